@@ -1,0 +1,67 @@
+//! The flags of every command that reads theories and reasons with them.
+
+use std::time::Duration;
+
+use crate::engine::{Budget, Mode, Options};
+use crate::syntax::{Negation, ParseOptions};
+
+/// Readers and the engine recurse over nested expressions, and this depth fits their stacks.
+const DEEPEST_NESTING: u64 = 256;
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum NegationFlag {
+    /// The literal is not provable
+    Absent,
+    /// Its opposite is proved
+    Strong,
+}
+
+#[derive(Clone, clap::Args)]
+#[command(next_help_heading = "Reasoning")]
+pub(super) struct EngineFlags {
+    /// Resolve conflicts with the more cautious logic DL(∂‖)
+    #[arg(long, env = "CETERIS_SCALABLE", value_parser = clap::builder::BoolishValueParser::new())]
+    scalable: bool,
+    /// What `(not L)` means as a premise
+    #[arg(long, env = "CETERIS_NEGATION", default_value = "absent")]
+    negation: NegationFlag,
+    /// How many generations of nulls a recursive existential rule may breed
+    #[arg(long, env = "CETERIS_CHASE_DEPTH", value_name = "N",
+          default_value_t = Options::default().chase_depth)]
+    chase_depth: u32,
+    /// Refuse a change that makes more rule instances than this
+    #[arg(long, env = "CETERIS_MAX_INSTANCES", value_name = "N",
+          default_value_t = Budget::default().instances)]
+    max_instances: u64,
+    /// Refuse a change that is still being grounded after this long
+    #[arg(long, env = "CETERIS_MAX_TIME", value_name = "DURATION",
+          default_value_t = Budget::default().time.into())]
+    max_time: humantime::Duration,
+    /// Refuse text that nests deeper than this
+    #[arg(long, env = "CETERIS_MAX_NESTING", value_name = "N",
+          value_parser = clap::value_parser!(u64).range(4..=DEEPEST_NESTING),
+          default_value_t = ParseOptions::default().max_nesting as u64)]
+    max_nesting: u64,
+    /// Refuse a theory file larger than this
+    #[arg(long, env = "CETERIS_MAX_FILE_BYTES", value_name = "BYTES", default_value_t = 1 << 30)]
+    pub max_file_bytes: u64,
+}
+
+impl EngineFlags {
+    pub fn options(&self) -> Options {
+        let mode = if self.scalable { Mode::Scalable } else { Mode::Standard };
+        Options { mode, chase_depth: self.chase_depth }
+    }
+
+    pub fn parse_options(&self) -> ParseOptions {
+        let negation = match self.negation {
+            NegationFlag::Absent => Negation::Absent,
+            NegationFlag::Strong => Negation::Strong,
+        };
+        ParseOptions { negation, max_nesting: self.max_nesting as usize }
+    }
+
+    pub fn budget(&self) -> Budget {
+        Budget { instances: self.max_instances, time: Duration::from(self.max_time) }
+    }
+}

@@ -1,0 +1,57 @@
+//! Commands and terminal output.
+
+mod client;
+mod engine_flags;
+mod failure;
+mod ground;
+mod offline;
+mod server;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use failure::{Failure, Outcome};
+
+/// A database for rules that have exceptions.
+#[derive(Parser)]
+#[command(name = "ceteris", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    #[command(flatten)]
+    Server(server::Command),
+    #[command(flatten)]
+    Offline(offline::Command),
+    /// Print the ground rules of theory files, without a daemon
+    Ground(ground::Arguments),
+    #[command(flatten)]
+    Client(client::Command),
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell to complete for
+        shell: clap_complete::Shell,
+    },
+}
+
+/// Runs the command that the process was started with.
+pub fn run() -> ExitCode {
+    let outcome = match Arguments::parse().command {
+        Command::Server(command) => command.run(),
+        Command::Offline(command) => command.run(),
+        Command::Ground(arguments) => arguments.run(),
+        Command::Client(command) => command.run(),
+        Command::Completions { shell } => print_completions(shell),
+    };
+    outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}
+
+fn print_completions(shell: clap_complete::Shell) -> Outcome {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "ceteris", &mut script);
+    Ok(std::io::Write::write_all(&mut std::io::stdout(), &script)?)
+}

@@ -1,0 +1,1 @@
+//! The client side of the API, in terms of plain data.

@@ -1,0 +1,9 @@
+//! The gRPC service. This is the only module that knows protobuf.
+
+pub(crate) mod access;
+pub(crate) mod client;
+
+#[allow(clippy::all)]
+pub(crate) mod proto {
+    tonic::include_proto!("ceteris.v1");
+}

@@ -1,0 +1,19 @@
+//! A database for rules that have exceptions.
+
+mod cli;
+mod daemon;
+mod engine;
+mod grpc;
+mod store;
+mod syntax;
+mod theory;
+
+#[doc(hidden)]
+pub use cli::run as run_command_line;
+pub use engine::{
+    Budget, Change, Engine, Mode, Options, Refusal, RefusalKind, Statistics, Transaction, Work,
+};
+pub use syntax::{Negation, ParseOptions, parse};
+pub use theory::{
+    Diagnostic, Literal, Null, Number, Position, Severity, Symbol, Term, Theory, Verdict, Window,
+};

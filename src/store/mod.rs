@@ -1,0 +1,1 @@
+//! The database file. This is the only module that knows redb.

@@ -1,0 +1,100 @@
+//! Errors and warnings, with their place and cause.
+
+use std::borrow::Cow;
+use std::fmt;
+
+/// A place in a text, counted from 1 in lines and characters. Line 0 means no particular place.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Position {
+    /// The line.
+    pub line: u32,
+    /// The character within the line.
+    pub column: u32,
+}
+
+/// Whether a diagnostic stops its input from taking effect.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Severity {
+    /// The input is refused.
+    Error,
+    /// The input is taken.
+    Warning,
+}
+
+/// One thing that is wrong with an input, or looks so.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Diagnostic {
+    /// Whether the input is refused.
+    pub severity: Severity,
+    /// Names the kind of fault for programs; it stays the same between releases.
+    pub code: Cow<'static, str>,
+    /// The cause.
+    pub message: String,
+    /// The name of the theory or request field at fault.
+    pub source: String,
+    /// Where in that source.
+    pub position: Position,
+    /// What to do about it.
+    pub hint: Option<String>,
+}
+
+impl Diagnostic {
+    pub(crate) fn error(code: &'static str, message: impl Into<String>) -> Self {
+        Self {
+            severity: Severity::Error,
+            code: code.into(),
+            message: message.into(),
+            source: String::new(),
+            position: Position::default(),
+            hint: None,
+        }
+    }
+
+    pub(crate) fn warning(code: &'static str, message: impl Into<String>) -> Self {
+        Self { severity: Severity::Warning, ..Self::error(code, message) }
+    }
+
+    pub(crate) fn at(self, source: &str, position: Position) -> Self {
+        Self { source: source.to_owned(), position, ..self }
+    }
+
+    pub(crate) fn with_hint(self, hint: impl Into<String>) -> Self {
+        Self { hint: Some(hint.into()), ..self }
+    }
+}
+
+/// One line: `source:line:column: error[code]: message (hint)`.
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.source.as_str(), self.position) {
+            ("", _) => {}
+            (source, Position { line: 0, .. }) => write!(out, "{}: ", Printable(source))?,
+            (source, Position { line, column }) => {
+                write!(out, "{}:{line}:{column}: ", Printable(source))?;
+            }
+        }
+        let severity = match self.severity {
+            Severity::Error => "error",
+            Severity::Warning => "warning",
+        };
+        write!(out, "{severity}[{}]: {}", self.code, Printable(&self.message))?;
+        self.hint.iter().try_for_each(|hint| write!(out, " ({})", Printable(hint)))
+    }
+}
+
+impl std::error::Error for Diagnostic {}
+
+/// Users' text with its control characters escaped, so that it cannot steer a terminal or forge a
+/// line of a log.
+pub(crate) struct Printable<'a>(pub &'a str);
+
+impl fmt::Display for Printable<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.chars().try_for_each(|character| match character.is_control() {
+            true => write!(out, "{}", character.escape_default()),
+            false => write!(out, "{character}"),
+        })
+    }
+}

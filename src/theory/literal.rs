@@ -1,0 +1,103 @@
+//! Ground literals and the verdicts on them.
+
+use std::cmp::Ordering;
+
+use super::{Symbol, Term};
+
+/// A stretch of time in milliseconds since the Unix epoch, with `start <= end`.
+///
+/// `i64::MIN` and `i64::MAX` stand for `-inf` and `inf`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Window {
+    /// When it opens.
+    pub start: i64,
+    /// When it closes.
+    pub end: i64,
+}
+
+impl Window {
+    /// A bound as rules see it: an Integer, or the symbol `inf` or `-inf`.
+    pub(crate) fn bound_to_term(bound: i64) -> Term {
+        match bound {
+            i64::MIN => Term::symbol("-inf"),
+            i64::MAX => Term::symbol("inf"),
+            _ => Term::integer(bound),
+        }
+    }
+
+    /// The bound that a term stands for, if it can be one.
+    pub(crate) fn bound_from_term(term: &Term) -> Option<i64> {
+        match term {
+            Term::Number(number) => number.magnitude().as_i64(),
+            Term::Symbol(symbol) if symbol.as_str() == "-inf" => Some(i64::MIN),
+            Term::Symbol(symbol) if symbol.as_str() == "inf" => Some(i64::MAX),
+            _ => None,
+        }
+    }
+
+    /// The window between two terms, if both are bounds and they are in order.
+    pub(crate) fn between(start: &Term, end: &Term) -> Option<Self> {
+        let (start, end) = (Self::bound_from_term(start)?, Self::bound_from_term(end)?);
+        (start <= end).then_some(Self { start, end })
+    }
+}
+
+/// A statement without variables, which may be proved or not. It parses from and prints as SPL.
+///
+/// Literals sort by predicate, number of arguments, sign (positive first), arguments, and window
+/// (none first).
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Literal {
+    /// The predicate's name.
+    pub predicate: Symbol,
+    /// What it is said of.
+    pub arguments: Vec<Term>,
+    /// Whether this is the negation.
+    pub negated: bool,
+    /// When it holds; part of the literal's identity.
+    pub window: Option<Window>,
+}
+
+impl Literal {
+    /// The same literal with the other sign.
+    pub fn opposite(&self) -> Self {
+        Self { negated: !self.negated, ..self.clone() }
+    }
+
+    fn sort_key(&self) -> impl Ord {
+        (&self.predicate, self.arguments.len(), self.negated, &self.arguments, self.window)
+    }
+}
+
+impl Ord for Literal {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.sort_key().cmp(&other.sort_key())
+    }
+}
+
+impl PartialOrd for Literal {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+/// What a theory concludes about a literal, from weakest to strongest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Verdict {
+    /// -D and -d.
+    Unproved,
+    /// Not proved, because it hangs on a loop through conflict or absence.
+    Undecided,
+    /// -D and +d.
+    Defeasible,
+    /// +D and +d.
+    Definite,
+}
+
+impl Verdict {
+    /// Whether the literal is definitely or defeasibly proved.
+    pub fn is_proved(self) -> bool {
+        self >= Self::Defeasible
+    }
+}

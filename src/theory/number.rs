@@ -1,0 +1,156 @@
+//! Numbers, whose identity is their value and whose type and scale are only a spelling.
+
+use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
+
+use rust_decimal::Decimal;
+
+/// A number in one of three spellings. `100`, `100.0` and `1e2` are equal and hash alike.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Number {
+    /// A whole number of 64 bits.
+    Integer(i64),
+    /// An exact decimal fraction, with its scale.
+    Decimal(Decimal),
+    /// A finite binary float; it counts as its shortest decimal spelling.
+    Float(f64),
+}
+
+/// A number's value as `digits × 10^exponent`. `digits` never ends in a zero, and zero has exponent 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Magnitude {
+    pub digits: i128,
+    pub exponent: i32,
+}
+
+impl Magnitude {
+    pub fn new(mut digits: i128, mut exponent: i32) -> Self {
+        if digits == 0 {
+            exponent = 0;
+        } else if let Ok(mut narrow) = i64::try_from(digits) {
+            // Dividing 128 bits is many times slower.
+            while narrow % 10 == 0 {
+                narrow /= 10;
+                exponent += 1;
+            }
+            digits = narrow.into();
+        } else {
+            while digits % 10 == 0 {
+                digits /= 10;
+                exponent += 1;
+            }
+        }
+        Self { digits, exponent }
+    }
+
+    fn of_float(value: f64) -> Self {
+        let text = format!("{value:e}");
+        let (mantissa, exponent) = text.split_once('e').unwrap_or(("0", "0"));
+        let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+        let digits = format!("{whole}{fraction}").parse().unwrap_or(0);
+        Self::new(digits, exponent.parse().unwrap_or(0) - fraction.len() as i32)
+    }
+
+    /// The value as a whole multiple of `10^-scale`, if it is one and fits.
+    fn scaled(self, scale: u32) -> Option<i128> {
+        let zeros = u32::try_from(self.exponent.checked_add_unsigned(scale)?).ok()?;
+        self.digits.checked_mul(10_i128.checked_pow(zeros)?)
+    }
+
+    /// This value, if it is whole and fits 64 bits.
+    pub fn as_i64(self) -> Option<i64> {
+        self.scaled(0)?.try_into().ok()
+    }
+
+    /// This value spelled as a Decimal with `scale` digits after the point, if one holds it.
+    pub fn as_decimal(self, scale: u32) -> Option<Number> {
+        let decimal = Decimal::try_from_i128_with_scale(self.scaled(scale)?, scale).ok()?;
+        Some(Number::Decimal(decimal))
+    }
+
+    /// The Float nearest to this value, if it is finite.
+    pub fn as_float(self) -> Option<Number> {
+        let value: f64 = format!("{}e{}", self.digits, self.exponent).parse().ok()?;
+        value.is_finite().then_some(Number::Float(value))
+    }
+
+    fn digit_count(self) -> u32 {
+        self.digits.unsigned_abs().checked_ilog10().map_or(0, |log| log + 1)
+    }
+}
+
+impl Ord for Magnitude {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let signs = self.digits.signum().cmp(&other.digits.signum());
+        if signs.is_ne() || self.exponent == other.exponent {
+            return signs.then(self.digits.cmp(&other.digits));
+        }
+        let width = self.digit_count().max(other.digit_count());
+        let size = |value: &Self| {
+            let count = value.digit_count();
+            let padded = value.digits.unsigned_abs() * 10_u128.pow(width - count);
+            (i64::from(value.exponent) + i64::from(count), padded)
+        };
+        let sizes = size(self).cmp(&size(other));
+        if self.digits < 0 { sizes.reverse() } else { sizes }
+    }
+}
+
+impl PartialOrd for Magnitude {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Number {
+    pub(crate) fn magnitude(self) -> Magnitude {
+        match self {
+            Self::Integer(value) => Magnitude::new(value.into(), 0),
+            Self::Decimal(value) => Magnitude::new(value.mantissa(), -(value.scale() as i32)),
+            Self::Float(value) => Magnitude::of_float(value),
+        }
+    }
+
+    /// Equality of type and scale as well as of value.
+    pub(crate) fn is_spelled_like(self, other: Self) -> bool {
+        match (self, other) {
+            (Self::Decimal(left), Self::Decimal(right)) => {
+                left == right && left.scale() == right.scale()
+            }
+            (Self::Integer(_), Self::Integer(_)) | (Self::Float(_), Self::Float(_)) => {
+                self == other
+            }
+            _ => false,
+        }
+    }
+}
+
+impl Ord for Number {
+    fn cmp(&self, other: &Self) -> Ordering {
+        match (self, other) {
+            (Self::Integer(left), Self::Integer(right)) => left.cmp(right),
+            _ => self.magnitude().cmp(&other.magnitude()),
+        }
+    }
+}
+
+impl PartialOrd for Number {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Number {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Number {}
+
+impl Hash for Number {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.magnitude().hash(state);
+    }
+}

@@ -1,0 +1,70 @@
+//! The statements of one source.
+
+use hashbrown::HashMap;
+
+use super::{Diagnostic, Literal, Position, Rule, Symbol};
+
+/// Where a statement stands, and who claims it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Origin {
+    pub position: Position,
+    /// An index into [`Theory::claimants`].
+    pub claimant: Option<u32>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Fact {
+    pub literal: Literal,
+    pub origin: Origin,
+}
+
+/// A rule as `prefer` names it: `label` or `source#label`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct LabelReference {
+    pub source: Option<Box<Symbol>>,
+    pub label: Symbol,
+}
+
+/// One neighbouring pair of a `prefer`.
+#[derive(Clone, Debug)]
+pub(crate) struct Priority {
+    pub winner: LabelReference,
+    pub loser: LabelReference,
+    pub position: Position,
+}
+
+/// A predicate's name and number of arguments.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Signature {
+    pub name: Symbol,
+    pub arity: usize,
+}
+
+/// The facts, rules and priorities of one source, read and ready for an engine.
+#[derive(Clone, Debug, Default)]
+pub struct Theory {
+    pub(crate) name: String,
+    pub(crate) facts: Vec<Fact>,
+    pub(crate) rules: Vec<Rule>,
+    pub(crate) priorities: Vec<Priority>,
+    pub(crate) claimants: Vec<Symbol>,
+    /// The `description` of each label that has one.
+    pub(crate) descriptions: HashMap<Symbol, String>,
+    /// Predicates declared with `predicate` or `@input`, whose facts may come from elsewhere.
+    pub(crate) declared: Vec<Symbol>,
+    /// What `@output` (any arity) and `#show` select for printing. `None` selects everything.
+    pub(crate) shown: Option<Vec<(Symbol, Option<usize>)>>,
+    pub(crate) warnings: Vec<Diagnostic>,
+}
+
+impl Theory {
+    /// The name of the source. Labels belong to it, and a theory of the same name replaces it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What is legal in the text, but probably unintended.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+}
