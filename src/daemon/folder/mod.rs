@@ -1,10 +1,28 @@
 //! Follows a folder of theory files.
+//!
+//! An event from the operating system only ever means "look again". A look lists the folder
+//! (`scan`) and compares it with what was last handed over; differences wait until they stop
+//! changing (`settle`), and are then read (`file`) and handed over together (`follow`). A timer
+//! also asks for a look, so lost events cost time and nothing else.
 
+mod events;
+mod file;
+mod follow;
+mod scan;
+mod settle;
+
+use std::io;
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use crate::theory::Diagnostic;
+use events::Signals;
+use follow::Following;
 
-/// What the folder holds under one name, its path below the folder.
+/// What the folder holds under one name, its path below the folder. A subfolder that cannot be
+/// followed is reported too, under a name that ends in `/`.
 pub(crate) enum FileState {
     /// The settled bytes. They may equal those reported before.
     Present(Vec<u8>),
@@ -29,15 +47,31 @@ pub(crate) trait FolderSink: Send + 'static {
 pub(crate) struct FolderOptions {
     pub path: PathBuf,
     pub max_file_bytes: u64,
-    pub rescan_interval: std::time::Duration,
+    pub rescan_interval: Duration,
 }
 
 /// The thread that follows the folder. Dropping it stops the thread.
-pub(crate) struct Follower;
+pub(crate) struct Follower {
+    signals: Arc<Signals>,
+    thread: Option<JoinHandle<()>>,
+}
 
 impl Follower {
     /// Returns once the files that are there now have been handed to `sink`.
-    pub fn start(options: FolderOptions, sink: impl FolderSink) -> std::io::Result<Self> {
-        Ok(Self)
+    pub fn start(options: FolderOptions, sink: impl FolderSink) -> io::Result<Self> {
+        let signals = Arc::<Signals>::default();
+        let mut following = Following::new(options, sink, Arc::clone(&signals));
+        following.catch_up();
+        let thread = thread::Builder::new().name("folder".into()).spawn(|| following.run())?;
+        Ok(Self { signals, thread: Some(thread) })
+    }
+}
+
+impl Drop for Follower {
+    fn drop(&mut self) {
+        self.signals.stop();
+        if self.thread.take().is_some_and(|thread| thread.join().is_err()) {
+            tracing::error!("the thread that followed the folder had panicked");
+        }
     }
 }

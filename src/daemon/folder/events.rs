@@ -1,0 +1,145 @@
+//! Turns the operating system's file events into two hints: look again, and this file is open.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use hashbrown::{HashMap, HashSet};
+use notify::event::{AccessKind, ModifyKind};
+use notify::{Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher};
+
+use super::file::Stamp;
+use super::scan::{Listing, is_theory_name};
+
+/// How long a program that has a file open may pause before the file counts as written.
+const LONGEST_PAUSE: Duration = Duration::from_secs(3);
+/// Elsewhere nothing tells that a file was closed, so none is held to be open.
+const REPORTS_CLOSING: bool = cfg!(target_os = "linux");
+
+/// What other threads tell the follower.
+#[derive(Default)]
+pub(super) struct Signals {
+    state: Mutex<State>,
+    raised: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    stopped: bool,
+    changed: bool,
+    /// Files that were written and not yet closed, with the time of the last write.
+    open: HashMap<PathBuf, Instant>,
+    link_targets: HashSet<PathBuf>,
+}
+
+impl Signals {
+    pub fn stop(&self) {
+        self.lock().stopped = true;
+        self.raised.notify_all();
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.lock().stopped
+    }
+
+    /// Sleeps, unless the follower is stopped.
+    pub fn pause(&self, span: Duration) {
+        drop(self.raised.wait_timeout_while(self.lock(), span, |state| !state.stopped));
+    }
+
+    /// Waits at most `span` for an event, and returns whether one came.
+    pub fn take_change(&self, span: Duration) -> bool {
+        let is_idle = |state: &mut State| !state.stopped && !state.changed;
+        let waited = self.raised.wait_timeout_while(self.lock(), span, is_idle);
+        let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        state.open.retain(|_, written| written.elapsed() < LONGEST_PAUSE);
+        std::mem::take(&mut state.changed)
+    }
+
+    pub fn is_open(&self, path: &Path) -> bool {
+        self.lock().open.contains_key(path)
+    }
+
+    fn record(&self, event: Event) {
+        let mut state = self.lock();
+        let is_write = matches!(event.kind, EventKind::Modify(ModifyKind::Data(_)));
+        let is_close = matches!(event.kind, EventKind::Access(AccessKind::Close(_)));
+        // The database or a log may share the folder, and its writes must not cause scans.
+        if (is_write || is_close) && !event.paths.iter().any(|path| state.concerns(path)) {
+            return;
+        }
+        for path in event.paths {
+            if is_write && REPORTS_CLOSING {
+                state.open.insert(path, Instant::now());
+            } else if !matches!(event.kind, EventKind::Modify(ModifyKind::Metadata(_))) {
+                state.open.remove(&path);
+            }
+        }
+        state.changed = true;
+        self.raised.notify_all();
+    }
+
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl State {
+    fn concerns(&self, path: &Path) -> bool {
+        path.file_name().is_some_and(|name| is_theory_name(&name.to_string_lossy()))
+            || self.link_targets.contains(path)
+    }
+}
+
+/// One watch for each folder of the last scan. A recursive watch would also walk hidden folders
+/// such as `.git`, and miss the files that links lead to.
+pub(super) struct Watches {
+    watcher: Option<RecommendedWatcher>,
+    folders: HashMap<PathBuf, Stamp>,
+    signals: Arc<Signals>,
+    has_warned: bool,
+}
+
+impl Watches {
+    pub fn new(signals: Arc<Signals>) -> Self {
+        let receiver = Arc::clone(&signals);
+        // An error, like an overflow, is an event without a path.
+        let handler =
+            move |event: notify::Result<Event>| receiver.record(event.unwrap_or_default());
+        // Opening is left out, or reading a file would ask for the next look.
+        let kinds = EventKindMask::CORE | EventKindMask::ACCESS_CLOSE;
+        let config = notify::Config::default().with_event_kinds(kinds);
+        let watcher = RecommendedWatcher::new(handler, config).inspect_err(warn_of_polling).ok();
+        Self { watcher, folders: HashMap::new(), signals, has_warned: false }
+    }
+
+    /// Watches the listing's folders and no others.
+    pub fn follow(&mut self, listing: &Listing) {
+        self.signals.lock().link_targets.clone_from(&listing.link_targets);
+        let Some(watcher) = &mut self.watcher else { return };
+        for gone in self.folders.keys().filter(|folder| !listing.folders.contains_key(*folder)) {
+            // This fails if the watch went with its folder.
+            let _ = watcher.unwatch(gone);
+        }
+        for (folder, stamp) in &listing.folders {
+            // A folder that changed may be a new one in the same place, even with the same inode.
+            if self.folders.get(folder) == Some(stamp) {
+                continue;
+            }
+            match watcher.watch(folder, RecursiveMode::NonRecursive) {
+                // What happened between the scan and the watch made no event.
+                Ok(()) => self.signals.lock().changed = true,
+                Err(error) if !self.has_warned && folder.exists() => {
+                    self.has_warned = true;
+                    warn_of_polling(&error);
+                }
+                Err(_) => {}
+            }
+        }
+        self.folders.clone_from(&listing.folders);
+    }
+}
+
+fn warn_of_polling(error: &notify::Error) {
+    tracing::warn!(%error, "no file events; changes will be found by the periodic rescan");
+}

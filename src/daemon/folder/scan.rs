@@ -1,0 +1,186 @@
+//! Lists the theory files below a folder, without opening any.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::fs::{self, DirEntry};
+use std::io;
+use std::ops::Bound;
+use std::path::{Path, PathBuf};
+
+use hashbrown::{HashMap, HashSet};
+
+use super::file::Stamp;
+use crate::syntax::Language;
+
+/// What a scan finds under one name.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Found {
+    /// A regular file; `path` leads to it through no link.
+    File { path: PathBuf, stamp: Stamp },
+    /// Why the file or subfolder is skipped.
+    Fault(String),
+}
+
+#[derive(Default)]
+pub(super) struct Listing {
+    pub entries: BTreeMap<String, Found>,
+    /// The folders in which a change can alter this listing.
+    pub folders: HashMap<PathBuf, Stamp>,
+    /// The files that links lead to, whatever they are called.
+    pub link_targets: HashSet<PathBuf>,
+}
+
+impl Listing {
+    /// Whether `name` lies in a subfolder that could not be listed, so nothing is known of it.
+    pub fn obscures(&self, name: &str) -> bool {
+        name.match_indices('/').any(|(slash, _)| self.entries.contains_key(&name[..=slash]))
+    }
+}
+
+/// Whether editors, file systems or Kubernetes keep an entry of this name for themselves.
+fn is_ignored(name: &str) -> bool {
+    name.starts_with('.') || name.starts_with("~$") || name.ends_with('~') || name == "lost+found"
+}
+
+pub(super) fn is_theory_name(name: &str) -> bool {
+    !is_ignored(name) && Language::of(name).is_some()
+}
+
+/// Lists `root`. `known` has the names of earlier scans: a broken link matters if it led to some.
+pub(super) fn scan<T>(root: &Path, known: &BTreeMap<String, T>) -> io::Result<Listing> {
+    let root = fs::canonicalize(root)?;
+    let mut scan = Scan {
+        root: &root,
+        known,
+        listing: Listing::default(),
+        queue: VecDeque::new(),
+        visited: HashSet::new(),
+    };
+    scan.visit("", &root)?;
+    while let Some((prefix, folder)) = scan.queue.pop_front() {
+        match scan.visit(&prefix, &folder) {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                scan.fault(prefix, format!("cannot read the folder: {error}"));
+            }
+            _ => {}
+        }
+    }
+    Ok(scan.listing)
+}
+
+struct Scan<'a, T> {
+    root: &'a Path,
+    known: &'a BTreeMap<String, T>,
+    listing: Listing,
+    /// Real subfolders go first, so one that a link also leads to loads once, under its own name.
+    queue: VecDeque<(String, PathBuf)>,
+    visited: HashSet<PathBuf>,
+}
+
+impl<T> Scan<'_, T> {
+    fn visit(&mut self, prefix: &str, folder: &Path) -> io::Result<()> {
+        if !self.visited.insert(folder.to_owned()) {
+            return Ok(());
+        }
+        // Looking up `.` fails in a folder whose names can be listed but not opened.
+        self.listing.folders.insert(folder.to_owned(), Stamp::of(&fs::metadata(folder.join("."))?));
+        let mut entries = fs::read_dir(folder)?.collect::<io::Result<Vec<_>>>()?;
+        entries.sort_by_cached_key(DirEntry::file_name);
+        for entry in entries {
+            let file_name = entry.file_name();
+            let text = file_name.to_string_lossy();
+            if is_ignored(&text) {
+                continue;
+            }
+            let name = format!("{prefix}{text}");
+            let is_theory = is_theory_name(&text);
+            let examined = match file_name.to_str() {
+                Some(_) => self.examine(&name, is_theory, &entry, folder),
+                None => Err(io::Error::other("its name is not UTF-8")),
+            };
+            if let Err(error) = examined {
+                self.report(name, is_theory, &entry.path(), &error);
+            }
+        }
+        Ok(())
+    }
+
+    fn examine(
+        &mut self,
+        name: &str,
+        is_theory: bool,
+        entry: &DirEntry,
+        folder: &Path,
+    ) -> io::Result<()> {
+        let kind = entry.file_type()?;
+        if kind.is_dir() {
+            self.queue.push_front((format!("{name}/"), entry.path()));
+        } else if kind.is_symlink() {
+            let target = fs::canonicalize(entry.path())?;
+            let metadata = fs::metadata(&target)?;
+            if metadata.is_dir() {
+                self.follow_folder_link(format!("{name}/"), folder, target);
+            } else if is_theory {
+                self.note_link_target(&target)?;
+                self.add_file(name, target, &metadata);
+            }
+        } else if is_theory {
+            self.add_file(name, entry.path(), &entry.metadata()?);
+        }
+        Ok(())
+    }
+
+    fn follow_folder_link(&mut self, prefix: String, folder: &Path, target: PathBuf) {
+        if folder.starts_with(&target) || self.root.starts_with(&target) {
+            self.fault(prefix, "the link makes a loop: it leads to a folder above it".into());
+        } else {
+            self.queue.push_back((prefix, target));
+        }
+    }
+
+    fn note_link_target(&mut self, target: &Path) -> io::Result<()> {
+        if let Some(folder) = target.parent()
+            && !self.listing.folders.contains_key(folder)
+        {
+            self.listing.folders.insert(folder.to_owned(), Stamp::of(&fs::metadata(folder)?));
+        }
+        self.listing.link_targets.insert(target.to_owned());
+        Ok(())
+    }
+
+    fn add_file(&mut self, name: &str, path: PathBuf, metadata: &fs::Metadata) {
+        let found = match metadata.is_file() {
+            true => Found::File { path, stamp: Stamp::of(metadata) },
+            false => Found::Fault("not a regular file, but a pipe, a socket or a device".into()),
+        };
+        self.listing.entries.insert(name.to_owned(), found);
+    }
+
+    /// Records an entry that could not be examined, unless it is gone or never concerned us.
+    fn report(&mut self, name: String, is_theory: bool, path: &Path, error: &io::Error) {
+        let is_missing = error.kind() == io::ErrorKind::NotFound;
+        if is_missing && !path.is_symlink() {
+            return;
+        }
+        let prefix = format!("{name}/");
+        let is_loop = error.raw_os_error() == Some(libc::ELOOP);
+        let cause = match (is_missing, is_loop) {
+            (true, _) => "the link leads nowhere".to_owned(),
+            (_, true) => "the link makes a loop".to_owned(),
+            _ => format!("cannot be read: {error}"),
+        };
+        if is_theory {
+            self.fault(name, cause);
+        } else if is_loop || path.is_dir() || self.knows_files_below(&prefix) {
+            self.fault(prefix, cause);
+        }
+    }
+
+    fn knows_files_below(&self, prefix: &str) -> bool {
+        let mut later = self.known.range::<str, _>((Bound::Excluded(prefix), Bound::Unbounded));
+        later.next().is_some_and(|(name, _)| name.starts_with(prefix))
+    }
+
+    fn fault(&mut self, name: String, cause: String) {
+        self.listing.entries.insert(name, Found::Fault(cause));
+    }
+}
