@@ -1,0 +1,10 @@
+//! The engine against a naive model of the logic, through the library's public interface.
+//!
+//! `CETERIS_TEST_SCALE=50` tries fifty times as many seeds, and `CETERIS_TEST_SEED=7` only that one.
+
+mod harness;
+mod oracle;
+mod properties;
+mod reported_faults;
+mod scenario;
+mod work;

@@ -1,0 +1,21 @@
+//! Random theories and changes, and what they should conclude.
+//!
+//! Nothing here uses the crate, so that it can judge the crate. Other test binaries include this
+//! folder with `#[path]`.
+
+pub mod generate;
+pub mod ground;
+pub mod history;
+pub mod print;
+pub mod reference;
+pub mod shrink;
+pub mod syntax;
+
+/// The seeds of a property test: `count` times `CETERIS_TEST_SCALE`, or just `CETERIS_TEST_SEED`.
+pub fn seeds(count: u64) -> std::ops::Range<u64> {
+    let number = |name| Some(std::env::var(name).ok()?.parse::<u64>().expect(name));
+    match number("CETERIS_TEST_SEED") {
+        Some(seed) => seed..seed + 1,
+        None => 0..count * number("CETERIS_TEST_SCALE").unwrap_or(1),
+    }
+}

@@ -1,0 +1,186 @@
+//! The model's language as SPL, and as Vadalog.
+
+use std::fmt::{Display, Formatter, Result};
+
+use super::syntax::{
+    Atom, Comparison, During, Kind, Literal, Operator, Premise, Reference, Rule, Statement, Term,
+    Value,
+};
+
+/// The text of a source, one statement a line, in the language that its name selects.
+pub fn source_text(name: &str, statements: &[Statement]) -> String {
+    let line = |statement: &Statement| match name.ends_with(".vada") {
+        true => vadalog_statement(statement) + "\n",
+        false => format!("{statement}\n"),
+    };
+    statements.iter().map(line).collect()
+}
+
+fn joined<T: Display>(items: impl IntoIterator<Item = T>, separator: &str) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
+}
+
+impl Literal {
+    fn to_atom(&self) -> Atom {
+        Atom {
+            predicate: self.predicate.clone(),
+            negated: self.negated,
+            arguments: self.arguments.iter().cloned().map(Term::Value).collect(),
+            window: self.window.map(During::Fixed),
+        }
+    }
+}
+
+impl Display for Value {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        match self {
+            Self::Number(number) => write!(out, "{number}"),
+            Self::Symbol(symbol) => write!(out, "{symbol}"),
+            Self::Null(witness, values) => write!(out, "{witness}[{}]", joined(values, " ")),
+        }
+    }
+}
+
+impl Display for Operator {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        out.write_str(match self {
+            Self::Add => "+",
+            Self::Subtract => "-",
+            Self::Div => "div",
+            Self::Rem => "rem",
+        })
+    }
+}
+
+impl Display for Comparison {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        out.write_str(match self {
+            Self::Less => "<",
+            Self::AtLeast => ">=",
+            Self::Equal => "=",
+            Self::Unequal => "!=",
+        })
+    }
+}
+
+impl Display for Term {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        match self {
+            Self::Value(value) => write!(out, "{value}"),
+            Self::Variable(variable) => write!(out, "?x{variable}"),
+            Self::Wildcard => write!(out, "_"),
+            Self::Apply(operator, terms) => write!(out, "({operator} {} {})", terms[0], terms[1]),
+        }
+    }
+}
+
+impl Display for Atom {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        let sign = if self.negated { "~" } else { "" };
+        let plain = match self.arguments.as_slice() {
+            [] => format!("{sign}{}", self.predicate),
+            arguments => format!("({sign}{} {})", self.predicate, joined(arguments, " ")),
+        };
+        match self.window {
+            None => write!(out, "{plain}"),
+            Some(During::Fixed((start, end))) => write!(out, "(during {plain} {start} {end})"),
+            Some(During::Variable(id)) if id % 2 == 0 => write!(out, "(during {plain} ?w{id})"),
+            Some(During::Variable(id)) => write!(out, "(during {plain} ?s{id} ?e{id})"),
+        }
+    }
+}
+
+impl Display for Literal {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        self.to_atom().fmt(out)
+    }
+}
+
+impl Display for Premise {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        match self {
+            Self::Holds(atom) => write!(out, "{atom}"),
+            Self::Unless(atom) => write!(out, "(unless {atom})"),
+            Self::Not(atom) => write!(out, "(not {atom})"),
+            Self::Bind(variable, term) => write!(out, "(bind ?x{variable} {term})"),
+            Self::Compare(comparison, left, right) => write!(out, "({comparison} {left} {right})"),
+        }
+    }
+}
+
+impl Display for Rule {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        out.write_str(match self.kind {
+            Kind::Strict => "(always",
+            Kind::Defeasible => "(normally",
+            Kind::Defeater => "(except",
+            Kind::Constraint => "(never",
+        })?;
+        self.label.iter().try_for_each(|label| write!(out, " {label}"))?;
+        match self.body.as_slice() {
+            [] => write!(out, " ()")?,
+            [premise] => write!(out, " {premise}")?,
+            premises => write!(out, " (and {})", joined(premises, " "))?,
+        }
+        self.heads.iter().try_for_each(|head| write!(out, " {head}"))?;
+        write!(out, ")")
+    }
+}
+
+impl Display for Reference {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        self.source.iter().try_for_each(|source| write!(out, "{source}#"))?;
+        write!(out, "{}", self.label)
+    }
+}
+
+impl Display for Statement {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        match self {
+            Self::Fact(literal) => write!(out, "(given {literal})"),
+            Self::Rule(rule) => write!(out, "{rule}"),
+            Self::Prefer(winner, loser) => write!(out, "(prefer {winner} {loser})"),
+        }
+    }
+}
+
+fn vadalog_statement(statement: &Statement) -> String {
+    match statement {
+        Statement::Fact(literal) => vadalog_atom(&literal.to_atom()) + ".",
+        Statement::Rule(rule) => format!(
+            "{} :- {}.",
+            joined(rule.heads.iter().map(vadalog_atom), ", "),
+            joined(rule.body.iter().map(vadalog_premise), ", ")
+        ),
+        Statement::Prefer(..) => unreachable!("Vadalog has no priorities"),
+    }
+}
+
+fn vadalog_premise(premise: &Premise) -> String {
+    match premise {
+        Premise::Holds(atom) => vadalog_atom(atom),
+        Premise::Unless(atom) | Premise::Not(atom) => format!("not {}", vadalog_atom(atom)),
+        Premise::Bind(variable, term) => format!("X{variable} = {}", vadalog_term(term)),
+        Premise::Compare(comparison, left, right) => {
+            format!("{} {comparison} {}", vadalog_term(left), vadalog_term(right))
+        }
+    }
+}
+
+fn vadalog_atom(atom: &Atom) -> String {
+    match atom.arguments.as_slice() {
+        [] => atom.predicate.clone(),
+        terms => format!("{}({})", atom.predicate, joined(terms.iter().map(vadalog_term), ",")),
+    }
+}
+
+fn vadalog_term(term: &Term) -> String {
+    match term {
+        Term::Value(Value::Symbol(symbol)) => format!("{symbol:?}"),
+        Term::Variable(variable) => format!("X{variable}"),
+        Term::Apply(operator, terms) => {
+            format!("({} {operator} {})", vadalog_term(&terms[0]), vadalog_term(&terms[1]))
+        }
+        Term::Value(_) | Term::Wildcard => term.to_string(),
+    }
+}
