@@ -2,6 +2,7 @@
 
 pub(crate) mod access;
 pub(crate) mod client;
+mod convert;
 
 #[allow(clippy::all)]
 pub(crate) mod proto {
