@@ -1,11 +1,13 @@
 //! Text to theory and back: SPL, Vadalog and gringo's normal programs.
 
 pub(crate) mod datalog;
+mod decode;
+mod spl;
 
-use std::fmt;
-use std::str::FromStr;
+pub(crate) use decode::decode;
+pub(crate) use spl::{Label, check_fact, premise_text, rule_text, write_literal};
 
-use crate::theory::{Diagnostic, Literal, Pattern, Premise, Rule, Symbol, Term, Theory};
+use crate::theory::{Diagnostic, Theory};
 
 /// What `(not L)` means as a premise.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,59 +55,15 @@ impl Language {
     }
 }
 
-/// Turns a file's bytes into text with `\n` line ends, or says which line is in what encoding.
-pub(crate) fn decode(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
-    todo!()
-}
-
 /// Reads a theory. A name ending in `.vada` or `.lp` selects that language; any other is SPL.
 ///
 /// # Errors
 ///
 /// Every error of the text, in order.
 pub fn parse(name: &str, text: &str, options: ParseOptions) -> Result<Theory, Vec<Diagnostic>> {
-    todo!()
-}
-
-/// Refuses a literal that was built from fields and that no text could state as a fact.
-pub(crate) fn check_fact(literal: &Literal) -> Result<(), Diagnostic> {
-    todo!()
-}
-
-/// A premise in SPL. `variables` gives the text to print for each variable: its name or its value.
-pub(crate) fn premise_text(premise: &Premise, variables: &[String]) -> String {
-    todo!()
-}
-
-/// A whole rule in SPL under `label`, with `variables` as in [`premise_text`].
-pub(crate) fn rule_text(rule: &Rule, label: &str, variables: &[String]) -> String {
-    todo!()
-}
-
-impl FromStr for Literal {
-    type Err = Diagnostic;
-
-    fn from_str(text: &str) -> Result<Self, Diagnostic> {
-        todo!()
-    }
-}
-
-impl FromStr for Pattern {
-    type Err = Diagnostic;
-
-    fn from_str(text: &str) -> Result<Self, Diagnostic> {
-        todo!()
-    }
-}
-
-impl fmt::Display for Literal {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        todo!()
-    }
-}
-
-impl fmt::Display for Term {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        todo!()
+    let text = decode::tidy(text);
+    match Language::of(name) {
+        None | Some(Language::Spl) => spl::parse(name, &text, options),
+        Some(dialect) => datalog::parse(name, &text, dialect, options),
     }
 }

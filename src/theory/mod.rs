@@ -8,6 +8,7 @@ mod pattern;
 mod rule;
 mod statements;
 mod term;
+mod warnings;
 
 pub(crate) use diagnostic::Printable;
 pub use diagnostic::{Diagnostic, Position, Severity};
@@ -22,3 +23,4 @@ pub(crate) use rule::{
 pub use statements::Theory;
 pub(crate) use statements::{Fact, LabelReference, Origin, Priority, Signature};
 pub use term::{Null, Symbol, Term};
+pub(crate) use warnings::Warnings;

@@ -1,0 +1,108 @@
+//! From the bytes that editors save to text.
+
+use std::borrow::Cow;
+
+use super::Language;
+use crate::theory::{Diagnostic, Position};
+
+/// Turns a file's bytes into text with `\n` line ends, or says which line is in what encoding.
+pub(crate) fn decode(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
+    let text = match bytes[..] {
+        [0xFF, 0xFE, 0, 0, ..]
+        | [0, 0, 0xFE, 0xFF, ..]
+        | [1..0x80, 0, 0, 0, ..]
+        | [0, 0, 0, 1..0x80, ..] => Err(undecodable("", "the file looks like UTF-32")),
+        [0xFF, 0xFE, ..] | [1..0x80, 0, ..] => from_utf16(&bytes, u16::from_le_bytes),
+        [0xFE, 0xFF, ..] | [0, 1..0x80, ..] => from_utf16(&bytes, u16::from_be_bytes),
+        _ => String::from_utf8(bytes).or_else(|error| {
+            ignoring_comments(error.as_bytes(), Language::of(name).unwrap_or(Language::Spl))
+        }),
+    };
+    let text = text.map_err(|error| Diagnostic { source: name.to_owned(), ..error })?;
+    Ok(match tidy(&text) {
+        Cow::Borrowed(same) if same.len() == text.len() => text,
+        changed => changed.into_owned(),
+    })
+}
+
+/// The text without a byte-order mark, and with `\n` for every line end.
+pub(super) fn tidy(text: &str) -> Cow<'_, str> {
+    let text = text.trim_start_matches('\u{feff}');
+    match memchr::memchr(b'\r', text.as_bytes()) {
+        Some(_) => text.replace("\r\n", "\n").replace('\r', "\n").into(),
+        None => text.into(),
+    }
+}
+
+fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, Diagnostic> {
+    const CAUSE: &str = "the file looks like UTF-16, but is damaged here";
+    let (pairs, rest) = bytes.as_chunks();
+    let mut text = String::with_capacity(pairs.len());
+    for character in char::decode_utf16(pairs.iter().copied().map(unit)) {
+        text.push(character.map_err(|_| undecodable(&text, CAUSE))?);
+    }
+    if rest.is_empty() { Ok(text) } else { Err(undecodable(&text, CAUSE)) }
+}
+
+/// Reads UTF-8 in which comments may hold any bytes.
+fn ignoring_comments(bytes: &[u8], language: Language) -> Result<String, Diagnostic> {
+    let mut text = String::with_capacity(bytes.len());
+    let mut context = Context::Code;
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        context =
+            chunk.valid().bytes().fold(context, |context, byte| context.after(byte, language));
+        let Some(&byte) = chunk.invalid().first() else { continue };
+        context = context.after(byte, language);
+        if !matches!(context, Context::LineComment | Context::BlockComment) {
+            let likely = if bytes.contains(&0) { "binary data" } else { "Windows-1252 or Latin-1" };
+            let cause = format!("byte 0x{byte:02X} is not UTF-8; the file looks like {likely}");
+            return Err(undecodable(&text, &cause));
+        }
+        text.push(char::REPLACEMENT_CHARACTER);
+    }
+    Ok(text)
+}
+
+/// Just enough of each language to tell where comments are.
+#[derive(Clone, Copy)]
+enum Context {
+    Code,
+    String,
+    Escape,
+    AfterPercent,
+    LineComment,
+    BlockComment,
+    AfterStar,
+}
+
+impl Context {
+    fn after(self, byte: u8, language: Language) -> Self {
+        match (self, byte, language) {
+            (Self::Code, b'"', _) | (Self::Escape, ..) => Self::String,
+            (Self::Code, b';', Language::Spl) | (Self::Code, b'%', Language::Vadalog) => {
+                Self::LineComment
+            }
+            (Self::Code, b'%', Language::Gringo) => Self::AfterPercent,
+            (Self::String, b'\\', _) => Self::Escape,
+            (Self::String, b'"', _)
+            | (Self::AfterPercent | Self::LineComment, b'\n' | b'\r', _)
+            | (Self::AfterStar, b'%', _) => Self::Code,
+            (Self::BlockComment | Self::AfterStar, b'*', _) => Self::AfterStar,
+            (Self::AfterPercent, b'*', _) | (Self::AfterStar, ..) => Self::BlockComment,
+            (Self::AfterPercent, ..) => Self::LineComment,
+            _ => self,
+        }
+    }
+}
+
+/// An error at the place that follows `before`.
+fn undecodable(before: &str, cause: &str) -> Diagnostic {
+    let before = tidy(before);
+    let last_line = before.rsplit('\n').next().unwrap_or_default();
+    let position = Position {
+        line: before.matches('\n').count() as u32 + 1,
+        column: last_line.chars().count() as u32 + 1,
+    };
+    Diagnostic::error("encoding", cause).at("", position).with_hint("save the file as UTF-8")
+}

@@ -1,0 +1,23 @@
+//! SPL, the language of facts, rules and priorities in parentheses.
+//!
+//! The [`lexer`] cuts out one top-level [`form`] at a time, and [`statement`] reads it straight into
+//! the theory, so nothing is allocated but what the theory keeps. An error goes to the [`report`]
+//! and costs only its own statement. Readers recurse only as deep as the lexer lets forms nest.
+
+mod expression;
+mod form;
+mod lexer;
+mod literal;
+mod print;
+mod report;
+mod rule;
+mod scope;
+mod single;
+mod statement;
+mod term;
+mod time;
+mod vocabulary;
+
+pub(crate) use print::{Label, premise_text, rule_text, write_literal};
+pub(crate) use single::check_fact;
+pub(super) use statement::parse;

@@ -1,0 +1,252 @@
+//! Prints terms, literals and rules as SPL that reads back as the same thing.
+
+use std::fmt::{self, Display, Formatter, Write};
+
+use super::term::Spelling;
+use super::vocabulary::{
+    Keyword, Statement, comparison_names, flaw, is_invisible, is_plain_ascii, is_space,
+    operator_name,
+};
+use crate::theory::{
+    Atom, Expression, Literal, Number, Pattern, PatternTerm, Premise, Rule, RuleKind, Term, Window,
+};
+
+/// Appends a literal. It prints what `Display` does, without the cost of a formatter.
+pub(crate) fn write_literal(literal: &Literal, out: &mut String) {
+    // Writing to a `String` cannot fail.
+    let _ = literal_to(out, literal);
+}
+
+/// A premise in SPL. `variables` gives the text to print for each variable: its name or its value.
+pub(crate) fn premise_text(premise: &Premise, variables: &[String]) -> String {
+    InRule(premise, variables).to_string()
+}
+
+/// A whole rule in SPL under `label`, with `variables` as in [`premise_text`].
+pub(crate) fn rule_text(rule: &Rule, label: &str, variables: &[String]) -> String {
+    InRule(&(rule, label), variables).to_string()
+}
+
+fn is_bare(text: &str) -> bool {
+    let is_plain = |character: char| match u8::try_from(character) {
+        Ok(byte @ ..0x80) => is_plain_ascii(byte),
+        _ => !is_space(character) && flaw(character).is_none(),
+    };
+    !text.is_empty()
+        && (text.bytes().all(is_plain_ascii) || text.chars().all(is_plain))
+        && Spelling::of(text) == Spelling::Symbol
+}
+
+fn name_to(out: &mut impl Write, text: &str, is_special: bool) -> fmt::Result {
+    if !is_special && is_bare(text) {
+        return out.write_str(text);
+    }
+    out.write_char('"')?;
+    for character in text.chars() {
+        match character {
+            '"' | '\\' => write!(out, "\\{character}"),
+            _ if is_invisible(character) => write!(out, "{}", character.escape_default()),
+            _ => out.write_char(character),
+        }?;
+    }
+    out.write_char('"')
+}
+
+fn term_to(out: &mut impl Write, term: &Term) -> fmt::Result {
+    match term {
+        Term::Symbol(symbol) => name_to(out, symbol, false),
+        Term::Number(number) => write!(out, "{number}"),
+        Term::Null(null) => write!(out, "_:{}", null.id()),
+    }
+}
+
+/// The parts that facts, patterns and atoms share, over any kind of argument.
+struct Shape<'a, T> {
+    predicate: &'a str,
+    arguments: &'a [T],
+    window: Option<&'a [T]>,
+    not: bool,
+    tilde: bool,
+}
+
+impl<T> Shape<'_, T> {
+    fn write<W: Write>(
+        &self,
+        out: &mut W,
+        write_one: impl Fn(&mut W, &T) -> fmt::Result,
+    ) -> fmt::Result {
+        let Self { predicate, arguments, window, not, tilde } = *self;
+        let close_with = |out: &mut W, items: &[T]| {
+            for item in items {
+                out.write_char(' ')?;
+                write_one(out, item)?;
+            }
+            out.write_char(')')
+        };
+        let openings = [
+            (window.is_some(), "(during "),
+            (not, "(not "),
+            (!arguments.is_empty(), "("),
+            (tilde, "~"),
+        ];
+        for (is_wanted, opening) in openings {
+            if is_wanted {
+                out.write_str(opening)?;
+            }
+        }
+        let is_special = predicate.starts_with('~')
+            || Keyword::of(predicate).is_some_and(|word| !word.is_free_with(arguments.len()))
+            || (window.is_some() && Statement::is_rule(predicate));
+        name_to(out, predicate, is_special)?;
+        if !arguments.is_empty() {
+            close_with(out, arguments)?;
+        }
+        if not {
+            out.write_char(')')?;
+        }
+        window.map_or(Ok(()), |bounds| close_with(out, bounds))
+    }
+}
+
+fn literal_to(out: &mut impl Write, literal: &Literal) -> fmt::Result {
+    let Literal { predicate, arguments, negated, window } = literal;
+    let bounds = window.map(|window| [window.start, window.end].map(Window::bound_to_term));
+    let window = bounds.as_ref().map(|bounds| &bounds[..]);
+    Shape { predicate, arguments, window, not: *negated, tilde: false }.write(out, term_to)
+}
+
+impl Display for Literal {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        literal_to(out, self)
+    }
+}
+
+impl Display for Term {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        term_to(out, self)
+    }
+}
+
+impl Display for Number {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Integer(value) => write!(out, "{value}"),
+            Self::Float(value) => write!(out, "{value:?}"),
+            // Without a point these would read as Integers that are too large.
+            Self::Decimal(value) if value.scale() == 0 && self.magnitude().as_i64().is_none() => {
+                let has_room = self.magnitude().as_decimal(1).is_some();
+                write!(out, "{value}.{}", if has_room { "0" } else { "" })
+            }
+            Self::Decimal(value) => write!(out, "{value}"),
+        }
+    }
+}
+
+impl Display for Pattern {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let Self { predicate, arguments, negated, window } = self;
+        let window = window.as_ref().map(|bounds| &bounds[..]);
+        let shape = Shape { predicate, arguments, window, not: *negated, tilde: false };
+        shape.write(out, |out, hole| match hole {
+            PatternTerm::Given(term) => term_to(out, term),
+            PatternTerm::Variable(name) => write!(out, "?{}", name.as_str()),
+            PatternTerm::Wildcard => out.write_char('_'),
+        })
+    }
+}
+
+/// A part of a rule, with the text of each of the rule's variables.
+struct InRule<'a, T>(&'a T, &'a [String]);
+
+impl Display for InRule<'_, Expression> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let Self(expression, variables) = *self;
+        match expression {
+            Expression::Constant(term) => return term_to(out, term),
+            Expression::Variable(variable) => return out.write_str(&variables[variable.index()]),
+            Expression::Wildcard => return out.write_char('_'),
+            Expression::Apply(operator, operands) => {
+                write!(out, "({}", operator_name(*operator))?;
+                operands.iter().try_for_each(|one| write!(out, " {}", InRule(one, variables)))?;
+            }
+            Expression::Invent(invention) => {
+                out.write_str("(null-for")?;
+                let mut values = invention.frontier.iter().map(|one| &variables[one.index()]);
+                values.try_for_each(|value| write!(out, " {value}"))?;
+            }
+        }
+        out.write_char(')')
+    }
+}
+
+impl InRule<'_, Atom> {
+    /// A premise needs the tilde, since `not` would test for absence there.
+    fn write(&self, out: &mut Formatter<'_>, with_tilde: bool) -> fmt::Result {
+        let Self(atom, variables) = *self;
+        let (arguments, bounds) = atom.columns.split_at(atom.arity());
+        let (not, tilde) = (atom.negated && !with_tilde, atom.negated && with_tilde);
+        let window = atom.windowed.then_some(bounds);
+        Shape { predicate: &atom.predicate, arguments, window, not, tilde }
+            .write(out, |out, column| InRule(column, variables).fmt(out))
+    }
+}
+
+impl Display for InRule<'_, Premise> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let Self(premise, variables) = *self;
+        let (keyword, atom) = match premise {
+            Premise::Holds(atom) => return InRule(atom, variables).write(out, true),
+            Premise::Unless(atom) => ("unless", atom),
+            Premise::UnlessOrDenied(atom) => ("not", atom),
+            Premise::Bind(target, value) => {
+                let target = &variables[target.index()];
+                return write!(out, "(bind {target} {})", InRule(value, variables));
+            }
+            Premise::Compare(comparison, _, sides) => {
+                let [left, right] = sides.each_ref().map(|side| InRule(side, variables));
+                return write!(out, "({} {left} {right})", comparison_names(*comparison).0);
+            }
+        };
+        write!(out, "({keyword} ")?;
+        InRule(atom, variables).write(out, true)?;
+        out.write_char(')')
+    }
+}
+
+impl Display for InRule<'_, (&Rule, &str)> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let Self(&(rule, label), variables) = *self;
+        out.write_str(match rule.kind {
+            RuleKind::Strict => "(always ",
+            RuleKind::Defeasible => "(normally ",
+            RuleKind::Defeater => "(except ",
+            RuleKind::Constraint => "(never ",
+        })?;
+        if !label.is_empty() {
+            write!(out, "{} ", Label(label))?;
+        }
+        match &*rule.body {
+            [] => out.write_str("()")?,
+            [only] => InRule(only, variables).fmt(out)?,
+            several => {
+                out.write_str("(and")?;
+                several.iter().try_for_each(|one| write!(out, " {}", InRule(one, variables)))?;
+                out.write_char(')')?;
+            }
+        }
+        if let Some(head) = &rule.head {
+            out.write_char(' ')?;
+            InRule(head, variables).write(out, false)?;
+        }
+        out.write_char(')')
+    }
+}
+
+/// Prints a label as a rule or a `prefer` has to spell it.
+pub(crate) struct Label<'a>(pub &'a str);
+
+impl Display for Label<'_> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        name_to(out, self.0, Keyword::is_reserved_label(self.0))
+    }
+}

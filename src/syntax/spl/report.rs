@@ -1,0 +1,68 @@
+//! Collects the errors and warnings of one text, within bounds.
+
+use crate::theory::{Diagnostic, Position, Warnings};
+
+/// Reading stops after this many errors: the text is probably not SPL at all.
+const MOST_ERRORS: usize = 1000;
+
+/// Proof that an error has been reported.
+#[derive(Clone, Copy)]
+pub(super) struct Refused(());
+
+pub(super) type Read<T> = Result<T, Refused>;
+
+#[derive(Default)]
+pub(super) struct Report {
+    pub errors: Vec<Diagnostic>,
+    pub warnings: Warnings,
+}
+
+impl Report {
+    #[cold]
+    pub fn refuse(
+        &mut self,
+        position: Position,
+        code: &'static str,
+        message: impl Into<String>,
+        hint: impl Into<String>,
+    ) -> Refused {
+        if !self.is_full() {
+            self.errors.push(Diagnostic::error(code, message).at("", position).with_hint(hint));
+        }
+        Refused(())
+    }
+
+    #[cold]
+    pub fn warn(
+        &mut self,
+        position: Position,
+        code: &'static str,
+        message: impl Into<String>,
+        hint: impl Into<String>,
+    ) {
+        self.warnings.push(Diagnostic::warning(code, message).at("", position).with_hint(hint));
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.errors.len() >= MOST_ERRORS
+    }
+
+    /// Whether the latest error has this code and line, so that another would only repeat it.
+    pub fn just_said(&self, code: &str, line: u32) -> bool {
+        self.errors.last().is_some_and(|last| last.code == code && last.position.line == line)
+    }
+
+    /// The warnings, or the errors if there are any, in the order of the text.
+    pub fn finish(mut self, source: &str) -> Result<Vec<Diagnostic>, Vec<Diagnostic>> {
+        if self.errors.is_empty() {
+            return Ok(self.warnings.finish(source));
+        }
+        self.errors.sort_by_key(|error| error.position);
+        if self.is_full() {
+            let message = format!("reading stopped after {MOST_ERRORS} errors");
+            self.errors.push(Diagnostic::error("too-many-errors", message));
+        }
+        self.errors.iter_mut().for_each(|error| source.clone_into(&mut error.source));
+        Err(self.errors)
+    }
+}

@@ -1,0 +1,226 @@
+//! Reads statements into a theory.
+
+use std::hash::BuildHasher;
+
+use hashbrown::hash_table::Entry;
+use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
+
+use super::form::{Form, Items, Kind};
+use super::lexer::Lexer;
+use super::literal::{Outline, is_rule, refuse_timed_rule};
+use super::report::{Read, Refused, Report};
+use super::rule::{RuleReader, read_label};
+use super::term;
+use super::vocabulary::{Keyword, Statement};
+use crate::syntax::ParseOptions;
+use crate::theory::{Diagnostic, Fact, LabelReference, Origin, Priority, RuleKind, Symbol, Theory};
+
+pub(in crate::syntax) fn parse(
+    name: &str,
+    text: &str,
+    options: ParseOptions,
+) -> Result<Theory, Vec<Diagnostic>> {
+    let mut reader = Reader {
+        theory: Theory { name: name.to_owned(), ..Theory::default() },
+        report: Report::default(),
+        rules: RuleReader::new(options.negation),
+        claimants: HashMap::new(),
+        warned_of_trust: false,
+    };
+    let mut lexer = Lexer::new(text, options.max_nesting);
+    while let Some(form) = lexer.next(&mut reader.report) {
+        let is_list = form.is_list();
+        if form.word() != Some("#lang") {
+            reader.statement(form, None);
+        }
+        if !is_list {
+            lexer.skip_line();
+        }
+    }
+    reader.check_labels();
+    Ok(Theory { warnings: reader.report.finish(name)?, ..reader.theory })
+}
+
+struct Reader {
+    theory: Theory,
+    report: Report,
+    rules: RuleReader,
+    claimants: HashMap<Symbol, u32>,
+    warned_of_trust: bool,
+}
+
+impl Reader {
+    fn statement(&mut self, form: Form<'_>, claimant: Option<u32>) {
+        // The error is in the report, and the next statement is read all the same.
+        let _: Read<()> = self.try_statement(form, Origin { position: form.position(), claimant });
+    }
+
+    fn try_statement(&mut self, form: Form<'_>, origin: Origin) -> Read<()> {
+        let call = form.call().and_then(|(word, rest)| Some((Statement::of(word)?, rest)));
+        let has_flaw = || form.0.iter().any(|node| node.kind == Kind::Flawed);
+        match call {
+            Some((Statement::Claims, rest)) => return self.claims(rest, origin),
+            _ if !self.report.errors.is_empty() && has_flaw() => {}
+            Some((Statement::Given, rest)) => self.fact(rest, origin)?,
+            Some((Statement::Always, _)) => self.rule(form, RuleKind::Strict, origin)?,
+            Some((Statement::Normally, _)) => self.rule(form, RuleKind::Defeasible, origin)?,
+            Some((Statement::Except, _)) => self.rule(form, RuleKind::Defeater, origin)?,
+            Some((Statement::Never, _)) => self.rule(form, RuleKind::Constraint, origin)?,
+            Some((Statement::Prefer, rest)) => self.priorities(rest, origin)?,
+            Some((Statement::Meta, rest)) => self.description(rest),
+            Some((Statement::Predicate, mut rest)) => {
+                self.theory.declared.extend(rest.next().and_then(note_name));
+            }
+            Some((Statement::Trust, _)) => self.warn_of_trust(form),
+            None => return Err(self.refuse_unknown(form)),
+        }
+        Ok(())
+    }
+
+    fn fact(&mut self, mut rest: Items<'_>, origin: Origin) -> Read<()> {
+        let report = &mut self.report;
+        let outline = match rest.next() {
+            Some(literal) if rest.is_empty() => Outline::read(literal, report)?,
+            Some(predicate) if !predicate.is_list() => Outline::read_flat(predicate, rest, report)?,
+            _ => {
+                let hint = "write `(given (p argument…))`, once for each fact";
+                return Err(report.refuse(
+                    origin.position,
+                    "shape",
+                    "`given` takes one fact",
+                    hint,
+                ));
+            }
+        };
+        self.theory.facts.push(Fact { literal: outline.into_fact(report)?, origin });
+        Ok(())
+    }
+
+    fn rule(&mut self, form: Form<'_>, kind: RuleKind, origin: Origin) -> Read<()> {
+        self.theory.rules.push(self.rules.read(form, kind, origin, &mut self.report)?);
+        Ok(())
+    }
+
+    fn priorities(&mut self, labels: Items<'_>, Origin { position, .. }: Origin) -> Read<()> {
+        let mut previous = None;
+        for label in labels {
+            let loser =
+                LabelReference { source: None, label: read_label(label, &mut self.report)? };
+            if let Some(winner) = previous.replace(loser.clone()) {
+                self.theory.priorities.push(Priority { winner, loser, position });
+            }
+        }
+        if labels.count() < 2 {
+            let message = "`prefer` takes at least two labels";
+            return Err(self.report.refuse(
+                position,
+                "shape",
+                message,
+                "write `(prefer winner loser)`",
+            ));
+        }
+        Ok(())
+    }
+
+    fn claims(&mut self, mut rest: Items<'_>, origin: Origin) -> Read<()> {
+        let Some(who) = rest.next().filter(|who| !who.is_list()) else {
+            let (message, hint) = ("`claims` names nobody", "write `(claims who STATEMENT…)`");
+            return Err(self.report.refuse(origin.position, "shape", message, hint));
+        };
+        let who = term::name(who, &mut self.report)?;
+        let claimant = *self.claimants.entry(who).or_insert_with_key(|who| {
+            self.theory.claimants.push(who.clone());
+            self.theory.claimants.len() as u32 - 1
+        });
+        // How many values the latest `:key` has had; `None` before any key and after a statement.
+        let mut values = None;
+        for item in rest {
+            let is_statement = || item.call().is_some_and(|call| Statement::of(call.0).is_some());
+            values = match values {
+                _ if item.word().is_some_and(|word| word.starts_with(':')) => Some(0),
+                Some(count) if !item.is_list() || (count == 0 && !is_statement()) => {
+                    Some(count + 1)
+                }
+                _ => {
+                    self.statement(item, Some(claimant));
+                    None
+                }
+            };
+        }
+        Ok(())
+    }
+
+    fn description(&mut self, mut rest: Items<'_>) {
+        let Some(label) = rest.next().and_then(note_name) else { return };
+        for (_, values) in rest.filter_map(Form::call).filter(|call| call.0 == "description") {
+            let words: Vec<_> = values.filter_map(term::note).collect();
+            self.theory.descriptions.insert(label.clone(), words.join(" "));
+        }
+    }
+
+    fn warn_of_trust(&mut self, form: Form<'_>) {
+        if !std::mem::replace(&mut self.warned_of_trust, true) {
+            let message = format!("{form} has no effect: no trust weights are computed");
+            let hint = "every claim counts in full; rank rules with `prefer`";
+            self.report.warn(form.position(), "no-trust", message, hint);
+        }
+    }
+
+    fn refuse_unknown(&mut self, form: Form<'_>) -> Refused {
+        let hint = match form.call() {
+            Some((word, rest))
+                if Keyword::of(word) == Some(Keyword::During)
+                    && rest.clone().next().is_some_and(is_rule) =>
+            {
+                return refuse_timed_rule(form.position(), &mut self.report);
+            }
+            Some((word, _)) => {
+                let is_close =
+                    |known: &&str| word.len() < 12 && strsim::osa_distance(word, known) <= 2;
+                match Statement::WORDS.iter().map(|entry| entry.0).find(is_close) {
+                    Some(known) => format!("did you mean `{known}`?"),
+                    None => "start it with given, always, normally, except, prefer or never".into(),
+                }
+            }
+            None if form.text().starts_with(['#', '/', '%']) => "a comment starts with `;`".into(),
+            None => "a statement stands in parentheses, such as `(given (bird tweety))`".into(),
+        };
+        self.report.refuse(form.position(), "statement", format!("{form} is not a statement"), hint)
+    }
+
+    /// Refuses a label that stands twice, and splits each `source#label` that is not itself a label.
+    fn check_labels(&mut self) {
+        let Theory { rules, priorities, .. } = &mut self.theory;
+        let hasher = DefaultHashBuilder::default();
+        let label_of = |index: &u32| rules[*index as usize].label.as_ref();
+        let mut seen = HashTable::with_capacity(rules.len());
+        for (index, rule) in (0..).zip(&*rules) {
+            let label @ Some(text) = rule.label.as_ref() else { continue };
+            let rehash = |other: &u32| hasher.hash_one(label_of(other));
+            match seen.entry(hasher.hash_one(label), |other| label_of(other) == label, rehash) {
+                Entry::Vacant(vacant) => drop(vacant.insert(index)),
+                Entry::Occupied(first) => {
+                    let line = rules[*first.get() as usize].origin.position.line;
+                    let message = format!("the label `{}` is already used on line {line}", &**text);
+                    let hint = "give one of the rules another label";
+                    self.report.refuse(rule.origin.position, "duplicate-label", message, hint);
+                }
+            }
+        }
+        for reference in priorities.iter_mut().flat_map(|pair| [&mut pair.winner, &mut pair.loser])
+        {
+            let whole = Some(&reference.label);
+            if reference.label.as_bytes().contains(&b'#')
+                && seen.find(hasher.hash_one(whole), |other| label_of(other) == whole).is_none()
+                && let Some((source, label)) = reference.label.rsplit_once('#')
+            {
+                let source = Some(Box::new(Symbol::new(source)));
+                *reference = LabelReference { source, label: Symbol::new(label) };
+            }
+        }
+    }
+}
+
+fn note_name(form: Form<'_>) -> Option<Symbol> {
+    term::note(form).map(|text| Symbol::new(&text))
+}

@@ -1,0 +1,181 @@
+//! Reads numbers, symbols, strings and nulls.
+
+use rust_decimal::Decimal;
+
+use super::form::{Form, Kind};
+use super::report::{Read, Report};
+use crate::theory::{Null, Number, Symbol, Term};
+
+/// What a bare word stands for as an argument.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Spelling {
+    Symbol,
+    Integer,
+    Decimal,
+    Float,
+    Null(Null),
+    Variable,
+    Wildcard,
+}
+
+impl Spelling {
+    pub fn of(word: &str) -> Self {
+        match word.as_bytes() {
+            [b'_'] => Self::Wildcard,
+            [b'?', ..] => Self::Variable,
+            [b'_', b':', ..] => Null::from_id(&word[2..]).map_or(Self::Symbol, Self::Null),
+            [b'0'..=b'9' | b'+' | b'-' | b'.', ..] => Self::of_number(word),
+            _ => Self::Symbol,
+        }
+    }
+
+    fn of_number(word: &str) -> Self {
+        let is_digit = |character: char| character.is_ascii_digit();
+        let digits = unsigned(word);
+        let after_whole = digits.trim_start_matches(is_digit);
+        let fraction = after_whole.strip_prefix('.');
+        let rest = fraction.map_or(after_whole, |fraction| fraction.trim_start_matches(is_digit));
+        if digits.len() - rest.len() == usize::from(fraction.is_some()) {
+            return Self::Symbol;
+        }
+        match rest.strip_prefix(['e', 'E']).map(unsigned) {
+            None if rest.is_empty() && fraction.is_some() => Self::Decimal,
+            None if rest.is_empty() => Self::Integer,
+            Some(power) if !power.is_empty() && power.chars().all(is_digit) => Self::Float,
+            _ => Self::Symbol,
+        }
+    }
+}
+
+fn unsigned(number: &str) -> &str {
+    number.strip_prefix(['+', '-']).unwrap_or(number)
+}
+
+/// Reads an argument that must be a constant.
+pub(super) fn constant(form: Form<'_>, report: &mut Report) -> Read<Term> {
+    let Some(word) = form.word() else {
+        if form.is_list() {
+            let message = format!("{form} is an expression, which only a rule can hold");
+            let hint = "write its value, or conclude it with a rule; text goes in quotes";
+            return Err(report.refuse(form.position(), "REQ-009", message, hint));
+        }
+        return name(form, report).map(Term::Symbol);
+    };
+    let (number, fault, hint) = match Spelling::of(word) {
+        Spelling::Symbol => return Ok(Term::symbol(word)),
+        Spelling::Null(null) => return Ok(Term::Null(null)),
+        Spelling::Variable | Spelling::Wildcard => {
+            let message = format!("{form} is a variable, which a fact cannot hold");
+            let hint = "write a value; to mean this very text, put it in quotes";
+            return Err(report.refuse(form.position(), "variable-in-fact", message, hint));
+        }
+        Spelling::Integer => (
+            word.parse().ok().map(Number::Integer),
+            "has too many digits for an Integer of 64 bits",
+            "add `.0` for a Decimal or `e0` for a Float, or put it in quotes if it is a name",
+        ),
+        Spelling::Decimal => (
+            decimal(word).map(Number::Decimal),
+            "has too many digits for a Decimal, which holds 28",
+            "drop some digits, or add `e0` for a Float",
+        ),
+        Spelling::Float => (
+            word.parse().ok().filter(|value: &f64| value.is_finite()).map(|value| {
+                // Adding zero turns `-0.0` into `0.0`.
+                Number::Float(value + 0.0)
+            }),
+            "is too large for a Float",
+            "put it in quotes if it is a name",
+        ),
+    };
+    let number = number
+        .ok_or_else(|| report.refuse(form.position(), "number", format!("{form} {fault}"), hint))?;
+    if let [b'0', b'0'..=b'9', ..] = unsigned(word).as_bytes() {
+        let message = format!("{form} has leading zeros, and is the number {number}");
+        let hint = "put it in quotes if it is a code or a name";
+        report.warn(form.position(), "leading-zeros", message, hint);
+    }
+    Ok(Term::Number(number))
+}
+
+fn decimal(word: &str) -> Option<Decimal> {
+    let scale = word.split_once('.')?.1.len().try_into().ok()?;
+    let digits = word.bytes().filter(u8::is_ascii_digit).try_fold(0_i128, |value, digit| {
+        value.checked_mul(10)?.checked_add((digit - b'0').into())
+    })?;
+    let signed = if word.starts_with('-') { -digits } else { digits };
+    Decimal::try_from_i128_with_scale(signed, scale).ok()
+}
+
+/// Reads a word or a string as the symbol of that spelling.
+pub(super) fn name(form: Form<'_>, report: &mut Report) -> Read<Symbol> {
+    match form.kind() {
+        Kind::Word | Kind::Flawed => Ok(Symbol::new(form.text())),
+        Kind::Quoted if form.text().starts_with('"') => string(form, report),
+        Kind::Quoted | Kind::List => {
+            let message = format!("expected a name, found {form}");
+            Err(report.refuse(form.position(), "shape", message, "write a word or a string"))
+        }
+    }
+}
+
+/// Reads what stands between a string's quotes.
+pub(super) fn string(form: Form<'_>, report: &mut Report) -> Read<Symbol> {
+    let inside = between_quotes(form);
+    if !inside.contains('\\') {
+        return Ok(Symbol::new(inside));
+    }
+    match unescape(inside) {
+        (text, None) => Ok(Symbol::new(&text)),
+        (_, Some(unknown)) => {
+            let message = format!("`\\{unknown}` is not an escape");
+            let hint = r#"write `\\` for a backslash; the others are \" \n \r \t and \u{1b}"#;
+            Err(report.refuse(form.position(), "escape", message, hint))
+        }
+    }
+}
+
+/// The text of a word or a string in a note, where an unknown escape stands for itself.
+pub(super) fn note(form: Form<'_>) -> Option<String> {
+    match form.kind() {
+        Kind::Word => Some(form.text().to_owned()),
+        Kind::Quoted => Some(unescape(between_quotes(form)).0),
+        Kind::List | Kind::Flawed => None,
+    }
+}
+
+fn between_quotes(form: Form<'_>) -> &str {
+    let quoted = form.text().trim_start_matches('~');
+    &quoted[1..quoted.len() - 1]
+}
+
+/// The text, and the first character that follows a backslash without making an escape.
+fn unescape(mut rest: &str) -> (String, Option<char>) {
+    let (mut text, mut unknown) = (String::with_capacity(rest.len()), None);
+    while let Some((plain, escaped)) = rest.split_once('\\') {
+        let (character, length) = escape(escaped).unwrap_or_else(|| {
+            unknown = unknown.or(escaped.chars().next());
+            ('\\', 0)
+        });
+        text.push_str(plain);
+        text.push(character);
+        rest = &escaped[length..];
+    }
+    (text + rest, unknown)
+}
+
+/// The character that a backslash makes of the text after it, and how many bytes that takes.
+fn escape(text: &str) -> Option<(char, usize)> {
+    match text.as_bytes() {
+        [same @ (b'"' | b'\\'), ..] => Some((char::from(*same), 1)),
+        [b'n', ..] => Some(('\n', 1)),
+        [b'r', ..] => Some(('\r', 1)),
+        [b't', ..] => Some(('\t', 1)),
+        [b'u', b'{', rest @ ..] => {
+            let length = rest.iter().take_while(|byte| byte.is_ascii_hexdigit()).count();
+            let code = u32::from_str_radix(&text[2..2 + length], 16).ok()?;
+            (rest.get(length) == Some(&b'}')).then_some((char::from_u32(code)?, length + 3))
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,181 @@
+//! The characters and words that mean something in SPL. Reading and printing both go by it.
+
+use crate::theory::{Comparison, Operator};
+
+/// Whether a byte is an ASCII character that may stand in a bare word.
+pub(super) fn is_plain_ascii(byte: u8) -> bool {
+    static PLAIN: [bool; 256] = {
+        let mut plain = [false; 256];
+        let mut byte = b'!';
+        while byte <= b'~' {
+            plain[byte as usize] = !matches!(byte, b'(' | b')' | b'"' | b';' | b',');
+            byte += 1;
+        }
+        plain
+    };
+    PLAIN[usize::from(byte)]
+}
+
+/// White space, and the byte-order marks that joining files leaves in their middle.
+pub(super) fn is_space(character: char) -> bool {
+    character.is_whitespace() || character == '\u{feff}'
+}
+
+/// Whether a character would steer a terminal, or hide or reorder the text around it.
+pub(super) fn is_invisible(character: char) -> bool {
+    character.is_control()
+        || matches!(character, '\u{200b}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// What to call a character that is nearly always a slip in a bare word, and a hint.
+pub(super) fn flaw(character: char) -> Option<(&'static str, &'static str)> {
+    match character {
+        ',' => Some(("a comma", "separate arguments with spaces; put text with commas in quotes")),
+        '\u{2018}'..='\u{201f}' => Some(("a curly quote", "put text in straight quotes: \"…\"")),
+        _ if is_invisible(character) => Some(("an invisible character", "delete it")),
+        _ => None,
+    }
+}
+
+/// The word that starts a statement.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Statement {
+    Given,
+    Always,
+    Normally,
+    Except,
+    Prefer,
+    Never,
+    Claims,
+    Meta,
+    Predicate,
+    Trust,
+}
+
+impl Statement {
+    pub const WORDS: [(&str, Self); 12] = [
+        ("given", Self::Given),
+        ("normally", Self::Normally),
+        ("always", Self::Always),
+        ("except", Self::Except),
+        ("prefer", Self::Prefer),
+        ("never", Self::Never),
+        ("claims", Self::Claims),
+        ("meta", Self::Meta),
+        ("predicate", Self::Predicate),
+        ("trusts", Self::Trust),
+        ("decays", Self::Trust),
+        ("threshold", Self::Trust),
+    ];
+
+    pub fn of(word: &str) -> Option<Self> {
+        Self::WORDS.iter().find(|(name, _)| word.eq_ignore_ascii_case(name)).map(|entry| entry.1)
+    }
+
+    pub fn is_rule(word: &str) -> bool {
+        matches!(Self::of(word), Some(Self::Always | Self::Normally | Self::Except))
+    }
+}
+
+/// A word that is not an ordinary name where a predicate could stand.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Keyword {
+    And,
+    Not,
+    Unless,
+    During,
+    Bind,
+    Compare(Comparison),
+    Compute(Operator),
+    /// Kept for aggregates and rounding.
+    Planned,
+    Or,
+    Modal,
+    Aggregate,
+}
+
+impl Keyword {
+    pub fn of(word: &str) -> Option<Self> {
+        // Most names are ruled out by their length or by ending in a digit.
+        if word.len() > "forbidden".len() || word.as_bytes().last()?.is_ascii_digit() {
+            return None;
+        }
+        Some(match word {
+            "<" => Self::Compare(Comparison::Less),
+            "<=" => Self::Compare(Comparison::LessOrEqual),
+            ">" => Self::Compare(Comparison::Greater),
+            ">=" => Self::Compare(Comparison::GreaterOrEqual),
+            "=" => Self::Compare(Comparison::Equal),
+            "!=" => Self::Compare(Comparison::NotEqual),
+            "+" => Self::Compute(Operator::Add),
+            "-" => Self::Compute(Operator::Subtract),
+            "*" => Self::Compute(Operator::Multiply),
+            "/" => Self::Compute(Operator::Divide),
+            "div" => Self::Compute(Operator::FloorDivide),
+            "rem" => Self::Compute(Operator::FloorRemainder),
+            "**" => Self::Compute(Operator::Power),
+            "abs" => Self::Compute(Operator::Absolute),
+            "min" => Self::Compute(Operator::Minimum),
+            "max" => Self::Compute(Operator::Maximum),
+            "sum" | "count" | "avg" | "round" | "floor" | "ceil" => Self::Planned,
+            "or" => Self::Or,
+            "must" | "may" | "forbidden" => Self::Modal,
+            "agg" | "fold" => Self::Aggregate,
+            _ if word.eq_ignore_ascii_case("and") => Self::And,
+            _ if word.eq_ignore_ascii_case("not") => Self::Not,
+            _ if word.eq_ignore_ascii_case("unless") => Self::Unless,
+            _ if word.eq_ignore_ascii_case("during") => Self::During,
+            _ if word.eq_ignore_ascii_case("bind") => Self::Bind,
+            _ => return None,
+        })
+    }
+
+    /// Whether the word can be neither a predicate nor a label.
+    pub fn is_reserved(self) -> bool {
+        matches!(self, Self::Bind | Self::Compare(_) | Self::Compute(_) | Self::Planned)
+    }
+
+    pub fn is_reserved_label(word: &str) -> bool {
+        Self::of(word.trim_start_matches('~')).is_some_and(Self::is_reserved)
+    }
+
+    /// Whether the word is an ordinary predicate after all, with this many arguments.
+    pub fn is_free_with(self, arity: usize) -> bool {
+        match self {
+            Self::Modal => arity != 1,
+            Self::Or | Self::Aggregate => arity == 0,
+            _ => false,
+        }
+    }
+}
+
+/// The last three are gringo's. SPL cannot read them, so their names are only for people.
+pub(super) fn operator_name(operator: Operator) -> &'static str {
+    match operator {
+        Operator::Add => "+",
+        Operator::Subtract => "-",
+        Operator::Multiply => "*",
+        Operator::Divide => "/",
+        Operator::FloorDivide => "div",
+        Operator::FloorRemainder => "rem",
+        Operator::Power => "**",
+        Operator::Absolute => "abs",
+        Operator::Minimum => "min",
+        Operator::Maximum => "max",
+        Operator::TruncatingDivide => "truncating-div",
+        Operator::TruncatingRemainder => "truncating-rem",
+        Operator::WholePower => "whole-power",
+    }
+}
+
+/// The name of a comparison, and that of its opposite.
+pub(super) fn comparison_names(comparison: Comparison) -> (&'static str, &'static str) {
+    match comparison {
+        Comparison::Less => ("<", ">="),
+        Comparison::LessOrEqual => ("<=", ">"),
+        Comparison::Greater => (">", "<="),
+        Comparison::GreaterOrEqual => (">=", "<"),
+        Comparison::Equal => ("=", "!="),
+        Comparison::NotEqual => ("!=", "="),
+    }
+}
