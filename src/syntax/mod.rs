@@ -2,6 +2,7 @@
 
 pub(crate) mod datalog;
 mod decode;
+mod report;
 mod spl;
 
 pub(crate) use decode::decode;

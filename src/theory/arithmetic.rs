@@ -229,6 +229,7 @@ pub(crate) fn compare(comparison: Comparison, order: Order, left: &Term, right: 
         (Order::Natural, Term::Symbol(left), Term::Symbol(right)) => Some(left.cmp(right)),
         (Order::Natural, ..) => None,
         (Order::Gringo, ..) => Some((gringo_rank(left), left).cmp(&(gringo_rank(right), right))),
+        (Order::GringoStrings, ..) => Some(left.cmp(right)),
         (Order::Time, ..) => Window::bound_from_term(left)
             .zip(Window::bound_from_term(right))
             .map(|(left, right)| left.cmp(&right)),

@@ -55,6 +55,8 @@ pub(crate) enum Order {
     Natural,
     /// gringo's total order: numbers, then identifiers, then strings.
     Gringo,
+    /// The same for a file in which every symbol is a string: numbers, then symbols as text.
+    GringoStrings,
     /// Bounds of windows, with `-inf` and `inf` at the ends.
     Time,
 }

@@ -1,28 +1,22 @@
 //! The two Datalog dialects: Vadalog and gringo's normal programs.
+//!
+//! The [`parser`] turns the [`lexer`]'s tokens into the [`tree`] of one statement at a time, and the
+//! [`reader`] lowers that into the theory's facts and strict rules. An error costs only its own
+//! statement. Nothing recurses deeper than expressions may nest.
 
-use super::{Language, ParseOptions};
-use crate::theory::{Diagnostic, Literal, Theory};
+mod constants;
+mod facts;
+mod lexer;
+mod nulls;
+mod parser;
+mod printer;
+mod reader;
+mod rules;
+mod safety;
+mod spellings;
+mod terms;
+mod tree;
+mod unexpected;
 
-pub(crate) fn parse(
-    name: &str,
-    text: &str,
-    language: Language,
-    options: ParseOptions,
-) -> Result<Theory, Vec<Diagnostic>> {
-    todo!()
-}
-
-/// Prints literals as atoms of one dialect, numbering nulls in the order it meets them.
-pub(crate) struct AtomPrinter;
-
-impl AtomPrinter {
-    /// `texts` are the Datalog sources, which show how symbols were quoted.
-    pub fn new<'a>(language: Language, texts: impl IntoIterator<Item = &'a str>) -> Self {
-        todo!()
-    }
-
-    /// Appends the atom, without a full stop.
-    pub fn write(&mut self, literal: &Literal, out: &mut String) {
-        todo!()
-    }
-}
+pub(crate) use printer::AtomPrinter;
+pub(super) use reader::parse;

@@ -9,7 +9,6 @@ mod form;
 mod lexer;
 mod literal;
 mod print;
-mod report;
 mod rule;
 mod scope;
 mod single;
@@ -18,6 +17,11 @@ mod term;
 mod time;
 mod vocabulary;
 
+use super::report;
+
+pub(super) use print::write_quoted;
 pub(crate) use print::{Label, premise_text, rule_text, write_literal};
+pub(super) use rule::MOST_PREMISES;
 pub(crate) use single::check_fact;
 pub(super) use statement::parse;
+pub(super) use term::unescape;

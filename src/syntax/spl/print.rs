@@ -41,11 +41,22 @@ fn name_to(out: &mut impl Write, text: &str, is_special: bool) -> fmt::Result {
     if !is_special && is_bare(text) {
         return out.write_str(text);
     }
+    write_quoted(out, text, |_| false)
+}
+
+/// Writes a string, in which every invisible character is escaped unless it is to be kept.
+pub(in crate::syntax) fn write_quoted(
+    out: &mut impl Write,
+    text: &str,
+    keep: impl Fn(char) -> bool,
+) -> fmt::Result {
     out.write_char('"')?;
     for character in text.chars() {
         match character {
             '"' | '\\' => write!(out, "\\{character}"),
-            _ if is_invisible(character) => write!(out, "{}", character.escape_default()),
+            _ if is_invisible(character) && !keep(character) => {
+                write!(out, "{}", character.escape_default())
+            }
             _ => out.write_char(character),
         }?;
     }

@@ -13,7 +13,7 @@ use crate::theory::{
 };
 
 /// A rule with variables gets a join plan for each premise, so its cost is their number squared.
-const MOST_PREMISES: usize = 256;
+pub(in crate::syntax) const MOST_PREMISES: usize = 256;
 
 /// Holds the buffers that one rule after another is read in.
 #[derive(Default)]

@@ -150,7 +150,7 @@ fn between_quotes(form: Form<'_>) -> &str {
 }
 
 /// The text, and the first character that follows a backslash without making an escape.
-fn unescape(mut rest: &str) -> (String, Option<char>) {
+pub(in crate::syntax) fn unescape(mut rest: &str) -> (String, Option<char>) {
     let (mut text, mut unknown) = (String::with_capacity(rest.len()), None);
     while let Some((plain, escaped)) = rest.split_once('\\') {
         let (character, length) = escape(escaped).unwrap_or_else(|| {

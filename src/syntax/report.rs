@@ -2,7 +2,7 @@
 
 use crate::theory::{Diagnostic, Position, Warnings};
 
-/// Reading stops after this many errors: the text is probably not SPL at all.
+/// Reading stops after this many errors: the text is probably in another language.
 const MOST_ERRORS: usize = 1000;
 
 /// Proof that an error has been reported.

@@ -1,0 +1,128 @@
+//! Facts, with their arithmetic done and their ranges and pools expanded.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::reader::{Reader, text_weight, weight};
+use super::tree::{Node, Shape, WrittenAtom};
+use super::unexpected::Excerpt;
+use crate::syntax::report::Read;
+use crate::theory::{Fact, Literal, Number, Origin, Position, Symbol, Term, arithmetic};
+
+/// Every value of a term. Nearly always there is just one.
+type Values = SmallVec<[Term; 1]>;
+
+impl Reader<'_> {
+    pub fn facts(&mut self, atom: &WrittenAtom<'_>) -> Read<()> {
+        let WrittenAtom { predicate, tuples, position } = atom;
+        let origin = Origin { position: *position, claimant: None };
+        let overhead = text_weight(predicate);
+        self.spend(overhead * (tuples.len() as u64 - 1), *position)?;
+        for tuple in tuples {
+            let columns = self.columns(tuple, overhead, *position)?;
+            for_each_combination(&columns, |arguments| {
+                let predicate = Symbol::new(predicate);
+                let literal = Literal { predicate, arguments, ..Literal::default() };
+                self.theory.facts.push(Fact { literal, origin });
+            });
+        }
+        Ok(())
+    }
+
+    /// The values of each node, if the source can afford all their combinations.
+    fn columns(
+        &mut self,
+        nodes: &[Node<'_>],
+        overhead: u64,
+        position: Position,
+    ) -> Read<SmallVec<[Values; 4]>> {
+        let columns: SmallVec<[Values; 4]> =
+            nodes.iter().map(|node| self.values(node)).collect::<Read<_>>()?;
+        let count = columns.iter().fold(1_u64, |count, all| count.saturating_mul(all.len() as u64));
+        if count > 1 {
+            let widest: u64 = columns.iter().filter_map(|all| all.iter().map(weight).max()).sum();
+            self.spend(count.saturating_mul(overhead + widest), position)?;
+        }
+        Ok(columns)
+    }
+
+    pub fn values(&mut self, node: &Node<'_>) -> Read<Values> {
+        if let Some(value) = self.constant(node)? {
+            return Ok(smallvec![value]);
+        }
+        let mut values = Values::new();
+        match &node.shape {
+            Shape::Pool(choices) => {
+                for choice in choices {
+                    values.append(&mut self.values(choice)?);
+                }
+            }
+            Shape::Range(bounds) => {
+                for bounds in self.operands(bounds, node.position)? {
+                    let [Number::Integer(first), Number::Integer(last)] = bounds[..] else {
+                        continue;
+                    };
+                    if first <= last {
+                        self.spend(first.abs_diff(last), node.position)?;
+                        values.extend((first..=last).map(Term::integer));
+                    }
+                }
+            }
+            Shape::Apply(operator, operands) => {
+                for operands in self.operands(operands, node.position)? {
+                    match arithmetic::apply(*operator, &operands) {
+                        Ok(value) => values.push(Term::Number(value)),
+                        Err(cause) => self.parser.report.warn(
+                            node.position,
+                            "no-value",
+                            format!("this expression has no value: {cause}"),
+                            "whatever needs the value is left out",
+                        ),
+                    }
+                }
+            }
+            shape => {
+                let name = if let Shape::Variable(name) = shape { name } else { "_" };
+                let message = format!("{} is a variable, which a fact cannot hold", Excerpt(name));
+                let hint = "write a value; a name that starts with a capital goes in quotes";
+                return Err(self.refuse(node.position, "variable-in-fact", message, hint));
+            }
+        }
+        Ok(values)
+    }
+
+    /// Each combination of the nodes' values, which must all be numbers.
+    fn operands(
+        &mut self,
+        nodes: &[Node<'_>],
+        position: Position,
+    ) -> Read<Vec<SmallVec<[Number; 2]>>> {
+        let columns = self.columns(nodes, 0, position)?;
+        for (values, node) in columns.iter().zip(nodes) {
+            values.iter().try_for_each(|value| self.check_operand(value, node.position))?;
+        }
+        let mut combinations = Vec::new();
+        for_each_combination(&columns, |terms| {
+            let numbers = terms.into_iter().filter_map(|term| match term {
+                Term::Number(number) => Some(number),
+                _ => None,
+            });
+            combinations.push(numbers.collect());
+        });
+        Ok(combinations)
+    }
+}
+
+/// Visits every way to take one value from each column, counting like an odometer.
+fn for_each_combination(columns: &[Values], mut visit: impl FnMut(Vec<Term>)) {
+    if columns.iter().any(Values::is_empty) {
+        return;
+    }
+    let mut digits: SmallVec<[usize; 4]> = smallvec![0; columns.len()];
+    loop {
+        visit(columns.iter().zip(&digits).map(|(values, &digit)| values[digit].clone()).collect());
+        let mut places = (0..columns.len()).rev();
+        let Some(place) = places.find(|&at| digits[at] + 1 < columns[at].len()) else { return };
+        digits[place] += 1;
+        digits[place + 1..].fill(0);
+    }
+}

@@ -1,0 +1,210 @@
+//! Cuts a text into tokens. It never fails: what is malformed becomes a token that says so.
+
+use unicode_normalization::char::is_combining_mark;
+
+use crate::syntax::Language;
+use crate::theory::Position;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    Name,
+    Variable,
+    Wildcard,
+    /// Anything that starts with a digit.
+    Number,
+    /// With its quotes.
+    String,
+    /// `#` and a word.
+    Directive,
+    /// `@` and a word.
+    Annotation,
+    /// Punctuation, or a character that means nothing.
+    Sign,
+    UnclosedString,
+    UnclosedComment,
+    End,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Token<'t> {
+    pub kind: Kind,
+    pub text: &'t str,
+    pub offset: usize,
+    pub position: Position,
+}
+
+impl Token<'_> {
+    /// Whether this is the sign or the word. A string never is, since it keeps its quotes.
+    pub fn is(&self, text: &str) -> bool {
+        self.text == text
+    }
+
+    /// The place just after the token.
+    pub fn end(&self) -> Position {
+        let column = self.position.column.saturating_add(self.text.chars().count() as u32);
+        Position { column, ..self.position }
+    }
+}
+
+/// Whether gringo reads this text as a symbolic constant.
+pub(super) fn is_identifier(text: &str) -> bool {
+    let token = Lexer::new(text, Language::Gringo).token();
+    token.kind == Kind::Name && token.text.len() == text.len() && text != "not"
+}
+
+#[derive(Clone)]
+pub(super) struct Lexer<'t> {
+    text: &'t str,
+    is_gringo: bool,
+    offset: usize,
+    position: Position,
+}
+
+impl<'t> Lexer<'t> {
+    pub fn new(text: &'t str, language: Language) -> Self {
+        let is_gringo = language == Language::Gringo;
+        Self { text, is_gringo, offset: 0, position: Position { line: 1, column: 1 } }
+    }
+
+    /// The next token; after the last, [`Kind::End`] for ever.
+    pub fn token(&mut self) -> Token<'t> {
+        loop {
+            let (kind, length) = self.measure(&self.text[self.offset..]);
+            let (offset, position) = (self.offset, self.position);
+            let text = &self.text[offset..offset + length];
+            self.step_over(text);
+            if let Some(kind) = kind {
+                return Token { kind, text, offset, position };
+            }
+        }
+    }
+
+    pub fn tokens(mut self) -> impl Iterator<Item = Token<'t>> {
+        std::iter::from_fn(move || Some(self.token()).filter(|token| token.kind != Kind::End))
+    }
+
+    fn step_over(&mut self, text: &str) {
+        self.offset += text.len();
+        let Position { line, column } = &mut self.position;
+        for character in text.chars() {
+            match character {
+                '\n' => (*line, *column) = (line.saturating_add(1), 1),
+                _ => *column = column.saturating_add(1),
+            }
+        }
+    }
+
+    /// The kind and length of what starts the text. Space and comments have no kind.
+    fn measure(&self, rest: &str) -> (Option<Kind>, usize) {
+        let Some(first) = rest.chars().next() else { return (Some(Kind::End), 0) };
+        let (kind, length) = match first {
+            '(' | ')' | ',' => (Kind::Sign, 1),
+            '%' if self.is_gringo && rest.starts_with("%*") => match block_comment(rest) {
+                Some(length) => return (None, length),
+                None => (Kind::UnclosedComment, rest.len()),
+            },
+            '%' => return (None, line_length(rest.as_bytes())),
+            '"' => string(rest),
+            '0'..='9' => (Kind::Number, self.number(rest)),
+            '#' | '@' if rest[1..].starts_with(|next: char| next.is_ascii_alphabetic()) => {
+                let kind = if first == '#' { Kind::Directive } else { Kind::Annotation };
+                (kind, 1 + self.word(&rest[1..]))
+            }
+            _ if first.is_whitespace() || first == '\u{feff}' => return (None, first.len_utf8()),
+            _ if self.is_in_word(first) => {
+                let word = &rest[..self.word(rest)];
+                (word_kind(word), word.len())
+            }
+            _ => (Kind::Sign, self.sign(rest).unwrap_or(first.len_utf8())),
+        };
+        (Some(kind), length)
+    }
+
+    fn is_in_word(&self, character: char) -> bool {
+        match character {
+            '\'' => self.is_gringo,
+            _ if character.is_ascii() => character.is_ascii_alphanumeric() || character == '_',
+            _ => !self.is_gringo && (character.is_alphanumeric() || is_combining_mark(character)),
+        }
+    }
+
+    fn word(&self, rest: &str) -> usize {
+        rest.find(|character| !self.is_in_word(character)).unwrap_or(rest.len())
+    }
+
+    /// Takes in whatever clings to a number, so that `1.5`, `2x` or a date is judged as a whole.
+    fn number(&self, rest: &str) -> usize {
+        if !self.is_gringo && starts_with_date(rest) {
+            return "2000-01-01".len();
+        }
+        let mut length = self.word(rest);
+        if let [b'.', b'0'..=b'9', ..] = rest.as_bytes()[length..] {
+            length += 1 + self.word(&rest[length + 1..]);
+        }
+        let has_exponent = !self.is_gringo && rest[..length].ends_with(['e', 'E']);
+        if let (true, [b'+' | b'-', b'0'..=b'9', ..]) = (has_exponent, &rest.as_bytes()[length..]) {
+            length += 1 + self.word(&rest[length + 1..]);
+        }
+        length
+    }
+
+    fn sign(&self, rest: &str) -> Option<usize> {
+        const PAIRS: [&str; 15] = [
+            ":-", ":~", "..", "**", "==", "!=", "<>", "<=", ">=", "&&", "||", "?-", "\\+", "//",
+            "/*",
+        ];
+        let pair = rest.get(..2)?;
+        let is_pair = match pair {
+            "<-" => !self.is_gringo,
+            // gringo has `||X|-1|`.
+            "||" if self.is_gringo => false,
+            _ => PAIRS.contains(&pair),
+        };
+        is_pair.then_some(2)
+    }
+}
+
+pub(super) fn starts_with_date(text: &str) -> bool {
+    let fits = |(byte, shape): (&u8, &u8)| byte == shape || *shape == b'0' && byte.is_ascii_digit();
+    text.len() >= 10 && text.as_bytes().iter().zip(b"0000-00-00").all(fits)
+}
+
+fn word_kind(word: &str) -> Kind {
+    match word.trim_start_matches(['_', '\'']).chars().next() {
+        Some(letter) if letter.is_uppercase() => Kind::Variable,
+        Some(letter) if letter.is_alphabetic() => Kind::Name,
+        _ if word == "_" => Kind::Wildcard,
+        _ => Kind::Sign,
+    }
+}
+
+fn line_length(rest: &[u8]) -> usize {
+    memchr::memchr(b'\n', rest).unwrap_or(rest.len())
+}
+
+fn string(rest: &str) -> (Kind, usize) {
+    let mut is_escaped = false;
+    for (index, byte) in rest.bytes().enumerate().skip(1) {
+        match byte {
+            b'\n' => return (Kind::UnclosedString, index),
+            b'"' if !is_escaped => return (Kind::String, index + 1),
+            _ => is_escaped = byte == b'\\' && !is_escaped,
+        }
+    }
+    (Kind::UnclosedString, rest.len())
+}
+
+/// The length of a `%* *%` comment. As in gringo they nest, and a `%` in one hides its line.
+fn block_comment(rest: &str) -> Option<usize> {
+    let (mut length, mut depth) = (2, 1_usize);
+    while depth > 0 {
+        (length, depth) = match &rest.as_bytes()[length..] {
+            [] => return None,
+            [b'*', b'%', ..] => (length + 2, depth - 1),
+            [b'%', b'*', ..] => (length + 2, depth + 1),
+            line @ [b'%', ..] => (length + line_length(line), depth),
+            _ => (length + 1, depth),
+        };
+    }
+    Some(length)
+}

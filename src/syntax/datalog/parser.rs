@@ -1,0 +1,263 @@
+//! Parses statements, and finds the next one after an error.
+
+use smallvec::smallvec;
+
+use super::lexer::{Kind, Lexer, Token};
+use super::tree::{Clause, Condition, Definition, Node, Statement, WrittenAtom};
+use super::unexpected::Place;
+use crate::syntax::report::{Read, Report};
+use crate::syntax::{Language, ParseOptions};
+use crate::theory::{Comparison, Symbol};
+
+pub(super) struct Parser<'t> {
+    text: &'t str,
+    lexer: Lexer<'t>,
+    pub is_gringo: bool,
+    pub max_nesting: usize,
+    /// How many terms are open.
+    pub depth: usize,
+    pub previous: Token<'t>,
+    pub token: Token<'t>,
+    pub ahead: Token<'t>,
+    /// Whether the next statement starts here, though the last one has no full stop.
+    pub is_at_statement: bool,
+    pub report: Report,
+}
+
+impl<'t> Parser<'t> {
+    pub fn new(text: &'t str, language: Language, options: ParseOptions) -> Self {
+        let mut lexer = Lexer::new(text, language);
+        let (token, ahead) = (lexer.token(), lexer.token());
+        Self {
+            text,
+            lexer,
+            is_gringo: language == Language::Gringo,
+            max_nesting: options.max_nesting,
+            depth: 0,
+            previous: token,
+            token,
+            ahead,
+            is_at_statement: false,
+            report: Report::default(),
+        }
+    }
+
+    /// The next statement that parses.
+    pub fn next_statement(&mut self) -> Option<Statement<'t>> {
+        while self.token.kind != Kind::End && !self.report.is_full() {
+            match self.statement() {
+                Ok(statement) => return Some(statement),
+                Err(_) if std::mem::take(&mut self.is_at_statement) => {}
+                Err(_) => self.skip_statement(),
+            }
+        }
+        None
+    }
+
+    /// Moves on to the next such token, if there is one.
+    pub fn skip_to(&mut self, text: &str) -> bool {
+        while !self.token.is(text) && self.token.kind != Kind::End {
+            self.advance();
+        }
+        self.token.is(text) && !self.report.is_full()
+    }
+
+    pub fn advance(&mut self) -> Token<'t> {
+        (self.previous, self.token, self.ahead) = (self.token, self.ahead, self.lexer.token());
+        self.previous
+    }
+
+    /// The token after [`Parser::ahead`].
+    pub fn third_token(&self) -> Token<'t> {
+        self.lexer.clone().token()
+    }
+
+    pub fn eat(&mut self, sign: &str) -> bool {
+        let is_next = self.token.is(sign);
+        if is_next {
+            self.advance();
+        }
+        is_next
+    }
+
+    pub fn expect(&mut self, sign: &'static str, place: Place) -> Read<()> {
+        if self.eat(sign) { Ok(()) } else { Err(self.unexpected(place)) }
+    }
+
+    fn expect_kind(&mut self, kind: Kind, place: Place) -> Read<Token<'t>> {
+        if self.token.kind == kind { Ok(self.advance()) } else { Err(self.unexpected(place)) }
+    }
+
+    fn skip_statement(&mut self) {
+        loop {
+            let token = self.advance();
+            // An unclosed string has swallowed its line, and most likely the full stop.
+            let hid_the_end = token.kind == Kind::UnclosedString && token.text.ends_with('.');
+            // A weak constraint goes on after its full stop.
+            let is_end = token.is(".") && !self.token.is("[");
+            let is_weight = token.is("]") && self.token.position.line > token.position.line;
+            if is_end || hid_the_end || is_weight || token.kind == Kind::End {
+                return;
+            }
+        }
+    }
+
+    fn statement(&mut self) -> Read<Statement<'t>> {
+        let statement = match (self.token.text, self.is_gringo) {
+            ("#const", true) => self.definition()?,
+            ("#show", true) => self.show()?,
+            ("#defined", true) => {
+                self.advance();
+                Statement::Declare(self.signature()?.0)
+            }
+            ("@input", false) => Statement::Declare(self.annotation()?),
+            ("@output", false) => Statement::Show(Some((self.annotation()?, None))),
+            _ => return self.clause().map(Statement::Clause),
+        };
+        self.expect(".", Place::AfterDirective)?;
+        Ok(statement)
+    }
+
+    fn definition(&mut self) -> Read<Statement<'t>> {
+        const PLACE: Place = Place::Directive("`#const name = value.`");
+        self.advance();
+        let Token { text: name, position, .. } = self.expect_kind(Kind::Name, PLACE)?;
+        self.expect("=", PLACE)?;
+        Ok(Statement::Constant(Definition { name, value: self.term()?, position }))
+    }
+
+    fn show(&mut self) -> Read<Statement<'t>> {
+        self.advance();
+        if self.token.is(".") {
+            return Ok(Statement::Show(None));
+        }
+        if !self.token.is("-") && !self.ahead.is("/") {
+            let hint = "write `#show name/arity.`, and a rule for that predicate if it needs one";
+            return Err(self.unsupported(self.token.position, "`#show` with a term", hint));
+        }
+        let (name, arity) = self.signature()?;
+        Ok(Statement::Show(Some((name, Some(arity)))))
+    }
+
+    fn signature(&mut self) -> Read<(Symbol, usize)> {
+        const PLACE: Place = Place::Directive("a signature such as `edge/2`");
+        let name = self.expect_kind(Kind::Name, PLACE)?;
+        self.expect("/", PLACE)?;
+        let arity = self.token.text.parse().map_err(|_| self.unexpected(PLACE))?;
+        self.advance();
+        Ok((Symbol::new(name.text), arity))
+    }
+
+    fn annotation(&mut self) -> Read<Symbol> {
+        const PLACE: Place = Place::Directive("a predicate in quotes, as in `@output(\"p\").`");
+        self.advance();
+        self.expect("(", PLACE)?;
+        let name = self.expect_kind(Kind::String, PLACE)?;
+        let name = self.string(name)?;
+        self.expect(")", PLACE)?;
+        Ok(name)
+    }
+
+    fn eat_arrow(&mut self) -> bool {
+        self.eat(":-") || self.eat("<-")
+    }
+
+    fn clause(&mut self) -> Read<Clause<'t>> {
+        let Token { offset, position, .. } = self.token;
+        let (mut heads, mut body) = (Vec::with_capacity(1), Vec::new());
+        if !self.eat_arrow() {
+            heads.push(self.head()?);
+            while !self.is_gringo && self.eat(",") {
+                heads.push(self.head()?);
+            }
+            if self.eat(".") {
+                return Ok(Clause { heads, body, position, text: "" });
+            } else if !self.eat_arrow() {
+                return Err(self.unexpected(Place::AfterHead));
+            }
+        }
+        if !(self.is_gringo && self.token.is(".")) {
+            body.push(self.condition()?);
+            while self.eat(",") || (self.is_gringo && self.eat(";")) {
+                body.push(self.condition()?);
+            }
+        }
+        let text = &self.text[offset..self.token.offset];
+        self.expect(".", Place::AfterCondition)?;
+        Ok(Clause { heads, body, position, text })
+    }
+
+    fn is_at_atom(&self) -> bool {
+        self.token.kind == Kind::Name && !self.token.is("not") && !self.continues_term(self.ahead)
+    }
+
+    fn head(&mut self) -> Read<WrittenAtom<'t>> {
+        if self.is_at_atom() { self.atom() } else { Err(self.refuse_head()) }
+    }
+
+    fn condition(&mut self) -> Read<Condition<'t>> {
+        let position = self.token.position;
+        let is_negated = self.eat("not");
+        if self.is_at_atom() {
+            return self.atom().map(if is_negated { Condition::Absent } else { Condition::Holds });
+        } else if !self.is_at_term() || self.is_at_negated_atom() {
+            return Err(self.unexpected(Place::Condition));
+        }
+        let left = self.term()?;
+        let (written, opposite) =
+            comparison(self.token).ok_or_else(|| self.unexpected(Place::AfterOperand))?;
+        self.advance();
+        let sides = [left, self.term()?];
+        if is_negated && !self.is_gringo {
+            let hint = "drop the `not` and write the opposite comparison";
+            return Err(self.unsupported(position, "`not` before a comparison", hint));
+        }
+        // gringo's order is total, so every comparison has an exact opposite.
+        Ok(Condition::Compare(if is_negated { opposite } else { written }, sides))
+    }
+
+    fn atom(&mut self) -> Read<WrittenAtom<'t>> {
+        let name = self.advance();
+        let mut tuples = smallvec![];
+        if self.eat("(") {
+            tuples.push(self.arguments()?);
+            while self.is_gringo && self.eat(";") {
+                tuples.push(self.arguments()?);
+            }
+            self.expect(")", Place::AfterArgument)?;
+        } else {
+            tuples.push(Vec::new());
+        }
+        if self.continues_term(self.token)
+            && self.token.position.line == self.previous.position.line
+        {
+            return Err(self.refuse_function(name));
+        }
+        Ok(WrittenAtom { predicate: name.text, tuples, position: name.position })
+    }
+
+    fn arguments(&mut self) -> Read<Vec<Node<'t>>> {
+        let mut arguments = Vec::new();
+        if !self.token.is(")") {
+            arguments.push(self.term()?);
+            while self.eat(",") {
+                arguments.push(self.term()?);
+            }
+        }
+        Ok(arguments)
+    }
+}
+
+/// The comparison that a token names, and its opposite.
+pub(super) fn comparison(token: Token<'_>) -> Option<(Comparison, Comparison)> {
+    use Comparison::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
+    Some(match token.text {
+        "<" => (Less, GreaterOrEqual),
+        "<=" => (LessOrEqual, Greater),
+        ">" => (Greater, LessOrEqual),
+        ">=" => (GreaterOrEqual, Less),
+        "=" | "==" => (Equal, NotEqual),
+        "!=" | "<>" => (NotEqual, Equal),
+        _ => return None,
+    })
+}

@@ -1,0 +1,96 @@
+//! Prints literals as Datalog atoms.
+
+use std::fmt::Write;
+
+use hashbrown::{HashMap, HashSet};
+
+use super::lexer::{Kind, Lexer, is_identifier};
+use crate::syntax::Language;
+use crate::syntax::spl::write_quoted;
+use crate::theory::{Literal, Null, Symbol, Term, Window};
+
+/// Prints literals as atoms of one dialect, numbering nulls in the order it meets them.
+///
+/// A symbol is quoted or bare as the sources have it. One that they lack is quoted in Vadalog, and
+/// bare in gringo if it can be.
+pub(crate) struct AtomPrinter {
+    is_gringo: bool,
+    /// The symbols that go against the dialect's habit.
+    exceptions: HashSet<Symbol>,
+    nulls: HashMap<Null, usize>,
+}
+
+impl AtomPrinter {
+    /// `texts` are the Datalog sources, which show how symbols were quoted.
+    pub fn new<'a>(language: Language, texts: impl IntoIterator<Item = &'a str>) -> Self {
+        let is_gringo = language == Language::Gringo;
+        let mut exceptions = HashSet::new();
+        for text in texts.into_iter().filter(|text| !is_gringo || text.contains('"')) {
+            let mut tokens = Lexer::new(text, language).tokens().peekable();
+            while let Some(token) = tokens.next() {
+                let is_predicate = tokens.peek().is_some_and(|next| next.is("("));
+                let exception = match token.kind {
+                    Kind::String if is_gringo => &token.text[1..token.text.len() - 1],
+                    Kind::Name | Kind::Directive if !is_gringo && !is_predicate => token.text,
+                    _ => continue,
+                };
+                if is_gringo || !(exception == "not" || looks_like_null(exception)) {
+                    exceptions.insert(Symbol::new(exception));
+                }
+            }
+        }
+        Self { is_gringo, exceptions, nulls: HashMap::new() }
+    }
+
+    /// Appends the atom, without a full stop. What only SPL can state prints as `-p(a)` and
+    /// `during(p(a),start,end)`.
+    pub fn write(&mut self, literal: &Literal, out: &mut String) {
+        let Literal { predicate, arguments, negated, window } = literal;
+        out.push_str(if window.is_some() { "during(" } else { "" });
+        out.push_str(if *negated { "-" } else { "" });
+        let first = Lexer::new(predicate, Language::Vadalog).token();
+        let is_name = first.kind == Kind::Name && first.text.len() == predicate.len();
+        self.write_symbol(predicate, is_name || is_identifier(predicate), out);
+        for (index, argument) in arguments.iter().enumerate() {
+            out.push(if index == 0 { '(' } else { ',' });
+            self.write_term(argument, out);
+        }
+        out.push_str(if arguments.is_empty() { "" } else { ")" });
+        if let Some(Window { start, end }) = *window {
+            let [start, end] = [start, end].map(Window::bound_to_term);
+            let _ = write!(out, ",{start},{end})");
+        }
+    }
+
+    fn write_term(&mut self, term: &Term, out: &mut String) {
+        // Writing to a `String` cannot fail.
+        match term {
+            Term::Number(number) => drop(write!(out, "{number}")),
+            Term::Null(null) => {
+                let next = self.nulls.len() + 1;
+                let _ = write!(out, "z{}", self.nulls.entry(*null).or_insert(next));
+            }
+            Term::Symbol(symbol) => {
+                let is_exception = self.exceptions.contains(symbol);
+                let is_bare = match self.is_gringo {
+                    true => !is_exception && is_identifier(symbol),
+                    false => is_exception,
+                };
+                self.write_symbol(symbol, is_bare, out);
+            }
+        }
+    }
+
+    fn write_symbol(&self, text: &str, is_bare: bool, out: &mut String) {
+        if is_bare {
+            out.push_str(text);
+        } else {
+            // gringo has no escape for a tab, which harms no terminal.
+            let _ = write_quoted(out, text, |character| self.is_gringo && character == '\t');
+        }
+    }
+}
+
+fn looks_like_null(name: &str) -> bool {
+    name.strip_prefix('z').is_some_and(|digits| digits.parse::<u64>().is_ok())
+}

@@ -1,0 +1,214 @@
+//! Lowers a clause to strict rules, one for each head atom, or to a constraint.
+
+use hashbrown::HashMap;
+
+use super::nulls::RuleDigest;
+use super::reader::{Reader, text_weight};
+use super::safety::Schedule;
+use super::tree::{Clause, Condition, Node, Shape, WrittenAtom};
+use super::unexpected::Excerpt;
+use crate::syntax::report::{Read, Refused};
+use crate::syntax::spl::MOST_PREMISES;
+use crate::theory::{
+    Atom, Expression, Invention, Order, Origin, Position, Premise, Rule, RuleKind, Symbol, Term,
+    Variable, arithmetic,
+};
+
+/// The variables of one clause.
+#[derive(Default)]
+struct Scope {
+    indexes: HashMap<Symbol, Variable>,
+    names: Vec<Symbol>,
+    /// Where each first stands.
+    positions: Vec<Position>,
+    has_wildcard: bool,
+}
+
+impl Scope {
+    fn variable(&mut self, name: &str, position: Position) -> Variable {
+        *self.indexes.entry(Symbol::new(name)).or_insert_with_key(|name| {
+            self.names.push(name.clone());
+            self.positions.push(position);
+            Variable(self.names.len() as u32 - 1)
+        })
+    }
+}
+
+impl Reader<'_> {
+    pub fn rules(&mut self, clause: &Clause<'_>) -> Read<()> {
+        let mut scope = Scope::default();
+        let body: Vec<_> = clause.body.iter().map(|one| self.premise(one, &mut scope)).collect();
+        let in_body = scope.names.len();
+        let heads: Vec<_> =
+            clause.heads.iter().map(|one| self.atom(one, false, &mut scope)).collect();
+        let mut body = body.into_iter().collect::<Read<Vec<_>>>()?;
+        let mut heads = heads.into_iter().collect::<Read<Vec<_>>>()?;
+
+        if !scope.names.is_empty() || scope.has_wildcard {
+            body = self.make_safe(clause, body, &mut heads, in_body, &mut scope)?;
+        }
+        // Each head gets a copy of the body.
+        let copies = heads.len().saturating_sub(1) as u64;
+        self.spend(copies.saturating_mul(4 * text_weight(clause.text)), clause.position)?;
+        let rule = |kind, body, head, position| Rule {
+            label: None,
+            kind,
+            body,
+            head,
+            variables: scope.names.as_slice().into(),
+            inert: None,
+            origin: Origin { position, claimant: None },
+        };
+        let rules = &mut self.theory.rules;
+        if heads.is_empty() {
+            rules.push(rule(RuleKind::Constraint, body.into(), None, clause.position));
+            return Ok(());
+        }
+        let bodies = std::iter::repeat_n(body.into_boxed_slice(), heads.len());
+        for ((head, body), written) in heads.into_iter().zip(bodies).zip(&clause.heads) {
+            rules.push(rule(RuleKind::Strict, body, Some(head), written.position));
+        }
+        Ok(())
+    }
+
+    /// Orders the body, invents what Vadalog heads leave open, and refuses other loose variables.
+    /// The first `in_body` variables of the scope are those of the body.
+    fn make_safe(
+        &mut self,
+        clause: &Clause<'_>,
+        body: Vec<Premise>,
+        heads: &mut [Atom],
+        in_body: usize,
+        scope: &mut Scope,
+    ) -> Read<Vec<Premise>> {
+        self.check_length(body.len(), clause.position)?;
+        let is_gringo = self.parser.is_gringo;
+        let mut schedule = Schedule::new(body, std::mem::take(&mut scope.names), is_gringo);
+        if !is_gringo {
+            self.invent(clause, heads, in_body, &schedule.names)?;
+            schedule.admit_local_variables();
+        }
+        let mut refused = None;
+        for variable in schedule.unsafe_variables(heads) {
+            // A variable that the schedule added is unsafe only if a written one is.
+            let Some(&position) = scope.positions.get(variable.index()) else { continue };
+            let name = Excerpt(&schedule.names[variable.index()]);
+            let message = format!("the variable {name} is unsafe: nothing gives it a value");
+            let hint = "use it in an atom of the body that has no `not`, or set it with `=`";
+            refused = Some(self.refuse(position, "unsafe-variable", message, hint));
+        }
+        refused.map_or(Ok(()), Err)?;
+        self.check_length(schedule.body.len(), clause.position)?;
+        scope.names = schedule.names;
+        Ok(schedule.body)
+    }
+
+    fn check_length(&mut self, premises: usize, position: Position) -> Read<()> {
+        if premises <= MOST_PREMISES {
+            return Ok(());
+        }
+        let message = format!("a rule with variables has at most {MOST_PREMISES} premises");
+        let hint = "name a part of the body with a rule of its own";
+        Err(self.refuse(position, "too-many-premises", message, hint))
+    }
+
+    /// Puts a null in place of each head argument that is a variable the body lacks.
+    fn invent(
+        &mut self,
+        clause: &Clause<'_>,
+        heads: &mut [Atom],
+        in_body: usize,
+        names: &[Symbol],
+    ) -> Read<()> {
+        let (mut frontier, mut digest) = (Vec::new(), None);
+        let mut is_listed = vec![false; in_body];
+        for column in heads.iter().flat_map(|head| &head.columns) {
+            column.for_each_variable(&mut |variable| {
+                if let Some(listed @ false) = is_listed.get_mut(variable.index()) {
+                    *listed = true;
+                    frontier.push(variable);
+                }
+            });
+        }
+        for column in heads.iter_mut().flat_map(|head| &mut head.columns) {
+            let Expression::Variable(variable) = *column else { continue };
+            if variable.index() >= in_body {
+                self.spend(frontier.len() as u64, clause.position)?;
+                let digest = digest.get_or_insert_with(|| RuleDigest::new(clause.text));
+                let seed = digest.seed(&names[variable.index()]);
+                *column = Expression::Invent(Invention { seed, frontier: frontier.clone() }.into());
+            }
+        }
+        Ok(())
+    }
+
+    fn premise(&mut self, condition: &Condition<'_>, scope: &mut Scope) -> Read<Premise> {
+        Ok(match condition {
+            Condition::Holds(atom) => Premise::Holds(self.atom(atom, true, scope)?),
+            Condition::Absent(atom) => Premise::Unless(self.atom(atom, true, scope)?),
+            Condition::Compare(comparison, [left, right]) => {
+                let order = if self.parser.is_gringo { Order::Gringo } else { Order::Natural };
+                let sides = [self.expression(left, scope)?, self.expression(right, scope)?];
+                Premise::Compare(*comparison, order, sides.into())
+            }
+        })
+    }
+
+    fn atom(&mut self, atom: &WrittenAtom<'_>, in_body: bool, scope: &mut Scope) -> Read<Atom> {
+        let [arguments] = &atom.tuples[..] else { return Err(self.refuse_pool(atom.position)) };
+        let columns = arguments.iter().map(|argument| match argument.shape {
+            Shape::Wildcard if in_body => {
+                scope.has_wildcard = true;
+                Ok(Expression::Wildcard)
+            }
+            _ => self.expression(argument, scope),
+        });
+        let columns = columns.collect::<Read<_>>()?;
+        Ok(Atom {
+            predicate: Symbol::new(atom.predicate),
+            columns,
+            negated: false,
+            windowed: false,
+        })
+    }
+
+    fn expression(&mut self, node: &Node<'_>, scope: &mut Scope) -> Read<Expression> {
+        if let Some(value) = self.constant(node)? {
+            return Ok(Expression::Constant(value));
+        }
+        match &node.shape {
+            Shape::Variable(name) => Ok(Expression::Variable(scope.variable(name, node.position))),
+            Shape::Apply(operator, nodes) => {
+                let (mut operands, mut numbers) = (Vec::new(), Vec::new());
+                for node in nodes {
+                    let operand = self.expression(node, scope)?;
+                    match &operand {
+                        Expression::Constant(Term::Number(number)) => numbers.push(*number),
+                        Expression::Constant(other) => self.check_operand(other, node.position)?,
+                        _ => {}
+                    }
+                    operands.push(operand);
+                }
+                // What has no value stays, so that an explanation can name the cause.
+                Ok(
+                    match (numbers.len() == nodes.len())
+                        .then(|| arithmetic::apply(*operator, &numbers))
+                    {
+                        Some(Ok(value)) => Expression::Constant(Term::Number(value)),
+                        _ => Expression::Apply(*operator, operands.into()),
+                    },
+                )
+            }
+            Shape::Range(_) | Shape::Pool(_) => Err(self.refuse_pool(node.position)),
+            _ => {
+                let message = "`_` is unsafe here: it can only be an argument of a body atom";
+                Err(self.refuse(node.position, "unsafe-variable", message, "name the variable"))
+            }
+        }
+    }
+
+    fn refuse_pool(&mut self, position: Position) -> Refused {
+        let hint = "state it as a fact, such as `n(1..9).`, and use `n(X)` in the rule";
+        self.parser.unsupported(position, "a range or pool in a rule", hint)
+    }
+}

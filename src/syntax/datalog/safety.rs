@@ -1,0 +1,211 @@
+//! Finds an order of a body in which every variable has a value before it is used.
+//!
+//! The schedule takes the leftmost premise that is ready, again and again. An equation with a lone
+//! variable on one side becomes an assignment. When nothing is ready, an atom gives up its
+//! arithmetic to equations; and as in gringo, a linear equation is solved for its one unknown.
+
+use hashbrown::HashMap;
+
+use crate::theory::{
+    Atom, Comparison, Expression, Number, Operator, Order, Premise, Symbol, Term, Variable,
+};
+
+pub(super) struct Schedule {
+    /// The premises that have found their place.
+    pub body: Vec<Premise>,
+    /// The names of the written variables, then of those added here.
+    pub names: Vec<Symbol>,
+    pending: Vec<Premise>,
+    has_value: Vec<bool>,
+}
+
+impl Schedule {
+    pub fn new(pending: Vec<Premise>, names: Vec<Symbol>, solves: bool) -> Self {
+        let has_value = vec![false; names.len()];
+        let mut schedule = Self { body: Vec::new(), names, pending, has_value };
+        while schedule.take_ready() || schedule.split_atom() || (solves && schedule.solve()) {}
+        schedule
+    }
+
+    /// Admits the absence tests whose only loose variables are whole arguments. Each test gets its
+    /// own copy of those, so any other use of them stays unsafe.
+    pub fn admit_local_variables(&mut self) {
+        for premise in std::mem::take(&mut self.pending) {
+            match premise {
+                Premise::Unless(mut atom) if self.can_match(&atom) => {
+                    let mut copies = HashMap::new();
+                    for column in &mut atom.columns {
+                        if let Expression::Variable(local) = column
+                            && !self.has_value[local.index()]
+                        {
+                            let name = self.names[local.index()].clone();
+                            *local = *copies.entry(*local).or_insert_with(|| self.add(name));
+                        }
+                    }
+                    self.body.push(Premise::Unless(atom));
+                }
+                other => self.pending.push(other),
+            }
+        }
+    }
+
+    /// The variables that a head or a premise needs and that have no value, each once.
+    pub fn unsafe_variables(&self, heads: &[Atom]) -> Vec<Variable> {
+        let mut loose = Vec::new();
+        let in_heads = heads.iter().flat_map(|head| &head.columns);
+        for expression in self.pending.iter().flat_map(expressions).chain(in_heads) {
+            expression.for_each_variable(&mut |variable| loose.push(variable));
+        }
+        loose.retain(|variable| !self.has_value[variable.index()]);
+        loose.sort_unstable();
+        loose.dedup();
+        loose
+    }
+
+    fn add(&mut self, name: Symbol) -> Variable {
+        self.names.push(name);
+        self.has_value.push(false);
+        Variable(self.names.len() as u32 - 1)
+    }
+
+    fn is_known(&self, expression: &Expression) -> bool {
+        let mut is_known = true;
+        expression.for_each_variable(&mut |variable| is_known &= self.has_value[variable.index()]);
+        is_known
+    }
+
+    fn blocks_matching(&self, column: &Expression) -> bool {
+        matches!(column, Expression::Apply(..)) && !self.is_known(column)
+    }
+
+    fn can_match(&self, atom: &Atom) -> bool {
+        !atom.columns.iter().any(|column| self.blocks_matching(column))
+    }
+
+    /// An equation as a variable and the known value that it gets, or is tested against.
+    fn as_assignment<'a>(&self, premise: &'a Premise) -> Option<(Variable, &'a Expression)> {
+        equation(premise).find_map(|[target, value]| match *target {
+            Expression::Variable(target) if self.is_known(value) && !mentions(value, target) => {
+                Some((target, value))
+            }
+            _ => None,
+        })
+    }
+
+    fn take_ready(&mut self) -> bool {
+        let is_ready = |premise: &Premise| match premise {
+            Premise::Holds(atom) => self.can_match(atom),
+            _ => {
+                self.as_assignment(premise).is_some()
+                    || expressions(premise).iter().all(|expression| self.is_known(expression))
+            }
+        };
+        let Some(index) = self.pending.iter().position(is_ready) else { return false };
+        let premise = self.pending.remove(index);
+        match self.as_assignment(&premise) {
+            Some((target, value)) => self.assign(target, value.clone()),
+            None => {
+                for column in expressions(&premise) {
+                    column.for_each_variable(&mut |bound| self.has_value[bound.index()] = true);
+                }
+                self.body.push(premise);
+            }
+        }
+        true
+    }
+
+    fn assign(&mut self, target: Variable, value: Expression) {
+        self.has_value[target.index()] = true;
+        self.body.push(Premise::Bind(target, value));
+    }
+
+    /// Turns `p(X, X+1)` into `p(X, V), V = X+1`.
+    fn split_atom(&mut self) -> bool {
+        let is_atom = |premise: &Premise| matches!(premise, Premise::Holds(_));
+        let Some(index) = self.pending.iter().position(is_atom) else { return false };
+        let Premise::Holds(mut atom) = self.pending.remove(index) else { return false };
+        for column in &mut atom.columns {
+            if self.blocks_matching(column) {
+                let name = Symbol::new(&format!("_{}", self.names.len()));
+                let stand_in = Expression::Variable(self.add(name));
+                let sides = [stand_in.clone(), std::mem::replace(column, stand_in)];
+                self.pending.push(Premise::Compare(
+                    Comparison::Equal,
+                    Order::Natural,
+                    sides.into(),
+                ));
+            }
+        }
+        self.pending.insert(index, Premise::Holds(atom));
+        true
+    }
+
+    /// Gives `X` the only value that could meet `2*X+1 = Y`. The equation stays, to check it.
+    fn solve(&mut self) -> bool {
+        let solution = self.pending.iter().flat_map(equation).find_map(|[unknown, known]| {
+            (self.is_known(known) && !self.is_known(unknown)).then(|| isolate(unknown, known))?
+        });
+        let Some((variable, value)) = solution else { return false };
+        self.assign(variable, value);
+        true
+    }
+}
+
+fn expressions(premise: &Premise) -> &[Expression] {
+    match premise {
+        Premise::Compare(_, _, sides) => &sides[..],
+        Premise::Bind(_, value) => std::slice::from_ref(value),
+        Premise::Holds(atom) | Premise::Unless(atom) | Premise::UnlessOrDenied(atom) => {
+            &atom.columns
+        }
+    }
+}
+
+/// The sides of an equation, one way round and then the other.
+fn equation(premise: &Premise) -> impl Iterator<Item = [&Expression; 2]> {
+    let sides = match premise {
+        Premise::Compare(Comparison::Equal, _, sides) => Some(sides.each_ref()),
+        _ => None,
+    };
+    sides.into_iter().flat_map(|[left, right]| [[left, right], [right, left]])
+}
+
+fn mentions(expression: &Expression, wanted: Variable) -> bool {
+    let mut is_there = false;
+    expression.for_each_variable(&mut |variable| is_there |= variable == wanted);
+    is_there
+}
+
+/// Reads `unknown` as `factor × variable + offset`, and solves `unknown = known` for the variable.
+fn isolate(unknown: &Expression, known: &Expression) -> Option<(Variable, Expression)> {
+    let (variable, factor, offset) = linear(unknown).filter(|&(_, factor, _)| factor != 0)?;
+    let apply = |operator, left, right| {
+        Expression::Apply(operator, [left, Expression::Constant(Term::integer(right))].into())
+    };
+    let multiple = apply(Operator::Subtract, known.clone(), offset);
+    Some((variable, apply(Operator::TruncatingDivide, multiple, factor)))
+}
+
+fn linear(expression: &Expression) -> Option<(Variable, i64, i64)> {
+    use Expression::Constant;
+    let (operator, operands) = match expression {
+        Expression::Variable(variable) => return Some((*variable, 1, 0)),
+        Expression::Apply(operator, operands) => (*operator, &operands[..]),
+        _ => return None,
+    };
+    let (inner, constant, is_constant_first) = match operands {
+        [inner] => (inner, 0, true),
+        [Constant(Term::Number(Number::Integer(constant))), inner] => (inner, *constant, true),
+        [inner, Constant(Term::Number(Number::Integer(constant)))] => (inner, *constant, false),
+        _ => return None,
+    };
+    let (scale, shift) = match operator {
+        Operator::Add => (1, constant),
+        Operator::Subtract if is_constant_first => (-1, constant),
+        Operator::Subtract => (1, constant.checked_neg()?),
+        Operator::Multiply => (constant, 0),
+        _ => return None,
+    };
+    let (variable, factor, offset) = linear(inner)?;
+    Some((variable, factor.checked_mul(scale)?, offset.checked_mul(scale)?.checked_add(shift)?))
+}

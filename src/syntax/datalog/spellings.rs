@@ -1,0 +1,75 @@
+//! gringo tells the string `"a"` from the name `a`, while both are one symbol here. This module
+//! sees to it that the difference never changes the meaning of a file in silence.
+
+use hashbrown::HashMap;
+
+use super::unexpected::Excerpt;
+use crate::syntax::report::{Read, Report};
+use crate::theory::{
+    Comparison, Expression, Order, Position, Premise, Rule, Symbol, Term, arithmetic,
+};
+
+/// For each symbol of a file, whether it is quoted and the line where it first stands.
+#[derive(Default)]
+pub(super) struct Spellings(HashMap<Symbol, (bool, u32)>);
+
+impl Spellings {
+    pub fn note(
+        &mut self,
+        symbol: &Symbol,
+        is_quoted: bool,
+        position: Position,
+        report: &mut Report,
+    ) -> Read<()> {
+        let (was_quoted, line) =
+            *self.0.entry(symbol.clone()).or_insert((is_quoted, position.line));
+        if was_quoted == is_quoted {
+            return Ok(());
+        }
+        let message = format!(
+            "{} is both a name and a string, here and on line {line}; gringo tells them apart",
+            Excerpt(symbol)
+        );
+        let hint = "they are one symbol here, so spell it one way or rename one of them";
+        Err(report.refuse(position, "name-and-string", message, hint))
+    }
+
+    /// Gives comparisons an order that sorts this file's symbols as gringo does: names, then strings.
+    pub fn settle_order(self, rules: &mut [Rule], report: &mut Report) {
+        let mut comparisons = rules.iter_mut().flat_map(orders_of_symbols).peekable();
+        let Some(&(position, _)) = comparisons.peek() else { return };
+        let mut symbols: Vec<_> = (self.0.into_iter())
+            .map(|(symbol, (is_quoted, _))| (is_quoted, Term::Symbol(symbol)))
+            .collect();
+        symbols.sort_unstable();
+        let fits = |&order: &Order| {
+            symbols.is_sorted_by(|(_, left), (_, right)| {
+                arithmetic::compare(Comparison::Less, order, left, right)
+            })
+        };
+        match [Order::Gringo, Order::GringoStrings].into_iter().find(fits) {
+            Some(fitting) => comparisons.for_each(|(_, order)| *order = fitting),
+            None => report.warn(
+                position,
+                "string-order",
+                "if this rule compares symbols, a string such as \"abc\" sorts as the name abc",
+                "gringo puts all strings after all names; quote every symbol of the file, or none",
+            ),
+        }
+    }
+}
+
+/// The orders of a rule's comparisons that may have to put one symbol before another.
+fn orders_of_symbols(rule: &mut Rule) -> impl Iterator<Item = (Position, &mut Order)> {
+    let position = rule.origin.position;
+    let is_number = |side: &Expression| {
+        matches!(side, Expression::Apply(..) | Expression::Constant(Term::Number(_)))
+    };
+    rule.body.iter_mut().filter_map(move |premise| match premise {
+        Premise::Compare(Comparison::Equal | Comparison::NotEqual, ..) => None,
+        Premise::Compare(_, order, sides) if !sides.iter().any(is_number) => {
+            Some((position, order))
+        }
+        _ => None,
+    })
+}

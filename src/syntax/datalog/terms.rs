@@ -1,0 +1,188 @@
+//! Parses terms: constants, variables, infix arithmetic, ranges and pools.
+
+use rust_decimal::Decimal;
+
+use super::lexer::{Kind, Token, starts_with_date};
+use super::parser::{Parser, comparison};
+use super::tree::{Node, Shape};
+use super::unexpected::Place;
+use crate::syntax::report::{Read, Refused};
+use crate::syntax::spl::unescape;
+use crate::theory::{Number, Operator, Position, Symbol};
+
+/// How tightly `**` binds. It alone groups to the right.
+const POWER: u8 = 3;
+
+impl<'t> Parser<'t> {
+    pub fn is_at_term(&self) -> bool {
+        match self.token.kind {
+            Kind::Name => !self.token.is("not"),
+            Kind::Variable => !self.ahead.is("("),
+            Kind::Wildcard | Kind::Number | Kind::String => true,
+            _ => matches!(
+                (self.token.text, self.is_gringo),
+                ("(" | "-", _) | ("|", true) | ("#T" | "#F", false)
+            ),
+        }
+    }
+
+    /// Whether what stands before this token must be a term, and so is no atom.
+    pub fn continues_term(&self, token: Token<'_>) -> bool {
+        token.kind == Kind::Sign
+            && (token.is("..") || self.operator(token).is_some() || comparison(token).is_some())
+    }
+
+    pub fn term(&mut self) -> Read<Node<'t>> {
+        let first = self.operation(0)?;
+        if self.is_gringo && self.eat("..") {
+            let (position, last) = (first.position, self.operation(0)?);
+            return self.node(Shape::Range(vec![first, last]), position);
+        }
+        Ok(first)
+    }
+
+    /// The operator that a token names, and how tightly it binds.
+    fn operator(&self, token: Token<'_>) -> Option<(Operator, u8)> {
+        Some(match (token.text, self.is_gringo) {
+            ("+", _) => (Operator::Add, 1),
+            ("-", _) => (Operator::Subtract, 1),
+            ("*", _) => (Operator::Multiply, 2),
+            ("/", false) => (Operator::Divide, 2),
+            ("/", true) => (Operator::TruncatingDivide, 2),
+            ("\\", true) => (Operator::TruncatingRemainder, 2),
+            ("**", true) => (Operator::WholePower, POWER),
+            _ => return None,
+        })
+    }
+
+    /// Operands joined by the operators that bind tighter than `floor`.
+    fn operation(&mut self, floor: u8) -> Read<Node<'t>> {
+        let mut left = self.operand()?;
+        while let Some((operator, power)) = self.operator(self.token).filter(|it| it.1 > floor) {
+            self.advance();
+            let right = match power {
+                POWER => self.nested(|parser| parser.operation(POWER - 1))?,
+                _ => self.operation(power)?,
+            };
+            let position = left.position;
+            left = self.node(Shape::Apply(operator, vec![left, right]), position)?;
+        }
+        Ok(left)
+    }
+
+    fn operand(&mut self) -> Read<Node<'t>> {
+        if !self.is_at_term() {
+            return Err(self.unexpected(Place::Term));
+        }
+        let token = self.advance();
+        let shape = match token.kind {
+            Kind::Name if self.token.is("(") => return Err(self.refuse_function(token)),
+            Kind::Name | Kind::Directive => Shape::Name(token.text),
+            Kind::Variable => Shape::Variable(token.text),
+            Kind::Wildcard => Shape::Wildcard,
+            Kind::String => Shape::String(self.string(token)?),
+            Kind::Number => Shape::Number(self.number(token, false)?),
+            _ if token.is("-") && self.token.kind == Kind::Number => {
+                let digits = self.advance();
+                Shape::Number(self.number(digits, true)?)
+            }
+            _ if token.is("-") => {
+                Shape::Apply(Operator::Subtract, vec![self.nested(Self::operand)?])
+            }
+            _ if token.is("|") => {
+                let inside = self.nested(Self::term)?;
+                self.expect("|", Place::Closing("`|`"))?;
+                Shape::Apply(Operator::Absolute, vec![inside])
+            }
+            _ => self.nested(Self::parenthesised)?,
+        };
+        self.node(shape, token.position)
+    }
+
+    fn parenthesised(&mut self) -> Read<Shape<'t>> {
+        let mut choices = vec![self.term()?];
+        while self.is_gringo && self.eat(";") {
+            choices.push(self.term()?);
+        }
+        self.expect(")", Place::Closing("`)`"))?;
+        Ok(if choices.len() == 1 { choices.remove(0).shape } else { Shape::Pool(choices) })
+    }
+
+    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Read<T>) -> Read<T> {
+        if self.depth >= self.max_nesting {
+            return Err(self.too_deep(self.previous.position));
+        }
+        self.depth += 1;
+        let parsed = parse(self);
+        self.depth -= 1;
+        parsed
+    }
+
+    /// A long sum needs no recursion to parse, but makes as deep a tree as parentheses do.
+    fn node(&mut self, shape: Shape<'t>, position: Position) -> Read<Node<'t>> {
+        let height = shape.children().iter().map(|child| child.height + 1).max().unwrap_or(0);
+        if height > self.max_nesting {
+            return Err(self.too_deep(position));
+        }
+        Ok(Node { shape, position, height })
+    }
+
+    fn too_deep(&mut self, position: Position) -> Refused {
+        let message = format!("this expression nests more than {} deep", self.max_nesting);
+        self.report.refuse(position, "too-deep", message, "split it up, or raise --max-nesting")
+    }
+
+    pub fn string(&mut self, token: Token<'_>) -> Read<Symbol> {
+        let inside = &token.text[1..token.text.len() - 1];
+        if !inside.contains('\\') {
+            return Ok(Symbol::new(inside));
+        }
+        let (text, unknown) = unescape(inside);
+        let Some(unknown) = unknown else { return Ok(Symbol::new(&text)) };
+        let message = format!("`\\{unknown}` is not an escape");
+        let hint = r#"write `\\` for a backslash; `\"` is a quote and `\n` a line break"#;
+        Err(self.report.refuse(token.position, "escape", message, hint))
+    }
+
+    fn number(&mut self, token: Token<'_>, is_negative: bool) -> Read<Number> {
+        if starts_with_date(token.text) {
+            let hint = "put it in quotes; such dates compare rightly as text";
+            return Err(self.unsupported(token.position, "a date", hint));
+        }
+        number(token.text, is_negative, self.is_gringo).map_err(|(fault, hint)| {
+            self.report.refuse(token.position, "number", format!("{token} {fault}"), hint)
+        })
+    }
+}
+
+/// The number, or what is wrong with it and a hint.
+fn number(
+    text: &str,
+    is_negative: bool,
+    is_gringo: bool,
+) -> Result<Number, (&'static str, &'static str)> {
+    const QUOTE: &str = "put it in quotes if it is a code or a name";
+    let (radix, digits) = match text.as_bytes() {
+        [b'0', b'0'..=b'9', ..] => return Err(("has leading zeros", QUOTE)),
+        [b'0', b'x', _, ..] if is_gringo => (16, &text[2..]),
+        [b'0', b'o', _, ..] if is_gringo => (8, &text[2..]),
+        [b'0', b'b', _, ..] if is_gringo => (2, &text[2..]),
+        _ => (10, text),
+    };
+    if digits.chars().all(|digit| digit.is_digit(radix)) {
+        let size = i128::from_str_radix(digits, radix).ok();
+        let value = size.and_then(|size| (if is_negative { -size } else { size }).try_into().ok());
+        return value.map(Number::Integer).ok_or(("does not fit an Integer of 64 bits", QUOTE));
+    }
+    let signed = format!("{}{text}", if is_negative { "-" } else { "" });
+    match signed.parse::<f64>() {
+        Err(_) => Err(("is not a number", QUOTE)),
+        Ok(_) if is_gringo => Err(("is not whole", "gringo has only integers; use a smaller unit")),
+        Ok(value) if !value.is_finite() => Err(("is too large", QUOTE)),
+        // Adding zero turns `-0.0` into `0.0`.
+        Ok(value) if text.contains(['e', 'E']) => Ok(Number::Float(value + 0.0)),
+        Ok(_) => Decimal::from_str_exact(&signed).map(Number::Decimal).map_err(|_| {
+            ("has too many digits for a Decimal", "drop some digits, or add `e0` for a Float")
+        }),
+    }
+}

@@ -1,0 +1,79 @@
+//! One statement, as it is written.
+
+use smallvec::SmallVec;
+
+use crate::theory::{Comparison, Number, Operator, Position, Symbol};
+
+pub(super) struct Node<'t> {
+    pub shape: Shape<'t>,
+    pub position: Position,
+    /// How many operators deep the tree below goes.
+    pub height: usize,
+}
+
+pub(super) enum Shape<'t> {
+    Number(Number),
+    Name(&'t str),
+    String(Symbol),
+    Variable(&'t str),
+    Wildcard,
+    Apply(Operator, Vec<Node<'t>>),
+    /// Its two bounds.
+    Range(Vec<Node<'t>>),
+    Pool(Vec<Node<'t>>),
+}
+
+impl<'t> Shape<'t> {
+    pub fn children(&self) -> &[Node<'t>] {
+        match self {
+            Self::Apply(_, nodes) | Self::Range(nodes) | Self::Pool(nodes) => nodes,
+            _ => &[],
+        }
+    }
+}
+
+impl Node<'_> {
+    /// Visits this node and all below it, left to right.
+    pub fn walk(&self, visit: &mut impl FnMut(&Self)) {
+        visit(self);
+        self.shape.children().iter().for_each(|child| child.walk(visit));
+    }
+}
+
+pub(super) struct WrittenAtom<'t> {
+    pub predicate: &'t str,
+    /// One list of arguments, or several in a pool such as `p(1,2; 3,4)`.
+    pub tuples: SmallVec<[Vec<Node<'t>>; 1]>,
+    pub position: Position,
+}
+
+pub(super) enum Condition<'t> {
+    Holds(WrittenAtom<'t>),
+    Absent(WrittenAtom<'t>),
+    Compare(Comparison, [Node<'t>; 2]),
+}
+
+pub(super) struct Clause<'t> {
+    /// None for a constraint.
+    pub heads: Vec<WrittenAtom<'t>>,
+    pub body: Vec<Condition<'t>>,
+    pub position: Position,
+    pub text: &'t str,
+}
+
+/// `#const name = value.`
+pub(super) struct Definition<'t> {
+    pub name: &'t str,
+    pub value: Node<'t>,
+    pub position: Position,
+}
+
+pub(super) enum Statement<'t> {
+    /// A fact, a rule or a constraint.
+    Clause(Clause<'t>),
+    Constant(Definition<'t>),
+    /// `@input` or `#defined`.
+    Declare(Symbol),
+    /// `@output` or `#show`. A bare `#show.` selects nothing.
+    Show(Option<(Symbol, Option<usize>)>),
+}

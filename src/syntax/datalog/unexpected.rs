@@ -1,0 +1,240 @@
+//! Says what is wrong where parsing stops. A feature that we lack is called by its name.
+
+use std::fmt;
+
+use super::lexer::{Kind, Token};
+use super::parser::{Parser, comparison};
+use crate::syntax::report::Refused;
+use crate::theory::Position;
+
+/// What the parser was looking for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Place {
+    Head,
+    AfterHead,
+    Condition,
+    AfterCondition,
+    Term,
+    /// The comparison after a condition's first term.
+    AfterOperand,
+    AfterArgument,
+    Closing(&'static str),
+    Directive(&'static str),
+    AfterDirective,
+}
+
+impl Place {
+    fn expected(self) -> &'static str {
+        match self {
+            Self::Head => "an atom",
+            Self::AfterHead => "`.` or `:-`",
+            Self::Condition => "an atom or a comparison",
+            Self::AfterCondition => "`,` or `.`",
+            Self::Term => "a term",
+            Self::AfterOperand => "a comparison such as `=` or `<`",
+            Self::AfterArgument => "`,` or `)`",
+            Self::Closing(expected) | Self::Directive(expected) => expected,
+            Self::AfterDirective => "`.`",
+        }
+    }
+}
+
+/// The name of a feature, and what to do without it.
+type Feature = (&'static str, &'static str);
+
+const AGGREGATE: Feature = ("an aggregate", "compute the value elsewhere, and give it as a fact");
+const CHOICE: Feature =
+    ("a choice rule", "write a pair of rules, as in `p :- not no_p.` and `no_p :- not p.`");
+
+impl<'t> Parser<'t> {
+    pub fn unsupported(&mut self, position: Position, feature: &str, hint: &str) -> Refused {
+        self.report.refuse(position, "unsupported", format!("{feature} is not supported"), hint)
+    }
+
+    pub fn is_at_negated_atom(&self) -> bool {
+        // `-n < X` negates a `#const`, not an atom.
+        (self.token.is("-") || self.token.is("~"))
+            && self.ahead.kind == Kind::Name
+            && !self.continues_term(self.third_token())
+    }
+
+    /// Refuses the next token.
+    #[cold]
+    pub fn unexpected(&mut self, place: Place) -> Refused {
+        let Self { previous, token, .. } = *self;
+        if matches!(token.kind, Kind::UnclosedString | Kind::UnclosedComment) {
+            let (what, hint) = match token.kind {
+                Kind::UnclosedString => ("string", r#"end it with `"` on the same line"#),
+                _ => ("comment", "end it with `*%`; a `%` inside hides the rest of its line"),
+            };
+            let message = format!("this {what} is never closed");
+            return self.report.refuse(token.position, "unclosed", message, hint);
+        }
+        if matches!(place, Place::AfterHead | Place::AfterCondition | Place::AfterDirective)
+            && self.may_start_statement()
+        {
+            self.is_at_statement = true;
+            let hint = match place {
+                Place::AfterCondition => "add `.`, or `,` if the body goes on",
+                _ => "add `.`",
+            };
+            return self.report.refuse(previous.end(), "syntax", "a full stop is missing", hint);
+        }
+        if let Some((feature, hint)) = self.feature(place) {
+            return self.unsupported(token.position, feature, hint);
+        }
+        if let Some(hint) = self.directive_hint() {
+            let kind = if token.kind == Kind::Directive { "directive" } else { "annotation" };
+            return self.unsupported(token.position, &format!("the {kind} {token}"), hint);
+        }
+        let message = format!("expected {}, found {token}", place.expected());
+        let position = if token.kind == Kind::End { previous.end() } else { token.position };
+        self.report.refuse(position, "syntax", message, self.hint(place))
+    }
+
+    fn may_start_statement(&self) -> bool {
+        let starts = matches!(self.token.kind, Kind::Name | Kind::Directive | Kind::Annotation);
+        self.token.kind == Kind::End
+            || (starts && self.token.position.line > self.previous.position.line)
+    }
+
+    /// Refuses a head that does not start as an atom does.
+    pub fn refuse_head(&mut self) -> Refused {
+        let position = self.token.position;
+        if !self.is_at_term() || self.is_at_negated_atom() || self.token.is("(") {
+            return self.unexpected(Place::Head);
+        }
+        let first = self.token;
+        if let Err(refused) = self.term() {
+            return refused;
+        }
+        let is_comparison = comparison(self.token).is_some();
+        if self.token.is("{") || (is_comparison && self.ahead.is("{")) {
+            self.unsupported(position, CHOICE.0, CHOICE.1)
+        } else if is_comparison {
+            let hint = "to forbid that two values differ, write a constraint: `:- body, X != Y.`";
+            self.unsupported(position, "an equality or comparison as a head", hint)
+        } else if self.token.kind == Kind::Directive {
+            self.unexpected(Place::Head)
+        } else {
+            let message = format!("expected an atom, found {first}");
+            self.report.refuse(position, "syntax", message, PREDICATE_HINT)
+        }
+    }
+
+    /// Refuses `name(…)` where a term belongs.
+    pub fn refuse_function(&mut self, name: Token<'_>) -> Refused {
+        const AGGREGATES: [&str; 6] = ["sum", "prod", "count", "min", "max", "union"];
+        let is_named = |name: &str| AGGREGATES.contains(&name);
+        if !self.is_gringo
+            && (is_named(name.text) || name.text.strip_prefix('m').is_some_and(is_named))
+        {
+            return self.unsupported(name.position, &format!("the aggregate {name}"), AGGREGATE.1);
+        }
+        let hint = "make its parts arguments of the predicate: `p(f,X)` for `p(f(X))`";
+        self.unsupported(name.position, &format!("the function term {name}"), hint)
+    }
+
+    fn feature(&self, place: Place) -> Option<Feature> {
+        use Place::{AfterCondition, AfterHead, Closing, Condition, Directive, Head, Term};
+        Some(match (self.token.text, place) {
+            ("{", Head | AfterHead) => CHOICE,
+            ("{", Term) if !self.is_gringo => ("a set", "give each member as a fact"),
+            ("{" | "#count" | "#sum" | "#min" | "#max", _) => AGGREGATE,
+            ("[", Term) => ("a list", "give each element as a fact, with its index"),
+            ("-" | "~", Head | Condition | Directive(_)) if self.ahead.kind == Kind::Name => {
+                ("classical negation", "use a predicate such as `no_p`, or write the rule in SPL")
+            }
+            (";" | "|" | ",", AfterHead) => {
+                ("disjunction", "write a pair of rules, as in `p :- not q.` and `q :- not p.`")
+            }
+            (";" | "|" | "||" | "or", AfterCondition) => ("disjunction", "write two rules"),
+            (":", AfterHead | AfterCondition) if !self.ahead.is("-") && !self.ahead.is("=") => {
+                ("a conditional literal", "name the counterexample with a rule, and use `not`")
+            }
+            (":~" | "#minimize" | "#maximize" | "#minimise" | "#maximise", _) => {
+                ("optimisation", "add it to the output of `ceteris ground`, for the solver")
+            }
+            ("not", Head) => ("`not` in a head", "write a constraint: `:- body, p.`"),
+            ("not", Condition) => ("double negation", "name `not p` with a rule, and negate that"),
+            ("&", Head | Condition) => ("a theory atom", "ground this program with gringo"),
+            ("?-" | "?", Head | AfterHead) => {
+                ("a query", "use `ceteris query` or `ceteris reason`")
+            }
+            (",", Closing(_)) => ("a tuple", "make its parts arguments of the predicate"),
+            ("&" | "?" | "^" | "~", _) if self.is_gringo => {
+                ("a bitwise operator", "use `/`, `\\` and `**` with powers of 2")
+            }
+            (".." | ";", Closing(_) | Place::AfterArgument | AfterCondition) if !self.is_gringo => {
+                ("a range or pool in Vadalog", "list the facts, or put them in a .lp file")
+            }
+            ("**" | "^" | "\\", _) if !self.is_gringo => {
+                ("this operator in Vadalog", "it has `+ - * /`; SPL has more")
+            }
+            (_, AfterCondition) if comparison(self.token).is_some() => {
+                ("a chain of comparisons", "write `A < B, B < C`")
+            }
+            _ => return None,
+        })
+    }
+
+    fn directive_hint(&self) -> Option<&'static str> {
+        let is_known = match self.is_gringo {
+            true => ["#const", "#show", "#defined"].contains(&self.token.text),
+            false => ["@input", "@output", "#T", "#F"].contains(&self.token.text),
+        };
+        let is_directive = matches!(self.token.kind, Kind::Directive | Kind::Annotation);
+        (is_directive && !is_known).then_some(match self.is_gringo {
+            true => "a .lp file has `#const`, `#show` and `#defined`",
+            false => "a .vada file has `@input`, `@output`, `#T` and `#F`",
+        })
+    }
+
+    fn hint(&self, place: Place) -> &'static str {
+        let first = self.token.text.chars().next().unwrap_or(' ');
+        match self.token.text {
+            "//" | "/*" | "#" => "a comment starts with `%`",
+            "(" | ";" if place == Place::Head => "if this is SPL, end the name in `.spl`",
+            "&&" | "&" | "and" => "separate conditions with `,`",
+            "!" | "\\+" | "\\" => "write `not p` for absence, and `!=` for inequality",
+            "<-" if place != Place::Head => "`<-` is an arrow; to compare, write `X < -1`",
+            ":" | "<" | "=" if place == Place::AfterHead => "a rule is `head :- body.`",
+            "'" | "‘" | "’" | "“" | "”" | "„" => "put text in straight double quotes",
+            _ if self.token.kind == Kind::Variable && self.ahead.is("(") => PREDICATE_HINT,
+            _ if self.token.kind == Kind::Sign && first.is_alphabetic() => {
+                "gringo's names are ASCII; put other text in quotes"
+            }
+            _ if self.token.kind == Kind::Sign && !first.is_ascii_graphic() => {
+                "delete it, or put it in a string"
+            }
+            _ if matches!(place, Place::AfterArgument | Place::Closing(_)) => {
+                "arguments are separated by `,` and closed by `)`; text goes in double quotes"
+            }
+            _ => "a fact is `p(a,1).` and a rule is `q(X) :- p(X,Y), Y > 0.`",
+        }
+    }
+}
+
+const PREDICATE_HINT: &str = "a predicate starts with a lower-case letter";
+
+/// The token as a message quotes it.
+impl fmt::Display for Token<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.kind {
+            Kind::End => out.write_str("the end of the text"),
+            _ => Excerpt(self.text).fmt(out),
+        }
+    }
+}
+
+/// A piece of the source in backticks, cut short if it is long.
+pub(super) struct Excerpt<'t>(pub &'t str);
+
+impl fmt::Display for Excerpt<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.char_indices().nth(40) {
+            Some((end, _)) => write!(out, "`{}…`", &self.0[..end]),
+            None => write!(out, "`{}`", self.0),
+        }
+    }
+}
