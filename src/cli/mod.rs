@@ -4,7 +4,10 @@ mod client;
 mod engine_flags;
 mod failure;
 mod ground;
+mod json;
 mod offline;
+mod progress;
+mod render;
 mod server;
 
 use std::process::ExitCode;

@@ -1,12 +1,27 @@
-//! The offline commands.
+//! The commands that read theory files themselves, without a daemon.
+
+mod lint;
+mod load;
+mod reason;
+mod sources;
+
+pub(super) use load::{Constraints, Inputs, Loaded};
 
 use super::Outcome;
 
 #[derive(clap::Subcommand)]
-pub(super) enum Command {}
+pub(super) enum Command {
+    /// Print the conclusions of theory files, without a daemon
+    Reason(reason::Arguments),
+    /// Check theory files for errors and likely mistakes, without a daemon
+    Lint(lint::Arguments),
+}
 
 impl Command {
     pub fn run(self) -> Outcome {
-        match self {}
+        match self {
+            Self::Reason(arguments) => arguments.run(),
+            Self::Lint(arguments) => arguments.run(),
+        }
     }
 }

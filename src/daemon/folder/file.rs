@@ -14,7 +14,7 @@ const COARSEST_TICK: Duration = Duration::from_secs(2);
 /// One version of a file or folder. It includes the time of the last status change, which no
 /// program can set back, so an edit that keeps size and modification time still shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Stamp {
+pub(crate) struct Stamp {
     inode: (u64, u64),
     size: u64,
     modified: (i64, i64),

@@ -11,6 +11,8 @@ mod follow;
 mod scan;
 mod settle;
 
+pub(crate) use scan::{Found, scan};
+
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;

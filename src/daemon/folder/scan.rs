@@ -13,7 +13,7 @@ use crate::syntax::Language;
 
 /// What a scan finds under one name.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Found {
+pub(crate) enum Found {
     /// A regular file; `path` leads to it through no link.
     File { path: PathBuf, stamp: Stamp },
     /// Why the file or subfolder is skipped.
@@ -21,7 +21,7 @@ pub(super) enum Found {
 }
 
 #[derive(Default)]
-pub(super) struct Listing {
+pub(crate) struct Listing {
     pub entries: BTreeMap<String, Found>,
     /// The folders in which a change can alter this listing.
     pub folders: HashMap<PathBuf, Stamp>,
@@ -46,7 +46,7 @@ pub(super) fn is_theory_name(name: &str) -> bool {
 }
 
 /// Lists `root`. `known` has the names of earlier scans: a broken link matters if it led to some.
-pub(super) fn scan<T>(root: &Path, known: &BTreeMap<String, T>) -> io::Result<Listing> {
+pub(crate) fn scan<T>(root: &Path, known: &BTreeMap<String, T>) -> io::Result<Listing> {
     let root = fs::canonicalize(root)?;
     let mut scan = Scan {
         root: &root,

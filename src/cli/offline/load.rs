@@ -1,0 +1,156 @@
+//! From files to an engine that has them in force.
+
+use std::path::{Path, PathBuf};
+
+use super::sources::{self, Source};
+use crate::cli::engine_flags::EngineFlags;
+use crate::cli::{Failure, Outcome, progress, render};
+use crate::engine::{Change, Engine};
+use crate::syntax::{self, Language};
+use crate::theory::{Diagnostic, Literal, Severity, Symbol, Theory};
+
+/// The arguments of a command that loads files.
+#[derive(clap::Args)]
+pub(in crate::cli) struct Inputs {
+    /// Theory files (.spl, .vada, .lp), folders of them, or - for SPL on standard input
+    #[arg(required = true, value_name = "FILE", value_hint = clap::ValueHint::AnyPath)]
+    pub files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub flags: EngineFlags,
+}
+
+/// Whether a violated constraint refuses the files.
+#[derive(Clone, Copy)]
+pub(in crate::cli) enum Constraints {
+    Enforce,
+    Ignore,
+}
+
+/// Files in force.
+pub(in crate::cli) struct Loaded {
+    /// Never freed: the process is about to end, which does that much faster.
+    pub engine: &'static mut Engine,
+    pub sources: Vec<Source>,
+    /// What `@output` and `#show` select in all files together, as in [`Theory::shown`].
+    pub shown: Option<Vec<(Symbol, Option<usize>)>>,
+}
+
+impl Loaded {
+    /// Whether the files select this literal for printing.
+    pub fn shows(&self, literal: &Literal) -> bool {
+        let selects = |(name, arity): &(Symbol, Option<usize>)| {
+            *name == literal.predicate && arity.is_none_or(|it| it == literal.arguments.len())
+        };
+        self.shown.as_ref().is_none_or(|shown| shown.iter().any(selects))
+    }
+
+    /// The sources in a Datalog dialect, each with that dialect.
+    pub fn datalog_sources(&self) -> impl Iterator<Item = (Language, &Source)> {
+        self.sources.iter().filter_map(|source| {
+            Some((Language::of(&source.name).filter(|&it| it != Language::Spl)?, source))
+        })
+    }
+
+    pub(super) fn print(&self, diagnostics: &[Diagnostic]) {
+        render::print(diagnostics, |name| {
+            self.sources.iter().find(|source| source.name == name).map(|source| &*source.text)
+        });
+    }
+}
+
+pub(super) fn has_errors(diagnostics: &[Diagnostic]) -> bool {
+    diagnostics.iter().any(|diagnostic| diagnostic.severity == Severity::Error)
+}
+
+impl Inputs {
+    /// Loads the files, and prints their errors and warnings.
+    pub fn load(&self, constraints: Constraints) -> Outcome<Loaded> {
+        let (loaded, diagnostics) = self.load_quietly(constraints);
+        loaded.print(&diagnostics);
+        if has_errors(&diagnostics) { Err(Failure::Reported(1)) } else { Ok(loaded) }
+    }
+
+    /// After an error the engine is empty.
+    pub(super) fn load_quietly(&self, constraints: Constraints) -> (Loaded, Vec<Diagnostic>) {
+        let engine = Box::leak(Box::new(Engine::new(self.flags.options())));
+        let mut loaded = Loaded { engine, sources: Vec::new(), shown: None };
+        let mut diagnostics = Vec::new();
+        let put = progress::during("reading", || self.parse(&mut loaded, &mut diagnostics));
+        if !has_errors(&diagnostics) {
+            let change = Change { put, ..Change::default() };
+            let found =
+                progress::during("reasoning", || self.apply(change, constraints, &mut loaded));
+            diagnostics.extend(found);
+        }
+        // By file and line, with what has no place last.
+        diagnostics.sort_by_cached_key(|Diagnostic { source, position, .. }| {
+            (source.is_empty(), source.clone(), position.line == 0, *position)
+        });
+        (loaded, diagnostics)
+    }
+
+    fn parse(&self, loaded: &mut Loaded, diagnostics: &mut Vec<Diagnostic>) -> Vec<Theory> {
+        for source in sources::read(&self.files, self.flags.max_file_bytes) {
+            match source {
+                Ok(source) => loaded.sources.push(source),
+                Err(error) => diagnostics.push(error),
+            }
+        }
+        let mut theories = Vec::new();
+        for Source { name, text } in &loaded.sources {
+            match syntax::parse(name, text, self.flags.parse_options()) {
+                Err(mut errors) => diagnostics.append(&mut errors),
+                Ok(mut theory) => {
+                    diagnostics.append(&mut theory.warnings);
+                    if let Some(shown) = &theory.shown {
+                        loaded.shown.get_or_insert_default().extend_from_slice(shown);
+                    }
+                    complete_source_names(&mut theory, &loaded.sources);
+                    theories.push(theory);
+                }
+            }
+        }
+        theories
+    }
+
+    fn apply(
+        &self,
+        change: Change,
+        constraints: Constraints,
+        loaded: &mut Loaded,
+    ) -> Vec<Diagnostic> {
+        let applied = match constraints {
+            Constraints::Enforce => loaded.engine.apply(change, self.flags.budget()),
+            Constraints::Ignore => loaded.engine.apply_unchecked(change, self.flags.budget()),
+        };
+        match applied {
+            Err(refusal) => refusal.diagnostics,
+            Ok(transaction) => {
+                let mut warnings = transaction.warnings();
+                let lint = |source: &Source| transaction.engine().lint(&source.name);
+                warnings.extend(loaded.sources.iter().flat_map(lint));
+                transaction.commit();
+                warnings
+            }
+        }
+    }
+}
+
+/// The daemon names a file by its path below the watched folder, so `base.spl#r1` should also find
+/// `rules/base.spl` here. Of several paths that end so, the shortest is meant, if one is shortest.
+fn complete_source_names(theory: &mut Theory, sources: &[Source]) {
+    let references = theory.priorities.iter_mut().flat_map(|it| [&mut it.winner, &mut it.loser]);
+    for written in references.filter_map(|reference| reference.source.as_deref_mut()) {
+        let paths = sources.iter().map(|source| Symbol::new(&source.name));
+        let mut fitting: Vec<_> = paths
+            .filter(|path| !written.is_empty() && Path::new(&**path).ends_with(&**written))
+            .map(|path| (Path::new(&*path).components().count(), path))
+            .collect();
+        fitting.sort();
+        match &fitting[..] {
+            [(first, _), (second, _), ..] if first == second => {}
+            [(_, path), ..] => written.clone_from(path),
+            [] => {}
+        }
+    }
+}

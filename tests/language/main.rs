@@ -1,0 +1,4 @@
+//! SPL, and the commands `reason` and `lint`.
+
+mod cases;
+mod runner;
