@@ -1,0 +1,101 @@
+//! Backups: the entries of every table but the log, between a header and a checksum.
+
+use std::io::{self, BufReader, Read, Write};
+use std::path::Path;
+
+use redb::{ReadableTable, TableHandle, WriteTransaction};
+use xxhash_rust::xxh3::Xxh3;
+
+use super::state::{FORMAT, check_format};
+use super::{Result, Snapshot, State, StoreError, file, tables};
+
+const MAGIC: &[u8; 15] = b"ceteris backup\n";
+/// Stands where a table's number would, after the last entry.
+const END: u8 = 0xff;
+
+/// Sums the bytes that pass.
+struct Summed<T> {
+    inner: T,
+    sum: Xxh3,
+}
+
+impl<W: Write> Summed<W> {
+    fn put(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.sum.update(bytes);
+        self.inner.write_all(bytes)
+    }
+}
+
+impl<R: Read> Summed<R> {
+    fn take(&mut self, length: usize) -> Result<Vec<u8>> {
+        // A damaged length must not decide how much is allocated.
+        let mut bytes = Vec::new();
+        (&mut self.inner).take(length as u64).read_to_end(&mut bytes)?;
+        self.sum.update(&bytes);
+        if bytes.len() == length { Ok(bytes) } else { Err(StoreError::DamagedBackup) }
+    }
+
+    fn take_sized(&mut self) -> Result<Vec<u8>> {
+        let length = self.take(4)?.iter().fold(0, |length, &byte| length << 8 | usize::from(byte));
+        self.take(length)
+    }
+}
+
+impl Snapshot {
+    pub fn write_backup(&self, out: impl Write) -> Result<()> {
+        let mut out = Summed { inner: out, sum: Xxh3::new() };
+        out.put(MAGIC)?;
+        out.put(&FORMAT.to_be_bytes())?;
+        for (number, table) in (0..).zip(tables::ALL) {
+            if table.name() == tables::LOG.name() {
+                continue;
+            }
+            for entry in self.table(table)?.iter()? {
+                let (key, value) = entry?;
+                out.put(&[number])?;
+                for bytes in [key.value(), value.value()] {
+                    out.put(&(bytes.len() as u32).to_be_bytes())?;
+                    out.put(bytes)?;
+                }
+            }
+        }
+        out.put(&[END])?;
+        Ok(out.put(&out.sum.digest128().to_be_bytes())?)
+    }
+}
+
+/// Makes a database with a history of its own from a backup, and returns its revision.
+pub(crate) fn restore(backup: impl Read, path: &Path) -> Result<u64> {
+    if path.try_exists()? {
+        return Err(StoreError::Exists);
+    }
+    let mut backup = Summed { inner: BufReader::new(backup), sum: Xxh3::new() };
+    match backup.take(MAGIC.len()) {
+        Ok(magic) if magic == MAGIC => check_format(&backup.take(4)?)?,
+        Ok(_) | Err(StoreError::DamagedBackup) => return Err(StoreError::NotABackup),
+        Err(error) => return Err(error),
+    }
+    let mut revision = 0;
+    file::create(path, |transaction| {
+        copy_entries(&mut backup, transaction)?;
+        let mut meta = transaction.open_table(tables::META)?;
+        let State { head, files_in_error, .. } = State::load(&meta)?;
+        revision = head.revision;
+        State::begin(&mut meta, head, files_in_error)
+    })?;
+    Ok(revision)
+}
+
+fn copy_entries(backup: &mut Summed<impl Read>, transaction: &WriteTransaction) -> Result<()> {
+    let tables = tables::ALL.into_iter().map(|table| transaction.open_table(table));
+    let mut tables = tables.collect::<Result<Vec<_>, _>>()?;
+    while let [number] = backup.take(1)?[..]
+        && number != END
+    {
+        let table = tables.get_mut(usize::from(number)).ok_or(StoreError::DamagedBackup)?;
+        table.insert(&backup.take_sized()?[..], &backup.take_sized()?[..])?;
+    }
+    let sum = backup.sum.digest128().to_be_bytes();
+    let is_whole = backup.take(sum.len())? == sum && backup.inner.read(&mut [0])? == 0;
+    if is_whole { Ok(()) } else { Err(StoreError::DamagedBackup) }
+}

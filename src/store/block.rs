@@ -1,0 +1,107 @@
+//! Sorted entries with their common prefixes left out.
+//!
+//! Neighbouring keys differ in a few bytes, so an entry is only: how many bytes it shares with the
+//! key before, the rest of its key, and its value. Tables, the log and pending edits all use this.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::Result;
+use super::bytes::{Reader, put_sized, put_varint};
+
+/// Entries in the making, pushed in rising order of keys.
+#[derive(Default)]
+pub(super) struct Block {
+    bytes: Vec<u8>,
+    last_key: Vec<u8>,
+}
+
+impl Block {
+    pub fn push(&mut self, key: &[u8], value: &[u8]) {
+        let shared = key.iter().zip(&self.last_key).take_while(|(new, old)| new == old).count();
+        // Going on would store a table that lookups cannot search.
+        assert!(key.get(shared) > self.last_key.get(shared), "keys must come in rising order");
+        put_varint(&mut self.bytes, shared as u64);
+        put_sized(&mut self.bytes, &key[shared..]);
+        put_sized(&mut self.bytes, value);
+        self.last_key.truncate(shared);
+        self.last_key.extend_from_slice(&key[shared..]);
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    pub fn last_key(&self) -> &[u8] {
+        &self.last_key
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.bytes.is_empty()
+    }
+
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.last_key.clear();
+    }
+}
+
+/// A place among the entries of a block, starting at the first.
+#[derive(Default)]
+pub(super) struct Entries<'a> {
+    bytes: Cow<'a, [u8]>,
+    key: Vec<u8>,
+    /// Where the current entry's value lies; `None` past the end.
+    value: Option<Range<usize>>,
+}
+
+impl<'a> Entries<'a> {
+    pub fn new(bytes: impl Into<Cow<'a, [u8]>>) -> Result<Self> {
+        let mut entries = Self { bytes: bytes.into(), key: Vec::new(), value: Some(0..0) };
+        entries.advance()?;
+        Ok(entries)
+    }
+
+    /// The key and the value here.
+    pub fn current(&self) -> Option<(&[u8], &[u8])> {
+        Some((&self.key, &self.bytes[self.value.clone()?]))
+    }
+
+    pub fn advance(&mut self) -> Result<()> {
+        let Some(previous) = self.value.take().filter(|value| value.end < self.bytes.len()) else {
+            return Ok(());
+        };
+        let mut reader = Reader::new(&self.bytes[previous.end..], "block");
+        let (shared, suffix): (usize, _) = (reader.varint()?, reader.sized()?);
+        if shared > self.key.len() || suffix.first() <= self.key.get(shared) {
+            return Err(reader.malformed());
+        }
+        self.key.truncate(shared);
+        self.key.extend_from_slice(suffix);
+        let length = reader.sized()?.len();
+        let end = self.bytes.len() - reader.rest.len();
+        self.value = Some(end - length..end);
+        Ok(())
+    }
+
+    /// Moves on to the first key that is not below `key`.
+    pub fn seek(&mut self, key: &[u8]) -> Result<()> {
+        while self.current().is_some_and(|(here, _)| here < key) {
+            self.advance()?;
+        }
+        Ok(())
+    }
+}
+
+/// Visits each key and value of a block.
+pub(super) fn for_each(
+    block: &[u8],
+    mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
+) -> Result<()> {
+    let mut entries = Entries::new(block)?;
+    while let Some((key, value)) = entries.current() {
+        visit(key, value)?;
+        entries.advance()?;
+    }
+    Ok(())
+}

@@ -1,0 +1,93 @@
+//! What one write changes in the store, gathered in memory before any of it is written.
+
+use super::Result;
+use super::block::{Block, Entries};
+use super::changes::{Encoder, VerdictChange};
+use super::sorter::Sorter;
+use super::sources::SourceEdit;
+use crate::theory::{Literal, Symbol, Verdict};
+
+/// The most that one literal may take in the store. However it is spelled, it then fits a reply.
+pub(crate) const MAX_LITERAL_BYTES: usize = 128 << 10;
+
+#[derive(Default)]
+pub(crate) struct Delta {
+    /// The revision that the changes are logged under.
+    pub revision: u64,
+    pub sources: Vec<SourceEdit>,
+    pub(super) changes: Block,
+    /// Conclusions that keep their verdict; they are not logged.
+    pub(super) respelled: Block,
+    pub(super) asserted: Block,
+    pub(super) retracted: Block,
+    verdicts_changed: u64,
+    oversized: Option<Symbol>,
+    encoder: Encoder,
+}
+
+impl Delta {
+    /// Notes a change of verdict, or with equal verdicts a new spelling. Each of the two kinds must
+    /// come in the order of literals.
+    pub fn record(&mut self, literal: &Literal, before: Verdict, after: Verdict) {
+        let (key, value) = self.encoder.encode(literal, before, after);
+        if key.len() + value.len() > MAX_LITERAL_BYTES {
+            self.oversized.get_or_insert_with(|| literal.predicate.clone());
+        }
+        if before == after {
+            self.respelled.push(key, value);
+        } else {
+            self.changes.push(key, value);
+            self.verdicts_changed += 1;
+        }
+    }
+
+    /// Asserts the facts at these places in the list.
+    pub fn assert(&mut self, facts: FactList, places: &[usize]) {
+        self.asserted = facts.sorted(places);
+    }
+
+    /// Retracts the facts at these places in the list.
+    pub fn retract(&mut self, facts: FactList, places: &[usize]) {
+        self.retracted = facts.sorted(places);
+    }
+
+    pub fn verdicts_changed(&self) -> u64 {
+        self.verdicts_changed
+    }
+
+    pub fn first_change(&self) -> Result<Option<VerdictChange>> {
+        let changes = Entries::new(self.changes.bytes())?;
+        changes.current().map(|(key, value)| VerdictChange::read(key, value)).transpose()
+    }
+
+    /// The predicate of a literal above [`MAX_LITERAL_BYTES`], if one was recorded.
+    pub fn oversized(&self) -> Option<&Symbol> {
+        self.oversized.as_ref()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        let blocks = [&self.changes, &self.respelled, &self.asserted, &self.retracted];
+        self.sources.is_empty() && blocks.into_iter().all(Block::is_empty)
+    }
+}
+
+/// The stored form of some facts, which outlives handing them to the engine.
+pub(crate) struct FactList(Sorter);
+
+impl FactList {
+    pub fn new(facts: &[Literal]) -> Self {
+        let (mut sorter, mut encoder) = (Sorter::default(), Encoder::default());
+        for fact in facts {
+            let (key, value) = encoder.encode(fact, Verdict::Unproved, Verdict::Definite);
+            sorter.push(&[key], value);
+        }
+        Self(sorter)
+    }
+
+    fn sorted(mut self, places: &[usize]) -> Block {
+        let mut block = Block::default();
+        self.0.select(places);
+        self.0.drain(|key, value| block.push(key, value));
+        block
+    }
+}

@@ -1,0 +1,130 @@
+//! The two tables that follow from the conclusions: their index by argument, and their counts.
+//!
+//! The index holds each conclusion again for each later argument, with the arguments rotated so
+//! that this one comes first. Whichever arguments a pattern gives, some rotation starts with one.
+
+use super::Result;
+use super::block::{self, Block};
+use super::bytes::{Reader, put_varint};
+use super::changes::Value;
+use super::key::Parts;
+use super::sorter::Sorter;
+use crate::theory::Verdict;
+
+/// Each indexed argument costs a copy of the key, so very wide literals are indexed in part.
+pub(super) const INDEXED_ARGUMENTS: usize = 16;
+
+/// How many conclusions a predicate has.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Counts {
+    pub proved: u64,
+    pub proved_negated: u64,
+    pub undecided: u64,
+}
+
+impl Counts {
+    pub(super) fn read(bytes: &[u8]) -> Result<Self> {
+        let mut reader = Reader::new(bytes, "counts");
+        let (proved, proved_negated) = (reader.varint()?, reader.varint()?);
+        Ok(Self { proved, proved_negated, undecided: reader.varint()? })
+    }
+
+    fn put(self, out: &mut Vec<u8>) {
+        for count in [self.proved, self.proved_negated, self.undecided] {
+            put_varint(out, count);
+        }
+    }
+
+    /// Adds modulo 2⁶⁴, so that a `Counts` can also be a difference.
+    fn add(&mut self, verdict: Verdict, negated: bool, amount: u64) {
+        let count = match verdict {
+            Verdict::Unproved => return,
+            Verdict::Undecided => &mut self.undecided,
+            _ if negated => &mut self.proved_negated,
+            _ => &mut self.proved,
+        };
+        *count = count.wrapping_add(amount);
+    }
+
+    /// Applies an edit of [`Derived::counts`].
+    pub(super) fn combine(old: Option<&[u8]>, edit: &[u8], new: &mut Vec<u8>) -> Result<bool> {
+        let mut counts = old.map(Self::read).transpose()?.unwrap_or_default();
+        let difference = Self::read(edit)?;
+        counts.add(Verdict::Definite, false, difference.proved);
+        counts.add(Verdict::Definite, true, difference.proved_negated);
+        counts.add(Verdict::Undecided, false, difference.undecided);
+        counts.put(new);
+        Ok(counts != Self::default())
+    }
+}
+
+/// The edits that some changes of verdict call for.
+#[derive(Default)]
+pub(super) struct Derived {
+    /// Under the header, the place of the argument that comes first, and the rotated body.
+    pub by_argument: Block,
+    /// Differences, under the signature.
+    pub counts: Block,
+}
+
+impl Derived {
+    pub fn of(changes: &Block) -> Result<Self> {
+        let mut group = Group::default();
+        block::for_each(changes.bytes(), |key, value| group.add(&Parts::of(key)?, value))?;
+        group.move_to(&[]);
+        Ok(group.edits)
+    }
+}
+
+/// Gathers the changes under one header at a time.
+#[derive(Default)]
+struct Group {
+    header: Vec<u8>,
+    /// For the second argument, the third, and so on.
+    rotations: Vec<Sorter>,
+    /// Over both signs.
+    difference: Counts,
+    buffer: Vec<u8>,
+    edits: Derived,
+}
+
+fn signature(header: &[u8]) -> &[u8] {
+    &header[..header.len().saturating_sub(1)]
+}
+
+impl Group {
+    fn add(&mut self, parts: &Parts<'_>, value: &[u8]) -> Result<()> {
+        if parts.header != self.header {
+            self.move_to(parts.header);
+            let later_arguments = parts.arity().min(INDEXED_ARGUMENTS).saturating_sub(1);
+            self.rotations.resize_with(later_arguments, Sorter::default);
+        }
+        for (first, rotation) in (1..).zip(&mut self.rotations) {
+            rotation.push(&parts.rotated_body(first), value);
+        }
+        let Value { before, after, .. } = Value::read(value)?;
+        let negated = parts.header.ends_with(&[1]);
+        self.difference.add(before, negated, 1_u64.wrapping_neg());
+        self.difference.add(after, negated, 1);
+        Ok(())
+    }
+
+    fn move_to(&mut self, header: &[u8]) {
+        let Self { buffer, edits, .. } = self;
+        for (first, rotation) in (1..).zip(&mut self.rotations) {
+            buffer.clone_from(&self.header);
+            buffer.push(first);
+            rotation.drain(|body, value| {
+                buffer.truncate(self.header.len() + 1);
+                buffer.extend_from_slice(body);
+                edits.by_argument.push(buffer, value);
+            });
+        }
+        if signature(header) != signature(&self.header) && self.difference != Counts::default() {
+            buffer.clear();
+            std::mem::take(&mut self.difference).put(buffer);
+            edits.counts.push(signature(&self.header), buffer);
+        }
+        header.clone_into(&mut self.header);
+    }
+}

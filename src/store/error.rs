@@ -1,0 +1,54 @@
+//! What can go wrong with a database file.
+
+use std::io;
+
+use super::state::FORMAT;
+
+pub(crate) type Result<T, E = StoreError> = std::result::Result<T, E>;
+
+/// Each message reads on from the file's name.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum StoreError {
+    #[error("the file is damaged ({0}); restore a backup")]
+    Damaged(String),
+    #[error("the file is not a Ceteris database")]
+    Foreign,
+    #[error("the file is not a Ceteris backup")]
+    NotABackup,
+    #[error("the backup is damaged or cut short")]
+    DamagedBackup,
+    #[error("the file is empty; restore a backup, or remove it to start a new database")]
+    Empty,
+    #[error("the file is locked by another process")]
+    Locked,
+    #[error("the file exists already")]
+    Exists,
+    #[error("the file has format {0}, and this release reads format {FORMAT}; use a newer release")]
+    Newer(u32),
+    #[error("{0}")]
+    Io(io::Error),
+    #[error("{0}")]
+    Other(String),
+}
+
+impl StoreError {
+    /// Bytes that do not decode as `what`.
+    pub(super) fn malformed(what: &str) -> Self {
+        Self::Damaged(format!("malformed {what}"))
+    }
+}
+
+impl<E: Into<redb::Error>> From<E> for StoreError {
+    fn from(error: E) -> Self {
+        match error.into() {
+            redb::Error::DatabaseAlreadyOpen | redb::Error::LockProtocolMismatch => Self::Locked,
+            redb::Error::Corrupted(cause) => Self::Damaged(cause),
+            redb::Error::UpgradeRequired(_)
+            | redb::Error::TableDoesNotExist(_)
+            | redb::Error::TableIsMultimap(_)
+            | redb::Error::TableTypeMismatch(_) => Self::Foreign,
+            redb::Error::Io(error) => Self::Io(error),
+            other => Self::Other(other.to_string()),
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! Sorted maps kept as [`Block`]s in a redb table.
+//!
+//! A redb entry holds some dozens of ours, which makes a large load that many times fewer inserts,
+//! and the file and its trees a fraction of the size. A block's redb key is its *bound*: no key in
+//! it is above the bound, and every key in the next is.
+
+use std::mem;
+
+use redb::ReadableTable;
+
+use super::Result;
+use super::block::{self, Block, Entries};
+use super::tables::{ReadOnlyTable, Readable, Table};
+
+/// Blocks are cut at about this many bytes. A lookup reads half a block on average.
+const BLOCK_BYTES: usize = 448;
+
+/// The bound of the last block. Every key starts with text, and so with a lower byte.
+const LAST_BOUND: &[u8] = &[0xff];
+
+/// The value under `key`, as `read` makes it out.
+pub(super) fn get<T>(
+    table: &impl Readable,
+    key: &[u8],
+    read: impl FnOnce(&[u8]) -> Result<T>,
+) -> Result<Option<T>> {
+    let Some((_, block)) = table.range(key..)?.next().transpose()? else { return Ok(None) };
+    let mut entries = Entries::new(block.value())?;
+    entries.seek(key)?;
+    entries.current().filter(|(found, _)| *found == key).map(|(_, value)| read(value)).transpose()
+}
+
+/// A place among the entries of a table.
+pub(super) struct Scan {
+    blocks: redb::OwnedRange<&'static [u8], &'static [u8]>,
+    entries: Entries<'static>,
+}
+
+impl Scan {
+    /// Starts at the first key that is not below `key`.
+    pub fn new(table: &ReadOnlyTable, key: &[u8]) -> Result<Self> {
+        let mut scan = Self { blocks: table.range_owned(key..)?, entries: Entries::default() };
+        scan.refill()?;
+        scan.entries.seek(key)?;
+        scan.refill()?;
+        Ok(scan)
+    }
+
+    /// Starts at the first key above `key`.
+    pub fn after(table: &ReadOnlyTable, key: &[u8]) -> Result<Self> {
+        Self::new(table, &[key, &[0]].concat())
+    }
+
+    pub fn current(&self) -> Option<(&[u8], &[u8])> {
+        self.entries.current()
+    }
+
+    pub fn advance(&mut self) -> Result<()> {
+        self.entries.advance()?;
+        self.refill()
+    }
+
+    fn refill(&mut self) -> Result<()> {
+        while self.entries.current().is_none()
+            && let Some((_, block)) = self.blocks.next().transpose()?
+        {
+            self.entries = Entries::new(block.value().to_vec())?;
+        }
+        Ok(())
+    }
+}
+
+/// Makes a key's new value from its old one and an edit, or returns `false` to remove the key.
+pub(super) type Combine = fn(old: Option<&[u8]>, edit: &[u8], new: &mut Vec<u8>) -> Result<bool>;
+
+/// Rewrites the blocks that `edits` fall into, and returns how many redb keys that wrote.
+pub(super) fn merge(table: &mut Table<'_>, edits: &Block, combine: Combine) -> Result<u64> {
+    let mut edits = Entries::new(edits.bytes())?;
+    let mut packer = Packer { table, full: Block::default(), open: Block::default(), written: 0 };
+    let mut value = Vec::new();
+    // A block that became too small is removed, and what is left of it joins the next.
+    while let Some(first) = packer.leftover().or(edits.current().map(|(key, _)| key)) {
+        let (bound, mut stored) = match packer.table.range(first..)?.next().transpose()? {
+            Some((bound, block)) => (bound.value().to_vec(), Entries::new(block.value().to_vec())?),
+            None => (LAST_BOUND.to_vec(), Entries::default()),
+        };
+        while let Some((key, edit)) = edits.current().filter(|(key, _)| *key <= &bound[..]) {
+            packer.copy_below(key, &mut stored)?;
+            let old = stored.current().filter(|(found, _)| *found == key).map(|(_, old)| old);
+            value.clear();
+            if combine(old, edit, &mut value)? {
+                packer.push(key, &value)?;
+            }
+            if old.is_some() {
+                stored.advance()?;
+            }
+            edits.advance()?;
+        }
+        packer.copy_below(LAST_BOUND, &mut stored)?;
+        packer.close(&bound)?;
+    }
+    Ok(packer.written)
+}
+
+/// Cuts a stream of entries into blocks. It holds one full block back, so that a short tail can
+/// join it instead of standing alone.
+struct Packer<'a, 'b> {
+    table: &'a mut Table<'b>,
+    full: Block,
+    open: Block,
+    written: u64,
+}
+
+impl Packer<'_, '_> {
+    fn leftover(&self) -> Option<&[u8]> {
+        (!self.open.is_empty()).then(|| self.open.last_key())
+    }
+
+    fn copy_below(&mut self, limit: &[u8], stored: &mut Entries<'_>) -> Result<()> {
+        while let Some((key, value)) = stored.current().filter(|(key, _)| *key < limit) {
+            self.push(key, value)?;
+            stored.advance()?;
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        if self.open.bytes().len() >= BLOCK_BYTES {
+            self.write_full()?;
+            mem::swap(&mut self.full, &mut self.open);
+        }
+        self.open.push(key, value);
+        Ok(())
+    }
+
+    fn write_full(&mut self) -> Result<()> {
+        if !self.full.is_empty() {
+            self.table.insert(self.full.last_key(), self.full.bytes())?;
+            self.written += 1;
+            self.full.clear();
+        }
+        Ok(())
+    }
+
+    /// Ends the entries that belong under `bound`.
+    fn close(&mut self, bound: &[u8]) -> Result<()> {
+        if !self.full.is_empty() && self.open.bytes().len() < BLOCK_BYTES / 2 {
+            block::for_each(self.open.bytes(), |key, value| {
+                self.full.push(key, value);
+                Ok(())
+            })?;
+            self.open = mem::take(&mut self.full);
+        }
+        self.write_full()?;
+        let least_bytes = if bound == LAST_BOUND { 1 } else { BLOCK_BYTES / 4 };
+        if self.open.bytes().len() < least_bytes {
+            self.table.remove(bound)?;
+        } else {
+            self.table.insert(bound, self.open.bytes())?;
+            self.open.clear();
+        }
+        self.written += 1;
+        Ok(())
+    }
+}

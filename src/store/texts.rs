@@ -1,0 +1,71 @@
+//! The texts of sources, which are the stored form of rules and priorities.
+//!
+//! A text is cut where its content says, not at fixed offsets, and each chunk is stored under its
+//! digest. An edit then rewrites the chunks around it and the list of digests, and nothing else.
+
+use fastcdc::v2020::FastCDC;
+use hashbrown::HashSet;
+
+use super::bytes::put_ordered_text;
+use super::tables::{Readable, Table};
+use super::{Result, StoreError};
+
+const SMALLEST_CHUNK: usize = 4 << 10;
+const USUAL_CHUNK: usize = 16 << 10;
+const LARGEST_CHUNK: usize = 60 << 10;
+
+/// Stands for a text: XXH3 in 128 bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Digest(pub(super) [u8; 16]);
+
+impl Digest {
+    pub fn of(text: impl AsRef<[u8]>) -> Self {
+        Self(xxhash_rust::xxh3::xxh3_128(text.as_ref()).to_be_bytes())
+    }
+}
+
+/// The key of a chunk, or with `None` of the list of chunks.
+fn key(name: &str, chunk: Option<Digest>) -> Vec<u8> {
+    let mut key = Vec::new();
+    put_ordered_text(&mut key, name);
+    key.extend(chunk.iter().flat_map(|digest| digest.0));
+    key
+}
+
+fn chunk_list(table: &impl Readable, name: &str) -> Result<Vec<Digest>> {
+    let Some(list) = table.get(&key(name, None)[..])? else { return Ok(Vec::new()) };
+    Ok(list.value().as_chunks().0.iter().copied().map(Digest).collect())
+}
+
+pub(super) fn get(table: &impl Readable, name: &str) -> Result<Vec<u8>> {
+    let mut text = Vec::new();
+    for digest in chunk_list(table, name)? {
+        let chunk = table.get(&key(name, Some(digest))[..])?;
+        text.extend_from_slice(chunk.ok_or_else(|| StoreError::malformed("text"))?.value());
+    }
+    Ok(text)
+}
+
+/// Replaces a source's text, and returns how many keys that wrote. An empty text leaves none.
+pub(super) fn put(table: &mut Table<'_>, name: &str, text: &str) -> Result<u64> {
+    let old: HashSet<_> = chunk_list(table, name)?.into_iter().collect();
+    let (mut new, mut list, mut written) = (HashSet::new(), Vec::new(), 1);
+    for chunk in FastCDC::new(text.as_bytes(), SMALLEST_CHUNK, USUAL_CHUNK, LARGEST_CHUNK) {
+        let chunk = &text.as_bytes()[chunk.offset..][..chunk.length];
+        let digest = Digest::of(chunk);
+        list.extend(digest.0);
+        if new.insert(digest) && !old.contains(&digest) {
+            table.insert(&key(name, Some(digest))[..], chunk)?;
+            written += 1;
+        }
+    }
+    for &digest in old.difference(&new) {
+        table.remove(&key(name, Some(digest))[..])?;
+        written += 1;
+    }
+    match list.is_empty() {
+        true => table.remove(&key(name, None)[..])?,
+        false => table.insert(&key(name, None)[..], &list[..])?,
+    };
+    Ok(written)
+}
