@@ -2,7 +2,18 @@
 
 pub(crate) mod access;
 pub(crate) mod client;
+mod connections;
 mod convert;
+mod literals;
+mod paging;
+mod server;
+mod service;
+mod status;
+
+pub(crate) use server::{Limits, serve};
+
+/// The API's encoded descriptors, for reflection.
+const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 
 #[allow(clippy::all)]
 pub(crate) mod proto {

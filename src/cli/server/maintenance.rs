@@ -1,0 +1,61 @@
+//! `restore`, `verify` and `compact`.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::Path;
+
+use super::DataFlag;
+use crate::cli::{Failure, Outcome};
+use crate::daemon;
+use crate::store::{self, Store, StoreError};
+
+pub(super) fn restore(backup: &Path, data: &DataFlag) -> Outcome {
+    let bad_backup = |cause| Failure::new(format_args!("{}: {cause}", backup.display()));
+    let restored = if backup == Path::new("-") {
+        store::restore(io::stdin().lock(), &data.path)
+    } else {
+        store::restore(File::open(backup).map_err(|error| bad_backup(error.into()))?, &data.path)
+    };
+    let revision = restored.map_err(|error| match error {
+        StoreError::NotABackup | StoreError::DamagedBackup | StoreError::Newer(_) => {
+            bad_backup(error)
+        }
+        _ => data.failure(error),
+    })?;
+    Ok(writeln!(io::stdout(), "restored revision {revision}")?)
+}
+
+pub(super) fn verify(data: &DataFlag) -> Outcome {
+    let failure = |error| data.failure(error);
+    let store = Store::open_for_maintenance(&data.path).map_err(failure)?;
+    let snapshot = store.snapshot().map_err(failure)?;
+    snapshot.check_tables().map_err(failure)?;
+    let head = snapshot.state.head;
+    let engine =
+        daemon::recompute(&snapshot, head.settings).map_err(|error| data.failure(error))?;
+    let difference = snapshot.difference(&engine).map_err(failure)?;
+    if let Some(example) = difference.first_change().map_err(failure)? {
+        return Err(data.failure(format_args!(
+            "{} verdicts differ from a recomputation, which `serve` would commit; {} is stored as \
+             {:?} and recomputed as {:?}",
+            difference.verdicts_changed(),
+            example.literal,
+            example.before,
+            example.after,
+        )));
+    }
+    let (revision, conclusions) = (head.revision, engine.statistics().conclusions);
+    Ok(writeln!(io::stdout(), "revision {revision} is sound, with {conclusions} conclusions")?)
+}
+
+pub(super) fn compact(data: &DataFlag) -> Outcome {
+    let compact = || -> Result<_, StoreError> {
+        let mut store = Store::open_for_maintenance(&data.path)?;
+        let before = fs::metadata(&data.path)?.len();
+        store.compact()?;
+        store.close()?;
+        Ok((before, fs::metadata(&data.path)?.len()))
+    };
+    let (before, after) = compact().map_err(|error| data.failure(error))?;
+    Ok(writeln!(io::stdout(), "compacted from {before} to {after} bytes")?)
+}

@@ -1,0 +1,101 @@
+//! Why the daemon did not do what was asked.
+
+use std::fmt::Display;
+
+use crate::engine::{Refusal, RefusalKind};
+use crate::store::StoreError;
+use crate::theory::Diagnostic;
+
+/// A list that is stored or sent holds at most this many diagnostics, and one that counts the rest.
+const MOST_DIAGNOSTICS: usize = 100;
+const LONGEST_MESSAGE_BYTES: usize = 1000;
+
+/// The kinds of failure that a program may want to tell apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reason {
+    InvalidInput,
+    NotFound,
+    ConstraintViolated,
+    ConditionUnmet,
+    OwnedByFile,
+    BudgetExceeded,
+    TooLarge,
+    QueueFull,
+    TooManyWatchers,
+    HistoryUnavailable,
+    PageExpired,
+    Stopping,
+    /// The one reason after which a write may have taken effect.
+    OutcomeUnknown,
+    Internal,
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
+pub(crate) struct Error {
+    pub reason: Reason,
+    /// The cause; with diagnostics, one line for each.
+    pub message: String,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Error {
+    pub fn new(reason: Reason, message: impl Display) -> Self {
+        Self { reason, message: message.to_string(), diagnostics: Vec::new() }
+    }
+
+    pub fn refusal(reason: Reason, diagnostics: impl IntoIterator<Item = Diagnostic>) -> Self {
+        let diagnostics = abridged(diagnostics);
+        let lines: Vec<_> = diagnostics.iter().map(ToString::to_string).collect();
+        Self { reason, message: lines.join("\n"), diagnostics }
+    }
+
+    pub fn stopping() -> Self {
+        Self::new(Reason::Stopping, "the daemon is stopping")
+    }
+
+    pub(super) fn outcome_unknown(cause: impl Display) -> Self {
+        let message = format!("the outcome of the write is unknown, and the daemon stops: {cause}");
+        Self::new(Reason::OutcomeUnknown, message)
+    }
+}
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        let reason = match refusal.kind {
+            RefusalKind::Invalid => Reason::InvalidInput,
+            RefusalKind::Violation => Reason::ConstraintViolated,
+            RefusalKind::Exhausted => Reason::BudgetExceeded,
+        };
+        Self::refusal(reason, refusal.diagnostics)
+    }
+}
+
+impl From<StoreError> for Error {
+    fn from(error: StoreError) -> Self {
+        tracing::error!("cannot read the database: {error}");
+        Self::new(Reason::Internal, format_args!("cannot read the database: {error}"))
+    }
+}
+
+/// Cuts a text to about `limit` bytes, and marks the cut.
+pub(crate) fn clip(text: &mut String, limit: usize) {
+    if text.len() > limit {
+        text.truncate(text.floor_char_boundary(limit));
+        text.push('…');
+    }
+}
+
+/// The diagnostics, cut so that no input makes a record or a reply large.
+pub(super) fn abridged(diagnostics: impl IntoIterator<Item = Diagnostic>) -> Vec<Diagnostic> {
+    let mut diagnostics = diagnostics.into_iter();
+    let mut kept: Vec<_> = diagnostics.by_ref().take(MOST_DIAGNOSTICS).collect();
+    if let Some(next) = diagnostics.next() {
+        let message = format!("and {} more from here on", diagnostics.count() + 1);
+        kept.push(Diagnostic { code: "omitted".into(), message, hint: None, ..next });
+    }
+    for Diagnostic { message, hint, .. } in &mut kept {
+        hint.iter_mut().chain([message]).for_each(|text| clip(text, LONGEST_MESSAGE_BYTES));
+    }
+    kept
+}

@@ -1,0 +1,92 @@
+//! What a write asks for, and what it is answered.
+
+use std::sync::Arc;
+
+use super::{Error, Reason};
+use crate::engine::Engine;
+use crate::store::Digest;
+use crate::syntax::{self, ParseOptions};
+use crate::theory::{Diagnostic, Literal, Position, Theory};
+
+/// A write with more facts than this is worth a commit of its own.
+const MOST_FACTS_IN_SMALL_WRITE: usize = 1000;
+
+/// Facts and theories in and out, as one revision. Removals take effect before additions.
+#[derive(Default)]
+pub(crate) struct Write {
+    pub assert: Vec<Literal>,
+    pub retract: Vec<Literal>,
+    /// Each under another name.
+    pub put: Vec<Draft>,
+    pub delete: Vec<String>,
+    pub conditions: Conditions,
+}
+
+impl Write {
+    pub(super) fn is_large(&self) -> bool {
+        !(self.put.is_empty() && self.delete.is_empty())
+            || self.assert.len() + self.retract.len() > MOST_FACTS_IN_SMALL_WRITE
+    }
+}
+
+/// A theory that reads without error, with its text.
+pub(crate) struct Draft {
+    pub(super) theory: Theory,
+    pub(super) text: Arc<String>,
+    pub(super) digest: Digest,
+}
+
+impl Draft {
+    pub(super) fn new(theory: Theory, text: Arc<String>) -> Self {
+        Self { theory, digest: Digest::of(&*text), text }
+    }
+
+    /// Reading takes as long as the text, so callers do it before they queue for the writer.
+    pub fn parse(name: &str, text: Arc<String>, options: ParseOptions) -> Result<Self, Error> {
+        match syntax::parse(name, &text, options) {
+            Ok(theory) => Ok(Self::new(theory, text)),
+            Err(errors) => Err(Error::refusal(Reason::InvalidInput, errors)),
+        }
+    }
+}
+
+/// What must hold just before a write.
+#[derive(Default)]
+pub(crate) struct Conditions {
+    pub revision: Option<u64>,
+    pub proved: Vec<Literal>,
+    pub not_proved: Vec<Literal>,
+}
+
+impl Conditions {
+    pub(super) fn check(&self, engine: &Engine, revision: u64) -> Result<(), Error> {
+        let mut unmet = Vec::new();
+        let mut note = |field: &str, message| {
+            unmet
+                .push(Diagnostic::error("unmet-condition", message).at(field, Position::default()));
+        };
+        if let Some(expected) = self.revision.filter(|&expected| expected != revision) {
+            note("if_revision", format!("the revision is {revision}, not {expected}"));
+        }
+        for (index, literal) in self.proved.iter().enumerate() {
+            if !engine.verdict(literal).is_proved() {
+                note(&format!("if_proved[{index}]"), format!("{literal} is not proved"));
+            }
+        }
+        for (index, literal) in self.not_proved.iter().enumerate() {
+            if engine.verdict(literal).is_proved() {
+                note(&format!("if_not_proved[{index}]"), format!("{literal} is proved"));
+            }
+        }
+        if unmet.is_empty() { Ok(()) } else { Err(Error::refusal(Reason::ConditionUnmet, unmet)) }
+    }
+}
+
+/// A write that is on disk.
+#[derive(Debug)]
+pub(crate) struct Commit {
+    /// For a write that changes nothing, the revision that it found.
+    pub revision: u64,
+    pub verdicts_changed: u64,
+    pub warnings: Vec<Diagnostic>,
+}

@@ -1,0 +1,80 @@
+//! Serves the API, with standard health checking and reflection.
+
+use std::time::Duration;
+
+use tokio::net::TcpListener;
+use tonic::server::NamedService;
+use tonic::transport::Server;
+use tonic_health::ServingStatus;
+use tower::util::MapResponseLayer;
+
+use super::proto::reasoner_server::ReasonerServer;
+use super::service::Service;
+use super::{DESCRIPTORS, connections, status};
+use crate::daemon::{Daemon, Phase};
+
+/// How often a silent peer is asked whether it is still there, so that a dead one frees its seat.
+const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(30);
+const MOST_CALLS_A_CONNECTION: u32 = 4096;
+/// How long calls in progress get to finish. tonic would wait for ever for a stream that is not read.
+const GRACE: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy)]
+pub(crate) struct Limits {
+    pub max_message_bytes: usize,
+    /// Of one theory's text, and of one import.
+    pub max_input_bytes: u64,
+    pub max_connections: usize,
+}
+
+pub(crate) type ServeError = Box<dyn std::error::Error + Send + Sync>;
+
+/// Serves until the daemon stops or fails, and then until its last commit is answered.
+pub(crate) async fn serve(
+    listener: TcpListener,
+    daemon: Daemon,
+    limits: Limits,
+) -> Result<(), ServeError> {
+    let service = Service { daemon: daemon.clone(), max_input_bytes: limits.max_input_bytes };
+    let (health, health_service) = tonic_health::server::health_reporter();
+    let report = async |status| {
+        for name in ["", ReasonerServer::<Service>::NAME] {
+            health.set_service_status(name, status).await;
+        }
+    };
+    report(ServingStatus::Serving).await;
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    let (drain, draining) = tokio::sync::oneshot::channel();
+    let server = Server::builder()
+        .http2_keepalive_interval(Some(KEEPALIVE_INTERVAL))
+        .max_concurrent_streams(MOST_CALLS_A_CONNECTION)
+        .layer(MapResponseLayer::new(status::rename_oversize))
+        .add_service(
+            ReasonerServer::new(service).max_decoding_message_size(limits.max_message_bytes),
+        )
+        .add_service(health_service)
+        .add_service(reflection().build_v1()?)
+        .add_service(reflection().build_v1alpha()?)
+        .serve_with_incoming_shutdown(
+            connections::incoming(listener, limits.max_connections),
+            async {
+                draining.await.ok();
+            },
+        );
+    let ending = async {
+        daemon.reached(Phase::Stopping).await;
+        report(ServingStatus::NotServing).await;
+        let daemon = daemon.clone();
+        tokio::task::spawn_blocking(move || daemon.finish_commit()).await.ok();
+        drain.send(()).ok();
+        tokio::time::sleep(GRACE).await;
+    };
+    tokio::select! {
+        outcome = server => Ok(outcome?),
+        () = ending => Ok(()),
+    }
+}

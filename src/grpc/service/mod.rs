@@ -1,0 +1,159 @@
+//! The `Reasoner` service. Each RPC checks its request, asks the daemon, and builds its reply.
+
+mod listings;
+mod reads;
+mod streams;
+mod writes;
+
+use tonic::{Request, Response, Status, Streaming};
+
+use super::proto::{self, reasoner_server::Reasoner};
+use crate::daemon::{Daemon, Error, Reason};
+use streams::Replies;
+
+/// A request of up to this many literals is read where it arrives; a hop to another thread would
+/// cost more.
+const MOST_LITERALS_IN_PLACE: usize = 256;
+
+type Reply<T> = Result<Response<T>, Status>;
+
+#[derive(Clone)]
+pub(super) struct Service {
+    pub daemon: Daemon,
+    /// The most bytes of one theory's text, and of one import.
+    pub max_input_bytes: u64,
+}
+
+impl Service {
+    /// Runs work that may take long on a thread where it holds up no other request.
+    async fn aside<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Self) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let service = self.clone();
+        let outcome = tokio::task::spawn_blocking(move || work(&service)).await;
+        outcome.map_err(|error| Error::new(Reason::Internal, error))?
+    }
+}
+
+/// Refuses a repeated field that is longer than `limit`.
+fn check_count<T>(field: &str, items: &[T], limit: usize) -> Result<(), Error> {
+    if items.len() > limit {
+        let message = format!("{field} has {} elements, and the limit is {limit}", items.len());
+        return Err(Error::new(Reason::TooLarge, message));
+    }
+    Ok(())
+}
+
+#[tonic::async_trait]
+impl Reasoner for Service {
+    type WatchStream = Replies<proto::WatchResponse>;
+    type GetTheoryStream = Replies<proto::GetTheoryResponse>;
+    type BackupStream = Replies<proto::BackupResponse>;
+
+    async fn assert(&self, request: Request<proto::AssertRequest>) -> Reply<proto::AssertResponse> {
+        let commit = Some(self.assert_facts(request.into_inner().facts).await?);
+        Ok(Response::new(proto::AssertResponse { commit }))
+    }
+
+    async fn retract(
+        &self,
+        request: Request<proto::RetractRequest>,
+    ) -> Reply<proto::RetractResponse> {
+        let commit = Some(self.retract_facts(request.into_inner().facts).await?);
+        Ok(Response::new(proto::RetractResponse { commit }))
+    }
+
+    async fn put_theory(
+        &self,
+        request: Request<proto::PutTheoryRequest>,
+    ) -> Reply<proto::PutTheoryResponse> {
+        let commit = Some(self.put(request.into_inner()).await?);
+        Ok(Response::new(proto::PutTheoryResponse { commit }))
+    }
+
+    async fn delete_theory(
+        &self,
+        request: Request<proto::DeleteTheoryRequest>,
+    ) -> Reply<proto::DeleteTheoryResponse> {
+        let commit = Some(self.delete(request.into_inner().name).await?);
+        Ok(Response::new(proto::DeleteTheoryResponse { commit }))
+    }
+
+    async fn apply(&self, request: Request<proto::ApplyRequest>) -> Reply<proto::ApplyResponse> {
+        let write = self.read_write(request.into_inner()).await?;
+        Ok(Response::new(proto::ApplyResponse { commit: Some(self.commit(write).await?) }))
+    }
+
+    async fn import(
+        &self,
+        request: Request<Streaming<proto::ImportRequest>>,
+    ) -> Reply<proto::ImportResponse> {
+        let commit = Some(self.import_facts(request.into_inner()).await?);
+        Ok(Response::new(proto::ImportResponse { commit }))
+    }
+
+    async fn check(&self, request: Request<proto::CheckRequest>) -> Reply<proto::CheckResponse> {
+        let literals = request.into_inner().literals;
+        Ok(Response::new(match literals.len() {
+            ..=MOST_LITERALS_IN_PLACE => self.answers(&literals)?,
+            _ => self.aside(move |service| service.answers(&literals)).await?,
+        }))
+    }
+
+    async fn query(&self, request: Request<proto::QueryRequest>) -> Reply<proto::QueryResponse> {
+        Ok(Response::new(self.aside(|service| service.conclusions(request.into_inner())).await?))
+    }
+
+    async fn watch(&self, request: Request<proto::WatchRequest>) -> Reply<Self::WatchStream> {
+        Ok(Response::new(self.watch_changes(request.into_inner()).await?))
+    }
+
+    async fn what_if(
+        &self,
+        request: Request<proto::WhatIfRequest>,
+    ) -> Reply<proto::WhatIfResponse> {
+        Ok(Response::new(self.try_out(request.into_inner()).await?))
+    }
+
+    async fn list_theories(
+        &self,
+        request: Request<proto::ListTheoriesRequest>,
+    ) -> Reply<proto::ListTheoriesResponse> {
+        let token = request.into_inner().page_token;
+        Ok(Response::new(self.aside(move |service| service.theories(&token)).await?))
+    }
+
+    async fn get_theory(
+        &self,
+        request: Request<proto::GetTheoryRequest>,
+    ) -> Reply<Self::GetTheoryStream> {
+        Ok(Response::new(self.theory_text(request.into_inner().name).await?))
+    }
+
+    async fn list_predicates(
+        &self,
+        request: Request<proto::ListPredicatesRequest>,
+    ) -> Reply<proto::ListPredicatesResponse> {
+        let token = request.into_inner().page_token;
+        Ok(Response::new(self.aside(move |service| service.predicates(&token)).await?))
+    }
+
+    async fn list_instances(
+        &self,
+        request: Request<proto::ListInstancesRequest>,
+    ) -> Reply<proto::ListInstancesResponse> {
+        Ok(Response::new(self.instances(request.into_inner()).await?))
+    }
+
+    async fn get_status(
+        &self,
+        _: Request<proto::GetStatusRequest>,
+    ) -> Reply<proto::GetStatusResponse> {
+        Ok(Response::new(self.status()))
+    }
+
+    async fn backup(&self, _: Request<proto::BackupRequest>) -> Reply<Self::BackupStream> {
+        Ok(Response::new(self.backup_pieces().await?))
+    }
+}

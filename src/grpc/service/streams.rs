@@ -1,0 +1,144 @@
+//! The RPCs that answer with a stream. Each makes a message only when the client has room for it.
+
+use std::io::Read;
+use std::mem;
+
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::Status;
+
+use super::Service;
+use super::reads::patterns;
+use crate::daemon::{Error, Phase, Reason, Start, Subscription};
+use crate::grpc::paging::Page;
+use crate::grpc::proto;
+use crate::store::{StoreError, VerdictChange};
+use crate::theory::{Diagnostic, Position};
+
+/// The size of the pieces of a text or a backup.
+const PIECE_BYTES: usize = 256 << 10;
+
+pub(super) type Replies<T> = ReceiverStream<Result<T, Status>>;
+
+/// The sending end of [`Replies`].
+struct Outlet<T>(mpsc::Sender<Result<T, Status>>);
+
+impl<T> Outlet<T> {
+    async fn send(&self, message: T) -> Result<(), Error> {
+        self.0.send(Ok(message)).await.map_err(|_| Error::stopping())
+    }
+}
+
+impl Service {
+    /// Streams what `produce` sends, until it ends, the client leaves or the daemon stops.
+    fn stream<T, F>(&self, produce: impl FnOnce(Outlet<T>) -> F) -> Replies<T>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<(), Error>> + Send + 'static,
+    {
+        let (sender, receiver) = mpsc::channel(1);
+        let (production, daemon) = (produce(Outlet(sender.clone())), self.daemon.clone());
+        tokio::spawn(async move {
+            let outcome = tokio::select! {
+                outcome = production => outcome,
+                () = sender.closed() => Ok(()),
+                () = daemon.reached(Phase::Stopping) => Err(Error::stopping()),
+            };
+            if let Err(error) = outcome {
+                sender.send(Err(error.into())).await.ok();
+            }
+        });
+        ReceiverStream::new(receiver)
+    }
+
+    pub(super) async fn watch_changes(
+        &self,
+        request: proto::WatchRequest,
+    ) -> Result<Replies<proto::WatchResponse>, Error> {
+        let start = match (request.after_revision, request.send_initial) {
+            (None, false) => Start::Now,
+            (None, true) => Start::Initial,
+            (Some(revision), false) => Start::After(revision),
+            (Some(_), true) => {
+                let message = "set `after_revision` or `send_initial`, but not both";
+                return Err(Error::new(Reason::InvalidInput, message));
+            }
+        };
+        let subscribe = move |service: &Self| {
+            service.daemon.subscribe(patterns(&request.patterns)?, start, &request.history_id)
+        };
+        let subscription = self.aside(subscribe).await?;
+        Ok(self.stream(|outlet| forward(subscription, outlet)))
+    }
+
+    pub(super) async fn theory_text(
+        &self,
+        name: String,
+    ) -> Result<Replies<proto::GetTheoryResponse>, Error> {
+        let (source, text) = self
+            .aside(move |service| {
+                let snapshot = service.daemon.snapshot();
+                let source = snapshot.source(&name)?.ok_or_else(|| {
+                    let error = Diagnostic::error("unknown-theory", "there is no such theory");
+                    Error::refusal(Reason::NotFound, [error.at(&name, Position::default())])
+                })?;
+                let text = snapshot.text(&source)?;
+                Ok((source, text))
+            })
+            .await?;
+        Ok(self.stream(async move |outlet| {
+            let (mut theory, mut rest) = (Some(proto::Theory::from(&source)), text.as_str());
+            while theory.is_some() || !rest.is_empty() {
+                let piece;
+                (piece, rest) = rest.split_at(rest.floor_char_boundary(PIECE_BYTES));
+                outlet
+                    .send(proto::GetTheoryResponse { theory: theory.take(), text: piece.into() })
+                    .await?;
+            }
+            Ok(())
+        }))
+    }
+
+    pub(super) async fn backup_pieces(&self) -> Result<Replies<proto::BackupResponse>, Error> {
+        let (revision, mut copy) = self
+            .aside(|service| {
+                let snapshot = service.daemon.snapshot();
+                Ok((snapshot.revision(), snapshot.spool(|out| snapshot.write_backup(out))?))
+            })
+            .await?;
+        Ok(self.stream(async move |outlet| {
+            loop {
+                let mut data = Vec::with_capacity(PIECE_BYTES);
+                let mut piece = copy.by_ref().take(PIECE_BYTES as u64);
+                if piece.read_to_end(&mut data).map_err(StoreError::from)? == 0 {
+                    return Ok(());
+                }
+                outlet.send(proto::BackupResponse { revision, data }).await?;
+            }
+        }))
+    }
+}
+
+async fn forward(
+    mut subscription: Subscription,
+    outlet: Outlet<proto::WatchResponse>,
+) -> Result<(), Error> {
+    loop {
+        let update = subscription.next().await?;
+        let message = |page: Page<proto::Change>, partial| proto::WatchResponse {
+            revision: update.revision,
+            history_id: subscription.history_id.clone(),
+            changes: page.items,
+            partial,
+        };
+        let mut page = Page::largest();
+        for VerdictChange { literal, before, after } in &update.changes {
+            let mut change = proto::Change::new(literal, *before, *after);
+            while let Err(refused) = page.push(change) {
+                outlet.send(message(mem::replace(&mut page, Page::largest()), true)).await?;
+                change = refused;
+            }
+        }
+        outlet.send(message(page, update.partial)).await?;
+    }
+}

@@ -1,0 +1,188 @@
+//! The RPCs that write, and WhatIf, which takes the same request.
+
+use std::sync::Arc;
+
+use hashbrown::HashSet;
+use prost::Message;
+use tonic::{Status, Streaming};
+
+use super::reads::{checked_literals, patterns};
+use super::{MOST_LITERALS_IN_PLACE, Service};
+use crate::daemon::{Conditions, Draft, Error, Reason, Write, is_selected};
+use crate::engine::Transaction;
+use crate::grpc::literals::{each, each_from, fact, ground};
+use crate::grpc::paging::Page;
+use crate::grpc::proto;
+use crate::theory::{Diagnostic, Literal, Pattern, Position};
+
+const LONGEST_NAME_BYTES: usize = 1024;
+
+fn invalid_name(field: &str, cause: String) -> Error {
+    let error = Diagnostic::error("invalid-name", cause).at(field, Position::default());
+    Error::refusal(Reason::InvalidInput, [error])
+}
+
+fn check_name(field: &str, name: &str) -> Result<(), Error> {
+    let cause = match name.len() {
+        0 => "a theory needs a name".into(),
+        1..=LONGEST_NAME_BYTES => return Ok(()),
+        _ => format!("a theory's name has at most {LONGEST_NAME_BYTES} bytes"),
+    };
+    Err(invalid_name(field, cause))
+}
+
+impl Service {
+    pub(super) async fn commit(&self, write: Write) -> Result<proto::Commit, Error> {
+        let commit = self.daemon.write(write).await?;
+        Ok(proto::Commit {
+            revision: commit.revision,
+            verdicts_changed: commit.verdicts_changed,
+            warnings: commit.warnings.iter().map(Into::into).collect(),
+        })
+    }
+
+    pub(super) async fn assert_facts(
+        &self,
+        facts: Vec<proto::Literal>,
+    ) -> Result<proto::Commit, Error> {
+        self.commit(Write { assert: self.read_facts(0, facts).await?, ..Write::default() }).await
+    }
+
+    pub(super) async fn retract_facts(
+        &self,
+        facts: Vec<proto::Literal>,
+    ) -> Result<proto::Commit, Error> {
+        self.commit(Write { retract: self.read_facts(0, facts).await?, ..Write::default() }).await
+    }
+
+    pub(super) async fn put(
+        &self,
+        theory: proto::PutTheoryRequest,
+    ) -> Result<proto::Commit, Error> {
+        let draft = self.aside(|service| service.read_theory("name", theory)).await?;
+        self.commit(Write { put: vec![draft], ..Write::default() }).await
+    }
+
+    pub(super) async fn delete(&self, name: String) -> Result<proto::Commit, Error> {
+        check_name("name", &name)?;
+        self.commit(Write { delete: vec![name], ..Write::default() }).await
+    }
+
+    pub(super) async fn import_facts(
+        &self,
+        mut messages: Streaming<proto::ImportRequest>,
+    ) -> Result<proto::Commit, Status> {
+        let (mut assert, mut bytes) = (Vec::new(), 0);
+        // tonic ends the stream of a client that cancels as it ends that of one that is done.
+        while let Some(message) = messages.message().await? {
+            bytes += message.encoded_len();
+            self.check_size("the import", bytes)?;
+            assert.extend(self.read_facts(assert.len(), message.facts).await?);
+            if message.last {
+                return Ok(self.commit(Write { assert, ..Write::default() }).await?);
+            }
+        }
+        let message = "nothing was imported, since no message had `last` set";
+        Err(Error::new(Reason::InvalidInput, message).into())
+    }
+
+    pub(super) async fn try_out(
+        &self,
+        request: proto::WhatIfRequest,
+    ) -> Result<proto::WhatIfResponse, Error> {
+        let proto::WhatIfRequest { change, patterns: selection, checks } = request;
+        let write = self.read_write(change.unwrap_or_default()).await?;
+        let read =
+            move |_: &Self| Ok((patterns(&selection)?, checked_literals("checks", &checks)?));
+        let (patterns, checks) = self.aside(read).await?;
+        let look = move |transaction: &Transaction<'_>, warnings: Vec<Diagnostic>, revision| {
+            let warnings = warnings.iter().map(Into::into).collect();
+            proto::WhatIfResponse { revision, warnings, ..effects(transaction, &patterns, &checks) }
+        };
+        self.daemon.what_if(write, look).await
+    }
+
+    pub(super) async fn read_write(&self, request: proto::ApplyRequest) -> Result<Write, Error> {
+        let proto::ApplyRequest { assert_facts, retract_facts, if_proved, if_not_proved, .. } =
+            &request;
+        let literals = [assert_facts, retract_facts, if_proved, if_not_proved].map(Vec::len);
+        if request.put_theories.is_empty()
+            && literals.iter().sum::<usize>() <= MOST_LITERALS_IN_PLACE
+        {
+            return self.read_write_here(request);
+        }
+        self.aside(|service| service.read_write_here(request)).await
+    }
+
+    fn read_write_here(&self, request: proto::ApplyRequest) -> Result<Write, Error> {
+        for (index, name) in request.delete_theories.iter().enumerate() {
+            check_name(&format!("delete_theories[{index}]"), name)?;
+        }
+        let (mut put, mut names) = (Vec::new(), HashSet::new());
+        for (index, theory) in request.put_theories.into_iter().enumerate() {
+            let field = format!("put_theories[{index}].name");
+            if !names.insert(theory.name.clone()) {
+                return Err(invalid_name(&field, format!("`{}` is put twice", theory.name)));
+            }
+            put.push(self.read_theory(&field, theory)?);
+        }
+        Ok(Write {
+            assert: each("assert_facts", &request.assert_facts, fact)?,
+            retract: each("retract_facts", &request.retract_facts, fact)?,
+            put,
+            delete: request.delete_theories,
+            conditions: Conditions {
+                revision: request.if_revision,
+                proved: each("if_proved", &request.if_proved, ground)?,
+                not_proved: each("if_not_proved", &request.if_not_proved, ground)?,
+            },
+        })
+    }
+
+    async fn read_facts(
+        &self,
+        first: usize,
+        facts: Vec<proto::Literal>,
+    ) -> Result<Vec<Literal>, Error> {
+        let is_small = facts.len() <= MOST_LITERALS_IN_PLACE;
+        let read = move |_: &Self| each_from("facts", first, &facts, fact);
+        if is_small { read(self) } else { self.aside(read).await }
+    }
+
+    fn read_theory(&self, field: &str, theory: proto::PutTheoryRequest) -> Result<Draft, Error> {
+        check_name(field, &theory.name)?;
+        self.check_size("the theory", theory.text.len())?;
+        Draft::parse(&theory.name, Arc::new(theory.text), self.daemon.config().parse_options)
+    }
+
+    fn check_size(&self, what: &str, bytes: usize) -> Result<(), Error> {
+        let limit = self.max_input_bytes;
+        if bytes as u64 > limit {
+            let message = format!("{what} has more than {limit} bytes; see --max-file-bytes");
+            return Err(Error::new(Reason::TooLarge, message));
+        }
+        Ok(())
+    }
+}
+
+fn effects(
+    transaction: &Transaction<'_>,
+    patterns: &[Pattern],
+    checks: &[Literal],
+) -> proto::WhatIfResponse {
+    let (mut response, mut page) = (proto::WhatIfResponse::default(), Page::largest());
+    transaction.for_each_change(|literal, before, after| {
+        response.verdicts_changed += 1;
+        if !response.truncated && is_selected(patterns, literal) {
+            response.truncated = page.push(proto::Change::new(literal, before, after)).is_err();
+        }
+    });
+    let engine = transaction.engine();
+    let answer =
+        |literal| proto::Answer::new(engine.verdict(literal), engine.verdict(&literal.opposite()));
+    proto::WhatIfResponse {
+        changes: page.items,
+        answers: checks.iter().map(answer).collect(),
+        ..response
+    }
+}
