@@ -51,7 +51,7 @@ impl Loaded {
         })
     }
 
-    pub(super) fn print(&self, diagnostics: &[Diagnostic]) {
+    pub fn print(&self, diagnostics: &[Diagnostic]) {
         render::print(diagnostics, |name| {
             self.sources.iter().find(|source| source.name == name).map(|source| &*source.text)
         });

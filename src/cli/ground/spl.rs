@@ -1,0 +1,145 @@
+//! The ground theory as SPL: facts, one rule for each instance, and the priorities that matter.
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+
+use hashbrown::{HashMap, HashSet};
+
+use crate::engine::{Engine, Instance};
+use crate::syntax::{self, Label};
+use crate::theory::{Atom, Expression, Literal, Premise, Rule, RuleKind, Term, Window, arithmetic};
+
+pub(super) fn print(engine: &Engine, out: &mut impl Write) -> io::Result<()> {
+    let mut outcome = Ok(());
+    engine.for_each_fact(|fact| {
+        if outcome.is_ok() {
+            outcome = writeln!(out, "(given {fact})");
+        }
+    });
+    outcome?;
+
+    let rules = engine.rules();
+    let stems = label_stems(&rules);
+    let label = |rule: u32, number: usize| Some(format!("{}_{number}", stems.get(&rule)?));
+    let priorities = priorities(engine, &rules);
+    // The numbers of the instances for each head, of the rules that are in a priority.
+    let mut heads: HashMap<u32, BTreeMap<Literal, Vec<usize>>> =
+        priorities.iter().flatten().map(|&rule| (rule, BTreeMap::new())).collect();
+    for &(id, ..) in &rules {
+        for (number, instance) in (1..).zip(engine.instances(id, 0)) {
+            let label = label(id, number).unwrap_or_default();
+            writeln!(out, "{}", syntax::rule_text(&ground_rule(&instance), &label, &[]))?;
+            if let Some((numbers, head)) = heads.get_mut(&id).zip(instance.head) {
+                numbers.entry(head).or_default().push(number);
+            }
+        }
+    }
+
+    for [winner, loser] in priorities {
+        for (head, winners) in &heads[&winner] {
+            let Some(losers) = heads[&loser].get(&head.opposite()) else { continue };
+            for above in winners.iter().filter_map(|&number| label(winner, number)) {
+                for below in losers.iter().filter_map(|&number| label(loser, number)) {
+                    writeln!(out, "(prefer {} {})", Label(&above), Label(&below))?;
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Winners and losers. A defeater beats nothing, so its priorities do not matter.
+fn priorities(engine: &Engine, rules: &[(u32, &str, &Rule)]) -> Vec<[u32; 2]> {
+    let places: HashMap<_, _> = rules.iter().enumerate().map(|(at, rule)| (rule.0, at)).collect();
+    let mut pairs = Vec::new();
+    for &(loser, ..) in rules {
+        pairs.extend(engine.superiors(loser).into_iter().map(|winner| [winner, loser]));
+    }
+    pairs.retain(|[winner, _]| rules[places[winner]].2.kind != RuleKind::Defeater);
+    pairs.sort_unstable_by_key(|pair| pair.map(|rule| places[&rule]));
+    pairs.dedup();
+    pairs
+}
+
+/// Each labelled rule's label, made unique as `r1.2` where an earlier source has it too.
+fn label_stems(rules: &[(u32, &str, &Rule)]) -> HashMap<u32, String> {
+    let labelled = || rules.iter().filter_map(|(id, _, rule)| Some((*id, rule.label.as_deref()?)));
+    let written: HashSet<&str> = labelled().map(|(_, label)| label).collect();
+    let mut copies = HashMap::<&str, usize>::new();
+    let stem = |(id, label)| loop {
+        let copy = copies.entry(label).or_default();
+        *copy += 1;
+        let stem = if *copy == 1 { label.to_owned() } else { format!("{label}.{copy}") };
+        if *copy == 1 || !written.contains(stem.as_str()) {
+            break (id, stem);
+        }
+    };
+    labelled().map(stem).collect()
+}
+
+/// The instance as a rule without variables, guards or arithmetic.
+fn ground_rule(instance: &Instance<'_>) -> Rule {
+    let Instance { rule, head, premises: matches, .. } = instance;
+    let premises = rule.body.iter().filter(|premise| premise.atom().is_some());
+    let mut body = Vec::new();
+    for (premise, literals) in premises.zip(matches) {
+        let matched = literals.iter().map(constant_atom);
+        match premise {
+            Premise::Holds(_) => body.extend(matched.map(Premise::Holds)),
+            // No SPL pattern says what `not e(Y,Y)` does, so it is written match by match.
+            Premise::Unless(atom) if !literals.is_empty() && has_local(atom, instance) => {
+                body.extend(matched.map(Premise::Unless));
+            }
+            Premise::Unless(atom) => body.push(Premise::Unless(substituted(atom, instance))),
+            Premise::UnlessOrDenied(atom) => {
+                body.push(Premise::UnlessOrDenied(substituted(atom, instance)));
+            }
+            Premise::Bind(..) | Premise::Compare(..) => {}
+        }
+    }
+    let (body, head) = (body.into(), head.as_ref().map(constant_atom));
+    let Rule { kind, origin, .. } = **rule;
+    Rule { label: None, kind, body, head, variables: Box::default(), inert: None, origin }
+}
+
+fn constant_atom(literal: &Literal) -> Atom {
+    let Literal { predicate, arguments, negated, window } = literal;
+    let bounds = window.iter().flat_map(|window| [window.start, window.end]);
+    let terms = arguments.iter().cloned().chain(bounds.map(Window::bound_to_term));
+    let columns = terms.map(Expression::Constant).collect();
+    Atom { predicate: predicate.clone(), columns, negated: *negated, windowed: window.is_some() }
+}
+
+fn has_local(atom: &Atom, instance: &Instance<'_>) -> bool {
+    atom.columns.iter().any(|column| {
+        matches!(column, Expression::Variable(local) if instance.values[local.index()].is_none())
+    })
+}
+
+/// An absence test with the instance's values. Its wildcards stay.
+fn substituted(atom: &Atom, instance: &Instance<'_>) -> Atom {
+    let column =
+        |column| value(column, instance).map_or(Expression::Wildcard, Expression::Constant);
+    let columns = atom.columns.iter().map(column).collect();
+    Atom { predicate: atom.predicate.clone(), columns, ..*atom }
+}
+
+fn value(expression: &Expression, instance: &Instance<'_>) -> Option<Term> {
+    match expression {
+        Expression::Constant(term) => Some(term.clone()),
+        // Nothing matches a test that gets here with a local variable, so any value will do.
+        Expression::Variable(variable) => Some(
+            (instance.values[variable.index()].clone())
+                .unwrap_or_else(|| Term::Symbol(instance.rule.variables[variable.index()].clone())),
+        ),
+        Expression::Apply(operator, operands) => {
+            let numbers = operands.iter().map(|operand| match value(operand, instance)? {
+                Term::Number(number) => Some(number),
+                _ => None,
+            });
+            let numbers: Vec<_> = numbers.collect::<Option<_>>()?;
+            arithmetic::apply(*operator, &numbers).ok().map(Term::Number)
+        }
+        Expression::Wildcard | Expression::Invent(_) => None,
+    }
+}
