@@ -14,7 +14,7 @@ pub(super) fn verdict(verdict: Verdict) -> &'static str {
 }
 
 /// A Decimal is wrapped, because most readers of JSON would round a bare number.
-fn term(term: &Term) -> Value {
+pub(super) fn term(term: &Term) -> Value {
     match term {
         Term::Symbol(symbol) => symbol.as_str().into(),
         Term::Number(Number::Integer(value)) => (*value).into(),

@@ -33,7 +33,7 @@ enum Command {
     /// Print the ground rules of theory files, without a daemon
     Ground(ground::Arguments),
     #[command(flatten)]
-    Client(client::Command),
+    Client(Box<client::Command>),
     /// Print a completion script for a shell
     Completions {
         /// The shell to complete for

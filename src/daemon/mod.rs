@@ -7,6 +7,7 @@ mod error;
 mod files;
 pub(crate) mod folder;
 mod ledger;
+mod metrics;
 mod rebuild;
 mod sink;
 mod subscription;
@@ -25,6 +26,7 @@ use crate::syntax::ParseOptions;
 use crate::theory::Diagnostic;
 pub(crate) use error::{Error, Reason, clip};
 use ledger::Ledger;
+use metrics::Metrics;
 pub(crate) use rebuild::recompute;
 pub(crate) use subscription::{Start, Subscription, is_selected};
 pub(crate) use write::{Commit, Conditions, Draft, Write};
@@ -71,6 +73,7 @@ struct Shared {
     phase: watch::Sender<Phase>,
     folder_problem: watch::Sender<Option<String>>,
     watcher_seats: Arc<Semaphore>,
+    metrics: Metrics,
 }
 
 impl Shared {
@@ -104,6 +107,7 @@ impl Daemon {
             phase: watch::Sender::new(Phase::Rebuilding),
             folder_problem: watch::Sender::new(None),
             watcher_seats: Arc::new(Semaphore::new(config.max_watchers)),
+            metrics: Metrics::new(),
         });
         let (jobs, queue) = mpsc::sync_channel(config.max_queued_writes);
         let daemon = Self { shared: Arc::clone(&shared), jobs };

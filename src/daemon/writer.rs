@@ -171,6 +171,7 @@ impl<'a> Writer<'a> {
         }
         let (head, started) = (self.ledger.head(), Instant::now());
         let keys = store.commit(&deltas, head, shared.config.retention)?;
+        shared.metrics.note_commit(started.elapsed());
         shared.snapshots.send_replace(Arc::new(store.snapshot()?));
         tracing::debug!(revision = head.revision, keys, took = ?started.elapsed(), "committed");
         Ok(())

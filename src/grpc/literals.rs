@@ -122,7 +122,7 @@ fn arguments(message: &proto::Literal) -> impl Iterator<Item = Result<PatternTer
     })
 }
 
-fn argument(term: &proto::Term) -> Result<PatternTerm, &'static str> {
+pub(super) fn argument(term: &proto::Term) -> Result<PatternTerm, &'static str> {
     let term = match term.kind.as_ref().ok_or("has no kind set")? {
         Kind::Symbol(text) => Term::symbol(text),
         Kind::Integer(value) => Term::integer(*value),

@@ -4,12 +4,16 @@ pub(crate) mod access;
 pub(crate) mod client;
 mod connections;
 mod convert;
+mod health;
 mod literals;
+mod monitoring;
 mod paging;
 mod server;
 mod service;
 mod status;
 
+pub(crate) use health::Health;
+pub(crate) use monitoring::serve_metrics;
 pub(crate) use server::{Limits, serve};
 
 /// The API's encoded descriptors, for reflection.

@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use tokio::net::TcpListener;
-use tonic::server::NamedService;
-use tonic::transport::Server;
-use tonic_health::ServingStatus;
+use tower::layer::layer_fn;
 use tower::util::MapResponseLayer;
 
+use super::access::Access;
+use super::monitoring::Timed;
 use super::proto::reasoner_server::ReasonerServer;
 use super::service::Service;
-use super::{DESCRIPTORS, connections, status};
+use super::{DESCRIPTORS, Health, connections, status};
 use crate::daemon::{Daemon, Phase};
 
 /// How often a silent peer is asked whether it is still there, so that a dead one frees its seat.
@@ -34,29 +34,27 @@ pub(crate) async fn serve(
     listener: TcpListener,
     daemon: Daemon,
     limits: Limits,
+    access: Access,
+    health: Health,
 ) -> Result<(), ServeError> {
     let service = Service { daemon: daemon.clone(), max_input_bytes: limits.max_input_bytes };
-    let (health, health_service) = tonic_health::server::health_reporter();
-    let report = async |status| {
-        for name in ["", ReasonerServer::<Service>::NAME] {
-            health.set_service_status(name, status).await;
-        }
-    };
-    report(ServingStatus::Serving).await;
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
     let (drain, draining) = tokio::sync::oneshot::channel();
-    let server = Server::builder()
+    let server = access
+        .server()?
         .http2_keepalive_interval(Some(KEEPALIVE_INTERVAL))
         .max_concurrent_streams(MOST_CALLS_A_CONNECTION)
+        .layer(layer_fn(|inner| Timed { inner, daemon: daemon.clone() }))
+        .layer(access.guard())
         .layer(MapResponseLayer::new(status::rename_oversize))
         .add_service(
             ReasonerServer::new(service).max_decoding_message_size(limits.max_message_bytes),
         )
-        .add_service(health_service)
+        .add_service(health.service())
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?)
         .serve_with_incoming_shutdown(
@@ -67,7 +65,7 @@ pub(crate) async fn serve(
         );
     let ending = async {
         daemon.reached(Phase::Stopping).await;
-        report(ServingStatus::NotServing).await;
+        health.set_serving(false).await;
         let daemon = daemon.clone();
         tokio::task::spawn_blocking(move || daemon.finish_commit()).await.ok();
         drain.send(()).ok();

@@ -1,5 +1,6 @@
 //! The commands that open a database file: the daemon, and maintenance while none runs.
 
+mod access_flags;
 mod logging;
 mod maintenance;
 mod serve;

@@ -9,12 +9,13 @@ use clap::builder::RangedU64ValueParser;
 use tokio::net::TcpListener;
 
 use super::DataFlag;
+use super::access_flags::{AccessFlags, cannot_listen};
 use super::logging::LogFlags;
 use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome};
 use crate::daemon::folder::{FolderOptions, Follower};
 use crate::daemon::{Config, Daemon, Phase};
-use crate::grpc::{self, Limits};
+use crate::grpc::{self, Health, Limits};
 use crate::store::{Retention, Store};
 
 /// Requests are read on the runtime's threads, and readers recurse over nested expressions.
@@ -34,6 +35,11 @@ pub(in crate::cli) struct Arguments {
     #[arg(long, env = "CETERIS_RESCAN_INTERVAL", value_name = "DURATION", default_value = "5s",
           value_parser = positive_duration)]
     rescan_interval: Duration,
+    /// Serve Prometheus metrics at /metrics, and gRPC health, on this address without TLS or tokens
+    #[arg(long, env = "CETERIS_METRICS_LISTEN", value_name = "ADDR")]
+    metrics_listen: Option<String>,
+    #[command(flatten)]
+    access: AccessFlags,
     #[command(flatten)]
     engine: EngineFlags,
     #[command(flatten)]
@@ -111,9 +117,8 @@ impl Arguments {
 
     async fn serve(&self) -> Outcome {
         let signal = stop_signal()?;
-        let listener = TcpListener::bind(&self.listen).await.map_err(|error| {
-            Failure::new(format_args!("cannot listen on {}: {error}", self.listen))
-        })?;
+        let (listener, access) = self.access.listen(&self.listen).await?;
+        let metrics_listener = self.listen_for_metrics().await?;
         let (address, config) = (listener.local_addr()?, self.config());
         let daemon =
             Store::open_or_create(&self.data.path, config.settings(), self.limits.cache_bytes)
@@ -124,12 +129,24 @@ impl Arguments {
             max_input_bytes: self.engine.max_file_bytes,
             max_connections: self.limits.max_connections,
         };
-        let server = tokio::spawn(grpc::serve(listener, daemon.clone(), limits));
+        let health = Health::not_serving().await;
+        if let Some(listener) = metrics_listener {
+            let (seats, path) = (limits.max_connections, self.data.path.clone());
+            tokio::spawn(grpc::serve_metrics(
+                listener,
+                seats,
+                daemon.clone(),
+                health.clone(),
+                path,
+            ));
+        }
+        let server =
+            tokio::spawn(grpc::serve(listener, daemon.clone(), limits, access, health.clone()));
         let running = tokio::select! {
             biased;
             () = daemon.reached(Phase::Stopping) => Ok(()),
             () = signal => Ok(()),
-            outcome = self.follow_and_announce(&daemon, address) => outcome,
+            outcome = self.follow_and_announce(&daemon, &health, address) => outcome,
         };
         tracing::info!("stopping");
         daemon.stop();
@@ -142,8 +159,20 @@ impl Arguments {
         running.and(served)
     }
 
+    async fn listen_for_metrics(&self) -> Outcome<Option<TcpListener>> {
+        let Some(address) = &self.metrics_listen else { return Ok(None) };
+        let listener = TcpListener::bind(address).await.map_err(cannot_listen(address))?;
+        tracing::info!(address = %listener.local_addr()?, "metrics");
+        Ok(Some(listener))
+    }
+
     /// Says where the daemon listens once its answers are current, and then never returns.
-    async fn follow_and_announce(&self, daemon: &Daemon, address: SocketAddr) -> Outcome {
+    async fn follow_and_announce(
+        &self,
+        daemon: &Daemon,
+        health: &Health,
+        address: SocketAddr,
+    ) -> Outcome {
         if let Some(path) = self.watch.clone() {
             let (max_file_bytes, rescan_interval) =
                 (self.engine.max_file_bytes, self.rescan_interval);
@@ -157,6 +186,7 @@ impl Arguments {
             daemon.reached(Phase::Ready).await;
         }
         if daemon.phase() < Phase::Stopping {
+            health.set_serving(true).await;
             tracing::info!(%address, revision = daemon.snapshot().revision(), "serving");
             // A supervisor may not read standard output at all.
             writeln!(io::stdout(), "listening on {address}").ok();

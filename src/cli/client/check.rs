@@ -1,0 +1,43 @@
+//! `ceteris check`.
+
+use serde_json::json;
+
+use super::connection::ConnectionFlags;
+use super::output::{Output, answers_json, write_answers};
+use crate::cli::{Failure, Outcome};
+
+/// The exit code of `--require` when a literal is not proved.
+const NOT_PROVED: u8 = 4;
+
+/// Ask a daemon for its verdicts on ground literals
+///
+/// The tags are +D (definitely proved), +d (defeasibly proved), ?d (undecided) and -d (unproved).
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  ceteris check '(flies tweety)'")]
+pub(in crate::cli) struct Arguments {
+    /// Ground literals in SPL
+    #[arg(required = true, value_name = "LITERAL")]
+    literals: Vec<String>,
+    /// Exit with 4 unless all are proved
+    #[arg(long)]
+    require: bool,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Arguments {
+    pub(super) fn run(self) -> Outcome {
+        let (revision, answers) = self.connection.connect()?.check(&self.literals)?;
+        let printed = self.output.print(
+            |out| write_answers(out, &self.literals, &answers),
+            || json!({ "revision": revision, "answers": answers_json(&self.literals, &answers) }),
+        );
+        // A closed output counts as success, which must not hide this answer.
+        match self.require && !answers.iter().all(|answer| answer.verdict.is_proved()) {
+            true => Err(Failure::Reported(NOT_PROVED)),
+            false => printed,
+        }
+    }
+}

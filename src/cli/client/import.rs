@@ -1,0 +1,76 @@
+//! `ceteris import`.
+
+use std::path::PathBuf;
+
+use super::connection::ConnectionFlags;
+use super::input;
+use super::output::Output;
+use crate::cli::{Outcome, progress};
+use crate::syntax::{self, ParseOptions};
+use crate::theory::{Diagnostic, Literal, Position};
+
+/// Assert all the facts of some files as one revision, however many they are
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  ceteris import customers.spl orders.lp\n  \
+    printf '(edge a b)\\n(edge b c)\\n' | ceteris import --lines -")]
+pub(in crate::cli) struct Arguments {
+    /// Theory files that hold only facts, or - for SPL on standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Read one bare literal a line instead, such as `(edge a b)`
+    #[arg(long)]
+    lines: bool,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Arguments {
+    pub(super) fn run(self) -> Outcome {
+        let client = self.connection.connect()?;
+        let mut facts = Vec::new();
+        for path in &self.files {
+            let text = input::read_text(path)?;
+            let read = if self.lines { read_lines } else { read_facts };
+            let name = path.display().to_string();
+            let outcome = progress::during("reading", || read(&name, &text, &mut facts));
+            outcome.map_err(|errors| input::refuse(&errors, Some(&text)))?;
+        }
+        let bar = progress::show("{msg} {human_pos} of {human_len} facts").with_message("sent");
+        bar.set_length(facts.len() as u64);
+        let (counter, total) = (bar.clone(), facts.len());
+        let commit = client.import((1..).zip(facts).map(move |(sent, fact)| {
+            counter.inc(1);
+            if sent == total {
+                counter.set_message("reasoning over");
+            }
+            fact.to_string()
+        }));
+        bar.finish_and_clear();
+        self.output.print_commit(&commit?)
+    }
+}
+
+fn read_facts(name: &str, text: &str, facts: &mut Vec<Literal>) -> Result<(), Vec<Diagnostic>> {
+    let theory = syntax::parse(name, text, ParseOptions::default())?;
+    let rules = theory.rules.iter().map(|rule| rule.origin.position);
+    if let Some(position) = rules.chain(theory.priorities.iter().map(|pair| pair.position)).min() {
+        let error = Diagnostic::error("not-a-fact", "only facts can be imported");
+        return Err(vec![error.at(name, position).with_hint("send rules with `ceteris put`")]);
+    }
+    facts.extend(theory.facts.into_iter().map(|fact| fact.literal));
+    Ok(())
+}
+
+fn read_lines(name: &str, text: &str, facts: &mut Vec<Literal>) -> Result<(), Vec<Diagnostic>> {
+    for (line, text) in (1..).zip(text.lines()) {
+        if !text.trim().is_empty() && !text.trim_start().starts_with(';') {
+            facts.push(text.parse().map_err(|error: Diagnostic| {
+                let position = Position { line, column: error.position.column.max(1) };
+                vec![error.at(name, position)]
+            })?);
+        }
+    }
+    Ok(())
+}

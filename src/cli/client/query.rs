@@ -1,0 +1,34 @@
+//! `ceteris query`.
+
+use std::io::Write;
+
+use super::connection::ConnectionFlags;
+use super::output::{Output, tag};
+use crate::cli::{Outcome, json};
+
+/// List the conclusions that match a pattern
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  ceteris query '(reads alice ?doc)'\n  \
+    ceteris query '(not (flies _))'")]
+pub(in crate::cli) struct Arguments {
+    /// A literal in SPL whose arguments may be ?variables or _ [default: everything]
+    pattern: Option<String>,
+    /// Also list undecided literals
+    #[arg(long)]
+    undecided: bool,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Arguments {
+    pub(super) fn run(self) -> Outcome {
+        self.output.print_pages(
+            "conclusions",
+            self.connection.connect()?.query(self.pattern, self.undecided),
+            |out, found| writeln!(out, "{} {}", tag(found.verdict), found.literal),
+            |found| json::conclusion(&found.literal, found.verdict),
+        )
+    }
+}

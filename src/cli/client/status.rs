@@ -1,0 +1,52 @@
+//! `ceteris status`.
+
+use std::io::Write;
+
+use serde_json::Value;
+
+use super::connection::ConnectionFlags;
+use super::output::Output;
+use crate::cli::Outcome;
+use crate::theory::Printable;
+
+/// Show a daemon's revision, sizes and health
+#[derive(clap::Args)]
+pub(in crate::cli) struct Arguments {
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Arguments {
+    pub(super) fn run(self) -> Outcome {
+        let status = self.connection.connect()?.status()?;
+        let fields: [(&str, Value); _] = [
+            ("version", status.version.into()),
+            ("revision", status.revision.into()),
+            ("history_id", status.history_id.into()),
+            ("oldest_resumable_revision", status.oldest_resumable_revision.into()),
+            ("facts", status.facts.into()),
+            ("rules", status.rules.into()),
+            ("ground_rules", status.ground_rules.into()),
+            ("conclusions", status.conclusions.into()),
+            ("mode", status.mode.into()),
+            ("negation", status.negation.into()),
+            ("chase_depth", status.chase_depth.into()),
+            ("engine_ready", status.engine_ready.into()),
+            ("watchers", status.watchers.into()),
+            ("files_in_error", status.files_in_error.into()),
+            ("folder_problem", status.folder_problem.into()),
+        ];
+        self.output.print(
+            |out| {
+                fields.iter().try_for_each(|(name, value)| match value {
+                    Value::Null => Ok(()),
+                    Value::String(text) => writeln!(out, "{name:26} {}", Printable(text)),
+                    _ => writeln!(out, "{name:26} {value}"),
+                })
+            },
+            || fields.iter().cloned().collect(),
+        )
+    }
+}

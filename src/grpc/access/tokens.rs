@@ -1,0 +1,69 @@
+//! Bearer tokens, and what each allows.
+
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+
+use subtle::{Choice, ConstantTimeEq};
+
+use super::AccessError;
+
+/// What a caller may do. Each right includes those before it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Right {
+    Nothing,
+    Read,
+    Write,
+}
+
+/// It has no `Debug`, so that it cannot end up in a log.
+#[derive(Clone)]
+pub(super) struct Tokens {
+    read: Arc<[String]>,
+    write: Arc<[String]>,
+}
+
+impl Tokens {
+    /// `None` if there is no file, and so no check.
+    pub fn load(read: Option<&Path>, write: Option<&Path>) -> Result<Option<Self>, AccessError> {
+        if read.is_none() && write.is_none() {
+            return Ok(None);
+        }
+        let load = |path: Option<&Path>| path.map_or(Ok(Vec::new()), read_tokens);
+        let (read, write) = (load(read)?, load(write)?);
+        if read.iter().any(|token| write.contains(token)) {
+            return Err(AccessError::SharedToken);
+        }
+        Ok(Some(Self { read: read.into(), write: write.into() }))
+    }
+
+    /// The time taken does not depend on how much of a token is right, nor on which one matches.
+    pub fn right_of(&self, shown: &[u8]) -> Right {
+        let is_among = |tokens: &[String]| {
+            let matches = tokens.iter().map(|token| token.as_bytes().ct_eq(shown));
+            bool::from(matches.fold(Choice::from(0), |any, this| any | this))
+        };
+        match (is_among(&self.write), is_among(&self.read)) {
+            (true, _) => Right::Write,
+            (false, true) => Right::Read,
+            (false, false) => Right::Nothing,
+        }
+    }
+}
+
+/// The tokens of a file, one a line. There is at least one.
+pub(in crate::grpc) fn read_tokens(path: &Path) -> Result<Vec<String>, AccessError> {
+    let text = fs::read_to_string(path).map_err(|error| AccessError::file(path, error))?;
+    let mut tokens = Vec::new();
+    for (line, token) in (1..).zip(text.trim_start_matches('\u{feff}').lines().map(str::trim)) {
+        if token.is_empty() || token.starts_with('#') {
+            continue;
+        }
+        if !token.bytes().all(|byte| byte.is_ascii_graphic()) {
+            let cause = format!("line {line} is not a token: use printable ASCII without spaces");
+            return Err(AccessError::file(path, cause));
+        }
+        tokens.push(token.to_owned());
+    }
+    if tokens.is_empty() { Err(AccessError::file(path, "it holds no token")) } else { Ok(tokens) }
+}

@@ -1,1 +1,0 @@
-//! The client side of the API, in terms of plain data.

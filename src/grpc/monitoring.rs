@@ -1,0 +1,135 @@
+//! Times every call, and serves metrics and health on an address of their own.
+
+use std::convert::Infallible;
+use std::path::{Path, PathBuf};
+use std::pin::Pin;
+use std::sync::{Arc, LazyLock};
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use hashbrown::HashMap;
+use http::header::CONTENT_TYPE;
+use http::{HeaderValue, Request, Response, StatusCode};
+use prost::Message;
+use prost_types::FileDescriptorSet;
+use tokio::net::TcpListener;
+use tonic::body::Body;
+use tonic::transport::Server;
+use tower::{Service, ServiceExt};
+
+use super::proto::reasoner_server::SERVICE_NAME;
+use super::{DESCRIPTORS, Health, connections};
+use crate::daemon::Daemon;
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+/// Anyone may connect for metrics, so no one keeps a seat for long.
+const LONGEST_CONNECTION: Duration = Duration::from_secs(30);
+
+/// gRPC's status codes, by number.
+const CODES: [&str; 17] = [
+    "OK",
+    "CANCELLED",
+    "UNKNOWN",
+    "INVALID_ARGUMENT",
+    "DEADLINE_EXCEEDED",
+    "NOT_FOUND",
+    "ALREADY_EXISTS",
+    "PERMISSION_DENIED",
+    "RESOURCE_EXHAUSTED",
+    "FAILED_PRECONDITION",
+    "ABORTED",
+    "OUT_OF_RANGE",
+    "UNIMPLEMENTED",
+    "INTERNAL",
+    "UNAVAILABLE",
+    "DATA_LOSS",
+    "UNAUTHENTICATED",
+];
+
+/// The name of each RPC of the API, by its path.
+static METHODS: LazyLock<HashMap<String, String>> = LazyLock::new(|| {
+    let files = FileDescriptorSet::decode(DESCRIPTORS).unwrap_or_default().file;
+    let methods = files.iter().flat_map(|file| &file.service).flat_map(|service| &service.method);
+    methods.map(|rpc| (format!("/{SERVICE_NAME}/{}", rpc.name()), rpc.name().to_owned())).collect()
+});
+
+/// Notes each call's status and latency in the daemon's metrics.
+#[derive(Clone)]
+pub(super) struct Timed<S> {
+    pub inner: S,
+    pub daemon: Daemon,
+}
+
+impl<S, B> Service<Request<B>> for Timed<S>
+where
+    S: Service<Request<B>, Response = Response<Body>, Future: Send + 'static>,
+{
+    type Response = S::Response;
+    type Error = S::Error;
+    type Future = Pin<Box<dyn Future<Output = Result<S::Response, S::Error>> + Send>>;
+
+    fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        self.inner.poll_ready(context)
+    }
+
+    fn call(&mut self, request: Request<B>) -> Self::Future {
+        let method = METHODS.get(request.uri().path()).map_or("other", String::as_str);
+        let (started, daemon) = (Instant::now(), self.daemon.clone());
+        let reply = self.inner.call(request);
+        Box::pin(async move {
+            let response = reply.await?;
+            daemon.metrics().note_call(method, code_of(&response), started.elapsed());
+            Ok(response)
+        })
+    }
+}
+
+/// A refusal has its status in the headers; a reply that has none there has begun well.
+fn code_of(response: &Response<Body>) -> &'static str {
+    let status = response.headers().get("grpc-status");
+    let code = status.map_or(tonic::Code::Ok, |status| tonic::Code::from_bytes(status.as_bytes()));
+    CODES[code as usize]
+}
+
+/// Serves `/metrics` over HTTP, and gRPC health for probes that speak no TLS, until it is dropped.
+pub(crate) async fn serve_metrics(
+    listener: TcpListener,
+    max_connections: usize,
+    daemon: Daemon,
+    health: Health,
+    database: PathBuf,
+) {
+    let database: Arc<Path> = database.into();
+    let service = tower::service_fn(move |request: Request<Body>| {
+        let (daemon, health, database) = (daemon.clone(), health.clone(), Arc::clone(&database));
+        async move {
+            match request.uri().path() {
+                "/grpc.health.v1.Health/Check" => health.service().oneshot(request).await,
+                "/metrics" => Ok::<_, Infallible>(metrics_page(&daemon, &database)),
+                _ => Ok(empty(StatusCode::NOT_FOUND)),
+            }
+        }
+    });
+    let server = (Server::builder().accept_http1(true))
+        .max_connection_age(LONGEST_CONNECTION)
+        .max_connection_age_grace(LONGEST_CONNECTION)
+        .serve_with_incoming(service, connections::incoming(listener, max_connections));
+    if let Err(error) = server.await {
+        tracing::error!("cannot serve metrics: {error}");
+    }
+}
+
+fn metrics_page(daemon: &Daemon, database: &Path) -> Response<Body> {
+    let Ok(text) = daemon.metrics_text(database) else {
+        return empty(StatusCode::INTERNAL_SERVER_ERROR);
+    };
+    let mut response = Response::new(Body::new(text));
+    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(OPEN_METRICS));
+    response
+}
+
+fn empty(status: StatusCode) -> Response<Body> {
+    let mut response = Response::default();
+    *response.status_mut() = status;
+    response
+}
