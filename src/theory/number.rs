@@ -112,6 +112,16 @@ impl Number {
         }
     }
 
+    /// A key that never orders two numbers wrongly, though it may tie them.
+    pub(crate) fn rough_order(self) -> u64 {
+        let Magnitude { digits, exponent } = self.magnitude();
+        let thousandths = match u32::try_from(exponent + 3) {
+            Ok(zeros) => digits.saturating_mul(10_i128.saturating_pow(zeros)),
+            Err(_) => digits / 10_i128.saturating_pow((exponent + 3).unsigned_abs()),
+        };
+        (thousandths.clamp(i64::MIN.into(), i64::MAX.into()) - i128::from(i64::MIN)) as u64
+    }
+
     /// Equality of type and scale as well as of value.
     pub(crate) fn is_spelled_like(self, other: Self) -> bool {
         match (self, other) {

@@ -19,6 +19,14 @@ impl Warnings {
 
     /// The warnings, all given this source, in the order of its text.
     pub fn finish(self, source: &str) -> Vec<Diagnostic> {
+        let mut all = self.into_vec();
+        all.iter_mut().for_each(|warning| source.clone_into(&mut warning.source));
+        all.sort_by_key(|warning| warning.position);
+        all
+    }
+
+    /// The warnings, each with the source that it was given.
+    pub fn into_vec(self) -> Vec<Diagnostic> {
         let mut all = Vec::new();
         for (mut kept, dropped) in self.0.into_values() {
             if let Some(last) = kept.last_mut().filter(|_| dropped > 0) {
@@ -26,8 +34,6 @@ impl Warnings {
             }
             all.append(&mut kept);
         }
-        all.iter_mut().for_each(|warning| source.clone_into(&mut warning.source));
-        all.sort_by_key(|warning| warning.position);
         all
     }
 }

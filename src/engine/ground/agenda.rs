@@ -1,0 +1,41 @@
+//! What is still to be joined, by stratum.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::RuleId;
+use crate::engine::solve::NodeId;
+
+#[derive(Default)]
+pub(super) struct Stage {
+    pub templates: VecDeque<RuleId>,
+    pub atoms: VecDeque<NodeId>,
+}
+
+/// Entries may be out of date, so whoever takes one checks that it still applies.
+#[derive(Default)]
+pub(super) struct Agenda {
+    /// Templates whose stratum is not settled yet.
+    pub unfiled: Vec<RuleId>,
+    stages: BTreeMap<u32, Stage>,
+}
+
+impl Agenda {
+    pub fn add_template(&mut self, rule: RuleId) {
+        self.unfiled.push(rule);
+    }
+
+    pub fn stage(&mut self, stratum: u32) -> &mut Stage {
+        self.stages.entry(stratum).or_default()
+    }
+
+    /// The lowest stratum with something to do.
+    pub fn lowest(&mut self) -> Option<u32> {
+        loop {
+            let stage = self.stages.first_entry()?;
+            if !stage.get().templates.is_empty() || !stage.get().atoms.is_empty() {
+                return Some(*stage.key());
+            }
+            stage.remove();
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! What a caller may set.
+
+use std::time::Duration;
+
+/// Which logic resolves conflicts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mode {
+    /// DL(∂): only applicable rules attack.
+    #[default]
+    Standard,
+    /// DL(∂‖): a rule attacks if its premises could be proved were no rule ever overruled.
+    Scalable,
+}
+
+/// What fixes an engine's conclusions, beside its theories.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Options {
+    /// Which logic resolves conflicts.
+    pub mode: Mode,
+    /// How many generations of nulls a recursive existential rule may breed.
+    pub chase_depth: u32,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { mode: Mode::default(), chase_depth: 16 }
+    }
+}
+
+/// The most work that one change may cause.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Budget {
+    /// New instances of rules with variables.
+    pub instances: u64,
+    /// Time spent grounding and solving.
+    pub time: Duration,
+}
+
+impl Budget {
+    /// No limit at all.
+    pub const UNLIMITED: Self = Self { instances: u64::MAX, time: Duration::MAX };
+}
+
+impl Default for Budget {
+    fn default() -> Self {
+        Self { instances: 12_000_000, time: Duration::from_secs(15) }
+    }
+}
