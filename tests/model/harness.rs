@@ -95,6 +95,7 @@ fn take_step(
     if let Ending::Starve(instances) = step.ending {
         budget.instances = instances;
     }
+    let mut committed = None;
     let outcome = match (engine.apply(change(step, semantics)?, budget), evaluate(&next, semantics))
     {
         (Ok(transaction), Ok(model)) => {
@@ -109,9 +110,11 @@ fn take_step(
             if step.ending == Ending::Commit {
                 transaction.commit();
                 *world = next;
-                return Snapshot::of(engine).must_equal(&after, "after commit").map(|()| "commit");
+                committed = Some(after);
+                "commit"
+            } else {
+                "drop"
             }
-            "drop"
         }
         (Ok(_), Err(refused)) => return Err(format!("accepted, but expected {refused:?}")),
         (Err(refusal), expected) => match (refusal.kind, expected.err(), step.ending) {
@@ -121,7 +124,7 @@ fn take_step(
             (_, expected, _) => return Err(format!("expected {expected:?}, but: {refusal}")),
         },
     };
-    Snapshot::of(engine).must_equal(&before, &format!("after undoing ({outcome})"))?;
+    Snapshot::of(engine).must_equal(&committed.unwrap_or(before), &format!("after {outcome}"))?;
     Ok(outcome)
 }
 
