@@ -16,3 +16,53 @@ fn numbers() {
 fn refusals() {
     check_cases(include_str!("../cases/refusals.txt"));
 }
+
+#[test]
+fn reading() {
+    check_cases(include_str!("../cases/reading.txt"));
+}
+
+#[test]
+fn windows() {
+    check_cases(include_str!("../cases/windows.txt"));
+}
+
+#[test]
+fn errors() {
+    check_cases(include_str!("../cases/errors.txt"));
+}
+
+#[test]
+fn warnings() {
+    check_cases(include_str!("../cases/warnings.txt"));
+}
+
+/// Each pair of windows stands in exactly one relation, the one that Allen defined.
+#[test]
+fn allens_relations() {
+    let against_ten_to_twenty = [
+        ("before", "-inf 5"),
+        ("meets", "5 10"),
+        ("overlaps", "5 15"),
+        ("finished-by", "5 20"),
+        ("contains", "-inf inf"),
+        ("starts", "10 15"),
+        ("equals", "10 20"),
+        ("started-by", "10 inf"),
+        ("within", "12 18"),
+        ("finishes", "15 20"),
+        ("overlapped-by", "15 25"),
+        ("met-by", "20 25"),
+        ("after", "25 inf"),
+    ];
+    let (mut theory, mut output) = (String::new(), String::new());
+    for (name, bounds) in against_ten_to_twenty {
+        theory += &format!(
+            "(given (during (a {name}) {bounds}))
+             (normally (and (during (a ?k) ?v) (during b ?w) ({name} ?v ?w)) (is ?k {name}))\n"
+        );
+        output += &format!("+D (during (a {name}) {bounds})\n+d (is {name} {name})\n");
+    }
+    let b = "(during b 10 20)";
+    check_cases(&format!("=== allen.spl\n(given {b})\n{theory}--- output\n+D {b}\n{output}"));
+}

@@ -1,4 +1,8 @@
 //! SPL, and the commands `reason` and `lint`.
 
+mod bytes;
 mod cases;
+mod commands;
+mod examples;
+mod fuzz;
 mod runner;
