@@ -49,6 +49,14 @@ impl Entry {
         }
     }
 
+    /// The clause of a rule that was written without variables.
+    pub fn ground_clause(&self) -> Option<ClauseId> {
+        match self.form {
+            Form::Ground(clause) => Some(clause),
+            _ => None,
+        }
+    }
+
     pub(super) fn template(&self) -> Option<&Template> {
         match &self.form {
             Form::Template(template) => Some(template),

@@ -63,12 +63,8 @@ impl Strata {
 }
 
 impl Grounder {
-    /// Numbers the predicates anew if need be. It reads the rules, and only those instances whose
-    /// premises have joined or left their head's stratum.
-    pub(super) fn restratify(&mut self) {
-        if !std::mem::take(&mut self.strata.stale) {
-            return;
-        }
+    /// The predicates by index, with an edge from each premise to its rule's head.
+    pub fn dependencies(&self) -> Digraph {
         let vertex = |relation: Relation| relation.predicate().index() as u32;
         let mut edges = Vec::new();
         for (head, premises) in
@@ -76,8 +72,17 @@ impl Grounder {
         {
             edges.extend(premises.iter().map(|&premise| (vertex(premise), vertex(head))));
         }
+        Digraph::new(self.catalog.predicates.end(), &edges)
+    }
+
+    /// Numbers the predicates anew if need be. It reads the rules, and only those instances whose
+    /// premises have joined or left their head's stratum.
+    pub(super) fn restratify(&mut self) {
+        if !std::mem::take(&mut self.strata.stale) {
+            return;
+        }
+        let graph = self.dependencies();
         let predicates = &mut self.catalog.predicates;
-        let graph = Digraph::new(predicates.end(), &edges);
         let with_columns = predicates.iter().filter(|(_, predicate)| predicate.width > 0);
         let mut strata = vec![0; predicates.end()];
         // Components come out last first, and there are no more of them than predicates.

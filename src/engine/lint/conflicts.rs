@@ -1,0 +1,100 @@
+//! Priorities and defeaters that have nothing to act on.
+
+use hashbrown::HashSet;
+
+use super::names::is_slip;
+use crate::engine::Engine;
+use crate::engine::sources::Source;
+use crate::theory::{
+    Atom, Diagnostic, Expression, LabelReference, Rule, RuleKind, Symbol, Warnings,
+};
+
+/// Each guess at what a label meant reads all the source's rules.
+const MOST_GUESSES: usize = 10;
+
+impl Engine {
+    pub(super) fn lint_priorities(&self, source: &Source, warnings: &mut Warnings) {
+        let mut unknown = HashSet::new();
+        for (priority, edge) in source.theory.priorities.iter().zip(&source.resolution.edges) {
+            if let Some(edge) = edge {
+                let [winner, loser] = [edge.winner, edge.loser].map(|id| self.sources.rule(id).1);
+                if !winner.head.as_ref().zip(loser.head.as_ref()).is_some_and(can_conflict) {
+                    warnings.push(idle_priority(winner, loser).at("", priority.position));
+                }
+                continue;
+            }
+            for reference in [&priority.winner, &priority.loser] {
+                if self.sources.candidates(reference).is_empty() && unknown.insert(reference) {
+                    let rules =
+                        if unknown.len() <= MOST_GUESSES { &*source.theory.rules } else { &[] };
+                    warnings.push(unknown_label(reference, rules).at("", priority.position));
+                }
+            }
+        }
+    }
+
+    pub(super) fn lint_defeaters(&self, source: &Source, rules: &[&Rule], warnings: &mut Warnings) {
+        let defeaters = rules.iter().filter(|rule| rule.kind == RuleKind::Defeater);
+        let defeaters = defeaters.filter_map(|rule| Some((rule, rule.head.as_ref()?)));
+        let mut unmet: HashSet<_> = defeaters.clone().map(|(_, head)| side(head, true)).collect();
+        // What a defeater attacks nearly always stands in its own source.
+        let sources = [source].into_iter().chain(self.sources.all.iter().map(|(_, other)| other));
+        for rule in sources.flat_map(|source| &source.theory.rules) {
+            if unmet.is_empty() {
+                return;
+            }
+            if let Some(head) = rule.head.as_ref().filter(|_| rule.kind != RuleKind::Defeater) {
+                unmet.remove(&side(head, false));
+            }
+        }
+        for (rule, head) in defeaters.filter(|(_, head)| unmet.contains(&side(head, true))) {
+            let name = head.predicate.as_str();
+            let (attacked, hint) = match head.negated {
+                true => (format!("`{name}`"), "check the predicate and its number of arguments"),
+                false => (
+                    format!("`(not {name})`"),
+                    "a defeater attacks the opposite of its head: to block `p`, write `(not p)`",
+                ),
+            };
+            let message = format!(
+                "the defeater `{}` attacks nothing: no rule concludes {attacked}",
+                rule.name()
+            );
+            let warning = Diagnostic::warning("idle-defeater", message).with_hint(hint);
+            warnings.push(warning.at("", rule.origin.position));
+        }
+    }
+}
+
+/// The predicate and sign of an atom, or of its opposite.
+fn side(atom: &Atom, opposite: bool) -> (&Symbol, usize, bool, bool) {
+    (&atom.predicate, atom.columns.len(), atom.windowed, atom.negated != opposite)
+}
+
+fn can_conflict((one, other): (&Atom, &Atom)) -> bool {
+    side(one, true) == side(other, false)
+        && one.columns.iter().zip(&other.columns).all(|columns| match columns {
+            (Expression::Constant(left), Expression::Constant(right)) => left == right,
+            _ => true,
+        })
+}
+
+fn idle_priority(winner: &Rule, loser: &Rule) -> Diagnostic {
+    let (winner, loser) = (winner.name(), loser.name());
+    let message =
+        format!("`{winner}` and `{loser}` cannot conflict, so this priority does nothing");
+    Diagnostic::warning("idle-priority", message).with_hint(
+        "only `L` and `(not L)` conflict; to rule out an alternative, conclude its negation",
+    )
+}
+
+fn unknown_label(LabelReference { source, label }: &LabelReference, rules: &[Rule]) -> Diagnostic {
+    let source = source.as_ref().map_or(String::new(), |name| format!("{}#", name.as_str()));
+    let mut labels = rules.iter().filter_map(|rule| rule.label.as_ref());
+    let hint = match labels.find(|known| is_slip(label, known)) {
+        Some(known) => format!("did you mean `{}`?", known.as_str()),
+        None => "the priority takes effect once such a rule is loaded".to_owned(),
+    };
+    let message = format!("no rule has the label `{source}{}`", label.as_str());
+    Diagnostic::warning("unknown-label", message).with_hint(hint)
+}
