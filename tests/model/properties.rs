@@ -64,6 +64,11 @@ fn first_order_histories_match_the_reference() {
     assert_common(&check_histories(Flavour::FirstOrder, 100), &["exhausted"]);
 }
 
+#[test]
+fn histories_with_existential_rules_match_the_reference() {
+    assert_common(&check_histories(Flavour::Existential, 60), &["nulls"]);
+}
+
 fn generator(seed: u64) -> Generator {
     Generator::new(seed, if seed % 4 < 2 { Flavour::Propositional } else { Flavour::FirstOrder })
 }
