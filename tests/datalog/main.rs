@@ -1,0 +1,18 @@
+//! Vadalog and gringo programs, and `ceteris ground`, through the real binary.
+
+mod cases;
+mod ground;
+mod hostile;
+mod nulls;
+#[allow(dead_code, reason = "each test binary uses another part")]
+#[path = "../model/oracle/mod.rs"]
+mod oracle;
+#[path = "../language/runner.rs"]
+mod runner;
+
+/// What a command prints for these files. It must succeed.
+fn output(arguments: &[&str], files: &[(&str, impl AsRef<[u8]>)]) -> String {
+    let run = runner::run(arguments, files);
+    assert_eq!(run.code, Some(0), "{}", run.stderr);
+    run.stdout
+}
