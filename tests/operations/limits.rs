@@ -1,0 +1,136 @@
+//! Each limit refuses clearly, changes nothing, and leaves the daemon at work.
+
+use tokio::task::JoinSet;
+use tonic::{Code, Status};
+
+use crate::support::proto::{self, Verdict};
+use crate::support::{Client, Daemon, eventually, reason};
+use crate::terminal::{pipe, run, save};
+
+const ENDLESS: &str = "(given (n 0)) (normally up (n ?x) (n (+ ?x 1)))";
+
+/// A rule that takes ages to find out that it has no instance.
+fn slow_theory() -> String {
+    let facts: String = (0..300).map(|n| format!("(given (n {n}))")).collect();
+    facts
+        + "(normally slow (and (n ?a) (n ?b) (n ?c) (n ?d) (n ?e) (< (+ ?a ?b ?c ?d ?e) 0)) found)"
+}
+
+#[track_caller]
+fn assert_exhausted(status: &Status, expected_reason: &str, words: &str) {
+    assert_eq!(
+        (status.code(), reason(status).as_str()),
+        (Code::ResourceExhausted, expected_reason)
+    );
+    assert!(status.message().contains(words), "{status:?}");
+}
+
+async fn assert_untouched(client: &Client) {
+    assert_eq!(client.conclusions().await, [""; 0]);
+    assert_eq!(client.assert(&["next"]).await.unwrap().revision, 1);
+}
+
+#[tokio::test]
+async fn message_size() {
+    let daemon = Daemon::start(&["--max-message-bytes", "1000"]);
+    let client = daemon.client().await;
+    let status = client.assert(&[format!("(p {})", "x".repeat(1000))]).await.unwrap_err();
+    assert_exhausted(&status, "TOO_LARGE", "1000");
+    assert_untouched(&client).await;
+}
+
+#[tokio::test]
+async fn file_size_bounds_theories_and_imports() {
+    let daemon = Daemon::start(&["--max-file-bytes", "100"]);
+    let (client, text) = (daemon.client().await, "(given (p 1))\n".repeat(50));
+    assert_exhausted(&client.put("t", &text).await.unwrap_err(), "TOO_LARGE", "--max-file-bytes");
+    pipe(&daemon, &["import", "-"], &text).fails(1, "--max-file-bytes");
+    assert_untouched(&client).await;
+}
+
+#[tokio::test]
+async fn nesting() {
+    let daemon = Daemon::start(&["--max-nesting", "8"]);
+    let client = daemon.client().await;
+    let nested = |depth| format!("(always () (p {}1{}))", "(abs ".repeat(depth), ")".repeat(depth));
+    for depth in [9, 100_000] {
+        let status = client.put("t", &nested(depth)).await.unwrap_err();
+        assert!(
+            status.code() == Code::InvalidArgument && status.message().contains("nest"),
+            "{status:?}"
+        );
+    }
+    assert_untouched(&client).await;
+    client.put("t", &nested(4)).await.unwrap();
+}
+
+#[tokio::test]
+async fn connections() {
+    let daemon = Daemon::start(&["--max-connections", "1"]);
+    let client = daemon.client().await;
+    client.status().await;
+    run(&daemon, &["assert", "p"]).fails(3, "daemon");
+    daemon.wait_for_log("--max-connections").await;
+    assert_untouched(&client).await;
+    drop(client);
+    eventually("the seat is free", async || run(&daemon, &["status"]).code == 0).await;
+}
+
+#[tokio::test]
+async fn watchers() {
+    let daemon = Daemon::start(&["--max-watchers", "1"]);
+    let client = daemon.client().await;
+    let watch = async || client.rpc().watch(proto::WatchRequest::default()).await;
+    let first = watch().await.unwrap();
+    assert_exhausted(&watch().await.unwrap_err(), "TOO_MANY_WATCHERS", "watchers");
+    run(&daemon, &["watch"]).fails(1, "TOO_MANY_WATCHERS");
+    drop(first);
+    eventually("the seat is free", async || watch().await.is_ok()).await;
+}
+
+#[tokio::test]
+async fn queued_writes_are_bounded_while_reads_and_sigterm_go_on() {
+    let mut daemon = Daemon::start(&["--max-queued-writes", "2", "--max-time", "1h"]);
+    let client = daemon.client().await;
+    client.assert(&["before"]).await.unwrap();
+    // One occupies the writer and two wait, so the fourth is the only one that can be answered.
+    let mut writes = JoinSet::new();
+    for _ in 0..4 {
+        let client = client.clone();
+        writes.spawn(async move { client.put("slow", &slow_theory()).await });
+    }
+    let refused = writes.join_next().await.unwrap().unwrap().unwrap_err();
+    assert_exhausted(&refused, "QUEUE_FULL", "try again");
+    assert_eq!(client.conclusions().await, ["+D before"]);
+    assert!(daemon.terminate().success());
+    daemon.launch();
+    assert_eq!(daemon.client().await.conclusions().await, ["+D before"]);
+}
+
+#[tokio::test]
+async fn instances_and_time_name_the_rule_in_the_daemon_and_in_reason() {
+    let limits = [
+        ("--max-instances", "1000", ENDLESS.into(), "rule up "),
+        ("--max-time", "1s", slow_theory(), "rule slow "),
+    ];
+    for (flag, value, theory, rule) in limits {
+        let daemon = Daemon::start(&[flag, value]);
+        let client = daemon.client().await;
+        assert_exhausted(&client.put("t", &theory).await.unwrap_err(), "BUDGET_EXCEEDED", rule);
+        assert_untouched(&client).await;
+        run(&daemon, &["reason", &save(&daemon, "t.spl", &theory), flag, value]).fails(1, rule);
+    }
+}
+
+#[tokio::test]
+async fn a_file_over_budget_holds_back_no_other_and_loads_once_mended() {
+    let mut daemon = Daemon::watching(&["--max-instances", "1000", "--rescan-interval", "20ms"]);
+    daemon.write_file("endless.spl", ENDLESS);
+    daemon.write_file("good.spl", "(given good)");
+    daemon.launch();
+    let client = daemon.client().await;
+    assert_eq!(client.conclusions().await, ["+D good"]);
+    assert!(client.theory("endless.spl").await.unwrap().errors[0].message.contains("rule up "));
+    daemon.write_file("endless.spl", ENDLESS.replace("up (n ?x)", "up (and (n ?x) (< ?x 5))"));
+    client.wait_for_verdict("(n 5)", Verdict::Defeasible).await;
+}

@@ -1,0 +1,15 @@
+//! Running the real binary as an operator does: the folder, the client commands, access, limits,
+//! metrics and crashes.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod access;
+mod commands;
+mod crashes;
+mod folder;
+mod limits;
+mod monitoring;
+mod terminal;
+mod tls;
+mod watching;
