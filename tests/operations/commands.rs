@@ -74,7 +74,8 @@ fn query_prints_what_reason_prints() {
 #[test]
 fn a_refusal_names_its_place_and_exits_with_one() {
     let daemon = aviary();
-    pipe(&daemon, &["put", "bad", "-"], "(given a)\n(given (b ?x))").fails(1, "bad:2:");
+    pipe(&daemon, &["put", "bad", "--format", "json", "-"], "(given a)\n(given (b ?x))")
+        .fails(1, "bad:2:");
     run(&daemon, &["assert", "(bird"]).fails(1, "INVALID_INPUT");
     run(&daemon, &["put", "missing.spl"]).fails(1, "cannot read missing.spl");
     run(&daemon, &["put", "-"]).fails(1, "give a name");

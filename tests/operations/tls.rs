@@ -43,7 +43,7 @@ fn check(daemon: &Daemon, flags: &str) -> Ran {
 fn a_client_needs_tls_and_the_right_authority_and_name() {
     let mut daemon = certified("127.0.0.1", &[CERT, KEY]);
     daemon.launch();
-    check(&daemon, "").fails(3, "error");
+    check(&daemon, "").fails(3, "--tls");
     check(&daemon, "--tls-ca stranger.ca").fails(3, "UnknownIssuer");
     check(&daemon, "--tls-ca server.ca --tls-server-name db.invalid")
         .fails(3, "not valid for name");
@@ -61,8 +61,8 @@ fn mutual_tls_admits_only_certificates_of_its_authority() {
     daemon.launch();
     let trusting = "--tls-ca server.ca --tls-server-name db.invalid";
     let showing = |name| format!("{trusting} --client-cert {name}.crt --client-key {name}.key");
-    check(&daemon, trusting).fails(3, "error");
-    check(&daemon, &showing("stranger")).fails(3, "error");
+    check(&daemon, trusting).fails(3, "--client-cert");
+    check(&daemon, &showing("stranger")).fails(3, "--client-cert");
     assert_eq!(check(&daemon, &showing("client")).text(), "-d p\n");
 }
 

@@ -10,14 +10,15 @@ use crate::cli::{Failure, Outcome, progress};
 /// Create or replace a named theory from a file
 #[derive(clap::Args)]
 #[command(
-    allow_missing_positional = true,
+    override_usage = "ceteris put [OPTIONS] [NAME] <FILE>",
     after_help = "Examples:\n  ceteris put birds.spl\n  echo '(given open)' | ceteris put shop -"
 )]
 pub(in crate::cli) struct Arguments {
     /// The theory's name; one ending in .vada or .lp selects that language [default: the file's]
-    name: Option<String>,
+    #[arg(value_name = "NAME")]
+    name_or_file: String,
     /// The file to send, or - for standard input
-    file: PathBuf,
+    file: Option<PathBuf>,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -26,7 +27,10 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        let (name, text) = input::read_theory(self.name, &self.file)?;
+        let (name, text) = match self.file {
+            Some(file) => input::read_theory(Some(self.name_or_file), &file)?,
+            None => input::read_theory(None, self.name_or_file.as_ref())?,
+        };
         let client = self.connection.connect()?;
         let outcome = progress::during("loading", || client.put_theory(name.clone(), text.clone()));
         let text_of = |source: &str| (source == name).then_some(text.as_str());

@@ -46,14 +46,20 @@ impl Client {
         let runtime = (tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all())
             .build()
             .map_err(ClientError::setup)?;
-        let channel = runtime.block_on(options.endpoint()?.connect()).map_err(|error| {
+        let endpoint = options.endpoint()?;
+        let hint = match endpoint.uri().scheme_str() {
+            Some("https") => "it may need another --client-cert, or have stopped",
+            _ => "it may need --tls, be at its limit of connections, or have stopped",
+        };
+        let channel = runtime.block_on(endpoint.connect()).map_err(|error| {
             ClientError::unreachable(format!(
                 "cannot reach a daemon at {}: {}",
                 options.server,
                 root_cause(&error)
             ))
         })?;
-        Ok(Self { stub: ReasonerClient::with_interceptor(channel, bearer), runtime })
+        let stub = ReasonerClient::with_interceptor(channel, bearer);
+        Ok(Self { stub, runtime, first_call_hint: Some(hint).into() })
     }
 }
 

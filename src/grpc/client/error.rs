@@ -40,6 +40,13 @@ impl ClientError {
         Self::new(Code::DataLoss, format!("cannot read the daemon's reply: {cause}"))
     }
 
+    pub(super) fn with_hint(mut self, hint: Option<&str>) -> Self {
+        if let Some(hint) = hint.filter(|_| self.code == Code::Unavailable) {
+            self.message = format!("{} ({hint})", self.message);
+        }
+        self
+    }
+
     /// Adds what a write that got no answer means for its caller.
     pub(super) fn of_write(mut self) -> Self {
         if self.is_unanswered() && self.reason.is_none() {

@@ -7,6 +7,9 @@ mod replies;
 mod watch;
 mod writes;
 
+use std::cell::Cell;
+use std::error::Error;
+
 use tokio::runtime::Runtime;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::Channel;
@@ -29,6 +32,8 @@ type Reply<T> = Result<T, ClientError>;
 pub(crate) struct Client {
     stub: Stub,
     runtime: Runtime,
+    /// Why a daemon might hang up on the first call; it cannot say so itself.
+    first_call_hint: Cell<Option<&'static str>>,
 }
 
 impl Client {
@@ -36,7 +41,12 @@ impl Client {
         &self,
         send: impl AsyncFnOnce(&mut Stub) -> Result<Response<T>, Status>,
     ) -> Reply<T> {
-        Ok(self.runtime.block_on(send(&mut self.stub.clone()))?.into_inner())
+        let hint = self.first_call_hint.take();
+        let reply = self.runtime.block_on(send(&mut self.stub.clone()));
+        reply.map(Response::into_inner).map_err(|status| {
+            let hint = hint.filter(|_| status.source().is_some());
+            ClientError::from(status).with_hint(hint)
+        })
     }
 
     /// The messages of a stream, up to its end or its first error.
