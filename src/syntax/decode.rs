@@ -104,5 +104,8 @@ fn undecodable(before: &str, cause: &str) -> Diagnostic {
         line: before.matches('\n').count() as u32 + 1,
         column: last_line.chars().count() as u32 + 1,
     };
-    Diagnostic::error("encoding", cause).at("", position).with_hint("save the file as UTF-8")
+    // There is no text to quote the line from later, so the message shows how it starts.
+    let shown = &last_line[last_line.floor_char_boundary(last_line.len().saturating_sub(40))..];
+    let message = if shown.is_empty() { cause.into() } else { format!("after `{shown}`: {cause}") };
+    Diagnostic::error("encoding", message).at("", position).with_hint("save the file as UTF-8")
 }

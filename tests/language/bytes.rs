@@ -52,9 +52,10 @@ fn an_empty_file_is_an_empty_theory() {
 
 #[test]
 fn other_bytes_are_refused_with_their_place_and_likely_encoding() {
-    let faults: [(&str, &[u8], &str, &str); 8] = [
+    let faults: [(&str, &[u8], &str, &str); 9] = [
+        ("a.spl", b"\x1b[32m(given a)", "a.spl:1:1:", "colour code"),
         ("a.spl", b"(given a)\r(given Z\xfcrich)", "a.spl:2:9:", "Windows-1252"),
-        ("a.spl", b"(given (a \"\\\"; Z\xfcrich\"))", "a.spl:1:17:", "0xFC"),
+        ("a.spl", b"(given (a \"\\\"; Z\xfcrich\"))", "a.spl:1:17:", "; Z`: byte 0xFC"),
         ("a.lp", b"%* \xfc\n\xfc *% a. % \xfc\nb(\xfc).", "a.lp:3:3:", "Latin-1"),
         ("a.vada", b"% \xfc\na(1). ; \xfc", "a.vada:2:9:", "Latin-1"),
         ("a.spl", b"\xff\xfe\0\0(\0\0\0", "a.spl:1:1:", "UTF-32"),

@@ -1,6 +1,6 @@
 //! Small theories with their results, through the real binary.
 
-use crate::runner::check_cases;
+use crate::runner::{cases, check_cases, run};
 
 #[test]
 fn logic() {
@@ -65,4 +65,30 @@ fn allens_relations() {
     }
     let b = "(during b 10 20)";
     check_cases(&format!("=== allen.spl\n(given {b})\n{theory}--- output\n+D {b}\n{output}"));
+}
+
+/// `ground` prints rules as explanations do, so this checks that printed rules mean the same.
+#[test]
+fn printed_rules_read_back() {
+    let files = [
+        include_str!("../cases/logic.txt"),
+        include_str!("../cases/numbers.txt"),
+        include_str!("../cases/reading.txt"),
+        include_str!("../cases/windows.txt"),
+    ];
+    let mut compared = 0;
+    for case in files.into_iter().flat_map(cases).filter(|case| case.flags.is_empty()) {
+        let original = run(&["reason"], &case.files);
+        if original.code == Some(0) {
+            let ground = run(&["ground"], &case.files).stdout;
+            let again = run(&["reason"], &[("ground.spl", &ground)]);
+            assert_eq!(
+                again.stdout, original.stdout,
+                "{}\n{ground}{}",
+                case.files[0].0, again.stderr
+            );
+            compared += 1;
+        }
+    }
+    assert!(compared > 40, "only {compared} cases load");
 }

@@ -32,6 +32,7 @@ pub(super) fn flaw(character: char) -> Option<(&'static str, &'static str)> {
     match character {
         ',' => Some(("a comma", "separate arguments with spaces; put text with commas in quotes")),
         '\u{2018}'..='\u{201f}' => Some(("a curly quote", "put text in straight quotes: \"…\"")),
+        '\u{1b}' => Some(("a terminal's colour code", "save the text without colours")),
         _ if is_invisible(character) => Some(("an invisible character", "delete it")),
         _ => None,
     }
