@@ -47,6 +47,8 @@ fn only_a_ground_rule_may_be_very_long() {
         assert_eq!(codes(name, &rule("q(X)", 256)), [""; 0]);
         assert_eq!(codes(name, &rule("q(X)", 257)), ["too-many-premises"]);
         assert_eq!(codes(name, &rule("q(_)", 257)), ["too-many-premises"]);
+        let equations = format!("q(X{})", ",X+1".repeat(50_000));
+        assert_eq!(codes(name, &rule(&equations, 1)), ["too-many-premises"]);
     }
 }
 

@@ -1,6 +1,7 @@
 //! Vadalog and gringo programs, and `ceteris ground`, through the real binary.
 
 mod cases;
+mod daemon;
 mod ground;
 mod hostile;
 mod nulls;
@@ -9,6 +10,8 @@ mod nulls;
 mod oracle;
 #[path = "../language/runner.rs"]
 mod runner;
+#[path = "../support/mod.rs"]
+mod support;
 
 /// What a command prints for these files. It must succeed.
 fn output(arguments: &[&str], files: &[(&str, impl AsRef<[u8]>)]) -> String {

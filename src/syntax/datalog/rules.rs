@@ -81,9 +81,13 @@ impl Reader<'_> {
         in_body: usize,
         scope: &mut Scope,
     ) -> Read<Vec<Premise>> {
-        self.check_length(body.len(), clause.position)?;
         let is_gringo = self.parser.is_gringo;
         let mut schedule = Schedule::new(body, std::mem::take(&mut scope.names), is_gringo);
+        if schedule.is_too_long() {
+            let message = format!("a rule with variables has at most {MOST_PREMISES} premises");
+            let hint = "name a part of the body with a rule of its own";
+            return Err(self.refuse(clause.position, "too-many-premises", message, hint));
+        }
         if !is_gringo {
             self.invent(clause, heads, in_body, &schedule.names)?;
             schedule.admit_local_variables();
@@ -98,18 +102,8 @@ impl Reader<'_> {
             refused = Some(self.refuse(position, "unsafe-variable", message, hint));
         }
         refused.map_or(Ok(()), Err)?;
-        self.check_length(schedule.body.len(), clause.position)?;
         scope.names = schedule.names;
         Ok(schedule.body)
-    }
-
-    fn check_length(&mut self, premises: usize, position: Position) -> Read<()> {
-        if premises <= MOST_PREMISES {
-            return Ok(());
-        }
-        let message = format!("a rule with variables has at most {MOST_PREMISES} premises");
-        let hint = "name a part of the body with a rule of its own";
-        Err(self.refuse(position, "too-many-premises", message, hint))
     }
 
     /// Puts a null in place of each head argument that is a variable the body lacks.

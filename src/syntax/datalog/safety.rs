@@ -6,6 +6,7 @@
 
 use hashbrown::HashMap;
 
+use crate::syntax::spl::MOST_PREMISES;
 use crate::theory::{
     Atom, Comparison, Expression, Number, Operator, Order, Premise, Symbol, Term, Variable,
 };
@@ -23,8 +24,16 @@ impl Schedule {
     pub fn new(pending: Vec<Premise>, names: Vec<Symbol>, solves: bool) -> Self {
         let has_value = vec![false; names.len()];
         let mut schedule = Self { body: Vec::new(), names, pending, has_value };
-        while schedule.take_ready() || schedule.split_atom() || (solves && schedule.solve()) {}
+        while !schedule.is_too_long()
+            && (schedule.take_ready() || schedule.split_atom() || (solves && schedule.solve()))
+        {
+        }
         schedule
+    }
+
+    /// Whether the body, with the equations added to it, was too long to be scheduled.
+    pub fn is_too_long(&self) -> bool {
+        self.body.len() + self.pending.len() > MOST_PREMISES
     }
 
     /// Admits the absence tests whose only loose variables are whole arguments. Each test gets its
