@@ -7,7 +7,7 @@ use crate::engine::ground::{Class, PredicateId, Relation};
 use crate::theory::{Atom, Diagnostic, Premise, Rule, Symbol, Warnings};
 
 /// Bounds suspects times predicates. Only a theory of very many predicates reaches it.
-const MOST_COMPARISONS: usize = 5_000_000;
+const MOST_COMPARISONS: usize = 2_000_000;
 /// Shorter words that differ in a letter are usually different words.
 const SHORTEST_TYPO: usize = 5;
 
@@ -92,18 +92,16 @@ fn near_miss(atom: &Atom, other: &str, other_arity: usize) -> Diagnostic {
 /// Whether two names differ only in letter case, or by one character added, dropped, changed or
 /// moved by one place. Names in a series, like `step1` and `step2` or `plan-a` and `plan-b`, do not.
 pub(super) fn is_slip(one: &str, other: &str) -> bool {
-    let (Some(one_end), Some(other_end)) = (one.bytes().last(), other.bytes().last()) else {
-        return false;
-    };
-    let ends_in_other_digit = one_end != other_end && one_end.max(other_end).is_ascii_digit();
-    if ends_in_other_digit || one.len().abs_diff(other.len()) > 4 || one == other {
+    let shared = one.bytes().zip(other.bytes()).take_while(|(left, right)| left == right).count();
+    let start = one.floor_char_boundary(shared);
+    // Generated names nearly all end here, at the digit in which they first differ.
+    let is_at_digit = |name: &str| name.as_bytes().get(start).is_some_and(u8::is_ascii_digit);
+    if is_at_digit(one) || is_at_digit(other) || one.len().abs_diff(other.len()) > 4 || one == other
+    {
         return false;
     }
-    let same = |(left, right): &(char, char)| left == right;
-    let start: usize =
-        one.chars().zip(other.chars()).take_while(same).map(|it| it.0.len_utf8()).sum();
     let backwards = one[start..].chars().rev().zip(other[start..].chars().rev());
-    let end: usize = backwards.take_while(same).map(|it| it.0.len_utf8()).sum();
+    let end: usize = backwards.take_while(|it| it.0 == it.1).map(|it| it.0.len_utf8()).sum();
     let [this, that] = [one, other].map(|name| &name[start..name.len() - end]);
     if this.chars().flat_map(char::to_lowercase).eq(that.chars().flat_map(char::to_lowercase)) {
         return true;
