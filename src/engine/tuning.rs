@@ -22,7 +22,7 @@ pub(super) const LONGEST_BODY: usize = 256;
 pub(super) const WIDEST_GATE: usize = 4;
 
 /// A new rule's join starts at a later premise if that has this many times fewer literals.
-pub(super) const SMALLER_START: usize = 256;
+pub(super) const SMALLER_START: usize = 64;
 
 /// How often one change may respell one literal.
 pub(super) const RESPELLINGS: u8 = 8;

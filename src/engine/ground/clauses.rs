@@ -98,7 +98,7 @@ impl Grounder {
     ) -> ClauseId {
         let rule = RuleId::from_index(from.owner as usize);
         let kind = self.rules[rule].kind;
-        self.counts.instances += u64::from(self.rules[rule].owner.is_none());
+        self.counts.instances += self.rules[rule].count_per_clause();
         let atom = self.catalog.intern_atom(relation, values, &mut self.graph);
         let is_odd = self.spell(atom, values);
         if kind == RuleKind::Defeater || self.graph.nodes[atom].is(Flags::RIVALLED) {
@@ -120,7 +120,7 @@ impl Grounder {
     pub(super) fn remove_instance(&mut self, clause: ClauseId) {
         let record = self.graph.clauses[clause];
         let entry = &mut self.rules[RuleId::from_index(record.owner as usize)];
-        self.counts.instances -= u64::from(entry.owner.is_none());
+        self.counts.instances -= entry.count_per_clause();
         if let Some(template) = entry.template_mut() {
             template.instances.swap_remove(record.position as usize);
             if let Some(&moved) = template.instances.get(record.position as usize) {

@@ -45,6 +45,10 @@ fn constants(atom: &Atom) -> impl Iterator<Item = &Term> {
     })
 }
 
+pub(super) fn is_constant(atom: &Atom) -> bool {
+    constants(atom).count() == atom.columns.len()
+}
+
 impl Grounder {
     pub(super) fn compile(&mut self, id: RuleId, rule: &Rule) {
         if rule.inert.is_some() {
@@ -81,7 +85,6 @@ impl Grounder {
     }
 
     fn is_ground(&self, piece: Piece<'_>) -> bool {
-        let is_constant = |atom: &Atom| constants(atom).count() == atom.columns.len();
         let is_exact = |atom: &Atom| is_constant(atom) && self.windowed_counterpart(atom).is_none();
         piece.premises.iter().all(|premise| premise.atom().is_some_and(is_exact))
             && !matches!(piece.head, Head::Written(atom) if !is_constant(atom))

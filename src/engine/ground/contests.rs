@@ -276,14 +276,15 @@ impl Builder<'_> {
                 .map(holds)
                 .collect()
         };
+        let is_final = attacker.outer && !self.precedence.is_beatable(attacker.rule);
         if beating.is_empty() {
-            return threat;
+            return Need { outer: is_final, ..threat };
         }
         let mut needs = self.none_of(literal, beating);
         needs.insert(0, threat);
         let helper = self.helper(literal);
         self.gate(helper, Level::Proved, &needs);
-        need(Test::Holds, helper, needs.iter().all(|need| need.outer))
+        need(Test::Holds, helper, is_final && needs.iter().all(|need| need.outer))
     }
 
     fn none_of(&mut self, literal: NodeId, alternatives: Needs) -> Needs {

@@ -1,7 +1,11 @@
 //! Which rules are preferred to which.
 
+use std::mem;
+
+use hashbrown::HashSet;
 use smallvec::SmallVec;
 
+use super::template::Template;
 use super::{Grounder, RuleId};
 use crate::engine::ids::{Id, entry};
 
@@ -12,20 +16,33 @@ pub(in crate::engine) struct Edge {
     pub winner: RuleId,
 }
 
-/// By rule, the rules preferred to it: sorted, and once for each statement that says so.
 #[derive(Default)]
-pub(in crate::engine) struct Precedence(Vec<SmallVec<[RuleId; 2]>>);
+pub(in crate::engine) struct Precedence {
+    /// By rule, the rules preferred to it: sorted, and once for each statement that says so.
+    above: Vec<SmallVec<[RuleId; 2]>>,
+    /// The rules below a recursive template. Their attacks must not hide a literal from joins, or
+    /// the instance that beats them might never be found.
+    beatable: HashSet<RuleId>,
+    /// Rules that may have joined or left those.
+    unchecked: Vec<RuleId>,
+    /// A template came, went or changed strata, so any rule may have.
+    pub(super) templates_changed: bool,
+}
 
 impl Precedence {
     pub fn superiors(&self, rule: RuleId) -> &[RuleId] {
-        self.0.get(rule.index()).map_or(&[], |superiors| superiors)
+        self.above.get(rule.index()).map_or(&[], |superiors| superiors)
+    }
+
+    pub(super) fn is_beatable(&self, rule: RuleId) -> bool {
+        self.beatable.contains(&rule)
     }
 
     /// A cycle that can be reached from `starts`; each of its rules loses to the next.
     pub fn find_cycle(&self, starts: impl Iterator<Item = RuleId>) -> Option<Vec<RuleId>> {
         const ON_PATH: u8 = 1;
         const CLEARED: u8 = 2;
-        let mut states = vec![0; self.0.len()];
+        let mut states = vec![0; self.above.len()];
         let mut path = Vec::new();
         for start in starts {
             let mut next = Some(start);
@@ -56,21 +73,42 @@ impl Precedence {
 
 impl Grounder {
     pub fn add_priority(&mut self, edge: Edge) {
-        let superiors = entry(&mut self.precedence.0, edge.loser);
+        let superiors = entry(&mut self.precedence.above, edge.loser);
         superiors.insert(superiors.partition_point(|&rule| rule <= edge.winner), edge.winner);
         self.reconsider(edge);
     }
 
     pub fn remove_priority(&mut self, edge: Edge) {
-        let superiors = entry(&mut self.precedence.0, edge.loser);
+        let superiors = entry(&mut self.precedence.above, edge.loser);
         if let Ok(at) = superiors.binary_search(&edge.winner) {
             superiors.remove(at);
         }
         self.reconsider(edge);
     }
 
+    pub(super) fn update_beatable(&mut self) {
+        let mut rules = mem::take(&mut self.precedence.unchecked);
+        if mem::take(&mut self.precedence.templates_changed) {
+            let losers = self.precedence.above.iter().enumerate().filter(|(_, it)| !it.is_empty());
+            rules.extend(losers.map(|(index, _)| RuleId::from_index(index)));
+        }
+        rules.dedup();
+        for rule in rules {
+            let is_recursive =
+                |&it: &RuleId| self.rules[it].template().is_some_and(Template::is_recursive);
+            let changed = match self.precedence.superiors(rule).iter().any(is_recursive) {
+                true => self.precedence.beatable.insert(rule),
+                false => self.precedence.beatable.remove(&rule),
+            };
+            for &clause in self.rules[rule].instances().iter().take_while(|_| changed) {
+                self.contests.invalidate(self.graph.clauses[clause].head, &self.graph);
+            }
+        }
+    }
+
     /// A priority matters only where both rules have instances, so the shorter list will do.
     fn reconsider(&mut self, edge: Edge) {
+        self.precedence.unchecked.push(edge.loser);
         let [losing, winning] = [edge.loser, edge.winner].map(|rule| self.rules[rule].instances());
         for &clause in if losing.len() < winning.len() { losing } else { winning } {
             self.contests.invalidate(self.graph.clauses[clause].head, &self.graph);

@@ -6,6 +6,7 @@ use std::ops::{Index, IndexMut};
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
+use super::compile::is_constant;
 use super::template::{Item, Template};
 use super::triggers::Trigger;
 use super::{Grounder, Relation};
@@ -32,11 +33,13 @@ pub(in crate::engine) struct Entry {
     /// The written rule that this one helps.
     pub owner: Option<RuleId>,
     pub form: Form,
+    /// It is written as its own one instance, even if windows make it need a join.
+    pub is_ground: bool,
 }
 
 impl Default for Entry {
     fn default() -> Self {
-        Self { kind: RuleKind::Strict, owner: None, form: Form::Inert }
+        Self { kind: RuleKind::Strict, owner: None, form: Form::Inert, is_ground: false }
     }
 }
 
@@ -55,6 +58,11 @@ impl Entry {
             Form::Ground(clause) => Some(clause),
             _ => None,
         }
+    }
+
+    /// How much each of its clauses adds to the count of instances.
+    pub(super) fn count_per_clause(&self) -> u64 {
+        u64::from(self.owner.is_none() && !self.is_ground)
     }
 
     pub(super) fn template(&self) -> Option<&Template> {
@@ -120,7 +128,10 @@ impl IndexMut<RuleId> for Rules {
 
 impl Grounder {
     pub fn add_rule(&mut self, rule: &Rule) -> RuleId {
-        let id = self.rules.entries.add(Entry { kind: rule.kind, ..Entry::default() });
+        let is_ground = rule.body.iter().all(|premise| premise.atom().is_some_and(is_constant))
+            && rule.head.as_ref().is_none_or(is_constant);
+        let id = self.rules.entries.add(Entry { kind: rule.kind, is_ground, ..Entry::default() });
+        self.counts.instances += u64::from(is_ground);
         self.counts.rules += 1;
         self.compile(id, rule);
         id
@@ -128,7 +139,7 @@ impl Grounder {
 
     pub fn remove_rule(&mut self, id: RuleId) {
         self.undefine_with_helpers(id);
-        self.rules.entries.remove(id);
+        self.counts.instances -= u64::from(self.rules.entries.remove(id).is_ground);
         self.counts.rules -= 1;
     }
 
@@ -152,6 +163,7 @@ impl Grounder {
             self.strata.add_rule(head, &premises, &mut self.catalog);
         }
         self.agenda.add_template(id);
+        self.precedence.templates_changed = true;
     }
 
     fn undefine(&mut self, id: RuleId) {
@@ -162,6 +174,7 @@ impl Grounder {
             self.remove_instance(clause);
         }
         let Form::Template(mut template) = mem::take(&mut self.rules[id].form) else { return };
+        self.precedence.templates_changed = true;
         for (item, atom) in template.joined().filter(|_| template.seeded) {
             let triggers = &mut self.catalog.table_mut(atom.relation).triggers;
             triggers.remove(template.first_constant(atom), Trigger { rule: id, item });

@@ -40,6 +40,7 @@ impl Grounder {
                 self.agenda.stage(stratum).templates.push_back(rule);
             }
         }
+        self.update_beatable();
         self.propagate();
         self.ground_hopefully(meter);
         let mut burst = (None, FIRST_BURST);

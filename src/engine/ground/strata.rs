@@ -81,6 +81,7 @@ impl Grounder {
         if !std::mem::take(&mut self.strata.stale) {
             return;
         }
+        self.precedence.templates_changed = true;
         let graph = self.dependencies();
         let predicates = &mut self.catalog.predicates;
         let with_columns = predicates.iter().filter(|(_, predicate)| predicate.width > 0);

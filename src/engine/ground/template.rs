@@ -169,6 +169,13 @@ impl Template {
         (0..).zip(&self.items).filter_map(|(index, item)| Some((index, item.joined()?)))
     }
 
+    /// Whether a positive premise is in the head's stratum.
+    pub(super) fn is_recursive(&self) -> bool {
+        self.items
+            .iter()
+            .any(|item| matches!(item, Item::Literal { test: Test::Holds, outer: false, .. }))
+    }
+
     /// The first column of an atom that holds a constant.
     pub(super) fn first_constant(&self, atom: &Atom) -> Option<(usize, Value)> {
         let column =
