@@ -3,10 +3,7 @@
 use std::time::Duration;
 
 use crate::engine::{Budget, Mode, Options};
-use crate::syntax::{Negation, ParseOptions};
-
-/// Readers and the engine recurse over nested expressions, and this depth fits their stacks.
-const DEEPEST_NESTING: u64 = 256;
+use crate::syntax::{DEEPEST_NESTING, Negation, ParseOptions};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum NegationFlag {
@@ -39,7 +36,7 @@ pub(super) struct EngineFlags {
     max_time: humantime::Duration,
     /// Refuse text that nests deeper than this
     #[arg(long, env = "CETERIS_MAX_NESTING", value_name = "N",
-          value_parser = clap::value_parser!(u64).range(4..=DEEPEST_NESTING),
+          value_parser = clap::value_parser!(u64).range(4..=DEEPEST_NESTING as u64),
           default_value_t = ParseOptions::default().max_nesting as u64)]
     max_nesting: u64,
     /// Refuse a theory file larger than this

@@ -53,14 +53,10 @@ pub(super) struct Files {
     rest_until: Instant,
 }
 
-fn version_of(ledger: &Ledger, name: &str) -> Option<Version> {
-    ledger.sources.get(name)?.version
-}
-
 impl Held {
     fn is_worth_a_try(&self, ledger: &Ledger) -> bool {
         self.awaited.as_ref().is_none_or(|sources| {
-            sources.iter().any(|(name, version)| version_of(ledger, name) != *version)
+            sources.iter().any(|(name, version)| ledger.records.version(name) != *version)
         })
     }
 }
@@ -74,12 +70,12 @@ impl Files {
         let FileChanges { mut readable, broken } = changes;
         for (name, errors) in broken {
             self.held.remove(&name);
-            ledger.record_errors(&name, errors);
+            ledger.records.set_errors(&name, errors);
         }
         readable.retain(|file| !self.holds_already(file));
         for file in &readable {
             self.held.remove(&file.name);
-            if ledger.sources.get(&file.name).is_some_and(|source| !source.from_file) {
+            if ledger.records.get(&file.name).is_some_and(|source| !source.from_file) {
                 let name = Printable(&file.name);
                 tracing::warn!("the file {name} takes over the theory that was put under its name");
             }
@@ -173,12 +169,12 @@ impl Files {
         let awaited =
             matches!(error.reason, Reason::BudgetExceeded | Reason::TooLarge).then(|| {
                 let blamed = error.diagnostics.iter().map(|diagnostic| &diagnostic.source);
-                blamed.map(|name| (name.clone(), version_of(ledger, name))).collect()
+                blamed.map(|name| (name.clone(), ledger.records.version(name))).collect()
             });
-        if ledger.sources.get(&file.name).is_none_or(|source| source.errors != error.diagnostics) {
+        if ledger.records.get(&file.name).is_none_or(|source| source.errors != error.diagnostics) {
             log_errors(&file.name, &error.diagnostics);
         }
-        ledger.record_errors(&file.name, error.diagnostics);
+        ledger.records.set_errors(&file.name, error.diagnostics);
         self.held.insert(file.name.clone(), Held { file, awaited });
     }
 }

@@ -9,13 +9,17 @@ pub(crate) mod folder;
 mod ledger;
 mod metrics;
 mod rebuild;
+mod records;
 mod sink;
 mod subscription;
+#[cfg(test)]
+mod tests;
 mod write;
 mod writer;
 
 use std::sync::mpsc::{self, SyncSender, TrySendError};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 use std::{panic, thread};
 
 use tokio::sync::{Semaphore, oneshot, watch};
@@ -43,6 +47,8 @@ pub(crate) struct Config {
     pub retention: Retention,
     pub max_queued_writes: usize,
     pub max_watchers: usize,
+    /// No more writes join a commit once the first has been kept waiting this long.
+    pub longest_gathering: Duration,
     /// Whether files own their theories.
     pub follows_folder: bool,
 }

@@ -1,15 +1,11 @@
 //! Builds the engine again from what a database holds.
 
-use std::collections::BTreeMap;
-
 use super::ledger::Ledger;
+use super::records::Records;
 use crate::engine::{Budget, Change, Engine, Refusal};
-use crate::store::{Settings, Snapshot, Source, StoreError};
-use crate::syntax::{self, ParseOptions};
+use crate::store::{Settings, Snapshot, StoreError};
+use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
 use crate::theory::Diagnostic;
-
-/// The most nesting that any flag allows: a lower limit does not touch what is in force.
-const ANY_NESTING: usize = 256;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum RebuildError {
@@ -32,7 +28,8 @@ impl RebuildError {
 /// An engine with the stored sources and facts in force under `settings`.
 pub(crate) fn recompute(snapshot: &Snapshot, settings: Settings) -> Result<Engine, RebuildError> {
     let mut change = Change { assert: snapshot.asserted_facts()?, ..Change::default() };
-    let options = ParseOptions { negation: settings.negation, max_nesting: ANY_NESTING };
+    // A lower limit on nesting does not touch what is in force.
+    let options = ParseOptions { negation: settings.negation, max_nesting: DEEPEST_NESTING };
     for source in snapshot.sources(&[])? {
         let source = source?;
         if source.version.is_some() {
@@ -57,25 +54,17 @@ impl Ledger {
         budget: Budget,
     ) -> Result<Self, RebuildError> {
         let engine = recompute(snapshot, settings)?;
-        let difference = snapshot.difference(&engine)?;
-        let by_name = |source: Source| (source.name.clone(), source);
-        let sources: Result<BTreeMap<_, _>, _> =
-            snapshot.sources(&[])?.map(|source| source.map(by_name)).collect();
-        let mut ledger = Self {
-            engine,
-            revision: snapshot.revision(),
-            settings,
-            budget,
-            sources: sources?,
-            staged: Vec::new(),
-            is_unprepared: true,
-        };
-        let verdicts_changed = difference.verdicts_changed();
+        let mut difference = snapshot.difference(&engine)?;
+        let (mut revision, verdicts_changed) = (snapshot.revision(), difference.verdicts_changed());
         if verdicts_changed > 0 || settings != snapshot.state.head.settings {
-            ledger.revision += 1;
-            tracing::info!(revision = ledger.revision, verdicts_changed, "recomputed");
+            revision += 1;
+            tracing::info!(revision, verdicts_changed, "recomputed");
         }
-        ledger.stage(difference);
-        Ok(ledger)
+        difference.revision = revision;
+        // A number that arises in two spellings may now have the other, which is no new revision.
+        let has_news = revision > snapshot.revision() || !difference.is_empty();
+        let staged = if has_news { vec![difference] } else { Vec::new() };
+        let records = Records::load(snapshot)?;
+        Ok(Self { engine, revision, settings, budget, records, staged, is_unprepared: true })
     }
 }

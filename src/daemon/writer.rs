@@ -8,7 +8,7 @@ use std::mem;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use tokio::sync::oneshot;
 
@@ -17,9 +17,6 @@ use super::ledger::{Author, Ledger};
 use super::rebuild::RebuildError;
 use super::{Commit, Error, Phase, Shared, Write};
 use crate::store::StoreError;
-
-/// No more writes join a commit once the first has been kept waiting this long.
-const LONGEST_GATHERING: Duration = Duration::from_millis(10);
 
 type Outcome = Result<Commit, Error>;
 
@@ -97,7 +94,7 @@ impl<'a> Writer<'a> {
                 Ok(job) => {
                     let started = Instant::now();
                     self.perform(job)?;
-                    while started.elapsed() < LONGEST_GATHERING
+                    while started.elapsed() < self.shared.config.longest_gathering
                         && let Ok(job) = jobs.try_recv()
                     {
                         self.perform(job)?;
@@ -163,17 +160,15 @@ impl<'a> Writer<'a> {
     }
 
     fn store_staged(&mut self) -> Result<(), Halt> {
-        let (deltas, shared) = (mem::take(&mut self.ledger.staged), self.shared);
+        let shared = self.shared;
         let mut store = shared.store();
         let store = store.as_mut().filter(|_| !shared.is_ending()).ok_or(Halt::Stopped)?;
-        if deltas.is_empty() && self.ledger.revision == shared.snapshots.borrow().revision() {
-            return Ok(());
-        }
-        let (head, started) = (self.ledger.head(), Instant::now());
-        let keys = store.commit(&deltas, head, shared.config.retention)?;
+        let Some(batch) = self.ledger.take_staged() else { return Ok(()) };
+        let (revision, started) = (batch.head.revision, Instant::now());
+        let keys = store.commit(&batch, shared.config.retention)?;
         shared.metrics.note_commit(started.elapsed());
         shared.snapshots.send_replace(Arc::new(store.snapshot()?));
-        tracing::debug!(revision = head.revision, keys, took = ?started.elapsed(), "committed");
+        tracing::debug!(revision, keys, took = ?started.elapsed(), "committed");
         Ok(())
     }
 }

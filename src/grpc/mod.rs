@@ -6,6 +6,7 @@ mod connections;
 mod convert;
 mod health;
 mod literals;
+mod message_limit;
 mod monitoring;
 mod paging;
 mod server;

@@ -7,10 +7,10 @@ use tower::layer::layer_fn;
 use tower::util::MapResponseLayer;
 
 use super::access::Access;
+use super::message_limit::{Limited, rename_oversize};
 use super::monitoring::Timed;
-use super::proto::reasoner_server::ReasonerServer;
 use super::service::Service;
-use super::{DESCRIPTORS, Health, connections, status};
+use super::{DESCRIPTORS, Health, connections};
 use crate::daemon::{Daemon, Phase};
 
 /// How often a silent peer is asked whether it is still there, so that a dead one frees its seat.
@@ -50,10 +50,8 @@ pub(crate) async fn serve(
         .max_concurrent_streams(MOST_CALLS_A_CONNECTION)
         .layer(layer_fn(|inner| Timed { inner, daemon: daemon.clone() }))
         .layer(access.guard())
-        .layer(MapResponseLayer::new(status::rename_oversize))
-        .add_service(
-            ReasonerServer::new(service).max_decoding_message_size(limits.max_message_bytes),
-        )
+        .layer(MapResponseLayer::new(rename_oversize))
+        .add_service(Limited::new(service, limits.max_message_bytes))
         .add_service(health.service())
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?)

@@ -58,17 +58,3 @@ impl From<Error> for Status {
         Self::with_details(code, &status.message, status.encode_to_vec().into())
     }
 }
-
-/// tonic refuses a large request with OUT_OF_RANGE, which here means that a watch cannot resume.
-/// This makes it RESOURCE_EXHAUSTED, like every other limit.
-pub(super) fn rename_oversize<B>(mut response: http::Response<B>) -> http::Response<B> {
-    if let Some(status) = Status::from_header_map(response.headers())
-        && status.code() == Code::OutOfRange
-        && let Some(sizes) =
-            status.message().strip_prefix("Error, decoded message length too large")
-    {
-        let error = Error::new(Reason::TooLarge, format_args!("the request is too large{sizes}"));
-        Status::from(error).add_header(response.headers_mut()).ok();
-    }
-    response
-}

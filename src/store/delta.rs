@@ -1,20 +1,28 @@
-//! What one write changes in the store, gathered in memory before any of it is written.
+//! What writes change in the store, gathered in memory before any of it is written.
 
-use super::Result;
 use super::block::{Block, Entries};
 use super::changes::{Encoder, VerdictChange};
 use super::sorter::Sorter;
 use super::sources::SourceEdit;
+use super::{Head, Result};
 use crate::theory::{Literal, Symbol, Verdict};
 
 /// The most that one literal may take in the store. However it is spelled, it then fits a reply.
 pub(crate) const MAX_LITERAL_BYTES: usize = 128 << 10;
 
+/// What one commit makes durable.
+pub(crate) struct Batch {
+    pub head: Head,
+    /// In the order of their revisions.
+    pub deltas: Vec<Delta>,
+    pub sources: Vec<SourceEdit>,
+}
+
+/// What one write does to facts and conclusions.
 #[derive(Default)]
 pub(crate) struct Delta {
     /// The revision that the changes are logged under.
     pub revision: u64,
-    pub sources: Vec<SourceEdit>,
     pub(super) changes: Block,
     /// Conclusions that keep their verdict; they are not logged.
     pub(super) respelled: Block,
@@ -67,7 +75,7 @@ impl Delta {
 
     pub fn is_empty(&self) -> bool {
         let blocks = [&self.changes, &self.respelled, &self.asserted, &self.retracted];
-        self.sources.is_empty() && blocks.into_iter().all(Block::is_empty)
+        blocks.into_iter().all(Block::is_empty)
     }
 }
 

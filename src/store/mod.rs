@@ -24,6 +24,8 @@ mod sources;
 mod spool;
 mod state;
 mod tables;
+#[cfg(test)]
+pub(crate) mod tests;
 mod texts;
 
 use std::path::Path;
@@ -33,7 +35,7 @@ use redb::{CompactionMode, Database, WriteTransaction};
 
 pub(crate) use backup::restore;
 pub(crate) use changes::VerdictChange;
-pub(crate) use delta::{Delta, FactList, MAX_LITERAL_BYTES};
+pub(crate) use delta::{Batch, Delta, FactList, MAX_LITERAL_BYTES};
 pub(crate) use derived::Counts;
 use derived::Derived;
 use error::Result;
@@ -75,16 +77,17 @@ impl Store {
         Ok(self.file.unseal().map_err(redb::StorageError::from)?)
     }
 
-    /// Makes the deltas durable together, and returns how many keys that wrote.
-    pub fn commit(&mut self, deltas: &[Delta], head: Head, retention: Retention) -> Result<u64> {
+    /// Makes a batch durable, and returns how many keys that wrote.
+    pub fn commit(&mut self, batch: &Batch, retention: Retention) -> Result<u64> {
+        let Batch { head, deltas, sources } = batch;
         self.unseal()?;
         let mut transaction = self.database.begin_write()?;
         // Otherwise opening after a crash walks the whole file.
         transaction.set_quick_repair(true);
         let mut state = self.state;
-        state.head = head;
+        state.head = *head;
         let mut written = write_literals(&transaction, deltas)?;
-        written += write_sources(&transaction, deltas, &mut state)?;
+        written += write_sources(&transaction, sources, &mut state)?;
         {
             let mut log = transaction.open_table(tables::LOG)?;
             for delta in deltas {
@@ -131,14 +134,13 @@ fn write_literals(transaction: &WriteTransaction, deltas: &[Delta]) -> Result<u6
 
 fn write_sources(
     transaction: &WriteTransaction,
-    deltas: &[Delta],
+    edits: &[SourceEdit],
     state: &mut State,
 ) -> Result<u64> {
-    let mut edits = deltas.iter().flat_map(|delta| &delta.sources).peekable();
-    if edits.peek().is_none() {
+    if edits.is_empty() {
         return Ok(0);
     }
     let mut sources = transaction.open_table(tables::SOURCES)?;
     let mut texts = transaction.open_table(tables::TEXTS)?;
-    edits.map(|edit| edit.apply(&mut sources, &mut texts, state)).sum()
+    edits.iter().map(|edit| edit.apply(&mut sources, &mut texts, state)).sum()
 }

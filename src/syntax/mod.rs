@@ -10,6 +10,9 @@ pub(crate) use spl::{Label, check_fact, premise_text, rule_text, write_literal};
 
 use crate::theory::{Diagnostic, Theory};
 
+/// Readers and the engine recurse over nested expressions, and this depth fits their stacks.
+pub(crate) const DEEPEST_NESTING: usize = 256;
+
 /// What `(not L)` means as a premise.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

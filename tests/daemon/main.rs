@@ -1,4 +1,19 @@
 //! The daemon, through the real binary, real database files and gRPC on loopback.
 
+#[allow(dead_code)]
+#[path = "../model/oracle/mod.rs"]
+mod oracle;
 #[path = "../support/mod.rs"]
 mod support;
+
+mod compatibility;
+mod cost;
+mod maintenance;
+mod model;
+mod reads;
+mod refusals;
+mod story;
+mod terms;
+mod watch;
+mod watcher;
+mod writes;

@@ -21,6 +21,9 @@ use crate::store::{Retention, Store};
 /// Requests are read on the runtime's threads, and readers recurse over nested expressions.
 const THREAD_STACK_BYTES: usize = 8 << 20;
 
+/// A few commits' time: enough for hundreds of small writes, and little for the first to wait.
+const LONGEST_GATHERING: Duration = Duration::from_millis(10);
+
 #[derive(clap::Args)]
 pub(in crate::cli) struct Arguments {
     #[command(flatten)]
@@ -111,6 +114,7 @@ impl Arguments {
             },
             max_queued_writes: limits.max_queued_writes,
             max_watchers: limits.max_watchers,
+            longest_gathering: LONGEST_GATHERING,
             follows_folder: self.watch.is_some(),
         }
     }

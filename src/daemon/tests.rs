@@ -1,0 +1,248 @@
+//! The writer on a disk that fails, stalls and loses power.
+
+use std::pin::pin;
+use std::task::{Context, Waker};
+use std::thread::sleep;
+use std::time::Duration;
+
+use super::folder::{FileState, FolderSink};
+use super::*;
+use crate::store::tests::{Disk, Fault, KEEP_ALL};
+use crate::theory::{Literal, Verdict};
+
+fn start(disk: &Disk, max_queued_writes: usize) -> Daemon {
+    let config = Config {
+        options: Options::default(),
+        parse_options: ParseOptions::default(),
+        budget: Budget { instances: 500, ..Budget::UNLIMITED },
+        retention: KEEP_ALL,
+        max_queued_writes,
+        max_watchers: 0,
+        longest_gathering: Duration::MAX,
+        follows_folder: true,
+    };
+    Daemon::start(disk.open().unwrap(), config).unwrap()
+}
+
+fn block_on<T>(future: impl Future<Output = T>) -> T {
+    tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(future)
+}
+
+fn literal(text: &str) -> Literal {
+    text.parse().unwrap()
+}
+
+fn assert(fact: &str) -> Write {
+    Write { assert: vec![literal(fact)], ..Write::default() }
+}
+
+fn put(text: &str) -> Write {
+    let draft = Draft::parse("rules", Arc::new(text.into()), ParseOptions::default());
+    Write { put: vec![draft.unwrap()], ..Write::default() }
+}
+
+fn scenario() -> Vec<Write> {
+    let many = (0..300).map(|number| literal(&format!("(edge {number} far-{number:0>200})")));
+    vec![
+        put("(normally near (edge ?x ?y) (near ?y ?x))"),
+        assert("(edge a b)"),
+        Write { assert: many.collect(), ..Write::default() },
+        Write {
+            retract: vec![literal("(edge a b)")],
+            ..put("(normally near (edge ?x _) (near ?x))")
+        },
+    ]
+}
+
+fn conclusions(snapshot: &Snapshot) -> Vec<(Literal, Verdict)> {
+    let mut matches = snapshot.matches(None, &[]).unwrap();
+    std::iter::from_fn(|| matches.next_match().unwrap()).collect()
+}
+
+/// Runs the scenario up to its first failure, and returns how many writes were answered.
+fn run_until_failure(disk: &Disk) -> u64 {
+    let daemon = start(disk, 8);
+    let mut answered = 0;
+    for write in scenario() {
+        match block_on(daemon.write(write)) {
+            Ok(commit) => answered = commit.revision,
+            Err(error) => {
+                assert_eq!(error.reason, Reason::OutcomeUnknown, "{error}");
+                block_on(daemon.reached(Phase::Stopping));
+                assert!(matches!(daemon.phase(), Phase::Failed(_)));
+                assert_eq!(
+                    block_on(daemon.write(assert("late"))).unwrap_err().reason,
+                    Reason::Stopping
+                );
+                break;
+            }
+        }
+    }
+    assert_eq!(daemon.snapshot().revision(), answered, "it serves what the disk may lack");
+    // Closing would sync.
+    std::mem::forget(daemon);
+    answered
+}
+
+#[test]
+fn whichever_operation_fails_every_answered_write_is_there_and_none_in_part() {
+    let (empty, healthy) = (Disk::formatted().bytes(), Disk::formatted());
+    let daemon = start(&healthy, 8);
+    let mut revisions = vec![Vec::new()];
+    for write in scenario() {
+        block_on(daemon.write(write)).unwrap();
+        revisions.push(conclusions(&daemon.snapshot()));
+    }
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut failures = 0;
+    for operation in 0..healthy.operations() {
+        let disk = Disk::holding(empty.clone());
+        disk.fail_at(operation, if operation % 7 == 3 { Fault::Panic } else { Fault::Error });
+        let answered = run_until_failure(&disk);
+        failures += u64::from(answered < 4);
+        for survival in [0.0, 0.5, 1.0] {
+            let store = disk.after_power_loss(|| random.f64() < survival).open();
+            let store = store.unwrap_or_else(|error| panic!("at operation {operation}: {error}"));
+            let snapshot = store.snapshot().unwrap();
+            let revision = snapshot.revision();
+            assert!((answered..=answered + 1).contains(&revision), "at operation {operation}");
+            assert_eq!(conclusions(&snapshot), revisions[revision as usize]);
+            if survival == 0.5 {
+                snapshot.check_tables().unwrap();
+                let engine = recompute(&snapshot, Settings::default()).unwrap();
+                assert!(snapshot.difference(&engine).unwrap().is_empty());
+            }
+        }
+    }
+    assert!(failures > 50 && failures + 2 >= healthy.operations(), "only {failures} faults struck");
+}
+
+#[test]
+fn writes_that_wait_share_a_commit_but_not_their_fate_and_reads_go_on() {
+    let disk = Disk::formatted();
+    let daemon = start(&disk, 4);
+    block_on(daemon.write(put("(never both (and left right))"))).unwrap();
+    block_on(daemon.write(assert("warm"))).unwrap();
+    let syncs = disk.syncs_begun();
+
+    let stall = disk.stall();
+    let enqueue = |write| {
+        let mut pending = Box::pin(daemon.write(write));
+        assert!(pending.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending());
+        pending
+    };
+    let first = enqueue(assert("first"));
+    while disk.syncs_begun() == syncs {
+        sleep(Duration::from_millis(1));
+    }
+    let waiting = ["left", "right", "left", "last"].map(|fact| enqueue(assert(fact)));
+    assert_eq!(block_on(daemon.write(assert("more"))).unwrap_err().reason, Reason::QueueFull);
+    assert_eq!(daemon.snapshot().revision(), 2);
+    assert_eq!(daemon.snapshot().verdict(&literal("first")).unwrap(), Verdict::Unproved);
+    drop(stall);
+
+    assert_eq!(block_on(first).unwrap().revision, 3);
+    let outcomes =
+        waiting.map(|write| block_on(write).map(|it| it.revision).map_err(|it| it.reason));
+    assert_eq!(outcomes, [Ok(4), Err(Reason::ConstraintViolated), Ok(4), Ok(5)]);
+    // A commit syncs twice, and once more if the file grows.
+    assert_eq!((disk.syncs_begun() - syncs) / 2, 2);
+}
+
+#[test]
+fn a_write_whose_caller_leaves_is_still_made_whole() {
+    let daemon = start(&Disk::formatted(), 8);
+    let _ = pin!(daemon.write(assert("kept"))).poll(&mut Context::from_waker(Waker::noop()));
+    let look = |engine: &Engine, revision| Ok((engine.verdict(&literal("kept")), revision));
+    assert_eq!(block_on(daemon.inspect(look)).unwrap(), (Verdict::Definite, 1));
+}
+
+#[test]
+fn a_panic_in_a_look_spares_the_daemon() {
+    let daemon = start(&Disk::formatted(), 8);
+    let outcome = block_on(daemon.inspect::<()>(|_, _| panic!("an injected panic")));
+    assert_eq!(outcome.unwrap_err().reason, Reason::Internal);
+    assert_eq!(block_on(daemon.write(assert("p"))).unwrap().revision, 1);
+}
+
+/// Hands files to the daemon as one change; `None` removes one.
+fn offer(daemon: &Daemon, files: &[(&str, Option<&str>)]) {
+    let state =
+        |text: Option<&str>| text.map_or(FileState::Removed, |it| FileState::Present(it.into()));
+    assert!(daemon.update(files.iter().map(|&(name, text)| (name.into(), state(text))).collect()));
+}
+
+fn files_in_error(daemon: &Daemon) -> Vec<String> {
+    let snapshot = daemon.snapshot();
+    let sources = snapshot.sources(&[]).unwrap().map(Result::unwrap);
+    let names: Vec<_> = sources.filter(|it| !it.errors.is_empty()).map(|it| it.name).collect();
+    assert_eq!(snapshot.state.files_in_error, names.len() as u64);
+    names
+}
+
+fn holds(daemon: &Daemon, fact: &str) -> bool {
+    daemon.snapshot().verdict(&literal(fact)).unwrap().is_proved()
+}
+
+#[test]
+fn a_rename_stays_one_revision_beside_files_that_are_refused() {
+    let daemon = start(&Disk::formatted(), 8);
+    offer(&daemon, &[("guard.spl", Some("(never no bad)")), ("old.spl", Some("(given kept)"))]);
+    offer(
+        &daemon,
+        &[
+            ("old.spl", None),
+            ("bad.spl", Some("(given bad)")),
+            ("broken.spl", Some("(given")),
+            ("new.spl", Some("(given kept)")),
+        ],
+    );
+    assert_eq!(daemon.known_files(), ["bad.spl", "broken.spl", "guard.spl", "new.spl"]);
+    assert_eq!(files_in_error(&daemon), ["bad.spl", "broken.spl"]);
+    let snapshot = daemon.snapshot();
+    assert_eq!(snapshot.revision(), 2);
+    assert!(snapshot.log_part(crate::store::LogPosition::after(1)).unwrap().is_none(), "a flip");
+}
+
+#[test]
+fn the_good_files_of_a_large_group_load_around_several_bad_ones() {
+    let daemon = start(&Disk::formatted(), 8);
+    offer(&daemon, &[("guard.spl", Some("(never no (bad ?n))"))]);
+    let file = |n| {
+        (format!("{n:02}.spl"), format!("(given {} {n})", if n % 13 == 5 { "bad" } else { "good" }))
+    };
+    let files: Vec<_> = (0..40).map(file).collect();
+    offer(&daemon, &Vec::from_iter(files.iter().map(|(name, text)| (&name[..], Some(&text[..])))));
+    assert_eq!(files_in_error(&daemon), ["05.spl", "18.spl", "31.spl"]);
+    assert_eq!(daemon.snapshot().state.head.statistics.facts, 37);
+}
+
+#[test]
+fn files_that_need_each_other_load_once_both_are_there() {
+    let daemon = start(&Disk::formatted(), 8);
+    offer(&daemon, &[("guard.spl", Some("(never (and a (not b))) (never (and b (not a)))"))]);
+    offer(&daemon, &[("a.spl", Some("(given a)"))]);
+    assert_eq!(files_in_error(&daemon), ["a.spl"]);
+    offer(&daemon, &[("b.spl", Some("(given b)"))]);
+    block_on(daemon.shared.snapshots.subscribe().wait_for(|it| it.revision() == 2)).unwrap();
+    assert!(holds(&daemon, "a") && holds(&daemon, "b") && files_in_error(&daemon).is_empty());
+}
+
+#[test]
+fn a_file_over_budget_waits_for_a_change_that_could_help() {
+    let daemon = start(&Disk::formatted(), 8);
+    let rule = "(normally up (and on (n ?x)) (n (+ ?x 1))) (given loaded)";
+    block_on(
+        daemon.write(Write { assert: vec![literal("on"), literal("(n 0)")], ..Write::default() }),
+    )
+    .unwrap();
+    offer(&daemon, &[("up.spl", Some(rule))]);
+    // With `on` gone the file would load, so its staying out shows that it was not tried.
+    block_on(daemon.write(Write { retract: vec![literal("on")], ..Write::default() })).unwrap();
+    offer(&daemon, &[("up.spl", Some(rule)), ("other.spl", Some("(given other)"))]);
+    block_on(daemon.inspect(|_, _| Ok(()))).unwrap();
+    assert!(holds(&daemon, "other") && !holds(&daemon, "loaded"));
+
+    offer(&daemon, &[("up.spl", Some(&format!("{rule}\n")))]);
+    assert!(holds(&daemon, "loaded") && files_in_error(&daemon).is_empty());
+}
