@@ -64,6 +64,11 @@ impl<'t> Lexer<'t> {
         None
     }
 
+    /// How much of the text lies behind, from 0 to 1.
+    pub fn share_read(&self) -> f64 {
+        self.cursor.offset as f64 / self.text.len() as f64
+    }
+
     pub fn skip_line(&mut self) {
         let rest = self.rest().as_bytes();
         self.cursor.offset += memchr::memchr2(b'\n', b'\r', rest).unwrap_or(rest.len());

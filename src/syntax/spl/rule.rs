@@ -53,9 +53,12 @@ impl RuleReader {
             let hint = "name a part of the body with a rule of its own";
             return Err(report.refuse(form.position(), "too-many-premises", message, hint));
         }
-        let inert = match self.scope.is_empty() {
-            true => None,
-            false => self.check_variables(head.as_ref().zip(head_position), report)?,
+        let (inert, variables) = match self.scope.is_empty() {
+            true => (None, Box::default()),
+            false => (
+                self.check_variables(head.as_ref().zip(head_position), report)?,
+                self.scope.names(),
+            ),
         };
         let body = self.body.drain(..).map(|draft| match draft.premise {
             Premise::Unless(atom)
@@ -65,7 +68,6 @@ impl RuleReader {
             }
             premise => premise,
         });
-        let variables = self.scope.names();
         Ok(Rule { label, kind, body: body.collect(), head, variables, inert, origin })
     }
 

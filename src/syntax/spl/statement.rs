@@ -36,9 +36,26 @@ pub(in crate::syntax) fn parse(
         if !is_list {
             lexer.skip_line();
         }
+        reserve_ahead(&mut reader.theory.facts, &lexer);
+        reserve_ahead(&mut reader.theory.rules, &lexer);
+        reserve_ahead(&mut reader.theory.priorities, &lexer);
     }
+    reader.theory.facts.shrink_to_fit();
+    reader.theory.rules.shrink_to_fit();
+    reader.theory.priorities.shrink_to_fit();
     reader.check_labels();
     Ok(Theory { warnings: reader.report.finish(name)?, ..reader.theory })
+}
+
+/// Grows a long list to the length that the text so far suggests. Doubling it again and again would
+/// touch twice the memory, and fresh pages are the greatest cost of reading.
+fn reserve_ahead<T>(statements: &mut Vec<T>, lexer: &Lexer<'_>) {
+    const LONG: usize = 4096;
+    if statements.len() == statements.capacity() && statements.len() >= LONG {
+        let expected = statements.len() as f64 / lexer.share_read() * 1.1;
+        // If the guess is too large to be had, the list just grows as usual.
+        let _ = statements.try_reserve(expected as usize - statements.len());
+    }
 }
 
 struct Reader {
