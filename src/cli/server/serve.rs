@@ -13,7 +13,7 @@ use super::access_flags::{AccessFlags, cannot_listen};
 use super::logging::LogFlags;
 use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome};
-use crate::daemon::folder::{FolderOptions, Follower};
+use crate::daemon::folder::{self, FolderOptions};
 use crate::daemon::{Config, Daemon, Phase};
 use crate::grpc::{self, Health, Limits};
 use crate::store::{Retention, Store};
@@ -182,8 +182,7 @@ impl Arguments {
                 (self.engine.max_file_bytes, self.rescan_interval);
             let (options, sink) =
                 (FolderOptions { path, max_file_bytes, rescan_interval }, daemon.clone());
-            // It runs until the process ends: joining it could mean waiting for the engine.
-            let start = || Follower::start(options, sink).map(std::mem::forget);
+            let start = || folder::follow(options, sink);
             tokio::task::spawn_blocking(start).await.map_err(Failure::new)??;
         }
         if daemon.snapshot().state.head.settings != daemon.config().settings() {

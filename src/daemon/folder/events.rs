@@ -16,7 +16,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 /// Elsewhere nothing tells that a file was closed, so none is held to be open.
 const REPORTS_CLOSING: bool = cfg!(target_os = "linux");
 
-/// What other threads tell the follower.
+/// What the watcher's thread tells the follower.
 #[derive(Default)]
 pub(super) struct Signals {
     state: Mutex<State>,
@@ -25,7 +25,6 @@ pub(super) struct Signals {
 
 #[derive(Default)]
 struct State {
-    stopped: bool,
     changed: bool,
     /// Files that were written and not yet closed, with the time of the last write.
     open: HashMap<PathBuf, Instant>,
@@ -33,23 +32,9 @@ struct State {
 }
 
 impl Signals {
-    pub fn stop(&self) {
-        self.lock().stopped = true;
-        self.raised.notify_all();
-    }
-
-    pub fn is_stopped(&self) -> bool {
-        self.lock().stopped
-    }
-
-    /// Sleeps, unless the follower is stopped.
-    pub fn pause(&self, span: Duration) {
-        drop(self.raised.wait_timeout_while(self.lock(), span, |state| !state.stopped));
-    }
-
     /// Waits at most `span` for an event, and returns whether one came.
     pub fn take_change(&self, span: Duration) -> bool {
-        let is_idle = |state: &mut State| !state.stopped && !state.changed;
+        let is_idle = |state: &mut State| !state.changed;
         let waited = self.raised.wait_timeout_while(self.lock(), span, is_idle);
         let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
         state.open.retain(|_, written| written.elapsed() < LONGEST_PAUSE);

@@ -1,9 +1,9 @@
 //! The follower's loop: wait, look, and hand over what has settled.
 
 use std::collections::BTreeMap;
-use std::fs;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+use std::{fs, thread};
 
 use super::events::{Signals, Watches};
 use super::file::{self, Stamp};
@@ -30,7 +30,7 @@ struct Told {
     read_again: Option<Instant>,
 }
 
-pub(super) struct Following<S> {
+pub(super) struct Following<S: FolderSink> {
     options: FolderOptions,
     sink: S,
     signals: Arc<Signals>,
@@ -42,8 +42,16 @@ pub(super) struct Following<S> {
     problem: Option<String>,
 }
 
+/// Only a panic ends the following, and the daemon must not go on as if its files were current.
+impl<S: FolderSink> Drop for Following<S> {
+    fn drop(&mut self) {
+        self.sink.report_problem(Some("its thread failed; restart the daemon".into()));
+    }
+}
+
 impl<S: FolderSink> Following<S> {
-    pub fn new(options: FolderOptions, sink: S, signals: Arc<Signals>) -> Self {
+    pub fn new(options: FolderOptions, sink: S) -> Self {
+        let signals = Arc::<Signals>::default();
         let told = sink.known_files().into_iter().map(|name| (name, Told::default())).collect();
         let watches = Watches::new(Arc::clone(&signals));
         let settling = Settling::new();
@@ -69,14 +77,11 @@ impl<S: FolderSink> Following<S> {
     pub fn run(mut self) {
         loop {
             self.wait();
-            if self.signals.is_stopped() {
-                return;
-            }
             let started = Instant::now();
             self.look();
             let cost = started.elapsed();
             self.hand_over_settled(started);
-            self.signals.pause(cost.clamp(SHORTEST_REST, QUIET));
+            thread::sleep(cost.min(QUIET).max(SHORTEST_REST));
         }
     }
 
@@ -87,7 +92,7 @@ impl<S: FolderSink> Following<S> {
         let longest = settled.unwrap_or(Duration::MAX).min(self.options.rescan_interval);
         while let Some(left) = longest.checked_sub(started.elapsed()) {
             let has_event = self.signals.take_change(left.min(ROOT_CHECK));
-            if has_event || self.signals.is_stopped() || self.root_stamp() != self.root {
+            if has_event || self.root_stamp() != self.root {
                 return;
             }
         }
@@ -153,7 +158,7 @@ impl<S: FolderSink> Following<S> {
             notes.push((name, note));
         }
         if !files.is_empty() && !self.sink.update(files) {
-            self.signals.pause(RETRY);
+            thread::sleep(RETRY);
             return true;
         }
         for (name, note) in notes {

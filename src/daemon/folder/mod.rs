@@ -15,12 +15,10 @@ pub(crate) use scan::{Found, scan};
 
 use std::io;
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::thread::{self, JoinHandle};
+use std::thread;
 use std::time::Duration;
 
 use crate::theory::Diagnostic;
-use events::Signals;
 use follow::Following;
 
 /// What the folder holds under one name, its path below the folder. A subfolder that cannot be
@@ -52,28 +50,10 @@ pub(crate) struct FolderOptions {
     pub rescan_interval: Duration,
 }
 
-/// The thread that follows the folder. Dropping it stops the thread.
-pub(crate) struct Follower {
-    signals: Arc<Signals>,
-    thread: Option<JoinHandle<()>>,
-}
-
-impl Follower {
-    /// Returns once the files that are there now have been handed to `sink`.
-    pub fn start(options: FolderOptions, sink: impl FolderSink) -> io::Result<Self> {
-        let signals = Arc::<Signals>::default();
-        let mut following = Following::new(options, sink, Arc::clone(&signals));
-        following.catch_up();
-        let thread = thread::Builder::new().name("folder".into()).spawn(|| following.run())?;
-        Ok(Self { signals, thread: Some(thread) })
-    }
-}
-
-impl Drop for Follower {
-    fn drop(&mut self) {
-        self.signals.stop();
-        if self.thread.take().is_some_and(|thread| thread.join().is_err()) {
-            tracing::error!("the thread that followed the folder had panicked");
-        }
-    }
+/// Returns once the files that are there now have been handed to `sink`. A thread then follows the
+/// folder until the process ends; joining it could mean waiting for the engine.
+pub(crate) fn follow(options: FolderOptions, sink: impl FolderSink) -> io::Result<()> {
+    let mut following = Following::new(options, sink);
+    following.catch_up();
+    thread::Builder::new().name("folder".into()).spawn(|| following.run()).map(drop)
 }
