@@ -22,6 +22,7 @@ pub(crate) enum Reason {
     TooLarge,
     QueueFull,
     TooManyWatchers,
+    TooManyCopies,
     HistoryUnavailable,
     PageExpired,
     Stopping,

@@ -37,7 +37,7 @@ pub(crate) async fn serve(
     access: Access,
     health: Health,
 ) -> Result<(), ServeError> {
-    let service = Service { daemon: daemon.clone(), max_input_bytes: limits.max_input_bytes };
+    let service = Service::new(daemon.clone(), limits.max_input_bytes);
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(DESCRIPTORS)

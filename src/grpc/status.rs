@@ -24,6 +24,7 @@ fn code_and_name(reason: Reason) -> (Code, &'static str) {
         Reason::TooLarge => (Code::ResourceExhausted, "TOO_LARGE"),
         Reason::QueueFull => (Code::ResourceExhausted, "QUEUE_FULL"),
         Reason::TooManyWatchers => (Code::ResourceExhausted, "TOO_MANY_WATCHERS"),
+        Reason::TooManyCopies => (Code::ResourceExhausted, "TOO_MANY_COPIES"),
         Reason::HistoryUnavailable => (Code::OutOfRange, "HISTORY_UNAVAILABLE"),
         Reason::PageExpired => (Code::Aborted, "PAGE_EXPIRED"),
         Reason::Stopping => (Code::Unavailable, "STOPPING"),

@@ -3,11 +3,13 @@
 use prost::Message;
 use tonic::{Code, Status};
 
+use crate::reads::text_of;
 use crate::support::proto::term::Kind;
 use crate::support::proto::{
-    ApplyRequest, AssertRequest, CheckRequest, Literal, QueryRequest, Refusal, Term, Window,
+    ApplyRequest, AssertRequest, BackupRequest, CheckRequest, GetTheoryRequest, Literal,
+    QueryRequest, Refusal, Term, Window,
 };
-use crate::support::{Daemon, literal, literals, reason};
+use crate::support::{Daemon, eventually, literal, literals, reason};
 use crate::terms::built;
 use crate::writes::theory;
 
@@ -125,6 +127,24 @@ async fn only_requests_that_carry_facts_or_theories_may_be_large() {
     let status = client.rpc().check(CheckRequest { literals: literals(&[&padded]) }).await;
     assert_refused(&status.unwrap_err(), Code::ResourceExhausted, "TOO_LARGE", "8388608 bytes");
     assert_eq!(client.assert(&[&padded]).await.unwrap().revision, 1);
+}
+
+#[tokio::test]
+async fn clients_that_do_not_read_cannot_pile_up_copies() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    client.put("long", &format!(";{}", " ".repeat(6 << 20))).await.unwrap();
+    client.put("short", "(given p)").await.unwrap();
+    let mut unread = Vec::new();
+    for _ in 0..8 {
+        let request = GetTheoryRequest { name: "long".into() };
+        unread.push(daemon.client().await.rpc().get_theory(request).await.unwrap());
+    }
+    let status = client.rpc().backup(BackupRequest {}).await.unwrap_err();
+    assert_refused(&status, Code::ResourceExhausted, "TOO_MANY_COPIES", "try again");
+    assert_eq!(text_of(&client, "short").await.unwrap(), "(given p)");
+    unread.pop();
+    eventually("a seat is free", async || text_of(&client, "long").await.is_ok()).await;
 }
 
 #[tokio::test]

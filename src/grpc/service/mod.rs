@@ -5,11 +5,14 @@ mod reads;
 mod streams;
 mod writes;
 
+use std::sync::Arc;
+
+use tokio::sync::Semaphore;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::proto::{self, reasoner_server::Reasoner};
 use crate::daemon::{Daemon, Error, Reason};
-use streams::Replies;
+use streams::{MOST_COPIES, Replies};
 
 /// A request of up to this many literals is read where it arrives; a hop to another thread would
 /// cost more.
@@ -19,12 +22,17 @@ type Reply<T> = Result<Response<T>, Status>;
 
 #[derive(Clone)]
 pub(super) struct Service {
-    pub daemon: Daemon,
+    daemon: Daemon,
     /// The most bytes of one theory's text, and of one import.
-    pub max_input_bytes: u64,
+    max_input_bytes: u64,
+    copy_seats: Arc<Semaphore>,
 }
 
 impl Service {
+    pub fn new(daemon: Daemon, max_input_bytes: u64) -> Self {
+        Self { daemon, max_input_bytes, copy_seats: Arc::new(Semaphore::new(MOST_COPIES)) }
+    }
+
     /// Runs work that may take long on a thread where it holds up no other request.
     async fn aside<T: Send + 'static>(
         &self,

@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::mem;
 
-use tokio::sync::mpsc;
+use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
@@ -18,6 +18,9 @@ use crate::theory::{Diagnostic, Position};
 /// The size of the pieces of a text or a backup.
 const PIECE_BYTES: usize = 256 << 10;
 
+/// Each backup and each long text on its way to a client is a copy, on disk or in memory.
+pub(super) const MOST_COPIES: usize = 8;
+
 pub(super) type Replies<T> = ReceiverStream<Result<T, Status>>;
 
 /// The sending end of [`Replies`].
@@ -30,6 +33,13 @@ impl<T> Outlet<T> {
 }
 
 impl Service {
+    fn copy_seat(&self) -> Result<OwnedSemaphorePermit, Error> {
+        self.copy_seats.clone().try_acquire_owned().map_err(|_| {
+            let message = format!("{MOST_COPIES} backups or long texts are being sent; try again");
+            Error::new(Reason::TooManyCopies, message)
+        })
+    }
+
     /// Streams what `produce` sends, until it ends, the client leaves or the daemon stops.
     fn stream<T, F>(&self, produce: impl FnOnce(Outlet<T>) -> F) -> Replies<T>
     where
@@ -86,7 +96,9 @@ impl Service {
                 Ok((source, text))
             })
             .await?;
+        let seat = (text.len() > PIECE_BYTES).then(|| self.copy_seat()).transpose()?;
         Ok(self.stream(async move |outlet| {
+            let _seat = seat;
             let (mut theory, mut rest) = (Some(proto::Theory::from(&source)), text.as_str());
             while theory.is_some() || !rest.is_empty() {
                 let piece;
@@ -100,13 +112,15 @@ impl Service {
     }
 
     pub(super) async fn backup_pieces(&self) -> Result<Replies<proto::BackupResponse>, Error> {
-        let (revision, mut copy) = self
+        let seat = self.copy_seat()?;
+        let (revision, mut copy, seat) = self
             .aside(|service| {
                 let snapshot = service.daemon.snapshot();
-                Ok((snapshot.revision(), snapshot.spool(|out| snapshot.write_backup(out))?))
+                Ok((snapshot.revision(), snapshot.spool(|out| snapshot.write_backup(out))?, seat))
             })
             .await?;
         Ok(self.stream(async move |outlet| {
+            let _seat = seat;
             loop {
                 let mut data = Vec::with_capacity(PIECE_BYTES);
                 let mut piece = copy.by_ref().take(PIECE_BYTES as u64);
