@@ -3,13 +3,21 @@
 use std::mem;
 use std::ops::{Index, IndexMut};
 
-use hashbrown::HashTable;
-
-use super::tuning::SPARE_IDS;
+use super::tuning::{LEAPING_BYTES, SPARE_IDS};
 
 pub(super) trait Id: Copy + Ord {
     fn from_index(index: usize) -> Self;
     fn index(self) -> usize;
+}
+
+impl Id for u32 {
+    fn from_index(index: usize) -> Self {
+        index as Self
+    }
+
+    fn index(self) -> usize {
+        self as usize
+    }
 }
 
 /// Declares an id type. An `Option` of it is 32 bits too.
@@ -78,6 +86,23 @@ impl<I: Id> Ids<I> {
     }
 }
 
+/// Makes room for `more` items. A large vector grows in leaps: address space costs nothing until it
+/// is touched, while each move costs a copy and fresh pages.
+#[inline]
+pub(super) fn make_room<T>(items: &mut Vec<T>, more: usize) {
+    if items.len() + more > items.capacity() && LEAPING_BYTES.contains(&size_of_val(&items[..])) {
+        let leap = (items.len() * 15).min(LEAPING_BYTES.end / size_of::<T>());
+        // Where address space is scarce, the ordinary doubling will do.
+        items.try_reserve_exact(leap.max(items.len()).max(more)).unwrap_or_default();
+    }
+}
+
+#[inline]
+pub(super) fn push<T>(items: &mut Vec<T>, item: T) {
+    make_room(items, 1);
+    items.push(item);
+}
+
 /// Cuts a vector to `length` and returns the rest of its memory.
 pub(super) fn cut<T>(items: &mut Vec<T>, length: usize) {
     items.truncate(length);
@@ -93,6 +118,7 @@ pub(super) fn recycle<T>(items: &mut Vec<T>) {
 /// The entry of a side table, which grows on demand.
 pub(super) fn entry<T: Default>(table: &mut Vec<T>, id: impl Id) -> &mut T {
     if table.len() <= id.index() {
+        make_room(table, 1);
         table.resize_with(id.index() + 1, T::default);
     }
     &mut table[id.index()]
@@ -115,7 +141,7 @@ impl<I: Id, T: Default> Pool<I, T> {
         let id = self.ids.take();
         match self.items.get_mut(id.index()) {
             Some(place) => *place = item,
-            None => self.items.push(item),
+            None => push(&mut self.items, item),
         }
         id
     }
@@ -161,44 +187,5 @@ impl<I: Id, T> Index<I> for Pool<I, T> {
 impl<I: Id, T> IndexMut<I> for Pool<I, T> {
     fn index_mut(&mut self, id: I) -> &mut T {
         &mut self.items[id.index()]
-    }
-}
-
-/// A hash set of ids whose keys live elsewhere. It keeps each hash, so growing reads no key.
-pub(super) struct IdTable<I>(HashTable<(u32, I)>);
-
-impl<I> Default for IdTable<I> {
-    fn default() -> Self {
-        Self(HashTable::new())
-    }
-}
-
-fn widen(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
-}
-
-impl<I: Copy + Eq> IdTable<I> {
-    pub fn with_capacity(capacity: usize) -> Self {
-        Self(HashTable::with_capacity(capacity))
-    }
-
-    pub fn find(&self, hash: u32, mut is_wanted: impl FnMut(I) -> bool) -> Option<I> {
-        self.0.find(widen(hash), |&(kept, id)| kept == hash && is_wanted(id)).map(|&(_, id)| id)
-    }
-
-    pub fn insert(&mut self, hash: u32, id: I) {
-        self.0.insert_unique(widen(hash), (hash, id), |&(kept, _)| widen(kept));
-    }
-
-    pub fn remove(&mut self, hash: u32, id: I) {
-        if let Ok(found) = self.0.find_entry(widen(hash), |&(_, kept)| kept == id) {
-            found.remove();
-        }
-    }
-
-    pub fn trim(&mut self) {
-        if self.0.capacity() > SPARE_IDS.max(self.0.len() * 4) {
-            self.0.shrink_to_fit(|&(kept, _)| widen(kept));
-        }
     }
 }

@@ -8,6 +8,7 @@ mod change;
 mod components;
 mod diff;
 mod ground;
+mod id_table;
 mod ids;
 mod inspect;
 mod lint;

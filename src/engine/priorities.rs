@@ -7,7 +7,7 @@ use foldhash::fast::RandomState;
 
 use super::diff::diff;
 use super::ground::{Edge, Grounder, RuleId};
-use super::ids::IdTable;
+use super::id_table::IdTable;
 use super::sources::{Replaced, Source, SourceId, Sources};
 use crate::theory::{Diagnostic, LabelReference, Priority, Symbol};
 
@@ -29,7 +29,8 @@ impl Source {
     pub fn labelled(&self, label: &Symbol) -> Option<RuleId> {
         let rules = &self.theory.rules;
         let (hasher, table) = self.resolution.labels.get_or_init(|| {
-            let (hasher, mut table) = (RandomState::default(), IdTable::with_capacity(rules.len()));
+            let (hasher, mut table) = (RandomState::default(), IdTable::default());
+            table.reserve(rules.len());
             for (index, rule) in (0..).zip(rules) {
                 rule.label
                     .iter()

@@ -32,3 +32,12 @@ pub(super) const SPARE_IDS: usize = 4096;
 
 /// Steps of a join between two looks at the clock.
 pub(super) const STEPS_PER_CLOCK_READING: u64 = 1 << 14;
+
+/// The sizes at which an array grows sixteenfold, though by no more than the upper one.
+pub(super) const LEAPING_BYTES: std::ops::Range<usize> = 1 << 17..1 << 29;
+
+/// Fewer lookups than this are not warmed up together.
+pub(super) const WORTH_WARMING: usize = 8;
+
+/// So many new suspects are sorted at once instead of going through a heap.
+pub(super) const WORTH_SORTING: usize = 256;

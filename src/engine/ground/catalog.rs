@@ -6,7 +6,8 @@ use foldhash::fast::RandomState;
 
 use super::Value;
 use super::table::{Row, Table};
-use crate::engine::ids::{Id, IdTable, Pool, id};
+use crate::engine::id_table::IdTable;
+use crate::engine::ids::{Id, Pool, id};
 use crate::engine::solve::{Flags, Graph, NodeId};
 use crate::theory::Symbol;
 

@@ -2,13 +2,13 @@
 
 use std::mem;
 
-use smallvec::SmallVec;
-
+use super::join::{Mark, Matches};
 use super::rules::Form;
 use super::template::Item;
 use super::{Grounder, Relation, RuleId, Value};
-use crate::engine::ids::Id;
+use crate::engine::ids::{Id, push};
 use crate::engine::solve::{ClauseId, ClauseKind, Flags, Level, Need, NodeId, Provenance, Test};
+use crate::engine::tuning::BATCH;
 use crate::theory::{Literal, RuleKind};
 
 impl Grounder {
@@ -57,36 +57,52 @@ impl Grounder {
     /// Adds the instances that joins have found.
     pub(super) fn add_matches(&mut self) {
         let mut matches = mem::take(&mut self.matches);
-        let (mut nodes, mut values) = (matches.nodes.iter().copied(), &matches.values[..]);
-        let mut take = |count: usize| values.split_off(..count).unwrap_or_default();
-        let mut needs = SmallVec::<[Need; 8]>::new();
+        let (mut next, mut warm, end) = (Mark::default(), Mark::default(), matches.end());
+        let mut needs = Vec::new();
         for &rule in &matches.rules {
-            let Some(template) = self.rules[rule].template() else { continue };
-            needs.clear();
-            for item in &template.items {
-                let &Item::Literal { ref atom, test, outer } = item else { continue };
-                let node = match test {
-                    Test::Holds => nodes.next(),
-                    _ => Some(self.catalog.intern_atom(
-                        atom.relation,
-                        take(atom.columns.len()),
-                        &mut self.graph,
-                    )),
-                };
-                needs.extend(node.map(|node| Need { node, test, outer }));
+            if next.nodes > warm.nodes || next.atoms >= warm.atoms {
+                let nodes = warm.nodes.max(next.nodes)..end.nodes.min(next.nodes + 2 * BATCH);
+                let atoms = warm.atoms.max(next.atoms)..end.atoms.min(next.atoms + BATCH);
+                (warm.nodes, warm.atoms) = (nodes.end, atoms.end);
+                self.warm_up(&matches.nodes[nodes], atoms.map(|index| matches.atom(index)));
             }
-            let (relation, head) = match take(template.head.columns.len()) {
-                head if head.contains(&Value::TOO_DEEP) => (Relation::CHASE_CUTS, &[][..]),
-                head => (template.head.relation, head),
-            };
-            let (owner, position) = (rule.index() as u32, template.instances.len() as u32);
-            let from = Provenance { kind: ClauseKind::Instance, owner, position };
-            let clause = self.conclude(from, relation, head, &needs);
-            self.rules[rule].template_mut().into_iter().for_each(|it| it.instances.push(clause));
+            self.add_match(rule, &matches, &mut next, &mut needs);
         }
-        self.counts.created += matches.rules.len() as u64;
-        matches.truncate([0; 3]);
+        self.counts.created += end.rules as u64;
+        matches.truncate(Mark::default());
         self.matches = matches;
+    }
+
+    fn add_match(
+        &mut self,
+        rule: RuleId,
+        matches: &Matches,
+        next: &mut Mark,
+        needs: &mut Vec<Need>,
+    ) {
+        let Some(template) = self.rules[rule].template() else { return };
+        let take = |cursor: &mut usize| mem::replace(cursor, *cursor + 1);
+        needs.clear();
+        for item in &template.items {
+            let &Item::Literal { test, outer, .. } = item else { continue };
+            let node = if test == Test::Holds {
+                matches.nodes[take(&mut next.nodes)]
+            } else {
+                let (relation, values) = matches.atom(take(&mut next.atoms));
+                self.catalog.intern_atom(relation, values, &mut self.graph)
+            };
+            needs.push(Need { node, test, outer });
+        }
+        let (relation, head) = match matches.atom(take(&mut next.atoms)) {
+            (_, head) if head.iter().any(|&it| it == Value::TOO_DEEP) => {
+                (Relation::CHASE_CUTS, &[][..])
+            }
+            head => head,
+        };
+        let (owner, position) = (rule.index() as u32, template.instances.len() as u32);
+        let from = Provenance { kind: ClauseKind::Instance, owner, position };
+        let clause = self.conclude(from, relation, head, needs);
+        self.rules[rule].template_mut().into_iter().for_each(|it| push(&mut it.instances, clause));
     }
 
     fn conclude(

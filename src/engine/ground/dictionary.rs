@@ -8,7 +8,8 @@ use hashbrown::HashMap;
 use rust_decimal::Decimal;
 
 use super::nulls::Lineage;
-use crate::engine::ids::{Id, IdTable, Pool, id};
+use crate::engine::id_table::IdTable;
+use crate::engine::ids::{Id, Pool, id};
 use crate::theory::{Magnitude, Number, Term};
 
 id! {

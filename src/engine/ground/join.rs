@@ -5,9 +5,10 @@ use smallvec::SmallVec;
 use super::catalog::Catalog;
 use super::meter::{Limit, Meter};
 use super::plan::{Access, Action, Lookup, Step};
-use super::template::{Item, Register, Template};
-use super::{Dictionary, RuleId, Value};
-use crate::engine::solve::{Flags, Graph, NodeId, Test};
+use super::template::{Atom, Item, Register, Template};
+use super::{Dictionary, Relation, RuleId, Value};
+use crate::engine::ids::{make_room, push, recycle};
+use crate::engine::solve::{Flags, Graph, NodeId};
 use crate::theory::{Comparison, Order, arithmetic};
 
 /// Instances that were found and are still to be added, in flat buffers.
@@ -16,19 +17,44 @@ pub(super) struct Matches {
     pub rules: Vec<RuleId>,
     /// For each instance, the literals that met its positive premises.
     pub nodes: Vec<NodeId>,
-    /// For each instance, the columns of its other premises and then of its head.
+    /// For each instance, its other premises and then its head, with where their columns start.
+    pub atoms: Vec<(Relation, usize)>,
     pub values: Vec<Value>,
 }
 
+/// A place in each buffer of [`Matches`].
+#[derive(Clone, Copy, Default)]
+pub(super) struct Mark {
+    pub rules: usize,
+    pub nodes: usize,
+    pub atoms: usize,
+    pub values: usize,
+}
+
 impl Matches {
-    pub fn mark(&self) -> [usize; 3] {
-        [self.rules.len(), self.nodes.len(), self.values.len()]
+    pub fn end(&self) -> Mark {
+        let Self { rules, nodes, atoms, values } = self;
+        Mark { rules: rules.len(), nodes: nodes.len(), atoms: atoms.len(), values: values.len() }
     }
 
-    pub fn truncate(&mut self, [rules, nodes, values]: [usize; 3]) {
-        self.rules.truncate(rules);
-        self.nodes.truncate(nodes);
-        self.values.truncate(values);
+    pub fn truncate(&mut self, end: Mark) {
+        self.rules.truncate(end.rules);
+        self.nodes.truncate(end.nodes);
+        self.atoms.truncate(end.atoms);
+        self.values.truncate(end.values);
+    }
+
+    pub fn atom(&self, index: usize) -> (Relation, &[Value]) {
+        let (relation, start) = self.atoms[index];
+        let end = self.atoms.get(index + 1).map_or(self.values.len(), |next| next.1);
+        (relation, &self.values[start..end])
+    }
+
+    pub fn recycle(&mut self) {
+        recycle(&mut self.rules);
+        recycle(&mut self.nodes);
+        recycle(&mut self.atoms);
+        recycle(&mut self.values);
     }
 }
 
@@ -155,18 +181,22 @@ impl Join<'_> {
     }
 
     fn record(&mut self) -> Result<(), Limit> {
-        let Matches { rules, nodes, values } = &mut *self.matches;
+        let Matches { rules, nodes, atoms, values } = &mut *self.matches;
         let size = nodes.len() + values.len();
-        let read = |&register: &Register| self.bindings.registers[register as usize];
+        let mut add = |atom: &Atom| {
+            push(atoms, (atom.relation, values.len()));
+            make_room(values, atom.columns.len());
+            values.extend(atom.columns.iter().map(|&it| self.bindings.registers[it as usize]));
+        };
         for (item, matched) in self.template.items.iter().zip(&self.bindings.matched) {
-            match item {
-                Item::Literal { test: Test::Holds, .. } => nodes.extend(*matched),
-                Item::Literal { atom, .. } => values.extend(atom.columns.iter().map(read)),
-                Item::Bind(..) | Item::Compare(..) => {}
+            match (item, matched) {
+                (_, Some(node)) => push(nodes, *node),
+                (Item::Literal { atom, .. }, None) => add(atom),
+                _ => {}
             }
         }
-        values.extend(self.template.head.columns.iter().map(read));
-        rules.push(self.rule);
+        add(&self.template.head);
+        push(rules, self.rule);
         self.meter.spend(1 + (nodes.len() + values.len() - size) as u64 / 8)
     }
 }

@@ -22,6 +22,7 @@ mod strata;
 mod table;
 mod template;
 mod triggers;
+mod warm_up;
 mod witnesses;
 
 use std::mem;
@@ -102,9 +103,7 @@ impl Grounder {
         self.graph.events.orphans = orphans;
         self.untidy.iter().for_each(|&predicate| self.catalog.tidy(predicate));
         recycle(&mut self.untidy);
-        recycle(&mut self.matches.rules);
-        recycle(&mut self.matches.nodes);
-        recycle(&mut self.matches.values);
+        self.matches.recycle();
         self.graph.trim();
         self.catalog.trim();
         self.contests.trim();

@@ -110,7 +110,7 @@ impl Grounder {
         meter: &mut Meter,
         joins: impl FnOnce(&mut Self, &mut Meter) -> Result<(), Exhausted>,
     ) -> Result<(), Exhausted> {
-        let (mark, weight) = (self.matches.mark(), meter.weight);
+        let (mark, weight) = (self.matches.end(), meter.weight);
         joins(self, meter).inspect_err(|_| {
             self.matches.truncate(mark);
             meter.weight = weight;

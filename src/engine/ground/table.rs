@@ -7,7 +7,8 @@ use foldhash::fast::RandomState;
 
 use super::Value;
 use super::triggers::Triggers;
-use crate::engine::ids::{Id, IdTable, Ids, Pool, cut, entry, id};
+use crate::engine::id_table::IdTable;
+use crate::engine::ids::{Id, Ids, Pool, cut, entry, id, make_room, push};
 use crate::engine::solve::NodeId;
 
 id! {
@@ -136,10 +137,28 @@ impl Table {
         nodes.filter_map(|(index, &node)| Some((Row::from_index(index), node?)))
     }
 
+    pub(super) fn hash(&self, values: &[Value]) -> u32 {
+        self.rows.hash(values.iter().copied())
+    }
+
+    pub(super) fn touch_lookup(&self, hash: u32) -> u64 {
+        self.lookup.touch(hash)
+    }
+
+    /// A row with this hash, found without reading any row.
+    pub(super) fn likely_row(&self, hash: u32) -> Option<Row> {
+        self.lookup.find(hash, |_| true)
+    }
+
+    pub(super) fn touch_row(&self, row: Row) -> Option<NodeId> {
+        std::hint::black_box(self.values(row).first().copied());
+        self.nodes[row.index()]
+    }
+
     /// The node of these values, or else the hash to file them under.
     pub(super) fn find(&self, values: &[Value]) -> Result<NodeId, u32> {
+        let hash = self.hash(values);
         let values = values.iter().copied();
-        let hash = self.rows.hash(values.clone());
         let row =
             self.lookup.find(hash, |row| same(self.values(row).iter().copied(), values.clone()));
         row.and_then(|row| self.nodes[row.index()]).ok_or(hash)
@@ -154,8 +173,9 @@ impl Table {
         let row = self.ids.take();
         let node = new_node(row);
         if row.index() == self.nodes.len() {
-            self.rows.values.extend_from_slice(values);
-            self.nodes.push(Some(node));
+            make_room(&mut self.rows.values, values.len());
+            self.rows.values.extend(values.iter().copied());
+            push(&mut self.nodes, Some(node));
         } else {
             self.respell(row, values);
             self.nodes[row.index()] = Some(node);
@@ -170,7 +190,7 @@ impl Table {
 
     /// Removes a row that is not published.
     pub(super) fn remove(&mut self, row: Row) {
-        self.lookup.remove(self.rows.hash(self.values(row).iter().copied()), row);
+        self.lookup.remove(self.hash(self.values(row)), row);
         self.nodes[row.index()] = None;
         self.ids.give_back(row);
     }

@@ -1,5 +1,6 @@
 //! The ground graph's structure: adding, moving and removing nodes and clauses.
 
+use std::hint::black_box;
 use std::iter::successors;
 
 use smallvec::SmallVec;
@@ -226,6 +227,20 @@ impl Graph {
 
     pub fn needs(&self, clause: ClauseId) -> impl Iterator<Item = Need> {
         self.slots.all[self.clauses[clause].slots()].iter().map(|slot| slot.need())
+    }
+
+    /// Reads the memory that new clauses with these premises and heads will write.
+    pub fn warm_up(&self, premises: &[NodeId], heads: &[NodeId]) {
+        let uses: Vec<_> = premises.iter().map(|&node| self.nodes[node].first_use).collect();
+        let firsts: Vec<_> = heads.iter().map(|&node| self.nodes[node].first_clause).collect();
+        for slot in uses.into_iter().flatten() {
+            black_box(self.slots.all[slot.index()].previous);
+        }
+        let lasts: Vec<_> =
+            firsts.iter().flatten().map(|&first| self.clauses[first].previous).collect();
+        for last in lasts {
+            black_box(self.clauses[last].next);
+        }
     }
 
     /// Ends a transaction: the present levels become those that the next one changes from.

@@ -17,6 +17,7 @@ mod ranks;
 mod reading;
 mod repair;
 mod slots;
+mod suspects;
 mod unfounded;
 
 pub(super) use graph::Graph;

@@ -1,13 +1,14 @@
 //! Restores the certificate: rises first, then falls in order of rank, then what fell is derived again.
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::VecDeque;
 use std::mem;
 
 use super::node::Rank;
 use super::reading::Reading;
+use super::suspects::Suspects;
 use super::{ClauseId, ClauseKind, Flags, Graph, Level, NodeId};
-use crate::engine::ids::{Id, recycle};
+use crate::engine::ids::{Id, push, recycle};
 use crate::engine::tuning::{RANK_GAP, RANK_SEARCH_STEPS, SPARE_IDS};
 
 /// Pending work. Ids are reused at once, so whoever takes an entry checks that it still applies.
@@ -18,7 +19,7 @@ pub(super) struct Queues {
     /// Nodes whose uses have not seen their level yet.
     changed: VecDeque<NodeId>,
     /// Nodes whose support failed.
-    suspects: BinaryHeap<Reverse<(Rank, NodeId)>>,
+    suspects: Suspects,
     fallen: VecDeque<NodeId>,
     pub doubted: Vec<NodeId>,
     /// False nodes that may have lost their last derivation.
@@ -29,7 +30,7 @@ impl Queues {
     pub fn trim(&mut self) {
         recycle(&mut self.clauses);
         self.changed.shrink_to(SPARE_IDS);
-        self.suspects.shrink_to(SPARE_IDS);
+        self.suspects.trim();
         self.fallen.shrink_to(SPARE_IDS);
     }
 }
@@ -39,7 +40,7 @@ impl Graph {
     pub fn settle(&mut self) {
         loop {
             self.propagate();
-            if let Some(Reverse((_, node))) = self.queues.suspects.pop() {
+            if let Some(node) = self.queues.suspects.pop() {
                 self.recheck(node);
             } else if let Some(node) = self.queues.fallen.pop_front() {
                 self.rederive(node);
@@ -97,7 +98,7 @@ impl Graph {
         let node = &mut self.nodes[id];
         if !node.is(Flags::SUSPECT) {
             node.flags.insert(Flags::SUSPECT);
-            self.queues.suspects.push(Reverse((node.rank, id)));
+            self.queues.suspects.push(node.rank, id);
         }
     }
 
@@ -192,7 +193,7 @@ impl Graph {
             if !node.is(Flags::TOUCHED) {
                 node.flags.insert(Flags::TOUCHED);
                 node.before = old;
-                self.events.touched.push(id);
+                push(&mut self.events.touched, id);
             }
         }
         if node.first_use.is_some() {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{ClauseId, NodeId};
-use crate::engine::ids::{Id, cut, id};
+use crate::engine::ids::{Id, cut, id, push};
 use crate::engine::tuning::SPARE_IDS;
 
 id! {
@@ -89,7 +89,7 @@ impl Slots {
     pub fn put(&mut self, index: usize, slot: Slot) {
         match self.all.get_mut(index) {
             Some(place) => *place = slot,
-            None => self.all.push(slot),
+            None => push(&mut self.all, slot),
         }
     }
 
