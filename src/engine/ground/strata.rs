@@ -4,7 +4,7 @@
 //! if both are in stratum 0. That one holds all that is purely propositional: no join waits for its
 //! order, so a million such rules need no graph.
 
-use super::catalog::{Catalog, PredicateId};
+use super::catalog::{Catalog, Class, PredicateId};
 use super::template::Item;
 use super::{Grounder, Relation, RuleId};
 use crate::engine::components::Digraph;
@@ -24,8 +24,10 @@ impl Catalog {
         self.predicate_of(relation).stratum
     }
 
+    /// A projection hides no more than its premise does, so a rule has the same instances with one
+    /// as without.
     pub(super) fn is_outer(&self, premise: Relation, head: Relation) -> bool {
-        self.stratum(premise) < self.stratum(head)
+        self.stratum(premise) < self.stratum(head) && self.predicate_of(head).class != Class::Projection
     }
 
     /// The highest stratum among the premises on other predicates than the head's.
