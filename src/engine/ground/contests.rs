@@ -124,11 +124,20 @@ impl Contests {
         literals.map_or(head, |literals| literals[side(head, graph)])
     }
 
+    /// The camps on this literal's side, defeaters included; none if it is not contested.
+    pub fn camps_for(
+        &self,
+        literal: NodeId,
+        graph: &Graph,
+    ) -> impl Iterator<Item = (RuleId, NodeId)> {
+        let camps = self.by_literal.get(&literal).into_iter().flat_map(|&id| &self.all[id].camps);
+        let own = camps.filter(move |camp| side(camp.node, graph) == side(literal, graph));
+        own.map(|camp| (camp.rule, camp.node))
+    }
+
     /// The facts and instances that conclude this literal, defeaters included.
     pub fn clauses_for(&self, literal: NodeId, graph: &Graph) -> impl Iterator<Item = ClauseId> {
-        let camps = self.by_literal.get(&literal).into_iter().flat_map(|&id| &self.all[id].camps);
-        let own =
-            camps.map(|camp| camp.node).filter(move |&it| side(it, graph) == side(literal, graph));
+        let own = self.camps_for(literal, graph).map(|(_, camp)| camp);
         let clauses = [literal].into_iter().chain(own).flat_map(|head| graph.clauses_of(head));
         clauses.filter(|&clause| graph.clauses[clause].kind != ClauseKind::Gate)
     }

@@ -241,6 +241,13 @@ impl Table {
             .filter_map(|row| Some((row, self.nodes[row.index()]?)))
     }
 
+    /// The widest index whose columns are all known, with its key.
+    pub(super) fn index_for(&self, known: &[Option<Value>]) -> Option<(IndexId, Vec<Value>)> {
+        let key = |index: &Index| index.columns.iter().map(|&it| known[it as usize]).collect();
+        let keyed = self.indexes.iter().filter_map(|(id, index)| Some(id).zip(key(index)));
+        keyed.filter(|it: &(_, Vec<_>)| !it.1.is_empty()).max_by_key(|it| it.1.len())
+    }
+
     pub(super) fn drop_unused_indexes(&mut self) {
         let unused = self.indexes.iter().filter(|(_, it)| it.users == 0 && !it.columns.is_empty());
         for id in unused.map(|(id, _)| id).collect::<Vec<_>>() {

@@ -56,6 +56,13 @@ impl Grounder {
 
     /// One test for each literal in the written rule's body, in order.
     pub fn premises(&self, instance: ClauseId) -> Vec<Need> {
+        let mut premises = self.premises_with_denials(instance);
+        premises.retain(|need| need.test != Test::OrDenied);
+        premises
+    }
+
+    /// As [`Grounder::premises`], with a [`Test::OrDenied`] before each that a denial also meets.
+    pub fn premises_with_denials(&self, instance: ClauseId) -> Vec<Need> {
         let mut premises = Vec::new();
         self.collect_premises(instance, &mut premises);
         premises
@@ -63,7 +70,7 @@ impl Grounder {
 
     /// Recurses into the parts of a long body, which nest only a few deep.
     fn collect_premises(&self, clause: ClauseId, premises: &mut Vec<Need>) {
-        for need in self.graph.needs(clause).filter(|need| need.test != Test::OrDenied) {
+        for need in self.graph.needs(clause) {
             match self.graph.clauses_of(need.node).next().filter(|_| self.is_part(need.node)) {
                 Some(part) => self.collect_premises(part, premises),
                 None => premises.push(need),

@@ -95,6 +95,10 @@ impl Node {
         self.flags.intersects(flags)
     }
 
+    pub fn rank(&self) -> i64 {
+        self.rank
+    }
+
     pub fn has_clauses(&self) -> bool {
         self.first_clause.is_some()
     }
