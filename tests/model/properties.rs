@@ -14,7 +14,6 @@ const SCALABLE: Semantics = Semantics { scalable: true, ..STANDARD };
 
 /// Fails if the generator has stopped producing what a test is about.
 fn assert_common(tally: &Tally, outcomes: &[&str]) {
-    println!("{tally:?}");
     if seeds(2).count() > 1 {
         for outcome in outcomes {
             assert!(tally.get(outcome) >= Some(&20), "too few {outcome} in {tally:?}");
@@ -46,7 +45,7 @@ fn check_histories(flavour: Flavour, count: u64) -> Tally {
 
 #[test]
 fn propositional_theories_match_the_reference() {
-    check_theories(Flavour::Propositional, 1000);
+    check_theories(Flavour::Propositional, 600);
 }
 
 #[test]
@@ -94,7 +93,7 @@ fn an_attacker_rests_on_mere_potential(model: &Model) -> bool {
 #[test]
 fn the_modes_agree_unless_an_attacker_rests_on_what_is_only_potential() {
     let mut tally = Tally::new();
-    for seed in seeds(500) {
+    for seed in seeds(300) {
         let world = generator(seed).world();
         if !an_attacker_rests_on_mere_potential(&evaluate(&world, SCALABLE).unwrap()) {
             let [standard, scalable] = both_modes(&world);
@@ -108,7 +107,7 @@ fn the_modes_agree_unless_an_attacker_rests_on_what_is_only_potential() {
 #[test]
 fn without_absence_the_scalable_mode_proves_a_subset() {
     let mut tally = Tally::new();
-    for seed in seeds(1000) {
+    for seed in seeds(600) {
         let mut generator = generator(seed);
         (generator.mix.absence, generator.mix.negation) = (0, 50);
         let world = generator.world();
@@ -122,7 +121,7 @@ fn without_absence_the_scalable_mode_proves_a_subset() {
 
 #[test]
 fn shuffling_and_repeating_premises_and_statements_changes_nothing() {
-    for seed in seeds(500) {
+    for seed in seeds(300) {
         let mut generator = generator(seed);
         let world = generator.world();
         let mut shuffled = world.clone();

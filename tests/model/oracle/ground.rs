@@ -74,6 +74,14 @@ pub fn instances_of(
     instances
 }
 
+/// The literals with the atom's predicate and sign, which sort next to each other.
+fn namesakes<'a>(atom: &Atom, literals: &'a BTreeSet<Literal>) -> Vec<&'a Literal> {
+    let (predicate, negated) = (atom.predicate.clone(), atom.negated);
+    let from_first =
+        literals.range(Literal { predicate, negated, arguments: vec![], window: None }..);
+    from_first.take_while(|it| it.negated == negated && it.predicate == atom.predicate).collect()
+}
+
 /// Every way to meet the premises other than absence tests, with the literals that it takes.
 fn join<'a>(
     body: &[Premise],
@@ -83,9 +91,9 @@ fn join<'a>(
     for premise in body {
         match premise {
             Premise::Holds(atom) => {
-                let mut longer = Vec::new();
+                let (candidates, mut longer) = (namesakes(atom, literals), Vec::new());
                 for (assignment, taken) in &ways {
-                    longer.extend(literals.iter().filter_map(|literal| {
+                    longer.extend(candidates.iter().filter_map(|&literal| {
                         let extended = assignment.matching(atom, literal)?;
                         Some((extended, [taken.as_slice(), &[literal]].concat()))
                     }));
@@ -114,7 +122,7 @@ fn absences(
 ) -> Option<Vec<Absence>> {
     let matches = |atom: &Atom| {
         let fits = |literal: &&Literal| assignment.matching(atom, literal).is_some();
-        literals.iter().filter(fits).cloned().collect()
+        namesakes(atom, literals).into_iter().filter(fits).cloned().collect()
     };
     let mut absences = Vec::new();
     for premise in body {
@@ -170,12 +178,9 @@ impl Assignment {
         }))
     }
 
-    /// This assignment, extended so that the atom is met by the literal.
+    /// This assignment, extended so that the atom is met by one of its namesakes.
     fn matching(&self, atom: &Atom, literal: &Literal) -> Option<Self> {
-        if atom.negated != literal.negated
-            || atom.arguments.len() != literal.arguments.len()
-            || atom.predicate != literal.predicate
-        {
+        if atom.arguments.len() != literal.arguments.len() {
             return None;
         }
         let mut extended = self.clone();
