@@ -1,0 +1,1 @@
+"""Runs the programs of the benchmark, compares their answers, and prints the table."""

@@ -1,0 +1,72 @@
+"""The measures that need no daemon: `ceteris reason`, and the engine as a library."""
+
+import tempfile
+
+from .bench import Bench
+from .processes import Report, Usage, Word, report_of, run
+from .setup import CETERIS, CLINGO, DIGEST, ENGINE, PEERS
+from .table import Row, Rows, memory, seconds
+from .workload import Workload
+
+DIFFERENTIAL = "differential-dataflow"
+BYTES_A_CONCLUSION = 150
+
+
+def text_to_text(bench: Bench, workload: Workload, system: str, *command: Word) -> Usage:
+    with tempfile.TemporaryFile(dir=bench.scratch) as output:
+        usage = run(command, output)
+        output.seek(0)
+        bench.answers.check(workload, system, report_of(DIGEST, stdin=output))
+    return usage
+
+
+def run_reason(bench: Bench, workload: Workload) -> Usage:
+    arguments: list[Word] = [*workload.limit_flags, workload.file("spl")]
+    return text_to_text(bench, workload, "`reason`", CETERIS, "reason", *arguments)
+
+
+def run_engine(bench: Bench, workload: Workload, *flags: str) -> Report:
+    report = report_of(ENGINE, workload.file("rest.spl"), workload.file("updates"), *flags)
+    return bench.answers.check(workload, "the engine", report)
+
+
+def reason(bench: Bench, workload: Workload) -> Rows:
+    ours, theirs = run_reason(bench, workload), None
+    if bench.has_peers:
+        arguments: list[Word] = ["--verbose=0", "--warn=none", workload.file("lp")]
+        theirs = text_to_text(bench, workload, "clingo", *CLINGO, *arguments)
+    time, peak = (theirs.seconds, theirs.peak_bytes) if theirs else (None, None)
+    yield Row("`reason`, time", seconds, ours.seconds, "clingo", time, "≤ 0.1")
+    yield Row("`reason`, memory", memory, ours.peak_bytes, "clingo", peak, "< 1")
+
+
+def scale(bench: Bench, workload: Workload) -> Rows:
+    small, large = run_reason(bench, workload), run_reason(bench, workload.tenfold())
+    name, against = "`reason` at ten times the size", "the base size"
+    yield Row(f"{name}, time", seconds, large.seconds, against, small.seconds, "≤ 13")
+    yield Row(f"{name}, memory", memory, large.peak_bytes, against, small.peak_bytes, "≤ 11")
+
+
+def engine_load(bench: Bench, workload: Workload) -> Rows:
+    ours, theirs = run_engine(bench, workload)["load"], None
+    if bench.has_peers:
+        report = report_of(PEERS, "ascent", workload.name, workload.file("spl"))
+        theirs = bench.answers.check(workload, "ascent", report)["load"]
+    yield Row("Engine, cold load", seconds, ours, "ascent", theirs, "≤ 2")
+
+
+def engine_update(bench: Bench, workload: Workload) -> Rows:
+    ours, theirs = run_engine(bench, workload, "--update")["updates"], {}
+    if bench.has_peers:
+        files = workload.file("spl"), workload.file("updates")
+        report = report_of(PEERS, "differential", workload.name, *files)
+        theirs = bench.answers.check(workload, DIFFERENTIAL, report)["updates"]
+    for figure, target in ("median", "≤ 0.1"), ("p99", "< 1"):
+        name = f"Engine, one update, {figure}"
+        yield Row(name, seconds, ours[figure], DIFFERENTIAL, theirs.get(figure), target)
+
+
+def engine_memory(bench: Bench, workload: Workload) -> Rows:
+    report = run_engine(bench, workload)
+    each = report["resident"] / report["conclusions"]["count"]
+    yield Row("Engine, memory a conclusion", memory, each, "the limit", BYTES_A_CONCLUSION, "≤ 1")

@@ -1,0 +1,111 @@
+"""The measures of the daemon, over gRPC on loopback."""
+
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+
+from .bench import Bench
+from .offline import run_reason
+from .processes import Report, Server, Word, output_of, report_of, server
+from .setup import CETERIS, WIRE
+from .table import Row, Rows, rate, seconds
+from .workload import Workload
+
+# Longer than the daemon waits for a new file to stop changing.
+SETTLING_SECONDS = 0.5
+RESTART_SECONDS = 1.0
+
+
+@contextmanager
+def home_with(bench: Bench, theory: Path) -> Iterator[Path]:
+    """A folder for one daemon, with a theory to watch and no database yet."""
+    with bench.folder() as home:
+        (home / "theories").mkdir()
+        shutil.copy(theory, home / "theories")
+        time.sleep(SETTLING_SECONDS)
+        yield home
+
+
+def serve(home: Path, workload: Workload) -> AbstractContextManager[Server]:
+    files: list[Word] = ["--data", home / "data.redb", "--watch", home / "theories"]
+    return server(CETERIS, "serve", "--listen", "127.0.0.1:0", *files, *workload.limit_flags)
+
+
+def call(daemon: Server, command: str, *arguments: str) -> None:
+    output_of(CETERIS, command, "--server", f"127.0.0.1:{daemon.port}", *arguments)
+
+
+def check_conclusions(bench: Bench, workload: Workload, daemon: Server) -> Report:
+    return bench.answers.check(workload, "the daemon", report_of(WIRE, "conclusions", daemon.port))
+
+
+@contextmanager
+def updatable(bench: Bench, workload: Workload) -> Iterator[Server]:
+    """A daemon in which the facts to update are asserted. It must end with the right answers."""
+    run_reason(bench, workload)
+    with home_with(bench, workload.file("rest.spl")) as home, serve(home, workload) as daemon:
+        call(daemon, "assert", *workload.file("updates").read_text().splitlines())
+        yield daemon
+        check_conclusions(bench, workload, daemon)
+
+
+def put_load(target: Server, kind: str, workload: Workload) -> Report:
+    return report_of(WIRE, "load", target.port, kind, workload.file("updates"))
+
+
+def echo(kind: str, workload: Workload) -> Report:
+    with server(WIRE, "echo") as mirror:
+        return put_load(mirror, kind, workload)
+
+
+def load(bench: Bench, workload: Workload) -> Rows:
+    reason = run_reason(bench, workload).seconds
+    with home_with(bench, workload.file("spl")) as home:
+        with serve(home, workload) as daemon:
+            loading = time.perf_counter() - daemon.started
+            example = check_conclusions(bench, workload, daemon)["example"]
+        with serve(home, workload) as daemon:
+            call(daemon, "check", "--require", example)
+            restart = time.perf_counter() - daemon.started
+        insert = report_of(WIRE, "copy", home / "data.redb", home / "copy.redb")
+    against = (
+        f"`reason` ({seconds(reason)}) + 1.5 × inserting {insert['keys']:,} keys "
+        f"({seconds(insert['seconds'])})"
+    )
+    floor = reason + 1.5 * insert["seconds"]
+    yield Row("Daemon, cold load", seconds, loading, against, floor, "≤ 1")
+    yield Row("Restart to first answer", seconds, restart, "the limit", RESTART_SECONDS, "≤ 1")
+
+
+def update(bench: Bench, workload: Workload) -> Rows:
+    with updatable(bench, workload) as daemon, bench.folder() as folder:
+        trip = echo("echo-latency", workload)["median"]
+        commit = report_of(WIRE, "commits", folder / "bare.redb")
+        alone = put_load(daemon, "update-latency", workload)["median"]
+        together = put_load(daemon, "update-rate", workload)["rate"]
+    against = f"echo ({seconds(trip)}) + bare commit ({seconds(commit['median'])})"
+    yield Row("Durable update, median", seconds, alone, against, trip + commit["median"], "≤ 1.5")
+    serial = 1 / commit["mean"]
+    yield Row("Durable updates, 32 clients", rate, together, "bare serial commits", serial, "≥ 10")
+
+
+def check(bench: Bench, workload: Workload) -> Rows:
+    with updatable(bench, workload) as daemon:
+        echoes = echo("echo-rate", workload)["rate"]
+        checks = put_load(daemon, "check-rate", workload)["rate"]
+        trip = echo("echo-latency", workload)["median"]
+        busy = put_load(daemon, "check-during-writes", workload)["p99"]
+    yield Row("Check, 32 clients", rate, checks, "echo", echoes, "≥ 0.7")
+    yield Row("Check during writes, p99", seconds, busy, "echo, median", trip, "< 10")
+
+
+def scale_update(bench: Bench, workload: Workload) -> Rows:
+    def median(sized: Workload) -> float:
+        with updatable(bench, sized) as daemon:
+            return float(put_load(daemon, "update-latency", sized)["median"])
+
+    small, large = median(workload), median(workload.tenfold())
+    name = "Durable update at ten times the size, median"
+    yield Row(name, seconds, large, "the base size", small, "≤ 1.5")

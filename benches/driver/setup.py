@@ -1,0 +1,48 @@
+"""Builds and installs what the benchmark runs."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from .processes import Failure, Word
+
+BENCHES = Path(__file__).resolve().parent.parent
+CACHE = BENCHES / ".cache"
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR") or BENCHES / "harness" / "target").resolve()
+
+CETERIS, DIGEST, ENGINE, PEERS, WIRE = (
+    TARGET / "release" / name for name in ("ceteris", "digest", "engine", "peers", "wire")
+)
+VENV = CACHE / "venv"
+CLINGO: list[Word] = [VENV / "bin" / "python", "-m", "clingo"]
+
+
+def prepare(*command: Word) -> None:
+    """Runs a step whose output is for the user to watch, and no part of the results."""
+    try:
+        subprocess.run(command, stdout=sys.stderr, check=True)
+    except (OSError, subprocess.CalledProcessError) as error:
+        raise Failure(error) from error
+
+
+def build() -> None:
+    cargo, manifest = os.environ.get("CARGO", "cargo"), BENCHES / "harness" / "Cargo.toml"
+    prepare(cargo, "build", "--release", "--manifest-path", manifest, "--target-dir", TARGET)
+
+
+def install_clingo() -> None:
+    if not any(VENV.glob("lib/*/site-packages/clingo")):
+        prepare(sys.executable, "-m", "venv", VENV)
+        prepare(VENV / "bin" / "python", "-m", "pip", "install", "--quiet", "clingo==5.8.*")
+
+
+def describe_machine() -> str:
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return (
+        f"{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores, "
+        f"{memory / 2**30:.0f} GiB, load average {os.getloadavg()[0]:.1f} at the start"
+    )

@@ -1,0 +1,65 @@
+//! Closed loops of calls: a client makes its next call when the last is answered.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use report::{Latencies, Value, json};
+use tokio::task::JoinSet;
+use tonic::transport::Channel;
+
+use crate::calls::{Call, connect};
+
+const CLIENTS: usize = 32;
+/// How long a loop runs, unless it reaches `MOST_ROUNDS` first.
+const DURATION: Duration = Duration::from_secs(3);
+const MOST_ROUNDS: usize = 200_000;
+
+/// Goes round the facts until the time is up.
+async fn repeat(channel: Channel, call: Call, facts: Vec<String>) -> Result<Value> {
+    let (start, mut latencies) = (Instant::now(), Latencies::default());
+    for fact in facts.iter().cycle().take(MOST_ROUNDS) {
+        call.make(&channel, fact, &mut latencies).await?;
+        if start.elapsed() > DURATION {
+            break;
+        }
+    }
+    Ok(latencies.summary())
+}
+
+/// The latencies that a lone client sees.
+pub async fn latency(port: u16, call: Call, facts: &[String]) -> Result<Value> {
+    ensure!(!facts.is_empty(), "there are too few facts");
+    repeat(connect(port).await?, call, facts.to_vec()).await
+}
+
+/// The calls a second of many clients, each with facts of its own.
+///
+/// Readers share a connection. With one each, the clients' system calls would set the pace, and hide
+/// the difference between two servers.
+pub async fn rate(port: u16, call: Call, facts: &[String]) -> Result<Value> {
+    ensure!(facts.len() >= CLIENTS, "there are fewer facts than clients");
+    let (shared, mut clients) = (connect(port).await?, Vec::new());
+    for client in 0..CLIENTS {
+        let share = facts.iter().skip(client).step_by(CLIENTS).cloned().collect();
+        let channel = match call {
+            Call::Echo | Call::Check => shared.clone(),
+            Call::Update => connect(port).await?,
+        };
+        clients.push(repeat(channel, call, share));
+    }
+    let (start, mut calls) = (Instant::now(), 0.0);
+    for summary in JoinSet::from_iter(clients).join_all().await {
+        calls += summary?["count"].as_f64().unwrap_or_default();
+    }
+    Ok(json!({ "rate": calls / start.elapsed().as_secs_f64() }))
+}
+
+/// The latencies of one client that checks half of the facts while another updates the rest.
+pub async fn check_during_writes(port: u16, facts: &[String]) -> Result<Value> {
+    let (checked, updated) = facts.split_at(facts.len() / 2);
+    let (checks, _) = tokio::try_join!(
+        latency(port, Call::Check, checked),
+        latency(port, Call::Update, updated)
+    )?;
+    Ok(checks)
+}

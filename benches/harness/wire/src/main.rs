@@ -1,0 +1,78 @@
+//! Puts load on a daemon on loopback, and measures the floors under it: a tonic echo and bare redb.
+
+mod calls;
+mod disk;
+mod echo;
+mod load;
+
+#[allow(dead_code, reason = "the benchmark uses only some of the API")]
+mod api {
+    tonic::include_proto!("ceteris.v1");
+}
+
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Parser, ValueEnum};
+use report::Value;
+use tokio::runtime::Builder;
+
+use calls::Call;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+#[derive(Parser)]
+enum Command {
+    /// Call the server on this loopback port with the facts in a file
+    Load { port: u16, load: Load, facts: PathBuf },
+    /// Page through all of a daemon's conclusions
+    Conclusions { port: u16 },
+    /// Serve the echo on a free loopback port
+    Echo,
+    /// Make small durable commits, one after another, in a new database
+    Commits { database: PathBuf },
+    /// Insert all entries of one database into a new one, in order and in one durable commit
+    Copy { from: PathBuf, to: PathBuf },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Load {
+    EchoLatency,
+    EchoRate,
+    UpdateLatency,
+    UpdateRate,
+    CheckRate,
+    CheckDuringWrites,
+}
+
+impl Load {
+    async fn run(self, port: u16, facts: &[String]) -> Result<Value> {
+        match self {
+            Self::EchoLatency => load::latency(port, Call::Echo, facts).await,
+            Self::EchoRate => load::rate(port, Call::Echo, facts).await,
+            Self::UpdateLatency => load::latency(port, Call::Update, facts).await,
+            Self::UpdateRate => load::rate(port, Call::Update, facts).await,
+            Self::CheckRate => load::rate(port, Call::Check, facts).await,
+            Self::CheckDuringWrites => load::check_during_writes(port, facts).await,
+        }
+    }
+}
+
+fn main() -> Result<()> {
+    // Clients share one thread, which leaves the other cores to the server.
+    let clients = || Builder::new_current_thread().enable_all().build();
+    let report = match Command::parse() {
+        Command::Load { port, load, facts } => {
+            let facts: Vec<_> = fs::read_to_string(facts)?.lines().map(str::to_owned).collect();
+            clients()?.block_on(load.run(port, &facts))?
+        }
+        Command::Conclusions { port } => clients()?.block_on(calls::conclusions(port))?,
+        Command::Echo => return echo::serve(),
+        Command::Commits { database } => disk::commits(&database)?,
+        Command::Copy { from, to } => disk::copy(&from, &to)?,
+    };
+    println!("{report}");
+    Ok(())
+}

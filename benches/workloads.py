@@ -1,0 +1,186 @@
+#!/usr/bin/env python3
+"""Writes a workload as NAME.spl, and the same work for clingo as NAME.lp.
+
+A workload with variables also gets NAME.updates, a sample of its facts to retract and assert again,
+and NAME.rest.spl, the theory without those. The same arguments always give the same bytes.
+"""
+
+import argparse
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from random import Random
+
+UPDATES = 500
+
+PRICING_SPL = """\
+(normally line-total (and (order ?o ?c ?p ?n) (price ?p ?unit) (bind ?t (* ?n ?unit))) \
+(total ?o ?t))
+(normally big-order (and (total ?o ?t) (> ?t 500)) (discounted ?o))
+(normally loyal (and (order ?o ?c _ _) (gold ?c)) (discounted ?o))
+(normally no-discount-on-sale (and (order ?o _ ?p _) (on-sale ?p)) (not (discounted ?o)))
+(prefer no-discount-on-sale big-order)
+(prefer loyal no-discount-on-sale)
+(normally reduced (and (total ?o ?t) (discounted ?o) (bind ?d (* ?t 0.9))) (due ?o ?d))
+(normally full (and (total ?o ?t) (not (discounted ?o))) (due ?o ?t))
+"""
+PRICING_LP = """\
+total(O,N*U) :- order(O,_,P,N), price(P,U).
+sale(O) :- order(O,_,P,_), on_sale(P).
+loyal(O) :- order(O,C,_,_), gold(C).
+discounted(O) :- loyal(O).
+discounted(O) :- total(O,T), T > 50000, not sale(O).
+-discounted(O) :- sale(O), not loyal(O).
+due(O,T*9) :- total(O,T), discounted(O).
+due(O,T*10) :- total(O,T), not discounted(O).
+"""
+ACCESS_SPL = """\
+(normally granted (grant ?g ?f) (reads ?g ?f))
+(normally inherited (and (reads ?g ?p) (inside ?f ?p)) (reads ?g ?f))
+(normally denied (deny ?g ?f) (not (reads ?g ?f)))
+(prefer granted denied inherited)
+"""
+ACCESS_LP = """\
+reads(G,F) :- grant(G,F).
+reads(G,F) :- reads(G,P), inside(F,P), not deny(G,F).
+-reads(G,F) :- deny(G,F), not grant(G,F).
+"""
+REACH_SPL = """\
+(always step (edge ?x ?y) (reach ?x ?y))
+(always steps (and (reach ?x ?y) (edge ?y ?z)) (reach ?x ?z))
+"""
+REACH_LP = """\
+reach(X,Y) :- edge(X,Y).
+reach(X,Z) :- reach(X,Y), edge(Y,Z).
+"""
+
+
+@dataclass(frozen=True)
+class Money:
+    """A decimal in SPL, and whole cents for clingo, which has no decimals."""
+
+    cents: int
+
+    def __str__(self) -> str:
+        return f"{self.cents // 100}.{self.cents % 100:02}"
+
+
+# A predicate and its arguments.
+Fact = tuple[str | Money, ...]
+# Lines in SPL, each with its twin for clingo if it has one.
+Twins = Iterator[tuple[str, str | None]]
+
+
+def pricing(orders: int, random: Random) -> Iterator[Fact]:
+    customers, products = max(orders // 10, 1), max(orders // 50, 1)
+    for product in range(products):
+        yield "price", f"p{product}", Money(random.randrange(100, 20000))
+    yield from (("on-sale", f"p{p}") for p in range(products) if random.random() < 0.2)
+    yield from (("gold", f"c{c}") for c in range(customers) if random.random() < 0.2)
+    for order in range(orders):
+        customer, product = random.randrange(customers), random.randrange(products)
+        yield "order", f"o{order}", f"c{customer}", f"p{product}", str(random.randint(1, 9))
+
+
+def access(folders: int, random: Random) -> Iterator[Fact]:
+    parent = [0] + [random.randrange(f // 5, f // 3 + 1) for f in range(1, folders)]
+    yield from (("inside", f"f{f}", f"f{parent[f]}") for f in range(1, folders))
+    for _ in range(folders // 4):
+        group = f"g{random.randrange(max(folders // 100, 1))}"
+        granted = start = random.randrange(1, folders)
+        for _ in range(random.choice((0, 1, 1, 2, 2, 3))):
+            granted = parent[granted]
+        yield "grant", group, f"f{granted}"
+        if granted != start and random.random() < 0.5:
+            yield "deny", group, f"f{start if parent[start] == granted else parent[start]}"
+
+
+def reach(nodes: int, random: Random) -> Iterator[Fact]:
+    for _ in range(nodes * 3 // 2):
+        yield "edge", f"n{random.randrange(nodes)}", f"n{random.randrange(nodes)}"
+
+
+def chain(length: int) -> Twins:
+    yield "(given a0)", "a(0)."
+    for i in range(length):
+        yield f"(normally r{i} a{i} a{i + 1})", f"a({i + 1}) :- a({i})."
+
+
+def levels(count: int) -> Twins:
+    for i in range(count):
+        yield f"(normally p{i} () a{i})", f"a({i}) :- not a({i + 1})."
+        yield f"(normally n{i} a{i + 1} (not a{i}))", f"-a({i}) :- a({i + 1})."
+        yield f"(prefer n{i} p{i})", None
+
+
+def teams(depth: int) -> Twins:
+    contested = (4**depth - 1) // 3
+    for i in range(contested):
+        first = 4 * i + 1
+        for friend in first, first + 1:
+            yield f"(normally r{friend} a{friend} a{i})", f"a({i}) :- a({friend}), not lost({i})."
+        for foe in first + 2, first + 3:
+            twin = f"lost({i}) :- a({foe}), not a({foe - 2})."
+            yield f"(normally r{foe} a{foe} (not a{i}))", twin
+        yield f"(prefer r{first} r{first + 2}) (prefer r{first + 1} r{first + 3})", None
+    for leaf in range(contested, 4 * contested + 1):
+        yield f"(given a{leaf})", f"a({leaf})."
+
+
+FIRST_ORDER = {
+    "pricing": (pricing, PRICING_SPL, PRICING_LP),
+    "access": (access, ACCESS_SPL, ACCESS_LP),
+    "reach": (reach, REACH_SPL, REACH_LP),
+}
+PROPOSITIONAL = {"chain": chain, "levels": levels, "teams": teams}
+
+
+def literal(fact: Fact) -> str:
+    return f"({' '.join(map(str, fact))})"
+
+
+def clause(fact: Fact) -> str:
+    predicate, *terms = (str(term.cents) if isinstance(term, Money) else term for term in fact)
+    return f"{predicate.replace('-', '_')}({','.join(terms)})."
+
+
+def write_lines(path: Path, heading: str, lines: Iterable[str]) -> None:
+    with path.open("w") as file:
+        file.write(heading)
+        file.writelines(f"{line}\n" for line in lines)
+
+
+def write_first_order(name: str, size: int, folder: Path) -> None:
+    generate, spl_rules, lp_rules = FIRST_ORDER[name]
+    random = Random(1)
+    facts = sorted(dict.fromkeys(generate(size, random)), key=lambda fact: str(fact[0]))
+    literals = [literal(fact) for fact in facts]
+    updates = dict.fromkeys(random.sample(literals, min(UPDATES, len(literals))))
+    rest = (text for text in literals if text not in updates)
+    write_lines(folder / f"{name}.spl", spl_rules, (f"(given {text})" for text in literals))
+    write_lines(folder / f"{name}.rest.spl", spl_rules, (f"(given {text})" for text in rest))
+    write_lines(folder / f"{name}.lp", lp_rules, map(clause, facts))
+    write_lines(folder / f"{name}.updates", "", updates)
+
+
+def write_propositional(name: str, size: int, folder: Path) -> None:
+    with (folder / f"{name}.spl").open("w") as spl, (folder / f"{name}.lp").open("w") as lp:
+        for line, twin in PROPOSITIONAL[name](size):
+            spl.write(f"{line}\n")
+            if twin:
+                lp.write(f"{twin}\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", choices=[*FIRST_ORDER, *PROPOSITIONAL])
+    parser.add_argument("size", type=int)
+    parser.add_argument("folder", type=Path)
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    write = write_first_order if arguments.name in FIRST_ORDER else write_propositional
+    write(arguments.name, arguments.size, arguments.folder)
+
+
+if __name__ == "__main__":
+    main()
