@@ -6,6 +6,7 @@ use std::path::Path;
 use redb::{ReadableTable, TableHandle, WriteTransaction};
 use xxhash_rust::xxh3::Xxh3;
 
+use super::journal::Journal;
 use super::state::{FORMAT, check_format};
 use super::{Result, Snapshot, State, StoreError, file, tables};
 
@@ -79,9 +80,13 @@ pub(crate) fn restore(backup: impl Read, path: &Path) -> Result<u64> {
     file::create(path, |transaction| {
         copy_entries(&mut backup, transaction)?;
         let mut meta = transaction.open_table(tables::META)?;
-        let State { head, files_in_error, .. } = State::load(&meta)?;
-        revision = head.revision;
-        State::begin(&mut meta, head, files_in_error)
+        let mut state = State::load(&meta)?;
+        let journal = Journal::replay(&transaction.open_table(tables::JOURNAL)?, &mut state)?;
+        journal.fold(transaction)?;
+        // The fold has logged revisions of the former history.
+        transaction.open_table(tables::LOG)?.retain(|_, _| false)?;
+        revision = state.head.revision;
+        State::begin(&mut meta, state.head, state.files_in_error)
     })?;
     Ok(revision)
 }

@@ -14,9 +14,19 @@ use super::bytes::{Reader, put_sized, put_varint};
 pub(super) struct Block {
     bytes: Vec<u8>,
     last_key: Vec<u8>,
+    expanded_bytes: usize,
 }
 
 impl Block {
+    pub fn read(bytes: &[u8]) -> Result<Self> {
+        let mut block = Self::default();
+        for_each(bytes, |key, value| {
+            block.push(key, value);
+            Ok(())
+        })?;
+        Ok(block)
+    }
+
     pub fn push(&mut self, key: &[u8], value: &[u8]) {
         let shared = key.iter().zip(&self.last_key).take_while(|(new, old)| new == old).count();
         // Going on would store a table that lookups cannot search.
@@ -26,10 +36,16 @@ impl Block {
         put_sized(&mut self.bytes, value);
         self.last_key.truncate(shared);
         self.last_key.extend_from_slice(&key[shared..]);
+        self.expanded_bytes += key.len() + value.len();
     }
 
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
+    }
+
+    /// The size of the entries with their keys spelled out.
+    pub fn expanded_bytes(&self) -> usize {
+        self.expanded_bytes
     }
 
     pub fn last_key(&self) -> &[u8] {
@@ -43,6 +59,7 @@ impl Block {
     pub fn clear(&mut self) {
         self.bytes.clear();
         self.last_key.clear();
+        self.expanded_bytes = 0;
     }
 }
 

@@ -57,11 +57,14 @@ impl VerdictChange {
 }
 
 /// Applies a change of verdict to a table of conclusions.
-pub(super) fn conclude(_old: Option<&[u8]>, edit: &[u8], new: &mut Vec<u8>) -> Result<bool> {
+pub(super) fn conclude(edit: &[u8], new: &mut Vec<u8>) -> Result<bool> {
     let value = Value::read(edit)?;
     Value { before: Verdict::Unproved, ..value }.put(new);
     Ok(value.after != Verdict::Unproved)
 }
+
+/// The edit that takes a literal out of a table.
+pub(super) const REMOVAL: &[u8] = &[0];
 
 /// Turns changes into entries, in buffers that it keeps.
 #[derive(Default)]
@@ -89,7 +92,7 @@ pub(super) struct Part {
 }
 
 impl Part {
-    const EXPANDED_BYTES: usize = 32 << 10;
+    pub const EXPANDED_BYTES: usize = 32 << 10;
 
     /// Adds an entry, and flushes if that fills the part.
     pub fn push(

@@ -3,8 +3,8 @@
 use super::block::{self, Block};
 use super::changes::{Encoder, Value, VerdictChange};
 use super::derived::Derived;
-use super::packed::Scan;
-use super::tables::{self, Definition};
+use super::overlay::Cursor;
+use super::tables::Packed;
 use super::{Delta, LogPosition, Result, Snapshot, StoreError};
 use crate::engine::Engine;
 use crate::theory::{Literal, Verdict};
@@ -12,7 +12,7 @@ use crate::theory::{Literal, Verdict};
 impl Snapshot {
     /// What turns the stored conclusions into the engine's.
     pub fn difference(&self, engine: &Engine) -> Result<Delta> {
-        let stored = self.scan(tables::CONCLUSIONS)?;
+        let stored = self.scan(Packed::Conclusions, &[])?;
         let mut walk = Walk { stored, encoder: Encoder::default(), delta: Delta::default() };
         let mut outcome = Ok(());
         engine.for_each_conclusion(|literal, verdict| {
@@ -27,7 +27,7 @@ impl Snapshot {
 
     /// Checks that the index and the counts follow from the conclusions, and that the log reads.
     pub fn check_tables(&self) -> Result<()> {
-        let (mut scan, mut conclusions) = (self.scan(tables::CONCLUSIONS)?, Block::default());
+        let (mut scan, mut conclusions) = (self.scan(Packed::Conclusions, &[])?, Block::default());
         while let Some((key, value)) = scan.current() {
             if key <= conclusions.last_key() {
                 return Err(StoreError::malformed("order of conclusions"));
@@ -36,8 +36,8 @@ impl Snapshot {
             scan.advance()?;
         }
         let Derived { by_argument, counts } = Derived::of(&conclusions)?;
-        self.check_table(tables::BY_ARGUMENT, &by_argument)?;
-        self.check_table(tables::PREDICATES, &counts)?;
+        self.check_table(Packed::ByArgument, &by_argument)?;
+        self.check_table(Packed::Predicates, &counts)?;
         let mut position = LogPosition::after(0);
         while let Some(part) = self.log_part(position)? {
             position = part.next;
@@ -45,11 +45,12 @@ impl Snapshot {
         Ok(())
     }
 
-    fn check_table(&self, table: Definition, expected: &Block) -> Result<()> {
-        let name = redb::TableHandle::name(&table);
+    fn check_table(&self, table: Packed, expected: &Block) -> Result<()> {
+        let definition = table.definition();
+        let name = redb::TableHandle::name(&definition);
         let differs =
             || StoreError::Damaged(format!("table {name} disagrees with the conclusions"));
-        let mut scan = self.scan(table)?;
+        let mut scan = self.scan(table, &[])?;
         block::for_each(expected.bytes(), |key, value| {
             if scan.current() == Some((key, value)) { scan.advance() } else { Err(differs()) }
         })?;
@@ -59,7 +60,7 @@ impl Snapshot {
 
 /// Goes through the stored conclusions in step with the engine's.
 struct Walk {
-    stored: Scan,
+    stored: Cursor,
     encoder: Encoder,
     delta: Delta,
 }
@@ -80,7 +81,7 @@ impl Walk {
 }
 
 /// Records the stored conclusions below `limit`, or all that are left, as no longer holding.
-fn drop_below(limit: Option<&[u8]>, stored: &mut Scan, delta: &mut Delta) -> Result<()> {
+fn drop_below(limit: Option<&[u8]>, stored: &mut Cursor, delta: &mut Delta) -> Result<()> {
     while let Some((key, value)) = stored.current()
         && limit.is_none_or(|limit| key < limit)
     {

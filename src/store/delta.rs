@@ -1,9 +1,11 @@
 //! What writes change in the store, gathered in memory before any of it is written.
 
 use super::block::{Block, Entries};
-use super::changes::{Encoder, VerdictChange};
+use super::changes::{Encoder, REMOVAL, VerdictChange};
+use super::derived::Derived;
 use super::sorter::Sorter;
 use super::sources::SourceEdit;
+use super::tables::Packed;
 use super::{Head, Result};
 use crate::theory::{Literal, Symbol, Verdict};
 
@@ -51,12 +53,12 @@ impl Delta {
 
     /// Asserts the facts at these places in the list.
     pub fn assert(&mut self, facts: FactList, places: &[usize]) {
-        self.asserted = facts.sorted(places);
+        facts.drain(places, |key, value| self.asserted.push(key, value));
     }
 
     /// Retracts the facts at these places in the list.
     pub fn retract(&mut self, facts: FactList, places: &[usize]) {
-        self.retracted = facts.sorted(places);
+        facts.drain(places, |key, _| self.retracted.push(key, REMOVAL));
     }
 
     pub fn verdicts_changed(&self) -> u64 {
@@ -74,8 +76,27 @@ impl Delta {
     }
 
     pub fn is_empty(&self) -> bool {
-        let blocks = [&self.changes, &self.respelled, &self.asserted, &self.retracted];
-        blocks.into_iter().all(Block::is_empty)
+        self.blocks().into_iter().all(Block::is_empty)
+    }
+
+    /// In the order in which they take effect.
+    pub(super) fn blocks(&self) -> [&Block; 4] {
+        [&self.retracted, &self.asserted, &self.changes, &self.respelled]
+    }
+
+    /// Visits the edits that this makes in each table, in order.
+    pub(super) fn for_each_edit(
+        &self,
+        mut visit: impl FnMut(Packed, &Block) -> Result<()>,
+    ) -> Result<()> {
+        visit(Packed::Asserted, &self.retracted)?;
+        visit(Packed::Asserted, &self.asserted)?;
+        for edits in [&self.changes, &self.respelled] {
+            let derived = Derived::of_during(edits, || visit(Packed::Conclusions, edits))?;
+            visit(Packed::ByArgument, &derived.by_argument)?;
+            visit(Packed::Predicates, &derived.counts)?;
+        }
+        Ok(())
     }
 }
 
@@ -92,10 +113,9 @@ impl FactList {
         Self(sorter)
     }
 
-    fn sorted(mut self, places: &[usize]) -> Block {
-        let mut block = Block::default();
+    /// Visits the facts at these places, in the order of their keys.
+    fn drain(mut self, places: &[usize], visit: impl FnMut(&[u8], &[u8])) {
         self.0.select(places);
-        self.0.drain(|key, value| block.push(key, value));
-        block
+        self.0.drain(visit);
     }
 }

@@ -3,6 +3,8 @@
 //! The index holds each conclusion again for each later argument, with the arguments rotated so
 //! that this one comes first. Whichever arguments a pattern gives, some rotation starts with one.
 
+use std::{panic, thread};
+
 use super::Result;
 use super::block::{self, Block};
 use super::bytes::{Reader, put_varint};
@@ -13,6 +15,9 @@ use crate::theory::Verdict;
 
 /// Each indexed argument costs a copy of the key, so very wide literals are indexed in part.
 pub(super) const INDEXED_ARGUMENTS: usize = 16;
+
+/// Fewer bytes of changes are not worth a thread.
+const LEAST_BYTES_FOR_THREAD: usize = 64 << 10;
 
 /// How many conclusions a predicate has.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -73,6 +78,17 @@ impl Derived {
         block::for_each(changes.bytes(), |key, value| group.add(&Parts::of(key)?, value))?;
         group.move_to(&[]);
         Ok(group.edits)
+    }
+
+    /// The same, and on another core while `work` runs if the changes are many.
+    pub fn of_during(changes: &Block, work: impl FnOnce() -> Result<()>) -> Result<Self> {
+        if changes.bytes().len() < LEAST_BYTES_FOR_THREAD {
+            return work().and_then(|()| Self::of(changes));
+        }
+        thread::scope(|scope| {
+            let deriving = scope.spawn(|| Self::of(changes));
+            work().and(deriving.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
+        })
     }
 }
 

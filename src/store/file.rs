@@ -9,12 +9,16 @@ use std::sync::Arc;
 use redb::backends::FileBackend;
 use redb::{Builder, Database, ReadableDatabase, StorageBackend, WriteTransaction};
 
+use super::journal::Journal;
 use super::sealed::Sealed;
 use super::{Head, Result, Settings, State, Store, StoreError, tables};
 
 /// A file up to this size is checked whole before anything is served from it. A larger one would
 /// hold up a restart, so it is checked before the first write instead.
 const CHECKED_AT_ONCE_BYTES: u64 = 128 << 20;
+
+/// After a crash, redb walks a file of this size in under a second.
+const QUICKLY_WALKED_BYTES: u64 = 512 << 20;
 
 /// For work that goes through a file once.
 pub(super) const SMALL_CACHE_BYTES: usize = 32 << 20;
@@ -88,6 +92,11 @@ pub(super) fn check_pages(file: &Sealed) -> Result<()> {
     distrusting(|| Ok(builder.create_with_backend(file.second_view()).map(drop)?))
 }
 
+/// Whether a restart after a crash would be too slow without quick repair.
+pub(super) fn is_slow_to_repair(file: &Sealed) -> Result<bool> {
+    Ok(file.len().map_err(redb::StorageError::from)? > QUICKLY_WALKED_BYTES)
+}
+
 fn check_magic(file: &Sealed) -> Result<()> {
     let mut magic = [0; REDB_MAGIC.len()];
     match file.len().map_err(redb::StorageError::from)? {
@@ -134,14 +143,17 @@ impl Store {
         let file = Sealed::new(backend);
         check_magic(&file)?;
         let is_small = file.len().map_err(redb::StorageError::from)? <= CHECKED_AT_ONCE_BYTES;
-        let (database, state) = distrusting(|| {
+        let (database, state, journal) = distrusting(|| {
             let database: Database = Builder::new()
                 .set_cache_size(cache_bytes)
                 .set_check_integrity_on_open(is_small)
                 .create_with_backend(file.clone())?;
-            let state = State::load(&database.begin_read()?.open_table(tables::META)?)?;
-            Ok((database, state))
+            let transaction = database.begin_read()?;
+            let mut state = State::load(&transaction.open_table(tables::META)?)?;
+            let journal = Journal::replay(&transaction.open_table(tables::JOURNAL)?, &mut state)?;
+            Ok((database, state, journal))
         })?;
-        Ok(Self { database, file, is_checked: is_small, state, directory: directory.into() })
+        let directory = directory.into();
+        Ok(Self { database, file, is_checked: is_small, state, journal, directory })
     }
 }

@@ -1,7 +1,8 @@
 //! The database file. This is the only module that knows redb.
 //!
 //! Sources, asserted facts, conclusions and the log of changes move together, in one transaction a
-//! commit. Readers take a [`Snapshot`]. `docs/file-format.md` gives the bytes.
+//! commit; a small commit writes only the [`journal`]. Readers take a [`Snapshot`].
+//! `docs/file-format.md` gives the bytes.
 
 mod backup;
 mod block;
@@ -12,9 +13,11 @@ mod delta;
 mod derived;
 mod error;
 mod file;
+mod journal;
 mod key;
 mod log;
 mod number;
+mod overlay;
 mod packed;
 mod query;
 mod sealed;
@@ -28,6 +31,7 @@ mod tables;
 pub(crate) mod tests;
 mod texts;
 
+use std::mem;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -37,9 +41,9 @@ pub(crate) use backup::restore;
 pub(crate) use changes::VerdictChange;
 pub(crate) use delta::{Batch, Delta, FactList, MAX_LITERAL_BYTES};
 pub(crate) use derived::Counts;
-use derived::Derived;
 use error::Result;
 pub(crate) use error::StoreError;
+use journal::Journal;
 pub(crate) use log::{LogPosition, Retention};
 pub(crate) use snapshot::Snapshot;
 pub(crate) use sources::{Source, SourceEdit, Version};
@@ -55,14 +59,11 @@ pub(crate) struct Store {
     /// Whether every page's checksum has been verified.
     is_checked: bool,
     state: State,
+    journal: Journal,
     directory: Arc<Path>,
 }
 
 impl Store {
-    pub fn snapshot(&self) -> Result<Snapshot> {
-        Snapshot::new(&self.database, self.state, self.directory.clone())
-    }
-
     /// Verifies the checksum of every page, unless that is done.
     pub fn check_pages(&mut self) -> Result<()> {
         if !self.is_checked {
@@ -79,31 +80,65 @@ impl Store {
 
     /// Makes a batch durable, and returns how many keys that wrote.
     pub fn commit(&mut self, batch: &Batch, retention: Retention) -> Result<u64> {
-        let Batch { head, deltas, sources } = batch;
+        let mut state = self.state;
+        state.head = batch.head;
+        state.log_bytes +=
+            batch.deltas.iter().map(|it| it.changes.bytes().len() as u64).sum::<u64>();
+        // An entry of the journal needs a revision of its own as its key.
+        let is_new = state.head.revision > self.state.head.revision;
+        if !is_new || !self.journal.takes(batch) || retention.is_exceeded(&state) {
+            return self.commit_to_tables(batch, retention);
+        }
+        self.transact(file::is_slow_to_repair(&self.file)?, |transaction, new_state, journal| {
+            *new_state = state;
+            journal.append(transaction, &state, &batch.deltas)?;
+            Ok(1)
+        })
+    }
+
+    /// Folds the journal into the tables, and the batch after it.
+    fn commit_to_tables(&mut self, batch: &Batch, retention: Retention) -> Result<u64> {
+        self.transact(true, |transaction, state, journal| {
+            let previous = mem::replace(&mut state.head, batch.head).revision;
+            let mut written = mem::take(journal).fold(transaction)?;
+            written += write_sources(transaction, &batch.sources, state)?;
+            let mut log = transaction.open_table(tables::LOG)?;
+            for delta in &batch.deltas {
+                written += write_literals(transaction, delta)?;
+                written += log::append(&mut log, state, delta.revision, &delta.changes)?;
+            }
+            written += log::trim(&mut log, state, retention, previous)?;
+            state.save(&mut transaction.open_table(tables::META)?)?;
+            Ok(written + 1)
+        })
+    }
+
+    /// Commits what `write` does. Its changes to the state and the journal count only from then on.
+    /// Quick repair costs a second sync, and saves walking the file after a crash.
+    fn transact(
+        &mut self,
+        quick_repair: bool,
+        write: impl FnOnce(&WriteTransaction, &mut State, &mut Journal) -> Result<u64>,
+    ) -> Result<u64> {
         self.unseal()?;
         let mut transaction = self.database.begin_write()?;
-        // Otherwise opening after a crash walks the whole file.
-        transaction.set_quick_repair(true);
-        let mut state = self.state;
-        state.head = *head;
-        let mut written = write_literals(&transaction, deltas)?;
-        written += write_sources(&transaction, sources, &mut state)?;
-        {
-            let mut log = transaction.open_table(tables::LOG)?;
-            for delta in deltas {
-                written += log::append(&mut log, &mut state, delta.revision, &delta.changes)?;
-            }
-            written += log::trim(&mut log, &mut state, retention, self.state.head.revision)?;
-        }
-        state.save(&mut transaction.open_table(tables::META)?)?;
+        transaction.set_quick_repair(quick_repair);
+        let (mut state, mut journal) = (self.state, self.journal.clone());
+        let written = write(&transaction, &mut state, &mut journal)?;
         transaction.commit()?;
-        self.state = state;
-        Ok(written + 1)
+        (self.state, self.journal) = (state, journal);
+        Ok(written)
+    }
+
+    /// Empties the journal into the tables.
+    fn fold(&mut self) -> Result<u64> {
+        let nothing = Batch { head: self.state.head, deltas: Vec::new(), sources: Vec::new() };
+        self.commit_to_tables(&nothing, Retention::UNLIMITED)
     }
 
     /// Gives the file's free space back.
     pub fn compact(&mut self) -> Result<()> {
-        self.unseal()?;
+        self.fold()?;
         self.database.compact(CompactionMode::Maximum)?;
         Ok(())
     }
@@ -113,22 +148,13 @@ impl Store {
     }
 }
 
-fn write_literals(transaction: &WriteTransaction, deltas: &[Delta]) -> Result<u64> {
-    let mut asserted = transaction.open_table(tables::ASSERTED)?;
-    let mut conclusions = transaction.open_table(tables::CONCLUSIONS)?;
-    let mut by_argument = transaction.open_table(tables::BY_ARGUMENT)?;
-    let mut predicates = transaction.open_table(tables::PREDICATES)?;
+fn write_literals(transaction: &WriteTransaction, delta: &Delta) -> Result<u64> {
     let mut written = 0;
-    for delta in deltas {
-        written += packed::merge(&mut asserted, &delta.retracted, |_, _, _| Ok(false))?;
-        written += packed::merge(&mut asserted, &delta.asserted, changes::conclude)?;
-        for edits in [&delta.changes, &delta.respelled] {
-            let derived = Derived::of(edits)?;
-            written += packed::merge(&mut conclusions, edits, changes::conclude)?;
-            written += packed::merge(&mut by_argument, &derived.by_argument, changes::conclude)?;
-            written += packed::merge(&mut predicates, &derived.counts, Counts::combine)?;
-        }
-    }
+    delta.for_each_edit(|table, edits| {
+        let mut stored = transaction.open_table(table.definition())?;
+        written += packed::merge((table, &mut stored), edits)?;
+        Ok(())
+    })?;
     Ok(written)
 }
 

@@ -10,7 +10,7 @@ use redb::ReadableTable;
 
 use super::Result;
 use super::block::{self, Block, Entries};
-use super::tables::{ReadOnlyTable, Readable, Table};
+use super::tables::{Packed, ReadOnlyTable, Readable, Table};
 
 /// Blocks are cut at about this many bytes. A lookup reads half a block on average.
 const BLOCK_BYTES: usize = 448;
@@ -22,12 +22,12 @@ const LAST_BOUND: &[u8] = &[0xff];
 pub(super) fn get<T>(
     table: &impl Readable,
     key: &[u8],
-    read: impl FnOnce(&[u8]) -> Result<T>,
-) -> Result<Option<T>> {
-    let Some((_, block)) = table.range(key..)?.next().transpose()? else { return Ok(None) };
+    read: impl FnOnce(Option<&[u8]>) -> Result<T>,
+) -> Result<T> {
+    let Some((_, block)) = table.range(key..)?.next().transpose()? else { return read(None) };
     let mut entries = Entries::new(block.value())?;
     entries.seek(key)?;
-    entries.current().filter(|(found, _)| *found == key).map(|(_, value)| read(value)).transpose()
+    read(entries.current().filter(|(found, _)| *found == key).map(|(_, value)| value))
 }
 
 /// A place among the entries of a table.
@@ -44,11 +44,6 @@ impl Scan {
         scan.entries.seek(key)?;
         scan.refill()?;
         Ok(scan)
-    }
-
-    /// Starts at the first key above `key`.
-    pub fn after(table: &ReadOnlyTable, key: &[u8]) -> Result<Self> {
-        Self::new(table, &[key, &[0]].concat())
     }
 
     pub fn current(&self) -> Option<(&[u8], &[u8])> {
@@ -70,11 +65,8 @@ impl Scan {
     }
 }
 
-/// Makes a key's new value from its old one and an edit, or returns `false` to remove the key.
-pub(super) type Combine = fn(old: Option<&[u8]>, edit: &[u8], new: &mut Vec<u8>) -> Result<bool>;
-
 /// Rewrites the blocks that `edits` fall into, and returns how many redb keys that wrote.
-pub(super) fn merge(table: &mut Table<'_>, edits: &Block, combine: Combine) -> Result<u64> {
+pub(super) fn merge((kind, table): (Packed, &mut Table<'_>), edits: &Block) -> Result<u64> {
     let mut edits = Entries::new(edits.bytes())?;
     let mut packer = Packer { table, full: Block::default(), open: Block::default(), written: 0 };
     let mut value = Vec::new();
@@ -88,7 +80,7 @@ pub(super) fn merge(table: &mut Table<'_>, edits: &Block, combine: Combine) -> R
             packer.copy_below(key, &mut stored)?;
             let old = stored.current().filter(|(found, _)| *found == key).map(|(_, old)| old);
             value.clear();
-            if combine(old, edit, &mut value)? {
+            if kind.combine(old, edit, &mut value)? {
                 packer.push(key, &value)?;
             }
             if old.is_some() {

@@ -5,8 +5,9 @@ use std::borrow::Cow;
 use super::changes::VerdictChange;
 use super::derived::INDEXED_ARGUMENTS;
 use super::key::{self, Parts};
-use super::packed::Scan;
-use super::{Result, Snapshot, StoreError, tables};
+use super::overlay::Cursor;
+use super::tables::Packed;
+use super::{Result, Snapshot, StoreError};
 use crate::theory::{Literal, Pattern, PatternTerm, Term, Verdict};
 
 /// The conclusions that match a pattern, in an order that depends only on the pattern.
@@ -18,7 +19,7 @@ pub(crate) struct Matches<'a> {
     header_length: usize,
     /// What every key that may match starts with.
     prefix: Vec<u8>,
-    scan: Scan,
+    scan: Cursor,
     bookmark: Vec<u8>,
 }
 
@@ -46,12 +47,11 @@ impl Snapshot {
             prefix.extend((first > 0).then_some(first as u8));
             given_run(pattern, first).for_each(|term| key::put_term(&mut prefix, term));
         }
-        let table =
-            self.table(if first == 0 { tables::CONCLUSIONS } else { tables::BY_ARGUMENT })?;
+        let table = if first == 0 { Packed::Conclusions } else { Packed::ByArgument };
         let scan = if after < &prefix[..] {
-            Scan::new(&table, &prefix)?
+            self.scan(table, &prefix)?
         } else {
-            Scan::after(&table, after)?
+            self.scan_after(table, after)?
         };
         Ok(Matches { pattern, first, header_length, prefix, scan, bookmark: after.to_vec() })
     }

@@ -3,13 +3,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use redb::{Database, ReadTransaction, ReadableDatabase};
+use redb::{ReadTransaction, ReadableDatabase};
 
 use super::bytes::Reader;
 use super::changes::{Value, VerdictChange};
-use super::packed::{self, Scan};
-use super::tables::{self, Definition, ReadOnlyTable};
-use super::{Counts, Result, State, key};
+use super::overlay::{Cursor, Overlay};
+use super::tables::{self, Definition, Packed, ReadOnlyTable};
+use super::{Counts, Result, State, Store, key};
 use crate::theory::{Literal, Signature, Verdict};
 
 /// The database as one commit left it. It never waits for the writer, but while it lives the pages
@@ -19,23 +19,37 @@ pub(crate) struct Snapshot {
     /// Kept open, since checks are the hottest path.
     conclusions: ReadOnlyTable,
     transaction: ReadTransaction,
+    overlay: Overlay,
     /// Where spools go.
     pub(super) directory: Arc<Path>,
 }
 
-impl Snapshot {
-    pub(super) fn new(database: &Database, state: State, directory: Arc<Path>) -> Result<Self> {
-        let transaction = database.begin_read()?;
-        let conclusions = transaction.open_table(tables::CONCLUSIONS)?;
-        Ok(Self { state, conclusions, transaction, directory })
+impl Store {
+    pub fn snapshot(&self) -> Result<Snapshot> {
+        let transaction = self.database.begin_read()?;
+        Ok(Snapshot {
+            state: self.state,
+            conclusions: transaction.open_table(tables::CONCLUSIONS)?,
+            transaction,
+            overlay: self.journal.overlay.clone(),
+            directory: self.directory.clone(),
+        })
     }
+}
 
+impl Snapshot {
     pub(super) fn table(&self, definition: Definition) -> Result<ReadOnlyTable> {
         Ok(self.transaction.open_table(definition)?)
     }
 
-    pub(super) fn scan(&self, definition: Definition) -> Result<Scan> {
-        Scan::new(&self.table(definition)?, &[])
+    /// Starts at the first key that is not below `key`.
+    pub(super) fn scan(&self, table: Packed, key: &[u8]) -> Result<Cursor> {
+        self.overlay.scan((table, &self.table(table.definition())?), key)
+    }
+
+    /// Starts at the first key above `key`.
+    pub(super) fn scan_after(&self, table: Packed, key: &[u8]) -> Result<Cursor> {
+        self.scan(table, &[key, &[0]].concat())
     }
 
     pub fn revision(&self) -> u64 {
@@ -46,12 +60,13 @@ impl Snapshot {
     pub fn verdict(&self, literal: &Literal) -> Result<Verdict> {
         let mut bytes = Vec::with_capacity(64);
         key::put_literal(&mut bytes, literal);
-        let value = packed::get(&self.conclusions, &bytes, |value| Ok(Value::read(value)?.after))?;
-        Ok(value.unwrap_or(Verdict::Unproved))
+        self.overlay.get((Packed::Conclusions, &self.conclusions), &bytes, |value| {
+            value.map_or(Ok(Verdict::Unproved), |value| Ok(Value::read(value)?.after))
+        })
     }
 
     pub fn asserted_facts(&self) -> Result<Vec<Literal>> {
-        let (mut scan, mut facts) = (self.scan(tables::ASSERTED)?, Vec::new());
+        let (mut scan, mut facts) = (self.scan(Packed::Asserted, &[])?, Vec::new());
         while let Some((key, value)) = scan.current() {
             facts.push(VerdictChange::read(key, value)?.literal);
             scan.advance()?;
@@ -66,7 +81,7 @@ impl Snapshot {
         after: &[u8],
         mut visit: impl FnMut(Signature, Counts, &[u8]) -> bool,
     ) -> Result<()> {
-        let mut scan = Scan::after(&self.table(tables::PREDICATES)?, after)?;
+        let mut scan = self.scan_after(Packed::Predicates, after)?;
         while let Some((key, value)) = scan.current()
             && visit(key::read_signature(&mut Reader::new(key, "key"))?, Counts::read(value)?, key)
         {

@@ -62,6 +62,11 @@ impl State {
     }
 
     pub(super) fn save(&self, meta: &mut Table<'_>) -> Result<()> {
+        meta.insert(STATE_KEY, &self.record()[..])?;
+        Ok(())
+    }
+
+    pub(super) fn record(&self) -> Vec<u8> {
         let Head { revision, settings: Settings { options, negation }, statistics } = self.head;
         let mut bytes = self.history.to_vec();
         bytes.push(match options.mode {
@@ -79,14 +84,17 @@ impl State {
             put_varint(&mut bytes, number);
         }
         put_varint(&mut bytes, self.log_bytes);
-        meta.insert(STATE_KEY, &bytes[..])?;
-        Ok(())
+        bytes
     }
 
     pub(super) fn load(meta: &impl Readable) -> Result<Self> {
         check_format(meta.get(FORMAT_KEY)?.ok_or(StoreError::Foreign)?.value())?;
         let record = meta.get(STATE_KEY)?.ok_or_else(|| StoreError::malformed("state"))?;
-        let mut reader = Reader::new(record.value(), "state");
+        Self::read(record.value())
+    }
+
+    pub(super) fn read(record: &[u8]) -> Result<Self> {
+        let mut reader = Reader::new(record, "state");
         let history = reader.array()?;
         let mode = reader.choice(&[Mode::Standard, Mode::Scalable])?;
         let negation = reader.choice(&[Negation::Absent, Negation::Strong])?;

@@ -113,6 +113,10 @@ async fn verify_finds_conclusions_that_do_not_follow_and_a_start_corrects_them()
     );
     assert!(fs::read(daemon.data()).unwrap() == bytes);
 
+    // This moves what the journals hold into the tables.
+    for data in [daemon.data(), other.data()] {
+        run(&["compact"], &data).unwrap();
+    }
     transplant("asserted", &other.data(), &daemon.data());
     let error = run(&["verify"], &daemon.data()).unwrap_err();
     assert!(error.contains("2 verdicts differ") && error.contains("(bird tweety)"), "{error}");

@@ -53,6 +53,19 @@ async fn a_number_is_retracted_in_any_spelling_after_a_restart() {
 }
 
 #[tokio::test]
+async fn a_priority_finds_a_file_whose_name_has_decomposed_accents() {
+    let mut daemon = Daemon::watching(&[]);
+    daemon.write_file("cafe\u{301}.spl", "(given a) (normally yes a b)");
+    daemon.launch();
+    let client = daemon.client().await;
+    for name in ["cafe\u{301}.spl", "caf\u{e9}.spl"] {
+        let text = format!("(normally no a (not b)) (prefer \"{name}#yes\" no)");
+        assert_eq!(client.put("t", &text).await.unwrap().warnings, []);
+        assert_eq!(client.conclusions().await, ["+D a", "+d b"]);
+    }
+}
+
+#[tokio::test]
 async fn a_new_spelling_is_stored_though_no_verdict_changes() {
     let daemon = Daemon::start(&[]);
     let client = daemon.client().await;

@@ -9,7 +9,12 @@ use crate::store::state::FORMAT_KEY;
 use crate::store::{Delta, FactList, Retention, Store, StoreError, file, restore, tables};
 use crate::theory::{Literal, Verdict};
 
-fn change_facts(store: &mut Store, facts: &[Literal], holds: bool, retention: Retention) {
+pub(super) fn change_facts(
+    store: &mut Store,
+    facts: &[Literal],
+    holds: bool,
+    retention: Retention,
+) {
     let (mut delta, places) = (Delta::default(), Vec::from_iter(0..facts.len()));
     let mut sorted = facts.to_vec();
     sorted.sort();
@@ -23,7 +28,7 @@ fn change_facts(store: &mut Store, facts: &[Literal], holds: bool, retention: Re
     commit(store, delta, retention);
 }
 
-fn facts(numbers: std::ops::Range<usize>) -> Vec<Literal> {
+pub(super) fn facts(numbers: std::ops::Range<usize>) -> Vec<Literal> {
     numbers
         .map(|number| format!("(p{} s{number} {number})", number / 10).parse().unwrap())
         .collect()
@@ -154,6 +159,7 @@ fn churn_of_ever_new_symbols_leaves_the_file_flat() {
     let (early, late) = (churn(2000..2100), churn(2100..2600));
     // The pages in use swing with the log's trimming, and redb grows a file in steps.
     assert!(late.0 <= early.0 + 3 && late.1 <= early.1 * 2, "{early:?} grew to {late:?}");
+    store.fold().unwrap();
     let snapshot = store.snapshot().unwrap();
     for table in [tables::ASSERTED, tables::CONCLUSIONS, tables::BY_ARGUMENT, tables::PREDICATES] {
         assert!(redb::ReadableTableMetadata::is_empty(&snapshot.table(table).unwrap()).unwrap());

@@ -2,6 +2,7 @@
 
 mod disk;
 mod files;
+mod journal;
 mod keys;
 mod tables;
 
@@ -12,7 +13,7 @@ use super::{Batch, Delta, Head, Retention, Store};
 use crate::theory::{Literal, Null, Number, Symbol, Term, Window};
 pub(crate) use disk::{Disk, Fault};
 
-pub(crate) const KEEP_ALL: Retention = Retention { revisions: u64::MAX, bytes: u64::MAX };
+pub(crate) const KEEP_ALL: Retention = Retention::UNLIMITED;
 
 /// Commits a delta as the next revision, and returns how many keys that wrote.
 fn commit(store: &mut Store, mut delta: Delta, retention: Retention) -> u64 {

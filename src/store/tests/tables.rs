@@ -9,10 +9,10 @@ use super::{Disk, KEEP_ALL, commit, is_spelled_like, pick, random_literal, rando
 use crate::store::{Delta, LogPosition, Retention, Snapshot, Store, VerdictChange, tables};
 use crate::theory::{Literal, Pattern, PatternTerm, Symbol, Term, Verdict};
 
-type Model = BTreeMap<Literal, Verdict>;
+pub(super) type Model = BTreeMap<Literal, Verdict>;
 
 /// Every match, fetched in pages of `page_size`.
-fn query(
+pub(super) fn query(
     snapshot: &Snapshot,
     pattern: Option<&Pattern>,
     page_size: usize,
@@ -28,7 +28,7 @@ fn query(
     }
 }
 
-fn pattern_like(random: &mut Rng, literal: &Literal) -> Pattern {
+pub(super) fn pattern_like(random: &mut Rng, literal: &Literal) -> Pattern {
     let argument = |term: &Term| match random.u8(..5) {
         0 => PatternTerm::Variable(Symbol::new("x")),
         1 | 2 => PatternTerm::Wildcard,
@@ -74,7 +74,7 @@ fn random_changes(
     changes.collect()
 }
 
-fn delta_of(changes: &[VerdictChange]) -> Delta {
+pub(super) fn delta_of(changes: &[VerdictChange]) -> Delta {
     let mut delta = Delta::default();
     changes.iter().for_each(|change| delta.record(&change.literal, change.before, change.after));
     delta
@@ -116,12 +116,12 @@ fn random_changes_leave_every_table_as_the_model_says() {
     }
 }
 
-fn triple(number: i64) -> Literal {
+pub(super) fn triple(number: i64) -> Literal {
     let arguments = [number, number * 7 % 5000, number * 13 % 5000].map(Term::integer).into();
     Literal { predicate: Symbol::new("p"), arguments, ..Literal::default() }
 }
 
-fn set_triples(
+pub(super) fn set_triples(
     store: &mut Store,
     numbers: impl Iterator<Item = i64>,
     holds: bool,
@@ -159,6 +159,7 @@ fn blocks_that_are_thinned_out_join() {
     for remainder in 1..50 {
         set_triples(&mut store, (remainder..10_000).step_by(50), false, KEEP_ALL);
     }
+    store.fold().unwrap();
     let snapshot = store.snapshot().unwrap();
     let blocks = snapshot.table(tables::CONCLUSIONS).unwrap().len().unwrap();
     assert_eq!(query(&snapshot, None, 1000).len(), 200);
@@ -168,7 +169,8 @@ fn blocks_that_are_thinned_out_join() {
 #[test]
 fn the_log_keeps_to_its_bounds_but_holds_the_latest_commit() {
     let mut store = Disk::formatted().open().unwrap();
-    let log = |store: &Store| {
+    let log = |store: &mut Store| {
+        store.fold().unwrap();
         let snapshot = store.snapshot().unwrap();
         let table = snapshot.table(tables::LOG).unwrap();
         let bytes = table.iter().unwrap().map(|entry| entry.unwrap().1.value().len() as u64).sum();
@@ -179,11 +181,11 @@ fn the_log_keeps_to_its_bounds_but_holds_the_latest_commit() {
     };
     for number in 0..100 {
         set_triples(&mut store, number..=number, true, Retention { revisions: 16, ..KEEP_ALL });
-        assert!((16.min(number as u64 + 1)..=18).contains(&log(&store).0));
+        assert!((16.min(number as u64 + 1)..=18).contains(&log(&mut store).0));
     }
     let tight = Retention { bytes: 100, ..KEEP_ALL };
     set_triples(&mut store, 100..10_000, true, tight);
-    assert!(matches!(log(&store), (1, 50_000..)));
+    assert!(matches!(log(&mut store), (1, 50_000..)));
     set_triples(&mut store, 0..1, false, tight);
-    assert!(matches!(log(&store), (1, ..=100)));
+    assert!(matches!(log(&mut store), (1, ..=100)));
 }
