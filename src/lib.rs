@@ -12,6 +12,7 @@ mod theory;
 pub use cli::run as run_command_line;
 pub use engine::{
     Budget, Change, Engine, Mode, Options, Refusal, RefusalKind, Statistics, Transaction, Work,
+    explain,
 };
 pub use syntax::{Negation, ParseOptions, parse};
 pub use theory::{

@@ -2,6 +2,7 @@
 
 mod client;
 mod engine_flags;
+mod explain;
 mod failure;
 mod ground;
 mod json;
@@ -32,6 +33,7 @@ enum Command {
     Offline(offline::Command),
     /// Print the ground rules of theory files, without a daemon
     Ground(ground::Arguments),
+    Explain(Box<explain::Arguments>),
     #[command(flatten)]
     Client(Box<client::Command>),
     /// Print a completion script for a shell
@@ -47,6 +49,7 @@ pub fn run() -> ExitCode {
         Command::Server(command) => command.run(),
         Command::Offline(command) => command.run(),
         Command::Ground(arguments) => arguments.run(),
+        Command::Explain(arguments) => arguments.run(),
         Command::Client(command) => command.run(),
         Command::Completions { shell } => print_completions(shell),
     };

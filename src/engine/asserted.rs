@@ -5,6 +5,7 @@ use hashbrown::HashMap;
 use super::ground::{Grounder, Relation};
 use super::solve::{ClauseId, ClauseKind, NodeId, Provenance};
 use super::sources::Spelled;
+use super::tuning::BATCH;
 use crate::theory::Literal;
 
 #[derive(Default)]
@@ -50,11 +51,14 @@ impl Asserted {
             }
         }
         let from = Provenance { kind: ClauseKind::Asserted, owner: 0, position: 0 };
-        for (index, literal) in assert.iter().enumerate() {
-            if !grounder.find(literal).is_some_and(|atom| self.0.contains_key(&atom)) {
-                let clause = grounder.add_fact(literal, from);
-                self.0.insert(grounder.graph.clauses[clause].head, clause);
-                outcome.newly_asserted.push(index);
+        for (start, batch) in (0..).step_by(BATCH).zip(assert.chunks(BATCH)) {
+            for (index, fact) in (start..).zip(grounder.encode_all(&Vec::from_iter(batch))) {
+                let known = grounder.catalog.find_atom(fact.0, &fact.1);
+                if !known.is_some_and(|atom| self.0.contains_key(&atom)) {
+                    let clause = grounder.add_fact(fact, from);
+                    self.0.insert(grounder.graph.clauses[clause].head, clause);
+                    outcome.newly_asserted.push(index);
+                }
             }
         }
         if self.0.len() * 8 + 64 < self.0.capacity() {

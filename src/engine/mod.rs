@@ -7,6 +7,7 @@ mod asserted;
 mod change;
 mod components;
 mod diff;
+pub mod explain;
 mod ground;
 mod id_table;
 mod ids;
@@ -18,6 +19,8 @@ mod priorities;
 mod reports;
 mod solve;
 mod sources;
+#[cfg(test)]
+mod tests;
 mod transaction;
 mod tuning;
 

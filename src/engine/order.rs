@@ -1,14 +1,18 @@
 //! Visits atoms in the order of their literals.
 //!
 //! Comparing terms is slow, so for many atoms the terms are ranked once and the atoms are sorted by
-//! their arguments' ranks, packed into one word.
+//! their arguments' ranks, packed into one word. Other threads sort and decode while the caller visits.
+
+use std::cmp::Ordering;
+use std::mem;
 
 use hashbrown::HashMap;
+use rayon::prelude::*;
 
 use super::ground::{Class, Grounder, Relation, Value};
 use super::ids::Id;
 use super::solve::{Node, NodeId};
-use super::tuning::BATCH;
+use super::tuning::{BATCH, DECODED_TOGETHER};
 use crate::theory::{Literal, Term};
 
 pub(super) fn visit(
@@ -17,77 +21,72 @@ pub(super) fn visit(
     mut visit: impl FnMut(&Literal, &Node),
 ) {
     // Ranking has a cost that grows with the whole database.
-    if atoms.len() * 32 < BATCH + grounder.dictionary.end() + grounder.catalog.predicates.end() {
-        return visit_by_comparing(grounder, &atoms, &mut visit);
+    let ranking_cost = (grounder.dictionary.end() + grounder.catalog.predicates.end()) / 32;
+    if atoms.len() < BATCH + ranking_cost {
+        let mut literals: Vec<_> =
+            atoms.iter().map(|&atom| (grounder.literal(atom), atom)).collect();
+        literals.sort_unstable();
+        return literals.iter().for_each(|(it, atom)| visit(it, &grounder.graph.nodes[*atom]));
     }
-    let ranks = Ranks::of_values_in(grounder, &atoms);
-    let (relations, atoms) = group_by_relation(grounder, atoms);
-    let mut rest = &atoms[..];
-    let mut literal = Literal::default();
-    for alike in
-        relations.chunk_by(|left, right| name_of(grounder, left.0) == name_of(grounder, right.0))
-    {
-        let count = alike.iter().map(|&(_, count)| count as usize).sum();
-        let atoms = rest.split_off(..count).unwrap_or_default();
-        match (alike, atoms) {
-            (&[(relation, _)], &[atom]) => {
-                grounder.decode_into(
-                    relation,
-                    grounder.catalog.values(atom, &grounder.graph),
-                    &mut literal,
-                );
-                visit(&literal, &grounder.graph.nodes[atom]);
-            }
-            (&[(relation, _)], _)
-                if grounder.catalog.predicate_of(relation).class == Class::Plain =>
-            {
-                visit_by_rank(grounder, relation, atoms, &ranks, &mut visit);
-            }
-            _ => visit_by_comparing(grounder, atoms, &mut visit),
+    let atoms = sorted(grounder, &atoms);
+    let (mut ready, mut next) = (Vec::new(), Vec::new());
+    for batch in atoms.chunks(DECODED_TOGETHER).chain([&[][..]]) {
+        rayon::in_place_scope(|scope| {
+            scope.spawn(|_| decode(grounder, batch, &mut next));
+            ready.iter().for_each(|(literal, node)| visit(literal, node));
+        });
+        mem::swap(&mut ready, &mut next);
+    }
+}
+
+fn decode(grounder: &Grounder, atoms: &[NodeId], decoded: &mut Vec<(Literal, Node)>) {
+    let Grounder { graph, catalog, .. } = grounder;
+    decoded.resize_with(atoms.len(), Default::default);
+    for (atoms, decoded) in atoms.chunks(BATCH).zip(decoded.chunks_mut(BATCH)) {
+        // Short loops let the processor wait for many cache misses at once.
+        atoms.iter().zip(&mut *decoded).for_each(|(&atom, (_, node))| *node = graph.nodes[atom]);
+        let rows: Vec<_> = atoms.iter().map(|&atom| catalog.values(atom, graph)).collect();
+        let values: Vec<_> = rows.iter().filter_map(|row| row.last().copied()).collect();
+        values.into_iter().for_each(|value| grounder.dictionary.touch(value));
+        for ((&atom, row), (literal, _)) in atoms.iter().zip(rows).zip(decoded) {
+            grounder.decode_into(Relation::of(atom, graph), row, literal);
         }
     }
 }
 
-fn visit_by_comparing(
-    grounder: &Grounder,
-    atoms: &[NodeId],
-    visit: &mut impl FnMut(&Literal, &Node),
-) {
-    let mut literals: Vec<_> = atoms.iter().map(|&atom| (grounder.literal(atom), atom)).collect();
-    literals.sort_unstable();
-    literals.iter().for_each(|(literal, atom)| visit(literal, &grounder.graph.nodes[*atom]));
+fn sorted(grounder: &Grounder, atoms: &[NodeId]) -> Vec<NodeId> {
+    let (ranks, (relations, mut grouped)) =
+        rayon::join(|| Ranks::of_values_in(grounder, atoms), || group_by_relation(grounder, atoms));
+    let mut rest = &mut grouped[..];
+    let are_alike = |left: &(Relation, u32), right: &(Relation, u32)| {
+        name_of(grounder, left.0) == name_of(grounder, right.0)
+    };
+    for alike in relations.chunk_by(are_alike) {
+        let count = alike.iter().map(|&(_, count)| count as usize).sum();
+        match (alike, rest.split_off_mut(..count).unwrap_or_default()) {
+            (_, [_]) => {}
+            (&[(relation, _)], atoms)
+                if grounder.catalog.predicate_of(relation).class == Class::Plain =>
+            {
+                sort_by_rank(grounder, relation, atoms, &ranks);
+            }
+            (_, atoms) => atoms.sort_by_cached_key(|&atom| grounder.literal(atom)),
+        }
+    }
+    grouped
 }
 
-fn visit_by_rank(
-    grounder: &Grounder,
-    relation: Relation,
-    atoms: &[NodeId],
-    ranks: &Ranks,
-    visit: &mut impl FnMut(&Literal, &Node),
-) {
+fn sort_by_rank(grounder: &Grounder, relation: Relation, atoms: &mut [NodeId], ranks: &Ranks) {
     let values = |atom| grounder.catalog.values(atom, &grounder.graph);
     let width = grounder.catalog.predicate_of(relation).arity();
     let packed = width.min((u64::BITS / ranks.bits) as usize);
     let pack = |key: u64, &value: &Value| key << ranks.bits | u64::from(ranks.of(value));
-    let mut keyed: Vec<_> =
-        atoms.iter().map(|&it| (values(it)[..packed].iter().fold(0, pack), it)).collect();
-    keyed.sort_unstable_by_key(|&(key, _)| key);
     let others = |atom| values(atom)[packed..].iter().map(|&value| ranks.of(value));
-    for tied in keyed.chunk_by_mut(|left, right| left.0 == right.0) {
-        tied.sort_unstable_by(|left, right| others(left.1).cmp(others(right.1)));
-    }
-    let (mut literal, mut nodes, mut rows) = (Literal::default(), Vec::new(), Vec::new());
-    for batch in keyed.chunks(BATCH) {
-        // Gathering first lets the processor wait for many cache misses at once.
-        nodes.clear();
-        nodes.extend(batch.iter().map(|&(_, atom)| grounder.graph.nodes[atom]));
-        rows.clear();
-        batch.iter().for_each(|&(_, atom)| rows.extend(values(atom).iter().copied()));
-        for (node, row) in nodes.iter().zip(rows.chunks(width)) {
-            grounder.decode_into(relation, row, &mut literal);
-            visit(&literal, node);
-        }
-    }
+    sort_in_two_passes(
+        atoms,
+        |atom| values(atom)[..packed].iter().fold(0, pack),
+        |left, right| others(left).cmp(others(right)),
+    );
 }
 
 fn name_of(grounder: &Grounder, relation: Relation) -> (&str, usize, bool) {
@@ -102,25 +101,23 @@ fn prefix(text: &str) -> u64 {
     u64::from_be_bytes(bytes)
 }
 
-/// Sorts by a cheap key that agrees with the true one, and then each run of ties by the true one.
-fn sort_in_two_passes<T: Copy, K: Ord>(
+/// Sorts by a cheap key that agrees with the true order, and then each run of ties by that order.
+fn sort_in_two_passes<T: Copy + Send + Sync>(
     items: &mut [T],
-    rough: impl Fn(T) -> u64,
-    exact: impl Fn(T) -> K,
+    rough: impl Fn(T) -> u64 + Sync,
+    compare: impl Fn(T, T) -> Ordering,
 ) {
-    let mut keyed: Vec<_> = items.iter().map(|&item| (rough(item), item)).collect();
-    keyed.sort_unstable_by_key(|&(key, _)| key);
+    let keyed = items.par_iter().with_min_len(DECODED_TOGETHER).map(|&item| (rough(item), item));
+    let mut keyed: Vec<_> = keyed.collect();
+    keyed.par_sort_unstable_by_key(|&(key, _)| key);
     for tied in keyed.chunk_by_mut(|left, right| left.0 == right.0) {
-        tied.sort_unstable_by_key(|&(_, item)| exact(item));
+        tied.sort_unstable_by(|left, right| compare(left.1, right.1));
     }
     items.iter_mut().zip(keyed).for_each(|(item, (_, sorted))| *item = sorted);
 }
 
 /// The relations in order with their numbers of atoms, and the atoms in that order.
-fn group_by_relation(
-    grounder: &Grounder,
-    atoms: Vec<NodeId>,
-) -> (Vec<(Relation, u32)>, Vec<NodeId>) {
+fn group_by_relation(grounder: &Grounder, atoms: &[NodeId]) -> (Vec<(Relation, u32)>, Vec<NodeId>) {
     let relation = |atom| Relation::of(atom, &grounder.graph).index();
     let mut places = vec![0_u32; grounder.catalog.predicates.end() * 2];
     atoms.iter().for_each(|&atom| places[relation(atom)] += 1);
@@ -128,14 +125,18 @@ fn group_by_relation(
     let mut relations: Vec<_> =
         counted.map(|(index, &count)| (Relation::from_index(index), count)).collect();
     let name = |(relation, _)| name_of(grounder, relation);
-    sort_in_two_passes(&mut relations, |it| prefix(name(it).0), name);
+    sort_in_two_passes(
+        &mut relations,
+        |it| prefix(name(it).0),
+        |left, right| name(left).cmp(&name(right)),
+    );
     let mut start = 0;
     for &(relation, count) in &relations {
         places[relation.index()] = start;
         start += count;
     }
-    let mut grouped = atoms.clone();
-    for atom in atoms {
+    let mut grouped = atoms.to_vec();
+    for &atom in atoms {
         let place = &mut places[relation(atom)];
         grouped[*place as usize] = atom;
         *place += 1;
@@ -157,14 +158,14 @@ impl Ranks {
             Self { interned: vec![0; grounder.dictionary.end()], inline: HashMap::new(), bits: 0 };
         let all = atoms.iter().flat_map(|&atom| grounder.catalog.values(atom, &grounder.graph));
         let mut distinct: Vec<Value> =
-            all.copied().filter(|&it| std::mem::replace(ranks.entry(it), 1) == 0).collect();
+            all.copied().filter(|&it| mem::replace(ranks.entry(it), 1) == 0).collect();
         let term = |value| grounder.dictionary.term(value);
         let rough = |value: Value| match term(value).as_ref() {
             Term::Number(number) => number.rough_order() >> 2,
             Term::Symbol(symbol) => 1 << 62 | prefix(symbol) >> 2,
             Term::Null(_) => u64::MAX,
         };
-        sort_in_two_passes(&mut distinct, rough, term);
+        sort_in_two_passes(&mut distinct, rough, |left, right| term(left).cmp(&term(right)));
         (1..).zip(&distinct).for_each(|(rank, &value)| *ranks.entry(value) = rank);
         ranks.bits = (distinct.len() | 1).ilog2() + 1;
         ranks

@@ -48,7 +48,14 @@ impl Sources {
     pub fn candidates(&self, reference: &LabelReference) -> Vec<RuleId> {
         let labelled = |source: &Source| source.labelled(&reference.label);
         match &reference.source {
-            Some(name) => self.named(name).and_then(labelled).into_iter().collect(),
+            Some(name) => match self.named(name) {
+                Some(source) => labelled(source).into_iter().collect(),
+                // A reference is normalised, and a file's name may not be.
+                None => {
+                    let alike = self.by_name.iter().filter(|(it, _)| Symbol::new(it) == **name);
+                    alike.filter_map(|(_, &id)| labelled(&self.all[id])).collect()
+                }
+            },
             None => self.by_name.values().filter_map(|&id| labelled(&self.all[id])).collect(),
         }
     }

@@ -11,6 +11,7 @@ use super::ground::{Grounder, RuleId};
 use super::ids::{Id, Pool, entry, id};
 use super::priorities::Resolution;
 use super::solve::{ClauseId, ClauseKind, Provenance};
+use super::tuning::BATCH;
 use crate::theory::{Atom, Literal, Premise, Rule, Theory};
 
 id! {
@@ -123,15 +124,21 @@ impl Sources {
         self.statements_changed += diff.dropped.len() as u64;
         diff.dropped.iter().for_each(|&index| grounder.remove_fact(old.facts[index as usize]));
         let mut clauses = Vec::with_capacity(new.facts.len());
-        for ((position, fact), kept) in (0..).zip(&new.facts).zip(diff.kept) {
-            let clause = kept.map(|index| old.facts[index as usize]).unwrap_or_else(|| {
-                self.statements_changed += 1;
-                let from =
-                    Provenance { kind: ClauseKind::Given, owner: id.index() as u32, position };
-                grounder.add_fact(&fact.literal, from)
-            });
-            grounder.graph.clauses[clause].position = position;
-            clauses.push(clause);
+        for (facts, kept) in new.facts.chunks(BATCH).zip(diff.kept.chunks(BATCH)) {
+            let added = facts.iter().zip(kept).filter(|(_, kept)| kept.is_none());
+            let added: Vec<_> = added.map(|(fact, _)| &fact.literal).collect();
+            self.statements_changed += added.len() as u64;
+            let mut added = grounder.encode_all(&added).into_iter();
+            for kept in kept {
+                let (owner, position) = (id.index() as u32, clauses.len() as u32);
+                if let Some(clause) = kept.map(|index| old.facts[index as usize]) {
+                    grounder.graph.clauses[clause].position = position;
+                    clauses.push(clause);
+                } else {
+                    let from = Provenance { kind: ClauseKind::Given, owner, position };
+                    clauses.extend(added.next().map(|fact| grounder.add_fact(fact, from)));
+                }
+            }
         }
         clauses
     }

@@ -41,3 +41,9 @@ pub(super) const WORTH_WARMING: usize = 8;
 
 /// So many new suspects are sorted at once instead of going through a heap.
 pub(super) const WORTH_SORTING: usize = 256;
+
+/// Literals that are handed from the thread that decodes them to the one that visits them.
+pub(super) const DECODED_TOGETHER: usize = 1 << 12;
+
+/// New literals are ordered by their join key if they and the table that they probe are this many.
+pub(super) const WORTH_CLUSTERING: usize = 1 << 14;

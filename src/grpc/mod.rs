@@ -4,6 +4,7 @@ pub(crate) mod access;
 pub(crate) mod client;
 mod connections;
 mod convert;
+mod explanation;
 mod health;
 mod literals;
 mod message_limit;

@@ -6,7 +6,9 @@ mod report;
 mod spl;
 
 pub(crate) use decode::decode;
-pub(crate) use spl::{Label, check_fact, premise_text, rule_text, write_literal};
+pub(crate) use spl::{
+    Label, check_fact, expression_text, head_text, premise_text, rule_text, write_literal,
+};
 
 use crate::theory::{Diagnostic, Theory};
 

@@ -55,7 +55,7 @@ impl Snapshot {
         Self { conclusions, statistics: engine.statistics() }
     }
 
-    fn must_equal(&self, other: &Self, context: &str) -> Check {
+    pub fn must_equal(&self, other: &Self, context: &str) -> Check {
         let lines = |snapshot: &Self| -> Vec<_> {
             let all = snapshot.conclusions.iter();
             all.map(|(literal, verdict)| format!("{verdict:?} {literal}")).collect()

@@ -3,6 +3,7 @@
 //! `CETERIS_TEST_SCALE=50` tries fifty times as many seeds, and `CETERIS_TEST_SEED=7` only that one.
 
 mod harness;
+mod large;
 mod oracle;
 mod properties;
 mod reported_faults;

@@ -21,6 +21,8 @@ mod theories;
 mod watch;
 mod what_if;
 
+pub(super) use connection::ConnectionFlags;
+
 use super::Outcome;
 
 #[derive(clap::Subcommand)]

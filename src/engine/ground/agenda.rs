@@ -8,7 +8,10 @@ use crate::engine::solve::NodeId;
 #[derive(Default)]
 pub(super) struct Stage {
     pub templates: VecDeque<RuleId>,
-    pub atoms: VecDeque<NodeId>,
+    /// The atoms being published now.
+    pub wave: VecDeque<NodeId>,
+    /// Those that surfaced meanwhile. Going breadth first keeps derivations short.
+    pub next_wave: Vec<NodeId>,
 }
 
 /// Entries may be out of date, so whoever takes one checks that it still applies.
@@ -32,7 +35,8 @@ impl Agenda {
     pub fn lowest(&mut self) -> Option<u32> {
         loop {
             let stage = self.stages.first_entry()?;
-            if !stage.get().templates.is_empty() || !stage.get().atoms.is_empty() {
+            let Stage { templates, wave, next_wave } = stage.get();
+            if templates.len() + wave.len() + next_wave.len() > 0 {
                 return Some(*stage.key());
             }
             stage.remove();

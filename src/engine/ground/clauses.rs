@@ -3,17 +3,17 @@
 use std::mem;
 
 use super::join::{Mark, Matches};
+use super::literals::Encoded;
 use super::rules::Form;
 use super::template::Item;
 use super::{Grounder, Relation, RuleId, Value};
 use crate::engine::ids::{Id, push};
 use crate::engine::solve::{ClauseId, ClauseKind, Flags, Level, Need, NodeId, Provenance, Test};
 use crate::engine::tuning::BATCH;
-use crate::theory::{Literal, RuleKind};
+use crate::theory::RuleKind;
 
 impl Grounder {
-    pub fn add_fact(&mut self, literal: &Literal, from: Provenance) -> ClauseId {
-        let (relation, values) = self.encode_literal(literal);
+    pub fn add_fact(&mut self, (relation, values): Encoded, from: Provenance) -> ClauseId {
         let atom = self.catalog.intern_atom(relation, &values, &mut self.graph);
         self.contests.open_if_needed(atom, false, &mut self.catalog, &mut self.graph);
         let is_odd = self.spell(atom, &values);

@@ -5,6 +5,7 @@
 
 use smallvec::SmallVec;
 
+use super::literals::Encoded;
 use super::rules::Form;
 use super::template::{self, Formula, Giver, Item, Register, Template, assign_givers};
 use super::{Class, Grounder, Relation, RuleId, Value};
@@ -101,7 +102,7 @@ impl Grounder {
         Relation::new(predicate, atom.negated)
     }
 
-    fn encode(&mut self, atom: &Atom) -> (Relation, SmallVec<[Value; 4]>) {
+    fn encode(&mut self, atom: &Atom) -> Encoded {
         (self.relation(atom), constants(atom).map(|term| self.dictionary.intern(term)).collect())
     }
 

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::hash::BuildHasher;
+use std::hint::black_box;
 
 use foldhash::fast::RandomState;
 use hashbrown::HashMap;
@@ -120,6 +121,21 @@ impl Dictionary {
         id.map(|id| Value::of_interned(id, term)).ok_or(hash)
     }
 
+    /// Reads the memory that interning these terms will need.
+    pub fn warm_up<'a>(&self, terms: impl Iterator<Item = &'a Term>) {
+        let symbols = terms.filter(|term| matches!(term, Term::Symbol(_)));
+        let hashes: Vec<_> = symbols.map(|term| self.hasher.hash_one(term) as u32).collect();
+        black_box(hashes.iter().fold(0, |sum, &hash| sum ^ self.lookup.touch(hash)));
+        let ids: Vec<_> =
+            hashes.iter().filter_map(|&hash| self.lookup.find(hash, |_| true)).collect();
+        black_box(ids.into_iter().filter(|&id| self.terms[id].is_some()).count());
+    }
+
+    /// Reads the memory of an interned term.
+    pub fn touch(&self, value: Value) {
+        black_box(value.interned().map(|id| self.terms[id].is_some()));
+    }
+
     pub fn number(&self, value: Value) -> Option<Number> {
         let spelling = value.0 >> SPELLING_SHIFT;
         let magnitude = match value.interned().map(|id| &self.terms[id]) {
@@ -127,8 +143,13 @@ impl Dictionary {
             Some(_) => return None,
             None if spelling == 0 => return Some(Number::Integer(value.digits())),
             None => {
-                let scale = (value.key() >> DIGIT_BITS) as i32;
-                Magnitude::new(value.digits().into(), -scale)
+                let least = (value.key() >> DIGIT_BITS) as u32;
+                if spelling != FLOAT {
+                    let scale = spelling as u32 - 1;
+                    let digits = i128::from(value.digits()) * 10_i128.pow(scale - least);
+                    return Some(Number::Decimal(Decimal::from_i128_with_scale(digits, scale)));
+                }
+                Magnitude::new(value.digits().into(), -(least as i32))
             }
         };
         match spelling {

@@ -5,7 +5,11 @@ use smallvec::SmallVec;
 use super::catalog::Class;
 use super::{Grounder, Relation, Value};
 use crate::engine::solve::NodeId;
+use crate::engine::tuning::WORTH_WARMING;
 use crate::theory::{Literal, Term, Window};
+
+/// A literal's relation and columns.
+pub(in crate::engine) type Encoded = (Relation, SmallVec<[Value; 4]>);
 
 fn bounds(literal: &Literal) -> impl Iterator<Item = Term> {
     literal
@@ -16,7 +20,17 @@ fn bounds(literal: &Literal) -> impl Iterator<Item = Term> {
 }
 
 impl Grounder {
-    pub(super) fn encode_literal(&mut self, literal: &Literal) -> (Relation, SmallVec<[Value; 4]>) {
+    /// Interns a batch of literals that are about to be added as facts.
+    pub fn encode_all(&mut self, literals: &[&Literal]) -> Vec<Encoded> {
+        if literals.len() >= WORTH_WARMING {
+            self.dictionary.warm_up(literals.iter().flat_map(|literal| &literal.arguments));
+        }
+        let encoded: Vec<_> = literals.iter().map(|literal| self.encode_literal(literal)).collect();
+        self.warm_up(&[], encoded.iter().map(|(relation, values)| (*relation, &values[..])));
+        encoded
+    }
+
+    fn encode_literal(&mut self, literal: &Literal) -> Encoded {
         let Literal { predicate, arguments, negated, window } = literal;
         let predicate = self.catalog.intern(predicate, arguments.len(), window.is_some());
         let mut values: SmallVec<_> =

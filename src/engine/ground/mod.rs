@@ -11,6 +11,7 @@ mod contests;
 mod dictionary;
 mod join;
 mod literals;
+mod lookup;
 mod meter;
 mod nulls;
 mod plan;

@@ -4,6 +4,7 @@
 //! finds the instances that it completes. An instance exists exactly while all its positive premises
 //! are published.
 
+use std::collections::VecDeque;
 use std::mem;
 
 use smallvec::SmallVec;
@@ -83,7 +84,7 @@ impl Grounder {
         }
         self.propagate();
         while quota > 0 && self.agenda.lowest() == Some(stratum) {
-            let mut atoms = mem::take(&mut self.agenda.stage(stratum).atoms);
+            let mut atoms = self.take_wave(stratum);
             let mut outcome = Ok(());
             for _ in 0..quota.min(BATCH) {
                 let Some(&atom) = atoms.front().filter(|_| self.matches.rules.len() < BATCH) else {
@@ -96,12 +97,22 @@ impl Grounder {
                 atoms.pop_front();
                 quota -= 1;
             }
-            self.agenda.stage(stratum).atoms = atoms;
+            self.agenda.stage(stratum).wave = atoms;
             self.add_matches();
             self.propagate();
             outcome?;
         }
         Ok(quota)
+    }
+
+    fn take_wave(&mut self, stratum: u32) -> VecDeque<NodeId> {
+        let stage = self.agenda.stage(stratum);
+        if !stage.wave.is_empty() {
+            return mem::take(&mut stage.wave);
+        }
+        let mut wave = mem::replace(&mut stage.next_wave, mem::take(&mut stage.wave).into());
+        self.cluster(&mut wave);
+        wave.into()
     }
 
     /// Runs joins, and forgets what they found if they are stopped.
@@ -233,7 +244,7 @@ impl Grounder {
             let atom = self.graph.twin(beacon);
             let relation = Relation::of(atom, &self.graph);
             if self.catalog.table(relation).is_some() {
-                self.agenda.stage(self.catalog.stratum(relation)).atoms.push_back(atom);
+                self.agenda.stage(self.catalog.stratum(relation)).next_wave.push(atom);
             } else {
                 // No join follows a proposition without a table.
                 self.graph.nodes[atom].flags.insert(Flags::PUBLISHED);

@@ -27,7 +27,8 @@ impl Catalog {
     /// A projection hides no more than its premise does, so a rule has the same instances with one
     /// as without.
     pub(super) fn is_outer(&self, premise: Relation, head: Relation) -> bool {
-        self.stratum(premise) < self.stratum(head) && self.predicate_of(head).class != Class::Projection
+        self.stratum(premise) < self.stratum(head)
+            && self.predicate_of(head).class != Class::Projection
     }
 
     /// The highest stratum among the premises on other predicates than the head's.

@@ -23,6 +23,10 @@ pub(super) struct Triggers {
 }
 
 impl Triggers {
+    pub fn first(&self) -> Option<Trigger> {
+        self.general.first().copied()
+    }
+
     pub fn insert(&mut self, constant: Option<(usize, Value)>, trigger: Trigger) {
         match constant {
             None => self.general.push(trigger),

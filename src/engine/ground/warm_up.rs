@@ -1,13 +1,15 @@
-//! Pulls into the cache what a batch of instances is about to touch.
+//! Arranges large batches of work around the cache.
 //!
 //! Adding one instance is a chain of dependent cache misses. Short loops that take one link of each
-//! chain at a time let the processor wait for dozens at once. Nothing here has any other effect.
+//! chain at a time let the processor wait for dozens at once. Nothing here changes a verdict.
 
 use std::hint::black_box;
 
+use rayon::prelude::*;
+
 use super::{Grounder, Relation, Value};
 use crate::engine::solve::NodeId;
-use crate::engine::tuning::WORTH_WARMING;
+use crate::engine::tuning::{WORTH_CLUSTERING, WORTH_WARMING};
 
 impl Grounder {
     /// `premises` will each get a use, and `atoms` will be looked up.
@@ -32,5 +34,32 @@ impl Grounder {
             .collect();
         let known: Vec<_> = rows.iter().filter_map(|(table, row)| table.touch_row(*row)).collect();
         self.graph.warm_up(premises, &known);
+    }
+
+    /// Orders new literals by the column that they are joined on, so that neighbours probe the same
+    /// rows of a large table.
+    pub(super) fn cluster(&self, wave: &mut [NodeId]) {
+        let relation_of = |&atom: &NodeId| Relation::of(atom, &self.graph);
+        let Some(relation) = wave.get(WORTH_CLUSTERING).map(relation_of) else { return };
+        let Some(column) = self.join_column(relation) else { return };
+        let key = |atom: &NodeId| match relation_of(atom) == relation {
+            true => self.catalog.values(*atom, &self.graph)[column].key() as u32,
+            false => 0,
+        };
+        let mut keyed: Vec<_> = wave.par_iter().map(|atom| (key(atom), *atom)).collect();
+        keyed.par_sort_by_key(|&(key, _)| key);
+        wave.iter_mut().zip(keyed).for_each(|(atom, (_, sorted))| *atom = sorted);
+    }
+
+    /// A column that the relation's first rule shares with a premise on a large table.
+    fn join_column(&self, relation: Relation) -> Option<usize> {
+        let trigger = self.catalog.table(relation)?.triggers.first()?;
+        let template = self.rules[trigger.rule].template()?;
+        let is_large =
+            |it| self.catalog.table(it).is_some_and(|it| it.published > WORTH_CLUSTERING);
+        let mut others = template.joined().filter(|&(item, _)| item != trigger.item);
+        let (_, other) = others.find(|(_, atom)| is_large(atom.relation))?;
+        let own = &template.items[trigger.item as usize].joined()?.columns;
+        own.iter().position(|register| other.columns.contains(register))
     }
 }

@@ -176,7 +176,15 @@ impl Graph {
         (record.head, record.next, record.previous) = (head, next, previous);
         self.clauses[previous].next = clause;
         self.clauses[next].previous = clause;
-        self.queues.clauses.push(clause);
+        // Facts have no premises, and a join finds an instance only after its premises.
+        let may_be_early =
+            matches!(self.clauses[clause].kind, ClauseKind::Ground | ClauseKind::Gate);
+        if may_be_early && next == clause {
+            self.nodes[head].flags.insert(Flags::FRESH);
+            self.queues.fresh.push(head);
+        } else if !self.nodes[head].is(Flags::FRESH) {
+            self.queues.clauses.push(clause);
+        }
     }
 
     fn detach(&mut self, clause: ClauseId) {

@@ -71,6 +71,8 @@ bitflags::bitflags! {
         const TOUCHED = 1 << 11;
         const SUSPECT = 1 << 12;
         const FALLEN = 1 << 13;
+        /// None of its clauses has been read yet.
+        const FRESH = 1 << 14;
     }
 }
 

@@ -7,7 +7,7 @@ use std::mem;
 use super::node::Rank;
 use super::reading::Reading;
 use super::suspects::Suspects;
-use super::{ClauseId, ClauseKind, Flags, Graph, Level, NodeId};
+use super::{ClauseId, ClauseKind, Flags, Graph, Level, NodeId, Test};
 use crate::engine::ids::{Id, push, recycle};
 use crate::engine::tuning::{RANK_GAP, RANK_SEARCH_STEPS, SPARE_IDS};
 
@@ -16,6 +16,8 @@ use crate::engine::tuning::{RANK_GAP, RANK_SEARCH_STEPS, SPARE_IDS};
 pub(super) struct Queues {
     /// New or altered clauses.
     pub clauses: Vec<ClauseId>,
+    /// Nodes whose clauses are all new.
+    pub fresh: Vec<NodeId>,
     /// Nodes whose uses have not seen their level yet.
     changed: VecDeque<NodeId>,
     /// Nodes whose support failed.
@@ -29,6 +31,7 @@ pub(super) struct Queues {
 impl Queues {
     pub fn trim(&mut self) {
         recycle(&mut self.clauses);
+        recycle(&mut self.fresh);
         self.changed.shrink_to(SPARE_IDS);
         self.suspects.trim();
         self.fallen.shrink_to(SPARE_IDS);
@@ -63,12 +66,39 @@ impl Graph {
             }
         }
         self.queues.clauses = clauses;
+        if !self.queues.fresh.is_empty() {
+            self.review_fresh_nodes();
+        }
         while let Some(node) = self.queues.changed.pop_front() {
             let mut next = self.nodes[node].first_use;
             while let Some(slot) = next {
                 let slot = self.slots.all[slot.index()];
                 self.review(slot.clause());
                 next = slot.next;
+            }
+        }
+    }
+
+    /// Reads the clauses of a node after those of its premises. Any order is right, but in this one
+    /// an acyclic theory rises straight to its model, with nothing to take back.
+    fn review_fresh_nodes(&mut self) {
+        let (mut stack, mut clauses) = (Vec::new(), Vec::new());
+        for root in mem::take(&mut self.queues.fresh) {
+            stack.push((root, false));
+            while let Some((node, premises_done)) = stack.pop() {
+                if premises_done {
+                    clauses.extend(self.clauses_of(node));
+                    clauses.drain(..).for_each(|clause| self.review(clause));
+                } else if self.nodes[node].is(Flags::FRESH) {
+                    self.nodes[node].flags.remove(Flags::FRESH);
+                    stack.push((node, true));
+                    let needs = self.clauses_of(node).flat_map(|clause| self.needs(clause));
+                    // Each side of a contest tests that the other is not definite, which is no real loop.
+                    let awaited = needs.filter(|it| {
+                        it.test != Test::NotDefinite && self.nodes[it.node].is(Flags::FRESH)
+                    });
+                    stack.extend(awaited.map(|need| (need.node, false)));
+                }
             }
         }
     }

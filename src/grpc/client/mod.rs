@@ -2,6 +2,7 @@
 
 mod connect;
 mod error;
+mod explain;
 mod reads;
 mod replies;
 mod watch;

@@ -87,7 +87,7 @@ pub(super) fn each<T, U>(items: Vec<T>, read: impl Fn(T) -> Reply<U>) -> Reply<V
     items.into_iter().map(read).collect()
 }
 
-fn required<T>(field: Option<T>) -> Reply<T> {
+pub(super) fn required<T>(field: Option<T>) -> Reply<T> {
     field.ok_or_else(|| ClientError::malformed_reply("a field is missing"))
 }
 
@@ -95,20 +95,20 @@ fn diagnostics(list: Vec<proto::Diagnostic>) -> Vec<Diagnostic> {
     list.into_iter().map(Diagnostic::from).collect()
 }
 
-fn literal(literal: Option<proto::Literal>) -> Reply<Literal> {
+pub(super) fn literal(literal: Option<proto::Literal>) -> Reply<Literal> {
     // Without the text, which would only be compared with the fields.
     let fields = proto::Literal { text: String::new(), ..required(literal)? };
     literals::ground(&fields).map_err(ClientError::malformed_reply)
 }
 
-fn term(term: Option<proto::Term>) -> Reply<Term> {
+pub(super) fn term(term: Option<proto::Term>) -> Reply<Term> {
     match literals::argument(&required(term)?).map_err(ClientError::malformed_reply)? {
         PatternTerm::Given(term) => Ok(term),
         _ => Err(ClientError::malformed_reply("a variable has no value")),
     }
 }
 
-fn verdict(verdict: proto::Verdict) -> Reply<Verdict> {
+pub(super) fn verdict(verdict: proto::Verdict) -> Reply<Verdict> {
     required(match verdict {
         proto::Verdict::Definite => Some(Verdict::Definite),
         proto::Verdict::Defeasible => Some(Verdict::Defeasible),

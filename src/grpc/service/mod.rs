@@ -1,5 +1,6 @@
 //! The `Reasoner` service. Each RPC checks its request, asks the daemon, and builds its reply.
 
+mod explain;
 mod listings;
 mod reads;
 mod streams;
@@ -122,6 +123,13 @@ impl Reasoner for Service {
         request: Request<proto::WhatIfRequest>,
     ) -> Reply<proto::WhatIfResponse> {
         Ok(Response::new(self.try_out(request.into_inner()).await?))
+    }
+
+    async fn explain(
+        &self,
+        request: Request<proto::ExplainRequest>,
+    ) -> Reply<proto::ExplainResponse> {
+        Ok(Response::new(self.explanation(request.into_inner()).await?))
     }
 
     async fn list_theories(

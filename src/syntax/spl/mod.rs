@@ -20,7 +20,7 @@ mod vocabulary;
 use super::report;
 
 pub(super) use print::write_quoted;
-pub(crate) use print::{Label, premise_text, rule_text, write_literal};
+pub(crate) use print::{Label, expression_text, head_text, premise_text, rule_text, write_literal};
 pub(super) use rule::MOST_PREMISES;
 pub(crate) use single::check_fact;
 pub(super) use statement::parse;

@@ -22,6 +22,16 @@ pub(crate) fn premise_text(premise: &Premise, variables: &[String]) -> String {
     InRule(premise, variables).to_string()
 }
 
+/// An argument or an operand in SPL, with `variables` as in [`premise_text`].
+pub(crate) fn expression_text(expression: &Expression, variables: &[String]) -> String {
+    InRule(expression, variables).to_string()
+}
+
+/// A head in SPL, with `variables` as in [`premise_text`].
+pub(crate) fn head_text(head: &Atom, variables: &[String]) -> String {
+    InRule(head, variables).to_string()
+}
+
 /// A whole rule in SPL under `label`, with `variables` as in [`premise_text`].
 pub(crate) fn rule_text(rule: &Rule, label: &str, variables: &[String]) -> String {
     InRule(&(rule, label), variables).to_string()
@@ -148,7 +158,14 @@ impl Display for Number {
                 let has_room = self.magnitude().as_decimal(1).is_some();
                 write!(out, "{value}.{}", if has_room { "0" } else { "" })
             }
-            Self::Decimal(value) => write!(out, "{value}"),
+            Self::Decimal(value) => match (u64::try_from(value.mantissa()), value.scale()) {
+                // Several times faster than the 96-bit division that `Decimal` prints with.
+                (Ok(digits), scale @ 1..=18) => {
+                    let (unit, width) = (10_u64.pow(scale), scale as usize);
+                    write!(out, "{}.{:0width$}", digits / unit, digits % unit)
+                }
+                _ => write!(out, "{value}"),
+            },
         }
     }
 }
@@ -199,6 +216,12 @@ impl InRule<'_, Atom> {
         let window = atom.windowed.then_some(bounds);
         Shape { predicate: &atom.predicate, arguments, window, not, tilde }
             .write(out, |out, column| InRule(column, variables).fmt(out))
+    }
+}
+
+impl Display for InRule<'_, Atom> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        self.write(out, false)
     }
 }
 

@@ -1,0 +1,87 @@
+//! `ceteris explain`, against a daemon or on files.
+
+mod dot;
+mod json;
+mod question;
+mod tree;
+mod words;
+
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use super::Outcome;
+use super::client::ConnectionFlags;
+use super::engine_flags::EngineFlags;
+use super::offline::{Constraints, Inputs};
+use crate::engine::explain::Options;
+use question::Question;
+
+/// With no reply to fit in, the size only has to stay within memory.
+const BYTES_PER_LITERAL: usize = 4096;
+const WORK_PER_LITERAL: u64 = 4096;
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    /// A tree for people
+    Text,
+    /// One JSON object
+    Json,
+    /// A graph for Graphviz
+    Dot,
+}
+
+/// Say why a literal is proved, or why not
+///
+/// Asks a daemon, or reads the files if there are any. The reasoning flags apply only to files, and
+/// the connection flags only to a daemon.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  ceteris explain '(flies pingu)'
+  ceteris explain '(flies pingu)' birds.spl --format dot | dot -Tpng -o why.png")]
+pub(super) struct Arguments {
+    /// A ground literal in SPL, or a Datalog atom such as 'edge(a,b)'
+    literal: String,
+    /// Theory files (.spl, .vada, .lp), folders of them, or - for SPL on standard input
+    #[arg(value_name = "FILE", value_hint = clap::ValueHint::AnyPath)]
+    files: Vec<PathBuf>,
+    /// Show every fact and rule instance that supports the literal, not only one
+    #[arg(long)]
+    all_supports: bool,
+    /// Explain at most this many literals, the nearest first
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..),
+          default_value_t = Options::default().max_literals as u32)]
+    max_literals: u32,
+    /// How to print the explanation
+    #[arg(long, env = "CETERIS_FORMAT", default_value = "text")]
+    format: Format,
+    #[command(flatten)]
+    flags: EngineFlags,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Arguments {
+    pub fn run(self) -> Outcome {
+        let question = Question::read(&self.literal)?;
+        let (all_supports, max_literals) = (self.all_supports, self.max_literals as usize);
+        let mut options = Options { all_supports, max_literals, ..Options::default() };
+        let (revision, explanation) = if self.files.is_empty() {
+            let reply = self.connection.connect()?.explain(&question.literal, options)?;
+            (Some(reply.0), reply.1)
+        } else {
+            // Whoever has violated a constraint wants to know how.
+            let inputs = Inputs { files: self.files, flags: self.flags };
+            let loaded = inputs.load(Constraints::Ignore)?;
+            options.max_bytes += max_literals * BYTES_PER_LITERAL;
+            options.max_work += max_literals as u64 * WORK_PER_LITERAL;
+            (None, loaded.engine.explain(&question.about(&loaded), options))
+        };
+        let mut out = BufWriter::new(io::stdout().lock());
+        match self.format {
+            Format::Text => tree::write(&mut out, &explanation)?,
+            Format::Json => json::write(&mut out, &explanation, revision)?,
+            Format::Dot => dot::write(&mut out, &explanation)?,
+        }
+        Ok(out.flush()?)
+    }
+}

@@ -1,0 +1,67 @@
+//! Reads the literal that is asked about, in SPL or as a Datalog atom.
+
+use hashbrown::HashSet;
+
+use crate::cli::offline::Loaded;
+use crate::cli::{Failure, Outcome, render};
+use crate::syntax::{self, ParseOptions};
+use crate::theory::{Diagnostic, Literal, Null, Term};
+
+pub(super) struct Question {
+    pub literal: Literal,
+    is_datalog: bool,
+}
+
+impl Question {
+    pub fn read(text: &str) -> Outcome<Self> {
+        // In SPL, a parenthesis never follows the first word directly.
+        let is_name = |name: &str| name.chars().all(|it| it.is_alphanumeric() || it == '_');
+        let text = text.trim();
+        let is_datalog = text.find('(').is_some_and(|at| at > 0 && is_name(&text[..at]));
+        let read = if is_datalog { read_atom(text) } else { text.parse() };
+        read.map(|literal| Self { literal, is_datalog }).map_err(|error| {
+            render::print(&[Diagnostic { source: "LITERAL".into(), ..error }], |_| Some(text));
+            Failure::Reported(1)
+        })
+    }
+
+    /// The literal, with `z1`, `z2`, … in a Datalog atom as the nulls that `reason` prints so.
+    pub fn about(mut self, loaded: &Loaded) -> Literal {
+        if self.is_datalog && self.literal.arguments.iter().any(|it| null_number(it).is_some()) {
+            let nulls = printed_nulls(loaded);
+            for argument in &mut self.literal.arguments {
+                let null = null_number(argument).and_then(|number| nulls.get(number));
+                null.into_iter().for_each(|&null| *argument = Term::Null(null));
+            }
+        }
+        self.literal
+    }
+}
+
+fn read_atom(text: &str) -> Result<Literal, Diagnostic> {
+    let statement = format!("{}.", text.trim_end_matches('.'));
+    let parse = |name| syntax::parse(name, &statement, ParseOptions::default());
+    let theory = parse(".vada").or_else(|_| parse(".lp"));
+    let mut theory = theory.map_err(|mut errors| errors.swap_remove(0))?;
+    let only = theory.facts.pop().filter(|_| theory.facts.is_empty() && theory.rules.is_empty());
+    let error = || Diagnostic::error("shape", "expected one atom without variables");
+    only.map(|fact| fact.literal).ok_or_else(error)
+}
+
+/// Counts from 0.
+fn null_number(term: &Term) -> Option<usize> {
+    let Term::Symbol(symbol) = term else { return None };
+    symbol.strip_prefix('z')?.parse::<usize>().ok()?.checked_sub(1)
+}
+
+fn printed_nulls(loaded: &Loaded) -> Vec<Null> {
+    let (mut nulls, mut seen) = (Vec::new(), HashSet::new());
+    loaded.engine.for_each_conclusion(|literal, _| {
+        for argument in literal.arguments.iter().filter(|_| loaded.shows(literal)) {
+            if let Term::Null(null) = *argument {
+                nulls.extend(seen.insert(null).then_some(null));
+            }
+        }
+    });
+    nulls
+}

@@ -1,0 +1,134 @@
+//! The phrases that the tree and the picture share. Users' text in them is still to be escaped.
+
+use crate::engine::explain::{
+    Attack, Explanation, Finding, FindingKind, Node, Origin, Outcome, Rule, Step,
+};
+use crate::theory::Verdict;
+
+pub(super) const CUT: &str = "cut here: explain this literal, or raise --max-literals";
+
+/// `file:line`, and who claims it.
+pub(super) fn place(origin: &Origin) -> String {
+    let Some(source) = &origin.source else { return "asserted".to_owned() };
+    let claim = origin.claimant.as_ref().map(|claimant| format!(", claimed by {claimant}"));
+    format!("{source}:{}{}", origin.position.line, claim.unwrap_or_default())
+}
+
+/// What a literal is, to follow "is".
+pub(super) fn standing(node: &Node) -> String {
+    if let ([fact], []) = (&node.facts[..], &node.steps[..]) {
+        return format!("a fact ({})", place(fact));
+    }
+    let verdict = match node.verdict {
+        Verdict::Definite => "definitely proved",
+        Verdict::Defeasible => "defeasibly proved",
+        Verdict::Undecided => "undecided",
+        Verdict::Unproved => "not proved",
+    };
+    let more = match node.potential {
+        Some(Verdict::Undecided) => ", but might be if no rule were overruled",
+        Some(_) => ", but would be proved if no rule were overruled",
+        None if node.in_loop => ", in a loop",
+        None if node.verdict == Verdict::Unproved && node.steps.is_empty() && !node.cut => {
+            ": no fact or rule gives it"
+        }
+        None => "",
+    };
+    format!("{verdict}{more}")
+}
+
+/// Whether a node has more to show than its [`standing`].
+pub(super) fn has_reasons(node: &Node) -> bool {
+    node.facts.len() > 1 || !node.steps.is_empty() || !node.attacks.is_empty()
+}
+
+fn is_labelled(rule: &Rule) -> bool {
+    rule.label != format!("@{}:{}", rule.origin.position.line, rule.origin.position.column)
+}
+
+/// The rule's label, if it has one, and its place.
+pub(super) fn rule(rule: &Rule) -> String {
+    match is_labelled(rule) {
+        true => format!("rule {} ({})", rule.label, place(&rule.origin)),
+        false => format!("the rule at {}", place(&rule.origin)),
+    }
+}
+
+fn short_name(rule: &Rule) -> String {
+    if is_labelled(rule) { rule.label.clone() } else { self::rule(rule) }
+}
+
+pub(super) fn bindings(step: &Step) -> Option<String> {
+    let pairs = step.bindings.iter().map(|(name, value)| format!("{} = {value}", name.as_str()));
+    (!step.bindings.is_empty()).then(|| pairs.collect::<Vec<_>>().join(", "))
+}
+
+/// What comes of a rule for a literal.
+pub(super) fn effect(explanation: &Explanation, node: &Node, step: &Step) -> &'static str {
+    let mut premises = step.findings.iter().flat_map(|finding| &finding.nodes);
+    let is_open = premises.any(|&at| explanation.nodes[at].standing() == Verdict::Undecided);
+    match (step.findings.first().map(|finding| finding.kind), node.standing()) {
+        (Some(FindingKind::Defeater | FindingKind::Inert), _) => "cannot prove it",
+        (Some(FindingKind::Contradicted), _) => "is overridden",
+        (Some(kind), _) if kind.stops() => "does not apply",
+        (_, Verdict::Unproved) => "is overruled",
+        _ if is_open => "may apply",
+        _ if node.potential.is_some() => "would apply",
+        _ => "applies",
+    }
+}
+
+/// What comes of an attack, and a second line on the priority.
+pub(super) fn outcome(explanation: &Explanation, node: &Node, attack: &Attack) -> Vec<String> {
+    let rival = attack.rival.map(|at| short_name(&explanation.rules[node.steps[at].rule]));
+    let result = match (attack.outcome, rival) {
+        (Outcome::Beaten, Some(rival)) => format!("loses to {rival}"),
+        (Outcome::Wins, Some(rival)) => format!("wins over {rival}"),
+        (Outcome::Tie, Some(rival)) => format!("ties with {rival}"),
+        (_, Some(rival)) => format!("may lose to {rival}"),
+        (_, None) => "may apply".to_owned(),
+    };
+    let priority = match attack.priority.as_ref().map(|it| (&it.text, &it.origin)) {
+        Some((text, Some(origin))) => Some(format!("by {text} at {}", place(origin))),
+        Some((text, None)) => Some(format!("{text} would settle it")),
+        None => (attack.outcome == Outcome::Tie)
+            .then(|| "labels on both rules and a `prefer` would settle it".to_owned()),
+    };
+    [result].into_iter().chain(priority).collect()
+}
+
+/// A finding on its own, without what its nodes add.
+pub(super) fn finding(Finding { kind, text, detail, nodes }: &Finding) -> String {
+    let detail = detail.as_ref().map(|detail| format!(": {detail}")).unwrap_or_default();
+    match kind {
+        FindingKind::Absent if !nodes.is_empty() => format!("{text} is open"),
+        FindingKind::Holds | FindingKind::Absent | FindingKind::Denied | FindingKind::True => {
+            format!("{text} holds")
+        }
+        FindingKind::Missing => format!("it needs {text}, which nothing proved matches"),
+        FindingKind::Circular => format!("it needs {text}, which is circular"),
+        FindingKind::Present => format!("{text} fails"),
+        FindingKind::False => format!("{text} is false{detail}"),
+        FindingKind::Arithmetic => format!("{text} cannot be computed{detail}"),
+        FindingKind::OtherHead => format!("its head is {text}{detail}"),
+        FindingKind::Inert => format!("it never fires{detail}"),
+        FindingKind::Defeater => "it is a defeater, which only blocks the opposite".to_owned(),
+        FindingKind::Contradicted => "the opposite is definite".to_owned(),
+    }
+}
+
+/// Whether a finding is about exactly the literal of its one node, which then says it all.
+pub(super) fn is_just_its_node(explanation: &Explanation, finding: &Finding) -> bool {
+    let [node] = finding.nodes[..] else { return false };
+    let literal = &explanation.nodes[node].literal;
+    // A premise writes `(not (p a))` as `(~p a)`.
+    let is_written_so = || match literal.negated {
+        true => finding.text.replacen('~', "", 1) == literal.opposite().to_string(),
+        false => finding.text == literal.to_string(),
+    };
+    match finding.kind {
+        FindingKind::Holds => true,
+        FindingKind::Missing | FindingKind::Circular => is_written_so(),
+        _ => false,
+    }
+}

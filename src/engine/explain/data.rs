@@ -1,0 +1,182 @@
+//! What an explanation consists of. Its parts refer to each other by index, so nothing nests deeply.
+
+use crate::theory::{Literal, Position, Symbol, Term, Verdict};
+
+/// Why a literal has its verdict: a graph, in which each literal is explained once.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// The literal that was asked about, and then the others, the nearest first.
+    pub nodes: Vec<Node>,
+    /// The rules that the steps use.
+    pub rules: Vec<Rule>,
+}
+
+impl Explanation {
+    /// Whether a limit has kept something out.
+    pub fn is_cut(&self) -> bool {
+        self.nodes.iter().any(|node| node.cut)
+    }
+}
+
+/// One literal, with what speaks for it and against it.
+///
+/// Unless it is unproved, it rests on its first fact or else on its first step. Following those, and
+/// the rivals that beat its attackers, never leads from a proved literal back to itself.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Node {
+    /// The literal.
+    pub literal: Literal,
+    /// What is concluded about it.
+    pub verdict: Verdict,
+    /// Only in the scalable mode, for what an attacker rests on: the higher verdict that the literal
+    /// would have if no rule were ever overruled. The node then explains that one.
+    pub potential: Option<Verdict>,
+    /// Where it is stated as a fact.
+    pub facts: Vec<Origin>,
+    /// Rules for it. If it is unproved, one for each rule whose head fits, with what stops that.
+    pub steps: Vec<Step>,
+    /// Rules for its opposite that are, or may be, a threat. If it is unproved, those that prevail.
+    pub attacks: Vec<Attack>,
+    /// It is undecided, and its explanation leads back to it.
+    pub in_loop: bool,
+    /// A limit was reached here, so facts, steps, findings or attacks may be missing.
+    pub cut: bool,
+}
+
+impl Node {
+    /// The verdict that this node explains.
+    pub fn standing(&self) -> Verdict {
+        self.potential.unwrap_or(self.verdict)
+    }
+}
+
+/// Where a statement is written.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Origin {
+    /// The theory's name; `None` for a fact that a client asserted.
+    pub source: Option<String>,
+    /// Where in that theory.
+    pub position: Position,
+    /// Who `claims` it.
+    pub claimant: Option<String>,
+}
+
+/// A rule as it is written.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Rule {
+    /// Its label, or `@line:column` if it has none.
+    pub label: String,
+    /// The rule in SPL.
+    pub text: String,
+    /// The `description` in its `meta`.
+    pub description: Option<String>,
+    /// Where it stands.
+    pub origin: Origin,
+}
+
+/// A rule with values for its variables.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Step {
+    /// An index into [`Explanation::rules`].
+    pub rule: usize,
+    /// The variables that got a value, by the names that the rule gives them.
+    pub bindings: Vec<(Symbol, Term)>,
+    /// One for each premise, in order. A rule that does not apply has just one, which stops it.
+    pub findings: Vec<Finding>,
+}
+
+/// How a premise is met, or what stops a rule.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Finding {
+    /// What was found.
+    pub kind: FindingKind,
+    /// The premise, or for the last four kinds the head, in SPL with the values put in.
+    pub text: String,
+    /// More on the cause, in words.
+    pub detail: Option<String>,
+    /// The literals behind it, as indexes into [`Explanation::nodes`].
+    pub nodes: Vec<usize>,
+}
+
+/// What a [`Finding`] says.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum FindingKind {
+    /// The node meets the premise; if it is undecided, so is the premise.
+    Holds,
+    /// Nothing that the premise tests for absence is proved. A node is a match that is undecided.
+    Absent,
+    /// The node is a definite opposite, which meets a `(not L)`.
+    Denied,
+    /// A comparison or a `bind` holds.
+    True,
+    /// Nothing meets the premise. The nodes are its literal, or a few matches that rules fail to prove.
+    Missing,
+    /// As `Missing`, and the premise lacks this very literal in turn.
+    Circular,
+    /// The premise tests for absence, but the node is proved.
+    Present,
+    /// A comparison or a `bind` does not hold.
+    False,
+    /// An expression, in a premise or in the head, has no value.
+    Arithmetic,
+    /// The premises hold, but the head comes out as another literal.
+    OtherHead,
+    /// The rule can never fire.
+    Inert,
+    /// The rule is a defeater, which proves nothing.
+    Defeater,
+    /// The node is the head's opposite, and definite.
+    Contradicted,
+}
+
+impl FindingKind {
+    /// Whether this keeps the rule from proving its head.
+    pub fn stops(self) -> bool {
+        !matches!(self, Self::Holds | Self::Absent | Self::Denied | Self::True)
+    }
+}
+
+/// A rule for the opposite of a node's literal.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Attack {
+    /// The attacking rule, and how its premises are met.
+    pub step: Step,
+    /// What comes of it.
+    pub outcome: Outcome,
+    /// The rule that it is weighed against, as an index into the node's steps.
+    pub rival: Option<usize>,
+    /// The priority between the two. For a tie, one that would settle it, if both have labels.
+    pub priority: Option<Priority>,
+}
+
+/// What comes of an [`Attack`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// The rival applies, and is preferred to it.
+    Beaten,
+    /// It is a threat, and preferred to every rule for the literal that may apply.
+    Wins,
+    /// It is a threat and not beaten, but no priority ranks it and the rival.
+    Tie,
+    /// It is undecided whether it is a threat, or whether the rival that would beat it applies.
+    Undecided,
+}
+
+/// One priority between two rules.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Priority {
+    /// As a `prefer` statement.
+    pub text: String,
+    /// Where it is stated; `None` for one that is only suggested.
+    pub origin: Option<Origin>,
+}

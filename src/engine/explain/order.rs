@@ -1,0 +1,101 @@
+//! The order in which a search takes a rule's premises.
+//!
+//! It is left to right, with two exceptions. A test waits until its variables have values. And a
+//! derived premise lets one on mere facts fill in its variables first, so that what turns out to be
+//! missing is a literal that has an explanation of its own.
+
+use std::collections::VecDeque;
+
+use crate::theory::{Atom, Expression, Premise, Rule};
+
+pub(super) fn order(rule: &Rule, is_derived: impl Fn(&Atom) -> bool) -> Vec<&Premise> {
+    if rule.variables.is_empty() {
+        return rule.body.iter().collect();
+    }
+    let nothing = vec![false; rule.variables.len()];
+    let mut known = Known { given: nothing.clone(), asked: nothing.clone(), ever_given: nothing };
+    rule.head.iter().flat_map(variables).for_each(|it| known.asked[it] = true);
+    rule.body.iter().flat_map(gives).for_each(|it| known.ever_given[it] = true);
+    let (mut waiting, mut order) = (VecDeque::from_iter(&rule.body), Vec::new());
+    loop {
+        let Some(first) = waiting.iter().position(|premise| known.is_ready(premise)) else {
+            // Premises that compute with each other's variables are matched loosely, and later again.
+            let gives_more = |premise: &&&Premise| {
+                premise.atom().is_some() && gives(premise).any(|it| !known.given[it])
+            };
+            let Some(&loose) = waiting.iter().find(gives_more) else { return order };
+            gives(loose).for_each(|it| known.given[it] = true);
+            order.push(loose);
+            continue;
+        };
+        let leftmost = waiting[first];
+        let helps = |other: &&Premise| match (leftmost, other) {
+            (Premise::Holds(atom), Premise::Holds(facts)) => {
+                variables(facts).any(|it| !known.has(it) && variables(atom).any(|own| own == it))
+                    && variables(facts).any(|it| known.has(it))
+                    && known.is_ready(other)
+                    && is_derived(atom)
+                    && !is_derived(facts)
+            }
+            _ => false,
+        };
+        let next = waiting.iter().position(helps).unwrap_or(first);
+        gives(waiting[next]).for_each(|it| known.given[it] = true);
+        order.extend(waiting.remove(next));
+    }
+}
+
+/// By variable.
+struct Known {
+    /// A premise so far gives it a value. Arithmetic waits for that, since spellings show in it.
+    given: Vec<bool>,
+    /// The literal that is asked about gives it one.
+    asked: Vec<bool>,
+    /// Otherwise it is local to an absence test.
+    ever_given: Vec<bool>,
+}
+
+impl Known {
+    fn has(&self, variable: usize) -> bool {
+        self.given[variable] || self.asked[variable]
+    }
+
+    fn is_ready(&self, premise: &Premise) -> bool {
+        let is_computable = |expression: &Expression| {
+            let mut all = true;
+            expression.for_each_variable(&mut |variable| {
+                let is_own = matches!(premise, Premise::Holds(_))
+                    && gives(premise).any(|own| own == variable.index());
+                all &= self.given[variable.index()] || is_own;
+            });
+            all
+        };
+        let is_column_ready = |column: &Expression| match (column, premise) {
+            (Expression::Variable(_), Premise::Holds(_)) => true,
+            (Expression::Variable(it), _) => self.has(it.index()) || !self.ever_given[it.index()],
+            _ => is_computable(column),
+        };
+        match premise {
+            Premise::Bind(_, value) => is_computable(value),
+            Premise::Compare(.., sides) => sides.iter().all(is_computable),
+            _ => premise.atom().is_some_and(|atom| atom.columns.iter().all(is_column_ready)),
+        }
+    }
+}
+
+/// The variables that are whole arguments.
+fn variables(atom: &Atom) -> impl Iterator<Item = usize> {
+    atom.columns.iter().filter_map(|column| match column {
+        Expression::Variable(variable) => Some(variable.index()),
+        _ => None,
+    })
+}
+
+fn gives(premise: &Premise) -> impl Iterator<Item = usize> {
+    let (atom, target) = match premise {
+        Premise::Holds(atom) => (Some(atom), None),
+        Premise::Bind(target, _) => (None, Some(target.index())),
+        _ => (None, None),
+    };
+    atom.into_iter().flat_map(variables).chain(target)
+}

@@ -1,0 +1,63 @@
+//! The texts of an explanation, which stay short however long the user's are.
+
+use crate::syntax::{expression_text, head_text, premise_text};
+use crate::theory::{Inert, Premise, Rule, Term};
+
+const LONGEST_TEXT: usize = 4096;
+/// A premise may repeat a value any number of times.
+const LONGEST_VALUE: usize = 256;
+
+pub(super) fn shortened(text: String) -> String {
+    shortened_to(text, LONGEST_TEXT)
+}
+
+fn shortened_to(mut text: String, length: usize) -> String {
+    if text.len() > length {
+        text.truncate(text.floor_char_boundary(length));
+        text.push('…');
+        text.shrink_to_fit();
+    }
+    text
+}
+
+pub(super) fn names(rule: &Rule) -> Vec<String> {
+    rule.variables.iter().map(|name| name.as_str().to_owned()).collect()
+}
+
+/// Prints the parts of a rule with the values that its variables have so far.
+pub(super) struct Wording<'a> {
+    rule: &'a Rule,
+    /// By variable: its value, or else its name.
+    texts: Vec<String>,
+}
+
+impl<'a> Wording<'a> {
+    pub fn new(rule: &'a Rule, values: &[Option<Term>]) -> Self {
+        let text = |(name, value): (String, &Option<Term>)| {
+            value.as_ref().map_or(name, |value| shortened_to(value.to_string(), LONGEST_VALUE))
+        };
+        Self { rule, texts: names(rule).into_iter().zip(values).map(text).collect() }
+    }
+
+    /// The target of a `bind` keeps its name, since `(bind 6 (* 2 3))` is no SPL.
+    pub fn premise(&self, premise: &Premise) -> String {
+        let Premise::Bind(target, value) = premise else {
+            return premise_text(premise, &self.texts);
+        };
+        let target = self.rule.variables[target.index()].as_str();
+        format!("(bind {target} {})", expression_text(value, &self.texts))
+    }
+
+    pub fn head(&self) -> String {
+        let text = |head| head_text(head, &self.texts);
+        self.rule.head.as_ref().map(text).unwrap_or_default()
+    }
+
+    pub fn inertia(&self, inert: Inert) -> String {
+        let (variable, fault) = match inert {
+            Inert::UsedBeforeBound(variable) => (variable, "is used before it has a value"),
+            Inert::ComputesWithTime(variable) => (variable, "is a time, not a number"),
+        };
+        format!("{} {fault}", self.rule.variables[variable.index()].as_str())
+    }
+}

@@ -1,0 +1,135 @@
+//! Theories large enough to reach the engine's batching, ranking and splitting.
+
+use std::collections::BTreeSet;
+
+use ceteris::{Budget, Engine, Literal, Options, RefusalKind, Verdict};
+
+use crate::scenario::{Scenario, asserting, putting};
+
+#[test]
+fn many_conclusions_come_in_the_order_of_literals() {
+    let mut random = fastrand::Rng::with_seed(3);
+    let mut term = move || match random.u8(..8) {
+        0 => random.i64(-50..50).to_string(),
+        1 => random.i64(..).to_string(),
+        2 => format!("{}.{:05}", random.i32(-3..3), random.u32(..200)),
+        3 => format!("{}e{}", random.i32(-9..9), random.i32(-40..40)),
+        4 => format!("a-long-common-start-{}", random.u32(..300)),
+        5 => format!("_:{:032x}", random.u128(..)),
+        _ => ["a", "b", "é", "\"\"", "\"1\""][random.usize(..5)].to_owned(),
+    };
+    let mut facts = Vec::new();
+    for index in 0..1500 {
+        let wide: Vec<_> = (0..8).map(|at| if at < 6 { "a".into() } else { term() }).collect();
+        facts.push(format!("(p {} {})", term(), term()));
+        facts.push(format!("(not (p {}))", term()));
+        facts.push(format!("(wide {})", wide.join(" ")));
+        facts.push(format!("proposition-{index}"));
+        facts.push(format!("(held {})", term()));
+        facts.push(format!("(during (held {}) -inf {})", term(), index % 7));
+    }
+    let mut engine = Engine::new(Options::default());
+    engine.apply(asserting(&facts), Budget::UNLIMITED).unwrap().commit();
+    let mut found = Vec::new();
+    engine.for_each_conclusion(|literal, _| found.push(literal.to_string()));
+    // Inserting keeps the first of two spellings, as the engine does.
+    let mut expected = BTreeSet::<Literal>::new();
+    facts.iter().for_each(|fact| _ = expected.insert(fact.parse().unwrap()));
+    assert_eq!(found, expected.iter().map(ToString::to_string).collect::<Vec<_>>());
+}
+
+#[test]
+fn a_body_of_seventy_thousand_premises() {
+    let facts: Vec<_> = (0..70_000).map(|index| format!("p{index}")).collect();
+    let mut engine = Scenario::new(false);
+    engine.put("t", &format!("(always r (and {} (unless stop)) done)", facts.join(" ")));
+    engine.assert(&facts);
+    assert_eq!(engine.verdict("done"), Verdict::Defeasible);
+    let effect = engine.retract(&["p40000"]);
+    assert_eq!(effect.changes, ["done: Defeasible -> Unproved", "p40000: Definite -> Unproved"]);
+    assert!(effect.work.instances_visited < 20, "{effect:?}");
+}
+
+#[test]
+fn every_one_of_many_attackers_must_be_beaten() {
+    Scenario::in_both_modes(|mut engine| {
+        let rules = (0..40).map(|it| {
+            format!("(normally for{it} yes{it} q) (normally against{it} no{it} ~q) (prefer for{it} against{it})")
+        });
+        engine.put("t", &rules.collect::<String>());
+        let sides = (0..40).flat_map(|it| [format!("yes{it}"), format!("no{it}")]);
+        engine.assert(&sides.collect::<Vec<_>>());
+        assert_eq!(engine.verdict("q"), Verdict::Defeasible);
+        engine.retract(&["yes17"]);
+        assert_eq!([engine.verdict("q"), engine.verdict("~q")], [Verdict::Unproved; 2]);
+        engine.retract(&["no17"]);
+        assert_eq!(engine.verdict("q"), Verdict::Defeasible);
+    });
+}
+
+#[test]
+fn a_new_spelling_reaches_what_is_computed_from_it() {
+    let total = |price: &str| {
+        putting("t", &format!("(given (price {price})) (always (price ?p) (total (* 2 ?p)))"))
+    };
+    let mut engine = Engine::new(Options::default());
+    for (price, expected) in
+        [("8.5", "17.0"), ("8.50", "17.00"), ("85e-1", "17.0"), ("8.500", "17.000")]
+    {
+        engine.apply(total(price), Budget::UNLIMITED).unwrap().commit();
+        drop(engine.apply(total("8.50000"), Budget::UNLIMITED).unwrap());
+        let mut found = Vec::new();
+        engine.for_each_conclusion(|literal, _| found.push(literal.to_string()));
+        assert_eq!(found[1], format!("(total {expected})"));
+    }
+}
+
+/// Conflict inside recursion, where a denial can itself hang on what is reached.
+const NETWORK: &str = "
+    (normally start (source ?s) (reach ?s ?s))
+    (normally step (and (reach ?s ?x) (edge ?x ?y)) (reach ?s ?y))
+    (normally jam (and (reach ?s ?x) (jams ?x ?y)) (not (reach ?s ?y)))
+    (normally wall (and (source ?s) (wall ?y)) (not (reach ?s ?y)))
+    (prefer wall step)
+    (normally lost (and (source ?s) (edge ?x _) (unless (reach ?s ?x))) (lost ?s ?x))";
+
+#[test]
+fn large_changes_give_what_a_fresh_engine_does() {
+    for (seed, scalable) in [(1, false), (2, true)] {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut fact = move || {
+            let [from, to] = [(); 2].map(|()| random.u32(..500));
+            match random.u8(..100) {
+                0 => format!("(source n{from})"),
+                1 => format!("(jams n{from} n{to})"),
+                2 | 3 => format!("(wall n{from})"),
+                _ => format!("(edge n{from} n{to})"),
+            }
+        };
+        let (mut engine, mut facts) = (Scenario::new(scalable), Vec::<String>::new());
+        engine.put("network", NETWORK);
+        for (gone, new) in [(0, 1000), (3, 3), (400, 400), (900, 0), (0, 800)] {
+            let mut change = asserting(&(0..new).map(|_| fact()).collect::<Vec<_>>());
+            let retracted: Vec<_> = facts.drain(..gone.min(facts.len())).collect();
+            facts.retain(|fact| !retracted.contains(fact));
+            facts.extend(change.assert.iter().map(ToString::to_string));
+            change.retract = asserting(&retracted).assert;
+
+            let (before, mut starved) = (engine.snapshot(), Budget::UNLIMITED);
+            starved.instances = 5000;
+            let mut doomed = change.clone();
+            doomed.put =
+                putting("all", "(always (and (edge ?a _) (edge ?b _) (edge ?c _)) (all ?a ?b ?c))")
+                    .put;
+            assert_eq!(engine.apply(doomed, starved).unwrap_err().kind, RefusalKind::Exhausted);
+            engine.snapshot().must_equal(&before, "after the refusal").unwrap();
+
+            engine.apply(change, Budget::UNLIMITED).unwrap();
+            let mut fresh = Scenario::new(scalable);
+            fresh.assert(&facts);
+            fresh.put("network", NETWORK);
+            engine.snapshot().must_equal(&fresh.snapshot(), "against a fresh engine").unwrap();
+        }
+        assert!(engine.statistics().conclusions > 3000, "{:?}", engine.statistics());
+    }
+}
