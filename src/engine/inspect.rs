@@ -8,10 +8,7 @@ use crate::theory::{Diagnostic, LabelReference, Literal, Rule, Symbol, Term};
 
 /// A current instance of a rule: all its positive premises could hold.
 pub(crate) struct Instance<'a> {
-    pub source: &'a str,
     pub rule: &'a Rule,
-    /// Tells rules apart within one state of the engine.
-    pub rule_id: u32,
     /// By variable; `None` for one that is local to an absence test.
     pub values: Vec<Option<Term>>,
     /// `None` for a constraint.
@@ -71,8 +68,7 @@ impl Engine {
     /// `None` for a ground rule with a premise that cannot hold, and where the chase was cut.
     fn instance(&self, clause: ClauseId) -> Option<Instance<'_>> {
         let (grounder, graph) = (&self.grounder, &self.grounder.graph);
-        let id = grounder.rule_of(clause);
-        let (theory, rule) = self.sources.rule(id);
+        let (_, rule) = self.sources.rule(grounder.rule_of(clause));
         let atom = grounder.contests.literal_of(graph.clauses[clause].head, graph);
         let head = graph.nodes[atom].is(Flags::VISIBLE).then(|| grounder.literal(atom));
         if head.is_some() != rule.head.is_some() {
@@ -89,9 +85,7 @@ impl Engine {
             Some(tested.into_iter().map(|atom| grounder.literal(atom)).collect())
         });
         Some(Instance {
-            source: theory.name(),
             rule,
-            rule_id: id.index() as u32,
             premises: premises.collect::<Option<_>>()?,
             values: grounder.bindings(clause, rule.variables.len()),
             head,

@@ -83,23 +83,24 @@ fn seats() -> String {
     (0..300).map(line).chain(["(prefer flight missing)\n".into()]).collect()
 }
 
+/// Its last two revisions are still in the journal.
 #[tokio::test]
 async fn a_database_of_format_1_opens_whole() {
     let mut daemon = Daemon::new(&["--scalable", "--negation=strong", "--chase-depth=7"]);
     std::fs::write(daemon.data(), include_bytes!("pinned/format-1.redb")).unwrap();
     let verified = run(&["verify"], &daemon.data());
-    assert_eq!(verified.unwrap(), "revision 4 is sound, with 311 conclusions\n");
+    assert_eq!(verified.unwrap(), "revision 6 is sound, with 313 conclusions\n");
     daemon.launch();
     let client = daemon.client().await;
     // A write waits for the engine, which must find nothing to correct.
-    assert_eq!(client.assert(&["(bird tweety)"]).await.unwrap().revision, 4);
+    assert_eq!(client.assert(&["(bird tweety)"]).await.unwrap().revision, 6);
 
     let status = client.status().await;
     assert_eq!(status.history_id, "0475b9dd940ce23fb7a15b970059f863");
     assert_eq!((status.mode(), status.negation()), (Mode::Scalable, Negation::Strong));
     assert_eq!(
         (status.chase_depth, status.facts, status.rules, status.files_in_error),
-        (7, 308, 4, 1)
+        (7, 309, 4, 1)
     );
 
     let conclusions = client.conclusions().await;
@@ -108,9 +109,9 @@ async fn a_database_of_format_1_opens_whole() {
     assert_eq!(seated.len(), 300);
     assert_eq!(others, Vec::from_iter(include_str!("pinned/format-1.txt").lines()));
     assert_eq!(client.query("(seat _ row-3)").await.len(), 43);
-    assert!(predicates(&client).await.contains(&"flies/1 1 1 0".into()));
+    assert!(predicates(&client).await.contains(&"flies/1 2 1 0".into()));
     let mut replica = Replica::default();
-    Watcher::after(&client, 0).await.unwrap().follow(&mut replica, 4).await.unwrap();
+    Watcher::after(&client, 0).await.unwrap().follow(&mut replica, 6).await.unwrap();
     assert_eq!(replica.lines(), conclusions);
 
     let places = |all: &[Diagnostic]| {

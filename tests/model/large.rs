@@ -108,7 +108,7 @@ fn large_changes_give_what_a_fresh_engine_does() {
         };
         let (mut engine, mut facts) = (Scenario::new(scalable), Vec::<String>::new());
         engine.put("network", NETWORK);
-        for (gone, new) in [(0, 1000), (3, 3), (400, 400), (900, 0), (0, 800)] {
+        for (gone, new) in [(0, 1000), (3, 3), (400, 400), (900, 0), (0, 1100)] {
             let mut change = asserting(&(0..new).map(|_| fact()).collect::<Vec<_>>());
             let retracted: Vec<_> = facts.drain(..gone.min(facts.len())).collect();
             facts.retain(|fact| !retracted.contains(fact));
