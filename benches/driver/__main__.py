@@ -25,6 +25,7 @@ MEASURES: dict[str, tuple[Callable[[Bench, Workload], table.Rows], list[str]]] =
     "daemon-load": (served.load, list(USUAL)),
     "update": (served.update, ["pricing"]),
     "check": (served.check, ["pricing"]),
+    "churn": (served.churn, ["pricing"]),
     "scale": (offline.scale, ["pricing", "chain", "levels"]),
     "scale-update": (served.scale_update, ["pricing"]),
 }

@@ -34,6 +34,11 @@ class Server:
     port: str
     # The reading of `time.perf_counter` just before the process began.
     started: float
+    process_id: int
+
+    def resident_bytes(self) -> int:
+        pages = Path(f"/proc/{self.process_id}/statm").read_text().split()[1]
+        return int(pages) * os.sysconf("SC_PAGE_SIZE")
 
 
 @contextmanager
@@ -92,4 +97,4 @@ def server(*command: Word) -> Iterator[Server]:
         line = process.stdout.readline().decode().strip()
         if not line.startswith("listening on 127.0.0.1:"):
             raise Failure("the server did not start")
-        yield Server(line.rpartition(":")[2], started)
+        yield Server(line.rpartition(":")[2], started, process.pid)

@@ -8,14 +8,17 @@ from pathlib import Path
 
 from .bench import Bench
 from .offline import run_reason
-from .processes import Report, Server, Word, output_of, report_of, server
+from .processes import Report, Server, Word, output_of, report_of, run, server
 from .setup import CETERIS, WIRE
-from .table import Row, Rows, rate, seconds
+from .table import Row, Rows, memory, rate, seconds
 from .workload import Workload
 
 # Longer than the daemon waits for a new file to stop changing.
 SETTLING_SECONDS = 0.5
 RESTART_SECONDS = 1.0
+CHURNED_PAIRS = 1_000_000
+# The log fills well before the first reading, since it is meant to grow until then.
+SHORT_HISTORY = "--history-revisions=1000"
 
 
 @contextmanager
@@ -28,9 +31,10 @@ def home_with(bench: Bench, theory: Path) -> Iterator[Path]:
         yield home
 
 
-def serve(home: Path, workload: Workload) -> AbstractContextManager[Server]:
+def serve(home: Path, workload: Workload, *flags: str) -> AbstractContextManager[Server]:
     files: list[Word] = ["--data", home / "data.redb", "--watch", home / "theories"]
-    return server(CETERIS, "serve", "--listen", "127.0.0.1:0", *files, *workload.limit_flags)
+    address = "--listen=127.0.0.1:0"
+    return server(CETERIS, "serve", address, *files, *workload.limit_flags, *flags)
 
 
 def call(daemon: Server, command: str, *arguments: str) -> None:
@@ -69,7 +73,9 @@ def load(bench: Bench, workload: Workload) -> Rows:
         with serve(home, workload) as daemon:
             call(daemon, "check", "--require", example)
             restart = time.perf_counter() - daemon.started
-        insert = report_of(WIRE, "copy", home / "data.redb", home / "copy.redb")
+        with (home / "keys").open("wb") as keys:
+            run([CETERIS, "reason", *workload.limit_flags, workload.file("spl")], keys)
+        insert = report_of(WIRE, "insert", home / "keys", home / "bare.redb")
     against = (
         f"`reason` ({seconds(reason)}) + 1.5 × inserting {insert['keys']:,} keys "
         f"({seconds(insert['seconds'])})"
@@ -109,3 +115,20 @@ def scale_update(bench: Bench, workload: Workload) -> Rows:
     small, large = median(workload), median(workload.tenfold())
     name = "Durable update at ten times the size, median"
     yield Row(name, seconds, large, "the base size", small, "≤ 1.5")
+
+
+def churn(bench: Bench, workload: Workload) -> Rows:
+    pairs = round(CHURNED_PAIRS * workload.factor)
+    run_reason(bench, workload)
+    with (
+        home_with(bench, workload.file("spl")) as home,
+        serve(home, workload, SHORT_HISTORY) as daemon,
+    ):
+        readings = []
+        for first in 0, pairs:
+            report_of(WIRE, "churn", daemon.port, str(first), str(pairs))
+            readings.append((daemon.resident_bytes(), (home / "data.redb").stat().st_size))
+        check_conclusions(bench, workload, daemon)
+    for name, (early, late) in zip(("memory", "file"), zip(*readings)):
+        measure = f"After {2 * pairs:,} new facts came and went, {name}"
+        yield Row(measure, memory, late, "after half of them", early, "≤ 1.1")

@@ -85,6 +85,7 @@ impl Grounder {
         self.propagate();
         while quota > 0 && self.agenda.lowest() == Some(stratum) {
             let mut atoms = self.take_wave(stratum);
+            self.warm_up_publishing(atoms.iter().copied().take(quota.min(BATCH)));
             let mut outcome = Ok(());
             for _ in 0..quota.min(BATCH) {
                 let Some(&atom) = atoms.front().filter(|_| self.matches.rules.len() < BATCH) else {

@@ -216,6 +216,8 @@ impl Table {
         let existing = self.indexes.iter().find(|(_, index)| *index.columns == *columns);
         let id = existing.map(|(id, _)| id).unwrap_or_else(|| {
             let mut index = Index { columns: columns.into(), ..Index::default() };
+            // Growing in steps would leave the allocator holding each smaller copy.
+            index.links.try_reserve_exact(self.nodes.capacity()).unwrap_or_default();
             let published = self.scan().filter(|&(_, node)| is_published(node));
             published.for_each(|(row, _)| index.insert(&self.rows, row));
             self.indexes.add(index)

@@ -36,6 +36,15 @@ impl Grounder {
         self.graph.warm_up(premises, &known);
     }
 
+    /// Clustering scatters the nodes and rows of a wave.
+    pub(super) fn warm_up_publishing(&self, atoms: impl ExactSizeIterator<Item = NodeId> + Clone) {
+        if atoms.len() >= WORTH_WARMING {
+            black_box(atoms.clone().fold(0, |sum, atom| sum ^ self.graph.nodes[atom].row));
+            let rows = atoms.filter_map(|atom| self.catalog.values(atom, &self.graph).last());
+            black_box(rows.fold(0, |sum, value| sum ^ value.key()));
+        }
+    }
+
     /// Orders new literals by the column that they are joined on, so that neighbours probe the same
     /// rows of a large table.
     pub(super) fn cluster(&self, wave: &mut [NodeId]) {
@@ -47,7 +56,7 @@ impl Grounder {
             false => 0,
         };
         let mut keyed: Vec<_> = wave.par_iter().map(|atom| (key(atom), *atom)).collect();
-        keyed.par_sort_by_key(|&(key, _)| key);
+        radsort::sort_by_key(&mut keyed, |&(key, _)| key);
         wave.iter_mut().zip(keyed).for_each(|(atom, (_, sorted))| *atom = sorted);
     }
 

@@ -57,6 +57,17 @@ impl Call {
     }
 }
 
+/// Asserts new facts, from each of which something must follow, and retracts them.
+pub async fn come_and_go(channel: &Channel, facts: impl Iterator<Item = String>) -> Result<()> {
+    let facts: Vec<_> = facts.map(|text| Literal { text, ..Literal::default() }).collect();
+    let (mut reasoner, count) = (ReasonerClient::new(channel.clone()), facts.len() as u64);
+    let came = reasoner.assert(AssertRequest { facts: facts.clone() }).await?.into_inner().commit;
+    let went = reasoner.retract(RetractRequest { facts }).await?.into_inner().commit;
+    let [came, went] = [came, went].map(|commit| commit.unwrap_or_default().verdicts_changed);
+    ensure!(came > count && came == went, "{count} facts brought {came} verdicts and took {went}");
+    Ok(())
+}
+
 async fn timed<T>(
     times: &mut Latencies,
     call: impl Future<Output = tonic::Result<tonic::Response<T>>>,

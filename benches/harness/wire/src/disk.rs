@@ -1,19 +1,15 @@
 //! What redb costs with nothing on top, at its default settings.
 
+use std::fs;
 use std::path::Path;
 use std::time::Instant;
 
 use anyhow::Result;
-use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition, TableHandle};
+use redb::{Database, TableDefinition};
 use report::{Latencies, Value, json};
 
 const COMMITS: u64 = 2000;
-
-type Entries = Vec<(Vec<u8>, Vec<u8>)>;
-
-fn table(name: &str) -> TableDefinition<'_, &'static [u8], &'static [u8]> {
-    TableDefinition::new(name)
-}
+const TABLE: TableDefinition<'_, &[u8], &[u8]> = TableDefinition::new("floor");
 
 /// The latencies of durable commits of one small entry each.
 pub fn commits(path: &Path) -> Result<Value> {
@@ -21,39 +17,25 @@ pub fn commits(path: &Path) -> Result<Value> {
     for bytes in (0..COMMITS).map(u64::to_be_bytes) {
         let start = Instant::now();
         let transaction = database.begin_write()?;
-        transaction.open_table(table("floor"))?.insert(&bytes[..], &bytes[..])?;
+        transaction.open_table(TABLE)?.insert(&bytes[..], &bytes[..])?;
         transaction.commit()?;
         latencies.push(start.elapsed());
     }
     Ok(latencies.summary())
 }
 
-/// The time to insert and commit the entries of a database, which are read into memory first.
-pub fn copy(from: &Path, to: &Path) -> Result<Value> {
-    let (tables, database) = (read_tables(from)?, Database::create(to)?);
+/// The time to insert and commit the lines of a file as keys. They are read and sorted first.
+pub fn insert(lines: &Path, path: &Path) -> Result<Value> {
+    let (text, database) = (fs::read_to_string(lines)?, Database::create(path)?);
+    let mut keys: Vec<_> = text.lines().collect();
+    keys.sort_unstable();
     let start = Instant::now();
     let transaction = database.begin_write()?;
-    for (name, entries) in &tables {
-        let mut table = transaction.open_table(table(name))?;
-        for (key, value) in entries {
-            table.insert(&key[..], &value[..])?;
-        }
+    let mut table = transaction.open_table(TABLE)?;
+    for key in &keys {
+        table.insert(key.as_bytes(), &[0][..])?;
     }
+    drop(table);
     transaction.commit()?;
-    let keys: usize = tables.iter().map(|(_, entries)| entries.len()).sum();
-    Ok(json!({ "seconds": start.elapsed().as_secs_f64(), "keys": keys }))
-}
-
-fn read_tables(path: &Path) -> Result<Vec<(String, Entries)>> {
-    let database = Database::open(path)?;
-    let (transaction, mut tables) = (database.begin_read()?, Vec::new());
-    for handle in transaction.list_tables()? {
-        let mut entries = Entries::new();
-        for entry in transaction.open_table(table(handle.name()))?.iter()? {
-            let (key, value) = entry?;
-            entries.push((key.value().to_vec(), value.value().to_vec()));
-        }
-        tables.push((handle.name().to_owned(), entries));
-    }
-    Ok(tables)
+    Ok(json!({ "seconds": start.elapsed().as_secs_f64(), "keys": keys.len() }))
 }

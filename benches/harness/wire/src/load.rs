@@ -1,5 +1,6 @@
 //! Closed loops of calls: a client makes its next call when the last is answered.
 
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
@@ -7,12 +8,13 @@ use report::{Latencies, Value, json};
 use tokio::task::JoinSet;
 use tonic::transport::Channel;
 
-use crate::calls::{Call, connect};
+use crate::calls::{Call, come_and_go, connect};
 
 const CLIENTS: usize = 32;
 /// How long a loop runs, unless it reaches `MOST_ROUNDS` first.
 const DURATION: Duration = Duration::from_secs(3);
 const MOST_ROUNDS: usize = 200_000;
+const ORDERS_A_CALL: usize = 10;
 
 /// Goes round the facts until the time is up.
 async fn repeat(channel: Channel, call: Call, facts: Vec<String>) -> Result<Value> {
@@ -62,4 +64,21 @@ pub async fn check_during_writes(port: u16, facts: &[String]) -> Result<Value> {
         latency(port, Call::Update, updated)
     )?;
     Ok(checks)
+}
+
+/// Many clients assert and retract the orders with these numbers, each for a customer of its own.
+pub async fn churn(port: u16, numbers: Range<usize>) -> Result<Value> {
+    let mut clients = JoinSet::new();
+    for client in 0..CLIENTS {
+        let share: Vec<_> = numbers.clone().skip(client).step_by(CLIENTS).collect();
+        let channel = connect(port).await?;
+        clients.spawn(async move {
+            for numbers in share.chunks(ORDERS_A_CALL) {
+                let order = |number| format!("(order new-o{number} new-c{number} p0 3)");
+                come_and_go(&channel, numbers.iter().map(order)).await?;
+            }
+            anyhow::Ok(share.len())
+        });
+    }
+    Ok(json!({ "pairs": clients.join_all().await.into_iter().sum::<Result<usize>>()? }))
 }

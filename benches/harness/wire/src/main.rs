@@ -27,14 +27,16 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 enum Command {
     /// Call the server on this loopback port with the facts in a file
     Load { port: u16, load: Load, facts: PathBuf },
+    /// Assert and retract orders that the daemon has never seen, numbered from FIRST on
+    Churn { port: u16, first: usize, count: usize },
     /// Page through all of a daemon's conclusions
     Conclusions { port: u16 },
     /// Serve the echo on a free loopback port
     Echo,
     /// Make small durable commits, one after another, in a new database
     Commits { database: PathBuf },
-    /// Insert all entries of one database into a new one, in order and in one durable commit
-    Copy { from: PathBuf, to: PathBuf },
+    /// Insert each line of a file as a key into a new database, in order and in one durable commit
+    Insert { keys: PathBuf, database: PathBuf },
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -68,10 +70,13 @@ fn main() -> Result<()> {
             let facts: Vec<_> = fs::read_to_string(facts)?.lines().map(str::to_owned).collect();
             clients()?.block_on(load.run(port, &facts))?
         }
+        Command::Churn { port, first, count } => {
+            clients()?.block_on(load::churn(port, first..first + count))?
+        }
         Command::Conclusions { port } => clients()?.block_on(calls::conclusions(port))?,
         Command::Echo => return echo::serve(),
         Command::Commits { database } => disk::commits(&database)?,
-        Command::Copy { from, to } => disk::copy(&from, &to)?,
+        Command::Insert { keys, database } => disk::insert(&keys, &database)?,
     };
     println!("{report}");
     Ok(())
