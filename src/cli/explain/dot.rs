@@ -69,7 +69,7 @@ fn write_step(
 ) -> io::Result<()> {
     let rule = &explanation.rules[step.rule];
     let mut lines = vec![words::rule(rule)];
-    lines.extend(rule.description.as_ref().map(|description| format!("\"{description}\"")));
+    lines.extend(words::description(rule));
     lines.extend(words::bindings(step));
     for finding in &step.findings {
         if !words::is_just_its_node(explanation, finding) {

@@ -143,7 +143,7 @@ impl<'a> Tree<'a> {
     fn rule(&self, step: &'a Step, mut lines: Vec<String>) -> Branch<'a> {
         let rule = &self.explanation.rules[step.rule];
         lines[0] = format!("{} {}", words::rule(rule), lines[0]);
-        lines.extend(rule.description.as_ref().map(|description| format!("\"{description}\"")));
+        lines.extend(words::description(rule));
         lines.extend(words::bindings(step).map(|bindings| format!("with {bindings}")));
         Branch::Rule(lines, step)
     }

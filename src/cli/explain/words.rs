@@ -3,6 +3,7 @@
 use crate::engine::explain::{
     Attack, Explanation, Finding, FindingKind, Node, Origin, Outcome, Rule, Step,
 };
+use crate::syntax::Label;
 use crate::theory::Verdict;
 
 pub(super) const CUT: &str = "cut here: explain this literal, or raise --max-literals";
@@ -10,7 +11,8 @@ pub(super) const CUT: &str = "cut here: explain this literal, or raise --max-lit
 /// `file:line`, and who claims it.
 pub(super) fn place(origin: &Origin) -> String {
     let Some(source) = &origin.source else { return "asserted".to_owned() };
-    let claim = origin.claimant.as_ref().map(|claimant| format!(", claimed by {claimant}"));
+    let claim =
+        origin.claimant.as_ref().map(|claimant| format!(", claimed by {}", Label(claimant)));
     format!("{source}:{}{}", origin.position.line, claim.unwrap_or_default())
 }
 
@@ -49,13 +51,19 @@ fn is_labelled(rule: &Rule) -> bool {
 /// The rule's label, if it has one, and its place.
 pub(super) fn rule(rule: &Rule) -> String {
     match is_labelled(rule) {
-        true => format!("rule {} ({})", rule.label, place(&rule.origin)),
+        true => format!("rule {} ({})", Label(&rule.label), place(&rule.origin)),
         false => format!("the rule at {}", place(&rule.origin)),
     }
 }
 
 fn short_name(rule: &Rule) -> String {
-    if is_labelled(rule) { rule.label.clone() } else { self::rule(rule) }
+    if is_labelled(rule) { Label(&rule.label).to_string() } else { self::rule(rule) }
+}
+
+/// In quotes and escaped as in SPL, so that nothing in it passes for the explanation's own words.
+pub(super) fn description(rule: &Rule) -> Option<String> {
+    let text = Label(rule.description.as_ref()?).to_string();
+    Some(if text.starts_with('"') { text } else { format!("\"{text}\"") })
 }
 
 pub(super) fn bindings(step: &Step) -> Option<String> {

@@ -1,7 +1,7 @@
 //! The texts of an explanation, which stay short however long the user's are.
 
 use crate::syntax::{expression_text, head_text, premise_text};
-use crate::theory::{Inert, Premise, Rule, Term};
+use crate::theory::{Inert, Premise, Rule, Symbol, Term};
 
 const LONGEST_TEXT: usize = 4096;
 /// A premise may repeat a value any number of times.
@@ -21,7 +21,15 @@ fn shortened_to(mut text: String, length: usize) -> String {
 }
 
 pub(super) fn names(rule: &Rule) -> Vec<String> {
-    rule.variables.iter().map(|name| name.as_str().to_owned()).collect()
+    rule.variables.iter().map(in_spl).collect()
+}
+
+/// Without its `?`, a Datalog variable would read as a symbol.
+fn in_spl(name: &Symbol) -> String {
+    match name.starts_with('?') || name.as_str() == "_" {
+        true => name.as_str().to_owned(),
+        false => format!("?{}", name.as_str()),
+    }
 }
 
 /// Prints the parts of a rule with the values that its variables have so far.
@@ -44,7 +52,7 @@ impl<'a> Wording<'a> {
         let Premise::Bind(target, value) = premise else {
             return premise_text(premise, &self.texts);
         };
-        let target = self.rule.variables[target.index()].as_str();
+        let target = in_spl(&self.rule.variables[target.index()]);
         format!("(bind {target} {})", expression_text(value, &self.texts))
     }
 
