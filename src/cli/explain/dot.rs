@@ -42,7 +42,8 @@ pub(super) fn write(out: &mut impl Write, explanation: &Explanation) -> io::Resu
             writeln!(out, "  {id} -> n{at} [label={} {look}];", label(lines))?;
         }
     }
-    writeln!(out, "}}")
+    // A loop would otherwise let something else rise above the literal that was asked about.
+    writeln!(out, "  {{ rank=sink; n0; }}\n}}")
 }
 
 fn write_literal(out: &mut impl Write, at: usize, node: &Node) -> io::Result<()> {

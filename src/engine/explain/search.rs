@@ -3,11 +3,11 @@
 //! An undecided premise counts as met, since it is not why a literal is unproved.
 
 use super::builder::{Allowance, Within, size};
-use super::matching::{Assignment, Key, Reach, Rows, rows};
+use super::matching::{Assignment, Key, Reach, Rows, columns, rows};
 use crate::engine::ground::Grounder;
 use crate::engine::solve::{Level, NodeId};
 use crate::theory::arithmetic::{Undefined, compare};
-use crate::theory::{Atom, Expression, Premise, Rule, Term};
+use crate::theory::{Atom, Expression, Literal, Premise, Rule, Term};
 
 /// The work of trying a premise or a row, beside that which grows with the rule.
 const ATTEMPT: usize = 64;
@@ -40,12 +40,14 @@ struct Choice<'a> {
 pub(super) struct Search<'a, 'b> {
     pub grounder: &'a Grounder,
     pub rule: &'a Rule,
+    pub literal: &'a Literal,
     pub premises: &'b [&'a Premise],
     pub work: &'b mut Allowance,
 }
 
 impl<'a> Search<'a, '_> {
-    /// The first of the attempts that get furthest, and whether all that matter could be made.
+    /// The first of the attempts that get furthest, and whether all that matter could be made. One
+    /// whose head would be the literal comes before any other.
     pub fn run(mut self, start: Assignment<'a>) -> (Option<Stop<'a>>, Within) {
         let mut furthest = None;
         let outcome = self.backtrack(start, &mut furthest);
@@ -53,24 +55,40 @@ impl<'a> Search<'a, '_> {
     }
 
     fn backtrack(&mut self, start: Assignment<'a>, furthest: &mut Option<Stop<'a>>) -> Within {
+        let head = || self.rule.head.iter().flat_map(|head| &head.columns);
         // Only a head that computes lets a rule meet all its premises and still not apply.
-        let mut head = self.rule.head.iter().flat_map(|head| &head.columns);
-        let computes = head.any(|it| matches!(it, Expression::Apply(..) | Expression::Invent(_)));
-        let deepest = self.premises.len().saturating_sub(usize::from(!computes));
-        let (mut choices, mut next) = (Vec::new(), Some((0, start)));
+        let computes = head().any(|it| matches!(it, Expression::Apply(..) | Expression::Invent(_)));
+        // Arithmetic is not inverted, so the values that give the literal have to be looked for.
+        let is_open = |it| matches!(start.evaluate(it), Ok(None));
+        let seeks = head().any(|it| matches!(it, Expression::Apply(..)) && is_open(it));
+        let aiming = if seeks { head().map(weight).sum() } else { 0 };
+        let ideal = (seeks, self.premises.len().saturating_sub(usize::from(seeks || !computes)));
+        let (mut choices, mut next, mut best) = (Vec::new(), Some((0, start)), None);
         while let Some((depth, assignment)) = next.take() {
             let stop = self.advance(depth, assignment, &mut choices)?;
-            if furthest.as_ref().is_none_or(|best| stop.depth > best.depth)
-                && furthest.insert(stop).depth >= deepest
-            {
+            let merit = Some((seeks && self.gives_literal(&stop.assignment), stop.depth));
+            if merit > best {
+                (best, *furthest) = (merit, Some(stop));
+            }
+            if best >= Some(ideal) {
                 break;
             }
+            self.work.spend(aiming)?;
             while let Some(mut choice) = choices.pop_if(|_| next.is_none()) {
                 next = self.next_match(&mut choice)?.map(|extended| (choice.depth + 1, extended));
                 choices.extend(next.is_some().then_some(choice));
             }
         }
         Ok(())
+    }
+
+    /// Whether the head's arithmetic comes out as in the literal.
+    fn gives_literal(&self, assignment: &Assignment<'a>) -> bool {
+        let head = self.rule.head.iter().flat_map(|head| &head.columns);
+        head.zip(columns(self.literal)).all(|(column, term)| {
+            !matches!(column, Expression::Apply(..))
+                || assignment.evaluate(column) == Ok(Some(term))
+        })
     }
 
     /// Meets premise after premise in the first way there is, and notes where there may be others.

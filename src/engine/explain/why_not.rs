@@ -130,7 +130,7 @@ impl<'a> Builder<'a> {
         } else if let Some(inert) = rule.inert {
             self.finding(FindingKind::Inert, wording.head(), Some(wording.inertia(inert)), None)?
         } else {
-            let (stop, outcome) = self.share_work(4, |this| this.search(rule, start));
+            let (stop, outcome) = self.share_work(4, |this| this.search(rule, literal, start));
             self.node().cut |= outcome.is_err();
             let Some(stop) = stop else { return Ok(()) };
             values = stop.assignment.values();
@@ -142,7 +142,12 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn search<'s>(&mut self, rule: &'s Rule, start: Assignment<'s>) -> (Option<Stop<'s>>, Within)
+    fn search<'s>(
+        &mut self,
+        rule: &'s Rule,
+        literal: &'s Literal,
+        start: Assignment<'s>,
+    ) -> (Option<Stop<'s>>, Within)
     where
         'a: 's,
     {
@@ -156,7 +161,7 @@ impl<'a> Builder<'a> {
                 .is_empty()
         };
         let premises = &order(rule, is_derived);
-        Search { grounder: self.grounder, rule, premises, work: &mut self.work }.run(start)
+        Search { grounder: self.grounder, rule, literal, premises, work: &mut self.work }.run(start)
     }
 
     fn describe(&mut self, rule: &Rule, stop: Stop<'_>, wording: &Wording<'_>) -> Within<Finding> {
