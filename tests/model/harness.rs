@@ -213,7 +213,7 @@ pub fn new_engine(semantics: Semantics) -> Engine {
     Engine::new(options)
 }
 
-fn change(step: &Step, semantics: Semantics) -> Check<Change> {
+pub fn change(step: &Step, semantics: Semantics) -> Check<Change> {
     let mut options = ParseOptions::default();
     options.negation = if semantics.strong_negation { Negation::Strong } else { Negation::Absent };
     let mut change = Change::default();
@@ -228,7 +228,7 @@ fn change(step: &Step, semantics: Semantics) -> Check<Change> {
 }
 
 /// Asserted facts spell their numbers as Decimals and theories as Integers, which must not matter.
-fn from_model(model: &syntax::Literal) -> Literal {
+pub fn from_model(model: &syntax::Literal) -> Literal {
     let term = |value: &Value| match value {
         Value::Number(number) => {
             Term::Number(Number::Decimal(rust_decimal::Decimal::new(number * 10, 1)))
@@ -244,7 +244,7 @@ fn from_model(model: &syntax::Literal) -> Literal {
     literal
 }
 
-fn to_model(literal: &Literal, snapshot: &Snapshot) -> syntax::Literal {
+pub fn to_model(literal: &Literal, snapshot: &Snapshot) -> syntax::Literal {
     syntax::Literal {
         predicate: literal.predicate.to_string(),
         negated: literal.negated,
@@ -253,7 +253,7 @@ fn to_model(literal: &Literal, snapshot: &Snapshot) -> syntax::Literal {
     }
 }
 
-fn to_value(term: &Term, snapshot: &Snapshot) -> Value {
+pub fn to_value(term: &Term, snapshot: &Snapshot) -> Value {
     let value = match term {
         Term::Number(number) => (0..3).find(|&n| Number::Integer(n) == *number).map(Value::Number),
         Term::Symbol(symbol) => Some(Value::Symbol(symbol.to_string())),
