@@ -46,6 +46,16 @@ def describe(change: api.Change) -> str:
     return f"{change.literal.text} {before} -> {after}"
 
 
+def reasons(explanation: api.Explanation) -> Iterator[str]:
+    """Yield a line for each rule that attacks the literal that was asked about."""
+    node = explanation.nodes[0]
+    for attack in node.attacks:
+        rule = explanation.rules[attack.step.rule]
+        outcome = api.Explanation.Outcome.Name(attack.outcome)
+        premises = ", ".join(finding.text for finding in attack.step.findings)
+        yield f"{rule.label} (line {rule.origin.line}) {outcome} on {premises}"
+
+
 def tour(daemon: ReasonerStub) -> None:
     """Make each main kind of call once, and take back what was written."""
     birds = [fact("bird", "tweety"), fact("bird", "Mr Plod")]
@@ -64,6 +74,9 @@ def tour(daemon: ReasonerStub) -> None:
     daemon.Apply(change)
     answer = daemon.Check(api.CheckRequest(literals=[fact("flies", "Mr Plod")])).answers[0]
     print("proved:", answer.proved, "opposite:", api.Verdict.Name(answer.opposite))
+
+    why = daemon.Explain(api.ExplainRequest(literal=fact("flies", "Mr Plod")))
+    print("because:", *reasons(why.explanation))
 
     watch = daemon.Watch(api.WatchRequest(patterns=[flies], after_revision=revision))
     first = next(message for message in watch if message.changes)
