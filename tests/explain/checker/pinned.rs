@@ -8,7 +8,7 @@ use super::Checker;
 use crate::harness::to_value;
 use crate::oracle::ground::{Instance, instances_of};
 use crate::oracle::syntax::{
-    Atom, During, EXISTENTIAL, Kind, Literal, Premise, Rule, Term, Value, Variable,
+    Atom, Comparison, During, EXISTENTIAL, Kind, Literal, Premise, Rule, Term, Value, Variable,
 };
 
 /// No generated rule has this variable.
@@ -149,7 +149,19 @@ impl Pinned {
     }
 
     pub fn is_worded(&self, premise: &Premise, text: &str) -> bool {
-        self.text(premise) == if self.is_datalog { text.replace("?X", "?x") } else { text.into() }
+        if !self.is_datalog {
+            return self.text(premise) == text;
+        }
+        // Datalog writes a `bind` and an equality alike.
+        let mut readings = vec![premise.clone()];
+        if let Premise::Compare(Comparison::Equal, left, right) = premise {
+            for (target, value) in [(left, right), (right, left)] {
+                if let Term::Variable(target) = target {
+                    readings.push(Premise::Bind(*target, value.clone()));
+                }
+            }
+        }
+        readings.iter().any(|reading| self.text(reading) == text.replace("?X", "?x"))
     }
 }
 
