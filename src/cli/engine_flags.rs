@@ -1,7 +1,5 @@
 //! The flags of every command that reads theories and reasons with them.
 
-use std::time::Duration;
-
 use crate::engine::{Budget, Mode, Options};
 use crate::syntax::{DEEPEST_NESTING, Negation, ParseOptions};
 
@@ -30,6 +28,10 @@ pub(super) struct EngineFlags {
     #[arg(long, env = "CETERIS_MAX_INSTANCES", value_name = "N",
           default_value_t = Budget::default().instances)]
     max_instances: u64,
+    /// Refuse a change whose recursion computes values in more rounds than this
+    #[arg(long, env = "CETERIS_MAX_ROUNDS", value_name = "N",
+          default_value_t = Budget::default().rounds)]
+    max_rounds: u64,
     /// Refuse a change that is still being grounded after this long
     #[arg(long, env = "CETERIS_MAX_TIME", value_name = "DURATION",
           default_value_t = Budget::default().time.into())]
@@ -59,6 +61,10 @@ impl EngineFlags {
     }
 
     pub fn budget(&self) -> Budget {
-        Budget { instances: self.max_instances, time: Duration::from(self.max_time) }
+        Budget {
+            instances: self.max_instances,
+            rounds: self.max_rounds,
+            time: self.max_time.into(),
+        }
     }
 }

@@ -35,17 +35,19 @@ impl Default for Options {
 pub struct Budget {
     /// New instances of rules with variables.
     pub instances: u64,
+    /// Rounds of recursion in which a rule computes a value.
+    pub rounds: u64,
     /// Time spent grounding and solving.
     pub time: Duration,
 }
 
 impl Budget {
     /// No limit at all.
-    pub const UNLIMITED: Self = Self { instances: u64::MAX, time: Duration::MAX };
+    pub const UNLIMITED: Self = Self { instances: u64::MAX, rounds: u64::MAX, time: Duration::MAX };
 }
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { instances: 12_000_000, time: Duration::from_secs(15) }
+        Self { instances: 12_000_000, rounds: 1_500_000, time: Duration::from_secs(18) }
     }
 }

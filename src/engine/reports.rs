@@ -75,6 +75,10 @@ impl Engine {
                 format!("takes the change beyond {} new instances", budget.instances),
                 "bound the rule with a guard, or raise --max-instances",
             ),
+            Limit::Rounds => (
+                format!("still computes new values after {} rounds of recursion", budget.rounds),
+                "bound the rule with a guard, or raise --max-rounds",
+            ),
             Limit::Time => (
                 format!("is still being grounded after {:?}", budget.time),
                 "join its premises on shared variables, or raise --max-time",

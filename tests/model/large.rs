@@ -133,3 +133,24 @@ fn large_changes_give_what_a_fresh_engine_does() {
         assert!(engine.statistics().conclusions > 3000, "{:?}", engine.statistics());
     }
 }
+
+#[test]
+fn only_rounds_that_compute_a_value_are_limited() {
+    let mut budget = Budget::UNLIMITED;
+    budget.rounds = 100;
+    let count_to = |end: u32| {
+        putting("t", &format!("(given (n 0)) (always up (and (n ?x) (< ?x {end})) (n (+ ?x 1)))"))
+    };
+    let mut engine = Scenario::new(false);
+    let refusal = engine.apply(count_to(102), budget).unwrap_err();
+    assert!(refusal.to_string().contains("rule up still computes new values after 100 rounds"));
+    assert_eq!(engine.statistics().conclusions, 0);
+    engine.apply(count_to(100), budget).unwrap();
+    assert_eq!(engine.verdict("(n 100)"), Verdict::Definite);
+
+    let path: String = (0..500).map(|at| format!("(given (edge {at} {}))", at + 1)).collect();
+    let rules = "(given (at 0)) (always (and (at ?x) (edge ?x ?y)) (at ?y))
+                 (always (edge ?x ?y) (total (+ ?x ?y)))";
+    engine.apply(putting("path", &(path + rules)), budget).unwrap();
+    assert_eq!(["(at 500)", "(total 999)"].map(|it| engine.verdict(it)), [Verdict::Definite; 2]);
+}

@@ -111,6 +111,7 @@ async fn queued_writes_are_bounded_while_reads_and_sigterm_go_on() {
 async fn instances_and_time_name_the_rule_in_the_daemon_and_in_reason() {
     let limits = [
         ("--max-instances", "1000", ENDLESS.into(), "rule up "),
+        ("--max-rounds", "1000", ENDLESS.into(), "rule up "),
         ("--max-time", "1s", slow_theory(), "rule slow "),
     ];
     for (flag, value, theory, rule) in limits {

@@ -94,9 +94,7 @@ impl Grounder {
             needs.push(Need { node, test, outer });
         }
         let (relation, head) = match matches.atom(take(&mut next.atoms)) {
-            (_, head) if head.iter().any(|&it| it == Value::TOO_DEEP) => {
-                (Relation::CHASE_CUTS, &[][..])
-            }
+            (_, head) if head.contains(&Value::TOO_DEEP) => (Relation::CHASE_CUTS, &[][..]),
             head => head,
         };
         let (owner, position) = (rule.index() as u32, template.instances.len() as u32);

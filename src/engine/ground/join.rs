@@ -1,7 +1,5 @@
 //! Runs a plan by backtracking. It only records what it finds, so a join that is stopped leaves nothing.
 
-use smallvec::SmallVec;
-
 use super::catalog::Catalog;
 use super::meter::{Limit, Meter};
 use super::plan::{Access, Action, Lookup, Step};
@@ -64,6 +62,7 @@ pub(super) struct Bindings {
     registers: Vec<Value>,
     /// By item.
     matched: Vec<Option<NodeId>>,
+    key: Vec<Value>,
 }
 
 pub(super) struct Join<'a> {
@@ -111,11 +110,11 @@ impl Join<'_> {
         let single = match (&lookup.access, catalog.table(lookup.relation)) {
             (Access::Trigger, _) => self.trigger,
             (Access::Exact, _) => {
-                let key = self.read(lookup.columns.iter().map(|column| column.0));
-                catalog.find_atom(lookup.relation, &key).filter(is_published)
+                let key = self.key(lookup.columns.iter().map(|column| column.0));
+                catalog.find_atom(lookup.relation, key).filter(is_published)
             }
             (Access::Probe(index, key), Some(table)) => {
-                let mut rows = table.probe(*index, &self.read(key.iter().copied()));
+                let mut rows = table.probe(*index, self.key(key.iter().copied()));
                 return rows.try_for_each(|(row, node)| {
                     self.try_row(lookup, node, table.values(row), rest)
                 });
@@ -176,8 +175,11 @@ impl Join<'_> {
         }
     }
 
-    fn read(&self, registers: impl Iterator<Item = Register>) -> SmallVec<[Value; 4]> {
-        registers.map(|register| self.bindings.registers[register as usize]).collect()
+    fn key(&mut self, columns: impl Iterator<Item = Register>) -> &[Value] {
+        let Bindings { registers, key, .. } = &mut *self.bindings;
+        key.clear();
+        key.extend(columns.map(|register| registers[register as usize]));
+        key
     }
 
     fn record(&mut self) -> Result<(), Limit> {
@@ -192,7 +194,8 @@ impl Join<'_> {
             match (item, matched) {
                 (_, Some(node)) => push(nodes, *node),
                 (Item::Literal { atom, .. }, None) => add(atom),
-                _ => {}
+                (Item::Bind(..), None) => self.meter.note_computation()?,
+                (Item::Compare(..), None) => {}
             }
         }
         add(&self.template.head);

@@ -1,5 +1,6 @@
 //! Counts the work of grounding, and stops it at a limit.
 
+use std::mem;
 use std::time::Instant;
 
 use super::RuleId;
@@ -9,6 +10,7 @@ use crate::engine::tuning::STEPS_PER_CLOCK_READING;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::engine) enum Limit {
     Instances,
+    Rounds,
     Time,
     /// The engine's ids would run out.
     Capacity,
@@ -30,6 +32,10 @@ pub(in crate::engine) struct Meter {
     /// Candidates tried.
     pub steps: u64,
     pub(super) most_steps: u64,
+    /// Rounds in which a rule computed a value. Only those can go on for ever.
+    rounds: u64,
+    most_rounds: u64,
+    is_round_counted: bool,
 }
 
 impl Meter {
@@ -41,7 +47,19 @@ impl Meter {
             capacity: u64::MAX,
             steps: 0,
             most_steps: u64::MAX,
+            rounds: 0,
+            most_rounds: budget.rounds,
+            is_round_counted: false,
         }
+    }
+
+    pub(super) fn begin_round(&mut self) {
+        self.is_round_counted = false;
+    }
+
+    pub(super) fn note_computation(&mut self) -> Result<(), Limit> {
+        self.rounds += u64::from(!mem::replace(&mut self.is_round_counted, true));
+        if self.rounds > self.most_rounds { Err(Limit::Rounds) } else { Ok(()) }
     }
 
     pub(super) fn step(&mut self) -> Result<(), Limit> {

@@ -84,7 +84,7 @@ impl Grounder {
         }
         self.propagate();
         while quota > 0 && self.agenda.lowest() == Some(stratum) {
-            let mut atoms = self.take_wave(stratum);
+            let mut atoms = self.take_wave(stratum, meter);
             self.warm_up_publishing(atoms.iter().copied().take(quota.min(BATCH)));
             let mut outcome = Ok(());
             for _ in 0..quota.min(BATCH) {
@@ -106,12 +106,13 @@ impl Grounder {
         Ok(quota)
     }
 
-    fn take_wave(&mut self, stratum: u32) -> VecDeque<NodeId> {
+    fn take_wave(&mut self, stratum: u32, meter: &mut Meter) -> VecDeque<NodeId> {
         let stage = self.agenda.stage(stratum);
         if !stage.wave.is_empty() {
             return mem::take(&mut stage.wave);
         }
         let mut wave = mem::replace(&mut stage.next_wave, mem::take(&mut stage.wave).into());
+        meter.begin_round();
         self.cluster(&mut wave);
         wave.into()
     }
