@@ -91,8 +91,7 @@ impl<I: Id> Ids<I> {
 #[inline]
 pub(super) fn make_room<T>(items: &mut Vec<T>, more: usize) {
     if items.len() + more > items.capacity() && LEAPING_BYTES.contains(&size_of_val(&items[..])) {
-        let factor = size_of_val(&items[..]) / LEAPING_BYTES.start * 16;
-        let leap = items.len().saturating_mul(factor).min(LEAPING_BYTES.end / size_of::<T>());
+        let leap = (items.len() * 15).min(LEAPING_BYTES.end / size_of::<T>());
         // Where address space is scarce, the ordinary doubling will do.
         items.try_reserve_exact(leap.max(items.len()).max(more)).unwrap_or_default();
     }

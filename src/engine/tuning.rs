@@ -33,7 +33,7 @@ pub(super) const SPARE_IDS: usize = 4096;
 /// Steps of a join between two looks at the clock.
 pub(super) const STEPS_PER_CLOCK_READING: u64 = 1 << 14;
 
-/// An array of the lower size grows sixteenfold and a larger one further, up to the upper size.
+/// The sizes at which an array grows sixteenfold, though by no more than the upper one.
 pub(super) const LEAPING_BYTES: std::ops::Range<usize> = 1 << 17..1 << 29;
 
 /// Fewer lookups than this are not warmed up together.
