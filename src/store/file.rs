@@ -17,9 +17,6 @@ use super::{Head, Result, Settings, State, Store, StoreError, tables};
 /// hold up a restart, so it is checked before the first write instead.
 const CHECKED_AT_ONCE_BYTES: u64 = 128 << 20;
 
-/// After a crash, redb walks a file of this size in under a second.
-const QUICKLY_WALKED_BYTES: u64 = 512 << 20;
-
 /// For work that goes through a file once.
 pub(super) const SMALL_CACHE_BYTES: usize = 32 << 20;
 
@@ -90,11 +87,6 @@ pub(super) fn check_pages(file: &Sealed) -> Result<()> {
     let mut builder = Builder::new();
     builder.set_cache_size(SMALL_CACHE_BYTES).set_check_integrity_on_open(true);
     distrusting(|| Ok(builder.create_with_backend(file.second_view()).map(drop)?))
-}
-
-/// Whether a restart after a crash would be too slow without quick repair.
-pub(super) fn is_slow_to_repair(file: &Sealed) -> Result<bool> {
-    Ok(file.len().map_err(redb::StorageError::from)? > QUICKLY_WALKED_BYTES)
 }
 
 fn check_magic(file: &Sealed) -> Result<()> {

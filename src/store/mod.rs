@@ -89,7 +89,7 @@ impl Store {
         if !is_new || !self.journal.takes(batch) || retention.is_exceeded(&state) {
             return self.commit_to_tables(batch, retention);
         }
-        self.transact(file::is_slow_to_repair(&self.file)?, |transaction, new_state, journal| {
+        self.transact(|transaction, new_state, journal| {
             *new_state = state;
             journal.append(transaction, &state, &batch.deltas)?;
             Ok(1)
@@ -98,7 +98,7 @@ impl Store {
 
     /// Folds the journal into the tables, and the batch after it.
     fn commit_to_tables(&mut self, batch: &Batch, retention: Retention) -> Result<u64> {
-        self.transact(true, |transaction, state, journal| {
+        self.transact(|transaction, state, journal| {
             let previous = mem::replace(&mut state.head, batch.head).revision;
             let mut written = mem::take(journal).fold(transaction)?;
             written += write_sources(transaction, &batch.sources, state)?;
@@ -114,15 +114,15 @@ impl Store {
     }
 
     /// Commits what `write` does. Its changes to the state and the journal count only from then on.
-    /// Quick repair costs a second sync, and saves walking the file after a crash.
     fn transact(
         &mut self,
-        quick_repair: bool,
         write: impl FnOnce(&WriteTransaction, &mut State, &mut Journal) -> Result<u64>,
     ) -> Result<u64> {
         self.unseal()?;
         let mut transaction = self.database.begin_write()?;
-        transaction.set_quick_repair(quick_repair);
+        // Costs a second sync. Without it, opening after a crash would walk the whole file, and take
+        // damage to this commit for a write cut short.
+        transaction.set_quick_repair(true);
         let (mut state, mut journal) = (self.state, self.journal.clone());
         let written = write(&transaction, &mut state, &mut journal)?;
         transaction.commit()?;

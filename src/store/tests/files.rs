@@ -107,6 +107,18 @@ fn damage_anywhere_is_refused_or_harmless() {
 }
 
 #[test]
+fn damage_to_the_last_commit_before_a_crash_is_not_taken_for_a_write_cut_short() {
+    let disk = Disk::holding(closed_database());
+    let mut store = disk.open().unwrap();
+    change_facts(&mut store, &["answered".parse().unwrap()], true, KEEP_ALL);
+    let mut bytes = disk.bytes();
+    let places: Vec<_> = memchr::memmem::find_iter(&bytes, b"botxfsfe").collect();
+    assert!(!places.is_empty(), "a key holds each byte of the name plus one");
+    places.into_iter().for_each(|place| bytes[place] ^= 1);
+    assert!(matches!(refusal(bytes), StoreError::Damaged(_)));
+}
+
+#[test]
 fn a_file_too_large_to_check_at_once_is_checked_before_its_first_write() {
     let disk = Disk::holding(closed_database());
     let mut store = disk.open().unwrap();
@@ -147,18 +159,18 @@ fn churn_of_ever_new_symbols_leaves_the_file_flat() {
     let disk = Disk::formatted();
     let mut store = disk.open().unwrap();
     let retention = Retention { revisions: 20, ..KEEP_ALL };
-    let mut churn = |rounds: std::ops::Range<usize>| {
-        for round in rounds {
+    // The pages in use swing with the log's trimming, so it is their peaks that compare.
+    let mut peaks = |rounds: std::ops::Range<usize>| {
+        rounds.fold((0, 0), |(pages, bytes), round| {
             let facts = facts(round * 50..(round + 1) * 50);
             change_facts(&mut store, &facts, true, retention);
             change_facts(&mut store, &facts, false, retention);
-        }
-        let pages = store.database.begin_write().unwrap().stats().unwrap().allocated_pages();
-        (pages, disk.bytes().len())
+            let stats = store.database.begin_write().unwrap().stats().unwrap();
+            (stats.allocated_pages().max(pages), disk.bytes().len().max(bytes))
+        })
     };
-    let (early, late) = (churn(2000..2100), churn(2100..2600));
-    // The pages in use swing with the log's trimming, and redb grows a file in steps.
-    assert!(late.0 <= early.0 + 3 && late.1 <= early.1 * 2, "{early:?} grew to {late:?}");
+    let (early, late) = (peaks(2000..2100), peaks(2100..2600));
+    assert!(late.0 <= early.0 + 1 && late.1 <= early.1, "{early:?} grew to {late:?}");
     store.fold().unwrap();
     let snapshot = store.snapshot().unwrap();
     for table in [tables::ASSERTED, tables::CONCLUSIONS, tables::BY_ARGUMENT, tables::PREDICATES] {
