@@ -1,7 +1,7 @@
 //! Small commits, each kept as one entry until many are folded into the tables together.
 //!
-//! A single fact touches pages all over five tables. Its entry in the journal touches one leaf, so
-//! the commit costs what the least of commits does. Readers see the entries through an [`Overlay`].
+//! A single fact touches pages all over five tables. Its entry in the journal touches one leaf,
+//! however large they are. Readers see the entries through an [`Overlay`].
 
 use redb::{ReadableTable, ReadableTableMetadata, WriteTransaction};
 
