@@ -58,7 +58,8 @@ def reasons(explanation: api.Explanation) -> Iterator[str]:
 
 def tour(daemon: ReasonerStub) -> None:
     """Make each main kind of call once, and take back what was written."""
-    birds = [fact("bird", "tweety"), fact("bird", "Mr Plod")]
+    # Names of its own, so that it takes back no fact that someone else asserted.
+    birds = [fact("bird", "Ms Swift"), fact("bird", "Mr Plod")]
     penguin = fact("penguin", "Mr Plod")
     flies = api.Literal(text="(flies ?who)")
 
