@@ -96,6 +96,7 @@ spec:
             requests:
               cpu: 500m
               memory: 1Gi
+            # The daemon refuses writes at two thirds of this.
             limits:
               memory: 8Gi
           securityContext:

@@ -65,6 +65,7 @@ impl EngineFlags {
             instances: self.max_instances,
             rounds: self.max_rounds,
             time: self.max_time.into(),
+            memory: None,
         }
     }
 }

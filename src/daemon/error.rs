@@ -23,10 +23,12 @@ pub(crate) enum Reason {
     QueueFull,
     TooManyWatchers,
     TooManyCopies,
+    CopyFailed,
     HistoryUnavailable,
     PageExpired,
     Stopping,
-    /// The one reason after which a write may have taken effect.
+    /// After this reason and the next, a write may have taken effect.
+    DeadlinePassed,
     OutcomeUnknown,
     Internal,
 }
@@ -74,8 +76,13 @@ impl From<Refusal> for Error {
 
 impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
-        tracing::error!("cannot read the database: {error}");
-        Self::new(Reason::Internal, format_args!("cannot read the database: {error}"))
+        let error = match error {
+            StoreError::SpoolsFull(_) => return Self::new(Reason::TooManyCopies, error),
+            StoreError::Spool(..) => Self::new(Reason::CopyFailed, error),
+            _ => Self::new(Reason::Internal, format_args!("cannot read the database: {error}")),
+        };
+        tracing::error!("{error}");
+        error
     }
 }
 

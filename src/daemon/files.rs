@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::ledger::{Author, Ledger};
+use super::memory::NO_ROOM;
 use super::{Draft, Error, Reason, Write};
 use crate::store::Version;
 use crate::syntax::ParseOptions;
@@ -56,7 +57,7 @@ pub(super) struct Files {
 impl Held {
     fn is_worth_a_try(&self, ledger: &Ledger) -> bool {
         self.awaited.as_ref().is_none_or(|sources| {
-            sources.iter().any(|(name, version)| ledger.records.version(name) != *version)
+            sources.iter().any(|(name, version)| ledger.records().version(name) != *version)
         })
     }
 }
@@ -70,12 +71,12 @@ impl Files {
         let FileChanges { mut readable, broken } = changes;
         for (name, errors) in broken {
             self.held.remove(&name);
-            ledger.records.set_errors(&name, errors);
+            ledger.set_errors(&name, errors);
         }
         readable.retain(|file| !self.holds_already(file));
         for file in &readable {
             self.held.remove(&file.name);
-            if ledger.records.get(&file.name).is_some_and(|source| !source.from_file) {
+            if ledger.records().get(&file.name).is_some_and(|source| !source.from_file) {
                 let name = Printable(&file.name);
                 tracing::warn!("the file {name} takes over the theory that was put under its name");
             }
@@ -83,19 +84,19 @@ impl Files {
         let held_before = self.held.len();
         self.settle(ledger, readable);
         // A file that is held now and one that was held before may be fine together.
-        self.tried_at = (held_before == 0).then_some(ledger.revision);
+        self.tried_at = (held_before == 0).then_some(ledger.revision());
     }
 
     /// When to call [`Files::retry`], if there is a reason to.
     pub fn retry_time(&self, ledger: &Ledger) -> Option<Instant> {
-        let has_changed = self.tried_at != Some(ledger.revision);
+        let has_changed = self.tried_at != Some(ledger.revision());
         let is_wanted = has_changed && self.held.values().any(|held| held.is_worth_a_try(ledger));
         is_wanted.then_some(self.rest_until)
     }
 
     pub fn retry(&mut self, ledger: &mut Ledger) {
         let started = Instant::now();
-        self.tried_at = Some(ledger.revision);
+        self.tried_at = Some(ledger.revision());
         let due = self.held.extract_if(.., |_, held| held.is_worth_a_try(ledger));
         let files = due.map(|(_, held)| held.file).collect();
         self.settle(ledger, files);
@@ -116,13 +117,13 @@ impl Files {
                 Ok(()) => {}
                 Err(error) if group.len() > 1 => groups.extend(self.split(ledger, group, &error)),
                 Err(error) => {
-                    refused.extend(group.pop().map(|file| (file, error, ledger.revision)))
+                    refused.extend(group.pop().map(|file| (file, error, ledger.revision())))
                 }
             }
             if groups.is_empty() {
                 // What has loaded since a file was refused may be what it lacked.
                 let is_stale = |(_, error, revision): &mut (File, Error, u64)| {
-                    *revision < ledger.revision && error.reason != Reason::BudgetExceeded
+                    *revision < ledger.revision() && error.reason != Reason::BudgetExceeded
                 };
                 groups.extend(refused.extract_if(.., is_stale).map(|(file, ..)| vec![file]));
             }
@@ -157,7 +158,10 @@ impl Files {
             match wanted {
                 Wanted::Text(text, theory) => write.put.push(match theory.take() {
                     Some(theory) => Draft::new(*theory, text.clone()),
-                    None => Draft::parse(name, text.clone(), self.options)?,
+                    None => {
+                        ledger.memory().admit_text(text)?;
+                        Draft::parse(name, text.clone(), self.options)?
+                    }
                 }),
                 Wanted::Removed => write.delete.push(name.clone()),
             }
@@ -166,15 +170,19 @@ impl Files {
     }
 
     fn hold(&mut self, ledger: &mut Ledger, file: File, error: Error) {
-        let awaited =
-            matches!(error.reason, Reason::BudgetExceeded | Reason::TooLarge).then(|| {
-                let blamed = error.diagnostics.iter().map(|diagnostic| &diagnostic.source);
-                blamed.map(|name| (name.clone(), ledger.records.version(name))).collect()
-            });
-        if ledger.records.get(&file.name).is_none_or(|source| source.errors != error.diagnostics) {
+        let is_dear = matches!(error.reason, Reason::BudgetExceeded | Reason::TooLarge)
+            && error.diagnostics.iter().all(|it| it.code != NO_ROOM);
+        let awaited = is_dear.then(|| {
+            let blamed = error.diagnostics.iter().map(|diagnostic| &diagnostic.source);
+            blamed.map(|name| (name.clone(), ledger.records().version(name))).collect()
+        });
+        let known = ledger.records().get(&file.name).map_or(&[][..], |source| &source.errors);
+        // The figures in such a message differ at each try, and are not worth a commit.
+        let lacks_room = |errors: &[Diagnostic]| errors.iter().any(|it| it.code == NO_ROOM);
+        if known != error.diagnostics && !(lacks_room(known) && lacks_room(&error.diagnostics)) {
             log_errors(&file.name, &error.diagnostics);
+            ledger.set_errors(&file.name, error.diagnostics);
         }
-        ledger.records.set_errors(&file.name, error.diagnostics);
         self.held.insert(file.name.clone(), Held { file, awaited });
     }
 }

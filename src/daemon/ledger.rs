@@ -1,19 +1,23 @@
 //! The writer's state, which is a function of the writes in their order.
 //!
 //! The ledger applies each write to the engine, numbers it, and stages what the store must be told.
-//! It does no I/O, and is ahead of the disk until the writer commits what is staged.
+//! It writes nothing, and is ahead of the disk until the writer commits what is staged.
 
 use std::mem;
 use std::sync::Arc;
 
 use super::error::abridged;
+use super::memory::{self, Memory, Slack};
+use super::rebuild::{Faults, recompute};
 use super::records::Records;
+use super::warnings::Retractions;
 use super::{Commit, Draft, Error, Reason, Write};
 use crate::engine::{Budget, Change, Engine, Transaction};
 use crate::store::{
-    Batch, Delta, Digest, FactList, Head, MAX_LITERAL_BYTES, Settings, Source, Version,
+    Batch, Delta, Digest, FactList, Head, MAX_LITERAL_BYTES, Settings, Snapshot, Source,
+    StoreError, Version,
 };
-use crate::theory::{Diagnostic, Position};
+use crate::theory::{Diagnostic, Position, Printable};
 
 /// After a change of this many verdicts, the engine is told to get ready for small ones.
 const LARGE_CHANGE: u64 = 10_000;
@@ -24,15 +28,28 @@ pub(super) enum Author {
     Folder,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub(super) enum ResumeError {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error(
+        "what is stored is refused under these settings; start with the former ones and change it: \
+         {0}"
+    )]
+    Refused(Box<Diagnostic>),
+}
+
 pub(super) struct Ledger {
-    pub engine: Engine,
-    pub revision: u64,
-    pub settings: Settings,
-    pub budget: Budget,
-    pub records: Records,
-    pub staged: Vec<Delta>,
+    engine: Engine,
+    revision: u64,
+    settings: Settings,
+    budget: Budget,
+    memory: Memory,
+    slack: Slack,
+    records: Records,
+    staged: Vec<Delta>,
     /// Whether the engine may lack indexes that small changes need.
-    pub is_unprepared: bool,
+    is_unprepared: bool,
 }
 
 /// What a write does to the sources' records, if the engine takes it.
@@ -46,6 +63,78 @@ struct Plan {
 }
 
 impl Ledger {
+    /// Picks up where the snapshot stands. Whatever the engine now concludes differently is staged,
+    /// as one revision. Only new settings can be refused, since the operator can take those back.
+    pub fn resume(
+        snapshot: &Snapshot,
+        settings: Settings,
+        budget: Budget,
+        memory: Memory,
+    ) -> Result<Self, ResumeError> {
+        let (engine, faults) = recompute(snapshot, settings)?;
+        let has_new_settings = settings != snapshot.state.head.settings;
+        if let Some(fault) = faults.first().filter(|_| has_new_settings) {
+            return Err(ResumeError::Refused(fault.clone().into()));
+        }
+        let mut difference = snapshot.difference(&engine)?;
+        let (mut revision, verdicts_changed) = (snapshot.revision(), difference.verdicts_changed());
+        if verdicts_changed > 0 || has_new_settings || !faults.left_out.is_empty() {
+            revision += 1;
+            tracing::info!(revision, verdicts_changed, "recomputed");
+        }
+        difference.revision = revision;
+        // A number that arises in two spellings may now have the other, which is no new revision.
+        let has_news = revision > snapshot.revision() || !difference.is_empty();
+        let staged = if has_news { vec![difference] } else { Vec::new() };
+        let (mut records, mut slack) = (Records::load(snapshot)?, Slack::default());
+        record_faults(faults, &mut records);
+        slack.note_size(engine.statistics().conclusions);
+        Ok(Self {
+            engine,
+            revision,
+            settings,
+            budget,
+            memory,
+            slack,
+            records,
+            staged,
+            is_unprepared: true,
+        })
+    }
+
+    pub fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    pub fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    pub fn memory(&self) -> Memory {
+        self.memory
+    }
+
+    pub fn records(&self) -> &Records {
+        &self.records
+    }
+
+    /// Records why a file's current state is not in force.
+    pub fn set_errors(&mut self, name: &str, errors: Vec<Diagnostic>) {
+        self.records.amend(name, |source| (source.from_file, source.errors) = (true, errors));
+    }
+
+    /// Builds the indexes that a large change has left to be built.
+    pub fn prepare_for_updates(&mut self) {
+        if mem::take(&mut self.is_unprepared) {
+            self.engine.prepare_for_updates();
+        }
+    }
+
+    /// Whether to give this ledger up for a new one, to get memory back.
+    pub fn is_bloated(&self) -> bool {
+        self.slack.is_worth_freeing(self.engine.statistics().conclusions, self.memory)
+    }
+
     /// Refuses a client's write to a theory that belongs to a file.
     pub fn check_ownership(&self, write: &Write) -> Result<(), Error> {
         let put = write.put.iter().map(|draft| draft.theory.name());
@@ -60,16 +149,26 @@ impl Ledger {
 
     /// Applies a write and stages it, or refuses it and changes nothing.
     pub fn apply(&mut self, write: Write, author: Author) -> Result<Commit, Error> {
+        let in_use = memory::in_use();
+        let outcome = self.stage(write, author);
+        match outcome {
+            Ok(_) => self.slack.note_size(self.engine.statistics().conclusions),
+            Err(_) => self.slack.note_undone(in_use),
+        }
+        outcome
+    }
+
+    fn stage(&mut self, write: Write, author: Author) -> Result<Commit, Error> {
         let (change, mut plan) = self.plan(write)?;
+        let memory = self.admit(&change)?;
         let changes_theories = !(change.put.is_empty() && change.delete.is_empty());
         let (asserted, retracted) = (FactList::new(&change.assert), FactList::new(&change.retract));
         let mut verdicts_changed = 0;
         {
-            let transaction = self.engine.apply(change, self.budget)?;
-            plan.warnings.extend(transaction.warnings());
+            let (transaction, mut delta) =
+                attempt(&mut self.engine, change, self.budget, memory, &mut plan.warnings)?;
             let (new, gone) = (transaction.newly_asserted(), transaction.newly_retracted());
             if changes_theories || !new.is_empty() || !gone.is_empty() {
-                let mut delta = record_verdicts(&transaction)?;
                 delta.assert(asserted, new);
                 delta.retract(retracted, gone);
                 transaction.commit();
@@ -93,16 +192,31 @@ impl Ledger {
         look: impl FnOnce(&Transaction<'_>, Vec<Diagnostic>) -> T,
     ) -> Result<T, Error> {
         let (change, Plan { loaded, mut warnings, .. }) = self.plan(write)?;
-        let transaction = self.engine.apply(change, self.budget)?;
-        record_verdicts(&transaction)?;
-        warnings.extend(transaction.warnings());
-        warnings.extend(loaded.iter().flat_map(|(name, ..)| transaction.engine().lint(name)));
-        Ok(look(&transaction, abridged(warnings)))
+        let (memory, in_use) = (self.admit(&change)?, memory::in_use());
+        let tried = attempt(&mut self.engine, change, self.budget, memory, &mut warnings);
+        let outcome = tried.map(|(transaction, _)| {
+            warnings.extend(loaded.iter().flat_map(|(name, ..)| transaction.engine().lint(name)));
+            look(&transaction, abridged(warnings))
+        });
+        self.slack.note_undone(in_use);
+        outcome
+    }
+
+    /// Refuses a change that plainly cannot fit, and otherwise returns the limit that it is under.
+    fn admit(&self, change: &Change) -> Result<Memory, Error> {
+        if change.assert.is_empty() && change.put.is_empty() {
+            return Ok(self.memory.for_removal());
+        }
+        // Of a new version, only what differs costs memory.
+        let new = change.put.iter().filter(|it| self.records.version(it.name()).is_none());
+        self.memory
+            .admit_facts(change.assert.len() + new.map(|it| it.facts.len()).sum::<usize>())?;
+        Ok(self.memory)
     }
 
     /// Hands over all that the store has yet to get.
     pub fn take_staged(&mut self) -> Option<Batch> {
-        let (deltas, sources) = (mem::take(&mut self.staged), mem::take(&mut self.records.staged));
+        let (deltas, sources) = (mem::take(&mut self.staged), self.records.take_staged());
         let statistics = self.engine.statistics();
         let head = Head { revision: self.revision, settings: self.settings, statistics };
         (!deltas.is_empty() || !sources.is_empty()).then_some(Batch { head, deltas, sources })
@@ -110,10 +224,10 @@ impl Ledger {
 
     /// Checks a write's conditions, and sorts it into what the engine must see and the rest.
     fn plan(&self, write: Write) -> Result<(Change, Plan), Error> {
-        let Write { assert, retract, put, delete, conditions } = write;
+        let Write { assert, retract, put, delete, conditions, warnings } = write;
         conditions.check(&self.engine, self.revision)?;
         let mut change = Change { assert, retract, ..Change::default() };
-        let mut plan = Plan::default();
+        let mut plan = Plan { warnings, ..Plan::default() };
         let mut removed = std::collections::BTreeSet::from_iter(delete);
         for Draft { theory, text, digest } in put {
             let name = theory.name().to_owned();
@@ -171,6 +285,38 @@ impl Ledger {
             self.records.amend(&name, |source| source.lints = lints);
         }
     }
+}
+
+/// Logs what a start has met, and takes the theories that it left out out of force. Their texts stay.
+fn record_faults(Faults { left_out, violations }: Faults, records: &mut Records) {
+    for violation in violations {
+        tracing::error!("what is stored breaks a constraint; repair it by a write: {violation}");
+    }
+    for (name, errors) in left_out {
+        let errors = abridged(errors);
+        for error in &errors {
+            tracing::error!(theory = %Printable(&name), "stored, but no longer in force: {error}");
+        }
+        records.amend(&name, |source| (source.version, source.errors) = (None, errors));
+    }
+}
+
+/// Applies a change within its limits, and adds its warnings.
+fn attempt<'e>(
+    engine: &'e mut Engine,
+    change: Change,
+    budget: Budget,
+    memory: Memory,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<(Transaction<'e>, Delta), Error> {
+    let retractions = Retractions::of(&change);
+    let transaction =
+        engine.apply(change, Budget { memory: Some(memory.for_engine()), ..budget })?;
+    let delta = record_verdicts(&transaction)?;
+    memory.admit_commit(delta.verdicts_changed())?;
+    warnings.extend(transaction.warnings());
+    warnings.extend(retractions.warnings(&transaction));
+    Ok((transaction, delta))
 }
 
 /// The transaction's changes of verdict, unless one of its literals is too large to store.

@@ -11,7 +11,7 @@ use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
-use super::{Daemon, Phase};
+use super::{Daemon, Phase, memory};
 
 /// Only static text can be a label, so no caller can make the number of series grow.
 type Label = (&'static str, &'static str);
@@ -80,6 +80,13 @@ impl Daemon {
             ("ground_rules", "Current instances of rules", sizes.ground_rules),
             ("conclusions", "Proved literals, facts included", sizes.conclusions),
             ("database_bytes", "The size of the database file", file_bytes),
+            ("memory_bytes", "Resident memory, without pages of files", memory::in_use()),
+            (
+                "max_memory_bytes",
+                "The memory at which writes are refused",
+                self.config().memory.most(),
+            ),
+            ("spool_bytes", "Copies on their way to clients", self.copies().bytes()),
             ("files_in_error", "Watched files whose text is not in force", state.files_in_error),
             (
                 "folder_problem",

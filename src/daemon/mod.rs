@@ -3,10 +3,12 @@
 //! Writes queue for the writer thread. After each commit it publishes a snapshot of the store, and
 //! reads take the latest one, so they never wait for it and never see what the disk lacks.
 
+mod copies;
 mod error;
 mod files;
 pub(crate) mod folder;
 mod ledger;
+pub(crate) mod memory;
 mod metrics;
 mod rebuild;
 mod records;
@@ -14,6 +16,7 @@ mod sink;
 mod subscription;
 #[cfg(test)]
 mod tests;
+mod warnings;
 mod write;
 mod writer;
 
@@ -28,11 +31,14 @@ use crate::engine::{Budget, Engine, Options, Transaction};
 use crate::store::{Retention, Settings, Snapshot, Store, StoreError};
 use crate::syntax::ParseOptions;
 use crate::theory::Diagnostic;
+pub(crate) use copies::Copies;
 pub(crate) use error::{Error, Reason, clip};
 use ledger::Ledger;
+use memory::Memory;
 use metrics::Metrics;
 pub(crate) use rebuild::recompute;
 pub(crate) use subscription::{Start, Subscription, is_selected};
+pub(crate) use warnings::fact_warnings;
 pub(crate) use write::{Commit, Conditions, Draft, Write};
 use writer::Job;
 
@@ -44,6 +50,8 @@ pub(crate) struct Config {
     pub options: Options,
     pub parse_options: ParseOptions,
     pub budget: Budget,
+    pub memory: Memory,
+    pub max_spool_bytes: u64,
     pub retention: Retention,
     pub max_queued_writes: usize,
     pub max_watchers: usize,
@@ -66,8 +74,20 @@ pub(crate) enum Phase {
     Rebuilding,
     Ready,
     Stopping,
-    /// The writer is gone, for this cause.
+    /// The writer or the file is of no more use, for this cause.
     Failed(String),
+}
+
+/// Moves on to a later phase. Of several failures the first is the cause, and stays.
+fn enter(phase: &watch::Sender<Phase>, next: Phase) {
+    phase.send_modify(|phase| {
+        if !matches!(phase, Phase::Failed(_)) && next > *phase {
+            if let Phase::Failed(cause) = &next {
+                tracing::error!("the daemon cannot go on: {cause}");
+            }
+            *phase = next;
+        }
+    });
 }
 
 /// What the writer shares with everyone else.
@@ -79,6 +99,7 @@ struct Shared {
     phase: watch::Sender<Phase>,
     folder_problem: watch::Sender<Option<String>>,
     watcher_seats: Arc<Semaphore>,
+    copies: Copies,
     metrics: Metrics,
 }
 
@@ -88,7 +109,7 @@ impl Shared {
     }
 
     fn enter(&self, next: Phase) {
-        self.phase.send_modify(|phase| *phase = next.max(phase.clone()));
+        enter(&self.phase, next);
     }
 
     fn is_ending(&self) -> bool {
@@ -106,13 +127,19 @@ pub(crate) struct Daemon {
 impl Daemon {
     /// Serves what the store holds at once, and rebuilds the engine behind it.
     pub fn start(store: Store, config: Config) -> Result<Self, StoreError> {
+        let phase = watch::Sender::new(Phase::Rebuilding);
+        let failing = phase.clone();
+        store.on_read_failure(move |cause| {
+            enter(&failing, Phase::Failed(format!("cannot read the file: {cause}")));
+        });
         let shared = Arc::new(Shared {
             config,
             snapshots: watch::Sender::new(Arc::new(store.snapshot()?)),
             store: Mutex::new(Some(store)),
-            phase: watch::Sender::new(Phase::Rebuilding),
+            phase,
             folder_problem: watch::Sender::new(None),
             watcher_seats: Arc::new(Semaphore::new(config.max_watchers)),
+            copies: Copies::new(config.max_spool_bytes),
             metrics: Metrics::new(),
         });
         let (jobs, queue) = mpsc::sync_channel(config.max_queued_writes);
@@ -124,6 +151,10 @@ impl Daemon {
 
     pub fn config(&self) -> &Config {
         &self.shared.config
+    }
+
+    pub fn copies(&self) -> &Copies {
+        &self.shared.copies
     }
 
     /// The latest revision. Hold it for one piece of work, and never across a client.
@@ -144,7 +175,8 @@ impl Daemon {
         self.shared.folder_problem.borrow().clone()
     }
 
-    /// Returns once the write is on disk. Dropping the future does not stop the write.
+    /// Returns once the write is on disk. Dropping the future withdraws a write that still
+    /// waits, but not one that has begun.
     pub async fn write(&self, write: Write) -> Result<Commit, Error> {
         let (reply, outcome) = oneshot::channel();
         self.enqueue(Job::Write(Box::new(write), reply))?;
@@ -159,7 +191,7 @@ impl Daemon {
     ) -> Result<T, Error> {
         self.look(move |ledger| {
             // It cannot have changed the engine, so its panic need not stop the daemon.
-            let look = panic::AssertUnwindSafe(|| look(&ledger.engine, ledger.revision));
+            let look = panic::AssertUnwindSafe(|| look(ledger.engine(), ledger.revision()));
             let failure = || Error::new(Reason::Internal, "the request met a fault in the daemon");
             panic::catch_unwind(look).unwrap_or_else(|_| Err(failure()))
         })
@@ -173,7 +205,7 @@ impl Daemon {
         look: impl FnOnce(&Transaction<'_>, Vec<Diagnostic>, u64) -> T + Send + 'static,
     ) -> Result<T, Error> {
         self.look(move |ledger| {
-            let revision = ledger.revision;
+            let revision = ledger.revision();
             ledger.try_out(write, |transaction, warnings| look(transaction, warnings, revision))
         })
         .await

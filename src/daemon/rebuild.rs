@@ -1,70 +1,85 @@
 //! Builds the engine again from what a database holds.
+//!
+//! A release may refuse what an earlier one stored. That must not keep the daemon down, so the
+//! rebuild goes on as far as it can, and says what it met.
 
-use super::ledger::Ledger;
-use super::records::Records;
-use crate::engine::{Budget, Change, Engine, Refusal};
+use std::collections::BTreeMap;
+
+use crate::engine::{Budget, Change, Engine, Refusal, RefusalKind};
 use crate::store::{Settings, Snapshot, StoreError};
 use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
 use crate::theory::Diagnostic;
 
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum RebuildError {
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    #[error(
-        "what is stored is refused under these settings; start with the former ones and change it: \
-         {0}"
-    )]
-    Refused(Box<Diagnostic>),
+/// One change of all the facts would take more memory than the engine that holds them.
+const FACTS_AT_ONCE: usize = 4096;
+
+/// What a write of the stored statements would be refused for.
+#[derive(Default)]
+pub(crate) struct Faults {
+    /// The theories that are not in force, with their errors.
+    pub left_out: BTreeMap<String, Vec<Diagnostic>>,
+    /// These stand in the engine.
+    pub violations: Vec<Diagnostic>,
 }
 
-impl RebuildError {
-    fn refused(mut errors: Vec<Diagnostic>) -> Self {
-        errors.iter().skip(1).take(20).for_each(|error| tracing::error!("{error}"));
-        Self::Refused(errors.swap_remove(0).into())
+impl Faults {
+    pub fn first(&self) -> Option<&Diagnostic> {
+        self.left_out.values().flatten().chain(&self.violations).next()
     }
 }
 
-/// An engine with the stored sources and facts in force under `settings`.
-pub(crate) fn recompute(snapshot: &Snapshot, settings: Settings) -> Result<Engine, RebuildError> {
-    let mut change = Change { assert: snapshot.asserted_facts()?, ..Change::default() };
+/// An engine with the stored facts, and as many of the stored theories as can be, in force.
+pub(crate) fn recompute(
+    snapshot: &Snapshot,
+    settings: Settings,
+) -> Result<(Engine, Faults), StoreError> {
+    let (mut engine, mut faults) = (Engine::new(settings.options), Faults::default());
+    // Rules come last: over only a part of the facts, one may never end.
+    snapshot.visit_asserted_facts(FACTS_AT_ONCE, |assert| {
+        let applied = engine.apply(Change { assert, ..Change::default() }, Budget::UNLIMITED);
+        applied.map_err(|refusal| StoreError::Other(refusal.to_string()))?.commit();
+        Ok(())
+    })?;
+    loop {
+        let change = read_theories(snapshot, settings, &mut faults)?;
+        let names: Vec<_> = change.put.iter().map(|theory| theory.name().to_owned()).collect();
+        let applied = match faults.violations.is_empty() {
+            true => engine.apply(change, Budget::UNLIMITED),
+            false => engine.apply_unchecked(change, Budget::UNLIMITED),
+        };
+        match applied.map(|transaction| transaction.commit()) {
+            Ok(()) => return Ok((engine, faults)),
+            Err(Refusal { kind: RefusalKind::Violation, diagnostics }) => {
+                faults.violations = diagnostics;
+            }
+            Err(refusal) => {
+                let is_blamed =
+                    |name: &&String| refusal.diagnostics.iter().any(|error| error.source == **name);
+                let name = names.iter().find(is_blamed).or(names.last());
+                let name = name.ok_or_else(|| StoreError::Other(refusal.to_string()))?;
+                faults.left_out.insert(name.clone(), refusal.diagnostics);
+            }
+        }
+    }
+}
+
+/// The change that puts every stored theory but those left out, which it adds to.
+fn read_theories(
+    snapshot: &Snapshot,
+    settings: Settings,
+    faults: &mut Faults,
+) -> Result<Change, StoreError> {
     // A lower limit on nesting does not touch what is in force.
     let options = ParseOptions { negation: settings.negation, max_nesting: DEEPEST_NESTING };
+    let mut change = Change::default();
     for source in snapshot.sources(&[])? {
         let source = source?;
-        if source.version.is_some() {
-            let theory = syntax::parse(&source.name, &snapshot.text(&source)?, options);
-            change.put.push(theory.map_err(RebuildError::refused)?);
+        if source.version.is_some() && !faults.left_out.contains_key(&source.name) {
+            match syntax::parse(&source.name, &snapshot.text(&source)?, options) {
+                Ok(theory) => change.put.push(theory),
+                Err(errors) => drop(faults.left_out.insert(source.name, errors)),
+            }
         }
     }
-    let mut engine = Engine::new(settings.options);
-    engine
-        .apply(change, Budget::UNLIMITED)
-        .map_err(|refusal: Refusal| RebuildError::refused(refusal.diagnostics))?
-        .commit();
-    Ok(engine)
-}
-
-impl Ledger {
-    /// Picks up where the snapshot stands. Whatever the engine now concludes differently is staged,
-    /// as one revision.
-    pub fn resume(
-        snapshot: &Snapshot,
-        settings: Settings,
-        budget: Budget,
-    ) -> Result<Self, RebuildError> {
-        let engine = recompute(snapshot, settings)?;
-        let mut difference = snapshot.difference(&engine)?;
-        let (mut revision, verdicts_changed) = (snapshot.revision(), difference.verdicts_changed());
-        if verdicts_changed > 0 || settings != snapshot.state.head.settings {
-            revision += 1;
-            tracing::info!(revision, verdicts_changed, "recomputed");
-        }
-        difference.revision = revision;
-        // A number that arises in two spellings may now have the other, which is no new revision.
-        let has_news = revision > snapshot.revision() || !difference.is_empty();
-        let staged = if has_news { vec![difference] } else { Vec::new() };
-        let records = Records::load(snapshot)?;
-        Ok(Self { engine, revision, settings, budget, records, staged, is_unprepared: true })
-    }
+    Ok(change)
 }

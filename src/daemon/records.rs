@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::store::{Snapshot, Source, SourceEdit, StoreError, Version};
-use crate::theory::{Diagnostic, Printable};
+use crate::theory::Printable;
 
 pub(super) struct Records {
     sources: BTreeMap<String, Source>,
-    pub staged: Vec<SourceEdit>,
+    staged: Vec<SourceEdit>,
 }
 
 impl Records {
@@ -16,6 +16,10 @@ impl Records {
         let by_name = |source: Source| (source.name.clone(), source);
         let sources = snapshot.sources(&[])?.map(|source| source.map(by_name));
         Ok(Self { sources: sources.collect::<Result<_, _>>()?, staged: Vec::new() })
+    }
+
+    pub fn take_staged(&mut self) -> Vec<SourceEdit> {
+        std::mem::take(&mut self.staged)
     }
 
     pub fn get(&self, name: &str) -> Option<&Source> {
@@ -58,10 +62,5 @@ impl Records {
             self.sources.insert(name.to_owned(), source.clone());
             self.staged.push(SourceEdit::Put(source, None));
         }
-    }
-
-    /// Records why a file's current state is not in force.
-    pub fn set_errors(&mut self, name: &str, errors: Vec<Diagnostic>) {
-        self.amend(name, |source| (source.from_file, source.errors) = (true, errors));
     }
 }

@@ -83,6 +83,10 @@ impl Daemon {
         {
             return Ok(None);
         }
+        // The writer then refuses it, and tries it again once there is room.
+        if self.config().memory.admit_text(&text).is_err() {
+            return Ok(Some(Wanted::Text(Arc::new(text), None)));
+        }
         let theory = syntax::parse(name, &text, self.config().parse_options)?;
         Ok(Some(Wanted::Text(Arc::new(text), Some(theory.into()))))
     }

@@ -72,7 +72,10 @@ impl Daemon {
         let (mut revision, mut initial) = (now, None);
         match start {
             Start::Now => {}
-            Start::Initial => initial = Some(snapshot.spool_conclusions(&patterns)?),
+            Start::Initial => {
+                initial =
+                    Some(self.copies().make(|space| snapshot.spool_conclusions(space, &patterns))?);
+            }
             Start::After(_) if !history_id.is_empty() && history_id != ours => {
                 return Err(unavailable("history_id is that of another database"));
             }
@@ -102,6 +105,11 @@ impl Daemon {
 }
 
 impl Subscription {
+    /// Whether a part of the initial state is still to be taken.
+    pub fn holds_copy(&self) -> bool {
+        self.initial.is_some()
+    }
+
     /// Waits for the next update. The first comes at once.
     pub async fn next(&mut self) -> Result<Update, Error> {
         if self.is_open && self.position.revision > self.told {

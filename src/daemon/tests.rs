@@ -1,6 +1,5 @@
 //! The writer on a disk that fails, stalls and loses power.
 
-use std::pin::pin;
 use std::task::{Context, Waker};
 use std::thread::sleep;
 use std::time::Duration;
@@ -15,6 +14,8 @@ fn start(disk: &Disk, max_queued_writes: usize) -> Daemon {
         options: Options::default(),
         parse_options: ParseOptions::default(),
         budget: Budget { instances: 500, ..Budget::UNLIMITED },
+        memory: Memory::at_most(u64::MAX),
+        max_spool_bytes: 0,
         retention: KEEP_ALL,
         max_queued_writes,
         max_watchers: 0,
@@ -39,6 +40,12 @@ fn assert(fact: &str) -> Write {
 fn put(text: &str) -> Write {
     let draft = Draft::parse("rules", Arc::new(text.into()), ParseOptions::default());
     Write { put: vec![draft.unwrap()], ..Write::default() }
+}
+
+fn enqueue(daemon: &Daemon, write: Write) -> impl Future<Output = Result<Commit, Error>> {
+    let mut pending = Box::pin(daemon.write(write));
+    assert!(pending.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending());
+    pending
 }
 
 fn scenario() -> Vec<Write> {
@@ -109,7 +116,7 @@ fn whichever_operation_fails_every_answered_write_is_there_and_none_in_part() {
             assert_eq!(conclusions(&snapshot), revisions[revision as usize]);
             if survival == 0.5 {
                 snapshot.check_tables().unwrap();
-                let engine = recompute(&snapshot, Settings::default()).unwrap();
+                let (engine, _) = recompute(&snapshot, Settings::default()).unwrap();
                 assert!(snapshot.difference(&engine).unwrap().is_empty());
             }
         }
@@ -126,16 +133,11 @@ fn writes_that_wait_share_a_commit_but_not_their_fate_and_reads_go_on() {
     let syncs = disk.syncs_begun();
 
     let stall = disk.stall();
-    let enqueue = |write| {
-        let mut pending = Box::pin(daemon.write(write));
-        assert!(pending.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending());
-        pending
-    };
-    let first = enqueue(assert("first"));
+    let first = enqueue(&daemon, assert("first"));
     while disk.syncs_begun() == syncs {
         sleep(Duration::from_millis(1));
     }
-    let waiting = ["left", "right", "left", "last"].map(|fact| enqueue(assert(fact)));
+    let waiting = ["left", "right", "left", "last"].map(|fact| enqueue(&daemon, assert(fact)));
     assert_eq!(block_on(daemon.write(assert("more"))).unwrap_err().reason, Reason::QueueFull);
     assert_eq!(daemon.snapshot().revision(), 2);
     assert_eq!(daemon.snapshot().verdict(&literal("first")).unwrap(), Verdict::Unproved);
@@ -149,11 +151,19 @@ fn writes_that_wait_share_a_commit_but_not_their_fate_and_reads_go_on() {
 }
 
 #[test]
-fn a_write_whose_caller_leaves_is_still_made_whole() {
-    let daemon = start(&Disk::formatted(), 8);
-    let _ = pin!(daemon.write(assert("kept"))).poll(&mut Context::from_waker(Waker::noop()));
-    let look = |engine: &Engine, revision| Ok((engine.verdict(&literal("kept")), revision));
-    assert_eq!(block_on(daemon.inspect(look)).unwrap(), (Verdict::Definite, 1));
+fn a_write_whose_caller_leaves_is_made_whole_if_it_has_begun_and_dropped_if_not() {
+    let disk = Disk::formatted();
+    let daemon = start(&disk, 8);
+    block_on(daemon.write(assert("warm"))).unwrap();
+    let (syncs, stall) = (disk.syncs_begun(), disk.stall());
+    let begun = enqueue(&daemon, assert("kept"));
+    while disk.syncs_begun() == syncs {
+        sleep(Duration::from_millis(1));
+    }
+    drop((begun, enqueue(&daemon, assert("dropped"))));
+    drop(stall);
+    assert_eq!(block_on(daemon.write(assert("next"))).unwrap().revision, 3);
+    assert!(holds(&daemon, "kept") && !holds(&daemon, "dropped"));
 }
 
 #[test]

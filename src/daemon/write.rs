@@ -20,6 +20,8 @@ pub(crate) struct Write {
     pub put: Vec<Draft>,
     pub delete: Vec<String>,
     pub conditions: Conditions,
+    /// What reading the request warned of.
+    pub warnings: Vec<Diagnostic>,
 }
 
 impl Write {

@@ -4,7 +4,6 @@
 //! a refusal, until all that it may have seen is on disk. If a commit fails or the thread panics, the
 //! engine may be ahead of the disk, so the daemon stops; the next start recovers from the store.
 
-use std::mem;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
@@ -13,9 +12,8 @@ use std::time::Instant;
 use tokio::sync::oneshot;
 
 use super::files::{FileChanges, Files};
-use super::ledger::{Author, Ledger};
-use super::rebuild::RebuildError;
-use super::{Commit, Error, Phase, Shared, Write};
+use super::ledger::{Author, Ledger, ResumeError};
+use super::{Commit, Error, Phase, Shared, Write, memory};
 use crate::store::StoreError;
 
 type Outcome = Result<Commit, Error>;
@@ -40,15 +38,15 @@ impl From<StoreError> for Halt {
     }
 }
 
-impl From<RebuildError> for Halt {
-    fn from(error: RebuildError) -> Self {
+impl From<ResumeError> for Halt {
+    fn from(error: ResumeError) -> Self {
         Self::Failed(error.to_string())
     }
 }
 
 pub(super) fn run(shared: &Shared, jobs: &Receiver<Job>) {
-    let work = AssertUnwindSafe(|| Writer::start(shared)?.serve(jobs));
-    match panic::catch_unwind(work) {
+    let work_safely = AssertUnwindSafe(|| work(shared, jobs));
+    match panic::catch_unwind(work_safely) {
         Ok(Ok(()) | Err(Halt::Stopped)) => {}
         Ok(Err(Halt::Failed(cause))) => shared.enter(Phase::Failed(cause)),
         Err(_) => shared.enter(Phase::Failed("the writer panicked".into())),
@@ -57,6 +55,23 @@ pub(super) fn run(shared: &Shared, jobs: &Receiver<Job>) {
         if let Job::Write(_, reply) = job {
             reply.send(Err(Error::stopping())).ok();
         }
+    }
+}
+
+fn work(shared: &Shared, jobs: &Receiver<Job>) -> Result<(), Halt> {
+    shared.store().as_mut().ok_or(Halt::Stopped)?.check_pages()?;
+    let mut writer = Writer::start(shared, Files::new(shared.config.parse_options))?;
+    shared.enter(Phase::Ready);
+    loop {
+        writer.serve_until_bloated(jobs)?;
+        tracing::warn!(
+            in_use = memory::in_use(),
+            "rebuilding the engine to free memory; writes wait"
+        );
+        let Writer { ledger, files, .. } = writer;
+        drop(ledger);
+        memory::wait_for_freed_memory();
+        writer = Writer::start(shared, files)?;
     }
 }
 
@@ -69,22 +84,20 @@ struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    fn start(shared: &'a Shared) -> Result<Self, Halt> {
+    fn start(shared: &'a Shared, files: Files) -> Result<Self, Halt> {
         let (config, started) = (&shared.config, Instant::now());
         let snapshot = Arc::clone(&shared.snapshots.borrow());
-        shared.store().as_mut().ok_or(Halt::Stopped)?.check_pages()?;
-        let ledger = Ledger::resume(&snapshot, config.settings(), config.budget)?;
+        let ledger = Ledger::resume(&snapshot, config.settings(), config.budget, config.memory)?;
         drop(snapshot);
-        let files = Files::new(config.parse_options);
         let mut writer = Self { shared, ledger, files, owed: Vec::new() };
         writer.commit()?;
-        shared.enter(Phase::Ready);
-        tracing::info!(revision = writer.ledger.revision, took = ?started.elapsed(), "engine ready");
+        tracing::info!(revision = writer.ledger.revision(), took = ?started.elapsed(), "engine ready");
         Ok(writer)
     }
 
-    fn serve(&mut self, jobs: &Receiver<Job>) -> Result<(), Halt> {
-        loop {
+    /// Returns with everything committed and answered.
+    fn serve_until_bloated(&mut self, jobs: &Receiver<Job>) -> Result<(), Halt> {
+        while !self.ledger.is_bloated() {
             let job = match self.files.retry_time(&self.ledger) {
                 Some(time) if time <= Instant::now() => Err(RecvTimeoutError::Timeout),
                 Some(time) => jobs.recv_timeout(time.saturating_duration_since(Instant::now())),
@@ -101,10 +114,11 @@ impl<'a> Writer<'a> {
                     }
                 }
                 Err(RecvTimeoutError::Timeout) => self.files.retry(&mut self.ledger),
-                Err(RecvTimeoutError::Disconnected) => return Ok(()),
+                Err(RecvTimeoutError::Disconnected) => return Err(Halt::Stopped),
             }
             self.commit()?;
         }
+        Ok(())
     }
 
     fn perform(&mut self, job: Job) -> Result<(), Halt> {
@@ -116,8 +130,11 @@ impl<'a> Writer<'a> {
                     reply.send(Err(Error::stopping())).ok();
                     return Err(halt);
                 }
-                let outcome = self.apply(*write);
-                self.owed.push((reply, outcome));
+                // Its caller has given up on it, and may be trying something else.
+                if !reply.is_closed() {
+                    let outcome = self.apply(*write);
+                    self.owed.push((reply, outcome));
+                }
             }
             Job::Files(changes, done) => {
                 self.commit()?;
@@ -153,9 +170,7 @@ impl<'a> Writer<'a> {
             reply.send(outcome).ok();
         }
         stored?;
-        if mem::take(&mut self.ledger.is_unprepared) {
-            self.ledger.engine.prepare_for_updates();
-        }
+        self.ledger.prepare_for_updates();
         Ok(())
     }
 
@@ -165,7 +180,9 @@ impl<'a> Writer<'a> {
         let store = store.as_mut().filter(|_| !shared.is_ending()).ok_or(Halt::Stopped)?;
         let Some(batch) = self.ledger.take_staged() else { return Ok(()) };
         let (revision, started) = (batch.head.revision, Instant::now());
-        let keys = store.commit(&batch, shared.config.retention)?;
+        let keys = store
+            .commit(&batch, shared.config.retention)
+            .map_err(|error| Halt::Failed(format!("cannot store revision {revision}: {error}")))?;
         shared.metrics.note_commit(started.elapsed());
         shared.snapshots.send_replace(Arc::new(store.snapshot()?));
         tracing::debug!(revision, keys, took = ?started.elapsed(), "committed");

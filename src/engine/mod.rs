@@ -26,6 +26,7 @@ mod tuning;
 
 pub use change::{Change, Refusal, RefusalKind, Statistics, Work};
 pub(crate) use inspect::Instance;
+pub(crate) use options::MemoryLimit;
 pub use options::{Budget, Mode, Options};
 pub use transaction::Transaction;
 

@@ -39,15 +39,29 @@ pub struct Budget {
     pub rounds: u64,
     /// Time spent grounding and solving.
     pub time: Duration,
+    pub(crate) memory: Option<MemoryLimit>,
+}
+
+/// The most memory that the process may use. The engine does no I/O, so it is handed the gauge.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct MemoryLimit {
+    pub most: u64,
+    pub in_use: fn() -> u64,
 }
 
 impl Budget {
     /// No limit at all.
-    pub const UNLIMITED: Self = Self { instances: u64::MAX, rounds: u64::MAX, time: Duration::MAX };
+    pub const UNLIMITED: Self =
+        Self { instances: u64::MAX, rounds: u64::MAX, time: Duration::MAX, memory: None };
 }
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { instances: 12_000_000, rounds: 1_500_000, time: Duration::from_secs(18) }
+        Self {
+            instances: 12_000_000,
+            rounds: 1_500_000,
+            time: Duration::from_secs(18),
+            memory: None,
+        }
     }
 }

@@ -83,6 +83,10 @@ impl Engine {
                 format!("is still being grounded after {:?}", budget.time),
                 "join its premises on shared variables, or raise --max-time",
             ),
+            Limit::Memory => (
+                "takes the daemon beyond its memory".to_owned(),
+                "bound the rule with a guard, or raise --max-memory",
+            ),
             Limit::Capacity => {
                 ("has more instances than one database holds".to_owned(), "split the data")
             }

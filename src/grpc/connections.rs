@@ -1,4 +1,4 @@
-//! Accepts connections, up to a limit.
+//! Accepts connections up to a limit, and closes those that do not get started.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -8,50 +8,106 @@ use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tokio_stream::wrappers::TcpListenerStream;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, watch};
+use tokio::time::{Sleep, sleep, timeout_at};
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::server::TlsStream;
+use tokio_stream::wrappers::UnboundedReceiverStream;
 use tokio_stream::{Stream, StreamExt};
+use tokio_util::either::Either;
 use tonic::transport::server::{Connected, TcpConnectInfo};
 
 /// How long to wait when accepting fails, as it does at once for as long as no descriptor is free.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(100);
+/// For the TLS handshake and the preface together. After those, HTTP/2's pings find a silent peer.
+const LONGEST_OPENING: Duration = Duration::from_secs(5);
+/// What every client of HTTP/2 starts with: a fixed text, and the header of its settings.
+const PREFACE_BYTES: usize = 24 + 9;
 
 /// A connection, which keeps its seat until it is dropped.
 pub(super) struct Connection {
-    stream: TcpStream,
+    stream: Either<TcpStream, Box<TlsStream<TcpStream>>>,
+    peer: TcpConnectInfo,
+    /// How much of the preface has yet to come, and by when.
+    preface_owed: usize,
+    deadline: Pin<Box<Sleep>>,
     _seat: OwnedSemaphorePermit,
 }
 
-/// The connections that find a seat. The others are closed at once.
+/// The connections that find a seat. The others are closed at once. With `tls`, each handshake uses
+/// the certificates of its moment.
 pub(super) fn incoming(
     listener: TcpListener,
     limit: usize,
+    tls: Option<watch::Receiver<TlsAcceptor>>,
 ) -> impl Stream<Item = io::Result<Connection>> {
-    let (seats, mut is_full) = (Arc::new(Semaphore::new(limit)), false);
-    let accepted = TcpListenerStream::new(listener).then(async |outcome| {
-        if let Err(error) = &outcome {
-            tracing::warn!("cannot accept a connection: {error}");
-            tokio::time::sleep(PAUSE_AFTER_FAILURE).await;
+    // The seats bound it.
+    let (opened, connections) = mpsc::unbounded_channel();
+    tokio::spawn(async move {
+        tokio::select! {
+            () = accept(listener, limit, tls, &opened) => {}
+            () = opened.closed() => {}
         }
-        outcome.ok()
     });
-    accepted.filter_map(move |stream| {
-        let (stream, seat) = (stream?, Arc::clone(&seats).try_acquire_owned().ok());
+    UnboundedReceiverStream::new(connections).map(Ok)
+}
+
+async fn accept(
+    listener: TcpListener,
+    limit: usize,
+    tls: Option<watch::Receiver<TlsAcceptor>>,
+    opened: &mpsc::UnboundedSender<Connection>,
+) {
+    let (seats, mut is_full) = (Arc::new(Semaphore::new(limit)), false);
+    loop {
+        let stream = match listener.accept().await {
+            Ok((stream, _)) => stream,
+            Err(error) => {
+                tracing::warn!("cannot accept a connection: {error}");
+                sleep(PAUSE_AFTER_FAILURE).await;
+                continue;
+            }
+        };
+        let seat = Arc::clone(&seats).try_acquire_owned().ok();
         if seat.is_none() && !is_full {
             tracing::warn!("refusing connections, since {limit} are open; see --max-connections");
         }
         is_full = seat.is_none();
+        let Some(seat) = seat else { continue };
+        let (tls, opened) = (tls.as_ref().map(|tls| tls.borrow().clone()), opened.clone());
+        tokio::spawn(async move {
+            match Connection::open(stream, seat, tls).await {
+                Ok(connection) => drop(opened.send(connection)),
+                Err(error) => tracing::debug!("a connection did not open: {error}"),
+            }
+        });
+    }
+}
+
+impl Connection {
+    async fn open(
+        stream: TcpStream,
+        seat: OwnedSemaphorePermit,
+        tls: Option<TlsAcceptor>,
+    ) -> io::Result<Self> {
         // Nagle's algorithm would hold small replies back for tens of milliseconds.
-        stream.set_nodelay(true).ok()?;
-        Some(Ok(Connection { stream, _seat: seat? }))
-    })
+        stream.set_nodelay(true)?;
+        let (peer, deadline) = (stream.connect_info(), Box::pin(sleep(LONGEST_OPENING)));
+        let stream = match tls {
+            Some(tls) => {
+                Either::Right(timeout_at(deadline.deadline(), tls.accept(stream)).await??.into())
+            }
+            None => Either::Left(stream),
+        };
+        Ok(Self { stream, peer, preface_owed: PREFACE_BYTES, deadline, _seat: seat })
+    }
 }
 
 impl Connected for Connection {
     type ConnectInfo = TcpConnectInfo;
 
     fn connect_info(&self) -> TcpConnectInfo {
-        self.stream.connect_info()
+        self.peer.clone()
     }
 }
 
@@ -61,7 +117,17 @@ impl AsyncRead for Connection {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_read(context, buffer)
+        let before = buffer.filled().len();
+        let outcome = Pin::new(&mut self.stream).poll_read(context, buffer);
+        self.preface_owed = self.preface_owed.saturating_sub(buffer.filled().len() - before);
+        if outcome.is_pending() && self.preface_owed > 0 {
+            return self
+                .deadline
+                .as_mut()
+                .poll(context)
+                .map(|()| Err(io::ErrorKind::TimedOut.into()));
+        }
+        outcome
     }
 }
 

@@ -3,10 +3,10 @@
 use rust_decimal::Decimal;
 
 use super::proto::{self, term::Kind};
-use crate::daemon::{Error, Reason};
+use crate::daemon::{Error, Reason, fact_warnings};
 use crate::syntax;
 use crate::theory::{
-    Diagnostic, Literal, Null, Number, Pattern, PatternTerm, Symbol, Term, Window,
+    Diagnostic, Literal, Null, Number, Pattern, PatternTerm, Symbol, Term, Warnings, Window,
 };
 
 /// Reads one message as a `T`.
@@ -38,6 +38,20 @@ pub(super) fn each<T>(
     read: Read<T>,
 ) -> Result<Vec<T>, Error> {
     each_from(field, 0, messages, read)
+}
+
+/// Adds what a file would be warned of, for the facts of a repeated field that are given as text.
+pub(super) fn warn_of_facts(
+    field: &str,
+    first: usize,
+    facts: &[proto::Literal],
+    warnings: &mut Warnings,
+) {
+    for (index, fact) in (first..).zip(facts).filter(|(_, fact)| is_text_only(fact)) {
+        for warning in fact_warnings(&fact.text) {
+            warnings.push(placed(warning, &format!("{field}[{index}]")));
+        }
+    }
 }
 
 fn placed(error: Diagnostic, field: &str) -> Diagnostic {

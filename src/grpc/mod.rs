@@ -4,6 +4,7 @@ pub(crate) mod access;
 pub(crate) mod client;
 mod connections;
 mod convert;
+mod deadline;
 mod explanation;
 mod health;
 mod literals;

@@ -18,7 +18,7 @@ use tonic::transport::Server;
 use tower::{Service, ServiceExt};
 
 use super::proto::reasoner_server::SERVICE_NAME;
-use super::{DESCRIPTORS, Health, connections};
+use super::{DESCRIPTORS, Health, connections, deadline};
 use crate::daemon::Daemon;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
@@ -62,7 +62,7 @@ pub(super) struct Timed<S> {
 
 impl<S, B> Service<Request<B>> for Timed<S>
 where
-    S: Service<Request<B>, Response = Response<Body>, Future: Send + 'static>,
+    S: Service<Request<B>, Response = Response<Body>, Error: 'static, Future: Send + 'static>,
 {
     type Response = S::Response;
     type Error = S::Error;
@@ -74,13 +74,35 @@ where
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
         let method = METHODS.get(request.uri().path()).map_or("other", String::as_str);
-        let (started, daemon) = (Instant::now(), self.daemon.clone());
-        let reply = self.inner.call(request);
-        Box::pin(async move {
-            let response = reply.await?;
-            daemon.metrics().note_call(method, code_of(&response), started.elapsed());
-            Ok(response)
-        })
+        let allowed = deadline::time_allowed(request.headers());
+        let call = Call {
+            method,
+            code: "CANCELLED",
+            started: Instant::now(),
+            daemon: self.daemon.clone(),
+        };
+        let reply = deadline::within(allowed, self.inner.call(request));
+        Box::pin(async move { reply.await.inspect(|response| call.end(code_of(response))) })
+    }
+}
+
+/// Counts a call when it is dropped, so also one whose caller leaves.
+struct Call {
+    method: &'static str,
+    code: &'static str,
+    started: Instant,
+    daemon: Daemon,
+}
+
+impl Call {
+    fn end(mut self, code: &'static str) {
+        self.code = code;
+    }
+}
+
+impl Drop for Call {
+    fn drop(&mut self) {
+        self.daemon.metrics().note_call(self.method, self.code, self.started.elapsed());
     }
 }
 
@@ -113,7 +135,7 @@ pub(crate) async fn serve_metrics(
     let server = (Server::builder().accept_http1(true))
         .max_connection_age(LONGEST_CONNECTION)
         .max_connection_age_grace(LONGEST_CONNECTION)
-        .serve_with_incoming(service, connections::incoming(listener, max_connections));
+        .serve_with_incoming(service, connections::incoming(listener, max_connections, None));
     if let Err(error) = server.await {
         tracing::error!("cannot serve metrics: {error}");
     }

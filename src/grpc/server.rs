@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use tokio::net::TcpListener;
+use tonic::transport::Server;
 use tower::layer::layer_fn;
 use tower::util::MapResponseLayer;
 
@@ -42,12 +43,14 @@ pub(crate) async fn serve(
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+            .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
     };
     let (drain, draining) = tokio::sync::oneshot::channel();
-    let server = access
-        .server()?
+    let server = Server::builder()
         .http2_keepalive_interval(Some(KEEPALIVE_INTERVAL))
         .max_concurrent_streams(MOST_CALLS_A_CONNECTION)
+        // By default, 20 calls given up in a burst would end their connection and all its other calls.
+        .http2_max_pending_accept_reset_streams(Some(MOST_CALLS_A_CONNECTION as usize))
         .layer(layer_fn(|inner| Timed { inner, daemon: daemon.clone() }))
         .layer(access.guard())
         .layer(MapResponseLayer::new(rename_oversize))
@@ -56,7 +59,7 @@ pub(crate) async fn serve(
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?)
         .serve_with_incoming_shutdown(
-            connections::incoming(listener, limits.max_connections),
+            connections::incoming(listener, limits.max_connections, access.tls()),
             async {
                 draining.await.ok();
             },

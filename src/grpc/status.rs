@@ -25,6 +25,8 @@ fn code_and_name(reason: Reason) -> (Code, &'static str) {
         Reason::QueueFull => (Code::ResourceExhausted, "QUEUE_FULL"),
         Reason::TooManyWatchers => (Code::ResourceExhausted, "TOO_MANY_WATCHERS"),
         Reason::TooManyCopies => (Code::ResourceExhausted, "TOO_MANY_COPIES"),
+        Reason::CopyFailed => (Code::ResourceExhausted, "COPY_FAILED"),
+        Reason::DeadlinePassed => (Code::DeadlineExceeded, "DEADLINE_PASSED"),
         Reason::HistoryUnavailable => (Code::OutOfRange, "HISTORY_UNAVAILABLE"),
         Reason::PageExpired => (Code::Aborted, "PAGE_EXPIRED"),
         Reason::Stopping => (Code::Unavailable, "STOPPING"),

@@ -31,7 +31,10 @@ impl<R: Read> Summed<R> {
     fn take(&mut self, length: usize) -> Result<Vec<u8>> {
         // A damaged length must not decide how much is allocated.
         let mut bytes = Vec::new();
-        (&mut self.inner).take(length as u64).read_to_end(&mut bytes)?;
+        (&mut self.inner)
+            .take(length as u64)
+            .read_to_end(&mut bytes)
+            .map_err(StoreError::UnreadableBackup)?;
         self.sum.update(&bytes);
         if bytes.len() == length { Ok(bytes) } else { Err(StoreError::DamagedBackup) }
     }
@@ -101,6 +104,7 @@ fn copy_entries(backup: &mut Summed<impl Read>, transaction: &WriteTransaction) 
         table.insert(&backup.take_sized()?[..], &backup.take_sized()?[..])?;
     }
     let sum = backup.sum.digest128().to_be_bytes();
-    let is_whole = backup.take(sum.len())? == sum && backup.inner.read(&mut [0])? == 0;
+    let is_whole = backup.take(sum.len())? == sum
+        && backup.inner.read(&mut [0]).map_err(StoreError::UnreadableBackup)? == 0;
     if is_whole { Ok(()) } else { Err(StoreError::DamagedBackup) }
 }

@@ -1,6 +1,9 @@
 //! What can go wrong with a database file.
 
 use std::io;
+use std::path::PathBuf;
+
+use bytesize::ByteSize;
 
 use super::state::FORMAT;
 
@@ -17,6 +20,8 @@ pub(crate) enum StoreError {
     NotABackup,
     #[error("the backup is damaged or cut short")]
     DamagedBackup,
+    #[error("{0}")]
+    UnreadableBackup(io::Error),
     #[error("the file is empty; restore a backup, or remove it to start a new database")]
     Empty,
     #[error("the file is locked by another process")]
@@ -25,6 +30,10 @@ pub(crate) enum StoreError {
     Exists,
     #[error("the file has format {0}, and this release reads format {FORMAT}; use a newer release")]
     Newer(u32),
+    #[error("cannot write a temporary copy in {}: {}", .0.display(), .1)]
+    Spool(PathBuf, io::Error),
+    #[error("the copies being sent to other clients leave no room in {}; see --max-spool-bytes, and try again", ByteSize(*.0))]
+    SpoolsFull(u64),
     #[error("{0}")]
     Io(io::Error),
     #[error("{0}")]

@@ -47,7 +47,7 @@ use journal::Journal;
 pub(crate) use log::{LogPosition, Retention};
 pub(crate) use snapshot::Snapshot;
 pub(crate) use sources::{Source, SourceEdit, Version};
-pub(crate) use spool::SpooledChanges;
+pub(crate) use spool::{SpoolSpace, SpooledChanges};
 pub(crate) use state::{Head, Settings, State};
 pub(crate) use texts::Digest;
 
@@ -71,6 +71,11 @@ impl Store {
             self.is_checked = true;
         }
         Ok(())
+    }
+
+    /// After one failed read redb refuses all further work, without saying why. `tell` gets the cause.
+    pub fn on_read_failure(&self, tell: impl Fn(String) + Send + Sync + 'static) {
+        self.file.on_read_failure(tell);
     }
 
     fn unseal(&mut self) -> Result<()> {

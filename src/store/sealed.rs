@@ -3,8 +3,9 @@
 //! redb writes to a file as it opens it, and repairs it after a crash. Under a seal those writes
 //! stay in memory, where reads see them. Breaking the seal plays them to the file in their order.
 
+use std::fmt;
 use std::ops::Bound;
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 
 use redb::{BackendError, StorageBackend};
 
@@ -17,6 +18,15 @@ enum Operation {
     Sync,
 }
 
+/// Is told why a read failed.
+struct Alarm(Box<dyn Fn(String) + Send + Sync>);
+
+impl fmt::Debug for Alarm {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("Alarm")
+    }
+}
+
 /// Clones share one seal.
 #[derive(Clone, Debug)]
 pub(super) struct Sealed {
@@ -25,11 +35,21 @@ pub(super) struct Sealed {
     held: Arc<RwLock<Option<Vec<Operation>>>>,
     /// Whether this view locks and closes the file.
     is_owner: bool,
+    alarm: Arc<OnceLock<Alarm>>,
 }
 
 impl Sealed {
     pub fn new(file: Arc<dyn StorageBackend>) -> Self {
-        Self { file, held: Arc::new(RwLock::new(Some(Vec::new()))), is_owner: true }
+        Self {
+            file,
+            held: Arc::new(RwLock::new(Some(Vec::new()))),
+            is_owner: true,
+            alarm: Arc::default(),
+        }
+    }
+
+    pub fn on_read_failure(&self, tell: impl Fn(String) + Send + Sync + 'static) {
+        self.alarm.get_or_init(|| Alarm(Box::new(tell)));
     }
 
     /// A second view of the file as it is on disk, under a seal of its own.
@@ -103,10 +123,18 @@ impl StorageBackend for Sealed {
     }
 
     fn read(&self, offset: u64, out: &mut [u8]) -> Result<()> {
-        if let Some(held) = &*self.held.read().unwrap_or_else(PoisonError::into_inner) {
-            return self.read_through(held, offset, out);
+        let held = self.held.read().unwrap_or_else(PoisonError::into_inner);
+        let outcome = match &*held {
+            Some(operations) => self.read_through(operations, offset, out),
+            None => {
+                drop(held);
+                self.file.read(offset, out)
+            }
+        };
+        if let (Err(error), Some(Alarm(tell))) = (&outcome, self.alarm.get()) {
+            tell(error.to_string());
         }
-        self.file.read(offset, out)
+        outcome
     }
 
     fn set_len(&self, length: u64) -> Result<()> {

@@ -65,13 +65,22 @@ impl Snapshot {
         })
     }
 
-    pub fn asserted_facts(&self) -> Result<Vec<Literal>> {
-        let (mut scan, mut facts) = (self.scan(Packed::Asserted, &[])?, Vec::new());
-        while let Some((key, value)) = scan.current() {
-            facts.push(VerdictChange::read(key, value)?.literal);
-            scan.advance()?;
+    /// Hands over the asserted facts in order, at most `count` at a time.
+    pub fn visit_asserted_facts(
+        &self,
+        count: usize,
+        mut visit: impl FnMut(Vec<Literal>) -> Result<()>,
+    ) -> Result<()> {
+        let mut scan = self.scan(Packed::Asserted, &[])?;
+        while scan.current().is_some() {
+            let mut facts = Vec::new();
+            while let Some((key, value)) = scan.current().filter(|_| facts.len() < count) {
+                facts.push(VerdictChange::read(key, value)?.literal);
+                scan.advance()?;
+            }
+            visit(facts)?;
         }
-        Ok(facts)
+        Ok(())
     }
 
     /// Visits the predicates that have conclusions, in order, until `visit` returns `false`. It gets

@@ -135,7 +135,7 @@ impl Snapshot {
         }))
     }
 
-    /// The text of the source's version in force; empty if it has none.
+    /// The text of the source's version in force, or else of the last one, if there was any.
     pub fn text(&self, source: &Source) -> Result<String> {
         let bytes = texts::get(&self.table(tables::TEXTS)?, &source.name)?;
         let intact = |text: &String| source.version.is_none() || source.holds(Digest::of(text));

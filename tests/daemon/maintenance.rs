@@ -85,18 +85,31 @@ async fn compact_shrinks_the_file_and_keeps_its_content() {
     assert_eq!(daemon.client().await.conclusions().await, expected);
 }
 
-/// Puts other entries in one table of a database, as a fault in the daemon might have.
-fn transplant(table: &str, from: &Path, to: &Path) {
+/// Adds the entries of one database's table to another's, as a fault in the daemon might have.
+pub fn copy_entries(table: &str, from: &Path, to: &Path, rename: impl Fn(&[u8]) -> Vec<u8>) {
     use redb::{ReadableDatabase, ReadableTable};
     let table = redb::TableDefinition::<&[u8], &[u8]>::new(table);
     let (from, to) = (redb::Database::open(from).unwrap(), redb::Database::open(to).unwrap());
     let transaction = to.begin_write().unwrap();
-    transaction.delete_table(table).unwrap();
     for entry in from.begin_read().unwrap().open_table(table).unwrap().iter().unwrap() {
         let (key, value) = entry.unwrap();
-        transaction.open_table(table).unwrap().insert(key.value(), value.value()).unwrap();
+        transaction
+            .open_table(table)
+            .unwrap()
+            .insert(&rename(key.value())[..], value.value())
+            .unwrap();
     }
     transaction.commit().unwrap();
+}
+
+/// Replaces a table by that of another database.
+pub fn transplant(table: &str, from: &Path, to: &Path) {
+    let database = redb::Database::open(to).unwrap();
+    let transaction = database.begin_write().unwrap();
+    transaction.delete_table(redb::TableDefinition::<&[u8], &[u8]>::new(table)).unwrap();
+    transaction.commit().unwrap();
+    drop(database);
+    copy_entries(table, from, to, <[u8]>::to_vec);
 }
 
 #[tokio::test]

@@ -39,14 +39,14 @@ async fn files_and_facts_outlive_a_kill() {
         "+d (not (flies pingu))",
     ];
     assert_eq!(client.conclusions().await, expected);
-    let before = client.status().await;
+    let before = client.state().await;
     assert_eq!((before.facts, before.rules, before.conclusions), (2, 3, 5));
 
     daemon.restart();
     let client = daemon.client().await;
     assert_eq!(client.conclusions().await, expected);
     eventually("the engine is ready", async || client.status().await.engine_ready).await;
-    assert_eq!(client.status().await, before);
+    assert_eq!(client.state().await, before);
     assert_eq!(client.assert(&["(penguin tweety)"]).await.unwrap().revision, 4);
     assert_eq!(client.query("(flies ?x)").await, [""; 0]);
 }

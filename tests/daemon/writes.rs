@@ -207,7 +207,7 @@ async fn what_if_tries_a_new_version_of_a_file_and_leaves_no_trace() {
     daemon.launch();
     let client = daemon.client().await;
     client.assert(&["(penguin pingu)"]).await.unwrap();
-    let before = (client.conclusions().await, client.theories().await, client.status().await);
+    let before = (client.conclusions().await, client.theories().await, client.state().await);
     let bytes = std::fs::read(daemon.data()).unwrap();
 
     let text = BIRDS.replace("grounded flight", "flight grounded");
@@ -225,10 +225,7 @@ async fn what_if_tries_a_new_version_of_a_file_and_leaves_no_trace() {
     let answer = reply.answers[0];
     assert_eq!((answer.verdict(), answer.opposite()), (Verdict::Unproved, Verdict::Defeasible));
 
-    assert_eq!(
-        (client.conclusions().await, client.theories().await, client.status().await),
-        before
-    );
+    assert_eq!((client.conclusions().await, client.theories().await, client.state().await), before);
     assert!(std::fs::read(daemon.data()).unwrap() == bytes);
     let mut watcher = Watcher::after(&client, 2).await.unwrap();
     client.assert(&["next"]).await.unwrap();

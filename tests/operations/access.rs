@@ -7,7 +7,8 @@ use tonic::transport::Channel;
 use tonic::{Code, Request};
 use tonic_prost::ProstCodec;
 
-use crate::support::{DESCRIPTORS, Daemon};
+use crate::support::proto::WatchRequest;
+use crate::support::{DESCRIPTORS, Daemon, reason};
 use crate::terminal::{command, finish, refuses_to_serve, run, save};
 
 const READ: &str = "reader-5f1c0b7e";
@@ -148,4 +149,40 @@ fn listening_beyond_loopback_takes_protection_or_the_insecure_flag() {
 fn the_database_is_private_to_its_owner() {
     let daemon = Daemon::start(&[]);
     assert_eq!(daemon.data().metadata().unwrap().permissions().mode() & 0o077, 0);
+}
+
+#[tokio::test]
+async fn tokens_follow_a_swapped_link_and_a_withdrawn_one_ends_its_watch() {
+    let mut daemon = with_tokens(&[("write", "")]);
+    let directory = daemon.directory().to_owned();
+    let mount = |token: &str| {
+        std::fs::write(directory.join(token), token).unwrap();
+        std::os::unix::fs::symlink(token, directory.join("next")).unwrap();
+        std::fs::rename(directory.join("next"), directory.join("write")).unwrap();
+    };
+    mount(WRITE);
+    daemon.launch();
+    let mut request = Request::new(WatchRequest::default());
+    request.metadata_mut().insert("authorization", format!("Bearer {WRITE}").parse().unwrap());
+    let mut watch = daemon.client().await.rpc().watch(request).await.unwrap().into_inner();
+    watch.message().await.unwrap();
+
+    mount("two words");
+    daemon.wait_for_log("keeping the former tokens").await;
+    run(&daemon, &["assert", "p", "--token-file", WRITE]).text();
+    watch.message().await.unwrap();
+    mount(NEXT_WRITE);
+    assert_eq!(reason(&watch.message().await.unwrap_err()), "UNKNOWN_TOKEN");
+    run(&daemon, &["status", "--token-file", WRITE]).fails(1, "not known");
+    run(&daemon, &["status", "--token-file", NEXT_WRITE]).text();
+}
+
+#[tokio::test]
+async fn sighup_reloads_and_does_not_kill() {
+    for (mut daemon, words) in [(guarded(), "reloaded the tokens"), (Daemon::start(&[]), "reload")]
+    {
+        daemon.signal("HUP");
+        daemon.wait_for_log(words).await;
+        assert!(daemon.terminate().success());
+    }
 }

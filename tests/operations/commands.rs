@@ -229,3 +229,20 @@ fn every_command_has_help_and_completions() {
         assert!(manual.contains(&format!("`{name}")), "{name} is not in the manual");
     }
 }
+
+#[test]
+fn import_shows_the_warnings_of_its_files_and_what_it_cannot_keep() {
+    let daemon = Daemon::start(&[]);
+    let warnings = |flags: &[&str], input| {
+        let reply =
+            pipe(&daemon, &[&["import", "--format=json", "-"], flags].concat(), input).json();
+        let warnings = reply["warnings"].as_array().unwrap().iter();
+        Vec::from_iter(
+            warnings.map(|it| format!("{} {}", it["line"], it["code"].as_str().unwrap())),
+        )
+    };
+    let file = "(given zip 007)\n(claims zoo (given bird pingu))";
+    assert_eq!(warnings(&[], file), ["1 leading-zeros", "2 claimant-dropped"]);
+    assert_eq!(warnings(&["--lines"], "(zip 1)\n(zip 08)"), ["2 leading-zeros"]);
+    assert_eq!(run(&daemon, &["check", "(bird pingu)"]).text(), "+D (bird pingu)\n");
+}

@@ -1,23 +1,25 @@
 //! Each limit refuses clearly, changes nothing, and leaves the daemon at work.
 
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
 use tokio::task::JoinSet;
 use tonic::{Code, Status};
 
 use crate::support::proto::{self, Verdict};
-use crate::support::{Client, Daemon, eventually, reason};
+use crate::support::{Client, Daemon, PATIENCE, eventually, reason};
 use crate::terminal::{pipe, run, save};
 
-const ENDLESS: &str = "(given (n 0)) (normally up (n ?x) (n (+ ?x 1)))";
+pub const ENDLESS: &str = "(given (n 0)) (normally up (n ?x) (n (+ ?x 1)))";
 
 /// A rule that takes ages to find out that it has no instance.
-fn slow_theory() -> String {
+pub fn slow_theory() -> String {
     let facts: String = (0..300).map(|n| format!("(given (n {n}))")).collect();
     facts
         + "(normally slow (and (n ?a) (n ?b) (n ?c) (n ?d) (n ?e) (< (+ ?a ?b ?c ?d ?e) 0)) found)"
 }
 
 #[track_caller]
-fn assert_exhausted(status: &Status, expected_reason: &str, words: &str) {
+pub fn assert_exhausted(status: &Status, expected_reason: &str, words: &str) {
     assert_eq!(
         (status.code(), reason(status).as_str()),
         (Code::ResourceExhausted, expected_reason)
@@ -74,6 +76,25 @@ async fn connections() {
     assert_untouched(&client).await;
     drop(client);
     eventually("the seat is free", async || run(&daemon, &["status"]).code == 0).await;
+}
+
+/// Sends only `opening`, and returns once the daemon has hung up.
+pub async fn fall_silent(daemon: &Daemon, opening: &[u8]) {
+    let mut stream = TcpStream::connect(daemon.address()).await.unwrap();
+    stream.write_all(opening).await.unwrap();
+    // Well before pings would end it.
+    let end = tokio::time::timeout(PATIENCE / 3, stream.read_to_end(&mut Vec::new())).await;
+    assert!(end.is_ok(), "the connection is still open");
+}
+
+#[tokio::test]
+async fn connections_that_never_start_lose_their_seats_and_an_idle_one_does_not() {
+    let daemon = Daemon::start(&["--max-connections", "3"]);
+    let client = daemon.client().await;
+    let mut idle = client.rpc().watch(proto::WatchRequest::default()).await.unwrap().into_inner();
+    tokio::join!(fall_silent(&daemon, b""), fall_silent(&daemon, b"PRI * HTTP/2.0\r\n"));
+    eventually("a seat is free", async || run(&daemon, &["assert", "p"]).code == 0).await;
+    while idle.message().await.unwrap().unwrap().changes.is_empty() {}
 }
 
 #[tokio::test]

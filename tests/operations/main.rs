@@ -9,7 +9,11 @@ mod commands;
 mod crashes;
 mod folder;
 mod limits;
+#[cfg(target_os = "linux")]
+mod memory;
 mod monitoring;
+mod outcomes;
+mod starting;
 mod terminal;
 mod tls;
 mod watching;

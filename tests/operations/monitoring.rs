@@ -9,7 +9,7 @@ use tonic_health::pb::health_client::HealthClient;
 
 use crate::support::{Client, Daemon, eventually, proto};
 
-const FLAGS: [&str; 4] = ["--metrics-listen", "127.0.0.1:0", "--log-format", "json"];
+pub const FLAGS: [&str; 4] = ["--metrics-listen", "127.0.0.1:0", "--log-format", "json"];
 
 fn log_entries(daemon: &Daemon) -> Vec<Value> {
     let log = daemon.log();
@@ -22,7 +22,7 @@ fn metrics_address(daemon: &Daemon) -> String {
     entry.unwrap()["address"].as_str().unwrap().to_owned()
 }
 
-async fn get(daemon: &Daemon, path: &str) -> String {
+pub async fn get(daemon: &Daemon, path: &str) -> String {
     let mut stream = TcpStream::connect(metrics_address(daemon)).await.unwrap();
     stream.write_all(format!("GET {path} HTTP/1.0\r\n\r\n").as_bytes()).await.unwrap();
     let mut response = String::new();
@@ -52,6 +52,8 @@ async fn metrics_tell_sizes_latencies_errors_and_watchers() {
         "folder_problem 0",
         "engine_ready 1",
         "watchers 1",
+        "spool_bytes 0",
+        &format!("max_memory_bytes {}", client.status().await.max_memory_bytes),
         "commit_duration_seconds_count 2",
         &format!("database_bytes {}", daemon.data().metadata().unwrap().len()),
         r#"rpc_duration_seconds_count{method="Assert"} 2"#,
@@ -61,6 +63,7 @@ async fn metrics_tell_sizes_latencies_errors_and_watchers() {
         assert!(page.contains(&format!("\nceteris_{line}\n")), "{line} is not in {page}");
     }
     assert!(page.contains("application/openmetrics-text") && page.ends_with("# EOF\n"));
+    assert!(page.contains("\nceteris_memory_bytes ") && !page.contains("_memory_bytes 0\n"));
     assert!(!page.contains("private-name"));
     drop(watch);
     let is_gone = async || get(&daemon, "/metrics").await.contains("\nceteris_watchers 0\n");

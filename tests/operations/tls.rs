@@ -2,7 +2,8 @@
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 
-use crate::support::Daemon;
+use crate::limits::fall_silent;
+use crate::support::{Daemon, eventually};
 use crate::terminal::{Ran, command, finish, refuses_to_serve, run, save};
 
 /// Saves `NAME.ca`, and the certificate `NAME.crt` that it signed for `host`, with `NAME.key`.
@@ -96,4 +97,38 @@ fn beyond_loopback_tls_is_enough_only_with_authentication() {
     };
     refuses_to_serve(&mut exposed(&[CERT, KEY]), "needs authentication");
     exposed(&[CERT, KEY, CLIENT_CA]).launch();
+}
+
+#[tokio::test]
+async fn a_handshake_that_stalls_loses_its_seat() {
+    let mut daemon = certified("127.0.0.1", &[CERT, KEY]);
+    daemon.flags.push("--max-connections=2".into());
+    daemon.launch();
+    tokio::join!(fall_silent(&daemon, b""), fall_silent(&daemon, b"\x16\x03\x01"));
+    eventually("a seat is free", async || check(&daemon, "--tls-ca server.ca").code == 0).await;
+}
+
+#[tokio::test]
+async fn certificates_follow_their_files_and_a_bad_one_changes_nothing() {
+    let mut daemon = certified("127.0.0.1", &[CERT, KEY, CLIENT_CA]);
+    daemon.launch();
+    let replace = |from: &str, to: &str| {
+        std::fs::copy(daemon.directory().join(from), daemon.directory().join(to)).unwrap();
+    };
+    let call = |authority: &str, name: &str| {
+        check(
+            &daemon,
+            &format!("--tls-ca {authority}.ca --client-cert {name}.crt --client-key {name}.key"),
+        )
+    };
+    replace("stranger.crt", "server.crt");
+    daemon.wait_for_log("keeping the former certificates").await;
+    call("server", "client").text();
+    replace("stranger.key", "server.key");
+    daemon.wait_for_log("reloaded the certificates").await;
+    call("server", "client").fails(3, "UnknownIssuer");
+    call("stranger", "client").text();
+    replace("stranger.ca", "client.ca");
+    eventually("the new authority counts", async || call("stranger", "stranger").code == 0).await;
+    call("stranger", "client").fails(3, "--client-cert");
 }

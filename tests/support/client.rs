@@ -138,6 +138,11 @@ impl Client {
         self.rpc().get_status(proto::GetStatusRequest {}).await.unwrap().into_inner()
     }
 
+    /// The status without its reading of memory, which differs from one moment to the next.
+    pub async fn state(&self) -> proto::GetStatusResponse {
+        proto::GetStatusResponse { memory_bytes: 0, ..self.status().await }
+    }
+
     pub async fn revision(&self) -> u64 {
         self.status().await.revision
     }

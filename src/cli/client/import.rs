@@ -6,8 +6,9 @@ use super::connection::ConnectionFlags;
 use super::input;
 use super::output::Output;
 use crate::cli::{Outcome, progress};
+use crate::daemon::fact_warnings;
 use crate::syntax::{self, ParseOptions};
-use crate::theory::{Diagnostic, Literal, Position};
+use crate::theory::{Diagnostic, Literal, Position, Warnings};
 
 /// Assert all the facts of some files as one revision, however many they are
 #[derive(clap::Args)]
@@ -29,13 +30,13 @@ pub(in crate::cli) struct Arguments {
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
         let client = self.connection.connect()?;
-        let mut facts = Vec::new();
+        let (mut facts, mut warnings) = (Vec::new(), Vec::new());
         for path in &self.files {
             let text = input::read_text(path)?;
             let read = if self.lines { read_lines } else { read_facts };
             let name = path.display().to_string();
             let outcome = progress::during("reading", || read(&name, &text, &mut facts));
-            outcome.map_err(|errors| input::refuse(&errors, Some(&text)))?;
+            warnings.extend(outcome.map_err(|errors| input::refuse(&errors, Some(&text)))?);
         }
         let bar = progress::show("{msg} {human_pos} of {human_len} facts").with_message("sent");
         bar.set_length(facts.len() as u64);
@@ -48,29 +49,46 @@ impl Arguments {
             fact.to_string()
         }));
         bar.finish_and_clear();
-        self.output.print_commit(&commit?)
+        let mut commit = commit?;
+        commit.warnings.splice(..0, warnings);
+        self.output.print_commit(&commit)
     }
 }
 
-fn read_facts(name: &str, text: &str, facts: &mut Vec<Literal>) -> Result<(), Vec<Diagnostic>> {
+/// The warnings of a file that reads, or else its errors.
+type Reading = Result<Vec<Diagnostic>, Vec<Diagnostic>>;
+
+fn read_facts(name: &str, text: &str, facts: &mut Vec<Literal>) -> Reading {
     let theory = syntax::parse(name, text, ParseOptions::default())?;
     let rules = theory.rules.iter().map(|rule| rule.origin.position);
     if let Some(position) = rules.chain(theory.priorities.iter().map(|pair| pair.position)).min() {
         let error = Diagnostic::error("not-a-fact", "only facts can be imported");
         return Err(vec![error.at(name, position).with_hint("send rules with `ceteris put`")]);
     }
+    let mut warnings = theory.warnings().to_vec();
+    if let Some(claimed) = theory.facts.iter().find(|fact| fact.origin.claimant.is_some()) {
+        let message =
+            "the facts in `claims` are asserted, but explanations will not say who claimed them";
+        let warning =
+            Diagnostic::warning("claimant-dropped", message).at(name, claimed.origin.position);
+        warnings
+            .push(warning.with_hint("only a theory keeps that: send the file with `ceteris put`"));
+    }
     facts.extend(theory.facts.into_iter().map(|fact| fact.literal));
-    Ok(())
+    Ok(warnings)
 }
 
-fn read_lines(name: &str, text: &str, facts: &mut Vec<Literal>) -> Result<(), Vec<Diagnostic>> {
+fn read_lines(name: &str, text: &str, facts: &mut Vec<Literal>) -> Reading {
+    let mut warnings = Warnings::default();
     for (line, text) in (1..).zip(text.lines()) {
+        let placed = |diagnostic: Diagnostic| {
+            let position = Position { line, column: diagnostic.position.column.max(1) };
+            diagnostic.at(name, position)
+        };
         if !text.trim().is_empty() && !text.trim_start().starts_with(';') {
-            facts.push(text.parse().map_err(|error: Diagnostic| {
-                let position = Position { line, column: error.position.column.max(1) };
-                vec![error.at(name, position)]
-            })?);
+            facts.push(text.parse().map_err(|error| vec![placed(error)])?);
+            fact_warnings(text).into_iter().for_each(|warning| warnings.push(placed(warning)));
         }
     }
-    Ok(())
+    Ok(warnings.into_vec())
 }

@@ -6,7 +6,8 @@ use crate::cli::Outcome;
 
 /// Withdraw asserted facts, all as one revision
 ///
-/// A fact that a theory also gives stays, and a warning names that theory.
+/// A fact that a theory also gives stays, and a warning names that theory. A fact that was not
+/// asserted gets a warning too.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  ceteris retract '(bird tweety)'")]
 pub(in crate::cli) struct Arguments {

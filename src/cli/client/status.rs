@@ -35,6 +35,8 @@ impl Arguments {
             ("chase_depth", status.chase_depth.into()),
             ("engine_ready", status.engine_ready.into()),
             ("watchers", status.watchers.into()),
+            ("memory_bytes", status.memory_bytes.into()),
+            ("max_memory_bytes", status.max_memory_bytes.into()),
             ("files_in_error", status.files_in_error.into()),
             ("folder_problem", status.folder_problem.into()),
         ];

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use tokio::net::{TcpListener, lookup_host};
 
+use super::signals;
 use crate::cli::{Failure, Outcome};
 use crate::grpc::access::{Access, AccessFiles, IdentityFiles};
 
@@ -41,7 +42,7 @@ impl AccessFlags {
             read_tokens: self.read_token_file.clone(),
             write_tokens: self.write_token_file.clone(),
         };
-        let access = Access::load(&files).map_err(Failure::new)?;
+        let access = Access::follow(files, signals::hang_ups()?).map_err(Failure::new)?;
         let candidates: Vec<_> =
             lookup_host(address).await.map_err(cannot_listen(address))?.collect();
         match candidates.iter().try_for_each(|candidate| access.check_exposure(*candidate)) {

@@ -3,6 +3,7 @@
 use std::io::{self, IsTerminal};
 
 use tracing_subscriber::EnvFilter;
+use tracing_subscriber::filter::LevelFilter;
 
 use crate::cli::{Failure, Outcome};
 
@@ -20,9 +21,35 @@ pub(super) struct LogFlags {
     /// How to write the log
     #[arg(long, env = "CETERIS_LOG_FORMAT", value_name = "FORMAT", default_value = "text")]
     log_format: Format,
-    /// What to log: error, warn, info or debug, or directives such as `warn,ceteris=debug`
-    #[arg(long, env = "CETERIS_LOG_LEVEL", value_name = "FILTER", default_value = "info")]
+    /// What to log: off, error, warn, info, debug or trace, or directives such as `warn,ceteris=debug`
+    #[arg(long, env = "CETERIS_LOG_LEVEL", value_name = "FILTER", default_value = "info",
+          value_parser = directives)]
     log_level: String,
+}
+
+fn level(word: &str) -> Result<LevelFilter, String> {
+    match word.trim().to_ascii_lowercase().as_str() {
+        "off" | "none" | "0" => Ok(LevelFilter::OFF),
+        "error" | "err" | "fatal" | "critical" | "1" => Ok(LevelFilter::ERROR),
+        "warn" | "warning" | "2" => Ok(LevelFilter::WARN),
+        "info" | "information" | "notice" | "3" => Ok(LevelFilter::INFO),
+        "debug" | "4" => Ok(LevelFilter::DEBUG),
+        "trace" | "5" => Ok(LevelFilter::TRACE),
+        _ => Err(format!("`{word}` is no level; use off, error, warn, info, debug or trace")),
+    }
+}
+
+/// Spells a filter as `EnvFilter` needs it, which takes any unknown word for a module's name, and
+/// silences every module that no directive names.
+fn directives(text: &str) -> Result<String, String> {
+    let (mut others, mut modules) = (LevelFilter::INFO, String::new());
+    for directive in text.split(',').map(str::trim).filter(|it| !it.is_empty()) {
+        match directive.rsplit_once('=') {
+            Some((module, word)) => modules += &format!(",{module}={}", level(word)?),
+            None => others = level(directive)?,
+        }
+    }
+    Ok(format!("{others}{modules}"))
 }
 
 impl LogFlags {

@@ -17,9 +17,10 @@ pub(super) fn restore(backup: &Path, data: &DataFlag) -> Outcome {
         store::restore(File::open(backup).map_err(|error| bad_backup(error.into()))?, &data.path)
     };
     let revision = restored.map_err(|error| match error {
-        StoreError::NotABackup | StoreError::DamagedBackup | StoreError::Newer(_) => {
-            bad_backup(error)
-        }
+        StoreError::NotABackup
+        | StoreError::DamagedBackup
+        | StoreError::UnreadableBackup(_)
+        | StoreError::Newer(_) => bad_backup(error),
         _ => data.failure(error),
     })?;
     Ok(writeln!(io::stdout(), "restored revision {revision}")?)
@@ -31,8 +32,10 @@ pub(super) fn verify(data: &DataFlag) -> Outcome {
     let snapshot = store.snapshot().map_err(failure)?;
     snapshot.check_tables().map_err(failure)?;
     let head = snapshot.state.head;
-    let engine =
-        daemon::recompute(&snapshot, head.settings).map_err(|error| data.failure(error))?;
+    let (engine, faults) = daemon::recompute(&snapshot, head.settings).map_err(failure)?;
+    if let Some(fault) = faults.first() {
+        return Err(data.failure(format_args!("what is stored needs repair by a write: {fault}")));
+    }
     let difference = snapshot.difference(&engine).map_err(failure)?;
     if let Some(example) = difference.first_change().map_err(failure)? {
         return Err(data.failure(format_args!(

@@ -1,9 +1,11 @@
 //! The commands that open a database file: the daemon, and maintenance while none runs.
 
 mod access_flags;
+mod limit_flags;
 mod logging;
 mod maintenance;
 mod serve;
+mod signals;
 
 use std::fmt::Display;
 use std::path::PathBuf;

@@ -5,24 +5,21 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::builder::RangedU64ValueParser;
 use tokio::net::TcpListener;
 
-use super::DataFlag;
 use super::access_flags::{AccessFlags, cannot_listen};
+use super::limit_flags::LimitFlags;
 use super::logging::LogFlags;
+use super::{DataFlag, signals};
 use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome};
 use crate::daemon::folder::{self, FolderOptions};
-use crate::daemon::{Config, Daemon, Phase};
-use crate::grpc::{self, Health, Limits};
-use crate::store::{Retention, Store};
+use crate::daemon::{Daemon, Phase, memory};
+use crate::grpc::{self, Health};
+use crate::store::Store;
 
 /// Requests are read on the runtime's threads, and readers recurse over nested expressions.
 const THREAD_STACK_BYTES: usize = 8 << 20;
-
-/// A few commits' time: enough for hundreds of small writes, and little for the first to wait.
-const LONGEST_GATHERING: Duration = Duration::from_millis(10);
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Arguments {
@@ -38,6 +35,9 @@ pub(in crate::cli) struct Arguments {
     #[arg(long, env = "CETERIS_RESCAN_INTERVAL", value_name = "DURATION", default_value = "5s",
           value_parser = positive_duration)]
     rescan_interval: Duration,
+    /// At a start, serve the stored revision at once, though watched files or settings have changed
+    #[arg(long, env = "CETERIS_SERVE_STORED", value_parser = clap::builder::BoolishValueParser::new())]
+    serve_stored: bool,
     /// Serve Prometheus metrics at /metrics, and gRPC health, on this address without TLS or tokens
     #[arg(long, env = "CETERIS_METRICS_LISTEN", value_name = "ADDR")]
     metrics_listen: Option<String>,
@@ -49,39 +49,6 @@ pub(in crate::cli) struct Arguments {
     limits: LimitFlags,
     #[command(flatten)]
     log: LogFlags,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Limits")]
-struct LimitFlags {
-    /// Refuse a request larger than this
-    #[arg(long, env = "CETERIS_MAX_MESSAGE_BYTES", value_name = "BYTES", default_value_t = 128 << 20)]
-    max_message_bytes: usize,
-    /// Close connections beyond this many
-    #[arg(long, env = "CETERIS_MAX_CONNECTIONS", value_name = "N", default_value_t = 1000,
-          value_parser = count(1))]
-    max_connections: usize,
-    /// Refuse watchers beyond this many
-    #[arg(long, env = "CETERIS_MAX_WATCHERS", value_name = "N", default_value_t = 1000,
-          value_parser = count(0))]
-    max_watchers: usize,
-    /// Refuse a write while this many wait
-    #[arg(long, env = "CETERIS_MAX_QUEUED_WRITES", value_name = "N", default_value_t = 4096,
-          value_parser = count(1))]
-    max_queued_writes: usize,
-    /// Keep the changes of this many revisions for watchers to resume from
-    #[arg(long, env = "CETERIS_HISTORY_REVISIONS", value_name = "N", default_value_t = 100_000)]
-    history_revisions: u64,
-    /// Keep fewer revisions if their changes take more than this
-    #[arg(long, env = "CETERIS_HISTORY_BYTES", value_name = "BYTES", default_value_t = 256 << 20)]
-    history_bytes: u64,
-    /// Memory for pages of the database file
-    #[arg(long, env = "CETERIS_CACHE_BYTES", value_name = "BYTES", default_value_t = 256 << 20)]
-    cache_bytes: usize,
-}
-
-fn count(least: u64) -> RangedU64ValueParser<usize> {
-    (least..=1_000_000).into()
 }
 
 fn positive_duration(text: &str) -> Result<Duration, String> {
@@ -102,37 +69,18 @@ impl Arguments {
         outcome
     }
 
-    fn config(&self) -> Config {
-        let limits = &self.limits;
-        Config {
-            options: self.engine.options(),
-            parse_options: self.engine.parse_options(),
-            budget: self.engine.budget(),
-            retention: Retention {
-                revisions: limits.history_revisions,
-                bytes: limits.history_bytes,
-            },
-            max_queued_writes: limits.max_queued_writes,
-            max_watchers: limits.max_watchers,
-            longest_gathering: LONGEST_GATHERING,
-            follows_folder: self.watch.is_some(),
-        }
-    }
-
     async fn serve(&self) -> Outcome {
-        let signal = stop_signal()?;
+        let signal = signals::stop()?;
         let (listener, access) = self.access.listen(&self.listen).await?;
         let metrics_listener = self.listen_for_metrics().await?;
-        let (address, config) = (listener.local_addr()?, self.config());
-        let daemon =
-            Store::open_or_create(&self.data.path, config.settings(), self.limits.cache_bytes)
-                .and_then(|store| Daemon::start(store, config))
-                .map_err(|error| self.data.failure(error))?;
-        let limits = Limits {
-            max_message_bytes: self.limits.max_message_bytes,
-            max_input_bytes: self.engine.max_file_bytes,
-            max_connections: self.limits.max_connections,
-        };
+        let address = listener.local_addr()?;
+        let config = self.limits.config(&self.engine, self.watch.is_some());
+        memory::economise(config.memory.most())?;
+        let cache_bytes = self.limits.cache_bytes(config.memory);
+        let daemon = Store::open_or_create(&self.data.path, config.settings(), cache_bytes)
+            .and_then(|store| Daemon::start(store, config))
+            .map_err(|error| self.data.failure(error))?;
+        let limits = self.limits.of_service(&self.engine, config.memory);
         let health = Health::not_serving().await;
         if let Some(listener) = metrics_listener {
             let (seats, path) = (limits.max_connections, self.data.path.clone());
@@ -170,13 +118,27 @@ impl Arguments {
         Ok(Some(listener))
     }
 
-    /// Says where the daemon listens once its answers are current, and then never returns.
+    /// Says where the daemon listens once it should be asked, and then never returns.
     async fn follow_and_announce(
         &self,
         daemon: &Daemon,
         health: &Health,
         address: SocketAddr,
     ) -> Outcome {
+        // A new database has nothing worth serving.
+        if self.serve_stored && daemon.snapshot().revision() > 0 {
+            announce(daemon, health, address).await;
+            self.catch_up(daemon).await?;
+            tracing::info!(revision = daemon.snapshot().revision(), "caught up");
+        } else {
+            self.catch_up(daemon).await?;
+            announce(daemon, health, address).await;
+        }
+        std::future::pending().await
+    }
+
+    /// Returns once the watched files and the settings are in force.
+    async fn catch_up(&self, daemon: &Daemon) -> Outcome {
         if let Some(path) = self.watch.clone() {
             let (max_file_bytes, rescan_interval) =
                 (self.engine.max_file_bytes, self.rescan_interval);
@@ -188,31 +150,15 @@ impl Arguments {
         if daemon.snapshot().state.head.settings != daemon.config().settings() {
             daemon.reached(Phase::Ready).await;
         }
-        if daemon.phase() < Phase::Stopping {
-            health.set_serving(true).await;
-            tracing::info!(%address, revision = daemon.snapshot().revision(), "serving");
-            // A supervisor may not read standard output at all.
-            writeln!(io::stdout(), "listening on {address}").ok();
-        }
-        std::future::pending().await
+        Ok(())
     }
 }
 
-/// Ends on SIGTERM or SIGINT, which from this call on no longer kill the process.
-#[cfg(unix)]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    })
-}
-
-#[cfg(not(unix))]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    Ok(async { drop(tokio::signal::ctrl_c().await) })
+async fn announce(daemon: &Daemon, health: &Health, address: SocketAddr) {
+    if daemon.phase() < Phase::Stopping {
+        health.set_serving(true).await;
+        tracing::info!(%address, revision = daemon.snapshot().revision(), "serving");
+        // A supervisor may not read standard output at all.
+        writeln!(io::stdout(), "listening on {address}").ok();
+    }
 }

@@ -4,14 +4,15 @@ use std::mem;
 use std::time::Instant;
 
 use super::RuleId;
-use crate::engine::Budget;
 use crate::engine::tuning::STEPS_PER_CLOCK_READING;
+use crate::engine::{Budget, MemoryLimit};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::engine) enum Limit {
     Instances,
     Rounds,
     Time,
+    Memory,
     /// The engine's ids would run out.
     Capacity,
 }
@@ -25,6 +26,7 @@ pub(in crate::engine) struct Exhausted {
 
 pub(in crate::engine) struct Meter {
     deadline: Option<Instant>,
+    memory: Option<MemoryLimit>,
     /// Instances found, with a wide one counting as several.
     pub(super) weight: u64,
     pub(super) most_weight: u64,
@@ -42,6 +44,7 @@ impl Meter {
     pub fn start(budget: Budget) -> Self {
         Self {
             deadline: Instant::now().checked_add(budget.time),
+            memory: budget.memory,
             weight: 0,
             most_weight: budget.instances,
             capacity: u64::MAX,
@@ -67,6 +70,7 @@ impl Meter {
         let is_late = || self.deadline.is_some_and(|deadline| Instant::now() > deadline);
         match self.steps.is_multiple_of(STEPS_PER_CLOCK_READING) {
             true if self.steps > self.most_steps || is_late() => Err(Limit::Time),
+            true if self.memory.is_some_and(|it| (it.in_use)() > it.most) => Err(Limit::Memory),
             _ => Ok(()),
         }
     }

@@ -1,16 +1,22 @@
-//! Checks the token of every call, before its request is read.
+//! Checks the token of every call before its request is read, and again if the tokens change while
+//! its reply is streamed.
 
-use std::future::{Ready, ready};
+use std::pin::Pin;
 use std::task::{Context, Poll};
 
+use bytes::Bytes;
+use http::HeaderValue;
 use http::header::AUTHORIZATION;
-use tokio_util::either::Either;
+use http_body::Frame;
+use tokio::sync::watch;
 use tonic::body::Body;
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 use tower::{Layer, Service};
 
 use super::tokens::{Right, Tokens};
+
+type Pending<T> = Pin<Box<dyn Future<Output = T> + Send>>;
 
 /// Whatever is not listed needs a write token, so a new RPC starts out closed. `WhatIf` is left out
 /// on purpose: it stores nothing, but may occupy the writer as long as any write.
@@ -40,14 +46,18 @@ fn right_needed(path: &str) -> Right {
     }
 }
 
-fn check<B>(tokens: &Tokens, request: &http::Request<B>) -> Result<(), Status> {
-    let shown = (request.headers().get(AUTHORIZATION))
+fn check(
+    tokens: &Tokens,
+    authorization: Option<&HeaderValue>,
+    needed: Right,
+) -> Result<(), Status> {
+    let shown = authorization
         .and_then(|value| value.to_str().ok()?.split_once(' '))
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
         .map(|(_, token)| token.trim().as_bytes());
     let right = shown.map_or(Right::Nothing, |token| tokens.right_of(token));
     let (code, reason, message) = match (right, shown) {
-        _ if right >= right_needed(request.uri().path()) => return Ok(()),
+        _ if right >= needed => return Ok(()),
         (Right::Nothing, None) => (Code::Unauthenticated, "NO_TOKEN", "this call needs a token"),
         (Right::Nothing, _) => (Code::Unauthenticated, "UNKNOWN_TOKEN", "the token is not known"),
         _ => (Code::PermissionDenied, "READ_ONLY_TOKEN", "this call needs a write token"),
@@ -60,10 +70,10 @@ fn check<B>(tokens: &Tokens, request: &http::Request<B>) -> Result<(), Status> {
 }
 
 #[derive(Clone)]
-pub(in crate::grpc) struct GuardLayer(Option<Tokens>);
+pub(in crate::grpc) struct GuardLayer(Option<watch::Receiver<Tokens>>);
 
 impl GuardLayer {
-    pub(super) fn new(tokens: Option<Tokens>) -> Self {
+    pub(super) fn new(tokens: Option<watch::Receiver<Tokens>>) -> Self {
         Self(tokens)
     }
 }
@@ -78,26 +88,74 @@ impl<S> Layer<S> for GuardLayer {
 
 #[derive(Clone)]
 pub(in crate::grpc) struct Guard<S> {
-    tokens: Option<Tokens>,
+    tokens: Option<watch::Receiver<Tokens>>,
     inner: S,
 }
 
 impl<S, B> Service<http::Request<B>> for Guard<S>
 where
-    S: Service<http::Request<B>, Response = http::Response<Body>>,
+    S: Service<http::Request<B>, Response = http::Response<Body>, Future: Send + 'static>,
 {
     type Response = S::Response;
     type Error = S::Error;
-    type Future = Either<S::Future, Ready<Result<S::Response, S::Error>>>;
+    type Future = Pending<Result<S::Response, S::Error>>;
 
     fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
         self.inner.poll_ready(context)
     }
 
     fn call(&mut self, request: http::Request<B>) -> Self::Future {
-        match self.tokens.as_ref().map_or(Ok(()), |tokens| check(tokens, &request)) {
-            Ok(()) => Either::Left(self.inner.call(request)),
-            Err(status) => Either::Right(ready(Ok(status.into_http()))),
+        let Some(mut tokens) = self.tokens.clone() else {
+            return Box::pin(self.inner.call(request));
+        };
+        let authorization = request.headers().get(AUTHORIZATION).cloned();
+        let needed = right_needed(request.uri().path());
+        let check = move |tokens: &Tokens| check(tokens, authorization.as_ref(), needed);
+        if let Err(status) = check(&tokens.borrow_and_update()) {
+            return Box::pin(async { Ok(status.into_http()) });
         }
+        let revocation = Box::pin(async move {
+            while tokens.changed().await.is_ok() {
+                if let Err(status) = check(&tokens.borrow_and_update()) {
+                    return status;
+                }
+            }
+            std::future::pending().await
+        });
+        let reply = self.inner.call(request);
+        Box::pin(async {
+            Ok(reply.await?.map(|body| Body::new(Revocable { body, revocation: Some(revocation) })))
+        })
+    }
+}
+
+/// A reply that ends with a refusal once its token is withdrawn.
+struct Revocable {
+    body: Body,
+    /// `None` once it has come.
+    revocation: Option<Pending<Status>>,
+}
+
+impl http_body::Body for Revocable {
+    type Data = Bytes;
+    type Error = Status;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
+        // What is ready goes out first, so that a write that was made never seems refused.
+        if let Poll::Ready(frame) = Pin::new(&mut self.body).poll_frame(context) {
+            return Poll::Ready(frame);
+        }
+        let Some(revocation) = &mut self.revocation else { return Poll::Ready(None) };
+        let status = std::task::ready!(revocation.as_mut().poll(context));
+        (self.body, self.revocation) = (Body::empty(), None);
+        let mut trailers = http::HeaderMap::new();
+        Poll::Ready(Some(status.add_header(&mut trailers).map(|()| Frame::trailers(trailers))))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
     }
 }

@@ -1,27 +1,32 @@
 //! Who may call what: TLS, client certificates and bearer tokens.
 
+mod error;
 mod guard;
+mod pem;
+mod renewable;
+mod tls;
 mod tokens;
 
-use std::fs;
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::thread;
 use std::time::Duration;
 
-use tonic::transport::{Certificate, Identity, Server, ServerTlsConfig};
+use tokio::sync::watch;
+use tokio_rustls::TlsAcceptor;
 
+pub(crate) use error::AccessError;
+pub(super) use error::root_cause;
 pub(super) use guard::GuardLayer;
+pub(crate) use pem::IdentityFiles;
+pub(super) use pem::read_certificates;
+use renewable::Renewable;
 use tokens::Tokens;
 pub(super) use tokens::read_tokens;
 
-/// A peer that takes longer over its handshake gives up its place among the connections.
-const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
-
-/// A certificate chain and its private key, both in PEM.
-pub(crate) struct IdentityFiles {
-    pub certificate: PathBuf,
-    pub key: PathBuf,
-}
+/// How often the files of tokens and certificates are looked at.
+const LOOK_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Where the daemon finds its certificates and tokens.
 pub(crate) struct AccessFiles {
@@ -32,46 +37,41 @@ pub(crate) struct AccessFiles {
     pub write_tokens: Option<PathBuf>,
 }
 
-/// Why access cannot be set up. No message holds a token or a key.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum AccessError {
-    #[error("cannot use {}: {cause}", path.display())]
-    File { path: PathBuf, cause: String },
-    #[error("cannot set up TLS: {0}")]
-    Tls(String),
-    #[error("one token is both a read token and a write token")]
-    SharedToken,
-    #[error(
-        "{address} can be reached from other machines, so it needs {missing}; \
-         give --insecure to listen without"
-    )]
-    Exposed { address: SocketAddr, missing: &'static str },
-}
-
-impl AccessError {
-    fn file(path: &Path, cause: impl ToString) -> Self {
-        Self::File { path: path.to_owned(), cause: cause.to_string() }
-    }
-}
-
 /// The daemon's credentials, read and checked before it opens anything else.
 pub(crate) struct Access {
-    tls: Option<ServerTlsConfig>,
+    tls: Option<watch::Receiver<TlsAcceptor>>,
     checks_certificates: bool,
-    tokens: Option<Tokens>,
+    tokens: Option<watch::Receiver<Tokens>>,
 }
 
 impl Access {
-    pub fn load(files: &AccessFiles) -> Result<Self, AccessError> {
-        let tls = (files.identity.as_ref())
-            .map(|identity| server_tls(identity, files.client_ca.as_deref()))
+    /// Reads the files. A thread reads them again when they change, and at each of the `reloads`.
+    pub fn follow(files: AccessFiles, reloads: Receiver<()>) -> Result<Self, AccessError> {
+        let AccessFiles { identity, client_ca, read_tokens, write_tokens } = files;
+        let checks_certificates = identity.is_some() && client_ca.is_some();
+        let mut tls = identity.map(|identity| renewable_tls(identity, client_ca)).transpose()?;
+        let mut tokens = (read_tokens.is_some() || write_tokens.is_some())
+            .then(|| renewable_tokens(read_tokens, write_tokens))
             .transpose()?;
         let access = Self {
-            checks_certificates: tls.is_some() && files.client_ca.is_some(),
-            tls,
-            tokens: Tokens::load(files.read_tokens.as_deref(), files.write_tokens.as_deref())?,
+            tls: tls.as_ref().map(Renewable::subscribe),
+            checks_certificates,
+            tokens: tokens.as_ref().map(Renewable::subscribe),
         };
-        access.server()?;
+        let follow = move || {
+            loop {
+                let is_forced = match reloads.recv_timeout(LOOK_INTERVAL) {
+                    Err(RecvTimeoutError::Disconnected) => return,
+                    outcome => outcome.is_ok(),
+                };
+                if is_forced {
+                    tracing::info!("asked to reload tokens and certificates");
+                }
+                tls.iter_mut().for_each(|tls| tls.look(is_forced));
+                tokens.iter_mut().for_each(|tokens| tokens.look(is_forced));
+            }
+        };
+        thread::Builder::new().name("access".into()).spawn(follow)?;
         Ok(access)
     }
 
@@ -91,13 +91,8 @@ impl Access {
         Err(AccessError::Exposed { address, missing })
     }
 
-    /// A server that speaks TLS if there is a certificate. It still needs [`Access::guard`].
-    pub(super) fn server(&self) -> Result<Server, AccessError> {
-        match self.tls.clone() {
-            Some(tls) => Server::builder().tls_config(tls),
-            None => Ok(Server::builder()),
-        }
-        .map_err(|error| AccessError::Tls(root_cause(&error)))
+    pub(super) fn tls(&self) -> Option<watch::Receiver<TlsAcceptor>> {
+        self.tls.clone()
     }
 
     pub(super) fn guard(&self) -> GuardLayer {
@@ -105,38 +100,21 @@ impl Access {
     }
 }
 
-fn server_tls(
-    identity: &IdentityFiles,
-    client_ca: Option<&Path>,
-) -> Result<ServerTlsConfig, AccessError> {
-    let tls = ServerTlsConfig::new().identity(identity.read()?).timeout(HANDSHAKE_TIMEOUT);
-    Ok(match client_ca {
-        Some(path) => tls.client_ca_root(read_certificates(path)?),
-        None => tls,
-    })
+fn renewable_tls(
+    identity: IdentityFiles,
+    client_ca: Option<PathBuf>,
+) -> Result<Renewable<TlsAcceptor>, AccessError> {
+    let files =
+        [&identity.certificate, &identity.key].into_iter().chain(&client_ca).cloned().collect();
+    let load = move || tls::acceptor(&identity, client_ca.as_deref());
+    Renewable::new("certificates", files, Box::new(load))
 }
 
-impl IdentityFiles {
-    pub(super) fn read(&self) -> Result<Identity, AccessError> {
-        let certificate = read_certificates(&self.certificate)?;
-        Ok(Identity::from_pem(certificate, read_pem(&self.key, "PRIVATE KEY")?))
-    }
-}
-
-pub(super) fn read_certificates(path: &Path) -> Result<Certificate, AccessError> {
-    read_pem(path, "CERTIFICATE").map(Certificate::from_pem)
-}
-
-/// Checks the kind of content here, where the message can still name the file.
-fn read_pem(path: &Path, label: &str) -> Result<Vec<u8>, AccessError> {
-    let bytes = fs::read(path).map_err(|error| AccessError::file(path, error))?;
-    match String::from_utf8_lossy(&bytes).contains(&format!("{label}-----")) {
-        true => Ok(bytes),
-        false => Err(AccessError::file(path, format!("no {} in PEM form", label.to_lowercase()))),
-    }
-}
-
-/// The transport's own errors say no more than "transport error".
-pub(super) fn root_cause(error: &dyn std::error::Error) -> String {
-    error.source().map_or_else(|| error.to_string(), root_cause)
+fn renewable_tokens(
+    read: Option<PathBuf>,
+    write: Option<PathBuf>,
+) -> Result<Renewable<Tokens>, AccessError> {
+    let files = read.iter().chain(&write).cloned().collect();
+    let load = move || Tokens::load(read.as_deref(), write.as_deref());
+    Renewable::new("tokens", files, Box::new(load))
 }

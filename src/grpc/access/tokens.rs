@@ -2,11 +2,10 @@
 
 use std::fs;
 use std::path::Path;
-use std::sync::Arc;
 
 use subtle::{Choice, ConstantTimeEq};
 
-use super::AccessError;
+use super::error::AccessError;
 
 /// What a caller may do. Each right includes those before it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -17,24 +16,19 @@ pub(super) enum Right {
 }
 
 /// It has no `Debug`, so that it cannot end up in a log.
-#[derive(Clone)]
 pub(super) struct Tokens {
-    read: Arc<[String]>,
-    write: Arc<[String]>,
+    read: Vec<String>,
+    write: Vec<String>,
 }
 
 impl Tokens {
-    /// `None` if there is no file, and so no check.
-    pub fn load(read: Option<&Path>, write: Option<&Path>) -> Result<Option<Self>, AccessError> {
-        if read.is_none() && write.is_none() {
-            return Ok(None);
-        }
+    pub fn load(read: Option<&Path>, write: Option<&Path>) -> Result<Self, AccessError> {
         let load = |path: Option<&Path>| path.map_or(Ok(Vec::new()), read_tokens);
         let (read, write) = (load(read)?, load(write)?);
         if read.iter().any(|token| write.contains(token)) {
             return Err(AccessError::SharedToken);
         }
-        Ok(Some(Self { read: read.into(), write: write.into() }))
+        Ok(Self { read, write })
     }
 
     /// The time taken does not depend on how much of a token is right, nor on which one matches.

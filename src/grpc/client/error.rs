@@ -57,7 +57,10 @@ impl ClientError {
 
     /// Whether the daemon was out of reach or out of service, as opposed to refusing the request.
     pub fn is_unanswered(&self) -> bool {
-        matches!(self.code, Code::Unavailable | Code::DeadlineExceeded | Code::Unknown)
+        matches!(
+            self.code,
+            Code::Unavailable | Code::Cancelled | Code::DeadlineExceeded | Code::Unknown
+        )
     }
 
     /// Whether the same request may succeed later.

@@ -81,6 +81,8 @@ pub(crate) struct DaemonStatus {
     pub folder_problem: Option<String>,
     pub files_in_error: u64,
     pub watchers: u64,
+    pub memory_bytes: u64,
+    pub max_memory_bytes: u64,
 }
 
 pub(super) fn each<T, U>(items: Vec<T>, read: impl Fn(T) -> Reply<U>) -> Reply<Vec<U>> {
@@ -186,5 +188,7 @@ pub(super) fn status(status: proto::GetStatusResponse) -> DaemonStatus {
         folder_problem: Some(status.folder_problem).filter(|problem| !problem.is_empty()),
         files_in_error: status.files_in_error,
         watchers: status.watchers,
+        memory_bytes: status.memory_bytes,
+        max_memory_bytes: status.max_memory_bytes,
     }
 }

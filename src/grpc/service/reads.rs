@@ -1,7 +1,7 @@
 //! Check, Query and GetStatus, which read one snapshot.
 
 use super::{Service, check_count};
-use crate::daemon::{Error, Phase};
+use crate::daemon::{Error, Phase, memory};
 use crate::grpc::literals::{each, ground, one, pattern};
 use crate::grpc::paging::{Page, Tokens};
 use crate::grpc::proto;
@@ -90,6 +90,8 @@ impl Service {
             files_in_error: state.files_in_error,
             watchers: self.daemon.watchers() as u64,
             oldest_resumable_revision: state.oldest_resumable,
+            memory_bytes: memory::in_use(),
+            max_memory_bytes: self.daemon.config().memory.most(),
             version: env!("CARGO_PKG_VERSION").into(),
         }
     }

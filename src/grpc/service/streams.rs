@@ -9,7 +9,7 @@ use tonic::Status;
 
 use super::Service;
 use super::reads::patterns;
-use crate::daemon::{Error, Phase, Reason, Start, Subscription};
+use crate::daemon::{Copies, Error, Phase, Reason, Start, Subscription};
 use crate::grpc::paging::Page;
 use crate::grpc::proto;
 use crate::store::{StoreError, VerdictChange};
@@ -29,6 +29,14 @@ struct Outlet<T>(mpsc::Sender<Result<T, Status>>);
 impl<T> Outlet<T> {
     async fn send(&self, message: T) -> Result<(), Error> {
         self.0.send(Ok(message)).await.map_err(|_| Error::stopping())
+    }
+
+    /// As [`Outlet::send`], for a sender that may hold room among the `copies`.
+    async fn send_holding(&self, copies: Option<&Copies>, message: T) -> Result<(), Error> {
+        match copies {
+            Some(copies) => copies.deliver(self.send(message)).await,
+            None => self.send(message).await,
+        }
     }
 }
 
@@ -78,7 +86,7 @@ impl Service {
             service.daemon.subscribe(patterns(&request.patterns)?, start, &request.history_id)
         };
         let subscription = self.aside(subscribe).await?;
-        Ok(self.stream(|outlet| forward(subscription, outlet)))
+        Ok(self.stream(|outlet| forward(subscription, self.daemon.copies().clone(), outlet)))
     }
 
     pub(super) async fn theory_text(
@@ -116,9 +124,11 @@ impl Service {
         let (revision, mut copy, seat) = self
             .aside(|service| {
                 let snapshot = service.daemon.snapshot();
-                Ok((snapshot.revision(), snapshot.spool(|out| snapshot.write_backup(out))?, seat))
+                let copy = |space: &_| snapshot.spool(space, |out| snapshot.write_backup(out));
+                Ok((snapshot.revision(), service.daemon.copies().make(copy)?, seat))
             })
             .await?;
+        let copies = self.daemon.copies().clone();
         Ok(self.stream(async move |outlet| {
             let _seat = seat;
             loop {
@@ -127,7 +137,9 @@ impl Service {
                 if piece.read_to_end(&mut data).map_err(StoreError::from)? == 0 {
                     return Ok(());
                 }
-                outlet.send(proto::BackupResponse { revision, data }).await?;
+                outlet
+                    .send_holding(Some(&copies), proto::BackupResponse { revision, data })
+                    .await?;
             }
         }))
     }
@@ -135,10 +147,12 @@ impl Service {
 
 async fn forward(
     mut subscription: Subscription,
+    copies: Copies,
     outlet: Outlet<proto::WatchResponse>,
 ) -> Result<(), Error> {
     loop {
         let update = subscription.next().await?;
+        let copies = subscription.holds_copy().then_some(&copies);
         let message = |page: Page<proto::Change>, partial| proto::WatchResponse {
             revision: update.revision,
             history_id: subscription.history_id.clone(),
@@ -149,10 +163,11 @@ async fn forward(
         for VerdictChange { literal, before, after } in &update.changes {
             let mut change = proto::Change::new(literal, *before, *after);
             while let Err(refused) = page.push(change) {
-                outlet.send(message(mem::replace(&mut page, Page::largest()), true)).await?;
+                let full = mem::replace(&mut page, Page::largest());
+                outlet.send_holding(copies, message(full, true)).await?;
                 change = refused;
             }
         }
-        outlet.send(message(page, update.partial)).await?;
+        outlet.send_holding(copies, message(page, update.partial)).await?;
     }
 }

@@ -10,12 +10,29 @@ use super::reads::{checked_literals, patterns};
 use super::{MOST_LITERALS_IN_PLACE, Service};
 use crate::daemon::{Conditions, Draft, Error, Reason, Write, is_selected};
 use crate::engine::Transaction;
-use crate::grpc::literals::{each, each_from, fact, ground};
+use crate::grpc::literals::{each, each_from, fact, ground, warn_of_facts};
 use crate::grpc::paging::Page;
 use crate::grpc::proto;
-use crate::theory::{Diagnostic, Literal, Pattern, Position};
+use crate::theory::{Diagnostic, Literal, Pattern, Position, Warnings};
 
 const LONGEST_NAME_BYTES: usize = 1024;
+
+/// The field `facts` of one message, or of all those of a stream.
+#[derive(Default)]
+struct Facts {
+    literals: Vec<Literal>,
+    warnings: Warnings,
+}
+
+impl Facts {
+    fn asserted(self) -> Write {
+        Write { assert: self.literals, warnings: self.warnings.into_vec(), ..Write::default() }
+    }
+
+    fn retracted(self) -> Write {
+        Write { retract: self.literals, warnings: self.warnings.into_vec(), ..Write::default() }
+    }
+}
 
 fn invalid_name(field: &str, cause: String) -> Error {
     let error = Diagnostic::error("invalid-name", cause).at(field, Position::default());
@@ -45,14 +62,14 @@ impl Service {
         &self,
         facts: Vec<proto::Literal>,
     ) -> Result<proto::Commit, Error> {
-        self.commit(Write { assert: self.read_facts(0, facts).await?, ..Write::default() }).await
+        self.commit(self.read_facts(Facts::default(), facts).await?.asserted()).await
     }
 
     pub(super) async fn retract_facts(
         &self,
         facts: Vec<proto::Literal>,
     ) -> Result<proto::Commit, Error> {
-        self.commit(Write { retract: self.read_facts(0, facts).await?, ..Write::default() }).await
+        self.commit(self.read_facts(Facts::default(), facts).await?.retracted()).await
     }
 
     pub(super) async fn put(
@@ -72,14 +89,15 @@ impl Service {
         &self,
         mut messages: Streaming<proto::ImportRequest>,
     ) -> Result<proto::Commit, Status> {
-        let (mut assert, mut bytes) = (Vec::new(), 0);
+        let (mut facts, mut bytes) = (Facts::default(), 0);
         // tonic ends the stream of a client that cancels as it ends that of one that is done.
         while let Some(message) = messages.message().await? {
             bytes += message.encoded_len();
             self.check_size("the import", bytes)?;
-            assert.extend(self.read_facts(assert.len(), message.facts).await?);
+            self.daemon.config().memory.admit_facts(facts.literals.len() + message.facts.len())?;
+            facts = self.read_facts(facts, message.facts).await?;
             if message.last {
-                return Ok(self.commit(Write { assert, ..Write::default() }).await?);
+                return Ok(self.commit(facts.asserted()).await?);
             }
         }
         let message = "nothing was imported, since no message had `last` set";
@@ -126,7 +144,11 @@ impl Service {
             }
             put.push(self.read_theory(&field, theory)?);
         }
+        let mut warnings = Warnings::default();
+        warn_of_facts("assert_facts", 0, &request.assert_facts, &mut warnings);
+        warn_of_facts("retract_facts", 0, &request.retract_facts, &mut warnings);
         Ok(Write {
+            warnings: warnings.into_vec(),
             assert: each("assert_facts", &request.assert_facts, fact)?,
             retract: each("retract_facts", &request.retract_facts, fact)?,
             put,
@@ -139,19 +161,26 @@ impl Service {
         })
     }
 
+    /// Adds `more` to the facts read so far.
     async fn read_facts(
         &self,
-        first: usize,
-        facts: Vec<proto::Literal>,
-    ) -> Result<Vec<Literal>, Error> {
-        let is_small = facts.len() <= MOST_LITERALS_IN_PLACE;
-        let read = move |_: &Self| each_from("facts", first, &facts, fact);
+        mut facts: Facts,
+        more: Vec<proto::Literal>,
+    ) -> Result<Facts, Error> {
+        let is_small = more.len() <= MOST_LITERALS_IN_PLACE;
+        let read = move |_: &Self| {
+            let first = facts.literals.len();
+            facts.literals.extend(each_from("facts", first, &more, fact)?);
+            warn_of_facts("facts", first, &more, &mut facts.warnings);
+            Ok(facts)
+        };
         if is_small { read(self) } else { self.aside(read).await }
     }
 
     fn read_theory(&self, field: &str, theory: proto::PutTheoryRequest) -> Result<Draft, Error> {
         check_name(field, &theory.name)?;
         self.check_size("the theory", theory.text.len())?;
+        self.daemon.config().memory.admit_text(&theory.text)?;
         Draft::parse(&theory.name, Arc::new(theory.text), self.daemon.config().parse_options)
     }
 

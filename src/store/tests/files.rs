@@ -96,7 +96,7 @@ fn damage_anywhere_is_refused_or_harmless() {
             Ok(store) => {
                 let snapshot = store.snapshot().unwrap();
                 snapshot.check_tables().unwrap();
-                assert_eq!(snapshot.asserted_facts().unwrap().len(), 500, "round {round}");
+                assert_eq!(super::asserted_facts(&snapshot).len(), 500, "round {round}");
             }
             Err(StoreError::Damaged(_) | StoreError::Foreign) => refused += 1,
             Err(other) => panic!("round {round}: {other:?}"),

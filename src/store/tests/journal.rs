@@ -27,7 +27,7 @@ fn logged(snapshot: &Snapshot) -> Vec<(u64, VerdictChange)> {
 fn contents(store: &Store) -> impl PartialEq + std::fmt::Debug + use<> {
     let snapshot = store.snapshot().unwrap();
     snapshot.check_tables().unwrap();
-    let facts = snapshot.asserted_facts().unwrap();
+    let facts = super::asserted_facts(&snapshot);
     (snapshot.state, facts, query(&snapshot, None, 7), logged(&snapshot))
 }
 
@@ -173,7 +173,7 @@ fn a_backup_holds_what_is_not_folded_but_none_of_its_log() {
     let copy = restored.snapshot().unwrap();
     copy.check_tables().unwrap();
     assert_eq!(query(&copy, None, 100), query(&original, None, 100));
-    assert_eq!(copy.asserted_facts().unwrap().len(), 40);
+    assert_eq!(super::asserted_facts(&copy).len(), 40);
     assert_ne!(copy.state.history_id(), original.state.history_id());
     assert_eq!(logged(&copy), []);
 }

@@ -9,7 +9,7 @@ mod tables;
 use fastrand::Rng;
 use rust_decimal::Decimal;
 
-use super::{Batch, Delta, Head, Retention, Store};
+use super::{Batch, Delta, Head, Retention, Snapshot, Store};
 use crate::theory::{Literal, Null, Number, Symbol, Term, Window};
 pub(crate) use disk::{Disk, Fault};
 
@@ -79,4 +79,14 @@ fn random_literal(random: &mut Rng, mut term: impl FnMut(&mut Rng) -> Term) -> L
 fn is_spelled_like(left: &Literal, right: &Literal) -> bool {
     let mut pairs = left.arguments.iter().zip(&right.arguments);
     left == right && pairs.all(|(left, right)| left.is_spelled_like(right))
+}
+
+fn asserted_facts(snapshot: &Snapshot) -> Vec<Literal> {
+    let mut all = Vec::new();
+    let gather = |facts| {
+        all.extend(facts);
+        Ok(())
+    };
+    snapshot.visit_asserted_facts(7, gather).unwrap();
+    all
 }

@@ -1,0 +1,101 @@
+//! The flags that bound what the daemon takes on.
+
+use std::time::Duration;
+
+use bytesize::{ByteSize, MIB};
+use clap::builder::RangedU64ValueParser;
+
+use crate::cli::engine_flags::EngineFlags;
+use crate::daemon::Config;
+use crate::daemon::memory::{self, Memory};
+use crate::grpc::Limits;
+use crate::store::Retention;
+
+/// A few commits' time: enough for hundreds of small writes, and little for the first to wait.
+const LONGEST_GATHERING: Duration = Duration::from_millis(10);
+
+/// An empty daemon takes about half of this. Anything less is a forgotten unit.
+const LEAST_MEMORY: u64 = 32 * MIB;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits")]
+pub(super) struct LimitFlags {
+    /// Refuse a write that would take the process beyond this much memory, such as 200MiB
+    /// [default: two thirds of what its cgroup or the machine has]
+    #[arg(long, env = "CETERIS_MAX_MEMORY", value_name = "SIZE", value_parser = memory_size)]
+    max_memory: Option<u64>,
+    /// Refuse a backup or a watch's initial state while such copies take this much disk
+    #[arg(long, env = "CETERIS_MAX_SPOOL_BYTES", value_name = "SIZE", default_value = "256MiB",
+          value_parser = size)]
+    max_spool_bytes: u64,
+    /// Refuse a request larger than this
+    #[arg(long, env = "CETERIS_MAX_MESSAGE_BYTES", value_name = "BYTES", default_value_t = 128 << 20)]
+    max_message_bytes: usize,
+    /// Close connections beyond this many
+    #[arg(long, env = "CETERIS_MAX_CONNECTIONS", value_name = "N", default_value_t = 1000,
+          value_parser = count(1))]
+    max_connections: usize,
+    /// Refuse watchers beyond this many
+    #[arg(long, env = "CETERIS_MAX_WATCHERS", value_name = "N", default_value_t = 1000,
+          value_parser = count(0))]
+    max_watchers: usize,
+    /// Refuse a write while this many wait
+    #[arg(long, env = "CETERIS_MAX_QUEUED_WRITES", value_name = "N", default_value_t = 4096,
+          value_parser = count(1))]
+    max_queued_writes: usize,
+    /// Keep the changes of this many revisions for watchers to resume from
+    #[arg(long, env = "CETERIS_HISTORY_REVISIONS", value_name = "N", default_value_t = 100_000)]
+    history_revisions: u64,
+    /// Keep fewer revisions if their changes take more than this
+    #[arg(long, env = "CETERIS_HISTORY_BYTES", value_name = "BYTES", default_value_t = 256 << 20)]
+    history_bytes: u64,
+    /// Memory for pages of the database file; at most an eighth of --max-memory
+    #[arg(long, env = "CETERIS_CACHE_BYTES", value_name = "BYTES", default_value_t = 256 << 20)]
+    cache_bytes: usize,
+}
+
+fn count(least: u64) -> RangedU64ValueParser<usize> {
+    (least..=1_000_000).into()
+}
+
+fn size(text: &str) -> Result<u64, String> {
+    let size = text.parse::<ByteSize>().map_err(|_| "expected a size such as 200MiB or 2GB")?;
+    Ok(size.as_u64())
+}
+
+fn memory_size(text: &str) -> Result<u64, String> {
+    let size = Some(size(text)?).filter(|&size| size >= LEAST_MEMORY);
+    size.ok_or_else(|| format!("the daemon needs at least {}", ByteSize(LEAST_MEMORY)))
+}
+
+impl LimitFlags {
+    pub fn config(&self, engine: &EngineFlags, follows_folder: bool) -> Config {
+        // The rest is for a table that doubles between two readings of the gauge, and for removals.
+        let share = || memory::available().map_or(u64::MAX, |available| available / 3 * 2);
+        Config {
+            options: engine.options(),
+            parse_options: engine.parse_options(),
+            budget: engine.budget(),
+            memory: Memory::at_most(self.max_memory.unwrap_or_else(share)),
+            max_spool_bytes: self.max_spool_bytes,
+            retention: Retention { revisions: self.history_revisions, bytes: self.history_bytes },
+            max_queued_writes: self.max_queued_writes,
+            max_watchers: self.max_watchers,
+            longest_gathering: LONGEST_GATHERING,
+            follows_folder,
+        }
+    }
+
+    pub fn cache_bytes(&self, memory: Memory) -> usize {
+        (self.cache_bytes as u64).min(memory.most() / 8) as usize
+    }
+
+    pub fn of_service(&self, engine: &EngineFlags, memory: Memory) -> Limits {
+        Limits {
+            // A request is decoded, to many times its size, before anything can weigh it.
+            max_message_bytes: (self.max_message_bytes as u64).min(memory.most() / 16) as usize,
+            max_input_bytes: engine.max_file_bytes,
+            max_connections: self.max_connections,
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! Keeps the process within its memory.
+//!
+//! The gauge is what the system counts against the process. A write is refused beforehand if its
+//! size shows that it cannot fit, and otherwise as soon as the gauge passes the limit.
+
+mod system;
+
+use bytesize::ByteSize;
+
+use super::error::{Error, Reason};
+use crate::engine::MemoryLimit;
+use crate::theory::Diagnostic;
+pub(crate) use system::{available, economise, in_use, wait_for_freed_memory};
+
+/// The code of a refusal that cost no work, so that trying again is cheap.
+pub(super) const NO_ROOM: &str = "memory-limit";
+
+// What things take at their peak, roughly.
+const BYTES_A_FACT: u64 = 400;
+const BYTES_A_BYTE_OF_TEXT: u64 = 8;
+const BYTES_A_STORED_CHANGE: u64 = 64;
+
+/// The most memory that writes may take the process to.
+#[derive(Clone, Copy)]
+pub(crate) struct Memory {
+    most: u64,
+}
+
+impl Memory {
+    pub fn at_most(most: u64) -> Self {
+        Self { most }
+    }
+
+    pub fn most(self) -> u64 {
+        self.most
+    }
+
+    /// The limit for a write that only removes. It has room of its own, since it is the way back.
+    pub(super) fn for_removal(self) -> Self {
+        Self { most: self.most.max(in_use()).saturating_add(self.most / 4) }
+    }
+
+    /// Reasoning leaves a third of what is free: its tables may double between two readings of the
+    /// gauge, and its result has yet to be stored or undone.
+    pub(super) fn for_engine(self) -> MemoryLimit {
+        MemoryLimit { most: self.most - self.most.saturating_sub(in_use()) / 3, in_use }
+    }
+
+    pub fn admit_facts(self, count: usize) -> Result<(), Error> {
+        self.admit(NO_ROOM, count as u64 * BYTES_A_FACT)
+    }
+
+    /// Refuses to read a theory that would not fit.
+    pub fn admit_text(self, text: &str) -> Result<(), Error> {
+        self.admit(NO_ROOM, text.len() as u64 * BYTES_A_BYTE_OF_TEXT)
+    }
+
+    /// Refuses an applied change that has passed the limit, or would while it is stored.
+    pub(super) fn admit_commit(self, verdicts_changed: u64) -> Result<(), Error> {
+        self.admit("budget-exceeded", verdicts_changed * BYTES_A_STORED_CHANGE)
+    }
+
+    fn admit(self, code: &'static str, wanted: u64) -> Result<(), Error> {
+        let in_use = in_use();
+        if in_use.saturating_add(wanted) <= self.most {
+            return Ok(());
+        }
+        let [in_use, wanted, most] = [in_use, wanted, self.most].map(ByteSize);
+        let message = format!(
+            "the write needs about {wanted} more memory, and {in_use} of {most} are in use"
+        );
+        let error = Diagnostic::error(code, message)
+            .with_hint("retract facts, delete theories, or raise --max-memory");
+        Err(Error::refusal(Reason::BudgetExceeded, [error]))
+    }
+}
+
+/// Estimates the memory that the engine holds for what it no longer has. Its tables never shrink, so
+/// only a new engine gives that back.
+#[derive(Default)]
+pub(super) struct Slack {
+    /// What the process grew by for changes that were taken back.
+    undone: u64,
+    /// The most conclusions that the engine has had.
+    largest: u64,
+}
+
+impl Slack {
+    /// Notes a change that was taken back, with the gauge's reading from before it.
+    pub fn note_undone(&mut self, in_use_before: u64) {
+        self.undone += in_use().saturating_sub(in_use_before);
+    }
+
+    pub fn note_size(&mut self, conclusions: u64) {
+        self.largest = self.largest.max(conclusions);
+    }
+
+    /// Whether memory is short, and a new engine would free enough to pay for the pause.
+    pub fn is_worth_freeing(&self, conclusions: u64, memory: Memory) -> bool {
+        let gone = self.largest.saturating_sub(conclusions);
+        if gone == 0 && self.undone == 0 {
+            return false;
+        }
+        let in_use = in_use();
+        let unused = in_use as f64 * gone as f64 / self.largest.max(1) as f64;
+        in_use > memory.most / 4 * 3 && self.undone + unused as u64 >= memory.most / 8
+    }
+}

@@ -1,0 +1,106 @@
+//! What Linux says of this process's memory. Elsewhere nothing is known, and so nothing refused.
+
+use std::fs::{self, File};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::sync::LazyLock;
+use std::time::Duration;
+use std::{hint, io, str, thread};
+
+/// The allocator keeps freed memory for a second, in case it is wanted again.
+const ALLOCATOR_DELAY: Duration = Duration::from_millis(1100);
+const RETURN_INTERVAL: Duration = Duration::from_millis(500);
+/// Huge pages make the engine faster, but waste some 60 MiB.
+const LEAST_FOR_HUGE_PAGES: u64 = 1 << 30;
+
+/// The resident bytes that the system cannot take back by dropping pages of files.
+pub(crate) fn in_use() -> u64 {
+    // Kept open, since every write asks.
+    static PAGES: LazyLock<Option<File>> = LazyLock::new(|| File::open("/proc/self/statm").ok());
+    let mut bytes = [0; 160];
+    let length = PAGES.as_ref().and_then(|file| file.read_at(&mut bytes, 0).ok()).unwrap_or(0);
+    let mut counts = str::from_utf8(&bytes[..length]).unwrap_or_default().split(' ').skip(1);
+    let mut next = || counts.next().and_then(|count| count.parse::<u64>().ok()).unwrap_or(0);
+    let (resident, of_files) = (next(), next());
+    resident.saturating_sub(of_files) * rustix::param::page_size() as u64
+}
+
+/// The least of the machine's memory and the limits that the process runs under.
+pub(crate) fn available() -> Option<u64> {
+    available_below(Path::new("/"))
+}
+
+fn available_below(root: &Path) -> Option<u64> {
+    let read = |path: &Path| fs::read_to_string(root.join(path)).unwrap_or_default();
+    let machine = number(&read("proc/meminfo".as_ref()), "MemTotal:").map(|size| size << 10);
+    let mut limits = vec![machine];
+    // These also count what is reserved and never touched.
+    let own = read("proc/self/limits".as_ref());
+    limits.extend(["Max address space", "Max data size"].map(|it| Some(number(&own, it)? / 2)));
+    for line in read("proc/self/cgroup".as_ref()).lines() {
+        let (mount, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", group] => ("sys/fs/cgroup", "memory.max", group),
+            [_, "memory", group] => ("sys/fs/cgroup/memory", "memory.limit_in_bytes", group),
+            _ => continue,
+        };
+        let groups = Path::new(group.trim_start_matches('/')).ancestors();
+        limits.extend(groups.map(|it| number(&read(&Path::new(mount).join(it).join(file)), "")));
+    }
+    limits.into_iter().flatten().min()
+}
+
+/// The number after `label`, on the first line that starts with that.
+fn number(text: &str, label: &str) -> Option<u64> {
+    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
+}
+
+/// Sets the process up to live in `most` bytes, and makes the gauge fall in an idle daemon too.
+pub(crate) fn economise(most: u64) -> io::Result<()> {
+    if most < LEAST_FOR_HUGE_PAGES {
+        #[cfg(target_os = "linux")]
+        rustix::thread::disable_transparent_huge_pages(true).ok();
+    }
+    let work = || {
+        loop {
+            thread::sleep(RETURN_INTERVAL);
+            return_freed_memory();
+        }
+    };
+    thread::Builder::new().name("memory".into()).spawn(work).map(drop)
+}
+
+/// Returns once the gauge no longer counts what has been freed.
+pub(crate) fn wait_for_freed_memory() {
+    thread::sleep(ALLOCATOR_DELAY);
+    return_freed_memory();
+}
+
+/// mimalloc has no safe call for this, but does it whenever a thread that has allocated ends.
+fn return_freed_memory() {
+    if let Ok(thread) = thread::Builder::new().spawn(|| drop(hint::black_box(Box::new(0)))) {
+        thread.join().ok();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tightest_limit_of_any_kind_counts() {
+        let root = tempfile::tempdir().unwrap();
+        let with = |path: &str, text: &str| {
+            let path = root.path().join(path);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, text).unwrap();
+            available_below(root.path())
+        };
+        assert_eq!(with("proc/self/cgroup", "4:memory:/old\n0::/pod/app\n"), None);
+        assert_eq!(with("proc/meminfo", "MemTotal:   8 kB\nMemFree: 1 kB\n"), Some(8192));
+        assert_eq!(with("sys/fs/cgroup/pod/app/memory.max", "max\n"), Some(8192));
+        assert_eq!(with("sys/fs/cgroup/pod/memory.max", "7000\n"), Some(7000));
+        assert_eq!(with("sys/fs/cgroup/memory/memory.limit_in_bytes", "6000\n"), Some(6000));
+        let limits = "Max data size  unlimited  unlimited\nMax address space  5000  9000  bytes\n";
+        assert_eq!(with("proc/self/limits", limits), Some(2500));
+    }
+}

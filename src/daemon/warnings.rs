@@ -1,0 +1,67 @@
+//! Warnings on facts that are written one by one, outside any theory.
+
+use hashbrown::HashSet;
+
+use crate::engine::{Change, Engine, Transaction, explain};
+use crate::syntax::{self, ParseOptions};
+use crate::theory::{Diagnostic, Literal, Warnings};
+
+/// As many as [`Warnings`] keeps. The others are only counted, and need no explanation.
+const MOST_EXPLAINED: usize = 10;
+
+/// What a file would be warned of that gave this literal. The warnings name no source.
+pub(crate) fn fact_warnings(text: &str) -> Vec<Diagnostic> {
+    // Only leading zeros are warned of, and most facts are spared a second reading.
+    let starts_with_zero = |bytes: &[u8]| {
+        !bytes[0].is_ascii_alphanumeric() && bytes[1] == b'0' && bytes[2].is_ascii_digit()
+    };
+    if !text.as_bytes().windows(3).any(starts_with_zero) {
+        return Vec::new();
+    }
+    let theory = syntax::parse("", &format!("(given\n{text}\n)"), ParseOptions::default());
+    let mut warnings = theory.map(|theory| theory.warnings().to_vec()).unwrap_or_default();
+    warnings.iter_mut().for_each(|it| it.position.line = it.position.line.saturating_sub(1));
+    warnings
+}
+
+/// The facts that a change wants gone, each once, with their places in its list.
+pub(super) struct Retractions(Vec<(usize, Literal)>);
+
+impl Retractions {
+    pub fn of(change: &Change) -> Self {
+        if change.retract.is_empty() {
+            return Self(Vec::new());
+        }
+        // Retracting and asserting in one write is how a fact is replaced, there or not.
+        let mut seen: HashSet<_> = change.assert.iter().collect();
+        let firsts = change.retract.iter().enumerate().filter(|(_, fact)| seen.insert(*fact));
+        Self(firsts.map(|(place, fact)| (place, fact.clone())).collect())
+    }
+
+    /// Warns of those that were not asserted.
+    pub fn warnings(self, transaction: &Transaction<'_>) -> Vec<Diagnostic> {
+        let retracted: HashSet<_> = transaction.newly_retracted().iter().collect();
+        let missed = self.0.iter().filter(|(place, _)| !retracted.contains(place));
+        let mut warnings = Warnings::default();
+        for (count, (_, fact)) in missed.enumerate() {
+            let warning = Diagnostic::warning("not-asserted", format!("{fact} was not asserted"));
+            match count < MOST_EXPLAINED && transaction.engine().verdict(fact).is_proved() {
+                true => with_rule(warning, transaction.engine(), fact)
+                    .into_iter()
+                    .for_each(|it| warnings.push(it)),
+                false => warnings.push(warning),
+            }
+        }
+        warnings.into_vec()
+    }
+}
+
+/// Adds the rule that concludes `fact`. `None` if a theory gives it, which the engine warns of.
+fn with_rule(mut warning: Diagnostic, engine: &Engine, fact: &Literal) -> Option<Diagnostic> {
+    let why = engine.explain(fact, explain::Options { max_literals: 1, ..Default::default() });
+    let node = why.nodes.first().filter(|node| node.facts.is_empty())?;
+    let Some(step) = node.steps.first() else { return Some(warning) };
+    let explain::Rule { label, origin, .. } = &why.rules[step.rule];
+    warning.message += &format!(", and stays because the rule {label} concludes it");
+    Some(warning.at(origin.source.as_deref().unwrap_or_default(), origin.position))
+}

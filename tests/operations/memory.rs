@@ -1,0 +1,120 @@
+//! The daemon stays within its memory, and its copies within their room.
+
+use std::ops::Range;
+
+use tonic::{Code, Status};
+
+use crate::limits::{ENDLESS, assert_exhausted};
+use crate::support::proto::{BackupRequest, Verdict, WatchRequest};
+use crate::support::{Client, Daemon, eventually};
+use crate::terminal::{pipe, refuses_to_serve, run};
+
+const LIMIT: u64 = 64 << 20;
+const BATCH: usize = 5000;
+
+fn facts(numbers: Range<usize>) -> Vec<String> {
+    numbers.map(|n| format!("(owns customer-{n} item-{n})")).collect()
+}
+
+/// A size from the process's status, in bytes.
+fn size(daemon: &Daemon, field: &str) -> u64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.process_id())).unwrap();
+    let line = status.lines().find_map(|line| line.strip_prefix(field)).unwrap();
+    line.trim_matches([':', '\t', ' ', 'k', 'B']).parse::<u64>().unwrap() << 10
+}
+
+fn peak(daemon: &Daemon) -> u64 {
+    size(daemon, "VmHWM") - size(daemon, "RssFile")
+}
+
+/// Asserts batches until one is refused, and returns how many facts went in.
+async fn fill(client: &Client) -> (usize, Status) {
+    for start in (0..2_000_000).step_by(BATCH) {
+        if let Err(status) = client.assert(&facts(start..start + BATCH)).await {
+            return (start, status);
+        }
+    }
+    panic!("no write was refused");
+}
+
+#[tokio::test]
+async fn a_full_daemon_refuses_writes_and_takes_them_again_after_retractions() {
+    let daemon = Daemon::start(&["--max-memory", "64MiB"]);
+    let client = daemon.client().await;
+    let (count, refusal) = fill(&client).await;
+    assert_exhausted(&refusal, "BUDGET_EXCEEDED", "--max-memory");
+    let status = client.status().await;
+    assert_eq!((status.facts, status.max_memory_bytes), (count as u64, LIMIT));
+    assert!(count >= 30_000 && status.memory_bytes > LIMIT / 2, "{status:?}");
+    assert_eq!(client.verdict("(owns customer-1 item-1)").await, Verdict::Definite);
+    for start in (0..count / 2).step_by(BATCH) {
+        client.retract(&facts(start..start + BATCH)).await.unwrap();
+    }
+    let more = facts(count..count + BATCH);
+    eventually("there is room", async || client.assert(&more).await.is_ok()).await;
+    assert!(peak(&daemon) < LIMIT / 2 * 3, "{}", peak(&daemon));
+}
+
+#[tokio::test]
+async fn a_rule_or_an_import_that_outgrows_the_memory_leaves_room_for_the_next_write() {
+    let unbounded =
+        "--max-memory 64MiB --max-rounds 1000000000 --max-instances 1000000000 --max-time 1h";
+    let daemon = Daemon::start(&Vec::from_iter(unbounded.split(' ')));
+    let client = daemon.client().await;
+    let refusal = client.put("t", ENDLESS).await.unwrap_err();
+    assert_exhausted(&refusal, "BUDGET_EXCEEDED", "--max-memory");
+    assert!(refusal.message().contains("rule up "), "{refusal:?}");
+    assert_eq!(client.assert(&["next"]).await.unwrap().revision, 1);
+    pipe(&daemon, &["import", "--lines", "-"], &facts(0..200_000).join("\n"))
+        .fails(1, "--max-memory");
+    assert_eq!(client.assert(&["last"]).await.unwrap().revision, 2);
+    assert_eq!(client.conclusions().await, ["+D last", "+D next"]);
+    assert!(peak(&daemon) < LIMIT / 2 * 3, "{}", peak(&daemon));
+}
+
+#[tokio::test]
+async fn a_restart_fits_in_little_more_than_the_running_size() {
+    // Huge pages would blur both sizes.
+    let mut daemon = Daemon::start(&["--max-memory", "900MiB"]);
+    let client = daemon.client().await;
+    for start in (0..150_000).step_by(BATCH) {
+        client.assert(&facts(start..start + BATCH)).await.unwrap();
+    }
+    let running = client.status().await.memory_bytes;
+    daemon.restart();
+    daemon.client().await.assert(&["ready"]).await.unwrap();
+    assert!(peak(&daemon) * 10 <= running * 12, "{} against {running}", peak(&daemon));
+}
+
+#[test]
+fn the_memory_limit_has_a_default_and_takes_only_sizes() {
+    let status = run(&Daemon::start(&[]), &["status", "--format", "json"]).json();
+    let (in_use, most) = (&status["memory_bytes"], &status["max_memory_bytes"]);
+    assert!((1 << 20..most.as_u64().unwrap()).contains(&in_use.as_u64().unwrap()), "{status}");
+    assert!(most.as_u64().unwrap() < 1 << 50, "{status}");
+    refuses_to_serve(&mut Daemon::new(&["--max-memory", "lots"]), "200MiB");
+    refuses_to_serve(&mut Daemon::new(&["--max-memory", "200"]), "at least");
+}
+
+#[tokio::test]
+async fn copies_share_their_room_and_one_that_is_not_read_gives_way() {
+    let daemon = Daemon::start(&["--max-spool-bytes", "1MiB"]);
+    let client = daemon.client().await;
+    // More than the connection buffers.
+    let large = (0..200).map(|n| format!("(note {n} {})", "x".repeat(50_000)));
+    client.assert(&Vec::from_iter(large)).await.unwrap();
+    let initial = WatchRequest { send_initial: true, ..Default::default() };
+    let idler = daemon.client().await;
+    let mut unread = idler.rpc().watch(initial.clone()).await.unwrap().into_inner();
+    let refusal = client.rpc().watch(initial).await.unwrap_err();
+    assert_exhausted(&refusal, "TOO_MANY_COPIES", "--max-spool-bytes");
+    client.rpc().watch(WatchRequest::default()).await.unwrap();
+    eventually("there is room", async || client.rpc().backup(BackupRequest {}).await.is_ok()).await;
+    let end = loop {
+        match unread.message().await {
+            Ok(message) => assert!(message.unwrap().partial),
+            Err(status) => break status,
+        }
+    };
+    assert!(end.code() == Code::ResourceExhausted && end.message().contains("not being read"));
+}
