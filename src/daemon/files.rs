@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::ledger::{Author, Ledger};
 use super::memory::NO_ROOM;
@@ -19,6 +19,10 @@ const MOST_FILES_TO_LEAVE_OUT: usize = 16;
 
 /// Trying held files again rests this many times as long as it took, so writes keep most of the time.
 const REST_FACTOR: u32 = 4;
+
+/// How often to try a file that found no room. Memory comes back without any revision, and what the
+/// last try took must be back too.
+const ROOM_INTERVAL: Duration = Duration::from_secs(2);
 
 /// What a file's source should become.
 pub(super) enum Wanted {
@@ -44,6 +48,7 @@ struct Held {
     /// For a file over budget, whose every try is dear: the sources that the refusal pointed at, as
     /// they were. Only a change of one of them is worth another.
     awaited: Option<Vec<(String, Option<Version>)>>,
+    lacks_room: bool,
 }
 
 pub(super) struct Files {
@@ -91,7 +96,9 @@ impl Files {
     pub fn retry_time(&self, ledger: &Ledger) -> Option<Instant> {
         let has_changed = self.tried_at != Some(ledger.revision());
         let is_wanted = has_changed && self.held.values().any(|held| held.is_worth_a_try(ledger));
-        is_wanted.then_some(self.rest_until)
+        let lacks_room = self.held.values().any(|held| held.lacks_room);
+        let for_room = || lacks_room.then(|| self.rest_until + ROOM_INTERVAL);
+        is_wanted.then_some(self.rest_until).or_else(for_room)
     }
 
     pub fn retry(&mut self, ledger: &mut Ledger) {
@@ -170,21 +177,25 @@ impl Files {
     }
 
     fn hold(&mut self, ledger: &mut Ledger, file: File, error: Error) {
-        let is_dear = matches!(error.reason, Reason::BudgetExceeded | Reason::TooLarge)
-            && error.diagnostics.iter().all(|it| it.code != NO_ROOM);
+        let lacks_room = tells_of_no_room(&error.diagnostics);
+        let is_dear =
+            matches!(error.reason, Reason::BudgetExceeded | Reason::TooLarge) && !lacks_room;
         let awaited = is_dear.then(|| {
             let blamed = error.diagnostics.iter().map(|diagnostic| &diagnostic.source);
             blamed.map(|name| (name.clone(), ledger.records().version(name))).collect()
         });
         let known = ledger.records().get(&file.name).map_or(&[][..], |source| &source.errors);
         // The figures in such a message differ at each try, and are not worth a commit.
-        let lacks_room = |errors: &[Diagnostic]| errors.iter().any(|it| it.code == NO_ROOM);
-        if known != error.diagnostics && !(lacks_room(known) && lacks_room(&error.diagnostics)) {
+        if known != error.diagnostics && !(lacks_room && tells_of_no_room(known)) {
             log_errors(&file.name, &error.diagnostics);
             ledger.set_errors(&file.name, error.diagnostics);
         }
-        self.held.insert(file.name.clone(), Held { file, awaited });
+        self.held.insert(file.name.clone(), Held { file, awaited, lacks_room });
     }
+}
+
+fn tells_of_no_room(errors: &[Diagnostic]) -> bool {
+    errors.iter().any(|error| error.code == NO_ROOM)
 }
 
 pub(super) fn log_errors(name: &str, errors: &[Diagnostic]) {

@@ -42,9 +42,6 @@ pub(crate) use warnings::fact_warnings;
 pub(crate) use write::{Commit, Conditions, Draft, Write};
 use writer::Job;
 
-/// Only the pages that are touched cost memory.
-const WRITER_STACK_BYTES: usize = 64 << 20;
-
 #[derive(Clone, Copy)]
 pub(crate) struct Config {
     pub options: Options,
@@ -144,8 +141,7 @@ impl Daemon {
         });
         let (jobs, queue) = mpsc::sync_channel(config.max_queued_writes);
         let daemon = Self { shared: Arc::clone(&shared), jobs };
-        let builder = thread::Builder::new().name("writer".into()).stack_size(WRITER_STACK_BYTES);
-        builder.spawn(move || writer::run(&shared, &queue))?;
+        thread::Builder::new().name("writers".into()).spawn(move || writer::run(&shared, queue))?;
         Ok(daemon)
     }
 

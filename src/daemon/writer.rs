@@ -4,10 +4,10 @@
 //! a refusal, until all that it may have seen is on disk. If a commit fails or the thread panics, the
 //! engine may be ahead of the disk, so the daemon stops; the next start recovers from the store.
 
-use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::Instant;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use tokio::sync::oneshot;
 
@@ -15,6 +15,12 @@ use super::files::{FileChanges, Files};
 use super::ledger::{Author, Ledger, ResumeError};
 use super::{Commit, Error, Phase, Shared, Write, memory};
 use crate::store::StoreError;
+
+/// Only the pages that are touched cost memory.
+const STACK_BYTES: usize = 64 << 20;
+
+/// A rebuild that frees memory waits for a run of removals to end, so that one is enough.
+const LONGEST_PAUSE_IN_REMOVALS: Duration = Duration::from_secs(1);
 
 type Outcome = Result<Commit, Error>;
 
@@ -24,6 +30,19 @@ pub(super) enum Job {
     Files(FileChanges, mpsc::Sender<()>),
     /// Runs on a committed revision, and leaves the ledger as it was.
     Look(Box<dyn FnOnce(&mut Ledger) + Send>),
+}
+
+impl Job {
+    fn only_removes(&self) -> bool {
+        matches!(self, Self::Write(write, _) if write.assert.is_empty() && write.put.is_empty())
+    }
+
+    /// Tells a write that it was never begun.
+    fn turn_away(self) {
+        if let Self::Write(_, reply) = self {
+            reply.send(Err(Error::stopping())).ok();
+        }
+    }
 }
 
 /// Why the writer ends.
@@ -44,66 +63,87 @@ impl From<ResumeError> for Halt {
     }
 }
 
-pub(super) fn run(shared: &Shared, jobs: &Receiver<Job>) {
-    let work_safely = AssertUnwindSafe(|| work(shared, jobs));
-    match panic::catch_unwind(work_safely) {
-        Ok(Ok(()) | Err(Halt::Stopped)) => {}
-        Ok(Err(Halt::Failed(cause))) => shared.enter(Phase::Failed(cause)),
-        Err(_) => shared.enter(Phase::Failed("the writer panicked".into())),
-    }
-    for job in jobs.try_iter() {
-        if let Job::Write(_, reply) = job {
-            reply.send(Err(Error::stopping())).ok();
+pub(super) fn run(shared: &Shared, mut jobs: Receiver<Job>) {
+    let (mut files, mut waiting) = (Files::new(shared.config.parse_options), None);
+    let halt = loop {
+        // Each engine has a thread of its own, since the allocator frees a thread's memory in full
+        // only when that ends.
+        let outcome = thread::scope(|scope| {
+            let (jobs, files, waiting) = (&mut jobs, &mut files, &mut waiting);
+            let builder = thread::Builder::new().name("writer".into()).stack_size(STACK_BYTES);
+            let thread = builder.spawn_scoped(scope, move || work(shared, jobs, files, waiting));
+            let ended = thread.map_err(StoreError::from)?.join();
+            ended.unwrap_or_else(|_| Err(Halt::Failed("the writer panicked".into())))
+        });
+        match outcome {
+            Ok(()) => memory::wait_for_freed_memory(),
+            Err(halt) => break halt,
         }
+    };
+    if let Halt::Failed(cause) = halt {
+        shared.enter(Phase::Failed(cause));
     }
+    waiting.into_iter().chain(jobs.try_iter()).for_each(Job::turn_away);
 }
 
-fn work(shared: &Shared, jobs: &Receiver<Job>) -> Result<(), Halt> {
+/// Builds an engine, and serves until another is due. `waiting` is the job that waits for that.
+fn work(
+    shared: &Shared,
+    jobs: &Receiver<Job>,
+    files: &mut Files,
+    waiting: &mut Option<Job>,
+) -> Result<(), Halt> {
     shared.store().as_mut().ok_or(Halt::Stopped)?.check_pages()?;
-    let mut writer = Writer::start(shared, Files::new(shared.config.parse_options))?;
+    let mut writer = Writer::start(shared, files)?;
     shared.enter(Phase::Ready);
-    loop {
-        writer.serve_until_bloated(jobs)?;
-        tracing::warn!(
-            in_use = memory::in_use(),
-            "rebuilding the engine to free memory; writes wait"
-        );
-        let Writer { ledger, files, .. } = writer;
-        drop(ledger);
-        memory::wait_for_freed_memory();
-        writer = Writer::start(shared, files)?;
+    if let Some(job) = waiting.take() {
+        writer.perform(job)?;
+        writer.commit()?;
     }
+    *waiting = writer.serve_until_bloated(jobs)?;
+    tracing::warn!(in_use = memory::in_use(), "rebuilding the engine to free memory; writes wait");
+    Ok(())
 }
 
 struct Writer<'a> {
     shared: &'a Shared,
     ledger: Ledger,
-    files: Files,
+    files: &'a mut Files,
     /// Answers that wait for the next commit.
     owed: Vec<(oneshot::Sender<Outcome>, Outcome)>,
 }
 
 impl<'a> Writer<'a> {
-    fn start(shared: &'a Shared, files: Files) -> Result<Self, Halt> {
+    fn start(shared: &'a Shared, files: &'a mut Files) -> Result<Self, Halt> {
         let (config, started) = (&shared.config, Instant::now());
         let snapshot = Arc::clone(&shared.snapshots.borrow());
         let ledger = Ledger::resume(&snapshot, config.settings(), config.budget, config.memory)?;
         drop(snapshot);
         let mut writer = Self { shared, ledger, files, owed: Vec::new() };
         writer.commit()?;
-        tracing::info!(revision = writer.ledger.revision(), took = ?started.elapsed(), "engine ready");
+        tracing::info!(revision = writer.ledger.revision(), took = ?started.elapsed(), in_use = memory::in_use(), "engine ready");
         Ok(writer)
     }
 
-    /// Returns with everything committed and answered.
-    fn serve_until_bloated(&mut self, jobs: &Receiver<Job>) -> Result<(), Halt> {
-        while !self.ledger.is_bloated() {
-            let job = match self.files.retry_time(&self.ledger) {
+    /// Returns when the engine should be rebuilt, with everything committed and answered, and with
+    /// the job that waits for that.
+    fn serve_until_bloated(&mut self, jobs: &Receiver<Job>) -> Result<Option<Job>, Halt> {
+        loop {
+            let is_bloated = self.ledger.is_bloated();
+            let wake = match is_bloated {
+                true => Some(Instant::now() + LONGEST_PAUSE_IN_REMOVALS),
+                false => self.files.retry_time(&self.ledger),
+            };
+            let job = match wake {
                 Some(time) if time <= Instant::now() => Err(RecvTimeoutError::Timeout),
                 Some(time) => jobs.recv_timeout(time.saturating_duration_since(Instant::now())),
                 None => jobs.recv().map_err(Into::into),
             };
             match job {
+                Err(RecvTimeoutError::Disconnected) => return Err(Halt::Stopped),
+                job if is_bloated && !job.as_ref().is_ok_and(Job::only_removes) => {
+                    return Ok(job.ok());
+                }
                 Ok(job) => {
                     let started = Instant::now();
                     self.perform(job)?;
@@ -114,11 +154,9 @@ impl<'a> Writer<'a> {
                     }
                 }
                 Err(RecvTimeoutError::Timeout) => self.files.retry(&mut self.ledger),
-                Err(RecvTimeoutError::Disconnected) => return Err(Halt::Stopped),
             }
             self.commit()?;
         }
-        Ok(())
     }
 
     fn perform(&mut self, job: Job) -> Result<(), Halt> {

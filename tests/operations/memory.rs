@@ -9,7 +9,7 @@ use crate::support::proto::{BackupRequest, Verdict, WatchRequest};
 use crate::support::{Client, Daemon, eventually};
 use crate::terminal::{pipe, refuses_to_serve, run};
 
-const LIMIT: u64 = 64 << 20;
+const LIMIT: u64 = 80 << 20;
 const BATCH: usize = 5000;
 
 fn facts(numbers: Range<usize>) -> Vec<String> {
@@ -39,17 +39,21 @@ async fn fill(client: &Client) -> (usize, Status) {
 
 #[tokio::test]
 async fn a_full_daemon_refuses_writes_and_takes_them_again_after_retractions() {
-    let daemon = Daemon::start(&["--max-memory", "64MiB"]);
+    let mut daemon = Daemon::watching(&["--max-memory", "80MiB"]);
+    daemon.launch();
     let client = daemon.client().await;
     let (count, refusal) = fill(&client).await;
     assert_exhausted(&refusal, "BUDGET_EXCEEDED", "--max-memory");
     let status = client.status().await;
     assert_eq!((status.facts, status.max_memory_bytes), (count as u64, LIMIT));
     assert!(count >= 30_000 && status.memory_bytes > LIMIT / 2, "{status:?}");
-    assert_eq!(client.verdict("(owns customer-1 item-1)").await, Verdict::Definite);
-    for start in (0..count / 2).step_by(BATCH) {
+    assert_eq!(client.verdict(&facts(1..2)[0]).await, Verdict::Definite);
+    daemon.write_file("late.spl", format!("(given late) ; {}", "x".repeat(1_800_000)));
+    eventually("the file is refused", async || client.status().await.files_in_error == 1).await;
+    for start in (0..count / 4 * 3).step_by(BATCH) {
         client.retract(&facts(start..start + BATCH)).await.unwrap();
     }
+    client.wait_for_verdict("late", Verdict::Definite).await;
     let more = facts(count..count + BATCH);
     eventually("there is room", async || client.assert(&more).await.is_ok()).await;
     assert!(peak(&daemon) < LIMIT / 2 * 3, "{}", peak(&daemon));
@@ -58,32 +62,38 @@ async fn a_full_daemon_refuses_writes_and_takes_them_again_after_retractions() {
 #[tokio::test]
 async fn a_rule_or_an_import_that_outgrows_the_memory_leaves_room_for_the_next_write() {
     let unbounded =
-        "--max-memory 64MiB --max-rounds 1000000000 --max-instances 1000000000 --max-time 1h";
+        "--max-memory 80MiB --max-rounds 1000000000 --max-instances 1000000000 --max-time 1h";
     let daemon = Daemon::start(&Vec::from_iter(unbounded.split(' ')));
     let client = daemon.client().await;
     let refusal = client.put("t", ENDLESS).await.unwrap_err();
     assert_exhausted(&refusal, "BUDGET_EXCEEDED", "--max-memory");
     assert!(refusal.message().contains("rule up "), "{refusal:?}");
     assert_eq!(client.assert(&["next"]).await.unwrap().revision, 1);
-    pipe(&daemon, &["import", "--lines", "-"], &facts(0..200_000).join("\n"))
-        .fails(1, "--max-memory");
+    pipe(&daemon, &["import", "--lines", "-"], &"(p 1)\n".repeat(400_000)).fails(1, "--max-memory");
     assert_eq!(client.assert(&["last"]).await.unwrap().revision, 2);
     assert_eq!(client.conclusions().await, ["+D last", "+D next"]);
     assert!(peak(&daemon) < LIMIT / 2 * 3, "{}", peak(&daemon));
 }
 
 #[tokio::test]
-async fn a_restart_fits_in_little_more_than_the_running_size() {
+async fn a_restart_fits_in_little_more_than_the_running_size_and_is_never_refused() {
     // Huge pages would blur both sizes.
     let mut daemon = Daemon::start(&["--max-memory", "900MiB"]);
     let client = daemon.client().await;
-    for start in (0..150_000).step_by(BATCH) {
-        client.assert(&facts(start..start + BATCH)).await.unwrap();
+    for start in (0..250_000).step_by(BATCH) {
+        let edges = (start..start + BATCH).map(|n| format!("(edge {n} {})", n % 1000));
+        client.assert(&Vec::from_iter(edges)).await.unwrap();
     }
     let running = client.status().await.memory_bytes;
     daemon.restart();
     daemon.client().await.assert(&["ready"]).await.unwrap();
     assert!(peak(&daemon) * 10 <= running * 12, "{} against {running}", peak(&daemon));
+
+    daemon.flags[1] = "32MiB".into();
+    daemon.restart();
+    let client = daemon.client().await;
+    assert_exhausted(&client.assert(&["more"]).await.unwrap_err(), "BUDGET_EXCEEDED", "memory");
+    assert_eq!(client.retract(&["ready"]).await.unwrap().verdicts_changed, 1);
 }
 
 #[test]

@@ -21,6 +21,9 @@ use crate::store::Store;
 /// Requests are read on the runtime's threads, and readers recurse over nested expressions.
 const THREAD_STACK_BYTES: usize = 8 << 20;
 
+/// What a thread has allocated for requests returns to the system only when it ends.
+const LONGEST_IDLE_THREAD: Duration = Duration::from_millis(250);
+
 #[derive(clap::Args)]
 pub(in crate::cli) struct Arguments {
     #[command(flatten)]
@@ -61,6 +64,7 @@ impl Arguments {
         self.log.install()?;
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .thread_stack_size(THREAD_STACK_BYTES)
+            .thread_keep_alive(LONGEST_IDLE_THREAD)
             .enable_all()
             .build()?;
         let outcome = runtime.block_on(self.serve());
