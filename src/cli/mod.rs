@@ -5,7 +5,6 @@ mod engine_flags;
 mod explain;
 mod failure;
 mod ground;
-mod json;
 mod offline;
 mod progress;
 mod render;
@@ -15,6 +14,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+use crate::grpc::json;
 use failure::{Failure, Outcome};
 
 /// A database for rules that have exceptions.

@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::ledger::{Author, Ledger};
+use super::machine::{Author, StateMachine};
 use super::memory::NO_ROOM;
-use super::{Draft, Error, Reason, Write};
+use super::{Error, ParsedTheory, Reason, Write};
 use crate::store::Version;
 use crate::syntax::ParseOptions;
 use crate::theory::{Diagnostic, Printable, Theory};
@@ -60,9 +60,9 @@ pub(super) struct Files {
 }
 
 impl Held {
-    fn is_worth_a_try(&self, ledger: &Ledger) -> bool {
+    fn is_worth_a_try(&self, machine: &StateMachine) -> bool {
         self.awaited.as_ref().is_none_or(|sources| {
-            sources.iter().any(|(name, version)| ledger.records().version(name) != *version)
+            sources.iter().any(|(name, version)| machine.records().version(name) != *version)
         })
     }
 }
@@ -72,41 +72,41 @@ impl Files {
         Self { options, held: BTreeMap::new(), tried_at: None, rest_until: Instant::now() }
     }
 
-    pub fn update(&mut self, ledger: &mut Ledger, changes: FileChanges) {
+    pub fn update(&mut self, machine: &mut StateMachine, changes: FileChanges) {
         let FileChanges { mut readable, broken } = changes;
         for (name, errors) in broken {
             self.held.remove(&name);
-            ledger.set_errors(&name, errors);
+            machine.set_errors(&name, errors);
         }
         readable.retain(|file| !self.holds_already(file));
         for file in &readable {
             self.held.remove(&file.name);
-            if ledger.records().get(&file.name).is_some_and(|source| !source.from_file) {
+            if machine.records().get(&file.name).is_some_and(|source| !source.from_file) {
                 let name = Printable(&file.name);
                 tracing::warn!("the file {name} takes over the theory that was put under its name");
             }
         }
         let held_before = self.held.len();
-        self.settle(ledger, readable);
+        self.settle(machine, readable);
         // A file that is held now and one that was held before may be fine together.
-        self.tried_at = (held_before == 0).then_some(ledger.revision());
+        self.tried_at = (held_before == 0).then_some(machine.revision());
     }
 
     /// When to call [`Files::retry`], if there is a reason to.
-    pub fn retry_time(&self, ledger: &Ledger) -> Option<Instant> {
-        let has_changed = self.tried_at != Some(ledger.revision());
-        let is_wanted = has_changed && self.held.values().any(|held| held.is_worth_a_try(ledger));
+    pub fn retry_time(&self, machine: &StateMachine) -> Option<Instant> {
+        let has_changed = self.tried_at != Some(machine.revision());
+        let is_wanted = has_changed && self.held.values().any(|held| held.is_worth_a_try(machine));
         let lacks_room = self.held.values().any(|held| held.lacks_room);
         let for_room = || lacks_room.then(|| self.rest_until + ROOM_INTERVAL);
         is_wanted.then_some(self.rest_until).or_else(for_room)
     }
 
-    pub fn retry(&mut self, ledger: &mut Ledger) {
+    pub fn retry(&mut self, machine: &mut StateMachine) {
         let started = Instant::now();
-        self.tried_at = Some(ledger.revision());
-        let due = self.held.extract_if(.., |_, held| held.is_worth_a_try(ledger));
+        self.tried_at = Some(machine.revision());
+        let due = self.held.extract_if(.., |_, held| held.is_worth_a_try(machine));
         let files = due.map(|(_, held)| held.file).collect();
-        self.settle(ledger, files);
+        self.settle(machine, files);
         self.rest_until = Instant::now() + started.elapsed() * REST_FACTOR;
     }
 
@@ -117,29 +117,34 @@ impl Files {
         }
     }
 
-    fn settle(&mut self, ledger: &mut Ledger, files: Vec<File>) {
+    fn settle(&mut self, machine: &mut StateMachine, files: Vec<File>) {
         let (mut groups, mut refused) = (vec![files], Vec::new());
         while let Some(mut group) = groups.pop() {
-            match self.attempt(ledger, &mut group) {
+            match self.attempt(machine, &mut group) {
                 Ok(()) => {}
-                Err(error) if group.len() > 1 => groups.extend(self.split(ledger, group, &error)),
+                Err(error) if group.len() > 1 => groups.extend(self.split(machine, group, &error)),
                 Err(error) => {
-                    refused.extend(group.pop().map(|file| (file, error, ledger.revision())))
+                    refused.extend(group.pop().map(|file| (file, error, machine.revision())))
                 }
             }
             if groups.is_empty() {
                 // What has loaded since a file was refused may be what it lacked.
                 let is_stale = |(_, error, revision): &mut (File, Error, u64)| {
-                    *revision < ledger.revision() && error.reason != Reason::BudgetExceeded
+                    *revision < machine.revision() && error.reason != Reason::BudgetExceeded
                 };
                 groups.extend(refused.extract_if(.., is_stale).map(|(file, ..)| vec![file]));
             }
         }
-        refused.into_iter().for_each(|(file, error, _)| self.hold(ledger, file, error));
+        refused.into_iter().for_each(|(file, error, _)| self.hold(machine, file, error));
     }
 
     /// Cuts a refused group into those still to try, the most hopeful last.
-    fn split(&self, ledger: &mut Ledger, mut group: Vec<File>, error: &Error) -> Vec<Vec<File>> {
+    fn split(
+        &self,
+        machine: &mut StateMachine,
+        mut group: Vec<File>,
+        error: &Error,
+    ) -> Vec<Vec<File>> {
         let is_blamed = |file: &File| error.diagnostics.iter().any(|at| at.source == file.name);
         if group.iter().any(is_blamed) {
             let mut groups: Vec<_> =
@@ -149,7 +154,7 @@ impl Files {
         }
         if group.len() <= MOST_FILES_TO_LEAVE_OUT && error.reason != Reason::BudgetExceeded {
             for _ in 0..group.len() {
-                if self.attempt(ledger, &mut group[1..]).is_ok() {
+                if self.attempt(machine, &mut group[1..]).is_ok() {
                     group.truncate(1);
                     return vec![group];
                 }
@@ -159,36 +164,36 @@ impl Files {
         vec![group.split_off(group.len() / 2), group]
     }
 
-    fn attempt(&self, ledger: &mut Ledger, files: &mut [File]) -> Result<(), Error> {
+    fn attempt(&self, machine: &mut StateMachine, files: &mut [File]) -> Result<(), Error> {
         let mut write = Write::default();
         for File { name, wanted } in files {
             match wanted {
                 Wanted::Text(text, theory) => write.put.push(match theory.take() {
-                    Some(theory) => Draft::new(*theory, text.clone()),
+                    Some(theory) => ParsedTheory::new(*theory, text.clone()),
                     None => {
-                        ledger.memory().admit_text(text)?;
-                        Draft::parse(name, text.clone(), self.options)?
+                        machine.memory().admit_text(text)?;
+                        ParsedTheory::parse(name, text.clone(), self.options)?
                     }
                 }),
                 Wanted::Removed => write.delete.push(name.clone()),
             }
         }
-        ledger.apply(write, Author::Folder).map(drop)
+        machine.apply(write, Author::Folder).map(drop)
     }
 
-    fn hold(&mut self, ledger: &mut Ledger, file: File, error: Error) {
+    fn hold(&mut self, machine: &mut StateMachine, file: File, error: Error) {
         let lacks_room = tells_of_no_room(&error.diagnostics);
         let is_dear =
             matches!(error.reason, Reason::BudgetExceeded | Reason::TooLarge) && !lacks_room;
         let awaited = is_dear.then(|| {
             let blamed = error.diagnostics.iter().map(|diagnostic| &diagnostic.source);
-            blamed.map(|name| (name.clone(), ledger.records().version(name))).collect()
+            blamed.map(|name| (name.clone(), machine.records().version(name))).collect()
         });
-        let known = ledger.records().get(&file.name).map_or(&[][..], |source| &source.errors);
+        let known = machine.records().get(&file.name).map_or(&[][..], |source| &source.errors);
         // The figures in such a message differ at each try, and are not worth a commit.
         if known != error.diagnostics && !(lacks_room && tells_of_no_room(known)) {
             log_errors(&file.name, &error.diagnostics);
-            ledger.set_errors(&file.name, error.diagnostics);
+            machine.set_errors(&file.name, error.diagnostics);
         }
         self.held.insert(file.name.clone(), Held { file, awaited, lacks_room });
     }

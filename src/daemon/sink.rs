@@ -1,12 +1,11 @@
 //! Takes what the folder's follower finds, reads it on that thread, and hands the writer what is new.
 
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
 
 use super::Daemon;
 use super::error::abridged;
 use super::files::{File, FileChanges, Wanted, log_errors};
 use super::folder::{FileState, FolderSink};
-use super::writer::Job;
 use crate::store::{Digest, Snapshot, Source, StoreError};
 use crate::syntax;
 use crate::theory::{Diagnostic, Printable};
@@ -24,8 +23,7 @@ impl FolderSink for Daemon {
         if changes.readable.is_empty() && changes.broken.is_empty() {
             return true;
         }
-        let (done, is_done) = mpsc::channel();
-        self.jobs.send(Job::Files(changes, done)).is_ok() && is_done.recv().is_ok()
+        self.update_files(changes)
     }
 
     fn report_problem(&self, problem: Option<String>) {
@@ -34,7 +32,7 @@ impl FolderSink for Daemon {
             None if self.folder_problem().is_some() => tracing::info!("following the folder again"),
             None => {}
         }
-        self.shared.folder_problem.send_replace(problem);
+        self.set_folder_problem(problem);
     }
 }
 

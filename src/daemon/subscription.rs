@@ -63,10 +63,7 @@ impl Daemon {
         start: Start,
         history_id: &str,
     ) -> Result<Subscription, Error> {
-        let seat = Arc::clone(&self.shared.watcher_seats).try_acquire_owned().map_err(|_| {
-            let limit = self.config().max_watchers;
-            Error::new(Reason::TooManyWatchers, format_args!("all {limit} watchers are taken"))
-        })?;
+        let seat = self.watcher_seat()?;
         let snapshot = self.snapshot();
         let (now, ours) = (snapshot.revision(), snapshot.state.history_id());
         let (mut revision, mut initial) = (now, None);
@@ -90,17 +87,13 @@ impl Daemon {
         Ok(Subscription {
             history_id: ours,
             patterns,
-            snapshots: self.shared.snapshots.subscribe(),
+            snapshots: self.snapshots(),
             initial,
             told: revision,
             is_open: true,
             position: LogPosition::after(revision),
             _seat: seat,
         })
-    }
-
-    pub fn watchers(&self) -> usize {
-        self.config().max_watchers - self.shared.watcher_seats.available_permits()
     }
 }
 

@@ -1,12 +1,17 @@
 //! The writer on a disk that fails, stalls and loses power.
 
+use std::sync::Arc;
 use std::task::{Context, Waker};
 use std::thread::sleep;
 use std::time::Duration;
 
 use super::folder::{FileState, FolderSink};
+use super::memory::Memory;
 use super::*;
+use crate::engine::{Budget, Options};
 use crate::store::tests::{Disk, Fault, KEEP_ALL};
+use crate::store::{Settings, Snapshot};
+use crate::syntax::ParseOptions;
 use crate::theory::{Literal, Verdict};
 
 fn start(disk: &Disk, max_queued_writes: usize) -> Daemon {
@@ -38,8 +43,8 @@ fn assert(fact: &str) -> Write {
 }
 
 fn put(text: &str) -> Write {
-    let draft = Draft::parse("rules", Arc::new(text.into()), ParseOptions::default());
-    Write { put: vec![draft.unwrap()], ..Write::default() }
+    let parsed = ParsedTheory::parse("rules", Arc::new(text.into()), ParseOptions::default());
+    Write { put: vec![parsed.unwrap()], ..Write::default() }
 }
 
 fn enqueue(daemon: &Daemon, write: Write) -> impl Future<Output = Result<Commit, Error>> {
@@ -233,7 +238,7 @@ fn files_that_need_each_other_load_once_both_are_there() {
     offer(&daemon, &[("a.spl", Some("(given a)"))]);
     assert_eq!(files_in_error(&daemon), ["a.spl"]);
     offer(&daemon, &[("b.spl", Some("(given b)"))]);
-    block_on(daemon.shared.snapshots.subscribe().wait_for(|it| it.revision() == 2)).unwrap();
+    block_on(daemon.snapshots().wait_for(|it| it.revision() == 2)).unwrap();
     assert!(holds(&daemon, "a") && holds(&daemon, "b") && files_in_error(&daemon).is_empty());
 }
 

@@ -17,7 +17,7 @@ pub(crate) struct Write {
     pub assert: Vec<Literal>,
     pub retract: Vec<Literal>,
     /// Each under another name.
-    pub put: Vec<Draft>,
+    pub put: Vec<ParsedTheory>,
     pub delete: Vec<String>,
     pub conditions: Conditions,
     /// What reading the request warned of.
@@ -32,13 +32,13 @@ impl Write {
 }
 
 /// A theory that reads without error, with its text.
-pub(crate) struct Draft {
+pub(crate) struct ParsedTheory {
     pub(super) theory: Theory,
     pub(super) text: Arc<String>,
     pub(super) digest: Digest,
 }
 
-impl Draft {
+impl ParsedTheory {
     pub(super) fn new(theory: Theory, text: Arc<String>) -> Self {
         Self { theory, digest: Digest::of(&*text), text }
     }

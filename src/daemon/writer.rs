@@ -4,7 +4,6 @@
 //! a refusal, until all that it may have seen is on disk. If a commit fails or the thread panics, the
 //! engine may be ahead of the disk, so the daemon stops; the next start recovers from the store.
 
-use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -12,8 +11,9 @@ use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 
 use super::files::{FileChanges, Files};
-use super::ledger::{Author, Ledger, ResumeError};
-use super::{Commit, Error, Phase, Shared, Write, memory};
+use super::machine::{Author, ResumeError, StateMachine};
+use super::shared::Shared;
+use super::{Commit, Error, Phase, Write, memory};
 use crate::store::StoreError;
 
 /// Only the pages that are touched cost memory.
@@ -22,14 +22,14 @@ const STACK_BYTES: usize = 64 << 20;
 /// A rebuild that frees memory waits for a run of removals to end, so that one is enough.
 const LONGEST_PAUSE_IN_REMOVALS: Duration = Duration::from_secs(1);
 
-type Outcome = Result<Commit, Error>;
+type WriteResult = Result<Commit, Error>;
 
 pub(super) enum Job {
-    Write(Box<Write>, oneshot::Sender<Outcome>),
+    Write(Box<Write>, oneshot::Sender<WriteResult>),
     /// The sender is told once they are committed or refused.
     Files(FileChanges, mpsc::Sender<()>),
-    /// Runs on a committed revision, and leaves the ledger as it was.
-    Look(Box<dyn FnOnce(&mut Ledger) + Send>),
+    /// Runs on a committed revision, and leaves the machine as it was.
+    Look(Box<dyn FnOnce(&mut StateMachine) + Send>),
 }
 
 impl Job {
@@ -64,7 +64,7 @@ impl From<ResumeError> for Halt {
 }
 
 pub(super) fn run(shared: &Shared, mut jobs: Receiver<Job>) {
-    let (mut files, mut waiting) = (Files::new(shared.config.parse_options), None);
+    let (mut files, mut waiting) = (Files::new(shared.config().parse_options), None);
     let halt = loop {
         // Each engine has a thread of its own, since the allocator frees a thread's memory in full
         // only when that ends.
@@ -107,21 +107,22 @@ fn work(
 
 struct Writer<'a> {
     shared: &'a Shared,
-    ledger: Ledger,
+    machine: StateMachine,
     files: &'a mut Files,
     /// Answers that wait for the next commit.
-    owed: Vec<(oneshot::Sender<Outcome>, Outcome)>,
+    owed: Vec<(oneshot::Sender<WriteResult>, WriteResult)>,
 }
 
 impl<'a> Writer<'a> {
     fn start(shared: &'a Shared, files: &'a mut Files) -> Result<Self, Halt> {
-        let (config, started) = (&shared.config, Instant::now());
-        let snapshot = Arc::clone(&shared.snapshots.borrow());
-        let ledger = Ledger::resume(&snapshot, config.settings(), config.budget, config.memory)?;
+        let (config, started) = (shared.config(), Instant::now());
+        let snapshot = shared.snapshot();
+        let machine =
+            StateMachine::resume(&snapshot, config.settings(), config.budget, config.memory)?;
         drop(snapshot);
-        let mut writer = Self { shared, ledger, files, owed: Vec::new() };
+        let mut writer = Self { shared, machine, files, owed: Vec::new() };
         writer.commit()?;
-        tracing::info!(revision = writer.ledger.revision(), took = ?started.elapsed(), in_use = memory::in_use(), "engine ready");
+        tracing::info!(revision = writer.machine.revision(), took = ?started.elapsed(), in_use = memory::in_use(), "engine ready");
         Ok(writer)
     }
 
@@ -129,10 +130,10 @@ impl<'a> Writer<'a> {
     /// the job that waits for that.
     fn serve_until_bloated(&mut self, jobs: &Receiver<Job>) -> Result<Option<Job>, Halt> {
         loop {
-            let is_bloated = self.ledger.is_bloated();
+            let is_bloated = self.machine.is_bloated();
             let wake = match is_bloated {
                 true => Some(Instant::now() + LONGEST_PAUSE_IN_REMOVALS),
-                false => self.files.retry_time(&self.ledger),
+                false => self.files.retry_time(&self.machine),
             };
             let job = match wake {
                 Some(time) if time <= Instant::now() => Err(RecvTimeoutError::Timeout),
@@ -147,13 +148,13 @@ impl<'a> Writer<'a> {
                 Ok(job) => {
                     let started = Instant::now();
                     self.perform(job)?;
-                    while started.elapsed() < self.shared.config.longest_gathering
+                    while started.elapsed() < self.shared.config().longest_gathering
                         && let Ok(job) = jobs.try_recv()
                     {
                         self.perform(job)?;
                     }
                 }
-                Err(RecvTimeoutError::Timeout) => self.files.retry(&mut self.ledger),
+                Err(RecvTimeoutError::Timeout) => self.files.retry(&mut self.machine),
             }
             self.commit()?;
         }
@@ -176,24 +177,24 @@ impl<'a> Writer<'a> {
             }
             Job::Files(changes, done) => {
                 self.commit()?;
-                self.files.update(&mut self.ledger, changes);
+                self.files.update(&mut self.machine, changes);
                 self.commit()?;
                 done.send(()).ok();
             }
             Job::Look(look) => {
                 self.commit()?;
-                look(&mut self.ledger);
+                look(&mut self.machine);
             }
         }
         Ok(())
     }
 
-    fn apply(&mut self, write: Write) -> Outcome {
+    fn apply(&mut self, write: Write) -> WriteResult {
         // With no folder, what files once gave would otherwise stay for ever.
-        if self.shared.config.follows_folder {
-            self.ledger.check_ownership(&write)?;
+        if self.shared.config().follows_folder {
+            self.machine.check_ownership(&write)?;
         }
-        self.ledger.apply(write, Author::Client)
+        self.machine.apply(write, Author::Client)
     }
 
     /// Stores what is staged, shows it to readers, and then answers.
@@ -208,7 +209,7 @@ impl<'a> Writer<'a> {
             reply.send(outcome).ok();
         }
         stored?;
-        self.ledger.prepare_for_updates();
+        self.machine.prepare_for_updates();
         Ok(())
     }
 
@@ -216,13 +217,13 @@ impl<'a> Writer<'a> {
         let shared = self.shared;
         let mut store = shared.store();
         let store = store.as_mut().filter(|_| !shared.is_ending()).ok_or(Halt::Stopped)?;
-        let Some(batch) = self.ledger.take_staged() else { return Ok(()) };
+        let Some(batch) = self.machine.take_staged() else { return Ok(()) };
         let (revision, started) = (batch.head.revision, Instant::now());
         let keys = store
-            .commit(&batch, shared.config.retention)
+            .commit(&batch, shared.config().retention)
             .map_err(|error| Halt::Failed(format!("cannot store revision {revision}: {error}")))?;
-        shared.metrics.note_commit(started.elapsed());
-        shared.snapshots.send_replace(Arc::new(store.snapshot()?));
+        shared.metrics().note_commit(started.elapsed());
+        shared.publish(store.snapshot()?);
         tracing::debug!(revision, keys, took = ?started.elapsed(), "committed");
         Ok(())
     }

@@ -1,100 +1,230 @@
-//! An explanation as protobuf.
+//! The parts of an explanation, each listed once. Protobuf in both directions and JSON follow.
+
+use serde_json::{Map, Value};
 
 use super::proto::{self, explanation as wire};
+use super::{json, literals};
 use crate::engine::explain::{
     Attack, Explanation, Finding, FindingKind, Node, Origin, Outcome, Priority, Rule, Step,
 };
+use crate::theory::{Literal, PatternTerm, Position, Symbol, Term, Verdict};
 
-/// Converts both ways between two enums whose variants have the same names.
-macro_rules! mirror {
-    ($ours:ident, $theirs:ident: $($variant:ident)*) => {
-        impl From<$ours> for wire::$theirs {
-            fn from(ours: $ours) -> Self {
-                match ours {
-                    $($ours::$variant => Self::$variant,)*
-                }
+/// Travels as a `W`.
+pub(super) trait Wire<W>: Sized {
+    fn encode(self) -> W;
+    /// `None` if a field is missing or has no meaning.
+    fn decode(wire: W) -> Option<Self>;
+}
+
+/// Prints as JSON, with the fields of the API.
+pub(crate) trait ToJson {
+    fn to_json(&self) -> Value;
+
+    /// Becomes the field `name` of an object.
+    fn add_to(&self, object: &mut Map<String, Value>, name: &str) {
+        object.insert(name.into(), self.to_json());
+    }
+}
+
+/// Structs whose fields have the names of their messages' fields.
+macro_rules! messages {
+    ($($ours:ident = $theirs:path { $($field:ident)* })*) => {$(
+        impl Wire<$theirs> for $ours {
+            fn encode(self) -> $theirs {
+                type Message = $theirs;
+                Message { $($field: self.$field.encode()),* }
+            }
+
+            fn decode(wire: $theirs) -> Option<Self> {
+                Some(Self { $($field: Wire::decode(wire.$field)?),* })
             }
         }
 
-        impl wire::$theirs {
-            pub(super) fn known(self) -> Option<$ours> {
+        impl ToJson for $ours {
+            fn to_json(&self) -> Value {
+                let mut object = Map::new();
+                $(self.$field.add_to(&mut object, stringify!($field));)*
+                object.into()
+            }
+        }
+    )*};
+}
+
+/// Enums whose variants have the names of their protobuf values.
+macro_rules! enums {
+    ($($ours:ident = $theirs:path { $($variant:ident)* })*) => {$(
+        impl Wire<i32> for $ours {
+            fn encode(self) -> i32 {
                 match self {
-                    Self::Unspecified => None,
-                    $(Self::$variant => Some($ours::$variant),)*
+                    $(Self::$variant => <$theirs>::$variant.into(),)*
                 }
             }
+
+            fn decode(wire: i32) -> Option<Self> {
+                [$(Self::$variant),*].into_iter().find(|variant| variant.encode() == wire)
+            }
         }
-    };
-}
 
-mirror!(Outcome, Outcome: Beaten Wins Tie Undecided);
-mirror!(FindingKind, Kind: Holds Absent Denied True Missing Circular Present False Arithmetic
-    OtherHead Inert Defeater Contradicted);
-
-fn each<T: Into<U>, U>(items: Vec<T>) -> Vec<U> {
-    items.into_iter().map(Into::into).collect()
-}
-
-impl From<Explanation> for proto::Explanation {
-    fn from(Explanation { nodes, rules }: Explanation) -> Self {
-        Self { nodes: each(nodes), rules: each(rules) }
-    }
-}
-
-impl From<Node> for wire::Node {
-    fn from(node: Node) -> Self {
-        Self {
-            literal: Some((&node.literal).into()),
-            verdict: proto::Verdict::from(node.verdict).into(),
-            potential: node.potential.map(proto::Verdict::from).unwrap_or_default().into(),
-            facts: each(node.facts),
-            steps: each(node.steps),
-            attacks: each(node.attacks),
-            in_loop: node.in_loop,
-            cut: node.cut,
+        impl ToJson for $ours {
+            fn to_json(&self) -> Value {
+                let name = <$theirs>::try_from(self.encode()).unwrap_or_default().as_str_name();
+                name.split_once('_').map(|(_, variant)| variant.to_lowercase()).into()
+            }
         }
+    )*};
+}
+
+/// Messages that protobuf makes optional as fields, and we do not.
+macro_rules! required {
+    ($($ours:ident)*) => {$(
+        impl Wire<Option<wire::$ours>> for $ours {
+            fn encode(self) -> Option<wire::$ours> {
+                Some(self.encode())
+            }
+
+            fn decode(wire: Option<wire::$ours>) -> Option<Self> {
+                Wire::decode(wire?)
+            }
+        }
+    )*};
+}
+
+macro_rules! scalars {
+    ($($ours:ty = $theirs:ty),*) => {$(
+        impl Wire<$theirs> for $ours {
+            fn encode(self) -> $theirs {
+                self as $theirs
+            }
+
+            fn decode(wire: $theirs) -> Option<Self> {
+                Some(wire as $ours)
+            }
+        }
+
+        impl ToJson for $ours {
+            fn to_json(&self) -> Value {
+                self.to_owned().into()
+            }
+        }
+    )*};
+}
+
+messages! {
+    Explanation = proto::Explanation { nodes rules }
+    Node = wire::Node { literal verdict potential facts steps attacks in_loop cut }
+    Rule = wire::Rule { label text description origin }
+    Step = wire::Step { rule bindings findings }
+    Finding = wire::Finding { kind text detail nodes }
+    Attack = wire::Attack { step outcome rival priority }
+    Priority = wire::Priority { text origin }
+}
+enums! {
+    Verdict = proto::Verdict { Definite Defeasible Unproved Undecided }
+    Outcome = wire::Outcome { Beaten Wins Tie Undecided }
+    FindingKind = wire::Kind {
+        Holds Absent Denied True Missing Circular Present False Arithmetic OtherHead Inert Defeater
+        Contradicted
+    }
+}
+required!(Step Origin);
+scalars!(String = String, bool = bool, usize = u32);
+
+impl<T: Wire<W>, W> Wire<Vec<W>> for Vec<T> {
+    fn encode(self) -> Vec<W> {
+        self.into_iter().map(T::encode).collect()
+    }
+
+    fn decode(wire: Vec<W>) -> Option<Self> {
+        wire.into_iter().map(T::decode).collect()
     }
 }
 
-impl From<Origin> for wire::Origin {
-    fn from(Origin { source, position, claimant }: Origin) -> Self {
-        Self { source, line: position.line, column: position.column, claimant }
+impl<T: Wire<W>, W> Wire<Option<W>> for Option<T> {
+    fn encode(self) -> Option<W> {
+        self.map(T::encode)
+    }
+
+    fn decode(wire: Option<W>) -> Option<Self> {
+        wire.map_or(Some(None), |wire| T::decode(wire).map(Some))
     }
 }
 
-impl From<Rule> for wire::Rule {
-    fn from(Rule { label, text, description, origin }: Rule) -> Self {
-        Self { label, text, description, origin: Some(origin.into()) }
+impl Wire<i32> for Option<Verdict> {
+    fn encode(self) -> i32 {
+        self.map_or(0, Verdict::encode)
+    }
+
+    fn decode(wire: i32) -> Option<Self> {
+        Some(Verdict::decode(wire))
     }
 }
 
-impl From<Step> for wire::Step {
-    fn from(Step { rule, bindings, findings }: Step) -> Self {
-        let bindings = bindings.iter().map(|(name, value)| proto::Binding {
-            variable: name.as_str().to_owned(),
-            value: Some(value.into()),
-        });
-        Self { rule: rule as u32, bindings: bindings.collect(), findings: each(findings) }
+impl Wire<Option<proto::Literal>> for Literal {
+    fn encode(self) -> Option<proto::Literal> {
+        Some((&self).into())
+    }
+
+    fn decode(wire: Option<proto::Literal>) -> Option<Self> {
+        literals::ground(&proto::Literal { text: String::new(), ..wire? }).ok()
     }
 }
 
-impl From<Finding> for wire::Finding {
-    fn from(Finding { kind, text, detail, nodes }: Finding) -> Self {
-        let nodes = nodes.into_iter().map(|index| index as u32).collect();
-        Self { kind: wire::Kind::from(kind).into(), text, detail, nodes }
+impl Wire<proto::Binding> for (Symbol, Term) {
+    fn encode(self) -> proto::Binding {
+        proto::Binding { variable: self.0.as_str().to_owned(), value: Some((&self.1).into()) }
+    }
+
+    fn decode(wire: proto::Binding) -> Option<Self> {
+        let PatternTerm::Given(term) = literals::argument(&wire.value?).ok()? else { return None };
+        Some((Symbol::new(&wire.variable), term))
     }
 }
 
-impl From<Attack> for wire::Attack {
-    fn from(Attack { step, outcome, rival, priority }: Attack) -> Self {
-        Self {
-            step: Some(step.into()),
-            outcome: wire::Outcome::from(outcome).into(),
-            rival: rival.map(|index| index as u32),
-            priority: priority.map(|Priority { text, origin }| wire::Priority {
-                text,
-                origin: origin.map(Into::into),
-            }),
+impl Wire<wire::Origin> for Origin {
+    fn encode(self) -> wire::Origin {
+        let Self { source, position: Position { line, column }, claimant } = self;
+        wire::Origin { source, line, column, claimant }
+    }
+
+    fn decode(wire::Origin { source, line, column, claimant }: wire::Origin) -> Option<Self> {
+        Some(Self { source, position: Position { line, column }, claimant })
+    }
+}
+
+impl ToJson for Origin {
+    fn to_json(&self) -> Value {
+        let Self { source, position: Position { line, column }, claimant } = self;
+        serde_json::json!({ "source": source, "line": line, "column": column, "claimant": claimant })
+    }
+}
+
+impl<T: ToJson> ToJson for Vec<T> {
+    fn to_json(&self) -> Value {
+        self.iter().map(T::to_json).collect()
+    }
+}
+
+impl<T: ToJson> ToJson for Option<T> {
+    fn to_json(&self) -> Value {
+        self.as_ref().map(T::to_json).into()
+    }
+}
+
+impl ToJson for Vec<(Symbol, Term)> {
+    fn to_json(&self) -> Value {
+        self.iter().map(|(name, value)| (name.as_str(), json::term(value))).collect()
+    }
+}
+
+impl ToJson for Literal {
+    fn to_json(&self) -> Value {
+        json::literal(self)
+    }
+
+    /// A literal's fields stand beside those of its owner.
+    fn add_to(&self, object: &mut Map<String, Value>, _: &str) {
+        if let Value::Object(fields) = self.to_json() {
+            object.extend(fields);
         }
     }
 }

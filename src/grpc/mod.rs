@@ -7,6 +7,7 @@ mod convert;
 mod deadline;
 mod explanation;
 mod health;
+pub(crate) mod json;
 mod literals;
 mod message_limit;
 mod monitoring;
@@ -15,6 +16,7 @@ mod server;
 mod service;
 mod status;
 
+pub(crate) use explanation::ToJson;
 pub(crate) use health::Health;
 pub(crate) use monitoring::serve_metrics;
 pub(crate) use server::{Limits, serve};

@@ -60,9 +60,7 @@ impl Tokens {
     }
 
     pub fn write(&self, bookmark: &[u8]) -> String {
-        let bytes = bookmark.iter().copied().chain(self.checksum(bookmark));
-        let digits = bytes.flat_map(|byte| [byte >> 4, byte & 0xf]);
-        digits.filter_map(|digit| char::from_digit(digit.into(), 16)).collect()
+        hex::encode([bookmark, &self.checksum(bookmark)].concat())
     }
 
     /// The bookmark in a token; for no token, an empty one.
@@ -79,10 +77,7 @@ impl Tokens {
     }
 
     fn decode(&self, token: &str) -> Option<Vec<u8>> {
-        let (pairs, []) = token.as_bytes().as_chunks() else { return None };
-        let digit = |byte| char::from(byte).to_digit(16);
-        let bytes = pairs.iter().map(|&[high, low]| Some((digit(high)? << 4 | digit(low)?) as u8));
-        let bytes: Vec<_> = bytes.collect::<Option<_>>()?;
+        let bytes = hex::decode(token).ok()?;
         let (bookmark, checksum) = bytes.split_last_chunk()?;
         (*checksum == self.checksum(bookmark)).then(|| bookmark.to_vec())
     }

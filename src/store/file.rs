@@ -49,9 +49,9 @@ pub(super) fn create(
 ) -> Result<()> {
     let directory = directory_of(path);
     fs::create_dir_all(directory)?;
-    let draft = tempfile::Builder::new().prefix(".ceteris-").tempfile_in(directory)?;
-    initialise(FileBackend::new(draft.reopen()?), fill)?;
-    draft.persist_noclobber(path).map_err(|failure| match failure.error.kind() {
+    let temporary = tempfile::Builder::new().prefix(".ceteris-").tempfile_in(directory)?;
+    initialise(FileBackend::new(temporary.reopen()?), fill)?;
+    temporary.persist_noclobber(path).map_err(|failure| match failure.error.kind() {
         io::ErrorKind::AlreadyExists => StoreError::Exists,
         _ => failure.error.into(),
     })?;

@@ -58,7 +58,7 @@ impl State {
 
     /// Tells this sequence of revisions from any other.
     pub fn history_id(&self) -> String {
-        format!("{:032x}", u128::from_be_bytes(self.history))
+        hex::encode(self.history)
     }
 
     pub(super) fn save(&self, meta: &mut Table<'_>) -> Result<()> {

@@ -6,6 +6,7 @@ use super::Service;
 use crate::daemon::{Error, Reason};
 use crate::engine::Engine;
 use crate::engine::explain::Options;
+use crate::grpc::explanation::Wire;
 use crate::grpc::{literals, proto};
 
 /// What clients take by default.
@@ -27,7 +28,7 @@ impl Service {
         let look =
             move |engine: &Engine, revision| Ok((revision, engine.explain(&literal, options)));
         let (revision, explanation) = self.daemon.inspect(look).await?;
-        let explanation = Some(self.aside(|_| Ok(explanation.into())).await?);
+        let explanation = Some(self.aside(|_| Ok(explanation.encode())).await?);
         let reply = proto::ExplainResponse { revision, explanation };
         Some(reply).filter(|reply| reply.encoded_len() < LARGEST_REPLY_BYTES).ok_or_else(too_large)
     }

@@ -8,7 +8,7 @@ use tonic::{Status, Streaming};
 
 use super::reads::{checked_literals, patterns};
 use super::{MOST_LITERALS_IN_PLACE, Service};
-use crate::daemon::{Conditions, Draft, Error, Reason, Write, is_selected};
+use crate::daemon::{Conditions, Error, ParsedTheory, Reason, Write, is_selected};
 use crate::engine::Transaction;
 use crate::grpc::literals::{each, each_from, fact, ground, warn_of_facts};
 use crate::grpc::paging::Page;
@@ -76,8 +76,8 @@ impl Service {
         &self,
         theory: proto::PutTheoryRequest,
     ) -> Result<proto::Commit, Error> {
-        let draft = self.aside(|service| service.read_theory("name", theory)).await?;
-        self.commit(Write { put: vec![draft], ..Write::default() }).await
+        let parsed = self.aside(|service| service.read_theory("name", theory)).await?;
+        self.commit(Write { put: vec![parsed], ..Write::default() }).await
     }
 
     pub(super) async fn delete(&self, name: String) -> Result<proto::Commit, Error> {
@@ -177,11 +177,15 @@ impl Service {
         if is_small { read(self) } else { self.aside(read).await }
     }
 
-    fn read_theory(&self, field: &str, theory: proto::PutTheoryRequest) -> Result<Draft, Error> {
+    fn read_theory(
+        &self,
+        field: &str,
+        theory: proto::PutTheoryRequest,
+    ) -> Result<ParsedTheory, Error> {
         check_name(field, &theory.name)?;
         self.check_size("the theory", theory.text.len())?;
         self.daemon.config().memory.admit_text(&theory.text)?;
-        Draft::parse(&theory.name, Arc::new(theory.text), self.daemon.config().parse_options)
+        ParsedTheory::parse(&theory.name, Arc::new(theory.text), self.daemon.config().parse_options)
     }
 
     fn check_size(&self, what: &str, bytes: usize) -> Result<(), Error> {

@@ -1,10 +1,10 @@
-//! The JSON that every command prints for literals, verdicts and diagnostics.
+//! The JSON of literals, verdicts and diagnostics, wherever they are printed.
 
 use serde_json::{Value, json};
 
 use crate::theory::{Diagnostic, Literal, Number, Severity, Term, Verdict};
 
-pub(super) fn verdict(verdict: Verdict) -> &'static str {
+pub(crate) fn verdict(verdict: Verdict) -> &'static str {
     match verdict {
         Verdict::Definite => "definite",
         Verdict::Defeasible => "defeasible",
@@ -14,7 +14,7 @@ pub(super) fn verdict(verdict: Verdict) -> &'static str {
 }
 
 /// A Decimal is wrapped, because most readers of JSON would round a bare number.
-pub(super) fn term(term: &Term) -> Value {
+pub(crate) fn term(term: &Term) -> Value {
     match term {
         Term::Symbol(symbol) => symbol.as_str().into(),
         Term::Number(Number::Integer(value)) => (*value).into(),
@@ -25,7 +25,7 @@ pub(super) fn term(term: &Term) -> Value {
 }
 
 /// An object, to which callers add fields of their own.
-pub(super) fn literal(literal: &Literal) -> Value {
+pub(crate) fn literal(literal: &Literal) -> Value {
     let mut fields = json!({
         "literal": literal.to_string(),
         "predicate": literal.predicate.as_str(),
@@ -39,13 +39,13 @@ pub(super) fn literal(literal: &Literal) -> Value {
     fields
 }
 
-pub(super) fn conclusion(concluded: &Literal, outcome: Verdict) -> Value {
+pub(crate) fn conclusion(concluded: &Literal, outcome: Verdict) -> Value {
     let mut fields = literal(concluded);
     fields["verdict"] = verdict(outcome).into();
     fields
 }
 
-pub(super) fn diagnostic(diagnostic: &Diagnostic) -> Value {
+pub(crate) fn diagnostic(diagnostic: &Diagnostic) -> Value {
     json!({
         "severity": if diagnostic.severity == Severity::Error { "error" } else { "warning" },
         "code": diagnostic.code,

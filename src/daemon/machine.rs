@@ -1,6 +1,6 @@
 //! The writer's state, which is a function of the writes in their order.
 //!
-//! The ledger applies each write to the engine, numbers it, and stages what the store must be told.
+//! The state machine applies each write to the engine, numbers it, and stages what the store must be told.
 //! It writes nothing, and is ahead of the disk until the writer commits what is staged.
 
 use std::mem;
@@ -11,7 +11,7 @@ use super::memory::{self, Memory, Slack};
 use super::rebuild::{Faults, recompute};
 use super::records::Records;
 use super::warnings::Retractions;
-use super::{Commit, Draft, Error, Reason, Write};
+use super::{Commit, Error, ParsedTheory, Reason, Write};
 use crate::engine::{Budget, Change, Engine, Transaction};
 use crate::store::{
     Batch, Delta, Digest, FactList, Head, MAX_LITERAL_BYTES, Settings, Snapshot, Source,
@@ -39,7 +39,7 @@ pub(super) enum ResumeError {
     Refused(Box<Diagnostic>),
 }
 
-pub(super) struct Ledger {
+pub(super) struct StateMachine {
     engine: Engine,
     revision: u64,
     settings: Settings,
@@ -62,7 +62,7 @@ struct Plan {
     warnings: Vec<Diagnostic>,
 }
 
-impl Ledger {
+impl StateMachine {
     /// Picks up where the snapshot stands. Whatever the engine now concludes differently is staged,
     /// as one revision. Only new settings can be refused, since the operator can take those back.
     pub fn resume(
@@ -130,14 +130,14 @@ impl Ledger {
         }
     }
 
-    /// Whether to give this ledger up for a new one, to get memory back.
+    /// Whether to give this machine up for a new one, to get memory back.
     pub fn is_bloated(&self) -> bool {
         self.slack.is_worth_freeing(self.engine.statistics().conclusions, self.memory)
     }
 
     /// Refuses a client's write to a theory that belongs to a file.
     pub fn check_ownership(&self, write: &Write) -> Result<(), Error> {
-        let put = write.put.iter().map(|draft| draft.theory.name());
+        let put = write.put.iter().map(|parsed| parsed.theory.name());
         let mut names = put.chain(write.delete.iter().map(String::as_str));
         let is_owned = |name: &&str| self.records.get(name).is_some_and(|source| source.from_file);
         let Some(name) = names.find(is_owned) else { return Ok(()) };
@@ -229,7 +229,7 @@ impl Ledger {
         let mut change = Change { assert, retract, ..Change::default() };
         let mut plan = Plan { warnings, ..Plan::default() };
         let mut removed = std::collections::BTreeSet::from_iter(delete);
-        for Draft { theory, text, digest } in put {
+        for ParsedTheory { theory, text, digest } in put {
             let name = theory.name().to_owned();
             removed.remove(&name);
             if self.records.get(&name).is_some_and(|source| source.holds(digest)) {

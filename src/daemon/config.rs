@@ -1,0 +1,30 @@
+//! What a daemon is started with.
+
+use std::time::Duration;
+
+use super::memory::Memory;
+use crate::engine::{Budget, Options};
+use crate::store::{Retention, Settings};
+use crate::syntax::ParseOptions;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Config {
+    pub options: Options,
+    pub parse_options: ParseOptions,
+    pub budget: Budget,
+    pub memory: Memory,
+    pub max_spool_bytes: u64,
+    pub retention: Retention,
+    pub max_queued_writes: usize,
+    pub max_watchers: usize,
+    /// No more writes join a commit once the first has been kept waiting this long.
+    pub longest_gathering: Duration,
+    /// Whether files own their theories.
+    pub follows_folder: bool,
+}
+
+impl Config {
+    pub fn settings(&self) -> Settings {
+        Settings { options: self.options, negation: self.parse_options.negation }
+    }
+}

@@ -1,0 +1,178 @@
+//! The handle through which everyone but the writer reaches the database.
+
+use std::sync::Arc;
+use std::sync::mpsc::{self, SyncSender, TrySendError};
+use std::{panic, thread};
+
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
+
+use super::files::FileChanges;
+use super::machine::StateMachine;
+use super::metrics::Metrics;
+use super::shared::Shared;
+use super::writer::{self, Job};
+use super::{Commit, Config, Copies, Error, Phase, Reason, Write};
+use crate::engine::{Engine, Transaction};
+use crate::store::{Snapshot, Store, StoreError};
+use crate::theory::Diagnostic;
+
+/// A handle on the running database.
+#[derive(Clone)]
+pub(crate) struct Daemon {
+    shared: Arc<Shared>,
+    jobs: SyncSender<Job>,
+    folder_problem: watch::Sender<Option<String>>,
+    watcher_seats: Arc<Semaphore>,
+    copies: Copies,
+}
+
+impl Daemon {
+    /// Serves what the store holds at once, and rebuilds the engine behind it.
+    pub fn start(store: Store, config: Config) -> Result<Self, StoreError> {
+        let shared = Arc::new(Shared::new(store, config)?);
+        let (jobs, queue) = mpsc::sync_channel(config.max_queued_writes);
+        let daemon = Self {
+            shared: Arc::clone(&shared),
+            jobs,
+            folder_problem: watch::Sender::new(None),
+            watcher_seats: Arc::new(Semaphore::new(config.max_watchers)),
+            copies: Copies::new(config.max_spool_bytes),
+        };
+        thread::Builder::new().name("writers".into()).spawn(move || writer::run(&shared, queue))?;
+        Ok(daemon)
+    }
+
+    pub fn config(&self) -> &Config {
+        self.shared.config()
+    }
+
+    pub fn copies(&self) -> &Copies {
+        &self.copies
+    }
+
+    /// The latest revision. Hold it for one piece of work, and never across a client.
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        self.shared.snapshot()
+    }
+
+    pub fn phase(&self) -> Phase {
+        self.shared.phases().borrow().clone()
+    }
+
+    /// Waits until the daemon is in this phase or a later one.
+    pub async fn reached(&self, phase: Phase) {
+        self.shared.phases().wait_for(|current| *current >= phase).await.ok();
+    }
+
+    pub fn folder_problem(&self) -> Option<String> {
+        self.folder_problem.borrow().clone()
+    }
+
+    pub(super) fn set_folder_problem(&self, problem: Option<String>) {
+        self.folder_problem.send_replace(problem);
+    }
+
+    pub fn metrics(&self) -> &Metrics {
+        self.shared.metrics()
+    }
+
+    pub(super) fn snapshots(&self) -> watch::Receiver<Arc<Snapshot>> {
+        self.shared.snapshots()
+    }
+
+    pub(super) fn watcher_seat(&self) -> Result<OwnedSemaphorePermit, Error> {
+        Arc::clone(&self.watcher_seats).try_acquire_owned().map_err(|_| {
+            let limit = self.config().max_watchers;
+            Error::new(Reason::TooManyWatchers, format_args!("all {limit} watchers are taken"))
+        })
+    }
+
+    pub fn watchers(&self) -> usize {
+        self.config().max_watchers - self.watcher_seats.available_permits()
+    }
+
+    /// Blocks until the files are committed or refused, and returns whether the writer got that far.
+    pub(super) fn update_files(&self, changes: FileChanges) -> bool {
+        let (done, is_done) = mpsc::channel();
+        self.jobs.send(Job::Files(changes, done)).is_ok() && is_done.recv().is_ok()
+    }
+
+    /// Returns once the write is on disk. Dropping the future withdraws a write that still
+    /// waits, but not one that has begun.
+    pub async fn write(&self, write: Write) -> Result<Commit, Error> {
+        let (reply, outcome) = oneshot::channel();
+        self.enqueue(Job::Write(Box::new(write), reply))?;
+        outcome.await.unwrap_or_else(|_| Err(Error::outcome_unknown("the writer failed")))
+    }
+
+    /// Runs `look` on the writer's thread, with the engine and its committed revision. Writes wait
+    /// meanwhile.
+    pub async fn inspect<T: Send + 'static>(
+        &self,
+        look: impl FnOnce(&Engine, u64) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        self.look(move |machine| {
+            // It cannot have changed the engine, so its panic need not stop the daemon.
+            let look = panic::AssertUnwindSafe(|| look(machine.engine(), machine.revision()));
+            let failure = || Error::new(Reason::Internal, "the request met a fault in the daemon");
+            panic::catch_unwind(look).unwrap_or_else(|_| Err(failure()))
+        })
+        .await
+    }
+
+    /// Shows `look` a write in force, its warnings and the revision under it, and takes it back.
+    pub async fn what_if<T: Send + 'static>(
+        &self,
+        write: Write,
+        look: impl FnOnce(&Transaction<'_>, Vec<Diagnostic>, u64) -> T + Send + 'static,
+    ) -> Result<T, Error> {
+        self.look(move |machine| {
+            let revision = machine.revision();
+            machine.try_out(write, |transaction, warnings| look(transaction, warnings, revision))
+        })
+        .await
+    }
+
+    async fn look<T: Send + 'static>(
+        &self,
+        look: impl FnOnce(&mut StateMachine) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let (reply, outcome) = oneshot::channel();
+        self.enqueue(Job::Look(Box::new(move |machine| {
+            if !reply.is_closed() {
+                reply.send(look(machine)).ok();
+            }
+        })))?;
+        outcome.await.unwrap_or_else(|_| Err(Error::stopping()))
+    }
+
+    fn enqueue(&self, job: Job) -> Result<(), Error> {
+        if self.shared.is_ending() {
+            return Err(Error::stopping());
+        }
+        self.jobs.try_send(job).map_err(|error| match error {
+            TrySendError::Full(_) => {
+                let limit = self.config().max_queued_writes;
+                let message = format!("{limit} requests wait for the writer already; try again");
+                Error::new(Reason::QueueFull, message)
+            }
+            TrySendError::Disconnected(_) => Error::stopping(),
+        })
+    }
+
+    /// Lets no more commits begin. Reads go on.
+    pub fn stop(&self) {
+        self.shared.enter(Phase::Stopping);
+    }
+
+    /// Waits for the commit in progress, if there is one.
+    pub fn finish_commit(&self) {
+        drop(self.shared.store());
+    }
+
+    /// Stops, and closes the file. It does not wait for the engine, whose work is lost anyway.
+    pub fn close(&self) -> Result<(), StoreError> {
+        self.stop();
+        self.shared.store().take().map_or(Ok(()), Store::close)
+    }
+}
