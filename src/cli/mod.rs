@@ -9,6 +9,7 @@ mod offline;
 mod progress;
 mod render;
 mod server;
+mod time;
 
 use std::process::ExitCode;
 

@@ -19,6 +19,8 @@ pub(crate) struct Config {
     pub max_watchers: usize,
     /// No more writes join a commit once the first has been kept waiting this long.
     pub longest_gathering: Duration,
+    /// Milliseconds since the Unix epoch. It may step either way.
+    pub system_time: fn() -> i64,
     /// Whether files own their theories.
     pub follows_folder: bool,
 }

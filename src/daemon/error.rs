@@ -26,6 +26,8 @@ pub(crate) enum Reason {
     CopyFailed,
     HistoryUnavailable,
     PageExpired,
+    RequestIdReused,
+    ClockBehind,
     Stopping,
     /// After this reason and the next, a write may have taken effect.
     DeadlinePassed,
@@ -55,6 +57,13 @@ impl Error {
 
     pub fn stopping() -> Self {
         Self::new(Reason::Stopping, "the daemon is stopping")
+    }
+
+    pub(super) fn clock_behind() -> Self {
+        Self::new(
+            Reason::ClockBehind,
+            "facts have started or expired, and the daemon has not yet worked out what follows; try again",
+        )
     }
 
     pub(super) fn outcome_unknown(cause: impl Display) -> Self {

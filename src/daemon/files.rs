@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::machine::{Author, StateMachine};
+use super::machine::{Requester, StateMachine};
 use super::memory::NO_ROOM;
 use super::{Error, ParsedTheory, Reason, Write};
 use crate::store::Version;
@@ -165,7 +165,11 @@ impl Files {
     }
 
     fn attempt(&self, machine: &mut StateMachine, files: &mut [File]) -> Result<(), Error> {
-        let mut write = Write::default();
+        let author = match files {
+            [file] => format!("file {}", file.name),
+            _ => "files".into(),
+        };
+        let mut write = Write { author, ..Write::default() };
         for File { name, wanted } in files {
             match wanted {
                 Wanted::Text(text, theory) => write.put.push(match theory.take() {
@@ -178,7 +182,7 @@ impl Files {
                 Wanted::Removed => write.delete.push(name.clone()),
             }
         }
-        machine.apply(write, Author::Folder).map(drop)
+        machine.apply(write, Requester::Folder).map(drop)
     }
 
     fn hold(&mut self, machine: &mut StateMachine, file: File, error: Error) {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::mpsc::{self, SyncSender, TrySendError};
+use std::time::Duration;
 use std::{panic, thread};
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
@@ -11,10 +12,13 @@ use super::machine::StateMachine;
 use super::metrics::Metrics;
 use super::shared::Shared;
 use super::writer::{self, Job};
-use super::{Commit, Config, Copies, Error, Phase, Reason, Write};
+use super::{Commit, Config, Copies, Error, Horizon, Phase, Reason, Write};
 use crate::engine::{Engine, Transaction};
 use crate::store::{Snapshot, Store, StoreError};
 use crate::theory::Diagnostic;
+
+/// Longer than one change may reason by default.
+const LONGEST_WAIT_FOR_TICK: Duration = Duration::from_secs(30);
 
 /// A handle on the running database.
 #[derive(Clone)]
@@ -50,7 +54,37 @@ impl Daemon {
         &self.copies
     }
 
-    /// The latest revision. Hold it for one piece of work, and never across a client.
+    /// The latest revision, once it has all that the clock has changed by now. Every answer about
+    /// verdicts comes from here.
+    pub async fn current(&self) -> Result<Arc<Snapshot>, Error> {
+        let snapshot = self.snapshot();
+        let Some(due) = snapshot.state.head.next_tick else { return Ok(snapshot) };
+        let now = self.shared.now();
+        if now < due {
+            return Ok(snapshot);
+        }
+        drop(snapshot);
+        let mut snapshots = self.snapshots();
+        let ticked = async {
+            let found =
+                snapshots.wait_for(|it| it.state.head.next_tick.is_none_or(|due| now < due)).await;
+            found.map(|snapshot| Arc::clone(&snapshot)).map_err(|_| Error::stopping())
+        };
+        tokio::select! {
+            biased;
+            snapshot = ticked => snapshot,
+            () = self.reached(Phase::Stopping) => Err(Error::stopping()),
+            () = tokio::time::sleep(LONGEST_WAIT_FOR_TICK) => Err(Error::clock_behind()),
+        }
+    }
+
+    /// Whether [`Daemon::current`] would wait.
+    pub fn owes_tick(&self) -> bool {
+        self.snapshot().state.head.next_tick.is_some_and(|due| due <= self.shared.now())
+    }
+
+    /// The latest revision, which may hold expired facts. Hold it for one piece of work, and never
+    /// across a client.
     pub fn snapshot(&self) -> Arc<Snapshot> {
         self.shared.snapshot()
     }
@@ -105,6 +139,13 @@ impl Daemon {
         outcome.await.unwrap_or_else(|_| Err(Error::outcome_unknown("the writer failed")))
     }
 
+    /// Returns the revision after which the history then starts.
+    pub async fn forget(&self, horizon: Horizon) -> Result<u64, Error> {
+        let (reply, outcome) = oneshot::channel();
+        self.enqueue(Job::Forget(horizon, reply))?;
+        outcome.await.unwrap_or_else(|_| Err(Error::stopping()))
+    }
+
     /// Runs `look` on the writer's thread, with the engine and its committed revision. Writes wait
     /// meanwhile.
     pub async fn inspect<T: Send + 'static>(
@@ -123,10 +164,12 @@ impl Daemon {
     /// Shows `look` a write in force, its warnings and the revision under it, and takes it back.
     pub async fn what_if<T: Send + 'static>(
         &self,
-        write: Write,
+        mut write: Write,
         look: impl FnOnce(&Transaction<'_>, Vec<Diagnostic>, u64) -> T + Send + 'static,
     ) -> Result<T, Error> {
+        let shared = Arc::clone(&self.shared);
         self.look(move |machine| {
+            write.resolve_patterns(&shared.snapshot())?;
             let revision = machine.revision();
             machine.try_out(write, |transaction, warnings| look(transaction, warnings, revision))
         })
@@ -140,7 +183,9 @@ impl Daemon {
         let (reply, outcome) = oneshot::channel();
         self.enqueue(Job::Look(Box::new(move |machine| {
             if !reply.is_closed() {
-                reply.send(look(machine)).ok();
+                let outcome =
+                    if machine.is_behind() { Err(Error::clock_behind()) } else { look(machine) };
+                reply.send(outcome).ok();
             }
         })))?;
         outcome.await.unwrap_or_else(|_| Err(Error::stopping()))

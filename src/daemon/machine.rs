@@ -1,20 +1,23 @@
-//! The writer's state, which is a function of the writes in their order.
+//! The writer's state, which is a function of the writes and their times.
 //!
 //! The state machine applies each write to the engine, numbers it, and stages what the store must be told.
 //! It writes nothing, and is ahead of the disk until the writer commits what is staged.
 
+use std::collections::BTreeMap;
 use std::mem;
 use std::sync::Arc;
 
+use super::deltas::{Facts, delta_of};
 use super::error::abridged;
 use super::memory::{self, Memory, Slack};
 use super::rebuild::{Faults, recompute};
 use super::records::Records;
+use super::schedule::{Rescheduled, Schedule};
 use super::warnings::Retractions;
-use super::{Commit, Error, ParsedTheory, Reason, Write};
-use crate::engine::{Budget, Change, Engine, Transaction};
+use super::{Commit, Error, ParsedTheory, Reason, RequestId, Write};
+use crate::engine::{Budget, Change, Engine, RefusalKind, Transaction};
 use crate::store::{
-    Batch, Delta, Digest, FactList, Head, MAX_LITERAL_BYTES, Settings, Snapshot, Source,
+    Batch, Delta, Digest, Head, Lifetime, Receipt, Record, Settings, Snapshot, Source, SourceEdit,
     StoreError, Version,
 };
 use crate::theory::{Diagnostic, Position, Printable};
@@ -23,7 +26,7 @@ use crate::theory::{Diagnostic, Position, Printable};
 const LARGE_CHANGE: u64 = 10_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Author {
+pub(super) enum Requester {
     Client,
     Folder,
 }
@@ -41,13 +44,19 @@ pub(super) enum ResumeError {
 
 pub(super) struct StateMachine {
     engine: Engine,
-    revision: u64,
-    settings: Settings,
+    schedule: Schedule,
+    head: Head,
+    /// The time of the next revision. It stays before the next tick.
+    now: i64,
+    /// Whether a tick is due that could not be made.
+    is_behind: bool,
     budget: Budget,
     memory: Memory,
     slack: Slack,
     records: Records,
     staged: Vec<Delta>,
+    staged_sources: Vec<(u64, SourceEdit)>,
+    staged_receipts: BTreeMap<String, Receipt>,
     /// Whether the engine may lack indexes that small changes need.
     is_unprepared: bool,
 }
@@ -59,6 +68,8 @@ struct Plan {
     /// Sources that are put with the text that they have.
     unchanged: Vec<String>,
     removed: Vec<String>,
+    rescheduled: Rescheduled,
+    retractions: Retractions,
     warnings: Vec<Diagnostic>,
 }
 
@@ -70,36 +81,124 @@ impl StateMachine {
         settings: Settings,
         budget: Budget,
         memory: Memory,
+        now: i64,
     ) -> Result<Self, ResumeError> {
         let (engine, faults) = recompute(snapshot, settings)?;
         let has_new_settings = settings != snapshot.state.head.settings;
         if let Some(fault) = faults.first().filter(|_| has_new_settings) {
             return Err(ResumeError::Refused(fault.clone().into()));
         }
-        let mut difference = snapshot.difference(&engine)?;
-        let (mut revision, verdicts_changed) = (snapshot.revision(), difference.verdicts_changed());
-        if verdicts_changed > 0 || has_new_settings || !faults.left_out.is_empty() {
-            revision += 1;
-            tracing::info!(revision, verdicts_changed, "recomputed");
-        }
-        difference.revision = revision;
-        // A number that arises in two spellings may now have the other, which is no new revision.
-        let has_news = revision > snapshot.revision() || !difference.is_empty();
-        let staged = if has_news { vec![difference] } else { Vec::new() };
-        let (mut records, mut slack) = (Records::load(snapshot)?, Slack::default());
-        record_faults(faults, &mut records);
-        slack.note_size(engine.statistics().conclusions);
-        Ok(Self {
+        let (mut difference, stored) = (snapshot.difference(&engine)?, snapshot.state.head);
+        let mut machine = Self {
             engine,
-            revision,
-            settings,
+            schedule: Schedule::load(snapshot)?,
+            head: stored,
+            now: stored.time.unwrap_or(i64::MIN),
+            is_behind: false,
             budget,
             memory,
-            slack,
-            records,
-            staged,
+            slack: Slack::default(),
+            records: Records::load(snapshot)?,
+            staged: Vec::new(),
+            staged_sources: Vec::new(),
+            staged_receipts: BTreeMap::new(),
             is_unprepared: true,
-        })
+        };
+        machine.set_time(now);
+        let verdicts_changed = difference.verdicts_changed();
+        if verdicts_changed > 0 || has_new_settings || !faults.left_out.is_empty() {
+            let theories = faults.left_out.keys().cloned().collect();
+            machine.add_revision(
+                difference,
+                Record { author: "start".into(), theories, ..Record::default() },
+            );
+            machine.head.settings = settings;
+            tracing::info!(revision = machine.revision(), verdicts_changed, "recomputed");
+        } else {
+            machine.update_head();
+            // A number that arises in two spellings may now have the other, which is no new revision.
+            if !difference.is_empty() || machine.head.next_tick != stored.next_tick {
+                difference.revision = stored.revision;
+                machine.staged.push(difference);
+            }
+        }
+        record_faults(faults, &mut machine.records);
+        machine.slack.note_size(machine.head.statistics.conclusions);
+        Ok(machine)
+    }
+
+    /// When the clock next changes something. Readers and the writer go by this alone.
+    pub fn next_tick(&self) -> Option<i64> {
+        self.schedule.next_time()
+    }
+
+    pub fn is_behind(&self) -> bool {
+        self.is_behind
+    }
+
+    /// Moves on to `now`, or to just before a tick that is due.
+    pub fn set_time(&mut self, now: i64) {
+        let due = self.next_tick().filter(|&due| due <= now);
+        self.is_behind = due.is_some();
+        self.now = self.now.max(due.map_or(now, |due| due.saturating_sub(1)));
+    }
+
+    /// Makes one revision of all that is due by `now`. No constraint can stop the clock, but a
+    /// change that would never end must.
+    pub fn tick(&mut self, now: i64) -> Result<(), Error> {
+        let budget = Budget {
+            time: Budget::UNLIMITED.time,
+            memory: Some(self.memory.for_removal().for_engine()),
+            ..self.budget
+        };
+        let mut is_checked = true;
+        let (delta, rescheduled) = loop {
+            let (change, rescheduled) = self.schedule.due(now);
+            let facts = Facts::of(&change);
+            let applied = match is_checked {
+                true => self.engine.apply(change, budget),
+                false => self.engine.apply_unchecked(change, budget),
+            };
+            match applied {
+                Ok(transaction) => {
+                    let mut delta = delta_of(&transaction, &rescheduled)?;
+                    facts.add_to(&mut delta, &transaction);
+                    transaction.commit();
+                    break (delta, rescheduled);
+                }
+                Err(refusal) if refusal.kind == RefusalKind::Violation && is_checked => {
+                    tracing::error!(
+                        "the clock breaks a constraint; repair it by a write: {refusal}"
+                    );
+                    is_checked = false;
+                }
+                Err(refusal) => return Err(refusal.into()),
+            }
+        };
+        rescheduled.into_iter().for_each(|(fact, lifetime)| self.schedule.set(fact, lifetime));
+        self.now = self.now.max(now);
+        self.add_revision(delta, Record { author: "clock".into(), ..Record::default() });
+        self.slack.note_size(self.head.statistics.conclusions);
+        Ok(())
+    }
+
+    /// Numbers and stages a change that the engine and the schedule have taken.
+    fn add_revision(&mut self, mut delta: Delta, record: Record) {
+        delta.record = Some(Record { time: self.now, previous: self.head, ..record });
+        (self.head.revision, self.head.time) = (self.head.revision + 1, Some(self.now));
+        self.update_head();
+        self.is_unprepared |= delta.verdicts_changed() >= LARGE_CHANGE;
+        delta.revision = self.head.revision;
+        self.staged.push(delta);
+    }
+
+    fn update_head(&mut self) {
+        (self.head.statistics, self.head.next_tick) = (self.engine.statistics(), self.next_tick());
+    }
+
+    /// The receipt under this id, if it is not yet in the store.
+    pub fn staged_receipt(&self, id: &str) -> Option<Receipt> {
+        self.staged_receipts.get(id).cloned()
     }
 
     pub fn engine(&self) -> &Engine {
@@ -107,7 +206,7 @@ impl StateMachine {
     }
 
     pub fn revision(&self) -> u64 {
-        self.revision
+        self.head.revision
     }
 
     pub fn memory(&self) -> Memory {
@@ -148,9 +247,9 @@ impl StateMachine {
     }
 
     /// Applies a write and stages it, or refuses it and changes nothing.
-    pub fn apply(&mut self, write: Write, author: Author) -> Result<Commit, Error> {
+    pub fn apply(&mut self, write: Write, requester: Requester) -> Result<Commit, Error> {
         let in_use = memory::in_use();
-        let outcome = self.stage(write, author);
+        let outcome = self.stage(write, requester);
         match outcome {
             Ok(_) => self.slack.note_size(self.engine.statistics().conclusions),
             Err(_) => self.slack.note_undone(in_use),
@@ -158,31 +257,65 @@ impl StateMachine {
         outcome
     }
 
-    fn stage(&mut self, write: Write, author: Author) -> Result<Commit, Error> {
+    fn stage(&mut self, mut write: Write, requester: Requester) -> Result<Commit, Error> {
+        let (author, note) = (mem::take(&mut write.author), mem::take(&mut write.note));
+        let (request_id, lifetime) = (write.request_id.take(), write.lifetime);
         let (change, mut plan) = self.plan(write)?;
-        let memory = self.admit(&change)?;
-        let changes_theories = !(change.put.is_empty() && change.delete.is_empty());
-        let (asserted, retracted) = (FactList::new(&change.assert), FactList::new(&change.retract));
-        let mut verdicts_changed = 0;
-        {
-            let (transaction, mut delta) =
-                attempt(&mut self.engine, change, self.budget, memory, &mut plan.warnings)?;
-            let (new, gone) = (transaction.newly_asserted(), transaction.newly_retracted());
-            if changes_theories || !new.is_empty() || !gone.is_empty() {
-                delta.assert(asserted, new);
-                delta.retract(retracted, gone);
-                transaction.commit();
-                self.revision += 1;
-                (delta.revision, verdicts_changed) = (self.revision, delta.verdicts_changed());
-                self.staged.push(delta);
+        let memory = self.admit(&change, &plan)?;
+        let put = change.put.iter().map(|theory| theory.name().to_owned());
+        let theories: Vec<_> = put.chain(change.delete.iter().cloned()).collect();
+        let (changes_theories, facts) = (!theories.is_empty(), Facts::of(&change));
+        let (transaction, mut delta) =
+            attempt(&mut self.engine, change, self.budget, memory, &mut plan)?;
+        let changes_facts = facts.add_to(&mut delta, &transaction);
+        let is_new = changes_theories || changes_facts || !plan.rescheduled.is_empty();
+        let verdicts_changed = if is_new { delta.verdicts_changed() } else { 0 };
+        if is_new {
+            transaction.commit();
+            for (fact, lifetime) in mem::take(&mut plan.rescheduled) {
+                self.schedule.set(fact, lifetime);
             }
+            self.stage_sources();
+            self.add_revision(
+                delta,
+                Record { author, note, lifetime, theories, ..Record::default() },
+            );
+        } else {
+            drop(transaction);
         }
-        self.is_unprepared |= changes_theories || verdicts_changed >= LARGE_CHANGE;
-        let warnings = abridged(self.update_records(plan, author));
+        self.is_unprepared |= changes_theories;
+        let warnings = abridged(self.update_records(plan, requester));
         if changes_theories {
             self.review_lints();
         }
-        Ok(Commit { revision: self.revision, verdicts_changed, warnings })
+        self.stage_sources();
+        let Head { revision, time, .. } = self.head;
+        let commit = Commit { revision, time, verdicts_changed, warnings };
+        if let Some(request_id) = request_id {
+            self.stage_receipt(request_id, commit.clone(), is_new);
+        }
+        Ok(commit)
+    }
+
+    fn stage_sources(&mut self) {
+        let revision = self.head.revision;
+        self.staged_sources
+            .extend(self.records.take_staged().into_iter().map(|edit| (revision, edit)));
+    }
+
+    /// Also a request that changed nothing needs one: repeated later, it might.
+    fn stage_receipt(&mut self, RequestId { id, digest }: RequestId, commit: Commit, is_new: bool) {
+        let mut receipt = Receipt { digest, idle_number: 0, commit };
+        if !is_new {
+            self.head.idle_receipts += 1;
+            receipt.idle_number = self.head.idle_receipts;
+            self.staged.push(Delta::default());
+        }
+        if let Some(delta) = self.staged.last_mut() {
+            delta.revision = self.head.revision;
+            delta.acknowledge(&id, &receipt);
+        }
+        self.staged_receipts.insert(id, receipt);
     }
 
     /// Shows `look` a write and its warnings, and takes the write back.
@@ -191,9 +324,10 @@ impl StateMachine {
         write: Write,
         look: impl FnOnce(&Transaction<'_>, Vec<Diagnostic>) -> T,
     ) -> Result<T, Error> {
-        let (change, Plan { loaded, mut warnings, .. }) = self.plan(write)?;
-        let (memory, in_use) = (self.admit(&change)?, memory::in_use());
-        let tried = attempt(&mut self.engine, change, self.budget, memory, &mut warnings);
+        let (change, mut plan) = self.plan(write)?;
+        let (memory, in_use) = (self.admit(&change, &plan)?, memory::in_use());
+        let tried = attempt(&mut self.engine, change, self.budget, memory, &mut plan);
+        let Plan { loaded, mut warnings, .. } = plan;
         let outcome = tried.map(|(transaction, _)| {
             warnings.extend(loaded.iter().flat_map(|(name, ..)| transaction.engine().lint(name)));
             look(&transaction, abridged(warnings))
@@ -203,7 +337,11 @@ impl StateMachine {
     }
 
     /// Refuses a change that plainly cannot fit, and otherwise returns the limit that it is under.
-    fn admit(&self, change: &Change) -> Result<Memory, Error> {
+    fn admit(&self, change: &Change, plan: &Plan) -> Result<Memory, Error> {
+        let scheduled = plan.rescheduled.values().filter(|it| !it.is_unbounded()).count();
+        if scheduled > 0 {
+            self.memory.admit_facts(scheduled)?;
+        }
         if change.assert.is_empty() && change.put.is_empty() {
             return Ok(self.memory.for_removal());
         }
@@ -216,18 +354,23 @@ impl StateMachine {
 
     /// Hands over all that the store has yet to get.
     pub fn take_staged(&mut self) -> Option<Batch> {
-        let (deltas, sources) = (mem::take(&mut self.staged), self.records.take_staged());
-        let statistics = self.engine.statistics();
-        let head = Head { revision: self.revision, settings: self.settings, statistics };
+        self.stage_sources();
+        self.staged_receipts.clear();
+        let (head, deltas, sources) =
+            (self.head, mem::take(&mut self.staged), mem::take(&mut self.staged_sources));
         (!deltas.is_empty() || !sources.is_empty()).then_some(Batch { head, deltas, sources })
     }
 
     /// Checks a write's conditions, and sorts it into what the engine must see and the rest.
     fn plan(&self, write: Write) -> Result<(Change, Plan), Error> {
-        let Write { assert, retract, put, delete, conditions, warnings } = write;
-        conditions.check(&self.engine, self.revision)?;
+        let Write { assert, retract, lifetime, put, delete, conditions, warnings, .. } = write;
+        if self.is_behind && conditions.asks_for_verdicts() {
+            return Err(Error::clock_behind());
+        }
+        conditions.check(&self.engine, self.head.revision)?;
         let mut change = Change { assert, retract, ..Change::default() };
         let mut plan = Plan { warnings, ..Plan::default() };
+        self.plan_times(&mut change, lifetime, &mut plan);
         let mut removed = std::collections::BTreeSet::from_iter(delete);
         for ParsedTheory { theory, text, digest } in put {
             let name = theory.name().to_owned();
@@ -252,15 +395,31 @@ impl StateMachine {
         Ok((change, plan))
     }
 
+    /// Facts that are asserted for another time than now must not hold now.
+    fn plan_times(&self, change: &mut Change, lifetime: Lifetime, plan: &mut Plan) {
+        plan.rescheduled = self.schedule.effect_of(change, lifetime.after(self.now));
+        plan.retractions = Retractions::of(change, |fact| self.schedule.is_yet_to_start(fact));
+        if !lifetime.covers(self.now) {
+            change.retract.append(&mut change.assert);
+        }
+        if lifetime.is_over(self.now) {
+            let message = format!("the time is {} already, so the facts do not hold", self.now);
+            plan.warnings.push(
+                Diagnostic::warning("already-expired", message)
+                    .at("expires_at", Position::default()),
+            );
+        }
+    }
+
     /// Carries out a plan, and returns all the write's warnings.
-    fn update_records(&mut self, plan: Plan, author: Author) -> Vec<Diagnostic> {
-        let Plan { loaded, unchanged, removed, mut warnings } = plan;
-        let from_file = author == Author::Folder;
+    fn update_records(&mut self, plan: Plan, requester: Requester) -> Vec<Diagnostic> {
+        let Plan { loaded, unchanged, removed, mut warnings, .. } = plan;
+        let from_file = requester == Requester::Folder;
         removed.into_iter().for_each(|name| self.records.remove(name));
         for (name, text, digest) in loaded {
             let source = Source {
                 from_file,
-                version: Some(Version { revision: self.revision, digest }),
+                version: Some(Version { revision: self.head.revision, digest }),
                 errors: Vec::new(),
                 warnings: abridged(warnings.iter().filter(|it| it.source == name).cloned()),
                 lints: abridged(self.engine.lint(&name)),
@@ -280,7 +439,7 @@ impl StateMachine {
 
     /// Another theory may have brought what a lint missed, and a warning must not outlive its cause.
     fn review_lints(&mut self) {
-        for name in self.records.linted_before(self.revision) {
+        for name in self.records.linted_before(self.head.revision) {
             let lints = abridged(self.engine.lint(&name));
             self.records.amend(&name, |source| source.lints = lints);
         }
@@ -307,26 +466,13 @@ fn attempt<'e>(
     change: Change,
     budget: Budget,
     memory: Memory,
-    warnings: &mut Vec<Diagnostic>,
+    plan: &mut Plan,
 ) -> Result<(Transaction<'e>, Delta), Error> {
-    let retractions = Retractions::of(&change);
     let transaction =
         engine.apply(change, Budget { memory: Some(memory.for_engine()), ..budget })?;
-    let delta = record_verdicts(&transaction)?;
+    let delta = delta_of(&transaction, &plan.rescheduled)?;
     memory.admit_commit(delta.verdicts_changed())?;
-    warnings.extend(transaction.warnings());
-    warnings.extend(retractions.warnings(&transaction));
+    plan.warnings.extend(transaction.warnings());
+    plan.warnings.extend(mem::take(&mut plan.retractions).warnings(&transaction));
     Ok((transaction, delta))
-}
-
-/// The transaction's changes of verdict, unless one of its literals is too large to store.
-fn record_verdicts(transaction: &Transaction<'_>) -> Result<Delta, Error> {
-    let mut delta = Delta::default();
-    transaction.for_each_change(|literal, before, after| delta.record(literal, before, after));
-    transaction.for_each_respelled(|literal, verdict| delta.record(literal, verdict, verdict));
-    let Some(predicate) = delta.oversized().map(|name| name.as_str()) else { return Ok(delta) };
-    let message = format!("a literal of `{predicate:.60}` exceeds {MAX_LITERAL_BYTES} bytes");
-    let error = Diagnostic::error("literal-too-large", message)
-        .with_hint("keep long texts elsewhere, and put their names in facts");
-    Err(Error::refusal(Reason::TooLarge, [error]))
 }

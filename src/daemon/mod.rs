@@ -3,11 +3,14 @@
 //! Writes queue for the writer thread. After each commit it publishes a snapshot of the store, and
 //! reads take the latest one, so they never wait for it and never see what the disk lacks.
 
+mod clock;
 mod config;
 mod copies;
+mod deltas;
 mod error;
 mod files;
 pub(crate) mod folder;
+mod forget;
 mod gauges;
 mod handle;
 mod machine;
@@ -15,6 +18,7 @@ pub(crate) mod memory;
 mod metrics;
 mod rebuild;
 mod records;
+mod schedule;
 mod shared;
 mod sink;
 mod subscription;
@@ -24,12 +28,15 @@ mod warnings;
 mod write;
 mod writer;
 
+pub(crate) use crate::store::Commit;
+pub(crate) use clock::system_time;
 pub(crate) use config::Config;
 pub(crate) use copies::Copies;
 pub(crate) use error::{Error, Reason, clip};
+pub(crate) use forget::Horizon;
 pub(crate) use handle::Daemon;
 pub(crate) use rebuild::recompute;
 pub(crate) use shared::Phase;
 pub(crate) use subscription::{Start, Subscription, is_selected};
 pub(crate) use warnings::fact_warnings;
-pub(crate) use write::{Commit, Conditions, ParsedTheory, Write};
+pub(crate) use write::{Conditions, ParsedTheory, RequestId, Write};

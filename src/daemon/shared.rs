@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tokio::sync::watch;
 
+use super::clock::Clock;
 use super::config::Config;
 use super::metrics::Metrics;
 use crate::store::{Snapshot, Store, StoreError};
@@ -37,6 +38,7 @@ pub(super) struct Shared {
     store: Mutex<Option<Store>>,
     snapshots: watch::Sender<Arc<Snapshot>>,
     phase: watch::Sender<Phase>,
+    clock: Clock,
     metrics: Metrics,
 }
 
@@ -48,12 +50,17 @@ impl Shared {
             enter(&failing, Phase::Failed(format!("cannot read the file: {cause}")));
         });
         let snapshots = watch::Sender::new(Arc::new(store.snapshot()?));
+        let clock = Clock::new(config.system_time, snapshots.borrow().state.head.time);
         let store = Mutex::new(Some(store));
-        Ok(Self { config, store, snapshots, phase, metrics: Metrics::new() })
+        Ok(Self { config, store, snapshots, phase, clock, metrics: Metrics::new() })
     }
 
     pub fn config(&self) -> &Config {
         &self.config
+    }
+
+    pub fn now(&self) -> i64 {
+        self.clock.now()
     }
 
     pub fn metrics(&self) -> &Metrics {

@@ -59,12 +59,12 @@ impl Daemon {
     /// Begins a watch; `history_id` may be empty. With [`Start::Initial`] this reads all that matches.
     pub fn subscribe(
         &self,
+        snapshot: &Snapshot,
         patterns: Vec<Pattern>,
         start: Start,
         history_id: &str,
     ) -> Result<Subscription, Error> {
         let seat = self.watcher_seat()?;
-        let snapshot = self.snapshot();
         let (now, ours) = (snapshot.revision(), snapshot.state.history_id());
         let (mut revision, mut initial) = (now, None);
         match start {
@@ -80,7 +80,7 @@ impl Daemon {
                 return Err(unavailable(format_args!("revision {after} is ahead of {now}")));
             }
             Start::After(after) => {
-                check_kept(&snapshot, after)?;
+                check_kept(snapshot, after)?;
                 revision = after;
             }
         }

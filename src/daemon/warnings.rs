@@ -25,16 +25,22 @@ pub(crate) fn fact_warnings(text: &str) -> Vec<Diagnostic> {
 }
 
 /// The facts that a change wants gone, each once, with their places in its list.
+#[derive(Default)]
 pub(super) struct Retractions(Vec<(usize, Literal)>);
 
 impl Retractions {
-    pub fn of(change: &Change) -> Self {
+    /// Those that are yet to start need no warning.
+    pub fn of(change: &Change, is_yet_to_start: impl Fn(&Literal) -> bool) -> Self {
         if change.retract.is_empty() {
             return Self(Vec::new());
         }
         // Retracting and asserting in one write is how a fact is replaced, there or not.
         let mut seen: HashSet<_> = change.assert.iter().collect();
-        let firsts = change.retract.iter().enumerate().filter(|(_, fact)| seen.insert(*fact));
+        let firsts = change
+            .retract
+            .iter()
+            .enumerate()
+            .filter(|(_, fact)| seen.insert(*fact) && !is_yet_to_start(fact));
         Self(firsts.map(|(place, fact)| (place, fact.clone())).collect())
     }
 

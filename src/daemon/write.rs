@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::{Error, Reason};
 use crate::engine::Engine;
-use crate::store::Digest;
+use crate::store::{Commit, Digest, Lifetime, Receipt, Snapshot};
 use crate::syntax::{self, ParseOptions};
-use crate::theory::{Diagnostic, Literal, Position, Theory};
+use crate::theory::{Diagnostic, Literal, Pattern, Position, Theory};
 
 /// A write with more facts than this is worth a commit of its own.
 const MOST_FACTS_IN_SMALL_WRITE: usize = 1000;
@@ -16,18 +16,59 @@ const MOST_FACTS_IN_SMALL_WRITE: usize = 1000;
 pub(crate) struct Write {
     pub assert: Vec<Literal>,
     pub retract: Vec<Literal>,
+    pub retract_matching: Vec<Pattern>,
+    /// Of the facts in `assert`.
+    pub lifetime: Lifetime,
     /// Each under another name.
     pub put: Vec<ParsedTheory>,
     pub delete: Vec<String>,
     pub conditions: Conditions,
+    pub author: String,
+    pub note: String,
+    pub request_id: Option<RequestId>,
     /// What reading the request warned of.
     pub warnings: Vec<Diagnostic>,
 }
 
 impl Write {
+    /// Turns the patterns into the facts that they match at the latest revision.
+    pub(super) fn resolve_patterns(&mut self, latest: &Snapshot) -> Result<(), Error> {
+        for pattern in std::mem::take(&mut self.retract_matching) {
+            self.retract.extend(latest.facts_matching(&pattern)?);
+            // Patterns that overlap would otherwise multiply the facts.
+            if self.retract.len() > MOST_FACTS_IN_SMALL_WRITE {
+                self.retract.sort();
+                self.retract.dedup();
+            }
+        }
+        Ok(())
+    }
+
     pub(super) fn is_large(&self) -> bool {
         !(self.put.is_empty() && self.delete.is_empty())
             || self.assert.len() + self.retract.len() > MOST_FACTS_IN_SMALL_WRITE
+    }
+}
+
+/// What tells a repeat of a request from a new one.
+pub(crate) struct RequestId {
+    pub id: String,
+    /// Of the whole request.
+    pub digest: Digest,
+}
+
+impl RequestId {
+    /// The answer to this request, whose id has that receipt.
+    pub(super) fn answer_again(&self, receipt: Receipt) -> Result<Commit, Error> {
+        if receipt.digest == self.digest {
+            return Ok(receipt.commit);
+        }
+        let message =
+            format!("another request had this id, at revision {}", receipt.commit.revision);
+        let error = Diagnostic::error("request-id-reused", message)
+            .at("request_id", Position::default())
+            .with_hint("give each request an id of its own, and repeat a request unchanged");
+        Err(Error::refusal(Reason::RequestIdReused, [error]))
     }
 }
 
@@ -61,6 +102,10 @@ pub(crate) struct Conditions {
 }
 
 impl Conditions {
+    pub(super) fn asks_for_verdicts(&self) -> bool {
+        !(self.proved.is_empty() && self.not_proved.is_empty())
+    }
+
     pub(super) fn check(&self, engine: &Engine, revision: u64) -> Result<(), Error> {
         let mut unmet = Vec::new();
         let mut note = |field: &str, message| {
@@ -82,13 +127,4 @@ impl Conditions {
         }
         if unmet.is_empty() { Ok(()) } else { Err(Error::refusal(Reason::ConditionUnmet, unmet)) }
     }
-}
-
-/// A write that is on disk.
-#[derive(Debug)]
-pub(crate) struct Commit {
-    /// For a write that changes nothing, the revision that it found.
-    pub revision: u64,
-    pub verdicts_changed: u64,
-    pub warnings: Vec<Diagnostic>,
 }

@@ -11,9 +11,9 @@ use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 
 use super::files::{FileChanges, Files};
-use super::machine::{Author, ResumeError, StateMachine};
+use super::machine::{Requester, ResumeError, StateMachine};
 use super::shared::Shared;
-use super::{Commit, Error, Phase, Write, memory};
+use super::{Commit, Error, Horizon, Phase, Write, memory};
 use crate::store::StoreError;
 
 /// Only the pages that are touched cost memory.
@@ -22,12 +22,20 @@ const STACK_BYTES: usize = 64 << 20;
 /// A rebuild that frees memory waits for a run of removals to end, so that one is enough.
 const LONGEST_PAUSE_IN_REMOVALS: Duration = Duration::from_secs(1);
 
+/// While a tick is pending the clock is read this often, since a timer would miss a step of it.
+const LONGEST_SLEEP: Duration = Duration::from_millis(50);
+
+/// How long a tick that failed leaves the writer to the writes that could repair it.
+const PAUSE_AFTER_FAILED_TICK: Duration = Duration::from_secs(1);
+
 type WriteResult = Result<Commit, Error>;
 
 pub(super) enum Job {
     Write(Box<Write>, oneshot::Sender<WriteResult>),
     /// The sender is told once they are committed or refused.
     Files(FileChanges, mpsc::Sender<()>),
+    /// The sender gets the revision after which the history then starts.
+    Forget(Horizon, oneshot::Sender<Result<u64, Error>>),
     /// Runs on a committed revision, and leaves the machine as it was.
     Look(Box<dyn FnOnce(&mut StateMachine) + Send>),
 }
@@ -111,16 +119,23 @@ struct Writer<'a> {
     files: &'a mut Files,
     /// Answers that wait for the next commit.
     owed: Vec<(oneshot::Sender<WriteResult>, WriteResult)>,
+    no_tick_before: Instant,
 }
 
 impl<'a> Writer<'a> {
     fn start(shared: &'a Shared, files: &'a mut Files) -> Result<Self, Halt> {
         let (config, started) = (shared.config(), Instant::now());
         let snapshot = shared.snapshot();
-        let machine =
-            StateMachine::resume(&snapshot, config.settings(), config.budget, config.memory)?;
+        let machine = StateMachine::resume(
+            &snapshot,
+            config.settings(),
+            config.budget,
+            config.memory,
+            shared.now(),
+        )?;
         drop(snapshot);
-        let mut writer = Self { shared, machine, files, owed: Vec::new() };
+        let mut writer = Self { shared, machine, files, owed: Vec::new(), no_tick_before: started };
+        writer.keep_time();
         writer.commit()?;
         tracing::info!(revision = writer.machine.revision(), took = ?started.elapsed(), in_use = memory::in_use(), "engine ready");
         Ok(writer)
@@ -129,19 +144,23 @@ impl<'a> Writer<'a> {
     /// Returns when the engine should be rebuilt, with everything committed and answered, and with
     /// the job that waits for that.
     fn serve_until_bloated(&mut self, jobs: &Receiver<Job>) -> Result<Option<Job>, Halt> {
+        let mut idle_since = Instant::now();
         loop {
             let is_bloated = self.machine.is_bloated();
-            let wake = match is_bloated {
-                true => Some(Instant::now() + LONGEST_PAUSE_IN_REMOVALS),
+            let chore = match is_bloated {
+                true => Some(idle_since + LONGEST_PAUSE_IN_REMOVALS),
                 false => self.files.retry_time(&self.machine),
             };
-            let job = match wake {
-                Some(time) if time <= Instant::now() => Err(RecvTimeoutError::Timeout),
+            let is_chore_due = || chore.is_some_and(|time| time <= Instant::now());
+            let job = match chore.into_iter().chain(self.tick_time()).min() {
+                _ if is_chore_due() => Err(RecvTimeoutError::Timeout),
                 Some(time) => jobs.recv_timeout(time.saturating_duration_since(Instant::now())),
                 None => jobs.recv().map_err(Into::into),
             };
+            let was_busy = job.is_ok();
             match job {
                 Err(RecvTimeoutError::Disconnected) => return Err(Halt::Stopped),
+                Err(RecvTimeoutError::Timeout) if !is_chore_due() => self.keep_time(),
                 job if is_bloated && !job.as_ref().is_ok_and(Job::only_removes) => {
                     return Ok(job.ok());
                 }
@@ -154,17 +173,51 @@ impl<'a> Writer<'a> {
                         self.perform(job)?;
                     }
                 }
-                Err(RecvTimeoutError::Timeout) => self.files.retry(&mut self.machine),
+                Err(RecvTimeoutError::Timeout) => {
+                    self.keep_time();
+                    self.commit()?;
+                    self.files.retry(&mut self.machine);
+                }
             }
             self.commit()?;
+            if was_busy {
+                idle_since = Instant::now();
+            }
         }
     }
 
+    /// When to look at the clock again.
+    fn tick_time(&self) -> Option<Instant> {
+        let wait = self.machine.next_tick()?.saturating_sub(self.shared.now()).max(0);
+        let wait = Duration::from_millis(wait.cast_unsigned()).min(LONGEST_SLEEP);
+        Some(self.no_tick_before.max(Instant::now() + wait))
+    }
+
+    /// Brings the state machine to the present.
+    fn keep_time(&mut self) {
+        let now = self.shared.now();
+        if self.machine.next_tick().is_some_and(|due| due <= now)
+            && self.no_tick_before <= Instant::now()
+            && let Err(error) = self.machine.tick(now)
+        {
+            tracing::error!(
+                "the clock is held up, and reads with it; repair this by a write: {error}"
+            );
+            self.no_tick_before = Instant::now() + PAUSE_AFTER_FAILED_TICK;
+        }
+        self.machine.set_time(now);
+    }
+
     fn perform(&mut self, job: Job) -> Result<(), Halt> {
+        self.keep_time();
         match job {
             Job::Write(write, reply) => {
-                // The writes before it need not wait for a large one.
-                let flushed = if write.is_large() { self.commit() } else { Ok(()) };
+                // The writes before it need not wait for a large one, and patterns are read from disk.
+                let flushed = if write.is_large() || !write.retract_matching.is_empty() {
+                    self.commit()
+                } else {
+                    Ok(())
+                };
                 if let Err(halt) = flushed {
                     reply.send(Err(Error::stopping())).ok();
                     return Err(halt);
@@ -181,6 +234,14 @@ impl<'a> Writer<'a> {
                 self.commit()?;
                 done.send(()).ok();
             }
+            Job::Forget(horizon, reply) => {
+                self.commit()?;
+                let outcome = match horizon.last_before(&self.shared.snapshot()) {
+                    Ok(through) => Ok(self.forget(through)?),
+                    refusal => refusal,
+                };
+                reply.send(outcome).ok();
+            }
             Job::Look(look) => {
                 self.commit()?;
                 look(&mut self.machine);
@@ -189,12 +250,29 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    fn apply(&mut self, write: Write) -> WriteResult {
+    fn forget(&self, through: u64) -> Result<u64, Halt> {
+        let mut store = self.shared.store();
+        let store = store.as_mut().ok_or(Halt::Stopped)?;
+        store.forget(through)?;
+        self.shared.publish(store.snapshot()?);
+        tracing::info!(through, "forgot revisions");
+        Ok(self.shared.snapshot().state.oldest_resumable)
+    }
+
+    fn apply(&mut self, mut write: Write) -> WriteResult {
+        let stored = self.shared.snapshot();
+        if let Some(request) = &write.request_id
+            && let Some(receipt) =
+                self.machine.staged_receipt(&request.id).or(stored.receipt(&request.id)?)
+        {
+            return request.answer_again(receipt);
+        }
+        write.resolve_patterns(&stored)?;
         // With no folder, what files once gave would otherwise stay for ever.
         if self.shared.config().follows_folder {
             self.machine.check_ownership(&write)?;
         }
-        self.machine.apply(write, Author::Client)
+        self.machine.apply(write, Requester::Client)
     }
 
     /// Stores what is staged, shows it to readers, and then answers.

@@ -15,7 +15,9 @@ use tokio_rustls::server::TlsStream;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tokio_stream::{Stream, StreamExt};
 use tokio_util::either::Either;
-use tonic::transport::server::{Connected, TcpConnectInfo};
+use tonic::transport::server::Connected;
+
+use super::access::Caller;
 
 /// How long to wait when accepting fails, as it does at once for as long as no descriptor is free.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(100);
@@ -27,7 +29,7 @@ const PREFACE_BYTES: usize = 24 + 9;
 /// A connection, which keeps its seat until it is dropped.
 pub(super) struct Connection {
     stream: Either<TcpStream, Box<TlsStream<TcpStream>>>,
-    peer: TcpConnectInfo,
+    peer: Caller,
     /// How much of the preface has yet to come, and by when.
     preface_owed: usize,
     deadline: Pin<Box<Sleep>>,
@@ -92,21 +94,26 @@ impl Connection {
     ) -> io::Result<Self> {
         // Nagle's algorithm would hold small replies back for tens of milliseconds.
         stream.set_nodelay(true)?;
-        let (peer, deadline) = (stream.connect_info(), Box::pin(sleep(LONGEST_OPENING)));
-        let stream = match tls {
+        let deadline = Box::pin(sleep(LONGEST_OPENING));
+        let stream: Either<_, Box<TlsStream<_>>> = match tls {
             Some(tls) => {
                 Either::Right(timeout_at(deadline.deadline(), tls.accept(stream)).await??.into())
             }
             None => Either::Left(stream),
         };
+        let certificate = match &stream {
+            Either::Left(_) => None,
+            Either::Right(tls) => tls.get_ref().1.peer_certificates().and_then(<[_]>::first),
+        };
+        let peer = certificate.map(Caller::of_certificate).unwrap_or_default();
         Ok(Self { stream, peer, preface_owed: PREFACE_BYTES, deadline, _seat: seat })
     }
 }
 
 impl Connected for Connection {
-    type ConnectInfo = TcpConnectInfo;
+    type ConnectInfo = Caller;
 
-    fn connect_info(&self) -> TcpConnectInfo {
+    fn connect_info(&self) -> Caller {
         self.peer.clone()
     }
 }

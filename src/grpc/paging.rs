@@ -7,8 +7,8 @@ use crate::daemon::{Error, Reason};
 use crate::theory::{Diagnostic, Position};
 
 /// Far below the 4 MiB that clients take: one large item alone, or the reply's other fields, fit too.
-const PAGE_BYTES: usize = 1 << 20;
-const DEFAULT_PAGE_SIZE: usize = 1000;
+pub(super) const PAGE_BYTES: usize = 1 << 20;
+pub(super) const DEFAULT_PAGE_SIZE: usize = 1000;
 /// At most, for an item's field number and length.
 const FRAMING_BYTES: usize = 6;
 

@@ -29,6 +29,8 @@ fn code_and_name(reason: Reason) -> (Code, &'static str) {
         Reason::DeadlinePassed => (Code::DeadlineExceeded, "DEADLINE_PASSED"),
         Reason::HistoryUnavailable => (Code::OutOfRange, "HISTORY_UNAVAILABLE"),
         Reason::PageExpired => (Code::Aborted, "PAGE_EXPIRED"),
+        Reason::RequestIdReused => (Code::InvalidArgument, "REQUEST_ID_REUSED"),
+        Reason::ClockBehind => (Code::Unavailable, "CLOCK_BEHIND"),
         Reason::Stopping => (Code::Unavailable, "STOPPING"),
         Reason::OutcomeUnknown => (Code::Unknown, "OUTCOME_UNKNOWN"),
         Reason::Internal => (Code::Internal, "INTERNAL"),

@@ -1,14 +1,16 @@
-//! Backups: the entries of every table but the log, between a header and a checksum.
+//! Backups: the entries of every table but those of the history, between a header and a checksum.
 
 use std::io::{self, BufReader, Read, Write};
 use std::path::Path;
 
-use redb::{ReadableTable, TableHandle, WriteTransaction};
+use redb::{ReadableTable, WriteTransaction};
 use xxhash_rust::xxh3::Xxh3;
 
+use super::format::FORMAT;
 use super::journal::Journal;
-use super::state::{FORMAT, check_format};
-use super::{Result, Snapshot, State, StoreError, file, tables};
+use super::state::check_format;
+use super::tables::{Definition, Packed};
+use super::{Result, Snapshot, State, StoreError, file, packed, tables};
 
 const MAGIC: &[u8; 15] = b"ceteris backup\n";
 /// Stands where a table's number would, after the last entry.
@@ -46,36 +48,54 @@ impl<R: Read> Summed<R> {
 }
 
 impl Snapshot {
+    /// Visits a table's redb entries, with no trace of a key that was removed.
+    pub(super) fn for_each_entry(
+        &self,
+        table: Definition,
+        mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let is_packed = Packed::is_one(table);
+        for entry in self.table(table)?.iter()? {
+            let (key, value) = entry?;
+            match is_packed {
+                true => visit(&packed::tight_bound(key.value(), value.value())?, value.value())?,
+                false => visit(key.value(), value.value())?,
+            }
+        }
+        Ok(())
+    }
+
     pub fn write_backup(&self, out: impl Write) -> Result<()> {
         let mut out = Summed { inner: out, sum: Xxh3::new() };
         out.put(MAGIC)?;
         out.put(&FORMAT.to_be_bytes())?;
         for (number, table) in (0..).zip(tables::ALL) {
-            if table.name() == tables::LOG.name() {
+            if tables::is_history(table) {
                 continue;
             }
-            for entry in self.table(table)?.iter()? {
-                let (key, value) = entry?;
+            self.for_each_entry(table, |key, value| {
                 out.put(&[number])?;
-                for bytes in [key.value(), value.value()] {
+                for bytes in [key, value] {
                     out.put(&(bytes.len() as u32).to_be_bytes())?;
                     out.put(bytes)?;
                 }
-            }
+                Ok(())
+            })?;
         }
         out.put(&[END])?;
         Ok(out.put(&out.sum.digest128().to_be_bytes())?)
     }
 }
 
-/// Makes a database with a history of its own from a backup, and returns its revision.
-pub(crate) fn restore(backup: impl Read, path: &Path) -> Result<u64> {
+/// Makes a database with a history of its own from a backup, and returns its revision. Its time
+/// becomes `latest_time` if it is later than that.
+pub(crate) fn restore(backup: impl Read, path: &Path, latest_time: i64) -> Result<u64> {
     if path.try_exists()? {
         return Err(StoreError::Exists);
     }
     let mut backup = Summed { inner: BufReader::new(backup), sum: Xxh3::new() };
     match backup.take(MAGIC.len()) {
-        Ok(magic) if magic == MAGIC => check_format(&backup.take(4)?)?,
+        Ok(magic) if magic == MAGIC => _ = check_format(&backup.take(4)?)?,
         Ok(_) | Err(StoreError::DamagedBackup) => return Err(StoreError::NotABackup),
         Err(error) => return Err(error),
     }
@@ -84,11 +104,15 @@ pub(crate) fn restore(backup: impl Read, path: &Path) -> Result<u64> {
         copy_entries(&mut backup, transaction)?;
         let mut meta = transaction.open_table(tables::META)?;
         let mut state = State::load(&meta)?;
-        let journal = Journal::replay(&transaction.open_table(tables::JOURNAL)?, &mut state)?;
+        let journal = Journal::replay(&transaction.open_table(tables::JOURNAL)?, None, &mut state)?;
         journal.fold(transaction)?;
         // The fold has logged revisions of the former history.
-        transaction.open_table(tables::LOG)?.retain(|_, _| false)?;
+        for table in tables::HISTORY {
+            transaction.open_table(table)?.retain(|_, _| false)?;
+        }
         revision = state.head.revision;
+        state.head.time = state.head.time.map(|time| time.min(latest_time));
+        state.head.idle_receipts = 0;
         State::begin(&mut meta, state.head, state.files_in_error)
     })?;
     Ok(revision)

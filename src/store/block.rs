@@ -122,3 +122,21 @@ pub(super) fn for_each(
     }
     Ok(())
 }
+
+/// Cuts a block into parts that take about `expanded_bytes` with their keys spelled out.
+pub(super) fn cut(
+    block: &[u8],
+    expanded_bytes: usize,
+    mut write: impl FnMut(&[u8]) -> Result<()>,
+) -> Result<()> {
+    let mut part = Block::default();
+    for_each(block, |key, value| {
+        part.push(key, value);
+        if part.expanded_bytes() >= expanded_bytes {
+            write(part.bytes())?;
+            part.clear();
+        }
+        Ok(())
+    })?;
+    if part.is_empty() { Ok(()) } else { write(part.bytes()) }
+}

@@ -17,6 +17,12 @@ pub(super) fn put_sized(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend_from_slice(bytes);
 }
 
+/// A time that may be missing.
+pub(super) fn put_time(out: &mut Vec<u8>, time: Option<i64>) {
+    out.push(time.is_some().into());
+    time.into_iter().for_each(|time| put_varint(out, time.cast_unsigned()));
+}
+
 /// Text that sorts as it reads, whatever follows it. UTF-8 has no byte above 0xF4, so adding one to
 /// each frees zero to end it.
 pub(super) fn put_ordered_text(out: &mut Vec<u8>, text: &str) {
@@ -72,6 +78,10 @@ impl<'a> Reader<'a> {
             }
         }
         Err(self.malformed())
+    }
+
+    pub fn time(&mut self) -> Result<Option<i64>> {
+        self.flag()?.then(|| self.varint().map(u64::cast_signed)).transpose()
     }
 
     pub fn sized(&mut self) -> Result<&'a [u8]> {

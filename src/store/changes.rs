@@ -63,9 +63,6 @@ pub(super) fn conclude(edit: &[u8], new: &mut Vec<u8>) -> Result<bool> {
     Ok(value.after != Verdict::Unproved)
 }
 
-/// The edit that takes a literal out of a table.
-pub(super) const REMOVAL: &[u8] = &[0];
-
 /// Turns changes into entries, in buffers that it keeps.
 #[derive(Default)]
 pub(super) struct Encoder {

@@ -3,7 +3,7 @@
 use super::block::{self, Block};
 use super::changes::{Encoder, Value, VerdictChange};
 use super::derived::Derived;
-use super::overlay::Cursor;
+use super::rewind::Scan;
 use super::tables::Packed;
 use super::{Delta, LogPosition, Result, Snapshot, StoreError};
 use crate::engine::Engine;
@@ -60,7 +60,7 @@ impl Snapshot {
 
 /// Goes through the stored conclusions in step with the engine's.
 struct Walk {
-    stored: Cursor,
+    stored: Scan,
     encoder: Encoder,
     delta: Delta,
 }
@@ -81,7 +81,7 @@ impl Walk {
 }
 
 /// Records the stored conclusions below `limit`, or all that are left, as no longer holding.
-fn drop_below(limit: Option<&[u8]>, stored: &mut Cursor, delta: &mut Delta) -> Result<()> {
+fn drop_below(limit: Option<&[u8]>, stored: &mut Scan, delta: &mut Delta) -> Result<()> {
     while let Some((key, value)) = stored.current()
         && limit.is_none_or(|limit| key < limit)
     {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use bytesize::ByteSize;
 
-use super::state::FORMAT;
+use super::format::FORMAT;
 
 pub(crate) type Result<T, E = StoreError> = std::result::Result<T, E>;
 
@@ -28,7 +28,9 @@ pub(crate) enum StoreError {
     Locked,
     #[error("the file exists already")]
     Exists,
-    #[error("the file has format {0}, and this release reads format {FORMAT}; use a newer release")]
+    #[error(
+        "the file has format {0}, and this release reads up to format {FORMAT}; use a newer release"
+    )]
     Newer(u32),
     #[error("cannot write a temporary copy in {}: {}", .0.display(), .1)]
     Spool(PathBuf, io::Error),

@@ -1,21 +1,18 @@
-//! Creates, opens and checks database files.
+//! Creates, checks, migrates and rewrites database files.
 
 use std::fs::{self, File};
 use std::io;
+use std::os::unix::fs::{MetadataExt, fchown};
 use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
-use std::sync::Arc;
 
 use redb::backends::FileBackend;
-use redb::{Builder, Database, ReadableDatabase, StorageBackend, WriteTransaction};
+use redb::{Builder, CompactionMode, Database, ReadableDatabase, StorageBackend, WriteTransaction};
 
-use super::journal::Journal;
+use super::format::FORMAT;
 use super::sealed::Sealed;
-use super::{Head, Result, Settings, State, Store, StoreError, tables};
-
-/// A file up to this size is checked whole before anything is served from it. A larger one would
-/// hold up a restart, so it is checked before the first write instead.
-const CHECKED_AT_ONCE_BYTES: u64 = 128 << 20;
+use super::state::{FORMAT_KEY, format_of};
+use super::{Head, Result, Settings, State, StoreError, tables};
 
 /// For work that goes through a file once.
 pub(super) const SMALL_CACHE_BYTES: usize = 32 << 20;
@@ -23,7 +20,7 @@ pub(super) const SMALL_CACHE_BYTES: usize = 32 << 20;
 /// What every redb file starts with.
 const REDB_MAGIC: &[u8; 4] = b"redb";
 
-fn directory_of(path: &Path) -> &Path {
+pub(super) fn directory_of(path: &Path) -> &Path {
     path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."))
 }
 
@@ -67,7 +64,7 @@ pub(super) fn begin_history(transaction: &WriteTransaction, settings: Settings) 
 }
 
 /// Runs code that trusts the file, and takes a panic or a read beyond its end for damage.
-fn distrusting<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
+pub(super) fn distrusting<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
     match panic::catch_unwind(AssertUnwindSafe(read)) {
         Ok(Err(StoreError::Io(error)))
             if matches!(
@@ -89,7 +86,7 @@ pub(super) fn check_pages(file: &Sealed) -> Result<()> {
     distrusting(|| Ok(builder.create_with_backend(file.second_view()).map(drop)?))
 }
 
-fn check_magic(file: &Sealed) -> Result<()> {
+pub(super) fn check_magic(file: &Sealed) -> Result<()> {
     let mut magic = [0; REDB_MAGIC.len()];
     match file.len().map_err(redb::StorageError::from)? {
         0 => return Err(StoreError::Empty),
@@ -99,53 +96,38 @@ fn check_magic(file: &Sealed) -> Result<()> {
     if magic == *REDB_MAGIC { Ok(()) } else { Err(StoreError::Foreign) }
 }
 
-impl Store {
-    /// Opens the database at `path`, making an empty one with `settings` if there is none.
-    pub fn open_or_create(path: &Path, settings: Settings, cache_bytes: usize) -> Result<Self> {
-        if !path.try_exists()? {
-            match create(path, |transaction| begin_history(transaction, settings)) {
-                Ok(()) | Err(StoreError::Exists) => {}
-                Err(error) => return Err(error),
-            }
-        }
-        Self::open(path, cache_bytes)
+/// Brings a database of an earlier format up to date, in one transaction. Records of format 1 stay
+/// readable, so only the new tables are missing.
+pub(super) fn migrate(database: &Database) -> Result<()> {
+    if format_of(&database.begin_read()?.open_table(tables::META)?)? == FORMAT {
+        return Ok(());
     }
+    let mut transaction = database.begin_write()?;
+    transaction.set_quick_repair(true);
+    for table in tables::ALL {
+        transaction.open_table(table)?;
+    }
+    transaction.open_table(tables::META)?.insert(FORMAT_KEY, &FORMAT.to_be_bytes()[..])?;
+    Ok(transaction.commit()?)
+}
 
-    /// Opens a database for work that goes through it once.
-    pub fn open_for_maintenance(path: &Path) -> Result<Self> {
-        let mut store = Self::open(path, SMALL_CACHE_BYTES)?;
-        store.check_pages()?;
-        Ok(store)
-    }
-
-    fn open(path: &Path, cache_bytes: usize) -> Result<Self> {
-        let file = File::options().read(true).write(true).open(path)?;
-        if !file.metadata()?.is_file() {
-            return Err(StoreError::Foreign);
-        }
-        Self::open_backend(Arc::new(FileBackend::new(file)), directory_of(path), cache_bytes)
-    }
-
-    /// Locks the file and reads its state, without writing to it.
-    pub(super) fn open_backend(
-        backend: Arc<dyn StorageBackend>,
-        directory: &Path,
-        cache_bytes: usize,
-    ) -> Result<Self> {
-        let file = Sealed::new(backend);
-        check_magic(&file)?;
-        let is_small = file.len().map_err(redb::StorageError::from)? <= CHECKED_AT_ONCE_BYTES;
-        let (database, state, journal) = distrusting(|| {
-            let database: Database = Builder::new()
-                .set_cache_size(cache_bytes)
-                .set_check_integrity_on_open(is_small)
-                .create_with_backend(file.clone())?;
-            let transaction = database.begin_read()?;
-            let mut state = State::load(&transaction.open_table(tables::META)?)?;
-            let journal = Journal::replay(&transaction.open_table(tables::JOURNAL)?, &mut state)?;
-            Ok((database, state, journal))
-        })?;
-        let directory = directory.into();
-        Ok(Self { database, file, is_checked: is_small, state, journal, directory })
-    }
+/// Puts a new file with the same owner and mode in the place of `path`. redb's own compaction would
+/// leave removed bytes in the pages that it keeps.
+pub(super) fn rewrite(
+    path: &Path,
+    fill: impl FnOnce(&WriteTransaction) -> Result<()>,
+) -> Result<()> {
+    let path = fs::canonicalize(path)?;
+    let (directory, old) = (directory_of(&path), fs::metadata(&path)?);
+    let temporary = tempfile::Builder::new().prefix(".ceteris-").tempfile_in(directory)?;
+    fchown(temporary.as_file(), Some(old.uid()), Some(old.gid()))?;
+    temporary.as_file().set_permissions(old.permissions())?;
+    initialise(FileBackend::new(temporary.reopen()?), fill)?;
+    let mut database = Builder::new()
+        .set_cache_size(SMALL_CACHE_BYTES)
+        .create_with_backend(FileBackend::new(temporary.reopen()?))?;
+    database.compact(CompactionMode::Maximum)?;
+    database.close()?;
+    temporary.persist(&path).map_err(|failure| failure.error)?;
+    Ok(File::open(directory)?.sync_all()?)
 }

@@ -1,37 +1,14 @@
-//! The bounded log of changes of verdict, which watchers follow.
+//! Writes the two tables that go by revision: `log` with the changes of verdict, which watchers
+//! follow, and `revisions` with each one's record and facts.
 //!
-//! A revision's changes are cut into parts, each a block under the revision and its own number. A
-//! revision that changes no verdict has no entry. The latest revisions may still be in the journal.
-
-use redb::ReadableTable;
+//! Both are cut into parts, each under the revision and its own number. A revision that changes no
+//! verdict has no entry in the log. The latest revisions may still be in the journal.
 
 use super::block::{self, Block};
 use super::bytes::Reader;
-use super::changes::{Part, VerdictChange};
-use super::tables::{self, Table};
-use super::{Result, Snapshot, State, journal};
-
-/// How much of the log to keep. The revisions of the latest commit stay in any case.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Retention {
-    pub revisions: u64,
-    pub bytes: u64,
-}
-
-impl Retention {
-    pub const UNLIMITED: Self = Self { revisions: u64::MAX, bytes: u64::MAX };
-
-    /// Trimming goes an eighth further than it must, or waits for an eighth more, so that most
-    /// commits leave the log's start alone.
-    const SLACK_DIVISOR: u64 = 8;
-    const MOST_SLACK_REVISIONS: u64 = 8192;
-
-    pub(super) fn is_exceeded(self, state: &State) -> bool {
-        let slack = Self::MOST_SLACK_REVISIONS.min(self.revisions / Self::SLACK_DIVISOR);
-        let kept = state.head.revision.saturating_sub(state.oldest_resumable);
-        kept > self.revisions.saturating_add(slack) || state.log_bytes > self.bytes
-    }
-}
+use super::changes::Part;
+use super::tables::Table;
+use super::{Delta, Result, State};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct LogPosition {
@@ -45,48 +22,14 @@ impl LogPosition {
         Self { revision: revision + 1, part: 0 }
     }
 
-    fn key(self) -> Vec<u8> {
+    pub(super) fn key(self) -> Vec<u8> {
         [&self.revision.to_be_bytes()[..], &self.part.to_be_bytes()].concat()
     }
 
-    fn read(key: &[u8]) -> Result<Self> {
+    pub(super) fn read(key: &[u8]) -> Result<Self> {
         let mut reader = Reader::new(key, "log key");
         let revision = u64::from_be_bytes(reader.array()?);
         Ok(Self { revision, part: u32::from_be_bytes(reader.array()?) })
-    }
-}
-
-/// Some changes of one revision.
-pub(crate) struct LogPart {
-    pub revision: u64,
-    pub changes: Vec<VerdictChange>,
-    /// Where to read on; in the same revision if it has more parts.
-    pub next: LogPosition,
-}
-
-impl Snapshot {
-    /// The first part at or after `position`.
-    pub fn log_part(&self, position: LogPosition) -> Result<Option<LogPart>> {
-        let table = self.table(tables::LOG)?;
-        let mut parts = table.range(&position.key()[..]..)?;
-        let Some((key, block)) = parts.next().transpose()? else {
-            return self.journalled_part(position.revision);
-        };
-        let revision = LogPosition::read(key.value())?.revision;
-        let following = parts.next().transpose()?.map(|(key, _)| LogPosition::read(key.value()));
-        let next = following.transpose()?.filter(|next| next.revision == revision);
-        Ok(Some(LogPart {
-            revision,
-            changes: VerdictChange::read_block(block.value())?,
-            next: next.unwrap_or(LogPosition::after(revision)),
-        }))
-    }
-
-    fn journalled_part(&self, first: u64) -> Result<Option<LogPart>> {
-        let found = journal::changes_from(&self.table(tables::JOURNAL)?, first)?;
-        let Some((revision, block)) = found else { return Ok(None) };
-        let changes = VerdictChange::read_block(&block)?;
-        Ok(Some(LogPart { revision, changes, next: LogPosition::after(revision) }))
     }
 }
 
@@ -107,55 +50,49 @@ pub(super) fn append(
     changes: &Block,
 ) -> Result<u64> {
     let mut position = LogPosition { revision, part: 0 };
-    let mut write = |block: &[u8]| -> Result<()> {
+    block::cut(changes.bytes(), Part::EXPANDED_BYTES, |block| {
         table.insert(&position.key()[..], block)?;
         state.log_bytes += block.len() as u64;
         position.part += 1;
         Ok(())
-    };
-    let mut part = Block::default();
-    block::for_each(changes.bytes(), |key, value| {
-        part.push(key, value);
-        if part.expanded_bytes() >= Part::EXPANDED_BYTES {
-            write(part.bytes())?;
-            part.clear();
-        }
-        Ok(())
     })?;
-    if !part.is_empty() {
-        write(part.bytes())?;
-    }
     Ok(position.part.into())
 }
 
-/// Drops the oldest revisions, but none after `limit`, and returns how many keys that removed.
-pub(super) fn trim(
-    table: &mut Table<'_>,
-    state: &mut State,
-    retention: Retention,
-    limit: u64,
-) -> Result<u64> {
-    if !retention.is_exceeded(state) {
-        return Ok(0);
-    }
-    let expired = state.head.revision.saturating_sub(retention.revisions);
-    let most_bytes = match state.log_bytes > retention.bytes {
-        true => retention.bytes - retention.bytes / Retention::SLACK_DIVISOR,
-        false => retention.bytes,
-    };
-    state.oldest_resumable = state.oldest_resumable.max(expired.min(limit));
-    let mut removed = 0;
-    while let Some(revision) = first_revision(table)?
-        && (revision <= state.oldest_resumable || revision <= limit && state.log_bytes > most_bytes)
-    {
-        let freed = table.pop_first()?.map_or(0, |(_, block)| block.value().len());
-        state.log_bytes = state.log_bytes.saturating_sub(freed as u64);
-        state.oldest_resumable = state.oldest_resumable.max(revision);
-        removed += 1;
-    }
-    Ok(removed)
+/// Visits a revision's parts in `revisions`: its record, and then its facts, each part after their role.
+pub(super) fn for_each_part(
+    record: &[u8],
+    facts: [&[u8]; 3],
+    mut visit: impl FnMut(&[u8]) -> Result<()>,
+) -> Result<()> {
+    visit(record)?;
+    (0..).zip(facts).try_for_each(|(role, facts)| {
+        block::cut(facts, Part::EXPANDED_BYTES, |part| visit(&[&[role], part].concat()))
+    })
 }
 
-fn first_revision(table: &Table<'_>) -> Result<Option<u64>> {
-    table.first()?.map(|(key, _)| Ok(LogPosition::read(key.value())?.revision)).transpose()
+/// Stores a revision's record and facts, and returns how many keys that wrote.
+pub(super) fn put_revision(
+    table: &mut Table<'_>,
+    revision: u64,
+    record: &[u8],
+    facts: [&[u8]; 3],
+) -> Result<u64> {
+    let mut position = LogPosition { revision, part: 0 };
+    for_each_part(record, facts, |part| {
+        table.insert(&position.key()[..], part)?;
+        position.part += 1;
+        Ok(())
+    })?;
+    Ok(position.part.into())
+}
+
+/// Notes in the state that the history holds this delta.
+pub(super) fn count(state: &mut State, delta: &Delta, weight: u64) {
+    let Some(record) = &delta.record else { return };
+    state.past_bytes += weight;
+    state.oldest_time.get_or_insert(record.time);
+    if delta.revision == state.blank_until + 1 && !delta.changes_literals() {
+        state.blank_until += 1;
+    }
 }

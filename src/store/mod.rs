@@ -1,25 +1,37 @@
 //! The database file. This is the only module that knows redb.
 //!
-//! Sources, asserted facts, conclusions and the log of changes move together, in one transaction a
+//! Sources, asserted facts, conclusions and the history move together, in one transaction a
 //! commit; a small commit writes only the [`journal`]. Readers take a [`Snapshot`].
 //! `docs/file-format.md` gives the bytes.
 
 mod backup;
+mod batch;
 mod block;
 mod bytes;
+mod catalog;
 mod changes;
 mod compare;
 mod delta;
 mod derived;
+mod diagnostics;
 mod error;
 mod file;
+mod format;
+mod history;
 mod journal;
 mod key;
+mod lifetimes;
 mod log;
 mod number;
 mod overlay;
 mod packed;
+mod past;
 mod query;
+mod receipts;
+mod record;
+mod replaced;
+mod retention;
+mod rewind;
 mod sealed;
 mod snapshot;
 mod sorter;
@@ -30,32 +42,47 @@ mod tables;
 #[cfg(test)]
 pub(crate) mod tests;
 mod texts;
+mod undo;
 
+use std::fs::File;
 use std::mem;
 use std::path::Path;
 use std::sync::Arc;
 
-use redb::{CompactionMode, Database, WriteTransaction};
+use redb::backends::FileBackend;
+use redb::{Builder, Database, ReadableDatabase, StorageBackend, WriteTransaction};
 
 pub(crate) use backup::restore;
+pub(crate) use batch::Batch;
 pub(crate) use changes::VerdictChange;
-pub(crate) use delta::{Batch, Delta, FactList, MAX_LITERAL_BYTES};
+pub(crate) use delta::{Delta, FactList, MAX_LITERAL_BYTES};
 pub(crate) use derived::Counts;
 use error::Result;
 pub(crate) use error::StoreError;
+pub(crate) use format::FORMAT;
+pub(crate) use history::FactRole;
 use journal::Journal;
-pub(crate) use log::{LogPosition, Retention};
+pub(crate) use lifetimes::Lifetime;
+pub(crate) use log::LogPosition;
+pub(crate) use receipts::{Commit, Receipt};
+pub(crate) use record::Record;
+pub(crate) use retention::Retention;
+use sealed::Sealed;
 pub(crate) use snapshot::Snapshot;
 pub(crate) use sources::{Source, SourceEdit, Version};
 pub(crate) use spool::{SpoolSpace, SpooledChanges};
 pub(crate) use state::{Head, Settings, State};
 pub(crate) use texts::Digest;
 
+/// A file up to this size is checked whole before anything is served from it. A larger one would
+/// hold up a restart, so it is checked before the first write instead.
+const CHECKED_AT_ONCE_BYTES: u64 = 128 << 20;
+
 /// An open, locked database. The file stays as it was found until the first commit. After a failed
 /// commit the store is of no further use, and the file holds all of that commit or none.
 pub(crate) struct Store {
     database: Database,
-    file: sealed::Sealed,
+    file: Sealed,
     /// Whether every page's checksum has been verified.
     is_checked: bool,
     state: State,
@@ -64,6 +91,65 @@ pub(crate) struct Store {
 }
 
 impl Store {
+    /// Opens the database at `path`, making an empty one with `settings` if there is none.
+    pub fn open_or_create(path: &Path, settings: Settings, cache_bytes: usize) -> Result<Self> {
+        if !path.try_exists()? {
+            match file::create(path, |transaction| file::begin_history(transaction, settings)) {
+                Ok(()) | Err(StoreError::Exists) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Self::open(path, cache_bytes)
+    }
+
+    /// Opens a database for work that goes through it once.
+    pub fn open_for_maintenance(path: &Path) -> Result<Self> {
+        let mut store = Self::open(path, file::SMALL_CACHE_BYTES)?;
+        store.check_pages()?;
+        Ok(store)
+    }
+
+    fn open(path: &Path, cache_bytes: usize) -> Result<Self> {
+        let file = File::options().read(true).write(true).open(path)?;
+        if !file.metadata()?.is_file() {
+            return Err(StoreError::Foreign);
+        }
+        Self::open_backend(Arc::new(FileBackend::new(file)), file::directory_of(path), cache_bytes)
+    }
+
+    /// Locks the file and reads its state, without writing to it: a migration stays under the seal.
+    fn open_backend(
+        backend: Arc<dyn StorageBackend>,
+        directory: &Path,
+        cache_bytes: usize,
+    ) -> Result<Self> {
+        let file = Sealed::new(backend);
+        file::check_magic(&file)?;
+        let is_small = file.len().map_err(redb::StorageError::from)? <= CHECKED_AT_ONCE_BYTES;
+        let (database, state, journal) = file::distrusting(|| {
+            let database: Database = Builder::new()
+                .set_cache_size(cache_bytes)
+                .set_check_integrity_on_open(is_small)
+                .create_with_backend(file.clone())?;
+            file::migrate(&database)?;
+            let transaction = database.begin_read()?;
+            let mut state = State::load(&transaction.open_table(tables::META)?)?;
+            let journal = Journal::replay(
+                &transaction.open_table(tables::JOURNAL)?,
+                Some(&transaction),
+                &mut state,
+            )?;
+            Ok((database, state, journal))
+        })?;
+        let directory = directory.into();
+        Ok(Self { database, file, is_checked: is_small, state, journal, directory })
+    }
+
+    pub fn snapshot(&self) -> Result<Snapshot> {
+        let transaction = Arc::new(self.database.begin_read()?);
+        Snapshot::new(self.state, transaction, self.journal.overlay.clone(), self.directory.clone())
+    }
+
     /// Verifies the checksum of every page, unless that is done.
     pub fn check_pages(&mut self) -> Result<()> {
         if !self.is_checked {
@@ -89,14 +175,16 @@ impl Store {
         state.head = batch.head;
         state.log_bytes +=
             batch.deltas.iter().map(|it| it.changes.bytes().len() as u64).sum::<u64>();
+        batch.deltas.iter().for_each(|delta| log::count(&mut state, delta, delta.weight(true)));
         // An entry of the journal needs a revision of its own as its key.
         let is_new = state.head.revision > self.state.head.revision;
         if !is_new || !self.journal.takes(batch) || retention.is_exceeded(&state) {
             return self.commit_to_tables(batch, retention);
         }
-        self.transact(|transaction, new_state, journal| {
+        let stored = self.database.begin_read()?;
+        self.transact(move |transaction, new_state, journal| {
             *new_state = state;
-            journal.append(transaction, &state, &batch.deltas)?;
+            journal.append(transaction, &stored, &state, &batch.deltas)?;
             Ok(1)
         })
     }
@@ -106,13 +194,8 @@ impl Store {
         self.transact(|transaction, state, journal| {
             let previous = mem::replace(&mut state.head, batch.head).revision;
             let mut written = mem::take(journal).fold(transaction)?;
-            written += write_sources(transaction, &batch.sources, state)?;
-            let mut log = transaction.open_table(tables::LOG)?;
-            for delta in &batch.deltas {
-                written += write_literals(transaction, delta)?;
-                written += log::append(&mut log, state, delta.revision, &delta.changes)?;
-            }
-            written += log::trim(&mut log, state, retention, previous)?;
+            written += batch.write(transaction, state)?;
+            written += retention.trim(transaction, state, previous)?;
             state.save(&mut transaction.open_table(tables::META)?)?;
             Ok(written + 1)
         })
@@ -141,37 +224,32 @@ impl Store {
         self.commit_to_tables(&nothing, Retention::UNLIMITED)
     }
 
-    /// Gives the file's free space back.
-    pub fn compact(&mut self) -> Result<()> {
+    /// Drops the history up to and including this revision, whose contents stay readable.
+    pub fn forget(&mut self, through: u64) -> Result<u64> {
+        self.transact(|transaction, state, journal| {
+            let written = mem::take(journal).fold(transaction)?;
+            let dropped = retention::forget(transaction, state, through.min(state.head.revision))?;
+            state.save(&mut transaction.open_table(tables::META)?)?;
+            Ok(written + dropped)
+        })
+    }
+
+    /// Replaces the file at `path`, which is this store's, by one with nothing but what is kept.
+    pub fn compact(mut self, path: &Path) -> Result<()> {
         self.fold()?;
-        self.database.compact(CompactionMode::Maximum)?;
-        Ok(())
+        let snapshot = self.snapshot()?;
+        file::rewrite(path, |transaction| {
+            tables::ALL.into_iter().try_for_each(|table| {
+                let mut copy = transaction.open_table(table)?;
+                snapshot
+                    .for_each_entry(table, |key, value| Ok(copy.insert(key, value).map(drop)?))
+            })
+        })?;
+        drop(snapshot);
+        self.close()
     }
 
     pub fn close(self) -> Result<()> {
         Ok(self.database.close()?)
     }
-}
-
-fn write_literals(transaction: &WriteTransaction, delta: &Delta) -> Result<u64> {
-    let mut written = 0;
-    delta.for_each_edit(|table, edits| {
-        let mut stored = transaction.open_table(table.definition())?;
-        written += packed::merge((table, &mut stored), edits)?;
-        Ok(())
-    })?;
-    Ok(written)
-}
-
-fn write_sources(
-    transaction: &WriteTransaction,
-    edits: &[SourceEdit],
-    state: &mut State,
-) -> Result<u64> {
-    if edits.is_empty() {
-        return Ok(0);
-    }
-    let mut sources = transaction.open_table(tables::SOURCES)?;
-    let mut texts = transaction.open_table(tables::TEXTS)?;
-    edits.iter().map(|edit| edit.apply(&mut sources, &mut texts, state)).sum()
 }

@@ -4,13 +4,14 @@
 
 use std::ops::Bound;
 
-use redb::WriteTransaction;
+use redb::{ReadTransaction, WriteTransaction};
 use rpds::RedBlackTreeMapSync;
 use smallvec::SmallVec;
 
 use super::block::{self, Block};
 use super::packed::{self, Scan};
 use super::tables::{Packed, ReadOnlyTable, Readable};
+use super::undo::Recorder;
 use super::{Delta, Result};
 
 /// For each key, one edit that does what all of its edits did. Short ones are kept inline.
@@ -20,20 +21,36 @@ type Edits = RedBlackTreeMapSync<SmallVec<[u8; 48]>, SmallVec<[u8; 16]>>;
 pub(super) struct Overlay([Edits; Packed::ALL.len()]);
 
 impl Overlay {
+    /// Undo entries do not count: they lie close together, so they cost a fold few pages.
     pub fn keys(&self) -> usize {
-        self.0.iter().map(Edits::size).sum()
+        self.0[..Packed::Undo as usize].iter().map(Edits::size).sum()
     }
 
-    pub fn apply(&mut self, delta: &Delta) -> Result<()> {
-        let mut both = Vec::new();
+    /// With the tables under the overlay as `stored`, it also makes the delta's undo entries.
+    pub fn apply(&mut self, delta: &Delta, stored: Option<&ReadTransaction>) -> Result<()> {
         delta.for_each_edit(|table, block| {
-            let edits = &mut self.0[table as usize];
-            block::for_each(block.bytes(), |key, edit| {
-                both.clear();
-                table.combine(edits.get(key).map(SmallVec::as_slice), edit, &mut both)?;
-                edits.insert_mut(key.into(), both[..].into());
-                Ok(())
-            })
+            if let Some(stored) = stored.filter(|_| table.has_past() && delta.needs_undo()) {
+                let stored = stored.open_table(table.definition())?;
+                let mut undo = Recorder::new(delta.revision, table as u8);
+                block::for_each(block.bytes(), |key, _| {
+                    self.get((table, &stored), key, |old| {
+                        undo.note(key, old);
+                        Ok(())
+                    })
+                })?;
+                self.edit(Packed::Undo, undo.edits())?;
+            }
+            self.edit(table, block)
+        })
+    }
+
+    fn edit(&mut self, table: Packed, block: &Block) -> Result<()> {
+        let (edits, mut both) = (&mut self.0[table as usize], Vec::new());
+        block::for_each(block.bytes(), |key, edit| {
+            both.clear();
+            table.combine(edits.get(key).map(SmallVec::as_slice), edit, &mut both)?;
+            edits.insert_mut(key.into(), both[..].into());
+            Ok(())
         })
     }
 
@@ -68,7 +85,10 @@ impl Overlay {
                 (transaction.open_table(table.definition())?, Block::default());
             for (key, edit) in edits {
                 // What came and went again costs no page.
-                if packed::get(&stored, key, |old| Ok(edited(table, old, edit)?.as_deref() != old))?
+                if table == Packed::Undo
+                    || packed::get(&stored, key, |old| {
+                        Ok(edited(table, old, edit)?.as_deref() != old)
+                    })?
                 {
                     block.push(key, edit);
                 }

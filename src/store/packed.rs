@@ -15,7 +15,7 @@ use super::tables::{Packed, ReadOnlyTable, Readable, Table};
 /// Blocks are cut at about this many bytes. A lookup reads half a block on average.
 const BLOCK_BYTES: usize = 448;
 
-/// The bound of the last block. Every key starts with text, and so with a lower byte.
+/// The bound of the last block. Every key starts with a lower byte.
 const LAST_BOUND: &[u8] = &[0xff];
 
 /// The value under `key`, as `read` makes it out.
@@ -66,7 +66,41 @@ impl Scan {
 }
 
 /// Rewrites the blocks that `edits` fall into, and returns how many redb keys that wrote.
-pub(super) fn merge((kind, table): (Packed, &mut Table<'_>), edits: &Block) -> Result<u64> {
+pub(super) fn merge(table: (Packed, &mut Table<'_>), edits: &Block) -> Result<u64> {
+    merge_noting(table, edits, |_, _| {})
+}
+
+/// Makes the edit that `edit_of` gives for each entry below `limit`, if it gives one.
+pub(super) fn revise(
+    (kind, table): (Packed, &mut Table<'_>),
+    limit: Option<&[u8]>,
+    mut edit_of: impl FnMut(&[u8]) -> Result<Option<Vec<u8>>>,
+) -> Result<u64> {
+    let mut edits = Block::default();
+    for entry in table.iter()? {
+        let (bound, block) = entry?;
+        block::for_each(block.value(), |key, value| {
+            edit_of(value)?.inspect(|edit| edits.push(key, edit));
+            Ok(())
+        })?;
+        if limit.is_some_and(|limit| bound.value() >= limit) {
+            break;
+        }
+    }
+    merge((kind, table), &edits)
+}
+
+/// The lowest bound that a block can have. Its own may be a key that has long been removed.
+pub(super) fn tight_bound(bound: &[u8], block: &[u8]) -> Result<Vec<u8>> {
+    Ok(if bound == LAST_BOUND { bound.to_vec() } else { Block::read(block)?.last_key().to_vec() })
+}
+
+/// As [`merge`], and tells `note` each edited key with the value that it had.
+pub(super) fn merge_noting(
+    (kind, table): (Packed, &mut Table<'_>),
+    edits: &Block,
+    mut note: impl FnMut(&[u8], Option<&[u8]>),
+) -> Result<u64> {
     let mut edits = Entries::new(edits.bytes())?;
     let mut packer = Packer { table, full: Block::default(), open: Block::default(), written: 0 };
     let mut value = Vec::new();
@@ -79,6 +113,7 @@ pub(super) fn merge((kind, table): (Packed, &mut Table<'_>), edits: &Block) -> R
         while let Some((key, edit)) = edits.current().filter(|(key, _)| *key <= &bound[..]) {
             packer.copy_below(key, &mut stored)?;
             let old = stored.current().filter(|(found, _)| *found == key).map(|(_, old)| old);
+            note(key, old);
             value.clear();
             if kind.combine(old, edit, &mut value)? {
                 packer.push(key, &value)?;

@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use super::changes::VerdictChange;
 use super::derived::INDEXED_ARGUMENTS;
 use super::key::{self, Parts};
-use super::overlay::Cursor;
+use super::rewind::Scan;
 use super::tables::Packed;
-use super::{Result, Snapshot, StoreError};
+use super::{Lifetime, Result, Snapshot, StoreError};
 use crate::theory::{Literal, Pattern, PatternTerm, Term, Verdict};
 
 /// The conclusions that match a pattern, in an order that depends only on the pattern.
@@ -19,7 +19,7 @@ pub(crate) struct Matches<'a> {
     header_length: usize,
     /// What every key that may match starts with.
     prefix: Vec<u8>,
-    scan: Cursor,
+    scan: Scan,
     bookmark: Vec<u8>,
 }
 
@@ -49,11 +49,36 @@ impl Snapshot {
         }
         let table = if first == 0 { Packed::Conclusions } else { Packed::ByArgument };
         let scan = if after < &prefix[..] {
-            self.scan(table, &prefix)?
+            self.scan_within(table, &prefix, &prefix)?
         } else {
-            self.scan_after(table, after)?
+            self.scan_within(table, &[after, &[0]].concat(), &prefix)?
         };
         Ok(Matches { pattern, first, header_length, prefix, scan, bookmark: after.to_vec() })
+    }
+
+    /// The asserted facts that match, and those that are yet to start. It reads all that share the
+    /// pattern's leading arguments.
+    pub fn facts_matching(&self, pattern: &Pattern) -> Result<Vec<Literal>> {
+        let (mut prefix, mut facts) = (Vec::new(), Vec::new());
+        key::put_signature(&mut prefix, &pattern.predicate, pattern.arguments.len());
+        prefix.push(pattern.negated.into());
+        given_run(pattern, 0).for_each(|term| key::put_term(&mut prefix, term));
+        for table in [Packed::Asserted, Packed::Lifetimes] {
+            let mut scan = self.scan_within(table, &prefix, &prefix)?;
+            while let Some((key, value)) =
+                scan.current().filter(|(key, _)| key.starts_with(&prefix))
+            {
+                let fact = if table == Packed::Asserted {
+                    Some(VerdictChange::read(key, value)?.literal)
+                } else {
+                    let (fact, lifetime) = Lifetime::read_entry(key, value)?;
+                    lifetime.starts_at.map(|_| fact)
+                };
+                facts.extend(fact.filter(|fact| pattern.matches(fact)));
+                scan.advance()?;
+            }
+        }
+        Ok(facts)
     }
 }
 

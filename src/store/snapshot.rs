@@ -3,13 +3,14 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use redb::{ReadTransaction, ReadableDatabase};
+use redb::ReadTransaction;
 
 use super::bytes::Reader;
 use super::changes::{Value, VerdictChange};
-use super::overlay::{Cursor, Overlay};
+use super::overlay::Overlay;
+use super::rewind::{Rewind, Scan};
 use super::tables::{self, Definition, Packed, ReadOnlyTable};
-use super::{Counts, Result, State, Store, key};
+use super::{Counts, Head, Lifetime, Receipt, Result, State, key, receipts};
 use crate::theory::{Literal, Signature, Verdict};
 
 /// The database as one commit left it. It never waits for the writer, but while it lives the pages
@@ -18,37 +19,71 @@ pub(crate) struct Snapshot {
     pub state: State,
     /// Kept open, since checks are the hottest path.
     conclusions: ReadOnlyTable,
-    transaction: ReadTransaction,
+    transaction: Arc<ReadTransaction>,
     overlay: Overlay,
+    /// The revision of the tables and the overlay.
+    latest: u64,
+    /// Set if this is a view of an earlier one.
+    rewind: Option<Rewind>,
     /// Where spools go.
     pub(super) directory: Arc<Path>,
 }
 
-impl Store {
-    pub fn snapshot(&self) -> Result<Snapshot> {
-        let transaction = self.database.begin_read()?;
-        Ok(Snapshot {
-            state: self.state,
-            conclusions: transaction.open_table(tables::CONCLUSIONS)?,
-            transaction,
-            overlay: self.journal.overlay.clone(),
-            directory: self.directory.clone(),
-        })
-    }
-}
-
 impl Snapshot {
+    pub(super) fn new(
+        state: State,
+        transaction: Arc<ReadTransaction>,
+        overlay: Overlay,
+        directory: Arc<Path>,
+    ) -> Result<Self> {
+        let (conclusions, latest) =
+            (transaction.open_table(tables::CONCLUSIONS)?, state.head.revision);
+        Ok(Self { state, conclusions, transaction, overlay, latest, rewind: None, directory })
+    }
+
+    /// The view of a readable revision, at which the writer stood at `head`.
+    pub(super) fn rewound(&self, head: Head) -> Result<Self> {
+        let (mut state, latest) = (self.state, self.latest);
+        state.head = head;
+        let mut view = Self::new(
+            state,
+            self.transaction.clone(),
+            self.overlay.clone(),
+            self.directory.clone(),
+        )?;
+        view.latest = latest;
+        if head.revision < latest {
+            let is_blank = head.revision <= state.blank_until;
+            view.rewind =
+                Some(Rewind::new(head.revision, latest, self.table(tables::UNDO)?, is_blank));
+        }
+        Ok(view)
+    }
+
+    pub(super) fn is_past(&self) -> bool {
+        self.rewind.is_some()
+    }
+
     pub(super) fn table(&self, definition: Definition) -> Result<ReadOnlyTable> {
         Ok(self.transaction.open_table(definition)?)
     }
 
     /// Starts at the first key that is not below `key`.
-    pub(super) fn scan(&self, table: Packed, key: &[u8]) -> Result<Cursor> {
-        self.overlay.scan((table, &self.table(table.definition())?), key)
+    pub(super) fn scan(&self, table: Packed, key: &[u8]) -> Result<Scan> {
+        self.scan_within(table, key, &[])
+    }
+
+    /// The same for a reader that stops at the first key that does not start with `prefix`.
+    pub(super) fn scan_within(&self, table: Packed, key: &[u8], prefix: &[u8]) -> Result<Scan> {
+        let present = self.overlay.scan((table, &self.table(table.definition())?), key)?;
+        match &self.rewind {
+            None => Ok(Scan::of_present(present)),
+            Some(rewind) => rewind.scan(&self.overlay, (table, present), key, prefix),
+        }
     }
 
     /// Starts at the first key above `key`.
-    pub(super) fn scan_after(&self, table: Packed, key: &[u8]) -> Result<Cursor> {
+    pub(super) fn scan_after(&self, table: Packed, key: &[u8]) -> Result<Scan> {
         self.scan(table, &[key, &[0]].concat())
     }
 
@@ -60,9 +95,32 @@ impl Snapshot {
     pub fn verdict(&self, literal: &Literal) -> Result<Verdict> {
         let mut bytes = Vec::with_capacity(64);
         key::put_literal(&mut bytes, literal);
-        self.overlay.get((Packed::Conclusions, &self.conclusions), &bytes, |value| {
+        let read = |value: Option<&[u8]>| {
             value.map_or(Ok(Verdict::Unproved), |value| Ok(Value::read(value)?.after))
-        })
+        };
+        if let Some(rewind) = &self.rewind
+            && let Some(then) = rewind.get(&self.overlay, Packed::Conclusions, &bytes)?
+        {
+            return read(Some(&then[..]).filter(|value| !value.is_empty()));
+        }
+        self.overlay.get((Packed::Conclusions, &self.conclusions), &bytes, read)
+    }
+
+    /// What the request with this id was answered, if the history holds that.
+    pub fn receipt(&self, id: &str) -> Result<Option<Receipt>> {
+        let table = (Packed::Receipts, &self.table(tables::RECEIPTS)?);
+        self.overlay.get(table, &receipts::key(id), |value| value.map(Receipt::read).transpose())
+    }
+
+    /// Visits the facts that will start or expire, in order. One with a start is not yet asserted.
+    pub fn visit_lifetimes(&self, mut visit: impl FnMut(Literal, Lifetime)) -> Result<()> {
+        let mut scan = self.scan(Packed::Lifetimes, &[])?;
+        while let Some((key, value)) = scan.current() {
+            let (fact, lifetime) = Lifetime::read_entry(key, value)?;
+            visit(fact, lifetime);
+            scan.advance()?;
+        }
+        Ok(())
     }
 
     /// Hands over the asserted facts in order, at most `count` at a time.

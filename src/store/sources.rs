@@ -1,12 +1,13 @@
 //! What is known of each watched file and named theory, beside its text.
 
-use std::ops::Bound;
 use std::sync::Arc;
 
-use super::bytes::{Reader, put_sized, put_varint};
-use super::tables::{self, Table};
-use super::{Digest, Result, Snapshot, State, StoreError, texts};
-use crate::theory::{Diagnostic, Position, Severity};
+use redb::{ReadableTable, WriteTransaction};
+
+use super::bytes::{Reader, put_varint};
+use super::replaced::{self, Former};
+use super::{Digest, Result, State, diagnostics, tables, texts};
+use crate::theory::{Diagnostic, Severity};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Source {
@@ -50,14 +51,13 @@ impl Source {
             put_varint(&mut out, revision);
             out.extend(digest.0);
         }
-        for diagnostics in [&self.errors, &self.warnings, &self.lints] {
-            put_varint(&mut out, diagnostics.len() as u64);
-            diagnostics.iter().for_each(|diagnostic| put_diagnostic(&mut out, diagnostic));
+        for list in [&self.errors, &self.warnings, &self.lints] {
+            diagnostics::put(&mut out, list);
         }
         out
     }
 
-    fn read(name: &[u8], record: &[u8]) -> Result<Self> {
+    pub(super) fn read(name: &[u8], record: &[u8]) -> Result<Self> {
         let mut reader = Reader::new(record, "source");
         let name = String::from_utf8(name.to_vec()).map_err(|_| reader.malformed())?;
         let from_file = reader.flag()?;
@@ -65,80 +65,58 @@ impl Source {
             true => Some(Version { revision: reader.varint()?, digest: Digest(reader.array()?) }),
             false => None,
         };
-        let mut list = |severity| -> Result<_> {
-            (0..reader.varint::<u64>()?).map(|_| read_diagnostic(&mut reader, severity)).collect()
-        };
+        let mut list = |severity| diagnostics::read(&mut reader, severity);
         let (errors, warnings) = (list(Severity::Error)?, list(Severity::Warning)?);
         Ok(Self { name, from_file, version, errors, warnings, lints: list(Severity::Warning)? })
     }
 }
 
-fn put_diagnostic(out: &mut Vec<u8>, diagnostic: &Diagnostic) {
-    let Diagnostic { code, message, source, position, hint, .. } = diagnostic;
-    for text in [code, &message[..], source, hint.as_deref().unwrap_or_default()] {
-        put_sized(out, text.as_bytes());
-    }
-    put_varint(out, position.line.into());
-    put_varint(out, position.column.into());
-}
-
-fn read_diagnostic(reader: &mut Reader<'_>, severity: Severity) -> Result<Diagnostic> {
-    Ok(Diagnostic {
-        severity,
-        code: reader.sized_text()?.into(),
-        message: reader.sized_text()?,
-        source: reader.sized_text()?,
-        hint: Some(reader.sized_text()?).filter(|hint| !hint.is_empty()),
-        position: Position { line: reader.varint()?, column: reader.varint()? },
-    })
-}
-
 impl SourceEdit {
-    /// Returns how many keys it wrote.
+    /// Returns how many keys it wrote, and how many bytes it added to the history.
     pub(super) fn apply(
         &self,
-        sources: &mut Table<'_>,
-        texts: &mut Table<'_>,
+        transaction: &WriteTransaction,
+        revision: u64,
         state: &mut State,
-    ) -> Result<u64> {
-        let (name, old, written) = match self {
+    ) -> Result<(u64, u64)> {
+        let mut sources = transaction.open_table(tables::SOURCES)?;
+        let mut texts = transaction.open_table(tables::TEXTS)?;
+        let mut replaced = transaction.open_table(tables::REPLACED)?;
+        let (name, new, text) = match self {
             Self::Put(source, text) => {
-                state.files_in_error += u64::from(!source.errors.is_empty());
-                let name = &source.name;
-                let written = text.as_ref().map_or(Ok(0), |text| texts::put(texts, name, text))?;
-                (name, sources.insert(name.as_bytes(), &source.record()[..])?, written)
+                (&source.name, Some(source), text.as_ref().map(|it| it.as_str()))
             }
-            Self::Remove(name) => {
-                (name, sources.remove(name.as_bytes())?, texts::put(texts, name, "")?)
-            }
+            Self::Remove(name) => (name, None, Some("")),
         };
-        if let Some(old) = old {
-            let had_errors = !Source::read(name.as_bytes(), old.value())?.errors.is_empty();
-            state.files_in_error = state.files_in_error.saturating_sub(had_errors.into());
+        let old = sources
+            .get(name.as_bytes())?
+            .map(|old| Source::read(name.as_bytes(), old.value()))
+            .transpose()?;
+        let in_error =
+            |source: Option<&Source>| u64::from(source.is_some_and(|it| !it.errors.is_empty()));
+        state.files_in_error =
+            (state.files_in_error + in_error(new)).saturating_sub(in_error(old.as_ref()));
+        let (mut written, mut bytes) = (1, 0);
+        let old = old.filter(|old| old.version.is_some());
+        if old.as_ref().and_then(|it| it.version) != new.and_then(|it| it.version) {
+            let record = old.map(|old| old.record()).unwrap_or_default();
+            bytes += Former { record, chunks: texts::chunk_list(&texts, name)? }.keep(
+                &mut replaced,
+                name,
+                revision,
+            )?;
+            written += 1;
         }
-        Ok(written + 1)
-    }
-}
-
-impl Snapshot {
-    pub fn source(&self, name: &str) -> Result<Option<Source>> {
-        let record = self.table(tables::SOURCES)?.get_owned(name.as_bytes())?;
-        record.map(|record| Source::read(name.as_bytes(), record.value())).transpose()
-    }
-
-    /// The sources whose names sort after `after`; with an empty one, all.
-    pub fn sources(&self, after: &[u8]) -> Result<impl Iterator<Item = Result<Source>> + use<>> {
-        let range = (Bound::Excluded(after), Bound::Unbounded);
-        Ok(self.table(tables::SOURCES)?.range_owned(range)?.map(|entry| {
-            let (name, record) = entry?;
-            Source::read(name.value(), record.value())
-        }))
-    }
-
-    /// The text of the source's version in force, or else of the last one, if there was any.
-    pub fn text(&self, source: &Source) -> Result<String> {
-        let bytes = texts::get(&self.table(tables::TEXTS)?, &source.name)?;
-        let intact = |text: &String| source.version.is_none() || source.holds(Digest::of(text));
-        String::from_utf8(bytes).ok().filter(intact).ok_or_else(|| StoreError::malformed("text"))
+        if let Some(text) = text {
+            written += texts::put(&mut texts, name, text, |digest, chunk| {
+                bytes += chunk.len() as u64;
+                replaced::keep_chunk(&mut replaced, name, revision, digest, chunk)
+            })?;
+        }
+        match new {
+            Some(source) => sources.insert(name.as_bytes(), &source.record()[..])?,
+            None => sources.remove(name.as_bytes())?,
+        };
+        Ok((written, bytes))
     }
 }

@@ -1,13 +1,11 @@
 //! The format version, and the one record that describes a database as a whole.
 
-use super::bytes::{Reader, put_varint};
+use super::bytes::{Reader, put_time, put_varint};
+use super::format::FORMAT;
 use super::tables::{Readable, Table};
 use super::{Result, StoreError};
 use crate::engine::{Mode, Options, Statistics};
 use crate::syntax::Negation;
-
-/// The version of the file format that this release reads and writes.
-pub(super) const FORMAT: u32 = 1;
 
 pub(super) const FORMAT_KEY: &[u8] = b"format";
 const STATE_KEY: &[u8] = b"state";
@@ -25,9 +23,15 @@ pub(crate) struct Head {
     pub revision: u64,
     pub settings: Settings,
     pub statistics: Statistics,
+    /// When the revision was made. `None` for revision 0, and for those of format 1.
+    pub time: Option<i64>,
+    /// From this time on the verdicts may be out of date, until the clock has made a revision.
+    pub next_tick: Option<i64>,
+    /// How many receipts were ever given for requests that changed nothing.
+    pub idle_receipts: u64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct State {
     pub head: Head,
     /// The log holds every change after this revision.
@@ -35,12 +39,21 @@ pub(crate) struct State {
     /// Sources that have errors.
     pub files_in_error: u64,
     pub(super) log_bytes: u64,
+    /// What the history takes beside the log.
+    pub(super) past_bytes: u64,
+    /// The time of the oldest kept revision that has one.
+    pub(super) oldest_time: Option<i64>,
+    /// The last revision of format 1, or the one that was restored.
+    first_readable: u64,
+    /// Up to this revision there was no literal, so the next needs no undo entries.
+    pub(super) blank_until: u64,
+    pub(super) idle_receipts_dropped: u64,
     history: [u8; 16],
 }
 
-pub(super) fn check_format(bytes: &[u8]) -> Result<()> {
+pub(super) fn check_format(bytes: &[u8]) -> Result<u32> {
     match bytes.try_into().map(u32::from_be_bytes) {
-        Ok(FORMAT) => Ok(()),
+        Ok(format @ 1..=FORMAT) => Ok(format),
         Ok(format) if format > FORMAT => Err(StoreError::Newer(format)),
         _ => Err(StoreError::malformed("format version")),
     }
@@ -52,8 +65,14 @@ impl State {
         let mut history = [0; 16];
         getrandom::fill(&mut history).map_err(|error| StoreError::Other(error.to_string()))?;
         meta.insert(FORMAT_KEY, &FORMAT.to_be_bytes()[..])?;
-        Self { head, oldest_resumable: head.revision, files_in_error, log_bytes: 0, history }
+        let (oldest_resumable, first_readable) = (head.revision, head.revision);
+        Self { head, oldest_resumable, first_readable, files_in_error, history, ..Self::default() }
             .save(meta)
+    }
+
+    /// The oldest revision whose contents can be read.
+    pub fn oldest_readable(&self) -> u64 {
+        self.first_readable.max(self.oldest_resumable)
     }
 
     /// Tells this sequence of revisions from any other.
@@ -67,38 +86,87 @@ impl State {
     }
 
     pub(super) fn record(&self) -> Vec<u8> {
-        let Head { revision, settings: Settings { options, negation }, statistics } = self.head;
-        let mut bytes = self.history.to_vec();
-        bytes.push(match options.mode {
-            Mode::Standard => 0,
-            Mode::Scalable => 1,
-        });
-        bytes.push(match negation {
-            Negation::Absent => 0,
-            Negation::Strong => 1,
-        });
-        let Statistics { facts, rules, ground_rules, conclusions } = statistics;
-        let numbers =
-            [options.chase_depth.into(), revision, facts, rules, ground_rules, conclusions];
-        for number in numbers.into_iter().chain([self.oldest_resumable, self.files_in_error]) {
-            put_varint(&mut bytes, number);
+        let mut out = self.history.to_vec();
+        self.head.put_contents(&mut out);
+        for number in [self.oldest_resumable, self.files_in_error, self.log_bytes] {
+            put_varint(&mut out, number);
         }
-        put_varint(&mut bytes, self.log_bytes);
-        bytes
+        self.head.put_clock(&mut out);
+        put_time(&mut out, self.oldest_time);
+        for number in
+            [self.past_bytes, self.first_readable, self.blank_until, self.idle_receipts_dropped]
+        {
+            put_varint(&mut out, number);
+        }
+        out
     }
 
     pub(super) fn load(meta: &impl Readable) -> Result<Self> {
-        check_format(meta.get(FORMAT_KEY)?.ok_or(StoreError::Foreign)?.value())?;
+        format_of(meta)?;
         let record = meta.get(STATE_KEY)?.ok_or_else(|| StoreError::malformed("state"))?;
         Self::read(record.value())
     }
 
     pub(super) fn read(record: &[u8]) -> Result<Self> {
         let mut reader = Reader::new(record, "state");
-        let history = reader.array()?;
+        let (history, head) = (reader.array()?, Head::read_contents(&mut reader)?);
+        let of_format_1 = Self {
+            head,
+            oldest_resumable: reader.varint()?,
+            files_in_error: reader.varint()?,
+            log_bytes: reader.varint()?,
+            first_readable: head.revision,
+            history,
+            ..Self::default()
+        };
+        if reader.rest.is_empty() {
+            return Ok(of_format_1);
+        }
+        Ok(Self {
+            head: head.read_clock(&mut reader)?,
+            oldest_time: reader.time()?,
+            past_bytes: reader.varint()?,
+            first_readable: reader.varint()?,
+            blank_until: reader.varint()?,
+            idle_receipts_dropped: reader.varint()?,
+            ..of_format_1
+        })
+    }
+}
+
+pub(super) fn format_of(meta: &impl Readable) -> Result<u32> {
+    check_format(meta.get(FORMAT_KEY)?.ok_or(StoreError::Foreign)?.value())
+}
+
+impl Head {
+    pub(super) fn put_contents(&self, out: &mut Vec<u8>) {
+        let Settings { options, negation } = self.settings;
+        out.push(match options.mode {
+            Mode::Standard => 0,
+            Mode::Scalable => 1,
+        });
+        out.push(match negation {
+            Negation::Absent => 0,
+            Negation::Strong => 1,
+        });
+        let Statistics { facts, rules, ground_rules, conclusions } = self.statistics;
+        for number in
+            [options.chase_depth.into(), self.revision, facts, rules, ground_rules, conclusions]
+        {
+            put_varint(out, number);
+        }
+    }
+
+    pub(super) fn put_clock(&self, out: &mut Vec<u8>) {
+        put_time(out, self.time);
+        put_time(out, self.next_tick);
+        put_varint(out, self.idle_receipts);
+    }
+
+    pub(super) fn read_contents(reader: &mut Reader<'_>) -> Result<Self> {
         let mode = reader.choice(&[Mode::Standard, Mode::Scalable])?;
         let negation = reader.choice(&[Negation::Absent, Negation::Strong])?;
-        let head = Head {
+        Ok(Self {
             settings: Settings {
                 options: Options { mode, chase_depth: reader.varint()? },
                 negation,
@@ -110,13 +178,16 @@ impl State {
                 ground_rules: reader.varint()?,
                 conclusions: reader.varint()?,
             },
-        };
+            ..Self::default()
+        })
+    }
+
+    pub(super) fn read_clock(self, reader: &mut Reader<'_>) -> Result<Self> {
         Ok(Self {
-            head,
-            oldest_resumable: reader.varint()?,
-            files_in_error: reader.varint()?,
-            log_bytes: reader.varint()?,
-            history,
+            time: reader.time()?,
+            next_tick: reader.time()?,
+            idle_receipts: reader.varint()?,
+            ..self
         })
     }
 }

@@ -32,22 +32,36 @@ fn key(name: &str, chunk: Option<Digest>) -> Vec<u8> {
     key
 }
 
-fn chunk_list(table: &impl Readable, name: &str) -> Result<Vec<Digest>> {
+pub(super) fn chunk_list(table: &impl Readable, name: &str) -> Result<Vec<Digest>> {
     let Some(list) = table.get(&key(name, None)[..])? else { return Ok(Vec::new()) };
     Ok(list.value().as_chunks().0.iter().copied().map(Digest).collect())
 }
 
-pub(super) fn get(table: &impl Readable, name: &str) -> Result<Vec<u8>> {
+/// Joins a text's chunks. `departed` finds one that the source's present text lacks.
+pub(super) fn join(
+    table: &impl Readable,
+    name: &str,
+    chunks: &[Digest],
+    departed: impl Fn(Digest) -> Result<Option<Vec<u8>>>,
+) -> Result<Vec<u8>> {
     let mut text = Vec::new();
-    for digest in chunk_list(table, name)? {
-        let chunk = table.get(&key(name, Some(digest))[..])?;
-        text.extend_from_slice(chunk.ok_or_else(|| StoreError::malformed("text"))?.value());
+    for &digest in chunks {
+        match table.get(&key(name, Some(digest))[..])? {
+            Some(chunk) => text.extend_from_slice(chunk.value()),
+            None => text.extend(departed(digest)?.ok_or_else(|| StoreError::malformed("text"))?),
+        }
     }
     Ok(text)
 }
 
 /// Replaces a source's text, and returns how many keys that wrote. An empty text leaves none.
-pub(super) fn put(table: &mut Table<'_>, name: &str, text: &str) -> Result<u64> {
+/// `depart` gets each chunk that is removed.
+pub(super) fn put(
+    table: &mut Table<'_>,
+    name: &str,
+    text: &str,
+    mut depart: impl FnMut(Digest, &[u8]) -> Result<()>,
+) -> Result<u64> {
     let old: HashSet<_> = chunk_list(table, name)?.into_iter().collect();
     let (mut new, mut list, mut written) = (HashSet::new(), Vec::new(), 1);
     for chunk in FastCDC::new(text.as_bytes(), SMALLEST_CHUNK, USUAL_CHUNK, LARGEST_CHUNK) {
@@ -60,7 +74,9 @@ pub(super) fn put(table: &mut Table<'_>, name: &str, text: &str) -> Result<u64> 
         }
     }
     for &digest in old.difference(&new) {
-        table.remove(&key(name, Some(digest))[..])?;
+        if let Some(chunk) = table.remove(&key(name, Some(digest))[..])? {
+            depart(digest, chunk.value())?;
+        }
         written += 1;
     }
     match list.is_empty() {

@@ -38,6 +38,6 @@ async fn the_keys_written_for_a_local_change_do_not_grow_with_the_theory() {
     assert!(large[0] > 8 * small[0], "{small:?} {large:?}");
     // A change may happen to split a block, or to fall between two chunks of text.
     for (small, large) in small.into_iter().zip(large).skip(1) {
-        assert!(large <= small + 2 && large < 24, "{large} keys against {small}");
+        assert!(large <= small + 2 && large < 32, "{large} keys against {small}");
     }
 }

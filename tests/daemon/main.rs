@@ -6,6 +6,7 @@ mod oracle;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod clock;
 mod compatibility;
 mod cost;
 mod maintenance;

@@ -76,6 +76,8 @@ async fn compact_shrinks_the_file_and_keeps_its_content() {
     client.delete("bulk").await.unwrap();
     let expected = client.conclusions().await;
     daemon.kill();
+    // The history holds the deleted text until then.
+    run(&["forget", "--before=6"], &daemon.data()).unwrap();
     let size = || fs::metadata(daemon.data()).unwrap().len();
     let before = size();
     let report = run(&["compact"], &daemon.data()).unwrap();

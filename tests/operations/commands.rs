@@ -35,7 +35,11 @@ fn writes_print_their_revision_and_reads_show_their_effect() {
     let flying = run(&daemon, &["query", "(flies ?x)"]);
     assert_eq!(flying.text(), "+d (flies pingu)\n+d (flies tweety)\n");
     let deleted = run(&daemon, &["delete", "birds.spl", "--format", "json"]).json();
-    assert_eq!(deleted, json!({ "revision": 4, "verdicts_changed": 2, "warnings": [] }));
+    let time = &run(&daemon, &["log", "--format", "json"]).json()["revisions"][3]["time"];
+    assert_eq!(
+        deleted,
+        json!({ "revision": 4, "time": time, "verdicts_changed": 2, "warnings": [] })
+    );
     assert_eq!(run(&daemon, &["query"]).text(), "+D (bird pingu)\n+D (bird tweety)\n");
 }
 

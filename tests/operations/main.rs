@@ -8,6 +8,7 @@ mod access;
 mod commands;
 mod crashes;
 mod folder;
+mod history;
 mod limits;
 #[cfg(target_os = "linux")]
 mod memory;

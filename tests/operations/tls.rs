@@ -65,6 +65,11 @@ fn mutual_tls_admits_only_certificates_of_its_authority() {
     check(&daemon, trusting).fails(3, "--client-cert");
     check(&daemon, &showing("stranger")).fails(3, "--client-cert");
     assert_eq!(check(&daemon, &showing("client")).text(), "-d p\n");
+    let call = |line: &str| {
+        run(&daemon, &Vec::from_iter(format!("{line} {}", showing("client")).split(' '))).text()
+    };
+    call("assert p");
+    assert!(call("log").contains("Author:  rcgen self signed cert\n"), "not the common name");
 }
 
 #[test]

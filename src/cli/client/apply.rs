@@ -3,6 +3,7 @@
 use super::connection::ConnectionFlags;
 use super::edit_flags::EditFlags;
 use super::output::Output;
+use super::write_flags::HistoryFlags;
 use crate::cli::{Outcome, progress};
 
 /// Make any mix of writes as one revision, optionally under conditions
@@ -13,6 +14,8 @@ pub(in crate::cli) struct Arguments {
     #[command(flatten)]
     edit: EditFlags,
     #[command(flatten)]
+    history: HistoryFlags,
+    #[command(flatten)]
     output: Output,
     #[command(flatten)]
     connection: ConnectionFlags,
@@ -20,7 +23,7 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        let edit = self.edit.read()?;
+        let edit = self.history.add_to(self.edit.read()?);
         let client = self.connection.connect()?;
         self.output.print_commit(&progress::during("applying", || client.apply(edit))?)
     }

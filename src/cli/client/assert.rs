@@ -2,7 +2,9 @@
 
 use super::connection::ConnectionFlags;
 use super::output::Output;
+use super::write_flags::{self, HistoryFlags, LifetimeFlags};
 use crate::cli::Outcome;
+use crate::grpc::client::Edit;
 
 /// Add facts to a daemon, all as one revision
 #[derive(clap::Args)]
@@ -12,6 +14,10 @@ pub(in crate::cli) struct Arguments {
     #[arg(required = true, value_name = "FACT")]
     facts: Vec<String>,
     #[command(flatten)]
+    lifetime: LifetimeFlags,
+    #[command(flatten)]
+    history: HistoryFlags,
+    #[command(flatten)]
     output: Output,
     #[command(flatten)]
     connection: ConnectionFlags,
@@ -19,6 +25,8 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        self.output.print_commit(&self.connection.connect()?.assert(&self.facts)?)
+        let edit = self.lifetime.add_to(Edit { assert: self.facts, ..Edit::default() });
+        let reply = self.connection.connect()?.apply(self.history.add_to(edit));
+        write_flags::print_reply(self.output, reply, ("assert_facts[", "facts["))
     }
 }

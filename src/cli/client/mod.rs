@@ -11,6 +11,7 @@ mod get_theory;
 mod import;
 mod input;
 mod instances;
+mod log;
 mod output;
 mod predicates;
 mod put;
@@ -20,6 +21,7 @@ mod status;
 mod theories;
 mod watch;
 mod what_if;
+mod write_flags;
 
 pub(super) use connection::ConnectionFlags;
 
@@ -37,6 +39,7 @@ pub(super) enum Command {
     Query(query::Arguments),
     WhatIf(what_if::Arguments),
     Watch(watch::Arguments),
+    Log(log::Arguments),
     Theories(theories::Arguments),
     GetTheory(get_theory::Arguments),
     Predicates(predicates::Arguments),
@@ -58,6 +61,7 @@ impl Command {
             Self::Query(arguments) => arguments.run(),
             Self::WhatIf(arguments) => arguments.run(),
             Self::Watch(arguments) => arguments.run(),
+            Self::Log(arguments) => arguments.run(),
             Self::Theories(arguments) => arguments.run(),
             Self::GetTheory(arguments) => arguments.run(),
             Self::Predicates(arguments) => arguments.run(),

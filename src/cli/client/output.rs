@@ -77,7 +77,7 @@ impl Output {
     }
 
     pub fn print_commit(self, commit: &Commit) -> Outcome {
-        let Commit { revision, verdicts_changed, warnings } = commit;
+        let Commit { revision, time, verdicts_changed, warnings } = commit;
         self.print(
             |out| {
                 warn(warnings);
@@ -86,6 +86,7 @@ impl Output {
             || {
                 json!({
                     "revision": revision,
+                    "time": time,
                     "verdicts_changed": verdicts_changed,
                     "warnings": diagnostics_json(warnings),
                 })

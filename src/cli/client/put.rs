@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use super::connection::ConnectionFlags;
 use super::input;
 use super::output::Output;
+use super::write_flags::{self, HistoryFlags};
 use crate::cli::{Failure, Outcome, progress};
+use crate::grpc::client::Edit;
 
 /// Create or replace a named theory from a file
 #[derive(clap::Args)]
@@ -20,6 +22,8 @@ pub(in crate::cli) struct Arguments {
     /// The file to send, or - for standard input
     file: Option<PathBuf>,
     #[command(flatten)]
+    history: HistoryFlags,
+    #[command(flatten)]
     output: Output,
     #[command(flatten)]
     connection: ConnectionFlags,
@@ -32,7 +36,9 @@ impl Arguments {
             None => input::read_theory(None, self.name_or_file.as_ref())?,
         };
         let client = self.connection.connect()?;
-        let outcome = progress::during("loading", || client.put_theory(name.clone(), text.clone()));
+        let edit = Edit { put: vec![(name.clone(), text.clone())], ..Edit::default() };
+        let mut outcome = progress::during("loading", || client.apply(self.history.add_to(edit)));
+        write_flags::rename_field(&mut outcome, "put_theories[0].name", "name");
         let text_of = |source: &str| (source == name).then_some(text.as_str());
         self.output.print_commit(&outcome.map_err(|error| Failure::of_call(&error, text_of))?)
     }

@@ -2,7 +2,9 @@
 
 use super::connection::ConnectionFlags;
 use super::output::Output;
+use super::write_flags::{self, HistoryFlags};
 use crate::cli::Outcome;
+use crate::grpc::client::Edit;
 
 /// Withdraw asserted facts, all as one revision
 ///
@@ -12,8 +14,13 @@ use crate::cli::Outcome;
 #[command(after_help = "Example:\n  ceteris retract '(bird tweety)'")]
 pub(in crate::cli) struct Arguments {
     /// Ground literals in SPL
-    #[arg(required = true, value_name = "FACT")]
+    #[arg(required_unless_present = "matching", value_name = "FACT")]
     facts: Vec<String>,
+    /// Also withdraw every asserted fact that matches this pattern
+    #[arg(long, value_name = "PATTERN")]
+    matching: Vec<String>,
+    #[command(flatten)]
+    history: HistoryFlags,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -22,6 +29,8 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        self.output.print_commit(&self.connection.connect()?.retract(&self.facts)?)
+        let edit = Edit { retract: self.facts, retract_matching: self.matching, ..Edit::default() };
+        let reply = self.connection.connect()?.apply(self.history.add_to(edit));
+        write_flags::print_reply(self.output, reply, ("retract_facts[", "facts["))
     }
 }

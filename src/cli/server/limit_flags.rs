@@ -6,8 +6,8 @@ use bytesize::{ByteSize, MIB};
 use clap::builder::RangedU64ValueParser;
 
 use crate::cli::engine_flags::EngineFlags;
-use crate::daemon::Config;
 use crate::daemon::memory::{self, Memory};
+use crate::daemon::{Config, system_time};
 use crate::grpc::Limits;
 use crate::store::Retention;
 
@@ -43,12 +43,15 @@ pub(super) struct LimitFlags {
     #[arg(long, env = "CETERIS_MAX_QUEUED_WRITES", value_name = "N", default_value_t = 4096,
           value_parser = count(1))]
     max_queued_writes: usize,
-    /// Keep the changes of this many revisions for watchers to resume from
+    /// Keep this many revisions in the history
     #[arg(long, env = "CETERIS_HISTORY_REVISIONS", value_name = "N", default_value_t = 100_000)]
     history_revisions: u64,
-    /// Keep fewer revisions if their changes take more than this
+    /// Keep fewer revisions if they take more than this
     #[arg(long, env = "CETERIS_HISTORY_BYTES", value_name = "BYTES", default_value_t = 256 << 20)]
     history_bytes: u64,
+    /// Keep fewer revisions if they are older than this, such as 90d
+    #[arg(long, env = "CETERIS_HISTORY_AGE", value_name = "DURATION")]
+    history_age: Option<humantime::Duration>,
     /// Memory for pages of the database file; at most an eighth of --max-memory
     #[arg(long, env = "CETERIS_CACHE_BYTES", value_name = "BYTES", default_value_t = 256 << 20)]
     cache_bytes: usize,
@@ -78,10 +81,18 @@ impl LimitFlags {
             budget: engine.budget(),
             memory: Memory::at_most(self.max_memory.unwrap_or_else(share)),
             max_spool_bytes: self.max_spool_bytes,
-            retention: Retention { revisions: self.history_revisions, bytes: self.history_bytes },
+            retention: Retention {
+                revisions: self.history_revisions,
+                bytes: self.history_bytes,
+                age: self
+                    .history_age
+                    .and_then(|age| age.as_millis().try_into().ok())
+                    .unwrap_or(u64::MAX),
+            },
             max_queued_writes: self.max_queued_writes,
             max_watchers: self.max_watchers,
             longest_gathering: LONGEST_GATHERING,
+            system_time,
             follows_folder,
         }
     }

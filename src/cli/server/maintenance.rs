@@ -9,12 +9,17 @@ use crate::cli::{Failure, Outcome};
 use crate::daemon;
 use crate::store::{self, Store, StoreError};
 
-pub(super) fn restore(backup: &Path, data: &DataFlag) -> Outcome {
+pub(super) fn restore(backup: &Path, rewind_clock: bool, data: &DataFlag) -> Outcome {
+    let latest_time = if rewind_clock { daemon::system_time() } else { i64::MAX };
     let bad_backup = |cause| Failure::new(format_args!("{}: {cause}", backup.display()));
     let restored = if backup == Path::new("-") {
-        store::restore(io::stdin().lock(), &data.path)
+        store::restore(io::stdin().lock(), data.path(), latest_time)
     } else {
-        store::restore(File::open(backup).map_err(|error| bad_backup(error.into()))?, &data.path)
+        store::restore(
+            File::open(backup).map_err(|error| bad_backup(error.into()))?,
+            data.path(),
+            latest_time,
+        )
     };
     let revision = restored.map_err(|error| match error {
         StoreError::NotABackup
@@ -28,7 +33,7 @@ pub(super) fn restore(backup: &Path, data: &DataFlag) -> Outcome {
 
 pub(super) fn verify(data: &DataFlag) -> Outcome {
     let failure = |error| data.failure(error);
-    let store = Store::open_for_maintenance(&data.path).map_err(failure)?;
+    let store = Store::open_for_maintenance(data.path()).map_err(failure)?;
     let snapshot = store.snapshot().map_err(failure)?;
     snapshot.check_tables().map_err(failure)?;
     let head = snapshot.state.head;
@@ -53,11 +58,10 @@ pub(super) fn verify(data: &DataFlag) -> Outcome {
 
 pub(super) fn compact(data: &DataFlag) -> Outcome {
     let compact = || -> Result<_, StoreError> {
-        let mut store = Store::open_for_maintenance(&data.path)?;
-        let before = fs::metadata(&data.path)?.len();
-        store.compact()?;
-        store.close()?;
-        Ok((before, fs::metadata(&data.path)?.len()))
+        let store = Store::open_for_maintenance(data.path())?;
+        let before = fs::metadata(data.path())?.len();
+        store.compact(data.path())?;
+        Ok((before, fs::metadata(data.path())?.len()))
     };
     let (before, after) = compact().map_err(|error| data.failure(error))?;
     Ok(writeln!(io::stdout(), "compacted from {before} to {after} bytes")?)

@@ -1,16 +1,18 @@
 //! The commands that open a database file: the daemon, and maintenance while none runs.
 
 mod access_flags;
+mod data_flag;
+mod forget;
 mod limit_flags;
 mod logging;
 mod maintenance;
 mod serve;
 mod signals;
 
-use std::fmt::Display;
 use std::path::PathBuf;
 
-use super::{Failure, Outcome};
+use super::Outcome;
+use data_flag::DataFlag;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -22,6 +24,9 @@ pub(super) enum Command {
     Restore {
         /// A file that `ceteris backup` wrote, or - for standard input
         backup: PathBuf,
+        /// Set the time back to the present, after a system clock has been ahead by mistake
+        #[arg(long)]
+        rewind_clock: bool,
         #[command(flatten)]
         data: DataFlag,
     },
@@ -29,37 +34,23 @@ pub(super) enum Command {
     ///
     /// No daemon may have the file open. The file is not changed.
     Verify(DataFlag),
-    /// Shrink a database's file
+    /// Shrink a database's file, and rid it of all that is forgotten
     ///
     /// No daemon may have the file open.
     Compact(DataFlag),
+    Forget(Box<forget::Arguments>),
 }
 
 impl Command {
     pub fn run(self) -> Outcome {
         match self {
             Self::Serve(arguments) => arguments.run(),
-            Self::Restore { backup, data } => maintenance::restore(&backup, &data),
+            Self::Restore { backup, rewind_clock, data } => {
+                maintenance::restore(&backup, rewind_clock, &data)
+            }
+            Self::Forget(arguments) => arguments.run(),
             Self::Verify(data) => maintenance::verify(&data),
             Self::Compact(data) => maintenance::compact(&data),
         }
-    }
-}
-
-#[derive(clap::Args)]
-pub(super) struct DataFlag {
-    /// The database file
-    #[arg(
-        long = "data",
-        env = "CETERIS_DATA",
-        value_name = "FILE",
-        default_value = "ceteris.redb"
-    )]
-    path: PathBuf,
-}
-
-impl DataFlag {
-    fn failure(&self, cause: impl Display) -> Failure {
-        Failure::new(format_args!("{}: {cause}", self.path.display()))
     }
 }

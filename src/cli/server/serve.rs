@@ -81,13 +81,13 @@ impl Arguments {
         let config = self.limits.config(&self.engine, self.watch.is_some());
         memory::economise(config.memory.most())?;
         let cache_bytes = self.limits.cache_bytes(config.memory);
-        let daemon = Store::open_or_create(&self.data.path, config.settings(), cache_bytes)
+        let daemon = Store::open_or_create(self.data.path(), config.settings(), cache_bytes)
             .and_then(|store| Daemon::start(store, config))
             .map_err(|error| self.data.failure(error))?;
         let limits = self.limits.of_service(&self.engine, config.memory);
         let health = Health::not_serving().await;
         if let Some(listener) = metrics_listener {
-            let (seats, path) = (limits.max_connections, self.data.path.clone());
+            let (seats, path) = (limits.max_connections, self.data.path().to_owned());
             tokio::spawn(grpc::serve_metrics(
                 listener,
                 seats,
@@ -141,7 +141,7 @@ impl Arguments {
         std::future::pending().await
     }
 
-    /// Returns once the watched files and the settings are in force.
+    /// Returns once the watched files, the settings and the time are in force.
     async fn catch_up(&self, daemon: &Daemon) -> Outcome {
         if let Some(path) = self.watch.clone() {
             let (max_file_bytes, rescan_interval) =
@@ -151,7 +151,8 @@ impl Arguments {
             let start = || folder::follow(options, sink);
             tokio::task::spawn_blocking(start).await.map_err(Failure::new)??;
         }
-        if daemon.snapshot().state.head.settings != daemon.config().settings() {
+        if daemon.snapshot().state.head.settings != daemon.config().settings() || daemon.owes_tick()
+        {
             daemon.reached(Phase::Ready).await;
         }
         Ok(())

@@ -14,17 +14,19 @@ use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 use tower::{Layer, Service};
 
+use super::caller::Caller;
 use super::tokens::{Right, Tokens};
 
 type Pending<T> = Pin<Box<dyn Future<Output = T> + Send>>;
 
 /// Whatever is not listed needs a write token, so a new RPC starts out closed. `WhatIf` is left out
 /// on purpose: it stores nothing, but may occupy the writer as long as any write.
-const READS: [&str; 10] = [
+const READS: [&str; 11] = [
     "Check",
     "Query",
     "Watch",
     "Explain",
+    "History",
     "ListTheories",
     "GetTheory",
     "ListPredicates",
@@ -46,15 +48,19 @@ fn right_needed(path: &str) -> Right {
     }
 }
 
+fn token_in(authorization: Option<&HeaderValue>) -> Option<&[u8]> {
+    authorization
+        .and_then(|value| value.to_str().ok()?.split_once(' '))
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+        .map(|(_, token)| token.trim().as_bytes())
+}
+
 fn check(
     tokens: &Tokens,
     authorization: Option<&HeaderValue>,
     needed: Right,
 ) -> Result<(), Status> {
-    let shown = authorization
-        .and_then(|value| value.to_str().ok()?.split_once(' '))
-        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-        .map(|(_, token)| token.trim().as_bytes());
+    let shown = token_in(authorization);
     let right = shown.map_or(Right::Nothing, |token| tokens.right_of(token));
     let (code, reason, message) = match (right, shown) {
         _ if right >= needed => return Ok(()),
@@ -104,12 +110,18 @@ where
         self.inner.poll_ready(context)
     }
 
-    fn call(&mut self, request: http::Request<B>) -> Self::Future {
+    fn call(&mut self, mut request: http::Request<B>) -> Self::Future {
         let Some(mut tokens) = self.tokens.clone() else {
             return Box::pin(self.inner.call(request));
         };
         let authorization = request.headers().get(AUTHORIZATION).cloned();
         let needed = right_needed(request.uri().path());
+        // It takes the place of the certificate's name.
+        if let Some(shown) = token_in(authorization.as_ref()).filter(|_| needed == Right::Write)
+            && let Some(name) = tokens.borrow().name_of(shown)
+        {
+            request.extensions_mut().insert(Caller::named(name));
+        }
         let check = move |tokens: &Tokens| check(tokens, authorization.as_ref(), needed);
         if let Err(status) = check(&tokens.borrow_and_update()) {
             return Box::pin(async { Ok(status.into_http()) });

@@ -1,5 +1,6 @@
 //! Who may call what: TLS, client certificates and bearer tokens.
 
+mod caller;
 mod error;
 mod guard;
 mod pem;
@@ -16,6 +17,7 @@ use std::time::Duration;
 use tokio::sync::watch;
 use tokio_rustls::TlsAcceptor;
 
+pub(super) use caller::Caller;
 pub(crate) use error::AccessError;
 pub(super) use error::root_cause;
 pub(super) use guard::GuardLayer;

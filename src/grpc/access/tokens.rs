@@ -15,26 +15,37 @@ pub(super) enum Right {
     Write,
 }
 
+pub(in crate::grpc) struct Token {
+    pub name: Option<String>,
+    pub secret: String,
+}
+
 /// It has no `Debug`, so that it cannot end up in a log.
 pub(super) struct Tokens {
-    read: Vec<String>,
-    write: Vec<String>,
+    read: Vec<Token>,
+    write: Vec<Token>,
 }
 
 impl Tokens {
     pub fn load(read: Option<&Path>, write: Option<&Path>) -> Result<Self, AccessError> {
         let load = |path: Option<&Path>| path.map_or(Ok(Vec::new()), read_tokens);
         let (read, write) = (load(read)?, load(write)?);
-        if read.iter().any(|token| write.contains(token)) {
+        if read.iter().any(|token| write.iter().any(|other| other.secret == token.secret)) {
             return Err(AccessError::SharedToken);
         }
         Ok(Self { read, write })
     }
 
+    /// The name of a write token.
+    pub fn name_of(&self, shown: &[u8]) -> Option<&str> {
+        let matches = self.write.iter().filter(|token| token.secret.as_bytes().ct_eq(shown).into());
+        matches.fold(None, |first, token| first.or(token.name.as_deref()))
+    }
+
     /// The time taken does not depend on how much of a token is right, nor on which one matches.
     pub fn right_of(&self, shown: &[u8]) -> Right {
-        let is_among = |tokens: &[String]| {
-            let matches = tokens.iter().map(|token| token.as_bytes().ct_eq(shown));
+        let is_among = |tokens: &[Token]| {
+            let matches = tokens.iter().map(|token| token.secret.as_bytes().ct_eq(shown));
             bool::from(matches.fold(Choice::from(0), |any, this| any | this))
         };
         match (is_among(&self.write), is_among(&self.read)) {
@@ -45,19 +56,25 @@ impl Tokens {
     }
 }
 
-/// The tokens of a file, one a line. There is at least one.
-pub(in crate::grpc) fn read_tokens(path: &Path) -> Result<Vec<String>, AccessError> {
+/// The tokens of a file, one a line, each perhaps after `NAME: `. There is at least one.
+pub(in crate::grpc) fn read_tokens(path: &Path) -> Result<Vec<Token>, AccessError> {
     let text = fs::read_to_string(path).map_err(|error| AccessError::file(path, error))?;
     let mut tokens = Vec::new();
     for (line, token) in (1..).zip(text.trim_start_matches('\u{feff}').lines().map(str::trim)) {
         if token.is_empty() || token.starts_with('#') {
             continue;
         }
+        let (name, token) = match token.split_once(": ") {
+            Some((name, token)) => (Some(name.trim_end().to_owned()), token.trim_start()),
+            None => (None, token),
+        };
         if !token.bytes().all(|byte| byte.is_ascii_graphic()) {
-            let cause = format!("line {line} is not a token: use printable ASCII without spaces");
+            let cause = format!(
+                "line {line} is not a token: use printable ASCII without spaces, after `NAME: ` to name it"
+            );
             return Err(AccessError::file(path, cause));
         }
-        tokens.push(token.to_owned());
+        tokens.push(Token { name, secret: token.to_owned() });
     }
     if tokens.is_empty() { Err(AccessError::file(path, "it holds no token")) } else { Ok(tokens) }
 }

@@ -121,7 +121,7 @@ fn is_loopback(host: &str) -> bool {
 impl TokenSource {
     fn header(&self) -> Reply<AsciiMetadataValue> {
         let token = match self {
-            Self::File(path) => access::read_tokens(path)?.swap_remove(0),
+            Self::File(path) => access::read_tokens(path)?.swap_remove(0).secret,
             Self::Text(token) => token.trim().to_owned(),
         };
         let mut header = AsciiMetadataValue::try_from(format!("Bearer {token}"))

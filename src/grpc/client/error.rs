@@ -63,6 +63,11 @@ impl ClientError {
         )
     }
 
+    /// Whether the daemon went away before its answer, as it does in a restart.
+    pub(super) fn is_interruption(&self) -> bool {
+        matches!(self.code, Code::Unavailable | Code::Unknown)
+    }
+
     /// Whether the same request may succeed later.
     pub(super) fn may_pass(&self) -> bool {
         self.is_unanswered() || self.code == Code::ResourceExhausted

@@ -3,6 +3,7 @@
 mod connect;
 mod error;
 mod explain;
+mod history;
 mod reads;
 mod replies;
 mod watch;
@@ -19,6 +20,7 @@ use tonic::{Response, Status, Streaming};
 use super::proto::{self, reasoner_client::ReasonerClient};
 pub(crate) use connect::{ConnectOptions, TokenSource};
 pub(crate) use error::ClientError;
+pub(crate) use history::Revision;
 pub(crate) use replies::{
     Answer, Commit, Conclusion, DaemonStatus, Instance, Page, Predicate, TheoryState, Trial,
     VerdictChange,

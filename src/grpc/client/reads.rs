@@ -93,7 +93,7 @@ impl Client {
 }
 
 /// Fetches each page as it is needed. `fetch` takes a page token and also returns the next.
-fn pages<T>(
+pub(super) fn pages<T>(
     mut fetch: impl FnMut(String) -> Reply<(Page<T>, String)>,
 ) -> impl Iterator<Item = Reply<Page<T>>> {
     let mut token = Some(String::new());

@@ -6,6 +6,7 @@ use crate::theory::{Diagnostic, Literal, PatternTerm, Term, Verdict};
 
 pub(crate) struct Commit {
     pub revision: u64,
+    pub time: i64,
     pub verdicts_changed: u64,
     pub warnings: Vec<Diagnostic>,
 }
@@ -121,8 +122,8 @@ pub(super) fn verdict(verdict: proto::Verdict) -> Reply<Verdict> {
 }
 
 pub(super) fn commit(commit: Option<proto::Commit>) -> Reply<Commit> {
-    let proto::Commit { revision, verdicts_changed, warnings } = required(commit)?;
-    Ok(Commit { revision, verdicts_changed, warnings: diagnostics(warnings) })
+    let proto::Commit { revision, time, verdicts_changed, warnings } = required(commit)?;
+    Ok(Commit { revision, time, verdicts_changed, warnings: diagnostics(warnings) })
 }
 
 pub(super) fn answer(answer: proto::Answer) -> Reply<Answer> {

@@ -1,5 +1,8 @@
 //! The calls that write, or try a write out.
 
+use std::thread;
+use std::time::Duration;
+
 use super::{Client, ClientError, Commit, Reply, Trial, literal, literals, proto, replies};
 
 /// Far below any sensible limit on messages, and large enough to keep a connection busy.
@@ -7,10 +10,25 @@ const IMPORT_MESSAGE_BYTES: usize = 256 << 10;
 /// What a fact takes in a message beside its text.
 const FRAMING_BYTES: usize = 8;
 
+/// The pauses before a write is sent again, which together outlast a quick restart.
+const RETRY_PAUSES: [Duration; 4] = [
+    Duration::from_millis(100),
+    Duration::from_millis(300),
+    Duration::from_millis(600),
+    Duration::from_secs(1),
+];
+
 /// Any mix of writes, and the conditions for making them.
+#[derive(Default)]
 pub(crate) struct Edit {
     pub assert: Vec<String>,
     pub retract: Vec<String>,
+    pub retract_matching: Vec<String>,
+    pub starts_at: Option<i64>,
+    pub expires_at: Option<i64>,
+    pub note: String,
+    /// A random one is made if this is empty.
+    pub request_id: String,
     /// Names and texts.
     pub put: Vec<(String, String)>,
     pub delete: Vec<String>,
@@ -19,12 +37,27 @@ pub(crate) struct Edit {
     pub if_not_proved: Vec<String>,
 }
 
+impl Edit {
+    /// Whether a daemon of file format 1 would drop a part of it, without a word.
+    fn needs_history(&self) -> bool {
+        self.starts_at.or(self.expires_at).is_some()
+            || !(self.retract_matching.is_empty()
+                && self.note.is_empty()
+                && self.request_id.is_empty())
+    }
+}
+
 impl From<Edit> for proto::ApplyRequest {
     fn from(edit: Edit) -> Self {
         let put = |(name, text)| proto::PutTheoryRequest { name, text };
         Self {
             assert_facts: literals(&edit.assert),
             retract_facts: literals(&edit.retract),
+            retract_matching: literals(&edit.retract_matching),
+            starts_at: edit.starts_at,
+            expires_at: edit.expires_at,
+            note: edit.note,
+            request_id: edit.request_id,
             put_theories: edit.put.into_iter().map(put).collect(),
             delete_theories: edit.delete,
             if_revision: edit.if_revision,
@@ -35,30 +68,45 @@ impl From<Edit> for proto::ApplyRequest {
 }
 
 impl Client {
-    pub fn assert(&self, facts: &[String]) -> Reply<Commit> {
-        let request = proto::AssertRequest { facts: literals(facts) };
-        committed(self.call(async |stub| stub.assert(request).await).map(|reply| reply.commit))
-    }
-
-    pub fn retract(&self, facts: &[String]) -> Reply<Commit> {
-        let request = proto::RetractRequest { facts: literals(facts) };
-        committed(self.call(async |stub| stub.retract(request).await).map(|reply| reply.commit))
-    }
-
-    pub fn put_theory(&self, name: String, text: String) -> Reply<Commit> {
-        let request = proto::PutTheoryRequest { name, text };
-        committed(self.call(async |stub| stub.put_theory(request).await).map(|reply| reply.commit))
-    }
-
-    pub fn delete_theory(&self, name: String) -> Reply<Commit> {
-        let request = proto::DeleteTheoryRequest { name };
-        let reply = self.call(async |stub| stub.delete_theory(request).await);
-        committed(reply.map(|reply| reply.commit))
-    }
-
-    pub fn apply(&self, edit: Edit) -> Reply<Commit> {
+    /// Sends the write again if its answer is lost, which its id makes safe.
+    pub fn apply(&self, mut edit: Edit) -> Reply<Commit> {
+        self.check_support(&edit)?;
+        if edit.request_id.is_empty() {
+            let mut id = [0; 16];
+            getrandom::fill(&mut id).map_err(ClientError::setup)?;
+            edit.request_id = hex::encode(id);
+        }
         let request = proto::ApplyRequest::from(edit);
-        committed(self.call(async |stub| stub.apply(request).await).map(|reply| reply.commit))
+        let send = || self.call(async |stub| stub.apply(request.clone()).await).map(|it| it.commit);
+        let mut reply = send();
+        for pause in RETRY_PAUSES {
+            if !reply.as_ref().is_err_and(ClientError::is_interruption) {
+                break;
+            }
+            thread::sleep(pause);
+            if self.keeps_history().unwrap_or(false) {
+                // A refusal for now says nothing of what became of the first try.
+                reply = match send() {
+                    Err(error) if error.may_pass() => reply,
+                    answer => answer,
+                };
+            }
+        }
+        committed(reply)
+    }
+
+    fn keeps_history(&self) -> Reply<bool> {
+        Ok(self.call(async |stub| stub.get_status(proto::GetStatusRequest {}).await)?.file_format
+            >= 2)
+    }
+
+    fn check_support(&self, edit: &Edit) -> Reply<()> {
+        if edit.needs_history() && !self.keeps_history()? {
+            return Err(ClientError::setup(
+                "this daemon is too old for times, patterns, notes and request ids; upgrade it",
+            ));
+        }
+        Ok(())
     }
 
     /// Asserts the facts as one revision. They are drawn as the connection takes them.
@@ -68,6 +116,7 @@ impl Client {
     }
 
     pub fn what_if(&self, edit: Edit, patterns: &[String], checks: &[String]) -> Reply<Trial> {
+        self.check_support(&edit)?;
         let request = proto::WhatIfRequest {
             change: Some(edit.into()),
             patterns: literals(patterns),

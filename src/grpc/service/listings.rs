@@ -7,7 +7,7 @@ use crate::daemon::{Error, Reason};
 use crate::engine::{Engine, Instance};
 use crate::grpc::paging::{Page, Tokens};
 use crate::grpc::proto;
-use crate::store::{Counts, Source};
+use crate::store::{Counts, Snapshot, Source};
 use crate::syntax;
 
 /// Many long values in one rule could make an instance that no client takes.
@@ -39,29 +39,32 @@ impl Service {
         Ok(proto::ListTheoriesResponse { theories: page.items, next_page_token })
     }
 
-    pub(super) fn predicates(&self, token: &str) -> Result<proto::ListPredicatesResponse, Error> {
-        let (tokens, snapshot) = (Tokens::new("ListPredicates"), self.daemon.snapshot());
-        let (mut page, mut next_page_token) = (Page::largest(), String::new());
-        let mut last = Vec::new();
-        snapshot.visit_predicates(&tokens.read(token)?, |signature, counts, bookmark| {
-            let Counts { proved, proved_negated, undecided } = counts;
-            let (name, arity) = (signature.name.as_str().to_owned(), signature.arity as u32);
-            match page.push(proto::Predicate { name, arity, proved, proved_negated, undecided }) {
-                Ok(()) => bookmark.clone_into(&mut last),
-                Err(_) => next_page_token = tokens.write(&last),
-            }
-            next_page_token.is_empty()
-        })?;
-        let revision = snapshot.revision();
-        Ok(proto::ListPredicatesResponse { revision, predicates: page.items, next_page_token })
-    }
-
     pub(super) async fn instances(
         &self,
         request: proto::ListInstancesRequest,
     ) -> Result<proto::ListInstancesResponse, Error> {
         self.daemon.inspect(move |engine, revision| instance_page(engine, revision, &request)).await
     }
+}
+
+pub(super) fn predicates(
+    snapshot: &Snapshot,
+    token: &str,
+) -> Result<proto::ListPredicatesResponse, Error> {
+    let tokens = Tokens::new("ListPredicates");
+    let (mut page, mut next_page_token) = (Page::largest(), String::new());
+    let mut last = Vec::new();
+    snapshot.visit_predicates(&tokens.read(token)?, |signature, counts, bookmark| {
+        let Counts { proved, proved_negated, undecided } = counts;
+        let (name, arity) = (signature.name.as_str().to_owned(), signature.arity as u32);
+        match page.push(proto::Predicate { name, arity, proved, proved_negated, undecided }) {
+            Ok(()) => bookmark.clone_into(&mut last),
+            Err(_) => next_page_token = tokens.write(&last),
+        }
+        next_page_token.is_empty()
+    })?;
+    let revision = snapshot.revision();
+    Ok(proto::ListPredicatesResponse { revision, predicates: page.items, next_page_token })
 }
 
 fn instance_page(

@@ -1,6 +1,7 @@
 //! The `Reasoner` service. Each RPC checks its request, asks the daemon, and builds its reply.
 
 mod explain;
+mod history;
 mod listings;
 mod reads;
 mod streams;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 use tokio::sync::Semaphore;
 use tonic::{Request, Response, Status, Streaming};
 
+use super::access::Caller;
 use super::proto::{self, reasoner_server::Reasoner};
 use crate::daemon::{Daemon, Error, Reason};
 use streams::{MOST_COPIES, Replies};
@@ -61,7 +63,8 @@ impl Reasoner for Service {
     type BackupStream = Replies<proto::BackupResponse>;
 
     async fn assert(&self, request: Request<proto::AssertRequest>) -> Reply<proto::AssertResponse> {
-        let commit = Some(self.assert_facts(request.into_inner().facts).await?);
+        let commit =
+            Some(self.assert_facts(Caller::name_in(&request), request.into_inner().facts).await?);
         Ok(Response::new(proto::AssertResponse { commit }))
     }
 
@@ -69,7 +72,8 @@ impl Reasoner for Service {
         &self,
         request: Request<proto::RetractRequest>,
     ) -> Reply<proto::RetractResponse> {
-        let commit = Some(self.retract_facts(request.into_inner().facts).await?);
+        let commit =
+            Some(self.retract_facts(Caller::name_in(&request), request.into_inner().facts).await?);
         Ok(Response::new(proto::RetractResponse { commit }))
     }
 
@@ -77,7 +81,7 @@ impl Reasoner for Service {
         &self,
         request: Request<proto::PutTheoryRequest>,
     ) -> Reply<proto::PutTheoryResponse> {
-        let commit = Some(self.put(request.into_inner()).await?);
+        let commit = Some(self.put(Caller::name_in(&request), request.into_inner()).await?);
         Ok(Response::new(proto::PutTheoryResponse { commit }))
     }
 
@@ -85,33 +89,38 @@ impl Reasoner for Service {
         &self,
         request: Request<proto::DeleteTheoryRequest>,
     ) -> Reply<proto::DeleteTheoryResponse> {
-        let commit = Some(self.delete(request.into_inner().name).await?);
+        let commit = Some(self.delete(Caller::name_in(&request), request.into_inner().name).await?);
         Ok(Response::new(proto::DeleteTheoryResponse { commit }))
     }
 
     async fn apply(&self, request: Request<proto::ApplyRequest>) -> Reply<proto::ApplyResponse> {
+        let author = Caller::name_in(&request);
         let write = self.read_write(request.into_inner()).await?;
-        Ok(Response::new(proto::ApplyResponse { commit: Some(self.commit(write).await?) }))
+        Ok(Response::new(proto::ApplyResponse { commit: Some(self.commit(author, write).await?) }))
     }
 
     async fn import(
         &self,
         request: Request<Streaming<proto::ImportRequest>>,
     ) -> Reply<proto::ImportResponse> {
-        let commit = Some(self.import_facts(request.into_inner()).await?);
+        let commit =
+            Some(self.import_facts(Caller::name_in(&request), request.into_inner()).await?);
         Ok(Response::new(proto::ImportResponse { commit }))
     }
 
     async fn check(&self, request: Request<proto::CheckRequest>) -> Reply<proto::CheckResponse> {
-        let literals = request.into_inner().literals;
+        let (literals, snapshot) = (request.into_inner().literals, self.daemon.current().await?);
         Ok(Response::new(match literals.len() {
-            ..=MOST_LITERALS_IN_PLACE => self.answers(&literals)?,
-            _ => self.aside(move |service| service.answers(&literals)).await?,
+            ..=MOST_LITERALS_IN_PLACE => reads::answers(&snapshot, &literals)?,
+            _ => self.aside(move |_| reads::answers(&snapshot, &literals)).await?,
         }))
     }
 
     async fn query(&self, request: Request<proto::QueryRequest>) -> Reply<proto::QueryResponse> {
-        Ok(Response::new(self.aside(|service| service.conclusions(request.into_inner())).await?))
+        let snapshot = self.daemon.current().await?;
+        Ok(Response::new(
+            self.aside(move |_| reads::conclusions(&snapshot, request.into_inner())).await?,
+        ))
     }
 
     async fn watch(&self, request: Request<proto::WatchRequest>) -> Reply<Self::WatchStream> {
@@ -130,6 +139,20 @@ impl Reasoner for Service {
         request: Request<proto::ExplainRequest>,
     ) -> Reply<proto::ExplainResponse> {
         Ok(Response::new(self.explanation(request.into_inner()).await?))
+    }
+
+    async fn history(
+        &self,
+        request: Request<proto::HistoryRequest>,
+    ) -> Reply<proto::HistoryResponse> {
+        let snapshot = self.daemon.snapshot();
+        Ok(Response::new(self.aside(move |_| history::page(&snapshot, request.get_ref())).await?))
+    }
+
+    async fn forget(&self, request: Request<proto::ForgetRequest>) -> Reply<proto::ForgetResponse> {
+        let oldest_resumable_revision =
+            self.daemon.forget(history::horizon(request.into_inner())?).await?;
+        Ok(Response::new(proto::ForgetResponse { oldest_resumable_revision }))
     }
 
     async fn list_theories(
@@ -152,7 +175,8 @@ impl Reasoner for Service {
         request: Request<proto::ListPredicatesRequest>,
     ) -> Reply<proto::ListPredicatesResponse> {
         let token = request.into_inner().page_token;
-        Ok(Response::new(self.aside(move |service| service.predicates(&token)).await?))
+        let snapshot = self.daemon.current().await?;
+        Ok(Response::new(self.aside(move |_| listings::predicates(&snapshot, &token)).await?))
     }
 
     async fn list_instances(

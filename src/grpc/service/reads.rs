@@ -5,13 +5,13 @@ use crate::daemon::{Error, Phase, memory};
 use crate::grpc::literals::{each, ground, one, pattern};
 use crate::grpc::paging::{Page, Tokens};
 use crate::grpc::proto;
-use crate::store::Head;
+use crate::store::{FORMAT, Head, Snapshot};
 use crate::theory::{Literal, Pattern};
 
 /// Their answers take 800 kB.
 const MOST_CHECKS: usize = 100_000;
 /// Each is tried on every change.
-const MOST_PATTERNS: usize = 1000;
+pub(super) const MOST_PATTERNS: usize = 1000;
 
 pub(super) fn checked_literals(
     field: &str,
@@ -26,55 +26,53 @@ pub(super) fn patterns(messages: &[proto::Literal]) -> Result<Vec<Pattern>, Erro
     each("patterns", messages, pattern)
 }
 
-impl Service {
-    pub(super) fn answers(
-        &self,
-        literals: &[proto::Literal],
-    ) -> Result<proto::CheckResponse, Error> {
-        let literals = checked_literals("literals", literals)?;
-        let snapshot = self.daemon.snapshot();
-        let answer = |mut literal: Literal| {
-            let verdict = snapshot.verdict(&literal)?;
-            literal.negated ^= true;
-            Ok(proto::Answer::new(verdict, snapshot.verdict(&literal)?))
-        };
-        let answers = literals.into_iter().map(answer).collect::<Result<_, Error>>()?;
-        Ok(proto::CheckResponse { revision: snapshot.revision(), answers })
-    }
+pub(super) fn answers(
+    snapshot: &Snapshot,
+    literals: &[proto::Literal],
+) -> Result<proto::CheckResponse, Error> {
+    let literals = checked_literals("literals", literals)?;
+    let answer = |mut literal: Literal| {
+        let verdict = snapshot.verdict(&literal)?;
+        literal.negated ^= true;
+        Ok(proto::Answer::new(verdict, snapshot.verdict(&literal)?))
+    };
+    let answers = literals.into_iter().map(answer).collect::<Result<_, Error>>()?;
+    Ok(proto::CheckResponse { revision: snapshot.revision(), answers })
+}
 
-    pub(super) fn conclusions(
-        &self,
-        request: proto::QueryRequest,
-    ) -> Result<proto::QueryResponse, Error> {
-        let given = request.pattern.filter(|message| *message != proto::Literal::default());
-        let pattern = given.map(|message| one("pattern", &message, pattern)).transpose()?;
-        let tokens = Tokens::new(format!("Query {pattern:?}"));
-        let mut bookmark = tokens.read(&request.page_token)?;
-        let snapshot = self.daemon.snapshot();
-        let mut matches = snapshot.matches(pattern.as_ref(), &bookmark)?;
-        let (mut page, mut next_page_token) = (Page::of_size(request.page_size), String::new());
-        while let Some((literal, verdict)) = matches.next_match()? {
-            if !verdict.is_proved() && !request.include_undecided {
-                continue;
-            }
-            if page.push(proto::Conclusion::new(&literal, verdict)).is_err() {
-                next_page_token = tokens.write(&bookmark);
-                break;
-            }
-            matches.bookmark().clone_into(&mut bookmark);
+pub(super) fn conclusions(
+    snapshot: &Snapshot,
+    request: proto::QueryRequest,
+) -> Result<proto::QueryResponse, Error> {
+    let given = request.pattern.filter(|message| *message != proto::Literal::default());
+    let pattern = given.map(|message| one("pattern", &message, pattern)).transpose()?;
+    let tokens = Tokens::new(format!("Query {pattern:?}"));
+    let mut bookmark = tokens.read(&request.page_token)?;
+    let mut matches = snapshot.matches(pattern.as_ref(), &bookmark)?;
+    let (mut page, mut next_page_token) = (Page::of_size(request.page_size), String::new());
+    while let Some((literal, verdict)) = matches.next_match()? {
+        if !verdict.is_proved() && !request.include_undecided {
+            continue;
         }
-        Ok(proto::QueryResponse {
-            revision: snapshot.revision(),
-            conclusions: page.items,
-            next_page_token,
-        })
+        if page.push(proto::Conclusion::new(&literal, verdict)).is_err() {
+            next_page_token = tokens.write(&bookmark);
+            break;
+        }
+        matches.bookmark().clone_into(&mut bookmark);
     }
+    Ok(proto::QueryResponse {
+        revision: snapshot.revision(),
+        conclusions: page.items,
+        next_page_token,
+    })
+}
 
+impl Service {
     pub(super) fn status(&self) -> proto::GetStatusResponse {
         // In this order, a ready engine comes with the revision that it made.
         let engine_ready = self.daemon.phase() == Phase::Ready;
         let state = self.daemon.snapshot().state;
-        let Head { revision, settings, statistics } = state.head;
+        let Head { revision, settings, statistics, .. } = state.head;
         proto::GetStatusResponse {
             revision,
             facts: statistics.facts,
@@ -92,6 +90,7 @@ impl Service {
             oldest_resumable_revision: state.oldest_resumable,
             memory_bytes: memory::in_use(),
             max_memory_bytes: self.daemon.config().memory.most(),
+            file_format: FORMAT,
             version: env!("CARGO_PKG_VERSION").into(),
         }
     }

@@ -82,8 +82,17 @@ impl Service {
                 return Err(Error::new(Reason::InvalidInput, message));
             }
         };
+        let snapshot = match start {
+            Start::Initial => self.daemon.current().await?,
+            _ => self.daemon.snapshot(),
+        };
         let subscribe = move |service: &Self| {
-            service.daemon.subscribe(patterns(&request.patterns)?, start, &request.history_id)
+            service.daemon.subscribe(
+                &snapshot,
+                patterns(&request.patterns)?,
+                start,
+                &request.history_id,
+            )
         };
         let subscription = self.aside(subscribe).await?;
         Ok(self.stream(|outlet| forward(subscription, self.daemon.copies().clone(), outlet)))

@@ -6,16 +6,19 @@ use hashbrown::HashSet;
 use prost::Message;
 use tonic::{Status, Streaming};
 
-use super::reads::{checked_literals, patterns};
-use super::{MOST_LITERALS_IN_PLACE, Service};
-use crate::daemon::{Conditions, Error, ParsedTheory, Reason, Write, is_selected};
+use super::reads::{MOST_PATTERNS, checked_literals, patterns};
+use super::{MOST_LITERALS_IN_PLACE, Service, check_count};
+use crate::daemon::{Conditions, Error, ParsedTheory, Reason, RequestId, Write, is_selected};
 use crate::engine::Transaction;
-use crate::grpc::literals::{each, each_from, fact, ground, warn_of_facts};
+use crate::grpc::literals::{each, each_from, fact, ground, pattern, warn_of_facts};
 use crate::grpc::paging::Page;
 use crate::grpc::proto;
+use crate::store::{Digest, Lifetime};
 use crate::theory::{Diagnostic, Literal, Pattern, Position, Warnings};
 
 const LONGEST_NAME_BYTES: usize = 1024;
+const LONGEST_REQUEST_ID_BYTES: usize = 256;
+const LONGEST_NOTE_BYTES: usize = 4096;
 
 /// The field `facts` of one message, or of all those of a stream.
 #[derive(Default)]
@@ -48,11 +51,40 @@ fn check_name(field: &str, name: &str) -> Result<(), Error> {
     Err(invalid_name(field, cause))
 }
 
+fn check_length(field: &str, text: &str, limit: usize) -> Result<(), Error> {
+    if text.len() > limit {
+        let message = format!("{field} has {} bytes, and the limit is {limit}", text.len());
+        return Err(Error::new(Reason::TooLarge, message));
+    }
+    Ok(())
+}
+
+fn read_lifetime(request: &proto::ApplyRequest) -> Result<Lifetime, Error> {
+    let proto::ApplyRequest { starts_at, expires_at, .. } = *request;
+    let cause = match (starts_at, expires_at) {
+        (Some(start), Some(end)) if end <= start => {
+            format!("the facts would expire at {end}, and not start before {start}")
+        }
+        (Some(_), _) | (_, Some(_)) if request.assert_facts.is_empty() => {
+            "only asserted facts have times, and there are none".into()
+        }
+        _ => return Ok(Lifetime { starts_at, expires_at }),
+    };
+    let field = if expires_at.is_some() { "expires_at" } else { "starts_at" };
+    let error = Diagnostic::error("invalid-lifetime", cause).at(field, Position::default());
+    Err(Error::refusal(Reason::InvalidInput, [error]))
+}
+
 impl Service {
-    pub(super) async fn commit(&self, write: Write) -> Result<proto::Commit, Error> {
-        let commit = self.daemon.write(write).await?;
+    pub(super) async fn commit(
+        &self,
+        author: String,
+        write: Write,
+    ) -> Result<proto::Commit, Error> {
+        let commit = self.daemon.write(Write { author, ..write }).await?;
         Ok(proto::Commit {
             revision: commit.revision,
+            time: commit.time.unwrap_or_default(),
             verdicts_changed: commit.verdicts_changed,
             warnings: commit.warnings.iter().map(Into::into).collect(),
         })
@@ -60,33 +92,41 @@ impl Service {
 
     pub(super) async fn assert_facts(
         &self,
+        author: String,
         facts: Vec<proto::Literal>,
     ) -> Result<proto::Commit, Error> {
-        self.commit(self.read_facts(Facts::default(), facts).await?.asserted()).await
+        self.commit(author, self.read_facts(Facts::default(), facts).await?.asserted()).await
     }
 
     pub(super) async fn retract_facts(
         &self,
+        author: String,
         facts: Vec<proto::Literal>,
     ) -> Result<proto::Commit, Error> {
-        self.commit(self.read_facts(Facts::default(), facts).await?.retracted()).await
+        self.commit(author, self.read_facts(Facts::default(), facts).await?.retracted()).await
     }
 
     pub(super) async fn put(
         &self,
+        author: String,
         theory: proto::PutTheoryRequest,
     ) -> Result<proto::Commit, Error> {
         let parsed = self.aside(|service| service.read_theory("name", theory)).await?;
-        self.commit(Write { put: vec![parsed], ..Write::default() }).await
+        self.commit(author, Write { put: vec![parsed], ..Write::default() }).await
     }
 
-    pub(super) async fn delete(&self, name: String) -> Result<proto::Commit, Error> {
+    pub(super) async fn delete(
+        &self,
+        author: String,
+        name: String,
+    ) -> Result<proto::Commit, Error> {
         check_name("name", &name)?;
-        self.commit(Write { delete: vec![name], ..Write::default() }).await
+        self.commit(author, Write { delete: vec![name], ..Write::default() }).await
     }
 
     pub(super) async fn import_facts(
         &self,
+        author: String,
         mut messages: Streaming<proto::ImportRequest>,
     ) -> Result<proto::Commit, Status> {
         let (mut facts, mut bytes) = (Facts::default(), 0);
@@ -97,7 +137,7 @@ impl Service {
             self.daemon.config().memory.admit_facts(facts.literals.len() + message.facts.len())?;
             facts = self.read_facts(facts, message.facts).await?;
             if message.last {
-                return Ok(self.commit(facts.asserted()).await?);
+                return Ok(self.commit(author, facts.asserted()).await?);
             }
         }
         let message = "nothing was imported, since no message had `last` set";
@@ -133,6 +173,14 @@ impl Service {
     }
 
     fn read_write_here(&self, request: proto::ApplyRequest) -> Result<Write, Error> {
+        check_length("request_id", &request.request_id, LONGEST_REQUEST_ID_BYTES)?;
+        check_length("note", &request.note, LONGEST_NOTE_BYTES)?;
+        check_count("retract_matching", &request.retract_matching, MOST_PATTERNS)?;
+        let lifetime = read_lifetime(&request)?;
+        let request_id = (!request.request_id.is_empty()).then(|| RequestId {
+            id: request.request_id.clone(),
+            digest: Digest::of(request.encode_to_vec()),
+        });
         for (index, name) in request.delete_theories.iter().enumerate() {
             check_name(&format!("delete_theories[{index}]"), name)?;
         }
@@ -151,6 +199,11 @@ impl Service {
             warnings: warnings.into_vec(),
             assert: each("assert_facts", &request.assert_facts, fact)?,
             retract: each("retract_facts", &request.retract_facts, fact)?,
+            retract_matching: each("retract_matching", &request.retract_matching, pattern)?,
+            lifetime,
+            author: String::new(),
+            note: request.note,
+            request_id,
             put,
             delete: request.delete_theories,
             conditions: Conditions {

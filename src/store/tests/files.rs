@@ -71,11 +71,11 @@ fn another_program_s_redb_file_is_foreign() {
 fn a_newer_format_is_named() {
     let disk = Disk::default();
     file::initialise(disk.clone(), |transaction| {
-        transaction.open_table(tables::META)?.insert(FORMAT_KEY, &[0, 0, 0, 2][..])?;
+        transaction.open_table(tables::META)?.insert(FORMAT_KEY, &[0, 0, 0, 3][..])?;
         Ok(())
     })
     .unwrap();
-    assert!(matches!(refusal(disk.bytes()), StoreError::Newer(2)));
+    assert!(matches!(refusal(disk.bytes()), StoreError::Newer(3)));
 }
 
 #[test]
@@ -148,10 +148,10 @@ fn a_mangled_backup_makes_no_database() {
             1 => bytes.push(0),
             _ => bytes[place] ^= 1 << random.u8(..8),
         }
-        assert!(restore(&bytes[..], &path).is_err(), "round {round}");
+        assert!(restore(&bytes[..], &path, i64::MAX).is_err(), "round {round}");
         assert_eq!(directory.path().read_dir().unwrap().count(), 0);
     }
-    assert_eq!(restore(&whole[..], &path).unwrap(), 1);
+    assert_eq!(restore(&whole[..], &path, i64::MAX).unwrap(), 1);
 }
 
 #[test]

@@ -167,7 +167,7 @@ fn a_backup_holds_what_is_not_folded_but_none_of_its_log() {
     original.write_backup(&mut backup).unwrap();
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("data.redb");
-    assert_eq!(restore(&backup[..], &path).unwrap(), 3);
+    assert_eq!(restore(&backup[..], &path, i64::MAX).unwrap(), 3);
 
     let restored = Store::open_for_maintenance(&path).unwrap();
     let copy = restored.snapshot().unwrap();

@@ -1,5 +1,8 @@
 //! The writer on a disk that fails, stalls and loses power.
 
+mod clock;
+mod past;
+
 use std::sync::Arc;
 use std::task::{Context, Waker};
 use std::thread::sleep;
@@ -14,8 +17,8 @@ use crate::store::{Settings, Snapshot};
 use crate::syntax::ParseOptions;
 use crate::theory::{Literal, Verdict};
 
-fn start(disk: &Disk, max_queued_writes: usize) -> Daemon {
-    let config = Config {
+fn config(max_queued_writes: usize) -> Config {
+    Config {
         options: Options::default(),
         parse_options: ParseOptions::default(),
         budget: Budget { instances: 500, ..Budget::UNLIMITED },
@@ -25,13 +28,17 @@ fn start(disk: &Disk, max_queued_writes: usize) -> Daemon {
         max_queued_writes,
         max_watchers: 0,
         longest_gathering: Duration::MAX,
+        system_time,
         follows_folder: true,
-    };
-    Daemon::start(disk.open().unwrap(), config).unwrap()
+    }
+}
+
+fn start(disk: &Disk, max_queued_writes: usize) -> Daemon {
+    Daemon::start(disk.open().unwrap(), config(max_queued_writes)).unwrap()
 }
 
 fn block_on<T>(future: impl Future<Output = T>) -> T {
-    tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(future)
+    tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap().block_on(future)
 }
 
 fn literal(text: &str) -> Literal {

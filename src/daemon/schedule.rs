@@ -1,0 +1,82 @@
+//! The facts that will start or expire, by fact and by time.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use crate::engine::Change;
+use crate::store::{Lifetime, Snapshot, StoreError};
+use crate::theory::Literal;
+
+/// Facts with the times that they are to have. An unbounded one leaves the schedule.
+pub(super) type Rescheduled = BTreeMap<Literal, Lifetime>;
+
+/// It holds only times that are still to come, so a fact with a start is not yet asserted.
+#[derive(Default)]
+pub(super) struct Schedule {
+    lifetimes: BTreeMap<Arc<Literal>, Lifetime>,
+    /// Each fact under the earlier of its times.
+    queue: BTreeSet<(i64, Arc<Literal>)>,
+}
+
+fn next_time(lifetime: Lifetime) -> Option<i64> {
+    lifetime.starts_at.or(lifetime.expires_at)
+}
+
+impl Schedule {
+    pub fn load(snapshot: &Snapshot) -> Result<Self, StoreError> {
+        let mut schedule = Self::default();
+        snapshot.visit_lifetimes(|fact, lifetime| schedule.set(fact, lifetime))?;
+        Ok(schedule)
+    }
+
+    pub fn next_time(&self) -> Option<i64> {
+        self.queue.first().map(|(time, _)| *time)
+    }
+
+    pub fn is_yet_to_start(&self, fact: &Literal) -> bool {
+        self.lifetime(fact).starts_at.is_some()
+    }
+
+    fn lifetime(&self, fact: &Literal) -> Lifetime {
+        self.lifetimes.get(fact).copied().unwrap_or_default()
+    }
+
+    /// What a change alters here, if the facts that it asserts have these times to come.
+    pub fn effect_of(&self, change: &Change, lifetime: Lifetime) -> Rescheduled {
+        let mut effect = Rescheduled::new();
+        let retracted = change.retract.iter().map(|fact| (fact, Lifetime::default()));
+        for (fact, wanted) in retracted.chain(change.assert.iter().map(|fact| (fact, lifetime))) {
+            if wanted == self.lifetime(fact) {
+                effect.remove(fact);
+            } else {
+                effect.insert(fact.clone(), wanted);
+            }
+        }
+        effect
+    }
+
+    /// What has started and expired by `now`, and what that alters here.
+    pub fn due(&self, now: i64) -> (Change, Rescheduled) {
+        let (mut change, mut effect) = (Change::default(), Rescheduled::new());
+        for (_, fact) in self.queue.iter().take_while(|(time, _)| *time <= now) {
+            let lifetime = self.lifetime(fact);
+            let list = if lifetime.is_over(now) { &mut change.retract } else { &mut change.assert };
+            list.push(Literal::clone(fact));
+            effect.insert(Literal::clone(fact), lifetime.after(now));
+        }
+        (change, effect)
+    }
+
+    pub fn set(&mut self, fact: Literal, lifetime: Lifetime) {
+        if let Some((fact, old)) = self.lifetimes.remove_entry(&fact)
+            && let Some(time) = next_time(old)
+        {
+            self.queue.remove(&(time, fact));
+        }
+        if let Some(time) = next_time(lifetime) {
+            let fact = Arc::new(fact);
+            self.queue.insert((time, Arc::clone(&fact)));
+            self.lifetimes.insert(fact, lifetime);
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Undo entries: for each key that a revision edited, the value that it had before.
+//!
+//! They are grouped into segments of revisions, and by key within one. So a commit writes only into
+//! the latest segment, and a read of the past seeks its key once in each segment since then.
+
+use super::Result;
+use super::block::Block;
+use super::bytes::{Reader, put_sized, put_varint};
+
+#[cfg(not(test))]
+const SEGMENT_REVISIONS: u64 = 2048;
+/// So that short histories cross many segments.
+#[cfg(test)]
+const SEGMENT_REVISIONS: u64 = 8;
+
+/// Starts an edit that drops versions. No revision has this number.
+const DROP: u8 = 0;
+
+pub(super) fn segment_of(revision: u64) -> u64 {
+    revision / SEGMENT_REVISIONS
+}
+
+/// What the keys for one table start with in one segment.
+pub(super) fn prefix(segment: u64, table: u8) -> Vec<u8> {
+    [&segment.to_be_bytes()[..], &[table]].concat()
+}
+
+/// Gathers the undo entries for one block of edits.
+pub(super) struct Recorder {
+    revision: u64,
+    prefix_length: usize,
+    key: Vec<u8>,
+    value: Vec<u8>,
+    edits: Block,
+}
+
+impl Recorder {
+    pub fn new(revision: u64, table: u8) -> Self {
+        let key = prefix(segment_of(revision), table);
+        Self { revision, prefix_length: key.len(), key, value: Vec::new(), edits: Block::default() }
+    }
+
+    /// Keys must come in rising order. No stored value is empty, so that stands for none.
+    pub fn note(&mut self, key: &[u8], old: Option<&[u8]>) {
+        self.key.truncate(self.prefix_length);
+        self.key.extend_from_slice(key);
+        self.value.clear();
+        put_varint(&mut self.value, self.revision);
+        put_sized(&mut self.value, old.unwrap_or_default());
+        self.edits.push(&self.key, &self.value);
+    }
+
+    pub fn edits(&self) -> &Block {
+        &self.edits
+    }
+}
+
+/// The versions that later revisions than this one replaced.
+fn after(versions: &[u8], revision: u64) -> Result<&[u8]> {
+    let mut reader = Reader::new(versions, "undo entry");
+    loop {
+        let rest = reader.rest;
+        if rest.is_empty() || reader.varint::<u64>()? > revision {
+            return Ok(rest);
+        }
+        reader.sized()?;
+    }
+}
+
+/// The value at `revision`, empty for none, if one of these versions tells it.
+pub(super) fn value_at(versions: &[u8], revision: u64) -> Result<Option<&[u8]>> {
+    let mut reader = Reader::new(after(versions, revision)?, "undo entry");
+    if reader.rest.is_empty() {
+        return Ok(None);
+    }
+    reader.varint::<u64>()?;
+    reader.sized().map(Some)
+}
+
+/// The edit that drops what the revisions up to this one replaced, if there is any of that.
+pub(super) fn dropping(versions: &[u8], revision: u64) -> Result<Option<Vec<u8>>> {
+    let mut edit = vec![DROP];
+    put_varint(&mut edit, revision);
+    Ok((after(versions, revision)?.len() < versions.len()).then_some(edit))
+}
+
+pub(super) fn combine(old: &[u8], edit: &[u8], new: &mut Vec<u8>) -> Result<bool> {
+    if let [DROP, revision @ ..] = edit {
+        new.extend_from_slice(after(old, Reader::new(revision, "undo entry").varint()?)?);
+    } else {
+        new.extend_from_slice(old);
+        new.extend_from_slice(edit);
+    }
+    Ok(!new.is_empty())
+}

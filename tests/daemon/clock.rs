@@ -1,0 +1,50 @@
+//! Ticks and request ids over gRPC.
+
+use crate::support::proto::{ApplyRequest, HistoryRequest};
+use crate::support::{Daemon, literals};
+use crate::watcher::{Replica, Watcher};
+
+#[tokio::test]
+async fn a_start_and_an_expiry_are_revisions_that_watchers_get_without_any_call() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    let now = client.put("rules", "(normally (member ?x) (reads ?x))").await.unwrap().time;
+    let (assert_facts, expires_at) = (literals(&["(member ann)"]), Some(now + 1500));
+    let request =
+        ApplyRequest { assert_facts, starts_at: Some(now + 750), expires_at, ..Default::default() };
+    client.apply(request).await.unwrap();
+    let (mut watcher, mut replica) =
+        (Watcher::after(&client, 0).await.unwrap(), Replica::default());
+    watcher.follow(&mut replica, 3).await.unwrap();
+    assert_eq!(replica.lines(), ["+D (member ann)", "+d (reads ann)"]);
+    watcher.follow(&mut replica, 4).await.unwrap();
+    assert!(replica.lines().is_empty());
+
+    let mut request =
+        HistoryRequest { patterns: literals(&["(reads _)"]), page_size: 1, ..Default::default() };
+    for due in [now + 750, now + 1500] {
+        let page = client.rpc().history(request.clone()).await.unwrap().into_inner();
+        let [tick] = &page.revisions[..] else { panic!("{page:?}") };
+        assert!(tick.author == "clock" && tick.time >= due && tick.changes.len() == 1, "{tick:?}");
+        request.page_token = page.next_page_token;
+    }
+    assert_eq!(request.page_token, "");
+}
+
+#[tokio::test]
+async fn repeats_that_race_are_made_once() {
+    let daemon = Daemon::start(&[]);
+    let (client, mut calls) = (daemon.client().await, tokio::task::JoinSet::new());
+    for number in 0..60 {
+        let request = ApplyRequest {
+            assert_facts: literals(&[format!("(turn {})", number % 3)]),
+            retract_matching: literals(&["(turn _)"]).into_iter().take(number % 3).collect(),
+            request_id: (number % 3).to_string(),
+            ..Default::default()
+        };
+        let client = client.clone();
+        calls.spawn(async move { (number % 3, client.apply(request).await.unwrap().revision) });
+    }
+    assert_eq!(std::collections::BTreeSet::from_iter(calls.join_all().await).len(), 3);
+    assert_eq!(client.revision().await, 3);
+}
