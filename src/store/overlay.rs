@@ -30,13 +30,20 @@ impl Overlay {
     pub fn apply(&mut self, delta: &Delta, stored: Option<&ReadTransaction>) -> Result<()> {
         delta.for_each_edit(|table, block| {
             if let Some(stored) = stored.filter(|_| table.has_past() && delta.needs_undo()) {
-                let stored = stored.open_table(table.definition())?;
-                let mut undo = Recorder::new(delta.revision, table as u8);
-                block::for_each(block.bytes(), |key, _| {
-                    self.get((table, &stored), key, |old| {
+                let (mut undo, mut opened) = (Recorder::new(delta.revision, table as u8), None);
+                block::for_each(block.bytes(), |key, edit| {
+                    let mut note = |old: Option<&[u8]>| {
                         undo.note(key, old);
                         Ok(())
-                    })
+                    };
+                    if table.is_addition(edit)? {
+                        return note(None);
+                    }
+                    let stored = match &mut opened {
+                        Some(opened) => opened,
+                        none => none.insert(stored.open_table(table.definition())?),
+                    };
+                    self.get((table, stored), key, note)
                 })?;
                 self.edit(Packed::Undo, undo.edits())?;
             }
