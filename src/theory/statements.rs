@@ -33,6 +33,15 @@ pub(crate) struct Priority {
     pub position: Position,
 }
 
+/// Positive literals of a predicate that agree on the key and the window, and differ, are rivals.
+#[derive(Clone, Debug)]
+pub(crate) struct Unique {
+    pub predicate: Symbol,
+    /// One for each argument. At least one is false.
+    pub is_key: Box<[bool]>,
+    pub origin: Origin,
+}
+
 /// A predicate's name and number of arguments.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Signature {
@@ -47,6 +56,7 @@ pub struct Theory {
     pub(crate) facts: Vec<Fact>,
     pub(crate) rules: Vec<Rule>,
     pub(crate) priorities: Vec<Priority>,
+    pub(crate) uniques: Vec<Unique>,
     pub(crate) claimants: Vec<Symbol>,
     /// The `description` of each label that has one.
     pub(crate) descriptions: HashMap<Symbol, String>,

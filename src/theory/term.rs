@@ -43,6 +43,11 @@ impl Borrow<str> for Symbol {
 pub struct Null(pub(crate) [u8; 16]);
 
 impl Null {
+    /// gringo's `#inf`, the maximum of nothing. As a null it can equal no symbol.
+    pub(crate) const INFIMUM: Self = Self([0; 16]);
+    /// gringo's `#sup`, the minimum of nothing.
+    pub(crate) const SUPREMUM: Self = Self([0xff; 16]);
+
     /// The 32 hexadecimal digits that name this null in the API.
     pub fn id(self) -> String {
         format!("{:032x}", u128::from_be_bytes(self.0))

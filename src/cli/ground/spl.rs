@@ -7,7 +7,7 @@ use hashbrown::{HashMap, HashSet};
 
 use crate::engine::{Engine, Instance};
 use crate::syntax::{self, Label};
-use crate::theory::{Atom, Expression, Literal, Premise, Rule, RuleKind, Term, Window, arithmetic};
+use crate::theory::{Atom, Expression, Literal, Premise, Rule, RuleKind, Term, Variable, Window};
 
 pub(super) fn print(engine: &Engine, out: &mut impl Write) -> io::Result<()> {
     let mut outcome = Ok(());
@@ -94,7 +94,7 @@ fn ground_rule(instance: &Instance<'_>) -> Rule {
             Premise::UnlessOrDenied(atom) => {
                 body.push(Premise::UnlessOrDenied(substituted(atom, instance)));
             }
-            Premise::Bind(..) | Premise::Compare(..) => {}
+            _ => {}
         }
     }
     let (body, head) = (body.into(), head.as_ref().map(constant_atom));
@@ -124,22 +124,12 @@ fn substituted(atom: &Atom, instance: &Instance<'_>) -> Atom {
     Atom { predicate: atom.predicate.clone(), columns, ..*atom }
 }
 
+/// `None` for a wildcard.
 fn value(expression: &Expression, instance: &Instance<'_>) -> Option<Term> {
-    match expression {
-        Expression::Constant(term) => Some(term.clone()),
-        // Nothing matches a test that gets here with a local variable, so any value will do.
-        Expression::Variable(variable) => Some(
-            (instance.values[variable.index()].clone())
-                .unwrap_or_else(|| Term::Symbol(instance.rule.variables[variable.index()].clone())),
-        ),
-        Expression::Apply(operator, operands) => {
-            let numbers = operands.iter().map(|operand| match value(operand, instance)? {
-                Term::Number(number) => Some(number),
-                _ => None,
-            });
-            let numbers: Vec<_> = numbers.collect::<Option<_>>()?;
-            arithmetic::apply(*operator, &numbers).ok().map(Term::Number)
-        }
-        Expression::Wildcard | Expression::Invent(_) => None,
-    }
+    // Nothing matches a test that gets here with a local variable, so any value will do.
+    let value_of = |variable: Variable| {
+        (instance.values[variable.index()].clone())
+            .unwrap_or_else(|| Term::Symbol(instance.rule.variables[variable.index()].clone()))
+    };
+    expression.evaluate(&value_of).ok()
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crate::engine::ground::{Grounder, Relation, Value};
 use crate::engine::solve::NodeId;
-use crate::theory::arithmetic::{self, Undefined};
+use crate::theory::Undefined;
 use crate::theory::{Atom, Expression, Literal, Rule, Term, Variable, Window};
 
 #[derive(Clone)]
@@ -74,11 +74,13 @@ impl<'a> Assignment<'a> {
         for operand in operands {
             match self.evaluate(operand)?.as_deref() {
                 Some(Term::Number(number)) => numbers.push(*number),
-                Some(_) => return Err(Undefined::NotANumber),
+                Some(other) => {
+                    return Err(Undefined::wrong_kind(crate::theory::Kind::Number, other));
+                }
                 None => return Ok(None),
             }
         }
-        arithmetic::apply(operator, &numbers).map(|number| Some(Cow::Owned(Term::Number(number))))
+        operator.apply(numbers.into_iter().map(Term::Number)).map(|term| Some(Cow::Owned(term)))
     }
 
     /// What is known of each of an atom's columns.

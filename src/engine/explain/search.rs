@@ -6,8 +6,8 @@ use super::builder::{Allowance, Within, size};
 use super::matching::{Assignment, Key, Reach, Rows, columns, rows};
 use crate::engine::ground::Grounder;
 use crate::engine::solve::{Level, NodeId};
-use crate::theory::arithmetic::{Undefined, compare};
 use crate::theory::{Atom, Expression, Literal, Premise, Rule, Term};
+use crate::theory::{Undefined, compare};
 
 /// The work of trying a premise or a row, beside that which grows with the rule.
 const ATTEMPT: usize = 64;
@@ -205,7 +205,7 @@ fn guard<'a>(
         },
         Premise::Compare(comparison, order, sides) => {
             let sides = assignment.evaluate(&sides[0])?.zip(assignment.evaluate(&sides[1])?);
-            sides.filter(|(left, right)| !compare(*comparison, *order, left, right))
+            sides.filter(|(left, right)| compare(*comparison, *order, left, right) != Ok(true))
         }
         _ => None,
     };

@@ -11,7 +11,7 @@ use super::{Finding, FindingKind};
 use crate::engine::Engine;
 use crate::engine::ground::RuleId;
 use crate::engine::solve::{ClauseKind, Level, NodeId};
-use crate::theory::arithmetic::Undefined;
+use crate::theory::Undefined;
 use crate::theory::{Atom, Expression, Literal, Position, Premise, Rule, RuleKind, Symbol, Term};
 
 /// How many unproved matches of a missing premise are explained.

@@ -35,7 +35,7 @@ fn tests(premise: &Premise) -> &'static [(Test, bool)] {
         Premise::Holds(_) => &[(Test::Holds, false)],
         Premise::Unless(_) => &[(Test::Absent, false)],
         Premise::UnlessOrDenied(_) => &[(Test::OrDenied, true), (Test::Absent, false)],
-        Premise::Bind(..) | Premise::Compare(..) => &[],
+        _ => &[],
     }
 }
 
@@ -166,6 +166,7 @@ impl<'a> Draft<'a> {
 
     fn add_premise(&mut self, premise: &Premise) {
         match premise {
+            Premise::Test(_) | Premise::Or(_) | Premise::UnlessAll(_) | Premise::Aggregate(_) => {}
             Premise::Bind(variable, expression) => {
                 let formula = self.formula(expression);
                 self.items.push(Item::Bind(variable.0, formula));

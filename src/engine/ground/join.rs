@@ -7,7 +7,7 @@ use super::template::{Atom, Item, Register, Template};
 use super::{Dictionary, Relation, RuleId, Value};
 use crate::engine::ids::{make_room, push, recycle};
 use crate::engine::solve::{Flags, Graph, NodeId};
-use crate::theory::{Comparison, Order, arithmetic};
+use crate::theory::{Comparison, Order};
 
 /// Instances that were found and are still to be added, in flat buffers.
 #[derive(Default)]
@@ -219,7 +219,12 @@ fn compare(
         (Comparison::Greater, Some((left, right))) => left > right,
         (Comparison::GreaterOrEqual, Some((left, right))) => left >= right,
         _ => {
-            arithmetic::compare(comparison, order, &dictionary.term(left), &dictionary.term(right))
+            crate::theory::compare(
+                comparison,
+                order,
+                &dictionary.term(left),
+                &dictionary.term(right),
+            ) == Ok(true)
         }
     }
 }

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::plan::Plan;
 use super::{Dictionary, Relation, Value};
 use crate::engine::solve::{ClauseId, Test};
-use crate::theory::{Comparison, Number, Operator, Order, Term, Window, arithmetic};
+use crate::theory::{Comparison, Number, Operator, Order, Term, Window};
 
 pub(super) type Register = u32;
 
@@ -74,7 +74,10 @@ impl Formula {
                 for operand in operands {
                     numbers.push(operand.number(registers, dictionary)?);
                 }
-                arithmetic::apply(*operator, &numbers).ok()
+                match operator.apply(numbers.into_iter().map(Term::Number)) {
+                    Ok(Term::Number(number)) => Some(number),
+                    _ => None,
+                }
             }
             Self::Invent { .. } | Self::Bound { .. } => None,
         }

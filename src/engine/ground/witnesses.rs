@@ -103,7 +103,7 @@ impl Formula {
                     _ => None,
                 };
                 let numbers = operands.iter().map(number).collect::<Option<Vec<_>>>()?;
-                crate::theory::arithmetic::apply(*operator, &numbers).ok().map(Term::Number)
+                operator.apply(numbers.into_iter().map(Term::Number)).ok()
             }
             Self::Invent { .. } | Self::Bound { .. } => None,
         }

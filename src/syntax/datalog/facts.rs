@@ -6,7 +6,7 @@ use super::reader::{Reader, text_weight, weight};
 use super::tree::{Node, Shape, WrittenAtom};
 use super::unexpected::Excerpt;
 use crate::syntax::report::Read;
-use crate::theory::{Fact, Literal, Number, Origin, Position, Symbol, Term, arithmetic};
+use crate::theory::{Fact, Literal, Number, Origin, Position, Symbol, Term};
 
 /// Every value of a term. Nearly always there is just one.
 type Values = SmallVec<[Term; 1]>;
@@ -58,7 +58,9 @@ impl Reader<'_> {
             }
             Shape::Range(bounds) => {
                 for bounds in self.operands(bounds, node.position)? {
-                    let [Number::Integer(first), Number::Integer(last)] = bounds[..] else {
+                    let [Term::Number(Number::Integer(first)), Term::Number(Number::Integer(last))] =
+                        bounds[..]
+                    else {
                         continue;
                     };
                     if first <= last {
@@ -69,8 +71,8 @@ impl Reader<'_> {
             }
             Shape::Apply(operator, operands) => {
                 for operands in self.operands(operands, node.position)? {
-                    match arithmetic::apply(*operator, &operands) {
-                        Ok(value) => values.push(Term::Number(value)),
+                    match operator.apply(operands) {
+                        Ok(value) => values.push(value),
                         Err(cause) => self.parser.report.warn(
                             node.position,
                             "no-value",
@@ -91,23 +93,13 @@ impl Reader<'_> {
     }
 
     /// Each combination of the nodes' values, which must all be numbers.
-    fn operands(
-        &mut self,
-        nodes: &[Node<'_>],
-        position: Position,
-    ) -> Read<Vec<SmallVec<[Number; 2]>>> {
+    fn operands(&mut self, nodes: &[Node<'_>], position: Position) -> Read<Vec<Vec<Term>>> {
         let columns = self.columns(nodes, 0, position)?;
         for (values, node) in columns.iter().zip(nodes) {
             values.iter().try_for_each(|value| self.check_operand(value, node.position))?;
         }
         let mut combinations = Vec::new();
-        for_each_combination(&columns, |terms| {
-            let numbers = terms.into_iter().filter_map(|term| match term {
-                Term::Number(number) => Some(number),
-                _ => None,
-            });
-            combinations.push(numbers.collect());
-        });
+        for_each_combination(&columns, |terms| combinations.push(terms));
         Ok(combinations)
     }
 }

@@ -3,7 +3,7 @@
 use unicode_normalization::char::is_combining_mark;
 
 use crate::syntax::Language;
-use crate::theory::Position;
+use crate::theory::{Position, starts_with_date};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -162,11 +162,6 @@ impl<'t> Lexer<'t> {
         };
         is_pair.then_some(2)
     }
-}
-
-pub(super) fn starts_with_date(text: &str) -> bool {
-    let fits = |(byte, shape): (&u8, &u8)| byte == shape || *shape == b'0' && byte.is_ascii_digit();
-    text.len() >= 10 && text.as_bytes().iter().zip(b"0000-00-00").all(fits)
 }
 
 fn word_kind(word: &str) -> Kind {

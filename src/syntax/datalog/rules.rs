@@ -10,8 +10,7 @@ use super::unexpected::Excerpt;
 use crate::syntax::report::{Read, Refused};
 use crate::syntax::spl::MOST_PREMISES;
 use crate::theory::{
-    Atom, Expression, Invention, Order, Origin, Position, Premise, Rule, RuleKind, Symbol, Term,
-    Variable, arithmetic,
+    Atom, Expression, Invention, Order, Origin, Position, Premise, Rule, RuleKind, Symbol, Variable,
 };
 
 /// The variables of one clause.
@@ -173,25 +172,21 @@ impl Reader<'_> {
         match &node.shape {
             Shape::Variable(name) => Ok(Expression::Variable(scope.variable(name, node.position))),
             Shape::Apply(operator, nodes) => {
-                let (mut operands, mut numbers) = (Vec::new(), Vec::new());
+                let mut operands = Vec::new();
                 for node in nodes {
                     let operand = self.expression(node, scope)?;
-                    match &operand {
-                        Expression::Constant(Term::Number(number)) => numbers.push(*number),
-                        Expression::Constant(other) => self.check_operand(other, node.position)?,
-                        _ => {}
+                    if let Expression::Constant(value) = &operand {
+                        self.check_operand(value, node.position)?;
                     }
                     operands.push(operand);
                 }
+                let is_constant = operands.iter().all(|it| matches!(it, Expression::Constant(_)));
+                let whole = Expression::Apply(*operator, operands.into());
                 // What has no value stays, so that an explanation can name the cause.
-                Ok(
-                    match (numbers.len() == nodes.len())
-                        .then(|| arithmetic::apply(*operator, &numbers))
-                    {
-                        Some(Ok(value)) => Expression::Constant(Term::Number(value)),
-                        _ => Expression::Apply(*operator, operands.into()),
-                    },
-                )
+                Ok(match is_constant.then(|| whole.evaluate_constant()).flatten() {
+                    Some(Ok(value)) => Expression::Constant(value),
+                    _ => whole,
+                })
             }
             Shape::Range(_) | Shape::Pool(_) => Err(self.refuse_pool(node.position)),
             _ => {

@@ -62,7 +62,7 @@ impl Schedule {
     pub fn unsafe_variables(&self, heads: &[Atom]) -> Vec<Variable> {
         let mut loose = Vec::new();
         let in_heads = heads.iter().flat_map(|head| &head.columns);
-        for expression in self.pending.iter().flat_map(expressions).chain(in_heads) {
+        for expression in self.pending.iter().flat_map(Premise::expressions).chain(in_heads) {
             expression.for_each_variable(&mut |variable| loose.push(variable));
         }
         loose.retain(|variable| !self.has_value[variable.index()]);
@@ -106,7 +106,7 @@ impl Schedule {
             Premise::Holds(atom) => self.can_match(atom),
             _ => {
                 self.as_assignment(premise).is_some()
-                    || expressions(premise).iter().all(|expression| self.is_known(expression))
+                    || premise.expressions().iter().all(|expression| self.is_known(expression))
             }
         };
         let Some(index) = self.pending.iter().position(is_ready) else { return false };
@@ -114,7 +114,7 @@ impl Schedule {
         match self.as_assignment(&premise) {
             Some((target, value)) => self.assign(target, value.clone()),
             None => {
-                for column in expressions(&premise) {
+                for column in premise.expressions() {
                     column.for_each_variable(&mut |bound| self.has_value[bound.index()] = true);
                 }
                 self.body.push(premise);
@@ -157,16 +157,6 @@ impl Schedule {
         let Some((variable, value)) = solution else { return false };
         self.assign(variable, value);
         true
-    }
-}
-
-fn expressions(premise: &Premise) -> &[Expression] {
-    match premise {
-        Premise::Compare(_, _, sides) => &sides[..],
-        Premise::Bind(_, value) => std::slice::from_ref(value),
-        Premise::Holds(atom) | Premise::Unless(atom) | Premise::UnlessOrDenied(atom) => {
-            &atom.columns
-        }
     }
 }
 

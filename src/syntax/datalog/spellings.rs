@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 use super::unexpected::Excerpt;
 use crate::syntax::report::{Read, Report};
 use crate::theory::{
-    Comparison, Expression, Order, Position, Premise, Rule, Symbol, Term, arithmetic,
+    Comparison, Expression, Order, Position, Premise, Rule, Symbol, Term, compare,
 };
 
 /// For each symbol of a file, whether it is quoted and the line where it first stands.
@@ -44,7 +44,7 @@ impl Spellings {
         symbols.sort_unstable();
         let fits = |&order: &Order| {
             symbols.is_sorted_by(|(_, left), (_, right)| {
-                arithmetic::compare(Comparison::Less, order, left, right)
+                compare(Comparison::Less, order, left, right) == Ok(true)
             })
         };
         match [Order::Gringo, Order::GringoStrings].into_iter().find(fits) {

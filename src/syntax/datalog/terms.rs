@@ -2,13 +2,13 @@
 
 use rust_decimal::Decimal;
 
-use super::lexer::{Kind, Token, starts_with_date};
+use super::lexer::{Kind, Token};
 use super::parser::{Parser, comparison};
 use super::tree::{Node, Shape};
 use super::unexpected::Place;
 use crate::syntax::report::{Read, Refused};
 use crate::syntax::spl::unescape;
-use crate::theory::{Number, Operator, Position, Symbol};
+use crate::theory::{Number, Operator, Position, Symbol, starts_with_date};
 
 /// How tightly `**` binds. It alone groups to the right.
 const POWER: u8 = 3;

@@ -4,11 +4,12 @@ use std::fmt::{self, Display, Formatter, Write};
 
 use super::term::Spelling;
 use super::vocabulary::{
-    Keyword, Statement, comparison_names, flaw, is_invisible, is_plain_ascii, is_space,
-    operator_name,
+    Keyword, Statement, aggregation_name, comparison_names, flaw, is_invisible, is_plain_ascii,
+    is_space,
 };
 use crate::theory::{
-    Atom, Expression, Literal, Number, Pattern, PatternTerm, Premise, Rule, RuleKind, Term, Window,
+    Aggregate, Aggregation, Atom, Condition, Expression, Literal, Number, Pattern, PatternTerm,
+    Premise, Rule, RuleKind, Symbol, Term, Unique, Window,
 };
 
 /// Appends a literal. It prints what `Display` does, without the cost of a formatter.
@@ -194,7 +195,7 @@ impl Display for InRule<'_, Expression> {
             Expression::Variable(variable) => return out.write_str(&variables[variable.index()]),
             Expression::Wildcard => return out.write_char('_'),
             Expression::Apply(operator, operands) => {
-                write!(out, "({}", operator_name(*operator))?;
+                write!(out, "({}", operator.name())?;
                 operands.iter().try_for_each(|one| write!(out, " {}", InRule(one, variables)))?;
             }
             Expression::Invent(invention) => {
@@ -240,10 +241,95 @@ impl Display for InRule<'_, Premise> {
                 let [left, right] = sides.each_ref().map(|side| InRule(side, variables));
                 return write!(out, "({} {left} {right})", comparison_names(*comparison).0);
             }
+            Premise::Test(condition) => return InRule(&**condition, variables).fmt(out),
+            Premise::Or(cases) => {
+                out.write_str("(or")?;
+                cases.iter().try_for_each(|case| write!(out, " {}", Body(case, variables)))?;
+                return out.write_char(')');
+            }
+            Premise::UnlessAll(body) => {
+                out.write_str("(unless ")?;
+                conjunction_to(out, body, variables)?;
+                return out.write_char(')');
+            }
+            Premise::Aggregate(aggregate) => return InRule(&**aggregate, variables).fmt(out),
         };
         write!(out, "({keyword} ")?;
         InRule(atom, variables).write(out, true)?;
         out.write_char(')')
+    }
+}
+
+impl Display for InRule<'_, Condition> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let Self(Condition { operator, operands, negated }, variables) = *self;
+        write!(out, "(test {}({}", if *negated { "(not " } else { "" }, operator.name())?;
+        operands.iter().try_for_each(|one| write!(out, " {}", InRule(one, variables)))?;
+        out.write_str(if *negated { ")))" } else { "))" })
+    }
+}
+
+/// SPL cannot read `:distinct`, which shows people the tuple of an aggregate from gringo.
+impl Display for InRule<'_, Aggregate> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let Self(aggregate @ Aggregate { operation, initial, tuple, .. }, variables) = *self;
+        let result = &variables[aggregate.result.index()];
+        let (value, body) = (InRule(&aggregate.value, variables), Body(&aggregate.body, variables));
+        if tuple.is_none() && (initial.is_some() || aggregate.needs_rows) {
+            let step = match operation {
+                Aggregation::Minimum => "min",
+                Aggregation::Maximum => "max",
+                _ => "+",
+            };
+            write!(out, "(bind {result} (fold {step} {value} :from {body} ")?;
+            return match initial {
+                Some(initial) => write!(out, ":initial {initial}))"),
+                None => out.write_str(":require-nonempty))"),
+            };
+        }
+        write!(out, "(agg {result} {} ", aggregation_name(*operation))?;
+        let is_bare_count = *operation == Aggregation::Count
+            && aggregate.value == Expression::Constant(Term::integer(1));
+        if !is_bare_count {
+            write!(out, "{value} ")?;
+        }
+        body.fmt(out)?;
+        if let Some(tuple) = tuple {
+            out.write_str(" :distinct")?;
+            tuple.iter().try_for_each(|part| write!(out, " {}", InRule(part, variables)))?;
+        }
+        out.write_char(')')
+    }
+}
+
+/// Premises that must all be met, with the text of each of the rule's variables.
+struct Body<'a>(&'a [Premise], &'a [String]);
+
+impl Display for Body<'_> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self([], _) => out.write_str("()"),
+            Self([only], variables) => InRule(only, variables).fmt(out),
+            Self(several, variables) => conjunction_to(out, several, variables),
+        }
+    }
+}
+
+fn conjunction_to(out: &mut Formatter<'_>, body: &[Premise], variables: &[String]) -> fmt::Result {
+    out.write_str("(and")?;
+    body.iter().try_for_each(|one| write!(out, " {}", InRule(one, variables)))?;
+    out.write_char(')')
+}
+
+/// The whole statement, with the key's variables named by their places.
+impl Display for Unique {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let arguments = (1..).zip(&self.is_key).map(|(place, is_key)| match is_key {
+            true => PatternTerm::Variable(Symbol::new(&format!("key{place}"))),
+            false => PatternTerm::Wildcard,
+        });
+        let (predicate, arguments) = (self.predicate.clone(), arguments.collect());
+        write!(out, "(unique {})", Pattern { predicate, arguments, negated: false, window: None })
     }
 }
 
@@ -259,15 +345,7 @@ impl Display for InRule<'_, (&Rule, &str)> {
         if !label.is_empty() {
             write!(out, "{} ", Label(label))?;
         }
-        match &*rule.body {
-            [] => out.write_str("()")?,
-            [only] => InRule(only, variables).fmt(out)?,
-            several => {
-                out.write_str("(and")?;
-                several.iter().try_for_each(|one| write!(out, " {}", InRule(one, variables)))?;
-                out.write_char(')')?;
-            }
-        }
+        Body(&rule.body, variables).fmt(out)?;
         if let Some(head) = &rule.head {
             out.write_char(' ')?;
             InRule(head, variables).write(out, false)?;

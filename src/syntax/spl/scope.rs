@@ -201,7 +201,7 @@ impl Scope {
                     self.inertia_of_atom(atom, false)
                 }
                 Premise::Bind(_, value) => self.inertia_of(value),
-                Premise::Compare(.., sides) => sides.iter().find_map(|side| self.inertia_of(side)),
+                _ => premise.expressions().iter().find_map(|side| self.inertia_of(side)),
             };
             self.give_values(premise);
             inert.zip(Some(*position))

@@ -1,18 +1,14 @@
 //! Reads numbers, symbols, strings and nulls.
 
-use rust_decimal::Decimal;
-
 use super::form::{Form, Kind};
 use super::report::{Read, Report};
-use crate::theory::{Null, Number, Symbol, Term};
+use crate::theory::{Null, Numeral, Symbol, Term};
 
 /// What a bare word stands for as an argument.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Spelling {
     Symbol,
-    Integer,
-    Decimal,
-    Float,
+    Number(Numeral),
     Null(Null),
     Variable,
     Wildcard,
@@ -24,31 +20,12 @@ impl Spelling {
             [b'_'] => Self::Wildcard,
             [b'?', ..] => Self::Variable,
             [b'_', b':', ..] => Null::from_id(&word[2..]).map_or(Self::Symbol, Self::Null),
-            [b'0'..=b'9' | b'+' | b'-' | b'.', ..] => Self::of_number(word),
+            [b'0'..=b'9' | b'+' | b'-' | b'.', ..] => {
+                Numeral::of(word).map_or(Self::Symbol, Self::Number)
+            }
             _ => Self::Symbol,
         }
     }
-
-    fn of_number(word: &str) -> Self {
-        let is_digit = |character: char| character.is_ascii_digit();
-        let digits = unsigned(word);
-        let after_whole = digits.trim_start_matches(is_digit);
-        let fraction = after_whole.strip_prefix('.');
-        let rest = fraction.map_or(after_whole, |fraction| fraction.trim_start_matches(is_digit));
-        if digits.len() - rest.len() == usize::from(fraction.is_some()) {
-            return Self::Symbol;
-        }
-        match rest.strip_prefix(['e', 'E']).map(unsigned) {
-            None if rest.is_empty() && fraction.is_some() => Self::Decimal,
-            None if rest.is_empty() => Self::Integer,
-            Some(power) if !power.is_empty() && power.chars().all(is_digit) => Self::Float,
-            _ => Self::Symbol,
-        }
-    }
-}
-
-fn unsigned(number: &str) -> &str {
-    number.strip_prefix(['+', '-']).unwrap_or(number)
 }
 
 /// Reads an argument that must be a constant.
@@ -61,7 +38,7 @@ pub(super) fn constant(form: Form<'_>, report: &mut Report) -> Read<Term> {
         }
         return name(form, report).map(Term::Symbol);
     };
-    let (number, fault, hint) = match Spelling::of(word) {
+    let numeral = match Spelling::of(word) {
         Spelling::Symbol => return Ok(Term::symbol(word)),
         Spelling::Null(null) => return Ok(Term::Null(null)),
         Spelling::Variable | Spelling::Wildcard => {
@@ -69,42 +46,28 @@ pub(super) fn constant(form: Form<'_>, report: &mut Report) -> Read<Term> {
             let hint = "write a value; to mean this very text, put it in quotes";
             return Err(report.refuse(form.position(), "variable-in-fact", message, hint));
         }
-        Spelling::Integer => (
-            word.parse().ok().map(Number::Integer),
-            "has too many digits for an Integer of 64 bits",
-            "add `.0` for a Decimal or `e0` for a Float, or put it in quotes if it is a name",
-        ),
-        Spelling::Decimal => (
-            decimal(word).map(Number::Decimal),
-            "has too many digits for a Decimal, which holds 28",
-            "drop some digits, or add `e0` for a Float",
-        ),
-        Spelling::Float => (
-            word.parse().ok().filter(|value: &f64| value.is_finite()).map(|value| {
-                // Adding zero turns `-0.0` into `0.0`.
-                Number::Float(value + 0.0)
-            }),
-            "is too large for a Float",
-            "put it in quotes if it is a name",
-        ),
+        Spelling::Number(numeral) => numeral,
     };
-    let number = number
-        .ok_or_else(|| report.refuse(form.position(), "number", format!("{form} {fault}"), hint))?;
-    if let [b'0', b'0'..=b'9', ..] = unsigned(word).as_bytes() {
+    let Some(number) = numeral.read(word) else {
+        let (fault, hint) = match numeral {
+            Numeral::Integer => (
+                "has too many digits for an Integer of 64 bits",
+                "add `.0` for a Decimal or `e0` for a Float, or put it in quotes if it is a name",
+            ),
+            Numeral::Decimal => (
+                "has too many digits for a Decimal, which holds 28",
+                "drop some digits, or add `e0` for a Float",
+            ),
+            Numeral::Float => ("is too large for a Float", "put it in quotes if it is a name"),
+        };
+        return Err(report.refuse(form.position(), "number", format!("{form} {fault}"), hint));
+    };
+    if Numeral::has_leading_zeros(word) {
         let message = format!("{form} has leading zeros, and is the number {number}");
         let hint = "put it in quotes if it is a code or a name";
         report.warn(form.position(), "leading-zeros", message, hint);
     }
     Ok(Term::Number(number))
-}
-
-fn decimal(word: &str) -> Option<Decimal> {
-    let scale = word.split_once('.')?.1.len().try_into().ok()?;
-    let digits = word.bytes().filter(u8::is_ascii_digit).try_fold(0_i128, |value, digit| {
-        value.checked_mul(10)?.checked_add((digit - b'0').into())
-    })?;
-    let signed = if word.starts_with('-') { -digits } else { digits };
-    Decimal::try_from_i128_with_scale(signed, scale).ok()
 }
 
 /// Reads a word or a string as the symbol of that spelling.

@@ -1,6 +1,6 @@
 //! The characters and words that mean something in SPL. Reading and printing both go by it.
 
-use crate::theory::{Comparison, Operator};
+use crate::theory::{Aggregation, Comparison, Operator};
 
 /// Whether a byte is an ASCII character that may stand in a bare word.
 pub(super) fn is_plain_ascii(byte: u8) -> bool {
@@ -150,23 +150,20 @@ impl Keyword {
     }
 }
 
-/// The last three are gringo's. SPL cannot read them, so their names are only for people.
-pub(super) fn operator_name(operator: Operator) -> &'static str {
-    match operator {
-        Operator::Add => "+",
-        Operator::Subtract => "-",
-        Operator::Multiply => "*",
-        Operator::Divide => "/",
-        Operator::FloorDivide => "div",
-        Operator::FloorRemainder => "rem",
-        Operator::Power => "**",
-        Operator::Absolute => "abs",
-        Operator::Minimum => "min",
-        Operator::Maximum => "max",
-        Operator::TruncatingDivide => "truncating-div",
-        Operator::TruncatingRemainder => "truncating-rem",
-        Operator::WholePower => "whole-power",
-    }
+/// The names of the aggregations. The first that an aggregation has is the one to print.
+pub(super) const AGGREGATIONS: [(&str, Aggregation); 8] = [
+    ("sum", Aggregation::Sum),
+    ("count", Aggregation::Count),
+    ("count-distinct", Aggregation::CountDistinct),
+    ("avg", Aggregation::Average),
+    ("min-of", Aggregation::Minimum),
+    ("max-of", Aggregation::Maximum),
+    ("min", Aggregation::Minimum),
+    ("max", Aggregation::Maximum),
+];
+
+pub(super) fn aggregation_name(operation: Aggregation) -> &'static str {
+    AGGREGATIONS.iter().find(|entry| entry.1 == operation).map_or("", |entry| entry.0)
 }
 
 /// The name of a comparison, and that of its opposite.

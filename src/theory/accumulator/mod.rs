@@ -1,0 +1,143 @@
+//! The value of an aggregate for one group, kept up as rows come and go.
+
+mod multiset;
+mod total;
+
+use std::cmp::Reverse;
+
+use self::multiset::Multiset;
+use self::total::Total;
+use super::functions::number;
+use super::{Aggregate, Aggregation, Kind, Number, Order, Term, Undefined};
+
+/// Its value, and the spelling of that, depend only on the rows that are in it now.
+#[derive(Clone, Debug)]
+pub(crate) struct Accumulator {
+    operation: Aggregation,
+    order: Order,
+    needs_rows: bool,
+    has_initial: bool,
+    rows: u64,
+    faults: Multiset<Undefined>,
+    state: State,
+}
+
+#[derive(Clone, Debug)]
+enum State {
+    Count,
+    Total(Total),
+    Distinct(Multiset<Term>),
+    Sorted(Multiset<Sorted>),
+}
+
+/// Of equal values, the one that should spell the result is nearest to the end that is read.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Sorted {
+    rank: u8,
+    term: Term,
+    for_minimum: Reverse<u8>,
+    for_maximum: u8,
+}
+
+impl Accumulator {
+    pub fn new(aggregate: &Aggregate) -> Self {
+        let Aggregate { operation, order, needs_rows, ref initial, .. } = *aggregate;
+        let state = match operation {
+            Aggregation::Count => State::Count,
+            Aggregation::Sum | Aggregation::Average => State::Total(Total::default()),
+            Aggregation::CountDistinct => State::Distinct(Multiset::default()),
+            Aggregation::Minimum | Aggregation::Maximum => State::Sorted(Multiset::default()),
+        };
+        let (has_initial, faults) = (initial.is_some(), Multiset::default());
+        let mut empty = Self { operation, order, needs_rows, has_initial, rows: 0, faults, state };
+        if let Some(initial) = initial {
+            empty.change(&Ok(initial.clone()), true);
+        }
+        empty
+    }
+
+    /// Adds a row, given what the aggregate's expression makes of it.
+    pub fn insert(&mut self, row: &Result<Term, Undefined>) {
+        self.rows += 1;
+        self.change(row, true);
+    }
+
+    /// Takes out a row that was inserted, in the same spelling.
+    pub fn remove(&mut self, row: &Result<Term, Undefined>) {
+        self.rows -= 1;
+        self.change(row, false);
+    }
+
+    /// How many rows there are, bad ones included.
+    pub fn rows(&self) -> u64 {
+        self.rows
+    }
+
+    /// Why this row alone leaves its group without a value, if it does.
+    pub fn fault_of(&self, row: &Result<Term, Undefined>) -> Option<Undefined> {
+        match (row, &self.state) {
+            (Err(fault), _) => Some(*fault),
+            (Ok(term), State::Total(_)) => number(term).err(),
+            (Ok(term @ Term::Null(_)), State::Sorted(_)) if self.order == Order::Natural => {
+                number(term).err()
+            }
+            _ => None,
+        }
+    }
+
+    fn change(&mut self, row: &Result<Term, Undefined>, is_added: bool) {
+        if let Some(fault) = self.fault_of(row) {
+            return self.faults.change(fault, is_added);
+        }
+        match (&mut self.state, row) {
+            (State::Total(total), Ok(Term::Number(number))) => total.change(*number, is_added),
+            (State::Distinct(terms), Ok(term)) => terms.change(term.clone(), is_added),
+            (State::Sorted(terms), Ok(term)) => {
+                let (rank, exactness) = (self.order.rank(term), exactness(term));
+                let for_minimum =
+                    Reverse(if self.operation == Aggregation::Minimum { exactness } else { 0 });
+                let sorted =
+                    Sorted { rank, term: term.clone(), for_minimum, for_maximum: exactness };
+                terms.change(sorted, is_added);
+            }
+            _ => {}
+        }
+    }
+
+    pub fn value(&self) -> Result<Term, Undefined> {
+        if let Some((fault, _)) = self.faults.ends() {
+            return Err(*fault);
+        }
+        if self.rows == 0 && self.needs_rows {
+            return Err(Undefined::NoRows);
+        }
+        match &self.state {
+            State::Count => Ok(Term::integer(self.rows as i64)),
+            State::Distinct(terms) => Ok(Term::integer(terms.distinct() as i64)),
+            State::Total(total) if self.operation == Aggregation::Sum => {
+                total.divided_by(1).map(Term::Number)
+            }
+            State::Total(total) => match self.rows + u64::from(self.has_initial) {
+                0 => Err(Undefined::NoRows),
+                count => total.divided_by(count).map(Term::Number),
+            },
+            State::Sorted(terms) => {
+                let (least, greatest) = terms.ends().ok_or(Undefined::NoRows)?;
+                if self.order == Order::Natural && least.rank != greatest.rank {
+                    return Err(Undefined::Unordered(Kind::Number, Kind::of(&greatest.term)));
+                }
+                let end = if self.operation == Aggregation::Minimum { least } else { greatest };
+                Ok(end.term.clone())
+            }
+        }
+    }
+}
+
+/// Decimals come first, the longest of them before the others; then Integers, then Floats.
+fn exactness(term: &Term) -> u8 {
+    match term {
+        Term::Number(Number::Decimal(value)) => 2 + value.scale() as u8,
+        Term::Number(Number::Integer(_)) => 1,
+        _ => 0,
+    }
+}

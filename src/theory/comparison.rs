@@ -1,0 +1,83 @@
+//! Comparisons, and the orders that they go by.
+
+use std::cmp::Ordering;
+
+use super::{Kind, Null, Term, Undefined, Window};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Comparison {
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    Equal,
+    NotEqual,
+}
+
+/// How a comparison orders its operands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Order {
+    /// Numbers by value and symbols as text; terms of different kinds are unequal and unordered.
+    Natural,
+    /// gringo's total order: `#inf`, numbers, identifiers, strings, `#sup`.
+    Gringo,
+    /// The same for a file in which every symbol is a string, so that symbols sort as text.
+    GringoStrings,
+    /// Bounds of windows, with `-inf` and `inf` at the ends.
+    Time,
+}
+
+impl Order {
+    /// gringo's orders go by this first, and then by the terms' own order.
+    pub(super) fn rank(self, term: &Term) -> u8 {
+        match term {
+            Term::Null(Null::INFIMUM) => 0,
+            Term::Number(_) => 1,
+            Term::Symbol(symbol) if self == Self::Gringo && is_identifier(symbol) => 2,
+            Term::Symbol(_) => 3,
+            Term::Null(_) => 4,
+        }
+    }
+
+    fn between(self, left: &Term, right: &Term) -> Result<Ordering, Undefined> {
+        match (self, left, right) {
+            (_, Term::Number(left), Term::Number(right)) => Ok(left.cmp(right)),
+            (Self::Natural, Term::Symbol(left), Term::Symbol(right)) => Ok(left.cmp(right)),
+            (Self::Natural, ..) => Err(Undefined::Unordered(Kind::of(left), Kind::of(right))),
+            (Self::Gringo | Self::GringoStrings, ..) => {
+                Ok((self.rank(left), left).cmp(&(self.rank(right), right)))
+            }
+            (Self::Time, ..) => Ok(time(left)?.cmp(&time(right)?)),
+        }
+    }
+}
+
+/// Whether a comparison holds. `=` and `!=` always have an answer.
+pub(crate) fn compare(
+    comparison: Comparison,
+    order: Order,
+    left: &Term,
+    right: &Term,
+) -> Result<bool, Undefined> {
+    Ok(match comparison {
+        Comparison::Equal => left == right,
+        Comparison::NotEqual => left != right,
+        Comparison::Less => order.between(left, right)?.is_lt(),
+        Comparison::LessOrEqual => order.between(left, right)?.is_le(),
+        Comparison::Greater => order.between(left, right)?.is_gt(),
+        Comparison::GreaterOrEqual => order.between(left, right)?.is_ge(),
+    })
+}
+
+fn time(term: &Term) -> Result<i64, Undefined> {
+    Window::bound_from_term(term).ok_or_else(|| match term {
+        Term::Number(_) => Undefined::NotWhole,
+        _ => Undefined::wrong_kind(Kind::Number, term),
+    })
+}
+
+/// A symbol counts as an identifier if it is spelled like one, and otherwise as a string.
+fn is_identifier(text: &str) -> bool {
+    text.trim_start_matches('_').starts_with(|first: char| first.is_ascii_lowercase())
+        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_'".contains(&byte))
+}

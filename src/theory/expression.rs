@@ -1,0 +1,168 @@
+//! Expressions and conditions, with their one evaluator.
+
+use std::mem;
+
+use smallvec::SmallVec;
+
+use super::functions::{Implementation, number};
+use super::{Number, Operator, Term, Undefined};
+
+/// An index into its rule's variables.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Variable(pub u32);
+
+impl Variable {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A marked null to invent for each combination of the `frontier`'s values.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Invention {
+    /// Names the rule and its existential variable. It goes into stored ids, so it must never change.
+    pub seed: u64,
+    pub frontier: Vec<Variable>,
+}
+
+/// An argument or an operand.
+#[derive(Clone, Debug)]
+pub(crate) enum Expression {
+    Constant(Term),
+    Variable(Variable),
+    /// Only as a whole argument of a premise.
+    Wildcard,
+    Apply(Operator, Box<[Expression]>),
+    /// Only as a whole argument of a head.
+    Invent(Box<Invention>),
+}
+
+/// Constants count as equal only in the same spelling, since that shows in what a rule concludes.
+impl PartialEq for Expression {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Constant(left), Self::Constant(right)) => left.is_spelled_like(right),
+            (Self::Variable(left), Self::Variable(right)) => left == right,
+            (Self::Wildcard, Self::Wildcard) => true,
+            (Self::Apply(left, these), Self::Apply(right, those)) => {
+                left == right && these == those
+            }
+            (Self::Invent(left), Self::Invent(right)) => left == right,
+            _ => false,
+        }
+    }
+}
+
+impl std::hash::Hash for Expression {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        mem::discriminant(self).hash(state);
+        match self {
+            Self::Constant(term) => term.hash(state),
+            Self::Variable(variable) => variable.hash(state),
+            Self::Wildcard => {}
+            Self::Apply(operator, operands) => (operator, operands).hash(state),
+            Self::Invent(invention) => invention.hash(state),
+        }
+    }
+}
+
+impl Expression {
+    /// Visits every use of a variable, left to right.
+    pub fn for_each_variable(&self, visit: &mut impl FnMut(Variable)) {
+        match self {
+            Self::Constant(_) | Self::Wildcard => {}
+            Self::Variable(variable) => visit(*variable),
+            Self::Apply(_, operands) => {
+                operands.iter().for_each(|operand| operand.for_each_variable(visit));
+            }
+            Self::Invent(invention) => invention.frontier.iter().copied().for_each(visit),
+        }
+    }
+
+    /// The value, given those of the variables. A wildcard and an invention have none here.
+    #[inline]
+    pub fn evaluate(&self, value_of: &impl Fn(Variable) -> Term) -> Result<Term, Undefined> {
+        match self {
+            Self::Constant(term) => Ok(term.clone()),
+            Self::Variable(variable) => Ok(value_of(*variable)),
+            Self::Apply(operator, operands) => apply(*operator, operands, value_of),
+            Self::Wildcard | Self::Invent(_) => Err(Undefined::NotAValue),
+        }
+    }
+
+    /// The value, or why there is none, if no variable has a say in it.
+    pub fn evaluate_constant(&self) -> Option<Result<Term, Undefined>> {
+        let mut is_constant = true;
+        self.for_each_variable(&mut |_| is_constant = false);
+        is_constant.then(|| self.evaluate(&|_| Term::integer(0)))
+    }
+}
+
+impl Operator {
+    /// Applies a function to values.
+    pub fn apply(self, operands: impl IntoIterator<Item = Term>) -> Result<Term, Undefined> {
+        let operands: SmallVec<[_; 2]> = operands.into_iter().map(Expression::Constant).collect();
+        apply(self, &operands, &|_| Term::integer(0))
+    }
+}
+
+fn apply(
+    operator: Operator,
+    operands: &[Expression],
+    value_of: &impl Fn(Variable) -> Term,
+) -> Result<Term, Undefined> {
+    let number_of = |operand: &Expression| -> Result<Number, Undefined> {
+        match operand {
+            Expression::Constant(term) => number(term),
+            _ => number(&operand.evaluate(value_of)?),
+        }
+    };
+    match (operator.implementation(), operands) {
+        (Implementation::Arithmetic(operation), [only]) => {
+            operation.of_one(number_of(only)?).map(Term::Number)
+        }
+        (Implementation::Arithmetic(operation), [first, rest @ ..]) => (rest.iter())
+            .try_fold(number_of(first)?, |left, right| operation.of_two(left, number_of(right)?))
+            .map(Term::Number),
+        (Implementation::Value(_, function), _) => call(function, operands, value_of),
+        _ => Err(Undefined::NotAValue),
+    }
+}
+
+/// Kept apart, so that arithmetic does not pay for this frame.
+#[inline(never)]
+fn call<T>(
+    function: fn(&[Term]) -> Result<T, Undefined>,
+    operands: &[Expression],
+    value_of: &impl Fn(Variable) -> Term,
+) -> Result<T, Undefined> {
+    let mut values = SmallVec::<[Term; 4]>::new();
+    for operand in operands {
+        values.push(operand.evaluate(value_of)?);
+    }
+    function(&values)
+}
+
+/// What a `test` asks.
+#[derive(Clone, Debug, PartialEq, Hash)]
+pub(crate) struct Condition {
+    /// One that has no [`Operator::result`].
+    pub operator: Operator,
+    pub operands: Box<[Expression]>,
+    pub negated: bool,
+}
+
+impl Condition {
+    /// A condition without a value is neither true nor false, and nor is its negation.
+    pub fn holds(&self, value_of: &impl Fn(Variable) -> Term) -> Result<bool, Undefined> {
+        let Implementation::Condition(function) = self.operator.implementation() else {
+            return Err(Undefined::NotAValue);
+        };
+        Ok(call(function, &self.operands, value_of)? != self.negated)
+    }
+
+    /// Visits every use of a variable, left to right.
+    pub fn for_each_variable(&self, visit: &mut impl FnMut(Variable)) {
+        self.operands.iter().for_each(|operand| operand.for_each_variable(visit));
+    }
+}

@@ -1,0 +1,17 @@
+//! The functions and conditions. [`table`] lists them all, and the other files implement them.
+
+mod arithmetic;
+mod calendar;
+mod memo;
+mod network;
+mod operands;
+mod pattern;
+mod rounding;
+mod sort;
+mod table;
+mod text;
+
+pub(super) use operands::number;
+pub(crate) use sort::Sort;
+pub(super) use table::Implementation;
+pub(crate) use table::Operator;

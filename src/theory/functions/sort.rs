@@ -1,0 +1,75 @@
+//! What an operand must be, so that a reader can refuse what could never have a value.
+
+use super::{calendar, network, operands, pattern, rounding, text};
+use crate::theory::{Kind, Term, Undefined};
+
+/// What a function takes or gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sort {
+    Any,
+    Number,
+    Whole,
+    /// How many digits to keep after the point.
+    Places,
+    Symbol,
+    /// A symbol that is not empty.
+    Separator,
+    /// A symbol that spells a number.
+    Numeral,
+    Date,
+    /// A date, with or without a time and an offset.
+    Time,
+    /// `days`, `weeks`, `months` or `years`.
+    Unit,
+    Zone,
+    /// A regular expression.
+    Pattern,
+    Address,
+    Network,
+}
+
+impl Sort {
+    /// Whether a constant fits.
+    pub fn check(self, term: &Term) -> Result<(), Undefined> {
+        match self {
+            Self::Any => Ok(()),
+            Self::Number => operands::number(term).map(drop),
+            Self::Whole => operands::integer(term).map(drop),
+            Self::Places => rounding::places(term).map(drop),
+            Self::Symbol => operands::symbol(term).map(drop),
+            Self::Separator => text::separator(term).map(drop),
+            Self::Numeral => text::to_number(std::slice::from_ref(term)).map(drop),
+            Self::Date => calendar::date(term).map(drop),
+            Self::Time => calendar::moment(std::slice::from_ref(term)).map(drop),
+            Self::Unit => calendar::unit(term).map(drop),
+            Self::Zone => calendar::zone(Some(term)).map(drop),
+            Self::Pattern => pattern::check(term),
+            Self::Address => network::address(term).map(drop),
+            Self::Network => network::network(term).map(drop),
+        }
+    }
+
+    /// More on why [`Sort::check`] refused a constant, if there is more to say.
+    pub fn fault(self, term: &Term) -> Option<String> {
+        (self == Self::Pattern).then(|| pattern::fault(term))?
+    }
+
+    /// Whether the result of a function that gives `given` could fit.
+    pub fn admits(self, given: Self) -> Result<(), Undefined> {
+        match (self.kind(), given.kind()) {
+            (Some(wanted), Some(found)) if (wanted == Kind::Number) != (found == Kind::Number) => {
+                Err(Undefined::WrongKind { wanted, found })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn kind(self) -> Option<Kind> {
+        match self {
+            Self::Any => None,
+            Self::Number | Self::Whole | Self::Places => Some(Kind::Number),
+            Self::Date | Self::Time => Some(Kind::Date),
+            _ => Some(Kind::Symbol),
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! The one table of functions, by which readers, printers and the evaluator all go.
+
+use std::ops::RangeInclusive;
+
+use super::arithmetic::Arithmetic;
+use super::rounding::{self, Rounding};
+use super::sort::Sort;
+use super::{calendar, network, pattern, text};
+use crate::theory::{Term, Undefined};
+
+/// A function is called only with as many operands as its row allows.
+#[derive(Clone, Copy)]
+pub(in crate::theory) enum Implementation {
+    /// Folded over its operands, one by one.
+    Arithmetic(Arithmetic),
+    /// What it gives, and how.
+    Value(Sort, fn(&[Term]) -> Result<Term, Undefined>),
+    Condition(fn(&[Term]) -> Result<bool, Undefined>),
+}
+
+struct Function {
+    name: &'static str,
+    arity: RangeInclusive<usize>,
+    /// The last stands for all further operands.
+    operands: &'static [Sort],
+    implementation: Implementation,
+}
+
+const MANY: usize = usize::MAX;
+
+macro_rules! functions {
+    ($($(#[$doc:meta])* $operator:ident $name:literal $arity:expr, $operands:expr, $how:expr;)*) => {
+        /// A function or a condition.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub(crate) enum Operator {
+            $($(#[$doc])* $operator,)*
+        }
+
+        const OPERATORS: &[Operator] = &[$(Operator::$operator,)*];
+
+        static FUNCTIONS: &[Function] = {
+            use Implementation::{Arithmetic as Fold, Condition, Value};
+            use Sort::*;
+            &[$(Function { name: $name, arity: $arity, operands: &$operands, implementation: $how },)*]
+        };
+    };
+}
+
+functions! {
+    Add "+" 1..=MANY, [Number], Fold(Arithmetic::Add);
+    Subtract "-" 1..=MANY, [Number], Fold(Arithmetic::Subtract);
+    Multiply "*" 1..=MANY, [Number], Fold(Arithmetic::Multiply);
+    Divide "/" 1..=MANY, [Number], Fold(Arithmetic::Divide);
+    FloorDivide "div" 2..=2, [Number], Fold(Arithmetic::FloorDivide);
+    FloorRemainder "rem" 2..=2, [Number], Fold(Arithmetic::FloorRemainder);
+    Power "**" 2..=2, [Number], Fold(Arithmetic::Power);
+    Absolute "abs" 1..=1, [Number], Fold(Arithmetic::Absolute);
+    Minimum "min" 1..=MANY, [Number], Fold(Arithmetic::Minimum);
+    Maximum "max" 1..=MANY, [Number], Fold(Arithmetic::Maximum);
+    /// gringo's `/`, which rounds toward zero.
+    TruncatingDivide "truncating-div" 2..=2, [Number], Fold(Arithmetic::TruncatingDivide);
+    /// gringo's `\`, which takes the sign of the dividend.
+    TruncatingRemainder "truncating-rem" 2..=2, [Number], Fold(Arithmetic::TruncatingRemainder);
+    /// gringo's `**`, which stays whole.
+    WholePower "whole-power" 2..=2, [Number], Fold(Arithmetic::WholePower);
+
+    Round "round" 1..=2, [Number, Places], Value(Number, |it| rounding::round(Rounding::HalfEven, it));
+    RoundHalfUp "round-half-up" 1..=2, [Number, Places], Value(Number, |it| rounding::round(Rounding::HalfUp, it));
+    Floor "floor" 1..=2, [Number, Places], Value(Number, |it| rounding::round(Rounding::Floor, it));
+    Ceiling "ceil" 1..=2, [Number, Places], Value(Number, |it| rounding::round(Rounding::Ceiling, it));
+
+    Concat "concat" 1..=MANY, [Any], Value(Symbol, text::concat);
+    Lower "lower" 1..=1, [Symbol], Value(Symbol, text::lower);
+    Upper "upper" 1..=1, [Symbol], Value(Symbol, text::upper);
+    Trim "trim" 1..=1, [Symbol], Value(Symbol, text::trim);
+    Length "length" 1..=1, [Symbol], Value(Number, text::length);
+    Substring "substring" 2..=3, [Symbol, Whole], Value(Symbol, text::substring);
+    SplitPart "split-part" 3..=3, [Symbol, Separator, Whole], Value(Symbol, text::split_part);
+    ToNumber "number" 1..=1, [Numeral], Value(Number, text::to_number);
+
+    DateAdd "date-add" 3..=3, [Date, Whole, Unit], Value(Date, calendar::date_add);
+    DateDiff "date-diff" 3..=3, [Date, Date, Unit], Value(Number, calendar::date_diff);
+    Year "year" 1..=1, [Date], Value(Number, calendar::year);
+    Month "month" 1..=1, [Date], Value(Number, calendar::month);
+    Day "day" 1..=1, [Date], Value(Number, calendar::day);
+    Weekday "weekday" 1..=1, [Date], Value(Number, calendar::weekday);
+    Moment "moment" 1..=2, [Time, Zone], Value(Number, calendar::moment);
+    DateOf "date-of" 1..=2, [Whole, Zone], Value(Date, calendar::date_of);
+    TimeOf "time-of" 1..=2, [Whole, Zone], Value(Symbol, calendar::time_of);
+
+    StartsWith "starts-with" 2..=2, [Symbol], Condition(text::starts_with);
+    EndsWith "ends-with" 2..=2, [Symbol], Condition(text::ends_with);
+    Includes "includes" 2..=2, [Symbol], Condition(text::includes);
+    Matches "matches" 2..=2, [Symbol, Pattern], Condition(pattern::matches);
+    InNetwork "in-network" 2..=2, [Address, Network], Condition(network::in_network);
+    OneOf "one-of" 2..=MANY, [Any], Condition(|it| Ok(it[1..].contains(&it[0])));
+    IsNumber "is-number" 1..=1, [Any], Condition(|it| Ok(matches!(it[0], Term::Number(_))));
+}
+
+impl Operator {
+    fn function(self) -> &'static Function {
+        &FUNCTIONS[self as usize]
+    }
+
+    pub fn all() -> impl Iterator<Item = Self> {
+        OPERATORS.iter().copied()
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::all().find(|operator| operator.name() == name)
+    }
+
+    /// Its name in SPL.
+    pub fn name(self) -> &'static str {
+        self.function().name
+    }
+
+    /// How many operands it takes.
+    pub fn arity(self) -> RangeInclusive<usize> {
+        self.function().arity.clone()
+    }
+
+    /// What its operand at `index` must be.
+    pub fn operand(self, index: usize) -> Sort {
+        let sorts = self.function().operands;
+        sorts[index.min(sorts.len() - 1)]
+    }
+
+    /// What it gives; `None` for a condition.
+    pub fn result(self) -> Option<Sort> {
+        match self.implementation() {
+            Implementation::Arithmetic(_) => Some(Sort::Number),
+            Implementation::Value(sort, _) => Some(sort),
+            Implementation::Condition(_) => None,
+        }
+    }
+
+    pub fn is_arithmetic(self) -> bool {
+        matches!(self.implementation(), Implementation::Arithmetic(_))
+    }
+
+    #[inline]
+    pub(in crate::theory) fn implementation(self) -> Implementation {
+        self.function().implementation
+    }
+}

@@ -1,0 +1,102 @@
+//! Functions of symbols. Lengths and positions count Unicode scalar values, from 0.
+
+use super::operands::{integer, symbol};
+use crate::theory::undefined::LONGEST_TEXT;
+use crate::theory::{Kind, Magnitude, Numeral, Symbol, Term, Undefined};
+
+type Value = Result<Term, Undefined>;
+
+fn bounded(text: &str) -> Value {
+    let symbol = Symbol::new(text);
+    if symbol.len() > LONGEST_TEXT { Err(Undefined::TooLong) } else { Ok(Term::Symbol(symbol)) }
+}
+
+pub(super) fn concat(operands: &[Term]) -> Value {
+    let mut text = String::new();
+    for operand in operands {
+        match operand {
+            Term::Symbol(symbol) => text.push_str(symbol),
+            Term::Number(number) => push_number(&mut text, number.magnitude()),
+            Term::Null(_) => return Err(Undefined::wrong_kind(Kind::Symbol, operand)),
+        }
+        if text.len() > LONGEST_TEXT {
+            return Err(Undefined::TooLong);
+        }
+    }
+    bounded(&text)
+}
+
+/// Writes a value with no exponent and no spare zeros, so that equal numbers give equal text.
+fn push_number(text: &mut String, Magnitude { digits, exponent }: Magnitude) {
+    if digits < 0 {
+        text.push('-');
+    }
+    let shift = exponent.unsigned_abs() as usize;
+    if exponent < 0 {
+        text.push_str(&format!("{:0width$}", digits.unsigned_abs(), width = shift + 1));
+        text.insert(text.len() - shift, '.');
+    } else {
+        text.push_str(&digits.unsigned_abs().to_string());
+        text.extend(std::iter::repeat_n('0', shift));
+    }
+}
+
+pub(super) fn lower(operands: &[Term]) -> Value {
+    bounded(&symbol(&operands[0])?.to_lowercase())
+}
+
+pub(super) fn upper(operands: &[Term]) -> Value {
+    bounded(&symbol(&operands[0])?.to_uppercase())
+}
+
+pub(super) fn trim(operands: &[Term]) -> Value {
+    bounded(symbol(&operands[0])?.trim())
+}
+
+pub(super) fn length(operands: &[Term]) -> Value {
+    Ok(Term::integer(symbol(&operands[0])?.chars().count() as i64))
+}
+
+fn index(term: &Term) -> Result<usize, Undefined> {
+    integer(term)?.try_into().map_err(|_| Undefined::NoSuchPart)
+}
+
+pub(super) fn substring(operands: &[Term]) -> Value {
+    let text = symbol(&operands[0])?;
+    let offset = |position| {
+        let mut offsets = text.char_indices().map(|(offset, _)| offset).chain([text.len()]);
+        offsets.nth(index(position)?).ok_or(Undefined::NoSuchPart)
+    };
+    let (from, to) = (offset(&operands[1])?, operands.get(2).map_or(Ok(text.len()), offset)?);
+    bounded(text.get(from..to).ok_or(Undefined::NoSuchPart)?)
+}
+
+pub(super) fn separator(term: &Term) -> Result<&str, Undefined> {
+    match symbol(term)?.as_str() {
+        "" => Err(Undefined::Malformed("a separator of at least one character")),
+        separator => Ok(separator),
+    }
+}
+
+pub(super) fn split_part(operands: &[Term]) -> Value {
+    let mut parts = symbol(&operands[0])?.split(separator(&operands[1])?);
+    bounded(parts.nth(index(&operands[2])?).ok_or(Undefined::NoSuchPart)?)
+}
+
+pub(super) fn to_number(operands: &[Term]) -> Value {
+    let word = symbol(&operands[0])?;
+    let numeral = Numeral::of(word).ok_or(Undefined::Malformed("the spelling of a number"))?;
+    numeral.read(word).map(Term::Number).ok_or(Undefined::Overflow)
+}
+
+pub(super) fn starts_with(operands: &[Term]) -> Result<bool, Undefined> {
+    Ok(symbol(&operands[0])?.starts_with(symbol(&operands[1])?.as_str()))
+}
+
+pub(super) fn ends_with(operands: &[Term]) -> Result<bool, Undefined> {
+    Ok(symbol(&operands[0])?.ends_with(symbol(&operands[1])?.as_str()))
+}
+
+pub(super) fn includes(operands: &[Term]) -> Result<bool, Undefined> {
+    Ok(symbol(&operands[0])?.contains(symbol(&operands[1])?.as_str()))
+}

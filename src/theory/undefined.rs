@@ -1,0 +1,100 @@
+//! Why an expression, a comparison or an aggregate has no value.
+
+use std::fmt;
+
+use super::Term;
+
+/// The longest text that a function may make, in bytes.
+pub(crate) const LONGEST_TEXT: usize = 128 << 10;
+
+/// What a term is, as far as a message about it needs to know.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Kind {
+    Number,
+    Symbol,
+    /// A symbol that starts as `2026-01-31` does.
+    Date,
+    Null,
+}
+
+impl Kind {
+    pub fn of(term: &Term) -> Self {
+        match term {
+            Term::Number(_) => Self::Number,
+            Term::Symbol(text) if starts_with_date(text) => Self::Date,
+            Term::Symbol(_) => Self::Symbol,
+            Term::Null(_) => Self::Null,
+        }
+    }
+
+    /// How to get from this kind to the `wanted` one, as the end of a sentence.
+    fn conversion(self, wanted: Self) -> &'static str {
+        match (self, wanted) {
+            (Self::Symbol, Self::Number) => "; `number` converts a symbol to a number",
+            (Self::Date, Self::Number) => "; `moment` converts a date to milliseconds",
+            (Self::Number, Self::Symbol) => "; `concat` converts a number to a symbol",
+            (Self::Number, Self::Date) => "; `date-of` converts milliseconds to a date",
+            _ => "",
+        }
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self {
+            Self::Number => "a number",
+            Self::Symbol => "a symbol",
+            Self::Date => "a date",
+            Self::Null => "a null",
+        })
+    }
+}
+
+pub(crate) fn starts_with_date(text: &str) -> bool {
+    let fits = |(byte, shape): (&u8, &u8)| byte == shape || *shape == b'0' && byte.is_ascii_digit();
+    text.len() >= 10 && text.as_bytes().iter().zip(b"0000-00-00").all(fits)
+}
+
+/// Why there is no value. It drops the one instance, except for [`Undefined::TooLong`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, thiserror::Error)]
+pub(crate) enum Undefined {
+    /// A limit and not a fault of the data, so it refuses the whole change. It sorts first, so that
+    /// no other fault of a group hides it.
+    #[error("a text is longer than {} KiB", LONGEST_TEXT >> 10)]
+    TooLong,
+    #[error("division by zero")]
+    DivisionByZero,
+    #[error("an operand is not a whole number")]
+    NotWhole,
+    #[error("a negative base has a fractional exponent")]
+    NegativeBase,
+    #[error("overflow")]
+    Overflow,
+    #[error("the result is not finite")]
+    NotFinite,
+    #[error("an operand is not {wanted} but {found}{}", found.conversion(*wanted))]
+    WrongKind { wanted: Kind, found: Kind },
+    #[error("{0} and {1} have no order{how}", how = .0.max(.1).conversion(*.0.min(.1)))]
+    Unordered(Kind, Kind),
+    /// The operand is of the right kind. The text says what it should have been.
+    #[error("an operand is not {0}")]
+    Malformed(&'static str),
+    #[error("the text has no such part")]
+    NoSuchPart,
+    #[error("the date is outside the years 0000 to 9999")]
+    OutsideCalendar,
+    #[error("the group has no rows")]
+    NoRows,
+    #[error("the bounds do not make a window")]
+    NotAWindow,
+    /// A wildcard, an invention or a condition, none of which a reader puts where a value is needed.
+    #[error("this is not a value")]
+    NotAValue,
+}
+
+impl Undefined {
+    #[cold]
+    pub fn wrong_kind(wanted: Kind, found: &Term) -> Self {
+        Self::WrongKind { wanted, found: Kind::of(found) }
+    }
+}
