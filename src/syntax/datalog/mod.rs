@@ -4,6 +4,7 @@
 //! [`reader`] lowers that into the theory's facts and strict rules. An error costs only its own
 //! statement. Nothing recurses deeper than expressions may nest.
 
+mod aggregates;
 mod constants;
 mod facts;
 mod lexer;
@@ -13,6 +14,7 @@ mod printer;
 mod reader;
 mod rules;
 mod safety;
+mod scope;
 mod spellings;
 mod terms;
 mod tree;

@@ -3,11 +3,13 @@
 use smallvec::smallvec;
 
 use super::lexer::{Kind, Lexer, Token};
-use super::tree::{Clause, Condition, Definition, Node, Statement, WrittenAtom};
+use super::tree::{
+    Clause, Condition, Definition, Element, Node, Statement, WrittenAggregate, WrittenAtom,
+};
 use super::unexpected::Place;
 use crate::syntax::report::{Read, Report};
 use crate::syntax::{Language, ParseOptions};
-use crate::theory::{Comparison, Symbol};
+use crate::theory::{Aggregation, Comparison, Symbol};
 
 pub(super) struct Parser<'t> {
     text: &'t str,
@@ -177,9 +179,9 @@ impl<'t> Parser<'t> {
             }
         }
         if !(self.is_gringo && self.token.is(".")) {
-            body.push(self.condition()?);
+            body.push(self.condition(true)?);
             while self.eat(",") || (self.is_gringo && self.eat(";")) {
-                body.push(self.condition()?);
+                body.push(self.condition(true)?);
             }
         }
         let text = &self.text[offset..self.token.offset];
@@ -195,25 +197,95 @@ impl<'t> Parser<'t> {
         if self.is_at_atom() { self.atom() } else { Err(self.refuse_head()) }
     }
 
-    fn condition(&mut self) -> Read<Condition<'t>> {
+    fn condition(&mut self, may_aggregate: bool) -> Read<Condition<'t>> {
         let position = self.token.position;
         let is_negated = self.eat("not");
-        if self.is_at_atom() {
+        let aggregation =
+            |parser: &Self, token| parser.aggregation(token).filter(|_| may_aggregate);
+        if let Some(operation) = aggregation(self, self.token) {
+            return self.aggregate(operation, None, is_negated);
+        } else if self.is_at_atom() && aggregation(self, self.ahead).is_none() {
             return self.atom().map(if is_negated { Condition::Absent } else { Condition::Holds });
         } else if !self.is_at_term() || self.is_at_negated_atom() {
             return Err(self.unexpected(Place::Condition));
         }
         let left = self.term()?;
-        let (written, opposite) =
-            comparison(self.token).ok_or_else(|| self.unexpected(Place::AfterOperand))?;
+        if let Some(operation) = aggregation(self, self.token) {
+            return self.aggregate(operation, Some((Comparison::GreaterOrEqual, left)), is_negated);
+        }
+        let written = comparison(self.token).ok_or_else(|| self.unexpected(Place::AfterOperand))?;
         self.advance();
+        if let Some(operation) = aggregation(self, self.token) {
+            return self.aggregate(operation, Some((written.mirrored(), left)), is_negated);
+        }
         let sides = [left, self.term()?];
         if is_negated && !self.is_gringo {
             let hint = "drop the `not` and write the opposite comparison";
             return Err(self.unsupported(position, "`not` before a comparison", hint));
         }
         // gringo's order is total, so every comparison has an exact opposite.
-        Ok(Condition::Compare(if is_negated { opposite } else { written }, sides))
+        Ok(Condition::Compare(if is_negated { written.opposite() } else { written }, sides))
+    }
+
+    fn aggregation(&self, token: Token<'_>) -> Option<Aggregation> {
+        match token.text {
+            _ if !self.is_gringo => None,
+            "#count" => Some(Aggregation::Count),
+            "#sum" => Some(Aggregation::Sum),
+            "#min" => Some(Aggregation::Minimum),
+            "#max" => Some(Aggregation::Maximum),
+            _ => None,
+        }
+    }
+
+    /// Reads from an aggregate's name on. A guard without a comparison is a bound that may be met.
+    fn aggregate(
+        &mut self,
+        operation: Aggregation,
+        left_guard: Option<(Comparison, Node<'t>)>,
+        is_negated: bool,
+    ) -> Read<Condition<'t>> {
+        let position = self.advance().position;
+        if operation == Aggregation::Sum && self.token.is("+") {
+            return Err(self.unsupported(
+                position,
+                "`#sum+`",
+                "write `#sum`, and `W > 0` inside it",
+            ));
+        }
+        self.expect("{", Place::InAggregate("`{`"))?;
+        let mut elements = Vec::new();
+        while !self.token.is("}") && (elements.is_empty() || self.eat(";")) {
+            elements.push(self.element()?);
+        }
+        self.expect("}", Place::InAggregate("`,`, `;` or `}`"))?;
+        let mut guards = Vec::from_iter(left_guard);
+        if let Some(written) = comparison(self.token) {
+            self.advance();
+            guards.push((written, self.term()?));
+        } else if self.is_at_term() && self.token.position.line == self.previous.position.line {
+            guards.push((Comparison::LessOrEqual, self.term()?));
+        }
+        Ok(Condition::Aggregate(WrittenAggregate {
+            operation,
+            elements,
+            guards,
+            is_negated,
+            position,
+        }))
+    }
+
+    fn element(&mut self) -> Read<Element<'t>> {
+        let (mut tuple, mut conditions) = (Vec::new(), Vec::new());
+        while !self.token.is(":") && (tuple.is_empty() || self.eat(",")) {
+            tuple.push(self.term()?);
+        }
+        if self.eat(":") && !self.token.is("}") && !self.token.is(";") {
+            while conditions.is_empty() || self.eat(",") {
+                conditions.push(self.condition(false)?);
+            }
+        }
+        Ok(Element { tuple, conditions })
     }
 
     fn atom(&mut self) -> Read<WrittenAtom<'t>> {
@@ -248,16 +320,15 @@ impl<'t> Parser<'t> {
     }
 }
 
-/// The comparison that a token names, and its opposite.
-pub(super) fn comparison(token: Token<'_>) -> Option<(Comparison, Comparison)> {
-    use Comparison::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
+/// The comparison that a token names.
+pub(super) fn comparison(token: Token<'_>) -> Option<Comparison> {
     Some(match token.text {
-        "<" => (Less, GreaterOrEqual),
-        "<=" => (LessOrEqual, Greater),
-        ">" => (Greater, LessOrEqual),
-        ">=" => (GreaterOrEqual, Less),
-        "=" | "==" => (Equal, NotEqual),
-        "!=" | "<>" => (NotEqual, Equal),
+        "<" => Comparison::Less,
+        "<=" => Comparison::LessOrEqual,
+        ">" => Comparison::Greater,
+        ">=" => Comparison::GreaterOrEqual,
+        "=" | "==" => Comparison::Equal,
+        "!=" | "<>" => Comparison::NotEqual,
         _ => return None,
     })
 }

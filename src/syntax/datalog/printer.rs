@@ -66,6 +66,8 @@ impl AtomPrinter {
         // Writing to a `String` cannot fail.
         match term {
             Term::Number(number) => drop(write!(out, "{number}")),
+            Term::Null(Null::INFIMUM) => out.push_str("#inf"),
+            Term::Null(Null::SUPREMUM) => out.push_str("#sup"),
             Term::Null(null) => {
                 let next = self.nulls.len() + 1;
                 let _ = write!(out, "z{}", self.nulls.entry(*null).or_insert(next));

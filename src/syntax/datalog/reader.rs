@@ -8,7 +8,7 @@ use super::tree::{Node, Shape, Statement};
 use super::unexpected::Excerpt;
 use crate::syntax::report::{Read, Refused};
 use crate::syntax::{Language, ParseOptions};
-use crate::theory::{Diagnostic, Position, Symbol, Term, Theory};
+use crate::theory::{Diagnostic, Null, Position, Symbol, Term, Theory};
 
 /// How many values shorthand may add to a source, so that a short text cannot fill the memory.
 const MOST_EXPANSION: u64 = 10_000_000;
@@ -81,6 +81,7 @@ impl<'t> Reader<'t> {
     pub fn constant(&mut self, node: &Node<'_>) -> Read<Option<Term>> {
         let (symbol, is_quoted) = match &node.shape {
             Shape::Number(number) => return Ok(Some(Term::Number(*number))),
+            Shape::Extreme(null) => return Ok(Some(Term::Null(*null))),
             Shape::String(text) => (text.clone(), true),
             Shape::Name(name) => match self.constants.get(name).cloned().transpose()? {
                 Some(value) => {
@@ -98,7 +99,12 @@ impl<'t> Reader<'t> {
 
     /// Refuses arithmetic on what is plainly a symbol.
     pub fn check_operand(&mut self, value: &Term, position: Position) -> Read<()> {
-        let Term::Symbol(symbol) = value else { return Ok(()) };
+        let symbol = match value {
+            Term::Number(_) => return Ok(()),
+            Term::Symbol(symbol) => symbol,
+            Term::Null(Null::INFIMUM) => "#inf",
+            Term::Null(_) => "#sup",
+        };
         let message = format!("{} is a symbol, so it cannot be an operand", Excerpt(symbol));
         let hint = match self.parser.is_gringo {
             true => "define it in this file with `#const name = 1.`, or put the whole in quotes",

@@ -1,46 +1,29 @@
 //! Lowers a clause to strict rules, one for each head atom, or to a constraint.
 
-use hashbrown::HashMap;
-
 use super::nulls::RuleDigest;
 use super::reader::{Reader, text_weight};
 use super::safety::Schedule;
+use super::scope::Scope;
 use super::tree::{Clause, Condition, Node, Shape, WrittenAtom};
 use super::unexpected::Excerpt;
 use crate::syntax::report::{Read, Refused};
 use crate::syntax::spl::MOST_PREMISES;
 use crate::theory::{
-    Atom, Expression, Invention, Order, Origin, Position, Premise, Rule, RuleKind, Symbol, Variable,
+    Atom, Expression, Invention, Order, Origin, Position, Premise, Rule, RuleKind, Symbol,
 };
-
-/// The variables of one clause.
-#[derive(Default)]
-struct Scope {
-    indexes: HashMap<Symbol, Variable>,
-    names: Vec<Symbol>,
-    /// Where each first stands.
-    positions: Vec<Position>,
-    has_wildcard: bool,
-}
-
-impl Scope {
-    fn variable(&mut self, name: &str, position: Position) -> Variable {
-        *self.indexes.entry(Symbol::new(name)).or_insert_with_key(|name| {
-            self.names.push(name.clone());
-            self.positions.push(position);
-            Variable(self.names.len() as u32 - 1)
-        })
-    }
-}
 
 impl Reader<'_> {
     pub fn rules(&mut self, clause: &Clause<'_>) -> Read<()> {
         let mut scope = Scope::default();
-        let body: Vec<_> = clause.body.iter().map(|one| self.premise(one, &mut scope)).collect();
+        self.prepare_for_aggregates(clause, &mut scope)?;
+        let (mut body, mut read) = (Vec::with_capacity(clause.body.len()), Ok(()));
+        for condition in &clause.body {
+            read = read.and(self.premises(condition, &mut scope, &mut body));
+        }
         let in_body = scope.names.len();
         let heads: Vec<_> =
             clause.heads.iter().map(|one| self.atom(one, false, &mut scope)).collect();
-        let mut body = body.into_iter().collect::<Read<Vec<_>>>()?;
+        read?;
         let mut heads = heads.into_iter().collect::<Read<Vec<_>>>()?;
 
         if !scope.names.is_empty() || scope.has_wildcard {
@@ -81,28 +64,46 @@ impl Reader<'_> {
         scope: &mut Scope,
     ) -> Read<Vec<Premise>> {
         let is_gringo = self.parser.is_gringo;
-        let mut schedule = Schedule::new(body, std::mem::take(&mut scope.names), is_gringo);
+        let mut schedule = Schedule::new(body, std::mem::take(&mut scope.names), &[], is_gringo);
         if schedule.is_too_long() {
-            let message = format!("a rule with variables has at most {MOST_PREMISES} premises");
-            let hint = "name a part of the body with a rule of its own";
-            return Err(self.refuse(clause.position, "too-many-premises", message, hint));
+            return Err(self.refuse_length(clause.position));
         }
         if !is_gringo {
             self.invent(clause, heads, in_body, &schedule.names)?;
             schedule.admit_local_variables();
         }
-        let mut refused = None;
-        for variable in schedule.unsafe_variables(heads) {
-            // A variable that the schedule added is unsafe only if a written one is.
-            let Some(&position) = scope.positions.get(variable.index()) else { continue };
-            let name = Excerpt(&schedule.names[variable.index()]);
+        self.check_safety(&schedule, heads.iter().flat_map(|head| &head.columns), scope)?;
+        scope.names = schedule.names;
+        self.schedule_elements(&mut schedule.body, scope, clause.position)?;
+        Ok(schedule.body)
+    }
+
+    pub fn refuse_length(&mut self, position: Position) -> Refused {
+        let message = format!("a rule with variables has at most {MOST_PREMISES} premises");
+        let hint = "name a part of the body with a rule of its own";
+        self.refuse(position, "too-many-premises", message, hint)
+    }
+
+    /// Refuses the variables that the schedule's premises or `needed` use, and that have no value.
+    pub fn check_safety<'a>(
+        &mut self,
+        schedule: &Schedule,
+        needed: impl IntoIterator<Item = &'a Expression>,
+        scope: &Scope,
+    ) -> Read<()> {
+        let mut checked = Ok(());
+        for variable in schedule.unsafe_variables(needed) {
+            let name = &schedule.names[variable.index()];
+            // A variable that was added is unsafe only if a written one is.
+            let is_added = name.strip_prefix('_').is_some_and(|it| it.parse::<u32>().is_ok());
+            let position = scope.positions.get(variable.index()).filter(|_| !is_added);
+            let Some(&position) = position else { continue };
+            let name = Excerpt(name);
             let message = format!("the variable {name} is unsafe: nothing gives it a value");
             let hint = "use it in an atom of the body that has no `not`, or set it with `=`";
-            refused = Some(self.refuse(position, "unsafe-variable", message, hint));
+            checked = Err(self.refuse(position, "unsafe-variable", message, hint));
         }
-        refused.map_or(Ok(()), Err)?;
-        scope.names = schedule.names;
-        Ok(schedule.body)
+        checked
     }
 
     /// Puts a null in place of each head argument that is a variable the body lacks.
@@ -135,8 +136,15 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn premise(&mut self, condition: &Condition<'_>, scope: &mut Scope) -> Read<Premise> {
-        Ok(match condition {
+    /// Adds what a condition means to a body.
+    pub fn premises(
+        &mut self,
+        condition: &Condition<'_>,
+        scope: &mut Scope,
+        body: &mut Vec<Premise>,
+    ) -> Read<()> {
+        body.push(match condition {
+            Condition::Aggregate(aggregate) => return self.aggregate(aggregate, scope, body),
             Condition::Holds(atom) => Premise::Holds(self.atom(atom, true, scope)?),
             Condition::Absent(atom) => Premise::Unless(self.atom(atom, true, scope)?),
             Condition::Compare(comparison, [left, right]) => {
@@ -144,7 +152,8 @@ impl Reader<'_> {
                 let sides = [self.expression(left, scope)?, self.expression(right, scope)?];
                 Premise::Compare(*comparison, order, sides.into())
             }
-        })
+        });
+        Ok(())
     }
 
     fn atom(&mut self, atom: &WrittenAtom<'_>, in_body: bool, scope: &mut Scope) -> Read<Atom> {
@@ -165,7 +174,7 @@ impl Reader<'_> {
         })
     }
 
-    fn expression(&mut self, node: &Node<'_>, scope: &mut Scope) -> Read<Expression> {
+    pub fn expression(&mut self, node: &Node<'_>, scope: &mut Scope) -> Read<Expression> {
         if let Some(value) = self.constant(node)? {
             return Ok(Expression::Constant(value));
         }

@@ -21,8 +21,15 @@ pub(super) struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(pending: Vec<Premise>, names: Vec<Symbol>, solves: bool) -> Self {
-        let has_value = vec![false; names.len()];
+    /// The `given` variables have a value from the start.
+    pub fn new(
+        pending: Vec<Premise>,
+        names: Vec<Symbol>,
+        given: &[Variable],
+        solves: bool,
+    ) -> Self {
+        let mut has_value = vec![false; names.len()];
+        given.iter().for_each(|variable| has_value[variable.index()] = true);
         let mut schedule = Self { body: Vec::new(), names, pending, has_value };
         while !schedule.is_too_long()
             && (schedule.take_ready() || schedule.split_atom() || (solves && schedule.solve()))
@@ -58,11 +65,19 @@ impl Schedule {
         }
     }
 
-    /// The variables that a head or a premise needs and that have no value, each once.
-    pub fn unsafe_variables(&self, heads: &[Atom]) -> Vec<Variable> {
+    /// The variables that a premise or one of `needed` uses and that have no value, each once.
+    pub fn unsafe_variables<'a>(
+        &self,
+        needed: impl IntoIterator<Item = &'a Expression>,
+    ) -> Vec<Variable> {
         let mut loose = Vec::new();
-        let in_heads = heads.iter().flat_map(|head| &head.columns);
-        for expression in self.pending.iter().flat_map(Premise::expressions).chain(in_heads) {
+        for premise in &self.pending {
+            match premise {
+                Premise::Aggregate(aggregate) => loose.extend(&aggregate.group),
+                _ => premise.for_each_variable(&mut |variable| loose.push(variable)),
+            }
+        }
+        for expression in needed {
             expression.for_each_variable(&mut |variable| loose.push(variable));
         }
         loose.retain(|variable| !self.has_value[variable.index()]);
@@ -104,6 +119,12 @@ impl Schedule {
     fn take_ready(&mut self) -> bool {
         let is_ready = |premise: &Premise| match premise {
             Premise::Holds(atom) => self.can_match(atom),
+            Premise::Aggregate(aggregate) => {
+                aggregate.group.iter().all(|it| self.has_value[it.index()])
+            }
+            Premise::Or(cases) => {
+                cases.iter().flatten().flat_map(Premise::expressions).all(|it| self.is_known(it))
+            }
             _ => {
                 self.as_assignment(premise).is_some()
                     || premise.expressions().iter().all(|expression| self.is_known(expression))
@@ -114,8 +135,11 @@ impl Schedule {
         match self.as_assignment(&premise) {
             Some((target, value)) => self.assign(target, value.clone()),
             None => {
-                for column in premise.expressions() {
-                    column.for_each_variable(&mut |bound| self.has_value[bound.index()] = true);
+                match &premise {
+                    Premise::Aggregate(aggregate) => {
+                        self.has_value[aggregate.result.index()] = true
+                    }
+                    _ => premise.for_each_variable(&mut |it| self.has_value[it.index()] = true),
                 }
                 self.body.push(premise);
             }

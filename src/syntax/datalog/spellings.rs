@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 use super::unexpected::Excerpt;
 use crate::syntax::report::{Read, Report};
 use crate::theory::{
-    Comparison, Expression, Order, Position, Premise, Rule, Symbol, Term, compare,
+    Aggregation, Comparison, Expression, Order, Position, Premise, Rule, Symbol, Term, compare,
 };
 
 /// For each symbol of a file, whether it is quoted and the line where it first stands.
@@ -59,17 +59,29 @@ impl Spellings {
     }
 }
 
-/// The orders of a rule's comparisons that may have to put one symbol before another.
+/// The orders of a rule's comparisons and aggregates that may have to put one symbol before another.
 fn orders_of_symbols(rule: &mut Rule) -> impl Iterator<Item = (Position, &mut Order)> {
-    let position = rule.origin.position;
+    let (position, mut orders) = (rule.origin.position, Vec::new());
+    collect_orders(&mut rule.body, &mut orders);
+    orders.into_iter().map(move |order| (position, order))
+}
+
+fn collect_orders<'a>(body: &'a mut [Premise], orders: &mut Vec<&'a mut Order>) {
     let is_number = |side: &Expression| {
         matches!(side, Expression::Apply(..) | Expression::Constant(Term::Number(_)))
     };
-    rule.body.iter_mut().filter_map(move |premise| match premise {
-        Premise::Compare(Comparison::Equal | Comparison::NotEqual, ..) => None,
-        Premise::Compare(_, order, sides) if !sides.iter().any(is_number) => {
-            Some((position, order))
+    for premise in body {
+        match premise {
+            Premise::Compare(Comparison::Equal | Comparison::NotEqual, ..) => {}
+            Premise::Compare(_, order, sides) if !sides.iter().any(is_number) => orders.push(order),
+            Premise::Or(cases) => cases.iter_mut().for_each(|case| collect_orders(case, orders)),
+            Premise::Aggregate(aggregate) => {
+                if matches!(aggregate.operation, Aggregation::Minimum | Aggregation::Maximum) {
+                    orders.push(&mut aggregate.order);
+                }
+                collect_orders(&mut aggregate.body, orders);
+            }
+            _ => {}
         }
-        _ => None,
-    })
+    }
 }

@@ -8,7 +8,7 @@ use super::tree::{Node, Shape};
 use super::unexpected::Place;
 use crate::syntax::report::{Read, Refused};
 use crate::syntax::spl::unescape;
-use crate::theory::{Number, Operator, Position, Symbol, starts_with_date};
+use crate::theory::{Null, Number, Operator, Position, Symbol, starts_with_date};
 
 /// How tightly `**` binds. It alone groups to the right.
 const POWER: u8 = 3;
@@ -21,7 +21,7 @@ impl<'t> Parser<'t> {
             Kind::Wildcard | Kind::Number | Kind::String => true,
             _ => matches!(
                 (self.token.text, self.is_gringo),
-                ("(" | "-", _) | ("|", true) | ("#T" | "#F", false)
+                ("(" | "-", _) | ("|" | "#inf" | "#sup", true) | ("#T" | "#F", false)
             ),
         }
     }
@@ -77,6 +77,8 @@ impl<'t> Parser<'t> {
         let token = self.advance();
         let shape = match token.kind {
             Kind::Name if self.token.is("(") => return Err(self.refuse_function(token)),
+            Kind::Directive if token.is("#inf") => Shape::Extreme(Null::INFIMUM),
+            Kind::Directive if token.is("#sup") => Shape::Extreme(Null::SUPREMUM),
             Kind::Name | Kind::Directive => Shape::Name(token.text),
             Kind::Variable => Shape::Variable(token.text),
             Kind::Wildcard => Shape::Wildcard,

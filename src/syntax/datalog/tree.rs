@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use crate::theory::{Comparison, Number, Operator, Position, Symbol};
+use crate::theory::{Aggregation, Comparison, Null, Number, Operator, Position, Symbol};
 
 pub(super) struct Node<'t> {
     pub shape: Shape<'t>,
@@ -13,6 +13,8 @@ pub(super) struct Node<'t> {
 
 pub(super) enum Shape<'t> {
     Number(Number),
+    /// gringo's `#inf` or `#sup`.
+    Extreme(Null),
     Name(&'t str),
     String(Symbol),
     Variable(&'t str),
@@ -51,6 +53,24 @@ pub(super) enum Condition<'t> {
     Holds(WrittenAtom<'t>),
     Absent(WrittenAtom<'t>),
     Compare(Comparison, [Node<'t>; 2]),
+    Aggregate(WrittenAggregate<'t>),
+}
+
+/// gringo's `1 < #sum { W,X : p(X,W); … } < 9`.
+pub(super) struct WrittenAggregate<'t> {
+    pub operation: Aggregation,
+    pub elements: Vec<Element<'t>>,
+    /// Each compares the aggregate, on the left, with a term.
+    pub guards: Vec<(Comparison, Node<'t>)>,
+    /// Whether the guards must not all hold.
+    pub is_negated: bool,
+    pub position: Position,
+}
+
+pub(super) struct Element<'t> {
+    pub tuple: Vec<Node<'t>>,
+    /// Never an aggregate.
+    pub conditions: Vec<Condition<'t>>,
 }
 
 pub(super) struct Clause<'t> {

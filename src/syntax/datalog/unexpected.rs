@@ -19,6 +19,7 @@ pub(super) enum Place {
     AfterOperand,
     AfterArgument,
     Closing(&'static str),
+    InAggregate(&'static str),
     Directive(&'static str),
     AfterDirective,
 }
@@ -33,7 +34,9 @@ impl Place {
             Self::Term => "a term",
             Self::AfterOperand => "a comparison such as `=` or `<`",
             Self::AfterArgument => "`,` or `)`",
-            Self::Closing(expected) | Self::Directive(expected) => expected,
+            Self::Closing(expected) | Self::InAggregate(expected) | Self::Directive(expected) => {
+                expected
+            }
             Self::AfterDirective => "`.`",
         }
     }
@@ -140,6 +143,13 @@ impl<'t> Parser<'t> {
         Some(match (self.token.text, place) {
             ("{", Head | AfterHead) => CHOICE,
             ("{", Term) if !self.is_gringo => ("a set", "give each member as a fact"),
+            ("{", _) if self.is_gringo => {
+                ("an aggregate without `#count`", "write `#count { X : p(X) }` in the body")
+            }
+            ("#count" | "#sum" | "#min" | "#max", _) if self.is_gringo => (
+                "an aggregate in a head, a term or another aggregate",
+                "give its value a name in the body: `N = #count { X : p(X) }`",
+            ),
             ("{" | "#count" | "#sum" | "#min" | "#max", _) => AGGREGATE,
             ("[", Term) => ("a list", "give each element as a fact, with its index"),
             ("-" | "~", Head | Condition | Directive(_)) if self.ahead.kind == Kind::Name => {
@@ -180,7 +190,7 @@ impl<'t> Parser<'t> {
 
     fn directive_hint(&self) -> Option<&'static str> {
         let is_known = match self.is_gringo {
-            true => ["#const", "#show", "#defined"].contains(&self.token.text),
+            true => ["#const", "#show", "#defined", "#inf", "#sup"].contains(&self.token.text),
             false => ["@input", "@output", "#T", "#F"].contains(&self.token.text),
         };
         let is_directive = matches!(self.token.kind, Kind::Directive | Kind::Annotation);
@@ -207,6 +217,7 @@ impl<'t> Parser<'t> {
             _ if self.token.kind == Kind::Sign && !first.is_ascii_graphic() => {
                 "delete it, or put it in a string"
             }
+            _ if matches!(place, Place::InAggregate(_)) => "write `#sum { W,X : p(X,W), q(X) }`",
             _ if matches!(place, Place::AfterArgument | Place::Closing(_)) => {
                 "arguments are separated by `,` and closed by `)`; text goes in double quotes"
             }

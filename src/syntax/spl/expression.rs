@@ -1,4 +1,6 @@
-//! Reads the literals and expressions inside a rule.
+//! Reads the literals, expressions and conditions inside a rule.
+
+use std::ops::RangeInclusive;
 
 use super::form::{Form, Items};
 use super::literal::{Bounds, Outline, Sign, refuse_keyword};
@@ -6,7 +8,7 @@ use super::report::{Read, Refused, Report};
 use super::scope::Scope;
 use super::vocabulary::Keyword;
 use super::{term, time};
-use crate::theory::{Atom, Expression, Operator, Term, Window};
+use crate::theory::{Atom, Condition, Expression, Kind, Operator, Sort, Undefined, Window};
 
 /// Where an expression stands, which decides what it may be.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -15,7 +17,7 @@ pub(super) enum Place {
     HeadArgument,
     /// In `bind`, or on one side of a comparison.
     Value,
-    Operand,
+    Operand(Sort),
 }
 
 pub(super) struct ExpressionReader<'r> {
@@ -58,7 +60,7 @@ impl ExpressionReader<'_> {
 
     fn bound(&mut self, form: Form<'_>, place: Place) -> Read<Expression> {
         let varies = form.is_list() || form.variable().is_some() || form.word() == Some("_");
-        if varies && !time::is_moment(form) {
+        if varies {
             return self.expression(form, place);
         }
         Ok(Expression::Constant(Window::bound_to_term(time::bound(form, self.report)?)))
@@ -73,7 +75,8 @@ impl ExpressionReader<'_> {
                 "use a named variable that a premise gives a value",
             ),
             Some("?") => ("shape", "is a variable without a name", "write `?x`, with no space"),
-            _ if place != Place::Operand && self.scope.is_window(form) => (
+            // Arithmetic on one makes the rule inert instead.
+            _ if place != Place::Operand(Sort::Number) && self.scope.is_window(form) => (
                 "window",
                 "is a whole window, which only `during` and Allen's relations take",
                 "name its ends instead: `(during L ?start ?end)`",
@@ -81,53 +84,187 @@ impl ExpressionReader<'_> {
             _ if form.variable().is_some() => {
                 return Ok(Expression::Variable(self.scope.mention(form)));
             }
-            _ if place == Place::Value && time::is_moment(form) => return self.bound(form, place),
-            _ if form.is_list() => return self.application(form),
-            _ => match term::constant(form, self.report)? {
-                Term::Symbol(_) | Term::Null(_) if place == Place::Operand => (
-                    "operand",
-                    "is a symbol, and arithmetic needs numbers",
-                    "write a number, or a variable with its `?`",
-                ),
-                constant => return Ok(Expression::Constant(constant)),
-            },
+            _ => {
+                let expression = match form.is_list() {
+                    true => self.application(form)?,
+                    false => Expression::Constant(term::constant(form, self.report)?),
+                };
+                if let Place::Operand(sort) = place {
+                    self.check_operand(&expression, sort, form)?;
+                }
+                return Ok(expression);
+            }
         };
         Err(self.report.refuse(form.position(), code, format!("{form} {fault}"), hint))
+    }
+
+    /// Refuses an operand that the text alone shows to be unfit.
+    fn check_operand(&mut self, operand: &Expression, sort: Sort, form: Form<'_>) -> Read<()> {
+        let (checked, detail) = match operand {
+            Expression::Constant(term) => match sort.check(term) {
+                Ok(()) => return Ok(()),
+                refused => (refused, sort.fault(term)),
+            },
+            Expression::Apply(operator, _) => {
+                (operator.result().map_or(Ok(()), |given| sort.admits(given)), None)
+            }
+            _ => return Ok(()),
+        };
+        let (message, hint) = match checked {
+            Ok(()) => return Ok(()),
+            Err(Undefined::WrongKind { wanted: Kind::Number, found })
+                if !form.is_list() && found != Kind::Date =>
+            {
+                let message = format!("{form} is a symbol, and arithmetic needs numbers");
+                (message, "write a number, or a variable with its `?`".to_owned())
+            }
+            Err(cause) => (
+                format!("{form} does not fit here: {cause}"),
+                detail.unwrap_or_else(|| "check the order of the operands, and any `?`".to_owned()),
+            ),
+        };
+        Err(self.report.refuse(form.position(), "operand", message, hint))
+    }
+
+    /// Refuses to order a function's result against a term of another kind.
+    pub fn check_ordered(&mut self, sides: &[Expression; 2], name: Form<'_>) -> Read<()> {
+        let is_function =
+            |side: &Expression| matches!(side, Expression::Apply(it, _) if !it.is_arithmetic());
+        let kinds = sides.each_ref().map(|side| match side {
+            Expression::Constant(term) => Some(Kind::of(term)),
+            Expression::Apply(operator, _) => operator.result()?.kind(),
+            _ => None,
+        });
+        match kinds {
+            [Some(left), Some(right)]
+                if (left == Kind::Number) != (right == Kind::Number)
+                    && sides.iter().any(is_function) =>
+            {
+                let message =
+                    format!("{name} can never hold: {}", Undefined::Unordered(left, right));
+                Err(self.report.refuse(name.position(), "operand", message, "convert one side"))
+            }
+            _ => Ok(()),
+        }
     }
 
     fn application(&mut self, form: Form<'_>) -> Read<Expression> {
         let mut operands = form.items();
         let name = operands.next().unwrap_or(form);
-        let Some(Keyword::Compute(operator)) = name.word().and_then(Keyword::of) else {
-            return Err(self.refuse_operator(name, operands));
-        };
-        let (allowed, wanted) = match operator {
-            Operator::Absolute => (1..=1, "one argument"),
-            Operator::FloorDivide | Operator::FloorRemainder | Operator::Power => {
-                (2..=2, "two arguments")
-            }
-            _ => (1..=usize::MAX, "at least one argument"),
-        };
-        if !allowed.contains(&operands.count()) {
-            return Err(self.refuse_arity(name, wanted, operands));
+        if time::is_constant_moment(form) {
+            return Ok(Expression::Constant(Window::bound_to_term(time::bound(
+                form,
+                self.report,
+            )?)));
         }
-        let operands = operands.map(|operand| self.expression(operand, Place::Operand));
-        Ok(Expression::Apply(operator, operands.collect::<Read<_>>()?))
+        match name.word().and_then(Operator::named) {
+            Some(operator) if operator.result().is_some() => {
+                Ok(Expression::Apply(operator, self.operands(operator, name, operands)?))
+            }
+            Some(_) => {
+                let message = format!("{name} is a condition, and has no value");
+                let hint =
+                    "write the premise `(test (CONDITION …))` or `(test (not (CONDITION …)))`";
+                Err(self.report.refuse(name.position(), "operator", message, hint))
+            }
+            None => Err(self.refuse_operator(name, operands, false)),
+        }
     }
 
-    pub fn refuse_arity(&mut self, name: Form<'_>, wanted: &str, given: Items<'_>) -> Refused {
-        let message = format!("{name} takes {wanted}, not {}", given.count());
+    fn operands(
+        &mut self,
+        operator: Operator,
+        name: Form<'_>,
+        forms: Items<'_>,
+    ) -> Read<Box<[Expression]>> {
+        if !operator.arity().contains(&forms.count()) {
+            return Err(self.refuse_arity(name, operator.arity(), forms));
+        }
+        let operands = forms.enumerate().map(|(index, form)| {
+            let is_plain = operator.is_arithmetic() || !self.scope.is_window(form);
+            self.expression(
+                form,
+                if is_plain { Place::Operand(operator.operand(index)) } else { Place::Value },
+            )
+        });
+        operands.collect()
+    }
+
+    /// What a premise `(test (CONDITION …))` asks. Any other `(test …)` is an ordinary literal.
+    pub fn tested_condition(premise: Form<'_>) -> Option<Form<'_>> {
+        let [condition] = premise.call().filter(|call| call.0 == "test")?.1.exactly()?;
+        let is_value = Operator::named(condition.call()?.0).is_some_and(|it| it.result().is_some());
+        (!is_value).then_some(condition)
+    }
+
+    pub fn condition(&mut self, mut form: Form<'_>) -> Read<Condition> {
+        let mut negated = false;
+        loop {
+            let mut rest = form.items();
+            let name = rest.next().unwrap_or(form);
+            let word = name.word().filter(|_| form.is_list());
+            if word.and_then(Keyword::of) == Some(Keyword::Not) {
+                [form] = rest.exactly().ok_or_else(|| self.refuse_arity(name, 1..=1, rest))?;
+                negated = !negated;
+                continue;
+            }
+            let Some(operator) = word.and_then(Operator::named).filter(|it| it.result().is_none())
+            else {
+                return Err(self.refuse_operator(name, rest, true));
+            };
+            return Ok(Condition {
+                operator,
+                operands: self.operands(operator, name, rest)?,
+                negated,
+            });
+        }
+    }
+
+    pub fn refuse_arity(
+        &mut self,
+        name: Form<'_>,
+        wanted: RangeInclusive<usize>,
+        given: Items<'_>,
+    ) -> Refused {
+        let in_words = |count: usize| match ["no", "one", "two", "three"].get(count) {
+            Some(word) => (*word).to_owned(),
+            None => count.to_string(),
+        };
+        let (wanted, last) = match wanted.into_inner() {
+            (least, most) if least == most => (in_words(least), least),
+            (least, usize::MAX) => (format!("at least {}", in_words(least)), least),
+            (least, most) => (format!("{} or {}", in_words(least), in_words(most)), most),
+        };
+        let noun = if last == 1 { "argument" } else { "arguments" };
+        let message = format!("{name} takes {wanted} {noun}, not {}", given.count());
         self.report.refuse(name.position(), "arity", message, "check the parentheses")
     }
 
-    fn refuse_operator(&mut self, name: Form<'_>, operands: Items<'_>) -> Refused {
-        let hint = match name.word().and_then(Keyword::of) {
-            Some(keyword @ (Keyword::Aggregate | Keyword::Or)) => {
+    fn refuse_operator(
+        &mut self,
+        name: Form<'_>,
+        operands: Items<'_>,
+        is_condition: bool,
+    ) -> Refused {
+        let known = Operator::all().filter(|it| it.result().is_none() == is_condition);
+        let known: Vec<_> = known.map(Operator::name).collect();
+        let word = name.word().unwrap_or_default();
+        let is_close =
+            |known: &&&str| (4..20).contains(&word.len()) && strsim::osa_distance(word, known) == 1;
+        let hint = match (Keyword::of(word), known.iter().find(is_close)) {
+            (Some(keyword @ (Keyword::Aggregate | Keyword::Or)), _) => {
                 return refuse_keyword(keyword, name, operands, false, self.report);
             }
-            _ if name.word() == Some("moment") => "a moment stands in `during` or in a comparison",
-            _ => "the operators are + - * / div rem ** abs min max; literals do not nest",
+            (Some(Keyword::Compare(_)), _) => "a comparison is a premise of its own".to_owned(),
+            _ if matches!(word, "sum" | "count" | "avg") => {
+                format!("an aggregate is a premise: `(agg ?result {word} ?x BODY)`")
+            }
+            (_, Some(close)) => format!("did you mean `{close}`?"),
+            _ if is_condition => format!("the conditions are {}", known.join(" ")),
+            _ => format!("the operators are {}; literals do not nest", known.join(" ")),
         };
-        self.report.refuse(name.position(), "operator", format!("unknown operator {name}"), hint)
+        let message =
+            format!("unknown {} {name}", if is_condition { "condition" } else { "operator" });
+        self.report.refuse(name.position(), "operator", message, hint)
     }
 }

@@ -5,7 +5,7 @@ use super::form::{Form, Items, Kind};
 use super::report::{Read, Refused, Report};
 use super::term::{self, Spelling};
 use super::time;
-use super::vocabulary::{Keyword, Statement, comparison_names};
+use super::vocabulary::{Keyword, Statement, comparison_name};
 use crate::theory::{Literal, Pattern, PatternTerm, Position, Symbol, Window};
 
 /// How a literal's negations add up, once pairs of them have cancelled.
@@ -226,7 +226,10 @@ pub(super) fn refuse_keyword(
     let position = form.position();
     let (code, fault, hint) = match keyword {
         Keyword::Compare(comparison) if negated && !rest.is_empty() => {
-            let hint = format!("use the opposite comparison, `{}`", comparison_names(comparison).1);
+            let hint = format!(
+                "use the opposite comparison, `{}`",
+                comparison_name(comparison.opposite())
+            );
             return report.refuse(position, "REQ-011", format!("{form} cannot be negated"), hint);
         }
         Keyword::Bind if negated && !rest.is_empty() => {
@@ -237,9 +240,14 @@ pub(super) fn refuse_keyword(
             "is a test, not a literal, so it cannot be a head or a fact",
             "make it a premise of its own",
         ),
-        Keyword::Bind | Keyword::Compare(_) | Keyword::Compute(_) | Keyword::Planned => {
+        Keyword::Bind | Keyword::Compare(_) | Keyword::Compute => {
             return refuse_reserved(form.text(), "predicate", position, report);
         }
+        Keyword::And | Keyword::Or if negated => (
+            "shape",
+            "cannot be negated with `not` or `~`",
+            "in a premise, write `(unless (and …))` or `(unless (or …))`",
+        ),
         Keyword::And => (
             "shape",
             "cannot stand inside a literal, a head or a fact",
@@ -249,7 +257,11 @@ pub(super) fn refuse_keyword(
             ("shape", "can only start a premise", "write `(not L)` for the opposite of a literal")
         }
         Keyword::Not | Keyword::During => ("shape", "is not a literal", "put `~` on the predicate"),
-        Keyword::Or => ("unsupported", "is not supported", "write two rules, one for each case"),
+        Keyword::Or => (
+            "unsupported",
+            "is not supported here: it joins premises only",
+            "a head or a fact is one literal, and `(test (one-of ?x a b))` tests for several values",
+        ),
         Keyword::Modal => (
             "unsupported",
             "with one argument is a modal literal, which is not supported",
@@ -257,8 +269,8 @@ pub(super) fn refuse_keyword(
         ),
         Keyword::Aggregate => (
             "unsupported",
-            "is an aggregate, which is not supported",
-            "compute it outside, and give the result as a fact",
+            "is an aggregate, which is not supported here",
+            "write the premise `(agg ?total sum ?x BODY)` or `(bind ?total (fold …))`",
         ),
     };
     report.refuse(position, code, format!("{form} {fault}"), hint)

@@ -3,19 +3,30 @@
 //! The [`lexer`] cuts out one top-level [`form`] at a time, and [`statement`] reads it straight into
 //! the theory, so nothing is allocated but what the theory keeps. An error goes to the [`report`]
 //! and costs only its own statement. Readers recurse only as deep as the lexer lets forms nest.
+//!
+//! A [`rule`] is read [`premise`] by premise. Then [`locals`], [`safety`] and [`flow`] settle what
+//! its variables mean, without multiplying out its `or`s.
 
+mod aggregate;
+mod coverage;
 mod expression;
+mod flow;
 mod form;
 mod lexer;
 mod literal;
+mod locals;
+mod premise;
 mod print;
 mod rule;
+mod safety;
 mod scope;
 mod single;
 mod statement;
 mod term;
 mod time;
+mod unique;
 mod vocabulary;
+mod written;
 
 use super::report;
 

@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter, Write};
 
 use super::term::Spelling;
 use super::vocabulary::{
-    Keyword, Statement, aggregation_name, comparison_names, flaw, is_invisible, is_plain_ascii,
+    Keyword, Statement, aggregation_name, comparison_name, flaw, is_invisible, is_plain_ascii,
     is_space,
 };
 use crate::theory::{
@@ -239,7 +239,7 @@ impl Display for InRule<'_, Premise> {
             }
             Premise::Compare(comparison, _, sides) => {
                 let [left, right] = sides.each_ref().map(|side| InRule(side, variables));
-                return write!(out, "({} {left} {right})", comparison_names(*comparison).0);
+                return write!(out, "({} {left} {right})", comparison_name(*comparison));
             }
             Premise::Test(condition) => return InRule(&**condition, variables).fmt(out),
             Premise::Or(cases) => {

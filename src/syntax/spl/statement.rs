@@ -10,8 +10,8 @@ use super::lexer::Lexer;
 use super::literal::{Outline, is_rule, refuse_timed_rule};
 use super::report::{Read, Refused, Report};
 use super::rule::{RuleReader, read_label};
-use super::term;
 use super::vocabulary::{Keyword, Statement};
+use super::{term, unique};
 use crate::syntax::ParseOptions;
 use crate::theory::{Diagnostic, Fact, LabelReference, Origin, Priority, RuleKind, Symbol, Theory};
 
@@ -84,6 +84,9 @@ impl Reader {
             Some((Statement::Except, _)) => self.rule(form, RuleKind::Defeater, origin)?,
             Some((Statement::Never, _)) => self.rule(form, RuleKind::Constraint, origin)?,
             Some((Statement::Prefer, rest)) => self.priorities(rest, origin)?,
+            Some((Statement::Unique, rest)) => {
+                self.theory.uniques.push(unique::read(rest, origin, &mut self.report)?);
+            }
             Some((Statement::Meta, rest)) => self.description(rest),
             Some((Statement::Predicate, mut rest)) => {
                 self.theory.declared.extend(rest.next().and_then(note_name));
@@ -152,7 +155,9 @@ impl Reader {
         // How many values the latest `:key` has had; `None` before any key and after a statement.
         let mut values = None;
         for item in rest {
-            let is_statement = || item.call().is_some_and(|call| Statement::of(call.0).is_some());
+            // Stored theories may have `(unique …)` as the value of a key.
+            let statement = item.call().and_then(|call| Statement::of(call.0));
+            let is_statement = || statement.is_some_and(|it| it != Statement::Unique);
             values = match values {
                 _ if item.word().is_some_and(|word| word.starts_with(':')) => Some(0),
                 Some(count) if !item.is_list() || (count == 0 && !is_statement()) => {

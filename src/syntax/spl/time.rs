@@ -1,39 +1,36 @@
 //! Reads the bounds of windows, and knows Allen's relations between them.
 
-use jiff::civil::date;
-use jiff::fmt::temporal::Pieces;
-
 use super::form::Form;
 use super::report::{Read, Refused, Report};
 use super::term;
-use crate::theory::{Comparison, Position, Window};
+use crate::theory::{Comparison, Operator, Position, Window};
 
 /// Whether a form is `(moment …)`.
 pub(super) fn is_moment(form: Form<'_>) -> bool {
     matches!(form.call(), Some(("moment", _)))
 }
 
-/// Reads a bound that must be a constant.
-pub(super) fn bound(form: Form<'_>, report: &mut Report) -> Read<i64> {
-    let (bound, message) = if is_moment(form) {
-        let text = form.items().exactly().and_then(|[_, text]| term::note(text));
-        (text.and_then(|text| milliseconds(&text)), "holds no RFC 3339 time with an offset")
-    } else {
-        (Window::bound_from_term(&term::constant(form, report)?), "is not a time")
-    };
-    bound.ok_or_else(|| {
-        let hint = r#"write epoch milliseconds, (moment "2026-01-05T09:00:00Z"), inf or -inf"#;
-        report.refuse(form.position(), "window", format!("{form} {message}"), hint)
-    })
+/// Whether a form is a `moment` of constants, which can stand even in a fact's window.
+pub(super) fn is_constant_moment(form: Form<'_>) -> bool {
+    is_moment(form) && form.items().all(|item| !item.is_list() && item.variable().is_none())
 }
 
-/// Goes by the calendar, since `jiff::Timestamp` ends before the popular `9999-12-31`.
-fn milliseconds(text: &str) -> Option<i64> {
-    let pieces = Pieces::parse(text).ok()?;
-    let local = pieces.date().to_datetime(pieces.time()?);
-    let nanoseconds = local.duration_since(date(1970, 1, 1).at(0, 0, 0, 0)).as_nanos();
-    let offset = i64::from(pieces.to_numeric_offset()?.seconds()) * 1000;
-    Some(i64::try_from(nanoseconds.div_euclid(1_000_000)).ok()? - offset)
+/// Reads a bound that must be a constant.
+pub(super) fn bound(form: Form<'_>, report: &mut Report) -> Read<i64> {
+    let term = if is_moment(form) {
+        let operands = form.items().skip(1).map(|operand| term::constant(operand, report));
+        let operands = operands.collect::<Read<Vec<_>>>()?;
+        match Operator::Moment.arity().contains(&operands.len()) {
+            true => Operator::Moment.apply(operands).map_err(|cause| format!(": {cause}")),
+            false => Err(": it takes an RFC 3339 time or a date, and perhaps a zone".to_owned()),
+        }
+    } else {
+        Ok(term::constant(form, report)?)
+    };
+    term.and_then(|term| Window::bound_from_term(&term).ok_or_else(String::new)).map_err(|cause| {
+        let hint = r#"write epoch milliseconds, (moment "2026-01-05T09:00:00Z"), inf or -inf"#;
+        report.refuse(form.position(), "window", format!("{form} is not a time{cause}"), hint)
+    })
 }
 
 pub(super) fn refuse_backwards(position: Position, report: &mut Report) -> Refused {

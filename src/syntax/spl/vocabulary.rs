@@ -1,6 +1,6 @@
 //! The characters and words that mean something in SPL. Reading and printing both go by it.
 
-use crate::theory::{Aggregation, Comparison, Operator};
+use crate::theory::{Aggregation, Comparison};
 
 /// Whether a byte is an ASCII character that may stand in a bare word.
 pub(super) fn is_plain_ascii(byte: u8) -> bool {
@@ -47,6 +47,7 @@ pub(super) enum Statement {
     Except,
     Prefer,
     Never,
+    Unique,
     Claims,
     Meta,
     Predicate,
@@ -54,13 +55,14 @@ pub(super) enum Statement {
 }
 
 impl Statement {
-    pub const WORDS: [(&str, Self); 12] = [
+    pub const WORDS: [(&str, Self); 13] = [
         ("given", Self::Given),
         ("normally", Self::Normally),
         ("always", Self::Always),
         ("except", Self::Except),
         ("prefer", Self::Prefer),
         ("never", Self::Never),
+        ("unique", Self::Unique),
         ("claims", Self::Claims),
         ("meta", Self::Meta),
         ("predicate", Self::Predicate),
@@ -87,9 +89,9 @@ pub(super) enum Keyword {
     During,
     Bind,
     Compare(Comparison),
-    Compute(Operator),
-    /// Kept for aggregates and rounding.
-    Planned,
+    /// The functions and aggregations whose names are reserved. No new one may join them, since
+    /// stored theories could have it as a predicate.
+    Compute,
     Or,
     Modal,
     Aggregate,
@@ -108,17 +110,8 @@ impl Keyword {
             ">=" => Self::Compare(Comparison::GreaterOrEqual),
             "=" => Self::Compare(Comparison::Equal),
             "!=" => Self::Compare(Comparison::NotEqual),
-            "+" => Self::Compute(Operator::Add),
-            "-" => Self::Compute(Operator::Subtract),
-            "*" => Self::Compute(Operator::Multiply),
-            "/" => Self::Compute(Operator::Divide),
-            "div" => Self::Compute(Operator::FloorDivide),
-            "rem" => Self::Compute(Operator::FloorRemainder),
-            "**" => Self::Compute(Operator::Power),
-            "abs" => Self::Compute(Operator::Absolute),
-            "min" => Self::Compute(Operator::Minimum),
-            "max" => Self::Compute(Operator::Maximum),
-            "sum" | "count" | "avg" | "round" | "floor" | "ceil" => Self::Planned,
+            "+" | "-" | "*" | "/" | "div" | "rem" | "**" | "abs" | "min" | "max" | "sum"
+            | "count" | "avg" | "round" | "floor" | "ceil" => Self::Compute,
             "or" => Self::Or,
             "must" | "may" | "forbidden" => Self::Modal,
             "agg" | "fold" => Self::Aggregate,
@@ -133,7 +126,7 @@ impl Keyword {
 
     /// Whether the word can be neither a predicate nor a label.
     pub fn is_reserved(self) -> bool {
-        matches!(self, Self::Bind | Self::Compare(_) | Self::Compute(_) | Self::Planned)
+        matches!(self, Self::Bind | Self::Compare(_) | Self::Compute)
     }
 
     pub fn is_reserved_label(word: &str) -> bool {
@@ -166,14 +159,13 @@ pub(super) fn aggregation_name(operation: Aggregation) -> &'static str {
     AGGREGATIONS.iter().find(|entry| entry.1 == operation).map_or("", |entry| entry.0)
 }
 
-/// The name of a comparison, and that of its opposite.
-pub(super) fn comparison_names(comparison: Comparison) -> (&'static str, &'static str) {
+pub(super) fn comparison_name(comparison: Comparison) -> &'static str {
     match comparison {
-        Comparison::Less => ("<", ">="),
-        Comparison::LessOrEqual => ("<=", ">"),
-        Comparison::Greater => (">", "<="),
-        Comparison::GreaterOrEqual => (">=", "<"),
-        Comparison::Equal => ("=", "!="),
-        Comparison::NotEqual => ("!=", "="),
+        Comparison::Less => "<",
+        Comparison::LessOrEqual => "<=",
+        Comparison::Greater => ">",
+        Comparison::GreaterOrEqual => ">=",
+        Comparison::Equal => "=",
+        Comparison::NotEqual => "!=",
     }
 }

@@ -109,7 +109,7 @@ pub(super) fn weekday(operands: &[Term]) -> Value {
 
 pub(super) fn moment(operands: &[Term]) -> Value {
     const NO_TIME: Undefined =
-        Undefined::Malformed("a date or a time such as 2026-01-05T09:00:00Z");
+        Undefined::Malformed("a date or an RFC 3339 time such as 2026-01-05T09:00:00Z");
     let (text, zone) = (date_text(&operands[0])?, zone(operands.get(1))?);
     let pieces = Pieces::parse(text).map_err(|_| NO_TIME)?;
     let local = pieces.date().to_datetime(pieces.time().unwrap_or(Time::midnight()));

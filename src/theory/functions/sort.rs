@@ -64,7 +64,7 @@ impl Sort {
         }
     }
 
-    fn kind(self) -> Option<Kind> {
+    pub fn kind(self) -> Option<Kind> {
         match self {
             Self::Any => None,
             Self::Number | Self::Whole | Self::Places => Some(Kind::Number),
