@@ -86,6 +86,11 @@ impl Premise {
         }
     }
 
+    /// Whether it holds further premises.
+    pub fn is_nested(&self) -> bool {
+        matches!(self, Self::Or(_) | Self::UnlessAll(_) | Self::Aggregate(_))
+    }
+
     /// Visits this premise and all inside it, left to right.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
         visit(self);

@@ -1,6 +1,8 @@
 //! The value of an aggregate for one group, kept up as rows come and go.
 
 mod multiset;
+#[cfg(test)]
+mod tests;
 mod total;
 
 use std::cmp::Reverse;

@@ -9,6 +9,8 @@ mod pattern;
 mod rounding;
 mod sort;
 mod table;
+#[cfg(test)]
+mod tests;
 mod text;
 
 pub(super) use operands::number;
