@@ -1,16 +1,17 @@
 //! `ceteris ground`.
 
+mod aggregates;
 mod gringo;
 mod residue;
 mod spl;
 
 use std::io::{self, BufWriter, Write};
 
-use super::Outcome;
 use super::offline::{Constraints, Inputs};
+use super::{Failure, Outcome};
 use crate::engine::Engine;
 use crate::syntax::Language;
-use crate::theory::{Diagnostic, RuleKind};
+use crate::theory::{Diagnostic, Premise, RuleKind};
 use residue::Residue;
 
 #[derive(clap::Args)]
@@ -26,21 +27,32 @@ pub(super) struct Arguments {
 impl Arguments {
     pub fn run(self) -> Outcome {
         let loaded = self.inputs.load(Constraints::Ignore)?;
-        loaded.print(&violations(loaded.engine));
-        let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
         let mut languages = loaded.sources.iter().map(|source| Language::of(&source.name));
-        match languages.all(|language| language == Some(Language::Gringo)) {
+        let is_gringo = languages.all(|language| language == Some(Language::Gringo));
+        let errors = match is_gringo {
+            true => aggregates::over_undecided_rows(loaded.engine),
+            false => aggregates::over_tuples(loaded.engine),
+        };
+        if !errors.is_empty() {
+            loaded.print(&errors);
+            return Err(Failure::Reported(1));
+        }
+        loaded.print(&violations(loaded.engine, is_gringo));
+        let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+        match is_gringo {
             true => gringo::print(&loaded, &mut out)?,
-            false => spl::print(loaded.engine, &mut out)?,
+            false => spl::print(loaded.engine, &loaded.uniques, &mut out)?,
         }
         Ok(out.flush()?)
     }
 }
 
-/// A warning for each constraint that is violated outright.
-fn violations(engine: &Engine) -> Vec<Diagnostic> {
+/// A warning for each constraint that is violated outright. SPL with nested premises is printed as
+/// written, and so is left to whoever loads it.
+fn violations(engine: &Engine, is_gringo: bool) -> Vec<Diagnostic> {
     let mut constraints = engine.rules();
     constraints.retain(|(_, _, rule)| rule.kind == RuleKind::Constraint);
+    constraints.retain(|(_, _, rule)| is_gringo || !rule.body.iter().any(Premise::is_nested));
     let warnings = constraints.into_iter().filter_map(|(id, source, rule)| {
         let instance = engine.instances(id, 0).find(|instance| {
             Residue::of(instance, engine).is_some_and(|residue| residue.0.is_empty())

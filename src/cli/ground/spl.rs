@@ -1,4 +1,7 @@
 //! The ground theory as SPL: facts, one rule for each instance, and the priorities that matter.
+//!
+//! A rule with nested premises has no flat instances, and rivals are ranked by chains that instances
+//! would square. Such rules stay as written, with all that priorities tie to them.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -7,9 +10,11 @@ use hashbrown::{HashMap, HashSet};
 
 use crate::engine::{Engine, Instance};
 use crate::syntax::{self, Label};
-use crate::theory::{Atom, Expression, Literal, Premise, Rule, RuleKind, Term, Variable, Window};
+use crate::theory::{
+    Atom, Expression, Literal, Premise, Rule, RuleKind, Term, Unique, Variable, Window,
+};
 
-pub(super) fn print(engine: &Engine, out: &mut impl Write) -> io::Result<()> {
+pub(super) fn print(engine: &Engine, uniques: &[Unique], out: &mut impl Write) -> io::Result<()> {
     let mut outcome = Ok(());
     engine.for_each_fact(|fact| {
         if outcome.is_ok() {
@@ -18,10 +23,27 @@ pub(super) fn print(engine: &Engine, out: &mut impl Write) -> io::Result<()> {
     });
     outcome?;
 
-    let rules = engine.rules();
+    uniques.iter().try_for_each(|unique| writeln!(out, "{unique}"))?;
+
+    let mut rules = engine.rules();
     let stems = label_stems(&rules);
     let label = |rule: u32, number: usize| Some(format!("{}_{number}", stems.get(&rule)?));
-    let priorities = priorities(engine, &rules);
+    let mut priorities = priorities(engine, &rules);
+    let as_written = rules_as_written(&rules, &priorities, uniques);
+    for (id, _, rule) in rules.iter().filter(|rule| as_written.contains(&rule.0)) {
+        let names: Vec<_> = rule.variables.iter().map(|name| name.to_string()).collect();
+        writeln!(out, "{}", syntax::rule_text(rule, &label(*id, 0).unwrap_or_default(), &names))?;
+    }
+    for pair in priorities.iter().filter(|[winner, _]| as_written.contains(winner)) {
+        let [above, below] = pair.map(|rule| label(rule, 0).unwrap_or_default());
+        writeln!(out, "(prefer {} {})", Label(&above), Label(&below))?;
+    }
+
+    rules.retain(|rule| !as_written.contains(&rule.0));
+    // A defeater beats nothing, so its priorities do not matter.
+    let beating = rules.iter().filter(|rule| rule.2.kind != RuleKind::Defeater);
+    let beating: HashSet<u32> = beating.map(|rule| rule.0).collect();
+    priorities.retain(|[winner, _]| beating.contains(winner));
     // The numbers of the instances for each head, of the rules that are in a priority.
     let mut heads: HashMap<u32, BTreeMap<Literal, Vec<usize>>> =
         priorities.iter().flatten().map(|&rule| (rule, BTreeMap::new())).collect();
@@ -48,14 +70,39 @@ pub(super) fn print(engine: &Engine, out: &mut impl Write) -> io::Result<()> {
     Ok(())
 }
 
-/// Winners and losers. A defeater beats nothing, so its priorities do not matter.
+fn rules_as_written(
+    rules: &[(u32, &str, &Rule)],
+    priorities: &[[u32; 2]],
+    uniques: &[Unique],
+) -> HashSet<u32> {
+    let keyed: HashSet<_> = uniques.iter().map(|it| (&it.predicate, it.is_key.len())).collect();
+    let may_have_rivals = |head: &Atom| keyed.contains(&(&head.predicate, head.arity()));
+    let stays = |rule: &Rule| {
+        rule.body.iter().any(Premise::is_nested)
+            || (rule.label.is_some() && rule.head.as_ref().is_some_and(may_have_rivals))
+    };
+    let mut pending: Vec<_> =
+        rules.iter().filter(|rule| stays(rule.2)).map(|rule| rule.0).collect();
+    let mut neighbours = HashMap::<u32, Vec<u32>>::new();
+    for &[winner, loser] in priorities {
+        neighbours.entry(winner).or_default().push(loser);
+        neighbours.entry(loser).or_default().push(winner);
+    }
+    let mut reached = HashSet::new();
+    while let Some(rule) = pending.pop() {
+        reached.insert(rule);
+        pending.extend(neighbours.remove(&rule).into_iter().flatten());
+    }
+    reached
+}
+
+/// Winners and losers.
 fn priorities(engine: &Engine, rules: &[(u32, &str, &Rule)]) -> Vec<[u32; 2]> {
     let places: HashMap<_, _> = rules.iter().enumerate().map(|(at, rule)| (rule.0, at)).collect();
     let mut pairs = Vec::new();
     for &(loser, ..) in rules {
         pairs.extend(engine.superiors(loser).into_iter().map(|winner| [winner, loser]));
     }
-    pairs.retain(|[winner, _]| rules[places[winner]].2.kind != RuleKind::Defeater);
     pairs.sort_unstable_by_key(|pair| pair.map(|rule| places[&rule]));
     pairs.dedup();
     pairs

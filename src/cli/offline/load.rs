@@ -7,7 +7,7 @@ use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome, progress, render};
 use crate::engine::{Change, Engine};
 use crate::syntax::{self, Language};
-use crate::theory::{Diagnostic, Literal, Severity, Symbol, Theory};
+use crate::theory::{Diagnostic, Literal, Severity, Symbol, Theory, Unique};
 
 /// The arguments of a command that loads files.
 #[derive(clap::Args)]
@@ -33,6 +33,8 @@ pub(in crate::cli) struct Loaded {
     pub sources: Vec<Source>,
     /// What `@output` and `#show` select in all files together, as in [`Theory::shown`].
     pub shown: Option<Vec<(Symbol, Option<usize>)>>,
+    /// The `unique` statements of all files.
+    pub uniques: Vec<Unique>,
 }
 
 impl Loaded {
@@ -73,7 +75,7 @@ impl Inputs {
     /// After an error the engine is empty.
     pub(super) fn load_quietly(&self, constraints: Constraints) -> (Loaded, Vec<Diagnostic>) {
         let engine = Box::leak(Box::new(Engine::new(self.flags.options())));
-        let mut loaded = Loaded { engine, sources: Vec::new(), shown: None };
+        let mut loaded = Loaded { engine, sources: Vec::new(), shown: None, uniques: Vec::new() };
         let mut diagnostics = Vec::new();
         let put = progress::during("reading", || self.parse(&mut loaded, &mut diagnostics));
         if !has_errors(&diagnostics) {
@@ -105,6 +107,7 @@ impl Inputs {
                     if let Some(shown) = &theory.shown {
                         loaded.shown.get_or_insert_default().extend_from_slice(shown);
                     }
+                    loaded.uniques.extend_from_slice(&theory.uniques);
                     complete_source_names(&mut theory, &loaded.sources);
                     theories.push(theory);
                 }

@@ -1,0 +1,54 @@
+//! The aggregates that no ground program could stand for.
+
+use hashbrown::HashSet;
+
+use crate::engine::Engine;
+use crate::theory::{Diagnostic, Premise, Rule, Signature, Verdict};
+
+/// A gringo program's aggregates are folded away, which is right only if all their rows are decided.
+pub(super) fn over_undecided_rows(engine: &Engine) -> Vec<Diagnostic> {
+    let mut rules = engine.rules();
+    rules.retain(|(_, _, rule)| aggregates(rule).next().is_some());
+    let mut undecided = HashSet::new();
+    if !rules.is_empty() {
+        engine.for_each_conclusion(|literal, verdict| {
+            if verdict == Verdict::Undecided {
+                let (name, arity) = (literal.predicate.clone(), literal.arguments.len());
+                undecided.insert(Signature { name, arity });
+            }
+        });
+    }
+    let errors = rules.into_iter().filter_map(|(_, source, rule)| {
+        let mut rows = Vec::new();
+        for aggregate in aggregates(rule) {
+            aggregate.for_each_atom(&mut |atom| {
+                rows.push(Signature { name: atom.predicate.clone(), arity: atom.arity() });
+            });
+        }
+        let Signature { name, arity } = rows.into_iter().find(|row| undecided.contains(row))?;
+        let message = format!(
+            "an aggregate over `{}/{arity}`, which a solver has to decide, is not supported",
+            name.as_str()
+        );
+        let error = Diagnostic::error("unsupported", message).at(source, rule.origin.position);
+        Some(error.with_hint("give this rule to the solver, beside the ground program of the rest"))
+    });
+    errors.collect()
+}
+
+/// SPL cannot state gringo's sets of tuples.
+pub(super) fn over_tuples(engine: &Engine) -> Vec<Diagnostic> {
+    let has_tuple =
+        |premise: &Premise| matches!(premise, Premise::Aggregate(it) if it.tuple.is_some());
+    let rules = engine.rules().into_iter().filter(|(_, _, rule)| rule.body.iter().any(has_tuple));
+    let errors = rules.map(|(_, source, rule)| {
+        let message = "grounding gringo's aggregates into SPL is not supported";
+        let error = Diagnostic::error("unsupported", message).at(source, rule.origin.position);
+        error.with_hint("ground the .lp files on their own, or write the rule with `agg`")
+    });
+    errors.collect()
+}
+
+fn aggregates(rule: &Rule) -> impl Iterator<Item = &Premise> {
+    rule.body.iter().filter(|premise| matches!(premise, Premise::Aggregate(_)))
+}
