@@ -8,19 +8,31 @@ use ceteris::{
     RefusalKind, Statistics, Symbol, Term, Transaction, Verdict, Window,
 };
 
+use crate::oracle::ground::Instance;
 use crate::oracle::history::{Ending, Step, World};
 use crate::oracle::print::source_text;
-use crate::oracle::reference::{self, Refused, Semantics, evaluate};
+use crate::oracle::reference::{self, Model, Refused, Semantics, evaluate};
 use crate::oracle::shrink::shrink;
-use crate::oracle::syntax::{self, Value};
+use crate::oracle::syntax::{self, Premise, Statement, Unique, Value};
 
-type Check<T = ()> = Result<T, String>;
+pub type Check<T = ()> = Result<T, String>;
 
 /// How often each outcome came up, which shows that the steps were worth taking.
 pub type Tally = BTreeMap<&'static str, u64>;
 
 /// Panics with the smallest sequence it can find, if the engine goes wrong on these steps.
 pub fn check(seed: u64, semantics: Semantics, steps: Vec<Step>, tally: &mut Tally) {
+    check_by(run, seed, semantics, steps, tally);
+}
+
+/// As [`check`], with another judge of the steps.
+pub fn check_by(
+    run: fn(Semantics, &[Step], &mut Tally) -> Check,
+    seed: u64,
+    semantics: Semantics,
+    steps: Vec<Step>,
+    tally: &mut Tally,
+) {
     let attempt = |steps: &[Step], tally: &mut Tally| {
         catch_unwind(AssertUnwindSafe(|| run(semantics, steps, tally)))
             .unwrap_or_else(|_| Err("a panic".to_owned()))
@@ -28,7 +40,12 @@ pub fn check(seed: u64, semantics: Semantics, steps: Vec<Step>, tally: &mut Tall
     if attempt(&steps, tally).is_ok() {
         return;
     }
-    let steps = shrink(steps, |steps| attempt(steps, &mut Tally::new()).is_err());
+    // Shrinking can make a rule that the reader rightly refuses.
+    let parses = |steps: &[Step]| steps.iter().all(|step| change(step, semantics).is_ok());
+    let parsed = parses(&steps);
+    let steps = shrink(steps, |steps| {
+        parses(steps) == parsed && attempt(steps, &mut Tally::new()).is_err()
+    });
     let fault = attempt(&steps, tally).err().unwrap_or_else(|| "it does not repeat".to_owned());
     let listing: String =
         steps.iter().enumerate().map(|(index, step)| format!("-- step {index}\n{step}")).collect();
@@ -106,7 +123,7 @@ fn take_step(
             if *world != World::default() {
                 after.must_equal(&load(&next, semantics)?, "against a fresh engine")?;
             }
-            count_features(&model.conclusions, tally);
+            count_features(&model, &next, tally);
             if step.ending == Ending::Commit {
                 transaction.commit();
                 *world = next;
@@ -128,12 +145,36 @@ fn take_step(
     Ok(outcome)
 }
 
-fn count_features(conclusions: &reference::Conclusions, tally: &mut Tally) {
+/// Counts what makes a world worth comparing.
+pub fn count_features(model: &Model, world: &World, tally: &mut Tally) {
+    let conclusions = &model.conclusions;
+    let rules: Vec<_> = world.rules().map(|(_, rule)| rule).collect();
+    let concluded = || {
+        let stands =
+            |it: &&Instance| it.head.as_ref().is_some_and(|it| conclusions.contains_key(it));
+        model.instances.iter().filter(stands)
+    };
+    let rests_on =
+        |kind: fn(&Premise) -> bool| concluded().any(|it| rules[it.rule].body.iter().any(kind));
+    let heads = || model.instances.iter().filter_map(|instance| instance.head.as_ref());
+    let has_winner = |unique: &Unique| {
+        let mut winners = conclusions.iter().filter(|it| *it.1 == reference::Verdict::Defeasible);
+        winners.any(|(winner, _)| heads().any(|loser| unique.makes_rivals(winner, loser)))
+    };
     let has = |verdict| conclusions.values().any(|&other| other == verdict);
     let mut values = conclusions.keys().flat_map(|literal| &literal.arguments);
     for (feature, present) in [
         ("defeasible", has(reference::Verdict::Defeasible)),
         ("undecided", has(reference::Verdict::Undecided)),
+        ("or", rests_on(|it| matches!(it, Premise::Or(_)))),
+        ("test", rests_on(|it| matches!(it, Premise::Test { .. }))),
+        ("aggregate", rests_on(|it| matches!(it, Premise::Aggregate(_)))),
+        ("undecided row", concluded().any(|it| it.is_in_doubt)),
+        ("counterexample", model.instances.iter().any(|it| !it.counterexamples.is_empty())),
+        (
+            "winner",
+            world.statements().any(|it| matches!(it.1, Statement::Unique(it) if has_winner(it))),
+        ),
         ("nulls", values.any(|value| matches!(value, Value::Null(..)))),
     ] {
         *tally.entry(feature).or_default() += u64::from(present);
@@ -234,6 +275,7 @@ pub fn from_model(model: &syntax::Literal) -> Literal {
             Term::Number(Number::Decimal(rust_decimal::Decimal::new(number * 10, 1)))
         }
         Value::Symbol(symbol) => Term::Symbol(Symbol::new(symbol)),
+        Value::Numeral(numeral) => numeral.parse().expect("a number"),
         Value::Null(..) => unreachable!("no generated fact has a null"),
     };
     let mut literal = Literal::default();
@@ -255,7 +297,10 @@ pub fn to_model(literal: &Literal, snapshot: &Snapshot) -> syntax::Literal {
 
 pub fn to_value(term: &Term, snapshot: &Snapshot) -> Value {
     let value = match term {
-        Term::Number(number) => (0..3).find(|&n| Number::Integer(n) == *number).map(Value::Number),
+        Term::Number(number) => {
+            let whole = number.to_string().parse::<f64>().ok().map(|value| value as i64);
+            whole.filter(|&whole| Number::Integer(whole) == *number).map(Value::Number)
+        }
         Term::Symbol(symbol) => Some(Value::Symbol(symbol.to_string())),
         Term::Null(null) => name_null(*null, snapshot),
         _ => None,

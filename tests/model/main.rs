@@ -8,4 +8,5 @@ mod oracle;
 mod properties;
 mod reported_faults;
 mod scenario;
+mod spellings;
 mod work;

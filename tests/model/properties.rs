@@ -13,7 +13,7 @@ const STANDARD: Semantics = Semantics { scalable: false, strong_negation: false 
 const SCALABLE: Semantics = Semantics { scalable: true, ..STANDARD };
 
 /// Fails if the generator has stopped producing what a test is about.
-fn assert_common(tally: &Tally, outcomes: &[&str]) {
+pub fn assert_common(tally: &Tally, outcomes: &[&str]) {
     if seeds(2).count() > 1 {
         for outcome in outcomes {
             assert!(tally.get(outcome) >= Some(&20), "too few {outcome} in {tally:?}");
@@ -21,7 +21,7 @@ fn assert_common(tally: &Tally, outcomes: &[&str]) {
     }
 }
 
-fn check_theories(flavour: Flavour, count: u64) {
+fn check_theories(flavour: Flavour, count: u64) -> Tally {
     let mut tally = Tally::new();
     for seed in seeds(count) {
         let step = Generator::new(seed, flavour).world().as_step();
@@ -31,6 +31,7 @@ fn check_theories(flavour: Flavour, count: u64) {
         }
     }
     assert_common(&tally, &["defeasible", "undecided"]);
+    tally
 }
 
 fn check_histories(flavour: Flavour, count: u64) -> Tally {
@@ -66,6 +67,36 @@ fn first_order_histories_match_the_reference() {
 #[test]
 fn histories_with_existential_rules_match_the_reference() {
     assert_common(&check_histories(Flavour::Existential, 60), &["nulls"]);
+}
+
+#[test]
+fn theories_with_rivals_match_the_reference() {
+    assert_common(&check_theories(Flavour::Rivals, 1500), &["winner"]);
+}
+
+#[test]
+fn theories_with_nested_premises_match_the_reference() {
+    assert_common(&check_theories(Flavour::Nested, 800), &["or", "test", "counterexample"]);
+}
+
+#[test]
+fn theories_with_aggregates_match_the_reference() {
+    assert_common(&check_theories(Flavour::Aggregates, 500), &["aggregate", "undecided row"]);
+}
+
+#[test]
+fn histories_with_rivals_match_the_reference() {
+    assert_common(&check_histories(Flavour::Rivals, 100), &["winner"]);
+}
+
+#[test]
+fn histories_with_nested_premises_match_the_reference() {
+    assert_common(&check_histories(Flavour::Nested, 60), &["or", "test", "counterexample"]);
+}
+
+#[test]
+fn histories_with_aggregates_match_the_reference() {
+    assert_common(&check_histories(Flavour::Aggregates, 40), &["aggregate", "winner", "invalid"]);
 }
 
 fn generator(seed: u64) -> Generator {

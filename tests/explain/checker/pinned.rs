@@ -174,6 +174,8 @@ pub fn terms(premise: &Premise) -> Vec<Term> {
         Premise::Holds(atom) | Premise::Unless(atom) | Premise::Not(atom) => atom.arguments.clone(),
         Premise::Bind(_, term) => vec![term.clone()],
         Premise::Compare(_, left, right) => vec![left.clone(), right.clone()],
+        Premise::Test { operands, .. } => operands.clone(),
+        Premise::Or(_) | Premise::UnlessAll(_) | Premise::Aggregate(_) => Vec::new(),
     }
 }
 

@@ -6,8 +6,8 @@
 use fastrand::Rng;
 
 use super::syntax::{
-    Atom, Comparison, During, EXISTENTIAL, Kind, Literal, Operator, Premise, Rule, Term, Value,
-    Variable, Window,
+    Aggregate, Aggregation, Atom, Comparison, During, EXISTENTIAL, Kind, Literal, Operator,
+    Premise, Rule, Spelling, Term, Unique, Value, Variable, Window,
 };
 
 const WINDOWS: [Window; 3] = [(10, 20), (10, 30), (20, 20)];
@@ -26,6 +26,22 @@ pub enum Flavour {
     FirstOrder,
     /// First-order, with a Vadalog source of existential rules.
     Existential,
+    /// First-order, with `unique`.
+    Rivals,
+    /// First-order, with `or`, `(unless (and …))`, tests and functions.
+    Nested,
+    /// The last two together, with aggregates.
+    Aggregates,
+}
+
+impl Flavour {
+    pub fn has_rivals(self) -> bool {
+        matches!(self, Self::Rivals | Self::Aggregates)
+    }
+
+    fn has_nesting(self) -> bool {
+        matches!(self, Self::Nested | Self::Aggregates)
+    }
 }
 
 /// How often each feature turns up, in percent.
@@ -51,6 +67,8 @@ pub struct Generator {
     /// The witnesses of the existential rules so far whose nulls are invented for constants.
     witnesses: Vec<Atom>,
     existential_rules: usize,
+    /// The variables by which the aggregates of the body in the making could be grouped.
+    pub keys: Vec<Variable>,
 }
 
 impl Generator {
@@ -68,6 +86,7 @@ impl Generator {
         };
         let inputs = rng.usize(1..=2);
         let count = inputs + rng.usize(if first_order == 1 { 1..5 } else { 3..9 });
+        let count = count + if flavour == Flavour::Aggregates { 2 } else { 0 };
         let predicates = (0..count)
             .map(|index| (format!("p{index}"), [0, 1, 1, 1, 2, 2, 2, 3][rng.usize(..8)]))
             .map(|(name, arity)| (name, arity * usize::from(first_order)))
@@ -77,7 +96,17 @@ impl Generator {
         let symbols = ["a", "b", "c"][..symbols].iter().map(|&name| Value::Symbol(name.into()));
         let domain = (0..numbers).map(Value::Number).chain(symbols).collect();
         let (witnesses, existential_rules) = (Vec::new(), 0);
-        Self { rng, flavour, mix, predicates, inputs, domain, witnesses, existential_rules }
+        Self {
+            rng,
+            flavour,
+            mix,
+            predicates,
+            inputs,
+            domain,
+            witnesses,
+            existential_rules,
+            keys: Vec::new(),
+        }
     }
 
     pub fn chance(&mut self, percent: u8) -> bool {
@@ -120,6 +149,35 @@ impl Generator {
         let (body, bound) = self.body(predicate, length);
         let head = self.bound_atom(predicate, &bound, self.mix.negation);
         Rule { label, kind, body, heads: vec![head] }
+    }
+
+    /// `None` if it hits on a predicate without arguments.
+    pub fn unique(&mut self) -> Option<Unique> {
+        let lowest = if self.chance(90) { self.inputs } else { 0 };
+        let (predicate, arity) =
+            self.predicates[self.rng.usize(lowest..self.predicates.len())].clone();
+        let value = self.rng.choice(0..arity)?;
+        let is_key = (0..arity).map(|place| place != value && self.chance(75)).collect();
+        Some(Unique { predicate, is_key })
+    }
+
+    /// A rule that counts what may well depend on its own head.
+    pub fn reckless_count(&mut self) -> Rule {
+        let [row, head] = [(); 2].map(|()| self.rng.usize(self.inputs..self.predicates.len()));
+        let count = Aggregate {
+            result: COMPUTED,
+            operation: Aggregation::Count,
+            value: Term::Value(Value::Number(1)),
+            body: vec![Premise::Holds(self.bound_atom(row.max(head), &[], 0))],
+            spelling: Spelling::Agg,
+        };
+        let heads = vec![self.bound_atom(head, &[COMPUTED], 0)];
+        Rule {
+            label: None,
+            kind: Kind::Defeasible,
+            body: vec![Premise::Aggregate(count.into())],
+            heads,
+        }
     }
 
     pub fn constraint(&mut self, label: Option<String>) -> Rule {
@@ -198,6 +256,9 @@ impl Generator {
             let comparison = [Less, AtLeast, Equal, Unequal, Unequal][self.rng.usize(..5)];
             body.push(Premise::Compare(comparison, Term::Variable(variable), self.term(&bound)));
         }
+        if self.flavour.has_nesting() {
+            self.add_nested(&mut body, &mut bound, predicate, 0);
+        }
         for _ in 0..2 {
             if self.chance(self.mix.absence) {
                 let test = self.absence_test(predicate, &bound);
@@ -214,10 +275,12 @@ impl Generator {
                 body.push(Premise::Not(atom));
             }
         }
+        // Twice, so that the head is likely to take them.
+        bound.extend(std::mem::take(&mut self.keys).repeat(2));
         (body, bound)
     }
 
-    fn absence_test(&mut self, head: usize, bound: &[Variable]) -> Premise {
+    pub fn absence_test(&mut self, head: usize, bound: &[Variable]) -> Premise {
         let predicate = self.premise_predicate(head);
         let mut atom = self.bound_atom(predicate, bound, self.mix.negation / 2);
         for argument in &mut atom.arguments {
@@ -228,10 +291,30 @@ impl Generator {
         if atom.negated || self.chance(50) { Premise::Unless(atom) } else { Premise::Not(atom) }
     }
 
-    fn premise_predicate(&mut self, head: usize) -> usize {
+    /// With aggregates, predicates come in layers: the inputs and one more, and then two by two.
+    /// No premise looks above its head's layer, and an aggregate looks below it.
+    fn layer(&self, predicate: usize) -> std::ops::Range<usize> {
+        match predicate.checked_sub(self.inputs + 1) {
+            _ if self.flavour != Flavour::Aggregates => 0..self.predicates.len(),
+            None => 0..self.inputs + 1,
+            Some(above) => {
+                predicate - above % 2..self.predicates.len().min(predicate + 2 - above % 2)
+            }
+        }
+    }
+
+    pub fn may_aggregate(&self, head: usize) -> bool {
+        self.layer(head).start > 0
+    }
+
+    pub fn predicate_below(&self, head: usize) -> usize {
+        self.layer(head).start - 1
+    }
+
+    pub fn premise_predicate(&mut self, head: usize) -> usize {
         match (self.chance(20), self.chance(self.mix.feedback)) {
             (true, _) => self.rng.usize(..self.inputs),
-            (false, true) => self.rng.usize(..self.predicates.len()),
+            (false, true) => self.rng.usize(..self.layer(head).end),
             (false, false) => self.rng.usize(..=head),
         }
     }
@@ -254,7 +337,7 @@ impl Generator {
     }
 
     /// An atom whose variables are all among `bound`.
-    fn bound_atom(&mut self, predicate: usize, bound: &[Variable], negation: u8) -> Atom {
+    pub fn bound_atom(&mut self, predicate: usize, bound: &[Variable], negation: u8) -> Atom {
         let (predicate, arity) = self.predicates[predicate].clone();
         let windows: Vec<_> = bound.iter().filter(|v| WINDOW_VARIABLES.contains(v)).collect();
         let window = match self.pick(&windows).filter(|_| self.chance(60)) {
@@ -270,29 +353,36 @@ impl Generator {
         Atom { predicate, negated: self.chance(negation), arguments, window }
     }
 
-    /// Arithmetic that keeps to 0, 1 and 2, or has no value.
-    fn expression(&mut self, bound: &[Variable]) -> Term {
+    /// An expression that keeps to a few values however often it is applied, or has none.
+    pub fn expression(&mut self, bound: &[Variable]) -> Term {
         let apply = |operator, left, right| Term::Apply(operator, Box::new([left, right]));
         let number = |value| Term::Value(Value::Number(value));
         let [first, second] = [(); 2].map(|()| match self.variable(bound) {
             Some(variable) if self.chance(75) => Term::Variable(variable),
             _ => number(self.rng.i64(0..=2)),
         });
-        match self.rng.u8(..4) {
+        match self.rng.u8(..if self.flavour.has_nesting() { 7 } else { 4 }) {
+            4 => apply(Operator::RoundedQuotient, first, second),
+            5 => apply(Operator::JoinedLength, first, second),
+            6 => apply(Operator::Letters, first, second),
+            // With a 3 about, subtracting and dividing by -1 would count for ever.
+            0 if self.flavour.has_nesting() => {
+                apply(Operator::Rem, apply(Operator::Subtract, first, second), number(3))
+            }
             0 => apply(Operator::Subtract, number(2), first),
             1 => apply(Operator::Div, first, second),
             _ => apply(Operator::Rem, apply(Operator::Add, first, second), number(3)),
         }
     }
 
-    fn term(&mut self, bound: &[Variable]) -> Term {
+    pub fn term(&mut self, bound: &[Variable]) -> Term {
         match self.variable(bound) {
             Some(variable) if self.chance(88) => Term::Variable(variable),
             _ => Term::Value(self.value()),
         }
     }
 
-    fn variable(&mut self, bound: &[Variable]) -> Option<Variable> {
+    pub fn variable(&mut self, bound: &[Variable]) -> Option<Variable> {
         let values: Vec<_> = bound.iter().filter(|v| !WINDOW_VARIABLES.contains(v)).collect();
         self.pick(&values).copied()
     }

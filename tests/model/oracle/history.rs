@@ -6,7 +6,7 @@ use std::fmt;
 use super::generate::{Flavour, Generator};
 use super::ground::{ground, instances_of};
 use super::print::source_text;
-use super::reference::{Semantics, evaluate, priorities};
+use super::reference::{Semantics, check_aggregates, evaluate, priorities};
 use super::syntax::{Kind, Literal, Reference, Rule, Statement};
 
 const SPL_SOURCES: [&str; 3] = ["one.spl", "two.spl", "three.spl"];
@@ -38,7 +38,7 @@ impl World {
     /// The world with the step in force, however the step ends.
     pub fn after(&self, step: &Step) -> Self {
         let mut world = self.clone();
-        world.asserted.retain(|fact| !step.retract.contains(fact));
+        world.asserted.retain(|fact| !step.retract.iter().any(|gone| gone.has_value_of(fact)));
         world.theories.retain(|name, _| !step.delete.contains(name));
         world.asserted.extend(step.assert.iter().cloned());
         world.theories.extend(step.put.clone());
@@ -104,6 +104,9 @@ impl Generator {
         if self.flavour == Flavour::Existential {
             (0..self.rng.usize(1..=3)).for_each(|_| self.add_rule(&mut world, VADALOG_SOURCE));
         }
+        if self.flavour.has_rivals() {
+            (0..self.rng.usize(1..=3)).for_each(|_| self.add_unique(&mut world, sources[0]));
+        }
         for _ in 0..self.rng.usize(..=2 * world.rules().count()) {
             let mut bolder = world.clone();
             let source = sources[self.rng.usize(..sources.len())];
@@ -124,7 +127,7 @@ impl Generator {
             let next = world.after(&step);
             let accepted = match next.rules().any(|(_, rule)| rule.kind == Kind::Constraint) {
                 true => evaluate(&next, semantics).is_ok(),
-                false => priorities(&next).is_ok(),
+                false => priorities(&next).is_ok() && check_aggregates(&next).is_ok(),
             };
             if accepted && step.ending == Ending::Commit {
                 world = next;
@@ -166,6 +169,11 @@ impl Generator {
         let spl = SPL_SOURCES[[0, 0, 0, 1, 1, 2][self.rng.usize(..6)]];
         let source = if chase { VADALOG_SOURCE } else { spl };
         let crowded = world.rules().count() > self.rule_count() + 3;
+        if self.flavour.has_rivals() && self.chance(6) {
+            return self.add_unique(world, spl);
+        } else if self.flavour == Flavour::Aggregates && self.chance(3) {
+            return self.insert(world, spl, |g| Statement::Rule(g.reckless_count()));
+        }
         match self.rng.u8(..40) {
             0 => drop(world.theories.remove(source)),
             1 => {
@@ -192,6 +200,12 @@ impl Generator {
                     all.remove(self.rng.usize(..all.len()));
                 }
             }
+        }
+    }
+
+    fn add_unique(&mut self, world: &mut World, source: &str) {
+        if let Some(unique) = self.unique() {
+            self.insert(world, source, |_| Statement::Unique(unique));
         }
     }
 
@@ -243,9 +257,11 @@ impl Generator {
         let Some(winner) = self.pick(&labelled) else { return };
         let mut losers = labelled;
         losers.retain(|loser| loser.1 != winner.1 || loser.0 != winner.0);
+        let is_for_rivals = self.flavour.has_rivals() && self.chance(70);
         if self.chance(90) {
             losers.retain(|(_, _, head)| {
-                head.predicate == winner.2.predicate && head.negated != winner.2.negated
+                head.predicate == winner.2.predicate
+                    && (is_for_rivals || head.negated != winner.2.negated)
             });
         }
         let Some(loser) = self.pick(&losers) else { return };

@@ -3,9 +3,13 @@
 //! Nothing here uses the crate, so that it can judge the crate. Other test binaries include this
 //! folder with `#[path]`.
 
+mod aggregate;
+pub mod fractions;
+mod functions;
 pub mod generate;
 pub mod ground;
 pub mod history;
+mod nested;
 pub mod print;
 pub mod reference;
 pub mod shrink;

@@ -3,8 +3,8 @@
 use std::fmt::{Display, Formatter, Result};
 
 use super::syntax::{
-    Atom, Comparison, During, Kind, Literal, Operator, Premise, Reference, Rule, Statement, Term,
-    Value,
+    Aggregate, Aggregation, Atom, Comparison, Condition, During, Kind, Literal, Operator, Premise,
+    Reference, Rule, Spelling, Statement, Term, Unique, Value,
 };
 
 /// The text of a source, one statement a line, in the language that its name selects.
@@ -36,6 +36,7 @@ impl Display for Value {
         match self {
             Self::Number(number) => write!(out, "{number}"),
             Self::Symbol(symbol) => write!(out, "{symbol}"),
+            Self::Numeral(numeral) => write!(out, "{numeral}"),
             Self::Null(witness, values) => write!(out, "{witness}[{}]", joined(values, " ")),
         }
     }
@@ -48,6 +49,10 @@ impl Display for Operator {
             Self::Subtract => "-",
             Self::Div => "div",
             Self::Rem => "rem",
+            Self::Multiply => "*",
+            Self::Divide | Self::RoundedQuotient => "/",
+            Self::JoinedLength => "concat",
+            Self::Letters => "substring abc",
         })
     }
 }
@@ -69,7 +74,14 @@ impl Display for Term {
             Self::Value(value) => write!(out, "{value}"),
             Self::Variable(variable) => write!(out, "?x{variable}"),
             Self::Wildcard => write!(out, "_"),
-            Self::Apply(operator, terms) => write!(out, "({operator} {} {})", terms[0], terms[1]),
+            Self::Apply(operator, terms) => {
+                let call = format!("({operator} {} {})", terms[0], terms[1]);
+                match operator {
+                    Operator::RoundedQuotient => write!(out, "(round {call})"),
+                    Operator::JoinedLength => write!(out, "(length {call})"),
+                    _ => write!(out, "{call}"),
+                }
+            }
         }
     }
 }
@@ -104,7 +116,65 @@ impl Display for Premise {
             Self::Not(atom) => write!(out, "(not {atom})"),
             Self::Bind(variable, term) => write!(out, "(bind ?x{variable} {term})"),
             Self::Compare(comparison, left, right) => write!(out, "({comparison} {left} {right})"),
+            Self::Test { condition, operands, negated } => {
+                let name = match condition {
+                    Condition::IsNumber => "is-number",
+                    Condition::OneOf => "one-of",
+                    Condition::StartsWith => "starts-with",
+                };
+                let call = format!("({name} {})", joined(operands, " "));
+                write!(out, "(test {})", if *negated { format!("(not {call})") } else { call })
+            }
+            Self::Or(cases) => {
+                write!(out, "(or {})", joined(cases.iter().map(|it| body_text(it)), " "))
+            }
+            Self::UnlessAll(body) => write!(out, "(unless (and {}))", joined(body, " ")),
+            Self::Aggregate(aggregate) => aggregate.fmt(out),
         }
+    }
+}
+
+fn body_text(body: &[Premise]) -> String {
+    match body {
+        [] => "()".to_owned(),
+        [premise] => premise.to_string(),
+        premises => format!("(and {})", joined(premises, " ")),
+    }
+}
+
+impl Display for Aggregate {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        let Self { result, operation, value, body, spelling } = self;
+        let body = body_text(body);
+        let (name, step) = match operation {
+            Aggregation::Count if *value == Term::Value(Value::Number(1)) => {
+                return write!(out, "(agg ?x{result} count {body})");
+            }
+            Aggregation::AverageInTenths => {
+                let tenths = format!("(bind ?x{result} (floor (* 10 ?mean{result})))");
+                return write!(out, "(and (agg ?mean{result} avg {value} {body}) {tenths})");
+            }
+            Aggregation::Sum => ("sum", "+"),
+            Aggregation::Count => ("count", ""),
+            Aggregation::CountDistinct => ("count-distinct", ""),
+            Aggregation::Minimum => ("min-of", "min"),
+            Aggregation::Maximum => ("max", "max"),
+        };
+        let option = match spelling {
+            Spelling::Agg => return write!(out, "(agg ?x{result} {name} {value} {body})"),
+            Spelling::FoldFrom(initial) => format!(":initial {initial}"),
+            Spelling::FoldNonEmpty => ":require-nonempty".to_owned(),
+        };
+        write!(out, "(bind ?x{result} (fold {step} {value} :from {body} {option}))")
+    }
+}
+
+impl Display for Unique {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        let places = self.is_key.iter().enumerate();
+        let places =
+            places.map(|(place, &is_key)| if is_key { format!("?k{place}") } else { "_".into() });
+        write!(out, "(unique ({} {}))", self.predicate, joined(places, " "))
     }
 }
 
@@ -117,11 +187,7 @@ impl Display for Rule {
             Kind::Constraint => "(never",
         })?;
         self.label.iter().try_for_each(|label| write!(out, " {label}"))?;
-        match self.body.as_slice() {
-            [] => write!(out, " ()")?,
-            [premise] => write!(out, " {premise}")?,
-            premises => write!(out, " (and {})", joined(premises, " "))?,
-        }
+        write!(out, " {}", body_text(&self.body))?;
         self.heads.iter().try_for_each(|head| write!(out, " {head}"))?;
         write!(out, ")")
     }
@@ -138,6 +204,7 @@ impl Display for Statement {
     fn fmt(&self, out: &mut Formatter<'_>) -> Result {
         match self {
             Self::Fact(literal) => write!(out, "(given {literal})"),
+            Self::Unique(unique) => write!(out, "{unique}"),
             Self::Rule(rule) => write!(out, "{rule}"),
             Self::Prefer(winner, loser) => write!(out, "(prefer {winner} {loser})"),
         }
@@ -152,7 +219,7 @@ fn vadalog_statement(statement: &Statement) -> String {
             joined(rule.heads.iter().map(vadalog_atom), ", "),
             joined(rule.body.iter().map(vadalog_premise), ", ")
         ),
-        Statement::Prefer(..) => unreachable!("Vadalog has no priorities"),
+        Statement::Prefer(..) | Statement::Unique(_) => unreachable!("only SPL has {statement}"),
     }
 }
 
@@ -164,6 +231,7 @@ fn vadalog_premise(premise: &Premise) -> String {
         Premise::Compare(comparison, left, right) => {
             format!("{} {comparison} {}", vadalog_term(left), vadalog_term(right))
         }
+        _ => unreachable!("only SPL has {premise}"),
     }
 }
 

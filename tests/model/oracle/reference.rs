@@ -3,9 +3,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::ground::{Instance, ground};
+use super::ground::{Instance, ground_given};
 use super::history::World;
-use super::syntax::{Kind, Literal, Reference, Rule, Statement};
+pub use super::syntax::{Conclusions, Verdict};
+use super::syntax::{Kind, Literal, Premise, Reference, Rule, Statement};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Semantics {
@@ -20,19 +21,9 @@ impl Semantics {
     }
 }
 
-/// The verdict on a literal that is not unproved.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Verdict {
-    Undecided,
-    Defeasible,
-    Definite,
-}
-
-pub type Conclusions = BTreeMap<Literal, Verdict>;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Refused {
-    /// An ambiguous label, or a cycle of priorities.
+    /// An ambiguous label, a cycle of priorities, or a recursion through an aggregate.
     Invalid,
     Violation,
 }
@@ -47,10 +38,60 @@ pub struct Model {
 
 pub fn evaluate(world: &World, semantics: Semantics) -> Result<Model, Refused> {
     let priorities = priorities(world)?;
+    check_aggregates(world)?;
+    // Each round settles the aggregates of one more stratum.
+    let mut seen = Conclusions::new();
+    loop {
+        let (model, is_violated) = evaluate_given(world, semantics, &priorities, &seen);
+        if model.conclusions == seen || world.rules().all(|(_, rule)| rule.aggregates().is_empty())
+        {
+            return if is_violated { Err(Refused::Violation) } else { Ok(model) };
+        }
+        seen = model.conclusions;
+    }
+}
+
+/// Refuses a predicate that depends on itself through an aggregate.
+pub fn check_aggregates(world: &World) -> Result<(), Refused> {
+    let (mut all, mut aggregated) = (BTreeSet::new(), Vec::new());
+    for (_, rule) in world.rules() {
+        for head in rule.heads.iter().map(|head| &head.predicate) {
+            all.extend(rule.body.iter().flat_map(Premise::atoms).map(|it| (head, &it.predicate)));
+            let rows = rule.aggregates().into_iter().flat_map(Premise::atoms);
+            aggregated.extend(rows.map(|row| (&row.predicate, head)));
+        }
+    }
+    let has_loop =
+        !aggregated.is_empty() && !closure(&all).is_disjoint(&aggregated.into_iter().collect());
+    if has_loop { Err(Refused::Invalid) } else { Ok(()) }
+}
+
+/// The ends of every chain of pairs.
+fn closure<T: Copy + Ord>(pairs: &BTreeSet<(T, T)>) -> BTreeSet<(T, T)> {
+    let mut chains = pairs.clone();
+    loop {
+        let known = chains.clone();
+        for &(first, middle) in &known {
+            chains.extend(pairs.iter().filter(|it| it.0 == middle).map(|it| (first, it.1)));
+        }
+        if chains == known {
+            return chains;
+        }
+    }
+}
+
+/// The model if aggregates range over `seen`, and whether it violates a constraint.
+fn evaluate_given(
+    world: &World,
+    semantics: Semantics,
+    priorities: &BTreeSet<(usize, usize)>,
+    seen: &Conclusions,
+) -> (Model, bool) {
     let facts = world.facts();
     let rules: Vec<&Rule> = world.rules().map(|(_, rule)| rule).collect();
-    let instances = ground(&facts, &rules, semantics.strong_negation);
-    let mut program = Program::default();
+    let instances = ground_given(&facts, &rules, semantics.strong_negation, seen);
+    let mut program = Program { bodies: instances.len(), ..Program::default() };
+    program.add(Claim::Doubt, [], [Claim::Doubt]);
     facts.iter().for_each(|fact| program.add(Claim::Definite(fact), [], []));
     for (index, instance) in instances.iter().enumerate() {
         program.add_body(index, instance, semantics.scalable);
@@ -59,15 +100,22 @@ pub fn evaluate(world: &World, semantics: Semantics) -> Result<Model, Refused> {
     let literals: BTreeMap<_, _> =
         facts.iter().chain(heads).map(|literal| (literal, literal.opposite())).collect();
     for (literal, opposite) in &literals {
-        program.add_literal(literal, opposite, &instances, &priorities);
+        program.add_literal(literal, opposite, &instances, priorities);
+    }
+    let outranks = closure(priorities);
+    for (_, statement) in world.statements() {
+        let Statement::Unique(unique) = statement else { continue };
+        for &literal in literals.keys() {
+            for &rival in literals.keys().filter(|rival| unique.makes_rivals(literal, rival)) {
+                program.add_rival(literal, rival, &instances, &outranks);
+            }
+        }
     }
 
     let (certain, possible) = program.well_founded_model();
     let is = |truths: &[bool], claim| program.ids.get(&claim).is_some_and(|&id| truths[id]);
     let mut constraints = (0..instances.len()).filter(|&index| instances[index].head.is_none());
-    if constraints.any(|index| is(&certain, Claim::Applicable(index))) {
-        return Err(Refused::Violation);
-    }
+    let is_violated = constraints.any(|index| is(&certain, Claim::Applicable(index)));
     let mut model = Model::default();
     for &literal in literals.keys() {
         let verdicts = [
@@ -82,7 +130,7 @@ pub fn evaluate(world: &World, semantics: Semantics) -> Result<Model, Refused> {
             model.potential.insert(literal.clone());
         }
     }
-    Ok(Model { instances, ..model })
+    (Model { instances, ..model }, is_violated)
 }
 
 /// The pairs `(winner, loser)`, as indexes into [`World::rules`].
@@ -116,13 +164,20 @@ pub fn priorities(world: &World) -> Result<BTreeSet<(usize, usize)>, Refused> {
     if rest.is_empty() { Ok(pairs) } else { Err(Refused::Invalid) }
 }
 
-/// An atom of the ground program. Numbers are indexes of instances.
+/// An atom of the ground program. Numbers are indexes of instances, and then of their counterexamples.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Claim<'a> {
     Definite(&'a Literal),
     Proved(&'a Literal),
     Potential(&'a Literal),
     Overruled(&'a Literal),
+    /// It would be proved, were it not for its rivals.
+    Candidate(&'a Literal),
+    Outdone(&'a Literal),
+    /// An applicable rule for the literal outranks the instance.
+    Outranked(usize, &'a Literal),
+    /// Always undecided.
+    Doubt,
     Applicable(usize),
     Threat(usize),
     Beaten(usize),
@@ -130,6 +185,11 @@ enum Claim<'a> {
     Absent(usize, usize),
     /// The instance's nth absence test is met by a definite opposite.
     Denied(usize, usize),
+}
+
+fn supporters(literal: &Literal, instances: &[Instance]) -> Vec<usize> {
+    let supports = |it: &Instance| it.head.as_ref() == Some(literal) && it.kind != Kind::Defeater;
+    (0..instances.len()).filter(|&index| supports(&instances[index])).collect()
 }
 
 struct Clause {
@@ -142,6 +202,8 @@ struct Clause {
 struct Program<'a> {
     ids: BTreeMap<Claim<'a>, usize>,
     clauses: Vec<Clause>,
+    /// How many instances and counterexamples have a number.
+    bodies: usize,
 }
 
 impl<'a> Program<'a> {
@@ -175,13 +237,46 @@ impl<'a> Program<'a> {
             let tests = (0..instance.absences.len()).map(move |nth| test(index, nth));
             instance.premises.iter().map(literal).chain(tests)
         };
-        if let (Kind::Strict, Some(head)) = (instance.kind, &instance.head) {
+        let mut counterexamples = Vec::new();
+        for counterexample in &instance.counterexamples {
+            let number = self.bodies;
+            self.bodies += 1;
+            self.add_body(number, counterexample, scalable);
+            counterexamples.push(Applicable(number));
+        }
+        let doubt = instance.is_in_doubt.then_some(Claim::Doubt);
+        if let (Kind::Strict, Some(head), true) =
+            (instance.kind, &instance.head, instance.may_be_definite)
+        {
             self.add(Definite(head), body(Definite, Denied), []);
         }
-        self.add(Applicable(index), body(Proved, Absent), []);
+        self.add(Applicable(index), body(Proved, Absent).chain(doubt), counterexamples.clone());
         match scalable {
-            true => self.add(Threat(index), body(Potential, Absent), []),
+            true => self.add(Threat(index), body(Potential, Absent).chain(doubt), counterexamples),
             false => self.add(Threat(index), [Applicable(index)], []),
+        }
+    }
+
+    fn add_rival(
+        &mut self,
+        literal: &'a Literal,
+        rival: &'a Literal,
+        instances: &[Instance],
+        outranks: &BTreeSet<(usize, usize)>,
+    ) {
+        use Claim::{Applicable, Candidate, Definite, Outdone, Outranked};
+        self.add(Outdone(literal), [Definite(rival)], []);
+        for theirs in supporters(rival, instances) {
+            self.add(
+                Outdone(literal),
+                [Candidate(rival), Applicable(theirs)],
+                [Outranked(theirs, literal)],
+            );
+            for ours in supporters(literal, instances) {
+                if outranks.contains(&(instances[ours].rule, instances[theirs].rule)) {
+                    self.add(Outranked(theirs, literal), [Applicable(ours)], []);
+                }
+            }
         }
     }
 
@@ -192,16 +287,22 @@ impl<'a> Program<'a> {
         instances: &[Instance],
         priorities: &BTreeSet<(usize, usize)>,
     ) {
-        use Claim::{Applicable, Beaten, Definite, Overruled, Potential, Proved, Threat};
+        use Claim::{
+            Applicable, Beaten, Candidate, Definite, Outdone, Overruled, Potential, Proved, Threat,
+        };
         let rules_for = |head: &'a Literal| {
             (0..instances.len()).filter(move |&index| instances[index].head.as_ref() == Some(head))
         };
-        let supporters: Vec<_> =
-            rules_for(literal).filter(|&index| instances[index].kind != Kind::Defeater).collect();
+        let supporters = supporters(literal, instances);
+        self.add(Proved(literal), [Candidate(literal)], [Outdone(literal)]);
         self.add(Proved(literal), [Definite(literal)], []);
         self.add(Potential(literal), [Definite(literal)], []);
         for &rule in &supporters {
-            self.add(Proved(literal), [Applicable(rule)], [Definite(opposite), Overruled(literal)]);
+            self.add(
+                Candidate(literal),
+                [Applicable(rule)],
+                [Definite(opposite), Overruled(literal)],
+            );
             self.add(Potential(literal), [Threat(rule)], [Definite(opposite)]);
         }
         for attacker in rules_for(opposite) {

@@ -1,7 +1,7 @@
 //! Makes a failing sequence of steps as small as it can be while it still fails.
 
 use super::history::{Ending, Step, World};
-use super::syntax::{Rule, Statement};
+use super::syntax::{Aggregate, Premise, Rule, Statement};
 
 pub fn shrink(mut steps: Vec<Step>, fails: impl Fn(&[Step]) -> bool) -> Vec<Step> {
     // Going on from the last success, not from the start, spares most of the hopeless attempts.
@@ -57,9 +57,35 @@ fn without_one<T: Clone>(items: &[T]) -> impl Iterator<Item = Vec<T>> {
 
 /// Existential rules stay whole, since their premises keep the chase finite.
 fn shorter_rules(rule: &Rule) -> impl Iterator<Item = Rule> {
-    without_one(&rule.body)
+    shorter_bodies(&rule.body)
+        .into_iter()
         .map(|body| Rule { body, ..rule.clone() })
         .filter(|rule| rule.heads.len() < 2 && !rule.body.is_empty() && rule.is_safe())
+}
+
+/// The body without one premise at any depth, or with one case in place of an `or`.
+fn shorter_bodies(body: &[Premise]) -> Vec<Vec<Premise>> {
+    let mut bodies: Vec<_> = without_one(body).collect();
+    for (index, premise) in body.iter().enumerate() {
+        let spliced = |middle: &[Premise]| [&body[..index], middle, &body[index + 1..]].concat();
+        for (nth, part) in premise.parts().into_iter().enumerate() {
+            if let Premise::Or(_) = premise {
+                bodies.push(spliced(part));
+            }
+            for body in shorter_bodies(part).into_iter().filter(|body| !body.is_empty()) {
+                bodies.push(spliced(&[match premise {
+                    Premise::Or(cases) => {
+                        Premise::Or([&cases[..nth], &[body], &cases[nth + 1..]].concat())
+                    }
+                    Premise::Aggregate(it) => {
+                        Premise::Aggregate(Aggregate { body, ..*it.clone() }.into())
+                    }
+                    _ => Premise::UnlessAll(body),
+                }]));
+            }
+        }
+    }
+    bodies
 }
 
 /// The steps with a statement replaced or removed wherever it stands.
