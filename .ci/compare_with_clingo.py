@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Checks that `ceteris ground` keeps the answer sets of normal programs, with clingo as the judge.
+"""Checks that `ceteris ground` keeps the answer sets of programs, with clingo as the judge.
 
 Usage: compare_with_clingo.py BINARY [--programs N] [--first-seed N]
 """
@@ -101,6 +101,63 @@ class RandomProgram:
         return f"{one} :- d(X), not {other}.\n{other} :- d(X), not {one}."
 
 
+class AggregateProgram(RandomProgram):
+    """Aggregates over decided predicates and over each other, below a random normal program."""
+
+    def __init__(self, seed: int) -> None:
+        super().__init__(seed)
+        self.decided = {"d": 1, "e": 2, "w": 2}
+
+    def text(self) -> str:
+        lines = ["#defined e/2. #defined w/2.", "w(X,Y) :- e(X,Z), e(Z,Y), not e(Y,X)."]
+        for _ in range(self.random.randint(0, 7)):
+            lines.append(f"{self.random.choice('eew')}({self.term([])},{self.term([])}).")
+        for index in range(self.random.randint(1, 4)):
+            lines.append(f"s{index}(G,N) :- {self.aggregate_body()}.")
+            self.decided[f"s{index}"] = 2
+        lines.append(f"{self.atom(['G'])} :- {self.aggregate_body()}, not {self.atom(['G'])}.")
+        if self.chance(0.15):
+            lines.append(f":- {self.aggregate_body()}, {self.atom(['G'])}.")
+        return re.sub(r"#show.*", "", super().text()) + "\n".join(lines) + "\n"
+
+    def decided_atom(self, choices: list[str]) -> str:
+        name, arity = self.random.choice(list(self.decided.items()))
+        return f"{name}({','.join(self.term(choices) for _ in range(arity))})"
+
+    def element(self) -> str:
+        count = self.random.choice([0, 1, 1, 1, 2])
+        conditions = [self.decided_atom(["X", "X", "Y", "Y", "G", "_"]) for _ in range(count)]
+        variables = ["G", *2 * sorted(set(re.findall("[XY]", " ".join(conditions))))]
+        if self.chance(0.25):
+            conditions.append(f"not {self.decided_atom([*variables, '_'])}")
+        if self.chance(0.25):
+            comparison = self.random.choice(COMPARISONS)
+            conditions.append(f"{self.term(variables)} {comparison} {self.term(variables)}")
+        self.random.shuffle(conditions)
+        terms = [
+            f"({self.expression(variables)}) \\ 5" if self.chance(0.2) else self.term(variables)
+            for _ in range(self.random.choice([1, 1, 2, 2, 3]))
+        ]
+        # clingo's integers wrap at 32 bits, which a power of a sum could reach.
+        written = ",".join(terms).replace("**", "-")
+        return f"{written} : {', '.join(conditions)}" if conditions else written
+
+    def aggregate_body(self) -> str:
+        """A body that gives G and N their values."""
+        choose = self.random.choice
+        elements = "; ".join(self.element() for _ in range(choose([0, 1, 1, 1, 1, 2, 2, 3])))
+        aggregate = f"{choose(['#count', '#sum', '#min', '#max'])} {{ {elements} }}"
+        if self.chance(0.5):
+            conditions = ["d(G)", choose([f"N = {aggregate}", f"{aggregate} = N"])]
+        else:
+            left = f"{self.term(['G', 'N', '2'])} {choose([*COMPARISONS, ''])} "
+            right = f" {choose(COMPARISONS)} {self.term(['G', 'N', '3', '4 / N'])}"
+            guarded = choose([left + aggregate, aggregate + right, left + aggregate + right])
+            conditions = ["d(G)", "d(N)", choose(["", "", "not "]) + guarded]
+        self.random.shuffle(conditions)
+        return ", ".join(conditions)
+
+
 def graphs() -> Iterator[tuple[str, list[tuple[int, int]]]]:
     yield "complete", list(itertools.permutations(range(1, 6), 2))
     yield "ring", [(node, node % 7 + 1) for node in range(1, 8)]
@@ -117,6 +174,7 @@ def programs(seeds: range) -> Iterator[tuple[str, str]]:
         yield f"{name} graph", encoding + "".join(f"edge({a},{b}).\n" for a, b in edges)
     for seed in seeds:
         yield f"seed {seed}", RandomProgram(seed).text()
+        yield f"seed {seed} with aggregates", AggregateProgram(seed).text()
 
 
 def answer_sets(program: str) -> AnswerSets:

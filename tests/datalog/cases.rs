@@ -19,6 +19,11 @@ fn gringo() {
 }
 
 #[test]
+fn gringo_aggregates() {
+    check_cases(include_str!("../cases/gringo-aggregates.txt"));
+}
+
+#[test]
 fn the_ownership_example_links_the_companies_under_one_director() {
     let printed = output(&["reason"], &[("a.vada", include_str!("../../examples/ownership.vada"))]);
     let mut directors = std::collections::BTreeMap::<_, Vec<_>>::new();

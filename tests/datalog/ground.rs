@@ -77,8 +77,52 @@ fn the_cases_read_back() {
 #[test]
 fn random_theories_read_back_to_the_same_conclusions() {
     use Flavour::{Existential, FirstOrder, Propositional};
+    random_theories_read_back([FirstOrder, Existential, Propositional]);
+}
+
+#[test]
+fn random_theories_with_rivals_and_nested_premises_read_back() {
+    random_theories_read_back([Flavour::Rivals, Flavour::Nested, Flavour::Aggregates]);
+}
+
+#[test]
+fn the_cases_of_rivals_aggregates_and_functions_read_back() {
+    let text = [
+        include_str!("../cases/values.txt"),
+        include_str!("../cases/aggregates.txt"),
+        include_str!("../cases/functions.txt"),
+    ]
+    .concat();
+    let mut loadable = cases(&text);
+    loadable.retain(|case| run(&["reason"], &case.files).code == Some(0));
+    assert!(loadable.len() > 40, "only {} cases load", loadable.len());
+    loadable.iter().for_each(|case| assert_reads_back(&[], &case.files));
+}
+
+#[test]
+fn a_decided_aggregate_is_folded_away() {
+    let program =
+        "n(1..3). a :- not b, #count { X : n(X) } > 2. b :- not a. c :- a, #sum { X : n(X) } < 6.";
+    let printed = output(&["ground"], &[("a.lp", program)]);
+    assert_lines(&printed, "n(1).\nn(2).\nn(3).\na :- not b.\nb :- not a.");
+}
+
+#[test]
+fn an_aggregate_that_no_ground_program_could_stand_for_is_refused() {
+    let open = "a(1) :- not b. b :- not a(1).\nsize(N) :- N = #count { X : a(X) }.";
+    let refused = run(&["ground"], &[("a.lp", open)]);
+    assert_eq!((refused.code, refused.stdout.as_str()), (Some(1), ""));
+    assert!(refused.stderr.contains("a.lp:2:1") && refused.stderr.contains("`a/1`"), "{refused:?}");
+
+    let mixed = [("a.lp", "size(N) :- N = #count { X : a(X) }."), ("b.spl", "(given (a 1))")];
+    let refused = run(&["ground"], &mixed);
+    assert_eq!((refused.code, refused.stdout.as_str()), (Some(1), ""));
+    assert!(refused.stderr.contains("into SPL"), "{refused:?}");
+}
+
+fn random_theories_read_back(flavours: [Flavour; 3]) {
     for seed in seeds(200) {
-        let flavour = [FirstOrder, Existential, Propositional][seed as usize % 3];
+        let flavour = flavours[seed as usize % 3];
         let world = Generator::new(seed, flavour).world();
         let mut files: Vec<_> = (world.theories.iter())
             .map(|(name, statements)| (name.as_str(), source_text(name, statements)))

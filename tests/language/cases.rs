@@ -13,6 +13,21 @@ fn numbers() {
 }
 
 #[test]
+fn values() {
+    check_cases(include_str!("../cases/values.txt"));
+}
+
+#[test]
+fn aggregates() {
+    check_cases(include_str!("../cases/aggregates.txt"));
+}
+
+#[test]
+fn functions() {
+    check_cases(include_str!("../cases/functions.txt"));
+}
+
+#[test]
 fn refusals() {
     check_cases(include_str!("../cases/refusals.txt"));
 }

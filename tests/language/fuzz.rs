@@ -13,6 +13,7 @@ const PIECES: &[&str] = &[
     "\u{301}", "\u{a0}", "\u{feff}", "“", "\0", "\u{1b}", "\u{202e}", "\\u{", "}", "🦀", "not", "AND",
     "unless", "during", "bind", "moment", "before", "**", "/", "<", "count", "or", "must", "given",
     "normally", "never", "claims", "meta", "prefer", "#lang", "_:0123456789abcdef0123456789abcdef",
+    "agg", "sum", "fold", ":from", "test", "unique", "matches", "round", "concat", "date-add",
 ];
 
 /// `CETERIS_TEST_SCALE` multiplies the number of seeds, for a longer search.

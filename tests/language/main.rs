@@ -5,4 +5,5 @@ mod cases;
 mod commands;
 mod examples;
 mod fuzz;
+mod nesting;
 mod runner;

@@ -3,6 +3,7 @@
 //! A case opens with `=== FILE FLAGS…` and the file's text; `+++ FILE` starts another file. Then come:
 //!
 //! - `--- output`: the lines that `ceteris reason` prints, in any order.
+//! - `--- concludes`: the same but for the `+D` lines, and with numbers compared by value.
 //! - `--- warnings`: every warning, in order. Without this section warnings are not looked at.
 //! - `--- refused`: every error, in order.
 //!
@@ -79,7 +80,8 @@ pub fn cases(text: &str) -> Vec<Case<'_>> {
         match (line.split_at_checked(4), section) {
             (Some(("+++ ", name)), _) => case.files.push((name, String::new())),
             (Some(("--- ", name)), _) => {
-                assert!(["output", "warnings", "refused"].contains(&name), "no section {name}");
+                let known = ["output", "concludes", "warnings", "refused"];
+                assert!(known.contains(&name), "no section {name}");
                 case.sections.insert(name, Vec::new());
                 section = Some(name);
             }
@@ -106,6 +108,10 @@ impl Case<'_> {
         let code = i32::from(self.sections.contains_key("refused"));
         let mut unmet = self.sections.iter().filter(|&(&section, expected)| match section {
             "output" => sorted(run.stdout.lines()) != sorted(expected.iter().copied()),
+            "concludes" => {
+                let derived = run.stdout.lines().filter(|line| !line.starts_with("+D"));
+                by_value(derived) != by_value(expected.iter().copied())
+            }
             "warnings" => !self.has_diagnostics(&run, "warning", expected),
             _ => !(run.stdout.is_empty() && self.has_diagnostics(&run, "error", expected)),
         });
@@ -147,4 +153,11 @@ fn sorted<'a>(lines: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
     let mut lines: Vec<_> = lines.collect();
     lines.sort_unstable();
     lines
+}
+
+fn by_value<'a>(lines: impl Iterator<Item = &'a str>) -> Vec<(&'a str, ceteris::Literal)> {
+    let tagged = lines.map(|line| line.split_once(' ').expect("a tag and a literal"));
+    let mut conclusions: Vec<_> = tagged.map(|(tag, text)| (tag, text.parse().unwrap())).collect();
+    conclusions.sort_unstable();
+    conclusions
 }
