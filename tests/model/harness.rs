@@ -146,7 +146,7 @@ fn take_step(
 }
 
 /// Counts what makes a world worth comparing.
-pub fn count_features(model: &Model, world: &World, tally: &mut Tally) {
+fn count_features(model: &Model, world: &World, tally: &mut Tally) {
     let conclusions = &model.conclusions;
     let rules: Vec<_> = world.rules().map(|(_, rule)| rule).collect();
     let concluded = || {

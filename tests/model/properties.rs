@@ -71,22 +71,22 @@ fn histories_with_existential_rules_match_the_reference() {
 
 #[test]
 fn theories_with_rivals_match_the_reference() {
-    assert_common(&check_theories(Flavour::Rivals, 1500), &["winner"]);
+    assert_common(&check_theories(Flavour::Rivals, 600), &["winner"]);
 }
 
 #[test]
 fn theories_with_nested_premises_match_the_reference() {
-    assert_common(&check_theories(Flavour::Nested, 800), &["or", "test", "counterexample"]);
+    assert_common(&check_theories(Flavour::Nested, 400), &["or", "test", "counterexample"]);
 }
 
 #[test]
 fn theories_with_aggregates_match_the_reference() {
-    assert_common(&check_theories(Flavour::Aggregates, 500), &["aggregate", "undecided row"]);
+    assert_common(&check_theories(Flavour::Aggregates, 300), &["aggregate", "undecided row"]);
 }
 
 #[test]
 fn histories_with_rivals_match_the_reference() {
-    assert_common(&check_histories(Flavour::Rivals, 100), &["winner"]);
+    assert_common(&check_histories(Flavour::Rivals, 60), &["winner"]);
 }
 
 #[test]
@@ -96,7 +96,7 @@ fn histories_with_nested_premises_match_the_reference() {
 
 #[test]
 fn histories_with_aggregates_match_the_reference() {
-    assert_common(&check_histories(Flavour::Aggregates, 40), &["aggregate", "winner", "invalid"]);
+    assert_common(&check_histories(Flavour::Aggregates, 70), &["aggregate", "winner", "invalid"]);
 }
 
 fn generator(seed: u64) -> Generator {

@@ -161,6 +161,14 @@ impl Generator {
         Some(Unique { predicate, is_key })
     }
 
+    /// A rule that leaves an input undecided, for aggregates to meet.
+    pub fn paradox(&mut self) -> Rule {
+        let input = self.rng.usize(..self.inputs);
+        let atom = self.bound_atom(input, &[], 0);
+        let body = vec![Premise::Unless(atom.clone())];
+        Rule { label: None, kind: Kind::Defeasible, body, heads: vec![atom] }
+    }
+
     /// A rule that counts what may well depend on its own head.
     pub fn reckless_count(&mut self) -> Rule {
         let [row, head] = [(); 2].map(|()| self.rng.usize(self.inputs..self.predicates.len()));

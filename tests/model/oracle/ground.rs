@@ -247,13 +247,19 @@ impl<'a> Context<'a> {
         }
         let literals = &self.conclusions.keys().cloned().collect();
         let outside = [self.outside.clone(), aggregate.value.variables()].concat();
-        for (mut assignment, row) in
-            (Context { literals, outside, ..self.clone() }).ways(&aggregate.body, left)
-        {
+        // Cases that take the same literals and give the same values make one row.
+        let mut rows = BTreeMap::new();
+        let inside = Context { literals, outside, ..self.clone() };
+        for (assignment, way) in inside.ways(&aggregate.body, left) {
+            let truth = way.truth(self.conclusions);
+            let best = rows.entry((assignment, way.premises)).or_insert(truth);
+            *best = truth.max(*best);
+        }
+        for ((mut assignment, _), truth) in rows {
             let value = assignment.value(&aggregate.value);
             assignment.values.retain(|it, _| left.has(it) || group.contains(it));
             assignment.windows.retain(|it, _| left.has(it) || group.contains(it));
-            match row.truth(self.conclusions) {
+            match truth {
                 Truth::True => groups.entry(assignment).or_default().0.push(value),
                 Truth::Undecided => groups.entry(assignment).or_default().1 = true,
                 Truth::False => {}

@@ -7,7 +7,7 @@ use super::generate::{Flavour, Generator};
 use super::ground::{ground, instances_of};
 use super::print::source_text;
 use super::reference::{Semantics, check_aggregates, evaluate, priorities};
-use super::syntax::{Kind, Literal, Reference, Rule, Statement};
+use super::syntax::{Kind, Literal, Reference, Rule, Statement, Unique};
 
 const SPL_SOURCES: [&str; 3] = ["one.spl", "two.spl", "three.spl"];
 const VADALOG_SOURCE: &str = "chase.vada";
@@ -96,6 +96,9 @@ impl Generator {
                 true => drop(world.asserted.insert(self.fact())),
                 false => self.insert(&mut world, sources[0], |g| Statement::Fact(g.fact())),
             }
+        }
+        if self.flavour == Flavour::Aggregates && self.chance(40) {
+            self.insert(&mut world, sources[0], |g| Statement::Rule(g.paradox()));
         }
         for _ in 0..self.rule_count() {
             let source = sources[self.rng.usize(..sources.len())];
@@ -203,8 +206,19 @@ impl Generator {
         }
     }
 
+    /// Of several, the one that makes the most rivals among what only rules give.
     fn add_unique(&mut self, world: &mut World, source: &str) {
-        if let Some(unique) = self.unique() {
+        let facts = world.facts();
+        let rules: Vec<_> = world.rules().map(|(_, rule)| rule).collect();
+        let heads = ground(&facts, &rules, false).into_iter().filter_map(|rule| rule.head);
+        let heads: BTreeSet<_> = heads.filter(|head| !facts.contains(head)).collect();
+        let rivalry = |unique: &Unique| {
+            heads
+                .iter()
+                .filter(|one| heads.iter().any(|other| unique.makes_rivals(one, other)))
+                .count()
+        };
+        if let Some(unique) = (0..4).filter_map(|_| self.unique()).max_by_key(rivalry) {
             self.insert(world, source, |_| Statement::Unique(unique));
         }
     }

@@ -1,5 +1,6 @@
 //! Random `or`s, tests, aggregates and `(unless (and …))`s.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::generate::Generator;
@@ -11,14 +12,19 @@ use super::syntax::{
 /// The depth that counts for what stands inside a case of an `or`, which gives it names of its own.
 const IN_CASE: u8 = 5;
 
-/// Names for the bodies at one depth. Neighbours share them, which must not join them.
-fn names(depth: u8, kind: u8) -> Range<Variable> {
-    let first = 100 + 16 * depth + 4 * kind;
-    first..first + 2
+#[derive(Clone, Copy)]
+enum Role {
+    Local,
+    /// What every case of an `or` gives a value.
+    Common,
+    Key,
+    Result,
 }
 
-fn locals(depth: u8) -> Range<Variable> {
-    names(depth, 0)
+/// Names for the bodies at one depth. Neighbours share them, which must not join them.
+fn names(depth: u8, role: Role) -> Range<Variable> {
+    let first = 100 + 8 * depth + 2 * role as u8;
+    first..first + 2
 }
 
 impl Generator {
@@ -39,11 +45,15 @@ impl Generator {
             if !self.chance(share) {
                 continue;
             }
+            let may_branch = depth == 0 || nth == 0;
             let premise = match self.rng.u8(..if self.may_aggregate(head) { 8 } else { 4 }) {
                 0 => self.test(bound),
                 1 => Premise::UnlessAll(self.inner_body(head, bound, &[], depth).0),
-                2 => self.or(head, bound, names(depth, 1).start + nth, depth),
-                3 if self.chance(50) => self.or(head, bound, names(depth, 1).start + nth, depth),
+                2 | 3 if !may_branch => self.for_all(head, bound, depth),
+                2 => self.or(head, bound, names(depth, Role::Common).start + nth, depth),
+                3 if self.chance(50) => {
+                    self.or(head, bound, names(depth, Role::Common).start + nth, depth)
+                }
                 3 => self.for_all(head, bound, depth),
                 _ => self.aggregate(head, bound, nth, depth),
             };
@@ -92,12 +102,20 @@ impl Generator {
                 case.push(Premise::Bind(common, self.term(bound)));
             }
             // What this adds stands in one case only, so no neighbour may have its names.
-            if depth == 0 && common == names(0, 1).start {
+            if depth == 0 && common == names(0, Role::Common).start {
                 self.add_nested(&mut case, &mut inside, head, IN_CASE);
             }
             case
         });
-        let cases = cases.collect();
+        let mut cases: Vec<_> = cases.collect();
+        // In an aggregate, no literal may make a row in two ways; so there is also one `or` at most.
+        let mut predicates = BTreeSet::new();
+        cases.retain(|case| match &case[0] {
+            Premise::Holds(atom) | Premise::Not(atom) if depth > 0 => {
+                predicates.insert(atom.predicate.clone())
+            }
+            _ => true,
+        });
         bound.extend(gives.then_some(common));
         Premise::Or(cases)
     }
@@ -115,10 +133,13 @@ impl Generator {
         use Aggregation::{AverageInTenths, Count, CountDistinct, Maximum, Minimum, Sum};
         let below = self.predicate_below(head);
         let key: Vec<_> =
-            self.chance(40).then_some(names(depth, 2).start + nth).into_iter().collect();
-        let (body, inside) = self.inner_body(below, bound, &key, depth);
+            self.chance(40).then_some(names(depth, Role::Key).start + nth).into_iter().collect();
+        let (body, mut inside) = self.inner_body(below, bound, &key, depth);
         let operations = [Sum, Sum, Count, Count, CountDistinct, AverageInTenths, Minimum, Maximum];
         let operation = operations[self.rng.usize(..operations.len())];
+        // Adding up a value from outside could feed a recursion with ever larger numbers.
+        let copies = names(depth + 1, Role::Common);
+        inside.retain(|it| !bound.contains(it) && !copies.contains(it));
         let value = match self.variable(&inside) {
             // The reader refuses a sum of what is plainly text.
             _ if self.chance(20) => match self.expression(&inside) {
@@ -137,7 +158,8 @@ impl Generator {
             body.iter().flat_map(Premise::variables).chain(value.variables()).collect();
         let tested =
             self.variable(bound).filter(|it| !used.contains(it) && operation != AverageInTenths);
-        let result = tested.filter(|_| self.chance(15)).unwrap_or(names(depth, 3).start + nth);
+        let result =
+            tested.filter(|_| self.chance(15)).unwrap_or(names(depth, Role::Result).start + nth);
         // A key is offered to the head only: elsewhere it could stand in some cases of an `or`.
         self.keys.extend(key.into_iter().filter(|it| depth == 0 && inside.contains(it)));
         bound.push(result);
@@ -152,7 +174,7 @@ impl Generator {
         key: &[Variable],
         depth: u8,
     ) -> (Vec<Premise>, Vec<Variable>) {
-        let fresh: Vec<_> = locals(depth).chain(key.iter().copied()).collect();
+        let fresh: Vec<_> = names(depth, Role::Local).chain(key.iter().copied()).collect();
         let (mut body, mut inside) = (Vec::new(), bound.to_vec());
         for _ in 0..[1, 1, 1, 2][self.rng.usize(..4)] {
             let atom = self.atom_with(head, bound, &fresh);
