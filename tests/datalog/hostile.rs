@@ -68,10 +68,14 @@ fn errors_are_capped() {
 #[test]
 fn mutated_programs_are_read_or_refused_with_a_place() {
     const PIECES: &str = "( ) , . .. ; :- <- not X Y _ a p(X) 0 -1 9223372036854775807 1.5 \" \\ % %* \
-        *% | + - * / ** = < != { #const #show @output é \u{301} \0 ' \n";
+        *% | + - * / ** = < != { } #count #sum #min #const #show @output é \u{301} \0 ' \n";
     let pieces: Vec<_> = PIECES.split(' ').collect();
-    let files =
-        [include_str!("../cases/vadalog.txt"), include_str!("../cases/gringo.txt")].concat();
+    let files = [
+        include_str!("../cases/vadalog.txt"),
+        include_str!("../cases/gringo.txt"),
+        include_str!("../cases/gringo-aggregates.txt"),
+    ]
+    .concat();
     let programs: Vec<_> = cases(&files).into_iter().flat_map(|case| case.files).collect();
     let mut budget = Budget::default();
     budget.instances = 2000;

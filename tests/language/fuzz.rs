@@ -106,15 +106,28 @@ fn mutated(text: &str, rng: &mut Rng) -> String {
 
 #[test]
 fn damaged_theories_load_or_are_refused_at_a_real_place() {
-    let files = [
+    damage(&[
         include_str!("../cases/logic.txt"),
         include_str!("../cases/numbers.txt"),
         include_str!("../cases/windows.txt"),
         include_str!("../cases/reading.txt"),
         include_str!("../cases/errors.txt"),
         include_str!("../cases/warnings.txt"),
-    ];
-    let samples: Vec<_> = files.into_iter().flat_map(cases).flat_map(|case| case.files).collect();
+    ]);
+}
+
+#[test]
+fn damaged_aggregates_keys_and_functions_load_or_are_refused_at_a_real_place() {
+    damage(&[
+        include_str!("../cases/values.txt"),
+        include_str!("../cases/aggregates.txt"),
+        include_str!("../cases/functions.txt"),
+    ]);
+}
+
+fn damage(files: &[&str]) {
+    let samples: Vec<_> =
+        files.iter().copied().flat_map(cases).flat_map(|case| case.files).collect();
     let mut budget = Budget::UNLIMITED;
     budget.instances = 500;
     let (mut loaded, mut refused) = (0, 0);
