@@ -53,6 +53,18 @@ REACH_LP = """\
 reach(X,Y) :- edge(X,Y).
 reach(X,Z) :- reach(X,Y), edge(Y,Z).
 """
+POINTS_TO_SPL = """\
+(always address (address ?v ?o) (points ?v ?o))
+(always assign (and (assign ?v ?w) (points ?w ?o)) (points ?v ?o))
+(always store (and (store ?v ?f ?w) (points ?v ?b) (points ?w ?o)) (field ?b ?f ?o))
+(always load (and (load ?v ?w ?f) (points ?w ?b) (field ?b ?f ?o)) (points ?v ?o))
+"""
+POINTS_TO_LP = """\
+points(V,O) :- address(V,O).
+points(V,O) :- assign(V,W), points(W,O).
+field(B,F,O) :- store(V,F,W), points(V,B), points(W,O).
+points(V,O) :- load(V,W,F), points(W,B), field(B,F,O).
+"""
 
 
 @dataclass(frozen=True)
@@ -100,6 +112,23 @@ def reach(nodes: int, random: Random) -> Iterator[Fact]:
         yield "edge", f"n{random.randrange(nodes)}", f"n{random.randrange(nodes)}"
 
 
+def points_to(variables: int, random: Random) -> Iterator[Fact]:
+    """Andersen's analysis of modules of 500 variables, each of which passes 80 objects around."""
+    for index in range(variables):
+        module = index // 500
+        v, w, x, y = (f"v{module * 500 + random.randrange(500)}" for _ in range(4))
+        own, field = f"v{index}", f"f{random.randrange(12)}"
+        yield "assign", own, v
+        if random.random() < 0.6:
+            yield "assign", w, own
+        if random.random() < 0.16:
+            yield "address", own, f"o{module * 80 + random.randrange(80)}"
+        if random.random() < 0.3:
+            yield "load", own, x, field
+        if random.random() < 0.3:
+            yield "store", own, field, y
+
+
 def chain(length: int) -> Twins:
     yield "(given a0)", "a(0)."
     for i in range(length):
@@ -131,6 +160,7 @@ FIRST_ORDER = {
     "pricing": (pricing, PRICING_SPL, PRICING_LP),
     "access": (access, ACCESS_SPL, ACCESS_LP),
     "reach": (reach, REACH_SPL, REACH_LP),
+    "points-to": (points_to, POINTS_TO_SPL, POINTS_TO_LP),
 }
 PROPOSITIONAL = {"chain": chain, "levels": levels, "teams": teams}
 

@@ -11,17 +11,6 @@ fn commit(engine: &mut Engine, change: Change) {
     engine.apply(change, Budget::UNLIMITED).unwrap().commit();
 }
 
-/// The lengths of the arrays of nodes, clauses, terms, predicates and rules.
-fn sizes(Engine { grounder, .. }: &Engine) -> [usize; 5] {
-    [
-        grounder.graph.nodes.end(),
-        grounder.graph.clauses.end(),
-        grounder.dictionary.end(),
-        grounder.catalog.predicates.end(),
-        grounder.rules.entries.end(),
-    ]
-}
-
 #[test]
 fn ever_new_symbols_predicates_and_rules_leave_the_arrays_flat() {
     let rules = "(given (kept old)) (normally a (p ?x) (q ?x constant)) (normally b (p ?x) (~q ?x constant))";
@@ -36,11 +25,11 @@ fn ever_new_symbols_predicates_and_rules_leave_the_arrays_flat() {
             commit(&mut engine, Change { assert: facts.clone(), ..change });
             commit(&mut engine, Change { retract: facts, ..Change::default() });
         }
-        sizes_by_round.push(sizes(&engine));
+        sizes_by_round.push(engine.sizes());
     }
-    let [nodes, clauses, terms, predicates, rules] = sizes_by_round[2];
+    let [atoms, clauses, terms, predicates, rules] = sizes_by_round[2];
     assert!(
-        nodes.max(clauses).max(predicates).max(rules) < 30 && terms < 5000,
+        atoms.max(clauses).max(predicates).max(rules) < 30 && terms < 5000,
         "{sizes_by_round:?}"
     );
 
@@ -57,5 +46,5 @@ fn a_refused_change_gives_its_memory_back() {
     let mut engine = Engine::new(Options::default());
     let endless = put("(given (n 0)) (normally up (n ?x) (n (+ ?x 1)))");
     assert!(engine.apply(endless, Budget { instances: 100_000, ..Budget::UNLIMITED }).is_err());
-    assert!(sizes(&engine).iter().all(|&size| size < 10), "{:?}", sizes(&engine));
+    assert!(engine.sizes().iter().all(|&size| size < 10), "{:?}", engine.sizes());
 }

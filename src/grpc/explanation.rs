@@ -115,7 +115,7 @@ messages! {
     Rule = wire::Rule { label text description origin }
     Step = wire::Step { rule bindings findings }
     Finding = wire::Finding { kind text detail nodes }
-    Attack = wire::Attack { step outcome rival priority }
+    Attack = wire::Attack { step outcome rival priority alternative value }
     Priority = wire::Priority { text origin }
 }
 enums! {
@@ -123,7 +123,7 @@ enums! {
     Outcome = wire::Outcome { Beaten Wins Tie Undecided }
     FindingKind = wire::Kind {
         Holds Absent Denied True Missing Circular Present False Arithmetic OtherHead Inert Defeater
-        Contradicted
+        Contradicted Total Outdone
     }
 }
 required!(Step Origin);

@@ -32,5 +32,5 @@ pub(crate) use rule::{Inert, Rule, RuleKind};
 pub use statements::Theory;
 pub(crate) use statements::{Fact, LabelReference, Origin, Priority, Signature, Unique};
 pub use term::{Null, Symbol, Term};
-pub(crate) use undefined::{Kind, Undefined, starts_with_date};
+pub(crate) use undefined::{Kind, LONGEST_TEXT, Undefined, starts_with_date};
 pub(crate) use warnings::Warnings;

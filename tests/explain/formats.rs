@@ -21,6 +21,8 @@ fn json_has_the_fields_of_the_api() {
         "outcome": "tie",
         "rival": 0,
         "priority": {"text": "(prefer for against)", "origin": null},
+        "alternative": {"text": "(prefer against for)", "origin": null},
+        "value": null,
     });
     let root = json!({
         "literal": "p", "predicate": "p", "arguments": [], "negated": false,

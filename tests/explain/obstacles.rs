@@ -60,7 +60,11 @@ fn each_arithmetic_error_is_named() {
         ("-8", "(** ?x 0.5)", "a negative base has a fractional exponent"),
         ("9223372036854775807", "(+ ?x 1)", "overflow"),
         ("1e308", "(* ?x ?x)", "the result is not finite"),
-        ("ten", "(+ ?x 1)", "an operand is not a number"),
+        (
+            "ten",
+            "(+ ?x 1)",
+            "an operand is not a number but a symbol; `number` converts a symbol to a number",
+        ),
     ] {
         let theory =
             format!("(given (n {value})) (normally (and (n ?x) (bind ?y {expression})) p)");

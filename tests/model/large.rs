@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use ceteris::{Budget, Engine, Literal, Options, RefusalKind, Verdict};
+use ceteris::{Budget, Engine, Literal, Number, Options, RefusalKind, Term, Verdict};
 
 use crate::scenario::{Scenario, asserting, putting};
 
@@ -32,9 +32,16 @@ fn many_conclusions_come_in_the_order_of_literals() {
     engine.apply(asserting(&facts), Budget::UNLIMITED).unwrap().commit();
     let mut found = Vec::new();
     engine.for_each_conclusion(|literal, _| found.push(literal.to_string()));
-    // Inserting keeps the first of two spellings, as the engine does.
-    let mut expected = BTreeSet::<Literal>::new();
-    facts.iter().for_each(|fact| _ = expected.insert(fact.parse().unwrap()));
+    // Of two spellings the engine keeps the one with the more exact types, and inserting the first.
+    let inexactness = |term: &Term| match term {
+        Term::Number(Number::Decimal(_)) => 0,
+        Term::Number(Number::Float(_)) => 2,
+        _ => 1,
+    };
+    let mut literals: Vec<Literal> = facts.iter().map(|fact| fact.parse().unwrap()).collect();
+    literals.sort_by_cached_key(|it| Vec::from_iter(it.arguments.iter().map(inexactness)));
+    let mut expected = BTreeSet::new();
+    literals.into_iter().for_each(|literal| _ = expected.insert(literal));
     assert_eq!(found, expected.iter().map(ToString::to_string).collect::<Vec<_>>());
 }
 

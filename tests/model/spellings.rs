@@ -1,5 +1,7 @@
 //! No verdict depends on which spelling of a number came first.
 
+use std::cmp::Reverse;
+
 use ceteris::{Budget, Engine};
 
 use crate::harness::{Check, Snapshot, Tally, change, check_by, load, new_engine};
@@ -62,8 +64,8 @@ fn load_backwards(world: &World, semantics: Semantics) -> Check<Snapshot> {
     Ok(Snapshot::of(&engine))
 }
 
-/// The types of a fact's numbers, with the most exact as the least, and the fact.
-type Ranked<'a> = (Vec<u8>, &'a Literal);
+/// The types and then the scales of a fact's numbers, with the most exact as the least, and the fact.
+type Ranked<'a> = ((Vec<u8>, Vec<Reverse<usize>>), &'a Literal);
 
 fn with_one_spelling<'a>(
     world: &'a World,
@@ -73,9 +75,15 @@ fn with_one_spelling<'a>(
         text if text.contains('e') => 2,
         text => u8::from(!text.contains('.')),
     };
+    let scale = |value: &Value| Reverse(value.to_string().len());
     let chosen = world.asserted.iter().filter_map(|fact| {
         let same = world.asserted.iter().filter(|other| other.has_value_of(fact));
-        let ranked = same.map(|it| (it.arguments.iter().map(rank).collect(), it));
+        let ranked = same.map(|it| {
+            (
+                (it.arguments.iter().map(rank).collect(), it.arguments.iter().map(scale).collect()),
+                it,
+            )
+        });
         ranked.reduce(choose).map(|(_, fact)| fact.clone())
     });
     World { asserted: chosen.collect(), theories: world.theories.clone() }

@@ -83,10 +83,12 @@ impl<'a> Tree<'a> {
     }
 
     fn open_finding(&mut self, finding: &Finding, depth: usize) -> (Vec<String>, Vec<Branch<'a>>) {
-        use FindingKind::{Circular, Holds, Missing};
+        use FindingKind::{Arithmetic, Circular, False, Holds, Missing, Total};
         let is_plain = words::is_just_its_node(self.explanation, finding);
         let (node, literal) = match (&finding.nodes[..], finding.kind) {
-            (&[node], kind) if is_plain || !matches!(kind, Missing | Circular) => {
+            (&[node], kind)
+                if is_plain || !matches!(kind, Missing | Circular | Total | Arithmetic | False) =>
+            {
                 (node, &self.explanation.nodes[node].literal)
             }
             (nodes, _) => {
@@ -133,7 +135,9 @@ impl<'a> Tree<'a> {
             .map(|step| self.rule(step, vec![words::effect(explanation, node, step).to_owned()]));
         let attacks = node.attacks.iter().map(|attack| {
             let mut lines = words::outcome(explanation, node, attack);
-            lines[0].insert_str(0, "attacks it and ");
+            let deed =
+                attack.value.as_ref().map_or("attacks it".to_owned(), |it| format!("gives {it}"));
+            lines[0] = format!("{deed} and {}", lines[0]);
             self.rule(&attack.step, lines)
         });
         let cut = node.cut.then(|| Branch::Line("… cut here: there is more".to_owned()));

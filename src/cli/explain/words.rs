@@ -77,7 +77,7 @@ pub(super) fn effect(explanation: &Explanation, node: &Node, step: &Step) -> &'s
     let is_open = premises.any(|&at| explanation.nodes[at].standing() == Verdict::Undecided);
     match (step.findings.first().map(|finding| finding.kind), node.standing()) {
         (Some(FindingKind::Defeater | FindingKind::Inert), _) => "cannot prove it",
-        (Some(FindingKind::Contradicted), _) => "is overridden",
+        (Some(FindingKind::Contradicted | FindingKind::Outdone), _) => "is overridden",
         (Some(kind), _) if kind.stops() => "does not apply",
         (_, Verdict::Unproved) => "is overruled",
         _ if is_open => "may apply",
@@ -99,6 +99,9 @@ pub(super) fn outcome(explanation: &Explanation, node: &Node, attack: &Attack) -
     let priority = match attack.priority.as_ref().map(|it| (&it.text, &it.origin)) {
         Some((text, Some(origin))) => Some(format!("by {text} at {}", place(origin))),
         Some((text, None)) => Some(format!("{text} would settle it")),
+        None if attack.rival.is_some_and(|at| node.steps[at].rule == attack.step.rule) => {
+            Some("one rule gives both values, so only its premises can settle it".to_owned())
+        }
         None => (attack.outcome == Outcome::Tie)
             .then(|| "labels on both rules and a `prefer` would settle it".to_owned()),
     };
@@ -122,6 +125,8 @@ pub(super) fn finding(Finding { kind, text, detail, nodes }: &Finding) -> String
         FindingKind::Inert => format!("it never fires{detail}"),
         FindingKind::Defeater => "it is a defeater, which only blocks the opposite".to_owned(),
         FindingKind::Contradicted => "the opposite is definite".to_owned(),
+        FindingKind::Outdone => "another value is definite".to_owned(),
+        FindingKind::Total => format!("{text} gives{}", detail.trim_start_matches(':')),
     }
 }
 

@@ -36,13 +36,14 @@ pub(super) fn print(loaded: &Loaded, out: &mut impl Write) -> io::Result<()> {
         if rule.head.as_ref().is_some_and(|head| !open_predicates.contains(&head.predicate)) {
             continue;
         }
-        for instance in engine.instances(id, 0) {
+        engine.for_each_instance(id, 0, |instance| {
             let line = simplified(&instance, engine, &mut printer);
             if let Some(line) = line.filter(|line| !printed.contains(line)) {
                 writeln!(out, "{line}")?;
                 printed.insert(line);
             }
-        }
+            io::Result::Ok(())
+        })?;
     }
 
     let Some(shown) = &loaded.shown else { return Ok(()) };

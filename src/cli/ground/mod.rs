@@ -54,10 +54,12 @@ fn violations(engine: &Engine, is_gringo: bool) -> Vec<Diagnostic> {
     constraints.retain(|(_, _, rule)| rule.kind == RuleKind::Constraint);
     constraints.retain(|(_, _, rule)| is_gringo || !rule.body.iter().any(Premise::is_nested));
     let warnings = constraints.into_iter().filter_map(|(id, source, rule)| {
-        let instance = engine.instances(id, 0).find(|instance| {
-            Residue::of(instance, engine).is_some_and(|residue| residue.0.is_empty())
-        })?;
-        let values: Vec<_> = (rule.variables.iter().zip(&instance.values))
+        let found = engine.for_each_instance(id, 0, |instance| {
+            let is_violated = Residue::of(&instance, engine).is_some_and(|it| it.0.is_empty());
+            if is_violated { Err(instance.values) } else { Ok(()) }
+        });
+        let values = found.err()?;
+        let values: Vec<_> = (rule.variables.iter().zip(&values))
             .filter_map(|(name, value)| Some(format!("{} = {}", name.as_str(), value.as_ref()?)))
             .collect();
         let message = match values.is_empty() {

@@ -8,7 +8,7 @@ use std::io::{self, Write};
 
 use hashbrown::{HashMap, HashSet};
 
-use crate::engine::{Engine, Instance};
+use crate::engine::{Engine, Instance, RuleId};
 use crate::syntax::{self, Label};
 use crate::theory::{
     Atom, Expression, Literal, Premise, Rule, RuleKind, Term, Unique, Variable, Window,
@@ -27,7 +27,7 @@ pub(super) fn print(engine: &Engine, uniques: &[Unique], out: &mut impl Write) -
 
     let mut rules = engine.rules();
     let stems = label_stems(&rules);
-    let label = |rule: u32, number: usize| Some(format!("{}_{number}", stems.get(&rule)?));
+    let label = |rule: RuleId, number: usize| Some(format!("{}_{number}", stems.get(&rule)?));
     let mut priorities = priorities(engine, &rules);
     let as_written = rules_as_written(&rules, &priorities, uniques);
     for (id, _, rule) in rules.iter().filter(|rule| as_written.contains(&rule.0)) {
@@ -42,19 +42,22 @@ pub(super) fn print(engine: &Engine, uniques: &[Unique], out: &mut impl Write) -
     rules.retain(|rule| !as_written.contains(&rule.0));
     // A defeater beats nothing, so its priorities do not matter.
     let beating = rules.iter().filter(|rule| rule.2.kind != RuleKind::Defeater);
-    let beating: HashSet<u32> = beating.map(|rule| rule.0).collect();
+    let beating: HashSet<RuleId> = beating.map(|rule| rule.0).collect();
     priorities.retain(|[winner, _]| beating.contains(winner));
     // The numbers of the instances for each head, of the rules that are in a priority.
-    let mut heads: HashMap<u32, BTreeMap<Literal, Vec<usize>>> =
+    let mut heads: HashMap<RuleId, BTreeMap<Literal, Vec<usize>>> =
         priorities.iter().flatten().map(|&rule| (rule, BTreeMap::new())).collect();
     for &(id, ..) in &rules {
-        for (number, instance) in (1..).zip(engine.instances(id, 0)) {
+        let mut number = 0;
+        engine.for_each_instance(id, 0, |instance| {
+            number += 1;
             let label = label(id, number).unwrap_or_default();
             writeln!(out, "{}", syntax::rule_text(&ground_rule(&instance), &label, &[]))?;
             if let Some((numbers, head)) = heads.get_mut(&id).zip(instance.head) {
                 numbers.entry(head).or_default().push(number);
             }
-        }
+            io::Result::Ok(())
+        })?;
     }
 
     for [winner, loser] in priorities {
@@ -71,10 +74,10 @@ pub(super) fn print(engine: &Engine, uniques: &[Unique], out: &mut impl Write) -
 }
 
 fn rules_as_written(
-    rules: &[(u32, &str, &Rule)],
-    priorities: &[[u32; 2]],
+    rules: &[(RuleId, &str, &Rule)],
+    priorities: &[[RuleId; 2]],
     uniques: &[Unique],
-) -> HashSet<u32> {
+) -> HashSet<RuleId> {
     let keyed: HashSet<_> = uniques.iter().map(|it| (&it.predicate, it.is_key.len())).collect();
     let may_have_rivals = |head: &Atom| keyed.contains(&(&head.predicate, head.arity()));
     let stays = |rule: &Rule| {
@@ -83,7 +86,7 @@ fn rules_as_written(
     };
     let mut pending: Vec<_> =
         rules.iter().filter(|rule| stays(rule.2)).map(|rule| rule.0).collect();
-    let mut neighbours = HashMap::<u32, Vec<u32>>::new();
+    let mut neighbours = HashMap::<RuleId, Vec<RuleId>>::new();
     for &[winner, loser] in priorities {
         neighbours.entry(winner).or_default().push(loser);
         neighbours.entry(loser).or_default().push(winner);
@@ -97,7 +100,7 @@ fn rules_as_written(
 }
 
 /// Winners and losers.
-fn priorities(engine: &Engine, rules: &[(u32, &str, &Rule)]) -> Vec<[u32; 2]> {
+fn priorities(engine: &Engine, rules: &[(RuleId, &str, &Rule)]) -> Vec<[RuleId; 2]> {
     let places: HashMap<_, _> = rules.iter().enumerate().map(|(at, rule)| (rule.0, at)).collect();
     let mut pairs = Vec::new();
     for &(loser, ..) in rules {
@@ -109,7 +112,7 @@ fn priorities(engine: &Engine, rules: &[(u32, &str, &Rule)]) -> Vec<[u32; 2]> {
 }
 
 /// Each labelled rule's label, made unique as `r1.2` where an earlier source has it too.
-fn label_stems(rules: &[(u32, &str, &Rule)]) -> HashMap<u32, String> {
+fn label_stems(rules: &[(RuleId, &str, &Rule)]) -> HashMap<RuleId, String> {
     let labelled = || rules.iter().filter_map(|(id, _, rule)| Some((*id, rule.label.as_deref()?)));
     let written: HashSet<&str> = labelled().map(|(_, label)| label).collect();
     let mut copies = HashMap::<&str, usize>::new();

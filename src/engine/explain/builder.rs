@@ -1,108 +1,113 @@
 //! Grows an explanation breadth first, and keeps it within its limits.
 
-use std::cell::OnceCell;
-
 use hashbrown::HashMap;
 
-use super::contest::PriorityPlaces;
-use super::why_not::Heads;
+use super::data::{Explanation, Finding, FindingKind, Node, Options, Origin, Rule, Step};
 use super::wording::{names, shortened};
-use super::{Explanation, Finding, FindingKind, Node, Options, Origin, Rule, Step};
-use crate::engine::Engine;
-use crate::engine::ground::{Grounder, RuleId};
-use crate::engine::solve::{Flags, Graph, NodeId};
+use crate::engine::model::{AtomId, Class, RuleId};
+use crate::engine::read::{Flow, Halt, Query, View};
 use crate::syntax::rule_text;
 use crate::theory::{self, Literal, Term, Theory, Verdict};
 
 /// Counted for each part of an explanation beside its texts. It is more than the API takes.
 const PART_BYTES: usize = 64;
-
-/// A limit was reached.
-pub(super) struct Cut;
-
-pub(super) type Within<T = ()> = Result<T, Cut>;
-
-/// The work that is left.
-pub(super) struct Allowance(pub u64);
-
-impl Allowance {
-    pub fn spend(&mut self, work: usize) -> Within {
-        let left = self.0.checked_sub(work as u64);
-        self.0 = left.unwrap_or(0);
-        left.map(drop).ok_or(Cut)
-    }
-}
+/// What one step of a join counts as in [`Options::max_work`].
+const WORK_PER_STEP: u64 = 4;
 
 pub(super) struct Builder<'a> {
-    pub engine: &'a Engine,
-    pub grounder: &'a Grounder,
-    pub graph: &'a Graph,
-    pub options: Options,
-    pub work: Allowance,
-    pub heads: OnceCell<Heads<'a>>,
-    pub priority_places: OnceCell<PriorityPlaces>,
-    bytes: Allowance,
+    query: Query<'a>,
+    max_literals: usize,
+    bytes_left: usize,
     explanation: Explanation,
-    /// The node that is being explained.
-    current: usize,
+    /// How many nodes have had their turn, the one that is being explained included.
+    visited: usize,
     /// By literal, and whether the node is about its potential.
     nodes: HashMap<(Literal, bool), usize>,
     rules: HashMap<RuleId, usize>,
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(engine: &'a Engine, options: Options) -> Self {
-        Self {
-            engine,
-            grounder: &engine.grounder,
-            graph: &engine.grounder.graph,
-            options,
-            work: Allowance(options.max_work),
-            heads: OnceCell::new(),
-            priority_places: OnceCell::new(),
-            bytes: Allowance(options.max_bytes as u64),
+    pub fn new(view: View<'a>, literal: &Literal, options: Options) -> Self {
+        let mut builder = Self {
+            query: Query::new(view),
+            max_literals: options.max_literals,
+            bytes_left: options.max_bytes,
             explanation: Explanation::default(),
-            current: 0,
+            visited: 0,
             nodes: HashMap::new(),
             rules: HashMap::new(),
-        }
+        };
+        builder.query.meter().allow(options.max_work / WORK_PER_STEP);
+        builder.add_node(literal.clone(), None);
+        builder
     }
 
-    pub fn explain(mut self, literal: &Literal) -> Explanation {
-        self.add_node(literal.clone(), None);
-        while let Some(node) = self.explanation.nodes.get(self.current) {
-            if self.current >= self.options.max_literals || self.expand(node.clone()).is_err() {
-                self.node().cut = true;
-            }
-            self.current += 1;
-        }
+    pub fn view(&self) -> View<'a> {
+        self.query.view()
+    }
+
+    pub fn query(&mut self) -> &mut Query<'a> {
+        &mut self.query
+    }
+
+    /// Goes on to the next node, and says whether that is the one asked about.
+    pub fn next_node(&mut self) -> Option<(Node, bool)> {
+        let node = self
+            .explanation
+            .nodes
+            .get(self.visited)
+            .filter(|_| self.visited < self.max_literals)?;
+        self.visited += 1;
+        Some((node.clone(), self.visited == 1))
+    }
+
+    pub fn finish(mut self) -> Explanation {
+        self.explanation.nodes[self.visited..].iter_mut().for_each(|node| node.cut = true);
         self.explanation
-    }
-
-    fn expand(&mut self, node: Node) -> Within {
-        let atom = self.grounder.find(&node.literal);
-        match atom.filter(|_| node.standing() != Verdict::Unproved) {
-            Some(atom) if node.potential.is_some() => self.add_support(self.graph.twin(atom)),
-            Some(atom) => self.explain_why(atom, self.options.all_supports && self.current == 0),
-            None => self.explain_why_not(&node.literal, atom),
-        }
     }
 
     /// The node that is being explained.
     pub fn node(&mut self) -> &mut Node {
-        &mut self.explanation.nodes[self.current]
+        &mut self.explanation.nodes[self.visited - 1]
+    }
+
+    pub fn spend(&mut self, steps: usize) -> Flow {
+        Ok(self.query.meter().spend(steps as u64)?)
+    }
+
+    /// Lets a search have one of so many `parts` of the work that is left, so that none starves
+    /// the others.
+    pub fn share_work<T>(&mut self, parts: u64, search: impl FnOnce(&mut Self) -> T) -> T {
+        let left = self.query.meter().steps_left();
+        self.query.meter().allow(left / parts);
+        let outcome = search(self);
+        let unspent = self.query.meter().steps_left();
+        self.query.meter().allow(left - left / parts + unspent);
+        outcome
+    }
+
+    pub fn bytes_left(&self) -> usize {
+        self.bytes_left
     }
 
     /// Makes room for one part with texts of this length.
-    pub fn reserve(&mut self, length: usize) -> Within {
-        self.bytes.spend(PART_BYTES + length)
+    pub fn reserve(&mut self, length: usize) -> Flow {
+        let left = self.bytes_left.checked_sub(PART_BYTES + length);
+        self.bytes_left = left.unwrap_or(0);
+        left.map(drop).ok_or(Halt::Cut)
+    }
+
+    /// A literal is sent both as text and in parts.
+    fn reserve_literal(&mut self, literal: &Literal) -> Flow {
+        let parts = literal.predicate.len() + literal.arguments.iter().map(size).sum::<usize>();
+        self.reserve(literal.to_string().len() + parts)
     }
 
     fn add_node(&mut self, literal: Literal, potential: Option<Verdict>) -> usize {
         let index = self.explanation.nodes.len();
         self.nodes.insert((literal.clone(), potential.is_some()), index);
         self.explanation.nodes.push(Node {
-            verdict: self.engine.verdict(&literal),
+            verdict: self.view().level(&literal).verdict(),
             literal,
             potential,
             facts: Vec::new(),
@@ -115,25 +120,25 @@ impl<'a> Builder<'a> {
     }
 
     /// The index of a literal's node. A new one is explained in its turn.
-    pub fn link_literal(&mut self, literal: Literal, potential: Option<Verdict>) -> Within<usize> {
+    pub fn link_literal(&mut self, literal: Literal, potential: Option<Verdict>) -> Flow<usize> {
         let key = (literal, potential.is_some());
         if let Some(&index) = self.nodes.get(&key) {
             return Ok(index);
         }
-        // A literal is sent both as text and in parts.
-        let (literal, _) = key;
-        let parts = literal.predicate.len() + literal.arguments.iter().map(size).sum::<usize>();
-        self.reserve(literal.to_string().len() + parts)?;
-        Ok(self.add_node(literal, potential))
+        self.reserve_literal(&key.0)?;
+        Ok(self.add_node(key.0, potential))
     }
 
-    /// As [`Builder::link_literal`], for a visible atom or its shadow.
-    pub fn link(&mut self, atom: NodeId) -> Within<usize> {
-        let verdict = |node| self.engine.verdict_of(node);
-        let is_shadow = self.graph.nodes[atom].is(Flags::SHADOW);
-        let potential = Some(verdict(atom).min(Verdict::Defeasible))
-            .filter(|&potential| is_shadow && potential > verdict(self.graph.twin(atom)));
-        self.link_literal(self.grounder.literal(atom), potential)
+    /// As [`Builder::link_literal`], for the atom of a literal or of its potential.
+    pub fn link(&mut self, atom: AtomId) -> Flow<usize> {
+        let (view, model) = (self.view(), self.view().model());
+        let (literal, class) =
+            (view.literal(atom), model.catalog().predicate(model.relation(atom)).class());
+        let potential =
+            Some(model.level(atom).verdict().min(Verdict::Defeasible)).filter(|&potential| {
+                class == Class::Potential && potential > view.level(&literal).verdict()
+            });
+        self.link_literal(literal, potential)
     }
 
     pub fn finding(
@@ -141,30 +146,29 @@ impl<'a> Builder<'a> {
         kind: FindingKind,
         text: String,
         detail: Option<String>,
-        atoms: impl IntoIterator<Item = NodeId>,
-    ) -> Within<Finding> {
+        atoms: impl IntoIterator<Item = AtomId>,
+    ) -> Flow<Finding> {
         let (text, detail) = (shortened(text), detail.map(shortened));
         self.reserve(text.len() + detail.as_ref().map_or(0, String::len))?;
-        let nodes = atoms.into_iter().map(|atom| self.link(atom)).collect::<Within<_>>()?;
+        let nodes = atoms.into_iter().map(|atom| self.link(atom)).collect::<Flow<_>>()?;
         Ok(Finding { kind, text, detail, nodes })
     }
 
     /// A step that has no findings yet.
-    pub fn step(&mut self, id: RuleId, values: &[Option<Term>]) -> Within<Step> {
-        let (_, rule) = self.engine.sources.rule(id);
-        let pairs = rule.variables.iter().zip(values);
+    pub fn step(&mut self, id: RuleId, values: &[Option<Term>]) -> Flow<Step> {
+        let pairs = self.view().rule(id).variables.iter().zip(values);
         let bound = pairs.filter_map(|(name, value)| Some((name, value.as_ref()?)));
         self.reserve(bound.clone().map(|(name, value)| name.len() + size(value)).sum())?;
         let bindings = bound.map(|(name, value)| (name.clone(), value.clone())).collect();
         Ok(Step { rule: self.cite(id)?, bindings, findings: Vec::new() })
     }
 
-    fn cite(&mut self, id: RuleId) -> Within<usize> {
+    fn cite(&mut self, id: RuleId) -> Flow<usize> {
         if let Some(&index) = self.rules.get(&id) {
             return Ok(index);
         }
-        let (theory, rule) = self.engine.sources.rule(id);
-        self.work.spend(64 * rule.body.len())?;
+        let (theory, rule) = self.view().sources().rule(id);
+        self.spend(16 * rule.body.len())?;
         let text = shortened(rule_text(rule, rule.label.as_deref().unwrap_or(""), &names(rule)));
         let description = rule.label.as_ref().and_then(|label| theory.descriptions.get(label));
         let (label, description) = (rule.name(), description.cloned().map(shortened));
@@ -176,12 +180,12 @@ impl<'a> Builder<'a> {
     }
 
     /// The node's step for a rule, if it has one.
-    pub fn step_of(&self, id: RuleId) -> Option<usize> {
-        let rule = self.rules.get(&id)?;
-        self.explanation.nodes[self.current].steps.iter().position(|step| step.rule == *rule)
+    pub fn step_of(&mut self, id: RuleId) -> Option<usize> {
+        let rule = *self.rules.get(&id)?;
+        self.node().steps.iter().position(|step| step.rule == rule)
     }
 
-    pub fn origin(&mut self, theory: &Theory, origin: theory::Origin) -> Within<Origin> {
+    pub fn origin(&mut self, theory: &Theory, origin: theory::Origin) -> Flow<Origin> {
         let claimant = origin.claimant.map(|index| theory.claimants[index as usize].as_str());
         self.reserve(theory.name.len() + claimant.map_or(0, str::len))?;
         Ok(Origin {
@@ -193,7 +197,7 @@ impl<'a> Builder<'a> {
 }
 
 /// At least the bytes that the API takes for a term.
-pub(super) fn size(term: &Term) -> usize {
+fn size(term: &Term) -> usize {
     match term {
         Term::Symbol(symbol) => 24 + symbol.len(),
         Term::Number(_) | Term::Null(_) => 56,

@@ -1,181 +1,229 @@
-//! Weighs the rules for a literal's opposite against those for it.
+//! Weighs the rules for a literal's opposite, and for its rivals, against those for it.
 
 use std::cmp::Reverse;
+use std::collections::VecDeque;
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 
-use super::builder::{Builder, Within};
-use super::{Attack, Outcome, Priority};
-use crate::engine::ground::{Edge, RuleId};
-use crate::engine::solve::{ClauseId, Level, NodeId};
-use crate::engine::sources::{SourceId, Sources};
+use super::builder::Builder;
+use super::data::{Attack, Outcome, Priority};
+use super::findings;
+use super::wording::shortened;
+use crate::engine::maintain::{candidacy, rivals, supporters};
+use crate::engine::model::{AtomId, Level, RuleId};
+use crate::engine::program::Edge;
+use crate::engine::read::{Flow, Halt, find_support};
 use crate::syntax::Label;
-use crate::theory::{Origin, RuleKind};
+use crate::theory::Origin;
 
-/// The work of looking at one camp or one priority.
-const WEIGHING: usize = 8;
+/// The most rules that a chain of priorities is spelled out with.
+const LONGEST_CHAIN: usize = 8;
 
-/// Where each priority is first stated: a source, and an index into its priorities.
-pub(super) type PriorityPlaces = HashMap<Edge, (SourceId, usize)>;
-
-/// One rule's instances for one side.
+/// A rule that speaks against the literal, through an atom that is its opposite or its rival.
 #[derive(Clone, Copy)]
-pub(super) struct Camp {
-    pub rule: RuleId,
-    pub node: NodeId,
+struct Attacker {
+    rule: RuleId,
+    threat: Level,
+    atom: AtomId,
+    is_rival: bool,
 }
 
-impl Builder<'_> {
-    /// The camps of the supporting rules that are, or may be, applicable.
-    pub(super) fn supporters(&mut self, atom: NodeId) -> Within<Vec<Camp>> {
-        let mut camps = self.camps(atom)?;
-        camps.retain(|camp| {
-            self.grounder.rules[camp.rule].kind != RuleKind::Defeater
-                && self.level(camp.node) >= Level::Undecided
-        });
-        Ok(camps)
+/// Lists the threats to a literal: all if it is proved or undecided, and else those that prevail.
+pub(super) fn add_attacks(builder: &mut Builder<'_>, atom: AtomId) -> Flow {
+    let (view, program, model) = (builder.view(), builder.view().program(), builder.view().model());
+    let mut attackers = Vec::new();
+    if let Some(opposite) = model.opposite(atom) {
+        let parties = model
+            .parties(opposite)
+            .filter(|(party, level)| party.attacks() && *level >= Level::Undecided);
+        attackers.extend(parties.map(|(party, threat)| Attacker {
+            rule: party.rule(),
+            threat,
+            atom: opposite,
+            is_rival: false,
+        }));
     }
-
-    fn camps(&mut self, atom: NodeId) -> Within<Vec<Camp>> {
-        let camps = self.grounder.contests.camps_for(atom, self.graph);
-        camps.map(|(rule, node)| self.work.spend(WEIGHING).map(|()| Camp { rule, node })).collect()
+    let is_candidate = candidacy(atom, program, model) >= Level::Undecided;
+    for rival in rivals(atom, program, model).into_iter().filter(|_| is_candidate) {
+        let standing = candidacy(rival, program, model);
+        let rules = supporters(rival, model).into_iter().filter(|_| standing >= Level::Undecided);
+        attackers.extend(rules.map(|(rule, level)| Attacker {
+            rule,
+            threat: level.min(standing),
+            atom: rival,
+            is_rival: true,
+        }));
     }
-
-    /// Lists the threats to a literal. `shown` has the clauses of the node's steps, and gets those
-    /// of the rivals that have to be added.
-    pub(super) fn add_attacks(&mut self, atom: NodeId, shown: &mut Vec<ClauseId>) -> Within {
-        let Some(opposite) = self.grounder.catalog.opposite(atom, self.graph) else {
-            return Ok(());
-        };
-        let supporters = self.supporters(atom)?;
-        let mut attackers = self.camps(opposite)?;
-        attackers.retain(|camp| self.level(self.graph.twin(camp.node)) >= Level::Undecided);
-        attackers.sort_by_key(|camp| self.place(camp.rule));
-        for attacker in attackers {
-            self.work.spend(WEIGHING * supporters.len())?;
-            let (outcome, rival) = self.weigh(attacker, &supporters, shown.first().copied());
-            let prevails = matches!(outcome, Outcome::Wins | Outcome::Tie);
-            if prevails || self.level(atom) >= Level::Undecided {
-                self.add_attack(attacker, outcome, rival, shown)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn prefers(&self, winner: RuleId, loser: RuleId) -> bool {
-        self.grounder.precedence.superiors(loser).binary_search(&winner).is_ok()
-    }
-
-    /// What comes of an attack, and against which supporter.
-    fn weigh(
-        &self,
-        attacker: Camp,
-        supporters: &[Camp],
-        support: Option<ClauseId>,
-    ) -> (Outcome, Option<Camp>) {
-        let best = |is_wanted: &dyn Fn(RuleId) -> bool| {
-            let wanted = supporters.iter().copied().filter(|camp| is_wanted(camp.rule));
-            wanted.min_by_key(|camp| self.seniority(camp.node, support))
-        };
-        match best(&|rule| self.prefers(rule, attacker.rule)) {
-            Some(rival) if self.level(rival.node) >= Level::Proved => {
-                (Outcome::Beaten, Some(rival))
-            }
-            Some(rival) => (Outcome::Undecided, Some(rival)),
-            None if self.level(self.graph.twin(attacker.node)) < Level::Proved => {
-                (Outcome::Undecided, None)
-            }
-            None => match best(&|rule| !self.prefers(attacker.rule, rule)) {
-                Some(rival) => (Outcome::Tie, Some(rival)),
-                None => (Outcome::Wins, best(&|_| true)),
-            },
+    builder.spend(attackers.len())?;
+    attackers.sort_by_cached_key(|it| (it.is_rival, view.place(it.rule)));
+    let own = supporters(atom, model);
+    for attacker in attackers {
+        builder.spend(2 * own.len())?;
+        let (outcome, champions) = weigh(builder, attacker, &own);
+        if matches!(outcome, Outcome::Wins | Outcome::Tie) || model.level(atom) >= Level::Undecided
+        {
+            let champion = add_champion(builder, atom, champions)?;
+            add_attack(builder, attacker, outcome, champion)?;
         }
     }
+    Ok(())
+}
 
-    /// Orders camps so that the first does not rest on their literal, unless all do.
-    fn seniority(&self, camp: NodeId, support: Option<ClauseId>) -> impl Ord + use<> {
-        let node = &self.graph.nodes[camp];
-        let is_outer = self.graph.uses(camp).next().is_some_and(|(_, need)| need.outer);
-        let merits = (node.level.min(Level::Proved), node.support() == support);
-        (Reverse((merits, is_outer || node.level == Level::Definite)), node.rank())
-    }
-
-    fn add_attack(
-        &mut self,
-        attacker: Camp,
-        outcome: Outcome,
-        rival: Option<Camp>,
-        shown: &mut Vec<ClauseId>,
-    ) -> Within {
-        if let Some(rival) = rival.filter(|rival| self.step_of(rival.rule).is_none()) {
-            self.add_support(rival.node)?;
-            shown.extend(self.grounder.support(rival.node));
-        }
-        let priority = match (outcome, rival.map(|rival| rival.rule)) {
-            (_, None) => None,
-            (Outcome::Tie, Some(rival)) => self.suggest(rival, attacker.rule)?,
-            (Outcome::Wins, Some(loser)) => self.stated(Edge { winner: attacker.rule, loser })?,
-            (_, Some(winner)) => self.stated(Edge { winner, loser: attacker.rule })?,
-        };
-        // An instance that applies says more than one that is merely a threat.
-        let threat = self.graph.twin(attacker.node);
-        let applies = self.level(attacker.node) >= self.level(threat).min(Level::Proved);
-        if let Some(clause) = self.grounder.support(if applies { attacker.node } else { threat }) {
-            let step = self.instance(clause)?;
-            let rival = rival.and_then(|rival| self.step_of(rival.rule));
-            self.node().attacks.push(Attack { step, outcome, rival, priority });
-        }
-        Ok(())
-    }
-
-    fn stated(&mut self, edge: Edge) -> Within<Option<Priority>> {
-        let sources = &self.engine.sources;
-        let places = self.priority_places.get_or_init(|| priority_places(sources));
-        let Some(&(source, index)) = places.get(&edge) else { return Ok(None) };
-        let theory = &sources.all[source].theory;
-        let position = theory.priorities[index].position;
-        let origin = Some(self.origin(theory, Origin { position, claimant: None })?);
-        Ok(self.statement(edge)?.map(|text| Priority { text, origin }))
-    }
-
-    /// A priority that would settle a tie: for the supporter, unless that would close a cycle.
-    fn suggest(&mut self, supporter: RuleId, attacker: RuleId) -> Within<Option<Priority>> {
-        let mut edge = Edge { winner: supporter, loser: attacker };
-        let (mut open, mut above) = (vec![supporter], HashSet::new());
-        while let Some(rule) = open.pop() {
-            let superiors = self.grounder.precedence.superiors(rule);
-            self.work.spend(WEIGHING * superiors.len())?;
-            open.extend(superiors.iter().filter(|&&superior| above.insert(superior)));
-        }
-        if above.contains(&attacker) {
-            edge = Edge { winner: attacker, loser: supporter };
-        }
-        Ok(self.statement(edge)?.map(|text| Priority { text, origin: None }))
-    }
-
-    /// A `prefer`, which names the sources if they differ. `None` if a rule has no label.
-    fn statement(&mut self, edge: Edge) -> Within<Option<String>> {
-        let rules = [edge.winner, edge.loser].map(|id| self.engine.sources.rule(id));
-        let names = rules.map(|(theory, rule)| {
-            let label = rule.label.as_deref()?;
-            Some(match rules[0].0.name == rules[1].0.name {
-                true => label.to_owned(),
-                false => format!("{}#{label}", theory.name),
-            })
-        });
-        let [Some(winner), Some(loser)] = names else { return Ok(None) };
-        let text = format!("(prefer {} {})", Label(&winner), Label(&loser));
-        self.reserve(text.len())?;
-        Ok(Some(text))
+/// What comes of an attack, and the supporters that it comes of, which all apply equally far.
+fn weigh(
+    builder: &Builder<'_>,
+    attacker: Attacker,
+    own: &[(RuleId, Level)],
+) -> (Outcome, Vec<(RuleId, Level)>) {
+    let precedence = builder.view().program().precedence();
+    let is_above = |winner, loser| match attacker.is_rival {
+        true => precedence.outranks(winner, loser),
+        false => precedence.prefers(winner, loser),
+    };
+    let best = |is_wanted: &dyn Fn(RuleId) -> bool| {
+        let wanted = || own.iter().copied().filter(|it| is_wanted(it.0));
+        let level = wanted().map(|it| it.1).max();
+        wanted().filter(|it| Some(it.1) == level).collect::<Vec<_>>()
+    };
+    let (superiors, unbeaten) =
+        (best(&|it| is_above(it, attacker.rule)), best(&|it| !is_above(attacker.rule, it)));
+    match superiors.first() {
+        Some((_, Level::Proved)) => (Outcome::Beaten, superiors),
+        Some(_) => (Outcome::Undecided, superiors),
+        None if attacker.threat < Level::Proved => (Outcome::Undecided, superiors),
+        None if unbeaten.is_empty() => (Outcome::Wins, best(&|_| true)),
+        None => (Outcome::Tie, unbeaten),
     }
 }
 
-fn priority_places(sources: &Sources) -> PriorityPlaces {
-    let mut places = PriorityPlaces::new();
-    for &source in sources.by_name.values() {
-        for (index, edge) in sources.all[source].resolution.edges.iter().enumerate() {
-            edge.iter().for_each(|&edge| _ = places.entry(edge).or_insert((source, index)));
+/// One of these supporters, with the index of a step that does not rest on the literal, unless all do.
+fn add_champion(
+    builder: &mut Builder<'_>,
+    atom: AtomId,
+    mut rules: Vec<(RuleId, Level)>,
+) -> Flow<Option<(RuleId, usize)>> {
+    let view = builder.view();
+    rules.sort_by_cached_key(|&(rule, _)| {
+        (Reverse(builder.step_of(rule).map(Reverse)), view.place(rule))
+    });
+    let mut best = None;
+    for (rule, level) in rules {
+        // The first step of an undecided literal need not be its rule's best instance.
+        if let Some(step) = builder.step_of(rule).filter(|&at| {
+            at > 0 || view.model().level(atom) != Level::Undecided || level < Level::Proved
+        }) {
+            return Ok(Some((rule, step)));
+        }
+        let subject = builder.query().subject(rule, false, level);
+        let found = find_support(builder.query(), subject, Some(atom))?;
+        if let Some(support) = found.filter(|it| it.is_founded || best.is_none())
+            && best.insert((subject, support)).1.is_founded
+        {
+            break;
         }
     }
-    places
+    let Some((subject, support)) = best else { return Ok(None) };
+    let step = findings::step(builder, subject, &support)?;
+    let steps = &mut builder.node().steps;
+    let at = steps
+        .iter()
+        .position(|it| (it.rule, &it.bindings) == (step.rule, &step.bindings))
+        .unwrap_or(steps.len());
+    steps.splice(at..steps.len().min(at + 1), [step]);
+    Ok(Some((subject.id, at)))
+}
+
+fn add_attack(
+    builder: &mut Builder<'_>,
+    attacker: Attacker,
+    outcome: Outcome,
+    champion: Option<(RuleId, usize)>,
+) -> Flow {
+    let [priority, alternative] = match (outcome, champion.map(|it| it.0)) {
+        (_, None) => [None, None],
+        (Outcome::Tie, Some(champion)) => suggest(builder, champion, attacker.rule)?,
+        (Outcome::Wins, Some(loser)) => [stated(builder, attacker.rule, loser)?, None],
+        (_, Some(winner)) => [stated(builder, winner, attacker.rule)?, None],
+    };
+    // An instance that applies says more than one that is merely a threat.
+    let (view, threat, mut found) = (builder.view(), attacker.threat.min(Level::Proved), None);
+    for is_potential in [false].into_iter().chain(view.is_scalable().then_some(true)) {
+        let subject = builder.query().subject(attacker.rule, is_potential, threat);
+        let support = find_support(builder.query(), subject, Some(attacker.atom))?;
+        found = support.filter(|it| it.level >= threat).map(|it| (subject, it));
+        if found.is_some() {
+            break;
+        }
+    }
+    let (subject, support) = found.ok_or(Halt::Cut)?;
+    let (step, value) = (
+        findings::step(builder, subject, &support)?,
+        attacker.is_rival.then(|| shortened(view.literal(attacker.atom).to_string())),
+    );
+    builder.reserve(value.as_ref().map_or(0, String::len))?;
+    let rival = champion.map(|(_, step)| step);
+    builder.node().attacks.push(Attack { step, outcome, rival, priority, alternative, value });
+    Ok(())
+}
+
+/// The shortest chain of priorities from one rule to the other, with the place of its first.
+fn stated(builder: &mut Builder<'_>, winner: RuleId, loser: RuleId) -> Flow<Option<Priority>> {
+    let (view, mut open, mut below) = (builder.view(), VecDeque::from([loser]), HashMap::new());
+    while let Some(rule) = open.pop_front().filter(|_| !below.contains_key(&winner)) {
+        let superiors = view.program().precedence().superiors(rule);
+        builder.spend(superiors.len())?;
+        open.extend(superiors.iter().filter(|&&superior| below.try_insert(superior, rule).is_ok()));
+    }
+    let chain: Vec<_> =
+        std::iter::successors(Some(winner), |rule| below.get(rule).copied()).collect();
+    let first = chain.get(1).map(|&loser| Edge { winner, loser });
+    let place = view.sources().iter().find_map(|(id, source)| {
+        let index =
+            view.statements().edges(id).iter().position(|edge| edge.is_some() && *edge == first)?;
+        Some((source.theory(), source.theory().priorities[index].position))
+    });
+    let Some((theory, position)) = place else { return Ok(None) };
+    let origin = Some(builder.origin(theory, Origin { position, claimant: None })?);
+    Ok(statement(builder, &chain)?.map(|text| Priority { text, origin }))
+}
+
+/// The priorities that would settle a tie and close no cycle, the one for the supporter first.
+fn suggest(
+    builder: &mut Builder<'_>,
+    supporter: RuleId,
+    attacker: RuleId,
+) -> Flow<[Option<Priority>; 2]> {
+    let (precedence, mut found) = (builder.view().program().precedence(), Vec::new());
+    for [winner, loser] in [[supporter, attacker], [attacker, supporter]] {
+        if winner != loser && !precedence.outranks(loser, winner) {
+            found.extend(
+                statement(builder, &[winner, loser])?.map(|text| Priority { text, origin: None }),
+            );
+        }
+    }
+    let mut found = found.into_iter();
+    Ok([found.next(), found.next()])
+}
+
+/// A `prefer`, which names the sources if they differ. `None` if a rule has no label.
+fn statement(builder: &mut Builder<'_>, chain: &[RuleId]) -> Flow<Option<String>> {
+    let sources = builder.view().sources();
+    let is_local = chain.iter().all(|&id| sources.rule(id).0.name == sources.rule(chain[0]).0.name);
+    let name = |&id: &RuleId| {
+        let (theory, rule) = sources.rule(id);
+        let label = rule.label.as_deref()?;
+        Some(
+            Label(&if is_local { label.to_owned() } else { format!("{}#{label}", theory.name) })
+                .to_string(),
+        )
+    };
+    let names: Option<Vec<_>> = match chain {
+        [first, .., last] if chain.len() > LONGEST_CHAIN => {
+            [name(first), Some("…".into()), name(last)].into_iter().collect()
+        }
+        _ => chain.iter().map(name).collect(),
+    };
+    let text = names.map(|names| format!("(prefer {})", names.join(" ")));
+    builder.reserve(text.as_ref().map_or(0, String::len))?;
+    Ok(text)
 }

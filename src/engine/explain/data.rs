@@ -37,7 +37,7 @@ pub struct Node {
     pub facts: Vec<Origin>,
     /// Rules for it. If it is unproved, one for each rule whose head fits, with what stops that.
     pub steps: Vec<Step>,
-    /// Rules for its opposite that are, or may be, a threat. If it is unproved, those that prevail.
+    /// Rules for its opposite or its rivals that are, or may be, a threat. If it is unproved, those that prevail.
     pub attacks: Vec<Attack>,
     /// It is undecided, and its explanation leads back to it.
     pub in_loop: bool,
@@ -86,7 +86,8 @@ pub struct Step {
     pub rule: usize,
     /// The variables that got a value, by the names that the rule gives them.
     pub bindings: Vec<(Symbol, Term)>,
-    /// One for each premise, in order. A rule that does not apply has just one, which stops it.
+    /// One for each premise, in order; an `or` has those of the case that is met. A rule that does not
+    /// apply has just the one that stops it, or one for each case of the `or` that does.
     pub findings: Vec<Finding>,
 }
 
@@ -96,7 +97,7 @@ pub struct Step {
 pub struct Finding {
     /// What was found.
     pub kind: FindingKind,
-    /// The premise, or for the last four kinds the head, in SPL with the values put in.
+    /// The premise, or for a finding on the rule as a whole its head, in SPL with the values put in.
     pub text: String,
     /// More on the cause, in words.
     pub detail: Option<String>,
@@ -134,16 +135,20 @@ pub enum FindingKind {
     Defeater,
     /// The node is the head's opposite, and definite.
     Contradicted,
+    /// An aggregate has its value. The nodes are the literals of its first rows.
+    Total,
+    /// The node is a rival of the head, and definite.
+    Outdone,
 }
 
 impl FindingKind {
     /// Whether this keeps the rule from proving its head.
     pub fn stops(self) -> bool {
-        !matches!(self, Self::Holds | Self::Absent | Self::Denied | Self::True)
+        !matches!(self, Self::Holds | Self::Absent | Self::Denied | Self::True | Self::Total)
     }
 }
 
-/// A rule for the opposite of a node's literal.
+/// A rule for the opposite of a node's literal, or for another value of its key.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Attack {
@@ -155,6 +160,10 @@ pub struct Attack {
     pub rival: Option<usize>,
     /// The priority between the two. For a tie, one that would settle it, if both have labels.
     pub priority: Option<Priority>,
+    /// For a tie, the priority that would settle it the other way, unless that would close a cycle.
+    pub alternative: Option<Priority>,
+    /// The literal with another value that it concludes, in SPL; `None` if it concludes the opposite.
+    pub value: Option<String>,
 }
 
 /// What comes of an [`Attack`].
@@ -171,7 +180,7 @@ pub enum Outcome {
     Undecided,
 }
 
-/// One priority between two rules.
+/// One priority between two rules, or between rivals a chain of them.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Priority {
@@ -179,4 +188,24 @@ pub struct Priority {
     pub text: String,
     /// Where it is stated; `None` for one that is only suggested.
     pub origin: Option<Origin>,
+}
+
+/// How much an explanation may say. Where a limit is reached, [`Node::cut`] is set.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Options {
+    /// Lists every fact and instance that supports the literal asked about, not only one.
+    pub all_supports: bool,
+    /// How many literals are explained. Those that they rest on in turn are only named.
+    pub max_literals: usize,
+    /// Roughly how large the explanation may get, beside the literal asked about.
+    pub max_bytes: usize,
+    /// How much it may search. Trying a row costs 4, and setting up a search 64 or more.
+    pub max_work: u64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { all_supports: false, max_literals: 200, max_bytes: 3 << 20, max_work: 32_000_000 }
+    }
 }

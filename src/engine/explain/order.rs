@@ -8,20 +8,25 @@ use std::collections::VecDeque;
 
 use crate::theory::{Atom, Expression, Premise, Rule};
 
-pub(super) fn order(rule: &Rule, is_derived: impl Fn(&Atom) -> bool) -> Vec<&Premise> {
+/// The `aims` come as early as they can.
+pub(super) fn order<'a>(
+    rule: &'a Rule,
+    aims: &'a [Premise],
+    is_derived: impl Fn(&Atom) -> bool,
+) -> Vec<&'a Premise> {
     if rule.variables.is_empty() {
-        return rule.body.iter().collect();
+        return aims.iter().chain(&rule.body).collect();
     }
     let nothing = vec![false; rule.variables.len()];
     let mut known = Known { given: nothing.clone(), asked: nothing.clone(), ever_given: nothing };
     rule.head.iter().flat_map(variables).for_each(|it| known.asked[it] = true);
     rule.body.iter().flat_map(gives).for_each(|it| known.ever_given[it] = true);
-    let (mut waiting, mut order) = (VecDeque::from_iter(&rule.body), Vec::new());
+    let (mut waiting, mut order) = (VecDeque::from_iter(aims.iter().chain(&rule.body)), Vec::new());
     loop {
         let Some(first) = waiting.iter().position(|premise| known.is_ready(premise)) else {
             // Premises that compute with each other's variables are matched loosely, and later again.
             let gives_more = |premise: &&&Premise| {
-                premise.atom().is_some() && gives(premise).any(|it| !known.given[it])
+                !matches!(premise, Premise::Bind(..)) && gives(premise).any(|it| !known.given[it])
             };
             let Some(&loose) = waiting.iter().find(gives_more) else { return order };
             gives(loose).for_each(|it| known.given[it] = true);
@@ -76,8 +81,20 @@ impl Known {
             _ => is_computable(column),
         };
         match premise {
-            Premise::Bind(_, value) => is_computable(value),
-            Premise::Compare(.., sides) => sides.iter().all(is_computable),
+            Premise::Bind(..) | Premise::Compare(..) | Premise::Test(_) => {
+                premise.expressions().iter().all(is_computable)
+            }
+            Premise::Aggregate(_) => true,
+            Premise::Or(_) | Premise::UnlessAll(_) => {
+                let own: Vec<_> = gives(premise).collect();
+                let mut all = true;
+                premise.for_each_variable(&mut |it| {
+                    all &= self.has(it.index())
+                        || !self.ever_given[it.index()]
+                        || own.contains(&it.index());
+                });
+                all
+            }
             _ => premise.atom().is_some_and(|atom| atom.columns.iter().all(is_column_ready)),
         }
     }
@@ -91,11 +108,18 @@ fn variables(atom: &Atom) -> impl Iterator<Item = usize> {
     })
 }
 
+/// The variables that a premise gives a value, in some case at least.
 fn gives(premise: &Premise) -> impl Iterator<Item = usize> {
-    let (atom, target) = match premise {
-        Premise::Holds(atom) => (Some(atom), None),
-        Premise::Bind(target, _) => (None, Some(target.index())),
-        _ => (None, None),
+    let given: Vec<_> = match premise {
+        Premise::Holds(atom) => variables(atom).collect(),
+        Premise::Bind(target, _) => vec![target.index()],
+        Premise::Or(cases) => {
+            cases.iter().flatten().flat_map(|it| Vec::from_iter(gives(it))).collect()
+        }
+        Premise::Aggregate(it) => {
+            it.group.iter().chain([&it.result]).map(|it| it.index()).collect()
+        }
+        _ => Vec::new(),
     };
-    atom.into_iter().flat_map(variables).chain(target)
+    given.into_iter()
 }

@@ -1,242 +1,286 @@
 //! Says, for each rule that could conclude an unproved literal, what stops it.
+//!
+//! An undecided premise counts as met, since it is not why a literal is unproved.
+
+use std::cell::OnceCell;
 
 use hashbrown::HashMap;
 
-use super::builder::{Allowance, Builder, Within};
-use super::matching::{Assignment, Key, Reach, literal_of, rows};
+use super::builder::Builder;
+use super::contest::add_attacks;
+use super::data::{Finding, FindingKind};
+use super::findings;
 use super::order::order;
-use super::search::{Obstacle, Search, Stop, breadth, first_match};
 use super::wording::Wording;
-use super::{Finding, FindingKind};
-use crate::engine::Engine;
-use crate::engine::ground::RuleId;
-use crate::engine::solve::{ClauseKind, Level, NodeId};
-use crate::theory::Undefined;
-use crate::theory::{Atom, Expression, Literal, Position, Premise, Rule, RuleKind, Symbol, Term};
+use crate::engine::maintain::{candidacy, rivals, supporters};
+use crate::engine::model::{AtomId, Level, RuleId, Value, encode};
+use crate::engine::program::Form;
+use crate::engine::read::{
+    Bindings, Flow, Halt, Judgement, Query, Subject, View, aims, find_support, literal,
+};
+use crate::theory::{Atom, Expression, Literal, Premise, RuleKind, Symbol};
 
-/// How many unproved matches of a missing premise are explained.
-const NEAR_MISSES: usize = 3;
-/// The work of seeing whether a rule's head fits.
-const FITTING: usize = 16;
+/// A head's name, arity, sign and whether it has a window.
+type Shape<'a> = (&'a Symbol, usize, bool, bool);
 
-/// By a head's name, arity, sign and whether it has a window: the rules that need a join or are
-/// inert. Every other rule is a clause for its head, so it needs no index.
-pub(super) type Heads<'a> = HashMap<(&'a Symbol, usize, bool, bool), Vec<RuleId>>;
+/// The rules that are no ground clause, by their heads. Built when first asked.
+pub(super) struct Heads<'a>(View<'a>, OnceCell<HashMap<Shape<'a>, Vec<RuleId>>>);
 
-fn heads(engine: &Engine) -> Heads<'_> {
-    let mut heads = Heads::new();
-    for (_, source) in engine.sources.all.iter() {
-        for (&id, rule) in source.rules.iter().zip(&source.theory.rules) {
-            if engine.grounder.rules[id].ground_clause().is_none()
-                && let Some(head) = &rule.head
-            {
-                let key = (&head.predicate, head.arity(), head.negated, head.windowed);
-                heads.entry(key).or_default().push(id);
-            }
-        }
+impl<'a> Heads<'a> {
+    pub fn new(view: View<'a>) -> Self {
+        Self(view, OnceCell::new())
     }
-    heads
+
+    fn rules_for(&self, shape: Shape<'_>) -> Vec<RuleId> {
+        let program = self.0.program();
+        let heads: &HashMap<Shape<'_>, _> = self.1.get_or_init(|| {
+            let mut heads = HashMap::<_, Vec<_>>::new();
+            for (id, _, rule) in self.0.rules() {
+                let last =
+                    program.clauses_of(id).last().map(|&clause| program.clause(clause).form());
+                if let Some(head) =
+                    rule.head.as_ref().filter(|_| !matches!(last, Some(Form::Ground(..))))
+                {
+                    heads
+                        .entry((&head.predicate, head.arity(), head.negated, head.windowed))
+                        .or_default()
+                        .push(id);
+                }
+            }
+            heads
+        });
+        heads.get(&shape).cloned().unwrap_or_default()
+    }
 }
 
-impl<'a> Builder<'a> {
-    /// Orders rules as they are written.
-    pub(super) fn place(&self, id: RuleId) -> (&'a str, Position) {
-        let (theory, rule) = self.engine.sources.rule(id);
-        (&theory.name, rule.origin.position)
-    }
+pub(super) fn explain(builder: &mut Builder<'_>, heads: &Heads<'_>, literal: &Literal) -> Flow {
+    let (view, atom) = (builder.view(), builder.view().find(literal));
+    let applying = atom.map_or(Ok(Vec::new()), |atom| explain_defeat(builder, literal, atom))?;
+    let mut rules = heads.rules_for((
+        &literal.predicate,
+        literal.arguments.len(),
+        literal.negated,
+        literal.window.is_some(),
+    ));
+    let ground = atom.into_iter().flat_map(|atom| view.program().ground_supports(atom));
+    let in_force = ground.filter_map(|id| {
+        Some(view.program().clause(*id).rule())
+            .filter(|&it| view.program().clauses_of(it).contains(id))
+    });
+    rules.extend(in_force);
+    builder.spend(rules.len())?;
+    rules.retain(|rule| applying.binary_search(rule).is_err());
+    rules.sort_by_cached_key(|&rule| (view.place(rule), rule));
+    rules.dedup();
+    let columns = encode(literal, builder.query().terms());
+    rules.into_iter().try_for_each(|rule| add_stopped(builder, heads, rule, &columns))
+}
 
-    pub(super) fn explain_why_not(&mut self, literal: &Literal, atom: Option<NodeId>) -> Within {
-        let mut applying = Vec::new();
-        if let Some(atom) = atom {
-            applying = self.explain_defeat(literal, atom)?;
-            applying.sort_unstable();
-        }
-        let mut rules = Vec::new();
-        if self.share_work(4, |this| this.collect_rules(literal, atom, &mut rules)).is_err() {
-            self.node().cut = true;
-        }
-        rules.retain(|rule| applying.binary_search(rule).is_err());
-        rules.sort_by_cached_key(|&rule| self.place(rule));
-        rules.into_iter().try_for_each(|rule| self.add_stopped(rule, literal))
-    }
-
-    /// Lets a search have one of so many `parts` of the work that is left, so that none starves
-    /// the others.
-    fn share_work<T>(&mut self, parts: u64, search: impl FnOnce(&mut Self) -> T) -> T {
-        let kept = self.work.0 - self.work.0 / parts;
-        self.work = Allowance(self.work.0 - kept);
-        let outcome = search(self);
-        self.work.0 += kept;
-        outcome
-    }
-
-    /// Adds the rules that apply, with what overrules them, and returns them.
-    fn explain_defeat(&mut self, literal: &Literal, atom: NodeId) -> Within<Vec<RuleId>> {
-        let opposite = self.grounder.catalog.opposite(atom, self.graph);
-        let definite = opposite.filter(|&opposite| self.level(opposite) == Level::Definite);
-        let mut supporters = self.supporters(atom)?;
-        supporters.sort_by_key(|camp| self.place(camp.rule));
-        for camp in &supporters {
-            let Some(clause) = self.grounder.support(camp.node) else { continue };
-            if definite.is_none() {
-                self.add_clause(clause)?;
-                continue;
-            }
-            let (_, rule) = self.engine.sources.rule(camp.rule);
-            let values = self.grounder.bindings(clause, rule.variables.len());
-            let mut step = self.step(camp.rule, &values)?;
-            let kind = FindingKind::Contradicted;
-            step.findings.push(self.finding(kind, literal.to_string(), None, definite)?);
-            self.node().steps.push(step);
-        }
-        if definite.is_none() && !supporters.is_empty() {
-            self.add_attacks(atom, &mut Vec::new())?;
-        }
-        Ok(supporters.iter().map(|camp| camp.rule).collect())
-    }
-
-    /// Collects the rules whose head fits the literal.
-    fn collect_rules(
-        &mut self,
-        literal: &Literal,
-        atom: Option<NodeId>,
-        rules: &mut Vec<RuleId>,
-    ) -> Within {
-        let Literal { predicate, arguments, negated, window } = literal;
-        let heads = self.heads.get_or_init(|| heads(self.engine));
-        let key = (predicate, arguments.len(), *negated, window.is_some());
-        for &id in rules_with(heads, key) {
-            let (_, rule) = self.engine.sources.rule(id);
-            self.work.spend(FITTING + arguments.len() + rule.variables.len())?;
-            rules.extend(Assignment::of_head(rule, literal).map(|_| id));
-        }
-        let contests = &self.grounder.contests;
-        for clause in atom.into_iter().flat_map(|atom| contests.clauses_for(atom, self.graph)) {
-            self.work.spend(FITTING)?;
-            let is_ground = self.graph.clauses[clause].kind == ClauseKind::Ground;
-            rules.extend(is_ground.then(|| self.grounder.rule_of(clause)));
-        }
-        Ok(())
-    }
-
-    /// Adds the step for a rule that does not apply.
-    fn add_stopped(&mut self, id: RuleId, literal: &Literal) -> Within {
-        let (_, rule) = self.engine.sources.rule(id);
-        let Some(start) = Assignment::of_head(rule, literal) else { return Ok(()) };
-        let mut values = start.values();
-        let wording = Wording::new(rule, &values);
-        let finding = if rule.kind == RuleKind::Defeater {
-            self.finding(FindingKind::Defeater, wording.head(), None, None)?
-        } else if let Some(inert) = rule.inert {
-            self.finding(FindingKind::Inert, wording.head(), Some(wording.inertia(inert)), None)?
-        } else {
-            let (stop, outcome) = self.share_work(4, |this| this.search(rule, literal, start));
-            self.node().cut |= outcome.is_err();
-            let Some(stop) = stop else { return Ok(()) };
-            values = stop.assignment.values();
-            self.describe(rule, stop, &Wording::new(rule, &values))?
-        };
-        let mut step = self.step(id, &values)?;
-        step.findings.push(finding);
-        self.node().steps.push(step);
-        Ok(())
-    }
-
-    fn search<'s>(
-        &mut self,
-        rule: &'s Rule,
-        literal: &'s Literal,
-        start: Assignment<'s>,
-    ) -> (Option<Stop<'s>>, Within)
-    where
-        'a: 's,
+/// Adds the rules that apply, with what overrules them, and returns them in order.
+fn explain_defeat(builder: &mut Builder<'_>, literal: &Literal, atom: AtomId) -> Flow<Vec<RuleId>> {
+    let (view, program, model) = (builder.view(), builder.view().program(), builder.view().model());
+    let is_definite = |it: &AtomId| model.level(*it) == Level::Definite;
+    let outdone = || {
+        rivals(atom, program, model)
+            .into_iter()
+            .find(is_definite)
+            .filter(|_| candidacy(atom, program, model) >= Level::Undecided)
+    };
+    let definite =
+        (model.opposite(atom).filter(is_definite).map(|it| (FindingKind::Contradicted, it)))
+            .or_else(|| outdone().map(|it| (FindingKind::Outdone, it)));
+    let (known, mut applying) = (supporters(atom, model), Vec::new());
+    for id in
+        view.supporting_rules(atom).into_iter().filter(|_| model.support(atom) >= Level::Undecided)
     {
-        let rounds = if rule.variables.is_empty() { 1 } else { rule.body.len() };
-        if let Err(cut) = self.work.spend(rounds * rule.body.iter().map(breadth).sum::<usize>()) {
-            return (None, Err(cut));
+        let level = known.binary_search_by_key(&id, |it| it.0).map(|at| known[at].1);
+        if level.is_err() && !known.is_empty() {
+            continue;
         }
-        let heads = self.heads.get_or_init(|| heads(self.engine));
-        let is_derived = |atom: &Atom| {
-            !rules_with(heads, (&atom.predicate, atom.arity(), atom.negated, atom.windowed))
-                .is_empty()
-        };
-        let premises = &order(rule, is_derived);
-        Search { grounder: self.grounder, rule, literal, premises, work: &mut self.work }.run(start)
-    }
-
-    fn describe(&mut self, rule: &Rule, stop: Stop<'_>, wording: &Wording<'_>) -> Within<Finding> {
-        let Some((premise, obstacle)) = stop.at else {
-            return self.describe_head(rule, &stop.assignment, wording);
-        };
-        let text = wording.premise(premise);
-        match obstacle {
-            Obstacle::Missing(atom, key) => {
-                self.describe_missing(atom, &key, &stop.assignment, text)
+        let subject = builder.query().subject(id, false, level.unwrap_or(Level::Undecided));
+        let Some(support) = find_support(builder.query(), subject, Some(atom))? else { continue };
+        let step = match definite {
+            None => findings::step(builder, subject, &support)?,
+            Some((kind, winner)) => {
+                let values = support.bindings.terms(builder.query().terms());
+                let mut step = builder.step(id, &values)?;
+                step.findings.push(builder.finding(kind, literal.to_string(), None, [winner])?);
+                step
             }
-            Obstacle::Present(atom) => self.finding(FindingKind::Present, text, None, [atom]),
-            Obstacle::False(sides) => {
-                self.finding(FindingKind::False, text, falsity(premise, sides), None)
-            }
-            Obstacle::Arithmetic(error) => {
-                self.finding(FindingKind::Arithmetic, text, Some(error.to_string()), None)
-            }
-        }
-    }
-
-    /// Describes a head that does not come out as wanted, though the premises are met.
-    fn describe_head(
-        &mut self,
-        rule: &Rule,
-        assignment: &Assignment<'_>,
-        wording: &Wording<'_>,
-    ) -> Within<Finding> {
-        let computed = rule.head.as_ref().map(|head| match assignment.key(head)? {
-            key if key.contains(&None) => Ok(None),
-            key => literal_of(head, &key).map(Some).ok_or(Undefined::NotAWindow),
-        });
-        let (kind, detail) = match computed.transpose().map(Option::flatten) {
-            Ok(Some(other)) => (FindingKind::OtherHead, format!("it concludes {other}")),
-            Ok(None) => (FindingKind::OtherHead, "it does not invent this value".to_owned()),
-            Err(error) => (FindingKind::Arithmetic, error.to_string()),
         };
-        self.finding(kind, wording.head(), Some(detail), None)
+        builder.node().steps.push(step);
+        applying.push(id);
     }
-
-    fn describe_missing(
-        &mut self,
-        atom: &Atom,
-        key: &Key<'_>,
-        assignment: &Assignment<'_>,
-        text: String,
-    ) -> Within<Finding> {
-        let (grounder, exact) = (self.grounder, literal_of(atom, key));
-        let own = exact.as_ref().and_then(|literal| grounder.find(literal));
-        let was_tried = |row| {
-            Some(row) != own && grounder.contests.clauses_for(row, &grounder.graph).next().is_some()
-        };
-        let mut rows = rows(grounder, atom, atom.negated, key, Reach::Mentioned);
-        // These only add to the answer, so the node is not cut if the search for them is.
-        let near: Vec<_> = self.share_work(256, |this| {
-            let mut next =
-                || first_match(grounder, atom, assignment, &mut rows, &mut this.work, was_tried);
-            std::iter::from_fn(|| next().ok()?).map(|(row, _)| row).take(NEAR_MISSES).collect()
-        });
-        let exact = exact.map(|literal| self.link_literal(literal, None)).transpose()?;
-        let mut finding = self.finding(FindingKind::Missing, text, None, near)?;
-        finding.nodes.splice(..0, exact);
-        Ok(finding)
+    if definite.is_none() && !applying.is_empty() {
+        add_attacks(builder, atom)?;
     }
+    applying.sort_unstable();
+    Ok(applying)
 }
 
-fn rules_with<'h>(heads: &'h Heads<'h>, key: (&'h Symbol, usize, bool, bool)) -> &'h [RuleId] {
-    heads.get(&key).map_or(&[], Vec::as_slice)
+/// Adds the step for a rule that does not apply.
+fn add_stopped(
+    builder: &mut Builder<'_>,
+    heads: &Heads<'_>,
+    id: RuleId,
+    columns: &[Value],
+) -> Flow {
+    let subject = builder.query().subject(id, false, Level::Undecided);
+    builder.spend(columns.len() + subject.rule.variables.len())?;
+    let Some(mut bindings) = Bindings::of_head(subject.rule, columns, builder.query().terms())
+    else {
+        return Ok(());
+    };
+    let wording = Wording::new(subject.rule, &bindings.terms(builder.query().terms()));
+    let findings = if subject.rule.kind == RuleKind::Defeater {
+        vec![builder.finding(FindingKind::Defeater, wording.head(), None, None)?]
+    } else if let Some(inert) = subject.rule.inert {
+        vec![builder.finding(
+            FindingKind::Inert,
+            wording.head(),
+            Some(wording.inertia(inert)),
+            None,
+        )?]
+    } else {
+        let attempt = builder
+            .share_work(4, |builder| attempt_rule(builder, heads, subject, columns, &bindings))?;
+        builder.node().cut |= attempt.is_cut;
+        bindings = attempt.bindings;
+        match attempt.obstacle {
+            Some(premise) => obstacles(builder, subject, premise, &bindings)?,
+            None => vec![other_head(builder, subject, &bindings)?],
+        }
+    };
+    let values = bindings.terms(builder.query().terms());
+    let mut step = builder.step(id, &values)?;
+    step.findings = findings;
+    builder.node().steps.push(step);
+    Ok(())
 }
 
-/// What the text of a guard that fails does not show.
-fn falsity(premise: &Premise, [left, right]: [Term; 2]) -> Option<String> {
-    match premise {
-        Premise::Compare(.., sides) => (sides.iter().any(|it| matches!(it, Expression::Apply(..))))
-            .then(|| format!("it compares {left} with {right}")),
-        _ => Some(format!("it gives {left}, not {right}")),
+/// How far some premises can be met.
+struct Attempt<'p> {
+    bindings: Bindings,
+    /// The first premise that cannot be, if any.
+    obstacle: Option<&'p Premise>,
+    /// Other values might have got further.
+    is_cut: bool,
+}
+
+/// Values that would give the literal come before any that get further without.
+fn attempt_rule<'r>(
+    builder: &mut Builder<'_>,
+    heads: &Heads<'_>,
+    subject: Subject<'r>,
+    columns: &[Value],
+    start: &Bindings,
+) -> Flow<Attempt<'r>> {
+    let (rule, query) = (subject.rule, builder.query());
+    query.meter().spend(if rule.variables.is_empty() {
+        0
+    } else {
+        (rule.body.len() * rule.body.len()) as u64
+    })?;
+    let is_derived = |it: &Atom| {
+        !heads.rules_for((&it.predicate, it.arity(), it.negated, it.windowed)).is_empty()
+    };
+    let aims = rule.head.as_ref().map_or(Vec::new(), |head| aims(head, columns, query.terms()));
+    if !aims.is_empty() {
+        let premises = order(rule, &aims, is_derived);
+        let is_aim =
+            |premise: &&Premise| aims.as_ptr_range().contains(&std::ptr::from_ref(*premise));
+        let Attempt { bindings, obstacle, is_cut } = attempt(query, subject, &premises, start)?;
+        let mut unmet = premises
+            .iter()
+            .copied()
+            .skip_while(|&it| obstacle.is_none_or(|at| !std::ptr::eq(it, at)));
+        if !unmet.any(|it| is_aim(&it)) {
+            let obstacle =
+                rule.body.iter().find(|&it| obstacle.is_some_and(|at| std::ptr::eq(it, at)));
+            return Ok(Attempt { bindings, obstacle, is_cut });
+        }
     }
+    attempt(query, subject, &order(rule, &[], is_derived), start)
+}
+
+/// Meets premise after premise. Where the values so far fail, it looks for others that do not.
+fn attempt<'p>(
+    query: &mut Query<'_>,
+    subject: Subject<'_>,
+    premises: &[&'p Premise],
+    start: &Bindings,
+) -> Flow<Attempt<'p>> {
+    let mut bindings = start.clone();
+    for (at, &premise) in premises.iter().enumerate() {
+        let found = match first_way(query, subject, &[premise], &bindings)? {
+            None if bindings != *start => first_way(query, subject, &premises[..=at], start),
+            found => Ok(found),
+        };
+        match found {
+            Ok(Some(found)) => bindings = found,
+            _ => return Ok(Attempt { bindings, obstacle: Some(premise), is_cut: found.is_err() }),
+        }
+    }
+    Ok(Attempt { bindings, obstacle: None, is_cut: false })
+}
+
+fn first_way(
+    query: &mut Query<'_>,
+    subject: Subject<'_>,
+    premises: &[&Premise],
+    start: &Bindings,
+) -> Flow<Option<Bindings>> {
+    let mut first = None;
+    let outcome = query.solve(subject, premises.iter().copied(), start, &mut |query, found| {
+        let tests = premises.iter().filter(|it| !matches!(it, Premise::Holds(_)));
+        let judgements =
+            tests.map(|premise| query.judge(subject, premise, found)).collect::<Flow<Vec<_>>>()?;
+        first = (Judgement::weakest(&judgements) >= Level::Undecided).then(|| found.clone());
+        if first.is_some() { Err(Halt::Done) } else { Ok(()) }
+    });
+    if outcome == Err(Halt::Cut) { Err(Halt::Cut) } else { Ok(first) }
+}
+
+/// What stops a premise; for an `or`, what stops each of its cases.
+fn obstacles(
+    builder: &mut Builder<'_>,
+    subject: Subject<'_>,
+    premise: &Premise,
+    bindings: &Bindings,
+) -> Flow<Vec<Finding>> {
+    let Premise::Or(cases) = premise else {
+        return Ok(vec![findings::obstacle(builder, subject, premise, bindings)?]);
+    };
+    let mut found = Vec::new();
+    for case in cases {
+        let attempt = attempt(builder.query(), subject, &Vec::from_iter(case), bindings)?;
+        builder.node().cut |= attempt.is_cut;
+        if let Some(premise) = attempt.obstacle {
+            found.extend(obstacles(builder, subject, premise, &attempt.bindings)?);
+        }
+    }
+    Ok(found)
+}
+
+/// Describes a head that does not come out as wanted, though the premises are met.
+fn other_head(
+    builder: &mut Builder<'_>,
+    subject: Subject<'_>,
+    bindings: &Bindings,
+) -> Flow<Finding> {
+    let query = builder.query();
+    let text = Wording::new(subject.rule, &bindings.terms(query.terms())).head();
+    let head = subject
+        .rule
+        .head
+        .as_ref()
+        .filter(|head| !head.columns.iter().any(|it| matches!(it, Expression::Invent(_))));
+    let (kind, detail) = match head
+        .map(|head| query.columns(head, bindings).map(|_| literal(query, head, bindings)))
+    {
+        Some(Ok(Some(other))) => (FindingKind::OtherHead, format!("it concludes {other}")),
+        Some(Err(fault)) => (FindingKind::Arithmetic, fault.to_string()),
+        _ => (FindingKind::OtherHead, "it does not invent this value".to_owned()),
+    };
+    builder.finding(kind, text, Some(detail), None)
 }

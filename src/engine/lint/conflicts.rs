@@ -2,9 +2,10 @@
 
 use hashbrown::HashSet;
 
-use super::names::is_slip;
-use crate::engine::Engine;
-use crate::engine::sources::Source;
+use super::slips::is_slip;
+use crate::engine::model::{Relation, RuleId};
+use crate::engine::read::View;
+use crate::engine::statements::{Source, SourceId};
 use crate::theory::{
     Atom, Diagnostic, Expression, LabelReference, Rule, RuleKind, Symbol, Warnings,
 };
@@ -12,58 +13,74 @@ use crate::theory::{
 /// Each guess at what a label meant reads all the source's rules.
 const MOST_GUESSES: usize = 10;
 
-impl Engine {
-    pub(super) fn lint_priorities(&self, source: &Source, warnings: &mut Warnings) {
-        let mut unknown = HashSet::new();
-        for (priority, edge) in source.theory.priorities.iter().zip(&source.resolution.edges) {
-            if let Some(edge) = edge {
-                let [winner, loser] = [edge.winner, edge.loser].map(|id| self.sources.rule(id).1);
-                if !winner.head.as_ref().zip(loser.head.as_ref()).is_some_and(can_conflict) {
-                    warnings.push(idle_priority(winner, loser).at("", priority.position));
-                }
-                continue;
+pub(super) fn lint_priorities(view: View<'_>, id: SourceId, warnings: &mut Warnings) {
+    let (source, mut unknown) = (view.sources().get(id), HashSet::new());
+    let has_keys = view.program().has_keys();
+    for (priority, edge) in source.theory().priorities.iter().zip(view.statements().edges(id)) {
+        if let Some(edge) = edge {
+            let [winner, loser] = [edge.winner, edge.loser].map(|id| view.rule(id));
+            // Between rivals a priority also counts as a link in a chain.
+            let is_chained = has_keys && [winner, loser].iter().any(|it| is_keyed(view, it));
+            if !is_chained
+                && !winner.head.as_ref().zip(loser.head.as_ref()).is_some_and(can_conflict)
+            {
+                warnings.push(idle_priority(winner, loser).at("", priority.position));
             }
-            for reference in [&priority.winner, &priority.loser] {
-                if self.sources.candidates(reference).is_empty() && unknown.insert(reference) {
-                    let rules =
-                        if unknown.len() <= MOST_GUESSES { &*source.theory.rules } else { &[] };
-                    warnings.push(unknown_label(reference, rules).at("", priority.position));
-                }
+            continue;
+        }
+        for reference in [&priority.winner, &priority.loser] {
+            if view.sources().candidates(reference).is_empty() && unknown.insert(reference) {
+                let rules =
+                    if unknown.len() <= MOST_GUESSES { &*source.theory().rules } else { &[] };
+                warnings.push(unknown_label(reference, rules).at("", priority.position));
             }
         }
     }
+}
 
-    pub(super) fn lint_defeaters(&self, source: &Source, rules: &[&Rule], warnings: &mut Warnings) {
-        let defeaters = rules.iter().filter(|rule| rule.kind == RuleKind::Defeater);
-        let defeaters = defeaters.filter_map(|rule| Some((rule, rule.head.as_ref()?)));
-        let mut unmet: HashSet<_> = defeaters.clone().map(|(_, head)| side(head, true)).collect();
-        // What a defeater attacks nearly always stands in its own source.
-        let sources = [source].into_iter().chain(self.sources.all.iter().map(|(_, other)| other));
-        for rule in sources.flat_map(|source| &source.theory.rules) {
-            if unmet.is_empty() {
-                return;
-            }
-            if let Some(head) = rule.head.as_ref().filter(|_| rule.kind != RuleKind::Defeater) {
-                unmet.remove(&side(head, false));
-            }
+pub(super) fn lint_defeaters(
+    view: View<'_>,
+    source: &Source,
+    rules: &[(RuleId, &Rule)],
+    warnings: &mut Warnings,
+) {
+    let defeaters = rules.iter().map(|it| it.1).filter(|rule| rule.kind == RuleKind::Defeater);
+    let defeaters = defeaters.filter_map(|rule| Some((rule, rule.head.as_ref()?)));
+    let mut unmet: HashSet<_> = defeaters.clone().map(|(_, head)| side(head, true)).collect();
+    // What a defeater attacks nearly always stands in its own source.
+    let sources = [source].into_iter().chain(view.sources().iter().map(|(_, other)| other));
+    for rule in sources.flat_map(|source| &source.theory().rules) {
+        if unmet.is_empty() {
+            return;
         }
-        for (rule, head) in defeaters.filter(|(_, head)| unmet.contains(&side(head, true))) {
-            let name = head.predicate.as_str();
-            let (attacked, hint) = match head.negated {
-                true => (format!("`{name}`"), "check the predicate and its number of arguments"),
-                false => (
-                    format!("`(not {name})`"),
-                    "a defeater attacks the opposite of its head: to block `p`, write `(not p)`",
-                ),
-            };
-            let message = format!(
-                "the defeater `{}` attacks nothing: no rule concludes {attacked}",
-                rule.name()
-            );
-            let warning = Diagnostic::warning("idle-defeater", message).with_hint(hint);
-            warnings.push(warning.at("", rule.origin.position));
+        if let Some(head) = rule.head.as_ref().filter(|_| rule.kind != RuleKind::Defeater) {
+            unmet.remove(&side(head, false));
         }
     }
+    for (rule, head) in defeaters.filter(|(_, head)| unmet.contains(&side(head, true))) {
+        let name = head.predicate.as_str();
+        let (attacked, hint) = match head.negated {
+            true => (format!("`{name}`"), "check the predicate and its number of arguments"),
+            false => (
+                format!("`(not {name})`"),
+                "a defeater attacks the opposite of its head: to block `p`, write `(not p)`",
+            ),
+        };
+        let message =
+            format!("the defeater `{}` attacks nothing: no rule concludes {attacked}", rule.name());
+        let warning = Diagnostic::warning("idle-defeater", message).with_hint(hint);
+        warnings.push(warning.at("", rule.origin.position));
+    }
+}
+
+/// Whether a rule concludes a value of a key.
+fn is_keyed(view: View<'_>, rule: &Rule) -> bool {
+    let catalog = view.model().catalog();
+    let head = rule.head.as_ref().filter(|head| !head.negated);
+    let predicate =
+        head.and_then(|head| catalog.find(&head.predicate, head.arity(), head.windowed));
+    predicate
+        .is_some_and(|it| view.program().keys(Relation::new(it, false), catalog).next().is_some())
 }
 
 /// The predicate and sign of an atom, or of its opposite.
@@ -84,7 +101,7 @@ fn idle_priority(winner: &Rule, loser: &Rule) -> Diagnostic {
     let message =
         format!("`{winner}` and `{loser}` cannot conflict, so this priority does nothing");
     Diagnostic::warning("idle-priority", message).with_hint(
-        "only `L` and `(not L)` conflict; to rule out an alternative, conclude its negation",
+        "only `L` and `(not L)` conflict; to choose between values, declare the predicate `unique`",
     )
 }
 

@@ -6,39 +6,37 @@
 mod conflicts;
 mod names;
 mod recursion;
+mod slips;
 
-use super::Engine;
-use super::ground::{PredicateId, RuleId};
-use super::solve::Test;
-use crate::theory::{Diagnostic, Rule, RuleKind, Symbol, Warnings};
+use super::join::Test;
+use super::model::RuleId;
+use super::program::Form;
+use super::read::View;
+use crate::theory::{Diagnostic, Rule, Warnings};
 
-impl Engine {
-    /// Warnings about a source that depend on what else is in force.
-    pub(crate) fn lint(&self, name: &str) -> Vec<Diagnostic> {
-        let Some(source) = self.sources.named(name) else { return Vec::new() };
-        let rules = source.rules.iter().zip(&source.theory.rules);
-        let rules: Vec<&Rule> =
-            rules.filter(|&(&id, _)| !self.is_plainly_fine(id)).map(|(_, rule)| rule).collect();
-        let mut warnings = Warnings::default();
-        self.lint_names(&rules, &mut warnings);
-        self.lint_priorities(source, &mut warnings);
-        self.lint_defeaters(source, &rules, &mut warnings);
-        self.lint_recursion(name, &rules, &mut warnings);
-        warnings.finish(name)
-    }
+pub(super) fn lint(view: View<'_>, name: &str) -> Vec<Diagnostic> {
+    let Some(id) = view.sources().find(name) else { return Vec::new() };
+    let source = view.sources().get(id);
+    let rules: Vec<(RuleId, &Rule)> =
+        source.rules().filter(|&(id, _)| !is_plainly_fine(view, id)).collect();
+    let mut warnings = Warnings::default();
+    names::lint(view, &source.theory().uniques, &rules, &mut warnings);
+    conflicts::lint_priorities(view, id, &mut warnings);
+    conflicts::lint_defeaters(view, source, &rules, &mut warnings);
+    recursion::lint(view, name, &rules, &mut warnings);
+    warnings.finish(name)
+}
 
-    /// Passes over most rules of a large ground theory without looking up a name.
-    fn is_plainly_fine(&self, id: RuleId) -> bool {
-        let (entry, graph) = (&self.grounder.rules[id], &self.grounder.graph);
-        let Some(clause) = entry.ground_clause() else { return false };
-        let mut needs = graph.needs(clause);
-        entry.kind != RuleKind::Defeater
-            && needs.all(|need| need.test == Test::Holds && graph.nodes[need.node].has_clauses())
-    }
-
-    /// The predicate without windows and the one with them, as far as they are known.
-    fn predicates_named(&self, name: &Symbol, arity: usize) -> impl Iterator<Item = PredicateId> {
-        let find = move |windowed| self.grounder.catalog.find(name, arity, windowed);
-        [false, true].into_iter().filter_map(find)
-    }
+/// Passes over most rules of a large ground theory without looking up a name.
+fn is_plainly_fine(view: View<'_>, id: RuleId) -> bool {
+    let program = view.program();
+    let Some(clause) = program.clauses_of(id).first().map(|&it| program.clause(it)) else {
+        return false;
+    };
+    let is_given = |atom| view.model().is_fact(atom) || !program.ground_supports(atom).is_empty();
+    matches!(clause.form(), Form::Ground(..))
+        && clause.role().is_written
+        && clause.role().supports
+        && clause.links().iter().all(|link| link.test == Test::Holds)
+        && clause.ground_premises().all(is_given)
 }

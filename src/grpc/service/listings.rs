@@ -86,17 +86,17 @@ fn instance_page(
         .find_rule(&request.rule)
         .map_err(|error| Error::refusal(Reason::NotFound, [error]))?;
     let (mut page, mut next_page_token) = (Page::of_size(request.page_size), String::new());
-    for instance in engine.instances(rule, skip) {
-        let listed = skip + page.items.len();
-        let instance = describe(engine, &instance, listed + 1);
+    let outcome = engine.for_each_instance(rule, skip, |instance| {
+        let instance = describe(engine, &instance, skip + page.items.len() + 1);
         if instance.encoded_len() > LARGEST_INSTANCE_BYTES {
-            return Err(Error::new(Reason::TooLarge, "an instance is too large for a reply"));
+            return Err(Some(Error::new(Reason::TooLarge, "an instance is too large for a reply")));
         }
-        if page.push(instance).is_err() {
-            next_page_token =
-                tokens.write([revision, listed as u64].map(u64::to_be_bytes).as_flattened());
-            break;
-        }
+        page.push(instance).map_err(|_| None)
+    });
+    if let Err(error) = outcome {
+        error.map_or(Ok(()), Err)?;
+        let listed = (skip + page.items.len()) as u64;
+        next_page_token = tokens.write([revision, listed].map(u64::to_be_bytes).as_flattened());
     }
     Ok(proto::ListInstancesResponse { revision, instances: page.items, next_page_token })
 }

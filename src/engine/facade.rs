@@ -1,0 +1,306 @@
+//! The engine as its users see it, and a change from its application to its commit or its undoing.
+
+use super::explain::{self, Explanation};
+use super::interface::{Budget, Change, Options, Refusal, RefusalKind, Statistics, Work};
+use super::join::Meter;
+use super::lint;
+use super::maintain::{Maintainer, Scene, Stop};
+use super::model::{AtomId, Dictionary, Level, Model, RuleId};
+use super::program::Program;
+use super::read::{self, Instance, View, in_order};
+use super::statements::{Assertions, Editor, Statements};
+use super::tuning::SPARE_IDS;
+use crate::theory::{Diagnostic, Literal, Rule, Verdict};
+
+/// Theories, asserted facts, and everything that follows from them.
+pub struct Engine {
+    options: Options,
+    statements: Statements,
+    program: Program,
+    model: Model,
+    terms: Dictionary,
+    maintainer: Maintainer,
+    /// The size of the dictionary after the last sweep.
+    swept_to: usize,
+}
+
+impl Engine {
+    /// An engine with no theory and no fact.
+    pub fn new(options: Options) -> Self {
+        Self {
+            options,
+            statements: Statements::default(),
+            program: Program::default(),
+            model: Model::default(),
+            terms: Dictionary::default(),
+            maintainer: Maintainer::new(options),
+            swept_to: 0,
+        }
+    }
+
+    fn view(&self) -> View<'_> {
+        View::new(self.options, &self.statements, &self.program, &self.model, &self.terms)
+    }
+
+    /// Applies a change, which stays only if the transaction is committed.
+    ///
+    /// # Errors
+    ///
+    /// A refusal leaves the engine as it was.
+    pub fn apply(&mut self, change: Change, budget: Budget) -> Result<Transaction<'_>, Refusal> {
+        let transaction = self.apply_unchecked(change, budget)?;
+        match read::violation(transaction.engine.view()) {
+            Some(refusal) => Err(refusal),
+            None => Ok(transaction),
+        }
+    }
+
+    /// As [`Engine::apply`], but lets constraints be violated.
+    pub(crate) fn apply_unchecked(
+        &mut self,
+        change: Change,
+        budget: Budget,
+    ) -> Result<Transaction<'_>, Refusal> {
+        let was_cut = read::chase_cut(self.view()).is_some();
+        let Self { options, statements, program, model, terms, maintainer, .. } = self;
+        let mut editor = Editor::new(options.mode, program, model, terms, maintainer);
+        let assertions = statements.edit(change, &mut editor);
+        let (statements_changed, mut errors) = editor.finish();
+        if !self.program.changed_clauses()[0].is_empty() {
+            errors.extend(read::aggregate_loop(self.view()));
+        }
+        let work = Work { statements_changed, ..Work::default() };
+        let mut transaction =
+            Transaction { engine: self, is_kept: false, assertions, work, was_cut };
+        if !errors.is_empty() {
+            return Err(Refusal { kind: RefusalKind::Invalid, diagnostics: errors });
+        }
+        let (engine, mut meter) = (&mut *transaction.engine, Meter::start(budget));
+        engine
+            .maintain(&mut meter)
+            .map_err(|stop| read::exhaustion(engine.view(), stop, budget))?;
+        transaction.work.instances_created = engine.maintainer.instances_created();
+        transaction.work.instances_visited = meter.steps();
+        Ok(transaction)
+    }
+
+    /// Brings the model in line with the edited statements.
+    fn maintain(&mut self, meter: &mut Meter) -> Result<(), Stop> {
+        let Self { program, model, terms, maintainer, .. } = self;
+        let displaced = program.stratify(model.catalog());
+        let ids = || displaced.iter().map(|&(id, _)| id);
+        maintainer.withdraw(&mut Scene { program, model, terms, meter }, ids())?;
+        displaced.iter().for_each(|(id, placement)| program.place(*id, placement));
+        maintainer.settle(&mut Scene { program, model, terms, meter }, ids())
+    }
+
+    /// Keeps the change or takes it back, and frees what nothing mentions any more.
+    fn end(&mut self, is_kept: bool) {
+        let Self { statements, program, model, terms, maintainer, .. } = self;
+        statements.end(is_kept);
+        maintainer.end(is_kept, program, model, terms);
+        let released = if is_kept { program.commit(model) } else { program.undo(model) };
+        if is_kept {
+            model.commit(|atom| program.is_mentioned(atom))
+        } else {
+            model.undo()
+        }
+        released.into_iter().for_each(|relation| model.catalog_mut().release(relation));
+        model.catalog_mut().trim();
+
+        // A sweep reads every row, so it waits until enough new terms have come to pay for that.
+        let allowance = SPARE_IDS + (model.atoms_in_use() + program.ends()[0]) / 2;
+        if terms.in_use() > self.swept_to + allowance {
+            terms.retain(model.catalog().all_values().chain(program.constants()));
+            maintainer.forget_values();
+            self.swept_to = terms.in_use();
+        }
+        self.swept_to = self.swept_to.min(model.atoms_in_use() * 4);
+    }
+
+    /// Builds the indexes that only later changes need, so that none of those has to.
+    pub fn prepare_for_updates(&mut self) {
+        self.maintainer.prepare(&self.program, &self.model);
+    }
+
+    /// The verdict on exactly this literal, window included.
+    pub fn verdict(&self, literal: &Literal) -> Verdict {
+        self.view().level(literal).verdict()
+    }
+
+    /// Visits every literal that is not unproved, in the order of literals.
+    pub fn for_each_conclusion(&self, mut visit: impl FnMut(&Literal, Verdict)) {
+        self.visit_where(|atom| self.model.level(atom) >= Level::Undecided, &mut visit);
+    }
+
+    /// Visits every distinct fact, in the order of literals.
+    pub(crate) fn for_each_fact(&self, mut visit: impl FnMut(&Literal)) {
+        self.visit_where(|atom| self.model.is_fact(atom), |literal, _| visit(literal));
+    }
+
+    fn visit_where(
+        &self,
+        is_wanted: impl Fn(AtomId) -> bool,
+        mut visit: impl FnMut(&Literal, Verdict),
+    ) {
+        let atoms = self
+            .model
+            .literals()
+            .filter(|&atom| is_wanted(atom))
+            .map(|atom| (atom, Level::default()));
+        in_order(self.view(), atoms.collect(), |literal, [_, level]| {
+            visit(literal, level.verdict())
+        });
+    }
+
+    /// As [`Engine::for_each_conclusion`], with the unproved literals that ground rules mention and
+    /// the opposites of all.
+    pub(crate) fn for_each_literal(&self, visit: impl FnMut(&Literal, Verdict)) {
+        read::for_each_literal(self.view(), visit);
+    }
+
+    /// The sizes of what is in force.
+    pub fn statistics(&self) -> Statistics {
+        let ((facts, conclusions), (rules, ground)) = (self.model.totals(), self.program.totals());
+        Statistics { facts, rules, ground_rules: ground + self.maintainer.instances(), conclusions }
+    }
+
+    /// Explains the verdict on exactly this literal, which no theory need mention.
+    ///
+    /// ```
+    /// use ceteris::explain::{FindingKind, Options};
+    /// use ceteris::{Budget, Change, Engine};
+    ///
+    /// let text = "(normally flight (bird ?x) (flies ?x))";
+    /// let mut change = Change::default();
+    /// change.put.push(ceteris::parse("birds", text, Default::default()).unwrap());
+    /// let mut engine = Engine::new(Default::default());
+    /// engine.apply(change, Budget::default()).unwrap().commit();
+    ///
+    /// let explanation = engine.explain(&"(flies rex)".parse().unwrap(), Options::default());
+    /// let obstacle = &explanation.nodes[0].steps[0].findings[0];
+    /// assert_eq!((obstacle.kind, &*obstacle.text), (FindingKind::Missing, "(bird rex)"));
+    /// ```
+    pub fn explain(&self, literal: &Literal, options: explain::Options) -> Explanation {
+        explain::explain(self.view(), literal, options)
+    }
+
+    /// Warnings about a source that depend on what else is in force.
+    pub(crate) fn lint(&self, name: &str) -> Vec<Diagnostic> {
+        lint::lint(self.view(), name)
+    }
+
+    /// Every rule in force with its source, ordered by source and position.
+    pub(crate) fn rules(&self) -> Vec<(RuleId, &str, &Rule)> {
+        self.view().rules().collect()
+    }
+
+    /// The rule that `label` or `source#label` names; `@line:column` names an unlabelled one.
+    pub(crate) fn find_rule(&self, reference: &str) -> Result<RuleId, Diagnostic> {
+        self.view().find_rule(reference)
+    }
+
+    /// Visits a rule's current instances but the first few, in an order that only a change disturbs.
+    pub(crate) fn for_each_instance<'a, E>(
+        &'a self,
+        rule: RuleId,
+        skip: usize,
+        visit: impl FnMut(Instance<'a>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        read::for_each_instance(self.view(), rule, skip, visit)
+    }
+
+    /// The rules that a priority puts above this one.
+    pub(crate) fn superiors(&self, rule: RuleId) -> Vec<RuleId> {
+        let superiors = self.program.precedence().superiors(rule);
+        superiors.chunk_by(PartialEq::eq).map(|repeats| repeats[0]).collect()
+    }
+
+    /// The lengths of the arrays of atoms, clauses, terms, predicates and rules.
+    #[cfg(test)]
+    pub(super) fn sizes(&self) -> [usize; 5] {
+        let [rules, clauses] = self.program.ends();
+        [self.model.end(), clauses, self.terms.end(), self.model.catalog().end() / 2, rules]
+    }
+}
+
+/// An applied change. Dropping it takes the change back.
+pub struct Transaction<'a> {
+    engine: &'a mut Engine,
+    is_kept: bool,
+    assertions: Assertions,
+    work: Work,
+    /// Whether the chase was already cut somewhere before this change.
+    was_cut: bool,
+}
+
+impl Transaction<'_> {
+    /// The engine with the change in force.
+    pub fn engine(&self) -> &Engine {
+        self.engine
+    }
+
+    /// Visits each literal whose verdict changed, with the verdicts before and after, in the order of
+    /// literals.
+    pub fn for_each_change(&self, mut visit: impl FnMut(&Literal, Verdict, Verdict)) {
+        let model = &self.engine.model;
+        let changed = model
+            .touched()
+            .filter(|&(atom, before)| before.verdict() != model.level(atom).verdict());
+        in_order(self.engine.view(), changed.collect(), |literal, [before, after]| {
+            visit(literal, before.verdict(), after.verdict());
+        });
+    }
+
+    /// Visits each conclusion that keeps its verdict but may now spell a number differently.
+    pub(crate) fn for_each_respelled(&self, mut visit: impl FnMut(&Literal, Verdict)) {
+        let model = &self.engine.model;
+        let respelled = model.touched().filter(|&(atom, before)| {
+            model.is_split(atom) && before >= Level::Undecided && before == model.level(atom)
+        });
+        in_order(self.engine.view(), respelled.collect(), |literal, [level, _]| {
+            visit(literal, level.verdict())
+        });
+    }
+
+    /// The indexes into [`Change::assert`] of the facts that were not asserted before, or only in a
+    /// less exact spelling. A fact that is retracted and asserted in another counts here and as retracted.
+    pub(crate) fn newly_asserted(&self) -> &[usize] {
+        &self.assertions.asserted
+    }
+
+    /// The indexes into [`Change::retract`] of the facts that were asserted and no longer are.
+    pub(crate) fn newly_retracted(&self) -> &[usize] {
+        &self.assertions.retracted
+    }
+
+    /// What this change brought about that is probably unintended: a contradiction, a cut chase, an
+    /// instance dropped for want of a value, a retracted fact that a theory still gives.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        let view = self.engine.view();
+        let mut warnings = read::contradictions(view);
+        warnings.extend(read::chase_cut(view).filter(|_| !self.was_cut));
+        warnings.extend(read::drops(view, self.engine.maintainer.dropped()));
+        warnings.extend(read::still_given(view, &self.assertions.unwanted));
+        warnings
+    }
+
+    /// What the change cost.
+    pub fn work(&self) -> Work {
+        self.work
+    }
+
+    /// Keeps the change.
+    pub fn commit(mut self) {
+        self.is_kept = true;
+    }
+}
+
+impl Drop for Transaction<'_> {
+    fn drop(&mut self) {
+        // After a panic the engine is in no state to be used, and a second one would abort.
+        if !std::thread::panicking() {
+            self.engine.end(self.is_kept);
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! What goes into the engine, and what it answers.
+
+use crate::theory::{Diagnostic, Literal, Theory};
+
+/// Facts and theories in and out. Removals take effect before additions.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Change {
+    /// Facts to assert.
+    pub assert: Vec<Literal>,
+    /// Asserted facts to withdraw.
+    pub retract: Vec<Literal>,
+    /// Theories to add, or to put in place of those with their names.
+    pub put: Vec<Theory>,
+    /// The names of theories to remove.
+    pub delete: Vec<String>,
+}
+
+/// Why a change was refused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RefusalKind {
+    /// A reference that fits two rules, a cycle of priorities, or a recursion through an aggregate.
+    Invalid,
+    /// It would violate a constraint.
+    Violation,
+    /// It would exceed the budget.
+    Exhausted,
+}
+
+/// A refused change, which left the engine as it was.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{}", .diagnostics.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n"))]
+#[non_exhaustive]
+pub struct Refusal {
+    /// The kind of cause.
+    pub kind: RefusalKind,
+    /// At least one error. It may point into a source that the change did not touch.
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+/// The sizes of what is in force.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// Distinct facts, from any source.
+    pub facts: u64,
+    /// Rules and constraints as written.
+    pub rules: u64,
+    /// Their current instances.
+    pub ground_rules: u64,
+    /// Proved literals, facts included.
+    pub conclusions: u64,
+}
+
+/// What a change cost, in counts that do not depend on the machine.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Work {
+    /// Facts, rules and priorities that differed from those in force.
+    pub statements_changed: u64,
+    /// Instances that joins found.
+    pub instances_created: u64,
+    /// Evaluations of ground rules, and literals that joins tried.
+    pub instances_visited: u64,
+}

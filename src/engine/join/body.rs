@@ -1,0 +1,290 @@
+//! A conjunction compiled down to registers and relations.
+//!
+//! Variables, constants, wildcards and the results of expressions all live in registers, so a literal
+//! is a relation and a register for each column. A rule's variables are the first registers.
+
+use crate::engine::model::{Relation, Terms, Value};
+use crate::theory::{Atom, Comparison, Condition, Expression, Order, Premise, Variable};
+
+#[derive(Clone, Debug)]
+pub struct Subgoal {
+    pub relation: Relation,
+    pub columns: Box<[Variable]>,
+}
+
+/// What a body asks of a literal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Test {
+    Holds,
+    /// It only supplies values: it is met in full by whatever joins can see.
+    Relevant,
+    /// As `Relevant`, for the groups that an aggregate is asked about. What a group comes to does not
+    /// hang on who asks, so this is no dependency.
+    Asked,
+    Absent,
+    /// If it is definite, the next test counts as met, and definitely.
+    Denied,
+}
+
+impl Test {
+    pub fn is_positive(self) -> bool {
+        matches!(self, Self::Holds | Self::Relevant | Self::Asked)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Formula {
+    Expression(Expression),
+    /// The start or the end of a window, if the two registers make one.
+    Bound {
+        window: [Variable; 2],
+        is_end: bool,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub enum Goal {
+    /// The join takes only the positive ones, and leaves the others to its caller.
+    Literal(Test, Subgoal),
+    Bind(Variable, Formula),
+    Compare(Comparison, Order, [Variable; 2]),
+    Condition(Box<Condition>),
+}
+
+impl Goal {
+    pub fn positive(&self) -> Option<&Subgoal> {
+        match self {
+            Self::Literal(test, subgoal) if test.is_positive() => Some(subgoal),
+            _ => None,
+        }
+    }
+
+    /// The registers that it can give a value.
+    pub fn outputs(&self) -> &[Variable] {
+        match self {
+            Self::Bind(target, _) => std::slice::from_ref(target),
+            _ => self.positive().map_or(&[], |subgoal| &subgoal.columns),
+        }
+    }
+
+    /// Visits the registers that it needs to have a value.
+    pub fn for_each_input(&self, visit: &mut impl FnMut(Variable)) {
+        match self {
+            Self::Literal(..) => {}
+            Self::Bind(_, Formula::Expression(value)) => value.for_each_variable(visit),
+            Self::Bind(_, Formula::Bound { window: sides, .. }) | Self::Compare(_, _, sides) => {
+                sides.iter().copied().for_each(visit);
+            }
+            Self::Condition(condition) => condition.for_each_variable(visit),
+        }
+    }
+
+    pub fn all_inputs(&self, test: impl Fn(Variable) -> bool) -> bool {
+        let mut all = true;
+        self.for_each_input(&mut |input| all &= test(input));
+        all
+    }
+
+    pub fn for_each_register(&self, visit: &mut impl FnMut(Variable)) {
+        self.for_each_input(visit);
+        match self {
+            Self::Literal(_, subgoal) => subgoal.columns.iter().copied().for_each(visit),
+            _ => self.outputs().iter().copied().for_each(visit),
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Slot {
+    Variable,
+    Wildcard,
+    Constant(Value),
+}
+
+#[derive(Clone, Default)]
+pub struct Registers(Vec<Slot>);
+
+impl Registers {
+    pub fn for_variables(count: usize) -> Self {
+        Self(vec![Slot::Variable; count])
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.len()
+    }
+
+    fn add(&mut self, slot: Slot) -> Variable {
+        self.0.push(slot);
+        Variable(self.0.len() as u32 - 1)
+    }
+
+    pub fn add_variable(&mut self) -> Variable {
+        self.add(Slot::Variable)
+    }
+
+    pub fn add_constant(&mut self, value: Value) -> Variable {
+        self.add(Slot::Constant(value))
+    }
+
+    pub fn fix(&mut self, variable: Variable, value: Value) {
+        self.0[variable.index()] = Slot::Constant(value);
+    }
+
+    pub fn constant(&self, register: Variable) -> Option<Value> {
+        match self.0[register.index()] {
+            Slot::Constant(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    pub fn is_wildcard(&self, register: Variable) -> bool {
+        self.0[register.index()] == Slot::Wildcard
+    }
+
+    /// Makes a wildcard a variable, so that its values count.
+    pub fn name(&mut self, register: Variable) {
+        if self.is_wildcard(register) {
+            self.0[register.index()] = Slot::Variable;
+        }
+    }
+
+    /// The register of an expression. One that has to be computed adds a goal.
+    pub fn of(
+        &mut self,
+        value: &Expression,
+        goals: &mut Vec<Goal>,
+        terms: &mut impl Terms,
+    ) -> Variable {
+        match value {
+            Expression::Variable(variable) => *variable,
+            Expression::Wildcard => self.add(Slot::Wildcard),
+            Expression::Constant(term) => self.add_constant(terms.intern(term)),
+            Expression::Apply(..) | Expression::Invent(_) => {
+                self.computed(Formula::Expression(value.clone()), goals)
+            }
+        }
+    }
+
+    fn computed(&mut self, formula: Formula, goals: &mut Vec<Goal>) -> Variable {
+        let register = self.add_variable();
+        goals.push(Goal::Bind(register, formula));
+        register
+    }
+
+    pub fn columns(
+        &mut self,
+        atom: &Atom,
+        goals: &mut Vec<Goal>,
+        terms: &mut impl Terms,
+    ) -> Box<[Variable]> {
+        atom.columns.iter().map(|column| self.of(column, goals, terms)).collect()
+    }
+
+    /// As [`Registers::columns`], and with goals that make sure of a window.
+    pub fn head(
+        &mut self,
+        atom: &Atom,
+        goals: &mut Vec<Goal>,
+        terms: &mut impl Terms,
+    ) -> Box<[Variable]> {
+        let mut columns = self.columns(atom, goals, terms);
+        if let Some(bounds) = columns.last_chunk_mut::<2>().filter(|_| atom.windowed) {
+            let window = *bounds;
+            *bounds =
+                [false, true].map(|is_end| self.computed(Formula::Bound { window, is_end }, goals));
+        }
+        columns
+    }
+
+    /// Adds the goals of a `bind`, a comparison or a `test`.
+    pub fn add_guard(&mut self, premise: &Premise, goals: &mut Vec<Goal>, terms: &mut impl Terms) {
+        match premise {
+            Premise::Bind(target, value) => {
+                goals.push(Goal::Bind(*target, Formula::Expression(value.clone())));
+                // An equality is a key from either side.
+                if let Expression::Variable(source) = value {
+                    goals.push(Goal::Compare(
+                        Comparison::Equal,
+                        Order::Natural,
+                        [*target, *source],
+                    ));
+                }
+            }
+            Premise::Compare(comparison, order, sides) => {
+                let sides = sides.each_ref().map(|side| self.of(side, goals, terms));
+                goals.push(Goal::Compare(*comparison, *order, sides));
+            }
+            Premise::Test(condition) => goals.push(Goal::Condition(condition.clone())),
+            _ => {}
+        }
+    }
+}
+
+/// Where a register's value, and with it a number's spelling, comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Giver {
+    Constant,
+    Goal(usize),
+    Nothing,
+}
+
+/// By register, the leftmost goal that can give it a value.
+pub fn givers(registers: &Registers, goals: &[Goal]) -> Vec<Giver> {
+    let initial = |slot: &Slot| match slot {
+        Slot::Constant(_) => Giver::Constant,
+        _ => Giver::Nothing,
+    };
+    let mut givers: Vec<_> = registers.0.iter().map(initial).collect();
+    let mut waiting: Vec<_> = (0..goals.len()).collect();
+    loop {
+        let before = waiting.len();
+        waiting.retain(|&index| {
+            let is_ready = goals[index].all_inputs(|it| givers[it.index()] != Giver::Nothing);
+            for output in goals[index].outputs().iter().filter(|_| is_ready) {
+                if givers[output.index()] == Giver::Nothing {
+                    givers[output.index()] = Giver::Goal(index);
+                }
+            }
+            !is_ready
+        });
+        if waiting.is_empty() || waiting.len() == before {
+            return givers;
+        }
+    }
+}
+
+/// Goals that some order makes safe.
+pub struct Body {
+    registers: Registers,
+    /// What a join starts with: the constants, in their places.
+    initial: Box<[Value]>,
+    givers: Vec<Giver>,
+    goals: Vec<Goal>,
+}
+
+impl Body {
+    /// `None` if a goal needs a value that nothing gives.
+    pub fn new(registers: Registers, goals: Vec<Goal>) -> Option<Self> {
+        let givers = givers(&registers, &goals);
+        let is_safe = |goal: &Goal| goal.all_inputs(|it| givers[it.index()] != Giver::Nothing);
+        let all = (0..registers.count() as u32).map(Variable);
+        let initial = all.map(|it| registers.constant(it).unwrap_or(Value::NONE)).collect();
+        goals.iter().all(is_safe).then_some(Self { registers, initial, givers, goals })
+    }
+
+    pub fn goals(&self) -> &[Goal] {
+        &self.goals
+    }
+
+    pub fn registers(&self) -> &Registers {
+        &self.registers
+    }
+
+    pub fn initial(&self) -> &[Value] {
+        &self.initial
+    }
+
+    pub fn giver(&self, register: Variable) -> Giver {
+        self.givers[register.index()]
+    }
+}

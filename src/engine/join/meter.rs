@@ -1,0 +1,118 @@
+//! Counts work, and stops it at a limit.
+
+use std::mem;
+use std::time::Instant;
+
+use crate::engine::interface::Budget;
+use crate::engine::tuning::STEPS_PER_CLOCK_READING;
+
+/// How many bytes of arguments and new text a change may make for each literal in its budget.
+const BYTES_PER_LITERAL: u64 = 128;
+const LEAST_BYTES: u64 = 16 << 20;
+
+/// What work has run into.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Limit {
+    Literals,
+    /// More than so many bytes of arguments and text.
+    Bytes(u64),
+    /// One text that is too long.
+    Text,
+    Rounds,
+    Time,
+    Memory,
+    Steps,
+    /// The engine's ids or counters would run out.
+    Capacity,
+}
+
+pub struct Meter {
+    budget: Budget,
+    deadline: Option<Instant>,
+    literals: u64,
+    bytes: u64,
+    steps: u64,
+    most_steps: u64,
+    /// The count of steps at which the limits are looked at next.
+    checkpoint: u64,
+    /// Rounds in which a rule computed a value. Only those can go on for ever.
+    rounds: u64,
+    is_round_counted: bool,
+}
+
+impl Meter {
+    pub fn start(budget: Budget) -> Self {
+        Self {
+            budget,
+            deadline: Instant::now().checked_add(budget.time),
+            literals: 0,
+            bytes: 0,
+            steps: 0,
+            most_steps: u64::MAX,
+            checkpoint: STEPS_PER_CLOCK_READING,
+            rounds: 0,
+            is_round_counted: false,
+        }
+    }
+
+    pub fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    pub fn steps_left(&self) -> u64 {
+        self.most_steps.saturating_sub(self.steps)
+    }
+
+    /// From now on, allows only so many more steps.
+    pub fn allow(&mut self, steps: u64) {
+        self.most_steps = self.steps.saturating_add(steps);
+        self.checkpoint = self.checkpoint.min(self.most_steps);
+    }
+
+    #[inline]
+    pub fn spend(&mut self, steps: u64) -> Result<(), Limit> {
+        self.steps += steps;
+        if self.steps > self.checkpoint { self.check() } else { Ok(()) }
+    }
+
+    /// Counts steps that are too few to stop for.
+    pub fn count(&mut self, steps: usize) {
+        self.steps += steps as u64;
+    }
+
+    #[cold]
+    fn check(&mut self) -> Result<(), Limit> {
+        if self.steps > self.most_steps {
+            return Err(Limit::Steps);
+        } else if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
+            return Err(Limit::Time);
+        } else if self.budget.memory.is_some_and(|it| (it.in_use)() > it.most) {
+            return Err(Limit::Memory);
+        }
+        self.checkpoint = self.most_steps.min(self.steps + STEPS_PER_CLOCK_READING);
+        Ok(())
+    }
+
+    pub fn add_literal(&mut self, width: usize) -> Result<(), Limit> {
+        self.literals += 1;
+        if self.literals > self.budget.instances {
+            return Err(Limit::Literals);
+        }
+        self.add_bytes(8 * width as u64)
+    }
+
+    pub fn add_bytes(&mut self, bytes: u64) -> Result<(), Limit> {
+        self.bytes += bytes;
+        let most = self.budget.instances.saturating_mul(BYTES_PER_LITERAL).max(LEAST_BYTES);
+        if self.bytes > most { Err(Limit::Bytes(most)) } else { Ok(()) }
+    }
+
+    pub fn begin_round(&mut self) {
+        self.is_round_counted = false;
+    }
+
+    pub fn note_computation(&mut self) -> Result<(), Limit> {
+        self.rounds += u64::from(!mem::replace(&mut self.is_round_counted, true));
+        if self.rounds > self.budget.rounds { Err(Limit::Rounds) } else { Ok(()) }
+    }
+}

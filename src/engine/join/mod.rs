@@ -1,0 +1,16 @@
+//! The one join. Maintenance, explanations and listings all find instances with it.
+//!
+//! It backtracks, and at each step takes the premise that has the fewest rows under the values so
+//! far. So its cost follows the data and not the written order, and a cyclic join on skewed data
+//! stays within the worst-case-optimal bound. Where many rows lead to few results, it remembers
+//! which did, which spares an acyclic join its dangling rows.
+
+mod body;
+mod meter;
+mod plan;
+mod search;
+
+pub use body::{Body, Formula, Giver, Goal, Registers, Subgoal, Test, givers};
+pub use meter::{Limit, Meter};
+pub use plan::Plan;
+pub use search::{Join, Setting};

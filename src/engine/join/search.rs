@@ -1,0 +1,426 @@
+//! Runs a plan. A join holds no reference between two results, so its caller may add rows meanwhile,
+//! as long as no level changes.
+
+use std::mem;
+use std::ops::Range;
+
+use hashbrown::HashSet;
+use smallvec::SmallVec;
+
+use super::body::{Body, Formula, Goal};
+use super::meter::{Limit, Meter};
+use super::plan::{Access, Action, Branch, Plan, Step};
+use crate::engine::collections::Id;
+use crate::engine::model::{AtomId, Bucket, Level, Model, Row, Terms, Value, Values, invent};
+use crate::engine::tuning::WORTH_PRUNING;
+use crate::theory::{Comparison, Expression, Order, Undefined, Variable, Window, compare};
+
+/// What a join runs against.
+pub struct Setting<'a, T> {
+    pub body: &'a Body,
+    pub model: &'a Model,
+    pub terms: &'a mut T,
+    pub meter: &'a mut Meter,
+}
+
+/// What is left to try for one premise.
+enum Candidates {
+    /// Places in [`Join::rows`].
+    Listed(Range<usize>),
+    Scanned(Range<usize>),
+    /// After a fault, a premise whose key has no value is passed over, once.
+    Skipped(bool),
+}
+
+struct Frame {
+    node: usize,
+    branch: usize,
+    candidates: Candidates,
+    /// The length of [`Join::rows`] before this frame.
+    base: usize,
+    /// A split literal, and how many of its variants have been tried.
+    split: Option<(AtomId, usize)>,
+    notes: Option<Box<Notes>>,
+}
+
+/// What only some frames keep.
+#[derive(Default)]
+struct Notes {
+    seen: HashSet<SmallVec<[u64; 2]>>,
+    /// For pruning: the key and version of the node, and how many rows it began with.
+    entry: Option<(Values, u64, usize)>,
+    fruitful: Vec<Row>,
+    /// The row being tried, and the count of results before it.
+    current: Option<(Row, u64)>,
+}
+
+pub struct Join {
+    /// Rows below this level are not met.
+    least: Level,
+    chase_depth: u32,
+    registers: Vec<Value>,
+    /// By goal, the atom that meets it.
+    matched: Vec<Option<AtomId>>,
+    frames: Vec<Frame>,
+    rows: Vec<Row>,
+    is_starting: bool,
+    results: u64,
+    /// Is met as it was when the join began, whatever its level.
+    pinned: Option<AtomId>,
+    reports_faults: bool,
+    /// Why a value is missing on the present path, and how many frames that path had then.
+    fault: Option<(usize, Undefined)>,
+}
+
+impl Join {
+    pub fn new(least: Level, chase_depth: u32) -> Self {
+        Self {
+            least,
+            chase_depth,
+            registers: Vec::new(),
+            matched: Vec::new(),
+            frames: Vec::new(),
+            rows: Vec::new(),
+            is_starting: false,
+            results: 0,
+            pinned: None,
+            reports_faults: false,
+            fault: None,
+        }
+    }
+
+    /// Begins anew, with values for the plan's pattern. If those are a row, `pinned` is its atom.
+    #[inline]
+    pub fn start(&mut self, body: &Body, plan: &Plan, values: &[Value], pinned: Option<AtomId>) {
+        self.registers.clear();
+        self.registers.extend_from_slice(body.initial());
+        self.matched.clear();
+        self.matched.resize(body.goals().len(), None);
+        plan.matched().into_iter().for_each(|goal| self.matched[goal] = pinned);
+        self.frames.clear();
+        self.rows.clear();
+        (self.pinned, self.reports_faults, self.fault) = (pinned, false, None);
+        self.is_starting = plan.pattern().iter().zip(values).all(|(&register, &value)| {
+            let is_free = self.registers[register.index()] == Value::NONE;
+            self.act(if is_free { Action::Take } else { Action::Check }, register, value)
+        });
+    }
+
+    /// Has this run also yield what would be results, did not an expression lack a value.
+    pub fn report_faults(&mut self) {
+        self.reports_faults = true;
+    }
+
+    /// Why the present result is none.
+    pub fn fault(&self) -> Option<Undefined> {
+        self.fault.map(|(_, fault)| fault)
+    }
+
+    #[inline]
+    pub fn value(&self, register: Variable) -> Value {
+        self.registers[register.index()]
+    }
+
+    #[inline]
+    pub fn values(&self, registers: &[Variable]) -> Values {
+        registers.iter().map(|&register| self.value(register)).collect()
+    }
+
+    /// The atom that meets a positive goal.
+    #[inline]
+    pub fn matched(&self, goal: usize) -> Option<AtomId> {
+        self.matched[goal]
+    }
+
+    /// Goes on to the next result, and returns whether there is one.
+    pub fn advance<T: Terms>(
+        &mut self,
+        plan: &mut Plan,
+        setting: &mut Setting<'_, T>,
+    ) -> Result<bool, Limit> {
+        if mem::take(&mut self.is_starting) && self.enter(0, plan, setting)? {
+            return Ok(true);
+        }
+        while let Some(&Frame { node, branch, .. }) = self.frames.last() {
+            self.fault.take_if(|(depth, _)| *depth >= self.frames.len());
+            if !self.match_next(&plan.node(node).branches()[branch], setting)? {
+                self.leave(plan);
+            } else if self.enter(plan.follow(setting.body, node, branch), plan, setting)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Runs a node's steps and opens its cheapest branch. Returns whether it is a result.
+    #[inline]
+    fn enter<T: Terms>(
+        &mut self,
+        at: usize,
+        plan: &Plan,
+        setting: &mut Setting<'_, T>,
+    ) -> Result<bool, Limit> {
+        let node = plan.node(at);
+        for &step in node.steps() {
+            setting.meter.spend(1)?;
+            if !self.take_step(step, setting) {
+                return Ok(false);
+            }
+        }
+        if node.branches().is_empty() {
+            self.results += 1;
+            return Ok(true);
+        }
+        let (base, catalog) = (self.rows.len(), setting.model.catalog());
+        let pruned = node.pruned(setting.body, catalog, &self.registers);
+        let (branch, candidates) = match pruned {
+            Some((branch, rows)) => (*branch, self.list(rows)),
+            None => self.choose(at, plan, setting.model),
+        };
+        let count = match &candidates {
+            Candidates::Listed(range) | Candidates::Scanned(range) => range.len(),
+            Candidates::Skipped(_) => 1,
+        };
+        setting.meter.spend((self.rows.len() - base) as u64 / 64)?;
+        let is_distinct = node.branches()[branch].distinct.is_some();
+        let may_prune =
+            count >= WORTH_PRUNING && pruned.is_none() && !is_distinct && node.branches().len() > 1;
+        let entry = may_prune
+            .then(|| (node.key(&self.registers), node.version(setting.body, catalog), count));
+        let notes =
+            (may_prune || is_distinct).then(|| Box::new(Notes { entry, ..Notes::default() }));
+        if count > 0 {
+            self.frames.push(Frame { node: at, branch, candidates, base, split: None, notes });
+        }
+        Ok(false)
+    }
+
+    #[inline]
+    fn list(&mut self, rows: &[Row]) -> Candidates {
+        self.rows.extend_from_slice(rows);
+        Candidates::Listed(self.rows.len() - rows.len()..self.rows.len())
+    }
+
+    /// The branch with the fewest candidates.
+    #[inline]
+    fn choose(&mut self, node: usize, plan: &Plan, model: &Model) -> (usize, Candidates) {
+        let mut best: Option<(usize, usize, Option<Bucket<'_>>)> = None;
+        for (index, branch) in plan.node(node).branches().iter().enumerate() {
+            let columns = &branch.subgoal.columns;
+            if self.fault.is_some() && self.lacks_key(branch) {
+                return (index, Candidates::Skipped(true));
+            }
+            let Some(table) = model.catalog().table(branch.subgoal.relation) else {
+                return (index, Candidates::Scanned(0..1));
+            };
+            let (count, bucket) = match branch.access {
+                _ if table.is_empty() => return (index, Candidates::Scanned(0..0)),
+                _ if best.is_some() && !plan.allows(branch) => continue,
+                Access::Exact => {
+                    let key = self.values(columns);
+                    let row = table.find(table.hash(&key), &key).map(Id::index);
+                    return (index, Candidates::Scanned(row.map_or(0..0, |row| row..row + 1)));
+                }
+                Access::Probe(key) => {
+                    let bucket = table.probe(key, |column| self.value(columns[column]));
+                    (bucket.rows().len(), Some(bucket))
+                }
+                Access::Scan => (table.end(), None),
+            };
+            if best.is_none_or(|(least, ..)| count < least) {
+                best = Some((count, index, bucket));
+            }
+            if count <= 1 {
+                break;
+            }
+        }
+        match best.unwrap_or_default() {
+            (_, index, Some(bucket)) => (index, self.list(bucket.rows())),
+            (count, index, None) => (index, Candidates::Scanned(0..count)),
+        }
+    }
+
+    fn lacks_key(&self, branch: &Branch) -> bool {
+        let is_taken =
+            |it| branch.actions.iter().any(|&(_, to, act)| to == it && act == Action::Take);
+        branch.subgoal.columns.iter().any(|&it| self.value(it) == Value::NONE && !is_taken(it))
+    }
+
+    fn leave(&mut self, plan: &mut Plan) {
+        let Some(Frame { node, branch, base, notes, .. }) = self.frames.pop() else { return };
+        self.rows.truncate(base);
+        if let Some(notes) = notes
+            && let Some((key, version, count)) = notes.entry
+            && notes.fruitful.len() * 4 < count
+        {
+            plan.prune(node, key, version, branch, &notes.fruitful);
+        }
+    }
+
+    /// Meets the last frame's premise with its next candidate that fits.
+    #[inline]
+    fn match_next<T>(
+        &mut self,
+        branch: &Branch,
+        setting: &mut Setting<'_, T>,
+    ) -> Result<bool, Limit> {
+        let model = setting.model;
+        let table = model.catalog().table(branch.subgoal.relation);
+        loop {
+            let Some(frame) = self.frames.last_mut() else { return Ok(false) };
+            let (values, atom) = if let Some((literal, tried)) = &mut frame.split
+                && let Some(&variant) = model.variants(*literal).get(*tried)
+            {
+                *tried += 1;
+                (model.values(variant), Some(variant))
+            } else {
+                frame.split = None;
+                let row = match &mut frame.candidates {
+                    Candidates::Listed(places) => places.next().map(|place| self.rows[place]),
+                    Candidates::Scanned(rows) => rows.next().map(Row::from_index),
+                    Candidates::Skipped(is_due) => {
+                        let is_due = mem::take(is_due);
+                        self.pass_over(branch);
+                        return Ok(is_due);
+                    }
+                };
+                if let Some(notes) = frame.notes.as_mut().filter(|notes| notes.entry.is_some()) {
+                    let last = mem::replace(&mut notes.current, row.map(|row| (row, self.results)));
+                    notes.fruitful.extend(last.filter(|it| it.1 < self.results).map(|it| it.0));
+                }
+                let Some(row) = row else { return Ok(false) };
+                match table {
+                    Some(table) => table.row(row),
+                    None => (&[][..], model.find(branch.subgoal.relation, &[])),
+                }
+            };
+            setting.meter.spend(1)?;
+            let Some(atom) = atom else { continue };
+            if Some(atom) != self.pinned {
+                if model.is_split(atom) {
+                    frame.split = Some((atom, 0));
+                    continue;
+                } else if model.level(atom) < self.least {
+                    continue;
+                }
+            }
+            let mut actions = branch.actions.iter();
+            if actions.all(|&(column, register, action)| self.act(action, register, values[column]))
+                && branch.distinct.as_ref().is_none_or(|news| self.is_news(news))
+            {
+                self.matched[branch.goal] = Some(atom);
+                return Ok(true);
+            }
+        }
+    }
+
+    fn pass_over(&mut self, branch: &Branch) {
+        self.matched[branch.goal] = None;
+        for (_, register, _) in branch.actions.iter().filter(|it| it.2 == Action::Take) {
+            self.registers[register.index()] = Value::NONE;
+        }
+    }
+
+    /// Whether no earlier row of the last frame gave these registers the same values.
+    fn is_news(&mut self, registers: &[Variable]) -> bool {
+        let key = registers.iter().map(|&register| self.value(register).key()).collect();
+        let Some(frame) = self.frames.last_mut() else { return false };
+        if registers.is_empty() {
+            frame.candidates = Candidates::Scanned(0..0);
+        }
+        frame.notes.as_mut().is_none_or(|notes| notes.seen.insert(key))
+    }
+
+    #[inline]
+    fn act(&mut self, action: Action, register: Variable, value: Value) -> bool {
+        let held = &mut self.registers[register.index()];
+        match action {
+            Action::Check => return held.same_as(value),
+            Action::Adopt if !held.same_as(value) => return false,
+            Action::Take | Action::Adopt => *held = value,
+        }
+        true
+    }
+
+    #[inline]
+    fn take_step<T: Terms>(&mut self, step: Step, setting: &mut Setting<'_, T>) -> bool {
+        let (goal, action) = match step {
+            Step::Copy { from, to } => return self.act(Action::Take, to, self.value(from)),
+            Step::Evaluate(goal, action) => (&setting.body.goals()[goal], action),
+        };
+        let has_value = |register| self.value(register) != Value::NONE;
+        let is_moot = self.fault.is_some()
+            && !(goal.all_inputs(has_value)
+                && (action == Action::Take || goal.outputs().iter().copied().all(has_value)));
+        if !is_moot {
+            match self.evaluate(goal, action, setting.terms) {
+                Ok(holds) => return holds,
+                Err(_) if !self.reports_faults => return false,
+                Err(fault) => _ = self.fault.get_or_insert((self.frames.len(), fault)),
+            }
+        }
+        for &output in goal.outputs().iter().filter(|_| action == Action::Take) {
+            self.registers[output.index()] = Value::NONE;
+        }
+        true
+    }
+
+    #[inline]
+    fn evaluate(
+        &mut self,
+        goal: &Goal,
+        action: Action,
+        terms: &mut impl Terms,
+    ) -> Result<bool, Undefined> {
+        match goal {
+            Goal::Bind(target, formula) => {
+                let value = self.compute(formula, terms)?;
+                Ok(self.act(action, *target, value))
+            }
+            Goal::Compare(comparison, order, sides) => {
+                compare_values(*comparison, *order, sides.map(|side| self.value(side)), terms)
+            }
+            Goal::Condition(condition) => {
+                condition.holds(&|it| terms.term(self.value(it)).into_owned())
+            }
+            Goal::Literal(..) => Ok(true),
+        }
+    }
+
+    fn compute(&self, formula: &Formula, terms: &mut impl Terms) -> Result<Value, Undefined> {
+        let term = match formula {
+            Formula::Expression(Expression::Variable(source)) => return Ok(self.value(*source)),
+            Formula::Expression(Expression::Invent(invention)) => {
+                let frontier = self.values(&invention.frontier);
+                return Ok(invent(terms, invention.seed, &frontier, self.chase_depth));
+            }
+            Formula::Expression(value) => {
+                value.evaluate(&|it| terms.term(self.value(it)).into_owned())?
+            }
+            Formula::Bound { window, is_end } => {
+                let [start, end] = window.map(|bound| terms.term(self.value(bound)));
+                let window = Window::between(&start, &end).ok_or(Undefined::NotAWindow)?;
+                Window::bound_to_term(if *is_end { window.end } else { window.start })
+            }
+        };
+        Ok(terms.intern(&term))
+    }
+}
+
+#[inline]
+fn compare_values(
+    comparison: Comparison,
+    order: Order,
+    [left, right]: [Value; 2],
+    terms: &impl Terms,
+) -> Result<bool, Undefined> {
+    Ok(match (comparison, left.small_whole().zip(right.small_whole())) {
+        (Comparison::Equal, _) => left.same_as(right),
+        (Comparison::NotEqual, _) => !left.same_as(right),
+        (Comparison::Less, Some((left, right))) => left < right,
+        (Comparison::LessOrEqual, Some((left, right))) => left <= right,
+        (Comparison::Greater, Some((left, right))) => left > right,
+        (Comparison::GreaterOrEqual, Some((left, right))) => left >= right,
+        _ => return compare(comparison, order, &terms.term(left), &terms.term(right)),
+    })
+}

@@ -1,0 +1,189 @@
+//! Moves instances between the counts of their heads, and puts those heads on the agenda.
+
+use std::collections::BTreeMap;
+use std::mem;
+
+use super::agenda::Agenda;
+use super::finder::{Instance, Scene, Stop};
+use crate::engine::collections::Id;
+use crate::engine::join::Limit;
+use crate::engine::model::{AtomId, Level, Model, Offer, Party, Relation, RuleId, Value};
+use crate::engine::program::{ClauseId, Form, Program, Recursion, Role, Scope};
+use crate::engine::tuning::BATCH;
+use crate::theory::Undefined;
+
+/// By rule: how many instances it has dropped for want of a value, and why the first was.
+pub type Dropped = BTreeMap<RuleId, (u64, Undefined)>;
+
+/// An instance whose offer has changed. Its head's values start at `start`.
+struct Shift {
+    clause: ClauseId,
+    relation: Relation,
+    start: usize,
+    offers: [Offer; 2],
+}
+
+#[derive(Default)]
+pub struct Counter {
+    agenda: Agenda,
+    shifts: Vec<Shift>,
+    values: Vec<Value>,
+    /// Instances that this change has made possible, and impossible.
+    instances: [u64; 2],
+    dropped: Dropped,
+}
+
+impl Counter {
+    pub fn agenda(&mut self) -> &mut Agenda {
+        &mut self.agenda
+    }
+
+    pub fn instances(&self) -> [u64; 2] {
+        self.instances
+    }
+
+    pub fn dropped(&self) -> &Dropped {
+        &self.dropped
+    }
+
+    /// Forgets the change, finished or not.
+    pub fn reset(&mut self) {
+        self.shifts.clear();
+        self.values.clear();
+        (self.agenda, self.instances, self.dropped) = Default::default();
+    }
+
+    /// Notes what an instance offered before and offers now, and whether it was and is possible.
+    #[inline]
+    pub fn note(
+        &mut self,
+        scene: &mut Scene<'_>,
+        instance: &Instance<'_>,
+        states: [(Offer, bool); 2],
+    ) -> Result<(), Stop> {
+        let ([(before, was_possible), (after, is_possible)], clause) = (states, instance.clause);
+        if let Some(fault) = instance.fault {
+            let is_news = before.level < Level::Undecided && after.level >= Level::Undecided;
+            return if is_news { self.note_drop(clause.rule(), fault) } else { Ok(()) };
+        }
+        let is_cut = instance.head.contains(&Value::TOO_DEEP);
+        if clause.role().is_counted && was_possible != is_possible {
+            self.instances[usize::from(was_possible)] += 1;
+        }
+        // In a loop, the same offer on other grounds may be one that holds only itself up.
+        let is_looping = || clause.links().iter().any(|link| link.scope == Scope::Looping);
+        if before == after && (after == Offer::NONE || !is_looping()) {
+            return Ok(());
+        } else if is_cut {
+            let rule = [Value::whole(clause.rule().index() as u32)];
+            let offers = [before, after].map(|offer| Offer::outright(offer.level));
+            return self.shift(scene, instance.id, Relation::CHASE_CUTS, &rule, offers);
+        }
+        self.shift(scene, instance.id, clause.head(), instance.head, [before, after])
+    }
+
+    pub fn note_drop(&mut self, rule: RuleId, fault: Undefined) -> Result<(), Stop> {
+        self.dropped.entry(rule).or_insert((0, fault)).0 += 1;
+        if fault == Undefined::TooLong { Err(Stop { limit: Limit::Text, rule }) } else { Ok(()) }
+    }
+
+    #[inline]
+    pub fn shift(
+        &mut self,
+        scene: &mut Scene<'_>,
+        clause: ClauseId,
+        relation: Relation,
+        head: &[Value],
+        offers: [Offer; 2],
+    ) -> Result<(), Stop> {
+        self.shifts.push(Shift { clause, relation, start: self.values.len(), offers });
+        self.values.extend(head.iter().copied());
+        if self.shifts.len() < BATCH { Ok(()) } else { self.flush(scene) }
+    }
+
+    /// Counts all that has been noted.
+    pub fn flush(&mut self, scene: &mut Scene<'_>) -> Result<(), Stop> {
+        let (mut shifts, mut values) = (mem::take(&mut self.shifts), mem::take(&mut self.values));
+        let head = |at: usize| {
+            let end = shifts.get(at + 1).map_or(values.len(), |next| next.start);
+            (shifts[at].relation, &values[shifts[at].start..end])
+        };
+        scene.model.warm_up((0..shifts.len()).map(head));
+        for (at, shift) in shifts.iter().enumerate() {
+            let stop = Stop::at(scene.program.clause(shift.clause));
+            self.apply(scene, shift, head(at).1).map_err(stop)?;
+        }
+        shifts.clear();
+        values.clear();
+        (self.shifts, self.values) = (shifts, values);
+        Ok(())
+    }
+
+    #[inline]
+    fn apply(&mut self, scene: &mut Scene<'_>, shift: &Shift, head: &[Value]) -> Result<(), Limit> {
+        let Scene { program, model, meter, .. } = scene;
+        let clause = program.clause(shift.clause);
+        let (atom, is_new) = match *clause.form() {
+            Form::Ground(atom, _) => (atom, false),
+            _ => model.intern(shift.relation, head),
+        };
+        if is_new {
+            meter.add_literal(head.len())?;
+            let is_recursive = || clause.links().iter().any(|link| link.scope != Scope::Lower);
+            if clause.template().is_some_and(|it| it.computes()) && is_recursive() {
+                meter.note_computation()?;
+            }
+        }
+        let (role, party) = match shift.relation {
+            Relation::CHASE_CUTS => (Role::HELPER, None),
+            _ => (clause.role(), clause.party()),
+        };
+        self.count(program, model, (atom, head), (role, party), shift.offers).ok_or(Limit::Capacity)
+    }
+
+    /// Returns `None` if the model can take no more.
+    #[inline]
+    pub fn count(
+        &mut self,
+        program: &Program,
+        model: &mut Model,
+        (atom, spelling): (AtomId, &[Value]),
+        (role, party): (Role, Option<Party>),
+        offers: [Offer; 2],
+    ) -> Option<()> {
+        model.recount(atom, spelling, party, offers)?;
+        if role.supports && (party.is_some() || !is_settled(atom, program, model)) {
+            self.agenda.add_literal(atom, program, model);
+        }
+        if role.opposes()
+            && let Some(opposite) = model.opposite(atom)
+        {
+            self.reconsider(opposite, program, model);
+        }
+        (model.end() < MOST_ATOMS).then_some(())
+    }
+
+    /// Has a literal looked at again, if anything but its own supports has a say in it.
+    pub fn reconsider(&mut self, atom: AtomId, program: &Program, model: &mut Model) {
+        match model.support(atom) {
+            Level::Unsupported => {}
+            Level::Definite if !model.is_split(atom) => {}
+            _ => self.agenda.add_literal(atom, program, model),
+        }
+    }
+}
+
+/// Indexes keep a row's number in 31 bits.
+const MOST_ATOMS: usize = 1 << 31;
+
+/// Whether an uncontested literal is known to have the right level. Most derivations change nothing.
+#[inline]
+fn is_settled(atom: AtomId, program: &Program, model: &Model) -> bool {
+    model.level(atom) == model.support(atom)
+        && !model.is_split(atom)
+        && match program.stratum(model.relation(atom)).recursion() {
+            Recursion::None => true,
+            Recursion::Positive => model.is_founded(atom),
+            Recursion::ThroughNegation => false,
+        }
+}

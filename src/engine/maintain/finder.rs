@@ -1,0 +1,321 @@
+//! Finds instances of clauses: all of one, those with a given premise, or those with a given head.
+
+use std::mem;
+
+use hashbrown::{HashMap, HashSet};
+
+use crate::engine::collections::{Id, entry};
+use crate::engine::join::{Join, Limit, Meter, Plan, Setting, Test};
+use crate::engine::model::{
+    AtomId, Catalog, Dictionary, Level, Model, Offer, Relation, RuleId, Value, Values,
+};
+use crate::engine::program::{
+    Clause, ClauseId, Form, Program, Recursion, Scope, Template, Trigger,
+};
+use crate::theory::Undefined;
+
+/// What maintenance works on.
+pub struct Scene<'a> {
+    pub program: &'a Program,
+    pub model: &'a mut Model,
+    pub terms: &'a mut Dictionary,
+    pub meter: &'a mut Meter,
+}
+
+/// Maintenance ran into a limit while it worked on this rule.
+#[derive(Clone, Copy, Debug)]
+pub struct Stop {
+    pub limit: Limit,
+    pub rule: RuleId,
+}
+
+impl Stop {
+    pub fn at(clause: &Clause) -> impl Fn(Limit) -> Self {
+        |limit| Self { limit, rule: clause.rule() }
+    }
+}
+
+/// An instance of a clause, all of whose positive premises joins can see.
+pub struct Instance<'a> {
+    pub id: ClauseId,
+    pub clause: &'a Clause,
+    /// By link.
+    pub atoms: &'a [Option<AtomId>],
+    pub head: &'a [Value],
+    /// It would be an instance but for this.
+    pub fault: Option<Undefined>,
+}
+
+impl Instance<'_> {
+    /// What it offers if its atoms have the levels and ranks that `state` gives.
+    #[inline]
+    pub fn offer_with(&self, state: impl Fn(AtomId) -> (Level, i64)) -> (Offer, bool) {
+        self.clause.offer(|link| match self.atoms[link] {
+            Some(atom) => state(atom),
+            None if self.clause.links()[link].test.is_positive() => (Level::Definite, 0),
+            None => (Level::Unsupported, 0),
+        })
+    }
+
+    pub fn offer(&self, model: &Model) -> (Offer, bool) {
+        self.offer_with(|atom| (model.level(atom), model.rank(atom)))
+    }
+
+    /// Its positive premises of one scope.
+    pub fn premises(&self, scope: Scope) -> impl Iterator<Item = AtomId> {
+        let links = self.clause.links().iter().zip(self.atoms);
+        links
+            .filter(move |(it, _)| it.test == Test::Holds && it.scope == scope)
+            .filter_map(|it| *it.1)
+    }
+}
+
+/// What a join begins with.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Start {
+    Nothing,
+    Link(u32),
+    Head,
+}
+
+fn plan(clause: &Clause, template: &Template, start: Start) -> Plan {
+    match start {
+        Start::Nothing => Plan::new(&template.body, &[], None),
+        Start::Head => Plan::new(&template.body, &template.head, None),
+        Start::Link(index) => {
+            let link = clause.links()[index as usize];
+            let matched = link.test.is_positive().then_some(link.place as usize);
+            Plan::new(&template.body, template.columns(link), matched)
+        }
+    }
+}
+
+pub trait Visitor: FnMut(&mut Scene<'_>, &Instance<'_>) -> Result<(), Stop> {}
+
+impl<F: FnMut(&mut Scene<'_>, &Instance<'_>) -> Result<(), Stop>> Visitor for F {}
+
+pub struct Finder {
+    join: Join,
+    plans: HashMap<(ClauseId, Start), Plan>,
+    /// By clause, whether its instances are counted. Only such clauses are found from a literal.
+    installed: Vec<bool>,
+    /// The clauses for which this change has flipped that.
+    flipped: Vec<ClauseId>,
+    atoms: Vec<Option<AtomId>>,
+    triggers: Vec<Trigger>,
+}
+
+impl Finder {
+    pub fn new(chase_depth: u32) -> Self {
+        Self {
+            join: Join::new(Level::Refuted, chase_depth),
+            plans: HashMap::new(),
+            installed: Vec::new(),
+            flipped: Vec::new(),
+            atoms: Vec::new(),
+            triggers: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub fn is_installed(&self, id: ClauseId) -> bool {
+        self.installed.get(id.index()) == Some(&true)
+    }
+
+    pub fn flip(&mut self, id: ClauseId) {
+        *entry(&mut self.installed, id) ^= true;
+        self.flipped.push(id);
+    }
+
+    /// Visits every instance of a clause.
+    pub fn all(
+        &mut self,
+        scene: &mut Scene<'_>,
+        id: ClauseId,
+        with_faults: bool,
+        mut visit: impl Visitor,
+    ) -> Result<(), Stop> {
+        if matches!(scene.program.clause(id).form(), Form::Ground(..)) {
+            return self.read(scene, id, &mut visit);
+        }
+        let outcome = self.run(scene, (id, Start::Nothing), &[], None, with_faults, &mut visit);
+        self.plans.remove(&(id, Start::Nothing));
+        outcome
+    }
+
+    /// Visits each instance that tests an atom, once, even if the atom has just become invisible.
+    #[inline]
+    pub fn uses(
+        &mut self,
+        scene: &mut Scene<'_>,
+        atom: AtomId,
+        mut visit: impl Visitor,
+    ) -> Result<(), Stop> {
+        let (program, model) = (scene.program, &*scene.model);
+        let (is_split, is_variant) = (model.is_split(atom), model.literal_of(atom) != atom);
+        if let Some(triggers) = program.triggers(model.relation(atom)) {
+            let (values, mut found) =
+                (Values::from_slice(model.values(atom)), mem::take(&mut self.triggers));
+            triggers.collect_for(&values, &mut found);
+            for &Trigger { clause: id, link } in &found {
+                // Positive premises meet the spellings of a literal, and the others the literal.
+                let is_positive = program.clause(id).links()[link as usize].test.is_positive();
+                if self.is_installed(id) && !(if is_positive { is_split } else { is_variant }) {
+                    let mut visit_once = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
+                        let is_repeat = instance.atoms[..link as usize].contains(&Some(atom));
+                        if is_repeat { Ok(()) } else { visit(scene, instance) }
+                    };
+                    let pinned = (!is_split).then_some(atom);
+                    self.run(
+                        scene,
+                        (id, Start::Link(link)),
+                        &values,
+                        pinned,
+                        true,
+                        &mut visit_once,
+                    )?;
+                }
+            }
+            found.clear();
+            self.triggers = found;
+        }
+        self.read_installed(scene, program.ground_uses(atom), &mut visit)
+    }
+
+    /// Visits the instances that support an atom.
+    pub fn supports(
+        &mut self,
+        scene: &mut Scene<'_>,
+        atom: AtomId,
+        mut visit: impl Visitor,
+    ) -> Result<(), Stop> {
+        let (program, literal) = (scene.program, scene.model.literal_of(atom));
+        let values = Values::from_slice(scene.model.values(atom));
+        let mut visit = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
+            let supports =
+                instance.clause.role().supports && (literal == atom || *instance.head == *values);
+            if supports { visit(scene, instance) } else { Ok(()) }
+        };
+        for &id in program.templates_for(scene.model.relation(atom)) {
+            if self.is_installed(id) {
+                self.run(scene, (id, Start::Head), &values, None, false, &mut visit)?;
+            }
+        }
+        self.read_installed(scene, program.ground_supports(literal), &mut visit)
+    }
+
+    #[inline]
+    fn read_installed(
+        &mut self,
+        scene: &mut Scene<'_>,
+        ids: &[ClauseId],
+        visit: &mut impl Visitor,
+    ) -> Result<(), Stop> {
+        ids.iter().try_for_each(|&id| {
+            if self.is_installed(id) { self.read(scene, id, visit) } else { Ok(()) }
+        })
+    }
+
+    fn read(
+        &mut self,
+        scene: &mut Scene<'_>,
+        id: ClauseId,
+        visit: &mut impl Visitor,
+    ) -> Result<(), Stop> {
+        let clause = scene.program.clause(id);
+        let Form::Ground(_, head) = clause.form() else { return Ok(()) };
+        scene.meter.spend(1).map_err(Stop::at(clause))?;
+        self.atoms.clear();
+        self.atoms.extend(clause.ground_premises().map(Some));
+        visit(scene, &Instance { id, clause, atoms: &self.atoms, head, fault: None })
+    }
+
+    #[inline]
+    fn run(
+        &mut self,
+        scene: &mut Scene<'_>,
+        (id, start): (ClauseId, Start),
+        values: &[Value],
+        pinned: Option<AtomId>,
+        with_faults: bool,
+        visit: &mut impl Visitor,
+    ) -> Result<(), Stop> {
+        let clause = scene.program.clause(id);
+        let Some(template) = clause.template() else { return Ok(()) };
+        let (body, join) = (&template.body, &mut self.join);
+        let plan = self.plans.entry((id, start)).or_insert_with(|| plan(clause, template, start));
+        scene.meter.spend(1).map_err(Stop::at(clause))?;
+        join.start(body, plan, values, pinned);
+        if with_faults && clause.role().reports_faults {
+            join.report_faults();
+        }
+        loop {
+            let text_bytes = scene.terms.text_bytes();
+            let mut setting =
+                Setting { body, model: scene.model, terms: scene.terms, meter: scene.meter };
+            let has_result = join.advance(plan, &mut setting).map_err(Stop::at(clause))?;
+            scene
+                .meter
+                .add_bytes(scene.terms.text_bytes() - text_bytes)
+                .map_err(Stop::at(clause))?;
+            if !has_result {
+                return Ok(());
+            }
+            self.atoms.clear();
+            self.atoms.extend(clause.links().iter().map(|&link| match link.test.is_positive() {
+                true => join.matched(link.place as usize),
+                false => scene.model.find(link.relation, &join.values(template.columns(link))),
+            }));
+            let (head, fault) = (&join.values(&template.head), join.fault());
+            visit(scene, &Instance { id, clause, atoms: &self.atoms, head, fault })?;
+        }
+    }
+
+    /// Plans every join that an update could set off, and builds the indexes for them.
+    pub fn prepare(&mut self, program: &Program, catalog: &Catalog) {
+        for id in program.all_templates() {
+            let clause = program.clause(id);
+            let Some(template) = clause.template() else { continue };
+            let is_recursive = program.stratum(clause.head()).recursion() == Recursion::Positive;
+            let links = (0..clause.links().len() as u32).map(Start::Link);
+            for start in links.chain(is_recursive.then_some(Start::Head)) {
+                let plan =
+                    self.plans.entry((id, start)).or_insert_with(|| plan(clause, template, start));
+                plan.prepare(&template.body, catalog);
+            }
+        }
+    }
+
+    pub fn forget_data(&mut self) {
+        self.plans.values_mut().for_each(Plan::forget);
+    }
+
+    /// Ends a change, after which these clauses are gone.
+    pub fn end(
+        &mut self,
+        is_kept: bool,
+        gone: &[ClauseId],
+        program: &Program,
+        catalog: &mut Catalog,
+    ) {
+        for id in mem::take(&mut self.flipped).into_iter().filter(|_| !is_kept) {
+            self.installed[id.index()] ^= true;
+        }
+        self.triggers.clear();
+        gone.iter().for_each(|&id| *entry(&mut self.installed, id) = false);
+        let templates: HashSet<_> =
+            gone.iter().copied().filter(|&id| program.clause(id).template().is_some()).collect();
+        if templates.is_empty() {
+            return;
+        }
+        self.plans.retain(|(id, _), _| !templates.contains(id));
+        let wanted: HashSet<_> = self.plans.values().flat_map(Plan::probes).collect();
+        let relations: HashSet<Relation> =
+            templates.iter().flat_map(|&id| program.clause(id).relations()).collect();
+        for relation in relations {
+            if program.keys(relation, catalog).next().is_none() {
+                catalog.retain_indexes(relation, |columns| wanted.contains(&(relation, columns)));
+            }
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! The state of each group of each aggregate, so that a row in or out costs little in any group.
+
+use hashbrown::HashMap;
+use smallvec::SmallVec;
+
+use super::counter::Counter;
+use super::finder::{Scene, Stop};
+use crate::engine::model::{Dictionary, Level, Offer, Terms, Value, Values, inexactness};
+use crate::engine::program::{Aggregator, ClauseId, Form, Program};
+use crate::theory::{Accumulator, Undefined};
+
+/// An aggregator, and the values of one of its groups in no particular spelling.
+type Key = (ClauseId, SmallVec<[u64; 2]>);
+
+/// The literal that a group derives, and at which level.
+type Conclusion = Option<(Values, Level)>;
+
+struct Group {
+    proved: Accumulator,
+    undecided: u64,
+    /// How its rows spell the group, and how many do so.
+    spellings: SmallVec<[(Values, u64); 1]>,
+    conclusion: Conclusion,
+    is_changed: bool,
+}
+
+impl Group {
+    fn is_empty(&self) -> bool {
+        self.proved.rows() + self.undecided == 0
+    }
+}
+
+enum Edit {
+    /// A row at a level, and whether it came.
+    Row(ClauseId, Values, Level, bool),
+    Conclusion(Key, Conclusion),
+}
+
+#[derive(Default)]
+pub struct Groups {
+    all: HashMap<Key, Group>,
+    changed: HashMap<ClauseId, Vec<Key>>,
+    journal: Vec<Edit>,
+}
+
+fn aggregator(program: &Program, id: ClauseId) -> &Aggregator {
+    match program.clause(id).form() {
+        Form::Aggregator(aggregator) => aggregator,
+        _ => unreachable!("only an aggregator has groups"),
+    }
+}
+
+impl Groups {
+    /// Puts a row into its group or takes it out. Returns whether that is the aggregator's first news.
+    pub fn shift(
+        &mut self,
+        scene: &Scene<'_>,
+        id: ClauseId,
+        row: Values,
+        level: Level,
+        is_added: bool,
+    ) -> bool {
+        let (key, group) = self.edit(scene.program, scene.terms, id, (&row, level), is_added);
+        let is_news = !std::mem::replace(&mut group.is_changed, true);
+        self.journal.push(Edit::Row(id, row, level, is_added));
+        let changed = self.changed.entry(id).or_default();
+        changed.extend(is_news.then_some(key));
+        is_news && changed.len() == 1
+    }
+
+    fn group(&mut self, program: &Program, key: Key) -> &mut Group {
+        let aggregate = &aggregator(program, key.0).aggregate;
+        self.all.entry(key).or_insert_with(|| Group {
+            proved: Accumulator::new(aggregate),
+            undecided: 0,
+            spellings: SmallVec::new(),
+            conclusion: None,
+            is_changed: false,
+        })
+    }
+
+    fn edit(
+        &mut self,
+        program: &Program,
+        terms: &Dictionary,
+        id: ClauseId,
+        (row, level): (&[Value], Level),
+        is_added: bool,
+    ) -> (Key, &mut Group) {
+        let aggregator = aggregator(program, id);
+        let spelling = &row[..aggregator.aggregate.group.len()];
+        let key: Key = (id, spelling.iter().map(|value| value.key()).collect());
+        let (group, change) = (self.group(program, key.clone()), if is_added { 1 } else { -1 });
+        match (level, is_added) {
+            (Level::Undecided, _) => group.undecided = group.undecided.wrapping_add_signed(change),
+            (_, true) => group.proved.insert(&aggregator.value_of(row, terms)),
+            (_, false) => group.proved.remove(&aggregator.value_of(row, terms)),
+        }
+        match group.spellings.iter_mut().find(|it| *it.0 == *spelling) {
+            Some((_, rows)) => *rows = rows.wrapping_add_signed(change),
+            None => group.spellings.push((spelling.into(), 1)),
+        }
+        group.spellings.retain(|it| it.1 > 0);
+        (key, group)
+    }
+
+    /// Replaces the conclusions of an aggregator's changed groups.
+    pub fn conclude(
+        &mut self,
+        scene: &mut Scene<'_>,
+        id: ClauseId,
+        counter: &mut Counter,
+    ) -> Result<(), Stop> {
+        let clause = scene.program.clause(id);
+        for key in self.changed.remove(&id).into_iter().flatten() {
+            let group = self.group(scene.program, key.clone());
+            group.is_changed = false;
+            let level = if group.undecided > 0 { Level::Undecided } else { Level::Proved };
+            let spelling = group.spellings.iter().map(|it| &it.0).min_by_key(|it| inexactness(it));
+            let value = spelling.map(|spelling| (spelling, group.proved.value()));
+            let new: Conclusion = match &value {
+                Some((spelling, Ok(value))) => Some((
+                    spelling.iter().copied().chain([scene.terms.intern(value)]).collect(),
+                    level,
+                )),
+                _ => None,
+            };
+            let fault =
+                value.and_then(|(_, value)| value.err()).filter(|&it| it != Undefined::NoRows);
+            let old = std::mem::replace(&mut group.conclusion, new.clone());
+            if group.is_empty() {
+                self.all.remove(&key);
+            }
+            self.journal.push(Edit::Conclusion(key, old.clone()));
+            fault.into_iter().try_for_each(|fault| counter.note_drop(clause.rule(), fault))?;
+            if let Some((head, level)) = old.as_ref().filter(|_| old != new) {
+                counter.shift(
+                    scene,
+                    id,
+                    clause.head(),
+                    head,
+                    [Offer::outright(*level), Offer::NONE],
+                )?;
+            }
+            if let Some((head, level)) = new.as_ref().filter(|_| old != new) {
+                counter.shift(
+                    scene,
+                    id,
+                    clause.head(),
+                    head,
+                    [Offer::NONE, Offer::outright(*level)],
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn commit(&mut self) {
+        self.journal = Vec::new();
+        if self.all.len() * 8 < self.all.capacity() {
+            self.all.shrink_to_fit();
+        }
+    }
+
+    pub fn undo(&mut self, program: &Program, terms: &Dictionary) {
+        while let Some(edit) = self.journal.pop() {
+            let (key, group) = match edit {
+                Edit::Row(id, row, level, came) => {
+                    self.edit(program, terms, id, (&row, level), !came)
+                }
+                Edit::Conclusion(key, conclusion) => {
+                    let group = self.group(program, key.clone());
+                    group.conclusion = conclusion;
+                    (key, group)
+                }
+            };
+            group.is_changed = false;
+            if group.is_empty() && group.conclusion.is_none() {
+                self.all.remove(&key);
+            }
+        }
+        self.changed.clear();
+        self.commit();
+    }
+}

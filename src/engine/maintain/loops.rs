@@ -1,0 +1,202 @@
+//! Settles a stratum whose recursion goes through negation or conflict.
+//!
+//! There a literal can be false on grounds that go round in a circle, so all that a change can reach
+//! is decided afresh, as the well-founded model is defined: withdraw it, derive what is definite,
+//! take all else that could be derived as undecided, and then alternate between what the counts
+//! force and refuting an unfounded set.
+
+use hashbrown::{HashMap, HashSet};
+use smallvec::SmallVec;
+
+use super::contest::is_lost;
+use super::finder::{Instance, Scene, Stop};
+use super::propagate::Propagator;
+use crate::engine::model::{AtomId, Level, Model};
+use crate::engine::program::Scope;
+
+/// The atoms that a change has reached, in that order.
+#[derive(Default)]
+struct Region {
+    atoms: Vec<AtomId>,
+    members: HashSet<AtomId>,
+}
+
+impl Region {
+    fn insert(&mut self, atom: AtomId) -> bool {
+        let is_new = self.members.insert(atom);
+        self.atoms.extend(is_new.then_some(atom));
+        is_new
+    }
+}
+
+pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
+    let (mut region, touched) = (Region::default(), propagator.next_wave()?);
+    withdraw(propagator, touched, &mut region, |model, atom| {
+        model.is_fact(atom) && !model.is_split(atom)
+    })?;
+    let touched = derive_definite(propagator, &region)?;
+    withdraw(propagator, touched, &mut region, |_, _| true)?;
+    open(propagator, &mut region)?;
+    let mut wave = region.atoms.clone();
+    while !wave.is_empty() {
+        decide(propagator, wave, &mut region)?;
+        for atom in unfounded(propagator, &mut region)? {
+            propagator.publish(atom, Level::Refuted)?;
+        }
+        wave = propagator.next_wave()?;
+    }
+    Ok(())
+}
+
+/// Withdraws these atoms and all that they bear on, but for the definite ones that are `sure`.
+fn withdraw(
+    propagator: &mut Propagator<'_, '_>,
+    mut wave: Vec<AtomId>,
+    region: &mut Region,
+    is_sure: impl Fn(&Model, AtomId) -> bool,
+) -> Result<(), Stop> {
+    while !wave.is_empty() {
+        for atom in wave.into_iter().filter(|&atom| region.insert(atom)) {
+            match propagator.model().level(atom) {
+                Level::Unsupported => {}
+                Level::Definite if is_sure(propagator.model(), atom) => {}
+                _ => propagator.publish(atom, Level::Unsupported)?,
+            }
+        }
+        wave = propagator.next_wave()?;
+    }
+    Ok(())
+}
+
+/// Returns the atoms that this has touched.
+fn derive_definite(
+    propagator: &mut Propagator<'_, '_>,
+    region: &Region,
+) -> Result<Vec<AtomId>, Stop> {
+    let (mut wave, mut touched) = (region.atoms.clone(), Vec::new());
+    while !wave.is_empty() {
+        for atom in wave {
+            let model = propagator.model();
+            if model.support(atom) == Level::Definite && model.level(atom) < Level::Definite {
+                propagator.publish(atom, Level::Definite)?;
+            }
+        }
+        wave = propagator.next_wave()?;
+        touched.extend(&wave);
+    }
+    Ok(touched)
+}
+
+/// Makes undecided whatever has a support and could still win.
+fn open(propagator: &mut Propagator<'_, '_>, region: &mut Region) -> Result<(), Stop> {
+    let mut wave = region.atoms.clone();
+    while !wave.is_empty() {
+        for atom in wave {
+            region.insert(atom);
+            let (program, model) = (propagator.program(), propagator.model());
+            if !matches!(model.level(atom), Level::Undecided | Level::Definite)
+                && model.support(atom) > Level::Unsupported
+                && !is_lost(model.literal_of(atom), program, model)
+            {
+                propagator.publish(atom, Level::Undecided)?;
+            }
+        }
+        wave = propagator.next_wave()?;
+    }
+    Ok(())
+}
+
+/// Decides what the counts force.
+fn decide(
+    propagator: &mut Propagator<'_, '_>,
+    mut wave: Vec<AtomId>,
+    region: &mut Region,
+) -> Result<(), Stop> {
+    while !wave.is_empty() {
+        let ceilings = propagator.ceilings(&wave);
+        for atom in wave {
+            if propagator.model().level(atom) == Level::Undecided {
+                region.insert(atom);
+                match propagator.due(atom, &ceilings) {
+                    Level::Undecided => {}
+                    level => propagator.publish(atom, level.max(Level::Refuted))?,
+                }
+            }
+        }
+        wave = propagator.next_wave()?;
+    }
+    Ok(())
+}
+
+/// The undecided atoms of the region, and beyond it, whose supports all need one of themselves.
+fn unfounded(
+    propagator: &mut Propagator<'_, '_>,
+    region: &mut Region,
+) -> Result<Vec<AtomId>, Stop> {
+    region.atoms.retain(|&atom| propagator.model().level(atom) == Level::Undecided);
+    region.members = region.atoms.iter().copied().collect();
+    let mut next = 0;
+    while let Some(&atom) = region.atoms.get(next) {
+        for_each_dependant(propagator, atom, |head, _| _ = region.insert(head))?;
+        next += 1;
+    }
+
+    // For each support that needs some of the region: its head, and how many of those it waits for.
+    let mut supports: Vec<(AtomId, usize)> = Vec::new();
+    let (mut waiting, mut inner) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, u64>::new());
+    for &atom in &region.atoms {
+        for_each_dependant(propagator, atom, |head, premises| {
+            let premises: SmallVec<[_; 4]> =
+                premises.iter().filter(|it| region.members.contains(*it)).collect();
+            if premises.first() == Some(&&atom) {
+                premises
+                    .iter()
+                    .for_each(|&&it| waiting.entry(it).or_default().push(supports.len()));
+                supports.push((head, premises.len()));
+                *inner.entry(head).or_default() += 1;
+            }
+        })?;
+    }
+    let is_supported = |atom: &AtomId| {
+        propagator.model().supports_at(*atom, Level::Undecided)
+            > inner.get(atom).copied().unwrap_or(0)
+    };
+    let mut open: Vec<_> = region.atoms.iter().copied().filter(is_supported).collect();
+    let mut founded: HashSet<_> = open.iter().copied().collect();
+    while let Some(atom) = open.pop() {
+        for support in waiting.remove(&atom).into_iter().flatten() {
+            let (head, missing) = &mut supports[support];
+            *missing -= 1;
+            open.extend((*missing == 0 && founded.insert(*head)).then_some(*head));
+        }
+    }
+    Ok(region.atoms.iter().copied().filter(|atom| !founded.contains(atom)).collect())
+}
+
+/// Visits the undecided heads of the open supports that need an atom, with those supports' premises.
+fn for_each_dependant(
+    propagator: &mut Propagator<'_, '_>,
+    atom: AtomId,
+    mut visit: impl FnMut(AtomId, &[AtomId]),
+) -> Result<(), Stop> {
+    let stratum = propagator.stratum();
+    propagator.uses(atom, |scene: &mut Scene<'_>, instance: &Instance<'_>| {
+        let (model, clause) = (&*scene.model, instance.clause);
+        let premises: SmallVec<[_; 4]> = instance.premises(Scope::Looping).collect();
+        let is_open_support = instance.fault.is_none()
+            && clause.role().supports
+            && scene.program.stratum(clause.head()) == stratum
+            && premises.contains(&atom)
+            && instance.offer(model).0.level >= Level::Undecided;
+        if let Some(head) = model.find(clause.head(), instance.head).filter(|_| is_open_support) {
+            let variants = model
+                .variants(head)
+                .iter()
+                .copied()
+                .filter(|&it| model.values(it) == instance.head);
+            let heads = variants.chain([head]).filter(|&it| model.level(it) == Level::Undecided);
+            heads.for_each(|head| visit(head, &premises));
+        }
+        Ok(())
+    })
+}

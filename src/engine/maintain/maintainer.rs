@@ -1,0 +1,220 @@
+//! One change, from its first fact to its commit or its undoing.
+
+use hashbrown::HashSet;
+
+use super::counter::{Counter, Dropped};
+use super::finder::{Finder, Scene, Stop};
+use super::groups::Groups;
+use super::propagate::Propagator;
+use super::{loops, recursion};
+use crate::engine::interface::{Mode, Options};
+use crate::engine::model::{AtomId, Dictionary, Level, Model, Offer, Relation, Value};
+use crate::engine::program::{Clause, ClauseId, Form, Program, Recursion, Role, Scope};
+
+pub struct Maintainer {
+    mode: Mode,
+    finder: Finder,
+    counter: Counter,
+    groups: Groups,
+    /// The instances of rules with variables when this change began.
+    instances: u64,
+}
+
+impl Maintainer {
+    pub fn new(options: Options) -> Self {
+        let finder = Finder::new(options.chase_depth);
+        Self {
+            mode: options.mode,
+            finder,
+            counter: Counter::default(),
+            groups: Groups::default(),
+            instances: 0,
+        }
+    }
+
+    /// The instances of rules with variables whose positive premises could hold.
+    pub fn instances(&self) -> u64 {
+        let [came, went] = self.counter.instances();
+        self.instances + came - went
+    }
+
+    pub fn instances_created(&self) -> u64 {
+        self.counter.instances()[0]
+    }
+
+    pub fn dropped(&self) -> &Dropped {
+        self.counter.dropped()
+    }
+
+    /// Notes that one more statement gives a fact in this spelling, or one fewer.
+    pub fn count_fact(
+        &mut self,
+        program: &Program,
+        model: &mut Model,
+        (relation, values): (Relation, &[Value]),
+        is_added: bool,
+    ) -> AtomId {
+        let mut offers = [Offer::outright(Level::Definite), Offer::NONE];
+        offers.rotate_left(usize::from(is_added));
+        let potential =
+            (self.mode == Mode::Scalable).then(|| model.catalog_mut().intern_potential(relation));
+        let mut count = |relation| {
+            let (atom, _) = model.intern(relation, values);
+            model.count_fact(atom, is_added);
+            // Facts come from memory, where they are larger than here, so they cannot overflow.
+            self.counter.count(program, model, (atom, values), (Role::FACT, None), offers);
+            atom
+        };
+        potential.map(&mut count);
+        count(relation)
+    }
+
+    /// Counts out the instances of the retired clauses, and of those that are to be placed again.
+    pub fn withdraw(
+        &mut self,
+        scene: &mut Scene<'_>,
+        displaced: impl Iterator<Item = ClauseId>,
+    ) -> Result<(), Stop> {
+        let program = scene.program;
+        if program.has_changed() {
+            self.counter.agenda().refile(program, scene.model);
+        }
+        self.reconsider_priorities(program, scene.model);
+        let going = program.changed_clauses()[1].iter().copied().chain(displaced);
+        let going: Vec<_> = going.filter(|&id| self.finder.is_installed(id)).collect();
+        let mut propagator = self.propagator(scene);
+        going.into_iter().try_for_each(|id| propagator.flip(id))?;
+        self.counter.flush(scene)
+    }
+
+    /// Counts in the instances of the new clauses and of those `placed` again, and settles every level.
+    pub fn settle(
+        &mut self,
+        scene: &mut Scene<'_>,
+        placed: impl Iterator<Item = ClauseId>,
+    ) -> Result<(), Stop> {
+        let (program, mut contests) = (scene.program, HashSet::new());
+        for id in program.added_clauses().chain(placed) {
+            let clause = program.clause(id);
+            // What it might yet beat can no longer be taken as having won.
+            if program.precedence().ever_wins(clause.rule())
+                && clause.links().iter().any(|it| it.scope == Scope::Looping)
+            {
+                self.reconsider_contests(clause, &mut contests, program, scene.model);
+            }
+            match clause.form() {
+                Form::Ground(..) => self.propagator(scene).flip(id)?,
+                Form::Template(_) => {
+                    self.counter.agenda().add_clause(program.first_stratum(clause), id)
+                }
+                // An aggregator comes with its rows' relation, which is still empty.
+                Form::Aggregator(_) | Form::Vacant => {}
+            }
+        }
+        let mut propagator = self.propagator(scene);
+        while let Some(recursion) = propagator.next_stratum()? {
+            match recursion {
+                Recursion::None => settle_at_once(&mut propagator)?,
+                Recursion::Positive => recursion::settle(&mut propagator)?,
+                Recursion::ThroughNegation => loops::settle(&mut propagator)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn propagator<'a, 'b>(&'a mut self, scene: &'a mut Scene<'b>) -> Propagator<'a, 'b> {
+        Propagator::new(scene, &mut self.finder, &mut self.counter, &mut self.groups)
+    }
+
+    fn reconsider_priorities(&mut self, program: &Program, model: &mut Model) {
+        let mut contests = HashSet::new();
+        for edge in program.changed_priorities() {
+            for &id in program.clauses_of(edge.loser) {
+                if self.finder.is_installed(id) && program.clause(id).role().attacks {
+                    self.reconsider_contests(program.clause(id), &mut contests, program, model);
+                }
+            }
+        }
+        // Between rivals a priority acts through any chain.
+        if program.has_changed_keys() || program.changed_priorities().next().is_some() {
+            for relation in program.keyed_relations(model.catalog()) {
+                for atom in model.atoms_of(relation).collect::<Vec<_>>() {
+                    self.counter.reconsider(atom, program, model);
+                }
+            }
+        }
+    }
+
+    /// Has both sides looked at again wherever a clause's head may meet its opposite.
+    fn reconsider_contests(
+        &mut self,
+        clause: &Clause,
+        done: &mut HashSet<Relation>,
+        program: &Program,
+        model: &mut Model,
+    ) {
+        let atoms = match *clause.form() {
+            Form::Ground(head, _) => vec![head],
+            _ if !done.insert(clause.head()) => return,
+            _ => {
+                let size =
+                    |relation| model.catalog().table(relation).map_or(0, |table| table.end());
+                let smaller =
+                    std::cmp::min_by_key(clause.head(), clause.head().opposite(), |&it| size(it));
+                model.atoms_of(smaller).collect()
+            }
+        };
+        for atom in atoms {
+            if let Some(opposite) = model.opposite(atom) {
+                self.counter.reconsider(atom, program, model);
+                self.counter.reconsider(opposite, program, model);
+            }
+        }
+    }
+
+    pub fn prepare(&mut self, program: &Program, model: &Model) {
+        self.finder.prepare(program, model.catalog());
+    }
+
+    /// Forgets what it has learnt of values, which may come to mean other terms.
+    pub fn forget_values(&mut self) {
+        self.finder.forget_data();
+    }
+
+    /// Keeps the change or takes it back. It comes before the program and the model do so.
+    pub fn end(&mut self, is_kept: bool, program: &Program, model: &mut Model, terms: &Dictionary) {
+        let [added, retired] = program.changed_clauses();
+        if is_kept {
+            self.instances = self.instances();
+            self.groups.commit();
+        } else {
+            self.groups.undo(program, terms);
+        }
+        self.finder.end(
+            is_kept,
+            if is_kept { retired } else { added },
+            program,
+            model.catalog_mut(),
+        );
+        self.counter.reset();
+    }
+}
+
+/// Without recursion, counts are final. Falls go first, lest the new be joined with the outdated.
+fn settle_at_once(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
+    let wave = propagator.next_wave()?;
+    let ceilings = propagator.ceilings(&wave);
+    for &atom in &wave {
+        let level = propagator.model().level(atom);
+        if level > Level::Unsupported && propagator.due(atom, &ceilings) < level {
+            propagator.publish(atom, propagator.due(atom, &ceilings))?;
+        }
+    }
+    for atom in wave {
+        let due = propagator.due(atom, &ceilings);
+        if due > propagator.model().level(atom) {
+            propagator.publish(atom, due)?;
+        }
+    }
+    Ok(())
+}

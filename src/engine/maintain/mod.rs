@@ -1,0 +1,24 @@
+//! The maintainer: brings the model in line with the facts and the program. It is the only writer.
+//!
+//! One literal changes its level at a time. The instances that it is a premise of are then found by
+//! joining, and each moves from one count of its head to another ([`propagate`]). The heads wait on
+//! an agenda, and the lowest stratum goes first. There a literal's level follows from its counts
+//! ([`contest`], [`rivals`]): at once without recursion, with ranks in a positive one
+//! ([`recursion`]), and by the well-founded construction in one through negation ([`loops`]).
+
+mod agenda;
+mod contest;
+mod counter;
+mod finder;
+mod groups;
+mod loops;
+mod maintainer;
+mod propagate;
+mod recursion;
+mod rivals;
+
+pub use contest::{candidacy, supporters};
+pub use counter::Dropped;
+pub use finder::{Scene, Stop};
+pub use maintainer::Maintainer;
+pub use rivals::rivals;

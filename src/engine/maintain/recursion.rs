@@ -1,0 +1,120 @@
+//! Settles a stratum whose recursion is positive: delete and rederive, with counters and ranks.
+//!
+//! Each literal counts the supports that rest only on better standings. One that is left with none
+//! looks for a support that lowering a few ranks would make well founded, and else falls. When all
+//! falling is over, whatever still has a support rises, at a new rank above all.
+
+use hashbrown::HashSet;
+use smallvec::SmallVec;
+
+use super::finder::{Instance, Scene, Stop};
+use super::propagate::Propagator;
+use crate::engine::join::Limit;
+use crate::engine::model::{AtomId, Level, Standing};
+use crate::engine::program::Scope;
+use crate::engine::tuning::{SEARCH_DEPTH, SEARCH_STEPS, SEARCH_STEPS_PER_FALL};
+
+pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
+    // A `unique` makes a recursion one through negation, so nothing here has a rival.
+    let unrivalled = propagator.ceilings(&[]);
+    let (mut touched, mut search) =
+        (Vec::new(), Search { steps: SEARCH_STEPS, barred: HashSet::new() });
+    loop {
+        let wave = propagator.next_wave()?;
+        if wave.is_empty() {
+            break;
+        }
+        for &atom in &wave {
+            let level = propagator.model().level(atom);
+            let stands = level == Level::Unsupported
+                || propagator.due(atom, &unrivalled) >= level
+                    && (propagator.model().is_founded(atom) || search.rescue(propagator, atom)?);
+            if !stands {
+                search.steps += SEARCH_STEPS_PER_FALL;
+                propagator.publish(atom, Level::Unsupported)?;
+            }
+        }
+        touched.extend(wave);
+    }
+    let mut wave = touched;
+    while !wave.is_empty() {
+        for atom in wave {
+            let due = propagator.due(atom, &unrivalled);
+            if due > propagator.model().level(atom) {
+                propagator.publish(atom, due)?;
+            }
+        }
+        wave = propagator.next_wave()?;
+    }
+    Ok(())
+}
+
+/// Lowering a rank never harms what rests on it, so a search that gives up undoes nothing.
+struct Search {
+    /// What is left to spend. Searching only saves work, so it may cost no more than falling does.
+    steps: u64,
+    /// The atoms on the present path, and those that could not be lowered.
+    barred: HashSet<AtomId>,
+}
+
+impl Search {
+    fn rescue(&mut self, propagator: &mut Propagator<'_, '_>, atom: AtomId) -> Result<bool, Stop> {
+        if self.steps < SEARCH_DEPTH as u64 {
+            return Ok(false);
+        }
+        self.barred.clear();
+        propagator.meter().allow(self.steps);
+        let outcome = self.found(propagator, atom, propagator.model().rank(atom), 0);
+        self.steps = propagator.meter().steps_left();
+        propagator.meter().allow(u64::MAX);
+        match outcome {
+            Err(Stop { limit: Limit::Steps, .. }) => Ok(false),
+            outcome => outcome,
+        }
+    }
+
+    /// Tries to give an atom a well-founded support at this rank.
+    fn found(
+        &mut self,
+        propagator: &mut Propagator<'_, '_>,
+        atom: AtomId,
+        rank: i64,
+        depth: usize,
+    ) -> Result<bool, Stop> {
+        let model = propagator.model();
+        let (level, mut founded) =
+            (model.level(atom), usize::from(model.is_fact(atom) && !model.is_split(atom)));
+        if depth == SEARCH_DEPTH || !self.barred.insert(atom) {
+            return Ok(false);
+        }
+        let mut others = Vec::new();
+        propagator.supports(atom, |scene: &mut Scene<'_>, instance: &Instance<'_>| {
+            let (model, (offer, _)) = (&*scene.model, instance.offer(scene.model));
+            if offer.founds(level, rank) {
+                founded += 1;
+            } else if offer.level >= level {
+                let is_too_high = |it: &AtomId| model.standing(*it) <= Standing::new(level, rank);
+                let too_high: SmallVec<[_; 2]> =
+                    instance.premises(Scope::Recursive).filter(is_too_high).collect();
+                others.push((std::cmp::Reverse(offer.rests_on), too_high));
+            }
+            Ok(())
+        })?;
+        others.sort_unstable();
+        'supports: for (_, too_high) in others.into_iter().take_while(move |_| founded == 0) {
+            for premise in too_high {
+                let is_low = propagator.model().rank(premise) < rank;
+                if !is_low && !self.found(propagator, premise, rank - 1, depth + 1)? {
+                    continue 'supports;
+                }
+            }
+            founded = 1;
+            break;
+        }
+        if founded > 0 {
+            propagator.set_founded(atom, rank, founded);
+            self.barred.remove(&atom);
+        }
+        Ok(founded > 0)
+    }
+}

@@ -1,0 +1,124 @@
+//! The contest between the values of one key.
+
+use hashbrown::{HashMap, HashSet};
+use smallvec::SmallVec;
+
+use super::contest::{candidacy, supporters};
+use crate::engine::model::{AtomId, Level, Model, RuleId};
+use crate::engine::program::Program;
+
+/// The literals with the same key and window, this one among them.
+fn group(literal: AtomId, key: &[bool], model: &Model) -> Vec<AtomId> {
+    let is_key = key.iter().copied().chain([true; 2]);
+    let known: SmallVec<[_; 4]> = model
+        .values(literal)
+        .iter()
+        .zip(is_key)
+        .map(|(&it, is_key)| is_key.then_some(it))
+        .collect();
+    model.matching(model.relation(literal), &known).collect()
+}
+
+/// Every rival of a literal, under any key.
+pub fn rivals(literal: AtomId, program: &Program, model: &Model) -> Vec<AtomId> {
+    let keys = program.keys(model.relation(literal), model.catalog());
+    let mut rivals: Vec<_> =
+        keys.flat_map(|key| group(literal, key, model)).filter(|&it| it != literal).collect();
+    rivals.sort_unstable();
+    rivals.dedup();
+    rivals
+}
+
+/// Visits once each group of more than one that these atoms are in.
+fn for_each_group(
+    atoms: &[AtomId],
+    program: &Program,
+    model: &Model,
+    mut visit: impl FnMut(&[AtomId]),
+) {
+    let mut seen = HashSet::new();
+    for literal in atoms.iter().take_while(|_| program.has_keys()).map(|&it| model.literal_of(it)) {
+        for (nth, key) in program.keys(model.relation(literal), model.catalog()).enumerate() {
+            let members = if seen.contains(&(literal, nth)) {
+                Vec::new()
+            } else {
+                group(literal, key, model)
+            };
+            if members.len() > 1 {
+                seen.extend(members.iter().map(|&member| (member, nth)));
+                visit(&members);
+            }
+        }
+    }
+}
+
+/// Adds the rivals of these atoms, since what bears on one of them bears on all.
+pub fn add_rivals(atoms: &mut Vec<AtomId>, program: &Program, model: &Model) {
+    let mut rivals = Vec::new();
+    for_each_group(atoms, program, model, |members| {
+        rivals
+            .extend(members.iter().flat_map(|&it| model.variants(it).iter().copied().chain([it])));
+    });
+    atoms.append(&mut rivals);
+}
+
+/// How far some literals escape being outdone.
+pub struct Ceilings(HashMap<AtomId, Level>);
+
+impl Ceilings {
+    pub fn of(atoms: &[AtomId], program: &Program, model: &Model) -> Self {
+        let mut ceilings = HashMap::new();
+        for_each_group(atoms, program, model, |members| {
+            for (member, level) in weigh(members, program, model) {
+                let ceiling = ceilings.entry(member).or_insert(level);
+                *ceiling = level.min(*ceiling);
+            }
+        });
+        Self(ceilings)
+    }
+
+    /// The level that one of those atoms is due.
+    #[inline]
+    pub fn level(&self, atom: AtomId, program: &Program, model: &Model) -> Level {
+        match candidacy(atom, program, model) {
+            level if level == Level::Definite || self.0.is_empty() => level,
+            level => {
+                self.0.get(&model.literal_of(atom)).map_or(level, |&ceiling| level.min(ceiling))
+            }
+        }
+    }
+}
+
+/// With the highest rules first, a loser meets what outdoes it at once, so a group costs its size.
+fn weigh(members: &[AtomId], program: &Program, model: &Model) -> Vec<(AtomId, Level)> {
+    let precedence = program.precedence();
+    let mut candidates = Vec::new();
+    let mut claims: Vec<(AtomId, RuleId, Level)> = Vec::new();
+    for &member in members {
+        let (level, mut rules) = (candidacy(member, program, model), supporters(member, model));
+        if level >= Level::Undecided {
+            rules.sort_by_key(|&(rule, _)| precedence.seniority(rule));
+            claims.extend(rules.iter().map(|&(rule, applies)| (member, rule, applies.min(level))));
+            candidates.push((member, level, rules));
+        }
+    }
+    claims.sort_by_key(|&(_, rule, _)| precedence.seniority(rule));
+    let sure: Vec<_> = claims.iter().copied().filter(|claim| claim.2 == Level::Proved).collect();
+    let definite = candidates.iter().filter(|candidate| candidate.1 == Level::Definite).count();
+    let ceiling = |(member, level, rules): &(AtomId, Level, SmallVec<[(RuleId, Level); 4]>)| {
+        let stands = |&(rival, rule, _): &(AtomId, RuleId, Level), least| {
+            rival != *member
+                && !rules.iter().any(|own| own.1 >= least && precedence.outranks(own.0, rule))
+        };
+        if definite > usize::from(*level == Level::Definite)
+            || sure.iter().any(|it| stands(it, Level::Undecided))
+        {
+            Level::Refuted
+        } else if claims.iter().any(|it| stands(it, Level::Proved)) {
+            Level::Undecided
+        } else {
+            Level::Proved
+        }
+    };
+    candidates.iter().map(|candidate| (candidate.0, ceiling(candidate))).collect()
+}

@@ -1,0 +1,278 @@
+//! Predicates, and the two relations of each.
+
+use std::hash::BuildHasher;
+
+use foldhash::fast::RandomState;
+
+use super::index::Columns;
+use super::state::AtomId;
+use super::table::Table;
+use super::value::Value;
+use crate::engine::collections::{Id, IdTable, Pool, id};
+use crate::theory::Symbol;
+
+id! {
+    /// A name, a number of columns and a [`Class`].
+    PredicateId
+}
+
+/// One sign of a predicate.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Relation(u32);
+
+impl Relation {
+    /// Holds the number of each constraint that has an instance.
+    pub const VIOLATIONS: Self = Self(0);
+    /// Holds the number of each rule with an instance that the chase cuts off.
+    pub const CHASE_CUTS: Self = Self(2);
+
+    pub fn new(predicate: PredicateId, negated: bool) -> Self {
+        Self((predicate.index() as u32) << 1 | u32::from(negated))
+    }
+
+    pub fn predicate(self) -> PredicateId {
+        PredicateId::from_index(self.index() >> 1)
+    }
+
+    pub fn is_negated(self) -> bool {
+        self.0 & 1 == 1
+    }
+
+    pub fn opposite(self) -> Self {
+        Self(self.0 ^ 1)
+    }
+}
+
+impl Id for Relation {
+    fn from_index(index: usize) -> Self {
+        Self(index as u32)
+    }
+
+    fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Class {
+    #[default]
+    Vacant,
+    /// What users write.
+    Named,
+    /// In the scalable mode, what would be proved of another predicate if no rule were overruled.
+    Potential,
+    /// Stands for a part of a rule.
+    Helper,
+}
+
+#[derive(Default)]
+pub struct Predicate {
+    name: Symbol,
+    width: u32,
+    class: Class,
+    /// Its last two columns are a window.
+    is_windowed: bool,
+    /// How many clauses name it, and whether it is another's potential.
+    mentions: u32,
+    potential: Option<PredicateId>,
+    /// By sign, the atoms of a predicate without columns, which needs no tables.
+    atoms: [Option<AtomId>; 2],
+    tables: Option<Box<[Table; 2]>>,
+}
+
+impl Predicate {
+    pub fn name(&self) -> &Symbol {
+        &self.name
+    }
+
+    pub fn class(&self) -> Class {
+        self.class
+    }
+
+    pub fn is_windowed(&self) -> bool {
+        self.is_windowed
+    }
+
+    pub fn width(&self) -> usize {
+        self.width as usize
+    }
+
+    /// The number of arguments, without the window.
+    pub fn arity(&self) -> usize {
+        self.width() - if self.is_windowed { 2 } else { 0 }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.atoms == [None; 2] && self.tables.iter().flat_map(|it| it.iter()).all(Table::is_empty)
+    }
+}
+
+pub struct Catalog {
+    predicates: Pool<PredicateId, Predicate>,
+    names: IdTable<PredicateId>,
+    hasher: RandomState,
+    newly_windowed: Vec<PredicateId>,
+    windowed: usize,
+    /// By potential predicate, the one that it is of.
+    originals: hashbrown::HashMap<PredicateId, PredicateId>,
+}
+
+impl Default for Catalog {
+    fn default() -> Self {
+        let mut catalog = Self {
+            predicates: Pool::default(),
+            names: IdTable::default(),
+            hasher: RandomState::default(),
+            newly_windowed: Vec::new(),
+            windowed: 0,
+            originals: hashbrown::HashMap::new(),
+        };
+        for sink in [Relation::VIOLATIONS, Relation::CHASE_CUTS] {
+            catalog.add_helper(1);
+            catalog.mention(sink);
+        }
+        catalog
+    }
+}
+
+impl Catalog {
+    fn hash(&self, name: &Symbol, arity: usize) -> u32 {
+        self.hasher.hash_one((name, arity)) as u32
+    }
+
+    /// The predicate, or else the hash to file it under.
+    fn look_up(&self, name: &Symbol, arity: usize, windowed: bool) -> Result<PredicateId, u32> {
+        let hash = self.hash(name, arity);
+        let is_it =
+            |it: &Predicate| (it.arity(), it.is_windowed, &it.name) == (arity, windowed, name);
+        self.names.find(hash, |id| is_it(&self.predicates[id])).ok_or(hash)
+    }
+
+    pub fn find(&self, name: &Symbol, arity: usize, windowed: bool) -> Option<PredicateId> {
+        (!windowed || self.windowed > 0).then(|| self.look_up(name, arity, windowed).ok())?
+    }
+
+    /// The predicate without windows and the one with them, as far as they are known.
+    pub fn named(&self, name: &Symbol, arity: usize) -> impl Iterator<Item = PredicateId> {
+        [false, true].into_iter().filter_map(move |windowed| self.find(name, arity, windowed))
+    }
+
+    pub fn intern(&mut self, name: &Symbol, arity: usize, is_windowed: bool) -> PredicateId {
+        self.look_up(name, arity, is_windowed).unwrap_or_else(|hash| {
+            let width = arity + if is_windowed { 2 } else { 0 };
+            let id = self.add(name.clone(), width, Class::Named, is_windowed);
+            self.names.insert(hash, id);
+            self.windowed += usize::from(is_windowed);
+            self.newly_windowed.extend(is_windowed.then_some(id));
+            id
+        })
+    }
+
+    pub fn add_helper(&mut self, width: usize) -> Relation {
+        Relation::new(self.add(Symbol::default(), width, Class::Helper, false), false)
+    }
+
+    fn add(&mut self, name: Symbol, width: usize, class: Class, is_windowed: bool) -> PredicateId {
+        let tables = (width > 0).then(|| Box::new([Table::new(width), Table::new(width)]));
+        let width = width as u32;
+        self.predicates.add(Predicate { name, width, class, is_windowed, tables, ..<_>::default() })
+    }
+
+    pub fn potential(&self, relation: Relation) -> Option<Relation> {
+        Some(Relation::new(self.predicate(relation).potential?, relation.is_negated()))
+    }
+
+    pub fn intern_potential(&mut self, relation: Relation) -> Relation {
+        self.potential(relation).unwrap_or_else(|| {
+            let Predicate { ref name, width, is_windowed, .. } = *self.predicate(relation);
+            let id = self.add(name.clone(), width as usize, Class::Potential, is_windowed);
+            self.predicates[relation.predicate()].potential = Some(id);
+            self.originals.insert(id, relation.predicate());
+            self.mention(relation);
+            Relation::new(id, relation.is_negated())
+        })
+    }
+
+    /// The plain predicates that clauses name and that got a windowed counterpart since the last call.
+    pub fn take_newly_windowed(&mut self) -> Vec<PredicateId> {
+        let windowed =
+            std::mem::take(&mut self.newly_windowed).into_iter().map(|it| &self.predicates[it]);
+        let plain = windowed.filter_map(|it| self.find(&it.name, it.arity(), false));
+        plain.filter(|&it| self.predicates[it].mentions > 0).collect()
+    }
+
+    #[inline]
+    pub fn predicate(&self, relation: Relation) -> &Predicate {
+        &self.predicates[relation.predicate()]
+    }
+
+    pub fn predicates(&self) -> impl Iterator<Item = (PredicateId, &Predicate)> {
+        self.predicates.iter()
+    }
+
+    /// One more than the highest index of a relation.
+    pub fn end(&self) -> usize {
+        self.predicates.end() * 2
+    }
+
+    /// `None` for a relation without columns.
+    #[inline]
+    pub fn table(&self, relation: Relation) -> Option<&Table> {
+        Some(&self.predicate(relation).tables.as_ref()?[usize::from(relation.is_negated())])
+    }
+
+    pub(super) fn table_mut(&mut self, relation: Relation) -> Option<&mut Table> {
+        let tables = self.predicates[relation.predicate()].tables.as_mut()?;
+        Some(&mut tables[usize::from(relation.is_negated())])
+    }
+
+    /// The atom of a relation without columns.
+    pub(super) fn proposition(&self, relation: Relation) -> Option<AtomId> {
+        self.predicate(relation).atoms[usize::from(relation.is_negated())]
+    }
+
+    pub(super) fn set_proposition(&mut self, relation: Relation, atom: Option<AtomId>) {
+        self.predicates[relation.predicate()].atoms[usize::from(relation.is_negated())] = atom;
+    }
+
+    /// Keeps a predicate, even without literals, until [`Catalog::release`].
+    pub fn mention(&mut self, relation: Relation) {
+        self.predicates[relation.predicate()].mentions += 1;
+    }
+
+    pub fn release(&mut self, relation: Relation) {
+        self.predicates[relation.predicate()].mentions -= 1;
+        self.remove_if_unused(relation);
+    }
+
+    pub fn remove_if_unused(&mut self, relation: Relation) {
+        let (id, predicate) = (relation.predicate(), self.predicate(relation));
+        if predicate.mentions > 0 || predicate.class == Class::Vacant || !predicate.is_empty() {
+            return;
+        }
+        let predicate = self.predicates.remove(id);
+        if predicate.class == Class::Named {
+            self.windowed -= usize::from(predicate.is_windowed);
+            self.names.remove(self.hash(&predicate.name, predicate.arity()), id);
+        } else if let Some(original) = self.originals.remove(&id) {
+            self.predicates[original].potential = None;
+            self.release(Relation::new(original, false));
+        }
+    }
+
+    pub fn retain_indexes(&mut self, relation: Relation, is_wanted: impl Fn(Columns) -> bool) {
+        self.table_mut(relation).into_iter().for_each(|table| table.retain_indexes(&is_wanted));
+    }
+
+    pub fn trim(&mut self) {
+        self.newly_windowed.clear();
+        self.predicates.trim();
+        self.names.trim();
+    }
+
+    /// Every value of every row.
+    pub fn all_values(&self) -> impl Iterator<Item = Value> {
+        let tables = self.predicates.iter().filter_map(|(_, it)| it.tables.as_deref());
+        tables.flatten().flat_map(Table::all_values)
+    }
+}

@@ -1,0 +1,172 @@
+//! Interned terms.
+
+use std::borrow::Cow;
+use std::hash::BuildHasher;
+use std::hint::black_box;
+
+use foldhash::fast::RandomState;
+use hashbrown::HashMap;
+use smallvec::SmallVec;
+
+use super::value::{TermId, Value};
+use crate::engine::collections::{Id, IdTable, Pool};
+use crate::theory::Term;
+
+/// How a null came about.
+#[derive(Clone, Default)]
+pub struct Lineage {
+    /// The existential variables behind it and its ancestors.
+    pub seeds: SmallVec<[u64; 2]>,
+    /// Grows only where a rule feeds on its own offspring, so a chase without recursion is never cut.
+    pub depth: u32,
+}
+
+/// Turns terms into values and back.
+pub trait Terms {
+    fn term(&self, value: Value) -> Cow<'_, Term>;
+    fn intern(&mut self, term: &Term) -> Value;
+    fn lineage(&self, null: Value) -> Option<&Lineage>;
+    fn set_lineage(&mut self, null: Value, lineage: Lineage);
+}
+
+#[derive(Default)]
+pub struct Dictionary {
+    terms: Pool<TermId, Option<Term>>,
+    lookup: IdTable<TermId>,
+    hasher: RandomState,
+    lineages: HashMap<TermId, Lineage>,
+    text_bytes: u64,
+}
+
+impl Terms for Dictionary {
+    #[inline]
+    fn term(&self, value: Value) -> Cow<'_, Term> {
+        spell(value, value.interned().and_then(|id| self.terms[id].as_ref()))
+    }
+
+    fn intern(&mut self, term: &Term) -> Value {
+        self.look_up(term).unwrap_or_else(|hash| {
+            if let Term::Symbol(symbol) = term {
+                self.text_bytes += symbol.len() as u64;
+            }
+            let id = self.terms.add(Some(term.clone()));
+            self.lookup.insert(hash, id);
+            Value::of_interned(id, term)
+        })
+    }
+
+    fn lineage(&self, null: Value) -> Option<&Lineage> {
+        self.lineages.get(&null.interned()?)
+    }
+
+    fn set_lineage(&mut self, null: Value, lineage: Lineage) {
+        self.lineages.extend(null.interned().map(|id| (id, lineage)));
+    }
+}
+
+#[inline]
+fn spell(value: Value, interned: Option<&Term>) -> Cow<'_, Term> {
+    let number = match interned {
+        Some(Term::Number(number)) => Some(*number),
+        Some(term) => return Cow::Borrowed(term),
+        None => None,
+    };
+    Cow::Owned(Term::Number(value.number(number).expect("a value spells a term")))
+}
+
+impl Dictionary {
+    pub fn find(&self, term: &Term) -> Option<Value> {
+        self.look_up(term).ok()
+    }
+
+    /// The term's value, or else the hash to file it under.
+    fn look_up(&self, term: &Term) -> Result<Value, u32> {
+        if let Term::Number(number) = term
+            && let Some(value) = Value::inline(*number)
+        {
+            return Ok(value);
+        }
+        let hash = self.hasher.hash_one(term) as u32;
+        let id = self.lookup.find(hash, |id| self.terms[id].as_ref() == Some(term));
+        id.map(|id| Value::of_interned(id, term)).ok_or(hash)
+    }
+
+    /// Reads the memory that interning these terms will need.
+    pub fn warm_up<'a>(&self, terms: impl Iterator<Item = &'a Term>) {
+        let symbols = terms.filter(|term| matches!(term, Term::Symbol(_)));
+        let hashes: Vec<_> = symbols.map(|term| self.hasher.hash_one(term) as u32).collect();
+        black_box(hashes.iter().fold(0, |sum, &hash| sum ^ self.lookup.touch(hash)));
+        let ids: Vec<_> =
+            hashes.iter().filter_map(|&hash| self.lookup.find(hash, |_| true)).collect();
+        black_box(ids.into_iter().filter(|&id| self.terms[id].is_some()).count());
+    }
+
+    /// Reads the memory of an interned term.
+    pub fn touch(&self, value: Value) {
+        black_box(value.interned().map(|id| self.terms[id].is_some()));
+    }
+
+    /// The bytes of all symbols that were ever interned.
+    pub fn text_bytes(&self) -> u64 {
+        self.text_bytes
+    }
+
+    pub fn in_use(&self) -> usize {
+        self.terms.in_use()
+    }
+
+    /// One more than the highest index of an interned term.
+    pub fn end(&self) -> usize {
+        self.terms.end()
+    }
+
+    /// Forgets every term but the `live` ones.
+    pub fn retain(&mut self, live: impl Iterator<Item = Value>) {
+        let mut is_live = vec![false; self.terms.end()];
+        live.filter_map(Value::interned).for_each(|id| is_live[id.index()] = true);
+        for id in (0..is_live.len()).filter(|&index| !is_live[index]).map(TermId::from_index) {
+            if let Some(term) = self.terms[id].take() {
+                self.terms.remove(id);
+                self.lookup.remove(self.hasher.hash_one(&term) as u32, id);
+                self.lineages.remove(&id);
+            }
+        }
+        self.terms.trim();
+        self.lookup.trim();
+        self.lineages.shrink_to_fit();
+    }
+}
+
+/// A dictionary that a reader may add to, since it keeps the additions to itself.
+pub struct Scratch<'a> {
+    shared: &'a Dictionary,
+    own: Dictionary,
+}
+
+impl<'a> Scratch<'a> {
+    pub fn over(shared: &'a Dictionary) -> Self {
+        Self { shared, own: Dictionary::default() }
+    }
+}
+
+impl Terms for Scratch<'_> {
+    fn term(&self, value: Value) -> Cow<'_, Term> {
+        match value.interned().and_then(|id| id.index().checked_sub(self.shared.end())) {
+            Some(index) => spell(value, self.own.terms[TermId::from_index(index)].as_ref()),
+            None => self.shared.term(value),
+        }
+    }
+
+    fn intern(&mut self, term: &Term) -> Value {
+        self.shared.find(term).unwrap_or_else(|| {
+            let own = self.own.intern(term).interned().map_or(0, Id::index);
+            Value::of_interned(TermId::from_index(self.shared.end() + own), term)
+        })
+    }
+
+    fn lineage(&self, null: Value) -> Option<&Lineage> {
+        self.shared.lineage(null)
+    }
+
+    fn set_lineage(&mut self, _: Value, _: Lineage) {}
+}

@@ -1,0 +1,130 @@
+//! A hash index over some columns of a table. It knows how many rows each key has, which is what
+//! lets a join choose its next step by the sizes that it meets.
+
+use smallvec::{SmallVec, smallvec};
+
+use crate::engine::collections::{Id, IdTable, Pool, cut, entry, id};
+
+id! {
+    /// A row of one table.
+    Row
+}
+
+/// A set of columns, of the first 64.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Columns(u64);
+
+impl Columns {
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    pub fn iter(mut self) -> impl Iterator<Item = usize> + Clone {
+        std::iter::from_fn(move || {
+            let column = (self.0 != 0).then(|| self.0.trailing_zeros() as usize);
+            self.0 &= self.0.wrapping_sub(1);
+            column
+        })
+    }
+}
+
+impl FromIterator<usize> for Columns {
+    fn from_iter<I: IntoIterator<Item = usize>>(columns: I) -> Self {
+        Self(columns.into_iter().filter(|&it| it < 64).fold(0, |set, it| set | 1 << it))
+    }
+}
+
+/// The rows under one key.
+#[derive(Clone, Copy)]
+pub enum Bucket<'a> {
+    One(Row),
+    Many(&'a [Row]),
+}
+
+impl<'a> Bucket<'a> {
+    pub const EMPTY: Self = Self::Many(&[]);
+
+    pub fn rows(&self) -> &[Row] {
+        match self {
+            Self::One(row) => std::slice::from_ref(row),
+            Self::Many(rows) => rows,
+        }
+    }
+
+    pub fn into_rows(self) -> impl Iterator<Item = Row> + use<'a> {
+        (0..self.rows().len()).map(move |at| self.rows()[at])
+    }
+}
+
+/// Set in an entry that names a list of rows. Most keys have one row, which is then the entry.
+const LIST: u32 = 1 << 31;
+
+#[derive(Default)]
+pub struct Index {
+    keys: IdTable<u32>,
+    lists: Pool<u32, SmallVec<[Row; 4]>>,
+    /// By row that is in a list, its place there.
+    places: Vec<u32>,
+}
+
+impl Index {
+    fn bucket(&self, entry: u32) -> Bucket<'_> {
+        match entry & LIST {
+            0 => Bucket::One(Row::from_index(entry as usize)),
+            _ => Bucket::Many(&self.lists[entry & !LIST]),
+        }
+    }
+
+    #[inline]
+    fn entry(&self, hash: u32, has_key: impl Fn(Row) -> bool) -> Option<u32> {
+        self.keys.find(hash, |entry| has_key(self.bucket(entry).rows()[0]))
+    }
+
+    #[inline]
+    pub fn find(&self, hash: u32, has_key: impl Fn(Row) -> bool) -> Bucket<'_> {
+        self.entry(hash, has_key).map_or(Bucket::EMPTY, |entry| self.bucket(entry))
+    }
+
+    pub fn insert(&mut self, hash: u32, row: Row, has_key: impl Fn(Row) -> bool) {
+        let list = match self.entry(hash, has_key) {
+            None => return self.keys.insert(hash, row.index() as u32),
+            Some(list) if list & LIST != 0 => list & !LIST,
+            Some(only) => {
+                let first = Row::from_index(only as usize);
+                let list = self.lists.add(smallvec![first]);
+                *entry(&mut self.places, first) = 0;
+                self.keys.remove(hash, only);
+                self.keys.insert(hash, list | LIST);
+                list
+            }
+        };
+        *entry(&mut self.places, row) = self.lists[list].len() as u32;
+        self.lists[list].push(row);
+    }
+
+    pub fn remove(&mut self, hash: u32, row: Row, has_key: impl Fn(Row) -> bool) {
+        let Some(entry) = self.entry(hash, has_key) else { return };
+        if entry & LIST != 0 {
+            let (list, place) = (&mut self.lists[entry & !LIST], self.places[row.index()]);
+            list.swap_remove(place as usize);
+            if let Some(moved) = list.get(place as usize) {
+                self.places[moved.index()] = place;
+            }
+            if list.len() * 8 < list.capacity() {
+                list.shrink_to_fit();
+            }
+            if !list.is_empty() {
+                return;
+            }
+            self.lists.remove(entry & !LIST);
+        }
+        self.keys.remove(hash, entry);
+    }
+
+    /// Gives back the memory of the rows from `end` on, which are gone.
+    pub fn trim(&mut self, end: usize) {
+        cut(&mut self.places, end);
+        self.lists.trim();
+        self.keys.trim();
+    }
+}

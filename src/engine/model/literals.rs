@@ -1,0 +1,78 @@
+//! Between the user's literals and the model's atoms.
+
+use super::atoms::Model;
+use super::catalog::{Catalog, Relation};
+use super::dictionary::{Dictionary, Terms};
+use super::state::AtomId;
+use super::value::{Value, Values};
+use crate::engine::tuning::WORTH_WARMING;
+use crate::theory::{Literal, Term, Window};
+
+/// A literal's relation and columns.
+pub type Encoded = (Relation, Values);
+
+fn bounds(literal: &Literal) -> impl Iterator<Item = Term> {
+    let bounds = literal.window.into_iter().flat_map(|window| [window.start, window.end]);
+    bounds.map(Window::bound_to_term)
+}
+
+/// A literal's arguments, followed by the bounds of its window.
+pub fn encode(literal: &Literal, terms: &mut impl Terms) -> Values {
+    let mut values: Values = literal.arguments.iter().map(|it| terms.intern(it)).collect();
+    values.extend(bounds(literal).map(|bound| terms.intern(&bound)));
+    values
+}
+
+/// Interns a batch of literals whose atoms are about to be looked up.
+pub fn encode_all(
+    literals: &[&Literal],
+    model: &mut Model,
+    terms: &mut Dictionary,
+) -> Vec<Encoded> {
+    if literals.len() >= WORTH_WARMING {
+        terms.warm_up(literals.iter().flat_map(|literal| &literal.arguments));
+    }
+    let encode = |literal: &&Literal| {
+        let Literal { predicate, arguments, negated, window } = literal;
+        let predicate = model.catalog_mut().intern(predicate, arguments.len(), window.is_some());
+        (Relation::new(predicate, *negated), encode(literal, terms))
+    };
+    let encoded: Vec<_> = literals.iter().map(encode).collect();
+    model.warm_up(encoded.iter().map(|(relation, values)| (*relation, &values[..])));
+    encoded
+}
+
+/// The literal's atom, if it has one.
+pub fn find(literal: &Literal, model: &Model, terms: &Dictionary) -> Option<AtomId> {
+    let Literal { predicate, arguments, negated, window } = literal;
+    let predicate = model.catalog().find(predicate, arguments.len(), window.is_some())?;
+    let arguments = arguments.iter().map(|argument| terms.find(argument));
+    let bounds = bounds(literal).map(|bound| terms.find(&bound));
+    let values = arguments.chain(bounds).collect::<Option<Values>>()?;
+    model.find(Relation::new(predicate, *negated), &values)
+}
+
+/// Overwrites `literal`, whose allocation is reused.
+pub fn decode_into(
+    (relation, values): (Relation, &[Value]),
+    catalog: &Catalog,
+    terms: &impl Terms,
+    literal: &mut Literal,
+) {
+    let predicate = catalog.predicate(relation);
+    let (arguments, window) = values.split_at(predicate.arity());
+    literal.predicate.clone_from(predicate.name());
+    literal.negated = relation.is_negated();
+    literal.arguments.clear();
+    literal.arguments.extend(arguments.iter().map(|&it| terms.term(it).into_owned()));
+    literal.window = match *window {
+        [start, end] => Window::between(&terms.term(start), &terms.term(end)),
+        _ => None,
+    };
+}
+
+pub fn decode(row: (Relation, &[Value]), catalog: &Catalog, terms: &impl Terms) -> Literal {
+    let mut literal = Literal::default();
+    decode_into(row, catalog, terms, &mut literal);
+    literal
+}

@@ -1,0 +1,226 @@
+//! The rows of one relation, with an index for each set of columns that was ever probed.
+
+use std::hash::{BuildHasher, Hasher};
+use std::hint::black_box;
+use std::sync::OnceLock;
+
+use foldhash::fast::RandomState;
+
+use super::index::{Bucket, Columns, Index, Row};
+use super::state::AtomId;
+use super::value::Value;
+use crate::engine::collections::{Id, IdTable, Ids, cut, make_room};
+
+/// Rows of equal width in one array. A cell after each row holds its atom, or `NONE` if it is free.
+struct Cells {
+    width: usize,
+    values: Vec<Value>,
+    hasher: RandomState,
+}
+
+impl Cells {
+    #[inline]
+    fn get(&self, row: Row) -> (&[Value], Option<AtomId>) {
+        let (values, atom) =
+            self.values[row.index() * (self.width + 1)..][..=self.width].split_at(self.width);
+        (values, atom[0].small_whole().map(|index| AtomId::from_index(index as usize)))
+    }
+
+    fn get_mut(&mut self, row: Row) -> &mut [Value] {
+        &mut self.values[row.index() * (self.width + 1)..][..=self.width]
+    }
+
+    #[inline]
+    fn hash(&self, values: impl Iterator<Item = Value>) -> u32 {
+        let mut hasher = self.hasher.build_hasher();
+        values.for_each(|value| hasher.write_u64(value.key()));
+        hasher.finish() as u32
+    }
+
+    /// The hash of a key, and a test for the rows that have it. `value` gives it by column.
+    #[inline]
+    fn key(&self, columns: Columns, value: impl Fn(usize) -> Value) -> (u32, impl Fn(Row) -> bool) {
+        let hash = self.hash(columns.iter().map(&value));
+        (hash, move |row| columns.iter().all(|it| self.get(row).0[it].same_as(value(it))))
+    }
+
+    fn key_of(&self, columns: Columns, row: Row) -> (u32, impl Fn(Row) -> bool) {
+        let (values, _) = self.get(row);
+        self.key(columns, move |column| values[column])
+    }
+}
+
+/// A list that grows behind a shared reference, so that a reader can have the index that it needs.
+type Indexes = OnceLock<Box<Link>>;
+
+struct Link {
+    columns: Columns,
+    index: Index,
+    rest: Indexes,
+}
+
+fn for_each_index(mut indexes: &mut Indexes, mut visit: impl FnMut(Columns, &mut Index)) {
+    while let Some(link) = indexes.get_mut() {
+        visit(link.columns, &mut link.index);
+        indexes = &mut link.rest;
+    }
+}
+
+pub struct Table {
+    cells: Cells,
+    ids: Ids<Row>,
+    lookup: IdTable<Row>,
+    indexes: Indexes,
+    version: u64,
+}
+
+impl Table {
+    pub(super) fn new(width: usize) -> Self {
+        Self {
+            cells: Cells { width, values: Vec::new(), hasher: RandomState::default() },
+            ids: Ids::default(),
+            lookup: IdTable::default(),
+            indexes: Indexes::new(),
+            version: 0,
+        }
+    }
+
+    /// A row's values, and its atom unless it is free.
+    #[inline]
+    pub fn row(&self, row: Row) -> (&[Value], Option<AtomId>) {
+        self.cells.get(row)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.ids.in_use() == 0
+    }
+
+    /// One more than the highest index of a row.
+    pub fn end(&self) -> usize {
+        self.ids.end()
+    }
+
+    /// Changes whenever a row comes into the sight of joins, or is freed.
+    pub fn version(&self) -> u64 {
+        self.version
+    }
+
+    pub(super) fn advance_version(&mut self) {
+        self.version += 1;
+    }
+
+    /// Every row in use.
+    pub fn scan(&self) -> impl Iterator<Item = (Row, AtomId)> {
+        (0..self.end()).map(Row::from_index).filter_map(|row| Some((row, self.row(row).1?)))
+    }
+
+    #[inline]
+    pub fn hash(&self, values: &[Value]) -> u32 {
+        self.cells.hash(values.iter().copied())
+    }
+
+    /// The row of these values, whose hash that is.
+    #[inline]
+    pub fn find(&self, hash: u32, values: &[Value]) -> Option<Row> {
+        let has_them = |row| self.row(row).0.iter().zip(values).all(|(it, to)| it.same_as(*to));
+        self.lookup.find(hash, has_them)
+    }
+
+    /// The rows whose `columns` have the values that `value` gives for them.
+    #[inline]
+    pub fn probe(&self, columns: Columns, value: impl Fn(usize) -> Value) -> Bucket<'_> {
+        let (hash, has_key) = self.cells.key(columns, value);
+        self.index(columns).find(hash, has_key)
+    }
+
+    /// Builds the index on these columns, unless there is one.
+    pub fn prepare(&self, columns: Columns) {
+        self.index(columns);
+    }
+
+    #[inline]
+    fn index(&self, columns: Columns) -> &Index {
+        let mut indexes = &self.indexes;
+        loop {
+            let link = indexes.get_or_init(|| self.build(columns));
+            if link.columns == columns {
+                return &link.index;
+            }
+            indexes = &link.rest;
+        }
+    }
+
+    fn build(&self, columns: Columns) -> Box<Link> {
+        let mut index = Index::default();
+        for (row, _) in self.scan() {
+            let (hash, has_key) = self.cells.key_of(columns, row);
+            index.insert(hash, row, has_key);
+        }
+        Box::new(Link { columns, index, rest: Indexes::new() })
+    }
+
+    pub(super) fn retain_indexes(&mut self, is_wanted: impl Fn(Columns) -> bool) {
+        let mut rest = self.indexes.take();
+        while let Some(mut link) = rest {
+            rest = link.rest.take();
+            if is_wanted(link.columns) {
+                link.rest = std::mem::take(&mut self.indexes);
+                self.indexes = link.into();
+            }
+        }
+    }
+
+    /// The first link in the chain of cache misses that finding a row is.
+    pub(super) fn touch_lookup(&self, hash: u32) -> u64 {
+        self.lookup.touch(hash)
+    }
+
+    /// The second: an atom with this hash, found without comparing rows.
+    pub(super) fn likely_atom(&self, hash: u32) -> Option<AtomId> {
+        let (values, atom) = self.row(self.lookup.find(hash, |_| true)?);
+        black_box(values.first().copied());
+        atom
+    }
+
+    pub(super) fn insert(&mut self, hash: u32, values: &[Value], atom: AtomId) -> Row {
+        let (row, atom) = (self.ids.take(), Value::whole(atom.index() as u32));
+        if row.index() * (values.len() + 1) == self.cells.values.len() {
+            make_room(&mut self.cells.values, values.len() + 1);
+            self.cells.values.extend(values.iter().copied().chain([atom]));
+        } else {
+            self.respell(row, values);
+            self.cells.get_mut(row)[values.len()] = atom;
+        }
+        self.lookup.insert(hash, row);
+        for_each_index(&mut self.indexes, |columns, index| {
+            let (hash, has_key) = self.cells.key_of(columns, row);
+            index.insert(hash, row, has_key);
+        });
+        row
+    }
+
+    pub(super) fn respell(&mut self, row: Row, values: &[Value]) {
+        self.cells.get_mut(row)[..values.len()].copy_from_slice(values);
+    }
+
+    pub(super) fn remove(&mut self, row: Row) {
+        for_each_index(&mut self.indexes, |columns, index| {
+            let (hash, has_key) = self.cells.key_of(columns, row);
+            index.remove(hash, row, has_key);
+        });
+        self.lookup.remove(self.hash(self.row(row).0), row);
+        self.cells.get_mut(row).fill(Value::NONE);
+        self.ids.give_back(row);
+        self.advance_version();
+        if let Some(end) = self.ids.trim() {
+            cut(&mut self.cells.values, end * (self.cells.width + 1));
+            self.lookup.trim();
+            for_each_index(&mut self.indexes, |_, index| index.trim(end));
+        }
+    }
+
+    /// Every value of every row.
+    pub(super) fn all_values(&self) -> impl Iterator<Item = Value> {
+        self.cells.values.iter().copied()
+    }
+}

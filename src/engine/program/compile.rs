@@ -1,0 +1,277 @@
+//! Turns a rule as it was read into clauses.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::clause::{Clause, Form, Link, Role, Scope, Template};
+use super::normalise::{MOST_FLATS, Normaliser};
+use super::rewrite::{Flat, Rewriter};
+use crate::engine::collections::Id;
+use crate::engine::interface::Mode;
+use crate::engine::join::{Body, Goal, Registers, Subgoal, Test};
+use crate::engine::model::{Dictionary, Encoded, Level, Model, Relation, RuleId, Terms, Value};
+use crate::engine::tuning::LONGEST_GROUND_BODY;
+use crate::theory::{Atom, Diagnostic, Expression, Premise, Rule, RuleKind, Term, Variable};
+
+/// A rule, or a part of a long one.
+#[derive(Clone, Copy)]
+struct Piece<'a> {
+    premises: &'a [Premise],
+    /// The heads of parts, which must hold too.
+    parts: &'a [Relation],
+    /// Its own head, if it is a part.
+    head: Option<Relation>,
+}
+
+/// One of the clauses that a flat rule becomes. The scalable mode reads each rule twice: on what is
+/// proved, and on what is potential.
+#[derive(Clone, Copy)]
+struct Reading {
+    role: Role,
+    needs_potential: bool,
+    gives_potential: bool,
+}
+
+fn constants(atom: &Atom) -> impl Iterator<Item = &Term> {
+    atom.columns.iter().map_while(|column| match column {
+        Expression::Constant(term) => Some(term),
+        _ => None,
+    })
+}
+
+fn is_constant(atom: &Atom) -> bool {
+    constants(atom).count() == atom.columns.len()
+}
+
+/// Whether a rule is written as its own one instance.
+pub fn is_ground(rule: &Rule) -> bool {
+    rule.body.iter().all(|premise| premise.atom().is_some_and(is_constant))
+        && rule.head.as_ref().is_none_or(is_constant)
+}
+
+pub struct Compiler<'a> {
+    mode: Mode,
+    model: &'a mut Model,
+    terms: &'a mut Dictionary,
+    clauses: Vec<Clause>,
+    /// The relations that it has made or named, which may turn out to have no clause.
+    relations: Vec<Relation>,
+}
+
+impl<'a> Compiler<'a> {
+    pub fn new(mode: Mode, model: &'a mut Model, terms: &'a mut Dictionary) -> Self {
+        Self { mode, model, terms, clauses: Vec::new(), relations: Vec::new() }
+    }
+
+    /// Hands each of a rule's clauses to `add`. The catalog keeps their relations until released.
+    pub(super) fn compile(
+        &mut self,
+        id: RuleId,
+        rule: &Rule,
+        add: impl FnMut(Clause),
+    ) -> Result<(), Diagnostic> {
+        let outcome = if rule.inert.is_some() { Ok(()) } else { self.split(id, rule) };
+        let catalog = self.model.catalog_mut();
+        for clause in &self.clauses {
+            clause.relations().for_each(|relation| catalog.mention(relation));
+        }
+        self.relations.drain(..).for_each(|relation| catalog.remove_if_unused(relation));
+        self.clauses.drain(..).for_each(add);
+        outcome
+    }
+
+    fn split(&mut self, id: RuleId, rule: &Rule) -> Result<(), Diagnostic> {
+        let whole = Piece { premises: &rule.body, parts: &[], head: None };
+        if rule.body.len() <= LONGEST_GROUND_BODY || !rule.variables.is_empty() {
+            return self.define(id, rule, whole);
+        }
+        let mut add_part = |premises: &[Premise], parts: &[Relation]| {
+            let head = self.model.catalog_mut().add_helper(0);
+            self.define(id, rule, Piece { premises, parts, head: Some(head) }).map(|()| head)
+        };
+        let chunks = rule.body.chunks(LONGEST_GROUND_BODY);
+        let mut parts: Vec<_> =
+            chunks.map(|premises| add_part(premises, &[])).collect::<Result<_, _>>()?;
+        while parts.len() > LONGEST_GROUND_BODY {
+            let chunks = parts.chunks(LONGEST_GROUND_BODY);
+            parts = chunks.map(|parts| add_part(&[], parts)).collect::<Result<_, _>>()?;
+        }
+        self.define(id, rule, Piece { premises: &[], parts: &parts, ..whole })
+    }
+
+    fn define(&mut self, id: RuleId, rule: &Rule, piece: Piece<'_>) -> Result<(), Diagnostic> {
+        let catalog = self.model.catalog();
+        let is_exact = |atom: &Atom| {
+            is_constant(atom)
+                && (atom.windowed || catalog.find(&atom.predicate, atom.arity(), true).is_none())
+        };
+        if piece.premises.iter().all(|premise| premise.atom().is_some_and(is_exact))
+            && (piece.head.is_some() || rule.head.as_ref().is_none_or(is_constant))
+        {
+            self.define_ground(id, rule, piece);
+            return Ok(());
+        }
+        self.define_templates(id, rule, piece)
+    }
+
+    /// How the flat rule for a written head, or else for a helper, is read.
+    fn readings(&self, written: Option<&Rule>) -> SmallVec<[Reading; 3]> {
+        let role = written.map_or(Role::HELPER, |rule| Role {
+            cap: if rule.kind == RuleKind::Strict { Level::Definite } else { Level::Proved },
+            supports: rule.kind != RuleKind::Defeater,
+            attacks: rule.head.is_some(),
+            is_written: rule.head.is_some(),
+            is_counted: !is_ground(rule),
+            reports_faults: true,
+        });
+        let proved = Reading { role, needs_potential: false, gives_potential: false };
+        if self.mode == Mode::Standard || written.is_some_and(|rule| rule.head.is_none()) {
+            return smallvec![proved];
+        }
+        let support = Role { attacks: false, is_counted: false, ..role };
+        let potential = Role { attacks: false, reports_faults: false, ..role };
+        let threat = Role {
+            cap: Level::Proved,
+            supports: false,
+            is_counted: role.is_counted && !role.supports,
+            reports_faults: !role.supports,
+            ..role
+        };
+        let all = [
+            Reading { role: support, ..proved },
+            Reading { role: potential, needs_potential: true, gives_potential: true },
+            Reading { role: threat, needs_potential: true, gives_potential: false },
+        ];
+        all.into_iter().filter(|it| it.role.supports || it.role.attacks).collect()
+    }
+
+    fn layer(&mut self, relation: Relation, is_potential: bool) -> Relation {
+        if is_potential { self.model.catalog_mut().intern_potential(relation) } else { relation }
+    }
+
+    fn relation(&mut self, atom: &Atom) -> Relation {
+        let predicate =
+            self.model.catalog_mut().intern(&atom.predicate, atom.arity(), atom.windowed);
+        Relation::new(predicate, atom.negated)
+    }
+
+    fn encode(&mut self, atom: &Atom) -> Encoded {
+        (self.relation(atom), constants(atom).map(|term| self.terms.intern(term)).collect())
+    }
+
+    fn define_ground(&mut self, id: RuleId, rule: &Rule, piece: Piece<'_>) {
+        for reading in self.readings(piece.head.is_none().then_some(rule)) {
+            let mut links = SmallVec::new();
+            let mut require = |this: &mut Self, test, relation, values: &[Value]| {
+                let relation = this.layer(relation, reading.needs_potential && test == Test::Holds);
+                let place = this.model.intern(relation, values).0.index() as u32;
+                links.push(Link { relation, test, scope: Scope::Lower, place });
+            };
+            for (premise, atom) in piece.premises.iter().filter_map(|it| Some((it, it.atom()?))) {
+                let (relation, values) = self.encode(atom);
+                if matches!(premise, Premise::UnlessOrDenied(_)) {
+                    require(self, Test::Denied, relation.opposite(), &values);
+                }
+                let test =
+                    if matches!(premise, Premise::Holds(_)) { Test::Holds } else { Test::Absent };
+                require(self, test, relation, &values);
+            }
+            piece.parts.iter().for_each(|&part| require(self, Test::Holds, part, &[]));
+            let (head, values) = match (piece.head, &rule.head) {
+                (Some(part), _) => (part, smallvec![]),
+                (None, Some(atom)) => self.encode(atom),
+                (None, None) => (Relation::VIOLATIONS, smallvec![Value::whole(id.index() as u32)]),
+            };
+            let head = self.layer(head, reading.gives_potential);
+            let form = Form::Ground(self.model.intern(head, &values).0, values[..].into());
+            self.clauses.push(Clause::new(id, head, reading.role, links, form));
+        }
+    }
+
+    fn define_templates(
+        &mut self,
+        id: RuleId,
+        rule: &Rule,
+        piece: Piece<'_>,
+    ) -> Result<(), Diagnostic> {
+        let mut registers = Registers::for_variables(rule.variables.len());
+        let part = |&relation: &Relation| Subgoal { relation, columns: [].into() };
+        let mut further: Vec<_> =
+            piece.parts.iter().map(|it| Goal::Literal(Test::Holds, part(it))).collect();
+        let head = match (&piece.head, &rule.head) {
+            (Some(relation), _) => part(relation),
+            (None, Some(atom)) => Subgoal {
+                relation: self.relation(atom),
+                columns: registers.head(atom, &mut further, self.terms),
+            },
+            (None, None) => Subgoal {
+                relation: Relation::VIOLATIONS,
+                columns: [registers.add_constant(Value::whole(id.index() as u32))].into(),
+            },
+        };
+        let mut normaliser =
+            Normaliser::new(Rewriter::new(self.model.catalog_mut(), registers), self.terms);
+        normaliser.add_rule(&head, piece.premises, further);
+        let (rewriter, aggregations) = normaliser.finish();
+        let (mut registers, flats, helpers) = rewriter.finish();
+        // What wildcards remain are in projections, where each literal that fits is one support.
+        (0..registers.count() as u32).for_each(|register| registers.name(Variable(register)));
+        self.relations.extend(helpers.into_iter().chain([head.relation]));
+        if flats.len() > MOST_FLATS {
+            let message = format!("the rule {} has more than {MOST_FLATS} cases", rule.name());
+            let hint = "give the variables of each `or` their values before it, or split the rule";
+            return Err(Diagnostic::error("too-many-cases", message).with_hint(hint));
+        }
+
+        let results: Vec<_> = aggregations.iter().map(|&(.., result)| result).collect();
+        for flat in &flats {
+            let is_written = piece.head.is_none() && flat.head.relation == head.relation;
+            let is_row = aggregations.iter().any(|it| it.1 == flat.head.relation);
+            let is_unsafe = |it: &_| registers.constant(*it) == Some(Value::NONE);
+            if !is_written || !flat.head.columns.iter().any(is_unsafe) {
+                let readings = self.readings(is_written.then_some(rule));
+                for reading in readings.into_iter().filter(|it| !(is_row && it.gives_potential)) {
+                    self.add_template(id, flat, &registers, reading, &results);
+                }
+            }
+        }
+        for (aggregator, rows, result) in aggregations {
+            let links = smallvec![Link {
+                relation: rows,
+                test: Test::Holds,
+                scope: Scope::Lower,
+                place: 0
+            }];
+            let form = Form::Aggregator(Box::new(aggregator));
+            self.clauses.push(Clause::new(id, result, Role::HELPER, links, form));
+        }
+        Ok(())
+    }
+
+    /// The `results` of aggregates are of proved rows, however they are read.
+    fn add_template(
+        &mut self,
+        id: RuleId,
+        flat: &Flat,
+        registers: &Registers,
+        reading: Reading,
+        results: &[Relation],
+    ) {
+        let (mut goals, mut links) = (flat.goals.clone(), SmallVec::new());
+        for (place, goal) in (0..).zip(&mut goals) {
+            let Goal::Literal(test, Subgoal { relation, .. }) = goal else { continue };
+            let is_potential = match test {
+                Test::Holds => reading.needs_potential,
+                Test::Relevant | Test::Asked => self.mode == Mode::Scalable,
+                Test::Absent | Test::Denied => false,
+            };
+            *relation = self.layer(*relation, is_potential && !results.contains(relation));
+            self.relations.push(*relation);
+            links.push(Link { relation: *relation, test: *test, scope: Scope::Lower, place });
+        }
+        if let Some(body) = Body::new(registers.clone(), goals) {
+            let head = self.layer(flat.head.relation, reading.gives_potential);
+            let form = Form::Template(Box::new(Template { body, head: flat.head.columns.clone() }));
+            self.clauses.push(Clause::new(id, head, reading.role, links, form));
+        }
+    }
+}

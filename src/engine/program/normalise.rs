@@ -1,0 +1,348 @@
+//! Turns nested premises into flat rules.
+//!
+//! A nested conjunction becomes the body of a helper relation over the variables that it shares with
+//! the rest. Where it uses a value that it does not give, it borrows the premises that do.
+
+use std::collections::BTreeSet;
+
+use super::clause::Aggregator;
+use super::rewrite::Rewriter;
+use crate::engine::join::{Formula, Giver, Goal, Subgoal, Test};
+use crate::engine::model::{Dictionary, Relation, Value};
+use crate::engine::tuning::MOST_COPIES;
+use crate::theory::{Accumulator, Aggregate, Atom, Expression, Premise, Term, Variable};
+
+/// The most flat rules that one written rule may come to.
+pub const MOST_FLATS: usize = 4096;
+
+type Variables = BTreeSet<Variable>;
+
+/// A premise in registers.
+#[derive(Clone)]
+enum Part {
+    Goal(Goal),
+    Any(Vec<Vec<Part>>),
+    Absence(Vec<Part>),
+    /// Asks nothing itself: it defines the rows of an aggregate, whose first columns are its group.
+    Rows {
+        head: Subgoal,
+        group: usize,
+        body: Vec<Part>,
+    },
+}
+
+impl Part {
+    fn literal(test: Test, subgoal: Subgoal) -> Self {
+        Self::Goal(Goal::Literal(test, subgoal))
+    }
+
+    /// Adds the variables that can be seen from outside it.
+    fn mentions(&self, found: &mut Variables) {
+        match self {
+            Self::Goal(goal) => goal.for_each_register(&mut |it| _ = found.insert(it)),
+            Self::Any(cases) => cases.iter().flatten().for_each(|part| part.mentions(found)),
+            Self::Absence(parts) => parts.iter().for_each(|part| part.mentions(found)),
+            Self::Rows { head, group, .. } => found.extend(&head.columns[..*group]),
+        }
+    }
+}
+
+/// The variables that the parts give a value, in every case or in some.
+fn gives(parts: &[Part], in_every_case: bool) -> Variables {
+    let of_part = |part: &Part| match part {
+        Part::Goal(goal) => goal.outputs().iter().copied().collect(),
+        Part::Any(cases) => (cases.iter().map(|case| gives(case, in_every_case)))
+            .reduce(|one, other| if in_every_case { &one & &other } else { &one | &other })
+            .unwrap_or_default(),
+        Part::Absence(_) | Part::Rows { .. } => Variables::new(),
+    };
+    parts.iter().flat_map(of_part).collect()
+}
+
+/// An aggregator, with the relations of its rows and of its results.
+pub type Aggregation = (Aggregator, Relation, Relation);
+
+pub struct Normaliser<'a> {
+    rewriter: Rewriter<'a>,
+    terms: &'a mut Dictionary,
+    aggregations: Vec<Aggregation>,
+    aggregates_seen: usize,
+}
+
+impl<'a> Normaliser<'a> {
+    pub fn new(rewriter: Rewriter<'a>, terms: &'a mut Dictionary) -> Self {
+        Self { rewriter, terms, aggregations: Vec::new(), aggregates_seen: 0 }
+    }
+
+    pub fn finish(self) -> (Rewriter<'a>, Vec<Aggregation>) {
+        (self.rewriter, self.aggregations)
+    }
+
+    /// Adds the rules for a head that follows from `premises` and the further goals.
+    pub fn add_rule(&mut self, head: &Subgoal, premises: &[Premise], further: Vec<Goal>) {
+        let mut parts = self.lower(premises, false);
+        parts.extend(further.into_iter().map(Part::Goal));
+        self.define(head, parts, &[], 1);
+    }
+
+    /// In the body of an aggregate, every literal that meets a premise `is_row`.
+    fn lower(&mut self, premises: &[Premise], is_row: bool) -> Vec<Part> {
+        let mut parts = Vec::new();
+        for premise in premises {
+            let mut guards = Vec::new();
+            match premise {
+                Premise::Holds(atom) | Premise::Unless(atom) | Premise::UnlessOrDenied(atom) => {
+                    let columns =
+                        self.rewriter.registers_mut().columns(atom, &mut guards, self.terms);
+                    let tests: &[_] = match premise {
+                        Premise::Holds(_) => &[Test::Holds],
+                        Premise::Unless(_) => &[Test::Absent],
+                        _ => &[Test::Denied, Test::Absent],
+                    };
+                    parts.extend(
+                        tests.iter().map(|&test| self.lower_literal(atom, &columns, test, is_row)),
+                    );
+                }
+                Premise::Or(cases) => {
+                    let mut lowered: Vec<_> =
+                        cases.iter().map(|case| self.lower(case, is_row)).collect();
+                    if is_row {
+                        self.tell_rows_apart(cases, &mut lowered);
+                    }
+                    parts.push(Part::Any(lowered));
+                }
+                Premise::UnlessAll(body) => parts.push(Part::Absence(self.lower(body, false))),
+                Premise::Aggregate(aggregate) => parts.extend(self.lower_aggregate(aggregate)),
+                guard => self.rewriter.registers_mut().add_guard(guard, &mut guards, self.terms),
+            }
+            // A literal goes before its expressions, which may use its own variables.
+            parts.extend(guards.into_iter().map(Part::Goal));
+        }
+        parts
+    }
+
+    /// Rows are combinations of literals, so cases with other literals have other rows.
+    fn tell_rows_apart(&mut self, cases: &[Box<[Premise]>], lowered: &mut [Vec<Part>]) {
+        let literals = |case: &[Premise]| -> Vec<Premise> {
+            case.iter().filter(|it| matches!(it, Premise::Holds(_))).cloned().collect()
+        };
+        let kinds: Vec<_> = cases.iter().map(|case| literals(case)).collect();
+        let marker = self.rewriter.registers_mut().add_variable();
+        for (kind, parts) in kinds.iter().zip(lowered) {
+            let number = Term::integer(kinds.iter().take_while(|it| *it != kind).count() as i64);
+            parts.push(Part::Goal(Goal::Bind(
+                marker,
+                Formula::Expression(Expression::Constant(number)),
+            )));
+        }
+    }
+
+    fn lower_literal(
+        &mut self,
+        atom: &Atom,
+        columns: &[Variable],
+        test: Test,
+        is_row: bool,
+    ) -> Part {
+        let (negated, is_row) =
+            (atom.negated != (test == Test::Denied), is_row && test == Test::Holds);
+        let catalog = self.rewriter.catalog();
+        let relation =
+            Relation::new(catalog.intern(&atom.predicate, atom.arity(), atom.windowed), negated);
+        let windowed = catalog.find(&atom.predicate, atom.arity(), true).filter(|_| !atom.windowed);
+        let registers = self.rewriter.registers_mut();
+        columns.iter().filter(|_| is_row).for_each(|&register| registers.name(register));
+        let exact = Subgoal { relation, columns: columns.into() };
+        let Some(windowed) = windowed else { return Part::literal(test, exact) };
+
+        // A premise without a window is met by any.
+        let window = [registers.add_variable(), registers.add_variable()];
+        let columns_with_window = [columns, &window].concat().into();
+        let cases = [
+            exact,
+            Subgoal { relation: Relation::new(windowed, negated), columns: columns_with_window },
+        ];
+        if is_row {
+            return Part::Any(cases.map(|case| vec![Part::literal(test, case)]).into());
+        }
+        let helper = self.rewriter.helper(columns.iter().copied());
+        for case in cases {
+            self.rewriter.add(helper.clone(), vec![Goal::Literal(Test::Holds, case)]);
+        }
+        Part::literal(test, helper)
+    }
+
+    fn lower_aggregate(&mut self, written: &Aggregate) -> Vec<Part> {
+        let ordinal = self.aggregates_seen;
+        self.aggregates_seen += 1;
+        let mut aggregate = Aggregate { body: [].into(), ..written.clone() };
+        let mut body = self.lower(&written.body, written.tuple.is_none());
+        let mut columns = written.group.to_vec();
+        if let Some(tuple) = &written.tuple {
+            let (registers, mut guards) = (self.rewriter.registers_mut(), Vec::new());
+            let parts = tuple.iter().chain([&written.value]);
+            columns.extend(parts.map(|part| registers.of(part, &mut guards, self.terms)));
+            aggregate.value = Expression::Variable(columns[columns.len() - 1]);
+            body.extend(guards.into_iter().map(Part::Goal));
+        } else {
+            let is_own = |it: &Variable| {
+                self.rewriter.registers().constant(*it).is_none() && !written.group.contains(it)
+            };
+            columns.extend(gives(&body, false).into_iter().filter(is_own));
+        }
+        let (group, rows) = (written.group.len(), self.rewriter.relation(columns.into()));
+        let result =
+            self.rewriter.relation([&written.group[..], &[written.result]].concat().into());
+        let (mut parts, mut cases) =
+            (Vec::new(), vec![vec![Part::literal(Test::Holds, result.clone())]]);
+        if let Some(value) =
+            Accumulator::new(written).value().ok().filter(|_| written.group_is_given)
+        {
+            let mut any_row = rows.clone();
+            any_row.columns[group..].fill_with(|| self.rewriter.registers_mut().add_variable());
+            let default =
+                Goal::Bind(written.result, Formula::Expression(Expression::Constant(value)));
+            let mut empty = vec![Part::literal(Test::Absent, any_row), Part::Goal(default)];
+            // A group whose rows are made on demand must not pass for empty before they are.
+            let own = gives(&body, true);
+            if written.group.iter().any(|it| !own.contains(it)) {
+                let asked = self.rewriter.relation(written.group.clone());
+                empty.push(Part::literal(Test::Holds, asked.clone()));
+                parts.push(Part::Rows { head: asked, group, body: Vec::new() });
+            }
+            cases.push(empty);
+        }
+        let aggregator = Aggregator { ordinal, aggregate, columns: rows.columns.clone() };
+        self.aggregations.push((aggregator, rows.relation, result.relation));
+        parts.extend([Part::Rows { head: rows, group, body }, Part::Any(cases)]);
+        parts
+    }
+
+    /// `context` is what may be borrowed, and `copies` how often this conjunction is being defined.
+    fn define(&mut self, head: &Subgoal, mut parts: Vec<Part>, context: &[Goal], copies: usize) {
+        // An absence may need what an `or` to its right gives, so those wait.
+        let next = |parts: &[Part]| {
+            let giving = parts.iter().position(|it| matches!(it, Part::Any(_) | Part::Rows { .. }));
+            giving.or_else(|| parts.iter().position(|it| matches!(it, Part::Absence(_))))
+        };
+        while let Some(at) = next(&parts) {
+            if self.rewriter.count() > MOST_FLATS {
+                return;
+            }
+            let part = parts.remove(at);
+            let shared = self.shared(&part, &parts, &head.columns, context);
+            let joining = self.shared(&part, &parts, &[], context);
+            let lent = self.lendable(context, &parts, &part);
+            match part {
+                Part::Any(cases)
+                    if cases.len() * copies <= MOST_COPIES.max(copies)
+                        || !self.stands_alone(&cases, &joining, &lent) =>
+                {
+                    let copies = copies.saturating_mul(cases.len());
+                    for case in cases {
+                        let whole = [&parts[..at], &case, &parts[at..]].concat();
+                        self.define(head, whole, context, copies);
+                    }
+                    return;
+                }
+                Part::Any(cases) => {
+                    let helper = self.rewriter.helper(shared);
+                    cases.into_iter().for_each(|case| self.define(&helper, case, &lent, copies));
+                    parts.insert(at, Part::literal(Test::Holds, helper));
+                }
+                Part::Absence(body) => {
+                    let given = self.rewriter.givers(&lent);
+                    let helper = self.rewriter.helper(
+                        shared.into_iter().filter(|it| given[it.index()] != Giver::Nothing),
+                    );
+                    self.define(&helper, body, &lent, copies);
+                    parts.insert(at, Part::literal(Test::Absent, helper));
+                }
+                Part::Rows { head, body, .. } => self.define(&head, body, &lent, copies),
+                Part::Goal(_) => {}
+            }
+        }
+        self.conclude(head, goals(&parts).collect(), context);
+    }
+
+    /// The variables of a part that also stand outside it.
+    fn shared(
+        &self,
+        part: &Part,
+        others: &[Part],
+        head: &[Variable],
+        context: &[Goal],
+    ) -> Variables {
+        let (mut own, mut outside) = (Variables::new(), head.iter().copied().collect());
+        part.mentions(&mut own);
+        others.iter().for_each(|other| other.mentions(&mut outside));
+        context.iter().for_each(|goal| outside.extend(goal.outputs()));
+        own.retain(|it| outside.contains(it) && self.rewriter.registers().constant(*it).is_none());
+        own
+    }
+
+    /// The goals that give values. Only to an `or` do they lend their level too.
+    fn lendable(&self, context: &[Goal], parts: &[Part], borrower: &Part) -> Vec<Goal> {
+        let mut lent: Vec<_> = context.iter().cloned().chain(goals(parts)).collect();
+        let givers = self.rewriter.givers(&lent);
+        lent.retain(|goal| {
+            !goal.outputs().is_empty() && goal.all_inputs(|it| givers[it.index()] != Giver::Nothing)
+        });
+        for goal in &mut lent {
+            match (goal, borrower) {
+                (Goal::Literal(test, _), Part::Rows { .. }) => *test = Test::Asked,
+                (Goal::Literal(test @ Test::Holds, _), Part::Absence(_)) => *test = Test::Relevant,
+                _ => {}
+            }
+        }
+        lent
+    }
+
+    /// Whether each case has a value for each shared variable, with what it may borrow.
+    fn stands_alone(&self, cases: &[Vec<Part>], shared: &Variables, lent: &[Goal]) -> bool {
+        let givers = self.rewriter.givers(lent);
+        cases.iter().all(|case| {
+            let own = gives(case, true);
+            shared.iter().all(|it| own.contains(it) || givers[it.index()] != Giver::Nothing)
+        })
+    }
+
+    fn conclude(&mut self, head: &Subgoal, own: Vec<Goal>, context: &[Goal]) {
+        let mut goals = self.borrowed(head, &own, context);
+        goals.extend(own);
+        // A row has a column for a variable that only another case of an `or` gives a value.
+        let (givers, mut head) = (self.rewriter.givers(&goals), head.clone());
+        for column in head.columns.iter_mut().filter(|it| givers[it.index()] == Giver::Nothing) {
+            *column = self.rewriter.registers_mut().add_constant(Value::NONE);
+        }
+        self.rewriter.rewrite(head, goals);
+    }
+
+    /// The part of the context that gives what `own` lacks. If that takes several literals it is
+    /// the whole context, lest they be multiplied where others would have joined them.
+    fn borrowed(&self, head: &Subgoal, own: &[Goal], context: &[Goal]) -> Vec<Goal> {
+        let (inner, outer) = (self.rewriter.givers(own), self.rewriter.givers(context));
+        let mut wanted = head.columns.to_vec();
+        own.iter().for_each(|goal| goal.for_each_register(&mut |it| wanted.push(it)));
+        wanted.retain(|it| inner[it.index()] == Giver::Nothing);
+        let mut needed = BTreeSet::new();
+        while let Some(register) = wanted.pop() {
+            if let Giver::Goal(giver) = outer[register.index()]
+                && needed.insert(giver)
+            {
+                context[giver].for_each_input(&mut |input| wanted.push(input));
+            }
+        }
+        match needed.iter().filter(|&&giver| context[giver].positive().is_some()).count() {
+            0 | 1 => needed.into_iter().map(|giver| context[giver].clone()).collect(),
+            _ => context.to_vec(),
+        }
+    }
+}
+
+fn goals(parts: &[Part]) -> impl Iterator<Item = Goal> {
+    parts.iter().filter_map(|part| match part {
+        Part::Goal(goal) => Some(goal.clone()),
+        _ => None,
+    })
+}

@@ -1,0 +1,141 @@
+//! Which rules are preferred to which.
+
+use std::sync::OnceLock;
+
+use hashbrown::HashSet;
+use smallvec::SmallVec;
+
+use crate::engine::collections::{Id, entry};
+use crate::engine::model::RuleId;
+
+/// One priority between two rules.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Edge {
+    pub loser: RuleId,
+    pub winner: RuleId,
+}
+
+/// A rule's place in a depth-first search upward, which settles most questions of reach at once.
+#[derive(Clone, Copy, Default)]
+struct Label {
+    /// The order in which it was left, from 1. All that outranks it was left earlier.
+    left: u32,
+    /// The rules that were left from this on, and before it, outrank it.
+    surely_from: u32,
+    /// No rule that was left before this does.
+    possibly_from: u32,
+}
+
+#[derive(Default)]
+pub struct Precedence {
+    /// By rule, the rules preferred to it: sorted, and once for each statement that says so.
+    above: Vec<SmallVec<[RuleId; 2]>>,
+    /// By rule, how many statements prefer it.
+    wins: Vec<u32>,
+    labels: OnceLock<Vec<Label>>,
+}
+
+impl Precedence {
+    pub fn superiors(&self, rule: RuleId) -> &[RuleId] {
+        self.above.get(rule.index()).map_or(&[], |superiors| superiors)
+    }
+
+    pub fn prefers(&self, winner: RuleId, loser: RuleId) -> bool {
+        self.superiors(loser).binary_search(&winner).is_ok()
+    }
+
+    pub fn ever_wins(&self, rule: RuleId) -> bool {
+        self.wins.get(rule.index()).is_some_and(|&wins| wins > 0)
+    }
+
+    pub(super) fn set(&mut self, edge: Edge, is_added: bool) {
+        let (superiors, wins) =
+            (entry(&mut self.above, edge.loser), entry(&mut self.wins, edge.winner));
+        let at = superiors.partition_point(|&rule| rule <= edge.winner);
+        if is_added {
+            superiors.insert(at, edge.winner);
+            *wins += 1;
+        } else {
+            superiors.remove(at - 1);
+            *wins -= 1;
+        }
+        self.labels.take();
+    }
+
+    /// Sorts a rule after all that outrank it.
+    pub fn seniority(&self, rule: RuleId) -> u32 {
+        self.label(rule).left
+    }
+
+    /// Whether a chain of priorities leads from one rule to the other.
+    pub fn outranks(&self, winner: RuleId, loser: RuleId) -> bool {
+        let wanted = self.label(winner).left;
+        let (mut open, mut seen) = (SmallVec::<[_; 4]>::from_elem(loser, 1), HashSet::new());
+        while let Some(rule) = open.pop().filter(|_| wanted > 0) {
+            let label = self.label(rule);
+            if (label.surely_from..label.left).contains(&wanted) || self.prefers(winner, rule) {
+                return true;
+            } else if (label.possibly_from..label.left).contains(&wanted) {
+                open.extend(self.superiors(rule).iter().copied().filter(|&it| seen.insert(it)));
+            }
+        }
+        false
+    }
+
+    fn label(&self, rule: RuleId) -> Label {
+        self.labels.get_or_init(|| self.search()).get(rule.index()).copied().unwrap_or_default()
+    }
+
+    fn search(&self) -> Vec<Label> {
+        let mut labels = vec![Label::default(); self.above.len().max(self.wins.len())];
+        let rules = (0..self.above.len()).map(RuleId::from_index);
+        let (mut path, mut clock) = (Vec::new(), 1);
+        for lowest in rules.filter(|&it| !self.ever_wins(it) && !self.superiors(it).is_empty()) {
+            path.push((lowest, clock, self.superiors(lowest).iter()));
+            while let Some((rule, entered, superiors)) = path.last_mut() {
+                if let Some(&next) = superiors.find(|it| labels[it.index()].left == 0) {
+                    path.push((next, clock, self.superiors(next).iter()));
+                    continue;
+                }
+                let reach = self.superiors(*rule).iter().map(|it| labels[it.index()].possibly_from);
+                let possibly_from = reach.fold(*entered, u32::min);
+                labels[rule.index()] = Label { left: clock, surely_from: *entered, possibly_from };
+                clock += 1;
+                path.pop();
+            }
+        }
+        labels
+    }
+
+    /// A cycle that can be reached from `starts`; each of its rules loses to the next.
+    pub fn find_cycle(&self, starts: impl Iterator<Item = RuleId>) -> Option<Vec<RuleId>> {
+        const ON_PATH: u8 = 1;
+        const CLEARED: u8 = 2;
+        let mut states = vec![0; self.above.len()];
+        let mut path = Vec::new();
+        for start in starts {
+            let mut next = Some(start);
+            loop {
+                match next.and_then(|rule| Some((rule, states.get_mut(rule.index())?))) {
+                    Some((rule, &mut ON_PATH)) => {
+                        return Some(
+                            path.iter().map(|&(it, _)| it).skip_while(|&it| it != rule).collect(),
+                        );
+                    }
+                    Some((_, &mut CLEARED)) | None => {}
+                    Some((rule, state)) => {
+                        *state = ON_PATH;
+                        path.push((rule, self.superiors(rule).iter()));
+                    }
+                }
+                let Some((rule, superiors)) = path.last_mut() else { break };
+                next = superiors.next().copied();
+                if next.is_none() {
+                    states[rule.index()] = CLEARED;
+                    path.pop();
+                }
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,259 @@
+//! Rewrites a flat rule so that joining it costs no more than its input and output.
+//!
+//! Each rewrite moves some goals into a helper relation, which is maintained like any other: a
+//! projection, so that what is only tested for existence is met once, or a premise extended by what is
+//! computed from it, so that the result can be looked up.
+
+use hashbrown::HashSet;
+use petgraph::unionfind::UnionFind;
+
+use crate::engine::join::{Formula, Giver, Goal, Registers, Subgoal, Test, givers};
+use crate::engine::model::{Catalog, Relation};
+use crate::theory::{Comparison, Expression, Order, Variable};
+
+/// A rule whose body is a conjunction of goals.
+pub struct Flat {
+    pub head: Subgoal,
+    pub goals: Vec<Goal>,
+}
+
+/// Collects the flat rules of one written rule, which share their registers.
+pub struct Rewriter<'a> {
+    catalog: &'a mut Catalog,
+    registers: Registers,
+    flats: Vec<Flat>,
+    helpers: Vec<Relation>,
+}
+
+impl<'a> Rewriter<'a> {
+    pub fn new(catalog: &'a mut Catalog, registers: Registers) -> Self {
+        Self { catalog, registers, flats: Vec::new(), helpers: Vec::new() }
+    }
+
+    pub fn catalog(&mut self) -> &mut Catalog {
+        self.catalog
+    }
+
+    pub fn registers(&self) -> &Registers {
+        &self.registers
+    }
+
+    pub fn registers_mut(&mut self) -> &mut Registers {
+        &mut self.registers
+    }
+
+    pub fn givers(&self, goals: &[Goal]) -> Vec<Giver> {
+        givers(&self.registers, goals)
+    }
+
+    pub fn count(&self) -> usize {
+        self.flats.len()
+    }
+
+    /// The registers, the rules, and the helper relations that were made.
+    pub fn finish(self) -> (Registers, Vec<Flat>, Vec<Relation>) {
+        (self.registers, self.flats, self.helpers)
+    }
+
+    /// A new relation with exactly these columns.
+    pub fn relation(&mut self, columns: Box<[Variable]>) -> Subgoal {
+        self.helpers.push(self.catalog.add_helper(columns.len()));
+        Subgoal { relation: self.helpers[self.helpers.len() - 1], columns }
+    }
+
+    /// A new relation with a column for each of these registers that is no constant.
+    pub fn helper(&mut self, registers: impl IntoIterator<Item = Variable>) -> Subgoal {
+        let mut seen = HashSet::new();
+        let is_wanted = |it: &Variable| self.registers.constant(*it).is_none() && seen.insert(*it);
+        let columns = registers.into_iter().filter(is_wanted).collect();
+        self.relation(columns)
+    }
+
+    /// Adds a rule as it is.
+    pub fn add(&mut self, head: Subgoal, goals: Vec<Goal>) {
+        self.flats.push(Flat { head, goals });
+    }
+
+    /// Adds a rule, rewritten.
+    pub fn rewrite(&mut self, head: Subgoal, mut goals: Vec<Goal>) {
+        self.project_literals(&mut goals);
+        self.project_branches(&head, &mut goals);
+        self.index_computed_keys(&mut goals);
+        self.add(head, goals);
+    }
+
+    /// Projects away wildcards, and the variables that only an absence test has.
+    fn project_literals(&mut self, goals: &mut [Goal]) {
+        let givers = self.givers(goals);
+        for goal in goals {
+            let Goal::Literal(Test::Holds | Test::Relevant | Test::Absent | Test::Denied, subgoal) =
+                goal
+            else {
+                continue;
+            };
+            let matters = |it: &Variable| {
+                givers[it.index()] != Giver::Nothing && !self.registers.is_wildcard(*it)
+            };
+            let kept: Vec<_> = subgoal.columns.iter().copied().filter(matters).collect();
+            if kept.len() < subgoal.columns.len() {
+                let helper = self.helper(kept);
+                let original = std::mem::replace(subgoal, helper.clone());
+                self.add(helper, vec![Goal::Literal(Test::Holds, original)]);
+            }
+        }
+    }
+
+    /// Where a body falls into branches that share only the head's variables, joining them multiplies
+    /// their own variables' values for nothing. Each such branch is projected first.
+    fn project_branches(&mut self, head: &Subgoal, goals: &mut Vec<Goal>) {
+        while let Some(branch) = self.wasteful_branch(head, goals) {
+            let mut moved: Vec<_> = branch.iter().map(|&index| goals[index].clone()).collect();
+            let registers = registers_of(&moved);
+            let helper =
+                self.helper(head.columns.iter().copied().filter(|it| registers.contains(it)));
+            goals[branch[0]] = Goal::Literal(Test::Holds, helper.clone());
+            branch[1..].iter().rev().for_each(|&index| _ = goals.remove(index));
+            self.index_computed_keys(&mut moved);
+            self.add(helper, moved);
+        }
+    }
+
+    /// The indexes of the goals of such a branch.
+    fn wasteful_branch(&self, head: &Subgoal, goals: &[Goal]) -> Option<Vec<usize>> {
+        let givers = self.givers(goals);
+        let is_local = |it: Variable| {
+            matches!(givers[it.index()], Giver::Goal(_)) && !head.columns.contains(&it)
+        };
+        let mut branches = UnionFind::new(goals.len());
+        for (index, goal) in goals.iter().enumerate() {
+            goal.for_each_register(&mut |register| {
+                if let Giver::Goal(giver) = givers[register.index()]
+                    && is_local(register)
+                {
+                    branches.union(index, giver);
+                }
+            });
+        }
+        let branches = branches.into_labeling();
+        let literals =
+            || goals.iter().zip(&branches).filter_map(|(goal, &of)| Some((goal.positive()?, of)));
+        let has_locals = |subgoal: &Subgoal| subgoal.columns.iter().any(|&it| is_local(it));
+        literals().filter(|(subgoal, _)| has_locals(subgoal)).find_map(|(_, branch)| {
+            let members: Vec<_> =
+                (0..goals.len()).filter(|&index| branches[index] == branch).collect();
+            let own: Vec<_> = members.iter().map(|&index| goals[index].clone()).collect();
+            let (registers, own_givers) = (registers_of(&own), self.givers(&own));
+            let multiplies = literals().filter(|it| it.1 != branch).any(|(other, _)| {
+                let is_new = |it: &Variable| {
+                    givers[it.index()] != Giver::Constant && !registers.contains(it)
+                };
+                other.columns.iter().any(is_new)
+            });
+            // Numbers must go on being spelled by the premise that the rule as written takes them from.
+            let giver_outside = |it: Variable| match givers[it.index()] {
+                Giver::Goal(giver) if branches[giver] != branch => Some(giver),
+                _ => None,
+            };
+            let stands_alone =
+                registers.iter().all(|&it| {
+                    own_givers[it.index()] != Giver::Nothing
+                        && giver_outside(it).is_none_or(|at| at < members[0])
+                }) && own.iter().all(|goal| goal.all_inputs(|it| giver_outside(it).is_none()));
+            let is_plain = own
+                .iter()
+                .all(|goal| !matches!(goal, Goal::Literal(Test::Relevant | Test::Asked, _)));
+            (multiplies && stands_alone && is_plain).then_some(members)
+        })
+    }
+
+    /// Where a value that is computed from one premise has to match another, that premise is
+    /// extended by it. Then either can be found from the other, exactly, whatever the function is.
+    fn index_computed_keys(&mut self, goals: &mut Vec<Goal>) {
+        let mut source = 0;
+        while source < goals.len() {
+            let givers = self.givers(goals);
+            let dependants = self.dependants(source, goals, &givers);
+            let is_own = |it: Variable| match givers[it.index()] {
+                Giver::Goal(giver) => giver == source || dependants.contains(&giver),
+                giver => giver == Giver::Constant,
+            };
+            let is_key = |target: Variable| {
+                goals.iter().enumerate().any(|(index, goal)| match goal {
+                    Goal::Literal(_, other) => index != source && other.columns.contains(&target),
+                    Goal::Compare(Comparison::Equal, _, sides) => {
+                        sides.contains(&target) && !sides.iter().copied().all(is_own)
+                    }
+                    _ => false,
+                })
+            };
+            let has_key = dependants.iter().any(|&index| match &goals[index] {
+                Goal::Bind(target, Formula::Expression(Expression::Apply(..))) => is_key(*target),
+                _ => false,
+            });
+            if has_key {
+                self.extend(source, &dependants, goals, &givers);
+            }
+            source += 1;
+        }
+    }
+
+    /// The guards that need nothing but one positive premise and each other.
+    fn dependants(&self, source: usize, goals: &[Goal], givers: &[Giver]) -> Vec<usize> {
+        let mut found = Vec::new();
+        for (index, goal) in goals.iter().enumerate().filter(|_| goals[source].positive().is_some())
+        {
+            let is_variable = |it: Variable| givers[it.index()] != Giver::Constant;
+            let is_own = |it: Variable| match givers[it.index()] {
+                Giver::Goal(giver) => giver == source || found.contains(&giver),
+                giver => giver == Giver::Constant,
+            };
+            let invents = matches!(goal, Goal::Bind(_, Formula::Expression(Expression::Invent(_))));
+            if !invents && !goal.all_inputs(|it| !is_variable(it)) && goal.all_inputs(is_own) {
+                found.push(index);
+            }
+        }
+        found
+    }
+
+    fn extend(
+        &mut self,
+        source: usize,
+        dependants: &[usize],
+        goals: &mut Vec<Goal>,
+        givers: &[Giver],
+    ) {
+        let Goal::Literal(test @ (Test::Holds | Test::Relevant), subgoal) = goals[source].clone()
+        else {
+            return;
+        };
+        let mut columns = subgoal.columns.to_vec();
+        let (mut moved, mut gone) = (vec![Goal::Literal(Test::Holds, subgoal)], Vec::new());
+        for &index in dependants {
+            match goals[index].clone() {
+                // Another premise spells the target, so that one is only compared.
+                Goal::Bind(target, formula) if givers[target.index()] != Giver::Goal(index) => {
+                    let result = self.registers.add_variable();
+                    goals[index] =
+                        Goal::Compare(Comparison::Equal, Order::Natural, [result, target]);
+                    columns.push(result);
+                    moved.push(Goal::Bind(result, formula));
+                }
+                goal => {
+                    columns.extend(goal.outputs());
+                    moved.push(goal);
+                    gone.push(index);
+                }
+            }
+        }
+        let helper = self.helper(columns);
+        goals[source] = Goal::Literal(test, helper.clone());
+        gone.iter().rev().for_each(|&index| _ = goals.remove(index));
+        self.add(helper, moved);
+    }
+}
+
+fn registers_of(goals: &[Goal]) -> HashSet<Variable> {
+    let mut registers = HashSet::new();
+    goals.iter().for_each(|goal| goal.for_each_register(&mut |it| _ = registers.insert(it)));
+    registers
+}

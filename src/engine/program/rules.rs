@@ -1,0 +1,537 @@
+//! The clauses of the rules in force, found by rule, by premise and by head.
+//!
+//! A change edits the program before any literal is touched. A removed clause is only *retired*, and
+//! stays readable until the change is kept, so that its instances can be counted out.
+
+use std::mem;
+
+use hashbrown::{HashMap, HashSet};
+use smallvec::SmallVec;
+
+use super::clause::{Clause, ClauseId, Form, Link, Placement, Scope};
+use super::compile::{Compiler, is_ground};
+use super::precedence::{Edge, Precedence};
+use super::strata::{Dependency, Recursion, Strata, Stratum};
+use super::triggers::{Trigger, Triggers};
+use crate::engine::collections::{Id, Pool, cut, entry, id};
+use crate::engine::join::Test;
+use crate::engine::model::{AtomId, Catalog, Class, Model, Relation, RuleId, Value};
+use crate::theory::{Diagnostic, Rule, Symbol};
+
+id! {
+    /// The ground clauses that name one atom.
+    MentionsId
+}
+
+type Clauses = SmallVec<[ClauseId; 2]>;
+
+/// By predicate and number of arguments: for each `unique`, which arguments are its key.
+pub type Keys = HashMap<Symbol, Vec<Box<[bool]>>>;
+
+#[derive(Default)]
+struct Entry {
+    clauses: Clauses,
+    is_ground: bool,
+}
+
+#[derive(Default)]
+struct Mentions {
+    as_premise: Clauses,
+    as_head: Clauses,
+}
+
+#[derive(Default)]
+struct Journal {
+    added: Vec<ClauseId>,
+    retired: Vec<ClauseId>,
+    added_rules: Vec<RuleId>,
+    removed_rules: Vec<RuleId>,
+    /// The former clauses of rules that were removed or compiled again.
+    entries: Vec<(RuleId, Clauses)>,
+    placements: Vec<(ClauseId, Placement)>,
+    priorities: Vec<(Edge, bool)>,
+    keys: Option<Keys>,
+    /// Rules and ground rules.
+    totals: (u64, u64),
+}
+
+#[derive(Default)]
+pub struct Program {
+    rules: Pool<RuleId, Entry>,
+    clauses: Pool<ClauseId, Clause>,
+    /// By relation.
+    triggers: Vec<Option<Box<Triggers>>>,
+    /// The clauses that are not ground, by head.
+    templates: HashMap<Relation, Vec<ClauseId>>,
+    mentions: Pool<MentionsId, Mentions>,
+    /// By atom.
+    mentioned: Vec<Option<MentionsId>>,
+    precedence: Precedence,
+    keys: Keys,
+    strata: Strata,
+    /// An edit may have joined or split components.
+    needs_strata: bool,
+    totals: (u64, u64),
+    journal: Journal,
+}
+
+/// Reading.
+impl Program {
+    #[inline]
+    pub fn clause(&self, id: ClauseId) -> &Clause {
+        &self.clauses[id]
+    }
+
+    pub fn clauses_of(&self, rule: RuleId) -> &[ClauseId] {
+        &self.rules[rule].clauses
+    }
+
+    /// Whether a rule is written as its own one instance.
+    pub fn is_ground(&self, rule: RuleId) -> bool {
+        self.rules[rule].is_ground
+    }
+
+    /// The clauses of all rules in force.
+    pub fn all_clauses(&self) -> impl Iterator<Item = (ClauseId, &Clause)> {
+        self.rules.iter().flat_map(|(_, rule)| &rule.clauses).map(|&id| (id, &self.clauses[id]))
+    }
+
+    /// The clauses with this head that are not ground. Retired ones may be among them.
+    pub fn templates_for(&self, head: Relation) -> &[ClauseId] {
+        self.templates.get(&head).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn all_templates(&self) -> impl Iterator<Item = ClauseId> {
+        self.templates.values().flatten().copied()
+    }
+
+    #[inline]
+    fn mentions(&self, atom: AtomId) -> Option<&Mentions> {
+        Some(&self.mentions[(*self.mentioned.get(atom.index())?)?])
+    }
+
+    pub fn is_mentioned(&self, atom: AtomId) -> bool {
+        self.mentions(atom).is_some()
+    }
+
+    /// The ground clauses with this premise.
+    #[inline]
+    pub fn ground_uses(&self, atom: AtomId) -> &[ClauseId] {
+        self.mentions(atom).map_or(&[], |mentions| &mentions.as_premise)
+    }
+
+    /// The ground clauses with this head.
+    pub fn ground_supports(&self, atom: AtomId) -> &[ClauseId] {
+        self.mentions(atom).map_or(&[], |mentions| &mentions.as_head)
+    }
+
+    #[inline]
+    pub fn triggers(&self, relation: Relation) -> Option<&Triggers> {
+        self.triggers.get(relation.index())?.as_deref()
+    }
+
+    /// The aggregator whose rows these are.
+    #[inline]
+    pub fn aggregator_of(&self, rows: Relation) -> Option<ClauseId> {
+        self.triggers(rows)?.aggregator()
+    }
+
+    pub fn precedence(&self) -> &Precedence {
+        &self.precedence
+    }
+
+    #[inline]
+    pub fn stratum(&self, relation: Relation) -> Stratum {
+        self.strata.of(relation)
+    }
+
+    /// Whether a clause has this relation as its head.
+    pub fn is_derived(&self, relation: Relation) -> bool {
+        self.strata.is_derived(relation)
+    }
+
+    /// The stratum before which a new clause's instances must be counted.
+    pub fn first_stratum(&self, clause: &Clause) -> Stratum {
+        let strata = clause.dependencies().map(|link| match link.scope {
+            Scope::Lower => self.stratum(link.relation).next(),
+            _ => self.stratum(link.relation),
+        });
+        strata.max().unwrap_or_default()
+    }
+
+    /// Whether a rule may still get instances while a loop of negation is being decided.
+    pub fn is_looping(&self, rule: RuleId) -> bool {
+        let mut links = self.clauses_of(rule).iter().flat_map(|&id| self.clauses[id].links());
+        links.any(|link| link.scope == Scope::Looping)
+    }
+
+    pub fn has_keys(&self) -> bool {
+        !self.keys.is_empty()
+    }
+
+    /// For each `unique` of a relation, which arguments are its key.
+    pub fn keys(
+        &self,
+        relation: Relation,
+        catalog: &Catalog,
+    ) -> impl Iterator<Item = &[bool]> + use<'_> {
+        let predicate = catalog.predicate(relation);
+        let applies =
+            self.has_keys() && !relation.is_negated() && predicate.class() == Class::Named;
+        let (keys, arity) =
+            (applies.then(|| self.keys.get(predicate.name())).flatten(), predicate.arity());
+        keys.into_iter().flatten().map(|key| &**key).filter(move |key| key.len() == arity)
+    }
+
+    /// The relations that have a `unique`, or had one before this change.
+    pub fn keyed_relations(&self, catalog: &Catalog) -> Vec<Relation> {
+        let all = self.keys.iter().chain(self.journal.keys.iter().flatten());
+        let signatures = all.flat_map(|(name, keys)| keys.iter().map(move |key| (name, key.len())));
+        let predicates = signatures.flat_map(|(name, arity)| catalog.named(name, arity));
+        predicates.map(|predicate| Relation::new(predicate, false)).collect()
+    }
+
+    /// Rules, and those among them that are ground as written.
+    pub fn totals(&self) -> (u64, u64) {
+        self.totals
+    }
+
+    /// One more than the highest index of a rule, and of a clause.
+    pub fn ends(&self) -> [usize; 2] {
+        [self.rules.end(), self.clauses.end()]
+    }
+
+    /// The values that clauses hold.
+    pub fn constants(&self) -> impl Iterator<Item = Value> {
+        let templates = self.all_templates().filter_map(|id| self.clauses[id].template());
+        templates.flat_map(|template| template.body.initial()).copied()
+    }
+
+    /// The clauses that this change has added, and those that it has retired.
+    pub fn changed_clauses(&self) -> [&[ClauseId]; 2] {
+        [&self.journal.added, &self.journal.retired]
+    }
+
+    /// The added clauses that have not been retired again.
+    pub fn added_clauses(&self) -> impl Iterator<Item = ClauseId> {
+        let retired: HashSet<_> = self.journal.retired.iter().copied().collect();
+        self.journal.added.iter().copied().filter(move |id| !retired.contains(id))
+    }
+
+    /// Whether this change has touched rules, priorities or keys.
+    pub fn has_changed(&self) -> bool {
+        let Journal { added, retired, priorities, keys, .. } = &self.journal;
+        !(added.is_empty() && retired.is_empty() && priorities.is_empty() && keys.is_none())
+    }
+
+    pub fn changed_priorities(&self) -> impl Iterator<Item = Edge> {
+        self.journal.priorities.iter().map(|&(edge, _)| edge)
+    }
+
+    pub fn has_changed_keys(&self) -> bool {
+        self.journal.keys.is_some()
+    }
+
+    fn is_contested(&self, clause: &Clause, catalog: &Catalog) -> bool {
+        let head = clause.head();
+        clause.role().is_written
+            && catalog.predicate(head).class() == Class::Named
+            && (self.is_derived(head.opposite()) || self.keys(head, catalog).next().is_some())
+    }
+
+    /// The relations that a clause has a say in, and whether that is through a contest.
+    fn targets(&self, clause: &Clause, catalog: &Catalog) -> SmallVec<[(Relation, bool); 2]> {
+        let (head, role, mut targets) = (clause.head(), clause.role(), SmallVec::new());
+        if role.supports {
+            let may_beat =
+                self.is_contested(clause, catalog) && self.precedence.ever_wins(clause.rule());
+            targets.push((head, may_beat || self.keys(head, catalog).next().is_some()));
+        }
+        if role.opposes() && self.is_derived(head.opposite()) {
+            targets.push((head.opposite(), true));
+        }
+        targets
+    }
+
+    fn dependencies(&self, clause: &Clause, catalog: &Catalog) -> SmallVec<[Dependency; 4]> {
+        let mut dependencies = SmallVec::new();
+        for (to, is_contest) in self.targets(clause, catalog) {
+            dependencies.extend(clause.dependencies().map(|link| Dependency {
+                from: link.relation,
+                to,
+                is_negative: is_contest || link.test != Test::Holds,
+            }));
+        }
+        dependencies
+    }
+
+    fn placement(&self, clause: &Clause, catalog: &Catalog) -> Placement {
+        let targets = self.targets(clause, catalog);
+        let scope = |link: &Link| {
+            let stratum = self.stratum(link.relation);
+            let is_inner =
+                link.test != Test::Asked && targets.iter().any(|it| self.stratum(it.0) == stratum);
+            match (stratum.recursion(), is_inner) {
+                (Recursion::Positive, true) => Scope::Recursive,
+                (Recursion::ThroughNegation, true) => Scope::Looping,
+                _ => Scope::Lower,
+            }
+        };
+        Placement {
+            scopes: clause.links().iter().map(scope).collect(),
+            is_attributed: !clause.role().supports || self.is_contested(clause, catalog),
+        }
+    }
+}
+
+/// Editing.
+impl Program {
+    /// The rule is added even if it has an error, which then has to undo the change.
+    pub fn add_rule(
+        &mut self,
+        rule: &Rule,
+        compiler: &mut Compiler<'_>,
+    ) -> (RuleId, Result<(), Diagnostic>) {
+        let is_ground = is_ground(rule);
+        let id = self.rules.add(Entry { clauses: Clauses::new(), is_ground });
+        self.journal.added_rules.push(id);
+        self.totals = (self.totals.0 + 1, self.totals.1 + u64::from(is_ground));
+        (id, self.compile(id, rule, compiler))
+    }
+
+    pub fn remove_rule(&mut self, id: RuleId) {
+        self.retire(id);
+        self.journal.removed_rules.push(id);
+        self.totals = (self.totals.0 - 1, self.totals.1 - u64::from(self.rules[id].is_ground));
+    }
+
+    /// Compiles a rule again, because a predicate of its premises has got windows.
+    pub fn recompile(
+        &mut self,
+        id: RuleId,
+        rule: &Rule,
+        compiler: &mut Compiler<'_>,
+    ) -> Result<(), Diagnostic> {
+        self.retire(id);
+        self.compile(id, rule, compiler)
+    }
+
+    fn compile(
+        &mut self,
+        rule: RuleId,
+        written: &Rule,
+        compiler: &mut Compiler<'_>,
+    ) -> Result<(), Diagnostic> {
+        compiler.compile(rule, written, |clause| {
+            let head = clause.head();
+            // The rules for the opposite become contested.
+            self.needs_strata |= !self.is_derived(head) && self.is_derived(head.opposite());
+            let id = self.clauses.add(clause);
+            self.count(id, 1);
+            self.file(id);
+            self.rules[rule].clauses.push(id);
+            self.journal.added.push(id);
+        })
+    }
+
+    fn retire(&mut self, rule: RuleId) {
+        let clauses = mem::take(&mut self.rules[rule].clauses);
+        for &id in &clauses {
+            let clause = &self.clauses[id];
+            self.needs_strata |= clause.links().iter().any(|link| link.scope != Scope::Lower);
+            self.count(id, -1);
+            self.journal.retired.push(id);
+        }
+        self.journal.entries.push((rule, clauses));
+    }
+
+    fn count(&mut self, id: ClauseId, change: i32) {
+        let clause = &self.clauses[id];
+        self.strata.count(clause.head(), clause.links().iter().map(|link| link.relation), change);
+    }
+
+    fn file(&mut self, id: ClauseId) {
+        let Self { clauses, mentions, mentioned, .. } = self;
+        let clause = &clauses[id];
+        if let Form::Ground(head, _) = *clause.form() {
+            for (atom, is_head) in
+                clause.ground_premises().map(|it| (it, false)).chain([(head, true)])
+            {
+                let of_atom = *entry(mentioned, atom)
+                    .get_or_insert_with(|| mentions.add(Mentions::default()));
+                let Mentions { as_premise, as_head } = &mut mentions[of_atom];
+                let list = if is_head { as_head } else { as_premise };
+                list.extend((list.last() != Some(&id)).then_some(id));
+            }
+            return;
+        }
+        self.templates.entry(clause.head()).or_default().push(id);
+        for (index, &link) in (0..).zip(clause.links()) {
+            let triggers = entry(&mut self.triggers, link.relation).get_or_insert_default();
+            match clause.template() {
+                Some(it) => {
+                    triggers.insert(it.first_constant(link), Trigger { clause: id, link: index })
+                }
+                None => triggers.set_aggregator(Some(id)),
+            }
+        }
+    }
+
+    pub fn set_priority(&mut self, edge: Edge, is_added: bool) {
+        self.precedence.set(edge, is_added);
+        self.journal.priorities.push((edge, is_added));
+        // A rule that can beat another turns a recursion into a contest.
+        let mut links =
+            self.rules[edge.winner].clauses.iter().flat_map(|&id| self.clauses[id].links());
+        self.needs_strata |= links.any(|link| link.scope != Scope::Lower);
+    }
+
+    pub fn set_keys(&mut self, keys: Keys) {
+        if keys != self.keys {
+            self.journal.keys = Some(mem::replace(&mut self.keys, keys));
+            self.needs_strata = true;
+        }
+    }
+
+    /// Places the new clauses, and returns the older ones that have to be placed again.
+    pub fn stratify(&mut self, catalog: &Catalog) -> Vec<(ClauseId, Placement)> {
+        let added = mem::take(&mut self.journal.added);
+        let needs_strata = mem::take(&mut self.needs_strata) || !self.admit(&added, catalog);
+        if needs_strata {
+            let all = self.all_clauses().flat_map(|(_, clause)| self.dependencies(clause, catalog));
+            self.strata.rebuild(all.collect());
+        }
+        for &id in &added {
+            let placement = self.placement(&self.clauses[id], catalog);
+            self.clauses[id].place(&placement);
+        }
+        self.journal.added = added;
+        let all = self.all_clauses().take_while(|_| needs_strata);
+        let placed = all.map(|(id, clause)| (id, self.placement(clause, catalog)));
+        placed.filter(|(id, placement)| self.clauses[*id].placement() != *placement).collect()
+    }
+
+    /// Fits new clauses in above what they read, as long as no older clause has to move for it.
+    fn admit(&mut self, added: &[ClauseId], catalog: &Catalog) -> bool {
+        added.iter().for_each(|&id| {
+            self.strata.count_readers(self.clauses[id].links().iter().map(|it| it.relation), -1)
+        });
+        let mut fits = true;
+        for &id in added {
+            self.strata.count_readers(self.clauses[id].links().iter().map(|it| it.relation), 1);
+            fits = fits && self.strata.admit(&self.dependencies(&self.clauses[id], catalog));
+        }
+        fits
+    }
+
+    /// The clause's instances must not be counted meanwhile.
+    pub fn place(&mut self, id: ClauseId, placement: &Placement) {
+        self.journal.placements.push((id, self.clauses[id].placement()));
+        self.clauses[id].place(placement);
+    }
+}
+
+/// The end of a change.
+impl Program {
+    /// Keeps the edits. The model gets to review the atoms that are no longer named. Returns the
+    /// relations to release once the model has ended the change too.
+    pub fn commit(&mut self, model: &mut Model) -> Vec<Relation> {
+        let journal = mem::take(&mut self.journal);
+        self.strata.commit();
+        self.forget(&journal.retired, &journal.removed_rules, model)
+    }
+
+    /// As [`Program::commit`], but takes the edits back.
+    pub fn undo(&mut self, model: &mut Model) -> Vec<Relation> {
+        let journal = mem::take(&mut self.journal);
+        self.strata.undo();
+        journal
+            .placements
+            .iter()
+            .rev()
+            .for_each(|(id, placement)| self.clauses[*id].place(placement));
+        journal
+            .priorities
+            .iter()
+            .rev()
+            .for_each(|&(edge, is_added)| self.precedence.set(edge, !is_added));
+        journal.retired.iter().for_each(|&id| self.count(id, 1));
+        journal.added.iter().for_each(|&id| self.count(id, -1));
+        for (rule, clauses) in journal.entries.into_iter().rev() {
+            self.rules[rule].clauses = clauses;
+        }
+        self.keys = journal.keys.unwrap_or_else(|| mem::take(&mut self.keys));
+        (self.totals, self.needs_strata) = (journal.totals, false);
+        self.forget(&journal.added, &journal.added_rules, model)
+    }
+
+    fn forget(
+        &mut self,
+        clauses: &[ClauseId],
+        rules: &[RuleId],
+        model: &mut Model,
+    ) -> Vec<Relation> {
+        self.journal.totals = self.totals;
+        let (mut relations, mut atoms, mut heads) = (Vec::new(), Vec::new(), HashSet::new());
+        // Last in, first out, which keeps the search in each list of triggers short.
+        for &id in clauses.iter().rev() {
+            let clause = self.clauses.remove(id);
+            relations.extend(clause.relations());
+            match *clause.form() {
+                Form::Ground(head, _) => atoms.extend(clause.ground_premises().chain([head])),
+                _ => {
+                    heads.insert(clause.head());
+                    self.remove_triggers(id, &clause);
+                }
+            }
+        }
+        let is_live = |id: &ClauseId| !matches!(self.clauses[*id].form(), Form::Vacant);
+        for head in heads {
+            let templates = self.templates.entry(head).or_default();
+            templates.retain(is_live);
+            if templates.is_empty() {
+                self.templates.remove(&head);
+            }
+        }
+        atoms.sort_unstable();
+        atoms.dedup();
+        for atom in atoms {
+            let Some(id) = self.mentioned[atom.index()] else { continue };
+            let Mentions { as_premise, as_head } = &mut self.mentions[id];
+            as_premise.retain(|id| is_live(id));
+            as_head.retain(|id| is_live(id));
+            if as_premise.is_empty() && as_head.is_empty() {
+                self.mentions.remove(id);
+                self.mentioned[atom.index()] = None;
+                model.review(atom);
+            }
+        }
+        rules.iter().for_each(|&rule| _ = self.rules.remove(rule));
+        if !rules.is_empty() {
+            self.trim();
+        }
+        relations
+    }
+
+    fn remove_triggers(&mut self, id: ClauseId, clause: &Clause) {
+        for (index, &link) in (0..).zip(clause.links()) {
+            self.triggers[link.relation.index()].take_if(|triggers| {
+                match clause.template() {
+                    Some(it) => triggers
+                        .remove(it.first_constant(link), Trigger { clause: id, link: index }),
+                    None => triggers.set_aggregator(None),
+                }
+                triggers.is_empty()
+            });
+        }
+    }
+
+    fn trim(&mut self) {
+        self.rules.trim();
+        self.clauses.trim();
+        self.mentions.trim();
+        if self.mentions.in_use() == 0 {
+            cut(&mut self.mentioned, 0);
+        }
+    }
+}

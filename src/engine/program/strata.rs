@@ -1,0 +1,145 @@
+//! Orders the relations so that each is decided after all that it depends on, or together with it.
+
+use crate::engine::collections::{Components, Id, entry};
+use crate::engine::model::Relation;
+
+/// What kind of cycles a component of the dependency graph has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Recursion {
+    None,
+    Positive,
+    ThroughNegation,
+}
+
+/// The length of the longest path to a component, and its kind. Components that share a stratum do
+/// not depend on each other.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Stratum(u32);
+
+impl Stratum {
+    fn new(depth: u32, recursion: Recursion) -> Self {
+        Self(depth << 2 | recursion as u32)
+    }
+
+    pub fn recursion(self) -> Recursion {
+        [Recursion::None, Recursion::Positive, Recursion::ThroughNegation][self.0 as usize & 3]
+    }
+
+    /// The lowest stratum that may depend on this one.
+    pub fn next(self) -> Self {
+        Self::new((self.0 >> 2) + 1, Recursion::None)
+    }
+}
+
+/// An edge of the dependency graph.
+#[derive(Clone, Copy)]
+pub struct Dependency {
+    pub from: Relation,
+    pub to: Relation,
+    /// More of the one may mean less of the other.
+    pub is_negative: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Vertex {
+    stratum: Stratum,
+    /// How many clauses have it as their head, and how many links are to it.
+    heads: u32,
+    readers: u32,
+}
+
+#[derive(Default)]
+pub struct Strata {
+    vertices: Vec<Vertex>,
+    /// The strata that this change has replaced.
+    journal: Vec<(Relation, Stratum)>,
+}
+
+impl Strata {
+    #[inline]
+    fn vertex(&self, relation: Relation) -> Vertex {
+        self.vertices.get(relation.index()).copied().unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn of(&self, relation: Relation) -> Stratum {
+        self.vertex(relation).stratum
+    }
+
+    pub fn is_derived(&self, relation: Relation) -> bool {
+        self.vertex(relation).heads > 0
+    }
+
+    pub fn is_read(&self, relation: Relation) -> bool {
+        self.vertex(relation).readers > 0
+    }
+
+    /// Notes that a clause has come or gone.
+    pub fn count(&mut self, head: Relation, premises: impl Iterator<Item = Relation>, change: i32) {
+        let heads = &mut entry(&mut self.vertices, head).heads;
+        *heads = heads.wrapping_add_signed(change);
+        self.count_readers(premises, change);
+    }
+
+    pub fn count_readers(&mut self, premises: impl Iterator<Item = Relation>, change: i32) {
+        for premise in premises {
+            let readers = &mut entry(&mut self.vertices, premise).readers;
+            *readers = readers.wrapping_add_signed(change);
+        }
+    }
+
+    /// Makes room for new edges if that moves nothing that others depend on. Returns whether it did.
+    pub fn admit(&mut self, dependencies: &[Dependency]) -> bool {
+        dependencies.iter().all(|&Dependency { from, to, .. }| {
+            let least = self.of(from).next();
+            if self.of(to) < least && !self.is_read(to) {
+                self.set(to, least);
+            }
+            self.of(to) >= least
+        })
+    }
+
+    fn set(&mut self, relation: Relation, stratum: Stratum) {
+        let held = &mut entry(&mut self.vertices, relation).stratum;
+        if *held != stratum {
+            self.journal.push((relation, std::mem::replace(held, stratum)));
+        }
+    }
+
+    /// Numbers all relations anew.
+    pub fn rebuild(&mut self, mut dependencies: Vec<Dependency>) {
+        let vertex = |relation: Relation| relation.index() as u32;
+        let edges = dependencies.iter().map(|it| (vertex(it.from), vertex(it.to)));
+        let end = edges.clone().map(|(from, to)| from.max(to) as usize + 1).max().unwrap_or(0);
+        let components = Components::of(end, edges);
+        let number = |relation| components.number(vertex(relation));
+        dependencies.sort_by_cached_key(|it| number(it.to));
+        let mut strata = vec![Stratum::default(); components.count()];
+        for incoming in dependencies.chunk_by(|one, other| number(one.to) == number(other.to)) {
+            let (component, mut depth, mut recursion) =
+                (number(incoming[0].to), 0, Recursion::None);
+            for dependency in incoming {
+                match (number(dependency.from), dependency.is_negative) {
+                    (from, _) if from != component => depth = depth.max(strata[from].next().0 >> 2),
+                    (_, true) => recursion = Recursion::ThroughNegation,
+                    (_, false) => recursion = recursion.max(Recursion::Positive),
+                }
+            }
+            strata[component] = Stratum::new(depth, recursion);
+        }
+        for relation in (0..self.vertices.len().max(end)).map(Relation::from_index) {
+            let stratum = (relation.index() < end).then(|| strata[number(relation)]);
+            self.set(relation, stratum.unwrap_or_default());
+        }
+    }
+
+    pub fn commit(&mut self) {
+        self.journal = Vec::new();
+    }
+
+    pub fn undo(&mut self) {
+        for (relation, stratum) in std::mem::take(&mut self.journal).into_iter().rev() {
+            self.vertices[relation.index()].stratum = stratum;
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! Which premises a row of one relation may match.
+
+use std::collections::BTreeMap;
+
+use hashbrown::HashMap;
+use smallvec::SmallVec;
+
+use super::clause::ClauseId;
+use crate::engine::model::Value;
+
+/// A link of a template.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Trigger {
+    pub clause: ClauseId,
+    pub link: u32,
+}
+
+/// Premises are filed under their first constant, so that a row meets only those it could match,
+/// however many rules name the relation.
+#[derive(Default)]
+pub struct Triggers {
+    general: SmallVec<[Trigger; 2]>,
+    by_column: BTreeMap<usize, HashMap<u64, SmallVec<[Trigger; 2]>>>,
+    aggregator: Option<ClauseId>,
+}
+
+impl Triggers {
+    pub fn is_empty(&self) -> bool {
+        self.general.is_empty() && self.by_column.is_empty() && self.aggregator.is_none()
+    }
+
+    pub fn aggregator(&self) -> Option<ClauseId> {
+        self.aggregator
+    }
+
+    pub fn set_aggregator(&mut self, aggregator: Option<ClauseId>) {
+        self.aggregator = aggregator;
+    }
+
+    pub fn insert(&mut self, constant: Option<(usize, Value)>, trigger: Trigger) {
+        match constant {
+            None => self.general.push(trigger),
+            Some((column, value)) => {
+                let by_value = self.by_column.entry(column).or_default();
+                by_value.entry(value.key()).or_default().push(trigger);
+            }
+        }
+    }
+
+    pub fn remove(&mut self, constant: Option<(usize, Value)>, trigger: Trigger) {
+        let remove_from = |triggers: &mut SmallVec<[Trigger; 2]>| {
+            triggers.iter().rposition(|&it| it == trigger).map(|at| triggers.swap_remove(at));
+            triggers.is_empty()
+        };
+        let Some((column, value)) = constant else {
+            remove_from(&mut self.general);
+            return;
+        };
+        let by_value = self.by_column.entry(column).or_default();
+        if by_value.get_mut(&value.key()).is_some_and(remove_from) {
+            by_value.remove(&value.key());
+        }
+        if by_value.is_empty() {
+            self.by_column.remove(&column);
+        }
+    }
+
+    pub fn collect_for(&self, row: &[Value], found: &mut Vec<Trigger>) {
+        found.extend_from_slice(&self.general);
+        for (&column, by_value) in &self.by_column {
+            found.extend(by_value.get(&row[column].key()).into_iter().flatten());
+        }
+    }
+}

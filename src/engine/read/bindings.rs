@@ -1,0 +1,121 @@
+//! Values for a written rule's variables.
+
+use crate::engine::model::{Terms, Value, Values, invent};
+use crate::theory::{Atom, Expression, Rule, Term, Undefined, Variable, Window};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Binding {
+    Open,
+    /// From the literal that is asked about. A premise may still spell it otherwise.
+    Asked(Value),
+    Given(Value),
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Bindings(Vec<Binding>);
+
+impl Bindings {
+    pub fn open(rule: &Rule) -> Self {
+        Self(vec![Binding::Open; rule.variables.len()])
+    }
+
+    /// The values under which a rule's head could have these columns.
+    pub fn of_head(rule: &Rule, columns: &[Value], terms: &mut impl Terms) -> Option<Self> {
+        let mut bindings = Self::open(rule);
+        let fits =
+            rule.head.as_ref()?.columns.iter().zip(columns).all(|(column, &value)| match column {
+                Expression::Constant(constant) => terms.intern(constant).same_as(value),
+                Expression::Variable(variable) => bindings.ask(*variable, value),
+                _ => true,
+            });
+        fits.then_some(bindings)
+    }
+
+    pub fn variables(&self) -> impl Iterator<Item = Variable> + use<> {
+        (0..self.0.len() as u32).map(Variable)
+    }
+
+    pub fn get(&self, variable: Variable) -> Option<Value> {
+        match self.0[variable.index()] {
+            Binding::Open => None,
+            Binding::Asked(value) | Binding::Given(value) => Some(value),
+        }
+    }
+
+    pub fn is_given(&self, variable: Variable) -> bool {
+        matches!(self.0[variable.index()], Binding::Given(_))
+    }
+
+    /// Returns whether that agrees with the value that the variable has.
+    pub fn ask(&mut self, variable: Variable, value: Value) -> bool {
+        let held = self.get(variable);
+        if held.is_none() {
+            self.0[variable.index()] = Binding::Asked(value);
+        }
+        held.is_none_or(|held| held.same_as(value))
+    }
+
+    /// As [`Bindings::ask`], for a value from a premise.
+    pub fn give(&mut self, variable: Variable, value: Value) -> bool {
+        let agrees = self.ask(variable, value);
+        if agrees && !self.is_given(variable) {
+            self.0[variable.index()] = Binding::Given(value);
+        }
+        agrees
+    }
+
+    pub fn terms(&self, terms: &impl Terms) -> Vec<Option<Term>> {
+        self.variables().map(|it| Some(terms.term(self.get(it)?).into_owned())).collect()
+    }
+
+    /// `None` for a wildcard, and where a variable has no value.
+    pub fn evaluate(
+        &self,
+        expression: &Expression,
+        terms: &mut impl Terms,
+        chase_depth: u32,
+    ) -> Result<Option<Value>, Undefined> {
+        let mut is_closed = true;
+        expression.for_each_variable(&mut |variable| is_closed &= self.get(variable).is_some());
+        let value = |variable| self.get(variable).unwrap_or_default();
+        Ok(Some(match expression {
+            _ if !is_closed => return Ok(None),
+            Expression::Wildcard => return Ok(None),
+            Expression::Variable(variable) => value(*variable),
+            Expression::Invent(invention) => {
+                let frontier: Values = invention.frontier.iter().copied().map(value).collect();
+                invent(terms, invention.seed, &frontier, chase_depth)
+            }
+            _ => terms.intern(&expression.evaluate(&|it| terms.term(value(it)).into_owned())?),
+        }))
+    }
+
+    /// What is known of each of an atom's columns.
+    pub fn key(
+        &self,
+        atom: &Atom,
+        terms: &mut impl Terms,
+        chase_depth: u32,
+    ) -> Result<Vec<Option<Value>>, Undefined> {
+        atom.columns.iter().map(|column| self.evaluate(column, terms, chase_depth)).collect()
+    }
+
+    /// The columns of the one literal that an atom stands for, if all are known.
+    pub fn columns(
+        &self,
+        atom: &Atom,
+        terms: &mut impl Terms,
+        chase_depth: u32,
+    ) -> Result<Option<Values>, Undefined> {
+        let columns: Option<Values> = self.key(atom, terms, chase_depth)?.into_iter().collect();
+        match columns.filter(|columns| !columns.contains(&Value::TOO_DEEP)) {
+            Some(columns) if atom.windowed => {
+                let [start, end] = [2, 1].map(|back| terms.term(columns[columns.len() - back]));
+                Window::between(&start, &end)
+                    .map(|_| Some(columns.clone()))
+                    .ok_or(Undefined::NotAWindow)
+            }
+            columns => Ok(columns),
+        }
+    }
+}

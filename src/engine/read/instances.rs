@@ -1,0 +1,289 @@
+//! The instances of a written rule: all of them, or those that conclude one literal.
+
+use std::ops::ControlFlow;
+
+use hashbrown::HashSet;
+
+use super::bindings::Bindings;
+use super::query::{Flow, Halt, Judgement, Query, Subject};
+use super::view::View;
+use crate::engine::model::{AtomId, Level, RuleId, Terms, Value};
+use crate::engine::program::Recursion;
+use crate::theory::{
+    Atom, Comparison, Expression, Literal, Operator, Order, Premise, Rule, RuleKind, Term,
+    Variable, Verdict, Window,
+};
+
+/// A current instance of a rule: all its positive premises could hold.
+pub(crate) struct Instance<'a> {
+    pub rule: &'a Rule,
+    /// By variable; `None` for one that is local to a premise.
+    pub values: Vec<Option<Term>>,
+    /// `None` for a constraint.
+    pub head: Option<Literal>,
+    /// For each of the rule's premises that is a literal, in order: the literals that it tests. A
+    /// positive premise has the one it matched; an absence test has every match that is not unproved.
+    pub premises: Vec<Vec<Literal>>,
+}
+
+/// An instance, and how far each of its premises is met.
+pub struct Support {
+    pub bindings: Bindings,
+    pub judgements: Vec<Judgement>,
+    pub level: Level,
+    /// It does not rest on the literal that was asked about.
+    pub is_founded: bool,
+}
+
+/// Tells an instance from those before it, where two cases, windows or spellings can give it again.
+struct Repeats(Option<HashSet<(Vec<u64>, Option<Literal>)>>);
+
+impl Repeats {
+    fn of(rule: &Rule, view: View<'_>, is_sought_twice: bool) -> Self {
+        let catalog = view.model().catalog();
+        let has_ways = |premise: &Premise| match premise {
+            Premise::Holds(atom) => catalog.named(&atom.predicate, atom.arity()).count() > 1,
+            other => matches!(other, Premise::Or(_)),
+        };
+        Self(
+            (is_sought_twice || view.model().has_variants() || rule.body.iter().any(has_ways))
+                .then(HashSet::new),
+        )
+    }
+
+    fn is_news(&mut self, bindings: &Bindings, head: Option<&Literal>) -> bool {
+        let keys = bindings.variables().map(|it| bindings.get(it).unwrap_or(Value::NONE).key());
+        self.0.as_mut().is_none_or(|seen| seen.insert((keys.collect(), head.cloned())))
+    }
+}
+
+/// Premises that make a head's arithmetic come out as these columns.
+pub fn aims(head: &Atom, columns: &[Value], terms: &impl Terms) -> Vec<Premise> {
+    let computed =
+        head.columns.iter().zip(columns).filter(|(it, _)| matches!(it, Expression::Apply(..)));
+    let aim = |(column, &value): (&Expression, _)| {
+        let sides = [column.clone(), Expression::Constant(terms.term(value).into_owned())];
+        Premise::Compare(Comparison::Equal, Order::Natural, sides.into())
+    };
+    computed.map(aim).collect()
+}
+
+/// The value that would make an expression come out as `wanted`, were it linear in its one variable.
+fn guess(expression: &Expression, wanted: Term) -> Option<(Variable, Term)> {
+    let mut variables = Vec::new();
+    expression.for_each_variable(&mut |variable| variables.push(variable));
+    let [variable] = variables[..] else { return None };
+    let [offset, at_one] = [0, 1].map(|at| expression.evaluate(&|_| Term::integer(at)).ok());
+    let less_offset = |term| Operator::Subtract.apply([term, offset.clone()?]).ok();
+    Some((variable, Operator::Divide.apply([less_offset(wanted)?, less_offset(at_one?)?]).ok()?))
+}
+
+/// Visits the instances whose head has these columns, and that are at least undecided. Without
+/// columns the rule is a constraint.
+pub fn for_each_support<'a>(
+    query: &mut Query<'a>,
+    subject: Subject<'_>,
+    atom: Option<AtomId>,
+    visit: &mut dyn FnMut(&mut Query<'a>, Support) -> Flow,
+) -> Flow {
+    let (view, rule) = (query.view(), subject.rule);
+    let columns = atom.map_or(&[][..], |atom| view.model().values(atom));
+    let start = rule
+        .head
+        .as_ref()
+        .map_or(Some(Bindings::open(rule)), |_| Bindings::of_head(rule, columns, query.terms()));
+    let Some(start) = start.filter(|_| rule.inert.is_none()) else { return Ok(()) };
+    let aims = rule.head.as_ref().map_or(Vec::new(), |head| aims(head, columns, query.terms()));
+
+    // A count or a date that steps along is found at once, where a search would read every step.
+    let mut guessed = start.clone();
+    for premise in aims.iter().chain(rule.body.iter().rev()) {
+        let inverted = match premise {
+            Premise::Compare(Comparison::Equal, _, sides) => match &**sides {
+                [value @ Expression::Apply(..), Expression::Constant(wanted)] => {
+                    guess(value, wanted.clone())
+                }
+                _ => None,
+            },
+            Premise::Bind(target, value) => {
+                guessed.get(*target).and_then(|it| guess(value, query.term(it)))
+            }
+            _ => None,
+        };
+        inverted
+            .into_iter()
+            .for_each(|(variable, term)| _ = guessed.ask(variable, query.terms().intern(&term)));
+    }
+    let starts = if guessed == start { vec![start] } else { vec![guessed, start] };
+
+    let mut repeats = Repeats::of(rule, view, starts.len() > 1);
+    let mut consider = |query: &mut Query<'a>, bindings: &Bindings| {
+        let head = rule.head.as_ref().map(|head| query.columns(head, bindings).ok().flatten());
+        let is_it =
+            |own: &[Value]| own.iter().zip(columns).all(|(own, wanted)| own.same_as(*wanted));
+        if head.is_some_and(|own| !own.is_some_and(|own| is_it(&own))) {
+            return Ok(());
+        }
+        let judgements = query.judge_all(subject, &rule.body, bindings)?;
+        let cap = if rule.kind == RuleKind::Strict { Level::Definite } else { Level::Proved };
+        let (level, mut is_founded) = (Judgement::weakest(&judgements).min(cap), true);
+        let mut look_at =
+            |premise| is_founded &= atom.is_none_or(|head| may_rest_on(view, head, premise));
+        rule.body
+            .iter()
+            .zip(&judgements)
+            .for_each(|(it, judgement)| judgement.for_each_witness(it, &mut look_at));
+        let support = Support { bindings: bindings.clone(), judgements, level, is_founded };
+        if level >= Level::Undecided && repeats.is_news(bindings, None) {
+            visit(query, support)
+        } else {
+            Ok(())
+        }
+    };
+    starts.iter().try_for_each(|start| {
+        query.solve(subject, rule.body.iter().chain(&aims), start, &mut consider)
+    })
+}
+
+fn may_rest_on(view: View<'_>, head: AtomId, premise: AtomId) -> bool {
+    let model = view.model();
+    let [upper, lower] = [head, premise].map(|atom| view.program().stratum(model.relation(atom)));
+    upper != lower
+        || upper.recursion() == Recursion::None
+        || model.standing(premise) > model.standing(head)
+}
+
+/// An instance for an atom that reaches [`Subject::enough`] and is well founded, or else the best there is.
+pub fn find_support(
+    query: &mut Query<'_>,
+    subject: Subject<'_>,
+    atom: Option<AtomId>,
+) -> Flow<Option<Support>> {
+    let merit = |support: &Support| (support.level.min(subject.enough), support.is_founded);
+    let mut best: Option<Support> = None;
+    let outcome = for_each_support(query, subject, atom, &mut |_, support| {
+        let will_do = merit(&support) == (subject.enough, true);
+        if best.as_ref().is_none_or(|held| merit(&support) > merit(held)) {
+            best = Some(support);
+        }
+        if will_do { Err(Halt::Done) } else { Ok(()) }
+    });
+    if outcome == Err(Halt::Cut) { Err(Halt::Cut) } else { Ok(best) }
+}
+
+/// Visits the values and the head of each current instance of a rule.
+fn for_each_binding<'a>(
+    query: &mut Query<'a>,
+    id: RuleId,
+    visit: &mut dyn FnMut(&mut Query<'a>, &Bindings, Option<Literal>) -> Flow,
+) -> Flow {
+    let (view, rule) = (query.view(), query.view().rule(id));
+    let subject = query.subject(id, view.is_scalable() && rule.head.is_some(), Level::Undecided);
+    if rule.inert.is_some() {
+        return Ok(());
+    }
+    let mut repeats = Repeats::of(rule, view, false);
+    query.solve(subject, &rule.body, &Bindings::open(rule), &mut |query, bindings| {
+        let mut absences = rule
+            .body
+            .iter()
+            .filter(|it| matches!(it, Premise::Unless(_) | Premise::UnlessOrDenied(_)));
+        let lacks_value = absences
+            .any(|it| it.expressions().iter().any(|it| query.evaluate(it, bindings).is_err()));
+        match rule.head.as_ref().map(|head| literal(query, head, bindings)) {
+            Some(None) => Ok(()),
+            _ if lacks_value => Ok(()),
+            head if !repeats.is_news(bindings, head.as_ref().and_then(Option::as_ref)) => Ok(()),
+            head => visit(query, bindings, head.flatten()),
+        }
+    })
+}
+
+/// The one literal that an atom stands for, if all its columns are known.
+pub fn literal(query: &mut Query<'_>, atom: &Atom, bindings: &Bindings) -> Option<Literal> {
+    let mut arguments: Vec<_> =
+        query.columns(atom, bindings).ok()??.iter().map(|&it| query.term(it)).collect();
+    let window = match &arguments.split_off(atom.arity())[..] {
+        [start, end] => Window::between(start, end),
+        _ => None,
+    };
+    Some(Literal { predicate: atom.predicate.clone(), arguments, negated: atom.negated, window })
+}
+
+/// Visits a rule's current instances but the first few, in an order that only a change disturbs.
+pub fn for_each_instance<'a, E>(
+    view: View<'a>,
+    id: RuleId,
+    mut skip: usize,
+    mut visit: impl FnMut(Instance<'a>) -> Result<(), E>,
+) -> Result<(), E> {
+    let (rule, model, mut outcome) = (view.rule(id), view.model(), Ok(()));
+    let is_potential = view.is_scalable() && rule.head.is_some();
+    let _ = for_each_binding(&mut Query::new(view), id, &mut |query, bindings, head| {
+        if skip > 0 {
+            skip -= 1;
+            return Ok(());
+        }
+        let mut premises = Vec::new();
+        for (premise, atom) in rule.body.iter().filter_map(|it| Some((it, it.atom()?))) {
+            let (is_positive, mut tested) = (matches!(premise, Premise::Holds(_)), Vec::new());
+            let _ = query.for_each_match(
+                atom,
+                atom.negated,
+                is_potential && is_positive,
+                bindings,
+                &mut |_, found| {
+                    tested.extend((model.level(found) >= Level::Undecided).then_some(found));
+                    if is_positive && model.is_fact(found) {
+                        ControlFlow::Break(())
+                    } else {
+                        ControlFlow::Continue(())
+                    }
+                },
+            )?;
+            if is_positive && tested.len() > 1 {
+                let merit = |&it: &AtomId| {
+                    let proved = if is_potential { view.find(&view.literal(it)) } else { Some(it) };
+                    let proved = proved.filter(|&it| model.level(it) >= Level::Undecided);
+                    (
+                        proved.map(|it| model.level(it)),
+                        model.level(it),
+                        model.standing(proved.unwrap_or(it)),
+                    )
+                };
+                tested = Vec::from_iter(tested.into_iter().max_by_key(merit));
+            }
+            premises.push(tested.into_iter().map(|atom| view.literal(atom)).collect());
+        }
+        outcome = visit(Instance { rule, values: bindings.terms(query.terms()), head, premises });
+        if outcome.is_err() { Err(Halt::Done) } else { Ok(()) }
+    });
+    outcome
+}
+
+/// Visits in order the literals that facts and ground rules mention, and the opposites of all.
+pub fn for_each_literal(view: View<'_>, mut visit: impl FnMut(&Literal, Verdict)) {
+    let mut literals: Vec<_> = view.model().literals().map(|atom| view.literal(atom)).collect();
+    for (id, _, rule) in view.rules().filter(|&(id, ..)| !view.program().is_ground(id)) {
+        let _ = for_each_binding(&mut Query::new(view), id, &mut |query, bindings, head| {
+            let absences = rule
+                .body
+                .iter()
+                .filter(|it| !matches!(it, Premise::Holds(_)))
+                .filter_map(Premise::atom);
+            literals.extend(absences.filter_map(|atom| literal(query, atom, bindings)).chain(head));
+            Ok(())
+        });
+    }
+    let mut literals: Vec<_> =
+        literals.into_iter().flat_map(|literal| [literal.opposite(), literal]).collect();
+    literals.sort();
+    literals.dedup();
+    for literal in literals {
+        // A literal with an atom is spelled as that is, not as its opposite.
+        match view.find(&literal) {
+            Some(atom) => visit(&view.literal(atom), view.model().level(atom).verdict()),
+            None => visit(&literal, Verdict::Unproved),
+        }
+    }
+}

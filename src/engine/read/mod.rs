@@ -1,0 +1,20 @@
+//! Reading the engine: conclusions in order, and the instances of written rules, found on demand.
+
+mod bindings;
+mod instances;
+mod order;
+mod query;
+mod reports;
+mod view;
+
+pub use bindings::Bindings;
+pub(crate) use instances::Instance;
+pub use instances::{
+    Support, aims, find_support, for_each_instance, for_each_literal, for_each_support, literal,
+};
+pub use order::in_order;
+pub use query::{Evidence, Flow, Halt, Judgement, Query, Subject};
+pub use reports::{
+    aggregate_loop, chase_cut, contradictions, drops, exhaustion, still_given, violation,
+};
+pub use view::View;

@@ -1,0 +1,204 @@
+//! Words for what a change ran into: limits, constraints, contradictions.
+
+use hashbrown::HashSet;
+
+use super::instances::find_support;
+use super::query::Query;
+use super::view::View;
+use crate::engine::interface::{Budget, Refusal, RefusalKind};
+use crate::engine::join::Limit;
+use crate::engine::maintain::{Dropped, Stop, rivals};
+use crate::engine::model::{AtomId, Level, Relation, RuleId};
+use crate::engine::program;
+use crate::syntax::premise_text;
+use crate::theory::{Diagnostic, LONGEST_TEXT, Position, Warnings};
+
+/// How many premises of a violating instance are shown.
+const PREMISES_SHOWN: usize = 16;
+/// How many contradictions are traced to their place, which takes a search.
+const CONTRADICTIONS_PLACED: usize = 10;
+
+fn at_rule(view: View<'_>, id: RuleId, diagnostic: Diagnostic) -> Diagnostic {
+    let (source, position) = view.place(id);
+    diagnostic.at(source, position)
+}
+
+/// The first, as written, of the rules that these atoms of a sink stand for.
+fn culprit(view: View<'_>, atoms: impl IntoIterator<Item = AtomId>) -> Option<RuleId> {
+    atoms.into_iter().map(|atom| view.culprit(atom)).min_by_key(|&rule| view.place(rule))
+}
+
+/// A constraint that this change has given more instances. One that was violated before, as a stored
+/// state may be, does not stand in the way of its own repair.
+pub fn violation(view: View<'_>) -> Option<Refusal> {
+    let id = culprit(view, view.model().better_supported(Relation::VIOLATIONS))?;
+    let (rule, mut query) = (view.rule(id), Query::new(view));
+    let subject = query.subject(id, false, Level::Proved);
+    let support = find_support(&mut query, subject, None).ok().flatten();
+    let mut values = support.map_or(Vec::new(), |it| it.bindings.terms(query.terms()));
+    values.resize(rule.variables.len(), None);
+    let texts: Vec<_> =
+        values.iter().map(|it| it.as_ref().map_or("_".into(), ToString::to_string)).collect();
+    let mut premises: Vec<_> =
+        rule.body.iter().take(PREMISES_SHOWN).map(|it| premise_text(it, &texts)).collect();
+    premises.extend((rule.body.len() > PREMISES_SHOWN).then(|| "…".to_owned()));
+    let instance = if premises.is_empty() { "()".to_owned() } else { premises.join(" ") };
+    let message = format!("the constraint {} is violated by {instance}", rule.name());
+    let error = at_rule(view, id, Diagnostic::error("constraint-violated", message));
+    Some(Refusal { kind: RefusalKind::Violation, diagnostics: vec![error] })
+}
+
+pub fn exhaustion(view: View<'_>, Stop { limit, rule }: Stop, budget: Budget) -> Refusal {
+    let (cause, hint) = match limit {
+        Limit::Literals => (
+            format!("takes the change beyond {} new literals", budget.instances),
+            "bound the rule with a guard, or raise --max-instances",
+        ),
+        Limit::Bytes(most) => (
+            format!("takes the change beyond {most} bytes of new arguments and text"),
+            "bound the rule with a guard, or raise --max-instances",
+        ),
+        Limit::Text => (
+            format!("builds a text of more than {LONGEST_TEXT} bytes"),
+            "bound the rule with a guard",
+        ),
+        Limit::Rounds => (
+            format!("still computes new values after {} rounds of recursion", budget.rounds),
+            "bound the rule with a guard, or raise --max-rounds",
+        ),
+        Limit::Time | Limit::Steps => (
+            format!("is still being grounded after {:?}", budget.time),
+            "join its premises on shared variables, or raise --max-time",
+        ),
+        Limit::Memory => (
+            "takes the daemon beyond its memory".to_owned(),
+            "bound the rule with a guard, or raise --max-memory",
+        ),
+        Limit::Capacity => {
+            ("has more instances than one database holds".to_owned(), "split the data")
+        }
+    };
+    let error = Diagnostic::error(
+        "budget-exceeded",
+        format!("the rule {} {cause}", view.rule(rule).name()),
+    );
+    Refusal {
+        kind: RefusalKind::Exhausted,
+        diagnostics: vec![at_rule(view, rule, error.with_hint(hint))],
+    }
+}
+
+pub fn aggregate_loop(view: View<'_>) -> Option<Diagnostic> {
+    let catalog = view.model().catalog();
+    let (id, path) = program::aggregate_loop(view.program(), catalog)?;
+    let mut names: Vec<_> = path
+        .iter()
+        .map(|&it| catalog.predicate(Relation::new(it, false)).name().as_str())
+        .collect();
+    names.retain(|name| !name.is_empty());
+    names.dedup();
+    names.extend(names.first().copied());
+    let message = format!(
+        "the rule {} aggregates what depends on itself: {}",
+        view.rule(id).name(),
+        names.join(" → ")
+    );
+    let hint = "give the aggregate's result a predicate that its rows do not depend on";
+    Some(at_rule(view, id, Diagnostic::error("aggregate-loop", message).with_hint(hint)))
+}
+
+pub fn chase_cut(view: View<'_>) -> Option<Diagnostic> {
+    let model = view.model();
+    let id = culprit(
+        view,
+        model.atoms_of(Relation::CHASE_CUTS).filter(|&it| model.level(it) >= Level::Undecided),
+    )?;
+    let message = format!(
+        "the chase is cut at depth {}, where the rule {} would go on inventing nulls, so answers may be missing",
+        view.options().chase_depth,
+        view.rule(id).name(),
+    );
+    let warning =
+        Diagnostic::warning("chase-cut", message).with_hint("--chase-depth sets the depth");
+    Some(at_rule(view, id, warning))
+}
+
+/// The instances that this change has dropped for want of a value.
+pub fn drops(view: View<'_>, dropped: &Dropped) -> Vec<Diagnostic> {
+    let (mut rules, mut warnings) = (Vec::from_iter(dropped), Warnings::default());
+    rules.sort_by_key(|&(&id, _)| view.place(id));
+    for (&id, &(count, cause)) in rules {
+        let (name, instances) =
+            (view.rule(id).name(), if count == 1 { "instance" } else { "instances" });
+        let message =
+            format!("the rule {name} drops {count} {instances} for want of a value: {cause}");
+        let hint = "`explain` shows such an instance; if they are expected, guard the rule";
+        warnings.push(at_rule(view, id, Diagnostic::warning("no-value", message).with_hint(hint)));
+    }
+    warnings.into_vec()
+}
+
+/// The opposites, and the rivals, that have become both definite in this change.
+pub fn contradictions(view: View<'_>) -> Vec<Diagnostic> {
+    let (model, program) = (view.model(), view.program());
+    let is_definite = |atom: &AtomId| model.level(*atom) == Level::Definite;
+    let is_news = |&(atom, before): &(AtomId, Level)| {
+        is_definite(&atom)
+            && (before != Level::Definite
+                || program.has_changed_keys() && !rivals(atom, program, model).is_empty())
+    };
+    let (mut warnings, mut reported) = (Warnings::default(), HashSet::new());
+    let mut count = 0;
+    for (atom, _) in model.touched().filter(is_news) {
+        if reported.contains(&atom) {
+            continue;
+        }
+        let rivals = rivals(atom, program, model);
+        let others: Vec<_> =
+            model.opposite(atom).into_iter().chain(rivals).filter(is_definite).collect();
+        let Some(&other) = others.first() else { continue };
+        let mut pair = [atom, other].map(|it| (view.literal(it), it));
+        pair.sort_unstable();
+        let warning = Diagnostic::warning(
+            "contradiction",
+            format!("{} and {} are both definite", pair[0].0, pair[1].0),
+        );
+        count += 1;
+        let written = pair
+            .iter()
+            .rev()
+            .take_while(|_| count <= CONTRADICTIONS_PLACED)
+            .find_map(|it| place_of(view, it.1));
+        warnings.push(
+            written.into_iter().fold(warning, |it, (source, position)| it.at(source, position)),
+        );
+        reported.extend(others);
+    }
+    warnings.into_vec()
+}
+
+/// Where a fact or a rule is written that makes an atom definite.
+fn place_of(view: View<'_>, atom: AtomId) -> Option<(&str, Position)> {
+    let given = view.given_at(atom).next().map(|(theory, origin)| (theory.name(), origin.position));
+    given.or_else(|| {
+        let mut query = Query::new(view);
+        let proves = |&id: &RuleId| {
+            let subject = query.subject(id, false, Level::Definite);
+            matches!(find_support(&mut query, subject, Some(atom)), Ok(Some(it)) if it.level == Level::Definite)
+        };
+        view.supporting_rules(atom).into_iter().find(proves).map(|id| view.place(id))
+    })
+}
+
+/// Names the theories that give these atoms as facts.
+pub fn still_given(view: View<'_>, atoms: &[AtomId]) -> Vec<Diagnostic> {
+    let mut warnings = Warnings::default();
+    for (atom, (theory, origin)) in
+        atoms.iter().filter_map(|&atom| Some((atom, view.given_at(atom).next()?)))
+    {
+        let message = format!("{} stays, because {} gives it", view.literal(atom), theory.name());
+        warnings
+            .push(Diagnostic::warning("still-given", message).at(theory.name(), origin.position));
+    }
+    warnings.into_vec()
+}

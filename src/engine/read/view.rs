@@ -1,0 +1,147 @@
+//! All parts of an engine, to be read.
+
+use crate::engine::collections::Id;
+use crate::engine::interface::{Mode, Options};
+use crate::engine::model::{AtomId, Dictionary, Level, Model, Relation, RuleId, decode, find};
+use crate::engine::program::Program;
+use crate::engine::statements::{Sources, Statements};
+use crate::theory::{Diagnostic, LabelReference, Literal, Origin, Position, Rule, Symbol, Theory};
+
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    options: Options,
+    statements: &'a Statements,
+    program: &'a Program,
+    model: &'a Model,
+    terms: &'a Dictionary,
+}
+
+impl<'a> View<'a> {
+    pub fn new(
+        options: Options,
+        statements: &'a Statements,
+        program: &'a Program,
+        model: &'a Model,
+        terms: &'a Dictionary,
+    ) -> Self {
+        Self { options, statements, program, model, terms }
+    }
+
+    pub fn options(self) -> Options {
+        self.options
+    }
+
+    pub fn is_scalable(self) -> bool {
+        self.options.mode == Mode::Scalable
+    }
+
+    pub fn statements(self) -> &'a Statements {
+        self.statements
+    }
+
+    pub fn sources(self) -> &'a Sources {
+        self.statements.sources()
+    }
+
+    pub fn program(self) -> &'a Program {
+        self.program
+    }
+
+    pub fn model(self) -> &'a Model {
+        self.model
+    }
+
+    pub fn terms(self) -> &'a Dictionary {
+        self.terms
+    }
+
+    pub fn rule(self, id: RuleId) -> &'a Rule {
+        self.sources().rule(id).1
+    }
+
+    /// Orders rules as they are written.
+    pub fn place(self, id: RuleId) -> (&'a str, Position) {
+        let (theory, rule) = self.sources().rule(id);
+        (theory.name(), rule.origin.position)
+    }
+
+    pub fn find(self, literal: &Literal) -> Option<AtomId> {
+        find(literal, self.model, self.terms)
+    }
+
+    pub fn level(self, literal: &Literal) -> Level {
+        self.find(literal).map_or(Level::Unsupported, |atom| self.model.level(atom))
+    }
+
+    pub fn literal(self, atom: AtomId) -> Literal {
+        decode(
+            (self.model.relation(atom), self.model.values(atom)),
+            self.model.catalog(),
+            self.terms,
+        )
+    }
+
+    /// The relation as it is proved, or as it is potential.
+    pub fn layer(self, relation: Relation, is_potential: bool) -> Option<Relation> {
+        if is_potential { self.model.catalog().potential(relation) } else { Some(relation) }
+    }
+
+    /// Where theories give an atom as a fact.
+    pub fn given_at(self, atom: AtomId) -> impl Iterator<Item = (&'a Theory, Origin)> {
+        let sources = self.sources().iter().take_while(move |_| self.model.is_fact(atom));
+        sources.flat_map(move |(_, source)| {
+            source.facts_for(atom).map(|fact| (source.theory(), fact.origin))
+        })
+    }
+
+    /// The rules with a clause that could support an atom, as they are written.
+    pub fn supporting_rules(self, atom: AtomId) -> Vec<RuleId> {
+        let templates = self.program.templates_for(self.model.relation(atom));
+        let ids = templates.iter().chain(self.program.ground_supports(atom));
+        let clauses = ids.map(|&id| (id, self.program.clause(id)));
+        let in_force = clauses.filter(|(id, it)| {
+            it.role().supports && self.program.clauses_of(it.rule()).contains(id)
+        });
+        let mut rules: Vec<_> = in_force.map(|(_, clause)| clause.rule()).collect();
+        rules.sort_by_cached_key(|&rule| (self.place(rule), rule));
+        rules.dedup();
+        rules
+    }
+
+    /// Every rule in force with its source, ordered by source and position.
+    pub fn rules(self) -> impl Iterator<Item = (RuleId, &'a str, &'a Rule)> {
+        let sources = self.sources().iter().map(|(_, source)| source);
+        sources
+            .flat_map(|source| source.rules().map(|(id, rule)| (id, source.theory().name(), rule)))
+    }
+
+    /// The rule that `label` or `source#label` names; `@line:column` names an unlabelled one.
+    pub fn find_rule(self, reference: &str) -> Result<RuleId, Diagnostic> {
+        let qualified = reference
+            .match_indices('#')
+            .map(|(at, _)| (Some(&reference[..at]), &reference[at + 1..]));
+        for (source, label) in [(None, reference)].into_iter().chain(qualified) {
+            let mut found = self.sources().candidates(&LabelReference {
+                source: source.map(|name| Box::new(Symbol::new(name))),
+                label: Symbol::new(label),
+            });
+            if found.is_empty() && label.starts_with('@') {
+                let named = self.rules().filter(|(_, name, rule)| {
+                    source.is_none_or(|it| it == *name) && rule.name() == label
+                });
+                found.extend(named.map(|(id, ..)| id));
+            }
+            match found[..] {
+                [] => {}
+                [only] => return Ok(only),
+                [first, second, ..] => return Err(self.sources().ambiguity(label, first, second)),
+            }
+        }
+        Err(Diagnostic::error("unknown-rule", format!("no rule is named `{reference}`")))
+    }
+
+    /// The rule whose number an atom of the violations or of the chase's cuts holds.
+    pub fn culprit(self, atom: AtomId) -> RuleId {
+        RuleId::from_index(self.model.values(atom)[0].small_whole().unwrap_or_default() as usize)
+    }
+}

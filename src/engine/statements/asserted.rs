@@ -1,0 +1,138 @@
+//! The facts that clients have asserted.
+//!
+//! A fact is held in one spelling. Of several, the most exact wins whichever came first, since
+//! spellings show in arithmetic.
+
+use hashbrown::{HashMap, HashSet};
+use smallvec::SmallVec;
+
+use super::editor::Editor;
+use crate::engine::model::{AtomId, Value, inexactness};
+use crate::engine::tuning::BATCH;
+use crate::theory::Literal;
+
+type Spellings = SmallVec<[u8; 8]>;
+
+fn spellings(values: &[Value]) -> Spellings {
+    values.iter().map(|value| value.spelling()).collect()
+}
+
+fn is_more_exact(values: &[Value], held: &[u8]) -> bool {
+    let held: SmallVec<[_; 4]> =
+        held.iter().map(|&it| Value::default().with_spelling(it)).collect();
+    inexactness(values) < inexactness(&held)
+}
+
+/// What came of the assertions and retractions of one change.
+#[derive(Default)]
+pub struct Assertions {
+    /// Indexes into the change's lists.
+    pub asserted: Vec<usize>,
+    pub retracted: Vec<usize>,
+    /// The atoms that the change wanted gone.
+    pub unwanted: Vec<AtomId>,
+}
+
+#[derive(Default)]
+pub struct Asserted {
+    facts: HashMap<AtomId, Spellings>,
+    /// What each edit of this change found in its place.
+    journal: Vec<(AtomId, Option<Box<Spellings>>)>,
+}
+
+impl Asserted {
+    pub fn contains(&self, atom: AtomId) -> bool {
+        self.facts.contains_key(&atom)
+    }
+
+    pub fn update(
+        &mut self,
+        assert: &[Literal],
+        retract: &[Literal],
+        editor: &mut Editor<'_>,
+    ) -> Assertions {
+        let mut assertions = Assertions::default();
+        if !retract.is_empty() {
+            self.retract(retract, assert, editor, &mut assertions);
+        }
+        let mut is_respelled = false;
+        for (start, batch) in (0..).step_by(BATCH).zip(assert.chunks(BATCH)) {
+            for (index, (relation, values)) in (start..).zip(editor.encode(&Vec::from_iter(batch)))
+            {
+                let known = editor.model().find(relation, &values);
+                if let Some((atom, held)) =
+                    known.and_then(|atom| Some((atom, self.facts.get(&atom)?)))
+                {
+                    if !is_more_exact(&values, held) {
+                        continue;
+                    }
+                    is_respelled = true;
+                    self.remove(atom, editor);
+                }
+                let atom = editor.count_fact((relation, &values), true);
+                self.facts.insert(atom, spellings(&values));
+                self.journal.push((atom, None));
+                assertions.asserted.push(index);
+            }
+        }
+        if is_respelled {
+            let added =
+                self.journal.iter().filter(|(_, held)| held.is_none()).map(|&(atom, _)| atom);
+            let last: HashMap<_, _> = added.zip(&assertions.asserted).collect();
+            let mut indexes: Vec<_> = last.into_values().copied().collect();
+            indexes.sort_unstable();
+            assertions.asserted = indexes;
+        }
+        assertions
+    }
+
+    /// A fact that the same change asserts again as it is stays untouched.
+    fn retract(
+        &mut self,
+        retract: &[Literal],
+        assert: &[Literal],
+        editor: &mut Editor<'_>,
+        assertions: &mut Assertions,
+    ) {
+        let mut again = HashMap::new();
+        for (relation, values) in editor.encode(&Vec::from_iter(assert)) {
+            let Some(atom) = editor.model().find(relation, &values) else { continue };
+            let held = again.entry(atom).or_insert_with(|| spellings(&values));
+            if is_more_exact(&values, held) {
+                *held = spellings(&values);
+            }
+        }
+        let mut seen = HashSet::new();
+        for (index, literal) in retract.iter().enumerate() {
+            let Some(atom) = editor.find(literal).filter(|&atom| seen.insert(atom)) else {
+                continue;
+            };
+            assertions.unwanted.extend((!again.contains_key(&atom)).then_some(atom));
+            if self.facts.get(&atom).is_some_and(|held| again.get(&atom) != Some(held)) {
+                self.remove(atom, editor);
+                assertions.retracted.push(index);
+            }
+        }
+    }
+
+    fn remove(&mut self, atom: AtomId, editor: &mut Editor<'_>) {
+        if let Some(held) = self.facts.remove(&atom) {
+            editor.remove_fact(atom, &held);
+            self.journal.push((atom, Some(Box::new(held))));
+        }
+    }
+
+    pub fn end(&mut self, is_kept: bool) {
+        for (atom, held) in
+            std::mem::take(&mut self.journal).into_iter().rev().take_while(|_| !is_kept)
+        {
+            match held {
+                Some(held) => self.facts.insert(atom, *held),
+                None => self.facts.remove(&atom),
+            };
+        }
+        if self.facts.len() * 8 + 64 < self.facts.capacity() {
+            self.facts.shrink_to_fit();
+        }
+    }
+}

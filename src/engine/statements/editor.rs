@@ -1,0 +1,97 @@
+//! Hands single statements to the program and the maintainer.
+
+use crate::engine::interface::Mode;
+use crate::engine::maintain::Maintainer;
+use crate::engine::model::{
+    AtomId, Dictionary, Encoded, Model, PredicateId, Relation, RuleId, Value, Values, encode_all,
+    find,
+};
+use crate::engine::program::{Compiler, Program};
+use crate::theory::{Diagnostic, Literal, Rule};
+
+pub struct Editor<'a> {
+    mode: Mode,
+    program: &'a mut Program,
+    model: &'a mut Model,
+    terms: &'a mut Dictionary,
+    maintainer: &'a mut Maintainer,
+    changed: u64,
+    errors: Vec<Diagnostic>,
+}
+
+impl<'a> Editor<'a> {
+    pub fn new(
+        mode: Mode,
+        program: &'a mut Program,
+        model: &'a mut Model,
+        terms: &'a mut Dictionary,
+        maintainer: &'a mut Maintainer,
+    ) -> Self {
+        Self { mode, program, model, terms, maintainer, changed: 0, errors: Vec::new() }
+    }
+
+    /// How many statements came or went, and what is wrong with them.
+    pub fn finish(self) -> (u64, Vec<Diagnostic>) {
+        (self.changed, self.errors)
+    }
+
+    pub fn program(&mut self) -> &mut Program {
+        self.program
+    }
+
+    pub fn model(&self) -> &Model {
+        self.model
+    }
+
+    pub fn note_changes(&mut self, count: usize) {
+        self.changed += count as u64;
+    }
+
+    pub fn errors(&mut self) -> &mut Vec<Diagnostic> {
+        &mut self.errors
+    }
+
+    pub fn find(&self, literal: &Literal) -> Option<AtomId> {
+        find(literal, self.model, self.terms)
+    }
+
+    pub fn encode(&mut self, literals: &[&Literal]) -> Vec<Encoded> {
+        encode_all(literals, self.model, self.terms)
+    }
+
+    pub fn count_fact(&mut self, fact: (Relation, &[Value]), is_added: bool) -> AtomId {
+        self.changed += 1;
+        self.maintainer.count_fact(self.program, self.model, fact, is_added)
+    }
+
+    /// Withdraws a fact whose numbers were stated in these spellings.
+    pub fn remove_fact(&mut self, atom: AtomId, spellings: &[u8]) {
+        let values = self.model.values(atom).iter().zip(spellings);
+        let values: Values =
+            values.map(|(value, &spelling)| value.with_spelling(spelling)).collect();
+        self.count_fact((self.model.relation(atom), &values), false);
+    }
+
+    pub fn add_rule(&mut self, source: &str, rule: &Rule) -> RuleId {
+        self.changed += 1;
+        let (id, outcome) =
+            self.program.add_rule(rule, &mut Compiler::new(self.mode, self.model, self.terms));
+        self.errors.extend(outcome.err().map(|error| error.at(source, rule.origin.position)));
+        id
+    }
+
+    pub fn remove_rule(&mut self, id: RuleId) {
+        self.changed += 1;
+        self.program.remove_rule(id);
+    }
+
+    pub fn recompile(&mut self, source: &str, id: RuleId, rule: &Rule) {
+        let outcome =
+            self.program.recompile(id, rule, &mut Compiler::new(self.mode, self.model, self.terms));
+        self.errors.extend(outcome.err().map(|error| error.at(source, rule.origin.position)));
+    }
+
+    pub fn take_newly_windowed(&mut self) -> Vec<PredicateId> {
+        self.model.catalog_mut().take_newly_windowed()
+    }
+}

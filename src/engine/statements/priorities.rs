@@ -1,0 +1,149 @@
+//! Resolves the labels in priorities to rules, and refuses what is ambiguous or circular.
+
+use std::mem;
+
+use super::editor::Editor;
+use super::source::Source;
+use super::sources::{SourceId, Sources};
+use crate::engine::collections::{Id, diff, entry};
+use crate::engine::model::RuleId;
+use crate::engine::program::Edge;
+use crate::theory::{Diagnostic, LabelReference, Priority};
+
+/// How many rules of a cycle, and how many ambiguous references, an error lists.
+const MOST_LISTED: usize = 10;
+
+/// What the priorities of one source come to.
+#[derive(Clone, Default)]
+struct Resolution {
+    /// In the order of the priorities; `None` while a label names no rule.
+    edges: Vec<Option<Edge>>,
+    /// The indexes of the priorities whose meaning depends on other sources.
+    foreign: Vec<usize>,
+}
+
+#[derive(Default)]
+pub struct Priorities {
+    by_source: Vec<Resolution>,
+    /// The resolutions that this change has replaced.
+    journal: Vec<(SourceId, Resolution)>,
+}
+
+impl Priorities {
+    /// In the order of the source's priorities; `None` while a label names no rule.
+    pub fn edges(&self, source: SourceId) -> &[Option<Edge>] {
+        self.by_source.get(source.index()).map_or(&[], |resolution| &resolution.edges)
+    }
+
+    /// Brings the program's priorities in line with the sources.
+    pub fn update(&mut self, sources: &Sources, editor: &mut Editor<'_>) {
+        let mut affected: Vec<_> = sources.replaced().map(|(id, _)| id).collect();
+        if affected.is_empty() {
+            return;
+        }
+        let others = sources.iter().filter(|(id, source)| {
+            !affected.contains(id) && self.is_affected(*id, source, sources)
+        });
+        affected.extend(others.map(|(id, _)| id).collect::<Vec<_>>());
+        let (mut before, mut after): (Vec<Edge>, Vec<Edge>) = Default::default();
+        for id in affected {
+            let new = resolve(sources.get(id), sources, editor.errors());
+            after.extend(new.edges.iter().flatten());
+            let old = mem::replace(entry(&mut self.by_source, id), new);
+            before.extend(old.edges.iter().flatten());
+            self.journal.push((id, old));
+        }
+
+        let diff = diff(&before, &after, |edge| edge);
+        let new = after.iter().zip(diff.kept).filter(|(_, kept)| kept.is_none());
+        let mut added: Vec<Edge> = new.map(|(&edge, _)| edge).collect();
+        added.sort_unstable();
+        editor.note_changes(diff.dropped.len() + added.len());
+        let program = editor.program();
+        diff.dropped
+            .iter()
+            .rev()
+            .for_each(|&index| program.set_priority(before[index as usize], false));
+        added.iter().for_each(|&edge| program.set_priority(edge, true));
+        if !added.is_empty()
+            && let Some(cycle) =
+                program.precedence().find_cycle(added.iter().map(|edge| edge.loser))
+        {
+            editor.errors().push(self.describe_cycle(cycle, &added, sources));
+        }
+    }
+
+    /// Whether a source names a label that a replaced one has or had.
+    fn is_affected(&self, id: SourceId, source: &Source, sources: &Sources) -> bool {
+        let versions =
+            sources.replaced().flat_map(|(id, old)| [Some(sources.get(id)), old]).flatten();
+        let is_theirs = |it: &LabelReference| {
+            versions.clone().any(|source| source.labelled(&it.label).is_some())
+        };
+        let foreign = self.by_source.get(id.index()).into_iter().flat_map(|it| &it.foreign);
+        foreign
+            .map(|&index| &source.theory().priorities[index])
+            .any(|it| is_theirs(&it.winner) || is_theirs(&it.loser))
+    }
+
+    /// Points at the last statement that this change added to the cycle.
+    fn describe_cycle(
+        &self,
+        mut cycle: Vec<RuleId>,
+        added: &[Edge],
+        sources: &Sources,
+    ) -> Diagnostic {
+        cycle.push(cycle[0]);
+        let edges = cycle.windows(2).map(|pair| Edge { loser: pair[0], winner: pair[1] });
+        let mut culprits: Vec<_> = edges.filter(|edge| added.binary_search(edge).is_ok()).collect();
+        culprits.sort_unstable();
+        let is_culprit =
+            |edge: &Option<Edge>| edge.is_some_and(|it| culprits.binary_search(&it).is_ok());
+        let place = sources.iter().find_map(|(id, source)| {
+            let index = self.edges(id).iter().rposition(is_culprit)?;
+            Some((source.theory().name(), source.theory().priorities[index].position))
+        });
+        let (source, position) = place.unwrap_or_default();
+        let name = |&id: &RuleId| match sources.rule(id) {
+            (theory, rule) if theory.name == source => rule.name(),
+            _ => sources.qualified_name(id),
+        };
+        let mut names: Vec<_> = cycle.iter().rev().take(MOST_LISTED).map(name).collect();
+        names.extend((cycle.len() > MOST_LISTED).then(|| "…".to_owned()));
+        let message = format!("the priorities form a cycle: {}", names.join(" > "));
+        Diagnostic::error("priority-cycle", message)
+            .at(source, position)
+            .with_hint("remove one of them")
+    }
+
+    pub fn end(&mut self, is_kept: bool) {
+        for (id, old) in mem::take(&mut self.journal).into_iter().filter(|_| !is_kept) {
+            self.by_source[id.index()] = old;
+        }
+    }
+}
+
+fn resolve(source: &Source, sources: &Sources, errors: &mut Vec<Diagnostic>) -> Resolution {
+    let mut resolution = Resolution::default();
+    for (index, Priority { winner, loser, position }) in
+        source.theory().priorities.iter().enumerate()
+    {
+        let [winner, loser] = [winner, loser].map(|reference| {
+            let own = reference.source.is_none().then(|| source.labelled(&reference.label));
+            own.flatten().or_else(|| {
+                resolution.foreign.push(index);
+                match sources.candidates(reference)[..] {
+                    [only] => return Some(only),
+                    [first, second, ..] if errors.len() < MOST_LISTED => {
+                        let error = sources.ambiguity(&reference.label, first, second);
+                        errors.push(error.at(source.theory().name(), *position));
+                    }
+                    _ => {}
+                }
+                None
+            })
+        });
+        resolution.edges.push(winner.zip(loser).map(|(winner, loser)| Edge { winner, loser }));
+    }
+    resolution
+}

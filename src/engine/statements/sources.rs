@@ -1,0 +1,175 @@
+//! The theories in force, by name, and where each rule stands.
+
+use std::collections::BTreeMap;
+use std::mem;
+
+use hashbrown::HashSet;
+
+use super::editor::Editor;
+use super::source::Source;
+use crate::engine::collections::{Id, Pool, entry, id};
+use crate::engine::model::RuleId;
+use crate::engine::program::Keys;
+use crate::theory::{Atom, Diagnostic, LabelReference, Rule, Symbol, Theory};
+
+id! {
+    /// A theory, through all its versions.
+    SourceId
+}
+
+/// A source that this change has put or deleted.
+struct Replaced {
+    id: SourceId,
+    name: String,
+    old: Option<Source>,
+}
+
+#[derive(Default)]
+pub struct Sources {
+    all: Pool<SourceId, Source>,
+    by_name: BTreeMap<String, SourceId>,
+    /// By rule: its source, and its index among that one's rules.
+    places: Vec<Option<(SourceId, u32)>>,
+    replaced: Vec<Replaced>,
+}
+
+impl Sources {
+    pub fn get(&self, id: SourceId) -> &Source {
+        &self.all[id]
+    }
+
+    pub fn find(&self, name: &str) -> Option<SourceId> {
+        self.by_name.get(name).copied()
+    }
+
+    /// In the order of their names.
+    pub fn iter(&self) -> impl Iterator<Item = (SourceId, &Source)> + Clone {
+        self.by_name.values().map(|&id| (id, &self.all[id]))
+    }
+
+    /// A written rule, and the theory that it stands in. One that this change has removed is found too.
+    pub fn rule(&self, id: RuleId) -> (&Theory, &Rule) {
+        let (source, index) = self.places[id.index()].expect("a written rule has a place");
+        let old =
+            self.replaced.iter().filter(|it| it.id == source).filter_map(|it| it.old.as_ref());
+        let mut versions = [&self.all[source]].into_iter().chain(old);
+        let holder =
+            versions.find(|it| it.rule_at(index) == Some(id)).expect("a rule is in its place");
+        (holder.theory(), &holder.theory().rules[index as usize])
+    }
+
+    /// The rules, in any source that the reference allows, that have its label.
+    pub fn candidates(&self, reference: &LabelReference) -> Vec<RuleId> {
+        let labelled = |id: SourceId| self.all[id].labelled(&reference.label);
+        match &reference.source {
+            Some(name) => match self.find(name) {
+                Some(source) => labelled(source).into_iter().collect(),
+                // A reference is normalised, and a file's name may not be.
+                None => {
+                    let alike = self.by_name.iter().filter(|(it, _)| Symbol::new(it) == **name);
+                    alike.filter_map(|(_, &id)| labelled(id)).collect()
+                }
+            },
+            None => self.by_name.values().copied().filter_map(labelled).collect(),
+        }
+    }
+
+    /// `source#label`, or `source#@line:column`.
+    pub fn qualified_name(&self, id: RuleId) -> String {
+        let (theory, rule) = self.rule(id);
+        format!("{}#{}", theory.name, rule.name())
+    }
+
+    pub fn ambiguity(&self, label: &str, first: RuleId, second: RuleId) -> Diagnostic {
+        let [first, second] = [first, second].map(|rule| self.qualified_name(rule));
+        Diagnostic::error("ambiguous-label", format!("`{label}` fits both {first} and {second}"))
+            .with_hint(format!("name the source too, as in {first}"))
+    }
+
+    /// The sources that this change has put or deleted, each with its former version if it had one.
+    pub(super) fn replaced(&self) -> impl Iterator<Item = (SourceId, Option<&Source>)> + Clone {
+        self.replaced.iter().map(|it| (it.id, it.old.as_ref()))
+    }
+
+    /// Puts and deletes theories, all but their priorities. A deleted source stays, empty and
+    /// nameless, until the change ends.
+    pub(super) fn replace(
+        &mut self,
+        put: Vec<Theory>,
+        delete: Vec<String>,
+        editor: &mut Editor<'_>,
+    ) {
+        let mut wanted: BTreeMap<_, _> = delete.into_iter().map(|name| (name, None)).collect();
+        wanted.extend(put.into_iter().map(|theory| (theory.name.clone(), Some(theory))));
+        for (name, theory) in wanted {
+            let known = self.by_name.remove(&name);
+            if known.is_none() && theory.is_none() {
+                continue;
+            }
+            let id = known.unwrap_or_else(|| self.all.add(Source::default()));
+            self.by_name.extend(theory.is_some().then(|| (name.clone(), id)));
+            let new = self.all[id].revised(theory.unwrap_or_default(), editor);
+            let old = mem::replace(&mut self.all[id], new);
+            self.replaced.push(Replaced { id, name, old: known.map(|_| old) });
+            self.note_places(id);
+        }
+        self.admit_windows(editor);
+        if !self.replaced.is_empty() {
+            editor.program().set_keys(self.keys());
+        }
+    }
+
+    fn note_places(&mut self, id: SourceId) {
+        for (index, (rule, _)) in (0..).zip(self.all[id].rules()) {
+            *entry(&mut self.places, rule) = Some((id, index));
+        }
+    }
+
+    fn keys(&self) -> Keys {
+        let mut keys = Keys::new();
+        for unique in self.iter().flat_map(|(_, source)| &source.theory().uniques) {
+            let known = keys.entry(unique.predicate.clone()).or_default();
+            if let Err(at) = known.binary_search(&unique.is_key) {
+                known.insert(at, unique.is_key.clone());
+            }
+        }
+        keys
+    }
+
+    /// Recompiles the rules with a premise on a predicate that has just got its first window. Until
+    /// then such a premise needs no helper, and most predicates never get one.
+    fn admit_windows(&self, editor: &mut Editor<'_>) {
+        let affected: HashSet<_> = editor.take_newly_windowed().into_iter().collect();
+        for (_, source) in self.iter().take_while(|_| !affected.is_empty()) {
+            for (id, rule) in source.rules() {
+                let mut is_affected = false;
+                let mut look_at = |atom: &Atom| {
+                    let predicate =
+                        editor.model().catalog().find(&atom.predicate, atom.arity(), atom.windowed);
+                    is_affected |= predicate.is_some_and(|it| affected.contains(&it));
+                };
+                rule.body.iter().for_each(|premise| premise.for_each_atom(&mut look_at));
+                if is_affected {
+                    editor.recompile(&source.theory().name, id, rule);
+                }
+            }
+        }
+    }
+
+    pub(super) fn end(&mut self, is_kept: bool) {
+        for Replaced { id, name, old } in mem::take(&mut self.replaced) {
+            match old {
+                _ if is_kept => {}
+                Some(old) => {
+                    self.all[id] = old;
+                    self.by_name.insert(name.clone(), id);
+                    self.note_places(id);
+                }
+                None => _ = self.by_name.remove(&name),
+            }
+            if !self.by_name.contains_key(&name) {
+                self.all.remove(id);
+            }
+        }
+    }
+}
