@@ -18,10 +18,11 @@ impl Facts {
     }
 
     /// Adds those that made a difference, and returns whether there are any.
-    pub fn add_to(self, delta: &mut Delta, transaction: &Transaction<'_>) -> bool {
+    pub fn add_to(mut self, delta: &mut Delta, transaction: &Transaction<'_>) -> bool {
         let (new, gone) = (transaction.newly_asserted(), transaction.newly_retracted());
         delta.assert(self.asserted, new);
-        delta.retract(self.retracted, gone);
+        let replaced = self.retracted.extend(transaction.respelled_assertions());
+        delta.retract(self.retracted, &Vec::from_iter(gone.iter().copied().chain(replaced)));
         !(new.is_empty() && gone.is_empty())
     }
 }

@@ -274,6 +274,11 @@ impl Transaction<'_> {
         &self.assertions.retracted
     }
 
+    /// Those of the newly asserted facts that were asserted before, in a less exact spelling.
+    pub(crate) fn respelled_assertions(&self) -> &[Literal] {
+        &self.assertions.respelled
+    }
+
     /// What this change brought about that is probably unintended: a contradiction, a cut chase, an
     /// instance dropped for want of a value, a retracted fact that a theory still gives.
     pub fn warnings(&self) -> Vec<Diagnostic> {

@@ -159,16 +159,24 @@ impl Delta {
 }
 
 /// The stored form of some facts, which outlives handing them to the engine.
-pub(crate) struct FactList(Sorter);
+pub(crate) struct FactList(Sorter, usize);
 
 impl FactList {
     pub fn new(facts: &[Literal]) -> Self {
-        let (mut sorter, mut encoder) = (Sorter::default(), Encoder::default());
+        let mut list = Self(Sorter::default(), 0);
+        list.extend(facts);
+        list
+    }
+
+    /// Returns the places of the new facts.
+    pub fn extend(&mut self, facts: &[Literal]) -> std::ops::Range<usize> {
+        let (Self(sorter, length), mut encoder) = (self, Encoder::default());
         for fact in facts {
             let (key, value) = encoder.encode(fact, Verdict::Unproved, Verdict::Definite);
             sorter.push(&[key], value);
         }
-        Self(sorter)
+        *length += facts.len();
+        *length - facts.len()..*length
     }
 
     /// Visits the facts at these places, in the order of their keys.

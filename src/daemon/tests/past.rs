@@ -91,12 +91,8 @@ fn every_kept_revision_reads_as_it_did_through_folds_trims_and_power_losses() {
         for round in 0..4 {
             let daemon =
                 Daemon::start(disk.open().unwrap(), Config { retention, ..config(8) }).unwrap();
-            // A start may give a conclusion another spelling, which makes no revision.
             block_on(daemon.reached(Phase::Ready));
-            let values = |lines: &[String]| lines.concat().replace(".00", "").replace(".0", "");
-            let started = contents(&daemon.snapshot());
-            assert!(values(&started) == values(&seen.pop().unwrap()));
-            seen.push(started);
+            assert!(Some(&contents(&daemon.snapshot())) == seen.last());
             for step in 0..30 {
                 if step % 15 == 0 {
                     let latest = daemon.snapshot();
@@ -104,9 +100,12 @@ fn every_kept_revision_reads_as_it_did_through_folds_trims_and_power_losses() {
                         let then = latest.at(revision).unwrap();
                         assert_eq!(then.is_some(), revision >= latest.state.oldest_resumable);
                         let Some(then) = then else { continue };
+                        let found = contents(&then);
+                        let differing =
+                            found.iter().zip(expected).find(|(one, other)| one != other);
                         assert!(
-                            contents(&then) == *expected,
-                            "seed {seed}, revision {revision} from {}",
+                            found == *expected,
+                            "seed {seed}, revision {revision} from {}: {differing:.200?}",
                             latest.revision()
                         );
                         compared += 1;

@@ -93,12 +93,9 @@ impl Meter {
         Ok(())
     }
 
-    pub fn add_literal(&mut self, width: usize) -> Result<(), Limit> {
+    pub fn add_literal(&mut self) -> Result<(), Limit> {
         self.literals += 1;
-        if self.literals > self.budget.instances {
-            return Err(Limit::Literals);
-        }
-        self.add_bytes(8 * width as u64)
+        if self.literals > self.budget.instances { Err(Limit::Literals) } else { Ok(()) }
     }
 
     pub fn add_bytes(&mut self, bytes: u64) -> Result<(), Limit> {

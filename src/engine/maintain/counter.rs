@@ -7,7 +7,7 @@ use super::agenda::Agenda;
 use super::finder::{Instance, Scene, Stop};
 use crate::engine::collections::Id;
 use crate::engine::join::Limit;
-use crate::engine::model::{AtomId, Level, Model, Offer, Party, Relation, RuleId, Value};
+use crate::engine::model::{AtomId, Class, Level, Model, Offer, Party, Relation, RuleId, Value};
 use crate::engine::program::{ClauseId, Form, Program, Recursion, Role, Scope};
 use crate::engine::tuning::BATCH;
 use crate::theory::Undefined;
@@ -128,7 +128,11 @@ impl Counter {
             _ => model.intern(shift.relation, head),
         };
         if is_new {
-            meter.add_literal(head.len())?;
+            meter.add_bytes(8 * head.len() as u64)?;
+            match model.catalog().predicate(shift.relation).class() {
+                Class::Named => meter.add_literal()?,
+                _ => meter.add_bytes(BYTES_OF_AN_ATOM)?,
+            }
             let is_recursive = || clause.links().iter().any(|link| link.scope != Scope::Lower);
             if clause.template().is_some_and(|it| it.computes()) && is_recursive() {
                 meter.note_computation()?;
@@ -172,6 +176,9 @@ impl Counter {
         }
     }
 }
+
+/// About what an atom takes beside its arguments. Users never see those of helpers, so they count as bytes.
+const BYTES_OF_AN_ATOM: u64 = 48;
 
 /// Indexes keep a row's number in 31 bits.
 const MOST_ATOMS: usize = 1 << 31;

@@ -55,7 +55,9 @@ pub fn exhaustion(view: View<'_>, Stop { limit, rule }: Stop, budget: Budget) ->
             "bound the rule with a guard, or raise --max-instances",
         ),
         Limit::Bytes(most) => (
-            format!("takes the change beyond {most} bytes of new arguments and text"),
+            format!(
+                "takes the change beyond {most} bytes of new arguments, text and partial results"
+            ),
             "bound the rule with a guard, or raise --max-instances",
         ),
         Limit::Text => (

@@ -29,6 +29,8 @@ pub struct Assertions {
     /// Indexes into the change's lists.
     pub asserted: Vec<usize>,
     pub retracted: Vec<usize>,
+    /// The facts that were asserted before the change, and that it has given a more exact spelling.
+    pub respelled: Vec<Literal>,
     /// The atoms that the change wanted gone.
     pub unwanted: Vec<AtomId>,
 }
@@ -55,7 +57,7 @@ impl Asserted {
         if !retract.is_empty() {
             self.retract(retract, assert, editor, &mut assertions);
         }
-        let mut is_respelled = false;
+        let mut respelled = HashMap::new();
         for (start, batch) in (0..).step_by(BATCH).zip(assert.chunks(BATCH)) {
             for (index, (relation, values)) in (start..).zip(editor.encode(&Vec::from_iter(batch)))
             {
@@ -66,7 +68,7 @@ impl Asserted {
                     if !is_more_exact(&values, held) {
                         continue;
                     }
-                    is_respelled = true;
+                    respelled.insert(atom, index);
                     self.remove(atom, editor);
                 }
                 let atom = editor.count_fact((relation, &values), true);
@@ -75,7 +77,15 @@ impl Asserted {
                 assertions.asserted.push(index);
             }
         }
-        if is_respelled {
+        if !respelled.is_empty() {
+            // An atom's first entry says how the change found it.
+            let first: HashMap<_, _> =
+                self.journal.iter().rev().map(|(atom, held)| (*atom, held.is_some())).collect();
+            let retracted: HashSet<_> =
+                assertions.retracted.iter().filter_map(|&at| editor.find(&retract[at])).collect();
+            let earlier =
+                respelled.into_iter().filter(|(atom, _)| first[atom] && !retracted.contains(atom));
+            assertions.respelled = earlier.map(|(_, index)| assert[index].clone()).collect();
             let added =
                 self.journal.iter().filter(|(_, held)| held.is_none()).map(|&(atom, _)| atom);
             let last: HashMap<_, _> = added.zip(&assertions.asserted).collect();
