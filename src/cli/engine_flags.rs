@@ -1,5 +1,6 @@
 //! The flags of every command that reads theories and reasons with them.
 
+use super::table_flags::TableFlags;
 use crate::engine::{Budget, Mode, Options};
 use crate::syntax::{DEEPEST_NESTING, Negation, ParseOptions};
 
@@ -41,9 +42,11 @@ pub(super) struct EngineFlags {
           value_parser = clap::value_parser!(u64).range(4..=DEEPEST_NESTING as u64),
           default_value_t = ParseOptions::default().max_nesting as u64)]
     max_nesting: u64,
-    /// Refuse a theory file larger than this
+    /// Refuse a theory file or a table larger than this
     #[arg(long, env = "CETERIS_MAX_FILE_BYTES", value_name = "BYTES", default_value_t = 1 << 30)]
     pub max_file_bytes: u64,
+    #[command(flatten)]
+    pub tables: TableFlags,
 }
 
 impl EngineFlags {

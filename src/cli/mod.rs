@@ -9,6 +9,8 @@ mod offline;
 mod progress;
 mod render;
 mod server;
+mod table_flags;
+mod tables;
 mod time;
 
 use std::process::ExitCode;

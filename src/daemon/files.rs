@@ -11,7 +11,7 @@ use super::machine::{Requester, StateMachine};
 use super::memory::NO_ROOM;
 use super::{Error, ParsedTheory, Reason, Write};
 use crate::store::Version;
-use crate::syntax::ParseOptions;
+use crate::syntax::{self, ParseOptions};
 use crate::theory::{Diagnostic, Printable, Theory};
 
 /// In a refused group up to this size, each file in turn is left out to find the one at fault.
@@ -176,7 +176,9 @@ impl Files {
                     Some(theory) => ParsedTheory::new(*theory, text.clone()),
                     None => {
                         machine.memory().admit_text(text)?;
-                        ParsedTheory::parse(name, text.clone(), self.options)?
+                        let theory = syntax::parse_with_bindings(name, text, self.options)
+                            .map_err(|errors| Error::refusal(Reason::InvalidInput, errors))?;
+                        ParsedTheory::new(theory, text.clone())
                     }
                 }),
                 Wanted::Removed => write.delete.push(name.clone()),

@@ -22,6 +22,7 @@ mod schedule;
 mod shared;
 mod sink;
 mod subscription;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod warnings;
@@ -37,6 +38,7 @@ pub(crate) use forget::Horizon;
 pub(crate) use handle::Daemon;
 pub(crate) use rebuild::recompute;
 pub(crate) use shared::Phase;
+pub(crate) use sink::Sink;
 pub(crate) use subscription::{Start, Subscription, is_selected};
 pub(crate) use warnings::fact_warnings;
 pub(crate) use write::{Conditions, ParsedTheory, RequestId, Write};

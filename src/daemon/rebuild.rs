@@ -75,7 +75,7 @@ fn read_theories(
     for source in snapshot.sources(&[])? {
         let source = source?;
         if source.version.is_some() && !faults.left_out.contains_key(&source.name) {
-            match syntax::parse(&source.name, &snapshot.text(&source)?, options) {
+            match syntax::parse_with_bindings(&source.name, &snapshot.text(&source)?, options) {
                 Ok(theory) => change.put.push(theory),
                 Err(errors) => drop(faults.left_out.insert(source.name, errors)),
             }

@@ -1,38 +1,72 @@
 //! Takes what the folder's follower finds, reads it on that thread, and hands the writer what is new.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use super::Daemon;
 use super::error::abridged;
 use super::files::{File, FileChanges, Wanted, log_errors};
 use super::folder::{FileState, FolderSink};
+use super::tables::{Mentions, Plan, Tables};
 use crate::store::{Digest, Snapshot, Source, StoreError};
 use crate::syntax;
-use crate::theory::{Diagnostic, Printable};
+use crate::syntax::table::{self, Conventions};
+use crate::theory::{Diagnostic, Position, Printable};
 
-impl FolderSink for Daemon {
+/// How soon to look again at a table that found no room, or that the writer could not take.
+const RETRY: Duration = Duration::from_secs(2);
+
+/// What a file's source should become, unless it is that already; or why it cannot be read.
+type Outcome = Result<Option<Wanted>, Vec<Diagnostic>>;
+
+pub(crate) struct Sink {
+    daemon: Daemon,
+    conventions: Conventions,
+    tables: Tables,
+    /// The texts of the programs that are refused until the tables that they bind are there.
+    waiting: BTreeMap<String, String>,
+    /// The revision by whose declarations the tables were last planned.
+    planned_at: u64,
+    retry_at: Option<Instant>,
+}
+
+impl FolderSink for Sink {
     fn known_files(&self) -> Vec<String> {
-        let sources = self.snapshot().sources(&[]).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+        let sources =
+            self.daemon.snapshot().sources(&[]).and_then(Iterator::collect::<Result<Vec<_>, _>>);
         let sources = sources.inspect_err(log_failure).unwrap_or_default();
         sources.into_iter().filter(|source| source.from_file).map(|source| source.name).collect()
     }
 
-    fn update(&self, files: Vec<(String, FileState)>) -> bool {
-        let Ok(changes) = self.changes(files).inspect_err(log_failure) else { return false };
-        // With no news there is no need to wait for the engine, so a restart is quick.
-        if changes.readable.is_empty() && changes.broken.is_empty() {
-            return true;
+    fn update(&mut self, files: Vec<(String, FileState)>) -> bool {
+        self.retry_at = None;
+        let is_taken = self.try_update(files).inspect_err(log_failure).unwrap_or(false);
+        if !is_taken {
+            self.retry_at = Some(Instant::now() + RETRY);
         }
-        self.update_files(changes)
+        is_taken
+    }
+
+    fn review(&mut self) {
+        let is_due = match self.retry_at {
+            Some(due) => due <= Instant::now(),
+            None => self.planned_at != self.daemon.snapshot().revision(),
+        };
+        if is_due && !self.tables.is_empty() {
+            self.update(Vec::new());
+        }
     }
 
     fn report_problem(&self, problem: Option<String>) {
         match &problem {
             Some(problem) => tracing::error!("cannot follow the folder: {}", Printable(problem)),
-            None if self.folder_problem().is_some() => tracing::info!("following the folder again"),
+            None if self.daemon.folder_problem().is_some() => {
+                tracing::info!("following the folder again")
+            }
             None => {}
         }
-        self.set_folder_problem(problem);
+        self.daemon.set_folder_problem(problem);
     }
 }
 
@@ -40,52 +74,148 @@ fn log_failure(error: &StoreError) {
     tracing::error!("cannot read the stored state of the watched files: {error}");
 }
 
-fn stored_file(snapshot: &Snapshot, name: &str) -> Result<Option<Source>, StoreError> {
-    Ok(snapshot.source(name)?.filter(|source| source.from_file))
+/// The news of one update, as it is gathered.
+struct News<'a> {
+    snapshot: &'a Snapshot,
+    changes: FileChanges,
+    /// What the changed theories will say about tables.
+    coming: BTreeMap<String, Mentions>,
 }
 
-impl Daemon {
-    fn changes(&self, files: Vec<(String, FileState)>) -> Result<FileChanges, StoreError> {
-        let mut changes = FileChanges::default();
-        for (name, state) in files {
-            let stored = stored_file(&self.snapshot(), &name)?;
-            match self.wanted(&name, state, stored.as_ref()) {
-                Ok(wanted) => changes.readable.extend(wanted.map(|wanted| File { name, wanted })),
-                Err(errors) => {
-                    let errors = abridged(errors);
-                    log_errors(&name, &errors);
-                    if stored.is_none_or(|source| source.errors != errors) {
-                        changes.broken.push((name, errors));
+impl News<'_> {
+    fn add(
+        &mut self,
+        name: &str,
+        read: impl FnOnce(Option<&Source>) -> Outcome,
+    ) -> Result<(), StoreError> {
+        let (stored, name) =
+            (self.snapshot.source(name)?.filter(|it| it.from_file), name.to_owned());
+        match read(stored.as_ref()) {
+            Ok(None) => {}
+            Ok(Some(wanted)) => {
+                match &wanted {
+                    Wanted::Text(_, None) => None,
+                    Wanted::Text(_, Some(theory)) => {
+                        self.coming.insert(name.clone(), Mentions::of(theory))
                     }
+                    Wanted::Removed => self.coming.insert(name.clone(), Mentions::default()),
+                };
+                self.changes.readable.push(File { name, wanted });
+            }
+            Err(errors) => {
+                let errors = abridged(errors);
+                log_errors(&name, &errors);
+                if stored.is_none_or(|source| source.errors != errors) {
+                    self.changes.broken.push((name, errors));
                 }
             }
         }
-        Ok(changes)
+        Ok(())
+    }
+}
+
+fn is_in_force(text: &str, stored: Option<&Source>) -> bool {
+    stored.is_some_and(|source| source.errors.is_empty() && source.holds(Digest::of(text)))
+}
+
+impl Sink {
+    pub fn new(daemon: Daemon, conventions: Conventions) -> Self {
+        let (tables, waiting) = (Tables::default(), BTreeMap::new());
+        Self { daemon, conventions, tables, waiting, planned_at: 0, retry_at: None }
     }
 
-    /// What the file's source should become, unless it is that already.
-    fn wanted(
-        &self,
-        name: &str,
-        state: FileState,
-        stored: Option<&Source>,
-    ) -> Result<Option<Wanted>, Vec<Diagnostic>> {
-        let text = match state {
-            FileState::Present(bytes) => {
-                syntax::decode(name, bytes).map_err(|error| vec![error])?
+    fn try_update(&mut self, files: Vec<(String, FileState)>) -> Result<bool, StoreError> {
+        let snapshot = self.daemon.snapshot();
+        self.planned_at = snapshot.revision();
+        let mut news =
+            News { snapshot: &snapshot, changes: FileChanges::default(), coming: BTreeMap::new() };
+        // Binds need the tables' names, and reading a table needs the theories.
+        for (name, text) in self.sort_out(files, &mut news)? {
+            news.add(&name, |stored| self.read_theory(&name, text, stored))?;
+        }
+        let options = self.daemon.config().parse_options;
+        let mut read = Vec::new();
+        for (name, plan) in self.tables.outdated(&snapshot, &news.coming, options)? {
+            if let Err(error) = self.daemon.config().memory.admit_text(self.tables.text(&name)) {
+                self.retry_at = Some(Instant::now() + RETRY);
+                let placed =
+                    error.diagnostics.into_iter().map(|it| it.at(&name, Position::default()));
+                news.add(&name, |_| Err(placed.collect()))?;
+            } else {
+                news.add(&name, |stored| self.read_table(&name, &plan, stored))?;
+                read.push((name, plan));
             }
-            FileState::Unreadable(error) => return Err(vec![error]),
-            FileState::Removed => return Ok(stored.map(|_| Wanted::Removed)),
-        };
-        if stored.is_some_and(|source| source.errors.is_empty() && source.holds(Digest::of(&text)))
-        {
+        }
+        let News { changes, .. } = news;
+        // An open snapshot keeps the store from using pages again.
+        drop(snapshot);
+        // With no news there is no need to wait for the engine, so a restart is quick.
+        let is_taken = (changes.readable.is_empty() && changes.broken.is_empty())
+            || self.daemon.update_files(changes);
+        read.into_iter()
+            .filter(|_| is_taken)
+            .for_each(|(name, plan)| self.tables.mark_as_read(&name, plan));
+        Ok(is_taken)
+    }
+
+    /// Deals with what is gone or is no text, keeps the tables, and gives the theories to read.
+    fn sort_out(
+        &mut self,
+        files: Vec<(String, FileState)>,
+        news: &mut News<'_>,
+    ) -> Result<Vec<(String, String)>, StoreError> {
+        let (mut theories, mut has_new_table) = (Vec::new(), false);
+        for (name, state) in files {
+            let is_table = table::predicate_of(&name).is_some();
+            self.tables.remove(&name);
+            self.waiting.remove(&name);
+            let text = match state {
+                FileState::Present(bytes) if is_table => syntax::decode_table(&name, bytes),
+                FileState::Present(bytes) => syntax::decode(&name, bytes),
+                FileState::Unreadable(error) => Err(error),
+                FileState::Removed => {
+                    news.add(&name, |stored| Ok(stored.map(|_| Wanted::Removed)))?;
+                    continue;
+                }
+            };
+            match text {
+                Ok(text) if is_table => {
+                    self.tables.insert(name, text);
+                    has_new_table = true;
+                }
+                Ok(text) => theories.push((name, text)),
+                Err(error) => news.add(&name, |_| Err(vec![error]))?,
+            }
+        }
+        if has_new_table {
+            theories.extend(self.waiting.clone());
+        }
+        Ok(theories)
+    }
+
+    fn read_theory(&mut self, name: &str, text: String, stored: Option<&Source>) -> Outcome {
+        self.waiting.remove(name);
+        if is_in_force(&text, stored) {
             return Ok(None);
         }
-        // The writer then refuses it, and tries it again once there is room.
-        if self.config().memory.admit_text(&text).is_err() {
+        // The writer then refuses it, and tries it again once there is room. It checks no binds.
+        let config = self.daemon.config();
+        if config.memory.admit_text(&text).is_err() && !text.contains("@bind") {
             return Ok(Some(Wanted::Text(Arc::new(text), None)));
         }
-        let theory = syntax::parse(name, &text, self.config().parse_options)?;
+        let theory = syntax::parse_with_bindings(name, &text, config.parse_options)?;
+        let errors = self.tables.unmet_bindings(&theory);
+        if !errors.is_empty() {
+            self.waiting.insert(name.to_owned(), text);
+            return Err(errors);
+        }
         Ok(Some(Wanted::Text(Arc::new(text), Some(theory.into()))))
+    }
+
+    fn read_table(&self, name: &str, plan: &Plan, stored: Option<&Source>) -> Outcome {
+        let readings = plan.as_ref().map_err(|error| vec![error.clone()])?;
+        let facts = table::read(name, self.tables.text(name), readings, self.conventions, &|_| {})?;
+        let text = table::to_spl(&facts);
+        Ok((!is_in_force(&text, stored)).then(|| Wanted::Text(Arc::new(text), Some(facts.into()))))
     }
 }

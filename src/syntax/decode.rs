@@ -7,6 +7,49 @@ use crate::theory::{Diagnostic, Position};
 
 /// Turns a file's bytes into text with `\n` line ends, or says which line is in what encoding.
 pub(crate) fn decode(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
+    let language = Language::of(name).unwrap_or(Language::Spl);
+    unicode(name, bytes, |bytes| ignoring_comments(bytes, language)).map(into_tidy)
+}
+
+/// As [`decode`], but what is no Unicode is read as Windows-1252, in which spreadsheets save.
+pub(crate) fn decode_table(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
+    let is_workbook = bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0");
+    if is_workbook {
+        let error = Diagnostic::error("encoding", "this is a workbook or an archive, not text");
+        return Err(error.at(name, Position::default()).with_hint("save the sheet as CSV"));
+    }
+    let text = unicode(name, bytes, from_windows_1252)?;
+    // Where rows end in `\n` alone, a `\r` inside a cell is meant.
+    let first_end = text.bytes().find(|byte| b"\r\n".contains(byte));
+    Ok(if first_end == Some(b'\n') && !text.starts_with('\u{feff}') {
+        text
+    } else {
+        into_tidy(text)
+    })
+}
+
+fn from_windows_1252(bytes: &[u8]) -> Result<String, Diagnostic> {
+    let (mut stray, mut well_formed) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        stray += chunk.invalid().len();
+        well_formed += chunk.valid().chars().filter(|it| !it.is_ascii()).count();
+    }
+    // Windows-1252 happens to look like UTF-8 here and there, but not mostly.
+    let cause = match bytes.contains(&0) {
+        true => "the file looks like binary data",
+        false if well_formed >= stray || bytes.starts_with("\u{feff}".as_bytes()) => {
+            "the file is UTF-8 elsewhere, but not here"
+        }
+        false => return Ok(encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0.into()),
+    };
+    Err(undecodable(bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid()), cause))
+}
+
+fn unicode(
+    name: &str,
+    bytes: Vec<u8>,
+    otherwise: impl FnOnce(&[u8]) -> Result<String, Diagnostic>,
+) -> Result<String, Diagnostic> {
     let text = match bytes[..] {
         [0xFF, 0xFE, 0, 0, ..]
         | [0, 0, 0xFE, 0xFF, ..]
@@ -14,15 +57,16 @@ pub(crate) fn decode(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
         | [0, 0, 0, 1..0x80, ..] => Err(undecodable("", "the file looks like UTF-32")),
         [0xFF, 0xFE, ..] | [1..0x80, 0, ..] => from_utf16(&bytes, u16::from_le_bytes),
         [0xFE, 0xFF, ..] | [0, 1..0x80, ..] => from_utf16(&bytes, u16::from_be_bytes),
-        _ => String::from_utf8(bytes).or_else(|error| {
-            ignoring_comments(error.as_bytes(), Language::of(name).unwrap_or(Language::Spl))
-        }),
+        _ => String::from_utf8(bytes).or_else(|error| otherwise(error.as_bytes())),
     };
-    let text = text.map_err(|error| Diagnostic { source: name.to_owned(), ..error })?;
-    Ok(match tidy(&text) {
+    text.map_err(|error| Diagnostic { source: name.to_owned(), ..error })
+}
+
+fn into_tidy(text: String) -> String {
+    match tidy(&text) {
         Cow::Borrowed(same) if same.len() == text.len() => text,
         changed => changed.into_owned(),
-    })
+    }
 }
 
 /// The text without a byte-order mark, and with `\n` for every line end.

@@ -1,16 +1,17 @@
-//! Text to theory and back: SPL, Vadalog and gringo's normal programs.
+//! Text to theory and back: SPL, Vadalog and gringo's normal programs, and tables.
 
 pub(crate) mod datalog;
 mod decode;
 mod report;
 mod spl;
+pub(crate) mod table;
 
-pub(crate) use decode::decode;
+pub(crate) use decode::{decode, decode_table};
 pub(crate) use spl::{
     Label, check_fact, expression_text, head_text, premise_text, rule_text, write_literal,
 };
 
-use crate::theory::{Diagnostic, Theory};
+use crate::theory::{Binding, Diagnostic, Theory};
 
 /// Readers and the engine recurse over nested expressions, and this depth fits their stacks.
 pub(crate) const DEEPEST_NESTING: usize = 256;
@@ -65,8 +66,29 @@ impl Language {
 ///
 /// # Errors
 ///
-/// Every error of the text, in order.
+/// Every error of the text, in order. Vadalog's `@bind` is one, since this reads no files.
 pub fn parse(name: &str, text: &str, options: ParseOptions) -> Result<Theory, Vec<Diagnostic>> {
+    let theory = parse_with_bindings(name, text, options)?;
+    let refusal = |binding: &Binding| {
+        Diagnostic::error("unsupported", "`@bind` is not supported in a theory that is no file")
+            .at(name, binding.position)
+            .with_hint(
+                "put it in the watched folder with its table, or use `ceteris import --into`",
+            )
+    };
+    if theory.bindings.is_empty() {
+        Ok(theory)
+    } else {
+        Err(theory.bindings.iter().map(refusal).collect())
+    }
+}
+
+/// As [`parse`], for a caller that loads the tables of [`Theory::bindings`].
+pub(crate) fn parse_with_bindings(
+    name: &str,
+    text: &str,
+    options: ParseOptions,
+) -> Result<Theory, Vec<Diagnostic>> {
     let text = decode::tidy(text);
     match Language::of(name) {
         None | Some(Language::Spl) => spl::parse(name, &text, options),

@@ -1,5 +1,7 @@
 //! Collects the errors and warnings of one text, within bounds.
 
+use std::fmt;
+
 use crate::theory::{Diagnostic, Position, Warnings};
 
 /// Reading stops after this many errors: the text is probably in another language.
@@ -64,5 +66,17 @@ impl Report {
         }
         self.errors.iter_mut().for_each(|error| source.clone_into(&mut error.source));
         Err(self.errors)
+    }
+}
+
+/// A piece of the source in backticks, cut short if it is long.
+pub(super) struct Excerpt<'t>(pub &'t str);
+
+impl fmt::Display for Excerpt<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.char_indices().nth(40) {
+            Some((end, _)) => write!(out, "`{}…`", &self.0[..end]),
+            None => write!(out, "`{}`", self.0),
+        }
     }
 }

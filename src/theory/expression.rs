@@ -4,7 +4,7 @@ use std::mem;
 
 use smallvec::SmallVec;
 
-use super::functions::{Implementation, number};
+use super::functions::{Implementation, is_true, number, truth_value};
 use super::{Number, Operator, Term, Undefined};
 
 /// An index into its rule's variables.
@@ -125,6 +125,11 @@ fn apply(
             .try_fold(number_of(first)?, |left, right| operation.of_two(left, number_of(right)?))
             .map(Term::Number),
         (Implementation::Value(_, function), _) => call(function, operands, value_of),
+        (Implementation::Condition(test), _) => call(test, operands, value_of).map(truth_value),
+        (Implementation::Choice, [condition, then, otherwise]) => {
+            if is_true(&condition.evaluate(value_of)?)? { then } else { otherwise }
+                .evaluate(value_of)
+        }
         _ => Err(Undefined::NotAValue),
     }
 }

@@ -2,6 +2,7 @@
 
 mod accumulator;
 mod comparison;
+mod declaration;
 mod diagnostic;
 mod expression;
 mod functions;
@@ -9,6 +10,7 @@ mod literal;
 mod number;
 mod numeral;
 mod pattern;
+mod post;
 mod premise;
 mod rule;
 mod statements;
@@ -18,6 +20,7 @@ mod warnings;
 
 pub(crate) use accumulator::Accumulator;
 pub(crate) use comparison::{Comparison, Order, compare};
+pub(crate) use declaration::{Argument, ArgumentSort, Binding, Declaration};
 pub(crate) use diagnostic::Printable;
 pub use diagnostic::{Diagnostic, Position, Severity};
 pub(crate) use expression::{Condition, Expression, Invention, Variable};
@@ -27,6 +30,7 @@ pub(crate) use number::Magnitude;
 pub use number::Number;
 pub(crate) use numeral::Numeral;
 pub(crate) use pattern::{Pattern, PatternTerm};
+pub(crate) use post::{Post, PostStep, SortKey};
 pub(crate) use premise::{Aggregate, Aggregation, Atom, Premise};
 pub(crate) use rule::{Inert, Rule, RuleKind};
 pub use statements::Theory;

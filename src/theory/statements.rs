@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::{Diagnostic, Literal, Position, Rule, Symbol};
+use super::{Binding, Declaration, Diagnostic, Literal, Position, Post, Rule, Symbol};
 
 /// Where a statement stands, and who claims it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,6 +62,13 @@ pub struct Theory {
     pub(crate) descriptions: HashMap<Symbol, String>,
     /// Predicates declared with `predicate` or `@input`, whose facts may come from elsewhere.
     pub(crate) declared: Vec<Symbol>,
+    /// Those of them whose arguments have names and sorts.
+    pub(crate) declarations: Vec<Declaration>,
+    /// The tables that whoever loads this source must load too.
+    pub(crate) bindings: Vec<Binding>,
+    /// The atoms that were read as Vadalog's built-in conditions, each name and arity once.
+    pub(crate) built_ins: Vec<(Signature, Position)>,
+    pub(crate) posts: Vec<Post>,
     /// What `@output` (any arity) and `#show` select for printing. `None` selects everything.
     pub(crate) shown: Option<Vec<(Symbol, Option<usize>)>>,
     pub(crate) warnings: Vec<Diagnostic>,

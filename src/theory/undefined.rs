@@ -87,7 +87,7 @@ pub(crate) enum Undefined {
     NoRows,
     #[error("the bounds do not make a window")]
     NotAWindow,
-    /// A wildcard, an invention or a condition, none of which a reader puts where a value is needed.
+    /// A wildcard or an invention, neither of which a reader puts where a value is needed.
     #[error("this is not a value")]
     NotAValue,
 }

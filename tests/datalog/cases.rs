@@ -14,6 +14,16 @@ fn vadalog() {
 }
 
 #[test]
+fn vadalog_built_ins() {
+    check_cases(include_str!("../cases/vadalog-built-ins.txt"));
+}
+
+#[test]
+fn vadalog_aggregates() {
+    check_cases(include_str!("../cases/vadalog-aggregates.txt"));
+}
+
+#[test]
 fn gringo() {
     check_cases(include_str!("../cases/gringo.txt"));
 }

@@ -181,3 +181,9 @@ fn a_file_with_errors_prints_nothing() {
     let run = run(&["ground"], &[("a.lp", "p. q(X).")]);
     assert_eq!((run.code, run.stdout.as_str()), (Some(1), ""));
 }
+
+#[test]
+fn a_vadalog_total_is_not_printed_as_spl() {
+    let run = crate::runner::run(&["ground"], &[("a.vada", "v(1). t(J) :- v(X), J = msum(X).")]);
+    assert!(run.stdout.is_empty() && run.stderr.contains("Vadalog's aggregates"), "{run:?}");
+}

@@ -22,6 +22,31 @@ fn deep_expressions_are_refused() {
 }
 
 #[test]
+fn vadalog_formulas_nest_as_deep_as_the_stack_allows() {
+    let mut options = ParseOptions::default();
+    options.max_nesting = 256;
+    let shapes = [
+        ("concat(", ")"),
+        ("not ", ""),
+        ("if(X, X, ", ")"),
+        ("(X && ", ")"),
+        ("", " || X"),
+        ("(X in {", "})"),
+    ];
+    for (opening, closing) in shapes {
+        let rule =
+            |n| format!("q(#T). p(Y) :- q(X), Y = {}X{}.", opening.repeat(n), closing.repeat(n));
+        let read = |n| parse("a.vada", &rule(n), options);
+        let mut change = Change::default();
+        change.put.extend([256, 127].into_iter().find_map(|n| read(n).ok()));
+        let mut engine = Engine::new(Options::default());
+        engine.apply(change, Budget::default()).unwrap().commit();
+        assert_eq!(engine.statistics().conclusions, 2, "{opening}{closing}");
+        assert_eq!(read(100_000).unwrap_err()[0].code, "too-deep", "{opening}{closing}");
+    }
+}
+
+#[test]
 fn short_texts_cannot_expand_without_bound() {
     let list = |count, item: fn(usize) -> String| Vec::from_iter((0..count).map(item)).join(",");
     let long = "x".repeat(100_000);
@@ -68,10 +93,12 @@ fn errors_are_capped() {
 #[test]
 fn mutated_programs_are_read_or_refused_with_a_place() {
     const PIECES: &str = "( ) , . .. ; :- <- not X Y _ a p(X) 0 -1 9223372036854775807 1.5 \" \\ % %* \
-        *% | + - * / ** = < != { } #count #sum #min #const #show @output é \u{301} \0 ' \n";
+        *% | + - * / ** = < != { } #count #sum #min #const #show @output && || in ! _1 msum( <X> if( é \u{301} \0 ' \n";
     let pieces: Vec<_> = PIECES.split(' ').collect();
     let files = [
         include_str!("../cases/vadalog.txt"),
+        include_str!("../cases/vadalog-built-ins.txt"),
+        include_str!("../cases/vadalog-aggregates.txt"),
         include_str!("../cases/gringo.txt"),
         include_str!("../cases/gringo-aggregates.txt"),
     ]

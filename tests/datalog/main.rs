@@ -1,5 +1,6 @@
 //! Vadalog and gringo programs, and `ceteris ground`, through the real binary.
 
+mod annotations;
 mod cases;
 mod daemon;
 mod ground;

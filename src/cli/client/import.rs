@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use super::connection::ConnectionFlags;
-use super::input;
 use super::output::Output;
-use crate::cli::{Outcome, progress};
+use super::{input, tables};
+use crate::cli::table_flags::TableFlags;
+use crate::cli::{Failure, Outcome, progress};
 use crate::daemon::fact_warnings;
 use crate::syntax::{self, ParseOptions};
 use crate::theory::{Diagnostic, Literal, Position, Warnings};
@@ -13,6 +14,7 @@ use crate::theory::{Diagnostic, Literal, Position, Warnings};
 /// Assert all the facts of some files as one revision, however many they are
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  ceteris import customers.spl orders.lp\n  \
+    ceteris import --into order --replace orders.csv\n  \
     printf '(edge a b)\\n(edge b c)\\n' | ceteris import --lines -")]
 pub(in crate::cli) struct Arguments {
     /// Theory files that hold only facts, or - for SPL on standard input
@@ -21,6 +23,14 @@ pub(in crate::cli) struct Arguments {
     /// Read one bare literal a line instead, such as `(edge a b)`
     #[arg(long)]
     lines: bool,
+    /// Read tables (CSV, TSV, JSON or JSON lines) instead, whose rows are facts of this predicate
+    #[arg(long, value_name = "PREDICATE", conflicts_with = "lines", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    into: Option<String>,
+    /// Take out the rows of earlier imports into the predicate
+    #[arg(long, requires = "into")]
+    replace: bool,
+    #[command(flatten)]
+    tables: TableFlags,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -30,13 +40,26 @@ pub(in crate::cli) struct Arguments {
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
         let client = self.connection.connect()?;
+        if let Some(predicate) = &self.into {
+            let conventions = self.tables.conventions();
+            let commit =
+                tables::import(&client, predicate, &self.files, self.replace, conventions)?;
+            return self.output.print_commit(&commit);
+        }
         let (mut facts, mut warnings) = (Vec::new(), Vec::new());
         for path in &self.files {
             let text = input::read_text(path)?;
             let read = if self.lines { read_lines } else { read_facts };
             let name = path.display().to_string();
             let outcome = progress::during("reading", || read(&name, &text, &mut facts));
-            warnings.extend(outcome.map_err(|errors| input::refuse(&errors, Some(&text)))?);
+            warnings.extend(outcome.map_err(|errors| {
+                match syntax::table::predicate_of(&name) {
+                    Some(_) if !self.lines => {
+                        Failure::new(format!("{name} is a table, so it needs --into PREDICATE"))
+                    }
+                    _ => input::refuse(&errors, Some(&text)),
+                }
+            })?);
         }
         let bar = progress::show("{msg} {human_pos} of {human_len} facts").with_message("sent");
         bar.set_length(facts.len() as u64);

@@ -14,6 +14,13 @@ pub(super) fn is_standard_stream(path: &Path) -> bool {
 
 /// The text of a file, or of standard input for `-`.
 pub(super) fn read_text(path: &Path) -> Outcome<String> {
+    read_decoded(path, syntax::decode)
+}
+
+pub(super) fn read_decoded(
+    path: &Path,
+    decode: fn(&str, Vec<u8>) -> Result<String, Diagnostic>,
+) -> Outcome<String> {
     let mut input = Vec::new();
     let bytes = match is_standard_stream(path) {
         true => io::stdin().read_to_end(&mut input).map(|_| input),
@@ -21,7 +28,7 @@ pub(super) fn read_text(path: &Path) -> Outcome<String> {
     };
     let name = path.display().to_string();
     let bytes = bytes.map_err(|error| Failure::new(format!("cannot read {name}: {error}")))?;
-    syntax::decode(&name, bytes).map_err(|error| refuse(&[error], None))
+    decode(&name, bytes).map_err(|error| refuse(&[error], None))
 }
 
 /// A theory's name, by default the file's, and its text.

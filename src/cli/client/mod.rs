@@ -18,6 +18,7 @@ mod put;
 mod query;
 mod retract;
 mod status;
+mod tables;
 mod theories;
 mod watch;
 mod what_if;

@@ -16,6 +16,27 @@ pub(super) enum Format {
     Json,
 }
 
+/// The formats of a command whose result is a table.
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum RowFormat {
+    /// Lines for people
+    Text,
+    /// One JSON object
+    Json,
+    /// A header, and a row for each result
+    Csv,
+}
+
+impl RowFormat {
+    pub fn unless_csv(self) -> Option<Output> {
+        match self {
+            Self::Text => Some(Output { format: Format::Text }),
+            Self::Json => Some(Output { format: Format::Json }),
+            Self::Csv => None,
+        }
+    }
+}
+
 #[derive(Clone, Copy, clap::Args)]
 #[command(next_help_heading = None)]
 pub(super) struct Output {

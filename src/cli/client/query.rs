@@ -3,8 +3,9 @@
 use std::io::Write;
 
 use super::connection::ConnectionFlags;
-use super::output::{Output, tag};
-use crate::cli::{Outcome, json};
+use super::output::{RowFormat, tag};
+use super::tables;
+use crate::cli::{Failure, Outcome, json};
 
 /// List the conclusions that match a pattern
 #[derive(clap::Args)]
@@ -16,15 +17,24 @@ pub(in crate::cli) struct Arguments {
     /// Also list undecided literals
     #[arg(long)]
     undecided: bool,
-    #[command(flatten)]
-    output: Output,
+    /// How to print the result
+    #[arg(long, env = "CETERIS_FORMAT", default_value = "text")]
+    format: RowFormat,
     #[command(flatten)]
     connection: ConnectionFlags,
 }
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        self.output.print_pages(
+        let Some(output) = self.format.unless_csv() else {
+            if self.undecided {
+                return Err(Failure::new(
+                    "a row cannot say that it is undecided; use another format",
+                ));
+            }
+            return tables::export(&self.connection.connect()?, self.pattern);
+        };
+        output.print_pages(
             "conclusions",
             self.connection.connect()?.query(self.pattern, self.undecided),
             |out, found| writeln!(out, "{} {}", tag(found.verdict), found.literal),

@@ -12,7 +12,7 @@ use std::path::PathBuf;
 use super::Outcome;
 use super::client::ConnectionFlags;
 use super::engine_flags::EngineFlags;
-use super::offline::{Constraints, Inputs};
+use super::offline::{Constraints, Inputs, NamedTable};
 use crate::engine::explain::Options;
 use question::Question;
 
@@ -44,6 +44,9 @@ pub(super) struct Arguments {
     /// Theory files (.spl, .vada, .lp), folders of them, or - for SPL on standard input
     #[arg(value_name = "FILE", value_hint = clap::ValueHint::AnyPath)]
     files: Vec<PathBuf>,
+    /// A table whose rows are facts of PREDICATE; may be repeated
+    #[arg(long = "table", value_name = "PREDICATE=FILE")]
+    tables: Vec<NamedTable>,
     /// Show every fact and rule instance that supports the literal, not only one
     #[arg(long)]
     all_supports: bool,
@@ -65,16 +68,16 @@ impl Arguments {
         let question = Question::read(&self.literal)?;
         let (all_supports, max_literals) = (self.all_supports, self.max_literals as usize);
         let mut options = Options { all_supports, max_literals, ..Options::default() };
-        let (revision, explanation) = if self.files.is_empty() {
+        let (revision, explanation) = if self.files.is_empty() && self.tables.is_empty() {
             let reply = self.connection.connect()?.explain(&question.literal, options)?;
             (Some(reply.0), reply.1)
         } else {
             // Whoever has violated a constraint wants to know how.
-            let inputs = Inputs { files: self.files, flags: self.flags };
+            let inputs = Inputs { files: self.files, tables: self.tables, flags: self.flags };
             let loaded = inputs.load(Constraints::Ignore)?;
             options.max_bytes += max_literals * BYTES_PER_LITERAL;
             options.max_work += max_literals as u64 * WORK_PER_LITERAL;
-            (None, loaded.engine.explain(&question.about(&loaded), options))
+            (None, loaded.engine.explain(&question.about(&loaded)?, options))
         };
         let mut out = BufWriter::new(io::stdout().lock());
         match self.format {

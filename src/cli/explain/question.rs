@@ -2,7 +2,7 @@
 
 use hashbrown::HashSet;
 
-use crate::cli::offline::Loaded;
+use crate::cli::offline::{Loaded, Selection};
 use crate::cli::{Failure, Outcome, render};
 use crate::syntax::{self, ParseOptions};
 use crate::theory::{Diagnostic, Literal, Null, Term};
@@ -26,15 +26,15 @@ impl Question {
     }
 
     /// The literal, with `z1`, `z2`, … in a Datalog atom as the nulls that `reason` prints so.
-    pub fn about(mut self, loaded: &Loaded) -> Literal {
+    pub fn about(mut self, loaded: &Loaded) -> Outcome<Literal> {
         if self.is_datalog && self.literal.arguments.iter().any(|it| null_number(it).is_some()) {
-            let nulls = printed_nulls(loaded);
+            let nulls = printed_nulls(&Selection::new(loaded, None, false)?);
             for argument in &mut self.literal.arguments {
                 let null = null_number(argument).and_then(|number| nulls.get(number));
                 null.into_iter().for_each(|&null| *argument = Term::Null(null));
             }
         }
-        self.literal
+        Ok(self.literal)
     }
 }
 
@@ -54,10 +54,10 @@ fn null_number(term: &Term) -> Option<usize> {
     symbol.strip_prefix('z')?.parse::<usize>().ok()?.checked_sub(1)
 }
 
-fn printed_nulls(loaded: &Loaded) -> Vec<Null> {
+fn printed_nulls(printed: &Selection<'_>) -> Vec<Null> {
     let (mut nulls, mut seen) = (Vec::new(), HashSet::new());
-    loaded.engine.for_each_conclusion(|literal, _| {
-        for argument in literal.arguments.iter().filter(|_| loaded.shows(literal)) {
+    printed.for_each(|literal, _| {
+        for argument in &literal.arguments {
             if let Term::Null(null) = *argument {
                 nulls.extend(seen.insert(null).then_some(null));
             }

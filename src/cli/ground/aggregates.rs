@@ -3,6 +3,7 @@
 use hashbrown::HashSet;
 
 use crate::engine::Engine;
+use crate::syntax::Language;
 use crate::theory::{Diagnostic, Premise, Rule, Signature, Verdict};
 
 /// A gringo program's aggregates are folded away, which is right only if all their rows are decided.
@@ -36,13 +37,15 @@ pub(super) fn over_undecided_rows(engine: &Engine) -> Vec<Diagnostic> {
     errors.collect()
 }
 
-/// SPL cannot state gringo's sets of tuples.
-pub(super) fn over_tuples(engine: &Engine) -> Vec<Diagnostic> {
-    let has_tuple =
-        |premise: &Premise| matches!(premise, Premise::Aggregate(it) if it.tuple.is_some());
-    let rules = engine.rules().into_iter().filter(|(_, _, rule)| rule.body.iter().any(has_tuple));
-    let errors = rules.map(|(_, source, rule)| {
-        let message = "grounding gringo's aggregates into SPL is not supported";
+/// Aggregates are printed as written, and SPL cannot state Datalog's.
+pub(super) fn in_datalog(engine: &Engine) -> Vec<Diagnostic> {
+    let is_datalog = |source| Language::of(source).is_some_and(|it| it != Language::Spl);
+    let mut rules = engine.rules();
+    rules.retain(|&(_, source, rule)| is_datalog(source) && aggregates(rule).next().is_some());
+    let errors = rules.into_iter().map(|(_, source, rule)| {
+        let is_gringo = Language::of(source) == Some(Language::Gringo);
+        let dialect = if is_gringo { "gringo" } else { "Vadalog" };
+        let message = format!("grounding {dialect}'s aggregates into SPL is not supported");
         let error = Diagnostic::error("unsupported", message).at(source, rule.origin.position);
         error.with_hint("ground the .lp files on their own, or write the rule with `agg`")
     });

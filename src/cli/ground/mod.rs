@@ -31,7 +31,7 @@ impl Arguments {
         let is_gringo = languages.all(|language| language == Some(Language::Gringo));
         let errors = match is_gringo {
             true => aggregates::over_undecided_rows(loaded.engine),
-            false => aggregates::over_tuples(loaded.engine),
+            false => aggregates::in_datalog(loaded.engine),
         };
         if !errors.is_empty() {
             loaded.print(&errors);

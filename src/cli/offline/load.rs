@@ -3,18 +3,24 @@
 use std::path::{Path, PathBuf};
 
 use super::sources::{self, Source};
+use super::tables::{NamedTable, Tables};
 use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome, progress, render};
 use crate::engine::{Change, Engine};
+use crate::syntax::table::Schemas;
 use crate::syntax::{self, Language};
-use crate::theory::{Diagnostic, Literal, Severity, Symbol, Theory, Unique};
+use crate::theory::{Diagnostic, Literal, Post, Severity, Symbol, Theory, Unique};
 
 /// The arguments of a command that loads files.
 #[derive(clap::Args)]
 pub(in crate::cli) struct Inputs {
-    /// Theory files (.spl, .vada, .lp), folders of them, or - for SPL on standard input
-    #[arg(required = true, value_name = "FILE", value_hint = clap::ValueHint::AnyPath)]
+    /// Theory files (.spl, .vada, .lp), tables named after their predicates, folders of them, or -
+    /// for SPL on standard input
+    #[arg(required_unless_present = "tables", value_name = "FILE", value_hint = clap::ValueHint::AnyPath)]
     pub files: Vec<PathBuf>,
+    /// A table (CSV, TSV, JSON or JSON lines) whose rows are facts of PREDICATE; may be repeated
+    #[arg(long = "table", value_name = "PREDICATE=FILE")]
+    pub tables: Vec<NamedTable>,
     #[command(flatten)]
     pub flags: EngineFlags,
 }
@@ -30,7 +36,13 @@ pub(in crate::cli) enum Constraints {
 pub(in crate::cli) struct Loaded {
     /// Never freed: the process is about to end, which does that much faster.
     pub engine: &'static mut Engine,
+    /// The theory files.
     pub sources: Vec<Source>,
+    /// The tables that a diagnostic points into.
+    tables: Vec<Source>,
+    pub schemas: Schemas,
+    /// Each `@post`, with the name of its file.
+    pub posts: Vec<(String, Post)>,
     /// What `@output` and `#show` select in all files together, as in [`Theory::shown`].
     pub shown: Option<Vec<(Symbol, Option<usize>)>>,
     /// The `unique` statements of all files.
@@ -55,7 +67,8 @@ impl Loaded {
 
     pub fn print(&self, diagnostics: &[Diagnostic]) {
         render::print(diagnostics, |name| {
-            self.sources.iter().find(|source| source.name == name).map(|source| &*source.text)
+            let mut all = self.sources.iter().chain(&self.tables);
+            all.find(|source| source.name == name).map(|source| &*source.text)
         });
     }
 }
@@ -75,9 +88,27 @@ impl Inputs {
     /// After an error the engine is empty.
     pub(super) fn load_quietly(&self, constraints: Constraints) -> (Loaded, Vec<Diagnostic>) {
         let engine = Box::leak(Box::new(Engine::new(self.flags.options())));
-        let mut loaded = Loaded { engine, sources: Vec::new(), shown: None, uniques: Vec::new() };
+        let mut loaded = Loaded {
+            engine,
+            sources: Vec::new(),
+            tables: Vec::new(),
+            schemas: Schemas::default(),
+            posts: Vec::new(),
+            shown: None,
+            uniques: Vec::new(),
+        };
         let mut diagnostics = Vec::new();
-        let put = progress::during("reading", || self.parse(&mut loaded, &mut diagnostics));
+        let mut files = sources::find(&self.files);
+        diagnostics.append(&mut files.errors);
+        let mut put = progress::during("reading", || {
+            self.parse(&files.theories, &mut loaded, &mut diagnostics)
+        });
+        // A theory that was not read may be the one that declares a table's columns.
+        if !has_errors(&diagnostics) {
+            let tables = self.plan_tables(&put, files.tables, &loaded.schemas);
+            put.extend(tables.read(&self.flags, &mut loaded.tables, &mut diagnostics));
+            diagnostics.extend(syntax::datalog::mistaken_built_ins(&put));
+        }
         if !has_errors(&diagnostics) {
             let change = Change { put, ..Change::default() };
             let found =
@@ -91,16 +122,38 @@ impl Inputs {
         (loaded, diagnostics)
     }
 
-    fn parse(&self, loaded: &mut Loaded, diagnostics: &mut Vec<Diagnostic>) -> Vec<Theory> {
-        for source in sources::read(&self.files, self.flags.max_file_bytes) {
-            match source {
+    fn plan_tables(
+        &self,
+        theories: &[Theory],
+        found: Vec<(Symbol, PathBuf)>,
+        schemas: &Schemas,
+    ) -> Tables {
+        let mut tables = Tables::default();
+        for theory in theories {
+            theory.bindings.iter().for_each(|binding| tables.add_bound(theory.name(), binding));
+        }
+        self.tables.iter().for_each(|table| tables.add_named(table, schemas));
+        for (predicate, path) in found {
+            tables.add_found(&NamedTable { predicate, path }, schemas);
+        }
+        tables
+    }
+
+    fn parse(
+        &self,
+        paths: &[PathBuf],
+        loaded: &mut Loaded,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Vec<Theory> {
+        for path in paths {
+            match sources::read_file(path, self.flags.max_file_bytes, syntax::decode) {
                 Ok(source) => loaded.sources.push(source),
                 Err(error) => diagnostics.push(error),
             }
         }
         let mut theories = Vec::new();
         for Source { name, text } in &loaded.sources {
-            match syntax::parse(name, text, self.flags.parse_options()) {
+            match syntax::parse_with_bindings(name, text, self.flags.parse_options()) {
                 Err(mut errors) => diagnostics.append(&mut errors),
                 Ok(mut theory) => {
                     diagnostics.append(&mut theory.warnings);
@@ -108,6 +161,8 @@ impl Inputs {
                         loaded.shown.get_or_insert_default().extend_from_slice(shown);
                     }
                     loaded.uniques.extend_from_slice(&theory.uniques);
+                    loaded.schemas.add(name, &theory.declarations);
+                    loaded.posts.extend(theory.posts.drain(..).map(|post| (name.clone(), post)));
                     complete_source_names(&mut theory, &loaded.sources);
                     theories.push(theory);
                 }

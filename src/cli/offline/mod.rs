@@ -1,11 +1,16 @@
 //! The commands that read theory files themselves, without a daemon.
 
+mod export;
 mod lint;
 mod load;
 mod reason;
+mod selection;
 mod sources;
+mod tables;
 
 pub(super) use load::{Constraints, Inputs, Loaded};
+pub(super) use selection::Selection;
+pub(super) use tables::NamedTable;
 
 use super::Outcome;
 

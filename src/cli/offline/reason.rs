@@ -2,11 +2,13 @@
 
 use std::io::{self, IsTerminal, Write};
 
+use super::export;
 use super::load::{Constraints, Inputs, Loaded};
+use super::selection::Selection;
 use crate::cli::{Outcome, json, progress};
 use crate::syntax::datalog::AtomPrinter;
 use crate::syntax::{self, Language};
-use crate::theory::{Literal, Verdict};
+use crate::theory::{Literal, Symbol, Verdict};
 
 /// How many bytes are gathered for one write.
 const CHUNK: usize = 1 << 16;
@@ -19,6 +21,8 @@ enum Format {
     Datalog,
     /// One JSON object
     Json,
+    /// A header, and a row for each proved literal of one predicate
+    Csv,
 }
 
 #[derive(clap::Args)]
@@ -27,6 +31,9 @@ pub(in crate::cli) struct Arguments {
     /// Also print what is not definite (-D) and not proved (-d)
     #[arg(long)]
     all: bool,
+    /// Print only this predicate, whatever @output and #show select
+    #[arg(long, value_name = "PREDICATE")]
+    only: Option<String>,
     /// How to print conclusions [default: datalog if every file is Datalog, else spl]
     #[arg(long)]
     format: Option<Format>,
@@ -37,18 +44,21 @@ pub(in crate::cli) struct Arguments {
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
         let loaded = self.inputs.load(Constraints::Enforce)?;
-        let is_datalog = loaded.datalog_sources().count() == loaded.sources.len();
+        let only = self.only.as_deref().map(Symbol::new);
+        let selection = &Selection::new(&loaded, only.as_ref(), self.all)?;
+        let is_datalog = loaded.datalog_sources().count() == loaded.sources.len().max(1);
         let _line = (!io::stdout().is_terminal()).then(|| progress::show("printing"));
         match self.format.unwrap_or(if is_datalog { Format::Datalog } else { Format::Spl }) {
-            Format::Spl => self.print_spl(&loaded)?,
-            Format::Datalog => self.print_datalog(&loaded)?,
-            Format::Json => self.print_json(&loaded)?,
+            Format::Spl => self.print_spl(selection)?,
+            Format::Datalog => self.print_datalog(&loaded, selection)?,
+            Format::Json => self.print_json(selection)?,
+            Format::Csv => export::print(&loaded, selection, only.as_ref())?,
         }
         Ok(io::stdout().flush()?)
     }
 
-    fn print_spl(&self, loaded: &Loaded) -> io::Result<()> {
-        self.print_each(loaded, |literal, verdict, out| {
+    fn print_spl(&self, selection: &Selection<'_>) -> io::Result<()> {
+        print_each(selection, |literal, verdict, out| {
             let tags: &[&str] = match (verdict, self.all) {
                 (Verdict::Definite, _) => &["+D "],
                 (Verdict::Defeasible, false) => &["+d "],
@@ -65,11 +75,11 @@ impl Arguments {
         })
     }
 
-    fn print_datalog(&self, loaded: &Loaded) -> io::Result<()> {
+    fn print_datalog(&self, loaded: &Loaded, selection: &Selection<'_>) -> io::Result<()> {
         let dialect = loaded.datalog_sources().next().map_or(Language::Gringo, |first| first.0);
         let texts = loaded.datalog_sources().map(|(_, source)| source.text.as_str());
         let mut printer = AtomPrinter::new(dialect, texts);
-        self.print_each(loaded, |literal, verdict, out| {
+        print_each(selection, |literal, verdict, out| {
             out.push_str(match verdict {
                 Verdict::Definite | Verdict::Defeasible => "",
                 Verdict::Undecided => "?d ",
@@ -80,37 +90,32 @@ impl Arguments {
         })
     }
 
-    fn print_json(&self, loaded: &Loaded) -> io::Result<()> {
+    fn print_json(&self, selection: &Selection<'_>) -> io::Result<()> {
         write!(io::stdout(), "{{\"conclusions\":[")?;
         let mut separator = "\n";
-        self.print_each(loaded, |literal, verdict, out| {
+        print_each(selection, |literal, verdict, out| {
             out.push_str(std::mem::replace(&mut separator, ",\n"));
             out.push_str(&json::conclusion(literal, verdict).to_string());
         })?;
         writeln!(io::stdout(), "\n]}}")
     }
+}
 
-    /// Prints whatever `append` makes of each literal that is asked for, in the order of literals.
-    fn print_each(
-        &self,
-        loaded: &Loaded,
-        mut append: impl FnMut(&Literal, Verdict, &mut String),
-    ) -> io::Result<()> {
-        let (mut out, mut chunk) = (io::stdout().lock(), String::with_capacity(2 * CHUNK));
-        let mut outcome = Ok(());
-        let visit = |literal: &Literal, verdict| {
-            if outcome.is_ok() && loaded.shows(literal) {
-                append(literal, verdict, &mut chunk);
-                if chunk.len() >= CHUNK {
-                    outcome = out.write_all(chunk.as_bytes());
-                    chunk.clear();
-                }
+/// Prints whatever `append` makes of each literal.
+fn print_each(
+    selection: &Selection<'_>,
+    mut append: impl FnMut(&Literal, Verdict, &mut String),
+) -> io::Result<()> {
+    let (mut out, mut chunk) = (io::stdout().lock(), String::with_capacity(2 * CHUNK));
+    let mut outcome = Ok(());
+    selection.for_each(|literal, verdict| {
+        if outcome.is_ok() {
+            append(literal, verdict, &mut chunk);
+            if chunk.len() >= CHUNK {
+                outcome = out.write_all(chunk.as_bytes());
+                chunk.clear();
             }
-        };
-        match self.all {
-            true => loaded.engine.for_each_literal(visit),
-            false => loaded.engine.for_each_conclusion(visit),
         }
-        outcome.and_then(|()| out.write_all(chunk.as_bytes()))
-    }
+    });
+    outcome.and_then(|()| out.write_all(chunk.as_bytes()))
 }

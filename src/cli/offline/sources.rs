@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use hashbrown::HashSet;
 
 use crate::daemon::folder::{self, Found};
-use crate::syntax;
-use crate::theory::Diagnostic;
+use crate::syntax::table;
+use crate::theory::{Diagnostic, Symbol};
 
 const STANDARD_INPUT: &str = "-";
 
@@ -19,73 +19,81 @@ pub(in crate::cli) struct Source {
     pub text: String,
 }
 
-/// Reads each file once, and a folder as the files that a daemon watching it would load.
-pub(super) fn read(paths: &[PathBuf], max_bytes: u64) -> Vec<Result<Source, Diagnostic>> {
-    let mut reader = Reader { max_bytes, seen: HashSet::new(), sources: Vec::new() };
-    for path in paths {
-        reader.visit(path);
-    }
-    if reader.sources.is_empty() {
-        let error = Diagnostic::error("unreadable-file", "found no .spl, .vada or .lp file");
-        reader.sources.push(Err(error));
-    }
-    reader.sources
+/// The files of a command line, each once.
+#[derive(Default)]
+pub(super) struct Files {
+    pub theories: Vec<PathBuf>,
+    /// Each with the predicate that its name stands for.
+    pub tables: Vec<(Symbol, PathBuf)>,
+    pub errors: Vec<Diagnostic>,
 }
 
-struct Reader {
-    max_bytes: u64,
-    /// Real paths, so that a file named in two ways loads once.
-    seen: HashSet<PathBuf>,
-    sources: Vec<Result<Source, Diagnostic>>,
+/// A folder stands for the files that a daemon watching it would load.
+pub(super) fn find(paths: &[PathBuf]) -> Files {
+    // Real paths, so that a file named in two ways loads once.
+    let (mut files, mut seen) = (Files::default(), HashSet::new());
+    paths.iter().for_each(|path| visit(path, &mut seen, &mut files));
+    if !paths.is_empty() && files.theories.len() + files.tables.len() + files.errors.len() == 0 {
+        let message = "found no .spl, .vada or .lp file, and no table";
+        files.errors.push(Diagnostic::error("unreadable-file", message));
+    }
+    files
 }
 
-impl Reader {
-    fn visit(&mut self, path: &Path) {
-        if !self.seen.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned())) {
-            return;
-        }
-        let outcome = if path.is_dir() { self.folder(path) } else { self.file(path) };
-        if let Err(error) = outcome {
-            self.fail(path, format!("cannot be read: {error}"));
-        }
-    }
-
-    fn fail(&mut self, path: &Path, cause: String) {
-        let error = Diagnostic::error("unreadable-file", cause);
-        self.sources.push(Err(Diagnostic { source: path.display().to_string(), ..error }));
-    }
-
-    fn folder(&mut self, path: &Path) -> io::Result<()> {
-        for (name, found) in folder::scan(path, &BTreeMap::<_, ()>::new())?.entries {
-            match found {
-                Found::File { .. } => self.visit(&path.join(name)),
-                Found::Fault(cause) => self.fail(&path.join(name), cause),
-            }
-        }
-        Ok(())
-    }
-
-    fn file(&mut self, path: &Path) -> io::Result<()> {
-        let (mut bytes, limit) = (Vec::new(), self.max_bytes.saturating_add(1));
-        let name = if path == STANDARD_INPUT {
-            io::stdin().take(limit).read_to_end(&mut bytes)?;
-            "<stdin>".to_owned()
-        } else {
-            let file = File::open(path)?;
-            bytes.try_reserve_exact(file.metadata()?.len().min(limit) as usize)?;
-            file.take(limit).read_to_end(&mut bytes)?;
-            path.display().to_string()
+fn visit(path: &Path, seen: &mut HashSet<PathBuf>, files: &mut Files) {
+    if !seen.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned())) {
+        return;
+    } else if !path.is_dir() {
+        return match table::predicate_of(&path.to_string_lossy()) {
+            Some(predicate) => files.tables.push((predicate, path.to_owned())),
+            None => files.theories.push(path.to_owned()),
         };
-        self.sources.push(if bytes.len() as u64 > self.max_bytes {
-            let message = format!("the file is over the limit of {} bytes", self.max_bytes);
-            let error = Diagnostic::error("file-too-large", message);
-            Err(Diagnostic {
-                source: name,
-                ..error.with_hint("split it, or raise --max-file-bytes")
-            })
-        } else {
-            syntax::decode(&name, bytes).map(|text| Source { name, text })
-        });
-        Ok(())
     }
+    let entries = match folder::scan(path, &BTreeMap::<_, ()>::new()) {
+        Ok(listing) => listing.entries,
+        Err(error) => {
+            return files.errors.push(unreadable(path, format!("cannot be read: {error}")));
+        }
+    };
+    for (name, found) in entries {
+        match found {
+            Found::File { .. } => visit(&path.join(name), seen, files),
+            Found::Fault(cause) => files.errors.push(unreadable(&path.join(name), cause)),
+        }
+    }
+}
+
+fn unreadable(path: &Path, cause: String) -> Diagnostic {
+    Diagnostic { source: path.display().to_string(), ..Diagnostic::error("unreadable-file", cause) }
+}
+
+pub(super) fn read_file(
+    path: &Path,
+    max_bytes: u64,
+    decode: fn(&str, Vec<u8>) -> Result<String, Diagnostic>,
+) -> Result<Source, Diagnostic> {
+    let bytes = read_bytes(path, max_bytes.saturating_add(1))
+        .map_err(|error| unreadable(path, format!("cannot be read: {error}")))?;
+    let name = if path == STANDARD_INPUT { "<stdin>".into() } else { path.display().to_string() };
+    if bytes.len() as u64 > max_bytes {
+        let message = format!("the file is over the limit of {max_bytes} bytes");
+        let error = Diagnostic::error("file-too-large", message);
+        return Err(Diagnostic {
+            source: name,
+            ..error.with_hint("split it, or raise --max-file-bytes")
+        });
+    }
+    decode(&name, bytes).map(|text| Source { name, text })
+}
+
+fn read_bytes(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if path == STANDARD_INPUT {
+        io::stdin().take(limit).read_to_end(&mut bytes)?;
+    } else {
+        let file = File::open(path)?;
+        bytes.try_reserve_exact(file.metadata()?.len().min(limit) as usize)?;
+        file.take(limit).read_to_end(&mut bytes)?;
+    }
+    Ok(bytes)
 }

@@ -14,7 +14,7 @@ use super::{DataFlag, signals};
 use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome};
 use crate::daemon::folder::{self, FolderOptions};
-use crate::daemon::{Daemon, Phase, memory};
+use crate::daemon::{Daemon, Phase, Sink, memory};
 use crate::grpc::{self, Health};
 use crate::store::Store;
 
@@ -146,8 +146,8 @@ impl Arguments {
         if let Some(path) = self.watch.clone() {
             let (max_file_bytes, rescan_interval) =
                 (self.engine.max_file_bytes, self.rescan_interval);
-            let (options, sink) =
-                (FolderOptions { path, max_file_bytes, rescan_interval }, daemon.clone());
+            let options = FolderOptions { path, max_file_bytes, rescan_interval };
+            let sink = Sink::new(daemon.clone(), self.engine.tables.conventions());
             let start = || folder::follow(options, sink);
             tokio::task::spawn_blocking(start).await.map_err(Failure::new)??;
         }

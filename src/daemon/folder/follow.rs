@@ -86,7 +86,7 @@ impl<S: FolderSink> Following<S> {
     }
 
     /// Returns when there is a reason to look.
-    fn wait(&self) {
+    fn wait(&mut self) {
         let started = Instant::now();
         let settled = self.settling.next_deadline(started).map(|deadline| deadline - started);
         let longest = settled.unwrap_or(Duration::MAX).min(self.options.rescan_interval);
@@ -95,6 +95,7 @@ impl<S: FolderSink> Following<S> {
             if has_event || self.root_stamp() != self.root {
                 return;
             }
+            self.sink.review();
         }
     }
 

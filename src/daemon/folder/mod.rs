@@ -1,4 +1,4 @@
-//! Follows a folder of theory files.
+//! Follows a folder of theory files and tables.
 //!
 //! An event from the operating system only ever means "look again". A look lists the folder
 //! (`scan`) and compares it with what was last handed over; differences wait until they stop
@@ -38,7 +38,10 @@ pub(crate) trait FolderSink: Send + 'static {
 
     /// Puts files that changed together in force, and returns once they are committed or refused.
     /// `false` means that the writer could not take them, so they must be offered again.
-    fn update(&self, files: Vec<(String, FileState)>) -> bool;
+    fn update(&mut self, files: Vec<(String, FileState)>) -> bool;
+
+    /// Called while no file changes, since what a table means also depends on other writes.
+    fn review(&mut self);
 
     /// Says why the folder as a whole cannot be followed, or with `None` that it can again.
     fn report_problem(&self, problem: Option<String>);

@@ -1,4 +1,4 @@
-//! Lists the theory files below a folder, without opening any.
+//! Lists the theory files and tables below a folder, without opening any.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::fs::{self, DirEntry};
@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use hashbrown::{HashMap, HashSet};
 
 use super::file::Stamp;
-use crate::syntax::Language;
+use crate::syntax::{Language, table};
 
 /// What a scan finds under one name.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,7 +42,7 @@ fn is_ignored(name: &str) -> bool {
 }
 
 pub(super) fn is_theory_name(name: &str) -> bool {
-    !is_ignored(name) && Language::of(name).is_some()
+    !is_ignored(name) && (Language::of(name).is_some() || table::predicate_of(name).is_some())
 }
 
 /// Lists `root`. `known` has the names of earlier scans: a broken link matters if it led to some.

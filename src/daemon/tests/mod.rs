@@ -186,11 +186,17 @@ fn a_panic_in_a_look_spares_the_daemon() {
     assert_eq!(block_on(daemon.write(assert("p"))).unwrap().revision, 1);
 }
 
+fn sink(daemon: &Daemon) -> Sink {
+    Sink::new(daemon.clone(), Default::default())
+}
+
 /// Hands files to the daemon as one change; `None` removes one.
 fn offer(daemon: &Daemon, files: &[(&str, Option<&str>)]) {
     let state =
         |text: Option<&str>| text.map_or(FileState::Removed, |it| FileState::Present(it.into()));
-    assert!(daemon.update(files.iter().map(|&(name, text)| (name.into(), state(text))).collect()));
+    assert!(
+        sink(daemon).update(files.iter().map(|&(name, text)| (name.into(), state(text))).collect())
+    );
 }
 
 fn files_in_error(daemon: &Daemon) -> Vec<String> {
@@ -218,7 +224,7 @@ fn a_rename_stays_one_revision_beside_files_that_are_refused() {
             ("new.spl", Some("(given kept)")),
         ],
     );
-    assert_eq!(daemon.known_files(), ["bad.spl", "broken.spl", "guard.spl", "new.spl"]);
+    assert_eq!(sink(&daemon).known_files(), ["bad.spl", "broken.spl", "guard.spl", "new.spl"]);
     assert_eq!(files_in_error(&daemon), ["bad.spl", "broken.spl"]);
     let snapshot = daemon.snapshot();
     assert_eq!(snapshot.revision(), 2);

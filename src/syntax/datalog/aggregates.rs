@@ -26,6 +26,7 @@ impl Reader<'_> {
             match condition {
                 Condition::Holds(atom) | Condition::Absent(atom) => nodes.extend(arguments(atom)),
                 Condition::Compare(_, sides) => nodes.extend(sides),
+                Condition::Test(node) => nodes.push(node),
                 Condition::Aggregate(WrittenAggregate { guards, elements, .. }) => {
                     nodes.extend(guards.iter().map(|guard| &guard.1));
                     length += elements.len() * widest_tuple(elements).max(1);

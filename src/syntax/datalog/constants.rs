@@ -5,8 +5,7 @@ use hashbrown::{HashMap, HashSet};
 use super::parser::Parser;
 use super::reader::Reader;
 use super::tree::{Definition, Shape, Statement};
-use super::unexpected::Excerpt;
-use crate::syntax::report::Read;
+use crate::syntax::report::{Excerpt, Read};
 use crate::theory::Term;
 
 impl<'t> Reader<'t> {

@@ -4,9 +4,8 @@ use smallvec::{SmallVec, smallvec};
 
 use super::reader::{Reader, text_weight, weight};
 use super::tree::{Node, Shape, WrittenAtom};
-use super::unexpected::Excerpt;
-use crate::syntax::report::Read;
-use crate::theory::{Fact, Literal, Number, Origin, Position, Symbol, Term};
+use crate::syntax::report::{Excerpt, Read};
+use crate::theory::{Fact, Literal, Number, Origin, Position, Sort, Symbol, Term};
 
 /// Every value of a term. Nearly always there is just one.
 type Values = SmallVec<[Term; 1]>;
@@ -57,7 +56,7 @@ impl Reader<'_> {
                 }
             }
             Shape::Range(bounds) => {
-                for bounds in self.operands(bounds, node.position)? {
+                for bounds in self.operands(bounds, |_| Sort::Number, node.position)? {
                     let [Term::Number(Number::Integer(first)), Term::Number(Number::Integer(last))] =
                         bounds[..]
                     else {
@@ -70,7 +69,7 @@ impl Reader<'_> {
                 }
             }
             Shape::Apply(operator, operands) => {
-                for operands in self.operands(operands, node.position)? {
+                for operands in self.operands(operands, |at| operator.operand(at), node.position)? {
                     match operator.apply(operands) {
                         Ok(value) => values.push(value),
                         Err(cause) => self.parser.report.warn(
@@ -82,6 +81,7 @@ impl Reader<'_> {
                     }
                 }
             }
+            Shape::Total(..) => return Err(self.refuse_misplaced_total(node.position)),
             shape => {
                 let name = if let Shape::Variable(name) = shape { name } else { "_" };
                 let message = format!("{} is a variable, which a fact cannot hold", Excerpt(name));
@@ -92,11 +92,18 @@ impl Reader<'_> {
         Ok(values)
     }
 
-    /// Each combination of the nodes' values, which must all be numbers.
-    fn operands(&mut self, nodes: &[Node<'_>], position: Position) -> Read<Vec<Vec<Term>>> {
+    /// Each combination of the nodes' values, which must be of the sort for their place.
+    fn operands(
+        &mut self,
+        nodes: &[Node<'_>],
+        sort: impl Fn(usize) -> Sort,
+        position: Position,
+    ) -> Read<Vec<Vec<Term>>> {
         let columns = self.columns(nodes, 0, position)?;
-        for (values, node) in columns.iter().zip(nodes) {
-            values.iter().try_for_each(|value| self.check_operand(value, node.position))?;
+        for (index, (values, node)) in columns.iter().zip(nodes).enumerate() {
+            values
+                .iter()
+                .try_for_each(|value| self.check_operand(value, sort(index), node.position))?;
         }
         let mut combinations = Vec::new();
         for_each_combination(&columns, |terms| combinations.push(terms));

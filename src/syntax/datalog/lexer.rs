@@ -20,6 +20,8 @@ pub(super) enum Kind {
     Annotation,
     /// Punctuation, or a character that means nothing.
     Sign,
+    /// All from gringo's `#script` to its `#end`.
+    Script,
     UnclosedString,
     UnclosedComment,
     End,
@@ -106,6 +108,9 @@ impl<'t> Lexer<'t> {
             '%' => return (None, line_length(rest.as_bytes())),
             '"' => string(rest),
             '0'..='9' => (Kind::Number, self.number(rest)),
+            '#' if self.is_gringo && rest[1..][..self.word(&rest[1..])] == *"script" => {
+                (Kind::Script, rest.find("#end").map_or(rest.len(), |end| end + "#end".len()))
+            }
             '#' | '@' if rest[1..].starts_with(|next: char| next.is_ascii_alphabetic()) => {
                 let kind = if first == '#' { Kind::Directive } else { Kind::Annotation };
                 (kind, 1 + self.word(&rest[1..]))
@@ -113,7 +118,15 @@ impl<'t> Lexer<'t> {
             _ if first.is_whitespace() || first == '\u{feff}' => return (None, first.len_utf8()),
             _ if self.is_in_word(first) => {
                 let word = &rest[..self.word(rest)];
-                (word_kind(word), word.len())
+                match word_kind(word) {
+                    Kind::Name if !self.is_gringo => {
+                        (Kind::Name, word.len() + self.library_function(&rest[word.len()..]))
+                    }
+                    Kind::Sign if !self.is_gringo && is_numbered_wildcard(word) => {
+                        (Kind::Wildcard, word.len())
+                    }
+                    kind => (kind, word.len()),
+                }
             }
             _ => (Kind::Sign, self.sign(rest).unwrap_or(first.len_utf8())),
         };
@@ -130,6 +143,12 @@ impl<'t> Lexer<'t> {
 
     fn word(&self, rest: &str) -> usize {
         rest.find(|character| !self.is_in_word(character)).unwrap_or(rest.len())
+    }
+
+    /// The length of the `:sqrt` in Vadalog's `math:sqrt(X)`, or 0.
+    fn library_function(&self, rest: &str) -> usize {
+        let length = rest.strip_prefix(':').map_or(0, |name| self.word(name));
+        if length > 0 && rest[1 + length..].trim_start().starts_with('(') { 1 + length } else { 0 }
     }
 
     /// Takes in whatever clings to a number, so that `1.5`, `2x` or a date is judged as a whole.
@@ -171,6 +190,10 @@ fn word_kind(word: &str) -> Kind {
         _ if word == "_" => Kind::Wildcard,
         _ => Kind::Sign,
     }
+}
+
+fn is_numbered_wildcard(word: &str) -> bool {
+    word.strip_prefix('_').is_some_and(|digits| digits.bytes().all(|it| it.is_ascii_digit()))
 }
 
 fn line_length(rest: &[u8]) -> usize {

@@ -5,8 +5,13 @@
 //! statement. Nothing recurses deeper than expressions may nest.
 
 mod aggregates;
+mod annotations;
+mod bindings;
+mod built_ins;
+mod conditions;
 mod constants;
 mod facts;
+mod formulas;
 mod lexer;
 mod nulls;
 mod parser;
@@ -17,8 +22,10 @@ mod safety;
 mod scope;
 mod spellings;
 mod terms;
+mod totals;
 mod tree;
 mod unexpected;
 
+pub(crate) use conditions::mistaken_built_ins;
 pub(crate) use printer::AtomPrinter;
 pub(super) use reader::parse;

@@ -1,5 +1,6 @@
 //! Parses statements, and finds the next one after an error.
 
+use hashbrown::HashSet;
 use smallvec::smallvec;
 
 use super::lexer::{Kind, Lexer, Token};
@@ -23,6 +24,8 @@ pub(super) struct Parser<'t> {
     pub ahead: Token<'t>,
     /// Whether the next statement starts here, though the last one has no full stop.
     pub is_at_statement: bool,
+    /// The `_1`, `_2`, … of this clause.
+    pub numbered_wildcards: HashSet<&'t str>,
     pub report: Report,
 }
 
@@ -40,6 +43,7 @@ impl<'t> Parser<'t> {
             token,
             ahead,
             is_at_statement: false,
+            numbered_wildcards: HashSet::new(),
             report: Report::default(),
         }
     }
@@ -74,6 +78,10 @@ impl<'t> Parser<'t> {
         self.lexer.clone().token()
     }
 
+    pub fn tokens_after_ahead(&self) -> impl Iterator<Item = Token<'t>> + use<'t> {
+        self.lexer.clone().tokens()
+    }
+
     pub fn eat(&mut self, sign: &str) -> bool {
         let is_next = self.token.is(sign);
         if is_next {
@@ -86,7 +94,7 @@ impl<'t> Parser<'t> {
         if self.eat(sign) { Ok(()) } else { Err(self.unexpected(place)) }
     }
 
-    fn expect_kind(&mut self, kind: Kind, place: Place) -> Read<Token<'t>> {
+    pub fn expect_kind(&mut self, kind: Kind, place: Place) -> Read<Token<'t>> {
         if self.token.kind == kind { Ok(self.advance()) } else { Err(self.unexpected(place)) }
     }
 
@@ -112,8 +120,11 @@ impl<'t> Parser<'t> {
                 self.advance();
                 Statement::Declare(self.signature()?.0)
             }
-            ("@input", false) => Statement::Declare(self.annotation()?),
-            ("@output", false) => Statement::Show(Some((self.annotation()?, None))),
+            ("@input", false) => Statement::Declare(self.annotated_predicate()?),
+            ("@output", false) => Statement::Show(Some((self.annotated_predicate()?, None))),
+            ("@bind", false) => self.bind()?,
+            ("@mapping", false) => self.mapping()?,
+            ("@post", false) => self.post()?,
             _ => return self.clause().map(Statement::Clause),
         };
         self.expect(".", Place::AfterDirective)?;
@@ -150,16 +161,6 @@ impl<'t> Parser<'t> {
         Ok((Symbol::new(name.text), arity))
     }
 
-    fn annotation(&mut self) -> Read<Symbol> {
-        const PLACE: Place = Place::Directive("a predicate in quotes, as in `@output(\"p\").`");
-        self.advance();
-        self.expect("(", PLACE)?;
-        let name = self.expect_kind(Kind::String, PLACE)?;
-        let name = self.string(name)?;
-        self.expect(")", PLACE)?;
-        Ok(name)
-    }
-
     fn eat_arrow(&mut self) -> bool {
         self.eat(":-") || self.eat("<-")
     }
@@ -167,6 +168,11 @@ impl<'t> Parser<'t> {
     fn clause(&mut self) -> Read<Clause<'t>> {
         let Token { offset, position, .. } = self.token;
         let (mut heads, mut body) = (Vec::with_capacity(1), Vec::new());
+        self.numbered_wildcards.clear();
+        // Vadalog writes a constraint as a rule that concludes falsehood.
+        if !self.is_gringo && self.token.is("#F") && (self.ahead.is(":-") || self.ahead.is("<-")) {
+            self.advance();
+        }
         if !self.eat_arrow() {
             heads.push(self.head()?);
             while !self.is_gringo && self.eat(",") {
@@ -189,7 +195,7 @@ impl<'t> Parser<'t> {
         Ok(Clause { heads, body, position, text })
     }
 
-    fn is_at_atom(&self) -> bool {
+    pub fn is_at_atom(&self) -> bool {
         self.token.kind == Kind::Name && !self.token.is("not") && !self.continues_term(self.ahead)
     }
 
@@ -198,7 +204,9 @@ impl<'t> Parser<'t> {
     }
 
     fn condition(&mut self, may_aggregate: bool) -> Read<Condition<'t>> {
-        let position = self.token.position;
+        if !self.is_gringo {
+            return self.vadalog_condition();
+        }
         let is_negated = self.eat("not");
         let aggregation =
             |parser: &Self, token| parser.aggregation(token).filter(|_| may_aggregate);
@@ -219,17 +227,12 @@ impl<'t> Parser<'t> {
             return self.aggregate(operation, Some((written.mirrored(), left)), is_negated);
         }
         let sides = [left, self.term()?];
-        if is_negated && !self.is_gringo {
-            let hint = "drop the `not` and write the opposite comparison";
-            return Err(self.unsupported(position, "`not` before a comparison", hint));
-        }
         // gringo's order is total, so every comparison has an exact opposite.
         Ok(Condition::Compare(if is_negated { written.opposite() } else { written }, sides))
     }
 
     fn aggregation(&self, token: Token<'_>) -> Option<Aggregation> {
         match token.text {
-            _ if !self.is_gringo => None,
             "#count" => Some(Aggregation::Count),
             "#sum" => Some(Aggregation::Sum),
             "#min" => Some(Aggregation::Minimum),
@@ -288,7 +291,7 @@ impl<'t> Parser<'t> {
         Ok(Element { tuple, conditions })
     }
 
-    fn atom(&mut self) -> Read<WrittenAtom<'t>> {
+    pub fn atom(&mut self) -> Read<WrittenAtom<'t>> {
         let name = self.advance();
         let mut tuples = smallvec![];
         if self.eat("(") {
@@ -300,20 +303,19 @@ impl<'t> Parser<'t> {
         } else {
             tuples.push(Vec::new());
         }
-        if self.continues_term(self.token)
-            && self.token.position.line == self.previous.position.line
-        {
+        let is_on_line = self.token.position.line == self.previous.position.line;
+        if name.text.contains(':') || (self.continues_term(self.token) && is_on_line) {
             return Err(self.refuse_function(name));
         }
         Ok(WrittenAtom { predicate: name.text, tuples, position: name.position })
     }
 
-    fn arguments(&mut self) -> Read<Vec<Node<'t>>> {
+    pub fn arguments(&mut self) -> Read<Vec<Node<'t>>> {
         let mut arguments = Vec::new();
         if !self.token.is(")") {
-            arguments.push(self.term()?);
+            arguments.push(self.formula()?);
             while self.eat(",") {
-                arguments.push(self.term()?);
+                arguments.push(self.formula()?);
             }
         }
         Ok(arguments)

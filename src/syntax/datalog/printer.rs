@@ -76,7 +76,7 @@ impl AtomPrinter {
                 let is_exception = self.exceptions.contains(symbol);
                 let is_bare = match self.is_gringo {
                     true => !is_exception && is_identifier(symbol),
-                    false => is_exception,
+                    false => is_exception || matches!(symbol.as_str(), "#T" | "#F"),
                 };
                 self.write_symbol(symbol, is_bare, out);
             }

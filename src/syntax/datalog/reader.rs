@@ -1,19 +1,24 @@
 //! Reads a text into a theory, statement by statement.
 
+use std::cell::LazyCell;
+
 use hashbrown::HashMap;
 
+use super::bindings::Mappings;
+use super::conditions::{may_have_built_ins, own_predicates};
 use super::parser::Parser;
 use super::spellings::Spellings;
 use super::tree::{Node, Shape, Statement};
-use super::unexpected::Excerpt;
-use crate::syntax::report::{Read, Refused};
+use crate::syntax::report::{Excerpt, Read, Refused};
 use crate::syntax::{Language, ParseOptions};
-use crate::theory::{Diagnostic, Null, Position, Symbol, Term, Theory};
+use crate::theory::{Diagnostic, Null, Position, Sort, Symbol, Term, Theory};
 
 /// How many values shorthand may add to a source, so that a short text cannot fill the memory.
 const MOST_EXPANSION: u64 = 10_000_000;
 /// Text counts as one more value for each so many bytes.
 const BYTES_PER_VALUE: usize = 32;
+/// Each `@bind` gets a copy of its mappings, and has a file read.
+const BIND_WEIGHT: u64 = 2_000;
 
 pub(in crate::syntax) fn parse(
     name: &str,
@@ -27,15 +32,25 @@ pub(in crate::syntax) fn parse(
         constants: HashMap::new(),
         spellings: (language == Language::Gringo && text.contains('"')).then(Spellings::default),
         allowance: MOST_EXPANSION,
+        mappings: Mappings::default(),
     };
     if language == Language::Gringo && text.contains("#const") {
         reader.define_constants(Parser::new(text, language, options));
     }
-    while let Some(statement) = reader.parser.next_statement() {
+    let own = LazyCell::new(|| own_predicates(Parser::new(text, language, options)));
+    while let Some(mut statement) = reader.parser.next_statement() {
+        if let Statement::Clause(clause) = &mut statement
+            && language == Language::Vadalog
+            && may_have_built_ins(clause)
+            && reader.parser.find_built_ins(clause, &own, &mut reader.theory.built_ins).is_err()
+        {
+            continue;
+        }
         // The report has the error, and the next statement owes nothing to this one.
         let _ = reader.statement(statement);
     }
-    let Reader { parser: Parser { mut report, .. }, mut theory, spellings, .. } = reader;
+    let Reader { parser: Parser { mut report, .. }, mut theory, spellings, mappings, .. } = reader;
+    mappings.complete(&mut theory, &mut report);
     if let Some(spellings) = spellings {
         spellings.settle_order(&mut theory.rules, &mut report);
     }
@@ -51,6 +66,7 @@ pub(super) struct Reader<'t> {
     spellings: Option<Spellings>,
     /// What is left of [`MOST_EXPANSION`].
     allowance: u64,
+    mappings: Mappings,
 }
 
 impl<'t> Reader<'t> {
@@ -61,6 +77,14 @@ impl<'t> Reader<'t> {
             }
             Statement::Clause(clause) => return self.rules(&clause),
             Statement::Constant(_) => {}
+            Statement::Bind(binding) => {
+                self.spend(BIND_WEIGHT, binding.position)?;
+                self.theory.bindings.push(binding);
+            }
+            Statement::Mapping(predicate, index, argument, position) => {
+                self.mappings.add(predicate, (index, argument), position, &mut self.parser.report);
+            }
+            Statement::Post(mut posts) => self.theory.posts.append(&mut posts),
             Statement::Declare(predicate) => self.theory.declared.push(predicate),
             Statement::Show(selected) => self.theory.shown.get_or_insert_default().extend(selected),
         }
@@ -97,11 +121,18 @@ impl<'t> Reader<'t> {
         Ok(Some(Term::Symbol(symbol)))
     }
 
-    /// Refuses arithmetic on what is plainly a symbol.
-    pub fn check_operand(&mut self, value: &Term, position: Position) -> Read<()> {
+    /// Refuses an operand that plainly does not fit, such as a symbol in arithmetic.
+    pub fn check_operand(&mut self, value: &Term, sort: Sort, position: Position) -> Read<()> {
+        let Err(cause) = sort.check(value) else { return Ok(()) };
         let symbol = match value {
-            Term::Number(_) => return Ok(()),
-            Term::Symbol(symbol) => symbol,
+            Term::Symbol(symbol) if sort == Sort::Number => symbol,
+            Term::Number(_) | Term::Symbol(_) => {
+                let hint =
+                    sort.fault(value).unwrap_or("text goes in quotes, a number does not".into());
+                let cause = cause.to_string();
+                let message = cause.split(';').next().unwrap_or_default();
+                return Err(self.refuse(position, "operand", message, hint));
+            }
             Term::Null(Null::INFIMUM) => "#inf",
             Term::Null(_) => "#sup",
         };

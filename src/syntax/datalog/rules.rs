@@ -3,13 +3,13 @@
 use super::nulls::RuleDigest;
 use super::reader::{Reader, text_weight};
 use super::safety::Schedule;
-use super::scope::Scope;
-use super::tree::{Clause, Condition, Node, Shape, WrittenAtom};
-use super::unexpected::Excerpt;
-use crate::syntax::report::{Read, Refused};
+use super::scope::{Scope, Total};
+use super::tree::{Clause, Condition, Node, Shape, WrittenAtom, WrittenTotal};
+use crate::syntax::report::{Excerpt, Read, Refused};
 use crate::syntax::spl::MOST_PREMISES;
 use crate::theory::{
-    Atom, Expression, Invention, Order, Origin, Position, Premise, Rule, RuleKind, Symbol,
+    self, Atom, Expression, Invention, Operator, Order, Origin, Position, Premise, Rule, RuleKind,
+    Symbol,
 };
 
 impl Reader<'_> {
@@ -21,6 +21,7 @@ impl Reader<'_> {
             read = read.and(self.premises(condition, &mut scope, &mut body));
         }
         let in_body = scope.names.len();
+        scope.is_in_head = true;
         let heads: Vec<_> =
             clause.heads.iter().map(|one| self.atom(one, false, &mut scope)).collect();
         read?;
@@ -64,7 +65,10 @@ impl Reader<'_> {
         scope: &mut Scope,
     ) -> Read<Vec<Premise>> {
         let is_gringo = self.parser.is_gringo;
-        let mut schedule = Schedule::new(body, std::mem::take(&mut scope.names), &[], is_gringo);
+        let mut schedule = match scope.totals.is_empty() {
+            true => Schedule::new(body, std::mem::take(&mut scope.names), &[], is_gringo),
+            false => self.schedule_totals(body, heads, scope, clause.position)?,
+        };
         if schedule.is_too_long() {
             return Err(self.refuse_length(clause.position));
         }
@@ -147,6 +151,7 @@ impl Reader<'_> {
             Condition::Aggregate(aggregate) => return self.aggregate(aggregate, scope, body),
             Condition::Holds(atom) => Premise::Holds(self.atom(atom, true, scope)?),
             Condition::Absent(atom) => Premise::Unless(self.atom(atom, true, scope)?),
+            Condition::Test(node) => Premise::Test(self.test(node, scope)?.into()),
             Condition::Compare(comparison, [left, right]) => {
                 let order = if self.parser.is_gringo { Order::Gringo } else { Order::Natural };
                 let sides = [self.expression(left, scope)?, self.expression(right, scope)?];
@@ -154,6 +159,58 @@ impl Reader<'_> {
             }
         });
         Ok(())
+    }
+
+    fn test(&mut self, node: &Node<'_>, scope: &mut Scope) -> Read<theory::Condition> {
+        let (operator, nodes) = match &node.shape {
+            Shape::Apply(Operator::IsFalse, inside) => {
+                let test = self.test(&inside[0], scope)?;
+                return Ok(theory::Condition { negated: !test.negated, ..test });
+            }
+            Shape::Apply(operator, nodes) if operator.result().is_none() => (*operator, &nodes[..]),
+            _ => (Operator::IsTrue, std::slice::from_ref(node)),
+        };
+        let operands = self.operand_expressions(operator, nodes, scope)?;
+        Ok(theory::Condition { operator, operands, negated: false })
+    }
+
+    fn operand_expressions(
+        &mut self,
+        operator: Operator,
+        nodes: &[Node<'_>],
+        scope: &mut Scope,
+    ) -> Read<Box<[Expression]>> {
+        let operand = |(index, node)| {
+            let operand = self.expression(node, scope)?;
+            if let Expression::Constant(value) = &operand {
+                self.check_operand(value, operator.operand(index), node.position)?;
+            }
+            Ok(operand)
+        };
+        nodes.iter().enumerate().map(operand).collect()
+    }
+
+    /// Notes a total for its rule to work out, and gives the variable that stands for it.
+    fn total(
+        &mut self,
+        WrittenTotal { operation, has_value }: WrittenTotal,
+        node: &Node<'_>,
+        scope: &mut Scope,
+    ) -> Read<Expression> {
+        let (position, before) = (node.position, scope.totals.len());
+        let operands = node.shape.children().iter().map(|it| self.expression(it, scope));
+        let mut contributors = operands.collect::<Read<Vec<_>>>()?;
+        if scope.is_in_head || scope.totals.len() > before {
+            return Err(self.refuse_misplaced_total(position));
+        }
+        let (result, value) = (scope.add(position), has_value.then(|| contributors.remove(0)));
+        scope.totals.push(Total { result, operation, value, contributors, position });
+        Ok(Expression::Variable(result))
+    }
+
+    pub fn refuse_misplaced_total(&mut self, position: Position) -> Refused {
+        let hint = "give it a name in the body of a rule: `J = msum(X, <C>)`";
+        self.parser.unsupported(position, "an aggregate in a head or in another aggregate", hint)
     }
 
     fn atom(&mut self, atom: &WrittenAtom<'_>, in_body: bool, scope: &mut Scope) -> Read<Atom> {
@@ -181,22 +238,16 @@ impl Reader<'_> {
         match &node.shape {
             Shape::Variable(name) => Ok(Expression::Variable(scope.variable(name, node.position))),
             Shape::Apply(operator, nodes) => {
-                let mut operands = Vec::new();
-                for node in nodes {
-                    let operand = self.expression(node, scope)?;
-                    if let Expression::Constant(value) = &operand {
-                        self.check_operand(value, node.position)?;
-                    }
-                    operands.push(operand);
-                }
+                let operands = self.operand_expressions(*operator, nodes, scope)?;
                 let is_constant = operands.iter().all(|it| matches!(it, Expression::Constant(_)));
-                let whole = Expression::Apply(*operator, operands.into());
+                let whole = Expression::Apply(*operator, operands);
                 // What has no value stays, so that an explanation can name the cause.
                 Ok(match is_constant.then(|| whole.evaluate_constant()).flatten() {
                     Some(Ok(value)) => Expression::Constant(value),
                     _ => whole,
                 })
             }
+            Shape::Total(total, _) => self.total(*total, node, scope),
             Shape::Range(_) | Shape::Pool(_) => Err(self.refuse_pool(node.position)),
             _ => {
                 let message = "`_` is unsafe here: it can only be an argument of a body atom";

@@ -43,6 +43,27 @@ impl Schedule {
         self.body.len() + self.pending.len() > MOST_PREMISES
     }
 
+    pub fn has_value(&self, variable: Variable) -> bool {
+        self.has_value[variable.index()]
+    }
+
+    /// Takes the premises that found no place, but for the absence tests whose loose variables
+    /// can be their own, since no equation or atom among those or among `later` mentions them.
+    pub fn take_pending_but_local_absences(&mut self, later: &[Premise]) -> Vec<Premise> {
+        let mut is_awaited = vec![false; self.names.len()];
+        for premise in self.pending.iter().chain(later) {
+            if !matches!(premise, Premise::Unless(_)) {
+                premise.for_each_variable(&mut |it| is_awaited[it.index()] = !self.has_value(it));
+            }
+        }
+        let must_wait = |premise: &mut Premise| {
+            let mut waits = false;
+            premise.for_each_variable(&mut |variable| waits |= is_awaited[variable.index()]);
+            waits
+        };
+        self.pending.extract_if(.., must_wait).collect()
+    }
+
     /// Admits the absence tests whose only loose variables are whole arguments. Each test gets its
     /// own copy of those, so any other use of them stays unsafe.
     pub fn admit_local_variables(&mut self) {

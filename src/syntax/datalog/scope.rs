@@ -2,7 +2,17 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use crate::theory::{Position, Symbol, Variable};
+use crate::theory::{Aggregation, Expression, Position, Symbol, Variable};
+
+/// One of Vadalog's aggregates, for which `result` stands in its rule.
+pub(super) struct Total {
+    pub result: Variable,
+    pub operation: Aggregation,
+    pub value: Option<Expression>,
+    /// Each is a variable.
+    pub contributors: Vec<Expression>,
+    pub position: Position,
+}
 
 #[derive(Default)]
 pub(super) struct Scope {
@@ -11,6 +21,8 @@ pub(super) struct Scope {
     /// Where each first stands.
     pub positions: Vec<Position>,
     pub has_wildcard: bool,
+    pub is_in_head: bool,
+    pub totals: Vec<Total>,
     /// The names that stand outside the elements of aggregates, if the clause has any.
     pub globals: HashSet<Symbol>,
     /// The variables of the element that is being read.
@@ -32,6 +44,12 @@ impl Scope {
     pub fn add(&mut self, position: Position) -> Variable {
         self.names.push(Symbol::new(&format!("_{}", self.names.len())));
         self.positions.push(position);
+        Variable(self.names.len() as u32 - 1)
+    }
+
+    /// Another variable of the same name.
+    pub fn copy(&mut self, variable: Variable) -> Variable {
+        self.names.push(self.names[variable.index()].clone());
         Variable(self.names.len() as u32 - 1)
     }
 

@@ -3,8 +3,7 @@
 
 use hashbrown::HashMap;
 
-use super::unexpected::Excerpt;
-use crate::syntax::report::{Read, Report};
+use crate::syntax::report::{Excerpt, Read, Report};
 use crate::theory::{
     Aggregation, Comparison, Expression, Order, Position, Premise, Rule, Symbol, Term, compare,
 };

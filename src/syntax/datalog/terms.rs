@@ -2,6 +2,7 @@
 
 use rust_decimal::Decimal;
 
+use super::built_ins::plus;
 use super::lexer::{Kind, Token};
 use super::parser::{Parser, comparison};
 use super::tree::{Node, Shape};
@@ -65,6 +66,8 @@ impl<'t> Parser<'t> {
                 _ => self.operation(power)?,
             };
             let position = left.position;
+            let is_plus = operator == Operator::Add && !self.is_gringo;
+            let operator = if is_plus { plus([&left, &right]) } else { operator };
             left = self.node(Shape::Apply(operator, vec![left, right]), position)?;
         }
         Ok(left)
@@ -76,12 +79,19 @@ impl<'t> Parser<'t> {
         }
         let token = self.advance();
         let shape = match token.kind {
-            Kind::Name if self.token.is("(") => return Err(self.refuse_function(token)),
+            Kind::Name if self.token.is("(") => return self.nested(|parser| parser.call(token)),
             Kind::Directive if token.is("#inf") => Shape::Extreme(Null::INFIMUM),
             Kind::Directive if token.is("#sup") => Shape::Extreme(Null::SUPREMUM),
             Kind::Name | Kind::Directive => Shape::Name(token.text),
             Kind::Variable => Shape::Variable(token.text),
-            Kind::Wildcard => Shape::Wildcard,
+            Kind::Wildcard if token.is("_") || self.numbered_wildcards.insert(token.text) => {
+                Shape::Wildcard
+            }
+            Kind::Wildcard => {
+                let feature = format!("the anonymous variable {token} twice in a rule");
+                let hint = "write `_` for any value, or a name such as `X` for the same one";
+                return Err(self.unsupported(token.position, &feature, hint));
+            }
             Kind::String => Shape::String(self.string(token)?),
             Kind::Number => Shape::Number(self.number(token, false)?),
             _ if token.is("-") && self.token.kind == Kind::Number => {
@@ -102,7 +112,7 @@ impl<'t> Parser<'t> {
     }
 
     fn parenthesised(&mut self) -> Read<Shape<'t>> {
-        let mut choices = vec![self.term()?];
+        let mut choices = vec![self.formula()?];
         while self.is_gringo && self.eat(";") {
             choices.push(self.term()?);
         }
@@ -110,7 +120,7 @@ impl<'t> Parser<'t> {
         Ok(if choices.len() == 1 { choices.remove(0).shape } else { Shape::Pool(choices) })
     }
 
-    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Read<T>) -> Read<T> {
+    pub fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Read<T>) -> Read<T> {
         if self.depth >= self.max_nesting {
             return Err(self.too_deep(self.previous.position));
         }
@@ -121,7 +131,7 @@ impl<'t> Parser<'t> {
     }
 
     /// A long sum needs no recursion to parse, but makes as deep a tree as parentheses do.
-    fn node(&mut self, shape: Shape<'t>, position: Position) -> Read<Node<'t>> {
+    pub fn node(&mut self, shape: Shape<'t>, position: Position) -> Read<Node<'t>> {
         let height = shape.children().iter().map(|child| child.height + 1).max().unwrap_or(0);
         if height > self.max_nesting {
             return Err(self.too_deep(position));

@@ -2,7 +2,9 @@
 
 use smallvec::SmallVec;
 
-use crate::theory::{Aggregation, Comparison, Null, Number, Operator, Position, Symbol};
+use crate::theory::{
+    Aggregation, Argument, Binding, Comparison, Null, Number, Operator, Position, Post, Symbol,
+};
 
 pub(super) struct Node<'t> {
     pub shape: Shape<'t>,
@@ -23,12 +25,24 @@ pub(super) enum Shape<'t> {
     /// Its two bounds.
     Range(Vec<Node<'t>>),
     Pool(Vec<Node<'t>>),
+    /// Its value, if it has one, and then its contributors.
+    Total(WrittenTotal, Vec<Node<'t>>),
+}
+
+/// Vadalog's `msum(X, <C>)`.
+#[derive(Clone, Copy)]
+pub(super) struct WrittenTotal {
+    pub operation: Aggregation,
+    pub has_value: bool,
 }
 
 impl<'t> Shape<'t> {
     pub fn children(&self) -> &[Node<'t>] {
         match self {
-            Self::Apply(_, nodes) | Self::Range(nodes) | Self::Pool(nodes) => nodes,
+            Self::Apply(_, nodes)
+            | Self::Total(_, nodes)
+            | Self::Range(nodes)
+            | Self::Pool(nodes) => nodes,
             _ => &[],
         }
     }
@@ -53,6 +67,8 @@ pub(super) enum Condition<'t> {
     Holds(WrittenAtom<'t>),
     Absent(WrittenAtom<'t>),
     Compare(Comparison, [Node<'t>; 2]),
+    /// The application of a condition.
+    Test(Node<'t>),
     Aggregate(WrittenAggregate<'t>),
 }
 
@@ -96,4 +112,8 @@ pub(super) enum Statement<'t> {
     Declare(Symbol),
     /// `@output` or `#show`. A bare `#show.` selects nothing.
     Show(Option<(Symbol, Option<usize>)>),
+    Bind(Binding),
+    /// A predicate, a position from 0, and what stands there.
+    Mapping(Symbol, usize, Argument, Position),
+    Post(Vec<Post>),
 }

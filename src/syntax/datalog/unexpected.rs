@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::lexer::{Kind, Token};
 use super::parser::{Parser, comparison};
-use crate::syntax::report::Refused;
+use crate::syntax::report::{Excerpt, Refused};
 use crate::theory::Position;
 
 /// What the parser was looking for.
@@ -45,7 +45,8 @@ impl Place {
 /// The name of a feature, and what to do without it.
 type Feature = (&'static str, &'static str);
 
-const AGGREGATE: Feature = ("an aggregate", "compute the value elsewhere, and give it as a fact");
+const AGGREGATE: Feature =
+    ("this form of aggregate", "there are `msum(X, <C>)`, `mcount`, `mmin`, `mmax` and `mavg`");
 const CHOICE: Feature =
     ("a choice rule", "write a pair of rules, as in `p :- not no_p.` and `no_p :- not p.`");
 
@@ -73,6 +74,10 @@ impl<'t> Parser<'t> {
             let message = format!("this {what} is never closed");
             return self.report.refuse(token.position, "unclosed", message, hint);
         }
+        if token.kind == Kind::Script {
+            let hint = "work the values out beforehand, and give them as facts";
+            return self.unsupported(token.position, "`#script`", hint);
+        }
         if matches!(place, Place::AfterHead | Place::AfterCondition | Place::AfterDirective)
             && self.may_start_statement()
         {
@@ -87,7 +92,13 @@ impl<'t> Parser<'t> {
             return self.unsupported(token.position, feature, hint);
         }
         if let Some(hint) = self.directive_hint() {
-            let kind = if token.kind == Kind::Directive { "directive" } else { "annotation" };
+            let kind = match (token.kind, self.is_gringo, place) {
+                (Kind::Annotation, true, _) => "external function",
+                (Kind::Annotation, false, _) => "annotation",
+                (_, false, Place::Term) if self.ahead.is("(") => "Skolem function",
+                (_, false, Place::Condition) if self.ahead.is("(") => "graph function",
+                _ => "directive",
+            };
             return self.unsupported(token.position, &format!("the {kind} {token}"), hint);
         }
         let message = format!("expected {}, found {token}", place.expected());
@@ -127,12 +138,17 @@ impl<'t> Parser<'t> {
 
     /// Refuses `name(…)` where a term belongs.
     pub fn refuse_function(&mut self, name: Token<'_>) -> Refused {
-        const AGGREGATES: [&str; 6] = ["sum", "prod", "count", "min", "max", "union"];
+        const AGGREGATES: [&str; 9] =
+            ["sum", "prod", "count", "min", "max", "avg", "union", "median", "maxcount"];
         let is_named = |name: &str| AGGREGATES.contains(&name);
         if !self.is_gringo
             && (is_named(name.text) || name.text.strip_prefix('m').is_some_and(is_named))
         {
             return self.unsupported(name.position, &format!("the aggregate {name}"), AGGREGATE.1);
+        }
+        if name.text.contains(':') {
+            let hint = "work the value out beforehand, or write the rule in SPL, which has more";
+            return self.unsupported(name.position, &format!("the function {name}"), hint);
         }
         let hint = "make its parts arguments of the predicate: `p(f,X)` for `p(f(X))`";
         self.unsupported(name.position, &format!("the function term {name}"), hint)
@@ -142,6 +158,28 @@ impl<'t> Parser<'t> {
         use Place::{AfterCondition, AfterHead, Closing, Condition, Directive, Head, Term};
         Some(match (self.token.text, place) {
             ("{", Head | AfterHead) => CHOICE,
+            ("[" | "<" | "<-", Head | Condition) | ("@", AfterHead | AfterCondition)
+                if !self.is_gringo =>
+            {
+                (
+                    "a temporal operator or interval",
+                    "make the time an argument, or use SPL's `during`",
+                )
+            }
+            ("$", _) if self.ahead.is("{") => {
+                ("a parameter", "write its value, or give it as a fact")
+            }
+            ("*", Term) if !self.is_gringo && self.previous.is("(") => {
+                ("`dom(*)`", "test the variables with `is_not_null`")
+            }
+            _ if ["SELECT", "WITH"].contains(&self.previous.text) => {
+                ("SQL as a body", "write the query as atoms and conditions")
+            }
+            ("|" | "&", AfterCondition | Place::AfterOperand)
+                if !self.is_gringo && self.previous.kind == Kind::Variable =>
+            {
+                ("a union or intersection of sets", "give each member as a fact")
+            }
             ("{", Term) if !self.is_gringo => ("a set", "give each member as a fact"),
             ("{", _) if self.is_gringo => {
                 ("an aggregate without `#count`", "write `#count { X : p(X) }` in the body")
@@ -191,12 +229,15 @@ impl<'t> Parser<'t> {
     fn directive_hint(&self) -> Option<&'static str> {
         let is_known = match self.is_gringo {
             true => ["#const", "#show", "#defined", "#inf", "#sup"].contains(&self.token.text),
-            false => ["@input", "@output", "#T", "#F"].contains(&self.token.text),
+            false => ["@input", "@output", "@bind", "@mapping", "@post", "#T", "#F"]
+                .contains(&self.token.text),
         };
         let is_directive = matches!(self.token.kind, Kind::Directive | Kind::Annotation);
         (is_directive && !is_known).then_some(match self.is_gringo {
             true => "a .lp file has `#const`, `#show` and `#defined`",
-            false => "a .vada file has `@input`, `@output`, `#T` and `#F`",
+            false => {
+                "a .vada file has `@input`, `@output`, `@bind`, `@mapping`, `@post`, `#T` and `#F`"
+            }
         })
     }
 
@@ -217,6 +258,7 @@ impl<'t> Parser<'t> {
             _ if self.token.kind == Kind::Sign && !first.is_ascii_graphic() => {
                 "delete it, or put it in a string"
             }
+            _ if matches!(place, Place::InAggregate(_)) && !self.is_gringo => AGGREGATE.1,
             _ if matches!(place, Place::InAggregate(_)) => "write `#sum { W,X : p(X,W), q(X) }`",
             _ if matches!(place, Place::AfterArgument | Place::Closing(_)) => {
                 "arguments are separated by `,` and closed by `)`; text goes in double quotes"
@@ -234,18 +276,6 @@ impl fmt::Display for Token<'_> {
         match self.kind {
             Kind::End => out.write_str("the end of the text"),
             _ => Excerpt(self.text).fmt(out),
-        }
-    }
-}
-
-/// A piece of the source in backticks, cut short if it is long.
-pub(super) struct Excerpt<'t>(pub &'t str);
-
-impl fmt::Display for Excerpt<'_> {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0.char_indices().nth(40) {
-            Some((end, _)) => write!(out, "`{}…`", &self.0[..end]),
-            None => write!(out, "`{}`", self.0),
         }
     }
 }

@@ -9,6 +9,7 @@
 
 mod aggregate;
 mod coverage;
+mod declaration;
 mod expression;
 mod flow;
 mod form;

@@ -11,9 +11,11 @@ use super::literal::{Outline, is_rule, refuse_timed_rule};
 use super::report::{Read, Refused, Report};
 use super::rule::{RuleReader, read_label};
 use super::vocabulary::{Keyword, Statement};
-use super::{term, unique};
+use super::{declaration, term, unique};
 use crate::syntax::ParseOptions;
-use crate::theory::{Diagnostic, Fact, LabelReference, Origin, Priority, RuleKind, Symbol, Theory};
+use crate::theory::{
+    Declaration, Diagnostic, Fact, LabelReference, Origin, Priority, RuleKind, Symbol, Theory,
+};
 
 pub(in crate::syntax) fn parse(
     name: &str,
@@ -88,9 +90,7 @@ impl Reader {
                 self.theory.uniques.push(unique::read(rest, origin, &mut self.report)?);
             }
             Some((Statement::Meta, rest)) => self.description(rest),
-            Some((Statement::Predicate, mut rest)) => {
-                self.theory.declared.extend(rest.next().and_then(note_name));
-            }
+            Some((Statement::Predicate, rest)) => self.declaration(rest),
             Some((Statement::Trust, _)) => self.warn_of_trust(form),
             None => return Err(self.refuse_unknown(form)),
         }
@@ -170,6 +170,15 @@ impl Reader {
             };
         }
         Ok(())
+    }
+
+    fn declaration(&mut self, mut rest: Items<'_>) {
+        let Some(predicate) = rest.next().and_then(note_name) else { return };
+        self.theory.declared.push(predicate.clone());
+        let arguments = rest.next().and_then(|list| declaration::arguments(list, &mut self.report));
+        self.theory
+            .declarations
+            .extend(arguments.map(|arguments| Declaration { predicate, arguments }));
     }
 
     fn description(&mut self, mut rest: Items<'_>) {

@@ -2,6 +2,7 @@
 
 mod arithmetic;
 mod calendar;
+mod logic;
 mod memo;
 mod network;
 mod operands;
@@ -13,6 +14,7 @@ mod table;
 mod tests;
 mod text;
 
+pub(super) use logic::{is_true, truth_value};
 pub(super) use operands::number;
 pub(crate) use sort::Sort;
 pub(super) use table::Implementation;

@@ -1,6 +1,6 @@
 //! What an operand must be, so that a reader can refuse what could never have a value.
 
-use super::{calendar, network, operands, pattern, rounding, text};
+use super::{calendar, logic, network, operands, pattern, rounding, text};
 use crate::theory::{Kind, Term, Undefined};
 
 /// What a function takes or gives.
@@ -26,6 +26,8 @@ pub(crate) enum Sort {
     Pattern,
     Address,
     Network,
+    /// Vadalog's `#T` or `#F`.
+    Truth,
 }
 
 impl Sort {
@@ -45,6 +47,7 @@ impl Sort {
             Self::Zone => calendar::zone(Some(term)).map(drop),
             Self::Pattern => pattern::check(term),
             Self::Address => network::address(term).map(drop),
+            Self::Truth => logic::is_true(term).map(drop),
             Self::Network => network::network(term).map(drop),
         }
     }

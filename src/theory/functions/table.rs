@@ -5,7 +5,8 @@ use std::ops::RangeInclusive;
 use super::arithmetic::Arithmetic;
 use super::rounding::{self, Rounding};
 use super::sort::Sort;
-use super::{calendar, network, pattern, text};
+use super::{calendar, logic, network, pattern, text};
+use crate::theory::Comparison::{Less, LessOrEqual};
 use crate::theory::{Term, Undefined};
 
 /// A function is called only with as many operands as its row allows.
@@ -16,6 +17,8 @@ pub(in crate::theory) enum Implementation {
     /// What it gives, and how.
     Value(Sort, fn(&[Term]) -> Result<Term, Undefined>),
     Condition(fn(&[Term]) -> Result<bool, Undefined>),
+    /// The second or the third operand, as the first says. The other is not worked out.
+    Choice,
 }
 
 struct Function {
@@ -39,7 +42,7 @@ macro_rules! functions {
         const OPERATORS: &[Operator] = &[$(Operator::$operator,)*];
 
         static FUNCTIONS: &[Function] = {
-            use Implementation::{Arithmetic as Fold, Condition, Value};
+            use Implementation::{Arithmetic as Fold, Choice, Condition, Value};
             use Sort::*;
             &[$(Function { name: $name, arity: $arity, operands: &$operands, implementation: $how },)*]
         };
@@ -95,6 +98,19 @@ functions! {
     InNetwork "in-network" 2..=2, [Address, Network], Condition(network::in_network);
     OneOf "one-of" 2..=MANY, [Any], Condition(|it| Ok(it[1..].contains(&it[0])));
     IsNumber "is-number" 1..=1, [Any], Condition(|it| Ok(matches!(it[0], Term::Number(_))));
+
+    /// The first of those that only Vadalog can write.
+    If "if" 3..=3, [Truth, Any], Choice;
+    AddOrJoin "+" 2..=2, [Any], Value(Any, logic::add_or_join);
+    IsTrue "is-true" 1..=1, [Truth], Condition(|it| logic::is_true(&it[0]));
+    IsFalse "not" 1..=1, [Truth], Condition(|it| Ok(!logic::is_true(&it[0])?));
+    IsNull "is_null" 1..=1, [Any], Condition(logic::is_null);
+    IsLess "<" 2..=2, [Any], Condition(|it| logic::ordered(Less, it));
+    IsAtMost "<=" 2..=2, [Any], Condition(|it| logic::ordered(LessOrEqual, it));
+    Between "between" 3..=3, [Any], Condition(|it| logic::between([Less, Less], it));
+    BetweenFrom "_between" 3..=3, [Any], Condition(|it| logic::between([LessOrEqual, Less], it));
+    BetweenTo "between_" 3..=3, [Any], Condition(|it| logic::between([Less, LessOrEqual], it));
+    BetweenBoth "_between_" 3..=3, [Any], Condition(|it| logic::between([LessOrEqual; 2], it));
 }
 
 impl Operator {
@@ -102,8 +118,9 @@ impl Operator {
         &FUNCTIONS[self as usize]
     }
 
+    /// Those that SPL can write.
     pub fn all() -> impl Iterator<Item = Self> {
-        OPERATORS.iter().copied()
+        OPERATORS[..Self::If as usize].iter().copied()
     }
 
     pub fn named(name: &str) -> Option<Self> {
@@ -131,6 +148,7 @@ impl Operator {
         match self.implementation() {
             Implementation::Arithmetic(_) => Some(Sort::Number),
             Implementation::Value(sort, _) => Some(sort),
+            Implementation::Choice => Some(Sort::Any),
             Implementation::Condition(_) => None,
         }
     }

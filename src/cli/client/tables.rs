@@ -1,0 +1,111 @@
+//! Tables to and from a daemon: `import --into` and `query --format csv`.
+//!
+//! An imported table is a theory of facts named `PREDICATE:FILE`, each fact on the line of its row.
+//! So an explanation names both, and a new version costs only the rows that differ.
+
+use std::path::Path;
+
+use super::input;
+use crate::cli::tables::{self, Export};
+use crate::cli::{Failure, Outcome, progress};
+use crate::grpc::client::{Client, Commit, Edit, TheoryState};
+use crate::syntax::table::{self, Conventions, Schemas};
+use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
+use crate::theory::{Pattern, Symbol};
+
+fn theories(client: &Client) -> Outcome<Vec<TheoryState>> {
+    let pages = client.theories().collect::<Result<Vec<_>, _>>()?;
+    Ok(pages.into_iter().flat_map(|page| page.items).collect())
+}
+
+/// The predicate that a theory's name says it was imported into.
+fn imported_into(theory: &TheoryState) -> Option<&str> {
+    let (predicate, file) = theory.name.rsplit_once(':').filter(|_| !theory.from_file)?;
+    table::predicate_of(file).map(|_| predicate)
+}
+
+/// The declarations of the theories in force.
+fn schemas(client: &Client, theories: &[TheoryState]) -> Outcome<Schemas> {
+    let mut schemas = Schemas::default();
+    let options = ParseOptions { max_nesting: DEEPEST_NESTING, ..ParseOptions::default() };
+    for theory in theories {
+        let is_table = theory.from_file && table::predicate_of(&theory.name).is_some();
+        if is_table || imported_into(theory).is_some() {
+            continue;
+        }
+        let (_, text) = client.theory(theory.name.clone())?;
+        if Schemas::may_be_in(&text) {
+            // Which negation the daemon runs with is not known here, and a text may need either.
+            let strong = ParseOptions { negation: syntax::Negation::Strong, ..options };
+            let parse = |options| syntax::parse_with_bindings(&theory.name, &text, options);
+            let read = parse(options).or_else(|_| parse(strong));
+            schemas.add(
+                &theory.name,
+                &read.map_err(|errors| input::refuse(&errors, None))?.declarations,
+            );
+        }
+    }
+    Ok(schemas)
+}
+
+/// The name for a file's theory. From the second on, copies of one name are numbered.
+fn theory_name(predicate: &str, path: &Path, copy: usize) -> String {
+    let file = path.file_name().filter(|_| !input::is_standard_stream(path));
+    let mut file = file.map_or("stdin".into(), |name| name.to_string_lossy().replace(':', "-"));
+    if table::predicate_of(&file).is_none() {
+        file.push_str(".csv");
+    }
+    if copy > 1 { format!("{predicate}:{copy}/{file}") } else { format!("{predicate}:{file}") }
+}
+
+pub(super) fn import(
+    client: &Client,
+    predicate: &str,
+    paths: &[impl AsRef<Path>],
+    replaces: bool,
+    conventions: Conventions,
+) -> Outcome<Commit> {
+    let (predicate, theories) = (Symbol::new(predicate), theories(client)?);
+    let reading = schemas(client, &theories)?.reading(&predicate);
+    let readings = [reading.map_err(|error| input::refuse(&[error], None))?];
+    let earlier = theories.iter().filter(|it| imported_into(it) == Some(&*predicate));
+    let earlier: Vec<_> = earlier.map(|theory| theory.name.clone()).collect();
+    let (mut edit, mut warnings) = (Edit::default(), Vec::new());
+    for path in paths.iter().map(AsRef::as_ref) {
+        let text = input::read_decoded(path, syntax::decode_table)?;
+        let facts = tables::read(&path.display().to_string(), &text, &readings, conventions)
+            .map_err(|errors| input::refuse(&errors, Some(&text)))?;
+        warnings.extend_from_slice(facts.warnings());
+        let text = table::to_spl(&facts);
+        // The process is about to end, which frees a million facts much faster.
+        std::mem::forget(facts);
+        for name in (1..).map(|copy| theory_name(&predicate, path, copy)) {
+            let holds_other_rows =
+                !replaces && earlier.contains(&name) && client.theory(name.clone())?.1 != text;
+            if !holds_other_rows && edit.put.iter().all(|put| put.0 != name) {
+                edit.put.push((name, text));
+                break;
+            }
+        }
+    }
+    if replaces {
+        edit.delete = earlier;
+    }
+    let mut commit = progress::during("reasoning", || client.apply(edit))?;
+    commit.warnings.splice(..0, warnings);
+    Ok(commit)
+}
+
+/// Prints the proved literals that match a pattern.
+pub(super) fn export(client: &Client, pattern: Option<String>) -> Outcome {
+    let text = pattern
+        .ok_or_else(|| Failure::new("a table holds one predicate, so CSV needs a pattern"))?;
+    let Pattern { predicate, arguments, .. } =
+        text.parse().map_err(|error| input::refuse(&[error], Some(&text)))?;
+    let mut export =
+        Export::start(&schemas(client, &theories(client)?)?, &predicate, arguments.len())?;
+    for page in client.query(Some(text), false) {
+        page?.items.iter().try_for_each(|found| export.write(&found.literal))?;
+    }
+    export.finish()
+}

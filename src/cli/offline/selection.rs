@@ -1,0 +1,61 @@
+//! The conclusions that `reason` prints, in the order in which it prints them.
+
+use std::collections::BTreeMap;
+
+use super::load::Loaded;
+use crate::cli::{Failure, Outcome};
+use crate::theory::{Diagnostic, Literal, Symbol, Verdict};
+
+pub(in crate::cli) struct Selection<'a> {
+    loaded: &'a Loaded,
+    only: Option<&'a Symbol>,
+    with_unproved: bool,
+    /// The rows of each predicate that has a `@post`, as that leaves them.
+    posted: BTreeMap<&'a Symbol, Vec<(Literal, Verdict)>>,
+}
+
+impl<'a> Selection<'a> {
+    pub fn new(loaded: &'a Loaded, only: Option<&'a Symbol>, with_unproved: bool) -> Outcome<Self> {
+        let mut selection = Self { loaded, only, with_unproved, posted: BTreeMap::new() };
+        let posts = loaded.posts.iter();
+        let mut posted: BTreeMap<_, _> = posts.map(|(_, it)| (&it.predicate, Vec::new())).collect();
+        if !posted.is_empty() {
+            selection.for_each(|literal, verdict| {
+                if let Some(rows) =
+                    posted.get_mut(&literal.predicate).filter(|_| verdict.is_proved())
+                {
+                    rows.push((literal.clone(), verdict));
+                }
+            });
+        }
+        for (source, post) in &loaded.posts {
+            post.step.apply(posted.entry(&post.predicate).or_default()).map_err(|position| {
+                let message = format!("`{}` has no argument {position}", post.predicate.as_str());
+                let error = Diagnostic::error("arity", message).at(source, post.position);
+                loaded.print(&[error.with_hint("positions count from 1")]);
+                Failure::Reported(1)
+            })?;
+        }
+        selection.posted = posted;
+        Ok(selection)
+    }
+
+    pub fn for_each(&self, mut visit: impl FnMut(&Literal, Verdict)) {
+        let mut posted: BTreeMap<_, _> = self.posted.iter().map(|it| (*it.0, &it.1[..])).collect();
+        let visit = |literal: &Literal, verdict: Verdict| {
+            if !self.only.map_or_else(|| self.loaded.shows(literal), |it| *it == literal.predicate)
+            {
+                return;
+            }
+            match posted.get_mut(&literal.predicate).filter(|_| verdict.is_proved()) {
+                // They all come in place of the predicate's first literal.
+                Some(rows) => std::mem::take(rows).iter().for_each(|row| visit(&row.0, row.1)),
+                None => visit(literal, verdict),
+            }
+        };
+        match self.with_unproved {
+            true => self.loaded.engine.for_each_literal(visit),
+            false => self.loaded.engine.for_each_conclusion(visit),
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! Reads a table with a progress bar, and prints the facts of one predicate as CSV.
+
+use std::io::{self, StdoutLock};
+
+use super::{Failure, Outcome, progress};
+use crate::syntax::table::{self, Conventions, CsvWriter, Reading, Schemas};
+use crate::theory::{Diagnostic, Literal, Symbol, Theory};
+
+pub(super) fn read(
+    name: &str,
+    text: &str,
+    readings: &[Reading],
+    conventions: Conventions,
+) -> Result<Theory, Vec<Diagnostic>> {
+    let bar = progress::show("reading rows {bar:30} {percent}%");
+    bar.set_length(text.len() as u64);
+    table::read(name, text, readings, conventions, &|done| bar.set_position(done as u64))
+}
+
+/// The rows of one predicate on standard output.
+pub(super) struct Export {
+    writer: CsvWriter<StdoutLock<'static>>,
+}
+
+impl Export {
+    pub fn start(schemas: &Schemas, predicate: &Symbol, arity: usize) -> Outcome<Self> {
+        if arity == 0 {
+            let name = predicate.as_str();
+            return Err(Failure::new(format!("`{name}` has no arguments, so it makes no table")));
+        }
+        Ok(Self { writer: CsvWriter::new(io::stdout().lock(), &schemas.header(predicate, arity))? })
+    }
+
+    pub fn write(&mut self, literal: &Literal) -> Outcome {
+        if literal.window.is_some() {
+            let advice = "conclude a literal that has its bounds as arguments";
+            return Err(Failure::new(format!(
+                "a row cannot hold the window of {literal}; {advice}"
+            )));
+        }
+        Ok(self.writer.write(&literal.arguments)?)
+    }
+
+    pub fn finish(self) -> Outcome {
+        Ok(self.writer.finish()?)
+    }
+}

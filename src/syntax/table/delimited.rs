@@ -1,0 +1,270 @@
+//! Reads CSV and TSV: finds the delimiter and the header, and then takes row after row.
+
+use csv::StringRecord;
+
+use super::cell::plain_number;
+use super::header::Names;
+use super::quoting;
+use super::rows::{Cell, Job, Rows, Spot};
+use super::schemas::Reading;
+use crate::syntax::report::{Read, Report};
+use crate::theory::{Fact, Position};
+
+/// How many rows are looked at to find the delimiter and the header.
+const SAMPLE: usize = 40;
+/// Of two that fit equally well, the later is taken: a comma is the likeliest to be part of a cell.
+const DELIMITERS: [u8; 4] = *b"|,;\t";
+
+/// The rows that are not blank.
+struct Records<'t> {
+    text: &'t str,
+    reader: csv::Reader<&'t [u8]>,
+    /// Where the reader's part of the text starts.
+    base: usize,
+    last: Spot,
+}
+
+impl<'t> Records<'t> {
+    fn new(text: &'t str, base: usize, delimiter: u8) -> Self {
+        let mut builder = csv::ReaderBuilder::new();
+        builder.has_headers(false).flexible(true).delimiter(delimiter);
+        let last = Spot { row: 1, line: 1, offset: 0, cell: 0 };
+        Self { text, reader: builder.from_reader(&text.as_bytes()[base..]), base, last }
+    }
+
+    /// Fills `record`, and gives its place and its text.
+    fn next(&mut self, record: &mut StringRecord) -> Option<(Spot, &'t str)> {
+        loop {
+            let start = self.base + self.reader.position().byte() as usize;
+            // Text in memory that is cut at ASCII gives the reader no cause to fail.
+            self.reader.read_record(record).ok().filter(|&has_one| has_one)?;
+            if extent(record) == 0 {
+                continue;
+            }
+            let end = self.base + self.reader.position().byte() as usize;
+            let written = self.text.get(start..end)?.trim_start_matches(['\n', '\r']);
+            let offset = end - written.len();
+            let breaks =
+                memchr::memchr_iter(b'\n', &self.text.as_bytes()[self.last.offset..offset]);
+            let line = self.last.line.saturating_add(breaks.count() as u32);
+            self.last = Spot { row: line, line, offset, cell: 0 };
+            return Some((self.last, written));
+        }
+    }
+}
+
+/// The number of cells up to the last that is not empty.
+fn extent(record: &StringRecord) -> usize {
+    record.len() - record.iter().rev().take_while(|cell| cell.trim().is_empty()).count()
+}
+
+fn names(record: &StringRecord) -> Names<'_> {
+    Names::new(record.iter().take(extent(record)).map(quoting::without_late_quotes))
+}
+
+/// The first rows of a table under one delimiter.
+struct Sample {
+    delimiter: u8,
+    rows: Vec<(Spot, StringRecord)>,
+    /// The index of the header; the rows before it are a title.
+    header: usize,
+}
+
+impl Sample {
+    fn new(job: Job<'_>, base: usize, delimiter: u8) -> Self {
+        let (mut records, mut record) =
+            (Records::new(job.text, base, delimiter), StringRecord::new());
+        let row = || Some((records.next(&mut record)?.0, record.clone()));
+        let rows: Vec<_> = std::iter::from_fn(row).take(SAMPLE).collect();
+        let header = match job.reading {
+            Reading::Bound(_) => None,
+            Reading::Declared(_) => {
+                (0..rows.len()).rev().max_by_key(|&at| names(&rows[at].1).matches(job.reading))
+            }
+            Reading::Undeclared(_) => Some(title_length(&rows)),
+        };
+        Self { delimiter, rows, header: header.unwrap_or(0) }
+    }
+
+    /// The greater, the likelier the delimiter.
+    fn fitness(&self, reading: &Reading) -> impl Ord + use<> {
+        let (_, header) = self.rows.get(self.header)?;
+        let body = &self.rows[self.header..];
+        let alike = body.iter().filter(|(_, row)| row.len() == header.len()).count();
+        // A comma wins where nothing speaks for another delimiter.
+        let width = if header.len() > 1 { 2 } else { usize::from(self.delimiter == b',') };
+        let is_split = width == 2 && (self.header == 0 || 2 * alike > body.len());
+        let is_bar = self.delimiter == b'|';
+        Some((
+            names(header).matches(reading),
+            is_split && !is_bar,
+            is_split,
+            width == 1,
+            alike,
+            header.len(),
+        ))
+    }
+}
+
+/// A title is lone cells, or a few short rows with a gap below them, above a wider table.
+fn title_length(rows: &[(Spot, StringRecord)]) -> usize {
+    let widest = |rows: &[(Spot, StringRecord)]| rows.iter().map(|row| extent(&row.1)).max();
+    let starts_table = |&at: &usize| {
+        let (above, width) = (widest(&rows[..at]).unwrap_or(0), extent(&rows[at].1));
+        let has_gap = rows[at].0.line > rows[at - 1].0.line.saturating_add(1);
+        let is_filled = rows[at].1.iter().take(width).all(|cell| !cell.trim().is_empty());
+        let is_alike = |row: &(Spot, StringRecord)| row.1.len() >= width;
+        width > above
+            && (has_gap || (above == 1 && at + 1 < rows.len()))
+            && is_filled
+            && rows[at..].iter().take(3).all(is_alike)
+    };
+    (1..rows.len()).find(starts_table).unwrap_or(0)
+}
+
+/// The delimiter that a first line such as Excel's `sep=;` announces, and the length of that line.
+fn announced_delimiter(text: &str) -> Option<(u8, usize)> {
+    let line = text.split_inclusive('\n').next()?;
+    match line.trim_start_matches('"').as_bytes().split_at_checked(4)? {
+        (start, [delimiter, ..]) if start.eq_ignore_ascii_case(b"sep=") => {
+            (delimiter.is_ascii_punctuation() || *delimiter == b'\t')
+                .then_some((*delimiter, line.len()))
+        }
+        _ => None,
+    }
+}
+
+pub(super) fn read(job: Job<'_>, report: &mut Report) -> Read<Vec<Fact>> {
+    let Job { text, reading, .. } = job;
+    let (announced, base) = announced_delimiter(text).map_or((None, 0), |it| (Some(it.0), it.1));
+    let (has_header, given) = match reading {
+        Reading::Bound(binding) => {
+            (binding.has_header, binding.delimiter.or(announced).or(Some(b',')))
+        }
+        _ => (true, announced.or(job.conventions.delimiter)),
+    };
+    let delimiters = if given.is_some() { given.as_slice() } else { &DELIMITERS };
+    let samples = delimiters.iter().map(|&delimiter| Sample::new(job, base, delimiter));
+    let sample = samples.max_by_key(|sample| sample.fitness(reading));
+    let Some(sample) = sample.filter(|sample| !sample.rows.is_empty()) else {
+        let hint = "a table without rows still has its header";
+        let start = Position { line: 1, column: 1 };
+        return if has_header {
+            Err(report.refuse(start, "columns", "the table is empty", hint))
+        } else {
+            Ok(Vec::new())
+        };
+    };
+    let (delimiter, (top, header)) = (sample.delimiter, &sample.rows[sample.header]);
+    let locate = |spot: Spot| {
+        let starts = quoting::cells(&text[spot.offset..], delimiter).map(|cell| cell.0);
+        spot.position(text, starts.take(spot.cell + 1).last().unwrap_or(0))
+    };
+    let names = if has_header { names(header) } else { Names::new(header.iter().map(|_| "")) };
+    let mut columns = (names.columns(reading))
+        .map_err(|(message, hint)| report.refuse(locate(*top), "columns", message, hint))?;
+    let mut margin = 0;
+    if let Reading::Undeclared(_) = reading {
+        check_guesses(&sample, locate(*top), report)?;
+        let is_unused = |&at: &usize| {
+            sample.rows.iter().all(|row| row.1.get(at).is_none_or(|it| it.trim().is_empty()))
+        };
+        margin = (0..header.len()).take_while(is_unused).count();
+        columns.drain(..margin);
+    } else if let Some((row, _)) =
+        sample.rows[..sample.header].iter().find(|row| extent(&row.1) >= extent(header))
+    {
+        let message = format!("row {} is skipped, since it stands above the header", row.row);
+        report.warn(locate(*row), "header", message, "move the header up if this row is data");
+    }
+    let (places, arguments): (Vec<_>, _) = columns.into_iter().unzip();
+    let mut rows = Rows::new(job, arguments, &locate, report);
+    if delimiter == b';' {
+        rows.suspect_points();
+    }
+    let first_length = sample.rows.get(sample.header + 1).map_or(0, |row| row.1.len());
+    let width = if has_header { extent(header) } else { header.len() };
+    let shape = Shape { margin, width, lengths: [header.len(), first_length], delimiter };
+    let (mut records, mut record) = (Records::new(text, base, delimiter), StringRecord::new());
+    while let Some((spot, written)) = records.next(&mut record).filter(|_| !rows.has_given_up()) {
+        if let Some((cell, cause, hint)) = shape.fault(&record, written, spot.offset >= top.offset)
+        {
+            rows.refuse(Spot { cell, ..spot }, "row", &cause, hint);
+        } else if spot.offset > top.offset || !has_header {
+            if has_header && record.as_slice() == header.as_slice() && width > 1 {
+                let message = format!("row {} repeats the header, and is read as a fact", spot.row);
+                rows.warn(spot, "header", message, "delete it if two files were joined here");
+            }
+            let cell = |&at: &usize| (Cell::Untyped(quoting::without_late_quotes(&record[at])), at);
+            rows.push(spot, places.iter().map(cell));
+        }
+    }
+    Ok(rows.finish())
+}
+
+/// With no declaration to go by, says what was skipped, lest a row be lost unseen.
+fn check_guesses(sample: &Sample, at: Position, report: &mut Report) -> Read<()> {
+    const HINT: &str = "start with a header, or declare the predicate's arguments";
+    let line = at.line;
+    if sample.rows[sample.header].1.iter().any(|cell| plain_number(cell.trim()).is_some()) {
+        let message = format!("row {line} is taken as the header, but holds a number");
+        if sample.header > 0 {
+            return Err(report.refuse(at, "columns", message, HINT));
+        }
+        report.warn(at, "header", message, HINT);
+    } else if sample.header > 0 {
+        let message = format!("row {line} is taken as the header, and what is above it as a title");
+        report.warn(at, "header", message, HINT);
+    }
+    Ok(())
+}
+
+/// What every row must be like, so that no cell lands in another's column.
+struct Shape {
+    /// How many empty columns stand before the table.
+    margin: usize,
+    width: usize,
+    /// How many cells the header and the first row have, with the empty ones at their ends.
+    lengths: [usize; 2],
+    delimiter: u8,
+}
+
+impl Shape {
+    /// The cell at fault, the cause and a hint.
+    fn fault(
+        &self,
+        record: &StringRecord,
+        written: &str,
+        is_in_table: bool,
+    ) -> Option<(usize, String, &'static str)> {
+        if written.contains('"')
+            && let Some(cell) = quoting::cells(written, self.delimiter).position(|cell| !cell.1)
+        {
+            let hint = "end the cell with `\"`, and double each `\"` inside it";
+            return Some((
+                cell,
+                "has a quote that is not closed at the end of its cell".into(),
+                hint,
+            ));
+        }
+        let (length, width) = (record.len(), self.width);
+        let is_long = length > width && (extent(record) > width || !self.lengths.contains(&length));
+        let hint = match length < width {
+            _ if !is_in_table => return None,
+            true => "give every row all its cells, if only empty ones",
+            false if is_long => {
+                "quote a cell that holds the delimiter, or name the right one with --delimiter"
+            }
+            false => {
+                let cell = record.iter().take(self.margin).position(|it| !it.trim().is_empty())?;
+                return Some((
+                    cell,
+                    "has a cell in a column without a name".into(),
+                    "name the column",
+                ));
+            }
+        };
+        let s = if length == 1 { "" } else { "s" };
+        Some((length.min(width), format!("has {length} cell{s}, but the table has {width}"), hint))
+    }
+}

@@ -1,0 +1,78 @@
+//! Tables: CSV, TSV, JSON and JSON lines, in which a row is a fact.
+//!
+//! [`schemas`] says how a table is to be read. [`delimited`] or [`json`] finds its cells, and
+//! [`rows`] makes facts of them. A daemon stores a table as [SPL](to_spl), so nothing after the
+//! reading knows of tables.
+
+mod cell;
+mod conventions;
+mod dates;
+mod delimited;
+mod header;
+mod json;
+mod numbers;
+mod quoting;
+mod rows;
+mod schemas;
+mod writer;
+
+pub(crate) use conventions::{Conventions, DateOrder, DecimalMark};
+pub(crate) use schemas::{Reading, Schemas};
+pub(crate) use writer::CsvWriter;
+
+use super::report::Report;
+use super::write_literal;
+use crate::theory::{Diagnostic, Symbol, Theory};
+
+/// The predicate that a file's name stands for, if it is a table's: `order` for `in/order.csv`.
+pub(crate) fn predicate_of(name: &str) -> Option<Symbol> {
+    let (stem, extension) = name.rsplit('/').next()?.rsplit_once('.')?;
+    let is_it = |known: &&str| extension.eq_ignore_ascii_case(known);
+    ["csv", "tsv", "json", "jsonl", "ndjson"].iter().any(is_it).then(|| Symbol::new(stem))
+}
+
+/// Reads a table once for each reading. `progress` is told now and then how many bytes are done.
+pub(crate) fn read(
+    name: &str,
+    text: &str,
+    readings: &[Reading],
+    conventions: Conventions,
+    progress: &dyn Fn(usize),
+) -> Result<Theory, Vec<Diagnostic>> {
+    let extension = name.rsplit_once('.').map_or("", |it| it.1).to_ascii_lowercase();
+    let is_json = match &*extension {
+        "csv" | "tsv" => false,
+        "json" | "jsonl" | "ndjson" => true,
+        _ => text.trim_start().starts_with(['[', '{']),
+    };
+    let mut theory = Theory { name: name.to_owned(), ..Theory::default() };
+    let mut report = Report::default();
+    for reading in readings {
+        let job = rows::Job { text, reading, conventions, progress };
+        let read = if is_json && !reading.is_bound() { json::read } else { delimited::read };
+        // The report has the error.
+        let Ok(mut facts) = read(job, &mut report) else { continue };
+        if theory.facts.is_empty() {
+            theory.facts = facts;
+        } else {
+            theory.facts.append(&mut facts);
+            theory.facts.sort_by_key(|fact| fact.origin.position);
+        }
+    }
+    Ok(Theory { warnings: report.finish(name)?, ..theory })
+}
+
+/// The facts of a table as SPL, each on the line of its row.
+pub(crate) fn to_spl(table: &Theory) -> String {
+    let (mut text, mut line) = (String::new(), 1);
+    for fact in &table.facts {
+        while line < fact.origin.position.line {
+            text.push('\n');
+            line += 1;
+        }
+        text.push_str("(given ");
+        write_literal(&fact.literal, &mut text);
+        text.push(')');
+    }
+    text + "\n"
+}

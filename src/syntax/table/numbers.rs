@@ -1,0 +1,63 @@
+//! Numbers as spreadsheets spell them: `1,234.50`, `1.234,50`, `1 234,5`, `1'234`.
+
+use super::conventions::DecimalMark;
+use crate::theory::{ArgumentSort, Number, Numeral};
+
+/// The number that a text spells, if this is the decimal mark.
+pub(super) fn read(text: &str, mark: DecimalMark) -> Option<Number> {
+    let (mark, other) = match mark {
+        DecimalMark::Point => ('.', ','),
+        DecimalMark::Comma => (',', '.'),
+    };
+    if text.bytes().all(|byte| byte.is_ascii_digit() || (mark == '.' && byte == b'.')) {
+        return Numeral::of(text)?.read(text);
+    }
+    // Accountants write a negative amount as `(12.50)` or `12.50-`.
+    let in_brackets = || text.strip_prefix('(')?.strip_suffix(')');
+    let negative = text.strip_prefix(['-', '−']).or_else(in_brackets).or(text.strip_suffix('-'));
+    let (sign, digits) = match negative {
+        Some(digits) => ("-", digits),
+        None => ("+", text.strip_prefix('+').unwrap_or(text)),
+    };
+    let (whole, fraction) = digits.split_once(mark).map_or((digits, None), |it| (it.0, Some(it.1)));
+    let groups: Vec<_> = whole.split([other, ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
+    if let [first, middle @ .., last] = &groups[..] {
+        // India groups by two above the thousands.
+        let by = middle.first().map_or(3, |group| group.len());
+        let is_grouped = matches!(by, 2 | 3)
+            && (1..=by).contains(&first.len())
+            && !first.starts_with('0')
+            && middle.iter().all(|group| group.len() == by)
+            && last.len() == 3
+            && groups.iter().all(|group| group.bytes().all(|byte| byte.is_ascii_digit()));
+        if !is_grouped {
+            return None;
+        }
+    }
+    let point = if fraction.is_some() { "." } else { "" };
+    let plain = [sign, &groups.concat(), point, fraction.unwrap_or_default()].concat();
+    Numeral::of(&plain)?.read(&plain)
+}
+
+/// Whether a text is a number only to someone who knows its country's habits.
+pub(super) fn is_spelled_locally(text: &str) -> bool {
+    text.starts_with(|first: char| first.is_ascii_digit() || "-−(".contains(first))
+        && text.contains([',', '\u{a0}', '\u{202f}', '−', '('])
+        && [DecimalMark::Point, DecimalMark::Comma].iter().any(|&mark| read(text, mark).is_some())
+}
+
+/// The number in the spelling of a sort, if its value fits that.
+pub(super) fn fit(number: Number, sort: ArgumentSort) -> Option<Number> {
+    let whole = || number.magnitude().as_i64().map(Number::Integer);
+    match (sort, number) {
+        (ArgumentSort::Integer, Number::Integer(_)) => Some(number),
+        (ArgumentSort::Integer, _) => whole(),
+        (ArgumentSort::Float, _) => number.magnitude().as_float(),
+        (ArgumentSort::Decimal, Number::Float(_)) => whole().or_else(|| {
+            let value = number.magnitude();
+            value.as_decimal(value.exponent.min(0).unsigned_abs())
+        }),
+        (_, Number::Decimal(value)) if value.scale() == 0 => whole().or(Some(number)),
+        _ => Some(number),
+    }
+}

@@ -1,0 +1,343 @@
+//! Makes facts of cells, whichever format they came in.
+//!
+//! A cell that could be read in two ways waits for the end of the table. The other cells of its
+//! column may have shown by then which is meant.
+
+use compact_str::{CompactString, format_compact};
+use jiff::civil::Date;
+
+use super::conventions::{Conventions, DateOrder, DecimalMark, Evidence};
+use super::schemas::Reading;
+use super::{cell, dates, numbers};
+use crate::syntax::report::{Excerpt, Report};
+use crate::theory::{
+    Argument, ArgumentSort, Fact, Literal, Number, Numeral, Origin, Position, Term,
+};
+
+/// Reading stops after so many bad rows and cells.
+const MOST_ERRORS: usize = 100;
+/// Finding a cell takes as long as its line, so later warnings point at their row.
+const MOST_LOCATED: usize = 30;
+const ROWS_BETWEEN_PROGRESS: usize = 1 << 13;
+
+/// A table, and how to read it.
+#[derive(Clone, Copy)]
+pub(super) struct Job<'a> {
+    pub text: &'a str,
+    pub reading: &'a Reading,
+    pub conventions: Conventions,
+    pub progress: &'a dyn Fn(usize),
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Cell<'a> {
+    /// Of CSV, so it may spell anything.
+    Untyped(&'a str),
+    /// A JSON string or boolean; `null` is the empty one.
+    Text(&'a str),
+    /// A JSON number.
+    Numeral(&'a str),
+}
+
+/// Where a cell is, in a form that costs nothing until there is something to say about it.
+#[derive(Clone, Copy)]
+pub(super) struct Spot {
+    /// What messages call the row.
+    pub row: u32,
+    /// The line and the byte at which the row starts.
+    pub line: u32,
+    pub offset: usize,
+    /// The format's own way to find the cell from there.
+    pub cell: usize,
+}
+
+impl Spot {
+    /// The position of the byte that is `distance` into the row.
+    pub fn position(self, text: &str, distance: usize) -> Position {
+        let before = &text[..text.floor_char_boundary(self.offset + distance)];
+        let breaks = before.bytes().skip(self.offset).filter(|&byte| byte == b'\n').count();
+        let column = before.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
+        Position { line: self.line.saturating_add(breaks as u32), column: column as u32 }
+    }
+}
+
+struct Column {
+    argument: Argument,
+    mark: Evidence<DecimalMark>,
+    /// Whether a cell had a decimal point and nothing else. That says nothing of `1,234`.
+    has_plain_point: bool,
+    order: Evidence<DateOrder>,
+    empty_cells: Tally,
+    /// Cells such as `19,99` that stay symbols for want of a sort.
+    numbers_as_text: Tally,
+}
+
+/// The first of some cells, and how many they are.
+#[derive(Default)]
+struct Tally(Option<(Spot, usize)>);
+
+impl Tally {
+    fn add(&mut self, spot: Spot) {
+        self.0.get_or_insert((spot, 0)).1 += 1;
+    }
+}
+
+/// A cell with two readings.
+struct Doubt {
+    fact: usize,
+    argument: usize,
+    text: CompactString,
+    spot: Spot,
+}
+
+type Fault = (&'static str, String, &'static str);
+
+pub(super) struct Rows<'a> {
+    job: Job<'a>,
+    report: &'a mut Report,
+    locate: &'a dyn Fn(Spot) -> Position,
+    columns: Vec<Column>,
+    facts: Vec<Fact>,
+    doubts: Vec<Doubt>,
+    warnings: usize,
+    /// Whether the file comes from where `1.234` may well be a thousand and more.
+    suspects_points: bool,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(
+        job: Job<'a>,
+        arguments: Vec<Argument>,
+        locate: &'a dyn Fn(Spot) -> Position,
+        report: &'a mut Report,
+    ) -> Self {
+        let column = |argument| Column {
+            argument,
+            mark: Evidence::None,
+            has_plain_point: false,
+            order: Evidence::None,
+            empty_cells: Tally::default(),
+            numbers_as_text: Tally::default(),
+        };
+        let columns = arguments.into_iter().map(column).collect();
+        let (facts, doubts) = (Vec::new(), Vec::new());
+        Self { job, report, locate, columns, facts, doubts, warnings: 0, suspects_points: false }
+    }
+
+    pub fn suspect_points(&mut self) {
+        self.suspects_points = true;
+    }
+
+    pub fn has_given_up(&self) -> bool {
+        self.report.errors.len() >= MOST_ERRORS
+    }
+
+    pub fn refuse(&mut self, spot: Spot, code: &'static str, cause: &str, hint: &str) {
+        self.report.refuse((self.locate)(spot), code, format!("row {} {cause}", spot.row), hint);
+    }
+
+    pub fn warn(&mut self, spot: Spot, code: &'static str, message: String, hint: &str) {
+        self.warnings += 1;
+        let row = Position { line: spot.line, column: 1 };
+        let position = if self.warnings > MOST_LOCATED { row } else { (self.locate)(spot) };
+        self.report.warn(position, code, message, hint);
+    }
+
+    /// Adds the fact of a row, given a cell for each argument.
+    pub fn push<'c>(&mut self, row: Spot, cells: impl Iterator<Item = (Cell<'c>, usize)>) {
+        let mut arguments = Vec::with_capacity(self.columns.len());
+        for (argument, (cell, place)) in cells.enumerate() {
+            let spot = Spot { cell: place, ..row };
+            let term = self.term(argument, cell, spot);
+            arguments.push(term.unwrap_or_else(|fault| self.refuse_cell(argument, spot, fault)));
+        }
+        // Rows of JSON that share a line are told apart as if each had its own.
+        let after = self.facts.last().map_or(0, |fact| fact.origin.position.line);
+        let position = Position { line: row.line.max(after.saturating_add(1)), column: 1 };
+        let predicate = self.job.reading.predicate().clone();
+        let literal = Literal { predicate, arguments, ..Literal::default() };
+        self.facts.push(Fact { literal, origin: Origin { position, claimant: None } });
+        if self.facts.len().is_multiple_of(ROWS_BETWEEN_PROGRESS) {
+            (self.job.progress)(row.offset);
+            // Growing by doubling would touch twice the memory.
+            let expected = self.facts.len() as f64 * self.job.text.len() as f64 / row.offset as f64;
+            if self.facts.len() == self.facts.capacity() {
+                let _ = self.facts.try_reserve((expected * 1.05) as usize - self.facts.len());
+            }
+        }
+    }
+
+    /// Gives a term to stand in, since the table is refused anyway.
+    fn refuse_cell(&mut self, argument: usize, spot: Spot, (code, cause, hint): Fault) -> Term {
+        if !self.has_given_up() {
+            let name = Excerpt(&self.columns[argument].argument.name);
+            let message = format!("row {}, column {name}: {cause}", spot.row);
+            self.report.refuse((self.locate)(spot), code, message, hint);
+        }
+        Term::integer(0)
+    }
+
+    fn term(&mut self, argument: usize, cell: Cell<'_>, spot: Spot) -> Result<Term, Fault> {
+        let column = &mut self.columns[argument];
+        let cell = match cell {
+            Cell::Untyped(text) => {
+                cell::marked_text(text).map_or(Cell::Untyped(text.trim()), Cell::Text)
+            }
+            typed => typed,
+        };
+        let (Cell::Untyped(text) | Cell::Text(text) | Cell::Numeral(text)) = cell;
+        let sort = column.argument.sort;
+        let known = match (sort, cell) {
+            _ if text.is_empty() => {
+                column.empty_cells.add(spot);
+                return Ok(Term::symbol(""));
+            }
+            (ArgumentSort::Symbol, _) | (ArgumentSort::Any, Cell::Text(_)) => {
+                Some(Term::symbol(text))
+            }
+            (ArgumentSort::Any, Cell::Untyped(_)) => {
+                if numbers::is_spelled_locally(text) {
+                    column.numbers_as_text.add(spot);
+                }
+                Some(cell::plain_term(text))
+            }
+            (ArgumentSort::Date, _) => column.date(text.trim(), self.job.conventions)?,
+            (_, Cell::Numeral(_)) => {
+                Some(number_term(Numeral::of(text).and_then(|it| it.read(text)), text, sort)?)
+            }
+            _ => column.number(text.trim(), self.job.conventions)?,
+        };
+        Ok(known.unwrap_or_else(|| {
+            self.doubts.push(Doubt {
+                fact: self.facts.len(),
+                argument,
+                text: text.trim().into(),
+                spot,
+            });
+            Term::integer(0)
+        }))
+    }
+
+    pub fn finish(mut self) -> Vec<Fact> {
+        for Doubt { fact, argument, text, spot } in std::mem::take(&mut self.doubts) {
+            let term = self.columns[argument].settle(&text, self.suspects_points);
+            self.facts[fact].literal.arguments[argument] =
+                term.unwrap_or_else(|fault| self.refuse_cell(argument, spot, fault));
+        }
+        for Column { argument, empty_cells, numbers_as_text, .. } in
+            std::mem::take(&mut self.columns)
+        {
+            let (name, s) = (Excerpt(&argument.name), |count| if count == 1 { "" } else { "s" });
+            if let Some((spot, count)) = empty_cells.0 {
+                let message =
+                    format!("column {name} has {count} empty cell{}, read as `\"\"`", s(count));
+                self.warn(
+                    spot,
+                    "empty-cell",
+                    message,
+                    "the facts are kept, but `\"\"` is no number or date",
+                );
+            }
+            if let Some((spot, count)) = numbers_as_text.0 {
+                let message = format!("column {name} has {count} number{} read as text", s(count));
+                self.warn(
+                    spot,
+                    "number-as-text",
+                    message,
+                    "declare the column as `decimal` or as `symbol`",
+                );
+            }
+        }
+        self.facts
+    }
+}
+
+impl Column {
+    /// `None` if the cell has two readings.
+    fn number(&mut self, text: &str, conventions: Conventions) -> Result<Option<Term>, Fault> {
+        let sort = self.argument.sort;
+        let (has_comma, fraction) = (
+            memchr::memchr(b',', text.as_bytes()).is_some(),
+            text.bytes().rev().position(|byte| byte == b'.'),
+        );
+        let is_unmarked = !has_comma && fraction.is_none();
+        if let Some(mark) = conventions.decimal_mark.or(is_unmarked.then_some(DecimalMark::Point)) {
+            return number_term(numbers::read(text, mark), text, sort).map(Some);
+        }
+        let by_point = numbers::read(text, DecimalMark::Point);
+        // One point could only be read otherwise before just three digits.
+        let is_plain = !has_comma && fraction != Some(3);
+        let by_comma = if is_plain { None } else { numbers::read(text, DecimalMark::Comma) };
+        match (by_point, by_comma) {
+            (Some(_), Some(_)) => return Ok(None),
+            (Some(_), None) if !has_comma => self.has_plain_point = true,
+            (Some(_), None) => self.mark.add(DecimalMark::Point),
+            (None, _) => self.mark.add(DecimalMark::Comma),
+        }
+        number_term(by_point.or(by_comma), text, sort).map(Some)
+    }
+
+    /// `None` if the cell has two readings.
+    fn date(&mut self, text: &str, conventions: Conventions) -> Result<Option<Term>, Fault> {
+        if dates::is_standard(text) {
+            return Ok(Some(Term::symbol(text)));
+        }
+        let dotted = || dates::is_dotted(text).then_some(DateOrder::DayFirst);
+        if let Some(order) = conventions.date_order.or_else(dotted) {
+            return date_term(dates::read(text, order), text).map(Some);
+        }
+        let readings = [DateOrder::DayFirst, DateOrder::MonthFirst].map(|it| dates::read(text, it));
+        match readings {
+            [Some(one), Some(other)] if one != other => return Ok(None),
+            [Some(_), None] => self.order.add(DateOrder::DayFirst),
+            [None, Some(_)] => self.order.add(DateOrder::MonthFirst),
+            _ => {}
+        }
+        date_term(readings[0].or(readings[1]), text).map(Some)
+    }
+
+    /// Reads a cell that has two readings by what the whole column showed.
+    fn settle(&self, text: &str, suspects_points: bool) -> Result<Term, Fault> {
+        let sort = self.argument.sort;
+        let ambiguous = |readings, hint| {
+            ("ambiguous-cell", format!("{} is ambiguous: {readings}", Excerpt(text)), hint)
+        };
+        if sort == ArgumentSort::Date {
+            let hint = "say which with `--date-order dmy` or `--date-order mdy`";
+            let order = self
+                .order
+                .verdict()
+                .ok_or_else(|| ambiguous("the day or the month may be first", hint))?;
+            return date_term(dates::read(text, order), text);
+        }
+        let trusts_points =
+            self.has_plain_point || !(suspects_points || sort == ArgumentSort::Integer);
+        let mark = match self.mark {
+            Evidence::None if trusts_points && !text.contains(',') => Some(DecimalMark::Point),
+            Evidence::For(DecimalMark::Comma) if self.has_plain_point => None,
+            shown => shown.verdict(),
+        };
+        let hint = "say which with `--decimal-mark point` or `--decimal-mark comma`";
+        let mark = mark
+            .ok_or_else(|| ambiguous("its mark may start the decimals or group thousands", hint))?;
+        number_term(numbers::read(text, mark), text, sort)
+    }
+}
+
+fn number_term(number: Option<Number>, text: &str, sort: ArgumentSort) -> Result<Term, Fault> {
+    number.and_then(|number| numbers::fit(number, sort)).map(Term::Number).ok_or_else(|| {
+        let wanted = match sort {
+            ArgumentSort::Integer => "a whole number of 64 bits",
+            _ => "a number of at most 28 digits",
+        };
+        let hint = "write it without a unit or a currency, or declare the column as `symbol`";
+        ("cell", format!("{} is not {wanted}", Excerpt(text)), hint)
+    })
+}
+
+fn date_term(date: Option<Date>, text: &str) -> Result<Term, Fault> {
+    date.map(|date| Term::symbol(&format_compact!("{date}"))).ok_or_else(|| {
+        let hint = "write a day of the calendar with all of its year and no time, as in 2026-01-31";
+        ("cell", format!("{} is not a date", Excerpt(text)), hint)
+    })
+}

@@ -1,0 +1,85 @@
+//! Decides how a table is read, from the declarations and binds of the theories beside it.
+
+use std::collections::BTreeMap;
+
+use crate::theory::{Argument, Binding, Declaration, Diagnostic, Symbol};
+
+/// One way to make facts of a table's rows.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Reading {
+    Undeclared(Symbol),
+    Declared(Declaration),
+    Bound(Binding),
+}
+
+impl Reading {
+    pub(super) fn predicate(&self) -> &Symbol {
+        match self {
+            Self::Undeclared(predicate)
+            | Self::Declared(Declaration { predicate, .. })
+            | Self::Bound(Binding { predicate, .. }) => predicate,
+        }
+    }
+
+    pub(super) fn is_bound(&self) -> bool {
+        matches!(self, Self::Bound(_))
+    }
+
+    /// The arguments that are looked for by name.
+    pub(super) fn named_arguments(&self) -> Vec<&Argument> {
+        match self {
+            Self::Undeclared(_) => Vec::new(),
+            Self::Declared(declaration) => declaration.arguments.iter().collect(),
+            Self::Bound(binding) => binding.mappings.iter().map(|mapping| &mapping.1).collect(),
+        }
+    }
+}
+
+/// The declarations of some sources.
+#[derive(Default)]
+pub(crate) struct Schemas(BTreeMap<Symbol, Vec<(String, Declaration)>>);
+
+impl Schemas {
+    /// Whether a text is worth parsing for what it says about tables.
+    pub fn may_be_in(text: &str) -> bool {
+        let bytes = text.as_bytes();
+        let is_at = |at: usize| {
+            bytes[at..].get(..9).is_some_and(|it| it.eq_ignore_ascii_case(b"predicate"))
+        };
+        text.contains("@bind") || memchr::memchr2_iter(b'p', b'P', bytes).any(is_at)
+    }
+
+    pub fn add(&mut self, source: &str, declarations: &[Declaration]) {
+        for declaration in declarations {
+            let known = self.0.entry(declaration.predicate.clone()).or_default();
+            known.push((source.to_owned(), declaration.clone()));
+        }
+    }
+
+    /// How a table of this predicate is read, unless declarations disagree.
+    pub fn reading(&self, predicate: &Symbol) -> Result<Reading, Diagnostic> {
+        let Some([(source, first), others @ ..]) = self.0.get(predicate).map(Vec::as_slice) else {
+            return Ok(Reading::Undeclared(predicate.clone()));
+        };
+        let Some((other, _)) = others.iter().find(|other| other.1 != *first) else {
+            return Ok(Reading::Declared(first.clone()));
+        };
+        let name = predicate.as_str();
+        let message = format!("`{name}` is declared in two ways, in {source} and in {other}");
+        Err(Diagnostic::error("columns", message).with_hint("keep one of the declarations"))
+    }
+
+    /// The names of a predicate's arguments: the declared ones, or `arg1`, `arg2`, ….
+    pub fn header(&self, predicate: &Symbol, arity: usize) -> Vec<String> {
+        let declarations = self.0.get(predicate).into_iter().flatten();
+        match declarations.map(|known| &known.1.arguments).find(|it| it.len() == arity) {
+            Some(arguments) => arguments.iter().map(|it| it.name.as_str().to_owned()).collect(),
+            None => (1..=arity).map(|place| format!("arg{place}")).collect(),
+        }
+    }
+
+    /// The number of arguments that the predicate is declared with.
+    pub fn arity(&self, predicate: &Symbol) -> Option<usize> {
+        Some(self.0.get(predicate)?.first()?.1.arguments.len())
+    }
+}

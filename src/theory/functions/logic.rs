@@ -1,0 +1,42 @@
+//! What only Vadalog has: truth as a value, and a `+` that joins text.
+
+use super::arithmetic::Arithmetic;
+use super::operands::number;
+use super::text;
+use crate::theory::{Comparison, Order, Term, Undefined, compare};
+
+type Truth = Result<bool, Undefined>;
+
+pub(in crate::theory) fn truth_value(is_true: bool) -> Term {
+    Term::symbol(if is_true { "#T" } else { "#F" })
+}
+
+pub(in crate::theory) fn is_true(term: &Term) -> Truth {
+    match term {
+        Term::Symbol(symbol) if symbol.as_str() == "#T" => Ok(true),
+        Term::Symbol(symbol) if symbol.as_str() == "#F" => Ok(false),
+        _ => Err(Undefined::Malformed("`#T` or `#F`")),
+    }
+}
+
+/// A table's empty cell counts too, since Vadalog reads it as a null.
+pub(super) fn is_null(operands: &[Term]) -> Truth {
+    Ok(matches!(operands[0], Term::Null(_)) || operands[0] == Term::symbol(""))
+}
+
+pub(super) fn ordered(comparison: Comparison, operands: &[Term]) -> Truth {
+    compare(comparison, Order::Natural, &operands[0], &operands[1])
+}
+
+/// Whether the first operand lies between the other two.
+pub(super) fn between([lower, upper]: [Comparison; 2], operands: &[Term]) -> Truth {
+    let is_above = compare(lower, Order::Natural, &operands[1], &operands[0])?;
+    Ok(compare(upper, Order::Natural, &operands[0], &operands[2])? && is_above)
+}
+
+pub(super) fn add_or_join(operands: &[Term]) -> Result<Term, Undefined> {
+    match operands {
+        [Term::Symbol(_), Term::Symbol(_)] => text::concat(operands),
+        _ => Arithmetic::Add.of_two(number(&operands[0])?, number(&operands[1])?).map(Term::Number),
+    }
+}

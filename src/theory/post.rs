@@ -1,0 +1,77 @@
+//! Vadalog's `@post`, which shapes what is printed of a predicate.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+
+use super::{Literal, Position, Symbol, Term};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Post {
+    pub predicate: Symbol,
+    pub step: PostStep,
+    pub position: Position,
+}
+
+/// An argument, counted from 0, and the way it sorts.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SortKey {
+    pub argument: usize,
+    pub is_descending: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum PostStep {
+    OrderBy(Vec<SortKey>),
+    /// `min` and `max`: of the rows that agree on all other arguments, the one that sorts first.
+    First(Vec<SortKey>),
+    Limit(usize),
+    /// Drops the rows that hold a null.
+    Certain,
+}
+
+impl PostStep {
+    /// Shapes the rows, or gives the position, from 1, that one of them lacks.
+    pub fn apply<T>(&self, rows: &mut Vec<(Literal, T)>) -> Result<(), usize> {
+        if let Self::OrderBy(keys) | Self::First(keys) = self {
+            let needed = keys.iter().map(|key| key.argument + 1).max().unwrap_or(0);
+            if rows.iter().any(|(row, _)| row.arguments.len() < needed) {
+                return Err(needed);
+            }
+        }
+        match self {
+            Self::OrderBy(keys) => rows.sort_by(|left, right| order(keys, &left.0, &right.0)),
+            Self::First(keys) => {
+                let mut firsts = BTreeMap::new();
+                for (index, (row, _)) in rows.iter().enumerate() {
+                    let first = firsts.entry(group(keys, row)).or_insert(index);
+                    if order(keys, row, &rows[*first].0).is_lt() {
+                        *first = index;
+                    }
+                }
+                let mut is_kept = vec![false; rows.len()];
+                firsts.into_values().for_each(|index| is_kept[index] = true);
+                let mut is_kept = is_kept.into_iter();
+                rows.retain(|_| is_kept.next() == Some(true));
+            }
+            Self::Limit(count) => rows.truncate(*count),
+            Self::Certain => {
+                rows.retain(|(row, _)| !row.arguments.iter().any(|it| matches!(it, Term::Null(_))));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn order(keys: &[SortKey], left: &Literal, right: &Literal) -> Ordering {
+    let mut orders = keys.iter().map(|key| {
+        let order = left.arguments[key.argument].cmp(&right.arguments[key.argument]);
+        if key.is_descending { order.reverse() } else { order }
+    });
+    orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+}
+
+fn group<'a>(keys: &[SortKey], row: &'a Literal) -> (bool, Vec<&'a Term>) {
+    let arguments = row.arguments.iter().enumerate();
+    let others = arguments.filter(|(index, _)| keys.iter().all(|key| key.argument != *index));
+    (row.negated, others.map(|(_, term)| term).collect())
+}

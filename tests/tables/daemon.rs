@@ -1,0 +1,131 @@
+//! Tables in the watched folder, `import --into` and `query --format csv`.
+
+use crate::ORDER;
+use crate::runner::{Run, finish};
+use crate::support::proto::Verdict;
+use crate::support::{Client, Daemon, eventually};
+
+const ORDERS: &str = "Day;Unit Price;ID\n25.4.2026;19,99;007\n\n26.4.2026;5;=b\n";
+
+fn watching(files: &[(&str, &str)]) -> Daemon {
+    let mut daemon = Daemon::watching(&["--rescan-interval", "1h"]);
+    files.iter().for_each(|(name, text)| daemon.write_file(name, text));
+    daemon.launch();
+    daemon
+}
+
+/// Runs a client command in the daemon's directory.
+fn call(daemon: &Daemon, arguments: &[&str]) -> Run {
+    let mut command = crate::runner::command(daemon.directory(), arguments);
+    command.args(["--server", daemon.address()]);
+    finish(command)
+}
+
+async fn error_of(client: &Client, name: &str) -> String {
+    let first = async || client.theory(name).await?.errors.into_iter().next();
+    eventually(&format!("{name} is in error"), async || first().await.is_some()).await;
+    let error = first().await.unwrap();
+    format!("{}:{} {}", error.line, error.column, error.message)
+}
+
+#[tokio::test]
+async fn a_watched_table_is_diffed_explained_and_kept_when_it_breaks() {
+    let mut daemon = watching(&[("in/order.csv", ORDERS), ("z.spl", ORDER)]);
+    let client = daemon.client().await;
+    let second = "(order =b 5 2026-04-26)";
+    assert_eq!(
+        client.conclusions().await,
+        ["+D (order \"007\" 19.99 2026-04-25)".into(), format!("+D {second}")]
+    );
+
+    daemon.write_file("in/order.csv", ORDERS.replace("19,99", "20"));
+    client.wait_for_verdict("(order \"007\" 20 2026-04-25)", Verdict::Definite).await;
+    let (before, revision) = (client.conclusions().await, client.revision().await);
+    assert_eq!((before.len(), revision), (2, 2));
+
+    daemon.write_file("in/order.csv", ORDERS.replace(";5;", ";five;"));
+    assert!(error_of(&client, "in/order.csv").await.starts_with("4:11 row 4, column `unit-price`"));
+    daemon.restart();
+    let client = daemon.client().await;
+    assert_eq!((client.conclusions().await, client.revision().await), (before, revision));
+    let explained = call(&daemon, &["explain", second]);
+    assert!(explained.stdout.contains("in/order.csv:4"), "{explained:?}");
+
+    std::fs::remove_file(daemon.folder().join("in/order.csv")).unwrap();
+    client.wait_for_verdict(second, Verdict::Unproved).await;
+}
+
+#[tokio::test]
+async fn a_table_follows_its_declaration() {
+    let daemon = watching(&[("user.jsonl", r#"{"age": 7, "name": "ann"}"#)]);
+    let client = daemon.client().await;
+    assert_eq!(client.conclusions().await, ["+D (user 7 ann)"]);
+    client.put("schema", "(predicate user ((name symbol)))").await.unwrap();
+    client.wait_for_verdict("(user ann)", Verdict::Definite).await;
+    assert_eq!(client.conclusions().await.len(), 1);
+    client.delete("schema").await.unwrap();
+    client.wait_for_verdict("(user 7 ann)", Verdict::Definite).await;
+}
+
+#[tokio::test]
+async fn a_bind_reaches_only_tables_in_the_folder() {
+    let bind = |folder: &str, file| {
+        format!(r#"@bind("edge","csv","{folder}","{file}"). @mapping("edge",0,"n","int"). on."#)
+    };
+    let mut daemon = watching(&[("p/a.vada", &bind("../data", "e.csv"))]);
+    let client = daemon.client().await;
+    assert!(error_of(&client, "p/a.vada").await.contains("no readable table"));
+    daemon.write_file("data/e.csv", "1,2\n");
+    client.wait_for_verdict("on", Verdict::Definite).await;
+    let loaded = ["+D (edge 1 \"2\")", "+D on"];
+    assert_eq!(client.conclusions().await, loaded);
+
+    std::fs::write(daemon.directory().join("outside.csv"), "3,4\n").unwrap();
+    let outside = daemon.directory().display().to_string();
+    for (name, folder) in [("up.vada", ".."), ("whole.vada", &outside)] {
+        daemon.write_file(name, bind(folder, "outside.csv"));
+        assert!(error_of(&client, name).await.contains("no readable table"));
+    }
+    let refusal = client.put("sent.vada", &bind("data", "e.csv")).await.unwrap_err();
+    assert!(refusal.message().contains("`@bind`"), "{refusal}");
+    daemon.restart();
+    let client = daemon.client().await;
+    client.retract(&["(edge 9 9)"]).await.unwrap();
+    assert_eq!(client.conclusions().await, loaded);
+}
+
+#[tokio::test]
+async fn imports_add_or_replace_and_a_query_writes_them_back() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    client.put("schema", ORDER).await.unwrap();
+    let import = |file: &str, text: &str, flags: &[&str]| {
+        std::fs::write(daemon.directory().join(file), text).unwrap();
+        call(&daemon, &[&["import", "--into", "order", file], flags].concat())
+    };
+    assert_eq!(import("o.csv", ORDERS, &[]).stdout, "revision 2: 2 verdicts changed\n");
+    assert_eq!(import("o.csv", ORDERS, &[]).stdout, "revision 2: 0 verdicts changed\n");
+    let explained = call(&daemon, &["explain", "(order =b 5 2026-04-26)"]);
+    assert!(explained.stdout.contains("o.csv:4"), "{explained:?}");
+
+    let changed = ORDERS.replace(";5;", ";6;");
+    assert_eq!(
+        import("o.csv", &changed, &["--replace"]).stdout,
+        "revision 3: 2 verdicts changed\n"
+    );
+    assert_eq!(import("o.csv", ORDERS, &[]).stdout, "revision 4: 1 verdict changed\n");
+    let refused = import("o.csv", &ORDERS.replace(";5;", ";"), &["--replace"]);
+    assert!(refused.code == Some(1) && refused.stderr.starts_with("o.csv:4:"), "{refused:?}");
+
+    let written = call(&daemon, &["query", "(order _ _ _)", "--format", "csv"]).stdout;
+    assert_eq!(
+        written,
+        "id,unit-price,day\n007,19.99,2026-04-25\n'=b,5,2026-04-26\n'=b,6,2026-04-26\n"
+    );
+    assert_eq!(
+        import("new.csv", &written, &["--replace"]).stdout,
+        "revision 5: 0 verdicts changed\n"
+    );
+    let names: Vec<_> = client.theories().await.into_iter().map(|theory| theory.name).collect();
+    assert_eq!(names, ["order:new.csv", "schema"]);
+}
