@@ -91,18 +91,13 @@ impl Sample {
         let (_, header) = self.rows.get(self.header)?;
         let body = &self.rows[self.header..];
         let alike = body.iter().filter(|(_, row)| row.len() == header.len()).count();
+        // A title is believed only above rows that mostly agree.
+        let is_split = header.len() > 1 && (self.header == 0 || 2 * alike > body.len());
+        let is_usual_split = is_split && self.delimiter != b'|';
         // A comma wins where nothing speaks for another delimiter.
-        let width = if header.len() > 1 { 2 } else { usize::from(self.delimiter == b',') };
-        let is_split = width == 2 && (self.header == 0 || 2 * alike > body.len());
-        let is_bar = self.delimiter == b'|';
-        Some((
-            names(header).matches(reading),
-            is_split && !is_bar,
-            is_split,
-            width == 1,
-            alike,
-            header.len(),
-        ))
+        let is_one_column = header.len() == 1 && self.delimiter == b',';
+        let named = names(header).matches(reading);
+        Some((named, is_usual_split, is_split, is_one_column, alike, header.len()))
     }
 }
 
