@@ -116,16 +116,14 @@ def points_to(variables: int, random: Random) -> Iterator[Fact]:
     """Andersen's analysis of modules of 500 variables, each of which passes 80 objects around."""
     for index in range(variables):
         module = index // 500
-        v, w, x, y = (f"v{module * 500 + random.randrange(500)}" for _ in range(4))
-        own, field = f"v{index}", f"f{random.randrange(12)}"
-        yield "assign", own, v
-        if random.random() < 0.6:
-            yield "assign", w, own
-        if random.random() < 0.16:
+        x, y, *sources = (f"v{module * 500 + random.randrange(500)}" for _ in range(11))
+        own, field = f"v{index}", f"f{random.randrange(4)}"
+        yield from (("assign", own, source) for source in sources)
+        if random.random() < 0.4:
             yield "address", own, f"o{module * 80 + random.randrange(80)}"
-        if random.random() < 0.3:
+        if random.random() < 0.5:
             yield "load", own, x, field
-        if random.random() < 0.3:
+        if random.random() < 0.5:
             yield "store", own, field, y
 
 

@@ -46,3 +46,9 @@ pub const WORTH_WARMING: usize = 8;
 
 /// Literals that are handed from the thread that decodes them to the one that visits them.
 pub const DECODED_TOGETHER: usize = 1 << 12;
+
+/// A wave is ordered by its join key if it and the table that it probes have this many literals.
+pub const WORTH_CLUSTERING: usize = 1 << 10;
+
+/// With a premise that has no more rows to try than this, no index is built to look for a better.
+pub const FEW_ROWS: usize = 8;

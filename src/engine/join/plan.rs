@@ -5,7 +5,7 @@ use hashbrown::HashMap;
 
 use super::body::{Body, Giver, Goal, Subgoal};
 use crate::engine::model::{Catalog, Columns, Relation, Row, Value, Values};
-use crate::engine::tuning::{MOST_PLAN_NODES, MOST_PRUNED_KEYS, PREPARED_PLAN_NODES};
+use crate::engine::tuning::{FEW_ROWS, MOST_PLAN_NODES, MOST_PRUNED_KEYS, PREPARED_PLAN_NODES};
 use crate::theory::{Comparison, Variable};
 
 /// What is done with a value for a register.
@@ -285,19 +285,32 @@ impl Plan {
         self.nodes.iter_mut().for_each(|node| node.pruned = HashMap::new());
     }
 
-    /// Builds the indexes that a join is likely to want.
+    /// Builds the indexes that a join is likely to want: at each node those of the smallest tables,
+    /// up to one in which no key has many rows.
     pub fn prepare(&mut self, body: &Body, catalog: &Catalog) {
-        let mut node = 0;
-        while node < self.nodes.len().min(PREPARED_PLAN_NODES) {
-            let branches = &self.nodes[node].branches;
-            let keyed = (0..branches.len()).filter(|&it| branches[it].access != Access::Scan);
-            let mut likely: Vec<_> = keyed.take(PREPARED_PLAN_NODES).collect();
-            likely.extend((likely.is_empty() && !branches.is_empty()).then_some(0));
-            likely.into_iter().for_each(|branch| _ = self.follow(body, node, branch));
-            node += 1;
-        }
-        for (relation, columns) in self.probes() {
-            catalog.table(relation).into_iter().for_each(|table| table.prepare(columns));
+        let (mut open, mut prepared) = (std::collections::VecDeque::from([0]), 0);
+        while let Some(node) = open.pop_front().filter(|_| prepared < PREPARED_PLAN_NODES) {
+            prepared += 1;
+            let branches = self.nodes[node].branches.iter().enumerate();
+            let mut keyed: Vec<_> = branches
+                .filter_map(|(index, branch)| match branch.access {
+                    Access::Probe(columns) => {
+                        Some((index, columns, catalog.table(branch.subgoal.relation)?))
+                    }
+                    _ => None,
+                })
+                .collect();
+            keyed.sort_by_key(|(.., table)| table.end());
+            let enough =
+                keyed.iter().position(|&(_, columns, table)| table.prepare(columns) <= FEW_ROWS);
+            let mut likely: Vec<_> = keyed
+                .iter()
+                .take(enough.map_or(PREPARED_PLAN_NODES, |at| at + 1))
+                .map(|it| it.0)
+                .collect();
+            likely
+                .extend((likely.is_empty() && !self.nodes[node].branches.is_empty()).then_some(0));
+            open.extend(likely.into_iter().map(|branch| self.follow(body, node, branch)));
         }
     }
 

@@ -11,8 +11,10 @@ use super::body::{Body, Formula, Goal};
 use super::meter::{Limit, Meter};
 use super::plan::{Access, Action, Branch, Plan, Step};
 use crate::engine::collections::Id;
-use crate::engine::model::{AtomId, Bucket, Level, Model, Row, Terms, Value, Values, invent};
-use crate::engine::tuning::WORTH_PRUNING;
+use crate::engine::model::{
+    AtomId, Bucket, Columns, Level, Model, Row, Table, Tag, Terms, Value, Values, invent,
+};
+use crate::engine::tuning::{FEW_ROWS, WORTH_PRUNING};
 use crate::theory::{Comparison, Expression, Order, Undefined, Variable, Window, compare};
 
 /// What a join runs against.
@@ -31,6 +33,9 @@ enum Candidates {
     /// After a fault, a premise whose key has no value is passed over, once.
     Skipped(bool),
 }
+
+/// How many rows a branch has to try, its index, and those rows unless it has to scan.
+type Choice<'a> = (usize, usize, Option<Bucket<'a>>);
 
 struct Frame {
     node: usize,
@@ -60,7 +65,7 @@ pub struct Join {
     chase_depth: u32,
     registers: Vec<Value>,
     /// By goal, the atom that meets it.
-    matched: Vec<Option<AtomId>>,
+    matched: Vec<Option<Tag>>,
     frames: Vec<Frame>,
     rows: Vec<Row>,
     is_starting: bool,
@@ -91,7 +96,7 @@ impl Join {
 
     /// Begins anew, with values for the plan's pattern. If those are a row, `pinned` is its atom.
     #[inline]
-    pub fn start(&mut self, body: &Body, plan: &Plan, values: &[Value], pinned: Option<AtomId>) {
+    pub fn start(&mut self, body: &Body, plan: &Plan, values: &[Value], pinned: Option<Tag>) {
         self.registers.clear();
         self.registers.extend_from_slice(body.initial());
         self.matched.clear();
@@ -99,7 +104,7 @@ impl Join {
         plan.matched().into_iter().for_each(|goal| self.matched[goal] = pinned);
         self.frames.clear();
         self.rows.clear();
-        (self.pinned, self.reports_faults, self.fault) = (pinned, false, None);
+        (self.pinned, self.reports_faults, self.fault) = (pinned.map(|tag| tag.atom), false, None);
         self.is_starting = plan.pattern().iter().zip(values).all(|(&register, &value)| {
             let is_free = self.registers[register.index()] == Value::NONE;
             self.act(if is_free { Action::Take } else { Action::Check }, register, value)
@@ -128,7 +133,7 @@ impl Join {
 
     /// The atom that meets a positive goal.
     #[inline]
-    pub fn matched(&self, goal: usize) -> Option<AtomId> {
+    pub fn matched(&self, goal: usize) -> Option<Tag> {
         self.matched[goal]
     }
 
@@ -204,39 +209,58 @@ impl Join {
     /// The branch with the fewest candidates.
     #[inline]
     fn choose(&mut self, node: usize, plan: &Plan, model: &Model) -> (usize, Candidates) {
-        let mut best: Option<(usize, usize, Option<Bucket<'_>>)> = None;
-        for (index, branch) in plan.node(node).branches().iter().enumerate() {
-            let columns = &branch.subgoal.columns;
+        let branches = plan.node(node).branches();
+        let mut best: Option<Choice<'_>> = None;
+        let mut unindexed = SmallVec::<[_; 2]>::new();
+        for (index, branch) in branches.iter().enumerate() {
             if self.fault.is_some() && self.lacks_key(branch) {
                 return (index, Candidates::Skipped(true));
             }
             let Some(table) = model.catalog().table(branch.subgoal.relation) else {
                 return (index, Candidates::Scanned(0..1));
             };
-            let (count, bucket) = match branch.access {
+            match branch.access {
                 _ if table.is_empty() => return (index, Candidates::Scanned(0..0)),
-                _ if best.is_some() && !plan.allows(branch) => continue,
+                _ if index > 0 && !plan.allows(branch) || best.is_some_and(|it| it.0 <= 1) => {}
                 Access::Exact => {
-                    let key = self.values(columns);
+                    let key = self.values(&branch.subgoal.columns);
                     let row = table.find(table.hash(&key), &key).map(Id::index);
                     return (index, Candidates::Scanned(row.map_or(0..0, |row| row..row + 1)));
                 }
-                Access::Probe(key) => {
-                    let bucket = table.probe(key, |column| self.value(columns[column]));
-                    (bucket.rows().len(), Some(bucket))
+                Access::Probe(key) if branches.len() > 1 && !table.has_index(key) => {
+                    unindexed.push((table.end(), index, table, key))
                 }
-                Access::Scan => (table.end(), None),
-            };
-            if best.is_none_or(|(least, ..)| count < least) {
-                best = Some((count, index, bucket));
+                Access::Probe(key) => self.weigh(&mut best, index, branch, table, key),
+                Access::Scan if best.is_none_or(|it| table.end() < it.0) => {
+                    best = Some((table.end(), index, None))
+                }
+                Access::Scan => {}
             }
-            if count <= 1 {
-                break;
+        }
+        unindexed.sort_unstable_by_key(|&(size, index, ..)| (size, index));
+        for (_, index, table, key) in unindexed {
+            if best.is_none_or(|it| it.0 > FEW_ROWS) {
+                self.weigh(&mut best, index, &branches[index], table, key);
             }
         }
         match best.unwrap_or_default() {
             (_, index, Some(bucket)) => (index, self.list(bucket.rows())),
             (count, index, None) => (index, Candidates::Scanned(0..count)),
+        }
+    }
+
+    #[inline]
+    fn weigh<'m>(
+        &self,
+        best: &mut Option<Choice<'m>>,
+        index: usize,
+        branch: &Branch,
+        table: &'m Table,
+        key: Columns,
+    ) {
+        let bucket = table.probe(key, |column| self.value(branch.subgoal.columns[column]));
+        if best.is_none_or(|(least, ..)| bucket.rows().len() < least) {
+            *best = Some((bucket.rows().len(), index, Some(bucket)));
         }
     }
 
@@ -268,11 +292,11 @@ impl Join {
         let table = model.catalog().table(branch.subgoal.relation);
         loop {
             let Some(frame) = self.frames.last_mut() else { return Ok(false) };
-            let (values, atom) = if let Some((literal, tried)) = &mut frame.split
+            let (values, tag) = if let Some((literal, tried)) = &mut frame.split
                 && let Some(&variant) = model.variants(*literal).get(*tried)
             {
                 *tried += 1;
-                (model.values(variant), Some(variant))
+                (model.values(variant), Some(model.tag(variant)))
             } else {
                 frame.split = None;
                 let row = match &mut frame.candidates {
@@ -291,16 +315,16 @@ impl Join {
                 let Some(row) = row else { return Ok(false) };
                 match table {
                     Some(table) => table.row(row),
-                    None => (&[][..], model.find(branch.subgoal.relation, &[])),
+                    None => (&[][..], model.find_tag(branch.subgoal.relation, &[])),
                 }
             };
             setting.meter.spend(1)?;
-            let Some(atom) = atom else { continue };
-            if Some(atom) != self.pinned {
-                if model.is_split(atom) {
-                    frame.split = Some((atom, 0));
+            let Some(tag) = tag else { continue };
+            if Some(tag.atom) != self.pinned {
+                if tag.is_split {
+                    frame.split = Some((tag.atom, 0));
                     continue;
-                } else if model.level(atom) < self.least {
+                } else if tag.level < self.least {
                     continue;
                 }
             }
@@ -308,7 +332,7 @@ impl Join {
             if actions.all(|&(column, register, action)| self.act(action, register, values[column]))
                 && branch.distinct.as_ref().is_none_or(|news| self.is_news(news))
             {
-                self.matched[branch.goal] = Some(atom);
+                self.matched[branch.goal] = Some(tag);
                 return Ok(true);
             }
         }

@@ -15,15 +15,37 @@ struct Stage {
 }
 
 #[derive(Default)]
-pub struct Agenda(BTreeMap<Stratum, Stage>);
+pub struct Agenda {
+    /// A stage below all others, if one was last to be begun. Most additions go there, and a long
+    /// chain of strata never needs the map.
+    first: Option<(Stratum, Stage)>,
+    others: BTreeMap<Stratum, Stage>,
+}
 
 impl Agenda {
     pub fn lowest(&self) -> Option<Stratum> {
-        self.0.first_key_value().map(|(&stratum, _)| stratum)
+        let first = self.first.as_ref().map(|&(stratum, _)| stratum);
+        first.or_else(|| self.others.keys().next().copied())
+    }
+
+    #[inline]
+    fn stage(&mut self, stratum: Stratum) -> &mut Stage {
+        if self.lowest().is_none_or(|lowest| stratum < lowest) {
+            self.others.extend(self.first.replace((stratum, Stage::default())));
+        }
+        match &mut self.first {
+            Some((first, stage)) if *first == stratum => stage,
+            _ => self.others.entry(stratum).or_default(),
+        }
+    }
+
+    fn take(&mut self, stratum: Stratum) -> Stage {
+        let first = self.first.take_if(|(first, _)| *first == stratum).map(|(_, stage)| stage);
+        first.or_else(|| self.others.remove(&stratum)).unwrap_or_default()
     }
 
     pub fn add_clause(&mut self, stratum: Stratum, clause: ClauseId) {
-        self.0.entry(stratum).or_default().clauses.push(clause);
+        self.stage(stratum).clauses.push(clause);
     }
 
     /// Adds a literal with its variants.
@@ -33,17 +55,17 @@ impl Agenda {
         for nth in 0..=model.variants(atom).len() {
             let atom = model.variants(atom).get(nth).copied().unwrap_or(atom);
             if model.set_queued(atom, true) {
-                push(&mut self.0.entry(stratum).or_default().atoms, atom);
+                push(&mut self.stage(stratum).atoms, atom);
             }
         }
     }
 
     pub fn take_clauses(&mut self, stratum: Stratum) -> Vec<ClauseId> {
-        self.0.get_mut(&stratum).map(|stage| mem::take(&mut stage.clauses)).unwrap_or_default()
+        mem::take(&mut self.stage(stratum).clauses)
     }
 
     pub fn take_atoms(&mut self, stratum: Stratum, model: &mut Model) -> Vec<AtomId> {
-        let Stage { clauses, atoms } = self.0.remove(&stratum).unwrap_or_default();
+        let Stage { clauses, atoms } = self.take(stratum);
         clauses.into_iter().for_each(|clause| self.add_clause(stratum, clause));
         atoms.iter().for_each(|&atom| _ = model.set_queued(atom, false));
         atoms
@@ -51,8 +73,9 @@ impl Agenda {
 
     /// Moves the atoms to the strata that they have now.
     pub fn refile(&mut self, program: &Program, model: &Model) {
-        for atom in mem::take(&mut self.0).into_values().flat_map(|stage| stage.atoms) {
-            push(&mut self.0.entry(program.stratum(model.relation(atom))).or_default().atoms, atom);
+        let Self { first, others } = mem::take(self);
+        for atom in first.into_iter().chain(others).flat_map(|(_, stage)| stage.atoms) {
+            push(&mut self.stage(program.stratum(model.relation(atom))).atoms, atom);
         }
     }
 }

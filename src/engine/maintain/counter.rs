@@ -103,6 +103,9 @@ impl Counter {
 
     /// Counts all that has been noted.
     pub fn flush(&mut self, scene: &mut Scene<'_>) -> Result<(), Stop> {
+        if self.shifts.is_empty() {
+            return Ok(());
+        }
         let (mut shifts, mut values) = (mem::take(&mut self.shifts), mem::take(&mut self.values));
         let head = |at: usize| {
             let end = shifts.get(at + 1).map_or(values.len(), |next| next.start);

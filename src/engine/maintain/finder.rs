@@ -4,10 +4,10 @@ use std::mem;
 
 use hashbrown::{HashMap, HashSet};
 
-use crate::engine::collections::{Id, entry};
+use crate::engine::collections::{Id, entry, push};
 use crate::engine::join::{Join, Limit, Meter, Plan, Setting, Test};
 use crate::engine::model::{
-    AtomId, Catalog, Dictionary, Level, Model, Offer, Relation, RuleId, Value, Values,
+    AtomId, Catalog, Dictionary, Level, Model, Offer, Relation, RuleId, Tag, Value, Values,
 };
 use crate::engine::program::{
     Clause, ClauseId, Form, Program, Recursion, Scope, Template, Trigger,
@@ -40,25 +40,30 @@ pub struct Instance<'a> {
     pub id: ClauseId,
     pub clause: &'a Clause,
     /// By link.
-    pub atoms: &'a [Option<AtomId>],
+    pub atoms: &'a [Option<Tag>],
     pub head: &'a [Value],
     /// It would be an instance but for this.
     pub fault: Option<Undefined>,
 }
 
 impl Instance<'_> {
-    /// What it offers if its atoms have the levels and ranks that `state` gives.
+    /// What it offers if its atoms have the levels and ranks that these give.
     #[inline]
-    pub fn offer_with(&self, state: impl Fn(AtomId) -> (Level, i64)) -> (Offer, bool) {
-        self.clause.offer(|link| match self.atoms[link] {
-            Some(atom) => state(atom),
-            None if self.clause.links()[link].test.is_positive() => (Level::Definite, 0),
-            None => (Level::Unsupported, 0),
-        })
+    pub fn offer_with(
+        &self,
+        level: impl Fn(Tag) -> Level,
+        rank: impl Fn(Tag) -> i64,
+    ) -> (Offer, bool) {
+        let level = |link: usize| match self.atoms[link] {
+            Some(tag) => level(tag),
+            None if self.clause.links()[link].test.is_positive() => Level::Definite,
+            None => Level::Unsupported,
+        };
+        self.clause.offer(level, |link| self.atoms[link].map_or(0, &rank))
     }
 
     pub fn offer(&self, model: &Model) -> (Offer, bool) {
-        self.offer_with(|atom| (model.level(atom), model.rank(atom)))
+        self.offer_with(|tag| tag.level, |tag| model.rank(tag.atom))
     }
 
     /// Its positive premises of one scope.
@@ -66,7 +71,7 @@ impl Instance<'_> {
         let links = self.clause.links().iter().zip(self.atoms);
         links
             .filter(move |(it, _)| it.test == Test::Holds && it.scope == scope)
-            .filter_map(|it| *it.1)
+            .filter_map(|it| Some(it.1.as_ref()?.atom))
     }
 }
 
@@ -101,7 +106,7 @@ pub struct Finder {
     installed: Vec<bool>,
     /// The clauses for which this change has flipped that.
     flipped: Vec<ClauseId>,
-    atoms: Vec<Option<AtomId>>,
+    atoms: Vec<Option<Tag>>,
     triggers: Vec<Trigger>,
 }
 
@@ -124,7 +129,7 @@ impl Finder {
 
     pub fn flip(&mut self, id: ClauseId) {
         *entry(&mut self.installed, id) ^= true;
-        self.flipped.push(id);
+        push(&mut self.flipped, id);
     }
 
     /// Visits every instance of a clause.
@@ -152,7 +157,8 @@ impl Finder {
         mut visit: impl Visitor,
     ) -> Result<(), Stop> {
         let (program, model) = (scene.program, &*scene.model);
-        let (is_split, is_variant) = (model.is_split(atom), model.literal_of(atom) != atom);
+        let (tag, is_variant) = (model.tag(atom), model.literal_of(atom) != atom);
+        let is_split = tag.is_split;
         if let Some(triggers) = program.triggers(model.relation(atom)) {
             let (values, mut found) =
                 (Values::from_slice(model.values(atom)), mem::take(&mut self.triggers));
@@ -162,10 +168,13 @@ impl Finder {
                 let is_positive = program.clause(id).links()[link as usize].test.is_positive();
                 if self.is_installed(id) && !(if is_positive { is_split } else { is_variant }) {
                     let mut visit_once = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
-                        let is_repeat = instance.atoms[..link as usize].contains(&Some(atom));
+                        let is_repeat = instance.atoms[..link as usize]
+                            .iter()
+                            .flatten()
+                            .any(|it| it.atom == atom);
                         if is_repeat { Ok(()) } else { visit(scene, instance) }
                     };
-                    let pinned = (!is_split).then_some(atom);
+                    let pinned = (!is_split).then_some(tag);
                     self.run(
                         scene,
                         (id, Start::Link(link)),
@@ -226,7 +235,7 @@ impl Finder {
         let Form::Ground(_, head) = clause.form() else { return Ok(()) };
         scene.meter.spend(1).map_err(Stop::at(clause))?;
         self.atoms.clear();
-        self.atoms.extend(clause.ground_premises().map(Some));
+        self.atoms.extend(clause.ground_premises().map(|atom| Some(scene.model.tag(atom))));
         visit(scene, &Instance { id, clause, atoms: &self.atoms, head, fault: None })
     }
 
@@ -236,7 +245,7 @@ impl Finder {
         scene: &mut Scene<'_>,
         (id, start): (ClauseId, Start),
         values: &[Value],
-        pinned: Option<AtomId>,
+        pinned: Option<Tag>,
         with_faults: bool,
         visit: &mut impl Visitor,
     ) -> Result<(), Stop> {
@@ -264,7 +273,7 @@ impl Finder {
             self.atoms.clear();
             self.atoms.extend(clause.links().iter().map(|&link| match link.test.is_positive() {
                 true => join.matched(link.place as usize),
-                false => scene.model.find(link.relation, &join.values(template.columns(link))),
+                false => scene.model.find_tag(link.relation, &join.values(template.columns(link))),
             }));
             let (head, fault) = (&join.values(&template.head), join.fault());
             visit(scene, &Instance { id, clause, atoms: &self.atoms, head, fault })?;

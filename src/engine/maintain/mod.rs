@@ -7,6 +7,7 @@
 //! ([`recursion`]), and by the well-founded construction in one through negation ([`loops`]).
 
 mod agenda;
+mod clustering;
 mod contest;
 mod counter;
 mod finder;

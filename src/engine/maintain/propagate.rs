@@ -1,11 +1,12 @@
 //! Changes the level of one atom, or installs one clause, and tells all that this bears on.
 
+use super::clustering::cluster;
 use super::counter::Counter;
 use super::finder::{Finder, Instance, Scene, Stop, Visitor};
 use super::groups::Groups;
 use super::rivals::{Ceilings, add_rivals};
 use crate::engine::join::Meter;
-use crate::engine::model::{AtomId, Level, Model, Offer, Values};
+use crate::engine::model::{AtomId, Level, Model, Offer, Tag, Values};
 use crate::engine::program::{ClauseId, Form, Program, Recursion, Stratum};
 
 pub struct Propagator<'a, 'b> {
@@ -91,6 +92,7 @@ impl<'a, 'b> Propagator<'a, 'b> {
         self.scene.meter.begin_round();
         let mut wave = self.counter.agenda().take_atoms(self.stratum, self.scene.model);
         add_rivals(&mut wave, self.scene.program, self.scene.model);
+        cluster(&mut wave, self.scene.program, self.scene.model);
         self.scene.meter.count(wave.len());
         Ok(wave)
     }
@@ -121,9 +123,18 @@ impl<'a, 'b> Propagator<'a, 'b> {
             self.move_row(id, old, row(atom, self.scene.model));
         }
         self.finder.uses(self.scene, atom, |scene: &mut Scene<'_>, instance: &Instance<'_>| {
-            let now = |it| (scene.model.level(it), scene.model.rank(it));
-            let earlier = instance.offer_with(|it| if it == atom { before } else { now(it) });
-            let states = [earlier, instance.offer_with(now)];
+            let (is_it, rank) =
+                (|tag: Tag| tag.atom == atom, |tag: Tag| scene.model.rank(tag.atom));
+            let earlier = instance.offer_with(
+                |tag| if is_it(tag) { before.0 } else { tag.level },
+                |tag| if is_it(tag) { before.1 } else { rank(tag) },
+            );
+            // Nothing at its level or above stands worse than it does now, so those ranks need no reading.
+            let later = instance.offer_with(
+                |tag| tag.level,
+                |tag| if is_it(tag) || tag.level < level { rank(tag) } else { 0 },
+            );
+            let states = [earlier, later];
             self.counter.note(scene, instance, states)
         })
     }

@@ -14,6 +14,7 @@ use smallvec::SmallVec;
 use super::catalog::{Catalog, Class, Relation};
 use super::index::{Bucket, Columns, Row};
 use super::state::{AtomId, Counts, Level, Offer, Party, Standing};
+use super::table::Tag;
 use super::value::{Value, inexactness};
 use crate::engine::collections::{Id, Pool, push, recycle};
 use crate::engine::tuning::{RANK_GAP, SPARE_IDS, WORTH_WARMING};
@@ -109,13 +110,22 @@ impl Model {
         &self.catalog
     }
 
-    #[inline]
     pub fn find(&self, relation: Relation, values: &[Value]) -> Option<AtomId> {
+        Some(self.find_tag(relation, values)?.atom)
+    }
+
+    #[inline]
+    pub fn find_tag(&self, relation: Relation, values: &[Value]) -> Option<Tag> {
         match self.catalog.table(relation) {
-            None => self.catalog.proposition(relation),
+            None => self.catalog.proposition(relation).map(|atom| self.tag(atom)),
             Some(table) if table.is_empty() => None,
             Some(table) => table.row(table.find(table.hash(values), values)?).1,
         }
+    }
+
+    #[inline]
+    pub fn tag(&self, atom: AtomId) -> Tag {
+        Tag { atom, level: self.level(atom), is_split: self.is_split(atom) }
     }
 
     /// The atoms that have the `known` values, at whatever level.
@@ -133,7 +143,8 @@ impl Model {
                 false => (0, table.probe(columns, |it| known[it].unwrap_or_default())),
             };
             (0..end).map(Row::from_index).chain(bucket.into_rows()).filter_map(move |row| {
-                let (values, atom) = table.row(row);
+                let (values, tag) = table.row(row);
+                let atom = tag.map(|tag| tag.atom);
                 let mut pairs = known.iter().zip(values);
                 atom.filter(|_| pairs.all(|(known, it)| known.is_none_or(|to| to.same_as(*it))))
             })
@@ -352,7 +363,7 @@ impl Model {
             None => (self.catalog.proposition(relation), 0),
             Some(table) => {
                 let hash = table.hash(values);
-                (table.find(hash, values).and_then(|row| table.row(row).1), hash)
+                (table.find(hash, values).and_then(|row| Some(table.row(row).1?.atom)), hash)
             }
         };
         if let Some(atom) = known {
@@ -434,6 +445,7 @@ impl Model {
             let held = self.row_values(&state).into();
             self.add_variant(atom, state, held);
             self.edit(atom).flags.insert(Flags::SPLIT);
+            self.retag(atom);
         }
         let known = self.variants(atom).iter().copied().find(|&it| self.spelling(it) == values);
         let blank = State { relation: state.relation, ..State::default() };
@@ -454,6 +466,16 @@ impl Model {
         let State { relation, place, .. } = self.states[atom];
         if let Some(table) = self.catalog.table_mut(relation) {
             table.respell(Row::from_index(place as usize), values);
+        }
+    }
+
+    #[inline]
+    fn retag(&mut self, atom: AtomId) {
+        let (state, tag) = (&self.states[atom], self.tag(atom));
+        if let Some(table) =
+            self.catalog.table_mut(state.relation).filter(|_| !state.is(Flags::VARIANT))
+        {
+            table.retag(Row::from_index(state.place as usize), tag);
         }
     }
 
@@ -491,6 +513,7 @@ impl Model {
             self.totals.proved += u64::from(level >= Level::Proved);
             self.totals.proved -= u64::from(old >= Level::Proved);
         }
+        self.retag(atom);
         if old == Level::Unsupported {
             self.advance_version(state.relation);
         }
@@ -568,6 +591,7 @@ impl Model {
             true => flags.remove(Flags::ANNEXED),
             false => self.annexes.extend([(atom, annex)]),
         }
+        self.retag(atom);
     }
 
     /// Takes the change back.
@@ -577,6 +601,7 @@ impl Model {
                 self.annexes.remove(&atom);
             }
             self.states[atom] = state;
+            self.retag(atom);
             self.advance_version(state.relation);
         }
         self.annexes.extend(self.journal.annexes.drain(..));

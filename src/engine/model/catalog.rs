@@ -168,6 +168,12 @@ impl Catalog {
         })
     }
 
+    /// Reads the memory that interning these names and numbers of arguments will need.
+    pub fn warm_up<'a>(&self, names: impl Iterator<Item = (&'a Symbol, usize)>) {
+        let hashes: Vec<_> = names.map(|(name, arity)| self.hash(name, arity)).collect();
+        std::hint::black_box(hashes.iter().fold(0, |sum, &hash| sum ^ self.names.touch(hash)));
+    }
+
     pub fn add_helper(&mut self, width: usize) -> Relation {
         Relation::new(self.add(Symbol::default(), width, Class::Helper, false), false)
     }

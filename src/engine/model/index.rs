@@ -121,6 +121,11 @@ impl Index {
         self.keys.remove(hash, entry);
     }
 
+    /// The most rows that any key has.
+    pub fn longest(&self) -> usize {
+        self.lists.iter().map(|(_, list)| list.len()).max().unwrap_or(1)
+    }
+
     /// Gives back the memory of the rows from `end` on, which are gone.
     pub fn trim(&mut self, end: usize) {
         cut(&mut self.places, end);

@@ -20,4 +20,5 @@ pub use index::{Bucket, Columns, Row};
 pub use literals::{Encoded, decode, decode_into, encode, encode_all, find};
 pub use nulls::invent;
 pub use state::{AtomId, Level, Offer, Party, RuleId, Standing};
+pub use table::{Table, Tag};
 pub use value::{Value, Values, inexactness};

@@ -7,11 +7,38 @@ use std::sync::OnceLock;
 use foldhash::fast::RandomState;
 
 use super::index::{Bucket, Columns, Index, Row};
-use super::state::AtomId;
+use super::state::{AtomId, Level};
 use super::value::Value;
 use crate::engine::collections::{Id, IdTable, Ids, cut, make_room};
 
-/// Rows of equal width in one array. A cell after each row holds its atom, or `NONE` if it is free.
+/// What a join needs to know of a row's atom. It is kept in the row, which saves a cache miss.
+#[derive(Clone, Copy)]
+pub struct Tag {
+    pub atom: AtomId,
+    pub level: Level,
+    pub is_split: bool,
+}
+
+impl Tag {
+    fn pack(self) -> Value {
+        Value::from_bits(
+            (self.atom.index() as u64) << 8 | (self.level as u64) << 1 | u64::from(self.is_split),
+        )
+    }
+
+    #[inline]
+    fn unpack(cell: Value) -> Option<Self> {
+        let (bits, levels) =
+            (cell.bits(), [Level::Unsupported, Level::Refuted, Level::Undecided, Level::Proved]);
+        cell.is_some().then(|| Self {
+            atom: AtomId::from_index((bits >> 8) as usize),
+            level: levels.get(bits as usize >> 1 & 7).copied().unwrap_or(Level::Definite),
+            is_split: bits & 1 == 1,
+        })
+    }
+}
+
+/// Rows of equal width in one array. A cell after each row holds its tag, or `NONE` if it is free.
 struct Cells {
     width: usize,
     values: Vec<Value>,
@@ -20,10 +47,10 @@ struct Cells {
 
 impl Cells {
     #[inline]
-    fn get(&self, row: Row) -> (&[Value], Option<AtomId>) {
+    fn get(&self, row: Row) -> (&[Value], Option<Tag>) {
         let (values, atom) =
             self.values[row.index() * (self.width + 1)..][..=self.width].split_at(self.width);
-        (values, atom[0].small_whole().map(|index| AtomId::from_index(index as usize)))
+        (values, Tag::unpack(atom[0]))
     }
 
     fn get_mut(&mut self, row: Row) -> &mut [Value] {
@@ -85,9 +112,9 @@ impl Table {
         }
     }
 
-    /// A row's values, and its atom unless it is free.
+    /// A row's values, and its tag unless it is free.
     #[inline]
-    pub fn row(&self, row: Row) -> (&[Value], Option<AtomId>) {
+    pub fn row(&self, row: Row) -> (&[Value], Option<Tag>) {
         self.cells.get(row)
     }
 
@@ -111,7 +138,7 @@ impl Table {
 
     /// Every row in use.
     pub fn scan(&self) -> impl Iterator<Item = (Row, AtomId)> {
-        (0..self.end()).map(Row::from_index).filter_map(|row| Some((row, self.row(row).1?)))
+        (0..self.end()).map(Row::from_index).filter_map(|row| Some((row, self.row(row).1?.atom)))
     }
 
     #[inline]
@@ -133,9 +160,15 @@ impl Table {
         self.index(columns).find(hash, has_key)
     }
 
-    /// Builds the index on these columns, unless there is one.
-    pub fn prepare(&self, columns: Columns) {
-        self.index(columns);
+    /// Builds the index on these columns, unless there is one, and returns the most rows under a key.
+    pub fn prepare(&self, columns: Columns) -> usize {
+        self.index(columns).longest()
+    }
+
+    #[inline]
+    pub fn has_index(&self, columns: Columns) -> bool {
+        std::iter::successors(self.indexes.get(), |link| link.rest.get())
+            .any(|it| it.columns == columns)
     }
 
     #[inline]
@@ -179,11 +212,12 @@ impl Table {
     pub(super) fn likely_atom(&self, hash: u32) -> Option<AtomId> {
         let (values, atom) = self.row(self.lookup.find(hash, |_| true)?);
         black_box(values.first().copied());
-        atom
+        Some(atom?.atom)
     }
 
     pub(super) fn insert(&mut self, hash: u32, values: &[Value], atom: AtomId) -> Row {
-        let (row, atom) = (self.ids.take(), Value::whole(atom.index() as u32));
+        let (row, atom) =
+            (self.ids.take(), Tag { atom, level: Level::Unsupported, is_split: false }.pack());
         if row.index() * (values.len() + 1) == self.cells.values.len() {
             make_room(&mut self.cells.values, values.len() + 1);
             self.cells.values.extend(values.iter().copied().chain([atom]));
@@ -197,6 +231,12 @@ impl Table {
             index.insert(hash, row, has_key);
         });
         row
+    }
+
+    #[inline]
+    pub(super) fn retag(&mut self, row: Row, tag: Tag) {
+        let width = self.cells.width;
+        self.cells.get_mut(row)[width] = tag.pack();
     }
 
     pub(super) fn respell(&mut self, row: Row, values: &[Value]) {

@@ -36,6 +36,15 @@ impl Value {
         Self(number.into())
     }
 
+    /// A word that is kept among values but is none. It must be below 2^57.
+    pub(super) fn from_bits(bits: u64) -> Self {
+        Self(bits)
+    }
+
+    pub(super) fn bits(self) -> u64 {
+        self.0
+    }
+
     /// Whether it is a term, and not [`Value::NONE`].
     pub fn is_some(self) -> bool {
         self != Self::NONE

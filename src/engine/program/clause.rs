@@ -211,11 +211,18 @@ impl Clause {
     /// What an instance offers, given the level and rank of its atom for each link, and whether all
     /// its positive premises could hold. The weakest premise decides.
     #[inline]
-    pub fn offer(&self, state: impl Fn(usize) -> (Level, i64)) -> (Offer, bool) {
+    pub fn offer(
+        &self,
+        level: impl Fn(usize) -> Level,
+        rank: impl Fn(usize) -> i64,
+    ) -> (Offer, bool) {
         let (mut offer, mut is_possible, mut is_denied) =
             (Offer::outright(self.role.cap), true, false);
         for (index, link) in self.links.iter().enumerate() {
-            let (level, rank) = state(index);
+            let level = level(index);
+            if link.test == Test::Holds && level == Level::Unsupported {
+                return (Offer::NONE, false);
+            }
             let reading = match (link.test, level) {
                 (Test::Holds, _) => level,
                 (Test::Relevant | Test::Asked, Level::Unsupported) => level,
@@ -230,7 +237,7 @@ impl Clause {
                 _ => reading,
             });
             if link.scope == Scope::Recursive {
-                offer.rests_on = offer.rests_on.min(Standing::new(level, rank));
+                offer.rests_on = offer.rests_on.min(Standing::new(level, rank(index)));
             }
         }
         (if offer.level == Level::Unsupported { Offer::NONE } else { offer }, is_possible)

@@ -8,7 +8,9 @@ use super::rewrite::{Flat, Rewriter};
 use crate::engine::collections::Id;
 use crate::engine::interface::Mode;
 use crate::engine::join::{Body, Goal, Registers, Subgoal, Test};
-use crate::engine::model::{Dictionary, Encoded, Level, Model, Relation, RuleId, Terms, Value};
+use crate::engine::model::{
+    Catalog, Dictionary, Encoded, Level, Model, Relation, RuleId, Terms, Value,
+};
 use crate::engine::tuning::LONGEST_GROUND_BODY;
 use crate::theory::{Atom, Diagnostic, Expression, Premise, Rule, RuleKind, Term, Variable};
 
@@ -52,14 +54,14 @@ pub struct Compiler<'a> {
     mode: Mode,
     model: &'a mut Model,
     terms: &'a mut Dictionary,
-    clauses: Vec<Clause>,
+    clauses: SmallVec<[Clause; 1]>,
     /// The relations that it has made or named, which may turn out to have no clause.
     relations: Vec<Relation>,
 }
 
 impl<'a> Compiler<'a> {
     pub fn new(mode: Mode, model: &'a mut Model, terms: &'a mut Dictionary) -> Self {
-        Self { mode, model, terms, clauses: Vec::new(), relations: Vec::new() }
+        Self { mode, model, terms, clauses: SmallVec::new(), relations: Vec::new() }
     }
 
     /// Hands each of a rule's clauses to `add`. The catalog keeps their relations until released.
@@ -67,7 +69,7 @@ impl<'a> Compiler<'a> {
         &mut self,
         id: RuleId,
         rule: &Rule,
-        add: impl FnMut(Clause),
+        mut add: impl FnMut(Clause, &Catalog),
     ) -> Result<(), Diagnostic> {
         let outcome = if rule.inert.is_some() { Ok(()) } else { self.split(id, rule) };
         let catalog = self.model.catalog_mut();
@@ -75,7 +77,7 @@ impl<'a> Compiler<'a> {
             clause.relations().for_each(|relation| catalog.mention(relation));
         }
         self.relations.drain(..).for_each(|relation| catalog.remove_if_unused(relation));
-        self.clauses.drain(..).for_each(add);
+        self.clauses.drain(..).for_each(|clause| add(clause, catalog));
         outcome
     }
 

@@ -13,7 +13,7 @@ use super::compile::{Compiler, is_ground};
 use super::precedence::{Edge, Precedence};
 use super::strata::{Dependency, Recursion, Strata, Stratum};
 use super::triggers::{Trigger, Triggers};
-use crate::engine::collections::{Id, Pool, cut, entry, id};
+use crate::engine::collections::{Id, Pool, cut, entry, id, push};
 use crate::engine::join::Test;
 use crate::engine::model::{AtomId, Catalog, Class, Model, Relation, RuleId, Value};
 use crate::theory::{Diagnostic, Rule, Symbol};
@@ -147,7 +147,7 @@ impl Program {
 
     /// Whether a clause has this relation as its head.
     pub fn is_derived(&self, relation: Relation) -> bool {
-        self.strata.is_derived(relation)
+        self.strata.heads(relation) > 0
     }
 
     /// The stratum before which a new clause's instances must be counted.
@@ -175,12 +175,12 @@ impl Program {
         relation: Relation,
         catalog: &Catalog,
     ) -> impl Iterator<Item = &[bool]> + use<'_> {
-        let predicate = catalog.predicate(relation);
-        let applies =
-            self.has_keys() && !relation.is_negated() && predicate.class() == Class::Named;
+        let predicate =
+            (self.has_keys() && !relation.is_negated()).then(|| catalog.predicate(relation));
+        let named = predicate.filter(|predicate| predicate.class() == Class::Named);
         let (keys, arity) =
-            (applies.then(|| self.keys.get(predicate.name())).flatten(), predicate.arity());
-        keys.into_iter().flatten().map(|key| &**key).filter(move |key| key.len() == arity)
+            (named.and_then(|it| self.keys.get(it.name())), named.map(|it| it.arity()));
+        keys.into_iter().flatten().map(|key| &**key).filter(move |key| Some(key.len()) == arity)
     }
 
     /// The relations that have a `unique`, or had one before this change.
@@ -235,8 +235,12 @@ impl Program {
     fn is_contested(&self, clause: &Clause, catalog: &Catalog) -> bool {
         let head = clause.head();
         clause.role().is_written
-            && catalog.predicate(head).class() == Class::Named
             && (self.is_derived(head.opposite()) || self.keys(head, catalog).next().is_some())
+            && catalog.predicate(head).class() == Class::Named
+    }
+
+    fn is_attributed(&self, clause: &Clause, catalog: &Catalog) -> bool {
+        !clause.role().supports || self.is_contested(clause, catalog)
     }
 
     /// The relations that a clause has a say in, and whether that is through a contest.
@@ -266,7 +270,9 @@ impl Program {
     }
 
     fn placement(&self, clause: &Clause, catalog: &Catalog) -> Placement {
-        let targets = self.targets(clause, catalog);
+        let is_recursive = |link: &Link| self.stratum(link.relation).recursion() != Recursion::None;
+        let is_inside = clause.links().iter().any(is_recursive);
+        let targets = if is_inside { self.targets(clause, catalog) } else { SmallVec::new() };
         let scope = |link: &Link| {
             let stratum = self.stratum(link.relation);
             let is_inner =
@@ -279,7 +285,7 @@ impl Program {
         };
         Placement {
             scopes: clause.links().iter().map(scope).collect(),
-            is_attributed: !clause.role().supports || self.is_contested(clause, catalog),
+            is_attributed: self.is_attributed(clause, catalog),
         }
     }
 }
@@ -294,7 +300,7 @@ impl Program {
     ) -> (RuleId, Result<(), Diagnostic>) {
         let is_ground = is_ground(rule);
         let id = self.rules.add(Entry { clauses: Clauses::new(), is_ground });
-        self.journal.added_rules.push(id);
+        push(&mut self.journal.added_rules, id);
         self.totals = (self.totals.0 + 1, self.totals.1 + u64::from(is_ground));
         (id, self.compile(id, rule, compiler))
     }
@@ -322,15 +328,13 @@ impl Program {
         written: &Rule,
         compiler: &mut Compiler<'_>,
     ) -> Result<(), Diagnostic> {
-        compiler.compile(rule, written, |clause| {
-            let head = clause.head();
-            // The rules for the opposite become contested.
-            self.needs_strata |= !self.is_derived(head) && self.is_derived(head.opposite());
+        compiler.compile(rule, written, |clause, catalog| {
             let id = self.clauses.add(clause);
             self.count(id, 1);
             self.file(id);
+            self.needs_strata = self.needs_strata || !self.admit(id, catalog);
             self.rules[rule].clauses.push(id);
-            self.journal.added.push(id);
+            push(&mut self.journal.added, id);
         })
     }
 
@@ -393,35 +397,40 @@ impl Program {
         }
     }
 
+    /// Fits a new clause in above what it reads, unless an older one would have to move for that.
+    fn admit(&mut self, id: ClauseId, catalog: &Catalog) -> bool {
+        let clause = &self.clauses[id];
+        // The rules for the opposite become contested.
+        let is_first =
+            self.strata.heads(clause.head()) == 1 && self.is_derived(clause.head().opposite());
+        let targets = self.targets(clause, catalog);
+        let fits = |&(to, _): &(Relation, bool)| {
+            clause.dependencies().all(|it| self.strata.admit(it.relation, to))
+        };
+        if is_first || !targets.iter().all(fits) {
+            return false;
+        }
+        let is_attributed = self.is_attributed(&self.clauses[id], catalog);
+        self.clauses[id].place(&Placement { scopes: SmallVec::new(), is_attributed });
+        true
+    }
+
     /// Places the new clauses, and returns the older ones that have to be placed again.
     pub fn stratify(&mut self, catalog: &Catalog) -> Vec<(ClauseId, Placement)> {
-        let added = mem::take(&mut self.journal.added);
-        let needs_strata = mem::take(&mut self.needs_strata) || !self.admit(&added, catalog);
-        if needs_strata {
-            let all = self.all_clauses().flat_map(|(_, clause)| self.dependencies(clause, catalog));
-            self.strata.rebuild(all.collect());
+        if !mem::take(&mut self.needs_strata) {
+            return Vec::new();
         }
-        for &id in &added {
+        let all = self.all_clauses().flat_map(|(_, clause)| self.dependencies(clause, catalog));
+        self.strata.rebuild(all.collect());
+        for index in 0..self.journal.added.len() {
+            let id = self.journal.added[index];
             let placement = self.placement(&self.clauses[id], catalog);
             self.clauses[id].place(&placement);
         }
-        self.journal.added = added;
-        let all = self.all_clauses().take_while(|_| needs_strata);
-        let placed = all.map(|(id, clause)| (id, self.placement(clause, catalog)));
+        let older =
+            self.all_clauses().take_while(|_| self.journal.added.len() < self.clauses.in_use());
+        let placed = older.map(|(id, clause)| (id, self.placement(clause, catalog)));
         placed.filter(|(id, placement)| self.clauses[*id].placement() != *placement).collect()
-    }
-
-    /// Fits new clauses in above what they read, as long as no older clause has to move for it.
-    fn admit(&mut self, added: &[ClauseId], catalog: &Catalog) -> bool {
-        added.iter().for_each(|&id| {
-            self.strata.count_readers(self.clauses[id].links().iter().map(|it| it.relation), -1)
-        });
-        let mut fits = true;
-        for &id in added {
-            self.strata.count_readers(self.clauses[id].links().iter().map(|it| it.relation), 1);
-            fits = fits && self.strata.admit(&self.dependencies(&self.clauses[id], catalog));
-        }
-        fits
     }
 
     /// The clause's instances must not be counted meanwhile.

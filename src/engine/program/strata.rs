@@ -1,6 +1,6 @@
 //! Orders the relations so that each is decided after all that it depends on, or together with it.
 
-use crate::engine::collections::{Components, Id, entry};
+use crate::engine::collections::{Components, Id, entry, push};
 use crate::engine::model::Relation;
 
 /// What kind of cycles a component of the dependency graph has.
@@ -66,43 +66,31 @@ impl Strata {
         self.vertex(relation).stratum
     }
 
-    pub fn is_derived(&self, relation: Relation) -> bool {
-        self.vertex(relation).heads > 0
-    }
-
-    pub fn is_read(&self, relation: Relation) -> bool {
-        self.vertex(relation).readers > 0
+    /// How many clauses have it as their head.
+    pub fn heads(&self, relation: Relation) -> u32 {
+        self.vertex(relation).heads
     }
 
     /// Notes that a clause has come or gone.
     pub fn count(&mut self, head: Relation, premises: impl Iterator<Item = Relation>, change: i32) {
-        let heads = &mut entry(&mut self.vertices, head).heads;
-        *heads = heads.wrapping_add_signed(change);
-        self.count_readers(premises, change);
+        let add = |count: &mut u32| *count = count.wrapping_add_signed(change);
+        add(&mut entry(&mut self.vertices, head).heads);
+        premises.for_each(|premise| add(&mut entry(&mut self.vertices, premise).readers));
     }
 
-    pub fn count_readers(&mut self, premises: impl Iterator<Item = Relation>, change: i32) {
-        for premise in premises {
-            let readers = &mut entry(&mut self.vertices, premise).readers;
-            *readers = readers.wrapping_add_signed(change);
+    /// Makes room for a new edge if that moves nothing that others depend on. Returns whether it did.
+    pub fn admit(&mut self, from: Relation, to: Relation) -> bool {
+        let least = self.of(from).next();
+        if self.of(to) < least && self.vertex(to).readers == 0 {
+            self.set(to, least);
         }
-    }
-
-    /// Makes room for new edges if that moves nothing that others depend on. Returns whether it did.
-    pub fn admit(&mut self, dependencies: &[Dependency]) -> bool {
-        dependencies.iter().all(|&Dependency { from, to, .. }| {
-            let least = self.of(from).next();
-            if self.of(to) < least && !self.is_read(to) {
-                self.set(to, least);
-            }
-            self.of(to) >= least
-        })
+        self.of(to) >= least
     }
 
     fn set(&mut self, relation: Relation, stratum: Stratum) {
         let held = &mut entry(&mut self.vertices, relation).stratum;
         if *held != stratum {
-            self.journal.push((relation, std::mem::replace(held, stratum)));
+            push(&mut self.journal, (relation, std::mem::replace(held, stratum)));
         }
     }
 

@@ -29,6 +29,11 @@ impl Triggers {
         self.general.is_empty() && self.by_column.is_empty() && self.aggregator.is_none()
     }
 
+    /// Those without a constant.
+    pub fn general(&self) -> impl Iterator<Item = Trigger> {
+        self.general.iter().copied()
+    }
+
     pub fn aggregator(&self) -> Option<ClauseId> {
         self.aggregator
     }

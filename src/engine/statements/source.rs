@@ -45,13 +45,19 @@ impl Source {
         let facts = self.revise_facts(&theory, editor);
         let diff = diff(&self.theory.rules, &theory.rules, Rule::content);
         diff.dropped.iter().for_each(|&index| editor.remove_rule(self.rules[index as usize]));
-        let rules = theory.rules.iter().zip(diff.kept).map(|(rule, kept)| {
-            kept.map_or_else(
-                || editor.add_rule(&theory.name, rule),
-                |index| self.rules[index as usize],
-            )
-        });
-        Self { facts, rules: rules.collect(), theory, ..Self::default() }
+        let mut rules = Vec::with_capacity(theory.rules.len());
+        for (batch, kept) in theory.rules.chunks(BATCH).zip(diff.kept.chunks(BATCH)) {
+            let heads = batch
+                .iter()
+                .zip(kept)
+                .filter_map(|(rule, kept)| rule.head.as_ref().filter(|_| kept.is_none()));
+            editor.model().catalog().warm_up(heads.map(|head| (&head.predicate, head.arity())));
+            rules.extend(batch.iter().zip(kept).map(|(rule, kept)| match kept {
+                Some(index) => self.rules[*index as usize],
+                None => editor.add_rule(&theory.name, rule),
+            }));
+        }
+        Self { theory, facts, rules, ..Self::default() }
     }
 
     fn revise_facts(&self, new: &Theory, editor: &mut Editor<'_>) -> Vec<AtomId> {
