@@ -59,6 +59,8 @@ pub(super) struct StateMachine {
     staged_receipts: BTreeMap<String, Receipt>,
     /// Whether the engine may lack indexes that small changes need.
     is_unprepared: bool,
+    /// Instances that the staged changes dropped for want of a value.
+    dropped: u64,
 }
 
 /// What a write does to the sources' records, if the engine takes it.
@@ -103,6 +105,7 @@ impl StateMachine {
             staged_sources: Vec::new(),
             staged_receipts: BTreeMap::new(),
             is_unprepared: true,
+            dropped: 0,
         };
         machine.set_time(now);
         let verdicts_changed = difference.verdicts_changed();
@@ -116,7 +119,7 @@ impl StateMachine {
             tracing::info!(revision = machine.revision(), verdicts_changed, "recomputed");
         } else {
             machine.update_head();
-            // A number that arises in two spellings may now have the other, which is no new revision.
+            // An earlier release may have stored a number in another spelling, which is no new revision.
             if !difference.is_empty() || machine.head.next_tick != stored.next_tick {
                 difference.revision = stored.revision;
                 machine.staged.push(difference);
@@ -129,7 +132,7 @@ impl StateMachine {
 
     /// When the clock next changes something. Readers and the writer go by this alone.
     pub fn next_tick(&self) -> Option<i64> {
-        self.schedule.next_time()
+        self.schedule.next_time().into_iter().chain(self.engine.next_flip()).min()
     }
 
     pub fn is_behind(&self) -> bool {
@@ -153,7 +156,8 @@ impl StateMachine {
         };
         let mut is_checked = true;
         let (delta, rescheduled) = loop {
-            let (change, rescheduled) = self.schedule.due(now);
+            let (mut change, rescheduled) = self.schedule.due(now);
+            change.time = Some(self.now.max(now));
             let facts = Facts::of(&change);
             let applied = match is_checked {
                 true => self.engine.apply(change, budget),
@@ -163,6 +167,7 @@ impl StateMachine {
                 Ok(transaction) => {
                     let mut delta = delta_of(&transaction, &rescheduled)?;
                     facts.add_to(&mut delta, &transaction);
+                    self.dropped += transaction.dropped_instances();
                     transaction.commit();
                     break (delta, rescheduled);
                 }
@@ -271,6 +276,7 @@ impl StateMachine {
         let is_new = changes_theories || changes_facts || !plan.rescheduled.is_empty();
         let verdicts_changed = if is_new { delta.verdicts_changed() } else { 0 };
         if is_new {
+            self.dropped += transaction.dropped_instances();
             transaction.commit();
             for (fact, lifetime) in mem::take(&mut plan.rescheduled) {
                 self.schedule.set(fact, lifetime);
@@ -352,6 +358,10 @@ impl StateMachine {
         Ok(self.memory)
     }
 
+    pub fn take_dropped(&mut self) -> u64 {
+        mem::take(&mut self.dropped)
+    }
+
     /// Hands over all that the store has yet to get.
     pub fn take_staged(&mut self) -> Option<Batch> {
         self.stage_sources();
@@ -368,7 +378,7 @@ impl StateMachine {
             return Err(Error::clock_behind());
         }
         conditions.check(&self.engine, self.head.revision)?;
-        let mut change = Change { assert, retract, ..Change::default() };
+        let mut change = Change { assert, retract, time: Some(self.now), ..Change::default() };
         let mut plan = Plan { warnings, ..Plan::default() };
         self.plan_times(&mut change, lifetime, &mut plan);
         let mut removed = std::collections::BTreeSet::from_iter(delete);

@@ -14,6 +14,7 @@ pub(crate) struct Metrics {
     call_seconds: Family<[Label; 1], Histogram>,
     calls: Family<[Label; 2], Counter>,
     commit_seconds: Histogram,
+    dropped: Counter,
 }
 
 /// From 50 µs to 26 s.
@@ -27,6 +28,7 @@ impl Metrics {
             call_seconds: Family::new_with_constructor(latencies),
             calls: Family::default(),
             commit_seconds: latencies(),
+            dropped: Counter::default(),
         }
     }
 
@@ -36,7 +38,7 @@ impl Metrics {
     }
 
     pub(super) fn register(&self, registry: &mut Registry) {
-        let Metrics { call_seconds, calls, commit_seconds } = self;
+        let Metrics { call_seconds, calls, commit_seconds, dropped } = self;
         registry.register(
             "rpc_duration_seconds",
             "Time until a reply begins",
@@ -52,9 +54,15 @@ impl Metrics {
             "Time to store a commit",
             commit_seconds.clone(),
         );
+        registry.register(
+            "dropped_instances",
+            "Instances that writes dropped for want of a value",
+            dropped.clone(),
+        );
     }
 
-    pub(super) fn note_commit(&self, took: Duration) {
+    pub(super) fn note_commit(&self, took: Duration, dropped: u64) {
+        self.dropped.inc_by(dropped);
         self.commit_seconds.observe(took.as_secs_f64());
     }
 }

@@ -71,7 +71,8 @@ fn read_theories(
 ) -> Result<Change, StoreError> {
     // A lower limit on nesting does not touch what is in force.
     let options = ParseOptions { negation: settings.negation, max_nesting: DEEPEST_NESTING };
-    let mut change = Change::default();
+    let time = Some(snapshot.state.head.time.unwrap_or(i64::MIN));
+    let mut change = Change { time, ..Change::default() };
     for source in snapshot.sources(&[])? {
         let source = source?;
         if source.version.is_some() && !faults.left_out.contains_key(&source.name) {

@@ -300,7 +300,7 @@ impl<'a> Writer<'a> {
         let keys = store
             .commit(&batch, shared.config().retention)
             .map_err(|error| Halt::Failed(format!("cannot store revision {revision}: {error}")))?;
-        shared.metrics().note_commit(started.elapsed());
+        shared.metrics().note_commit(started.elapsed(), self.machine.take_dropped());
         shared.publish(store.snapshot()?);
         tracing::debug!(revision, keys, took = ?started.elapsed(), "committed");
         Ok(())

@@ -39,7 +39,13 @@ impl Engine {
     }
 
     fn view(&self) -> View<'_> {
-        View::new(self.options, &self.statements, &self.program, &self.model, &self.terms)
+        View::new(
+            (self.options, self.maintainer.now()),
+            &self.statements,
+            &self.program,
+            &self.model,
+            &self.terms,
+        )
     }
 
     /// Applies a change, which stays only if the transaction is committed.
@@ -61,6 +67,7 @@ impl Engine {
         change: Change,
         budget: Budget,
     ) -> Result<Transaction<'_>, Refusal> {
+        let (time, is_timed) = (change.time, change.time.or(self.maintainer.now()).is_some());
         let was_cut = read::chase_cut(self.view()).is_some();
         let Self { options, statements, program, model, terms, maintainer, .. } = self;
         let mut editor = Editor::new(options.mode, program, model, terms, maintainer);
@@ -68,6 +75,7 @@ impl Engine {
         let (statements_changed, mut errors) = editor.finish();
         if !self.program.changed_clauses()[0].is_empty() {
             errors.extend(read::aggregate_loop(self.view()));
+            errors.extend((!is_timed).then(|| read::missing_time(self.view())).flatten());
         }
         let work = Work { statements_changed, ..Work::default() };
         let mut transaction =
@@ -77,7 +85,7 @@ impl Engine {
         }
         let (engine, mut meter) = (&mut *transaction.engine, Meter::start(budget));
         engine
-            .maintain(&mut meter)
+            .maintain(time, &mut meter)
             .map_err(|stop| read::exhaustion(engine.view(), stop, budget))?;
         transaction.work.instances_created = engine.maintainer.instances_created();
         transaction.work.instances_visited = meter.steps();
@@ -85,13 +93,15 @@ impl Engine {
     }
 
     /// Brings the model in line with the edited statements.
-    fn maintain(&mut self, meter: &mut Meter) -> Result<(), Stop> {
+    fn maintain(&mut self, time: Option<i64>, meter: &mut Meter) -> Result<(), Stop> {
         let Self { program, model, terms, maintainer, .. } = self;
         let displaced = program.stratify(model.catalog());
         let ids = || displaced.iter().map(|&(id, _)| id);
         maintainer.withdraw(&mut Scene { program, model, terms, meter }, ids())?;
         displaced.iter().for_each(|(id, placement)| program.place(*id, placement));
-        maintainer.settle(&mut Scene { program, model, terms, meter }, ids())
+        let mut scene = Scene { program, model, terms, meter };
+        time.into_iter().try_for_each(|now| maintainer.set_time(&mut scene, now))?;
+        maintainer.settle(&mut scene, ids())
     }
 
     /// Keeps the change or takes it back, and frees what nothing mentions any more.
@@ -157,6 +167,11 @@ impl Engine {
     /// the opposites of all.
     pub(crate) fn for_each_literal(&self, visit: impl FnMut(&Literal, Verdict)) {
         read::for_each_literal(self.view(), visit);
+    }
+
+    /// The next time at which a comparison with `(now)` flips. Until then the clock changes nothing.
+    pub fn next_flip(&self) -> Option<i64> {
+        self.maintainer.next_flip()
     }
 
     /// The sizes of what is in force.
@@ -277,6 +292,11 @@ impl Transaction<'_> {
     /// Those of the newly asserted facts that were asserted before, in a less exact spelling.
     pub(crate) fn respelled_assertions(&self) -> &[Literal] {
         &self.assertions.respelled
+    }
+
+    /// How many instances it dropped because an expression had no value.
+    pub(crate) fn dropped_instances(&self) -> u64 {
+        self.engine.maintainer.dropped().values().map(|&(count, _)| count).sum()
     }
 
     /// What this change brought about that is probably unintended: a contradiction, a cut chase, an

@@ -2,6 +2,7 @@
 
 mod accumulator;
 mod comparison;
+mod deadline;
 mod declaration;
 mod diagnostic;
 mod expression;
@@ -20,6 +21,7 @@ mod warnings;
 
 pub(crate) use accumulator::Accumulator;
 pub(crate) use comparison::{Comparison, Order, compare};
+pub(crate) use deadline::Deadline;
 pub(crate) use declaration::{Argument, ArgumentSort, Binding, Declaration};
 pub(crate) use diagnostic::Printable;
 pub use diagnostic::{Diagnostic, Position, Severity};

@@ -1,6 +1,6 @@
 //! The premises of a rule, some of which hold further premises.
 
-use super::{Comparison, Condition, Expression, Order, Symbol, Term, Variable};
+use super::{Comparison, Condition, Deadline, Expression, Order, Symbol, Term, Variable};
 
 /// A literal inside a rule.
 #[derive(Clone, Debug, PartialEq, Hash)]
@@ -33,6 +33,7 @@ pub(crate) enum Premise {
     Bind(Variable, Expression),
     Compare(Comparison, Order, Box<[Expression; 2]>),
     Test(Box<Condition>),
+    Clock(Box<Deadline>),
     /// One of these conjunctions is met. A case may use values from outside, and may give a value
     /// to a variable that other cases leave open.
     Or(Box<[Box<[Premise]>]>),
@@ -130,6 +131,7 @@ impl Premise {
             Self::Bind(_, value) => std::slice::from_ref(value),
             Self::Compare(.., sides) => &sides[..],
             Self::Test(condition) => &condition.operands,
+            Self::Clock(deadline) => std::slice::from_ref(&deadline.value),
             Self::Aggregate(aggregate) => std::slice::from_ref(&aggregate.value),
             Self::Or(_) | Self::UnlessAll(_) => &[],
         }

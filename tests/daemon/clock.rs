@@ -48,3 +48,25 @@ async fn repeats_that_race_are_made_once() {
     assert_eq!(std::collections::BTreeSet::from_iter(calls.join_all().await).len(), 3);
     assert_eq!(client.revision().await, 3);
 }
+
+#[tokio::test]
+async fn a_rule_follows_the_clock_while_the_daemon_runs_and_while_it_is_down() {
+    let mut daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    let rule = "(normally (and (ends ?k ?t) (< (now) ?t)) (valid ?k))";
+    let now = client.put("rules", rule).await.unwrap().time;
+    let ends = [("a", 700), ("b", 2500), ("c", 1 << 40)];
+    client.assert(&ends.map(|(key, span)| format!("(ends {key} {})", now + span))).await.unwrap();
+    let (mut watcher, mut replica) =
+        (Watcher::after(&client, 0).await.unwrap(), Replica::default());
+    watcher.follow(&mut replica, 3).await.unwrap();
+    assert!(!replica.lines().contains(&"+d (valid a)".to_owned()));
+
+    drop(watcher);
+    assert!(daemon.terminate().success());
+    let due = std::time::UNIX_EPOCH + std::time::Duration::from_millis(now as u64 + 2500);
+    tokio::time::sleep(due.duration_since(std::time::SystemTime::now()).unwrap_or_default()).await;
+    daemon.launch();
+    let client = daemon.client().await;
+    assert_eq!(client.query("(valid ?k)").await, ["+d (valid c)"]);
+}

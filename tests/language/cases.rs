@@ -28,6 +28,11 @@ fn functions() {
 }
 
 #[test]
+fn clock() {
+    check_cases(include_str!("../cases/clock.txt"));
+}
+
+#[test]
 fn refusals() {
     check_cases(include_str!("../cases/refusals.txt"));
 }

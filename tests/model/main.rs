@@ -2,6 +2,8 @@
 //!
 //! `CETERIS_TEST_SCALE=50` tries fifty times as many seeds, and `CETERIS_TEST_SEED=7` only that one.
 
+mod cliffs;
+mod clock;
 mod harness;
 mod large;
 mod oracle;

@@ -118,3 +118,24 @@ fn a_rule_that_counts_for_ever_is_refused_and_undone() {
         assert_eq!(engine.snapshot(), before);
     });
 }
+
+#[test]
+fn a_number_that_is_reached_exactly_and_as_a_float_offers_both() {
+    let rules =
+        "(always (a ?x) (p ?x)) (always (b ?x) (p ?x)) (always (and (p ?x) (= (+ ?x 0.2) 0.3)) ok)";
+    let [exact, float] = ["(a 0.1)", "(b 1e-1)"];
+    for (coming, going) in [[exact, float], [float, exact]]
+        .into_iter()
+        .flat_map(|it| [(it, [exact, float]), (it, [float, exact])])
+    {
+        Scenario::in_both_modes(|mut engine| {
+            engine.put("t", rules);
+            coming.iter().for_each(|fact| _ = engine.assert(&[fact]));
+            for fact in going {
+                assert_eq!(engine.verdict("ok"), engine.verdict(exact));
+                engine.retract(&[fact]);
+            }
+            assert_eq!(engine.snapshot().conclusions, []);
+        });
+    }
+}

@@ -50,6 +50,10 @@ impl Scenario {
         self.apply(change, Budget::UNLIMITED).unwrap()
     }
 
+    pub fn engine(&self) -> &Engine {
+        &self.0
+    }
+
     pub fn verdict(&self, literal: &str) -> Verdict {
         self.0.verdict(&literal.parse().unwrap())
     }

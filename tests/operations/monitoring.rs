@@ -33,7 +33,7 @@ pub async fn get(daemon: &Daemon, path: &str) -> String {
 #[tokio::test]
 async fn metrics_tell_sizes_latencies_errors_and_watchers() {
     let mut daemon = Daemon::watching(&FLAGS);
-    daemon.write_file("rules.spl", "(always (p ?x) (q ?x))");
+    daemon.write_file("rules.spl", "(always (p ?x) (q ?x)) (always (p ?x) (r (/ ?x 0)))");
     daemon.write_file("private-name.spl", "(given");
     daemon.launch();
     let client = daemon.client().await;
@@ -45,7 +45,8 @@ async fn metrics_tell_sizes_latencies_errors_and_watchers() {
     for line in [
         "revision 2",
         "facts 2",
-        "rules 1",
+        "rules 2",
+        "dropped_instances_total 2",
         "ground_rules 2",
         "conclusions 4",
         "files_in_error 1",

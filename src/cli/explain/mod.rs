@@ -73,7 +73,8 @@ impl Arguments {
             (Some(reply.0), reply.1)
         } else {
             // Whoever has violated a constraint wants to know how.
-            let inputs = Inputs { files: self.files, tables: self.tables, flags: self.flags };
+            let inputs =
+                Inputs { files: self.files, tables: self.tables, at: None, flags: self.flags };
             let loaded = inputs.load(Constraints::Ignore)?;
             options.max_bytes += max_literals * BYTES_PER_LITERAL;
             options.max_work += max_literals as u64 * WORK_PER_LITERAL;

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use super::sources::{self, Source};
 use super::tables::{NamedTable, Tables};
 use crate::cli::engine_flags::EngineFlags;
-use crate::cli::{Failure, Outcome, progress, render};
+use crate::cli::{Failure, Outcome, progress, render, time};
+use crate::daemon::system_time;
 use crate::engine::{Change, Engine};
 use crate::syntax::table::Schemas;
 use crate::syntax::{self, Language};
@@ -21,6 +22,9 @@ pub(in crate::cli) struct Inputs {
     /// A table (CSV, TSV, JSON or JSON lines) whose rows are facts of PREDICATE; may be repeated
     #[arg(long = "table", value_name = "PREDICATE=FILE")]
     pub tables: Vec<NamedTable>,
+    /// The time that `(now)` stands for: RFC 3339, a date, or milliseconds [default: the present]
+    #[arg(long, value_name = "TIME", value_parser = time::parse, allow_negative_numbers = true)]
+    pub at: Option<i64>,
     #[command(flatten)]
     pub flags: EngineFlags,
 }
@@ -110,7 +114,11 @@ impl Inputs {
             diagnostics.extend(syntax::datalog::mistaken_built_ins(&put));
         }
         if !has_errors(&diagnostics) {
-            let change = Change { put, ..Change::default() };
+            let change = Change {
+                put,
+                time: Some(self.at.unwrap_or_else(system_time)),
+                ..Change::default()
+            };
             let found =
                 progress::during("reasoning", || self.apply(change, constraints, &mut loaded));
             diagnostics.extend(found);

@@ -81,7 +81,7 @@ impl Known {
             _ => is_computable(column),
         };
         match premise {
-            Premise::Bind(..) | Premise::Compare(..) | Premise::Test(_) => {
+            Premise::Bind(..) | Premise::Compare(..) | Premise::Test(_) | Premise::Clock(_) => {
                 premise.expressions().iter().all(is_computable)
             }
             Premise::Aggregate(_) => true,

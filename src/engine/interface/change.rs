@@ -14,6 +14,9 @@ pub struct Change {
     pub put: Vec<Theory>,
     /// The names of theories to remove.
     pub delete: Vec<String>,
+    /// What `(now)` is from here on, in milliseconds since the Unix epoch. An engine has no clock of its
+    /// own, and refuses a rule with `(now)` until it has been told a time.
+    pub time: Option<i64>,
 }
 
 /// Why a change was refused.

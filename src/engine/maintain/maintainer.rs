@@ -6,6 +6,7 @@ use super::counter::{Counter, Dropped};
 use super::finder::{Finder, Scene, Stop};
 use super::groups::Groups;
 use super::propagate::Propagator;
+use super::timers::Timers;
 use super::{loops, recursion};
 use crate::engine::interface::{Mode, Options};
 use crate::engine::model::{AtomId, Dictionary, Level, Model, Offer, Relation, Value};
@@ -16,6 +17,7 @@ pub struct Maintainer {
     finder: Finder,
     counter: Counter,
     groups: Groups,
+    timers: Timers,
     /// The instances of rules with variables when this change began.
     instances: u64,
 }
@@ -28,6 +30,7 @@ impl Maintainer {
             finder,
             counter: Counter::default(),
             groups: Groups::default(),
+            timers: Timers::default(),
             instances: 0,
         }
     }
@@ -44,6 +47,18 @@ impl Maintainer {
 
     pub fn dropped(&self) -> &Dropped {
         self.counter.dropped()
+    }
+
+    pub fn now(&self) -> Option<i64> {
+        self.timers.now()
+    }
+
+    pub fn next_flip(&self) -> Option<i64> {
+        self.timers.next_flip()
+    }
+
+    pub fn set_time(&mut self, scene: &mut Scene<'_>, now: i64) -> Result<(), Stop> {
+        self.timers.set_time(scene, &mut self.counter, now)
     }
 
     /// Notes that one more statement gives a fact in this spelling, or one fewer.
@@ -107,8 +122,8 @@ impl Maintainer {
                 Form::Template(_) => {
                     self.counter.agenda().add_clause(program.first_stratum(clause), id)
                 }
-                // An aggregator comes with its rows' relation, which is still empty.
-                Form::Aggregator(_) | Form::Vacant => {}
+                // An aggregator or a timer comes with its rows' relation, which is still empty.
+                Form::Aggregator(_) | Form::Timer(_) | Form::Vacant => {}
             }
         }
         let mut propagator = self.propagator(scene);
@@ -123,7 +138,13 @@ impl Maintainer {
     }
 
     fn propagator<'a, 'b>(&'a mut self, scene: &'a mut Scene<'b>) -> Propagator<'a, 'b> {
-        Propagator::new(scene, &mut self.finder, &mut self.counter, &mut self.groups)
+        Propagator::new(
+            scene,
+            &mut self.finder,
+            &mut self.counter,
+            &mut self.groups,
+            &mut self.timers,
+        )
     }
 
     fn reconsider_priorities(&mut self, program: &Program, model: &mut Model) {
@@ -196,6 +217,7 @@ impl Maintainer {
             program,
             model.catalog_mut(),
         );
+        self.timers.end(is_kept);
         self.counter.reset();
     }
 }

@@ -17,6 +17,7 @@ mod maintainer;
 mod propagate;
 mod recursion;
 mod rivals;
+mod timers;
 
 pub use contest::{candidacy, supporters};
 pub use counter::Dropped;

@@ -5,6 +5,7 @@ use super::counter::Counter;
 use super::finder::{Finder, Instance, Scene, Stop, Visitor};
 use super::groups::Groups;
 use super::rivals::{Ceilings, add_rivals};
+use super::timers::Timers;
 use crate::engine::join::Meter;
 use crate::engine::model::{AtomId, Level, Model, Offer, Tag, Values};
 use crate::engine::program::{ClauseId, Form, Program, Recursion, Stratum};
@@ -14,6 +15,7 @@ pub struct Propagator<'a, 'b> {
     finder: &'a mut Finder,
     counter: &'a mut Counter,
     groups: &'a mut Groups,
+    timers: &'a mut Timers,
     stratum: Stratum,
 }
 
@@ -23,8 +25,9 @@ impl<'a, 'b> Propagator<'a, 'b> {
         finder: &'a mut Finder,
         counter: &'a mut Counter,
         groups: &'a mut Groups,
+        timers: &'a mut Timers,
     ) -> Self {
-        Self { scene, finder, counter, groups, stratum: Stratum::default() }
+        Self { scene, finder, counter, groups, timers, stratum: Stratum::default() }
     }
 
     pub fn program(&self) -> &'b Program {
@@ -116,11 +119,15 @@ impl<'a, 'b> Propagator<'a, 'b> {
     pub fn publish(&mut self, atom: AtomId, level: Level) -> Result<(), Stop> {
         let Scene { program, model, .. } = self.scene;
         let (before, relation) = ((model.level(atom), model.rank(atom)), model.relation(atom));
-        let aggregator = program.aggregator_of(relation).map(|id| (id, row(atom, model)));
+        let operator = program.operator_of(relation).map(|id| (id, row(atom, model)));
         let is_ranked = self.stratum.recursion() == Recursion::Positive && level > before.0;
         model.set_level(atom, level, is_ranked);
-        if let Some((id, old)) = aggregator {
-            self.move_row(id, old, row(atom, self.scene.model));
+        if let Some((id, old)) = operator {
+            self.move_row(
+                id,
+                self.scene.model.literal_of(atom),
+                [old, row(atom, self.scene.model)],
+            )?;
         }
         self.finder.uses(self.scene, atom, |scene: &mut Scene<'_>, instance: &Instance<'_>| {
             let (is_it, rank) =
@@ -142,22 +149,23 @@ impl<'a, 'b> Propagator<'a, 'b> {
     fn move_row(
         &mut self,
         id: ClauseId,
-        old: Option<(Values, Level)>,
-        new: Option<(Values, Level)>,
-    ) {
-        let moves = (old != new).then_some([(old, false), (new, true)]);
-        for (row, is_added) in moves.into_iter().flatten() {
-            if row
-                .is_some_and(|(row, level)| self.groups.shift(self.scene, id, row, level, is_added))
-            {
-                let program = self.scene.program;
+        literal: AtomId,
+        rows: [Option<(Values, Level)>; 2],
+    ) -> Result<(), Stop> {
+        let (program, is_moved) = (self.scene.program, rows[0] != rows[1]);
+        for (row, is_added) in rows.into_iter().zip([false, true]).filter(|_| is_moved) {
+            let Some((row, level)) = row else { continue };
+            if matches!(program.clause(id).form(), Form::Timer(_)) {
+                self.timers.shift(self.scene, self.counter, (id, literal), &row, is_added)?;
+            } else if self.groups.shift(self.scene, id, row, level, is_added) {
                 self.counter.agenda().add_clause(program.stratum(program.clause(id).head()), id);
             }
         }
+        Ok(())
     }
 }
 
-/// The row that an atom's literal is to an aggregate: one, however many spellings it has.
+/// The row that an atom's literal is to an aggregate or a timer: one, however many spellings it has.
 fn row(atom: AtomId, model: &Model) -> Option<(Values, Level)> {
     let atom = model.foremost(model.literal_of(atom));
     let level = model.level(atom).min(Level::Proved);

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use crate::engine::collections::{Id, id};
 use crate::engine::join::{Body, Goal, Test};
 use crate::engine::model::{AtomId, Level, Offer, Party, Relation, RuleId, Standing, Terms, Value};
-use crate::theory::{Aggregate, Term, Undefined, Variable};
+use crate::theory::{Aggregate, Deadline, Expression, Term, Undefined, Variable};
 
 id! {
     /// A clause of the program.
@@ -104,11 +104,33 @@ pub struct Aggregator {
 impl Aggregator {
     /// What a row contributes.
     pub fn value_of(&self, row: &[Value], terms: &impl Terms) -> Result<Term, Undefined> {
-        self.aggregate.value.evaluate(&|variable| {
-            let column = self.columns.iter().position(|&it| it == variable);
-            terms.term(row[column.expect("a row has each variable of its value")]).into_owned()
-        })
+        evaluate(&self.aggregate.value, &self.columns, row, terms)
     }
+}
+
+/// Derives each row of its one link for which a comparison with the clock holds.
+pub struct Timer {
+    pub deadline: Deadline,
+    /// What the columns of a row are the values of.
+    pub columns: Box<[Variable]>,
+}
+
+impl Timer {
+    pub fn flips_at(&self, row: &[Value], terms: &impl Terms) -> Result<i128, Undefined> {
+        self.deadline.flips_at(&evaluate(&self.deadline.value, &self.columns, row, terms)?)
+    }
+}
+
+fn evaluate(
+    value: &Expression,
+    columns: &[Variable],
+    row: &[Value],
+    terms: &impl Terms,
+) -> Result<Term, Undefined> {
+    value.evaluate(&|variable| {
+        let column = columns.iter().position(|&it| it == variable);
+        terms.term(row[column.expect("a row has each variable of its value")]).into_owned()
+    })
 }
 
 #[derive(Default)]
@@ -119,6 +141,7 @@ pub enum Form {
     Ground(AtomId, Box<[Value]>),
     Template(Box<Template>),
     Aggregator(Box<Aggregator>),
+    Timer(Box<Timer>),
 }
 
 /// The two things about a clause that depend on the other clauses.

@@ -213,7 +213,7 @@ impl<'a> Compiler<'a> {
         let mut normaliser =
             Normaliser::new(Rewriter::new(self.model.catalog_mut(), registers), self.terms);
         normaliser.add_rule(&head, piece.premises, further);
-        let (rewriter, aggregations) = normaliser.finish();
+        let (rewriter, operations) = normaliser.finish();
         let (mut registers, flats, helpers) = rewriter.finish();
         // What wildcards remain are in projections, where each literal that fits is one support.
         (0..registers.count() as u32).for_each(|register| registers.name(Variable(register)));
@@ -224,10 +224,10 @@ impl<'a> Compiler<'a> {
             return Err(Diagnostic::error("too-many-cases", message).with_hint(hint));
         }
 
-        let results: Vec<_> = aggregations.iter().map(|&(.., result)| result).collect();
+        let results: Vec<_> = operations.iter().map(|&(.., result)| result).collect();
         for flat in &flats {
             let is_written = piece.head.is_none() && flat.head.relation == head.relation;
-            let is_row = aggregations.iter().any(|it| it.1 == flat.head.relation);
+            let is_row = operations.iter().any(|it| it.1 == flat.head.relation);
             let is_unsafe = |it: &_| registers.constant(*it) == Some(Value::NONE);
             if !is_written || !flat.head.columns.iter().any(is_unsafe) {
                 let readings = self.readings(is_written.then_some(rule));
@@ -236,20 +236,19 @@ impl<'a> Compiler<'a> {
                 }
             }
         }
-        for (aggregator, rows, result) in aggregations {
+        for (form, rows, result) in operations {
             let links = smallvec![Link {
                 relation: rows,
                 test: Test::Holds,
                 scope: Scope::Lower,
                 place: 0
             }];
-            let form = Form::Aggregator(Box::new(aggregator));
             self.clauses.push(Clause::new(id, result, Role::HELPER, links, form));
         }
         Ok(())
     }
 
-    /// The `results` of aggregates are of proved rows, however they are read.
+    /// The `results` of aggregates and timers are the same however a rule is read.
     fn add_template(
         &mut self,
         id: RuleId,

@@ -14,7 +14,7 @@ mod strata;
 mod triggers;
 
 pub use aggregate_loops::{aggregate_loop, predicate_components, vertex};
-pub use clause::{Aggregator, Clause, ClauseId, Form, Role, Scope, Template};
+pub use clause::{Aggregator, Clause, ClauseId, Form, Role, Scope, Template, Timer};
 pub use compile::Compiler;
 pub use precedence::Edge;
 pub use rules::{Keys, Program};

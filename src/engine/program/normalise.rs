@@ -5,12 +5,12 @@
 
 use std::collections::BTreeSet;
 
-use super::clause::Aggregator;
+use super::clause::{Aggregator, Form, Timer};
 use super::rewrite::Rewriter;
 use crate::engine::join::{Formula, Giver, Goal, Subgoal, Test};
 use crate::engine::model::{Dictionary, Relation, Value};
 use crate::engine::tuning::MOST_COPIES;
-use crate::theory::{Accumulator, Aggregate, Atom, Expression, Premise, Term, Variable};
+use crate::theory::{Accumulator, Aggregate, Atom, Deadline, Expression, Premise, Term, Variable};
 
 /// The most flat rules that one written rule may come to.
 pub const MOST_FLATS: usize = 4096;
@@ -23,7 +23,7 @@ enum Part {
     Goal(Goal),
     Any(Vec<Vec<Part>>),
     Absence(Vec<Part>),
-    /// Asks nothing itself: it defines the rows of an aggregate, whose first columns are its group.
+    /// Asks nothing itself: it defines the rows of an aggregate or a timer, whose first columns are its group.
     Rows {
         head: Subgoal,
         group: usize,
@@ -59,23 +59,23 @@ fn gives(parts: &[Part], in_every_case: bool) -> Variables {
     parts.iter().flat_map(of_part).collect()
 }
 
-/// An aggregator, with the relations of its rows and of its results.
-pub type Aggregation = (Aggregator, Relation, Relation);
+/// An aggregator or a timer, with the relations of its rows and of its results.
+pub type Operation = (Form, Relation, Relation);
 
 pub struct Normaliser<'a> {
     rewriter: Rewriter<'a>,
     terms: &'a mut Dictionary,
-    aggregations: Vec<Aggregation>,
+    operations: Vec<Operation>,
     aggregates_seen: usize,
 }
 
 impl<'a> Normaliser<'a> {
     pub fn new(rewriter: Rewriter<'a>, terms: &'a mut Dictionary) -> Self {
-        Self { rewriter, terms, aggregations: Vec::new(), aggregates_seen: 0 }
+        Self { rewriter, terms, operations: Vec::new(), aggregates_seen: 0 }
     }
 
-    pub fn finish(self) -> (Rewriter<'a>, Vec<Aggregation>) {
-        (self.rewriter, self.aggregations)
+    pub fn finish(self) -> (Rewriter<'a>, Vec<Operation>) {
+        (self.rewriter, self.operations)
     }
 
     /// Adds the rules for a head that follows from `premises` and the further goals.
@@ -113,6 +113,7 @@ impl<'a> Normaliser<'a> {
                 }
                 Premise::UnlessAll(body) => parts.push(Part::Absence(self.lower(body, false))),
                 Premise::Aggregate(aggregate) => parts.extend(self.lower_aggregate(aggregate)),
+                Premise::Clock(deadline) => parts.extend(self.lower_deadline(deadline)),
                 guard => self.rewriter.registers_mut().add_guard(guard, &mut guards, self.terms),
             }
             // A literal goes before its expressions, which may use its own variables.
@@ -213,9 +214,24 @@ impl<'a> Normaliser<'a> {
             cases.push(empty);
         }
         let aggregator = Aggregator { ordinal, aggregate, columns: rows.columns.clone() };
-        self.aggregations.push((aggregator, rows.relation, result.relation));
+        self.operations.push((
+            Form::Aggregator(Box::new(aggregator)),
+            rows.relation,
+            result.relation,
+        ));
         parts.extend([Part::Rows { head: rows, group, body }, Part::Any(cases)]);
         parts
+    }
+
+    fn lower_deadline(&mut self, deadline: &Deadline) -> [Part; 2] {
+        let mut variables = Vec::new();
+        deadline.value.for_each_variable(&mut |variable| variables.push(variable));
+        let (rows, met) =
+            (self.rewriter.helper(variables.clone()), self.rewriter.helper(variables));
+        let timer = Timer { deadline: deadline.clone(), columns: rows.columns.clone() };
+        self.operations.push((Form::Timer(Box::new(timer)), rows.relation, met.relation));
+        let rows = Part::Rows { group: rows.columns.len(), head: rows, body: Vec::new() };
+        [rows, Part::Any(vec![vec![Part::literal(Test::Holds, met)]])]
     }
 
     /// `context` is what may be borrowed, and `copies` how often this conjunction is being defined.
@@ -281,12 +297,13 @@ impl<'a> Normaliser<'a> {
         own
     }
 
-    /// The goals that give values. Only to an `or` do they lend their level too.
+    /// The goals that give values, and the guards on those. Only to an `or` do they lend their level too.
     fn lendable(&self, context: &[Goal], parts: &[Part], borrower: &Part) -> Vec<Goal> {
         let mut lent: Vec<_> = context.iter().cloned().chain(goals(parts)).collect();
         let givers = self.rewriter.givers(&lent);
         lent.retain(|goal| {
-            !goal.outputs().is_empty() && goal.all_inputs(|it| givers[it.index()] != Giver::Nothing)
+            !matches!(goal, Goal::Literal(test, _) if !test.is_positive())
+                && goal.all_inputs(|it| givers[it.index()] != Giver::Nothing)
         });
         for goal in &mut lent {
             match (goal, borrower) {
@@ -333,6 +350,15 @@ impl<'a> Normaliser<'a> {
                 context[giver].for_each_input(&mut |input| wanted.push(input));
             }
         }
+        // Guards come along, so that what they shield the rule from is not computed here either.
+        let is_borrowed = |it: Variable| match outer[it.index()] {
+            Giver::Goal(giver) => needed.contains(&giver),
+            giver => giver == Giver::Constant,
+        };
+        let guards = (0..context.len())
+            .filter(|&it| context[it].outputs().is_empty() && context[it].positive().is_none());
+        let guards: Vec<_> = guards.filter(|&it| context[it].all_inputs(is_borrowed)).collect();
+        needed.extend(guards);
         match needed.iter().filter(|&&giver| context[giver].positive().is_some()).count() {
             0 | 1 => needed.into_iter().map(|giver| context[giver].clone()).collect(),
             _ => context.to_vec(),

@@ -130,10 +130,16 @@ impl Program {
         self.triggers.get(relation.index())?.as_deref()
     }
 
-    /// The aggregator whose rows these are.
+    /// The aggregator or timer whose rows these are.
     #[inline]
-    pub fn aggregator_of(&self, rows: Relation) -> Option<ClauseId> {
-        self.triggers(rows)?.aggregator()
+    pub fn operator_of(&self, rows: Relation) -> Option<ClauseId> {
+        self.triggers(rows)?.operator()
+    }
+
+    /// A rule that this change has added and that reads the clock.
+    pub fn new_timer(&self) -> Option<RuleId> {
+        let mut clauses = self.added_clauses().map(|id| &self.clauses[id]);
+        clauses.find(|clause| matches!(clause.form(), Form::Timer(_))).map(Clause::rule)
     }
 
     pub fn precedence(&self) -> &Precedence {
@@ -376,7 +382,7 @@ impl Program {
                 Some(it) => {
                     triggers.insert(it.first_constant(link), Trigger { clause: id, link: index })
                 }
-                None => triggers.set_aggregator(Some(id)),
+                None => triggers.set_operator(Some(id)),
             }
         }
     }
@@ -528,7 +534,7 @@ impl Program {
                 match clause.template() {
                     Some(it) => triggers
                         .remove(it.first_constant(link), Trigger { clause: id, link: index }),
-                    None => triggers.set_aggregator(None),
+                    None => triggers.set_operator(None),
                 }
                 triggers.is_empty()
             });

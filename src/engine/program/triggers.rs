@@ -21,12 +21,12 @@ pub struct Trigger {
 pub struct Triggers {
     general: SmallVec<[Trigger; 2]>,
     by_column: BTreeMap<usize, HashMap<u64, SmallVec<[Trigger; 2]>>>,
-    aggregator: Option<ClauseId>,
+    operator: Option<ClauseId>,
 }
 
 impl Triggers {
     pub fn is_empty(&self) -> bool {
-        self.general.is_empty() && self.by_column.is_empty() && self.aggregator.is_none()
+        self.general.is_empty() && self.by_column.is_empty() && self.operator.is_none()
     }
 
     /// Those without a constant.
@@ -34,12 +34,12 @@ impl Triggers {
         self.general.iter().copied()
     }
 
-    pub fn aggregator(&self) -> Option<ClauseId> {
-        self.aggregator
+    pub fn operator(&self) -> Option<ClauseId> {
+        self.operator
     }
 
-    pub fn set_aggregator(&mut self, aggregator: Option<ClauseId>) {
-        self.aggregator = aggregator;
+    pub fn set_operator(&mut self, operator: Option<ClauseId>) {
+        self.operator = operator;
     }
 
     pub fn insert(&mut self, constant: Option<(usize, Value)>, trigger: Trigger) {

@@ -15,6 +15,7 @@ pub use instances::{
 pub use order::in_order;
 pub use query::{Evidence, Flow, Halt, Judgement, Query, Subject};
 pub use reports::{
-    aggregate_loop, chase_cut, contradictions, drops, exhaustion, still_given, violation,
+    aggregate_loop, chase_cut, contradictions, drops, exhaustion, missing_time, still_given,
+    violation,
 };
 pub use view::View;

@@ -225,7 +225,9 @@ impl<'a> Query<'a> {
         let nests = |task: &Task<'_>| {
             matches!(
                 task,
-                Task::Premise(Premise::Holds(_) | Premise::Or(_) | Premise::Aggregate(_))
+                Task::Premise(
+                    Premise::Holds(_) | Premise::Or(_) | Premise::Aggregate(_) | Premise::Clock(_)
+                )
             )
         };
         let (plain, mut rest): (Vec<_>, Vec<_>) = open.iter().partition(|task| !nests(task));
@@ -376,7 +378,9 @@ impl<'a> Query<'a> {
                 self.aggregator(subject, aggregate)
                     .map(|(_, _, results)| vec![Task::Result(aggregate, results)]),
             ),
-            _ => Vec::new(),
+            _ => Vec::from_iter(
+                (self.judge(subject, premise, bindings)?.level >= Level::Undecided).then(Vec::new),
+            ),
         };
         cases
             .into_iter()
@@ -542,6 +546,13 @@ impl<'a> Query<'a> {
             (Premise::Compare(comparison, order, _), &[left, right]) => {
                 let sides = [left, right].map(|it| self.term(it));
                 Judgement::of_guard(compare(*comparison, *order, &sides[0], &sides[1]), Some(sides))
+            }
+            (Premise::Clock(deadline), &[value]) => {
+                let flips_at = deadline.flips_at(&self.term(value));
+                Judgement::of_guard(
+                    flips_at.map(|at| self.view.now().is_some_and(|now| deadline.holds(at, now))),
+                    None,
+                )
             }
             (Premise::Test(condition), _) => Judgement::of_guard(
                 condition.holds(&|it| self.term(bindings.get(it).unwrap_or_default())),

@@ -109,6 +109,17 @@ pub fn aggregate_loop(view: View<'_>) -> Option<Diagnostic> {
     Some(at_rule(view, id, Diagnostic::error("aggregate-loop", message).with_hint(hint)))
 }
 
+pub fn missing_time(view: View<'_>) -> Option<Diagnostic> {
+    let id = view.program().new_timer()?;
+    let message =
+        format!("the rule {} reads the clock, but no time was given", view.rule(id).name());
+    Some(at_rule(
+        view,
+        id,
+        Diagnostic::error("no-time", message).with_hint("set the time of the change"),
+    ))
+}
+
 pub fn chase_cut(view: View<'_>) -> Option<Diagnostic> {
     let model = view.model();
     let id = culprit(

@@ -10,6 +10,7 @@ use crate::theory::{Diagnostic, LabelReference, Literal, Origin, Position, Rule,
 #[derive(Clone, Copy)]
 pub struct View<'a> {
     options: Options,
+    now: Option<i64>,
     statements: &'a Statements,
     program: &'a Program,
     model: &'a Model,
@@ -18,17 +19,21 @@ pub struct View<'a> {
 
 impl<'a> View<'a> {
     pub fn new(
-        options: Options,
+        (options, now): (Options, Option<i64>),
         statements: &'a Statements,
         program: &'a Program,
         model: &'a Model,
         terms: &'a Dictionary,
     ) -> Self {
-        Self { options, statements, program, model, terms }
+        Self { options, now, statements, program, model, terms }
     }
 
     pub fn options(self) -> Options {
         self.options
+    }
+
+    pub fn now(self) -> Option<i64> {
+        self.now
     }
 
     pub fn is_scalable(self) -> bool {

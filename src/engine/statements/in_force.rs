@@ -31,7 +31,7 @@ impl Statements {
 
     pub fn edit(
         &mut self,
-        Change { assert, retract, put, delete }: Change,
+        Change { assert, retract, put, delete, .. }: Change,
         editor: &mut Editor<'_>,
     ) -> Assertions {
         let assertions = self.asserted.update(&assert, &retract, editor);

@@ -151,6 +151,11 @@ impl ExpressionReader<'_> {
     fn application(&mut self, form: Form<'_>) -> Read<Expression> {
         let mut operands = form.items();
         let name = operands.next().unwrap_or(form);
+        if time::is_now(form) {
+            let message = "`(now)` may stand only as one whole side of `<`, `<=`, `>` or `>=`";
+            let hint = "compare it with the time at which something starts or ends, as in `(< (now) (+ ?start 3600000))`";
+            return Err(self.report.refuse(form.position(), "clock", message, hint));
+        }
         if time::is_constant_moment(form) {
             return Ok(Expression::Constant(Window::bound_to_term(time::bound(
                 form,

@@ -10,8 +10,8 @@ use super::vocabulary::Keyword;
 use super::written::WrittenPremise;
 use crate::syntax::Negation;
 use crate::theory::{
-    Aggregate, Aggregation, Atom, Comparison, Expression, Order, Position, Premise, Sort, Term,
-    Variable,
+    Aggregate, Aggregation, Atom, Comparison, Deadline, Expression, Order, Position, Premise, Sort,
+    Term, Variable,
 };
 
 type Body = Vec<WrittenPremise>;
@@ -163,13 +163,29 @@ impl PremiseReader<'_> {
         rest: Items<'_>,
     ) -> Read<Premise> {
         let forms @ [left, right] = self.two(name, rest)?;
+        let is_ordering = !matches!(comparison, Comparison::Equal | Comparison::NotEqual);
+        if let Some(at) = forms.into_iter().position(time::is_now).filter(|_| is_ordering) {
+            let value = self.expressions.expression(forms[1 - at], Place::Value)?;
+            let comparison = if at == 1 { comparison.mirrored() } else { comparison };
+            let deadline = Deadline { comparison, value, is_mirrored: at == 1 };
+            if let Some(Ok(Err(fault))) =
+                deadline.value.evaluate_constant().map(|it| it.map(|it| deadline.flips_at(&it)))
+            {
+                let hint = "write a time as `(moment \"2027-03-01\")`";
+                return Err(self.expressions.report.refuse(
+                    forms[1 - at].position(),
+                    "clock",
+                    fault.to_string(),
+                    hint,
+                ));
+            }
+            return Ok(Premise::Clock(Box::new(deadline)));
+        }
         let order =
             if forms.into_iter().any(time::is_moment) { Order::Time } else { Order::Natural };
         let left = self.expressions.expression(left, Place::Value)?;
         let sides = [left, self.expressions.expression(right, Place::Value)?];
-        if order == Order::Natural
-            && !matches!(comparison, Comparison::Equal | Comparison::NotEqual)
-        {
+        if order == Order::Natural && is_ordering {
             self.expressions.check_ordered(&sides, name)?;
         }
         Ok(Premise::Compare(comparison, order, Box::new(sides)))

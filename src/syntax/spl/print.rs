@@ -241,6 +241,15 @@ impl Display for InRule<'_, Premise> {
                 let [left, right] = sides.each_ref().map(|side| InRule(side, variables));
                 return write!(out, "({} {left} {right})", comparison_name(*comparison));
             }
+            Premise::Clock(deadline) => {
+                let (comparison, value) = (deadline.comparison, InRule(&deadline.value, variables));
+                return match deadline.is_mirrored {
+                    true => {
+                        write!(out, "({} {value} (now))", comparison_name(comparison.mirrored()))
+                    }
+                    false => write!(out, "({} (now) {value})", comparison_name(comparison)),
+                };
+            }
             Premise::Test(condition) => return InRule(&**condition, variables).fmt(out),
             Premise::Or(cases) => {
                 out.write_str("(or")?;

@@ -68,3 +68,8 @@ pub(super) fn allen_relation(name: &str) -> Option<&'static [BoundTest]> {
         _ => return None,
     })
 }
+
+/// Whether a form is `(now)`, which is the clock only where a value is expected.
+pub(super) fn is_now(form: Form<'_>) -> bool {
+    form.call().is_some_and(|(name, operands)| name == "now" && operands.is_empty())
+}

@@ -41,6 +41,7 @@ impl WrittenPremise {
                 }
                 Premise::Compare(.., sides) => &mut sides[..],
                 Premise::Test(condition) => &mut condition.operands[..],
+                Premise::Clock(deadline) => std::slice::from_mut(&mut deadline.value),
                 Premise::Bind(target, value) => {
                     rename(target);
                     std::slice::from_mut(value)

@@ -1,0 +1,121 @@
+//! The times at which comparisons with the clock flip, in order, so that a tick costs what it flips.
+
+use std::collections::BTreeSet;
+use std::ops::Bound;
+
+use super::counter::Counter;
+use super::finder::{Scene, Stop};
+use crate::engine::collections::Id;
+use crate::engine::model::{AtomId, Level, Offer, Value, Values};
+use crate::engine::program::{ClauseId, Form, Program, Timer};
+
+/// When it flips, the timer, and the row of values that it flips for.
+type Flip = (i64, ClauseId, AtomId);
+
+#[derive(Default)]
+pub struct Timers {
+    /// `None` until a change brings the time.
+    now: Option<i64>,
+    /// Those that have passed stay, since a reader may go back in time.
+    flips: BTreeSet<Flip>,
+    /// The time before this change, and the flips that it has added or removed.
+    before: Option<i64>,
+    journal: Vec<Flip>,
+}
+
+fn timer(program: &Program, id: ClauseId) -> &Timer {
+    match program.clause(id).form() {
+        Form::Timer(timer) => timer,
+        _ => unreachable!("only a timer has flips"),
+    }
+}
+
+fn switch(
+    scene: &mut Scene<'_>,
+    counter: &mut Counter,
+    id: ClauseId,
+    row: &[Value],
+    is_on: bool,
+) -> Result<(), Stop> {
+    let mut offers = [Offer::outright(Level::Definite), Offer::NONE];
+    offers.rotate_left(usize::from(is_on));
+    counter.shift(scene, id, scene.program.clause(id).head(), row, offers)
+}
+
+impl Timers {
+    pub fn now(&self) -> Option<i64> {
+        self.now
+    }
+
+    fn after(&self, time: i64) -> impl Iterator<Item = Flip> {
+        let first =
+            time.checked_add(1).map(|time| (time, ClauseId::from_index(0), AtomId::from_index(0)));
+        first
+            .into_iter()
+            .flat_map(|first| self.flips.range((Bound::Included(first), Bound::Unbounded)))
+            .copied()
+    }
+
+    pub fn next_flip(&self) -> Option<i64> {
+        self.after(self.now?).next().map(|(time, ..)| time)
+    }
+
+    /// Moves the clock, in either direction, and switches what flips in between.
+    pub fn set_time(
+        &mut self,
+        scene: &mut Scene<'_>,
+        counter: &mut Counter,
+        now: i64,
+    ) -> Result<(), Stop> {
+        let Some(then) = self.now.replace(now) else { return Ok(()) };
+        for (time, id, atom) in self.after(then.min(now)).take_while(|flip| flip.0 <= then.max(now))
+        {
+            let (row, holds) = (
+                Values::from_slice(scene.model.values(atom)),
+                timer(scene.program, id).deadline.holds(time.into(), now),
+            );
+            scene.meter.count(1);
+            switch(scene, counter, id, &row, holds)?;
+        }
+        Ok(())
+    }
+
+    /// Begins or ceases to follow the clock for one row.
+    pub fn shift(
+        &mut self,
+        scene: &mut Scene<'_>,
+        counter: &mut Counter,
+        (id, atom): (ClauseId, AtomId),
+        row: &[Value],
+        is_added: bool,
+    ) -> Result<(), Stop> {
+        let timer = timer(scene.program, id);
+        let time = match timer.flips_at(row, scene.terms) {
+            Ok(time) => time,
+            Err(fault) if is_added => {
+                return counter.note_drop(scene.program.clause(id).rule(), fault);
+            }
+            Err(_) => return Ok(()),
+        };
+        if let Ok(time) = time.try_into() {
+            self.toggle((time, id, atom));
+            self.journal.push((time, id, atom));
+        }
+        let holds = self.now.is_some_and(|now| timer.deadline.holds(time, now));
+        if holds { switch(scene, counter, id, row, is_added) } else { Ok(()) }
+    }
+
+    fn toggle(&mut self, flip: Flip) {
+        if !self.flips.insert(flip) {
+            self.flips.remove(&flip);
+        }
+    }
+
+    pub fn end(&mut self, is_kept: bool) {
+        for flip in std::mem::take(&mut self.journal).into_iter().filter(|_| !is_kept) {
+            self.toggle(flip);
+        }
+        self.now = if is_kept { self.now } else { self.before };
+        self.before = self.now;
+    }
+}
