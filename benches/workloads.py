@@ -6,6 +6,7 @@ and NAME.rest.spl, the theory without those. The same arguments always give the 
 """
 
 import argparse
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -154,6 +155,38 @@ def teams(depth: int) -> Twins:
         yield f"(given a{leaf})", f"a({leaf})."
 
 
+def totals(rows: int) -> tuple[Iterator[str], str]:
+    """One group. The update is of its least row, so it changes the sum and the minimum."""
+    rule = (
+        "(normally (and (agg ?t sum ?x (amount _ ?x)) (agg ?m min-of ?y (amount _ ?y))) "
+        "(summary ?t ?m))"
+    )
+    facts = (f"(given (amount r{row} {Money(100 + row)}))" for row in range(1, rows))
+    return itertools.chain([rule], facts), "(amount r0 1.00)"
+
+
+def table(rows: int) -> tuple[Iterator[str], str]:
+    """A decision table for 100 parcels, to each of which half its rows apply on average."""
+    rules = (
+        f"(normally r{row} (and (weight ?p ?w) (<= ?w {row})) (fee ?p {row}))" for row in range(rows)
+    )
+    facts = (f"(given (weight p{parcel} {parcel * rows // 100}))" for parcel in range(1, 100))
+    order = f"(unique (fee ?p _)) (prefer {' '.join(f'r{row}' for row in range(rows))})"
+    return itertools.chain(rules, facts, [order]), "(weight p0 0)"
+
+
+def rivals(count: int) -> tuple[Iterator[str], str]:
+    """One key with many values, of which one wins."""
+    rules = (
+        "(unique (price _)) (normally offered (offer ?p) (price ?p)) "
+        "(normally fixed (tariff ?p) (price ?p)) (prefer fixed offered)"
+    )
+    facts = (f"(given (offer {offer}))" for offer in range(1, count))
+    return itertools.chain([rules], facts), "(tariff 0)"
+
+
+# For the engine alone: the lines of a theory, and one fact to retract and assert again.
+WITHOUT_TWIN = {"totals": totals, "table": table, "rivals": rivals}
 FIRST_ORDER = {
     "pricing": (pricing, PRICING_SPL, PRICING_LP),
     "access": (access, ACCESS_SPL, ACCESS_LP),
@@ -199,14 +232,21 @@ def write_propositional(name: str, size: int, folder: Path) -> None:
                 lp.write(f"{twin}\n")
 
 
+def write_without_twin(name: str, size: int, folder: Path) -> None:
+    lines, update = WITHOUT_TWIN[name](size)
+    write_lines(folder / f"{name}.rest.spl", "", lines)
+    write_lines(folder / f"{name}.updates", "", [update] * UPDATES)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("name", choices=[*FIRST_ORDER, *PROPOSITIONAL])
+    parser.add_argument("name", choices=[*FIRST_ORDER, *PROPOSITIONAL, *WITHOUT_TWIN])
     parser.add_argument("size", type=int)
     parser.add_argument("folder", type=Path)
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
     write = write_first_order if arguments.name in FIRST_ORDER else write_propositional
+    write = write_without_twin if arguments.name in WITHOUT_TWIN else write
     write(arguments.name, arguments.size, arguments.folder)
 
 

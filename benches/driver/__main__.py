@@ -14,15 +14,18 @@ from pathlib import Path
 from . import offline, served, setup, table
 from .bench import Bench
 from .processes import Failure
-from .workload import USUAL, Workload
+from .workload import USUAL, WITH_TWINS, Workload
 
 # Each measure, and the workloads that it applies to.
 MEASURES: dict[str, tuple[Callable[[Bench, Workload], table.Rows], list[str]]] = {
-    "reason": (offline.reason, list(USUAL)),
+    "reason": (offline.reason, WITH_TWINS),
     "engine-load": (offline.engine_load, ["access", "reach"]),
     "engine-update": (offline.engine_update, ["access", "reach"]),
     "engine-memory": (offline.engine_memory, ["access"]),
-    "daemon-load": (served.load, list(USUAL)),
+    "update-share": (offline.update_share, ["points-to"]),
+    "group": (offline.group, ["totals"]),
+    "key": (offline.key, ["table", "rivals"]),
+    "daemon-load": (served.load, WITH_TWINS),
     "update": (served.update, ["pricing"]),
     "check": (served.check, ["pricing"]),
     "churn": (served.churn, ["pricing"]),

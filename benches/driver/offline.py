@@ -41,7 +41,7 @@ def reason(bench: Bench, workload: Workload) -> Rows:
 
 
 def scale(bench: Bench, workload: Workload) -> Rows:
-    small, large = run_reason(bench, workload), run_reason(bench, workload.tenfold())
+    small, large = run_reason(bench, workload), run_reason(bench, workload.times(10))
     name, against = "`reason` at ten times the size", "the base size"
     yield Row(f"{name}, time", seconds, large.seconds, against, small.seconds, "≤ 13")
     yield Row(f"{name}, memory", memory, large.peak_bytes, against, small.peak_bytes, "≤ 11")
@@ -70,3 +70,22 @@ def engine_memory(bench: Bench, workload: Workload) -> Rows:
     report = run_engine(bench, workload)
     each = report["resident"] / report["conclusions"]["count"]
     yield Row("Engine, memory a conclusion", memory, each, "the limit", BYTES_A_CONCLUSION, "≤ 1")
+
+
+def update_share(bench: Bench, workload: Workload) -> Rows:
+    report = run_engine(bench, workload, "--update")
+    for figure, target in ("median", "≤ 0.001"), ("p99", "≤ 0.01"):
+        ours, name = report["updates"][figure], f"Engine, one update, {figure}"
+        yield Row(name, seconds, ours, "its cold load", report["load"], target)
+
+
+def group(bench: Bench, workload: Workload) -> Rows:
+    sizes = workload.times(0.001), workload
+    small, large = (run_engine(bench, each, "--update")["updates"]["median"] for each in sizes)
+    name = "Engine, the least row out or in, median"
+    yield Row(name, seconds, large, "a thousandth of the rows", small, "≤ 3")
+
+
+def key(bench: Bench, workload: Workload) -> Rows:
+    small, large = (run_engine(bench, each)["load"] for each in (workload.times(0.1), workload))
+    yield Row("Engine, cold load", seconds, large, "a tenth of the size", small, "≤ 15")

@@ -112,7 +112,7 @@ def scale_update(bench: Bench, workload: Workload) -> Rows:
         with updatable(bench, sized) as daemon:
             return float(put_load(daemon, "update-latency", sized)["median"])
 
-    small, large = median(workload), median(workload.tenfold())
+    small, large = median(workload), median(workload.times(10))
     name = "Durable update at ten times the size, median"
     yield Row(name, seconds, large, "the base size", small, "≤ 1.5")
 

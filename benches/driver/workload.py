@@ -11,6 +11,8 @@ from .setup import BENCHES, CACHE
 
 GENERATOR = BENCHES / "workloads.py"
 
+# The workloads that clingo can run too.
+WITH_TWINS = ["pricing", "access", "reach", "chain", "levels", "teams", "points-to"]
 # Each workload's usual size, and how many conclusions it then has, facts included.
 USUAL = {
     "pricing": (250_000, 916_800),
@@ -19,6 +21,10 @@ USUAL = {
     "chain": (1_000_000, 1_000_001),
     "levels": (250_000, 250_000),
     "teams": (9, 349_525),
+    "points-to": (5_000, 640_918),
+    "totals": (1_000_000, 1_000_001),
+    "table": (5_000, 200),
+    "rivals": (100_000, 100_001),
 }
 
 
@@ -47,8 +53,8 @@ class Workload:
         """The usual sizes must fit the default limits. Larger ones need not."""
         return [f"--max-instances={10**12}", "--max-time=1h"] if self.factor > 1 else []
 
-    def tenfold(self) -> "Workload":
-        return Workload(self.name, self.factor * 10)
+    def times(self, factor: float) -> "Workload":
+        return Workload(self.name, self.factor * factor)
 
     def file(self, extension: str) -> Path:
         version = hashlib.sha256(GENERATOR.read_bytes()).hexdigest()[:8]

@@ -111,7 +111,7 @@ impl Engine {
         maintainer.end(is_kept, program, model, terms);
         let released = if is_kept { program.commit(model) } else { program.undo(model) };
         if is_kept {
-            model.commit(|atom| program.is_mentioned(atom))
+            model.commit(|atom| program.uses().is_mentioned(atom))
         } else {
             model.undo()
         }

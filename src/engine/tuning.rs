@@ -52,3 +52,6 @@ pub const WORTH_CLUSTERING: usize = 1 << 10;
 
 /// With a premise that has no more rows to try than this, no index is built to look for a better.
 pub const FEW_ROWS: usize = 8;
+
+/// A join scans a later premise instead of an earlier one if that has this many times fewer rows.
+pub const SMALLER_START: usize = 64;

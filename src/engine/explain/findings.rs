@@ -203,7 +203,7 @@ fn missing(
     let was_tried = |row| {
         let has_rule = view.model().support(row) > Level::Unsupported
             || view.model().parties(row).next().is_some()
-            || !view.program().ground_supports(row).is_empty();
+            || !view.program().uses().ground_supports(row).is_empty();
         Some(row) != own && has_rule
     };
     // These only add to the answer, so the node is not cut if the search for them is.

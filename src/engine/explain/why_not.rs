@@ -62,7 +62,7 @@ pub(super) fn explain(builder: &mut Builder<'_>, heads: &Heads<'_>, literal: &Li
         literal.negated,
         literal.window.is_some(),
     ));
-    let ground = atom.into_iter().flat_map(|atom| view.program().ground_supports(atom));
+    let ground = atom.into_iter().flat_map(|atom| view.program().uses().ground_supports(atom));
     let in_force = ground.filter_map(|id| {
         Some(view.program().clause(*id).rule())
             .filter(|&it| view.program().clauses_of(it).contains(id))

@@ -14,7 +14,7 @@ use crate::engine::collections::Id;
 use crate::engine::model::{
     AtomId, Bucket, Columns, Level, Model, Row, Table, Tag, Terms, Value, Values, invent,
 };
-use crate::engine::tuning::{FEW_ROWS, WORTH_PRUNING};
+use crate::engine::tuning::{FEW_ROWS, SMALLER_START, WORTH_PRUNING};
 use crate::theory::{Comparison, Expression, Order, Undefined, Variable, Window, compare};
 
 /// What a join runs against.
@@ -231,7 +231,12 @@ impl Join {
                     unindexed.push((table.end(), index, table, key))
                 }
                 Access::Probe(key) => self.weigh(&mut best, index, branch, table, key),
-                Access::Scan if best.is_none_or(|it| table.end() < it.0) => {
+                // Tables are read fastest in order, so a later one has to be much smaller to go first.
+                Access::Scan
+                    if best.is_none_or(|it| {
+                        table.end() * if it.2.is_none() { SMALLER_START } else { 1 } < it.0
+                    }) =>
+                {
                     best = Some((table.end(), index, None))
                 }
                 Access::Scan => {}

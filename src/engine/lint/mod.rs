@@ -33,7 +33,8 @@ fn is_plainly_fine(view: View<'_>, id: RuleId) -> bool {
     let Some(clause) = program.clauses_of(id).first().map(|&it| program.clause(it)) else {
         return false;
     };
-    let is_given = |atom| view.model().is_fact(atom) || !program.ground_supports(atom).is_empty();
+    let is_given =
+        |atom| view.model().is_fact(atom) || !program.uses().ground_supports(atom).is_empty();
     matches!(clause.form(), Form::Ground(..))
         && clause.role().is_written
         && clause.role().supports

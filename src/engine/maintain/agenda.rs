@@ -52,12 +52,15 @@ impl Agenda {
     #[inline]
     pub fn add_literal(&mut self, atom: AtomId, program: &Program, model: &mut Model) {
         let stratum = program.stratum(model.relation(atom));
-        for nth in 0..=model.variants(atom).len() {
-            let atom = model.variants(atom).get(nth).copied().unwrap_or(atom);
+        let mut add = |atom, model: &mut Model| {
             if model.set_queued(atom, true) {
                 push(&mut self.stage(stratum).atoms, atom);
             }
+        };
+        if model.is_split(atom) {
+            model.variants(atom).to_vec().into_iter().for_each(|variant| add(variant, model));
         }
+        add(atom, model);
     }
 
     pub fn take_clauses(&mut self, stratum: Stratum) -> Vec<ClauseId> {

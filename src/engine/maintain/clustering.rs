@@ -31,7 +31,7 @@ pub fn cluster(wave: &mut [AtomId], program: &Program, model: &Model) {
 
 /// A column that a clause in the relation's own stratum shares with a premise on a large table.
 fn join_column(relation: Relation, program: &Program, model: &Model) -> Option<usize> {
-    let trigger = program.triggers(relation)?.general().find(|it| {
+    let trigger = program.uses().triggers(relation)?.general().find(|it| {
         program.stratum(program.clause(it.clause).head()) == program.stratum(relation)
     })?;
     let clause = program.clause(trigger.clause);

@@ -2,16 +2,16 @@
 
 use std::mem;
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashSet;
+
+use super::plans::{Plans, Start};
 
 use crate::engine::collections::{Id, entry, push};
-use crate::engine::join::{Join, Limit, Meter, Plan, Setting, Test};
+use crate::engine::join::{Join, Limit, Meter, Setting, Test};
 use crate::engine::model::{
     AtomId, Catalog, Dictionary, Level, Model, Offer, Relation, RuleId, Tag, Value, Values,
 };
-use crate::engine::program::{
-    Clause, ClauseId, Form, Program, Recursion, Scope, Template, Trigger,
-};
+use crate::engine::program::{Clause, ClauseId, Form, Program, Recursion, Scope, Trigger};
 use crate::theory::Undefined;
 
 /// What maintenance works on.
@@ -75,33 +75,14 @@ impl Instance<'_> {
     }
 }
 
-/// What a join begins with.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Start {
-    Nothing,
-    Link(u32),
-    Head,
-}
-
-fn plan(clause: &Clause, template: &Template, start: Start) -> Plan {
-    match start {
-        Start::Nothing => Plan::new(&template.body, &[], None),
-        Start::Head => Plan::new(&template.body, &template.head, None),
-        Start::Link(index) => {
-            let link = clause.links()[index as usize];
-            let matched = link.test.is_positive().then_some(link.place as usize);
-            Plan::new(&template.body, template.columns(link), matched)
-        }
-    }
-}
-
 pub trait Visitor: FnMut(&mut Scene<'_>, &Instance<'_>) -> Result<(), Stop> {}
 
 impl<F: FnMut(&mut Scene<'_>, &Instance<'_>) -> Result<(), Stop>> Visitor for F {}
 
 pub struct Finder {
     join: Join,
-    plans: HashMap<(ClauseId, Start), Plan>,
+    plans: Plans,
+    head: Vec<Value>,
     /// By clause, whether its instances are counted. Only such clauses are found from a literal.
     installed: Vec<bool>,
     /// The clauses for which this change has flipped that.
@@ -114,7 +95,8 @@ impl Finder {
     pub fn new(chase_depth: u32) -> Self {
         Self {
             join: Join::new(Level::Refuted, chase_depth),
-            plans: HashMap::new(),
+            plans: Plans::default(),
+            head: Vec::new(),
             installed: Vec::new(),
             flipped: Vec::new(),
             atoms: Vec::new(),
@@ -144,7 +126,7 @@ impl Finder {
             return self.read(scene, id, &mut visit);
         }
         let outcome = self.run(scene, (id, Start::Nothing), &[], None, with_faults, &mut visit);
-        self.plans.remove(&(id, Start::Nothing));
+        self.plans.remove(id, Start::Nothing);
         outcome
     }
 
@@ -159,7 +141,7 @@ impl Finder {
         let (program, model) = (scene.program, &*scene.model);
         let (tag, is_variant) = (model.tag(atom), model.literal_of(atom) != atom);
         let is_split = tag.is_split;
-        if let Some(triggers) = program.triggers(model.relation(atom)) {
+        if let Some(triggers) = program.uses().triggers(model.relation(atom)) {
             let (values, mut found) =
                 (Values::from_slice(model.values(atom)), mem::take(&mut self.triggers));
             triggers.collect_for(&values, &mut found);
@@ -188,7 +170,7 @@ impl Finder {
             found.clear();
             self.triggers = found;
         }
-        self.read_installed(scene, program.ground_uses(atom), &mut visit)
+        self.read_installed(scene, program.uses().ground_uses(atom), &mut visit)
     }
 
     /// Visits the instances that support an atom.
@@ -205,12 +187,12 @@ impl Finder {
                 instance.clause.role().supports && (literal == atom || *instance.head == *values);
             if supports { visit(scene, instance) } else { Ok(()) }
         };
-        for &id in program.templates_for(scene.model.relation(atom)) {
+        for &id in program.uses().templates_for(scene.model.relation(atom)) {
             if self.is_installed(id) {
                 self.run(scene, (id, Start::Head), &values, None, false, &mut visit)?;
             }
         }
-        self.read_installed(scene, program.ground_supports(literal), &mut visit)
+        self.read_installed(scene, program.uses().ground_supports(literal), &mut visit)
     }
 
     #[inline]
@@ -252,7 +234,7 @@ impl Finder {
         let clause = scene.program.clause(id);
         let Some(template) = clause.template() else { return Ok(()) };
         let (body, join) = (&template.body, &mut self.join);
-        let plan = self.plans.entry((id, start)).or_insert_with(|| plan(clause, template, start));
+        let plan = self.plans.get(id, clause, template, start);
         scene.meter.spend(1).map_err(Stop::at(clause))?;
         join.start(body, plan, values, pinned);
         if with_faults && clause.role().reports_faults {
@@ -275,28 +257,29 @@ impl Finder {
                 true => join.matched(link.place as usize),
                 false => scene.model.find_tag(link.relation, &join.values(template.columns(link))),
             }));
-            let (head, fault) = (&join.values(&template.head), join.fault());
+            self.head.clear();
+            self.head.extend(template.head.iter().map(|&register| join.value(register)));
+            let (head, fault) = (&self.head[..], join.fault());
             visit(scene, &Instance { id, clause, atoms: &self.atoms, head, fault })?;
         }
     }
 
     /// Plans every join that an update could set off, and builds the indexes for them.
     pub fn prepare(&mut self, program: &Program, catalog: &Catalog) {
-        for id in program.all_templates() {
+        for id in program.uses().all_templates() {
             let clause = program.clause(id);
             let Some(template) = clause.template() else { continue };
             let is_recursive = program.stratum(clause.head()).recursion() == Recursion::Positive;
             let links = (0..clause.links().len() as u32).map(Start::Link);
             for start in links.chain(is_recursive.then_some(Start::Head)) {
-                let plan =
-                    self.plans.entry((id, start)).or_insert_with(|| plan(clause, template, start));
+                let plan = self.plans.get(id, clause, template, start);
                 plan.prepare(&template.body, catalog);
             }
         }
     }
 
     pub fn forget_data(&mut self) {
-        self.plans.values_mut().for_each(Plan::forget);
+        self.plans.forget_data();
     }
 
     /// Ends a change, after which these clauses are gone.
@@ -317,8 +300,8 @@ impl Finder {
         if templates.is_empty() {
             return;
         }
-        self.plans.retain(|(id, _), _| !templates.contains(id));
-        let wanted: HashSet<_> = self.plans.values().flat_map(Plan::probes).collect();
+        templates.iter().for_each(|&id| self.plans.remove_all(id));
+        let wanted: HashSet<_> = self.plans.probes().collect();
         let relations: HashSet<Relation> =
             templates.iter().flat_map(|&id| program.clause(id).relations()).collect();
         for relation in relations {

@@ -160,6 +160,8 @@ impl Maintainer {
         if program.has_changed_keys() || program.changed_priorities().next().is_some() {
             for relation in program.keyed_relations(model.catalog()) {
                 for atom in model.atoms_of(relation).collect::<Vec<_>>() {
+                    // Two definite rivals both stand, but are news to report.
+                    model.review(atom);
                     self.counter.reconsider(atom, program, model);
                 }
             }

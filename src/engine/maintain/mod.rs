@@ -14,6 +14,7 @@ mod finder;
 mod groups;
 mod loops;
 mod maintainer;
+mod plans;
 mod propagate;
 mod recursion;
 mod rivals;

@@ -119,7 +119,7 @@ impl<'a, 'b> Propagator<'a, 'b> {
     pub fn publish(&mut self, atom: AtomId, level: Level) -> Result<(), Stop> {
         let Scene { program, model, .. } = self.scene;
         let (before, relation) = ((model.level(atom), model.rank(atom)), model.relation(atom));
-        let operator = program.operator_of(relation).map(|id| (id, row(atom, model)));
+        let operator = program.uses().operator_of(relation).map(|id| (id, row(atom, model)));
         let is_ranked = self.stratum.recursion() == Recursion::Positive && level > before.0;
         model.set_level(atom, level, is_ranked);
         if let Some((id, old)) = operator {

@@ -35,7 +35,7 @@ pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
                 propagator.publish(atom, Level::Unsupported)?;
             }
         }
-        touched.extend(wave);
+        if touched.is_empty() { touched = wave } else { touched.extend(wave) }
     }
     let mut wave = touched;
     while !wave.is_empty() {

@@ -513,9 +513,16 @@ impl Model {
             self.totals.proved += u64::from(level >= Level::Proved);
             self.totals.proved -= u64::from(old >= Level::Proved);
         }
-        self.retag(atom);
-        if old == Level::Unsupported {
-            self.advance_version(state.relation);
+        if let Some(table) = self.catalog.table_mut(state.relation) {
+            if !state.is(Flags::VARIANT) {
+                table.retag(
+                    Row::from_index(state.place as usize),
+                    Tag { atom, level, is_split: state.is(Flags::SPLIT) },
+                );
+            }
+            if old == Level::Unsupported {
+                table.advance_version();
+            }
         }
     }
 
@@ -534,7 +541,7 @@ impl Model {
         was_queued != is_queued
     }
 
-    /// Has the end of the change look at whether this atom is still needed.
+    /// Counts an atom as touched, so that the end of the change looks at whether it is still needed.
     pub fn review(&mut self, atom: AtomId) {
         self.edit(atom);
     }

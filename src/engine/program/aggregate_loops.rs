@@ -40,6 +40,7 @@ pub fn predicate_components(program: &Program, catalog: &Catalog) -> Components 
 /// A rule with such an aggregate, and the predicates on the way from its result back to its rows.
 pub fn aggregate_loop(program: &Program, catalog: &Catalog) -> Option<(RuleId, Vec<PredicateId>)> {
     let in_force = program
+        .uses()
         .all_templates()
         .filter(|id| program.clauses_of(program.clause(*id).rule()).contains(id));
     let is_aggregator = |clause: &&Clause| matches!(clause.form(), Form::Aggregator(_));

@@ -1,43 +1,29 @@
-//! The clauses of the rules in force, found by rule, by premise and by head.
+//! The rules in force, and their clauses.
 //!
 //! A change edits the program before any literal is touched. A removed clause is only *retired*, and
 //! stays readable until the change is kept, so that its instances can be counted out.
 
 use std::mem;
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashSet;
 use smallvec::SmallVec;
 
-use super::clause::{Clause, ClauseId, Form, Link, Placement, Scope};
+use super::clause::{Clause, ClauseId, Form, Placement, Scope};
 use super::compile::{Compiler, is_ground};
+use super::placement::{Keys, Placer, keys_of};
 use super::precedence::{Edge, Precedence};
-use super::strata::{Dependency, Recursion, Strata, Stratum};
-use super::triggers::{Trigger, Triggers};
-use crate::engine::collections::{Id, Pool, cut, entry, id, push};
-use crate::engine::join::Test;
-use crate::engine::model::{AtomId, Catalog, Class, Model, Relation, RuleId, Value};
-use crate::theory::{Diagnostic, Rule, Symbol};
-
-id! {
-    /// The ground clauses that name one atom.
-    MentionsId
-}
+use super::strata::{Strata, Stratum};
+use super::uses::Uses;
+use crate::engine::collections::{Pool, push};
+use crate::engine::model::{Catalog, Model, Relation, RuleId, Value};
+use crate::theory::{Diagnostic, Rule};
 
 type Clauses = SmallVec<[ClauseId; 2]>;
-
-/// By predicate and number of arguments: for each `unique`, which arguments are its key.
-pub type Keys = HashMap<Symbol, Vec<Box<[bool]>>>;
 
 #[derive(Default)]
 struct Entry {
     clauses: Clauses,
     is_ground: bool,
-}
-
-#[derive(Default)]
-struct Mentions {
-    as_premise: Clauses,
-    as_head: Clauses,
 }
 
 #[derive(Default)]
@@ -59,13 +45,7 @@ struct Journal {
 pub struct Program {
     rules: Pool<RuleId, Entry>,
     clauses: Pool<ClauseId, Clause>,
-    /// By relation.
-    triggers: Vec<Option<Box<Triggers>>>,
-    /// The clauses that are not ground, by head.
-    templates: HashMap<Relation, Vec<ClauseId>>,
-    mentions: Pool<MentionsId, Mentions>,
-    /// By atom.
-    mentioned: Vec<Option<MentionsId>>,
+    uses: Uses,
     precedence: Precedence,
     keys: Keys,
     strata: Strata,
@@ -96,44 +76,9 @@ impl Program {
         self.rules.iter().flat_map(|(_, rule)| &rule.clauses).map(|&id| (id, &self.clauses[id]))
     }
 
-    /// The clauses with this head that are not ground. Retired ones may be among them.
-    pub fn templates_for(&self, head: Relation) -> &[ClauseId] {
-        self.templates.get(&head).map_or(&[], Vec::as_slice)
-    }
-
-    pub fn all_templates(&self) -> impl Iterator<Item = ClauseId> {
-        self.templates.values().flatten().copied()
-    }
-
     #[inline]
-    fn mentions(&self, atom: AtomId) -> Option<&Mentions> {
-        Some(&self.mentions[(*self.mentioned.get(atom.index())?)?])
-    }
-
-    pub fn is_mentioned(&self, atom: AtomId) -> bool {
-        self.mentions(atom).is_some()
-    }
-
-    /// The ground clauses with this premise.
-    #[inline]
-    pub fn ground_uses(&self, atom: AtomId) -> &[ClauseId] {
-        self.mentions(atom).map_or(&[], |mentions| &mentions.as_premise)
-    }
-
-    /// The ground clauses with this head.
-    pub fn ground_supports(&self, atom: AtomId) -> &[ClauseId] {
-        self.mentions(atom).map_or(&[], |mentions| &mentions.as_head)
-    }
-
-    #[inline]
-    pub fn triggers(&self, relation: Relation) -> Option<&Triggers> {
-        self.triggers.get(relation.index())?.as_deref()
-    }
-
-    /// The aggregator or timer whose rows these are.
-    #[inline]
-    pub fn operator_of(&self, rows: Relation) -> Option<ClauseId> {
-        self.triggers(rows)?.operator()
+    pub fn uses(&self) -> &Uses {
+        &self.uses
     }
 
     /// A rule that this change has added and that reads the clock.
@@ -181,12 +126,7 @@ impl Program {
         relation: Relation,
         catalog: &Catalog,
     ) -> impl Iterator<Item = &[bool]> + use<'_> {
-        let predicate =
-            (self.has_keys() && !relation.is_negated()).then(|| catalog.predicate(relation));
-        let named = predicate.filter(|predicate| predicate.class() == Class::Named);
-        let (keys, arity) =
-            (named.and_then(|it| self.keys.get(it.name())), named.map(|it| it.arity()));
-        keys.into_iter().flatten().map(|key| &**key).filter(move |key| Some(key.len()) == arity)
+        keys_of(&self.keys, relation, catalog)
     }
 
     /// The relations that have a `unique`, or had one before this change.
@@ -209,7 +149,7 @@ impl Program {
 
     /// The values that clauses hold.
     pub fn constants(&self) -> impl Iterator<Item = Value> {
-        let templates = self.all_templates().filter_map(|id| self.clauses[id].template());
+        let templates = self.uses.all_templates().filter_map(|id| self.clauses[id].template());
         templates.flat_map(|template| template.body.initial()).copied()
     }
 
@@ -238,61 +178,8 @@ impl Program {
         self.journal.keys.is_some()
     }
 
-    fn is_contested(&self, clause: &Clause, catalog: &Catalog) -> bool {
-        let head = clause.head();
-        clause.role().is_written
-            && (self.is_derived(head.opposite()) || self.keys(head, catalog).next().is_some())
-            && catalog.predicate(head).class() == Class::Named
-    }
-
-    fn is_attributed(&self, clause: &Clause, catalog: &Catalog) -> bool {
-        !clause.role().supports || self.is_contested(clause, catalog)
-    }
-
-    /// The relations that a clause has a say in, and whether that is through a contest.
-    fn targets(&self, clause: &Clause, catalog: &Catalog) -> SmallVec<[(Relation, bool); 2]> {
-        let (head, role, mut targets) = (clause.head(), clause.role(), SmallVec::new());
-        if role.supports {
-            let may_beat =
-                self.is_contested(clause, catalog) && self.precedence.ever_wins(clause.rule());
-            targets.push((head, may_beat || self.keys(head, catalog).next().is_some()));
-        }
-        if role.opposes() && self.is_derived(head.opposite()) {
-            targets.push((head.opposite(), true));
-        }
-        targets
-    }
-
-    fn dependencies(&self, clause: &Clause, catalog: &Catalog) -> SmallVec<[Dependency; 4]> {
-        let mut dependencies = SmallVec::new();
-        for (to, is_contest) in self.targets(clause, catalog) {
-            dependencies.extend(clause.dependencies().map(|link| Dependency {
-                from: link.relation,
-                to,
-                is_negative: is_contest || link.test != Test::Holds,
-            }));
-        }
-        dependencies
-    }
-
-    fn placement(&self, clause: &Clause, catalog: &Catalog) -> Placement {
-        let is_recursive = |link: &Link| self.stratum(link.relation).recursion() != Recursion::None;
-        let is_inside = clause.links().iter().any(is_recursive);
-        let targets = if is_inside { self.targets(clause, catalog) } else { SmallVec::new() };
-        let scope = |link: &Link| {
-            let stratum = self.stratum(link.relation);
-            let is_inner =
-                link.test != Test::Asked && targets.iter().any(|it| self.stratum(it.0) == stratum);
-            match (stratum.recursion(), is_inner) {
-                (Recursion::Positive, true) => Scope::Recursive,
-                (Recursion::ThroughNegation, true) => Scope::Looping,
-                _ => Scope::Lower,
-            }
-        };
-        Placement {
-            scopes: clause.links().iter().map(scope).collect(),
-            is_attributed: self.is_attributed(clause, catalog),
-        }
+    fn placer<'a>(&'a self, catalog: &'a Catalog) -> Placer<'a> {
+        Placer::new(&self.strata, &self.precedence, &self.keys, catalog)
     }
 }
 
@@ -337,7 +224,7 @@ impl Program {
         compiler.compile(rule, written, |clause, catalog| {
             let id = self.clauses.add(clause);
             self.count(id, 1);
-            self.file(id);
+            self.uses.add(id, &self.clauses[id]);
             self.needs_strata = self.needs_strata || !self.admit(id, catalog);
             self.rules[rule].clauses.push(id);
             push(&mut self.journal.added, id);
@@ -358,33 +245,6 @@ impl Program {
     fn count(&mut self, id: ClauseId, change: i32) {
         let clause = &self.clauses[id];
         self.strata.count(clause.head(), clause.links().iter().map(|link| link.relation), change);
-    }
-
-    fn file(&mut self, id: ClauseId) {
-        let Self { clauses, mentions, mentioned, .. } = self;
-        let clause = &clauses[id];
-        if let Form::Ground(head, _) = *clause.form() {
-            for (atom, is_head) in
-                clause.ground_premises().map(|it| (it, false)).chain([(head, true)])
-            {
-                let of_atom = *entry(mentioned, atom)
-                    .get_or_insert_with(|| mentions.add(Mentions::default()));
-                let Mentions { as_premise, as_head } = &mut mentions[of_atom];
-                let list = if is_head { as_head } else { as_premise };
-                list.extend((list.last() != Some(&id)).then_some(id));
-            }
-            return;
-        }
-        self.templates.entry(clause.head()).or_default().push(id);
-        for (index, &link) in (0..).zip(clause.links()) {
-            let triggers = entry(&mut self.triggers, link.relation).get_or_insert_default();
-            match clause.template() {
-                Some(it) => {
-                    triggers.insert(it.first_constant(link), Trigger { clause: id, link: index })
-                }
-                None => triggers.set_operator(Some(id)),
-            }
-        }
     }
 
     pub fn set_priority(&mut self, edge: Edge, is_added: bool) {
@@ -409,14 +269,14 @@ impl Program {
         // The rules for the opposite become contested.
         let is_first =
             self.strata.heads(clause.head()) == 1 && self.is_derived(clause.head().opposite());
-        let targets = self.targets(clause, catalog);
+        let targets = self.placer(catalog).targets(clause);
         let fits = |&(to, _): &(Relation, bool)| {
             clause.dependencies().all(|it| self.strata.admit(it.relation, to))
         };
         if is_first || !targets.iter().all(fits) {
             return false;
         }
-        let is_attributed = self.is_attributed(&self.clauses[id], catalog);
+        let is_attributed = self.placer(catalog).is_attributed(&self.clauses[id]);
         self.clauses[id].place(&Placement { scopes: SmallVec::new(), is_attributed });
         true
     }
@@ -426,16 +286,17 @@ impl Program {
         if !mem::take(&mut self.needs_strata) {
             return Vec::new();
         }
-        let all = self.all_clauses().flat_map(|(_, clause)| self.dependencies(clause, catalog));
+        let all =
+            self.all_clauses().flat_map(|(_, clause)| self.placer(catalog).dependencies(clause));
         self.strata.rebuild(all.collect());
         for index in 0..self.journal.added.len() {
             let id = self.journal.added[index];
-            let placement = self.placement(&self.clauses[id], catalog);
+            let placement = self.placer(catalog).placement(&self.clauses[id]);
             self.clauses[id].place(&placement);
         }
         let older =
             self.all_clauses().take_while(|_| self.journal.added.len() < self.clauses.in_use());
-        let placed = older.map(|(id, clause)| (id, self.placement(clause, catalog)));
+        let placed = older.map(|(id, clause)| (id, self.placer(catalog).placement(clause)));
         placed.filter(|(id, placement)| self.clauses[*id].placement() != *placement).collect()
     }
 
@@ -487,66 +348,14 @@ impl Program {
         model: &mut Model,
     ) -> Vec<Relation> {
         self.journal.totals = self.totals;
-        let (mut relations, mut atoms, mut heads) = (Vec::new(), Vec::new(), HashSet::new());
-        // Last in, first out, which keeps the search in each list of triggers short.
-        for &id in clauses.iter().rev() {
-            let clause = self.clauses.remove(id);
-            relations.extend(clause.relations());
-            match *clause.form() {
-                Form::Ground(head, _) => atoms.extend(clause.ground_premises().chain([head])),
-                _ => {
-                    heads.insert(clause.head());
-                    self.remove_triggers(id, &clause);
-                }
-            }
-        }
-        let is_live = |id: &ClauseId| !matches!(self.clauses[*id].form(), Form::Vacant);
-        for head in heads {
-            let templates = self.templates.entry(head).or_default();
-            templates.retain(is_live);
-            if templates.is_empty() {
-                self.templates.remove(&head);
-            }
-        }
-        atoms.sort_unstable();
-        atoms.dedup();
-        for atom in atoms {
-            let Some(id) = self.mentioned[atom.index()] else { continue };
-            let Mentions { as_premise, as_head } = &mut self.mentions[id];
-            as_premise.retain(|id| is_live(id));
-            as_head.retain(|id| is_live(id));
-            if as_premise.is_empty() && as_head.is_empty() {
-                self.mentions.remove(id);
-                self.mentioned[atom.index()] = None;
-                model.review(atom);
-            }
-        }
+        let gone: Vec<_> = clauses.iter().map(|&id| (id, self.clauses.remove(id))).collect();
+        let is_live = |id: ClauseId| !matches!(self.clauses[id].form(), Form::Vacant);
+        self.uses.remove(&gone, is_live).into_iter().for_each(|atom| model.review(atom));
         rules.iter().for_each(|&rule| _ = self.rules.remove(rule));
         if !rules.is_empty() {
-            self.trim();
+            self.rules.trim();
+            self.clauses.trim();
         }
-        relations
-    }
-
-    fn remove_triggers(&mut self, id: ClauseId, clause: &Clause) {
-        for (index, &link) in (0..).zip(clause.links()) {
-            self.triggers[link.relation.index()].take_if(|triggers| {
-                match clause.template() {
-                    Some(it) => triggers
-                        .remove(it.first_constant(link), Trigger { clause: id, link: index }),
-                    None => triggers.set_operator(None),
-                }
-                triggers.is_empty()
-            });
-        }
-    }
-
-    fn trim(&mut self) {
-        self.rules.trim();
-        self.clauses.trim();
-        self.mentions.trim();
-        if self.mentions.in_use() == 0 {
-            cut(&mut self.mentioned, 0);
-        }
+        gone.iter().flat_map(|(_, clause)| clause.relations()).collect()
     }
 }

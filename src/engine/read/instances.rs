@@ -5,7 +5,8 @@ use std::ops::ControlFlow;
 use hashbrown::HashSet;
 
 use super::bindings::Bindings;
-use super::query::{Flow, Halt, Judgement, Query, Subject};
+use super::judgement::{Flow, Halt, Judgement, Subject};
+use super::query::Query;
 use super::view::View;
 use crate::engine::model::{AtomId, Level, RuleId, Terms, Value};
 use crate::engine::program::Recursion;

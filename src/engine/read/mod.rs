@@ -2,6 +2,7 @@
 
 mod bindings;
 mod instances;
+mod judgement;
 mod order;
 mod query;
 mod reports;
@@ -12,8 +13,9 @@ pub(crate) use instances::Instance;
 pub use instances::{
     Support, aims, find_support, for_each_instance, for_each_literal, for_each_support, literal,
 };
+pub use judgement::{Evidence, Flow, Halt, Judgement, Subject};
 pub use order::in_order;
-pub use query::{Evidence, Flow, Halt, Judgement, Query, Subject};
+pub use query::Query;
 pub use reports::{
     aggregate_loop, chase_cut, contradictions, drops, exhaustion, missing_time, still_given,
     violation,

@@ -8,108 +8,18 @@ use std::ops::ControlFlow;
 use smallvec::SmallVec;
 
 use super::bindings::Bindings;
+use super::judgement::{Evidence, Flow, Halt, Judgement, Subject};
 use super::view::View;
 use crate::engine::interface::Budget;
 use crate::engine::join::{
-    Body, Giver, Goal, Join, Limit, Meter, Plan, Registers, Setting, Subgoal, Test, givers,
+    Body, Giver, Goal, Join, Meter, Plan, Registers, Setting, Subgoal, Test, givers,
 };
 use crate::engine::model::{AtomId, Level, Relation, RuleId, Scratch, Terms, Value, Values};
 use crate::engine::program::{Aggregator, Form, Recursion};
-use crate::theory::{
-    Accumulator, Aggregate, Atom, Expression, Premise, Rule, Term, Undefined, compare,
-};
+use crate::theory::{Accumulator, Aggregate, Atom, Expression, Premise, Term, Undefined, compare};
 
 /// The steps that setting up a join counts as, beside those that grow with its premises.
 const SETTING_UP: u64 = 16;
-
-/// Why a search ended early.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Halt {
-    /// Its visitor has what it wanted.
-    Done,
-    /// It ran into a limit.
-    Cut,
-}
-
-impl From<Limit> for Halt {
-    fn from(_: Limit) -> Self {
-        Self::Cut
-    }
-}
-
-pub type Flow<T = ()> = Result<T, Halt>;
-
-/// A rule, and how its premises are read.
-#[derive(Clone, Copy)]
-pub struct Subject<'a> {
-    pub id: RuleId,
-    pub rule: &'a Rule,
-    /// Its positive premises need only be potential.
-    pub is_potential: bool,
-    /// Of several literals that meet a premise, one at this level will do.
-    pub enough: Level,
-}
-
-impl Subject<'_> {
-    /// What is absent, and what is aggregated, goes by what is proved.
-    fn on_proved(self) -> Self {
-        Self { is_potential: false, enough: Level::Proved, ..self }
-    }
-}
-
-/// How far a premise is met, and by what.
-pub struct Judgement {
-    pub level: Level,
-    pub evidence: Evidence,
-}
-
-pub enum Evidence {
-    /// A guard holds.
-    True,
-    /// A guard fails. These are its sides, or what it gives and what its variable has.
-    False(Option<[Term; 2]>),
-    Undefined(Undefined),
-    /// The best literal that a premise, or its absence test, is about.
-    Literal(Option<AtomId>),
-    Denied(AtomId),
-    /// The best way to meet a nested conjunction: which case it is, its values, and each premise's part.
-    Nested(Option<(usize, Bindings, Vec<Judgement>)>),
-    Total(Term),
-}
-
-impl Judgement {
-    fn failed(evidence: Evidence) -> Self {
-        Self { level: Level::Unsupported, evidence }
-    }
-
-    fn of_guard(outcome: Result<bool, Undefined>, sides: Option<[Term; 2]>) -> Self {
-        match outcome {
-            Ok(true) => Self { level: Level::Definite, evidence: Evidence::True },
-            Ok(false) => Self::failed(Evidence::False(sides)),
-            Err(fault) => Self::failed(Evidence::Undefined(fault)),
-        }
-    }
-
-    pub fn weakest(judgements: &[Self]) -> Level {
-        judgements.iter().map(|it| it.level).min().unwrap_or(Level::Definite)
-    }
-
-    /// Visits the literals that meet positive premises.
-    pub fn for_each_witness(&self, premise: &Premise, visit: &mut impl FnMut(AtomId)) {
-        match (premise, &self.evidence) {
-            (Premise::Holds(_), Evidence::Literal(Some(atom))) | (_, Evidence::Denied(atom)) => {
-                visit(*atom)
-            }
-            (Premise::Or(cases), Evidence::Nested(Some((case, _, parts)))) => {
-                cases[*case]
-                    .iter()
-                    .zip(parts)
-                    .for_each(|(premise, part)| part.for_each_witness(premise, visit));
-            }
-            _ => {}
-        }
-    }
-}
 
 /// A premise, or the part of one that the join can take.
 #[derive(Clone, Copy)]

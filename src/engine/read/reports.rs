@@ -157,6 +157,7 @@ pub fn contradictions(view: View<'_>) -> Vec<Diagnostic> {
     let is_definite = |atom: &AtomId| model.level(*atom) == Level::Definite;
     let is_news = |&(atom, before): &(AtomId, Level)| {
         is_definite(&atom)
+            && (program.has_keys() || model.opposite(atom).is_some())
             && (before != Level::Definite
                 || program.has_changed_keys() && !rivals(atom, program, model).is_empty())
     };

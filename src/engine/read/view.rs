@@ -101,8 +101,8 @@ impl<'a> View<'a> {
 
     /// The rules with a clause that could support an atom, as they are written.
     pub fn supporting_rules(self, atom: AtomId) -> Vec<RuleId> {
-        let templates = self.program.templates_for(self.model.relation(atom));
-        let ids = templates.iter().chain(self.program.ground_supports(atom));
+        let templates = self.program.uses().templates_for(self.model.relation(atom));
+        let ids = templates.iter().chain(self.program.uses().ground_supports(atom));
         let clauses = ids.map(|&id| (id, self.program.clause(id)));
         let in_force = clauses.filter(|(id, it)| {
             it.role().supports && self.program.clauses_of(it.rule()).contains(id)

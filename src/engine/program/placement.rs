@@ -1,0 +1,105 @@
+//! What a clause has a say in, which settles its edges in the dependency graph and its place in a contest.
+
+use hashbrown::HashMap;
+use smallvec::SmallVec;
+
+use super::clause::{Clause, Link, Placement, Scope};
+use super::precedence::Precedence;
+use super::strata::{Dependency, Recursion, Strata};
+use crate::engine::join::Test;
+use crate::engine::model::{Catalog, Class, Relation};
+use crate::theory::Symbol;
+
+/// By predicate: for each `unique`, which arguments are its key.
+pub type Keys = HashMap<Symbol, Vec<Box<[bool]>>>;
+
+pub fn keys_of<'k>(
+    keys: &'k Keys,
+    relation: Relation,
+    catalog: &Catalog,
+) -> impl Iterator<Item = &'k [bool]> + use<'k> {
+    let predicate =
+        (!keys.is_empty() && !relation.is_negated()).then(|| catalog.predicate(relation));
+    let named = predicate.filter(|predicate| predicate.class() == Class::Named);
+    let (keys, arity) = (named.and_then(|it| keys.get(it.name())), named.map(|it| it.arity()));
+    keys.into_iter().flatten().map(|key| &**key).filter(move |key| Some(key.len()) == arity)
+}
+
+pub struct Placer<'a> {
+    strata: &'a Strata,
+    precedence: &'a Precedence,
+    keys: &'a Keys,
+    catalog: &'a Catalog,
+}
+
+impl<'a> Placer<'a> {
+    pub fn new(
+        strata: &'a Strata,
+        precedence: &'a Precedence,
+        keys: &'a Keys,
+        catalog: &'a Catalog,
+    ) -> Self {
+        Self { strata, precedence, keys, catalog }
+    }
+
+    fn is_keyed(&self, relation: Relation) -> bool {
+        keys_of(self.keys, relation, self.catalog).next().is_some()
+    }
+
+    fn is_contested(&self, clause: &Clause) -> bool {
+        let head = clause.head();
+        clause.role().is_written
+            && (self.strata.heads(head.opposite()) > 0 || self.is_keyed(head))
+            && self.catalog.predicate(head).class() == Class::Named
+    }
+
+    pub fn is_attributed(&self, clause: &Clause) -> bool {
+        !clause.role().supports || self.is_contested(clause)
+    }
+
+    /// The relations that a clause has a say in, and whether that is through a contest.
+    pub fn targets(&self, clause: &Clause) -> SmallVec<[(Relation, bool); 2]> {
+        let (head, role, mut targets) = (clause.head(), clause.role(), SmallVec::new());
+        if role.supports {
+            let may_beat = self.is_contested(clause) && self.precedence.ever_wins(clause.rule());
+            targets.push((head, may_beat || self.is_keyed(head)));
+        }
+        if role.opposes() && self.strata.heads(head.opposite()) > 0 {
+            targets.push((head.opposite(), true));
+        }
+        targets
+    }
+
+    pub fn dependencies(&self, clause: &Clause) -> SmallVec<[Dependency; 4]> {
+        let mut dependencies = SmallVec::new();
+        for (to, is_contest) in self.targets(clause) {
+            dependencies.extend(clause.dependencies().map(|link| Dependency {
+                from: link.relation,
+                to,
+                is_negative: is_contest || link.test != Test::Holds,
+            }));
+        }
+        dependencies
+    }
+
+    pub fn placement(&self, clause: &Clause) -> Placement {
+        let is_recursive =
+            |link: &Link| self.strata.of(link.relation).recursion() != Recursion::None;
+        let is_inside = clause.links().iter().any(is_recursive);
+        let targets = if is_inside { self.targets(clause) } else { SmallVec::new() };
+        let scope = |link: &Link| {
+            let stratum = self.strata.of(link.relation);
+            let is_inner = link.test != Test::Asked
+                && targets.iter().any(|it| self.strata.of(it.0) == stratum);
+            match (stratum.recursion(), is_inner) {
+                (Recursion::Positive, true) => Scope::Recursive,
+                (Recursion::ThroughNegation, true) => Scope::Looping,
+                _ => Scope::Lower,
+            }
+        };
+        Placement {
+            scopes: clause.links().iter().map(scope).collect(),
+            is_attributed: self.is_attributed(clause),
+        }
+    }
+}
