@@ -25,7 +25,7 @@ pub(super) struct EngineFlags {
     #[arg(long, env = "CETERIS_CHASE_DEPTH", value_name = "N",
           default_value_t = Options::default().chase_depth)]
     chase_depth: u32,
-    /// Refuse a change that makes more rule instances than this
+    /// Refuse a change whose rules derive more new literals than this
     #[arg(long, env = "CETERIS_MAX_INSTANCES", value_name = "N",
           default_value_t = Budget::default().instances)]
     max_instances: u64,
