@@ -8,7 +8,7 @@ use super::rivals::{Ceilings, add_rivals};
 use super::timers::Timers;
 use crate::engine::join::Meter;
 use crate::engine::model::{AtomId, Level, Model, Offer, Tag, Values};
-use crate::engine::program::{ClauseId, Form, Program, Recursion, Stratum};
+use crate::engine::program::{ClauseId, Form, Program, Recursion, Scope, Stratum};
 
 pub struct Propagator<'a, 'b> {
     scene: &'a mut Scene<'b>,
@@ -136,11 +136,12 @@ impl<'a, 'b> Propagator<'a, 'b> {
                 |tag| if is_it(tag) { before.0 } else { tag.level },
                 |tag| if is_it(tag) { before.1 } else { rank(tag) },
             );
-            // Nothing at its level or above stands worse than it does now, so those ranks need no reading.
-            let later = instance.offer_with(
-                |tag| tag.level,
-                |tag| if is_it(tag) || tag.level < level { rank(tag) } else { 0 },
-            );
+            // If the instance rests on it, nothing at its level or above stands worse, so those ranks
+            // need no reading.
+            let rests_on_it = instance.premises(Scope::Recursive).any(|it| it == atom);
+            let is_better = |tag: Tag| rests_on_it && !is_it(tag) && tag.level >= level;
+            let later = instance
+                .offer_with(|tag| tag.level, |tag| if is_better(tag) { 0 } else { rank(tag) });
             let states = [earlier, later];
             self.counter.note(scene, instance, states)
         })
