@@ -11,8 +11,8 @@ mod theory;
 #[doc(hidden)]
 pub use cli::run as run_command_line;
 pub use engine::{
-    Budget, Change, Engine, Mode, Options, Refusal, RefusalKind, Statistics, Transaction, Work,
-    explain,
+    Budget, Change, Engine, Mode, Options, Reader, Refusal, RefusalKind, Statistics, Table,
+    Transaction, Work, explain,
 };
 pub use syntax::{Negation, ParseOptions, parse};
 pub use theory::{

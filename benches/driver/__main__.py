@@ -28,6 +28,7 @@ MEASURES: dict[str, tuple[Callable[[Bench, Workload], table.Rows], list[str]]] =
     "daemon-load": (served.load, WITH_TWINS),
     "update": (served.update, ["pricing"]),
     "check": (served.check, ["pricing"]),
+    "views": (served.views, ["pricing"]),
     "churn": (served.churn, ["pricing"]),
     "scale": (offline.scale, ["pricing", "chain", "levels"]),
     "scale-update": (served.scale_update, ["pricing"]),

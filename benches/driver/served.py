@@ -17,6 +17,7 @@ from .workload import Workload
 SETTLING_SECONDS = 0.5
 RESTART_SECONDS = 1.0
 CHURNED_PAIRS = 1_000_000
+GRANTS = 100_000
 # The log fills well before the first reading, since it is meant to grow until then.
 SHORT_HISTORY = "--history-revisions=1000"
 
@@ -115,6 +116,22 @@ def scale_update(bench: Bench, workload: Workload) -> Rows:
     small, large = median(workload), median(workload.times(10))
     name = "Durable update at ten times the size, median"
     yield Row(name, seconds, large, "the base size", small, "≤ 1.5")
+
+
+def views(bench: Bench, workload: Workload) -> Rows:
+    def measured(grants: int) -> Report:
+        with bench.folder() as home:
+            flags: list[Word] = ["--listen=127.0.0.1:0", "--data", home / "data.redb"]
+            with server(CETERIS, "serve", *flags) as daemon:
+                return report_of(WIRE, "views", daemon.port, str(grants))
+
+    grants = round(GRANTS * workload.factor)
+    few, many = measured(100), measured(grants)
+    name = f"Check with a context, {grants:,} grants, median"
+    yield Row(name, seconds, many["context"], "100 grants", few["context"], "≤ 3")
+    yield Row(name, seconds, many["context"], "a plain Check", many["plain"], "≤ 3")
+    name = "Write beside 16 heavy readers, median"
+    yield Row(name, seconds, many["busy_write"], "an idle daemon", many["idle_write"], "≤ 5")
 
 
 def churn(bench: Bench, workload: Workload) -> Rows:

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::memory::Memory;
+use super::views::ReadLimits;
 use crate::engine::{Budget, Options};
 use crate::store::{Retention, Settings};
 use crate::syntax::ParseOptions;
@@ -17,6 +18,7 @@ pub(crate) struct Config {
     pub retention: Retention,
     pub max_queued_writes: usize,
     pub max_watchers: usize,
+    pub reads: ReadLimits,
     /// No more writes join a commit once the first has been kept waiting this long.
     pub longest_gathering: Duration,
     /// Milliseconds since the Unix epoch. It may step either way.

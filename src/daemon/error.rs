@@ -59,6 +59,11 @@ impl Error {
         Self::new(Reason::Stopping, "the daemon is stopping")
     }
 
+    /// For a read that has panicked.
+    pub(super) fn request_failed() -> Self {
+        Self::new(Reason::Internal, "the request met a fault in the daemon")
+    }
+
     pub(super) fn clock_behind() -> Self {
         Self::new(
             Reason::ClockBehind,

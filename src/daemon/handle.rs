@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::mpsc::{self, SyncSender, TrySendError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{panic, thread};
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
@@ -11,6 +11,7 @@ use super::files::FileChanges;
 use super::machine::StateMachine;
 use super::metrics::Metrics;
 use super::shared::Shared;
+use super::views::{Reading, Seats, Standpoint, View};
 use super::writer::{self, Job};
 use super::{Commit, Config, Copies, Error, Horizon, Phase, Reason, Write};
 use crate::engine::{Engine, Transaction};
@@ -20,6 +21,9 @@ use crate::theory::Diagnostic;
 /// Longer than one change may reason by default.
 const LONGEST_WAIT_FOR_TICK: Duration = Duration::from_secs(30);
 
+/// How many times as long as a look has held up the writer it is then left alone.
+const REST_AFTER_LOOK: u32 = 4;
+
 /// A handle on the running database.
 #[derive(Clone)]
 pub(crate) struct Daemon {
@@ -28,6 +32,10 @@ pub(crate) struct Daemon {
     folder_problem: watch::Sender<Option<String>>,
     watcher_seats: Arc<Semaphore>,
     copies: Copies,
+    read_seats: Arc<Seats>,
+    /// Only one look is with the writer at a time, so a write waits for no more than that.
+    look_seat: Arc<Semaphore>,
+    sparing_seat: Arc<Semaphore>,
 }
 
 impl Daemon {
@@ -41,6 +49,9 @@ impl Daemon {
             folder_problem: watch::Sender::new(None),
             watcher_seats: Arc::new(Semaphore::new(config.max_watchers)),
             copies: Copies::new(config.max_spool_bytes),
+            read_seats: Arc::new(Seats::new(config.reads, config.budget, config.memory)),
+            look_seat: Arc::new(Semaphore::new(1)),
+            sparing_seat: Arc::new(Semaphore::new(1)),
         };
         thread::Builder::new().name("writers".into()).spawn(move || writer::run(&shared, queue))?;
         Ok(daemon)
@@ -76,6 +87,48 @@ impl Daemon {
             () = self.reached(Phase::Stopping) => Err(Error::stopping()),
             () = tokio::time::sleep(LONGEST_WAIT_FOR_TICK) => Err(Error::clock_behind()),
         }
+    }
+
+    async fn standpoint(&self, view: View) -> Result<Standpoint, Error> {
+        let latest = if view.is_of_now() { self.current().await? } else { self.snapshot() };
+        Standpoint::of(view, latest, self.shared.now())
+    }
+
+    /// Runs work that reasons, once a seat is free. Dropping the future stops it.
+    pub async fn read<T: Send + 'static>(
+        &self,
+        view: View,
+        work: impl FnOnce(&Reading<'_>) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        // Whoever waits holds no snapshot, which would keep the file's pages from being reused.
+        let seat = self.read_seats.take().await?;
+        Arc::clone(&self.read_seats).run(Some(seat), self.standpoint(view).await?, work).await
+    }
+
+    /// As [`Daemon::read`], for work that needs no seat where the view's verdicts are the stored ones.
+    pub async fn look_up<T: Send + 'static>(
+        &self,
+        view: View,
+        work: impl FnOnce(&Reading<'_>) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        if !view.context.is_empty() || view.at_time.is_some() {
+            return self.read(view, work).await;
+        }
+        Arc::clone(&self.read_seats).run(None, self.standpoint(view).await?, work).await
+    }
+
+    /// As [`Daemon::read`], for work that is mostly so small that it is first tried in place.
+    pub async fn read_briefly<T: Send + 'static>(
+        &self,
+        view: View,
+        work: impl Fn(&Reading<'_>) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let standpoint = self.standpoint(view.clone()).await?;
+        if let Some(answer) = self.read_seats.try_in_place(&standpoint, &work) {
+            return answer;
+        }
+        drop(standpoint);
+        self.read(view, work).await
     }
 
     /// Whether [`Daemon::current`] would wait.
@@ -155,8 +208,27 @@ impl Daemon {
         self.look(move |machine| {
             // It cannot have changed the engine, so its panic need not stop the daemon.
             let look = panic::AssertUnwindSafe(|| look(machine.engine(), machine.revision()));
-            let failure = || Error::new(Reason::Internal, "the request met a fault in the daemon");
-            panic::catch_unwind(look).unwrap_or_else(|_| Err(failure()))
+            panic::catch_unwind(look).unwrap_or_else(|_| Err(Error::request_failed()))
+        })
+        .await
+    }
+
+    /// As [`Daemon::inspect`], but all such looks together take only a share of the writer's time.
+    pub async fn inspect_sparingly<T: Send + 'static>(
+        &self,
+        look: impl FnOnce(&Engine, u64) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let seat = Arc::clone(&self.sparing_seat).acquire_owned().await;
+        let runtime = tokio::runtime::Handle::current();
+        self.inspect(move |engine, revision| {
+            let started = Instant::now();
+            let outcome = look(engine, revision);
+            let rest = started.elapsed() * REST_AFTER_LOOK;
+            runtime.spawn(async move {
+                tokio::time::sleep(rest).await;
+                drop(seat);
+            });
+            outcome
         })
         .await
     }
@@ -181,7 +253,9 @@ impl Daemon {
         look: impl FnOnce(&mut StateMachine) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
         let (reply, outcome) = oneshot::channel();
+        let seat = Arc::clone(&self.look_seat).acquire_owned().await;
         self.enqueue(Job::Look(Box::new(move |machine| {
+            let _seat = seat;
             if !reply.is_closed() {
                 let outcome =
                     if machine.is_behind() { Err(Error::clock_behind()) } else { look(machine) };

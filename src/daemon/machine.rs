@@ -15,7 +15,7 @@ use super::records::Records;
 use super::schedule::{Rescheduled, Schedule};
 use super::warnings::Retractions;
 use super::{Commit, Error, ParsedTheory, Reason, RequestId, Write};
-use crate::engine::{Budget, Change, Engine, RefusalKind, Transaction};
+use crate::engine::{Budget, Change, Engine, RefusalKind, Stored, Transaction};
 use crate::store::{
     Batch, Delta, Digest, Head, Lifetime, Receipt, Record, Settings, Snapshot, Source, SourceEdit,
     StoreError, Version,
@@ -120,7 +120,10 @@ impl StateMachine {
         } else {
             machine.update_head();
             // An earlier release may have stored a number in another spelling, which is no new revision.
-            if !difference.is_empty() || machine.head.next_tick != stored.next_tick {
+            if !difference.is_empty()
+                || (machine.head.next_tick, machine.head.has_variants)
+                    != (stored.next_tick, stored.has_variants)
+            {
                 difference.revision = stored.revision;
                 machine.staged.push(difference);
             }
@@ -198,6 +201,7 @@ impl StateMachine {
     }
 
     fn update_head(&mut self) {
+        self.head.has_variants = self.engine.has_variants();
         (self.head.statistics, self.head.next_tick) = (self.engine.statistics(), self.next_tick());
     }
 

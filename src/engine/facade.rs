@@ -5,12 +5,12 @@ use super::interface::{Budget, Change, Options, Refusal, RefusalKind, Statistics
 use super::join::Meter;
 use super::lint;
 use super::maintain::{Maintainer, Scene, Stop};
-use super::model::{AtomId, Dictionary, Level, Model, RuleId};
+use super::model::{AtomId, Dictionary, Level, Model, Relation, RuleId};
 use super::program::Program;
 use super::read::{self, Instance, View, in_order};
 use super::statements::{Assertions, Editor, Statements};
 use super::tuning::SPARE_IDS;
-use crate::theory::{Diagnostic, Literal, Rule, Verdict};
+use crate::theory::{Diagnostic, Literal, Pattern, Rule, Verdict};
 
 /// Theories, asserted facts, and everything that follows from them.
 pub struct Engine {
@@ -38,7 +38,7 @@ impl Engine {
         }
     }
 
-    fn view(&self) -> View<'_> {
+    pub(super) fn view(&self) -> View<'_> {
         View::new(
             (self.options, self.maintainer.now()),
             &self.statements,
@@ -143,6 +143,16 @@ impl Engine {
         self.visit_where(|atom| self.model.level(atom) >= Level::Undecided, &mut visit);
     }
 
+    /// In order, the literals that match and are not unproved.
+    pub(crate) fn matches(&self, pattern: &Pattern) -> Vec<(Literal, Verdict)> {
+        read::matches(self.view(), pattern)
+    }
+
+    /// Whether the body of some constraint holds.
+    pub(super) fn is_violated(&self) -> bool {
+        self.model.atoms_of(Relation::VIOLATIONS).any(|it| self.model.level(it) >= Level::Proved)
+    }
+
     /// Visits every distinct fact, in the order of literals.
     pub(crate) fn for_each_fact(&self, mut visit: impl FnMut(&Literal)) {
         self.visit_where(|atom| self.model.is_fact(atom), |literal, _| visit(literal));
@@ -197,7 +207,16 @@ impl Engine {
     /// assert_eq!((obstacle.kind, &*obstacle.text), (FindingKind::Missing, "(bird rex)"));
     /// ```
     pub fn explain(&self, literal: &Literal, options: explain::Options) -> Explanation {
-        explain::explain(self.view(), literal, options)
+        self.answer_why(&explain::Asked::Literal(literal.clone()), options)
+    }
+
+    /// As [`Engine::explain`], also for a pattern.
+    pub(crate) fn answer_why(
+        &self,
+        asked: &explain::Asked,
+        options: explain::Options,
+    ) -> Explanation {
+        explain::explain(self.view(), asked, options, None)
     }
 
     /// Warnings about a source that depend on what else is in force.

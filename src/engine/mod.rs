@@ -26,6 +26,8 @@ pub mod explain;
 mod lint;
 
 mod facade;
+
+mod slice;
 #[cfg(test)]
 mod tests;
 
@@ -34,3 +36,7 @@ pub(crate) use interface::MemoryLimit;
 pub use interface::{Budget, Change, Mode, Options, Refusal, RefusalKind, Statistics, Work};
 pub(crate) use model::RuleId;
 pub(crate) use read::Instance;
+pub(crate) use slice::{
+    Allowance, Failure, IndexedTheory, Inquiry, Overlay, Pool, Rulebook, Stored,
+};
+pub use slice::{Reader, Table};

@@ -111,7 +111,7 @@ macro_rules! scalars {
 
 messages! {
     Explanation = proto::Explanation { nodes rules }
-    Node = wire::Node { literal verdict potential facts steps attacks in_loop cut }
+    Node = wire::Node { literal pattern verdict potential facts steps attacks in_loop cut }
     Rule = wire::Rule { label text description origin }
     Step = wire::Step { rule bindings findings }
     Finding = wire::Finding { kind text detail nodes }
@@ -182,19 +182,24 @@ impl Wire<proto::Binding> for (Symbol, Term) {
 
 impl Wire<wire::Origin> for Origin {
     fn encode(self) -> wire::Origin {
-        let Self { source, position: Position { line, column }, claimant } = self;
-        wire::Origin { source, line, column, claimant }
+        let Self { source, position: Position { line, column }, claimant, in_context } = self;
+        wire::Origin { source, line, column, claimant, in_context }
     }
 
-    fn decode(wire::Origin { source, line, column, claimant }: wire::Origin) -> Option<Self> {
-        Some(Self { source, position: Position { line, column }, claimant })
+    fn decode(wire: wire::Origin) -> Option<Self> {
+        let wire::Origin { source, line, column, claimant, in_context } = wire;
+        Some(Self { source, position: Position { line, column }, claimant, in_context })
     }
 }
 
 impl ToJson for Origin {
     fn to_json(&self) -> Value {
-        let Self { source, position: Position { line, column }, claimant } = self;
-        serde_json::json!({ "source": source, "line": line, "column": column, "claimant": claimant })
+        let Self { source, position: Position { line, column }, claimant, in_context } = self;
+        let mut fields = serde_json::json!({ "source": source, "line": line, "column": column, "claimant": claimant });
+        if *in_context {
+            fields["in_context"] = true.into();
+        }
+        fields
     }
 }
 

@@ -20,6 +20,7 @@ pub(crate) use explanation::ToJson;
 pub(crate) use health::Health;
 pub(crate) use monitoring::serve_metrics;
 pub(crate) use server::{Limits, serve};
+pub(crate) use service::DecisionLog;
 
 /// The API's encoded descriptors, for reflection.
 const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));

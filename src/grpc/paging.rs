@@ -8,6 +8,8 @@ use crate::theory::{Diagnostic, Position};
 
 /// Far below the 4 MiB that clients take: one large item alone, or the reply's other fields, fit too.
 pub(super) const PAGE_BYTES: usize = 1 << 20;
+/// Many long values could make one item that no client takes.
+pub(super) const LARGEST_ITEM_BYTES: usize = 3 << 20;
 pub(super) const DEFAULT_PAGE_SIZE: usize = 1000;
 /// At most, for an item's field number and length.
 const FRAMING_BYTES: usize = 6;

@@ -10,7 +10,7 @@ use tower::util::MapResponseLayer;
 use super::access::Access;
 use super::message_limit::{Limited, rename_oversize};
 use super::monitoring::Timed;
-use super::service::Service;
+use super::service::{DecisionLog, Service};
 use super::{DESCRIPTORS, Health, connections};
 use crate::daemon::{Daemon, Phase};
 
@@ -37,8 +37,9 @@ pub(crate) async fn serve(
     limits: Limits,
     access: Access,
     health: Health,
+    decisions: Option<DecisionLog>,
 ) -> Result<(), ServeError> {
-    let service = Service::new(daemon.clone(), limits.max_input_bytes);
+    let service = Service::new(daemon.clone(), limits.max_input_bytes, decisions);
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(DESCRIPTORS)

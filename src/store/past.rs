@@ -5,7 +5,6 @@ use super::{Head, Result, Snapshot, StoreError};
 impl Snapshot {
     /// The database just after `revision`, with its literals, lifetimes, sources and head. `None` if
     /// that is no longer kept, or is still to come.
-    #[cfg_attr(not(test), allow(dead_code, reason = "no request names a past revision yet"))]
     pub fn at(&self, revision: u64) -> Result<Option<Self>> {
         let is_kept = (self.state.oldest_readable()..=self.revision()).contains(&revision);
         is_kept.then(|| self.rewound(self.head_at(revision)?)).transpose()

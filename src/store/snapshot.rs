@@ -106,6 +106,33 @@ impl Snapshot {
         self.overlay.get((Packed::Conclusions, &self.conclusions), &bytes, read)
     }
 
+    /// The literal as it is spelled in its assertion, if there is one.
+    pub fn asserted(&self, literal: &Literal) -> Result<Option<Literal>> {
+        let mut bytes = Vec::with_capacity(64);
+        key::put_literal(&mut bytes, literal);
+        let scan = self.scan_within(Packed::Asserted, &bytes, &bytes)?;
+        let entry = scan.current().filter(|(key, _)| *key == bytes);
+        entry.map(|(key, value)| Ok(VerdictChange::read(key, value)?.literal)).transpose()
+    }
+
+    pub fn counts(&self, signature: &Signature) -> Result<Counts> {
+        let mut bytes = Vec::new();
+        key::put_signature(&mut bytes, &signature.name, signature.arity);
+        let scan = self.scan_within(Packed::Predicates, &bytes, &bytes)?;
+        let entry = scan.current().filter(|(key, _)| *key == bytes);
+        entry.map_or(Ok(Counts::default()), |(_, value)| Counts::read(value))
+    }
+
+    /// The predicates that have conclusions.
+    pub fn concluded_predicates(&self) -> Result<Vec<Signature>> {
+        let mut signatures = Vec::new();
+        self.visit_predicates(&[], |signature, _, _| {
+            signatures.push(signature);
+            true
+        })?;
+        Ok(signatures)
+    }
+
     /// What the request with this id was answered, if the history holds that.
     pub fn receipt(&self, id: &str) -> Result<Option<Receipt>> {
         let table = (Packed::Receipts, &self.table(tables::RECEIPTS)?);

@@ -29,6 +29,8 @@ pub(crate) struct Head {
     pub next_tick: Option<i64>,
     /// How many receipts were ever given for requests that changed nothing.
     pub idle_receipts: u64,
+    /// Whether some conclusion holds in more spellings than the one that is stored.
+    pub has_variants: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -161,6 +163,7 @@ impl Head {
         put_time(out, self.time);
         put_time(out, self.next_tick);
         put_varint(out, self.idle_receipts);
+        out.push(self.has_variants.into());
     }
 
     pub(super) fn read_contents(reader: &mut Reader<'_>) -> Result<Self> {
@@ -187,6 +190,7 @@ impl Head {
             time: reader.time()?,
             next_tick: reader.time()?,
             idle_receipts: reader.varint()?,
+            has_variants: reader.flag()?,
             ..self
         })
     }

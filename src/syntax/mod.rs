@@ -8,7 +8,8 @@ pub(crate) mod table;
 
 pub(crate) use decode::{decode, decode_table};
 pub(crate) use spl::{
-    Label, check_fact, expression_text, head_text, premise_text, rule_text, write_literal,
+    Label, Selection, check_fact, expression_text, head_text, premise_text, rule_text,
+    write_literal,
 };
 
 use crate::theory::{Binding, Diagnostic, Theory};

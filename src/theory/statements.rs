@@ -49,6 +49,12 @@ pub(crate) struct Signature {
     pub arity: usize,
 }
 
+impl Signature {
+    pub fn of(literal: &Literal) -> Self {
+        Self { name: literal.predicate.clone(), arity: literal.arguments.len() }
+    }
+}
+
 /// The facts, rules and priorities of one source, read and ready for an engine.
 #[derive(Clone, Debug, Default)]
 pub struct Theory {

@@ -18,6 +18,11 @@ impl Symbol {
         if text.is_ascii() { Self(text.into()) } else { Self(text.nfc().collect()) }
     }
 
+    /// A name that no user can write: it starts with the ohm sign, which normalising replaces.
+    pub(crate) fn private(text: &str) -> Self {
+        Self(compact_str::format_compact!("\u{2126}{text}"))
+    }
+
     /// The symbol's text, without any quoting.
     pub fn as_str(&self) -> &str {
         &self.0

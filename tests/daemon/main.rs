@@ -16,6 +16,7 @@ mod refusals;
 mod repair;
 mod story;
 mod terms;
+mod views;
 mod warnings;
 mod watch;
 mod watcher;

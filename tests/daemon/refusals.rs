@@ -107,7 +107,7 @@ async fn what_is_too_much_is_resource_exhausted() {
     let status = client.put("t", endless).await.unwrap_err();
     assert_refused(&status, Code::ResourceExhausted, "BUDGET_EXCEEDED", "up");
 
-    let checks = CheckRequest { literals: literals(&vec!["p"; 100_001]) };
+    let checks = CheckRequest { literals: literals(&vec!["p"; 100_001]), ..Default::default() };
     for (status, cause) in [
         (client.put("t", &" ".repeat(1001)).await.unwrap_err(), "1000 bytes"),
         (client.assert(&["x".repeat(1_000_000)]).await.unwrap_err(), "1000000 bytes"),
@@ -124,7 +124,10 @@ async fn what_is_too_much_is_resource_exhausted() {
 async fn only_requests_that_carry_facts_or_theories_may_be_large() {
     let daemon = Daemon::start(&[]);
     let (client, padded) = (daemon.client().await, format!(";{}\np", " ".repeat(9 << 20)));
-    let status = client.rpc().check(CheckRequest { literals: literals(&[&padded]) }).await;
+    let status = client
+        .rpc()
+        .check(CheckRequest { literals: literals(&[&padded]), ..Default::default() })
+        .await;
     assert_refused(&status.unwrap_err(), Code::ResourceExhausted, "TOO_LARGE", "8388608 bytes");
     assert_eq!(client.assert(&[&padded]).await.unwrap().revision, 1);
 }

@@ -70,6 +70,11 @@ async fn a_null_keeps_its_id_across_a_restart_and_goes_with_its_support() {
     assert_eq!(client.retract(&["(employee bob)"]).await.unwrap().revision, 3);
     let by_null = built("boss", [Kind::Variable("_".into()), null]);
     assert_eq!(matching(&client, by_null).await, bosses[..1]);
-    let reply = client.rpc().check(CheckRequest { literals: bosses }).await.unwrap().into_inner();
+    let reply = client
+        .rpc()
+        .check(CheckRequest { literals: bosses, ..Default::default() })
+        .await
+        .unwrap()
+        .into_inner();
     assert_eq!(Vec::from_iter(reply.answers.iter().map(|answer| answer.proved)), [true, false]);
 }

@@ -113,7 +113,8 @@ async fn a_reader_sees_whole_revisions_and_no_flip_from_an_unchanged_theory() {
     let is_done = Arc::new(AtomicBool::new(false));
     let (reader, stops) = (daemon.client().await, Arc::clone(&is_done));
     let reading = tokio::spawn(async move {
-        let request = CheckRequest { literals: literals(&["steady", "l", "r"]) };
+        let request =
+            CheckRequest { literals: literals(&["steady", "l", "r"]), ..Default::default() };
         while !stops.load(Ordering::Relaxed) {
             let reply = reader.rpc().check(request.clone()).await.unwrap().into_inner();
             let proved: Vec<_> = reply.answers.iter().map(|answer| answer.proved).collect();

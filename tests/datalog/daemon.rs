@@ -26,7 +26,11 @@ async fn a_null_keeps_its_id_across_a_restart_and_goes_with_its_support() {
     assert_eq!(client.conclusions().await, [""; 0]);
     client.assert(&["(staff bo)", "(staff ann)"]).await.unwrap();
     assert_eq!(client.query(&holders).await, [format!("+D (badge ann _:{id})")]);
-    let checked = client.rpc().check(CheckRequest { literals: vec![opens] }).await.unwrap();
+    let checked = client
+        .rpc()
+        .check(CheckRequest { literals: vec![opens], ..Default::default() })
+        .await
+        .unwrap();
     assert_eq!(checked.into_inner().answers[0].verdict(), Verdict::Defeasible);
 }
 

@@ -14,6 +14,11 @@ pub struct File {
     name: &'static str,
 }
 
+/// An explanation without the line that it opens with, if there is one.
+pub fn below_headline(text: &str) -> &str {
+    text.split_once("\n\n").filter(|it| !it.0.contains('\n')).map_or(text, |it| it.1)
+}
+
 impl File {
     pub fn new(name: &'static str, text: &str) -> Self {
         let folder = TempDir::new().unwrap();
@@ -51,7 +56,8 @@ impl File {
     pub fn assert_tree(&self, literal: &str, flags: &[&str], expected: &str) {
         let expected = format!("{}\n", expected.trim_start_matches('\n'));
         let tree = self.explain(literal, flags);
-        assert!(tree == expected, "from the file:\n{tree}\nexpected:\n{expected}");
+        assert!(below_headline(&tree) == expected, "from the file:\n{tree}\nexpected:\n{expected}");
+        let expected = tree;
         let (reasoning, others): (Vec<_>, _) = flags.iter().partition(|&&it| it == "--scalable");
         let daemon = Daemon::start(&reasoning);
         let server = ["--server", daemon.address()];

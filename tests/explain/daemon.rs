@@ -106,10 +106,10 @@ async fn a_reply_fits_a_default_client_however_much_is_asked_for() {
 }
 
 #[tokio::test]
-async fn what_is_no_ground_literal_is_refused() {
+async fn what_is_no_literal_or_pattern_is_refused() {
     let daemon = Daemon::start(&[]);
     let client = daemon.client().await;
-    let bad = ["", "(p ?x)", "(p _)", "(p", "p q", "(p (+ 1 2))", "(during p 5 1)"].map(about);
+    let bad = ["", "(?p x)", "(p", "p q", "(p (+ 1 2))", "(during p 5 1)"].map(about);
     for request in bad.into_iter().chain([ExplainRequest::default()]) {
         let status = ask(&client, request.clone()).await.expect_err(&format!("{request:?}"));
         assert_eq!((status.code(), &*reason(&status)), (Code::InvalidArgument, "INVALID_INPUT"));

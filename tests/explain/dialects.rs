@@ -51,7 +51,7 @@ fn a_file_that_violates_a_constraint_can_still_be_explained() {
 fn a_bad_question_or_file_prints_only_an_error() {
     let (good, broken) = (File::spl("(given p)"), File::spl("(given p"));
     let cases: [(_, _, &[&str], _, _); 8] = [
-        (&good, "(p ?x)", &[], 1, "variable"),
+        (&good, "(?p x)", &[], 1, "variable"),
         (&good, "(p", &[], 1, "LITERAL:1:1"),
         (&good, "", &[], 1, "error"),
         (&good, "p(X)", &[], 1, "LITERAL:1:"),

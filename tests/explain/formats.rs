@@ -25,7 +25,7 @@ fn json_has_the_fields_of_the_api() {
         "value": null,
     });
     let root = json!({
-        "literal": "p", "predicate": "p", "arguments": [], "negated": false,
+        "literal": "p", "pattern": null, "predicate": "p", "arguments": [], "negated": false,
         "verdict": "unproved", "potential": null, "in_loop": false, "cut": false,
         "facts": [], "steps": [step], "attacks": [attack],
     });

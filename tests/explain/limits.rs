@@ -3,7 +3,7 @@
 use ceteris::explain::{FindingKind, Options};
 use ceteris::{Budget, Change, Engine};
 
-use crate::command::File;
+use crate::command::{File, below_headline};
 
 /// Proves `(n 0)` to `(n last)`, each from the one before.
 pub fn chain(last: usize) -> String {
@@ -38,7 +38,7 @@ fn a_deep_proof_is_cut_by_default_and_whole_on_request() {
     assert_eq!(cut["cut"], true);
 
     let tree = file.explain(&last, &["--max-literals", "1000000"]);
-    assert_eq!(tree.matches("rule next").count(), DEPTH);
+    assert_eq!(below_headline(&tree).matches("rule next").count(), DEPTH);
     assert!(tree.contains("(n 0) is a fact") && !tree.contains("cut here"));
     assert!(tree.lines().all(|line| line.chars().count() < 100), "the margin grows");
 }

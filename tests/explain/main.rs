@@ -10,6 +10,7 @@ mod formats;
 #[allow(dead_code, reason = "only its translations are used here")]
 #[path = "../model/harness.rs"]
 mod harness;
+mod headlines;
 mod limits;
 mod obstacles;
 #[allow(dead_code, reason = "tests/model uses the rest")]

@@ -165,7 +165,8 @@ fn the_priority_that_a_tie_suggests_settles_it() {
 p is not proved
 ├─ rule for (t.spl:1) is overruled
 └─ rule against (t.spl:2) attacks it and ties with for
-      (prefer for against) would settle it";
+      (prefer for against) would settle it
+      or (prefer against for), the other way";
     assert_tree(theory, "p", expected);
     let tie = File::spl(theory).json("p", &[]);
     let advice = tie["nodes"][0]["attacks"][0]["priority"]["text"].as_str().unwrap();
@@ -210,6 +211,7 @@ p is not proved
 ├─ rule for (t.spl:1) is overruled
 └─ rule against (t.spl:2) attacks it and ties with for
    │  (prefer for against) would settle it
+   │  or (prefer against for), the other way
    └─ q is not proved, but would be proved if no rule were overruled
       └─ rule yes (t.spl:3) would apply";
     File::spl(theory).assert_tree("p", &["--scalable"], expected);

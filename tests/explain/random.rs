@@ -53,6 +53,7 @@ impl Trial {
     ) -> Result<(), String> {
         let (definitions, mut snapshot) = (Definitions::of(world, semantics), Snapshot::of(engine));
         self.count("worlds");
+        let reader = engine.reader(Budget::UNLIMITED);
         for literal in questions(&definitions, &snapshot, generator) {
             let mut whole = Options::default();
             (whole.max_literals, whole.all_supports) = (usize::MAX, generator.chance(50));
@@ -73,6 +74,14 @@ impl Trial {
                     .map_err(|fault| format!("explaining {literal} with {options:?}\n{fault}"))?;
                 self.count_parts(&explanation);
             }
+            if !generator.chance(20) {
+                continue;
+            }
+            // A daemon explains from a slice, which must not lack what it takes to say why not.
+            let sliced = reader.explain(&literal, whole, &[]).map_err(|it| it.to_string())?;
+            name_nulls(&sliced, &definitions, &mut snapshot);
+            check(&definitions, &snapshot, &sliced, whole.all_supports)
+                .map_err(|fault| format!("explaining {literal} from its slice\n{fault}"))?;
         }
         Ok(())
     }

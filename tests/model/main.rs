@@ -11,4 +11,5 @@ mod properties;
 mod reported_faults;
 mod scenario;
 mod spellings;
+mod views;
 mod work;

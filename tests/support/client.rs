@@ -75,7 +75,7 @@ impl Client {
     }
 
     pub async fn verdict(&self, text: &str) -> Verdict {
-        let request = proto::CheckRequest { literals: vec![literal(text)] };
+        let request = proto::CheckRequest { literals: vec![literal(text)], ..Default::default() };
         self.rpc().check(request).await.unwrap().into_inner().answers[0].verdict()
     }
 

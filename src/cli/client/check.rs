@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use super::connection::ConnectionFlags;
-use super::output::{Output, answers_json, write_answers};
+use super::output::{Output, answers_json, warn, write_answers};
+use super::view_flags::ViewFlags;
 use crate::cli::{Failure, Outcome};
 
 /// The exit code of `--require` when a literal is not proved.
@@ -24,12 +25,15 @@ pub(in crate::cli) struct Arguments {
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
+    view: ViewFlags,
+    #[command(flatten)]
     connection: ConnectionFlags,
 }
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        let (revision, answers) = self.connection.connect()?.check(&self.literals)?;
+        let (revision, answers) =
+            self.connection.connect()?.check(&self.literals, &self.view.view(), warn)?;
         let printed = self.output.print(
             |out| write_answers(out, &self.literals, &answers),
             || json!({ "revision": revision, "answers": answers_json(&self.literals, &answers) }),

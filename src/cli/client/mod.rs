@@ -17,14 +17,18 @@ mod predicates;
 mod put;
 mod query;
 mod retract;
+mod select;
 mod status;
 mod tables;
 mod theories;
+mod view_flags;
 mod watch;
 mod what_if;
 mod write_flags;
 
 pub(super) use connection::ConnectionFlags;
+pub(super) use output::warn;
+pub(super) use view_flags::ViewFlags;
 
 use super::Outcome;
 
@@ -38,6 +42,7 @@ pub(super) enum Command {
     Import(import::Arguments),
     Check(check::Arguments),
     Query(query::Arguments),
+    Select(select::Arguments),
     WhatIf(what_if::Arguments),
     Watch(watch::Arguments),
     Log(log::Arguments),
@@ -60,6 +65,7 @@ impl Command {
             Self::Import(arguments) => arguments.run(),
             Self::Check(arguments) => arguments.run(),
             Self::Query(arguments) => arguments.run(),
+            Self::Select(arguments) => arguments.run(),
             Self::WhatIf(arguments) => arguments.run(),
             Self::Watch(arguments) => arguments.run(),
             Self::Log(arguments) => arguments.run(),

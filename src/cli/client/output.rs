@@ -116,7 +116,7 @@ impl Output {
     }
 }
 
-pub(super) fn warn(diagnostics: &[Diagnostic]) {
+pub(in crate::cli) fn warn(diagnostics: &[Diagnostic]) {
     render::print(diagnostics, |_| None);
 }
 

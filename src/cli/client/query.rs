@@ -3,8 +3,9 @@
 use std::io::Write;
 
 use super::connection::ConnectionFlags;
-use super::output::{RowFormat, tag};
+use super::output::{RowFormat, tag, warn};
 use super::tables;
+use super::view_flags::ViewFlags;
 use crate::cli::{Failure, Outcome, json};
 
 /// List the conclusions that match a pattern
@@ -21,6 +22,8 @@ pub(in crate::cli) struct Arguments {
     #[arg(long, env = "CETERIS_FORMAT", default_value = "text")]
     format: RowFormat,
     #[command(flatten)]
+    view: ViewFlags,
+    #[command(flatten)]
     connection: ConnectionFlags,
 }
 
@@ -32,11 +35,11 @@ impl Arguments {
                     "a row cannot say that it is undecided; use another format",
                 ));
             }
-            return tables::export(&self.connection.connect()?, self.pattern);
+            return tables::export(&self.connection.connect()?, self.pattern, self.view.view());
         };
         output.print_pages(
             "conclusions",
-            self.connection.connect()?.query(self.pattern, self.undecided),
+            self.connection.connect()?.query(self.pattern, self.undecided, self.view.view(), warn),
             |out, found| writeln!(out, "{} {}", tag(found.verdict), found.literal),
             |found| json::conclusion(&found.literal, found.verdict),
         )

@@ -6,9 +6,10 @@
 use std::path::Path;
 
 use super::input;
+use super::output::warn;
 use crate::cli::tables::{self, Export};
 use crate::cli::{Failure, Outcome, progress};
-use crate::grpc::client::{Client, Commit, Edit, TheoryState};
+use crate::grpc::client::{Client, Commit, Edit, TheoryState, View};
 use crate::syntax::table::{self, Conventions, Schemas};
 use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
 use crate::theory::{Pattern, Symbol};
@@ -97,14 +98,14 @@ pub(super) fn import(
 }
 
 /// Prints the proved literals that match a pattern.
-pub(super) fn export(client: &Client, pattern: Option<String>) -> Outcome {
+pub(super) fn export(client: &Client, pattern: Option<String>, view: View) -> Outcome {
     let text = pattern
         .ok_or_else(|| Failure::new("a table holds one predicate, so CSV needs a pattern"))?;
     let Pattern { predicate, arguments, .. } =
         text.parse().map_err(|error| input::refuse(&[error], Some(&text)))?;
     let mut export =
         Export::start(&schemas(client, &theories(client)?)?, &predicate, arguments.len())?;
-    for page in client.query(Some(text), false) {
+    for page in client.query(Some(text), false, view, warn) {
         page?.items.iter().try_for_each(|found| export.write(&found.literal))?;
     }
     export.finish()

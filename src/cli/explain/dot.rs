@@ -53,7 +53,7 @@ fn write_literal(out: &mut impl Write, at: usize, node: &Node) -> io::Result<()>
         Verdict::Defeasible | Verdict::Undecided => "#fff3bf",
         Verdict::Unproved => "#fde2e1",
     };
-    let mut lines = vec![node.literal.to_string(), words::standing(node)];
+    let mut lines = vec![words::subject(node), words::standing(node)];
     let facts = node.facts.iter().filter(|_| words::has_reasons(node));
     lines.extend(facts.map(|fact| format!("a fact ({})", words::place(fact))));
     lines.extend(node.cut.then(|| "… cut here".to_owned()));

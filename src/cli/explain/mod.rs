@@ -1,19 +1,24 @@
 //! `ceteris explain`, against a daemon or on files.
 
 mod dot;
+mod headline;
 mod json;
 mod question;
+mod times;
 mod tree;
 mod words;
 
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
-use super::Outcome;
-use super::client::ConnectionFlags;
+use super::client::{ConnectionFlags, ViewFlags, warn};
 use super::engine_flags::EngineFlags;
 use super::offline::{Constraints, Inputs, NamedTable};
-use crate::engine::explain::Options;
+use super::{Failure, Outcome};
+use crate::engine::explain::{Asked, Explanation, Options};
+use crate::engine::{Budget, Engine};
+use crate::grpc::client::View;
+use crate::theory::Literal;
 use question::Question;
 
 /// With no reply to fit in, the size only has to stay within memory.
@@ -39,7 +44,7 @@ enum Format {
   ceteris explain '(flies pingu)'
   ceteris explain '(flies pingu)' birds.spl --format dot | dot -Tpng -o why.png")]
 pub(super) struct Arguments {
-    /// A ground literal in SPL, or a Datalog atom such as 'edge(a,b)'
+    /// A literal or a pattern in SPL, or a Datalog atom such as 'edge(a,b)'
     literal: String,
     /// Theory files (.spl, .vada, .lp), folders of them, or - for SPL on standard input
     #[arg(value_name = "FILE", value_hint = clap::ValueHint::AnyPath)]
@@ -60,6 +65,8 @@ pub(super) struct Arguments {
     #[command(flatten)]
     flags: EngineFlags,
     #[command(flatten)]
+    view: ViewFlags,
+    #[command(flatten)]
     connection: ConnectionFlags,
 }
 
@@ -68,17 +75,23 @@ impl Arguments {
         let question = Question::read(&self.literal)?;
         let (all_supports, max_literals) = (self.all_supports, self.max_literals as usize);
         let mut options = Options { all_supports, max_literals, ..Options::default() };
+        let view = self.view.view();
         let (revision, explanation) = if self.files.is_empty() && self.tables.is_empty() {
-            let reply = self.connection.connect()?.explain(&question.literal, options)?;
+            let reply =
+                self.connection.connect()?.explain(question.asked(), options, &view, warn)?;
             (Some(reply.0), reply.1)
         } else {
             // Whoever has violated a constraint wants to know how.
-            let inputs =
-                Inputs { files: self.files, tables: self.tables, at: None, flags: self.flags };
+            let inputs = Inputs {
+                files: self.files,
+                tables: self.tables,
+                at: view.at_time,
+                flags: self.flags,
+            };
             let loaded = inputs.load(Constraints::Ignore)?;
             options.max_bytes += max_literals * BYTES_PER_LITERAL;
             options.max_work += max_literals as u64 * WORK_PER_LITERAL;
-            (None, loaded.engine.explain(&question.about(&loaded)?, options))
+            (None, from_files(loaded.engine, &question.about(&loaded)?, options, &view)?)
         };
         let mut out = BufWriter::new(io::stdout().lock());
         match self.format {
@@ -88,4 +101,30 @@ impl Arguments {
         }
         Ok(out.flush()?)
     }
+}
+
+fn from_files(
+    engine: &Engine,
+    asked: &Asked,
+    options: Options,
+    view: &View,
+) -> Outcome<Explanation> {
+    if view.at_revision.is_some() {
+        return Err(Failure::new("files have no history; --at-revision asks a daemon"));
+    }
+    let fact = |text: &String| {
+        text.parse::<Literal>().map_err(|error| Failure::new(format!("--given: {}", error.message)))
+    };
+    let context = view.context.iter().map(fact).collect::<Outcome<Vec<_>>>()?;
+    let explanation = match context.is_empty() {
+        true => engine.answer_why(asked, options),
+        false => engine
+            .reader(Budget::default())
+            .answer_why(asked, options, &context)
+            .map_err(Failure::new)?,
+    };
+    if explanation.nodes[0].facts.is_empty() && explanation.nodes[0].steps.is_empty() {
+        warn(engine.reader(Budget::default()).hint(&asked.signature()).as_slice());
+    }
+    Ok(explanation)
 }

@@ -4,11 +4,12 @@ use hashbrown::HashSet;
 
 use crate::cli::offline::{Loaded, Selection};
 use crate::cli::{Failure, Outcome, render};
+use crate::engine::explain::Asked;
 use crate::syntax::{self, ParseOptions};
 use crate::theory::{Diagnostic, Literal, Null, Term};
 
 pub(super) struct Question {
-    pub literal: Literal,
+    asked: Asked,
     is_datalog: bool,
 }
 
@@ -18,23 +19,36 @@ impl Question {
         let is_name = |name: &str| name.chars().all(|it| it.is_alphanumeric() || it == '_');
         let text = text.trim();
         let is_datalog = text.find('(').is_some_and(|at| at > 0 && is_name(&text[..at]));
-        let read = if is_datalog { read_atom(text) } else { text.parse() };
-        read.map(|literal| Self { literal, is_datalog }).map_err(|error| {
+        let read = match is_datalog {
+            true => read_atom(text).map(Asked::Literal),
+            false => text
+                .parse()
+                .map(Asked::Literal)
+                .or_else(|error| text.parse().ok().and_then(Asked::of_pattern).ok_or(error)),
+        };
+        read.map(|asked| Self { asked, is_datalog }).map_err(|error| {
             render::print(&[Diagnostic { source: "LITERAL".into(), ..error }], |_| Some(text));
             Failure::Reported(1)
         })
     }
 
+    pub fn asked(&self) -> &Asked {
+        &self.asked
+    }
+
     /// The literal, with `z1`, `z2`, … in a Datalog atom as the nulls that `reason` prints so.
-    pub fn about(mut self, loaded: &Loaded) -> Outcome<Literal> {
-        if self.is_datalog && self.literal.arguments.iter().any(|it| null_number(it).is_some()) {
+    pub fn about(mut self, loaded: &Loaded) -> Outcome<Asked> {
+        if let Asked::Literal(literal) = &mut self.asked
+            && self.is_datalog
+            && literal.arguments.iter().any(|it| null_number(it).is_some())
+        {
             let nulls = printed_nulls(&Selection::new(loaded, None, false)?);
-            for argument in &mut self.literal.arguments {
+            for argument in &mut literal.arguments {
                 let null = null_number(argument).and_then(|number| nulls.get(number));
                 null.into_iter().for_each(|&null| *argument = Term::Null(null));
             }
         }
-        Ok(self.literal)
+        Ok(self.asked)
     }
 }
 

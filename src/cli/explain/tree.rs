@@ -4,7 +4,8 @@
 use std::collections::VecDeque;
 use std::io::{self, Write};
 
-use super::words;
+use super::headline::headline;
+use super::{times, words};
 use crate::engine::explain::{Explanation, Finding, FindingKind, Node, Step};
 use crate::theory::Printable;
 
@@ -36,6 +37,9 @@ struct Tree<'a> {
 }
 
 pub(super) fn write(out: &mut impl Write, explanation: &Explanation) -> io::Result<()> {
+    if let Some(line) = headline(explanation) {
+        writeln!(out, "{}\n", Printable(&line))?;
+    }
     let shown = vec![Shown::Never; explanation.nodes.len()];
     let mut tree = Tree { explanation, shown, postponed: VecDeque::from([0]) };
     while let Some(root) = tree.postponed.pop_front() {
@@ -43,7 +47,7 @@ pub(super) fn write(out: &mut impl Write, explanation: &Explanation) -> io::Resu
         tree.shown[root] = Shown::Never;
         tree.write_from(out, root)?;
     }
-    Ok(())
+    times::legend(explanation).try_for_each(|line| writeln!(out, "{line}"))
 }
 
 impl<'a> Tree<'a> {
@@ -67,7 +71,7 @@ impl<'a> Tree<'a> {
     }
 
     fn literal(&self, lead: &str, node: usize) -> Branch<'a> {
-        Branch::Literal(format!("{lead}{} is", self.explanation.nodes[node].literal), node)
+        Branch::Literal(format!("{lead}{} is", words::subject(&self.explanation.nodes[node])), node)
     }
 
     /// A branch's lines and its children.

@@ -10,10 +10,31 @@ pub(super) const CUT: &str = "cut here: explain this literal, or raise --max-lit
 
 /// `file:line`, and who claims it.
 pub(super) fn place(origin: &Origin) -> String {
-    let Some(source) = &origin.source else { return "asserted".to_owned() };
+    let Some(source) = &origin.source else {
+        return if origin.in_context { "from the context" } else { "asserted" }.to_owned();
+    };
     let claim =
         origin.claimant.as_ref().map(|claimant| format!(", claimed by {}", Label(claimant)));
     format!("{source}:{}{}", origin.position.line, claim.unwrap_or_default())
+}
+
+/// A node's literal, or the pattern that nothing matches.
+pub(super) fn subject(node: &Node) -> String {
+    node.pattern.clone().unwrap_or_else(|| node.literal.to_string())
+}
+
+pub(super) fn verdict(verdict: Verdict) -> &'static str {
+    match verdict {
+        Verdict::Definite => "definitely proved",
+        Verdict::Defeasible => "defeasibly proved",
+        Verdict::Undecided => "undecided",
+        Verdict::Unproved => "not proved",
+    }
+}
+
+/// Whether a rule gives a match of the pattern that was asked about, but in vain.
+pub(super) fn is_overruled_match(finding: &Finding) -> bool {
+    finding.kind == FindingKind::OtherHead && !finding.nodes.is_empty()
 }
 
 /// What a literal is, to follow "is".
@@ -21,12 +42,6 @@ pub(super) fn standing(node: &Node) -> String {
     if let ([fact], []) = (&node.facts[..], &node.steps[..]) {
         return format!("a fact ({})", place(fact));
     }
-    let verdict = match node.verdict {
-        Verdict::Definite => "definitely proved",
-        Verdict::Defeasible => "defeasibly proved",
-        Verdict::Undecided => "undecided",
-        Verdict::Unproved => "not proved",
-    };
     let more = match node.potential {
         Some(Verdict::Undecided) => ", but might be if no rule were overruled",
         Some(_) => ", but would be proved if no rule were overruled",
@@ -36,7 +51,7 @@ pub(super) fn standing(node: &Node) -> String {
         }
         None => "",
     };
-    format!("{verdict}{more}")
+    format!("{}{more}", verdict(node.verdict))
 }
 
 /// Whether a node has more to show than its [`standing`].
@@ -78,6 +93,7 @@ pub(super) fn effect(explanation: &Explanation, node: &Node, step: &Step) -> &'s
     match (step.findings.first().map(|finding| finding.kind), node.standing()) {
         (Some(FindingKind::Defeater | FindingKind::Inert), _) => "cannot prove it",
         (Some(FindingKind::Contradicted | FindingKind::Outdone), _) => "is overridden",
+        _ if step.findings.iter().any(is_overruled_match) => "is overruled",
         (Some(kind), _) if kind.stops() => "does not apply",
         (_, Verdict::Unproved) => "is overruled",
         _ if is_open => "may apply",
@@ -105,7 +121,9 @@ pub(super) fn outcome(explanation: &Explanation, node: &Node, attack: &Attack) -
         None => (attack.outcome == Outcome::Tie)
             .then(|| "labels on both rules and a `prefer` would settle it".to_owned()),
     };
-    [result].into_iter().chain(priority).collect()
+    let alternative =
+        attack.alternative.as_ref().map(|it| format!("or {}, the other way", it.text));
+    [result].into_iter().chain(priority).chain(alternative).collect()
 }
 
 /// A finding on its own, without what its nodes add.

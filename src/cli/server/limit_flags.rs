@@ -7,7 +7,7 @@ use clap::builder::RangedU64ValueParser;
 
 use crate::cli::engine_flags::EngineFlags;
 use crate::daemon::memory::{self, Memory};
-use crate::daemon::{Config, system_time};
+use crate::daemon::{Config, ReadLimits, system_time};
 use crate::grpc::Limits;
 use crate::store::Retention;
 
@@ -43,6 +43,15 @@ pub(super) struct LimitFlags {
     #[arg(long, env = "CETERIS_MAX_QUEUED_WRITES", value_name = "N", default_value_t = 4096,
           value_parser = count(1))]
     max_queued_writes: usize,
+    /// Let this many reads reason at once; others wait [default: one less than there are cores]
+    #[arg(long, env = "CETERIS_MAX_READERS", value_name = "N", value_parser = count(1))]
+    max_readers: Option<usize>,
+    /// Refuse a read that would try more literals and premises than this
+    #[arg(long, env = "CETERIS_MAX_READ_STEPS", value_name = "N", default_value_t = ReadLimits::default().steps)]
+    max_read_steps: u64,
+    /// Refuse a read that reasons for longer than this
+    #[arg(long, env = "CETERIS_MAX_READ_TIME", value_name = "DURATION", default_value_t = ReadLimits::default().time.into())]
+    max_read_time: humantime::Duration,
     /// Keep this many revisions in the history
     #[arg(long, env = "CETERIS_HISTORY_REVISIONS", value_name = "N", default_value_t = 100_000)]
     history_revisions: u64,
@@ -91,6 +100,11 @@ impl LimitFlags {
             },
             max_queued_writes: self.max_queued_writes,
             max_watchers: self.max_watchers,
+            reads: ReadLimits {
+                seats: self.max_readers.unwrap_or(ReadLimits::default().seats),
+                steps: self.max_read_steps,
+                time: self.max_read_time.into(),
+            },
             longest_gathering: LONGEST_GATHERING,
             system_time,
             follows_folder,

@@ -15,7 +15,7 @@ use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome};
 use crate::daemon::folder::{self, FolderOptions};
 use crate::daemon::{Daemon, Phase, Sink, memory};
-use crate::grpc::{self, Health};
+use crate::grpc::{self, DecisionLog, Health};
 use crate::store::Store;
 
 /// Requests are read on the runtime's threads, and readers recurse over nested expressions.
@@ -44,6 +44,9 @@ pub(in crate::cli) struct Arguments {
     /// Serve Prometheus metrics at /metrics, and gRPC health, on this address without TLS or tokens
     #[arg(long, env = "CETERIS_METRICS_LISTEN", value_name = "ADDR")]
     metrics_listen: Option<String>,
+    /// Append a line of JSON to this file for each answer of check, query, select and explain
+    #[arg(long, env = "CETERIS_DECISION_LOG", value_name = "FILE")]
+    decision_log: Option<PathBuf>,
     #[command(flatten)]
     access: AccessFlags,
     #[command(flatten)]
@@ -78,6 +81,11 @@ impl Arguments {
         let (listener, access) = self.access.listen(&self.listen).await?;
         let metrics_listener = self.listen_for_metrics().await?;
         let address = listener.local_addr()?;
+        let open = |path: &PathBuf| {
+            DecisionLog::open(path)
+                .map_err(|error| Failure::new(format!("cannot open {}: {error}", path.display())))
+        };
+        let decisions = self.decision_log.as_ref().map(open).transpose()?;
         let config = self.limits.config(&self.engine, self.watch.is_some());
         memory::economise(config.memory.most())?;
         let cache_bytes = self.limits.cache_bytes(config.memory);
@@ -96,8 +104,14 @@ impl Arguments {
                 path,
             ));
         }
-        let server =
-            tokio::spawn(grpc::serve(listener, daemon.clone(), limits, access, health.clone()));
+        let server = tokio::spawn(grpc::serve(
+            listener,
+            daemon.clone(),
+            limits,
+            access,
+            health.clone(),
+            decisions,
+        ));
         let running = tokio::select! {
             biased;
             () = daemon.reached(Phase::Stopping) => Ok(()),

@@ -27,6 +27,7 @@ fn config(max_queued_writes: usize) -> Config {
         retention: KEEP_ALL,
         max_queued_writes,
         max_watchers: 0,
+        reads: Default::default(),
         longest_gathering: Duration::MAX,
         system_time,
         follows_folder: true,

@@ -109,6 +109,7 @@ impl<'a> Builder<'a> {
         self.explanation.nodes.push(Node {
             verdict: self.view().level(&literal).verdict(),
             literal,
+            pattern: None,
             potential,
             facts: Vec::new(),
             steps: Vec::new(),
@@ -192,6 +193,7 @@ impl<'a> Builder<'a> {
             source: Some(theory.name.clone()),
             position: origin.position,
             claimant: claimant.map(str::to_owned),
+            in_context: false,
         })
     }
 }

@@ -28,6 +28,9 @@ impl Explanation {
 pub struct Node {
     /// The literal.
     pub literal: Literal,
+    /// Only in the first node, if a pattern was asked about and nothing matches it: that pattern in
+    /// SPL. The literal then has the names of its holes as symbols.
+    pub pattern: Option<String>,
     /// What is concluded about it.
     pub verdict: Verdict,
     /// Only in the scalable mode, for what an attacker rests on: the higher verdict that the literal
@@ -62,6 +65,8 @@ pub struct Origin {
     pub position: Position,
     /// Who `claims` it.
     pub claimant: Option<String>,
+    /// It is a fact of the question's context.
+    pub in_context: bool,
 }
 
 /// A rule as it is written.
@@ -127,7 +132,8 @@ pub enum FindingKind {
     False,
     /// An expression, in a premise or in the head, has no value.
     Arithmetic,
-    /// The premises hold, but the head comes out as another literal.
+    /// The premises hold, but the head comes out as another literal. For a pattern, a node is a
+    /// match that the rule supports in vain.
     OtherHead,
     /// The rule can never fire.
     Inert,

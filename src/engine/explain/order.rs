@@ -6,7 +6,49 @@
 
 use std::collections::VecDeque;
 
-use crate::theory::{Atom, Expression, Premise, Rule};
+use crate::theory::{Atom, Comparison, Expression, Order, Premise, Rule, Term};
+
+/// Every order in which an explanation may try a rule's premises. If the literal `is_open`, it is a
+/// pattern.
+pub fn search_orders<'a>(
+    rule: &'a Rule,
+    is_open: bool,
+    is_derived: &dyn Fn(&Atom) -> bool,
+) -> Vec<Vec<&'a Premise>> {
+    // Which value a head aims at has no say in the order.
+    let computed = rule
+        .head
+        .iter()
+        .flat_map(|it| &it.columns)
+        .filter(|it| matches!(it, Expression::Apply(..)));
+    let aim = |column: &Expression| {
+        let sides = [column.clone(), Expression::Constant(Term::integer(0))];
+        Premise::Compare(Comparison::Equal, Order::Natural, sides.into())
+    };
+    let aims: Vec<_> = computed.map(aim).collect();
+    let own = |aims: &[Premise]| {
+        let order = order(rule, aims, is_derived);
+        let mut premises: Vec<_> = rule.body.iter().collect();
+        let place = |it: &Premise| order.iter().position(|other| std::ptr::eq(*other, it));
+        if !rule.variables.is_empty() {
+            premises.sort_by_cached_key(|it| place(it).unwrap_or(usize::MAX));
+        }
+        premises
+    };
+    let mut orders = vec![own(&[])];
+    orders.extend((!aims.is_empty()).then(|| own(&aims)));
+    orders.extend(is_open.then(|| open_order(rule)));
+    orders
+}
+
+/// For a head that is known only in part: as written, but for the absence tests, which come last.
+pub(super) fn open_order(rule: &Rule) -> Vec<&Premise> {
+    let mut premises: Vec<_> = rule.body.iter().collect();
+    premises.sort_by_key(|it| {
+        matches!(it, Premise::Unless(_) | Premise::UnlessOrDenied(_) | Premise::UnlessAll(_))
+    });
+    premises
+}
 
 /// The `aims` come as early as they can.
 pub(super) fn order<'a>(

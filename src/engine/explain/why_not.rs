@@ -10,25 +10,34 @@ use super::builder::Builder;
 use super::contest::add_attacks;
 use super::data::{Finding, FindingKind};
 use super::findings;
-use super::order::order;
+use super::order::{open_order, order};
 use super::wording::Wording;
 use crate::engine::maintain::{candidacy, rivals, supporters};
-use crate::engine::model::{AtomId, Level, RuleId, Value, encode};
+use crate::engine::model::{AtomId, Level, RuleId, Terms, Value, encode};
 use crate::engine::program::Form;
 use crate::engine::read::{
     Bindings, Flow, Halt, Judgement, Query, Subject, View, aims, find_support, literal,
 };
-use crate::theory::{Atom, Expression, Literal, Premise, RuleKind, Symbol};
+use crate::theory::{Atom, Expression, Literal, Pattern, PatternTerm, Premise, RuleKind, Symbol};
 
 /// A head's name, arity, sign and whether it has a window.
 type Shape<'a> = (&'a Symbol, usize, bool, bool);
 
 /// The rules that are no ground clause, by their heads. Built when first asked.
-pub(super) struct Heads<'a>(View<'a>, OnceCell<HashMap<Shape<'a>, Vec<RuleId>>>);
+pub(super) struct Heads<'a>(
+    View<'a>,
+    OnceCell<HashMap<Shape<'a>, Vec<RuleId>>>,
+    Option<&'a dyn Fn(&Atom) -> bool>,
+);
 
 impl<'a> Heads<'a> {
-    pub fn new(view: View<'a>) -> Self {
-        Self(view, OnceCell::new())
+    pub fn new(view: View<'a>, is_derived: Option<&'a dyn Fn(&Atom) -> bool>) -> Self {
+        Self(view, OnceCell::new(), is_derived)
+    }
+
+    fn is_derived(&self, it: &Atom) -> bool {
+        let shape = (&it.predicate, it.arity(), it.negated, it.windowed);
+        self.2.map_or_else(|| !self.rules_for(shape).is_empty(), |is_derived| is_derived(it))
     }
 
     fn rules_for(&self, shape: Shape<'_>) -> Vec<RuleId> {
@@ -127,10 +136,49 @@ fn add_stopped(
 ) -> Flow {
     let subject = builder.query().subject(id, false, Level::Undecided);
     builder.spend(columns.len() + subject.rule.variables.len())?;
-    let Some(mut bindings) = Bindings::of_head(subject.rule, columns, builder.query().terms())
-    else {
+    let Some(start) = Bindings::of_head(subject.rule, columns, builder.query().terms()) else {
         return Ok(());
     };
+    let search = |builder: &mut Builder<'_>| attempt_rule(builder, heads, subject, columns, &start);
+    add_attempt(builder, subject, start.clone(), None, search)
+}
+
+/// Says what stops each rule that could conclude a match of a pattern.
+pub(super) fn explain_unmatched(builder: &mut Builder<'_>, pattern: &Pattern) -> Flow {
+    for (id, _, rule) in builder.view().rules() {
+        builder.spend(1)?;
+        let is_alike = |it: &&Atom| {
+            (&it.predicate, it.arity(), it.negated)
+                == (&pattern.predicate, pattern.arguments.len(), pattern.negated)
+                && (it.windowed || pattern.window.is_none())
+        };
+        let Some(head) = rule.head.as_ref().filter(is_alike) else { continue };
+        let (mut start, terms) = (Bindings::open(rule), builder.query().terms());
+        let wanted = pattern.arguments.iter().chain(pattern.window.iter().flatten());
+        if head.columns.iter().zip(wanted).all(|pair| match pair {
+            (Expression::Constant(own), PatternTerm::Given(term)) => own == term,
+            (Expression::Variable(it), PatternTerm::Given(term)) => {
+                start.ask(*it, terms.intern(term))
+            }
+            _ => true,
+        }) {
+            let subject = builder.query().subject(id, false, Level::Undecided);
+            let search =
+                |it: &mut Builder<'_>| attempt(it.query(), subject, &open_order(rule), &start);
+            add_attempt(builder, subject, start.clone(), Some(pattern), search)?;
+        }
+    }
+    Ok(())
+}
+
+/// Adds the step for a rule that gives no literal, or no match of the `pattern`.
+fn add_attempt<'r>(
+    builder: &mut Builder<'_>,
+    subject: Subject<'r>,
+    mut bindings: Bindings,
+    pattern: Option<&Pattern>,
+    search: impl FnOnce(&mut Builder<'_>) -> Flow<Attempt<'r>>,
+) -> Flow {
     let wording = Wording::new(subject.rule, &bindings.terms(builder.query().terms()));
     let findings = if subject.rule.kind == RuleKind::Defeater {
         vec![builder.finding(FindingKind::Defeater, wording.head(), None, None)?]
@@ -142,17 +190,16 @@ fn add_stopped(
             None,
         )?]
     } else {
-        let attempt = builder
-            .share_work(4, |builder| attempt_rule(builder, heads, subject, columns, &bindings))?;
+        let attempt = builder.share_work(4, search)?;
         builder.node().cut |= attempt.is_cut;
         bindings = attempt.bindings;
         match attempt.obstacle {
             Some(premise) => obstacles(builder, subject, premise, &bindings)?,
-            None => vec![other_head(builder, subject, &bindings)?],
+            None => vec![other_head(builder, subject, &bindings, pattern)?],
         }
     };
     let values = bindings.terms(builder.query().terms());
-    let mut step = builder.step(id, &values)?;
+    let mut step = builder.step(subject.id, &values)?;
     step.findings = findings;
     builder.node().steps.push(step);
     Ok(())
@@ -181,9 +228,7 @@ fn attempt_rule<'r>(
     } else {
         (rule.body.len() * rule.body.len()) as u64
     })?;
-    let is_derived = |it: &Atom| {
-        !heads.rules_for((&it.predicate, it.arity(), it.negated, it.windowed)).is_empty()
-    };
+    let is_derived = |it: &Atom| heads.is_derived(it);
     let aims = rule.head.as_ref().map_or(Vec::new(), |head| aims(head, columns, query.terms()));
     if !aims.is_empty() {
         let premises = order(rule, &aims, is_derived);
@@ -267,6 +312,7 @@ fn other_head(
     builder: &mut Builder<'_>,
     subject: Subject<'_>,
     bindings: &Bindings,
+    pattern: Option<&Pattern>,
 ) -> Flow<Finding> {
     let query = builder.query();
     let text = Wording::new(subject.rule, &bindings.terms(query.terms())).head();
@@ -278,6 +324,13 @@ fn other_head(
     let (kind, detail) = match head
         .map(|head| query.columns(head, bindings).map(|_| literal(query, head, bindings)))
     {
+        Some(Ok(Some(overruled))) if pattern.is_some_and(|it| it.matches(&overruled)) => {
+            let nodes = vec![builder.link_literal(overruled, None)?];
+            return Ok(Finding {
+                nodes,
+                ..builder.finding(FindingKind::OtherHead, text, None, None)?
+            });
+        }
         Some(Ok(Some(other))) => (FindingKind::OtherHead, format!("it concludes {other}")),
         Some(Err(fault)) => (FindingKind::Arithmetic, fault.to_string()),
         _ => (FindingKind::OtherHead, "it does not invent this value".to_owned()),

@@ -3,6 +3,7 @@
 mod bindings;
 mod instances;
 mod judgement;
+mod matches;
 mod order;
 mod query;
 mod reports;
@@ -14,6 +15,7 @@ pub use instances::{
     Support, aims, find_support, for_each_instance, for_each_literal, for_each_support, literal,
 };
 pub use judgement::{Evidence, Flow, Halt, Judgement, Subject};
+pub use matches::matches;
 pub use order::in_order;
 pub use query::Query;
 pub use reports::{

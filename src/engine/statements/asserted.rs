@@ -47,6 +47,10 @@ impl Asserted {
         self.facts.contains_key(&atom)
     }
 
+    pub fn spellings(&self, atom: AtomId) -> Option<&[u8]> {
+        self.facts.get(&atom).map(|held| &held[..])
+    }
+
     pub fn update(
         &mut self,
         assert: &[Literal],

@@ -24,6 +24,11 @@ impl Statements {
         self.asserted.contains(atom)
     }
 
+    /// How an asserted fact spells its numbers.
+    pub fn asserted_spellings(&self, atom: AtomId) -> Option<&[u8]> {
+        self.asserted.spellings(atom)
+    }
+
     /// What a source's priorities come to, in their order; `None` while a label names no rule.
     pub fn edges(&self, source: SourceId) -> &[Option<Edge>] {
         self.priorities.edges(source)

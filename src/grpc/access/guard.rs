@@ -21,9 +21,10 @@ type Pending<T> = Pin<Box<dyn Future<Output = T> + Send>>;
 
 /// Whatever is not listed needs a write token, so a new RPC starts out closed. `WhatIf` is left out
 /// on purpose: it stores nothing, but may occupy the writer as long as any write.
-const READS: [&str; 11] = [
+const READS: [&str; 12] = [
     "Check",
     "Query",
+    "Select",
     "Watch",
     "Explain",
     "History",

@@ -4,6 +4,7 @@ mod connect;
 mod error;
 mod explain;
 mod history;
+mod questions;
 mod reads;
 mod replies;
 mod watch;
@@ -21,6 +22,7 @@ use super::proto::{self, reasoner_client::ReasonerClient};
 pub(crate) use connect::{ConnectOptions, TokenSource};
 pub(crate) use error::ClientError;
 pub(crate) use history::Revision;
+pub(crate) use questions::{Selection, View};
 pub(crate) use replies::{
     Answer, Commit, Conclusion, DaemonStatus, Instance, Page, Predicate, TheoryState, Trial,
     VerdictChange,

@@ -1,41 +1,12 @@
 //! The calls that read.
 
 use super::replies::{self, each};
-use super::{
-    Answer, Client, Conclusion, DaemonStatus, Instance, Page, Predicate, Reply, TheoryState,
-    literal, literals, proto,
-};
+use super::{Client, DaemonStatus, Instance, Page, Predicate, Reply, TheoryState, proto};
 
 /// The daemon sends fewer if these do not fit in a reply.
-const PAGE_SIZE: u32 = 10_000;
+pub(super) const PAGE_SIZE: u32 = 10_000;
 
 impl Client {
-    /// The revision, and an answer for each literal.
-    pub fn check(&self, asked: &[String]) -> Reply<(u64, Vec<Answer>)> {
-        let request = proto::CheckRequest { literals: literals(asked) };
-        let reply = self.call(async |stub| stub.check(request).await)?;
-        Ok((reply.revision, each(reply.answers, replies::answer)?))
-    }
-
-    pub fn query(
-        &self,
-        pattern: Option<String>,
-        include_undecided: bool,
-    ) -> impl Iterator<Item = Reply<Page<Conclusion>>> {
-        pages(move |page_token| {
-            let pattern = pattern.clone().map(literal);
-            let request = proto::QueryRequest {
-                pattern,
-                page_size: PAGE_SIZE,
-                page_token,
-                include_undecided,
-            };
-            let reply = self.call(async |stub| stub.query(request).await)?;
-            let items = each(reply.conclusions, replies::conclusion)?;
-            Ok((Page { revision: Some(reply.revision), items }, reply.next_page_token))
-        })
-    }
-
     pub fn theories(&self) -> impl Iterator<Item = Reply<Page<TheoryState>>> {
         pages(|page_token| {
             let request = proto::ListTheoriesRequest { page_token };

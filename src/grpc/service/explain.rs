@@ -1,37 +1,104 @@
 //! The Explain RPC.
 
-use prost::Message;
+use std::sync::Arc;
 
-use super::Service;
-use crate::daemon::{Error, Reason};
-use crate::engine::Engine;
-use crate::engine::explain::Options;
+use prost::Message;
+use serde_json::json;
+
+use super::decisions::Decision;
+use super::views::view;
+use super::{STEPS_BEFORE_ENGINE, Service};
+use crate::daemon::{Error, Phase, Reading, Reason, View};
+use crate::engine::explain::{Asked, Explanation, Options};
+use crate::engine::{Engine, Failure};
 use crate::grpc::explanation::Wire;
-use crate::grpc::{literals, proto};
+use crate::grpc::{json, literals, proto};
 
 /// What clients take by default.
 const LARGEST_REPLY_BYTES: usize = 4 << 20;
 
+fn asked(message: &proto::Literal) -> Result<Asked, Error> {
+    let ground = literals::one("literal", message, literals::ground).map(Asked::Literal);
+    ground.or_else(|error| literals::pattern(message).ok().and_then(Asked::of_pattern).ok_or(error))
+}
+
 impl Service {
     pub(super) async fn explanation(
         &self,
+        caller: String,
         request: proto::ExplainRequest,
     ) -> Result<proto::ExplainResponse, Error> {
-        let asked = request.literal.unwrap_or_default();
-        let literal = literals::one("literal", &asked, literals::ground)?;
+        let asked = asked(&request.literal.unwrap_or_default())?;
+        let view = view(&request.context, request.at_revision, request.at_time)?;
         let mut options = Options { all_supports: request.all_supports, ..Options::default() };
         if request.max_literals > 0 {
             options.max_literals = request.max_literals as usize;
         }
-        let echo = proto::Literal::from(&literal).encoded_len();
+        let echo = match &asked {
+            Asked::Literal(literal) => proto::Literal::from(literal).encoded_len(),
+            Asked::Pattern(pattern) => 3 * pattern.to_string().len(),
+        };
         options.max_bytes = options.max_bytes.checked_sub(echo).ok_or_else(too_large)?;
-        let look =
-            move |engine: &Engine, revision| Ok((revision, engine.explain(&literal, options)));
-        let (revision, explanation) = self.daemon.inspect(look).await?;
-        let explanation = Some(self.aside(|_| Ok(explanation.encode())).await?);
-        let reply = proto::ExplainResponse { revision, explanation };
+        let decision =
+            self.decision("Explain", caller, &view, || json!({ "literal": asked.to_string() }));
+        let has_engine = view == View::default() && self.daemon.phase() == Phase::Ready;
+        let question = Arc::new((asked, decision));
+
+        let shared = Arc::clone(&question);
+        let work = move |reading: &Reading<'_>| {
+            let ((asked, decision), revision) = (&*shared, reading.snapshot().revision());
+            let steps = if has_engine { STEPS_BEFORE_ENGINE } else { u64::MAX };
+            let warnings =
+                reading.hints(Vec::from_iter(request.check_names.then(|| asked.signature())))?;
+            let found =
+                match reading.inquire_within(steps, |inquiry| inquiry.explain(asked, options)) {
+                    Ok(Ok(explanation)) => {
+                        Some(reply((revision, Some(reading.time())), explanation, decision)?)
+                    }
+                    Ok(Err(Failure::Unreadable(cause))) => {
+                        return Err(Failure::Unreadable(cause).into());
+                    }
+                    _ if has_engine => None,
+                    Ok(Err(failure)) => return Err(failure.into()),
+                    Err(error) => return Err(error),
+                };
+            Ok((found, warnings))
+        };
+        let (found, warnings) = self.daemon.read(view, work).await?;
+        let reply = match found {
+            Some(reply) => reply,
+            // The engine has ranks, so it follows a large proof only as far as it is shown.
+            None => {
+                let asked = question.0.clone();
+                let look = move |engine: &Engine, revision| {
+                    Ok((revision, engine.answer_why(&asked, options)))
+                };
+                let (revision, explanation) = self.daemon.inspect_sparingly(look).await?;
+                self.aside(move |_| reply((revision, None), explanation, &question.1)).await?
+            }
+        };
+        let reply =
+            proto::ExplainResponse { warnings: warnings.iter().map(Into::into).collect(), ..reply };
         Some(reply).filter(|reply| reply.encoded_len() < LARGEST_REPLY_BYTES).ok_or_else(too_large)
     }
+}
+
+fn reply(
+    (revision, time): (u64, Option<i64>),
+    explanation: Explanation,
+    decision: &Decision,
+) -> Result<proto::ExplainResponse, Error> {
+    let first = &explanation.nodes[0];
+    let literal = || first.pattern.clone().unwrap_or_else(|| first.literal.to_string());
+    decision.record_at(
+        (revision, time),
+        || json!({ "literal": literal(), "verdict": json::verdict(first.verdict) }),
+    )?;
+    Ok(proto::ExplainResponse {
+        revision,
+        explanation: Some(explanation.encode()),
+        warnings: Vec::new(),
+    })
 }
 
 fn too_large() -> Error {

@@ -2,16 +2,14 @@
 
 use prost::Message;
 
-use super::Service;
-use crate::daemon::{Error, Reason};
-use crate::engine::{Engine, Instance};
-use crate::grpc::paging::{Page, Tokens};
+use super::{STEPS_BEFORE_ENGINE, Service};
+use crate::daemon::{Error, Reading, Reason, View};
+use crate::engine::{Engine, Failure, Instance};
+use crate::grpc::paging::{LARGEST_ITEM_BYTES, Page, Tokens};
 use crate::grpc::proto;
 use crate::store::{Counts, Snapshot, Source};
 use crate::syntax;
-
-/// Many long values in one rule could make an instance that no client takes.
-const LARGEST_INSTANCE_BYTES: usize = 3 << 20;
+use crate::theory::{Diagnostic, Verdict};
 
 impl From<&Source> for proto::Theory {
     fn from(source: &Source) -> Self {
@@ -43,7 +41,40 @@ impl Service {
         &self,
         request: proto::ListInstancesRequest,
     ) -> Result<proto::ListInstancesResponse, Error> {
-        self.daemon.inspect(move |engine, revision| instance_page(engine, revision, &request)).await
+        let asked = request.clone();
+        let work = move |reading: &Reading<'_>| {
+            let snapshot = reading.snapshot();
+            let mut listing = Instances::resume(&asked, snapshot.revision())?;
+            let listed = reading.inquire_within(STEPS_BEFORE_ENGINE, |inquiry| {
+                let rule = match inquiry.find_rule(&asked.rule) {
+                    Ok(rule) => rule,
+                    Err(error) => return Ok(Err(Some(unknown_rule(error)))),
+                };
+                inquiry.for_each_instance(rule, listing.skip, |instance| {
+                    let verdict =
+                        instance.head.as_ref().map(|head| snapshot.verdict(head)).transpose();
+                    listing.add(&instance, verdict.map_err(|error| Some(error.into()))?)
+                })
+            })?;
+            match listed {
+                Ok(outcome) => listing.finish(outcome).map(Some),
+                // The same for each page of a revision, so that all are in one order.
+                Err(Failure::TooWide) => Ok(None),
+                Err(failure) => Err(failure.into()),
+            }
+        };
+        if let Some(page) = self.daemon.read(View::default(), work).await? {
+            return Ok(page);
+        }
+        let look = move |engine: &Engine, revision| {
+            let mut listing = Instances::resume(&request, revision)?;
+            let rule = engine.find_rule(&request.rule).map_err(unknown_rule)?;
+            let outcome = engine.for_each_instance(rule, listing.skip, |instance| {
+                listing.add(&instance, instance.head.as_ref().map(|head| engine.verdict(head)))
+            });
+            listing.finish(outcome)
+        };
+        self.daemon.inspect_sparingly(look).await
     }
 }
 
@@ -67,41 +98,63 @@ pub(super) fn predicates(
     Ok(proto::ListPredicatesResponse { revision, predicates: page.items, next_page_token })
 }
 
-fn instance_page(
-    engine: &Engine,
-    revision: u64,
-    request: &proto::ListInstancesRequest,
-) -> Result<proto::ListInstancesResponse, Error> {
-    // A bookmark is a revision, and how many instances were listed at it.
-    let tokens = Tokens::new(format!("ListInstances {}", request.rule));
-    let skip = match *tokens.read(&request.page_token)?.as_chunks().0 {
-        [then, skip] if u64::from_be_bytes(then) == revision => u64::from_be_bytes(skip) as usize,
-        [] => 0,
-        _ => {
-            let message = "the page token is of an earlier revision; list again from the start";
-            return Err(Error::new(Reason::PageExpired, message));
-        }
-    };
-    let rule = engine
-        .find_rule(&request.rule)
-        .map_err(|error| Error::refusal(Reason::NotFound, [error]))?;
-    let (mut page, mut next_page_token) = (Page::of_size(request.page_size), String::new());
-    let outcome = engine.for_each_instance(rule, skip, |instance| {
-        let instance = describe(engine, &instance, skip + page.items.len() + 1);
-        if instance.encoded_len() > LARGEST_INSTANCE_BYTES {
-            return Err(Some(Error::new(Reason::TooLarge, "an instance is too large for a reply")));
-        }
-        page.push(instance).map_err(|_| None)
-    });
-    if let Err(error) = outcome {
-        error.map_or(Ok(()), Err)?;
-        let listed = (skip + page.items.len()) as u64;
-        next_page_token = tokens.write([revision, listed].map(u64::to_be_bytes).as_flattened());
-    }
-    Ok(proto::ListInstancesResponse { revision, instances: page.items, next_page_token })
+fn unknown_rule(error: Diagnostic) -> Error {
+    Error::refusal(Reason::NotFound, [error])
 }
 
-fn describe(engine: &Engine, instance: &Instance<'_>, number: usize) -> proto::Instance {
+/// A page of instances in the making. A bookmark is a revision, and how many were listed at it.
+struct Instances {
+    tokens: Tokens,
+    revision: u64,
+    skip: usize,
+    page: Page<proto::Instance>,
+}
+
+impl Instances {
+    fn resume(request: &proto::ListInstancesRequest, revision: u64) -> Result<Self, Error> {
+        let tokens = Tokens::new(format!("ListInstances {}", request.rule));
+        let skip = match *tokens.read(&request.page_token)?.as_chunks().0 {
+            [then, skip] if u64::from_be_bytes(then) == revision => {
+                u64::from_be_bytes(skip) as usize
+            }
+            [] => 0,
+            _ => {
+                let message = "the page token is of an earlier revision; list again from the start";
+                return Err(Error::new(Reason::PageExpired, message));
+            }
+        };
+        Ok(Self { tokens, revision, skip, page: Page::of_size(request.page_size) })
+    }
+
+    /// Fails without an error when the page is full.
+    fn add(
+        &mut self,
+        instance: &Instance<'_>,
+        verdict: Option<Verdict>,
+    ) -> Result<(), Option<Error>> {
+        let instance = describe(instance, verdict, self.skip + self.page.items.len() + 1);
+        if instance.encoded_len() > LARGEST_ITEM_BYTES {
+            return Err(Some(Error::new(Reason::TooLarge, "an instance is too large for a reply")));
+        }
+        self.page.push(instance).map_err(|_| None)
+    }
+
+    fn finish(
+        self,
+        outcome: Result<(), Option<Error>>,
+    ) -> Result<proto::ListInstancesResponse, Error> {
+        let Self { tokens, revision, skip, page } = self;
+        let mut next_page_token = String::new();
+        if let Err(error) = outcome {
+            error.map_or(Ok(()), Err)?;
+            let listed = (skip + page.items.len()) as u64;
+            next_page_token = tokens.write([revision, listed].map(u64::to_be_bytes).as_flattened());
+        }
+        Ok(proto::ListInstancesResponse { revision, instances: page.items, next_page_token })
+    }
+}
+
+fn describe(instance: &Instance<'_>, verdict: Option<Verdict>, number: usize) -> proto::Instance {
     let Instance { rule, values, head, .. } = instance;
     let (mut texts, mut bindings) = (Vec::new(), Vec::new());
     for (name, value) in rule.variables.iter().zip(values) {
@@ -114,6 +167,9 @@ fn describe(engine: &Engine, instance: &Instance<'_>, number: usize) -> proto::I
     proto::Instance {
         text: syntax::rule_text(rule, &format!("{}_{number}", rule.name()), &texts),
         bindings,
-        head: head.as_ref().map(|head| proto::Conclusion::new(head, engine.verdict(head))),
+        head: head
+            .as_ref()
+            .zip(verdict)
+            .map(|(head, verdict)| proto::Conclusion::new(head, verdict)),
     }
 }

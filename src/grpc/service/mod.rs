@@ -1,10 +1,13 @@
 //! The `Reasoner` service. Each RPC checks its request, asks the daemon, and builds its reply.
 
+mod decisions;
 mod explain;
 mod history;
 mod listings;
 mod reads;
+mod select;
 mod streams;
+mod views;
 mod writes;
 
 use std::sync::Arc;
@@ -14,12 +17,17 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::access::Caller;
 use super::proto::{self, reasoner_server::Reasoner};
-use crate::daemon::{Daemon, Error, Reason};
+use crate::daemon::{Daemon, Error, Reason, View};
+use decisions::Decision;
+pub(crate) use decisions::DecisionLog;
 use streams::{MOST_COPIES, Replies};
 
 /// A request of up to this many literals is read where it arrives; a hop to another thread would
 /// cost more.
 const MOST_LITERALS_IN_PLACE: usize = 256;
+
+/// A plain explanation or listing whose slice takes more steps is left to the engine.
+const STEPS_BEFORE_ENGINE: u64 = 50_000;
 
 type Reply<T> = Result<Response<T>, Status>;
 
@@ -29,11 +37,30 @@ pub(super) struct Service {
     /// The most bytes of one theory's text, and of one import.
     max_input_bytes: u64,
     copy_seats: Arc<Semaphore>,
+    decisions: Option<DecisionLog>,
 }
 
 impl Service {
-    pub fn new(daemon: Daemon, max_input_bytes: u64) -> Self {
-        Self { daemon, max_input_bytes, copy_seats: Arc::new(Semaphore::new(MOST_COPIES)) }
+    pub fn new(daemon: Daemon, max_input_bytes: u64, decisions: Option<DecisionLog>) -> Self {
+        Self {
+            daemon,
+            max_input_bytes,
+            copy_seats: Arc::new(Semaphore::new(MOST_COPIES)),
+            decisions,
+        }
+    }
+
+    fn decision(
+        &self,
+        rpc: &str,
+        caller: String,
+        view: &View,
+        question: impl FnOnce() -> serde_json::Value,
+    ) -> Decision {
+        self.decisions
+            .as_ref()
+            .map(|log| log.begin(rpc, caller, view, question()))
+            .unwrap_or_default()
     }
 
     /// Runs work that may take long on a thread where it holds up no other request.
@@ -109,18 +136,15 @@ impl Reasoner for Service {
     }
 
     async fn check(&self, request: Request<proto::CheckRequest>) -> Reply<proto::CheckResponse> {
-        let (literals, snapshot) = (request.into_inner().literals, self.daemon.current().await?);
-        Ok(Response::new(match literals.len() {
-            ..=MOST_LITERALS_IN_PLACE => reads::answers(&snapshot, &literals)?,
-            _ => self.aside(move |_| reads::answers(&snapshot, &literals)).await?,
-        }))
+        Ok(Response::new(self.verdicts(Caller::name_in(&request), request.into_inner()).await?))
     }
 
     async fn query(&self, request: Request<proto::QueryRequest>) -> Reply<proto::QueryResponse> {
-        let snapshot = self.daemon.current().await?;
-        Ok(Response::new(
-            self.aside(move |_| reads::conclusions(&snapshot, request.into_inner())).await?,
-        ))
+        Ok(Response::new(self.matches(Caller::name_in(&request), request.into_inner()).await?))
+    }
+
+    async fn select(&self, request: Request<proto::SelectRequest>) -> Reply<proto::SelectResponse> {
+        Ok(Response::new(self.rows(Caller::name_in(&request), request.into_inner()).await?))
     }
 
     async fn watch(&self, request: Request<proto::WatchRequest>) -> Reply<Self::WatchStream> {
@@ -138,7 +162,7 @@ impl Reasoner for Service {
         &self,
         request: Request<proto::ExplainRequest>,
     ) -> Reply<proto::ExplainResponse> {
-        Ok(Response::new(self.explanation(request.into_inner()).await?))
+        Ok(Response::new(self.explanation(Caller::name_in(&request), request.into_inner()).await?))
     }
 
     async fn history(

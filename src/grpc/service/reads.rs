@@ -1,12 +1,17 @@
 //! Check, Query and GetStatus, which read one snapshot.
 
-use super::{Service, check_count};
-use crate::daemon::{Error, Phase, memory};
+use serde_json::json;
+
+use super::decisions::Decision;
+use super::views::{Cursor, view};
+use super::{MOST_LITERALS_IN_PLACE, Service, check_count};
+use crate::daemon::{Error, Phase, Reading, View, memory};
+use crate::grpc::explanation::Wire;
 use crate::grpc::literals::{each, ground, one, pattern};
 use crate::grpc::paging::{Page, Tokens};
-use crate::grpc::proto;
+use crate::grpc::{json, proto};
 use crate::store::{FORMAT, Head, Snapshot};
-use crate::theory::{Literal, Pattern};
+use crate::theory::{Literal, Pattern, Signature, Verdict};
 
 /// Their answers take 800 kB.
 const MOST_CHECKS: usize = 100_000;
@@ -26,48 +31,151 @@ pub(super) fn patterns(messages: &[proto::Literal]) -> Result<Vec<Pattern>, Erro
     each("patterns", messages, pattern)
 }
 
-pub(super) fn answers(
-    snapshot: &Snapshot,
-    literals: &[proto::Literal],
-) -> Result<proto::CheckResponse, Error> {
-    let literals = checked_literals("literals", literals)?;
-    let answer = |mut literal: Literal| {
-        let verdict = snapshot.verdict(&literal)?;
-        literal.negated ^= true;
-        Ok(proto::Answer::new(verdict, snapshot.verdict(&literal)?))
-    };
-    let answers = literals.into_iter().map(answer).collect::<Result<_, Error>>()?;
-    Ok(proto::CheckResponse { revision: snapshot.revision(), answers })
+fn signatures<'a>(literals: impl IntoIterator<Item = &'a Literal>) -> Vec<Signature> {
+    literals.into_iter().map(Signature::of).collect()
 }
 
-pub(super) fn conclusions(
+fn answers(
+    reading: &Reading<'_>,
+    literals: &[Literal],
+    check_names: bool,
+    decision: &Decision,
+) -> Result<proto::CheckResponse, Error> {
+    let snapshot = reading.snapshot();
+    let stored = |it: &Literal| Ok([snapshot.verdict(it)?, snapshot.verdict(&it.opposite())?]);
+    let verdicts = match reading.is_as_stored() {
+        true => literals.iter().map(stored).collect::<Result<_, Error>>()?,
+        false => reading.inquire(|inquiry| inquiry.verdicts(literals))?,
+    };
+    let warnings = reading.hints(signatures(literals.iter().filter(|_| check_names)))?;
+    let logged = |&[own, opposite]: &[_; 2]| json!({ "verdict": json::verdict(own), "opposite": json::verdict(opposite) });
+    decision.record(reading, || verdicts.iter().map(logged).collect())?;
+    Ok(proto::CheckResponse {
+        revision: snapshot.revision(),
+        answers: verdicts
+            .iter()
+            .map(|&[own, opposite]| proto::Answer::new(own, opposite))
+            .collect(),
+        warnings: warnings.iter().map(Into::into).collect(),
+    })
+}
+
+/// A page of a query's stored conclusions, and the bookmark of the next if there is one.
+fn stored_page(
     snapshot: &Snapshot,
-    request: proto::QueryRequest,
-) -> Result<proto::QueryResponse, Error> {
-    let given = request.pattern.filter(|message| *message != proto::Literal::default());
-    let pattern = given.map(|message| one("pattern", &message, pattern)).transpose()?;
-    let tokens = Tokens::new(format!("Query {pattern:?}"));
-    let mut bookmark = tokens.read(&request.page_token)?;
-    let mut matches = snapshot.matches(pattern.as_ref(), &bookmark)?;
-    let (mut page, mut next_page_token) = (Page::of_size(request.page_size), String::new());
+    (pattern, request): (Option<&Pattern>, &proto::QueryRequest),
+    mut bookmark: Vec<u8>,
+) -> Result<(Vec<proto::Conclusion>, Option<Vec<u8>>), Error> {
+    let (mut matches, mut page) =
+        (snapshot.matches(pattern, &bookmark)?, Page::of_size(request.page_size));
     while let Some((literal, verdict)) = matches.next_match()? {
         if !verdict.is_proved() && !request.include_undecided {
             continue;
         }
         if page.push(proto::Conclusion::new(&literal, verdict)).is_err() {
-            next_page_token = tokens.write(&bookmark);
-            break;
+            return Ok((page.items, Some(bookmark)));
         }
         matches.bookmark().clone_into(&mut bookmark);
     }
+    Ok((page.items, None))
+}
+
+/// Without a cursor, each page is of the latest revision.
+fn conclusions(
+    reading: &Reading<'_>,
+    (pattern, request): (Option<&Pattern>, &proto::QueryRequest),
+    cursor: Option<Cursor>,
+    decision: &Decision,
+) -> Result<proto::QueryResponse, Error> {
+    let (conclusions, next_page_token) = match cursor {
+        None => {
+            let tokens = Tokens::new(format!("Query {pattern:?}"));
+            let (page, next) = stored_page(
+                reading.snapshot(),
+                (pattern, request),
+                tokens.read(&request.page_token)?,
+            )?;
+            (page, next.map(|it| tokens.write(&it)).unwrap_or_default())
+        }
+        Some(cursor) if reading.is_as_stored() => {
+            let (page, next) =
+                stored_page(reading.snapshot(), (pattern, request), cursor.bookmark().to_vec())?;
+            (page, next.map(|it| cursor.token(reading, &it)).unwrap_or_default())
+        }
+        Some(cursor) => {
+            let mut all = reading.inquire(|inquiry| inquiry.conclusions(pattern))?;
+            all.retain(|it| it.1.is_proved() || request.include_undecided);
+            cursor
+                .page(reading, (&all, request.page_size), |it| proto::Conclusion::new(&it.0, it.1))
+        }
+    };
+    let asked = pattern.filter(|_| request.check_names && conclusions.is_empty());
+    let signature =
+        |it: &Pattern| Signature { name: it.predicate.clone(), arity: it.arguments.len() };
+    let warnings =
+        reading.hints(Vec::from_iter(asked.map(signature)))?.iter().map(Into::into).collect();
+    let logged = |it: &proto::Conclusion| {
+        let verdict = Verdict::decode(it.verdict).map(json::verdict);
+        json!({ "literal": it.literal.as_ref().map(|it| &it.text), "verdict": verdict })
+    };
+    decision.record(reading, || conclusions.iter().map(logged).collect())?;
     Ok(proto::QueryResponse {
-        revision: snapshot.revision(),
-        conclusions: page.items,
+        revision: reading.snapshot().revision(),
+        conclusions,
         next_page_token,
+        warnings,
     })
 }
 
 impl Service {
+    pub(super) async fn verdicts(
+        &self,
+        caller: String,
+        request: proto::CheckRequest,
+    ) -> Result<proto::CheckResponse, Error> {
+        let is_small = request.literals.len() + request.context.len() <= MOST_LITERALS_IN_PLACE;
+        let check_names = request.check_names;
+        let read = move |_: &Self| {
+            let view = view(&request.context, request.at_revision, request.at_time)?;
+            Ok((checked_literals("literals", &request.literals)?, view))
+        };
+        let (literals, view) = if is_small { read(self)? } else { self.aside(read).await? };
+        let texts =
+            || json!({ "literals": Vec::from_iter(literals.iter().map(ToString::to_string)) });
+        let decision = self.decision("Check", caller, &view, texts);
+        let work = move |reading: &Reading<'_>| answers(reading, &literals, check_names, &decision);
+        match is_small && !check_names {
+            true => self.daemon.read_briefly(view, work).await,
+            false => self.daemon.look_up(view, work).await,
+        }
+    }
+
+    pub(super) async fn matches(
+        &self,
+        caller: String,
+        mut request: proto::QueryRequest,
+    ) -> Result<proto::QueryResponse, Error> {
+        let given = request.pattern.take().filter(|message| *message != proto::Literal::default());
+        let pattern = given.map(|message| one("pattern", &message, pattern)).transpose()?;
+        let view = view(&request.context, request.at_revision, request.at_time)?;
+        let decision = self.decision("Query", caller, &view, || {
+            json!({ "pattern": pattern.as_ref().map(ToString::to_string), "include_undecided": request.include_undecided,
+                    "page_size": request.page_size, "page_token": request.page_token })
+        });
+        let (cursor, view) = if view == View::default() {
+            (None, view)
+        } else {
+            let listing = format!("Query {pattern:?} {}", request.include_undecided);
+            Cursor::new(listing, view, &request.page_token).map(|it| (Some(it.0), it.1))?
+        };
+        let blame = cursor.as_ref().map(Cursor::blame);
+        let work = move |it: &Reading<'_>| {
+            conclusions(it, (pattern.as_ref(), &request), cursor, &decision)
+        };
+        let outcome = self.daemon.look_up(view, work).await;
+        outcome.map_err(|error| blame.iter().fold(error, |error, blame| blame(error)))
+    }
+
     pub(super) fn status(&self) -> proto::GetStatusResponse {
         // In this order, a ready engine comes with the revision that it made.
         let engine_ready = self.daemon.phase() == Phase::Ready;
@@ -91,6 +199,7 @@ impl Service {
             memory_bytes: memory::in_use(),
             max_memory_bytes: self.daemon.config().memory.most(),
             file_format: FORMAT,
+            has_views: true,
             version: env!("CARGO_PKG_VERSION").into(),
         }
     }

@@ -35,11 +35,15 @@ impl Call {
         match self {
             Self::Echo => {
                 let mut mirror = MirrorClient::new(channel.clone());
-                let reply = timed(times, mirror.echo(CheckRequest { literals })).await?;
+                let reply =
+                    timed(times, mirror.echo(CheckRequest { literals, ..Default::default() }))
+                        .await?;
                 ensure!(reply.literals.iter().any(|echo| echo.text == fact), "no echo of {fact}");
             }
             Self::Check => {
-                let reply = timed(times, reasoner().check(CheckRequest { literals })).await?;
+                let reply =
+                    timed(times, reasoner().check(CheckRequest { literals, ..Default::default() }))
+                        .await?;
                 ensure!(reply.answers.iter().any(|answer| answer.proved), "{fact} is not proved");
             }
             Self::Update => {

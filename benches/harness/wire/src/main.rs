@@ -4,6 +4,7 @@ mod calls;
 mod disk;
 mod echo;
 mod load;
+mod views;
 
 #[allow(dead_code, reason = "the benchmark uses only some of the API")]
 mod api {
@@ -31,6 +32,8 @@ enum Command {
     Churn { port: u16, first: usize, count: usize },
     /// Page through all of a daemon's conclusions
     Conclusions { port: u16 },
+    /// Load a policy with so many grants into an empty daemon, and time contexts and writes beside heavy reads
+    Views { port: u16, grants: usize },
     /// Serve the echo on a free loopback port
     Echo,
     /// Make small durable commits, one after another, in a new database
@@ -74,6 +77,7 @@ fn main() -> Result<()> {
             clients()?.block_on(load::churn(port, first..first + count))?
         }
         Command::Conclusions { port } => clients()?.block_on(calls::conclusions(port))?,
+        Command::Views { port, grants } => clients()?.block_on(views::measure(port, grants))?,
         Command::Echo => return echo::serve(),
         Command::Commits { database } => disk::commits(&database)?,
         Command::Insert { keys, database } => disk::insert(&keys, &database)?,

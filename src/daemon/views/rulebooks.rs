@@ -1,0 +1,108 @@
+//! The parsed theories of the revisions that were last asked about.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::daemon::error::{Error, Reason};
+use crate::daemon::memory::Memory;
+use crate::engine::{IndexedTheory, Pool, Rulebook};
+use crate::store::{Digest, Settings, Snapshot, Source};
+use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
+
+/// The present, and a little of the past.
+const MOST_EDITIONS: usize = 3;
+
+/// One set of versions of theories.
+pub(super) struct Edition {
+    settings: Settings,
+    theories: Vec<(String, Digest, Arc<IndexedTheory>)>,
+    /// A revision that has it, which saves listing the sources.
+    seen_at: AtomicU64,
+    book: Rulebook,
+    pool: Pool,
+}
+
+impl Edition {
+    pub fn rules(&self) -> (&Rulebook, &Pool) {
+        (&self.book, &self.pool)
+    }
+
+    fn theory(&self, source: &Source) -> Option<&(String, Digest, Arc<IndexedTheory>)> {
+        let at = self.theories.binary_search_by(|it| it.0.cmp(&source.name)).ok()?;
+        Some(&self.theories[at]).filter(|it| source.holds(it.1))
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Rulebooks {
+    /// The one that was used last comes last.
+    editions: Mutex<Vec<Arc<Edition>>>,
+    /// Held while parsing, so that a burst of questions parses once.
+    parsing: Mutex<()>,
+}
+
+fn sources_in_force(snapshot: &Snapshot) -> Result<Vec<Source>, Error> {
+    let mut sources = snapshot.sources(&[])?.collect::<Result<Vec<_>, _>>()?;
+    sources.retain(|source| source.version.is_some());
+    Ok(sources)
+}
+
+impl Rulebooks {
+    fn find(&self, is_it: impl Fn(&Edition) -> bool) -> Option<Arc<Edition>> {
+        let mut editions = self.editions.lock().unwrap_or_else(PoisonError::into_inner);
+        let at = editions.iter().rposition(|it| is_it(it))?;
+        editions[at..].rotate_left(1);
+        editions.last().cloned()
+    }
+
+    /// The snapshot's edition, if that takes no parsing.
+    pub fn at_hand(&self, snapshot: &Snapshot) -> Result<Option<Arc<Edition>>, Error> {
+        let (revision, settings) = (snapshot.revision(), snapshot.state.head.settings);
+        if let Some(edition) = self.find(|it| it.seen_at.load(Ordering::Relaxed) == revision) {
+            return Ok(Some(edition));
+        }
+        let sources = sources_in_force(snapshot)?;
+        let found = self.find(|it| {
+            (it.settings, it.theories.len()) == (settings, sources.len())
+                && sources.iter().all(|source| it.theory(source).is_some())
+        });
+        Ok(found.inspect(|it| it.seen_at.store(revision, Ordering::Relaxed)))
+    }
+
+    pub fn load(&self, snapshot: &Snapshot, memory: Memory) -> Result<Arc<Edition>, Error> {
+        if let Some(edition) = self.at_hand(snapshot)? {
+            return Ok(edition);
+        }
+        let _parsing = self.parsing.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(edition) = self.at_hand(snapshot)? {
+            return Ok(edition);
+        }
+        let (settings, mut theories) = (snapshot.state.head.settings, Vec::new());
+        let options = ParseOptions { negation: settings.negation, max_nesting: DEEPEST_NESTING };
+        for source in sources_in_force(snapshot)? {
+            let holder = self.find(|it| it.settings == settings && it.theory(&source).is_some());
+            theories.push(match holder.as_ref().and_then(|it| it.theory(&source)) {
+                Some(parsed) => parsed.clone(),
+                None => {
+                    let text = snapshot.text(&source)?;
+                    memory.admit_text(&text)?;
+                    let theory = syntax::parse(&source.name, &text, options)
+                        .map_err(|errors| Error::refusal(Reason::Internal, errors))?;
+                    (source.name, Digest::of(&text), Arc::new(IndexedTheory::new(theory)))
+                }
+            });
+        }
+        let book =
+            Rulebook::new(settings.options, theories.iter().map(|it| it.2.clone()).collect());
+        let seen_at = snapshot.revision().into();
+        let edition =
+            Arc::new(Edition { settings, theories, seen_at, book, pool: Pool::default() });
+        let mut editions = self.editions.lock().unwrap_or_else(PoisonError::into_inner);
+        editions.push(Arc::clone(&edition));
+        let oldest = (editions.len() > MOST_EDITIONS).then(|| editions.remove(0));
+        // Freeing a large one must not hold up others.
+        drop(editions);
+        drop(oldest);
+        Ok(edition)
+    }
+}

@@ -1,0 +1,91 @@
+//! Bounds how many reads reason at once, and what each may take.
+
+use std::num::NonZero;
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
+
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+
+use super::reading::Reading;
+use super::rulebooks::Rulebooks;
+use super::standpoint::Standpoint;
+use crate::daemon::error::{Error, Reason};
+use crate::daemon::memory::Memory;
+use crate::engine::{Allowance, Budget};
+
+/// What a read may take on the thread where it arrives, which saves a small one two hops.
+const STEPS_IN_PLACE: u64 = 1000;
+const TIME_IN_PLACE: Duration = Duration::from_millis(2);
+
+#[derive(Clone, Copy)]
+pub(crate) struct ReadLimits {
+    pub seats: usize,
+    pub steps: u64,
+    pub time: Duration,
+}
+
+impl Default for ReadLimits {
+    /// It leaves a core to the writer.
+    fn default() -> Self {
+        let seats = (thread::available_parallelism().map_or(1, NonZero::get) - 1).max(1);
+        Self { seats, steps: 5_000_000, time: Duration::from_secs(10) }
+    }
+}
+
+pub(in crate::daemon) struct Seats {
+    free: Arc<Semaphore>,
+    rulebooks: Rulebooks,
+    steps: u64,
+    budget: Budget,
+    memory: Memory,
+}
+
+impl Seats {
+    pub fn new(limits: ReadLimits, budget: Budget, memory: Memory) -> Self {
+        let budget = Budget { time: limits.time, memory: Some(memory.for_engine()), ..budget };
+        let free = Arc::new(Semaphore::new(limits.seats));
+        Self { free, rulebooks: Rulebooks::default(), steps: limits.steps, budget, memory }
+    }
+
+    pub async fn take(&self) -> Result<OwnedSemaphorePermit, Error> {
+        Arc::clone(&self.free).acquire_owned().await.map_err(|_| Error::stopping())
+    }
+
+    /// Dropping the future stops the work.
+    pub async fn run<T: Send + 'static>(
+        self: Arc<Self>,
+        seat: Option<OwnedSemaphorePermit>,
+        standpoint: Standpoint,
+        work: impl FnOnce(&Reading<'_>) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let (reply, outcome) = oneshot::channel();
+        tokio::task::spawn_blocking(move || {
+            let is_abandoned = || reply.is_closed();
+            let allowance =
+                Allowance { budget: self.budget, steps: self.steps, is_abandoned: &is_abandoned };
+            let answer = work(&Reading::new(&standpoint, &self.rulebooks, self.memory, allowance));
+            drop(seat);
+            reply.send(answer).ok();
+        });
+        outcome.await.unwrap_or_else(|_| Err(Error::request_failed()))
+    }
+
+    /// Does the work here and now. `None` if it turns out to need a seat.
+    pub fn try_in_place<T>(
+        &self,
+        standpoint: &Standpoint,
+        work: impl FnOnce(&Reading<'_>) -> Result<T, Error>,
+    ) -> Option<Result<T, Error>> {
+        if standpoint.is_past_a_tick() {
+            return None;
+        } else if standpoint.has_context() {
+            self.rulebooks.at_hand(standpoint.snapshot()).ok()??;
+        }
+        let budget = Budget { time: self.budget.time.min(TIME_IN_PLACE), ..self.budget };
+        let allowance =
+            Allowance { budget, steps: self.steps.min(STEPS_IN_PLACE), is_abandoned: &|| false };
+        let answer = work(&Reading::new(standpoint, &self.rulebooks, self.memory, allowance));
+        Some(answer).filter(|it| !it.as_ref().is_err_and(|it| it.reason == Reason::BudgetExceeded))
+    }
+}

@@ -1,0 +1,52 @@
+//! A snapshot as what a question is asked of.
+
+use crate::daemon::error::{Error, Reason};
+use crate::engine::{Failure, Refusal, Stored};
+use crate::store::{Snapshot, StoreError};
+use crate::theory::{Literal, Pattern, Signature, Verdict};
+
+impl From<StoreError> for Failure {
+    fn from(error: StoreError) -> Self {
+        Self::Unreadable(Error::from(error).message)
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        match failure {
+            Failure::Unreadable(message) => Self::new(Reason::Internal, message),
+            other => Refusal::from(other).into(),
+        }
+    }
+}
+
+impl Stored for Snapshot {
+    fn visit_matches(
+        &self,
+        pattern: &Pattern,
+        visit: &mut dyn FnMut(Literal, Verdict) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        let mut matches = self.matches(Some(pattern), &[])?;
+        while let Some((literal, verdict)) = matches.next_match()? {
+            visit(literal, verdict)?;
+        }
+        Ok(())
+    }
+
+    fn assertion(&self, literal: &Literal) -> Result<Option<Literal>, Failure> {
+        Ok(self.asserted(literal)?)
+    }
+
+    fn size(&self, signature: &Signature) -> Result<u64, Failure> {
+        let counts = self.counts(signature)?;
+        Ok(counts.proved + counts.proved_negated + counts.undecided)
+    }
+
+    fn signatures(&self) -> Result<Vec<Signature>, Failure> {
+        Ok(self.concluded_predicates()?)
+    }
+
+    fn has_variants(&self) -> bool {
+        self.state.head.has_variants
+    }
+}

@@ -1,0 +1,174 @@
+//! Questions with a context, for users of the library.
+
+use std::sync::Arc;
+
+use super::inquiry::Inquiry;
+use super::pool::Pool;
+use super::rulebook::{IndexedTheory, Rulebook};
+use super::stored::{Allowance, Failure, Overlay, Stored};
+use crate::engine::explain::{self, Asked, Explanation};
+use crate::engine::facade::Engine;
+use crate::engine::interface::{Budget, Refusal, RefusalKind};
+use crate::engine::model::{Class, Relation, decode};
+use crate::syntax::{ParseOptions, Selection};
+use crate::theory::{Diagnostic, Literal, Pattern, Signature, Symbol, Term, Verdict};
+
+/// Answers as if some further facts, the *context*, were asserted, and leaves the engine as it is.
+/// Making one copies the theories; after that a question costs what it touches.
+///
+/// ```
+/// use ceteris::{Budget, Change, Engine, Verdict};
+///
+/// let text = "(given (grant ann)) (normally (and (grant ?u) (unless outside)) (reads ?u))";
+/// let mut change = Change::default();
+/// change.put.push(ceteris::parse("policy", text, Default::default()).unwrap());
+/// let mut engine = Engine::new(Default::default());
+/// engine.apply(change, Budget::default()).unwrap().commit();
+///
+/// let (reader, outside) = (engine.reader(Budget::default()), ["outside".parse().unwrap()]);
+/// let verdict = reader.verdict(&"(reads ann)".parse().unwrap(), &outside).unwrap();
+/// assert_eq!(verdict, Verdict::Unproved);
+/// let table = reader.select("(reads ?who)", Default::default(), &[], &[]).unwrap();
+/// assert_eq!(table.rows, [["ann".parse().unwrap()]]);
+/// ```
+pub struct Reader<'a> {
+    engine: &'a Engine,
+    book: Rulebook,
+    pool: Pool,
+    budget: Budget,
+}
+
+/// The answer of [`Reader::select`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Table {
+    /// The columns' names, without the `?`.
+    pub variables: Vec<Symbol>,
+    /// Distinct, and in order.
+    pub rows: Vec<Vec<Term>>,
+}
+
+impl Engine {
+    /// Each of its questions has the `budget`.
+    pub fn reader(&self, budget: Budget) -> Reader<'_> {
+        let sources = self.view().sources().iter();
+        let theories = sources.map(|(_, it)| Arc::new(IndexedTheory::new(it.theory().clone())));
+        let book = Rulebook::new(self.view().options(), theories.collect());
+        Reader { engine: self, book, pool: Pool::default(), budget }
+    }
+}
+
+fn invalid(diagnostics: Vec<Diagnostic>) -> Refusal {
+    Refusal { kind: RefusalKind::Invalid, diagnostics }
+}
+
+/// Each question is refused if the context breaks a constraint, or if it exceeds the budget.
+impl Reader<'_> {
+    fn ask<T>(
+        &self,
+        context: &[Literal],
+        question: impl FnOnce(&Inquiry<'_>) -> Result<T, Failure>,
+    ) -> Result<T, Refusal> {
+        let overlay = Overlay {
+            context: context.to_vec(),
+            time: self.engine.view().now(),
+            ..Overlay::default()
+        };
+        let allowance = Allowance {
+            budget: self.budget,
+            steps: self.budget.instances,
+            is_abandoned: &|| false,
+        };
+        Ok(question(&Inquiry::new((&self.book, &self.pool), self.engine, &overlay, allowance))?)
+    }
+
+    /// As [`Engine::verdict`].
+    pub fn verdict(&self, literal: &Literal, context: &[Literal]) -> Result<Verdict, Refusal> {
+        Ok(self.ask(context, |it| it.verdicts(std::slice::from_ref(literal)))?[0][0])
+    }
+
+    /// In order, the literals that match a pattern in SPL and are not unproved.
+    pub fn query(
+        &self,
+        pattern: &str,
+        context: &[Literal],
+    ) -> Result<Vec<(Literal, Verdict)>, Refusal> {
+        let pattern = pattern.parse().map_err(|error| invalid(vec![error]))?;
+        self.ask(context, |it| it.conclusions(Some(&pattern)))
+    }
+
+    /// The values that meet a rule body in SPL. The `parameters` give variables, named without the
+    /// `?`, their values.
+    pub fn select(
+        &self,
+        body: &str,
+        options: ParseOptions,
+        parameters: &[(Symbol, Term)],
+        context: &[Literal],
+    ) -> Result<Table, Refusal> {
+        let selection = Selection::read(body, parameters, &[], &[], options).map_err(invalid)?;
+        let rows = self.ask(context, |it| it.rows(&selection))?;
+        Ok(Table { variables: selection.variables().to_vec(), rows })
+    }
+
+    /// As [`Engine::explain`].
+    pub fn explain(
+        &self,
+        literal: &Literal,
+        options: explain::Options,
+        context: &[Literal],
+    ) -> Result<Explanation, Refusal> {
+        self.answer_why(&Asked::Literal(literal.clone()), options, context)
+    }
+
+    pub(crate) fn answer_why(
+        &self,
+        asked: &Asked,
+        options: explain::Options,
+        context: &[Literal],
+    ) -> Result<Explanation, Refusal> {
+        self.ask(context, |it| it.explain(asked, options))
+    }
+
+    pub(crate) fn hint(&self, asked: &Signature) -> Option<Diagnostic> {
+        self.book.hint(asked, &self.engine.signatures().ok()?)
+    }
+}
+
+impl Stored for Engine {
+    fn visit_matches(
+        &self,
+        pattern: &Pattern,
+        visit: &mut dyn FnMut(Literal, Verdict) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        self.matches(pattern).into_iter().try_for_each(|(literal, verdict)| visit(literal, verdict))
+    }
+
+    fn assertion(&self, literal: &Literal) -> Result<Option<Literal>, Failure> {
+        let (view, model) = (self.view(), self.view().model());
+        Ok(view.find(literal).and_then(|atom| {
+            let values = model.values(atom).iter().zip(view.statements().asserted_spellings(atom)?);
+            let values: Vec<_> = values.map(|(value, &it)| value.with_spelling(it)).collect();
+            Some(decode((model.relation(atom), &values), model.catalog(), view.terms()))
+        }))
+    }
+
+    fn size(&self, signature: &Signature) -> Result<u64, Failure> {
+        let catalog = self.view().model().catalog();
+        let named = catalog.named(&signature.name, signature.arity);
+        Ok(named
+            .filter_map(|it| catalog.table(Relation::new(it, false)))
+            .map(|it| it.end() as u64)
+            .sum())
+    }
+
+    fn signatures(&self) -> Result<Vec<Signature>, Failure> {
+        let predicates = self.view().model().catalog().predicates().map(|it| it.1);
+        let named = predicates.filter(|it| it.class() == Class::Named);
+        Ok(named.map(|it| Signature { name: it.name().clone(), arity: it.arity() }).collect())
+    }
+
+    fn has_variants(&self) -> bool {
+        self.view().model().has_variants()
+    }
+}

@@ -1,0 +1,282 @@
+//! The statements of some theories, indexed for a walk from the head of a rule to its premises.
+
+use std::sync::Arc;
+
+use hashbrown::{HashMap, HashSet};
+
+use crate::engine::interface::Options;
+use crate::theory::{
+    Atom, Expression, Fact, LabelReference, Literal, Premise, Rule, Signature, Symbol, Term,
+    Theory, Unique,
+};
+
+/// A statement: the index of its theory, and its index among those of its kind there.
+pub type Place = (u32, u32);
+
+/// A theory whose facts can be looked up. Rulebooks share it.
+pub(crate) struct IndexedTheory {
+    theory: Theory,
+    /// The indexes of the facts, in the order of their literals.
+    facts: Vec<u32>,
+}
+
+impl IndexedTheory {
+    pub fn new(theory: Theory) -> Self {
+        let mut facts: Vec<_> = (0..theory.facts.len() as u32).collect();
+        facts.sort_by_key(|&index| &theory.facts[index as usize].literal);
+        Self { theory, facts }
+    }
+
+    fn literal(&self, index: u32) -> &Literal {
+        &self.theory.facts[index as usize].literal
+    }
+}
+
+/// The rules for one sign of a predicate.
+#[derive(Default)]
+struct Heads {
+    open: Vec<Place>,
+    /// Those whose arguments are all constants.
+    ground: HashMap<Vec<Term>, Vec<Place>>,
+    /// Whether a rule with variables has such a head, without and with a window.
+    has_template: [bool; 2],
+}
+
+#[derive(Default)]
+struct Predicate {
+    heads: [Heads; 2],
+    uniques: Vec<Place>,
+    /// The theories that give facts of it.
+    givers: Vec<u32>,
+    /// The heads of the rules, and the constraints, that have it in a premise.
+    dependants: HashSet<Signature>,
+    constraints: Vec<Place>,
+}
+
+pub(crate) struct Rulebook {
+    options: Options,
+    theories: Vec<Arc<IndexedTheory>>,
+    predicates: HashMap<Signature, Predicate>,
+    /// By rule: each rule that is preferred to it, and the priority that says so.
+    superiors: HashMap<Place, Vec<(Place, Place)>>,
+    /// The heads of the rules that invent nulls.
+    inventors: HashSet<Signature>,
+    /// The heads of the rules that read the clock.
+    timed: HashSet<Signature>,
+}
+
+pub fn signature(atom: &Atom) -> Signature {
+    Signature { name: atom.predicate.clone(), arity: atom.arity() }
+}
+
+pub fn invents(rule: &Rule) -> bool {
+    rule.head.iter().flat_map(|it| &it.columns).any(|it| matches!(it, Expression::Invent(_)))
+}
+
+impl Rulebook {
+    /// The theories must be such that an engine takes them together.
+    pub fn new(options: Options, theories: Vec<Arc<IndexedTheory>>) -> Self {
+        let mut book = Self {
+            options,
+            theories: theories.clone(),
+            predicates: HashMap::new(),
+            superiors: HashMap::new(),
+            inventors: HashSet::new(),
+            timed: HashSet::new(),
+        };
+        for (at, indexed) in (0..).zip(&theories) {
+            (0..).zip(&indexed.theory.rules).for_each(|(it, rule)| book.add_rule((at, it), rule));
+            for (index, unique) in (0..).zip(&indexed.theory.uniques) {
+                let name = unique.predicate.clone();
+                book.entry(Signature { name, arity: unique.is_key.len() })
+                    .uniques
+                    .push((at, index));
+            }
+            let signature = |index: &u32| Signature::of(indexed.literal(*index));
+            for run in indexed.facts.chunk_by(|one, other| signature(one) == signature(other)) {
+                book.entry(signature(&run[0])).givers.push(at);
+            }
+        }
+        book.superiors = book.resolve_priorities();
+        book
+    }
+
+    fn entry(&mut self, signature: Signature) -> &mut Predicate {
+        self.predicates.entry(signature).or_default()
+    }
+
+    fn add_rule(&mut self, place: Place, rule: &Rule) {
+        for premise in &rule.body {
+            premise.for_each_atom(&mut |atom| {
+                let predicate = self.entry(signature(atom));
+                match &rule.head {
+                    Some(head) => _ = predicate.dependants.insert(signature(head)),
+                    None => predicate.constraints.push(place),
+                }
+            });
+        }
+        let Some(head) = &rule.head else { return };
+        for premise in &rule.body {
+            premise.walk(&mut |it| {
+                self.timed.extend(matches!(it, Premise::Clock(_)).then(|| signature(head)))
+            });
+        }
+        self.inventors.extend(invents(rule).then(|| signature(head)));
+        let heads = &mut self.entry(signature(head)).heads[usize::from(head.negated)];
+        heads.has_template[usize::from(head.windowed)] |= !rule.variables.is_empty();
+        let constant = |column: &Expression| match column {
+            Expression::Constant(term) => Some(term.clone()),
+            _ => None,
+        };
+        match head.columns[..head.arity()].iter().map(constant).collect() {
+            Some(arguments) => heads.ground.entry(arguments).or_default().push(place),
+            None => heads.open.push(place),
+        }
+    }
+
+    fn resolve_priorities(&self) -> HashMap<Place, Vec<(Place, Place)>> {
+        let (mut labelled, mut superiors) =
+            (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
+        for (place, rule) in self.rules() {
+            rule.label.iter().for_each(|label| labelled.entry(label).or_default().push(place));
+        }
+        for (at, theory) in (0..).zip(self.theories()) {
+            let resolve = |reference: &LabelReference| {
+                let places = labelled.get(&reference.label)?;
+                let named = |is_it: &dyn Fn(&str) -> bool| {
+                    places.iter().copied().find(|it| is_it(&self.theory(it.0).name))
+                };
+                match &reference.source {
+                    Some(source) => named(&|name| name == source.as_str())
+                        .or_else(|| named(&|name| Symbol::new(name) == **source)),
+                    None => named(&|name| name == theory.name).or(places.first().copied()),
+                }
+            };
+            for (index, priority) in (0..).zip(&theory.priorities) {
+                if let Some((winner, loser)) =
+                    resolve(&priority.winner).zip(resolve(&priority.loser))
+                {
+                    superiors.entry(loser).or_default().push((winner, (at, index)));
+                }
+            }
+        }
+        superiors
+    }
+
+    pub(super) fn options(&self) -> Options {
+        self.options
+    }
+
+    pub(super) fn theories(&self) -> impl Iterator<Item = &Theory> {
+        self.theories.iter().map(|it| &it.theory)
+    }
+
+    pub(super) fn theory(&self, at: u32) -> &Theory {
+        &self.theories[at as usize].theory
+    }
+
+    pub(super) fn rules(&self) -> impl Iterator<Item = (Place, &Rule)> {
+        let theories = (0..).zip(self.theories());
+        theories.flat_map(|(at, it)| (0..).zip(&it.rules).map(move |it| ((at, it.0), it.1)))
+    }
+
+    pub(super) fn rule(&self, (at, index): Place) -> &Rule {
+        &self.theory(at).rules[index as usize]
+    }
+
+    pub(super) fn fact(&self, (at, index): Place) -> &Fact {
+        &self.theory(at).facts[index as usize]
+    }
+
+    pub(super) fn unique(&self, (at, index): Place) -> &Unique {
+        &self.theory(at).uniques[index as usize]
+    }
+
+    /// Every predicate that a statement mentions.
+    pub(super) fn signatures(&self) -> impl Iterator<Item = &Signature> {
+        self.predicates.keys()
+    }
+
+    pub(super) fn mentions(&self, signature: &Signature) -> bool {
+        self.predicates.contains_key(signature)
+    }
+
+    pub(super) fn has_rules(&self, signature: &Signature, negated: bool) -> bool {
+        let heads = self.predicates.get(signature).map(|it| &it.heads[usize::from(negated)]);
+        heads.is_some_and(|heads| !heads.open.is_empty() || !heads.ground.is_empty())
+    }
+
+    pub(super) fn is_derived(&self, signature: &Signature) -> bool {
+        self.has_rules(signature, false) || self.has_rules(signature, true)
+    }
+
+    /// Whether a rule with variables has a head like this atom.
+    pub(super) fn has_template(&self, atom: &Atom) -> bool {
+        let heads = self.predicates.get(&signature(atom)).map(|it| &it.heads);
+        heads.is_some_and(|it| {
+            it[usize::from(atom.negated)].has_template[usize::from(atom.windowed)]
+        })
+    }
+
+    /// In order, the rules whose heads could have these arguments, and maybe others.
+    pub(super) fn rules_for(
+        &self,
+        signature: &Signature,
+        negated: bool,
+        arguments: &[Option<Term>],
+    ) -> Vec<Place> {
+        let Some(predicate) = self.predicates.get(signature) else { return Vec::new() };
+        let Heads { open, ground, .. } = &predicate.heads[usize::from(negated)];
+        let mut rules = open.clone();
+        match arguments.iter().cloned().collect::<Option<Vec<_>>>() {
+            Some(arguments) => rules.extend(ground.get(&arguments).into_iter().flatten()),
+            None => rules.extend(ground.values().flatten()),
+        }
+        rules.sort_unstable();
+        rules
+    }
+
+    pub(super) fn uniques(&self, signature: &Signature) -> &[Place] {
+        self.predicates.get(signature).map_or(&[], |it| &it.uniques)
+    }
+
+    pub(super) fn constraints_on(&self, signature: &Signature) -> &[Place] {
+        self.predicates.get(signature).map_or(&[], |it| &it.constraints)
+    }
+
+    pub(super) fn superiors(&self, rule: Place) -> &[(Place, Place)] {
+        self.superiors.get(&rule).map_or(&[], |it| it)
+    }
+
+    pub(super) fn inventors(&self) -> &HashSet<Signature> {
+        &self.inventors
+    }
+
+    pub(super) fn timed(&self) -> &HashSet<Signature> {
+        &self.timed
+    }
+
+    /// Where theories give a literal as a fact.
+    pub(super) fn statements_of(&self, literal: &Literal) -> Vec<Place> {
+        let givers = self.predicates.get(&Signature::of(literal)).map_or(&[][..], |it| &it.givers);
+        let in_theory = |&at: &u32| {
+            let theory = &self.theories[at as usize];
+            let from = theory.facts.partition_point(|&it| theory.literal(it) < literal);
+            let run =
+                theory.facts[from..].iter().take_while(move |&&it| theory.literal(it) == literal);
+            run.map(move |&index| (at, index))
+        };
+        givers.iter().flat_map(in_theory).collect()
+    }
+
+    /// These predicates, and all that depend on them.
+    pub(super) fn reach(&self, seeds: impl IntoIterator<Item = Signature>) -> HashSet<Signature> {
+        let mut reached: HashSet<_> = seeds.into_iter().collect();
+        let mut open: Vec<_> = reached.iter().filter_map(|it| self.predicates.get(it)).collect();
+        while let Some(predicate) = open.pop() {
+            let new = predicate.dependants.iter().filter(|&it| reached.insert(it.clone()));
+            open.extend(new.map(|it| &self.predicates[it]));
+        }
+        reached
+    }
+}

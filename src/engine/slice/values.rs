@@ -1,0 +1,140 @@
+//! What the walk knows of a rule's variables. An unknown one stands for any value, so whatever is
+//! left unknown makes the slice larger and never wrong.
+//!
+//! Windows, aggregates and nulls stay unknown. So does arithmetic, since its result depends on which
+//! premise spells a number.
+
+use crate::theory::{Atom, Comparison, Expression, Premise, Rule, Term, Variable, compare};
+
+/// A rule may build ever new or longer texts. Beyond these, a function's result is unknown.
+const MOST_COMPUTATIONS: u32 = 10_000;
+const LONGEST_RESULT: usize = 1024;
+
+/// A literal's arguments, as far as they are known.
+pub type Row = Vec<Option<Term>>;
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Values(Row);
+
+/// Counts the calls of functions in one walk.
+#[derive(Default)]
+pub struct Computations(u32);
+
+impl Values {
+    pub fn unknown(rule: &Rule) -> Self {
+        Self(vec![None; rule.variables.len()])
+    }
+
+    fn get(&self, variable: Variable) -> Option<&Term> {
+        self.0[variable.index()].as_ref()
+    }
+
+    /// Returns whether the expression can have this value.
+    fn equate(&mut self, expression: &Expression, value: &Term) -> bool {
+        match expression {
+            Expression::Constant(constant) => constant == value,
+            Expression::Variable(it) => {
+                self.0[it.index()].get_or_insert_with(|| value.clone()) == value
+            }
+            _ => true,
+        }
+    }
+
+    /// These values, with those that make an atom fit a row.
+    pub fn fitting(&self, atom: &Atom, row: &[Option<Term>]) -> Option<Self> {
+        let mut values = self.clone();
+        let mut known = atom.columns.iter().zip(row).filter_map(|it| Some((it.0, it.1.as_ref()?)));
+        known.all(|(column, value)| values.equate(column, value)).then_some(values)
+    }
+
+    fn is_symbol(&self, variable: Variable) -> bool {
+        matches!(self.get(variable), Some(Term::Symbol(_)))
+    }
+
+    fn is_computable(&self, expression: &Expression) -> bool {
+        let mut all = true;
+        expression.for_each_variable(&mut |it| all &= self.is_symbol(it));
+        all
+    }
+
+    fn value_of(&self, variable: Variable) -> Term {
+        self.get(variable).cloned().unwrap_or(Term::integer(0))
+    }
+
+    pub fn is_known(&self, expression: &Expression) -> bool {
+        match expression {
+            Expression::Constant(_) => true,
+            Expression::Variable(variable) => self.get(*variable).is_some(),
+            Expression::Apply(..) => self.is_computable(expression),
+            Expression::Wildcard | Expression::Invent(_) => false,
+        }
+    }
+
+    fn evaluate(&self, expression: &Expression, made: &mut Computations) -> Option<Term> {
+        if !self.is_known(expression) {
+            return None;
+        }
+        if !matches!(expression, Expression::Apply(..)) {
+            return expression.evaluate(&|it| self.value_of(it)).ok();
+        }
+        made.0 = Some(made.0 + 1).filter(|&count| count <= MOST_COMPUTATIONS)?;
+        let result = expression.evaluate(&|it| self.value_of(it)).ok();
+        result.filter(|it| !matches!(it, Term::Symbol(text) if text.len() > LONGEST_RESULT))
+    }
+
+    pub fn row(&self, atom: &Atom, made: &mut Computations) -> Row {
+        atom.columns[..atom.arity()].iter().map(|column| self.evaluate(column, made)).collect()
+    }
+
+    /// Whether a guard can test or give something.
+    pub fn can_use(&self, guard: &Premise) -> bool {
+        match guard {
+            Premise::Compare(Comparison::Equal, _, sides) => {
+                let can_take = |it: &Expression| matches!(it, Expression::Variable(_));
+                sides.iter().any(|it| self.is_known(it))
+                    && sides.iter().all(|it| self.is_known(it) || can_take(it))
+            }
+            Premise::Bind(..) | Premise::Compare(..) | Premise::Test(_) => {
+                guard.expressions().iter().all(|it| self.is_known(it))
+            }
+            _ => false,
+        }
+    }
+
+    /// Takes what a guard gives, and returns whether it may hold.
+    pub fn pass(&mut self, guard: &Premise, made: &mut Computations) -> bool {
+        match guard {
+            Premise::Bind(target, value) => (self.evaluate(value, made))
+                .is_none_or(|value| self.equate(&Expression::Variable(*target), &value)),
+            Premise::Compare(comparison, order, sides) => {
+                match (sides.each_ref().map(|it| self.evaluate(it, made)), comparison) {
+                    ([Some(left), Some(right)], _) => {
+                        compare(*comparison, *order, &left, &right).unwrap_or(true)
+                    }
+                    ([Some(left), None], Comparison::Equal) => self.equate(&sides[1], &left),
+                    ([None, Some(right)], Comparison::Equal) => self.equate(&sides[0], &right),
+                    _ => true,
+                }
+            }
+            Premise::Test(condition)
+                if condition.operands.iter().all(|it| self.is_computable(it)) =>
+            {
+                condition.holds(&|it| self.value_of(it)).unwrap_or(true)
+            }
+            _ => true,
+        }
+    }
+
+    /// Forgets the variables that neither the premises nor the head use, so that searches merge.
+    pub fn keep_for<'a>(
+        &mut self,
+        premises: impl Iterator<Item = &'a Premise>,
+        head: Option<&Atom>,
+    ) {
+        let mut is_used = vec![false; self.0.len()];
+        let mut mark = |variable: Variable| is_used[variable.index()] = true;
+        premises.for_each(|premise| premise.for_each_variable(&mut mark));
+        head.iter().flat_map(|it| &it.columns).for_each(|it| it.for_each_variable(&mut mark));
+        self.0.iter_mut().zip(is_used).filter(|it| !it.1).for_each(|(value, _)| *value = None);
+    }
+}

@@ -1,0 +1,67 @@
+//! The decision log: a line of JSON for each answer, from which it can be asked again.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use serde_json::{Value, json};
+
+use crate::daemon::{Error, Reading, Reason, View, system_time};
+
+#[derive(Clone)]
+pub(crate) struct DecisionLog(Arc<Mutex<File>>);
+
+impl DecisionLog {
+    pub fn open(path: &Path) -> io::Result<Self> {
+        let file = OpenOptions::new().create(true).append(true).mode(0o600).open(path)?;
+        Ok(Self(Arc::new(Mutex::new(file))))
+    }
+
+    pub(super) fn begin(
+        &self,
+        rpc: &str,
+        caller: String,
+        view: &View,
+        question: Value,
+    ) -> Decision {
+        let context: Vec<_> = view.context.iter().map(ToString::to_string).collect();
+        let line =
+            json!({ "rpc": rpc, "caller": caller, "question": question, "context": context });
+        Decision(Some((self.clone(), line)))
+    }
+}
+
+/// A question whose answer is to be logged, if there is a log.
+#[derive(Default)]
+pub(super) struct Decision(Option<(DecisionLog, Value)>);
+
+impl Decision {
+    pub fn record(
+        &self,
+        reading: &Reading<'_>,
+        answer: impl FnOnce() -> Value,
+    ) -> Result<(), Error> {
+        self.record_at((reading.snapshot().revision(), Some(reading.time())), answer)
+    }
+
+    /// An answer that cannot be logged is not given.
+    pub fn record_at(
+        &self,
+        (revision, time): (u64, Option<i64>),
+        answer: impl FnOnce() -> Value,
+    ) -> Result<(), Error> {
+        let Some((DecisionLog(file), line)) = &self.0 else { return Ok(()) };
+        let mut line = line.clone();
+        (line["revision"], line["at_time"]) = (revision.into(), time.into());
+        (line["time"], line["answer"]) = (system_time().into(), answer());
+        let line = format!("{line}\n");
+        let written =
+            file.lock().unwrap_or_else(PoisonError::into_inner).write_all(line.as_bytes());
+        written.map_err(|cause| {
+            tracing::error!("cannot write the decision log: {cause}");
+            Error::new(Reason::Internal, format_args!("cannot write the decision log: {cause}"))
+        })
+    }
+}

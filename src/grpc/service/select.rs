@@ -1,0 +1,95 @@
+//! The Select RPC.
+
+use prost::Message;
+use serde_json::{Value, json};
+
+use super::decisions::Decision;
+use super::views::{Cursor, view};
+use super::{Service, check_count};
+use crate::daemon::{Error, Reading, Reason};
+use crate::grpc::paging::LARGEST_ITEM_BYTES;
+use crate::grpc::{json, literals, proto};
+use crate::syntax::{ParseOptions, Selection};
+use crate::theory::{Diagnostic, PatternTerm, Position, Symbol, Term};
+
+const LONGEST_BODY_BYTES: usize = 64 << 10;
+/// Of parameters, of variables, and of keys to order by.
+const MOST_NAMES: usize = 256;
+
+/// In the order of their names.
+fn parameters(request: &proto::SelectRequest) -> Result<Vec<(Symbol, Term)>, Error> {
+    let read = |(name, value): (&String, _)| {
+        let cause = match literals::argument(value) {
+            Ok(PatternTerm::Given(term)) => return Ok((Symbol::new(name), term)),
+            Ok(_) => "is a variable, not a value",
+            Err(cause) => cause,
+        };
+        let error = Diagnostic::error("invalid-literal", format!("the value of {name} {cause}"));
+        Err(Error::refusal(Reason::InvalidInput, [error.at("parameters", Position::default())]))
+    };
+    let mut parameters = request.parameters.iter().map(read).collect::<Result<Vec<_>, _>>()?;
+    parameters.sort();
+    check_count("parameters", &parameters, MOST_NAMES)?;
+    Ok(parameters)
+}
+
+impl Service {
+    pub(super) async fn rows(
+        &self,
+        caller: String,
+        request: proto::SelectRequest,
+    ) -> Result<proto::SelectResponse, Error> {
+        check_count("body", request.body.as_bytes(), LONGEST_BODY_BYTES)?;
+        check_count("variables", &request.variables, MOST_NAMES)?;
+        check_count("order_by", &request.order_by, MOST_NAMES)?;
+        let (parameters, view) =
+            (parameters(&request)?, view(&request.context, request.at_revision, request.at_time)?);
+        let proto::SelectRequest { body, variables, order_by, page_size, page_token, .. } = request;
+        let decision = self.decision("Select", caller, &view, || {
+            let values: Value = parameters.iter().map(|it| (it.0.as_str(), json::term(&it.1))).collect();
+            json!({ "body": body, "parameters": values, "variables": variables, "order_by": order_by,
+                    "page_size": page_size, "page_token": page_token })
+        });
+        let listing = format!("Select {:?}", (&body, &parameters, &variables, &order_by));
+        let (cursor, view) = Cursor::new(listing, view, &page_token)?;
+        let (blame, options) = (cursor.blame(), self.daemon.config().parse_options);
+        let work = move |reading: &Reading<'_>| {
+            let options = ParseOptions {
+                negation: reading.snapshot().state.head.settings.negation,
+                ..options
+            };
+            let selection = Selection::read(&body, &parameters, &variables, &order_by, options)
+                .map_err(|errors| Error::refusal(Reason::InvalidInput, errors))?;
+            page(reading, &selection, (&cursor, page_size), &decision)
+        };
+        self.daemon.read(view, work).await.map_err(blame)
+    }
+}
+
+fn page(
+    reading: &Reading<'_>,
+    selection: &Selection,
+    (cursor, size): (&Cursor, u32),
+    decision: &Decision,
+) -> Result<proto::SelectResponse, Error> {
+    let all = reading.inquire(|inquiry| inquiry.rows(selection))?;
+    let encode = |row: &Vec<Term>| proto::Row { values: row.iter().map(Into::into).collect() };
+    let (rows, next_page_token) = cursor.page(reading, (&all, size), encode);
+    if rows.iter().any(|row| row.encoded_len() > LARGEST_ITEM_BYTES) {
+        return Err(Error::new(Reason::TooLarge, "a row is too large for a reply"));
+    }
+    let value = |term| match literals::argument(term) {
+        Ok(PatternTerm::Given(term)) => json::term(&term),
+        _ => Value::Null,
+    };
+    decision.record(reading, || {
+        rows.iter().map(|row| row.values.iter().map(value).collect::<Value>()).collect()
+    })?;
+    let variables = selection.variables().iter().map(|it| it.as_str().to_owned()).collect();
+    Ok(proto::SelectResponse {
+        revision: reading.snapshot().revision(),
+        variables,
+        rows,
+        next_page_token,
+    })
+}

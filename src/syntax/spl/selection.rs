@@ -1,0 +1,183 @@
+//! Reads the body of a `Select` as a rule whose head has the columns.
+
+use std::cmp::Ordering;
+
+use super::lexer::Lexer;
+use super::report::Report;
+use super::statement::parse;
+use crate::syntax::ParseOptions;
+use crate::theory::{
+    Atom, Diagnostic, Expression, Pattern, PatternTerm, Position, Premise, Rule, Symbol, Term,
+    Variable,
+};
+
+const SOURCE: &str = "body";
+
+type Read<T> = Result<T, Vec<Diagnostic>>;
+
+pub(crate) struct Selection {
+    rule: Rule,
+    /// Without their `?`.
+    variables: Vec<Symbol>,
+    /// Columns, and whether each descends.
+    order: Vec<(usize, bool)>,
+}
+
+fn refusal(field: &str, code: &'static str, message: String) -> Vec<Diagnostic> {
+    vec![Diagnostic::error(code, message).at(field, Position::default())]
+}
+
+impl Selection {
+    /// Without `variables`, the columns are all that have a value in every row and are no parameter.
+    pub fn read(
+        body: &str,
+        parameters: &[(Symbol, Term)],
+        variables: &[String],
+        order_by: &[String],
+        options: ParseOptions,
+    ) -> Read<Self> {
+        let written = written_variables(body, options)?;
+        let spelled = |field, name: &Symbol| {
+            let found = written.iter().find(|it| Symbol::new(&it[1..]) == *name);
+            let message = || format!("the body has no variable ?{}", name.as_str());
+            found.map(String::as_str).ok_or_else(|| refusal(field, "unknown-variable", message()))
+        };
+        let given =
+            parameters.iter().map(|it| spelled("parameters", &it.0)).collect::<Read<Vec<_>>>()?;
+        let mut variables: Vec<_> = variables.iter().map(|it| Symbol::new(it)).collect();
+        // In the head, a variable is no aggregate's own. A window's bounds are in none.
+        let whole = variables.iter().filter(|it| !it.ends_with(".start") && !it.ends_with(".end"));
+        let shown = whole.map(|it| spelled("variables", it)).collect::<Read<Vec<_>>>()?;
+        let mut rule = read_rule(body, &given, &shown, options)?;
+
+        let (holder, premises) =
+            rule.body.split_first().expect("the first premise has the parameters");
+        let mut binds = Vec::new();
+        holder.for_each_variable(&mut |it| {
+            binds.push(Premise::Bind(it, Expression::Constant(parameters[binds.len()].1.clone())));
+        });
+        let valued = always_given(&rule.body);
+        let name = |it: &Variable| Symbol::new(&rule.variables[it.index()][1..]);
+        if variables.is_empty() {
+            let is_free = |it: &Symbol| parameters.iter().all(|(name, _)| name != it);
+            variables = valued.iter().map(name).filter(is_free).collect();
+            let is_in = |name: &Symbol, it: &String| Symbol::new(&it[1..]) == *name;
+            let window = |name: &Symbol| Symbol::new(name.rsplit_once('.').map_or("", |it| it.0));
+            let place = |name: &Symbol| written.iter().position(|it| is_in(name, it));
+            variables.sort_by_cached_key(|it| place(it).or_else(|| place(&window(it))));
+        }
+        let column = |wanted: &Symbol| {
+            let message = || format!("?{} does not get a value in every row", wanted.as_str());
+            let found =
+                valued.iter().find(|it| name(it) == *wanted).map(|&it| Expression::Variable(it));
+            found.ok_or_else(|| refusal("variables", "unknown-variable", message()))
+        };
+        let columns = variables.iter().map(column).collect::<Read<_>>()?;
+        rule.body = [&binds, premises].concat().into();
+        rule.head = Some(Atom {
+            predicate: Symbol::private("row"),
+            columns,
+            negated: false,
+            windowed: false,
+        });
+        (rule.label, rule.origin.position) =
+            (Some(Symbol::new("select")), Position { line: 1, column: 1 });
+
+        let key = |text: &String| {
+            let name = Symbol::new(text.strip_prefix('-').unwrap_or(text));
+            let message = || format!("`{}` is not one of the columns", name.as_str());
+            let found =
+                variables.iter().position(|it| *it == name).map(|at| (at, text.starts_with('-')));
+            found.ok_or_else(|| refusal("order_by", "unknown-variable", message()))
+        };
+        let order = order_by.iter().map(key).collect::<Read<_>>()?;
+        Ok(Self { rule, variables, order })
+    }
+
+    pub fn rule(&self) -> &Rule {
+        &self.rule
+    }
+
+    pub fn variables(&self) -> &[Symbol] {
+        &self.variables
+    }
+
+    /// Matches what the rule concludes.
+    pub fn pattern(&self) -> Pattern {
+        let arguments = vec![PatternTerm::Wildcard; self.variables.len()];
+        Pattern { predicate: Symbol::private("row"), arguments, negated: false, window: None }
+    }
+
+    /// Ties go by the columns, from the left.
+    pub fn compare(&self, one: &[Term], other: &[Term]) -> Ordering {
+        let by_key = |&(at, descends): &(usize, bool)| match descends {
+            true => other[at].cmp(&one[at]),
+            false => one[at].cmp(&other[at]),
+        };
+        self.order.iter().map(by_key).find(|it| it.is_ne()).unwrap_or_else(|| one.cmp(other))
+    }
+}
+
+/// The variables of a text that is exactly one form, as they are first written.
+fn written_variables(body: &str, options: ParseOptions) -> Read<Vec<String>> {
+    let (mut report, mut lexer) = (Report::default(), Lexer::new(body, options.max_nesting));
+    let mut seen = hashbrown::HashSet::new();
+    let names = lexer.next(&mut report).map(|form| {
+        let all = [form].into_iter().chain(form.descendants()).filter_map(|it| it.variable());
+        all.map(str::to_owned).filter(|it| seen.insert(it.clone())).collect()
+    });
+    if let Some(extra) = lexer.next(&mut report) {
+        let message = format!("expected one body, but {extra} follows it");
+        report.refuse(extra.position(), "shape", message, "join several premises with `(and …)`");
+    }
+    report.finish(SOURCE)?;
+    names.ok_or_else(|| refusal(SOURCE, "shape", "expected a body, found nothing".into()))
+}
+
+/// Only names go into the rule's text. The body starts a line, so that its places keep their columns.
+fn read_rule(body: &str, given: &[&str], shown: &[&str], options: ParseOptions) -> Read<Rule> {
+    let text = format!(
+        "(normally (and (values {})\n{body}\n) (row {}))",
+        given.join(" "),
+        shown.join(" ")
+    );
+    let lines = body.split('\n').count() as u32;
+    let placed = |error: Diagnostic| match error.position.line.wrapping_sub(1) {
+        line @ 1.. if line <= lines => {
+            Diagnostic { position: Position { line, ..error.position }, ..error }
+        }
+        _ => Diagnostic { position: Position::default(), ..error },
+    };
+    let options = ParseOptions { max_nesting: options.max_nesting + 2, ..options };
+    let mut theory =
+        parse(SOURCE, &text, options).map_err(|it| Vec::from_iter(it.into_iter().map(placed)))?;
+    theory.rules.pop().filter(|rule| rule.inert.is_none()).ok_or_else(|| {
+        let causes = theory.warnings.into_iter().map(placed);
+        causes.map(|it| Diagnostic { severity: crate::theory::Severity::Error, ..it }).collect()
+    })
+}
+
+/// The variables that the premises give a value, whichever case is met.
+fn always_given(premises: &[Premise]) -> Vec<Variable> {
+    let mut given = Vec::new();
+    for premise in premises {
+        match premise {
+            Premise::Holds(_) => premise.for_each_variable(&mut |it| given.push(it)),
+            Premise::Bind(target, _) => given.push(*target),
+            Premise::Aggregate(it) => given.extend(it.group.iter().chain([&it.result])),
+            Premise::Or(cases) => {
+                let common = |mut all: Vec<_>, own: Vec<_>| {
+                    all.retain(|it| own.contains(it));
+                    all
+                };
+                given.extend(
+                    cases.iter().map(|it| always_given(it)).reduce(common).unwrap_or_default(),
+                );
+            }
+            _ => {}
+        }
+    }
+    given.sort_unstable();
+    given.dedup();
+    given
+}

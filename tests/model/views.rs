@@ -1,0 +1,215 @@
+//! A question with a context gets the answer that asserting the context would give.
+
+use std::collections::BTreeSet;
+
+use ceteris::{Budget, Change, Engine, Literal, Reader, Term, Verdict};
+
+use crate::harness::{Check, Snapshot, Tally, change, check_by, new_engine};
+use crate::oracle::generate::{Flavour, Generator};
+use crate::oracle::history::{Ending, Step};
+use crate::oracle::reference::Semantics;
+use crate::oracle::seeds;
+use crate::properties::assert_common;
+
+fn asserting(facts: &[Literal]) -> Change {
+    let mut change = Change::default();
+    change.assert = facts.to_vec();
+    change
+}
+
+/// A step that is dropped and only asserts is a context.
+fn run(semantics: Semantics, steps: &[Step], tally: &mut Tally) -> Check {
+    let mut engine = new_engine(semantics);
+    for step in steps {
+        let change = change(step, semantics)?;
+        if step.ending != Ending::Commit {
+            compare(&mut engine, &change.assert, tally)?;
+            compare_under_constraint(&mut engine, &change.assert, tally)?;
+        } else if let Ok(transaction) = engine.apply(change, Budget::UNLIMITED) {
+            transaction.commit();
+        }
+    }
+    Ok(())
+}
+
+/// Random constraints are seldom broken, so this one forbids something that the context changes.
+fn compare_under_constraint(engine: &mut Engine, context: &[Literal], tally: &mut Tally) -> Check {
+    let mut bodies = Vec::new();
+    if let Ok(written) = engine.apply(asserting(context), Budget::UNLIMITED) {
+        written.for_each_change(|literal, before, _| {
+            bodies.push(if before.is_proved() {
+                format!("(unless {literal})")
+            } else {
+                literal.to_string()
+            });
+        });
+    }
+    let Some(body) = bodies.get(bodies.len() / 2) else { return Ok(()) };
+    let (mut put, mut delete) = (Change::default(), Change::default());
+    put.put.push(ceteris::parse("guard", &format!("(never {body})"), Default::default()).unwrap());
+    delete.delete.push("guard".into());
+    if engine.apply(put, Budget::UNLIMITED).map(|it| it.commit()).is_ok() {
+        compare(engine, context, tally)
+            .map_err(|fault| format!("under (never {body}): {fault}"))?;
+        engine.apply(delete, Budget::UNLIMITED).unwrap().commit();
+    }
+    Ok(())
+}
+
+fn compare(engine: &mut Engine, context: &[Literal], tally: &mut Tally) -> Check {
+    let before = Snapshot::of(engine).conclusions;
+    let written = engine.apply(asserting(context), Budget::UNLIMITED);
+    let written = written.map(|it| Snapshot::of(it.engine()).conclusions).map_err(|it| it.kind);
+    let reader = engine.reader(Budget::UNLIMITED);
+    let asked = reader.verdict(&"unrelated".parse().unwrap(), context).map_err(|it| it.kind);
+    if asked.err() != written.as_ref().err().copied() {
+        return Err(format!("the read gives {asked:?}, and the write {written:?}"));
+    }
+    let Ok(after) = written else {
+        *tally.entry("violation").or_default() += 1;
+        return Ok(());
+    };
+    let verdict = |all: &[(Literal, Verdict)], literal: &Literal| {
+        all.iter().find(|it| it.0 == *literal).map_or(Verdict::Unproved, |it| it.1)
+    };
+    let literals: BTreeSet<_> =
+        before.iter().chain(&after).flat_map(|it| [it.0.clone(), it.0.opposite()]).collect();
+    let (changed, steady): (Vec<_>, Vec<_>) =
+        literals.iter().partition(|it| verdict(&before, it) != verdict(&after, it));
+    let mut patterns = BTreeSet::new();
+    for (nth, literal) in sample(changed, 6).chain(sample(steady, 4)).enumerate() {
+        let (found, expected) = (reader.verdict(literal, context).ok(), verdict(&after, literal));
+        if found != Some(expected) {
+            return Err(format!("{literal} is {found:?}, and should be {expected:?}"));
+        }
+        let was = verdict(&before, literal);
+        *tally.entry("lost").or_default() += u64::from(was > expected);
+        *tally.entry("derived").or_default() +=
+            u64::from(was < expected && !context.contains(literal));
+        *tally.entry("undecided").or_default() += u64::from(expected == Verdict::Undecided);
+        if nth == 1 {
+            let explained = reader
+                .explain(literal, Default::default(), context)
+                .map_err(|it| it.to_string())?;
+            if let Some(node) =
+                explained.nodes.iter().find(|it| it.verdict != verdict(&after, &it.literal))
+            {
+                return Err(format!(
+                    "explaining {literal}, {} is {:?}",
+                    node.literal, node.verdict
+                ));
+            }
+        }
+        patterns.extend((nth % 3 == 2).then(|| shape(literal, nth % 2)));
+    }
+    patterns.iter().try_for_each(|pattern| compare_pattern(&reader, pattern, context, &after))
+}
+
+/// At most so many, evenly spread.
+fn sample<T>(all: Vec<T>, most: usize) -> impl Iterator<Item = T> {
+    let stride = all.len().div_ceil(most).max(1);
+    all.into_iter().step_by(stride)
+}
+
+/// A predicate, its arity, its sign and some leading arguments.
+type Shape = (String, usize, bool, Vec<Term>);
+
+fn shape(literal: &Literal, given: usize) -> Shape {
+    let leading = literal.arguments.iter().take(given).cloned().collect();
+    (literal.predicate.to_string(), literal.arguments.len(), literal.negated, leading)
+}
+
+fn compare_pattern(
+    reader: &Reader<'_>,
+    wanted: &Shape,
+    context: &[Literal],
+    all: &[(Literal, Verdict)],
+) -> Check {
+    let (name, arity, negated, leading) = wanted;
+    let holes = (leading.len()..*arity).map(|at| format!(" ?x{at}"));
+    let arguments: String = leading.iter().map(|it| format!(" {it}")).chain(holes).collect();
+    let text = format!("({}{name}{arguments})", if *negated { "~" } else { "" });
+    let expected: Vec<_> =
+        all.iter().filter(|it| shape(&it.0, leading.len()) == *wanted).cloned().collect();
+    let found = reader.query(&text, context).map_err(|it| it.to_string())?;
+    let proved = expected.iter().filter(|it| it.1.is_proved());
+    let rows = Vec::from_iter(BTreeSet::from_iter(
+        proved.map(|it| it.0.arguments[leading.len()..].to_vec()),
+    ));
+    let table =
+        reader.select(&text, Default::default(), &[], context).map_err(|it| it.to_string())?;
+    match (&found, &table.rows) == (&expected, &rows) {
+        true => Ok(()),
+        false => Err(format!("{text} gives {found:?} and {table:?}, not {expected:?}")),
+    }
+}
+
+fn check_contexts(flavour: Flavour, count: u64) {
+    let mut tally = Tally::new();
+    for seed in seeds(count) {
+        let (mut generator, semantics) = (Generator::new(seed, flavour), Semantics::for_seed(seed));
+        let mut steps = Vec::new();
+        for step in generator.history(4, semantics) {
+            let assert = (0..generator.rng.usize(1..4)).map(|_| generator.fact()).collect();
+            let context = Step { assert, ending: Ending::Drop, ..Step::default() };
+            steps.extend([Step { ending: Ending::Commit, ..step }, context]);
+        }
+        check_by(run, seed, semantics, steps, &mut tally);
+    }
+    assert_common(&tally, &["lost", "derived", "undecided", "violation"]);
+}
+
+#[test]
+fn propositional_contexts_match_the_maintainer() {
+    check_contexts(Flavour::Propositional, 80);
+}
+
+#[test]
+fn first_order_contexts_match_the_maintainer() {
+    check_contexts(Flavour::FirstOrder, 80);
+}
+
+#[test]
+fn contexts_with_existential_rules_match_the_maintainer() {
+    check_contexts(Flavour::Existential, 60);
+}
+
+#[test]
+fn contexts_with_rivals_match_the_maintainer() {
+    check_contexts(Flavour::Rivals, 80);
+}
+
+#[test]
+fn contexts_with_nested_premises_match_the_maintainer() {
+    check_contexts(Flavour::Nested, 60);
+}
+
+#[test]
+fn contexts_with_aggregates_match_the_maintainer() {
+    check_contexts(Flavour::Aggregates, 60);
+}
+
+fn compare_on(text: &str, context: &[&str]) {
+    let (mut engine, mut change) = (Engine::new(Default::default()), Change::default());
+    change.put.push(ceteris::parse("t", text, Default::default()).unwrap());
+    engine.apply(change, Budget::default()).unwrap().commit();
+    let context: Vec<_> = context.iter().map(|it| it.parse().unwrap()).collect();
+    compare(&mut engine, &context, &mut Tally::new()).unwrap();
+}
+
+#[test]
+fn both_spellings_of_a_stored_number_reach_the_context() {
+    let rules =
+        "(normally (a ?x) (p ?x)) (normally (b ?x) (p ?x)) (normally (and on (p ?x)) (q (* ?x 3)))";
+    compare_on(&format!("(given (a 0.1)) (given (b 1e-1)) {rules}"), &["on"]);
+    compare_on(&format!("(given (a 0.1)) {rules}"), &["on", "(a 1e-1)"]);
+}
+
+#[test]
+fn a_recursion_that_only_an_absence_ends_is_answered() {
+    let count =
+        "(given (n 0)) (given (stop 40)) (normally (and (n ?x) (unless (stop ?x))) (n (+ ?x 1)))";
+    compare_on(count, &["(stop 20)"]);
+    let text = "(given (t a)) (given (stop aaaa)) (normally (and (t ?x) (unless (stop ?x))) (t (concat ?x a)))";
+    compare_on(text, &["(stop aa)"]);
+}
