@@ -23,6 +23,8 @@ pub(crate) struct Config {
     pub longest_gathering: Duration,
     /// Milliseconds since the Unix epoch. It may step either way.
     pub system_time: fn() -> i64,
+    /// Whether facts and questions must fit the theories.
+    pub is_strict: bool,
     /// Whether files own their theories.
     pub follows_folder: bool,
 }

@@ -49,7 +49,12 @@ impl Daemon {
             folder_problem: watch::Sender::new(None),
             watcher_seats: Arc::new(Semaphore::new(config.max_watchers)),
             copies: Copies::new(config.max_spool_bytes),
-            read_seats: Arc::new(Seats::new(config.reads, config.budget, config.memory)),
+            read_seats: Arc::new(Seats::new(
+                config.reads,
+                config.budget,
+                config.memory,
+                config.is_strict,
+            )),
             look_seat: Arc::new(Semaphore::new(1)),
             sparing_seat: Arc::new(Semaphore::new(1)),
         };

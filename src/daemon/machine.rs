@@ -12,15 +12,16 @@ use super::error::abridged;
 use super::memory::{self, Memory, Slack};
 use super::rebuild::{Faults, recompute};
 use super::records::Records;
+use super::review::Review;
 use super::schedule::{Rescheduled, Schedule};
 use super::warnings::Retractions;
-use super::{Commit, Error, ParsedTheory, Reason, RequestId, Write};
+use super::{Commit, Config, Error, ParsedTheory, Reason, RequestId, Write};
 use crate::engine::{Budget, Change, Engine, RefusalKind, Stored, Transaction};
 use crate::store::{
-    Batch, Delta, Digest, Head, Lifetime, Receipt, Record, Settings, Snapshot, Source, SourceEdit,
+    Batch, Delta, Digest, Head, Lifetime, Receipt, Record, Snapshot, Source, SourceEdit,
     StoreError, Version,
 };
-use crate::theory::{Diagnostic, Position, Printable};
+use crate::theory::{Diagnostic, Literal, Position, Printable, Severity};
 
 /// After a change of this many verdicts, the engine is told to get ready for small ones.
 const LARGE_CHANGE: u64 = 10_000;
@@ -54,6 +55,8 @@ pub(super) struct StateMachine {
     memory: Memory,
     slack: Slack,
     records: Records,
+    review: Review,
+    is_strict: bool,
     staged: Vec<Delta>,
     staged_sources: Vec<(u64, SourceEdit)>,
     staged_receipts: BTreeMap<String, Receipt>,
@@ -73,18 +76,25 @@ struct Plan {
     rescheduled: Rescheduled,
     retractions: Retractions,
     warnings: Vec<Diagnostic>,
+    /// Under `--strict`, the facts that have to fit theories that come with them.
+    unchecked: Option<Vec<Literal>>,
+}
+
+impl Plan {
+    fn loaded_names(&self) -> Vec<&str> {
+        self.loaded.iter().map(|it| it.0.as_str()).collect()
+    }
+
+    fn changes_theories(&self) -> bool {
+        !self.loaded.is_empty() || !self.removed.is_empty()
+    }
 }
 
 impl StateMachine {
     /// Picks up where the snapshot stands. Whatever the engine now concludes differently is staged,
     /// as one revision. Only new settings can be refused, since the operator can take those back.
-    pub fn resume(
-        snapshot: &Snapshot,
-        settings: Settings,
-        budget: Budget,
-        memory: Memory,
-        now: i64,
-    ) -> Result<Self, ResumeError> {
+    pub fn resume(snapshot: &Snapshot, config: &Config, now: i64) -> Result<Self, ResumeError> {
+        let (settings, Config { budget, memory, is_strict, .. }) = (config.settings(), *config);
         let (engine, faults) = recompute(snapshot, settings)?;
         let has_new_settings = settings != snapshot.state.head.settings;
         if let Some(fault) = faults.first().filter(|_| has_new_settings) {
@@ -92,6 +102,8 @@ impl StateMachine {
         }
         let (mut difference, stored) = (snapshot.difference(&engine)?, snapshot.state.head);
         let mut machine = Self {
+            review: Review::new(&engine),
+            is_strict,
             engine,
             schedule: Schedule::load(snapshot)?,
             head: stored,
@@ -129,6 +141,8 @@ impl StateMachine {
             }
         }
         record_faults(faults, &mut machine.records);
+        machine.drop_former_findings();
+        machine.review.publish(&machine.engine, &mut machine.records, true);
         machine.slack.note_size(machine.head.statistics.conclusions);
         Ok(machine)
     }
@@ -171,6 +185,7 @@ impl StateMachine {
                     let mut delta = delta_of(&transaction, &rescheduled)?;
                     facts.add_to(&mut delta, &transaction);
                     self.dropped += transaction.dropped_instances();
+                    self.review.follow(transaction.engine(), false);
                     transaction.commit();
                     break (delta, rescheduled);
                 }
@@ -186,6 +201,7 @@ impl StateMachine {
         rescheduled.into_iter().for_each(|(fact, lifetime)| self.schedule.set(fact, lifetime));
         self.now = self.now.max(now);
         self.add_revision(delta, Record { author: "clock".into(), ..Record::default() });
+        self.review.publish(&self.engine, &mut self.records, false);
         self.slack.note_size(self.head.statistics.conclusions);
         Ok(())
     }
@@ -279,8 +295,11 @@ impl StateMachine {
         let changes_facts = facts.add_to(&mut delta, &transaction);
         let is_new = changes_theories || changes_facts || !plan.rescheduled.is_empty();
         let verdicts_changed = if is_new { delta.verdicts_changed() } else { 0 };
+        let doubts =
+            self.review.doubts(transaction.engine(), changes_theories, &plan.loaded_names());
         if is_new {
             self.dropped += transaction.dropped_instances();
+            self.review.follow(transaction.engine(), changes_theories);
             transaction.commit();
             for (fact, lifetime) in mem::take(&mut plan.rescheduled) {
                 self.schedule.set(fact, lifetime);
@@ -294,10 +313,11 @@ impl StateMachine {
             drop(transaction);
         }
         self.is_unprepared |= changes_theories;
-        let warnings = abridged(self.update_records(plan, requester));
+        let warnings = abridged(self.update_records(plan, requester).into_iter().chain(doubts));
         if changes_theories {
             self.review_lints();
         }
+        self.review.publish(&self.engine, &mut self.records, changes_theories);
         self.stage_sources();
         let Head { revision, time, .. } = self.head;
         let commit = Commit { revision, time, verdicts_changed, warnings };
@@ -337,9 +357,11 @@ impl StateMachine {
         let (change, mut plan) = self.plan(write)?;
         let (memory, in_use) = (self.admit(&change, &plan)?, memory::in_use());
         let tried = attempt(&mut self.engine, change, self.budget, memory, &mut plan);
-        let Plan { loaded, mut warnings, .. } = plan;
+        let mut warnings = mem::take(&mut plan.warnings);
         let outcome = tried.map(|(transaction, _)| {
-            warnings.extend(loaded.iter().flat_map(|(name, ..)| transaction.engine().lint(name)));
+            let (engine, loaded) = (transaction.engine(), plan.loaded_names());
+            warnings.extend(loaded.iter().flat_map(|name| engine.lint(name)));
+            warnings.extend(self.review.doubts(engine, plan.changes_theories(), &loaded));
             look(&transaction, abridged(warnings))
         });
         self.slack.note_undone(in_use);
@@ -384,6 +406,11 @@ impl StateMachine {
         conditions.check(&self.engine, self.head.revision)?;
         let mut change = Change { assert, retract, time: Some(self.now), ..Change::default() };
         let mut plan = Plan { warnings, ..Plan::default() };
+        if self.is_strict && put.is_empty() && delete.is_empty() {
+            refuse_any(self.engine.strict_errors(&change.assert, &[]))?;
+        } else if self.is_strict {
+            plan.unchecked = Some(change.assert.clone());
+        }
         self.plan_times(&mut change, lifetime, &mut plan);
         let mut removed = std::collections::BTreeSet::from_iter(delete);
         for ParsedTheory { theory, text, digest } in put {
@@ -451,6 +478,14 @@ impl StateMachine {
         warnings
     }
 
+    /// The stored lints include what the last review found, and a new review starts from nothing.
+    fn drop_former_findings(&mut self) {
+        for name in self.records.linted_before(u64::MAX) {
+            let lints = abridged(self.engine.lint(&name));
+            self.records.amend(&name, |source| source.lints.retain(|it| lints.contains(it)));
+        }
+    }
+
     /// Another theory may have brought what a lint missed, and a warning must not outlive its cause.
     fn review_lints(&mut self) {
         for name in self.records.linted_before(self.head.revision) {
@@ -484,9 +519,22 @@ fn attempt<'e>(
 ) -> Result<(Transaction<'e>, Delta), Error> {
     let transaction =
         engine.apply(change, Budget { memory: Some(memory.for_engine()), ..budget })?;
+    if let Some(facts) = plan.unchecked.take() {
+        let (engine, loaded) = (transaction.engine(), plan.loaded_names());
+        refuse_any(engine.strict_errors(&facts, &loaded))?;
+        // A new declaration must fit the facts that are there.
+        let doubts = engine.doubts(true).into_iter();
+        let misfits =
+            doubts.filter(|it| it.code == "misfit" && loaded.contains(&it.source.as_str()));
+        refuse_any(misfits.map(|it| Diagnostic { severity: Severity::Error, ..it }).collect())?;
+    }
     let delta = delta_of(&transaction, &plan.rescheduled)?;
     memory.admit_commit(delta.verdicts_changed())?;
     plan.warnings.extend(transaction.warnings());
     plan.warnings.extend(mem::take(&mut plan.retractions).warnings(&transaction));
     Ok((transaction, delta))
+}
+
+fn refuse_any(errors: Vec<Diagnostic>) -> Result<(), Error> {
+    if errors.is_empty() { Ok(()) } else { Err(Error::refusal(Reason::InvalidInput, errors)) }
 }

@@ -18,6 +18,7 @@ pub(crate) mod memory;
 mod metrics;
 mod rebuild;
 mod records;
+mod review;
 mod schedule;
 mod shared;
 mod sink;

@@ -126,13 +126,7 @@ impl<'a> Writer<'a> {
     fn start(shared: &'a Shared, files: &'a mut Files) -> Result<Self, Halt> {
         let (config, started) = (shared.config(), Instant::now());
         let snapshot = shared.snapshot();
-        let machine = StateMachine::resume(
-            &snapshot,
-            config.settings(),
-            config.budget,
-            config.memory,
-            shared.now(),
-        )?;
+        let machine = StateMachine::resume(&snapshot, config, shared.now())?;
         drop(snapshot);
         let mut writer = Self { shared, machine, files, owed: Vec::new(), no_tick_before: started };
         writer.keep_time();

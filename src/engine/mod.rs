@@ -26,6 +26,7 @@ pub mod explain;
 mod lint;
 
 mod facade;
+mod review;
 
 mod slice;
 #[cfg(test)]
@@ -34,8 +35,9 @@ mod tests;
 pub use facade::{Engine, Transaction};
 pub(crate) use interface::MemoryLimit;
 pub use interface::{Budget, Change, Mode, Options, Refusal, RefusalKind, Statistics, Work};
+pub(crate) use lint::Findings;
 pub(crate) use model::RuleId;
-pub(crate) use read::Instance;
+pub(crate) use read::{Coverage, Instance};
 pub(crate) use slice::{
     Allowance, Failure, IndexedTheory, Inquiry, Overlay, Pool, Rulebook, Stored,
 };

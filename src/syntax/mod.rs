@@ -8,7 +8,7 @@ pub(crate) mod table;
 
 pub(crate) use decode::{decode, decode_table};
 pub(crate) use spl::{
-    Label, Selection, check_fact, expression_text, head_text, premise_text, rule_text,
+    Label, Selection, check_fact, expression_text, head_text, lay_out, premise_text, rule_text,
     write_literal,
 };
 

@@ -1,6 +1,6 @@
 //! What a theory says about tables: the arguments of predicates, and the files that give facts.
 
-use super::{Position, Symbol};
+use super::{Diagnostic, Literal, Position, Sort, Symbol, Term};
 
 /// What an argument is declared to hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,17 +15,38 @@ pub(crate) enum ArgumentSort {
 }
 
 impl ArgumentSort {
+    const NAMES: [(&str, Self); 7] = [
+        ("symbol", Self::Symbol),
+        ("integer", Self::Integer),
+        ("decimal", Self::Decimal),
+        ("float", Self::Float),
+        ("number", Self::Number),
+        ("date", Self::Date),
+        ("any", Self::Any),
+    ];
+
     pub fn named(name: &str) -> Option<Self> {
-        Some(match name {
-            "symbol" => Self::Symbol,
-            "integer" => Self::Integer,
-            "decimal" => Self::Decimal,
-            "float" => Self::Float,
-            "number" => Self::Number,
-            "date" => Self::Date,
-            "any" => Self::Any,
-            _ => return None,
-        })
+        Self::NAMES.iter().find(|it| it.0 == name).map(|it| it.1)
+    }
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES.iter().find(|it| it.1 == self).map_or("", |it| it.0)
+    }
+
+    /// A number fits if its value can be spelled in the sort.
+    pub fn admits(self, term: &Term) -> bool {
+        match (self, term) {
+            (Self::Any, _) | (Self::Symbol, Term::Symbol(_)) | (Self::Number, Term::Number(_)) => {
+                true
+            }
+            (Self::Date, Term::Symbol(text)) => text.len() == 10 && Sort::Date.check(term).is_ok(),
+            (Self::Integer, Term::Number(number)) => number.magnitude().as_i64().is_some(),
+            (Self::Decimal, Term::Number(number)) => {
+                (0..=28).any(|scale| number.magnitude().as_decimal(scale).is_some())
+            }
+            (Self::Float, Term::Number(number)) => number.magnitude().as_float() == Some(*number),
+            _ => false,
+        }
     }
 }
 
@@ -36,10 +57,38 @@ pub(crate) struct Argument {
 }
 
 /// `(predicate order ((id symbol) (quantity integer)))`.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Eq)]
 pub(crate) struct Declaration {
     pub predicate: Symbol,
     pub arguments: Vec<Argument>,
+    pub position: Position,
+}
+
+impl Declaration {
+    /// The warning for a fact of this name that does not fit.
+    pub fn misfit(&self, fact: &Literal) -> Option<Diagnostic> {
+        let cause = if self.arguments.len() == fact.arguments.len() {
+            let mut pairs = self.arguments.iter().zip(&fact.arguments);
+            let (Argument { name, sort }, term) = pairs.find(|(it, term)| !it.sort.admits(term))?;
+            let (name, sort, term) = (name.as_str(), sort.name(), term.to_string());
+            format!("`{name}` is declared as {sort}, which {term:.60} is not")
+        } else {
+            let count = self.arguments.len();
+            format!("it is declared with {count} argument{}", if count == 1 { "" } else { "s" })
+        };
+        let message = format!("{:.200} does not fit: {cause}", fact.to_string());
+        Some(
+            Diagnostic::warning("misfit", message)
+                .with_hint("correct the fact, or its `predicate`"),
+        )
+    }
+}
+
+/// Wherever they stand.
+impl PartialEq for Declaration {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.predicate, &self.arguments) == (&other.predicate, &other.arguments)
+    }
 }
 
 /// Vadalog's `@bind`: a CSV file gives the facts of a predicate.

@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::{Binding, Declaration, Diagnostic, Literal, Position, Post, Rule, Symbol};
+use super::{Binding, Declaration, Diagnostic, Literal, Position, Post, Rule, Scenario, Symbol};
 
 /// Where a statement stands, and who claims it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -66,6 +66,9 @@ pub struct Theory {
     pub(crate) claimants: Vec<Symbol>,
     /// The `description` of each label that has one.
     pub(crate) descriptions: HashMap<Symbol, String>,
+    /// By label, the codes of the warnings that its `meta` allows.
+    pub(crate) allowed: HashMap<Symbol, Vec<Symbol>>,
+    pub(crate) scenarios: Vec<Scenario>,
     /// Predicates declared with `predicate` or `@input`, whose facts may come from elsewhere.
     pub(crate) declared: Vec<Symbol>,
     /// Those of them whose arguments have names and sorts.
@@ -84,6 +87,12 @@ impl Theory {
     /// The name of the source. Labels belong to it, and a theory of the same name replaces it.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// Whether `(meta LABEL (allow CODE))` silences a warning about this rule.
+    pub(crate) fn allows(&self, rule: &Rule, code: &str) -> bool {
+        let codes = rule.label.as_ref().and_then(|label| self.allowed.get(label));
+        codes.is_some_and(|codes| codes.iter().any(|it| it.as_str() == code))
     }
 
     /// What is legal in the text, but probably unintended.

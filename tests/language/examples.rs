@@ -33,3 +33,12 @@ fn examples_load_together_without_changing_each_other() {
     let lint = finish(command(root, &["lint", "--strict", "examples"]));
     assert_eq!((&*lint.stderr, lint.code), ("", Some(0)));
 }
+
+#[test]
+fn every_example_has_scenarios_that_pass() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    for name in ["access.spl", "pricing.spl", "eligibility.spl", "shipping.spl", ""] {
+        let run = finish(command(root, &["test", &format!("examples/{name}")]));
+        assert_eq!((&*run.stderr, run.code), ("", Some(0)), "{}", run.stdout);
+    }
+}

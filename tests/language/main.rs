@@ -4,6 +4,8 @@ mod bytes;
 mod cases;
 mod commands;
 mod examples;
+mod fmt;
 mod fuzz;
 mod nesting;
 mod runner;
+mod scenarios;

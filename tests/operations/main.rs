@@ -5,6 +5,7 @@
 mod support;
 
 mod access;
+mod authoring;
 mod commands;
 mod crashes;
 mod folder;

@@ -20,6 +20,7 @@ use crate::engine::{Budget, Engine};
 use crate::grpc::client::View;
 use crate::theory::Literal;
 use question::Question;
+pub(super) use tree::write as write_tree;
 
 /// With no reply to fit in, the size only has to stay within memory.
 const BYTES_PER_LITERAL: usize = 4096;

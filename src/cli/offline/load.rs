@@ -7,10 +7,10 @@ use super::tables::{NamedTable, Tables};
 use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome, progress, render, time};
 use crate::daemon::system_time;
-use crate::engine::{Change, Engine};
+use crate::engine::{Change, Engine, Findings};
 use crate::syntax::table::Schemas;
 use crate::syntax::{self, Language};
-use crate::theory::{Diagnostic, Literal, Post, Severity, Symbol, Theory, Unique};
+use crate::theory::{Diagnostic, Literal, Post, Scenario, Severity, Symbol, Theory, Unique};
 
 /// The arguments of a command that loads files.
 #[derive(clap::Args)]
@@ -29,9 +29,11 @@ pub(in crate::cli) struct Inputs {
     pub flags: EngineFlags,
 }
 
-/// Whether a violated constraint refuses the files.
+/// What refuses the files.
 #[derive(Clone, Copy)]
 pub(in crate::cli) enum Constraints {
+    /// Also facts that fit no declaration, or that no theory mentions.
+    Strict,
     Enforce,
     Ignore,
 }
@@ -51,6 +53,8 @@ pub(in crate::cli) struct Loaded {
     pub shown: Option<Vec<(Symbol, Option<usize>)>>,
     /// The `unique` statements of all files.
     pub uniques: Vec<Unique>,
+    /// Each with the name of its file.
+    pub scenarios: Vec<(String, Scenario)>,
 }
 
 impl Loaded {
@@ -100,6 +104,7 @@ impl Inputs {
             posts: Vec::new(),
             shown: None,
             uniques: Vec::new(),
+            scenarios: Vec::new(),
         };
         let mut diagnostics = Vec::new();
         let mut files = sources::find(&self.files);
@@ -111,7 +116,6 @@ impl Inputs {
         if !has_errors(&diagnostics) {
             let tables = self.plan_tables(&put, files.tables, &loaded.schemas);
             put.extend(tables.read(&self.flags, &mut loaded.tables, &mut diagnostics));
-            diagnostics.extend(syntax::datalog::mistaken_built_ins(&put));
         }
         if !has_errors(&diagnostics) {
             let change = Change {
@@ -171,6 +175,9 @@ impl Inputs {
                     loaded.uniques.extend_from_slice(&theory.uniques);
                     loaded.schemas.add(name, &theory.declarations);
                     loaded.posts.extend(theory.posts.drain(..).map(|post| (name.clone(), post)));
+                    loaded
+                        .scenarios
+                        .extend(theory.scenarios.drain(..).map(|it| (name.clone(), it)));
                     complete_source_names(&mut theory, &loaded.sources);
                     theories.push(theory);
                 }
@@ -185,20 +192,46 @@ impl Inputs {
         constraints: Constraints,
         loaded: &mut Loaded,
     ) -> Vec<Diagnostic> {
+        let names: Vec<_> = change.put.iter().map(|it| it.name().to_owned()).collect();
         let applied = match constraints {
-            Constraints::Enforce => loaded.engine.apply(change, self.flags.budget()),
+            Constraints::Strict | Constraints::Enforce => {
+                loaded.engine.apply(change, self.flags.budget())
+            }
             Constraints::Ignore => loaded.engine.apply_unchecked(change, self.flags.budget()),
         };
         match applied {
             Err(refusal) => refusal.diagnostics,
             Ok(transaction) => {
-                let mut warnings = transaction.warnings();
-                let lint = |source: &Source| transaction.engine().lint(&source.name);
-                warnings.extend(loaded.sources.iter().flat_map(lint));
-                transaction.commit();
-                warnings
+                let (engine, mut all) = (transaction.engine(), transaction.warnings());
+                all.extend(names.iter().flat_map(|name| engine.lint(name)));
+                add_findings(engine, &mut all);
+                if matches!(constraints, Constraints::Strict) {
+                    all.retain(|it| it.code != "misfit");
+                    all.extend(
+                        engine
+                            .strict_errors(&[], &Vec::from_iter(names.iter().map(String::as_str))),
+                    );
+                }
+                if !has_errors(&all) {
+                    transaction.commit();
+                }
+                all
             }
         }
+    }
+}
+
+fn add_findings(engine: &Engine, all: &mut Vec<Diagnostic>) {
+    let mut findings = Findings::default();
+    engine.update_findings(&mut findings, true);
+    for mut found in engine.warnings_of(&findings) {
+        // Files are all known at once, so nothing can come later that clears this up.
+        if found.code == "built-in" {
+            found.severity = Severity::Error;
+        }
+        let place = (&found.source, found.position);
+        all.retain(|it| it.code != "no-priority" || (&it.source, it.position) != place);
+        all.push(found);
     }
 }
 

@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal, Write};
 use super::export;
 use super::load::{Constraints, Inputs, Loaded};
 use super::selection::Selection;
-use crate::cli::{Outcome, json, progress};
+use crate::cli::{Failure, Outcome, json, progress};
 use crate::syntax::datalog::AtomPrinter;
 use crate::syntax::{self, Language};
 use crate::theory::{Literal, Symbol, Verdict};
@@ -34,6 +34,9 @@ pub(in crate::cli) struct Arguments {
     /// Print only this predicate, whatever @output and #show select
     #[arg(long, value_name = "PREDICATE")]
     only: Option<String>,
+    /// Refuse facts that do not fit their declaration, and tables or an --only that no theory mentions
+    #[arg(long, env = "CETERIS_STRICT", value_parser = clap::builder::BoolishValueParser::new())]
+    strict: bool,
     /// How to print conclusions [default: datalog if every file is Datalog, else spl]
     #[arg(long)]
     format: Option<Format>,
@@ -43,8 +46,18 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        let loaded = self.inputs.load(Constraints::Enforce)?;
+        let loaded = self.inputs.load(if self.strict {
+            Constraints::Strict
+        } else {
+            Constraints::Enforce
+        })?;
         let only = self.only.as_deref().map(Symbol::new);
+        if let Some(error) =
+            only.as_ref().filter(|_| self.strict).and_then(|it| loaded.engine.unknown_name(it))
+        {
+            loaded.print(&[error]);
+            return Err(Failure::Reported(1));
+        }
         let selection = &Selection::new(&loaded, only.as_ref(), self.all)?;
         let is_datalog = loaded.datalog_sources().count() == loaded.sources.len().max(1);
         let _line = (!io::stdout().is_terminal()).then(|| progress::show("printing"));

@@ -11,7 +11,7 @@ use crate::daemon::folder::{self, Found};
 use crate::syntax::table;
 use crate::theory::{Diagnostic, Symbol};
 
-const STANDARD_INPUT: &str = "-";
+pub(super) const STANDARD_INPUT: &str = "-";
 
 /// A file's text, under the name that diagnostics and labels know it by.
 pub(in crate::cli) struct Source {

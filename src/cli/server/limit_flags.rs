@@ -64,6 +64,10 @@ pub(super) struct LimitFlags {
     /// Memory for pages of the database file; at most an eighth of --max-memory
     #[arg(long, env = "CETERIS_CACHE_BYTES", value_name = "BYTES", default_value_t = 256 << 20)]
     cache_bytes: usize,
+    /// Refuse facts that do not fit their declaration, and facts and questions about a predicate
+    /// that no theory mentions
+    #[arg(long, env = "CETERIS_STRICT", value_parser = clap::builder::BoolishValueParser::new())]
+    strict: bool,
 }
 
 fn count(least: u64) -> RangedU64ValueParser<usize> {
@@ -107,6 +111,7 @@ impl LimitFlags {
             },
             longest_gathering: LONGEST_GATHERING,
             system_time,
+            is_strict: self.strict,
             follows_folder,
         }
     }

@@ -30,6 +30,7 @@ fn config(max_queued_writes: usize) -> Config {
         reads: Default::default(),
         longest_gathering: Duration::MAX,
         system_time,
+        is_strict: false,
         follows_folder: true,
     }
 }

@@ -2,11 +2,11 @@
 
 use super::rulebooks::Rulebooks;
 use super::standpoint::Standpoint;
-use crate::daemon::error::Error;
+use crate::daemon::error::{Error, Reason};
 use crate::daemon::memory::Memory;
 use crate::engine::{Allowance, Failure, Inquiry};
 use crate::store::Snapshot;
-use crate::theory::{Diagnostic, Signature};
+use crate::theory::{Diagnostic, Severity, Signature};
 
 /// Each is compared with every known name.
 const MOST_HINTS: usize = 20;
@@ -16,6 +16,7 @@ pub(crate) struct Reading<'a> {
     rulebooks: &'a Rulebooks,
     memory: Memory,
     allowance: Allowance<'a>,
+    is_strict: bool,
 }
 
 impl<'a> Reading<'a> {
@@ -24,8 +25,9 @@ impl<'a> Reading<'a> {
         rulebooks: &'a Rulebooks,
         memory: Memory,
         allowance: Allowance<'a>,
+        is_strict: bool,
     ) -> Self {
-        Self { standpoint, rulebooks, memory, allowance }
+        Self { standpoint, rulebooks, memory, allowance, is_strict }
     }
 
     /// The revision that the view starts from.
@@ -62,6 +64,25 @@ impl<'a> Reading<'a> {
         let answer = question(&inquiry);
         tracing::debug!(revision = self.snapshot().revision(), steps = inquiry.steps(), "inquired");
         Ok(answer)
+    }
+
+    /// A strict daemon refuses a question or a context that does not fit the theories.
+    pub fn check_strictly(&self, asked: impl Iterator<Item = Signature>) -> Result<(), Error> {
+        if !self.is_strict {
+            return Ok(());
+        }
+        let (edition, context) =
+            (self.rulebooks.load(self.snapshot(), self.memory)?, self.standpoint.context());
+        let book = edition.rules().0;
+        let mut signatures = asked.chain(context.iter().map(Signature::of));
+        let fault = context.iter().find_map(|it| book.misfit(it));
+        let Some(fault) = fault.or_else(|| signatures.find_map(|it| book.hint(&it, &[]))) else {
+            return Ok(());
+        };
+        Err(Error::refusal(
+            Reason::InvalidInput,
+            [Diagnostic { severity: Severity::Error, ..fault }],
+        ))
     }
 
     /// Warnings for those of these predicates that nothing mentions.

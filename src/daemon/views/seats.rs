@@ -39,13 +39,21 @@ pub(in crate::daemon) struct Seats {
     steps: u64,
     budget: Budget,
     memory: Memory,
+    is_strict: bool,
 }
 
 impl Seats {
-    pub fn new(limits: ReadLimits, budget: Budget, memory: Memory) -> Self {
+    pub fn new(limits: ReadLimits, budget: Budget, memory: Memory, is_strict: bool) -> Self {
         let budget = Budget { time: limits.time, memory: Some(memory.for_engine()), ..budget };
         let free = Arc::new(Semaphore::new(limits.seats));
-        Self { free, rulebooks: Rulebooks::default(), steps: limits.steps, budget, memory }
+        Self {
+            free,
+            rulebooks: Rulebooks::default(),
+            steps: limits.steps,
+            budget,
+            memory,
+            is_strict,
+        }
     }
 
     pub async fn take(&self) -> Result<OwnedSemaphorePermit, Error> {
@@ -64,7 +72,13 @@ impl Seats {
             let is_abandoned = || reply.is_closed();
             let allowance =
                 Allowance { budget: self.budget, steps: self.steps, is_abandoned: &is_abandoned };
-            let answer = work(&Reading::new(&standpoint, &self.rulebooks, self.memory, allowance));
+            let answer = work(&Reading::new(
+                &standpoint,
+                &self.rulebooks,
+                self.memory,
+                allowance,
+                self.is_strict,
+            ));
             drop(seat);
             reply.send(answer).ok();
         });
@@ -85,7 +99,13 @@ impl Seats {
         let budget = Budget { time: self.budget.time.min(TIME_IN_PLACE), ..self.budget };
         let allowance =
             Allowance { budget, steps: self.steps.min(STEPS_IN_PLACE), is_abandoned: &|| false };
-        let answer = work(&Reading::new(standpoint, &self.rulebooks, self.memory, allowance));
+        let answer = work(&Reading::new(
+            standpoint,
+            &self.rulebooks,
+            self.memory,
+            allowance,
+            self.is_strict,
+        ));
         Some(answer).filter(|it| !it.as_ref().is_err_and(|it| it.reason == Reason::BudgetExceeded))
     }
 }

@@ -73,6 +73,10 @@ impl Standpoint {
         self.time
     }
 
+    pub fn context(&self) -> &[Literal] {
+        &self.context
+    }
+
     pub fn has_context(&self) -> bool {
         !self.context.is_empty()
     }

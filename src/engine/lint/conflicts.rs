@@ -88,7 +88,7 @@ fn side(atom: &Atom, opposite: bool) -> (&Symbol, usize, bool, bool) {
     (&atom.predicate, atom.columns.len(), atom.windowed, atom.negated != opposite)
 }
 
-fn can_conflict((one, other): (&Atom, &Atom)) -> bool {
+pub(super) fn can_conflict((one, other): (&Atom, &Atom)) -> bool {
     side(one, true) == side(other, false)
         && one.columns.iter().zip(&other.columns).all(|columns| match columns {
             (Expression::Constant(left), Expression::Constant(right)) => left == right,

@@ -3,10 +3,17 @@
 //! Every load asks for them, so each lint first looks for suspects in the source alone, and reads
 //! the other sources only if it finds some.
 
+mod built_ins;
 mod conflicts;
+mod facts;
+mod findings;
 mod names;
 mod recursion;
 mod slips;
+mod ties;
+
+pub(super) use facts::{strict_errors, unknown_name};
+pub(crate) use findings::Findings;
 
 use super::join::Test;
 use super::model::RuleId;
@@ -24,6 +31,8 @@ pub(super) fn lint(view: View<'_>, name: &str) -> Vec<Diagnostic> {
     conflicts::lint_priorities(view, id, &mut warnings);
     conflicts::lint_defeaters(view, source, &rules, &mut warnings);
     recursion::lint(view, name, &rules, &mut warnings);
+    ties::lint_unranked(view, source, &mut warnings);
+    facts::lint(view, source, &mut warnings);
     warnings.finish(name)
 }
 

@@ -23,14 +23,14 @@ pub(super) fn lint(
     {
         premise.for_each_atom(&mut |atom| {
             if seen.insert((&atom.predicate, atom.arity()))
-                && !catalog.named(&atom.predicate, atom.arity()).any(|id| is_given(view, id))
+                && !is_named_given(view, &atom.predicate, atom.arity())
             {
                 suspects.push((rule.origin, &atom.predicate, atom.arity()));
             }
         });
     }
     let keyed = uniques.iter().map(|it| (it.origin, &it.predicate, it.is_key.len()));
-    suspects.extend(keyed.filter(|it| !catalog.named(it.1, it.2).any(|id| is_given(view, id))));
+    suspects.extend(keyed.filter(|it| !is_named_given(view, it.1, it.2)));
     if suspects.is_empty() {
         return;
     }
@@ -38,6 +38,10 @@ pub(super) fn lint(
     let declared: HashSet<&Symbol> =
         view.sources().iter().flat_map(|(_, source)| &source.theory().declared).collect();
     suspects.retain(|(_, name, _)| !declared.contains(name));
+    suspects.retain(|&(origin, name, arity)| {
+        let warning = mistaken_test(name, arity).map(|it| it.at("", origin.position));
+        warning.map(|it| warnings.push(it)).is_none()
+    });
     suspects.truncate(MOST_COMPARISONS.div_ceil(catalog.end() / 2 + declared.len()));
     for (origin, name, written) in suspects {
         let given = catalog.predicates().filter(|&(id, it)| {
@@ -58,15 +62,43 @@ pub(super) fn lint(
 }
 
 /// Whether a fact or a rule gives a predicate, in either sign. A rule does even without an instance.
-fn is_given(view: View<'_>, predicate: PredicateId) -> bool {
+pub(super) fn is_given(view: View<'_>, predicate: PredicateId) -> bool {
     [false, true].map(|negated| Relation::new(predicate, negated)).into_iter().any(|relation| {
         view.program().is_derived(relation)
             || view.model().atoms_of(relation).any(|atom| view.model().is_fact(atom))
     })
 }
 
+pub(super) fn is_named_given(view: View<'_>, name: &Symbol, arity: usize) -> bool {
+    view.model().catalog().named(name, arity).any(|id| is_given(view, id))
+}
+
+pub(super) fn arguments(count: usize) -> String {
+    format!("{count} argument{}", if count == 1 { "" } else { "s" })
+}
+
+/// A comparison as other languages spell it, or a condition without its `test`.
+fn mistaken_test(name: &str, arity: usize) -> Option<Diagnostic> {
+    let meant = match (name, arity) {
+        ("==" | "===" | "=:=" | "eq", 2) => "= …".to_owned(),
+        ("<>" | "/=" | "=/=" | "!==" | "\\=" | "=\\=" | "≠" | "not=" | "ne" | "neq", 2) => {
+            "!= …".to_owned()
+        }
+        ("=<" | "≤" | "le" | "lte", 2) => "<= …".to_owned(),
+        ("=>" | "≥" | "ge" | "gte", 2) => ">= …".to_owned(),
+        ("lt", 2) => "< …".to_owned(),
+        ("gt", 2) => "> …".to_owned(),
+        ("starts-with" | "ends-with" | "in-network", 2) | ("one-of", 2..) | ("is-number", 1) => {
+            format!("test ({name} …)")
+        }
+        _ => return None,
+    };
+    let message = format!("`{name}` compares nothing here: it is a predicate that nothing gives");
+    let hint = format!("write `({meant})`; if its facts come later, add `(predicate {name})`");
+    Some(Diagnostic::warning("not-a-test", message).with_hint(hint))
+}
+
 fn near_miss((name, arity): (&str, usize), (other, other_arity): (&str, usize)) -> Diagnostic {
-    let arguments = |count| format!("{count} argument{}", if count == 1 { "" } else { "s" });
     let message = if name == other {
         let (written, known) = (arguments(arity), arguments(other_arity));
         format!("nothing gives `{name}` with {written}, but something does with {known}")

@@ -4,7 +4,8 @@
 const SHORTEST_TYPO: usize = 5;
 
 /// Whether two names differ only in letter case, or by one character added, dropped, changed or
-/// moved by one place. Names in a series, like `step1` and `step2` or `plan-a` and `plan-b`, do not.
+/// moved by one place, or by an ending such as `ed`.
+/// Names in a series, like `step1` and `step2` or `plan-a` and `plan-b`, do not.
 pub(super) fn is_slip(one: &str, other: &str) -> bool {
     let shared = one.bytes().zip(other.bytes()).take_while(|(left, right)| left == right).count();
     let start = one.floor_char_boundary(shared);
@@ -13,6 +14,9 @@ pub(super) fn is_slip(one: &str, other: &str) -> bool {
     if is_at_digit(one) || is_at_digit(other) || one.len().abs_diff(other.len()) > 4 || one == other
     {
         return false;
+    }
+    if is_inflection(one, other) || is_inflection(other, one) {
+        return true;
     }
     let backwards = one[start..].chars().rev().zip(other[start..].chars().rev());
     let end: usize = backwards.take_while(|it| it.0 == it.1).map(|it| it.0.len_utf8()).sum();
@@ -27,8 +31,22 @@ pub(super) fn is_slip(one: &str, other: &str) -> bool {
     };
     let is_whole_part = !one[..start].ends_with(char::is_lowercase)
         && !one[one.len() - end..].starts_with(char::is_lowercase);
+    // `payee` and `payer` are the two sides of a deal.
+    let are_parties =
+        end == 0 && one[..start].ends_with('e') && matches!([this, that], ["e", "r"] | ["r", "e"]);
     is_one_edit
+        && !are_parties
         && !is_whole_part
         && !this.chars().chain(that.chars()).any(|it| it.is_numeric() || it.is_uppercase())
         && one.len().max(other.len()) >= SHORTEST_TYPO
+}
+
+/// `suspend` and `suspended`, `ban` and `banned`, `deny` and `denied`.
+fn is_inflection(stem: &str, word: &str) -> bool {
+    let Some(rest) = ["ed", "es", "ing"].iter().find_map(|it| word.strip_suffix(it)) else {
+        return false;
+    };
+    let is_doubled = rest.strip_prefix(stem).is_some_and(|it| it.len() == 1 && stem.ends_with(it));
+    let is_turned = stem.strip_suffix('y').is_some_and(|it| rest.strip_suffix('i') == Some(it));
+    stem.len() >= 3 && (rest == stem || is_doubled || is_turned)
 }

@@ -89,6 +89,11 @@ impl Predicate {
         self.class
     }
 
+    /// Whether some clause names it.
+    pub fn is_mentioned(&self) -> bool {
+        self.mentions > 0
+    }
+
     pub fn is_windowed(&self) -> bool {
         self.is_windowed
     }

@@ -1,6 +1,7 @@
 //! Reading the engine: conclusions in order, and the instances of written rules, found on demand.
 
 mod bindings;
+mod coverage;
 mod instances;
 mod judgement;
 mod matches;
@@ -10,6 +11,7 @@ mod reports;
 mod view;
 
 pub use bindings::Bindings;
+pub(crate) use coverage::Coverage;
 pub(crate) use instances::Instance;
 pub use instances::{
     Support, aims, find_support, for_each_instance, for_each_literal, for_each_support, literal,

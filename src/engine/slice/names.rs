@@ -1,12 +1,22 @@
 //! Tells whoever asks about a predicate that nothing mentions what they may have meant.
 
 use super::rulebook::Rulebook;
-use crate::theory::{Diagnostic, Signature};
+use crate::theory::{Diagnostic, Literal, Signature};
 
 /// Comparing takes the product of the lengths.
 const LONGEST_COMPARED: usize = 256;
 
 impl Rulebook {
+    /// The warning for a fact whose arguments are not of their declared sorts.
+    pub fn misfit(&self, fact: &Literal) -> Option<Diagnostic> {
+        let mut all = self.theories().flat_map(|it| &it.declarations);
+        all.find_map(|it| {
+            let applies =
+                (&it.predicate, it.arguments.len()) == (&fact.predicate, fact.arguments.len());
+            applies.then(|| it.misfit(fact))?
+        })
+    }
+
     /// `stored` are the predicates that have conclusions.
     pub fn hint(&self, asked: &Signature, stored: &[Signature]) -> Option<Diagnostic> {
         let is_declared = || self.theories().any(|it| it.declared.contains(&asked.name));

@@ -43,6 +43,10 @@ pub struct Asserted {
 }
 
 impl Asserted {
+    pub fn is_empty(&self) -> bool {
+        self.facts.is_empty()
+    }
+
     pub fn contains(&self, atom: AtomId) -> bool {
         self.facts.contains_key(&atom)
     }

@@ -46,6 +46,10 @@ impl Statements {
         assertions
     }
 
+    pub fn has_asserted(&self) -> bool {
+        !self.asserted.is_empty()
+    }
+
     /// Keeps the last edit or takes it back.
     pub fn end(&mut self, is_kept: bool) {
         self.asserted.end(is_kept);

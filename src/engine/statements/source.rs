@@ -4,12 +4,13 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::OnceLock;
 
 use foldhash::fast::RandomState;
+use hashbrown::HashSet;
 
 use super::editor::Editor;
 use crate::engine::collections::{IdTable, diff};
 use crate::engine::model::{AtomId, RuleId};
 use crate::engine::tuning::BATCH;
-use crate::theory::{Fact, Literal, Rule, Symbol, Theory};
+use crate::theory::{Fact, Literal, Rule, Signature, Symbol, Theory, Usage};
 
 /// A literal that equals another only if they also spell their numbers alike.
 struct Spelled<'a>(&'a Literal);
@@ -37,6 +38,8 @@ pub struct Source {
     /// when first asked: many sources never are.
     labels: OnceLock<(RandomState, IdTable<u32>)>,
     by_atom: OnceLock<Vec<u32>>,
+    usage: OnceLock<Usage>,
+    given: OnceLock<HashSet<Signature>>,
 }
 
 impl Source {
@@ -89,6 +92,19 @@ impl Source {
 
     pub fn theory(&self) -> &Theory {
         &self.theory
+    }
+
+    pub fn usage(&self) -> &Usage {
+        self.usage.get_or_init(|| Usage::of(&self.theory))
+    }
+
+    /// The predicates of its facts.
+    pub fn given(&self) -> &HashSet<Signature> {
+        self.given.get_or_init(|| {
+            let mut given = HashSet::new();
+            self.theory.facts.iter().for_each(|it| _ = given.insert(Signature::of(&it.literal)));
+            given
+        })
     }
 
     pub fn rules(&self) -> impl Iterator<Item = (RuleId, &Rule)> + Clone {

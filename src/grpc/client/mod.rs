@@ -24,8 +24,8 @@ pub(crate) use error::ClientError;
 pub(crate) use history::Revision;
 pub(crate) use questions::{Selection, View};
 pub(crate) use replies::{
-    Answer, Commit, Conclusion, DaemonStatus, Instance, Page, Predicate, TheoryState, Trial,
-    VerdictChange,
+    Answer, Commit, Conclusion, DaemonStatus, FlipSummary, Instance, Page, Predicate,
+    PredicateFlips, TheoryState, Trial, VerdictChange,
 };
 pub(crate) use watch::{WatchEvent, WatchStart};
 pub(crate) use writes::Edit;

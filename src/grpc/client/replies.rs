@@ -35,6 +35,25 @@ pub(crate) struct Trial {
     pub verdicts_changed: u64,
     pub answers: Vec<Answer>,
     pub warnings: Vec<Diagnostic>,
+    /// `None` from a daemon that is too old to count.
+    pub summary: Option<FlipSummary>,
+}
+
+pub(crate) struct FlipSummary {
+    pub predicates: Vec<PredicateFlips>,
+    pub gained: u64,
+    pub lost: u64,
+    pub truncated: bool,
+}
+
+pub(crate) struct PredicateFlips {
+    pub name: String,
+    pub arity: u32,
+    pub negated: bool,
+    pub gained: u64,
+    pub lost: u64,
+    pub other: u64,
+    pub samples: Vec<VerdictChange>,
 }
 
 pub(crate) struct Page<T> {
@@ -142,8 +161,25 @@ pub(super) fn change(change: proto::Change) -> Reply<VerdictChange> {
     Ok(VerdictChange { literal: literal(change.literal)?, before, after })
 }
 
+fn flip_summary(summary: proto::FlipSummary) -> Reply<FlipSummary> {
+    let proto::FlipSummary { predicates, gained, lost, truncated } = summary;
+    let flips = |proto::PredicateFlips { name, arity, negated, gained, lost, other, samples }| {
+        Ok(PredicateFlips {
+            name,
+            arity,
+            negated,
+            gained,
+            lost,
+            other,
+            samples: each(samples, change)?,
+        })
+    };
+    Ok(FlipSummary { predicates: each(predicates, flips)?, gained, lost, truncated })
+}
+
 pub(super) fn trial(reply: proto::WhatIfResponse) -> Reply<Trial> {
     Ok(Trial {
+        summary: reply.summary.map(flip_summary).transpose()?,
         revision: reply.revision,
         changes: each(reply.changes, change)?,
         truncated: reply.truncated,

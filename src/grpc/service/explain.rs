@@ -47,6 +47,7 @@ impl Service {
         let shared = Arc::clone(&question);
         let work = move |reading: &Reading<'_>| {
             let ((asked, decision), revision) = (&*shared, reading.snapshot().revision());
+            reading.check_strictly([asked.signature()].into_iter())?;
             let steps = if has_engine { STEPS_BEFORE_ENGINE } else { u64::MAX };
             let warnings =
                 reading.hints(Vec::from_iter(request.check_names.then(|| asked.signature())))?;

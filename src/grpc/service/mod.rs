@@ -2,6 +2,7 @@
 
 mod decisions;
 mod explain;
+mod flips;
 mod history;
 mod listings;
 mod reads;

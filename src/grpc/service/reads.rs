@@ -41,6 +41,7 @@ fn answers(
     check_names: bool,
     decision: &Decision,
 ) -> Result<proto::CheckResponse, Error> {
+    reading.check_strictly(literals.iter().map(Signature::of))?;
     let snapshot = reading.snapshot();
     let stored = |it: &Literal| Ok([snapshot.verdict(it)?, snapshot.verdict(&it.opposite())?]);
     let verdicts = match reading.is_as_stored() {
@@ -87,6 +88,9 @@ fn conclusions(
     cursor: Option<Cursor>,
     decision: &Decision,
 ) -> Result<proto::QueryResponse, Error> {
+    let signature =
+        |it: &Pattern| Signature { name: it.predicate.clone(), arity: it.arguments.len() };
+    reading.check_strictly(pattern.map(signature).into_iter())?;
     let (conclusions, next_page_token) = match cursor {
         None => {
             let tokens = Tokens::new(format!("Query {pattern:?}"));
@@ -110,8 +114,6 @@ fn conclusions(
         }
     };
     let asked = pattern.filter(|_| request.check_names && conclusions.is_empty());
-    let signature =
-        |it: &Pattern| Signature { name: it.predicate.clone(), arity: it.arguments.len() };
     let warnings =
         reading.hints(Vec::from_iter(asked.map(signature)))?.iter().map(Into::into).collect();
     let logged = |it: &proto::Conclusion| {

@@ -10,7 +10,7 @@ use crate::daemon::{Error, Reading, Reason};
 use crate::grpc::paging::LARGEST_ITEM_BYTES;
 use crate::grpc::{json, literals, proto};
 use crate::syntax::{ParseOptions, Selection};
-use crate::theory::{Diagnostic, PatternTerm, Position, Symbol, Term};
+use crate::theory::{Diagnostic, PatternTerm, Position, Signature, Symbol, Term};
 
 const LONGEST_BODY_BYTES: usize = 64 << 10;
 /// Of parameters, of variables, and of keys to order by.
@@ -72,6 +72,13 @@ fn page(
     (cursor, size): (&Cursor, u32),
     decision: &Decision,
 ) -> Result<proto::SelectResponse, Error> {
+    let mut asked = Vec::new();
+    for premise in &selection.rule().body {
+        premise.for_each_atom(&mut |it| {
+            asked.push(Signature { name: it.predicate.clone(), arity: it.arity() })
+        });
+    }
+    reading.check_strictly(asked.into_iter())?;
     let all = reading.inquire(|inquiry| inquiry.rows(selection))?;
     let encode = |row: &Vec<Term>| proto::Row { values: row.iter().map(Into::into).collect() };
     let (rows, next_page_token) = cursor.page(reading, (&all, size), encode);

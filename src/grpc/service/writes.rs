@@ -6,6 +6,7 @@ use hashbrown::HashSet;
 use prost::Message;
 use tonic::{Status, Streaming};
 
+use super::flips::Flips;
 use super::reads::{MOST_PATTERNS, checked_literals, patterns};
 use super::{MOST_LITERALS_IN_PLACE, Service, check_count};
 use crate::daemon::{Conditions, Error, ParsedTheory, Reason, RequestId, Write, is_selected};
@@ -257,10 +258,13 @@ fn effects(
     checks: &[Literal],
 ) -> proto::WhatIfResponse {
     let (mut response, mut page) = (proto::WhatIfResponse::default(), Page::largest());
+    let mut flips = Flips::default();
     transaction.for_each_change(|literal, before, after| {
         response.verdicts_changed += 1;
-        if !response.truncated && is_selected(patterns, literal) {
-            response.truncated = page.push(proto::Change::new(literal, before, after)).is_err();
+        if is_selected(patterns, literal) {
+            flips.add(literal, before, after);
+            response.truncated = response.truncated
+                || page.push(proto::Change::new(literal, before, after)).is_err();
         }
     });
     let engine = transaction.engine();
@@ -268,6 +272,7 @@ fn effects(
         |literal| proto::Answer::new(engine.verdict(literal), engine.verdict(&literal.opposite()));
     proto::WhatIfResponse {
         changes: page.items,
+        summary: Some(flips.finish()),
         answers: checks.iter().map(answer).collect(),
         ..response
     }

@@ -10,7 +10,7 @@ use super::parser::Parser;
 use super::tree::{Clause, Condition, Node, Shape, Statement, WrittenAtom};
 use crate::syntax::report::Read;
 use crate::syntax::spl::MOST_PREMISES;
-use crate::theory::{Comparison, Diagnostic, Position, Signature, Symbol, Theory};
+use crate::theory::{Comparison, Position, Signature, Symbol};
 
 /// The predicates that a text gives or declares, among those named like a built-in.
 pub(super) fn own_predicates(mut parser: Parser<'_>) -> HashSet<Symbol> {
@@ -27,33 +27,6 @@ pub(super) fn own_predicates(mut parser: Parser<'_>) -> HashSet<Symbol> {
         }
     }
     own
-}
-
-/// An error for each built-in condition that another of these sources gives as a predicate.
-pub(crate) fn mistaken_built_ins(theories: &[Theory]) -> Vec<Diagnostic> {
-    let mut errors = Vec::new();
-    for theory in theories {
-        for (Signature { name, arity }, position) in &theory.built_ins {
-            let gives_it = |other: &&Theory| {
-                let facts = other
-                    .facts
-                    .iter()
-                    .map(|it| (&it.literal.predicate, it.literal.arguments.len()));
-                let heads = other.rules.iter().filter_map(|rule| rule.head.as_ref());
-                facts
-                    .chain(heads.map(|head| (&head.predicate, head.arity())))
-                    .any(|it| it == (name, *arity))
-            };
-            let Some(other) = theories.iter().find(gives_it) else { continue };
-            let (name, other) = (name.as_str(), other.name());
-            let message = format!("`{name}` is the built-in condition here, but {other} gives it");
-            let hint = format!("add `@input(\"{name}\").` to mean the predicate, or rename that");
-            errors.push(
-                Diagnostic::error("built-in", message).at(theory.name(), *position).with_hint(hint),
-            );
-        }
-    }
-    errors
 }
 
 fn looks_built_in(atom: &WrittenAtom<'_>) -> bool {

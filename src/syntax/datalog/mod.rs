@@ -26,6 +26,5 @@ mod totals;
 mod tree;
 mod unexpected;
 
-pub(crate) use conditions::mistaken_built_ins;
 pub(crate) use printer::AtomPrinter;
 pub(super) use reader::parse;

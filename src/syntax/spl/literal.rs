@@ -275,3 +275,20 @@ pub(super) fn refuse_keyword(
     };
     report.refuse(position, code, format!("{form} {fault}"), hint)
 }
+
+/// Reads what follows the word `given`.
+pub(super) fn read_given(
+    mut rest: Items<'_>,
+    position: Position,
+    report: &mut Report,
+) -> Read<Literal> {
+    let outline = match rest.next() {
+        Some(literal) if rest.is_empty() => Outline::read(literal, report)?,
+        Some(predicate) if !predicate.is_list() => Outline::read_flat(predicate, rest, report)?,
+        _ => {
+            let hint = "write `(given (p argument…))`, once for each fact";
+            return Err(report.refuse(position, "shape", "`given` takes one fact", hint));
+        }
+    };
+    outline.into_fact(report)
+}

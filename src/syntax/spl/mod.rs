@@ -8,11 +8,13 @@
 //! its variables mean, without multiplying out its `or`s.
 
 mod aggregate;
+mod bare_names;
 mod coverage;
 mod declaration;
 mod expression;
 mod flow;
 mod form;
+mod layout;
 mod lexer;
 mod literal;
 mod locals;
@@ -20,6 +22,7 @@ mod premise;
 mod print;
 mod rule;
 mod safety;
+mod scenario;
 mod scope;
 mod selection;
 mod single;
@@ -32,6 +35,7 @@ mod written;
 
 use super::report;
 
+pub(crate) use layout::lay_out;
 pub(super) use print::write_quoted;
 pub(crate) use print::{Label, expression_text, head_text, premise_text, rule_text, write_literal};
 pub(super) use rule::MOST_PREMISES;

@@ -9,7 +9,7 @@ use super::safety::Safety;
 use super::scope::Scope;
 use super::vocabulary::Keyword;
 use super::written::{WrittenPremise, has_wildcard};
-use super::{flow, locals, term};
+use super::{bare_names, flow, locals, term};
 use crate::syntax::Negation;
 use crate::theory::{Atom, Inert, Origin, Position, Rule, RuleKind, Symbol};
 
@@ -59,6 +59,9 @@ impl RuleReader {
                 self.scope.names(),
             ),
         };
+        if !self.scope.is_empty() {
+            bare_names::warn(form, &self.scope, report);
+        }
         let body = self.body.drain(..).map(|written| written.finish(kind)).collect();
         Ok(Rule { label, kind, body, head, variables, inert, origin })
     }

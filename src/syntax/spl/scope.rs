@@ -62,6 +62,10 @@ impl Scope {
         self.slots.is_empty()
     }
 
+    pub fn has(&self, name: &str) -> bool {
+        self.by_name.contains_key(name)
+    }
+
     pub fn is_window(&self, form: Form<'_>) -> bool {
         let variable = form.variable().and_then(|name| self.by_name.get(&Symbol::new(name)));
         variable.is_some_and(|variable| !self.slots[variable.index()].suffix.is_empty())

@@ -3,18 +3,19 @@
 use std::hash::BuildHasher;
 
 use hashbrown::hash_table::Entry;
-use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
+use hashbrown::{DefaultHashBuilder, HashMap, HashSet, HashTable};
 
 use super::form::{Form, Items, Kind};
 use super::lexer::Lexer;
-use super::literal::{Outline, is_rule, refuse_timed_rule};
+use super::literal::{is_rule, read_given, refuse_timed_rule};
 use super::report::{Read, Refused, Report};
 use super::rule::{RuleReader, read_label};
 use super::vocabulary::{Keyword, Statement};
-use super::{declaration, term, unique};
+use super::{declaration, scenario, term, unique};
 use crate::syntax::ParseOptions;
 use crate::theory::{
-    Declaration, Diagnostic, Fact, LabelReference, Origin, Priority, RuleKind, Symbol, Theory,
+    Declaration, Diagnostic, Fact, LabelReference, MOST_TYPED_RULES, Origin, Position, Priority,
+    RuleKind, Symbol, Theory,
 };
 
 pub(in crate::syntax) fn parse(
@@ -27,6 +28,7 @@ pub(in crate::syntax) fn parse(
         report: Report::default(),
         rules: RuleReader::new(options.negation),
         claimants: HashMap::new(),
+        noted: Vec::new(),
         warned_of_trust: false,
     };
     let mut lexer = Lexer::new(text, options.max_nesting);
@@ -46,6 +48,7 @@ pub(in crate::syntax) fn parse(
     reader.theory.rules.shrink_to_fit();
     reader.theory.priorities.shrink_to_fit();
     reader.check_labels();
+    reader.check_notes();
     Ok(Theory { warnings: reader.report.finish(name)?, ..reader.theory })
 }
 
@@ -65,6 +68,8 @@ struct Reader {
     report: Report,
     rules: RuleReader,
     claimants: HashMap<Symbol, u32>,
+    /// The label of each `meta`.
+    noted: Vec<(Symbol, Position)>,
     warned_of_trust: bool,
 }
 
@@ -89,30 +94,22 @@ impl Reader {
             Some((Statement::Unique, rest)) => {
                 self.theory.uniques.push(unique::read(rest, origin, &mut self.report)?);
             }
-            Some((Statement::Meta, rest)) => self.description(rest),
-            Some((Statement::Predicate, rest)) => self.declaration(rest),
+            Some((Statement::Meta, rest)) => self.note(rest, origin.position),
+            Some((Statement::Predicate, rest)) => self.declaration(rest, origin.position),
+            Some((Statement::Scenario, rest)) => {
+                let scenario =
+                    scenario::read(rest, origin.position, &mut self.rules, &mut self.report)?;
+                self.theory.scenarios.push(scenario);
+            }
             Some((Statement::Trust, _)) => self.warn_of_trust(form),
             None => return Err(self.refuse_unknown(form)),
         }
         Ok(())
     }
 
-    fn fact(&mut self, mut rest: Items<'_>, origin: Origin) -> Read<()> {
-        let report = &mut self.report;
-        let outline = match rest.next() {
-            Some(literal) if rest.is_empty() => Outline::read(literal, report)?,
-            Some(predicate) if !predicate.is_list() => Outline::read_flat(predicate, rest, report)?,
-            _ => {
-                let hint = "write `(given (p argument…))`, once for each fact";
-                return Err(report.refuse(
-                    origin.position,
-                    "shape",
-                    "`given` takes one fact",
-                    hint,
-                ));
-            }
-        };
-        self.theory.facts.push(Fact { literal: outline.into_fact(report)?, origin });
+    fn fact(&mut self, rest: Items<'_>, origin: Origin) -> Read<()> {
+        let literal = read_given(rest, origin.position, &mut self.report)?;
+        self.theory.facts.push(Fact { literal, origin });
         Ok(())
     }
 
@@ -155,9 +152,11 @@ impl Reader {
         // How many values the latest `:key` has had; `None` before any key and after a statement.
         let mut values = None;
         for item in rest {
-            // Stored theories may have `(unique …)` as the value of a key.
+            // Stored theories may have `(unique …)` or `(scenario …)` as the value of a key.
             let statement = item.call().and_then(|call| Statement::of(call.0));
-            let is_statement = || statement.is_some_and(|it| it != Statement::Unique);
+            let is_statement = || {
+                statement.is_some_and(|it| !matches!(it, Statement::Unique | Statement::Scenario))
+            };
             values = match values {
                 _ if item.word().is_some_and(|word| word.starts_with(':')) => Some(0),
                 Some(count) if !item.is_list() || (count == 0 && !is_statement()) => {
@@ -172,20 +171,62 @@ impl Reader {
         Ok(())
     }
 
-    fn declaration(&mut self, mut rest: Items<'_>) {
+    fn declaration(&mut self, mut rest: Items<'_>, position: Position) {
         let Some(predicate) = rest.next().and_then(note_name) else { return };
         self.theory.declared.push(predicate.clone());
         let arguments = rest.next().and_then(|list| declaration::arguments(list, &mut self.report));
-        self.theory
-            .declarations
-            .extend(arguments.map(|arguments| Declaration { predicate, arguments }));
+        self.theory.declarations.extend(arguments.map(|arguments| Declaration {
+            predicate,
+            arguments,
+            position,
+        }));
     }
 
-    fn description(&mut self, mut rest: Items<'_>) {
+    fn note(&mut self, mut rest: Items<'_>, position: Position) {
         let Some(label) = rest.next().and_then(note_name) else { return };
-        for (_, values) in rest.filter_map(Form::call).filter(|call| call.0 == "description") {
-            let words: Vec<_> = values.filter_map(term::note).collect();
-            self.theory.descriptions.insert(label.clone(), words.join(" "));
+        for (key, values) in rest.filter_map(Form::call) {
+            if key == "description" {
+                let words: Vec<_> = values.filter_map(term::note).collect();
+                self.theory.descriptions.insert(label.clone(), words.join(" "));
+            } else if key == "allow" {
+                self.theory
+                    .allowed
+                    .entry(label.clone())
+                    .or_default()
+                    .extend(values.filter_map(note_name));
+            }
+        }
+        self.noted.push((label, position));
+    }
+
+    fn check_notes(&mut self) {
+        const CODE: &str = "stray-meta";
+        let mut stray: HashSet<_> = self.noted.iter().map(|it| &it.0).collect();
+        let labels = || self.theory.rules.iter().filter_map(|rule| rule.label.as_ref());
+        let allowed =
+            self.theory.allowed.iter().filter(|it| it.1.iter().any(|code| code.as_str() == CODE));
+        for label in allowed.map(|it| it.0).chain(labels()) {
+            if stray.is_empty() {
+                return;
+            }
+            stray.remove(label);
+        }
+        for (count, (label, position)) in
+            self.noted.iter().filter(|it| stray.contains(&it.0)).enumerate()
+        {
+            let is_close = |known: &&Symbol| {
+                known.len().max(label.len()) < 64
+                    && strsim::osa_distance(label, known) <= label.len() / 4
+            };
+            let hint = match labels()
+                .take(if count < 10 { MOST_TYPED_RULES } else { 0 })
+                .find(is_close)
+            {
+                Some(known) => format!("did you mean `{}`?", known.as_str()),
+                None => format!("if it is a note on something else, add `(allow {CODE})` to it"),
+            };
+            let message = format!("no rule of this source has the label `{}`", label.as_str());
+            self.report.warn(*position, CODE, message, hint);
         }
     }
 

@@ -51,11 +51,12 @@ pub(super) enum Statement {
     Claims,
     Meta,
     Predicate,
+    Scenario,
     Trust,
 }
 
 impl Statement {
-    pub const WORDS: [(&str, Self); 13] = [
+    pub const WORDS: [(&str, Self); 14] = [
         ("given", Self::Given),
         ("normally", Self::Normally),
         ("always", Self::Always),
@@ -66,6 +67,7 @@ impl Statement {
         ("claims", Self::Claims),
         ("meta", Self::Meta),
         ("predicate", Self::Predicate),
+        ("scenario", Self::Scenario),
         ("trusts", Self::Trust),
         ("decays", Self::Trust),
         ("threshold", Self::Trust),

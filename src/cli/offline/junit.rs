@@ -1,0 +1,59 @@
+//! The results of scenarios as JUnit XML.
+
+use std::fmt::{self, Write};
+
+use super::scenarios::Trial;
+
+/// Text that stays text, in an attribute too.
+struct Escaped<'a>(&'a str);
+
+impl fmt::Display for Escaped<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.chars().try_for_each(|character| match character {
+            '&' | '<' | '>' | '"' | '\n' => write!(out, "&#{};", u32::from(character)),
+            // XML cannot hold these in any spelling.
+            '\0'..' ' | '\u{fffe}' | '\u{ffff}' => write!(out, "{}", character.escape_default()),
+            _ => out.write_char(character),
+        })
+    }
+}
+
+/// A suite for each file.
+pub(super) struct Report<'a>(pub &'a [Trial<'a>]);
+
+fn counts(trials: &[Trial<'_>]) -> String {
+    let failures = trials.iter().filter(|it| !it.failure.is_empty()).count();
+    format!(r#"tests="{}" failures="{failures}""#, trials.len())
+}
+
+impl fmt::Display for Report<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(
+            out,
+            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites {}>",
+            counts(self.0)
+        )?;
+        for suite in self.0.chunk_by(|one, other| one.source == other.source) {
+            let file = Escaped(suite[0].source);
+            writeln!(out, r#"  <testsuite name="{file}" {}>"#, counts(suite))?;
+            for Trial { scenario, failure, .. } in suite {
+                let (name, line) = (Escaped(&scenario.name), scenario.position.line);
+                write!(
+                    out,
+                    r#"    <testcase name="{name}" classname="{file}" file="{file}" line="{line}">"#
+                )?;
+                if let Some(first) = failure.lines().next() {
+                    write!(
+                        out,
+                        r#"<failure message="{}">{}</failure>"#,
+                        Escaped(first),
+                        Escaped(failure)
+                    )?;
+                }
+                writeln!(out, "</testcase>")?;
+            }
+            writeln!(out, "  </testsuite>")?;
+        }
+        writeln!(out, "</testsuites>")
+    }
+}

@@ -1,0 +1,53 @@
+//! Keeps the warnings that depend on the facts current in the theories' records.
+
+use std::collections::BTreeSet;
+
+use super::records::Records;
+use crate::engine::{Engine, Findings};
+use crate::theory::Diagnostic;
+
+pub(super) struct Review {
+    findings: Findings,
+    /// What the records have of them.
+    shown: Vec<Diagnostic>,
+}
+
+impl Review {
+    /// The records must have none of the findings yet.
+    pub fn new(engine: &Engine) -> Self {
+        Self { findings: engine.findings(), shown: Vec::new() }
+    }
+
+    /// Takes in a change that is about to be committed.
+    pub fn follow(&mut self, engine: &Engine, changes_theories: bool) {
+        engine.update_findings(&mut self.findings, changes_theories);
+    }
+
+    /// What the reply to a change says: its own doubtful facts, and what its theories bring to light.
+    pub fn doubts(&self, engine: &Engine, changes_theories: bool, put: &[&str]) -> Vec<Diagnostic> {
+        let mut doubts = engine.doubts(changes_theories);
+        doubts.retain(|it| {
+            let is_of_its_facts = !changes_theories && it.code != "built-in";
+            is_of_its_facts || put.contains(&it.source.as_str()) || !self.shown.contains(it)
+        });
+        doubts
+    }
+
+    /// With `is_relinted`, records may have lost what they had.
+    pub fn publish(&mut self, engine: &Engine, records: &mut Records, is_relinted: bool) {
+        let current = engine.warnings_of(&self.findings);
+        if !is_relinted && current == self.shown {
+            return;
+        }
+        let names: BTreeSet<_> = current.iter().chain(&self.shown).map(|it| &it.source).collect();
+        for name in names {
+            if records.get(name).is_some() {
+                records.amend(name, |source| {
+                    source.lints.retain(|it| !self.shown.contains(it));
+                    source.lints.extend(current.iter().filter(|it| it.source == *name).cloned());
+                });
+            }
+        }
+        self.shown = current;
+    }
+}

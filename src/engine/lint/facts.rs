@@ -1,0 +1,245 @@
+//! Facts that are probably not what the rules and declarations wait for.
+
+use hashbrown::{HashMap, HashSet};
+
+use super::names::{arguments, is_given, is_named_given};
+use super::slips::is_slip;
+use crate::engine::model::Relation;
+use crate::engine::read::View;
+use crate::engine::statements::Source;
+use crate::syntax::table;
+use crate::theory::{
+    Constant, Declaration, Diagnostic, Fact, Literal, Position, Severity, Signature, Term, Warnings,
+};
+
+/// Bounds the search for what unread predicates were meant to be, in one change.
+const MOST_COMPARISONS: usize = 1_000_000;
+/// Of one source, for one predicate.
+const MOST_COMPARED: usize = 2_000;
+
+type Place<'a> = (&'a str, Position);
+
+/// What the theories expect of the facts of one predicate.
+#[derive(Default)]
+pub(super) struct Expectation<'a> {
+    declarations: Vec<(&'a str, &'a Declaration)>,
+    constants: Vec<(&'a str, &'a HashMap<String, Vec<Constant>>)>,
+    /// If no theory has the predicate: one that a theory has, and that looks alike.
+    meant: Option<(Signature, Place<'a>)>,
+    is_mentioned: bool,
+}
+
+impl Expectation<'_> {
+    pub fn is_blank(&self) -> bool {
+        self.declarations.is_empty() && self.constants.is_empty() && self.meant.is_none()
+    }
+
+    /// The warning stands at the statement that the fact disappoints.
+    pub fn check(&self, fact: &Literal) -> Option<Diagnostic> {
+        self.misfit(fact).or_else(|| self.unread(fact)).or_else(|| self.letter_case(fact))
+    }
+
+    fn misfit(&self, fact: &Literal) -> Option<Diagnostic> {
+        // With other arguments the name is another predicate, if some theory uses it so.
+        let applies =
+            |it: &Declaration| !self.is_mentioned || it.arguments.len() == fact.arguments.len();
+        let mut declarations = self.declarations.iter().filter(|it| applies(it.1));
+        declarations.find_map(|(source, it)| Some(it.misfit(fact)?.at(source, it.position)))
+    }
+
+    fn unread(&self, fact: &Literal) -> Option<Diagnostic> {
+        let (Signature { name, arity }, (source, position)) = self.meant.as_ref()?;
+        let guess = match *name == fact.predicate {
+            true => format!("`{}` takes {}", name.as_str(), arguments(*arity)),
+            false => format!("did you mean `{}`?", name.as_str()),
+        };
+        let message = format!("no rule reads {:.200}; {guess}", fact.to_string());
+        let hint = "correct the fact, or declare its predicate with `(predicate NAME)`";
+        Some(Diagnostic::warning("unread-fact", message).at(source, *position).with_hint(hint))
+    }
+
+    fn letter_case(&self, fact: &Literal) -> Option<Diagnostic> {
+        fact.arguments.iter().enumerate().filter(|_| !self.constants.is_empty()).find_map(
+            |(column, term)| {
+                let Term::Symbol(symbol) = term else { return None };
+                let is_lower = symbol.bytes().all(|it| it.is_ascii() && !it.is_ascii_uppercase());
+                let lower = (!is_lower).then(|| symbol.to_lowercase());
+                let mut alike = self.constants.iter().flat_map(|&(source, all)| {
+                    let alike = all.get(lower.as_deref().unwrap_or(symbol)).into_iter().flatten();
+                    alike.filter(move |it| it.column == column).map(move |it| (source, it))
+                });
+                let (source, wanted) = alike.next().filter(|it| it.1.symbol != *symbol)?;
+                alike.all(|it| it.1.symbol != *symbol).then(|| {
+                    let message = format!(
+                        "{:.200} has `{}`, but a rule asks for `{}`",
+                        fact.to_string(),
+                        symbol.as_str(),
+                        wanted.symbol.as_str()
+                    );
+                    let hint =
+                        "spell both alike, or add `(meta LABEL (allow letter-case))` to the rule";
+                    Diagnostic::warning("letter-case", message)
+                        .at(source, wanted.position)
+                        .with_hint(hint)
+                })
+            },
+        )
+    }
+}
+
+pub(super) struct Expectations<'a> {
+    view: View<'a>,
+    comparisons: usize,
+}
+
+impl<'a> Expectations<'a> {
+    pub fn new(view: View<'a>) -> Self {
+        Self { view, comparisons: 0 }
+    }
+
+    pub fn of(&mut self, signature: &Signature) -> Expectation<'a> {
+        let catalog = self.view.model().catalog();
+        let mut named = catalog.named(&signature.name, signature.arity);
+        let is_mentioned =
+            named.any(|it| catalog.predicate(Relation::new(it, false)).is_mentioned());
+        let mut expectation = Expectation { is_mentioned, ..Expectation::default() };
+        for (_, source) in self.view.sources().iter() {
+            let (name, usage) = (source.theory().name(), source.usage());
+            expectation.is_mentioned = expectation.is_mentioned || usage.mentions(signature);
+            expectation
+                .declarations
+                .extend(usage.declarations(&signature.name).iter().map(|it| (name, it)));
+            expectation.constants.extend(usage.constants(signature).map(|it| (name, it)));
+        }
+        if !expectation.is_mentioned && self.comparisons < MOST_COMPARISONS {
+            expectation.meant = self.nearest(signature);
+        }
+        expectation
+    }
+
+    fn nearest(&mut self, Signature { name, arity }: &Signature) -> Option<(Signature, Place<'a>)> {
+        let view = self.view;
+        let known = view.sources().iter().flat_map(|(_, source)| {
+            let tested = source.usage().tested().iter().map(|(it, at)| (&it.name, it.arity, *at));
+            let declared = source.theory().declarations.iter();
+            let declared = declared.map(|it| (&it.predicate, it.arguments.len(), it.position));
+            declared.chain(tested).take(MOST_COMPARED).map(|it| (it, source.theory().name()))
+        });
+        let alike = known.inspect(|_| self.comparisons += 1).filter(|&((other, count, _), _)| {
+            // Beside facts of `employee`, `employees` is a word of its own.
+            let is_plural =
+                || name.strip_suffix('s') == Some(other) && is_named_given(view, other, count);
+            other == name || (count == *arity && is_slip(name, other) && !is_plural())
+        });
+        let ((other, count, position), source) =
+            alike.min_by_key(|&((other, count, _), _)| (other != name, count.abs_diff(*arity)))?;
+        Some((Signature { name: other.clone(), arity: count }, (source, position)))
+    }
+
+    /// Visits each item with what is expected of its fact.
+    fn for_each<'f, T>(
+        &mut self,
+        items: impl Iterator<Item = (&'f Literal, T)>,
+        mut visit: impl FnMut(&Expectation<'a>, &'f Literal, T),
+    ) {
+        let mut known = HashMap::new();
+        for (fact, item) in items {
+            // Generated theories have a predicate for each fact.
+            if known.len() >= MOST_COMPARED {
+                known.clear();
+            }
+            let entry = known.entry((&fact.predicate, fact.arguments.len()));
+            visit(entry.or_insert_with(|| self.of(&Signature::of(fact))), fact, item);
+        }
+    }
+}
+
+/// The facts that a source gives itself. Each warning stands at its fact.
+pub(super) fn lint(view: View<'_>, source: &Source, warnings: &mut Warnings) {
+    let facts = source.theory().facts.iter().map(|Fact { literal, origin }| (literal, origin));
+    let mut propositions = 0;
+    let typed = facts.filter(|(fact, _)| {
+        propositions += usize::from(fact.arguments.is_empty());
+        !fact.arguments.is_empty() || propositions <= MOST_COMPARED
+    });
+    Expectations::new(view).for_each(typed, |expectation, fact, origin| {
+        let Some(warning) = expectation.check(fact) else { return };
+        // Where nothing gives what the rule reads, the rule has the warning.
+        let is_told = warning.code == "unread-fact"
+            && expectation.meant.as_ref().is_some_and(|(it, _)| {
+                !is_named_given(view, &it.name, it.arity)
+                    && view
+                        .sources()
+                        .iter()
+                        .all(|(_, other)| !other.theory().declared.contains(&it.name))
+            });
+        if !is_told {
+            warnings.push(warning.at("", origin.position));
+        }
+    });
+}
+
+/// Why a strict reader refuses these facts, and those of the named sources.
+pub(in crate::engine) fn strict_errors(
+    view: View<'_>,
+    facts: &[Literal],
+    sources: &[&str],
+) -> Vec<Diagnostic> {
+    let sources = sources.iter().filter_map(|name| view.sources().find(name));
+    let written = sources.map(|id| view.sources().get(id).theory()).flat_map(|theory| {
+        theory.facts.iter().map(|it| (&it.literal, Some((theory.name(), it.origin.position))))
+    });
+    let (mut errors, mut unknown) = (Warnings::default(), HashMap::new());
+    let all = facts.iter().map(|fact| (fact, None)).chain(written);
+    Expectations::new(view).for_each(all, |expectation, fact, place| {
+        let is_in_theory = place.is_some_and(|(source, _)| table::predicate_of(source).is_none());
+        let error = expectation.misfit(fact).or_else(|| {
+            let signature = Signature::of(fact);
+            let is_unknown = !expectation.is_mentioned
+                && !is_in_theory
+                && *unknown.entry(signature).or_insert_with_key(|it| !is_given_by_theory(view, it));
+            is_unknown.then(|| unknown_predicate(&Signature::of(fact), expectation))
+        });
+        if let Some(error) = error {
+            let error =
+                place.into_iter().fold(error, |it, (source, position)| it.at(source, position));
+            errors.push(Diagnostic { severity: Severity::Error, ..error });
+        }
+    });
+    errors.into_vec()
+}
+
+/// Why a strict reader refuses a question about a name.
+pub(in crate::engine) fn unknown_name(view: View<'_>, name: &str) -> Option<Diagnostic> {
+    let is_known = view.model().catalog().predicates().any(|(_, it)| it.name().as_str() == name)
+        || view
+            .sources()
+            .iter()
+            .any(|(_, it)| it.theory().declared.iter().any(|it| it.as_str() == name));
+    (!is_known)
+        .then(|| Diagnostic::error("unknown-predicate", format!("no theory mentions `{name}`")))
+}
+
+fn is_given_by_theory(view: View<'_>, signature: &Signature) -> bool {
+    let mut named = view.model().catalog().named(&signature.name, signature.arity);
+    let mut theories = view.sources().iter().map(|(_, source)| source);
+    named.any(|it| is_given(view, it))
+        && theories.any(|it| {
+            table::predicate_of(it.theory().name()).is_none()
+                && HashSet::contains(it.given(), signature)
+        })
+}
+
+fn unknown_predicate(
+    Signature { name, arity }: &Signature,
+    expectation: &Expectation<'_>,
+) -> Diagnostic {
+    let message = format!("no theory mentions `{}` with {}", name.as_str(), arguments(*arity));
+    let hint = match &expectation.meant {
+        Some((it, _)) => {
+            format!("did you mean `{}` with {}?", it.name.as_str(), arguments(it.arity))
+        }
+        None => "declare it with `(predicate NAME)`".to_owned(),
+    };
+    Diagnostic::error("unknown-predicate", message).with_hint(hint)
+}

@@ -1,0 +1,189 @@
+//! Rules that block each other for want of a priority: those that could, and those that do.
+
+use hashbrown::HashMap;
+
+use super::conflicts::can_conflict;
+use crate::engine::maintain::{candidacy, supporters};
+use crate::engine::model::{AtomId, Level, Relation, RuleId};
+use crate::engine::read::View;
+use crate::engine::statements::Source;
+use crate::syntax::Label;
+use crate::theory::{
+    Diagnostic, Expression, Literal, MOST_TYPED_RULES, Premise, Rule, RuleKind, Warnings,
+};
+
+/// Bounds the pairs of rules that one source's lint looks at.
+const MOST_PAIRS: usize = 200_000;
+/// How many literals of a predicate are searched for ground rules.
+const MOST_HEADS: usize = 1_000;
+
+/// Two applicable rules, neither of whose heads is proved.
+#[derive(Clone)]
+pub(super) struct Tie {
+    pub rules: [RuleId; 2],
+    pub heads: [Literal; 2],
+}
+
+fn applicable(view: View<'_>, atom: AtomId) -> Vec<RuleId> {
+    let all = supporters(atom, view.model()).into_iter();
+    all.filter(|it| it.1 == Level::Proved).map(|it| it.0).collect()
+}
+
+fn is_allowed(view: View<'_>, id: RuleId) -> bool {
+    let (theory, rule) = view.sources().rule(id);
+    theory.allows(rule, "tie")
+}
+
+fn tie(view: View<'_>, mut sides: [(RuleId, AtomId); 2]) -> Option<Tie> {
+    sides.sort_by_cached_key(|it| (view.place(it.0), view.literal(it.1)));
+    let (rules, heads) = (sides.map(|it| it.0), sides.map(|it| view.literal(it.1)));
+    (!rules.iter().any(|&it| is_allowed(view, it))).then_some(Tie { rules, heads })
+}
+
+pub(super) fn between_opposites(view: View<'_>, atoms: [AtomId; 2]) -> Option<Tie> {
+    if atoms.iter().any(|&it| view.model().level(it) >= Level::Undecided) {
+        return None;
+    }
+    let (rules, precedence) = (atoms.map(|it| applicable(view, it)), view.program().precedence());
+    let unbeaten = |side: usize| {
+        let is_unbeaten = |&&rule: &&RuleId| {
+            precedence.superiors(rule).iter().all(|it| rules[1 - side].binary_search(it).is_err())
+        };
+        Some((
+            *rules[side].iter().filter(is_unbeaten).min_by_key(|&&it| view.place(it))?,
+            atoms[side],
+        ))
+    };
+    tie(view, [unbeaten(0)?, unbeaten(1)?])
+}
+
+pub(super) fn between_rivals(view: View<'_>, group: &[AtomId]) -> Option<Tie> {
+    let (model, program) = (view.model(), view.program());
+    if group.iter().any(|&it| model.level(it) >= Level::Undecided) {
+        return None;
+    }
+    let candidates = group.iter().filter(|&&it| candidacy(it, program, model) == Level::Proved);
+    let mut claims: Vec<_> = candidates
+        .flat_map(|&atom| applicable(view, atom).into_iter().map(move |it| (it, atom)))
+        .collect();
+    claims.sort_by_cached_key(|it| (program.precedence().seniority(it.0), view.literal(it.1)));
+    let first = *claims.first()?;
+    let stands =
+        |it: &&(RuleId, AtomId)| it.1 != first.1 && !program.precedence().outranks(first.0, it.0);
+    tie(view, [first, *claims.iter().find(stands)?])
+}
+
+/// The two rules as a warning at the second one names them, and the statement that would rank them.
+fn wording(view: View<'_>, rules: [RuleId; 2]) -> ([String; 2], String) {
+    let is_local = view.place(rules[0]).0 == view.place(rules[1]).0;
+    let first =
+        if is_local { view.rule(rules[0]).name() } else { view.sources().qualified_name(rules[0]) };
+    let names = [first, view.rule(rules[1]).name()];
+    let hint = match rules.iter().all(|&it| view.rule(it).label.is_some()) {
+        _ if rules[0] == rules[1] => {
+            "narrow the rule's body, so that it gives one value".to_owned()
+        }
+        true => {
+            let [loser, winner] = names.each_ref().map(|it| Label(it));
+            format!(
+                "add `(prefer {winner} {loser})` or the reverse; if a tie is meant, `(meta {winner} (allow tie))`"
+            )
+        }
+        false => "label both rules, and rank them with `prefer`".to_owned(),
+    };
+    (names, hint)
+}
+
+impl Tie {
+    pub fn warning(&self, view: View<'_>) -> Diagnostic {
+        let (([one, other], hint), [this, that]) = (wording(view, self.rules), &self.heads);
+        let (this, that) = (this.to_string(), that.to_string());
+        let message =
+            format!("`{one}` and `{other}` tie, so neither {this:.200} nor {that:.200} is proved");
+        let (source, position) = view.place(self.rules[1]);
+        Diagnostic::warning("tie", message).at(source, position).with_hint(hint)
+    }
+}
+
+/// Defeasible rules with opposite heads and no priority, whatever the facts.
+pub(super) fn lint_unranked(view: View<'_>, source: &Source, warnings: &mut Warnings) {
+    let (catalog, precedence) = (view.model().catalog(), view.program().precedence());
+    let (mut opponents, mut pairs) = (HashMap::new(), 0);
+    let is_open = |id: RuleId, rule: &Rule| {
+        rule.kind == RuleKind::Defeasible && rule.inert.is_none() && !is_allowed(view, id)
+    };
+    for (id, rule) in source.rules().take(MOST_TYPED_RULES) {
+        let Some(head) = rule.head.as_ref().filter(|_| pairs < MOST_PAIRS) else { continue };
+        let Some(predicate) = catalog.find(&head.predicate, head.arity(), head.windowed) else {
+            continue;
+        };
+        let opposite = Relation::new(predicate, !head.negated);
+        if !view.program().is_derived(opposite) || !is_open(id, rule) {
+            continue;
+        }
+        let others = opponents.entry(opposite).or_insert_with(|| concluding(view, opposite));
+        pairs += others.len();
+        let is_unranked = |&&other_id: &&RuleId| {
+            let (other, place) = (view.rule(other_id), view.place(other_id));
+            (place.0 != source.theory().name() || place.1 < rule.origin.position)
+                && !precedence.prefers(id, other_id)
+                && !precedence.prefers(other_id, id)
+                && other.head.as_ref().is_some_and(|it| can_conflict((head, it)))
+                && is_open(other_id, other)
+                && !look_exclusive(rule, other)
+        };
+        if let Some(&other) = others.iter().find(is_unranked) {
+            let ([one, other], hint) = wording(view, [other, id]);
+            let message = format!(
+                "`{one}` and `{other}` conclude opposites without a priority; where both apply, neither wins"
+            );
+            let warning = Diagnostic::warning("no-priority", message).with_hint(hint);
+            warnings.push(warning.at("", rule.origin.position));
+        }
+    }
+}
+
+fn concluding(view: View<'_>, relation: Relation) -> Vec<RuleId> {
+    let program = view.program();
+    let ground = view
+        .model()
+        .atoms_of(relation)
+        .take(MOST_HEADS)
+        .flat_map(|it| program.uses().ground_supports(it));
+    let clauses =
+        program.uses().templates_for(relation).iter().chain(ground).take(MOST_TYPED_RULES);
+    let rules = clauses.map(|it| (it, program.clause(*it).rule()));
+    let mut rules: Vec<_> = rules
+        .filter(|(clause, rule)| program.clauses_of(*rule).contains(clause))
+        .map(|it| it.1)
+        .collect();
+    rules.sort_by_cached_key(|&it| view.place(it));
+    rules.dedup();
+    rules
+}
+
+/// Whether one body needs what the other excludes, or the two lie on either side of one threshold.
+fn look_exclusive(one: &Rule, other: &Rule) -> bool {
+    const MOST_PREMISES: usize = 32;
+    let clash = |this: &Premise, that: &Premise| match (this, that) {
+        (Premise::Compare(left, _, these), Premise::Compare(right, _, those)) => {
+            left != right && matches!(&these[1], Expression::Constant(_)) && these[1] == those[1]
+        }
+        _ => this.atom().zip(that.atom()).is_some_and(|(left, right)| {
+            let needs = [this, that].map(|it| matches!(it, Premise::Holds(_)));
+            let constants_agree = left.columns.iter().zip(&right.columns).all(|pair| match pair {
+                (Expression::Constant(left), Expression::Constant(right)) => left == right,
+                _ => true,
+            });
+            (&left.predicate, left.arity()) == (&right.predicate, right.arity())
+                && constants_agree
+                && if left.negated == right.negated {
+                    needs[0] != needs[1]
+                } else {
+                    needs == [true; 2]
+                }
+        }),
+    };
+    let mut premises = one.body.iter().take(MOST_PREMISES);
+    premises.any(|this| other.body.iter().take(MOST_PREMISES).any(|that| clash(this, that)))
+}

@@ -1,0 +1,94 @@
+//! How one theory uses predicates, so that a fact can be compared with it at once.
+
+use hashbrown::{HashMap, HashSet};
+
+use super::{Atom, Declaration, Expression, Position, Signature, Symbol, Term, Theory};
+
+/// Nobody types more rules into one source, and lints for typos look no further.
+pub(crate) const MOST_TYPED_RULES: usize = 20_000;
+
+/// A symbol that a premise asks for.
+pub(crate) struct Constant {
+    pub column: usize,
+    pub symbol: Symbol,
+    pub position: Position,
+}
+
+#[derive(Default)]
+pub(crate) struct Usage {
+    /// Each predicate that a premise tests, with its first rule, in the order of the text.
+    tested: Vec<(Signature, Position)>,
+    in_statements: HashSet<Signature>,
+    /// Names that are declared without their arguments.
+    noted: HashSet<Symbol>,
+    declarations: HashMap<Symbol, Vec<Declaration>>,
+    /// By predicate, and by the symbol in lower case.
+    constants: HashMap<Signature, HashMap<String, Vec<Constant>>>,
+}
+
+fn signature(atom: &Atom) -> Signature {
+    Signature { name: atom.predicate.clone(), arity: atom.arity() }
+}
+
+impl Usage {
+    pub fn of(theory: &Theory) -> Self {
+        let (mut usage, mut tested) = (Self::default(), HashSet::new());
+        for rule in theory.rules.iter().take(MOST_TYPED_RULES) {
+            let (position, minds_case) =
+                (rule.origin.position, !theory.allows(rule, "letter-case"));
+            usage.in_statements.extend(rule.head.as_ref().map(signature));
+            for premise in &rule.body {
+                premise.for_each_atom(&mut |atom| {
+                    if tested.insert(signature(atom)) {
+                        usage.tested.push((signature(atom), position));
+                    }
+                    if minds_case {
+                        usage.add_constants(atom, position);
+                    }
+                });
+            }
+        }
+        usage.in_statements.extend(tested);
+        let keyed = theory.uniques.iter().map(|it| (it.predicate.clone(), it.is_key.len()));
+        usage.in_statements.extend(keyed.map(|(name, arity)| Signature { name, arity }));
+        for it in &theory.declarations {
+            usage.declarations.entry(it.predicate.clone()).or_default().push(it.clone());
+        }
+        let noted = theory.declared.iter().filter(|it| !usage.declarations.contains_key(*it));
+        usage.noted = noted.cloned().collect();
+        usage
+    }
+
+    fn add_constants(&mut self, atom: &Atom, position: Position) {
+        for (column, argument) in atom.columns[..atom.arity()].iter().enumerate() {
+            let Expression::Constant(Term::Symbol(symbol)) = argument else { continue };
+            let by_spelling = self.constants.entry(signature(atom)).or_default();
+            let known = by_spelling.entry(symbol.to_lowercase()).or_default();
+            if known.iter().take(16).all(|it| (it.column, &it.symbol) != (column, symbol)) {
+                known.push(Constant { column, symbol: symbol.clone(), position });
+            }
+        }
+    }
+
+    pub fn tested(&self) -> &[(Signature, Position)] {
+        &self.tested
+    }
+
+    /// Whether a rule, a key or a declaration has the predicate.
+    pub fn mentions(&self, signature: &Signature) -> bool {
+        self.in_statements.contains(signature)
+            || self.noted.contains(&signature.name)
+            || self
+                .declarations(&signature.name)
+                .iter()
+                .any(|it| it.arguments.len() == signature.arity)
+    }
+
+    pub fn declarations(&self, name: &Symbol) -> &[Declaration] {
+        self.declarations.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn constants(&self, signature: &Signature) -> Option<&HashMap<String, Vec<Constant>>> {
+        self.constants.get(signature)
+    }
+}
