@@ -148,3 +148,19 @@ fn a_preview_counts_every_flip_and_can_close_a_gate() {
     assert_eq!(code(&["--deny-warnings", "--assert", "(suspendd ann)"]), 4);
     assert_eq!(run(&daemon, &["query", "(reads _)"]).text(), "+d (reads ann)\n");
 }
+
+#[test]
+fn a_tie_with_more_instances_than_are_remembered_stays_in_the_status() {
+    let daemon = Daemon::start(&[]);
+    put(&daemon, "t.spl", "(normally yes (a ?x _) (p ?x)) (normally no (a ?x _) (not (p ?x)))");
+    let facts: Vec<_> = (0..1500).map(|it| format!("(a {it} early)")).collect();
+    run(&daemon, &Vec::from_iter(["assert"].into_iter().chain(facts.iter().map(String::as_str))))
+        .text();
+    run(&daemon, &["assert", "(a last late)"]).text();
+    run(&daemon, &["apply", "--retract-matching", "(a _ early)"]).text();
+    assert!(
+        status(&daemon).iter().any(|it| it.contains("neither (p last)")),
+        "{:?}",
+        status(&daemon)
+    );
+}

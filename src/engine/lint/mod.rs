@@ -10,6 +10,7 @@ mod findings;
 mod names;
 mod recursion;
 mod slips;
+mod standoffs;
 mod ties;
 
 pub(super) use facts::{strict_errors, unknown_name};

@@ -17,12 +17,8 @@ const MOST_PAIRS: usize = 200_000;
 /// How many literals of a predicate are searched for ground rules.
 const MOST_HEADS: usize = 1_000;
 
-/// Two applicable rules, neither of whose heads is proved.
-#[derive(Clone)]
-pub(super) struct Tie {
-    pub rules: [RuleId; 2],
-    pub heads: [Literal; 2],
-}
+/// Two applicable rules with their heads, neither of which is proved. The rules are in written order.
+pub(super) type Sides = [(RuleId, AtomId); 2];
 
 fn applicable(view: View<'_>, atom: AtomId) -> Vec<RuleId> {
     let all = supporters(atom, view.model()).into_iter();
@@ -34,13 +30,12 @@ fn is_allowed(view: View<'_>, id: RuleId) -> bool {
     theory.allows(rule, "tie")
 }
 
-fn tie(view: View<'_>, mut sides: [(RuleId, AtomId); 2]) -> Option<Tie> {
-    sides.sort_by_cached_key(|it| (view.place(it.0), view.literal(it.1)));
-    let (rules, heads) = (sides.map(|it| it.0), sides.map(|it| view.literal(it.1)));
-    (!rules.iter().any(|&it| is_allowed(view, it))).then_some(Tie { rules, heads })
+fn tie(view: View<'_>, mut sides: Sides) -> Option<Sides> {
+    sides.sort_by_key(|it| view.place(it.0));
+    (!sides.iter().any(|it| is_allowed(view, it.0))).then_some(sides)
 }
 
-pub(super) fn between_opposites(view: View<'_>, atoms: [AtomId; 2]) -> Option<Tie> {
+pub(super) fn between_opposites(view: View<'_>, atoms: [AtomId; 2]) -> Option<Sides> {
     if atoms.iter().any(|&it| view.model().level(it) >= Level::Undecided) {
         return None;
     }
@@ -57,7 +52,7 @@ pub(super) fn between_opposites(view: View<'_>, atoms: [AtomId; 2]) -> Option<Ti
     tie(view, [unbeaten(0)?, unbeaten(1)?])
 }
 
-pub(super) fn between_rivals(view: View<'_>, group: &[AtomId]) -> Option<Tie> {
+pub(super) fn between_rivals(view: View<'_>, group: &[AtomId]) -> Option<Sides> {
     let (model, program) = (view.model(), view.program());
     if group.iter().any(|&it| model.level(it) >= Level::Undecided) {
         return None;
@@ -94,15 +89,13 @@ fn wording(view: View<'_>, rules: [RuleId; 2]) -> ([String; 2], String) {
     (names, hint)
 }
 
-impl Tie {
-    pub fn warning(&self, view: View<'_>) -> Diagnostic {
-        let (([one, other], hint), [this, that]) = (wording(view, self.rules), &self.heads);
-        let (this, that) = (this.to_string(), that.to_string());
-        let message =
-            format!("`{one}` and `{other}` tie, so neither {this:.200} nor {that:.200} is proved");
-        let (source, position) = view.place(self.rules[1]);
-        Diagnostic::warning("tie", message).at(source, position).with_hint(hint)
-    }
+pub(super) fn warning(view: View<'_>, rules: [RuleId; 2], heads: [&Literal; 2]) -> Diagnostic {
+    let (([one, other], hint), [this, that]) =
+        (wording(view, rules), heads.map(ToString::to_string));
+    let message =
+        format!("`{one}` and `{other}` tie, so neither {this:.200} nor {that:.200} is proved");
+    let (source, position) = view.place(rules[1]);
+    Diagnostic::warning("tie", message).at(source, position).with_hint(hint)
 }
 
 /// Defeasible rules with opposite heads and no priority, whatever the facts.

@@ -1,0 +1,118 @@
+//! The ties that hold now, kept current from what each change touches.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use hashbrown::{HashMap, HashSet};
+
+use super::ties::{self, Sides};
+use crate::engine::maintain::rivals;
+use crate::engine::model::{AtomId, RuleId};
+use crate::engine::read::View;
+use crate::theory::{Diagnostic, Literal};
+
+/// More are remembered than shown, so that all literals are read again only after many have gone.
+const MOST_INSTANCES: usize = 500;
+const MOST_PAIRS: usize = 200;
+const PAIRS_SHOWN: usize = 100;
+
+type Pair = [RuleId; 2];
+
+#[derive(Default)]
+pub(super) struct Standoffs {
+    /// By the pair of rules: each head of the first, with that of the second.
+    instances: BTreeMap<Pair, BTreeMap<Literal, Literal>>,
+    /// By such a first head.
+    pairs: HashMap<Literal, Vec<Pair>>,
+    /// The pairs with instances that were not remembered.
+    overfull: BTreeSet<Pair>,
+    lacks_pairs: bool,
+}
+
+impl Standoffs {
+    pub fn review_all(&mut self, view: View<'_>) {
+        *self = Self::default();
+        self.review(view, view.model().literals());
+    }
+
+    pub fn follow(&mut self, view: View<'_>, changes_theories: bool) {
+        let mut known = Vec::new();
+        if changes_theories {
+            known.extend(self.pairs.drain().filter_map(|(literal, _)| view.find(&literal)));
+            self.instances.clear();
+        }
+        self.review(view, view.model().touched().map(|it| it.0).chain(known));
+        if self.overfull.iter().any(|pair| !self.instances.contains_key(pair))
+            || (self.lacks_pairs && self.instances.len() < PAIRS_SHOWN)
+        {
+            self.review_all(view);
+        }
+    }
+
+    fn review(&mut self, view: View<'_>, atoms: impl Iterator<Item = AtomId>) {
+        let (model, program, mut grouped) = (view.model(), view.program(), HashSet::new());
+        let is_keyed = |&it: &AtomId| {
+            program.has_keys() && program.keys(model.relation(it), model.catalog()).next().is_some()
+        };
+        for atom in atoms {
+            let opposite = model.opposite(atom);
+            if let Some(opposite) = opposite {
+                self.forget(view, &[atom, opposite], true);
+                self.note(view, ties::between_opposites(view, [atom, opposite]));
+            }
+            for member in [atom].into_iter().chain(opposite).filter(is_keyed) {
+                if !grouped.contains(&member) {
+                    let mut group = rivals(member, program, model);
+                    group.push(member);
+                    self.forget(view, &group, false);
+                    if group.len() > 1 {
+                        self.note(view, ties::between_rivals(view, &group));
+                        grouped.extend(group);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Forgets the ties of these atoms with their opposites, or else those with their rivals.
+    fn forget(&mut self, view: View<'_>, atoms: &[AtomId], with_opposites: bool) {
+        for &atom in if self.pairs.is_empty() { &[] } else { atoms } {
+            let head = view.literal(atom);
+            let Some(pairs) = self.pairs.get_mut(&head) else { continue };
+            pairs.retain(|pair| {
+                let Some(all) = self.instances.get_mut(pair) else { return false };
+                let stays =
+                    all.get(&head).is_some_and(|it| (it.negated != head.negated) != with_opposites);
+                if !stays && all.remove(&head).is_some() && all.is_empty() {
+                    self.instances.remove(pair);
+                }
+                stays
+            });
+            if pairs.is_empty() {
+                self.pairs.remove(&head);
+            }
+        }
+    }
+
+    fn note(&mut self, view: View<'_>, tie: Option<Sides>) {
+        let Some(sides) = tie else { return };
+        let pair = sides.map(|it| it.0);
+        match self.instances.get(&pair) {
+            None if self.instances.len() >= MOST_PAIRS => self.lacks_pairs = true,
+            Some(all) if all.len() >= MOST_INSTANCES => _ = self.overfull.insert(pair),
+            _ => {
+                let [first, second] = sides.map(|it| view.literal(it.1));
+                self.pairs.entry(first.clone()).or_default().push(pair);
+                self.instances.entry(pair).or_default().insert(first, second);
+            }
+        }
+    }
+
+    /// One for each pair of rules.
+    pub fn warnings(&self, view: View<'_>) -> Vec<Diagnostic> {
+        let firsts =
+            self.instances.iter().filter_map(|(pair, all)| Some((*pair, all.first_key_value()?)));
+        let mut shown: Vec<_> = firsts.take(PAIRS_SHOWN).collect();
+        shown.sort_by_key(|(pair, _)| [view.place(pair[1]), view.place(pair[0])]);
+        shown.into_iter().map(|(pair, heads)| ties::warning(view, pair, heads.into())).collect()
+    }
+}
