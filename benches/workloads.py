@@ -168,7 +168,8 @@ def totals(rows: int) -> tuple[Iterator[str], str]:
 def table(rows: int) -> tuple[Iterator[str], str]:
     """A decision table for 100 parcels, to each of which half its rows apply on average."""
     rules = (
-        f"(normally r{row} (and (weight ?p ?w) (<= ?w {row})) (fee ?p {row}))" for row in range(rows)
+        f"(normally r{row} (and (weight ?p ?w) (<= ?w {row})) (fee ?p {row}))"
+        for row in range(rows)
     )
     facts = (f"(given (weight p{parcel} {parcel * rows // 100}))" for parcel in range(1, 100))
     order = f"(unique (fee ?p _)) (prefer {' '.join(f'r{row}' for row in range(rows))})"
