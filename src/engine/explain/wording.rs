@@ -1,7 +1,7 @@
 //! The texts of an explanation, which stay short however long the user's are.
 
 use crate::syntax::{expression_text, head_text, premise_text};
-use crate::theory::{Inert, Premise, Rule, Symbol, Term};
+use crate::theory::{Inert, Premise, Rule, Symbol, Term, Variable};
 
 const LONGEST_TEXT: usize = 4096;
 /// A premise may repeat a value any number of times.
@@ -47,13 +47,20 @@ impl<'a> Wording<'a> {
         Self { rule, texts: names(rule).into_iter().zip(values).map(text).collect() }
     }
 
-    /// The target of a `bind` keeps its name, since `(bind 6 (* 2 3))` is no SPL.
+    /// The target of a `bind` or an aggregate keeps its name, since `(bind 6 (* 2 3))` is no SPL.
     pub fn premise(&self, premise: &Premise) -> String {
-        let Premise::Bind(target, value) = premise else {
-            return premise_text(premise, &self.texts);
-        };
-        let target = in_spl(&self.rule.variables[target.index()]);
-        format!("(bind {target} {})", expression_text(value, &self.texts))
+        let name = |target: Variable| in_spl(&self.rule.variables[target.index()]);
+        match premise {
+            Premise::Bind(target, value) => {
+                format!("(bind {} {})", name(*target), expression_text(value, &self.texts))
+            }
+            Premise::Aggregate(aggregate) => {
+                let mut texts = self.texts.clone();
+                texts[aggregate.result.index()] = name(aggregate.result);
+                premise_text(premise, &texts)
+            }
+            _ => premise_text(premise, &self.texts),
+        }
     }
 
     pub fn head(&self) -> String {
