@@ -120,6 +120,24 @@ async fn long_listings_come_in_pages() {
 }
 
 #[tokio::test]
+async fn each_match_of_a_wildcard_is_an_instance_on_exactly_one_page() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    client.put("t", "(normally r (a ?x _) (c ?x))").await.unwrap();
+    client.assert(&["(a 1 1)", "(a 1 2)", "(a 1 3)", "(a 2 1)", "(a 2 2)"]).await.unwrap();
+    let (mut heads, mut page_token) = (Vec::new(), String::new());
+    for _ in 0..3 {
+        let request = ListInstancesRequest { rule: "r".into(), page_size: 2, page_token };
+        let page = client.rpc().list_instances(request).await.unwrap().into_inner();
+        heads.extend(page.instances.into_iter().map(|it| it.head.unwrap().literal.unwrap().text));
+        page_token = page.next_page_token;
+    }
+    heads.sort();
+    assert_eq!(heads, ["(c 1)", "(c 1)", "(c 1)", "(c 2)", "(c 2)"]);
+    assert_eq!(page_token, "");
+}
+
+#[tokio::test]
 async fn the_instances_of_a_rule_are_listed_at_one_revision() {
     let daemon = Daemon::start(&[]);
     let client = daemon.client().await;

@@ -48,6 +48,15 @@ fn the_ownership_example_links_the_companies_under_one_director() {
 }
 
 #[test]
+fn a_ground_program_has_a_rule_for_each_match_of_an_anonymous_variable() {
+    let program = "d(1;2). a(X) :- d(X), not b(X). b(X) :- d(X), not a(X). c :- a(_), b(_).";
+    let printed = output(&["ground"], &[("a.lp", program)]);
+    for (a, b) in [(1, 1), (1, 2), (2, 1), (2, 2)] {
+        assert!(printed.contains(&format!("c :- a({a}), b({b}).\n")), "{printed}");
+    }
+}
+
+#[test]
 fn the_hamiltonian_example_leaves_every_edge_to_the_solver() {
     let printed = output(&["ground"], &[("a.lp", include_str!("../../examples/hamiltonian.lp"))]);
     assert_eq!(printed.lines().filter(|line| line.starts_with("take(")).count(), 8);

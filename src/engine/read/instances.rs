@@ -1,5 +1,6 @@
 //! The instances of a written rule: all of them, or those that conclude one literal.
 
+use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
 use hashbrown::HashSet;
@@ -211,6 +212,53 @@ pub fn literal(query: &mut Query<'_>, atom: &Atom, bindings: &Bindings) -> Optio
     Some(Literal { predicate: atom.predicate.clone(), arguments, negated: atom.negated, window })
 }
 
+fn is_positive_with_wildcard(premise: &Premise) -> bool {
+    let is_wildcard = |column: &Expression| matches!(column, Expression::Wildcard);
+    matches!(premise, Premise::Holds(atom) if atom.columns.iter().any(is_wildcard))
+}
+
+/// The atoms that a premise tests, in each of the instances that share these values. Only a `_` in a
+/// positive premise makes several.
+fn ways_to_meet(
+    query: &mut Query<'_>,
+    (premise, atom): (&Premise, &Atom),
+    bindings: &Bindings,
+    is_potential: bool,
+) -> Flow<Vec<Vec<AtomId>>> {
+    let (view, model) = (query.view(), query.view().model());
+    let is_positive = matches!(premise, Premise::Holds(_));
+    let is_one_enough = is_positive && !is_positive_with_wildcard(premise);
+    let mut matches = Vec::new();
+    let _ = query.for_each_match(
+        atom,
+        atom.negated,
+        is_potential && is_positive,
+        bindings,
+        &mut |_, found| {
+            matches.extend((model.level(found) >= Level::Undecided).then_some(found));
+            if is_one_enough && model.is_fact(found) {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        },
+    )?;
+    if !is_positive || matches.len() <= 1 {
+        return Ok(vec![matches]);
+    }
+    let merit = |&it: &AtomId| {
+        let proved = if is_potential { view.find(&view.literal(it)) } else { Some(it) };
+        let proved = proved.filter(|&it| model.level(it) >= Level::Undecided);
+        (proved.map(|it| model.level(it)), model.level(it), model.standing(proved.unwrap_or(it)))
+    };
+    // Of those that differ only in their windows or spellings, the best stands for all.
+    let mut alike: BTreeMap<Vec<Term>, Vec<AtomId>> = BTreeMap::new();
+    for found in matches {
+        alike.entry(view.literal(found).arguments).or_default().push(found);
+    }
+    Ok(alike.into_values().map(|it| Vec::from_iter(it.into_iter().max_by_key(merit))).collect())
+}
+
 /// Visits a rule's current instances but the first few, in an order that only a change disturbs.
 pub fn for_each_instance<'a, E>(
     view: View<'a>,
@@ -218,46 +266,34 @@ pub fn for_each_instance<'a, E>(
     mut skip: usize,
     mut visit: impl FnMut(Instance<'a>) -> Result<(), E>,
 ) -> Result<(), E> {
-    let (rule, model, mut outcome) = (view.rule(id), view.model(), Ok(()));
+    let (rule, mut outcome) = (view.rule(id), Ok(()));
     let is_potential = view.is_scalable() && rule.head.is_some();
+    let has_several_ways = rule.body.iter().any(is_positive_with_wildcard);
     let _ = for_each_binding(&mut Query::new(view), id, &mut |query, bindings, head| {
-        if skip > 0 {
+        if skip > 0 && !has_several_ways {
             skip -= 1;
             return Ok(());
         }
-        let mut premises = Vec::new();
-        for (premise, atom) in rule.body.iter().filter_map(|it| Some((it, it.atom()?))) {
-            let (is_positive, mut tested) = (matches!(premise, Premise::Holds(_)), Vec::new());
-            let _ = query.for_each_match(
-                atom,
-                atom.negated,
-                is_potential && is_positive,
-                bindings,
-                &mut |_, found| {
-                    tested.extend((model.level(found) >= Level::Undecided).then_some(found));
-                    if is_positive && model.is_fact(found) {
-                        ControlFlow::Break(())
-                    } else {
-                        ControlFlow::Continue(())
-                    }
-                },
-            )?;
-            if is_positive && tested.len() > 1 {
-                let merit = |&it: &AtomId| {
-                    let proved = if is_potential { view.find(&view.literal(it)) } else { Some(it) };
-                    let proved = proved.filter(|&it| model.level(it) >= Level::Undecided);
-                    (
-                        proved.map(|it| model.level(it)),
-                        model.level(it),
-                        model.standing(proved.unwrap_or(it)),
-                    )
-                };
-                tested = Vec::from_iter(tested.into_iter().max_by_key(merit));
+        let literals = rule.body.iter().filter_map(|it| Some((it, it.atom()?)));
+        let ways = literals.map(|it| ways_to_meet(query, it, bindings, is_potential));
+        let ways: Vec<_> = ways.collect::<Flow<_>>()?;
+        let combinations = ways.iter().map(Vec::len).fold(1, usize::saturating_mul);
+        let skipped = skip.min(combinations);
+        skip -= skipped;
+        for mut digits in skipped..combinations {
+            let choose = |ways: &Vec<Vec<AtomId>>| {
+                let chosen = &ways[digits % ways.len()];
+                digits /= ways.len();
+                chosen.iter().map(|&atom| view.literal(atom)).collect()
+            };
+            let (premises, values) =
+                (ways.iter().map(choose).collect(), bindings.terms(query.terms()));
+            outcome = visit(Instance { rule, values, head: head.clone(), premises });
+            if outcome.is_err() {
+                return Err(Halt::Done);
             }
-            premises.push(tested.into_iter().map(|atom| view.literal(atom)).collect());
         }
-        outcome = visit(Instance { rule, values: bindings.terms(query.terms()), head, premises });
-        if outcome.is_err() { Err(Halt::Done) } else { Ok(()) }
+        Ok(())
     });
     outcome
 }
