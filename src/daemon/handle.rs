@@ -16,7 +16,7 @@ use super::writer::{self, Job};
 use super::{Commit, Config, Copies, Error, Horizon, Phase, Reason, Write};
 use crate::engine::{Engine, Transaction};
 use crate::store::{Snapshot, Store, StoreError};
-use crate::theory::Diagnostic;
+use crate::theory::{Diagnostic, Signature};
 
 /// Longer than one change may reason by default.
 const LONGEST_WAIT_FOR_TICK: Duration = Duration::from_secs(30);
@@ -242,13 +242,16 @@ impl Daemon {
     pub async fn what_if<T: Send + 'static>(
         &self,
         mut write: Write,
+        asked: Vec<Signature>,
         look: impl FnOnce(&Transaction<'_>, Vec<Diagnostic>, u64) -> T + Send + 'static,
     ) -> Result<T, Error> {
         let shared = Arc::clone(&self.shared);
         self.look(move |machine| {
             write.resolve_patterns(&shared.snapshot())?;
             let revision = machine.revision();
-            machine.try_out(write, |transaction, warnings| look(transaction, warnings, revision))
+            machine.try_out(write, asked, |transaction, warnings| {
+                look(transaction, warnings, revision)
+            })
         })
         .await
     }

@@ -21,7 +21,7 @@ use crate::store::{
     Batch, Delta, Digest, Head, Lifetime, Receipt, Record, Snapshot, Source, SourceEdit,
     StoreError, Version,
 };
-use crate::theory::{Diagnostic, Literal, Position, Printable, Severity};
+use crate::theory::{Diagnostic, Literal, Position, Printable, Severity, Signature};
 
 /// After a change of this many verdicts, the engine is told to get ready for small ones.
 const LARGE_CHANGE: u64 = 10_000;
@@ -352,17 +352,21 @@ impl StateMachine {
     pub fn try_out<T>(
         &mut self,
         write: Write,
+        mut asked: Vec<Signature>,
         look: impl FnOnce(&Transaction<'_>, Vec<Diagnostic>) -> T,
     ) -> Result<T, Error> {
+        // One may ask about what the change brings, and about what it takes away.
+        asked.retain(|it| self.is_strict && self.engine.unknown_signature(it).is_some());
         let (change, mut plan) = self.plan(write)?;
         let (memory, in_use) = (self.admit(&change, &plan)?, memory::in_use());
         let tried = attempt(&mut self.engine, change, self.budget, memory, &mut plan);
         let mut warnings = mem::take(&mut plan.warnings);
-        let outcome = tried.map(|(transaction, _)| {
+        let outcome = tried.and_then(|(transaction, _)| {
             let (engine, loaded) = (transaction.engine(), plan.loaded_names());
+            refuse_any(Vec::from_iter(asked.iter().find_map(|it| engine.unknown_signature(it))))?;
             warnings.extend(loaded.iter().flat_map(|name| engine.lint(name)));
             warnings.extend(self.review.doubts(engine, plan.changes_theories(), &loaded));
-            look(&transaction, abridged(warnings))
+            Ok(look(&transaction, abridged(warnings)))
         });
         self.slack.note_undone(in_use);
         outcome

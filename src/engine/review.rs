@@ -3,7 +3,7 @@
 use super::facade::Engine;
 use super::lint::{self, Findings};
 use super::read::Coverage;
-use crate::theory::{Diagnostic, Literal};
+use crate::theory::{Diagnostic, Literal, Signature};
 
 impl Engine {
     /// Reads every literal.
@@ -33,6 +33,11 @@ impl Engine {
     }
 
     /// Why `--strict` refuses a question about this predicate.
+    pub(crate) fn unknown_signature(&self, asked: &Signature) -> Option<Diagnostic> {
+        lint::unknown_signature(self.view(), asked)
+    }
+
+    /// Why `--strict` refuses a question about the predicates of this name.
     pub(crate) fn unknown_name(&self, name: &str) -> Option<Diagnostic> {
         lint::unknown_name(self.view(), name)
     }

@@ -2,7 +2,9 @@
 
 use hashbrown::HashMap;
 
-use super::{Binding, Declaration, Diagnostic, Literal, Position, Post, Rule, Scenario, Symbol};
+use super::{
+    Binding, Declaration, Diagnostic, Literal, Pattern, Position, Post, Rule, Scenario, Symbol,
+};
 
 /// Where a statement stands, and who claims it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -52,6 +54,10 @@ pub(crate) struct Signature {
 impl Signature {
     pub fn of(literal: &Literal) -> Self {
         Self { name: literal.predicate.clone(), arity: literal.arguments.len() }
+    }
+
+    pub(crate) fn of_pattern(pattern: &Pattern) -> Self {
+        Self { name: pattern.predicate.clone(), arity: pattern.arguments.len() }
     }
 }
 

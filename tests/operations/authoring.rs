@@ -121,6 +121,12 @@ fn a_strict_daemon_refuses_what_does_not_fit_and_changes_nothing() {
     );
     assert_eq!(run(&daemon, &["query", "(reads _)"]).text(), "+d (reads ann)\n");
     let new = save(&daemon, "q.spl", "(predicate weather)");
+    let gate = |pattern, change: &[&str]| {
+        run(&daemon, &[&["what-if", "--max-gained", "0", "--pattern", pattern], change].concat())
+    };
+    gate("(raeds _)", &["--retract", "(role ann admin)"]).fails(1, "error[unknown-predicate]");
+    assert_eq!(gate("(weather _)", &["--put", &new]).code, 0);
+    assert_eq!(gate("(reads _)", &["--delete", "p.spl"]).code, 0);
     let applied = run(&daemon, &["apply", "--put", &new, "--assert", "(weather fine)"]).text();
     assert_eq!(applied, "revision 3: 1 verdict changed\n");
 }

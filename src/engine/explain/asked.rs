@@ -19,9 +19,7 @@ impl Asked {
     pub fn signature(&self) -> Signature {
         match self {
             Self::Literal(it) => Signature::of(it),
-            Self::Pattern(it) => {
-                Signature { name: it.predicate.clone(), arity: it.arguments.len() }
-            }
+            Self::Pattern(it) => Signature::of_pattern(it),
         }
     }
 }

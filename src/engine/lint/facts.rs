@@ -209,6 +209,16 @@ pub(in crate::engine) fn strict_errors(
     errors.into_vec()
 }
 
+/// Why a strict reader refuses a question about a predicate.
+pub(in crate::engine) fn unknown_signature(
+    view: View<'_>,
+    asked: &Signature,
+) -> Option<Diagnostic> {
+    let expectation = Expectations::new(view).of(asked);
+    (!expectation.is_mentioned && !is_given_by_theory(view, asked))
+        .then(|| unknown_predicate(asked, &expectation))
+}
+
 /// Why a strict reader refuses a question about a name.
 pub(in crate::engine) fn unknown_name(view: View<'_>, name: &str) -> Option<Diagnostic> {
     let is_known = view.model().catalog().predicates().any(|(_, it)| it.name().as_str() == name)

@@ -13,7 +13,7 @@ mod slips;
 mod standoffs;
 mod ties;
 
-pub(super) use facts::{strict_errors, unknown_name};
+pub(super) use facts::{strict_errors, unknown_name, unknown_signature};
 pub(crate) use findings::Findings;
 
 use super::join::Test;

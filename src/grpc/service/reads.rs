@@ -88,9 +88,7 @@ fn conclusions(
     cursor: Option<Cursor>,
     decision: &Decision,
 ) -> Result<proto::QueryResponse, Error> {
-    let signature =
-        |it: &Pattern| Signature { name: it.predicate.clone(), arity: it.arguments.len() };
-    reading.check_strictly(pattern.map(signature).into_iter())?;
+    reading.check_strictly(pattern.map(Signature::of_pattern).into_iter())?;
     let (conclusions, next_page_token) = match cursor {
         None => {
             let tokens = Tokens::new(format!("Query {pattern:?}"));
@@ -114,8 +112,11 @@ fn conclusions(
         }
     };
     let asked = pattern.filter(|_| request.check_names && conclusions.is_empty());
-    let warnings =
-        reading.hints(Vec::from_iter(asked.map(signature)))?.iter().map(Into::into).collect();
+    let warnings = reading
+        .hints(Vec::from_iter(asked.map(Signature::of_pattern)))?
+        .iter()
+        .map(Into::into)
+        .collect();
     let logged = |it: &proto::Conclusion| {
         let verdict = Verdict::decode(it.verdict).map(json::verdict);
         json!({ "literal": it.literal.as_ref().map(|it| &it.text), "verdict": verdict })

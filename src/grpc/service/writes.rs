@@ -15,7 +15,7 @@ use crate::grpc::literals::{each, each_from, fact, ground, pattern, warn_of_fact
 use crate::grpc::paging::Page;
 use crate::grpc::proto;
 use crate::store::{Digest, Lifetime};
-use crate::theory::{Diagnostic, Literal, Pattern, Position, Warnings};
+use crate::theory::{Diagnostic, Literal, Pattern, Position, Signature, Warnings};
 
 const LONGEST_NAME_BYTES: usize = 1024;
 const LONGEST_REQUEST_ID_BYTES: usize = 256;
@@ -154,11 +154,14 @@ impl Service {
         let read =
             move |_: &Self| Ok((patterns(&selection)?, checked_literals("checks", &checks)?));
         let (patterns, checks) = self.aside(read).await?;
+        let asked =
+            patterns.iter().map(Signature::of_pattern).chain(checks.iter().map(Signature::of));
+        let asked = asked.collect();
         let look = move |transaction: &Transaction<'_>, warnings: Vec<Diagnostic>, revision| {
             let warnings = warnings.iter().map(Into::into).collect();
             proto::WhatIfResponse { revision, warnings, ..effects(transaction, &patterns, &checks) }
         };
-        self.daemon.what_if(write, look).await
+        self.daemon.what_if(write, asked, look).await
     }
 
     pub(super) async fn read_write(&self, request: proto::ApplyRequest) -> Result<Write, Error> {
