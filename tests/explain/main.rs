@@ -20,3 +20,4 @@ mod proofs;
 mod random;
 #[path = "../support/mod.rs"]
 mod support;
+mod totals;
