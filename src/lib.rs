@@ -4,6 +4,8 @@ mod cli;
 mod daemon;
 mod engine;
 mod grpc;
+mod http;
+mod present;
 mod store;
 mod syntax;
 mod theory;

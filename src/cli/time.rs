@@ -1,23 +1,9 @@
-//! Times as people write and read them.
-
-use jiff::Timestamp;
-use jiff::civil::Date;
+//! Times in flags.
 
 use crate::daemon::system_time;
+pub(super) use crate::present::time::{parse, text};
 
-/// RFC 3339, a date (its start in UTC), or milliseconds since the Unix epoch.
-pub(super) fn parse(text: &str) -> Result<i64, String> {
-    let date = || {
-        let date = text.parse::<Date>().ok().filter(|date| date.to_string() == text)?;
-        format!("{date}T00:00:00Z").parse().ok()
-    };
-    let moment = || text.parse::<Timestamp>().ok().or_else(date).map(Timestamp::as_millisecond);
-    text.parse().ok().or_else(moment).ok_or_else(|| {
-        "expected a time such as 2027-03-01T09:00:00Z or 2027-03-01, or milliseconds".into()
-    })
-}
-
-/// The same, or a duration from now.
+/// A time, or a duration from now.
 pub(super) fn parse_future(text: &str) -> Result<i64, String> {
     parse(text).or_else(|cause| {
         let duration = humantime::parse_duration(text).ok();
@@ -25,8 +11,4 @@ pub(super) fn parse_future(text: &str) -> Result<i64, String> {
             duration.and_then(|it| system_time().checked_add(it.as_millis().try_into().ok()?));
         time.ok_or(format!("{cause}, or a duration such as 8h"))
     })
-}
-
-pub(super) fn text(time: i64) -> String {
-    Timestamp::from_millisecond(time).map_or_else(|_| time.to_string(), |time| format!("{time:.3}"))
 }

@@ -21,17 +21,46 @@ use super::access::Caller;
 
 /// How long to wait when accepting fails, as it does at once for as long as no descriptor is free.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(100);
-/// For the TLS handshake and the preface together. After those, HTTP/2's pings find a silent peer.
+/// For the TLS handshake and the [`Opening`] together. After those, HTTP/2's pings find a silent
+/// peer, and hyper gives the head of each further HTTP/1 request 30 seconds.
 const LONGEST_OPENING: Duration = Duration::from_secs(5);
 /// What every client of HTTP/2 starts with: a fixed text, and the header of its settings.
 const PREFACE_BYTES: usize = 24 + 9;
+const TOO_SLOW: &[u8] =
+    b"HTTP/1.1 408 Request Timeout\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
+
+/// How much has come of HTTP/2's preface, or of the head of the first HTTP/1 request.
+#[derive(Clone, Copy, PartialEq)]
+enum Opening {
+    Preface { bytes: usize },
+    Head { is_line_empty: bool },
+    Done,
+}
+
+impl Opening {
+    fn after(self, byte: u8) -> Self {
+        match (self, byte) {
+            (Self::Preface { bytes }, _) if b"PRI ".get(bytes).is_some_and(|&it| it != byte) => {
+                Self::Head { is_line_empty: false }
+            }
+            (Self::Preface { bytes }, _) if bytes + 1 < PREFACE_BYTES => {
+                Self::Preface { bytes: bytes + 1 }
+            }
+            (Self::Head { .. }, b'\r') => self,
+            (Self::Head { is_line_empty }, _) if !is_line_empty || byte != b'\n' => {
+                Self::Head { is_line_empty: byte == b'\n' }
+            }
+            _ => Self::Done,
+        }
+    }
+}
 
 /// A connection, which keeps its seat until it is dropped.
 pub(super) struct Connection {
     stream: Either<TcpStream, Box<TlsStream<TcpStream>>>,
     peer: Caller,
-    /// How much of the preface has yet to come, and by when.
-    preface_owed: usize,
+    opening: Opening,
+    /// For the opening.
     deadline: Pin<Box<Sleep>>,
     _seat: OwnedSemaphorePermit,
 }
@@ -106,7 +135,7 @@ impl Connection {
             Either::Right(tls) => tls.get_ref().1.peer_certificates().and_then(<[_]>::first),
         };
         let peer = certificate.map(Caller::of_certificate).unwrap_or_default();
-        Ok(Self { stream, peer, preface_owed: PREFACE_BYTES, deadline, _seat: seat })
+        Ok(Self { stream, peer, opening: Opening::Preface { bytes: 0 }, deadline, _seat: seat })
     }
 }
 
@@ -126,13 +155,17 @@ impl AsyncRead for Connection {
     ) -> Poll<io::Result<()>> {
         let before = buffer.filled().len();
         let outcome = Pin::new(&mut self.stream).poll_read(context, buffer);
-        self.preface_owed = self.preface_owed.saturating_sub(buffer.filled().len() - before);
-        if outcome.is_pending() && self.preface_owed > 0 {
-            return self
-                .deadline
-                .as_mut()
-                .poll(context)
-                .map(|()| Err(io::ErrorKind::TimedOut.into()));
+        if self.opening == Opening::Done {
+            return outcome;
+        }
+        let bytes = buffer.filled()[before..].iter();
+        self.opening = bytes.fold(self.opening, |opening, &byte| opening.after(byte));
+        if outcome.is_pending() && self.deadline.as_mut().poll(context).is_ready() {
+            if let Opening::Head { .. } = self.opening {
+                // A peer that has no room for this is not waited for.
+                let _ = Pin::new(&mut self.stream).poll_write(context, TOO_SLOW);
+            }
+            return Poll::Ready(Err(io::ErrorKind::TimedOut.into()));
         }
         outcome
     }

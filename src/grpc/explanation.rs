@@ -10,7 +10,7 @@ use crate::engine::explain::{
 use crate::theory::{Literal, PatternTerm, Position, Symbol, Term, Verdict};
 
 /// Travels as a `W`.
-pub(super) trait Wire<W>: Sized {
+pub(crate) trait Wire<W>: Sized {
     fn encode(self) -> W;
     /// `None` if a field is missing or has no meaning.
     fn decode(wire: W) -> Option<Self>;
@@ -165,7 +165,7 @@ impl Wire<Option<proto::Literal>> for Literal {
     }
 
     fn decode(wire: Option<proto::Literal>) -> Option<Self> {
-        literals::ground(&proto::Literal { text: String::new(), ..wire? }).ok()
+        literals::replied(wire?)
     }
 }
 

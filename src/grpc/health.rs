@@ -1,7 +1,9 @@
 //! The standard health service.
 
 use tonic_health::ServingStatus;
-use tonic_health::pb::health_server::HealthServer;
+use tonic_health::pb::HealthCheckRequest;
+use tonic_health::pb::health_check_response::ServingStatus as Reported;
+use tonic_health::pb::health_server::{Health as _, HealthServer};
 use tonic_health::server::{HealthReporter, HealthService};
 
 use super::proto::reasoner_server::SERVICE_NAME;
@@ -22,6 +24,13 @@ impl Health {
         for name in ["", SERVICE_NAME] {
             self.0.set_service_status(name, status).await;
         }
+    }
+
+    /// What a probe over gRPC would be told.
+    pub(super) async fn is_serving(&self) -> bool {
+        let service = HealthService::from_health_reporter(self.0.clone());
+        let reply = service.check(tonic::Request::new(HealthCheckRequest::default())).await;
+        reply.is_ok_and(|reply| reply.get_ref().status() == Reported::Serving)
     }
 
     pub(super) fn service(&self) -> HealthServer<HealthService> {

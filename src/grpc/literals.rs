@@ -72,7 +72,7 @@ pub(super) fn fact(message: &proto::Literal) -> Result<Literal, Diagnostic> {
     syntax::check_fact(&literal).map(|()| literal)
 }
 
-pub(super) fn ground(message: &proto::Literal) -> Result<Literal, Diagnostic> {
+pub(crate) fn ground(message: &proto::Literal) -> Result<Literal, Diagnostic> {
     if is_text_only(message) {
         return message.text.parse();
     }
@@ -136,7 +136,12 @@ fn arguments(message: &proto::Literal) -> impl Iterator<Item = Result<PatternTer
     })
 }
 
-pub(super) fn argument(term: &proto::Term) -> Result<PatternTerm, &'static str> {
+/// A literal of a reply, which has both forms.
+pub(crate) fn replied(message: proto::Literal) -> Option<Literal> {
+    ground(&proto::Literal { text: String::new(), ..message }).ok()
+}
+
+pub(crate) fn argument(term: &proto::Term) -> Result<PatternTerm, &'static str> {
     let term = match term.kind.as_ref().ok_or("has no kind set")? {
         Kind::Symbol(text) => Term::symbol(text),
         Kind::Integer(value) => Term::integer(*value),

@@ -17,21 +17,25 @@ use crate::daemon::{Error, Reason};
 const BULK_RPCS: [&str; 6] = ["Assert", "Retract", "PutTheory", "Apply", "Import", "WhatIf"];
 const OTHER_REQUEST_BYTES: usize = 8 << 20;
 
+/// The most bytes that a request to this RPC may have.
+pub(super) fn limit_of(method: &str, max_message_bytes: usize) -> usize {
+    match BULK_RPCS.contains(&method) {
+        true => max_message_bytes,
+        false => max_message_bytes.min(OTHER_REQUEST_BYTES),
+    }
+}
+
 type Server = ReasonerServer<Service>;
 
 #[derive(Clone)]
 pub(super) struct Limited {
-    bulk: Server,
-    other: Server,
+    server: Server,
+    max_message_bytes: usize,
 }
 
 impl Limited {
     pub fn new(service: Service, max_message_bytes: usize) -> Self {
-        let server = Server::new(service);
-        Self {
-            bulk: server.clone().max_decoding_message_size(max_message_bytes),
-            other: server.max_decoding_message_size(max_message_bytes.min(OTHER_REQUEST_BYTES)),
-        }
+        Self { server: Server::new(service), max_message_bytes }
     }
 }
 
@@ -50,7 +54,8 @@ impl tower::Service<http::Request<Body>> for Limited {
 
     fn call(&mut self, request: http::Request<Body>) -> Self::Future {
         let method = request.uri().path().rsplit('/').next().unwrap_or_default();
-        if BULK_RPCS.contains(&method) { &mut self.bulk } else { &mut self.other }.call(request)
+        let limit = limit_of(method, self.max_message_bytes);
+        self.server.clone().max_decoding_message_size(limit).call(request)
     }
 }
 

@@ -1,17 +1,25 @@
-//! Serves the API, with standard health checking and reflection.
+//! Serves the API, with standard health checking and reflection, and shares its port with HTTP.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::TryFutureExt;
+use futures_util::future::Either;
+use http::header::{CONTENT_TYPE, ORIGIN};
+use http::{Request, Version};
 use tokio::net::TcpListener;
+use tonic::body::Body;
+use tonic::service::Routes;
 use tonic::transport::Server;
 use tower::layer::layer_fn;
-use tower::util::MapResponseLayer;
+use tower::util::{BoxCloneSyncService, MapResponseLayer};
+use tower::{ServiceBuilder, ServiceExt};
 
 use super::access::Access;
 use super::message_limit::{Limited, rename_oversize};
 use super::monitoring::Timed;
 use super::service::{DecisionLog, Service};
-use super::{DESCRIPTORS, Health, connections};
+use super::{DESCRIPTORS, Entrance, Health, connections};
 use crate::daemon::{Daemon, Phase};
 
 /// How often a silent peer is asked whether it is still there, so that a dead one frees its seat.
@@ -30,7 +38,15 @@ pub(crate) struct Limits {
 
 pub(crate) type ServeError = Box<dyn std::error::Error + Send + Sync>;
 
-/// Serves until the daemon stops or fails, and then until its last commit is answered.
+/// tonic would take any request for gRPC, also one that a web page may send without asking.
+fn is_grpc(request: &Request<Body>) -> bool {
+    let (headers, is_http2) = (request.headers(), request.version() == Version::HTTP_2);
+    let content_type = headers.get(CONTENT_TYPE).map_or(&[][..], |value| value.as_bytes());
+    is_http2 && content_type.starts_with(b"application/grpc") && !headers.contains_key(ORIGIN)
+}
+
+/// Serves until the daemon stops or fails, and then until its last commit is answered. `http`
+/// makes the router for all that is not gRPC.
 pub(crate) async fn serve(
     listener: TcpListener,
     daemon: Daemon,
@@ -38,6 +54,7 @@ pub(crate) async fn serve(
     access: Access,
     health: Health,
     decisions: Option<DecisionLog>,
+    http: impl FnOnce(Entrance) -> axum::Router,
 ) -> Result<(), ServeError> {
     let service = Service::new(daemon.clone(), limits.max_input_bytes, decisions);
     let reflection = || {
@@ -46,20 +63,32 @@ pub(crate) async fn serve(
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
             .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
     };
+    let service = Limited::new(service, limits.max_message_bytes);
+    let routes = Routes::new(service.clone())
+        .add_service(health.service())
+        .add_service(reflection().build_v1()?)
+        .add_service(reflection().build_v1alpha()?);
+    let layers = ServiceBuilder::new()
+        .layer(layer_fn(|inner| Timed { inner, daemon: daemon.clone() }))
+        .layer(access.guard())
+        .layer(MapResponseLayer::new(rename_oversize));
+    let calls = layers.service(BoxCloneSyncService::new(service));
+    let entrance = Entrance::new(calls, &access, limits, health.clone());
+    let doors =
+        Arc::new((layers.service(BoxCloneSyncService::new(routes.prepare())), http(entrance)));
+    let either_door = tower::service_fn(move |request| match is_grpc(&request) {
+        true => Either::Left(doors.0.clone().oneshot(request)),
+        false => Either::Right(doors.1.clone().oneshot(request).map_ok(|it| it.map(Body::new))),
+    });
     let (drain, draining) = tokio::sync::oneshot::channel();
     let server = Server::builder()
+        .accept_http1(true)
         .http2_keepalive_interval(Some(KEEPALIVE_INTERVAL))
         .max_concurrent_streams(MOST_CALLS_A_CONNECTION)
         // By default, 20 calls given up in a burst would end their connection and all its other calls.
         .http2_max_pending_accept_reset_streams(Some(MOST_CALLS_A_CONNECTION as usize))
-        .layer(layer_fn(|inner| Timed { inner, daemon: daemon.clone() }))
-        .layer(access.guard())
-        .layer(MapResponseLayer::new(rename_oversize))
-        .add_service(Limited::new(service, limits.max_message_bytes))
-        .add_service(health.service())
-        .add_service(reflection().build_v1()?)
-        .add_service(reflection().build_v1alpha()?)
         .serve_with_incoming_shutdown(
+            either_door,
             connections::incoming(listener, limits.max_connections, access.tls()),
             async {
                 draining.await.ok();

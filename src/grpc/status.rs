@@ -3,7 +3,7 @@
 use prost::Message;
 use prost_types::Any;
 use tonic::{Code, Status};
-use tonic_types::pb;
+use tonic_types::{ErrorDetails, StatusExt, pb};
 
 use super::proto;
 use crate::daemon::{Error, Reason, clip};
@@ -35,6 +35,11 @@ fn code_and_name(reason: Reason) -> (Code, &'static str) {
         Reason::OutcomeUnknown => (Code::Unknown, "OUTCOME_UNKNOWN"),
         Reason::Internal => (Code::Internal, "INTERNAL"),
     }
+}
+
+/// Refuses a call before it reaches the daemon.
+pub(crate) fn refusal(code: Code, reason: &str, message: impl Into<String>) -> Status {
+    Status::with_error_details(code, message, ErrorDetails::with_error_info(reason, "ceteris", []))
 }
 
 fn detail(name: &str, message: &impl Message) -> Any {

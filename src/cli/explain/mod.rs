@@ -1,12 +1,7 @@
 //! `ceteris explain`, against a daemon or on files.
 
-mod dot;
-mod headline;
 mod json;
 mod question;
-mod times;
-mod tree;
-mod words;
 
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
@@ -18,9 +13,10 @@ use super::{Failure, Outcome};
 use crate::engine::explain::{Asked, Explanation, Options};
 use crate::engine::{Budget, Engine};
 use crate::grpc::client::View;
+pub(super) use crate::present::tree::write as write_tree;
+use crate::present::{dot, tree};
 use crate::theory::Literal;
 use question::Question;
-pub(super) use tree::write as write_tree;
 
 /// With no reply to fit in, the size only has to stay within memory.
 const BYTES_PER_LITERAL: usize = 4096;

@@ -8,6 +8,7 @@ use tokio::net::{TcpListener, lookup_host};
 use super::signals;
 use crate::cli::{Failure, Outcome};
 use crate::grpc::access::{Access, AccessFiles, IdentityFiles};
+use crate::http::Origin;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Access")]
@@ -27,6 +28,9 @@ pub(super) struct AccessFlags {
     /// Require a bearer token; those in this file, one a line, may read and write
     #[arg(long, env = "CETERIS_WRITE_TOKEN_FILE", value_name = "FILE")]
     write_token_file: Option<PathBuf>,
+    /// Let the pages of this origin, such as https://app.example.com, call the daemon; may be repeated
+    #[arg(long, env = "CETERIS_ALLOW_ORIGIN", value_name = "ORIGIN", value_delimiter = ',')]
+    pub allow_origin: Vec<Origin>,
     /// Listen beyond loopback even without TLS and authentication
     #[arg(long, env = "CETERIS_INSECURE", value_parser = clap::builder::BoolishValueParser::new())]
     insecure: bool,

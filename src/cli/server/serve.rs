@@ -16,6 +16,7 @@ use crate::cli::{Failure, Outcome};
 use crate::daemon::folder::{self, FolderOptions};
 use crate::daemon::{Daemon, Phase, Sink, memory};
 use crate::grpc::{self, DecisionLog, Health};
+use crate::http;
 use crate::store::Store;
 
 /// Requests are read on the runtime's threads, and readers recurse over nested expressions.
@@ -31,7 +32,7 @@ pub(in crate::cli) struct Arguments {
     /// Keep the theory files in this folder and its subfolders in force
     #[arg(long, env = "CETERIS_WATCH", value_name = "DIR")]
     watch: Option<PathBuf>,
-    /// The address to serve gRPC on; port 0 takes a free one
+    /// The address to serve gRPC, HTTP and the console on; port 0 takes a free one
     #[arg(long, env = "CETERIS_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:50051")]
     listen: String,
     /// How often to look at the folder even if no event came
@@ -104,6 +105,7 @@ impl Arguments {
                 path,
             ));
         }
+        let origins = self.access.allow_origin.clone();
         let server = tokio::spawn(grpc::serve(
             listener,
             daemon.clone(),
@@ -111,6 +113,7 @@ impl Arguments {
             access,
             health.clone(),
             decisions,
+            move |entrance| http::router(entrance, address, origins),
         ));
         let running = tokio::select! {
             biased;

@@ -11,11 +11,11 @@ use http_body::Frame;
 use tokio::sync::watch;
 use tonic::body::Body;
 use tonic::{Code, Status};
-use tonic_types::{ErrorDetails, StatusExt};
 use tower::{Layer, Service};
 
 use super::caller::Caller;
 use super::tokens::{Right, Tokens};
+use crate::grpc::refusal;
 
 type Pending<T> = Pin<Box<dyn Future<Output = T> + Send>>;
 
@@ -49,6 +49,10 @@ fn right_needed(path: &str) -> Right {
     }
 }
 
+pub(in crate::grpc) fn is_write(path: &str) -> bool {
+    right_needed(path) == Right::Write
+}
+
 fn token_in(authorization: Option<&HeaderValue>) -> Option<&[u8]> {
     authorization
         .and_then(|value| value.to_str().ok()?.split_once(' '))
@@ -69,11 +73,7 @@ fn check(
         (Right::Nothing, _) => (Code::Unauthenticated, "UNKNOWN_TOKEN", "the token is not known"),
         _ => (Code::PermissionDenied, "READ_ONLY_TOKEN", "this call needs a write token"),
     };
-    Err(Status::with_error_details(
-        code,
-        message,
-        ErrorDetails::with_error_info(reason, "ceteris", []),
-    ))
+    Err(refusal(code, reason, message))
 }
 
 #[derive(Clone)]
@@ -82,6 +82,16 @@ pub(in crate::grpc) struct GuardLayer(Option<watch::Receiver<Tokens>>);
 impl GuardLayer {
     pub(super) fn new(tokens: Option<watch::Receiver<Tokens>>) -> Self {
         Self(tokens)
+    }
+
+    pub fn has_tokens(&self) -> bool {
+        self.0.is_some()
+    }
+
+    /// What the guard would say to this call now.
+    pub fn admit(&self, path: &str, authorization: Option<&HeaderValue>) -> Result<(), Status> {
+        let Some(tokens) = &self.0 else { return Ok(()) };
+        check(&tokens.borrow(), authorization, right_needed(path))
     }
 }
 

@@ -20,7 +20,7 @@ use tokio_rustls::TlsAcceptor;
 pub(super) use caller::Caller;
 pub(crate) use error::AccessError;
 pub(super) use error::root_cause;
-pub(super) use guard::GuardLayer;
+pub(super) use guard::{GuardLayer, is_write};
 pub(crate) use pem::IdentityFiles;
 pub(super) use pem::read_certificates;
 use renewable::Renewable;

@@ -43,7 +43,7 @@ pub(super) fn acceptor(
         let (certificate, key) = (identity.certificate.display(), identity.key.display());
         AccessError::Tls(format!("{certificate} with {key}: {error}"))
     })?;
-    config.alpn_protocols = vec![b"h2".to_vec()];
+    config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
     Ok(Arc::new(config).into())
 }
 

@@ -19,11 +19,11 @@ pub(super) fn place(origin: &Origin) -> String {
 }
 
 /// A node's literal, or the pattern that nothing matches.
-pub(super) fn subject(node: &Node) -> String {
+pub(crate) fn subject(node: &Node) -> String {
     node.pattern.clone().unwrap_or_else(|| node.literal.to_string())
 }
 
-pub(super) fn verdict(verdict: Verdict) -> &'static str {
+pub(crate) fn verdict(verdict: Verdict) -> &'static str {
     match verdict {
         Verdict::Definite => "definitely proved",
         Verdict::Defeasible => "defeasibly proved",
@@ -38,7 +38,7 @@ pub(super) fn is_overruled_match(finding: &Finding) -> bool {
 }
 
 /// What a literal is, to follow "is".
-pub(super) fn standing(node: &Node) -> String {
+pub(crate) fn standing(node: &Node) -> String {
     if let ([fact], []) = (&node.facts[..], &node.steps[..]) {
         return format!("a fact ({})", place(fact));
     }

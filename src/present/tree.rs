@@ -36,7 +36,7 @@ struct Tree<'a> {
     postponed: VecDeque<usize>,
 }
 
-pub(in crate::cli) fn write(out: &mut impl Write, explanation: &Explanation) -> io::Result<()> {
+pub(crate) fn write(out: &mut impl Write, explanation: &Explanation) -> io::Result<()> {
     if let Some(line) = headline(explanation) {
         writeln!(out, "{}\n", Printable(&line))?;
     }

@@ -20,7 +20,7 @@ const HEADER: &str = r#"digraph explanation {
 
 const FAILING: &str = r#"style=dashed, color="gray45", fontcolor="gray30""#;
 
-pub(super) fn write(out: &mut impl Write, explanation: &Explanation) -> io::Result<()> {
+pub(crate) fn write(out: &mut impl Write, explanation: &Explanation) -> io::Result<()> {
     writeln!(out, "{HEADER}")?;
     for (at, node) in explanation.nodes.iter().enumerate() {
         write_literal(out, at, node)?;

@@ -3,8 +3,30 @@
 use std::cmp::Reverse;
 
 use super::words;
-use crate::engine::explain::{Explanation, FindingKind, Node, Outcome};
+use crate::engine::explain::{Attack, Explanation, FindingKind, Node, Outcome, Rule};
 use crate::theory::Verdict;
+
+/// The verdict and what decided it, in one sentence.
+pub(crate) fn summary(explanation: &Explanation) -> String {
+    let node = &explanation.nodes[0];
+    headline(explanation)
+        .unwrap_or_else(|| format!("{} is {}", words::subject(node), words::standing(node)))
+}
+
+/// The rule that proves the literal asked about, or else the one that defeats it.
+pub(crate) fn deciding_rule(explanation: &Explanation) -> Option<&Rule> {
+    let node = Some(&explanation.nodes[0]).filter(|node| node.facts.is_empty())?;
+    let step = match node.verdict {
+        Verdict::Unproved => &strongest_attack(node)?.step,
+        Verdict::Undecided => return None,
+        _ => node.steps.first()?,
+    };
+    Some(&explanation.rules[step.rule])
+}
+
+fn strongest_attack(node: &Node) -> Option<&Attack> {
+    node.attacks.iter().min_by_key(|it| it.outcome != Outcome::Wins)
+}
 
 /// `None` where the tree's first line says it all.
 pub(super) fn headline(explanation: &Explanation) -> Option<String> {
@@ -29,7 +51,7 @@ pub(super) fn headline(explanation: &Explanation) -> Option<String> {
 
 /// The attack that keeps a literal from being proved.
 fn defeat(explanation: &Explanation, node: &Node) -> Option<String> {
-    let attack = node.attacks.iter().min_by_key(|it| it.outcome != Outcome::Wins)?;
+    let attack = strongest_attack(node)?;
     let rule = words::rule(&explanation.rules[attack.step.rule]);
     Some(format!("{rule} {}", words::outcome(explanation, node, attack)[0]))
 }

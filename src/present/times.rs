@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use crate::cli::time;
+use super::time;
 use crate::engine::explain::Explanation;
 use crate::theory::{Number, Term};
 

@@ -1,0 +1,125 @@
+//! The parts of an AuthZEN request as facts.
+
+use prost::Message;
+
+use crate::grpc::proto::{self, term::Kind};
+use crate::http::json::{Fault, Json, Level, Members, member};
+
+/// Each part, with the members that identify it.
+const PARTS: [(&str, &[&str]); 4] = [
+    ("subject", &["type", "id"]),
+    ("action", &["name"]),
+    ("resource", &["type", "id"]),
+    ("context", &[]),
+];
+const DEEPEST_NESTING: usize = 32;
+/// Of the facts of one part. Each repeats its path, so a small request could make a great many.
+const MOST_BYTES: usize = 1 << 20;
+
+type Facts = Vec<proto::Literal>;
+
+/// The facts of each part that a request, or one evaluation of a batch, gives.
+#[derive(Default)]
+pub(super) struct Parts([Option<Facts>; 4]);
+
+impl Parts {
+    pub fn read(members: &Members<'_>) -> Result<Self, Fault> {
+        let mut parts = Self::default();
+        for (facts, (part, keys)) in parts.0.iter_mut().zip(PARTS) {
+            let read = |value| read_part(part, keys, value).map_err(|fault| fault.under(part));
+            *facts = member(members, part).map(read).transpose()?;
+        }
+        Ok(parts)
+    }
+
+    /// The context of a question. A part that is given replaces its default as a whole.
+    pub fn into_context(self, defaults: &Self) -> Result<Facts, Fault> {
+        let mut context = Vec::new();
+        for ((facts, default), (part, keys)) in self.0.into_iter().zip(&defaults.0).zip(PARTS) {
+            match facts.or_else(|| default.clone()) {
+                Some(facts) => context.extend(facts),
+                None if keys.is_empty() => {}
+                None => return Err(Fault::new("it is missing").under(part)),
+            }
+        }
+        Ok(context)
+    }
+}
+
+fn symbol(text: impl Into<String>) -> proto::Term {
+    proto::Term { kind: Some(Kind::Symbol(text.into())) }
+}
+
+fn fact(predicate: String, arguments: Vec<proto::Term>) -> proto::Literal {
+    proto::Literal { predicate, arguments, ..Default::default() }
+}
+
+fn read_part(part: &'static str, keys: &[&str], value: Json<'_>) -> Result<Facts, Fault> {
+    let (members, mut attributes) =
+        (value.members()?, Attributes { part, facts: Vec::new(), bytes: 0 });
+    if keys.is_empty() {
+        attributes.add_members(None, members, 0)?;
+        return Ok(attributes.facts);
+    }
+    let identify = |key: &&str| {
+        let text =
+            member(&members, key).ok_or_else(|| Fault::new("it is missing")).and_then(Json::text);
+        text.map(symbol).map_err(|fault| fault.under(key))
+    };
+    let arguments = keys.iter().map(identify).collect::<Result<_, _>>()?;
+    attributes.facts.push(fact(["request-", part].concat(), arguments));
+    if let Some(properties) = member(&members, "properties") {
+        let added = properties.members().and_then(|it| attributes.add_members(None, it, 0));
+        added.map_err(|fault| fault.under("properties"))?;
+    }
+    Ok(attributes.facts)
+}
+
+struct Attributes {
+    part: &'static str,
+    facts: Facts,
+    bytes: usize,
+}
+
+impl Attributes {
+    fn add_members(
+        &mut self,
+        path: Option<&str>,
+        members: Members<'_>,
+        depth: usize,
+    ) -> Result<(), Fault> {
+        for (name, value) in members {
+            let joined = path.map(|path| [path, ".", &name].concat());
+            self.bytes += joined.as_ref().map_or(0, String::len);
+            self.add(joined.as_deref().unwrap_or(&name), value, depth)
+                .map_err(|it| it.under(&name))?;
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, path: &str, value: Json<'_>, depth: usize) -> Result<(), Fault> {
+        if depth == DEEPEST_NESTING {
+            return Err(Fault::new(format_args!("values nest at most {DEEPEST_NESTING} deep")));
+        } else if self.bytes > MOST_BYTES {
+            return Err(Fault::new(format_args!(
+                "the attributes take more than {MOST_BYTES} bytes as facts"
+            )));
+        }
+        match value.level()? {
+            Level::Object(members) => self.add_members(Some(path), members, depth + 1)?,
+            Level::Array(elements) => {
+                for (at, element) in elements.into_iter().enumerate() {
+                    self.add(path, element, depth + 1).map_err(|fault| fault.at(at))?;
+                }
+            }
+            level => {
+                let Some(term) = level.term()? else { return Ok(()) };
+                let fact =
+                    fact("request-attribute".into(), vec![symbol(self.part), symbol(path), term]);
+                self.bytes += fact.encoded_len();
+                self.facts.push(fact);
+            }
+        }
+        Ok(())
+    }
+}

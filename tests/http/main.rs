@@ -1,0 +1,13 @@
+//! The real daemon over HTTP: JSON, events, AuthZEN, the guards against web pages, and the console.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod access;
+mod authzen;
+mod browsers;
+mod calls;
+mod client;
+mod events;
+mod openapi;
+mod refusals;
