@@ -3,12 +3,12 @@
 use std::io::{self, BufReader, Read, Write};
 use std::path::Path;
 
-use redb::{ReadableTable, WriteTransaction};
+use redb::{ReadableTable, TableHandle, WriteTransaction};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::format::FORMAT;
 use super::journal::Journal;
-use super::state::check_format;
+use super::state::{GENERATION_KEY, check_format};
 use super::tables::{Definition, Packed};
 use super::{Result, Snapshot, State, StoreError, file, packed, tables};
 
@@ -48,17 +48,22 @@ impl<R: Read> Summed<R> {
 }
 
 impl Snapshot {
-    /// Visits a table's redb entries, with no trace of a key that was removed.
+    /// Visits what a copy of a table holds: no trace of a key that was removed, and the journal.
     pub(super) fn for_each_entry(
         &self,
         table: Definition,
         mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
     ) -> Result<()> {
-        let is_packed = Packed::is_one(table);
+        if table.name() == tables::JOURNAL.name() {
+            let entry = self.journal.as_one_entry(&self.state);
+            return entry.map_or(Ok(()), |entry| visit(&self.revision().to_be_bytes(), &entry));
+        }
+        let (is_packed, is_meta) = (Packed::is_one(table), table.name() == tables::META.name());
         for entry in self.table(table)?.iter()? {
             let (key, value) = entry?;
             match is_packed {
                 true => visit(&packed::tight_bound(key.value(), value.value())?, value.value())?,
+                false if is_meta && key.value() == GENERATION_KEY => {}
                 false => visit(key.value(), value.value())?,
             }
         }
@@ -104,7 +109,7 @@ pub(crate) fn restore(backup: impl Read, path: &Path, latest_time: i64) -> Resul
         copy_entries(&mut backup, transaction)?;
         let mut meta = transaction.open_table(tables::META)?;
         let mut state = State::load(&meta)?;
-        let journal = Journal::replay(&transaction.open_table(tables::JOURNAL)?, None, &mut state)?;
+        let journal = Journal::load(&transaction.open_table(tables::JOURNAL)?, &mut state)?;
         journal.fold(transaction)?;
         // The fold has logged revisions of the former history.
         for table in tables::HISTORY {

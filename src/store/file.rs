@@ -86,7 +86,7 @@ pub(super) fn check_pages(file: &Sealed) -> Result<()> {
     distrusting(|| Ok(builder.create_with_backend(file.second_view()).map(drop)?))
 }
 
-pub(super) fn check_magic(file: &Sealed) -> Result<()> {
+pub(super) fn check_magic(file: &dyn StorageBackend) -> Result<()> {
     let mut magic = [0; REDB_MAGIC.len()];
     match file.len().map_err(redb::StorageError::from)? {
         0 => return Err(StoreError::Empty),

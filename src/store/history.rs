@@ -4,7 +4,7 @@ use redb::ReadableTable;
 
 use super::bytes::Reader;
 use super::changes::VerdictChange;
-use super::{Lifetime, LogPosition, Record, Result, Snapshot, block, journal, tables};
+use super::{Lifetime, LogPosition, Record, Result, Snapshot, block, tables};
 use crate::theory::Literal;
 
 /// What a revision did with some facts.
@@ -70,7 +70,7 @@ impl Snapshot {
         let key = LogPosition { revision, part }.key();
         let block = match self.table(tables::LOG)?.get(&key[..])? {
             Some(block) => Some(block.value().to_vec()),
-            None if part == 0 => journal::changes_of(&self.table(tables::JOURNAL)?, revision)?,
+            None if part == 0 => self.journal.changes_of(revision)?,
             None => None,
         };
         block.map(|block| VerdictChange::read_block(&block)).transpose()
@@ -79,12 +79,12 @@ impl Snapshot {
     fn revision_part(&self, revision: u64, part: u32) -> Result<Option<Vec<u8>>> {
         match self.table(tables::REVISIONS)?.get(&LogPosition { revision, part }.key()[..])? {
             Some(bytes) => Ok(Some(bytes.value().to_vec())),
-            None => journal::revision_part(&self.table(tables::JOURNAL)?, revision, part),
+            None => self.journal.revision_part(revision, part),
         }
     }
 
     fn journalled_part(&self, first: u64) -> Result<Option<LogPart>> {
-        let found = journal::changes_from(&self.table(tables::JOURNAL)?, first)?;
+        let found = self.journal.changes_from(first)?;
         let Some((revision, block)) = found else { return Ok(None) };
         let changes = VerdictChange::read_block(&block)?;
         Ok(Some(LogPart { revision, changes, next: LogPosition::after(revision) }))

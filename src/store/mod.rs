@@ -33,6 +33,7 @@ mod replaced;
 mod retention;
 mod rewind;
 mod sealed;
+mod sectors;
 mod snapshot;
 mod sorter;
 mod sources;
@@ -42,18 +43,20 @@ mod tables;
 #[cfg(test)]
 pub(crate) mod tests;
 mod texts;
+mod trailer;
 mod undo;
 
 use std::fs::File;
 use std::mem;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use redb::backends::FileBackend;
-use redb::{Builder, Database, ReadableDatabase, StorageBackend, WriteTransaction};
+use redb::{Builder, Database, ReadableDatabase, ReadableTable, StorageBackend, WriteTransaction};
 
 pub(crate) use backup::restore;
 pub(crate) use batch::Batch;
+use bytes::Reader;
 pub(crate) use changes::VerdictChange;
 pub(crate) use delta::{Delta, FactList, MAX_LITERAL_BYTES};
 pub(crate) use derived::Counts;
@@ -68,11 +71,15 @@ pub(crate) use receipts::{Commit, Receipt};
 pub(crate) use record::Record;
 pub(crate) use retention::Retention;
 use sealed::Sealed;
+use sectors::Tail;
+use snapshot::Folded;
 pub(crate) use snapshot::Snapshot;
 pub(crate) use sources::{Source, SourceEdit, Version};
 pub(crate) use spool::{SpoolSpace, SpooledChanges};
+use state::GENERATION_KEY;
 pub(crate) use state::{Head, Settings, State};
 pub(crate) use texts::Digest;
+use trailer::Trailed;
 
 /// A file up to this size is checked whole before anything is served from it. A larger one would
 /// hold up a restart, so it is checked before the first write instead.
@@ -87,7 +94,19 @@ pub(crate) struct Store {
     is_checked: bool,
     state: State,
     journal: Journal,
+    trailer: Trailed,
+    /// `None` until the first commit, which thus leaves behind whatever a crash left unfinished.
+    tail: Option<Tail>,
+    folded: OnceLock<Arc<Folded>>,
     directory: Arc<Path>,
+}
+
+/// What follows a redb commit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Then {
+    /// Small commits, for which the file needs its trailer.
+    Journal,
+    Rest,
 }
 
 impl Store {
@@ -123,9 +142,10 @@ impl Store {
         directory: &Path,
         cache_bytes: usize,
     ) -> Result<Self> {
-        let file = Sealed::new(backend);
-        file::check_magic(&file)?;
-        let is_small = file.len().map_err(redb::StorageError::from)? <= CHECKED_AT_ONCE_BYTES;
+        file::check_magic(&*backend)?;
+        let is_small = backend.len().map_err(redb::StorageError::from)? <= CHECKED_AT_ONCE_BYTES;
+        let trailer = Trailed::new(backend);
+        let file = Sealed::new(Arc::new(trailer.clone()));
         let (database, state, journal) = file::distrusting(|| {
             let database: Database = Builder::new()
                 .set_cache_size(cache_bytes)
@@ -133,21 +153,40 @@ impl Store {
                 .create_with_backend(file.clone())?;
             file::migrate(&database)?;
             let transaction = database.begin_read()?;
-            let mut state = State::load(&transaction.open_table(tables::META)?)?;
-            let journal = Journal::replay(
-                &transaction.open_table(tables::JOURNAL)?,
-                Some(&transaction),
-                &mut state,
-            )?;
+            let meta = transaction.open_table(tables::META)?;
+            let mut state = State::load(&meta)?;
+            let mut journal = Journal::load(&transaction.open_table(tables::JOURNAL)?, &mut state)?;
+            if let Some(generation) = meta.get(GENERATION_KEY)? {
+                let generation = Reader::new(generation.value(), "generation").array()?;
+                let room = trailer.read_room().map_err(redb::StorageError::from)?;
+                for entry in sectors::entries(&room, generation)? {
+                    journal.replay(&entry, &mut state)?;
+                }
+            }
             Ok((database, state, journal))
         })?;
-        let directory = directory.into();
-        Ok(Self { database, file, is_checked: is_small, state, journal, directory })
+        Ok(Self {
+            database,
+            file,
+            is_checked: is_small,
+            state,
+            journal,
+            trailer,
+            tail: None,
+            folded: OnceLock::new(),
+            directory: directory.into(),
+        })
     }
 
     pub fn snapshot(&self) -> Result<Snapshot> {
-        let transaction = Arc::new(self.database.begin_read()?);
-        Snapshot::new(self.state, transaction, self.journal.overlay.clone(), self.directory.clone())
+        let folded = match self.folded.get() {
+            Some(folded) => folded,
+            None => {
+                let folded = Arc::new(Folded::new(self.database.begin_read()?)?);
+                self.folded.get_or_init(|| folded)
+            }
+        };
+        Ok(Snapshot::new(self.state, folded.clone(), self.journal.clone(), self.directory.clone()))
     }
 
     /// Verifies the checksum of every page, unless that is done.
@@ -176,67 +215,80 @@ impl Store {
         state.log_bytes +=
             batch.deltas.iter().map(|it| it.changes.bytes().len() as u64).sum::<u64>();
         batch.deltas.iter().for_each(|delta| log::count(&mut state, delta, delta.weight(true)));
-        // An entry of the journal needs a revision of its own as its key.
-        let is_new = state.head.revision > self.state.head.revision;
-        if !is_new || !self.journal.takes(batch) || retention.is_exceeded(&state) {
-            return self.commit_to_tables(batch, retention);
+        if self.journal.takes(batch)
+            && !retention.is_exceeded(&state)
+            && self.append(batch, state)?
+        {
+            return Ok(1);
         }
-        let stored = self.database.begin_read()?;
-        self.transact(move |transaction, new_state, journal| {
-            *new_state = state;
-            journal.append(transaction, &stored, &state, &batch.deltas)?;
-            Ok(1)
-        })
-    }
-
-    /// Folds the journal into the tables, and the batch after it.
-    fn commit_to_tables(&mut self, batch: &Batch, retention: Retention) -> Result<u64> {
-        self.transact(|transaction, state, journal| {
+        self.transact(Then::Journal, |transaction, state| {
             let previous = mem::replace(&mut state.head, batch.head).revision;
-            let mut written = mem::take(journal).fold(transaction)?;
-            written += batch.write(transaction, state)?;
-            written += retention.trim(transaction, state, previous)?;
-            state.save(&mut transaction.open_table(tables::META)?)?;
-            Ok(written + 1)
+            Ok(batch.write(transaction, state)? + retention.trim(transaction, state, previous)?)
         })
     }
 
-    /// Commits what `write` does. Its changes to the state and the journal count only from then on.
+    /// Commits a batch as an entry of the journal, if the trailer has room for it.
+    fn append(&mut self, batch: &Batch, state: State) -> Result<bool> {
+        let Some(mut tail) = self.tail.take() else { return Ok(false) };
+        let encoded = Vec::from_iter(batch.deltas.iter().map(journal::encode));
+        let Some((offset, sectors)) = tail.place(&journal::entry(&state, &encoded)) else {
+            return Ok(false);
+        };
+        self.trailer.store(offset, &sectors).map_err(redb::StorageError::from)?;
+        for (delta, encoded) in batch.deltas.iter().zip(encoded) {
+            self.journal.add(delta, encoded)?;
+        }
+        (self.state, self.tail) = (state, Some(tail));
+        Ok(true)
+    }
+
+    /// Folds the journal into the tables, and commits that with what `write` does.
     fn transact(
         &mut self,
-        write: impl FnOnce(&WriteTransaction, &mut State, &mut Journal) -> Result<u64>,
+        then: Then,
+        write: impl FnOnce(&WriteTransaction, &mut State) -> Result<u64>,
     ) -> Result<u64> {
         self.unseal()?;
+        (self.tail, self.folded) = (None, OnceLock::new());
         let mut transaction = self.database.begin_write()?;
         // Costs a second sync. Without it, opening after a crash would walk the whole file, and take
         // damage to this commit for a write cut short.
         transaction.set_quick_repair(true);
-        let (mut state, mut journal) = (self.state, self.journal.clone());
-        let written = write(&transaction, &mut state, &mut journal)?;
+        let mut state = self.state;
+        let written = self.journal.clone().fold(&transaction)? + write(&transaction, &mut state)?;
+        let mut meta = transaction.open_table(tables::META)?;
+        state.save(&mut meta)?;
+        let tail = (then == Then::Journal).then(Tail::of_new_generation).transpose()?;
+        if let Some(tail) = &tail {
+            self.trailer.attach().map_err(redb::StorageError::from)?;
+            meta.insert(GENERATION_KEY, &tail.generation[..])?;
+        } else {
+            meta.remove(GENERATION_KEY)?;
+        }
+        drop(meta);
         transaction.commit()?;
-        (self.state, self.journal) = (state, journal);
-        Ok(written)
+        (self.state, self.journal, self.tail) = (state, Journal::default(), tail);
+        if then == Then::Rest {
+            self.trailer.detach().map_err(redb::StorageError::from)?;
+        }
+        Ok(written + 1)
     }
 
     /// Empties the journal into the tables.
-    fn fold(&mut self) -> Result<u64> {
-        let nothing = Batch { head: self.state.head, deltas: Vec::new(), sources: Vec::new() };
-        self.commit_to_tables(&nothing, Retention::UNLIMITED)
+    fn fold(&mut self, then: Then) -> Result<u64> {
+        self.transact(then, |_, _| Ok(0))
     }
 
     /// Drops the history up to and including this revision, whose contents stay readable.
     pub fn forget(&mut self, through: u64) -> Result<u64> {
-        self.transact(|transaction, state, journal| {
-            let written = mem::take(journal).fold(transaction)?;
-            let dropped = retention::forget(transaction, state, through.min(state.head.revision))?;
-            state.save(&mut transaction.open_table(tables::META)?)?;
-            Ok(written + dropped)
+        self.transact(Then::Rest, |transaction, state| {
+            retention::forget(transaction, state, through.min(state.head.revision))
         })
     }
 
     /// Replaces the file at `path`, which is this store's, by one with nothing but what is kept.
     pub fn compact(mut self, path: &Path) -> Result<()> {
-        self.fold()?;
+        self.fold(Then::Rest)?;
         let snapshot = self.snapshot()?;
         file::rewrite(path, |transaction| {
             tables::ALL.into_iter().try_for_each(|table| {
@@ -249,7 +301,12 @@ impl Store {
         self.close()
     }
 
-    pub fn close(self) -> Result<()> {
+    /// Leaves a plain redb file, unless this store has committed nothing or has failed.
+    pub fn close(mut self) -> Result<()> {
+        if self.tail.is_some() {
+            self.fold(Then::Rest)?;
+        }
+        drop(self.folded);
         Ok(self.database.close()?)
     }
 }

@@ -23,8 +23,6 @@ const MOST_SLACK_REVISIONS: u64 = 8192;
 const MOST_IDLE_RECEIPTS: u64 = 100_000;
 
 impl Retention {
-    pub const UNLIMITED: Self = Self { revisions: u64::MAX, bytes: u64::MAX, age: u64::MAX };
-
     pub(super) fn is_exceeded(self, state: &State) -> bool {
         let slack = MOST_SLACK_REVISIONS.min(self.revisions / SLACK_DIVISOR);
         let kept = state.head.revision.saturating_sub(state.oldest_resumable);

@@ -2,11 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use super::overlay::{Cursor, Overlay};
+use super::overlay::Cursor;
 use super::tables::{Packed, ReadOnlyTable};
-use super::{Result, undo};
+use super::{Result, packed, undo};
 
-/// The way back from the latest revision to an earlier one.
+/// The way back from what the tables hold to an earlier revision.
 pub(super) struct Rewind {
     revision: u64,
     segments: RangeInclusive<u64>,
@@ -22,13 +22,13 @@ impl Rewind {
     }
 
     /// The value that `key` had then, empty for none, if it has been edited since.
-    pub fn get(&self, overlay: &Overlay, table: Packed, key: &[u8]) -> Result<Option<Vec<u8>>> {
+    pub fn get(&self, table: Packed, key: &[u8]) -> Result<Option<Vec<u8>>> {
         if self.is_blank {
             return Ok(Some(Vec::new()));
         }
         for segment in self.segments.clone() {
             let key = [&undo::prefix(segment, table as u8), key].concat();
-            let found = overlay.get((Packed::Undo, &self.undo), &key, |versions| {
+            let found = packed::get(&self.undo, &key, |versions| {
                 Ok(undo::value_at(versions.unwrap_or_default(), self.revision)?.map(<[u8]>::to_vec))
             })?;
             if found.is_some() {
@@ -41,7 +41,6 @@ impl Rewind {
     /// The entries of then that start with `prefix`, from the key `from`, at which `present` stands.
     pub fn scan(
         &self,
-        overlay: &Overlay,
         (table, present): (Packed, Cursor),
         from: &[u8],
         prefix: &[u8],
@@ -57,7 +56,7 @@ impl Rewind {
         }
         for segment in self.segments.clone() {
             let head = undo::prefix(segment, table as u8);
-            let cursor = overlay.scan((Packed::Undo, &self.undo), &[&head, from].concat())?;
+            let cursor = packed::Scan::new(&self.undo, &[&head, from].concat())?;
             past.segments.push(Segment { head, cursor });
         }
         let mut scan = Scan { present, past: Some(past) };
@@ -68,7 +67,7 @@ impl Rewind {
 
 struct Segment {
     head: Vec<u8>,
-    cursor: Cursor,
+    cursor: packed::Scan,
 }
 
 impl Segment {

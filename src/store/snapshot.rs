@@ -7,23 +7,37 @@ use redb::ReadTransaction;
 
 use super::bytes::Reader;
 use super::changes::{Value, VerdictChange};
+use super::journal::Journal;
 use super::overlay::Overlay;
 use super::rewind::{Rewind, Scan};
 use super::tables::{self, Definition, Packed, ReadOnlyTable};
 use super::{Counts, Head, Lifetime, Receipt, Result, State, key, receipts};
 use crate::theory::{Literal, Signature, Verdict};
 
+/// The tables as a redb commit left them, which all snapshots until the next one share.
+pub(super) struct Folded {
+    transaction: ReadTransaction,
+    /// Kept open, since most reads need nothing else.
+    packed: Vec<ReadOnlyTable>,
+}
+
+impl Folded {
+    pub fn new(transaction: ReadTransaction) -> Result<Self> {
+        let packed = Packed::ALL.into_iter().map(|it| transaction.open_table(it.definition()));
+        Ok(Self { packed: packed.collect::<Result<_, _>>()?, transaction })
+    }
+}
+
 /// The database as one commit left it. It never waits for the writer, but while it lives the pages
 /// that later commits free are not reused.
 pub(crate) struct Snapshot {
     pub state: State,
-    /// Kept open, since checks are the hottest path.
-    conclusions: ReadOnlyTable,
-    transaction: Arc<ReadTransaction>,
+    folded: Arc<Folded>,
+    /// As of the latest revision, also in a view of an earlier one.
+    pub(super) journal: Journal,
     overlay: Overlay,
-    /// The revision of the tables and the overlay.
     latest: u64,
-    /// Set if this is a view of an earlier one.
+    /// Set if this is a view of an earlier revision.
     rewind: Option<Rewind>,
     /// Where spools go.
     pub(super) directory: Arc<Path>,
@@ -32,32 +46,32 @@ pub(crate) struct Snapshot {
 impl Snapshot {
     pub(super) fn new(
         state: State,
-        transaction: Arc<ReadTransaction>,
-        overlay: Overlay,
+        folded: Arc<Folded>,
+        journal: Journal,
         directory: Arc<Path>,
-    ) -> Result<Self> {
-        let (conclusions, latest) =
-            (transaction.open_table(tables::CONCLUSIONS)?, state.head.revision);
-        Ok(Self { state, conclusions, transaction, overlay, latest, rewind: None, directory })
+    ) -> Self {
+        let (overlay, latest) = (journal.overlay.clone(), state.head.revision);
+        Self { state, folded, journal, overlay, latest, rewind: None, directory }
     }
 
     /// The view of a readable revision, at which the writer stood at `head`.
     pub(super) fn rewound(&self, head: Head) -> Result<Self> {
         let (mut state, latest) = (self.state, self.latest);
         state.head = head;
-        let mut view = Self::new(
-            state,
-            self.transaction.clone(),
-            self.overlay.clone(),
-            self.directory.clone(),
-        )?;
+        let mut view =
+            Self::new(state, self.folded.clone(), self.journal.clone(), self.directory.clone());
         view.latest = latest;
         if head.revision < latest {
             let is_blank = head.revision <= state.blank_until;
+            view.overlay = self.journal.overlay_at(head.revision);
             view.rewind =
                 Some(Rewind::new(head.revision, latest, self.table(tables::UNDO)?, is_blank));
         }
         Ok(view)
+    }
+
+    fn packed(&self, table: Packed) -> (Packed, &ReadOnlyTable) {
+        (table, &self.folded.packed[table as usize])
     }
 
     pub(super) fn is_past(&self) -> bool {
@@ -65,7 +79,7 @@ impl Snapshot {
     }
 
     pub(super) fn table(&self, definition: Definition) -> Result<ReadOnlyTable> {
-        Ok(self.transaction.open_table(definition)?)
+        Ok(self.folded.transaction.open_table(definition)?)
     }
 
     /// Starts at the first key that is not below `key`.
@@ -75,10 +89,10 @@ impl Snapshot {
 
     /// The same for a reader that stops at the first key that does not start with `prefix`.
     pub(super) fn scan_within(&self, table: Packed, key: &[u8], prefix: &[u8]) -> Result<Scan> {
-        let present = self.overlay.scan((table, &self.table(table.definition())?), key)?;
+        let present = self.overlay.scan(self.packed(table), key, prefix)?;
         match &self.rewind {
             None => Ok(Scan::of_present(present)),
-            Some(rewind) => rewind.scan(&self.overlay, (table, present), key, prefix),
+            Some(rewind) => rewind.scan((table, present), key, prefix),
         }
     }
 
@@ -99,11 +113,11 @@ impl Snapshot {
             value.map_or(Ok(Verdict::Unproved), |value| Ok(Value::read(value)?.after))
         };
         if let Some(rewind) = &self.rewind
-            && let Some(then) = rewind.get(&self.overlay, Packed::Conclusions, &bytes)?
+            && let Some(then) = rewind.get(Packed::Conclusions, &bytes)?
         {
             return read(Some(&then[..]).filter(|value| !value.is_empty()));
         }
-        self.overlay.get((Packed::Conclusions, &self.conclusions), &bytes, read)
+        self.overlay.get(self.packed(Packed::Conclusions), &bytes, read)
     }
 
     /// The literal as it is spelled in its assertion, if there is one.
@@ -135,7 +149,7 @@ impl Snapshot {
 
     /// What the request with this id was answered, if the history holds that.
     pub fn receipt(&self, id: &str) -> Result<Option<Receipt>> {
-        let table = (Packed::Receipts, &self.table(tables::RECEIPTS)?);
+        let table = self.packed(Packed::Receipts);
         self.overlay.get(table, &receipts::key(id), |value| value.map(Receipt::read).transpose())
     }
 

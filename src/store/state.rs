@@ -8,6 +8,8 @@ use crate::engine::{Mode, Options, Statistics};
 use crate::syntax::Negation;
 
 pub(super) const FORMAT_KEY: &[u8] = b"format";
+/// Is there while the trailer may hold entries.
+pub(super) const GENERATION_KEY: &[u8] = b"generation";
 const STATE_KEY: &[u8] = b"state";
 
 /// What fixes the conclusions, beside the sources.

@@ -3,7 +3,6 @@
 use redb::TableHandle;
 
 use super::{Counts, Result, changes, undo};
-use crate::theory::Verdict;
 
 pub(super) type Definition = redb::TableDefinition<'static, &'static [u8], &'static [u8]>;
 pub(super) type Table<'a> = redb::Table<'a, &'static [u8], &'static [u8]>;
@@ -89,12 +88,6 @@ impl Packed {
     /// Whether its earlier contents can be read.
     pub fn has_past(self) -> bool {
         !matches!(self, Self::Receipts | Self::Undo)
-    }
-
-    /// Whether the edit itself says that its key was not there, which saves looking.
-    pub fn is_addition(self, edit: &[u8]) -> Result<bool> {
-        let has_verdicts = matches!(self, Self::Asserted | Self::Conclusions | Self::ByArgument);
-        Ok(has_verdicts && changes::Value::read(edit)?.before == Verdict::Unproved)
     }
 
     /// Makes a key's new value from its old one and an edit, and returns whether the key stays.

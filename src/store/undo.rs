@@ -3,6 +3,8 @@
 //! They are grouped into segments of revisions, and by key within one. So a commit writes only into
 //! the latest segment, and a read of the past seeks its key once in each segment since then.
 
+use std::collections::BTreeMap;
+
 use super::Result;
 use super::block::Block;
 use super::bytes::{Reader, put_sized, put_varint};
@@ -40,19 +42,56 @@ impl Recorder {
         Self { revision, prefix_length: key.len(), key, value: Vec::new(), edits: Block::default() }
     }
 
-    /// Keys must come in rising order. No stored value is empty, so that stands for none.
+    /// Keys must come in rising order.
     pub fn note(&mut self, key: &[u8], old: Option<&[u8]>) {
         self.key.truncate(self.prefix_length);
         self.key.extend_from_slice(key);
         self.value.clear();
-        put_varint(&mut self.value, self.revision);
-        put_sized(&mut self.value, old.unwrap_or_default());
+        put_version(&mut self.value, self.revision, old);
         self.edits.push(&self.key, &self.value);
     }
 
     pub fn edits(&self) -> &Block {
         &self.edits
     }
+}
+
+/// The undo entries of a fold, which meets the keys in order, and each key's versions from the oldest.
+#[derive(Default)]
+pub(super) struct Histories {
+    segments: BTreeMap<u64, Segment>,
+}
+
+#[derive(Default)]
+struct Segment {
+    edits: Block,
+    /// Of the current key.
+    versions: Vec<u8>,
+}
+
+impl Histories {
+    pub fn note(&mut self, revision: u64, old: Option<&[u8]>) {
+        let segment = self.segments.entry(segment_of(revision)).or_default();
+        put_version(&mut segment.versions, revision, old);
+    }
+
+    pub fn end_key(&mut self, table: u8, key: &[u8]) {
+        for (number, segment) in self.segments.iter_mut().filter(|it| !it.1.versions.is_empty()) {
+            let key = [&prefix(*number, table), key].concat();
+            segment.edits.push(&key, &segment.versions);
+            segment.versions.clear();
+        }
+    }
+
+    pub fn edits(&self) -> impl Iterator<Item = &Block> {
+        self.segments.values().map(|segment| &segment.edits)
+    }
+}
+
+/// No stored value is empty, so that stands for none.
+fn put_version(out: &mut Vec<u8>, revision: u64, old: Option<&[u8]>) {
+    put_varint(out, revision);
+    put_sized(out, old.unwrap_or_default());
 }
 
 /// The versions that later revisions than this one replaced.

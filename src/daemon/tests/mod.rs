@@ -161,7 +161,7 @@ fn writes_that_wait_share_a_commit_but_not_their_fate_and_reads_go_on() {
     let outcomes =
         waiting.map(|write| block_on(write).map(|it| it.revision).map_err(|it| it.reason));
     assert_eq!(outcomes, [Ok(4), Err(Reason::ConstraintViolated), Ok(4), Ok(5)]);
-    assert_eq!(disk.syncs_begun() - syncs, 4, "two commits, of two phases each");
+    assert_eq!(disk.syncs_begun() - syncs, 2, "two commits");
 }
 
 #[test]

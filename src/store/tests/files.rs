@@ -6,7 +6,7 @@ use redb::{Builder, TableDefinition};
 use super::{Disk, KEEP_ALL, commit};
 use crate::store::sealed::Sealed;
 use crate::store::state::FORMAT_KEY;
-use crate::store::{Delta, FactList, Retention, Store, StoreError, file, restore, tables};
+use crate::store::{Delta, FactList, Retention, Store, StoreError, Then, file, restore, tables};
 use crate::theory::{Literal, Verdict};
 
 pub(super) fn change_facts(
@@ -171,7 +171,7 @@ fn churn_of_ever_new_symbols_leaves_the_file_flat() {
     };
     let (early, late) = (peaks(2000..2100), peaks(2100..2600));
     assert!(late.0 <= early.0 + 1 && late.1 <= early.1, "{early:?} grew to {late:?}");
-    store.fold().unwrap();
+    store.fold(Then::Rest).unwrap();
     let snapshot = store.snapshot().unwrap();
     for table in [tables::ASSERTED, tables::CONCLUSIONS, tables::BY_ARGUMENT, tables::PREDICATES] {
         assert!(redb::ReadableTableMetadata::is_empty(&snapshot.table(table).unwrap()).unwrap());

@@ -5,6 +5,7 @@ mod files;
 mod journal;
 mod keys;
 mod tables;
+mod trailer;
 
 use fastrand::Rng;
 use rust_decimal::Decimal;
@@ -13,7 +14,8 @@ use super::{Batch, Delta, Head, Retention, Snapshot, Store};
 use crate::theory::{Literal, Null, Number, Symbol, Term, Window};
 pub(crate) use disk::{Disk, Fault};
 
-pub(crate) const KEEP_ALL: Retention = Retention::UNLIMITED;
+pub(crate) const KEEP_ALL: Retention =
+    Retention { revisions: u64::MAX, bytes: u64::MAX, age: u64::MAX };
 
 /// Commits a delta as the next revision, and returns how many keys that wrote.
 fn commit(store: &mut Store, mut delta: Delta, retention: Retention) -> u64 {
