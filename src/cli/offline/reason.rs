@@ -35,7 +35,7 @@ pub(in crate::cli) struct Arguments {
     #[arg(long, value_name = "PREDICATE")]
     only: Option<String>,
     /// Refuse facts that do not fit their declaration, and tables or an --only that no theory mentions
-    #[arg(long, env = "CETERIS_STRICT", value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(long, env = "CETERIS_STRICT_INPUT", value_parser = clap::builder::BoolishValueParser::new())]
     strict: bool,
     /// How to print conclusions [default: datalog if every file is Datalog, else spl]
     #[arg(long)]

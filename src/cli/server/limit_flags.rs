@@ -66,7 +66,7 @@ pub(super) struct LimitFlags {
     cache_bytes: usize,
     /// Refuse facts that do not fit their declaration, and facts and questions about a predicate
     /// that no theory mentions
-    #[arg(long, env = "CETERIS_STRICT", value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(long, env = "CETERIS_STRICT_INPUT", value_parser = clap::builder::BoolishValueParser::new())]
     strict: bool,
 }
 
