@@ -133,3 +133,23 @@ fn revisions_leave_the_history_by_age() {
         [None, Some(6), Some(7)]
     );
 }
+
+#[test]
+fn each_large_step_of_the_system_clock_is_logged_once() {
+    let ((config, set), log) = (system_clock!(), tempfile::NamedTempFile::new().unwrap());
+    let logger = tracing_subscriber::fmt().with_ansi(false).with_writer(log.reopen().unwrap());
+    tracing::subscriber::with_default(logger.finish(), || {
+        let clock = crate::daemon::clock::Clock::new(config.system_time, Some(61_000));
+        let times = [2000, 3_602_500, 3_602_500, 2000, 2000].map(|time| {
+            set(time);
+            clock.now()
+        });
+        assert_eq!(times, [61_000, 3_602_500, 3_602_500, 3_602_500, 3_602_500]);
+    });
+    let log = std::fs::read_to_string(log.path()).unwrap();
+    let expected = [("is behind", "=60"), ("jumped ahead", "=3"), ("stepped back", "=3")];
+    assert_eq!(log.lines().count(), expected.len(), "{log}");
+    for (line, (words, seconds)) in log.lines().zip(expected) {
+        assert!(line.contains("WARN") && line.contains(words) && line.contains(seconds), "{line}");
+    }
+}
