@@ -174,13 +174,13 @@ async fn an_import_is_one_revision_or_none() {
     let client = daemon.client().await;
     let batch = |number: usize| ImportRequest {
         facts: literals(&Vec::from_iter((0..500).map(|index| format!("(n {index} {number})")))),
-        last: false,
+        ..Default::default()
     };
     let import = async |ending: Option<ImportRequest>| {
         client.rpc().import(tokio_stream::iter((0..10).map(batch).chain(ending))).await
     };
     assert_eq!(import(None).await.unwrap_err().code(), Code::InvalidArgument);
-    let faulty = ImportRequest { facts: literals(&["ok", "(n ?x)"]), last: true };
+    let faulty = ImportRequest { facts: literals(&["ok", "(n ?x)"]), last: true, ..batch(0) };
     assert!(import(Some(faulty)).await.unwrap_err().message().starts_with("facts[5001]:1:"));
     assert_eq!(client.revision().await, 0);
 
@@ -188,6 +188,39 @@ async fn an_import_is_one_revision_or_none() {
     let commit = reply.into_inner().commit.unwrap();
     assert_eq!((commit.revision, commit.verdicts_changed), (1, 5000));
     assert_eq!(client.query("(n 7 _)").await.len(), 10);
+}
+
+#[tokio::test]
+async fn an_import_takes_theories_in_pieces_and_all_else_that_an_apply_does() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    let expires_at = Some(client.put("old", "(given old)").await.unwrap().time + 1_000_000);
+    let (delete_theories, request_id) = (vec!["old".into()], "once".into());
+    let change = ApplyRequest { delete_theories, request_id, expires_at, ..Default::default() };
+    let message = |facts: &[&str], text: &str| ImportRequest {
+        facts: literals(facts),
+        theory_pieces: vec![crate::support::proto::PutTheoryRequest {
+            name: "new".into(),
+            text: text.into(),
+        }],
+        ..Default::default()
+    };
+    let last = ImportRequest { last: true, change: Some(change), ..Default::default() };
+    let import = async |first: &[ImportRequest]| {
+        let messages = tokio_stream::iter([first, std::slice::from_ref(&last)].concat());
+        client.rpc().import(messages).await.map(|it| it.into_inner().commit.unwrap())
+    };
+    let early = ImportRequest { last: false, ..last.clone() };
+    assert!(import(&[early]).await.unwrap_err().message().contains("before the final message"));
+
+    let commit = import(&[message(&["a"], "(normally (and a"), message(&["b"], " b) c)")]).await;
+    assert_eq!(client.conclusions().await, ["+D a", "+D b", "+d c"]);
+    let again = import(&[message(&["a", "b"], "(normally (and a b) c)")]).await;
+    assert_eq!(again.unwrap(), commit.unwrap());
+    let other = import(&[message(&["a", "d"], "(normally (and a b) c)")]).await;
+    assert_eq!(reason(&other.unwrap_err()), "REQUEST_ID_REUSED");
+    let later = crate::support::proto::QueryRequest { at_time: expires_at, ..Default::default() };
+    assert_eq!(client.query_all(later).await, []);
 }
 
 #[tokio::test]

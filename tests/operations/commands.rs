@@ -250,3 +250,21 @@ fn import_shows_the_warnings_of_its_files_and_what_it_cannot_keep() {
     assert_eq!(warnings(&["--lines"], "(zip 1)\n(zip 08)"), ["2 leading-zeros"]);
     assert_eq!(run(&daemon, &["check", "(bird pingu)"]).text(), "+D (bird pingu)\n");
 }
+
+#[test]
+fn import_keeps_claims_if_asked_and_has_a_note_times_and_an_id() {
+    let daemon = Daemon::start(&[]);
+    let file = "(given egg)\n\n(claims \"the zoo\" (given bird pingu) (given (not (flies pingu))))";
+    let import = ["import", "-", "--keep-claims", "--note=census", "--request-id=1"];
+    for _ in 0..2 {
+        assert_eq!(pipe(&daemon, &import, file).text(), "revision 1: 3 verdicts changed\n");
+    }
+    let why = run(&daemon, &["explain", "(bird pingu)"]).text();
+    assert!(why.contains("the zoo") && why.contains("claims:-:3"), "{why}");
+    assert!(run(&daemon, &["log"]).text().contains("census"));
+    run(&daemon, &["retract", "egg"]).text();
+    pipe(&daemon, &["import", "--lines", "-", "--expires=2999-01-01"], "guest").text();
+    assert_eq!(run(&daemon, &["check", "egg", "guest"]).text(), "-d egg\n+D guest\n");
+    assert_eq!(run(&daemon, &["check", "guest", "--at=2999-01-01"]).text(), "-d guest\n");
+    pipe(&daemon, &["import", "--into=p", "-", "--expires=1h"], "a\n1").fails(2, "--expires");
+}

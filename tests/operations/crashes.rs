@@ -140,7 +140,7 @@ async fn sigterm_ends_open_streams_and_keeps_every_answered_write() {
     let _silent = tokio::net::TcpStream::connect(daemon.address()).await.unwrap();
     let mut watch = client.rpc().watch(proto::WatchRequest::default()).await.unwrap().into_inner();
     let (unfinished, messages) = tokio::sync::mpsc::channel(1);
-    let message = proto::ImportRequest { facts: vec![literal("half")], last: false };
+    let message = proto::ImportRequest { facts: vec![literal("half")], ..Default::default() };
     unfinished.send(message).await.unwrap();
     let (mut rpc, messages) = (client.rpc(), tokio_stream::wrappers::ReceiverStream::new(messages));
     let import = tokio::spawn(async move { rpc.import(messages).await });

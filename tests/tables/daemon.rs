@@ -129,3 +129,20 @@ async fn imports_add_or_replace_and_a_query_writes_them_back() {
     let names: Vec<_> = client.theories().await.into_iter().map(|theory| theory.name).collect();
     assert_eq!(names, ["order:new.csv", "schema"]);
 }
+
+#[tokio::test]
+async fn a_table_larger_than_a_message_is_streamed_and_can_be_sent_again() {
+    let daemon = Daemon::start(&["--max-message-bytes=400000"]);
+    let rows: String = (0..8000).map(|row| format!("{row},{}\n", "é".repeat(50))).collect();
+    let import = |rows: &str, id| {
+        std::fs::write(daemon.directory().join("big.csv"), format!("id,name\n{rows}")).unwrap();
+        call(&daemon, &["import", "--into=big", "--replace", "big.csv", "--request-id", id]).stdout
+    };
+    for _ in 0..2 {
+        assert_eq!(import(&rows, "first"), "revision 1: 8000 verdicts changed\n");
+    }
+    assert_eq!(
+        import(&rows.replace("7999,", "8000,"), "second"),
+        "revision 2: 2 verdicts changed\n"
+    );
+}

@@ -3,16 +3,16 @@
 //! An imported table is a theory of facts named `PREDICATE:FILE`, each fact on the line of its row.
 //! So an explanation names both, and a new version costs only the rows that differ.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::input;
 use super::output::warn;
 use crate::cli::tables::{self, Export};
-use crate::cli::{Failure, Outcome, progress};
-use crate::grpc::client::{Client, Commit, Edit, TheoryState, View};
+use crate::cli::{Failure, Outcome};
+use crate::grpc::client::{Client, Edit, TheoryState, View};
 use crate::syntax::table::{self, Conventions, Schemas};
 use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
-use crate::theory::{Pattern, Symbol};
+use crate::theory::{Diagnostic, Pattern, Symbol};
 
 fn theories(client: &Client) -> Outcome<Vec<TheoryState>> {
     let pages = client.theories().collect::<Result<Vec<_>, _>>()?;
@@ -59,20 +59,21 @@ fn theory_name(predicate: &str, path: &Path, copy: usize) -> String {
     if copy > 1 { format!("{predicate}:{copy}/{file}") } else { format!("{predicate}:{file}") }
 }
 
-pub(super) fn import(
+/// Adds the theories of these tables to a write, and returns their warnings.
+pub(super) fn add_to(
+    edit: &mut Edit,
     client: &Client,
     predicate: &str,
-    paths: &[impl AsRef<Path>],
-    replaces: bool,
+    (paths, replaces): (&[PathBuf], bool),
     conventions: Conventions,
-) -> Outcome<Commit> {
+) -> Outcome<Vec<Diagnostic>> {
     let (predicate, theories) = (Symbol::new(predicate), theories(client)?);
     let reading = schemas(client, &theories)?.reading(&predicate);
     let readings = [reading.map_err(|error| input::refuse(&[error], None))?];
     let earlier = theories.iter().filter(|it| imported_into(it) == Some(&*predicate));
     let earlier: Vec<_> = earlier.map(|theory| theory.name.clone()).collect();
-    let (mut edit, mut warnings) = (Edit::default(), Vec::new());
-    for path in paths.iter().map(AsRef::as_ref) {
+    let mut warnings = Vec::new();
+    for path in paths {
         let text = input::read_decoded(path, syntax::decode_table)?;
         let facts = tables::read(&path.display().to_string(), &text, &readings, conventions)
             .map_err(|errors| input::refuse(&errors, Some(&text)))?;
@@ -89,12 +90,10 @@ pub(super) fn import(
             }
         }
     }
-    if replaces {
-        edit.delete = earlier;
-    }
-    let mut commit = progress::during("reasoning", || client.apply(edit))?;
-    commit.warnings.splice(..0, warnings);
-    Ok(commit)
+    // Without those that are put anyway, the same command sends the same request again.
+    let is_left_over = |name: &String| replaces && edit.put.iter().all(|put| put.0 != *name);
+    edit.delete = earlier.into_iter().filter(is_left_over).collect();
+    Ok(warnings)
 }
 
 /// Prints the proved literals that match a pattern.

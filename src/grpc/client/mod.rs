@@ -7,6 +7,7 @@ mod history;
 mod questions;
 mod reads;
 mod replies;
+mod upload;
 mod watch;
 mod writes;
 

@@ -1,14 +1,12 @@
 //! The calls that write, or try a write out.
 
-use std::thread;
+use std::sync::Arc;
 use std::time::Duration;
+use std::{mem, thread};
 
-use super::{Client, ClientError, Commit, Reply, Trial, literal, literals, proto, replies};
-
-/// Far below any sensible limit on messages, and large enough to keep a connection busy.
-const IMPORT_MESSAGE_BYTES: usize = 256 << 10;
-/// What a fact takes in a message beside its text.
-const FRAMING_BYTES: usize = 8;
+use super::upload::Upload;
+use super::{Client, ClientError, Commit, Reply, Trial, literals, proto, replies};
+use crate::theory::Literal;
 
 /// The pauses before a write is sent again, which together outlast a quick restart.
 const RETRY_PAUSES: [Duration; 4] = [
@@ -38,6 +36,15 @@ pub(crate) struct Edit {
 }
 
 impl Edit {
+    fn with_request_id(mut self) -> Reply<Self> {
+        if self.request_id.is_empty() {
+            let mut id = [0; 16];
+            getrandom::fill(&mut id).map_err(ClientError::setup)?;
+            self.request_id = hex::encode(id);
+        }
+        Ok(self)
+    }
+
     /// Whether a daemon of file format 1 would drop a part of it, without a word.
     fn needs_history(&self) -> bool {
         self.starts_at.or(self.expires_at).is_some()
@@ -68,16 +75,16 @@ impl From<Edit> for proto::ApplyRequest {
 }
 
 impl Client {
-    /// Sends the write again if its answer is lost, which its id makes safe.
-    pub fn apply(&self, mut edit: Edit) -> Reply<Commit> {
+    pub fn apply(&self, edit: Edit) -> Reply<Commit> {
         self.check_support(&edit)?;
-        if edit.request_id.is_empty() {
-            let mut id = [0; 16];
-            getrandom::fill(&mut id).map_err(ClientError::setup)?;
-            edit.request_id = hex::encode(id);
-        }
-        let request = proto::ApplyRequest::from(edit);
-        let send = || self.call(async |stub| stub.apply(request.clone()).await).map(|it| it.commit);
+        let request = proto::ApplyRequest::from(edit.with_request_id()?);
+        self.persist(|| {
+            self.call(async |stub| stub.apply(request.clone()).await).map(|it| it.commit)
+        })
+    }
+
+    /// Sends a write again if its answer is lost, which its id makes safe.
+    fn persist(&self, send: impl Fn() -> Reply<Option<proto::Commit>>) -> Reply<Commit> {
         let mut reply = send();
         for pause in RETRY_PAUSES {
             if !reply.as_ref().is_err_and(ClientError::is_interruption) {
@@ -109,10 +116,27 @@ impl Client {
         Ok(())
     }
 
-    /// Asserts the facts as one revision. They are drawn as the connection takes them.
-    pub fn import(&self, facts: impl Iterator<Item = String> + Send + 'static) -> Reply<Commit> {
-        let messages = tokio_stream::iter(import_messages(facts));
-        committed(self.call(async |stub| stub.import(messages).await).map(|reply| reply.commit))
+    /// As [`Client::apply`], with these facts asserted too, and in many messages. `progress` is told
+    /// what share of them has been sent.
+    pub fn import(
+        &self,
+        facts: Vec<Literal>,
+        mut edit: Edit,
+        progress: impl Fn(f64) + Send + Sync + 'static,
+    ) -> Reply<Commit> {
+        self.check_support(&edit)?;
+        // Such a daemon would drop the theories without a word.
+        if !(edit.put.is_empty() && edit.delete.is_empty() || self.keeps_history()?) {
+            return self
+                .apply(Edit { assert: facts.iter().map(ToString::to_string).collect(), ..edit });
+        }
+        let theories = mem::take(&mut edit.put);
+        let change = edit.with_request_id()?.into();
+        let upload = Arc::new(Upload { facts, theories, change, progress: Box::new(progress) });
+        self.persist(|| {
+            let messages = tokio_stream::iter(Arc::clone(&upload).messages());
+            self.call(async |stub| stub.import(messages).await).map(|reply| reply.commit)
+        })
     }
 
     pub fn what_if(&self, edit: Edit, patterns: &[String], checks: &[String]) -> Reply<Trial> {
@@ -128,23 +152,4 @@ impl Client {
 
 fn committed(reply: Reply<Option<proto::Commit>>) -> Reply<Commit> {
     replies::commit(reply.map_err(ClientError::of_write)?)
-}
-
-fn import_messages(
-    facts: impl Iterator<Item = String>,
-) -> impl Iterator<Item = proto::ImportRequest> {
-    let mut unsent = Some(facts);
-    std::iter::from_fn(move || {
-        let mut facts = unsent.take()?;
-        let (mut message, mut bytes) = (proto::ImportRequest::default(), 0);
-        while bytes < IMPORT_MESSAGE_BYTES {
-            let Some(text) = facts.next() else {
-                return Some(proto::ImportRequest { last: true, ..message });
-            };
-            bytes += text.len() + FRAMING_BYTES;
-            message.facts.push(literal(text));
-        }
-        unsent = Some(facts);
-        Some(message)
-    })
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use hashbrown::HashSet;
 use prost::Message;
 use tonic::{Status, Streaming};
+use xxhash_rust::xxh3::xxh3_128;
 
 use super::flips::Flips;
 use super::reads::{MOST_PATTERNS, checked_literals, patterns};
@@ -38,6 +39,36 @@ impl Facts {
     }
 }
 
+/// What an import has beside its `change`.
+#[derive(Default)]
+struct Streamed {
+    facts: Facts,
+    /// Of the facts, however they were divided into messages. A request id goes by it.
+    sum: u128,
+    theories: Vec<proto::PutTheoryRequest>,
+}
+
+impl Streamed {
+    fn add_to_sum(&mut self, facts: &[proto::Literal]) {
+        let mut bytes = Vec::new();
+        for fact in facts {
+            bytes.clear();
+            bytes.extend(self.sum.to_be_bytes());
+            fact.encode_raw(&mut bytes);
+            self.sum = xxh3_128(&bytes);
+        }
+    }
+
+    /// Returns the text that the piece has become a part of.
+    fn join(&mut self, piece: proto::PutTheoryRequest) -> &str {
+        match self.theories.last_mut().filter(|theory| theory.name == piece.name) {
+            Some(theory) => theory.text.push_str(&piece.text),
+            None => self.theories.push(piece),
+        }
+        self.theories.last().map_or("", |theory| &theory.text)
+    }
+}
+
 fn invalid_name(field: &str, cause: String) -> Error {
     let error = Diagnostic::error("invalid-name", cause).at(field, Position::default());
     Error::refusal(Reason::InvalidInput, [error])
@@ -60,13 +91,13 @@ fn check_length(field: &str, text: &str, limit: usize) -> Result<(), Error> {
     Ok(())
 }
 
-fn read_lifetime(request: &proto::ApplyRequest) -> Result<Lifetime, Error> {
+fn read_lifetime(request: &proto::ApplyRequest, streamed: &[Literal]) -> Result<Lifetime, Error> {
     let proto::ApplyRequest { starts_at, expires_at, .. } = *request;
     let cause = match (starts_at, expires_at) {
         (Some(start), Some(end)) if end <= start => {
             format!("the facts would expire at {end}, and not start before {start}")
         }
-        (Some(_), _) | (_, Some(_)) if request.assert_facts.is_empty() => {
+        (Some(_), _) | (_, Some(_)) if request.assert_facts.is_empty() && streamed.is_empty() => {
             "only asserted facts have times, and there are none".into()
         }
         _ => return Ok(Lifetime { starts_at, expires_at }),
@@ -130,15 +161,26 @@ impl Service {
         author: String,
         mut messages: Streaming<proto::ImportRequest>,
     ) -> Result<proto::Commit, Status> {
-        let (mut facts, mut bytes) = (Facts::default(), 0);
+        let (mut streamed, mut bytes) = (Streamed::default(), 0);
         // tonic ends the stream of a client that cancels as it ends that of one that is done.
         while let Some(message) = messages.message().await? {
             bytes += message.encoded_len();
             self.check_size("the import", bytes)?;
-            self.daemon.config().memory.admit_facts(facts.literals.len() + message.facts.len())?;
-            facts = self.read_facts(facts, message.facts).await?;
-            if message.last {
-                return Ok(self.commit(author, facts.asserted()).await?);
+            let proto::ImportRequest { facts, last, theory_pieces, change } = message;
+            let memory = self.daemon.config().memory;
+            memory.admit_facts(streamed.facts.literals.len() + facts.len())?;
+            streamed.add_to_sum(&facts);
+            streamed.facts = self.read_facts(streamed.facts, facts).await?;
+            for piece in theory_pieces {
+                memory.admit_text(streamed.join(piece))?;
+            }
+            if last {
+                let read =
+                    |service: &Self| service.read_write_here(change.unwrap_or_default(), streamed);
+                return Ok(self.commit(author, self.aside(read).await?).await?);
+            } else if change.is_some() {
+                let message = "nothing was imported, since `change` came before the final message";
+                return Err(Error::new(Reason::InvalidInput, message).into());
             }
         }
         let message = "nothing was imported, since no message had `last` set";
@@ -171,19 +213,27 @@ impl Service {
         if request.put_theories.is_empty()
             && literals.iter().sum::<usize>() <= MOST_LITERALS_IN_PLACE
         {
-            return self.read_write_here(request);
+            return self.read_write_here(request, Streamed::default());
         }
-        self.aside(|service| service.read_write_here(request)).await
+        self.aside(|service| service.read_write_here(request, Streamed::default())).await
     }
 
-    fn read_write_here(&self, request: proto::ApplyRequest) -> Result<Write, Error> {
+    fn read_write_here(
+        &self,
+        mut request: proto::ApplyRequest,
+        streamed: Streamed,
+    ) -> Result<Write, Error> {
+        let Streamed { facts: Facts { literals: mut assert, mut warnings }, sum, theories } =
+            streamed;
+        request.put_theories.extend(theories);
         check_length("request_id", &request.request_id, LONGEST_REQUEST_ID_BYTES)?;
         check_length("note", &request.note, LONGEST_NOTE_BYTES)?;
         check_count("retract_matching", &request.retract_matching, MOST_PATTERNS)?;
-        let lifetime = read_lifetime(&request)?;
-        let request_id = (!request.request_id.is_empty()).then(|| RequestId {
-            id: request.request_id.clone(),
-            digest: Digest::of(request.encode_to_vec()),
+        let lifetime = read_lifetime(&request, &assert)?;
+        let request_id = (!request.request_id.is_empty()).then(|| {
+            let mut bytes = request.encode_to_vec();
+            bytes.extend(sum.to_be_bytes().into_iter().filter(|_| !assert.is_empty()));
+            RequestId { id: request.request_id.clone(), digest: Digest::of(bytes) }
         });
         for (index, name) in request.delete_theories.iter().enumerate() {
             check_name(&format!("delete_theories[{index}]"), name)?;
@@ -196,12 +246,12 @@ impl Service {
             }
             put.push(self.read_theory(&field, theory)?);
         }
-        let mut warnings = Warnings::default();
+        assert.extend(each("assert_facts", &request.assert_facts, fact)?);
         warn_of_facts("assert_facts", 0, &request.assert_facts, &mut warnings);
         warn_of_facts("retract_facts", 0, &request.retract_facts, &mut warnings);
         Ok(Write {
             warnings: warnings.into_vec(),
-            assert: each("assert_facts", &request.assert_facts, fact)?,
+            assert,
             retract: each("retract_facts", &request.retract_facts, fact)?,
             retract_matching: each("retract_matching", &request.retract_matching, pattern)?,
             lifetime,
