@@ -13,7 +13,7 @@ mod theory;
 #[doc(hidden)]
 pub use cli::run as run_command_line;
 pub use engine::{
-    Budget, Change, Engine, Mode, Options, Reader, Refusal, RefusalKind, Statistics, Table,
+    Budget, Change, Engine, Mode, Options, Reader, Refusal, RefusalKind, Select, Statistics, Table,
     Transaction, Work, explain,
 };
 pub use syntax::{Negation, ParseOptions, parse};

@@ -42,6 +42,6 @@ pub(crate) use rebuild::recompute;
 pub(crate) use shared::Phase;
 pub(crate) use sink::Sink;
 pub(crate) use subscription::{Start, Subscription, is_selected};
-pub(crate) use views::{ReadLimits, Reading, View};
+pub(crate) use views::{Place, ReadLimits, Reading, View};
 pub(crate) use warnings::fact_warnings;
 pub(crate) use write::{Conditions, ParsedTheory, RequestId, Write};

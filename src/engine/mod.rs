@@ -39,6 +39,6 @@ pub(crate) use lint::Findings;
 pub(crate) use model::RuleId;
 pub(crate) use read::{Coverage, Instance};
 pub(crate) use slice::{
-    Allowance, Failure, IndexedTheory, Inquiry, Overlay, Pool, Rulebook, Stored,
+    Allowance, Failure, IndexedTheory, Inquiry, Leader, Overlay, Pool, Portion, Rulebook, Stored,
 };
-pub use slice::{Reader, Table};
+pub use slice::{Reader, Select, Table};

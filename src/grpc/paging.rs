@@ -57,6 +57,10 @@ impl Tokens {
         Self { listing: listing.into() }
     }
 
+    pub fn listing(&self) -> &str {
+        &self.listing
+    }
+
     fn checksum(&self, bookmark: &[u8]) -> [u8; 8] {
         xxh3_64(&[self.listing.as_bytes(), bookmark].concat()).to_be_bytes()
     }

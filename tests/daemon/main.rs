@@ -9,6 +9,7 @@ mod support;
 mod clock;
 mod compatibility;
 mod cost;
+mod large_reads;
 mod maintenance;
 mod model;
 mod reads;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use ceteris::{Budget, Change, Engine, Literal, Reader, Term, Verdict};
+use ceteris::{Budget, Change, Engine, Literal, Reader, Select, Term, Verdict};
 
 use crate::harness::{Check, Snapshot, Tally, change, check_by, new_engine};
 use crate::oracle::generate::{Flavour, Generator};
@@ -136,8 +136,7 @@ fn compare_pattern(
     let rows = Vec::from_iter(BTreeSet::from_iter(
         proved.map(|it| it.0.arguments[leading.len()..].to_vec()),
     ));
-    let table =
-        reader.select(&text, Default::default(), &[], context).map_err(|it| it.to_string())?;
+    let table = reader.select(&Select::new(&text), context).map_err(|it| it.to_string())?;
     match (&found, &table.rows) == (&expected, &rows) {
         true => Ok(()),
         false => Err(format!("{text} gives {found:?} and {table:?}, not {expected:?}")),
@@ -212,4 +211,17 @@ fn a_recursion_that_only_an_absence_ends_is_answered() {
     compare_on(count, &["(stop 20)"]);
     let text = "(given (t a)) (given (stop aaaa)) (normally (and (t ?x) (unless (stop ?x))) (t (concat ?x a)))";
     compare_on(text, &["(stop aa)"]);
+}
+
+#[test]
+fn a_select_has_parameters_columns_and_an_order() {
+    let (mut engine, literal) = (Engine::new(Default::default()), |it: &str| it.parse().unwrap());
+    let facts = ["(due o1 ann 5)", "(due o2 bo 70)", "(due o3 cy 9)"].map(literal);
+    engine.apply(asserting(&facts), Budget::default()).unwrap().commit();
+    let mut select = Select::new("(and (due ?o ?c ?d) (> ?d ?least))");
+    select.parameters = vec![(ceteris::Symbol::new("least"), "5".parse().unwrap())];
+    (select.variables, select.order_by) = (vec!["c".into(), "d".into()], vec!["-d".into()]);
+    let table = engine.reader(Budget::default()).select(&select, &[literal("(due o4 di 10)")]);
+    let rows = table.unwrap().rows.into_iter().map(|row| format!("{} {}", row[0], row[1]));
+    assert_eq!(Vec::from_iter(rows), ["bo 70", "di 10", "cy 9"]);
 }

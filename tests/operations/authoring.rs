@@ -109,7 +109,7 @@ fn a_strict_daemon_refuses_what_does_not_fit_and_changes_nothing() {
     for text in ["(given (age cy 1.5))", "(predicate role ((who integer) (what any)))"] {
         run(&daemon, &["put", &save(&daemon, "q.spl", text)]).fails(1, "error[misfit]");
     }
-    for command in ["check", "query", "explain", "select"] {
+    for command in ["check", "query", "explain", "select", "watch"] {
         run(&daemon, &[command, "(raeds ann)"]).fails(1, "error[unknown-predicate]");
     }
     run(&daemon, &["check", "(reads ann)", "--given", "(suspendd ann)"])
@@ -169,4 +169,35 @@ fn a_tie_with_more_instances_than_are_remembered_stays_in_the_status() {
         "{:?}",
         status(&daemon)
     );
+}
+
+#[tokio::test]
+async fn a_strict_daemon_lets_a_watcher_learn_that_its_predicate_has_gone() {
+    let daemon = Daemon::start(&["--strict"]);
+    let client = daemon.client().await;
+    client.put("policy", "(given (reads ann))").await.unwrap();
+    client.delete("policy").await.unwrap();
+    for (after_revision, is_taken) in [(None, false), (Some(1), true), (Some(2), false)] {
+        let patterns = crate::support::literals(&["(reads _)"]);
+        let request =
+            crate::support::proto::WatchRequest { patterns, after_revision, ..Default::default() };
+        assert_eq!(client.rpc().watch(request).await.is_ok(), is_taken, "{after_revision:?}");
+    }
+}
+
+#[test]
+fn the_variable_that_makes_lint_strict_leaves_serve_and_reason_alone() {
+    for (variable, code) in [("CETERIS_STRICT", 0), ("CETERIS_STRICT_INPUT", 1)] {
+        let mut daemon = Daemon::new(&[]);
+        let mut serve = daemon.command();
+        serve.env(variable, "1");
+        daemon.try_launch(serve).unwrap();
+        assert_eq!(run(&daemon, &["assert", "unheard-of"]).code, code);
+        let file = save(&daemon, "a.spl", "(predicate n ((it integer))) (given (n one))");
+        let offline = |name| {
+            let mut command = crate::support::ceteris();
+            crate::terminal::finish(command.env(variable, "1").args([name, &*file]), "").code
+        };
+        assert_eq!([offline("reason"), offline("lint")], [code, 1 - code]);
+    }
 }

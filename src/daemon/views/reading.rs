@@ -1,9 +1,12 @@
 //! One read in progress.
 
-use super::rulebooks::Rulebooks;
+use std::sync::Arc;
+
+use super::remainders::Remainders;
+use super::rulebooks::Edition;
+use super::seats::Seats;
 use super::standpoint::Standpoint;
 use crate::daemon::error::{Error, Reason};
-use crate::daemon::memory::Memory;
 use crate::engine::{Allowance, Failure, Inquiry};
 use crate::store::Snapshot;
 use crate::theory::{Diagnostic, Severity, Signature};
@@ -12,22 +15,29 @@ use crate::theory::{Diagnostic, Severity, Signature};
 const MOST_HINTS: usize = 20;
 
 pub(crate) struct Reading<'a> {
-    standpoint: &'a Standpoint,
-    rulebooks: &'a Rulebooks,
-    memory: Memory,
-    allowance: Allowance<'a>,
-    is_strict: bool,
+    pub(super) seats: &'a Seats,
+    pub(super) standpoint: &'a Standpoint,
+    pub(super) allowance: Allowance<'a>,
+    /// On a thread that other requests need too.
+    pub(super) is_in_place: bool,
 }
 
-impl<'a> Reading<'a> {
-    pub(super) fn new(
-        standpoint: &'a Standpoint,
-        rulebooks: &'a Rulebooks,
-        memory: Memory,
-        allowance: Allowance<'a>,
-        is_strict: bool,
-    ) -> Self {
-        Self { standpoint, rulebooks, memory, allowance, is_strict }
+/// Has a read that is tried in place start again, in a seat.
+fn needs_seat() -> Error {
+    Error::new(Reason::BudgetExceeded, "the read needs a seat")
+}
+
+impl Reading<'_> {
+    pub fn remainders(&self) -> &Remainders {
+        &self.seats.remainders
+    }
+
+    fn edition(&self) -> Result<Arc<Edition>, Error> {
+        let Seats { rulebooks, memory, .. } = self.seats;
+        match self.is_in_place {
+            true => rulebooks.at_hand(self.snapshot())?.ok_or_else(needs_seat),
+            false => rulebooks.load(self.snapshot(), *memory),
+        }
     }
 
     /// The revision that the view starts from.
@@ -48,31 +58,25 @@ impl<'a> Reading<'a> {
         &self,
         question: impl FnOnce(&Inquiry<'_>) -> Result<T, Failure>,
     ) -> Result<T, Error> {
-        Ok(self.inquire_within(u64::MAX, question)??)
-    }
-
-    /// The same in at most so many steps, with the failure as it is.
-    pub fn inquire_within<T>(
-        &self,
-        steps: u64,
-        question: impl FnOnce(&Inquiry<'_>) -> Result<T, Failure>,
-    ) -> Result<Result<T, Failure>, Error> {
-        let edition = self.rulebooks.load(self.snapshot(), self.memory)?;
-        let allowance = Allowance { steps: steps.min(self.allowance.steps), ..self.allowance };
-        let overlay = self.standpoint.overlay()?;
-        let inquiry = Inquiry::new(edition.rules(), self.snapshot(), &overlay, allowance);
+        let (edition, overlay) = (self.edition()?, self.standpoint.overlay()?);
+        let inquiry = Inquiry::new(edition.rules(), self.snapshot(), &overlay, self.allowance);
         let answer = question(&inquiry);
-        tracing::debug!(revision = self.snapshot().revision(), steps = inquiry.steps(), "inquired");
-        Ok(answer)
+        if answer.is_ok() || !self.is_in_place {
+            tracing::debug!(
+                revision = self.snapshot().revision(),
+                steps = inquiry.steps(),
+                "inquired"
+            );
+        }
+        Ok(answer?)
     }
 
     /// A strict daemon refuses a question or a context that does not fit the theories.
     pub fn check_strictly(&self, asked: impl Iterator<Item = Signature>) -> Result<(), Error> {
-        if !self.is_strict {
+        if !self.seats.is_strict {
             return Ok(());
         }
-        let (edition, context) =
-            (self.rulebooks.load(self.snapshot(), self.memory)?, self.standpoint.context());
+        let (edition, context) = (self.edition()?, self.standpoint.context());
         let book = edition.rules().0;
         let mut signatures = asked.chain(context.iter().map(Signature::of));
         let fault = context.iter().find_map(|it| book.misfit(it));
@@ -96,9 +100,11 @@ impl<'a> Reading<'a> {
         }
         if unseen.is_empty() {
             return Ok(Vec::new());
+        } else if self.is_in_place {
+            return Err(needs_seat());
         }
         // An answer must not fail for want of memory for a hint.
-        let Ok(edition) = self.rulebooks.load(self.snapshot(), self.memory) else {
+        let Ok(edition) = self.edition() else {
             return Ok(Vec::new());
         };
         let (mut known, overlay) =

@@ -8,6 +8,7 @@ use std::time::Duration;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 use super::reading::Reading;
+use super::remainders::Remainders;
 use super::rulebooks::Rulebooks;
 use super::standpoint::Standpoint;
 use crate::daemon::error::{Error, Reason};
@@ -17,6 +18,9 @@ use crate::engine::{Allowance, Budget};
 /// What a read may take on the thread where it arrives, which saves a small one two hops.
 const STEPS_IN_PLACE: u64 = 1000;
 const TIME_IN_PLACE: Duration = Duration::from_millis(2);
+
+/// A read waits for a seat as long as this many others may take.
+const READS_TO_WAIT_FOR: u32 = 3;
 
 #[derive(Clone, Copy)]
 pub(crate) struct ReadLimits {
@@ -35,11 +39,12 @@ impl Default for ReadLimits {
 
 pub(in crate::daemon) struct Seats {
     free: Arc<Semaphore>,
-    rulebooks: Rulebooks,
+    pub(super) rulebooks: Rulebooks,
+    pub(super) remainders: Remainders,
     steps: u64,
     budget: Budget,
-    memory: Memory,
-    is_strict: bool,
+    pub(super) memory: Memory,
+    pub(super) is_strict: bool,
 }
 
 impl Seats {
@@ -49,6 +54,7 @@ impl Seats {
         Self {
             free,
             rulebooks: Rulebooks::default(),
+            remainders: Remainders::within(memory.most()),
             steps: limits.steps,
             budget,
             memory,
@@ -57,7 +63,13 @@ impl Seats {
     }
 
     pub async fn take(&self) -> Result<OwnedSemaphorePermit, Error> {
-        Arc::clone(&self.free).acquire_owned().await.map_err(|_| Error::stopping())
+        let patience = self.budget.time.saturating_mul(READS_TO_WAIT_FOR);
+        let seat = tokio::time::timeout(patience, Arc::clone(&self.free).acquire_owned()).await;
+        let message = || {
+            let waited = humantime::format_duration(patience);
+            format!("other reads held every seat for {waited}; try again, or raise --max-readers")
+        };
+        seat.map_err(|_| Error::new(Reason::QueueFull, message()))?.map_err(|_| Error::stopping())
     }
 
     /// Dropping the future stops the work.
@@ -72,13 +84,8 @@ impl Seats {
             let is_abandoned = || reply.is_closed();
             let allowance =
                 Allowance { budget: self.budget, steps: self.steps, is_abandoned: &is_abandoned };
-            let answer = work(&Reading::new(
-                &standpoint,
-                &self.rulebooks,
-                self.memory,
-                allowance,
-                self.is_strict,
-            ));
+            let (seats, standpoint) = (&*self, &standpoint);
+            let answer = work(&Reading { seats, standpoint, allowance, is_in_place: false });
             drop(seat);
             reply.send(answer).ok();
         });
@@ -93,19 +100,11 @@ impl Seats {
     ) -> Option<Result<T, Error>> {
         if standpoint.is_past_a_tick() {
             return None;
-        } else if standpoint.has_context() {
-            self.rulebooks.at_hand(standpoint.snapshot()).ok()??;
         }
         let budget = Budget { time: self.budget.time.min(TIME_IN_PLACE), ..self.budget };
         let allowance =
             Allowance { budget, steps: self.steps.min(STEPS_IN_PLACE), is_abandoned: &|| false };
-        let answer = work(&Reading::new(
-            standpoint,
-            &self.rulebooks,
-            self.memory,
-            allowance,
-            self.is_strict,
-        ));
+        let answer = work(&Reading { seats: self, standpoint, allowance, is_in_place: true });
         Some(answer).filter(|it| !it.as_ref().is_err_and(|it| it.reason == Reason::BudgetExceeded))
     }
 }

@@ -4,18 +4,22 @@ use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::time::Instant;
 
+use super::facts::{Depth, Facts};
 use super::gathered::{Slice, own_theory, stub};
+use super::goal::Goal;
 use super::pool::Pool;
-use super::rulebook::{Rulebook, invents};
+use super::portion::{Leader, Portion};
+use super::rulebook::{Rulebook, invents, signature};
 use super::stored::{Allowance, Failure, Overlay, Stored};
-use super::walk::{Depth, Goal, Walk};
+use super::values::Values;
+use super::walk::Walk;
 use crate::engine::explain::{self, Explanation};
 use crate::engine::facade::Engine;
 use crate::engine::interface::{Budget, Change, Mode, Refusal, RefusalKind};
 use crate::engine::read::Instance;
 use crate::syntax::Selection;
 use crate::theory::{
-    Atom, Diagnostic, Literal, Pattern, Rule, Signature, Symbol, Term, Theory, Verdict,
+    Atom, Diagnostic, Literal, Pattern, Premise, Rule, Signature, Symbol, Term, Theory, Verdict,
 };
 
 /// An engine that has held more keeps too much memory to be kept.
@@ -148,23 +152,55 @@ impl<'a> Inquiry<'a> {
         Ok(rules.find(is_it).expect("a stub is a copy of a rule"))
     }
 
-    /// Visits a rule's instances but the first few, in an order that only a change disturbs.
+    /// The premise with the most literals among those by which a rule's instances can be divided.
+    pub fn leader(&self, rule: &Rule) -> Result<Option<Leader>, Failure> {
+        let mut best = None;
+        for premise in rule.body.iter().filter(|_| rule.inert.is_none()) {
+            let Premise::Holds(atom) = premise else { continue };
+            // An instance may then rest on a potential literal, and those are not stored.
+            if self.book.options().mode == Mode::Scalable && self.book.is_derived(&signature(atom))
+            {
+                continue;
+            }
+            let size = self.stored.size(&signature(atom))?;
+            if best.as_ref().is_none_or(|(most, _)| size > *most) {
+                best = Leader::of(atom).map(|leader| (size, leader)).or(best);
+            }
+        }
+        Ok(best.map(|it| it.1))
+    }
+
+    /// Visits a rule's instances, or a portion, but the first few, in an order that only a change
+    /// disturbs. Gathering them may take so many steps.
     pub fn for_each_instance<E>(
         &self,
-        rule: &Rule,
+        (rule, portion): (&Rule, Option<&Portion<'_>>),
         skip: usize,
+        steps: u64,
         mut visit: impl FnMut(Instance<'_>) -> Result<(), E>,
     ) -> Result<Result<(), E>, Failure> {
         // Under its own name, the head would disturb the stored verdicts of the premises.
         let head = rule.head.clone().map(|it| Atom { predicate: Symbol::private("head"), ..it });
         let probe = Rule { label: None, head, ..rule.clone() };
         let depth = if invents(rule) { Depth::All } else { self.depth() };
-        let slice = self.gather(depth, [], Some(&probe))?;
+        let slice = self.gather_within(depth, steps, |walk| match portion {
+            _ if probe.inert.is_some() => {}
+            Some(portion) => portion.starts(&probe).for_each(|it| walk.demand_body(&probe, it)),
+            None => walk.demand_body(&probe, Values::unknown(&probe)),
+        })?;
         let own = own_theory(self.book, Vec::new()).name;
+        let (skipped_at_once, mut to_skip) = if portion.is_some() { (0, skip) } else { (skip, 0) };
         self.alone(&slice, Some(&probe), |engine| {
             let first = engine.view().rules().find(|it| it.1 == own);
             first.into_iter().try_for_each(|(id, ..)| {
-                engine.for_each_instance(id, skip, |Instance { values, head, premises, .. }| {
+                engine.for_each_instance(id, skipped_at_once, |instance| {
+                    if portion.is_some_and(|it| !it.holds(&instance)) {
+                        return Ok(());
+                    } else if to_skip > 0 {
+                        to_skip -= 1;
+                        return Ok(());
+                    }
+                    let Instance { values, head, premises, .. } = instance;
                     let named = |(head, own): (_, &Atom)| Literal {
                         predicate: own.predicate.clone(),
                         ..head
@@ -203,9 +239,23 @@ impl<'a> Inquiry<'a> {
         goals: impl IntoIterator<Item = Goal>,
         probe: Option<&Rule>,
     ) -> Result<Slice, Failure> {
-        let mut walk = Walk::new((self.book, self.stored, self.overlay), depth, self.allowance);
-        goals.into_iter().for_each(|goal| _ = walk.demand(goal));
-        probe.into_iter().filter(|it| it.inert.is_none()).for_each(|rule| walk.demand_body(rule));
+        self.gather_within(depth, u64::MAX, |walk| {
+            goals.into_iter().for_each(|goal| _ = walk.demand(goal));
+            let probe = probe.into_iter().filter(|it| it.inert.is_none());
+            probe.for_each(|rule| walk.demand_body(rule, Values::unknown(rule)));
+        })
+    }
+
+    fn gather_within<'w>(
+        &'w self,
+        depth: Depth,
+        steps: u64,
+        demand: impl FnOnce(&mut Walk<'w>),
+    ) -> Result<Slice, Failure> {
+        let (budget, steps) = (self.budget(), steps.min(self.allowance.steps));
+        let facts = Facts::new(self.book, self.stored, self.overlay, depth);
+        let mut walk = Walk::new(self.book, facts, Allowance { budget, steps, ..self.allowance });
+        demand(&mut walk);
         walk.demand_constraints()?;
         let (slice, steps) = walk.finish()?;
         self.steps.set(self.steps.get() + steps);

@@ -5,12 +5,16 @@
 //! so that there is one semantics. A predicate that the overlay cannot reach is not descended: its
 //! literals come with their stored verdicts.
 
+mod facts;
 mod gathered;
+mod goal;
 mod inquiry;
 mod names;
 mod pool;
+mod portion;
 mod reader;
 mod rulebook;
+mod search;
 mod stand_ins;
 mod stored;
 mod values;
@@ -18,6 +22,7 @@ mod walk;
 
 pub(crate) use inquiry::Inquiry;
 pub(crate) use pool::Pool;
-pub use reader::{Reader, Table};
+pub(crate) use portion::{Leader, Portion};
+pub use reader::{Reader, Select, Table};
 pub(crate) use rulebook::{IndexedTheory, Rulebook};
 pub(crate) use stored::{Allowance, Failure, Overlay, Stored};

@@ -17,7 +17,7 @@ use crate::theory::{Diagnostic, Literal, Pattern, Signature, Symbol, Term, Verdi
 /// Making one copies the theories; after that a question costs what it touches.
 ///
 /// ```
-/// use ceteris::{Budget, Change, Engine, Verdict};
+/// use ceteris::{Budget, Change, Engine, Select, Verdict};
 ///
 /// let text = "(given (grant ann)) (normally (and (grant ?u) (unless outside)) (reads ?u))";
 /// let mut change = Change::default();
@@ -28,7 +28,7 @@ use crate::theory::{Diagnostic, Literal, Pattern, Signature, Symbol, Term, Verdi
 /// let (reader, outside) = (engine.reader(Budget::default()), ["outside".parse().unwrap()]);
 /// let verdict = reader.verdict(&"(reads ann)".parse().unwrap(), &outside).unwrap();
 /// assert_eq!(verdict, Verdict::Unproved);
-/// let table = reader.select("(reads ?who)", Default::default(), &[], &[]).unwrap();
+/// let table = reader.select(&Select::new("(reads ?who)"), &[]).unwrap();
 /// assert_eq!(table.rows, [["ann".parse().unwrap()]]);
 /// ```
 pub struct Reader<'a> {
@@ -36,6 +36,29 @@ pub struct Reader<'a> {
     book: Rulebook,
     pool: Pool,
     budget: Budget,
+}
+
+/// The question of [`Reader::select`]. Variables are named without the `?`.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Select {
+    /// Any rule body in SPL.
+    pub body: String,
+    /// Values for variables, which are never read as text.
+    pub parameters: Vec<(Symbol, Term)>,
+    /// The columns. By default every variable that has a value and is no parameter, as first written.
+    pub variables: Vec<String>,
+    /// Columns, each as `name`, or `-name` for descending.
+    pub order_by: Vec<String>,
+    /// How the body is read.
+    pub options: ParseOptions,
+}
+
+impl Select {
+    /// With the default columns and order.
+    pub fn new(body: impl Into<String>) -> Self {
+        Self { body: body.into(), ..Self::default() }
+    }
 }
 
 /// The answer of [`Reader::select`].
@@ -97,16 +120,11 @@ impl Reader<'_> {
         self.ask(context, |it| it.conclusions(Some(&pattern)))
     }
 
-    /// The values that meet a rule body in SPL. The `parameters` give variables, named without the
-    /// `?`, their values.
-    pub fn select(
-        &self,
-        body: &str,
-        options: ParseOptions,
-        parameters: &[(Symbol, Term)],
-        context: &[Literal],
-    ) -> Result<Table, Refusal> {
-        let selection = Selection::read(body, parameters, &[], &[], options).map_err(invalid)?;
+    /// The values that meet a rule body.
+    pub fn select(&self, select: &Select, context: &[Literal]) -> Result<Table, Refusal> {
+        let Select { body, parameters, variables, order_by, options } = select;
+        let selection =
+            Selection::read(body, parameters, variables, order_by, *options).map_err(invalid)?;
         let rows = self.ask(context, |it| it.rows(&selection))?;
         Ok(Table { variables: selection.variables().to_vec(), rows })
     }

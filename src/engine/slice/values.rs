@@ -25,6 +25,11 @@ impl Values {
         Self(vec![None; rule.variables.len()])
     }
 
+    pub fn with(mut self, known: impl Iterator<Item = (Variable, Term)>) -> Self {
+        known.for_each(|(variable, value)| self.0[variable.index()] = Some(value));
+        self
+    }
+
     fn get(&self, variable: Variable) -> Option<&Term> {
         self.0[variable.index()].as_ref()
     }

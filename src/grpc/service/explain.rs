@@ -7,10 +7,10 @@ use serde_json::json;
 
 use super::decisions::Decision;
 use super::views::view;
-use super::{STEPS_BEFORE_ENGINE, Service};
+use super::{MOST_LITERALS_IN_PLACE, Service};
 use crate::daemon::{Error, Phase, Reading, Reason, View};
+use crate::engine::Engine;
 use crate::engine::explain::{Asked, Explanation, Options};
-use crate::engine::{Engine, Failure};
 use crate::grpc::explanation::Wire;
 use crate::grpc::{json, literals, proto};
 
@@ -23,6 +23,12 @@ fn asked(message: &proto::Literal) -> Result<Asked, Error> {
 }
 
 impl Service {
+    /// Whether the engine is to answer what a snapshot could not. The first release refused no
+    /// explanation and no listing for its size.
+    pub(super) fn is_left_to_engine(&self, error: &Error) -> bool {
+        error.reason == Reason::BudgetExceeded && self.daemon.phase() == Phase::Ready
+    }
+
     pub(super) async fn explanation(
         &self,
         caller: String,
@@ -41,42 +47,35 @@ impl Service {
         options.max_bytes = options.max_bytes.checked_sub(echo).ok_or_else(too_large)?;
         let decision =
             self.decision("Explain", caller, &view, || json!({ "literal": asked.to_string() }));
-        let has_engine = view == View::default() && self.daemon.phase() == Phase::Ready;
+        let (is_plain, is_small) =
+            (view == View::default(), view.context.len() <= MOST_LITERALS_IN_PLACE);
         let question = Arc::new((asked, decision));
 
         let shared = Arc::clone(&question);
         let work = move |reading: &Reading<'_>| {
             let ((asked, decision), revision) = (&*shared, reading.snapshot().revision());
             reading.check_strictly([asked.signature()].into_iter())?;
-            let steps = if has_engine { STEPS_BEFORE_ENGINE } else { u64::MAX };
             let warnings =
                 reading.hints(Vec::from_iter(request.check_names.then(|| asked.signature())))?;
-            let found =
-                match reading.inquire_within(steps, |inquiry| inquiry.explain(asked, options)) {
-                    Ok(Ok(explanation)) => {
-                        Some(reply((revision, Some(reading.time())), explanation, decision)?)
-                    }
-                    Ok(Err(Failure::Unreadable(cause))) => {
-                        return Err(Failure::Unreadable(cause).into());
-                    }
-                    _ if has_engine => None,
-                    Ok(Err(failure)) => return Err(failure.into()),
-                    Err(error) => return Err(error),
-                };
-            Ok((found, warnings))
+            let explanation = reading.inquire(|inquiry| inquiry.explain(asked, options))?;
+            Ok((reply((revision, Some(reading.time())), explanation, decision)?, warnings))
         };
-        let (found, warnings) = self.daemon.read(view, work).await?;
-        let reply = match found {
-            Some(reply) => reply,
+        let outcome = match is_small {
+            true => self.daemon.read_briefly(view, work).await,
+            false => self.daemon.read(view, work).await,
+        };
+        let (reply, warnings) = match outcome {
             // The engine has ranks, so it follows a large proof only as far as it is shown.
-            None => {
+            Err(error) if is_plain && self.is_left_to_engine(&error) => {
                 let asked = question.0.clone();
                 let look = move |engine: &Engine, revision| {
                     Ok((revision, engine.answer_why(&asked, options)))
                 };
                 let (revision, explanation) = self.daemon.inspect_sparingly(look).await?;
-                self.aside(move |_| reply((revision, None), explanation, &question.1)).await?
+                let encode = move |_: &Self| reply((revision, None), explanation, &question.1);
+                (self.aside(encode).await?, Vec::new())
             }
+            outcome => outcome?,
         };
         let reply =
             proto::ExplainResponse { warnings: warnings.iter().map(Into::into).collect(), ..reply };

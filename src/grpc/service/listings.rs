@@ -2,14 +2,14 @@
 
 use prost::Message;
 
-use super::{STEPS_BEFORE_ENGINE, Service};
-use crate::daemon::{Error, Reading, Reason, View};
-use crate::engine::{Engine, Failure, Instance};
+use super::Service;
+use crate::daemon::{Error, Place, Reading, Reason, View};
+use crate::engine::{Engine, Instance};
 use crate::grpc::paging::{LARGEST_ITEM_BYTES, Page, Tokens};
 use crate::grpc::proto;
 use crate::store::{Counts, Snapshot, Source};
 use crate::syntax;
-use crate::theory::{Diagnostic, Verdict};
+use crate::theory::{Diagnostic, Literal, Verdict};
 
 impl From<&Source> for proto::Theory {
     fn from(source: &Source) -> Self {
@@ -41,38 +41,35 @@ impl Service {
         &self,
         request: proto::ListInstancesRequest,
     ) -> Result<proto::ListInstancesResponse, Error> {
-        let asked = request.clone();
+        let (asked, is_first_page) = (request.clone(), request.page_token.is_empty());
         let work = move |reading: &Reading<'_>| {
             let snapshot = reading.snapshot();
-            let mut listing = Instances::resume(&asked, snapshot.revision())?;
-            let listed = reading.inquire_within(STEPS_BEFORE_ENGINE, |inquiry| {
+            let (mut listing, place) = Instances::resume(&asked, snapshot.revision())?;
+            let Some(mut place) = place else { return Ok(None) };
+            let has_more = reading.inquire(|inquiry| {
                 let rule = match inquiry.find_rule(&asked.rule) {
                     Ok(rule) => rule,
-                    Err(error) => return Ok(Err(Some(unknown_rule(error)))),
+                    Err(error) => return Ok(Err(unknown_rule(error))),
                 };
-                inquiry.for_each_instance(rule, listing.skip, |instance| {
-                    let verdict =
-                        instance.head.as_ref().map(|head| snapshot.verdict(head)).transpose();
-                    listing.add(&instance, verdict.map_err(|error| Some(error.into()))?)
-                })
-            })?;
-            match listed {
-                Ok(outcome) => listing.finish(outcome).map(Some),
-                // The same for each page of a revision, so that all are in one order.
-                Err(Failure::TooWide) => Ok(None),
-                Err(failure) => Err(failure.into()),
-            }
+                let mut add =
+                    |it: Instance<'_>| listing.add(&it, |head| Ok(snapshot.verdict(head)?));
+                place.visit((snapshot, inquiry), rule, &mut add).map(Ok)
+            })??;
+            listing.finish(has_more, Some(place)).map(Some)
         };
-        if let Some(page) = self.daemon.read(View::default(), work).await? {
-            return Ok(page);
+        match self.daemon.read(View::default(), work).await {
+            Ok(Some(page)) => return Ok(page),
+            // The engine has an order of its own, so it gives all pages or none.
+            Err(error) if !(is_first_page && self.is_left_to_engine(&error)) => return Err(error),
+            _ => {}
         }
         let look = move |engine: &Engine, revision| {
-            let mut listing = Instances::resume(&request, revision)?;
+            let (mut listing, _) = Instances::resume(&request, revision)?;
             let rule = engine.find_rule(&request.rule).map_err(unknown_rule)?;
-            let outcome = engine.for_each_instance(rule, listing.skip, |instance| {
-                listing.add(&instance, instance.head.as_ref().map(|head| engine.verdict(head)))
+            let outcome = engine.for_each_instance(rule, listing.listed, |instance| {
+                listing.add(&instance, |head| Ok(engine.verdict(head))).then_some(()).ok_or(())
             });
-            listing.finish(outcome)
+            listing.finish(outcome.is_err(), None)
         };
         self.daemon.inspect_sparingly(look).await
     }
@@ -102,54 +99,72 @@ fn unknown_rule(error: Diagnostic) -> Error {
     Error::refusal(Reason::NotFound, [error])
 }
 
-/// A page of instances in the making. A bookmark is a revision, and how many were listed at it.
+/// A page of instances in the making. A bookmark is a revision, how many were listed at it, and
+/// their [`Place`] unless the engine lists them.
 struct Instances {
     tokens: Tokens,
     revision: u64,
-    skip: usize,
+    /// On earlier pages.
+    listed: usize,
     page: Page<proto::Instance>,
+    fault: Option<Error>,
 }
 
 impl Instances {
-    fn resume(request: &proto::ListInstancesRequest, revision: u64) -> Result<Self, Error> {
+    fn resume(
+        request: &proto::ListInstancesRequest,
+        revision: u64,
+    ) -> Result<(Self, Option<Place>), Error> {
         let tokens = Tokens::new(format!("ListInstances {}", request.rule));
-        let skip = match *tokens.read(&request.page_token)?.as_chunks().0 {
-            [then, skip] if u64::from_be_bytes(then) == revision => {
-                u64::from_be_bytes(skip) as usize
+        let (bookmark, number) = (tokens.read(&request.page_token)?, u64::from_be_bytes);
+        let (listed, place) = match *bookmark.as_chunks().0 {
+            [] => (0, Some(Place::default())),
+            [then, listed] if number(then) == revision => (number(listed), None),
+            [then, listed, skip, ..] if number(then) == revision => {
+                let (after, skip) = (bookmark[24..].to_vec(), number(skip) as usize);
+                (number(listed), Some(Place { after, skip }))
             }
-            [] => 0,
             _ => {
                 let message = "the page token is of an earlier revision; list again from the start";
                 return Err(Error::new(Reason::PageExpired, message));
             }
         };
-        Ok(Self { tokens, revision, skip, page: Page::of_size(request.page_size) })
+        let page = Page::of_size(request.page_size);
+        Ok((Self { tokens, revision, listed: listed as usize, page, fault: None }, place))
     }
 
-    /// Fails without an error when the page is full.
+    /// Returns whether the page has taken it.
     fn add(
         &mut self,
         instance: &Instance<'_>,
-        verdict: Option<Verdict>,
-    ) -> Result<(), Option<Error>> {
-        let instance = describe(instance, verdict, self.skip + self.page.items.len() + 1);
-        if instance.encoded_len() > LARGEST_ITEM_BYTES {
-            return Err(Some(Error::new(Reason::TooLarge, "an instance is too large for a reply")));
+        verdict_on: impl FnOnce(&Literal) -> Result<Verdict, Error>,
+    ) -> bool {
+        let number = self.listed.saturating_add(self.page.items.len() + 1);
+        let verdict = instance.head.as_ref().map(verdict_on).transpose();
+        match verdict.map(|verdict| describe(instance, verdict, number)) {
+            Ok(it) if it.encoded_len() <= LARGEST_ITEM_BYTES => return self.page.push(it).is_ok(),
+            Ok(_) => {
+                self.fault =
+                    Some(Error::new(Reason::TooLarge, "an instance is too large for a reply"))
+            }
+            Err(error) => self.fault = Some(error),
         }
-        self.page.push(instance).map_err(|_| None)
+        false
     }
 
     fn finish(
         self,
-        outcome: Result<(), Option<Error>>,
+        has_more: bool,
+        place: Option<Place>,
     ) -> Result<proto::ListInstancesResponse, Error> {
-        let Self { tokens, revision, skip, page } = self;
-        let mut next_page_token = String::new();
-        if let Err(error) = outcome {
-            error.map_or(Ok(()), Err)?;
-            let listed = (skip + page.items.len()) as u64;
-            next_page_token = tokens.write([revision, listed].map(u64::to_be_bytes).as_flattened());
+        let Self { tokens, revision, listed, page, fault } = self;
+        fault.map_or(Ok(()), Err)?;
+        let listed = listed.saturating_add(page.items.len()) as u64;
+        let mut bookmark = [revision, listed].map(u64::to_be_bytes).concat();
+        if let Some(Place { after, skip }) = place {
+            bookmark.extend((skip as u64).to_be_bytes().into_iter().chain(after));
         }
+        let next_page_token = if has_more { tokens.write(&bookmark) } else { String::new() };
         Ok(proto::ListInstancesResponse { revision, instances: page.items, next_page_token })
     }
 }

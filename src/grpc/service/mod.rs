@@ -27,9 +27,6 @@ use streams::{MOST_COPIES, Replies};
 /// cost more.
 const MOST_LITERALS_IN_PLACE: usize = 256;
 
-/// A plain explanation or listing whose slice takes more steps is left to the engine.
-const STEPS_BEFORE_ENGINE: u64 = 50_000;
-
 type Reply<T> = Result<Response<T>, Status>;
 
 #[derive(Clone)]

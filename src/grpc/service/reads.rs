@@ -105,10 +105,13 @@ fn conclusions(
             (page, next.map(|it| cursor.token(reading, &it)).unwrap_or_default())
         }
         Some(cursor) => {
-            let mut all = reading.inquire(|inquiry| inquiry.conclusions(pattern))?;
-            all.retain(|it| it.1.is_proved() || request.include_undecided);
-            cursor
-                .page(reading, (&all, request.page_size), |it| proto::Conclusion::new(&it.0, it.1))
+            let work_out = || {
+                let mut all = reading.inquire(|inquiry| inquiry.conclusions(pattern))?;
+                all.retain(|it| it.1.is_proved() || request.include_undecided);
+                Ok(all)
+            };
+            let encode = |it: &(Literal, Verdict)| proto::Conclusion::new(&it.0, it.1);
+            cursor.page((reading, request.page_size), work_out, encode)?
         }
     };
     let asked = pattern.filter(|_| request.check_names && conclusions.is_empty());

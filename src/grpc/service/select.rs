@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::decisions::Decision;
 use super::views::{Cursor, view};
-use super::{Service, check_count};
+use super::{MOST_LITERALS_IN_PLACE, Service, check_count};
 use crate::daemon::{Error, Reading, Reason};
 use crate::grpc::paging::LARGEST_ITEM_BYTES;
 use crate::grpc::{json, literals, proto};
@@ -13,6 +13,7 @@ use crate::syntax::{ParseOptions, Selection};
 use crate::theory::{Diagnostic, PatternTerm, Position, Signature, Symbol, Term};
 
 const LONGEST_BODY_BYTES: usize = 64 << 10;
+const LONGEST_BODY_IN_PLACE: usize = 1 << 10;
 /// Of parameters, of variables, and of keys to order by.
 const MOST_NAMES: usize = 256;
 
@@ -50,6 +51,8 @@ impl Service {
             json!({ "body": body, "parameters": values, "variables": variables, "order_by": order_by,
                     "page_size": page_size, "page_token": page_token })
         });
+        let is_small =
+            body.len() <= LONGEST_BODY_IN_PLACE && view.context.len() <= MOST_LITERALS_IN_PLACE;
         let listing = format!("Select {:?}", (&body, &parameters, &variables, &order_by));
         let (cursor, view) = Cursor::new(listing, view, &page_token)?;
         let (blame, options) = (cursor.blame(), self.daemon.config().parse_options);
@@ -62,7 +65,10 @@ impl Service {
                 .map_err(|errors| Error::refusal(Reason::InvalidInput, errors))?;
             page(reading, &selection, (&cursor, page_size), &decision)
         };
-        self.daemon.read(view, work).await.map_err(blame)
+        match is_small {
+            true => self.daemon.read_briefly(view, work).await.map_err(blame),
+            false => self.daemon.read(view, work).await.map_err(blame),
+        }
     }
 }
 
@@ -79,9 +85,9 @@ fn page(
         });
     }
     reading.check_strictly(asked.into_iter())?;
-    let all = reading.inquire(|inquiry| inquiry.rows(selection))?;
+    let work_out = || reading.inquire(|inquiry| inquiry.rows(selection));
     let encode = |row: &Vec<Term>| proto::Row { values: row.iter().map(Into::into).collect() };
-    let (rows, next_page_token) = cursor.page(reading, (&all, size), encode);
+    let (rows, next_page_token) = cursor.page((reading, size), work_out, encode)?;
     if rows.iter().any(|row| row.encoded_len() > LARGEST_ITEM_BYTES) {
         return Err(Error::new(Reason::TooLarge, "a row is too large for a reply"));
     }

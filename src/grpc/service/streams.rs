@@ -9,11 +9,11 @@ use tonic::Status;
 
 use super::Service;
 use super::reads::patterns;
-use crate::daemon::{Copies, Error, Phase, Reason, Start, Subscription};
+use crate::daemon::{Copies, Error, Phase, Reading, Reason, Start, Subscription, View};
 use crate::grpc::paging::Page;
 use crate::grpc::proto;
 use crate::store::{StoreError, VerdictChange};
-use crate::theory::{Diagnostic, Position};
+use crate::theory::{Diagnostic, Pattern, Position, Signature};
 
 /// The size of the pieces of a text or a backup.
 const PIECE_BYTES: usize = 256 << 10;
@@ -82,20 +82,33 @@ impl Service {
                 return Err(Error::new(Reason::InvalidInput, message));
             }
         };
+        let patterns = self.aside(move |_| patterns(&request.patterns)).await?;
+        if self.daemon.config().is_strict {
+            self.check_watched(&patterns, request.after_revision).await?;
+        }
         let snapshot = match start {
             Start::Initial => self.daemon.current().await?,
             _ => self.daemon.snapshot(),
         };
         let subscribe = move |service: &Self| {
-            service.daemon.subscribe(
-                &snapshot,
-                patterns(&request.patterns)?,
-                start,
-                &request.history_id,
-            )
+            service.daemon.subscribe(&snapshot, patterns, start, &request.history_id)
         };
         let subscription = self.aside(subscribe).await?;
         Ok(self.stream(|outlet| forward(subscription, self.daemon.copies().clone(), outlet)))
+    }
+
+    /// The theories of the revision that a watcher resumes from will do too: it has yet to learn
+    /// that its predicate has gone.
+    async fn check_watched(&self, patterns: &[Pattern], resumed: Option<u64>) -> Result<(), Error> {
+        let check = async |at_revision| {
+            let asked = Vec::from_iter(patterns.iter().map(Signature::of_pattern));
+            let work = move |reading: &Reading<'_>| reading.check_strictly(asked.into_iter());
+            self.daemon.look_up(View { at_revision, ..View::default() }, work).await
+        };
+        match check(None).await {
+            Err(error) if resumed.is_some() => check(resumed).await.map_err(|_| error),
+            outcome => outcome,
+        }
     }
 
     pub(super) async fn theory_text(

@@ -1,5 +1,7 @@
 //! The view of a request, and pages that stay with it.
 
+use prost::Message;
+
 use super::check_count;
 use crate::daemon::{Error, Reading, Reason, View};
 use crate::grpc::literals::{each, fact};
@@ -48,18 +50,38 @@ impl Cursor {
         self.tokens.write(&[&revision, &time, bookmark].concat())
     }
 
-    /// The next page of all the items, and the token that follows it.
-    pub fn page<T, M: prost::Message>(
+    /// The next page of an answer, and the token that follows it. `work_out` gives all its items,
+    /// unless an earlier page has left the rest.
+    pub fn page<T, M: Message + Default>(
         &self,
-        reading: &Reading<'_>,
-        (items, size): (&[T], u32),
+        (reading, size): (&Reading<'_>, u32),
+        work_out: impl FnOnce() -> Result<Vec<T>, Error>,
         encode: impl Fn(&T) -> M,
-    ) -> (Vec<M>, String) {
+    ) -> Result<(Vec<M>, String), Error> {
         let skip = self.bookmark.first_chunk().map_or(0, |it| u64::from_be_bytes(*it)) as usize;
-        let mut page = Page::of_size(size);
-        let left_out = (skip..items.len()).find(|&at| page.push(encode(&items[at])).is_err());
-        let token = left_out.map(|at| self.token(reading, &(at as u64).to_be_bytes()));
-        (page.items, token.unwrap_or_default())
+        let token = |at: usize| self.token(reading, &(at as u64).to_be_bytes());
+        let request = |at| format!("{} {}", token(at), self.tokens.listing());
+        let (mut page, remainders) = (Page::of_size(size), reading.remainders());
+        let kept = if self.is_resumed { remainders.take(&request(skip)) } else { None };
+        let rest = if let Some(mut rest) = kept {
+            while let Some(bytes) = rest.first() {
+                let item = M::decode(bytes).map_err(|it| Error::new(Reason::Internal, it))?;
+                let Ok(()) = page.push(item) else { break };
+                rest.drop_first();
+            }
+            rest
+        } else {
+            let all = work_out()?;
+            let left_out = (skip..all.len()).find(|&at| page.push(encode(&all[at])).is_err());
+            let rest = all[left_out.unwrap_or(all.len())..].iter();
+            remainders.gather(rest.map(|it| encode(it).encode_to_vec()))
+        };
+        if rest.first().is_none() && !rest.is_cut {
+            return Ok((page.items, String::new()));
+        }
+        let next = skip + page.items.len();
+        remainders.keep(request(next), rest);
+        Ok((page.items, token(next)))
     }
 
     /// Words a lost revision as the fault of the token that names it.

@@ -1,0 +1,112 @@
+//! What a walk takes as given: the overlay's facts, and the stored literals that it does not descend.
+
+use hashbrown::{HashMap, HashSet};
+
+use super::gathered::Slice;
+use super::goal::Goal;
+use super::rulebook::Rulebook;
+use super::stored::{Failure, Overlay, Stored};
+use crate::theory::{Literal, Signature, Term, Verdict};
+
+/// What a predicate that is descended counts as at least, since the store does not know its size.
+const DERIVED_SIZE: u64 = 1000;
+
+/// Which predicates are worked out from their rules.
+pub enum Depth {
+    Only(HashSet<Signature>),
+    All,
+    /// All, and also as far as an explanation follows a rule that fails.
+    Explaining,
+}
+
+pub struct Facts<'a> {
+    book: &'a Rulebook,
+    pub stored: &'a dyn Stored,
+    pub overlay: &'a Overlay,
+    pub depth: Depth,
+    /// The overlay's facts in order, each with whether it is of the context.
+    added: Vec<(&'a Literal, bool)>,
+    sizes: HashMap<Signature, u64>,
+    /// What has been read, and whether the slice has it.
+    read: HashMap<Literal, bool>,
+}
+
+impl<'a> Facts<'a> {
+    pub fn new(
+        book: &'a Rulebook,
+        stored: &'a dyn Stored,
+        overlay: &'a Overlay,
+        depth: Depth,
+    ) -> Self {
+        let context = overlay.context.iter().map(|it| (it, true));
+        let mut added: Vec<_> =
+            context.chain(overlay.started.iter().map(|it| (it, false))).collect();
+        added.sort();
+        Self { book, stored, overlay, depth, added, sizes: HashMap::new(), read: HashMap::new() }
+    }
+
+    pub fn is_descended(&self, signature: &Signature) -> bool {
+        self.book.is_derived(signature)
+            && !matches!(&self.depth, Depth::Only(reached) if !reached.contains(signature))
+    }
+
+    /// Whether some fact of the slice has a null.
+    pub fn has_null(&self) -> bool {
+        let facts = self.read.iter().filter_map(|(literal, is_in)| is_in.then_some(literal));
+        let mut terms = facts.chain(self.added.iter().map(|it| it.0)).flat_map(|it| &it.arguments);
+        terms.any(|it| matches!(it, Term::Null(_)))
+    }
+
+    /// The overlay's facts that share a goal's leading arguments.
+    pub fn added_near(&self, goal: &Goal) -> &[(&'a Literal, bool)] {
+        let leading: Vec<_> = goal.arguments.iter().map_while(Clone::clone).collect();
+        let wanted = (&goal.signature.name, goal.signature.arity, goal.negated);
+        let order = |it: &Literal| {
+            let own = (&it.predicate, it.arguments.len(), it.negated);
+            own.cmp(&wanted).then_with(|| it.arguments[..leading.len()].cmp(&leading))
+        };
+        let from = self.added.partition_point(|it| order(it.0).is_lt());
+        &self.added[from..self.added.partition_point(|it| order(it.0).is_le())]
+    }
+
+    /// Adds a stored conclusion to the slice, unless it is to be worked out anew.
+    pub fn take(
+        &mut self,
+        literal: Literal,
+        verdict: Verdict,
+        is_descended: bool,
+        slice: &mut Slice,
+    ) -> Result<bool, Failure> {
+        if is_descended && verdict != Verdict::Definite {
+            return Ok(false);
+        } else if let Some(&is_in) = self.read.get(&literal) {
+            return Ok(is_in);
+        }
+        let mut is_in = true;
+        if !is_descended && self.book.is_derived(&Signature::of(&literal)) {
+            slice.add_conclusion(literal.clone(), verdict);
+        } else {
+            let statements = self.book.statements_of(&literal);
+            let assertion = match !is_descended && statements.is_empty() {
+                _ if self.overlay.expired.contains(&literal) => None,
+                true => Some(literal.clone()),
+                false => self.stored.assertion(&literal)?,
+            };
+            is_in = assertion.is_some() || !statements.is_empty();
+            slice.add_fact(assertion, &statements);
+        }
+        self.read.insert(literal, is_in);
+        Ok(is_in)
+    }
+
+    pub fn size(&mut self, signature: Signature) -> Result<u64, Failure> {
+        if let Some(&size) = self.sizes.get(&signature) {
+            return Ok(size);
+        }
+        let added = self.added_near(&Goal::any(signature.clone(), false)).len() as u64;
+        let least = if self.is_descended(&signature) { DERIVED_SIZE } else { 0 };
+        let size = least.max(self.stored.size(&signature)? + added);
+        self.sizes.insert(signature, size);
+        Ok(size)
+    }
+}

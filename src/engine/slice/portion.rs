@@ -1,0 +1,76 @@
+//! Divides the instances of a rule by the values that one premise gives, so that a slice need hold
+//! only a portion of them.
+
+use std::collections::BTreeSet;
+
+use super::values::Values;
+use crate::engine::read::Instance;
+use crate::theory::{Atom, Expression, Literal, Pattern, PatternTerm, Rule, Term, Variable};
+
+/// A premise whose stored matches give each instance its *key*: the values of some arguments.
+pub(crate) struct Leader {
+    /// In the store's order for it, the matches that have one key follow one another.
+    pub pattern: Pattern,
+    /// The arguments up to the first that is no constant and no variable.
+    key: Vec<Expression>,
+}
+
+impl Leader {
+    pub(super) fn of(atom: &Atom) -> Option<Self> {
+        let is_variable = |it: &Expression| matches!(it, Expression::Variable(_));
+        let is_plain = |it: &&Expression| is_variable(it) || matches!(it, Expression::Constant(_));
+        let columns = atom.columns[..atom.arity()].iter();
+        let key = Vec::from_iter(columns.take_while(is_plain).cloned());
+        let first_variable = key.iter().position(is_variable)?;
+        // A later constant has the store start at that argument, which would scatter a shorter key.
+        let given = if key.len() == atom.arity() { key.len() } else { first_variable };
+        let argument = |place| match &atom.columns[place] {
+            Expression::Constant(term) if place < given => PatternTerm::Given(term.clone()),
+            _ => PatternTerm::Wildcard,
+        };
+        let (predicate, arguments) = (atom.predicate.clone(), (0..atom.arity()).map(argument));
+        let pattern = Pattern {
+            predicate,
+            arguments: arguments.collect(),
+            negated: atom.negated,
+            window: None,
+        };
+        Some(Self { pattern, key })
+    }
+
+    pub fn key_of(&self, mut literal: Literal) -> Vec<Term> {
+        literal.arguments.truncate(self.key.len());
+        literal.arguments
+    }
+}
+
+/// The instances that have one of these keys.
+pub(crate) struct Portion<'a> {
+    pub leader: &'a Leader,
+    pub keys: BTreeSet<Vec<Term>>,
+}
+
+impl Portion<'_> {
+    /// Where the searches for its instances start.
+    pub(super) fn starts(&self, rule: &Rule) -> impl Iterator<Item = Values> {
+        let known = |key: &Vec<Term>| -> Vec<(Variable, Term)> {
+            let pair = |(column, value): (&Expression, &Term)| match column {
+                Expression::Variable(variable) => Some((*variable, value.clone())),
+                _ => None,
+            };
+            self.leader.key.iter().zip(key).filter_map(pair).collect()
+        };
+        self.keys.iter().map(move |key| Values::unknown(rule).with(known(key).into_iter()))
+    }
+
+    /// A slice may give other instances too, and only a part of those.
+    pub(super) fn holds(&self, instance: &Instance<'_>) -> bool {
+        let value = |column: &Expression| match column {
+            Expression::Variable(variable) => instance.values[variable.index()].clone(),
+            Expression::Constant(term) => Some(term.clone()),
+            _ => None,
+        };
+        let key: Option<Vec<_>> = self.leader.key.iter().map(value).collect();
+        key.is_some_and(|key| self.keys.contains(&key))
+    }
+}
