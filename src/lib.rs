@@ -1,6 +1,7 @@
 //! A database for rules that have exceptions.
 
 mod cli;
+mod cluster;
 mod daemon;
 mod engine;
 mod grpc;

@@ -34,6 +34,11 @@ impl Clock {
         Self { system_time, latest: latest.into(), started: Instant::now(), start_time: now.into() }
     }
 
+    /// Takes in the time of a revision, which another node's clock may have given.
+    pub fn observe(&self, time: i64) {
+        self.latest.fetch_max(time, Ordering::SeqCst);
+    }
+
     pub fn now(&self) -> i64 {
         let now = (self.system_time)();
         let start_time = now - self.started.elapsed().as_millis() as i64;

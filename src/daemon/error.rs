@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use crate::cluster::Fault;
 use crate::engine::{Refusal, RefusalKind};
 use crate::store::StoreError;
 use crate::theory::Diagnostic;
@@ -28,6 +29,7 @@ pub(crate) enum Reason {
     PageExpired,
     RequestIdReused,
     ClockBehind,
+    LogUnavailable,
     Stopping,
     /// After this reason and the next, a write may have taken effect.
     DeadlinePassed,
@@ -71,9 +73,20 @@ impl Error {
         )
     }
 
+    pub(super) fn log_unavailable(cause: impl Display) -> Self {
+        let message = format!("this node cannot use the cluster's log: {cause}; try another node");
+        Self::new(Reason::LogUnavailable, message)
+    }
+
     pub(super) fn outcome_unknown(cause: impl Display) -> Self {
         let message = format!("the outcome of the write is unknown, and the daemon stops: {cause}");
         Self::new(Reason::OutcomeUnknown, message)
+    }
+}
+
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        Self::log_unavailable(fault)
     }
 }
 

@@ -25,12 +25,14 @@ const REST_FACTOR: u32 = 4;
 const ROOM_INTERVAL: Duration = Duration::from_secs(2);
 
 /// What a file's source should become.
+#[derive(Clone)]
 pub(super) enum Wanted {
     /// The statements are there until the engine has taken them once.
     Text(Arc<String>, Option<Box<Theory>>),
     Removed,
 }
 
+#[derive(Clone)]
 pub(super) struct File {
     pub name: String,
     pub wanted: Wanted,
@@ -43,6 +45,7 @@ pub(super) struct FileChanges {
     pub broken: Vec<(String, Vec<Diagnostic>)>,
 }
 
+#[derive(Clone)]
 struct Held {
     file: File,
     /// For a file over budget, whose every try is dear: the sources that the refusal pointed at, as
@@ -51,6 +54,7 @@ struct Held {
     lacks_room: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct Files {
     options: ParseOptions,
     held: BTreeMap<String, Held>,

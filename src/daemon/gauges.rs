@@ -7,7 +7,8 @@ use prometheus_client::encoding::text;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
 
-use super::{Daemon, Phase, memory};
+use super::metrics::Metrics;
+use super::{Daemon, Membership, Phase, memory};
 
 impl Daemon {
     /// Every metric in the OpenMetrics text format. `database` is the path of the daemon's file.
@@ -46,7 +47,29 @@ impl Daemon {
         ] {
             registry.register(name, help, ConstGauge::new(value));
         }
+        if let Some(membership) = self.membership() {
+            register_cluster(
+                registry.sub_registry_with_prefix("cluster"),
+                membership,
+                self.metrics(),
+            );
+        }
         let mut text = String::new();
         text::encode(&mut text, &registry).map(|()| text)
     }
+}
+
+fn register_cluster(registry: &mut Registry, membership: &Membership, metrics: &Metrics) {
+    let (nodes, is_in_touch) = (membership.nodes(), membership.node().check_contact().is_ok());
+    let (own, lag) = &nodes[0];
+    for (name, help, value) in [
+        ("in_touch", "0 while this node is cut off from the log", is_in_touch.into()),
+        ("lag_revisions", "How far this node is behind the latest revision it has heard of", *lag),
+        ("nodes", "Nodes that were heard lately, with this one", nodes.len() as u64),
+        ("follows_folder", "1 on the node that follows the folder", own.follows_folder.into()),
+    ] {
+        registry.register(name, help, ConstGauge::new(value));
+    }
+    let help = "Proposals that were done again because another node wrote first";
+    registry.register("lost_races", help, metrics.lost_races());
 }

@@ -8,12 +8,14 @@ use std::{panic, thread};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
 use super::files::FileChanges;
+use super::jobs::Job;
 use super::machine::StateMachine;
 use super::metrics::Metrics;
 use super::shared::Shared;
 use super::views::{Reading, Seats, Standpoint, View};
-use super::writer::{self, Job};
-use super::{Commit, Config, Copies, Error, Horizon, Phase, Reason, Write};
+use super::writer;
+use super::{Commit, Config, Copies, Error, Horizon, Membership, Phase, Reason, Write};
+use crate::cluster::Node;
 use crate::engine::{Engine, Transaction};
 use crate::store::{Snapshot, Store, StoreError};
 use crate::theory::{Diagnostic, Signature};
@@ -28,6 +30,7 @@ const REST_AFTER_LOOK: u32 = 4;
 #[derive(Clone)]
 pub(crate) struct Daemon {
     shared: Arc<Shared>,
+    membership: Option<Arc<Membership>>,
     jobs: SyncSender<Job>,
     folder_problem: watch::Sender<Option<String>>,
     watcher_seats: Arc<Semaphore>,
@@ -40,11 +43,18 @@ pub(crate) struct Daemon {
 
 impl Daemon {
     /// Serves what the store holds at once, and rebuilds the engine behind it.
-    pub fn start(store: Store, config: Config) -> Result<Self, StoreError> {
+    pub fn start(
+        store: Store,
+        config: Config,
+        node: Option<Arc<Node>>,
+    ) -> Result<Self, StoreError> {
         let shared = Arc::new(Shared::new(store, config)?);
+        let membership = node.map(|node| Arc::new(Membership::new(node, Arc::clone(&shared))));
         let (jobs, queue) = mpsc::sync_channel(config.max_queued_writes);
+        let cluster = membership.clone().map(|membership| (membership, jobs.clone()));
         let daemon = Self {
             shared: Arc::clone(&shared),
+            membership,
             jobs,
             folder_problem: watch::Sender::new(None),
             watcher_seats: Arc::new(Semaphore::new(config.max_watchers)),
@@ -58,12 +68,38 @@ impl Daemon {
             look_seat: Arc::new(Semaphore::new(1)),
             sparing_seat: Arc::new(Semaphore::new(1)),
         };
-        thread::Builder::new().name("writers".into()).spawn(move || writer::run(&shared, queue))?;
+        thread::Builder::new()
+            .name("writers".into())
+            .spawn(move || writer::run(&shared, queue, cluster))?;
         Ok(daemon)
     }
 
     pub fn config(&self) -> &Config {
         self.shared.config()
+    }
+
+    pub fn membership(&self) -> Option<&Membership> {
+        self.membership.as_deref()
+    }
+
+    /// Every read begins here. In a cluster it waits for the writes that any node has answered, unless
+    /// a stale answer will do.
+    pub async fn catch_up(&self, allow_stale: bool) -> Result<(), Error> {
+        match self.membership() {
+            // A node that has never joined has no state of the cluster's to be stale.
+            Some(membership) if !allow_stale || self.snapshot().state.head.place.is_none() => {
+                membership.catch_up().await
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Returns once this is a node that is cut off from its cluster's log.
+    pub async fn cut_off(&self) -> Error {
+        match self.membership() {
+            Some(membership) => membership.node().cut_off().await.into(),
+            None => std::future::pending().await,
+        }
     }
 
     pub fn copies(&self) -> &Copies {
@@ -90,12 +126,22 @@ impl Daemon {
             biased;
             snapshot = ticked => snapshot,
             () = self.reached(Phase::Stopping) => Err(Error::stopping()),
+            error = self.cut_off() => Err(error),
             () = tokio::time::sleep(LONGEST_WAIT_FOR_TICK) => Err(Error::clock_behind()),
         }
     }
 
-    async fn standpoint(&self, view: View) -> Result<Standpoint, Error> {
-        let latest = if view.is_of_now() { self.current().await? } else { self.snapshot() };
+    async fn standpoint(&self, mut view: View) -> Result<Standpoint, Error> {
+        let latest = match if view.is_of_now() { self.current().await } else { Ok(self.snapshot()) }
+        {
+            // No tick can come, and even a stale answer must not show what has expired.
+            Err(error) if error.reason == Reason::LogUnavailable => {
+                let latest = self.snapshot();
+                view.at_time = Some(self.shared.now());
+                latest
+            }
+            latest => latest?,
+        };
         Standpoint::of(view, latest, self.shared.now())
     }
 
@@ -193,6 +239,7 @@ impl Daemon {
     /// waits, but not one that has begun.
     pub async fn write(&self, write: Write) -> Result<Commit, Error> {
         let (reply, outcome) = oneshot::channel();
+        self.check_contact()?;
         self.enqueue(Job::Write(Box::new(write), reply))?;
         outcome.await.unwrap_or_else(|_| Err(Error::outcome_unknown("the writer failed")))
     }
@@ -200,8 +247,22 @@ impl Daemon {
     /// Returns the revision after which the history then starts.
     pub async fn forget(&self, horizon: Horizon) -> Result<u64, Error> {
         let (reply, outcome) = oneshot::channel();
+        self.catch_up(false).await?;
         self.enqueue(Job::Forget(horizon, reply))?;
-        outcome.await.unwrap_or_else(|_| Err(Error::stopping()))
+        let oldest = outcome.await.unwrap_or_else(|_| Err(Error::stopping()))?;
+        if let Some(checkpoints) = self.membership().map(|it| it.checkpoints().clone()) {
+            let renewed = tokio::task::spawn_blocking(move || checkpoints.renew()).await;
+            renewed.map_err(|_| Error::request_failed())?.map_err(|fault| {
+                let message =
+                    format!("the nodes forget, but the log may not have; try again: {fault}");
+                Error::new(Reason::OutcomeUnknown, message)
+            })?;
+        }
+        Ok(oldest)
+    }
+
+    fn check_contact(&self) -> Result<(), Error> {
+        Ok(self.membership().map_or(Ok(()), |it| it.node().check_contact())?)
     }
 
     /// Runs `look` on the writer's thread, with the engine and its committed revision. Writes wait

@@ -5,23 +5,24 @@
 
 use std::collections::BTreeMap;
 use std::mem;
-use std::sync::Arc;
 
 use super::deltas::{Facts, delta_of};
 use super::error::abridged;
+use super::limits::{Limits, refuse_any};
 use super::memory::{self, Memory, Slack};
+use super::plan::Plan;
+use super::proposal::Proposal;
 use super::rebuild::{Faults, recompute};
 use super::records::Records;
 use super::review::Review;
 use super::schedule::{Rescheduled, Schedule};
-use super::warnings::Retractions;
-use super::{Commit, Config, Error, ParsedTheory, Reason, RequestId, Write};
+use super::{Commit, Config, Error, Reason, RequestId, Write};
 use crate::engine::{Budget, Change, Engine, RefusalKind, Stored, Transaction};
 use crate::store::{
-    Batch, Delta, Digest, Head, Lifetime, Receipt, Record, Snapshot, Source, SourceEdit,
+    Batch, Delta, Head, Operation, Place, Receipt, Record, Snapshot, Source, SourceEdit,
     StoreError, Version,
 };
-use crate::theory::{Diagnostic, Literal, Position, Printable, Severity, Signature};
+use crate::theory::{Diagnostic, Position, Printable, Signature};
 
 /// After a change of this many verdicts, the engine is told to get ready for small ones.
 const LARGE_CHANGE: u64 = 10_000;
@@ -51,50 +52,28 @@ pub(super) struct StateMachine {
     now: i64,
     /// Whether a tick is due that could not be made.
     is_behind: bool,
-    budget: Budget,
-    memory: Memory,
+    limits: Limits,
     slack: Slack,
     records: Records,
     review: Review,
-    is_strict: bool,
     staged: Vec<Delta>,
     staged_sources: Vec<(u64, SourceEdit)>,
     staged_receipts: BTreeMap<String, Receipt>,
+    /// Whether the place in the log has moved, which the store must be told though nothing else has.
+    has_moved: bool,
+    /// In a cluster, what is staged in the form that the log takes.
+    proposal: Option<Proposal>,
     /// Whether the engine may lack indexes that small changes need.
     is_unprepared: bool,
     /// Instances that the staged changes dropped for want of a value.
     dropped: u64,
 }
 
-/// What a write does to the sources' records, if the engine takes it.
-#[derive(Default)]
-struct Plan {
-    loaded: Vec<(String, Arc<String>, Digest)>,
-    /// Sources that are put with the text that they have.
-    unchanged: Vec<String>,
-    removed: Vec<String>,
-    rescheduled: Rescheduled,
-    retractions: Retractions,
-    warnings: Vec<Diagnostic>,
-    /// Under `--strict`, the facts that have to fit theories that come with them.
-    unchecked: Option<Vec<Literal>>,
-}
-
-impl Plan {
-    fn loaded_names(&self) -> Vec<&str> {
-        self.loaded.iter().map(|it| it.0.as_str()).collect()
-    }
-
-    fn changes_theories(&self) -> bool {
-        !self.loaded.is_empty() || !self.removed.is_empty()
-    }
-}
-
 impl StateMachine {
     /// Picks up where the snapshot stands. Whatever the engine now concludes differently is staged,
     /// as one revision. Only new settings can be refused, since the operator can take those back.
     pub fn resume(snapshot: &Snapshot, config: &Config, now: i64) -> Result<Self, ResumeError> {
-        let (settings, Config { budget, memory, is_strict, .. }) = (config.settings(), *config);
+        let settings = config.settings();
         let (engine, faults) = recompute(snapshot, settings)?;
         let has_new_settings = settings != snapshot.state.head.settings;
         if let Some(fault) = faults.first().filter(|_| has_new_settings) {
@@ -103,19 +82,19 @@ impl StateMachine {
         let (mut difference, stored) = (snapshot.difference(&engine)?, snapshot.state.head);
         let mut machine = Self {
             review: Review::new(&engine),
-            is_strict,
             engine,
             schedule: Schedule::load(snapshot)?,
             head: stored,
             now: stored.time.unwrap_or(i64::MIN),
             is_behind: false,
-            budget,
-            memory,
+            limits: Limits::of(config),
             slack: Slack::default(),
             records: Records::load(snapshot)?,
             staged: Vec::new(),
             staged_sources: Vec::new(),
             staged_receipts: BTreeMap::new(),
+            has_moved: false,
+            proposal: None,
             is_unprepared: true,
             dropped: 0,
         };
@@ -166,21 +145,14 @@ impl StateMachine {
     /// Makes one revision of all that is due by `now`. No constraint can stop the clock, but a
     /// change that would never end must.
     pub fn tick(&mut self, now: i64) -> Result<(), Error> {
-        let budget = Budget {
-            time: Budget::UNLIMITED.time,
-            memory: Some(self.memory.for_removal().for_engine()),
-            ..self.budget
-        };
-        let mut is_checked = true;
+        let mut limits = Limits { memory: self.limits.memory.for_removal(), ..self.limits };
+        limits.budget.time = Budget::UNLIMITED.time;
+        let now = self.now.max(now);
         let (delta, rescheduled) = loop {
             let (mut change, rescheduled) = self.schedule.due(now);
-            change.time = Some(self.now.max(now));
+            change.time = Some(now);
             let facts = Facts::of(&change);
-            let applied = match is_checked {
-                true => self.engine.apply(change, budget),
-                false => self.engine.apply_unchecked(change, budget),
-            };
-            match applied {
+            match limits.apply(&mut self.engine, change) {
                 Ok(transaction) => {
                     let mut delta = delta_of(&transaction, &rescheduled)?;
                     facts.add_to(&mut delta, &transaction);
@@ -189,21 +161,100 @@ impl StateMachine {
                     transaction.commit();
                     break (delta, rescheduled);
                 }
-                Err(refusal) if refusal.kind == RefusalKind::Violation && is_checked => {
+                Err(refusal)
+                    if refusal.kind == RefusalKind::Violation && limits.heeds_constraints =>
+                {
                     tracing::error!(
                         "the clock breaks a constraint; repair it by a write: {refusal}"
                     );
-                    is_checked = false;
+                    limits.heeds_constraints = false;
                 }
                 Err(refusal) => return Err(refusal.into()),
             }
         };
-        rescheduled.into_iter().for_each(|(fact, lifetime)| self.schedule.set(fact, lifetime));
-        self.now = self.now.max(now);
+        self.reschedule(rescheduled);
+        self.now = now;
+        self.note(Operation::Tick(now));
         self.add_revision(delta, Record { author: "clock".into(), ..Record::default() });
         self.review.publish(&self.engine, &mut self.records, false);
         self.slack.note_size(self.head.statistics.conclusions);
         Ok(())
+    }
+
+    fn reschedule(&mut self, rescheduled: Rescheduled) {
+        for (fact, lifetime) in rescheduled {
+            let former = self.schedule.set(fact, lifetime);
+            if let Some(proposal) = &mut self.proposal {
+                proposal.former_times.push(former);
+            }
+        }
+    }
+
+    fn note(&mut self, operation: Operation) {
+        if let Some(proposal) = &mut self.proposal {
+            proposal.operations.push(operation);
+        }
+    }
+
+    /// From here on, all that is staged is also noted for the log.
+    pub fn begin_proposals(&mut self) {
+        self.proposal = Some(Proposal::default());
+    }
+
+    pub fn take_proposal(&mut self) -> Proposal {
+        self.proposal.as_mut().map(mem::take).unwrap_or_default()
+    }
+
+    pub fn set_place(&mut self, place: Place) {
+        (self.head.place, self.has_moved) = (Some(place), true);
+    }
+
+    /// Does and stages what another node has done, whatever this node's limits.
+    pub fn replay(&mut self, operation: Operation) -> Result<(), Error> {
+        let own = (mem::replace(&mut self.limits, Limits::none()), self.proposal.take());
+        let outcome = match operation {
+            Operation::Write(write) => {
+                let requester = if write.from_file { Requester::Folder } else { Requester::Client };
+                self.now = write.time;
+                Write::of_accepted(*write, self.head.settings)
+                    .and_then(|write| self.apply(write, requester).map(drop))
+            }
+            Operation::Tick(time) => {
+                self.now = time;
+                self.tick(time)
+            }
+            Operation::Errors(name, errors) => {
+                self.set_errors(&name, errors);
+                Ok(())
+            }
+            Operation::Forget(_) | Operation::TakeFolder => Ok(()),
+        };
+        (self.limits, self.proposal) = own;
+        outcome
+    }
+
+    /// Goes back to what is stored, from a proposal that is all that is staged.
+    pub fn revert(&mut self, proposal: Proposal, stored: &Snapshot) -> Result<(), Error> {
+        let inverse = proposal.inverse(stored)?;
+        let changes_theories = !(inverse.put.is_empty() && inverse.delete.is_empty());
+        let transaction = Limits::none().apply(&mut self.engine, inverse)?;
+        self.review.follow(transaction.engine(), changes_theories);
+        transaction.commit();
+        for (fact, lifetime) in proposal.former_times.into_iter().rev() {
+            self.schedule.set(fact, lifetime);
+        }
+        self.review.publish(&self.engine, &mut self.records, false);
+        if self.take_staged().is_some_and(|batch| !batch.sources.is_empty()) {
+            self.records = Records::load(stored)?;
+        }
+        (self.head, self.dropped) = (stored.state.head, 0);
+        self.now = self.head.time.unwrap_or(i64::MIN);
+        Ok(())
+    }
+
+    /// For a machine that is about to be replaced, so that two engines are never in memory.
+    pub fn free_engine(&mut self) {
+        self.engine = Engine::new(self.head.settings.options);
     }
 
     /// Numbers and stages a change that the engine and the schedule have taken.
@@ -234,8 +285,12 @@ impl StateMachine {
         self.head.revision
     }
 
+    pub fn head(&self) -> Head {
+        self.head
+    }
+
     pub fn memory(&self) -> Memory {
-        self.memory
+        self.limits.memory
     }
 
     pub fn records(&self) -> &Records {
@@ -244,6 +299,7 @@ impl StateMachine {
 
     /// Records why a file's current state is not in force.
     pub fn set_errors(&mut self, name: &str, errors: Vec<Diagnostic>) {
+        self.note(Operation::Errors(name.into(), errors.clone()));
         self.records.amend(name, |source| (source.from_file, source.errors) = (true, errors));
     }
 
@@ -256,7 +312,7 @@ impl StateMachine {
 
     /// Whether to give this machine up for a new one, to get memory back.
     pub fn is_bloated(&self) -> bool {
-        self.slack.is_worth_freeing(self.engine.statistics().conclusions, self.memory)
+        self.slack.is_worth_freeing(self.engine.statistics().conclusions, self.memory())
     }
 
     /// Refuses a client's write to a theory that belongs to a file.
@@ -274,7 +330,14 @@ impl StateMachine {
     /// Applies a write and stages it, or refuses it and changes nothing.
     pub fn apply(&mut self, write: Write, requester: Requester) -> Result<Commit, Error> {
         let in_use = memory::in_use();
+        let from_file = requester == Requester::Folder;
+        let accepted = self.proposal.as_ref().map(|_| write.accepted(self.now, from_file));
+        let staged = |machine: &Self| machine.staged.len() + machine.staged_sources.len();
+        let staged_before = staged(self);
         let outcome = self.stage(write, requester);
+        if let Some(accepted) = accepted.filter(|_| staged(self) > staged_before) {
+            self.note(Operation::Write(accepted.into()));
+        }
         match outcome {
             Ok(_) => self.slack.note_size(self.engine.statistics().conclusions),
             Err(_) => self.slack.note_undone(in_use),
@@ -286,12 +349,11 @@ impl StateMachine {
         let (author, note) = (mem::take(&mut write.author), mem::take(&mut write.note));
         let (request_id, lifetime) = (write.request_id.take(), write.lifetime);
         let (change, mut plan) = self.plan(write)?;
-        let memory = self.admit(&change, &plan)?;
+        let limits = self.limits.admit(&change, &plan, &self.records)?;
         let put = change.put.iter().map(|theory| theory.name().to_owned());
         let theories: Vec<_> = put.chain(change.delete.iter().cloned()).collect();
         let (changes_theories, facts) = (!theories.is_empty(), Facts::of(&change));
-        let (transaction, mut delta) =
-            attempt(&mut self.engine, change, self.budget, memory, &mut plan)?;
+        let (transaction, mut delta) = limits.attempt(&mut self.engine, change, &mut plan)?;
         let changes_facts = facts.add_to(&mut delta, &transaction);
         let is_new = changes_theories || changes_facts || !plan.rescheduled.is_empty();
         let verdicts_changed = if is_new { delta.verdicts_changed() } else { 0 };
@@ -301,9 +363,7 @@ impl StateMachine {
             self.dropped += transaction.dropped_instances();
             self.review.follow(transaction.engine(), changes_theories);
             transaction.commit();
-            for (fact, lifetime) in mem::take(&mut plan.rescheduled) {
-                self.schedule.set(fact, lifetime);
-            }
+            self.reschedule(mem::take(&mut plan.rescheduled));
             self.stage_sources();
             self.add_revision(
                 delta,
@@ -356,10 +416,11 @@ impl StateMachine {
         look: impl FnOnce(&Transaction<'_>, Vec<Diagnostic>) -> T,
     ) -> Result<T, Error> {
         // One may ask about what the change brings, and about what it takes away.
-        asked.retain(|it| self.is_strict && self.engine.unknown_signature(it).is_some());
+        asked.retain(|it| self.limits.is_strict && self.engine.unknown_signature(it).is_some());
         let (change, mut plan) = self.plan(write)?;
-        let (memory, in_use) = (self.admit(&change, &plan)?, memory::in_use());
-        let tried = attempt(&mut self.engine, change, self.budget, memory, &mut plan);
+        let (limits, in_use) =
+            (self.limits.admit(&change, &plan, &self.records)?, memory::in_use());
+        let tried = limits.attempt(&mut self.engine, change, &mut plan);
         let mut warnings = mem::take(&mut plan.warnings);
         let outcome = tried.and_then(|(transaction, _)| {
             let (engine, loaded) = (transaction.engine(), plan.loaded_names());
@@ -372,22 +433,6 @@ impl StateMachine {
         outcome
     }
 
-    /// Refuses a change that plainly cannot fit, and otherwise returns the limit that it is under.
-    fn admit(&self, change: &Change, plan: &Plan) -> Result<Memory, Error> {
-        let scheduled = plan.rescheduled.values().filter(|it| !it.is_unbounded()).count();
-        if scheduled > 0 {
-            self.memory.admit_facts(scheduled)?;
-        }
-        if change.assert.is_empty() && change.put.is_empty() {
-            return Ok(self.memory.for_removal());
-        }
-        // Of a new version, only what differs costs memory.
-        let new = change.put.iter().filter(|it| self.records.version(it.name()).is_none());
-        self.memory
-            .admit_facts(change.assert.len() + new.map(|it| it.facts.len()).sum::<usize>())?;
-        Ok(self.memory)
-    }
-
     pub fn take_dropped(&mut self) -> u64 {
         mem::take(&mut self.dropped)
     }
@@ -398,62 +443,23 @@ impl StateMachine {
         self.staged_receipts.clear();
         let (head, deltas, sources) =
             (self.head, mem::take(&mut self.staged), mem::take(&mut self.staged_sources));
-        (!deltas.is_empty() || !sources.is_empty()).then_some(Batch { head, deltas, sources })
+        (mem::take(&mut self.has_moved) || !deltas.is_empty() || !sources.is_empty())
+            .then_some(Batch { head, deltas, sources })
     }
 
     /// Checks a write's conditions, and sorts it into what the engine must see and the rest.
     fn plan(&self, write: Write) -> Result<(Change, Plan), Error> {
-        let Write { assert, retract, lifetime, put, delete, conditions, warnings, .. } = write;
-        if self.is_behind && conditions.asks_for_verdicts() {
+        if self.is_behind && write.conditions.asks_for_verdicts() {
             return Err(Error::clock_behind());
         }
-        conditions.check(&self.engine, self.head.revision)?;
-        let mut change = Change { assert, retract, time: Some(self.now), ..Change::default() };
-        let mut plan = Plan { warnings, ..Plan::default() };
-        if self.is_strict && put.is_empty() && delete.is_empty() {
-            refuse_any(self.engine.strict_errors(&change.assert, &[]))?;
-        } else if self.is_strict {
-            plan.unchecked = Some(change.assert.clone());
+        write.conditions.check(&self.engine, self.head.revision)?;
+        let has_theories = !(write.put.is_empty() && write.delete.is_empty());
+        if self.limits.is_strict && !has_theories {
+            refuse_any(self.engine.strict_errors(&write.assert, &[]))?;
         }
-        self.plan_times(&mut change, lifetime, &mut plan);
-        let mut removed = std::collections::BTreeSet::from_iter(delete);
-        for ParsedTheory { theory, text, digest } in put {
-            let name = theory.name().to_owned();
-            removed.remove(&name);
-            if self.records.get(&name).is_some_and(|source| source.holds(digest)) {
-                plan.unchanged.push(name);
-            } else {
-                plan.warnings.extend_from_slice(theory.warnings());
-                plan.loaded.push((name, text, digest));
-                change.put.push(theory);
-            }
-        }
-        for name in removed {
-            if let Some(source) = self.records.get(&name) {
-                change.delete.extend(source.version.map(|_| name.clone()));
-                plan.removed.push(name);
-            } else {
-                let warning = Diagnostic::warning("unknown-theory", "there is no such theory");
-                plan.warnings.push(warning.at(&name, Position::default()));
-            }
-        }
-        Ok((change, plan))
-    }
-
-    /// Facts that are asserted for another time than now must not hold now.
-    fn plan_times(&self, change: &mut Change, lifetime: Lifetime, plan: &mut Plan) {
-        plan.rescheduled = self.schedule.effect_of(change, lifetime.after(self.now));
-        plan.retractions = Retractions::of(change, |fact| self.schedule.is_yet_to_start(fact));
-        if !lifetime.covers(self.now) {
-            change.retract.append(&mut change.assert);
-        }
-        if lifetime.is_over(self.now) {
-            let message = format!("the time is {} already, so the facts do not hold", self.now);
-            plan.warnings.push(
-                Diagnostic::warning("already-expired", message)
-                    .at("expires_at", Position::default()),
-            );
-        }
+        let unchecked = (self.limits.is_strict && has_theories).then(|| write.assert.clone());
+        let (change, plan) = Plan::of(write, self.now, &self.schedule, &self.records);
+        Ok((change, Plan { unchecked, ..plan }))
     }
 
     /// Carries out a plan, and returns all the write's warnings.
@@ -511,34 +517,4 @@ fn record_faults(Faults { left_out, violations }: Faults, records: &mut Records)
         }
         records.amend(&name, |source| (source.version, source.errors) = (None, errors));
     }
-}
-
-/// Applies a change within its limits, and adds its warnings.
-fn attempt<'e>(
-    engine: &'e mut Engine,
-    change: Change,
-    budget: Budget,
-    memory: Memory,
-    plan: &mut Plan,
-) -> Result<(Transaction<'e>, Delta), Error> {
-    let transaction =
-        engine.apply(change, Budget { memory: Some(memory.for_engine()), ..budget })?;
-    if let Some(facts) = plan.unchecked.take() {
-        let (engine, loaded) = (transaction.engine(), plan.loaded_names());
-        refuse_any(engine.strict_errors(&facts, &loaded))?;
-        // A new declaration must fit the facts that are there.
-        let doubts = engine.doubts(true).into_iter();
-        let misfits =
-            doubts.filter(|it| it.code == "misfit" && loaded.contains(&it.source.as_str()));
-        refuse_any(misfits.map(|it| Diagnostic { severity: Severity::Error, ..it }).collect())?;
-    }
-    let delta = delta_of(&transaction, &plan.rescheduled)?;
-    memory.admit_commit(delta.verdicts_changed())?;
-    plan.warnings.extend(transaction.warnings());
-    plan.warnings.extend(mem::take(&mut plan.retractions).warnings(&transaction));
-    Ok((transaction, delta))
-}
-
-fn refuse_any(errors: Vec<Diagnostic>) -> Result<(), Error> {
-    if errors.is_empty() { Ok(()) } else { Err(Error::refusal(Reason::InvalidInput, errors)) }
 }

@@ -15,6 +15,7 @@ pub(crate) struct Metrics {
     calls: Family<[Label; 2], Counter>,
     commit_seconds: Histogram,
     dropped: Counter,
+    lost_races: Counter,
 }
 
 /// From 50 µs to 26 s.
@@ -29,6 +30,7 @@ impl Metrics {
             calls: Family::default(),
             commit_seconds: latencies(),
             dropped: Counter::default(),
+            lost_races: Counter::default(),
         }
     }
 
@@ -38,7 +40,7 @@ impl Metrics {
     }
 
     pub(super) fn register(&self, registry: &mut Registry) {
-        let Metrics { call_seconds, calls, commit_seconds, dropped } = self;
+        let Metrics { call_seconds, calls, commit_seconds, dropped, .. } = self;
         registry.register(
             "rpc_duration_seconds",
             "Time until a reply begins",
@@ -61,8 +63,19 @@ impl Metrics {
         );
     }
 
-    pub(super) fn note_commit(&self, took: Duration, dropped: u64) {
-        self.dropped.inc_by(dropped);
+    pub(super) fn lost_races(&self) -> Counter {
+        self.lost_races.clone()
+    }
+
+    pub(super) fn note_lost_race(&self) {
+        self.lost_races.inc();
+    }
+
+    pub(super) fn note_dropped(&self, instances: u64) {
+        self.dropped.inc_by(instances);
+    }
+
+    pub(super) fn note_commit(&self, took: Duration) {
         self.commit_seconds.observe(took.as_secs_f64());
     }
 }

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use crate::engine::{Budget, Change, Engine, Refusal, RefusalKind};
 use crate::store::{Settings, Snapshot, StoreError};
 use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
-use crate::theory::Diagnostic;
+use crate::theory::{Diagnostic, Theory};
 
 /// One change of all the facts would take more memory than the engine that holds them.
 const FACTS_AT_ONCE: usize = 4096;
@@ -69,18 +69,26 @@ fn read_theories(
     settings: Settings,
     faults: &mut Faults,
 ) -> Result<Change, StoreError> {
-    // A lower limit on nesting does not touch what is in force.
-    let options = ParseOptions { negation: settings.negation, max_nesting: DEEPEST_NESTING };
     let time = Some(snapshot.state.head.time.unwrap_or(i64::MIN));
     let mut change = Change { time, ..Change::default() };
     for source in snapshot.sources(&[])? {
         let source = source?;
         if source.version.is_some() && !faults.left_out.contains_key(&source.name) {
-            match syntax::parse_with_bindings(&source.name, &snapshot.text(&source)?, options) {
+            match read_stored(&source.name, &snapshot.text(&source)?, settings) {
                 Ok(theory) => change.put.push(theory),
                 Err(errors) => drop(faults.left_out.insert(source.name, errors)),
             }
         }
     }
     Ok(change)
+}
+
+/// Reads a text that was once taken. A lower limit on nesting does not touch it.
+pub(super) fn read_stored(
+    name: &str,
+    text: &str,
+    settings: Settings,
+) -> Result<Theory, Vec<Diagnostic>> {
+    let options = ParseOptions { negation: settings.negation, max_nesting: DEEPEST_NESTING };
+    syntax::parse_with_bindings(name, text, options)
 }

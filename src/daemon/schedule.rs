@@ -25,7 +25,7 @@ fn next_time(lifetime: Lifetime) -> Option<i64> {
 impl Schedule {
     pub fn load(snapshot: &Snapshot) -> Result<Self, StoreError> {
         let mut schedule = Self::default();
-        snapshot.visit_lifetimes(|fact, lifetime| schedule.set(fact, lifetime))?;
+        snapshot.visit_lifetimes(|fact, lifetime| drop(schedule.set(fact, lifetime)))?;
         Ok(schedule)
     }
 
@@ -67,16 +67,20 @@ impl Schedule {
         (change, effect)
     }
 
-    pub fn set(&mut self, fact: Literal, lifetime: Lifetime) {
-        if let Some((fact, old)) = self.lifetimes.remove_entry(&fact)
-            && let Some(time) = next_time(old)
-        {
-            self.queue.remove(&(time, fact));
-        }
+    /// Returns the fact as it was spelled here, with its former times.
+    pub fn set(&mut self, fact: Literal, lifetime: Lifetime) -> (Literal, Lifetime) {
+        let former = match self.lifetimes.remove_entry(&fact) {
+            Some((fact, old)) => {
+                next_time(old).map(|time| self.queue.remove(&(time, Arc::clone(&fact))));
+                (Arc::unwrap_or_clone(fact), old)
+            }
+            None => (fact.clone(), Lifetime::default()),
+        };
         if let Some(time) = next_time(lifetime) {
             let fact = Arc::new(fact);
             self.queue.insert((time, Arc::clone(&fact)));
             self.lifetimes.insert(fact, lifetime);
         }
+        former
     }
 }

@@ -1,13 +1,16 @@
 //! What the writer shares with everyone else.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
 
 use tokio::sync::watch;
 
 use super::clock::Clock;
 use super::config::Config;
+use super::halt::Halt;
+use super::machine::StateMachine;
 use super::metrics::Metrics;
-use crate::store::{Snapshot, Store, StoreError};
+use crate::store::{Batch, Snapshot, Store, StoreError};
 
 /// A daemon's life, which only moves down this list.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -79,8 +82,47 @@ impl Shared {
         self.snapshots.subscribe()
     }
 
-    pub fn publish(&self, snapshot: Snapshot) {
+    /// Commits through `change`, unless the daemon is ending, and shows readers the result.
+    pub fn change_store<T>(
+        &self,
+        change: impl FnOnce(&mut Store) -> Result<T, StoreError>,
+    ) -> Result<T, Halt> {
+        let mut store = self.store();
+        let store = store.as_mut().filter(|_| !self.is_ending()).ok_or(Halt::Stopped)?;
+        let outcome = change(store)?;
+        let snapshot = store.snapshot()?;
+        self.clock.observe(snapshot.state.head.time.unwrap_or(i64::MIN));
         self.snapshots.send_replace(Arc::new(snapshot));
+        Ok(outcome)
+    }
+
+    pub fn commit(&self, batch: &Batch) -> Result<(), Halt> {
+        let (revision, started) = (batch.head.revision, Instant::now());
+        let stored = self.change_store(|store| {
+            store.commit(batch, self.config.retention).map_err(|error| {
+                StoreError::Other(format!("cannot store revision {revision}: {error}"))
+            })
+        });
+        let (keys, took) = (stored?, started.elapsed());
+        self.metrics.note_commit(took);
+        tracing::debug!(revision, keys, ?took, "committed");
+        Ok(())
+    }
+
+    pub fn store_staged(&self, machine: &mut StateMachine) -> Result<(), Halt> {
+        match machine.take_staged() {
+            Some(batch) => self.commit(&batch)?,
+            None if self.is_ending() => return Err(Halt::Stopped),
+            None => {}
+        }
+        self.metrics.note_dropped(machine.take_dropped());
+        Ok(())
+    }
+
+    pub fn forget(&self, through: u64) -> Result<(), Halt> {
+        self.change_store(|store| store.forget(through))?;
+        tracing::info!(through, "forgot revisions");
+        Ok(())
     }
 
     pub fn phases(&self) -> watch::Receiver<Phase> {
@@ -89,6 +131,10 @@ impl Shared {
 
     pub fn enter(&self, next: Phase) {
         enter(&self.phase, next);
+    }
+
+    pub async fn ending(&self) {
+        self.phases().wait_for(|phase| *phase >= Phase::Stopping).await.ok();
     }
 
     pub fn is_ending(&self) -> bool {

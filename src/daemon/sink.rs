@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::Daemon;
 use super::error::abridged;
 use super::files::{File, FileChanges, Wanted, log_errors};
 use super::folder::{FileState, FolderSink};
 use super::tables::{Mentions, Plan, Tables};
+use super::{Daemon, Membership};
 use crate::store::{Digest, Snapshot, Source, StoreError};
 use crate::syntax;
 use crate::syntax::table::{self, Conventions};
@@ -29,6 +29,8 @@ pub(crate) struct Sink {
     /// The revision by whose declarations the tables were last planned.
     planned_at: u64,
     retry_at: Option<Instant>,
+    /// In a cluster, the term for which this node has the folder.
+    term: Option<u64>,
 }
 
 impl FolderSink for Sink {
@@ -56,6 +58,12 @@ impl FolderSink for Sink {
         if is_due && !self.tables.is_empty() {
             self.update(Vec::new());
         }
+    }
+
+    fn is_in_charge(&self) -> bool {
+        self.daemon
+            .membership()
+            .is_none_or(|it| self.term.is_some() && it.folder_term() == self.term)
     }
 
     fn report_problem(&self, problem: Option<String>) {
@@ -121,7 +129,8 @@ fn is_in_force(text: &str, stored: Option<&Source>) -> bool {
 impl Sink {
     pub fn new(daemon: Daemon, conventions: Conventions) -> Self {
         let (tables, waiting) = (Tables::default(), BTreeMap::new());
-        Self { daemon, conventions, tables, waiting, planned_at: 0, retry_at: None }
+        let term = daemon.membership().and_then(Membership::folder_term);
+        Self { daemon, conventions, tables, waiting, planned_at: 0, retry_at: None, term }
     }
 
     fn try_update(&mut self, files: Vec<(String, FileState)>) -> Result<bool, StoreError> {

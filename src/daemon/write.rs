@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::rebuild::read_stored;
 use super::{Error, Reason};
 use crate::engine::Engine;
-use crate::store::{Commit, Digest, Lifetime, Receipt, Snapshot};
+use crate::store::{Accepted, Commit, Digest, Lifetime, Receipt, Settings, Snapshot};
 use crate::syntax::{self, ParseOptions};
 use crate::theory::{Diagnostic, Literal, Pattern, Position, Theory};
 
@@ -12,7 +13,7 @@ use crate::theory::{Diagnostic, Literal, Pattern, Position, Theory};
 const MOST_FACTS_IN_SMALL_WRITE: usize = 1000;
 
 /// Facts and theories in and out, as one revision. Removals take effect before additions.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Write {
     pub assert: Vec<Literal>,
     pub retract: Vec<Literal>,
@@ -44,6 +45,50 @@ impl Write {
         Ok(())
     }
 
+    /// What other nodes need of a write whose patterns are resolved.
+    pub(super) fn accepted(&self, time: i64, from_file: bool) -> Accepted {
+        Accepted {
+            time,
+            from_file,
+            author: self.author.clone(),
+            note: self.note.clone(),
+            lifetime: self.lifetime,
+            request: self.request_id.as_ref().map(|it| (it.id.clone(), it.digest)),
+            assert: self.assert.clone(),
+            retract: self.retract.clone(),
+            put: self
+                .put
+                .iter()
+                .map(|it| (it.theory.name().into(), Arc::clone(&it.text)))
+                .collect(),
+            delete: self.delete.clone(),
+            warnings: self.warnings.clone(),
+        }
+    }
+
+    pub(super) fn of_accepted(accepted: Accepted, settings: Settings) -> Result<Self, Error> {
+        let Accepted {
+            author,
+            note,
+            lifetime,
+            request,
+            assert,
+            retract,
+            put,
+            delete,
+            warnings,
+            ..
+        } = accepted;
+        let read = |(name, text): (String, Arc<String>)| match read_stored(&name, &text, settings) {
+            Ok(theory) => Ok(ParsedTheory::new(theory, text)),
+            Err(errors) => Err(Error::refusal(Reason::InvalidInput, errors)),
+        };
+        let put = put.into_iter().map(read).collect::<Result<_, _>>()?;
+        let request_id = request.map(|(id, digest)| RequestId { id, digest });
+        let write = Self { author, note, lifetime, request_id, warnings, ..Self::default() };
+        Ok(Self { assert, retract, put, delete, ..write })
+    }
+
     pub(super) fn is_large(&self) -> bool {
         !(self.put.is_empty() && self.delete.is_empty())
             || self.assert.len() + self.retract.len() > MOST_FACTS_IN_SMALL_WRITE
@@ -51,6 +96,7 @@ impl Write {
 }
 
 /// What tells a repeat of a request from a new one.
+#[derive(Clone)]
 pub(crate) struct RequestId {
     pub id: String,
     /// Of the whole request.
@@ -73,6 +119,7 @@ impl RequestId {
 }
 
 /// A theory that reads without error, with its text.
+#[derive(Clone)]
 pub(crate) struct ParsedTheory {
     pub(super) theory: Theory,
     pub(super) text: Arc<String>,
@@ -94,7 +141,7 @@ impl ParsedTheory {
 }
 
 /// What must hold just before a write.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Conditions {
     pub revision: Option<u64>,
     pub proved: Vec<Literal>,

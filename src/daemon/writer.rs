@@ -1,20 +1,23 @@
 //! The one thread that owns the engine and writes to the store.
 //!
 //! Writes that wait together are applied one by one and share a commit. Nothing is answered, not even
-//! a refusal, until all that it may have seen is on disk. If a commit fails or the thread panics, the
-//! engine may be ahead of the disk, so the daemon stops; the next start recovers from the store.
+//! a refusal, until all that it may have seen is on disk, and in a cluster in the log. If a commit fails
+//! or the thread panics, the engine may be ahead of the disk, so the daemon stops; the next start recovers
+//! from the store.
 
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, SyncSender};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use tokio::sync::oneshot;
-
-use super::files::{FileChanges, Files};
-use super::machine::{Requester, ResumeError, StateMachine};
+use super::files::Files;
+use super::halt::{Halt, Setback};
+use super::jobs::{Job, Queue, Reply};
+use super::machine::{Requester, StateMachine};
+use super::member::Member;
 use super::shared::Shared;
-use super::{Commit, Error, Horizon, Phase, Write, memory};
-use crate::store::StoreError;
+use super::{Commit, Error, Horizon, Membership, Phase, Write, memory};
+use crate::store::{Operation, StoreError};
 
 /// Only the pages that are touched cost memory.
 const STACK_BYTES: usize = 64 << 20;
@@ -22,64 +25,35 @@ const STACK_BYTES: usize = 64 << 20;
 /// A rebuild that frees memory waits for a run of removals to end, so that one is enough.
 const LONGEST_PAUSE_IN_REMOVALS: Duration = Duration::from_secs(1);
 
-/// While a tick is pending the clock is read this often, since a timer would miss a step of it.
+/// While a tick is pending the clock is read this often, since a timer would miss a step of it. A node
+/// of a cluster looks after its duties as often.
 const LONGEST_SLEEP: Duration = Duration::from_millis(50);
 
 /// How long a tick that failed leaves the writer to the writes that could repair it.
 const PAUSE_AFTER_FAILED_TICK: Duration = Duration::from_secs(1);
 
-type WriteResult = Result<Commit, Error>;
-
-pub(super) enum Job {
-    Write(Box<Write>, oneshot::Sender<WriteResult>),
-    /// The sender is told once they are committed or refused.
-    Files(FileChanges, mpsc::Sender<()>),
-    /// The sender gets the revision after which the history then starts.
-    Forget(Horizon, oneshot::Sender<Result<u64, Error>>),
-    /// Runs on a committed revision, and leaves the machine as it was.
-    Look(Box<dyn FnOnce(&mut StateMachine) + Send>),
+/// What outlives an engine.
+struct Desk<'a> {
+    shared: &'a Shared,
+    jobs: Queue,
+    files: Files,
+    member: Option<Member<'a>>,
 }
 
-impl Job {
-    fn only_removes(&self) -> bool {
-        matches!(self, Self::Write(write, _) if write.assert.is_empty() && write.put.is_empty())
-    }
-
-    /// Tells a write that it was never begun.
-    fn turn_away(self) {
-        if let Self::Write(_, reply) = self {
-            reply.send(Err(Error::stopping())).ok();
-        }
-    }
-}
-
-/// Why the writer ends.
-enum Halt {
-    Stopped,
-    Failed(String),
-}
-
-impl From<StoreError> for Halt {
-    fn from(error: StoreError) -> Self {
-        Self::Failed(error.to_string())
-    }
-}
-
-impl From<ResumeError> for Halt {
-    fn from(error: ResumeError) -> Self {
-        Self::Failed(error.to_string())
-    }
-}
-
-pub(super) fn run(shared: &Shared, mut jobs: Receiver<Job>) {
-    let (mut files, mut waiting) = (Files::new(shared.config().parse_options), None);
+/// In a cluster the writer needs a way to its own queue, to be woken for an entry.
+pub(super) fn run(
+    shared: &Shared,
+    jobs: Receiver<Job>,
+    cluster: Option<(Arc<Membership>, SyncSender<Job>)>,
+) {
+    let files = Files::new(shared.config().parse_options);
+    let mut desk = Desk { shared, jobs: Queue::new(jobs), files, member: None };
     let halt = loop {
         // Each engine has a thread of its own, since the allocator frees a thread's memory in full
         // only when that ends.
         let outcome = thread::scope(|scope| {
-            let (jobs, files, waiting) = (&mut jobs, &mut files, &mut waiting);
             let builder = thread::Builder::new().name("writer".into()).stack_size(STACK_BYTES);
-            let thread = builder.spawn_scoped(scope, move || work(shared, jobs, files, waiting));
+            let thread = builder.spawn_scoped(scope, || work(&mut desk, cluster.as_ref()));
             let ended = thread.map_err(StoreError::from)?.join();
             ended.unwrap_or_else(|_| Err(Halt::Failed("the writer panicked".into())))
         });
@@ -91,106 +65,132 @@ pub(super) fn run(shared: &Shared, mut jobs: Receiver<Job>) {
     if let Halt::Failed(cause) = halt {
         shared.enter(Phase::Failed(cause));
     }
-    waiting.into_iter().chain(jobs.try_iter()).for_each(Job::turn_away);
+    desk.jobs.turn_away();
 }
 
-/// Builds an engine, and serves until another is due. `waiting` is the job that waits for that.
-fn work(
-    shared: &Shared,
-    jobs: &Receiver<Job>,
-    files: &mut Files,
-    waiting: &mut Option<Job>,
+/// Builds an engine, and serves until another is due.
+fn work<'a>(
+    desk: &mut Desk<'a>,
+    cluster: Option<&'a (Arc<Membership>, SyncSender<Job>)>,
 ) -> Result<(), Halt> {
+    let shared = desk.shared;
     shared.store().as_mut().ok_or(Halt::Stopped)?.check_pages()?;
-    let mut writer = Writer::start(shared, files)?;
-    shared.enter(Phase::Ready);
-    if let Some(job) = waiting.take() {
-        writer.perform(job)?;
-        writer.commit()?;
+    if let (Some((membership, jobs)), None) = (cluster, &desk.member) {
+        desk.member = Some(Member::join(shared, membership, desk.jobs.waker(jobs.clone()))?);
     }
-    *waiting = writer.serve_until_bloated(jobs)?;
+    let mut writer = Writer::start(desk)?;
+    shared.enter(Phase::Ready);
+    writer.serve_until_bloated()?;
     tracing::warn!(in_use = memory::in_use(), "rebuilding the engine to free memory; writes wait");
     Ok(())
 }
 
-struct Writer<'a> {
-    shared: &'a Shared,
+struct Writer<'d, 'a> {
+    desk: &'d mut Desk<'a>,
     machine: StateMachine,
-    files: &'a mut Files,
     /// Answers that wait for the next commit.
-    owed: Vec<(oneshot::Sender<WriteResult>, WriteResult)>,
+    owed: Vec<Owed>,
+    /// When the first write of this gathering was begun.
+    gathering_since: Option<Instant>,
     no_tick_before: Instant,
 }
 
-impl<'a> Writer<'a> {
-    fn start(shared: &'a Shared, files: &'a mut Files) -> Result<Self, Halt> {
-        let (config, started) = (shared.config(), Instant::now());
-        let snapshot = shared.snapshot();
-        let machine = StateMachine::resume(&snapshot, config, shared.now())?;
-        drop(snapshot);
-        let mut writer = Self { shared, machine, files, owed: Vec::new(), no_tick_before: started };
-        writer.keep_time();
-        writer.commit()?;
+struct Owed {
+    reply: Reply<Commit>,
+    outcome: Result<Commit, Error>,
+    /// In a cluster, to be done again if another node is first.
+    write: Option<Box<Write>>,
+}
+
+impl<'d, 'a> Writer<'d, 'a> {
+    fn start(desk: &'d mut Desk<'a>) -> Result<Self, Halt> {
+        let (shared, started) = (desk.shared, Instant::now());
+        let machine = match &desk.member {
+            Some(member) => member.resume()?,
+            None => StateMachine::resume(&shared.snapshot(), shared.config(), shared.now())?,
+        };
+        let mut writer = Self {
+            desk,
+            machine,
+            owed: Vec::new(),
+            gathering_since: None,
+            no_tick_before: started,
+        };
+        Setback::unless_fatal(writer.begin().and_then(|()| writer.commit()))?;
         tracing::info!(revision = writer.machine.revision(), took = ?started.elapsed(), in_use = memory::in_use(), "engine ready");
         Ok(writer)
     }
 
-    /// Returns when the engine should be rebuilt, with everything committed and answered, and with
-    /// the job that waits for that.
-    fn serve_until_bloated(&mut self, jobs: &Receiver<Job>) -> Result<Option<Job>, Halt> {
+    /// Returns when the engine should be rebuilt, with everything committed and answered.
+    fn serve_until_bloated(&mut self) -> Result<(), Halt> {
         let mut idle_since = Instant::now();
         loop {
+            if let Some(member) = &mut self.desk.member {
+                Setback::unless_fatal(
+                    member.attend(&mut self.machine, self.desk.jobs.has_returned()),
+                )?;
+                self.machine.prepare_for_updates();
+            }
             let is_bloated = self.machine.is_bloated();
             let chore = match is_bloated {
                 true => Some(idle_since + LONGEST_PAUSE_IN_REMOVALS),
-                false => self.files.retry_time(&self.machine),
+                false => {
+                    self.desk.files.retry_time(&self.machine).filter(|_| self.may_write_files())
+                }
             };
-            let is_chore_due = || chore.is_some_and(|time| time <= Instant::now());
-            let job = match chore.into_iter().chain(self.tick_time()).min() {
-                _ if is_chore_due() => Err(RecvTimeoutError::Timeout),
-                Some(time) => jobs.recv_timeout(time.saturating_duration_since(Instant::now())),
-                None => jobs.recv().map_err(Into::into),
+            let is_due = |time: Option<Instant>| time.is_some_and(|time| time <= Instant::now());
+            let duty = self.desk.member.as_ref().map(|_| Instant::now() + LONGEST_SLEEP);
+            let job = match is_due(chore) {
+                true => None,
+                false => self
+                    .desk
+                    .jobs
+                    .wait([chore, self.tick_time(), duty].into_iter().flatten().min())?,
             };
-            let was_busy = job.is_ok();
-            match job {
-                Err(RecvTimeoutError::Disconnected) => return Err(Halt::Stopped),
-                Err(RecvTimeoutError::Timeout) if !is_chore_due() => self.keep_time(),
-                job if is_bloated && !job.as_ref().is_ok_and(Job::only_removes) => {
-                    return Ok(job.ok());
+            let outcome = match job {
+                Some(job) if is_bloated && !job.only_removes() => {
+                    self.desk.jobs.put_back(job);
+                    return Ok(());
                 }
-                Ok(job) => {
-                    let started = Instant::now();
-                    self.perform(job)?;
-                    while started.elapsed() < self.shared.config().longest_gathering
-                        && let Ok(job) = jobs.try_recv()
-                    {
-                        self.perform(job)?;
-                    }
-                }
-                Err(RecvTimeoutError::Timeout) => {
-                    self.keep_time();
-                    self.commit()?;
-                    self.files.retry(&mut self.machine);
-                }
-            }
-            self.commit()?;
-            if was_busy {
-                idle_since = Instant::now();
-            }
+                Some(job) => self.gather(job).inspect(|()| idle_since = Instant::now()),
+                None if is_due(chore) && is_bloated => return Ok(()),
+                None if is_due(chore) => self.write_files(Files::retry),
+                None if is_due(self.tick_time()) => self.begin().and_then(|()| self.commit()),
+                None => Ok(()),
+            };
+            Setback::unless_fatal(outcome)?;
         }
     }
 
-    /// When to look at the clock again.
+    /// Does a job and those that wait behind it, and commits them together.
+    fn gather(&mut self, job: Job) -> Result<(), Setback> {
+        let longest = self.desk.shared.config().longest_gathering;
+        self.gathering_since = None;
+        self.perform(job)?;
+        while self.gathering_since.is_some_and(|since| since.elapsed() < longest)
+            && let Some(job) = self.desk.jobs.take()
+        {
+            self.perform(job)?;
+        }
+        self.commit()
+    }
+
+    /// When to make the next tick, or to look at the clock again.
     fn tick_time(&self) -> Option<Instant> {
-        let wait = self.machine.next_tick()?.saturating_sub(self.shared.now()).max(0);
+        let delay = self.desk.member.as_ref().map_or(Some(0), Member::tick_delay)?;
+        let due = self.machine.next_tick()?.saturating_add(delay);
+        let wait = due.saturating_sub(self.desk.shared.now()).max(0);
         let wait = Duration::from_millis(wait.cast_unsigned()).min(LONGEST_SLEEP);
         Some(self.no_tick_before.max(Instant::now() + wait))
     }
 
-    /// Brings the state machine to the present.
-    fn keep_time(&mut self) {
-        let now = self.shared.now();
-        if self.machine.next_tick().is_some_and(|due| due <= now)
+    /// Brings the state machine to the present, and in a cluster to the end of the log.
+    fn begin(&mut self) -> Result<(), Setback> {
+        let member = self.desk.member.as_mut();
+        let turn = member.map_or(Ok(()), |member| member.take_turn(&mut self.machine));
+        let now = self.desk.shared.now();
+        if turn.is_ok()
+            && self.machine.next_tick().is_some_and(|due| due <= now)
             && self.no_tick_before <= Instant::now()
             && let Err(error) = self.machine.tick(now)
         {
@@ -200,61 +200,78 @@ impl<'a> Writer<'a> {
             self.no_tick_before = Instant::now() + PAUSE_AFTER_FAILED_TICK;
         }
         self.machine.set_time(now);
+        turn
+    }
+
+    /// As [`Writer::begin`], with nothing left staged. `is_dear` is for work that takes long.
+    fn begin_afresh(&mut self, is_dear: bool) -> Result<(), Setback> {
+        Setback::unless_fatal(self.commit())?;
+        loop {
+            if let Some(member) = self.desk.member.as_mut().filter(|_| is_dear) {
+                member.give_notice(&self.machine);
+            }
+            self.begin()?;
+            match self.commit() {
+                Err(Setback::Overtaken) => {}
+                // Only a tick was at stake, and the job has yet to be begun.
+                Err(Setback::Refused(error)) => {
+                    return Err(Setback::Refused(Error::log_unavailable(error)));
+                }
+                outcome => {
+                    let member = self.desk.member.as_mut();
+                    member.into_iter().for_each(|it| it.hold_turn(&self.machine, is_dear));
+                    return outcome;
+                }
+            }
+        }
     }
 
     fn perform(&mut self, job: Job) -> Result<(), Halt> {
-        self.keep_time();
-        match job {
-            Job::Write(write, reply) => {
-                // The writes before it need not wait for a large one, and patterns are read from disk.
-                let flushed = if write.is_large() || !write.retract_matching.is_empty() {
-                    self.commit()
-                } else {
-                    Ok(())
-                };
-                if let Err(halt) = flushed {
-                    reply.send(Err(Error::stopping())).ok();
-                    return Err(halt);
-                }
-                // Its caller has given up on it, and may be trying something else.
-                if !reply.is_closed() {
-                    let outcome = self.apply(*write);
-                    self.owed.push((reply, outcome));
-                }
-            }
+        let outcome = match job {
+            Job::Write(write, reply) => self.write(write, reply),
             Job::Files(changes, done) => {
-                self.commit()?;
-                self.files.update(&mut self.machine, changes);
-                self.commit()?;
-                done.send(()).ok();
+                let updated = self.write_files(|files, machine| files.update(machine, changes));
+                updated.inspect(|()| _ = done.send(()))
             }
             Job::Forget(horizon, reply) => {
-                self.commit()?;
-                let outcome = match horizon.last_before(&self.shared.snapshot()) {
-                    Ok(through) => Ok(self.forget(through)?),
-                    refusal => refusal,
-                };
-                reply.send(outcome).ok();
+                let outcome = self.forget(horizon);
+                reply.send(outcome.as_ref().copied().map_err(Setback::refusal)).ok();
+                outcome.map(drop)
             }
             Job::Look(look) => {
-                self.commit()?;
+                // A node that is cut off can still show what it has.
+                Setback::unless_fatal(self.begin_afresh(false))?;
+                self.desk.member.iter_mut().for_each(Member::leave_line);
                 look(&mut self.machine);
+                Ok(())
+            }
+            Job::Wake => Ok(()),
+        };
+        Setback::unless_fatal(outcome).map(drop)
+    }
+
+    fn write(&mut self, write: Box<Write>, reply: Reply<Commit>) -> Result<(), Setback> {
+        // The writes before it need not wait for a large one, and patterns are read from disk.
+        let begun = match write.is_large() || !write.retract_matching.is_empty() {
+            true => self.begin_afresh(write.is_large()),
+            false => self.begin(),
+        };
+        match &begun {
+            Err(setback) => _ = reply.send(Err(setback.refusal())),
+            // Its caller has given up on it, and may be trying something else.
+            Ok(()) if reply.is_closed() => {}
+            Ok(()) => {
+                self.gathering_since.get_or_insert_with(Instant::now);
+                let again = self.desk.member.as_ref().map(|_| write.clone());
+                let outcome = self.apply(*write);
+                self.owed.push(Owed { reply, outcome, write: again });
             }
         }
-        Ok(())
+        begun
     }
 
-    fn forget(&self, through: u64) -> Result<u64, Halt> {
-        let mut store = self.shared.store();
-        let store = store.as_mut().ok_or(Halt::Stopped)?;
-        store.forget(through)?;
-        self.shared.publish(store.snapshot()?);
-        tracing::info!(through, "forgot revisions");
-        Ok(self.shared.snapshot().state.oldest_resumable)
-    }
-
-    fn apply(&mut self, mut write: Write) -> WriteResult {
-        let stored = self.shared.snapshot();
+    fn apply(&mut self, mut write: Write) -> Result<Commit, Error> {
+        let stored = self.desk.shared.snapshot();
         if let Some(request) = &write.request_id
             && let Some(receipt) =
                 self.machine.staged_receipt(&request.id).or(stored.receipt(&request.id)?)
@@ -263,40 +280,78 @@ impl<'a> Writer<'a> {
         }
         write.resolve_patterns(&stored)?;
         // With no folder, what files once gave would otherwise stay for ever.
-        if self.shared.config().follows_folder {
+        let changes_theories = !(write.put.is_empty() && write.delete.is_empty());
+        if changes_theories && self.has_folder() {
             self.machine.check_ownership(&write)?;
         }
         self.machine.apply(write, Requester::Client)
     }
 
+    fn has_folder(&self) -> bool {
+        self.desk.shared.config().follows_folder
+            || self.desk.member.as_ref().is_some_and(Member::has_folder)
+    }
+
+    fn may_write_files(&self) -> bool {
+        self.desk.member.as_ref().is_none_or(Member::may_write_files)
+    }
+
+    /// After a setback the files are as they were, and their follower offers them again.
+    fn write_files(
+        &mut self,
+        write: impl FnOnce(&mut Files, &mut StateMachine),
+    ) -> Result<(), Setback> {
+        self.begin_afresh(true)?;
+        if !self.may_write_files() {
+            return Err(Setback::Overtaken);
+        }
+        let before = self.desk.member.as_ref().map(|_| self.desk.files.clone());
+        write(&mut self.desk.files, &mut self.machine);
+        let committed = self.commit();
+        if let Some(before) = before.filter(|_| committed.is_err()) {
+            self.desk.files = before;
+        }
+        committed
+    }
+
+    /// Returns the revision after which the history then starts.
+    fn forget(&mut self, horizon: Horizon) -> Result<u64, Setback> {
+        let shared = self.desk.shared;
+        loop {
+            self.begin_afresh(false)?;
+            let through = horizon.last_before(&shared.snapshot()).map_err(Setback::Refused)?;
+            let forgotten = match &mut self.desk.member {
+                Some(member) => member.announce(&mut self.machine, Operation::Forget(through)),
+                None => Ok(shared.forget(through)?),
+            };
+            if !matches!(forgotten, Err(Setback::Overtaken)) {
+                return forgotten.map(|()| shared.snapshot().state.oldest_resumable);
+            }
+        }
+    }
+
     /// Stores what is staged, shows it to readers, and then answers.
-    fn commit(&mut self) -> Result<(), Halt> {
-        let stored = self.store_staged();
-        for (reply, outcome) in self.owed.drain(..) {
-            let outcome = match &stored {
-                Ok(()) => outcome,
-                Err(Halt::Stopped) => Err(Error::stopping()),
-                Err(Halt::Failed(cause)) => Err(Error::outcome_unknown(cause)),
+    fn commit(&mut self) -> Result<(), Setback> {
+        let (member, has_answers) = (self.desk.member.as_mut(), !self.owed.is_empty());
+        let logged = member.map(|member| member.propose(&mut self.machine, has_answers));
+        let stored = (logged.clone().unwrap_or(Ok(())))
+            .and_then(|()| Ok(self.desk.shared.store_staged(&mut self.machine)?));
+        // What the log has is kept, whatever becomes of this node's file.
+        let kept = logged.as_ref().unwrap_or(&stored);
+        for Owed { reply, outcome, write } in self.owed.drain(..).rev() {
+            let outcome = match (kept, write) {
+                (Ok(()), _) => outcome,
+                (Err(Setback::Overtaken), Some(write)) => {
+                    self.desk.jobs.put_back(Job::Write(write, reply));
+                    continue;
+                }
+                (Err(Setback::Halt(Halt::Failed(cause))), _) => Err(Error::outcome_unknown(cause)),
+                (Err(setback), _) => Err(setback.refusal()),
             };
             reply.send(outcome).ok();
         }
         stored?;
         self.machine.prepare_for_updates();
-        Ok(())
-    }
-
-    fn store_staged(&mut self) -> Result<(), Halt> {
-        let shared = self.shared;
-        let mut store = shared.store();
-        let store = store.as_mut().filter(|_| !shared.is_ending()).ok_or(Halt::Stopped)?;
-        let Some(batch) = self.machine.take_staged() else { return Ok(()) };
-        let (revision, started) = (batch.head.revision, Instant::now());
-        let keys = store
-            .commit(&batch, shared.config().retention)
-            .map_err(|error| Halt::Failed(format!("cannot store revision {revision}: {error}")))?;
-        shared.metrics().note_commit(started.elapsed(), self.machine.take_dropped());
-        shared.publish(store.snapshot()?);
-        tracing::debug!(revision, keys, took = ?started.elapsed(), "committed");
         Ok(())
     }
 }

@@ -31,6 +31,7 @@ fn code_and_name(reason: Reason) -> (Code, &'static str) {
         Reason::PageExpired => (Code::Aborted, "PAGE_EXPIRED"),
         Reason::RequestIdReused => (Code::InvalidArgument, "REQUEST_ID_REUSED"),
         Reason::ClockBehind => (Code::Unavailable, "CLOCK_BEHIND"),
+        Reason::LogUnavailable => (Code::Unavailable, "LOG_UNAVAILABLE"),
         Reason::Stopping => (Code::Unavailable, "STOPPING"),
         Reason::OutcomeUnknown => (Code::Unknown, "OUTCOME_UNKNOWN"),
         Reason::Internal => (Code::Internal, "INTERNAL"),

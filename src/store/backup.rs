@@ -1,4 +1,5 @@
 //! Backups: the entries of every table but those of the history, between a header and a checksum.
+//! A *replica* is the same with the history, for another node of a cluster.
 
 use std::io::{self, BufReader, Read, Write};
 use std::path::Path;
@@ -10,7 +11,7 @@ use super::format::FORMAT;
 use super::journal::Journal;
 use super::state::{GENERATION_KEY, check_format};
 use super::tables::{Definition, Packed};
-use super::{Result, Snapshot, State, StoreError, file, packed, tables};
+use super::{Result, Snapshot, State, Store, StoreError, Then, file, packed, tables};
 
 const MAGIC: &[u8; 15] = b"ceteris backup\n";
 /// Stands where a table's number would, after the last entry.
@@ -71,13 +72,18 @@ impl Snapshot {
     }
 
     pub fn write_backup(&self, out: impl Write) -> Result<()> {
+        self.write_tables(out, |table| !tables::is_history(table))
+    }
+
+    pub fn write_replica(&self, out: impl Write) -> Result<()> {
+        self.write_tables(out, |_| true)
+    }
+
+    fn write_tables(&self, out: impl Write, is_wanted: fn(Definition) -> bool) -> Result<()> {
         let mut out = Summed { inner: out, sum: Xxh3::new() };
         out.put(MAGIC)?;
         out.put(&FORMAT.to_be_bytes())?;
-        for (number, table) in (0..).zip(tables::ALL) {
-            if tables::is_history(table) {
-                continue;
-            }
+        for (number, table) in (0..).zip(tables::ALL).filter(|it| is_wanted(it.1)) {
             self.for_each_entry(table, |key, value| {
                 out.put(&[number])?;
                 for bytes in [key, value] {
@@ -98,29 +104,53 @@ pub(crate) fn restore(backup: impl Read, path: &Path, latest_time: i64) -> Resul
     if path.try_exists()? {
         return Err(StoreError::Exists);
     }
-    let mut backup = Summed { inner: BufReader::new(backup), sum: Xxh3::new() };
-    match backup.take(MAGIC.len()) {
-        Ok(magic) if magic == MAGIC => _ = check_format(&backup.take(4)?)?,
-        Ok(_) | Err(StoreError::DamagedBackup) => return Err(StoreError::NotABackup),
-        Err(error) => return Err(error),
-    }
-    let mut revision = 0;
+    let (mut backup, mut revision) = (open(backup)?, 0);
     file::create(path, |transaction| {
-        copy_entries(&mut backup, transaction)?;
-        let mut meta = transaction.open_table(tables::META)?;
-        let mut state = State::load(&meta)?;
-        let journal = Journal::load(&transaction.open_table(tables::JOURNAL)?, &mut state)?;
-        journal.fold(transaction)?;
+        let mut state = fill(transaction, &mut backup)?;
         // The fold has logged revisions of the former history.
         for table in tables::HISTORY {
             transaction.open_table(table)?.retain(|_, _| false)?;
         }
         revision = state.head.revision;
         state.head.time = state.head.time.map(|time| time.min(latest_time));
-        state.head.idle_receipts = 0;
-        State::begin(&mut meta, state.head, state.files_in_error)
+        (state.head.idle_receipts, state.head.place) = (0, None);
+        State::begin(&mut transaction.open_table(tables::META)?, state.head, state.files_in_error)
     })?;
     Ok(revision)
+}
+
+impl Store {
+    /// Puts a replica in the place of all that the file holds, in one commit.
+    pub fn replace(&mut self, replica: impl Read) -> Result<()> {
+        let mut replica = open(replica)?;
+        let replace = |transaction: &WriteTransaction, state: &mut State| {
+            for table in tables::ALL {
+                transaction.delete_table(table)?;
+            }
+            *state = fill(transaction, &mut replica)?;
+            Ok(0)
+        };
+        self.transact(Then::Journal, replace).map(drop)
+    }
+}
+
+/// Fills empty tables, and returns the state that they are in.
+fn fill(transaction: &WriteTransaction, backup: &mut Summed<impl Read>) -> Result<State> {
+    copy_entries(backup, transaction)?;
+    let mut state = State::load(&transaction.open_table(tables::META)?)?;
+    let journal = Journal::load(&transaction.open_table(tables::JOURNAL)?, &mut state)?;
+    journal.fold(transaction)?;
+    Ok(state)
+}
+
+/// Reads the header.
+fn open<R: Read>(backup: R) -> Result<Summed<BufReader<R>>> {
+    let mut backup = Summed { inner: BufReader::new(backup), sum: Xxh3::new() };
+    match backup.take(MAGIC.len()) {
+        Ok(magic) if magic == MAGIC => check_format(&backup.take(4)?).map(|_| backup),
+        Ok(_) | Err(StoreError::DamagedBackup) => Err(StoreError::NotABackup),
+        Err(error) => Err(error),
+    }
 }
 
 fn copy_entries(backup: &mut Summed<impl Read>, transaction: &WriteTransaction) -> Result<()> {

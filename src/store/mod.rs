@@ -23,6 +23,7 @@ mod key;
 mod lifetimes;
 mod log;
 mod number;
+mod operations;
 mod overlay;
 mod packed;
 mod past;
@@ -67,6 +68,7 @@ pub(crate) use history::FactRole;
 use journal::Journal;
 pub(crate) use lifetimes::Lifetime;
 pub(crate) use log::LogPosition;
+pub(crate) use operations::{Accepted, Operation};
 pub(crate) use receipts::{Commit, Receipt};
 pub(crate) use record::Record;
 pub(crate) use retention::Retention;
@@ -77,7 +79,7 @@ pub(crate) use snapshot::Snapshot;
 pub(crate) use sources::{Source, SourceEdit, Version};
 pub(crate) use spool::{SpoolSpace, SpooledChanges};
 use state::GENERATION_KEY;
-pub(crate) use state::{Head, Settings, State};
+pub(crate) use state::{Head, Place, Settings, State};
 pub(crate) use texts::Digest;
 use trailer::Trailed;
 
@@ -284,6 +286,11 @@ impl Store {
         self.transact(Then::Rest, |transaction, state| {
             retention::forget(transaction, state, through.min(state.head.revision))
         })
+    }
+
+    /// Makes a node's database one of its own, with a new `history_id`.
+    pub fn detach(&mut self) -> Result<()> {
+        self.transact(Then::Rest, |_, state| state.detach().map(|()| 0)).map(drop)
     }
 
     /// Replaces the file at `path`, which is this store's, by one with nothing but what is kept.

@@ -3,7 +3,7 @@
 use super::bytes::{Reader, put_time, put_varint};
 use super::format::FORMAT;
 use super::tables::{Readable, Table};
-use super::{Result, StoreError};
+use super::{Digest, Result, StoreError};
 use crate::engine::{Mode, Options, Statistics};
 use crate::syntax::Negation;
 
@@ -33,6 +33,27 @@ pub(crate) struct Head {
     pub idle_receipts: u64,
     /// Whether some conclusion holds in more spellings than the one that is stored.
     pub has_variants: bool,
+    /// The last entry of a cluster's log that is applied. `None` for a database on its own.
+    pub place: Option<Place>,
+}
+
+/// An entry of a cluster's log.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Place {
+    pub sequence: u64,
+    /// Of the entry, which holds that of the one before.
+    pub digest: Digest,
+}
+
+impl Place {
+    pub(super) fn put(self, out: &mut Vec<u8>) {
+        put_varint(out, self.sequence);
+        out.extend(self.digest.0);
+    }
+
+    pub(super) fn read(reader: &mut Reader<'_>) -> Result<Self> {
+        Ok(Self { sequence: reader.varint()?, digest: Digest(reader.array()?) })
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -66,12 +87,17 @@ pub(super) fn check_format(bytes: &[u8]) -> Result<u32> {
 impl State {
     /// Starts a history at `head`, with an empty log.
     pub(super) fn begin(meta: &mut Table<'_>, head: Head, files_in_error: u64) -> Result<()> {
-        let mut history = [0; 16];
-        getrandom::fill(&mut history).map_err(|error| StoreError::Other(error.to_string()))?;
+        let history = new_history()?;
         meta.insert(FORMAT_KEY, &FORMAT.to_be_bytes()[..])?;
         let (oldest_resumable, first_readable) = (head.revision, head.revision);
         Self { head, oldest_resumable, first_readable, files_in_error, history, ..Self::default() }
             .save(meta)
+    }
+
+    /// Leaves the cluster. The revisions from here on are no longer that cluster's.
+    pub(super) fn detach(&mut self) -> Result<()> {
+        (self.history, self.head.place) = (new_history()?, None);
+        Ok(())
     }
 
     /// The oldest revision whose contents can be read.
@@ -102,6 +128,7 @@ impl State {
         {
             put_varint(&mut out, number);
         }
+        self.head.place.into_iter().for_each(|place| place.put(&mut out));
         out
     }
 
@@ -126,7 +153,7 @@ impl State {
         if reader.rest.is_empty() {
             return Ok(of_format_1);
         }
-        Ok(Self {
+        let mut state = Self {
             head: head.read_clock(&mut reader)?,
             oldest_time: reader.time()?,
             past_bytes: reader.varint()?,
@@ -134,8 +161,18 @@ impl State {
             blank_until: reader.varint()?,
             idle_receipts_dropped: reader.varint()?,
             ..of_format_1
-        })
+        };
+        if !reader.rest.is_empty() {
+            state.head.place = Some(Place::read(&mut reader)?);
+        }
+        Ok(state)
     }
+}
+
+fn new_history() -> Result<[u8; 16]> {
+    let mut history = [0; 16];
+    getrandom::fill(&mut history).map_err(|error| StoreError::Other(error.to_string()))?;
+    Ok(history)
 }
 
 pub(super) fn format_of(meta: &impl Readable) -> Result<u32> {

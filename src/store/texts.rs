@@ -15,7 +15,7 @@ const USUAL_CHUNK: usize = 16 << 10;
 const LARGEST_CHUNK: usize = 60 << 10;
 
 /// Stands for a text: XXH3 in 128 bits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Digest(pub(super) [u8; 16]);
 
 impl Digest {

@@ -16,9 +16,11 @@ const UNANSWERED: u8 = 3;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
 pub(in crate::cli) struct ConnectionFlags {
-    /// The daemon's HOST:PORT; https://HOST:PORT selects TLS
-    #[arg(long, env = "CETERIS_SERVER", value_name = "ADDR", default_value = "127.0.0.1:50051")]
-    server: String,
+    /// The daemon's HOST:PORT; https://HOST:PORT selects TLS. Give several nodes of a cluster, with
+    /// commas between them, to turn to the next when one fails
+    #[arg(long, env = "CETERIS_SERVER", value_name = "ADDR", default_value = "127.0.0.1:50051",
+          value_delimiter = ',')]
+    server: Vec<String>,
     /// Send the first token of this file [default: the token in CETERIS_TOKEN, if any]
     #[arg(long, env = "CETERIS_TOKEN_FILE", value_name = "FILE")]
     token_file: Option<PathBuf>,
@@ -51,7 +53,7 @@ impl ConnectionFlags {
         let token = env::var("CETERIS_TOKEN").ok().filter(|token| !token.is_empty());
         let identity = self.client_cert.zip(self.client_key);
         Ok(Client::connect(&ConnectOptions {
-            server: self.server,
+            servers: self.server,
             tls: self.tls,
             ca: self.tls_ca,
             server_name: self.tls_server_name,

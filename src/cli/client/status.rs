@@ -1,12 +1,13 @@
 //! `ceteris status`.
 
-use std::io::Write;
+use std::io::{self, Write};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::connection::ConnectionFlags;
 use super::output::Output;
 use crate::cli::Outcome;
+use crate::grpc::client::ClusterStatus;
 use crate::theory::Printable;
 
 /// Show a daemon's revision, sizes and health
@@ -46,9 +47,22 @@ impl Arguments {
                     Value::Null => Ok(()),
                     Value::String(text) => writeln!(out, "{name:26} {}", Printable(text)),
                     _ => writeln!(out, "{name:26} {value}"),
-                })
+                })?;
+                status.cluster.iter().try_for_each(|cluster| print_cluster(out, cluster))
             },
-            || fields.iter().cloned().collect(),
+            || fields.iter().cloned().chain([("cluster", json!(status.cluster))]).collect(),
         )
     }
+}
+
+fn print_cluster(out: &mut impl Write, cluster: &ClusterStatus) -> io::Result<()> {
+    writeln!(out, "{:26} {}", "cluster", Printable(&cluster.name))?;
+    if let Some(problem) = &cluster.problem {
+        writeln!(out, "{:26} {}", "cluster_problem", Printable(problem))?;
+    }
+    cluster.nodes.iter().try_for_each(|node| {
+        let (name, revision, lag) = (Printable(&node.name), node.revision, node.lag);
+        let folder = if node.follows_folder { ", follows the folder" } else { "" };
+        writeln!(out, "{:26} {name}: revision {revision}, lag {lag}{folder}", "node")
+    })
 }

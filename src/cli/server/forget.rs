@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use super::DataFlag;
+use super::{DataFlag, maintenance};
 use crate::cli::client::ConnectionFlags;
 use crate::cli::{Outcome, time};
 use crate::daemon::Horizon;
@@ -50,6 +50,7 @@ impl Arguments {
 fn forget_in_file(data: &DataFlag, horizon: Horizon) -> Outcome<u64> {
     let failure = |error| data.failure(error);
     let mut store = Store::open_for_maintenance(data.path()).map_err(failure)?;
+    maintenance::check_alone(&store, data, "call a node with --server")?;
     let through = horizon.last_before(&store.snapshot().map_err(failure)?);
     store.forget(through.map_err(|error| data.failure(error))?).map_err(failure)?;
     let oldest = store.snapshot().map_err(failure)?.state.oldest_resumable;

@@ -74,7 +74,7 @@ fn count(least: u64) -> RangedU64ValueParser<usize> {
     (least..=1_000_000).into()
 }
 
-fn size(text: &str) -> Result<u64, String> {
+pub(super) fn size(text: &str) -> Result<u64, String> {
     let size = text.parse::<ByteSize>().map_err(|_| "expected a size such as 200MiB or 2GB")?;
     Ok(size.as_u64())
 }

@@ -1,4 +1,4 @@
-//! `restore`, `verify` and `compact`.
+//! `restore`, `verify`, `compact` and `detach`.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -65,4 +65,25 @@ pub(super) fn compact(data: &DataFlag) -> Outcome {
     };
     let (before, after) = compact().map_err(|error| data.failure(error))?;
     Ok(writeln!(io::stdout(), "compacted from {before} to {after} bytes")?)
+}
+
+pub(super) fn detach(data: &DataFlag) -> Outcome {
+    let failure = |error| data.failure(error);
+    let mut store = Store::open_for_maintenance(data.path()).map_err(failure)?;
+    let head = store.snapshot().map_err(failure)?.state.head;
+    if head.place.is_none() {
+        return Err(data.failure("the file is not that of a cluster's node"));
+    }
+    store.detach().and_then(|()| store.close()).map_err(failure)?;
+    Ok(writeln!(io::stdout(), "detached at revision {}", head.revision)?)
+}
+
+/// Refuses to change a node's file but through its cluster.
+pub(super) fn check_alone(store: &Store, data: &DataFlag, advice: &str) -> Outcome {
+    match store.snapshot().map_err(|error| data.failure(error))?.state.head.place {
+        Some(_) => Err(data.failure(format_args!(
+            "the file is that of a cluster's node; {advice}, or else `ceteris detach` it"
+        ))),
+        None => Ok(()),
+    }
 }

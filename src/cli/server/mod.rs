@@ -1,11 +1,13 @@
 //! The commands that open a database file: the daemon, and maintenance while none runs.
 
 mod access_flags;
+mod cluster_flags;
 mod data_flag;
 mod forget;
 mod limit_flags;
 mod logging;
 mod maintenance;
+mod readiness;
 mod serve;
 mod signals;
 
@@ -38,6 +40,11 @@ pub(super) enum Command {
     ///
     /// No daemon may have the file open.
     Compact(DataFlag),
+    /// Make the database of a cluster's node one of its own
+    ///
+    /// It gets a new history_id, and can then be served alone or seed a new cluster. No daemon may
+    /// have the file open.
+    Detach(DataFlag),
     Forget(Box<forget::Arguments>),
 }
 
@@ -50,6 +57,7 @@ impl Command {
             }
             Self::Forget(arguments) => arguments.run(),
             Self::Verify(data) => maintenance::verify(&data),
+            Self::Detach(data) => maintenance::detach(&data),
             Self::Compact(data) => maintenance::compact(&data),
         }
     }

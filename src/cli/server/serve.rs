@@ -1,23 +1,27 @@
 //! `serve`: opens the database, follows the folder, and answers until it is told to stop.
 
-use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::net::TcpListener;
 
 use super::access_flags::{AccessFlags, cannot_listen};
+use super::cluster_flags::ClusterFlags;
 use super::limit_flags::LimitFlags;
 use super::logging::LogFlags;
-use super::{DataFlag, signals};
+use super::readiness::Readiness;
+use super::{DataFlag, maintenance, signals};
 use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome};
-use crate::daemon::folder::{self, FolderOptions};
-use crate::daemon::{Daemon, Phase, Sink, memory};
+use crate::cluster::Node;
+use crate::daemon::folder::FolderOptions;
+use crate::daemon::{Daemon, Phase, memory};
 use crate::grpc::{self, DecisionLog, Health};
 use crate::http;
 use crate::store::Store;
+use crate::syntax::table::Conventions;
 
 /// Requests are read on the runtime's threads, and readers recurse over nested expressions.
 const THREAD_STACK_BYTES: usize = 8 << 20;
@@ -50,6 +54,8 @@ pub(in crate::cli) struct Arguments {
     decision_log: Option<PathBuf>,
     #[command(flatten)]
     access: AccessFlags,
+    #[command(flatten)]
+    cluster: ClusterFlags,
     #[command(flatten)]
     engine: EngineFlags,
     #[command(flatten)]
@@ -90,9 +96,14 @@ impl Arguments {
         let config = self.limits.config(&self.engine, self.watch.is_some());
         memory::economise(config.memory.most())?;
         let cache_bytes = self.limits.cache_bytes(config.memory);
-        let daemon = Store::open_or_create(self.data.path(), config.settings(), cache_bytes)
-            .and_then(|store| Daemon::start(store, config))
+        let node = self.connect_to_cluster(address).await?;
+        let store = Store::open_or_create(self.data.path(), config.settings(), cache_bytes)
             .map_err(|error| self.data.failure(error))?;
+        if node.is_none() {
+            maintenance::check_alone(&store, &self.data, "give --cluster")?;
+        }
+        let daemon =
+            Daemon::start(store, config, node).map_err(|error| self.data.failure(error))?;
         let limits = self.limits.of_service(&self.engine, config.memory);
         let health = Health::not_serving().await;
         if let Some(listener) = metrics_listener {
@@ -115,11 +126,14 @@ impl Arguments {
             decisions,
             move |entrance| http::router(entrance, address, origins),
         ));
+        let (folder, serves_stored) = (self.folder(), self.serve_stored);
+        let readiness =
+            Readiness { daemon: &daemon, health: &health, address, folder, serves_stored };
         let running = tokio::select! {
             biased;
             () = daemon.reached(Phase::Stopping) => Ok(()),
             () = signal => Ok(()),
-            outcome = self.follow_and_announce(&daemon, &health, address) => outcome,
+            outcome = readiness.run() => outcome,
         };
         tracing::info!("stopping");
         daemon.stop();
@@ -132,55 +146,22 @@ impl Arguments {
         running.and(served)
     }
 
+    async fn connect_to_cluster(&self, address: SocketAddr) -> Outcome<Option<Arc<Node>>> {
+        let Some(options) = self.cluster.options(address) else { return Ok(None) };
+        let connected = tokio::task::spawn_blocking(|| Node::connect(options)).await;
+        connected.map_err(Failure::new)?.map(Some).map_err(Failure::new)
+    }
+
+    fn folder(&self) -> Option<(FolderOptions, Conventions)> {
+        let (max_file_bytes, rescan_interval) = (self.engine.max_file_bytes, self.rescan_interval);
+        let options = FolderOptions { path: self.watch.clone()?, max_file_bytes, rescan_interval };
+        Some((options, self.engine.tables.conventions()))
+    }
+
     async fn listen_for_metrics(&self) -> Outcome<Option<TcpListener>> {
         let Some(address) = &self.metrics_listen else { return Ok(None) };
         let listener = TcpListener::bind(address).await.map_err(cannot_listen(address))?;
         tracing::info!(address = %listener.local_addr()?, "metrics");
         Ok(Some(listener))
-    }
-
-    /// Says where the daemon listens once it should be asked, and then never returns.
-    async fn follow_and_announce(
-        &self,
-        daemon: &Daemon,
-        health: &Health,
-        address: SocketAddr,
-    ) -> Outcome {
-        // A new database has nothing worth serving.
-        if self.serve_stored && daemon.snapshot().revision() > 0 {
-            announce(daemon, health, address).await;
-            self.catch_up(daemon).await?;
-            tracing::info!(revision = daemon.snapshot().revision(), "caught up");
-        } else {
-            self.catch_up(daemon).await?;
-            announce(daemon, health, address).await;
-        }
-        std::future::pending().await
-    }
-
-    /// Returns once the watched files, the settings and the time are in force.
-    async fn catch_up(&self, daemon: &Daemon) -> Outcome {
-        if let Some(path) = self.watch.clone() {
-            let (max_file_bytes, rescan_interval) =
-                (self.engine.max_file_bytes, self.rescan_interval);
-            let options = FolderOptions { path, max_file_bytes, rescan_interval };
-            let sink = Sink::new(daemon.clone(), self.engine.tables.conventions());
-            let start = || folder::follow(options, sink);
-            tokio::task::spawn_blocking(start).await.map_err(Failure::new)??;
-        }
-        if daemon.snapshot().state.head.settings != daemon.config().settings() || daemon.owes_tick()
-        {
-            daemon.reached(Phase::Ready).await;
-        }
-        Ok(())
-    }
-}
-
-async fn announce(daemon: &Daemon, health: &Health, address: SocketAddr) {
-    if daemon.phase() < Phase::Stopping {
-        health.set_serving(true).await;
-        tracing::info!(%address, revision = daemon.snapshot().revision(), "serving");
-        // A supervisor may not read standard output at all.
-        writeln!(io::stdout(), "listening on {address}").ok();
     }
 }

@@ -42,10 +42,11 @@ pub(super) struct Following<S: FolderSink> {
     problem: Option<String>,
 }
 
-/// Only a panic ends the following, and the daemon must not go on as if its files were current.
+/// After a panic the daemon must not go on as if its files were current.
 impl<S: FolderSink> Drop for Following<S> {
     fn drop(&mut self) {
-        self.sink.report_problem(Some("its thread failed; restart the daemon".into()));
+        let problem = thread::panicking().then(|| "its thread failed; restart the daemon".into());
+        self.sink.report_problem(problem);
     }
 }
 
@@ -75,7 +76,7 @@ impl<S: FolderSink> Following<S> {
     }
 
     pub fn run(mut self) {
-        loop {
+        while self.sink.is_in_charge() {
             self.wait();
             let started = Instant::now();
             self.look();
@@ -92,7 +93,7 @@ impl<S: FolderSink> Following<S> {
         let longest = settled.unwrap_or(Duration::MAX).min(self.options.rescan_interval);
         while let Some(left) = longest.checked_sub(started.elapsed()) {
             let has_event = self.signals.take_change(left.min(ROOT_CHECK));
-            if has_event || self.root_stamp() != self.root {
+            if has_event || self.root_stamp() != self.root || !self.sink.is_in_charge() {
                 return;
             }
             self.sink.review();

@@ -43,10 +43,14 @@ pub(crate) trait FolderSink: Send + 'static {
     /// Called while no file changes, since what a table means also depends on other writes.
     fn review(&mut self);
 
+    /// Whether to go on. In a cluster, another node may take the folder over.
+    fn is_in_charge(&self) -> bool;
+
     /// Says why the folder as a whole cannot be followed, or with `None` that it can again.
     fn report_problem(&self, problem: Option<String>);
 }
 
+#[derive(Clone)]
 pub(crate) struct FolderOptions {
     pub path: PathBuf,
     pub max_file_bytes: u64,
@@ -54,7 +58,7 @@ pub(crate) struct FolderOptions {
 }
 
 /// Returns once the files that are there now have been handed to `sink`. A thread then follows the
-/// folder until the process ends; joining it could mean waiting for the engine.
+/// folder while the sink is in charge; joining it could mean waiting for the engine.
 pub(crate) fn follow(options: FolderOptions, sink: impl FolderSink) -> io::Result<()> {
     let mut following = Following::new(options, sink);
     following.catch_up();

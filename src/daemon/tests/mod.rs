@@ -36,7 +36,7 @@ fn config(max_queued_writes: usize) -> Config {
 }
 
 fn start(disk: &Disk, max_queued_writes: usize) -> Daemon {
-    Daemon::start(disk.open().unwrap(), config(max_queued_writes)).unwrap()
+    Daemon::start(disk.open().unwrap(), config(max_queued_writes), None).unwrap()
 }
 
 fn block_on<T>(future: impl Future<Output = T>) -> T {

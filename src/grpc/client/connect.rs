@@ -15,6 +15,8 @@ use crate::grpc::access::{self, AccessError, IdentityFiles, root_cause};
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// Pings tell a daemon that is gone from one that has nothing to say.
 const PING_INTERVAL: Duration = Duration::from_secs(15);
+/// For both, where there is another node to turn to.
+const FAILOVER_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(crate) enum TokenSource {
     /// Its first token is used.
@@ -23,8 +25,8 @@ pub(crate) enum TokenSource {
 }
 
 pub(crate) struct ConnectOptions {
-    /// `HOST:PORT`, with or without `http://` or `https://`.
-    pub server: String,
+    /// Each is `HOST:PORT`, with or without `http://` or `https://`.
+    pub servers: Vec<String>,
     /// Use TLS even if no other option implies it.
     pub tls: bool,
     /// The authorities to trust, in place of the system's.
@@ -46,45 +48,56 @@ impl Client {
         let runtime = (tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all())
             .build()
             .map_err(ClientError::setup)?;
-        let endpoint = options.endpoint()?;
-        let hint = match endpoint.uri().scheme_str() {
-            Some("https") => "it may need another --client-cert, or have stopped",
-            _ => "it may need --tls, be at its limit of connections, or have stopped",
-        };
-        let channel = runtime.block_on(endpoint.connect()).map_err(|error| {
-            ClientError::unreachable(format!(
-                "cannot reach a daemon at {}: {}",
-                options.server,
-                root_cause(&error)
-            ))
-        })?;
-        let stub = ReasonerClient::with_interceptor(channel, bearer);
-        Ok(Self { stub, runtime, first_call_hint: Some(hint).into() })
+        let endpoints = options.servers.iter().map(|server| options.endpoint(server));
+        let (endpoints, mut failures) = (endpoints.collect::<Reply<Vec<_>>>()?, Vec::new());
+        for (current, (endpoint, server)) in endpoints.iter().zip(&options.servers).enumerate() {
+            let hint = match endpoint.uri().scheme_str() {
+                Some("https") => "it may need another --client-cert, or have stopped",
+                _ => "it may need --tls, be at its limit of connections, or have stopped",
+            };
+            match runtime.block_on(endpoint.connect()) {
+                Ok(channel) => {
+                    let lazy = async { Vec::from_iter(endpoints.iter().map(Endpoint::connect_lazy)) };
+                    let mut channels = runtime.block_on(lazy);
+                    channels[current] = channel;
+                    let stub = |channel| ReasonerClient::with_interceptor(channel, bearer.clone());
+                    let (stubs, current) = (channels.into_iter().map(stub).collect(), current.into());
+                    return Ok(Self { stubs, current, runtime, first_call_hint: Some(hint).into() });
+                }
+                Err(error) => failures.push(format!("{server}: {}", root_cause(&error))),
+            }
+        }
+        Err(ClientError::unreachable(format!("cannot reach a daemon at {}", failures.join(", or at "))))
     }
 }
 
 impl ConnectOptions {
-    fn endpoint(&self) -> Reply<Endpoint> {
-        let malformed = || ClientError::setup(format!("{:?} is not HOST:PORT", self.server));
+    fn endpoint(&self, server: &str) -> Reply<Endpoint> {
+        let malformed = || ClientError::setup(format!("{server:?} is not HOST:PORT"));
         let wants_tls =
             self.tls || self.ca.is_some() || self.server_name.is_some() || self.identity.is_some();
-        let (uses_tls, authority) = match self.server.split_once("://") {
+        let (uses_tls, authority) = match server.split_once("://") {
             Some(("https", authority)) => (true, authority),
             Some(("http", authority)) => (wants_tls, authority),
             Some(_) => return Err(malformed()),
-            None => (wants_tls, self.server.as_str()),
+            None => (wants_tls, server),
         };
         let scheme = if uses_tls { "https" } else { "http" };
         let mut endpoint = Endpoint::from_shared(format!("{scheme}://{authority}"))
             .map_err(|_| malformed())?
             .connect_timeout(CONNECT_TIMEOUT)
             .http2_keep_alive_interval(PING_INTERVAL);
+        if self.servers.len() > 1 {
+            endpoint = (endpoint.connect_timeout(FAILOVER_TIMEOUT))
+                .http2_keep_alive_interval(FAILOVER_TIMEOUT / 2)
+                .keep_alive_timeout(FAILOVER_TIMEOUT);
+        }
         if let Some(timeout) = self.timeout {
             endpoint = endpoint.timeout(timeout);
         }
         let uri = endpoint.uri();
         let host = uri.host().ok_or_else(malformed)?.trim_matches(['[', ']']).to_owned();
-        if host.is_empty() || (uri.port().is_none() && !self.server.contains("://")) {
+        if host.is_empty() || (uri.port().is_none() && !server.contains("://")) {
             return Err(malformed());
         }
         if uses_tls {
@@ -151,7 +164,7 @@ mod tests {
     /// The address that a token would be sent to. Nothing is connected.
     fn destination(server: &str, insecure: bool) -> Result<String, String> {
         let options = ConnectOptions {
-            server: server.into(),
+            servers: vec![server.into()],
             tls: false,
             ca: None,
             server_name: None,
@@ -160,7 +173,7 @@ mod tests {
             insecure,
             timeout: None,
         };
-        options.endpoint().map(|endpoint| endpoint.uri().to_string()).map_err(|error| error.message)
+        options.endpoint(server).map(|endpoint| endpoint.uri().to_string()).map_err(|error| error.message)
     }
 
     #[test]

@@ -68,6 +68,11 @@ impl ClientError {
         matches!(self.code, Code::Unavailable | Code::Unknown)
     }
 
+    /// Whether a write may have been made all the same.
+    pub(super) fn leaves_outcome_open(&self) -> bool {
+        self.is_unanswered() && (self.code != Code::Unavailable || self.reason.is_none())
+    }
+
     /// Whether the same request may succeed later.
     pub(super) fn may_pass(&self) -> bool {
         self.is_unanswered() || self.code == Code::ResourceExhausted

@@ -103,6 +103,22 @@ pub(crate) struct DaemonStatus {
     pub watchers: u64,
     pub memory_bytes: u64,
     pub max_memory_bytes: u64,
+    pub cluster: Option<ClusterStatus>,
+}
+
+#[derive(serde::Serialize)]
+pub(crate) struct ClusterStatus {
+    pub name: String,
+    pub problem: Option<String>,
+    pub nodes: Vec<NodeStatus>,
+}
+
+#[derive(serde::Serialize)]
+pub(crate) struct NodeStatus {
+    pub name: String,
+    pub revision: u64,
+    pub lag: u64,
+    pub follows_folder: bool,
 }
 
 pub(super) fn each<T, U>(items: Vec<T>, read: impl Fn(T) -> Reply<U>) -> Reply<Vec<U>> {
@@ -227,5 +243,17 @@ pub(super) fn status(status: proto::GetStatusResponse) -> DaemonStatus {
         watchers: status.watchers,
         memory_bytes: status.memory_bytes,
         max_memory_bytes: status.max_memory_bytes,
+        cluster: status.cluster.map(cluster),
     }
+}
+
+fn cluster(proto::Cluster { name, problem, nodes }: proto::Cluster) -> ClusterStatus {
+    let node = |proto::ClusterNode { name, revision, lag, follows_folder }| NodeStatus {
+        name,
+        revision,
+        lag,
+        follows_folder,
+    };
+    let problem = Some(problem).filter(|problem| !problem.is_empty());
+    ClusterStatus { name, problem, nodes: nodes.into_iter().map(node).collect() }
 }

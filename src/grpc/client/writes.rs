@@ -87,7 +87,8 @@ impl Client {
     fn persist(&self, send: impl Fn() -> Reply<Option<proto::Commit>>) -> Reply<Commit> {
         let mut reply = send();
         for pause in RETRY_PAUSES {
-            if !reply.as_ref().is_err_and(ClientError::is_interruption) {
+            // Among several nodes, each call has been sent again already.
+            if self.has_several_nodes() || !reply.as_ref().is_err_and(ClientError::is_interruption) {
                 break;
             }
             thread::sleep(pause);
@@ -134,8 +135,8 @@ impl Client {
         let change = edit.with_request_id()?.into();
         let upload = Arc::new(Upload { facts, theories, change, progress: Box::new(progress) });
         self.persist(|| {
-            let messages = tokio_stream::iter(Arc::clone(&upload).messages());
-            self.call(async |stub| stub.import(messages).await).map(|reply| reply.commit)
+            let messages = || tokio_stream::iter(Arc::clone(&upload).messages());
+            self.call(async |stub| stub.import(messages()).await).map(|reply| reply.commit)
         })
     }
 

@@ -134,18 +134,22 @@ impl Reasoner for Service {
     }
 
     async fn check(&self, request: Request<proto::CheckRequest>) -> Reply<proto::CheckResponse> {
+        self.daemon.catch_up(request.get_ref().allow_stale).await?;
         Ok(Response::new(self.verdicts(Caller::name_in(&request), request.into_inner()).await?))
     }
 
     async fn query(&self, request: Request<proto::QueryRequest>) -> Reply<proto::QueryResponse> {
+        self.daemon.catch_up(request.get_ref().allow_stale).await?;
         Ok(Response::new(self.matches(Caller::name_in(&request), request.into_inner()).await?))
     }
 
     async fn select(&self, request: Request<proto::SelectRequest>) -> Reply<proto::SelectResponse> {
+        self.daemon.catch_up(request.get_ref().allow_stale).await?;
         Ok(Response::new(self.rows(Caller::name_in(&request), request.into_inner()).await?))
     }
 
     async fn watch(&self, request: Request<proto::WatchRequest>) -> Reply<Self::WatchStream> {
+        self.daemon.catch_up(false).await?;
         Ok(Response::new(self.watch_changes(request.into_inner()).await?))
     }
 
@@ -153,6 +157,7 @@ impl Reasoner for Service {
         &self,
         request: Request<proto::WhatIfRequest>,
     ) -> Reply<proto::WhatIfResponse> {
+        self.daemon.catch_up(false).await?;
         Ok(Response::new(self.try_out(request.into_inner()).await?))
     }
 
@@ -160,6 +165,7 @@ impl Reasoner for Service {
         &self,
         request: Request<proto::ExplainRequest>,
     ) -> Reply<proto::ExplainResponse> {
+        self.daemon.catch_up(request.get_ref().allow_stale).await?;
         Ok(Response::new(self.explanation(Caller::name_in(&request), request.into_inner()).await?))
     }
 
@@ -167,6 +173,7 @@ impl Reasoner for Service {
         &self,
         request: Request<proto::HistoryRequest>,
     ) -> Reply<proto::HistoryResponse> {
+        self.daemon.catch_up(false).await?;
         let snapshot = self.daemon.snapshot();
         Ok(Response::new(self.aside(move |_| history::page(&snapshot, request.get_ref())).await?))
     }
@@ -181,6 +188,7 @@ impl Reasoner for Service {
         &self,
         request: Request<proto::ListTheoriesRequest>,
     ) -> Reply<proto::ListTheoriesResponse> {
+        self.daemon.catch_up(false).await?;
         let token = request.into_inner().page_token;
         Ok(Response::new(self.aside(move |service| service.theories(&token)).await?))
     }
@@ -189,6 +197,7 @@ impl Reasoner for Service {
         &self,
         request: Request<proto::GetTheoryRequest>,
     ) -> Reply<Self::GetTheoryStream> {
+        self.daemon.catch_up(false).await?;
         Ok(Response::new(self.theory_text(request.into_inner().name).await?))
     }
 
@@ -196,6 +205,7 @@ impl Reasoner for Service {
         &self,
         request: Request<proto::ListPredicatesRequest>,
     ) -> Reply<proto::ListPredicatesResponse> {
+        self.daemon.catch_up(false).await?;
         let token = request.into_inner().page_token;
         let snapshot = self.daemon.current().await?;
         Ok(Response::new(self.aside(move |_| listings::predicates(&snapshot, &token)).await?))
@@ -205,6 +215,7 @@ impl Reasoner for Service {
         &self,
         request: Request<proto::ListInstancesRequest>,
     ) -> Reply<proto::ListInstancesResponse> {
+        self.daemon.catch_up(false).await?;
         Ok(Response::new(self.instances(request.into_inner()).await?))
     }
 
@@ -216,6 +227,7 @@ impl Reasoner for Service {
     }
 
     async fn backup(&self, _: Request<proto::BackupRequest>) -> Reply<Self::BackupStream> {
+        self.daemon.catch_up(false).await?;
         Ok(Response::new(self.backup_pieces().await?))
     }
 }

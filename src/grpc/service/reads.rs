@@ -5,7 +5,8 @@ use serde_json::json;
 use super::decisions::Decision;
 use super::views::{Cursor, view};
 use super::{MOST_LITERALS_IN_PLACE, Service, check_count};
-use crate::daemon::{Error, Phase, Reading, View, memory};
+use crate::cluster::Heartbeat;
+use crate::daemon::{Error, Membership, Phase, Reading, View, memory};
 use crate::grpc::explanation::Wire;
 use crate::grpc::literals::{each, ground, one, pattern};
 use crate::grpc::paging::{Page, Tokens};
@@ -206,7 +207,23 @@ impl Service {
             max_memory_bytes: self.daemon.config().memory.most(),
             file_format: FORMAT,
             has_views: true,
+            cluster: self.daemon.membership().map(cluster_status),
             version: env!("CARGO_PKG_VERSION").into(),
         }
+    }
+}
+
+fn cluster_status(membership: &Membership) -> proto::Cluster {
+    let node = |(Heartbeat { name, revision, follows_folder, .. }, lag)| proto::ClusterNode {
+        name,
+        revision,
+        lag,
+        follows_folder,
+    };
+    let problem = membership.node().check_contact().err().map(|fault| fault.to_string());
+    proto::Cluster {
+        name: membership.node().cluster_name().into(),
+        problem: problem.unwrap_or_default(),
+        nodes: membership.nodes().into_iter().map(node).collect(),
     }
 }

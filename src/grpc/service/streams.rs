@@ -94,7 +94,14 @@ impl Service {
             service.daemon.subscribe(&snapshot, patterns, start, &request.history_id)
         };
         let subscription = self.aside(subscribe).await?;
-        Ok(self.stream(|outlet| forward(subscription, self.daemon.copies().clone(), outlet)))
+        let daemon = self.daemon.clone();
+        Ok(self.stream(async move |outlet| {
+            tokio::select! {
+                outcome = forward(subscription, daemon.copies().clone(), outlet) => outcome,
+                // Silence would pass for a sign that nothing changes.
+                error = daemon.cut_off() => Err(error),
+            }
+        }))
     }
 
     /// The theories of the revision that a watcher resumes from will do too: it has yet to learn

@@ -1,0 +1,121 @@
+//! Brings a daemon to where it should be asked, says so, and keeps its health true from then on.
+
+use std::io::{self, Write};
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use crate::cli::{Failure, Outcome};
+use crate::daemon::folder::{self, FolderOptions};
+use crate::daemon::{Daemon, Membership, Phase, Sink};
+use crate::grpc::Health;
+use crate::syntax::table::Conventions;
+
+/// How long a node that cannot reach the log waits before it offers its stale state.
+const PATIENCE_AT_START: Duration = Duration::from_secs(3);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+
+pub(super) struct Readiness<'a> {
+    pub daemon: &'a Daemon,
+    pub health: &'a Health,
+    pub address: SocketAddr,
+    pub folder: Option<(FolderOptions, Conventions)>,
+    pub serves_stored: bool,
+}
+
+impl Readiness<'_> {
+    /// Returns only if it fails.
+    pub async fn run(&self) -> Outcome {
+        if let Some(membership) = self.daemon.membership() {
+            return self.run_node(membership).await;
+        }
+        // A new database has nothing worth serving.
+        if self.serves_stored && self.daemon.snapshot().revision() > 0 {
+            self.announce(true).await;
+            self.catch_up().await?;
+            tracing::info!(revision = self.daemon.snapshot().revision(), "caught up");
+        } else {
+            self.catch_up().await?;
+            self.announce(true).await;
+        }
+        std::future::pending().await
+    }
+
+    /// Returns once the watched files, the settings and the time are in force.
+    async fn catch_up(&self) -> Outcome {
+        let daemon = self.daemon;
+        self.follow_folder().await?;
+        if daemon.snapshot().state.head.settings != daemon.config().settings() || daemon.owes_tick()
+        {
+            daemon.reached(Phase::Ready).await;
+        }
+        Ok(())
+    }
+
+    /// Returns once the files that are there now are in force.
+    async fn follow_folder(&self) -> Outcome {
+        let Some((options, conventions)) = self.folder.clone() else { return Ok(()) };
+        let sink = Sink::new(self.daemon.clone(), conventions);
+        let start = || folder::follow(options, sink);
+        Ok(tokio::task::spawn_blocking(start).await.map_err(Failure::new)??)
+    }
+
+    async fn run_node(&self, membership: &Membership) -> Outcome {
+        let mut terms = membership.folder_terms();
+        let ready = async {
+            self.node_caught_up(membership).await;
+            while self.folder.is_some() && !self.serves_stored && !membership.has_folder() {
+                tokio::time::sleep(POLL_INTERVAL).await;
+            }
+        };
+        let stranded = async {
+            tokio::time::sleep(PATIENCE_AT_START).await;
+            while self.daemon.snapshot().state.head.place.is_none() || !membership.is_stranded() {
+                tokio::time::sleep(POLL_INTERVAL).await;
+            }
+        };
+        let is_ready = tokio::select! {
+            () = ready => true,
+            () = stranded => false,
+        };
+        if terms.borrow_and_update().is_some() {
+            self.follow_folder().await?;
+        }
+        self.announce(is_ready).await;
+        let folder = async {
+            while terms.changed().await.is_ok() {
+                if terms.borrow_and_update().is_some() {
+                    self.follow_folder().await?;
+                }
+            }
+            Ok(())
+        };
+        let health = async {
+            loop {
+                self.node_caught_up(membership).await;
+                self.health.set_serving(true).await;
+                self.daemon.cut_off().await;
+                self.health.set_serving(false).await;
+            }
+        };
+        tokio::select! {
+            outcome = folder => outcome,
+            outcome = health => outcome,
+        }
+    }
+
+    async fn node_caught_up(&self, membership: &Membership) {
+        while membership.catch_up().await.is_err() {
+            tokio::time::sleep(POLL_INTERVAL).await;
+        }
+    }
+
+    async fn announce(&self, is_healthy: bool) {
+        let Self { daemon, address, .. } = self;
+        if daemon.phase() < Phase::Stopping {
+            self.health.set_serving(is_healthy).await;
+            tracing::info!(%address, revision = daemon.snapshot().revision(), "serving");
+            // A supervisor may not read standard output at all.
+            writeln!(io::stdout(), "listening on {address}").ok();
+        }
+    }
+}

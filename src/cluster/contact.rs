@@ -1,0 +1,86 @@
+//! Whether the node is in touch with the log. One that is not refuses at once what needs it.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use tokio::sync::watch;
+
+use super::fault::{Fault, Result};
+use super::feed::Feed;
+use super::log::{Log, RETRY_PAUSE};
+use super::{barriers, checkpoints};
+
+const PROBE_INTERVAL: Duration = Duration::from_millis(250);
+const LONGEST_SILENCE: Duration = Duration::from_secs(3);
+
+pub(super) struct Contact {
+    /// `None` while in touch.
+    fault: watch::Sender<Option<Fault>>,
+    stream_bytes: AtomicU64,
+}
+
+impl Contact {
+    pub fn new() -> Self {
+        let fault = Fault::Missing("it has yet to join".into());
+        Self { fault: watch::Sender::new(Some(fault)), stream_bytes: AtomicU64::new(0) }
+    }
+
+    pub fn check(&self) -> Result<()> {
+        self.fault.borrow().clone().map_or(Ok(()), Err)
+    }
+
+    pub fn changes(&self) -> watch::Receiver<Option<Fault>> {
+        self.fault.subscribe()
+    }
+
+    pub fn stream_bytes(&self) -> u64 {
+        self.stream_bytes.load(Ordering::Relaxed)
+    }
+
+    /// A fatal fault stays.
+    pub fn set(&self, fault: Option<Fault>) {
+        self.fault.send_if_modified(|current| {
+            match (&*current, &fault) {
+                (Some(Fault::Fatal(_)), _) | (None, None) => return false,
+                (None, Some(fault)) => tracing::error!("cut off from the cluster's log: {fault}"),
+                (Some(_), None) => tracing::info!("in touch with the cluster's log"),
+                (Some(_), Some(_)) => {}
+            }
+            *current = fault;
+            true
+        });
+    }
+
+    /// Asks after the stream for ever. This also finds an entry whose push was lost.
+    pub async fn probe(&self, log: &Log, feed: &Feed, history: &str) {
+        let mut heard = Instant::now();
+        loop {
+            if self.check().is_err() {
+                self.set(regain(log, feed, history).await.err());
+                heard = Instant::now();
+                tokio::time::sleep(RETRY_PAUSE * 2).await;
+                continue;
+            }
+            match log.info().await {
+                Ok(info) => {
+                    heard = Instant::now();
+                    self.stream_bytes.store(info.state.bytes, Ordering::Relaxed);
+                    feed.hint(info.state.last_sequence);
+                }
+                Err(fault) if heard.elapsed() >= LONGEST_SILENCE => self.set(Some(fault)),
+                Err(_) => {}
+            }
+            tokio::time::sleep(PROBE_INTERVAL).await;
+        }
+    }
+}
+
+/// Only a barrier shows that the stream can commit, and it may be another's by now.
+async fn regain(log: &Log, feed: &Feed, history: &str) -> Result<()> {
+    barriers::append(log, feed).await?;
+    match checkpoints::latest(log).await? {
+        Some((_, checkpoint)) if checkpoint.history == history => Ok(()),
+        Some(_) => Err(Fault::Fatal("the log is now that of another database".into())),
+        None => Err(Fault::Missing("the log is empty".into())),
+    }
+}

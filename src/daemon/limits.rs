@@ -1,0 +1,81 @@
+//! What a write can be refused for, beside its own conditions.
+
+use super::memory::Memory;
+use super::plan::Plan;
+use super::records::Records;
+use super::{Config, Error, Reason, deltas::delta_of};
+use crate::engine::{Budget, Change, Engine, Refusal, Transaction};
+use crate::store::Delta;
+use crate::theory::{Diagnostic, Severity};
+
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    pub budget: Budget,
+    pub memory: Memory,
+    pub is_strict: bool,
+    pub heeds_constraints: bool,
+}
+
+impl Limits {
+    pub fn of(&Config { budget, memory, is_strict, .. }: &Config) -> Self {
+        Self { budget, memory, is_strict, heeds_constraints: true }
+    }
+
+    /// For what another node has taken.
+    pub fn none() -> Self {
+        let memory = Memory::at_most(u64::MAX);
+        Self { budget: Budget::UNLIMITED, memory, is_strict: false, heeds_constraints: false }
+    }
+
+    /// Refuses a change that plainly cannot fit, and otherwise returns the limits that it is under.
+    pub fn admit(self, change: &Change, plan: &Plan, records: &Records) -> Result<Self, Error> {
+        let scheduled = plan.rescheduled.values().filter(|it| !it.is_unbounded()).count();
+        if scheduled > 0 {
+            self.memory.admit_facts(scheduled)?;
+        }
+        if change.assert.is_empty() && change.put.is_empty() {
+            return Ok(Self { memory: self.memory.for_removal(), ..self });
+        }
+        // Of a new version, only what differs costs memory.
+        let new = change.put.iter().filter(|it| records.version(it.name()).is_none());
+        self.memory
+            .admit_facts(change.assert.len() + new.map(|it| it.facts.len()).sum::<usize>())?;
+        Ok(self)
+    }
+
+    pub fn apply(self, engine: &mut Engine, change: Change) -> Result<Transaction<'_>, Refusal> {
+        let budget = Budget { memory: Some(self.memory.for_engine()), ..self.budget };
+        match self.heeds_constraints {
+            true => engine.apply(change, budget),
+            false => engine.apply_unchecked(change, budget),
+        }
+    }
+
+    /// Applies a write's change, and adds its warnings to the plan.
+    pub fn attempt<'e>(
+        self,
+        engine: &'e mut Engine,
+        change: Change,
+        plan: &mut Plan,
+    ) -> Result<(Transaction<'e>, Delta), Error> {
+        let transaction = self.apply(engine, change)?;
+        if let Some(facts) = plan.unchecked.take() {
+            let (engine, loaded) = (transaction.engine(), plan.loaded_names());
+            refuse_any(engine.strict_errors(&facts, &loaded))?;
+            // A new declaration must fit the facts that are there.
+            let doubts = engine.doubts(true).into_iter();
+            let misfits =
+                doubts.filter(|it| it.code == "misfit" && loaded.contains(&it.source.as_str()));
+            refuse_any(misfits.map(|it| Diagnostic { severity: Severity::Error, ..it }).collect())?;
+        }
+        let delta = delta_of(&transaction, &plan.rescheduled)?;
+        self.memory.admit_commit(delta.verdicts_changed())?;
+        plan.warnings.extend(transaction.warnings());
+        plan.warnings.extend(std::mem::take(&mut plan.retractions).warnings(&transaction));
+        Ok((transaction, delta))
+    }
+}
+
+pub(super) fn refuse_any(errors: Vec<Diagnostic>) -> Result<(), Error> {
+    if errors.is_empty() { Ok(()) } else { Err(Error::refusal(Reason::InvalidInput, errors)) }
+}

@@ -1,0 +1,211 @@
+//! How a file and a log come together, and when they must not.
+
+use std::fs;
+
+use crate::nats::{STREAM, Servers};
+use crate::nodes::{Cluster, assert_refuses, asserting, history, is_proved, succeeds};
+use crate::support::proto::{self, ApplyRequest, forget_request::Before};
+use crate::support::{Daemon, ceteris, eventually};
+
+async fn with_a_past(fact: &str) -> Daemon {
+    let mut daemon = Daemon::start(&[]);
+    let write = ApplyRequest { request_id: "early".into(), ..asserting(&[fact]) };
+    daemon.client().await.apply(write).await.unwrap();
+    assert!(daemon.terminate().success());
+    daemon
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_database_seeds_a_cluster_with_its_history_and_a_backup_runs_alone() {
+    let mut cluster = Cluster::of(0, &[]).await;
+    cluster.add(with_a_past("old").await).launch();
+    cluster.add(Daemon::new(&[])).launch();
+    let [_, new] = cluster.clients().await;
+    new.retract(&["old"]).await.unwrap();
+    let repeat = ApplyRequest { request_id: "early".into(), ..asserting(&["old"]) };
+    assert_eq!(new.apply(repeat).await.unwrap().revision, 1);
+    new.assert(&["new"]).await.unwrap();
+
+    let mut alone = Daemon::new(&[]);
+    let backup = alone.directory().join("backup");
+    let server = cluster.nodes[1].address();
+    succeeds(ceteris().args(["backup", "--server", server]).arg(&backup).output().unwrap());
+    succeeds(
+        ceteris().arg("restore").arg(backup).arg("--data").arg(alone.data()).output().unwrap(),
+    );
+    alone.launch();
+    let alone = alone.client().await;
+    assert_eq!(alone.assert(&["apart"]).await.unwrap().revision, 4);
+    assert_eq!(alone.conclusions().await, ["+D apart", "+D new"]);
+    assert_eq!(cluster.assert_equal_and_sound().await.len(), 3);
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_database_of_format_1_seeds_a_cluster() {
+    let (mut cluster, mut alone) = (Cluster::of(0, &[]).await, Daemon::new(&[]));
+    let pinned = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/daemon/pinned/format-1.redb");
+    for daemon in [cluster.add(Daemon::new(&[])), &mut alone] {
+        fs::copy(pinned, daemon.data()).unwrap();
+        daemon.launch();
+    }
+    cluster.add(Daemon::new(&[])).launch();
+    let [_, new] = cluster.clients().await;
+    assert_eq!(new.conclusions().await, alone.client().await.conclusions().await);
+    new.assert(&["later"]).await.unwrap();
+    cluster.assert_equal_and_sound().await;
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn the_log_stays_bounded_and_nodes_behind_it_come_back_by_the_checkpoint() {
+    let mut cluster = Cluster::of(4, &["--cluster-log-bytes", "20KiB"]).await;
+    let [client, paused] = cluster.clients().await;
+    client.assert(&["first"]).await.unwrap();
+    assert!(is_proved(&paused, "first", false).await.unwrap());
+    cluster.nodes[2].kill();
+    cluster.nodes[3].kill();
+    fs::remove_file(cluster.nodes[3].data()).unwrap();
+    cluster.nodes[1].signal("STOP");
+    // A new connection leaves nothing to arrive late.
+    cluster.servers.kill(0);
+    cluster.servers.launch(0).await;
+    eventually("writes go on", async || client.assert(&["second"]).await.is_ok()).await;
+    let fact = [format!("(wide x{:0>2000})", 0)];
+    for _ in 0..100 {
+        client.assert(&fact).await.unwrap();
+        client.retract(&fact).await.unwrap();
+    }
+    eventually("the log is trimmed", async || cluster.servers.entries().await.len() < 100).await;
+    let checkpoints =
+        cluster.servers.messages().await.into_iter().filter(|it| it.1 == "checkpoint");
+    assert!(checkpoints.count() <= 2);
+
+    cluster.nodes[1].signal("CONT");
+    cluster.nodes[2..].iter_mut().for_each(Daemon::launch);
+    eventually("it writes again", async || paused.assert(&["third"]).await.is_ok()).await;
+    for node in &cluster.nodes[1..] {
+        assert_eq!(node.log().matches("loading the cluster's checkpoint").count(), 2);
+    }
+    assert_eq!(cluster.assert_equal_and_sound().await.len(), 203);
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn barriers_do_not_pile_up() {
+    let cluster = Cluster::of(1, &[]).await;
+    let [client] = cluster.clients().await;
+    for _ in 0..1100 {
+        is_proved(&client, "a", false).await.unwrap();
+    }
+    eventually("they are swept", async || cluster.servers.messages().await.len() < 200).await;
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn forgetting_reaches_the_log_the_checkpoint_and_every_node() {
+    let mut cluster = Cluster::of(0, &[]).await;
+    cluster.add(with_a_past("(customer hush-seeded)").await).launch();
+    cluster.add(Daemon::new(&[])).launch();
+    let [one, other] = cluster.clients().await;
+    let mut secrets = Vec::from_iter((0..200).map(|at| format!("(customer hush-{at:0>1000})")));
+    one.assert(&secrets).await.unwrap();
+    other.assert(&["(customer hush-small)", "(customer stays)"]).await.unwrap();
+    secrets.extend(["(customer hush-small)".into(), "(customer hush-seeded)".into()]);
+    let last = other.retract(&secrets).await.unwrap().revision;
+    // Keys have one added to each byte.
+    let tells = |bytes: &[u8]| bytes.windows(4).any(|it| it == b"hush" || it == b"ivti");
+    let telling =
+        async || cluster.servers.messages().await.iter().filter(|it| tells(&it.2)).count();
+    assert_eq!(telling().await, 4);
+
+    let request = proto::ForgetRequest { before: Some(Before::BeforeRevision(last + 1)) };
+    assert_eq!(
+        one.rpc().forget(request).await.unwrap().into_inner().oldest_resumable_revision,
+        last
+    );
+    assert_eq!(telling().await, 0);
+    cluster.add(Daemon::new(&[])).launch();
+    for node in &mut cluster.nodes {
+        let client = node.client().await;
+        assert_eq!(client.conclusions().await, ["+D (customer stays)"]);
+        assert_eq!(history(&client).await, []);
+        assert!(node.terminate().success());
+        succeeds(ceteris().arg("compact").arg("--data").arg(node.data()).output().unwrap());
+        assert!(!tells(&fs::read(node.data()).unwrap()));
+        node.launch();
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_file_or_settings_that_are_not_the_clusters_are_refused() {
+    let mut cluster = Cluster::of(1, &[]).await;
+    cluster.clients::<1>().await[0].assert(&["a"]).await.unwrap();
+    assert_refuses(cluster.add(with_a_past("other").await), "belongs to another history");
+    assert_refuses(cluster.add(Daemon::new(&["--scalable"])), "reasons with the standard mode");
+
+    let elsewhere = cluster.add(Daemon::new(&["--cluster-name", "elsewhere"]));
+    elsewhere.launch();
+    let client = elsewhere.client().await;
+    assert_eq!(client.assert(&["b"]).await.unwrap().revision, 1);
+    assert_eq!(client.conclusions().await, ["+D b"]);
+    assert!(elsewhere.terminate().success());
+    elsewhere.flags.drain(..2);
+    assert_refuses(elsewhere, "belongs to another history");
+    elsewhere.flags.clear();
+    assert_refuses(elsewhere, "give --cluster");
+    assert_eq!(cluster.servers.entries().await.len(), 1);
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_lost_log_is_not_begun_again_until_a_file_is_detached() {
+    let mut cluster = Cluster::of(2, &[]).await;
+    let [one, other] = cluster.clients().await;
+    one.assert(&["a"]).await.unwrap();
+    assert!(is_proved(&other, "a", false).await.unwrap());
+    assert!(cluster.nodes[0].terminate().success());
+    cluster.servers.jetstream().await.delete_stream(STREAM).await.unwrap();
+    let first = &mut cluster.nodes[0];
+    assert_refuses(first, "NATS has no stream");
+    let detached = ceteris().arg("detach").arg("--data").arg(first.data()).output().unwrap();
+    assert_eq!(succeeds(detached), "detached at revision 1\n");
+    first.launch();
+    assert_eq!(first.client().await.assert(&["b"]).await.unwrap().revision, 2);
+    assert_eq!(cluster.nodes[1].wait().code(), Some(1));
+    let log = cluster.nodes[1].log();
+    assert!(log.contains("has lost messages") || log.contains("another database"));
+}
+
+/// The last entry with its header edited, as if it came after itself.
+async fn append_forged(servers: &Servers, edit: impl FnOnce(&mut serde_json::Value)) {
+    let (sequence, bytes) = servers.entries().await.pop().unwrap();
+    let (header, body) = bytes.split_at(bytes.iter().position(|&byte| byte == b'\n').unwrap());
+    let mut header: serde_json::Value = serde_json::from_slice(header).unwrap();
+    let digest = xxhash_rust::xxh3::xxh3_128(&bytes).to_be_bytes();
+    header["previous"] = serde_json::json!({ "sequence": sequence, "digest": digest });
+    edit(&mut header);
+    let forged = [header.to_string().as_bytes(), body].concat();
+    let context = servers.jetstream().await;
+    context.publish("ceteris.default.log.entry", forged.into()).await.unwrap().await.unwrap();
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_node_stops_at_an_entry_that_it_cannot_trust_and_touches_nothing() {
+    let edits: [(fn(&mut serde_json::Value), &str); 4] = [
+        (|it| it["format"] = 2.into(), "has format 2, and this release reads up to format 1"),
+        (|it| it["previous"]["digest"] = serde_json::json!(vec![0; 16]), "the log has forked"),
+        (|it| it["previous"]["sequence"] = 1000.into(), "the log has a gap"),
+        (|it| it["outcome"]["conclusions"] = 9.into(), "cannot apply entry"),
+    ];
+    for (edit, message) in edits {
+        let mut cluster = Cluster::of(1, &[]).await;
+        cluster.clients::<1>().await[0].assert(&["a"]).await.unwrap();
+        assert!(cluster.nodes[0].terminate().success());
+        append_forged(&cluster.servers, edit).await;
+        assert_refuses(&mut cluster.nodes[0], message);
+    }
+}
