@@ -153,7 +153,10 @@ async fn a_node_follows_what_its_own_limits_would_refuse() {
     let mut cluster = Cluster::of(1, &[]).await;
     cluster.add(Daemon::new(&["--max-instances", "5", "--strict", "--max-nesting", "4"])).launch();
     let [roomy, tight] = cluster.clients().await;
-    roomy.put("pairs", "(always (and (n ?x) (n ?y) (> (+ 1 (+ 1 (+ 1 ?x))) 0)) (pair ?x ?y))").await.unwrap();
+    roomy
+        .put("pairs", "(always (and (n ?x) (n ?y) (> (+ 1 (+ 1 (+ 1 ?x))) 0)) (pair ?x ?y))")
+        .await
+        .unwrap();
     let facts = ["(n 1)", "(n 2)", "(n 3)", "(n 4)"];
     assert_eq!(reason(&tight.assert(&facts).await.unwrap_err()), "BUDGET_EXCEEDED");
     roomy.assert(&facts).await.unwrap();

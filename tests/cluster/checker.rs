@@ -109,8 +109,12 @@ fn each_kind_of_fault_is_found() {
     let verdict = |second: Kind, order: &[(u64, usize, u64)]| {
         let (start, kinds) = (Instant::now(), [write(7, None, Made(1)), second]);
         let at = |step| start + std::time::Duration::from_secs(step);
-        let call =
-            |(step, kind): (u64, _)| Call { register: 0, began: at(step * 2), ended: at(step * 2 + 1), kind };
+        let call = |(step, kind): (u64, _)| Call {
+            register: 0,
+            began: at(step * 2),
+            ended: at(step * 2 + 1),
+            kind,
+        };
         check(&Vec::from_iter((0_u64..).zip(kinds).map(call)), order).err().unwrap_or_default()
     };
     let (one, both) = (&[(1, 0, 7)][..], &[(1, 0, 7), (2, 0, 8)][..]);

@@ -195,7 +195,8 @@ async fn append_forged(servers: &Servers, edit: impl FnOnce(&mut serde_json::Val
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn a_node_stops_at_an_entry_that_it_cannot_trust_and_touches_nothing() {
-    let edits: [(fn(&mut serde_json::Value), &str); 4] = [
+    type Edit = fn(&mut serde_json::Value);
+    let edits: [(Edit, &str); 4] = [
         (|it| it["format"] = 2.into(), "has format 2, and this release reads up to format 1"),
         (|it| it["previous"]["digest"] = serde_json::json!(vec![0; 16]), "the log has forked"),
         (|it| it["previous"]["sequence"] = 1000.into(), "the log has a gap"),

@@ -18,8 +18,13 @@ const UNANSWERED: u8 = 3;
 pub(in crate::cli) struct ConnectionFlags {
     /// The daemon's HOST:PORT; https://HOST:PORT selects TLS. Give several nodes of a cluster, with
     /// commas between them, to turn to the next when one fails
-    #[arg(long, env = "CETERIS_SERVER", value_name = "ADDR", default_value = "127.0.0.1:50051",
-          value_delimiter = ',')]
+    #[arg(
+        long,
+        env = "CETERIS_SERVER",
+        value_name = "ADDR",
+        default_value = "127.0.0.1:50051",
+        value_delimiter = ','
+    )]
     server: Vec<String>,
     /// Send the first token of this file [default: the token in CETERIS_TOKEN, if any]
     #[arg(long, env = "CETERIS_TOKEN_FILE", value_name = "FILE")]

@@ -57,17 +57,27 @@ impl Client {
             };
             match runtime.block_on(endpoint.connect()) {
                 Ok(channel) => {
-                    let lazy = async { Vec::from_iter(endpoints.iter().map(Endpoint::connect_lazy)) };
+                    let lazy =
+                        async { Vec::from_iter(endpoints.iter().map(Endpoint::connect_lazy)) };
                     let mut channels = runtime.block_on(lazy);
                     channels[current] = channel;
                     let stub = |channel| ReasonerClient::with_interceptor(channel, bearer.clone());
-                    let (stubs, current) = (channels.into_iter().map(stub).collect(), current.into());
-                    return Ok(Self { stubs, current, runtime, first_call_hint: Some(hint).into() });
+                    let (stubs, current) =
+                        (channels.into_iter().map(stub).collect(), current.into());
+                    return Ok(Self {
+                        stubs,
+                        current,
+                        runtime,
+                        first_call_hint: Some(hint).into(),
+                    });
                 }
                 Err(error) => failures.push(format!("{server}: {}", root_cause(&error))),
             }
         }
-        Err(ClientError::unreachable(format!("cannot reach a daemon at {}", failures.join(", or at "))))
+        Err(ClientError::unreachable(format!(
+            "cannot reach a daemon at {}",
+            failures.join(", or at ")
+        )))
     }
 }
 
@@ -173,7 +183,10 @@ mod tests {
             insecure,
             timeout: None,
         };
-        options.endpoint(server).map(|endpoint| endpoint.uri().to_string()).map_err(|error| error.message)
+        options
+            .endpoint(server)
+            .map(|endpoint| endpoint.uri().to_string())
+            .map_err(|error| error.message)
     }
 
     #[test]

@@ -27,8 +27,8 @@ pub(crate) use error::ClientError;
 pub(crate) use history::Revision;
 pub(crate) use questions::{Selection, View};
 pub(crate) use replies::{
-    Answer, ClusterStatus, Commit, Conclusion, DaemonStatus, FlipSummary, Instance, Page, Predicate,
-    PredicateFlips, TheoryState, Trial, VerdictChange,
+    Answer, ClusterStatus, Commit, Conclusion, DaemonStatus, FlipSummary, Instance, Page,
+    Predicate, PredicateFlips, TheoryState, Trial, VerdictChange,
 };
 pub(crate) use watch::{WatchEvent, WatchStart};
 pub(crate) use writes::Edit;
@@ -75,7 +75,9 @@ impl Client {
                 self.current.set((self.current.get() + 1) % self.stubs.len());
                 kept = Some(error);
             }
-            if let Some(error) = kept.take_if(|_| !is_any_up || started.elapsed() > LONGEST_FAILOVER) {
+            if let Some(error) =
+                kept.take_if(|_| !is_any_up || started.elapsed() > LONGEST_FAILOVER)
+            {
                 return Err(error);
             }
             thread::sleep(PAUSE_BETWEEN_ROUNDS);

@@ -88,7 +88,8 @@ impl Client {
         let mut reply = send();
         for pause in RETRY_PAUSES {
             // Among several nodes, each call has been sent again already.
-            if self.has_several_nodes() || !reply.as_ref().is_err_and(ClientError::is_interruption) {
+            if self.has_several_nodes() || !reply.as_ref().is_err_and(ClientError::is_interruption)
+            {
                 break;
             }
             thread::sleep(pause);
