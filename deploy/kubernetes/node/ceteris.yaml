@@ -34,7 +34,7 @@ metadata:
   name: ceteris
 spec:
   serviceName: ceteris
-  # A second replica would be a second, unrelated database.
+  # Without --cluster, a second replica would be a second, unrelated database.
   replicas: 1
   selector:
     matchLabels:
