@@ -129,6 +129,10 @@ pub(super) fn cut(
     expanded_bytes: usize,
     mut write: impl FnMut(&[u8]) -> Result<()>,
 ) -> Result<()> {
+    // An entry takes four bytes, and no key is longer than the block.
+    if (1..expanded_bytes.isqrt() * 2).contains(&block.len()) {
+        return write(block);
+    }
     let mut part = Block::default();
     for_each(block, |key, value| {
         part.push(key, value);

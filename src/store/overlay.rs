@@ -1,13 +1,13 @@
 //! The edits of the packed tables that are only in the journal so far.
 //!
-//! Every version of a key is kept, in lists that the writer adds to without a lock. An overlay sees
-//! those up to its stamp, so a copy costs nothing and never changes.
+//! Every version of a key is kept. An overlay sees those up to its stamp, so a copy costs nothing and
+//! never changes. Readers walk the keys without a lock, and lock one key's versions to copy one.
 
-use std::cmp::Reverse;
 use std::ops::Bound;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crossbeam_skiplist::SkipMap;
+use hashbrown::HashMap;
 use redb::WriteTransaction;
 use smallvec::SmallVec;
 
@@ -19,18 +19,34 @@ use super::{Delta, Result, undo};
 /// A delta's revision, and its number in the journal from 1 on.
 pub(super) type Stamp = (u64, u32);
 
-/// A key's latest version comes first. Short keys and edits are kept inline.
-type Versions = SkipMap<(SmallVec<[u8; 48]>, Reverse<Stamp>), Version>;
+// Short keys and edits are kept inline.
+type Key = SmallVec<[u8; 48]>;
+type Edit = SmallVec<[u8; 16]>;
 
 struct Version {
+    stamp: Stamp,
     /// Does what all of the key's edits up to here did.
-    edit: SmallVec<[u8; 16]>,
+    edit: Edit,
     needs_undo: bool,
+}
+
+/// Oldest first.
+type Versions = Arc<Mutex<SmallVec<[Version; 2]>>>;
+
+#[derive(Default)]
+struct Edits {
+    in_order: SkipMap<Key, Versions>,
+    /// For the writer alone, to whom it saves a search for each key that comes again.
+    by_key: Mutex<HashMap<Vec<u8>, Versions>>,
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[derive(Clone, Default)]
 pub(super) struct Overlay {
-    tables: Arc<[Versions; Packed::ALL.len()]>,
+    tables: Arc<[Edits; Packed::ALL.len()]>,
     pub through: Stamp,
     /// How many different ones are edited.
     pub keys: usize,
@@ -40,24 +56,21 @@ impl Overlay {
     /// Only the latest copy may be added to.
     pub fn apply(&mut self, delta: &Delta) -> Result<()> {
         self.through = (delta.revision, self.through.1 + 1);
-        let mut added = 0;
+        let (stamp, needs_undo, mut both) = (self.through, delta.needs_undo(), Vec::new());
         delta.for_each_edit(|table, block| {
+            let Edits { in_order, by_key } = &self.tables[table as usize];
+            let mut by_key = locked(by_key);
             block::for_each(block.bytes(), |key, edit| {
-                let mut version = Version { edit: edit.into(), needs_undo: delta.needs_undo() };
-                // The edits of the other tables replace what came before.
-                if table == Packed::Predicates {
-                    let mut sum = Vec::new();
-                    table.combine(self.edit_of(table, key).as_deref(), edit, &mut sum)?;
-                    version.edit = sum[..].into();
-                }
-                let place = (key.into(), Reverse(self.through));
-                let older = self.tables[table as usize].insert(place, version).next();
-                added += usize::from(older.is_none_or(|older| older.key().0[..] != *key));
+                let mut versions = locked(by_key.entry_ref(key).or_insert_with(|| {
+                    self.keys += 1;
+                    in_order.insert(key.into(), Versions::default()).value().clone()
+                }));
+                both.clear();
+                table.combine(versions.last().map(|it| &it.edit[..]), edit, &mut both)?;
+                versions.push(Version { stamp, edit: Edit::from_slice(&both), needs_undo });
                 Ok(())
             })
-        })?;
-        self.keys += added;
-        Ok(())
+        })
     }
 
     /// As it was just after this revision.
@@ -65,29 +78,22 @@ impl Overlay {
         Self { through: self.through.min((revision, u32::MAX)), ..self.clone() }
     }
 
-    fn edit_of(&self, table: Packed, key: &[u8]) -> Option<SmallVec<[u8; 16]>> {
-        let place = (key.into(), Reverse(self.through));
-        let found = self.tables[table as usize].lower_bound(Bound::Included(&place))?;
-        (found.key().0[..] == *key).then(|| found.value().edit.clone())
+    fn visible(&self, versions: &Versions) -> Option<Edit> {
+        let versions = locked(versions);
+        let count = versions.partition_point(|version| version.stamp <= self.through);
+        Some(versions[..count].last()?.edit.clone())
     }
 
-    /// The first edit among the keys with this prefix, from this version of a key on. No version
-    /// has the default stamp, so that stands for the next key.
-    fn first_edit(
-        &self,
-        table: Packed,
-        (key, stamp): (&[u8], Stamp),
-        prefix: &[u8],
-    ) -> Option<Entry> {
-        let mut place = (key.into(), Reverse(stamp));
-        loop {
-            let found = self.tables[table as usize].lower_bound(Bound::Included(&place))?;
-            let (key, Reverse(stamp)) = Some(found.key()).filter(|it| it.0.starts_with(prefix))?;
-            if *stamp <= self.through {
-                return Some((key.to_vec(), found.value().edit.to_vec()));
-            }
-            place = (key.clone(), Reverse(self.through));
-        }
+    fn edit_of(&self, table: Packed, key: &[u8]) -> Option<Edit> {
+        self.visible(self.tables[table as usize].in_order.get(key)?.value())
+    }
+
+    /// The first edit from `start` on, among the keys with this prefix.
+    fn first_edit(&self, table: Packed, start: Bound<&[u8]>, prefix: &[u8]) -> Option<Entry> {
+        let first = self.tables[table as usize].in_order.lower_bound(start);
+        std::iter::successors(first, |entry| entry.next())
+            .take_while(|entry| entry.key().starts_with(prefix))
+            .find_map(|entry| Some((entry.key().to_vec(), self.visible(entry.value())?.to_vec())))
     }
 
     /// The value that `key` has after its edits, as `read` makes it out.
@@ -110,7 +116,7 @@ impl Overlay {
         key: &[u8],
         prefix: &[u8],
     ) -> Result<Cursor> {
-        let next_edit = self.first_edit(table, (key, self.through), prefix);
+        let next_edit = self.first_edit(table, Bound::Included(key), prefix);
         let edits = next_edit.as_ref().map(|_| (self.clone(), prefix.to_vec()));
         let stored = Scan::new(stored, key)?;
         let mut cursor = Cursor { table, stored, edits, next_edit, edited: None };
@@ -121,26 +127,28 @@ impl Overlay {
     /// Makes the edits in the tables, with their undo entries, and returns how many redb keys that wrote.
     pub fn fold(&self, transaction: &WriteTransaction) -> Result<u64> {
         let (mut written, mut undo) = (0, undo::Histories::default());
-        for (table, versions) in Packed::ALL.into_iter().zip(&*self.tables) {
+        for (table, edits) in Packed::ALL.into_iter().zip(&*self.tables) {
             let (mut stored, mut block) =
                 (transaction.open_table(table.definition())?, Block::default());
-            let versions = Vec::from_iter(versions);
-            for of_key in versions.chunk_by(|newer, older| newer.key().0 == older.key().0) {
-                let key = &of_key[0].key().0;
+            for entry in &edits.in_order {
+                let key = entry.key();
                 let old = packed::get(&stored, key, |old| Ok(old.map(<[u8]>::to_vec)))?;
-                let mut value = old.clone();
-                for version in of_key.iter().rev() {
-                    let ((_, Reverse((revision, _))), Version { edit, needs_undo }) =
-                        (version.key(), version.value());
+                let versions = locked(entry.value());
+                // No stored value is empty.
+                let mut value = old.clone().unwrap_or_default();
+                for Version { stamp: (revision, _), edit, needs_undo } in &*versions {
                     if *needs_undo && table.has_past() {
-                        undo.note(*revision, value.as_deref());
+                        undo.note(*revision, &value);
                     }
-                    value = edited(table, old.as_deref(), edit)?;
+                    value.clear();
+                    if !table.combine(old.as_deref(), edit, &mut value)? {
+                        value.clear();
+                    }
                 }
                 undo.end_key(table as u8, key);
                 // What came and went again costs no page.
-                if value != old {
-                    block.push(key, &of_key[0].value().edit);
+                if let Some(last) = versions.last().filter(|_| value != old.unwrap_or_default()) {
+                    block.push(key, &last.edit);
                 }
             }
             written += packed::merge((table, &mut stored), &block)?;
@@ -199,7 +207,7 @@ impl Cursor {
                 self.stored.advance()?;
             }
             self.next_edit = self.edits.as_ref().and_then(|(overlay, prefix)| {
-                overlay.first_edit(self.table, (&key, Stamp::default()), prefix)
+                overlay.first_edit(self.table, Bound::Excluded(&key), prefix)
             });
             self.edited = new.map(|value| (key, value));
         }

@@ -47,7 +47,7 @@ impl Recorder {
         self.key.truncate(self.prefix_length);
         self.key.extend_from_slice(key);
         self.value.clear();
-        put_version(&mut self.value, self.revision, old);
+        put_version(&mut self.value, self.revision, old.unwrap_or_default());
         self.edits.push(&self.key, &self.value);
     }
 
@@ -70,7 +70,7 @@ struct Segment {
 }
 
 impl Histories {
-    pub fn note(&mut self, revision: u64, old: Option<&[u8]>) {
+    pub fn note(&mut self, revision: u64, old: &[u8]) {
         let segment = self.segments.entry(segment_of(revision)).or_default();
         put_version(&mut segment.versions, revision, old);
     }
@@ -89,9 +89,9 @@ impl Histories {
 }
 
 /// No stored value is empty, so that stands for none.
-fn put_version(out: &mut Vec<u8>, revision: u64, old: Option<&[u8]>) {
+fn put_version(out: &mut Vec<u8>, revision: u64, old: &[u8]) {
     put_varint(out, revision);
-    put_sized(out, old.unwrap_or_default());
+    put_sized(out, old);
 }
 
 /// The versions that later revisions than this one replaced.

@@ -1,21 +1,31 @@
 //! What Linux says of this process's memory. Elsewhere nothing is known, and so nothing refused.
 
+use std::cell::Cell;
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::LazyLock;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{hint, io, str, thread};
 
 /// The allocator keeps freed memory for a second, in case it is wanted again.
 const ALLOCATOR_DELAY: Duration = Duration::from_millis(1100);
 const RETURN_INTERVAL: Duration = Duration::from_millis(500);
+/// Each write asks several times, and memory grows by little in this time.
+const READING_HOLDS_FOR: Duration = Duration::from_micros(500);
 /// Huge pages make the engine faster, but waste some 60 MiB.
 const LEAST_FOR_HUGE_PAGES: u64 = 1 << 30;
 
 /// The resident bytes that the system cannot take back by dropping pages of files.
 pub(crate) fn in_use() -> u64 {
-    // Kept open, since every write asks.
+    thread_local!(static LATEST: Cell<Option<(Instant, u64)>> = const { Cell::new(None) });
+    let fresh = LATEST.get().filter(|(read_at, _)| read_at.elapsed() < READING_HOLDS_FOR);
+    let reading = fresh.unwrap_or_else(|| (Instant::now(), read_gauge()));
+    LATEST.set(Some(reading));
+    reading.1
+}
+
+fn read_gauge() -> u64 {
     static PAGES: LazyLock<Option<File>> = LazyLock::new(|| File::open("/proc/self/statm").ok());
     let mut bytes = [0; 160];
     let length = PAGES.as_ref().and_then(|file| file.read_at(&mut bytes, 0).ok()).unwrap_or(0);
