@@ -51,6 +51,27 @@ fn a_bound_output_is_printed_and_its_file_is_left_alone() {
 }
 
 #[test]
+fn a_scenario_in_the_style_of_iwarded_joins_on_its_nulls() {
+    let program = r#"@input("edb_1"). @bind("edb_1","csv","in/","t.csv").
+        @mapping("edb_1",0,"arg_0","int"). @mapping("edb_1",1,"arg_1","int").
+        idb_1(HARMLESS_1,HARMFUL_1) :- edb_1(HARMLESS_1,HARMLESS_2),HARMLESS_2>2.
+        idb_2(HARMFUL_1,HARMLESS_2,HARMFUL_2) :- idb_1(HARMLESS_1,HARMFUL_1),edb_1(HARMLESS_1,HARMLESS_2).
+        out_1(HARMLESS_1,HARMLESS_2) :- idb_1(HARMLESS_1,HARMFUL_1),idb_2(HARMFUL_1,HARMLESS_2,HARMFUL_2).
+        @output("out_1"). @bind("out_1","csv","out/","out_1.csv"). @mapping("out_1",0,"arg_0","int")."#;
+    assert_eq!(
+        reason(program, "1,2\n2,3\n2,1\n3,4\n").stdout,
+        "out_1(2,1).\nout_1(2,3).\nout_1(3,4).\n"
+    );
+}
+
+#[test]
+fn a_word_for_truth_is_an_ordinary_symbol_beside_data() {
+    let program = r#"@bind("t","csv","in","t.csv"). @output("u").
+        u(X,Y) :- t(X,A), A == "true", Y = if(X != "b", true, false), Y == true."#;
+    assert_eq!(reason(program, "a,true\nb,true\nc,false\n").stdout, "u(\"a\",true).\n");
+}
+
+#[test]
 fn posts_shape_the_output_in_the_order_written() {
     let facts = r#"v(1). t(a,1,x). t(a,3,x). t(b,2,x). t(b,2,y). t(c,0,Z) :- v(_). @output("t")."#;
     let printed = |posts: &[&str]| {

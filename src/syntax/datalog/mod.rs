@@ -24,6 +24,7 @@ mod spellings;
 mod terms;
 mod totals;
 mod tree;
+mod truths;
 mod unexpected;
 
 pub(crate) use printer::AtomPrinter;

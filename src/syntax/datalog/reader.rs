@@ -75,7 +75,10 @@ impl<'t> Reader<'t> {
             Statement::Clause(clause) if clause.body.is_empty() && !clause.heads.is_empty() => {
                 return clause.heads.iter().try_for_each(|atom| self.facts(atom));
             }
-            Statement::Clause(clause) => return self.rules(&clause),
+            Statement::Clause(clause) => {
+                self.parser.check_truth_values(&clause)?;
+                return self.rules(&clause);
+            }
             Statement::Constant(_) => {}
             Statement::Bind(binding) => {
                 self.spend(BIND_WEIGHT, binding.position)?;

@@ -146,7 +146,9 @@ impl<'t> Parser<'t> {
         {
             return self.unsupported(name.position, &format!("the aggregate {name}"), AGGREGATE.1);
         }
-        if name.text.contains(':') {
+        const FUNCTIONS: [&str; 5] = ["index_of", "split", "join", "size", "replace"];
+        let is_built_in = FUNCTIONS.contains(&name.text) || name.text.starts_with("as_");
+        if name.text.contains(':') || (is_built_in && !self.is_gringo) {
             let hint = "work the value out beforehand, or write the rule in SPL, which has more";
             return self.unsupported(name.position, &format!("the function {name}"), hint);
         }
@@ -216,9 +218,8 @@ impl<'t> Parser<'t> {
             (".." | ";", Closing(_) | Place::AfterArgument | AfterCondition) if !self.is_gringo => {
                 ("a range or pool in Vadalog", "list the facts, or put them in a .lp file")
             }
-            ("**" | "^" | "\\", _) if !self.is_gringo => {
-                ("this operator in Vadalog", "it has `+ - * /`; SPL has more")
-            }
+            ("**" | "^", _) if !self.is_gringo => ("a power operator", "write `math:pow(A,B)`"),
+            ("\\", _) if !self.is_gringo => ("a remainder operator", "write `math:mod(A,B)`"),
             (_, AfterCondition) if comparison(self.token).is_some() => {
                 ("a chain of comparisons", "write `A < B, B < C`")
             }
