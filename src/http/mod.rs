@@ -5,6 +5,7 @@ mod api;
 mod authzen;
 mod body;
 mod browsers;
+mod console;
 mod failure;
 mod json;
 
@@ -21,9 +22,12 @@ use http::{Method, StatusCode, Uri};
 use serde_json::json;
 use tonic::{Code, Status};
 
-use crate::grpc::{Entrance, Visitor, refusal};
+use crate::daemon::Config;
+use crate::engine::explain::Explanation;
+use crate::grpc::{Entrance, Visitor, Wire, proto, refusal};
 use browsers::Browsers;
 pub(crate) use browsers::Origin;
+use console::Outlines;
 use failure::Failure;
 
 /// Up to this many bytes are converted where they arrive; a hop to another thread would cost more.
@@ -33,18 +37,26 @@ const MOST_BYTES_IN_PLACE: usize = 32 << 10;
 struct Door {
     entrance: Entrance,
     browsers: Browsers,
+    outlines: Outlines,
 }
 
 type Shared = Arc<Door>;
 
 /// Answers all that is not gRPC. The pages of the `origins` may call it too.
-pub(crate) fn router(entrance: Entrance, address: SocketAddr, origins: Vec<Origin>) -> Router {
+pub(crate) fn router(
+    entrance: Entrance,
+    address: SocketAddr,
+    origins: Vec<Origin>,
+    config: &Config,
+) -> Router {
     let browsers = Browsers::new(&entrance, address, origins);
-    let door = Arc::new(Door { entrance, browsers });
+    let outlines = Outlines::new(config.parse_options, config.memory);
+    let door = Arc::new(Door { entrance, browsers, outlines });
     Router::new()
         .route("/healthz", get(health))
         .merge(api::routes())
         .merge(authzen::routes())
+        .merge(console::routes())
         .fallback(unknown_path)
         .method_not_allowed_fallback(wrong_method)
         .layer(middleware::from_fn_with_state(Arc::clone(&door), browsers::screen))
@@ -75,6 +87,10 @@ async fn unknown_path(uri: Uri) -> Failure {
 async fn wrong_method(method: Method, uri: Uri) -> Failure {
     let message = format!("{} does not take {:.20}", uri.path(), method.as_str());
     refusal(Code::InvalidArgument, failure::WRONG_METHOD, message).into()
+}
+
+fn read_explanation(message: Option<proto::Explanation>) -> Result<Explanation, Status> {
+    message.and_then(Wire::decode).ok_or_else(|| failure::internal("the explanation is unreadable"))
 }
 
 /// Runs work that may take long on a thread where it holds up no other request.

@@ -2,6 +2,7 @@
 
 pub(crate) mod dot;
 mod headline;
+pub(crate) mod picture;
 pub(crate) mod time;
 mod times;
 pub(crate) mod tree;

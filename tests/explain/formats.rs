@@ -94,3 +94,58 @@ fn users_text_stays_inside_the_strings_of_dot() {
     assert!(shown.contains(r#"(q "\" -> n0 \\")"#), "{shown}");
     assert!(!shown.contains(['\n', '\u{1b}', '\u{202e}', '\u{2028}']), "{shown}");
 }
+
+/// The names of an SVG's elements, and its text.
+fn read_svg(theory: &str, literal: &str) -> (Vec<String>, String) {
+    let picture = File::spl(theory).explain(literal, &["--format", "svg"]);
+    let pieces = picture.split('<').skip(1).map(|piece| piece.split_once('>').unwrap());
+    let (tags, texts): (Vec<_>, Vec<_>) = pieces.filter(|it| it.0 != "style").unzip();
+    let texts = Vec::from_iter(texts.into_iter().filter(|text| !text.trim().is_empty()));
+    (tags.into_iter().map(Into::into).collect(), texts.join(" "))
+}
+
+#[test]
+fn svg_has_a_card_for_each_literal_and_rule() {
+    let (tags, text) = read_svg(TIE, "p");
+    let groups = Vec::from_iter(tags.iter().filter_map(|tag| tag.strip_prefix("g class=")));
+    let edges = [r#""edge idle""#, r#""edge against""#, r#""edge premise""#];
+    let cards = [
+        r#""card literal unproved asked""#,
+        r#""card rule idle""#,
+        r#""card rule against""#,
+        r#""card literal proved""#,
+    ];
+    assert_eq!(groups, [&edges[..], &cards].concat());
+    assert!(
+        text.contains("attacks and ties with for (prefer for against) would settle it"),
+        "{text}"
+    );
+    assert!(text.contains("(q 1.50) a fact (t.spl:3, claimed by al)"), "{text}");
+}
+
+#[test]
+fn users_text_stays_text_in_svg() {
+    let (tags, text) = read_svg(AWKWARD, "p");
+    let names = tags.iter().map(|tag| tag.trim_start_matches('/').split(' ').next().unwrap());
+    let known = ["svg", "style", "rect", "g", "path", "text"];
+    assert_eq!(names.filter(|name| !known.contains(name)).count(), 0, "{tags:?}");
+    assert!(text.contains("&lt;b&gt;&amp;lt;"), "{text}");
+    assert!(!text.contains(['\n', '\u{1b}', '\u{202e}', '\u{2028}']), "{text}");
+}
+
+#[test]
+fn a_deep_a_wide_and_a_circular_explanation_give_a_bounded_picture() {
+    let deep =
+        String::from_iter((0..400).map(|n| format!("(normally (and p{0} p{0}) p{n})", n + 1)));
+    let wide = String::from_iter((0..400).map(|n| format!("(normally q{n} p0)")));
+    let circular = "(normally (unless q) p0) (normally (unless p0) q)".to_owned();
+    for (theory, words) in [
+        (deep + "(given p400)", "there is more"),
+        (wide, "there is more"),
+        (circular, "where it first stands"),
+    ] {
+        let (tags, text) = read_svg(&theory, "p0");
+        assert!(tags.iter().filter(|tag| tag.contains("\"card ")).count() <= 240);
+        assert!(text.contains(words), "{text}");
+    }
+}

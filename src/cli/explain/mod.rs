@@ -13,6 +13,7 @@ use super::{Failure, Outcome};
 use crate::engine::explain::{Asked, Explanation, Options};
 use crate::engine::{Budget, Engine};
 use crate::grpc::client::View;
+use crate::present::picture::Picture;
 pub(super) use crate::present::tree::write as write_tree;
 use crate::present::{dot, tree};
 use crate::theory::Literal;
@@ -30,6 +31,8 @@ enum Format {
     Json,
     /// A graph for Graphviz
     Dot,
+    /// A picture, as the console shows it
+    Svg,
 }
 
 /// Say why a literal is proved, or why not
@@ -39,7 +42,7 @@ enum Format {
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   ceteris explain '(flies pingu)'
-  ceteris explain '(flies pingu)' birds.spl --format dot | dot -Tpng -o why.png")]
+  ceteris explain '(flies pingu)' birds.spl --format svg > why.svg")]
 pub(super) struct Arguments {
     /// A literal or a pattern in SPL, or a Datalog atom such as 'edge(a,b)'
     literal: String,
@@ -95,6 +98,7 @@ impl Arguments {
             Format::Text => tree::write(&mut out, &explanation)?,
             Format::Json => json::write(&mut out, &explanation, revision)?,
             Format::Dot => dot::write(&mut out, &explanation)?,
+            Format::Svg => write!(out, "{}", Picture::of_explanation(&explanation).to_file())?,
         }
         Ok(out.flush()?)
     }

@@ -116,7 +116,7 @@ impl Arguments {
                 path,
             ));
         }
-        let origins = self.access.allow_origin.clone();
+        let (origins, served) = (self.access.allow_origin.clone(), daemon.clone());
         let server = tokio::spawn(grpc::serve(
             listener,
             daemon.clone(),
@@ -124,7 +124,7 @@ impl Arguments {
             access,
             health.clone(),
             decisions,
-            move |entrance| http::router(entrance, address, origins),
+            move |entrance| http::router(entrance, address, origins, served.config()),
         ));
         let (folder, serves_stored) = (self.folder(), self.serve_stored);
         let readiness =

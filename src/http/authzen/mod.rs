@@ -11,9 +11,8 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use super::json::{Fault, Json, Members, member};
-use super::{Failure, Shared, body, convert, failure};
-use crate::engine::explain::Explanation;
-use crate::grpc::{Visitor, Wire, proto};
+use super::{Failure, Shared, body, convert, failure, read_explanation};
+use crate::grpc::{Visitor, proto};
 use crate::present;
 use facts::Parts;
 
@@ -146,9 +145,7 @@ async fn decide(
     // The decision is the explanation's own, so that no write can come between the two.
     let request = proto::ExplainRequest { literal: Some(permit), context, ..Default::default() };
     let reply = visitor.client().explain(request).await?.into_inner();
-    let explanation = reply.explanation.and_then(Explanation::decode);
-    let explanation =
-        explanation.ok_or_else(|| failure::internal("the explanation is unreadable"))?;
+    let explanation = read_explanation(reply.explanation)?;
     let mut context =
         json!({ "reason": present::summary(&explanation), "revision": reply.revision });
     if let Some(rule) = present::deciding_rule(&explanation) {

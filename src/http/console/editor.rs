@@ -1,0 +1,190 @@
+//! Editing a theory: the form, the preview of what would flip, and a save that overwrites nobody.
+
+use axum::extract::Request;
+use axum::response::{Html, IntoResponse, Response};
+use http::StatusCode;
+use http::header::LOCATION;
+use maud::{Markup, html};
+use serde::Deserialize;
+use tonic::{Code, Status};
+
+use super::Visit;
+use super::frame::Page;
+use super::parts::{self, clipped, count, counted};
+use crate::grpc::{proto, refusal};
+use crate::http::{Failure, body, convert, failure};
+use crate::theory::Diagnostic;
+
+/// A browser's text area crawls beyond this.
+const LONGEST_TEXT_BYTES: usize = 1 << 20;
+const MOST_CHANGES: usize = 100;
+/// A save is on condition of the database's revision, which writes of facts move too.
+const MOST_TRIES: usize = 50;
+
+const STARTER: &str = "(normally birds-fly (bird ?x) (flies ?x))
+(normally penguins-walk (penguin ?x) (not (flies ?x)))
+(prefer penguins-walk birds-fly)
+
+(given (bird tweety))
+";
+
+#[derive(Deserialize)]
+struct Draft {
+    name: String,
+    text: String,
+    note: String,
+    /// Of the version that was edited; 0 for a new theory.
+    revision: u64,
+}
+
+impl Draft {
+    async fn read(visit: &Visit, method: &str, request: Request) -> Result<Self, Status> {
+        let limit = visit.visitor.admit(method)?;
+        body::require_json(request.headers())?;
+        let body = body::read(request.into_body(), limit).await?;
+        let invalid = |error: serde_json::Error| failure::invalid("body", error.to_string());
+        convert(body.len(), move || serde_json::from_slice(&body).map_err(invalid)).await
+    }
+
+    fn change(&self) -> proto::ApplyRequest {
+        let theory = proto::PutTheoryRequest { name: self.name.clone(), text: self.text.clone() };
+        proto::ApplyRequest {
+            put_theories: vec![theory],
+            note: self.note.clone(),
+            ..Default::default()
+        }
+    }
+
+    /// Refuses the draft if its theory is no longer the version that it began with.
+    async fn check_version(&self, visit: &Visit) -> Result<(), Status> {
+        let theories = visit.theories().await?;
+        let current = theories.iter().find(|theory| theory.name == self.name);
+        let cause = match (self.revision, current.map_or(0, |theory| theory.revision)) {
+            (edited, current) if edited == current => return Ok(()),
+            (0, _) => "there is a theory of this name already; choose another".to_owned(),
+            (_, 0) => "someone has deleted this theory meanwhile".to_owned(),
+            (_, current) => format!(
+                "someone has changed this theory meanwhile, in revision {current}; \
+                 copy your changes, and open it again"
+            ),
+        };
+        Err(refusal(Code::Aborted, "THEORY_CHANGED", cause))
+    }
+
+    /// The script follows such a link into the text area.
+    fn link(&self, diagnostic: &Diagnostic) -> Option<String> {
+        (diagnostic.source == self.name).then(|| format!("#line-{}", diagnostic.position.line))
+    }
+
+    fn refused(&self, status: Status) -> Response {
+        let failure = Failure::from(status);
+        failure.with_body(Html(parts::linked_failure(&failure, |it| self.link(it)).into_string()))
+    }
+}
+
+pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
+    let name = visit.text("name");
+    let (theory, text) =
+        if name.is_empty() { Default::default() } else { visit.theory(name).await? };
+    if text.len() > LONGEST_TEXT_BYTES {
+        return Err(failure::too_large("this theory is too long to edit here; use `ceteris put`"));
+    }
+    let title =
+        if name.is_empty() { "New theory".to_owned() } else { format!("Edit {}", clipped(name)) };
+    let content = html! {
+        div.heading { div { a.crumb href="/theories" { "Theories" } h1 { (title) } } }
+        @if theory.from_file {
+            div.notice.warning { "A watched file owns this theory. Preview a change here, and make it in the file." }
+        }
+        div.editor {
+            form #editor .panel.padded data-revision=(theory.revision) data-name=(name) {
+                @if name.is_empty() { label { "Name" input.code #name placeholder="birds.spl" required autofocus; } }
+                label { "Text" textarea.code #text rows="22" wrap="off" spellcheck="false" autocapitalize="off" placeholder=(STARTER) { "\n" (text) } }
+                @if !theory.from_file { label { "Why, for the history" input #note; } }
+                @if visit.visitor.admit("Apply").is_err() {
+                    label { "A write token, to preview or save" input #write-token type="password" autocomplete="off" required; }
+                }
+                div.actions {
+                    button #preview value="preview" { "Preview" }
+                    @if !theory.from_file { button.primary #save value="save" { "Save" } }
+                }
+                noscript { p { "Editing needs JavaScript." } }
+            }
+            section #outcome .panel.padded aria-live="polite" aria-label="Preview" {
+                (parts::empty("What would flip?", html! { p { "A preview tries your text on the live facts, and stores nothing." } }))
+            }
+        }
+    };
+    Ok(Page::new(title, content))
+}
+
+pub(super) async fn preview(visit: Visit, request: Request) -> Result<Response, Failure> {
+    let draft = Draft::read(&visit, "WhatIf", request).await?;
+    let trial = async {
+        draft.check_version(&visit).await?;
+        let request = proto::WhatIfRequest { change: Some(draft.change()), ..Default::default() };
+        visit.visitor.client().what_if(request).await
+    };
+    Ok(match trial.await {
+        Ok(trial) => Html(flips(&draft, trial.into_inner()).into_string()).into_response(),
+        Err(status) => draft.refused(status),
+    })
+}
+
+fn flips(draft: &Draft, trial: proto::WhatIfResponse) -> Markup {
+    let summary = trial.summary.unwrap_or_default();
+    let shown = trial.changes.len().min(MOST_CHANGES);
+    html! {
+        h2 { (counted(trial.verdicts_changed, "verdict")) " would change" }
+        p.muted { (count(summary.gained)) " gained and " (count(summary.lost)) " lost, at revision " (trial.revision) ". Nothing is saved yet." }
+        (parts::diagnostics(&parts::read_diagnostics(&trial.warnings), |it| draft.link(it)))
+        @if trial.verdicts_changed > 0 {
+            div.scroll {
+                table {
+                    thead { tr { th { "Predicate" } th.number { "Gained" } th.number { "Lost" } th.number { "Other" } } }
+                    tbody {
+                        @for it in summary.predicates.iter().take(MOST_CHANGES) {
+                            tr {
+                                td.code { @if it.negated { span.muted { "not " } } (clipped(&it.name)) span.muted { "/" (it.arity) } }
+                                @for number in [it.gained, it.lost, it.other] { td.number.faint[number == 0] { (count(number)) } }
+                            }
+                        }
+                    }
+                }
+            }
+            ul.changes { @for change in &trial.changes[..shown] { (parts::change(change, None)) } }
+            @if trial.verdicts_changed > shown as u64 { p.muted { "And " (count(trial.verdicts_changed - shown as u64)) " more." } }
+        }
+    }
+}
+
+pub(super) async fn save(visit: Visit, request: Request) -> Result<Response, Failure> {
+    let draft = Draft::read(&visit, "Apply", request).await?;
+    Ok(match put_unless_changed(&visit, &draft).await {
+        Ok(()) => (StatusCode::NO_CONTENT, [(LOCATION, parts::theory_address(&draft.name))])
+            .into_response(),
+        Err(status) => draft.refused(status),
+    })
+}
+
+async fn put_unless_changed(visit: &Visit, draft: &Draft) -> Result<(), Status> {
+    for _ in 0..MOST_TRIES {
+        // In this order, any write after the look at the theory fails the condition.
+        let if_revision = Some(visit.status().await?.revision);
+        draft.check_version(visit).await?;
+        match visit
+            .visitor
+            .client()
+            .apply(proto::ApplyRequest { if_revision, ..draft.change() })
+            .await
+        {
+            Err(status) if Failure::from(status.clone()).reason == "CONDITION_UNMET" => {}
+            outcome => return outcome.map(drop),
+        }
+    }
+    Err(refusal(
+        Code::Aborted,
+        "TOO_BUSY",
+        "other writes came between each try; nothing is saved, so try again",
+    ))
+}

@@ -1,0 +1,91 @@
+//! What stands around every page.
+
+use maud::{DOCTYPE, Markup, html};
+
+use super::{address, parts};
+use crate::http::Failure;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Section {
+    Predicates,
+    Ask,
+    Theories,
+    History,
+}
+
+const SECTIONS: [(Section, &str, &str); 4] = [
+    (Section::Predicates, "/", "Predicates"),
+    (Section::Ask, "/ask", "Ask"),
+    (Section::Theories, "/theories", "Theories"),
+    (Section::History, "/history", "History"),
+];
+
+pub(super) struct Page {
+    title: String,
+    content: Markup,
+    /// The watch whose first change outdates the parts that are marked `data-live`.
+    watch: Option<String>,
+}
+
+impl Page {
+    pub fn new(title: impl Into<String>, content: Markup) -> Self {
+        Self { title: title.into(), content, watch: None }
+    }
+
+    /// It shows this revision, and follows the changes that match the pattern, or all.
+    pub fn live(self, revision: u64, pattern: &str) -> Self {
+        let parameters = [("after_revision", &*revision.to_string()), ("patterns", pattern)];
+        Self { watch: Some(address("/v1/watch", &parameters)), ..self }
+    }
+
+    pub fn of_failure(failure: &Failure) -> Self {
+        let title = "This cannot be shown";
+        Self::new(title, html! { h1 { (title) } (parts::failure(failure)) })
+    }
+
+    pub fn sign_in(failure: &Failure) -> Self {
+        Self::new(
+            "Sign in",
+            html! {
+                form #sign-in .panel.padded.narrow {
+                    h1 { "Sign in" }
+                    p.muted { "This daemon needs a token. A read token lets you look and ask, and a write token lets you edit too. Only this tab keeps it." }
+                    @if failure.reason == "UNKNOWN_TOKEN" { (parts::failure(failure)) }
+                    label { "Token" input #token type="password" autocomplete="current-password" required autofocus; }
+                    button.primary { "Sign in" }
+                    noscript { p { "Signing in needs JavaScript." } }
+                }
+            },
+        )
+    }
+
+    pub fn framed(self, current: Section, has_tokens: bool) -> Markup {
+        html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width, initial-scale=1";
+                    title { (self.title) " · Ceteris" }
+                    link rel="icon" href="/icon.svg";
+                    link rel="stylesheet" href="/console.css";
+                    script src="/console.js" defer {}
+                }
+                body {
+                    a.skip href="#main" { "Skip to the content" }
+                    header.bar {
+                        a.brand href="/" { img src="/icon.svg" alt="" width="24" height="24"; "Ceteris" }
+                        nav aria-label="Sections" {
+                            @for (section, path, name) in SECTIONS {
+                                a href=(path) aria-current=[(section == current).then_some("page")] { (name) }
+                            }
+                        }
+                        span #liveness role="status" {}
+                        @if has_tokens { button #sign-out type="button" { "Sign out" } }
+                    }
+                    main #main tabindex="-1" data-watch=[self.watch] { (self.content) }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! What several pages show alike.
+
+use maud::{Markup, html};
+
+use super::address;
+use crate::grpc::{Wire, json, proto};
+use crate::http::Failure;
+use crate::theory::{Diagnostic, Printable, Severity, Verdict};
+
+/// A value may take megabytes, and a page shows many.
+const LONGEST_TEXT_BYTES: usize = 400;
+/// A request's line cannot be much longer.
+const LONGEST_LINKED_BYTES: usize = 4000;
+
+pub(super) fn clipped(text: &str) -> String {
+    let start = &text[..text.floor_char_boundary(LONGEST_TEXT_BYTES)];
+    format!("{}{}", Printable(start), if start.len() < text.len() { "…" } else { "" })
+}
+
+/// With commas between the thousands.
+pub(super) fn count(number: u64) -> String {
+    let digits = number.to_string();
+    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
+    Vec::from_iter(groups).join(",")
+}
+
+pub(super) fn counted(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", count(number), if number == 1 { "" } else { "s" })
+}
+
+pub(super) fn verdict(verdict: i32) -> Markup {
+    let name = Verdict::decode(verdict).map_or("", json::verdict);
+    html! { span class={ "badge " (name) } { (name) } }
+}
+
+pub(super) fn text_of(literal: &Option<proto::Literal>) -> &str {
+    literal.as_ref().map_or("", |literal| &literal.text)
+}
+
+/// The address of a page about a literal, unless that is too long for one.
+pub(super) fn about(path: &str, literal: &str, revision: &str) -> Option<String> {
+    (literal.len() <= LONGEST_LINKED_BYTES)
+        .then(|| address(path, &[("q", literal), ("revision", revision)]))
+}
+
+pub(super) fn theory_address(name: &str) -> String {
+    address("/theory", &[("name", name)])
+}
+
+pub(super) fn change(change: &proto::Change, link: Option<String>) -> Markup {
+    html! {
+        li.change {
+            span.flip { (verdict(change.before)) span.muted aria-label="becomes" { "→" } (verdict(change.after)) }
+            a.code href=[link] { (clipped(text_of(&change.literal))) }
+        }
+    }
+}
+
+pub(super) fn empty(title: &str, advice: Markup) -> Markup {
+    html! { div.empty { h2 { (title) } (advice) } }
+}
+
+/// A message, with its quotations as code.
+fn worded(message: &str) -> Markup {
+    html! {
+        @if message.matches('`').count() % 2 == 1 {
+            (Printable(message))
+        } @else {
+            @for (nth, piece) in message.split('`').enumerate() {
+                @if nth % 2 == 1 { code { (Printable(piece)) } } @else { (Printable(piece)) }
+            }
+        }
+    }
+}
+
+/// `link` gives the address of a diagnostic's line.
+pub(super) fn diagnostics(
+    list: &[Diagnostic],
+    link: impl Fn(&Diagnostic) -> Option<String>,
+) -> Markup {
+    html! {
+        @for it in list {
+            @let severity = if it.severity == Severity::Error { "error" } else { "warning" };
+            div class={ "notice " (severity) } {
+                strong { (severity) } " "
+                a.code href=[link(it).filter(|_| it.position.line > 0)] {
+                    (clipped(&it.source))
+                    @if it.position.line > 0 { ":" (it.position.line) ":" (it.position.column) }
+                }
+                " " (worded(&it.message))
+                @if let Some(hint) = &it.hint { div.muted { (worded(hint)) } }
+            }
+        }
+    }
+}
+
+pub(super) fn read_diagnostics(list: &[proto::Diagnostic]) -> Vec<Diagnostic> {
+    list.iter().cloned().map(Into::into).collect()
+}
+
+pub(super) fn failure(failure: &Failure) -> Markup {
+    linked_failure(failure, |_| None)
+}
+
+pub(super) fn linked_failure(
+    failure: &Failure,
+    link: impl Fn(&Diagnostic) -> Option<String>,
+) -> Markup {
+    html! {
+        div role="alert" {
+            @if failure.diagnostics.is_empty() {
+                div.notice.error { strong { "error" } " " (worded(&failure.message)) }
+            }
+            (diagnostics(&failure.diagnostics, link))
+            @if failure.omitted > 0 { p.muted { "And " (count(failure.omitted)) " more." } }
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! The list of theories, and one theory with its warnings, its priorities and its text.
+
+use std::sync::Arc;
+
+use maud::{Markup, html};
+use tonic::Status;
+
+use super::frame::Page;
+use super::outlines::{Outline, is_table};
+use super::parts::{self, clipped, count, counted};
+use super::{Visit, address};
+use crate::grpc::proto;
+use crate::http::aside;
+use crate::present::picture::Target;
+use crate::theory::{Diagnostic, Printable};
+
+const THEORIES_A_PAGE: usize = 200;
+const LINES_A_PAGE: usize = 1000;
+const LONGEST_LINE_BYTES: usize = 2000;
+
+fn kind(theory: &proto::Theory) -> &'static str {
+    match (theory.from_file, is_table(theory)) {
+        (true, true) => "Watched table",
+        (true, false) => "Watched file",
+        (false, true) => "Imported table",
+        (false, false) => "Theory",
+    }
+}
+
+fn state(theory: &proto::Theory) -> Markup {
+    html! {
+        @if !theory.errors.is_empty() { span.badge.unproved { "in error" } " " }
+        @if !theory.warnings.is_empty() { span.badge.undecided { (counted(theory.warnings.len() as u64, "warning")) } " " }
+        span.muted { @if theory.revision == 0 { "not loaded" } @else { "in force since revision " (theory.revision) } }
+    }
+}
+
+pub(super) async fn list(visit: Visit) -> Result<Page, Status> {
+    let (theories, skip) = (visit.theories().await?, visit.number("skip")?.unwrap_or(0_usize));
+    let next = Some(skip.saturating_add(THEORIES_A_PAGE)).filter(|&next| next < theories.len());
+    let content = html! {
+        div.heading {
+            div { h1 { "Theories" } p.muted { "The texts that hold the rules." } }
+            a.button.primary href="/edit" { "New theory" }
+        }
+        div.panel {
+            @if theories.is_empty() {
+                (parts::empty("There are no theories yet", html! {
+                    p { "Write one here, send a file with " code { "ceteris put" } ", or start the daemon with " code { "--watch" } " and a folder." }
+                }))
+            } @else {
+                div.scroll {
+                    table {
+                        thead { tr { th { "Name" } th { "Kind" } th { "State" } } }
+                        tbody {
+                            @for theory in theories.iter().skip(skip).take(THEORIES_A_PAGE) {
+                                tr {
+                                    td.code { a href=(parts::theory_address(&theory.name)) { (clipped(&theory.name)) } }
+                                    td { (kind(theory)) }
+                                    td { (state(theory)) }
+                                }
+                            }
+                        }
+                    }
+                }
+            }
+            @if let Some(next) = next { div.foot { a.button rel="next" href={ "/theories?skip=" (next) } { "Next page" } } }
+        }
+    };
+    Ok(Page::new("Theories", content))
+}
+
+fn line_address(name: &str, line: usize) -> String {
+    format!("{}#L{line}", address("/theory", &[("name", name), ("line", &line.to_string())]))
+}
+
+pub(super) async fn one(visit: Visit) -> Result<Page, Status> {
+    let (theory, text) = visit.theory(visit.text("name")).await?;
+    let (text, line, seen) =
+        (Arc::new(text), visit.number("line")?.unwrap_or(0), visit.number("seen")?);
+    let outline = match is_table(&theory) {
+        true => Ok(Arc::default()),
+        false => visit.door.outlines.of(&theory, Arc::clone(&text)).await,
+    };
+    aside(move || {
+        let (name, warnings) = (&theory.name, parts::read_diagnostics(&theory.warnings));
+        let link = |it: &Diagnostic| Some(line_address(&it.source, it.position.line as usize));
+        let content = html! {
+            div.heading {
+                div { a.crumb href="/theories" { "Theories" } h1.code { (clipped(name)) } p { (kind(&theory)) ", " (state(&theory)) } }
+                @if !is_table(&theory) {
+                    a.button.primary href=(address("/edit", &[("name", name)])) { @if theory.from_file { "Try a change" } @else { "Edit" } }
+                }
+            }
+            @if let Some(seen) = seen.filter(|&seen: &u64| seen < theory.revision) {
+                div.notice.warning { "This text has changed since revision " (seen) ", so the line may have moved." }
+            }
+            // Their lines are those of a text that is not in force.
+            (parts::diagnostics(&parts::read_diagnostics(&theory.errors), |_| None))
+            (parts::diagnostics(&warnings, link))
+            @match outline { Ok(outline) => (priorities(&outline)), Err(status) => (parts::failure(&status.into())) }
+            section.panel { h2.caption { "Text in force" } (listing(name, &text, line, &warnings)) }
+        };
+        Ok(Page::new(clipped(name), content))
+    })
+    .await
+}
+
+fn priorities(outline: &Outline) -> Markup {
+    let link = |target: &Target| match target {
+        Target::Line { source, line } => Some(line_address(source, *line as usize)),
+        Target::Literal(_) => None,
+    };
+    html! {
+        @if outline.priorities > 0 {
+            section.panel {
+                h2.caption { "Priorities" span.muted { "An arrow leads from a rule to one that it beats." } }
+                @match &outline.picture {
+                    Some(picture) => div.canvas tabindex="0" { (picture.inline(&link)) },
+                    None => p.foot.muted { (count(outline.priorities as u64)) " priorities are too many to draw." },
+                }
+            }
+        }
+    }
+}
+
+/// The page of lines that holds the `marked` one.
+fn listing(name: &str, text: &str, marked: usize, warnings: &[Diagnostic]) -> Markup {
+    let total = text.lines().count();
+    let skip = marked.min(total).saturating_sub(1) / LINES_A_PAGE * LINES_A_PAGE;
+    let is_warned =
+        |number| warnings.iter().any(|it| it.source == name && it.position.line as usize == number);
+    html! {
+        @if total == 0 { p.foot.muted { "There is none." } }
+        div.scroll.listing tabindex="0" {
+            @for (number, line) in (1..).zip(text.lines()).skip(skip).take(LINES_A_PAGE) {
+                @let start = &line[..line.floor_char_boundary(LONGEST_LINE_BYTES)];
+                div id={ "L" (number) } .marked[number == marked] .warned[is_warned(number)] {
+                    a href=(line_address(name, number)) tabindex="-1" { (number) }
+                    span.muted[line.trim_start().starts_with([';', '%'])] {
+                        (Printable(&start.replace('\t', "    "))) @if start.len() < line.len() { "…" }
+                    }
+                }
+            }
+        }
+        @if total > LINES_A_PAGE {
+            div.foot {
+                span.muted { (counted(total as u64, "line")) }
+                @if skip > 0 { a.button href=(line_address(name, skip)) { "Earlier lines" } }
+                @if skip + LINES_A_PAGE < total { a.button href=(line_address(name, skip + LINES_A_PAGE + 1)) { "Later lines" } }
+            }
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! An explanation as a tree of cards: the literal on top, the rules for and against it below, and
+//! their premises beneath them. A literal that comes again is only named.
+
+use std::collections::VecDeque;
+
+use super::{Card, Edge, End, Face, Picture, Target};
+use crate::engine::explain::{Attack, Explanation, FindingKind, Node, Origin, Outcome, Step};
+use crate::present::{summary, words};
+use crate::theory::Verdict;
+
+/// Nobody reads more, and the layout takes the square of it.
+const MOST_CARDS: usize = 240;
+/// Of one card's facts, and of its findings.
+const MOST_ITEMS: usize = 8;
+const LEFT_OUT: &str = "… there is more";
+
+#[derive(Clone, Copy)]
+enum Branch<'a> {
+    Literal(usize),
+    Support(&'a Node, &'a Step),
+    Attack(&'a Node, &'a Attack),
+}
+
+/// With the look of the edge that leads up from it.
+type Child<'a> = (Branch<'a>, &'static str, End);
+
+fn line_of(origin: &Origin) -> Option<Target> {
+    Some(Target::Line { source: origin.source.clone()?, line: origin.position.line })
+}
+
+impl Picture {
+    pub fn of_explanation(explanation: &Explanation) -> Self {
+        let mut picture =
+            Self { title: summary(explanation), cards: Vec::new(), edges: Vec::new() };
+        let (mut waiting, mut is_shown) =
+            (VecDeque::from([Branch::Literal(0)]), vec![false; explanation.nodes.len()]);
+        while let Some(branch) = waiting.pop_front() {
+            let (mut card, children) = match branch {
+                Branch::Literal(at) => {
+                    let is_repeat = std::mem::replace(&mut is_shown[at], true);
+                    literal(&explanation.nodes[at], picture.cards.is_empty(), is_repeat)
+                }
+                Branch::Support(node, step) => support(explanation, node, step),
+                Branch::Attack(node, it) => attack(explanation, node, it),
+            };
+            let upper = picture.cards.len();
+            let room = MOST_CARDS - 1 - picture.edges.len();
+            if children.len() > room {
+                card.add(Face::Prose, LEFT_OUT, None);
+            }
+            for (child, class, end) in children.into_iter().take(room) {
+                picture.edges.push(Edge { upper, lower: picture.edges.len() + 1, class, end });
+                waiting.push_back(child);
+            }
+            picture.cards.push(card);
+        }
+        picture
+    }
+}
+
+fn literal(node: &Node, is_asked: bool, is_repeat: bool) -> (Card, Vec<Child<'_>>) {
+    let standing = match node.standing() {
+        Verdict::Unproved => "unproved",
+        Verdict::Undecided => "undecided",
+        _ if node.potential.is_some() => "undecided",
+        _ => "proved",
+    };
+    let mut card = Card::new(format!("literal {standing}{}", if is_asked { " asked" } else { "" }));
+    let subject = words::subject(node);
+    card.add(Face::Title, &subject, (!is_asked).then(|| Target::Literal(subject.clone())));
+    let has_reasons = words::has_reasons(node);
+    let own_line = node.facts.first().filter(|_| !has_reasons).and_then(line_of);
+    card.add(Face::Label, &words::standing(node), own_line);
+    if is_repeat && has_reasons {
+        card.add(Face::Prose, "explained where it first stands", None);
+        return (card, Vec::new());
+    }
+    for fact in node.facts.iter().filter(|_| has_reasons).take(MOST_ITEMS) {
+        card.add(Face::Prose, &format!("a fact ({})", words::place(fact)), line_of(fact));
+    }
+    if node.cut || node.facts.len() > MOST_ITEMS {
+        card.add(Face::Prose, LEFT_OUT, None);
+    }
+    let class = if node.standing() == Verdict::Unproved { "idle" } else { "for" };
+    let supports = node.steps.iter().map(|step| (Branch::Support(node, step), class, End::ArrowUp));
+    let attacks = node.attacks.iter().map(|attack| {
+        let class = if attack.outcome == Outcome::Beaten { "against beaten" } else { "against" };
+        (Branch::Attack(node, attack), class, End::BarUp)
+    });
+    (card, supports.chain(attacks).collect())
+}
+
+fn support<'a>(explanation: &Explanation, node: &Node, step: &Step) -> (Card, Vec<Child<'a>>) {
+    let class = if node.standing() == Verdict::Unproved { "rule idle" } else { "rule for" };
+    let effect = (Face::Label, words::effect(explanation, node, step).to_owned(), None);
+    rule(explanation, step, class, vec![effect])
+}
+
+fn attack<'a>(explanation: &Explanation, node: &Node, attack: &Attack) -> (Card, Vec<Child<'a>>) {
+    let class =
+        if attack.outcome == Outcome::Beaten { "rule against beaten" } else { "rule against" };
+    let deed = attack.value.as_ref().map_or("attacks".to_owned(), |it| format!("gives {it}"));
+    let priority = attack.priority.as_ref().and_then(|it| line_of(it.origin.as_ref()?));
+    let lines = words::outcome(explanation, node, attack).into_iter().enumerate();
+    let texts = lines.map(|(nth, line)| match nth {
+        0 => (Face::Label, format!("{deed} and {line}"), None),
+        _ => (Face::Prose, line, priority.clone()),
+    });
+    rule(explanation, &attack.step, class, texts.collect())
+}
+
+fn rule<'a>(
+    explanation: &Explanation,
+    step: &Step,
+    class: &str,
+    outcome: Vec<(Face, String, Option<Target>)>,
+) -> (Card, Vec<Child<'a>>) {
+    let (rule, mut card, mut children) =
+        (&explanation.rules[step.rule], Card::new(class), Vec::new());
+    card.add(Face::Title, &words::rule(rule), line_of(&rule.origin));
+    outcome.into_iter().for_each(|(face, text, target)| card.add(face, &text, target));
+    words::description(rule).iter().for_each(|text| card.add(Face::Prose, text, None));
+    words::bindings(step).iter().for_each(|text| card.add(Face::Code, text, None));
+    let mut told = step.findings.iter().filter(|it| !words::is_just_its_node(explanation, it));
+    for finding in told.by_ref().take(MOST_ITEMS) {
+        let mark = if finding.kind.stops() { '✗' } else { '✓' };
+        card.add(Face::Code, &format!("{mark} {}", words::finding(finding)), None);
+    }
+    told.take(1).for_each(|_| card.add(Face::Prose, LEFT_OUT, None));
+    for finding in &step.findings {
+        let (class, end) = match finding.kind {
+            FindingKind::Missing | FindingKind::Circular => ("idle", End::ArrowUp),
+            FindingKind::Absent => ("idle", End::BarUp),
+            kind if kind.stops() => ("against", End::BarUp),
+            _ => ("premise", End::ArrowUp),
+        };
+        children.extend(finding.nodes.iter().map(|&node| (Branch::Literal(node), class, end)));
+    }
+    (card, children)
+}

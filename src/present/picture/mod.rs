@@ -1,0 +1,206 @@
+//! Graphs of cards as SVG. Text goes through the template's escaping alone, so it stays text.
+
+mod explanation;
+mod layout;
+mod priorities;
+
+use maud::{Markup, PreEscaped, html};
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+use crate::theory::Printable;
+use layout::{Frame, Layout};
+
+/// For a page that holds pictures. A file has it inside.
+pub(crate) const STYLE: &str = include_str!("style.css");
+
+/// Lines break at this width, and a text takes at most so many lines.
+const TEXT_WIDTH: f64 = 280.0;
+const MOST_LINES: usize = 5;
+/// More than fills those lines.
+const LONGEST_TEXT_BYTES: usize = 1000;
+const LINE_HEIGHT: f64 = 18.0;
+const PADDING: (f64, f64) = (14.0, 9.0);
+
+/// What a text leads to.
+#[derive(Clone)]
+pub(crate) enum Target {
+    Line { source: String, line: u32 },
+    Literal(String),
+}
+
+#[derive(Clone, Copy)]
+enum Face {
+    Title,
+    Label,
+    Prose,
+    Code,
+}
+
+impl Face {
+    /// Its class, and the width of a column in that font.
+    fn look(self) -> (&'static str, f64) {
+        match self {
+            Self::Title => ("title", 7.9),
+            Self::Label => ("label", 6.5),
+            Self::Prose => ("prose", 6.0),
+            Self::Code => ("code", 7.0),
+        }
+    }
+}
+
+struct Text {
+    face: Face,
+    lines: Vec<String>,
+    target: Option<Target>,
+}
+
+struct Card {
+    class: String,
+    texts: Vec<Text>,
+}
+
+/// How an edge ends, at the card that it bears on.
+#[derive(Clone, Copy)]
+enum End {
+    ArrowUp,
+    BarUp,
+    ArrowDown,
+}
+
+/// It joins a card to a later one, which is drawn lower.
+struct Edge {
+    upper: usize,
+    lower: usize,
+    class: &'static str,
+    end: End,
+}
+
+pub(crate) struct Picture {
+    title: String,
+    cards: Vec<Card>,
+    edges: Vec<Edge>,
+}
+
+impl Card {
+    fn new(class: impl Into<String>) -> Self {
+        Self { class: class.into(), texts: Vec::new() }
+    }
+
+    fn add(&mut self, face: Face, text: &str, target: Option<Target>) {
+        self.texts.push(Text {
+            face,
+            lines: wrap(text, (TEXT_WIDTH / face.look().1) as usize),
+            target,
+        });
+    }
+
+    fn size(&self) -> (f64, f64) {
+        let widths = self.texts.iter().flat_map(|text| {
+            text.lines.iter().map(|line| line.width() as f64 * text.face.look().1)
+        });
+        let (width, lines) =
+            widths.fold((0.0, 0.0), |(most, lines), it| (it.max(most), lines + 1.0));
+        ((width + 2.0 * PADDING.0).ceil(), lines * LINE_HEIGHT + 2.0 * PADDING.1)
+    }
+
+    fn draw(&self, frame: Frame, link: &dyn Fn(&Target) -> Option<String>) -> Markup {
+        let mut baselines =
+            (1..).map(|nth| frame.y + PADDING.1 + f64::from(nth) * LINE_HEIGHT - 5.0);
+        let mut lines = |text: &Text| {
+            html! {
+                @for (line, y) in text.lines.iter().zip(&mut baselines) {
+                    text class=(text.face.look().0) x=(frame.x + PADDING.0) y=(y) { (line) }
+                }
+            }
+        };
+        html! {
+            g class={ "card " (self.class) } {
+                rect x=(frame.x) y=(frame.y) width=(frame.width) height=(frame.height) rx="8" {}
+                @for text in &self.texts {
+                    @match text.target.as_ref().and_then(link) {
+                        Some(address) => a href=(address) { (lines(text)) },
+                        None => (lines(text)),
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Without what XML cannot hold.
+fn printable(text: &str) -> String {
+    let start = &text[..text.floor_char_boundary(LONGEST_TEXT_BYTES)];
+    let more = if start.len() < text.len() { "…" } else { "" };
+    Printable(start).to_string().replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}") + more
+}
+
+fn wrap(text: &str, most_columns: usize) -> Vec<String> {
+    let (text, mut lines) = (printable(text), Vec::new());
+    let mut rest = text.as_str();
+    loop {
+        let mut columns = 0;
+        let beyond = rest.char_indices().find(|(_, character)| {
+            columns += character.width().unwrap_or(1);
+            columns > most_columns
+        });
+        let Some((end, _)) = beyond else {
+            lines.push(rest.to_owned());
+            return lines;
+        };
+        if lines.len() + 1 == MOST_LINES {
+            lines.push(format!("{}…", &rest[..end]));
+            return lines;
+        }
+        // Between two bindings, if that leaves no stub.
+        let spaces = [rest[..end].rfind(", ?").map(|at| at + 1), rest[..end].rfind(' ')];
+        let space = spaces.into_iter().flatten().find(|&at| at > end / 3);
+        lines.push(rest[..space.unwrap_or(end)].to_owned());
+        rest = &rest[space.map_or(end, |at| at + 1)..];
+    }
+}
+
+impl Edge {
+    /// The points go down, and stand in pairs one above the other.
+    fn draw(&self, points: &[(f64, f64)]) -> Markup {
+        let ((top_x, top), (bottom_x, bottom)) = (points[0], points[points.len() - 1]);
+        let mut path = format!("M{top_x} {top}");
+        for pair in points.windows(2) {
+            let (from_x, middle, (x, y)) = (pair[0].0, (pair[0].1 + pair[1].1) / 2.0, pair[1]);
+            path.push_str(&format!("C{from_x} {middle} {x} {middle} {x} {y}"));
+        }
+        let end = match self.end {
+            End::ArrowUp => format!("M{top_x} {}l4 7h-8z", top + 1.0),
+            End::BarUp => format!("M{} {}h16v2h-16z", top_x - 8.0, top + 3.0),
+            End::ArrowDown => format!("M{bottom_x} {}l4-7h-8z", bottom - 1.0),
+        };
+        html! { g class={ "edge " (self.class) } { path.line d=(path) {} path.end d=(end) {} } }
+    }
+}
+
+impl Picture {
+    /// For a page that has [`STYLE`]. `link` gives the address of a target.
+    pub fn inline(&self, link: &dyn Fn(&Target) -> Option<String>) -> Markup {
+        self.draw(None, link)
+    }
+
+    pub fn to_file(&self) -> String {
+        self.draw(Some(STYLE), &|_| None).into_string() + "\n"
+    }
+
+    fn draw(&self, style: Option<&str>, link: &dyn Fn(&Target) -> Option<String>) -> Markup {
+        let sizes = Vec::from_iter(self.cards.iter().map(Card::size));
+        let joints = Vec::from_iter(self.edges.iter().map(|edge| (edge.upper, edge.lower)));
+        let Layout { width, height, frames, routes } = layout::arrange(&sizes, &joints);
+        html! {
+            svg.picture xmlns="http://www.w3.org/2000/svg" width=(width) height=(height)
+                viewBox={ "0 0 " (width) " " (height) } role="group" aria-label=(printable(&self.title)) {
+                @if let Some(style) = style {
+                    style { (PreEscaped(style)) }
+                    rect.ground width="100%" height="100%" {}
+                }
+                @for (edge, route) in self.edges.iter().zip(&routes) { (edge.draw(route)) }
+                @for (card, &frame) in self.cards.iter().zip(&frames) { (card.draw(frame, link)) }
+            }
+        }
+    }
+}

@@ -1,0 +1,276 @@
+//! The console's pages, as the daemon sends them.
+
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use crate::client::{BIRDS, Http, serving, with_tokens};
+use crate::support::Daemon;
+
+pub const MARKUP: &str = "</textarea></title>'><blink>&lt;";
+
+fn address(path: &str, parameters: &[(&str, &str)]) -> String {
+    format!(
+        "{path}?{}",
+        form_urlencoded::Serializer::new(String::new()).extend_pairs(parameters).finish()
+    )
+}
+
+/// A daemon with markup in every kind of text, and the pages that show it.
+pub fn marked_up() -> (Daemon, Vec<String>) {
+    let text = r#"(predicate "M" (("M" symbol))) (normally "M" (q ?x) ("M" ?x)) (normally b (q ?x) (not ("M" ?x)))
+        (normally c (q "M") (not ("M" "M"))) (prefer "M" b) (meta "M" (description "M")) (claims "M" (given (q a)))"#;
+    let daemon = serving(MARKUP, &text.replace('M', MARKUP), &[]);
+    let (fact, literal) = (format!("(q \"{MARKUP}\")"), format!("(\"{MARKUP}\" \"{MARKUP}\")"));
+    Http::of(&daemon).call("apply", json!({ "assert_facts": [fact], "note": MARKUP }));
+    let paths = vec![
+        address("/", &[("q", MARKUP)]),
+        address("/predicate", &[("name", MARKUP), ("arity", "1"), ("c1", MARKUP)]),
+        address("/predicate", &[("name", "q"), ("arity", "1")]),
+        address("/ask", &[("q", &literal), ("given", &fact)]),
+        address("/ask", &[("q", "p"), ("given", MARKUP), ("at", MARKUP)]),
+        "/theories".into(),
+        address("/theory", &[("name", MARKUP)]),
+        address("/edit", &[("name", MARKUP)]),
+        address("/history", &[("q", &fact)]),
+    ];
+    (daemon, paths)
+}
+
+fn page(http: &Http, path: &str) -> String {
+    let reply = http.get(path);
+    assert_eq!(reply.status, 200, "{path}: {}", reply.body);
+    reply.body
+}
+
+/// What stands between each `start` and the next `end`.
+fn between(page: &str, start: &str, end: char) -> Vec<String> {
+    page.split(start)
+        .skip(1)
+        .map(|rest| rest.split(end).next().unwrap().replace("&amp;", "&"))
+        .collect()
+}
+
+/// The texts after `start` on a page, and on all that follow it.
+fn through_pages(http: &Http, first: &str, start: &str) -> (Vec<String>, usize) {
+    let (mut next, mut found, mut pages) = (Some(first.to_owned()), Vec::new(), 0);
+    while let Some(path) = next {
+        let page = page(http, &path);
+        found.extend(between(&page, start, '<'));
+        (next, pages) = (between(&page, "rel=\"next\" href=\"", '"').pop(), pages + 1);
+    }
+    (found, pages)
+}
+
+#[test]
+fn users_text_is_escaped_on_every_page() {
+    let (daemon, paths) = marked_up();
+    let http = Http::of(&daemon);
+    let draft = json!({ "name": MARKUP, "text": format!("(given (\"{MARKUP}\" b))"), "note": "", "revision": 1 });
+    let others = [
+        http.post("/edit/preview", draft).body,
+        http.get(&address("/theory", &[("name", "<blink>")])).body,
+    ];
+    for page in paths.iter().map(|path| page(&http, path)).chain(others) {
+        assert!(page.contains("&lt;blink&gt;") && !page.contains("<blink"), "{page}");
+    }
+}
+
+#[test]
+fn every_link_leads_to_a_page_of_the_daemon() {
+    let mut daemon = Daemon::watching(&[]);
+    daemon.write_file("birds & co.spl", BIRDS);
+    daemon.write_file("seen.csv", "who,count\nodd one,007\n");
+    daemon.write_file("broken.spl", "(given");
+    daemon.write_file("odd.lp", "a :- not b. b :- not a.");
+    daemon.launch();
+    let http = Http::of(&daemon);
+    http.call("assert", json!({ "facts": ["(during (open \"a#b\" 1.50) 5 inf)", "~calm"] }));
+    let (mut waiting, mut seen) = (vec!["/".to_owned()], BTreeSet::new());
+    while let Some(path) = waiting.pop() {
+        let page = page(&http, &path);
+        assert!(
+            !(path.starts_with("/ask") || path.starts_with("/history"))
+                || !page.contains("notice error"),
+            "{path}: {page}"
+        );
+        assert!(
+            !path.starts_with("/predicate?")
+                || path.contains("negated")
+                || page.contains("Why?")
+                || path.contains("calm"),
+            "{path}"
+        );
+        for link in [between(&page, "href=\"", '"'), between(&page, "src=\"", '"')].concat() {
+            assert!(link.starts_with(['/', '#']) && !link.starts_with("//"), "{link} is elsewhere");
+            let link = link.split('#').next().unwrap().to_owned();
+            waiting.extend((!link.is_empty() && seen.insert(link.clone())).then_some(link));
+        }
+    }
+    assert!(seen.len() > 60, "{seen:?}");
+}
+
+#[test]
+fn an_empty_database_says_what_to_do_and_a_bad_address_what_is_wrong() {
+    let daemon = Daemon::start(&[]);
+    let http = Http::of(&daemon);
+    for path in ["/", "/ask", "/theories", "/history", "/edit", "/predicate?name=p&arity=2"] {
+        assert!(page(&http, path).contains("class=\"empty\""), "{path}");
+    }
+    for (path, status, words) in [
+        ("/predicate?name=p&arity=99999999999", 400, "at most 1000 columns"),
+        ("/predicate?name=p&page=x", 400, "no such token"),
+        ("/history?before=-1", 400, "whole number"),
+        ("/history?q=(p", 200, "notice error"),
+        ("/theory?name=gone", 404, "no such theory"),
+        ("/ask?q=p&at=noon", 200, "expected a time"),
+        ("/ask?q=p&revision=7", 200, "notice error"),
+    ] {
+        let reply = http.get(path);
+        assert!(reply.status == status && reply.body.contains(words), "{path}: {reply:?}");
+    }
+}
+
+#[test]
+fn a_table_has_the_declared_names_and_each_row_once_and_each_cell_as_a_filter() {
+    let daemon = serving("t", "(predicate n ((amount any)))", &[]);
+    let http = Http::of(&daemon);
+    let odd = ["\"007\"", "7.50", "\"a b\"", "\" a\"", "\"\"", "\"?x\"", "\"_\"", "\"(\""];
+    let values = (100..342).map(|it| it.to_string()).chain(odd.map(String::from));
+    http.call("assert", json!({ "facts": Vec::from_iter(values.map(|it| format!("(n {it})"))) }));
+    let cell = "<td class=\"code\">";
+    let (cells, pages) = through_pages(&http, "/predicate?name=n&arity=1", cell);
+    assert_eq!((BTreeSet::from_iter(&cells).len(), cells.len(), pages), (250, 250, 3));
+    for shown in cells.iter().filter(|it| it.parse::<u32>().is_err()) {
+        let path = address(
+            "/predicate",
+            &[("name", "n"), ("arity", "1"), ("c1", &shown.replace("&quot;", "\""))],
+        );
+        assert_eq!(through_pages(&http, &path, cell).0, std::slice::from_ref(shown));
+    }
+    let names = || between(&page(&http, "/predicate?name=n&arity=1"), "<label>", '<');
+    assert_eq!(names(), ["amount"]);
+    http.call("put-theory", json!({ "name": "t", "text": "(predicate n ((price any)))" }));
+    assert_eq!(names(), ["price"]);
+}
+
+#[test]
+fn the_history_has_each_matching_revision_once_newest_first() {
+    let daemon = Daemon::start(&[]);
+    let http = Http::of(&daemon);
+    let is_rare = |revision: &u32| revision % 50 == 3;
+    for revision in 1..=160 {
+        // One takes several pages of the RPC.
+        let count = if revision == 103 { 1500 } else { 1 };
+        let name = if is_rare(&revision) { "rare" } else { "common" };
+        let facts =
+            (0..count).map(|n| format!("({name} r{revision}-{n}{})", "x".repeat(count / 3)));
+        http.call("assert", json!({ "facts": Vec::from_iter(facts) }));
+    }
+    let listed = |path| {
+        Vec::from_iter(
+            through_pages(&http, path, "<strong>Revision ")
+                .0
+                .iter()
+                .map(|it| it.parse::<u32>().unwrap()),
+        )
+    };
+    assert_eq!(listed("/history"), Vec::from_iter((1..=160).rev()));
+    assert_eq!(listed("/history?q=(rare+_)"), [153, 103, 53, 3]);
+    assert_eq!(
+        listed("/history?q=(common+_)"),
+        Vec::from_iter((1..=160).rev().filter(|it| !is_rare(it)))
+    );
+    http.call("forget", json!({ "before_revision": 100 }));
+    assert_eq!(listed("/history?q=(rare+_)"), [153, 103]);
+}
+
+#[test]
+fn a_question_takes_a_context_a_time_and_a_revision() {
+    let daemon = serving("birds", BIRDS, &[]);
+    let http = Http::of(&daemon);
+    http.call("apply", json!({ "assert_facts": ["(bird kiwi)"], "expires_at": 4e12 as i64 }));
+    for (view, verdict) in [
+        ("", "defeasibly proved"),
+        ("given=a%0D%0A(penguin+kiwi)", "not proved"),
+        ("at=2100-01-01", "not proved"),
+        ("revision=1", "not proved"),
+    ] {
+        let summary =
+            between(&page(&http, &format!("/ask?q=(flies+kiwi)&{view}")), "id=\"summary\">", '<');
+        assert!(
+            summary[0].starts_with(&format!("(flies kiwi) is {verdict}")),
+            "{view}: {summary:?}"
+        );
+    }
+}
+
+#[test]
+fn a_save_needs_the_write_token_json_and_the_version_that_was_edited() {
+    let daemon = with_tokens();
+    let (anyone, writer) = (Http::of(&daemon), Http::of(&daemon).showing("writer"));
+    let draft = |text: &str, revision: u64| json!({ "name": "t", "text": text, "note": "", "revision": revision });
+    for path in ["/edit/save", "/edit/preview"] {
+        anyone.post(path, draft("", 0)).fails(401, "NO_TOKEN", "");
+        anyone.showing("reader").post(path, draft("", 0)).fails(403, "READ_ONLY_TOKEN", "");
+        writer
+            .with("Content-Type", "text/plain")
+            .post(path, draft("", 0))
+            .fails(415, "NOT_JSON", "");
+    }
+    let save = |text: &str, revision| writer.post("/edit/save", draft(text, revision)).status;
+    assert_eq!(
+        [save("(given secret)", 0), save("(given q)", 0), save("(given", 1)],
+        [204, 409, 400]
+    );
+    assert_eq!([save("(given secret) ; only a comment", 1), save("(given q)", 1)], [204, 409]);
+    for path in [
+        "/",
+        "/predicate?name=secret",
+        "/ask?q=secret",
+        "/theories",
+        "/theory?name=t",
+        "/edit?name=t",
+        "/history",
+    ] {
+        let reply = anyone.get(path);
+        assert!(
+            reply.status == 401 && reply.body.contains("Sign in") && !reply.body.contains("secret")
+        );
+        page(&anyone.showing("reader"), path);
+    }
+    let statuses = std::thread::scope(|scope| {
+        let rivals =
+            Vec::from_iter((0..8).map(|n| scope.spawn(move || save(&format!("(given p{n})"), 2))));
+        Vec::from_iter(rivals.into_iter().map(|rival| rival.join().unwrap()))
+    });
+    assert_eq!((statuses.iter().filter(|&&it| it == 204).count(), writer.revision()), (1, 3));
+    writer.call("delete-theory", json!({ "name": "t" }));
+    assert_eq!(save("(given q)", 3), 409);
+}
+
+#[test]
+fn a_long_theory_is_shown_around_the_line_and_many_priorities_are_counted() {
+    // Each step doubles the paths through the graph.
+    let ladder = |steps: usize| {
+        let rules = (0..=steps).map(|n| format!("(normally a{n} x p) (normally b{n} x ~p)\n"));
+        let pairs = (1..=steps).flat_map(|n| {
+            ["a", "b"].map(|it| format!("(prefer {it}{0} a{n}) (prefer {it}{0} b{n})\n", n - 1))
+        });
+        String::from_iter(rules.chain(pairs))
+    };
+    let daemon = serving("t", &(ladder(15) + &";\n".repeat(2500) + "(given last)"), &[]);
+    let http = Http::of(&daemon);
+    let (first, last) =
+        (page(&http, "/theory?name=t"), page(&http, "/theory?name=t&line=2547&seen=0"));
+    assert_eq!(
+        (first.matches("class=\"edge").count(), first.contains("(given last)")),
+        (60, false)
+    );
+    assert!(
+        last.split("id=\"L2547\"").nth(1).unwrap().contains("(given last)")
+            && last.contains("may have moved")
+    );
+    http.call("put-theory", json!({ "name": "t", "text": ladder(100) }));
+    assert!(page(&http, "/theory?name=t").contains("400 priorities are too many"));
+}
