@@ -45,6 +45,10 @@ impl Report {
         self.warnings.push(Diagnostic::warning(code, message).at("", position).with_hint(hint));
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.errors.is_empty() && self.warnings.is_empty()
+    }
+
     pub fn is_full(&self) -> bool {
         self.errors.len() >= MOST_ERRORS
     }

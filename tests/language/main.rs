@@ -6,6 +6,7 @@ mod commands;
 mod examples;
 mod fmt;
 mod fuzz;
+mod long_texts;
 mod nesting;
 mod runner;
 mod scenarios;

@@ -47,6 +47,12 @@ impl<'t> Lexer<'t> {
         Self { text, cursor, max_nesting, trusts_indentation: false, nodes, open }
     }
 
+    /// For a text that is a part of a longer one.
+    pub fn starting_on(mut self, line: u32) -> Self {
+        self.cursor.line = line;
+        self
+    }
+
     /// The next form that has an end.
     pub fn next(&mut self, report: &mut Report) -> Option<Form<'_>> {
         while !report.is_full() {
@@ -62,11 +68,6 @@ impl<'t> Lexer<'t> {
             }
         }
         None
-    }
-
-    /// How much of the text lies behind, from 0 to 1.
-    pub fn share_read(&self) -> f64 {
-        self.cursor.offset as f64 / self.text.len() as f64
     }
 
     pub fn skip_line(&mut self) {
@@ -225,7 +226,7 @@ impl<'t> Lexer<'t> {
     }
 }
 
-fn starts_statement(text: &str) -> bool {
+pub(super) fn starts_statement(text: &str) -> bool {
     text.strip_prefix('(').is_some_and(|inside| {
         let length = inside.bytes().take_while(|&byte| is_plain_ascii(byte)).count();
         Statement::of(&inside[..length]).is_some()

@@ -3,6 +3,7 @@
 //! The [`lexer`] cuts out one top-level [`form`] at a time, and [`statement`] reads it straight into
 //! the theory, so nothing is allocated but what the theory keeps. An error goes to the [`report`]
 //! and costs only its own statement. Readers recurse only as deep as the lexer lets forms nest.
+//! A long text is read in [`pieces`], with the same result.
 //!
 //! A [`rule`] is read [`premise`] by premise. Then [`locals`], [`safety`] and [`flow`] settle what
 //! its variables mean, without multiplying out its `or`s.
@@ -18,6 +19,7 @@ mod layout;
 mod lexer;
 mod literal;
 mod locals;
+mod pieces;
 mod premise;
 mod print;
 mod rule;

@@ -4,10 +4,12 @@ use std::hash::BuildHasher;
 
 use hashbrown::hash_table::Entry;
 use hashbrown::{DefaultHashBuilder, HashMap, HashSet, HashTable};
+use rayon::prelude::*;
 
 use super::form::{Form, Items, Kind};
 use super::lexer::Lexer;
 use super::literal::{is_rule, read_given, refuse_timed_rule};
+use super::pieces::Piece;
 use super::report::{Read, Refused, Report};
 use super::rule::{RuleReader, read_label};
 use super::vocabulary::{Keyword, Statement};
@@ -23,47 +25,35 @@ pub(in crate::syntax) fn parse(
     text: &str,
     options: ParseOptions,
 ) -> Result<Theory, Vec<Diagnostic>> {
-    let mut reader = Reader {
-        theory: Theory { name: name.to_owned(), ..Theory::default() },
-        report: Report::default(),
-        rules: RuleReader::new(options.negation),
-        claimants: HashMap::new(),
-        noted: Vec::new(),
-        warned_of_trust: false,
-    };
-    let mut lexer = Lexer::new(text, options.max_nesting);
-    while let Some(form) = lexer.next(&mut reader.report) {
-        let is_list = form.is_list();
-        if form.word() != Some("#lang") {
-            reader.statement(form, None);
-        }
-        if !is_list {
-            lexer.skip_line();
-        }
-        reserve_ahead(&mut reader.theory.facts, &lexer);
-        reserve_ahead(&mut reader.theory.rules, &lexer);
-        reserve_ahead(&mut reader.theory.priorities, &lexer);
+    let (mut reader, pieces) = (Reader::new(options), Piece::whole(text).cut());
+    if pieces.len() > 1 {
+        reader.read_together(&pieces);
     }
-    reader.theory.facts.shrink_to_fit();
-    reader.theory.rules.shrink_to_fit();
-    reader.theory.priorities.shrink_to_fit();
+    // An error may come of a cut, and what follows it is read differently.
+    if pieces.len() == 1 || !reader.report.errors.is_empty() {
+        reader = Reader::new(options);
+        reader.read(Piece::whole(text));
+        reader.theory.facts.shrink_to_fit();
+        reader.theory.rules.shrink_to_fit();
+        reader.theory.priorities.shrink_to_fit();
+    }
     reader.check_labels();
     reader.check_notes();
-    Ok(Theory { warnings: reader.report.finish(name)?, ..reader.theory })
+    Ok(Theory { name: name.to_owned(), warnings: reader.report.finish(name)?, ..reader.theory })
 }
 
-/// Grows a long list to the length that the text so far suggests. Doubling it again and again would
-/// touch twice the memory, and fresh pages are the greatest cost of reading.
-fn reserve_ahead<T>(statements: &mut Vec<T>, lexer: &Lexer<'_>) {
-    const LONG: usize = 4096;
-    if statements.len() == statements.capacity() && statements.len() >= LONG {
-        let expected = statements.len() as f64 / lexer.share_read() * 1.1;
+/// Appends to a list, with ample room for the later pieces. Doubling it again and again would
+/// touch twice the memory, and fresh pages are the greatest cost of reading. Spare room costs none.
+fn append<T>(statements: &mut Vec<T>, more: &mut Vec<T>, pieces_left: usize) {
+    if statements.len() + more.len() > statements.capacity() {
         // If the guess is too large to be had, the list just grows as usual.
-        let _ = statements.try_reserve(expected as usize - statements.len());
+        let _ = statements.try_reserve(more.len() * (pieces_left + 1) * 3 / 2);
     }
+    statements.append(more);
 }
 
 struct Reader {
+    options: ParseOptions,
     theory: Theory,
     report: Report,
     rules: RuleReader,
@@ -71,9 +61,72 @@ struct Reader {
     /// The label of each `meta`.
     noted: Vec<(Symbol, Position)>,
     warned_of_trust: bool,
+    /// It has read nothing but facts, rules and priorities.
+    is_plain: bool,
 }
 
 impl Reader {
+    fn new(options: ParseOptions) -> Self {
+        Self {
+            options,
+            theory: Theory::default(),
+            report: Report::default(),
+            rules: RuleReader::new(options.negation),
+            claimants: HashMap::new(),
+            noted: Vec::new(),
+            warned_of_trust: false,
+            is_plain: true,
+        }
+    }
+
+    fn read(&mut self, piece: Piece<'_>) {
+        let mut lexer =
+            Lexer::new(piece.text, self.options.max_nesting).starting_on(piece.first_line);
+        while let Some(form) = lexer.next(&mut self.report) {
+            let is_list = form.is_list();
+            if form.word() != Some("#lang") {
+                self.statement(form, None);
+            }
+            if !is_list {
+                lexer.skip_line();
+            }
+        }
+    }
+
+    /// Other threads read the next pieces while this one takes in the last.
+    fn read_together(&mut self, pieces: &[Piece<'_>]) {
+        let (options, mut pieces_left) = (self.options, pieces.len());
+        let (mut ready, mut next) = (Vec::<(Piece<'_>, Self)>::new(), Vec::new());
+        for round in pieces.chunks(16 * rayon::current_num_threads()).chain([&[][..]]) {
+            let read = |&piece| {
+                let mut reader = Self::new(options);
+                reader.read(piece);
+                (piece, reader)
+            };
+            rayon::in_place_scope(|scope| {
+                scope.spawn(|_| round.par_iter().map(read).collect_into_vec(&mut next));
+                for (piece, reader) in ready.drain(..) {
+                    pieces_left -= 1;
+                    self.take_in(piece, reader, pieces_left);
+                }
+            });
+            if !self.report.errors.is_empty() {
+                return;
+            }
+            std::mem::swap(&mut ready, &mut next);
+        }
+    }
+
+    /// A piece whose meaning may depend on what came before is read again.
+    fn take_in(&mut self, piece: Piece<'_>, mut read: Self, pieces_left: usize) {
+        if !(read.is_plain && read.report.is_empty()) {
+            return self.read(piece);
+        }
+        append(&mut self.theory.facts, &mut read.theory.facts, pieces_left);
+        append(&mut self.theory.rules, &mut read.theory.rules, pieces_left);
+        append(&mut self.theory.priorities, &mut read.theory.priorities, pieces_left);
+    }
+
     fn statement(&mut self, form: Form<'_>, claimant: Option<u32>) {
         // The error is in the report, and the next statement is read all the same.
         let _: Read<()> = self.try_statement(form, Origin { position: form.position(), claimant });
@@ -82,6 +135,7 @@ impl Reader {
     fn try_statement(&mut self, form: Form<'_>, origin: Origin) -> Read<()> {
         let call = form.call().and_then(|(word, rest)| Some((Statement::of(word)?, rest)));
         let has_flaw = || form.0.iter().any(|node| node.kind == Kind::Flawed);
+        self.is_plain &= call.is_some_and(|(statement, _)| statement.is_plain());
         match call {
             Some((Statement::Claims, rest)) => return self.claims(rest, origin),
             _ if !self.report.errors.is_empty() && has_flaw() => {}

@@ -3,6 +3,7 @@
 use crate::theory::{Aggregation, Comparison};
 
 /// Whether a byte is an ASCII character that may stand in a bare word.
+#[inline]
 pub(super) fn is_plain_ascii(byte: u8) -> bool {
     static PLAIN: [bool; 256] = {
         let mut plain = [false; 256];
@@ -75,6 +76,12 @@ impl Statement {
 
     pub fn of(word: &str) -> Option<Self> {
         Self::WORDS.iter().find(|(name, _)| word.eq_ignore_ascii_case(name)).map(|entry| entry.1)
+    }
+
+    /// Whether it is a fact, a rule or a priority.
+    pub fn is_plain(self) -> bool {
+        use Statement::{Always, Except, Given, Never, Normally, Prefer};
+        matches!(self, Given | Always | Normally | Except | Never | Prefer)
     }
 
     pub fn is_rule(word: &str) -> bool {
