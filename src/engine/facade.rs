@@ -7,7 +7,7 @@ use super::lint;
 use super::maintain::{Maintainer, Scene, Stop};
 use super::model::{AtomId, Dictionary, Level, Model, Relation, RuleId};
 use super::program::Program;
-use super::read::{self, Instance, View, in_order};
+use super::read::{self, Instance, View, in_order, write_in_order};
 use super::statements::{Assertions, Editor, Statements};
 use super::tuning::SPARE_IDS;
 use crate::theory::{Diagnostic, Literal, Pattern, Rule, Verdict};
@@ -140,7 +140,26 @@ impl Engine {
 
     /// Visits every literal that is not unproved, in the order of literals.
     pub fn for_each_conclusion(&self, mut visit: impl FnMut(&Literal, Verdict)) {
-        self.visit_where(|atom| self.model.level(atom) >= Level::Undecided, &mut visit);
+        in_order(self.view(), self.conclusions(), |literal, [level, _]| {
+            visit(literal, level.verdict())
+        });
+    }
+
+    /// Has several threads `append` what they make of the conclusions, and hands `emit` that in order.
+    pub(crate) fn write_conclusions(
+        &self,
+        append: impl Fn(&Literal, Verdict, &mut String) + Sync,
+        emit: impl FnMut(&str),
+    ) {
+        let append = |literal: &_, [level, _]: [Level; 2], text: &mut _| {
+            append(literal, level.verdict(), text)
+        };
+        write_in_order(self.view(), self.conclusions(), append, emit);
+    }
+
+    fn conclusions(&self) -> impl Iterator<Item = (AtomId, Level)> {
+        let all = self.model.literals().map(|atom| (atom, self.model.level(atom)));
+        all.filter(|&(_, level)| level >= Level::Undecided)
     }
 
     /// In order, the literals that match and are not unproved.
@@ -155,22 +174,8 @@ impl Engine {
 
     /// Visits every distinct fact, in the order of literals.
     pub(crate) fn for_each_fact(&self, mut visit: impl FnMut(&Literal)) {
-        self.visit_where(|atom| self.model.is_fact(atom), |literal, _| visit(literal));
-    }
-
-    fn visit_where(
-        &self,
-        is_wanted: impl Fn(AtomId) -> bool,
-        mut visit: impl FnMut(&Literal, Verdict),
-    ) {
-        let atoms = self
-            .model
-            .literals()
-            .filter(|&atom| is_wanted(atom))
-            .map(|atom| (atom, Level::default()));
-        in_order(self.view(), atoms.collect(), |literal, [_, level]| {
-            visit(literal, level.verdict())
-        });
+        let facts = self.conclusions().filter(|&(atom, _)| self.model.is_fact(atom));
+        in_order(self.view(), facts, |literal, _| visit(literal));
     }
 
     /// As [`Engine::for_each_conclusion`], with the unproved literals that ground rules mention and
@@ -281,7 +286,7 @@ impl Transaction<'_> {
         let changed = model
             .touched()
             .filter(|&(atom, before)| before.verdict() != model.level(atom).verdict());
-        in_order(self.engine.view(), changed.collect(), |literal, [before, after]| {
+        in_order(self.engine.view(), changed, |literal, [before, after]| {
             visit(literal, before.verdict(), after.verdict());
         });
     }
@@ -292,7 +297,7 @@ impl Transaction<'_> {
         let respelled = model.touched().filter(|&(atom, before)| {
             model.is_split(atom) && before >= Level::Undecided && before == model.level(atom)
         });
-        in_order(self.engine.view(), respelled.collect(), |literal, [level, _]| {
+        in_order(self.engine.view(), respelled, |literal, [level, _]| {
             visit(literal, level.verdict())
         });
     }

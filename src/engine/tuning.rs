@@ -38,17 +38,23 @@ pub const SPARE_IDS: usize = 4096;
 /// Steps of a join between two looks at the clock.
 pub const STEPS_PER_CLOCK_READING: u64 = 1 << 14;
 
-/// The sizes at which an array grows sixteenfold, though by no more than the upper one.
-pub const LEAPING_BYTES: std::ops::Range<usize> = 1 << 17..1 << 29;
+/// The sizes at which an array grows 64-fold, though by no more than the upper one.
+pub const LEAPING_BYTES: std::ops::Range<usize> = 1 << 22..1 << 29;
 
 /// Fewer lookups than this are not warmed up together.
 pub const WORTH_WARMING: usize = 8;
 
 /// Literals that are handed from the thread that decodes them to the one that visits them.
-pub const DECODED_TOGETHER: usize = 1 << 12;
+pub const DECODED_TOGETHER: usize = 1 << 11;
 
-/// A wave is ordered by its join key if it and the table that it probes have this many literals.
-pub const WORTH_CLUSTERING: usize = 1 << 10;
+/// How many such runs each thread gets before all wait for each other.
+pub const RUNS_A_THREAD: usize = 4;
+
+/// A table with fewer rows than this stays in the cache by itself.
+pub const CACHED_ROWS: usize = 1 << 13;
+
+/// So many new literals of a relation are joined together. It is low, so that small tests get there.
+pub const WORTH_BATCHING: usize = 3;
 
 /// With a premise that has no more rows to try than this, no index is built to look for a better.
 pub const FEW_ROWS: usize = 8;

@@ -17,6 +17,10 @@ impl Warnings {
         if kept.len() < MOST_OF_A_KIND { kept.push(warning) } else { *dropped += 1 }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// The warnings, all given this source, in the order of its text.
     pub fn finish(self, source: &str) -> Vec<Diagnostic> {
         let mut all = self.into_vec();

@@ -161,3 +161,38 @@ fn only_rounds_that_compute_a_value_are_limited() {
     engine.apply(putting("path", &(path + rules)), budget).unwrap();
     assert_eq!(["(at 500)", "(total 999)"].map(|it| engine.verdict(it)), [Verdict::Definite; 2]);
 }
+
+/// Literals that come together meet each other in these joins, some in a second spelling.
+const CLOSURE: &str = "
+    (normally (edge ?x ?y) (path ?x ?y))
+    (always (road ?x ?y) (path ?x ?y))
+    (always (and (path ?x ?y) (path ?y ?z)) (path ?x ?z))
+    (normally (and (path ?x ?y) (path ?y ?x) (unless (road ?x ?y))) (round (+ ?x ?y)))";
+
+#[test]
+fn facts_that_come_together_give_what_they_do_one_by_one() {
+    for seed in 0..6 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut fact = |_| {
+            let [from, to] = [(); 2].map(|()| random.u32(..14));
+            let fraction = if random.u8(..6) == 0 { ".0" } else { "" };
+            format!("({} {from} {to}{fraction})", ["edge", "road"][random.usize(..2)])
+        };
+        let facts: Vec<_> = (0..30).map(&mut fact).collect();
+        let [mut together, mut singly, empty] = [(); 3].map(|()| {
+            let mut engine = Scenario::new(seed % 2 == 1);
+            engine.put("closure", CLOSURE);
+            engine
+        });
+        for half in facts.chunks(15) {
+            together.assert(half);
+            half.iter().for_each(|fact| _ = singly.assert(&[fact]));
+        }
+        for fact in &facts {
+            together.snapshot().must_equal(&singly.snapshot(), fact).unwrap();
+            together.retract(&[fact]);
+            singly.retract(&[fact]);
+        }
+        assert_eq!(together.statistics(), empty.statistics());
+    }
+}

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use hashbrown::HashSet;
+
 use super::sources::{self, Source};
 use super::tables::{NamedTable, Tables};
 use crate::cli::engine_flags::EngineFlags;
@@ -74,10 +76,10 @@ impl Loaded {
     }
 
     pub fn print(&self, diagnostics: &[Diagnostic]) {
-        render::print(diagnostics, |name| {
-            let mut all = self.sources.iter().chain(&self.tables);
-            all.find(|source| source.name == name).map(|source| &*source.text)
-        });
+        let cited: HashSet<_> = diagnostics.iter().map(|it| &it.source).collect();
+        let all = self.sources.iter().chain(&self.tables).filter(|it| cited.contains(&it.name));
+        let texts: Vec<_> = all.filter_map(|it| Some((&it.name, it.text_to_quote()?))).collect();
+        render::print(diagnostics, |name| Some(&*texts.iter().find(|it| it.0 == name)?.1));
     }
 }
 
@@ -164,7 +166,7 @@ impl Inputs {
             }
         }
         let mut theories = Vec::new();
-        for Source { name, text } in &loaded.sources {
+        for Source { name, text, .. } in &loaded.sources {
             match syntax::parse_with_bindings(name, text, self.flags.parse_options()) {
                 Err(mut errors) => diagnostics.append(&mut errors),
                 Ok(mut theory) => {
@@ -183,6 +185,7 @@ impl Inputs {
                 }
             }
         }
+        loaded.sources.iter_mut().for_each(Source::shelve);
         theories
     }
 
@@ -202,9 +205,13 @@ impl Inputs {
         match applied {
             Err(refusal) => refusal.diagnostics,
             Ok(transaction) => {
-                let (engine, mut all) = (transaction.engine(), transaction.warnings());
-                all.extend(names.iter().flat_map(|name| engine.lint(name)));
-                add_findings(engine, &mut all);
+                let (engine, mut findings) = (transaction.engine(), Findings::default());
+                let ((mut all, ()), lints) = rayon::join(
+                    || (transaction.warnings(), engine.update_findings(&mut findings, true)),
+                    || Vec::from_iter(names.iter().flat_map(|name| engine.lint(name))),
+                );
+                all.extend(lints);
+                add_findings(engine, &findings, &mut all);
                 if matches!(constraints, Constraints::Strict) {
                     all.retain(|it| it.code != "misfit");
                     all.extend(
@@ -221,10 +228,8 @@ impl Inputs {
     }
 }
 
-fn add_findings(engine: &Engine, all: &mut Vec<Diagnostic>) {
-    let mut findings = Findings::default();
-    engine.update_findings(&mut findings, true);
-    for mut found in engine.warnings_of(&findings) {
+fn add_findings(engine: &Engine, findings: &Findings, all: &mut Vec<Diagnostic>) {
+    for mut found in engine.warnings_of(findings) {
         // Files are all known at once, so nothing can come later that clears this up.
         if found.code == "built-in" {
             found.severity = Severity::Error;

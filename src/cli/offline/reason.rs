@@ -8,10 +8,7 @@ use super::selection::Selection;
 use crate::cli::{Failure, Outcome, json, progress};
 use crate::syntax::datalog::AtomPrinter;
 use crate::syntax::{self, Language};
-use crate::theory::{Literal, Symbol, Verdict};
-
-/// How many bytes are gathered for one write.
-const CHUNK: usize = 1 << 16;
+use crate::theory::{Symbol, Verdict};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
@@ -71,7 +68,7 @@ impl Arguments {
     }
 
     fn print_spl(&self, selection: &Selection<'_>) -> io::Result<()> {
-        print_each(selection, |literal, verdict, out| {
+        selection.write(io::stdout().lock(), |literal, verdict, out| {
             let tags: &[&str] = match (verdict, self.all) {
                 (Verdict::Definite, _) => &["+D "],
                 (Verdict::Defeasible, false) => &["+d "],
@@ -92,7 +89,7 @@ impl Arguments {
         let dialect = loaded.datalog_sources().next().map_or(Language::Gringo, |first| first.0);
         let texts = loaded.datalog_sources().map(|(_, source)| source.text.as_str());
         let mut printer = AtomPrinter::new(dialect, texts);
-        print_each(selection, |literal, verdict, out| {
+        selection.write_in_turn(io::stdout().lock(), |literal, verdict, out| {
             out.push_str(match verdict {
                 Verdict::Definite | Verdict::Defeasible => "",
                 Verdict::Undecided => "?d ",
@@ -106,29 +103,10 @@ impl Arguments {
     fn print_json(&self, selection: &Selection<'_>) -> io::Result<()> {
         write!(io::stdout(), "{{\"conclusions\":[")?;
         let mut separator = "\n";
-        print_each(selection, |literal, verdict, out| {
+        selection.write_in_turn(io::stdout().lock(), |literal, verdict, out| {
             out.push_str(std::mem::replace(&mut separator, ",\n"));
             out.push_str(&json::conclusion(literal, verdict).to_string());
         })?;
         writeln!(io::stdout(), "\n]}}")
     }
-}
-
-/// Prints whatever `append` makes of each literal.
-fn print_each(
-    selection: &Selection<'_>,
-    mut append: impl FnMut(&Literal, Verdict, &mut String),
-) -> io::Result<()> {
-    let (mut out, mut chunk) = (io::stdout().lock(), String::with_capacity(2 * CHUNK));
-    let mut outcome = Ok(());
-    selection.for_each(|literal, verdict| {
-        if outcome.is_ok() {
-            append(literal, verdict, &mut chunk);
-            if chunk.len() >= CHUNK {
-                outcome = out.write_all(chunk.as_bytes());
-                chunk.clear();
-            }
-        }
-    });
-    outcome.and_then(|()| out.write_all(chunk.as_bytes()))
 }

@@ -1,10 +1,14 @@
 //! The conclusions that `reason` prints, in the order in which it prints them.
 
 use std::collections::BTreeMap;
+use std::io::{self, Write};
 
 use super::load::Loaded;
 use crate::cli::{Failure, Outcome};
 use crate::theory::{Diagnostic, Literal, Symbol, Verdict};
+
+/// How many bytes are gathered for one write.
+const CHUNK: usize = 1 << 16;
 
 pub(in crate::cli) struct Selection<'a> {
     loaded: &'a Loaded,
@@ -40,11 +44,14 @@ impl<'a> Selection<'a> {
         Ok(selection)
     }
 
+    fn has(&self, literal: &Literal) -> bool {
+        self.only.map_or_else(|| self.loaded.shows(literal), |it| *it == literal.predicate)
+    }
+
     pub fn for_each(&self, mut visit: impl FnMut(&Literal, Verdict)) {
         let mut posted: BTreeMap<_, _> = self.posted.iter().map(|it| (*it.0, &it.1[..])).collect();
         let visit = |literal: &Literal, verdict: Verdict| {
-            if !self.only.map_or_else(|| self.loaded.shows(literal), |it| *it == literal.predicate)
-            {
+            if !self.has(literal) {
                 return;
             }
             match posted.get_mut(&literal.predicate).filter(|_| verdict.is_proved()) {
@@ -57,5 +64,49 @@ impl<'a> Selection<'a> {
             true => self.loaded.engine.for_each_literal(visit),
             false => self.loaded.engine.for_each_conclusion(visit),
         }
+    }
+
+    /// Writes whatever `append` makes of each literal, for which it may be called in any order.
+    pub fn write(
+        &self,
+        mut out: impl Write,
+        append: impl Fn(&Literal, Verdict, &mut String) + Sync,
+    ) -> io::Result<()> {
+        if self.with_unproved || !self.posted.is_empty() {
+            return self.write_in_turn(out, append);
+        }
+        let mut outcome = Ok(());
+        self.loaded.engine.write_conclusions(
+            |literal, verdict, text| {
+                if self.has(literal) {
+                    append(literal, verdict, text);
+                }
+            },
+            |text| {
+                if outcome.is_ok() {
+                    outcome = out.write_all(text.as_bytes());
+                }
+            },
+        );
+        outcome
+    }
+
+    /// As [`Selection::write`], but calls `append` in order.
+    pub fn write_in_turn(
+        &self,
+        mut out: impl Write,
+        mut append: impl FnMut(&Literal, Verdict, &mut String),
+    ) -> io::Result<()> {
+        let (mut outcome, mut chunk) = (Ok(()), String::with_capacity(2 * CHUNK));
+        self.for_each(|literal, verdict| {
+            if outcome.is_ok() {
+                append(literal, verdict, &mut chunk);
+                if chunk.len() >= CHUNK {
+                    outcome = out.write_all(chunk.as_bytes());
+                    chunk.clear();
+                }
+            }
+        });
+        outcome.and_then(|()| out.write_all(chunk.as_bytes()))
     }
 }

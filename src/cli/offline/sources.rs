@@ -1,22 +1,47 @@
 //! Finds and reads the files that a command line names.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use hashbrown::HashSet;
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::daemon::folder::{self, Found};
-use crate::syntax::table;
+use crate::syntax::{self, Language, table};
 use crate::theory::{Diagnostic, Symbol};
 
 pub(super) const STANDARD_INPUT: &str = "-";
 
+/// A shorter text is not worth reading twice.
+const SHELVED_BYTES: usize = 1 << 19;
+
 /// A file's text, under the name that diagnostics and labels know it by.
 pub(in crate::cli) struct Source {
     pub name: String,
+    /// Empty once it is shelved.
     pub text: String,
+    /// The digest of the shelved text.
+    shelved: Option<u64>,
+}
+
+impl Source {
+    /// Frees a long SPL text that has been parsed, if its file can give it again.
+    pub(super) fn shelve(&mut self) {
+        let is_spl = Language::of(&self.name) == Some(Language::Spl);
+        if is_spl && self.text.len() >= SHELVED_BYTES && Path::new(&self.name).is_file() {
+            self.shelved = Some(xxh3_64(std::mem::take(&mut self.text).as_bytes()));
+        }
+    }
+
+    /// `None` if it was shelved, and the file has changed since.
+    pub(super) fn text_to_quote(&self) -> Option<Cow<'_, str>> {
+        let Some(digest) = self.shelved else { return Some(Cow::Borrowed(&self.text)) };
+        let text = syntax::decode(&self.name, fs::read(&self.name).ok()?).ok()?;
+        (xxh3_64(text.as_bytes()) == digest).then_some(Cow::Owned(text))
+    }
 }
 
 /// The files of a command line, each once.
@@ -83,7 +108,7 @@ pub(super) fn read_file(
             ..error.with_hint("split it, or raise --max-file-bytes")
         });
     }
-    decode(&name, bytes).map(|text| Source { name, text })
+    decode(&name, bytes).map(|text| Source { name, text, shelved: None })
 }
 
 fn read_bytes(path: &Path, limit: u64) -> io::Result<Vec<u8>> {

@@ -4,6 +4,7 @@
 //! caller can provoke ahead of time: linear probing over words that hold a hash and an id. Entries
 //! lie in the order of their hashes, so growing is one sequential pass that reads no key.
 
+use std::hint::black_box;
 use std::marker::PhantomData;
 
 use super::ids::Id;
@@ -61,9 +62,19 @@ impl<I: Id> IdTable<I> {
         Some(self.words[place]).filter(|&word| word != EMPTY).map(id)
     }
 
+    /// Reads the memory that these lookups will need, and returns the ids that they are likely to
+    /// find. A lookup is a chain of cache misses; short loops that take one link of every chain let
+    /// the processor wait for many at once.
+    pub fn warm_up(&self, hashes: &[u32]) -> Vec<I> {
+        black_box(hashes.iter().fold(0, |sum, &hash| sum ^ self.touch(hash)));
+        let mut ids = Vec::with_capacity(hashes.len());
+        ids.extend(hashes.iter().filter_map(|&hash| self.find(hash, |_| true)));
+        ids
+    }
+
     /// Reads the memory that a lookup of this hash will start at.
     #[inline]
-    pub fn touch(&self, hash: u32) -> u64 {
+    fn touch(&self, hash: u32) -> u64 {
         let at = |place| self.words.get(place).copied().unwrap_or(EMPTY);
         at(self.home(hash)) ^ at(self.home(hash) + 7)
     }

@@ -96,9 +96,16 @@ impl<I: Id> Ids<I> {
 #[inline]
 pub fn make_room<T>(items: &mut Vec<T>, more: usize) {
     if items.len() + more > items.capacity() && LEAPING_BYTES.contains(&size_of_val(&items[..])) {
-        let leap = (items.len() * 15).min(LEAPING_BYTES.end / size_of::<T>());
+        let leap = (items.len() * 63).min(LEAPING_BYTES.end / size_of::<T>());
         // Where address space is scarce, the ordinary doubling will do.
         items.try_reserve_exact(leap.max(items.len()).max(more)).unwrap_or_default();
+    }
+}
+
+/// Makes room for many items that may never come. That saves the leaps, and the pages they leave behind.
+pub fn expect<T>(items: &mut Vec<T>, more: usize) {
+    if more > items.len().max(SPARE_IDS) {
+        items.try_reserve_exact(more).unwrap_or_default();
     }
 }
 
@@ -149,6 +156,10 @@ impl<I: Id, T: Default> Pool<I, T> {
             None => push(&mut self.items, item),
         }
         id
+    }
+
+    pub fn expect(&mut self, more: usize) {
+        expect(&mut self.items, more);
     }
 
     pub fn remove(&mut self, id: I) -> T {

@@ -260,6 +260,7 @@ pub struct Body {
     initial: Box<[Value]>,
     givers: Vec<Giver>,
     goals: Vec<Goal>,
+    computes: bool,
 }
 
 impl Body {
@@ -269,7 +270,13 @@ impl Body {
         let is_safe = |goal: &Goal| goal.all_inputs(|it| givers[it.index()] != Giver::Nothing);
         let all = (0..registers.count() as u32).map(Variable);
         let initial = all.map(|it| registers.constant(it).unwrap_or(Value::NONE)).collect();
-        goals.iter().all(is_safe).then_some(Self { registers, initial, givers, goals })
+        let computes = goals.iter().any(|goal| matches!(goal, Goal::Bind(..)));
+        goals.iter().all(is_safe).then_some(Self { registers, initial, givers, goals, computes })
+    }
+
+    /// Whether it can make a value that no table has.
+    pub fn computes(&self) -> bool {
+        self.computes
     }
 
     pub fn goals(&self) -> &[Goal] {

@@ -31,6 +31,7 @@ pub struct Meter {
     deadline: Option<Instant>,
     literals: u64,
     bytes: u64,
+    most_bytes: u64,
     steps: u64,
     most_steps: u64,
     /// The count of steps at which the limits are looked at next.
@@ -47,6 +48,7 @@ impl Meter {
             deadline: Instant::now().checked_add(budget.time),
             literals: 0,
             bytes: 0,
+            most_bytes: budget.instances.saturating_mul(BYTES_PER_LITERAL).max(LEAST_BYTES),
             steps: 0,
             most_steps: u64::MAX,
             checkpoint: STEPS_PER_CLOCK_READING,
@@ -100,8 +102,7 @@ impl Meter {
 
     pub fn add_bytes(&mut self, bytes: u64) -> Result<(), Limit> {
         self.bytes += bytes;
-        let most = self.budget.instances.saturating_mul(BYTES_PER_LITERAL).max(LEAST_BYTES);
-        if self.bytes > most { Err(Limit::Bytes(most)) } else { Ok(()) }
+        if self.bytes > self.most_bytes { Err(Limit::Bytes(self.most_bytes)) } else { Ok(()) }
     }
 
     pub fn begin_round(&mut self) {

@@ -9,8 +9,10 @@ mod body;
 mod meter;
 mod plan;
 mod search;
+mod warming;
 
 pub use body::{Body, Formula, Giver, Goal, Registers, Subgoal, Test, givers};
 pub use meter::{Limit, Meter};
 pub use plan::Plan;
 pub use search::{Join, Setting};
+pub use warming::warm_up;

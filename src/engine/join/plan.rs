@@ -255,6 +255,11 @@ impl Plan {
         branch.next.is_some() || self.nodes.len() < MOST_PLAN_NODES
     }
 
+    /// The node that comes after a branch, if a join has been there.
+    pub fn after(&self, branch: &Branch) -> Option<&Node> {
+        Some(&self.nodes[branch.next?])
+    }
+
     /// The node that comes after a branch.
     #[inline]
     pub fn follow(&mut self, body: &Body, node: usize, branch: usize) -> usize {

@@ -10,11 +10,12 @@ use smallvec::SmallVec;
 use super::body::{Body, Formula, Goal};
 use super::meter::{Limit, Meter};
 use super::plan::{Access, Action, Branch, Plan, Step};
+use super::warming::warm_up;
 use crate::engine::collections::Id;
 use crate::engine::model::{
     AtomId, Bucket, Columns, Level, Model, Row, Table, Tag, Terms, Value, Values, invent,
 };
-use crate::engine::tuning::{FEW_ROWS, SMALLER_START, WORTH_PRUNING};
+use crate::engine::tuning::{BATCH, FEW_ROWS, SMALLER_START, WORTH_PRUNING};
 use crate::theory::{Comparison, Expression, Order, Undefined, Variable, Window, compare};
 
 /// What a join runs against.
@@ -148,6 +149,11 @@ impl Join {
         }
         while let Some(&Frame { node, branch, .. }) = self.frames.last() {
             self.fault.take_if(|(depth, _)| *depth >= self.frames.len());
+            if let [Frame { candidates: Candidates::Scanned(rows), .. }] = &self.frames[..]
+                && rows.start % BATCH == 1
+            {
+                read_ahead(plan, (node, branch), rows.clone(), setting);
+            }
             if !self.match_next(&plan.node(node).branches()[branch], setting)? {
                 self.leave(plan);
             } else if self.enter(plan.follow(setting.body, node, branch), plan, setting)? {
@@ -210,6 +216,18 @@ impl Join {
     #[inline]
     fn choose(&mut self, node: usize, plan: &Plan, model: &Model) -> (usize, Candidates) {
         let branches = plan.node(node).branches();
+        if let [only @ Branch { access: Access::Probe(key), .. }] = branches
+            && let Some(table) = model.catalog().table(only.subgoal.relation)
+            && self.fault.is_none()
+            && !table.is_empty()
+        {
+            let bucket = table.probe(*key, |column| self.value(only.subgoal.columns[column]));
+            return (0, self.list(bucket.rows()));
+        }
+        self.compare(branches, plan, model)
+    }
+
+    fn compare(&mut self, branches: &[Branch], plan: &Plan, model: &Model) -> (usize, Candidates) {
         let mut best: Option<Choice<'_>> = None;
         let mut unindexed = SmallVec::<[_; 2]>::new();
         for (index, branch) in branches.iter().enumerate() {
@@ -433,6 +451,21 @@ impl Join {
             }
         };
         Ok(terms.intern(&term))
+    }
+}
+
+/// Warms up what the next rows of a scan will probe.
+#[cold]
+fn read_ahead<T>(
+    plan: &Plan,
+    (node, branch): (usize, usize),
+    rows: Range<usize>,
+    setting: &Setting<'_, T>,
+) {
+    let (scanned, catalog) = (&plan.node(node).branches()[branch], setting.model.catalog());
+    if let Some((next, table)) = plan.after(scanned).zip(catalog.table(scanned.subgoal.relation)) {
+        let rows = rows.take(BATCH).map(|row| table.row(Row::from_index(row)).0);
+        warm_up((setting.body, next), &scanned.subgoal.columns, rows, catalog);
     }
 }
 

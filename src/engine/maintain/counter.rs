@@ -15,19 +15,36 @@ use crate::theory::Undefined;
 /// By rule: how many instances it has dropped for want of a value, and why the first was.
 pub type Dropped = BTreeMap<RuleId, (u64, Undefined)>;
 
-/// An instance whose offer has changed. Its head's values start at `start`.
+/// An instance whose offer has changed.
 struct Shift {
     clause: ClauseId,
-    relation: Relation,
-    start: usize,
+    /// How many values its head has.
+    width: u32,
     offers: [Offer; 2],
+}
+
+/// The shifts that are still to be counted, and their heads in the same order.
+#[derive(Default)]
+struct Batch {
+    shifts: Vec<Shift>,
+    relations: Vec<Relation>,
+    hashes: Vec<u32>,
+    values: Vec<Value>,
+}
+
+impl Batch {
+    fn clear(&mut self) {
+        self.shifts.clear();
+        self.relations.clear();
+        self.hashes.clear();
+        self.values.clear();
+    }
 }
 
 #[derive(Default)]
 pub struct Counter {
     agenda: Agenda,
-    shifts: Vec<Shift>,
-    values: Vec<Value>,
+    batch: Batch,
     /// Instances that this change has made possible, and impossible.
     instances: [u64; 2],
     dropped: Dropped,
@@ -48,8 +65,7 @@ impl Counter {
 
     /// Forgets the change, finished or not.
     pub fn reset(&mut self) {
-        self.shifts.clear();
-        self.values.clear();
+        self.batch.clear();
         (self.agenda, self.instances, self.dropped) = Default::default();
     }
 
@@ -96,52 +112,57 @@ impl Counter {
         head: &[Value],
         offers: [Offer; 2],
     ) -> Result<(), Stop> {
-        self.shifts.push(Shift { clause, relation, start: self.values.len(), offers });
-        self.values.extend(head.iter().copied());
-        if self.shifts.len() < BATCH { Ok(()) } else { self.flush(scene) }
+        let Batch { shifts, relations, hashes, values } = &mut self.batch;
+        shifts.push(Shift { clause, width: head.len() as u32, offers });
+        relations.push(relation);
+        hashes.push(scene.model.hash(relation, head));
+        head.iter().for_each(|&value| values.push(value));
+        if shifts.len() < BATCH { Ok(()) } else { self.flush(scene) }
     }
 
     /// Counts all that has been noted.
     pub fn flush(&mut self, scene: &mut Scene<'_>) -> Result<(), Stop> {
-        if self.shifts.is_empty() {
+        if self.batch.shifts.is_empty() {
             return Ok(());
         }
-        let (mut shifts, mut values) = (mem::take(&mut self.shifts), mem::take(&mut self.values));
-        let head = |at: usize| {
-            let end = shifts.get(at + 1).map_or(values.len(), |next| next.start);
-            (shifts[at].relation, &values[shifts[at].start..end])
-        };
-        scene.model.warm_up((0..shifts.len()).map(head));
-        for (at, shift) in shifts.iter().enumerate() {
+        let mut batch = mem::take(&mut self.batch);
+        scene.model.warm_up(&batch.relations, &batch.hashes);
+        let (heads, mut values) = (batch.relations.iter().zip(&batch.hashes), &batch.values[..]);
+        for (shift, (&relation, &hash)) in batch.shifts.iter().zip(heads) {
+            let head = values.split_off(..shift.width as usize).unwrap_or_default();
             let stop = Stop::at(scene.program.clause(shift.clause));
-            self.apply(scene, shift, head(at).1).map_err(stop)?;
+            self.apply(scene, shift, (relation, head, hash)).map_err(stop)?;
         }
-        shifts.clear();
-        values.clear();
-        (self.shifts, self.values) = (shifts, values);
+        batch.clear();
+        self.batch = batch;
         Ok(())
     }
 
     #[inline]
-    fn apply(&mut self, scene: &mut Scene<'_>, shift: &Shift, head: &[Value]) -> Result<(), Limit> {
+    fn apply(
+        &mut self,
+        scene: &mut Scene<'_>,
+        shift: &Shift,
+        (relation, head, hash): (Relation, &[Value], u32),
+    ) -> Result<(), Limit> {
         let Scene { program, model, meter, .. } = scene;
         let clause = program.clause(shift.clause);
         let (atom, is_new) = match *clause.form() {
             Form::Ground(atom, _) => (atom, false),
-            _ => model.intern(shift.relation, head),
+            _ => model.intern_hashed(relation, head, hash),
         };
         if is_new {
             meter.add_bytes(8 * head.len() as u64)?;
-            match model.catalog().predicate(shift.relation).class() {
+            match model.catalog().predicate(relation).class() {
                 Class::Named => meter.add_literal()?,
                 _ => meter.add_bytes(BYTES_OF_AN_ATOM)?,
             }
             let is_recursive = || clause.links().iter().any(|link| link.scope != Scope::Lower);
-            if clause.template().is_some_and(|it| it.computes()) && is_recursive() {
+            if clause.template().is_some_and(|it| it.body.computes()) && is_recursive() {
                 meter.note_computation()?;
             }
         }
-        let (role, party) = match shift.relation {
+        let (role, party) = match relation {
             Relation::CHASE_CUTS => (Role::HELPER, None),
             _ => (clause.role(), clause.party()),
         };

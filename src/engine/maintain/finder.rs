@@ -1,13 +1,15 @@
 //! Finds instances of clauses: all of one, those with a given premise, or those with a given head.
 
+use std::iter::once;
 use std::mem;
 
 use hashbrown::HashSet;
+use smallvec::SmallVec;
 
 use super::plans::{Plans, Start};
 
 use crate::engine::collections::{Id, entry, push};
-use crate::engine::join::{Join, Limit, Meter, Setting, Test};
+use crate::engine::join::{Body, Join, Limit, Meter, Plan, Setting, Test, warm_up};
 use crate::engine::model::{
     AtomId, Catalog, Dictionary, Level, Model, Offer, Relation, RuleId, Tag, Value, Values,
 };
@@ -20,6 +22,17 @@ pub struct Scene<'a> {
     pub model: &'a mut Model,
     pub terms: &'a mut Dictionary,
     pub meter: &'a mut Meter,
+}
+
+impl Scene<'_> {
+    /// Takes a join to its next result, and counts the text that it makes on the way.
+    #[inline]
+    fn advance(&mut self, join: &mut Join, plan: &mut Plan, body: &Body) -> Result<bool, Limit> {
+        let Self { model, terms, meter, .. } = self;
+        let text_bytes = terms.text_bytes();
+        let has_result = join.advance(plan, &mut Setting { body, model, terms: *terms, meter })?;
+        meter.add_bytes(terms.text_bytes() - text_bytes).map(|()| has_result)
+    }
 }
 
 /// Maintenance ran into a limit while it worked on this rule.
@@ -125,7 +138,8 @@ impl Finder {
         if matches!(scene.program.clause(id).form(), Form::Ground(..)) {
             return self.read(scene, id, &mut visit);
         }
-        let outcome = self.run(scene, (id, Start::Nothing), &[], None, with_faults, &mut visit);
+        let outcome =
+            self.run(scene, (id, Start::Nothing), once((&[][..], None)), with_faults, &mut visit);
         self.plans.remove(id, Start::Nothing);
         outcome
     }
@@ -156,21 +170,61 @@ impl Finder {
                             .any(|it| it.atom == atom);
                         if is_repeat { Ok(()) } else { visit(scene, instance) }
                     };
-                    let pinned = (!is_split).then_some(tag);
-                    self.run(
-                        scene,
-                        (id, Start::Link(link)),
-                        &values,
-                        pinned,
-                        true,
-                        &mut visit_once,
-                    )?;
+                    let seed = once((&values[..], (!is_split).then_some(tag)));
+                    self.run(scene, (id, Start::Link(link)), seed, true, &mut visit_once)?;
                 }
             }
             found.clear();
             self.triggers = found;
         }
         self.read_installed(scene, program.uses().ground_uses(atom), &mut visit)
+    }
+
+    /// Whether templates only ask if the rows of a relation hold, and each asks it of all rows.
+    pub fn is_plainly_used(&self, relation: Relation, program: &Program) -> bool {
+        let is_plain = |Trigger { clause, link }| {
+            program.clause(clause).links()[link as usize].test == Test::Holds
+                || !self.is_installed(clause)
+        };
+        let triggers = program.uses().triggers(relation);
+        triggers.is_none_or(|it| it.are_all_general() && it.general().all(is_plain))
+    }
+
+    /// Visits each instance of a template that has one of these atoms as a premise, once, with the
+    /// index of that link. They are of one plainly used relation, none is split or a variant, and
+    /// they alone have ranks above the `floor`.
+    pub fn uses_of_all(
+        &mut self,
+        scene: &mut Scene<'_>,
+        (relation, atoms): (Relation, &[AtomId]),
+        floor: i64,
+        mut visit: impl FnMut(&mut Scene<'_>, &Instance<'_>, usize) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        let (program, model) = (scene.program, &*scene.model);
+        let triggers = program.uses().triggers(relation).into_iter().flat_map(|it| it.general());
+        let triggers: SmallVec<[_; 4]> =
+            triggers.filter(|it| self.is_installed(it.clause)).collect();
+        if triggers.is_empty() {
+            return Ok(());
+        }
+        // An atom may be split before its turn, and is then met as it is now.
+        let width = model.catalog().predicate(relation).width();
+        let mut values = Vec::with_capacity(atoms.len() * width);
+        atoms.iter().for_each(|&atom| values.extend(model.values(atom).iter().copied()));
+        let tags: Vec<_> = atoms.iter().map(|&atom| Some(model.tag(atom))).collect();
+        let seeds = tags.iter().enumerate().map(|(at, &tag)| (&values[at * width..][..width], tag));
+        for Trigger { clause: id, link } in triggers {
+            let earlier = &program.clause(id).links()[..link as usize];
+            let mut visit_once = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
+                let is_repeat = earlier.iter().zip(instance.atoms).any(|(link, tag)| {
+                    link.relation == relation
+                        && tag.is_some_and(|tag| scene.model.rank(tag.atom) > floor)
+                });
+                if is_repeat { Ok(()) } else { visit(scene, instance, link as usize) }
+            };
+            self.run(scene, (id, Start::Link(link)), seeds.clone(), true, &mut visit_once)?;
+        }
+        Ok(())
     }
 
     /// Visits the instances that support an atom.
@@ -189,7 +243,7 @@ impl Finder {
         };
         for &id in program.uses().templates_for(scene.model.relation(atom)) {
             if self.is_installed(id) {
-                self.run(scene, (id, Start::Head), &values, None, false, &mut visit)?;
+                self.run(scene, (id, Start::Head), once((&values[..], None)), false, &mut visit)?;
             }
         }
         self.read_installed(scene, program.uses().ground_supports(literal), &mut visit)
@@ -215,53 +269,54 @@ impl Finder {
     ) -> Result<(), Stop> {
         let clause = scene.program.clause(id);
         let Form::Ground(_, head) = clause.form() else { return Ok(()) };
+        let head = head.as_deref().map_or(&[][..], |values| values);
         scene.meter.spend(1).map_err(Stop::at(clause))?;
         self.atoms.clear();
         self.atoms.extend(clause.ground_premises().map(|atom| Some(scene.model.tag(atom))));
         visit(scene, &Instance { id, clause, atoms: &self.atoms, head, fault: None })
     }
 
+    /// Joins from each seed: values for the start, and their atom if they are a row.
     #[inline]
-    fn run(
+    fn run<'a>(
         &mut self,
         scene: &mut Scene<'_>,
         (id, start): (ClauseId, Start),
-        values: &[Value],
-        pinned: Option<Tag>,
+        seeds: impl ExactSizeIterator<Item = (&'a [Value], Option<Tag>)> + Clone,
         with_faults: bool,
         visit: &mut impl Visitor,
     ) -> Result<(), Stop> {
         let clause = scene.program.clause(id);
         let Some(template) = clause.template() else { return Ok(()) };
-        let (body, join) = (&template.body, &mut self.join);
+        let (body, join, stop) = (&template.body, &mut self.join, Stop::at(clause));
         let plan = self.plans.get(id, clause, template, start);
-        scene.meter.spend(1).map_err(Stop::at(clause))?;
-        join.start(body, plan, values, pinned);
-        if with_faults && clause.role().reports_faults {
-            join.report_faults();
-        }
-        loop {
-            let text_bytes = scene.terms.text_bytes();
-            let mut setting =
-                Setting { body, model: scene.model, terms: scene.terms, meter: scene.meter };
-            let has_result = join.advance(plan, &mut setting).map_err(Stop::at(clause))?;
-            scene
-                .meter
-                .add_bytes(scene.terms.text_bytes() - text_bytes)
-                .map_err(Stop::at(clause))?;
-            if !has_result {
-                return Ok(());
+        let rows = seeds.clone().map(|(values, _)| values);
+        warm_up((body, plan.node(0)), plan.pattern(), rows, scene.model.catalog());
+        self.atoms.resize(clause.links().len(), None);
+        self.head.resize(template.head.len(), Value::NONE);
+        let (atoms, head) = (&mut self.atoms[..], &mut self.head[..]);
+        for (values, pinned) in seeds {
+            scene.meter.spend(1).map_err(&stop)?;
+            join.start(body, plan, values, pinned);
+            if with_faults && clause.role().reports_faults {
+                join.report_faults();
             }
-            self.atoms.clear();
-            self.atoms.extend(clause.links().iter().map(|&link| match link.test.is_positive() {
-                true => join.matched(link.place as usize),
-                false => scene.model.find_tag(link.relation, &join.values(template.columns(link))),
-            }));
-            self.head.clear();
-            self.head.extend(template.head.iter().map(|&register| join.value(register)));
-            let (head, fault) = (&self.head[..], join.fault());
-            visit(scene, &Instance { id, clause, atoms: &self.atoms, head, fault })?;
+            while scene.advance(join, plan, body).map_err(&stop)? {
+                for (atom, &link) in atoms.iter_mut().zip(clause.links()) {
+                    *atom = match link.test.is_positive() {
+                        true => join.matched(link.place as usize),
+                        false => scene
+                            .model
+                            .find_tag(link.relation, &join.values(template.columns(link))),
+                    };
+                }
+                for (value, &register) in head.iter_mut().zip(&template.head) {
+                    *value = join.value(register);
+                }
+                visit(scene, &Instance { id, clause, atoms, head, fault: join.fault() })?;
+            }
         }
+        Ok(())
     }
 
     /// Plans every join that an update could set off, and builds the indexes for them.

@@ -234,11 +234,5 @@ fn settle_at_once(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
             propagator.publish(atom, propagator.due(atom, &ceilings))?;
         }
     }
-    for atom in wave {
-        let due = propagator.due(atom, &ceilings);
-        if due > propagator.model().level(atom) {
-            propagator.publish(atom, due)?;
-        }
-    }
-    Ok(())
+    propagator.raise(&wave, &ceilings)
 }

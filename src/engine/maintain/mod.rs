@@ -1,13 +1,12 @@
 //! The maintainer: brings the model in line with the facts and the program. It is the only writer.
 //!
-//! One literal changes its level at a time. The instances that it is a premise of are then found by
-//! joining, and each moves from one count of its head to another ([`propagate`]). The heads wait on
+//! A literal changes its level, or a batch of new ones do. Joins then find the instances that it is a
+//! premise of, and each moves from one count of its head to another ([`propagate`]). The heads wait on
 //! an agenda, and the lowest stratum goes first. There a literal's level follows from its counts
 //! ([`contest`], [`rivals`]): at once without recursion, with ranks in a positive one
 //! ([`recursion`]), and by the well-founded construction in one through negation ([`loops`]).
 
 mod agenda;
-mod clustering;
 mod contest;
 mod counter;
 mod finder;

@@ -1,14 +1,15 @@
 //! Changes the level of one atom, or installs one clause, and tells all that this bears on.
 
-use super::clustering::cluster;
 use super::counter::Counter;
 use super::finder::{Finder, Instance, Scene, Stop, Visitor};
 use super::groups::Groups;
 use super::rivals::{Ceilings, add_rivals};
 use super::timers::Timers;
+use crate::engine::collections::Id;
 use crate::engine::join::Meter;
-use crate::engine::model::{AtomId, Level, Model, Offer, Tag, Values};
+use crate::engine::model::{AtomId, Level, Model, Offer, Relation, Tag, Values};
 use crate::engine::program::{ClauseId, Form, Program, Recursion, Scope, Stratum};
+use crate::engine::tuning::{BATCH, WORTH_BATCHING};
 
 pub struct Propagator<'a, 'b> {
     scene: &'a mut Scene<'b>,
@@ -95,7 +96,10 @@ impl<'a, 'b> Propagator<'a, 'b> {
         self.scene.meter.begin_round();
         let mut wave = self.counter.agenda().take_atoms(self.stratum, self.scene.model);
         add_rivals(&mut wave, self.scene.program, self.scene.model);
-        cluster(&mut wave, self.scene.program, self.scene.model);
+        let relation = |&atom: &AtomId| self.scene.model.relation(atom).index() as u32;
+        if wave.len() >= BATCH && !wave.is_sorted_by_key(relation) {
+            radsort::sort_by_cached_key(&mut wave, relation);
+        }
         self.scene.meter.count(wave.len());
         Ok(wave)
     }
@@ -113,6 +117,72 @@ impl<'a, 'b> Propagator<'a, 'b> {
             }
             level => level,
         }
+    }
+
+    /// Gives each atom the level that it is due, if that is higher.
+    pub fn raise(&mut self, mut wave: &[AtomId], ceilings: &Ceilings) -> Result<(), Stop> {
+        while let Some(&first) = wave.first() {
+            let (model, relation) = (self.model(), self.model().relation(first));
+            let count = wave.iter().take(BATCH).take_while(|&&it| model.relation(it) == relation);
+            let (mut alike, others);
+            (alike, wave) = wave.split_at(count.count());
+            if alike.len() >= WORTH_BATCHING
+                && self.finder.is_plainly_used(relation, self.program())
+            {
+                others = self.introduce(relation, alike, ceilings)?;
+                alike = &others;
+            }
+            for &atom in alike {
+                let due = self.due(atom, ceilings);
+                if due > self.model().level(atom) {
+                    self.publish(atom, due)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Raises together the atoms that joins have not seen yet, whose instances are therefore all
+    /// new. Returns the others.
+    fn introduce(
+        &mut self,
+        relation: Relation,
+        atoms: &[AtomId],
+        ceilings: &Ceilings,
+    ) -> Result<Vec<AtomId>, Stop> {
+        let (mut news, mut others) = (Vec::with_capacity(atoms.len()), Vec::new());
+        let is_ranked = self.stratum.recursion() == Recursion::Positive;
+        let floor = self.model().highest_rank();
+        for &atom in atoms {
+            let (model, due) = (self.model(), self.due(atom, ceilings));
+            if due <= model.level(atom) {
+                continue;
+            } else if model.level(atom) == Level::Unsupported
+                && !model.is_split(atom)
+                && model.literal_of(atom) == atom
+                && self.program().uses().ground_uses(atom).is_empty()
+            {
+                self.scene.model.set_level(atom, due, is_ranked);
+                news.push(atom);
+            } else {
+                others.push(atom);
+            }
+        }
+        let top = self.model().highest_rank();
+        let count = |scene: &mut Scene<'_>, instance: &Instance<'_>, link: usize| {
+            // If the instance rests on the new atom, the highest rank can stand in for that one's and
+            // for those of its betters, which saves reading them.
+            let rests_on_it = instance.clause.links()[link].scope == Scope::Recursive;
+            let new = instance.atoms[link].filter(|_| rests_on_it);
+            let rank = |tag: Tag| match new {
+                Some(new) if tag.level >= new.level => top,
+                _ => scene.model.rank(tag.atom),
+            };
+            let offer = instance.offer_with(|tag| tag.level, rank);
+            self.counter.note(scene, instance, [(Offer::NONE, false), offer])
+        };
+        self.finder.uses_of_all(self.scene, (relation, &news), floor, count)?;
+        Ok(others)
     }
 
     /// Gives an atom another level.

@@ -7,13 +7,12 @@
 use hashbrown::HashSet;
 use smallvec::SmallVec;
 
-use super::clustering::warm_up;
 use super::finder::{Instance, Scene, Stop};
 use super::propagate::Propagator;
 use crate::engine::join::Limit;
 use crate::engine::model::{AtomId, Level, Standing};
 use crate::engine::program::Scope;
-use crate::engine::tuning::{BATCH, SEARCH_DEPTH, SEARCH_STEPS, SEARCH_STEPS_PER_FALL};
+use crate::engine::tuning::{SEARCH_DEPTH, SEARCH_STEPS, SEARCH_STEPS_PER_FALL};
 
 pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
     // A `unique` makes a recursion one through negation, so nothing here has a rival.
@@ -39,15 +38,7 @@ pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
     }
     let mut wave = touched;
     while !wave.is_empty() {
-        for batch in wave.chunks(BATCH) {
-            warm_up(batch, propagator.model());
-            for &atom in batch {
-                let due = propagator.due(atom, &unrivalled);
-                if due > propagator.model().level(atom) {
-                    propagator.publish(atom, due)?;
-                }
-            }
-        }
+        propagator.raise(&wave, &unrivalled)?;
         wave = propagator.next_wave()?;
     }
     Ok(())

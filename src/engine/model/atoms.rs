@@ -17,7 +17,7 @@ use super::state::{AtomId, Counts, Level, Offer, Party, Standing};
 use super::table::Tag;
 use super::value::{Value, inexactness};
 use crate::engine::collections::{Id, Pool, push, recycle};
-use crate::engine::tuning::{RANK_GAP, SPARE_IDS, WORTH_WARMING};
+use crate::engine::tuning::{CACHED_ROWS, RANK_GAP, SPARE_IDS, WORTH_WARMING};
 
 bitflags! {
     #[derive(Clone, Copy, Default)]
@@ -83,7 +83,7 @@ struct Annex {
 struct Journal {
     created: Vec<AtomId>,
     states: Vec<(AtomId, State)>,
-    annexes: Vec<(AtomId, Annex)>,
+    annexes: Vec<(AtomId, Box<Annex>)>,
     totals: Totals,
 }
 
@@ -98,7 +98,7 @@ struct Totals {
 pub struct Model {
     catalog: Catalog,
     states: Pool<AtomId, State>,
-    annexes: HashMap<AtomId, Annex>,
+    annexes: HashMap<AtomId, Box<Annex>>,
     totals: Totals,
     highest_rank: i64,
     journal: Journal,
@@ -112,6 +112,14 @@ impl Model {
 
     pub fn find(&self, relation: Relation, values: &[Value]) -> Option<AtomId> {
         Some(self.find_tag(relation, values)?.atom)
+    }
+
+    #[inline]
+    fn find_hashed(&self, relation: Relation, values: &[Value], hash: u32) -> Option<AtomId> {
+        match self.catalog.table(relation) {
+            None => self.catalog.proposition(relation),
+            Some(table) => Some(table.row(table.find(hash, values)?).1?.atom),
+        }
     }
 
     #[inline]
@@ -264,23 +272,27 @@ impl Model {
         all.map(|(party, counts)| (party, counts.best())).filter(|it| it.1 > Level::Unsupported)
     }
 
-    /// Reads the memory that looking these atoms up will need. Each lookup is a chain of cache
-    /// misses; short loops that take one link of every chain let the processor wait for many at once.
-    pub fn warm_up<'a>(&self, atoms: impl ExactSizeIterator<Item = (Relation, &'a [Value])>) {
-        if atoms.len() < WORTH_WARMING {
-            return;
+    /// What [`Model::warm_up`] and [`Model::intern_hashed`] go by.
+    #[inline]
+    pub fn hash(&self, relation: Relation, values: &[Value]) -> u32 {
+        self.catalog.table(relation).map_or(0, |table| table.hash(values))
+    }
+
+    /// Reads the memory that looking up the atoms with these hashes will need.
+    pub fn warm_up(&self, relations: &[Relation], mut hashes: &[u32]) {
+        for alike in relations.chunk_by(PartialEq::eq) {
+            let hashes = hashes.split_off(..alike.len()).unwrap_or_default();
+            let table = self.catalog.table(alike[0]).filter(|_| alike.len() >= WORTH_WARMING);
+            if let Some(table) = table.filter(|table| table.end() >= CACHED_ROWS) {
+                let ends = |atom| self.level(atom) as i64 ^ self.rank(atom);
+                black_box(table.warm_up(hashes).into_iter().fold(0, |sum, it| sum ^ ends(it)));
+            }
         }
-        let lookups: Vec<_> = atoms
-            .filter_map(|(relation, values)| {
-                let table = self.catalog.table(relation)?;
-                Some((table, table.hash(values)))
-            })
-            .collect();
-        black_box(lookups.iter().fold(0, |sum, (table, hash)| sum ^ table.touch_lookup(*hash)));
-        let known: Vec<_> = lookups.iter().filter_map(|(it, hash)| it.likely_atom(*hash)).collect();
-        black_box(
-            known.iter().fold(0, |sum, &atom| sum ^ self.level(atom) as i64 ^ self.rank(atom)),
-        );
+    }
+
+    /// No atom has a higher rank.
+    pub fn highest_rank(&self) -> i64 {
+        self.highest_rank
     }
 
     /// Distinct facts, and proved literals.
@@ -331,6 +343,12 @@ impl Model {
         &mut self.catalog
     }
 
+    /// Makes room for so many atoms, each of which may have a predicate of its own.
+    pub fn expect(&mut self, atoms: usize) {
+        self.states.expect(atoms);
+        self.catalog.expect(atoms);
+    }
+
     #[inline]
     fn edit(&mut self, atom: AtomId) -> &mut State {
         let state = &mut self.states[atom];
@@ -349,6 +367,7 @@ impl Model {
         self.annexes.entry(atom).or_default()
     }
 
+    #[inline]
     fn create(&mut self, state: State) -> AtomId {
         let atom =
             self.states.add(State { flags: state.flags | Flags::IN_USE | Flags::SAVED, ..state });
@@ -359,14 +378,17 @@ impl Model {
     /// The atom of these values, and whether it is new.
     #[inline]
     pub fn intern(&mut self, relation: Relation, values: &[Value]) -> (AtomId, bool) {
-        let (known, hash) = match self.catalog.table(relation) {
-            None => (self.catalog.proposition(relation), 0),
-            Some(table) => {
-                let hash = table.hash(values);
-                (table.find(hash, values).and_then(|row| Some(table.row(row).1?.atom)), hash)
-            }
-        };
-        if let Some(atom) = known {
+        self.intern_hashed(relation, values, self.hash(relation, values))
+    }
+
+    #[inline]
+    pub fn intern_hashed(
+        &mut self,
+        relation: Relation,
+        values: &[Value],
+        hash: u32,
+    ) -> (AtomId, bool) {
+        if let Some(atom) = self.find_hashed(relation, values, hash) {
             return (atom, false);
         }
         let atom = self.create(State { relation, ..State::default() });
@@ -376,7 +398,7 @@ impl Model {
             }
             None => self.catalog.set_proposition(relation, Some(atom)),
         }
-        if let Some(opposite) = self.find(relation.opposite(), values) {
+        if let Some(opposite) = self.find_hashed(relation.opposite(), values, hash) {
             self.states[opposite].flags.insert(Flags::OPPOSED);
             self.states[atom].flags.insert(Flags::OPPOSED);
         }

@@ -1,6 +1,7 @@
 //! Predicates, and the two relations of each.
 
 use std::hash::BuildHasher;
+use std::hint::black_box;
 
 use foldhash::fast::RandomState;
 
@@ -8,7 +9,7 @@ use super::index::Columns;
 use super::state::AtomId;
 use super::table::Table;
 use super::value::Value;
-use crate::engine::collections::{Id, IdTable, Pool, id};
+use crate::engine::collections::{Id, IdTable, Pool, entry, id};
 use crate::theory::Symbol;
 
 id! {
@@ -68,13 +69,11 @@ pub enum Class {
 #[derive(Default)]
 pub struct Predicate {
     name: Symbol,
-    width: u32,
     class: Class,
     /// Its last two columns are a window.
     is_windowed: bool,
     /// How many clauses name it, and whether it is another's potential.
     mentions: u32,
-    potential: Option<PredicateId>,
     /// By sign, the atoms of a predicate without columns, which needs no tables.
     atoms: [Option<AtomId>; 2],
     tables: Option<Box<[Table; 2]>>,
@@ -99,7 +98,7 @@ impl Predicate {
     }
 
     pub fn width(&self) -> usize {
-        self.width as usize
+        self.tables.as_ref().map_or(0, |tables| tables[0].width())
     }
 
     /// The number of arguments, without the window.
@@ -118,8 +117,8 @@ pub struct Catalog {
     hasher: RandomState,
     newly_windowed: Vec<PredicateId>,
     windowed: usize,
-    /// By potential predicate, the one that it is of.
-    originals: hashbrown::HashMap<PredicateId, PredicateId>,
+    /// By predicate, its potential, or the one that it is the potential of.
+    counterparts: Vec<Option<PredicateId>>,
 }
 
 impl Default for Catalog {
@@ -130,7 +129,7 @@ impl Default for Catalog {
             hasher: RandomState::default(),
             newly_windowed: Vec::new(),
             windowed: 0,
-            originals: hashbrown::HashMap::new(),
+            counterparts: Vec::new(),
         };
         for sink in [Relation::VIOLATIONS, Relation::CHASE_CUTS] {
             catalog.add_helper(1);
@@ -176,7 +175,12 @@ impl Catalog {
     /// Reads the memory that interning these names and numbers of arguments will need.
     pub fn warm_up<'a>(&self, names: impl Iterator<Item = (&'a Symbol, usize)>) {
         let hashes: Vec<_> = names.map(|(name, arity)| self.hash(name, arity)).collect();
-        std::hint::black_box(hashes.iter().fold(0, |sum, &hash| sum ^ self.names.touch(hash)));
+        let known = self.names.warm_up(&hashes);
+        black_box(known.into_iter().fold(0, |sum, id| sum ^ self.predicates[id].mentions));
+    }
+
+    pub(super) fn expect(&mut self, predicates: usize) {
+        self.predicates.expect(predicates);
     }
 
     pub fn add_helper(&mut self, width: usize) -> Relation {
@@ -184,21 +188,22 @@ impl Catalog {
     }
 
     fn add(&mut self, name: Symbol, width: usize, class: Class, is_windowed: bool) -> PredicateId {
-        let tables = (width > 0).then(|| Box::new([Table::new(width), Table::new(width)]));
-        let width = width as u32;
-        self.predicates.add(Predicate { name, width, class, is_windowed, tables, ..<_>::default() })
+        let tables = (width > 0).then(|| Box::new(Table::for_both_signs(width)));
+        self.predicates.add(Predicate { name, class, is_windowed, tables, ..<_>::default() })
     }
 
     pub fn potential(&self, relation: Relation) -> Option<Relation> {
-        Some(Relation::new(self.predicate(relation).potential?, relation.is_negated()))
+        let counterpart = (*self.counterparts.get(relation.predicate().index())?)?;
+        (self.predicate(relation).class != Class::Potential)
+            .then(|| Relation::new(counterpart, relation.is_negated()))
     }
 
     pub fn intern_potential(&mut self, relation: Relation) -> Relation {
         self.potential(relation).unwrap_or_else(|| {
-            let Predicate { ref name, width, is_windowed, .. } = *self.predicate(relation);
-            let id = self.add(name.clone(), width as usize, Class::Potential, is_windowed);
-            self.predicates[relation.predicate()].potential = Some(id);
-            self.originals.insert(id, relation.predicate());
+            let of = self.predicate(relation);
+            let id = self.add(of.name.clone(), of.width(), Class::Potential, of.is_windowed);
+            *entry(&mut self.counterparts, relation.predicate()) = Some(id);
+            *entry(&mut self.counterparts, id) = Some(relation.predicate());
             self.mention(relation);
             Relation::new(id, relation.is_negated())
         })
@@ -265,8 +270,9 @@ impl Catalog {
         if predicate.class == Class::Named {
             self.windowed -= usize::from(predicate.is_windowed);
             self.names.remove(self.hash(&predicate.name, predicate.arity()), id);
-        } else if let Some(original) = self.originals.remove(&id) {
-            self.predicates[original].potential = None;
+        } else if let Some(original) = self.counterparts.get_mut(id.index()).and_then(Option::take)
+        {
+            self.counterparts[original.index()] = None;
             self.release(Relation::new(original, false));
         }
     }
@@ -278,6 +284,7 @@ impl Catalog {
     pub fn trim(&mut self) {
         self.newly_windowed.clear();
         self.predicates.trim();
+        self.counterparts.truncate(self.predicates.end());
         self.names.trim();
     }
 

@@ -45,14 +45,7 @@ impl Terms for Dictionary {
     }
 
     fn intern(&mut self, term: &Term) -> Value {
-        self.look_up(term).unwrap_or_else(|hash| {
-            if let Term::Symbol(symbol) = term {
-                self.text_bytes += symbol.len() as u64;
-            }
-            let id = self.terms.add(Some(term.clone()));
-            self.lookup.insert(hash, id);
-            Value::of_interned(id, term)
-        })
+        inline(term).unwrap_or_else(|| self.intern_hashed(term, self.hash(term)))
     }
 
     fn lineage(&self, null: Value) -> Option<&Lineage> {
@@ -74,31 +67,53 @@ fn spell(value: Value, interned: Option<&Term>) -> Cow<'_, Term> {
     Cow::Owned(Term::Number(value.number(number).expect("a value spells a term")))
 }
 
+/// The value of a term that needs no interning.
+#[inline]
+fn inline(term: &Term) -> Option<Value> {
+    match term {
+        Term::Number(number) => Value::inline(*number),
+        _ => None,
+    }
+}
+
 impl Dictionary {
     pub fn find(&self, term: &Term) -> Option<Value> {
-        self.look_up(term).ok()
+        inline(term).or_else(|| self.find_hashed(term, self.hash(term)))
     }
 
-    /// The term's value, or else the hash to file it under.
-    fn look_up(&self, term: &Term) -> Result<Value, u32> {
-        if let Term::Number(number) = term
-            && let Some(value) = Value::inline(*number)
-        {
-            return Ok(value);
-        }
-        let hash = self.hasher.hash_one(term) as u32;
-        let id = self.lookup.find(hash, |id| self.terms[id].as_ref() == Some(term));
-        id.map(|id| Value::of_interned(id, term)).ok_or(hash)
+    fn hash(&self, term: &Term) -> u32 {
+        self.hasher.hash_one(term) as u32
     }
 
-    /// Reads the memory that interning these terms will need.
-    pub fn warm_up<'a>(&self, terms: impl Iterator<Item = &'a Term>) {
-        let symbols = terms.filter(|term| matches!(term, Term::Symbol(_)));
-        let hashes: Vec<_> = symbols.map(|term| self.hasher.hash_one(term) as u32).collect();
-        black_box(hashes.iter().fold(0, |sum, &hash| sum ^ self.lookup.touch(hash)));
-        let ids: Vec<_> =
-            hashes.iter().filter_map(|&hash| self.lookup.find(hash, |_| true)).collect();
-        black_box(ids.into_iter().filter(|&id| self.terms[id].is_some()).count());
+    #[inline]
+    fn find_hashed(&self, term: &Term, hash: u32) -> Option<Value> {
+        let id = self.lookup.find(hash, |id| self.terms[id].as_ref() == Some(term))?;
+        Some(Value::of_interned(id, term))
+    }
+
+    fn intern_hashed(&mut self, term: &Term, hash: u32) -> Value {
+        self.find_hashed(term, hash).unwrap_or_else(|| {
+            if let Term::Symbol(symbol) = term {
+                self.text_bytes += symbol.len() as u64;
+            }
+            let id = self.terms.add(Some(term.clone()));
+            self.lookup.insert(hash, id);
+            Value::of_interned(id, term)
+        })
+    }
+
+    /// Interns many terms, whose memory it first reads together.
+    pub fn intern_all<'a>(&mut self, terms: impl Iterator<Item = &'a Term> + Clone) -> Vec<Value> {
+        let is_symbol = |term: &&Term| matches!(term, Term::Symbol(_));
+        let hashes: Vec<_> = terms.clone().filter(is_symbol).map(|it| self.hash(it)).collect();
+        let known = self.lookup.warm_up(&hashes);
+        black_box(known.into_iter().filter(|&id| self.terms[id].is_some()).count());
+        let mut hashes = hashes.into_iter();
+        let intern = |term| match is_symbol(&term).then(|| hashes.next()).flatten() {
+            Some(hash) => self.intern_hashed(term, hash),
+            None => self.intern(term),
+        };
+        terms.map(intern).collect()
     }
 
     /// Reads the memory of an interned term.
@@ -127,7 +142,7 @@ impl Dictionary {
         for id in (0..is_live.len()).filter(|&index| !is_live[index]).map(TermId::from_index) {
             if let Some(term) = self.terms[id].take() {
                 self.terms.remove(id);
-                self.lookup.remove(self.hasher.hash_one(&term) as u32, id);
+                self.lookup.remove(self.hash(&term), id);
                 self.lineages.remove(&id);
             }
         }

@@ -68,6 +68,7 @@ pub struct Index {
 }
 
 impl Index {
+    #[inline]
     fn bucket(&self, entry: u32) -> Bucket<'_> {
         match entry & LIST {
             0 => Bucket::One(Row::from_index(entry as usize)),
@@ -83,6 +84,15 @@ impl Index {
     #[inline]
     pub fn find(&self, hash: u32, has_key: impl Fn(Row) -> bool) -> Bucket<'_> {
         self.entry(hash, has_key).map_or(Bucket::EMPTY, |entry| self.bucket(entry))
+    }
+
+    /// Reads the memory that these probes will need, and returns the first rows of each.
+    pub fn warm_up(&self, hashes: &[u32], most_rows: usize) -> Vec<Row> {
+        let entries = self.keys.warm_up(hashes);
+        let buckets: Vec<_> = entries.into_iter().map(|entry| self.bucket(entry)).collect();
+        let mut rows = Vec::with_capacity(buckets.len() * 2);
+        buckets.iter().for_each(|it| rows.extend(it.rows().iter().take(most_rows)));
+        rows
     }
 
     pub fn insert(&mut self, hash: u32, row: Row, has_key: impl Fn(Row) -> bool) {

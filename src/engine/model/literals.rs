@@ -29,16 +29,26 @@ pub fn encode_all(
     model: &mut Model,
     terms: &mut Dictionary,
 ) -> Vec<Encoded> {
-    if literals.len() >= WORTH_WARMING {
-        terms.warm_up(literals.iter().flat_map(|literal| &literal.arguments));
-    }
-    let encode = |literal: &&Literal| {
+    let mut relation = |literal: &Literal| {
         let Literal { predicate, arguments, negated, window } = literal;
         let predicate = model.catalog_mut().intern(predicate, arguments.len(), window.is_some());
-        (Relation::new(predicate, *negated), encode(literal, terms))
+        Relation::new(predicate, *negated)
+    };
+    if literals.len() < WORTH_WARMING {
+        return literals.iter().map(|it| (relation(it), encode(it, terms))).collect();
+    }
+    let arguments = terms.intern_all(literals.iter().flat_map(|literal| &literal.arguments));
+    let mut arguments = &arguments[..];
+    let encode = |literal: &&Literal| {
+        let own = arguments.split_off(..literal.arguments.len()).unwrap_or_default();
+        let mut values = Values::from_slice(own);
+        bounds(literal).for_each(|bound| values.push(terms.intern(&bound)));
+        (relation(literal), values)
     };
     let encoded: Vec<_> = literals.iter().map(encode).collect();
-    model.warm_up(encoded.iter().map(|(relation, values)| (*relation, &values[..])));
+    let hashed = encoded.iter().map(|(it, values)| (*it, model.hash(*it, values)));
+    let (relations, hashes): (Vec<_>, Vec<_>) = hashed.unzip();
+    model.warm_up(&relations, &hashes);
     encoded
 }
 

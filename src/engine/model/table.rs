@@ -10,6 +10,7 @@ use super::index::{Bucket, Columns, Index, Row};
 use super::state::{AtomId, Level};
 use super::value::Value;
 use crate::engine::collections::{Id, IdTable, Ids, cut, make_room};
+use crate::engine::tuning::{BATCH, FEW_ROWS};
 
 /// What a join needs to know of a row's atom. It is kept in the row, which saves a cache miss.
 #[derive(Clone, Copy)]
@@ -28,11 +29,16 @@ impl Tag {
 
     #[inline]
     fn unpack(cell: Value) -> Option<Self> {
-        let (bits, levels) =
-            (cell.bits(), [Level::Unsupported, Level::Refuted, Level::Undecided, Level::Proved]);
+        let bits = cell.bits();
         cell.is_some().then(|| Self {
             atom: AtomId::from_index((bits >> 8) as usize),
-            level: levels.get(bits as usize >> 1 & 7).copied().unwrap_or(Level::Definite),
+            level: match bits >> 1 & 7 {
+                0 => Level::Unsupported,
+                1 => Level::Refuted,
+                2 => Level::Undecided,
+                3 => Level::Proved,
+                _ => Level::Definite,
+            },
             is_split: bits & 1 == 1,
         })
     }
@@ -102,14 +108,20 @@ pub struct Table {
 }
 
 impl Table {
-    pub(super) fn new(width: usize) -> Self {
-        Self {
-            cells: Cells { width, values: Vec::new(), hasher: RandomState::default() },
+    /// The two hash alike, since each new row is looked for in the other.
+    pub(super) fn for_both_signs(width: usize) -> [Self; 2] {
+        let hasher = RandomState::default();
+        [hasher.clone(), hasher].map(|hasher| Self {
+            cells: Cells { width, values: Vec::new(), hasher },
             ids: Ids::default(),
             lookup: IdTable::default(),
             indexes: Indexes::new(),
             version: 0,
-        }
+        })
+    }
+
+    pub fn width(&self) -> usize {
+        self.cells.width
     }
 
     /// A row's values, and its tag unless it is free.
@@ -144,6 +156,12 @@ impl Table {
     #[inline]
     pub fn hash(&self, values: &[Value]) -> u32 {
         self.cells.hash(values.iter().copied())
+    }
+
+    /// The hash of a whole row, or of the key of a probe.
+    #[inline]
+    pub fn hash_of(&self, key: impl Iterator<Item = Value>) -> u32 {
+        self.cells.hash(key)
     }
 
     /// The row of these values, whose hash that is.
@@ -185,9 +203,14 @@ impl Table {
 
     fn build(&self, columns: Columns) -> Box<Link> {
         let mut index = Index::default();
-        for (row, _) in self.scan() {
-            let (hash, has_key) = self.cells.key_of(columns, row);
-            index.insert(hash, row, has_key);
+        let mut rows = self.scan().map(|(row, _)| row).peekable();
+        while rows.peek().is_some() {
+            let hashed = rows.by_ref().take(BATCH).map(|it| (it, self.cells.key_of(columns, it).0));
+            let (rows, hashes): (Vec<_>, Vec<_>) = hashed.unzip();
+            self.touch(&index.warm_up(&hashes, 1));
+            for (row, hash) in rows.into_iter().zip(hashes) {
+                index.insert(hash, row, self.cells.key_of(columns, row).1);
+            }
         }
         Box::new(Link { columns, index, rest: Indexes::new() })
     }
@@ -203,24 +226,34 @@ impl Table {
         }
     }
 
-    /// The first link in the chain of cache misses that finding a row is.
-    pub(super) fn touch_lookup(&self, hash: u32) -> u64 {
-        self.lookup.touch(hash)
+    /// Reads the memory that finding the rows with these hashes will need, and returns their atoms.
+    pub fn warm_up(&self, hashes: &[u32]) -> Vec<AtomId> {
+        let rows = self.lookup.warm_up(hashes);
+        self.touch(&rows);
+        rows.into_iter().filter_map(|row| Some(self.row(row).1?.atom)).collect()
     }
 
-    /// The second: an atom with this hash, found without comparing rows.
-    pub(super) fn likely_atom(&self, hash: u32) -> Option<AtomId> {
-        let (values, atom) = self.row(self.lookup.find(hash, |_| true)?);
-        black_box(values.first().copied());
-        Some(atom?.atom)
+    /// As [`Table::warm_up`], for probes of these columns. It builds no index.
+    pub fn warm_up_probes(&self, columns: Columns, hashes: &[u32]) {
+        if self.has_index(columns) {
+            self.touch(&self.index(columns).warm_up(hashes, FEW_ROWS));
+        }
     }
 
+    fn touch(&self, rows: &[Row]) {
+        let Cells { width, values, .. } = &self.cells;
+        let ends = |row: &Row| [0, *width].map(|at| values[row.index() * (width + 1) + at].bits());
+        black_box(rows.iter().map(ends).fold(0, |sum, [first, last]| sum ^ first ^ last));
+    }
+
+    #[inline]
     pub(super) fn insert(&mut self, hash: u32, values: &[Value], atom: AtomId) -> Row {
         let (row, atom) =
             (self.ids.take(), Tag { atom, level: Level::Unsupported, is_split: false }.pack());
         if row.index() * (values.len() + 1) == self.cells.values.len() {
             make_room(&mut self.cells.values, values.len() + 1);
-            self.cells.values.extend(values.iter().copied().chain([atom]));
+            values.iter().for_each(|&value| self.cells.values.push(value));
+            self.cells.values.push(atom);
         } else {
             self.respell(row, values);
             self.cells.get_mut(row)[values.len()] = atom;

@@ -4,7 +4,9 @@ use smallvec::SmallVec;
 
 use crate::engine::collections::{Id, id};
 use crate::engine::join::{Body, Goal, Test};
-use crate::engine::model::{AtomId, Level, Offer, Party, Relation, RuleId, Standing, Terms, Value};
+use crate::engine::model::{
+    AtomId, Level, Offer, Party, Relation, RuleId, Standing, Terms, Value, Values,
+};
 use crate::theory::{Aggregate, Deadline, Expression, Term, Undefined, Variable};
 
 id! {
@@ -85,10 +87,6 @@ impl Template {
             |(column, &register)| Some((column, self.body.registers().constant(register)?));
         self.columns(link).iter().enumerate().find_map(constant)
     }
-
-    pub fn computes(&self) -> bool {
-        self.body.goals().iter().any(|goal| matches!(goal, Goal::Bind(..)))
-    }
 }
 
 /// Derives one literal for each group of its one link's rows: the group, and then the aggregate.
@@ -137,8 +135,8 @@ fn evaluate(
 pub enum Form {
     #[default]
     Vacant,
-    /// It is its own one instance. The values are the head as the rule spells it.
-    Ground(AtomId, Box<[Value]>),
+    /// It is its own one instance. The values, if it has any, are the head as the rule spells it.
+    Ground(AtomId, Option<Box<Values>>),
     Template(Box<Template>),
     Aggregator(Box<Aggregator>),
     Timer(Box<Timer>),

@@ -184,7 +184,8 @@ impl<'a> Compiler<'a> {
                 (None, None) => (Relation::VIOLATIONS, smallvec![Value::whole(id.index() as u32)]),
             };
             let head = self.layer(head, reading.gives_potential);
-            let form = Form::Ground(self.model.intern(head, &values).0, values[..].into());
+            let (atom, _) = self.model.intern(head, &values);
+            let form = Form::Ground(atom, (!values.is_empty()).then(|| Box::new(values)));
             self.clauses.push(Clause::new(id, head, reading.role, links, form));
         }
     }

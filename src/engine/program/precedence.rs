@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use hashbrown::HashSet;
 use smallvec::SmallVec;
 
-use crate::engine::collections::{Id, entry};
+use crate::engine::collections::{Id, Lists, entry};
 use crate::engine::model::RuleId;
 
 /// One priority between two rules.
@@ -29,7 +29,7 @@ struct Label {
 #[derive(Default)]
 pub struct Precedence {
     /// By rule, the rules preferred to it: sorted, and once for each statement that says so.
-    above: Vec<SmallVec<[RuleId; 2]>>,
+    above: Lists<RuleId, RuleId>,
     /// By rule, how many statements prefer it.
     wins: Vec<u32>,
     labels: OnceLock<Vec<Label>>,
@@ -37,7 +37,7 @@ pub struct Precedence {
 
 impl Precedence {
     pub fn superiors(&self, rule: RuleId) -> &[RuleId] {
-        self.above.get(rule.index()).map_or(&[], |superiors| superiors)
+        self.above.get(rule)
     }
 
     pub fn prefers(&self, winner: RuleId, loser: RuleId) -> bool {
@@ -49,16 +49,17 @@ impl Precedence {
     }
 
     pub(super) fn set(&mut self, edge: Edge, is_added: bool) {
-        let (superiors, wins) =
-            (entry(&mut self.above, edge.loser), entry(&mut self.wins, edge.winner));
-        let at = superiors.partition_point(|&rule| rule <= edge.winner);
-        if is_added {
-            superiors.insert(at, edge.winner);
-            *wins += 1;
-        } else {
-            superiors.remove(at - 1);
-            *wins -= 1;
-        }
+        let wins = entry(&mut self.wins, edge.winner);
+        self.above.edit(edge.loser, |superiors| {
+            let at = superiors.partition_point(|&rule| rule <= edge.winner);
+            if is_added {
+                superiors.insert(at, edge.winner);
+                *wins += 1;
+            } else {
+                superiors.remove(at - 1);
+                *wins -= 1;
+            }
+        });
         self.labels.take();
     }
 
@@ -87,8 +88,8 @@ impl Precedence {
     }
 
     fn search(&self) -> Vec<Label> {
-        let mut labels = vec![Label::default(); self.above.len().max(self.wins.len())];
-        let rules = (0..self.above.len()).map(RuleId::from_index);
+        let mut labels = vec![Label::default(); self.above.end().max(self.wins.len())];
+        let rules = (0..self.above.end()).map(RuleId::from_index);
         let (mut path, mut clock) = (Vec::new(), 1);
         for lowest in rules.filter(|&it| !self.ever_wins(it) && !self.superiors(it).is_empty()) {
             path.push((lowest, clock, self.superiors(lowest).iter()));
@@ -111,7 +112,7 @@ impl Precedence {
     pub fn find_cycle(&self, starts: impl Iterator<Item = RuleId>) -> Option<Vec<RuleId>> {
         const ON_PATH: u8 = 1;
         const CLEARED: u8 = 2;
-        let mut states = vec![0; self.above.len()];
+        let mut states = vec![0; self.above.end()];
         let mut path = Vec::new();
         for start in starts {
             let mut next = Some(start);

@@ -14,17 +14,9 @@ use super::placement::{Keys, Placer, keys_of};
 use super::precedence::{Edge, Precedence};
 use super::strata::{Strata, Stratum};
 use super::uses::Uses;
-use crate::engine::collections::{Pool, push};
+use crate::engine::collections::{List, Lists, Pool, push};
 use crate::engine::model::{Catalog, Model, Relation, RuleId, Value};
 use crate::theory::{Diagnostic, Rule};
-
-type Clauses = SmallVec<[ClauseId; 2]>;
-
-#[derive(Default)]
-struct Entry {
-    clauses: Clauses,
-    is_ground: bool,
-}
 
 #[derive(Default)]
 struct Journal {
@@ -33,7 +25,7 @@ struct Journal {
     added_rules: Vec<RuleId>,
     removed_rules: Vec<RuleId>,
     /// The former clauses of rules that were removed or compiled again.
-    entries: Vec<(RuleId, Clauses)>,
+    entries: Vec<(RuleId, List<ClauseId>)>,
     placements: Vec<(ClauseId, Placement)>,
     priorities: Vec<(Edge, bool)>,
     keys: Option<Keys>,
@@ -43,7 +35,9 @@ struct Journal {
 
 #[derive(Default)]
 pub struct Program {
-    rules: Pool<RuleId, Entry>,
+    /// For each rule, whether it is ground as written.
+    rules: Pool<RuleId, bool>,
+    compiled: Lists<RuleId, ClauseId>,
     clauses: Pool<ClauseId, Clause>,
     uses: Uses,
     precedence: Precedence,
@@ -63,17 +57,18 @@ impl Program {
     }
 
     pub fn clauses_of(&self, rule: RuleId) -> &[ClauseId] {
-        &self.rules[rule].clauses
+        self.compiled.get(rule)
     }
 
     /// Whether a rule is written as its own one instance.
     pub fn is_ground(&self, rule: RuleId) -> bool {
-        self.rules[rule].is_ground
+        self.rules[rule]
     }
 
     /// The clauses of all rules in force.
     pub fn all_clauses(&self) -> impl Iterator<Item = (ClauseId, &Clause)> {
-        self.rules.iter().flat_map(|(_, rule)| &rule.clauses).map(|&id| (id, &self.clauses[id]))
+        let ids = self.rules.iter().flat_map(|(rule, _)| self.clauses_of(rule));
+        ids.map(|&id| (id, &self.clauses[id]))
     }
 
     #[inline]
@@ -185,6 +180,12 @@ impl Program {
 
 /// Editing.
 impl Program {
+    /// Makes room for so many rules, and for so many predicates in them.
+    pub fn expect(&mut self, rules: usize, predicates: usize) {
+        self.clauses.expect(rules);
+        self.strata.expect(predicates * 2);
+    }
+
     /// The rule is added even if it has an error, which then has to undo the change.
     pub fn add_rule(
         &mut self,
@@ -192,7 +193,7 @@ impl Program {
         compiler: &mut Compiler<'_>,
     ) -> (RuleId, Result<(), Diagnostic>) {
         let is_ground = is_ground(rule);
-        let id = self.rules.add(Entry { clauses: Clauses::new(), is_ground });
+        let id = self.rules.add(is_ground);
         push(&mut self.journal.added_rules, id);
         self.totals = (self.totals.0 + 1, self.totals.1 + u64::from(is_ground));
         (id, self.compile(id, rule, compiler))
@@ -201,7 +202,7 @@ impl Program {
     pub fn remove_rule(&mut self, id: RuleId) {
         self.retire(id);
         self.journal.removed_rules.push(id);
-        self.totals = (self.totals.0 - 1, self.totals.1 - u64::from(self.rules[id].is_ground));
+        self.totals = (self.totals.0 - 1, self.totals.1 - u64::from(self.rules[id]));
     }
 
     /// Compiles a rule again, because a predicate of its premises has got windows.
@@ -226,13 +227,13 @@ impl Program {
             self.count(id, 1);
             self.uses.add(id, &self.clauses[id]);
             self.needs_strata = self.needs_strata || !self.admit(id, catalog);
-            self.rules[rule].clauses.push(id);
+            self.compiled.push(rule, id);
             push(&mut self.journal.added, id);
         })
     }
 
     fn retire(&mut self, rule: RuleId) {
-        let clauses = mem::take(&mut self.rules[rule].clauses);
+        let clauses = self.compiled.edit(rule, mem::take);
         for &id in &clauses {
             let clause = &self.clauses[id];
             self.needs_strata |= clause.links().iter().any(|link| link.scope != Scope::Lower);
@@ -252,7 +253,7 @@ impl Program {
         self.journal.priorities.push((edge, is_added));
         // A rule that can beat another turns a recursion into a contest.
         let mut links =
-            self.rules[edge.winner].clauses.iter().flat_map(|&id| self.clauses[id].links());
+            self.compiled.get(edge.winner).iter().flat_map(|&id| self.clauses[id].links());
         self.needs_strata |= links.any(|link| link.scope != Scope::Lower);
     }
 
@@ -288,7 +289,9 @@ impl Program {
         }
         let all =
             self.all_clauses().flat_map(|(_, clause)| self.placer(catalog).dependencies(clause));
-        self.strata.rebuild(all.collect());
+        let mut dependencies = Vec::with_capacity(self.clauses.in_use() * 2);
+        dependencies.extend(all);
+        self.strata.rebuild(dependencies);
         for index in 0..self.journal.added.len() {
             let id = self.journal.added[index];
             let placement = self.placer(catalog).placement(&self.clauses[id]);
@@ -334,7 +337,7 @@ impl Program {
         journal.retired.iter().for_each(|&id| self.count(id, 1));
         journal.added.iter().for_each(|&id| self.count(id, -1));
         for (rule, clauses) in journal.entries.into_iter().rev() {
-            self.rules[rule].clauses = clauses;
+            self.compiled.edit(rule, |held| *held = clauses);
         }
         self.keys = journal.keys.unwrap_or_else(|| mem::take(&mut self.keys));
         (self.totals, self.needs_strata) = (journal.totals, false);
@@ -351,9 +354,13 @@ impl Program {
         let gone: Vec<_> = clauses.iter().map(|&id| (id, self.clauses.remove(id))).collect();
         let is_live = |id: ClauseId| !matches!(self.clauses[id].form(), Form::Vacant);
         self.uses.remove(&gone, is_live).into_iter().for_each(|atom| model.review(atom));
-        rules.iter().for_each(|&rule| _ = self.rules.remove(rule));
+        for &rule in rules {
+            self.rules.remove(rule);
+            self.compiled.edit(rule, List::clear);
+        }
         if !rules.is_empty() {
             self.rules.trim();
+            self.compiled.trim();
             self.clauses.trim();
         }
         gone.iter().flat_map(|(_, clause)| clause.relations()).collect()

@@ -1,6 +1,6 @@
 //! Orders the relations so that each is decided after all that it depends on, or together with it.
 
-use crate::engine::collections::{Components, Id, entry, push};
+use crate::engine::collections::{Components, Id, entry, expect, push};
 use crate::engine::model::Relation;
 
 /// What kind of cycles a component of the dependency graph has.
@@ -51,7 +51,9 @@ struct Vertex {
 #[derive(Default)]
 pub struct Strata {
     vertices: Vec<Vertex>,
-    /// The strata that this change has replaced.
+    /// How many there were before this change.
+    older: usize,
+    /// The strata of those that this change has replaced.
     journal: Vec<(Relation, Stratum)>,
 }
 
@@ -71,6 +73,10 @@ impl Strata {
         self.vertex(relation).heads
     }
 
+    pub fn expect(&mut self, relations: usize) {
+        expect(&mut self.vertices, relations);
+    }
+
     /// Notes that a clause has come or gone.
     pub fn count(&mut self, head: Relation, premises: impl Iterator<Item = Relation>, change: i32) {
         let add = |count: &mut u32| *count = count.wrapping_add_signed(change);
@@ -88,9 +94,9 @@ impl Strata {
     }
 
     fn set(&mut self, relation: Relation, stratum: Stratum) {
-        let held = &mut entry(&mut self.vertices, relation).stratum;
-        if *held != stratum {
-            push(&mut self.journal, (relation, std::mem::replace(held, stratum)));
+        let former = std::mem::replace(&mut entry(&mut self.vertices, relation).stratum, stratum);
+        if former != stratum && relation.index() < self.older {
+            push(&mut self.journal, (relation, former));
         }
     }
 
@@ -101,7 +107,7 @@ impl Strata {
         let end = edges.clone().map(|(from, to)| from.max(to) as usize + 1).max().unwrap_or(0);
         let components = Components::of(end, edges);
         let number = |relation| components.number(vertex(relation));
-        dependencies.sort_by_cached_key(|it| number(it.to));
+        dependencies.sort_unstable_by_key(|it| number(it.to));
         let mut strata = vec![Stratum::default(); components.count()];
         for incoming in dependencies.chunk_by(|one, other| number(one.to) == number(other.to)) {
             let (component, mut depth, mut recursion) =
@@ -122,12 +128,14 @@ impl Strata {
     }
 
     pub fn commit(&mut self) {
-        self.journal = Vec::new();
+        (self.older, self.journal) = (self.vertices.len(), Vec::new());
     }
 
     pub fn undo(&mut self) {
         for (relation, stratum) in std::mem::take(&mut self.journal).into_iter().rev() {
             self.vertices[relation.index()].stratum = stratum;
         }
+        self.vertices[self.older..].iter_mut().for_each(|it| it.stratum = Stratum::default());
+        self.commit();
     }
 }

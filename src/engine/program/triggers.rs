@@ -26,12 +26,16 @@ pub struct Triggers {
 
 impl Triggers {
     pub fn is_empty(&self) -> bool {
-        self.general.is_empty() && self.by_column.is_empty() && self.operator.is_none()
+        self.general.is_empty() && self.are_all_general()
     }
 
     /// Those without a constant.
     pub fn general(&self) -> impl Iterator<Item = Trigger> {
         self.general.iter().copied()
+    }
+
+    pub fn are_all_general(&self) -> bool {
+        self.by_column.is_empty() && self.operator.is_none()
     }
 
     pub fn operator(&self) -> Option<ClauseId> {

@@ -1,23 +1,11 @@
 //! Finds clauses by a premise or by their head.
 
 use hashbrown::{HashMap, HashSet};
-use smallvec::SmallVec;
 
 use super::clause::{Clause, ClauseId, Form};
 use super::triggers::{Trigger, Triggers};
-use crate::engine::collections::{Id, Pool, cut, entry, id};
+use crate::engine::collections::{Id, Lists, entry};
 use crate::engine::model::{AtomId, Relation};
-
-id! {
-    /// The ground clauses that name one atom.
-    MentionsId
-}
-
-#[derive(Default)]
-struct Mentions {
-    as_premise: SmallVec<[ClauseId; 2]>,
-    as_head: SmallVec<[ClauseId; 2]>,
-}
 
 #[derive(Default)]
 pub struct Uses {
@@ -25,9 +13,9 @@ pub struct Uses {
     triggers: Vec<Option<Box<Triggers>>>,
     /// The clauses that are not ground, by head.
     templates: HashMap<Relation, Vec<ClauseId>>,
-    mentions: Pool<MentionsId, Mentions>,
-    /// By atom.
-    mentioned: Vec<Option<MentionsId>>,
+    /// The ground clauses that name an atom.
+    as_premise: Lists<AtomId, ClauseId>,
+    as_head: Lists<AtomId, ClauseId>,
 }
 
 impl Uses {
@@ -40,24 +28,19 @@ impl Uses {
         self.templates.values().flatten().copied()
     }
 
-    #[inline]
-    fn mentions(&self, atom: AtomId) -> Option<&Mentions> {
-        Some(&self.mentions[(*self.mentioned.get(atom.index())?)?])
-    }
-
     pub fn is_mentioned(&self, atom: AtomId) -> bool {
-        self.mentions(atom).is_some()
+        !(self.ground_uses(atom).is_empty() && self.ground_supports(atom).is_empty())
     }
 
     /// The ground clauses with this premise.
     #[inline]
     pub fn ground_uses(&self, atom: AtomId) -> &[ClauseId] {
-        self.mentions(atom).map_or(&[], |mentions| &mentions.as_premise)
+        self.as_premise.get(atom)
     }
 
     /// The ground clauses with this head.
     pub fn ground_supports(&self, atom: AtomId) -> &[ClauseId] {
-        self.mentions(atom).map_or(&[], |mentions| &mentions.as_head)
+        self.as_head.get(atom)
     }
 
     #[inline]
@@ -72,18 +55,13 @@ impl Uses {
     }
 
     pub(super) fn add(&mut self, id: ClauseId, clause: &Clause) {
-        let Self { mentions, mentioned, .. } = self;
         if let Form::Ground(head, _) = *clause.form() {
-            for (atom, is_head) in
-                clause.ground_premises().map(|it| (it, false)).chain([(head, true)])
-            {
-                let of_atom = *entry(mentioned, atom)
-                    .get_or_insert_with(|| mentions.add(Mentions::default()));
-                let Mentions { as_premise, as_head } = &mut mentions[of_atom];
-                let list = if is_head { as_head } else { as_premise };
-                list.extend((list.last() != Some(&id)).then_some(id));
+            for atom in clause.ground_premises() {
+                if self.ground_uses(atom).last() != Some(&id) {
+                    self.as_premise.push(atom, id);
+                }
             }
-            return;
+            return self.as_head.push(head, id);
         }
         self.templates.entry(clause.head()).or_default().push(id);
         for (index, &link) in (0..).zip(clause.links()) {
@@ -123,19 +101,13 @@ impl Uses {
         }
         atoms.sort_unstable();
         atoms.dedup();
-        atoms.retain(|atom| {
-            let unused = self.mentioned[atom.index()].take_if(|id| {
-                let Mentions { as_premise, as_head } = &mut self.mentions[*id];
-                as_premise.retain(|id| is_live(*id));
-                as_head.retain(|id| is_live(*id));
-                as_premise.is_empty() && as_head.is_empty()
-            });
-            unused.map(|id| self.mentions.remove(id)).is_some()
-        });
-        self.mentions.trim();
-        if self.mentions.in_use() == 0 {
-            cut(&mut self.mentioned, 0);
+        for lists in [&mut self.as_premise, &mut self.as_head] {
+            atoms.iter().for_each(|&atom| lists.edit(atom, |ids| ids.retain(|id| is_live(*id))));
+            if !atoms.is_empty() {
+                lists.trim();
+            }
         }
+        atoms.retain(|&atom| !self.is_mentioned(atom));
         atoms
     }
 

@@ -18,7 +18,7 @@ pub use instances::{
 };
 pub use judgement::{Evidence, Flow, Halt, Judgement, Subject};
 pub use matches::matches;
-pub use order::in_order;
+pub use order::{in_order, write_in_order};
 pub use query::Query;
 pub use reports::{
     aggregate_loop, chase_cut, contradictions, drops, exhaustion, missing_time, still_given,

@@ -1,7 +1,7 @@
 //! Visits atoms in the order of their literals.
 //!
-//! Comparing terms is slow, so for many atoms the terms are ranked once and the atoms are sorted by
-//! their arguments' ranks, packed into one word. Other threads sort and decode while the caller visits.
+//! Comparing terms is slow, so for many atoms the relations and the terms are ranked once, and the
+//! atoms are sorted by those ranks, packed into one word. Other threads sort and decode.
 
 use std::cmp::Ordering;
 use std::mem;
@@ -10,91 +10,115 @@ use hashbrown::HashMap;
 use rayon::prelude::*;
 
 use super::view::View;
-use crate::engine::collections::Id;
+use crate::engine::collections::{Id, push};
 use crate::engine::model::{AtomId, Level, Relation, Terms, Value, decode_into};
-use crate::engine::tuning::{BATCH, DECODED_TOGETHER};
+use crate::engine::tuning::{BATCH, DECODED_TOGETHER, RUNS_A_THREAD};
 use crate::theory::{Literal, Term};
 
 /// An atom, and a level that the caller wants back with it.
 type Item = (AtomId, Level);
 
-/// Visits each literal with the level that came with it, and then the one that it has.
-pub fn in_order(view: View<'_>, items: Vec<Item>, mut visit: impl FnMut(&Literal, [Level; 2])) {
+/// Something to sort, behind a cheap key that agrees with its true order.
+type Keyed<T> = (u64, T);
+
+/// A literal with the level that came with its atom, and then the one that it has.
+type Decoded = (Literal, [Level; 2]);
+
+pub fn in_order(
+    view: View<'_>,
+    items: impl Iterator<Item = Item>,
+    mut visit: impl FnMut(&Literal, [Level; 2]),
+) {
+    let mut visit_all = |all: &Vec<Decoded>| all.iter().for_each(|it| visit(&it.0, it.1));
+    let items = without_keys(items);
     // Ranking has a cost that grows with the whole database.
     let ranking_cost = (view.terms().end() + view.model().catalog().end()) / 32;
     if items.len() < BATCH + ranking_cost {
-        let decode =
-            |&(atom, level): &Item| (view.literal(atom), [level, view.model().level(atom)]);
-        let mut literals: Vec<_> = items.iter().map(decode).collect();
+        let decode = |(_, (atom, level))| (view.literal(atom), [level, view.model().level(atom)]);
+        let mut literals: Vec<_> = items.into_iter().map(decode).collect();
         literals.sort_unstable();
-        return literals.iter().for_each(|(literal, levels)| visit(literal, *levels));
+        return visit_all(&literals);
     }
-    let items = sorted(view, items);
-    let (mut ready, mut next) = (Vec::new(), Vec::new());
-    for batch in items.chunks(DECODED_TOGETHER).chain([&[][..]]) {
+    in_runs(&sorted(view, items), |items, run| decode(view, items, run), visit_all);
+}
+
+/// Several threads `append` what they make of the literals to texts, which `emit` gets in order.
+pub fn write_in_order(
+    view: View<'_>,
+    items: impl Iterator<Item = Item>,
+    append: impl Fn(&Literal, [Level; 2], &mut String) + Sync,
+    mut emit: impl FnMut(&str),
+) {
+    let fill = |items: &[_], (text, decoded): &mut (String, Vec<Decoded>)| {
+        text.clear();
+        for batch in items.chunks(BATCH) {
+            decode(view, batch, decoded);
+            decoded.iter().for_each(|(literal, levels)| append(literal, *levels, text));
+        }
+    };
+    in_runs(&sorted(view, without_keys(items)), fill, |(text, _)| emit(text));
+}
+
+fn without_keys(items: impl Iterator<Item = Item>) -> Vec<Keyed<Item>> {
+    let mut all = Vec::with_capacity(items.size_hint().1.unwrap_or(0));
+    items.for_each(|item| all.push((0, item)));
+    all
+}
+
+fn sorted(view: View<'_>, mut items: Vec<Keyed<Item>>) -> Vec<Keyed<Item>> {
+    let ranks = Ranks::of(view, &items);
+    sort(&mut items, |it| ranks.key(it.0), |left, right| ranks.compare(left.0, right.0));
+    items
+}
+
+/// Other threads `fill` the next runs while this one has the last ones `drain`ed.
+fn in_runs<Run: Default + Send>(
+    items: &[Keyed<Item>],
+    fill: impl Fn(&[Keyed<Item>], &mut Run) + Sync,
+    mut drain: impl FnMut(&Run),
+) {
+    let (mut ready, mut next, fill) = (Vec::new(), Vec::new(), &fill);
+    let rounds = items.chunks(DECODED_TOGETHER * RUNS_A_THREAD * rayon::current_num_threads());
+    for round in rounds.chain([&[][..]]) {
+        next.resize_with(round.len().div_ceil(DECODED_TOGETHER), Run::default);
         rayon::in_place_scope(|scope| {
-            scope.spawn(|_| decode(view, batch, &mut next));
-            ready.iter().for_each(|(literal, levels)| visit(literal, *levels));
+            for (items, run) in round.chunks(DECODED_TOGETHER).zip(&mut next) {
+                scope.spawn(move |_| fill(items, run));
+            }
+            ready.iter().for_each(&mut drain);
         });
         mem::swap(&mut ready, &mut next);
     }
 }
 
-fn decode(view: View<'_>, items: &[Item], decoded: &mut Vec<(Literal, [Level; 2])>) {
-    let model = view.model();
+fn decode(view: View<'_>, items: &[Keyed<Item>], decoded: &mut Vec<Decoded>) {
+    let (model, terms) = (view.model(), view.terms());
     decoded.resize_with(items.len(), Default::default);
     for (items, decoded) in items.chunks(BATCH).zip(decoded.chunks_mut(BATCH)) {
         // Short loops let the processor wait for many cache misses at once.
-        items
-            .iter()
-            .zip(&mut *decoded)
-            .for_each(|(&(atom, level), it)| it.1 = [level, model.level(atom)]);
-        let rows: Vec<_> =
-            items.iter().map(|&(atom, _)| (model.relation(atom), model.values(atom))).collect();
+        for (&(_, (atom, level)), (_, levels)) in items.iter().zip(&mut *decoded) {
+            *levels = [level, model.level(atom)];
+        }
+        let atoms = items.iter().map(|&(_, (atom, _))| atom);
+        let rows: Vec<_> = atoms.map(|it| (model.relation(it), model.values(it))).collect();
         let values: Vec<_> = rows.iter().filter_map(|row| row.1.last().copied()).collect();
-        values.into_iter().for_each(|value| view.terms().touch(value));
+        values.into_iter().for_each(|value| terms.touch(value));
         for (row, (literal, _)) in rows.into_iter().zip(decoded) {
-            decode_into(row, model.catalog(), view.terms(), literal);
+            decode_into(row, model.catalog(), terms, literal);
         }
     }
 }
 
-fn sorted(view: View<'_>, items: Vec<Item>) -> Vec<Item> {
-    let (ranks, (relations, mut grouped)) =
-        rayon::join(|| Ranks::of_values_in(view, &items), || group_by_relation(view, &items));
-    drop(items);
-    let mut rest = &mut grouped[..];
-    for alike in relations.chunk_by(|left, right| name_of(view, left.0) == name_of(view, right.0)) {
-        let count = alike.iter().map(|&(_, count)| count as usize).sum();
-        match (alike, rest.split_off_mut(..count).unwrap_or_default()) {
-            (_, [_]) => {}
-            (&[(relation, _)], items)
-                if !view.model().catalog().predicate(relation).is_windowed() =>
-            {
-                sort_by_rank(view, relation, items, &ranks);
-            }
-            (_, items) => items.sort_by_cached_key(|&(atom, _)| view.literal(atom)),
-        }
-    }
-    grouped
-}
-
-fn sort_by_rank(view: View<'_>, relation: Relation, items: &mut [Item], ranks: &Ranks) {
-    let values = |(atom, _): Item| view.model().values(atom);
-    let width = view.model().catalog().predicate(relation).arity();
-    let packed = width.min((u64::BITS / ranks.bits) as usize);
-    let pack = |key: u64, &value: &Value| key << ranks.bits | u64::from(ranks.of(value));
-    let others = |item| values(item)[packed..].iter().map(|&value| ranks.of(value));
-    sort_in_two_passes(
-        items,
-        |item| values(item)[..packed].iter().fold(0, pack),
-        |left, right| others(left).cmp(others(right)),
-    );
-}
-
-fn name_of(view: View<'_>, relation: Relation) -> (&str, usize, bool) {
-    let predicate = view.model().catalog().predicate(relation);
-    (predicate.name(), predicate.arity(), relation.is_negated())
+/// Sorts by a cheap key that agrees with the true order, and then each run of ties by that order.
+fn sort<T: Copy + Send + Sync>(
+    items: &mut [Keyed<T>],
+    key: impl Fn(T) -> u64 + Sync,
+    compare: impl Fn(T, T) -> Ordering + Sync,
+) {
+    items.par_iter_mut().with_min_len(DECODED_TOGETHER).for_each(|it| it.0 = key(it.1));
+    items.par_sort_unstable_by_key(|it| it.0);
+    let tied = items.par_chunk_by_mut(|left, right| left.0 == right.0).filter(|it| it.len() > 1);
+    tied.for_each(|tied| tied.par_sort_unstable_by(|left, right| compare(left.1, right.1)));
 }
 
 /// A number that orders texts as far as their first bytes do.
@@ -104,76 +128,116 @@ fn prefix(text: &str) -> u64 {
     u64::from_be_bytes(bytes)
 }
 
-/// Sorts by a cheap key that agrees with the true order, and then each run of ties by that order.
-fn sort_in_two_passes<T: Copy + Send + Sync>(
-    items: &mut [T],
-    rough: impl Fn(T) -> u64 + Sync,
-    compare: impl Fn(T, T) -> Ordering,
-) {
-    let keyed = items.par_iter().with_min_len(DECODED_TOGETHER).map(|&item| (rough(item), item));
-    let mut keyed: Vec<_> = keyed.collect();
-    keyed.par_sort_unstable_by_key(|&(key, _)| key);
-    for tied in keyed.chunk_by_mut(|left, right| left.0 == right.0) {
-        tied.sort_unstable_by(|left, right| compare(left.1, right.1));
-    }
-    items.iter_mut().zip(keyed).for_each(|(item, (_, sorted))| *item = sorted);
+/// How many bits the ranks of so many things take.
+fn bits_for(count: usize) -> u32 {
+    (count | 1).ilog2() + 1
 }
 
-/// The relations in order with their numbers of atoms, and the atoms in that order.
-fn group_by_relation(view: View<'_>, atoms: &[Item]) -> (Vec<(Relation, u32)>, Vec<Item>) {
-    let relation = |(atom, _): Item| view.model().relation(atom).index();
-    let mut places = vec![0_u32; view.model().catalog().end()];
-    atoms.iter().for_each(|&atom| places[relation(atom)] += 1);
-    let counted = places.iter().enumerate().filter(|(_, count)| **count > 0);
-    let mut relations: Vec<_> =
-        counted.map(|(index, &count)| (Relation::from_index(index), count)).collect();
-    let name = |(relation, _)| name_of(view, relation);
-    sort_in_two_passes(
-        &mut relations,
-        |it| prefix(name(it).0),
-        |left, right| name(left).cmp(&name(right)),
-    );
-    let mut start = 0;
-    for &(relation, count) in &relations {
-        places[relation.index()] = start;
-        start += count;
-    }
-    let mut grouped = atoms.to_vec();
-    for &atom in atoms {
-        let place = &mut places[relation(atom)];
-        grouped[*place as usize] = atom;
-        *place += 1;
-    }
-    (relations, grouped)
+/// The places of some atoms' relations and terms in their orders.
+struct Ranks<'a> {
+    view: View<'a>,
+    relations: RelationRanks,
+    terms: TermRanks,
 }
 
-/// The place of each of some terms in their order, counted from 1.
-struct Ranks {
-    interned: Vec<u32>,
-    inline: HashMap<u64, u32>,
-    /// How many bits any of them takes.
+impl<'a> Ranks<'a> {
+    fn of(view: View<'a>, items: &[Keyed<Item>]) -> Self {
+        let atoms = || items.iter().map(|&(_, (atom, _))| atom);
+        let (relations, terms) =
+            rayon::join(|| RelationRanks::of(view, atoms()), || TermRanks::of(view, atoms()));
+        Self { view, relations, terms }
+    }
+
+    fn arguments(&self, atom: AtomId) -> impl Iterator<Item = u32> {
+        let model = self.view.model();
+        let arity = model.catalog().predicate(model.relation(atom)).arity();
+        model.values(atom)[..arity].iter().map(|&value| self.terms.rank(value))
+    }
+
+    /// The ranks of the relation and of the arguments, as far as they fit.
+    fn key(&self, atom: AtomId) -> u64 {
+        let relation = self.relations.ranks[self.view.model().relation(atom).index()];
+        let aligned = |rank: u32, bits: u32| u64::from(rank) << (u64::BITS - bits);
+        let (mut key, mut used) = (aligned(relation, self.relations.bits), self.relations.bits);
+        for rank in self.arguments(atom) {
+            key |= aligned(rank, self.terms.bits) >> used;
+            used += self.terms.bits;
+            if used >= u64::BITS {
+                break;
+            }
+        }
+        key
+    }
+
+    /// For atoms whose keys are equal.
+    fn compare(&self, left: AtomId, right: AtomId) -> Ordering {
+        let window = |atom| self.view.literal(atom).window;
+        self.arguments(left)
+            .cmp(self.arguments(right))
+            .then_with(|| window(left).cmp(&window(right)))
+    }
+}
+
+/// A relation with windows shares its rank with the one without.
+struct RelationRanks {
+    ranks: Vec<u32>,
     bits: u32,
 }
 
-impl Ranks {
-    fn of_values_in(view: View<'_>, atoms: &[Item]) -> Self {
+impl RelationRanks {
+    fn of(view: View<'_>, atoms: impl Iterator<Item = AtomId>) -> Self {
+        let catalog = view.model().catalog();
+        let mut distinct = Vec::with_capacity(catalog.end() / 2);
+        let mut ranks = vec![0; catalog.end()];
+        for relation in atoms.map(|atom| view.model().relation(atom)) {
+            if mem::replace(&mut ranks[relation.index()], 1) == 0 {
+                distinct.push((0, relation));
+            }
+        }
+        let name = |relation: Relation| {
+            let predicate = catalog.predicate(relation);
+            (predicate.name().as_str(), predicate.arity(), relation.is_negated())
+        };
+        sort(&mut distinct, |it| prefix(name(it).0), |left, right| name(left).cmp(&name(right)));
+        let alike =
+            distinct.chunk_by(|one, other| one.0 == other.0 && name(one.1) == name(other.1));
+        for (rank, relations) in (0..).zip(alike) {
+            relations.iter().for_each(|(_, relation)| ranks[relation.index()] = rank);
+        }
+        Self { ranks, bits: bits_for(distinct.len()) }
+    }
+}
+
+struct TermRanks {
+    interned: Vec<u32>,
+    inline: HashMap<u64, u32>,
+    bits: u32,
+}
+
+impl TermRanks {
+    fn of(view: View<'_>, atoms: impl Iterator<Item = AtomId>) -> Self {
         let mut ranks =
             Self { interned: vec![0; view.terms().end()], inline: HashMap::new(), bits: 0 };
-        let all = atoms.iter().flat_map(|&(atom, _)| view.model().values(atom));
-        let mut distinct: Vec<Value> =
-            all.copied().filter(|&it| mem::replace(ranks.entry(it), 1) == 0).collect();
+        let mut distinct = Vec::new();
+        for atom in atoms {
+            for &value in view.model().values(atom) {
+                if mem::replace(ranks.entry(value), 1) == 0 {
+                    push(&mut distinct, (0, value));
+                }
+            }
+        }
         let term = |value| view.terms().term(value);
         let rough = |value: Value| match term(value).as_ref() {
             Term::Number(number) => number.rough_order() >> 2,
             Term::Symbol(symbol) => 1 << 62 | prefix(symbol) >> 2,
             Term::Null(_) => u64::MAX,
         };
-        sort_in_two_passes(&mut distinct, rough, |left, right| term(left).cmp(&term(right)));
-        (1..).zip(&distinct).for_each(|(rank, &value)| *ranks.entry(value) = rank);
-        ranks.bits = (distinct.len() | 1).ilog2() + 1;
-        ranks
+        sort(&mut distinct, rough, |left, right| term(left).cmp(&term(right)));
+        (0..).zip(&distinct).for_each(|(rank, &(_, value))| *ranks.entry(value) = rank);
+        Self { bits: bits_for(distinct.len()), ..ranks }
     }
 
+    #[inline]
     fn entry(&mut self, value: Value) -> &mut u32 {
         match value.interned() {
             Some(id) => &mut self.interned[id.index()],
@@ -181,7 +245,8 @@ impl Ranks {
         }
     }
 
-    fn of(&self, value: Value) -> u32 {
+    #[inline]
+    fn rank(&self, value: Value) -> u32 {
         value.interned().map_or_else(|| self.inline[&value.key()], |id| self.interned[id.index()])
     }
 }

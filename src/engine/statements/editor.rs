@@ -43,6 +43,13 @@ impl<'a> Editor<'a> {
         self.model
     }
 
+    /// Makes room for so many more facts and rules.
+    pub fn expect(&mut self, facts: usize, rules: usize) {
+        let atoms = (facts + rules) / 8 * 9;
+        self.model.expect(atoms);
+        self.program.expect(rules / 8 * 9, atoms);
+    }
+
     pub fn note_changes(&mut self, count: usize) {
         self.changed += count as u64;
     }

@@ -10,7 +10,7 @@ use super::editor::Editor;
 use crate::engine::collections::{IdTable, diff};
 use crate::engine::model::{AtomId, RuleId};
 use crate::engine::tuning::BATCH;
-use crate::theory::{Fact, Literal, Rule, Signature, Symbol, Theory, Usage};
+use crate::theory::{Fact, Literal, Premise, Rule, Signature, Symbol, Theory, Usage};
 
 /// A literal that equals another only if they also spell their numbers alike.
 struct Spelled<'a>(&'a Literal);
@@ -45,16 +45,19 @@ pub struct Source {
 impl Source {
     /// The source that `theory` makes of this one. The editor gets only the statements that differ.
     pub(super) fn revised(&self, theory: Theory, editor: &mut Editor<'_>) -> Self {
+        editor.expect(
+            theory.facts.len().saturating_sub(self.facts.len()),
+            theory.rules.len().saturating_sub(self.rules.len()),
+        );
         let facts = self.revise_facts(&theory, editor);
         let diff = diff(&self.theory.rules, &theory.rules, Rule::content);
         diff.dropped.iter().for_each(|&index| editor.remove_rule(self.rules[index as usize]));
         let mut rules = Vec::with_capacity(theory.rules.len());
         for (batch, kept) in theory.rules.chunks(BATCH).zip(diff.kept.chunks(BATCH)) {
-            let heads = batch
-                .iter()
-                .zip(kept)
-                .filter_map(|(rule, kept)| rule.head.as_ref().filter(|_| kept.is_none()));
-            editor.model().catalog().warm_up(heads.map(|head| (&head.predicate, head.arity())));
+            let new = batch.iter().zip(kept).filter(|(_, kept)| kept.is_none());
+            let atoms = new
+                .flat_map(|(rule, _)| rule.body.iter().filter_map(Premise::atom).chain(&rule.head));
+            editor.model().catalog().warm_up(atoms.map(|atom| (&atom.predicate, atom.arity())));
             rules.extend(batch.iter().zip(kept).map(|(rule, kept)| match kept {
                 Some(index) => self.rules[*index as usize],
                 None => editor.add_rule(&theory.name, rule),

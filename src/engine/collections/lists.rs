@@ -1,0 +1,80 @@
+//! A list of ids under each of some dense keys. Most have one item, which then needs no more room.
+
+use std::marker::PhantomData;
+use std::mem;
+
+use smallvec::{SmallVec, smallvec};
+
+use super::ids::{Id, Pool, cut, entry};
+
+pub type List<I> = SmallVec<[I; 4]>;
+
+#[derive(Default)]
+enum Slot<I> {
+    #[default]
+    Empty,
+    One(I),
+    Many(u32),
+}
+
+pub struct Lists<K, I> {
+    slots: Vec<Slot<I>>,
+    long: Pool<u32, List<I>>,
+    keys: PhantomData<K>,
+}
+
+impl<K, I> Default for Lists<K, I> {
+    fn default() -> Self {
+        Self { slots: Vec::new(), long: Pool::default(), keys: PhantomData }
+    }
+}
+
+impl<K: Id, I: Id> Lists<K, I> {
+    #[inline]
+    pub fn get(&self, key: K) -> &[I] {
+        match self.slots.get(key.index()) {
+            None | Some(Slot::Empty) => &[],
+            Some(Slot::One(item)) => std::slice::from_ref(item),
+            Some(&Slot::Many(list)) => &self.long[list],
+        }
+    }
+
+    /// One more than the highest index of a key that may have items.
+    pub fn end(&self) -> usize {
+        self.slots.len()
+    }
+
+    #[inline]
+    pub fn push(&mut self, key: K, item: I) {
+        let slot = entry(&mut self.slots, key);
+        match *slot {
+            Slot::Empty => *slot = Slot::One(item),
+            Slot::One(first) => *slot = Slot::Many(self.long.add(smallvec![first, item])),
+            Slot::Many(list) => self.long[list].push(item),
+        }
+    }
+
+    pub fn edit<R>(&mut self, key: K, edit: impl FnOnce(&mut List<I>) -> R) -> R {
+        let slot = entry(&mut self.slots, key);
+        let mut list = match mem::take(slot) {
+            Slot::Empty => List::new(),
+            Slot::One(item) => smallvec![item],
+            Slot::Many(list) => self.long.remove(list),
+        };
+        let result = edit(&mut list);
+        *slot = match list[..] {
+            [] => Slot::Empty,
+            [item] => Slot::One(item),
+            _ => Slot::Many(self.long.add(list)),
+        };
+        result
+    }
+
+    /// Gives back the memory of empty lists, if that is most of it.
+    pub fn trim(&mut self) {
+        self.long.trim();
+        let last = self.slots.iter().rposition(|slot| !matches!(slot, Slot::Empty));
+        let (end, former) = (last.map_or(0, |last| last + 1), self.slots.len());
+        if end < former / 2 { cut(&mut self.slots, end) } else { self.slots.truncate(end) }
+    }
+}

@@ -1,0 +1,48 @@
+//! Reads ahead of a join. Each probe is a chain of cache misses, and the processor can wait for
+//! those of many rows at once. Nothing here changes a result.
+
+use smallvec::SmallVec;
+
+use super::body::{Body, Goal, Subgoal};
+use super::plan::{Access, Node};
+use crate::engine::model::{Catalog, Value};
+use crate::engine::tuning::{CACHED_ROWS, WORTH_WARMING};
+use crate::theory::Variable;
+
+/// Reads what a node will probe once the `pattern` has the values of each of these rows, and what the
+/// join's caller will test for absence.
+pub fn warm_up<'a>(
+    (body, node): (&Body, &Node),
+    pattern: &[Variable],
+    rows: impl ExactSizeIterator<Item = &'a [Value]> + Clone,
+    catalog: &Catalog,
+) {
+    if rows.len() < WORTH_WARMING {
+        return;
+    }
+    let absences = body.goals().iter().filter_map(|goal| match goal {
+        Goal::Literal(test, subgoal) if !test.is_positive() => Some((subgoal, Access::Exact)),
+        _ => None,
+    });
+    let branches = node.branches().iter().map(|branch| (&branch.subgoal, branch.access));
+    for (subgoal, access) in branches.chain(absences) {
+        let table = catalog.table(subgoal.relation).filter(|it| it.end() >= CACHED_ROWS);
+        let Some((table, key)) = table.zip(key_in(pattern, subgoal, access)) else { continue };
+        let hash = |row: &[Value]| table.hash_of(key.iter().map(|&column| row[column]));
+        let hashes: Vec<_> = rows.clone().map(hash).collect();
+        match access {
+            Access::Probe(columns) => table.warm_up_probes(columns, &hashes),
+            _ => drop(table.warm_up(&hashes)),
+        }
+    }
+}
+
+/// The places in the pattern of a lookup's key, if all of it is there.
+fn key_in(pattern: &[Variable], subgoal: &Subgoal, access: Access) -> Option<SmallVec<[usize; 4]>> {
+    let place = |column: usize| pattern.iter().position(|it| *it == subgoal.columns[column]);
+    match access {
+        Access::Exact => (0..subgoal.columns.len()).map(place).collect(),
+        Access::Probe(columns) => columns.iter().map(place).collect(),
+        Access::Scan => None,
+    }
+}
