@@ -2,17 +2,20 @@
 """Writes a workload as NAME.spl, and the same work for clingo as NAME.lp.
 
 A workload with variables also gets NAME.updates, a sample of its facts to retract and assert again,
-and NAME.rest.spl, the theory without those. The same arguments always give the same bytes.
+and NAME.rest.spl, the theory without those. `grants` has its twin in Rego and JSON instead, and
+questions for both. The same arguments always give the same bytes.
 """
 
 import argparse
 import itertools
+import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from random import Random
 
 UPDATES = 500
+QUESTIONS = 50_000
 
 PRICING_SPL = """\
 (normally line-total (and (order ?o ?c ?p ?n) (price ?p ?unit) (bind ?t (* ?n ?unit))) \
@@ -65,6 +68,27 @@ points(V,O) :- address(V,O).
 points(V,O) :- assign(V,W), points(W,O).
 field(B,F,O) :- store(V,F,W), points(V,B), points(W,O).
 points(V,O) :- load(V,W,F), points(W,B), field(B,F,O).
+"""
+GRANTS_SPL = """\
+(normally granted (grant ?u ?d) (reads ?u ?d))
+(normally outside (and (network outside) (grant ?u ?d) (secret ?d)) (not (reads ?u ?d)))
+(prefer outside granted)
+"""
+# The data are objects, so that each test is one lookup.
+GRANTS_REGO = """\
+package documents
+
+default reads := false
+
+reads if {
+\tdata.grants[input.user][input.document]
+\tnot barred
+}
+
+barred if {
+\tinput.network == "outside"
+\tdata.secret[input.document]
+}
 """
 
 
@@ -186,7 +210,7 @@ def rivals(count: int) -> tuple[Iterator[str], str]:
     return itertools.chain([rules], facts), "(tariff 0)"
 
 
-# For the engine alone: the lines of a theory, and one fact to retract and assert again.
+# Without a twin for clingo: the lines of a theory, and one fact to retract and assert again.
 WITHOUT_TWIN = {"totals": totals, "table": table, "rivals": rivals}
 FIRST_ORDER = {
     "pricing": (pricing, PRICING_SPL, PRICING_LP),
@@ -235,20 +259,49 @@ def write_propositional(name: str, size: int, folder: Path) -> None:
 
 def write_without_twin(name: str, size: int, folder: Path) -> None:
     lines, update = WITHOUT_TWIN[name](size)
-    write_lines(folder / f"{name}.rest.spl", "", lines)
+    rest = list(lines)
+    write_lines(folder / f"{name}.spl", "", [*rest, f"(given {update})"])
+    write_lines(folder / f"{name}.rest.spl", "", rest)
     write_lines(folder / f"{name}.updates", "", [update] * UPDATES)
 
 
+def write_grants(name: str, size: int, folder: Path) -> None:
+    """Each user has ten grants. Three questions in four are about a grant, half from outside."""
+    random, documents = Random(1), [f"d{number}" for number in range(max(size // 5, 20))]
+    grants = {f"u{user}": random.sample(documents, 10) for user in range(size // 10)}
+    secret, users = documents[::3], list(grants)
+    facts = [f"(grant {user} {document})" for user in users for document in grants[user]]
+    facts += [f"(secret {document})" for document in secret]
+    write_lines(folder / f"{name}.spl", GRANTS_SPL, (f"(given {fact})" for fact in facts))
+    (folder / f"{name}.rego").write_text(GRANTS_REGO)
+    data = {
+        "grants": {user: dict.fromkeys(grants[user], True) for user in users},
+        "secret": dict.fromkeys(secret, True),
+    }
+    (folder / f"{name}.json").write_text(json.dumps(data))
+
+    def question(user: str) -> str:
+        document = random.choice(grants[user] if random.random() < 0.75 else documents)
+        return f"{user} {document} {random.choice(('inside', 'outside'))}"
+
+    asking = random.choices(users, k=min(QUESTIONS, size))
+    write_lines(folder / f"{name}.questions", "", map(question, asking))
+
+
 def main() -> None:
+    writers = {
+        **dict.fromkeys(FIRST_ORDER, write_first_order),
+        **dict.fromkeys(PROPOSITIONAL, write_propositional),
+        **dict.fromkeys(WITHOUT_TWIN, write_without_twin),
+        "grants": write_grants,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("name", choices=[*FIRST_ORDER, *PROPOSITIONAL, *WITHOUT_TWIN])
+    parser.add_argument("name", choices=writers)
     parser.add_argument("size", type=int)
     parser.add_argument("folder", type=Path)
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    write = write_first_order if arguments.name in FIRST_ORDER else write_propositional
-    write = write_without_twin if arguments.name in WITHOUT_TWIN else write
-    write(arguments.name, arguments.size, arguments.folder)
+    writers[arguments.name](arguments.name, arguments.size, arguments.folder)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from . import offline, served, setup, table
+from . import decisions, offline, served, setup, table
 from .bench import Bench
 from .processes import Failure
 from .workload import USUAL, WITH_TWINS, Workload
@@ -20,7 +20,7 @@ from .workload import USUAL, WITH_TWINS, Workload
 MEASURES: dict[str, tuple[Callable[[Bench, Workload], table.Rows], list[str]]] = {
     "reason": (offline.reason, WITH_TWINS),
     "engine-load": (offline.engine_load, ["access", "reach"]),
-    "engine-update": (offline.engine_update, ["access", "reach"]),
+    "engine-update": (offline.engine_update, ["access", "reach", "totals"]),
     "engine-memory": (offline.engine_memory, ["access"]),
     "update-share": (offline.update_share, ["points-to"]),
     "group": (offline.group, ["totals"]),
@@ -29,6 +29,7 @@ MEASURES: dict[str, tuple[Callable[[Bench, Workload], table.Rows], list[str]]] =
     "update": (served.update, ["pricing"]),
     "check": (served.check, ["pricing"]),
     "views": (served.views, ["pricing"]),
+    "decide": (decisions.decide, ["grants"]),
     "churn": (served.churn, ["pricing"]),
     "scale": (offline.scale, ["pricing", "chain", "levels"]),
     "scale-update": (served.scale_update, ["pricing"]),
@@ -48,7 +49,7 @@ def parse_arguments() -> argparse.Namespace:
         hint = f"any of {', '.join(names)} (default: all)"
         add(short, long, nargs="+", choices=names, default=names, metavar="NAME", help=hint)
     add("-s", "--size", type=factor, default=1.0, metavar="FACTOR", help="times the usual sizes")
-    add("--no-peers", action="store_true", help="skip clingo, ascent and differential-dataflow")
+    add("--no-peers", action="store_true", help="skip all systems but Ceteris")
     add("--no-build", action="store_true", help="use the programs as they were last built")
     arguments = parser.parse_args()
     if not any(set(MEASURES[name][1]) & set(arguments.workloads) for name in arguments.measures):
@@ -79,6 +80,8 @@ def main() -> int:
         setup.build()
     if has_peers and "reason" in arguments.measures:
         setup.install_clingo()
+    if has_peers and "decide" in arguments.measures:
+        setup.install_opa()
     setup.CACHE.mkdir(exist_ok=True)
     # Not the system's temporary folder, which may be in memory, where a commit costs nothing.
     with tempfile.TemporaryDirectory(prefix="run-", dir=setup.CACHE) as scratch:

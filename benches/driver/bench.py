@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .answers import Answers
+from .processes import Report, Usage
+from .workload import Workload
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,9 @@ class Bench:
     scratch: Path
     has_peers: bool
     answers: Answers = field(default_factory=Answers)
+    # Several measures read these runs, which are made once.
+    reasoned: dict[Workload, Usage] = field(default_factory=dict)
+    engine_reports: dict[Workload, Report] = field(default_factory=dict)
 
     @contextmanager
     def folder(self) -> Iterator[Path]:

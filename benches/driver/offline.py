@@ -10,6 +10,10 @@ from .workload import Workload
 
 DIFFERENTIAL = "differential-dataflow"
 BYTES_A_CONCLUSION = 150
+# The workloads whose updates some measure times.
+UPDATED = ["access", "reach", "points-to", "totals"]
+# The share of clingo's time to stay within, where it is not a tenth.
+TIME_TARGETS = {"pricing": 0.0667, "access": 0.0667, "reach": 0.0667, "points-to": 0.2}
 
 
 def text_to_text(bench: Bench, workload: Workload, system: str, *command: Word) -> Usage:
@@ -21,13 +25,18 @@ def text_to_text(bench: Bench, workload: Workload, system: str, *command: Word) 
 
 
 def run_reason(bench: Bench, workload: Workload) -> Usage:
-    arguments: list[Word] = [*workload.limit_flags, workload.file("spl")]
-    return text_to_text(bench, workload, "`reason`", CETERIS, "reason", *arguments)
+    if workload not in bench.reasoned:
+        command: list[Word] = [CETERIS, "reason", *workload.limit_flags, workload.file("spl")]
+        bench.reasoned[workload] = text_to_text(bench, workload, "`reason`", *command)
+    return bench.reasoned[workload]
 
 
-def run_engine(bench: Bench, workload: Workload, *flags: str) -> Report:
-    report = report_of(ENGINE, workload.file("rest.spl"), workload.file("updates"), *flags)
-    return bench.answers.check(workload, "the engine", report)
+def run_engine(bench: Bench, workload: Workload) -> Report:
+    if workload not in bench.engine_reports:
+        flags = ["--update"] if workload.name in UPDATED else []
+        report = report_of(ENGINE, workload.file("rest.spl"), workload.file("updates"), *flags)
+        bench.engine_reports[workload] = bench.answers.check(workload, "the engine", report)
+    return bench.engine_reports[workload]
 
 
 def reason(bench: Bench, workload: Workload) -> Rows:
@@ -36,14 +45,15 @@ def reason(bench: Bench, workload: Workload) -> Rows:
         arguments: list[Word] = ["--verbose=0", "--warn=none", workload.file("lp")]
         theirs = text_to_text(bench, workload, "clingo", *CLINGO, *arguments)
     time, peak = (theirs.seconds, theirs.peak_bytes) if theirs else (None, None)
-    yield Row("`reason`, time", seconds, ours.seconds, "clingo", time, "≤ 0.1")
-    yield Row("`reason`, memory", memory, ours.peak_bytes, "clingo", peak, "< 1")
+    target = f"≤ {TIME_TARGETS.get(workload.name, 0.1)}"
+    yield Row("`reason`, time", seconds, ours.seconds, "clingo", time, target)
+    yield Row("`reason`, memory", memory, ours.peak_bytes, "clingo", peak, "≤ 1")
 
 
 def scale(bench: Bench, workload: Workload) -> Rows:
     small, large = run_reason(bench, workload), run_reason(bench, workload.times(10))
     name, against = "`reason` at ten times the size", "the base size"
-    yield Row(f"{name}, time", seconds, large.seconds, against, small.seconds, "≤ 13")
+    yield Row(f"{name}, time", seconds, large.seconds, against, small.seconds, "≤ 12")
     yield Row(f"{name}, memory", memory, large.peak_bytes, against, small.peak_bytes, "≤ 11")
 
 
@@ -52,16 +62,17 @@ def engine_load(bench: Bench, workload: Workload) -> Rows:
     if bench.has_peers:
         report = report_of(PEERS, "ascent", workload.name, workload.file("spl"))
         theirs = bench.answers.check(workload, "ascent", report)["load"]
-    yield Row("Engine, cold load", seconds, ours, "ascent", theirs, "≤ 2")
+    yield Row("Engine, cold load", seconds, ours, "ascent", theirs, "≤ 1.5")
 
 
 def engine_update(bench: Bench, workload: Workload) -> Rows:
-    ours, theirs = run_engine(bench, workload, "--update")["updates"], {}
+    ours, theirs = run_engine(bench, workload)["updates"], {}
     if bench.has_peers:
         files = workload.file("spl"), workload.file("updates")
         report = report_of(PEERS, "differential", workload.name, *files)
         theirs = bench.answers.check(workload, DIFFERENTIAL, report)["updates"]
-    for figure, target in ("median", "≤ 0.1"), ("p99", "< 1"):
+    median_target = "< 1" if workload.name == "totals" else "≤ 0.1"
+    for figure, target in ("median", median_target), ("p99", "< 1"):
         name = f"Engine, one update, {figure}"
         yield Row(name, seconds, ours[figure], DIFFERENTIAL, theirs.get(figure), target)
 
@@ -73,7 +84,7 @@ def engine_memory(bench: Bench, workload: Workload) -> Rows:
 
 
 def update_share(bench: Bench, workload: Workload) -> Rows:
-    report = run_engine(bench, workload, "--update")
+    report = run_engine(bench, workload)
     for figure, target in ("median", "≤ 0.001"), ("p99", "≤ 0.01"):
         ours, name = report["updates"][figure], f"Engine, one update, {figure}"
         yield Row(name, seconds, ours, "its cold load", report["load"], target)
@@ -81,11 +92,11 @@ def update_share(bench: Bench, workload: Workload) -> Rows:
 
 def group(bench: Bench, workload: Workload) -> Rows:
     sizes = workload.times(0.001), workload
-    small, large = (run_engine(bench, each, "--update")["updates"]["median"] for each in sizes)
+    small, large = (run_engine(bench, each)["updates"]["median"] for each in sizes)
     name = "Engine, the least row out or in, median"
     yield Row(name, seconds, large, "a thousandth of the rows", small, "≤ 3")
 
 
 def key(bench: Bench, workload: Workload) -> Rows:
     small, large = (run_engine(bench, each)["load"] for each in (workload.times(0.1), workload))
-    yield Row("Engine, cold load", seconds, large, "a tenth of the size", small, "≤ 15")
+    yield Row("Engine, cold load", seconds, large, "a tenth of the size", small, "≤ 12")

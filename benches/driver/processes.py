@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 import subprocess
 import tempfile
 import threading
@@ -98,3 +99,22 @@ def server(*command: Word) -> Iterator[Server]:
         if not line.startswith("listening on 127.0.0.1:"):
             raise Failure("the server did not start")
         yield Server(line.rpartition(":")[2], started, process.pid)
+
+
+@contextmanager
+def silent_server(*command: Word, address_flag: str) -> Iterator[Server]:
+    """As `server`, for a program that must be told a free port, and does not say when it listens."""
+    with socket.create_server(("127.0.0.1", 0)) as placeholder:
+        host, port = placeholder.getsockname()
+    started = time.perf_counter()
+    with child([*command, f"{address_flag}={host}:{port}"], subprocess.DEVNULL) as process:
+        while not is_listening(host, port):
+            if process.poll() is not None:
+                raise Failure("the server did not start")
+            time.sleep(0.05)
+        yield Server(str(port), started, process.pid)
+
+
+def is_listening(host: str, port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((host, port)) == 0

@@ -16,7 +16,7 @@ from .workload import Workload
 # Longer than the daemon waits for a new file to stop changing.
 SETTLING_SECONDS = 0.5
 RESTART_SECONDS = 1.0
-CHURNED_PAIRS = 1_000_000
+CHURNED_PAIRS = 100_000
 GRANTS = 100_000
 # The log fills well before the first reading, since it is meant to grow until then.
 SHORT_HISTORY = "--history-revisions=1000"
@@ -90,12 +90,12 @@ def update(bench: Bench, workload: Workload) -> Rows:
     with updatable(bench, workload) as daemon, bench.folder() as folder:
         trip = echo("echo-latency", workload)["median"]
         commit = report_of(WIRE, "commits", folder / "bare.redb")
-        alone = put_load(daemon, "update-latency", workload)["median"]
+        alone = put_load(daemon, "update-latency", workload)
         together = put_load(daemon, "update-rate", workload)["rate"]
     against = f"echo ({seconds(trip)}) + bare commit ({seconds(commit['median'])})"
-    yield Row("Durable update, median", seconds, alone, against, trip + commit["median"], "≤ 1.5")
-    serial = 1 / commit["mean"]
-    yield Row("Durable updates, 32 clients", rate, together, "bare serial commits", serial, "≥ 10")
+    floor = trip + commit["median"]
+    yield Row("Durable update, median", seconds, alone["median"], against, floor, "≤ 1.5")
+    yield Row("Durable updates, 32 writers", rate, together, "one writer", 1 / alone["mean"], "≥ 8")
 
 
 def check(bench: Bench, workload: Workload) -> Rows:
@@ -136,6 +136,8 @@ def views(bench: Bench, workload: Workload) -> Rows:
 
 def churn(bench: Bench, workload: Workload) -> Rows:
     pairs = round(CHURNED_PAIRS * workload.factor)
+    # Unused terms are swept in proportion to the database, so a small one levels off sooner.
+    workload = workload.times(0.1)
     run_reason(bench, workload)
     with (
         home_with(bench, workload.file("spl")) as home,

@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +19,7 @@ CETERIS, DIGEST, ENGINE, PEERS, WIRE = (
 )
 VENV = CACHE / "venv"
 CLINGO: list[Word] = [VENV / "bin" / "python", "-m", "clingo"]
+OPA_PREFIX = CACHE / "opa"
 
 
 def prepare(*command: Word) -> None:
@@ -37,6 +39,16 @@ def install_clingo() -> None:
     if not any(VENV.glob("lib/*/site-packages/clingo")):
         prepare(sys.executable, "-m", "venv", VENV)
         prepare(VENV / "bin" / "python", "-m", "pip", "install", "--quiet", "clingo==5.8.*")
+
+
+def find_opa() -> str | None:
+    return shutil.which("opa") or shutil.which("opa", path=OPA_PREFIX / "bin")
+
+
+def install_opa() -> None:
+    """Without micromamba there is none, and its figures are skipped."""
+    if not find_opa() and shutil.which("micromamba"):
+        prepare("micromamba", "create", "-qy", "-p", OPA_PREFIX, "-c", "conda-forge", "opa")
 
 
 def describe_machine() -> str:

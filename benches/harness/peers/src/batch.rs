@@ -3,10 +3,16 @@
 use std::time::Instant;
 
 use ascent::ascent;
+use clap::ValueEnum;
 use report::{Value, json};
 
-use crate::Workload;
 use crate::facts::Facts;
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Workload {
+    Access,
+    Reach,
+}
 
 ascent! {
     struct Access;

@@ -9,10 +9,10 @@ use report::Digest;
 
 pub type Pair = (u32, u32);
 
-/// A predicate and its two arguments.
+/// A predicate and its two arguments. The second of an `amount` is a number of cents.
 pub type Atom = (&'static str, Pair);
 
-const PREDICATES: [&str; 4] = ["grant", "deny", "inside", "edge"];
+const PREDICATES: [&str; 5] = ["grant", "deny", "inside", "edge", "amount"];
 
 #[derive(Default)]
 pub struct Facts {
@@ -39,7 +39,11 @@ impl Facts {
     }
 
     pub fn spell(&self, (predicate, (first, second)): Atom) -> String {
-        format!("{predicate}({},{})", self.symbols[first as usize], self.symbols[second as usize])
+        let first = &self.symbols[first as usize];
+        match predicate {
+            "amount" => format!("amount({first},{second})"),
+            _ => format!("{predicate}({first},{})", self.symbols[second as usize]),
+        }
     }
 
     pub fn digest(&self) -> Digest {
@@ -53,7 +57,11 @@ impl Facts {
         let [name, first, second] = words[..] else { bail!("{literal}: not two arguments") };
         let predicate = PREDICATES.into_iter().find(|&known| known == name);
         let predicate = predicate.with_context(|| format!("{literal}: unknown predicate"))?;
-        Ok((predicate, (self.intern(first), self.intern(second))))
+        let second = match predicate {
+            "amount" => second.replace('.', "").parse()?,
+            _ => self.intern(second),
+        };
+        Ok((predicate, (self.intern(first), second)))
     }
 
     fn intern(&mut self, symbol: &str) -> u32 {

@@ -5,17 +5,44 @@ use std::collections::HashMap;
 use std::rc::Rc;
 use std::time::Instant;
 
+use clap::ValueEnum;
 use differential_dataflow::VecCollection;
 use differential_dataflow::input::InputSession;
-use differential_dataflow::operators::Iterate;
+use differential_dataflow::operators::{CountTotal, Iterate};
 use report::{Digest, Latencies, Value, json};
 use timely::dataflow::ProbeHandle;
 use timely::worker::Worker;
 
-use crate::Workload;
 use crate::facts::{Atom, Facts, Pair};
 
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Workload {
+    Access,
+    Reach,
+    Totals,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Conclusion {
+    Atom(Atom),
+    Summary { sum: isize, least: u32 },
+}
+
+impl Conclusion {
+    fn spell(self, facts: &Facts) -> String {
+        match self {
+            Self::Atom(atom) => facts.spell(atom),
+            Self::Summary { sum, least } => format!("summary({sum},{least})"),
+        }
+    }
+}
+
 type Relation<'scope> = VecCollection<'scope, u32, Pair, isize>;
+type Conclusions<'scope> = VecCollection<'scope, u32, Conclusion, isize>;
+
+fn named<'s>(predicate: &'static str, relation: Relation<'s>) -> Conclusions<'s> {
+    relation.map(move |pair| Conclusion::Atom((predicate, pair)))
+}
 
 fn flip((first, second): Pair) -> Pair {
     (second, first)
@@ -49,12 +76,25 @@ fn reach(edge: Relation<'_>) -> Relation<'_> {
     })
 }
 
+/// The sum travels in the differences. A `reduce` reads its whole group, so the minimum is taken
+/// in a tree of groups: two levels of 128, and the root.
+fn summary(amount: Relation<'_>) -> Conclusions<'_> {
+    let sum = amount.clone().explode(|(_, cents)| Some(((), cents as isize))).count_total();
+    let groups = (0..2).fold(amount, |rows, _| least(rows.map(|(row, cents)| (row >> 7, cents))));
+    let least = least(groups.map(|(_, cents)| (0, cents))).map(|(_, cents)| ((), cents));
+    sum.join_map(least, |(), &sum, &least| Conclusion::Summary { sum, least })
+}
+
+fn least(rows: Relation<'_>) -> Relation<'_> {
+    rows.reduce(|_, sorted, least| least.push((*sorted[0].0, 1)))
+}
+
 /// A workload's rules, running.
 #[derive(Default)]
 struct Dataflow {
     inputs: HashMap<&'static str, InputSession<u32, Pair, isize>>,
     probe: ProbeHandle<u32>,
-    changes: Rc<RefCell<Vec<(Atom, isize)>>>,
+    changes: Rc<RefCell<Vec<(Conclusion, isize)>>>,
     time: u32,
 }
 
@@ -68,15 +108,16 @@ impl Dataflow {
                 Workload::Access => {
                     let (grant, deny) = (input("grant"), input("deny"));
                     let reads = reads(grant.clone(), deny.clone(), input("inside"));
-                    vec![("reads", reads), ("-reads", denied(grant, deny))]
+                    vec![named("reads", reads), named("-reads", denied(grant, deny))]
                 }
-                Workload::Reach => vec![("reach", reach(input("edge")))],
+                Workload::Reach => vec![named("reach", reach(input("edge")))],
+                Workload::Totals => vec![summary(input("amount"))],
             };
-            for (predicate, output) in outputs {
+            for output in outputs {
                 let changes = Rc::clone(&this.changes);
                 output
-                    .inspect(move |&(pair, _, by)| {
-                        changes.borrow_mut().push(((predicate, pair), by))
+                    .inspect(move |&(conclusion, _, by)| {
+                        changes.borrow_mut().push((conclusion, by))
                     })
                     .probe_with(&this.probe);
             }
@@ -86,7 +127,7 @@ impl Dataflow {
 
     fn update(&mut self, (predicate, pair): Atom, by: isize) {
         self.inputs.get_mut(predicate).expect("a fact of this workload").update(pair, by);
-        self.changes.borrow_mut().push(((predicate, pair), by));
+        self.changes.borrow_mut().push((Conclusion::Atom((predicate, pair)), by));
     }
 
     /// Works until the outputs reflect every update so far.
@@ -106,8 +147,8 @@ pub fn run(workload: Workload, facts: Facts, updates: Vec<Atom>) -> Value {
         let (mut conclusions, mut changes) = (Digest::default(), Digest::default());
         facts.atoms.iter().for_each(|&atom| dataflow.update(atom, 1));
         dataflow.settle(worker);
-        for (atom, by) in dataflow.changes.take() {
-            conclusions.add_change(0, &facts.spell(atom), by as i64);
+        for (conclusion, by) in dataflow.changes.take() {
+            conclusions.add_change(0, &conclusion.spell(&facts), by as i64);
         }
 
         let mut latencies = Latencies::default();
@@ -116,8 +157,8 @@ pub fn run(workload: Workload, facts: Facts, updates: Vec<Atom>) -> Value {
             dataflow.update(fact, by);
             dataflow.settle(worker);
             latencies.push(start.elapsed());
-            for (atom, by) in dataflow.changes.borrow_mut().drain(..) {
-                changes.add_change(step, &facts.spell(atom), by as i64);
+            for (conclusion, by) in dataflow.changes.borrow_mut().drain(..) {
+                changes.add_change(step, &conclusion.spell(&facts), by as i64);
             }
         }
         json!({

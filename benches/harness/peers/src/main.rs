@@ -1,4 +1,4 @@
-//! Times `access` and `reach` in ascent and in differential-dataflow.
+//! Times workloads in ascent and in differential-dataflow.
 
 mod batch;
 mod facts;
@@ -7,25 +7,19 @@ mod incremental;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use clap::{Parser, ValueEnum};
+use clap::Parser;
 
 use facts::Facts;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Workload {
-    Access,
-    Reach,
-}
-
 #[derive(Parser)]
 enum Command {
     /// Draw all conclusions with ascent
-    Ascent { workload: Workload, theory: PathBuf },
+    Ascent { workload: batch::Workload, theory: PathBuf },
     /// Load differential-dataflow, then take each fact of UPDATES out and put it back
-    Differential { workload: Workload, theory: PathBuf, updates: PathBuf },
+    Differential { workload: incremental::Workload, theory: PathBuf, updates: PathBuf },
 }
 
 fn main() -> Result<()> {

@@ -10,7 +10,7 @@ use tonic::transport::Channel;
 
 use crate::calls::{Call, come_and_go, connect};
 
-const CLIENTS: usize = 32;
+pub const CLIENTS: usize = 32;
 /// How long a loop runs, unless it reaches `MOST_ROUNDS` first.
 const DURATION: Duration = Duration::from_secs(3);
 const MOST_ROUNDS: usize = 200_000;

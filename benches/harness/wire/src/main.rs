@@ -1,6 +1,7 @@
 //! Puts load on a daemon on loopback, and measures the floors under it: a tonic echo and bare redb.
 
 mod calls;
+mod decisions;
 mod disk;
 mod echo;
 mod load;
@@ -34,6 +35,8 @@ enum Command {
     Conclusions { port: u16 },
     /// Load a policy with so many grants into an empty daemon, and time contexts and writes beside heavy reads
     Views { port: u16, grants: usize },
+    /// Ask the server on this loopback port over HTTP who may read what, for each line of a file
+    Decide { port: u16, dialect: decisions::Dialect, questions: PathBuf },
     /// Serve the echo on a free loopback port
     Echo,
     /// Make small durable commits, one after another, in a new database
@@ -78,6 +81,10 @@ fn main() -> Result<()> {
         }
         Command::Conclusions { port } => clients()?.block_on(calls::conclusions(port))?,
         Command::Views { port, grants } => clients()?.block_on(views::measure(port, grants))?,
+        Command::Decide { port, dialect, questions } => {
+            let questions = fs::read_to_string(questions)?;
+            clients()?.block_on(decisions::measure(port, dialect, &questions))?
+        }
         Command::Echo => return echo::serve(),
         Command::Commits { database } => disk::commits(&database)?,
         Command::Insert { keys, database } => disk::insert(&keys, &database)?,

@@ -1,0 +1,28 @@
+"""Decisions with a context over HTTP, beside Open Policy Agent."""
+
+from .bench import Bench
+from .processes import Report, Server, Word, report_of, silent_server
+from .served import home_with, serve
+from .setup import WIRE, find_opa
+from .table import Row, Rows, rate, seconds
+from .workload import Workload
+
+# By default it logs every request, and asks the internet for a newer version.
+OPA_FLAGS = ["--log-level=error", "--skip-version-check", "--optimize-store-for-read-speed"]
+
+
+def decide(bench: Bench, workload: Workload) -> Rows:
+    def ask(server: Server, dialect: str, system: str) -> Report:
+        report = report_of(WIRE, "decide", server.port, dialect, workload.file("questions"))
+        return bench.answers.check(workload, system, report)
+
+    with home_with(bench, workload.file("spl")) as home, serve(home, workload) as daemon:
+        ours, theirs = ask(daemon, "ceteris", "the daemon"), {}
+    if bench.has_peers and (opa := find_opa()):
+        files = workload.file("rego"), workload.file("json")
+        command: list[Word] = [opa, "run", "--server", *OPA_FLAGS, *files]
+        with silent_server(*command, address_flag="--addr") as agent:
+            theirs = ask(agent, "opa", "OPA")
+    name = "Decisions with a context over HTTP, 32 clients"
+    yield Row(name, rate, ours["rate"], "OPA", theirs.get("rate"), "≥ 2")
+    yield Row(f"{name}, p99", seconds, ours["p99"], "OPA", theirs.get("p99"), "< 1")
