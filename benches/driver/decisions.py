@@ -1,7 +1,7 @@
 """Decisions with a context over HTTP, beside Open Policy Agent."""
 
 from .bench import Bench
-from .processes import Report, Server, Word, report_of, silent_server
+from .processes import Report, Server, Word, free_port, report_of, silent_server
 from .served import home_with, serve
 from .setup import WIRE, find_opa
 from .table import Row, Rows, rate, seconds
@@ -19,9 +19,9 @@ def decide(bench: Bench, workload: Workload) -> Rows:
     with home_with(bench, workload.file("spl")) as home, serve(home, workload) as daemon:
         ours, theirs = ask(daemon, "ceteris", "the daemon"), {}
     if bench.has_peers and (opa := find_opa()):
-        files = workload.file("rego"), workload.file("json")
-        command: list[Word] = [opa, "run", "--server", *OPA_FLAGS, *files]
-        with silent_server(*command, address_flag="--addr") as agent:
+        files, port = (workload.file("rego"), workload.file("json")), free_port()
+        command: list[Word] = [opa, "run", "--server", f"--addr=127.0.0.1:{port}", *OPA_FLAGS]
+        with silent_server(port, *command, *files) as agent:
             theirs = ask(agent, "opa", "OPA")
     name = "Decisions with a context over HTTP, 32 clients"
     yield Row(name, rate, ours["rate"], "OPA", theirs.get("rate"), "≥ 2")

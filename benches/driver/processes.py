@@ -101,20 +101,23 @@ def server(*command: Word) -> Iterator[Server]:
         yield Server(line.rpartition(":")[2], started, process.pid)
 
 
-@contextmanager
-def silent_server(*command: Word, address_flag: str) -> Iterator[Server]:
-    """As `server`, for a program that must be told a free port, and does not say when it listens."""
+def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as placeholder:
-        host, port = placeholder.getsockname()
+        return int(placeholder.getsockname()[1])
+
+
+@contextmanager
+def silent_server(port: int, *command: Word) -> Iterator[Server]:
+    """As `server`, for a program that was told its port, and does not say when it listens."""
     started = time.perf_counter()
-    with child([*command, f"{address_flag}={host}:{port}"], subprocess.DEVNULL) as process:
-        while not is_listening(host, port):
+    with child(command, subprocess.DEVNULL) as process:
+        while not is_listening(port):
             if process.poll() is not None:
                 raise Failure("the server did not start")
             time.sleep(0.05)
         yield Server(str(port), started, process.pid)
 
 
-def is_listening(host: str, port: int) -> bool:
+def is_listening(port: int) -> bool:
     with socket.socket() as probe:
-        return probe.connect_ex((host, port)) == 0
+        return probe.connect_ex(("127.0.0.1", port)) == 0

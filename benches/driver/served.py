@@ -42,6 +42,10 @@ def call(daemon: Server, command: str, *arguments: str) -> None:
     output_of(CETERIS, command, "--server", f"127.0.0.1:{daemon.port}", *arguments)
 
 
+def assert_updates(daemon: Server, workload: Workload) -> None:
+    call(daemon, "assert", *workload.file("updates").read_text().splitlines())
+
+
 def check_conclusions(bench: Bench, workload: Workload, daemon: Server) -> Report:
     return bench.answers.check(workload, "the daemon", report_of(WIRE, "conclusions", daemon.port))
 
@@ -51,7 +55,7 @@ def updatable(bench: Bench, workload: Workload) -> Iterator[Server]:
     """A daemon in which the facts to update are asserted. It must end with the right answers."""
     run_reason(bench, workload)
     with home_with(bench, workload.file("rest.spl")) as home, serve(home, workload) as daemon:
-        call(daemon, "assert", *workload.file("updates").read_text().splitlines())
+        assert_updates(daemon, workload)
         yield daemon
         check_conclusions(bench, workload, daemon)
 

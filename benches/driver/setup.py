@@ -51,6 +51,10 @@ def install_opa() -> None:
         prepare("micromamba", "create", "-qy", "-p", OPA_PREFIX, "-c", "conda-forge", "opa")
 
 
+def find_nats() -> str | None:
+    return shutil.which("nats-server")
+
+
 def describe_machine() -> str:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

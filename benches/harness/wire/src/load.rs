@@ -34,26 +34,32 @@ pub async fn latency(port: u16, call: Call, facts: &[String]) -> Result<Value> {
     repeat(connect(port).await?, call, facts.to_vec()).await
 }
 
-/// The calls a second of many clients, each with facts of its own.
+/// The calls a second of many clients, each with facts of its own, spread over the servers.
 ///
 /// Readers share a connection. With one each, the clients' system calls would set the pace, and hide
 /// the difference between two servers.
-pub async fn rate(port: u16, call: Call, facts: &[String]) -> Result<Value> {
+pub async fn rate(ports: &[u16], call: Call, facts: &[String]) -> Result<Value> {
     ensure!(facts.len() >= CLIENTS, "there are fewer facts than clients");
-    let (shared, mut clients) = (connect(port).await?, Vec::new());
-    for client in 0..CLIENTS {
+    let (mut shared, mut clients) = (Vec::new(), Vec::new());
+    for &port in ports {
+        shared.push((port, connect(port).await?));
+    }
+    for (client, (port, shared)) in (0..CLIENTS).zip(shared.iter().cycle()) {
         let share = facts.iter().skip(client).step_by(CLIENTS).cloned().collect();
         let channel = match call {
             Call::Echo | Call::Check => shared.clone(),
-            Call::Update => connect(port).await?,
+            Call::Update => connect(*port).await?,
         };
         clients.push(repeat(channel, call, share));
     }
-    let (start, mut calls) = (Instant::now(), 0.0);
-    for summary in JoinSet::from_iter(clients).join_all().await {
-        calls += summary?["count"].as_f64().unwrap_or_default();
+    let (start, mut rates) = (Instant::now(), Vec::new());
+    let summaries = JoinSet::from_iter(clients).join_all().await;
+    let seconds = start.elapsed().as_secs_f64();
+    for summary in summaries {
+        rates.push(summary?["count"].as_f64().unwrap_or_default() / seconds);
     }
-    Ok(json!({ "rate": calls / start.elapsed().as_secs_f64() }))
+    rates.sort_by(f64::total_cmp);
+    Ok(json!({ "rate": rates.iter().sum::<f64>(), "least": rates[0], "most": rates[CLIENTS - 1] }))
 }
 
 /// The latencies of one client that checks half of the facts while another updates the rest.

@@ -1,5 +1,7 @@
-//! Puts load on a daemon on loopback, and measures the floors under it: a tonic echo and bare redb.
+//! Puts load on a daemon on loopback, and measures the floors under it: a tonic echo, bare redb and
+//! bare JetStream.
 
+mod broker;
 mod calls;
 mod decisions;
 mod disk;
@@ -16,7 +18,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use clap::{Parser, ValueEnum};
+use clap::{ArgAction, Parser, ValueEnum};
 use report::Value;
 use tokio::runtime::Builder;
 
@@ -27,8 +29,13 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[derive(Parser)]
 enum Command {
-    /// Call the server on this loopback port with the facts in a file
-    Load { port: u16, load: Load, facts: PathBuf },
+    /// Call the servers on these loopback ports with the facts in a file
+    Load {
+        #[arg(value_delimiter = ',', num_args = 1, required = true, action = ArgAction::Set)]
+        ports: Vec<u16>,
+        load: Load,
+        facts: PathBuf,
+    },
     /// Assert and retract orders that the daemon has never seen, numbered from FIRST on
     Churn { port: u16, first: usize, count: usize },
     /// Page through all of a daemon's conclusions
@@ -37,6 +44,10 @@ enum Command {
     Views { port: u16, grants: usize },
     /// Ask the server on this loopback port over HTTP who may read what, for each line of a file
     Decide { port: u16, dialect: decisions::Dialect, questions: PathBuf },
+    /// Make conditional appends, one after another, through the NATS server on this loopback port
+    Appends { port: u16 },
+    /// Ask that server which leads a stream
+    Leader { port: u16, stream: String },
     /// Serve the echo on a free loopback port
     Echo,
     /// Make small durable commits, one after another, in a new database
@@ -51,18 +62,21 @@ enum Load {
     EchoRate,
     UpdateLatency,
     UpdateRate,
+    CheckLatency,
     CheckRate,
     CheckDuringWrites,
 }
 
 impl Load {
-    async fn run(self, port: u16, facts: &[String]) -> Result<Value> {
+    async fn run(self, ports: &[u16], facts: &[String]) -> Result<Value> {
+        let port = ports[0];
         match self {
             Self::EchoLatency => load::latency(port, Call::Echo, facts).await,
-            Self::EchoRate => load::rate(port, Call::Echo, facts).await,
+            Self::EchoRate => load::rate(ports, Call::Echo, facts).await,
             Self::UpdateLatency => load::latency(port, Call::Update, facts).await,
-            Self::UpdateRate => load::rate(port, Call::Update, facts).await,
-            Self::CheckRate => load::rate(port, Call::Check, facts).await,
+            Self::UpdateRate => load::rate(ports, Call::Update, facts).await,
+            Self::CheckLatency => load::latency(port, Call::Check, facts).await,
+            Self::CheckRate => load::rate(ports, Call::Check, facts).await,
             Self::CheckDuringWrites => load::check_during_writes(port, facts).await,
         }
     }
@@ -72,9 +86,9 @@ fn main() -> Result<()> {
     // Clients share one thread, which leaves the other cores to the server.
     let clients = || Builder::new_current_thread().enable_all().build();
     let report = match Command::parse() {
-        Command::Load { port, load, facts } => {
+        Command::Load { ports, load, facts } => {
             let facts: Vec<_> = fs::read_to_string(facts)?.lines().map(str::to_owned).collect();
-            clients()?.block_on(load.run(port, &facts))?
+            clients()?.block_on(load.run(&ports, &facts))?
         }
         Command::Churn { port, first, count } => {
             clients()?.block_on(load::churn(port, first..first + count))?
@@ -85,6 +99,8 @@ fn main() -> Result<()> {
             let questions = fs::read_to_string(questions)?;
             clients()?.block_on(decisions::measure(port, dialect, &questions))?
         }
+        Command::Appends { port } => clients()?.block_on(broker::appends(port))?,
+        Command::Leader { port, stream } => clients()?.block_on(broker::leader(port, &stream))?,
         Command::Echo => return echo::serve(),
         Command::Commits { database } => disk::commits(&database)?,
         Command::Insert { keys, database } => disk::insert(&keys, &database)?,
