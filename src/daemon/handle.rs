@@ -308,6 +308,7 @@ impl Daemon {
     ) -> Result<T, Error> {
         let shared = Arc::clone(&self.shared);
         self.look(move |machine| {
+            machine.check_names(&mut write)?;
             write.resolve_patterns(&shared.snapshot())?;
             let revision = machine.revision();
             machine.try_out(write, asked, |transaction, warnings| {

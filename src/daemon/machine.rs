@@ -10,6 +10,7 @@ use super::deltas::{Facts, delta_of};
 use super::error::abridged;
 use super::limits::{Limits, refuse_any};
 use super::memory::{self, Memory, Slack};
+use super::names;
 use super::plan::Plan;
 use super::proposal::Proposal;
 use super::rebuild::{Faults, recompute};
@@ -327,6 +328,11 @@ impl StateMachine {
         Err(Error::refusal(Reason::OwnedByFile, [error]))
     }
 
+    /// Comes before a write's patterns are resolved.
+    pub fn check_names(&self, write: &mut Write) -> Result<(), Error> {
+        names::check(write, &self.engine, self.limits.is_strict)
+    }
+
     /// Applies a write and stages it, or refuses it and changes nothing.
     pub fn apply(&mut self, write: Write, requester: Requester) -> Result<Commit, Error> {
         let in_use = memory::in_use();
@@ -416,7 +422,13 @@ impl StateMachine {
         look: impl FnOnce(&Transaction<'_>, Vec<Diagnostic>) -> T,
     ) -> Result<T, Error> {
         // One may ask about what the change brings, and about what it takes away.
-        asked.retain(|it| self.limits.is_strict && self.engine.unknown_signature(it).is_some());
+        let is_strict = self.limits.is_strict;
+        asked.sort();
+        asked.dedup();
+        asked.retain(|it| match is_strict {
+            true => self.engine.unknown_signature(it).is_some(),
+            false => !self.engine.has_predicate(it),
+        });
         let (change, mut plan) = self.plan(write)?;
         let (limits, in_use) =
             (self.limits.admit(&change, &plan, &self.records)?, memory::in_use());
@@ -424,7 +436,9 @@ impl StateMachine {
         let mut warnings = mem::take(&mut plan.warnings);
         let outcome = tried.and_then(|(transaction, _)| {
             let (engine, loaded) = (transaction.engine(), plan.loaded_names());
-            refuse_any(Vec::from_iter(asked.iter().find_map(|it| engine.unknown_signature(it))))?;
+            let mut judged = asked.iter().filter(|_| is_strict);
+            refuse_any(Vec::from_iter(judged.find_map(|it| engine.unknown_signature(it))))?;
+            warnings.extend(names::slips(engine, &asked));
             warnings.extend(loaded.iter().flat_map(|name| engine.lint(name)));
             warnings.extend(self.review.doubts(engine, plan.changes_theories(), &loaded));
             Ok(look(&transaction, abridged(warnings)))

@@ -20,6 +20,7 @@ mod machine;
 mod member;
 pub(crate) mod memory;
 mod metrics;
+mod names;
 mod plan;
 mod proposal;
 mod rebuild;

@@ -8,6 +8,7 @@ use super::schedule::{Rescheduled, Schedule};
 use super::warnings::Retractions;
 use super::{ParsedTheory, Write};
 use crate::engine::Change;
+use crate::present::time;
 use crate::store::{Digest, Lifetime};
 use crate::theory::{Diagnostic, Literal, Position};
 
@@ -68,7 +69,11 @@ impl Plan {
             change.retract.append(&mut change.assert);
         }
         if lifetime.is_over(now) {
-            let message = format!("the time is {now} already, so the facts do not hold");
+            let message = format!(
+                "the facts do not hold: they expire at {}, and it is {} already",
+                time::text(lifetime.expires_at.unwrap_or(now)),
+                time::text(now)
+            );
             self.warnings.push(
                 Diagnostic::warning("already-expired", message)
                     .at("expires_at", Position::default()),

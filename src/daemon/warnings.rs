@@ -3,8 +3,9 @@
 use hashbrown::HashSet;
 
 use crate::engine::{Change, Engine, Transaction, explain};
+use crate::store::{Snapshot, StoreError};
 use crate::syntax::{self, ParseOptions};
-use crate::theory::{Diagnostic, Literal, Warnings};
+use crate::theory::{Diagnostic, Literal, Pattern, Position, Verdict, Warnings};
 
 /// As many as [`Warnings`] keeps. The others are only counted, and need no explanation.
 const MOST_EXPLAINED: usize = 10;
@@ -70,4 +71,29 @@ fn with_rule(mut warning: Diagnostic, engine: &Engine, fact: &Literal) -> Option
     let explain::Rule { label, origin, .. } = &why.rules[step.rule];
     warning.message += &format!(", and stays because the rule {label} concludes it");
     Some(warning.at(origin.source.as_deref().unwrap_or_default(), origin.position))
+}
+
+/// The warning for a pattern to retract by, if it also matches a fact that is not among the `asserted`.
+pub(super) fn out_of_reach(
+    pattern: &Pattern,
+    asserted: &mut [Literal],
+    latest: &Snapshot,
+) -> Result<Option<Diagnostic>, StoreError> {
+    /// Of the literals that only rules give, which the pattern was hardly meant for.
+    const MOST_PASSED_OVER: usize = 1000;
+    asserted.sort();
+    let mut matches = latest.matches(Some(pattern), &[])?;
+    for _ in 0..asserted.len() + MOST_PASSED_OVER {
+        let Some((literal, verdict)) = matches.next_match()? else { break };
+        if verdict == Verdict::Definite && asserted.binary_search(&literal).is_err() {
+            let message = format!(
+                "{:.200} matches, but was not asserted: a theory, a table or a strict rule gives it",
+                literal.to_string()
+            );
+            let warning = Diagnostic::warning("not-asserted", message)
+                .at("retract_matching", Position::default());
+            return Ok(Some(warning.with_hint("`explain` shows where it comes from")));
+        }
+    }
+    Ok(None)
 }

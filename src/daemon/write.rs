@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::rebuild::read_stored;
+use super::warnings::out_of_reach;
 use super::{Error, Reason};
 use crate::engine::Engine;
 use crate::store::{Accepted, Commit, Digest, Lifetime, Receipt, Settings, Snapshot};
@@ -35,7 +36,9 @@ impl Write {
     /// Turns the patterns into the facts that they match at the latest revision.
     pub(super) fn resolve_patterns(&mut self, latest: &Snapshot) -> Result<(), Error> {
         for pattern in std::mem::take(&mut self.retract_matching) {
-            self.retract.extend(latest.facts_matching(&pattern)?);
+            let mut facts = latest.facts_matching(&pattern)?;
+            self.warnings.extend(out_of_reach(&pattern, &mut facts, latest)?);
+            self.retract.append(&mut facts);
             // Patterns that overlap would otherwise multiply the facts.
             if self.retract.len() > MOST_FACTS_IN_SMALL_WRITE {
                 self.retract.sort();

@@ -278,6 +278,7 @@ impl<'d, 'a> Writer<'d, 'a> {
         {
             return request.answer_again(receipt);
         }
+        self.machine.check_names(&mut write)?;
         write.resolve_patterns(&stored)?;
         // With no folder, what files once gave would otherwise stay for ever.
         let changes_theories = !(write.put.is_empty() && write.delete.is_empty());

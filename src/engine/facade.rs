@@ -329,9 +329,14 @@ impl Transaction<'_> {
         let view = self.engine.view();
         let mut warnings = read::contradictions(view);
         warnings.extend(read::chase_cut(view).filter(|_| !self.was_cut));
-        warnings.extend(read::drops(view, self.engine.maintainer.dropped()));
+        warnings.extend(self.drops());
         warnings.extend(read::still_given(view, &self.assertions.unwanted));
         warnings
+    }
+
+    /// The warnings for instances that had no value.
+    pub(super) fn drops(&self) -> Vec<Diagnostic> {
+        read::drops(self.engine.view(), self.engine.maintainer.dropped())
     }
 
     /// What the change cost.

@@ -1,9 +1,10 @@
 //! What an engine tells the author of a policy: doubts about facts, ties, and coverage.
 
 use super::facade::Engine;
-use super::lint::{self, Findings};
+use super::lint::{self, Findings, Vocabulary};
+use super::model::Class;
 use super::read::Coverage;
-use crate::theory::{Diagnostic, Literal, Signature};
+use crate::theory::{Diagnostic, Literal, Severity, Signature};
 
 impl Engine {
     /// Reads every literal.
@@ -32,14 +33,39 @@ impl Engine {
         lint::strict_errors(self.view(), facts, sources)
     }
 
-    /// Why `--strict` refuses a question about this predicate.
+    /// The error for a predicate that no theory mentions.
     pub(crate) fn unknown_signature(&self, asked: &Signature) -> Option<Diagnostic> {
-        lint::unknown_signature(self.view(), asked)
+        Vocabulary::in_force(self.view()).unknown(asked, &[])
     }
 
-    /// Why `--strict` refuses a question about the predicates of this name.
+    /// Whether a statement or a literal has the predicate. This takes no search.
+    pub(crate) fn has_predicate(&self, Signature { name, arity }: &Signature) -> bool {
+        self.view().model().catalog().named(name, *arity).next().is_some()
+    }
+
+    /// The warning for a predicate that has no literals, and is not mentioned.
+    pub(crate) fn hint(&self, asked: &Signature) -> Option<Diagnostic> {
+        let vocabulary = (!self.has_predicate(asked)).then(|| Vocabulary::in_force(self.view()))?;
+        let error = vocabulary.unknown(asked, &self.named_predicates())?;
+        Some(Diagnostic { severity: Severity::Warning, ..error })
+    }
+
+    /// As [`Engine::hint`], but only if the predicate looks like a slip for a known one.
+    pub(crate) fn slip(&self, asked: &Signature) -> Option<Diagnostic> {
+        let vocabulary = || Vocabulary::in_force(self.view());
+        self.hint(asked)
+            .filter(|_| vocabulary().has_one_like(&asked.name, &self.named_predicates()))
+    }
+
+    pub(super) fn named_predicates(&self) -> Vec<Signature> {
+        let predicates = self.view().model().catalog().predicates().map(|it| it.1);
+        let named = predicates.filter(|it| it.class() == Class::Named);
+        named.map(|it| Signature { name: it.name().clone(), arity: it.arity() }).collect()
+    }
+
+    /// The error for a name that has no literals, and is not mentioned.
     pub(crate) fn unknown_name(&self, name: &str) -> Option<Diagnostic> {
-        lint::unknown_name(self.view(), name)
+        Vocabulary::in_force(self.view()).unknown_name(name, &self.named_predicates())
     }
 
     /// All rules and priorities in force, as yet unused.

@@ -75,7 +75,7 @@ impl Usage {
     }
 
     /// Whether a rule, a key or a declaration has the predicate.
-    pub fn mentions(&self, signature: &Signature) -> bool {
+    pub fn expects(&self, signature: &Signature) -> bool {
         self.in_statements.contains(signature)
             || self.noted.contains(&signature.name)
             || self

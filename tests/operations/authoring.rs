@@ -132,6 +132,33 @@ fn a_strict_daemon_refuses_what_does_not_fit_and_changes_nothing() {
 }
 
 #[test]
+fn writes_contexts_and_questions_agree_on_what_is_mentioned() {
+    let daemon = Daemon::start(&["--strict"]);
+    let text = "(predicate on-call ((user symbol))) (predicate banned) (predicate note)
+        (normally (and (member ?u) (unless (banned ?u))) (reads ?u))";
+    put(&daemon, "p.spl", text);
+    for (fact, hint) in [
+        ("(banned ann today)", Some("it takes 1 argument")),
+        ("(ban ann)", Some("did you mean `banned` with 1 argument?")),
+        ("(on-cal ann)", Some("did you mean `on-call` with 1 argument?")),
+        ("(nite ann)", Some("did you mean `note`?")),
+        ("(note ann today)", None),
+        ("(on-call ann)", None),
+    ] {
+        let given = ["check", "(reads ann)", "--given", fact];
+        for door in [&["assert", fact][..], &["check", fact], &["query", fact], &given] {
+            let ran = run(&daemon, door);
+            match hint {
+                Some(hint) => ran.fails(1, hint),
+                None => assert_eq!(ran.code, 0, "{door:?}: {}", ran.err),
+            }
+        }
+    }
+    run(&daemon, &["check", "(reads ann)", "--given", "(on-call ann today)"])
+        .fails(1, "no theory mentions `on-call` with 2 arguments");
+}
+
+#[test]
 fn a_preview_counts_every_flip_and_can_close_a_gate() {
     const USERS: usize = 30_000;
     let daemon = Daemon::start(&[]);

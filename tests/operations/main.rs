@@ -13,9 +13,11 @@ mod history;
 mod limits;
 #[cfg(target_os = "linux")]
 mod memory;
+mod mistakes;
 mod monitoring;
 mod outcomes;
 mod starting;
 mod terminal;
 mod tls;
+mod tutorial;
 mod watching;

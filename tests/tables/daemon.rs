@@ -146,3 +146,15 @@ async fn a_table_larger_than_a_message_is_streamed_and_can_be_sent_again() {
         "revision 2: 2 verdicts changed\n"
     );
 }
+
+#[test]
+fn a_program_with_a_bind_answers_questions_that_reason() {
+    let program = r#"@bind("user","csv",".","people.csv"). ok(X) :- user(X), not banned(X)."#;
+    let daemon = watching(&[("p.vada", program), ("people.csv", "ann\nbob\n")]);
+    // A write waits until the folder has been read.
+    call(&daemon, &["assert", "(banned cy)"]);
+    let explained = call(&daemon, &["explain", "(ok bob)"]);
+    assert!(explained.stdout.contains("people.csv:2"), "{explained:?}");
+    let selected = call(&daemon, &["select", "(ok ?x)", "--given", "(banned ann)", "--format=csv"]);
+    assert_eq!((&*selected.stdout, &*selected.stderr), ("x\nbob\n", ""));
+}

@@ -1,12 +1,13 @@
 //! `ceteris select`.
 
+use std::collections::HashSet;
 use std::io::{self, Write};
 
 use serde_json::{Value, json};
 use unicode_width::UnicodeWidthStr;
 
 use super::connection::ConnectionFlags;
-use super::output::{RowFormat, stdout};
+use super::output::{RowFormat, stdout, warn};
 use super::view_flags::ViewFlags;
 use crate::cli::{Failure, Outcome, json};
 use crate::grpc::client::Selection;
@@ -52,8 +53,12 @@ fn parameter(text: &str) -> Result<(String, Term), String> {
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
         let Self { body, parameters, variables, order_by, .. } = self;
+        let mut names = HashSet::new();
+        if let Some((name, _)) = parameters.iter().find(|it| !names.insert(&it.0)) {
+            return Err(Failure::new(format!("--param gives ?{name} two values")));
+        }
         let selection = Selection { body: body.clone(), parameters, variables, order_by };
-        let selected = self.connection.connect()?.select(selection, &self.view.view());
+        let selected = self.connection.connect()?.select(selection, &self.view.view(), warn);
         let text_of = |source: &str| (source == "body").then_some(body.as_str());
         let (names, rows) = selected.map_err(|error| Failure::of_call(&error, text_of))?;
         let Some(output) = self.format.unless_csv() else {

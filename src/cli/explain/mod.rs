@@ -125,7 +125,7 @@ fn from_files(
             .map_err(Failure::new)?,
     };
     if explanation.nodes[0].facts.is_empty() && explanation.nodes[0].steps.is_empty() {
-        warn(engine.reader(Budget::default()).hint(&asked.signature()).as_slice());
+        warn(engine.hint(&asked.signature()).as_slice());
     }
     Ok(explanation)
 }

@@ -68,6 +68,16 @@ impl Loaded {
         self.shown.as_ref().is_none_or(|shown| shown.iter().any(selects))
     }
 
+    /// The errors for the first few names in `@post` and `@output` that nothing else has.
+    pub fn unknown_outputs(&self) -> impl Iterator<Item = Diagnostic> {
+        const MOST_CHECKED: usize = 100;
+        let posts = self.posts.iter().take(MOST_CHECKED).filter_map(|(source, post)| {
+            Some(self.engine.unknown_name(&post.predicate)?.at(source, post.position))
+        });
+        let outputs = self.shown.iter().flatten().filter(|it| it.1.is_none()).take(MOST_CHECKED);
+        posts.chain(outputs.filter_map(|it| self.engine.unknown_name(&it.0)))
+    }
+
     /// The sources in a Datalog dialect, each with that dialect.
     pub fn datalog_sources(&self) -> impl Iterator<Item = (Language, &Source)> {
         self.sources.iter().filter_map(|source| {

@@ -8,7 +8,7 @@ use super::selection::Selection;
 use crate::cli::{Failure, Outcome, json, progress};
 use crate::syntax::datalog::AtomPrinter;
 use crate::syntax::{self, Language};
-use crate::theory::{Symbol, Verdict};
+use crate::theory::{Diagnostic, Severity, Symbol, Verdict};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
@@ -49,12 +49,15 @@ impl Arguments {
             Constraints::Enforce
         })?;
         let only = self.only.as_deref().map(Symbol::new);
-        if let Some(error) =
-            only.as_ref().filter(|_| self.strict).and_then(|it| loaded.engine.unknown_name(it))
-        {
-            loaded.print(&[error]);
+        let unknown = only.as_ref().and_then(|it| loaded.engine.unknown_name(it));
+        if self.strict && unknown.is_some() {
+            loaded.print(unknown.as_slice());
             return Err(Failure::Reported(1));
         }
+        let doubts = unknown.into_iter().chain(loaded.unknown_outputs());
+        loaded.print(&Vec::from_iter(
+            doubts.map(|it| Diagnostic { severity: Severity::Warning, ..it }),
+        ));
         let selection = &Selection::new(&loaded, only.as_ref(), self.all)?;
         let is_datalog = loaded.datalog_sources().count() == loaded.sources.len().max(1);
         let _line = (!io::stdout().is_terminal()).then(|| progress::show("printing"));

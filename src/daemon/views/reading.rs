@@ -1,5 +1,7 @@
 //! One read in progress.
 
+use std::cell::Cell;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::remainders::Remainders;
@@ -15,11 +17,13 @@ use crate::theory::{Diagnostic, Severity, Signature};
 const MOST_HINTS: usize = 20;
 
 pub(crate) struct Reading<'a> {
-    pub(super) seats: &'a Seats,
-    pub(super) standpoint: &'a Standpoint,
-    pub(super) allowance: Allowance<'a>,
+    seats: &'a Seats,
+    standpoint: &'a Standpoint,
+    allowance: Allowance<'a>,
     /// On a thread that other requests need too.
-    pub(super) is_in_place: bool,
+    is_in_place: bool,
+    /// Of the last inquiry.
+    drops: Cell<Vec<Diagnostic>>,
 }
 
 /// Has a read that is tried in place start again, in a seat.
@@ -27,7 +31,16 @@ fn needs_seat() -> Error {
     Error::new(Reason::BudgetExceeded, "the read needs a seat")
 }
 
-impl Reading<'_> {
+impl<'a> Reading<'a> {
+    pub(super) fn new(
+        seats: &'a Seats,
+        standpoint: &'a Standpoint,
+        allowance: Allowance<'a>,
+        is_in_place: bool,
+    ) -> Self {
+        Self { seats, standpoint, allowance, is_in_place, drops: Cell::default() }
+    }
+
     pub fn remainders(&self) -> &Remainders {
         &self.seats.remainders
     }
@@ -61,6 +74,7 @@ impl Reading<'_> {
         let (edition, overlay) = (self.edition()?, self.standpoint.overlay()?);
         let inquiry = Inquiry::new(edition.rules(), self.snapshot(), &overlay, self.allowance);
         let answer = question(&inquiry);
+        self.drops.set(inquiry.take_drops());
         if answer.is_ok() || !self.is_in_place {
             tracing::debug!(
                 revision = self.snapshot().revision(),
@@ -78,9 +92,10 @@ impl Reading<'_> {
         }
         let (edition, context) = (self.edition()?, self.standpoint.context());
         let book = edition.rules().0;
-        let mut signatures = asked.chain(context.iter().map(Signature::of));
-        let fault = context.iter().find_map(|it| book.misfit(it));
-        let Some(fault) = fault.or_else(|| signatures.find_map(|it| book.hint(&it, &[]))) else {
+        let signatures = BTreeSet::from_iter(asked.chain(context.iter().map(Signature::of)));
+        let fault = book.doubts(context).into_iter().find(|it| it.code == "misfit");
+        let Some(fault) = fault.or_else(|| signatures.iter().find_map(|it| book.unknown(it, &[])))
+        else {
             return Ok(());
         };
         Err(Error::refusal(
@@ -89,27 +104,37 @@ impl Reading<'_> {
         ))
     }
 
-    /// Warnings for those of these predicates that nothing mentions.
-    pub fn hints(&self, mut asked: Vec<Signature>) -> Result<Vec<Diagnostic>, Error> {
-        asked.sort();
-        asked.dedup();
-        let mut unseen = Vec::new();
-        for signature in asked {
-            let is_stored = self.snapshot().counts(&signature)? != Default::default();
-            unseen.extend((!is_stored && unseen.len() < MOST_HINTS).then_some(signature));
+    /// What is likely wrong with a question about these predicates, with its context, and with the
+    /// values that it has met.
+    pub fn warnings(&self, asked: Vec<Signature>) -> Result<Vec<Diagnostic>, Error> {
+        let (context, asked) = (self.standpoint.context(), BTreeSet::from_iter(asked));
+        let given: BTreeSet<_> = context.iter().map(Signature::of).collect();
+        // A fact of the context that is itself asked about has a use.
+        let (mut unseen, mut warnings) = (Vec::new(), self.drops.take());
+        for signature in asked.symmetric_difference(&given) {
+            let is_stored = self.snapshot().counts(signature)? != Default::default();
+            unseen.extend((!is_stored).then_some(signature));
         }
+        if unseen.is_empty() && context.is_empty() {
+            return Ok(warnings);
+        }
+        let edition = match self.edition() {
+            // An answer must not fail for want of memory for a hint.
+            Err(_) if !self.is_in_place => return Ok(warnings),
+            edition => edition?,
+        };
+        let book = edition.rules().0;
+        warnings.splice(..0, book.doubts(context));
+        unseen.retain(|it| !book.mentions(it));
         if unseen.is_empty() {
-            return Ok(Vec::new());
+            return Ok(warnings);
         } else if self.is_in_place {
             return Err(needs_seat());
         }
-        // An answer must not fail for want of memory for a hint.
-        let Ok(edition) = self.edition() else {
-            return Ok(Vec::new());
-        };
-        let (mut known, overlay) =
-            (self.snapshot().concluded_predicates()?, self.standpoint.overlay()?);
-        known.extend(overlay.context.iter().chain(&overlay.started).map(Signature::of));
-        Ok(unseen.iter().filter_map(|it| edition.rules().0.hint(it, &known)).collect())
+        let mut known = self.snapshot().concluded_predicates()?;
+        known.extend(self.standpoint.overlay()?.started.iter().map(Signature::of));
+        let errors = unseen.iter().take(MOST_HINTS).filter_map(|it| book.unknown(it, &known));
+        warnings.splice(..0, errors.map(|it| Diagnostic { severity: Severity::Warning, ..it }));
+        Ok(warnings)
     }
 }

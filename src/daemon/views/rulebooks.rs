@@ -5,9 +5,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::daemon::error::{Error, Reason};
 use crate::daemon::memory::Memory;
+use crate::daemon::rebuild::read_stored;
 use crate::engine::{IndexedTheory, Pool, Rulebook};
 use crate::store::{Digest, Settings, Snapshot, Source};
-use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
 
 /// The present, and a little of the past.
 const MOST_EDITIONS: usize = 3;
@@ -78,7 +78,6 @@ impl Rulebooks {
             return Ok(edition);
         }
         let (settings, mut theories) = (snapshot.state.head.settings, Vec::new());
-        let options = ParseOptions { negation: settings.negation, max_nesting: DEEPEST_NESTING };
         for source in sources_in_force(snapshot)? {
             let holder = self.find(|it| it.settings == settings && it.theory(&source).is_some());
             theories.push(match holder.as_ref().and_then(|it| it.theory(&source)) {
@@ -86,7 +85,7 @@ impl Rulebooks {
                 None => {
                     let text = snapshot.text(&source)?;
                     memory.admit_text(&text)?;
-                    let theory = syntax::parse(&source.name, &text, options)
+                    let theory = read_stored(&source.name, &text, settings)
                         .map_err(|errors| Error::refusal(Reason::Internal, errors))?;
                     (source.name, Digest::of(&text), Arc::new(IndexedTheory::new(theory)))
                 }

@@ -84,8 +84,7 @@ impl Seats {
             let is_abandoned = || reply.is_closed();
             let allowance =
                 Allowance { budget: self.budget, steps: self.steps, is_abandoned: &is_abandoned };
-            let (seats, standpoint) = (&*self, &standpoint);
-            let answer = work(&Reading { seats, standpoint, allowance, is_in_place: false });
+            let answer = work(&Reading::new(&self, &standpoint, allowance, false));
             drop(seat);
             reply.send(answer).ok();
         });
@@ -104,7 +103,7 @@ impl Seats {
         let budget = Budget { time: self.budget.time.min(TIME_IN_PLACE), ..self.budget };
         let allowance =
             Allowance { budget, steps: self.steps.min(STEPS_IN_PLACE), is_abandoned: &|| false };
-        let answer = work(&Reading { seats: self, standpoint, allowance, is_in_place: true });
+        let answer = work(&Reading::new(self, standpoint, allowance, true));
         Some(answer).filter(|it| !it.as_ref().is_err_and(|it| it.reason == Reason::BudgetExceeded))
     }
 }

@@ -1,21 +1,25 @@
 //! Facts that are probably not what the rules and declarations wait for.
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 
-use super::names::{arguments, is_given, is_named_given};
+use super::names::{arguments, is_named_given};
 use super::slips::is_slip;
+use super::unknown::{Vocabulary, unknown_signature};
 use crate::engine::model::Relation;
 use crate::engine::read::View;
 use crate::engine::statements::Source;
 use crate::syntax::table;
 use crate::theory::{
-    Constant, Declaration, Diagnostic, Fact, Literal, Position, Severity, Signature, Term, Warnings,
+    Constant, Declaration, Diagnostic, Fact, Literal, Position, Severity, Signature, Term, Usage,
+    Warnings,
 };
 
 /// Bounds the search for what unread predicates were meant to be, in one change.
 const MOST_COMPARISONS: usize = 1_000_000;
 /// Of one source, for one predicate.
 const MOST_COMPARED: usize = 2_000;
+/// Of the predicates of one change, as each is compared with every known name.
+const MOST_HINTED: usize = 100;
 
 type Place<'a> = (&'a str, Position);
 
@@ -26,10 +30,22 @@ pub(super) struct Expectation<'a> {
     constants: Vec<(&'a str, &'a HashMap<String, Vec<Constant>>)>,
     /// If no theory has the predicate: one that a theory has, and that looks alike.
     meant: Option<(Signature, Place<'a>)>,
-    is_mentioned: bool,
+    is_expected: bool,
 }
 
-impl Expectation<'_> {
+impl<'a> Expectation<'a> {
+    /// What these sources, each with its name, say of a predicate.
+    fn of(signature: &Signature, sources: impl Iterator<Item = (&'a str, &'a Usage)>) -> Self {
+        let mut expectation = Self::default();
+        for (name, usage) in sources {
+            expectation.is_expected = expectation.is_expected || usage.expects(signature);
+            let declarations = usage.declarations(&signature.name).iter();
+            expectation.declarations.extend(declarations.map(|it| (name, it)));
+            expectation.constants.extend(usage.constants(signature).map(|it| (name, it)));
+        }
+        expectation
+    }
+
     pub fn is_blank(&self) -> bool {
         self.declarations.is_empty() && self.constants.is_empty() && self.meant.is_none()
     }
@@ -42,7 +58,7 @@ impl Expectation<'_> {
     fn misfit(&self, fact: &Literal) -> Option<Diagnostic> {
         // With other arguments the name is another predicate, if some theory uses it so.
         let applies =
-            |it: &Declaration| !self.is_mentioned || it.arguments.len() == fact.arguments.len();
+            |it: &Declaration| !self.is_expected || it.arguments.len() == fact.arguments.len();
         let mut declarations = self.declarations.iter().filter(|it| applies(it.1));
         declarations.find_map(|(source, it)| Some(it.misfit(fact)?.at(source, it.position)))
     }
@@ -100,18 +116,12 @@ impl<'a> Expectations<'a> {
     pub fn of(&mut self, signature: &Signature) -> Expectation<'a> {
         let catalog = self.view.model().catalog();
         let mut named = catalog.named(&signature.name, signature.arity);
-        let is_mentioned =
+        let is_expected =
             named.any(|it| catalog.predicate(Relation::new(it, false)).is_mentioned());
-        let mut expectation = Expectation { is_mentioned, ..Expectation::default() };
-        for (_, source) in self.view.sources().iter() {
-            let (name, usage) = (source.theory().name(), source.usage());
-            expectation.is_mentioned = expectation.is_mentioned || usage.mentions(signature);
-            expectation
-                .declarations
-                .extend(usage.declarations(&signature.name).iter().map(|it| (name, it)));
-            expectation.constants.extend(usage.constants(signature).map(|it| (name, it)));
-        }
-        if !expectation.is_mentioned && self.comparisons < MOST_COMPARISONS {
+        let sources = self.view.sources().iter().map(|(_, it)| (it.theory().name(), it.usage()));
+        let mut expectation = Expectation::of(signature, sources);
+        expectation.is_expected |= is_expected;
+        if !expectation.is_expected && self.comparisons < MOST_COMPARISONS {
             expectation.meant = self.nearest(signature);
         }
         expectation
@@ -179,6 +189,20 @@ pub(super) fn lint(view: View<'_>, source: &Source, warnings: &mut Warnings) {
     });
 }
 
+/// The facts of a context that do not fit their declarations, or miss a premise by letter case.
+pub(in crate::engine) fn of_context<'a>(
+    context: &[Literal],
+    sources: impl Iterator<Item = (&'a str, &'a Usage)> + Clone,
+) -> Vec<Diagnostic> {
+    let (mut known, mut warnings) = (HashMap::new(), Warnings::default());
+    for fact in context {
+        let entry = known.entry(Signature::of(fact));
+        let expectation = entry.or_insert_with_key(|it| Expectation::of(it, sources.clone()));
+        expectation.check(fact).into_iter().for_each(|it| warnings.push(it));
+    }
+    warnings.into_vec()
+}
+
 /// Why a strict reader refuses these facts, and those of the named sources.
 pub(in crate::engine) fn strict_errors(
     view: View<'_>,
@@ -189,16 +213,19 @@ pub(in crate::engine) fn strict_errors(
     let written = sources.map(|id| view.sources().get(id).theory()).flat_map(|theory| {
         theory.facts.iter().map(|it| (&it.literal, Some((theory.name(), it.origin.position))))
     });
-    let (mut errors, mut unknown) = (Warnings::default(), HashMap::new());
+    let (mut errors, mut verdicts) = (Warnings::default(), HashMap::new());
+    let vocabulary = Vocabulary::in_force(view);
     let all = facts.iter().map(|fact| (fact, None)).chain(written);
     Expectations::new(view).for_each(all, |expectation, fact, place| {
         let is_in_theory = place.is_some_and(|(source, _)| table::predicate_of(source).is_none());
         let error = expectation.misfit(fact).or_else(|| {
-            let signature = Signature::of(fact);
-            let is_unknown = !expectation.is_mentioned
-                && !is_in_theory
-                && *unknown.entry(signature).or_insert_with_key(|it| !is_given_by_theory(view, it));
-            is_unknown.then(|| unknown_predicate(&Signature::of(fact), expectation))
+            let is_hinted = verdicts.len() < MOST_HINTED;
+            let verdict = verdicts.entry((!is_in_theory).then(|| Signature::of(fact))?);
+            let judge = |it: &Signature| match is_hinted {
+                true => vocabulary.unknown(it, &[]),
+                false => (!vocabulary.has(it)).then(|| unknown_signature(it)),
+            };
+            verdict.or_insert_with_key(judge).clone()
         });
         if let Some(error) = error {
             let error =
@@ -207,49 +234,4 @@ pub(in crate::engine) fn strict_errors(
         }
     });
     errors.into_vec()
-}
-
-/// Why a strict reader refuses a question about a predicate.
-pub(in crate::engine) fn unknown_signature(
-    view: View<'_>,
-    asked: &Signature,
-) -> Option<Diagnostic> {
-    let expectation = Expectations::new(view).of(asked);
-    (!expectation.is_mentioned && !is_given_by_theory(view, asked))
-        .then(|| unknown_predicate(asked, &expectation))
-}
-
-/// Why a strict reader refuses a question about a name.
-pub(in crate::engine) fn unknown_name(view: View<'_>, name: &str) -> Option<Diagnostic> {
-    let is_known = view.model().catalog().predicates().any(|(_, it)| it.name().as_str() == name)
-        || view
-            .sources()
-            .iter()
-            .any(|(_, it)| it.theory().declared.iter().any(|it| it.as_str() == name));
-    (!is_known)
-        .then(|| Diagnostic::error("unknown-predicate", format!("no theory mentions `{name}`")))
-}
-
-fn is_given_by_theory(view: View<'_>, signature: &Signature) -> bool {
-    let mut named = view.model().catalog().named(&signature.name, signature.arity);
-    let mut theories = view.sources().iter().map(|(_, source)| source);
-    named.any(|it| is_given(view, it))
-        && theories.any(|it| {
-            table::predicate_of(it.theory().name()).is_none()
-                && HashSet::contains(it.given(), signature)
-        })
-}
-
-fn unknown_predicate(
-    Signature { name, arity }: &Signature,
-    expectation: &Expectation<'_>,
-) -> Diagnostic {
-    let message = format!("no theory mentions `{}` with {}", name.as_str(), arguments(*arity));
-    let hint = match &expectation.meant {
-        Some((it, _)) => {
-            format!("did you mean `{}` with {}?", it.name.as_str(), arguments(it.arity))
-        }
-        None => "declare it with `(predicate NAME)`".to_owned(),
-    };
-    Diagnostic::error("unknown-predicate", message).with_hint(hint)
 }

@@ -12,9 +12,11 @@ mod recursion;
 mod slips;
 mod standoffs;
 mod ties;
+mod unknown;
 
-pub(super) use facts::{strict_errors, unknown_name, unknown_signature};
+pub(super) use facts::{of_context, strict_errors};
 pub(crate) use findings::Findings;
+pub(super) use unknown::Vocabulary;
 
 use super::join::Test;
 use super::model::RuleId;
@@ -28,7 +30,7 @@ pub(super) fn lint(view: View<'_>, name: &str) -> Vec<Diagnostic> {
     let rules: Vec<(RuleId, &Rule)> =
         source.rules().filter(|&(id, _)| !is_plainly_fine(view, id)).collect();
     let mut warnings = Warnings::default();
-    names::lint(view, &source.theory().uniques, &rules, &mut warnings);
+    names::lint(view, source.theory(), &rules, &mut warnings);
     conflicts::lint_priorities(view, id, &mut warnings);
     conflicts::lint_defeaters(view, source, &rules, &mut warnings);
     recursion::lint(view, name, &rules, &mut warnings);

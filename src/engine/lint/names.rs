@@ -5,14 +5,15 @@ use hashbrown::HashSet;
 use super::slips::is_slip;
 use crate::engine::model::{Class, PredicateId, Relation, RuleId};
 use crate::engine::read::View;
-use crate::theory::{Diagnostic, Rule, Symbol, Unique, Warnings};
+use crate::syntax::{Language, datalog};
+use crate::theory::{Diagnostic, Rule, Symbol, Theory, Warnings};
 
 /// Bounds suspects times predicates. Only a theory of very many predicates reaches it.
 const MOST_COMPARISONS: usize = 2_000_000;
 
 pub(super) fn lint(
     view: View<'_>,
-    uniques: &[Unique],
+    theory: &Theory,
     rules: &[(RuleId, &Rule)],
     warnings: &mut Warnings,
 ) {
@@ -29,7 +30,7 @@ pub(super) fn lint(
             }
         });
     }
-    let keyed = uniques.iter().map(|it| (it.origin, &it.predicate, it.is_key.len()));
+    let keyed = theory.uniques.iter().map(|it| (it.origin, &it.predicate, it.is_key.len()));
     suspects.extend(keyed.filter(|it| !is_named_given(view, it.1, it.2)));
     if suspects.is_empty() {
         return;
@@ -38,8 +39,11 @@ pub(super) fn lint(
     let declared: HashSet<&Symbol> =
         view.sources().iter().flat_map(|(_, source)| &source.theory().declared).collect();
     suspects.retain(|(_, name, _)| !declared.contains(name));
+    let is_vadalog = Language::of(theory.name()) == Some(Language::Vadalog);
     suspects.retain(|&(origin, name, arity)| {
-        let warning = mistaken_test(name, arity).map(|it| it.at("", origin.position));
+        let warning = is_vadalog.then(|| mistaken_built_in(name, arity)).flatten();
+        let warning = warning.or_else(|| mistaken_test(name, arity));
+        let warning = warning.map(|it| it.at("", origin.position));
         warning.map(|it| warnings.push(it)).is_none()
     });
     suspects.truncate(MOST_COMPARISONS.div_ceil(catalog.end() / 2 + declared.len()));
@@ -75,6 +79,13 @@ pub(super) fn is_named_given(view: View<'_>, name: &Symbol, arity: usize) -> boo
 
 pub(super) fn arguments(count: usize) -> String {
     format!("{count} argument{}", if count == 1 { "" } else { "s" })
+}
+
+fn mistaken_built_in(name: &str, arity: usize) -> Option<Diagnostic> {
+    let meant = datalog::built_in_meant(name, arity)?;
+    let message = format!("`{name}` tests nothing here: it is a predicate that nothing gives");
+    let hint = format!("{meant}; if its facts come later, add `@input(\"{name}\").`");
+    Some(Diagnostic::warning("not-a-test", message).with_hint(hint))
 }
 
 /// A comparison as other languages spell it, or a condition without its `test`.

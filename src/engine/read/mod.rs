@@ -4,10 +4,13 @@ mod bindings;
 mod coverage;
 mod instances;
 mod judgement;
+mod judging;
 mod matches;
 mod order;
 mod query;
 mod reports;
+mod solving;
+mod totals;
 mod view;
 
 pub use bindings::Bindings;

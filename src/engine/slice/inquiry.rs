@@ -33,6 +33,7 @@ pub(crate) struct Inquiry<'a> {
     allowance: Allowance<'a>,
     started: Instant,
     steps: Cell<u64>,
+    drops: Cell<Vec<Diagnostic>>,
 }
 
 impl<'a> Inquiry<'a> {
@@ -50,12 +51,18 @@ impl<'a> Inquiry<'a> {
             allowance,
             started: Instant::now(),
             steps: Cell::new(0),
+            drops: Cell::default(),
         }
     }
 
     /// What gathering has taken so far.
     pub fn steps(&self) -> u64 {
         self.steps.get()
+    }
+
+    /// The warnings for the instances that the last question dropped for want of a value.
+    pub fn take_drops(&self) -> Vec<Diagnostic> {
+        self.drops.take()
     }
 
     /// The verdicts on each literal and on its opposite.
@@ -302,6 +309,7 @@ impl<'a> Inquiry<'a> {
         if !self.overlay.context.is_empty() && transaction.engine().is_violated() {
             self.blame_context(slice)?;
         }
+        self.drops.set(transaction.drops());
         Ok((read(transaction.engine()), transaction.work().instances_created))
     }
 

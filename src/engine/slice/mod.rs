@@ -9,7 +9,6 @@ mod facts;
 mod gathered;
 mod goal;
 mod inquiry;
-mod names;
 mod pool;
 mod portion;
 mod reader;

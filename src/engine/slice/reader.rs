@@ -9,7 +9,7 @@ use super::stored::{Allowance, Failure, Overlay, Stored};
 use crate::engine::explain::{self, Asked, Explanation};
 use crate::engine::facade::Engine;
 use crate::engine::interface::{Budget, Refusal, RefusalKind};
-use crate::engine::model::{Class, Relation, decode};
+use crate::engine::model::{Relation, decode};
 use crate::syntax::{ParseOptions, Selection};
 use crate::theory::{Diagnostic, Literal, Pattern, Signature, Symbol, Term, Verdict};
 
@@ -69,6 +69,8 @@ pub struct Table {
     pub variables: Vec<Symbol>,
     /// Distinct, and in order.
     pub rows: Vec<Vec<Term>>,
+    /// Likely mistakes, such as a misspelt predicate or a number that was given as text.
+    pub warnings: Vec<Diagnostic>,
 }
 
 impl Engine {
@@ -125,8 +127,12 @@ impl Reader<'_> {
         let Select { body, parameters, variables, order_by, options } = select;
         let selection =
             Selection::read(body, parameters, variables, order_by, *options).map_err(invalid)?;
-        let rows = self.ask(context, |it| it.rows(&selection))?;
-        Ok(Table { variables: selection.variables().to_vec(), rows })
+        let (rows, drops) = self.ask(context, |it| Ok((it.rows(&selection)?, it.take_drops())))?;
+        let mut asked = selection.signatures();
+        asked.retain(|it| context.iter().all(|fact| Signature::of(fact) != *it));
+        let hints = asked.iter().filter_map(|it| self.engine.hint(it));
+        let warnings = selection.warnings().iter().cloned().chain(hints).chain(drops).collect();
+        Ok(Table { variables: selection.variables().to_vec(), rows, warnings })
     }
 
     /// As [`Engine::explain`].
@@ -146,10 +152,6 @@ impl Reader<'_> {
         context: &[Literal],
     ) -> Result<Explanation, Refusal> {
         self.ask(context, |it| it.explain(asked, options))
-    }
-
-    pub(crate) fn hint(&self, asked: &Signature) -> Option<Diagnostic> {
-        self.book.hint(asked, &self.engine.signatures().ok()?)
     }
 }
 
@@ -181,9 +183,7 @@ impl Stored for Engine {
     }
 
     fn signatures(&self) -> Result<Vec<Signature>, Failure> {
-        let predicates = self.view().model().catalog().predicates().map(|it| it.1);
-        let named = predicates.filter(|it| it.class() == Class::Named);
-        Ok(named.map(|it| Signature { name: it.name().clone(), arity: it.arity() }).collect())
+        Ok(self.named_predicates())
     }
 
     fn has_variants(&self) -> bool {

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use hashbrown::{HashMap, HashSet};
 
 use crate::engine::interface::Options;
+use crate::engine::lint::{self, Vocabulary};
 use crate::theory::{
-    Atom, Expression, Fact, LabelReference, Literal, Premise, Rule, Signature, Symbol, Term,
-    Theory, Unique,
+    Atom, Diagnostic, Expression, Fact, LabelReference, Literal, Mentions, Premise, Rule,
+    Signature, Symbol, Term, Theory, Unique, Usage,
 };
 
 /// A statement: the index of its theory, and its index among those of its kind there.
@@ -18,13 +19,15 @@ pub(crate) struct IndexedTheory {
     theory: Theory,
     /// The indexes of the facts, in the order of their literals.
     facts: Vec<u32>,
+    mentions: Mentions,
+    usage: Usage,
 }
 
 impl IndexedTheory {
     pub fn new(theory: Theory) -> Self {
         let mut facts: Vec<_> = (0..theory.facts.len() as u32).collect();
         facts.sort_by_key(|&index| &theory.facts[index as usize].literal);
-        Self { theory, facts }
+        Self { mentions: Mentions::of(&theory), usage: Usage::of(&theory), theory, facts }
     }
 
     fn literal(&self, index: u32) -> &Literal {
@@ -197,8 +200,22 @@ impl Rulebook {
         self.predicates.keys()
     }
 
-    pub(super) fn mentions(&self, signature: &Signature) -> bool {
-        self.predicates.contains_key(signature)
+    fn vocabulary(&self) -> Vocabulary<'_> {
+        Vocabulary::new(self.theories.iter().map(|it| (it.theory.name(), &it.mentions)), |it| it)
+    }
+
+    pub fn mentions(&self, asked: &Signature) -> bool {
+        self.vocabulary().has(asked)
+    }
+
+    /// The error for a predicate that no theory mentions, unless it is among the `others`.
+    pub fn unknown(&self, asked: &Signature, others: &[Signature]) -> Option<Diagnostic> {
+        self.vocabulary().unknown(asked, others)
+    }
+
+    /// The warnings that asserting these facts would get for their arguments.
+    pub fn doubts(&self, context: &[Literal]) -> Vec<Diagnostic> {
+        lint::of_context(context, self.theories.iter().map(|it| (it.theory.name(), &it.usage)))
     }
 
     pub(super) fn has_rules(&self, signature: &Signature, negated: bool) -> bool {

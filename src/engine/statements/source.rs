@@ -4,13 +4,12 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::OnceLock;
 
 use foldhash::fast::RandomState;
-use hashbrown::HashSet;
 
 use super::editor::Editor;
 use crate::engine::collections::{IdTable, diff};
 use crate::engine::model::{AtomId, RuleId};
 use crate::engine::tuning::BATCH;
-use crate::theory::{Fact, Literal, Premise, Rule, Signature, Symbol, Theory, Usage};
+use crate::theory::{Fact, Literal, Mentions, Premise, Rule, Symbol, Theory, Usage};
 
 /// A literal that equals another only if they also spell their numbers alike.
 struct Spelled<'a>(&'a Literal);
@@ -39,7 +38,7 @@ pub struct Source {
     labels: OnceLock<(RandomState, IdTable<u32>)>,
     by_atom: OnceLock<Vec<u32>>,
     usage: OnceLock<Usage>,
-    given: OnceLock<HashSet<Signature>>,
+    mentions: OnceLock<Mentions>,
 }
 
 impl Source {
@@ -101,13 +100,8 @@ impl Source {
         self.usage.get_or_init(|| Usage::of(&self.theory))
     }
 
-    /// The predicates of its facts.
-    pub fn given(&self) -> &HashSet<Signature> {
-        self.given.get_or_init(|| {
-            let mut given = HashSet::new();
-            self.theory.facts.iter().for_each(|it| _ = given.insert(Signature::of(&it.literal)));
-            given
-        })
+    pub fn mentions(&self) -> &Mentions {
+        self.mentions.get_or_init(|| Mentions::of(&self.theory))
     }
 
     pub fn rules(&self) -> impl Iterator<Item = (RuleId, &Rule)> + Clone {

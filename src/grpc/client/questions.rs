@@ -90,6 +90,7 @@ impl Client {
         &self,
         selection: Selection,
         view: &View,
+        warn: Warn,
     ) -> Reply<(Vec<String>, Page<Vec<Term>>)> {
         let Selection { body, parameters, variables, order_by } = selection;
         let mut request = proto::SelectRequest {
@@ -100,17 +101,18 @@ impl Client {
                 .collect(),
             variables,
             order_by,
-            // Each page works out all rows, so they are as large as they can be.
             page_size: u32::MAX,
             page_token: String::new(),
             context: literals(&view.context),
             at_revision: view.at_revision,
             at_time: view.at_time,
             allow_stale: view.allow_stale,
+            check_names: true,
         };
         let mut items = Vec::new();
         loop {
             let reply = self.call(async |stub| stub.select(request.clone()).await)?;
+            pass_on(reply.warnings, warn);
             items.extend(each(reply.rows, |row| each(row.values, |it| replies::term(Some(it))))?);
             if reply.next_page_token.is_empty() {
                 return Ok((reply.variables, Page { revision: Some(reply.revision), items }));

@@ -6,7 +6,7 @@ use prost::Message;
 use serde_json::json;
 
 use super::decisions::Decision;
-use super::views::view;
+use super::views::{view, warnings};
 use super::{MOST_LITERALS_IN_PLACE, Service};
 use crate::daemon::{Error, Phase, Reading, Reason, View};
 use crate::engine::Engine;
@@ -55,9 +55,8 @@ impl Service {
         let work = move |reading: &Reading<'_>| {
             let ((asked, decision), revision) = (&*shared, reading.snapshot().revision());
             reading.check_strictly([asked.signature()].into_iter())?;
-            let warnings =
-                reading.hints(Vec::from_iter(request.check_names.then(|| asked.signature())))?;
             let explanation = reading.inquire(|inquiry| inquiry.explain(asked, options))?;
+            let warnings = warnings(reading, request.check_names, [asked.signature()])?;
             Ok((reply((revision, Some(reading.time())), explanation, decision)?, warnings))
         };
         let outcome = match is_small {
@@ -77,8 +76,7 @@ impl Service {
             }
             outcome => outcome?,
         };
-        let reply =
-            proto::ExplainResponse { warnings: warnings.iter().map(Into::into).collect(), ..reply };
+        let reply = proto::ExplainResponse { warnings, ..reply };
         Some(reply).filter(|reply| reply.encoded_len() < LARGEST_REPLY_BYTES).ok_or_else(too_large)
     }
 }

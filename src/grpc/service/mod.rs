@@ -8,6 +8,7 @@ mod listings;
 mod reads;
 mod select;
 mod streams;
+mod times;
 mod views;
 mod writes;
 

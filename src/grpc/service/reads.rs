@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::decisions::Decision;
-use super::views::{Cursor, view};
+use super::views::{Cursor, view, warnings};
 use super::{MOST_LITERALS_IN_PLACE, Service, check_count};
 use crate::cluster::Heartbeat;
 use crate::daemon::{Error, Membership, Phase, Reading, View, memory};
@@ -32,10 +32,6 @@ pub(super) fn patterns(messages: &[proto::Literal]) -> Result<Vec<Pattern>, Erro
     each("patterns", messages, pattern)
 }
 
-fn signatures<'a>(literals: impl IntoIterator<Item = &'a Literal>) -> Vec<Signature> {
-    literals.into_iter().map(Signature::of).collect()
-}
-
 fn answers(
     reading: &Reading<'_>,
     literals: &[Literal],
@@ -49,7 +45,7 @@ fn answers(
         true => literals.iter().map(stored).collect::<Result<_, Error>>()?,
         false => reading.inquire(|inquiry| inquiry.verdicts(literals))?,
     };
-    let warnings = reading.hints(signatures(literals.iter().filter(|_| check_names)))?;
+    let warnings = warnings(reading, check_names, literals.iter().map(Signature::of))?;
     let logged = |&[own, opposite]: &[_; 2]| json!({ "verdict": json::verdict(own), "opposite": json::verdict(opposite) });
     decision.record(reading, || verdicts.iter().map(logged).collect())?;
     Ok(proto::CheckResponse {
@@ -58,7 +54,7 @@ fn answers(
             .iter()
             .map(|&[own, opposite]| proto::Answer::new(own, opposite))
             .collect(),
-        warnings: warnings.iter().map(Into::into).collect(),
+        warnings,
     })
 }
 
@@ -115,12 +111,9 @@ fn conclusions(
             cursor.page((reading, request.page_size), work_out, encode)?
         }
     };
-    let asked = pattern.filter(|_| request.check_names && conclusions.is_empty());
-    let warnings = reading
-        .hints(Vec::from_iter(asked.map(Signature::of_pattern)))?
-        .iter()
-        .map(Into::into)
-        .collect();
+    // A question about everything gives each fact of the context a use.
+    let are_wanted = request.check_names && request.page_token.is_empty() && pattern.is_some();
+    let warnings = warnings(reading, are_wanted, pattern.map(Signature::of_pattern))?;
     let logged = |it: &proto::Conclusion| {
         let verdict = Verdict::decode(it.verdict).map(json::verdict);
         json!({ "literal": it.literal.as_ref().map(|it| &it.text), "verdict": verdict })

@@ -4,13 +4,13 @@ use prost::Message;
 use serde_json::{Value, json};
 
 use super::decisions::Decision;
-use super::views::{Cursor, view};
+use super::views::{Cursor, view, warnings};
 use super::{MOST_LITERALS_IN_PLACE, Service, check_count};
 use crate::daemon::{Error, Reading, Reason};
 use crate::grpc::paging::LARGEST_ITEM_BYTES;
 use crate::grpc::{json, literals, proto};
 use crate::syntax::{ParseOptions, Selection};
-use crate::theory::{Diagnostic, PatternTerm, Position, Signature, Symbol, Term};
+use crate::theory::{Diagnostic, PatternTerm, Position, Symbol, Term};
 
 const LONGEST_BODY_BYTES: usize = 64 << 10;
 const LONGEST_BODY_IN_PLACE: usize = 1 << 10;
@@ -63,7 +63,7 @@ impl Service {
             };
             let selection = Selection::read(&body, &parameters, &variables, &order_by, options)
                 .map_err(|errors| Error::refusal(Reason::InvalidInput, errors))?;
-            page(reading, &selection, (&cursor, page_size), &decision)
+            page(reading, &selection, (&cursor, page_size), request.check_names, &decision)
         };
         match is_small {
             true => self.daemon.read_briefly(view, work).await.map_err(blame),
@@ -76,21 +76,19 @@ fn page(
     reading: &Reading<'_>,
     selection: &Selection,
     (cursor, size): (&Cursor, u32),
+    check_names: bool,
     decision: &Decision,
 ) -> Result<proto::SelectResponse, Error> {
-    let mut asked = Vec::new();
-    for premise in &selection.rule().body {
-        premise.for_each_atom(&mut |it| {
-            asked.push(Signature { name: it.predicate.clone(), arity: it.arity() })
-        });
-    }
-    reading.check_strictly(asked.into_iter())?;
+    reading.check_strictly(selection.signatures().into_iter())?;
     let work_out = || reading.inquire(|inquiry| inquiry.rows(selection));
     let encode = |row: &Vec<Term>| proto::Row { values: row.iter().map(Into::into).collect() };
     let (rows, next_page_token) = cursor.page((reading, size), work_out, encode)?;
     if rows.iter().any(|row| row.encoded_len() > LARGEST_ITEM_BYTES) {
         return Err(Error::new(Reason::TooLarge, "a row is too large for a reply"));
     }
+    let are_wanted = check_names && !cursor.is_resumed();
+    let mut warnings = warnings(reading, are_wanted, selection.signatures())?;
+    warnings.extend(selection.warnings().iter().filter(|_| are_wanted).map(Into::into));
     let value = |term| match literals::argument(term) {
         Ok(PatternTerm::Given(term)) => json::term(&term),
         _ => Value::Null,
@@ -104,5 +102,6 @@ fn page(
         variables,
         rows,
         next_page_token,
+        warnings,
     })
 }

@@ -3,10 +3,12 @@
 use prost::Message;
 
 use super::check_count;
+use super::times::check_unit;
 use crate::daemon::{Error, Reading, Reason, View};
 use crate::grpc::literals::{each, fact};
 use crate::grpc::paging::{Page, Tokens};
 use crate::grpc::proto;
+use crate::theory::Signature;
 
 const MOST_CONTEXT_FACTS: usize = 10_000;
 
@@ -16,7 +18,18 @@ pub(super) fn view(
     at_time: Option<i64>,
 ) -> Result<View, Error> {
     check_count("context", context, MOST_CONTEXT_FACTS)?;
+    check_unit("at_time", at_time)?;
     Ok(View { context: each("context", context, fact)?, at_revision, at_time })
+}
+
+/// The warnings about a question, if they are wanted.
+pub(super) fn warnings(
+    reading: &Reading<'_>,
+    are_wanted: bool,
+    asked: impl IntoIterator<Item = Signature>,
+) -> Result<Vec<proto::Diagnostic>, Error> {
+    let found = are_wanted.then(|| reading.warnings(asked.into_iter().collect())).transpose()?;
+    Ok(found.iter().flatten().map(Into::into).collect())
 }
 
 /// Where a listing goes on. Its tokens hold the revision and the time of its first page.
@@ -38,6 +51,10 @@ impl Cursor {
             (Some(u64::from_be_bytes(revision)), Some(i64::from_be_bytes(time)));
         let cursor = Self { tokens, bookmark: bytes[16..].to_vec(), is_resumed: true };
         Ok((cursor, View { at_revision, at_time, ..view }))
+    }
+
+    pub fn is_resumed(&self) -> bool {
+        self.is_resumed
     }
 
     pub fn bookmark(&self) -> &[u8] {

@@ -9,12 +9,14 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::flips::Flips;
 use super::reads::{MOST_PATTERNS, checked_literals, patterns};
+use super::times::check_unit;
 use super::{MOST_LITERALS_IN_PLACE, Service, check_count};
 use crate::daemon::{Conditions, Error, ParsedTheory, Reason, RequestId, Write, is_selected};
 use crate::engine::Transaction;
 use crate::grpc::literals::{each, each_from, fact, ground, pattern, warn_of_facts};
 use crate::grpc::paging::Page;
 use crate::grpc::proto;
+use crate::present::time;
 use crate::store::{Digest, Lifetime};
 use crate::theory::{Diagnostic, Literal, Pattern, Position, Signature, Warnings};
 
@@ -93,8 +95,11 @@ fn check_length(field: &str, text: &str, limit: usize) -> Result<(), Error> {
 
 fn read_lifetime(request: &proto::ApplyRequest, streamed: &[Literal]) -> Result<Lifetime, Error> {
     let proto::ApplyRequest { starts_at, expires_at, .. } = *request;
+    check_unit("starts_at", starts_at)?;
+    check_unit("expires_at", expires_at)?;
     let cause = match (starts_at, expires_at) {
         (Some(start), Some(end)) if end <= start => {
+            let [start, end] = [start, end].map(time::text);
             format!("the facts would expire at {end}, and not start before {start}")
         }
         (Some(_), _) | (_, Some(_)) if request.assert_facts.is_empty() && streamed.is_empty() => {

@@ -12,12 +12,13 @@ use crate::grpc::DESCRIPTORS;
 // Fields of replies, as `NAME` or `MESSAGE.NAME`, that `--format json` prints in a way of their own.
 const INLINED: [&str; 4] = ["literal", "commit", "explanation", "GetTheoryResponse.theory"];
 const NULL_IF_EMPTY: [&str; 3] = ["hint", "folder_problem", "Cluster.problem"];
-const LEFT_OUT_IF_EMPTY: [&str; 6] = [
+const LEFT_OUT_IF_EMPTY: [&str; 7] = [
     "next_page_token",
     "partial",
     "in_context",
     "CheckResponse.warnings",
     "QueryResponse.warnings",
+    "SelectResponse.warnings",
     "ExplainResponse.warnings",
 ];
 

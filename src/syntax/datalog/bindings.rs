@@ -1,13 +1,17 @@
 //! Completes each `@bind` with what the rest of its file says.
 
+use std::collections::BTreeMap;
+
 use hashbrown::{HashMap, HashSet};
 
 use crate::syntax::report::{Excerpt, Report};
-use crate::theory::{Argument, Position, Symbol, Theory};
+use crate::theory::{
+    Argument, Atom, Binding, Expression, Position, Premise, Rule, Symbol, Term, Theory,
+};
 
-/// The `@mapping`s of each predicate.
+/// The `@mapping`s of each predicate, and where the first stands.
 #[derive(Default)]
-pub(super) struct Mappings(HashMap<Symbol, Vec<(usize, Argument)>>);
+pub(super) struct Mappings(BTreeMap<Symbol, (Position, Vec<(usize, Argument)>)>);
 
 /// A bind gets a copy of its predicate's mappings, so their number is bounded.
 const MOST_MAPPINGS: usize = 1024;
@@ -20,7 +24,7 @@ impl Mappings {
         position: Position,
         report: &mut Report,
     ) {
-        let all = self.0.entry(predicate).or_default();
+        let (_, all) = self.0.entry(predicate).or_insert((position, Vec::new()));
         let message = match all.iter().find(|(index, _)| *index == mapping.0) {
             Some(same) if *same == mapping => return,
             Some((index, _)) => format!("position {index} has another `@mapping` already"),
@@ -32,6 +36,16 @@ impl Mappings {
 
     /// Leaves the theory with the binds that are read, each with its mappings and its arity.
     pub fn complete(self, theory: &mut Theory, report: &mut Report) {
+        let bound: HashSet<_> = theory.bindings.iter().map(|it| it.predicate.clone()).collect();
+        for (name, (position, _)) in self.0.iter().filter(|it| !bound.contains(it.0)) {
+            let message = format!("{} has no `@bind`, so this has no effect", Excerpt(name));
+            report.warn(
+                *position,
+                "stray-mapping",
+                message,
+                "name the predicate as its `@bind` does",
+            );
+        }
         if theory.bindings.is_empty() {
             return;
         }
@@ -55,10 +69,44 @@ impl Mappings {
                 report.warn(binding.position, "output-not-written", message, hint);
                 return false;
             }
-            binding.mappings = self.0.get(name).cloned().unwrap_or_default();
+            binding.mappings = self.0.get(name).map(|it| it.1.clone()).unwrap_or_default();
             binding.arity = arities.get(name).copied().flatten();
             true
         });
         theory.declared.extend(theory.bindings.iter().map(|binding| binding.predicate.clone()));
+        let bound = theory.bindings.iter().map(|it| (&it.predicate, it)).collect();
+        theory.rules.iter().for_each(|rule| warn_of_text_as_number(rule, &bound, report));
     }
+}
+
+/// A column of text never equals a number, so `X != 5` and `not p(5)` would hold for every row.
+fn warn_of_text_as_number(rule: &Rule, bound: &HashMap<&Symbol, &Binding>, report: &mut Report) {
+    let is_number = |it: &Expression| matches!(it, Expression::Constant(Term::Number(_)));
+    let mut compared = Vec::new();
+    for premise in &rule.body {
+        premise.walk(&mut |it| {
+            let operands = match it {
+                Premise::Compare(.., sides) => &sides[..],
+                Premise::Test(condition) => &condition.operands[..],
+                _ => &[],
+            };
+            compared.extend(operands.iter().filter(|_| operands.iter().any(is_number)).cloned());
+        });
+    }
+    let mut check = |atom: &Atom| {
+        let Some(binding) = bound.get(&atom.predicate) else { return };
+        let is_mapped = |at: usize| binding.mappings.iter().any(|it| it.0 == at);
+        let is_numeric = |it: &Expression| {
+            is_number(it) || (matches!(it, Expression::Variable(_)) && compared.contains(it))
+        };
+        if let Some(at) =
+            (0..atom.arity()).find(|&at| is_numeric(&atom.columns[at]) && !is_mapped(at))
+        {
+            let name = Excerpt(&atom.predicate);
+            let message = format!("position {at} of {name} is text, but is compared with a number");
+            let hint = "give it a `@mapping` with the type `int` or `double`";
+            report.warn(rule.origin.position, "number-as-text", message, hint);
+        }
+    };
+    rule.body.iter().for_each(|premise| premise.for_each_atom(&mut check));
 }

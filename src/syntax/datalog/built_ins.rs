@@ -88,12 +88,45 @@ pub(super) fn is_built_in(name: &str) -> bool {
 pub(super) fn is_condition(name: &str, arity: usize) -> bool {
     meaning(name).is_some_and(|meaning| {
         let gives_truth = match meaning {
-            Meaning::Plain(operator) => operator.result().is_none(),
+            Meaning::Plain(operator) => operator.result().is_none() || operator == Operator::If,
             Meaning::Exactly(..) | Meaning::SquareRoot => false,
             _ => true,
         };
         gives_truth && meaning.arity().contains(&arity)
     })
+}
+
+/// If an atom that nothing gives was likely meant as a built-in, how that is written.
+pub(crate) fn built_in_meant(predicate: &str, arity: usize) -> Option<String> {
+    let mut name = String::new();
+    for letter in predicate.chars() {
+        name.extend(letter.is_ascii_uppercase().then_some('_'));
+        name.push(letter.to_ascii_lowercase());
+    }
+    let Some(meaning) = meaning(&name) else {
+        return match (&*name, arity) {
+            ("true" | "false", 0) => Some("a condition is a comparison or a call".into()),
+            ("contains_any", 2) => Some("join several `contains` with `||`".into()),
+            _ => None,
+        };
+    };
+    Some(if !is_condition(&name, *meaning.arity().start()) {
+        format!("the function `{name}` gives a value, as in `Y = {name}(…)`")
+    } else if !meaning.arity().contains(&arity) {
+        format!("the condition `{name}` takes {}", counts(meaning.arity()))
+    } else if name != predicate {
+        format!("the condition is spelled `{name}`")
+    } else {
+        "as a condition, it needs other atoms to give each of its variables a value".into()
+    })
+}
+
+fn counts(arity: RangeInclusive<usize>) -> String {
+    match arity.into_inner() {
+        (least, usize::MAX) => format!("at least {least}"),
+        (least, most) if least == most => least.to_string(),
+        (least, most) => format!("{least} or {most}"),
+    }
 }
 
 impl<'t> Parser<'t> {
@@ -105,11 +138,7 @@ impl<'t> Parser<'t> {
     ) -> Read<Node<'t>> {
         let Some(meaning) = meaning(name).filter(|it| it.arity().contains(&operands.len())) else {
             let message = format!("{} cannot take {} arguments", Excerpt(name), operands.len());
-            let hint = match meaning(name).map_or((0, 0), |it| it.arity().into_inner()) {
-                (least, usize::MAX) => format!("it takes at least {least}"),
-                (least, most) if least == most => format!("it takes {least}"),
-                (least, most) => format!("it takes {least} or {most}"),
-            };
+            let hint = format!("it takes {}", counts(meaning(name).map_or(0..=0, Meaning::arity)));
             return Err(self.report.refuse(at, "arity", message, hint));
         };
         let positive = match meaning {

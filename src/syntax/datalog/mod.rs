@@ -27,5 +27,6 @@ mod tree;
 mod truths;
 mod unexpected;
 
+pub(crate) use built_ins::built_in_meant;
 pub(crate) use printer::AtomPrinter;
 pub(super) use reader::parse;

@@ -7,6 +7,7 @@ use super::lexer::{Kind, Lexer, Token};
 use super::tree::{
     Clause, Condition, Definition, Element, Node, Statement, WrittenAggregate, WrittenAtom,
 };
+use super::truths::Truths;
 use super::unexpected::Place;
 use crate::syntax::report::{Read, Report};
 use crate::syntax::{Language, ParseOptions};
@@ -26,6 +27,7 @@ pub(super) struct Parser<'t> {
     pub is_at_statement: bool,
     /// The `_1`, `_2`, … of this clause.
     pub numbered_wildcards: HashSet<&'t str>,
+    pub truths: Truths,
     pub report: Report,
 }
 
@@ -44,6 +46,7 @@ impl<'t> Parser<'t> {
             ahead,
             is_at_statement: false,
             numbered_wildcards: HashSet::new(),
+            truths: Truths::default(),
             report: Report::default(),
         }
     }

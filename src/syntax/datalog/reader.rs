@@ -49,6 +49,7 @@ pub(in crate::syntax) fn parse(
         // The report has the error, and the next statement owes nothing to this one.
         let _ = reader.statement(statement);
     }
+    reader.parser.warn_of_mixed_truths();
     let Reader { parser: Parser { mut report, .. }, mut theory, spellings, mappings, .. } = reader;
     mappings.complete(&mut theory, &mut report);
     if let Some(spellings) = spellings {
@@ -77,6 +78,9 @@ impl<'t> Reader<'t> {
             }
             Statement::Clause(clause) => {
                 self.parser.check_truth_values(&clause)?;
+                if !self.parser.is_gringo {
+                    self.parser.warn_of_plain_words(&clause);
+                }
                 return self.rules(&clause);
             }
             Statement::Constant(_) => {}

@@ -82,7 +82,10 @@ impl<'t> Parser<'t> {
             Kind::Name if self.token.is("(") => return self.nested(|parser| parser.call(token)),
             Kind::Directive if token.is("#inf") => Shape::Extreme(Null::INFIMUM),
             Kind::Directive if token.is("#sup") => Shape::Extreme(Null::SUPREMUM),
-            Kind::Name | Kind::Directive => Shape::Name(token.text),
+            Kind::Name | Kind::Directive => {
+                self.truths.note(token);
+                Shape::Name(token.text)
+            }
             Kind::Variable => Shape::Variable(token.text),
             Kind::Wildcard if token.is("_") || self.numbered_wildcards.insert(token.text) => {
                 Shape::Wildcard

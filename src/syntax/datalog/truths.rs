@@ -1,12 +1,13 @@
-//! Refuses a condition that is compared with `true` or `false`. Those are ordinary symbols, which no
-//! condition equals, so `B != true` would always hold.
+//! `true`, `false` and `null` are ordinary symbols, so `B != true` or `X != null` would always hold.
+//! That is refused where the other side is surely a condition, and otherwise warned of.
 
 use hashbrown::HashSet;
 
+use super::lexer::Token;
 use super::parser::Parser;
-use super::tree::{Clause, Condition, Node, Shape};
+use super::tree::{Clause, Condition, Node, Shape, WrittenAtom};
 use crate::syntax::report::Read;
-use crate::theory::{Comparison, Operator};
+use crate::theory::{Comparison, Operator, Position};
 
 fn is_condition(node: &Node<'_>) -> bool {
     matches!(node.shape, Shape::Apply(operator, _) if operator.result().is_none() && operator != Operator::If)
@@ -21,7 +22,63 @@ fn is_spelled_as_truth(node: &Node<'_>) -> bool {
     ["true", "false"].iter().any(|word| text.eq_ignore_ascii_case(word))
 }
 
+/// Visits the operands of each comparison and condition in the body.
+fn for_each_comparison(clause: &Clause<'_>, visit: &mut dyn FnMut(&[Node<'_>])) {
+    for condition in &clause.body {
+        let roots = match condition {
+            Condition::Compare(_, sides) => &sides[..],
+            Condition::Test(node) => std::slice::from_ref(node),
+            _ => continue,
+        };
+        visit(roots);
+        for root in roots {
+            root.walk(&mut |node| {
+                visit(if is_condition(node) { node.shape.children() } else { &[] })
+            });
+        }
+    }
+}
+
+/// The ways in which a file spells truth values.
+#[derive(Default)]
+pub(super) struct Truths {
+    has_sign: bool,
+    first_word: Option<Position>,
+}
+
+impl Truths {
+    pub fn note(&mut self, constant: Token<'_>) {
+        match constant.text {
+            "#T" | "#F" => self.has_sign = true,
+            "true" | "false" => _ = self.first_word.get_or_insert(constant.position),
+            _ => {}
+        }
+    }
+}
+
 impl Parser<'_> {
+    pub fn warn_of_mixed_truths(&mut self) {
+        if let Some(at) = self.truths.first_word.filter(|_| self.truths.has_sign) {
+            let message = "this is an ordinary symbol, which the file's `#T` and `#F` never equal";
+            self.report.warn(at, "plain-word", message, "write `#T` or `#F`, or put it in quotes");
+        }
+    }
+
+    pub fn warn_of_plain_words(&mut self, clause: &Clause<'_>) {
+        let is_false = |it: &&WrittenAtom<'_>| it.predicate == "false" && it.tuples[0].is_empty();
+        if let Some(head) = clause.heads.iter().find(is_false) {
+            let message = "`false` is an ordinary atom, so this rule forbids nothing";
+            self.report.warn(head.position, "plain-word", message, "a constraint is `#F :- body.`");
+        }
+        for_each_comparison(clause, &mut |sides| {
+            if let Some(word) = sides.iter().find(|it| matches!(it.shape, Shape::Name("null"))) {
+                let message = "`null` is an ordinary symbol, which no null or empty cell equals";
+                let hint = "write `is_null(X)` or `is_not_null(X)`, or put it in quotes";
+                self.report.warn(word.position, "plain-word", message, hint);
+            }
+        });
+    }
+
     pub fn check_truth_values(&mut self, clause: &Clause<'_>) -> Read<()> {
         let mut truths = HashSet::new();
         for condition in &clause.body {
@@ -38,23 +95,10 @@ impl Parser<'_> {
                 || matches!(node.shape, Shape::Variable(name) if truths.contains(name))
         };
         let mut fault = None;
-        let mut compare = |sides: &[Node<'_>]| {
+        for_each_comparison(clause, &mut |sides| {
             let word = sides.iter().find(|it| is_spelled_as_truth(it));
             fault = fault.or(word.filter(|_| sides.iter().any(is_truth)).map(|it| it.position));
-        };
-        for condition in &clause.body {
-            let roots = match condition {
-                Condition::Compare(_, sides) => &sides[..],
-                Condition::Test(node) => std::slice::from_ref(node),
-                _ => continue,
-            };
-            compare(roots);
-            for root in roots {
-                root.walk(&mut |node| {
-                    compare(if is_condition(node) { node.shape.children() } else { &[] })
-                });
-            }
-        }
+        });
         let message = "a condition is `#T` or `#F`, so it never equals this symbol";
         let hint = "write `#T` for true and `#F` for false";
         fault.map_or(Ok(()), |at| Err(self.report.refuse(at, "operand", message, hint)))

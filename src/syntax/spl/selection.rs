@@ -1,14 +1,15 @@
 //! Reads the body of a `Select` as a rule whose head has the columns.
 
 use std::cmp::Ordering;
+use std::collections::BTreeSet;
 
 use super::lexer::Lexer;
 use super::report::Report;
 use super::statement::parse;
 use crate::syntax::ParseOptions;
 use crate::theory::{
-    Atom, Diagnostic, Expression, Pattern, PatternTerm, Position, Premise, Rule, Symbol, Term,
-    Variable,
+    Atom, Diagnostic, Expression, Pattern, PatternTerm, Position, Premise, Rule, Severity,
+    Signature, Symbol, Term, Variable,
 };
 
 const SOURCE: &str = "body";
@@ -21,6 +22,7 @@ pub(crate) struct Selection {
     variables: Vec<Symbol>,
     /// Columns, and whether each descends.
     order: Vec<(usize, bool)>,
+    warnings: Vec<Diagnostic>,
 }
 
 fn refusal(field: &str, code: &'static str, message: String) -> Vec<Diagnostic> {
@@ -42,13 +44,19 @@ impl Selection {
             let message = || format!("the body has no variable ?{}", name.as_str());
             found.map(String::as_str).ok_or_else(|| refusal(field, "unknown-variable", message()))
         };
+        if let Some((name, _)) = (1..parameters.len())
+            .find_map(|at| parameters[..at].iter().find(|it| it.0 == parameters[at].0))
+        {
+            let message = format!("?{} is given two values", name.as_str());
+            return Err(refusal("parameters", "shape", message));
+        }
         let given =
             parameters.iter().map(|it| spelled("parameters", &it.0)).collect::<Read<Vec<_>>>()?;
         let mut variables: Vec<_> = variables.iter().map(|it| Symbol::new(it)).collect();
         // In the head, a variable is no aggregate's own. A window's bounds are in none.
         let whole = variables.iter().filter(|it| !it.ends_with(".start") && !it.ends_with(".end"));
         let shown = whole.map(|it| spelled("variables", it)).collect::<Read<Vec<_>>>()?;
-        let mut rule = read_rule(body, &given, &shown, options)?;
+        let (mut rule, warnings) = read_rule(body, &given, &shown, options)?;
 
         let (holder, premises) =
             rule.body.split_first().expect("the first premise has the parameters");
@@ -91,11 +99,25 @@ impl Selection {
             found.ok_or_else(|| refusal("order_by", "unknown-variable", message()))
         };
         let order = order_by.iter().map(key).collect::<Read<_>>()?;
-        Ok(Self { rule, variables, order })
+        Ok(Self { rule, variables, order, warnings })
     }
 
     pub fn rule(&self) -> &Rule {
         &self.rule
+    }
+
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    /// The predicates of the body.
+    pub fn signatures(&self) -> Vec<Signature> {
+        let mut all = BTreeSet::new();
+        let mut add = |it: &Atom| {
+            all.insert(Signature { name: it.predicate.clone(), arity: it.arity() });
+        };
+        self.rule.body.iter().for_each(|premise| premise.for_each_atom(&mut add));
+        all.into_iter().collect()
     }
 
     pub fn variables(&self) -> &[Symbol] {
@@ -135,7 +157,12 @@ fn written_variables(body: &str, options: ParseOptions) -> Read<Vec<String>> {
 }
 
 /// Only names go into the rule's text. The body starts a line, so that its places keep their columns.
-fn read_rule(body: &str, given: &[&str], shown: &[&str], options: ParseOptions) -> Read<Rule> {
+fn read_rule(
+    body: &str,
+    given: &[&str],
+    shown: &[&str],
+    options: ParseOptions,
+) -> Read<(Rule, Vec<Diagnostic>)> {
     let text = format!(
         "(normally (and (values {})\n{body}\n) (row {}))",
         given.join(" "),
@@ -151,10 +178,12 @@ fn read_rule(body: &str, given: &[&str], shown: &[&str], options: ParseOptions) 
     let options = ParseOptions { max_nesting: options.max_nesting + 2, ..options };
     let mut theory =
         parse(SOURCE, &text, options).map_err(|it| Vec::from_iter(it.into_iter().map(placed)))?;
-    theory.rules.pop().filter(|rule| rule.inert.is_none()).ok_or_else(|| {
-        let causes = theory.warnings.into_iter().map(placed);
-        causes.map(|it| Diagnostic { severity: crate::theory::Severity::Error, ..it }).collect()
-    })
+    let warnings = theory.warnings.into_iter().map(placed);
+    match theory.rules.pop().filter(|rule| rule.inert.is_none()) {
+        // A variable that stands once is a column.
+        Some(rule) => Ok((rule, warnings.filter(|it| it.code != "single-use").collect())),
+        None => Err(warnings.map(|it| Diagnostic { severity: Severity::Error, ..it }).collect()),
+    }
 }
 
 /// The variables that the premises give a value, whichever case is met.

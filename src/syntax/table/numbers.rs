@@ -46,6 +46,12 @@ pub(super) fn is_spelled_locally(text: &str) -> bool {
         && [DecimalMark::Point, DecimalMark::Comma].iter().any(|&mark| read(text, mark).is_some())
 }
 
+/// Whether a text such as `1.200` is a number by either decimal mark, and not the same.
+pub(super) fn has_doubtful_point(text: &str) -> bool {
+    matches!(text.as_bytes(), [.., b'.', _, _, _])
+        && [DecimalMark::Point, DecimalMark::Comma].iter().all(|&mark| read(text, mark).is_some())
+}
+
 /// The number in the spelling of a sort, if its value fits that.
 pub(super) fn fit(number: Number, sort: ArgumentSort) -> Option<Number> {
     let whole = || number.magnitude().as_i64().map(Number::Integer);

@@ -70,6 +70,8 @@ struct Column {
     empty_cells: Tally,
     /// Cells such as `19,99` that stay symbols for want of a sort.
     numbers_as_text: Tally,
+    /// Cells such as `1.200` that become decimals for want of a sort, but may be thousands.
+    doubtful_points: Tally,
 }
 
 /// The first of some cells, and how many they are.
@@ -118,6 +120,7 @@ impl<'a> Rows<'a> {
             order: Evidence::None,
             empty_cells: Tally::default(),
             numbers_as_text: Tally::default(),
+            doubtful_points: Tally::default(),
         };
         let columns = arguments.into_iter().map(column).collect();
         let (facts, doubts) = (Vec::new(), Vec::new());
@@ -198,6 +201,11 @@ impl<'a> Rows<'a> {
             (ArgumentSort::Any, Cell::Untyped(_)) => {
                 if numbers::is_spelled_locally(text) {
                     column.numbers_as_text.add(spot);
+                } else if self.suspects_points
+                    && self.job.conventions.decimal_mark != Some(DecimalMark::Point)
+                    && numbers::has_doubtful_point(text)
+                {
+                    column.doubtful_points.add(spot);
                 }
                 Some(cell::plain_term(text))
             }
@@ -224,7 +232,7 @@ impl<'a> Rows<'a> {
             self.facts[fact].literal.arguments[argument] =
                 term.unwrap_or_else(|fault| self.refuse_cell(argument, spot, fault));
         }
-        for Column { argument, empty_cells, numbers_as_text, .. } in
+        for Column { argument, empty_cells, numbers_as_text, doubtful_points, .. } in
             std::mem::take(&mut self.columns)
         {
             let (name, s) = (Excerpt(&argument.name), |count| if count == 1 { "" } else { "s" });
@@ -237,6 +245,14 @@ impl<'a> Rows<'a> {
                     message,
                     "the facts are kept, but `\"\"` is no number or date",
                 );
+            }
+            if let Some((spot, count)) = doubtful_points.0 {
+                let message = format!(
+                    "column {name} has {count} number{} whose point may group thousands",
+                    s(count)
+                );
+                let hint = "it is read as a decimal point; declare the column, or confirm that with `--decimal-mark point`";
+                self.warn(spot, "doubtful-point", message, hint);
             }
             if let Some((spot, count)) = numbers_as_text.0 {
                 let message = format!("column {name} has {count} number{} read as text", s(count));

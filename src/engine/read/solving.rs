@@ -1,0 +1,236 @@
+//! Finds values for the variables of premises. The join takes all the plain premises at once, and
+//! what nests is opened around it.
+
+use super::bindings::Bindings;
+use super::judgement::{Flow, Subject};
+use super::query::{Query, SETTING_UP};
+use crate::engine::join::{
+    Body, Giver, Goal, Join, Plan, Registers, Setting, Subgoal, Test, givers,
+};
+use crate::engine::model::{Level, Relation};
+use crate::theory::{Aggregate, Atom, Expression, Premise};
+
+/// A premise, or the part of one that the join can take.
+#[derive(Clone, Copy)]
+enum Task<'p> {
+    Premise(&'p Premise),
+    /// A positive premise, met by the literals of one relation.
+    Match(&'p Atom, Relation),
+    /// An aggregate, met by its results.
+    Result(&'p Aggregate, Relation),
+}
+
+pub type Visitor<'v, 'a> = &'v mut dyn FnMut(&mut Query<'a>, &Bindings) -> Flow;
+
+impl<'a> Query<'a> {
+    /// Visits the values under which every premise but the absence tests is at least undecided.
+    pub fn solve<'p>(
+        &mut self,
+        subject: Subject<'_>,
+        premises: impl IntoIterator<Item = &'p Premise>,
+        bindings: &Bindings,
+        visit: Visitor<'_, 'a>,
+    ) -> Flow {
+        let tasks: Vec<_> =
+            premises.into_iter().flat_map(|premise| self.tasks(subject, premise)).collect();
+        self.work_on(subject, &tasks, bindings, visit)
+    }
+
+    fn tasks<'p>(&self, subject: Subject<'_>, premise: &'p Premise) -> Option<Task<'p>> {
+        match premise {
+            Premise::Unless(_) | Premise::UnlessOrDenied(_) | Premise::UnlessAll(_) => None,
+            Premise::Holds(atom) => {
+                match self.relations(atom, atom.negated, subject.is_potential)[..] {
+                    [only] => Some(Task::Match(atom, only)),
+                    _ => Some(Task::Premise(premise)),
+                }
+            }
+            _ => Some(Task::Premise(premise)),
+        }
+    }
+
+    /// Recurses once for each premise that nests, and readers bound the number of those.
+    fn work_on(
+        &mut self,
+        subject: Subject<'_>,
+        tasks: &[Task<'_>],
+        bindings: &Bindings,
+        visit: Visitor<'_, 'a>,
+    ) -> Flow {
+        let mut open = Vec::new();
+        for &task in tasks {
+            match self.test(subject, task, bindings)? {
+                Some(false) => return Ok(()),
+                Some(true) => {}
+                None => open.push(task),
+            }
+        }
+        if open.is_empty() {
+            return visit(self, bindings);
+        }
+        self.meter.spend(SETTING_UP + (open.len() * open.len()) as u64)?;
+        let nests = |task: &Task<'_>| {
+            matches!(
+                task,
+                Task::Premise(
+                    Premise::Holds(_) | Premise::Or(_) | Premise::Aggregate(_) | Premise::Clock(_)
+                )
+            )
+        };
+        let (plain, mut rest): (Vec<_>, Vec<_>) = open.iter().partition(|task| !nests(task));
+        let first_nested = rest.first().copied();
+        let (body, waiting) = self.compile(plain, bindings, rest.is_empty());
+        rest.extend(waiting);
+        match (body, first_nested) {
+            (Some(body), _) => self.join(&body, bindings, &mut |query, found| {
+                query.work_on(subject, &rest, found, visit)
+            }),
+            (None, Some(Task::Premise(premise))) => {
+                self.open(subject, premise, &rest[1..], bindings, visit)
+            }
+            (None, _) => Ok(()),
+        }
+    }
+
+    /// Whether a task is met, if it has nothing left to give.
+    fn test(
+        &mut self,
+        subject: Subject<'_>,
+        task: Task<'_>,
+        bindings: &Bindings,
+    ) -> Flow<Option<bool>> {
+        let (mut is_closed, subject) = (true, Subject { enough: Level::Undecided, ..subject });
+        let mut look_at = |variable| is_closed &= bindings.is_given(variable);
+        match task {
+            Task::Premise(premise) => premise.for_each_variable(&mut look_at),
+            Task::Match(atom, _) => {
+                atom.columns.iter().for_each(|it| it.for_each_variable(&mut look_at))
+            }
+            Task::Result(..) => return Ok(None),
+        }
+        let judgement = match task {
+            Task::Premise(premise) if is_closed => self.judge(subject, premise, bindings)?,
+            Task::Match(atom, _) if is_closed => {
+                self.judge_presence(subject, atom, atom.negated, bindings)?
+            }
+            _ => return Ok(None),
+        };
+        Ok(Some(judgement.level >= Level::Undecided))
+    }
+
+    /// The body of those tasks that have their inputs, if there are any, and the other tasks. If
+    /// nothing `is_last` but these, an argument that cannot be computed takes any value.
+    fn compile<'p>(
+        &mut self,
+        mut tasks: Vec<Task<'p>>,
+        bindings: &Bindings,
+        is_last: bool,
+    ) -> (Option<Body>, Vec<Task<'p>>) {
+        let mut waiting = Vec::new();
+        loop {
+            let mut registers = Registers::for_variables(bindings.variables().count());
+            let goals: Vec<_> =
+                tasks.iter().map(|&task| self.goals(task, &mut registers)).collect();
+            let gives =
+                |variable| goals.iter().flatten().any(|goal| goal.outputs().contains(&variable));
+            for variable in bindings.variables().filter(|&it| bindings.is_given(it) || !gives(it)) {
+                bindings.get(variable).into_iter().for_each(|value| registers.fix(variable, value));
+            }
+            let mut all = goals.concat();
+            let givers = givers(&registers, &all);
+            let is_ready = |goal: &Goal| goal.all_inputs(|it| givers[it.index()] != Giver::Nothing);
+            match goals.iter().position(|goals| !goals.iter().all(is_ready)) {
+                Some(unready) if !is_last => waiting.push(tasks.remove(unready)),
+                _ => {
+                    all.retain(is_ready);
+                    return (
+                        (!all.is_empty()).then(|| Body::new(registers, all)).flatten(),
+                        waiting,
+                    );
+                }
+            }
+        }
+    }
+
+    fn goals(&mut self, task: Task<'_>, registers: &mut Registers) -> Vec<Goal> {
+        let mut goals = Vec::new();
+        let (relation, columns) = match task {
+            Task::Premise(guard) => {
+                registers.add_guard(guard, &mut goals, &mut self.terms);
+                return goals;
+            }
+            Task::Match(atom, relation) => {
+                let mut columns = registers.columns(atom, &mut goals, &mut self.terms).into_vec();
+                let width = self.view.model().catalog().predicate(relation).width();
+                columns.resize_with(width, || {
+                    registers.of(&Expression::Wildcard, &mut goals, &mut self.terms)
+                });
+                (relation, columns)
+            }
+            Task::Result(aggregate, relation) => {
+                (relation, [&aggregate.group[..], &[aggregate.result]].concat())
+            }
+        };
+        goals.insert(0, Goal::Literal(Test::Holds, Subgoal { relation, columns: columns.into() }));
+        goals
+    }
+
+    fn join(&mut self, body: &Body, bindings: &Bindings, visit: Visitor<'_, 'a>) -> Flow {
+        let given: Vec<_> =
+            bindings.variables().filter(|&it| matches!(body.giver(it), Giver::Goal(_))).collect();
+        let (asked, values): (Vec<_>, Vec<_>) =
+            given.iter().filter_map(|&it| Some((it, bindings.get(it)?))).unzip();
+        let (mut plan, mut join) = (
+            Plan::new(body, &asked, None),
+            Join::new(Level::Undecided, self.view.options().chase_depth),
+        );
+        join.start(body, &plan, &values, None);
+        let model = self.view.model();
+        while join.advance(
+            &mut plan,
+            &mut Setting { body, model, terms: &mut self.terms, meter: &mut self.meter },
+        )? {
+            let mut found = bindings.clone();
+            given.iter().for_each(|&variable| _ = found.give(variable, join.value(variable)));
+            visit(self, &found)?;
+        }
+        Ok(())
+    }
+
+    /// Goes on with each way to meet a premise that the join cannot take.
+    fn open(
+        &mut self,
+        subject: Subject<'_>,
+        premise: &Premise,
+        rest: &[Task<'_>],
+        bindings: &Bindings,
+        visit: Visitor<'_, 'a>,
+    ) -> Flow {
+        let cases: Vec<Vec<_>> = match premise {
+            Premise::Holds(atom) => {
+                let relations = self.relations(atom, atom.negated, subject.is_potential);
+                relations.into_iter().map(|relation| vec![Task::Match(atom, relation)]).collect()
+            }
+            Premise::Or(cases) => cases
+                .iter()
+                .map(|case| case.iter().flat_map(|it| self.tasks(subject, it)).collect())
+                .collect(),
+            Premise::Aggregate(aggregate) if aggregate.group_is_given => {
+                let (total, mut found) =
+                    (self.total(subject, aggregate, bindings)?, bindings.clone());
+                let is_met = total.is_ok_and(|(value, _)| found.give(aggregate.result, value));
+                return if is_met { self.work_on(subject, rest, &found, visit) } else { Ok(()) };
+            }
+            Premise::Aggregate(aggregate) => Vec::from_iter(
+                self.aggregator(subject, aggregate)
+                    .map(|(_, _, results)| vec![Task::Result(aggregate, results)]),
+            ),
+            _ => Vec::from_iter(
+                (self.judge(subject, premise, bindings)?.level >= Level::Undecided).then(Vec::new),
+            ),
+        };
+        cases
+            .into_iter()
+            .try_for_each(|case| self.work_on(subject, &[&case, rest].concat(), bindings, visit))
+    }
+}

@@ -1,0 +1,102 @@
+//! Slips in a request that would otherwise grant in silence.
+
+use crate::support::Daemon;
+use crate::terminal::{run, save};
+
+const POLICY: &str = "\
+(predicate age ((who symbol) (years integer)))
+(normally allow (and (member ?u) (unless (blocked ?u))) (reads ?u))
+(normally (suspended ?u) (blocked ?u))
+(normally (and (member ?u) (network outside)) (blocked ?u))
+(normally (and (member ?u) (risk ?r) (> ?r 5)) (blocked ?u))
+";
+
+fn start(flags: &[&str]) -> Daemon {
+    let daemon = Daemon::start(flags);
+    run(&daemon, &["put", &save(&daemon, "p.spl", POLICY)]).text();
+    run(&daemon, &["assert", "(member ann)"]).text();
+    daemon
+}
+
+#[track_caller]
+fn warns(daemon: &Daemon, arguments: &[&str], words: &str) {
+    let ran = run(daemon, arguments);
+    let is_told = ran.err.contains("warning[") && ran.err.contains(words);
+    assert!(ran.code == 0 && is_told, "{arguments:?}: {ran:?}");
+}
+
+#[track_caller]
+fn is_quiet(daemon: &Daemon, arguments: &[&str]) {
+    let ran = run(daemon, arguments);
+    assert_eq!((ran.code, &*ran.err), (0, ""), "{arguments:?}");
+}
+
+#[test]
+fn a_context_gets_the_warnings_that_asserting_it_would() {
+    let daemon = start(&[]);
+    for command in ["check", "query", "select", "explain"] {
+        let given = |fact| [command, "(reads ann)", "--given", fact];
+        warns(&daemon, &given("(suspendd ann)"), "did you mean `suspended`");
+        warns(&daemon, &given("(suspended ann now)"), "it takes 1 argument");
+        warns(&daemon, &given("(network Outside)"), "letter-case");
+        warns(&daemon, &given("(age ann old)"), "misfit");
+        warns(&daemon, &given("(risk \"9\")"), "no-value");
+        is_quiet(&daemon, &given("(risk 9)"));
+        is_quiet(&daemon, &[command, "(sunny today)", "--given", "(sunny today)"]);
+    }
+}
+
+#[test]
+fn a_select_is_warned_of_as_a_rule_would_be() {
+    let daemon = start(&[]);
+    warns(&daemon, &["select", "(and (member ?u) (unless (blokced ?u)))"], "mean `blocked`");
+    warns(&daemon, &["select", "(and (member ?u) (unless (blocked u)))"], "bare-variable");
+    warns(
+        &daemon,
+        &["select", "(and (member ?u) (> ?u ?least))", "--param", "least=5"],
+        "no-value",
+    );
+    is_quiet(&daemon, &["select", "(and (member ?u) (unless (blocked ?u)))"]);
+    is_quiet(&daemon, &["select", "(age ?who ?years)"]);
+    run(&daemon, &["select", "(member ?u)", "--param", "u=ann", "--param", "u=bob"])
+        .fails(1, "two values");
+}
+
+#[test]
+fn a_misspelt_pattern_or_condition_of_a_write_is_warned_of_or_refused() {
+    let (daemon, strict) = (start(&[]), start(&["--strict"]));
+    for (arguments, meant) in [
+        (&["retract", "--matching", "(membr _)"][..], "mean `member`"),
+        (&["retract", "--matching", "(member _ _)"], "it takes 1 argument"),
+        (&["apply", "--assert", "(member bob)", "--if-not-proved", "(blokced bob)"], "`blocked`"),
+        (&["what-if", "--assert", "(member cy)", "--pattern", "(raeds _)"], "mean `reads`"),
+    ] {
+        warns(&daemon, arguments, meant);
+        run(&strict, arguments).fails(1, meant);
+    }
+    is_quiet(&daemon, &["apply", "--retract-matching", "(members _)", "--assert", "(members 1)"]);
+    is_quiet(&daemon, &["retract", "--matching", "(weather _)"]);
+    is_quiet(&strict, &["retract", "--matching", "(age _ _)"]);
+}
+
+#[test]
+fn a_pattern_that_cannot_reach_a_fact_says_so() {
+    let daemon = start(&[]);
+    run(&daemon, &["import", "--into=member", &save(&daemon, "staff.csv", "name\nbob\n")]).text();
+    is_quiet(&daemon, &["retract", "--matching", "(reads _)"]);
+    warns(&daemon, &["retract", "--matching", "(member _)"], "(member bob) matches, but was not");
+    assert_eq!(run(&daemon, &["query", "(reads _)"]).text(), "+d (reads bob)\n");
+}
+
+#[test]
+fn a_time_in_seconds_is_refused() {
+    let daemon = start(&[]);
+    for arguments in [
+        ["assert", "(member bob)", "--starts", "1893456000"],
+        ["assert", "(suspended ann)", "--expires", "1893456000"],
+        ["check", "(reads ann)", "--at", "1893456000"],
+    ] {
+        run(&daemon, &arguments).fails(1, "for 2030-01-01T00:00:00.000Z, write 1893456000000");
+    }
+    assert_eq!(run(&daemon, &["query", "(reads _)"]).text(), "+d (reads ann)\n");
+}
