@@ -86,17 +86,20 @@ pub(super) fn bindings(step: &Step) -> Option<String> {
     (!step.bindings.is_empty()).then(|| pairs.collect::<Vec<_>>().join(", "))
 }
 
+/// Whether a premise hangs on a literal that is undecided.
+pub(super) fn is_open(explanation: &Explanation, finding: &Finding) -> bool {
+    finding.nodes.iter().any(|&at| explanation.nodes[at].standing() == Verdict::Undecided)
+}
+
 /// What comes of a rule for a literal.
 pub(super) fn effect(explanation: &Explanation, node: &Node, step: &Step) -> &'static str {
-    let mut premises = step.findings.iter().flat_map(|finding| &finding.nodes);
-    let is_open = premises.any(|&at| explanation.nodes[at].standing() == Verdict::Undecided);
     match (step.findings.first().map(|finding| finding.kind), node.standing()) {
         (Some(FindingKind::Defeater | FindingKind::Inert), _) => "cannot prove it",
         (Some(FindingKind::Contradicted | FindingKind::Outdone), _) => "is overridden",
         _ if step.findings.iter().any(is_overruled_match) => "is overruled",
         (Some(kind), _) if kind.stops() => "does not apply",
         (_, Verdict::Unproved) => "is overruled",
-        _ if is_open => "may apply",
+        _ if step.findings.iter().any(|it| is_open(explanation, it)) => "may apply",
         _ if node.potential.is_some() => "would apply",
         _ => "applies",
     }

@@ -124,6 +124,14 @@ fn svg_has_a_card_for_each_literal_and_rule() {
 }
 
 #[test]
+fn in_svg_a_rule_that_may_apply_looks_unlike_one_that_does() {
+    let theory = "(normally (unless q) p) (normally (unless p) q)";
+    let (tags, text) = read_svg(theory, "p");
+    assert_eq!(tags.iter().filter(|tag| tag.contains("card rule open")).count(), 2, "{tags:?}");
+    assert!(text.contains("? (unless q) is open") && !text.contains('✓'), "{text}");
+}
+
+#[test]
 fn users_text_stays_text_in_svg() {
     let (tags, text) = read_svg(AWKWARD, "p");
     let names = tags.iter().map(|tag| tag.trim_start_matches('/').split(' ').next().unwrap());

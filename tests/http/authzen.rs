@@ -63,6 +63,27 @@ fn a_decision_is_whether_permit_is_proved_and_names_its_rule_on_request() {
 }
 
 #[test]
+fn the_example_permits_no_invoice_of_an_odd_shape() {
+    let daemon = serving("gateway.spl", POLICY, &[]);
+    let decide = |properties: Value| {
+        let resource = json!({ "type": "invoice", "id": "i-1", "properties": properties });
+        let batch = json!({ "evaluations": [approval(resource)] });
+        decisions(&Http::of(&daemon).exchange(MANY, batch))[0]
+    };
+    assert!(decide(json!({ "amount": 20, "submitter": "bo", "tags": ["a", "b"] })));
+    for properties in [
+        json!({ "amount": [20, 9000], "submitter": "bo" }),
+        json!({ "amount": 20, "submitter": ["ann", "bo"] }),
+        json!({ "amount": "20", "submitter": "bo" }),
+        json!({ "amount": true, "submitter": "bo" }),
+        json!({ "amount": null, "submitter": "bo" }),
+        json!({ "amount": 20 }),
+    ] {
+        assert!(!decide(properties.clone()), "{properties}");
+    }
+}
+
+#[test]
 fn a_request_becomes_exactly_these_facts() {
     let policy = r#"(normally (and
         (request-subject user "a b) (admin") (request-action "7") (request-resource doc "?x")

@@ -70,6 +70,9 @@ fn a_question_is_asked_by_keyboard_and_its_picture_leads_to_the_lines() {
         browser.wait_for(".marked", line);
     }
     browser.wait_for("svg", "penguins-walk");
+    browser.click("a[href^='/edit']");
+    let selected = "document.activeElement.value.slice(document.activeElement.selectionStart)";
+    browser.wait_until(&format!("{selected}.startsWith('(given (bird tweety))')"));
     browser.assert_no_faults();
 }
 

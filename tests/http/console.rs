@@ -206,6 +206,23 @@ fn a_question_takes_a_context_a_time_and_a_revision() {
 }
 
 #[test]
+fn a_wide_explanation_opens_with_its_top_rules_which_list_their_premises() {
+    let daemon = serving("e.spl", include_str!("../../examples/eligibility.spl"), &[]);
+    let http = Http::of(&daemon);
+    let top = page(&http, "/ask?q=(eligible+lind)&revision=1");
+    let picture =
+        |page: &str| page.split("<svg").nth(1).unwrap().split("</svg>").next().unwrap().to_owned();
+    let width = |page: &str| between(&picture(page), " width=\"", '"')[0].parse::<u32>().unwrap();
+    for words in ["rule net-test", "loses to elderly", "(lives-in eva lind)", "a fact (e.spl:"] {
+        assert!(picture(&top).contains(words), "{words}: {top}");
+    }
+    let link = &between(&top, "id=\"whole\" href=\"", '"')[0];
+    let whole = page(&http, link);
+    assert!(link.contains("revision=1") && !whole.contains("id=\"whole\""));
+    assert!(width(&top) <= 1500 && width(&whole) > 1500 && picture(&whole).contains("rule limits"));
+}
+
+#[test]
 fn a_save_needs_the_write_token_json_and_the_version_that_was_edited() {
     let daemon = with_tokens();
     let (anyone, writer) = (Http::of(&daemon), Http::of(&daemon).showing("writer"));

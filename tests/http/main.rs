@@ -9,6 +9,7 @@ mod browsers;
 mod calls;
 mod chromium;
 mod client;
+mod cluster;
 mod console;
 mod events;
 mod openapi;

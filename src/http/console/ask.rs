@@ -13,6 +13,8 @@ use crate::present::{summary, time, tree, words};
 
 /// A picture of more is too wide to read. A literal that is cut leads to its own.
 const MOST_LITERALS: u32 = 40;
+/// A page shows a picture this wide with little shrinking. One that is wider loses its lower rows.
+const WIDEST_PICTURE: f64 = 1500.0;
 /// The parameters that say how the database is seen.
 const VIEW: [&str; 3] = ["given", "at", "revision"];
 
@@ -69,7 +71,13 @@ async fn answer(visit: &Visit, question: &str) -> Result<Markup, Status> {
     };
     let reply = visit.visitor.client().explain(request).await?.into_inner();
     let view = VIEW.map(|name| (name, visit.text(name).to_owned()));
+    let wants_whole = !visit.text("whole").is_empty();
+    let question = question.to_owned();
     aside(move || {
+        let asking = |text: &str, whole: &str| {
+            let view = view.iter().map(|(name, value)| (*name, &**value));
+            address("/ask", &Vec::from_iter([("q", text), ("whole", whole)].into_iter().chain(view)))
+        };
         let explanation = read_explanation(reply.explanation)?;
         let revision = reply.revision.to_string();
         let link = |target: &Target| match target {
@@ -77,10 +85,12 @@ async fn answer(visit: &Visit, question: &str) -> Result<Markup, Status> {
                 let parameters = [("name", &**source), ("line", &line.to_string()), ("seen", &revision)];
                 Some(format!("{}#L{line}", address("/theory", &parameters)))
             }
-            Target::Literal(text) => {
-                let view = view.iter().map(|(name, value)| (*name, &**value));
-                Some(address("/ask", &Vec::from_iter([("q", &**text)].into_iter().chain(view))))
-            }
+            Target::Literal(text) => Some(asking(text, "")),
+        };
+        let whole = Picture::of_explanation(&explanation);
+        let top = match wants_whole || whole.width() <= WIDEST_PICTURE {
+            true => None,
+            false => Some(Picture::of_top_of_explanation(&explanation, WIDEST_PICTURE)),
         };
         let (mut text, asked) = (Vec::new(), &explanation.nodes[0]);
         tree::write(&mut text, &explanation).map_err(failure::internal)?;
@@ -93,7 +103,11 @@ async fn answer(visit: &Visit, question: &str) -> Result<Markup, Status> {
                     span.muted { "revision " (revision) }
                     a href=[parts::about("/history", &words::subject(asked), "")] { "History" }
                 }
-                div.canvas tabindex="0" { (Picture::of_explanation(&explanation).inline(&link)) }
+                div.legend {
+                    span.muted { "A rule or a fact leads to its line, and a literal to its own explanation." }
+                    @if top.is_some() { a #whole href=(asking(&question, "yes")) { "Show the whole picture" } }
+                }
+                div.canvas tabindex="0" { (top.unwrap_or(whole).inline(&link)) }
                 details.foot { summary { "The same as text" } pre { (String::from_utf8_lossy(&text)) } }
             }
         })

@@ -137,6 +137,8 @@ fn flips(draft: &Draft, trial: proto::WhatIfResponse) -> Markup {
     html! {
         h2 { (counted(trial.verdicts_changed, "verdict")) " would change" }
         p.muted { (count(summary.gained)) " gained and " (count(summary.lost)) " lost, at revision " (trial.revision) ". Nothing is saved yet." }
+        // Or a change to a policy that only ever sees requests would pass for harmless.
+        p.muted { "Answers that need a context, as a gateway's do, are not compared. Cover those with scenarios and " code { "ceteris test" } "." }
         (parts::diagnostics(&parts::read_diagnostics(&trial.warnings), |it| draft.link(it)))
         @if trial.verdicts_changed > 0 {
             div.scroll {

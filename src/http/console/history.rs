@@ -68,17 +68,20 @@ async fn search(
     mut last: u64,
 ) -> Result<(Vec<proto::Revision>, u64), Status> {
     let (mut found, mut length, started) = (Vec::new(), REVISIONS_A_PAGE as u64, Instant::now());
-    while last > oldest && started.elapsed() < LONGEST_SEARCH {
+    // Even an empty history is asked once, since that finds what is wrong with the pattern.
+    loop {
         let after = last.saturating_sub(length).max(oldest);
         found.extend(stretch(visit, pattern, after, last).await?.into_iter().rev());
         if found.len() >= REVISIONS_A_PAGE {
             found.truncate(REVISIONS_A_PAGE);
-            last = found[REVISIONS_A_PAGE - 1].revision - 1;
-            break;
+            let unread = found[REVISIONS_A_PAGE - 1].revision - 1;
+            return Ok((found, unread));
+        }
+        if after == oldest || started.elapsed() > LONGEST_SEARCH {
+            return Ok((found, after));
         }
         (last, length) = (after, length.saturating_mul(4));
     }
-    Ok((found, last))
 }
 
 /// The latest matches after one revision and up to another, oldest first. Of a large revision, only
@@ -90,11 +93,11 @@ async fn stretch(
     last: u64,
 ) -> Result<VecDeque<proto::Revision>, Status> {
     let (mut found, mut page_token) = (VecDeque::new(), String::new());
-    while after < last {
+    loop {
         let request = proto::HistoryRequest {
             patterns: Vec::from_iter((!pattern.is_empty()).then(|| literal(pattern))),
             after_revision: Some(after),
-            page_size: (last - after).try_into().unwrap_or(u32::MAX),
+            page_size: last.saturating_sub(after).max(1).try_into().unwrap_or(u32::MAX),
             page_token,
         };
         let page = visit.visitor.client().history(request).await?.into_inner();
@@ -111,11 +114,10 @@ async fn stretch(
             found.push_back(entry);
         }
         found.drain(..found.len().saturating_sub(REVISIONS_A_PAGE));
-        if is_last {
-            break;
+        if is_last || after >= last {
+            return Ok(found);
         }
     }
-    Ok(found)
 }
 
 fn entry(entry: &proto::Revision) -> Markup {

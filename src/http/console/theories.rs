@@ -87,9 +87,9 @@ pub(super) async fn one(visit: Visit) -> Result<Page, Status> {
         let link = |it: &Diagnostic| Some(line_address(&it.source, it.position.line as usize));
         let content = html! {
             div.heading {
-                div { a.crumb href="/theories" { "Theories" } h1.code { (clipped(name)) } p { (kind(&theory)) ", " (state(&theory)) } }
+                div { a.crumb href="/theories" { "Theories" } h1.code { (clipped(name)) } p { (kind(&theory)) span.muted { " · " } (state(&theory)) } }
                 @if !is_table(&theory) {
-                    a.button.primary href=(address("/edit", &[("name", name)])) { @if theory.from_file { "Try a change" } @else { "Edit" } }
+                    a.button.primary href={ (address("/edit", &[("name", name)])) @if line > 0 { "#line-" (line) } } { @if theory.from_file { "Try a change" } @else { "Edit" } }
                 }
             }
             @if let Some(seen) = seen.filter(|&seen: &u64| seen < theory.revision) {
@@ -99,7 +99,7 @@ pub(super) async fn one(visit: Visit) -> Result<Page, Status> {
             (parts::diagnostics(&parts::read_diagnostics(&theory.errors), |_| None))
             (parts::diagnostics(&warnings, link))
             @match outline { Ok(outline) => (priorities(&outline)), Err(status) => (parts::failure(&status.into())) }
-            section.panel { h2.caption { "Text in force" } (listing(name, &text, line, &warnings)) }
+            section.panel { div.caption { h2 { "Text in force" } } (listing(name, &text, line, &warnings)) }
         };
         Ok(Page::new(clipped(name), content))
     })
@@ -114,7 +114,7 @@ fn priorities(outline: &Outline) -> Markup {
     html! {
         @if outline.priorities > 0 {
             section.panel {
-                h2.caption { "Priorities" span.muted { "An arrow leads from a rule to one that it beats." } }
+                div.caption { h2 { "Priorities" } span.muted { "An arrow leads from a rule to one that it beats." } }
                 @match &outline.picture {
                     Some(picture) => div.canvas tabindex="0" { (picture.inline(&link)) },
                     None => p.foot.muted { (count(outline.priorities as u64)) " priorities are too many to draw." },
@@ -132,7 +132,7 @@ fn listing(name: &str, text: &str, marked: usize, warnings: &[Diagnostic]) -> Ma
         |number| warnings.iter().any(|it| it.source == name && it.position.line as usize == number);
     html! {
         @if total == 0 { p.foot.muted { "There is none." } }
-        div.scroll.listing tabindex="0" {
+        div.scroll.listing tabindex="0" hidden[total == 0] {
             @for (number, line) in (1..).zip(text.lines()).skip(skip).take(LINES_A_PAGE) {
                 @let start = &line[..line.floor_char_boundary(LONGEST_LINE_BYTES)];
                 div id={ "L" (number) } .marked[number == marked] .warned[is_warned(number)] {

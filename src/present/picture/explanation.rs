@@ -30,19 +30,45 @@ fn line_of(origin: &Origin) -> Option<Target> {
 
 impl Picture {
     pub fn of_explanation(explanation: &Explanation) -> Self {
+        Self::down_to(explanation, usize::MAX)
+    }
+
+    /// As many rows of rules as fit the width, and at least the first.
+    pub fn of_top_of_explanation(explanation: &Explanation, width: f64) -> Self {
+        let mut picture = Self::down_to(explanation, 1);
+        for last_row in (3..).step_by(2) {
+            let deeper = Self::down_to(explanation, last_row);
+            if deeper.cards.len() == picture.cards.len() || deeper.width() > width {
+                break;
+            }
+            picture = deeper;
+        }
+        picture
+    }
+
+    /// Rows count from 0, and the odd ones hold rules. Those of the last list their premises.
+    fn down_to(explanation: &Explanation, last_row: usize) -> Self {
         let mut picture =
             Self { title: summary(explanation), cards: Vec::new(), edges: Vec::new() };
         let (mut waiting, mut is_shown) =
-            (VecDeque::from([Branch::Literal(0)]), vec![false; explanation.nodes.len()]);
-        while let Some(branch) = waiting.pop_front() {
-            let (mut card, children) = match branch {
+            (VecDeque::from([(Branch::Literal(0), 0)]), vec![false; explanation.nodes.len()]);
+        while let Some((branch, row)) = waiting.pop_front() {
+            let (mut card, mut children) = match branch {
                 Branch::Literal(at) => {
                     let is_repeat = std::mem::replace(&mut is_shown[at], true);
-                    literal(&explanation.nodes[at], picture.cards.is_empty(), is_repeat)
+                    literal(
+                        explanation,
+                        &explanation.nodes[at],
+                        picture.cards.is_empty(),
+                        is_repeat,
+                    )
                 }
                 Branch::Support(node, step) => support(explanation, node, step),
                 Branch::Attack(node, it) => attack(explanation, node, it),
             };
+            if row == last_row {
+                list_premises(explanation, &mut card, std::mem::take(&mut children));
+            }
             let upper = picture.cards.len();
             let room = MOST_CARDS - 1 - picture.edges.len();
             if children.len() > room {
@@ -50,7 +76,7 @@ impl Picture {
             }
             for (child, class, end) in children.into_iter().take(room) {
                 picture.edges.push(Edge { upper, lower: picture.edges.len() + 1, class, end });
-                waiting.push_back(child);
+                waiting.push_back((child, row + 1));
             }
             picture.cards.push(card);
         }
@@ -58,7 +84,29 @@ impl Picture {
     }
 }
 
-fn literal(node: &Node, is_asked: bool, is_repeat: bool) -> (Card, Vec<Child<'_>>) {
+fn list_premises(explanation: &Explanation, card: &mut Card, premises: Vec<Child<'_>>) {
+    for (branch, ..) in premises.iter().take(MOST_ITEMS) {
+        let Branch::Literal(at) = *branch else { continue };
+        let (node, subject) = (&explanation.nodes[at], words::subject(&explanation.nodes[at]));
+        card.add(Face::Premise, &subject, Some(Target::Literal(subject.clone())));
+        card.add(Face::Prose, &words::standing(node), own_line(node));
+    }
+    if premises.len() > MOST_ITEMS {
+        card.add(Face::Prose, LEFT_OUT, None);
+    }
+}
+
+/// Of a literal that is one fact and no more.
+fn own_line(node: &Node) -> Option<Target> {
+    node.facts.first().filter(|_| !words::has_reasons(node)).and_then(line_of)
+}
+
+fn literal<'a>(
+    explanation: &Explanation,
+    node: &'a Node,
+    is_asked: bool,
+    is_repeat: bool,
+) -> (Card, Vec<Child<'a>>) {
     let standing = match node.standing() {
         Verdict::Unproved => "unproved",
         Verdict::Undecided => "undecided",
@@ -69,8 +117,7 @@ fn literal(node: &Node, is_asked: bool, is_repeat: bool) -> (Card, Vec<Child<'_>
     let subject = words::subject(node);
     card.add(Face::Title, &subject, (!is_asked).then(|| Target::Literal(subject.clone())));
     let has_reasons = words::has_reasons(node);
-    let own_line = node.facts.first().filter(|_| !has_reasons).and_then(line_of);
-    card.add(Face::Label, &words::standing(node), own_line);
+    card.add(Face::Label, &words::standing(node), own_line(node));
     if is_repeat && has_reasons {
         card.add(Face::Prose, "explained where it first stands", None);
         return (card, Vec::new());
@@ -81,8 +128,9 @@ fn literal(node: &Node, is_asked: bool, is_repeat: bool) -> (Card, Vec<Child<'_>
     if node.cut || node.facts.len() > MOST_ITEMS {
         card.add(Face::Prose, LEFT_OUT, None);
     }
-    let class = if node.standing() == Verdict::Unproved { "idle" } else { "for" };
-    let supports = node.steps.iter().map(|step| (Branch::Support(node, step), class, End::ArrowUp));
+    let supports = node.steps.iter().map(|step| {
+        (Branch::Support(node, step), support_class(explanation, node, step), End::ArrowUp)
+    });
     let attacks = node.attacks.iter().map(|attack| {
         let class = if attack.outcome == Outcome::Beaten { "against beaten" } else { "against" };
         (Branch::Attack(node, attack), class, End::BarUp)
@@ -90,10 +138,19 @@ fn literal(node: &Node, is_asked: bool, is_repeat: bool) -> (Card, Vec<Child<'_>
     (card, supports.chain(attacks).collect())
 }
 
+/// Only a rule that is sure to apply looks like one.
+fn support_class(explanation: &Explanation, node: &Node, step: &Step) -> &'static str {
+    match node.standing() == Verdict::Unproved || step.findings.iter().any(|it| it.kind.stops()) {
+        true => "idle",
+        false if step.findings.iter().any(|it| words::is_open(explanation, it)) => "open",
+        false => "for",
+    }
+}
+
 fn support<'a>(explanation: &Explanation, node: &Node, step: &Step) -> (Card, Vec<Child<'a>>) {
-    let class = if node.standing() == Verdict::Unproved { "rule idle" } else { "rule for" };
+    let class = format!("rule {}", support_class(explanation, node, step));
     let effect = (Face::Label, words::effect(explanation, node, step).to_owned(), None);
-    rule(explanation, step, class, vec![effect])
+    rule(explanation, step, &class, vec![effect])
 }
 
 fn attack<'a>(explanation: &Explanation, node: &Node, attack: &Attack) -> (Card, Vec<Child<'a>>) {
@@ -123,7 +180,11 @@ fn rule<'a>(
     words::bindings(step).iter().for_each(|text| card.add(Face::Code, text, None));
     let mut told = step.findings.iter().filter(|it| !words::is_just_its_node(explanation, it));
     for finding in told.by_ref().take(MOST_ITEMS) {
-        let mark = if finding.kind.stops() { '✗' } else { '✓' };
+        let mark = match finding.kind.stops() {
+            true => '✗',
+            false if words::is_open(explanation, finding) => '?',
+            false => '✓',
+        };
         card.add(Face::Code, &format!("{mark} {}", words::finding(finding)), None);
     }
     told.take(1).for_each(|_| card.add(Face::Prose, LEFT_OUT, None));

@@ -34,6 +34,8 @@ enum Face {
     Label,
     Prose,
     Code,
+    /// A literal that has no card of its own.
+    Premise,
 }
 
 impl Face {
@@ -44,6 +46,7 @@ impl Face {
             Self::Label => ("label", 6.5),
             Self::Prose => ("prose", 6.0),
             Self::Code => ("code", 7.0),
+            Self::Premise => ("code listed", 7.0),
         }
     }
 }
@@ -187,10 +190,18 @@ impl Picture {
         self.draw(Some(STYLE), &|_| None).into_string() + "\n"
     }
 
-    fn draw(&self, style: Option<&str>, link: &dyn Fn(&Target) -> Option<String>) -> Markup {
+    pub fn width(&self) -> f64 {
+        self.layout().width
+    }
+
+    fn layout(&self) -> Layout {
         let sizes = Vec::from_iter(self.cards.iter().map(Card::size));
         let joints = Vec::from_iter(self.edges.iter().map(|edge| (edge.upper, edge.lower)));
-        let Layout { width, height, frames, routes } = layout::arrange(&sizes, &joints);
+        layout::arrange(&sizes, &joints)
+    }
+
+    fn draw(&self, style: Option<&str>, link: &dyn Fn(&Target) -> Option<String>) -> Markup {
+        let Layout { width, height, frames, routes } = self.layout();
         html! {
             svg.picture xmlns="http://www.w3.org/2000/svg" width=(width) height=(height)
                 viewBox={ "0 0 " (width) " " (height) } role="group" aria-label=(printable(&self.title)) {

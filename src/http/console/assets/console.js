@@ -4,6 +4,7 @@
 const PAUSE_BETWEEN_REFRESHES = 400;
 const PAUSE_AFTER_FAILURE = 2000;
 const LEAST_SCALE = 0.6;
+const LINE = "#line-";
 
 const byId = (id) => document.getElementById(id);
 const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
@@ -80,9 +81,9 @@ function replacePart(old, fresh) {
   const rows = (part) => [...part.querySelectorAll("tbody tr, .timeline > li")];
   const known = new Set(rows(old).map((row) => row.textContent));
   rows(fresh).forEach((row) => row.classList.toggle("fresh", !known.has(row.textContent)));
-  const focused = old.contains(document.activeElement) && document.activeElement.getAttribute("href");
+  const focused = old.contains(document.activeElement) && document.activeElement.href;
   old.replaceWith(fresh);
-  if (focused) fresh.querySelector(`a[href="${CSS.escape(focused)}"]`)?.focus({ preventScroll: true });
+  [...fresh.querySelectorAll("a")].find((link) => link.href === focused)?.focus({ preventScroll: true });
 }
 
 async function follow(watch) {
@@ -117,16 +118,18 @@ function selectLine(area, number) {
 function runEditor(form) {
   const [area, outcome] = [byId("text"), byId("outcome")];
   let saved = area.value;
+  const followLink = ({ hash }) => selectLine(area, Number(hash.slice(LINE.length)));
+  if (location.hash.startsWith(LINE)) followLink(location);
   addEventListener("beforeunload", (event) => area.value !== saved && event.preventDefault());
   area.addEventListener("input", () => outcome.classList.add("outdated"));
   area.addEventListener("keydown", (event) => {
     if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) byId("preview").click();
   });
   outcome.addEventListener("click", (event) => {
-    const link = event.target.closest('a[href^="#line-"]');
-    if (!link) return;
+    const link = event.target.closest("a");
+    if (!link?.hash.startsWith(LINE)) return;
     event.preventDefault();
-    selectLine(area, Number(link.hash.slice("#line-".length)));
+    followLink(link);
   });
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
@@ -180,7 +183,7 @@ function offerZoom(canvas) {
     button.ariaPressed = String(button.ariaPressed === "false");
     fit(canvas, button.ariaPressed === "true" ? 1 : LEAST_SCALE);
   });
-  canvas.before(button);
+  canvas.previousElementSibling.append(button);
 }
 
 function start() {
