@@ -167,7 +167,7 @@ const CLOSURE: &str = "
     (normally (edge ?x ?y) (path ?x ?y))
     (always (road ?x ?y) (path ?x ?y))
     (always (and (path ?x ?y) (path ?y ?z)) (path ?x ?z))
-    (normally (and (path ?x ?y) (path ?y ?x) (unless (road ?x ?y))) (round (+ ?x ?y)))";
+    (normally (and (path ?x ?y) (path ?y ?x) (unless (road ?x ?y))) (lap (+ ?x ?y)))";
 
 #[test]
 fn facts_that_come_together_give_what_they_do_one_by_one() {

@@ -43,7 +43,7 @@ pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
             details open[VIEW.iter().any(|name| !visit.text(name).is_empty())] {
                 summary { "Suppose other facts, or another time" }
                 div.fields {
-                    label { "Context, one fact a line" textarea.code name="given" rows="2" spellcheck="false" { "\n" (visit.text("given")) } }
+                    label { "Context, one fact a line" textarea.code name="given" rows=(visit.text("given").lines().count().clamp(2, 12)) spellcheck="false" { "\n" (visit.text("given")) } }
                     label { "Time" input name="at" value=(visit.text("at")) placeholder="2027-03-01T09:00:00Z"; }
                     label { "Revision" input name="revision" value=(visit.text("revision")) inputmode="numeric" placeholder="latest"; }
                 }

@@ -43,8 +43,8 @@ impl Face {
     fn look(self) -> (&'static str, f64) {
         match self {
             Self::Title => ("title", 7.9),
-            Self::Label => ("label", 6.5),
-            Self::Prose => ("prose", 6.0),
+            Self::Label => ("label", 7.1),
+            Self::Prose => ("prose", 6.2),
             Self::Code => ("code", 7.0),
             Self::Premise => ("code listed", 7.0),
         }
