@@ -67,6 +67,7 @@ impl Contact {
                     self.stream_bytes.store(info.state.bytes, Ordering::Relaxed);
                     feed.hint(info.state.last_sequence);
                 }
+                Err(fault @ Fault::Fatal(_)) => self.set(Some(fault)),
                 Err(fault) if heard.elapsed() >= LONGEST_SILENCE => self.set(Some(fault)),
                 Err(_) => {}
             }
@@ -77,6 +78,7 @@ impl Contact {
 
 /// Only a barrier shows that the stream can commit, and it may be another's by now.
 async fn regain(log: &Log, feed: &Feed, history: &str) -> Result<()> {
+    log.info().await?;
     barriers::append(log, feed).await?;
     match checkpoints::latest(log).await? {
         Some((_, checkpoint)) if checkpoint.history == history => Ok(()),

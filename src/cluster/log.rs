@@ -2,7 +2,11 @@
 //!
 //! There is no JetStream consumer, which would have to fail over by itself. The stream's leader
 //! republishes each entry and barrier once it is committed, and a node asks for whatever it has missed.
+//!
+//! Each stream has a random id in its subjects. So a node that has slept through the loss of its log
+//! can neither write to nor hear the one that has taken its name.
 
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use async_nats::jetstream::context::{GetStreamErrorKind, PublishErrorKind};
@@ -25,7 +29,7 @@ pub(super) const RETRY_PAUSE: Duration = Duration::from_millis(50);
 /// With fewer, the loss of one server stops the cluster or loses its writes.
 const SAFE_REPLICAS: usize = 3;
 
-// Subjects, below that of the cluster.
+// Subjects, below the prefix of the stream.
 pub(super) const ENTRY: &str = "log.entry";
 pub(super) const BARRIER: &str = "log.barrier";
 /// Entries and barriers.
@@ -41,7 +45,9 @@ pub(super) struct Log {
     context: Context,
     stream: Stream<()>,
     stream_name: String,
-    prefix: String,
+    cluster: String,
+    /// Of the stream that was first opened.
+    prefix: Arc<OnceLock<String>>,
 }
 
 pub(super) struct Message {
@@ -78,16 +84,31 @@ async fn in_time<T>(call: impl IntoFuture<Output = T>) -> Result<T> {
     outcome.map_err(|_| Fault::unreachable("NATS does not answer"))
 }
 
+fn prefix_of(config: &Config) -> &str {
+    config.subjects.iter().find_map(|it| it.strip_suffix(CHECKPOINT)).unwrap_or_default()
+}
+
 impl Log {
     pub async fn new(client: Client, cluster: &str) -> Result<Self> {
         let (context, stream_name) = (jetstream::new(client.clone()), format!("ceteris-{cluster}"));
         let stream = context.get_stream_no_info(&stream_name).await;
         let stream = stream.map_err(|error| Fault::Fatal(error.to_string()))?;
-        Ok(Self { client, context, stream, stream_name, prefix: format!("ceteris.{cluster}.") })
+        Ok(Self {
+            client,
+            context,
+            stream,
+            stream_name,
+            cluster: cluster.into(),
+            prefix: Arc::default(),
+        })
+    }
+
+    fn prefix(&self) -> &str {
+        self.prefix.get().map_or("", String::as_str)
     }
 
     fn subject(&self, below: &str) -> String {
-        format!("{}{below}", self.prefix)
+        format!("{}{below}", self.prefix())
     }
 
     /// Makes the stream if it is missing and `may_create`, and checks that it is fit.
@@ -103,20 +124,28 @@ impl Log {
         if !server.jetstream {
             return Err(Fault::Fatal("the NATS server runs without JetStream".into()));
         }
-        let wanted = Config {
+        let most_replicas = if server.cluster.is_some() { usize::MAX } else { 1 };
+        let wanted = |prefix: &str| Config {
             name: name.clone(),
-            subjects: [ORDERED, CHECKPOINT, BLOBS].map(|it| self.subject(it)).into(),
+            subjects: [ORDERED, CHECKPOINT, BLOBS].map(|it| [prefix, it].concat()).into(),
             republish: Some(Republish {
-                source: self.subject(ORDERED),
-                destination: self.subject(PUSHED),
+                source: [prefix, ORDERED].concat(),
+                destination: [prefix, PUSHED].concat(),
                 headers_only: false,
             }),
-            num_replicas: replicas.or(server.cluster.map(|_| SAFE_REPLICAS)).unwrap_or(1),
+            num_replicas: replicas.unwrap_or(SAFE_REPLICAS.min(most_replicas)),
             ..Config::default()
         };
         let config = match self.info().await {
             Err(Fault::Missing(_)) if may_create => {
-                let made = in_time(self.context.create_stream(wanted.clone())).await?;
+                if replicas.is_some_and(|it| it > most_replicas) {
+                    let message =
+                        "--cluster-replicas needs several NATS servers, and this one is alone";
+                    return Err(Fault::Fatal(message.into()));
+                }
+                let id = getrandom::u64().map_err(|error| Fault::Fatal(error.to_string()))?;
+                let wanted = wanted(&format!("ceteris.{}.{id:016x}.", self.cluster));
+                let made = in_time(self.context.create_stream(wanted)).await?;
                 let refused = |error| Fault::Unreachable(format!("cannot make {name}: {error}"));
                 made.map_err(refused)?.cached_info().config.clone()
             }
@@ -126,12 +155,13 @@ impl Log {
             || config.max_messages.max(config.max_bytes).max(config.max_messages_per_subject) > 0;
         let shape =
             |it: &Config| (it.subjects.clone(), it.republish.clone(), it.storage, it.retention);
-        if drops_messages || shape(&config) != shape(&wanted) {
+        if drops_messages || shape(&config) != shape(&wanted(prefix_of(&config))) {
             return Err(Fault::Fatal(format!(
                 "the stream {name} has other subjects, storage or limits than Ceteris gives it"
             )));
         }
-        if config.num_replicas < SAFE_REPLICAS {
+        let is_first = self.prefix.set(prefix_of(&config).into()).is_ok();
+        if is_first && config.num_replicas < SAFE_REPLICAS {
             tracing::warn!(
                 replicas = config.num_replicas,
                 "the stream {name} has fewer than three replicas, so the loss of one NATS server \
@@ -165,6 +195,9 @@ impl Log {
             }
         };
         match &info.cluster {
+            _ if self.prefix.get().is_some_and(|own| own != prefix_of(&info.config)) => {
+                Err(Fault::Fatal("the log was lost, and another has taken its name".into()))
+            }
             Some(cluster) if cluster.leader.is_none() => {
                 Err(Fault::unreachable("the stream has no leader"))
             }
@@ -235,7 +268,7 @@ impl Log {
     /// Those of these subjects that have messages.
     pub async fn subjects(&self, subjects: &str) -> Result<Vec<String>> {
         let pages = in_time(self.stream.info_with_subjects(self.subject(subjects))).await?;
-        let below = |(subject, _): (String, _)| subject[self.prefix.len()..].to_owned();
+        let below = |(subject, _): (String, _)| subject[self.prefix().len()..].to_owned();
         let all = pages.map_err(Fault::unreachable)?.map_ok(below).try_collect();
         in_time(all).await?.map_err(Fault::unreachable)
     }

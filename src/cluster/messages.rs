@@ -52,6 +52,8 @@ pub(crate) struct Checkpoint {
     /// With sequence 0 for the one that seeded the log.
     pub place: Place,
     pub outcome: Outcome,
+    /// Of the reasoning, in words.
+    pub settings: String,
     pub(super) blob: Blob,
 }
 

@@ -250,7 +250,9 @@ impl Node {
         self.runtime.block_on(async {
             let blob = Blob::put(&self.log, place.sequence, replica).await?;
             let (history, outcome) = (state.history_id(), state.head.into());
-            checkpoints::publish(&self.log, &Checkpoint { history, place, outcome, blob }).await
+            let settings = state.head.settings.to_string();
+            let checkpoint = Checkpoint { history, place, outcome, settings, blob };
+            checkpoints::publish(&self.log, &checkpoint).await
         })
     }
 

@@ -30,6 +30,8 @@ pub(crate) struct Heartbeat {
     pub sequence: u64,
     pub revision: u64,
     pub follows_folder: bool,
+    /// Whether it has a folder, and can read that.
+    pub sees_folder: bool,
     /// The entry at which it began to wait for a turn.
     claim: Option<u64>,
 }
@@ -82,6 +84,12 @@ impl Peers {
 
     pub fn set_follows_folder(&self, follows_folder: bool) {
         self.own.send_modify(|own| own.follows_folder = follows_folder);
+    }
+
+    pub fn set_sees_folder(&self, sees_folder: bool) {
+        self.own.send_if_modified(|own| {
+            std::mem::replace(&mut own.sees_folder, sees_folder) != sees_folder
+        });
     }
 
     /// Keeps a claim that this node has already.

@@ -73,7 +73,7 @@ impl Error {
         )
     }
 
-    pub(super) fn log_unavailable(cause: impl Display) -> Self {
+    pub(crate) fn log_unavailable(cause: impl Display) -> Self {
         let message = format!("this node cannot use the cluster's log: {cause}; try another node");
         Self::new(Reason::LogUnavailable, message)
     }

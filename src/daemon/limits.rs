@@ -72,6 +72,7 @@ impl Limits {
         self.memory.admit_commit(delta.verdicts_changed())?;
         plan.warnings.extend(transaction.warnings());
         plan.warnings.extend(std::mem::take(&mut plan.retractions).warnings(&transaction));
+        plan.warnings.extend(super::warnings::withdrawn(plan.written_retractions, &transaction));
         Ok((transaction, delta))
     }
 }

@@ -20,6 +20,8 @@ pub(super) struct Plan {
     pub removed: Vec<String>,
     pub rescheduled: Rescheduled,
     pub retractions: Retractions,
+    /// How many of the change's retractions the write asked for.
+    pub written_retractions: usize,
     pub warnings: Vec<Diagnostic>,
     /// Under `--strict`, the facts that have to fit theories that come with them.
     pub unchecked: Option<Vec<Literal>>,
@@ -65,6 +67,7 @@ impl Plan {
     ) {
         self.rescheduled = schedule.effect_of(change, lifetime.after(now));
         self.retractions = Retractions::of(change, |fact| schedule.is_yet_to_start(fact));
+        self.written_retractions = change.retract.len();
         if !lifetime.covers(now) {
             change.retract.append(&mut change.assert);
         }

@@ -1,13 +1,13 @@
 //! Takes what the folder's follower finds, reads it on that thread, and hands the writer what is new.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::error::abridged;
 use super::files::{File, FileChanges, Wanted, log_errors};
 use super::folder::{FileState, FolderSink};
-use super::tables::{Mentions, Plan, Tables};
+use super::tables::{Coming, Mentions, Plan, Tables};
 use super::{Daemon, Membership};
 use crate::store::{Digest, Snapshot, Source, StoreError};
 use crate::syntax;
@@ -26,6 +26,8 @@ pub(crate) struct Sink {
     tables: Tables,
     /// The texts of the programs that are refused until the tables that they bind are there.
     waiting: BTreeMap<String, String>,
+    /// The tables whose files are gone. Their rows stay for as long as a program binds them.
+    gone: BTreeSet<String>,
     /// The revision by whose declarations the tables were last planned.
     planned_at: u64,
     retry_at: Option<Instant>,
@@ -55,7 +57,7 @@ impl FolderSink for Sink {
             Some(due) => due <= Instant::now(),
             None => self.planned_at != self.daemon.snapshot().revision(),
         };
-        if is_due && !self.tables.is_empty() {
+        if is_due && self.has_tables() {
             self.update(Vec::new());
         }
     }
@@ -86,8 +88,7 @@ fn log_failure(error: &StoreError) {
 struct News<'a> {
     snapshot: &'a Snapshot,
     changes: FileChanges,
-    /// What the changed theories will say about tables.
-    coming: BTreeMap<String, Mentions>,
+    coming: Coming,
 }
 
 impl News<'_> {
@@ -128,9 +129,13 @@ fn is_in_force(text: &str, stored: Option<&Source>) -> bool {
 
 impl Sink {
     pub fn new(daemon: Daemon, conventions: Conventions) -> Self {
-        let (tables, waiting) = (Tables::default(), BTreeMap::new());
+        let (tables, waiting, gone) = Default::default();
         let term = daemon.membership().and_then(Membership::folder_term);
-        Self { daemon, conventions, tables, waiting, planned_at: 0, retry_at: None, term }
+        Self { daemon, conventions, tables, waiting, gone, planned_at: 0, retry_at: None, term }
+    }
+
+    fn has_tables(&self) -> bool {
+        !(self.tables.is_empty() && self.gone.is_empty())
     }
 
     fn try_update(&mut self, files: Vec<(String, FileState)>) -> Result<bool, StoreError> {
@@ -142,9 +147,11 @@ impl Sink {
         for (name, text) in self.sort_out(files, &mut news)? {
             news.add(&name, |stored| self.read_theory(&name, text, stored))?;
         }
-        let options = self.daemon.config().parse_options;
-        let mut read = Vec::new();
-        for (name, plan) in self.tables.outdated(&snapshot, &news.coming, options)? {
+        if self.has_tables() {
+            self.tables.learn_mentions(&snapshot, self.daemon.config().parse_options)?;
+        }
+        let (removed, mut read) = (self.remove_unbound(&mut news)?, Vec::new());
+        for (name, plan) in self.tables.outdated(&news.coming) {
             if let Err(error) = self.daemon.config().memory.admit_text(self.tables.text(&name)) {
                 self.retry_at = Some(Instant::now() + RETRY);
                 let placed =
@@ -161,10 +168,32 @@ impl Sink {
         // With no news there is no need to wait for the engine, so a restart is quick.
         let is_taken = (changes.readable.is_empty() && changes.broken.is_empty())
             || self.daemon.update_files(changes);
-        read.into_iter()
-            .filter(|_| is_taken)
-            .for_each(|(name, plan)| self.tables.mark_as_read(&name, plan));
+        if is_taken {
+            read.into_iter().for_each(|(name, plan)| self.tables.mark_as_read(&name, plan));
+            removed.iter().for_each(|name| _ = self.gone.remove(name));
+        }
         Ok(is_taken)
+    }
+
+    /// Removes the tables that are gone and that no program binds, and returns their names.
+    fn remove_unbound(&self, news: &mut News<'_>) -> Result<Vec<String>, StoreError> {
+        let mut removed = Vec::new();
+        for name in &self.gone {
+            let error = self.tables.binder(name, &news.coming).map(|program| {
+                let message =
+                    format!("the file is gone, but its rows stay while {program} binds it");
+                let error =
+                    Diagnostic::error("unreadable-file", message).at(name, Position::default());
+                error.with_hint("put it back, or take out the `@bind`")
+            });
+            removed.extend(error.is_none().then(|| name.clone()));
+            news.add(name, |stored| match (stored, error) {
+                (Some(source), Some(error)) if !source.errors.contains(&error) => Err(vec![error]),
+                (Some(_), None) => Ok(Some(Wanted::Removed)),
+                _ => Ok(None),
+            })?;
+        }
+        Ok(removed)
     }
 
     /// Deals with what is gone or is no text, keeps the tables, and gives the theories to read.
@@ -178,10 +207,15 @@ impl Sink {
             let is_table = table::predicate_of(&name).is_some();
             self.tables.remove(&name);
             self.waiting.remove(&name);
+            self.gone.remove(&name);
             let text = match state {
                 FileState::Present(bytes) if is_table => syntax::decode_table(&name, bytes),
                 FileState::Present(bytes) => syntax::decode(&name, bytes),
                 FileState::Unreadable(error) => Err(error),
+                FileState::Removed if is_table => {
+                    self.gone.insert(name);
+                    continue;
+                }
                 FileState::Removed => {
                     news.add(&name, |stored| Ok(stored.map(|_| Wanted::Removed)))?;
                     continue;
@@ -213,7 +247,7 @@ impl Sink {
             return Ok(Some(Wanted::Text(Arc::new(text), None)));
         }
         let theory = syntax::parse_with_bindings(name, &text, config.parse_options)?;
-        let errors = self.tables.unmet_bindings(&theory);
+        let errors = self.tables.unmet_bindings(&theory, self.conventions);
         if !errors.is_empty() {
             self.waiting.insert(name.to_owned(), text);
             return Err(errors);

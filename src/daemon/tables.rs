@@ -6,12 +6,15 @@
 use std::collections::BTreeMap;
 
 use crate::store::{Digest, Snapshot, StoreError};
-use crate::syntax::table::{self, Reading, Schemas};
+use crate::syntax::table::{self, Conventions, Reading, Schemas};
 use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
 use crate::theory::{Binding, Declaration, Diagnostic, Position, Theory};
 
 /// The ways in which a table is read, or why there is none.
 pub(super) type Plan = Result<Vec<Reading>, Diagnostic>;
+
+/// What the theories that are about to change will say about tables.
+pub(super) type Coming = BTreeMap<String, Mentions>;
 
 /// What one source says about tables.
 #[derive(Clone, Default)]
@@ -60,38 +63,46 @@ impl Tables {
         self.files.get_mut(name).into_iter().for_each(|file| file.read_by = Some(plan.clone()));
     }
 
-    /// An error for each bind of a program that names no table of the folder.
-    pub fn unmet_bindings(&self, program: &Theory) -> Vec<Diagnostic> {
-        let is_unmet = |binding: &&Binding| {
-            bound_name(program.name(), binding).is_none_or(|name| !self.files.contains_key(&name))
-        };
-        let error = |binding: &Binding| {
-            let message = format!("{} is no readable table in the watched folder", binding.path);
-            Diagnostic::error("unreadable-file", message)
-                .at(program.name(), binding.position)
-                .with_hint(
+    /// An error for each bind of a program that names no table of the folder, or one that it cannot read.
+    /// Without its rows, a `not` would hold for all.
+    pub fn unmet_bindings(&self, program: &Theory, conventions: Conventions) -> Vec<Diagnostic> {
+        let errors = |binding: &Binding| {
+            let name = bound_name(program.name(), binding).unwrap_or_default();
+            let (cause, hint) = match self.files.get(&name) {
+                Some(file) => {
+                    let readings = [Reading::Bound(binding.clone())];
+                    let errors = table::read(&name, &file.text, &readings, conventions, &|_| {});
+                    let first = errors.err()?.into_iter().next()?;
+                    (format!("has an error: {first}"), "mend the table, or its `@mapping`s")
+                }
+                None => (
+                    "is no readable table in the watched folder".into(),
                     "put it there as a .csv or .tsv, and give its path from this file's folder",
-                )
+                ),
+            };
+            let error = Diagnostic::error("unreadable-file", format!("{} {cause}", binding.path));
+            Some(error.at(program.name(), binding.position).with_hint(hint))
         };
-        program.bindings.iter().filter(is_unmet).map(error).collect()
+        program.bindings.iter().filter_map(errors).collect()
+    }
+
+    /// What each source will say about tables, once the `coming` ones have replaced those in force.
+    fn all_mentions<'a>(&'a self, coming: &'a Coming) -> BTreeMap<&'a String, &'a Mentions> {
+        self.mentions.iter().map(|(name, known)| (name, &known.1)).chain(coming).collect()
+    }
+
+    /// A program that will bind this table.
+    pub fn binder<'a>(&'a self, table: &str, coming: &'a Coming) -> Option<&'a String> {
+        let binds = |(source, mentions): &(&String, &Mentions)| {
+            mentions.bindings.iter().any(|it| bound_name(source, it).as_deref() == Some(table))
+        };
+        Some(self.all_mentions(coming).into_iter().find(binds)?.0)
     }
 
     /// The tables that must be read, once the `coming` sources have replaced those in force.
-    pub fn outdated(
-        &mut self,
-        snapshot: &Snapshot,
-        coming: &BTreeMap<String, Mentions>,
-        options: ParseOptions,
-    ) -> Result<Vec<(String, Plan)>, StoreError> {
-        if self.is_empty() {
-            return Ok(Vec::new());
-        }
-        self.learn_mentions(snapshot, options)?;
-        let staying = self.mentions.iter().filter(|(name, _)| !coming.contains_key(*name));
-        let mut all: BTreeMap<_, _> = staying.map(|(name, known)| (name, &known.1)).collect();
-        all.extend(coming);
+    pub fn outdated(&self, coming: &Coming) -> Vec<(String, Plan)> {
         let (mut schemas, mut bound) = (Schemas::default(), BTreeMap::<_, Vec<_>>::new());
-        for (source, Mentions { declarations, bindings }) in all {
+        for (source, Mentions { declarations, bindings }) in self.all_mentions(coming) {
             schemas.add(source, declarations);
             for binding in bindings {
                 // Moving a bind within its file is no reason to read the table again.
@@ -108,10 +119,11 @@ impl Tables {
             let plan = plan.map_err(|error| error.at(name, Position::default()));
             (file.read_by.as_ref() != Some(&plan)).then(|| (name.clone(), plan))
         });
-        Ok(plans.collect())
+        plans.collect()
     }
 
-    fn learn_mentions(
+    /// Comes before any question about what the sources in force say.
+    pub fn learn_mentions(
         &mut self,
         snapshot: &Snapshot,
         mut options: ParseOptions,
@@ -120,10 +132,8 @@ impl Tables {
         let mut known = std::mem::take(&mut self.mentions);
         for source in snapshot.sources(&[])? {
             let source = source?;
-            let Some(version) = source.version.filter(|_| !self.files.contains_key(&source.name))
-            else {
-                continue;
-            };
+            let is_table = source.from_file && table::predicate_of(&source.name).is_some();
+            let Some(version) = source.version.filter(|_| !is_table) else { continue };
             let mentions = match known.remove(&source.name) {
                 Some((digest, mentions)) if digest == version.digest => mentions,
                 _ => Some(snapshot.text(&source)?)

@@ -63,6 +63,20 @@ impl Retractions {
     }
 }
 
+/// Warns of the facts that held until they were asserted for another time. They stand in the change's
+/// retractions from `first` on. A standing denial would otherwise be lifted in silence.
+pub(super) fn withdrawn(first: usize, transaction: &Transaction<'_>) -> Option<Diagnostic> {
+    let count = transaction.newly_retracted().iter().filter(|&&place| place >= first).count();
+    let which = if count == 1 { "a fact".into() } else { format!("{count} facts") };
+    let message = format!("{which} held until now, and the new times replace the old");
+    let hint = "to keep a fact in force meanwhile, assert it without a start";
+    (count > 0).then(|| {
+        Diagnostic::warning("withdrawn", message)
+            .at("assert_facts", Position::default())
+            .with_hint(hint)
+    })
+}
+
 /// Adds the rule that concludes `fact`. `None` if a theory gives it, which the engine warns of.
 fn with_rule(mut warning: Diagnostic, engine: &Engine, fact: &Literal) -> Option<Diagnostic> {
     let why = engine.explain(fact, explain::Options { max_literals: 1, ..Default::default() });

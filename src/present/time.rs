@@ -9,6 +9,11 @@ pub(crate) fn parse(text: &str) -> Result<i64, String> {
         let date = text.parse::<Date>().ok().filter(|date| date.to_string() == text)?;
         format!("{date}T00:00:00Z").parse().ok()
     };
+    if let Some(date) =
+        text.parse::<Date>().ok().filter(|it| text.len() == 8 && (1900..2200).contains(&it.year()))
+    {
+        return Err(format!("as milliseconds this is in 1970; write {date} for that day"));
+    }
     let moment = || text.parse::<Timestamp>().ok().or_else(date).map(Timestamp::as_millisecond);
     text.parse().ok().or_else(moment).ok_or_else(|| {
         "expected a time such as 2027-03-01T09:00:00Z or 2027-03-01, or milliseconds".into()

@@ -19,6 +19,15 @@ pub(crate) struct Settings {
     pub negation: Negation,
 }
 
+/// The nodes of a cluster compare this text, so it must not change.
+impl std::fmt::Display for Settings {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (mode, negation, depth) = (self.options.mode, self.negation, self.options.chase_depth);
+        let text = format!("the {mode:?} mode, {negation:?} negation and chase depth {depth}");
+        out.write_str(&text.to_lowercase())
+    }
+}
+
 /// Where the writer stands.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Head {

@@ -40,3 +40,22 @@ async fn another_node_takes_the_folder_over_and_the_former_one_lets_go() {
     let authors = Vec::from_iter(history.iter().map(|it| it.author.as_str()));
     assert_eq!(authors, ["files", "file row.csv", "file broken.spl"]);
 }
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_follower_that_cannot_read_its_folder_gives_way() {
+    let mut cluster = Cluster::of(0, &[]).await;
+    for _ in 0..2 {
+        let node = cluster.add(Daemon::watching(&[]));
+        node.write_file("grants.spl", "(given granted)");
+        node.launch();
+    }
+    let [first, _] = cluster.clients().await;
+    assert_eq!(followers(&first).await, ["node-0"]);
+    let folder = cluster.nodes[0].folder();
+    std::fs::rename(&folder, folder.with_extension("gone")).unwrap();
+    cluster.nodes[1].write_file("grants.spl", "(given revoked)");
+    first.wait_for_verdict("revoked", Verdict::Definite).await;
+    assert_eq!(first.conclusions().await, ["+D revoked"]);
+    eventually("it lets go", async || followers(&first).await == ["node-1"]).await;
+}

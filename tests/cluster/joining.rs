@@ -144,7 +144,13 @@ async fn a_file_or_settings_that_are_not_the_clusters_are_refused() {
     let mut cluster = Cluster::of(1, &[]).await;
     cluster.clients::<1>().await[0].assert(&["a"]).await.unwrap();
     assert_refuses(cluster.add(with_a_past("other").await), "belongs to another history");
-    assert_refuses(cluster.add(Daemon::new(&["--scalable"])), "reasons with the standard mode");
+    let unlike = cluster.add(Daemon::new(&["--scalable"]));
+    assert_refuses(unlike, "reasons with the standard mode");
+    unlike.flags.truncate(1);
+    unlike.launch();
+    assert_eq!(unlike.client().await.revision().await, 0, "its file is still its own");
+    let replicated = Daemon::new(&["--cluster-name", "wide", "--cluster-replicas", "3"]);
+    assert_refuses(cluster.add(replicated), "needs several NATS servers");
 
     let elsewhere = cluster.add(Daemon::new(&["--cluster-name", "elsewhere"]));
     elsewhere.launch();
@@ -176,7 +182,30 @@ async fn a_lost_log_is_not_begun_again_until_a_file_is_detached() {
     assert_eq!(first.client().await.assert(&["b"]).await.unwrap().revision, 2);
     assert_eq!(cluster.nodes[1].wait().code(), Some(1));
     let log = cluster.nodes[1].log();
-    assert!(log.contains("has lost messages") || log.contains("another database"));
+    assert!(log.contains("another has taken its name"));
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_node_that_sleeps_through_the_loss_of_the_log_neither_answers_nor_harms_the_next() {
+    let mut cluster = Cluster::of(1, &[]).await;
+    let [sleeper] = cluster.clients().await;
+    cluster.nodes[0].signal("STOP");
+    cluster.servers.jetstream().await.delete_stream(STREAM).await.unwrap();
+    cluster.add(Daemon::new(&[])).launch();
+    let successor = cluster.nodes[1].client().await;
+    for _ in 0..20 {
+        assert!(!is_proved(&successor, "late", false).await.unwrap());
+    }
+    let wake = async {
+        tokio::time::sleep(std::time::Duration::from_millis(100)).await;
+        cluster.nodes[0].signal("CONT");
+    };
+    let (read, write, ()) =
+        tokio::join!(is_proved(&sleeper, "late", false), sleeper.assert(&["late"]), wake);
+    assert!(read.is_err() && write.is_err(), "{read:?} {write:?}");
+    assert_eq!(cluster.nodes[0].wait().code(), Some(1));
+    assert_eq!(successor.assert(&["own"]).await.unwrap().revision, 1);
 }
 
 /// The last entry with its header edited, as if it came after itself.
@@ -189,7 +218,8 @@ async fn append_forged(servers: &Servers, edit: impl FnOnce(&mut serde_json::Val
     edit(&mut header);
     let forged = [header.to_string().as_bytes(), body].concat();
     let context = servers.jetstream().await;
-    context.publish("ceteris.default.log.entry", forged.into()).await.unwrap().await.unwrap();
+    let subject = servers.stream().await.get_raw_message(sequence).await.unwrap().subject;
+    context.publish(subject, forged.into()).await.unwrap().await.unwrap();
 }
 
 #[tokio::test]

@@ -103,7 +103,7 @@ impl Servers {
         leader.unwrap()[1..].parse().unwrap()
     }
 
-    /// Every message of the stream: its sequence, its subject below the cluster's, and its bytes.
+    /// Every message of the stream: its sequence, its subject below the stream's prefix, and its bytes.
     pub async fn messages(&self) -> Vec<(u64, String, Vec<u8>)> {
         let (stream, mut messages) = (self.stream().await, Vec::<(u64, String, Vec<u8>)>::new());
         loop {
@@ -112,7 +112,7 @@ impl Servers {
             else {
                 return messages;
             };
-            let subject = message.subject.strip_prefix("ceteris.default.").unwrap().into();
+            let subject = message.subject.splitn(4, '.').last().unwrap().into();
             messages.push((message.sequence, subject, message.payload.into()));
         }
     }

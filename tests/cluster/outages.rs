@@ -4,7 +4,7 @@ use tonic::Code;
 use tonic_health::pb::health_check_response::ServingStatus;
 
 use crate::nodes::{Cluster, asserting, is_proved, now, succeeds, wait_for_health};
-use crate::support::proto::ApplyRequest;
+use crate::support::proto::{ApplyRequest, QueryRequest};
 use crate::support::{ceteris, eventually, reason};
 use crate::watcher::Watcher;
 
@@ -39,6 +39,9 @@ async fn a_node_that_is_cut_off_serves_only_stale_reads_and_comes_back_by_itself
     assert!(is_proved(&cut, "old", true).await.unwrap());
     assert!(!is_proved(&cut, "grant", true).await.unwrap(), "stale, but never expired");
     assert!(!is_proved(&cut, "late", true).await.unwrap());
+    let query = cut.rpc().query(QueryRequest { allow_stale: true, ..Default::default() }).await;
+    let listed = query.unwrap().into_inner().conclusions.into_iter();
+    assert_eq!(Vec::from_iter(listed.map(|it| it.literal.unwrap().text)), ["old"]);
 
     cluster.proxies[1].restore();
     wait_for_health(&cut, ServingStatus::Serving).await;

@@ -77,10 +77,20 @@ fn the_example_permits_no_invoice_of_an_odd_shape() {
         json!({ "amount": "20", "submitter": "bo" }),
         json!({ "amount": true, "submitter": "bo" }),
         json!({ "amount": null, "submitter": "bo" }),
+        json!({ "amount": 20, "submitter": "" }),
+        json!({ "amount": 20, "submitter": 42 }),
         json!({ "amount": 20 }),
     ] {
         assert!(!decide(properties.clone()), "{properties}");
     }
+    let mut batch = approval(invoice(20.0, "bo"));
+    batch["evaluations"] = json!([
+        {},
+        { "context": { "device": { "managed": [false, true] } } },
+        { "context": { "device": { "managed": false }, "device.managed": true } },
+        { "Subject": { "type": "user", "id": "zed" } },
+    ]);
+    assert_eq!(decisions(&Http::of(&daemon).post(MANY, batch).json()), [true, false, false, false]);
 }
 
 #[test]

@@ -155,7 +155,7 @@ fn writes_contexts_and_questions_agree_on_what_is_mentioned() {
         }
     }
     run(&daemon, &["check", "(reads ann)", "--given", "(on-call ann today)"])
-        .fails(1, "no theory mentions `on-call` with 2 arguments");
+        .fails(1, "(on-call ann today) does not fit: it is declared with 1 argument");
 }
 
 #[test]

@@ -100,3 +100,20 @@ fn a_time_in_seconds_is_refused() {
     }
     assert_eq!(run(&daemon, &["query", "(reads _)"]).text(), "+d (reads ann)\n");
 }
+
+#[test]
+fn a_date_without_dashes_and_a_duration_without_a_unit_are_refused() {
+    let daemon = start(&[]);
+    run(&daemon, &["assert", "(member bob)", "--starts", "20300101"]).fails(2, "write 2030-01-01");
+    run(&daemon, &["assert", "(member bob)", "--starts", "3600"]).fails(2, "as in 3600s");
+    run(&daemon, &["check", "(reads ann)", "--at", "20300101"]).fails(2, "write 2030-01-01");
+}
+
+#[test]
+fn a_standing_fact_that_is_asserted_for_later_is_said_to_be_withdrawn() {
+    let daemon = start(&[]);
+    let later = ["assert", "(suspended ann)", "--starts", "2099-01-01"];
+    is_quiet(&daemon, &later);
+    is_quiet(&daemon, &later[..2]);
+    warns(&daemon, &later, "a fact held until now");
+}

@@ -113,7 +113,9 @@ async fn imports_add_or_replace_and_a_query_writes_them_back() {
         import("o.csv", &changed, &["--replace"]).stdout,
         "revision 3: 2 verdicts changed\n"
     );
-    assert_eq!(import("o.csv", ORDERS, &[]).stdout, "revision 4: 1 verdict changed\n");
+    let added = import("o.csv", ORDERS, &[]);
+    assert_eq!(added.stdout, "revision 4: 1 verdict changed\n");
+    assert!(added.stderr.contains("the earlier import order:o.csv count too"), "{added:?}");
     let refused = import("o.csv", &ORDERS.replace(";5;", ";"), &["--replace"]);
     assert!(refused.code == Some(1) && refused.stderr.starts_with("o.csv:4:"), "{refused:?}");
 
@@ -157,4 +159,27 @@ fn a_program_with_a_bind_answers_questions_that_reason() {
     assert!(explained.stdout.contains("people.csv:2"), "{explained:?}");
     let selected = call(&daemon, &["select", "(ok ?x)", "--given", "(banned ann)", "--format=csv"]);
     assert_eq!((&*selected.stdout, &*selected.stderr), ("x\nbob\n", ""));
+}
+
+#[tokio::test]
+async fn a_program_never_runs_without_the_table_that_it_binds() {
+    let program = r#"@bind("banned","csv",".","deny.csv"). ok(U) :- member(U), not banned(U).
+        member(ann). member(bo)."#;
+    let mut daemon = watching(&[("l.vada", program), ("deny.csv", "ann,x\n")]);
+    let client = daemon.client().await;
+    assert!(error_of(&client, "l.vada").await.contains("deny.csv has an error"));
+    assert_eq!(client.verdict("(ok ann)").await, Verdict::Unproved);
+    daemon.write_file("deny.csv", "ann\n");
+    client.wait_for_verdict("(ok bo)", Verdict::Defeasible).await;
+    let loaded = client.conclusions().await;
+
+    std::fs::remove_file(daemon.folder().join("deny.csv")).unwrap();
+    assert!(error_of(&client, "deny.csv").await.contains("while l.vada binds it"));
+    daemon.restart();
+    let client = daemon.client().await;
+    assert_eq!(client.conclusions().await, loaded);
+    daemon.write_file("l.vada", "on.");
+    client.wait_for_verdict("on", Verdict::Definite).await;
+    assert_eq!(client.conclusions().await, ["+D on"]);
+    assert_eq!(client.status().await.files_in_error, 0);
 }

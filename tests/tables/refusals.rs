@@ -97,3 +97,21 @@ fn damaged_tables_never_crash() {
         assert!(matches!(run.code, Some(0 | 1)), "{:?}: {run:?}", String::from_utf8_lossy(&bytes));
     }
 }
+
+#[test]
+fn rows_that_give_one_fact_are_warned_of() {
+    let table = "id,no,unit-price,day\na,1,10,2026-01-01\nb,2,5,2026-01-01\na,3,10.0,2026-01-01\n";
+    let run = crate::reason(crate::ORDER, "o.csv", table, &[]);
+    assert_eq!(crate::facts(&run).len(), 2);
+    let warning =
+        "o.csv:4:1: warning[repeated-row]: this row gives the same fact as that on line 2\n";
+    assert!(run.stderr.starts_with(warning), "{run:?}");
+}
+
+#[test]
+fn a_saved_error_is_no_empty_table() {
+    let read = |json| crate::reason(crate::ORDER, "o.json", json, &[]);
+    let run = read(r#"{"error": "denied", "details": []}"#);
+    assert!(run.code == Some(1) && run.stderr.contains("beside other fields"), "{run:?}");
+    assert!(crate::facts(&read(r#"{"orders": []}"#)).is_empty());
+}

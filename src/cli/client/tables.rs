@@ -12,7 +12,7 @@ use crate::cli::{Failure, Outcome};
 use crate::grpc::client::{Client, Edit, TheoryState, View};
 use crate::syntax::table::{self, Conventions, Schemas};
 use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
-use crate::theory::{Diagnostic, Pattern, Symbol};
+use crate::theory::{Diagnostic, Pattern, Position, Symbol};
 
 fn theories(client: &Client) -> Outcome<Vec<TheoryState>> {
     let pages = client.theories().collect::<Result<Vec<_>, _>>()?;
@@ -84,7 +84,13 @@ pub(super) fn add_to(
         for name in (1..).map(|copy| theory_name(&predicate, path, copy)) {
             let holds_other_rows =
                 !replaces && earlier.contains(&name) && client.theory(name.clone())?.1 != text;
-            if !holds_other_rows && edit.put.iter().all(|put| put.0 != name) {
+            if holds_other_rows {
+                let message = format!("the rows of the earlier import {name} count too");
+                let warning = Diagnostic::warning("earlier-import", message);
+                let warning = warning.at(&path.display().to_string(), Position::default());
+                warnings
+                    .push(warning.with_hint("if this is a new version, import it with --replace"));
+            } else if edit.put.iter().all(|put| put.0 != name) {
                 edit.put.push((name, text));
                 break;
             }

@@ -13,6 +13,7 @@ use crate::syntax::table::Conventions;
 /// How long a node that cannot reach the log waits before it offers its stale state.
 const PATIENCE_AT_START: Duration = Duration::from_secs(3);
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
+const FOLDER_CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 pub(super) struct Readiness<'a> {
     pub daemon: &'a Daemon,
@@ -26,7 +27,11 @@ impl Readiness<'_> {
     /// Returns only if it fails.
     pub async fn run(&self) -> Outcome {
         if let Some(membership) = self.daemon.membership() {
-            return self.run_node(membership).await;
+            return tokio::select! {
+                biased;
+                outcome = self.tell_of_folder(membership) => outcome,
+                outcome = self.run_node(membership) => outcome,
+            };
         }
         // A new database has nothing worth serving.
         if self.serves_stored && self.daemon.snapshot().revision() > 0 {
@@ -57,6 +62,21 @@ impl Readiness<'_> {
         let sink = Sink::new(self.daemon.clone(), conventions);
         let start = || folder::follow(options, sink);
         Ok(tokio::task::spawn_blocking(start).await.map_err(Failure::new)??)
+    }
+
+    /// Keeps the other nodes told whether this one could follow its folder.
+    async fn tell_of_folder(&self, membership: &Membership) -> Outcome {
+        let mut could = true;
+        while let Some((FolderOptions { path, .. }, _)) = &self.folder {
+            let opened = tokio::fs::read_dir(path).await;
+            if let (true, Err(error)) = (could, &opened) {
+                tracing::warn!("this node cannot read {}: {error}", path.display());
+            }
+            could = opened.is_ok();
+            membership.node().peers().set_sees_folder(could);
+            tokio::time::sleep(FOLDER_CHECK_INTERVAL).await;
+        }
+        std::future::pending().await
     }
 
     async fn run_node(&self, membership: &Membership) -> Outcome {

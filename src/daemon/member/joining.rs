@@ -29,6 +29,7 @@ pub(super) fn join(shared: &Shared, membership: &Membership) -> Result<(), Fault
         (Err(Fault::Missing(what)), Some(_)) => return Err(lost(what)),
         (Err(fault), _) => return Err(fault),
     };
+    check_settings(&checkpoint.settings, shared.config().settings())?;
     let state = shared.snapshot().state;
     let is_own_history = state.history_id() == checkpoint.history;
     match place {
@@ -54,7 +55,7 @@ pub(super) fn join(shared: &Shared, membership: &Membership) -> Result<(), Fault
             }));
         }
     }
-    check_settings(shared.snapshot().state.head.settings, shared.config().settings())
+    Ok(())
 }
 
 pub(super) fn fork(place: Place) -> Fault {
@@ -96,18 +97,12 @@ pub(super) fn load(
     mark(shared, checkpoint.place)
 }
 
-fn check_settings(logged: Settings, own: Settings) -> Result<(), Fault> {
-    if logged == own {
+fn check_settings(logged: &str, own: Settings) -> Result<(), Fault> {
+    if logged == own.to_string() {
         return Ok(());
     }
-    let describe = |Settings { options, negation }: Settings| {
-        let (mode, depth) = (options.mode, options.chase_depth);
-        format!("the {mode:?} mode, {negation:?} negation and chase depth {depth}").to_lowercase()
-    };
     Err(fatal(format!(
-        "the cluster reasons with {}, and this node would with {}; give every node the same \
-         --scalable, --negation and --chase-depth",
-        describe(logged),
-        describe(own)
+        "the cluster reasons with {logged}, and this node would with {own}; give every node the same \
+         --scalable, --negation and --chase-depth"
     )))
 }

@@ -84,10 +84,15 @@ impl<'a> Member<'a> {
         Ok(())
     }
 
+    /// A follower that cannot read its folder gives way to a node that can.
     fn is_folder_vacant(&self) -> bool {
+        let peers = self.node.peers();
+        let is_read = || peers.others().iter().any(|it| it.follows_folder && it.sees_folder);
+        let can_do_better =
+            || peers.own().sees_folder && self.membership.folder_term().is_none() && !is_read();
         let is_just_taken = |at: Instant| at.elapsed() < VACANCY_OF_FOLDER;
         self.shared.config().follows_folder
-            && !self.has_folder()
+            && (!self.has_folder() || can_do_better())
             && !self.follower.folder_taken_at().is_some_and(is_just_taken)
     }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::daemon::error::{Error, Reason};
 use crate::engine::Overlay;
+use crate::present::time::text;
 use crate::store::{Snapshot, StoreError};
 use crate::theory::Literal;
 
@@ -40,7 +41,7 @@ impl Standpoint {
         let revision = match (view.at_revision, view.at_time) {
             (None, Some(time)) => latest
                 .revision_at(time)?
-                .ok_or_else(|| unavailable(&latest, format!("the time {time}")))?,
+                .ok_or_else(|| unavailable(&latest, format!("the time {}", text(time))))?,
             (revision, _) => revision.unwrap_or(latest.revision()),
         };
         let snapshot = match revision == latest.revision() {
@@ -54,8 +55,10 @@ impl Standpoint {
         let head = snapshot.state.head;
         let time = match (view.at_time, head.time) {
             (Some(time), Some(made)) if time < made => {
-                let message =
-                    format!("at_time is before revision {revision}, which was made at {made}");
+                let message = format!(
+                    "at_time is before revision {revision}, which was made at {}",
+                    text(made)
+                );
                 return Err(Error::new(Reason::InvalidInput, message));
             }
             (Some(time), _) => time,

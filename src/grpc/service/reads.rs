@@ -87,6 +87,9 @@ fn conclusions(
 ) -> Result<proto::QueryResponse, Error> {
     reading.check_strictly(pattern.map(Signature::of_pattern).into_iter())?;
     let (conclusions, next_page_token) = match cursor {
+        None if !reading.is_as_stored() => {
+            return Err(Error::log_unavailable("this node was cut off while a tick was due"));
+        }
         None => {
             let tokens = Tokens::new(format!("Query {pattern:?}"));
             let (page, next) = stored_page(
@@ -162,7 +165,8 @@ impl Service {
             json!({ "pattern": pattern.as_ref().map(ToString::to_string), "include_undecided": request.include_undecided,
                     "page_size": request.page_size, "page_token": request.page_token })
         });
-        let (cursor, view) = if view == View::default() {
+        // A node that is cut off cannot tick, so it may have to reason for a stale answer.
+        let (cursor, view) = if view == View::default() && !request.allow_stale {
             (None, view)
         } else {
             let listing = format!("Query {pattern:?} {}", request.include_undecided);

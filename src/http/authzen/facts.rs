@@ -26,6 +26,12 @@ impl Parts {
     pub fn read(members: &Members<'_>) -> Result<Self, Fault> {
         let mut parts = Self::default();
         for (facts, (part, keys)) in parts.0.iter_mut().zip(PARTS) {
+            // The standard has unknown members ignored, but this one would bring in the default.
+            if let Some((name, _)) =
+                members.iter().find(|it| it.0 != part && it.0.eq_ignore_ascii_case(part))
+            {
+                return Err(Fault::new(format_args!("write `{part}`, in lower case")).under(name));
+            }
             let read = |value| read_part(part, keys, value).map_err(|fault| fault.under(part));
             *facts = member(members, part).map(read).transpose()?;
         }

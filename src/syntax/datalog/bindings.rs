@@ -1,12 +1,14 @@
 //! Completes each `@bind` with what the rest of its file says.
 
 use std::collections::BTreeMap;
+use std::slice;
 
 use hashbrown::{HashMap, HashSet};
 
 use crate::syntax::report::{Excerpt, Report};
 use crate::theory::{
-    Argument, Atom, Binding, Expression, Position, Premise, Rule, Symbol, Term, Theory,
+    Aggregation, Argument, Atom, Binding, Comparison, Expression, Operator, Position, Premise,
+    Rule, Symbol, Term, Theory,
 };
 
 /// The `@mapping`s of each predicate, and where the first stands.
@@ -79,18 +81,23 @@ impl Mappings {
     }
 }
 
-/// A column of text never equals a number, so `X != 5` and `not p(5)` would hold for every row.
+/// A column of text never equals a number, so `X != 5` and `not p(5)` would hold for every row. And
+/// as text, 9 is more than 100, and the two add up to 9100.
 fn warn_of_text_as_number(rule: &Rule, bound: &HashMap<&Symbol, &Binding>, report: &mut Report) {
     let is_number = |it: &Expression| matches!(it, Expression::Constant(Term::Number(_)));
     let mut compared = Vec::new();
     for premise in &rule.body {
-        premise.walk(&mut |it| {
-            let operands = match it {
-                Premise::Compare(.., sides) => &sides[..],
-                Premise::Test(condition) => &condition.operands[..],
-                _ => &[],
-            };
-            compared.extend(operands.iter().filter(|_| operands.iter().any(is_number)).cloned());
+        premise.walk(&mut |it| match it {
+            Premise::Compare(comparison, _, sides) => {
+                let orders = !matches!(comparison, Comparison::Equal | Comparison::NotEqual);
+                note_numbers(&sides[..], orders, &mut compared);
+            }
+            Premise::Test(condition) => note_numbers(&condition.operands, false, &mut compared),
+            Premise::Bind(_, value) => note_numbers(slice::from_ref(value), false, &mut compared),
+            Premise::Aggregate(aggregate) if aggregate.operation != Aggregation::Count => {
+                note_numbers(slice::from_ref(&aggregate.value), true, &mut compared);
+            }
+            _ => {}
         });
     }
     let mut check = |atom: &Atom| {
@@ -103,10 +110,29 @@ fn warn_of_text_as_number(rule: &Rule, bound: &HashMap<&Symbol, &Binding>, repor
             (0..atom.arity()).find(|&at| is_numeric(&atom.columns[at]) && !is_mapped(at))
         {
             let name = Excerpt(&atom.predicate);
-            let message = format!("position {at} of {name} is text, but is compared with a number");
-            let hint = "give it a `@mapping` with the type `int` or `double`";
+            let message = format!("position {at} of {name} is text, but is used as a number");
+            let hint = "give it a `@mapping` with the type `int` or `double`, or `string` if text is meant";
             report.warn(rule.origin.position, "number-as-text", message, hint);
         }
     };
     rule.body.iter().for_each(|premise| premise.for_each_atom(&mut check));
+}
+
+/// Notes the operands that stand beside a number, or that are `measured` and stand beside no text.
+fn note_numbers(operands: &[Expression], is_measured: bool, numbers: &mut Vec<Expression>) {
+    let has = |test: fn(&Term) -> bool| {
+        operands.iter().any(|it| matches!(it, Expression::Constant(term) if test(term)))
+    };
+    let are_numbers = has(|it| matches!(it, Term::Number(_))) || is_measured && !has(|_| true);
+    for operand in operands {
+        match operand {
+            Expression::Variable(_) if are_numbers => numbers.push(operand.clone()),
+            Expression::Apply(operator, inner)
+                if operator.is_arithmetic() || *operator == Operator::AddOrJoin =>
+            {
+                note_numbers(inner, true, numbers);
+            }
+            _ => {}
+        }
+    }
 }

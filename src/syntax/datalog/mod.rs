@@ -20,6 +20,7 @@ mod reader;
 mod rules;
 mod safety;
 mod scope;
+mod slips;
 mod spellings;
 mod terms;
 mod totals;

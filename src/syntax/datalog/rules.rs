@@ -4,6 +4,7 @@ use super::nulls::RuleDigest;
 use super::reader::{Reader, text_weight};
 use super::safety::Schedule;
 use super::scope::{Scope, Total};
+use super::slips;
 use super::tree::{Clause, Condition, Node, Shape, WrittenAtom, WrittenTotal};
 use crate::syntax::report::{Excerpt, Read, Refused};
 use crate::syntax::spl::MOST_PREMISES;
@@ -73,6 +74,7 @@ impl Reader<'_> {
             return Err(self.refuse_length(clause.position));
         }
         if !is_gringo {
+            slips::warn(clause, &mut self.parser.report);
             self.invent(clause, heads, in_body, &schedule.names)?;
             schedule.admit_local_variables();
         }

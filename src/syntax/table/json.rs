@@ -81,9 +81,9 @@ fn rows<'t>(job: Job<'t>, report: &mut Report) -> Read<Vec<&'t str>> {
     })?;
     let is_row = |value: &&str| value.starts_with(['{', '[']);
     let list = |value| elements(value).filter(|all| all.first().is_none_or(is_row));
+    let start = Position { line: 1, column: 1 };
     let inside = match values[..] {
         [] => {
-            let start = Position { line: 1, column: 1 };
             return Err(report.refuse(
                 start,
                 "columns",
@@ -91,12 +91,19 @@ fn rows<'t>(job: Job<'t>, report: &mut Report) -> Read<Vec<&'t str>> {
                 "write `[]` for no rows",
             ));
         }
-        [only] if only.starts_with('{') => Fields::of(only).and_then(|fields| {
+        [only] if only.starts_with('{') => {
+            let Some(fields) = Fields::of(only) else { return Ok(values) };
             let wanted = job.reading.named_arguments().len();
             let is_a_row = wanted > 0 && fields.names().matches(job.reading) == wanted;
             let mut lists = fields.0.iter().filter_map(|field| list(field.1));
-            lists.next().filter(|_| !is_a_row && lists.next().is_none())
-        }),
+            let rows = lists.next().filter(|_| !is_a_row && lists.next().is_none());
+            // A saved error such as `{"error": "denied", "details": []}` would empty a table of bans.
+            if fields.0.len() > 1 && rows.as_ref().is_some_and(Vec::is_empty) {
+                let message = "an empty list beside other fields may be an error's, and no table";
+                return Err(report.refuse(start, "columns", message, "write `[]` for no rows"));
+            }
+            rows
+        }
         [only] => list(only),
         _ => None,
     };

@@ -12,6 +12,7 @@ mod header;
 mod json;
 mod numbers;
 mod quoting;
+mod repeats;
 mod rows;
 mod schemas;
 mod writer;

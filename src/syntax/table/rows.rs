@@ -8,7 +8,7 @@ use jiff::civil::Date;
 
 use super::conventions::{Conventions, DateOrder, DecimalMark, Evidence};
 use super::schemas::Reading;
-use super::{cell, dates, numbers};
+use super::{cell, dates, numbers, repeats};
 use crate::syntax::report::{Excerpt, Report};
 use crate::theory::{
     Argument, ArgumentSort, Fact, Literal, Number, Numeral, Origin, Position, Term,
@@ -263,6 +263,9 @@ impl<'a> Rows<'a> {
                     "declare the column as `decimal` or as `symbol`",
                 );
             }
+        }
+        if self.report.errors.is_empty() {
+            repeats::warn(&self.facts, self.report);
         }
         self.facts
     }

@@ -22,7 +22,7 @@ pub enum Workload {
     Totals,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Conclusion {
     Atom(Atom),
     Summary { sum: isize, least: u32 },
