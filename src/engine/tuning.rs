@@ -61,3 +61,13 @@ pub const FEW_ROWS: usize = 8;
 
 /// A join scans a later premise instead of an earlier one if that has this many times fewer rows.
 pub const SMALLER_START: usize = 64;
+
+/// From so many rows to start with, a join gets a thread of its own.
+pub const WORTH_A_THREAD: usize = 1 << 12;
+
+/// The instances that such a join sends at a time, and how many of those parcels may wait.
+pub const PARCEL: usize = 1 << 11;
+pub const PARCELS_IN_FLIGHT: usize = 16;
+
+/// The most new literals that are joined together.
+pub const LONGEST_RUN: usize = 1 << 17;

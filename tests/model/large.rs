@@ -196,3 +196,41 @@ fn facts_that_come_together_give_what_they_do_one_by_one() {
         assert_eq!(together.statistics(), empty.statistics());
     }
 }
+
+/// Each is large enough for a thread of its own: a scan that makes text and drops instances, a linear
+/// recursion with denials, and a test for absence.
+const TREE: &str = "
+    (normally granted (grant ?g ?f) (reads ?g ?f))
+    (normally inherited (and (reads ?g ?p) (inside ?f ?p)) (reads ?g ?f))
+    (normally denied (deny ?g ?f) (not (reads ?g ?f)))
+    (prefer granted denied inherited)
+    (normally (and (inside ?f ?p) (unless (reads 0 ?f))) (hidden (concat f- ?f) (div ?f (mod ?p 7))))";
+
+#[test]
+fn a_join_on_another_thread_gives_what_small_ones_do() {
+    let inside = (1..6000).map(|it| format!("(inside {it} {})", it / 80));
+    let rights =
+        (0..3).flat_map(|it| [format!("(grant {it} 0)"), format!("(deny {it} {})", it + 9)]);
+    let facts: Vec<_> = rights.chain(inside).collect();
+    let [mut together, mut in_parts] = [(); 2].map(|()| Scenario::new(false));
+    in_parts.put("tree", TREE);
+    facts.chunks(500).for_each(|part| _ = in_parts.assert(part));
+
+    together.assert(&facts);
+    let (before, mut starved) = (together.snapshot(), Budget::UNLIMITED);
+    starved.instances = 5000;
+    assert_eq!(
+        together.apply(putting("tree", TREE), starved).unwrap_err().kind,
+        RefusalKind::Exhausted
+    );
+    together.snapshot().must_equal(&before, "after the refusal").unwrap();
+    together.put("tree", TREE);
+    assert!(together.statistics().conclusions > 23_000, "{:?}", together.statistics());
+    for gone in [&facts[..0], &facts[1..3], &facts[10..20]] {
+        together.retract(gone);
+        in_parts.retract(gone);
+        together.snapshot().must_equal(&in_parts.snapshot(), "against small changes").unwrap();
+    }
+    together.put("tree", "");
+    assert_eq!(together.statistics().ground_rules, 0);
+}

@@ -57,6 +57,17 @@ impl Meter {
         }
     }
 
+    /// A meter for the steps and the text of a join on another thread. This one counts no steps
+    /// until they [merge](Meter::merge).
+    pub fn fork(&self) -> Self {
+        Self { bytes: 0, ..*self }
+    }
+
+    pub fn merge(&mut self, fork: Self) {
+        (self.steps, self.checkpoint) = (fork.steps, fork.checkpoint);
+        self.bytes += fork.bytes;
+    }
+
     pub fn steps(&self) -> u64 {
         self.steps
     }

@@ -2,14 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::mem;
+use std::sync::mpsc::SyncSender;
 
 use super::agenda::Agenda;
 use super::finder::{Instance, Scene, Stop};
 use crate::engine::collections::Id;
-use crate::engine::join::Limit;
+use crate::engine::join::{Limit, Meter};
 use crate::engine::model::{AtomId, Class, Level, Model, Offer, Party, Relation, RuleId, Value};
 use crate::engine::program::{ClauseId, Form, Program, Recursion, Role, Scope};
-use crate::engine::tuning::BATCH;
+use crate::engine::tuning::{BATCH, PARCEL};
 use crate::theory::Undefined;
 
 /// By rule: how many instances it has dropped for want of a value, and why the first was.
@@ -25,10 +26,9 @@ struct Shift {
 
 /// The shifts that are still to be counted, and their heads in the same order.
 #[derive(Default)]
-struct Batch {
+pub struct Batch {
     shifts: Vec<Shift>,
     relations: Vec<Relation>,
-    hashes: Vec<u32>,
     values: Vec<Value>,
 }
 
@@ -36,37 +36,59 @@ impl Batch {
     fn clear(&mut self) {
         self.shifts.clear();
         self.relations.clear();
-        self.hashes.clear();
         self.values.clear();
     }
+}
+
+#[derive(Default)]
+pub struct Figures {
+    /// Instances that this change has made possible, and impossible.
+    instances: [u64; 2],
+    dropped: Dropped,
 }
 
 #[derive(Default)]
 pub struct Counter {
     agenda: Agenda,
     batch: Batch,
-    /// Instances that this change has made possible, and impossible.
-    instances: [u64; 2],
-    dropped: Dropped,
+    hashes: Vec<u32>,
+    figures: Figures,
+    /// Where its batches go, if another thread counts them.
+    outlet: Option<SyncSender<Batch>>,
 }
 
 impl Counter {
+    pub fn sending_to(outlet: SyncSender<Batch>) -> Self {
+        Self { outlet: Some(outlet), ..Self::default() }
+    }
+
+    pub fn into_figures(self) -> Figures {
+        self.figures
+    }
+
+    pub fn add_figures(&mut self, Figures { instances, dropped }: Figures) {
+        self.figures.instances.iter_mut().zip(instances).for_each(|(sum, more)| *sum += more);
+        for (rule, (count, fault)) in dropped {
+            self.figures.dropped.entry(rule).or_insert((0, fault)).0 += count;
+        }
+    }
+
     pub fn agenda(&mut self) -> &mut Agenda {
         &mut self.agenda
     }
 
     pub fn instances(&self) -> [u64; 2] {
-        self.instances
+        self.figures.instances
     }
 
     pub fn dropped(&self) -> &Dropped {
-        &self.dropped
+        &self.figures.dropped
     }
 
     /// Forgets the change, finished or not.
     pub fn reset(&mut self) {
         self.batch.clear();
-        (self.agenda, self.instances, self.dropped) = Default::default();
+        (self.agenda, self.figures) = Default::default();
     }
 
     /// Notes what an instance offered before and offers now, and whether it was and is possible.
@@ -84,7 +106,7 @@ impl Counter {
         }
         let is_cut = instance.head.contains(&Value::TOO_DEEP);
         if clause.role().is_counted && was_possible != is_possible {
-            self.instances[usize::from(was_possible)] += 1;
+            self.figures.instances[usize::from(was_possible)] += 1;
         }
         // In a loop, the same offer on other grounds may be one that holds only itself up.
         let is_looping = || clause.links().iter().any(|link| link.scope == Scope::Looping);
@@ -99,7 +121,7 @@ impl Counter {
     }
 
     pub fn note_drop(&mut self, rule: RuleId, fault: Undefined) -> Result<(), Stop> {
-        self.dropped.entry(rule).or_insert((0, fault)).0 += 1;
+        self.figures.dropped.entry(rule).or_insert((0, fault)).0 += 1;
         if fault == Undefined::TooLong { Err(Stop { limit: Limit::Text, rule }) } else { Ok(()) }
     }
 
@@ -112,40 +134,62 @@ impl Counter {
         head: &[Value],
         offers: [Offer; 2],
     ) -> Result<(), Stop> {
-        let Batch { shifts, relations, hashes, values } = &mut self.batch;
+        let Batch { shifts, relations, values } = &mut self.batch;
         shifts.push(Shift { clause, width: head.len() as u32, offers });
         relations.push(relation);
-        hashes.push(scene.model.hash(relation, head));
         head.iter().for_each(|&value| values.push(value));
-        if shifts.len() < BATCH { Ok(()) } else { self.flush(scene) }
+        let full = if self.outlet.is_some() { PARCEL } else { BATCH };
+        if shifts.len() < full { Ok(()) } else { self.flush(scene) }
     }
 
-    /// Counts all that has been noted.
+    /// Counts all that has been noted, or sends it to be counted.
     pub fn flush(&mut self, scene: &mut Scene<'_>) -> Result<(), Stop> {
-        if self.batch.shifts.is_empty() {
-            return Ok(());
-        }
+        let Some(&Shift { clause, .. }) = self.batch.shifts.first() else { return Ok(()) };
         let mut batch = mem::take(&mut self.batch);
-        scene.model.warm_up(&batch.relations, &batch.hashes);
-        let (heads, mut values) = (batch.relations.iter().zip(&batch.hashes), &batch.values[..]);
-        for (shift, (&relation, &hash)) in batch.shifts.iter().zip(heads) {
-            let head = values.split_off(..shift.width as usize).unwrap_or_default();
-            let stop = Stop::at(scene.program.clause(shift.clause));
-            self.apply(scene, shift, (relation, head, hash)).map_err(stop)?;
+        if let Some(outlet) = &self.outlet {
+            self.batch.shifts.reserve(batch.shifts.len());
+            self.batch.relations.reserve(batch.relations.len());
+            self.batch.values.reserve(batch.values.len());
+            // The other side has hung up for a limit of its own, which is the one that is reported.
+            let stop = |_| Stop::at(scene.program.clause(clause))(Limit::Capacity);
+            return outlet.send(batch).map_err(stop);
         }
+        self.take(&batch, scene.program, scene.model, scene.meter)?;
         batch.clear();
         self.batch = batch;
+        Ok(())
+    }
+
+    pub fn take(
+        &mut self,
+        batch: &Batch,
+        program: &Program,
+        model: &mut Model,
+        meter: &mut Meter,
+    ) -> Result<(), Stop> {
+        let (mut hashes, mut values) = (mem::take(&mut self.hashes), &batch.values[..]);
+        for (shifts, relations) in batch.shifts.chunks(BATCH).zip(batch.relations.chunks(BATCH)) {
+            let heads = shifts.iter().scan(values, |rest, it| rest.split_off(..it.width as usize));
+            hashes.clear();
+            hashes.extend(heads.zip(relations).map(|(head, &relation)| model.hash(relation, head)));
+            model.warm_up(relations, &hashes);
+            for (shift, (&relation, &hash)) in shifts.iter().zip(relations.iter().zip(&hashes)) {
+                let head = values.split_off(..shift.width as usize).unwrap_or_default();
+                self.apply((program, model, meter), shift, (relation, head, hash))
+                    .map_err(|limit| Stop::at(program.clause(shift.clause))(limit))?;
+            }
+        }
+        self.hashes = hashes;
         Ok(())
     }
 
     #[inline]
     fn apply(
         &mut self,
-        scene: &mut Scene<'_>,
+        (program, model, meter): (&Program, &mut Model, &mut Meter),
         shift: &Shift,
         (relation, head, hash): (Relation, &[Value], u32),
     ) -> Result<(), Limit> {
-        let Scene { program, model, meter, .. } = scene;
         let clause = program.clause(shift.clause);
         let (atom, is_new) = match *clause.form() {
             Form::Ground(atom, _) => (atom, false),

@@ -14,6 +14,7 @@ use crate::engine::model::{
     AtomId, Catalog, Dictionary, Level, Model, Offer, Relation, RuleId, Tag, Value, Values,
 };
 use crate::engine::program::{Clause, ClauseId, Form, Program, Recursion, Scope, Trigger};
+use crate::engine::tuning::BATCH;
 use crate::theory::Undefined;
 
 /// What maintenance works on.
@@ -85,6 +86,33 @@ impl Instance<'_> {
         links
             .filter(move |(it, _)| it.test == Test::Holds && it.scope == scope)
             .filter_map(|it| Some(it.1.as_ref()?.atom))
+    }
+}
+
+/// Atoms of one relation that have just come into the sight of joins. None is split or a variant.
+/// One may be split before its turn, and is then met as it was.
+pub struct Seeds {
+    tags: Vec<Tag>,
+    values: Vec<Value>,
+    width: usize,
+    /// They alone have ranks above this.
+    floor: i64,
+}
+
+impl Seeds {
+    pub fn of(relation: Relation, model: &Model) -> Self {
+        let (width, floor) = (model.catalog().predicate(relation).width(), model.highest_rank());
+        Self { tags: Vec::new(), values: Vec::new(), width, floor }
+    }
+
+    #[inline]
+    pub fn push(&mut self, atom: AtomId, model: &Model) {
+        self.tags.push(model.tag(atom));
+        model.values(atom).iter().for_each(|&value| self.values.push(value));
+    }
+
+    pub fn count(&self) -> usize {
+        self.tags.len()
     }
 }
 
@@ -190,39 +218,34 @@ impl Finder {
         triggers.is_none_or(|it| it.are_all_general() && it.general().all(is_plain))
     }
 
-    /// Visits each instance of a template that has one of these atoms as a premise, once, with the
-    /// index of that link. They are of one plainly used relation, none is split or a variant, and
-    /// they alone have ranks above the `floor`.
+    /// The links of installed templates that ask for the rows of a plainly used relation.
+    pub fn plain_uses(&self, relation: Relation, program: &Program) -> SmallVec<[Trigger; 4]> {
+        let triggers = program.uses().triggers(relation).into_iter().flat_map(|it| it.general());
+        triggers.filter(|it| self.is_installed(it.clause)).collect()
+    }
+
+    /// Visits each instance that has one of the seeds at this link, and none at an earlier one.
     pub fn uses_of_all(
         &mut self,
         scene: &mut Scene<'_>,
-        (relation, atoms): (Relation, &[AtomId]),
-        floor: i64,
-        mut visit: impl FnMut(&mut Scene<'_>, &Instance<'_>, usize) -> Result<(), Stop>,
+        Trigger { clause: id, link }: Trigger,
+        seeds: &Seeds,
+        mut visit: impl Visitor,
     ) -> Result<(), Stop> {
-        let (program, model) = (scene.program, &*scene.model);
-        let triggers = program.uses().triggers(relation).into_iter().flat_map(|it| it.general());
-        let triggers: SmallVec<[_; 4]> =
-            triggers.filter(|it| self.is_installed(it.clause)).collect();
-        if triggers.is_empty() {
-            return Ok(());
-        }
-        // An atom may be split before its turn, and is then met as it is now.
-        let width = model.catalog().predicate(relation).width();
-        let mut values = Vec::with_capacity(atoms.len() * width);
-        atoms.iter().for_each(|&atom| values.extend(model.values(atom).iter().copied()));
-        let tags: Vec<_> = atoms.iter().map(|&atom| Some(model.tag(atom))).collect();
-        let seeds = tags.iter().enumerate().map(|(at, &tag)| (&values[at * width..][..width], tag));
-        for Trigger { clause: id, link } in triggers {
-            let earlier = &program.clause(id).links()[..link as usize];
-            let mut visit_once = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
-                let is_repeat = earlier.iter().zip(instance.atoms).any(|(link, tag)| {
-                    link.relation == relation
-                        && tag.is_some_and(|tag| scene.model.rank(tag.atom) > floor)
-                });
-                if is_repeat { Ok(()) } else { visit(scene, instance, link as usize) }
-            };
-            self.run(scene, (id, Start::Link(link)), seeds.clone(), true, &mut visit_once)?;
+        let links = scene.program.clause(id).links();
+        let (earlier, relation) = (&links[..link as usize], links[link as usize].relation);
+        let mut visit_once = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
+            let is_repeat = earlier.iter().zip(instance.atoms).any(|(link, tag)| {
+                link.relation == relation
+                    && tag.is_some_and(|tag| scene.model.rank(tag.atom) > seeds.floor)
+            });
+            if is_repeat { Ok(()) } else { visit(scene, instance) }
+        };
+        let Seeds { tags, values, width, .. } = seeds;
+        for first in (0..tags.len()).step_by(BATCH) {
+            let batch = first..tags.len().min(first + BATCH);
+            let batch = batch.map(|at| (&values[at * width..][..*width], Some(tags[at])));
+            self.run(scene, (id, Start::Link(link)), batch, true, &mut visit_once)?;
         }
         Ok(())
     }

@@ -13,6 +13,7 @@ mod finder;
 mod groups;
 mod loops;
 mod maintainer;
+mod pipeline;
 mod plans;
 mod propagate;
 mod recursion;

@@ -1,15 +1,16 @@
 //! Changes the level of one atom, or installs one clause, and tells all that this bears on.
 
 use super::counter::Counter;
-use super::finder::{Finder, Instance, Scene, Stop, Visitor};
+use super::finder::{Finder, Instance, Scene, Seeds, Stop, Visitor};
 use super::groups::Groups;
+use super::pipeline::{self, Loan};
 use super::rivals::{Ceilings, add_rivals};
 use super::timers::Timers;
 use crate::engine::collections::Id;
 use crate::engine::join::Meter;
 use crate::engine::model::{AtomId, Level, Model, Offer, Relation, Tag, Values};
 use crate::engine::program::{ClauseId, Form, Program, Recursion, Scope, Stratum};
-use crate::engine::tuning::{BATCH, WORTH_BATCHING};
+use crate::engine::tuning::{BATCH, LONGEST_RUN, WORTH_BATCHING};
 
 pub struct Propagator<'a, 'b> {
     scene: &'a mut Scene<'b>,
@@ -63,16 +64,15 @@ impl<'a, 'b> Propagator<'a, 'b> {
     pub fn flip(&mut self, id: ClauseId) -> Result<(), Stop> {
         let is_coming = !self.finder.is_installed(id);
         self.finder.flip(id);
-        self.finder.all(
-            self.scene,
-            id,
-            is_coming,
-            |scene: &mut Scene<'_>, instance: &Instance<'_>| {
+        let loan = Loan::for_all(self.program().clause(id), self.model());
+        pipeline::run(loan, self.scene, self.counter, |scene, counter| {
+            let count = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
                 let mut states = [instance.offer(scene.model), (Offer::NONE, false)];
                 states.rotate_left(usize::from(is_coming));
-                self.counter.note(scene, instance, states)
-            },
-        )
+                counter.note(scene, instance, states)
+            };
+            self.finder.all(scene, id, is_coming, count)
+        })
     }
 
     /// Goes on to the lowest stratum with work, and gives it its new instances.
@@ -123,7 +123,8 @@ impl<'a, 'b> Propagator<'a, 'b> {
     pub fn raise(&mut self, mut wave: &[AtomId], ceilings: &Ceilings) -> Result<(), Stop> {
         while let Some(&first) = wave.first() {
             let (model, relation) = (self.model(), self.model().relation(first));
-            let count = wave.iter().take(BATCH).take_while(|&&it| model.relation(it) == relation);
+            let count =
+                wave.iter().take(LONGEST_RUN).take_while(|&&it| model.relation(it) == relation);
             let (mut alike, others);
             (alike, wave) = wave.split_at(count.count());
             if alike.len() >= WORTH_BATCHING
@@ -150,9 +151,9 @@ impl<'a, 'b> Propagator<'a, 'b> {
         atoms: &[AtomId],
         ceilings: &Ceilings,
     ) -> Result<Vec<AtomId>, Stop> {
-        let (mut news, mut others) = (Vec::with_capacity(atoms.len()), Vec::new());
+        let (mut seeds, mut others) = (Seeds::of(relation, self.model()), Vec::new());
+        let triggers = self.finder.plain_uses(relation, self.program());
         let is_ranked = self.stratum.recursion() == Recursion::Positive;
-        let floor = self.model().highest_rank();
         for &atom in atoms {
             let (model, due) = (self.model(), self.due(atom, ceilings));
             if due <= model.level(atom) {
@@ -163,25 +164,33 @@ impl<'a, 'b> Propagator<'a, 'b> {
                 && self.program().uses().ground_uses(atom).is_empty()
             {
                 self.scene.model.set_level(atom, due, is_ranked);
-                news.push(atom);
+                if !triggers.is_empty() {
+                    seeds.push(atom, self.model());
+                }
             } else {
                 others.push(atom);
             }
         }
         let top = self.model().highest_rank();
-        let count = |scene: &mut Scene<'_>, instance: &Instance<'_>, link: usize| {
-            // If the instance rests on the new atom, the highest rank can stand in for that one's and
-            // for those of its betters, which saves reading them.
-            let rests_on_it = instance.clause.links()[link].scope == Scope::Recursive;
-            let new = instance.atoms[link].filter(|_| rests_on_it);
-            let rank = |tag: Tag| match new {
-                Some(new) if tag.level >= new.level => top,
-                _ => scene.model.rank(tag.atom),
-            };
-            let offer = instance.offer_with(|tag| tag.level, rank);
-            self.counter.note(scene, instance, [(Offer::NONE, false), offer])
-        };
-        self.finder.uses_of_all(self.scene, (relation, &news), floor, count)?;
+        for trigger in triggers {
+            let (clause, link) = (self.program().clause(trigger.clause), trigger.link as usize);
+            let rests_on_it = clause.links()[link].scope == Scope::Recursive;
+            let loan = Loan::of(clause, Some(link), seeds.count(), self.model());
+            pipeline::run(loan, self.scene, self.counter, |scene, counter| {
+                let count = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
+                    // If the instance rests on the new atom, the highest rank can stand in for that
+                    // one's and for those of its betters, which saves reading them.
+                    let new = instance.atoms[link].filter(|_| rests_on_it);
+                    let rank = |tag: Tag| match new {
+                        Some(new) if tag.level >= new.level => top,
+                        _ => scene.model.rank(tag.atom),
+                    };
+                    let offer = instance.offer_with(|tag| tag.level, rank);
+                    counter.note(scene, instance, [(Offer::NONE, false), offer])
+                };
+                self.finder.uses_of_all(scene, trigger, &seeds, count)
+            })?;
+        }
         Ok(others)
     }
 

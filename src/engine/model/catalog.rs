@@ -242,6 +242,16 @@ impl Catalog {
         Some(&mut tables[usize::from(relation.is_negated())])
     }
 
+    /// Lends the tables of some predicates to an empty catalog, or takes them back.
+    pub fn swap_tables(&mut self, other: &mut Self, predicates: &[PredicateId]) {
+        for &id in predicates {
+            while other.predicates.end() <= id.index() {
+                other.predicates.add(Predicate::default());
+            }
+            std::mem::swap(&mut self.predicates[id].tables, &mut other.predicates[id].tables);
+        }
+    }
+
     /// The atom of a relation without columns.
     pub(super) fn proposition(&self, relation: Relation) -> Option<AtomId> {
         self.predicate(relation).atoms[usize::from(relation.is_negated())]
