@@ -204,7 +204,7 @@ const TREE: &str = "
     (normally inherited (and (reads ?g ?p) (inside ?f ?p)) (reads ?g ?f))
     (normally denied (deny ?g ?f) (not (reads ?g ?f)))
     (prefer granted denied inherited)
-    (normally (and (inside ?f ?p) (unless (reads 0 ?f))) (hidden (concat f- ?f) (div ?f (mod ?p 7))))";
+    (normally (and (inside ?f ?p) (unless (reads 0 ?f))) (hidden (concat f- ?f) (div ?f (rem ?p 7))))";
 
 #[test]
 fn a_join_on_another_thread_gives_what_small_ones_do() {

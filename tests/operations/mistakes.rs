@@ -117,3 +117,11 @@ fn a_standing_fact_that_is_asserted_for_later_is_said_to_be_withdrawn() {
     is_quiet(&daemon, &later[..2]);
     warns(&daemon, &later, "a fact held until now");
 }
+
+#[test]
+fn a_misspelt_context_is_warned_of_on_files_too() {
+    let daemon = start(&[]);
+    let file =
+        save(&daemon, "bans.spl", "(normally (and (member ?u) (unless (banned ?u))) (reads ?u))");
+    warns(&daemon, &["explain", "(reads zed)", &file, "--given", "(baned zed)"], "mean `banned`");
+}

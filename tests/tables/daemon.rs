@@ -183,3 +183,13 @@ async fn a_program_never_runs_without_the_table_that_it_binds() {
     assert_eq!(client.conclusions().await, ["+D on"]);
     assert_eq!(client.status().await.files_in_error, 0);
 }
+
+#[test]
+fn a_new_version_of_a_table_is_previewed() {
+    let daemon = watching(&[("in/order.csv", ORDERS), ("z.spl", ORDER)]);
+    std::fs::write(daemon.directory().join("draft.csv"), ORDERS.replace(";5;", ";6;")).unwrap();
+    let trial = call(&daemon, &["what-if", "--put", "in/order.csv=draft.csv"]);
+    let changes = "+D -> -d (order =b 5 2026-04-26)\n-d -> +D (order =b 6 2026-04-26)\n";
+    assert_eq!(trial.stdout, changes, "{trial:?}");
+    assert!(call(&daemon, &["put", "draft.csv"]).stderr.contains("import --into"));
+}

@@ -23,8 +23,8 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        let edit = self.history.add_to(self.edit.read()?);
         let client = self.connection.connect()?;
+        let edit = self.history.add_to(self.edit.read(&client)?);
         self.output.print_commit(&progress::during("applying", || client.apply(edit))?)
     }
 }

@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
-use super::input;
 use super::write_flags::LifetimeFlags;
+use super::{input, tables};
 use crate::cli::Outcome;
-use crate::grpc::client::Edit;
+use crate::cli::table_flags::TableFlags;
+use crate::grpc::client::{Client, Edit};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Change (each flag may be repeated; removals go first)")]
@@ -20,7 +21,7 @@ pub(super) struct EditFlags {
     /// Withdraw every asserted fact that matches this pattern
     #[arg(long, value_name = "PATTERN", group = "change")]
     retract_matching: Vec<String>,
-    /// Create or replace a theory, named after its file unless NAME is given
+    /// Create or replace a theory or a table, named after its file unless NAME is given
     #[arg(long, value_name = "[NAME=]FILE", group = "change")]
     put: Vec<String>,
     /// Remove this theory
@@ -37,11 +38,13 @@ pub(super) struct EditFlags {
     if_not_proved: Vec<String>,
     #[command(flatten, next_help_heading = "Times of the asserted facts")]
     lifetime: LifetimeFlags,
+    #[command(flatten)]
+    tables: TableFlags,
 }
 
 impl EditFlags {
-    /// Reads the files that `--put` names.
-    pub fn read(self) -> Outcome<Edit> {
+    /// Reads the files that `--put` names. A table is read by the daemon's declarations.
+    pub fn read(self, client: &Client) -> Outcome<Edit> {
         let Self {
             assert,
             retract,
@@ -52,10 +55,15 @@ impl EditFlags {
             if_not_proved,
             retract_matching,
             lifetime,
+            tables,
         } = self;
-        let put = put.iter().map(|value| match value.split_once('=') {
-            Some((name, file)) => input::read_theory(Some(name.to_owned()), Path::new(file)),
-            None => input::read_theory(None, Path::new(value)),
+        let put = put.iter().map(|value| {
+            let (name, file) =
+                value.split_once('=').map_or((None, &**value), |it| (Some(it.0), it.1));
+            match tables::is_table(Path::new(file))? {
+                true => tables::read_as_theory(client, name, Path::new(file), tables.conventions()),
+                false => input::read_theory(name.map(str::to_owned), Path::new(file)),
+            }
         });
         let put = put.collect::<Outcome<_>>()?;
         Ok(lifetime.add_to(Edit {

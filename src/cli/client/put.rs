@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use super::connection::ConnectionFlags;
-use super::input;
 use super::output::Output;
 use super::write_flags::{self, HistoryFlags};
+use super::{input, tables};
 use crate::cli::{Failure, Outcome, progress};
 use crate::grpc::client::Edit;
 
@@ -31,6 +31,13 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
+        let path = self.file.as_deref().unwrap_or(self.name_or_file.as_ref());
+        if tables::is_table(path)? {
+            let path = path.display();
+            return Err(Failure::new(format!(
+                "{path} is a table; send it with `import --into PREDICATE`"
+            )));
+        }
         let (name, text) = match self.file {
             Some(file) => input::read_theory(Some(self.name_or_file), &file)?,
             None => input::read_theory(None, self.name_or_file.as_ref())?,

@@ -10,7 +10,7 @@ use super::output::warn;
 use crate::cli::tables::{self, Export};
 use crate::cli::{Failure, Outcome};
 use crate::grpc::client::{Client, Edit, TheoryState, View};
-use crate::syntax::table::{self, Conventions, Schemas};
+use crate::syntax::table::{self, Conventions, Reading, Schemas};
 use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
 use crate::theory::{Diagnostic, Pattern, Position, Symbol};
 
@@ -20,8 +20,8 @@ fn theories(client: &Client) -> Outcome<Vec<TheoryState>> {
 }
 
 /// The predicate that a theory's name says it was imported into.
-fn imported_into(theory: &TheoryState) -> Option<&str> {
-    let (predicate, file) = theory.name.rsplit_once(':').filter(|_| !theory.from_file)?;
+fn imported_into(name: &str) -> Option<&str> {
+    let (predicate, file) = name.rsplit_once(':')?;
     table::predicate_of(file).map(|_| predicate)
 }
 
@@ -31,7 +31,7 @@ fn schemas(client: &Client, theories: &[TheoryState]) -> Outcome<Schemas> {
     let options = ParseOptions { max_nesting: DEEPEST_NESTING, ..ParseOptions::default() };
     for theory in theories {
         let is_table = theory.from_file && table::predicate_of(&theory.name).is_some();
-        if is_table || imported_into(theory).is_some() {
+        if is_table || !theory.from_file && imported_into(&theory.name).is_some() {
             continue;
         }
         let (_, text) = client.theory(theory.name.clone())?;
@@ -59,6 +59,51 @@ fn theory_name(predicate: &str, path: &Path, copy: usize) -> String {
     if copy > 1 { format!("{predicate}:{copy}/{file}") } else { format!("{predicate}:{file}") }
 }
 
+fn read_as_spl(
+    path: &Path,
+    readings: &[Reading],
+    conventions: Conventions,
+    warnings: &mut Vec<Diagnostic>,
+) -> Outcome<String> {
+    let text = input::read_decoded(path, syntax::decode_table)?;
+    let facts = tables::read(&path.display().to_string(), &text, readings, conventions)
+        .map_err(|errors| input::refuse(&errors, Some(&text)))?;
+    warnings.extend_from_slice(facts.warnings());
+    let text = table::to_spl(&facts);
+    // The process is about to end, which frees a million facts much faster.
+    std::mem::forget(facts);
+    Ok(text)
+}
+
+/// `get-theory` prints a table as SPL, and that may have been saved under the table's name.
+pub(super) fn is_table(path: &Path) -> Outcome<bool> {
+    Ok(table::predicate_of(&path.to_string_lossy()).is_some()
+        && !input::read_decoded(path, syntax::decode_table)?.trim_start().starts_with(['(', ';']))
+}
+
+/// A table as the theory `name`, which says its predicate as a watched file's or an import's name does.
+pub(super) fn read_as_theory(
+    client: &Client,
+    name: Option<&str>,
+    path: &Path,
+    conventions: Conventions,
+) -> Outcome<(String, String)> {
+    let name =
+        name.map_or_else(|| path.file_name().unwrap_or_default().to_string_lossy(), Into::into);
+    let predicate = imported_into(&name).map(Symbol::new).or_else(|| table::predicate_of(&name));
+    let predicate = predicate.ok_or_else(|| {
+        Failure::new(format!(
+            "a table's name says its predicate, as `order.csv` does; {name} does not"
+        ))
+    })?;
+    let reading = schemas(client, &theories(client)?)?.reading(&predicate);
+    let (readings, mut warnings) =
+        ([reading.map_err(|it| input::refuse(&[it], None))?], Vec::new());
+    let text = read_as_spl(path, &readings, conventions, &mut warnings)?;
+    warn(&warnings);
+    Ok((name.into_owned(), text))
+}
+
 /// Adds the theories of these tables to a write, and returns their warnings.
 pub(super) fn add_to(
     edit: &mut Edit,
@@ -70,17 +115,12 @@ pub(super) fn add_to(
     let (predicate, theories) = (Symbol::new(predicate), theories(client)?);
     let reading = schemas(client, &theories)?.reading(&predicate);
     let readings = [reading.map_err(|error| input::refuse(&[error], None))?];
-    let earlier = theories.iter().filter(|it| imported_into(it) == Some(&*predicate));
+    let earlier =
+        theories.iter().filter(|it| !it.from_file && imported_into(&it.name) == Some(&*predicate));
     let earlier: Vec<_> = earlier.map(|theory| theory.name.clone()).collect();
     let mut warnings = Vec::new();
     for path in paths {
-        let text = input::read_decoded(path, syntax::decode_table)?;
-        let facts = tables::read(&path.display().to_string(), &text, &readings, conventions)
-            .map_err(|errors| input::refuse(&errors, Some(&text)))?;
-        warnings.extend_from_slice(facts.warnings());
-        let text = table::to_spl(&facts);
-        // The process is about to end, which frees a million facts much faster.
-        std::mem::forget(facts);
+        let text = read_as_spl(path, &readings, conventions, &mut warnings)?;
         for name in (1..).map(|copy| theory_name(&predicate, path, copy)) {
             let holds_other_rows =
                 !replaces && earlier.contains(&name) && client.theory(name.clone())?.1 != text;

@@ -50,8 +50,8 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        let edit = self.edit.read()?;
         let client = self.connection.connect()?;
+        let edit = self.edit.read(&client)?;
         let trial =
             progress::during("trying", || client.what_if(edit, &self.patterns, &self.checks))?;
         let needs_counts = self.summary || self.max_gained.or(self.max_lost).is_some();

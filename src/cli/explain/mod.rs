@@ -3,6 +3,7 @@
 mod json;
 mod question;
 
+use std::collections::BTreeSet;
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
@@ -16,7 +17,7 @@ use crate::grpc::client::View;
 use crate::present::picture::Picture;
 pub(super) use crate::present::tree::write as write_tree;
 use crate::present::{dot, tree};
-use crate::theory::Literal;
+use crate::theory::{Literal, Signature};
 use question::Question;
 
 /// With no reply to fit in, the size only has to stay within memory.
@@ -117,6 +118,10 @@ fn from_files(
         text.parse::<Literal>().map_err(|error| Failure::new(format!("--given: {}", error.message)))
     };
     let context = view.context.iter().map(fact).collect::<Outcome<Vec<_>>>()?;
+    let given = BTreeSet::from_iter(context.iter().map(Signature::of));
+    warn(&Vec::from_iter(
+        given.iter().filter(|it| **it != asked.signature()).filter_map(|it| engine.hint(it)),
+    ));
     let explanation = match context.is_empty() {
         true => engine.answer_why(asked, options),
         false => engine
