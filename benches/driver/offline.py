@@ -1,6 +1,9 @@
 """The measures that need no daemon: `ceteris reason`, and the engine as a library."""
 
 import tempfile
+import time
+from collections.abc import Callable
+from typing import TypeVar
 
 from .bench import Bench
 from .processes import Report, Usage, Word, report_of, run
@@ -14,11 +17,33 @@ BYTES_A_CONCLUSION = 150
 UPDATED = ["access", "reach", "points-to", "totals"]
 # The share of clingo's time to stay within, where it is not a tenth.
 TIME_TARGETS = {"pricing": 0.0667, "access": 0.0667, "reach": 0.0667, "points-to": 0.2}
+MOST_ATTEMPTS = 3
+PATIENCE_SECONDS = 20
+
+Outcome = TypeVar("Outcome")
+
+
+def fastest(attempt: Callable[[], Outcome], cost: Callable[[Outcome], float]) -> Outcome:
+    """A short run is at the mercy of the host, which may have taken back the machine's free pages."""
+    started, outcomes = time.perf_counter(), [attempt()]
+    while len(outcomes) < MOST_ATTEMPTS and time.perf_counter() - started < PATIENCE_SECONDS:
+        outcomes.append(attempt())
+    return min(outcomes, key=cost)
+
+
+def fastest_load(*command: Word) -> Report:
+    return fastest(lambda: report_of(*command), lambda report: report["load"])
 
 
 def text_to_text(bench: Bench, workload: Workload, system: str, *command: Word) -> Usage:
     with tempfile.TemporaryFile(dir=bench.scratch) as output:
-        usage = run(command, output)
+
+        def attempt() -> Usage:
+            output.seek(0)
+            output.truncate()
+            return run(command, output)
+
+        usage = fastest(attempt, lambda usage: usage.seconds)
         output.seek(0)
         bench.answers.check(workload, system, report_of(DIGEST, stdin=output))
     return usage
@@ -34,7 +59,7 @@ def run_reason(bench: Bench, workload: Workload) -> Usage:
 def run_engine(bench: Bench, workload: Workload) -> Report:
     if workload not in bench.engine_reports:
         flags = ["--update"] if workload.name in UPDATED else []
-        report = report_of(ENGINE, workload.file("rest.spl"), workload.file("updates"), *flags)
+        report = fastest_load(ENGINE, workload.file("rest.spl"), workload.file("updates"), *flags)
         bench.engine_reports[workload] = bench.answers.check(workload, "the engine", report)
     return bench.engine_reports[workload]
 
@@ -44,9 +69,9 @@ def reason(bench: Bench, workload: Workload) -> Rows:
     if bench.has_peers:
         arguments: list[Word] = ["--verbose=0", "--warn=none", workload.file("lp")]
         theirs = text_to_text(bench, workload, "clingo", *CLINGO, *arguments)
-    time, peak = (theirs.seconds, theirs.peak_bytes) if theirs else (None, None)
+    taken, peak = (theirs.seconds, theirs.peak_bytes) if theirs else (None, None)
     target = f"≤ {TIME_TARGETS.get(workload.name, 0.1)}"
-    yield Row("`reason`, time", seconds, ours.seconds, "clingo", time, target)
+    yield Row("`reason`, time", seconds, ours.seconds, "clingo", taken, target)
     yield Row("`reason`, memory", memory, ours.peak_bytes, "clingo", peak, "≤ 1")
 
 
@@ -60,7 +85,7 @@ def scale(bench: Bench, workload: Workload) -> Rows:
 def engine_load(bench: Bench, workload: Workload) -> Rows:
     ours, theirs = run_engine(bench, workload)["load"], None
     if bench.has_peers:
-        report = report_of(PEERS, "ascent", workload.name, workload.file("spl"))
+        report = fastest_load(PEERS, "ascent", workload.name, workload.file("spl"))
         theirs = bench.answers.check(workload, "ascent", report)["load"]
     yield Row("Engine, cold load", seconds, ours, "ascent", theirs, "≤ 1.5")
 

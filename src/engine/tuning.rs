@@ -42,7 +42,7 @@ pub const STEPS_PER_CLOCK_READING: u64 = 1 << 14;
 pub const LEAPING_BYTES: std::ops::Range<usize> = 1 << 22..1 << 29;
 
 /// Fewer lookups than this are not warmed up together.
-pub const WORTH_WARMING: usize = 8;
+pub const WORTH_WARMING: usize = 4;
 
 /// Literals that are handed from the thread that decodes them to the one that visits them.
 pub const DECODED_TOGETHER: usize = 1 << 11;

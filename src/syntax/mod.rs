@@ -2,6 +2,7 @@
 
 pub(crate) mod datalog;
 mod decode;
+mod repeats;
 mod report;
 mod spl;
 pub(crate) mod table;

@@ -36,8 +36,11 @@ fn for_each_group(
     model: &Model,
     mut visit: impl FnMut(&[AtomId]),
 ) {
+    if !program.has_keys() {
+        return;
+    }
     let mut seen = HashSet::new();
-    for literal in atoms.iter().take_while(|_| program.has_keys()).map(|&it| model.literal_of(it)) {
+    for literal in atoms.iter().map(|&it| model.literal_of(it)) {
         for (nth, key) in program.keys(model.relation(literal), model.catalog()).enumerate() {
             let members = if seen.contains(&(literal, nth)) {
                 Vec::new()
@@ -63,14 +66,14 @@ pub fn add_rivals(atoms: &mut Vec<AtomId>, program: &Program, model: &Model) {
 }
 
 /// How far some literals escape being outdone.
-pub struct Ceilings(HashMap<AtomId, Level>);
+pub struct Ceilings(Option<HashMap<AtomId, Level>>);
 
 impl Ceilings {
     pub fn of(atoms: &[AtomId], program: &Program, model: &Model) -> Self {
-        let mut ceilings = HashMap::new();
+        let mut ceilings = None::<HashMap<_, _>>;
         for_each_group(atoms, program, model, |members| {
             for (member, level) in weigh(members, program, model) {
-                let ceiling = ceilings.entry(member).or_insert(level);
+                let ceiling = ceilings.get_or_insert_default().entry(member).or_insert(level);
                 *ceiling = level.min(*ceiling);
             }
         });
@@ -80,12 +83,10 @@ impl Ceilings {
     /// The level that one of those atoms is due.
     #[inline]
     pub fn level(&self, atom: AtomId, program: &Program, model: &Model) -> Level {
-        match candidacy(atom, program, model) {
-            level if level == Level::Definite || self.0.is_empty() => level,
-            level => {
-                self.0.get(&model.literal_of(atom)).map_or(level, |&ceiling| level.min(ceiling))
-            }
-        }
+        let level = candidacy(atom, program, model);
+        let ceilings = self.0.as_ref().filter(|_| level != Level::Definite);
+        let ceiling = ceilings.and_then(|it| it.get(&model.literal_of(atom)));
+        ceiling.map_or(level, |&ceiling| level.min(ceiling))
     }
 }
 

@@ -1,9 +1,8 @@
 //! Reads statements into a theory.
 
-use std::hash::BuildHasher;
+use std::cell::LazyCell;
 
-use hashbrown::hash_table::Entry;
-use hashbrown::{DefaultHashBuilder, HashMap, HashSet, HashTable};
+use hashbrown::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::form::{Form, Items, Kind};
@@ -15,6 +14,7 @@ use super::rule::{RuleReader, read_label};
 use super::vocabulary::{Keyword, Statement};
 use super::{declaration, scenario, term, unique};
 use crate::syntax::ParseOptions;
+use crate::syntax::repeats::repeats;
 use crate::theory::{
     Declaration, Diagnostic, Fact, LabelReference, MOST_TYPED_RULES, Origin, Position, Priority,
     RuleKind, Symbol, Theory,
@@ -317,27 +317,18 @@ impl Reader {
     /// Refuses a label that stands twice, and splits each `source#label` that is not itself a label.
     fn check_labels(&mut self) {
         let Theory { rules, priorities, .. } = &mut self.theory;
-        let hasher = DefaultHashBuilder::default();
-        let label_of = |index: &u32| rules[*index as usize].label.as_ref();
-        let mut seen = HashTable::with_capacity(rules.len());
-        for (index, rule) in (0..).zip(&*rules) {
-            let label @ Some(text) = rule.label.as_ref() else { continue };
-            let rehash = |other: &u32| hasher.hash_one(label_of(other));
-            match seen.entry(hasher.hash_one(label), |other| label_of(other) == label, rehash) {
-                Entry::Vacant(vacant) => drop(vacant.insert(index)),
-                Entry::Occupied(first) => {
-                    let line = rules[*first.get() as usize].origin.position.line;
-                    let message = format!("the label `{}` is already used on line {line}", &**text);
-                    let hint = "give one of the rules another label";
-                    self.report.refuse(rule.origin.position, "duplicate-label", message, hint);
-                }
-            }
+        for [rule, first] in repeats(rules, |rule| rule.label.as_ref()) {
+            let (label, line) = (rule.name(), first.origin.position.line);
+            let message = format!("the label `{label}` is already used on line {line}");
+            let hint = "give one of the rules another label";
+            self.report.refuse(rule.origin.position, "duplicate-label", message, hint);
         }
+        let labels =
+            LazyCell::new(|| HashSet::<_>::from_iter(rules.iter().flat_map(|it| &it.label)));
         for reference in priorities.iter_mut().flat_map(|pair| [&mut pair.winner, &mut pair.loser])
         {
-            let whole = Some(&reference.label);
             if reference.label.as_bytes().contains(&b'#')
-                && seen.find(hasher.hash_one(whole), |other| label_of(other) == whole).is_none()
+                && !labels.contains(&reference.label)
                 && let Some((source, label)) = reference.label.rsplit_once('#')
             {
                 let source = Some(Box::new(Symbol::new(source)));

@@ -12,7 +12,6 @@ mod header;
 mod json;
 mod numbers;
 mod quoting;
-mod repeats;
 mod rows;
 mod schemas;
 mod writer;

@@ -8,7 +8,8 @@ use jiff::civil::Date;
 
 use super::conventions::{Conventions, DateOrder, DecimalMark, Evidence};
 use super::schemas::Reading;
-use super::{cell, dates, numbers, repeats};
+use super::{cell, dates, numbers};
+use crate::syntax::repeats::repeats;
 use crate::syntax::report::{Excerpt, Report};
 use crate::theory::{
     Argument, ArgumentSort, Fact, Literal, Number, Numeral, Origin, Position, Term,
@@ -265,9 +266,22 @@ impl<'a> Rows<'a> {
             }
         }
         if self.report.errors.is_empty() {
-            repeats::warn(&self.facts, self.report);
+            self.warn_of_repeats();
         }
         self.facts
+    }
+
+    /// A sum counts a fact once, so an invoice would come out short.
+    fn warn_of_repeats(&mut self) {
+        let all = repeats(&self.facts, |fact| Some(&fact.literal.arguments));
+        let Some([later, first]) = all.first() else { return };
+        let mut message =
+            format!("this row gives the same fact as that on line {}", first.origin.position.line);
+        if all.len() > 1 {
+            message += &format!(", and {} rows in all repeat an earlier one", all.len());
+        }
+        let hint = "a sum or a count takes it once; if each should count, read a column that tells them apart";
+        self.report.warn(later.origin.position, "repeated-row", message, hint);
     }
 }
 
