@@ -134,8 +134,15 @@ impl Counter {
         head: &[Value],
         offers: [Offer; 2],
     ) -> Result<(), Stop> {
+        let shift = Shift { clause, width: head.len() as u32, offers };
         let Batch { shifts, relations, values } = &mut self.batch;
-        shifts.push(Shift { clause, width: head.len() as u32, offers });
+        // Nothing has to be looked up for it, so nothing is gained by waiting.
+        if head.is_empty() && shifts.is_empty() && self.outlet.is_none() {
+            let Scene { program, model, meter, .. } = scene;
+            let stop = |limit| Stop::at(program.clause(clause))(limit);
+            return self.apply((program, model, meter), &shift, (relation, head, 0)).map_err(stop);
+        }
+        shifts.push(shift);
         relations.push(relation);
         head.iter().for_each(|&value| values.push(value));
         let full = if self.outlet.is_some() { PARCEL } else { BATCH };
@@ -143,8 +150,15 @@ impl Counter {
     }
 
     /// Counts all that has been noted, or sends it to be counted.
+    #[inline]
     pub fn flush(&mut self, scene: &mut Scene<'_>) -> Result<(), Stop> {
-        let Some(&Shift { clause, .. }) = self.batch.shifts.first() else { return Ok(()) };
+        match self.batch.shifts.first() {
+            Some(first) => self.pass_on(scene, first.clause),
+            None => Ok(()),
+        }
+    }
+
+    fn pass_on(&mut self, scene: &mut Scene<'_>, clause: ClauseId) -> Result<(), Stop> {
         let mut batch = mem::take(&mut self.batch);
         if let Some(outlet) = &self.outlet {
             self.batch.shifts.reserve(batch.shifts.len());

@@ -7,7 +7,7 @@ use super::pipeline::{self, Loan};
 use super::rivals::{Ceilings, add_rivals};
 use super::timers::Timers;
 use crate::engine::collections::Id;
-use crate::engine::join::Meter;
+use crate::engine::join::{Meter, Test};
 use crate::engine::model::{AtomId, Level, Model, Offer, Relation, Tag, Values};
 use crate::engine::program::{ClauseId, Form, Program, Recursion, Scope, Stratum};
 use crate::engine::tuning::{BATCH, LONGEST_RUN, WORTH_BATCHING};
@@ -64,7 +64,14 @@ impl<'a, 'b> Propagator<'a, 'b> {
     pub fn flip(&mut self, id: ClauseId) -> Result<(), Stop> {
         let is_coming = !self.finder.is_installed(id);
         self.finder.flip(id);
-        let loan = Loan::for_all(self.program().clause(id), self.model());
+        let (clause, model) = (self.program().clause(id), self.model());
+        let mut premises = clause.links().iter().zip(clause.ground_premises());
+        if premises
+            .any(|(link, atom)| link.test == Test::Holds && model.level(atom) == Level::Unsupported)
+        {
+            return Ok(());
+        }
+        let loan = Loan::for_all(clause, model);
         pipeline::run(loan, self.scene, self.counter, |scene, counter| {
             let count = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
                 let mut states = [instance.offer(scene.model), (Offer::NONE, false)];

@@ -30,6 +30,7 @@ pub fn rivals(literal: AtomId, program: &Program, model: &Model) -> Vec<AtomId> 
 }
 
 /// Visits once each group of more than one that these atoms are in.
+#[inline]
 fn for_each_group(
     atoms: &[AtomId],
     program: &Program,
@@ -56,6 +57,7 @@ fn for_each_group(
 }
 
 /// Adds the rivals of these atoms, since what bears on one of them bears on all.
+#[inline]
 pub fn add_rivals(atoms: &mut Vec<AtomId>, program: &Program, model: &Model) {
     let mut rivals = Vec::new();
     for_each_group(atoms, program, model, |members| {

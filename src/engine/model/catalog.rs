@@ -106,6 +106,11 @@ impl Predicate {
         self.width() - if self.is_windowed { 2 } else { 0 }
     }
 
+    #[inline]
+    fn is(&self, name: &Symbol, arity: usize, is_windowed: bool) -> bool {
+        (self.arity(), self.is_windowed, &self.name) == (arity, is_windowed, name)
+    }
+
     fn is_empty(&self) -> bool {
         self.atoms == [None; 2] && self.tables.iter().flat_map(|it| it.iter()).all(Table::is_empty)
     }
@@ -117,6 +122,8 @@ pub struct Catalog {
     hasher: RandomState,
     newly_windowed: Vec<PredicateId>,
     windowed: usize,
+    /// The one that was interned last, which is often asked for next.
+    latest: Option<PredicateId>,
     /// By predicate, its potential, or the one that it is the potential of.
     counterparts: Vec<Option<PredicateId>>,
 }
@@ -129,6 +136,7 @@ impl Default for Catalog {
             hasher: RandomState::default(),
             newly_windowed: Vec::new(),
             windowed: 0,
+            latest: None,
             counterparts: Vec::new(),
         };
         for sink in [Relation::VIOLATIONS, Relation::CHASE_CUTS] {
@@ -147,9 +155,7 @@ impl Catalog {
     /// The predicate, or else the hash to file it under.
     fn look_up(&self, name: &Symbol, arity: usize, windowed: bool) -> Result<PredicateId, u32> {
         let hash = self.hash(name, arity);
-        let is_it =
-            |it: &Predicate| (it.arity(), it.is_windowed, &it.name) == (arity, windowed, name);
-        self.names.find(hash, |id| is_it(&self.predicates[id])).ok_or(hash)
+        self.names.find(hash, |id| self.predicates[id].is(name, arity, windowed)).ok_or(hash)
     }
 
     pub fn find(&self, name: &Symbol, arity: usize, windowed: bool) -> Option<PredicateId> {
@@ -162,19 +168,26 @@ impl Catalog {
     }
 
     pub fn intern(&mut self, name: &Symbol, arity: usize, is_windowed: bool) -> PredicateId {
-        self.look_up(name, arity, is_windowed).unwrap_or_else(|hash| {
+        if let Some(id) = self.latest.filter(|&id| self.predicates[id].is(name, arity, is_windowed))
+        {
+            return id;
+        }
+        let id = self.look_up(name, arity, is_windowed).unwrap_or_else(|hash| {
             let width = arity + if is_windowed { 2 } else { 0 };
             let id = self.add(name.clone(), width, Class::Named, is_windowed);
             self.names.insert(hash, id);
             self.windowed += usize::from(is_windowed);
             self.newly_windowed.extend(is_windowed.then_some(id));
             id
-        })
+        });
+        *self.latest.insert(id)
     }
 
     /// Reads the memory that interning these names and numbers of arguments will need.
     pub fn warm_up<'a>(&self, names: impl Iterator<Item = (&'a Symbol, usize)>) {
-        let hashes: Vec<_> = names.map(|(name, arity)| self.hash(name, arity)).collect();
+        let mut names: Vec<_> = names.collect();
+        names.dedup();
+        let hashes: Vec<_> = names.iter().map(|&(name, arity)| self.hash(name, arity)).collect();
         let known = self.names.warm_up(&hashes);
         black_box(known.into_iter().fold(0, |sum, id| sum ^ self.predicates[id].mentions));
     }
@@ -276,6 +289,7 @@ impl Catalog {
         if predicate.mentions > 0 || predicate.class == Class::Vacant || !predicate.is_empty() {
             return;
         }
+        self.latest = None;
         let predicate = self.predicates.remove(id);
         if predicate.class == Class::Named {
             self.windowed -= usize::from(predicate.is_windowed);

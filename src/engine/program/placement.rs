@@ -43,7 +43,7 @@ impl<'a> Placer<'a> {
     }
 
     fn is_keyed(&self, relation: Relation) -> bool {
-        keys_of(self.keys, relation, self.catalog).next().is_some()
+        !self.keys.is_empty() && keys_of(self.keys, relation, self.catalog).next().is_some()
     }
 
     fn is_contested(&self, clause: &Clause) -> bool {
