@@ -66,17 +66,18 @@ impl<I: Id> IdTable<I> {
     /// find. A lookup is a chain of cache misses; short loops that take one link of every chain let
     /// the processor wait for many at once.
     pub fn warm_up(&self, hashes: &[u32]) -> Vec<I> {
-        black_box(hashes.iter().fold(0, |sum, &hash| sum ^ self.touch(hash)));
+        self.touch(hashes);
         let mut ids = Vec::with_capacity(hashes.len());
         ids.extend(hashes.iter().filter_map(|&hash| self.find(hash, |_| true)));
         ids
     }
 
-    /// Reads the memory that a lookup of this hash will start at.
+    /// Reads the memory that lookups of these hashes will start at.
     #[inline]
-    fn touch(&self, hash: u32) -> u64 {
+    pub fn touch(&self, hashes: &[u32]) {
         let at = |place| self.words.get(place).copied().unwrap_or(EMPTY);
-        at(self.home(hash)) ^ at(self.home(hash) + 7)
+        let homes = hashes.iter().map(|&hash| self.home(hash));
+        black_box(homes.fold(0, |sum, home| sum ^ at(home) ^ at(home + 7)));
     }
 
     pub fn insert(&mut self, hash: u32, id: I) {

@@ -128,8 +128,11 @@ pub fn recycle<T>(items: &mut Vec<T>) {
 }
 
 /// The entry of a side table, which grows on demand.
+#[inline]
 pub fn entry<T: Default>(table: &mut Vec<T>, id: impl Id) -> &mut T {
-    if table.len() <= id.index() {
+    if table.len() == id.index() {
+        push(table, T::default());
+    } else if table.len() < id.index() {
         make_room(table, 1);
         table.resize_with(id.index() + 1, T::default);
     }

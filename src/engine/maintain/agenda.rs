@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::mem;
 
-use crate::engine::collections::push;
+use crate::engine::collections::{push, recycle};
 use crate::engine::model::{AtomId, Model};
 use crate::engine::program::{ClauseId, Program, Stratum};
 
@@ -20,9 +20,12 @@ pub struct Agenda {
     /// chain of strata never needs the map.
     first: Option<(Stratum, Stage)>,
     others: BTreeMap<Stratum, Stage>,
+    /// An empty list for the next stage, so such a chain needs no allocation either.
+    spare: Vec<AtomId>,
 }
 
 impl Agenda {
+    #[inline]
     pub fn lowest(&self) -> Option<Stratum> {
         let first = self.first.as_ref().map(|&(stratum, _)| stratum);
         first.or_else(|| self.others.keys().next().copied())
@@ -31,7 +34,10 @@ impl Agenda {
     #[inline]
     fn stage(&mut self, stratum: Stratum) -> &mut Stage {
         if self.lowest().is_none_or(|lowest| stratum < lowest) {
-            self.others.extend(self.first.replace((stratum, Stage::default())));
+            let stage = Stage { clauses: Vec::new(), atoms: mem::take(&mut self.spare) };
+            if let Some((former, stage)) = self.first.replace((stratum, stage)) {
+                self.others.insert(former, stage);
+            }
         }
         match &mut self.first {
             Some((first, stage)) if *first == stratum => stage,
@@ -39,6 +45,7 @@ impl Agenda {
         }
     }
 
+    #[inline]
     fn take(&mut self, stratum: Stratum) -> Stage {
         let first = self.first.take_if(|(first, _)| *first == stratum).map(|(_, stage)| stage);
         first.or_else(|| self.others.remove(&stratum)).unwrap_or_default()
@@ -63,6 +70,7 @@ impl Agenda {
         add(atom, model);
     }
 
+    #[inline]
     pub fn take_clauses(&mut self, stratum: Stratum) -> Vec<ClauseId> {
         mem::take(&mut self.stage(stratum).clauses)
     }
@@ -74,9 +82,14 @@ impl Agenda {
         atoms
     }
 
+    pub fn give_back(&mut self, mut wave: Vec<AtomId>) {
+        recycle(&mut wave);
+        self.spare = wave;
+    }
+
     /// Moves the atoms to the strata that they have now.
     pub fn refile(&mut self, program: &Program, model: &Model) {
-        let Self { first, others } = mem::take(self);
+        let Self { first, others, .. } = mem::take(self);
         for atom in first.into_iter().chain(others).flat_map(|(_, stage)| stage.atoms) {
             push(&mut self.stage(program.stratum(model.relation(atom))).atoms, atom);
         }

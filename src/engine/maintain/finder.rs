@@ -295,7 +295,7 @@ impl Finder {
         let head = head.as_deref().map_or(&[][..], |values| values);
         scene.meter.spend(1).map_err(Stop::at(clause))?;
         self.atoms.clear();
-        self.atoms.extend(clause.ground_premises().map(|atom| Some(scene.model.tag(atom))));
+        clause.ground_premises().for_each(|atom| self.atoms.push(Some(scene.model.tag(atom))));
         visit(scene, &Instance { id, clause, atoms: &self.atoms, head, fault: None })
     }
 

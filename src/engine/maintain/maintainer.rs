@@ -234,5 +234,7 @@ fn settle_at_once(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
             propagator.publish(atom, propagator.due(atom, &ceilings))?;
         }
     }
-    propagator.raise(&wave, &ceilings)
+    propagator.raise(&wave, &ceilings)?;
+    propagator.end_wave(wave);
+    Ok(())
 }

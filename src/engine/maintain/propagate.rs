@@ -111,6 +111,11 @@ impl<'a, 'b> Propagator<'a, 'b> {
         Ok(wave)
     }
 
+    pub fn end_wave(&mut self, wave: Vec<AtomId>) {
+        self.counter.agenda().give_back(wave);
+    }
+
+    #[inline]
     pub fn ceilings(&self, wave: &[AtomId]) -> Ceilings {
         Ceilings::of(wave, self.scene.program, self.scene.model)
     }

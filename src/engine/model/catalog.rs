@@ -1,7 +1,6 @@
 //! Predicates, and the two relations of each.
 
 use std::hash::BuildHasher;
-use std::hint::black_box;
 
 use foldhash::fast::RandomState;
 
@@ -188,8 +187,7 @@ impl Catalog {
         let mut names: Vec<_> = names.collect();
         names.dedup();
         let hashes: Vec<_> = names.iter().map(|&(name, arity)| self.hash(name, arity)).collect();
-        let known = self.names.warm_up(&hashes);
-        black_box(known.into_iter().fold(0, |sum, id| sum ^ self.predicates[id].mentions));
+        self.names.touch(&hashes);
     }
 
     pub(super) fn expect(&mut self, predicates: usize) {

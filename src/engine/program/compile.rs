@@ -9,7 +9,7 @@ use crate::engine::collections::Id;
 use crate::engine::interface::Mode;
 use crate::engine::join::{Body, Goal, Registers, Subgoal, Test};
 use crate::engine::model::{
-    Catalog, Dictionary, Encoded, Level, Model, Relation, RuleId, Terms, Value,
+    Catalog, Dictionary, Level, Model, Relation, RuleId, Terms, Value, Values,
 };
 use crate::engine::tuning::LONGEST_GROUND_BODY;
 use crate::theory::{Atom, Diagnostic, Expression, Premise, Rule, RuleKind, Term, Variable};
@@ -116,6 +116,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// How the flat rule for a written head, or else for a helper, is read.
+    #[inline]
     fn readings(&self, written: Option<&Rule>) -> SmallVec<[Reading; 3]> {
         let role = written.map_or(Role::HELPER, |rule| Role {
             cap: if rule.kind == RuleKind::Strict { Level::Definite } else { Level::Proved },
@@ -156,12 +157,16 @@ impl<'a> Compiler<'a> {
         Relation::new(predicate, atom.negated)
     }
 
-    fn encode(&mut self, atom: &Atom) -> Encoded {
-        (self.relation(atom), constants(atom).map(|term| self.terms.intern(term)).collect())
+    /// Overwrites `values`.
+    fn encode(&mut self, atom: &Atom, values: &mut Values) -> Relation {
+        values.clear();
+        constants(atom).for_each(|term| values.push(self.terms.intern(term)));
+        self.relation(atom)
     }
 
     fn define_ground(&mut self, id: RuleId, rule: &Rule, piece: Piece<'_>) {
-        for reading in self.readings(piece.head.is_none().then_some(rule)) {
+        let mut values = Values::new();
+        for &reading in &self.readings(piece.head.is_none().then_some(rule)) {
             let mut links = SmallVec::new();
             let mut require = |this: &mut Self, test, relation, values: &[Value]| {
                 let relation = this.layer(relation, reading.needs_potential && test == Test::Holds);
@@ -169,7 +174,7 @@ impl<'a> Compiler<'a> {
                 links.push(Link { relation, test, scope: Scope::Lower, place });
             };
             for (premise, atom) in piece.premises.iter().filter_map(|it| Some((it, it.atom()?))) {
-                let (relation, values) = self.encode(atom);
+                let relation = self.encode(atom, &mut values);
                 if matches!(premise, Premise::UnlessOrDenied(_)) {
                     require(self, Test::Denied, relation.opposite(), &values);
                 }
@@ -178,14 +183,18 @@ impl<'a> Compiler<'a> {
                 require(self, test, relation, &values);
             }
             piece.parts.iter().for_each(|&part| require(self, Test::Holds, part, &[]));
-            let (head, values) = match (piece.head, &rule.head) {
-                (Some(part), _) => (part, smallvec![]),
-                (None, Some(atom)) => self.encode(atom),
-                (None, None) => (Relation::VIOLATIONS, smallvec![Value::whole(id.index() as u32)]),
+            values.clear();
+            let head = match (piece.head, &rule.head) {
+                (Some(part), _) => part,
+                (None, Some(atom)) => self.encode(atom, &mut values),
+                (None, None) => {
+                    values.push(Value::whole(id.index() as u32));
+                    Relation::VIOLATIONS
+                }
             };
             let head = self.layer(head, reading.gives_potential);
             let (atom, _) = self.model.intern(head, &values);
-            let form = Form::Ground(atom, (!values.is_empty()).then(|| Box::new(values)));
+            let form = Form::Ground(atom, (!values.is_empty()).then(|| Box::new(values.clone())));
             self.clauses.push(Clause::new(id, head, reading.role, links, form));
         }
     }

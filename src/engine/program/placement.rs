@@ -58,6 +58,7 @@ impl<'a> Placer<'a> {
     }
 
     /// The relations that a clause has a say in, and whether that is through a contest.
+    #[inline]
     pub fn targets(&self, clause: &Clause) -> SmallVec<[(Relation, bool); 2]> {
         let (head, role, mut targets) = (clause.head(), clause.role(), SmallVec::new());
         if role.supports {

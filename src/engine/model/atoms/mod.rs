@@ -1,0 +1,339 @@
+//! The summary of each literal, and the journal that undoes edits to them.
+//!
+//! Numbers of equal value are one term, but arithmetic tells their spellings apart. So a literal that
+//! is derived in a second spelling is *split*: each spelling gets a *variant*, an atom with counts,
+//! level and rank of its own, and the premises of joins meet the variants in the literal's stead.
+
+mod editing;
+mod ending;
+
+use std::hint::black_box;
+
+use bitflags::bitflags;
+use hashbrown::HashMap;
+use smallvec::SmallVec;
+
+use super::catalog::{Catalog, Class, Relation};
+use super::index::{Bucket, Columns, Row};
+use super::state::{AtomId, Counts, Level, Offer, Party, Standing};
+use super::table::Tag;
+use super::value::{Value, inexactness};
+use crate::engine::collections::{Id, Pool};
+use crate::engine::tuning::{CACHED_ROWS, WORTH_WARMING};
+
+bitflags! {
+    #[derive(Clone, Copy, Default)]
+    struct Flags: u8 {
+        /// The journal can restore it.
+        const SAVED = 1;
+        const QUEUED = 1 << 1;
+        /// Its opposite may have an atom.
+        const OPPOSED = 1 << 2;
+        const FACT = 1 << 3;
+        const SPLIT = 1 << 4;
+        const VARIANT = 1 << 5;
+        /// It has an [`Annex`].
+        const ANNEXED = 1 << 6;
+        const IN_USE = 1 << 7;
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct State {
+    relation: Relation,
+    /// Its row; for a variant, its literal's atom.
+    place: u32,
+    rank: i64,
+    /// The facts and instances that support it.
+    counts: Counts,
+    /// The party that all of those are of, if that saves an annex.
+    sole: Option<Party>,
+    /// At least so many of them are well founded.
+    founded: u16,
+    level: Level,
+    flags: Flags,
+}
+
+impl State {
+    fn is(&self, flags: Flags) -> bool {
+        self.flags.intersects(flags)
+    }
+
+    /// Returns `None` if a count would overflow.
+    fn recount(&mut self, before: Offer, after: Offer) -> Option<()> {
+        if self.level > Level::Unsupported {
+            let [lost, won] = [before, after].map(|it| it.founds(self.level, self.rank));
+            self.founded = self.founded.saturating_add_signed(i16::from(won) - i16::from(lost));
+        }
+        self.counts.shift(before.level, after.level)
+    }
+}
+
+/// What only a few atoms need.
+#[derive(Clone, Default)]
+struct Annex {
+    /// The instances of each party, in order. An empty tally stays until the change ends.
+    tallies: SmallVec<[(Party, Counts); 2]>,
+    variants: SmallVec<[AtomId; 2]>,
+    /// A variant's values.
+    spelling: Box<[Value]>,
+    /// How many statements beyond the first give it as a fact.
+    repeats: u32,
+}
+
+#[derive(Default)]
+struct Journal {
+    created: Vec<AtomId>,
+    states: Vec<(AtomId, State)>,
+    annexes: Vec<(AtomId, Box<Annex>)>,
+    totals: Totals,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Totals {
+    facts: u64,
+    proved: u64,
+    variants: u64,
+}
+
+#[derive(Default)]
+pub struct Model {
+    catalog: Catalog,
+    states: Pool<AtomId, State>,
+    annexes: HashMap<AtomId, Box<Annex>>,
+    totals: Totals,
+    highest_rank: i64,
+    journal: Journal,
+}
+
+impl Model {
+    pub fn catalog(&self) -> &Catalog {
+        &self.catalog
+    }
+
+    pub fn find(&self, relation: Relation, values: &[Value]) -> Option<AtomId> {
+        Some(self.find_tag(relation, values)?.atom)
+    }
+
+    #[inline]
+    fn find_hashed(&self, relation: Relation, values: &[Value], hash: u32) -> Option<AtomId> {
+        match self.catalog.table(relation) {
+            None => self.catalog.proposition(relation),
+            Some(table) => Some(table.row(table.find(hash, values)?).1?.atom),
+        }
+    }
+
+    #[inline]
+    pub fn find_tag(&self, relation: Relation, values: &[Value]) -> Option<Tag> {
+        match self.catalog.table(relation) {
+            None => self.catalog.proposition(relation).map(|atom| self.tag(atom)),
+            Some(table) if table.is_empty() => None,
+            Some(table) => table.row(table.find(table.hash(values), values)?).1,
+        }
+    }
+
+    #[inline]
+    pub fn tag(&self, atom: AtomId) -> Tag {
+        Tag { atom, level: self.level(atom), is_split: self.is_split(atom) }
+    }
+
+    /// The atoms that have the `known` values, at whatever level.
+    pub fn matching<'a>(
+        &'a self,
+        relation: Relation,
+        known: &'a [Option<Value>],
+    ) -> impl Iterator<Item = AtomId> {
+        let whole: Option<SmallVec<[Value; 4]>> = known.iter().copied().collect();
+        let only = whole.as_ref().and_then(|values| self.find(relation, values));
+        let rows = self.catalog.table(relation).filter(|_| whole.is_none()).map(|table| {
+            let columns: Columns = (0..known.len()).filter(|&it| known[it].is_some()).collect();
+            let (end, bucket) = match columns.is_empty() {
+                true => (table.end(), Bucket::EMPTY),
+                false => (0, table.probe(columns, |it| known[it].unwrap_or_default())),
+            };
+            (0..end).map(Row::from_index).chain(bucket.into_rows()).filter_map(move |row| {
+                let (values, tag) = table.row(row);
+                let atom = tag.map(|tag| tag.atom);
+                let mut pairs = known.iter().zip(values);
+                atom.filter(|_| pairs.all(|(known, it)| known.is_none_or(|to| to.same_as(*it))))
+            })
+        });
+        only.into_iter().chain(rows.into_iter().flatten())
+    }
+
+    /// Every atom of a relation.
+    pub fn atoms_of(&self, relation: Relation) -> impl Iterator<Item = AtomId> {
+        let rows = self.catalog.table(relation).into_iter().flat_map(|table| table.scan());
+        rows.map(|(_, atom)| atom).chain(self.catalog.proposition(relation))
+    }
+
+    /// Every atom that is one of the user's literals.
+    pub fn literals(&self) -> impl Iterator<Item = AtomId> {
+        self.states.iter().filter(|(_, state)| self.is_named(state)).map(|(atom, _)| atom)
+    }
+
+    fn is_named(&self, state: &State) -> bool {
+        state.is(Flags::IN_USE)
+            && !state.is(Flags::VARIANT)
+            && self.catalog.predicate(state.relation).class() == Class::Named
+    }
+
+    #[inline]
+    pub fn relation(&self, atom: AtomId) -> Relation {
+        self.states[atom].relation
+    }
+
+    /// An atom's arguments and window. A split literal is spelled as its most exact variant.
+    #[inline]
+    pub fn values(&self, atom: AtomId) -> &[Value] {
+        let state = &self.states[atom];
+        match state.is(Flags::SPLIT | Flags::VARIANT) {
+            true => self.spelling(self.foremost(atom)),
+            false => self.row_values(state),
+        }
+    }
+
+    fn row_values(&self, state: &State) -> &[Value] {
+        let table = self.catalog.table(state.relation);
+        table.map_or(&[], |table| table.row(Row::from_index(state.place as usize)).0)
+    }
+
+    fn spelling(&self, variant: AtomId) -> &[Value] {
+        &self.annexes[&variant].spelling
+    }
+
+    /// The atom itself, or of a split one the most exact of the variants that hold furthest.
+    pub fn foremost(&self, atom: AtomId) -> AtomId {
+        let merit = |&it: &AtomId| (self.level(it).negated(), inexactness(self.spelling(it)));
+        self.variants(atom).iter().copied().min_by_key(merit).unwrap_or(atom)
+    }
+
+    #[inline]
+    pub fn level(&self, atom: AtomId) -> Level {
+        self.states[atom].level
+    }
+
+    #[inline]
+    pub fn rank(&self, atom: AtomId) -> i64 {
+        self.states[atom].rank
+    }
+
+    pub fn standing(&self, atom: AtomId) -> Standing {
+        Standing::new(self.level(atom), self.rank(atom))
+    }
+
+    /// The best level among the facts and instances that support it.
+    pub fn support(&self, atom: AtomId) -> Level {
+        self.states[atom].counts.best()
+    }
+
+    pub fn supports_at(&self, atom: AtomId, least: Level) -> u64 {
+        self.states[atom].counts.at_least(least)
+    }
+
+    /// Whether it is known to have a support that does not rest on it.
+    pub fn is_founded(&self, atom: AtomId) -> bool {
+        self.states[atom].founded > 0 || self.is_fact(atom) && !self.is_split(atom)
+    }
+
+    pub fn is_fact(&self, atom: AtomId) -> bool {
+        self.states[atom].is(Flags::FACT)
+    }
+
+    #[inline]
+    pub fn is_split(&self, atom: AtomId) -> bool {
+        self.states[atom].is(Flags::SPLIT)
+    }
+
+    pub fn variants(&self, atom: AtomId) -> &[AtomId] {
+        if self.is_split(atom) { &self.annexes[&atom].variants } else { &[] }
+    }
+
+    /// The atom itself, or the literal of which it is a variant.
+    #[inline]
+    pub fn literal_of(&self, atom: AtomId) -> AtomId {
+        let state = &self.states[atom];
+        if state.is(Flags::VARIANT) { AtomId::from_index(state.place as usize) } else { atom }
+    }
+
+    #[inline]
+    pub fn opposite(&self, atom: AtomId) -> Option<AtomId> {
+        let state = &self.states[atom];
+        state
+            .is(Flags::OPPOSED)
+            .then(|| self.find(state.relation.opposite(), self.row_values(state)))?
+    }
+
+    /// The best instance of each party that has one for this literal, in the order of parties.
+    pub fn parties(&self, atom: AtomId) -> impl Iterator<Item = (Party, Level)> {
+        let state = &self.states[atom];
+        let annex = state.is(Flags::ANNEXED).then(|| &self.annexes[&atom]);
+        let tallies = annex.into_iter().flat_map(|annex| annex.tallies.iter().copied());
+        let all = state.sole.map(|party| (party, state.counts)).into_iter().chain(tallies);
+        all.map(|(party, counts)| (party, counts.best())).filter(|it| it.1 > Level::Unsupported)
+    }
+
+    /// What [`Model::warm_up`] and [`Model::intern_hashed`] go by.
+    #[inline]
+    pub fn hash(&self, relation: Relation, values: &[Value]) -> u32 {
+        self.catalog.table(relation).map_or(0, |table| table.hash(values))
+    }
+
+    /// Reads the memory that looking up the atoms with these hashes will need.
+    pub fn warm_up(&self, relations: &[Relation], mut hashes: &[u32]) {
+        for alike in relations.chunk_by(PartialEq::eq) {
+            let hashes = hashes.split_off(..alike.len()).unwrap_or_default();
+            let table = self.catalog.table(alike[0]).filter(|_| alike.len() >= WORTH_WARMING);
+            if let Some(table) = table.filter(|table| table.end() >= CACHED_ROWS) {
+                let ends = |atom| self.level(atom) as i64 ^ self.rank(atom);
+                black_box(table.warm_up(hashes).into_iter().fold(0, |sum, it| sum ^ ends(it)));
+            }
+        }
+    }
+
+    /// No atom has a higher rank.
+    pub fn highest_rank(&self) -> i64 {
+        self.highest_rank
+    }
+
+    /// Distinct facts, and proved literals.
+    pub fn totals(&self) -> (u64, u64) {
+        (self.totals.facts, self.totals.proved)
+    }
+
+    /// Whether any literal is split.
+    pub fn has_variants(&self) -> bool {
+        self.totals.variants > 0
+    }
+
+    pub fn atoms_in_use(&self) -> usize {
+        self.states.in_use()
+    }
+
+    /// One more than the highest index of an atom.
+    pub fn end(&self) -> usize {
+        self.states.end()
+    }
+
+    /// The user's literals that this change has touched, each with its level before.
+    pub fn touched(&self) -> impl Iterator<Item = (AtomId, Level)> {
+        let old = self.journal.states.iter().map(|(atom, state)| (*atom, state.level));
+        let new = self.journal.created.iter().map(|&atom| (atom, Level::Unsupported));
+        old.chain(new).filter(|&(atom, _)| self.is_named(&self.states[atom]))
+    }
+
+    /// The atoms of a relation that this change has given more proved supports.
+    pub fn better_supported(&self, relation: Relation) -> Vec<AtomId> {
+        let proved = |atom| self.supports_at(atom, Level::Proved);
+        let mut atoms: Vec<_> = self.atoms_of(relation).filter(|&atom| proved(atom) > 0).collect();
+        let mut before: HashMap<_, _> = HashMap::new();
+        for (atom, state) in self.journal.states.iter().take_while(|_| !atoms.is_empty()) {
+            before.extend((state.relation == relation).then_some((*atom, state.counts)));
+        }
+        atoms.retain(|atom| {
+            let old = before.get(atom).map_or(0, |counts| counts.at_least(Level::Proved));
+            self.states[*atom].is(Flags::SAVED) && proved(*atom) > old
+        });
+        atoms
+    }
+}
