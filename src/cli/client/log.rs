@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::connection::ConnectionFlags;
 use super::output::{self, Out, Output};
 use crate::cli::{Outcome, json, time};
-use crate::grpc::client::Revision;
+use crate::grpc::client::{Revision, View};
 use crate::theory::{Literal, Printable};
 
 /// Show who wrote what, when and why, and what came of it, oldest first
@@ -29,12 +29,16 @@ pub(in crate::cli) struct Arguments {
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
         let client = self.connection.connect()?;
-        self.output.print_pages(
-            "revisions",
-            client.history(&self.patterns, self.after),
-            write_revision,
-            revision_json,
-        )
+        let mut is_empty = true;
+        let pages = client.history(&self.patterns, self.after).inspect(|page| {
+            is_empty &= page.as_ref().is_ok_and(|page| page.items.is_empty());
+        });
+        self.output.print_pages("revisions", pages, write_revision, revision_json)?;
+        // A misspelt pattern would pass for one whose matches never changed.
+        for pattern in self.patterns.into_iter().filter(|_| is_empty) {
+            client.query(Some(pattern), false, View::default(), output::warn).next().transpose()?;
+        }
+        Ok(())
     }
 }
 
