@@ -39,6 +39,7 @@ pub(crate) use lint::Findings;
 pub(crate) use model::RuleId;
 pub(crate) use read::{Coverage, Instance};
 pub(crate) use slice::{
-    Allowance, Failure, IndexedTheory, Inquiry, Leader, Overlay, Pool, Portion, Rulebook, Stored,
+    Allowance, Drops, Failure, IndexedTheory, Inquiry, Leader, Overlay, Pool, Portion, Rulebook,
+    Stored,
 };
 pub use slice::{Reader, Select, Table};

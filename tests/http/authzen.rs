@@ -94,6 +94,35 @@ fn the_example_permits_no_invoice_of_an_odd_shape() {
 }
 
 #[test]
+fn a_request_that_leaves_a_denial_without_a_value_is_not_permitted() {
+    let policy = "(normally anyone (request-subject user _) permit)
+        (normally costly
+          (and (request-attribute resource amount ?a) (> ?a 1000) (request-action approve))
+          (not permit))
+        (prefer costly anyone)";
+    let daemon = serving("p.spl", policy, &[]);
+    let http = Http::of(&daemon);
+    for reason in [false, true] {
+        let ask = |action: &str, amount: Value| {
+            let resource = json!({ "type": "bill", "id": "1", "properties": { "amount": amount } });
+            let mut request = approval(resource);
+            request["action"]["name"] = json!(action);
+            request["options"] = json!({ "reason": reason });
+            http.post(ONE, request).json()
+        };
+        assert_eq!(ask("approve", json!(5))["decision"], true);
+        assert_eq!(ask("approve", json!(5000))["decision"], false);
+        assert_eq!(ask("read", json!("5000"))["decision"], true);
+        let reply = ask("approve", json!("5000"));
+        assert_eq!(reply["decision"], Value::Null);
+        assert!(reply["error"]["message"].as_str().unwrap().contains("costly drops"), "{reply}");
+    }
+    let context = ["(request-action approve)", "(request-attribute resource amount many)"];
+    let reply = http.exchange("/v1/check", json!({ "literals": ["permit"], "context": context }));
+    assert_eq!(reply["warnings"][0]["code"], "no-value");
+}
+
+#[test]
 fn a_request_becomes_exactly_these_facts() {
     let policy = r#"(normally (and
         (request-subject user "a b) (admin") (request-action "7") (request-resource doc "?x")

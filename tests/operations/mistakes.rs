@@ -47,6 +47,29 @@ fn a_context_gets_the_warnings_that_asserting_it_would() {
 }
 
 #[test]
+fn a_strict_daemon_refuses_a_context_that_leaves_a_rule_without_a_value() {
+    let daemon = start(&["--strict"]);
+    for command in ["check", "query", "select", "explain"] {
+        let given = |fact| [command, "(reads ann)", "--given", fact];
+        run(&daemon, &given("(risk \"9\")")).fails(1, "no-value");
+        is_quiet(&daemon, &given("(risk 9)"));
+    }
+    // What is stored is not the caller's fault.
+    run(&daemon, &["assert", "(risk high)"]);
+    for command in ["check", "query", "select", "explain"] {
+        warns(&daemon, &[command, "(reads ann)", "--given", "(risk 1)"], "no-value");
+    }
+}
+
+#[test]
+fn an_empty_log_says_if_its_pattern_is_misspelt() {
+    let daemon = start(&[]);
+    warns(&daemon, &["log", "(raeds ann)"], "mean `reads`");
+    is_quiet(&daemon, &["log", "(reads bob)"]);
+    run(&start(&["--strict"]), &["log", "(raeds ann)"]).fails(1, "mean `reads`");
+}
+
+#[test]
 fn a_select_is_warned_of_as_a_rule_would_be() {
     let daemon = start(&[]);
     warns(&daemon, &["select", "(and (member ?u) (unless (blokced ?u)))"], "mean `blocked`");

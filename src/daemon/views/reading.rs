@@ -9,7 +9,7 @@ use super::rulebooks::Edition;
 use super::seats::Seats;
 use super::standpoint::Standpoint;
 use crate::daemon::error::{Error, Reason};
-use crate::engine::{Allowance, Failure, Inquiry};
+use crate::engine::{Allowance, Drops, Failure, Inquiry};
 use crate::store::Snapshot;
 use crate::theory::{Diagnostic, Severity, Signature};
 
@@ -23,12 +23,16 @@ pub(crate) struct Reading<'a> {
     /// On a thread that other requests need too.
     is_in_place: bool,
     /// Of the last inquiry.
-    drops: Cell<Vec<Diagnostic>>,
+    drops: Cell<Drops>,
 }
 
 /// Has a read that is tried in place start again, in a seat.
 fn needs_seat() -> Error {
     Error::new(Reason::BudgetExceeded, "the read needs a seat")
+}
+
+fn refusal(fault: Diagnostic) -> Error {
+    Error::refusal(Reason::InvalidInput, [Diagnostic { severity: Severity::Error, ..fault }])
 }
 
 impl<'a> Reading<'a> {
@@ -74,7 +78,6 @@ impl<'a> Reading<'a> {
         let (edition, overlay) = (self.edition()?, self.standpoint.overlay()?);
         let inquiry = Inquiry::new(edition.rules(), self.snapshot(), &overlay, self.allowance);
         let answer = question(&inquiry);
-        self.drops.set(inquiry.take_drops());
         if answer.is_ok() || !self.is_in_place {
             tracing::debug!(
                 revision = self.snapshot().revision(),
@@ -82,7 +85,17 @@ impl<'a> Reading<'a> {
                 "inquired"
             );
         }
-        Ok(answer?)
+        let (answer, drops) = (answer?, inquiry.take_drops());
+        if let Some(fault) = drops.by_context.first().filter(|_| self.seats.is_strict) {
+            return Err(refusal(fault.clone()));
+        }
+        self.drops.set(drops);
+        Ok(answer)
+    }
+
+    /// The warnings for the instances that the context has left without a value.
+    pub fn context_drops(&self) -> Vec<Diagnostic> {
+        self.drops.take().by_context
     }
 
     /// A strict daemon refuses a question or a context that does not fit the theories.
@@ -94,14 +107,8 @@ impl<'a> Reading<'a> {
         let book = edition.rules().0;
         let signatures = BTreeSet::from_iter(asked.chain(context.iter().map(Signature::of)));
         let fault = book.doubts(context).into_iter().find(|it| it.code == "misfit");
-        let Some(fault) = fault.or_else(|| signatures.iter().find_map(|it| book.unknown(it, &[])))
-        else {
-            return Ok(());
-        };
-        Err(Error::refusal(
-            Reason::InvalidInput,
-            [Diagnostic { severity: Severity::Error, ..fault }],
-        ))
+        let fault = fault.or_else(|| signatures.iter().find_map(|it| book.unknown(it, &[])));
+        fault.map_or(Ok(()), |fault| Err(refusal(fault)))
     }
 
     /// What is likely wrong with a question about these predicates, with its context, and with the
@@ -110,7 +117,7 @@ impl<'a> Reading<'a> {
         let (context, asked) = (self.standpoint.context(), BTreeSet::from_iter(asked));
         let given: BTreeSet<_> = context.iter().map(Signature::of).collect();
         // A fact of the context that is itself asked about has a use.
-        let (mut unseen, mut warnings) = (Vec::new(), self.drops.take());
+        let (mut unseen, mut warnings) = (Vec::new(), self.drops.take().all);
         for signature in asked.symmetric_difference(&given) {
             let is_stored = self.snapshot().counts(signature)? != Default::default();
             unseen.extend((!is_stored).then_some(signature));

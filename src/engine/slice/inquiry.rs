@@ -25,6 +25,14 @@ use crate::theory::{
 /// An engine that has held more keeps too much memory to be kept.
 const MOST_POOLED_FACTS: usize = 2000;
 
+/// The warnings for the instances that a question dropped for want of a value.
+#[derive(Default)]
+pub(crate) struct Drops {
+    pub all: Vec<Diagnostic>,
+    /// Those that asserting its context would get.
+    pub by_context: Vec<Diagnostic>,
+}
+
 pub(crate) struct Inquiry<'a> {
     book: &'a Rulebook,
     pool: &'a Pool,
@@ -33,7 +41,7 @@ pub(crate) struct Inquiry<'a> {
     allowance: Allowance<'a>,
     started: Instant,
     steps: Cell<u64>,
-    drops: Cell<Vec<Diagnostic>>,
+    drops: Cell<Drops>,
 }
 
 impl<'a> Inquiry<'a> {
@@ -60,8 +68,8 @@ impl<'a> Inquiry<'a> {
         self.steps.get()
     }
 
-    /// The warnings for the instances that the last question dropped for want of a value.
-    pub fn take_drops(&self) -> Vec<Diagnostic> {
+    /// Of the last question.
+    pub fn take_drops(&self) -> Drops {
         self.drops.take()
     }
 
@@ -306,20 +314,24 @@ impl<'a> Inquiry<'a> {
         change.time = self.overlay.time;
         change.assert.extend_from_slice(&self.overlay.context);
         let transaction = engine.apply_unchecked(change, self.budget())?;
-        if !self.overlay.context.is_empty() && transaction.engine().is_violated() {
-            self.blame_context(slice)?;
+        let mut drops = Drops { all: transaction.drops(), by_context: Vec::new() };
+        if !self.overlay.context.is_empty()
+            && (transaction.engine().is_violated() || !drops.all.is_empty())
+        {
+            drops.by_context = self.blame_context(slice)?;
         }
-        self.drops.set(transaction.drops());
+        self.drops.set(drops);
         Ok((read(transaction.engine()), transaction.work().instances_created))
     }
 
-    /// Refuses the context as a write of it would be: a violation that stood before does not count.
-    fn blame_context(&self, slice: &Slice) -> Result<(), Refusal> {
+    /// Judges the context as a write of it would be: a violation or a drop that stood before does
+    /// not count.
+    fn blame_context(&self, slice: &Slice) -> Result<Vec<Diagnostic>, Refusal> {
         let mut engine = Engine::new(self.book.options());
         let stored = Change { time: self.overlay.time, ..slice.whole(self.book, None) };
         engine.apply_unchecked(stored, self.budget())?.commit();
         let change = Change { assert: self.overlay.context.clone(), ..Change::default() };
-        engine.apply(change, self.budget()).map(drop)
+        engine.apply(change, self.budget()).map(|transaction| transaction.drops())
     }
 }
 

@@ -19,7 +19,7 @@ mod stored;
 mod values;
 mod walk;
 
-pub(crate) use inquiry::Inquiry;
+pub(crate) use inquiry::{Drops, Inquiry};
 pub(crate) use pool::Pool;
 pub(crate) use portion::{Leader, Portion};
 pub use reader::{Reader, Select, Table};

@@ -131,7 +131,7 @@ impl Reader<'_> {
         let mut asked = selection.signatures();
         asked.retain(|it| context.iter().all(|fact| Signature::of(fact) != *it));
         let hints = asked.iter().filter_map(|it| self.engine.hint(it));
-        let warnings = selection.warnings().iter().cloned().chain(hints).chain(drops).collect();
+        let warnings = selection.warnings().iter().cloned().chain(hints).chain(drops.all).collect();
         Ok(Table { variables: selection.variables().to_vec(), rows, warnings })
     }
 

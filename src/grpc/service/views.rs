@@ -22,14 +22,17 @@ pub(super) fn view(
     Ok(View { context: each("context", context, fact)?, at_revision, at_time })
 }
 
-/// The warnings about a question, if they are wanted.
+/// The warnings about a question. A context that may have lifted a denial gets its own unasked.
 pub(super) fn warnings(
     reading: &Reading<'_>,
     are_wanted: bool,
     asked: impl IntoIterator<Item = Signature>,
 ) -> Result<Vec<proto::Diagnostic>, Error> {
-    let found = are_wanted.then(|| reading.warnings(asked.into_iter().collect())).transpose()?;
-    Ok(found.iter().flatten().map(Into::into).collect())
+    let found = match are_wanted {
+        true => reading.warnings(asked.into_iter().collect())?,
+        false => reading.context_drops(),
+    };
+    Ok(found.iter().map(Into::into).collect())
 }
 
 /// Where a listing goes on. Its tokens hold the revision and the time of its first page.

@@ -12,8 +12,10 @@ use tonic::Status;
 
 use super::json::{Fault, Json, Members, member};
 use super::{Failure, Shared, body, convert, failure, read_explanation};
+use crate::daemon::{Error, Reason};
 use crate::grpc::{Visitor, proto};
 use crate::present;
+use crate::theory::{Diagnostic, Severity};
 use facts::Parts;
 
 const EVALUATION: &str = "/access/v1/evaluation";
@@ -139,8 +141,9 @@ async fn decide(
     let permit = proto::Literal { predicate: "permit".into(), ..Default::default() };
     if !options.wants_reason {
         let request = proto::CheckRequest { literals: vec![permit], context, ..Default::default() };
-        let answers = visitor.client().check(request).await?.into_inner().answers;
-        return Ok(json!({ "decision": answers.first().is_some_and(|answer| answer.proved) }));
+        let reply = visitor.client().check(request).await?.into_inner();
+        let is_proved = reply.answers.first().is_some_and(|answer| answer.proved);
+        return Ok(json!({ "decision": decision(is_proved, reply.warnings)? }));
     }
     // The decision is the explanation's own, so that no write can come between the two.
     let request = proto::ExplainRequest { literal: Some(permit), context, ..Default::default() };
@@ -156,5 +159,13 @@ async fn decide(
             "line": rule.origin.position.line,
         });
     }
-    Ok(json!({ "decision": explanation.nodes[0].verdict.is_proved(), "context": context }))
+    let decision = decision(explanation.nodes[0].verdict.is_proved(), reply.warnings)?;
+    Ok(json!({ "decision": decision, "context": context }))
+}
+
+/// A rule that the request has left without a value may be the one that would have denied it.
+fn decision(is_proved: bool, drops: Vec<proto::Diagnostic>) -> Result<bool, Status> {
+    let Some(fault) = drops.into_iter().next().filter(|_| is_proved) else { return Ok(is_proved) };
+    let fault = Diagnostic { severity: Severity::Error, ..fault.into() };
+    Err(Error::refusal(Reason::InvalidInput, [fault]).into())
 }
