@@ -54,7 +54,7 @@ impl Signals {
             return;
         }
         for path in event.paths {
-            if is_write && REPORTS_CLOSING {
+            if REPORTS_CLOSING && (is_write || event.kind.is_create() && is_empty_file(&path)) {
                 state.open.insert(path, Instant::now());
             } else if !matches!(event.kind, EventKind::Modify(ModifyKind::Metadata(_))) {
                 state.open.remove(&path);
@@ -123,6 +123,11 @@ impl Watches {
         }
         self.folders.clone_from(&listing.folders);
     }
+}
+
+/// A new one is yet to be written, whereas a new link or folder will never be closed.
+fn is_empty_file(path: &Path) -> bool {
+    path.symlink_metadata().is_ok_and(|it| it.is_file() && it.len() == 0)
 }
 
 fn warn_of_polling(error: &notify::Error) {

@@ -124,6 +124,19 @@ async fn a_file_that_is_still_open_is_awaited_through_long_pauses() {
     .await;
 }
 
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_new_file_is_awaited_before_its_first_byte() {
+    let followed = flying_birds().await;
+    saves_without_flicker(&followed, Duration::from_millis(2500), async |fact| {
+        let name = fact.replace(|it: char| !it.is_ascii_digit(), "") + ".spl";
+        let mut file = File::create_new(followed.path(&name)).unwrap();
+        sleep(Duration::from_millis(900)).await;
+        file.write_all(fact.as_bytes()).unwrap();
+    })
+    .await;
+}
+
 #[tokio::test]
 async fn a_file_that_is_never_closed_still_loads() {
     let followed = Followed::with(&[]).await;
