@@ -75,6 +75,7 @@ fn the_example_permits_no_invoice_of_an_odd_shape() {
         json!({ "amount": [20, 9000], "submitter": "bo" }),
         json!({ "amount": 20, "submitter": ["ann", "bo"] }),
         json!({ "amount": "20", "submitter": "bo" }),
+        json!({ "amount": -9000, "submitter": "bo" }),
         json!({ "amount": true, "submitter": "bo" }),
         json!({ "amount": null, "submitter": "bo" }),
         json!({ "amount": 20, "submitter": "" }),

@@ -18,6 +18,20 @@ fn examples_conclude_what_they_should() {
     }
 }
 
+#[test]
+fn the_invoice_takes_no_second_price_and_no_second_customer() {
+    let (root, folder) = (Path::new(env!("CARGO_MANIFEST_DIR")), tempfile::tempdir().unwrap());
+    let more = folder.path().join("more.spl");
+    for (fact, constraint) in
+        [("(price lamp 20)", "two-prices"), ("(order o1 globex)", "two-customers")]
+    {
+        fs::write(&more, format!("(given {fact})")).unwrap();
+        let run =
+            finish(command(root, &["reason", "examples/pricing.spl", more.to_str().unwrap()]));
+        assert!(run.code == Some(1) && run.stderr.contains(constraint), "{}", run.stderr);
+    }
+}
+
 /// A daemon that watches the folder has them all in force at once.
 #[test]
 fn examples_load_together_without_changing_each_other() {
