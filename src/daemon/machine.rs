@@ -438,7 +438,7 @@ impl StateMachine {
             let (engine, loaded) = (transaction.engine(), plan.loaded_names());
             let mut judged = asked.iter().filter(|_| is_strict);
             refuse_any(Vec::from_iter(judged.find_map(|it| engine.unknown_signature(it))))?;
-            warnings.extend(names::slips(engine, &asked));
+            warnings.extend(names::unknown(engine, &asked));
             warnings.extend(loaded.iter().flat_map(|name| engine.lint(name)));
             warnings.extend(self.review.doubts(engine, plan.changes_theories(), &loaded));
             Ok(look(&transaction, abridged(warnings)))

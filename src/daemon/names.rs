@@ -11,12 +11,10 @@ use crate::theory::{Diagnostic, Signature};
 /// Each is compared with every known name.
 const MOST_COMPARED: usize = 20;
 
-/// The warnings for those of these predicates that look like slips.
-pub(super) fn slips<'a>(
-    engine: &Engine,
-    asked: impl IntoIterator<Item = &'a Signature>,
-) -> impl Iterator<Item = Diagnostic> {
-    asked.into_iter().take(MOST_COMPARED).filter_map(|it| engine.slip(it))
+/// The warnings for those of these predicates that nothing mentions.
+pub(super) fn unknown(engine: &Engine, asked: &[Signature]) -> impl Iterator<Item = Diagnostic> {
+    let unseen = asked.iter().filter(|it| !engine.has_predicate(it));
+    unseen.take(MOST_COMPARED).filter_map(|it| engine.hint(it))
 }
 
 /// Looks at the patterns and conditions of a write, unless it brings theories of its own.
@@ -34,6 +32,6 @@ pub(super) fn check(write: &mut Write, engine: &Engine, is_strict: bool) -> Resu
     }
     // The first write of a value has nothing to replace.
     write.assert.iter().for_each(|fact| _ = unseen.remove(&Signature::of(fact)));
-    write.warnings.extend(slips(engine, &unseen));
+    write.warnings.extend(unseen.iter().take(MOST_COMPARED).filter_map(|it| engine.slip(it)));
     Ok(())
 }

@@ -9,9 +9,13 @@ pub(crate) fn parse(text: &str) -> Result<i64, String> {
         let date = text.parse::<Date>().ok().filter(|date| date.to_string() == text)?;
         format!("{date}T00:00:00Z").parse().ok()
     };
-    if let Some(date) =
-        text.parse::<Date>().ok().filter(|it| text.len() == 8 && (1900..2200).contains(&it.year()))
-    {
+    let undashed = match text.len() {
+        4 => format!("{text}0101").parse::<Date>().ok(),
+        6 => format!("{text}01").parse().ok(),
+        8 => text.parse().ok(),
+        _ => None,
+    };
+    if let Some(date) = undashed.filter(|it| (1900..2200).contains(&it.year())) {
         return Err(format!("as milliseconds this is in 1970; write {date} for that day"));
     }
     let moment = || text.parse::<Timestamp>().ok().or_else(date).map(Timestamp::as_millisecond);

@@ -62,6 +62,18 @@ fn a_strict_daemon_refuses_a_context_that_leaves_a_rule_without_a_value() {
 }
 
 #[test]
+fn a_gate_stays_closed_on_a_mistake() {
+    let daemon = start(&[]);
+    let check = |fact| run(&daemon, &["check", "--require", "(reads ann)", "--given", fact]).code;
+    assert_eq!(["(risk 1)", "(risk 9)", "(risk \"9\")"].map(check), [0, 4, 4]);
+    let preview = |pattern| {
+        run(&daemon, &["what-if", "--delete", "p.spl", "--max-lost", "0", "--pattern", pattern])
+            .code
+    };
+    assert_eq!(["(blocked _)", "(reads _)", "(raeds _)", "(may-see _)"].map(preview), [0, 4, 4, 4]);
+}
+
+#[test]
 fn an_empty_log_says_if_its_pattern_is_misspelt() {
     let daemon = start(&[]);
     warns(&daemon, &["log", "(raeds ann)"], "mean `reads`");
@@ -129,7 +141,9 @@ fn a_date_without_dashes_and_a_duration_without_a_unit_are_refused() {
     let daemon = start(&[]);
     run(&daemon, &["assert", "(member bob)", "--starts", "20300101"]).fails(2, "write 2030-01-01");
     run(&daemon, &["assert", "(member bob)", "--starts", "3600"]).fails(2, "as in 3600s");
-    run(&daemon, &["check", "(reads ann)", "--at", "20300101"]).fails(2, "write 2030-01-01");
+    for time in ["20300101", "203001", "2030"] {
+        run(&daemon, &["check", "(reads ann)", "--at", time]).fails(2, "write 2030-01-01");
+    }
 }
 
 #[test]

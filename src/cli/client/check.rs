@@ -19,7 +19,7 @@ pub(in crate::cli) struct Arguments {
     /// Ground literals in SPL
     #[arg(required = true, value_name = "LITERAL")]
     literals: Vec<String>,
-    /// Exit with 4 unless all are proved
+    /// Exit with 4 unless all are proved, and no rule lacked a value under --given
     #[arg(long)]
     require: bool,
     #[command(flatten)]
@@ -32,14 +32,19 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        let (revision, answers) =
-            self.connection.connect()?.check(&self.literals, &self.view.view(), warn)?;
+        let view = self.view.view();
+        let (revision, answers, warnings) =
+            self.connection.connect()?.check(&self.literals, &view)?;
+        warn(&warnings);
         let printed = self.output.print(
             |out| write_answers(out, &self.literals, &answers),
             || json!({ "revision": revision, "answers": answers_json(&self.literals, &answers) }),
         );
+        // The rule that had no value may be the one that would have denied.
+        let is_doubtful =
+            !view.context.is_empty() && warnings.iter().any(|it| it.code == "no-value");
         // A closed output counts as success, which must not hide this answer.
-        match self.require && !answers.iter().all(|answer| answer.verdict.is_proved()) {
+        match self.require && (is_doubtful || !answers.iter().all(|it| it.verdict.is_proved())) {
             true => Err(Failure::Reported(NOT_PROVED)),
             false => printed,
         }

@@ -76,7 +76,13 @@ fn objections(trial: &Trial, limits: [Option<u64>; 2], deny_warnings: bool) -> V
             .map(|most| format!("{count} {word}, but --max-{word} is {most}"))
     });
     let is_warned = deny_warnings && !trial.warnings.is_empty();
-    exceeded.chain(is_warned.then(|| "the change has warnings".to_owned())).collect()
+    let is_blind =
+        limits != [None; 2] && trial.warnings.iter().any(|it| it.code == "unknown-predicate");
+    let others = [
+        (is_warned, "the change has warnings"),
+        (is_blind, "a limit guards nothing if its predicate is unknown"),
+    ];
+    exceeded.chain(others.iter().filter(|it| it.0).map(|it| it.1.to_owned())).collect()
 }
 
 fn write_flips(out: &mut Out, flips: &PredicateFlips) -> io::Result<()> {

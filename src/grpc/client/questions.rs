@@ -42,8 +42,12 @@ impl Client {
         ))
     }
 
-    /// The revision, and an answer for each literal.
-    pub fn check(&self, asked: &[String], view: &View, warn: Warn) -> Reply<(u64, Vec<Answer>)> {
+    /// The revision, an answer for each literal, and the warnings.
+    pub fn check(
+        &self,
+        asked: &[String],
+        view: &View,
+    ) -> Reply<(u64, Vec<Answer>, Vec<Diagnostic>)> {
         self.check_view(view)?;
         let request = proto::CheckRequest {
             literals: literals(asked),
@@ -54,8 +58,8 @@ impl Client {
             check_names: true,
         };
         let reply = self.call(async |stub| stub.check(request).await)?;
-        pass_on(reply.warnings, warn);
-        Ok((reply.revision, each(reply.answers, replies::answer)?))
+        let warnings = reply.warnings.into_iter().map(Into::into).collect();
+        Ok((reply.revision, each(reply.answers, replies::answer)?, warnings))
     }
 
     pub fn query(
