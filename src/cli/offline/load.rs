@@ -216,8 +216,9 @@ impl Inputs {
             Err(refusal) => refusal.diagnostics,
             Ok(transaction) => {
                 let (engine, mut findings) = (transaction.engine(), Findings::default());
+                let follow = || engine.update_findings(&mut findings, true);
                 let ((mut all, ()), lints) = rayon::join(
-                    || (transaction.warnings(), engine.update_findings(&mut findings, true)),
+                    || rayon::join(|| transaction.warnings(), follow),
                     || Vec::from_iter(names.iter().flat_map(|name| engine.lint(name))),
                 );
                 all.extend(lints);

@@ -53,7 +53,7 @@ impl Standoffs {
         let is_keyed = |&it: &AtomId| {
             program.has_keys() && program.keys(model.relation(it), model.catalog()).next().is_some()
         };
-        for atom in atoms {
+        for atom in atoms.take_while(|_| view.may_have_conflicts()) {
             let opposite = model.opposite(atom);
             if let Some(opposite) = opposite {
                 self.forget(view, &[atom, opposite], true);

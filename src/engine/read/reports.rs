@@ -163,7 +163,7 @@ pub fn contradictions(view: View<'_>) -> Vec<Diagnostic> {
     };
     let (mut warnings, mut reported) = (Warnings::default(), HashSet::new());
     let mut count = 0;
-    for (atom, _) in model.touched().filter(is_news) {
+    for (atom, _) in model.touched().take_while(|_| view.may_have_conflicts()).filter(is_news) {
         if reported.contains(&atom) {
             continue;
         }

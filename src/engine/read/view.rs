@@ -52,6 +52,11 @@ impl<'a> View<'a> {
         self.program
     }
 
+    /// Whether some literal may have an opposite or a rival. If not, no pass need look for one.
+    pub fn may_have_conflicts(self) -> bool {
+        self.model.has_had_opposites() || self.program.has_keys()
+    }
+
     pub fn model(self) -> &'a Model {
         self.model
     }

@@ -71,6 +71,7 @@ impl Model {
         if let Some(opposite) = self.find_hashed(relation.opposite(), values, hash) {
             self.states[opposite].flags.insert(Flags::OPPOSED);
             self.states[atom].flags.insert(Flags::OPPOSED);
+            self.has_had_opposites = true;
         }
         (atom, true)
     }

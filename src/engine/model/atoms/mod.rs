@@ -103,6 +103,7 @@ pub struct Model {
     annexes: HashMap<AtomId, Box<Annex>>,
     totals: Totals,
     highest_rank: i64,
+    has_had_opposites: bool,
     journal: Journal,
 }
 
@@ -299,6 +300,11 @@ impl Model {
     /// Distinct facts, and proved literals.
     pub fn totals(&self) -> (u64, u64) {
         (self.totals.facts, self.totals.proved)
+    }
+
+    /// Whether a literal and its opposite have ever had atoms at once.
+    pub fn has_had_opposites(&self) -> bool {
+        self.has_had_opposites
     }
 
     /// Whether any literal is split.
