@@ -53,16 +53,17 @@ def nodes(home: Path, workload: Workload, log: list[Server]) -> Iterator[list[Se
 
 
 def failover(log: dict[str, Server], members: list[Server], workload: Workload) -> float:
-    """From killing the server that leads the stream until a write is answered."""
+    """From killing the server that leads the stream until every node has answered a write."""
     leader = report_of(WIRE, "leader", log["a"].port, "ceteris-default")["leader"]
-    addresses = ",".join(f"127.0.0.1:{node.port}" for node in members)
+    # With several addresses the command tries again, so each node's is given twice.
+    addresses = [",".join([f"127.0.0.1:{node.port}"] * 2) for node in members]
     fact = workload.file("updates").read_text().splitlines()[0]
     os.kill(log[leader].process_id, signal.SIGKILL)
     killed = time.perf_counter()
-    output_of(CETERIS, "retract", "--server", addresses, fact)
-    outage = time.perf_counter() - killed
-    output_of(CETERIS, "assert", "--server", addresses, fact)
-    return outage
+    for address in addresses:
+        for command in "retract", "assert":
+            output_of(CETERIS, command, "--server", address, fact)
+    return time.perf_counter() - killed
 
 
 def cluster(bench: Bench, workload: Workload) -> Rows:
@@ -100,5 +101,5 @@ def cluster(bench: Bench, workload: Workload) -> Rows:
     )
     name = "Cluster, fresh Checks, 32 clients on three nodes"
     yield Row(name, rate, readers["rate"], "one client", 1 / read, "≥ 1")
-    name = "Cluster, a write after the log's leader is killed"
+    name = "Cluster, writes on every node after the log's leader is killed"
     yield Row(name, seconds, outage, "the limit", FAILOVER_SECONDS, "≤ 1")
