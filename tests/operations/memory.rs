@@ -1,6 +1,7 @@
 //! The daemon stays within its memory, and its copies within their room.
 
 use std::ops::Range;
+use std::time::Duration;
 
 use tonic::{Code, Status};
 
@@ -27,14 +28,21 @@ fn peak(daemon: &Daemon) -> u64 {
     size(daemon, "VmHWM") - size(daemon, "RssFile")
 }
 
-/// Asserts batches until one is refused, and returns how many facts went in.
+/// Asserts batches until one is refused and the daemon stays full, and returns how many facts went in.
 async fn fill(client: &Client) -> (usize, Status) {
-    for start in (0..2_000_000).step_by(BATCH) {
-        if let Err(status) = client.assert(&facts(start..start + BATCH)).await {
-            return (start, status);
+    let mut count = 0;
+    for _ in 0..400 {
+        let Err(refusal) = client.assert(&facts(count..count + BATCH)).await else {
+            count += BATCH;
+            continue;
+        };
+        // A quarter of the limit may be freed memory, which the allocator is about to give back.
+        tokio::time::sleep(Duration::from_secs(2)).await;
+        if client.status().await.memory_bytes > LIMIT / 8 * 7 {
+            return (count, refusal);
         }
     }
-    panic!("no write was refused");
+    panic!("the daemon did not stay full");
 }
 
 #[tokio::test]
