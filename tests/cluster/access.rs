@@ -2,7 +2,9 @@
 
 use std::fs;
 
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::nats::Servers;
@@ -49,6 +51,52 @@ async fn a_node_signs_in_over_mutual_tls() {
     daemon.launch();
     assert_eq!(daemon.client().await.assert(&["a"]).await.unwrap().revision, 1);
     assert!(!daemon.log().contains("sesame"));
+}
+
+/// The JWT in which `issuer` says this of `subject`.
+fn claim(issuer: &nkeys::KeyPair, subject: &nkeys::KeyPair, nats: &Value) -> String {
+    let header = json!({ "typ": "JWT", "alg": "ed25519-nkey" });
+    let claims = json!({ "iss": issuer.public_key(), "sub": subject.public_key(), "nats": nats });
+    let signed = [header, claims].map(|it| BASE64_URL_SAFE_NO_PAD.encode(it.to_string())).join(".");
+    let signature = BASE64_URL_SAFE_NO_PAD.encode(issuer.sign(signed.as_bytes()).unwrap());
+    format!("{signed}.{signature}")
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_node_signs_in_with_a_creds_file() {
+    let operator = nkeys::KeyPair::new_operator();
+    let [system, account, stranger] = [(); 3].map(|()| nkeys::KeyPair::new_account());
+    let limits = json!({ "conn": -1, "subs": -1, "data": -1, "payload": -1, "disk_storage": -1 });
+    let settings = format!(
+        "operator: {:?}, system_account: {system_key}, resolver: MEMORY
+         resolver_preload {{ {system_key}: {:?}, {account_key}: {:?} }}",
+        claim(&operator, &operator, &json!({ "type": "operator", "version": 2 })),
+        claim(&operator, &system, &json!({ "type": "account", "version": 2 })),
+        claim(&operator, &account, &json!({ "type": "account", "version": 2, "limits": limits })),
+        system_key = system.public_key(),
+        account_key = account.public_key(),
+    );
+    let (servers, directory) = (Servers::with(1, &settings).await, TempDir::new().unwrap());
+    let (user, path) = (nkeys::KeyPair::new_user(), directory.path().join("user.creds"));
+    let seed = user.seed().unwrap();
+    let user_of = |issuer| {
+        let rights = json!({ "type": "user", "version": 2, "subs": -1, "data": -1, "payload": -1 });
+        let jwt = claim(issuer, &user, &rights);
+        let text = format!(
+            "-----BEGIN NATS USER JWT-----\n{jwt}\n------END NATS USER JWT------\n\n\
+             -----BEGIN USER NKEY SEED-----\n{seed}\n------END USER NKEY SEED------\n"
+        );
+        fs::write(&path, text).unwrap();
+        node(&servers, &format!("--cluster-credentials {}", path.display()))
+    };
+
+    assert_refuses(&mut node(&servers, ""), "authorization violation");
+    assert_refuses(&mut user_of(&stranger), "authorization violation");
+    let mut daemon = user_of(&account);
+    daemon.launch();
+    assert_eq!(daemon.client().await.assert(&["a"]).await.unwrap().revision, 1);
+    assert!(!daemon.log().contains(&seed));
 }
 
 #[tokio::test]
