@@ -35,7 +35,8 @@ impl Review {
 
     /// With `is_relinted`, records may have lost what they had.
     pub fn publish(&mut self, engine: &Engine, records: &mut Records, is_relinted: bool) {
-        let current = engine.warnings_of(&self.findings);
+        let mut current = engine.warnings_of(&self.findings);
+        current.extend(engine.standing_violations());
         if !is_relinted && current == self.shown {
             return;
         }

@@ -3,7 +3,7 @@
 use super::facade::Engine;
 use super::lint::{self, Findings, Vocabulary};
 use super::model::Class;
-use super::read::Coverage;
+use super::read::{self, Coverage};
 use crate::theory::{Diagnostic, Literal, Severity, Signature};
 
 impl Engine {
@@ -19,6 +19,11 @@ impl Engine {
 
     pub(crate) fn warnings_of(&self, findings: &Findings) -> Vec<Diagnostic> {
         findings.warnings(self.view())
+    }
+
+    /// A warning for each constraint that the clock, or what was stored, has broken.
+    pub(crate) fn standing_violations(&self) -> Vec<Diagnostic> {
+        read::standing_violations(self.view())
     }
 
     /// The doubts about the facts of a change that is not yet committed, and about built-ins.

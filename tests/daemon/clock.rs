@@ -1,7 +1,7 @@
 //! Ticks and request ids over gRPC.
 
 use crate::support::proto::{ApplyRequest, HistoryRequest};
-use crate::support::{Daemon, literals};
+use crate::support::{Daemon, ceteris, eventually, literals};
 use crate::watcher::{Replica, Watcher};
 
 #[tokio::test]
@@ -29,6 +29,27 @@ async fn a_start_and_an_expiry_are_revisions_that_watchers_get_without_any_call(
         request.page_token = page.next_page_token;
     }
     assert_eq!(request.page_token, "");
+}
+
+#[tokio::test]
+async fn a_constraint_that_the_clock_breaks_is_in_the_status_until_it_is_repaired() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    let now = client.put("rules", "(never orphan (and (doc ?d) (unless (owner ?d _))))").await;
+    let (assert_facts, starts_at) = (literals(&["(doc plan)"]), Some(now.unwrap().time + 750));
+    client.assert(&["(owner memo ann)", "(doc memo)"]).await.unwrap();
+    let shown = |command: &[&str]| {
+        let output = ceteris().args(command).args(["--server", daemon.address()]).output();
+        let output = output.unwrap();
+        String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
+    };
+    let warning = "the constraint orphan is violated";
+    assert!(!shown(&["theories"]).contains(warning));
+    client.apply(ApplyRequest { assert_facts, starts_at, ..Default::default() }).await.unwrap();
+    eventually("the theory is warned of", async || shown(&["theories"]).contains(warning)).await;
+    assert!(shown(&["instances", "orphan"]).contains("(doc plan)"));
+    client.assert(&["(owner plan bo)"]).await.unwrap();
+    assert!(!shown(&["theories"]).contains(warning));
 }
 
 #[tokio::test]

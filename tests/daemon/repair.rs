@@ -70,7 +70,13 @@ async fn a_stored_violation_is_reported_until_a_write_repairs_it() {
     let client = ready(&mut daemon).await;
     assert_eq!(reason(&client.assert(&["(bad 2)"]).await.unwrap_err()), "CONSTRAINT_VIOLATED");
     assert_eq!(client.assert(&["unrelated"]).await.unwrap().revision, 3);
+    let violations = async || {
+        let warnings = client.theory("t").await.unwrap().warnings;
+        warnings.iter().filter(|it| it.code == "violated").count()
+    };
+    assert_eq!(violations().await, 1);
     assert_eq!(client.retract(&["(bad 1)"]).await.unwrap().revision, 4);
+    assert_eq!(violations().await, 0);
 }
 
 #[tokio::test]

@@ -24,7 +24,7 @@ pub use matches::matches;
 pub use order::{in_order, write_in_order};
 pub use query::Query;
 pub use reports::{
-    aggregate_loop, chase_cut, contradictions, drops, exhaustion, missing_time, still_given,
-    violation,
+    aggregate_loop, chase_cut, contradictions, drops, exhaustion, missing_time,
+    standing_violations, still_given, violation,
 };
 pub use view::View;

@@ -48,6 +48,22 @@ pub fn violation(view: View<'_>) -> Option<Refusal> {
     Some(Refusal { kind: RefusalKind::Violation, diagnostics: vec![error] })
 }
 
+/// The constraints that stand violated. No instance is named, since the one found first depends on
+/// the order of past writes.
+pub fn standing_violations(view: View<'_>) -> Vec<Diagnostic> {
+    let (model, mut warnings) = (view.model(), Warnings::default());
+    let violated =
+        model.atoms_of(Relation::VIOLATIONS).filter(|&it| model.level(it) >= Level::Proved);
+    let mut rules: Vec<_> = violated.map(|atom| view.culprit(atom)).collect();
+    rules.sort_by_key(|&id| view.place(id));
+    for id in rules {
+        let message = format!("the constraint {} is violated", view.rule(id).name());
+        let hint = "`ceteris instances` shows by what; repair it by a write";
+        warnings.push(at_rule(view, id, Diagnostic::warning("violated", message).with_hint(hint)));
+    }
+    warnings.into_vec()
+}
+
 pub fn exhaustion(view: View<'_>, Stop { limit, rule }: Stop, budget: Budget) -> Refusal {
     let (cause, hint) = match limit {
         Limit::Literals => (
