@@ -25,21 +25,21 @@ pub(crate) struct Header {
     pub previous: Place,
     /// The proposer's id.
     pub node: u64,
-    pub outcome: Outcome,
+    pub outcome: Postcondition,
     /// With the digest of its contents.
     pub(super) blob: Option<(Blob, Digest)>,
 }
 
 /// Where an entry left its proposer, and so has to leave every node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Outcome {
+pub(crate) struct Postcondition {
     pub revision: u64,
     pub time: Option<i64>,
     pub facts: u64,
     pub conclusions: u64,
 }
 
-impl From<Head> for Outcome {
+impl From<Head> for Postcondition {
     fn from(Head { revision, time, statistics, .. }: Head) -> Self {
         Self { revision, time, facts: statistics.facts, conclusions: statistics.conclusions }
     }
@@ -51,14 +51,14 @@ pub(crate) struct Checkpoint {
     pub history: String,
     /// With sequence 0 for the one that seeded the log.
     pub place: Place,
-    pub outcome: Outcome,
+    pub outcome: Postcondition,
     /// Of the reasoning, in words.
     pub settings: String,
     pub(super) blob: Blob,
 }
 
 impl Header {
-    pub fn new(history: String, previous: Place, node: u64, outcome: Outcome) -> Self {
+    pub fn new(history: String, previous: Place, node: u64, outcome: Postcondition) -> Self {
         Self { history, previous, node, outcome, blob: None }
     }
 }

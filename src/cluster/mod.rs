@@ -20,6 +20,6 @@ mod peers;
 pub(crate) use connect::Options;
 pub(crate) use fault::Fault;
 pub(crate) use feed::Entries;
-pub(crate) use messages::{Checkpoint, Entry, Header, Outcome};
+pub(crate) use messages::{Checkpoint, Entry, Header, Postcondition};
 pub(crate) use node::{Node, Proposed};
 pub(crate) use peers::Heartbeat;

@@ -18,7 +18,7 @@ use crate::theory::{Diagnostic, Position, Printable};
 const RETRY: Duration = Duration::from_secs(2);
 
 /// What a file's source should become, unless it is that already; or why it cannot be read.
-type Outcome = Result<Option<Wanted>, Vec<Diagnostic>>;
+type Update = Result<Option<Wanted>, Vec<Diagnostic>>;
 
 pub(crate) struct Sink {
     daemon: Daemon,
@@ -95,7 +95,7 @@ impl News<'_> {
     fn add(
         &mut self,
         name: &str,
-        read: impl FnOnce(Option<&Source>) -> Outcome,
+        read: impl FnOnce(Option<&Source>) -> Update,
     ) -> Result<(), StoreError> {
         let (stored, name) =
             (self.snapshot.source(name)?.filter(|it| it.from_file), name.to_owned());
@@ -236,7 +236,7 @@ impl Sink {
         Ok(theories)
     }
 
-    fn read_theory(&mut self, name: &str, text: String, stored: Option<&Source>) -> Outcome {
+    fn read_theory(&mut self, name: &str, text: String, stored: Option<&Source>) -> Update {
         self.waiting.remove(name);
         if is_in_force(&text, stored) {
             return Ok(None);
@@ -255,7 +255,7 @@ impl Sink {
         Ok(Some(Wanted::Text(Arc::new(text), Some(theory.into()))))
     }
 
-    fn read_table(&self, name: &str, plan: &Plan, stored: Option<&Source>) -> Outcome {
+    fn read_table(&self, name: &str, plan: &Plan, stored: Option<&Source>) -> Update {
         let readings = plan.as_ref().map_err(|error| vec![error.clone()])?;
         let facts = table::read(name, self.tables.text(name), readings, self.conventions, &|_| {})?;
         let text = table::to_spl(&facts);

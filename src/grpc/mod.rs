@@ -9,6 +9,7 @@ mod entrance;
 mod explanation;
 mod health;
 pub(crate) mod json;
+mod limits;
 pub(crate) mod literals;
 mod message_limit;
 mod monitoring;
@@ -20,8 +21,9 @@ mod status;
 pub(crate) use entrance::{Entrance, Visitor};
 pub(crate) use explanation::{ToJson, Wire};
 pub(crate) use health::Health;
+pub(crate) use limits::Limits;
 pub(crate) use monitoring::serve_metrics;
-pub(crate) use server::{Limits, serve};
+pub(crate) use server::serve;
 pub(crate) use service::DecisionLog;
 pub(crate) use status::refusal;
 

@@ -19,7 +19,7 @@ use super::access::Access;
 use super::message_limit::{Limited, rename_oversize};
 use super::monitoring::Timed;
 use super::service::{DecisionLog, Service};
-use super::{DESCRIPTORS, Entrance, Health, connections};
+use super::{DESCRIPTORS, Entrance, Health, Limits, connections};
 use crate::daemon::{Daemon, Phase};
 
 /// How often a silent peer is asked whether it is still there, so that a dead one frees its seat.
@@ -27,14 +27,6 @@ const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(30);
 const MOST_CALLS_A_CONNECTION: u32 = 4096;
 /// How long calls in progress get to finish. tonic would wait for ever for a stream that is not read.
 const GRACE: Duration = Duration::from_secs(2);
-
-#[derive(Clone, Copy)]
-pub(crate) struct Limits {
-    pub max_message_bytes: usize,
-    /// Of one theory's text, and of one import.
-    pub max_input_bytes: u64,
-    pub max_connections: usize,
-}
 
 pub(crate) type ServeError = Box<dyn std::error::Error + Send + Sync>;
 

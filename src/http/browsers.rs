@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::str::FromStr;
+use std::sync::Arc;
 
 use axum::extract::{Request, State};
 use axum::middleware::Next;
@@ -11,7 +12,7 @@ use http::uri::Authority;
 use http::{HeaderValue, Method, StatusCode};
 use tonic::{Code, Status};
 
-use super::{Failure, Shared};
+use super::Failure;
 use crate::grpc::{Entrance, refusal};
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
@@ -138,9 +139,13 @@ impl Browsers {
 }
 
 /// Stands before every route, and adds the headers that all replies have.
-pub(super) async fn screen(State(door): State<Shared>, request: Request, next: Next) -> Response {
+pub(super) async fn screen(
+    State(browsers): State<Arc<Browsers>>,
+    request: Request,
+    next: Next,
+) -> Response {
     let request_id = request.headers().get(REQUEST_ID).cloned();
-    let (mut response, origin) = match door.browsers.check(&request) {
+    let (mut response, origin) = match browsers.check(&request) {
         Ok(Some(origin)) if request.method() == Method::OPTIONS => {
             ((StatusCode::NO_CONTENT, ON_PREFLIGHT).into_response(), Some(origin))
         }

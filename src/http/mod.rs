@@ -6,41 +6,29 @@ mod authzen;
 mod body;
 mod browsers;
 mod console;
+mod door;
+mod explanations;
 mod failure;
 mod json;
+mod threads;
 
-use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use axum::extract::{FromRequestParts, State};
+use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router, middleware};
-use http::request::Parts;
 use http::{Method, StatusCode, Uri};
 use serde_json::json;
-use tonic::{Code, Status};
+use tonic::Code;
 
 use crate::daemon::Config;
-use crate::engine::explain::Explanation;
-use crate::grpc::{Entrance, Visitor, Wire, proto, refusal};
+use crate::grpc::{Entrance, refusal};
 use browsers::Browsers;
 pub(crate) use browsers::Origin;
-use console::Outlines;
+use door::Door;
 use failure::Failure;
-
-/// Up to this many bytes are converted where they arrive; a hop to another thread would cost more.
-const MOST_BYTES_IN_PLACE: usize = 32 << 10;
-
-/// What all requests share.
-struct Door {
-    entrance: Entrance,
-    browsers: Browsers,
-    outlines: Outlines,
-}
-
-type Shared = Arc<Door>;
 
 /// Answers all that is not gRPC. The pages of the `origins` may call it too.
 pub(crate) fn router(
@@ -49,30 +37,20 @@ pub(crate) fn router(
     origins: Vec<Origin>,
     config: &Config,
 ) -> Router {
-    let browsers = Browsers::new(&entrance, address, origins);
-    let outlines = Outlines::new(config.parse_options, config.memory);
-    let door = Arc::new(Door { entrance, browsers, outlines });
+    let browsers = Arc::new(Browsers::new(&entrance, address, origins));
     Router::new()
         .route("/healthz", get(health))
         .merge(api::routes())
         .merge(authzen::routes())
-        .merge(console::routes())
+        .merge(console::routes(entrance.clone(), config))
         .fallback(unknown_path)
         .method_not_allowed_fallback(wrong_method)
-        .layer(middleware::from_fn_with_state(Arc::clone(&door), browsers::screen))
-        .with_state(door)
+        .layer(middleware::from_fn_with_state(Arc::clone(&browsers), browsers::screen))
+        .with_state(Door::new(entrance, browsers))
 }
 
-impl FromRequestParts<Shared> for Visitor {
-    type Rejection = Infallible;
-
-    async fn from_request_parts(request: &mut Parts, door: &Shared) -> Result<Self, Infallible> {
-        Ok(door.entrance.visitor(request))
-    }
-}
-
-async fn health(State(door): State<Shared>) -> Response {
-    let (status, word) = match door.entrance.is_serving().await {
+async fn health(State(entrance): State<Entrance>) -> Response {
+    let (status, word) = match entrance.is_serving().await {
         true => (StatusCode::OK, "serving"),
         false => (StatusCode::SERVICE_UNAVAILABLE, "not_serving"),
     };
@@ -87,23 +65,4 @@ async fn unknown_path(uri: Uri) -> Failure {
 async fn wrong_method(method: Method, uri: Uri) -> Failure {
     let message = format!("{} does not take {:.20}", uri.path(), method.as_str());
     refusal(Code::InvalidArgument, failure::WRONG_METHOD, message).into()
-}
-
-fn read_explanation(message: Option<proto::Explanation>) -> Result<Explanation, Status> {
-    message.and_then(Wire::decode).ok_or_else(|| failure::internal("the explanation is unreadable"))
-}
-
-/// Runs work that may take long on a thread where it holds up no other request.
-async fn aside<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T, Status> + Send + 'static,
-) -> Result<T, Status> {
-    tokio::task::spawn_blocking(work).await.map_err(failure::internal)?
-}
-
-/// Runs work that takes as long as its input of so many bytes.
-async fn convert<T: Send + 'static>(
-    bytes: usize,
-    work: impl FnOnce() -> Result<T, Status> + Send + 'static,
-) -> Result<T, Status> {
-    if bytes <= MOST_BYTES_IN_PLACE { work() } else { aside(work).await }
 }

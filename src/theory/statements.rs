@@ -3,22 +3,9 @@
 use hashbrown::HashMap;
 
 use super::{
-    Binding, Declaration, Diagnostic, Literal, Pattern, Position, Post, Rule, Scenario, Symbol,
+    Binding, Declaration, Diagnostic, Fact, Literal, Origin, Pattern, Position, Post, Rule,
+    Scenario, Symbol,
 };
-
-/// Where a statement stands, and who claims it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Origin {
-    pub position: Position,
-    /// An index into [`Theory::claimants`].
-    pub claimant: Option<u32>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Fact {
-    pub literal: Literal,
-    pub origin: Origin,
-}
 
 /// A rule as `prefer` names it: `label` or `source#label`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -1,15 +1,16 @@
 //! The follower's loop: wait, look, and hand over what has settled.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use std::{fs, thread};
+use std::{fs, io, thread};
 
 use super::events::{Signals, Watches};
 use super::file::{self, Stamp};
 use super::scan::{Found, Listing, scan};
 use super::settle::{QUIET, Settling};
-use super::{FileState, FolderOptions, FolderSink};
+use super::sink::{FileState, FolderSink};
 use crate::theory::{Diagnostic, Position};
 
 /// How often one `stat` checks that the path still leads to the same folder. No watch on a folder
@@ -19,6 +20,21 @@ const ROOT_CHECK: Duration = Duration::from_millis(100);
 const SHORTEST_REST: Duration = Duration::from_millis(10);
 /// How long to wait before offering files that the writer could not take.
 const RETRY: Duration = Duration::from_millis(500);
+
+#[derive(Clone)]
+pub(crate) struct FolderOptions {
+    pub path: PathBuf,
+    pub max_file_bytes: u64,
+    pub rescan_interval: Duration,
+}
+
+/// Returns once the files that are there now have been handed to `sink`. A thread then follows the
+/// folder while the sink is in charge; joining it could mean waiting for the engine.
+pub(crate) fn follow(options: FolderOptions, sink: impl FolderSink) -> io::Result<()> {
+    let mut following = Following::new(options, sink);
+    following.catch_up();
+    thread::Builder::new().name("folder".into()).spawn(|| following.run()).map(drop)
+}
 
 /// What the sink was last told about a name.
 #[derive(Default)]
@@ -30,7 +46,7 @@ struct Told {
     read_again: Option<Instant>,
 }
 
-pub(super) struct Following<S: FolderSink> {
+struct Following<S: FolderSink> {
     options: FolderOptions,
     sink: S,
     signals: Arc<Signals>,

@@ -6,7 +6,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::{Membership, joining};
-use crate::cluster::{Entries, Entry, Fault, Outcome};
+use crate::cluster::{Entries, Entry, Fault, Postcondition};
 use crate::daemon::halt::{Halt, Setback};
 use crate::daemon::machine::StateMachine;
 use crate::daemon::shared::Shared;
@@ -213,7 +213,7 @@ impl<'a> Follower<'a> {
                 operation => machine.replay(operation).map_err(|error| cannot(&error))?,
             }
         }
-        let (outcome, logged) = (Outcome::from(machine.head()), entry.header.outcome);
+        let (outcome, logged) = (Postcondition::from(machine.head()), entry.header.outcome);
         if outcome != logged {
             return Err(cannot(&format_args!("it comes to {outcome:?}, not {logged:?}")));
         }

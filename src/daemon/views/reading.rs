@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::remainders::Remainders;
-use super::rulebooks::Edition;
-use super::seats::Seats;
+use super::rulebooks::{Edition, Rulebooks};
 use super::standpoint::Standpoint;
 use crate::daemon::error::{Error, Reason};
+use crate::daemon::memory::Memory;
 use crate::engine::{Allowance, Drops, Failure, Inquiry};
 use crate::store::Snapshot;
 use crate::theory::{Diagnostic, Severity, Signature};
@@ -16,8 +16,23 @@ use crate::theory::{Diagnostic, Severity, Signature};
 /// Each is compared with every known name.
 const MOST_HINTS: usize = 20;
 
+/// What all reads share.
+pub(super) struct Resources {
+    rulebooks: Rulebooks,
+    remainders: Remainders,
+    memory: Memory,
+    is_strict: bool,
+}
+
+impl Resources {
+    pub fn new(memory: Memory, is_strict: bool) -> Self {
+        let remainders = Remainders::within(memory.most());
+        Self { rulebooks: Rulebooks::default(), remainders, memory, is_strict }
+    }
+}
+
 pub(crate) struct Reading<'a> {
-    seats: &'a Seats,
+    resources: &'a Resources,
     standpoint: &'a Standpoint,
     allowance: Allowance<'a>,
     /// On a thread that other requests need too.
@@ -37,20 +52,20 @@ fn refusal(fault: Diagnostic) -> Error {
 
 impl<'a> Reading<'a> {
     pub(super) fn new(
-        seats: &'a Seats,
+        resources: &'a Resources,
         standpoint: &'a Standpoint,
         allowance: Allowance<'a>,
         is_in_place: bool,
     ) -> Self {
-        Self { seats, standpoint, allowance, is_in_place, drops: Cell::default() }
+        Self { resources, standpoint, allowance, is_in_place, drops: Cell::default() }
     }
 
     pub fn remainders(&self) -> &Remainders {
-        &self.seats.remainders
+        &self.resources.remainders
     }
 
     fn edition(&self) -> Result<Arc<Edition>, Error> {
-        let Seats { rulebooks, memory, .. } = self.seats;
+        let Resources { rulebooks, memory, .. } = self.resources;
         match self.is_in_place {
             true => rulebooks.at_hand(self.snapshot())?.ok_or_else(needs_seat),
             false => rulebooks.load(self.snapshot(), *memory),
@@ -86,7 +101,7 @@ impl<'a> Reading<'a> {
             );
         }
         let (answer, drops) = (answer?, inquiry.take_drops());
-        if let Some(fault) = drops.by_context.first().filter(|_| self.seats.is_strict) {
+        if let Some(fault) = drops.by_context.first().filter(|_| self.resources.is_strict) {
             return Err(refusal(fault.clone()));
         }
         self.drops.set(drops);
@@ -100,7 +115,7 @@ impl<'a> Reading<'a> {
 
     /// A strict daemon refuses a question or a context that does not fit the theories.
     pub fn check_strictly(&self, asked: impl Iterator<Item = Signature>) -> Result<(), Error> {
-        if !self.seats.is_strict {
+        if !self.resources.is_strict {
             return Ok(());
         }
         let (edition, context) = (self.edition()?, self.standpoint.context());

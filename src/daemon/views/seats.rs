@@ -7,9 +7,7 @@ use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
-use super::reading::Reading;
-use super::remainders::Remainders;
-use super::rulebooks::Rulebooks;
+use super::reading::{Reading, Resources};
 use super::standpoint::Standpoint;
 use crate::daemon::error::{Error, Reason};
 use crate::daemon::memory::Memory;
@@ -39,27 +37,16 @@ impl Default for ReadLimits {
 
 pub(in crate::daemon) struct Seats {
     free: Arc<Semaphore>,
-    pub(super) rulebooks: Rulebooks,
-    pub(super) remainders: Remainders,
+    resources: Resources,
     steps: u64,
     budget: Budget,
-    pub(super) memory: Memory,
-    pub(super) is_strict: bool,
 }
 
 impl Seats {
     pub fn new(limits: ReadLimits, budget: Budget, memory: Memory, is_strict: bool) -> Self {
         let budget = Budget { time: limits.time, memory: Some(memory.for_engine()), ..budget };
         let free = Arc::new(Semaphore::new(limits.seats));
-        Self {
-            free,
-            rulebooks: Rulebooks::default(),
-            remainders: Remainders::within(memory.most()),
-            steps: limits.steps,
-            budget,
-            memory,
-            is_strict,
-        }
+        Self { free, resources: Resources::new(memory, is_strict), steps: limits.steps, budget }
     }
 
     pub async fn take(&self) -> Result<OwnedSemaphorePermit, Error> {
@@ -84,7 +71,7 @@ impl Seats {
             let is_abandoned = || reply.is_closed();
             let allowance =
                 Allowance { budget: self.budget, steps: self.steps, is_abandoned: &is_abandoned };
-            let answer = work(&Reading::new(&self, &standpoint, allowance, false));
+            let answer = work(&Reading::new(&self.resources, &standpoint, allowance, false));
             drop(seat);
             reply.send(answer).ok();
         });
@@ -103,7 +90,7 @@ impl Seats {
         let budget = Budget { time: self.budget.time.min(TIME_IN_PLACE), ..self.budget };
         let allowance =
             Allowance { budget, steps: self.steps.min(STEPS_IN_PLACE), is_abandoned: &|| false };
-        let answer = work(&Reading::new(self, standpoint, allowance, true));
+        let answer = work(&Reading::new(&self.resources, standpoint, allowance, true));
         Some(answer).filter(|it| !it.as_ref().is_err_and(|it| it.reason == Reason::BudgetExceeded))
     }
 }

@@ -222,33 +222,33 @@ impl Registers {
 
 /// Where a register's value, and with it a number's spelling, comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Giver {
+pub enum Binder {
     Constant,
     Goal(usize),
     Nothing,
 }
 
 /// By register, the leftmost goal that can give it a value.
-pub fn givers(registers: &Registers, goals: &[Goal]) -> Vec<Giver> {
+pub fn binders(registers: &Registers, goals: &[Goal]) -> Vec<Binder> {
     let initial = |slot: &Slot| match slot {
-        Slot::Constant(_) => Giver::Constant,
-        _ => Giver::Nothing,
+        Slot::Constant(_) => Binder::Constant,
+        _ => Binder::Nothing,
     };
-    let mut givers: Vec<_> = registers.0.iter().map(initial).collect();
+    let mut binders: Vec<_> = registers.0.iter().map(initial).collect();
     let mut waiting: Vec<_> = (0..goals.len()).collect();
     loop {
         let before = waiting.len();
         waiting.retain(|&index| {
-            let is_ready = goals[index].all_inputs(|it| givers[it.index()] != Giver::Nothing);
+            let is_ready = goals[index].all_inputs(|it| binders[it.index()] != Binder::Nothing);
             for output in goals[index].outputs().iter().filter(|_| is_ready) {
-                if givers[output.index()] == Giver::Nothing {
-                    givers[output.index()] = Giver::Goal(index);
+                if binders[output.index()] == Binder::Nothing {
+                    binders[output.index()] = Binder::Goal(index);
                 }
             }
             !is_ready
         });
         if waiting.is_empty() || waiting.len() == before {
-            return givers;
+            return binders;
         }
     }
 }
@@ -258,7 +258,7 @@ pub struct Body {
     registers: Registers,
     /// What a join starts with: the constants, in their places.
     initial: Box<[Value]>,
-    givers: Vec<Giver>,
+    binders: Vec<Binder>,
     goals: Vec<Goal>,
     computes: bool,
 }
@@ -266,12 +266,12 @@ pub struct Body {
 impl Body {
     /// `None` if a goal needs a value that nothing gives.
     pub fn new(registers: Registers, goals: Vec<Goal>) -> Option<Self> {
-        let givers = givers(&registers, &goals);
-        let is_safe = |goal: &Goal| goal.all_inputs(|it| givers[it.index()] != Giver::Nothing);
+        let binders = binders(&registers, &goals);
+        let is_safe = |goal: &Goal| goal.all_inputs(|it| binders[it.index()] != Binder::Nothing);
         let all = (0..registers.count() as u32).map(Variable);
         let initial = all.map(|it| registers.constant(it).unwrap_or(Value::NONE)).collect();
         let computes = goals.iter().any(|goal| matches!(goal, Goal::Bind(..)));
-        goals.iter().all(is_safe).then_some(Self { registers, initial, givers, goals, computes })
+        goals.iter().all(is_safe).then_some(Self { registers, initial, binders, goals, computes })
     }
 
     /// Whether it can make a value that no table has.
@@ -291,7 +291,7 @@ impl Body {
         &self.initial
     }
 
-    pub fn giver(&self, register: Variable) -> Giver {
-        self.givers[register.index()]
+    pub fn binder(&self, register: Variable) -> Binder {
+        self.binders[register.index()]
     }
 }

@@ -11,7 +11,7 @@ mod plan;
 mod search;
 mod warming;
 
-pub use body::{Body, Formula, Giver, Goal, Registers, Subgoal, Test, givers};
+pub use body::{Binder, Body, Formula, Goal, Registers, Subgoal, Test, binders};
 pub use meter::{Limit, Meter};
 pub use plan::Plan;
 pub use search::{Join, Setting};

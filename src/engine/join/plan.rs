@@ -3,7 +3,7 @@
 
 use hashbrown::HashMap;
 
-use super::body::{Body, Giver, Goal, Subgoal};
+use super::body::{Binder, Body, Goal, Subgoal};
 use crate::engine::model::{Catalog, Columns, Relation, Row, Value, Values};
 use crate::engine::tuning::{FEW_ROWS, MOST_PLAN_NODES, MOST_PRUNED_KEYS, PREPARED_PLAN_NODES};
 use crate::theory::{Comparison, Variable};
@@ -52,7 +52,7 @@ pub struct Branch {
 struct Progress {
     done: Vec<bool>,
     known: Vec<bool>,
-    /// Its giver has spelled it. Arithmetic waits for that.
+    /// Its binder has spelled it. Arithmetic waits for that.
     given: Vec<bool>,
 }
 
@@ -113,7 +113,7 @@ impl Node {
         };
         let mut interface = Vec::new();
         open().for_each(|(_, goal)| goal.for_each_register(&mut |it| interface.push(it)));
-        interface.retain(|&it| progress.known[it.index()] && body.giver(it) != Giver::Constant);
+        interface.retain(|&it| progress.known[it.index()] && body.binder(it) != Binder::Constant);
         interface.sort_unstable();
         interface.dedup();
         let interface = interface.into();
@@ -123,7 +123,7 @@ impl Node {
 
 impl Progress {
     fn action(&self, body: &Body, goal: usize, register: Variable) -> Action {
-        let gives = body.giver(register) == Giver::Goal(goal) && !self.given[register.index()];
+        let gives = body.binder(register) == Binder::Goal(goal) && !self.given[register.index()];
         match (self.known[register.index()], gives) {
             (false, _) => Action::Take,
             (true, true) => Action::Adopt,
@@ -135,7 +135,7 @@ impl Progress {
         self.done[goal] = true;
         for &output in body.goals()[goal].outputs() {
             self.known[output.index()] = true;
-            self.given[output.index()] |= body.giver(output) == Giver::Goal(goal);
+            self.given[output.index()] |= body.binder(output) == Binder::Goal(goal);
         }
     }
 
@@ -225,7 +225,7 @@ impl Plan {
             .initial()
             .iter()
             .enumerate()
-            .map(|(index, _)| body.giver(Variable(index as u32)) == Giver::Constant)
+            .map(|(index, _)| body.binder(Variable(index as u32)) == Binder::Constant)
             .collect();
         let is_for_caller =
             |goal: &Goal| matches!(goal, Goal::Literal(test, _) if !test.is_positive());

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use super::clause::{Aggregator, Form, Timer};
 use super::rewrite::Rewriter;
-use crate::engine::join::{Formula, Giver, Goal, Subgoal, Test};
+use crate::engine::join::{Binder, Formula, Goal, Subgoal, Test};
 use crate::engine::model::{Dictionary, Relation, Value};
 use crate::engine::tuning::MOST_COPIES;
 use crate::theory::{Accumulator, Aggregate, Atom, Deadline, Expression, Premise, Term, Variable};
@@ -267,9 +267,9 @@ impl<'a> Normaliser<'a> {
                     parts.insert(at, Part::literal(Test::Holds, helper));
                 }
                 Part::Absence(body) => {
-                    let given = self.rewriter.givers(&lent);
+                    let given = self.rewriter.binders(&lent);
                     let helper = self.rewriter.helper(
-                        shared.into_iter().filter(|it| given[it.index()] != Giver::Nothing),
+                        shared.into_iter().filter(|it| given[it.index()] != Binder::Nothing),
                     );
                     self.define(&helper, body, &lent, copies);
                     parts.insert(at, Part::literal(Test::Absent, helper));
@@ -300,10 +300,10 @@ impl<'a> Normaliser<'a> {
     /// The goals that give values, and the guards on those. Only to an `or` do they lend their level too.
     fn lendable(&self, context: &[Goal], parts: &[Part], borrower: &Part) -> Vec<Goal> {
         let mut lent: Vec<_> = context.iter().cloned().chain(goals(parts)).collect();
-        let givers = self.rewriter.givers(&lent);
+        let binders = self.rewriter.binders(&lent);
         lent.retain(|goal| {
             !matches!(goal, Goal::Literal(test, _) if !test.is_positive())
-                && goal.all_inputs(|it| givers[it.index()] != Giver::Nothing)
+                && goal.all_inputs(|it| binders[it.index()] != Binder::Nothing)
         });
         for goal in &mut lent {
             match (goal, borrower) {
@@ -317,10 +317,10 @@ impl<'a> Normaliser<'a> {
 
     /// Whether each case has a value for each shared variable, with what it may borrow.
     fn stands_alone(&self, cases: &[Vec<Part>], shared: &Variables, lent: &[Goal]) -> bool {
-        let givers = self.rewriter.givers(lent);
+        let binders = self.rewriter.binders(lent);
         cases.iter().all(|case| {
             let own = gives(case, true);
-            shared.iter().all(|it| own.contains(it) || givers[it.index()] != Giver::Nothing)
+            shared.iter().all(|it| own.contains(it) || binders[it.index()] != Binder::Nothing)
         })
     }
 
@@ -328,8 +328,8 @@ impl<'a> Normaliser<'a> {
         let mut goals = self.borrowed(head, &own, context);
         goals.extend(own);
         // A row has a column for a variable that only another case of an `or` gives a value.
-        let (givers, mut head) = (self.rewriter.givers(&goals), head.clone());
-        for column in head.columns.iter_mut().filter(|it| givers[it.index()] == Giver::Nothing) {
+        let (binders, mut head) = (self.rewriter.binders(&goals), head.clone());
+        for column in head.columns.iter_mut().filter(|it| binders[it.index()] == Binder::Nothing) {
             *column = self.rewriter.registers_mut().add_constant(Value::NONE);
         }
         self.rewriter.rewrite(head, goals);
@@ -338,29 +338,29 @@ impl<'a> Normaliser<'a> {
     /// The part of the context that gives what `own` lacks. If that takes several literals it is
     /// the whole context, lest they be multiplied where others would have joined them.
     fn borrowed(&self, head: &Subgoal, own: &[Goal], context: &[Goal]) -> Vec<Goal> {
-        let (inner, outer) = (self.rewriter.givers(own), self.rewriter.givers(context));
+        let (inside, outside) = (self.rewriter.binders(own), self.rewriter.binders(context));
         let mut wanted = head.columns.to_vec();
         own.iter().for_each(|goal| goal.for_each_register(&mut |it| wanted.push(it)));
-        wanted.retain(|it| inner[it.index()] == Giver::Nothing);
+        wanted.retain(|it| inside[it.index()] == Binder::Nothing);
         let mut needed = BTreeSet::new();
         while let Some(register) = wanted.pop() {
-            if let Giver::Goal(giver) = outer[register.index()]
-                && needed.insert(giver)
+            if let Binder::Goal(binder) = outside[register.index()]
+                && needed.insert(binder)
             {
-                context[giver].for_each_input(&mut |input| wanted.push(input));
+                context[binder].for_each_input(&mut |input| wanted.push(input));
             }
         }
         // Guards come along, so that what they shield the rule from is not computed here either.
-        let is_borrowed = |it: Variable| match outer[it.index()] {
-            Giver::Goal(giver) => needed.contains(&giver),
-            giver => giver == Giver::Constant,
+        let is_borrowed = |it: Variable| match outside[it.index()] {
+            Binder::Goal(binder) => needed.contains(&binder),
+            binder => binder == Binder::Constant,
         };
         let guards = (0..context.len())
             .filter(|&it| context[it].outputs().is_empty() && context[it].positive().is_none());
         let guards: Vec<_> = guards.filter(|&it| context[it].all_inputs(is_borrowed)).collect();
         needed.extend(guards);
-        match needed.iter().filter(|&&giver| context[giver].positive().is_some()).count() {
-            0 | 1 => needed.into_iter().map(|giver| context[giver].clone()).collect(),
+        match needed.iter().filter(|&&binder| context[binder].positive().is_some()).count() {
+            0 | 1 => needed.into_iter().map(|binder| context[binder].clone()).collect(),
             _ => context.to_vec(),
         }
     }

@@ -7,7 +7,7 @@
 use hashbrown::HashSet;
 use petgraph::unionfind::UnionFind;
 
-use crate::engine::join::{Formula, Giver, Goal, Registers, Subgoal, Test, givers};
+use crate::engine::join::{Binder, Formula, Goal, Registers, Subgoal, Test, binders};
 use crate::engine::model::{Catalog, Relation};
 use crate::theory::{Comparison, Expression, Order, Variable};
 
@@ -42,8 +42,8 @@ impl<'a> Rewriter<'a> {
         &mut self.registers
     }
 
-    pub fn givers(&self, goals: &[Goal]) -> Vec<Giver> {
-        givers(&self.registers, goals)
+    pub fn binders(&self, goals: &[Goal]) -> Vec<Binder> {
+        binders(&self.registers, goals)
     }
 
     pub fn count(&self) -> usize {
@@ -84,7 +84,7 @@ impl<'a> Rewriter<'a> {
 
     /// Projects away wildcards, and the variables that only an absence test has.
     fn project_literals(&mut self, goals: &mut [Goal]) {
-        let givers = self.givers(goals);
+        let binders = self.binders(goals);
         for goal in goals {
             let Goal::Literal(Test::Holds | Test::Relevant | Test::Absent | Test::Denied, subgoal) =
                 goal
@@ -92,7 +92,7 @@ impl<'a> Rewriter<'a> {
                 continue;
             };
             let matters = |it: &Variable| {
-                givers[it.index()] != Giver::Nothing && !self.registers.is_wildcard(*it)
+                binders[it.index()] != Binder::Nothing && !self.registers.is_wildcard(*it)
             };
             let kept: Vec<_> = subgoal.columns.iter().copied().filter(matters).collect();
             if kept.len() < subgoal.columns.len() {
@@ -120,17 +120,17 @@ impl<'a> Rewriter<'a> {
 
     /// The indexes of the goals of such a branch.
     fn wasteful_branch(&self, head: &Subgoal, goals: &[Goal]) -> Option<Vec<usize>> {
-        let givers = self.givers(goals);
+        let binders = self.binders(goals);
         let is_local = |it: Variable| {
-            matches!(givers[it.index()], Giver::Goal(_)) && !head.columns.contains(&it)
+            matches!(binders[it.index()], Binder::Goal(_)) && !head.columns.contains(&it)
         };
         let mut branches = UnionFind::new(goals.len());
         for (index, goal) in goals.iter().enumerate() {
             goal.for_each_register(&mut |register| {
-                if let Giver::Goal(giver) = givers[register.index()]
+                if let Binder::Goal(binder) = binders[register.index()]
                     && is_local(register)
                 {
-                    branches.union(index, giver);
+                    branches.union(index, binder);
                 }
             });
         }
@@ -142,23 +142,23 @@ impl<'a> Rewriter<'a> {
             let members: Vec<_> =
                 (0..goals.len()).filter(|&index| branches[index] == branch).collect();
             let own: Vec<_> = members.iter().map(|&index| goals[index].clone()).collect();
-            let (registers, own_givers) = (registers_of(&own), self.givers(&own));
+            let (registers, own_binders) = (registers_of(&own), self.binders(&own));
             let multiplies = literals().filter(|it| it.1 != branch).any(|(other, _)| {
                 let is_new = |it: &Variable| {
-                    givers[it.index()] != Giver::Constant && !registers.contains(it)
+                    binders[it.index()] != Binder::Constant && !registers.contains(it)
                 };
                 other.columns.iter().any(is_new)
             });
             // Numbers must go on being spelled by the premise that the rule as written takes them from.
-            let giver_outside = |it: Variable| match givers[it.index()] {
-                Giver::Goal(giver) if branches[giver] != branch => Some(giver),
+            let binder_outside = |it: Variable| match binders[it.index()] {
+                Binder::Goal(binder) if branches[binder] != branch => Some(binder),
                 _ => None,
             };
             let stands_alone =
                 registers.iter().all(|&it| {
-                    own_givers[it.index()] != Giver::Nothing
-                        && giver_outside(it).is_none_or(|at| at < members[0])
-                }) && own.iter().all(|goal| goal.all_inputs(|it| giver_outside(it).is_none()));
+                    own_binders[it.index()] != Binder::Nothing
+                        && binder_outside(it).is_none_or(|at| at < members[0])
+                }) && own.iter().all(|goal| goal.all_inputs(|it| binder_outside(it).is_none()));
             let is_plain = own
                 .iter()
                 .all(|goal| !matches!(goal, Goal::Literal(Test::Relevant | Test::Asked, _)));
@@ -171,11 +171,11 @@ impl<'a> Rewriter<'a> {
     fn index_computed_keys(&mut self, goals: &mut Vec<Goal>) {
         let mut source = 0;
         while source < goals.len() {
-            let givers = self.givers(goals);
-            let dependants = self.dependants(source, goals, &givers);
-            let is_own = |it: Variable| match givers[it.index()] {
-                Giver::Goal(giver) => giver == source || dependants.contains(&giver),
-                giver => giver == Giver::Constant,
+            let binders = self.binders(goals);
+            let dependants = self.dependants(source, goals, &binders);
+            let is_own = |it: Variable| match binders[it.index()] {
+                Binder::Goal(binder) => binder == source || dependants.contains(&binder),
+                binder => binder == Binder::Constant,
             };
             let is_key = |target: Variable| {
                 goals.iter().enumerate().any(|(index, goal)| match goal {
@@ -191,21 +191,21 @@ impl<'a> Rewriter<'a> {
                 _ => false,
             });
             if has_key {
-                self.extend(source, &dependants, goals, &givers);
+                self.extend(source, &dependants, goals, &binders);
             }
             source += 1;
         }
     }
 
     /// The guards that need nothing but one positive premise and each other.
-    fn dependants(&self, source: usize, goals: &[Goal], givers: &[Giver]) -> Vec<usize> {
+    fn dependants(&self, source: usize, goals: &[Goal], binders: &[Binder]) -> Vec<usize> {
         let mut found = Vec::new();
         for (index, goal) in goals.iter().enumerate().filter(|_| goals[source].positive().is_some())
         {
-            let is_variable = |it: Variable| givers[it.index()] != Giver::Constant;
-            let is_own = |it: Variable| match givers[it.index()] {
-                Giver::Goal(giver) => giver == source || found.contains(&giver),
-                giver => giver == Giver::Constant,
+            let is_variable = |it: Variable| binders[it.index()] != Binder::Constant;
+            let is_own = |it: Variable| match binders[it.index()] {
+                Binder::Goal(binder) => binder == source || found.contains(&binder),
+                binder => binder == Binder::Constant,
             };
             let invents = matches!(goal, Goal::Bind(_, Formula::Expression(Expression::Invent(_))));
             if !invents && !goal.all_inputs(|it| !is_variable(it)) && goal.all_inputs(is_own) {
@@ -220,7 +220,7 @@ impl<'a> Rewriter<'a> {
         source: usize,
         dependants: &[usize],
         goals: &mut Vec<Goal>,
-        givers: &[Giver],
+        binders: &[Binder],
     ) {
         let Goal::Literal(test @ (Test::Holds | Test::Relevant), subgoal) = goals[source].clone()
         else {
@@ -231,7 +231,7 @@ impl<'a> Rewriter<'a> {
         for &index in dependants {
             match goals[index].clone() {
                 // Another premise spells the target, so that one is only compared.
-                Goal::Bind(target, formula) if givers[target.index()] != Giver::Goal(index) => {
+                Goal::Bind(target, formula) if binders[target.index()] != Binder::Goal(index) => {
                     let result = self.registers.add_variable();
                     goals[index] =
                         Goal::Compare(Comparison::Equal, Order::Natural, [result, target]);

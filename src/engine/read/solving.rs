@@ -5,7 +5,7 @@ use super::bindings::Bindings;
 use super::judgement::{Flow, Subject};
 use super::query::{Query, SETTING_UP};
 use crate::engine::join::{
-    Body, Giver, Goal, Join, Plan, Registers, Setting, Subgoal, Test, givers,
+    Binder, Body, Goal, Join, Plan, Registers, Setting, Subgoal, Test, binders,
 };
 use crate::engine::model::{Level, Relation};
 use crate::theory::{Aggregate, Atom, Expression, Premise};
@@ -137,8 +137,9 @@ impl<'a> Query<'a> {
                 bindings.get(variable).into_iter().for_each(|value| registers.fix(variable, value));
             }
             let mut all = goals.concat();
-            let givers = givers(&registers, &all);
-            let is_ready = |goal: &Goal| goal.all_inputs(|it| givers[it.index()] != Giver::Nothing);
+            let binders = binders(&registers, &all);
+            let is_ready =
+                |goal: &Goal| goal.all_inputs(|it| binders[it.index()] != Binder::Nothing);
             match goals.iter().position(|goals| !goals.iter().all(is_ready)) {
                 Some(unready) if !is_last => waiting.push(tasks.remove(unready)),
                 _ => {
@@ -177,7 +178,7 @@ impl<'a> Query<'a> {
 
     fn join(&mut self, body: &Body, bindings: &Bindings, visit: Visitor<'_, 'a>) -> Flow {
         let given: Vec<_> =
-            bindings.variables().filter(|&it| matches!(body.giver(it), Giver::Goal(_))).collect();
+            bindings.variables().filter(|&it| matches!(body.binder(it), Binder::Goal(_))).collect();
         let (asked, values): (Vec<_>, Vec<_>) =
             given.iter().filter_map(|&it| Some((it, bindings.get(it)?))).unzip();
         let (mut plan, mut join) = (

@@ -50,7 +50,7 @@ struct Predicate {
     heads: [Heads; 2],
     uniques: Vec<Place>,
     /// The theories that give facts of it.
-    givers: Vec<u32>,
+    holders: Vec<u32>,
     /// The heads of the rules, and the constraints, that have it in a premise.
     dependants: HashSet<Signature>,
     constraints: Vec<Place>,
@@ -97,7 +97,7 @@ impl Rulebook {
             }
             let signature = |index: &u32| Signature::of(indexed.literal(*index));
             for run in indexed.facts.chunk_by(|one, other| signature(one) == signature(other)) {
-                book.entry(signature(&run[0])).givers.push(at);
+                book.entry(signature(&run[0])).holders.push(at);
             }
         }
         book.superiors = book.resolve_priorities();
@@ -275,7 +275,8 @@ impl Rulebook {
 
     /// Where theories give a literal as a fact.
     pub(super) fn statements_of(&self, literal: &Literal) -> Vec<Place> {
-        let givers = self.predicates.get(&Signature::of(literal)).map_or(&[][..], |it| &it.givers);
+        let holders =
+            self.predicates.get(&Signature::of(literal)).map_or(&[][..], |it| &it.holders);
         let in_theory = |&at: &u32| {
             let theory = &self.theories[at as usize];
             let from = theory.facts.partition_point(|&it| theory.literal(it) < literal);
@@ -283,7 +284,7 @@ impl Rulebook {
                 theory.facts[from..].iter().take_while(move |&&it| theory.literal(it) == literal);
             run.map(move |&index| (at, index))
         };
-        givers.iter().flat_map(in_theory).collect()
+        holders.iter().flat_map(in_theory).collect()
     }
 
     /// These predicates, and all that depend on them.

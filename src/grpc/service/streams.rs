@@ -7,8 +7,8 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
-use super::Service;
 use super::reads::patterns;
+use super::{MOST_COPIES, Service};
 use crate::daemon::{Copies, Error, Phase, Reading, Reason, Start, Subscription, View};
 use crate::grpc::paging::Page;
 use crate::grpc::proto;
@@ -17,9 +17,6 @@ use crate::theory::{Diagnostic, Pattern, Position, Signature};
 
 /// The size of the pieces of a text or a backup.
 const PIECE_BYTES: usize = 256 << 10;
-
-/// Each backup and each long text on its way to a client is a copy, on disk or in memory.
-pub(super) const MOST_COPIES: usize = 8;
 
 pub(super) type Replies<T> = ReceiverStream<Result<T, Status>>;
 

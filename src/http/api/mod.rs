@@ -17,11 +17,12 @@ use http::header::CONTENT_TYPE;
 use tonic::Status;
 
 use super::json::Json;
-use super::{Failure, Shared, body, convert};
+use super::threads::convert;
+use super::{Door, Failure, body};
 use crate::grpc::{Entrance, Visitor};
 use schema::{API, Rpc};
 
-pub(super) fn routes() -> Router<Shared> {
+pub(super) fn routes() -> Router<Door> {
     let fixed = Router::new()
         .route("/v1/watch", get(watch::events))
         .route("/openapi.json", get(async || json_reply(openapi::document().to_string())));

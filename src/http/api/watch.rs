@@ -17,7 +17,8 @@ use super::schema::API;
 use super::{replies, requests};
 use crate::grpc::Visitor;
 use crate::http::json::Json;
-use crate::http::{Failure, convert, failure};
+use crate::http::threads::convert;
+use crate::http::{Failure, failure};
 
 /// Writing now and then keeps proxies from closing the stream, and finds a peer that is gone.
 const COMMENT_INTERVAL: Duration = Duration::from_secs(15);

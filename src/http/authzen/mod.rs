@@ -2,6 +2,8 @@
 
 mod facts;
 
+use std::sync::Arc;
+
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::routing::{get, post};
@@ -10,8 +12,11 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use tonic::Status;
 
+use super::browsers::Browsers;
+use super::explanations::read_explanation;
 use super::json::{Fault, Json, Members, member};
-use super::{Failure, Shared, body, convert, failure, read_explanation};
+use super::threads::convert;
+use super::{Door, Failure, body, failure};
 use crate::daemon::{Error, Reason};
 use crate::grpc::{Visitor, proto};
 use crate::present;
@@ -25,15 +30,15 @@ const MOST_EVALUATIONS: usize = 1000;
 
 type Reply = Result<axum::Json<Value>, Failure>;
 
-pub(super) fn routes() -> Router<Shared> {
+pub(super) fn routes() -> Router<Door> {
     Router::new()
         .route(EVALUATION, post(|visitor, request| evaluate(visitor, request, false)))
         .route(EVALUATIONS, post(|visitor, request| evaluate(visitor, request, true)))
         .route("/.well-known/authzen-configuration", get(metadata))
 }
 
-async fn metadata(State(door): State<Shared>, request: Request) -> axum::Json<Value> {
-    let origin = door.browsers.own_origin(&request);
+async fn metadata(State(browsers): State<Arc<Browsers>>, request: Request) -> axum::Json<Value> {
+    let origin = browsers.own_origin(&request);
     axum::Json(json!({
         "policy_decision_point": origin,
         "access_evaluation_endpoint": format!("{origin}{EVALUATION}"),

@@ -4,10 +4,12 @@ use maud::{Markup, html};
 use tonic::Status;
 
 use super::frame::Page;
-use super::parts::{self, clipped};
-use super::{Visit, address, literal};
+use super::parts::{self, address, clipped};
+use super::visit::{Visit, literal};
 use crate::grpc::{Wire, proto};
-use crate::http::{aside, failure, read_explanation};
+use crate::http::explanations::read_explanation;
+use crate::http::failure;
+use crate::http::threads::aside;
 use crate::present::picture::{Picture, Target};
 use crate::present::{summary, time, tree, words};
 

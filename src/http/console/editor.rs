@@ -8,11 +8,12 @@ use maud::{Markup, html};
 use serde::Deserialize;
 use tonic::{Code, Status};
 
-use super::Visit;
 use super::frame::Page;
 use super::parts::{self, clipped, count, counted};
+use super::visit::Visit;
 use crate::grpc::{proto, refusal};
-use crate::http::{Failure, body, convert, failure};
+use crate::http::threads::convert;
+use crate::http::{Failure, body, failure};
 use crate::theory::Diagnostic;
 
 /// A browser's text area crawls beyond this.

@@ -2,7 +2,7 @@
 
 use maud::{DOCTYPE, Markup, html};
 
-use super::{address, parts};
+use super::parts::{self, address};
 use crate::http::Failure;
 
 #[derive(Clone, Copy, PartialEq)]

@@ -9,8 +9,8 @@ use maud::{Markup, html};
 use tonic::Status;
 
 use super::frame::Page;
-use super::parts::{self, clipped};
-use super::{Visit, address, literal};
+use super::parts::{self, address, clipped};
+use super::visit::{Visit, literal};
 use crate::grpc::proto;
 use crate::present::time;
 

@@ -6,10 +6,9 @@ use hashbrown::{HashMap, HashSet};
 use tokio::sync::Mutex;
 use tonic::Status;
 
-use super::Visit;
 use crate::daemon::memory::Memory;
-use crate::grpc::proto;
-use crate::http::aside;
+use crate::grpc::{Visitor, proto};
+use crate::http::threads::aside;
 use crate::present::picture::Picture;
 use crate::syntax::table::{self, Schemas};
 use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
@@ -23,7 +22,7 @@ pub(super) struct Outline {
 }
 
 /// The outline of each theory's latest version that a page has needed.
-pub(in crate::http) struct Outlines {
+pub(super) struct Outlines {
     options: ParseOptions,
     memory: Memory,
     /// By name, with the revision. It is held while parsing, so that one text is parsed at a time.
@@ -40,13 +39,28 @@ pub(super) fn is_table(theory: &proto::Theory) -> bool {
     table::predicate_of(&theory.name).is_some() && (theory.from_file || theory.name.contains(':'))
 }
 
+/// A theory's state, and the text in force.
+pub(super) async fn read_theory(
+    visitor: &Visitor,
+    name: &str,
+) -> Result<(proto::Theory, String), Status> {
+    let request = proto::GetTheoryRequest { name: name.into() };
+    let mut pieces = visitor.client().get_theory(request).await?.into_inner();
+    let (mut theory, mut text) = (None, String::new());
+    while let Some(piece) = pieces.message().await? {
+        theory = theory.or(piece.theory);
+        text.push_str(&piece.text);
+    }
+    Ok((theory.unwrap_or_default(), text))
+}
+
 impl Outlines {
     pub fn new(options: ParseOptions, memory: Memory) -> Self {
         let options = ParseOptions { max_nesting: DEEPEST_NESTING, ..options };
         Self { options, memory, known: Arc::default() }
     }
 
-    pub(super) async fn of(
+    pub async fn of(
         &self,
         theory: &proto::Theory,
         text: Arc<String>,
@@ -72,25 +86,29 @@ impl Outlines {
     }
 
     /// The declarations in force. Those that cannot be read just now are left out.
-    pub(super) async fn schemas(&self, visit: &Visit, theories: &[proto::Theory]) -> Schemas {
+    pub async fn schemas(&self, visitor: &Visitor, theories: &[proto::Theory]) -> Schemas {
         let names: HashSet<_> = theories.iter().map(|theory| &theory.name).collect();
         self.known.lock().await.retain(|name, _| names.contains(name));
         let mut schemas = Schemas::default();
         for theory in theories.iter().filter(|it| it.revision > 0 && !is_table(it)) {
-            if let Some(outline) = self.if_it_declares(visit, theory).await {
+            if let Some(outline) = self.if_it_declares(visitor, theory).await {
                 schemas.add(&theory.name, &outline.declarations);
             }
         }
         schemas
     }
 
-    async fn if_it_declares(&self, visit: &Visit, listed: &proto::Theory) -> Option<Arc<Outline>> {
+    async fn if_it_declares(
+        &self,
+        visitor: &Visitor,
+        listed: &proto::Theory,
+    ) -> Option<Arc<Outline>> {
         if let Some(known) =
             self.known.lock().await.get(&listed.name).filter(|it| it.revision == listed.revision)
         {
             return known.outline.clone();
         }
-        let (theory, text) = visit.theory(&listed.name).await.ok()?;
+        let (theory, text) = read_theory(visitor, &listed.name).await.ok()?;
         if Schemas::may_be_in(&text) {
             return self.of(&theory, text.into()).await.ok();
         }

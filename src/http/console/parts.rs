@@ -2,7 +2,6 @@
 
 use maud::{Markup, html};
 
-use super::address;
 use crate::grpc::{Wire, json, proto};
 use crate::http::Failure;
 use crate::theory::{Diagnostic, Printable, Severity, Verdict};
@@ -11,6 +10,13 @@ use crate::theory::{Diagnostic, Printable, Severity, Verdict};
 const LONGEST_TEXT_BYTES: usize = 400;
 /// A request's line cannot be much longer.
 const LONGEST_LINKED_BYTES: usize = 4000;
+
+/// A path with those of the parameters that have a value.
+pub(super) fn address(path: &str, parameters: &[(&str, &str)]) -> String {
+    let mut query = form_urlencoded::Serializer::new(String::new());
+    let query = query.extend_pairs(parameters.iter().filter(|it| !it.1.is_empty())).finish();
+    if query.is_empty() { path.to_owned() } else { format!("{path}?{query}") }
+}
 
 pub(super) fn clipped(text: &str) -> String {
     let start = &text[..text.floor_char_boundary(LONGEST_TEXT_BYTES)];

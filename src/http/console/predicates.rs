@@ -4,8 +4,8 @@ use maud::{Markup, html};
 use tonic::Status;
 
 use super::frame::Page;
-use super::parts::{self, clipped, count};
-use super::{Visit, address};
+use super::parts::{self, address, clipped, count};
+use super::visit::Visit;
 use crate::grpc::proto;
 use crate::syntax::table::Schemas;
 use crate::theory::Symbol;
@@ -27,7 +27,7 @@ pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
         }
     }
     let theories = visit.theories().await?;
-    let schemas = visit.door.outlines.schemas(&visit, &theories).await;
+    let schemas = visit.schemas(&theories).await;
     let tiles = [
         ("Conclusions", status.conclusions),
         ("Facts", status.facts),

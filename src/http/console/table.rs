@@ -4,8 +4,8 @@ use maud::{Markup, html};
 use tonic::Status;
 
 use super::frame::Page;
-use super::parts::{self, clipped};
-use super::{Visit, address};
+use super::parts::{self, address, clipped};
+use super::visit::{Visit, literal};
 use crate::grpc::{literals, proto};
 use crate::http::failure;
 use crate::present::time;
@@ -54,14 +54,14 @@ pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
         window: None,
     };
     let request = proto::QueryRequest {
-        pattern: Some(super::literal(&pattern.to_string())),
+        pattern: Some(literal(&pattern.to_string())),
         page_size: PAGE_SIZE,
         page_token: visit.text("page").into(),
         include_undecided: true,
         ..Default::default()
     };
     let reply = visit.visitor.client().query(request).await?.into_inner();
-    let schemas = visit.door.outlines.schemas(&visit, &visit.theories().await?).await;
+    let schemas = visit.schemas(&visit.theories().await?).await;
     let columns = schemas.header(&pattern.predicate, arity);
 
     let link = |negated: bool, page: &str| {

@@ -7,10 +7,10 @@ use tonic::Status;
 
 use super::frame::Page;
 use super::outlines::{Outline, is_table};
-use super::parts::{self, clipped, count, counted};
-use super::{Visit, address};
+use super::parts::{self, address, clipped, count, counted};
+use super::visit::Visit;
 use crate::grpc::proto;
-use crate::http::aside;
+use crate::http::threads::aside;
 use crate::present::picture::Target;
 use crate::theory::{Diagnostic, Printable};
 
@@ -80,7 +80,7 @@ pub(super) async fn one(visit: Visit) -> Result<Page, Status> {
         (Arc::new(text), visit.number("line")?.unwrap_or(0), visit.number("seen")?);
     let outline = match is_table(&theory) {
         true => Ok(Arc::default()),
-        false => visit.door.outlines.of(&theory, Arc::clone(&text)).await,
+        false => visit.outline(&theory, Arc::clone(&text)).await,
     };
     aside(move || {
         let (name, warnings) = (&theory.name, parts::read_diagnostics(&theory.warnings));

@@ -2,8 +2,8 @@
 
 use super::lexer::Kind;
 use super::parser::Parser;
+use super::place::Place;
 use super::tree::Statement;
-use super::unexpected::Place;
 use crate::syntax::report::{Excerpt, Read};
 use crate::theory::{Argument, ArgumentSort, Binding, Position, Post, PostStep, SortKey, Symbol};
 

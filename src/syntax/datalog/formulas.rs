@@ -3,8 +3,8 @@
 use super::built_ins::is_built_in;
 use super::lexer::{Kind, Token};
 use super::parser::{Parser, comparison};
+use super::place::Place;
 use super::tree::{Condition, Node, Shape, WrittenTotal};
-use super::unexpected::Place;
 use crate::syntax::report::Read;
 use crate::theory::{Aggregation, Comparison, Operator};
 

@@ -15,6 +15,7 @@ mod formulas;
 mod lexer;
 mod nulls;
 mod parser;
+mod place;
 mod printer;
 mod reader;
 mod rules;

@@ -4,11 +4,11 @@ use hashbrown::HashSet;
 use smallvec::smallvec;
 
 use super::lexer::{Kind, Lexer, Token};
+use super::place::Place;
 use super::tree::{
     Clause, Condition, Definition, Element, Node, Statement, WrittenAggregate, WrittenAtom,
 };
 use super::truths::Truths;
-use super::unexpected::Place;
 use crate::syntax::report::{Read, Report};
 use crate::syntax::{Language, ParseOptions};
 use crate::theory::{Aggregation, Comparison, Symbol};

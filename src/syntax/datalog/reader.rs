@@ -9,6 +9,7 @@ use super::conditions::{may_have_built_ins, own_predicates};
 use super::parser::Parser;
 use super::spellings::Spellings;
 use super::tree::{Node, Shape, Statement};
+use super::truths::{check_truth_values, warn_of_plain_words};
 use crate::syntax::report::{Excerpt, Read, Refused};
 use crate::syntax::{Language, ParseOptions};
 use crate::theory::{Diagnostic, Null, Position, Sort, Symbol, Term, Theory};
@@ -49,7 +50,7 @@ pub(in crate::syntax) fn parse(
         // The report has the error, and the next statement owes nothing to this one.
         let _ = reader.statement(statement);
     }
-    reader.parser.warn_of_mixed_truths();
+    reader.parser.truths.warn_if_mixed(&mut reader.parser.report);
     let Reader { parser: Parser { mut report, .. }, mut theory, spellings, mappings, .. } = reader;
     mappings.complete(&mut theory, &mut report);
     if let Some(spellings) = spellings {
@@ -77,9 +78,9 @@ impl<'t> Reader<'t> {
                 return clause.heads.iter().try_for_each(|atom| self.facts(atom));
             }
             Statement::Clause(clause) => {
-                self.parser.check_truth_values(&clause)?;
+                check_truth_values(&clause, &mut self.parser.report)?;
                 if !self.parser.is_gringo {
-                    self.parser.warn_of_plain_words(&clause);
+                    warn_of_plain_words(&clause, &mut self.parser.report);
                 }
                 return self.rules(&clause);
             }

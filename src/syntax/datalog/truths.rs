@@ -4,9 +4,8 @@
 use hashbrown::HashSet;
 
 use super::lexer::Token;
-use super::parser::Parser;
 use super::tree::{Clause, Condition, Node, Shape, WrittenAtom};
-use crate::syntax::report::Read;
+use crate::syntax::report::{Read, Report};
 use crate::theory::{Comparison, Operator, Position};
 
 fn is_condition(node: &Node<'_>) -> bool {
@@ -54,53 +53,50 @@ impl Truths {
             _ => {}
         }
     }
+
+    pub fn warn_if_mixed(&self, report: &mut Report) {
+        if let Some(at) = self.first_word.filter(|_| self.has_sign) {
+            let message = "this is an ordinary symbol, which the file's `#T` and `#F` never equal";
+            report.warn(at, "plain-word", message, "write `#T` or `#F`, or put it in quotes");
+        }
+    }
 }
 
-impl Parser<'_> {
-    pub fn warn_of_mixed_truths(&mut self) {
-        if let Some(at) = self.truths.first_word.filter(|_| self.truths.has_sign) {
-            let message = "this is an ordinary symbol, which the file's `#T` and `#F` never equal";
-            self.report.warn(at, "plain-word", message, "write `#T` or `#F`, or put it in quotes");
-        }
+pub(super) fn warn_of_plain_words(clause: &Clause<'_>, report: &mut Report) {
+    let is_false = |it: &&WrittenAtom<'_>| it.predicate == "false" && it.tuples[0].is_empty();
+    if let Some(head) = clause.heads.iter().find(is_false) {
+        let message = "`false` is an ordinary atom, so this rule forbids nothing";
+        report.warn(head.position, "plain-word", message, "a constraint is `#F :- body.`");
     }
-
-    pub fn warn_of_plain_words(&mut self, clause: &Clause<'_>) {
-        let is_false = |it: &&WrittenAtom<'_>| it.predicate == "false" && it.tuples[0].is_empty();
-        if let Some(head) = clause.heads.iter().find(is_false) {
-            let message = "`false` is an ordinary atom, so this rule forbids nothing";
-            self.report.warn(head.position, "plain-word", message, "a constraint is `#F :- body.`");
+    for_each_comparison(clause, &mut |sides| {
+        if let Some(word) = sides.iter().find(|it| matches!(it.shape, Shape::Name("null"))) {
+            let message = "`null` is an ordinary symbol, which no null or empty cell equals";
+            let hint = "write `is_null(X)` or `is_not_null(X)`, or put it in quotes";
+            report.warn(word.position, "plain-word", message, hint);
         }
-        for_each_comparison(clause, &mut |sides| {
-            if let Some(word) = sides.iter().find(|it| matches!(it.shape, Shape::Name("null"))) {
-                let message = "`null` is an ordinary symbol, which no null or empty cell equals";
-                let hint = "write `is_null(X)` or `is_not_null(X)`, or put it in quotes";
-                self.report.warn(word.position, "plain-word", message, hint);
-            }
-        });
-    }
+    });
+}
 
-    pub fn check_truth_values(&mut self, clause: &Clause<'_>) -> Read<()> {
-        let mut truths = HashSet::new();
-        for condition in &clause.body {
-            if let Condition::Compare(Comparison::Equal, [left, right]) = condition {
-                for (side, other) in [(left, right), (right, left)] {
-                    if let (Shape::Variable(name), true) = (&side.shape, is_condition(other)) {
-                        truths.insert(*name);
-                    }
+pub(super) fn check_truth_values(clause: &Clause<'_>, report: &mut Report) -> Read<()> {
+    let mut truths = HashSet::new();
+    for condition in &clause.body {
+        if let Condition::Compare(Comparison::Equal, [left, right]) = condition {
+            for (side, other) in [(left, right), (right, left)] {
+                if let (Shape::Variable(name), true) = (&side.shape, is_condition(other)) {
+                    truths.insert(*name);
                 }
             }
         }
-        let is_truth = |node: &Node<'_>| {
-            is_condition(node)
-                || matches!(node.shape, Shape::Variable(name) if truths.contains(name))
-        };
-        let mut fault = None;
-        for_each_comparison(clause, &mut |sides| {
-            let word = sides.iter().find(|it| is_spelled_as_truth(it));
-            fault = fault.or(word.filter(|_| sides.iter().any(is_truth)).map(|it| it.position));
-        });
-        let message = "a condition is `#T` or `#F`, so it never equals this symbol";
-        let hint = "write `#T` for true and `#F` for false";
-        fault.map_or(Ok(()), |at| Err(self.report.refuse(at, "operand", message, hint)))
     }
+    let is_truth = |node: &Node<'_>| {
+        is_condition(node) || matches!(node.shape, Shape::Variable(name) if truths.contains(name))
+    };
+    let mut fault = None;
+    for_each_comparison(clause, &mut |sides| {
+        let word = sides.iter().find(|it| is_spelled_as_truth(it));
+        fault = fault.or(word.filter(|_| sides.iter().any(is_truth)).map(|it| it.position));
+    });
+    let message = "a condition is `#T` or `#F`, so it never equals this symbol";
+    let hint = "write `#T` for true and `#F` for false";
+    fault.map_or(Ok(()), |at| Err(report.refuse(at, "operand", message, hint)))
 }

@@ -4,43 +4,9 @@ use std::fmt;
 
 use super::lexer::{Kind, Token};
 use super::parser::{Parser, comparison};
+use super::place::Place;
 use crate::syntax::report::{Excerpt, Refused};
 use crate::theory::Position;
-
-/// What the parser was looking for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Place {
-    Head,
-    AfterHead,
-    Condition,
-    AfterCondition,
-    Term,
-    /// The comparison after a condition's first term.
-    AfterOperand,
-    AfterArgument,
-    Closing(&'static str),
-    InAggregate(&'static str),
-    Directive(&'static str),
-    AfterDirective,
-}
-
-impl Place {
-    fn expected(self) -> &'static str {
-        match self {
-            Self::Head => "an atom",
-            Self::AfterHead => "`.` or `:-`",
-            Self::Condition => "an atom or a comparison",
-            Self::AfterCondition => "`,` or `.`",
-            Self::Term => "a term",
-            Self::AfterOperand => "a comparison such as `=` or `<`",
-            Self::AfterArgument => "`,` or `)`",
-            Self::Closing(expected) | Self::InAggregate(expected) | Self::Directive(expected) => {
-                expected
-            }
-            Self::AfterDirective => "`.`",
-        }
-    }
-}
 
 /// The name of a feature, and what to do without it.
 type Feature = (&'static str, &'static str);

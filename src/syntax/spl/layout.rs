@@ -90,8 +90,8 @@ fn read(text: &str, options: ParseOptions) -> Vec<Item<'_>> {
             _ if is_space(first) => breaks += usize::from(first == '\n'),
             '(' => open.push((std::mem::take(&mut items), breaks)),
             ')' => {
-                let (outer, breaks) = open.pop().unwrap_or_default();
-                let list = Shape::List(std::mem::replace(&mut items, outer));
+                let (enclosing, breaks) = open.pop().unwrap_or_default();
+                let list = Shape::List(std::mem::replace(&mut items, enclosing));
                 items.push(Item::new(list, breaks));
             }
             // Outside any list, a word can only start a `#lang` line.

@@ -212,12 +212,12 @@ impl PremiseReader<'_> {
         Ok(WrittenPremise::new(Premise::Bind(target, value), position))
     }
 
-    fn target(&mut self, form: Form<'_>, giver: &str, hint: &str) -> Read<Variable> {
+    fn target(&mut self, form: Form<'_>, binder: &str, hint: &str) -> Read<Variable> {
         let variable = form.variable().map(|_| self.expressions.expression(form, Place::Value));
         if let Some(Expression::Variable(variable)) = variable.transpose()? {
             return Ok(variable);
         }
-        let message = format!("{giver} gives a value to a variable, and {form} is not one");
+        let message = format!("{binder} gives a value to a variable, and {form} is not one");
         Err(self.expressions.report.refuse(form.position(), "shape", message, hint))
     }
 

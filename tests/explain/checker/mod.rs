@@ -125,9 +125,9 @@ impl Checker<'_> {
     fn all_supports(&self) -> Check {
         let (node, literal, world) = (&self.nodes[0], &self.literals[0], self.definitions.world);
         let fact = Statement::Fact(literal.clone());
-        let givers = world.statements().filter(|(_, it)| **it == fact).map(|(name, _)| Some(name));
+        let sources = world.statements().filter(|(_, it)| **it == fact).map(|(name, _)| Some(name));
         let stated: BTreeSet<_> =
-            givers.chain(world.asserted.contains(literal).then_some(None)).collect();
+            sources.chain(world.asserted.contains(literal).then_some(None)).collect();
         let listed: BTreeSet<_> = node.facts.iter().map(|it| it.source.as_deref()).collect();
         require!(listed == stated, "it is a fact in {stated:?}");
         let mut shown = Vec::new();
