@@ -9,6 +9,10 @@ use std::ops::Range;
 use super::Result;
 use super::bytes::{Reader, put_sized, put_varint};
 
+fn common_prefix(one: &[u8], other: &[u8]) -> usize {
+    one.iter().zip(other).take_while(|(one, other)| one == other).count()
+}
+
 /// Entries in the making, pushed in rising order of keys.
 #[derive(Default)]
 pub(super) struct Block {
@@ -28,7 +32,7 @@ impl Block {
     }
 
     pub fn push(&mut self, key: &[u8], value: &[u8]) {
-        let shared = key.iter().zip(&self.last_key).take_while(|(new, old)| new == old).count();
+        let shared = common_prefix(key, &self.last_key);
         // Going on would store a table that lookups cannot search.
         assert!(key.get(shared) > self.last_key.get(shared), "keys must come in rising order");
         put_varint(&mut self.bytes, shared as u64);
@@ -103,8 +107,27 @@ impl<'a> Entries<'a> {
 
     /// Moves on to the first key that is not below `key`.
     pub fn seek(&mut self, key: &[u8]) -> Result<()> {
-        while self.current().is_some_and(|(here, _)| here < key) {
-            self.advance()?;
+        let Some(passed) = self.value.take_if(|_| &self.key[..] < key) else { return Ok(()) };
+        let mut reader = Reader::new(&self.bytes[passed.end..], "block");
+        // The keys on the way are not spelled out. One that shares more with the key before than
+        // that did with `key` is below it too.
+        let mut matched = common_prefix(&self.key, key);
+        while !reader.rest.is_empty() {
+            let (shared, suffix, value): (usize, _, _) =
+                (reader.varint()?, reader.sized()?, reader.sized()?);
+            if shared > matched {
+                continue;
+            }
+            let common = common_prefix(suffix, &key[shared..]);
+            matched = shared + common;
+            if suffix.get(common) >= key.get(matched) {
+                self.key.clear();
+                self.key.extend_from_slice(&key[..shared]);
+                self.key.extend_from_slice(suffix);
+                let end = self.bytes.len() - reader.rest.len();
+                self.value = Some(end - value.len()..end);
+                break;
+            }
         }
         Ok(())
     }
@@ -143,4 +166,27 @@ pub(super) fn cut(
         Ok(())
     })?;
     if part.is_empty() { Ok(()) } else { write(part.bytes()) }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn seeking_finds_what_a_sorted_set_does() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut key = || Vec::from_iter((0..random.usize(1..6)).map(|_| random.u8(..3)));
+        for _ in 0..500 {
+            let (keys, mut block) = (BTreeSet::from_iter((0..20).map(|_| key())), Block::default());
+            keys.iter().for_each(|key| block.push(key, key));
+            let mut entries = Entries::new(block.bytes()).unwrap();
+            for wanted in BTreeSet::from_iter((0..8).map(|_| key())) {
+                entries.seek(&wanted).unwrap();
+                let expected = keys.range(wanted..).next().map(|key| (&key[..], &key[..]));
+                assert_eq!(entries.current(), expected);
+            }
+        }
+    }
 }

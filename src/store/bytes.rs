@@ -51,6 +51,7 @@ impl<'a> Reader<'a> {
         self.rest.split_off_first().copied().ok_or_else(|| self.malformed())
     }
 
+    #[inline]
     pub fn take(&mut self, length: usize) -> Result<&'a [u8]> {
         self.rest.split_off(..length).ok_or_else(|| self.malformed())
     }
@@ -68,13 +69,25 @@ impl<'a> Reader<'a> {
         self.choice(&[false, true])
     }
 
+    #[inline]
     pub fn varint<T: TryFrom<u64>>(&mut self) -> Result<T> {
+        let value = match self.rest {
+            [short @ ..0x80, rest @ ..] => {
+                self.rest = rest;
+                u64::from(*short)
+            }
+            _ => self.long_varint()?,
+        };
+        value.try_into().map_err(|_| self.malformed())
+    }
+
+    fn long_varint(&mut self) -> Result<u64> {
         let mut value = 0;
         for shift in (0..u64::BITS).step_by(7) {
             let byte = self.byte()?;
             value |= u64::from(byte & 0x7f) << shift;
             if byte < 0x80 {
-                return value.try_into().map_err(|_| self.malformed());
+                return Ok(value);
             }
         }
         Err(self.malformed())
@@ -84,6 +97,7 @@ impl<'a> Reader<'a> {
         self.flag()?.then(|| self.varint().map(u64::cast_signed)).transpose()
     }
 
+    #[inline]
     pub fn sized(&mut self) -> Result<&'a [u8]> {
         let length = self.varint()?;
         self.take(length)

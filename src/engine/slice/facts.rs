@@ -69,6 +69,14 @@ impl<'a> Facts<'a> {
         &self.added[from..self.added.partition_point(|it| order(it.0).is_le())]
     }
 
+    /// Whether it matters who gives a stored fact: to an explanation, to its several spellings, or to
+    /// an overlay that replaces or ends its assertion.
+    fn needs_sources(&self, fact: &Literal) -> bool {
+        !matches!(self.depth, Depth::Only(_))
+            || self.added.binary_search_by(|it| it.0.cmp(fact)).is_ok()
+            || self.overlay.expired.contains(fact)
+    }
+
     /// Adds a stored conclusion to the slice, unless it is to be worked out anew.
     pub fn take(
         &mut self,
@@ -85,6 +93,8 @@ impl<'a> Facts<'a> {
         let mut is_in = true;
         if !is_descended && self.book.is_derived(&Signature::of(&literal)) {
             slice.add_conclusion(literal.clone(), verdict);
+        } else if !is_descended && !self.needs_sources(&literal) {
+            slice.add_fact(Some(literal.clone()), &[]);
         } else {
             let statements = self.book.statements_of(&literal);
             let assertion = match !is_descended && statements.is_empty() {
