@@ -25,6 +25,7 @@ impl Reader<'_> {
         position: Position,
     ) -> Read<Schedule> {
         let totals = std::mem::take(&mut scope.totals);
+        let totals: Vec<_> = totals.into_iter().flat_map(|it| with_guard(it, scope)).collect();
         if (totals.len() + 1).saturating_mul(body.len() + 2) > MOST_PREMISES {
             return Err(self.refuse_length(position));
         }
@@ -63,6 +64,24 @@ impl Reader<'_> {
         schedule.body.splice(..0, front);
         Ok(schedule)
     }
+}
+
+fn is_per_contributor(total: &Total) -> bool {
+    !total.contributors.is_empty()
+        && !matches!(total.operation, Aggregation::Count | Aggregation::Maximum)
+}
+
+/// A contributor without a greatest value would just be missing from its total. The greatest value
+/// of the whole group is then missing too, so asking for that first leaves the group without a total.
+fn with_guard(total: Total, scope: &mut Scope) -> impl Iterator<Item = Total> + use<> {
+    let guard = is_per_contributor(&total).then(|| Total {
+        result: scope.add(total.position),
+        operation: Aggregation::Maximum,
+        value: total.value.clone(),
+        contributors: Vec::new(),
+        position: total.position,
+    });
+    guard.into_iter().chain([total])
 }
 
 /// The totals, and the variables that are set to something made of one.
@@ -115,8 +134,7 @@ fn lower(total: &Total, rows: &[Premise], group: &[Variable], scope: &mut Scope)
         needs_rows: false,
         order: Order::Natural,
     };
-    let is_per_contributor = !matches!(total.operation, Aggregation::Count | Aggregation::Maximum);
-    if is_per_contributor && !contributors.is_empty() {
+    if is_per_contributor(total) {
         let mut finer: Vec<_> = contributors.iter().filter_map(as_variable).collect();
         finer.extend(group);
         finer.sort_unstable();
