@@ -5,7 +5,7 @@ use std::mem;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::ids::{Id, Pool, cut, entry};
+use super::ids::{Id, Pool, cut, entry, expect};
 
 pub type List<I> = SmallVec<[I; 4]>;
 
@@ -42,6 +42,10 @@ impl<K: Id, I: Id> Lists<K, I> {
     /// One more than the highest index of a key that may have items.
     pub fn end(&self) -> usize {
         self.slots.len()
+    }
+
+    pub fn expect(&mut self, keys: usize) {
+        expect(&mut self.slots, keys);
     }
 
     #[inline]

@@ -14,7 +14,7 @@ use super::placement::{Keys, Placer, keys_of};
 use super::precedence::{Edge, Precedence};
 use super::strata::{Strata, Stratum};
 use super::uses::Uses;
-use crate::engine::collections::{List, Lists, Pool, push};
+use crate::engine::collections::{List, Lists, Pool, expect, push};
 use crate::engine::model::{Catalog, Model, Relation, RuleId, Value};
 use crate::theory::{Diagnostic, Rule};
 
@@ -183,6 +183,10 @@ impl Program {
     /// Makes room for so many rules, and for so many predicates in them.
     pub fn expect(&mut self, rules: usize, predicates: usize) {
         self.clauses.expect(rules);
+        self.compiled.expect(rules);
+        self.uses.expect(rules);
+        expect(&mut self.journal.added, rules);
+        expect(&mut self.journal.added_rules, rules);
         self.strata.expect(predicates * 2);
     }
 

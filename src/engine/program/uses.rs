@@ -54,6 +54,11 @@ impl Uses {
         self.triggers(rows)?.operator()
     }
 
+    pub(super) fn expect(&mut self, atoms: usize) {
+        self.as_premise.expect(atoms);
+        self.as_head.expect(atoms);
+    }
+
     pub(super) fn add(&mut self, id: ClauseId, clause: &Clause) {
         if let Form::Ground(head, _) = *clause.form() {
             for atom in clause.ground_premises() {

@@ -7,7 +7,7 @@ use hashbrown::HashSet;
 
 use super::editor::Editor;
 use super::source::Source;
-use crate::engine::collections::{Id, Pool, entry, id};
+use crate::engine::collections::{Id, Pool, entry, expect, id};
 use crate::engine::model::RuleId;
 use crate::engine::program::Keys;
 use crate::theory::{Atom, Diagnostic, LabelReference, Rule, Symbol, Theory};
@@ -120,6 +120,7 @@ impl Sources {
     }
 
     fn note_places(&mut self, id: SourceId) {
+        expect(&mut self.places, self.all[id].theory().rules.len());
         for (index, (rule, _)) in (0..).zip(self.all[id].rules()) {
             *entry(&mut self.places, rule) = Some((id, index));
         }

@@ -3,7 +3,7 @@
 use std::mem;
 
 use super::{Annex, Flags, Model, State};
-use crate::engine::collections::{Id, push};
+use crate::engine::collections::{Id, expect, push};
 use crate::engine::model::state::Counts;
 use crate::engine::model::{AtomId, Catalog, Level, Offer, Party, Relation, Row, Tag, Value};
 use crate::engine::tuning::RANK_GAP;
@@ -16,6 +16,7 @@ impl Model {
     /// Makes room for so many atoms, each of which may have a predicate of its own.
     pub fn expect(&mut self, atoms: usize) {
         self.states.expect(atoms);
+        expect(&mut self.journal.created, atoms);
         self.catalog.expect(atoms);
     }
 
