@@ -27,7 +27,7 @@ mod warnings;
 pub(crate) use accumulator::Accumulator;
 pub(crate) use comparison::{Comparison, Order, compare};
 pub(crate) use deadline::Deadline;
-pub(crate) use declaration::{Argument, ArgumentSort, Binding, Declaration};
+pub(crate) use declaration::{Argument, ArgumentSort, Binding, Declaration, Heading};
 pub(crate) use diagnostic::Printable;
 pub use diagnostic::{Diagnostic, Position, Severity};
 pub(crate) use expression::{Condition, Expression, Invention, Variable};

@@ -3,8 +3,8 @@
 use hashbrown::HashMap;
 
 use super::{
-    Binding, Declaration, Diagnostic, Fact, Literal, Origin, Pattern, Position, Post, Rule,
-    Scenario, Symbol,
+    Binding, Declaration, Diagnostic, Fact, Heading, Literal, Origin, Pattern, Position, Post,
+    Rule, Scenario, Symbol,
 };
 
 /// A rule as `prefer` names it: `label` or `source#label`.
@@ -66,6 +66,7 @@ pub struct Theory {
     pub(crate) declared: Vec<Symbol>,
     /// Those of them whose arguments have names and sorts.
     pub(crate) declarations: Vec<Declaration>,
+    pub(crate) headings: Vec<Heading>,
     /// The tables that whoever loads this source must load too.
     pub(crate) bindings: Vec<Binding>,
     /// The atoms that were read as Vadalog's built-in conditions, each name and arity once.

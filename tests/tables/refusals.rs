@@ -109,6 +109,19 @@ fn rows_that_give_one_fact_are_warned_of() {
 }
 
 #[test]
+fn rows_between_two_ditto_marks_are_warned_of() {
+    let read = |notes: [&str; 2]| {
+        let [first, second] = notes;
+        let table =
+            format!("id,unit-price,day,note\na,5,2026-01-01,{first}\nb,6,2026-01-01,{second}\n");
+        crate::reason(crate::ORDER, "o.csv", table, &[])
+    };
+    let run = read(["\"", "\""]);
+    assert!(run.stderr.starts_with("o.csv:2:16: warning[swallowed-row]"), "{run:?}");
+    assert_eq!(read(["\"1 Elm St\nLeeds, West Yorkshire, UK, Earth\"", "x"]).stderr, "");
+}
+
+#[test]
 fn a_saved_error_is_no_empty_table() {
     let read = |json| crate::reason(crate::ORDER, "o.json", json, &[]);
     let run = read(r#"{"error": "denied", "details": []}"#);

@@ -4,6 +4,7 @@ use hashbrown::HashMap;
 
 use super::names::{arguments, is_named_given};
 use super::slips::is_slip;
+use super::tables;
 use super::unknown::{Vocabulary, unknown_signature};
 use crate::engine::model::Relation;
 use crate::engine::read::View;
@@ -210,7 +211,8 @@ pub(in crate::engine) fn strict_errors(
     sources: &[&str],
 ) -> Vec<Diagnostic> {
     let sources = sources.iter().filter_map(|name| view.sources().find(name));
-    let written = sources.map(|id| view.sources().get(id).theory()).flat_map(|theory| {
+    let theories = sources.map(|id| view.sources().get(id).theory());
+    let written = theories.clone().flat_map(|theory| {
         theory.facts.iter().map(|it| (&it.literal, Some((theory.name(), it.origin.position))))
     });
     let (mut errors, mut verdicts) = (Warnings::default(), HashMap::new());
@@ -233,5 +235,8 @@ pub(in crate::engine) fn strict_errors(
             errors.push(Diagnostic { severity: Severity::Error, ..error });
         }
     });
+    for error in theories.flat_map(|it| tables::misordered(view, it)) {
+        errors.push(Diagnostic { severity: Severity::Error, ..error });
+    }
     errors.into_vec()
 }

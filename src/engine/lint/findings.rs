@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use hashbrown::HashMap;
 
-use super::built_ins;
 use super::facts::Expectations;
 use super::standoffs::Standoffs;
+use super::{built_ins, tables};
 use crate::engine::model::{Class, Relation};
 use crate::engine::read::View;
 use crate::theory::{Diagnostic, Literal, Position, Signature, Warnings};
@@ -14,7 +14,7 @@ use crate::theory::{Diagnostic, Literal, Position, Signature, Warnings};
 /// How many doubtful facts are remembered for one statement, to show another when the first goes.
 const MOST_DOUBTS: usize = 100;
 
-/// Ties, doubtful asserted facts, and built-in conditions that are given as predicates.
+/// Ties, doubtful asserted facts, built-in conditions that are given as predicates, and diverted tables.
 #[derive(Default)]
 pub(crate) struct Findings {
     ties: Standoffs,
@@ -100,8 +100,13 @@ impl Findings {
     pub(in crate::engine) fn warnings(&self, view: View<'_>) -> Vec<Diagnostic> {
         let doubts = self.doubts.values().filter_map(|it| it.values().next().cloned());
         let mut by_source = BTreeMap::<_, Warnings>::new();
-        for warning in
-            self.ties.warnings(view).into_iter().chain(doubts).chain(built_ins::mistaken(view))
+        for warning in self
+            .ties
+            .warnings(view)
+            .into_iter()
+            .chain(doubts)
+            .chain(built_ins::mistaken(view))
+            .chain(tables::diverted(view))
         {
             by_source.entry(warning.source.clone()).or_default().push(warning);
         }

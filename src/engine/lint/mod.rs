@@ -11,6 +11,7 @@ mod names;
 mod recursion;
 mod slips;
 mod standoffs;
+mod tables;
 mod ties;
 mod unknown;
 
@@ -36,6 +37,7 @@ pub(super) fn lint(view: View<'_>, name: &str) -> Vec<Diagnostic> {
     recursion::lint(view, name, &rules, &mut warnings);
     ties::lint_unranked(view, source, &mut warnings);
     facts::lint(view, source, &mut warnings);
+    tables::misordered(view, source.theory()).into_iter().for_each(|it| warnings.push(it));
     warnings.finish(name)
 }
 

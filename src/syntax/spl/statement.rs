@@ -16,8 +16,8 @@ use super::{declaration, scenario, term, unique};
 use crate::syntax::ParseOptions;
 use crate::syntax::repeats::repeats;
 use crate::theory::{
-    Declaration, Diagnostic, Fact, LabelReference, MOST_TYPED_RULES, Origin, Position, Priority,
-    RuleKind, Symbol, Theory,
+    Declaration, Diagnostic, Fact, Heading, LabelReference, MOST_TYPED_RULES, Origin, Position,
+    Priority, RuleKind, Symbol, Theory,
 };
 
 pub(in crate::syntax) fn parse(
@@ -150,6 +150,7 @@ impl Reader {
             }
             Some((Statement::Meta, rest)) => self.note(rest, origin.position),
             Some((Statement::Predicate, rest)) => self.declaration(rest, origin.position),
+            Some((Statement::Columns, rest)) => self.heading(rest, origin.position)?,
             Some((Statement::Scenario, rest)) => {
                 let scenario =
                     scenario::read(rest, origin.position, &mut self.rules, &mut self.report)?;
@@ -206,10 +207,12 @@ impl Reader {
         // How many values the latest `:key` has had; `None` before any key and after a statement.
         let mut values = None;
         for item in rest {
-            // Stored theories may have `(unique …)` or `(scenario …)` as the value of a key.
+            // Stored theories may have `(unique …)`, `(scenario …)` or `(columns …)` as the value of a key.
             let statement = item.call().and_then(|call| Statement::of(call.0));
             let is_statement = || {
-                statement.is_some_and(|it| !matches!(it, Statement::Unique | Statement::Scenario))
+                statement.is_some_and(|it| {
+                    !matches!(it, Statement::Unique | Statement::Scenario | Statement::Columns)
+                })
             };
             values = match values {
                 _ if item.word().is_some_and(|word| word.starts_with(':')) => Some(0),
@@ -234,6 +237,22 @@ impl Reader {
             arguments,
             position,
         }));
+    }
+
+    fn heading(&mut self, rest: Items<'_>, position: Position) -> Read<()> {
+        let mut names =
+            rest.map(|it| term::name(it, &mut self.report)).collect::<Read<Vec<_>>>()?;
+        if names.is_empty() {
+            let hint = "write `(columns predicate name…)`";
+            return Err(self.report.refuse(
+                position,
+                "shape",
+                "`columns` names no predicate",
+                hint,
+            ));
+        }
+        self.theory.headings.push(Heading { predicate: names.remove(0), names });
+        Ok(())
     }
 
     fn note(&mut self, mut rest: Items<'_>, position: Position) {

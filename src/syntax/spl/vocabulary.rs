@@ -52,12 +52,13 @@ pub(super) enum Statement {
     Claims,
     Meta,
     Predicate,
+    Columns,
     Scenario,
     Trust,
 }
 
 impl Statement {
-    pub const WORDS: [(&str, Self); 14] = [
+    pub const WORDS: [(&str, Self); 15] = [
         ("given", Self::Given),
         ("normally", Self::Normally),
         ("always", Self::Always),
@@ -68,6 +69,7 @@ impl Statement {
         ("claims", Self::Claims),
         ("meta", Self::Meta),
         ("predicate", Self::Predicate),
+        ("columns", Self::Columns),
         ("scenario", Self::Scenario),
         ("trusts", Self::Trust),
         ("decays", Self::Trust),

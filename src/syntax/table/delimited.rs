@@ -8,7 +8,7 @@ use super::quoting;
 use super::rows::{Cell, Job, Rows, Spot};
 use super::schemas::Reading;
 use crate::syntax::report::{Read, Report};
-use crate::theory::{Fact, Position};
+use crate::theory::{Fact, Heading, Position};
 
 /// How many rows are looked at to find the delimiter and the header.
 const SAMPLE: usize = 40;
@@ -129,7 +129,7 @@ fn announced_delimiter(text: &str) -> Option<(u8, usize)> {
     }
 }
 
-pub(super) fn read(job: Job<'_>, report: &mut Report) -> Read<Vec<Fact>> {
+pub(super) fn read(job: Job<'_>, report: &mut Report) -> Read<(Heading, Vec<Fact>)> {
     let Job { text, reading, .. } = job;
     let (announced, base) = announced_delimiter(text).map_or((None, 0), |it| (Some(it.0), it.1));
     let (has_header, given) = match reading {
@@ -147,7 +147,7 @@ pub(super) fn read(job: Job<'_>, report: &mut Report) -> Read<Vec<Fact>> {
         return if has_header {
             Err(report.refuse(start, "columns", "the table is empty", hint))
         } else {
-            Ok(Vec::new())
+            Ok((Heading { predicate: reading.predicate().clone(), names: Vec::new() }, Vec::new()))
         };
     };
     let (delimiter, (top, header)) = (sample.delimiter, &sample.rows[sample.header]);
@@ -190,6 +190,12 @@ pub(super) fn read(job: Job<'_>, report: &mut Report) -> Read<Vec<Fact>> {
                 let message = format!("row {} repeats the header, and is read as a fact", spot.row);
                 rows.warn(spot, "header", message, "delete it if two files were joined here");
             }
+            if let Some(cell) = shape.cell_with_a_row(&record, written) {
+                let message =
+                    format!("row {} has a quoted cell that seems to hold further rows", spot.row);
+                let hint = "they are read as its text; a lone `\"` for ditto opens such a cell";
+                rows.warn(Spot { cell, ..spot }, "swallowed-row", message, hint);
+            }
             let cell = |&at: &usize| (Cell::Untyped(quoting::without_late_quotes(&record[at])), at);
             rows.push(spot, places.iter().map(cell));
         }
@@ -225,6 +231,20 @@ struct Shape {
 }
 
 impl Shape {
+    /// A cell whose first line is the rest of a row, and whose last is a row up to the same column.
+    fn cell_with_a_row(&self, record: &StringRecord, written: &str) -> Option<usize> {
+        let delimiters = |line: &str| line.bytes().filter(|&it| it == self.delimiter).count();
+        let has_row = |(at, cell): (usize, &str)| {
+            cell.split_once('\n').is_some_and(|(first, rest)| {
+                let last = rest.rsplit('\n').next().unwrap_or_default();
+                self.width > 1
+                    && (delimiters(first), delimiters(last)) == (record.len() - 1 - at, at)
+                    && (last.is_empty() || last.as_bytes().ends_with(&[self.delimiter]))
+            })
+        };
+        written.contains('"').then(|| record.iter().enumerate().position(has_row))?
+    }
+
     /// The cell at fault, the cause and a hint.
     fn fault(
         &self,

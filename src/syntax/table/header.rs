@@ -20,7 +20,7 @@ fn letters(name: &str) -> String {
 }
 
 /// A header, ready to be searched.
-pub(super) struct Names<'a> {
+pub(crate) struct Names<'a> {
     written: Vec<&'a str>,
     exact: HashMap<&'a str, Vec<usize>>,
     by_letters: HashMap<String, Vec<usize>>,
@@ -45,11 +45,11 @@ impl<'a> Names<'a> {
     }
 
     /// How many of the arguments that the reading looks for are here.
-    pub fn matches(&self, reading: &Reading) -> usize {
+    pub(super) fn matches(&self, reading: &Reading) -> usize {
         reading.named_arguments().iter().filter(|it| !self.places(&it.name).is_empty()).count()
     }
 
-    pub fn columns(&self, reading: &Reading) -> Result<Columns, Mismatch> {
+    pub(super) fn columns(&self, reading: &Reading) -> Result<Columns, Mismatch> {
         match reading {
             Reading::Undeclared(_) => Ok(self.in_order(ArgumentSort::Any)),
             Reading::Declared(declaration) => self.find_all(declaration.arguments.iter()),

@@ -10,7 +10,7 @@ use super::header::Names;
 use super::rows::{Cell, Job, Rows, Spot};
 use super::schemas::Reading;
 use crate::syntax::report::{Excerpt, Read, Report};
-use crate::theory::{Argument, ArgumentSort, Fact, Position, Symbol};
+use crate::theory::{Argument, ArgumentSort, Fact, Heading, Position, Symbol};
 
 /// A missing field takes no text, so a short file could otherwise fill the memory.
 const MOST_UNWRITTEN_CELLS: usize = 1 << 20;
@@ -110,7 +110,7 @@ fn rows<'t>(job: Job<'t>, report: &mut Report) -> Read<Vec<&'t str>> {
     Ok(inside.unwrap_or(values))
 }
 
-pub(super) fn read(job: Job<'_>, report: &mut Report) -> Read<Vec<Fact>> {
+pub(super) fn read(job: Job<'_>, report: &mut Report) -> Read<(Heading, Vec<Fact>)> {
     let Job { text, reading, .. } = job;
     let offset_of = |part: &str| part.as_ptr().addr() - text.as_ptr().addr();
     let locate = |spot: Spot| spot.position(text, spot.cell);

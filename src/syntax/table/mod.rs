@@ -17,18 +17,25 @@ mod schemas;
 mod writer;
 
 pub(crate) use conventions::{Conventions, DateOrder, DecimalMark};
+pub(crate) use header::Names;
 pub(crate) use schemas::{Reading, Schemas};
 pub(crate) use writer::CsvWriter;
 
 use super::report::Report;
 use super::write_literal;
-use crate::theory::{Diagnostic, Symbol, Theory};
+use crate::theory::{Diagnostic, Heading, Symbol, Term, Theory};
 
 /// The predicate that a file's name stands for, if it is a table's: `order` for `in/order.csv`.
 pub(crate) fn predicate_of(name: &str) -> Option<Symbol> {
     let (stem, extension) = name.rsplit('/').next()?.rsplit_once('.')?;
     let is_it = |known: &&str| extension.eq_ignore_ascii_case(known);
     ["csv", "tsv", "json", "jsonl", "ndjson"].iter().any(is_it).then(|| Symbol::new(stem))
+}
+
+/// The predicate that a theory's name says it was imported into.
+pub(crate) fn imported_into(name: &str) -> Option<&str> {
+    let (predicate, file) = name.rsplit_once(':')?;
+    predicate_of(file).map(|_| predicate)
 }
 
 /// Reads a table once for each reading. `progress` is told now and then how many bytes are done.
@@ -51,7 +58,8 @@ pub(crate) fn read(
         let job = rows::Job { text, reading, conventions, progress };
         let read = if is_json && !reading.is_bound() { json::read } else { delimited::read };
         // The report has the error.
-        let Ok(mut facts) = read(job, &mut report) else { continue };
+        let Ok((heading, mut facts)) = read(job, &mut report) else { continue };
+        theory.headings.extend((!reading.is_bound()).then_some(heading));
         if theory.facts.is_empty() {
             theory.facts = facts;
         } else {
@@ -62,7 +70,7 @@ pub(crate) fn read(
     Ok(Theory { warnings: report.finish(name)?, ..theory })
 }
 
-/// The facts of a table as SPL, each on the line of its row.
+/// The facts of a table as SPL, each on the line of its row, and then the names of their columns.
 pub(crate) fn to_spl(table: &Theory) -> String {
     let (mut text, mut line) = (String::new(), 1);
     for fact in &table.facts {
@@ -74,5 +82,11 @@ pub(crate) fn to_spl(table: &Theory) -> String {
         write_literal(&fact.literal, &mut text);
         text.push(')');
     }
-    text + "\n"
+    text.push('\n');
+    for Heading { predicate, names } in &table.headings {
+        let words =
+            [predicate].into_iter().chain(names).map(|it| Term::Symbol(it.clone()).to_string());
+        text += &format!("(columns {})\n", Vec::from_iter(words).join(" "));
+    }
+    text
 }

@@ -12,7 +12,7 @@ use super::{cell, dates, numbers};
 use crate::syntax::repeats::repeats;
 use crate::syntax::report::{Excerpt, Report};
 use crate::theory::{
-    Argument, ArgumentSort, Fact, Literal, Number, Numeral, Origin, Position, Term,
+    Argument, ArgumentSort, Fact, Heading, Literal, Number, Numeral, Origin, Position, Term,
 };
 
 /// Reading stops after so many bad rows and cells.
@@ -227,7 +227,9 @@ impl<'a> Rows<'a> {
         }))
     }
 
-    pub fn finish(mut self) -> Vec<Fact> {
+    pub fn finish(mut self) -> (Heading, Vec<Fact>) {
+        let names = self.columns.iter().map(|it| it.argument.name.clone()).collect();
+        let heading = Heading { predicate: self.job.reading.predicate().clone(), names };
         for Doubt { fact, argument, text, spot } in std::mem::take(&mut self.doubts) {
             let term = self.columns[argument].settle(&text, self.suspects_points);
             self.facts[fact].literal.arguments[argument] =
@@ -268,7 +270,7 @@ impl<'a> Rows<'a> {
         if self.report.errors.is_empty() {
             self.warn_of_repeats();
         }
-        self.facts
+        (heading, self.facts)
     }
 
     /// A sum counts a fact once, so an invoice would come out short.

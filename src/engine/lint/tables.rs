@@ -1,0 +1,60 @@
+//! Tables whose rows are not where the rules look for them.
+
+use super::names::is_named_given;
+use crate::engine::read::View;
+use crate::syntax::table::{self, Names};
+use crate::theory::{Binding, Declaration, Diagnostic, Heading, Theory};
+
+fn theories(view: View<'_>) -> impl Iterator<Item = &Theory> {
+    view.sources().iter().map(|(_, source)| source.theory())
+}
+
+/// The declarations of a theory that put an argument elsewhere than a table in force has it.
+pub(super) fn misordered(view: View<'_>, theory: &Theory) -> Vec<Diagnostic> {
+    let check = |declaration: &Declaration| {
+        theories(view).find_map(|table| {
+            let cause = table.headings.iter().find_map(|it| misplaced(declaration, it))?;
+            let message = format!("{} was read without this declaration: {cause}", table.name());
+            let hint = "import it again with --replace; a watched table is read again by itself";
+            let warning = Diagnostic::warning("misfit", message).with_hint(hint);
+            Some(warning.at(theory.name(), declaration.position))
+        })
+    };
+    theory.declarations.iter().filter_map(check).collect()
+}
+
+fn misplaced(declaration: &Declaration, Heading { predicate, names }: &Heading) -> Option<String> {
+    if (predicate, names.len()) != (&declaration.predicate, declaration.arguments.len()) {
+        return None;
+    }
+    let columns = Names::new(names.iter().map(|it| it.as_str()));
+    declaration.arguments.iter().enumerate().find_map(|(wanted, argument)| {
+        let places = columns.places(&argument.name);
+        let found = places.first().filter(|_| !places.contains(&wanted))?;
+        let name = argument.name.as_str();
+        Some(format!("its facts have `{name}` as argument {}, not {}", found + 1, wanted + 1))
+    })
+}
+
+/// The binds that take a file away from the predicate that it is named after, which a rule tests.
+/// A list of denials would otherwise be empty, in silence.
+pub(super) fn diverted(view: View<'_>) -> Vec<Diagnostic> {
+    let bindings = || theories(view).flat_map(|it| it.bindings.iter().map(move |own| (it, own)));
+    let check = |(program, binding): (&Theory, &Binding)| {
+        let name = table::predicate_of(&binding.path).filter(|it| *it != binding.predicate)?;
+        let reader = view.sources().iter().map(|it| it.1).find(|source| {
+            let mut tested = source.usage().tested().iter().map(|it| &it.0);
+            tested.any(|it| it.name == name && !is_named_given(view, &name, it.arity))
+        });
+        let reader =
+            reader.filter(|_| bindings().all(|(_, it)| it.predicate != name))?.theory().name();
+        let name = name.as_str();
+        let message = format!(
+            "{reader} tests `{name}`, which nothing gives: a file that is bound has no facts under its own name"
+        );
+        let hint = format!("bind the file to `{name}` too, or rename it");
+        let warning = Diagnostic::warning("diverted-table", message).with_hint(hint);
+        Some(warning.at(program.name(), binding.position))
+    };
+    bindings().filter_map(check).collect()
+}
