@@ -17,12 +17,21 @@ impl Facts {
         Self { asserted: FactList::new(&change.assert), retracted: FactList::new(&change.retract) }
     }
 
-    /// Adds those that made a difference, and returns whether there are any.
-    pub fn add_to(mut self, delta: &mut Delta, transaction: &Transaction<'_>) -> bool {
+    /// Adds those that made a difference, and returns whether there are any. The engine knows nothing
+    /// of the retractions that have `cancelled` a start.
+    pub fn add_to(
+        mut self,
+        delta: &mut Delta,
+        transaction: &Transaction<'_>,
+        cancelled: &[usize],
+    ) -> bool {
         let (new, gone) = (transaction.newly_asserted(), transaction.newly_retracted());
         delta.assert(self.asserted, new);
         let replaced = self.retracted.extend(transaction.respelled_assertions());
-        delta.retract(self.retracted, &Vec::from_iter(gone.iter().copied().chain(replaced)));
+        delta.retract(
+            self.retracted,
+            &Vec::from_iter(gone.iter().chain(cancelled).copied().chain(replaced)),
+        );
         !(new.is_empty() && gone.is_empty())
     }
 }

@@ -71,7 +71,7 @@ impl Limits {
         let delta = delta_of(&transaction, &plan.rescheduled)?;
         self.memory.admit_commit(delta.verdicts_changed())?;
         plan.warnings.extend(transaction.warnings());
-        plan.warnings.extend(std::mem::take(&mut plan.retractions).warnings(&transaction));
+        plan.warnings.extend(plan.retractions.warnings(&transaction));
         plan.warnings.extend(super::warnings::withdrawn(plan.written_retractions, &transaction));
         Ok((transaction, delta))
     }

@@ -3,7 +3,6 @@
 //! The state machine applies each write to the engine, numbers it, and stages what the store must be told.
 //! It writes nothing, and is ahead of the disk until the writer commits what is staged.
 
-use std::collections::BTreeMap;
 use std::mem;
 
 use super::deltas::{Facts, delta_of};
@@ -13,17 +12,15 @@ use super::memory::{self, Memory, Slack};
 use super::names;
 use super::plan::Plan;
 use super::proposal::Proposal;
-use super::rebuild::{Faults, recompute};
+use super::rebuild::{recompute, record_faults};
 use super::records::Records;
-use super::review::Review;
+use super::review::{Review, drop_former_findings, review_lints};
 use super::schedule::{Rescheduled, Schedule};
+use super::staging::Staging;
 use super::{Commit, Config, Error, Reason, RequestId, Write};
 use crate::engine::{Budget, Change, Engine, RefusalKind, Stored, Transaction};
-use crate::store::{
-    Batch, Delta, Head, Operation, Place, Receipt, Record, Snapshot, Source, SourceEdit,
-    StoreError, Version,
-};
-use crate::theory::{Diagnostic, Position, Printable, Signature};
+use crate::store::{Batch, Delta, Head, Operation, Place, Receipt, Record, Snapshot, StoreError};
+use crate::theory::{Diagnostic, Position, Signature};
 
 /// After a change of this many verdicts, the engine is told to get ready for small ones.
 const LARGE_CHANGE: u64 = 10_000;
@@ -57,11 +54,7 @@ pub(super) struct StateMachine {
     slack: Slack,
     records: Records,
     review: Review,
-    staged: Vec<Delta>,
-    staged_sources: Vec<(u64, SourceEdit)>,
-    staged_receipts: BTreeMap<String, Receipt>,
-    /// Whether the place in the log has moved, which the store must be told though nothing else has.
-    has_moved: bool,
+    staged: Staging,
     /// In a cluster, what is staged in the form that the log takes.
     proposal: Option<Proposal>,
     /// Whether the engine may lack indexes that small changes need.
@@ -80,7 +73,7 @@ impl StateMachine {
         if let Some(fault) = faults.first().filter(|_| has_new_settings) {
             return Err(ResumeError::Refused(fault.clone().into()));
         }
-        let (mut difference, stored) = (snapshot.difference(&engine)?, snapshot.state.head);
+        let (difference, stored) = (snapshot.difference(&engine)?, snapshot.state.head);
         let mut machine = Self {
             review: Review::new(&engine),
             engine,
@@ -91,10 +84,7 @@ impl StateMachine {
             limits: Limits::of(config),
             slack: Slack::default(),
             records: Records::load(snapshot)?,
-            staged: Vec::new(),
-            staged_sources: Vec::new(),
-            staged_receipts: BTreeMap::new(),
-            has_moved: false,
+            staged: Staging::default(),
             proposal: None,
             is_unprepared: true,
             dropped: 0,
@@ -116,12 +106,11 @@ impl StateMachine {
                 || (machine.head.next_tick, machine.head.has_variants)
                     != (stored.next_tick, stored.has_variants)
             {
-                difference.revision = stored.revision;
-                machine.staged.push(difference);
+                machine.staged.add_delta(difference, stored.revision);
             }
         }
         record_faults(faults, &mut machine.records);
-        machine.drop_former_findings();
+        drop_former_findings(&machine.engine, &mut machine.records);
         machine.review.publish(&machine.engine, &mut machine.records, true);
         machine.slack.note_size(machine.head.statistics.conclusions);
         Ok(machine)
@@ -156,7 +145,7 @@ impl StateMachine {
             match limits.apply(&mut self.engine, change) {
                 Ok(transaction) => {
                     let mut delta = delta_of(&transaction, &rescheduled)?;
-                    facts.add_to(&mut delta, &transaction);
+                    facts.add_to(&mut delta, &transaction, &[]);
                     self.dropped += transaction.dropped_instances();
                     self.review.follow(transaction.engine(), false);
                     transaction.commit();
@@ -207,7 +196,8 @@ impl StateMachine {
     }
 
     pub fn set_place(&mut self, place: Place) {
-        (self.head.place, self.has_moved) = (Some(place), true);
+        self.head.place = Some(place);
+        self.staged.note_move();
     }
 
     /// Does and stages what another node has done, whatever this node's limits.
@@ -246,10 +236,15 @@ impl StateMachine {
         }
         self.review.publish(&self.engine, &mut self.records, false);
         if self.take_staged().is_some_and(|batch| !batch.sources.is_empty()) {
-            self.records = Records::load(stored)?;
+            self.reload_records(stored)?;
         }
         (self.head, self.dropped) = (stored.state.head, 0);
         self.now = self.head.time.unwrap_or(i64::MIN);
+        Ok(())
+    }
+
+    pub fn reload_records(&mut self, stored: &Snapshot) -> Result<(), StoreError> {
+        self.records = Records::load(stored)?;
         Ok(())
     }
 
@@ -264,8 +259,7 @@ impl StateMachine {
         (self.head.revision, self.head.time) = (self.head.revision + 1, Some(self.now));
         self.update_head();
         self.is_unprepared |= delta.verdicts_changed() >= LARGE_CHANGE;
-        delta.revision = self.head.revision;
-        self.staged.push(delta);
+        self.staged.add_delta(delta, self.head.revision);
     }
 
     fn update_head(&mut self) {
@@ -275,7 +269,7 @@ impl StateMachine {
 
     /// The receipt under this id, if it is not yet in the store.
     pub fn staged_receipt(&self, id: &str) -> Option<Receipt> {
-        self.staged_receipts.get(id).cloned()
+        self.staged.receipt(id).cloned()
     }
 
     pub fn engine(&self) -> &Engine {
@@ -338,10 +332,9 @@ impl StateMachine {
         let in_use = memory::in_use();
         let from_file = requester == Requester::Folder;
         let accepted = self.proposal.as_ref().map(|_| write.accepted(self.now, from_file));
-        let staged = |machine: &Self| machine.staged.len() + machine.staged_sources.len();
-        let staged_before = staged(self);
+        let staged_before = self.staged.count();
         let outcome = self.stage(write, requester);
-        if let Some(accepted) = accepted.filter(|_| staged(self) > staged_before) {
+        if let Some(accepted) = accepted.filter(|_| self.staged.count() > staged_before) {
             self.note(Operation::Write(accepted.into()));
         }
         match outcome {
@@ -360,7 +353,7 @@ impl StateMachine {
         let theories: Vec<_> = put.chain(change.delete.iter().cloned()).collect();
         let (changes_theories, facts) = (!theories.is_empty(), Facts::of(&change));
         let (transaction, mut delta) = limits.attempt(&mut self.engine, change, &mut plan)?;
-        let changes_facts = facts.add_to(&mut delta, &transaction);
+        let changes_facts = facts.add_to(&mut delta, &transaction, plan.retractions.cancelled());
         let is_new = changes_theories || changes_facts || !plan.rescheduled.is_empty();
         let verdicts_changed = if is_new { delta.verdicts_changed() } else { 0 };
         let doubts =
@@ -379,9 +372,11 @@ impl StateMachine {
             drop(transaction);
         }
         self.is_unprepared |= changes_theories;
-        let warnings = abridged(self.update_records(plan, requester).into_iter().chain(doubts));
+        let from_file = requester == Requester::Folder;
+        let warnings = plan.record(&mut self.records, &self.engine, self.head.revision, from_file);
+        let warnings = abridged(warnings.into_iter().chain(doubts));
         if changes_theories {
-            self.review_lints();
+            review_lints(&self.engine, &mut self.records, self.head.revision);
         }
         self.review.publish(&self.engine, &mut self.records, changes_theories);
         self.stage_sources();
@@ -394,24 +389,14 @@ impl StateMachine {
     }
 
     fn stage_sources(&mut self) {
-        let revision = self.head.revision;
-        self.staged_sources
-            .extend(self.records.take_staged().into_iter().map(|edit| (revision, edit)));
+        self.staged.add_sources(self.records.take_staged(), self.head.revision);
     }
 
     /// Also a request that changed nothing needs one: repeated later, it might.
     fn stage_receipt(&mut self, RequestId { id, digest }: RequestId, commit: Commit, is_new: bool) {
-        let mut receipt = Receipt { digest, idle_number: 0, commit };
-        if !is_new {
-            self.head.idle_receipts += 1;
-            receipt.idle_number = self.head.idle_receipts;
-            self.staged.push(Delta::default());
-        }
-        if let Some(delta) = self.staged.last_mut() {
-            delta.revision = self.head.revision;
-            delta.acknowledge(&id, &receipt);
-        }
-        self.staged_receipts.insert(id, receipt);
+        self.head.idle_receipts += u64::from(!is_new);
+        let idle_number = if is_new { 0 } else { self.head.idle_receipts };
+        self.staged.add_receipt(id, Receipt { digest, idle_number, commit });
     }
 
     /// Shows `look` a write and its warnings, and takes the write back.
@@ -454,11 +439,7 @@ impl StateMachine {
     /// Hands over all that the store has yet to get.
     pub fn take_staged(&mut self) -> Option<Batch> {
         self.stage_sources();
-        self.staged_receipts.clear();
-        let (head, deltas, sources) =
-            (self.head, mem::take(&mut self.staged), mem::take(&mut self.staged_sources));
-        (mem::take(&mut self.has_moved) || !deltas.is_empty() || !sources.is_empty())
-            .then_some(Batch { head, deltas, sources })
+        self.staged.take(self.head)
     }
 
     /// Checks a write's conditions, and sorts it into what the engine must see and the rest.
@@ -466,7 +447,7 @@ impl StateMachine {
         if self.is_behind && write.conditions.asks_for_verdicts() {
             return Err(Error::clock_behind());
         }
-        write.conditions.check(&self.engine, self.head.revision)?;
+        write.conditions.check(&self.engine, &self.records, self.head.revision)?;
         let has_theories = !(write.put.is_empty() && write.delete.is_empty());
         if self.limits.is_strict && !has_theories {
             refuse_any(self.engine.strict_errors(&write.assert, &[]))?;
@@ -474,61 +455,5 @@ impl StateMachine {
         let unchecked = (self.limits.is_strict && has_theories).then(|| write.assert.clone());
         let (change, plan) = Plan::of(write, self.now, &self.schedule, &self.records);
         Ok((change, Plan { unchecked, ..plan }))
-    }
-
-    /// Carries out a plan, and returns all the write's warnings.
-    fn update_records(&mut self, plan: Plan, requester: Requester) -> Vec<Diagnostic> {
-        let Plan { loaded, unchanged, removed, mut warnings, .. } = plan;
-        let from_file = requester == Requester::Folder;
-        removed.into_iter().for_each(|name| self.records.remove(name));
-        for (name, text, digest) in loaded {
-            let source = Source {
-                from_file,
-                version: Some(Version { revision: self.head.revision, digest }),
-                errors: Vec::new(),
-                warnings: abridged(warnings.iter().filter(|it| it.source == name).cloned()),
-                lints: abridged(self.engine.lint(&name)),
-                name,
-            };
-            warnings.extend_from_slice(&source.lints);
-            self.records.replace(source, text);
-        }
-        for name in unchanged {
-            self.records.amend(&name, |source| {
-                (source.from_file, source.errors) = (from_file, Vec::new());
-                warnings.extend(source.all_warnings().cloned());
-            });
-        }
-        warnings
-    }
-
-    /// The stored lints include what the last review found, and a new review starts from nothing.
-    fn drop_former_findings(&mut self) {
-        for name in self.records.linted_before(u64::MAX) {
-            let lints = abridged(self.engine.lint(&name));
-            self.records.amend(&name, |source| source.lints.retain(|it| lints.contains(it)));
-        }
-    }
-
-    /// Another theory may have brought what a lint missed, and a warning must not outlive its cause.
-    fn review_lints(&mut self) {
-        for name in self.records.linted_before(self.head.revision) {
-            let lints = abridged(self.engine.lint(&name));
-            self.records.amend(&name, |source| source.lints = lints);
-        }
-    }
-}
-
-/// Logs what a start has met, and takes the theories that it left out out of force. Their texts stay.
-fn record_faults(Faults { left_out, violations }: Faults, records: &mut Records) {
-    for violation in violations {
-        tracing::error!("what is stored breaks a constraint; repair it by a write: {violation}");
-    }
-    for (name, errors) in left_out {
-        let errors = abridged(errors);
-        for error in &errors {
-            tracing::error!(theory = %Printable(&name), "stored, but no longer in force: {error}");
-        }
-        records.amend(&name, |source| (source.version, source.errors) = (None, errors));
     }
 }

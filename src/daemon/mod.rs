@@ -4,6 +4,7 @@
 //! reads take the latest one, so they never wait for it and never see what the disk lacks.
 
 mod clock;
+mod conditions;
 mod config;
 mod copies;
 mod deltas;
@@ -29,6 +30,7 @@ mod review;
 mod schedule;
 mod shared;
 mod sink;
+mod staging;
 mod subscription;
 mod tables;
 #[cfg(test)]
@@ -40,6 +42,7 @@ mod writer;
 
 pub(crate) use crate::store::Commit;
 pub(crate) use clock::system_time;
+pub(crate) use conditions::Conditions;
 pub(crate) use config::Config;
 pub(crate) use copies::Copies;
 pub(crate) use error::{Error, Reason, clip};
@@ -52,4 +55,4 @@ pub(crate) use sink::Sink;
 pub(crate) use subscription::{Start, Subscription, is_selected};
 pub(crate) use views::{Place, ReadLimits, Reading, View};
 pub(crate) use warnings::fact_warnings;
-pub(crate) use write::{Conditions, ParsedTheory, RequestId, Write};
+pub(crate) use write::{ParsedTheory, RequestId, Write};

@@ -3,13 +3,14 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::error::abridged;
 use super::records::Records;
 use super::schedule::{Rescheduled, Schedule};
 use super::warnings::Retractions;
 use super::{ParsedTheory, Write};
-use crate::engine::Change;
+use crate::engine::{Change, Engine};
 use crate::present::time;
-use crate::store::{Digest, Lifetime};
+use crate::store::{Digest, Lifetime, Source, Version};
 use crate::theory::{Diagnostic, Literal, Position};
 
 #[derive(Default)]
@@ -82,6 +83,37 @@ impl Plan {
                     .at("expires_at", Position::default()),
             );
         }
+    }
+
+    /// Brings the records in line with the write, and returns all the write's warnings.
+    pub fn record(
+        self,
+        records: &mut Records,
+        engine: &Engine,
+        revision: u64,
+        from_file: bool,
+    ) -> Vec<Diagnostic> {
+        let Self { loaded, unchanged, removed, mut warnings, .. } = self;
+        removed.into_iter().for_each(|name| records.remove(name));
+        for (name, text, digest) in loaded {
+            let source = Source {
+                from_file,
+                version: Some(Version { revision, digest }),
+                errors: Vec::new(),
+                warnings: abridged(warnings.iter().filter(|it| it.source == name).cloned()),
+                lints: abridged(engine.lint(&name)),
+                name,
+            };
+            warnings.extend_from_slice(&source.lints);
+            records.replace(source, text);
+        }
+        for name in unchanged {
+            records.amend(&name, |source| {
+                (source.from_file, source.errors) = (from_file, Vec::new());
+                warnings.extend(source.all_warnings().cloned());
+            });
+        }
+        warnings
     }
 
     pub fn loaded_names(&self) -> Vec<&str> {

@@ -5,10 +5,12 @@
 
 use std::collections::BTreeMap;
 
+use super::error::abridged;
+use super::records::Records;
 use crate::engine::{Budget, Change, Engine, Refusal, RefusalKind};
 use crate::store::{Settings, Snapshot, StoreError};
 use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
-use crate::theory::{Diagnostic, Theory};
+use crate::theory::{Diagnostic, Printable, Theory};
 
 /// One change of all the facts would take more memory than the engine that holds them.
 const FACTS_AT_ONCE: usize = 4096;
@@ -91,4 +93,18 @@ pub(super) fn read_stored(
 ) -> Result<Theory, Vec<Diagnostic>> {
     let options = ParseOptions { negation: settings.negation, max_nesting: DEEPEST_NESTING };
     syntax::parse_with_bindings(name, text, options)
+}
+
+/// Logs what a start has met, and takes the theories that it left out out of force. Their texts stay.
+pub(super) fn record_faults(Faults { left_out, violations }: Faults, records: &mut Records) {
+    for violation in violations {
+        tracing::error!("what is stored breaks a constraint; repair it by a write: {violation}");
+    }
+    for (name, errors) in left_out {
+        let errors = abridged(errors);
+        for error in &errors {
+            tracing::error!(theory = %Printable(&name), "stored, but no longer in force: {error}");
+        }
+        records.amend(&name, |source| (source.version, source.errors) = (None, errors));
+    }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::error::abridged;
 use super::records::Records;
 use crate::engine::{Engine, Findings};
 use crate::theory::Diagnostic;
@@ -27,7 +28,8 @@ impl Review {
     pub fn doubts(&self, engine: &Engine, changes_theories: bool, put: &[&str]) -> Vec<Diagnostic> {
         let mut doubts = engine.doubts(changes_theories);
         doubts.retain(|it| {
-            let is_of_its_facts = !changes_theories && it.code != "built-in";
+            let is_of_its_facts =
+                !changes_theories && !matches!(&*it.code, "built-in" | "diverted-table");
             is_of_its_facts || put.contains(&it.source.as_str()) || !self.shown.contains(it)
         });
         doubts
@@ -50,5 +52,21 @@ impl Review {
             }
         }
         self.shown = current;
+    }
+}
+
+/// The stored lints include what the last review found, and a new review starts from nothing.
+pub(super) fn drop_former_findings(engine: &Engine, records: &mut Records) {
+    for name in records.linted_before(u64::MAX) {
+        let lints = abridged(engine.lint(&name));
+        records.amend(&name, |source| source.lints.retain(|it| lints.contains(it)));
+    }
+}
+
+/// Another theory may have brought what a lint missed, and a warning must not outlive its cause.
+pub(super) fn review_lints(engine: &Engine, records: &mut Records, revision: u64) {
+    for name in records.linted_before(revision) {
+        let lints = abridged(engine.lint(&name));
+        records.amend(&name, |source| source.lints = lints);
     }
 }

@@ -119,8 +119,10 @@ impl Shared {
         Ok(())
     }
 
-    pub fn forget(&self, through: u64) -> Result<(), Halt> {
+    /// The machine must have nothing staged.
+    pub fn forget(&self, machine: &mut StateMachine, through: u64) -> Result<(), Halt> {
         self.change_store(|store| store.forget(through))?;
+        machine.reload_records(&self.snapshot())?;
         tracing::info!(through, "forgot revisions");
         Ok(())
     }

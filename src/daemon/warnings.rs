@@ -27,28 +27,37 @@ pub(crate) fn fact_warnings(text: &str) -> Vec<Diagnostic> {
 
 /// The facts that a change wants gone, each once, with their places in its list.
 #[derive(Default)]
-pub(super) struct Retractions(Vec<(usize, Literal)>);
+pub(super) struct Retractions {
+    facts: Vec<(usize, Literal)>,
+    /// The places of those that were yet to start, which need no warning.
+    cancelled: Vec<usize>,
+}
 
 impl Retractions {
-    /// Those that are yet to start need no warning.
     pub fn of(change: &Change, is_yet_to_start: impl Fn(&Literal) -> bool) -> Self {
         if change.retract.is_empty() {
-            return Self(Vec::new());
+            return Self::default();
         }
         // Retracting and asserting in one write is how a fact is replaced, there or not.
         let mut seen: HashSet<_> = change.assert.iter().collect();
-        let firsts = change
-            .retract
-            .iter()
-            .enumerate()
-            .filter(|(_, fact)| seen.insert(*fact) && !is_yet_to_start(fact));
-        Self(firsts.map(|(place, fact)| (place, fact.clone())).collect())
+        let mut retractions = Self::default();
+        for (place, fact) in change.retract.iter().enumerate().filter(|it| seen.insert(it.1)) {
+            match is_yet_to_start(fact) {
+                true => retractions.cancelled.push(place),
+                false => retractions.facts.push((place, fact.clone())),
+            }
+        }
+        retractions
+    }
+
+    pub fn cancelled(&self) -> &[usize] {
+        &self.cancelled
     }
 
     /// Warns of those that were not asserted.
-    pub fn warnings(self, transaction: &Transaction<'_>) -> Vec<Diagnostic> {
+    pub fn warnings(&self, transaction: &Transaction<'_>) -> Vec<Diagnostic> {
         let retracted: HashSet<_> = transaction.newly_retracted().iter().collect();
-        let missed = self.0.iter().filter(|(place, _)| !retracted.contains(place));
+        let missed = self.facts.iter().filter(|(place, _)| !retracted.contains(place));
         let mut warnings = Warnings::default();
         for (count, (_, fact)) in missed.enumerate() {
             let warning = Diagnostic::warning("not-asserted", format!("{fact} was not asserted"));

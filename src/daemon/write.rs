@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
+use super::conditions::Conditions;
 use super::rebuild::read_stored;
 use super::warnings::out_of_reach;
 use super::{Error, Reason};
-use crate::engine::Engine;
-use crate::store::{Accepted, Commit, Digest, Lifetime, Receipt, Settings, Snapshot};
-use crate::syntax::{self, ParseOptions};
-use crate::theory::{Diagnostic, Literal, Pattern, Position, Theory};
+use crate::store::{Accepted, Commit, Digest, Lifetime, Receipt, Settings, Snapshot, Source};
+use crate::syntax::{self, ParseOptions, table};
+use crate::theory::{Diagnostic, Literal, Pattern, Position, Symbol, Theory};
 
 /// A write with more facts than this is worth a commit of its own.
 const MOST_FACTS_IN_SMALL_WRITE: usize = 1000;
@@ -24,6 +24,8 @@ pub(crate) struct Write {
     /// Each under another name.
     pub put: Vec<ParsedTheory>,
     pub delete: Vec<String>,
+    /// The predicates whose imported tables are deleted.
+    pub delete_imports: Vec<Symbol>,
     pub conditions: Conditions,
     pub author: String,
     pub note: String,
@@ -33,8 +35,22 @@ pub(crate) struct Write {
 }
 
 impl Write {
-    /// Turns the patterns into the facts that they match at the latest revision.
+    pub(super) fn has_patterns(&self) -> bool {
+        !(self.retract_matching.is_empty() && self.delete_imports.is_empty())
+    }
+
+    /// Turns the patterns into the facts and theories that they match at the latest revision.
     pub(super) fn resolve_patterns(&mut self, latest: &Snapshot) -> Result<(), Error> {
+        let predicates = std::mem::take(&mut self.delete_imports);
+        if !predicates.is_empty() {
+            for source in latest.sources(&[])? {
+                let Source { name, from_file, .. } = source?;
+                let into = table::imported_into(&name).filter(|_| !from_file);
+                if predicates.iter().any(|it| into == Some(it)) {
+                    self.delete.push(name);
+                }
+            }
+        }
         for pattern in std::mem::take(&mut self.retract_matching) {
             let mut facts = latest.facts_matching(&pattern)?;
             self.warnings.extend(out_of_reach(&pattern, &mut facts, latest)?);
@@ -140,41 +156,5 @@ impl ParsedTheory {
             Ok(theory) => Ok(Self::new(theory, text)),
             Err(errors) => Err(Error::refusal(Reason::InvalidInput, errors)),
         }
-    }
-}
-
-/// What must hold just before a write.
-#[derive(Clone, Default)]
-pub(crate) struct Conditions {
-    pub revision: Option<u64>,
-    pub proved: Vec<Literal>,
-    pub not_proved: Vec<Literal>,
-}
-
-impl Conditions {
-    pub(super) fn asks_for_verdicts(&self) -> bool {
-        !(self.proved.is_empty() && self.not_proved.is_empty())
-    }
-
-    pub(super) fn check(&self, engine: &Engine, revision: u64) -> Result<(), Error> {
-        let mut unmet = Vec::new();
-        let mut note = |field: &str, message| {
-            unmet
-                .push(Diagnostic::error("unmet-condition", message).at(field, Position::default()));
-        };
-        if let Some(expected) = self.revision.filter(|&expected| expected != revision) {
-            note("if_revision", format!("the revision is {revision}, not {expected}"));
-        }
-        for (index, literal) in self.proved.iter().enumerate() {
-            if !engine.verdict(literal).is_proved() {
-                note(&format!("if_proved[{index}]"), format!("{literal} is not proved"));
-            }
-        }
-        for (index, literal) in self.not_proved.iter().enumerate() {
-            if engine.verdict(literal).is_proved() {
-                note(&format!("if_not_proved[{index}]"), format!("{literal} is proved"));
-            }
-        }
-        if unmet.is_empty() { Ok(()) } else { Err(Error::refusal(Reason::ConditionUnmet, unmet)) }
     }
 }

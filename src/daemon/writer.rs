@@ -252,7 +252,7 @@ impl<'d, 'a> Writer<'d, 'a> {
 
     fn write(&mut self, write: Box<Write>, reply: Reply<Commit>) -> Result<(), Setback> {
         // The writes before it need not wait for a large one, and patterns are read from disk.
-        let begun = match write.is_large() || !write.retract_matching.is_empty() {
+        let begun = match write.is_large() || write.has_patterns() {
             true => self.begin_afresh(write.is_large()),
             false => self.begin(),
         };
@@ -323,7 +323,7 @@ impl<'d, 'a> Writer<'d, 'a> {
             let through = horizon.last_before(&shared.snapshot()).map_err(Setback::Refused)?;
             let forgotten = match &mut self.desk.member {
                 Some(member) => member.announce(&mut self.machine, Operation::Forget(through)),
-                None => Ok(shared.forget(through)?),
+                None => Ok(shared.forget(&mut self.machine, through)?),
             };
             if !matches!(forgotten, Err(Setback::Overtaken)) {
                 return forgotten.map(|()| shared.snapshot().state.oldest_resumable);

@@ -1,9 +1,13 @@
 //! Keeps the history within its limits, by dropping whole revisions from its start.
 
+use std::mem;
+
 use redb::{ReadableTable, WriteTransaction};
 
 use super::tables::{self, Packed, Table};
-use super::{LogPosition, Receipt, Record, Result, State, packed, receipts, replaced, undo};
+use super::{
+    LogPosition, Receipt, Record, Result, State, packed, receipts, replaced, sources, undo,
+};
 
 /// How much of the history to keep. The revisions of the latest commit stay in any case.
 #[derive(Clone, Copy, Debug)]
@@ -77,7 +81,19 @@ pub(super) fn forget(
 ) -> Result<u64> {
     let mut start = Start::open(transaction)?;
     start.drop_through(through, state)?;
-    Ok(start.removed + drop_remains(transaction, state, Some(through))?)
+    let dropped = start.removed + drop_remains(transaction, state, Some(through))?;
+    Ok(dropped + drop_quotations(transaction, through)?)
+}
+
+/// Drops the stored warnings that may quote a fact which is long gone.
+fn drop_quotations(transaction: &WriteTransaction, through: u64) -> Result<u64> {
+    let table = (Packed::Receipts, &mut transaction.open_table(tables::RECEIPTS)?);
+    let of_replies = packed::revise(table, None, |value| {
+        let mut receipt = Receipt::read(value)?;
+        let had_warnings = !mem::take(&mut receipt.commit.warnings).is_empty();
+        Ok(had_warnings.then(|| receipt.value()))
+    })?;
+    Ok(of_replies + sources::drop_contradictions(transaction, through)?)
 }
 
 /// The tables that go by revision.

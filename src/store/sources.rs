@@ -71,6 +71,25 @@ impl Source {
     }
 }
 
+/// Drops the contradictions that loads up to this revision were warned of, and returns how many keys
+/// that wrote. Unlike a lint, such a warning outlives the facts that it quotes.
+pub(super) fn drop_contradictions(transaction: &WriteTransaction, through: u64) -> Result<u64> {
+    let (mut table, mut amended) = (transaction.open_table(tables::SOURCES)?, Vec::new());
+    for entry in table.iter()? {
+        let (name, record) = entry?;
+        let mut source = Source::read(name.value(), record.value())?;
+        if source.version.is_some_and(|it| it.revision <= through)
+            && source.warnings.extract_if(.., |it| it.code == "contradiction").count() > 0
+        {
+            amended.push(source);
+        }
+    }
+    for source in &amended {
+        table.insert(source.name.as_bytes(), &source.record()[..])?;
+    }
+    Ok(amended.len() as u64)
+}
+
 impl SourceEdit {
     /// Returns how many keys it wrote, and how many bytes it added to the history.
     pub(super) fn apply(
@@ -99,7 +118,13 @@ impl SourceEdit {
         let (mut written, mut bytes) = (1, 0);
         let old = old.filter(|old| old.version.is_some());
         if old.as_ref().and_then(|it| it.version) != new.and_then(|it| it.version) {
-            let record = old.map(|old| old.record()).unwrap_or_default();
+            // The past needs no diagnostics, and they may quote facts that are to be forgotten.
+            let bare = |Source { from_file, version, .. }| Source {
+                from_file,
+                version,
+                ..Source::default()
+            };
+            let record = old.map(|old| bare(old).record()).unwrap_or_default();
             bytes += Former { record, chunks: texts::chunk_list(&texts, name)? }.keep(
                 &mut replaced,
                 name,

@@ -169,6 +169,30 @@ async fn conditions_are_checked_just_before_the_write() {
 }
 
 #[tokio::test]
+async fn a_condition_on_a_theory_holds_through_other_writes() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    let put = async |text: &str, revision| {
+        let request = ApplyRequest {
+            put_theories: vec![crate::support::proto::PutTheoryRequest {
+                name: "t".into(),
+                text: text.into(),
+            }],
+            if_theories: vec![crate::support::proto::TheoryVersion { name: "t".into(), revision }],
+            ..Default::default()
+        };
+        client.apply(request).await.map(|it| it.revision).map_err(|it| reason(&it))
+    };
+    let unmet = Err("CONDITION_UNMET".to_owned());
+    assert_eq!(put("(given a)", 1).await, unmet);
+    assert_eq!(put("(given a)", 0).await, Ok(1));
+    client.assert(&["p"]).await.unwrap();
+    assert_eq!(put("(given b)", 0).await, unmet);
+    assert_eq!(put("(given b)", 1).await, Ok(3));
+    assert_eq!(put("(given c)", 1).await, unmet);
+}
+
+#[tokio::test]
 async fn an_import_is_one_revision_or_none() {
     let daemon = Daemon::start(&[]);
     let client = daemon.client().await;

@@ -187,6 +187,37 @@ fn what_is_forgotten_is_in_no_backup_and_not_in_the_compacted_file() {
 }
 
 #[test]
+fn no_stored_warning_quotes_a_forgotten_fact() {
+    let mut daemon = Daemon::start(&[]);
+    let rules = "(always (member ?who) (in ?who)) (always (member ?who) (not (in ?who)))";
+    run(&daemon, &["assert", "(member secretive)"]).text();
+    pipe(&daemon, &["put", "kept", "-"], rules).text();
+    pipe(&daemon, &["put", "deleted", "-"], &rules.replace("(in", "(out")).text();
+    assert_eq!(run(&daemon, &["theories"]).text().matches("secretive) and").count(), 2);
+    run(&daemon, &["retract", "(member secretive)"]).text();
+    run(&daemon, &["delete", "deleted"]).text();
+    let again = ["retract", "(member secretive)", "--request-id=again"];
+    let first_reply = run(&daemon, &again).text();
+
+    run(&daemon, &["forget", "--before=5"]).text();
+    run(&daemon, &["assert", "public"]).text();
+    assert_eq!(run(&daemon, &again).text(), first_reply);
+    daemon.kill();
+    run(&daemon, &["compact", "--data=data.redb"]).text();
+    assert!(!mentions(daemon.data(), "cretive"));
+}
+
+#[test]
+fn the_log_tells_a_cancelled_fact_from_one_that_now_holds_for_ever() {
+    let daemon = Daemon::start(&[]);
+    run(&daemon, &["assert", "(member ann)", "--starts=1h"]).text();
+    run(&daemon, &["assert", "(member bo)", "--expires=1h"]).text();
+    run(&daemon, &["apply", "--retract", "(member ann)", "--assert", "(member bo)"]).text();
+    let listed = run(&daemon, &["log", "--after=2"]).text();
+    assert!(listed.ends_with("  retract (member ann)\n  reschedule (member bo)\n\n"), "{listed}");
+}
+
+#[test]
 fn a_backup_of_format_1_restores_and_keeps_its_times_from_then_on() {
     let mut daemon = Daemon::new(&[]);
     fs::write(daemon.directory().join("old"), include_bytes!("../daemon/pinned/format-1.backup"))

@@ -124,10 +124,12 @@ async fn imports_add_or_replace_and_a_query_writes_them_back() {
         written,
         "id,unit-price,day\n007,19.99,2026-04-25\n'=b,5,2026-04-26\n'=b,6,2026-04-26\n"
     );
-    assert_eq!(
-        import("new.csv", &written, &["--replace"]).stdout,
-        "revision 5: 0 verdicts changed\n"
-    );
+    for _ in 0..2 {
+        assert_eq!(
+            import("new.csv", &written, &["--replace", "--request-id=once"]).stdout,
+            "revision 5: 0 verdicts changed\n"
+        );
+    }
     let names: Vec<_> = client.theories().await.into_iter().map(|theory| theory.name).collect();
     assert_eq!(names, ["order:new.csv", "schema"]);
 }
@@ -192,4 +194,44 @@ fn a_new_version_of_a_table_is_previewed() {
     let changes = "+D -> -d (order =b 5 2026-04-26)\n-d -> +D (order =b 6 2026-04-26)\n";
     assert_eq!(trial.stdout, changes, "{trial:?}");
     assert!(call(&daemon, &["put", "draft.csv"]).stderr.contains("import --into"));
+}
+
+#[tokio::test]
+async fn a_declaration_that_orders_an_imported_table_otherwise_is_warned_of() {
+    let declaration = "(predicate approves ((requester symbol) (approver symbol)))";
+    for is_strict in [false, true] {
+        let daemon = Daemon::start(if is_strict { &["--strict"] } else { &[] });
+        let client = daemon.client().await;
+        std::fs::write(daemon.directory().join("a.csv"), "Approver,Requester\nann,bob\n").unwrap();
+        let import = || call(&daemon, &["import", "--into=approves", "--replace", "a.csv"]);
+        client.put("rules", "(normally (approves ?who _) (paid ?who))").await.unwrap();
+        import();
+
+        let expected = "approves:a.csv was read without this declaration: \
+                        its facts have `requester` as argument 2, not 1";
+        let outcome = client.put("schema", declaration).await;
+        if is_strict {
+            assert!(outcome.unwrap_err().message().contains(expected));
+            continue;
+        }
+        assert_eq!(outcome.unwrap().warnings[0].message, expected);
+        import();
+        assert_eq!(client.theory("schema").await.unwrap().warnings, []);
+        assert_eq!(client.verdict("(paid bob)").await, Verdict::Defeasible);
+    }
+}
+
+#[tokio::test]
+async fn a_bind_that_takes_a_list_of_denials_away_is_warned_of() {
+    let rule = "(given (member ann)) (normally (and (member ?u) (unless (blocked ?u))) (can ?u))";
+    let bind = |name| format!(r#"@bind("{name}","csv useHeaders=true",".","blocked.csv")."#);
+    let program = bind("listed") + "report(X) :- listed(X).";
+    let daemon = watching(&[("a.spl", rule), ("blocked.csv", "user\nann\n"), ("r.vada", &program)]);
+    let client = daemon.client().await;
+    let warnings = async || client.theory("r.vada").await.unwrap().warnings;
+    assert_eq!(Vec::from_iter(warnings().await.into_iter().map(|it| it.code)), ["diverted-table"]);
+
+    daemon.write_file("r.vada", program + &bind("blocked"));
+    client.wait_for_verdict("(can ann)", Verdict::Unproved).await;
+    assert_eq!(warnings().await, []);
 }

@@ -10,19 +10,13 @@ use super::output::warn;
 use crate::cli::tables::{self, Export};
 use crate::cli::{Failure, Outcome};
 use crate::grpc::client::{Client, Edit, TheoryState, View};
-use crate::syntax::table::{self, Conventions, Reading, Schemas};
+use crate::syntax::table::{self, Conventions, Reading, Schemas, imported_into};
 use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
 use crate::theory::{Diagnostic, Pattern, Position, Symbol};
 
 fn theories(client: &Client) -> Outcome<Vec<TheoryState>> {
     let pages = client.theories().collect::<Result<Vec<_>, _>>()?;
     Ok(pages.into_iter().flat_map(|page| page.items).collect())
-}
-
-/// The predicate that a theory's name says it was imported into.
-fn imported_into(name: &str) -> Option<&str> {
-    let (predicate, file) = name.rsplit_once(':')?;
-    table::predicate_of(file).map(|_| predicate)
 }
 
 /// The declarations of the theories in force.
@@ -136,9 +130,7 @@ pub(super) fn add_to(
             }
         }
     }
-    // Without those that are put anyway, the same command sends the same request again.
-    let is_left_over = |name: &String| replaces && edit.put.iter().all(|put| put.0 != *name);
-    edit.delete = earlier.into_iter().filter(is_left_over).collect();
+    edit.delete_imports.extend(replaces.then(|| predicate.as_str().to_owned()));
     Ok(warnings)
 }
 

@@ -204,7 +204,7 @@ impl<'a> Follower<'a> {
                 Operation::Forget(through) => {
                     // The entry's place is stored afterwards, so a crash in between repeats this.
                     self.shared.store_staged(machine)?;
-                    self.shared.forget(through)?;
+                    self.shared.forget(machine, through)?;
                 }
                 Operation::TakeFolder => {
                     self.folder_taken_at = Some(Instant::now());

@@ -30,6 +30,8 @@ pub(crate) struct Edit {
     /// Names and texts.
     pub put: Vec<(String, String)>,
     pub delete: Vec<String>,
+    /// Predicates.
+    pub delete_imports: Vec<String>,
     pub if_revision: Option<u64>,
     pub if_proved: Vec<String>,
     pub if_not_proved: Vec<String>,
@@ -49,6 +51,7 @@ impl Edit {
     fn needs_history(&self) -> bool {
         self.starts_at.or(self.expires_at).is_some()
             || !(self.retract_matching.is_empty()
+                && self.delete_imports.is_empty()
                 && self.note.is_empty()
                 && self.request_id.is_empty())
     }
@@ -67,7 +70,9 @@ impl From<Edit> for proto::ApplyRequest {
             request_id: edit.request_id,
             put_theories: edit.put.into_iter().map(put).collect(),
             delete_theories: edit.delete,
+            delete_imports: edit.delete_imports,
             if_revision: edit.if_revision,
+            if_theories: Vec::new(),
             if_proved: literals(&edit.if_proved),
             if_not_proved: literals(&edit.if_not_proved),
         }
@@ -112,7 +117,7 @@ impl Client {
     fn check_support(&self, edit: &Edit) -> Reply<()> {
         if edit.needs_history() && !self.keeps_history()? {
             return Err(ClientError::setup(
-                "this daemon is too old for times, patterns, notes and request ids; upgrade it",
+                "this daemon is too old for times, patterns, notes, request ids and --replace; upgrade it",
             ));
         }
         Ok(())

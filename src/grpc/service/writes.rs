@@ -18,7 +18,7 @@ use crate::grpc::paging::Page;
 use crate::grpc::proto;
 use crate::present::time;
 use crate::store::{Digest, Lifetime};
-use crate::theory::{Diagnostic, Literal, Pattern, Position, Signature, Warnings};
+use crate::theory::{Diagnostic, Literal, Pattern, Position, Signature, Symbol, Warnings};
 
 const LONGEST_NAME_BYTES: usize = 1024;
 const LONGEST_REQUEST_ID_BYTES: usize = 256;
@@ -234,6 +234,7 @@ impl Service {
         check_length("request_id", &request.request_id, LONGEST_REQUEST_ID_BYTES)?;
         check_length("note", &request.note, LONGEST_NOTE_BYTES)?;
         check_count("retract_matching", &request.retract_matching, MOST_PATTERNS)?;
+        check_count("delete_imports", &request.delete_imports, MOST_PATTERNS)?;
         let lifetime = read_lifetime(&request, &assert)?;
         let request_id = (!request.request_id.is_empty()).then(|| {
             let mut bytes = request.encode_to_vec();
@@ -265,8 +266,14 @@ impl Service {
             request_id,
             put,
             delete: request.delete_theories,
+            delete_imports: request.delete_imports.iter().map(|it| Symbol::new(it)).collect(),
             conditions: Conditions {
                 revision: request.if_revision,
+                theories: request
+                    .if_theories
+                    .into_iter()
+                    .map(|it| (it.name, it.revision))
+                    .collect(),
                 proved: each("if_proved", &request.if_proved, ground)?,
                 not_proved: each("if_not_proved", &request.if_not_proved, ground)?,
             },
