@@ -100,7 +100,10 @@ fn a_request_that_leaves_a_denial_without_a_value_is_not_permitted() {
         (normally costly
           (and (request-attribute resource amount ?a) (> ?a 1000) (request-action approve))
           (not permit))
-        (prefer costly anyone)";
+        (normally costly-in-all
+          (and (request-action pay) (agg ?s sum ?a (request-attribute resource amount ?a)) (> ?s 9))
+          (not permit))
+        (prefer costly anyone) (prefer costly-in-all anyone)";
     let daemon = serving("p.spl", policy, &[]);
     let http = Http::of(&daemon);
     for reason in [false, true] {

@@ -206,6 +206,13 @@ fn a_question_takes_a_context_a_time_and_a_revision() {
 }
 
 #[test]
+fn the_answer_for_a_pattern_says_that_it_is_the_first_match() {
+    let daemon = serving("t", "(given (staff ann)) (given (staff bo))", &[]);
+    let says_so = |it| page(&Http::of(&daemon), &format!("/ask?q={it}")).contains("first match");
+    assert_eq!(["(staff+_)", "(staff+bo)", "(guest+_)"].map(says_so), [true, false, false]);
+}
+
+#[test]
 fn a_wide_explanation_opens_with_its_top_rules_which_list_their_premises() {
     let daemon = serving("e.spl", include_str!("../../examples/eligibility.spl"), &[]);
     let http = Http::of(&daemon);

@@ -69,6 +69,13 @@ fn a_malformed_request_is_refused_with_its_place_and_cause() {
 }
 
 #[test]
+fn a_context_in_the_address_is_refused_and_not_dropped() {
+    let daemon = Daemon::start(&[]);
+    let reply = Http::of(&daemon).post("/v1/check?context=hurt", json!({ "literals": ["flies"] }));
+    reply.fails(400, "INVALID_INPUT", "takes its fields in the body");
+}
+
+#[test]
 fn deep_nesting_is_refused() {
     let daemon = Daemon::start(&[]);
     let http = Http::of(&daemon);

@@ -18,7 +18,7 @@ use tonic::Status;
 
 use super::json::Json;
 use super::threads::convert;
-use super::{Door, Failure, body};
+use super::{Door, Failure, body, failure};
 use crate::grpc::{Entrance, Visitor};
 use schema::{API, Rpc};
 
@@ -41,6 +41,10 @@ async fn read_request(
     request: Request,
 ) -> Result<Bytes, Status> {
     let limit = visitor.admit(&rpc.name)?;
+    // A context that was given there would otherwise be dropped in silence.
+    if request.uri().query().is_some_and(|it| !it.is_empty()) {
+        return Err(failure::invalid("query", "this call takes its fields in the body, as JSON"));
+    }
     if Entrance::is_write(&rpc.name) {
         body::require_json(request.headers())?;
     }

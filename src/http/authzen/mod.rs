@@ -140,18 +140,17 @@ fn denial_for(Failure { status, reason, message, .. }: Failure) -> Value {
 
 async fn decide(
     visitor: &Visitor,
-    context: Vec<proto::Literal>,
+    facts: Vec<proto::Literal>,
     options: Options,
 ) -> Result<Value, Status> {
-    let permit = proto::Literal { predicate: "permit".into(), ..Default::default() };
     if !options.wants_reason {
-        let request = proto::CheckRequest { literals: vec![permit], context, ..Default::default() };
-        let reply = visitor.client().check(request).await?.into_inner();
-        let is_proved = reply.answers.first().is_some_and(|answer| answer.proved);
-        return Ok(json!({ "decision": decision(is_proved, reply.warnings)? }));
+        return Ok(json!({ "decision": is_permitted(visitor, facts).await? }));
     }
-    // The decision is the explanation's own, so that no write can come between the two.
-    let request = proto::ExplainRequest { literal: Some(permit), context, ..Default::default() };
+    let request = proto::ExplainRequest {
+        literal: Some(permit()),
+        context: facts.clone(),
+        ..Default::default()
+    };
     let reply = visitor.client().explain(request).await?.into_inner();
     let explanation = read_explanation(reply.explanation)?;
     let mut context =
@@ -164,13 +163,25 @@ async fn decide(
             "line": rule.origin.position.line,
         });
     }
-    let decision = decision(explanation.nodes[0].verdict.is_proved(), reply.warnings)?;
+    // The decision is the explanation's own, so that no write can come between the two. But that
+    // also works out rules which cannot apply, and a value that those lack does not count.
+    let decision = explanation.nodes[0].verdict.is_proved()
+        && (reply.warnings.is_empty() || is_permitted(visitor, facts).await?);
     Ok(json!({ "decision": decision, "context": context }))
 }
 
+fn permit() -> proto::Literal {
+    proto::Literal { predicate: "permit".into(), ..Default::default() }
+}
+
 /// A rule that the request has left without a value may be the one that would have denied it.
-fn decision(is_proved: bool, drops: Vec<proto::Diagnostic>) -> Result<bool, Status> {
-    let Some(fault) = drops.into_iter().next().filter(|_| is_proved) else { return Ok(is_proved) };
+async fn is_permitted(visitor: &Visitor, context: Vec<proto::Literal>) -> Result<bool, Status> {
+    let request = proto::CheckRequest { literals: vec![permit()], context, ..Default::default() };
+    let reply = visitor.client().check(request).await?.into_inner();
+    let is_proved = reply.answers.first().is_some_and(|answer| answer.proved);
+    let Some(fault) = reply.warnings.into_iter().next().filter(|_| is_proved) else {
+        return Ok(is_proved);
+    };
     let fault = Diagnostic { severity: Severity::Error, ..fault.into() };
     Err(Error::refusal(Reason::InvalidInput, [fault]).into())
 }

@@ -12,6 +12,7 @@ use crate::http::failure;
 use crate::http::threads::aside;
 use crate::present::picture::{Picture, Target};
 use crate::present::{summary, time, tree, words};
+use crate::theory::{Pattern, PatternTerm, Verdict};
 
 /// A picture of more is too wide to read. A literal that is cut leads to its own.
 const MOST_LITERALS: u32 = 40;
@@ -96,7 +97,16 @@ async fn answer(visit: &Visit, question: &str) -> Result<Markup, Status> {
         };
         let (mut text, asked) = (Vec::new(), &explanation.nodes[0]);
         tree::write(&mut text, &explanation).map_err(failure::internal)?;
+        let pattern = question.parse::<Pattern>().ok();
+        let has_holes = |it: &Pattern| it.arguments.iter().any(|it| !matches!(it, PatternTerm::Given(_)));
+        let table = pattern.filter(|it| has_holes(it) && asked.verdict != Verdict::Unproved).map(|it| {
+            let (arity, sign) = (it.arguments.len().to_string(), if it.negated { "yes" } else { "" });
+            address("/predicate", &[("name", &it.predicate), ("arity", &arity), ("negated", sign)])
+        });
         Ok(html! {
+            @if let Some(table) = table {
+                div.notice { "This is the pattern's first match, and there may be more. " a href=(table) { "The predicate's table" } " has those that hold now." }
+            }
             (parts::diagnostics(&parts::read_diagnostics(&reply.warnings), |_| None))
             section.panel aria-label="Answer" {
                 div.verdict {

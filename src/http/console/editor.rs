@@ -19,8 +19,6 @@ use crate::theory::Diagnostic;
 /// A browser's text area crawls beyond this.
 const LONGEST_TEXT_BYTES: usize = 1 << 20;
 const MOST_CHANGES: usize = 100;
-/// A save is on condition of the database's revision, which writes of facts move too.
-const MOST_TRIES: usize = 50;
 
 const STARTER: &str = "(normally birds-fly (bird ?x) (flies ?x))
 (normally penguins-walk (penguin ?x) (not (flies ?x)))
@@ -171,23 +169,11 @@ pub(super) async fn save(visit: Visit, request: Request) -> Result<Response, Fai
 }
 
 async fn put_unless_changed(visit: &Visit, draft: &Draft) -> Result<(), Status> {
-    for _ in 0..MOST_TRIES {
-        // In this order, any write after the look at the theory fails the condition.
-        let if_revision = Some(visit.status().await?.revision);
+    let version = proto::TheoryVersion { name: draft.name.clone(), revision: draft.revision };
+    let request = proto::ApplyRequest { if_theories: vec![version], ..draft.change() };
+    let Err(status) = visit.visitor.client().apply(request).await else { return Ok(()) };
+    if Failure::from(status.clone()).reason == "CONDITION_UNMET" {
         draft.check_version(visit).await?;
-        match visit
-            .visitor
-            .client()
-            .apply(proto::ApplyRequest { if_revision, ..draft.change() })
-            .await
-        {
-            Err(status) if Failure::from(status.clone()).reason == "CONDITION_UNMET" => {}
-            outcome => return outcome.map(drop),
-        }
     }
-    Err(refusal(
-        Code::Aborted,
-        "TOO_BUSY",
-        "other writes came between each try; nothing is saved, so try again",
-    ))
+    Err(status)
 }
