@@ -4,7 +4,6 @@
 use std::hash::{BuildHasher, Hash};
 
 use foldhash::fast::RandomState;
-use rayon::slice::ParallelSliceMut;
 
 /// In order, each item whose key an earlier one has, and the first with that key.
 pub(super) fn repeats<'a, T, K: Hash + Eq>(
@@ -15,7 +14,7 @@ pub(super) fn repeats<'a, T, K: Hash + Eq>(
     let word = |(at, item): (u32, _)| Some(hasher.hash_one(key(item)?) << 32 | u64::from(at));
     let mut words = Vec::with_capacity(items.len());
     words.extend((0..).zip(items).filter_map(word));
-    words.par_sort_unstable();
+    radsort::sort_by_key(&mut words, |word| (word >> 32) as u32);
     let mut pairs = Vec::new();
     for alike in words.chunk_by(|one, other| one >> 32 == other >> 32).filter(|it| it.len() > 1) {
         let mut firsts = Vec::<usize>::new();

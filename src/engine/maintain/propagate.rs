@@ -166,7 +166,10 @@ impl<'a, 'b> Propagator<'a, 'b> {
         let (mut seeds, mut others) = (Seeds::of(relation, self.model()), Vec::new());
         let triggers = self.finder.plain_uses(relation, self.program());
         let is_ranked = self.stratum.recursion() == Recursion::Positive;
-        for &atom in atoms {
+        for (at, &atom) in atoms.iter().enumerate() {
+            if at % BATCH == 0 {
+                self.model().warm_up_opposites(relation, &atoms[at..atoms.len().min(at + BATCH)]);
+            }
             let (model, due) = (self.model(), self.due(atom, ceilings));
             if due <= model.level(atom) {
                 continue;

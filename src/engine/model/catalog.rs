@@ -194,6 +194,11 @@ impl Catalog {
         self.predicates.expect(predicates);
     }
 
+    /// Makes room for the names of so many propositions.
+    pub fn expect_names(&mut self, names: usize) {
+        self.names.reserve(names);
+    }
+
     pub fn add_helper(&mut self, width: usize) -> Relation {
         Relation::new(self.add(Symbol::default(), width, Class::Helper, false), false)
     }

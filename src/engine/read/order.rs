@@ -116,9 +116,20 @@ fn sort<T: Copy + Send + Sync>(
     compare: impl Fn(T, T) -> Ordering + Sync,
 ) {
     items.par_iter_mut().with_min_len(DECODED_TOGETHER).for_each(|it| it.0 = key(it.1));
-    items.par_sort_unstable_by_key(|it| it.0);
+    sort_by_key(items, rayon::current_num_threads());
     let tied = items.par_chunk_by_mut(|left, right| left.0 == right.0).filter(|it| it.len() > 1);
     tied.for_each(|tied| tied.par_sort_unstable_by(|left, right| compare(left.1, right.1)));
+}
+
+/// The standard library sorts twice as fast as rayon does, so each thread gets a range of keys.
+fn sort_by_key<T: Send>(items: &mut [Keyed<T>], threads: usize) {
+    if threads < 2 || items.len() < DECODED_TOGETHER {
+        return items.sort_unstable_by_key(|it| it.0);
+    }
+    let share = threads / 2;
+    let (lower, _, upper) =
+        items.select_nth_unstable_by_key(items.len() / threads * share, |it| it.0);
+    rayon::join(|| sort_by_key(lower, share), || sort_by_key(upper, threads - share));
 }
 
 /// A number that orders texts as far as their first bytes do.

@@ -47,6 +47,7 @@ impl<'a> Editor<'a> {
     pub fn expect(&mut self, facts: usize, rules: usize) {
         let atoms = (facts + rules) / 8 * 9;
         self.model.expect(atoms);
+        self.model.catalog_mut().expect_names(rules);
         self.program.expect(rules / 8 * 9, atoms);
     }
 
