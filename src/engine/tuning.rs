@@ -42,7 +42,7 @@ pub const STEPS_PER_CLOCK_READING: u64 = 1 << 14;
 pub const LEAPING_BYTES: std::ops::Range<usize> = 1 << 22..1 << 29;
 
 /// Fewer lookups than this are not warmed up together.
-pub const WORTH_WARMING: usize = 4;
+pub const WORTH_WARMING: usize = 3;
 
 /// Literals that are handed from the thread that decodes them to the one that visits them.
 pub const DECODED_TOGETHER: usize = 1 << 11;
@@ -62,7 +62,7 @@ pub const FEW_ROWS: usize = 8;
 /// A join scans a later premise instead of an earlier one if that has this many times fewer rows.
 pub const SMALLER_START: usize = 64;
 
-/// From so many rows to start with, a join gets a thread of its own.
+/// From so many rows to start with, or rules to go through, another thread pays.
 pub const WORTH_A_THREAD: usize = 1 << 12;
 
 /// The instances that such a join sends at a time, and how many of those parcels may wait.

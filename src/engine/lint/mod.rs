@@ -19,6 +19,8 @@ pub(super) use facts::{of_context, strict_errors};
 pub(crate) use findings::Findings;
 pub(super) use unknown::Vocabulary;
 
+use rayon::prelude::*;
+
 use super::join::Test;
 use super::model::RuleId;
 use super::program::Form;
@@ -29,7 +31,7 @@ pub(super) fn lint(view: View<'_>, name: &str) -> Vec<Diagnostic> {
     let Some(id) = view.sources().find(name) else { return Vec::new() };
     let source = view.sources().get(id);
     let rules: Vec<(RuleId, &Rule)> =
-        source.rules().filter(|&(id, _)| !is_plainly_fine(view, id)).collect();
+        source.rules_in_parallel().filter(|&(id, _)| !is_plainly_fine(view, id)).collect();
     let mut warnings = Warnings::default();
     names::lint(view, source.theory(), &rules, &mut warnings);
     conflicts::lint_priorities(view, id, &mut warnings);

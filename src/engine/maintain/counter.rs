@@ -186,7 +186,7 @@ impl Counter {
             let heads = shifts.iter().scan(values, |rest, it| rest.split_off(..it.width as usize));
             hashes.clear();
             hashes.extend(heads.zip(relations).map(|(head, &relation)| model.hash(relation, head)));
-            model.warm_up(relations, &hashes);
+            model.warm_up(relations, &hashes, values);
             for (shift, (&relation, &hash)) in shifts.iter().zip(relations.iter().zip(&hashes)) {
                 let head = values.split_off(..shift.width as usize).unwrap_or_default();
                 self.apply((program, model, meter), shift, (relation, head, hash))

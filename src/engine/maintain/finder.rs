@@ -208,6 +208,17 @@ impl Finder {
         self.read_installed(scene, program.uses().ground_uses(atom), &mut visit)
     }
 
+    /// Reads the memory that [`Finder::uses`] will need first for these atoms of one relation.
+    pub fn warm_up_uses(&mut self, Scene { program, model, .. }: &Scene<'_>, atoms: &[AtomId]) {
+        for Trigger { clause: id, link } in self.plain_uses(model.relation(atoms[0]), program) {
+            let clause = program.clause(id);
+            let Some(template) = clause.template() else { continue };
+            let plan = self.plans.get(id, clause, template, Start::Link(link));
+            let rows = atoms.iter().map(|&atom| model.values(atom));
+            warm_up((&template.body, plan.node(0)), plan.pattern(), rows, model.catalog());
+        }
+    }
+
     /// Whether templates only ask if the rows of a relation hold, and each asks it of all rows.
     pub fn is_plainly_used(&self, relation: Relation, program: &Program) -> bool {
         let is_plain = |Trigger { clause, link }| {

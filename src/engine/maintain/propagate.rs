@@ -10,7 +10,7 @@ use crate::engine::collections::Id;
 use crate::engine::join::{Meter, Test};
 use crate::engine::model::{AtomId, Level, Model, Offer, Relation, Tag, Values};
 use crate::engine::program::{ClauseId, Form, Program, Recursion, Scope, Stratum};
-use crate::engine::tuning::{BATCH, LONGEST_RUN, WORTH_BATCHING};
+use crate::engine::tuning::{BATCH, LONGEST_RUN, WORTH_BATCHING, WORTH_WARMING};
 
 pub struct Propagator<'a, 'b> {
     scene: &'a mut Scene<'b>,
@@ -109,6 +109,18 @@ impl<'a, 'b> Propagator<'a, 'b> {
         }
         self.scene.meter.count(wave.len());
         Ok(wave)
+    }
+
+    /// Reads ahead for those of these atoms that may fall. They are joined one by one.
+    pub fn warm_up_falls(&mut self, atoms: &[AtomId]) {
+        let model = &*self.scene.model;
+        let may_fall = |&it: &AtomId| model.support(it) < model.level(it);
+        let falling = Vec::from_iter(atoms.iter().copied().filter(may_fall));
+        for alike in falling.chunk_by(|&one, &other| model.relation(one) == model.relation(other)) {
+            if alike.len() >= WORTH_WARMING {
+                self.finder.warm_up_uses(self.scene, alike);
+            }
+        }
     }
 
     pub fn end_wave(&mut self, wave: Vec<AtomId>) {

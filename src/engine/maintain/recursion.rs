@@ -12,7 +12,7 @@ use super::propagate::Propagator;
 use crate::engine::join::Limit;
 use crate::engine::model::{AtomId, Level, Standing};
 use crate::engine::program::Scope;
-use crate::engine::tuning::{SEARCH_DEPTH, SEARCH_STEPS, SEARCH_STEPS_PER_FALL};
+use crate::engine::tuning::{BATCH, SEARCH_DEPTH, SEARCH_STEPS, SEARCH_STEPS_PER_FALL};
 
 pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
     // A `unique` makes a recursion one through negation, so nothing here has a rival.
@@ -24,7 +24,10 @@ pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
         if wave.is_empty() {
             break;
         }
-        for &atom in &wave {
+        for (at, &atom) in wave.iter().enumerate() {
+            if at % BATCH == 0 {
+                propagator.warm_up_falls(&wave[at..wave.len().min(at + BATCH)]);
+            }
             let level = propagator.model().level(atom);
             let stands = level == Level::Unsupported
                 || propagator.due(atom, &unrivalled) >= level

@@ -1,6 +1,8 @@
 //! A hash index over some columns of a table. It knows how many rows each key has, which is what
 //! lets a join choose its next step by the sizes that it meets.
 
+use std::hint::black_box;
+
 use smallvec::{SmallVec, smallvec};
 
 use crate::engine::collections::{Id, IdTable, Pool, cut, entry, id};
@@ -93,6 +95,13 @@ impl Index {
         let mut rows = Vec::with_capacity(buckets.len() * 2);
         buckets.iter().for_each(|it| rows.extend(it.rows().iter().take(most_rows)));
         rows
+    }
+
+    /// Reads where these rows are in their lists.
+    pub fn touch_places(&self, rows: &[Row]) {
+        black_box(
+            rows.iter().filter_map(|row| self.places.get(row.index())).fold(0, |sum, it| sum ^ it),
+        );
     }
 
     pub fn insert(&mut self, hash: u32, row: Row, has_key: impl Fn(Row) -> bool) {

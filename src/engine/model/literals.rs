@@ -48,7 +48,8 @@ pub fn encode_all(
     let encoded: Vec<_> = literals.iter().map(encode).collect();
     let hashed = encoded.iter().map(|(it, values)| (*it, model.hash(*it, values)));
     let (relations, hashes): (Vec<_>, Vec<_>) = hashed.unzip();
-    model.warm_up(&relations, &hashes);
+    let values = Vec::from_iter(encoded.iter().flat_map(|it| it.1.iter().copied()));
+    model.warm_up(&relations, &hashes, &values);
     encoded
 }
 

@@ -185,8 +185,12 @@ impl Table {
 
     #[inline]
     pub fn has_index(&self, columns: Columns) -> bool {
-        std::iter::successors(self.indexes.get(), |link| link.rest.get())
-            .any(|it| it.columns == columns)
+        self.links().any(|it| it.columns == columns)
+    }
+
+    #[inline]
+    fn links(&self) -> impl Iterator<Item = &Link> {
+        std::iter::successors(self.indexes.get(), |link| link.rest.get()).map(|link| &**link)
     }
 
     #[inline]
@@ -238,6 +242,21 @@ impl Table {
         if self.has_index(columns) {
             self.touch(&self.index(columns).warm_up(hashes, FEW_ROWS));
         }
+    }
+
+    /// As [`Table::warm_up`], for filing these rows in every index, or taking them out.
+    pub(super) fn warm_up_indexes<'a>(&self, rows: impl Iterator<Item = &'a [Value]> + Clone) {
+        for Link { columns, index, .. } in self.links() {
+            let hash = |row: &[Value]| self.hash_of(columns.iter().map(|it| row[it]));
+            self.touch(&index.warm_up(&Vec::from_iter(rows.clone().map(hash)), 1));
+        }
+    }
+
+    /// As [`Table::warm_up`], for removing these rows.
+    pub(super) fn warm_up_removals(&self, rows: &[Row]) {
+        self.links().for_each(|link| link.index.touch_places(rows));
+        self.warm_up_indexes(rows.iter().map(|&row| self.row(row).0));
+        self.lookup.touch(&Vec::from_iter(rows.iter().map(|&row| self.hash(self.row(row).0))));
     }
 
     fn touch(&self, rows: &[Row]) {

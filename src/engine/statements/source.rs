@@ -4,11 +4,12 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::OnceLock;
 
 use foldhash::fast::RandomState;
+use rayon::prelude::*;
 
 use super::editor::Editor;
 use crate::engine::collections::{IdTable, diff};
 use crate::engine::model::{AtomId, RuleId};
-use crate::engine::tuning::BATCH;
+use crate::engine::tuning::{BATCH, WORTH_A_THREAD};
 use crate::theory::{Fact, Literal, Mentions, Premise, Rule, Symbol, Theory, Usage};
 
 /// A literal that equals another only if they also spell their numbers alike.
@@ -106,6 +107,10 @@ impl Source {
 
     pub fn rules(&self) -> impl Iterator<Item = (RuleId, &Rule)> + Clone {
         self.rules.iter().copied().zip(&self.theory.rules)
+    }
+
+    pub fn rules_in_parallel(&self) -> impl ParallelIterator<Item = (RuleId, &Rule)> {
+        self.rules.par_iter().copied().zip(&self.theory.rules).with_min_len(WORTH_A_THREAD)
     }
 
     pub(super) fn rule_at(&self, index: u32) -> Option<RuleId> {

@@ -6,13 +6,14 @@ use super::{Flags, Journal, Model};
 use crate::engine::collections::{Id, recycle};
 use crate::engine::model::state::Counts;
 use crate::engine::model::{AtomId, Row};
-use crate::engine::tuning::SPARE_IDS;
+use crate::engine::tuning::{BATCH, SPARE_IDS};
 
 impl Model {
     /// Keeps the change, and frees the atoms that have no instance and that nothing `holds`.
     pub fn commit(&mut self, holds: impl Fn(AtomId) -> bool) {
         let Journal { created, states, .. } = &mut self.journal;
         let (created, states) = (mem::take(created), mem::take(states));
+        let mut unused = Vec::new();
         for atom in states.iter().map(|saved| saved.0).chain(created.iter().copied()) {
             let state = &mut self.states[atom];
             state.flags.remove(Flags::SAVED);
@@ -22,9 +23,13 @@ impl Model {
                 }
                 let state = &self.states[atom];
                 if state.counts == Counts::default() && !state.is(Flags::ANNEXED) && !holds(atom) {
-                    self.remove(atom);
+                    unused.push(atom);
                 }
             }
+        }
+        for atoms in unused.chunks(BATCH) {
+            self.warm_up_removals(atoms);
+            atoms.iter().for_each(|&atom| self.remove(atom));
         }
         (self.journal.created, self.journal.states) = (created, states);
         self.forget_journal();

@@ -6,8 +6,7 @@
 
 mod editing;
 mod ending;
-
-use std::hint::black_box;
+mod warming;
 
 use bitflags::bitflags;
 use hashbrown::HashMap;
@@ -16,10 +15,9 @@ use smallvec::SmallVec;
 use super::catalog::{Catalog, Class, Relation};
 use super::index::{Bucket, Columns, Row};
 use super::state::{AtomId, Counts, Level, Offer, Party, Standing};
-use super::table::{Table, Tag};
+use super::table::Tag;
 use super::value::{Value, inexactness};
 use crate::engine::collections::{Id, Pool};
-use crate::engine::tuning::{CACHED_ROWS, WORTH_WARMING};
 
 bitflags! {
     #[derive(Clone, Copy, Default)]
@@ -278,35 +276,6 @@ impl Model {
     #[inline]
     pub fn hash(&self, relation: Relation, values: &[Value]) -> u32 {
         self.catalog.table(relation).map_or(0, |table| table.hash(values))
-    }
-
-    /// Reads the memory that looking up the atoms with these hashes will need.
-    pub fn warm_up(&self, relations: &[Relation], mut hashes: &[u32]) {
-        for alike in relations.chunk_by(PartialEq::eq) {
-            let hashes = hashes.split_off(..alike.len()).unwrap_or_default();
-            if let Some(table) = self.large_table(alike[0], hashes.len()) {
-                let ends = |atom| self.level(atom) as i64 ^ self.rank(atom);
-                black_box(table.warm_up(hashes).into_iter().fold(0, |sum, it| sum ^ ends(it)));
-            }
-            // Each new atom is looked for there.
-            if let Some(table) = self.large_table(alike[0].opposite(), hashes.len()) {
-                table.warm_up(hashes);
-            }
-        }
-    }
-
-    /// Reads the memory that the contests of these atoms of a relation will need.
-    pub fn warm_up_opposites(&self, relation: Relation, atoms: &[AtomId]) {
-        let Some(table) = self.large_table(relation.opposite(), atoms.len()) else { return };
-        let opposed = atoms.iter().filter(|&&it| self.states[it].is(Flags::OPPOSED));
-        let hashes = Vec::from_iter(opposed.map(|&it| table.hash(self.values(it))));
-        black_box(table.warm_up(&hashes).into_iter().fold(0, |sum, it| sum ^ self.rank(it)));
-    }
-
-    /// The table of a relation, if warming up so many lookups in it pays.
-    fn large_table(&self, relation: Relation, lookups: usize) -> Option<&Table> {
-        let table = (lookups >= WORTH_WARMING).then(|| self.catalog.table(relation))??;
-        (table.end() >= CACHED_ROWS).then_some(table)
     }
 
     /// No atom has a higher rank.
