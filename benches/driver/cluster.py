@@ -17,6 +17,7 @@ from .table import Row, Rows, rate, seconds
 from .workload import Workload
 
 NAMES = "abc"
+ROUNDS = 2
 FAILOVER_SECONDS = 10.0
 
 
@@ -70,19 +71,24 @@ def cluster(bench: Bench, workload: Workload) -> Rows:
     if not (program := find_nats()):
         print("`cluster` is skipped: there is no nats-server on the PATH", file=sys.stderr)
         return
-    with updatable(bench, workload) as daemon:
-        local = put_load(daemon, "update-latency", workload)["median"]
     with (
+        updatable(bench, workload) as alone,
         home_with(bench, workload.file("rest.spl")) as home,
         brokers(program, home) as log,
         nodes(home, workload, list(log.values())) as members,
     ):
         # Only one of the servers leads a stream, so both sides are asked through each in turn.
-        append = fmean(report_of(WIRE, "appends", each.port)["median"] for each in log.values())
-        write, read = (
-            fmean(put_load(node, kind, workload)["median"] for node in members)
-            for kind in ("update-latency", "check-latency")
-        )
+        # They alternate, since the machine's speed drifts.
+        turns = [
+            (
+                put_load(alone, "update-latency", workload)["median"],
+                report_of(WIRE, "appends", broker.port)["median"],
+                put_load(node, "update-latency", workload)["median"],
+                put_load(node, "check-latency", workload)["median"],
+            )
+            for broker, node in list(zip(log.values(), members)) * ROUNDS
+        ]
+        local, append, write, read = map(fmean, zip(*turns))
         ports = ",".join(node.port for node in members)
         writers, readers = (
             report_of(WIRE, "load", ports, kind, workload.file("updates"))
