@@ -16,7 +16,7 @@ from .workload import Workload
 # Longer than the daemon waits for a new file to stop changing.
 SETTLING_SECONDS = 0.5
 RESTART_SECONDS = 1.0
-CHURNED_PAIRS = 100_000
+CHURNED_PAIRS = 1_000_000
 GRANTS = 100_000
 # The log fills well before the first reading, since it is meant to grow until then.
 SHORT_HISTORY = "--history-revisions=1000"
@@ -140,8 +140,6 @@ def views(bench: Bench, workload: Workload) -> Rows:
 
 def churn(bench: Bench, workload: Workload) -> Rows:
     pairs = round(CHURNED_PAIRS * workload.factor)
-    # Unused terms are swept in proportion to the database, so a small one levels off sooner.
-    workload = workload.times(0.1)
     run_reason(bench, workload)
     with (
         home_with(bench, workload.file("spl")) as home,
