@@ -7,7 +7,7 @@ use std::{panic, thread};
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
-use super::files::FileChanges;
+use super::ingest::files::FileChanges;
 use super::jobs::Job;
 use super::machine::StateMachine;
 use super::metrics::Metrics;

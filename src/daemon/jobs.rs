@@ -8,8 +8,8 @@ use std::time::Instant;
 
 use tokio::sync::oneshot;
 
-use super::files::FileChanges;
 use super::halt::Halt;
+use super::ingest::files::FileChanges;
 use super::machine::StateMachine;
 use super::{Commit, Error, Horizon, Write};
 

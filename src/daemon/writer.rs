@@ -10,8 +10,8 @@ use std::sync::mpsc::{Receiver, SyncSender};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::files::Files;
 use super::halt::{Halt, Setback};
+use super::ingest::files::Files;
 use super::jobs::{Job, Queue, Reply};
 use super::machine::{Requester, StateMachine};
 use super::member::Member;

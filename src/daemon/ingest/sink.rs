@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::error::abridged;
 use super::files::{File, FileChanges, Wanted, log_errors};
 use super::folder::{FileState, FolderSink};
 use super::tables::{Coming, Mentions, Plan, Tables};
-use super::{Daemon, Membership};
+use crate::daemon::error::abridged;
+use crate::daemon::{Daemon, Membership};
 use crate::store::{Digest, Snapshot, Source, StoreError};
 use crate::syntax;
 use crate::syntax::table::{self, Conventions};

@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::machine::{Requester, StateMachine};
-use super::memory::NO_ROOM;
-use super::{Error, ParsedTheory, Reason, Write};
+use crate::daemon::machine::{Requester, StateMachine};
+use crate::daemon::memory::NO_ROOM;
+use crate::daemon::{Error, ParsedTheory, Reason, Write};
 use crate::store::Version;
 use crate::syntax::{self, ParseOptions};
 use crate::theory::{Diagnostic, Printable, Theory};
@@ -26,21 +26,21 @@ const ROOM_INTERVAL: Duration = Duration::from_secs(2);
 
 /// What a file's source should become.
 #[derive(Clone)]
-pub(super) enum Wanted {
+pub(in crate::daemon) enum Wanted {
     /// The statements are there until the engine has taken them once.
     Text(Arc<String>, Option<Box<Theory>>),
     Removed,
 }
 
 #[derive(Clone)]
-pub(super) struct File {
+pub(in crate::daemon) struct File {
     pub name: String,
     pub wanted: Wanted,
 }
 
 /// What the folder has to say of files that changed together.
 #[derive(Default)]
-pub(super) struct FileChanges {
+pub(in crate::daemon) struct FileChanges {
     pub readable: Vec<File>,
     pub broken: Vec<(String, Vec<Diagnostic>)>,
 }
@@ -55,7 +55,7 @@ struct Held {
 }
 
 #[derive(Clone)]
-pub(super) struct Files {
+pub(in crate::daemon) struct Files {
     options: ParseOptions,
     held: BTreeMap<String, Held>,
     /// The revision at which the held files were last refused all together.
@@ -213,7 +213,7 @@ fn tells_of_no_room(errors: &[Diagnostic]) -> bool {
     errors.iter().any(|error| error.code == NO_ROOM)
 }
 
-pub(super) fn log_errors(name: &str, errors: &[Diagnostic]) {
+pub(in crate::daemon) fn log_errors(name: &str, errors: &[Diagnostic]) {
     for error in errors {
         tracing::error!(file = %Printable(name), "not loaded: {error}");
     }

@@ -1,0 +1,13 @@
+//! Turns the files of the watched folder into writes.
+//!
+//! - `folder` follows the folder and reports the files that have changed.
+//! - `sink` parses those files on the follower's thread and sends the result to the writer.
+//! - `tables` decides how each table is read.
+//! - `files` runs on the writer and applies as many of the files as the engine accepts.
+
+pub(super) mod files;
+pub(crate) mod folder;
+mod sink;
+mod tables;
+
+pub(crate) use sink::Sink;
