@@ -1,16 +1,18 @@
-//! Compiles the API without `protoc`.
+//! Compiles the API without `protoc`. The reasoner alone needs no generated code.
 
-use std::error::Error;
-use std::path::PathBuf;
-use std::{env, fs};
+#[cfg(feature = "daemon")]
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    use prost::Message;
 
-use prost::Message;
-
-fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
     let descriptors = protox::compile(["ceteris/v1/ceteris.proto"], ["proto"])?;
-    let out = PathBuf::from(env::var("OUT_DIR")?);
-    fs::write(out.join("descriptors.bin"), descriptors.encode_to_vec())?;
+    let out = std::path::PathBuf::from(std::env::var("OUT_DIR")?);
+    std::fs::write(out.join("descriptors.bin"), descriptors.encode_to_vec())?;
     tonic_prost_build::configure().compile_fds(descriptors)?;
     Ok(())
+}
+
+#[cfg(not(feature = "daemon"))]
+fn main() {
+    println!("cargo::rerun-if-changed=build.rs");
 }

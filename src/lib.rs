@@ -1,16 +1,33 @@
 //! A database for rules that have exceptions.
+//!
+//! The library is the reasoner: [`parse`] reads a theory, and an [`Engine`] keeps its conclusions
+//! current while facts and rules change. The default feature `daemon` adds the store, the servers
+//! and the `ceteris` command.
 
-mod cli;
-mod cluster;
-mod daemon;
+#![cfg_attr(
+    not(feature = "daemon"),
+    allow(dead_code, unused_imports, reason = "the daemon uses more than the public interface")
+)]
+
 mod engine;
-mod grpc;
-mod http;
 mod present;
-mod store;
 mod syntax;
 mod theory;
 
+#[cfg(feature = "daemon")]
+mod cli;
+#[cfg(feature = "daemon")]
+mod cluster;
+#[cfg(feature = "daemon")]
+mod daemon;
+#[cfg(feature = "daemon")]
+mod grpc;
+#[cfg(feature = "daemon")]
+mod http;
+#[cfg(feature = "daemon")]
+mod store;
+
+#[cfg(feature = "daemon")]
 #[doc(hidden)]
 pub use cli::run as run_command_line;
 pub use engine::{

@@ -7,8 +7,8 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, 
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::nats::Servers;
-use crate::nodes::{assert_refuses, urls};
+use crate::cluster::nats::Servers;
+use crate::cluster::nodes::{assert_refuses, urls};
 use crate::support::{Daemon, ceteris};
 
 fn node(servers: &Servers, flags: &str) -> Daemon {

@@ -2,10 +2,10 @@
 
 use tokio::task::JoinSet;
 
-use crate::nodes::{Cluster, asserting, is_proved, metric, now};
+use crate::cluster::nodes::{Cluster, asserting, is_proved, metric, now};
 use crate::support::proto::{self, ApplyRequest, Verdict};
+use crate::support::watcher::Watcher;
 use crate::support::{Client, Daemon, eventually, literal, literals, reason};
-use crate::watcher::Watcher;
 
 const BIRDS: &str = "(normally flight (bird ?x) (flies ?x))
     (normally walk (penguin ?x) (not (flies ?x))) (prefer walk flight)
@@ -41,7 +41,7 @@ async fn each_node_sees_what_another_has_answered() {
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn of_conditional_writes_that_race_one_wins() {
-    let mut cluster = Cluster::on(crate::nats::Servers::start(3).await);
+    let mut cluster = Cluster::on(crate::cluster::nats::Servers::start(3).await);
     (0..3).for_each(|_| cluster.add(Daemon::new(&[])).launch());
     let clients: [Client; 3] = cluster.clients().await;
     for round in 0..100 {

@@ -9,9 +9,9 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tonic_types::StatusExt;
 
-use crate::checker::{Answer, Call, Kind, check};
-use crate::nats::Servers;
-use crate::nodes::{Cluster, asserting, now};
+use crate::cluster::checker::{Answer, Call, Kind, check};
+use crate::cluster::nats::Servers;
+use crate::cluster::nodes::{Cluster, asserting, now};
 use crate::support::{Client, Daemon, eventually, literal, literals, proto};
 
 const REGISTERS: usize = 3;

@@ -1,6 +1,6 @@
 //! One node at a time follows the folder.
 
-use crate::nodes::Cluster;
+use crate::cluster::nodes::Cluster;
 use crate::support::proto::Verdict;
 use crate::support::{Client, Daemon, eventually, reason};
 

@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use crate::nats::{STREAM, Servers};
-use crate::nodes::{Cluster, assert_refuses, asserting, history, is_proved, succeeds};
+use crate::cluster::nats::{STREAM, Servers};
+use crate::cluster::nodes::{Cluster, assert_refuses, asserting, history, is_proved, succeeds};
 use crate::support::proto::{self, ApplyRequest, forget_request::Before};
 use crate::support::{Daemon, ceteris, eventually};
 

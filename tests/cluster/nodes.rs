@@ -9,8 +9,8 @@ use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 
-use crate::nats::Servers;
-use crate::proxy::Proxy;
+use crate::cluster::nats::Servers;
+use crate::cluster::proxy::Proxy;
 use crate::support::{Client, Daemon, ceteris, eventually, literal, proto};
 
 pub struct Cluster {

@@ -3,10 +3,10 @@
 use tonic::Code;
 use tonic_health::pb::health_check_response::ServingStatus;
 
-use crate::nodes::{Cluster, asserting, is_proved, now, succeeds, wait_for_health};
+use crate::cluster::nodes::{Cluster, asserting, is_proved, now, succeeds, wait_for_health};
 use crate::support::proto::{ApplyRequest, QueryRequest};
+use crate::support::watcher::Watcher;
 use crate::support::{ceteris, eventually, reason};
-use crate::watcher::Watcher;
 
 #[tokio::test]
 #[ignore = "needs nats-server"]

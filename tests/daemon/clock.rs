@@ -1,8 +1,8 @@
 //! Ticks and request ids over gRPC.
 
 use crate::support::proto::{ApplyRequest, HistoryRequest};
+use crate::support::watcher::{Replica, Watcher};
 use crate::support::{Daemon, ceteris, eventually, literals};
-use crate::watcher::{Replica, Watcher};
 
 #[tokio::test]
 async fn a_start_and_an_expiry_are_revisions_that_watchers_get_without_any_call() {

@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use prost::Message;
 use prost_types::{DescriptorProto, EnumDescriptorProto, FileDescriptorSet};
 
-use crate::maintenance::run;
-use crate::reads::{predicates, text_of};
+use crate::daemon::maintenance::run;
+use crate::daemon::reads::{predicates, text_of};
 use crate::support::proto::{Diagnostic, Mode, Negation};
+use crate::support::watcher::{Replica, Watcher};
 use crate::support::{DESCRIPTORS, Daemon};
-use crate::watcher::{Replica, Watcher};
 
 fn describe_enum(scope: &str, definition: &EnumDescriptorProto, lines: &mut BTreeSet<String>) {
     for value in &definition.value {

@@ -6,11 +6,11 @@ use std::path::Path;
 
 use tonic::Code;
 
-use crate::reads::large_facts;
-use crate::story::BIRDS;
+use crate::daemon::reads::large_facts;
+use crate::daemon::story::BIRDS;
 use crate::support::proto::{BackupRequest, WatchRequest};
+use crate::support::watcher::Watcher;
 use crate::support::{Client, Daemon, ceteris};
-use crate::watcher::Watcher;
 
 /// What a command prints when it succeeds, or when it fails.
 pub fn run(arguments: &[&str], data: &Path) -> Result<String, String> {

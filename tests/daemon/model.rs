@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use tonic::Code;
 
+use crate::daemon::writes::theory;
 use crate::oracle::generate::{Flavour, Generator};
 use crate::oracle::history::{Ending, Step, World};
 use crate::oracle::print::source_text;
@@ -11,9 +12,8 @@ use crate::oracle::reference::{self, Conclusions, Refused, Semantics, evaluate};
 use crate::oracle::syntax::{Literal, Value};
 use crate::support::proto::term::Kind;
 use crate::support::proto::{self, ApplyRequest, QueryRequest, Verdict, WhatIfRequest};
+use crate::support::watcher::Watcher;
 use crate::support::{Client, Daemon, ceteris, literal};
-use crate::watcher::Watcher;
-use crate::writes::theory;
 
 type Changes = BTreeMap<Literal, [Option<reference::Verdict>; 2]>;
 

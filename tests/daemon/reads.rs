@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 
 use tonic::Code;
 
-use crate::story::BIRDS;
+use crate::daemon::story::BIRDS;
+use crate::daemon::writes::theory;
 use crate::support::proto::{
     ApplyRequest, GetTheoryRequest, ListInstancesRequest, ListPredicatesRequest, QueryRequest,
     Verdict, WhatIfRequest,
 };
 use crate::support::{Client, Daemon, literal, literals, reason};
-use crate::writes::theory;
 
 /// Facts of 60 kB each, which a reply holds twice.
 pub fn large_facts(predicate: &str, count: usize) -> Vec<String> {

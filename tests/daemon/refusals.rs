@@ -3,15 +3,15 @@
 use prost::Message;
 use tonic::{Code, Status};
 
-use crate::reads::text_of;
+use crate::daemon::reads::text_of;
+use crate::daemon::terms::built;
+use crate::daemon::writes::theory;
 use crate::support::proto::term::Kind;
 use crate::support::proto::{
     ApplyRequest, AssertRequest, BackupRequest, CheckRequest, GetTheoryRequest, Literal,
     QueryRequest, Refusal, Term, Window,
 };
 use crate::support::{Daemon, eventually, literal, literals, reason};
-use crate::terms::built;
-use crate::writes::theory;
 
 #[track_caller]
 fn assert_refused(status: &Status, code: Code, why: &str, fragment: &str) {

@@ -3,10 +3,10 @@
 use std::fs;
 use std::path::Path;
 
-use crate::maintenance::{copy_entries, run, transplant};
-use crate::reads::text_of;
+use crate::daemon::maintenance::{copy_entries, run, transplant};
+use crate::daemon::reads::text_of;
+use crate::support::watcher::{Watcher, outcomes};
 use crate::support::{Client, Daemon, eventually, reason};
-use crate::watcher::{Watcher, outcomes};
 
 /// Launches the daemon, and waits for what the start corrects.
 async fn ready(daemon: &mut Daemon) -> Client {

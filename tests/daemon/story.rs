@@ -11,8 +11,8 @@ use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
 use tonic_reflection::pb::v1::server_reflection_response::MessageResponse;
 
 use crate::support::proto::{Mode, Negation, Verdict};
+use crate::support::watcher::{Watcher, outcomes};
 use crate::support::{Daemon, ceteris, eventually, reason};
-use crate::watcher::{Watcher, outcomes};
 
 pub const BIRDS: &str = "\
 (normally flight (bird ?x) (flies ?x))

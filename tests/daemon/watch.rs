@@ -3,10 +3,10 @@
 use tokio::task::JoinSet;
 use tonic::Code;
 
-use crate::reads::large_facts;
+use crate::daemon::reads::large_facts;
 use crate::support::proto::WatchRequest;
+use crate::support::watcher::{Replica, Watcher, outcomes};
 use crate::support::{Client, Daemon, eventually, literals, reason};
-use crate::watcher::{Replica, Watcher, outcomes};
 
 const REACH: &str = "\
 (normally step (edge ?x ?y) (reach ?x ?y))

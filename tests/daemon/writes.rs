@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use tonic::Code;
 
-use crate::story::BIRDS;
+use crate::daemon::story::BIRDS;
 use crate::support::proto::{
     ApplyRequest, CheckRequest, ImportRequest, PutTheoryRequest, Verdict, WhatIfRequest,
 };
+use crate::support::watcher::{Watcher, outcomes};
 use crate::support::{Daemon, literals, reason};
-use crate::watcher::{Watcher, outcomes};
 
 pub fn theory(name: &str, text: &str) -> PutTheoryRequest {
     PutTheoryRequest { name: name.into(), text: text.into() }

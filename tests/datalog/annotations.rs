@@ -1,7 +1,7 @@
 //! Vadalog's `@bind`, `@mapping` and `@post`, offline.
 
-use crate::output;
-use crate::runner::{Run, command, finish, folder_with, run};
+use crate::datalog::output;
+use crate::support::runner::{Run, command, finish, folder_with, run};
 
 /// Runs `reason` on the program alone, which lies in a folder of its own with the table.
 fn reason(program: &str, table: &str) -> Run {

@@ -1,7 +1,7 @@
 //! Small programs with their results, and the examples.
 
-use crate::output;
-use crate::runner::check_cases;
+use crate::datalog::output;
+use crate::support::runner::check_cases;
 
 #[test]
 fn both_dialects() {

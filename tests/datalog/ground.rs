@@ -1,11 +1,11 @@
 //! `ceteris ground`.
 
+use crate::datalog::output;
 use crate::oracle::generate::{Flavour, Generator};
 use crate::oracle::print::source_text;
 use crate::oracle::reference::Semantics;
 use crate::oracle::seeds;
-use crate::output;
-use crate::runner::{cases, run};
+use crate::support::runner::{cases, run};
 
 fn assert_lines(printed: &str, expected: &str) {
     let [printed, expected] = [printed, expected].map(|text| {
@@ -184,6 +184,7 @@ fn a_file_with_errors_prints_nothing() {
 
 #[test]
 fn a_vadalog_total_is_not_printed_as_spl() {
-    let run = crate::runner::run(&["ground"], &[("a.vada", "v(1). t(J) :- v(X), J = msum(X).")]);
+    let run =
+        crate::support::runner::run(&["ground"], &[("a.vada", "v(1). t(J) :- v(X), J = msum(X).")]);
     assert!(run.stdout.is_empty() && run.stderr.contains("Vadalog's aggregates"), "{run:?}");
 }

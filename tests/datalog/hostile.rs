@@ -3,7 +3,7 @@
 use ceteris::{Budget, Change, Engine, Options, ParseOptions, parse};
 
 use crate::oracle::seeds;
-use crate::runner::cases;
+use crate::support::runner::cases;
 
 fn codes(name: &str, text: &str) -> Vec<String> {
     let errors = parse(name, text, ParseOptions::default()).err().unwrap_or_default();

@@ -1,7 +1,7 @@
 //! The ids of nulls, and the limit on the chase.
 
-use crate::output;
-use crate::runner::run;
+use crate::datalog::output;
+use crate::support::runner::run;
 
 const BADGES: &str = r#"staff("ann"). badge(X,B) :- staff(X), X <> "root"."#;
 

@@ -3,7 +3,7 @@
 use prost::Message;
 use tonic::{Code, Status};
 
-use crate::limits::chain;
+use crate::explain::limits::chain;
 use crate::support::proto::explanation::{Kind, Outcome};
 use crate::support::proto::{self, ExplainRequest, ExplainResponse, Explanation, Verdict, term};
 use crate::support::{Client, Daemon, literal, reason};

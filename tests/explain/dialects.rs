@@ -1,6 +1,6 @@
 //! Vadalog and gringo, and the ways to write the question.
 
-use crate::command::File;
+use crate::explain::command::File;
 
 const GRAPH: &str = "edge(a,b).\npath(X,Y) :- edge(X,Y), not closed(X).\n:- path(b,a).";
 const FIRMS: &str = "firm(\"A\"). firm(\"B\").\nboss(P, F) :- firm(F).\n@output(\"boss\").";

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::command::File;
+use crate::explain::command::File;
 
 const TIE: &str = "(normally for (q ?x) p)\n(normally against () ~p)\n(claims al (given (q 1.50)))";
 

@@ -1,6 +1,6 @@
 //! The first line, patterns, contexts and dates.
 
-use crate::command::File;
+use crate::explain::command::File;
 
 const DUES: &str = "(unique (due ?o _))
 (normally usual (and (order ?o) (priced ?o ?p)) (due ?o ?p))

@@ -3,7 +3,7 @@
 use ceteris::explain::{FindingKind, Options};
 use ceteris::{Budget, Change, Engine};
 
-use crate::command::{File, below_headline};
+use crate::explain::command::{File, below_headline};
 
 /// Proves `(n 0)` to `(n last)`, each from the one before.
 pub fn chain(last: usize) -> String {

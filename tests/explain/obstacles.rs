@@ -1,6 +1,6 @@
 //! Each thing that can stop a rule.
 
-use crate::command::{File, assert_tree};
+use crate::explain::command::{File, assert_tree};
 
 #[test]
 fn a_literal_that_nothing_mentions_has_no_rule() {

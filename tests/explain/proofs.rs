@@ -1,6 +1,6 @@
 //! Literals that are proved or undecided.
 
-use crate::command::{File, assert_tree};
+use crate::explain::command::{File, assert_tree};
 
 #[test]
 fn a_proof_names_places_claims_values_and_beaten_attackers() {

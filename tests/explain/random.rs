@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use ceteris::explain::{Explanation, Options};
 use ceteris::{Budget, Engine, Literal, Symbol, Term};
 
-use crate::checker::{Definitions, check};
-use crate::harness::{Snapshot, change, from_model, new_engine};
+use crate::explain::checker::{Definitions, check};
+use crate::model::harness::{Snapshot, change, from_model, new_engine};
 use crate::oracle::generate::{Flavour, Generator};
 use crate::oracle::history::{Ending, World};
 use crate::oracle::reference::Semantics;

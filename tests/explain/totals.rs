@@ -1,6 +1,6 @@
 //! Aggregates, the rivals for a key, and `or`.
 
-use crate::command::{File, assert_tree};
+use crate::explain::command::{File, assert_tree};
 
 const CART: &str = "(given (item ann lamp 19.99))
 (given (item ann rug 45.00))

@@ -6,8 +6,8 @@ use rcgen::{CertificateParams, DnType, KeyPair};
 use serde_json::json;
 use tokio_rustls::rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned, crypto};
 
-use crate::client::{Http, Incoming, with_tokens};
-use crate::openapi;
+use crate::http::client::{Http, Incoming, with_tokens};
+use crate::http::openapi;
 use crate::support::Daemon;
 
 const READS: &str = "/v1/check /v1/query /v1/select /v1/explain /v1/history /v1/list-theories \

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::client::{Http, serving};
+use crate::http::client::{Http, serving};
 use crate::support::ceteris;
 
 const POLICY: &str = include_str!("../../examples/gateway.spl");

@@ -3,7 +3,7 @@
 use prost::Message;
 use serde_json::json;
 
-use crate::client::{Http, Reply, with_tokens};
+use crate::http::client::{Http, Reply, with_tokens};
 use crate::support::{Daemon, ceteris, literals, proto};
 
 const WRITE: &str = r#"{"facts": ["p"]}"#;

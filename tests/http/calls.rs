@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::client::{BIRDS, Http, serving};
+use crate::http::client::{BIRDS, Http, serving};
 use crate::support::{Daemon, ceteris};
 
 fn printed(daemon: &Daemon, arguments: &[&str]) -> Value {

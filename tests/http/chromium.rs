@@ -6,10 +6,10 @@ use std::thread;
 
 use serde_json::json;
 
-use crate::client::{BIRDS, Http, serving, with_tokens};
-use crate::console::{MARKUP, marked_up};
+use crate::http::client::{BIRDS, Http, serving, with_tokens};
+use crate::http::console::{MARKUP, marked_up};
+use crate::http::webdriver::{Browser, ENTER, TAB};
 use crate::support::Daemon;
-use crate::webdriver::{Browser, ENTER, TAB};
 
 const ACCESS: &str = include_str!("../../examples/access.spl");
 

@@ -5,7 +5,7 @@ use std::net::TcpStream;
 
 use serde_json::{Value, json};
 
-use crate::openapi;
+use crate::http::openapi;
 use crate::support::{Daemon, PATIENCE};
 
 pub const BIRDS: &str = "(normally birds-fly (bird ?x) (flies ?x))

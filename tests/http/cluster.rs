@@ -1,15 +1,10 @@
 //! What HTTP says of a node that is cut off from its cluster's log.
 
-#[allow(dead_code, reason = "another test binary uses the rest")]
-#[path = "../cluster/nats.rs"]
-mod nats;
-#[path = "../cluster/proxy.rs"]
-mod proxy;
-
 use serde_json::json;
 
-use crate::client::{Http, serving};
-use crate::openapi;
+use crate::cluster::{nats, proxy};
+use crate::http::client::{Http, serving};
+use crate::http::openapi;
 use crate::support::eventually;
 
 #[tokio::test]

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::json;
 
-use crate::client::{BIRDS, Http, serving, with_tokens};
+use crate::http::client::{BIRDS, Http, serving, with_tokens};
 use crate::support::Daemon;
 
 pub const MARKUP: &str = "</textarea></title>'><blink>&lt;";

@@ -4,8 +4,8 @@ use std::net::TcpStream;
 
 use serde_json::{Value, json};
 
-use crate::client::{BIRDS, Http, Incoming, serving, with_tokens};
-use crate::openapi;
+use crate::http::client::{BIRDS, Http, Incoming, serving, with_tokens};
+use crate::http::openapi;
 
 struct Event {
     id: Option<String>,

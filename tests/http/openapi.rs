@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use prost::Message;
 use serde_json::{Value, json};
 
-use crate::client::Http;
+use crate::http::client::Http;
 use crate::support::{DESCRIPTORS, Daemon};
 
 pub fn document(http: &Http) -> &'static Value {

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use crate::client::{Http, Incoming};
-use crate::openapi;
+use crate::http::client::{Http, Incoming};
+use crate::http::openapi;
 use crate::support::Daemon;
 
 #[test]

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use crate::client::Http;
+use crate::http::client::Http;
 use crate::support::{Daemon, PATIENCE};
 
 pub const ENTER: &str = "\u{e007}";

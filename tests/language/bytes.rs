@@ -1,6 +1,6 @@
 //! Files as editors and operating systems save them.
 
-use crate::runner::run;
+use crate::support::runner::run;
 
 const CLEAN: &str = "; prices in €\n(given (city Zürich))\n(given (note \"two\nlines\"))\n\
     (normally r (city Zürich) café)\n";

@@ -1,6 +1,6 @@
 //! Small theories with their results, through the real binary.
 
-use crate::runner::{cases, check_cases, run};
+use crate::support::runner::{cases, check_cases, run};
 
 #[test]
 fn logic() {

@@ -5,7 +5,7 @@ use std::process::Stdio;
 
 use serde_json::{Value, json};
 
-use crate::runner::{command, finish, folder_with, run};
+use crate::support::runner::{command, finish, folder_with, run};
 
 const BIRDS: [(&str, &str); 1] = [(
     "birds.spl",

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
-use crate::runner::{command, finish};
+use crate::support::runner::{command, finish};
 
 #[test]
 fn examples_conclude_what_they_should() {

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use crate::runner::{cases, command, finish, folder_with};
+use crate::support::runner::{cases, command, finish, folder_with};
 
 #[test]
 fn a_file_is_rewritten_in_one_style_and_check_changes_nothing() {

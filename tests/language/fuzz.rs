@@ -4,7 +4,7 @@ use ceteris::{Budget, Change, Engine, Literal, Null, Number, Symbol, Term, Windo
 use fastrand::Rng;
 use rust_decimal::Decimal;
 
-use crate::runner::{cases, run};
+use crate::support::runner::{cases, run};
 
 #[rustfmt::skip]
 const PIECES: &[&str] = &[

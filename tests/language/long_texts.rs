@@ -2,7 +2,7 @@
 
 use ceteris::{Budget, Change, Diagnostic, Engine, Theory, Verdict};
 
-use crate::runner::{command, finish, folder_with, run};
+use crate::support::runner::{command, finish, folder_with, run};
 
 /// Enough lines for a few cuts.
 const LINES: u32 = 40_000;

@@ -1,6 +1,6 @@
 //! `ceteris test`.
 
-use crate::runner::{command, finish, folder_with, run};
+use crate::support::runner::{command, finish, folder_with, run};
 
 const POLICY: &str = "\
 (normally allow (member ?u) (reads ?u))

@@ -2,7 +2,7 @@
 
 use ceteris::{Budget, Verdict};
 
-use crate::scenario::{Scenario, putting};
+use crate::model::scenario::{Scenario, putting};
 
 fn lines(count: usize, line: impl Fn(usize) -> String) -> Vec<String> {
     (0..count).map(line).collect()

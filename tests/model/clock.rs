@@ -2,8 +2,8 @@
 
 use ceteris::{Budget, Change, RefusalKind, Verdict};
 
+use crate::model::scenario::{Scenario, asserting, putting};
 use crate::oracle::seeds;
-use crate::scenario::{Scenario, asserting, putting};
 
 /// `NOW` is the time, and `TIME` a premise that may give it.
 const RULES: &str = "

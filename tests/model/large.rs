@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use ceteris::{Budget, Engine, Literal, Number, Options, RefusalKind, Term, Verdict};
 
-use crate::scenario::{Scenario, asserting, putting};
+use crate::model::scenario::{Scenario, asserting, putting};
 
 #[test]
 fn many_conclusions_come_in_the_order_of_literals() {

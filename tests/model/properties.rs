@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::harness::{Snapshot, Tally, check, load};
+use crate::model::harness::{Snapshot, Tally, check, load};
 use crate::oracle::generate::{Flavour, Generator};
 use crate::oracle::history::World;
 use crate::oracle::reference::{Model, Semantics, Verdict, evaluate};

@@ -2,7 +2,7 @@
 
 use ceteris::{Budget, RefusalKind, Statistics, Verdict, Work};
 
-use crate::scenario::{Scenario, asserting, putting};
+use crate::model::scenario::{Scenario, asserting, putting};
 
 #[test]
 fn a_cycle_does_not_keep_itself_alive() {

@@ -2,7 +2,7 @@
 
 use ceteris::{Budget, Change, Engine, Literal, ParseOptions, Refusal, Statistics, Verdict, Work};
 
-use crate::harness::{Snapshot, new_engine};
+use crate::model::harness::{Snapshot, new_engine};
 use crate::oracle::reference::Semantics;
 
 pub struct Scenario(Engine);

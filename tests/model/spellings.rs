@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use ceteris::{Budget, Engine};
 
-use crate::harness::{Check, Snapshot, Tally, change, check_by, load, new_engine};
+use crate::model::harness::{Check, Snapshot, Tally, change, check_by, load, new_engine};
 use crate::oracle::fractions::history;
 use crate::oracle::history::{Ending, Step, World};
 use crate::oracle::reference::Semantics;
@@ -17,7 +17,7 @@ fn histories_with_fractions_match_a_fresh_engine_in_any_order() {
     for seed in seeds(150) {
         check_by(run, seed, Semantics::for_seed(seed), history(seed, 25), &mut tally);
     }
-    crate::properties::assert_common(&tally, &["respelled", "type matters"]);
+    crate::model::properties::assert_common(&tally, &["respelled", "type matters"]);
 }
 
 fn run(semantics: Semantics, steps: &[Step], tally: &mut Tally) -> Check {

@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 
 use ceteris::{Budget, Change, Engine, Literal, Reader, Select, Term, Verdict};
 
-use crate::harness::{Check, Snapshot, Tally, change, check_by, new_engine};
+use crate::model::harness::{Check, Snapshot, Tally, change, check_by, new_engine};
+use crate::model::properties::assert_common;
 use crate::oracle::generate::{Flavour, Generator};
 use crate::oracle::history::{Ending, Step};
 use crate::oracle::reference::Semantics;
 use crate::oracle::seeds;
-use crate::properties::assert_common;
 
 fn asserting(facts: &[Literal]) -> Change {
     let mut change = Change::default();

@@ -1,6 +1,6 @@
 //! A change costs what it touches: the same local change does the same work at ten times the size.
 
-use crate::scenario::{Effect, Scenario};
+use crate::model::scenario::{Effect, Scenario};
 
 fn lines(count: usize, line: impl Fn(usize) -> String) -> Vec<String> {
     (0..count).map(line).collect()

@@ -7,9 +7,9 @@ use tonic::transport::Channel;
 use tonic::{Code, Request};
 use tonic_prost::ProstCodec;
 
+use crate::operations::terminal::{command, finish, refuses_to_serve, run, save};
 use crate::support::proto::WatchRequest;
 use crate::support::{DESCRIPTORS, Daemon, reason};
-use crate::terminal::{command, finish, refuses_to_serve, run, save};
 
 const READ: &str = "reader-5f1c0b7e";
 const WRITE: &str = "writer-93ad41c2";

@@ -1,7 +1,7 @@
 //! What a daemon tells the author of a policy: warnings, ties, `--strict`, and the preview.
 
+use crate::operations::terminal::{run, save};
 use crate::support::Daemon;
-use crate::terminal::{run, save};
 
 const POLICY: &str = "\
 (predicate age ((who symbol) (years integer)))
@@ -223,7 +223,8 @@ fn the_variable_that_makes_lint_strict_leaves_serve_and_reason_alone() {
         let file = save(&daemon, "a.spl", "(predicate n ((it integer))) (given (n one))");
         let offline = |name| {
             let mut command = crate::support::ceteris();
-            crate::terminal::finish(command.env(variable, "1").args([name, &*file]), "").code
+            crate::operations::terminal::finish(command.env(variable, "1").args([name, &*file]), "")
+                .code
         };
         assert_eq!([offline("reason"), offline("lint")], [code, 1 - code]);
     }

@@ -6,8 +6,8 @@ use std::process::Stdio;
 
 use serde_json::json;
 
+use crate::operations::terminal::{command, finish, pipe, run, save};
 use crate::support::{Daemon, ceteris};
-use crate::terminal::{command, finish, pipe, run, save};
 
 const BIRDS: &str = "\
 (normally fly (bird ?x) (flies ?x))

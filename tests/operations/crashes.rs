@@ -6,9 +6,9 @@ use std::time::Duration;
 use tokio::task::JoinHandle;
 use tokio::time::sleep;
 
+use crate::operations::terminal::finish;
 use crate::support::proto::{self, Verdict};
 use crate::support::{Client, Daemon, ceteris, eventually, literal, literals};
-use crate::terminal::finish;
 
 const WRITERS: usize = 3;
 /// `CRASH_ROUNDS` asks for a longer run.

@@ -4,9 +4,9 @@ use std::fs;
 
 use serde_json::{Value, json};
 
+use crate::operations::terminal::{command, finish, pipe, run, save};
 use crate::support::Daemon;
 use crate::support::proto::Verdict;
-use crate::terminal::{command, finish, pipe, run, save};
 
 const RULES: &str = "(normally (member ?who) (reads ?who))";
 

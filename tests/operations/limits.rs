@@ -5,9 +5,9 @@ use tokio::net::TcpStream;
 use tokio::task::JoinSet;
 use tonic::{Code, Status};
 
+use crate::operations::terminal::{pipe, run, save};
 use crate::support::proto::{self, Verdict};
 use crate::support::{Client, Daemon, PATIENCE, eventually, reason};
-use crate::terminal::{pipe, run, save};
 
 pub const ENDLESS: &str = "(given (n 0)) (normally up (n ?x) (n (+ ?x 1)))";
 

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use tonic::{Code, Status};
 
-use crate::limits::{ENDLESS, assert_exhausted};
+use crate::operations::limits::{ENDLESS, assert_exhausted};
+use crate::operations::terminal::{pipe, refuses_to_serve, run};
 use crate::support::proto::{BackupRequest, Verdict, WatchRequest};
 use crate::support::{Client, Daemon, eventually};
-use crate::terminal::{pipe, refuses_to_serve, run};
 
 const LIMIT: u64 = 80 << 20;
 const BATCH: usize = 5000;

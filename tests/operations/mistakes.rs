@@ -1,7 +1,7 @@
 //! Slips in a request that would otherwise grant in silence.
 
+use crate::operations::terminal::{run, save};
 use crate::support::Daemon;
-use crate::terminal::{run, save};
 
 const POLICY: &str = "\
 (predicate age ((who symbol) (years integer)))

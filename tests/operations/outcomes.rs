@@ -11,11 +11,11 @@ use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
 use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
 use tonic_reflection::pb::v1::server_reflection_response::MessageResponse;
 
-use crate::limits::{assert_exhausted, slow_theory};
-use crate::monitoring::{FLAGS, get};
+use crate::operations::limits::{assert_exhausted, slow_theory};
+use crate::operations::monitoring::{FLAGS, get};
+use crate::operations::terminal::{finish, run};
 use crate::support::proto::{AssertRequest, BackupRequest, WatchRequest};
 use crate::support::{Client, Daemon, eventually, literals, reason};
-use crate::terminal::{finish, run};
 
 #[tokio::test]
 async fn writes_whose_deadline_passes_in_the_queue_are_dropped_and_counted() {
@@ -73,7 +73,8 @@ async fn a_file_size_limit_is_named_when_it_stops_a_commit() {
 async fn a_copy_that_cannot_be_written_or_read_says_where_and_why() {
     let mut daemon = Daemon::start(&[]);
     daemon.client().await.assert(&large_facts()).await.unwrap();
-    let mut backup = crate::terminal::command(&daemon, &["backup", "--server", daemon.address()]);
+    let mut backup =
+        crate::operations::terminal::command(&daemon, &["backup", "--server", daemon.address()]);
     backup.arg(daemon.directory().join("copy"));
     finish(&mut with_small_files(&backup), "").fails(1, "copy: File too large");
     run(&daemon, &["restore", ".", "--data", "new.redb"]).fails(1, "error: .: Is a directory");

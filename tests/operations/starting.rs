@@ -1,9 +1,9 @@
 //! The flags that shape a start: what is logged, and what is served first.
 
-use crate::limits::slow_theory;
+use crate::operations::limits::slow_theory;
+use crate::operations::terminal::refuses_to_serve;
 use crate::support::Daemon;
 use crate::support::proto::Verdict;
-use crate::terminal::refuses_to_serve;
 
 #[test]
 fn a_log_level_takes_its_usual_spellings_and_nothing_else() {

@@ -2,9 +2,9 @@
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 
-use crate::limits::fall_silent;
+use crate::operations::limits::fall_silent;
+use crate::operations::terminal::{Ran, command, finish, refuses_to_serve, run, save};
 use crate::support::{Daemon, eventually};
-use crate::terminal::{Ran, command, finish, refuses_to_serve, run, save};
 
 /// Saves `NAME.ca`, and the certificate `NAME.crt` that it signed for `host`, with `NAME.key`.
 fn certify(daemon: &Daemon, name: &str, host: &str) {

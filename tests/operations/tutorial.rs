@@ -4,8 +4,8 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
+use crate::operations::terminal::{Ran, finish, save};
 use crate::support::Daemon;
-use crate::terminal::{Ran, finish, save};
 
 /// The language and the text of each fenced block, and the prose before it.
 fn blocks(page: &str) -> Vec<(&str, &str, &str)> {

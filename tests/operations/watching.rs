@@ -10,8 +10,8 @@ use serde_json::Value;
 use tokio::io::AsyncReadExt;
 use tokio::net::{TcpListener, TcpStream};
 
+use crate::operations::terminal::{command, pipe, run};
 use crate::support::{Daemon, PATIENCE};
-use crate::terminal::{command, pipe, run};
 
 struct Watching {
     process: Child,

@@ -1,9 +1,9 @@
-//! Runs the real binary as a daemon and talks to it. Test binaries include this by `#[path]`.
-
-#![allow(dead_code, unused_imports, reason = "each test binary uses another part")]
+//! Runs the real binary, as a command or as a daemon, and talks to it.
 
 mod client;
 mod process;
+pub mod runner;
+pub mod watcher;
 
 use std::time::{Duration, Instant};
 

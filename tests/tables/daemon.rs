@@ -1,9 +1,9 @@
 //! Tables in the watched folder, `import --into` and `query --format csv`.
 
-use crate::ORDER;
-use crate::runner::{Run, finish};
 use crate::support::proto::Verdict;
+use crate::support::runner::{Run, finish};
 use crate::support::{Client, Daemon, eventually};
+use crate::tables::ORDER;
 
 const ORDERS: &str = "Day;Unit Price;ID\n25.4.2026;19,99;007\n\n26.4.2026;5;=b\n";
 
@@ -16,7 +16,7 @@ fn watching(files: &[(&str, &str)]) -> Daemon {
 
 /// Runs a client command in the daemon's directory.
 fn call(daemon: &Daemon, arguments: &[&str]) -> Run {
-    let mut command = crate::runner::command(daemon.directory(), arguments);
+    let mut command = crate::support::runner::command(daemon.directory(), arguments);
     command.args(["--server", daemon.address()]);
     finish(command)
 }

@@ -1,7 +1,7 @@
 //! A file as people save it gives the facts of a clean one.
 
-use crate::runner::run;
-use crate::{ORDER, facts, reason};
+use crate::support::runner::run;
+use crate::tables::{ORDER, facts, reason};
 
 const CLEAN: &str = "id,unit-price,day\n007,1234.50,2026-04-03\n\"Zoë\nB\",19.99,2026-04-25\n";
 const FACTS: [&str; 2] = ["\"007\" 1234.50 2026-04-03", "\"Zoë\\nB\" 19.99 2026-04-25"];

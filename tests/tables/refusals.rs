@@ -1,6 +1,6 @@
 //! A bad row refuses its file, with its place and its cause.
 
-use crate::{ORDER, reason};
+use crate::tables::{ORDER, reason};
 
 #[track_caller]
 fn check(theory: &str, name: &str, table: impl AsRef<[u8]>, place: &str, pieces: &[&str]) {
@@ -101,8 +101,8 @@ fn damaged_tables_never_crash() {
 #[test]
 fn rows_that_give_one_fact_are_warned_of() {
     let table = "id,no,unit-price,day\na,1,10,2026-01-01\nb,2,5,2026-01-01\na,3,10.0,2026-01-01\n";
-    let run = crate::reason(crate::ORDER, "o.csv", table, &[]);
-    assert_eq!(crate::facts(&run).len(), 2);
+    let run = crate::tables::reason(crate::tables::ORDER, "o.csv", table, &[]);
+    assert_eq!(crate::tables::facts(&run).len(), 2);
     let warning =
         "o.csv:4:1: warning[repeated-row]: this row gives the same fact as that on line 2\n";
     assert!(run.stderr.starts_with(warning), "{run:?}");
@@ -114,7 +114,7 @@ fn rows_between_two_ditto_marks_are_warned_of() {
         let [first, second] = notes;
         let table =
             format!("id,unit-price,day,note\na,5,2026-01-01,{first}\nb,6,2026-01-01,{second}\n");
-        crate::reason(crate::ORDER, "o.csv", table, &[])
+        crate::tables::reason(crate::tables::ORDER, "o.csv", table, &[])
     };
     let run = read(["\"", "\""]);
     assert!(run.stderr.starts_with("o.csv:2:16: warning[swallowed-row]"), "{run:?}");
@@ -123,8 +123,8 @@ fn rows_between_two_ditto_marks_are_warned_of() {
 
 #[test]
 fn a_saved_error_is_no_empty_table() {
-    let read = |json| crate::reason(crate::ORDER, "o.json", json, &[]);
+    let read = |json| crate::tables::reason(crate::tables::ORDER, "o.json", json, &[]);
     let run = read(r#"{"error": "denied", "details": []}"#);
     assert!(run.code == Some(1) && run.stderr.contains("beside other fields"), "{run:?}");
-    assert!(crate::facts(&read(r#"{"orders": []}"#)).is_empty());
+    assert!(crate::tables::facts(&read(r#"{"orders": []}"#)).is_empty());
 }

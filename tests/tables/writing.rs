@@ -1,7 +1,7 @@
 //! `reason --format csv`.
 
-use crate::runner::run;
-use crate::{ORDER, reason};
+use crate::support::runner::run;
+use crate::tables::{ORDER, reason};
 
 #[test]
 fn what_is_written_reads_back_as_the_same_facts() {

@@ -22,7 +22,7 @@ use std::collections::BTreeSet;
 use ceteris::Verdict;
 use ceteris::explain::{Explanation, Node, Origin};
 
-use crate::harness::{Snapshot, to_model};
+use crate::model::harness::{Snapshot, to_model};
 use crate::oracle::syntax::{Kind, Literal, Statement};
 pub use truth::Definitions;
 use truth::{Role, Truth};

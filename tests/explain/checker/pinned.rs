@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use ceteris::explain::Step;
 
 use super::Checker;
-use crate::harness::to_value;
+use crate::model::harness::to_value;
 use crate::oracle::ground::{Instance, instances_of};
 use crate::oracle::syntax::{
     Atom, Comparison, During, EXISTENTIAL, Kind, Literal, Premise, Rule, Term, Value, Variable,

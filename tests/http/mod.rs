@@ -1,8 +1,5 @@
 //! The real daemon over HTTP: JSON, events, AuthZEN, the guards against web pages, and the console.
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod access;
 mod authzen;
 mod browsers;

@@ -1,7 +1,6 @@
 //! Random theories and changes, and what they should conclude.
 //!
-//! Nothing here uses the crate, so that it can judge the crate. Other test binaries include this
-//! folder with `#[path]`.
+//! Nothing here uses the crate, so that it can judge the crate.
 
 mod aggregate;
 pub mod fractions;

@@ -3,13 +3,9 @@
 mod daemon;
 mod reading;
 mod refusals;
-#[path = "../language/runner.rs"]
-mod runner;
-#[path = "../support/mod.rs"]
-mod support;
 mod writing;
 
-use runner::{Run, command, finish, folder_with};
+use crate::support::runner::{Run, command, finish, folder_with};
 
 const ORDER: &str = "(predicate order ((id symbol) (unit-price decimal) (day date)))\n";
 

@@ -10,8 +10,6 @@
 //! A diagnostic is written as `LINE`, `LINE:COLUMN` or `-` for anywhere, and
 //! a piece of its code, message or hint.
 
-#![allow(dead_code, reason = "each test binary uses another part")]
-
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;

@@ -6,13 +6,8 @@ mod daemon;
 mod ground;
 mod hostile;
 mod nulls;
-#[allow(dead_code, reason = "each test binary uses another part")]
-#[path = "../model/oracle/mod.rs"]
-mod oracle;
-#[path = "../language/runner.rs"]
-mod runner;
-#[path = "../support/mod.rs"]
-mod support;
+
+use crate::support::runner;
 
 /// What a command prints for these files. It must succeed.
 fn output(arguments: &[&str], files: &[(&str, impl AsRef<[u8]>)]) -> String {

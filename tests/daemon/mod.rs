@@ -1,11 +1,5 @@
 //! The daemon, through the real binary, real database files and gRPC on loopback.
 
-#[allow(dead_code)]
-#[path = "../model/oracle/mod.rs"]
-mod oracle;
-#[path = "../support/mod.rs"]
-mod support;
-
 mod clock;
 mod compatibility;
 mod cost;
@@ -20,5 +14,4 @@ mod terms;
 mod views;
 mod warnings;
 mod watch;
-mod watcher;
 mod writes;

@@ -1,9 +1,6 @@
 //! Running the real binary as an operator does: the folder, the client commands, access, limits,
 //! metrics and crashes.
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod access;
 mod authoring;
 mod commands;

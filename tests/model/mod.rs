@@ -4,9 +4,8 @@
 
 mod cliffs;
 mod clock;
-mod harness;
+pub mod harness;
 mod large;
-mod oracle;
 mod properties;
 mod reported_faults;
 mod scenario;

@@ -8,5 +8,4 @@ mod fmt;
 mod fuzz;
 mod long_texts;
 mod nesting;
-mod runner;
 mod scenarios;

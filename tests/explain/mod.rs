@@ -3,21 +3,22 @@
 //! `CETERIS_TEST_SCALE=50` tries fifty times as many seeds, and `CETERIS_TEST_SEED=7` only that one.
 
 mod checker;
+#[cfg(feature = "daemon")]
 mod command;
+#[cfg(feature = "daemon")]
 mod daemon;
+#[cfg(feature = "daemon")]
 mod dialects;
+#[cfg(feature = "daemon")]
 mod formats;
-#[allow(dead_code, reason = "only its translations are used here")]
-#[path = "../model/harness.rs"]
-mod harness;
+#[cfg(feature = "daemon")]
 mod headlines;
+#[cfg(feature = "daemon")]
 mod limits;
+#[cfg(feature = "daemon")]
 mod obstacles;
-#[allow(dead_code, reason = "tests/model uses the rest")]
-#[path = "../model/oracle/mod.rs"]
-mod oracle;
+#[cfg(feature = "daemon")]
 mod proofs;
 mod random;
-#[path = "../support/mod.rs"]
-mod support;
+#[cfg(feature = "daemon")]
 mod totals;

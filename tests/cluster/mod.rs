@@ -1,0 +1,13 @@
+//! Several daemons on real `nats-server` processes, which must be on the path:
+//! `cargo test cluster -- --ignored`.
+
+mod access;
+mod agreement;
+mod checker;
+mod faults;
+mod folder;
+mod joining;
+pub mod nats;
+mod nodes;
+mod outages;
+pub mod proxy;
