@@ -4,7 +4,7 @@
 //! is a relation and a register for each column. A rule's variables are the first registers.
 
 use crate::engine::model::{Relation, Terms, Value};
-use crate::theory::{Atom, Comparison, Condition, Expression, Order, Premise, Variable};
+use crate::theory::{Atom, Comparison, Condition, Expression, Order, Variable};
 
 #[derive(Clone, Debug)]
 pub struct Subgoal {
@@ -55,7 +55,7 @@ impl Goal {
     pub fn positive(&self) -> Option<&Subgoal> {
         match self {
             Self::Literal(test, subgoal) if test.is_positive() => Some(subgoal),
-            _ => None,
+            Self::Literal(..) | Self::Bind(..) | Self::Compare(..) | Self::Condition(_) => None,
         }
     }
 
@@ -63,7 +63,8 @@ impl Goal {
     pub fn outputs(&self) -> &[Variable] {
         match self {
             Self::Bind(target, _) => std::slice::from_ref(target),
-            _ => self.positive().map_or(&[], |subgoal| &subgoal.columns),
+            Self::Literal(test, subgoal) if test.is_positive() => &subgoal.columns,
+            Self::Literal(..) | Self::Compare(..) | Self::Condition(_) => &[],
         }
     }
 
@@ -89,7 +90,8 @@ impl Goal {
         self.for_each_input(visit);
         match self {
             Self::Literal(_, subgoal) => subgoal.columns.iter().copied().for_each(visit),
-            _ => self.outputs().iter().copied().for_each(visit),
+            Self::Bind(target, _) => visit(*target),
+            Self::Compare(..) | Self::Condition(_) => {}
         }
     }
 }
@@ -194,29 +196,6 @@ impl Registers {
                 [false, true].map(|is_end| self.computed(Formula::Bound { window, is_end }, goals));
         }
         columns
-    }
-
-    /// Adds the goals of a `bind`, a comparison or a `test`.
-    pub fn add_guard(&mut self, premise: &Premise, goals: &mut Vec<Goal>, terms: &mut impl Terms) {
-        match premise {
-            Premise::Bind(target, value) => {
-                goals.push(Goal::Bind(*target, Formula::Expression(value.clone())));
-                // An equality is a key from either side.
-                if let Expression::Variable(source) = value {
-                    goals.push(Goal::Compare(
-                        Comparison::Equal,
-                        Order::Natural,
-                        [*target, *source],
-                    ));
-                }
-            }
-            Premise::Compare(comparison, order, sides) => {
-                let sides = sides.each_ref().map(|side| self.of(side, goals, terms));
-                goals.push(Goal::Compare(*comparison, *order, sides));
-            }
-            Premise::Test(condition) => goals.push(Goal::Condition(condition.clone())),
-            _ => {}
-        }
     }
 }
 

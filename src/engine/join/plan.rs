@@ -159,7 +159,9 @@ impl Progress {
                 Goal::Bind(target, _) if is_computable() && self.is_due(body, index, target) => {
                     Step::Evaluate(index, self.action(body, index, target))
                 }
-                _ => continue,
+                Goal::Literal(..) | Goal::Bind(..) | Goal::Compare(..) | Goal::Condition(_) => {
+                    continue;
+                }
             });
             self.complete(body, index);
         }

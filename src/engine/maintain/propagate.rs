@@ -91,7 +91,10 @@ impl<'a, 'b> Propagator<'a, 'b> {
         for id in self.counter.agenda().take_clauses(stratum) {
             match self.scene.program.clause(id).form() {
                 Form::Aggregator(_) => self.groups.conclude(self.scene, id, self.counter)?,
-                _ => self.flip(id)?,
+                Form::Template(_) => self.flip(id)?,
+                Form::Ground(..) | Form::Timer(_) | Form::Vacant => {
+                    unreachable!("only templates and aggregators are queued")
+                }
             }
         }
         Ok(Some(stratum.recursion()))
@@ -262,10 +265,19 @@ impl<'a, 'b> Propagator<'a, 'b> {
         let (program, is_moved) = (self.scene.program, rows[0] != rows[1]);
         for (row, is_added) in rows.into_iter().zip([false, true]).filter(|_| is_moved) {
             let Some((row, level)) = row else { continue };
-            if matches!(program.clause(id).form(), Form::Timer(_)) {
-                self.timers.shift(self.scene, self.counter, (id, literal), &row, is_added)?;
-            } else if self.groups.shift(self.scene, id, row, level, is_added) {
-                self.counter.agenda().add_clause(program.stratum(program.clause(id).head()), id);
+            match program.clause(id).form() {
+                Form::Timer(_) => {
+                    self.timers.shift(self.scene, self.counter, (id, literal), &row, is_added)?
+                }
+                Form::Aggregator(_) => {
+                    if self.groups.shift(self.scene, id, row, level, is_added) {
+                        let stratum = program.stratum(program.clause(id).head());
+                        self.counter.agenda().add_clause(stratum, id);
+                    }
+                }
+                Form::Ground(..) | Form::Template(_) | Form::Vacant => {
+                    unreachable!("only aggregators and timers have input rows")
+                }
             }
         }
         Ok(())

@@ -249,7 +249,7 @@ impl Clause {
                 (Test::Relevant | Test::Asked, Level::Unsupported) => level,
                 (Test::Absent, Level::Definite) if !is_denied => Level::Unsupported,
                 (Test::Absent, _) if !is_denied => level.negated(),
-                _ => Level::Definite,
+                (Test::Relevant | Test::Asked | Test::Absent | Test::Denied, _) => Level::Definite,
             };
             is_denied = link.test == Test::Denied && level == Level::Definite;
             is_possible &= link.test != Test::Holds || level >= Level::Undecided;

@@ -7,7 +7,7 @@ use super::normalise::{MOST_FLATS, Normaliser};
 use super::rewrite::{Flat, Rewriter};
 use crate::engine::collections::Id;
 use crate::engine::interface::Mode;
-use crate::engine::join::{Body, Goal, Registers, Subgoal, Test};
+use crate::engine::join::{Body, Goal, PremiseKind, Registers, Subgoal, Test};
 use crate::engine::model::{
     Catalog, Dictionary, Level, Model, Relation, RuleId, Terms, Value, Values,
 };
@@ -106,10 +106,14 @@ impl<'a> Compiler<'a> {
             is_constant(atom)
                 && (atom.windowed || catalog.find(&atom.predicate, atom.arity(), true).is_none())
         };
-        if piece.premises.iter().all(|premise| premise.atom().is_some_and(is_exact))
+        let ground_literal =
+            |premise| PremiseKind::of(premise).literal().filter(|(atom, _)| is_exact(atom));
+        let literals: Option<SmallVec<[_; 8]>> =
+            piece.premises.iter().map(ground_literal).collect();
+        if let Some(literals) = literals
             && (piece.head.is_some() || rule.head.as_ref().is_none_or(is_constant))
         {
-            self.define_ground(id, rule, piece);
+            self.define_ground(id, rule, piece, &literals);
             return Ok(());
         }
         self.define_templates(id, rule, piece)
@@ -164,7 +168,14 @@ impl<'a> Compiler<'a> {
         self.relation(atom)
     }
 
-    fn define_ground(&mut self, id: RuleId, rule: &Rule, piece: Piece<'_>) {
+    /// Compiles a rule whose premises are exactly these ground `literals`.
+    fn define_ground(
+        &mut self,
+        id: RuleId,
+        rule: &Rule,
+        piece: Piece<'_>,
+        literals: &[(&Atom, &[Test])],
+    ) {
         let mut values = Values::new();
         for &reading in &self.readings(piece.head.is_none().then_some(rule)) {
             let mut links = SmallVec::new();
@@ -173,14 +184,12 @@ impl<'a> Compiler<'a> {
                 let place = this.model.intern(relation, values).0.index() as u32;
                 links.push(Link { relation, test, scope: Scope::Lower, place });
             };
-            for (premise, atom) in piece.premises.iter().filter_map(|it| Some((it, it.atom()?))) {
+            for &(atom, tests) in literals {
                 let relation = self.encode(atom, &mut values);
-                if matches!(premise, Premise::UnlessOrDenied(_)) {
-                    require(self, Test::Denied, relation.opposite(), &values);
+                for &test in tests {
+                    let tested = if test == Test::Denied { relation.opposite() } else { relation };
+                    require(self, test, tested, &values);
                 }
-                let test =
-                    if matches!(premise, Premise::Holds(_)) { Test::Holds } else { Test::Absent };
-                require(self, test, relation, &values);
             }
             piece.parts.iter().for_each(|&part| require(self, Test::Holds, part, &[]));
             values.clear();

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use super::clause::{Aggregator, Form, Timer};
 use super::rewrite::Rewriter;
-use crate::engine::join::{Binder, Formula, Goal, Subgoal, Test};
+use crate::engine::join::{Binder, Formula, Goal, PremiseKind, Subgoal, Test};
 use crate::engine::model::{Dictionary, Relation, Value};
 use crate::engine::tuning::MOST_COPIES;
 use crate::theory::{Accumulator, Aggregate, Atom, Deadline, Expression, Premise, Term, Variable};
@@ -86,24 +86,21 @@ impl<'a> Normaliser<'a> {
     }
 
     /// In the body of an aggregate, every literal that meets a premise `is_row`.
+    #[deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
     fn lower(&mut self, premises: &[Premise], is_row: bool) -> Vec<Part> {
         let mut parts = Vec::new();
         for premise in premises {
             let mut guards = Vec::new();
-            match premise {
-                Premise::Holds(atom) | Premise::Unless(atom) | Premise::UnlessOrDenied(atom) => {
+            match PremiseKind::of(premise) {
+                PremiseKind::Literal(atom, tests) => {
                     let columns =
                         self.rewriter.registers_mut().columns(atom, &mut guards, self.terms);
-                    let tests: &[_] = match premise {
-                        Premise::Holds(_) => &[Test::Holds],
-                        Premise::Unless(_) => &[Test::Absent],
-                        _ => &[Test::Denied, Test::Absent],
-                    };
+
                     parts.extend(
                         tests.iter().map(|&test| self.lower_literal(atom, &columns, test, is_row)),
                     );
                 }
-                Premise::Or(cases) => {
+                PremiseKind::Or(cases) => {
                     let mut lowered: Vec<_> =
                         cases.iter().map(|case| self.lower(case, is_row)).collect();
                     if is_row {
@@ -111,10 +108,12 @@ impl<'a> Normaliser<'a> {
                     }
                     parts.push(Part::Any(lowered));
                 }
-                Premise::UnlessAll(body) => parts.push(Part::Absence(self.lower(body, false))),
-                Premise::Aggregate(aggregate) => parts.extend(self.lower_aggregate(aggregate)),
-                Premise::Clock(deadline) => parts.extend(self.lower_deadline(deadline)),
-                guard => self.rewriter.registers_mut().add_guard(guard, &mut guards, self.terms),
+                PremiseKind::UnlessAll(body) => parts.push(Part::Absence(self.lower(body, false))),
+                PremiseKind::Aggregate(aggregate) => parts.extend(self.lower_aggregate(aggregate)),
+                PremiseKind::Clock(deadline) => parts.extend(self.lower_deadline(deadline)),
+                PremiseKind::Guard(guard) => {
+                    guard.add_goals(self.rewriter.registers_mut(), &mut guards, self.terms)
+                }
             }
             // A literal goes before its expressions, which may use its own variables.
             parts.extend(guards.into_iter().map(Part::Goal));
@@ -125,7 +124,10 @@ impl<'a> Normaliser<'a> {
     /// Rows are combinations of literals, so cases with other literals have other rows.
     fn tell_rows_apart(&mut self, cases: &[Box<[Premise]>], lowered: &mut [Vec<Part>]) {
         let literals = |case: &[Premise]| -> Vec<Premise> {
-            case.iter().filter(|it| matches!(it, Premise::Holds(_))).cloned().collect()
+            let is_positive = |premise: &&Premise| {
+                PremiseKind::of(premise).literal().is_some_and(|(_, tests)| tests == [Test::Holds])
+            };
+            case.iter().filter(is_positive).cloned().collect()
         };
         let kinds: Vec<_> = cases.iter().map(|case| literals(case)).collect();
         let marker = self.rewriter.registers_mut().add_variable();
@@ -369,6 +371,6 @@ impl<'a> Normaliser<'a> {
 fn goals(parts: &[Part]) -> impl Iterator<Item = Goal> {
     parts.iter().filter_map(|part| match part {
         Part::Goal(goal) => Some(goal.clone()),
-        _ => None,
+        Part::Any(_) | Part::Absence(_) | Part::Rows { .. } => None,
     })
 }

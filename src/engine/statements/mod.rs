@@ -4,6 +4,7 @@
 mod asserted;
 mod editor;
 mod in_force;
+mod labels;
 mod priorities;
 mod source;
 mod sources;
@@ -11,5 +12,7 @@ mod sources;
 pub use asserted::Assertions;
 pub use editor::Editor;
 pub use in_force::Statements;
+#[allow(unused_imports)]
+pub use labels::resolve_label;
 pub use source::Source;
 pub use sources::{SourceId, Sources};

@@ -3,6 +3,7 @@
 use std::mem;
 
 use super::editor::Editor;
+use super::labels::LabelMatch;
 use super::source::Source;
 use super::sources::{SourceId, Sources};
 use crate::engine::collections::{Id, diff, entry};
@@ -47,7 +48,7 @@ impl Priorities {
         affected.extend(others.map(|(id, _)| id).collect::<Vec<_>>());
         let (mut before, mut after): (Vec<Edge>, Vec<Edge>) = Default::default();
         for id in affected {
-            let new = resolve(sources.get(id), sources, editor.errors());
+            let new = resolve(id, sources, editor.errors());
             after.extend(new.edges.iter().flatten());
             let old = mem::replace(entry(&mut self.by_source, id), new);
             before.extend(old.edges.iter().flatten());
@@ -123,25 +124,23 @@ impl Priorities {
     }
 }
 
-fn resolve(source: &Source, sources: &Sources, errors: &mut Vec<Diagnostic>) -> Resolution {
-    let mut resolution = Resolution::default();
+fn resolve(id: SourceId, sources: &Sources, errors: &mut Vec<Diagnostic>) -> Resolution {
+    let (source, mut resolution) = (sources.get(id), Resolution::default());
     for (index, Priority { winner, loser, position }) in
         source.theory().priorities.iter().enumerate()
     {
         let [winner, loser] = [winner, loser].map(|reference| {
-            let own = reference.source.is_none().then(|| source.labelled(&reference.label));
-            own.flatten().or_else(|| {
+            let found = sources.resolve(reference, id);
+            if !matches!(found, LabelMatch::Local(_)) {
                 resolution.foreign.push(index);
-                match sources.candidates(reference)[..] {
-                    [only] => return Some(only),
-                    [first, second, ..] if errors.len() < MOST_LISTED => {
-                        let error = sources.ambiguity(&reference.label, first, second);
-                        errors.push(error.at(source.theory().name(), *position));
-                    }
-                    _ => {}
-                }
-                None
-            })
+            }
+            if let LabelMatch::Ambiguous(first, second) = found
+                && errors.len() < MOST_LISTED
+            {
+                let error = sources.ambiguity(&reference.label, first, second);
+                errors.push(error.at(source.theory().name(), *position));
+            }
+            found.rule()
         });
         resolution.edges.push(winner.zip(loser).map(|(winner, loser)| Edge { winner, loser }));
     }

@@ -6,11 +6,12 @@ use std::mem;
 use hashbrown::HashSet;
 
 use super::editor::Editor;
+use super::labels::{self, LabelMatch, resolve_label};
 use super::source::Source;
 use crate::engine::collections::{Id, Pool, entry, expect, id};
 use crate::engine::model::RuleId;
 use crate::engine::program::Keys;
-use crate::theory::{Atom, Diagnostic, LabelReference, Rule, Symbol, Theory};
+use crate::theory::{Atom, Diagnostic, LabelReference, Rule, Theory};
 
 id! {
     /// A theory, through all its versions.
@@ -60,18 +61,12 @@ impl Sources {
 
     /// The rules, in any source that the reference allows, that have its label.
     pub fn candidates(&self, reference: &LabelReference) -> Vec<RuleId> {
-        let labelled = |id: SourceId| self.all[id].labelled(&reference.label);
-        match &reference.source {
-            Some(name) => match self.find(name) {
-                Some(source) => labelled(source).into_iter().collect(),
-                // A reference is normalised, and a file's name may not be.
-                None => {
-                    let alike = self.by_name.iter().filter(|(it, _)| Symbol::new(it) == **name);
-                    alike.filter_map(|(_, &id)| labelled(id)).collect()
-                }
-            },
-            None => self.by_name.values().copied().filter_map(labelled).collect(),
-        }
+        labels::candidates(reference, &self.by_name, |id, label| self.all[id].labelled(label))
+    }
+
+    /// Resolves a reference that is written in the source `own`.
+    pub(super) fn resolve(&self, reference: &LabelReference, own: SourceId) -> LabelMatch<RuleId> {
+        resolve_label(reference, own, &self.by_name, |id, label| self.all[id].labelled(label))
     }
 
     /// `source#label`, or `source#@line:column`.
