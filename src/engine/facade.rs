@@ -1,4 +1,4 @@
-//! The engine as its users see it, and a change from its application to its commit or its undoing.
+//! [`Engine`] and [`Transaction`], the public interface that ties the parts of the engine together.
 
 use super::explain::{self, Explanation};
 use super::interface::{Budget, Change, Options, Refusal, RefusalKind, Statistics, Work};
@@ -13,6 +13,15 @@ use super::tuning::SPARE_IDS;
 use crate::theory::{Diagnostic, Literal, Pattern, Rule, Verdict};
 
 /// Theories, asserted facts, and everything that follows from them.
+///
+/// A change goes through these steps:
+///
+/// 1. [`Engine::apply`] compares the change with the statements in force, and keeps the difference.
+/// 2. New rules are compiled, and the rules are stratified again if necessary.
+/// 3. The affected conclusions are updated incrementally, lowest stratum first.
+/// 4. The constraints are checked, and the caller gets a [`Transaction`] that lists the changed
+///    verdicts.
+/// 5. The caller commits the transaction, or drops it to roll the change back.
 pub struct Engine {
     options: Options,
     statements: Statements,
@@ -20,7 +29,7 @@ pub struct Engine {
     model: Model,
     terms: Dictionary,
     maintainer: Maintainer,
-    /// The size of the dictionary after the last sweep.
+    /// The size of the dictionary after its last garbage collection.
     swept_to: usize,
 }
 
@@ -92,7 +101,7 @@ impl Engine {
         Ok(transaction)
     }
 
-    /// Brings the model in line with the edited statements.
+    /// Updates the model to agree with the edited statements.
     fn maintain(&mut self, time: Option<i64>, meter: &mut Meter) -> Result<(), Stop> {
         let Self { program, model, terms, maintainer, .. } = self;
         let displaced = program.stratify(model.catalog());
@@ -104,7 +113,7 @@ impl Engine {
         maintainer.settle(&mut scene, ids())
     }
 
-    /// Keeps the change or takes it back, and frees what nothing mentions any more.
+    /// Commits the change or rolls it back, and frees whatever is no longer referenced.
     fn end(&mut self, is_kept: bool) {
         let Self { statements, program, model, terms, maintainer, .. } = self;
         statements.end(is_kept);
@@ -118,7 +127,7 @@ impl Engine {
         released.into_iter().for_each(|relation| model.catalog_mut().release(relation));
         model.catalog_mut().trim();
 
-        // A sweep reads every row, so it waits until enough new terms have come to pay for that.
+        // Garbage collection reads every row, so it waits until enough new terms justify the cost.
         let allowance = SPARE_IDS + (model.atoms_in_use() + program.ends()[0]) / 2;
         if terms.in_use() > self.swept_to + allowance {
             terms.retain(model.catalog().all_values().chain(program.constants()));
@@ -128,7 +137,7 @@ impl Engine {
         self.swept_to = self.swept_to.min(model.atoms_in_use() * 4);
     }
 
-    /// Builds the indexes that only later changes need, so that none of those has to.
+    /// Builds the indexes that incremental updates need, so that the first update is not slow.
     pub fn prepare_for_updates(&mut self) {
         self.maintainer.prepare(&self.program, &self.model);
     }
@@ -145,7 +154,8 @@ impl Engine {
         });
     }
 
-    /// Has several threads `append` what they make of the conclusions, and hands `emit` that in order.
+    /// Formats the conclusions on several threads with `append`, and passes the text to `emit` in
+    /// order.
     pub(crate) fn write_conclusions(
         &self,
         append: impl Fn(&Literal, Verdict, &mut String) + Sync,
@@ -184,12 +194,13 @@ impl Engine {
         read::for_each_literal(self.view(), visit);
     }
 
-    /// The next time at which a comparison with `(now)` flips. Until then the clock changes nothing.
+    /// The next time at which a comparison with `(now)` changes its truth value. Until then,
+    /// advancing the clock changes nothing.
     pub fn next_flip(&self) -> Option<i64> {
         self.maintainer.next_flip()
     }
 
-    /// The sizes of what is in force.
+    /// Counts the facts, rules, instances and conclusions in force.
     pub fn statistics(&self) -> Statistics {
         let ((facts, conclusions), (rules, ground)) = (self.model.totals(), self.program.totals());
         Statistics { facts, rules, ground_rules: ground + self.maintainer.instances(), conclusions }
@@ -239,7 +250,8 @@ impl Engine {
         self.view().find_rule(reference)
     }
 
-    /// Visits a rule's current instances but the first few, in an order that only a change disturbs.
+    /// Visits a rule's current instances after the first `skip`. The order is stable between
+    /// changes.
     pub(crate) fn for_each_instance<'a, E>(
         &'a self,
         rule: RuleId,
@@ -263,7 +275,7 @@ impl Engine {
     }
 }
 
-/// An applied change. Dropping it takes the change back.
+/// An applied change that is not yet committed. Dropping the transaction rolls the change back.
 pub struct Transaction<'a> {
     engine: &'a mut Engine,
     is_kept: bool,
@@ -303,7 +315,8 @@ impl Transaction<'_> {
     }
 
     /// The indexes into [`Change::assert`] of the facts that were not asserted before, or only in a
-    /// less exact spelling. A fact that is retracted and asserted in another counts here and as retracted.
+    /// less exact spelling. A fact that is retracted and asserted in another spelling counts both
+    /// here and as retracted.
     pub(crate) fn newly_asserted(&self) -> &[usize] {
         &self.assertions.asserted
     }
@@ -318,13 +331,14 @@ impl Transaction<'_> {
         &self.assertions.respelled
     }
 
-    /// How many instances it dropped because an expression had no value.
+    /// The number of instances that the change dropped because an expression had no value.
     pub(crate) fn dropped_instances(&self) -> u64 {
         self.engine.maintainer.dropped().values().map(|&(count, _)| count).sum()
     }
 
-    /// What this change brought about that is probably unintended: a contradiction, a cut chase, an
-    /// instance dropped for want of a value, a retracted fact that a theory still gives.
+    /// Warnings about effects that are probably unintended: a contradiction, a chase that was cut
+    /// off, an instance dropped because an expression had no value, or a retracted fact that a
+    /// theory still gives.
     pub fn warnings(&self) -> Vec<Diagnostic> {
         let view = self.engine.view();
         let mut warnings = read::contradictions(view);
@@ -352,7 +366,8 @@ impl Transaction<'_> {
 
 impl Drop for Transaction<'_> {
     fn drop(&mut self) {
-        // After a panic the engine is in no state to be used, and a second one would abort.
+        // A panic may have left the engine inconsistent, and a second panic would abort the
+        // process.
         if !std::thread::panicking() {
             self.engine.end(self.is_kept);
         }

@@ -1,4 +1,4 @@
-//! What an engine tells the author of a policy: doubts about facts, ties, and coverage.
+//! The methods of [`Engine`] that review a policy: lint warnings, unknown predicates and coverage.
 
 use super::facade::Engine;
 use super::lint::{self, Findings, Vocabulary};
@@ -7,12 +7,12 @@ use super::read::{self, Coverage};
 use crate::theory::{Diagnostic, Literal, Severity, Signature};
 
 impl Engine {
-    /// Reads every literal.
+    /// Computes the lint findings from scratch, which reads every literal.
     pub(crate) fn findings(&self) -> Findings {
         Findings::of_all(self.view())
     }
 
-    /// Brings findings up to date with a change, before that is committed.
+    /// Updates the findings for a change. Call this before the change is committed.
     pub(crate) fn update_findings(&self, findings: &mut Findings, changes_theories: bool) {
         findings.follow(self.view(), changes_theories);
     }
@@ -26,7 +26,7 @@ impl Engine {
         read::standing_violations(self.view())
     }
 
-    /// The doubts about the facts of a change that is not yet committed, and about built-ins.
+    /// Warnings about the facts of an uncommitted change, and about the use of built-ins.
     pub(crate) fn doubts(&self, changes_theories: bool) -> Vec<Diagnostic> {
         let mut findings = Findings::default();
         findings.follow_facts(self.view(), changes_theories);
@@ -43,7 +43,7 @@ impl Engine {
         Vocabulary::in_force(self.view()).unknown(asked, &[])
     }
 
-    /// Whether a statement or a literal has the predicate. This takes no search.
+    /// Whether a statement or a literal has the predicate. This is a single lookup.
     pub(crate) fn has_predicate(&self, Signature { name, arity }: &Signature) -> bool {
         self.view().model().catalog().named(name, *arity).next().is_some()
     }
@@ -55,7 +55,7 @@ impl Engine {
         Some(Diagnostic { severity: Severity::Warning, ..error })
     }
 
-    /// As [`Engine::hint`], but only if the predicate looks like a slip for a known one.
+    /// As [`Engine::hint`], but only if the name looks like a misspelling of a known predicate.
     pub(crate) fn slip(&self, asked: &Signature) -> Option<Diagnostic> {
         let vocabulary = || Vocabulary::in_force(self.view());
         self.hint(asked)
@@ -73,7 +73,7 @@ impl Engine {
         Vocabulary::in_force(self.view()).unknown_name(name, &self.named_predicates())
     }
 
-    /// All rules and priorities in force, as yet unused.
+    /// Returns an empty coverage record for the rules and priorities in force.
     pub(crate) fn coverage(&self) -> Coverage {
         Coverage::new(self.view())
     }

@@ -1,4 +1,4 @@
-//! Counts work, and stops it at a limit.
+//! Counts the work of a change or a query, and enforces its budget.
 
 use std::mem;
 use std::time::Instant;
@@ -10,13 +10,13 @@ use crate::engine::tuning::STEPS_PER_CLOCK_READING;
 const BYTES_PER_LITERAL: u64 = 128;
 const LEAST_BYTES: u64 = 16 << 20;
 
-/// What work has run into.
+/// The limit that was exceeded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Limit {
     Literals,
-    /// More than so many bytes of arguments and text.
+    /// The new arguments and text exceed this number of bytes.
     Bytes(u64),
-    /// One text that is too long.
+    /// A single text value is too long.
     Text,
     Rounds,
     Time,
@@ -34,9 +34,10 @@ pub struct Meter {
     most_bytes: u64,
     steps: u64,
     most_steps: u64,
-    /// The count of steps at which the limits are looked at next.
+    /// The step count at which the limits are checked next.
     checkpoint: u64,
-    /// Rounds in which a rule computed a value. Only those can go on for ever.
+    /// The number of rounds in which a rule computed a new value. Only such rounds can go on for
+    /// ever.
     rounds: u64,
     is_round_counted: bool,
 }
@@ -57,8 +58,8 @@ impl Meter {
         }
     }
 
-    /// A meter for the steps and the text of a join on another thread. This one counts no steps
-    /// until they [merge](Meter::merge).
+    /// Returns a meter for a join on another thread. The original meter must count no steps until
+    /// [`WorkMeter::merge`] is called.
     pub fn fork(&self) -> Self {
         Self { bytes: 0, ..*self }
     }
@@ -76,7 +77,7 @@ impl Meter {
         self.most_steps.saturating_sub(self.steps)
     }
 
-    /// From now on, allows only so many more steps.
+    /// Allows only this many further steps.
     pub fn allow(&mut self, steps: u64) {
         self.most_steps = self.steps.saturating_add(steps);
         self.checkpoint = self.checkpoint.min(self.most_steps);
@@ -88,7 +89,7 @@ impl Meter {
         if self.steps > self.checkpoint { self.check() } else { Ok(()) }
     }
 
-    /// Counts steps that are too few to stop for.
+    /// Counts steps without checking the limits.
     pub fn count(&mut self, steps: usize) {
         self.steps += steps as u64;
     }

@@ -1,9 +1,13 @@
-//! The one join. Maintenance, explanations and listings all find instances with it.
+//! The join, which maintenance, explanations and listings all use to find the instances of a rule.
 //!
-//! It backtracks, and at each step takes the premise that has the fewest rows under the values so
-//! far. So its cost follows the data and not the written order, and a cyclic join on skewed data
-//! stays within the worst-case-optimal bound. Where many rows lead to few results, it remembers
-//! which did, which spares an acyclic join its dangling rows.
+//! The join backtracks, and at each step matches the premise with the fewest rows for the values
+//! bound so far. Its cost therefore depends on the data and not on the written order, and a cyclic
+//! join on skewed data stays within the worst-case optimal bound. Where many rows lead to few
+//! results, the join caches the useful rows, so that an acyclic join does not retry dangling rows.
+//!
+//! - [`premise`] classifies written premises, and [`body`] defines the goals that they compile to.
+//! - [`plan`] holds the possible orders of the goals, and [`search`] executes a plan.
+//! - [`meter`] enforces the budget, and [`prefetch`] hides memory latency.
 
 mod body;
 mod meter;

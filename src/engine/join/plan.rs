@@ -1,5 +1,6 @@
-//! A plan is a tree. Each node runs the tests whose operands are known, and then offers the premises
-//! that could come next. Nodes are made when a join first gets there.
+//! Join plans. A plan is a tree of possible premise orders. Each node evaluates the guards whose
+//! inputs are known, and has one branch for each premise that could be matched next. A node is
+//! built when a join first reaches it.
 
 use hashbrown::HashMap;
 
@@ -8,18 +9,18 @@ use crate::engine::model::{Catalog, Columns, Relation, Row, Value, Values};
 use crate::engine::tuning::{FEW_ROWS, MOST_PLAN_NODES, MOST_PRUNED_KEYS, PREPARED_PLAN_NODES};
 use crate::theory::{Comparison, Variable};
 
-/// What is done with a value for a register.
+/// What the join does with a value for a register.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Action {
     Take,
     Check,
-    /// Checks it, and takes its spelling.
+    /// Compares the value with the register, and then stores the value's spelling.
     Adopt,
 }
 
 #[derive(Clone, Copy)]
 pub enum Step {
-    /// Evaluates the goal of this index, which is no literal.
+    /// Evaluates the guard with this index among the goals.
     Evaluate(usize, Action),
     Copy {
         from: Variable,
@@ -35,24 +36,25 @@ pub enum Access {
     Scan,
 }
 
-/// A positive premise as the next thing to match.
+/// A positive premise that the join could match next.
 pub struct Branch {
     pub goal: usize,
     pub subgoal: Subgoal,
     pub access: Access,
-    /// By column, but for those that the access has settled.
+    /// The action for each column, except the columns that the lookup has already checked.
     pub actions: Box<[(usize, Variable, Action)]>,
-    /// With a wildcard among the columns: the registers that a row must have news in.
+    /// If the premise has a wildcard: the registers whose values must differ from row to row.
     pub distinct: Option<Box<[Variable]>>,
     next: Option<usize>,
 }
 
-/// By goal, and by register.
+/// Which goals are done, and which registers have values, at one node of a plan.
 #[derive(Clone)]
 struct Progress {
     done: Vec<bool>,
     known: Vec<bool>,
-    /// Its binder has spelled it. Arithmetic waits for that.
+    /// Whether the register's binder has supplied its spelling. Arithmetic has to wait for the
+    /// spelling.
     given: Vec<bool>,
 }
 
@@ -62,9 +64,10 @@ pub struct Node {
     progress: Progress,
     /// The known registers that the rest of the join reads.
     interface: Box<[Variable]>,
-    /// By the interface's values: a branch, and the only rows of it that lead to a result.
+    /// A cache by the values of `interface`: a branch, and the only rows of it that lead to a
+    /// result.
     pruned: HashMap<Values, (usize, Box<[Row]>)>,
-    /// The versions of the tables for which that holds.
+    /// The combined version of the tables for which `pruned` is valid.
     pruned_at: u64,
 }
 
@@ -73,7 +76,7 @@ impl Node {
         &self.steps
     }
 
-    /// None at a leaf, where the join has a result.
+    /// Returns the branches. A leaf has none, and reaching a leaf yields a result.
     pub fn branches(&self) -> &[Branch] {
         &self.branches
     }
@@ -168,7 +171,8 @@ impl Progress {
         steps.len() > before
     }
 
-    /// A value that no other goal reads is computed last, and so only for results.
+    /// Whether to evaluate a `bind` now. A value that no other goal reads is computed last, so that
+    /// it is computed only for results.
     fn is_due(&self, body: &Body, bind: usize, target: Variable) -> bool {
         let (mut is_read, mut is_last) = (self.known[target.index()], true);
         for (index, goal) in body.goals().iter().enumerate() {
@@ -216,12 +220,13 @@ pub struct Plan {
     nodes: Vec<Node>,
     /// The registers that a join is started with.
     pattern: Box<[Variable]>,
-    /// The positive premise that those values are a row of.
+    /// The positive premise that the starting values are a row of, if any.
     matched: Option<usize>,
 }
 
 impl Plan {
-    /// For joins that start with values for the `pattern`, which may be the columns of a `matched` goal.
+    /// Plans a join that starts with values for `pattern`, which may be the columns of a `matched`
+    /// goal.
     pub fn new(body: &Body, pattern: &[Variable], matched: Option<usize>) -> Self {
         let given: Vec<_> = body
             .initial()
@@ -251,18 +256,18 @@ impl Plan {
         &self.nodes[node]
     }
 
-    /// Whether a join may take this branch, which it may not if the tree has grown too large.
+    /// Whether a join may take this branch. A plan at its maximum size allows only known branches.
     #[inline]
     pub fn allows(&self, branch: &Branch) -> bool {
         branch.next.is_some() || self.nodes.len() < MOST_PLAN_NODES
     }
 
-    /// The node that comes after a branch, if a join has been there.
+    /// Returns the node after a branch, if that node has been built.
     pub fn after(&self, branch: &Branch) -> Option<&Node> {
         Some(&self.nodes[branch.next?])
     }
 
-    /// The node that comes after a branch.
+    /// Returns the node after a branch, and builds the node if necessary.
     #[inline]
     pub fn follow(&mut self, body: &Body, node: usize, branch: usize) -> usize {
         self.nodes[node].branches[branch].next.unwrap_or_else(|| self.grow(body, node, branch))
@@ -287,13 +292,13 @@ impl Plan {
         node.pruned.insert(key, (branch, rows.into()));
     }
 
-    /// Forgets what it has learnt of the data, whose values may come to mean other terms.
+    /// Drops the pruning caches, whose values may come to stand for other terms.
     pub fn forget(&mut self) {
         self.nodes.iter_mut().for_each(|node| node.pruned = HashMap::new());
     }
 
-    /// Builds the indexes that a join is likely to want: at each node those of the smallest tables,
-    /// up to one in which no key has many rows.
+    /// Builds the indexes that a join is likely to need. At each node, tables are indexed from the
+    /// smallest up, until one index has only a few rows for every key.
     pub fn prepare(&mut self, body: &Body, catalog: &Catalog) {
         let (mut open, mut prepared) = (std::collections::VecDeque::from([0]), 0);
         while let Some(node) = open.pop_front().filter(|_| prepared < PREPARED_PLAN_NODES) {
@@ -321,7 +326,7 @@ impl Plan {
         }
     }
 
-    /// The indexes that it may use.
+    /// Returns the indexes that the plan may use.
     pub fn probes(&self) -> impl Iterator<Item = (Relation, Columns)> {
         self.nodes.iter().flat_map(|node| &node.branches).filter_map(|branch| match branch.access {
             Access::Probe(columns) => Some((branch.subgoal.relation, columns)),

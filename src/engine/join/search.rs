@@ -1,5 +1,5 @@
-//! Runs a plan. A join holds no reference between two results, so its caller may add rows meanwhile,
-//! as long as no level changes.
+//! Executes a join plan by backtracking. A join holds no reference to the model between two
+//! results, so the caller may add rows in between, provided that no level changes.
 
 use std::mem;
 use std::ops::Range;
@@ -18,7 +18,7 @@ use crate::engine::model::{
 use crate::engine::tuning::{BATCH, FEW_ROWS, SMALLER_START, WORTH_PRUNING};
 use crate::theory::{Comparison, Expression, Order, Undefined, Variable, Window, compare};
 
-/// What a join runs against.
+/// The body that a join evaluates, and the data that the join reads.
 pub struct Setting<'a, T> {
     pub body: &'a Body,
     pub model: &'a Model,
@@ -26,16 +26,17 @@ pub struct Setting<'a, T> {
     pub meter: &'a mut Meter,
 }
 
-/// What is left to try for one premise.
+/// The rows that remain to be tried for one premise.
 enum Candidates {
-    /// Places in [`Join::rows`].
+    /// A range of indexes into [`Join::rows`].
     Listed(Range<usize>),
     Scanned(Range<usize>),
-    /// After a fault, a premise whose key has no value is passed over, once.
+    /// An evaluation error has left the premise's key without a value, so the premise is skipped
+    /// once.
     Skipped(bool),
 }
 
-/// How many rows a branch has to try, its index, and those rows unless it has to scan.
+/// A branch's number of candidate rows, its index, and the rows themselves unless it needs a scan.
 type Choice<'a> = (usize, usize, Option<Bucket<'a>>);
 
 struct Frame {
@@ -49,32 +50,32 @@ struct Frame {
     notes: Option<Box<Notes>>,
 }
 
-/// What only some frames keep.
+/// State that only frames with wildcards or pruning need.
 #[derive(Default)]
 struct Notes {
     seen: HashSet<SmallVec<[u64; 2]>>,
-    /// For pruning: the key and version of the node, and how many rows it began with.
+    /// For pruning: the node's key, its version, and its initial number of candidate rows.
     entry: Option<(Values, u64, usize)>,
     fruitful: Vec<Row>,
-    /// The row being tried, and the count of results before it.
+    /// The row being tried, and the number of results before that row.
     current: Option<(Row, u64)>,
 }
 
 pub struct Join {
-    /// Rows below this level are not met.
+    /// Rows below this level do not match.
     least: Level,
     chase_depth: u32,
     registers: Vec<Value>,
-    /// By goal, the atom that meets it.
+    /// For each goal, the atom that matches it.
     matched: Vec<Option<Tag>>,
     frames: Vec<Frame>,
     rows: Vec<Row>,
     is_starting: bool,
     results: u64,
-    /// Is met as it was when the join began, whatever its level.
+    /// The atom that the join started from. It matches whatever its current level is.
     pinned: Option<AtomId>,
     reports_faults: bool,
-    /// Why a value is missing on the present path, and how many frames that path had then.
+    /// The evaluation error on the current path, and the number of frames when the error occurred.
     fault: Option<(usize, Undefined)>,
 }
 
@@ -95,7 +96,8 @@ impl Join {
         }
     }
 
-    /// Begins anew, with values for the plan's pattern. If those are a row, `pinned` is its atom.
+    /// Starts a new join with values for the plan's pattern. If the values are a row, `pinned` is
+    /// that row's atom.
     #[inline]
     pub fn start(&mut self, body: &Body, plan: &Plan, values: &[Value], pinned: Option<Tag>) {
         self.registers.clear();
@@ -112,12 +114,12 @@ impl Join {
         });
     }
 
-    /// Has this run also yield what would be results, did not an expression lack a value.
+    /// Makes this run also yield the bindings that fail only because an expression has no value.
     pub fn report_faults(&mut self) {
         self.reports_faults = true;
     }
 
-    /// Why the present result is none.
+    /// Returns the evaluation error that invalidates the current result, if any.
     pub fn fault(&self) -> Option<Undefined> {
         self.fault.map(|(_, fault)| fault)
     }
@@ -132,13 +134,13 @@ impl Join {
         registers.iter().map(|&register| self.value(register)).collect()
     }
 
-    /// The atom that meets a positive goal.
+    /// Returns the atom that matches a positive goal.
     #[inline]
     pub fn matched(&self, goal: usize) -> Option<Tag> {
         self.matched[goal]
     }
 
-    /// Goes on to the next result, and returns whether there is one.
+    /// Advances to the next result, and returns whether there is one.
     pub fn advance<T: Terms>(
         &mut self,
         plan: &mut Plan,
@@ -163,7 +165,8 @@ impl Join {
         Ok(false)
     }
 
-    /// Runs a node's steps and opens its cheapest branch. Returns whether it is a result.
+    /// Runs a node's steps and opens its cheapest branch. Returns whether the join has reached a
+    /// result.
     #[inline]
     fn enter<T: Terms>(
         &mut self,
@@ -212,7 +215,7 @@ impl Join {
         Candidates::Listed(self.rows.len() - rows.len()..self.rows.len())
     }
 
-    /// The branch with the fewest candidates.
+    /// Chooses the branch with the fewest candidate rows.
     #[inline]
     fn choose(&mut self, node: usize, plan: &Plan, model: &Model) -> (usize, Candidates) {
         let branches = plan.node(node).branches();
@@ -249,7 +252,8 @@ impl Join {
                     unindexed.push((table.end(), index, table, key))
                 }
                 Access::Probe(key) => self.weigh(&mut best, index, branch, table, key),
-                // Tables are read fastest in order, so a later one has to be much smaller to go first.
+                // Scanning in the written order is fastest, so a later table must be much smaller
+                // to win.
                 Access::Scan
                     if best.is_none_or(|it| {
                         table.end() * if it.2.is_none() { SMALLER_START } else { 1 } < it.0
@@ -304,7 +308,7 @@ impl Join {
         }
     }
 
-    /// Meets the last frame's premise with its next candidate that fits.
+    /// Binds the innermost frame's premise to its next matching row. Returns whether there was one.
     #[inline]
     fn match_next<T>(
         &mut self,
@@ -368,7 +372,7 @@ impl Join {
         }
     }
 
-    /// Whether no earlier row of the last frame gave these registers the same values.
+    /// Whether no earlier row of the innermost frame gave these registers the same values.
     fn is_news(&mut self, registers: &[Variable]) -> bool {
         let key = registers.iter().map(|&register| self.value(register).key()).collect();
         let Some(frame) = self.frames.last_mut() else { return false };
@@ -454,7 +458,7 @@ impl Join {
     }
 }
 
-/// Warms up what the next rows of a scan will probe.
+/// Prefetches the index entries that the next rows of a scan will probe.
 #[cold]
 fn read_ahead<T>(
     plan: &Plan,

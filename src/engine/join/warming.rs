@@ -1,5 +1,5 @@
-//! Reads ahead of a join. Each probe is a chain of cache misses, and the processor can wait for
-//! those of many rows at once. Nothing here changes a result.
+//! Prefetches the memory that a join will read. Each index probe is a chain of cache misses, and
+//! the processor can overlap the misses of many rows. Prefetching never changes a result.
 
 use smallvec::SmallVec;
 
@@ -9,8 +9,8 @@ use crate::engine::model::{Catalog, Value};
 use crate::engine::tuning::{CACHED_ROWS, WORTH_WARMING};
 use crate::theory::Variable;
 
-/// Reads what a node will probe once the `pattern` has the values of each of these rows, and what the
-/// join's caller will test for absence.
+/// Prefetches, for each row of values for `pattern`, the node's probes and the body's absence
+/// tests.
 pub fn warm_up<'a>(
     (body, node): (&Body, &Node),
     pattern: &[Variable],
@@ -37,7 +37,7 @@ pub fn warm_up<'a>(
     }
 }
 
-/// The places in the pattern of a lookup's key, if all of it is there.
+/// Returns the positions of a lookup's key columns in the pattern, if the pattern has them all.
 fn key_in(pattern: &[Variable], subgoal: &Subgoal, access: Access) -> Option<SmallVec<[usize; 4]>> {
     let place = |column: usize| pattern.iter().position(|it| *it == subgoal.columns[column]);
     match access {

@@ -1,4 +1,4 @@
-//! What waits to be looked at, by stratum.
+//! The worklist: the atoms and clauses that wait to be evaluated, grouped by stratum.
 
 use std::collections::BTreeMap;
 use std::mem;
@@ -16,11 +16,11 @@ struct Stage {
 
 #[derive(Default)]
 pub struct Agenda {
-    /// A stage below all others, if one was last to be begun. Most additions go there, and a long
-    /// chain of strata never needs the map.
+    /// The work for the lowest stratum, when known. Most additions go here, so a long chain of
+    /// strata never uses the map.
     first: Option<(Stratum, Stage)>,
     others: BTreeMap<Stratum, Stage>,
-    /// An empty list for the next stage, so such a chain needs no allocation either.
+    /// An empty list for the next stratum to reuse, which saves an allocation.
     spare: Vec<AtomId>,
 }
 
@@ -55,7 +55,7 @@ impl Agenda {
         self.stage(stratum).clauses.push(clause);
     }
 
-    /// Adds a literal with its variants.
+    /// Queues a literal and its variants.
     #[inline]
     pub fn add_literal(&mut self, atom: AtomId, program: &Program, model: &mut Model) {
         let stratum = program.stratum(model.relation(atom));
@@ -87,7 +87,7 @@ impl Agenda {
         self.spare = wave;
     }
 
-    /// Moves the atoms to the strata that they have now.
+    /// Moves the queued atoms to their new strata after the program has been restratified.
     pub fn refile(&mut self, program: &Program, model: &Model) {
         let Self { first, others, .. } = mem::take(self);
         for atom in first.into_iter().chain(others).flat_map(|(_, stage)| stage.atoms) {

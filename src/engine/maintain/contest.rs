@@ -1,11 +1,12 @@
-//! The contest between a literal and its opposite, in three-valued logic.
+//! Conflict resolution in three-valued logic: between a literal and its opposite, and between
+//! rivals, which are literals with the same key under a `unique`.
 
 use smallvec::SmallVec;
 
 use crate::engine::model::{AtomId, Level, Model, RuleId};
 use crate::engine::program::Program;
 
-/// The supporting rules that are or may be applicable, in order.
+/// Returns the supporting rules that apply or may apply, ordered by id.
 pub fn supporters(literal: AtomId, model: &Model) -> SmallVec<[(RuleId, Level); 4]> {
     let parties =
         model.parties(literal).filter(|(it, level)| it.supports() && *level >= Level::Undecided);
@@ -18,7 +19,7 @@ fn threats(opposite: AtomId, model: &Model) -> impl Iterator<Item = (RuleId, Lev
     parties.map(|(party, level)| (party.rule(), level.min(Level::Proved)))
 }
 
-/// How far some supporter that is preferred to the attacker applies.
+/// Returns the highest level of any supporting rule that is preferred to the attacker.
 fn beaten(attacker: RuleId, supporters: &[(RuleId, Level)], program: &Program) -> Level {
     let precedence = program.precedence();
     let superiors = precedence.superiors(attacker);
@@ -31,7 +32,7 @@ fn beaten(attacker: RuleId, supporters: &[(RuleId, Level)], program: &Program) -
     best.unwrap_or(Level::Refuted)
 }
 
-/// The level that an atom's supports give it against its opposite. Only rivals can lower it further.
+/// Returns an atom's level after resolving the conflict with its opposite. Rivals may lower it.
 #[inline]
 pub fn candidacy(atom: AtomId, program: &Program, model: &Model) -> Level {
     let (support, literal) = (model.support(atom), model.literal_of(atom));
@@ -46,8 +47,8 @@ pub fn candidacy(atom: AtomId, program: &Program, model: &Model) -> Level {
     threats(opposite, model).map(repelled).fold(support, Level::min)
 }
 
-/// Whether a literal in a loop of negation loses whatever comes of the loop. That is how a denial
-/// cuts off all that lies beyond it.
+/// Whether a literal loses its conflict however the recursion around it is decided. Nothing needs
+/// to be derived from such a literal, even provisionally.
 pub fn is_lost(literal: AtomId, program: &Program, model: &Model) -> bool {
     let Some(opposite) = model.opposite(literal) else { return false };
     let supporters = supporters(literal, model);

@@ -1,4 +1,4 @@
-//! Moves instances between the counts of their heads, and puts those heads on the agenda.
+//! Updates the support counts of the heads of instances, and puts those heads on the worklist.
 
 use std::collections::BTreeMap;
 use std::mem;
@@ -13,18 +13,18 @@ use crate::engine::program::{ClauseId, Form, Program, Recursion, Role, Scope};
 use crate::engine::tuning::{BATCH, PARCEL};
 use crate::theory::Undefined;
 
-/// By rule: how many instances it has dropped for want of a value, and why the first was.
+/// For each rule, the number of instances dropped for an evaluation error, and the first error.
 pub type Dropped = BTreeMap<RuleId, (u64, Undefined)>;
 
-/// An instance whose offer has changed.
+/// A change in the contribution of one instance.
 struct Shift {
     clause: ClauseId,
-    /// How many values its head has.
+    /// The number of values in the instance's head.
     width: u32,
     offers: [Offer; 2],
 }
 
-/// The shifts that are still to be counted, and their heads in the same order.
+/// The updates that have not been applied yet, and their heads in the same order.
 #[derive(Default)]
 pub struct Batch {
     shifts: Vec<Shift>,
@@ -42,7 +42,7 @@ impl Batch {
 
 #[derive(Default)]
 pub struct Figures {
-    /// Instances that this change has made possible, and impossible.
+    /// How many instances this change has made possible, and how many it has made impossible.
     instances: [u64; 2],
     dropped: Dropped,
 }
@@ -53,7 +53,7 @@ pub struct Counter {
     batch: Batch,
     hashes: Vec<u32>,
     figures: Figures,
-    /// Where its batches go, if another thread counts them.
+    /// The channel that receives the batches, if another thread applies them.
     outlet: Option<SyncSender<Batch>>,
 }
 
@@ -85,13 +85,14 @@ impl Counter {
         &self.figures.dropped
     }
 
-    /// Forgets the change, finished or not.
+    /// Discards the state of the current change, whether or not the change finished.
     pub fn reset(&mut self) {
         self.batch.clear();
         (self.agenda, self.figures) = Default::default();
     }
 
-    /// Notes what an instance offered before and offers now, and whether it was and is possible.
+    /// Records an instance's old and new state. A state is the instance's contribution, and whether
+    /// all its positive premises could hold.
     #[inline]
     pub fn note(
         &mut self,
@@ -108,7 +109,8 @@ impl Counter {
         if clause.role().is_counted && was_possible != is_possible {
             self.figures.instances[usize::from(was_possible)] += 1;
         }
-        // In a loop, the same offer on other grounds may be one that holds only itself up.
+        // In a recursion through negation, an unchanged contribution may now be circular, so the
+        // head must be re-evaluated anyway.
         let is_looping = || clause.links().iter().any(|link| link.scope == Scope::Looping);
         if before == after && (after == Offer::NONE || !is_looping()) {
             return Ok(());
@@ -136,7 +138,7 @@ impl Counter {
     ) -> Result<(), Stop> {
         let shift = Shift { clause, width: head.len() as u32, offers };
         let Batch { shifts, relations, values } = &mut self.batch;
-        // Nothing has to be looked up for it, so nothing is gained by waiting.
+        // A head without columns needs no lookup, so batching it would gain nothing.
         if head.is_empty() && shifts.is_empty() && self.outlet.is_none() {
             let Scene { program, model, meter, .. } = scene;
             let stop = |limit| Stop::at(program.clause(clause))(limit);
@@ -149,7 +151,7 @@ impl Counter {
         if shifts.len() < full { Ok(()) } else { self.flush(scene) }
     }
 
-    /// Counts all that has been noted, or sends it to be counted.
+    /// Applies the pending updates, or sends them to the thread that applies them.
     #[inline]
     pub fn flush(&mut self, scene: &mut Scene<'_>) -> Result<(), Stop> {
         match self.batch.shifts.first() {
@@ -164,7 +166,7 @@ impl Counter {
             self.batch.shifts.reserve(batch.shifts.len());
             self.batch.relations.reserve(batch.relations.len());
             self.batch.values.reserve(batch.values.len());
-            // The other side has hung up for a limit of its own, which is the one that is reported.
+            // The receiver hangs up only when it exceeds a limit, and its error takes precedence.
             let stop = |_| Stop::at(scene.program.clause(clause))(Limit::Capacity);
             return outlet.send(batch).map_err(stop);
         }
@@ -227,7 +229,8 @@ impl Counter {
         self.count(program, model, (atom, head), (role, party), shift.offers).ok_or(Limit::Capacity)
     }
 
-    /// Returns `None` if the model can take no more.
+    /// Updates one atom's counts and queues the affected atoms. Returns `None` if the model is
+    /// full.
     #[inline]
     pub fn count(
         &mut self,
@@ -249,7 +252,7 @@ impl Counter {
         (model.end() < MOST_ATOMS).then_some(())
     }
 
-    /// Has a literal looked at again, if anything but its own supports has a say in it.
+    /// Queues a literal for re-evaluation, unless no conflict could change its level.
     pub fn reconsider(&mut self, atom: AtomId, program: &Program, model: &mut Model) {
         match model.support(atom) {
             Level::Unsupported => {}
@@ -259,13 +262,15 @@ impl Counter {
     }
 }
 
-/// About what an atom takes beside its arguments. Users never see those of helpers, so they count as bytes.
+/// The approximate size of an atom without its arguments. Users never see auxiliary atoms, so the
+/// budget counts them as bytes and not as literals.
 const BYTES_OF_AN_ATOM: u64 = 48;
 
 /// Indexes keep a row's number in 31 bits.
 const MOST_ATOMS: usize = 1 << 31;
 
-/// Whether an uncontested literal is known to have the right level. Most derivations change nothing.
+/// Whether a literal without conflicts already has the level that its counts imply. Most
+/// derivations change no level, so this test keeps most heads off the worklist.
 #[inline]
 fn is_settled(atom: AtomId, program: &Program, model: &Model) -> bool {
     model.level(atom) == model.support(atom)

@@ -1,4 +1,5 @@
-//! Finds instances of clauses: all of one, those with a given premise, or those with a given head.
+//! Finds the instances of a clause: all of them, those with a given premise, or those with a given
+//! head.
 
 use std::iter::once;
 use std::mem;
@@ -17,7 +18,7 @@ use crate::engine::program::{Clause, ClauseId, Form, Program, Recursion, Scope, 
 use crate::engine::tuning::BATCH;
 use crate::theory::Undefined;
 
-/// What maintenance works on.
+/// The parts of the engine that maintenance reads and writes.
 pub struct Scene<'a> {
     pub program: &'a Program,
     pub model: &'a mut Model,
@@ -26,7 +27,8 @@ pub struct Scene<'a> {
 }
 
 impl Scene<'_> {
-    /// Takes a join to its next result, and counts the text that it makes on the way.
+    /// Advances a join to its next result, and charges any text that the join creates to the
+    /// budget.
     #[inline]
     fn advance(&mut self, join: &mut Join, plan: &mut Plan, body: &Body) -> Result<bool, Limit> {
         let Self { model, terms, meter, .. } = self;
@@ -36,7 +38,7 @@ impl Scene<'_> {
     }
 }
 
-/// Maintenance ran into a limit while it worked on this rule.
+/// The error when maintenance exceeds a limit, with the rule that was being evaluated.
 #[derive(Clone, Copy, Debug)]
 pub struct Stop {
     pub limit: Limit,
@@ -49,19 +51,19 @@ impl Stop {
     }
 }
 
-/// An instance of a clause, all of whose positive premises joins can see.
+/// An instance of a clause whose positive premises are all visible to joins.
 pub struct Instance<'a> {
     pub id: ClauseId,
     pub clause: &'a Clause,
-    /// By link.
+    /// The atom that matches each body literal, if there is one.
     pub atoms: &'a [Option<Tag>],
     pub head: &'a [Value],
-    /// It would be an instance but for this.
+    /// The evaluation error for which the instance must be dropped, if any.
     pub fault: Option<Undefined>,
 }
 
 impl Instance<'_> {
-    /// What it offers if its atoms have the levels and ranks that these give.
+    /// Computes the instance's contribution from the given levels and ranks of its atoms.
     #[inline]
     pub fn offer_with(
         &self,
@@ -80,7 +82,7 @@ impl Instance<'_> {
         self.offer_with(|tag| tag.level, |tag| model.rank(tag.atom))
     }
 
-    /// Its positive premises of one scope.
+    /// Returns the atoms of the positive premises that have this kind of dependency.
     pub fn premises(&self, scope: Scope) -> impl Iterator<Item = AtomId> {
         let links = self.clause.links().iter().zip(self.atoms);
         links
@@ -89,13 +91,14 @@ impl Instance<'_> {
     }
 }
 
-/// Atoms of one relation that have just come into the sight of joins. None is split or a variant.
-/// One may be split before its turn, and is then met as it was.
+/// Atoms of one relation that have just become visible to joins: the delta of semi-naive
+/// evaluation. None is split or a variant when it is added. If one is split later, the join still
+/// uses the copy stored here.
 pub struct Seeds {
     tags: Vec<Tag>,
     values: Vec<Value>,
     width: usize,
-    /// They alone have ranks above this.
+    /// Only the atoms in this delta have a rank above this one.
     floor: i64,
 }
 
@@ -124,9 +127,10 @@ pub struct Finder {
     join: Join,
     plans: Plans,
     head: Vec<Value>,
-    /// By clause, whether its instances are counted. Only such clauses are found from a literal.
+    /// For each clause, whether its instances are included in the support counts. A search from an
+    /// atom finds only such clauses.
     installed: Vec<bool>,
-    /// The clauses for which this change has flipped that.
+    /// The undo log: the clauses that this change has installed or uninstalled.
     flipped: Vec<ClauseId>,
     atoms: Vec<Option<Tag>>,
     triggers: Vec<Trigger>,
@@ -172,7 +176,8 @@ impl Finder {
         outcome
     }
 
-    /// Visits each instance that tests an atom, once, even if the atom has just become invisible.
+    /// Visits once each instance that has the atom as a premise, even if the atom has just become
+    /// unsupported.
     #[inline]
     pub fn uses(
         &mut self,
@@ -188,7 +193,8 @@ impl Finder {
                 (Values::from_slice(model.values(atom)), mem::take(&mut self.triggers));
             triggers.collect_for(&values, &mut found);
             for &Trigger { clause: id, link } in &found {
-                // Positive premises meet the spellings of a literal, and the others the literal.
+                // A positive premise matches a literal's variants; a negative one tests the
+                // literal.
                 let is_positive = program.clause(id).links()[link as usize].test.is_positive();
                 if self.is_installed(id) && !(if is_positive { is_split } else { is_variant }) {
                     let mut visit_once = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
@@ -208,7 +214,7 @@ impl Finder {
         self.read_installed(scene, program.uses().ground_uses(atom), &mut visit)
     }
 
-    /// Reads the memory that [`Finder::uses`] will need first for these atoms of one relation.
+    /// Prefetches what [`InstanceFinder::uses`] reads first for these atoms of one relation.
     pub fn warm_up_uses(&mut self, Scene { program, model, .. }: &Scene<'_>, atoms: &[AtomId]) {
         for Trigger { clause: id, link } in self.plain_uses(model.relation(atoms[0]), program) {
             let clause = program.clause(id);
@@ -219,7 +225,8 @@ impl Finder {
         }
     }
 
-    /// Whether templates only ask if the rows of a relation hold, and each asks it of all rows.
+    /// Whether every template uses the relation only in positive premises without constants. New
+    /// rows of such a relation can be joined as one batch.
     pub fn is_plainly_used(&self, relation: Relation, program: &Program) -> bool {
         let is_plain = |Trigger { clause, link }| {
             program.clause(clause).links()[link as usize].test == Test::Holds
@@ -229,13 +236,15 @@ impl Finder {
         triggers.is_none_or(|it| it.are_all_general() && it.general().all(is_plain))
     }
 
-    /// The links of installed templates that ask for the rows of a plainly used relation.
+    /// Returns the body literals of installed templates that read the relation and have no
+    /// constant.
     pub fn plain_uses(&self, relation: Relation, program: &Program) -> SmallVec<[Trigger; 4]> {
         let triggers = program.uses().triggers(relation).into_iter().flat_map(|it| it.general());
         triggers.filter(|it| self.is_installed(it.clause)).collect()
     }
 
-    /// Visits each instance that has one of the seeds at this link, and none at an earlier one.
+    /// Visits each instance that matches a delta row at this body literal and at no earlier one, so
+    /// that semi-naive evaluation finds every new instance exactly once.
     pub fn uses_of_all(
         &mut self,
         scene: &mut Scene<'_>,
@@ -310,7 +319,8 @@ impl Finder {
         visit(scene, &Instance { id, clause, atoms: &self.atoms, head, fault: None })
     }
 
-    /// Joins from each seed: values for the start, and their atom if they are a row.
+    /// Runs the join once for each seed. A seed is the starting values, with their atom if they are
+    /// a row.
     #[inline]
     fn run<'a>(
         &mut self,
@@ -353,7 +363,7 @@ impl Finder {
         Ok(())
     }
 
-    /// Plans every join that an update could set off, and builds the indexes for them.
+    /// Plans every join that an update could trigger, and builds the indexes for those plans.
     pub fn prepare(&mut self, program: &Program, catalog: &Catalog) {
         for id in program.uses().all_templates() {
             let clause = program.clause(id);
@@ -371,7 +381,7 @@ impl Finder {
         self.plans.forget_data();
     }
 
-    /// Ends a change, after which these clauses are gone.
+    /// Ends a change, and drops the plans and indexes that only the `gone` clauses needed.
     pub fn end(
         &mut self,
         is_kept: bool,

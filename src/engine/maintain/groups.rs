@@ -1,4 +1,5 @@
-//! The state of each group of each aggregate, so that a row in or out costs little in any group.
+//! Maintains aggregates incrementally. Each group has an accumulator, so adding or removing a row
+//! does not read the rest of the group.
 
 use hashbrown::HashMap;
 use smallvec::SmallVec;
@@ -9,16 +10,16 @@ use crate::engine::model::{Dictionary, Level, Offer, Terms, Value, Values, inexa
 use crate::engine::program::{Aggregator, ClauseId, Form, Program};
 use crate::theory::{Accumulator, Undefined};
 
-/// An aggregator, and the values of one of its groups in no particular spelling.
+/// Identifies a group: the aggregator, and the group's values without their spellings.
 type Key = (ClauseId, SmallVec<[u64; 2]>);
 
-/// The literal that a group derives, and at which level.
+/// The result row that a group derives, and its level.
 type Conclusion = Option<(Values, Level)>;
 
 struct Group {
     proved: Accumulator,
     undecided: u64,
-    /// How its rows spell the group, and how many do so.
+    /// Each spelling of the group's values, with the number of rows that use it.
     spellings: SmallVec<[(Values, u64); 1]>,
     conclusion: Conclusion,
     is_changed: bool,
@@ -31,7 +32,7 @@ impl Group {
 }
 
 enum Edit {
-    /// A row at a level, and whether it came.
+    /// A row with its level, and whether the row was added or removed.
     Row(ClauseId, Values, Level, bool),
     Conclusion(Key, Conclusion),
 }
@@ -51,7 +52,8 @@ fn aggregator(program: &Program, id: ClauseId) -> &Aggregator {
 }
 
 impl Groups {
-    /// Puts a row into its group or takes it out. Returns whether that is the aggregator's first news.
+    /// Adds a row to its group or removes it. Returns `true` if the aggregator now needs to be
+    /// queued, because it had no changed group before.
     pub fn shift(
         &mut self,
         scene: &Scene<'_>,
@@ -104,7 +106,7 @@ impl Groups {
         (key, group)
     }
 
-    /// Replaces the conclusions of an aggregator's changed groups.
+    /// Recomputes the results of an aggregator's changed groups.
     pub fn conclude(
         &mut self,
         scene: &mut Scene<'_>,

@@ -1,9 +1,14 @@
-//! Settles a stratum whose recursion goes through negation or conflict.
+//! Evaluates a stratum with recursion through negation or conflict, under the well-founded
+//! semantics.
 //!
-//! There a literal can be false on grounds that go round in a circle, so all that a change can reach
-//! is decided afresh, as the well-founded model is defined: withdraw it, derive what is definite,
-//! take all else that could be derived as undecided, and then alternate between what the counts
-//! force and refuting an unfounded set.
+//! Support counts are not enough here, because the reason for a literal to be false can be
+//! circular. Every atom that the change can reach is therefore recomputed:
+//!
+//! 1. Delete those atoms.
+//! 2. Derive the definite ones again.
+//! 3. Mark as undecided every other atom that could be derived.
+//! 4. Decide the atoms whose level the counts force.
+//! 5. Refute an unfounded set, and repeat from step 4 until nothing changes.
 
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
@@ -14,7 +19,7 @@ use super::propagate::Propagator;
 use crate::engine::model::{AtomId, Level, Model};
 use crate::engine::program::Scope;
 
-/// The atoms that a change has reached, in that order.
+/// The atoms that the change has reached, in the order in which it reached them.
 #[derive(Default)]
 struct Region {
     atoms: Vec<AtomId>,
@@ -48,7 +53,7 @@ pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
     Ok(())
 }
 
-/// Withdraws these atoms and all that they bear on, but for the definite ones that are `sure`.
+/// Deletes these atoms and all that depend on them, except definite atoms that pass `is_sure`.
 fn withdraw(
     propagator: &mut Propagator<'_, '_>,
     mut wave: Vec<AtomId>,
@@ -68,7 +73,8 @@ fn withdraw(
     Ok(())
 }
 
-/// Returns the atoms that this has touched.
+/// Derives the definite atoms of the region, and returns the atoms whose counts changed as a
+/// result.
 fn derive_definite(
     propagator: &mut Propagator<'_, '_>,
     region: &Region,
@@ -87,7 +93,7 @@ fn derive_definite(
     Ok(touched)
 }
 
-/// Makes undecided whatever has a support and could still win.
+/// Marks as undecided every atom that has a support and could still win its conflict.
 fn open(propagator: &mut Propagator<'_, '_>, region: &mut Region) -> Result<(), Stop> {
     let mut wave = region.atoms.clone();
     while !wave.is_empty() {
@@ -106,7 +112,7 @@ fn open(propagator: &mut Propagator<'_, '_>, region: &mut Region) -> Result<(), 
     Ok(())
 }
 
-/// Decides what the counts force.
+/// Decides each undecided atom whose level the counts force, until no more can be decided.
 fn decide(
     propagator: &mut Propagator<'_, '_>,
     mut wave: Vec<AtomId>,
@@ -128,7 +134,8 @@ fn decide(
     Ok(())
 }
 
-/// The undecided atoms of the region, and beyond it, whose supports all need one of themselves.
+/// Returns an unfounded set: undecided atoms whose supports all depend on a member of the set. The
+/// region first grows to include the undecided atoms that depend on it.
 fn unfounded(
     propagator: &mut Propagator<'_, '_>,
     region: &mut Region,
@@ -141,7 +148,8 @@ fn unfounded(
         next += 1;
     }
 
-    // For each support that needs some of the region: its head, and how many of those it waits for.
+    // Each entry is a support with premises in the region: its head, and how many of those premises
+    // are not yet known to be well founded.
     let mut supports: Vec<(AtomId, usize)> = Vec::new();
     let (mut waiting, mut inner) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, u64>::new());
     for &atom in &region.atoms {
@@ -173,7 +181,8 @@ fn unfounded(
     Ok(region.atoms.iter().copied().filter(|atom| !founded.contains(atom)).collect())
 }
 
-/// Visits the undecided heads of the open supports that need an atom, with those supports' premises.
+/// Visits the undecided head and the recursive premises of each support that uses the atom and is
+/// not refuted.
 fn for_each_dependant(
     propagator: &mut Propagator<'_, '_>,
     atom: AtomId,

@@ -1,4 +1,4 @@
-//! One change, from its first fact to its commit or its undoing.
+//! Drives incremental maintenance for one change, up to its commit or rollback.
 
 use hashbrown::HashSet;
 
@@ -18,7 +18,7 @@ pub struct Maintainer {
     counter: Counter,
     groups: Groups,
     timers: Timers,
-    /// The instances of rules with variables when this change began.
+    /// The number of instances of rules with variables when this change began.
     instances: u64,
 }
 
@@ -35,7 +35,7 @@ impl Maintainer {
         }
     }
 
-    /// The instances of rules with variables whose positive premises could hold.
+    /// Returns the number of instances of rules with variables whose positive premises could hold.
     pub fn instances(&self) -> u64 {
         let [came, went] = self.counter.instances();
         self.instances + came - went
@@ -61,7 +61,7 @@ impl Maintainer {
         self.timers.set_time(scene, &mut self.counter, now)
     }
 
-    /// Notes that one more statement gives a fact in this spelling, or one fewer.
+    /// Records that a statement of this fact, in this spelling, was added or removed.
     pub fn count_fact(
         &mut self,
         program: &Program,
@@ -76,7 +76,7 @@ impl Maintainer {
         let mut count = |relation| {
             let (atom, _) = model.intern(relation, values);
             model.count_fact(atom, is_added);
-            // Facts come from memory, where they are larger than here, so they cannot overflow.
+            // The counts cannot overflow: the statements would have exhausted memory first.
             self.counter.count(program, model, (atom, values), (Role::FACT, None), offers);
             atom
         };
@@ -84,7 +84,8 @@ impl Maintainer {
         count(relation)
     }
 
-    /// Counts out the instances of the retired clauses, and of those that are to be placed again.
+    /// Subtracts from the support counts the instances of retired clauses and of `displaced`
+    /// clauses, whose placement is about to change.
     pub fn withdraw(
         &mut self,
         scene: &mut Scene<'_>,
@@ -102,7 +103,8 @@ impl Maintainer {
         self.counter.flush(scene)
     }
 
-    /// Counts in the instances of the new clauses and of those `placed` again, and settles every level.
+    /// Adds the instances of new clauses and of the `placed` clauses to the support counts. Then
+    /// evaluates the worklist, lowest stratum first, until every level is correct.
     pub fn settle(
         &mut self,
         scene: &mut Scene<'_>,
@@ -111,7 +113,7 @@ impl Maintainer {
         let (program, mut contests) = (scene.program, HashSet::new());
         for id in program.added_clauses().chain(placed) {
             let clause = program.clause(id);
-            // What it might yet beat can no longer be taken as having won.
+            // The new clause may beat a rule that has been winning, so its conflicts are reopened.
             if program.precedence().ever_wins(clause.rule())
                 && clause.links().iter().any(|it| it.scope == Scope::Looping)
             {
@@ -122,7 +124,7 @@ impl Maintainer {
                 Form::Template(_) => {
                     self.counter.agenda().add_clause(program.first_stratum(clause), id)
                 }
-                // An aggregator or a timer comes with its rows' relation, which is still empty.
+                // The input relation of a new aggregator or timer is also new, and still empty.
                 Form::Aggregator(_) | Form::Timer(_) | Form::Vacant => {}
             }
         }
@@ -156,11 +158,12 @@ impl Maintainer {
                 }
             }
         }
-        // Between rivals a priority acts through any chain.
+        // Priorities between rivals are transitive, so any priority may affect any key.
         if program.has_changed_keys() || program.changed_priorities().next().is_some() {
             for relation in program.keyed_relations(model.catalog()) {
                 for atom in model.atoms_of(relation).collect::<Vec<_>>() {
-                    // Two definite rivals both stand, but are news to report.
+                    // Two definite rivals both keep their level, but the change must warn about
+                    // them.
                     model.review(atom);
                     self.counter.reconsider(atom, program, model);
                 }
@@ -168,7 +171,7 @@ impl Maintainer {
         }
     }
 
-    /// Has both sides looked at again wherever a clause's head may meet its opposite.
+    /// Queues both sides of every conflict that the clause's head may be part of.
     fn reconsider_contests(
         &mut self,
         clause: &Clause,
@@ -199,12 +202,12 @@ impl Maintainer {
         self.finder.prepare(program, model.catalog());
     }
 
-    /// Forgets what it has learnt of values, which may come to mean other terms.
+    /// Drops the join caches. The caller has freed terms, so a cached value may get a new meaning.
     pub fn forget_values(&mut self) {
         self.finder.forget_data();
     }
 
-    /// Keeps the change or takes it back. It comes before the program and the model do so.
+    /// Commits the change or rolls it back. Call this before the program and the model do the same.
     pub fn end(&mut self, is_kept: bool, program: &Program, model: &mut Model, terms: &Dictionary) {
         let [added, retired] = program.changed_clauses();
         if is_kept {
@@ -224,7 +227,8 @@ impl Maintainer {
     }
 }
 
-/// Without recursion, counts are final. Falls go first, lest the new be joined with the outdated.
+/// Evaluates a stratum without recursion, where the counts are already final. Levels are lowered
+/// before any is raised, so that new atoms are not joined with outdated ones.
 fn settle_at_once(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
     let wave = propagator.next_wave()?;
     let ceilings = propagator.ceilings(&wave);

@@ -1,10 +1,13 @@
-//! The maintainer: brings the model in line with the facts and the program. It is the only writer.
+//! Incremental maintenance: updates the model after the facts, the program or the time have
+//! changed. Only this folder changes the level of an atom.
 //!
-//! A literal changes its level, or a batch of new ones do. Joins then find the instances that it is a
-//! premise of, and each moves from one count of its head to another ([`propagate`]). The heads wait on
-//! an agenda, and the lowest stratum goes first. There a literal's level follows from its counts
-//! ([`contest`], [`rivals`]): at once without recursion, with ranks in a positive one
-//! ([`recursion`]), and by the well-founded construction in one through negation ([`loops`]).
+//! - [`maintainer`] drives one change, and [`worklist`] holds the atoms that wait for evaluation.
+//! - [`propagate`] changes a level and passes on the effects. It uses [`finder`] and [`plans`] to
+//!   find the affected instances, and [`counter`] to update the support counts of their heads.
+//!   [`pipeline`] runs those two steps on separate threads.
+//! - [`conflicts`] computes a level from the counts of a literal, its opposite and its rivals.
+//! - [`rederive`] evaluates positive recursion, and [`well_founded`] recursion through negation.
+//! - [`aggregates`] and [`timers`] keep the state of aggregates and of comparisons with the clock.
 
 mod agenda;
 mod contest;

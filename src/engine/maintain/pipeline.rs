@@ -1,8 +1,8 @@
-//! Lets one thread find the instances of a large join while another counts them.
+//! Runs a large join on a second thread while the first thread counts its results.
 //!
-//! Counting writes only to the head's predicate. So a join that reads neither that nor any rank can
-//! borrow the tables of its premises, and send its results back. They are counted in the order in
-//! which one thread would have, so the number of cores changes nothing.
+//! Counting writes only to the head's predicate. If a join reads neither that predicate nor any
+//! rank, the tables of its premises can be moved to another thread. Results are counted in the same
+//! order as on one thread, so the number of cores never changes the outcome.
 
 use std::sync::{LazyLock, mpsc};
 use std::{panic, thread};
@@ -15,17 +15,18 @@ use crate::engine::model::{Model, PredicateId};
 use crate::engine::program::{Clause, Scope};
 use crate::engine::tuning::{PARCELS_IN_FLIGHT, WORTH_A_THREAD};
 
-/// For the most deeply nested expression. Only the pages that are touched cost memory.
+/// Enough stack for the most deeply nested expression. Only the pages in use cost memory.
 const STACK_BYTES: usize = 64 << 20;
 
 static HAS_SECOND_CORE: LazyLock<bool> =
     LazyLock::new(|| thread::available_parallelism().is_ok_and(|cores| cores.get() > 1));
 
-/// The predicates that a join reads, and that counting its results leaves alone.
+/// The predicates that a join reads. Counting the join's results writes to none of them.
 pub struct Loan(SmallVec<[PredicateId; 4]>);
 
 impl Loan {
-    /// For the join of all of a template's instances, if that is likely to be long.
+    /// Returns the read set for finding all instances of a template, if a second thread is
+    /// worthwhile.
     pub fn for_all(clause: &Clause, model: &Model) -> Option<Self> {
         let template = clause.template()?;
         let positive = clause.links().iter().filter(|link| link.test.is_positive());
@@ -37,9 +38,10 @@ impl Loan {
         Self::of(clause, None, sizes.max().filter(|_| !is_selective)?, model)
     }
 
-    /// For the joins from so many rows of one link, which are handed over and not looked up.
+    /// Returns the read set for joining `rows` rows, if a second thread is safe and worthwhile. The
+    /// rows of the body literal `seed` are passed to the join, so their table is not read.
     pub fn of(clause: &Clause, seed: Option<usize>, rows: usize, model: &Model) -> Option<Self> {
-        // Lending takes a step for each predicate.
+        // Moving the tables takes time in proportion to the number of predicates.
         if rows < WORTH_A_THREAD.max(model.catalog().end()) || model.has_variants() {
             return None;
         }
@@ -58,7 +60,7 @@ impl Loan {
     }
 }
 
-/// Runs a join that tells a counter what it finds; with a loan, on another thread.
+/// Runs a join that reports to a counter. Given a read set, the join runs on a second thread.
 pub fn run(
     loan: Option<Loan>,
     scene: &mut Scene<'_>,
@@ -88,6 +90,6 @@ pub fn run(
     });
     model.catalog_mut().swap_tables(lent.catalog_mut(), &predicates);
     meter.merge(fork);
-    // Where the system gives no more threads, this one does both.
+    // If no thread could be started, the current thread runs the join itself.
     outcome.unwrap_or_else(|| join(scene, counter))
 }

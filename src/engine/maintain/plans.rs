@@ -1,11 +1,11 @@
-//! The plans of each template, made when first needed.
+//! Caches the join plans of each template. A plan is built when it is first needed.
 
 use crate::engine::collections::{Id, entry};
 use crate::engine::join::Plan;
 use crate::engine::model::{Columns, Relation};
 use crate::engine::program::{Clause, ClauseId, Template};
 
-/// What a join begins with.
+/// Which variables have values when a join starts.
 #[derive(Clone, Copy)]
 pub enum Start {
     Nothing,
@@ -23,7 +23,8 @@ impl Start {
     }
 }
 
-/// By clause and start. Ground clauses have none, and there may be millions of those.
+/// The plans, indexed by clause and then by start. The entries are boxed because a program may have
+/// millions of ground clauses, which need no plan.
 #[derive(Default)]
 pub struct Plans(Vec<Option<Box<OfClause>>>);
 
@@ -63,7 +64,7 @@ impl Plans {
         self.0.get_mut(id.index()).into_iter().for_each(|plans| *plans = None);
     }
 
-    /// The indexes that any plan may use.
+    /// Returns every index that some plan may use.
     pub fn probes(&self) -> impl Iterator<Item = (Relation, Columns)> {
         self.0.iter().flatten().flat_map(|plans| plans.0.iter().flatten()).flat_map(Plan::probes)
     }

@@ -1,4 +1,4 @@
-//! Changes the level of one atom, or installs one clause, and tells all that this bears on.
+//! Changes the level of an atom, or installs a clause, and updates the counts that depend on it.
 
 use super::counter::Counter;
 use super::finder::{Finder, Instance, Scene, Seeds, Stop, Visitor};
@@ -60,7 +60,8 @@ impl<'a, 'b> Propagator<'a, 'b> {
         self.finder.supports(self.scene, atom, visit)
     }
 
-    /// Counts all of a clause's instances in, or out if they are in.
+    /// Installs a clause by adding its instances to the support counts, or uninstalls an installed
+    /// one.
     pub fn flip(&mut self, id: ClauseId) -> Result<(), Stop> {
         let is_coming = !self.finder.is_installed(id);
         self.finder.flip(id);
@@ -82,7 +83,8 @@ impl<'a, 'b> Propagator<'a, 'b> {
         })
     }
 
-    /// Goes on to the lowest stratum with work, and gives it its new instances.
+    /// Moves to the lowest stratum that has work, and evaluates the clauses queued for that
+    /// stratum.
     pub fn next_stratum(&mut self) -> Result<Option<Recursion>, Stop> {
         self.counter.flush(self.scene)?;
         let Some(stratum) = self.counter.agenda().lowest() else { return Ok(None) };
@@ -100,7 +102,8 @@ impl<'a, 'b> Propagator<'a, 'b> {
         Ok(Some(stratum.recursion()))
     }
 
-    /// The atoms of the stratum that have been touched since the last wave, with their rivals.
+    /// Returns the stratum's atoms that were queued since the last call, together with their
+    /// rivals.
     pub fn next_wave(&mut self) -> Result<Vec<AtomId>, Stop> {
         self.counter.flush(self.scene)?;
         self.scene.meter.begin_round();
@@ -114,7 +117,7 @@ impl<'a, 'b> Propagator<'a, 'b> {
         Ok(wave)
     }
 
-    /// Reads ahead for those of these atoms that may fall. They are joined one by one.
+    /// Prefetches for the atoms whose level may drop, because those are joined one at a time.
     pub fn warm_up_falls(&mut self, atoms: &[AtomId]) {
         let model = &*self.scene.model;
         let may_fall = |&it: &AtomId| model.support(it) < model.level(it);
@@ -135,7 +138,7 @@ impl<'a, 'b> Propagator<'a, 'b> {
         Ceilings::of(wave, self.scene.program, self.scene.model)
     }
 
-    /// The level that an atom's counts give it.
+    /// Returns the level that an atom should have, given the current counts and conflicts.
     #[inline]
     pub fn due(&self, atom: AtomId, ceilings: &Ceilings) -> Level {
         match ceilings.level(atom, self.scene.program, self.scene.model) {
@@ -146,7 +149,7 @@ impl<'a, 'b> Propagator<'a, 'b> {
         }
     }
 
-    /// Gives each atom the level that it is due, if that is higher.
+    /// Raises each atom to its computed level, if that is higher than its current level.
     pub fn raise(&mut self, mut wave: &[AtomId], ceilings: &Ceilings) -> Result<(), Stop> {
         while let Some(&first) = wave.first() {
             let (model, relation) = (self.model(), self.model().relation(first));
@@ -170,8 +173,8 @@ impl<'a, 'b> Propagator<'a, 'b> {
         Ok(())
     }
 
-    /// Raises together the atoms that joins have not seen yet, whose instances are therefore all
-    /// new. Returns the others.
+    /// Raises as one batch the atoms that were invisible to joins, whose instances are therefore
+    /// all new. Returns the remaining atoms, which must be raised one at a time.
     fn introduce(
         &mut self,
         relation: Relation,
@@ -208,8 +211,9 @@ impl<'a, 'b> Propagator<'a, 'b> {
             let loan = Loan::of(clause, Some(link), seeds.count(), self.model());
             pipeline::run(loan, self.scene, self.counter, |scene, counter| {
                 let count = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
-                    // If the instance rests on the new atom, the highest rank can stand in for that
-                    // one's and for those of its betters, which saves reading them.
+                    // When the new atom is a recursive premise, the highest rank is a safe bound
+                    // for every premise at its level or above. Using that bound saves reading their
+                    // ranks.
                     let new = instance.atoms[link].filter(|_| rests_on_it);
                     let rank = |tag: Tag| match new {
                         Some(new) if tag.level >= new.level => top,
@@ -224,7 +228,8 @@ impl<'a, 'b> Propagator<'a, 'b> {
         Ok(others)
     }
 
-    /// Gives an atom another level.
+    /// Sets an atom's level, and updates the counts of every instance that has the atom as a
+    /// premise.
     pub fn publish(&mut self, atom: AtomId, level: Level) -> Result<(), Stop> {
         let Scene { program, model, .. } = self.scene;
         let (before, relation) = ((model.level(atom), model.rank(atom)), model.relation(atom));
@@ -245,8 +250,8 @@ impl<'a, 'b> Propagator<'a, 'b> {
                 |tag| if is_it(tag) { before.0 } else { tag.level },
                 |tag| if is_it(tag) { before.1 } else { rank(tag) },
             );
-            // If the instance rests on it, nothing at its level or above stands worse, so those ranks
-            // need no reading.
+            // When the atom is a recursive premise, it has the highest rank of all premises at its
+            // level or above, so the ranks of those others need not be read.
             let rests_on_it = instance.premises(Scope::Recursive).any(|it| it == atom);
             let is_better = |tag: Tag| rests_on_it && !is_it(tag) && tag.level >= level;
             let later = instance
@@ -284,7 +289,8 @@ impl<'a, 'b> Propagator<'a, 'b> {
     }
 }
 
-/// The row that an atom's literal is to an aggregate or a timer: one, however many spellings it has.
+/// Returns the input row that an aggregator or timer sees for an atom. All spellings of a literal
+/// count as one row.
 fn row(atom: AtomId, model: &Model) -> Option<(Values, Level)> {
     let atom = model.foremost(model.literal_of(atom));
     let level = model.level(atom).min(Level::Proved);

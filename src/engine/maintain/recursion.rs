@@ -1,8 +1,9 @@
-//! Settles a stratum whose recursion is positive: delete and rederive, with counters and ranks.
+//! Evaluates a stratum with positive recursion by delete and rederive, using counts and ranks.
 //!
-//! Each literal counts the supports that rest only on better standings. One that is left with none
-//! looks for a support that lowering a few ranks would make well founded, and else falls. When all
-//! falling is over, whatever still has a support rises, at a new rank above all.
+//! Each atom counts its well-founded supports. When an atom loses the last one, a bounded search
+//! looks for another support that becomes well founded if a few ranks are lowered. If the search
+//! fails, the atom is deleted. After all deletions, every atom that still has a support is
+//! rederived with a new highest rank.
 
 use hashbrown::HashSet;
 use smallvec::SmallVec;
@@ -15,7 +16,8 @@ use crate::engine::program::Scope;
 use crate::engine::tuning::{BATCH, SEARCH_DEPTH, SEARCH_STEPS, SEARCH_STEPS_PER_FALL};
 
 pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
-    // A `unique` makes a recursion one through negation, so nothing here has a rival.
+    // A recursion that involves a `unique` counts as one through negation, so no atom here has a
+    // rival.
     let unrivalled = propagator.ceilings(&[]);
     let (mut touched, mut search) =
         (Vec::new(), Search { steps: SEARCH_STEPS, barred: HashSet::new() });
@@ -47,11 +49,13 @@ pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
     Ok(())
 }
 
-/// Lowering a rank never harms what rests on it, so a search that gives up undoes nothing.
+/// A search for another well-founded support. Lowering an atom's rank never invalidates a support
+/// that uses the atom, so a failed search has nothing to undo.
 struct Search {
-    /// What is left to spend. Searching only saves work, so it may cost no more than falling does.
+    /// The remaining budget. The search is only an optimisation, so it may not cost more than
+    /// deletion.
     steps: u64,
-    /// The atoms on the present path, and those that could not be lowered.
+    /// The atoms on the current search path, and those whose rank could not be lowered.
     barred: HashSet<AtomId>,
 }
 

@@ -7,7 +7,7 @@ use super::contest::{candidacy, supporters};
 use crate::engine::model::{AtomId, Level, Model, RuleId};
 use crate::engine::program::Program;
 
-/// The literals with the same key and window, this one among them.
+/// Returns the literals with the same key and window as this literal, including the literal itself.
 fn group(literal: AtomId, key: &[bool], model: &Model) -> Vec<AtomId> {
     let is_key = key.iter().copied().chain([true; 2]);
     let known: SmallVec<[_; 4]> = model
@@ -19,7 +19,7 @@ fn group(literal: AtomId, key: &[bool], model: &Model) -> Vec<AtomId> {
     model.matching(model.relation(literal), &known).collect()
 }
 
-/// Every rival of a literal, under any key.
+/// Returns the rivals of a literal under all of its keys.
 pub fn rivals(literal: AtomId, program: &Program, model: &Model) -> Vec<AtomId> {
     let keys = program.keys(model.relation(literal), model.catalog());
     let mut rivals: Vec<_> =
@@ -29,7 +29,7 @@ pub fn rivals(literal: AtomId, program: &Program, model: &Model) -> Vec<AtomId> 
     rivals
 }
 
-/// Visits once each group of more than one that these atoms are in.
+/// Visits once each group of rivals that contains one of these atoms.
 #[inline]
 fn for_each_group(
     atoms: &[AtomId],
@@ -56,7 +56,7 @@ fn for_each_group(
     }
 }
 
-/// Adds the rivals of these atoms, since what bears on one of them bears on all.
+/// Appends the rivals of these atoms, because a change to one rival can change the level of all.
 #[inline]
 pub fn add_rivals(atoms: &mut Vec<AtomId>, program: &Program, model: &Model) {
     let mut rivals = Vec::new();
@@ -67,7 +67,7 @@ pub fn add_rivals(atoms: &mut Vec<AtomId>, program: &Program, model: &Model) {
     atoms.append(&mut rivals);
 }
 
-/// How far some literals escape being outdone.
+/// For each literal that has rivals, the highest level that those rivals allow it.
 pub struct Ceilings(Option<HashMap<AtomId, Level>>);
 
 impl Ceilings {
@@ -82,7 +82,7 @@ impl Ceilings {
         Self(ceilings)
     }
 
-    /// The level that one of those atoms is due.
+    /// Returns an atom's level after resolving its conflicts with its opposite and with its rivals.
     #[inline]
     pub fn level(&self, atom: AtomId, program: &Program, model: &Model) -> Level {
         let level = candidacy(atom, program, model);
@@ -92,7 +92,8 @@ impl Ceilings {
     }
 }
 
-/// With the highest rules first, a loser meets what outdoes it at once, so a group costs its size.
+/// Computes the bound of each member of a group of rivals. The rules are sorted by priority, so a
+/// losing member finds the rule that beats it at once, and the cost stays close to linear.
 fn weigh(members: &[AtomId], program: &Program, model: &Model) -> Vec<(AtomId, Level)> {
     let precedence = program.precedence();
     let mut candidates = Vec::new();

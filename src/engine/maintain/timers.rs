@@ -1,4 +1,5 @@
-//! The times at which comparisons with the clock flip, in order, so that a tick costs what it flips.
+//! Maintains comparisons with `(now)`. A comparison flips, or changes its truth value, at a known
+//! time. The flips are kept sorted, so advancing the clock costs only the flips that it passes.
 
 use std::collections::BTreeSet;
 use std::ops::Bound;
@@ -9,16 +10,16 @@ use crate::engine::collections::Id;
 use crate::engine::model::{AtomId, Level, Offer, Value, Values};
 use crate::engine::program::{ClauseId, Form, Program, Timer};
 
-/// When it flips, the timer, and the row of values that it flips for.
+/// The time of a flip, the timer's clause, and the atom of the timer's input row.
 type Flip = (i64, ClauseId, AtomId);
 
 #[derive(Default)]
 pub struct Timers {
-    /// `None` until a change brings the time.
+    /// `None` until a change supplies a time.
     now: Option<i64>,
-    /// Those that have passed stay, since a reader may go back in time.
+    /// Past flips are kept, because a reader may move the clock backwards.
     flips: BTreeSet<Flip>,
-    /// The time before this change, and the flips that it has added or removed.
+    /// The undo log: the time before this change, and the flips that the change added or removed.
     before: Option<i64>,
     journal: Vec<Flip>,
 }
@@ -60,7 +61,7 @@ impl Timers {
         self.after(self.now?).next().map(|(time, ..)| time)
     }
 
-    /// Moves the clock, in either direction, and switches what flips in between.
+    /// Moves the clock forwards or backwards, and applies every flip between the two times.
     pub fn set_time(
         &mut self,
         scene: &mut Scene<'_>,
@@ -80,7 +81,7 @@ impl Timers {
         Ok(())
     }
 
-    /// Begins or ceases to follow the clock for one row.
+    /// Starts or stops tracking the comparison for one input row.
     pub fn shift(
         &mut self,
         scene: &mut Scene<'_>,

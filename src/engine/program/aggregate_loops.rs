@@ -10,7 +10,8 @@ use super::rules::Program;
 use crate::engine::collections::{Components, Id};
 use crate::engine::model::{Catalog, Class, PredicateId, Relation, RuleId};
 
-/// A predicate is one vertex, whatever its sign and with or without windows.
+/// Returns a relation's vertex. Both signs of a predicate, with or without windows, share one
+/// vertex.
 pub fn vertex(relation: Relation, catalog: &Catalog) -> u32 {
     let predicate = catalog.predicate(relation);
     let plain =
@@ -22,7 +23,7 @@ pub fn vertex(relation: Relation, catalog: &Catalog) -> u32 {
         .index() as u32
 }
 
-/// From each premise's predicate to that of its clause's head, by their indexes.
+/// Returns an edge from the predicate of each premise to the predicate of its clause's head.
 fn edges(program: &Program, catalog: &Catalog) -> impl Iterator<Item = (u32, u32)> {
     let clauses = program.all_clauses().map(|(_, clause)| clause);
     clauses.flat_map(|clause| {
@@ -37,7 +38,8 @@ pub fn predicate_components(program: &Program, catalog: &Catalog) -> Components 
     Components::of(catalog.end() / 2, edges(program, catalog))
 }
 
-/// A rule with such an aggregate, and the predicates on the way from its result back to its rows.
+/// Returns a rule with a recursive aggregate, and the predicates on the path from the aggregate's
+/// result back to its input.
 pub fn aggregate_loop(program: &Program, catalog: &Catalog) -> Option<(RuleId, Vec<PredicateId>)> {
     let in_force = program
         .uses()

@@ -1,4 +1,5 @@
-//! What a clause has a say in, which settles its edges in the dependency graph and its place in a contest.
+//! Works out which relations a clause affects. That determines the clause's edges in the dependency
+//! graph, and whether the clause takes part in conflict resolution.
 
 use hashbrown::HashMap;
 use smallvec::SmallVec;
@@ -57,7 +58,8 @@ impl<'a> Placer<'a> {
         !clause.role().supports || self.is_contested(clause)
     }
 
-    /// The relations that a clause has a say in, and whether that is through a contest.
+    /// Returns the relations that a clause affects, each with whether the effect is through a
+    /// conflict.
     #[inline]
     pub fn targets(&self, clause: &Clause) -> SmallVec<[(Relation, bool); 2]> {
         let (head, role, mut targets) = (clause.head(), clause.role(), SmallVec::new());

@@ -1,4 +1,4 @@
-//! Which rules are preferred to which.
+//! The priority relation between rules, with reachability queries and cycle detection.
 
 use std::sync::OnceLock;
 
@@ -15,14 +15,15 @@ pub struct Edge {
     pub winner: RuleId,
 }
 
-/// A rule's place in a depth-first search upward, which settles most questions of reach at once.
+/// A rule's interval labels from a depth-first search towards preferred rules. The intervals answer
+/// most reachability queries without a search.
 #[derive(Clone, Copy, Default)]
 struct Label {
-    /// The order in which it was left, from 1. All that outranks it was left earlier.
+    /// The rule's post-order number, from 1. Every rule that outranks it has a lower number.
     left: u32,
-    /// The rules that were left from this on, and before it, outrank it.
+    /// Every rule with a number in `surely_from..post_order` outranks this rule.
     surely_from: u32,
-    /// No rule that was left before this does.
+    /// No rule with a number below this one outranks this rule.
     possibly_from: u32,
 }
 
@@ -63,7 +64,7 @@ impl Precedence {
         self.labels.take();
     }
 
-    /// Sorts a rule after all that outrank it.
+    /// Returns a sort key that puts a rule after every rule that outranks it.
     pub fn seniority(&self, rule: RuleId) -> u32 {
         self.label(rule).left
     }
@@ -108,7 +109,7 @@ impl Precedence {
         labels
     }
 
-    /// A cycle that can be reached from `starts`; each of its rules loses to the next.
+    /// Finds a cycle that is reachable from `starts`. Each rule of the cycle loses to the next.
     pub fn find_cycle(&self, starts: impl Iterator<Item = RuleId>) -> Option<Vec<RuleId>> {
         const ON_PATH: u8 = 1;
         const CLEARED: u8 = 2;

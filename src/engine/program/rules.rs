@@ -1,7 +1,7 @@
 //! The rules in force, and their clauses.
 //!
-//! A change edits the program before any literal is touched. A removed clause is only *retired*, and
-//! stays readable until the change is kept, so that its instances can be counted out.
+//! A change edits the program before it updates any level. A removed clause is only *retired*: the
+//! clause stays readable until the commit, so that its instances can be subtracted from the counts.
 
 use std::mem;
 
@@ -43,7 +43,7 @@ pub struct Program {
     precedence: Precedence,
     keys: Keys,
     strata: Strata,
-    /// An edit may have joined or split components.
+    /// Whether an edit may have merged or split components of the dependency graph.
     needs_strata: bool,
     totals: (u64, u64),
     journal: Journal,
@@ -76,7 +76,7 @@ impl Program {
         &self.uses
     }
 
-    /// A rule that this change has added and that reads the clock.
+    /// Returns a rule that this change has added and that reads the clock, if there is one.
     pub fn new_timer(&self) -> Option<RuleId> {
         let mut clauses = self.added_clauses().map(|id| &self.clauses[id]);
         clauses.find(|clause| matches!(clause.form(), Form::Timer(_))).map(Clause::rule)
@@ -96,7 +96,7 @@ impl Program {
         self.strata.heads(relation) > 0
     }
 
-    /// The stratum before which a new clause's instances must be counted.
+    /// Returns the stratum at whose start a new clause's instances must be counted.
     pub fn first_stratum(&self, clause: &Clause) -> Stratum {
         let strata = clause.dependencies().map(|link| match link.scope {
             Scope::Lower => self.stratum(link.relation).next(),
@@ -105,7 +105,8 @@ impl Program {
         strata.max().unwrap_or_default()
     }
 
-    /// Whether a rule may still get instances while a loop of negation is being decided.
+    /// Whether a rule has a premise in a recursion through negation, and so may still gain
+    /// instances while that recursion is evaluated.
     pub fn is_looping(&self, rule: RuleId) -> bool {
         let mut links = self.clauses_of(rule).iter().flat_map(|&id| self.clauses[id].links());
         links.any(|link| link.scope == Scope::Looping)
@@ -132,7 +133,7 @@ impl Program {
         predicates.map(|predicate| Relation::new(predicate, false)).collect()
     }
 
-    /// Rules, and those among them that are ground as written.
+    /// Returns the number of rules, and the number of those that are ground as written.
     pub fn totals(&self) -> (u64, u64) {
         self.totals
     }
@@ -142,7 +143,7 @@ impl Program {
         [self.rules.end(), self.clauses.end()]
     }
 
-    /// The values that clauses hold.
+    /// Returns the constants in templates, which garbage collection must keep.
     pub fn constants(&self) -> impl Iterator<Item = Value> {
         let templates = self.uses.all_templates().filter_map(|id| self.clauses[id].template());
         templates.flat_map(|template| template.body.initial()).copied()
@@ -180,7 +181,7 @@ impl Program {
 
 /// Editing.
 impl Program {
-    /// Makes room for so many rules, and for so many predicates in them.
+    /// Reserves memory for this many more rules and predicates.
     pub fn expect(&mut self, rules: usize, predicates: usize) {
         self.clauses.expect(rules);
         self.compiled.expect(rules);
@@ -190,7 +191,8 @@ impl Program {
         self.strata.expect(predicates * 2);
     }
 
-    /// The rule is added even if it has an error, which then has to undo the change.
+    /// Compiles and adds a rule. A rule with an error is added too, and the caller must then roll
+    /// back.
     pub fn add_rule(
         &mut self,
         rule: &Rule,
@@ -255,7 +257,7 @@ impl Program {
     pub fn set_priority(&mut self, edge: Edge, is_added: bool) {
         self.precedence.set(edge, is_added);
         self.journal.priorities.push((edge, is_added));
-        // A rule that can beat another turns a recursion into a contest.
+        // A priority can turn a positive recursion into a recursion through conflict.
         let mut links =
             self.compiled.get(edge.winner).iter().flat_map(|&id| self.clauses[id].links());
         self.needs_strata |= links.any(|link| link.scope != Scope::Lower);
@@ -268,10 +270,11 @@ impl Program {
         }
     }
 
-    /// Fits a new clause in above what it reads, unless an older one would have to move for that.
+    /// Tries to fit a new clause into the existing strata. Returns `false` if the program has to be
+    /// restratified.
     fn admit(&mut self, id: ClauseId, catalog: &Catalog) -> bool {
         let clause = &self.clauses[id];
-        // The rules for the opposite become contested.
+        // The first clause for a relation brings the rules for the opposite relation into conflict.
         let is_first =
             self.strata.heads(clause.head()) == 1 && self.is_derived(clause.head().opposite());
         let targets = self.placer(catalog).targets(clause);
@@ -286,7 +289,8 @@ impl Program {
         true
     }
 
-    /// Places the new clauses, and returns the older ones that have to be placed again.
+    /// Restratifies if necessary, and sets the placement of new clauses. Returns the older clauses
+    /// whose placement must change.
     pub fn stratify(&mut self, catalog: &Catalog) -> Vec<(ClauseId, Placement)> {
         if !mem::take(&mut self.needs_strata) {
             return Vec::new();
@@ -307,7 +311,7 @@ impl Program {
         placed.filter(|(id, placement)| self.clauses[*id].placement() != *placement).collect()
     }
 
-    /// The clause's instances must not be counted meanwhile.
+    /// Changes a clause's placement. The clause must not be installed during this call.
     pub fn place(&mut self, id: ClauseId, placement: &Placement) {
         self.journal.placements.push((id, self.clauses[id].placement()));
         self.clauses[id].place(placement);
@@ -316,15 +320,15 @@ impl Program {
 
 /// The end of a change.
 impl Program {
-    /// Keeps the edits. The model gets to review the atoms that are no longer named. Returns the
-    /// relations to release once the model has ended the change too.
+    /// Commits the edits, and tells the model which atoms no clause mentions any more. Returns the
+    /// relations to release after the model has committed too.
     pub fn commit(&mut self, model: &mut Model) -> Vec<Relation> {
         let journal = mem::take(&mut self.journal);
         self.strata.commit();
         self.forget(&journal.retired, &journal.removed_rules, model)
     }
 
-    /// As [`Program::commit`], but takes the edits back.
+    /// As [`Program::commit`], but rolls the edits back.
     pub fn undo(&mut self, model: &mut Model) -> Vec<Relation> {
         let journal = mem::take(&mut self.journal);
         self.strata.undo();

@@ -1,4 +1,5 @@
-//! Orders the relations so that each is decided after all that it depends on, or together with it.
+//! Stratification: orders the relations so that each is evaluated after the relations that it
+//! depends on, or together with them if they are mutually recursive.
 
 use crate::engine::collections::{Components, Id, entry, expect, push};
 use crate::engine::model::Relation;
@@ -11,8 +12,8 @@ pub enum Recursion {
     ThroughNegation,
 }
 
-/// The length of the longest path to a component, and its kind. Components that share a stratum do
-/// not depend on each other.
+/// The depth of a component in the dependency graph, and its kind of recursion. Components that
+/// share a stratum do not depend on each other.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Stratum(u32);
 
@@ -36,14 +37,14 @@ impl Stratum {
 pub struct Dependency {
     pub from: Relation,
     pub to: Relation,
-    /// More of the one may mean less of the other.
+    /// Whether a new atom in `from` can remove an atom from `to`.
     pub is_negative: bool,
 }
 
 #[derive(Clone, Copy, Default)]
 struct Vertex {
     stratum: Stratum,
-    /// How many clauses have it as their head, and how many links are to it.
+    /// How many clauses have the relation as their head, and how many body literals read it.
     heads: u32,
     readers: u32,
 }
@@ -51,9 +52,9 @@ struct Vertex {
 #[derive(Default)]
 pub struct Strata {
     vertices: Vec<Vertex>,
-    /// How many there were before this change.
+    /// The number of vertices before this change.
     older: usize,
-    /// The strata of those that this change has replaced.
+    /// The undo log: the previous strata of the older relations that this change has moved.
     journal: Vec<(Relation, Stratum)>,
 }
 
@@ -68,7 +69,7 @@ impl Strata {
         self.vertex(relation).stratum
     }
 
-    /// How many clauses have it as their head.
+    /// Returns the number of clauses that have the relation as their head.
     pub fn heads(&self, relation: Relation) -> u32 {
         self.vertex(relation).heads
     }
@@ -77,14 +78,15 @@ impl Strata {
         expect(&mut self.vertices, relations);
     }
 
-    /// Notes that a clause has come or gone.
+    /// Records that a clause was added (`change` is 1) or removed (-1).
     pub fn count(&mut self, head: Relation, premises: impl Iterator<Item = Relation>, change: i32) {
         let add = |count: &mut u32| *count = count.wrapping_add_signed(change);
         add(&mut entry(&mut self.vertices, head).heads);
         premises.for_each(|premise| add(&mut entry(&mut self.vertices, premise).readers));
     }
 
-    /// Makes room for a new edge if that moves nothing that others depend on. Returns whether it did.
+    /// Tries to add an edge without restratifying, by raising `to` if no clause reads it. Returns
+    /// whether the strata now respect the edge.
     pub fn admit(&mut self, from: Relation, to: Relation) -> bool {
         let least = self.of(from).next();
         if self.of(to) < least && self.vertex(to).readers == 0 {
@@ -100,7 +102,7 @@ impl Strata {
         }
     }
 
-    /// Numbers all relations anew.
+    /// Recomputes all strata from the dependency graph.
     pub fn rebuild(&mut self, mut dependencies: Vec<Dependency>) {
         let vertex = |relation: Relation| relation.index() as u32;
         let edges = dependencies.iter().map(|it| (vertex(it.from), vertex(it.to)));

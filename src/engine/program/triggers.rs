@@ -8,15 +8,15 @@ use smallvec::SmallVec;
 use super::clause::ClauseId;
 use crate::engine::model::Value;
 
-/// A link of a template.
+/// A body literal of a template, which must be joined when a matching row changes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Trigger {
     pub clause: ClauseId,
     pub link: u32,
 }
 
-/// Premises are filed under their first constant, so that a row meets only those it could match,
-/// however many rules name the relation.
+/// The triggers of one relation. Each is indexed by its first constant, so a changed row finds the
+/// premises that it could match without testing every rule that reads the relation.
 #[derive(Default)]
 pub struct Triggers {
     general: SmallVec<[Trigger; 2]>,
@@ -29,7 +29,7 @@ impl Triggers {
         self.general.is_empty() && self.are_all_general()
     }
 
-    /// Those without a constant.
+    /// Returns the triggers that have no constant.
     pub fn general(&self) -> impl Iterator<Item = Trigger> {
         self.general.iter().copied()
     }

@@ -1,4 +1,4 @@
-//! Finds clauses by a premise or by their head.
+//! Indexes that find clauses by a premise or by their head.
 
 use hashbrown::{HashMap, HashSet};
 
@@ -9,17 +9,18 @@ use crate::engine::model::{AtomId, Relation};
 
 #[derive(Default)]
 pub struct Uses {
-    /// By relation.
+    /// The triggers of each relation.
     triggers: Vec<Option<Box<Triggers>>>,
     /// The clauses that are not ground, by head.
     templates: HashMap<Relation, Vec<ClauseId>>,
-    /// The ground clauses that name an atom.
+    /// For each atom, the ground clauses that have it as a premise, and those that have it as their
+    /// head.
     as_premise: Lists<AtomId, ClauseId>,
     as_head: Lists<AtomId, ClauseId>,
 }
 
 impl Uses {
-    /// The clauses with this head that are not ground. Retired ones may be among them.
+    /// Returns the non-ground clauses with this head. The list may include retired clauses.
     pub fn templates_for(&self, head: Relation) -> &[ClauseId] {
         self.templates.get(&head).map_or(&[], Vec::as_slice)
     }
@@ -48,7 +49,7 @@ impl Uses {
         self.triggers.get(relation.index())?.as_deref()
     }
 
-    /// The aggregator or timer whose rows these are.
+    /// Returns the aggregator or timer that takes this relation as its input.
     #[inline]
     pub fn operator_of(&self, rows: Relation) -> Option<ClauseId> {
         self.triggers(rows)?.operator()
@@ -80,14 +81,15 @@ impl Uses {
         }
     }
 
-    /// Forgets many clauses in one pass over each list. Returns the atoms that no clause names any more.
+    /// Removes many clauses in one pass over each list. Returns the atoms that no clause mentions
+    /// now.
     pub(super) fn remove(
         &mut self,
         gone: &[(ClauseId, Clause)],
         is_live: impl Fn(ClauseId) -> bool,
     ) -> Vec<AtomId> {
         let (mut atoms, mut heads) = (Vec::new(), HashSet::new());
-        // Last in, first out, which keeps the search in each list of triggers short.
+        // Removing in reverse order keeps the search in each list of triggers short.
         for (id, clause) in gone.iter().rev() {
             match *clause.form() {
                 Form::Ground(head, _) => atoms.extend(clause.ground_premises().chain([head])),

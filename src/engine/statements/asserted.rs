@@ -1,7 +1,7 @@
 //! The facts that clients have asserted.
 //!
-//! A fact is held in one spelling. Of several, the most exact wins whichever came first, since
-//! spellings show in arithmetic.
+//! Each fact is stored in one spelling. The spelling of a number affects arithmetic, so the most
+//! exact spelling wins, whatever the order of the assertions.
 
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
@@ -23,7 +23,7 @@ fn is_more_exact(values: &[Value], held: &[u8]) -> bool {
     inexactness(values) < inexactness(&held)
 }
 
-/// What came of the assertions and retractions of one change.
+/// The effect of the assertions and retractions of one change.
 #[derive(Default)]
 pub struct Assertions {
     /// Indexes into the change's lists.
@@ -31,14 +31,15 @@ pub struct Assertions {
     pub retracted: Vec<usize>,
     /// The facts that were asserted before the change, and that it has given a more exact spelling.
     pub respelled: Vec<Literal>,
-    /// The atoms that the change wanted gone.
+    /// The atoms that the change retracted and did not assert again.
     pub unwanted: Vec<AtomId>,
 }
 
 #[derive(Default)]
 pub struct Asserted {
     facts: HashMap<AtomId, Spellings>,
-    /// What each edit of this change found in its place.
+    /// The undo log: each edited atom with its previous spellings, or `None` if it was not
+    /// asserted.
     journal: Vec<(AtomId, Option<Box<Spellings>>)>,
 }
 
@@ -86,7 +87,7 @@ impl Asserted {
             }
         }
         if !respelled.is_empty() {
-            // An atom's first entry says how the change found it.
+            // An atom's first entry in the undo log says whether it was asserted before the change.
             let first: HashMap<_, _> =
                 self.journal.iter().rev().map(|(atom, held)| (*atom, held.is_some())).collect();
             let retracted: HashSet<_> =
@@ -104,7 +105,7 @@ impl Asserted {
         assertions
     }
 
-    /// A fact that the same change asserts again as it is stays untouched.
+    /// Retracts facts, except those that the same change asserts again in the same spelling.
     fn retract(
         &mut self,
         retract: &[Literal],

@@ -1,4 +1,4 @@
-//! Hands single statements to the program and the maintainer.
+//! Passes added and removed statements to the program and the maintainer, and collects the errors.
 
 use crate::engine::interface::Mode;
 use crate::engine::maintain::Maintainer;
@@ -30,7 +30,7 @@ impl<'a> Editor<'a> {
         Self { mode, program, model, terms, maintainer, changed: 0, errors: Vec::new() }
     }
 
-    /// How many statements came or went, and what is wrong with them.
+    /// Returns the number of statements that were added or removed, and the errors found in them.
     pub fn finish(self) -> (u64, Vec<Diagnostic>) {
         (self.changed, self.errors)
     }
@@ -43,7 +43,7 @@ impl<'a> Editor<'a> {
         self.model
     }
 
-    /// Makes room for so many more facts and rules.
+    /// Reserves memory for this many more facts and rules.
     pub fn expect(&mut self, facts: usize, rules: usize) {
         let atoms = (facts + rules) / 8 * 9;
         self.model.expect(atoms);
@@ -72,7 +72,7 @@ impl<'a> Editor<'a> {
         self.maintainer.count_fact(self.program, self.model, fact, is_added)
     }
 
-    /// Withdraws a fact whose numbers were stated in these spellings.
+    /// Removes a fact whose numbers were stated in these spellings.
     pub fn remove_fact(&mut self, atom: AtomId, spellings: &[u8]) {
         let values = self.model.values(atom).iter().zip(spellings);
         let values: Values =

@@ -29,7 +29,8 @@ impl Statements {
         self.asserted.spellings(atom)
     }
 
-    /// What a source's priorities come to, in their order; `None` while a label names no rule.
+    /// Returns a source's resolved priorities in order. An entry is `None` while a label names no
+    /// rule.
     pub fn edges(&self, source: SourceId) -> &[Option<Edge>] {
         self.priorities.edges(source)
     }
@@ -50,7 +51,7 @@ impl Statements {
         !self.asserted.is_empty()
     }
 
-    /// Keeps the last edit or takes it back.
+    /// Commits the last edit or rolls it back.
     pub fn end(&mut self, is_kept: bool) {
         self.asserted.end(is_kept);
         self.sources.end(is_kept);

@@ -1,5 +1,10 @@
-//! What is in force: theories and asserted facts. Only the statements in which a change differs from
-//! them reach the program and the model.
+//! The statements in force: theories and asserted facts. This folder compares a change with them,
+//! and passes only the difference to the program and the model.
+//!
+//! - [`asserted`] holds the facts that clients assert.
+//! - [`sources`] holds the theories by name, and [`source`] compares two versions of one theory.
+//! - [`priorities`] keeps the priorities up to date, and [`labels`] resolves their labels.
+//! - [`editor`] applies one added or removed statement.
 
 mod asserted;
 mod editor;

@@ -34,8 +34,8 @@ pub struct Source {
     /// In the order of the theory's facts, and of its rules.
     facts: Vec<AtomId>,
     rules: Vec<RuleId>,
-    /// The indexes of the labelled rules, and of the facts in the order of their atoms. Each is built
-    /// when first asked: many sources never are.
+    /// An index of the rules by label, and one of the facts by atom. Each is built on first use,
+    /// because many sources never need them.
     labels: OnceLock<(RandomState, IdTable<u32>)>,
     by_atom: OnceLock<Vec<u32>>,
     usage: OnceLock<Usage>,
@@ -43,7 +43,8 @@ pub struct Source {
 }
 
 impl Source {
-    /// The source that `theory` makes of this one. The editor gets only the statements that differ.
+    /// Returns this source's next version. Only the statements that differ are passed to the
+    /// editor.
     pub(super) fn revised(&self, theory: Theory, editor: &mut Editor<'_>) -> Self {
         editor.expect(
             theory.facts.len().saturating_sub(self.facts.len()),

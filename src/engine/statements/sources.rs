@@ -1,4 +1,4 @@
-//! The theories in force, by name, and where each rule stands.
+//! The theories in force, by name, and the source of each rule.
 
 use std::collections::BTreeMap;
 use std::mem;
@@ -14,7 +14,7 @@ use crate::engine::program::Keys;
 use crate::theory::{Atom, Diagnostic, LabelReference, Rule, Theory};
 
 id! {
-    /// A theory, through all its versions.
+    /// Identifies a source across all versions of its theory.
     SourceId
 }
 
@@ -29,7 +29,7 @@ struct Replaced {
 pub struct Sources {
     all: Pool<SourceId, Source>,
     by_name: BTreeMap<String, SourceId>,
-    /// By rule: its source, and its index among that one's rules.
+    /// For each rule, its source and its index among the rules of that source.
     places: Vec<Option<(SourceId, u32)>>,
     replaced: Vec<Replaced>,
 }
@@ -43,12 +43,13 @@ impl Sources {
         self.by_name.get(name).copied()
     }
 
-    /// In the order of their names.
+    /// Iterates over the sources in the order of their names.
     pub fn iter(&self) -> impl Iterator<Item = (SourceId, &Source)> + Clone {
         self.by_name.values().map(|&id| (id, &self.all[id]))
     }
 
-    /// A written rule, and the theory that it stands in. One that this change has removed is found too.
+    /// Returns a written rule and its theory. A rule that the current change has removed is still
+    /// found.
     pub fn rule(&self, id: RuleId) -> (&Theory, &Rule) {
         let (source, index) = self.places[id.index()].expect("a written rule has a place");
         let old =
@@ -59,7 +60,8 @@ impl Sources {
         (holder.theory(), &holder.theory().rules[index as usize])
     }
 
-    /// The rules, in any source that the reference allows, that have its label.
+    /// Returns the rules that have the reference's label, in every source that the reference
+    /// allows.
     pub fn candidates(&self, reference: &LabelReference) -> Vec<RuleId> {
         labels::candidates(reference, &self.by_name, |id, label| self.all[id].labelled(label))
     }
@@ -86,8 +88,8 @@ impl Sources {
         self.replaced.iter().map(|it| (it.id, it.old.as_ref()))
     }
 
-    /// Puts and deletes theories, all but their priorities. A deleted source stays, empty and
-    /// nameless, until the change ends.
+    /// Puts and deletes theories, leaving their priorities to the caller. A deleted source keeps
+    /// its id, with an empty theory, until the change ends.
     pub(super) fn replace(
         &mut self,
         put: Vec<Theory>,
@@ -132,8 +134,9 @@ impl Sources {
         keys
     }
 
-    /// Recompiles the rules with a premise on a predicate that has just got its first window. Until
-    /// then such a premise needs no helper, and most predicates never get one.
+    /// Recompiles the rules with a premise on a predicate that has just got its first window. Such
+    /// a premise then needs an auxiliary relation, which is not built earlier because most
+    /// predicates never have a window.
     fn admit_windows(&self, editor: &mut Editor<'_>) {
         let affected: HashSet<_> = editor.take_newly_windowed().into_iter().collect();
         for (_, source) in self.iter().take_while(|_| !affected.is_empty()) {
