@@ -1,8 +1,9 @@
-//! The engine. One operation, applying a change, keeps every verdict current.
+//! The incremental reasoning engine. Its one write operation, applying a change, keeps every
+//! verdict current.
 //!
-//! [`statements`] reduces a change to what differs, and edits the [`program`]. The maintainer in
-//! [`maintain`] then brings the [`model`] in line, with the one [`join`]. Each part keeps a journal
-//! until the change is committed or undone. A folder uses only those listed before it here.
+//! `statements` reduces a change to what differs, and edits the `program`. `maintain` then updates
+//! the `model`, using the `join`. Each part keeps an undo log until the change is committed or
+//! rolled back. A module imports only from those declared before it here.
 
 mod tuning;
 

@@ -1,4 +1,4 @@
-//! What only the engine's insides show: that memory is given back.
+//! Checks that the engine releases memory, which only its internal sizes can show.
 
 use super::{Budget, Change, Engine, Options};
 use crate::syntax::{ParseOptions, parse};
@@ -33,7 +33,7 @@ fn ever_new_symbols_predicates_and_rules_leave_the_arrays_flat() {
         "{sizes_by_round:?}"
     );
 
-    // The terms that rows and rules hold have outlived the sweeps.
+    // The terms that rows and rules still use have survived garbage collection.
     let theory = "(given (kept old)) (normally a (p ?x) (q ?x constant)) (given (p last))";
     commit(&mut engine, put(theory));
     let mut conclusions = Vec::new();

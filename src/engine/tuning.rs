@@ -1,73 +1,76 @@
 //! The constants that trade one cost for another. None of them changes a verdict.
 
-/// Room left between the ranks of two literals, so that others can be fitted in later.
+/// The gap between consecutive ranks, which leaves room to lower other ranks into it.
 pub const RANK_GAP: i64 = 1 << 12;
 
-/// How many literals deep a search for another support may go.
+/// The maximum depth of a search for another well-founded support.
 pub const SEARCH_DEPTH: usize = 128;
 
-/// The steps of joins that one change may spend on such searches, and what each literal that it
-/// withdraws adds to that.
+/// The join steps that one change may spend on such searches, and the further steps that each
+/// deleted atom adds to that budget.
 pub const SEARCH_STEPS: u64 = 2048;
 pub const SEARCH_STEPS_PER_FALL: u64 = 2;
 
-/// Instances that are found before they are counted together, and literals that are decoded so.
+/// How many instances are counted, or literals encoded, in one batch.
 pub const BATCH: usize = 512;
 
-/// A rule without variables is cut into parts of this many premises, so no evaluation is long.
+/// A rule without variables is split into parts of this many premises, to keep each evaluation
+/// short.
 pub const LONGEST_GROUND_BODY: usize = 32;
 
-/// Up to this many copies of a rule are made for the cases of its `or`s; others get a helper.
+/// The most clauses that the `or`s of a rule expand to. Further `or`s get auxiliary relations.
 pub const MOST_COPIES: usize = 8;
 
 /// A plan stops branching when it has this many nodes.
 pub const MOST_PLAN_NODES: usize = 1024;
 
-/// The nodes of a plan whose indexes are built ahead of the first update.
+/// How many nodes of a plan have their indexes built before the first update.
 pub const PREPARED_PLAN_NODES: usize = 32;
 
-/// From so many rows under one key, a join notes which of them led to a result.
+/// If a key has at least this many rows, a join caches which of them led to a result.
 pub const WORTH_PRUNING: usize = 32;
 
-/// How many keys one node of a plan keeps such notes for.
+/// The most keys that one plan node caches.
 pub const MOST_PRUNED_KEYS: usize = 1 << 14;
 
-/// Free ids and work-list entries that are always kept for reuse.
+/// How many free ids and worklist entries are always kept for reuse.
 pub const SPARE_IDS: usize = 4096;
 
-/// Steps of a join between two looks at the clock.
+/// How many join steps pass between two checks of the time limit.
 pub const STEPS_PER_CLOCK_READING: u64 = 1 << 14;
 
-/// The sizes at which an array grows 64-fold, though by no more than the upper one.
+/// An array whose size in bytes is in this range grows 64-fold, but by at most the upper bound.
 pub const LEAPING_BYTES: std::ops::Range<usize> = 1 << 22..1 << 29;
 
-/// Fewer lookups than this are not warmed up together.
+/// The smallest number of lookups that are prefetched together.
 pub const WORTH_WARMING: usize = 3;
 
-/// Literals that are handed from the thread that decodes them to the one that visits them.
+/// How many literals the decoding thread passes to the visiting thread at a time.
 pub const DECODED_TOGETHER: usize = 1 << 11;
 
-/// How many such runs each thread gets before all wait for each other.
+/// How many such batches each thread decodes before the threads wait for each other.
 pub const RUNS_A_THREAD: usize = 4;
 
-/// A table with fewer rows than this stays in the cache by itself.
+/// A table with fewer rows stays in the cache, and needs no prefetching.
 pub const CACHED_ROWS: usize = 1 << 13;
 
-/// So many new literals of a relation are joined together. It is low, so that small tests get there.
+/// The smallest number of new atoms that are joined as a batch. It is low so that small tests cover
+/// it.
 pub const WORTH_BATCHING: usize = 3;
 
-/// With a premise that has no more rows to try than this, no index is built to look for a better.
+/// If some premise has at most this many candidate rows, no index is built to find a better
+/// premise.
 pub const FEW_ROWS: usize = 8;
 
-/// A join scans a later premise instead of an earlier one if that has this many times fewer rows.
+/// A join scans a later premise first only if that premise has this many times fewer rows.
 pub const SMALLER_START: usize = 64;
 
-/// From so many rows to start with, or rules to go through, another thread pays.
+/// The smallest number of rows or rules for which a second thread is worthwhile.
 pub const WORTH_A_THREAD: usize = 1 << 12;
 
-/// The instances that such a join sends at a time, and how many of those parcels may wait.
+/// How many instances a join thread sends in one message, and how many messages may be waiting.
 pub const PARCEL: usize = 1 << 11;
 pub const PARCELS_IN_FLIGHT: usize = 16;
 
-/// The most new literals that are joined together.
+/// The most new atoms that are joined as one batch.
 pub const LONGEST_RUN: usize = 1 << 17;

@@ -10,7 +10,7 @@ pub struct Components {
 }
 
 impl Components {
-    /// Of the graph on `0..vertices`.
+    /// Finds the components of the graph with the vertices `0..vertices`.
     pub fn of(vertices: usize, edges: impl Iterator<Item = (u32, u32)>) -> Self {
         let mut graph = DiGraph::<(), ()>::with_capacity(vertices, edges.size_hint().0);
         (0..vertices).for_each(|_| _ = graph.add_node(()));

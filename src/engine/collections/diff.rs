@@ -13,7 +13,7 @@ pub struct Diff {
     pub dropped: Vec<u32>,
 }
 
-/// Statements with equal `content` are the same.
+/// Compares two lists of statements. Statements with equal `content` count as the same.
 pub fn diff<'a, T, C: PartialEq + Hash>(
     old: &'a [T],
     new: &'a [T],

@@ -1,8 +1,8 @@
-//! A hash set of ids whose keys live elsewhere.
+//! A hash set of ids whose keys are stored elsewhere.
 //!
-//! Large tables are far outside the cache, so this one is laid out for one miss a lookup, which a
-//! caller can provoke ahead of time: linear probing over words that hold a hash and an id. Entries
-//! lie in the order of their hashes, so growing is one sequential pass that reads no key.
+//! Large tables do not fit in the cache, so this one is laid out for one cache miss in each lookup,
+//! which a caller can prefetch. It uses linear probing over words that hold a hash and an id.
+//! Entries lie in the order of their hashes, so growing is one sequential pass that reads no key.
 
 use std::hint::black_box;
 use std::marker::PhantomData;
@@ -13,7 +13,7 @@ use crate::engine::tuning::SPARE_IDS;
 const EMPTY: u64 = 0;
 
 pub struct IdTable<I> {
-    /// None, or a power of two of them, with at least one empty.
+    /// The length is zero or a power of two. A non-empty table always has an empty word.
     words: Vec<u64>,
     length: usize,
     ids: PhantomData<I>,
@@ -42,7 +42,8 @@ impl<I: Id> IdTable<I> {
         (place + 1) & (self.words.len() - 1)
     }
 
-    /// The place of the first word from the hash's home on that is empty or wanted.
+    /// Probes from the hash's home position, and returns the first position that is empty or
+    /// wanted.
     #[inline]
     fn seek(&self, hash: u32, mut is_wanted: impl FnMut(u64) -> bool) -> Option<usize> {
         let mut place = self.home(hash);
@@ -62,9 +63,9 @@ impl<I: Id> IdTable<I> {
         Some(self.words[place]).filter(|&word| word != EMPTY).map(id)
     }
 
-    /// Reads the memory that these lookups will need, and returns the ids that they are likely to
-    /// find. A lookup is a chain of cache misses; short loops that take one link of every chain let
-    /// the processor wait for many at once.
+    /// Prefetches for these lookups, and returns the ids that they are likely to find. A lookup is
+    /// a chain of cache misses. Taking one step of every chain in a short loop lets the misses
+    /// overlap.
     pub fn warm_up(&self, hashes: &[u32]) -> Vec<I> {
         self.touch(hashes);
         let mut ids = Vec::with_capacity(hashes.len());
@@ -72,7 +73,7 @@ impl<I: Id> IdTable<I> {
         ids
     }
 
-    /// Reads the memory that lookups of these hashes will start at.
+    /// Prefetches the positions at which lookups of these hashes start.
     #[inline]
     pub fn touch(&self, hashes: &[u32]) {
         let at = |place| self.words.get(place).copied().unwrap_or(EMPTY);

@@ -40,11 +40,11 @@ macro_rules! id {
 }
 pub(crate) use id;
 
-/// Hands out dense ids and takes them back.
+/// Allocates dense ids, and reuses the ids that are freed.
 pub struct Ids<I> {
     end: usize,
     free: Vec<I>,
-    /// How many free ids the last trim had to leave.
+    /// The number of free ids that the last trim could not release.
     stuck: usize,
 }
 
@@ -75,7 +75,7 @@ impl<I: Id> Ids<I> {
         self.end
     }
 
-    /// Forgets the free ids at the end, if so many are free that it pays, and returns the new end.
+    /// Releases the free ids at the end if enough ids are free, and returns the new end.
     pub fn trim(&mut self) -> Option<usize> {
         self.stuck = self.stuck.min(self.free.len());
         if self.free.len() < SPARE_IDS.max(self.end / 4).max(self.stuck * 2) {
@@ -84,15 +84,15 @@ impl<I: Id> Ids<I> {
         let mut is_free = vec![false; self.end];
         self.free.iter().for_each(|id| is_free[id.index()] = true);
         self.end = is_free.iter().rposition(|free| !free).map_or(0, |last| last + 1);
-        // The lowest ids go out first, which keeps the end free.
+        // The lowest ids are reused first, which keeps the end free.
         self.free = (0..self.end).rev().filter(|&at| is_free[at]).map(I::from_index).collect();
         self.stuck = self.free.len();
         Some(self.end)
     }
 }
 
-/// Makes room for `more` items. A large vector grows in leaps: address space costs nothing until it
-/// is touched, while each move costs a copy and fresh pages.
+/// Makes room for `more` items. A large vector grows by a large factor, because unused address
+/// space is free, while each reallocation costs a copy and fresh pages.
 #[inline]
 pub fn make_room<T>(items: &mut Vec<T>, more: usize) {
     if items.len() + more > items.capacity() && LEAPING_BYTES.contains(&size_of_val(&items[..])) {
@@ -102,7 +102,7 @@ pub fn make_room<T>(items: &mut Vec<T>, more: usize) {
     }
 }
 
-/// Makes room for many items that may never come. That saves the leaps, and the pages they leave behind.
+/// Reserves memory before a bulk load, which avoids repeated growth. A small `more` is ignored.
 pub fn expect<T>(items: &mut Vec<T>, more: usize) {
     if more > items.len().max(SPARE_IDS) {
         items.try_reserve_exact(more).unwrap_or_default();
@@ -115,19 +115,19 @@ pub fn push<T>(items: &mut Vec<T>, item: T) {
     items.push(item);
 }
 
-/// Cuts a vector to `length` and returns the rest of its memory.
+/// Truncates a vector to `length`, and releases its spare memory.
 pub fn cut<T>(items: &mut Vec<T>, length: usize) {
     items.truncate(length);
     items.shrink_to_fit();
 }
 
-/// Empties a work list, and returns its memory if a large change has blown it up.
+/// Empties a worklist, and releases its memory if a large change has made it large.
 pub fn recycle<T>(items: &mut Vec<T>) {
     items.clear();
     items.shrink_to(SPARE_IDS);
 }
 
-/// The entry of a side table, which grows on demand.
+/// Returns the entry for an id in a side table, which grows on demand.
 #[inline]
 pub fn entry<T: Default>(table: &mut Vec<T>, id: impl Id) -> &mut T {
     if table.len() == id.index() {
@@ -139,7 +139,7 @@ pub fn entry<T: Default>(table: &mut Vec<T>, id: impl Id) -> &mut T {
     &mut table[id.index()]
 }
 
-/// Items under ids that are reused. A vacant place holds the default item.
+/// A slab of items whose ids are reused. A vacant slot holds the default item.
 pub struct Pool<I, T> {
     items: Vec<T>,
     ids: Ids<I>,
@@ -179,7 +179,7 @@ impl<I: Id, T: Default> Pool<I, T> {
         self.items.len()
     }
 
-    /// Every place, vacant ones too.
+    /// Iterates over every slot, including vacant ones.
     pub fn iter(&self) -> impl Iterator<Item = (I, &T)> {
         self.items.iter().enumerate().map(|(index, item)| (I::from_index(index), item))
     }

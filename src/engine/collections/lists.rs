@@ -1,4 +1,4 @@
-//! A list of ids under each of some dense keys. Most have one item, which then needs no more room.
+//! A map from dense ids to lists of ids. Most lists have one item, which is stored inline.
 
 use std::marker::PhantomData;
 use std::mem;
@@ -74,7 +74,7 @@ impl<K: Id, I: Id> Lists<K, I> {
         result
     }
 
-    /// Gives back the memory of empty lists, if that is most of it.
+    /// Releases the memory of trailing empty lists.
     pub fn trim(&mut self) {
         self.long.trim();
         let last = self.slots.iter().rposition(|slot| !matches!(slot, Slot::Empty));

@@ -1,4 +1,8 @@
-//! Containers and algorithms that know nothing of logic.
+//! General containers and algorithms, which know nothing about logic.
+//!
+//! - [`ids`] has typed ids and a slab, [`id_table`] a hash set of ids, and [`lists`] a map to
+//!   lists.
+//! - [`components`] finds strongly connected components, and [`mod@diff`] compares two lists.
 
 mod components;
 mod diff;

@@ -2,7 +2,7 @@
 
 use crate::theory::{Diagnostic, Literal, Theory};
 
-/// Facts and theories in and out. Removals take effect before additions.
+/// Facts and theories to add and to remove. Removals take effect before additions.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Change {
@@ -23,11 +23,11 @@ pub struct Change {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum RefusalKind {
-    /// A reference that fits two rules, a cycle of priorities, or a recursion through an aggregate.
+    /// A label that fits two rules, a cycle of priorities, or a recursion through an aggregate.
     Invalid,
-    /// It would violate a constraint.
+    /// The change would violate a constraint.
     Violation,
-    /// It would exceed the budget.
+    /// The change would exceed the budget.
     Exhausted,
 }
 
@@ -42,7 +42,7 @@ pub struct Refusal {
     pub diagnostics: Vec<Diagnostic>,
 }
 
-/// The sizes of what is in force.
+/// The numbers of statements and conclusions in force.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Statistics {
@@ -50,7 +50,7 @@ pub struct Statistics {
     pub facts: u64,
     /// Rules and constraints as written.
     pub rules: u64,
-    /// Their current instances.
+    /// The current instances of those rules and constraints.
     pub ground_rules: u64,
     /// Proved literals, facts included.
     pub conclusions: u64,

@@ -13,13 +13,13 @@ pub enum Mode {
     Scalable,
 }
 
-/// What fixes an engine's conclusions, beside its theories.
+/// The settings that determine an engine's conclusions, in addition to its statements.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Options {
     /// Which logic resolves conflicts.
     pub mode: Mode,
-    /// How many generations of nulls a recursive existential rule may breed.
+    /// How many generations of nulls a recursive existential rule may create.
     pub chase_depth: u32,
 }
 
@@ -43,7 +43,8 @@ pub struct Budget {
     pub(crate) memory: Option<MemoryLimit>,
 }
 
-/// The most memory that the process may use. The engine does no I/O, so it is handed the gauge.
+/// The most memory that the process may use. The engine does no I/O, so the caller supplies the
+/// function that measures memory.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct MemoryLimit {
     pub most: u64,

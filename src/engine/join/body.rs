@@ -12,17 +12,18 @@ pub struct Subgoal {
     pub columns: Box<[Variable]>,
 }
 
-/// What a body asks of a literal.
+/// How a body tests a literal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Test {
     Holds,
-    /// It only supplies values: it is met in full by whatever joins can see.
+    /// The literal only supplies values. Any atom that joins can see satisfies the test in full.
     Relevant,
-    /// As `Relevant`, for the groups that an aggregate is asked about. What a group comes to does not
-    /// hang on who asks, so this is no dependency.
+    /// As `Relevant`, but supplies the groups for which an aggregate is computed on demand. A
+    /// group's result does not depend on who requested it, so this test is not a dependency.
     Asked,
     Absent,
-    /// If it is definite, the next test counts as met, and definitely.
+    /// The opposite of the literal in the next test. If this atom is definite, the next test is
+    /// satisfied definitely.
     Denied,
 }
 
@@ -35,7 +36,8 @@ impl Test {
 #[derive(Clone, Debug)]
 pub enum Formula {
     Expression(Expression),
-    /// The start or the end of a window, if the two registers make one.
+    /// The start or the end of a window. It has no value unless the two registers form a valid
+    /// window.
     Bound {
         window: [Variable; 2],
         is_end: bool,
@@ -44,7 +46,7 @@ pub enum Formula {
 
 #[derive(Clone, Debug)]
 pub enum Goal {
-    /// The join takes only the positive ones, and leaves the others to its caller.
+    /// The join matches only positive literals, and leaves absence tests to its caller.
     Literal(Test, Subgoal),
     Bind(Variable, Formula),
     Compare(Comparison, Order, [Variable; 2]),
@@ -59,7 +61,7 @@ impl Goal {
         }
     }
 
-    /// The registers that it can give a value.
+    /// Returns the registers that the goal can bind.
     pub fn outputs(&self) -> &[Variable] {
         match self {
             Self::Bind(target, _) => std::slice::from_ref(target),
@@ -68,7 +70,7 @@ impl Goal {
         }
     }
 
-    /// Visits the registers that it needs to have a value.
+    /// Visits the registers that must be bound before the goal is evaluated.
     pub fn for_each_input(&self, visit: &mut impl FnMut(Variable)) {
         match self {
             Self::Literal(..) => {}
@@ -143,14 +145,15 @@ impl Registers {
         self.0[register.index()] == Slot::Wildcard
     }
 
-    /// Makes a wildcard a variable, so that its values count.
+    /// Turns a wildcard into a variable, so that its different values give different results.
     pub fn name(&mut self, register: Variable) {
         if self.is_wildcard(register) {
             self.0[register.index()] = Slot::Variable;
         }
     }
 
-    /// The register of an expression. One that has to be computed adds a goal.
+    /// Returns the register for an expression, and adds a goal if the expression has to be
+    /// computed.
     pub fn of(
         &mut self,
         value: &Expression,
@@ -182,7 +185,7 @@ impl Registers {
         atom.columns.iter().map(|column| self.of(column, goals, terms)).collect()
     }
 
-    /// As [`Registers::columns`], and with goals that make sure of a window.
+    /// As [`Registers::columns`], but also adds goals that validate the head's window.
     pub fn head(
         &mut self,
         atom: &Atom,
@@ -207,7 +210,7 @@ pub enum Binder {
     Nothing,
 }
 
-/// By register, the leftmost goal that can give it a value.
+/// Returns, for each register, the leftmost goal that can bind it.
 pub fn binders(registers: &Registers, goals: &[Goal]) -> Vec<Binder> {
     let initial = |slot: &Slot| match slot {
         Slot::Constant(_) => Binder::Constant,
@@ -232,10 +235,10 @@ pub fn binders(registers: &Registers, goals: &[Goal]) -> Vec<Binder> {
     }
 }
 
-/// Goals that some order makes safe.
+/// A safe conjunction of goals: in some order, every goal has its inputs bound.
 pub struct Body {
     registers: Registers,
-    /// What a join starts with: the constants, in their places.
+    /// The initial registers of a join, in which only the constants have values.
     initial: Box<[Value]>,
     binders: Vec<Binder>,
     goals: Vec<Goal>,
@@ -243,7 +246,7 @@ pub struct Body {
 }
 
 impl Body {
-    /// `None` if a goal needs a value that nothing gives.
+    /// Returns `None` if a goal needs a value that no goal binds.
     pub fn new(registers: Registers, goals: Vec<Goal>) -> Option<Self> {
         let binders = binders(&registers, &goals);
         let is_safe = |goal: &Goal| goal.all_inputs(|it| binders[it.index()] != Binder::Nothing);
@@ -253,7 +256,7 @@ impl Body {
         goals.iter().all(is_safe).then_some(Self { registers, initial, binders, goals, computes })
     }
 
-    /// Whether it can make a value that no table has.
+    /// Whether the body can compute a value that is in no table.
     pub fn computes(&self) -> bool {
         self.computes
     }

@@ -1,4 +1,4 @@
-//! Predicates, and the two relations of each.
+//! The catalog of predicates. Each predicate has two relations, one for each sign.
 
 use std::hash::BuildHasher;
 
@@ -12,7 +12,7 @@ use crate::engine::collections::{Id, IdTable, Pool, entry, id};
 use crate::theory::Symbol;
 
 id! {
-    /// A name, a number of columns and a [`Class`].
+    /// Identifies a predicate, which has a name, a number of columns and a [`PredicateKind`].
     PredicateId
 }
 
@@ -21,9 +21,9 @@ id! {
 pub struct Relation(u32);
 
 impl Relation {
-    /// Holds the number of each constraint that has an instance.
+    /// Holds the id of each constraint that has an instance.
     pub const VIOLATIONS: Self = Self(0);
-    /// Holds the number of each rule with an instance that the chase cuts off.
+    /// Holds the id of each rule that has an instance beyond the depth limit of the chase.
     pub const CHASE_CUTS: Self = Self(2);
 
     pub fn new(predicate: PredicateId, negated: bool) -> Self {
@@ -57,11 +57,11 @@ impl Id for Relation {
 pub enum Class {
     #[default]
     Vacant,
-    /// What users write.
+    /// A predicate that users write.
     Named,
-    /// In the scalable mode, what would be proved of another predicate if no rule were overruled.
+    /// In the scalable mode: what would be proved of another predicate if no rule were overruled.
     Potential,
-    /// Stands for a part of a rule.
+    /// A predicate that the compiler introduces for a part of a rule.
     Helper,
 }
 
@@ -69,11 +69,11 @@ pub enum Class {
 pub struct Predicate {
     name: Symbol,
     class: Class,
-    /// Its last two columns are a window.
+    /// Whether the last two columns are the bounds of a time window.
     is_windowed: bool,
-    /// How many clauses name it, and whether it is another's potential.
+    /// A reference count: one for each use in a clause, and one if the predicate has a potential.
     mentions: u32,
-    /// By sign, the atoms of a predicate without columns, which needs no tables.
+    /// The atom of each sign, for a predicate without columns. Such a predicate has no tables.
     atoms: [Option<AtomId>; 2],
     tables: Option<Box<[Table; 2]>>,
 }
@@ -87,7 +87,7 @@ impl Predicate {
         self.class
     }
 
-    /// Whether some clause names it.
+    /// Whether a clause uses the predicate.
     pub fn is_mentioned(&self) -> bool {
         self.mentions > 0
     }
@@ -121,9 +121,9 @@ pub struct Catalog {
     hasher: RandomState,
     newly_windowed: Vec<PredicateId>,
     windowed: usize,
-    /// The one that was interned last, which is often asked for next.
+    /// The predicate that was interned last, which is often requested again.
     latest: Option<PredicateId>,
-    /// By predicate, its potential, or the one that it is the potential of.
+    /// Links each predicate to its potential, and each potential back to its predicate.
     counterparts: Vec<Option<PredicateId>>,
 }
 
@@ -151,7 +151,7 @@ impl Catalog {
         self.hasher.hash_one((name, arity)) as u32
     }
 
-    /// The predicate, or else the hash to file it under.
+    /// Returns the predicate, or else the hash under which to insert it.
     fn look_up(&self, name: &Symbol, arity: usize, windowed: bool) -> Result<PredicateId, u32> {
         let hash = self.hash(name, arity);
         self.names.find(hash, |id| self.predicates[id].is(name, arity, windowed)).ok_or(hash)
@@ -161,7 +161,8 @@ impl Catalog {
         (!windowed || self.windowed > 0).then(|| self.look_up(name, arity, windowed).ok())?
     }
 
-    /// The predicate without windows and the one with them, as far as they are known.
+    /// Returns the predicates with this name and arity: at most one without windows and one with
+    /// them.
     pub fn named(&self, name: &Symbol, arity: usize) -> impl Iterator<Item = PredicateId> {
         [false, true].into_iter().filter_map(move |windowed| self.find(name, arity, windowed))
     }
@@ -182,7 +183,7 @@ impl Catalog {
         *self.latest.insert(id)
     }
 
-    /// Reads the memory that interning these names and numbers of arguments will need.
+    /// Prefetches the memory needed to intern these names and arities.
     pub fn warm_up<'a>(&self, names: impl Iterator<Item = (&'a Symbol, usize)>) {
         let mut names: Vec<_> = names.collect();
         names.dedup();
@@ -194,7 +195,7 @@ impl Catalog {
         self.predicates.expect(predicates);
     }
 
-    /// Makes room for the names of so many propositions.
+    /// Reserves memory for this many more predicate names.
     pub fn expect_names(&mut self, names: usize) {
         self.names.reserve(names);
     }
@@ -225,7 +226,8 @@ impl Catalog {
         })
     }
 
-    /// The plain predicates that clauses name and that got a windowed counterpart since the last call.
+    /// Returns the predicates that clauses use and that have got a windowed version since the last
+    /// call.
     pub fn take_newly_windowed(&mut self) -> Vec<PredicateId> {
         let windowed =
             std::mem::take(&mut self.newly_windowed).into_iter().map(|it| &self.predicates[it]);
@@ -258,7 +260,7 @@ impl Catalog {
         Some(&mut tables[usize::from(relation.is_negated())])
     }
 
-    /// Lends the tables of some predicates to an empty catalog, or takes them back.
+    /// Exchanges the tables of some predicates with another catalog, for a join on another thread.
     pub fn swap_tables(&mut self, other: &mut Self, predicates: &[PredicateId]) {
         for &id in predicates {
             while other.predicates.end() <= id.index() {
@@ -277,7 +279,7 @@ impl Catalog {
         self.predicates[relation.predicate()].atoms[usize::from(relation.is_negated())] = atom;
     }
 
-    /// Keeps a predicate, even without literals, until [`Catalog::release`].
+    /// Adds a reference that keeps the predicate, even without atoms, until [`Catalog::release`].
     pub fn mention(&mut self, relation: Relation) {
         self.predicates[relation.predicate()].mentions += 1;
     }

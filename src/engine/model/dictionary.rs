@@ -1,4 +1,4 @@
-//! Interned terms.
+//! Interns terms as values, and invents the labelled nulls of existential rules.
 
 use std::borrow::Cow;
 use std::hash::BuildHasher;
@@ -12,12 +12,13 @@ use super::value::{TermId, Value};
 use crate::engine::collections::{Id, IdTable, Pool};
 use crate::theory::Term;
 
-/// How a null came about.
+/// The ancestry of a null, which the depth limit of the chase is measured on.
 #[derive(Clone, Default)]
 pub struct Lineage {
-    /// The existential variables behind it and its ancestors.
+    /// The existential variables that created the null and its ancestors.
     pub seeds: SmallVec<[u64; 2]>,
-    /// Grows only where a rule feeds on its own offspring, so a chase without recursion is never cut.
+    /// Increases only when a rule uses a null that descends from the same rule, so a chase without
+    /// recursion never reaches the limit.
     pub depth: u32,
 }
 
@@ -102,7 +103,7 @@ impl Dictionary {
         })
     }
 
-    /// Interns many terms, whose memory it first reads together.
+    /// Interns many terms, prefetching their entries first.
     pub fn intern_all<'a>(&mut self, terms: impl Iterator<Item = &'a Term> + Clone) -> Vec<Value> {
         let is_symbol = |term: &&Term| matches!(term, Term::Symbol(_));
         let hashes: Vec<_> = terms.clone().filter(is_symbol).map(|it| self.hash(it)).collect();
@@ -116,12 +117,12 @@ impl Dictionary {
         terms.map(intern).collect()
     }
 
-    /// Reads the memory of an interned term.
+    /// Prefetches an interned term.
     pub fn touch(&self, value: Value) {
         black_box(value.interned().map(|id| self.terms[id].is_some()));
     }
 
-    /// The bytes of all symbols that were ever interned.
+    /// Returns the total size of all symbols that were ever interned.
     pub fn text_bytes(&self) -> u64 {
         self.text_bytes
     }
@@ -135,7 +136,7 @@ impl Dictionary {
         self.terms.end()
     }
 
-    /// Forgets every term but the `live` ones.
+    /// Frees every term except the `live` ones.
     pub fn retain(&mut self, live: impl Iterator<Item = Value>) {
         let mut is_live = vec![false; self.terms.end()];
         live.filter_map(Value::interned).for_each(|id| is_live[id.index()] = true);
@@ -152,7 +153,7 @@ impl Dictionary {
     }
 }
 
-/// A dictionary that a reader may add to, since it keeps the additions to itself.
+/// A private overlay on a shared dictionary, so that a reader can intern terms without changing it.
 pub struct Scratch<'a> {
     shared: &'a Dictionary,
     own: Dictionary,

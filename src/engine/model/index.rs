@@ -1,5 +1,5 @@
-//! A hash index over some columns of a table. It knows how many rows each key has, which is what
-//! lets a join choose its next step by the sizes that it meets.
+//! A hash index over some columns of a table. The index knows how many rows each key has, which
+//! lets a join choose its next premise by actual sizes.
 
 use std::hint::black_box;
 
@@ -12,7 +12,7 @@ id! {
     Row
 }
 
-/// A set of columns, of the first 64.
+/// A set of columns. Only the first 64 columns of a table can be members.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Columns(u64);
 
@@ -58,14 +58,15 @@ impl<'a> Bucket<'a> {
     }
 }
 
-/// Set in an entry that names a list of rows. Most keys have one row, which is then the entry.
+/// The bit that marks an entry as the id of a list of rows. Most keys have a single row, which is
+/// stored in the entry itself.
 const LIST: u32 = 1 << 31;
 
 #[derive(Default)]
 pub struct Index {
     keys: IdTable<u32>,
     lists: Pool<u32, SmallVec<[Row; 4]>>,
-    /// By row that is in a list, its place there.
+    /// For each row in a list, its position in that list.
     places: Vec<u32>,
 }
 
@@ -88,7 +89,7 @@ impl Index {
         self.entry(hash, has_key).map_or(Bucket::EMPTY, |entry| self.bucket(entry))
     }
 
-    /// Reads the memory that these probes will need, and returns the first rows of each.
+    /// Prefetches the entries for these hashes, and returns the first rows of each.
     pub fn warm_up(&self, hashes: &[u32], most_rows: usize) -> Vec<Row> {
         let entries = self.keys.warm_up(hashes);
         let buckets: Vec<_> = entries.into_iter().map(|entry| self.bucket(entry)).collect();
@@ -97,7 +98,7 @@ impl Index {
         rows
     }
 
-    /// Reads where these rows are in their lists.
+    /// Prefetches the positions of these rows in their lists.
     pub fn touch_places(&self, rows: &[Row]) {
         black_box(
             rows.iter().filter_map(|row| self.places.get(row.index())).fold(0, |sum, it| sum ^ it),
@@ -140,12 +141,12 @@ impl Index {
         self.keys.remove(hash, entry);
     }
 
-    /// The most rows that any key has.
+    /// Returns the largest number of rows under any key.
     pub fn longest(&self) -> usize {
         self.lists.iter().map(|(_, list)| list.len()).max().unwrap_or(1)
     }
 
-    /// Gives back the memory of the rows from `end` on, which are gone.
+    /// Releases the memory for rows from `end` on, which must have been removed.
     pub fn trim(&mut self, end: usize) {
         cut(&mut self.places, end);
         self.lists.trim();

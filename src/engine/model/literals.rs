@@ -1,4 +1,4 @@
-//! Between the user's literals and the model's atoms.
+//! Converts between the user's literals and the model's rows and atoms.
 
 use super::atoms::Model;
 use super::catalog::{Catalog, Relation};
@@ -16,14 +16,14 @@ fn bounds(literal: &Literal) -> impl Iterator<Item = Term> {
     bounds.map(Window::bound_to_term)
 }
 
-/// A literal's arguments, followed by the bounds of its window.
+/// Returns a literal's columns: its arguments, followed by the bounds of its window.
 pub fn encode(literal: &Literal, terms: &mut impl Terms) -> Values {
     let mut values: Values = literal.arguments.iter().map(|it| terms.intern(it)).collect();
     values.extend(bounds(literal).map(|bound| terms.intern(&bound)));
     values
 }
 
-/// Interns a batch of literals whose atoms are about to be looked up.
+/// Encodes a batch of literals, and prefetches the memory for looking up their atoms.
 pub fn encode_all(
     literals: &[&Literal],
     model: &mut Model,
@@ -63,7 +63,7 @@ pub fn find(literal: &Literal, model: &Model, terms: &Dictionary) -> Option<Atom
     model.find(Relation::new(predicate, *negated), &values)
 }
 
-/// Overwrites `literal`, whose allocation is reused.
+/// Decodes a row into `literal`, reusing that literal's allocation.
 pub fn decode_into(
     (relation, values): (Relation, &[Value]),
     catalog: &Catalog,

@@ -1,7 +1,12 @@
-//! The model: relations, their indexes, and a summary for each literal.
+//! The model: every ground literal that is stated or derived, with its level and support counts.
 //!
-//! No instance of a rule is kept here. A literal has only counts of the instances that derive it, so
-//! memory follows the literals. Every edit is journalled until the change is kept or undone.
+//! The model stores no rule instances. An atom only counts the instances that derive it, so memory
+//! grows with the number of literals. An undo log records every edit until the change ends.
+//!
+//! - [`value`] and [`dictionary`] represent terms as 64-bit values.
+//! - [`catalog`] lists the predicates. Each relation is a [`table`] of rows, with [`index`]es.
+//! - [`atoms`] holds the state of each atom, using the types in [`support`].
+//! - [`literals`] converts to and from the user's literals.
 
 mod atoms;
 mod catalog;

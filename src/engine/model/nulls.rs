@@ -6,7 +6,8 @@ use super::dictionary::{Lineage, Terms};
 use super::value::Value;
 use crate::theory::{Null, Term};
 
-/// The null that `seed` invents for these values, or [`Value::TOO_DEEP`].
+/// Returns the null that the existential variable `seed` creates for the `frontier` values, or
+/// [`Value::TOO_DEEP`] if the null would exceed the depth limit.
 pub fn invent(terms: &mut impl Terms, seed: u64, frontier: &[Value], deepest: u32) -> Value {
     let mut lineage = Lineage { depth: 1, ..Lineage::default() };
     for parent in frontier.iter().filter_map(|&value| terms.lineage(value)) {
@@ -24,7 +25,7 @@ pub fn invent(terms: &mut impl Terms, seed: u64, frontier: &[Value], deepest: u3
     null
 }
 
-/// Stored databases hold these digests, so the bytes that go in must never change.
+/// Computes a null's id. Stored databases contain these ids, so the hashed bytes must never change.
 fn digest(terms: &impl Terms, seed: u64, frontier: &[Value]) -> Null {
     let mut bytes = seed.to_le_bytes().to_vec();
     for &value in frontier {

@@ -1,4 +1,4 @@
-//! The words in which the model speaks of one literal.
+//! Levels, ranks and counts: the types that describe how well an atom is supported.
 
 use std::num::NonZeroU32;
 
@@ -6,23 +6,23 @@ use crate::engine::collections::{Id, id};
 use crate::theory::Verdict;
 
 id! {
-    /// A ground literal of any relation, or one spelling of it.
+    /// Identifies a ground literal of any relation, or a variant of such a literal.
     AtomId
 }
 
 id! {
-    /// A rule as written.
+    /// Identifies a rule as written.
     RuleId
 }
 
-/// How far a literal, or an instance of a rule, holds.
+/// The truth value of a literal or of a rule instance, from weakest to strongest.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Level {
     /// Unproved, and invisible to joins.
     #[default]
     Unsupported,
-    /// Unproved, but only through a loop of negation that it is part of. Joins see it, since what it
-    /// leads to may be what refutes it.
+    /// Unproved, but supported within a recursion through negation. Joins still see the literal,
+    /// because its own consequences may be the reason that it is refuted.
     Refuted,
     Undecided,
     Proved,
@@ -39,7 +39,7 @@ impl Level {
         }
     }
 
-    /// How far something at this level is absent.
+    /// Returns the level of an absence test on a literal at this level.
     pub fn negated(self) -> Self {
         match self {
             Self::Unsupported | Self::Refuted => Self::Proved,
@@ -49,8 +49,9 @@ impl Level {
     }
 }
 
-/// A level with a rank. A literal may rest only on better standings: a higher level, or the same
-/// one at a lower rank. So nothing rests on itself.
+/// A level and a rank, ordered so that a higher level, or a lower rank at the same level, is
+/// greater. A well-founded support uses only premises greater than its head, so it cannot be
+/// circular.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Standing(i64);
 
@@ -62,11 +63,11 @@ impl Standing {
     }
 }
 
-/// What an instance offers its head.
+/// The support that one instance gives its head.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Offer {
     pub level: Level,
-    /// The worst standing among its premises that are in a recursion with the head.
+    /// The lowest ranked level among the premises that are mutually recursive with the head.
     pub rests_on: Standing,
 }
 
@@ -83,13 +84,13 @@ impl Offer {
     }
 }
 
-/// A rule in its part in a contest. In the scalable mode a rule supports and attacks on different
-/// premises, so it is two parties.
+/// A rule, and whether it supports its head, attacks the opposite literal, or both. In the scalable
+/// mode a rule supports and attacks from different premises, so it has two separate roles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Party(NonZeroU32);
 
 impl Party {
-    /// `None` if it neither supports nor attacks.
+    /// Returns `None` if the rule neither supports nor attacks.
     pub fn new(rule: RuleId, supports: bool, attacks: bool) -> Option<Self> {
         let role = u32::from(supports) << 1 | u32::from(attacks);
         NonZeroU32::new(role).map(|role| Self(role | (rule.index() as u32) << 2))

@@ -12,7 +12,7 @@ use super::value::Value;
 use crate::engine::collections::{Id, IdTable, Ids, cut, make_room};
 use crate::engine::tuning::{BATCH, FEW_ROWS};
 
-/// What a join needs to know of a row's atom. It is kept in the row, which saves a cache miss.
+/// What a join needs to know about a row's atom. Storing it in the row saves a cache miss.
 #[derive(Clone, Copy)]
 pub struct Tag {
     pub atom: AtomId,
@@ -70,7 +70,8 @@ impl Cells {
         hasher.finish() as u32
     }
 
-    /// The hash of a key, and a test for the rows that have it. `value` gives it by column.
+    /// Returns the hash of a key, and a test for rows with that key. `value` gives the key by
+    /// column.
     #[inline]
     fn key(&self, columns: Columns, value: impl Fn(usize) -> Value) -> (u32, impl Fn(Row) -> bool) {
         let hash = self.hash(columns.iter().map(&value));
@@ -83,7 +84,8 @@ impl Cells {
     }
 }
 
-/// A list that grows behind a shared reference, so that a reader can have the index that it needs.
+/// A linked list that can grow behind a shared reference, so that a reader can build a missing
+/// index.
 type Indexes = OnceLock<Box<Link>>;
 
 struct Link {
@@ -108,7 +110,8 @@ pub struct Table {
 }
 
 impl Table {
-    /// The two hash alike, since each new row is looked for in the other.
+    /// Creates the tables of both signs. They share a hasher, because each new row is also looked
+    /// up in the opposite table.
     pub(super) fn for_both_signs(width: usize) -> [Self; 2] {
         let hasher = RandomState::default();
         [hasher.clone(), hasher].map(|hasher| Self {
@@ -124,7 +127,7 @@ impl Table {
         self.cells.width
     }
 
-    /// A row's values, and its tag unless it is free.
+    /// Returns a row's values, and its tag unless the row is free.
     #[inline]
     pub fn row(&self, row: Row) -> (&[Value], Option<Tag>) {
         self.cells.get(row)
@@ -139,7 +142,7 @@ impl Table {
         self.ids.end()
     }
 
-    /// Changes whenever a row comes into the sight of joins, or is freed.
+    /// A counter that changes whenever a row becomes visible to joins or is freed.
     pub fn version(&self) -> u64 {
         self.version
     }
@@ -164,7 +167,7 @@ impl Table {
         self.cells.hash(key)
     }
 
-    /// The row of these values, whose hash that is.
+    /// Finds the row with these values. `hash` must be their hash.
     #[inline]
     pub fn find(&self, hash: u32, values: &[Value]) -> Option<Row> {
         let has_them = |row| self.row(row).0.iter().zip(values).all(|(it, to)| it.same_as(*to));
@@ -178,7 +181,7 @@ impl Table {
         self.index(columns).find(hash, has_key)
     }
 
-    /// Builds the index on these columns, unless there is one, and returns the most rows under a key.
+    /// Builds the index on these columns if necessary, and returns the size of its largest bucket.
     pub fn prepare(&self, columns: Columns) -> usize {
         self.index(columns).longest()
     }
@@ -230,21 +233,21 @@ impl Table {
         }
     }
 
-    /// Reads the memory that finding the rows with these hashes will need, and returns their atoms.
+    /// Prefetches the rows with these hashes, and returns their atoms.
     pub fn warm_up(&self, hashes: &[u32]) -> Vec<AtomId> {
         let rows = self.lookup.warm_up(hashes);
         self.touch(&rows);
         rows.into_iter().filter_map(|row| Some(self.row(row).1?.atom)).collect()
     }
 
-    /// As [`Table::warm_up`], for probes of these columns. It builds no index.
+    /// Prefetches for probes of these columns, if their index exists.
     pub fn warm_up_probes(&self, columns: Columns, hashes: &[u32]) {
         if self.has_index(columns) {
             self.touch(&self.index(columns).warm_up(hashes, FEW_ROWS));
         }
     }
 
-    /// As [`Table::warm_up`], for filing these rows in every index, or taking them out.
+    /// Prefetches for inserting these rows into every index, or removing them.
     pub(super) fn warm_up_indexes<'a>(&self, rows: impl Iterator<Item = &'a [Value]> + Clone) {
         for Link { columns, index, .. } in self.links() {
             let hash = |row: &[Value]| self.hash_of(columns.iter().map(|it| row[it]));
@@ -252,7 +255,7 @@ impl Table {
         }
     }
 
-    /// As [`Table::warm_up`], for removing these rows.
+    /// Prefetches for removing these rows.
     pub(super) fn warm_up_removals(&self, rows: &[Row]) {
         self.links().for_each(|link| link.index.touch_places(rows));
         self.warm_up_indexes(rows.iter().map(|&row| self.row(row).0));

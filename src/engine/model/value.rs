@@ -1,4 +1,7 @@
-//! Terms as 64-bit values. Small numbers are their own value; all else is interned.
+//! Terms as 64-bit values. A small number is stored inline, and every other term is interned.
+//!
+//! `1`, `1.0` and `1.00` are one term in three *spellings*. They match each other in a join, but
+//! arithmetic and output preserve the difference.
 
 use rust_decimal::Decimal;
 use smallvec::SmallVec;
@@ -14,11 +17,13 @@ id! {
 const DIGIT_BITS: u32 = 52;
 const INTERNED: u64 = 1 << 57;
 const SPELLING_SHIFT: u32 = 58;
-/// Spelling 0 is an Integer or no number at all, and `1 + s` a Decimal of scale `s`.
+/// The spelling of a Float. Spelling 0 is an Integer or a non-number, and `1 + s` is a Decimal of
+/// scale `s`.
 const FLOAT: u8 = 63;
 
-/// A term. From the top: a number's spelling, whether the term is interned, and then either its id
-/// or a number's least scale and digits. Equal terms differ at most in spelling, which `==` sees.
+/// An encoded term. From the highest bit down, it holds a number's spelling, a flag for interned
+/// terms, and then either the term's id or the number's smallest scale and its digits. `==`
+/// compares spellings too; [`Value::same_as`] ignores them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Value(u64);
 
@@ -26,9 +31,9 @@ pub struct Value(u64);
 pub type Values = SmallVec<[Value; 4]>;
 
 impl Value {
-    /// Stands for a null that the chase may not invent. It is never stored.
+    /// Stands for a null beyond the depth limit of the chase. This value is never stored.
     pub const TOO_DEEP: Self = Self(u64::MAX);
-    /// Stands where a variable has no value. It equals no term.
+    /// Marks a variable without a value. It equals no term.
     pub const NONE: Self = Self(31 << DIGIT_BITS);
 
     /// A small whole number.
@@ -36,7 +41,7 @@ impl Value {
         Self(number.into())
     }
 
-    /// A word that is kept among values but is none. It must be below 2^57.
+    /// Wraps bits that are stored among values but encode no term. They must be below 2^57.
     pub(super) fn from_bits(bits: u64) -> Self {
         Self(bits)
     }
@@ -50,7 +55,7 @@ impl Value {
         self != Self::NONE
     }
 
-    /// The identity of the term.
+    /// Returns the identity of the term, without its spelling.
     pub fn key(self) -> u64 {
         self.0 & ((1 << SPELLING_SHIFT) - 1)
     }
@@ -111,7 +116,7 @@ impl Value {
         }
     }
 
-    /// The number in this value's spelling. `interned` is the one that its id stands for, if any.
+    /// Decodes the number in this value's spelling. `interned` is the dictionary's entry, if any.
     pub(super) fn number(self, interned: Option<Number>) -> Option<Number> {
         let least = (self.key() >> DIGIT_BITS) as u32;
         let magnitude = match (interned, self.spelling()) {
@@ -132,7 +137,8 @@ impl Value {
     }
 }
 
-/// Orders the spellings of one row by type, Decimal before Integer before Float, and then by scale.
+/// A sort key that puts the most exact spelling of a row first: Decimal before Integer before
+/// Float, and then the larger scale.
 pub fn inexactness(values: &[Value]) -> (SmallVec<[u8; 8]>, SmallVec<[u8; 8]>) {
     let of_type = |value: &Value| match value.spelling() {
         0 => 1,

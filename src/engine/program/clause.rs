@@ -1,4 +1,4 @@
-//! A flat rule, and what its instances offer.
+//! Clauses: the flat rules that written rules compile to.
 
 use smallvec::SmallVec;
 
@@ -14,18 +14,18 @@ id! {
     ClauseId
 }
 
-/// How a premise's relation stands to what its clause decides.
+/// How the head of a clause depends on one of its body literals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scope {
-    /// It is settled first.
+    /// The literal is in a lower stratum, which is evaluated first.
     Lower,
-    /// It is in a recursion with the head, without negation.
+    /// The literal and the head are mutually recursive, without negation.
     Recursive,
-    /// It is in a recursion through negation or conflict.
+    /// The literal and the head are in a recursion through negation or conflict.
     Looping,
 }
 
-/// A premise that is a literal.
+/// A premise of a clause that looks up a relation.
 #[derive(Clone, Copy)]
 pub struct Link {
     pub relation: Relation,
@@ -38,15 +38,15 @@ pub struct Link {
 /// What a clause's instances mean for their head.
 #[derive(Clone, Copy, Default)]
 pub struct Role {
-    /// The most that an instance offers.
+    /// The highest level that an instance can contribute.
     pub cap: Level,
     pub supports: bool,
     pub attacks: bool,
-    /// Its head is the user's literal, or the potential of that.
+    /// Whether the head is a user's literal or the potential of one, and not an auxiliary relation.
     pub is_written: bool,
-    /// Its instances are the ones that the statistics count for its rule.
+    /// Whether the statistics count this clause's instances for its rule.
     pub is_counted: bool,
-    /// It tells of the instances that it drops for want of a value.
+    /// Whether the clause reports the instances that it drops because an expression has no value.
     pub reports_faults: bool,
 }
 
@@ -61,7 +61,7 @@ impl Role {
         reports_faults: true,
     };
 
-    /// Whether its instances have a say in the opposite of their head.
+    /// Whether the clause's instances affect the opposite of their head.
     pub fn opposes(self) -> bool {
         self.is_written && (self.attacks || self.cap == Level::Definite)
     }
@@ -73,7 +73,7 @@ pub struct Template {
 }
 
 impl Template {
-    /// The registers of a link.
+    /// Returns the register for each column of a body literal.
     pub fn columns(&self, link: Link) -> &[Variable] {
         match &self.body.goals()[link.place as usize] {
             Goal::Literal(_, subgoal) => &subgoal.columns,
@@ -81,7 +81,7 @@ impl Template {
         }
     }
 
-    /// The first column of a link that holds a constant.
+    /// Returns the first column of a body literal that holds a constant, with that constant.
     pub fn first_constant(&self, link: Link) -> Option<(usize, Value)> {
         let constant =
             |(column, &register)| Some((column, self.body.registers().constant(register)?));
@@ -89,27 +89,28 @@ impl Template {
     }
 }
 
-/// Derives one literal for each group of its one link's rows: the group, and then the aggregate.
+/// Groups the rows of one input relation, and derives a row for each group: the group's values,
+/// followed by the result of the aggregate.
 pub struct Aggregator {
-    /// Its place among the rule's aggregates, as they are written.
+    /// The position among the rule's aggregates, in written order.
     pub ordinal: usize,
-    /// Without its body.
+    /// The aggregate, without its body.
     pub aggregate: Aggregate,
-    /// What the columns of a row are the values of. The group comes first.
+    /// The variable for each column of an input row. The group's variables come first.
     pub columns: Box<[Variable]>,
 }
 
 impl Aggregator {
-    /// What a row contributes.
+    /// Evaluates the aggregated expression for a row.
     pub fn value_of(&self, row: &[Value], terms: &impl Terms) -> Result<Term, Undefined> {
         evaluate(&self.aggregate.value, &self.columns, row, terms)
     }
 }
 
-/// Derives each row of its one link for which a comparison with the clock holds.
+/// Derives each row of one input relation for which a comparison with the clock holds.
 pub struct Timer {
     pub deadline: Deadline,
-    /// What the columns of a row are the values of.
+    /// The variable for each column of an input row.
     pub columns: Box<[Variable]>,
 }
 
@@ -135,18 +136,19 @@ fn evaluate(
 pub enum Form {
     #[default]
     Vacant,
-    /// It is its own one instance. The values, if it has any, are the head as the rule spells it.
+    /// A clause without variables: the head's atom and, if it has columns, their spelling in the
+    /// rule.
     Ground(AtomId, Option<Box<Values>>),
     Template(Box<Template>),
     Aggregator(Box<Aggregator>),
     Timer(Box<Timer>),
 }
 
-/// The two things about a clause that depend on the other clauses.
+/// The properties of a clause that depend on the rest of the program.
 #[derive(PartialEq, Eq)]
 pub struct Placement {
     pub scopes: SmallVec<[Scope; 8]>,
-    /// A contest needs to know that its instances are this rule's.
+    /// Whether conflict resolution needs the instances to be counted separately for this rule.
     pub is_attributed: bool,
 }
 
@@ -187,12 +189,12 @@ impl Clause {
         &self.links
     }
 
-    /// The links that order it after other clauses.
+    /// Returns the body literals that are edges of the dependency graph.
     pub fn dependencies(&self) -> impl Iterator<Item = &Link> {
         self.links.iter().filter(|link| link.test != Test::Asked)
     }
 
-    /// The relations of its head and of its links.
+    /// Returns the relations of the body literals and of the head.
     pub fn relations(&self) -> impl Iterator<Item = Relation> {
         self.links.iter().map(|link| link.relation).chain([self.head])
     }
@@ -208,7 +210,7 @@ impl Clause {
         }
     }
 
-    /// The atoms of a ground clause's links; none for any other.
+    /// Returns the atoms in the body of a ground clause, and nothing for any other clause.
     pub fn ground_premises(&self) -> impl Iterator<Item = AtomId> {
         let links = if matches!(self.form, Form::Ground(..)) { &self.links[..] } else { &[] };
         links.iter().map(|link| AtomId::from_index(link.place as usize))
@@ -229,8 +231,9 @@ impl Clause {
         self.is_attributed = placement.is_attributed;
     }
 
-    /// What an instance offers, given the level and rank of its atom for each link, and whether all
-    /// its positive premises could hold. The weakest premise decides.
+    /// Computes an instance's contribution from the level and rank of the atom for each body
+    /// literal. The weakest premise decides. Also returns whether all the positive premises could
+    /// hold.
     #[inline]
     pub fn offer(
         &self,

@@ -1,4 +1,4 @@
-//! Turns a rule as it was read into clauses.
+//! Compiles a written rule to clauses.
 
 use smallvec::{SmallVec, smallvec};
 
@@ -14,18 +14,18 @@ use crate::engine::model::{
 use crate::engine::tuning::LONGEST_GROUND_BODY;
 use crate::theory::{Atom, Diagnostic, Expression, Premise, Rule, RuleKind, Term, Variable};
 
-/// A rule, or a part of a long one.
+/// The body of a rule, or one chunk of a long body.
 #[derive(Clone, Copy)]
 struct Piece<'a> {
     premises: &'a [Premise],
-    /// The heads of parts, which must hold too.
+    /// The heads of other chunks, which must hold too.
     parts: &'a [Relation],
-    /// Its own head, if it is a part.
+    /// The auxiliary head, or `None` if this chunk derives the rule's own head.
     head: Option<Relation>,
 }
 
-/// One of the clauses that a flat rule becomes. The scalable mode reads each rule twice: on what is
-/// proved, and on what is potential.
+/// One of the clauses that a flat rule becomes. The standard mode has one version. The scalable
+/// mode evaluates a rule both on what is proved and on what is potential.
 #[derive(Clone, Copy)]
 struct Reading {
     role: Role,
@@ -44,7 +44,7 @@ fn is_constant(atom: &Atom) -> bool {
     constants(atom).count() == atom.columns.len()
 }
 
-/// Whether a rule is written as its own one instance.
+/// Whether a rule has only constant literals, and so is its own single instance.
 pub fn is_ground(rule: &Rule) -> bool {
     rule.body.iter().all(|premise| premise.atom().is_some_and(is_constant))
         && rule.head.as_ref().is_none_or(is_constant)
@@ -55,7 +55,8 @@ pub struct Compiler<'a> {
     model: &'a mut Model,
     terms: &'a mut Dictionary,
     clauses: SmallVec<[Clause; 1]>,
-    /// The relations that it has made or named, which may turn out to have no clause.
+    /// The relations that were created or looked up. Those that no clause uses are removed
+    /// afterwards.
     relations: Vec<Relation>,
 }
 
@@ -64,7 +65,8 @@ impl<'a> Compiler<'a> {
         Self { mode, model, terms, clauses: SmallVec::new(), relations: Vec::new() }
     }
 
-    /// Hands each of a rule's clauses to `add`. The catalog keeps their relations until released.
+    /// Passes each clause of a rule to `add`. The catalog keeps their relations until they are
+    /// released.
     pub(super) fn compile(
         &mut self,
         id: RuleId,
@@ -119,7 +121,8 @@ impl<'a> Compiler<'a> {
         self.define_templates(id, rule, piece)
     }
 
-    /// How the flat rule for a written head, or else for a helper, is read.
+    /// Returns the versions of a flat rule for a written head or, given `None`, for an auxiliary
+    /// head.
     #[inline]
     fn readings(&self, written: Option<&Rule>) -> SmallVec<[Reading; 3]> {
         let role = written.map_or(Role::HELPER, |rule| Role {
@@ -161,7 +164,7 @@ impl<'a> Compiler<'a> {
         Relation::new(predicate, atom.negated)
     }
 
-    /// Overwrites `values`.
+    /// Encodes a ground atom's columns into `values`, and returns its relation.
     fn encode(&mut self, atom: &Atom, values: &mut Values) -> Relation {
         values.clear();
         constants(atom).for_each(|term| values.push(self.terms.intern(term)));
@@ -234,7 +237,7 @@ impl<'a> Compiler<'a> {
         normaliser.add_rule(&head, piece.premises, further);
         let (rewriter, operations) = normaliser.finish();
         let (mut registers, flats, helpers) = rewriter.finish();
-        // What wildcards remain are in projections, where each literal that fits is one support.
+        // Wildcards now remain only in projections, where each matching literal is one support.
         (0..registers.count() as u32).for_each(|register| registers.name(Variable(register)));
         self.relations.extend(helpers.into_iter().chain([head.relation]));
         if flats.len() > MOST_FLATS {
@@ -267,7 +270,7 @@ impl<'a> Compiler<'a> {
         Ok(())
     }
 
-    /// The `results` of aggregates and timers are the same however a rule is read.
+    /// Adds one version of a flat rule. All versions share the `results` of aggregates and timers.
     fn add_template(
         &mut self,
         id: RuleId,

@@ -1,7 +1,13 @@
 //! The program: the rules in force as flat clauses, with their priorities and strata.
 //!
-//! A rule becomes clauses whose bodies are literals and guards. Whatever else it has (`or`, a nested
-//! `unless`, an aggregate, a wildcard) is the job of a helper relation with clauses of its own.
+//! A rule compiles to clauses whose bodies contain only literals and guards. Anything else (an
+//! `or`, a nested `unless`, an aggregate or a wildcard) becomes an auxiliary relation with its own
+//! clauses.
+//!
+//! - [`compile`] turns a rule into [`clause`]s, by way of [`normalise`] and [`rewrite`].
+//! - [`rules`] holds the clauses, and [`clause_index`] finds them by premise or by head.
+//! - [`placement`] derives the dependency graph, and [`strata`] orders it.
+//! - [`precedence`] holds the priorities, and [`aggregate_loops`] detects recursive aggregates.
 
 mod aggregate_loops;
 mod clause;

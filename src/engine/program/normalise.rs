@@ -1,7 +1,8 @@
 //! Turns nested premises into flat rules.
 //!
-//! A nested conjunction becomes the body of a helper relation over the variables that it shares with
-//! the rest. Where it uses a value that it does not give, it borrows the premises that do.
+//! A nested conjunction becomes the body of an auxiliary relation over the variables that it shares
+//! with the rest of the rule. If the conjunction needs a value that it does not bind itself, it
+//! *borrows* a copy of the outer premises that bind the value.
 
 use std::collections::BTreeSet;
 
@@ -12,18 +13,19 @@ use crate::engine::model::{Dictionary, Relation, Value};
 use crate::engine::tuning::MOST_COPIES;
 use crate::theory::{Accumulator, Aggregate, Atom, Deadline, Expression, Premise, Term, Variable};
 
-/// The most flat rules that one written rule may come to.
+/// The most flat rules that one written rule may compile to.
 pub const MOST_FLATS: usize = 4096;
 
 type Variables = BTreeSet<Variable>;
 
-/// A premise in registers.
+/// A premise whose terms have been replaced by registers, but which may still be nested.
 #[derive(Clone)]
 enum Part {
     Goal(Goal),
     Any(Vec<Vec<Part>>),
     Absence(Vec<Part>),
-    /// Asks nothing itself: it defines the rows of an aggregate or a timer, whose first columns are its group.
+    /// Not a condition: defines the input rows of an aggregate or a timer. The first `group`
+    /// columns are shared with the rest of the rule.
     Rows {
         head: Subgoal,
         group: usize,
@@ -36,7 +38,7 @@ impl Part {
         Self::Goal(Goal::Literal(test, subgoal))
     }
 
-    /// Adds the variables that can be seen from outside it.
+    /// Adds the variables that are visible outside this premise.
     fn mentions(&self, found: &mut Variables) {
         match self {
             Self::Goal(goal) => goal.for_each_register(&mut |it| _ = found.insert(it)),
@@ -47,7 +49,7 @@ impl Part {
     }
 }
 
-/// The variables that the parts give a value, in every case or in some.
+/// Returns the variables that the premises bind, either in every case of an `or` or in some case.
 fn gives(parts: &[Part], in_every_case: bool) -> Variables {
     let of_part = |part: &Part| match part {
         Part::Goal(goal) => goal.outputs().iter().copied().collect(),
@@ -78,14 +80,15 @@ impl<'a> Normaliser<'a> {
         (self.rewriter, self.operations)
     }
 
-    /// Adds the rules for a head that follows from `premises` and the further goals.
+    /// Adds the flat rules that derive `head` from `premises` and the `further` goals.
     pub fn add_rule(&mut self, head: &Subgoal, premises: &[Premise], further: Vec<Goal>) {
         let mut parts = self.lower(premises, false);
         parts.extend(further.into_iter().map(Part::Goal));
         self.define(head, parts, &[], 1);
     }
 
-    /// In the body of an aggregate, every literal that meets a premise `is_row`.
+    /// Translates premises to registers. `is_row` is set in the body of an aggregate, where every
+    /// matching literal is a separate row, so wildcards must not be projected away.
     #[deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
     fn lower(&mut self, premises: &[Premise], is_row: bool) -> Vec<Part> {
         let mut parts = Vec::new();
@@ -121,7 +124,8 @@ impl<'a> Normaliser<'a> {
         parts
     }
 
-    /// Rows are combinations of literals, so cases with other literals have other rows.
+    /// A row of an aggregate is a combination of literals. This adds a marker column, so that cases
+    /// of an `or` with different literals give different rows.
     fn tell_rows_apart(&mut self, cases: &[Box<[Premise]>], lowered: &mut [Vec<Part>]) {
         let literals = |case: &[Premise]| -> Vec<Premise> {
             let is_positive = |premise: &&Premise| {
@@ -158,7 +162,7 @@ impl<'a> Normaliser<'a> {
         let exact = Subgoal { relation, columns: columns.into() };
         let Some(windowed) = windowed else { return Part::literal(test, exact) };
 
-        // A premise without a window is met by any.
+        // A premise without a window matches a literal with any window.
         let window = [registers.add_variable(), registers.add_variable()];
         let columns_with_window = [columns, &window].concat().into();
         let cases = [
@@ -206,7 +210,8 @@ impl<'a> Normaliser<'a> {
             let default =
                 Goal::Bind(written.result, Formula::Expression(Expression::Constant(value)));
             let mut empty = vec![Part::literal(Test::Absent, any_row), Part::Goal(default)];
-            // A group whose rows are made on demand must not pass for empty before they are.
+            // A group that is computed on demand must not count as empty before it has been
+            // requested.
             let own = gives(&body, true);
             if written.group.iter().any(|it| !own.contains(it)) {
                 let asked = self.rewriter.relation(written.group.clone());
@@ -236,9 +241,10 @@ impl<'a> Normaliser<'a> {
         [rows, Part::Any(vec![vec![Part::literal(Test::Holds, met)]])]
     }
 
-    /// `context` is what may be borrowed, and `copies` how often this conjunction is being defined.
+    /// Flattens a conjunction into rules for `head`. `context` holds the outer goals that may be
+    /// borrowed, and `copies` is how many copies of the conjunction the enclosing `or`s have made.
     fn define(&mut self, head: &Subgoal, mut parts: Vec<Part>, context: &[Goal], copies: usize) {
-        // An absence may need what an `or` to its right gives, so those wait.
+        // Absence tests come last, because they may need a value that an `or` to their right binds.
         let next = |parts: &[Part]| {
             let giving = parts.iter().position(|it| matches!(it, Part::Any(_) | Part::Rows { .. }));
             giving.or_else(|| parts.iter().position(|it| matches!(it, Part::Absence(_))))
@@ -283,7 +289,7 @@ impl<'a> Normaliser<'a> {
         self.conclude(head, goals(&parts).collect(), context);
     }
 
-    /// The variables of a part that also stand outside it.
+    /// Returns the variables of a premise that also occur outside it.
     fn shared(
         &self,
         part: &Part,
@@ -299,7 +305,9 @@ impl<'a> Normaliser<'a> {
         own
     }
 
-    /// The goals that give values, and the guards on those. Only to an `or` do they lend their level too.
+    /// Returns the goals that `borrower` may borrow: those that bind values, and the guards on
+    /// those values. Only an `or` takes their levels into account; other borrowers take just the
+    /// values.
     fn lendable(&self, context: &[Goal], parts: &[Part], borrower: &Part) -> Vec<Goal> {
         let mut lent: Vec<_> = context.iter().cloned().chain(goals(parts)).collect();
         let binders = self.rewriter.binders(&lent);
@@ -317,7 +325,7 @@ impl<'a> Normaliser<'a> {
         lent
     }
 
-    /// Whether each case has a value for each shared variable, with what it may borrow.
+    /// Whether every case can bind every shared variable, with the help of the borrowed goals.
     fn stands_alone(&self, cases: &[Vec<Part>], shared: &Variables, lent: &[Goal]) -> bool {
         let binders = self.rewriter.binders(lent);
         cases.iter().all(|case| {
@@ -329,7 +337,7 @@ impl<'a> Normaliser<'a> {
     fn conclude(&mut self, head: &Subgoal, own: Vec<Goal>, context: &[Goal]) {
         let mut goals = self.borrowed(head, &own, context);
         goals.extend(own);
-        // A row has a column for a variable that only another case of an `or` gives a value.
+        // A column whose variable is bound only by another case of an `or` gets a placeholder.
         let (binders, mut head) = (self.rewriter.binders(&goals), head.clone());
         for column in head.columns.iter_mut().filter(|it| binders[it.index()] == Binder::Nothing) {
             *column = self.rewriter.registers_mut().add_constant(Value::NONE);
@@ -337,8 +345,8 @@ impl<'a> Normaliser<'a> {
         self.rewriter.rewrite(head, goals);
     }
 
-    /// The part of the context that gives what `own` lacks. If that takes several literals it is
-    /// the whole context, lest they be multiplied where others would have joined them.
+    /// Returns the goals of `context` that bind the variables that `own` lacks. If those include
+    /// several literals, the whole context is returned, because a subset could be a cross product.
     fn borrowed(&self, head: &Subgoal, own: &[Goal], context: &[Goal]) -> Vec<Goal> {
         let (inside, outside) = (self.rewriter.binders(own), self.rewriter.binders(context));
         let mut wanted = head.columns.to_vec();
@@ -352,7 +360,7 @@ impl<'a> Normaliser<'a> {
                 context[binder].for_each_input(&mut |input| wanted.push(input));
             }
         }
-        // Guards come along, so that what they shield the rule from is not computed here either.
+        // Guards are borrowed too, so that values which the rule excludes are not computed here.
         let is_borrowed = |it: Variable| match outside[it.index()] {
             Binder::Goal(binder) => needed.contains(&binder),
             binder => binder == Binder::Constant,

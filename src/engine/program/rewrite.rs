@@ -1,8 +1,8 @@
 //! Rewrites a flat rule so that joining it costs no more than its input and output.
 //!
-//! Each rewrite moves some goals into a helper relation, which is maintained like any other: a
-//! projection, so that what is only tested for existence is met once, or a premise extended by what is
-//! computed from it, so that the result can be looked up.
+//! Each rewrite moves some goals into an auxiliary relation, which is maintained like any other. A
+//! *projection* makes a part that only has to exist match once. An *extension* adds computed
+//! columns to a premise, so that the join can look up the computed values in an index.
 
 use hashbrown::HashSet;
 use petgraph::unionfind::UnionFind;
@@ -50,18 +50,19 @@ impl<'a> Rewriter<'a> {
         self.flats.len()
     }
 
-    /// The registers, the rules, and the helper relations that were made.
+    /// Returns the registers, the flat rules, and the auxiliary relations that were created.
     pub fn finish(self) -> (Registers, Vec<Flat>, Vec<Relation>) {
         (self.registers, self.flats, self.helpers)
     }
 
-    /// A new relation with exactly these columns.
+    /// Creates an auxiliary relation with exactly these columns.
     pub fn relation(&mut self, columns: Box<[Variable]>) -> Subgoal {
         self.helpers.push(self.catalog.add_helper(columns.len()));
         Subgoal { relation: self.helpers[self.helpers.len() - 1], columns }
     }
 
-    /// A new relation with a column for each of these registers that is no constant.
+    /// Creates an auxiliary relation with a column for each distinct register that is not a
+    /// constant.
     pub fn helper(&mut self, registers: impl IntoIterator<Item = Variable>) -> Subgoal {
         let mut seen = HashSet::new();
         let is_wanted = |it: &Variable| self.registers.constant(*it).is_none() && seen.insert(*it);
@@ -69,12 +70,12 @@ impl<'a> Rewriter<'a> {
         self.relation(columns)
     }
 
-    /// Adds a rule as it is.
+    /// Adds a rule without rewriting it.
     pub fn add(&mut self, head: Subgoal, goals: Vec<Goal>) {
         self.flats.push(Flat { head, goals });
     }
 
-    /// Adds a rule, rewritten.
+    /// Rewrites a rule and adds it.
     pub fn rewrite(&mut self, head: Subgoal, mut goals: Vec<Goal>) {
         self.project_literals(&mut goals);
         self.project_branches(&head, &mut goals);
@@ -82,7 +83,7 @@ impl<'a> Rewriter<'a> {
         self.add(head, goals);
     }
 
-    /// Projects away wildcards, and the variables that only an absence test has.
+    /// Projects away wildcards, and the variables that occur only in an absence test.
     fn project_literals(&mut self, goals: &mut [Goal]) {
         let binders = self.binders(goals);
         for goal in goals {
@@ -103,8 +104,8 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    /// Where a body falls into branches that share only the head's variables, joining them multiplies
-    /// their own variables' values for nothing. Each such branch is projected first.
+    /// Projects each branch of the body that shares only head variables with the rest. Joining such
+    /// branches directly would form a needless cross product of their local variables.
     fn project_branches(&mut self, head: &Subgoal, goals: &mut Vec<Goal>) {
         while let Some(branch) = self.wasteful_branch(head, goals) {
             let mut moved: Vec<_> = branch.iter().map(|&index| goals[index].clone()).collect();
@@ -118,7 +119,7 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    /// The indexes of the goals of such a branch.
+    /// Returns the indexes of the goals in one such branch.
     fn wasteful_branch(&self, head: &Subgoal, goals: &[Goal]) -> Option<Vec<usize>> {
         let binders = self.binders(goals);
         let is_local = |it: Variable| {
@@ -149,7 +150,7 @@ impl<'a> Rewriter<'a> {
                 };
                 other.columns.iter().any(is_new)
             });
-            // Numbers must go on being spelled by the premise that the rule as written takes them from.
+            // A number must keep the spelling of the premise that binds it in the written rule.
             let binder_outside = |it: Variable| match binders[it.index()] {
                 Binder::Goal(binder) if branches[binder] != branch => Some(binder),
                 _ => None,
@@ -166,8 +167,8 @@ impl<'a> Rewriter<'a> {
         })
     }
 
-    /// Where a value that is computed from one premise has to match another, that premise is
-    /// extended by it. Then either can be found from the other, exactly, whatever the function is.
+    /// If a value computed from one premise has to match another premise, extends the first premise
+    /// with that value. The join can then find either premise from the other, for any function.
     fn index_computed_keys(&mut self, goals: &mut Vec<Goal>) {
         let mut source = 0;
         while source < goals.len() {
@@ -197,7 +198,7 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    /// The guards that need nothing but one positive premise and each other.
+    /// Returns the guards whose inputs come only from the premise `source` and from each other.
     fn dependants(&self, source: usize, goals: &[Goal], binders: &[Binder]) -> Vec<usize> {
         let mut found = Vec::new();
         for (index, goal) in goals.iter().enumerate().filter(|_| goals[source].positive().is_some())
@@ -230,7 +231,7 @@ impl<'a> Rewriter<'a> {
         let (mut moved, mut gone) = (vec![Goal::Literal(Test::Holds, subgoal)], Vec::new());
         for &index in dependants {
             match goals[index].clone() {
-                // Another premise spells the target, so that one is only compared.
+                // Another premise binds the target and gives its spelling, so only compare here.
                 Goal::Bind(target, formula) if binders[target.index()] != Binder::Goal(index) => {
                     let result = self.registers.add_variable();
                     goals[index] =

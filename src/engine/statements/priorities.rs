@@ -1,4 +1,5 @@
-//! Resolves the labels in priorities to rules, and refuses what is ambiguous or circular.
+//! Keeps the program's priorities in step with the sources, and rejects ambiguous labels and
+//! cycles.
 
 use std::mem;
 
@@ -14,7 +15,7 @@ use crate::theory::{Diagnostic, LabelReference, Priority};
 /// How many rules of a cycle, and how many ambiguous references, an error lists.
 const MOST_LISTED: usize = 10;
 
-/// What the priorities of one source come to.
+/// The resolved priorities of one source.
 #[derive(Clone, Default)]
 struct Resolution {
     /// In the order of the priorities; `None` while a label names no rule.
@@ -26,7 +27,7 @@ struct Resolution {
 #[derive(Default)]
 pub struct Priorities {
     by_source: Vec<Resolution>,
-    /// The resolutions that this change has replaced.
+    /// The undo log: the resolutions that this change has replaced.
     journal: Vec<(SourceId, Resolution)>,
 }
 
@@ -36,7 +37,7 @@ impl Priorities {
         self.by_source.get(source.index()).map_or(&[], |resolution| &resolution.edges)
     }
 
-    /// Brings the program's priorities in line with the sources.
+    /// Resolves again the priorities of every source that the change affects.
     pub fn update(&mut self, sources: &Sources, editor: &mut Editor<'_>) {
         let mut affected: Vec<_> = sources.replaced().map(|(id, _)| id).collect();
         if affected.is_empty() {
@@ -74,7 +75,7 @@ impl Priorities {
         }
     }
 
-    /// Whether a source names a label that a replaced one has or had.
+    /// Whether a source refers to a label in the old or the new version of a replaced source.
     fn is_affected(&self, id: SourceId, source: &Source, sources: &Sources) -> bool {
         let versions =
             sources.replaced().flat_map(|(id, old)| [Some(sources.get(id)), old]).flatten();
@@ -87,7 +88,7 @@ impl Priorities {
             .any(|it| is_theirs(&it.winner) || is_theirs(&it.loser))
     }
 
-    /// Points at the last statement that this change added to the cycle.
+    /// Builds the error for a cycle, located at the last statement that this change added to it.
     fn describe_cycle(
         &self,
         mut cycle: Vec<RuleId>,

@@ -1,4 +1,4 @@
-//! Changes the summaries, each after the journal has saved it.
+//! Edits atoms, records each edit in the undo log, and commits or rolls back a change.
 
 use std::mem;
 
@@ -13,7 +13,7 @@ impl Model {
         &mut self.catalog
     }
 
-    /// Makes room for so many atoms, each of which may have a predicate of its own.
+    /// Reserves memory for this many more atoms, each of which may have its own predicate.
     pub fn expect(&mut self, atoms: usize) {
         self.states.expect(atoms);
         expect(&mut self.journal.created, atoms);
@@ -46,7 +46,7 @@ impl Model {
         atom
     }
 
-    /// The atom of these values, and whether it is new.
+    /// Returns the atom with these values, creating it if necessary, and whether it is new.
     #[inline]
     pub fn intern(&mut self, relation: Relation, values: &[Value]) -> (AtomId, bool) {
         self.intern_hashed(relation, values, self.hash(relation, values))
@@ -77,8 +77,9 @@ impl Model {
         (atom, true)
     }
 
-    /// Notes that an instance or a fact, whose head is spelled as `values`, has gone from one offer
-    /// to another. Without a party it supports the atom. Returns `None` if a count would overflow.
+    /// Updates the counts for an instance or a fact whose contribution has changed. `values` is the
+    /// head in the instance's spelling. Without a rule role, the instance simply supports the atom.
+    /// Returns `None` if a count would overflow.
     #[inline]
     pub fn recount(
         &mut self,
@@ -116,7 +117,7 @@ impl Model {
         tallies[at].1.shift(from, to)
     }
 
-    /// The variant of this spelling, unless the atom has no other.
+    /// Returns the variant for this spelling, or `None` if it is the atom's only spelling.
     #[inline]
     fn variant_for(&mut self, atom: AtomId, values: &[Value]) -> Option<AtomId> {
         let state = &self.states[atom];
@@ -131,7 +132,8 @@ impl Model {
     fn respell(&mut self, atom: AtomId, values: &[Value]) -> Option<AtomId> {
         let state = self.states[atom];
         if !state.is(Flags::SPLIT) {
-            // No spelling is in use, and none was when the change began.
+            // The old spelling has had no support since before this change, so it can be
+            // overwritten.
             if !state.is(Flags::SAVED) && state.counts == Counts::default() {
                 self.write_row(atom, values);
                 return None;
@@ -177,7 +179,7 @@ impl Model {
         self.catalog.table_mut(relation).into_iter().for_each(|table| table.advance_version());
     }
 
-    /// Notes that one more statement gives this fact, or one fewer.
+    /// Records that a statement of this fact was added or removed.
     pub fn count_fact(&mut self, atom: AtomId, is_added: bool) {
         let state = *self.edit(atom);
         let has_repeats = state.is(Flags::ANNEXED) && self.annexes[&atom].repeats > 0;
@@ -192,8 +194,8 @@ impl Model {
         }
     }
 
-    /// Gives an atom another level, at a rank above all. With `is_ranked`, which is only right if
-    /// it rises, its supports thereby become well founded.
+    /// Sets an atom's level and gives it the highest rank. If `is_ranked`, its current supports are
+    /// counted as well founded, which is correct only when the level rises.
     #[inline]
     pub fn set_level(&mut self, atom: AtomId, level: Level, is_ranked: bool) {
         self.highest_rank += RANK_GAP;
@@ -220,13 +222,13 @@ impl Model {
         }
     }
 
-    /// Notes that so many supports are well founded at this rank, which is not above the atom's.
+    /// Sets an atom's rank, which must not increase, and its number of well-founded supports.
     pub fn set_founded(&mut self, atom: AtomId, rank: i64, supports: usize) {
         let state = self.edit(atom);
         (state.rank, state.founded) = (rank, supports.try_into().unwrap_or(u16::MAX));
     }
 
-    /// Marks an atom as waiting on the agenda or not, and returns whether that is news.
+    /// Marks whether an atom is on the worklist, and returns whether the mark changed.
     #[inline]
     pub fn set_queued(&mut self, atom: AtomId, is_queued: bool) -> bool {
         let state = self.edit(atom);
@@ -235,7 +237,7 @@ impl Model {
         was_queued != is_queued
     }
 
-    /// Counts an atom as touched, so that the end of the change looks at whether it is still needed.
+    /// Marks an atom as touched, so that the commit checks whether the atom is still needed.
     pub fn review(&mut self, atom: AtomId) {
         self.edit(atom);
     }

@@ -9,7 +9,8 @@ use crate::engine::model::{AtomId, Row};
 use crate::engine::tuning::{BATCH, SPARE_IDS};
 
 impl Model {
-    /// Keeps the change, and frees the atoms that have no instance and that nothing `holds`.
+    /// Commits the change, and frees the atoms that have no instance and for which `holds` is
+    /// false.
     pub fn commit(&mut self, holds: impl Fn(AtomId) -> bool) {
         let Journal { created, states, .. } = &mut self.journal;
         let (created, states) = (mem::take(created), mem::take(states));
@@ -35,7 +36,8 @@ impl Model {
         self.forget_journal();
     }
 
-    /// Drops what is empty, and merges a literal with its last variant.
+    /// Drops empty counts and unsupported variants, and merges a literal with its only remaining
+    /// variant.
     fn tidy_annex(&mut self, atom: AtomId) {
         let Some(mut annex) = self.annexes.remove(&atom) else { return };
         annex.tallies.retain(|tally| tally.1 != Counts::default());
@@ -49,7 +51,7 @@ impl Model {
         if let [only] = annex.variants[..] {
             let (variant, spelling) = (self.states[only], self.spelling(only).to_vec());
             self.write_row(atom, &spelling);
-            // What rests on either must go on doing so.
+            // The lower rank keeps every support that used either atom well founded.
             let state = &mut self.states[atom];
             if variant.rank < state.rank {
                 (state.rank, state.founded) = (variant.rank, variant.founded);
@@ -66,7 +68,7 @@ impl Model {
         self.retag(atom);
     }
 
-    /// Takes the change back.
+    /// Rolls the change back.
     pub fn undo(&mut self) {
         while let Some((atom, state)) = self.journal.states.pop() {
             if self.states[atom].is(Flags::ANNEXED) {

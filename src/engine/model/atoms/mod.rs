@@ -1,8 +1,9 @@
-//! The summary of each literal, and the journal that undoes edits to them.
+//! The state of every atom, and the undo log for edits to that state.
 //!
-//! Numbers of equal value are one term, but arithmetic tells their spellings apart. So a literal that
-//! is derived in a second spelling is *split*: each spelling gets a *variant*, an atom with counts,
-//! level and rank of its own, and the premises of joins meet the variants in the literal's stead.
+//! Numbers of equal value are one term, but arithmetic distinguishes their spellings. A literal
+//! that is derived in a second spelling is therefore *split*: each spelling gets a *variant*, an
+//! atom with its own counts, level and rank. Positive premises then match the variants instead of
+//! the literal.
 
 mod editing;
 mod ending;
@@ -22,15 +23,15 @@ use crate::engine::collections::{Id, Pool};
 bitflags! {
     #[derive(Clone, Copy, Default)]
     struct Flags: u8 {
-        /// The journal can restore it.
+        /// The undo log has the atom's previous state.
         const SAVED = 1;
         const QUEUED = 1 << 1;
-        /// Its opposite may have an atom.
+        /// The opposite literal may have an atom.
         const OPPOSED = 1 << 2;
         const FACT = 1 << 3;
         const SPLIT = 1 << 4;
         const VARIANT = 1 << 5;
-        /// It has an [`Annex`].
+        /// The atom has [`AtomExtras`].
         const ANNEXED = 1 << 6;
         const IN_USE = 1 << 7;
     }
@@ -39,14 +40,14 @@ bitflags! {
 #[derive(Clone, Copy, Default)]
 struct State {
     relation: Relation,
-    /// Its row; for a variant, its literal's atom.
+    /// The index of the atom's row or, for a variant, of its literal's atom.
     place: u32,
     rank: i64,
-    /// The facts and instances that support it.
+    /// The number of facts and instances that support the atom, at each level.
     counts: Counts,
-    /// The party that all of those are of, if that saves an annex.
+    /// The rule role of all those supports, if they share one. This avoids allocating extras.
     sole: Option<Party>,
-    /// At least so many of them are well founded.
+    /// A lower bound on the number of well-founded supports.
     founded: u16,
     level: Level,
     flags: Flags,
@@ -67,15 +68,15 @@ impl State {
     }
 }
 
-/// What only a few atoms need.
+/// The state that only a few atoms need, stored apart to keep [`AtomState`] small.
 #[derive(Clone, Default)]
 struct Annex {
-    /// The instances of each party, in order. An empty tally stays until the change ends.
+    /// The instance counts of each rule role, sorted. Empty entries stay until the change ends.
     tallies: SmallVec<[(Party, Counts); 2]>,
     variants: SmallVec<[AtomId; 2]>,
     /// A variant's values.
     spelling: Box<[Value]>,
-    /// How many statements beyond the first give it as a fact.
+    /// The number of statements after the first that give the atom as a fact.
     repeats: u32,
 }
 
@@ -201,7 +202,8 @@ impl Model {
         &self.annexes[&variant].spelling
     }
 
-    /// The atom itself, or of a split one the most exact of the variants that hold furthest.
+    /// Returns the atom itself or, if it is split, the most exact of its variants with the best
+    /// verdict.
     pub fn foremost(&self, atom: AtomId) -> AtomId {
         let merit = |&it: &AtomId| (self.level(it).negated(), inexactness(self.spelling(it)));
         self.variants(atom).iter().copied().min_by_key(merit).unwrap_or(atom)
@@ -221,7 +223,7 @@ impl Model {
         Standing::new(self.level(atom), self.rank(atom))
     }
 
-    /// The best level among the facts and instances that support it.
+    /// Returns the highest level among the facts and instances that support the atom.
     pub fn support(&self, atom: AtomId) -> Level {
         self.states[atom].counts.best()
     }
@@ -230,7 +232,7 @@ impl Model {
         self.states[atom].counts.at_least(least)
     }
 
-    /// Whether it is known to have a support that does not rest on it.
+    /// Whether the atom is known to have a well-founded support.
     pub fn is_founded(&self, atom: AtomId) -> bool {
         self.states[atom].founded > 0 || self.is_fact(atom) && !self.is_split(atom)
     }
@@ -263,7 +265,8 @@ impl Model {
             .then(|| self.find(state.relation.opposite(), self.row_values(state)))?
     }
 
-    /// The best instance of each party that has one for this literal, in the order of parties.
+    /// Returns each rule role that has an instance for this literal, in order, with its highest
+    /// level.
     pub fn parties(&self, atom: AtomId) -> impl Iterator<Item = (Party, Level)> {
         let state = &self.states[atom];
         let annex = state.is(Flags::ANNEXED).then(|| &self.annexes[&atom]);
@@ -272,18 +275,18 @@ impl Model {
         all.map(|(party, counts)| (party, counts.best())).filter(|it| it.1 > Level::Unsupported)
     }
 
-    /// What [`Model::warm_up`] and [`Model::intern_hashed`] go by.
+    /// Returns the hash that [`Model::prefetch`] and [`Model::intern_hashed`] expect.
     #[inline]
     pub fn hash(&self, relation: Relation, values: &[Value]) -> u32 {
         self.catalog.table(relation).map_or(0, |table| table.hash(values))
     }
 
-    /// No atom has a higher rank.
+    /// Returns an upper bound on the ranks of all atoms.
     pub fn highest_rank(&self) -> i64 {
         self.highest_rank
     }
 
-    /// Distinct facts, and proved literals.
+    /// Returns the number of distinct facts, and the number of proved literals.
     pub fn totals(&self) -> (u64, u64) {
         (self.totals.facts, self.totals.proved)
     }
