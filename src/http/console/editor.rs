@@ -1,4 +1,4 @@
-//! Editing a theory: the form, the preview of what would flip, and a save that overwrites nobody.
+//! The editor: its form, the preview of a change, and a save that fails if the theory has changed.
 
 use axum::extract::Request;
 use axum::response::{Html, IntoResponse, Response};
@@ -8,17 +8,17 @@ use maud::{Markup, html};
 use serde::Deserialize;
 use tonic::{Code, Status};
 
-use super::frame::Page;
-use super::parts::{self, clipped, count, counted};
-use super::visit::Visit;
+use super::components::{self, count, count_with_noun, truncated};
+use super::layout::Page;
+use super::request::PageRequest;
 use crate::grpc::{proto, refusal};
 use crate::http::threads::convert;
 use crate::http::{Failure, body, failure};
 use crate::theory::Diagnostic;
 
-/// A browser's text area crawls beyond this.
-const LONGEST_TEXT_BYTES: usize = 1 << 20;
-const MOST_CHANGES: usize = 100;
+/// A browser's text area becomes too slow with more text than this.
+const MAX_TEXT_BYTES: usize = 1 << 20;
+const MAX_CHANGES: usize = 100;
 
 const STARTER: &str = "(normally birds-fly (bird ?x) (flies ?x))
 (normally penguins-walk (penguin ?x) (not (flies ?x)))
@@ -32,13 +32,17 @@ struct Draft {
     name: String,
     text: String,
     note: String,
-    /// Of the version that was edited; 0 for a new theory.
+    /// The revision of the version that was edited, or 0 for a new theory.
     revision: u64,
 }
 
 impl Draft {
-    async fn read(visit: &Visit, method: &str, request: Request) -> Result<Self, Status> {
-        let limit = visit.visitor.admit(method)?;
+    async fn read(
+        page_request: &PageRequest,
+        method: &str,
+        request: Request,
+    ) -> Result<Self, Status> {
+        let limit = page_request.visitor.admit(method)?;
         body::require_json(request.headers())?;
         let body = body::read(request.into_body(), limit).await?;
         let invalid = |error: serde_json::Error| failure::invalid("body", error.to_string());
@@ -54,9 +58,9 @@ impl Draft {
         }
     }
 
-    /// Refuses the draft if its theory is no longer the version that it began with.
-    async fn check_version(&self, visit: &Visit) -> Result<(), Status> {
-        let theories = visit.theories().await?;
+    /// Refuses the draft if the theory has changed since the editor loaded it.
+    async fn check_version(&self, page_request: &PageRequest) -> Result<(), Status> {
+        let theories = page_request.theories().await?;
         let current = theories.iter().find(|theory| theory.name == self.name);
         let cause = match (self.revision, current.map_or(0, |theory| theory.revision)) {
             (edited, current) if edited == current => return Ok(()),
@@ -70,26 +74,27 @@ impl Draft {
         Err(refusal(Code::Aborted, "THEORY_CHANGED", cause))
     }
 
-    /// The script follows such a link into the text area.
+    /// A link to a diagnostic's line. The script handles it by selecting that line in the text area.
     fn link(&self, diagnostic: &Diagnostic) -> Option<String> {
         (diagnostic.source == self.name).then(|| format!("#line-{}", diagnostic.position.line))
     }
 
     fn refused(&self, status: Status) -> Response {
         let failure = Failure::from(status);
-        failure.with_body(Html(parts::linked_failure(&failure, |it| self.link(it)).into_string()))
+        failure
+            .with_body(Html(components::linked_failure(&failure, |it| self.link(it)).into_string()))
     }
 }
 
-pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
-    let name = visit.text("name");
+pub(super) async fn page(page_request: PageRequest) -> Result<Page, Status> {
+    let name = page_request.text("name");
     let (theory, text) =
-        if name.is_empty() { Default::default() } else { visit.theory(name).await? };
-    if text.len() > LONGEST_TEXT_BYTES {
+        if name.is_empty() { Default::default() } else { page_request.theory(name).await? };
+    if text.len() > MAX_TEXT_BYTES {
         return Err(failure::too_large("this theory is too long to edit here; use `ceteris put`"));
     }
     let title =
-        if name.is_empty() { "New theory".to_owned() } else { format!("Edit {}", clipped(name)) };
+        if name.is_empty() { "New theory".to_owned() } else { format!("Edit {}", truncated(name)) };
     let content = html! {
         div.heading { div { a.crumb href="/theories" { "Theories" } h1 { (title) } } }
         @if theory.from_file {
@@ -100,7 +105,7 @@ pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
                 @if name.is_empty() { label { "Name" input.code #name placeholder="birds.spl" required autofocus; } }
                 label { "Text" textarea.code #text rows="22" wrap="off" spellcheck="false" autocapitalize="off" placeholder=(STARTER) { "\n" (text) } }
                 @if !theory.from_file { label { "Why, for the history" input #note; } }
-                @if visit.visitor.admit("Apply").is_err() {
+                @if page_request.visitor.admit("Apply").is_err() {
                     label { "A write token, to preview or save" input #write-token type="password" autocomplete="off" required; }
                 }
                 div.actions {
@@ -110,70 +115,73 @@ pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
                 noscript { p { "Editing needs JavaScript." } }
             }
             section #outcome .panel.padded aria-live="polite" aria-label="Preview" {
-                (parts::empty("What would flip?", html! { p { "A preview tries your text on the live facts, and stores nothing." } }))
+                (components::empty_state("What would flip?", html! { p { "A preview tries your text on the live facts, and stores nothing." } }))
             }
         }
     };
     Ok(Page::new(title, content))
 }
 
-pub(super) async fn preview(visit: Visit, request: Request) -> Result<Response, Failure> {
-    let draft = Draft::read(&visit, "WhatIf", request).await?;
+pub(super) async fn preview(
+    page_request: PageRequest,
+    request: Request,
+) -> Result<Response, Failure> {
+    let draft = Draft::read(&page_request, "WhatIf", request).await?;
     let trial = async {
-        draft.check_version(&visit).await?;
+        draft.check_version(&page_request).await?;
         let request = proto::WhatIfRequest { change: Some(draft.change()), ..Default::default() };
-        visit.visitor.client().what_if(request).await
+        page_request.visitor.client().what_if(request).await
     };
     Ok(match trial.await {
-        Ok(trial) => Html(flips(&draft, trial.into_inner()).into_string()).into_response(),
+        Ok(trial) => Html(preview_result(&draft, trial.into_inner()).into_string()).into_response(),
         Err(status) => draft.refused(status),
     })
 }
 
-fn flips(draft: &Draft, trial: proto::WhatIfResponse) -> Markup {
+fn preview_result(draft: &Draft, trial: proto::WhatIfResponse) -> Markup {
     let summary = trial.summary.unwrap_or_default();
-    let shown = trial.changes.len().min(MOST_CHANGES);
+    let shown = trial.changes.len().min(MAX_CHANGES);
     html! {
-        h2 { (counted(trial.verdicts_changed, "verdict")) " would change" }
+        h2 { (count_with_noun(trial.verdicts_changed, "verdict")) " would change" }
         p.muted { (count(summary.gained)) " gained and " (count(summary.lost)) " lost, at revision " (trial.revision) ". Nothing is saved yet." }
-        // Or a change to a policy that only ever sees requests would pass for harmless.
+        // Without this note, a change to a policy that reads only contexts would look harmless.
         p.muted { "Answers that need a context, as a gateway's do, are not compared. Cover those with scenarios and " code { "ceteris test" } "." }
-        (parts::diagnostics(&parts::read_diagnostics(&trial.warnings), |it| draft.link(it)))
+        (components::diagnostics(&components::read_diagnostics(&trial.warnings), |it| draft.link(it)))
         @if trial.verdicts_changed > 0 {
             div.scroll {
                 table {
                     thead { tr { th { "Predicate" } th.number { "Gained" } th.number { "Lost" } th.number { "Other" } } }
                     tbody {
-                        @for it in summary.predicates.iter().take(MOST_CHANGES) {
+                        @for it in summary.predicates.iter().take(MAX_CHANGES) {
                             tr {
-                                td.code { @if it.negated { span.muted { "not " } } (clipped(&it.name)) span.muted { "/" (it.arity) } }
+                                td.code { @if it.negated { span.muted { "not " } } (truncated(&it.name)) span.muted { "/" (it.arity) } }
                                 @for number in [it.gained, it.lost, it.other] { td.number.faint[number == 0] { (count(number)) } }
                             }
                         }
                     }
                 }
             }
-            ul.changes { @for change in &trial.changes[..shown] { (parts::change(change, None)) } }
+            ul.changes { @for change in &trial.changes[..shown] { (components::change(change, None)) } }
             @if trial.verdicts_changed > shown as u64 { p.muted { "And " (count(trial.verdicts_changed - shown as u64)) " more." } }
         }
     }
 }
 
-pub(super) async fn save(visit: Visit, request: Request) -> Result<Response, Failure> {
-    let draft = Draft::read(&visit, "Apply", request).await?;
-    Ok(match put_unless_changed(&visit, &draft).await {
-        Ok(()) => (StatusCode::NO_CONTENT, [(LOCATION, parts::theory_address(&draft.name))])
+pub(super) async fn save(page_request: PageRequest, request: Request) -> Result<Response, Failure> {
+    let draft = Draft::read(&page_request, "Apply", request).await?;
+    Ok(match put_unless_changed(&page_request, &draft).await {
+        Ok(()) => (StatusCode::NO_CONTENT, [(LOCATION, components::theory_url(&draft.name))])
             .into_response(),
         Err(status) => draft.refused(status),
     })
 }
 
-async fn put_unless_changed(visit: &Visit, draft: &Draft) -> Result<(), Status> {
+async fn put_unless_changed(page_request: &PageRequest, draft: &Draft) -> Result<(), Status> {
     let version = proto::TheoryVersion { name: draft.name.clone(), revision: draft.revision };
     let request = proto::ApplyRequest { if_theories: vec![version], ..draft.change() };
-    let Err(status) = visit.visitor.client().apply(request).await else { return Ok(()) };
+    let Err(status) = page_request.visitor.client().apply(request).await else { return Ok(()) };
     if Failure::from(status.clone()).reason == "CONDITION_UNMET" {
-        draft.check_version(visit).await?;
+        draft.check_version(page_request).await?;
     }
     Err(status)
 }

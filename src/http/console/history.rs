@@ -1,6 +1,7 @@
-//! The history, newest first: all of it, or the revisions that changed a matching verdict.
+//! The History page. It lists all revisions, or those that changed a matching verdict, newest first.
 //!
-//! The RPC lists forwards, so this reads ever longer stretches back from the end until a page is full.
+//! The `History` RPC lists revisions oldest first. This page therefore reads ranges of growing length,
+//! going back from the latest revision, until it has enough.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -8,23 +9,24 @@ use std::time::{Duration, Instant};
 use maud::{Markup, html};
 use tonic::Status;
 
-use super::frame::Page;
-use super::parts::{self, address, clipped};
-use super::visit::{Visit, literal};
+use super::components::{self, truncated, url};
+use super::layout::Page;
+use super::request::{PageRequest, literal};
 use crate::grpc::proto;
 use crate::present::time;
 
-const REVISIONS_A_PAGE: usize = 25;
-/// Of each list in a revision.
-const MOST_ITEMS: usize = 8;
-/// After this no further stretch is begun, and a link leads on.
-const LONGEST_SEARCH: Duration = Duration::from_secs(1);
+const REVISIONS_PER_PAGE: usize = 25;
+/// How many items are shown of each list in a revision, such as its asserted facts.
+const MAX_ITEMS: usize = 8;
+/// After this time the search reads no further range, and the page links to earlier revisions.
+const MAX_SEARCH_TIME: Duration = Duration::from_secs(1);
 
-pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
-    let (status, pattern) = (visit.status().await?, visit.text("q").trim());
-    let (before, oldest) = (visit.number::<u64>("before")?, status.oldest_resumable_revision);
+pub(super) async fn page(page_request: PageRequest) -> Result<Page, Status> {
+    let (status, pattern) = (page_request.status().await?, page_request.text("q").trim());
+    let (before, oldest) =
+        (page_request.number::<u64>("before")?, status.oldest_resumable_revision);
     let last = before.map_or(status.revision, |it| it.saturating_sub(1).min(status.revision));
-    let found = search(&visit, pattern, oldest, last).await;
+    let found = search(&page_request, pattern, oldest, last).await;
     let is_live = before.is_none() && found.is_ok();
     let content = html! {
         div.heading {
@@ -36,19 +38,19 @@ pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
         }
         div #revisions data-live {
             @match found {
-                Err(status) => (parts::failure(&status.into())),
+                Err(status) => (components::failure(&status.into())),
                 Ok((revisions, unread)) => div.panel {
                     @if revisions.is_empty() && pattern.is_empty() {
-                        (parts::empty("No writes to show", html! { p { "Each write will be listed here, with its author and its effects." } }))
+                        (components::empty_state("No writes to show", html! { p { "Each write will be listed here, with its author and its effects." } }))
                     } @else if revisions.is_empty() {
-                        (parts::empty("No change to show", html! {
+                        (components::empty_state("No change to show", html! {
                             p { "No revision here changed a verdict that matches." }
-                            a.button href=[parts::about("/ask", pattern, "")] { "Ask how it stands" }
+                            a.button href=[components::literal_url("/ask", pattern, "")] { "Ask how it stands" }
                         }))
                     }
                     ol.timeline { @for revision in &revisions { (entry(revision)) } }
                     @if unread > oldest {
-                        div.foot { a.button rel="next" href=(address("/history", &[("q", pattern), ("before", &(unread + 1).to_string())])) { "Earlier" } }
+                        div.foot { a.button rel="next" href=(url("/history", &[("q", pattern), ("before", &(unread + 1).to_string())])) { "Earlier" } }
                     } @else if oldest > 0 {
                         p.foot.muted { "The history is kept from after revision " (oldest) "." }
                     }
@@ -60,34 +62,34 @@ pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
     Ok(if is_live { page.live(status.revision, pattern) } else { page })
 }
 
-/// A page of revisions up to `last`, and the latest revision that is left for the next page.
+/// Returns a page of revisions up to `last`, and the latest revision that is left for the next page.
 async fn search(
-    visit: &Visit,
+    page_request: &PageRequest,
     pattern: &str,
     oldest: u64,
     mut last: u64,
 ) -> Result<(Vec<proto::Revision>, u64), Status> {
-    let (mut found, mut length, started) = (Vec::new(), REVISIONS_A_PAGE as u64, Instant::now());
-    // Even an empty history is asked once, since that finds what is wrong with the pattern.
+    let (mut found, mut length, started) = (Vec::new(), REVISIONS_PER_PAGE as u64, Instant::now());
+    // The RPC is called even for an empty history, because that call reports an invalid pattern.
     loop {
         let after = last.saturating_sub(length).max(oldest);
-        found.extend(stretch(visit, pattern, after, last).await?.into_iter().rev());
-        if found.len() >= REVISIONS_A_PAGE {
-            found.truncate(REVISIONS_A_PAGE);
-            let unread = found[REVISIONS_A_PAGE - 1].revision - 1;
+        found.extend(read_range(page_request, pattern, after, last).await?.into_iter().rev());
+        if found.len() >= REVISIONS_PER_PAGE {
+            found.truncate(REVISIONS_PER_PAGE);
+            let unread = found[REVISIONS_PER_PAGE - 1].revision - 1;
             return Ok((found, unread));
         }
-        if after == oldest || started.elapsed() > LONGEST_SEARCH {
+        if after == oldest || started.elapsed() > MAX_SEARCH_TIME {
             return Ok((found, after));
         }
         (last, length) = (after, length.saturating_mul(4));
     }
 }
 
-/// The latest matches after one revision and up to another, oldest first. Of a large revision, only
-/// the start is read.
-async fn stretch(
-    visit: &Visit,
+/// Returns the latest matching revisions in `after + 1..=last`, oldest first. Only the first page of
+/// a large revision is read.
+async fn read_range(
+    page_request: &PageRequest,
     pattern: &str,
     mut after: u64,
     last: u64,
@@ -100,20 +102,20 @@ async fn stretch(
             page_size: last.saturating_sub(after).max(1).try_into().unwrap_or(u32::MAX),
             page_token,
         };
-        let page = visit.visitor.client().history(request).await?.into_inner();
+        let page = page_request.visitor.client().history(request).await?.into_inner();
         let (is_last, is_partial) =
             (page.next_page_token.is_empty(), page.revisions.last().is_some_and(|it| it.partial));
         after = page.revisions.last().map_or(after, |it| it.revision);
         page_token = if is_partial { String::new() } else { page.next_page_token };
         for mut entry in page.revisions.into_iter().filter(|it| it.revision <= last) {
-            // One more than is shown tells that there are more.
-            entry.changes.truncate(MOST_ITEMS + 1);
+            // One extra item is kept, so that the page can say that the list continues.
+            entry.changes.truncate(MAX_ITEMS + 1);
             [&mut entry.asserted, &mut entry.retracted, &mut entry.rescheduled]
                 .iter_mut()
-                .for_each(|it| it.truncate(MOST_ITEMS + 1));
+                .for_each(|it| it.truncate(MAX_ITEMS + 1));
             found.push_back(entry);
         }
-        found.drain(..found.len().saturating_sub(REVISIONS_A_PAGE));
+        found.drain(..found.len().saturating_sub(REVISIONS_PER_PAGE));
         if is_last || after >= last {
             return Ok(found);
         }
@@ -122,35 +124,35 @@ async fn stretch(
 
 fn entry(entry: &proto::Revision) -> Markup {
     let revision = entry.revision.to_string();
-    let is_told = |fact| entry.asserted.contains(fact) || entry.retracted.contains(fact);
+    let is_listed = |fact| entry.asserted.contains(fact) || entry.retracted.contains(fact);
     let rescheduled =
-        Vec::from_iter(entry.rescheduled.iter().filter(|&fact| !is_told(fact)).cloned());
+        Vec::from_iter(entry.rescheduled.iter().filter(|&fact| !is_listed(fact)).cloned());
     let facts =
         [("retract", &entry.retracted), ("assert", &entry.asserted), ("reschedule", &rescheduled)];
     let lengths =
         facts.iter().map(|it| it.1.len()).chain([entry.changes.len(), entry.theories.len()]);
-    let has_more = entry.partial || lengths.max() > Some(MOST_ITEMS);
+    let has_more = entry.partial || lengths.max() > Some(MAX_ITEMS);
     html! {
         li {
             div.stamp {
                 strong { "Revision " (revision) }
                 @if !entry.changes_only { time.muted { (time::text(entry.time)) } }
-                span { (clipped(&entry.author)) }
+                span { (truncated(&entry.author)) }
             }
             div {
-                @if !entry.note.is_empty() { p.note { (clipped(&entry.note)) } }
+                @if !entry.note.is_empty() { p.note { (truncated(&entry.note)) } }
                 ul.changes {
-                    @for name in entry.theories.iter().take(MOST_ITEMS) {
-                        li.change { span.flip.muted { "theory" } a.code href=(parts::theory_address(name)) { (clipped(name)) } }
+                    @for name in entry.theories.iter().take(MAX_ITEMS) {
+                        li.change { span.flip.muted { "theory" } a.code href=(components::theory_url(name)) { (truncated(name)) } }
                     }
                     @for (verb, facts) in facts {
-                        @for fact in facts.iter().take(MOST_ITEMS) { li.change { span.flip.muted { (verb) } span.code { (clipped(&fact.text)) } } }
+                        @for fact in facts.iter().take(MAX_ITEMS) { li.change { span.flip.muted { (verb) } span.code { (truncated(&fact.text)) } } }
                     }
                     @for (word, bound) in [("starts", entry.starts_at), ("expires", entry.expires_at)] {
                         @if let Some(bound) = bound { li.change { span.flip.muted { (word) } (time::text(bound)) } }
                     }
-                    @for change in entry.changes.iter().take(MOST_ITEMS) {
-                        (parts::change(change, parts::about("/ask", parts::text_of(&change.literal), &revision)))
+                    @for change in entry.changes.iter().take(MAX_ITEMS) {
+                        (components::change(change, components::literal_url("/ask", components::text_of(&change.literal), &revision)))
                     }
                 }
                 @if has_more { p.muted { "There is more. Follow a pattern, or see " code { "ceteris log" } "." } }

@@ -1,18 +1,24 @@
-//! The console: pages rendered here from the replies of RPCs, and one script that keeps them live.
+//! The web console. The daemon renders each page from the replies of RPCs, and one script keeps the
+//! pages up to date.
 //!
-//! No cookie is set. With tokens, a page that the browser asks for by itself is the form to sign in,
-//! and the script asks again with the token, so that no other site can borrow it.
+//! The pages are `predicates`, `table`, `ask`, `theories`, `editor` and `history`. Each takes a
+//! `request::PageRequest` and returns a `layout::Page`, built from the shared `components`.
+//! `outlines` caches what the pages need from the parsed theories.
+//!
+//! The console sets no cookie, so another site cannot send requests with the user's rights. If the
+//! daemon requires tokens, the browser's own request gets the sign-in form, and the script then
+//! fetches the page again with the token.
 
 mod ask;
+mod components;
 mod editor;
-mod frame;
 mod history;
+mod layout;
 mod outlines;
-mod parts;
 mod predicates;
+mod request;
 mod table;
 mod theories;
-mod visit;
 
 use std::sync::Arc;
 
@@ -26,46 +32,47 @@ use super::{Door, Failure};
 use crate::daemon::Config;
 use crate::grpc::Entrance;
 use crate::present::picture;
-use frame::{Page, Section};
-use visit::{Console, Visit};
+use layout::{NavSection, Page};
+use request::{ConsoleState, PageRequest};
 
 pub(super) fn routes(entrance: Entrance, config: &Config) -> Router<Door> {
     let asset =
         |kind: &'static str, text: String| get(async move || ([(CONTENT_TYPE, kind)], text));
     let style = [include_str!("assets/console.css"), picture::STYLE].concat();
     Router::new()
-        .route("/", page(Section::Predicates, predicates::page))
-        .route("/predicate", page(Section::Predicates, table::page))
-        .route("/ask", page(Section::Ask, ask::page))
-        .route("/theories", page(Section::Theories, theories::list))
-        .route("/theory", page(Section::Theories, theories::one))
-        .route("/edit", page(Section::Theories, editor::page))
+        .route("/", page(NavSection::Predicates, predicates::page))
+        .route("/predicate", page(NavSection::Predicates, table::page))
+        .route("/ask", page(NavSection::Ask, ask::page))
+        .route("/theories", page(NavSection::Theories, theories::list_page))
+        .route("/theory", page(NavSection::Theories, theories::detail_page))
+        .route("/edit", page(NavSection::Theories, editor::page))
         .route("/edit/preview", post(editor::preview))
         .route("/edit/save", post(editor::save))
-        .route("/history", page(Section::History, history::page))
+        .route("/history", page(NavSection::History, history::page))
         .route("/console.css", asset("text/css; charset=utf-8", style))
         .route(
             "/console.js",
             asset("text/javascript; charset=utf-8", include_str!("assets/console.js").into()),
         )
         .route("/icon.svg", asset("image/svg+xml", include_str!("assets/icon.svg").into()))
-        .with_state(Arc::new(Console::new(entrance, config)))
+        .with_state(Arc::new(ConsoleState::new(entrance, config)))
 }
 
-fn page<F>(section: Section, render: fn(Visit) -> F) -> MethodRouter<Arc<Console>>
+/// The route of a page. It checks the token first, and puts the content or the error in the layout.
+fn page<F>(section: NavSection, render: fn(PageRequest) -> F) -> MethodRouter<Arc<ConsoleState>>
 where
     F: Future<Output = Result<Page, Status>> + Send + 'static,
 {
-    get(async move |visit: Visit| -> Response {
-        let has_tokens = visit.has_tokens();
-        let framed = |page: Page| Html(page.framed(section, has_tokens).into_string());
-        if let Err(refusal) = visit.visitor.admit("GetStatus") {
+    get(async move |page_request: PageRequest| -> Response {
+        let has_tokens = page_request.has_tokens();
+        let to_html = |page: Page| Html(page.into_document(section, has_tokens).into_string());
+        if let Err(refusal) = page_request.visitor.admit("GetStatus") {
             let failure = Failure::from(refusal);
-            return failure.with_body(framed(Page::sign_in(&failure)));
+            return failure.with_body(to_html(Page::sign_in(&failure)));
         }
-        match render(visit).await.map_err(Failure::from) {
-            Ok(page) => framed(page).into_response(),
-            Err(failure) => failure.with_body(framed(Page::of_failure(&failure))),
+        match render(page_request).await.map_err(Failure::from) {
+            Ok(page) => to_html(page).into_response(),
+            Err(failure) => failure.with_body(to_html(Page::of_failure(&failure))),
         }
     })
 }

@@ -1,4 +1,4 @@
-//! What the console needs from the texts of theories: the names of columns, and the priorities.
+//! A cache of the parts of theories that the console shows: column names and priorities.
 
 use std::sync::Arc;
 
@@ -14,6 +14,7 @@ use crate::syntax::table::{self, Schemas};
 use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
 use crate::theory::Declaration;
 
+/// A theory's declarations, the number of its priorities, and their graph if it is small enough.
 #[derive(Default)]
 pub(super) struct Outline {
     declarations: Vec<Declaration>,
@@ -21,17 +22,17 @@ pub(super) struct Outline {
     pub picture: Option<Picture>,
 }
 
-/// The outline of each theory's latest version that a page has needed.
-pub(super) struct Outlines {
+/// Holds the outline of the latest version of each theory that a page has needed.
+pub(super) struct OutlineCache {
     options: ParseOptions,
     memory: Memory,
-    /// By name, with the revision. It is held while parsing, so that one text is parsed at a time.
-    known: Arc<Mutex<HashMap<String, Known>>>,
+    /// Keyed by theory name. The lock is held while parsing, so that one text is parsed at a time.
+    entries: Arc<Mutex<HashMap<String, CachedOutline>>>,
 }
 
-struct Known {
+struct CachedOutline {
     revision: u64,
-    /// `None` for a text that declares nothing, and has not been parsed for that reason.
+    /// `None` if the text was not parsed because it contains no declaration.
     outline: Option<Arc<Outline>>,
 }
 
@@ -39,7 +40,7 @@ pub(super) fn is_table(theory: &proto::Theory) -> bool {
     table::predicate_of(&theory.name).is_some() && (theory.from_file || theory.name.contains(':'))
 }
 
-/// A theory's state, and the text in force.
+/// Fetches a theory's status and the text that is in force.
 pub(super) async fn read_theory(
     visitor: &Visitor,
     name: &str,
@@ -54,21 +55,21 @@ pub(super) async fn read_theory(
     Ok((theory.unwrap_or_default(), text))
 }
 
-impl Outlines {
+impl OutlineCache {
     pub fn new(options: ParseOptions, memory: Memory) -> Self {
         let options = ParseOptions { max_nesting: DEEPEST_NESTING, ..options };
-        Self { options, memory, known: Arc::default() }
+        Self { options, memory, entries: Arc::default() }
     }
 
-    pub async fn of(
+    pub async fn get_or_parse(
         &self,
         theory: &proto::Theory,
         text: Arc<String>,
     ) -> Result<Arc<Outline>, Status> {
         let (name, revision) = (theory.name.clone(), theory.revision);
-        let mut known = Arc::clone(&self.known).lock_owned().await;
-        if let Some(Known { outline: Some(outline), .. }) =
-            known.get(&name).filter(|it| it.revision == revision)
+        let mut entries = Arc::clone(&self.entries).lock_owned().await;
+        if let Some(CachedOutline { outline: Some(outline), .. }) =
+            entries.get(&name).filter(|it| it.revision == revision)
         {
             return Ok(Arc::clone(outline));
         }
@@ -79,43 +80,43 @@ impl Outlines {
             let (priorities, picture) = (theory.priorities.len(), Picture::of_priorities(&theory));
             let outline =
                 Arc::new(Outline { declarations: theory.declarations, priorities, picture });
-            known.insert(name, Known { revision, outline: Some(Arc::clone(&outline)) });
+            entries.insert(name, CachedOutline { revision, outline: Some(Arc::clone(&outline)) });
             Ok(outline)
         })
         .await
     }
 
-    /// The declarations in force. Those that cannot be read just now are left out.
+    /// Collects the declarations in force. A theory that cannot be read at the moment is skipped.
     pub async fn schemas(&self, visitor: &Visitor, theories: &[proto::Theory]) -> Schemas {
         let names: HashSet<_> = theories.iter().map(|theory| &theory.name).collect();
-        self.known.lock().await.retain(|name, _| names.contains(name));
+        self.entries.lock().await.retain(|name, _| names.contains(name));
         let mut schemas = Schemas::default();
         for theory in theories.iter().filter(|it| it.revision > 0 && !is_table(it)) {
-            if let Some(outline) = self.if_it_declares(visitor, theory).await {
+            if let Some(outline) = self.outline_if_declaring(visitor, theory).await {
                 schemas.add(&theory.name, &outline.declarations);
             }
         }
         schemas
     }
 
-    async fn if_it_declares(
+    async fn outline_if_declaring(
         &self,
         visitor: &Visitor,
         listed: &proto::Theory,
     ) -> Option<Arc<Outline>> {
-        if let Some(known) =
-            self.known.lock().await.get(&listed.name).filter(|it| it.revision == listed.revision)
+        if let Some(cached) =
+            self.entries.lock().await.get(&listed.name).filter(|it| it.revision == listed.revision)
         {
-            return known.outline.clone();
+            return cached.outline.clone();
         }
         let (theory, text) = read_theory(visitor, &listed.name).await.ok()?;
         if Schemas::may_be_in(&text) {
-            return self.of(&theory, text.into()).await.ok();
+            return self.get_or_parse(&theory, text.into()).await.ok();
         }
-        self.known
+        self.entries
             .lock()
             .await
-            .insert(theory.name, Known { revision: theory.revision, outline: None });
+            .insert(theory.name, CachedOutline { revision: theory.revision, outline: None });
         None
     }
 }

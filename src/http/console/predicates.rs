@@ -1,33 +1,34 @@
-//! The first page: the size of the database, and its predicates.
+//! The home page, which shows the size of the database and lists its predicates.
 
 use maud::{Markup, html};
 use tonic::Status;
 
-use super::frame::Page;
-use super::parts::{self, address, clipped, count};
-use super::visit::Visit;
+use super::components::{self, count, truncated, url};
+use super::layout::Page;
+use super::request::PageRequest;
 use crate::grpc::proto;
 use crate::syntax::table::Schemas;
 use crate::theory::Symbol;
 
-const MOST_ROWS: usize = 200;
+const MAX_ROWS: usize = 200;
 
-pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
-    let (status, filter) = (visit.status().await?, visit.text("q").trim().to_lowercase());
+pub(super) async fn page(page_request: PageRequest) -> Result<Page, Status> {
+    let (status, filter) =
+        (page_request.status().await?, page_request.text("q").trim().to_lowercase());
     let (mut found, mut page_token) = (Vec::new(), String::new());
     loop {
         let request = proto::ListPredicatesRequest { page_token };
-        let page = visit.visitor.client().list_predicates(request).await?.into_inner();
+        let page = page_request.visitor.client().list_predicates(request).await?.into_inner();
         found.extend(
             page.predicates.into_iter().filter(|it| it.name.to_lowercase().contains(&filter)),
         );
         page_token = page.next_page_token;
-        if page_token.is_empty() || found.len() > MOST_ROWS {
+        if page_token.is_empty() || found.len() > MAX_ROWS {
             break;
         }
     }
-    let theories = visit.theories().await?;
-    let schemas = visit.schemas(&theories).await;
+    let theories = page_request.theories().await?;
+    let schemas = page_request.schemas(&theories).await;
     let tiles = [
         ("Conclusions", status.conclusions),
         ("Facts", status.facts),
@@ -38,7 +39,7 @@ pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
         div.heading {
             div { h1 { "Predicates" } p.muted { "All that follows from the facts and the rules." } }
             form.search role="search" {
-                input type="search" name="q" value=(visit.text("q")) placeholder="Find a predicate" aria-label="Find a predicate";
+                input type="search" name="q" value=(page_request.text("q")) placeholder="Find a predicate" aria-label="Find a predicate";
                 button { "Find" }
             }
         }
@@ -46,7 +47,7 @@ pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
             @if !status.folder_problem.is_empty() { div.notice.error { (status.folder_problem) } }
             @if status.files_in_error > 0 {
                 div.notice.error {
-                    a href="/theories" { (parts::counted(status.files_in_error, "file")) " in error" }
+                    a href="/theories" { (components::count_with_noun(status.files_in_error, "file")) " in error" }
                     ". The last good version of each stays in force."
                 }
             }
@@ -59,7 +60,7 @@ pub(super) async fn page(visit: Visit) -> Result<Page, Status> {
 
 fn list(predicates: &[proto::Predicate], schemas: &Schemas, is_everything: bool) -> Markup {
     match (predicates.is_empty(), is_everything) {
-        (true, true) => parts::empty(
+        (true, true) => components::empty_state(
             "Nothing follows yet",
             html! {
                 p { "Write some rules and facts here, or assert a fact from a terminal:" }
@@ -67,7 +68,7 @@ fn list(predicates: &[proto::Predicate], schemas: &Schemas, is_everything: bool)
                 a.button.primary href="/edit" { "Write a theory" }
             },
         ),
-        (true, false) => parts::empty(
+        (true, false) => components::empty_state(
             "No predicate has that in its name",
             html! {
                 p { "Only predicates with conclusions are listed. " a href="/" { "Show them all" } "." }
@@ -77,10 +78,10 @@ fn list(predicates: &[proto::Predicate], schemas: &Schemas, is_everything: bool)
             div.scroll {
                 table {
                     thead { tr { th { "Predicate" } th.number { "Proved" } th.number { "Negated" } th.number { "Undecided" } } }
-                    tbody { @for predicate in predicates.iter().take(MOST_ROWS) { (row(predicate, schemas)) } }
+                    tbody { @for predicate in predicates.iter().take(MAX_ROWS) { (row(predicate, schemas)) } }
                 }
             }
-            @if predicates.len() > MOST_ROWS { p.foot.muted { "These are the first " (MOST_ROWS) ". Find the others by name." } }
+            @if predicates.len() > MAX_ROWS { p.foot.muted { "These are the first " (MAX_ROWS) ". Find the others by name." } }
         },
     }
 }
@@ -89,7 +90,7 @@ fn row(predicate: &proto::Predicate, schemas: &Schemas) -> Markup {
     let proto::Predicate { name, arity, proved, proved_negated, undecided } = predicate;
     let link = |negated: bool| {
         let sign = if negated { "yes" } else { "" };
-        address("/predicate", &[("name", name), ("arity", &arity.to_string()), ("negated", sign)])
+        url("/predicate", &[("name", name), ("arity", &arity.to_string()), ("negated", sign)])
     };
     let symbol = Symbol::new(name);
     let columns = match schemas.arity(&symbol) == Some(*arity as usize) {
@@ -98,7 +99,7 @@ fn row(predicate: &proto::Predicate, schemas: &Schemas) -> Markup {
     };
     html! {
         tr {
-            td.code { a href=(link(*proved == 0 && *proved_negated > 0)) { (clipped(name)) } span.muted { (clipped(&columns)) } }
+            td.code { a href=(link(*proved == 0 && *proved_negated > 0)) { (truncated(name)) } span.muted { (truncated(&columns)) } }
             @for (number, negated) in [(proved, Some(false)), (proved_negated, Some(true)), (undecided, None)] {
                 td.number.faint[*number == 0] { a.plain href=[negated.filter(|_| *number > 0).map(link)] { (count(*number)) } }
             }

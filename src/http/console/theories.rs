@@ -1,22 +1,22 @@
-//! The list of theories, and one theory with its warnings, its priorities and its text.
+//! The list of theories, and the page of one theory with its warnings, priorities and text.
 
 use std::sync::Arc;
 
 use maud::{Markup, html};
 use tonic::Status;
 
-use super::frame::Page;
+use super::components::{self, count, count_with_noun, truncated, url};
+use super::layout::Page;
 use super::outlines::{Outline, is_table};
-use super::parts::{self, address, clipped, count, counted};
-use super::visit::Visit;
+use super::request::PageRequest;
 use crate::grpc::proto;
 use crate::http::threads::aside;
 use crate::present::picture::Target;
 use crate::theory::{Diagnostic, Printable};
 
-const THEORIES_A_PAGE: usize = 200;
-const LINES_A_PAGE: usize = 1000;
-const LONGEST_LINE_BYTES: usize = 2000;
+const THEORIES_PER_PAGE: usize = 200;
+const LINES_PER_PAGE: usize = 1000;
+const MAX_LINE_BYTES: usize = 2000;
 
 fn kind(theory: &proto::Theory) -> &'static str {
     match (theory.from_file, is_table(theory)) {
@@ -27,17 +27,18 @@ fn kind(theory: &proto::Theory) -> &'static str {
     }
 }
 
-fn state(theory: &proto::Theory) -> Markup {
+fn status_badges(theory: &proto::Theory) -> Markup {
     html! {
         @if !theory.errors.is_empty() { span.badge.unproved { "in error" } " " }
-        @if !theory.warnings.is_empty() { span.badge.undecided { (counted(theory.warnings.len() as u64, "warning")) } " " }
+        @if !theory.warnings.is_empty() { span.badge.undecided { (count_with_noun(theory.warnings.len() as u64, "warning")) } " " }
         span.muted { @if theory.revision == 0 { "not loaded" } @else { "in force since revision " (theory.revision) } }
     }
 }
 
-pub(super) async fn list(visit: Visit) -> Result<Page, Status> {
-    let (theories, skip) = (visit.theories().await?, visit.number("skip")?.unwrap_or(0_usize));
-    let next = Some(skip.saturating_add(THEORIES_A_PAGE)).filter(|&next| next < theories.len());
+pub(super) async fn list_page(page_request: PageRequest) -> Result<Page, Status> {
+    let (theories, skip) =
+        (page_request.theories().await?, page_request.number("skip")?.unwrap_or(0_usize));
+    let next = Some(skip.saturating_add(THEORIES_PER_PAGE)).filter(|&next| next < theories.len());
     let content = html! {
         div.heading {
             div { h1 { "Theories" } p.muted { "The texts that hold the rules." } }
@@ -45,7 +46,7 @@ pub(super) async fn list(visit: Visit) -> Result<Page, Status> {
         }
         div.panel {
             @if theories.is_empty() {
-                (parts::empty("There are no theories yet", html! {
+                (components::empty_state("There are no theories yet", html! {
                     p { "Write one here, send a file with " code { "ceteris put" } ", or start the daemon with " code { "--watch" } " and a folder." }
                 }))
             } @else {
@@ -53,11 +54,11 @@ pub(super) async fn list(visit: Visit) -> Result<Page, Status> {
                     table {
                         thead { tr { th { "Name" } th { "Kind" } th { "State" } } }
                         tbody {
-                            @for theory in theories.iter().skip(skip).take(THEORIES_A_PAGE) {
+                            @for theory in theories.iter().skip(skip).take(THEORIES_PER_PAGE) {
                                 tr {
-                                    td.code { a href=(parts::theory_address(&theory.name)) { (clipped(&theory.name)) } }
+                                    td.code { a href=(components::theory_url(&theory.name)) { (truncated(&theory.name)) } }
                                     td { (kind(theory)) }
-                                    td { (state(theory)) }
+                                    td { (status_badges(theory)) }
                                 }
                             }
                         }
@@ -70,45 +71,45 @@ pub(super) async fn list(visit: Visit) -> Result<Page, Status> {
     Ok(Page::new("Theories", content))
 }
 
-fn line_address(name: &str, line: usize) -> String {
-    format!("{}#L{line}", address("/theory", &[("name", name), ("line", &line.to_string())]))
+fn line_url(name: &str, line: usize) -> String {
+    format!("{}#L{line}", url("/theory", &[("name", name), ("line", &line.to_string())]))
 }
 
-pub(super) async fn one(visit: Visit) -> Result<Page, Status> {
-    let (theory, text) = visit.theory(visit.text("name")).await?;
+pub(super) async fn detail_page(page_request: PageRequest) -> Result<Page, Status> {
+    let (theory, text) = page_request.theory(page_request.text("name")).await?;
     let (text, line, seen) =
-        (Arc::new(text), visit.number("line")?.unwrap_or(0), visit.number("seen")?);
+        (Arc::new(text), page_request.number("line")?.unwrap_or(0), page_request.number("seen")?);
     let outline = match is_table(&theory) {
         true => Ok(Arc::default()),
-        false => visit.outline(&theory, Arc::clone(&text)).await,
+        false => page_request.outline(&theory, Arc::clone(&text)).await,
     };
     aside(move || {
-        let (name, warnings) = (&theory.name, parts::read_diagnostics(&theory.warnings));
-        let link = |it: &Diagnostic| Some(line_address(&it.source, it.position.line as usize));
+        let (name, warnings) = (&theory.name, components::read_diagnostics(&theory.warnings));
+        let link = |it: &Diagnostic| Some(line_url(&it.source, it.position.line as usize));
         let content = html! {
             div.heading {
-                div { a.crumb href="/theories" { "Theories" } h1.code { (clipped(name)) } p { (kind(&theory)) span.muted { " · " } (state(&theory)) } }
+                div { a.crumb href="/theories" { "Theories" } h1.code { (truncated(name)) } p { (kind(&theory)) span.muted { " · " } (status_badges(&theory)) } }
                 @if !is_table(&theory) {
-                    a.button.primary href={ (address("/edit", &[("name", name)])) @if line > 0 { "#line-" (line) } } { @if theory.from_file { "Try a change" } @else { "Edit" } }
+                    a.button.primary href={ (url("/edit", &[("name", name)])) @if line > 0 { "#line-" (line) } } { @if theory.from_file { "Try a change" } @else { "Edit" } }
                 }
             }
             @if let Some(seen) = seen.filter(|&seen: &u64| seen < theory.revision) {
                 div.notice.warning { "This text has changed since revision " (seen) ", so the line may have moved." }
             }
-            // Their lines are those of a text that is not in force.
-            (parts::diagnostics(&parts::read_diagnostics(&theory.errors), |_| None))
-            (parts::diagnostics(&warnings, link))
-            @match outline { Ok(outline) => (priorities(&outline)), Err(status) => (parts::failure(&status.into())) }
+            // Errors get no links, because their lines refer to a text that is not in force.
+            (components::diagnostics(&components::read_diagnostics(&theory.errors), |_| None))
+            (components::diagnostics(&warnings, link))
+            @match outline { Ok(outline) => (priorities(&outline)), Err(status) => (components::failure(&status.into())) }
             section.panel { div.caption { h2 { "Text in force" } } (listing(name, &text, line, &warnings)) }
         };
-        Ok(Page::new(clipped(name), content))
+        Ok(Page::new(truncated(name), content))
     })
     .await
 }
 
 fn priorities(outline: &Outline) -> Markup {
     let link = |target: &Target| match target {
-        Target::Line { source, line } => Some(line_address(source, *line as usize)),
+        Target::Line { source, line } => Some(line_url(source, *line as usize)),
         Target::Literal(_) => None,
     };
     html! {
@@ -124,30 +125,30 @@ fn priorities(outline: &Outline) -> Markup {
     }
 }
 
-/// The page of lines that holds the `marked` one.
+/// Renders the page of source lines that contains line number `marked`.
 fn listing(name: &str, text: &str, marked: usize, warnings: &[Diagnostic]) -> Markup {
     let total = text.lines().count();
-    let skip = marked.min(total).saturating_sub(1) / LINES_A_PAGE * LINES_A_PAGE;
+    let skip = marked.min(total).saturating_sub(1) / LINES_PER_PAGE * LINES_PER_PAGE;
     let is_warned =
         |number| warnings.iter().any(|it| it.source == name && it.position.line as usize == number);
     html! {
         @if total == 0 { p.foot.muted { "There is none." } }
         div.scroll.listing tabindex="0" hidden[total == 0] {
-            @for (number, line) in (1..).zip(text.lines()).skip(skip).take(LINES_A_PAGE) {
-                @let start = &line[..line.floor_char_boundary(LONGEST_LINE_BYTES)];
+            @for (number, line) in (1..).zip(text.lines()).skip(skip).take(LINES_PER_PAGE) {
+                @let start = &line[..line.floor_char_boundary(MAX_LINE_BYTES)];
                 div id={ "L" (number) } .marked[number == marked] .warned[is_warned(number)] {
-                    a href=(line_address(name, number)) tabindex="-1" { (number) }
+                    a href=(line_url(name, number)) tabindex="-1" { (number) }
                     span.muted[line.trim_start().starts_with([';', '%'])] {
                         (Printable(&start.replace('\t', "    "))) @if start.len() < line.len() { "…" }
                     }
                 }
             }
         }
-        @if total > LINES_A_PAGE {
+        @if total > LINES_PER_PAGE {
             div.foot {
-                span.muted { (counted(total as u64, "line")) }
-                @if skip > 0 { a.button href=(line_address(name, skip)) { "Earlier lines" } }
-                @if skip + LINES_A_PAGE < total { a.button href=(line_address(name, skip + LINES_A_PAGE + 1)) { "Later lines" } }
+                span.muted { (count_with_noun(total as u64, "line")) }
+                @if skip > 0 { a.button href=(line_url(name, skip)) { "Earlier lines" } }
+                @if skip + LINES_PER_PAGE < total { a.button href=(line_url(name, skip + LINES_PER_PAGE + 1)) { "Later lines" } }
             }
         }
     }

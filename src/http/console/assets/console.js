@@ -1,4 +1,4 @@
-// Shows the token, keeps pages live, and sends drafts. All markup comes from the daemon's templates.
+// Sends the token, refreshes live pages, and submits drafts. All markup comes from the daemon's templates.
 "use strict";
 
 const PAUSE_BETWEEN_REFRESHES = 400;
@@ -53,11 +53,11 @@ function showLiveness(text) {
   byId("liveness").className = text === "Live" ? "live" : "";
 }
 
-// Reads no further than the first change, so a write of a million costs the page no more than one of ten.
+// Waits for the first change of a watch and reads no further, so a large write costs no more than a small one.
 async function untilOutdated(watch) {
   const leaving = new AbortController();
   const leave = () => leaving.abort();
-  // A browser has only a few connections for all its tabs.
+  // A hidden tab closes its watch, because a browser's tabs share a few connections to each host.
   document.addEventListener("visibilitychange", leave);
   try {
     const response = await call(watch, { signal: leaving.signal });
@@ -166,7 +166,7 @@ function runEditor(form) {
 
 // Pictures
 
-// A picture shrinks to fit, as far as it stays legible. What is wider still scrolls, from its first card.
+// Shrinks a picture to fit, as long as it stays legible. A wider picture scrolls, and starts centred on its first card.
 function fit(canvas, leastScale = LEAST_SCALE) {
   const picture = canvas.querySelector("svg");
   const width = picture.viewBox.baseVal.width;

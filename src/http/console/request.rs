@@ -1,4 +1,4 @@
-//! A request for a page. All that a page shows follows from its address.
+//! A request for a page. The URL alone determines what a page shows, so every view can be linked to.
 
 use std::convert::Infallible;
 use std::str::FromStr;
@@ -8,53 +8,50 @@ use axum::extract::FromRequestParts;
 use http::request::Parts;
 use tonic::Status;
 
-use super::outlines::{Outline, Outlines, read_theory};
+use super::outlines::{Outline, OutlineCache, read_theory};
 use crate::daemon::Config;
 use crate::grpc::{Entrance, Visitor, proto};
 use crate::http::failure;
 use crate::syntax::table::Schemas;
 
-/// What all visits share.
-pub(super) struct Console {
+/// The state that all requests to the console share.
+pub(super) struct ConsoleState {
     entrance: Entrance,
-    outlines: Outlines,
+    outlines: OutlineCache,
 }
 
-impl Console {
+impl ConsoleState {
     pub fn new(entrance: Entrance, config: &Config) -> Self {
-        Self { entrance, outlines: Outlines::new(config.parse_options, config.memory) }
+        Self { entrance, outlines: OutlineCache::new(config.parse_options, config.memory) }
     }
 }
 
-pub(super) struct Visit {
-    console: Arc<Console>,
+/// The query parameters of one request, and the caller in whose name the page calls RPCs.
+pub(super) struct PageRequest {
+    console: Arc<ConsoleState>,
     pub visitor: Visitor,
     parameters: Vec<(String, String)>,
 }
 
-impl FromRequestParts<Arc<Console>> for Visit {
+impl FromRequestParts<Arc<ConsoleState>> for PageRequest {
     type Rejection = Infallible;
 
     async fn from_request_parts(
-        request: &mut Parts,
-        console: &Arc<Console>,
+        head: &mut Parts,
+        console: &Arc<ConsoleState>,
     ) -> Result<Self, Infallible> {
-        let query = request.uri.query().unwrap_or_default().as_bytes();
+        let query = head.uri.query().unwrap_or_default().as_bytes();
         let parameters = form_urlencoded::parse(query).into_owned().collect();
-        Ok(Self {
-            console: console.clone(),
-            visitor: console.entrance.visitor(request),
-            parameters,
-        })
+        Ok(Self { console: console.clone(), visitor: console.entrance.visitor(head), parameters })
     }
 }
 
-impl Visit {
+impl PageRequest {
     pub fn has_tokens(&self) -> bool {
         self.console.entrance.has_tokens()
     }
 
-    /// Empty if it is not given.
+    /// The value of a query parameter, or the empty string if the parameter is missing.
     pub fn text(&self, name: &str) -> &str {
         self.parameters.iter().find(|it| it.0 == name).map_or("", |it| &it.1)
     }
@@ -91,7 +88,7 @@ impl Visit {
         theory: &proto::Theory,
         text: Arc<String>,
     ) -> Result<Arc<Outline>, Status> {
-        self.console.outlines.of(theory, text).await
+        self.console.outlines.get_or_parse(theory, text).await
     }
 
     pub async fn schemas(&self, theories: &[proto::Theory]) -> Schemas {

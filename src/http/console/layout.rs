@@ -1,29 +1,30 @@
-//! What stands around every page.
+//! The layout that all pages share: the document head and the navigation bar.
 
 use maud::{DOCTYPE, Markup, html};
 
-use super::parts::{self, address};
+use super::components::{self, url};
 use crate::http::Failure;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Section {
+pub(super) enum NavSection {
     Predicates,
     Ask,
     Theories,
     History,
 }
 
-const SECTIONS: [(Section, &str, &str); 4] = [
-    (Section::Predicates, "/", "Predicates"),
-    (Section::Ask, "/ask", "Ask"),
-    (Section::Theories, "/theories", "Theories"),
-    (Section::History, "/history", "History"),
+const SECTIONS: [(NavSection, &str, &str); 4] = [
+    (NavSection::Predicates, "/", "Predicates"),
+    (NavSection::Ask, "/ask", "Ask"),
+    (NavSection::Theories, "/theories", "Theories"),
+    (NavSection::History, "/history", "History"),
 ];
 
 pub(super) struct Page {
     title: String,
     content: Markup,
-    /// The watch whose first change outdates the parts that are marked `data-live`.
+    /// The URL of a watch. When the watch reports a change, the script reloads the elements that are
+    /// marked `data-live`.
     watch: Option<String>,
 }
 
@@ -32,15 +33,16 @@ impl Page {
         Self { title: title.into(), content, watch: None }
     }
 
-    /// It shows this revision, and follows the changes that match the pattern, or all.
+    /// Makes the page refresh after a change that is later than `revision` and matches `pattern`. An
+    /// empty pattern matches every change.
     pub fn live(self, revision: u64, pattern: &str) -> Self {
         let parameters = [("after_revision", &*revision.to_string()), ("patterns", pattern)];
-        Self { watch: Some(address("/v1/watch", &parameters)), ..self }
+        Self { watch: Some(url("/v1/watch", &parameters)), ..self }
     }
 
     pub fn of_failure(failure: &Failure) -> Self {
         let title = "This cannot be shown";
-        Self::new(title, html! { h1 { (title) } (parts::failure(failure)) })
+        Self::new(title, html! { h1 { (title) } (components::failure(failure)) })
     }
 
     pub fn sign_in(failure: &Failure) -> Self {
@@ -50,7 +52,7 @@ impl Page {
                 form #sign-in .panel.padded.narrow {
                     h1 { "Sign in" }
                     p.muted { "This daemon needs a token. A read token lets you look and ask, and a write token lets you edit too. Only this tab keeps it." }
-                    @if failure.reason == "UNKNOWN_TOKEN" { (parts::failure(failure)) }
+                    @if failure.reason == "UNKNOWN_TOKEN" { (components::failure(failure)) }
                     label { "Token" input #token type="password" autocomplete="current-password" required autofocus; }
                     button.primary { "Sign in" }
                     noscript { p { "Signing in needs JavaScript." } }
@@ -59,7 +61,7 @@ impl Page {
         )
     }
 
-    pub fn framed(self, current: Section, has_tokens: bool) -> Markup {
+    pub fn into_document(self, current: NavSection, has_tokens: bool) -> Markup {
         html! {
             (DOCTYPE)
             html lang="en" {
