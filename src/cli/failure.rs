@@ -10,11 +10,11 @@ pub(super) type Outcome<T = ()> = Result<T, Failure>;
 
 #[derive(Debug)]
 pub(super) enum Failure {
-    /// Still to be told to the user.
+    /// An error that has not been printed yet.
     Message(String),
-    /// The command has printed why; only the exit code is left.
+    /// The command has already printed its errors, and ends with this exit code.
     Reported(u8),
-    /// Whoever read the output has had enough, as `head` does.
+    /// The reader of standard output has closed the pipe, as `head` does. This is not an error.
     OutputClosed,
 }
 

@@ -1,10 +1,17 @@
-//! Commands and terminal output.
+//! The command line.
+//!
+//! - `server` has the commands that open a database file, such as `serve`.
+//! - `offline` has the commands that load theory files themselves, such as `reason`.
+//! - `client` has the commands that call a daemon, such as `assert`.
+//! - `explain` works either offline or as a client.
+//!
+//! The other files hold what several commands share: flags, progress bars and the printing of
+//! diagnostics and tables.
 
 mod client;
 mod engine_flags;
 mod explain;
 mod failure;
-mod ground;
 mod offline;
 mod progress;
 mod render;
@@ -34,8 +41,6 @@ enum Command {
     Server(server::Command),
     #[command(flatten)]
     Offline(offline::Command),
-    /// Print the ground rules of theory files, without a daemon
-    Ground(ground::Arguments),
     Explain(Box<explain::Arguments>),
     #[command(flatten)]
     Client(Box<client::Command>),
@@ -51,7 +56,6 @@ pub fn run() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Server(command) => command.run(),
         Command::Offline(command) => command.run(),
-        Command::Ground(arguments) => arguments.run(),
         Command::Explain(arguments) => arguments.run(),
         Command::Client(command) => command.run(),
         Command::Completions { shell } => print_completions(shell),

@@ -4,15 +4,17 @@ use std::io::{self, IsTerminal, Write};
 use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use hashbrown::{HashMap, HashSet};
 
+use crate::sources::LoadedSources;
 use crate::theory::{Diagnostic, Position, Printable, Severity};
 
-/// Later diagnostics get one line each.
+/// Only this many diagnostics quote their source. Later ones are printed on one line each.
 const MOST_EXCERPTS: usize = 100;
 /// How many characters of a line are shown on each side of the caret.
 const CONTEXT: usize = 70;
 
-/// Prints to standard error. `text_of` gives the text of a source, where it is at hand.
+/// Prints to standard error. `text_of` gives the text of a source, if it is available.
 pub(super) fn print<'t>(diagnostics: &[Diagnostic], text_of: impl Fn(&str) -> Option<&'t str>) {
     let mut out = io::stderr().lock();
     let in_colour =
@@ -28,6 +30,17 @@ pub(super) fn print<'t>(diagnostics: &[Diagnostic], text_of: impl Fn(&str) -> Op
         // There is nowhere left to report a failure to write this.
         let _ = out.write_all(rendered.as_bytes());
     }
+}
+
+/// Prints diagnostics with excerpts from the loaded files.
+pub(super) fn print_loaded(diagnostics: &[Diagnostic], loaded: &LoadedSources) {
+    let cited: HashSet<_> = diagnostics.iter().map(|it| it.source.as_str()).collect();
+    let texts: HashMap<_, _> = (loaded.theory_files.iter().chain(&loaded.table_files))
+        .map(|file| (file.display_name(), file))
+        .filter(|(name, _)| cited.contains(name.as_str()))
+        .filter_map(|(name, file)| Some((name, file.text_to_quote()?)))
+        .collect();
+    print(diagnostics, |name| texts.get(name).map(|text| &**text));
 }
 
 fn with_excerpt(
@@ -47,7 +60,7 @@ fn with_excerpt(
     format!("{headline}\n{}\n\n", renderer.render(&[group]))
 }
 
-/// The part of a line around a position, and the bytes of it that the word there takes.
+/// The part of a line around a position, and the byte range of the word at that position.
 fn excerpt(text: &str, position: Position) -> Option<(String, Range<usize>)> {
     let ends = memchr::memchr_iter(b'\n', text.as_bytes());
     let mut starts = std::iter::once(0).chain(ends.map(|end| end + 1));

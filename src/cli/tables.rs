@@ -12,12 +12,11 @@ pub(super) fn read(
     readings: &[Reading],
     conventions: Conventions,
 ) -> Result<Theory, Vec<Diagnostic>> {
-    let bar = progress::show("reading rows {bar:30} {percent}%");
-    bar.set_length(text.len() as u64);
+    let bar = progress::of_table(text.len());
     table::read(name, text, readings, conventions, &|done| bar.set_position(done as u64))
 }
 
-/// The rows of one predicate on standard output.
+/// Writes the rows of one predicate to standard output as CSV.
 pub(super) struct Export {
     writer: CsvWriter<StdoutLock<'static>>,
 }

@@ -1,12 +1,14 @@
-//! Times in flags.
+//! Parses the times and durations in flags.
+//!
+//! Durations are parsed by `humantime`, because `jiff` gives `1d`, `1M` and `1y` no fixed length.
 
 use crate::daemon::system_time;
 pub(super) use crate::present::time::{parse, text};
 
-/// From here on, the daemon says that a number is in seconds.
+/// A number this large is passed on, and the daemon explains that it looks like a time in seconds.
 const LEAST_TIME_IN_SECONDS: u32 = 1_000_000_000;
 
-/// A time, or a duration from now.
+/// Parses a time, or a duration from now.
 pub(super) fn parse_future(text: &str) -> Result<i64, String> {
     if text.parse::<u32>().is_ok_and(|it| it < LEAST_TIME_IN_SECONDS) {
         let cause =

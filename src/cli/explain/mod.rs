@@ -9,18 +9,18 @@ use std::path::PathBuf;
 
 use super::client::{ConnectionFlags, ViewFlags, warn};
 use super::engine_flags::EngineFlags;
-use super::offline::{Constraints, Inputs, NamedTable};
+use super::offline::Inputs;
 use super::{Failure, Outcome};
 use crate::engine::explain::{Asked, Explanation, Options};
 use crate::engine::{Budget, Engine};
 use crate::grpc::client::View;
 use crate::present::picture::Picture;
-pub(super) use crate::present::tree::write as write_tree;
 use crate::present::{dot, tree};
+use crate::sources::{NamedTable, Validation};
 use crate::theory::{Literal, Signature};
 use question::Question;
 
-/// With no reply to fit in, the size only has to stay within memory.
+/// An offline explanation need not fit in a reply, so its limits grow with `--max-literals`.
 const BYTES_PER_LITERAL: usize = 4096;
 const WORK_PER_LITERAL: u64 = 4096;
 
@@ -82,17 +82,17 @@ impl Arguments {
                 self.connection.connect()?.explain(question.asked(), options, &view, warn)?;
             (Some(reply.0), reply.1)
         } else {
-            // Whoever has violated a constraint wants to know how.
             let inputs = Inputs {
                 files: self.files,
                 tables: self.tables,
                 at: view.at_time,
                 flags: self.flags,
             };
-            let loaded = inputs.load(Constraints::Ignore)?;
+            // Constraints are not enforced, so that the user can ask why one is violated.
+            let loaded = inputs.load(Validation::None)?;
             options.max_bytes += max_literals * BYTES_PER_LITERAL;
             options.max_work += max_literals as u64 * WORK_PER_LITERAL;
-            (None, from_files(loaded.engine, &question.about(&loaded)?, options, &view)?)
+            (None, from_files(&loaded.engine, &question.resolve_nulls(loaded)?, options, &view)?)
         };
         let mut out = BufWriter::new(io::stdout().lock());
         match self.format {

@@ -2,9 +2,10 @@
 
 use hashbrown::HashSet;
 
-use crate::cli::offline::{Loaded, Selection};
+use crate::cli::offline::Selection;
 use crate::cli::{Failure, Outcome, render};
 use crate::engine::explain::Asked;
+use crate::sources::LoadedSources;
 use crate::syntax::{self, ParseOptions};
 use crate::theory::{Diagnostic, Literal, Null, Term};
 
@@ -36,8 +37,8 @@ impl Question {
         &self.asked
     }
 
-    /// The literal, with `z1`, `z2`, … in a Datalog atom as the nulls that `reason` prints so.
-    pub fn about(mut self, loaded: &Loaded) -> Outcome<Asked> {
+    /// Replaces `z1`, `z2`, … in a Datalog atom by the nulls that `reason` prints under those names.
+    pub fn resolve_nulls(mut self, loaded: &LoadedSources) -> Outcome<Asked> {
         if let Asked::Literal(literal) = &mut self.asked
             && self.is_datalog
             && literal.arguments.iter().any(|it| null_number(it).is_some())
@@ -62,7 +63,7 @@ fn read_atom(text: &str) -> Result<Literal, Diagnostic> {
     only.map(|fact| fact.literal).ok_or_else(error)
 }
 
-/// Counts from 0.
+/// The index of a printed null, which is 0 for `z1`.
 fn null_number(term: &Term) -> Option<usize> {
     let Term::Symbol(symbol) = term else { return None };
     symbol.strip_prefix('z')?.parse::<usize>().ok()?.checked_sub(1)

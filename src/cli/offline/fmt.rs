@@ -4,9 +4,9 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::sources::{self, STANDARD_INPUT};
 use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome, render};
+use crate::sources::{STANDARD_INPUT, SourceFile, SourceSet};
 use crate::syntax::{self, Language};
 use crate::theory::{Diagnostic, Position, Printable};
 
@@ -24,40 +24,36 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        let files = sources::find(&self.paths);
+        let files = SourceSet::of_paths(&self.paths, &[]);
         render::print(&files.errors, |_| None);
         let mut is_fine = files.errors.is_empty();
-        let is_spl = |path: &&PathBuf| {
-            Language::of(&path.to_string_lossy()).is_none_or(|it| it == Language::Spl)
-        };
-        for path in files.theories.iter().filter(is_spl) {
-            is_fine &= self.format(path)?;
+        let is_spl = |file: &SourceFile| Language::of(&file.name).is_none_or(|it| it == Language::Spl);
+        for file in files.theories.into_iter().filter(is_spl) {
+            is_fine &= self.format(file)?;
         }
         if is_fine { Ok(()) } else { Err(Failure::Reported(1)) }
     }
 
-    /// `false` if the file has errors, or fails the check.
-    fn format(&self, path: &Path) -> Outcome<bool> {
-        let source = match sources::read_file(path, self.flags.max_file_bytes, decode_whole) {
-            Ok(source) => source,
-            Err(error) => {
-                render::print(&[error], |_| None);
-                return Ok(false);
-            }
-        };
-        let tidy = match syntax::lay_out(&source.name, &source.text, self.flags.parse_options()) {
-            Ok(tidy) => tidy,
+    /// Returns `false` if the file has errors, or fails the check.
+    fn format(&self, mut source: SourceFile) -> Outcome<bool> {
+        if let Err(error) = source.read(self.flags.max_file_bytes, decode_losslessly) {
+            render::print(&[error], |_| None);
+            return Ok(false);
+        }
+        let path = source.path.as_path();
+        let formatted = match syntax::lay_out(&source.name, &source.text, self.flags.parse_options()) {
+            Ok(formatted) => formatted,
             Err(errors) => {
                 render::print(&errors, |_| Some(&source.text));
                 return Ok(false);
             }
         };
         if path == STANDARD_INPUT && !self.check {
-            io::stdout().write_all(tidy.as_bytes())?;
-        } else if tidy != source.text {
+            io::stdout().write_all(formatted.as_bytes())?;
+        } else if formatted != source.text {
             if !self.check {
                 let cannot = |cause| Failure::new(format!("cannot write {}: {cause}", source.name));
-                replace(path, &tidy).map_err(cannot)?;
+                replace(path, &formatted).map_err(cannot)?;
             }
             // A closed pipe must not turn a failed check into a success.
             let _ = writeln!(io::stdout(), "{}", Printable(&source.name));
@@ -67,8 +63,8 @@ impl Arguments {
     }
 }
 
-/// Reading passes over stray bytes in a comment, but writing the text back would lose them.
-fn decode_whole(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
+/// Loading tolerates invalid bytes in a comment, but writing the text back would lose them.
+fn decode_losslessly(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
     let is_utf8 = str::from_utf8(&bytes).is_ok();
     let text = syntax::decode(name, bytes)?;
     let Some(at) = text.find(char::REPLACEMENT_CHARACTER).filter(|_| !is_utf8) else {
@@ -79,7 +75,7 @@ fn decode_whole(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
     Err(error.at(name, position).with_hint("save the file as UTF-8"))
 }
 
-/// A daemon that watches the file never sees half of it.
+/// Replaces the file atomically, so that a daemon that watches it never reads a partial text.
 fn replace(path: &Path, text: &str) -> io::Result<()> {
     let path = path.canonicalize()?;
     let permissions = fs::OpenOptions::new().write(true).open(&path)?.metadata()?.permissions();

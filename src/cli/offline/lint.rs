@@ -4,8 +4,9 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use super::load::{Constraints, Inputs, has_errors};
-use crate::cli::{Failure, Outcome, json};
+use super::inputs::Inputs;
+use crate::cli::{Failure, Outcome, json, render};
+use crate::sources::{SourceSet, Validation, has_errors};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
@@ -16,6 +17,7 @@ enum Format {
 }
 
 #[derive(clap::Args)]
+#[command(after_help = "A single folder is checked as `ceteris serve --watch` would load it.")]
 pub(in crate::cli) struct Arguments {
     /// Fail on warnings too
     #[arg(long, env = "CETERIS_STRICT", value_parser = clap::builder::BoolishValueParser::new())]
@@ -29,10 +31,14 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        let (loaded, diagnostics) = self.inputs.load_quietly(Constraints::Enforce);
+        let set = match (&self.inputs.files[..], &self.inputs.tables[..]) {
+            ([folder], []) if folder.is_dir() => SourceSet::of_watched_folder(folder),
+            (paths, tables) => SourceSet::of_paths(paths, tables),
+        };
+        let (loaded, diagnostics) = self.inputs.load_quietly(set, Validation::Constraints);
         let printed = match self.format {
             Format::Text => {
-                loaded.print(&diagnostics);
+                render::print_loaded(&diagnostics, loaded);
                 Ok(())
             }
             Format::Json => {

@@ -1,20 +1,18 @@
-//! The commands that read theory files themselves, without a daemon.
+//! The commands that load theory files themselves, without a daemon.
+//!
+//! `reason`, `lint`, `test`, `fmt` and `ground` are one command each. `inputs` has the arguments that
+//! name their files, and `selection` decides which conclusions are printed.
 
-mod export;
 mod fmt;
-mod junit;
+mod ground;
+mod inputs;
 mod lint;
-mod load;
 mod reason;
-mod scenarios;
 mod selection;
-mod sources;
-mod tables;
 mod test;
 
-pub(super) use load::{Constraints, Inputs, Loaded};
+pub(super) use inputs::Inputs;
 pub(super) use selection::Selection;
-pub(super) use tables::NamedTable;
 
 use super::Outcome;
 
@@ -28,6 +26,8 @@ pub(super) enum Command {
     Test(test::Arguments),
     /// Rewrite SPL files in one style
     Fmt(fmt::Arguments),
+    /// Print the ground rules of theory files, without a daemon
+    Ground(ground::Arguments),
 }
 
 impl Command {
@@ -37,6 +37,7 @@ impl Command {
             Self::Lint(arguments) => arguments.run(),
             Self::Test(arguments) => arguments.run(),
             Self::Fmt(arguments) => arguments.run(),
+            Self::Ground(arguments) => arguments.run(),
         }
     }
 }

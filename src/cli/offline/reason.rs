@@ -1,14 +1,16 @@
 //! `ceteris reason`.
 
+use std::collections::BTreeSet;
 use std::io::{self, IsTerminal, Write};
 
-use super::export;
-use super::load::{Constraints, Inputs, Loaded};
+use super::inputs::Inputs;
 use super::selection::Selection;
-use crate::cli::{Failure, Outcome, json, progress};
+use crate::cli::tables::Export;
+use crate::cli::{Failure, Outcome, json, progress, render};
+use crate::sources::{LoadedSources, Validation};
 use crate::syntax::datalog::AtomPrinter;
 use crate::syntax::{self, Language};
-use crate::theory::{Diagnostic, Severity, Symbol, Verdict};
+use crate::theory::{Diagnostic, Literal, Severity, Symbol, Verdict};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
@@ -43,29 +45,26 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        let loaded = self.inputs.load(if self.strict {
-            Constraints::Strict
-        } else {
-            Constraints::Enforce
-        })?;
+        let validation = if self.strict { Validation::Strict } else { Validation::Constraints };
+        let loaded = &*self.inputs.load(validation)?;
         let only = self.only.as_deref().map(Symbol::new);
         let unknown = only.as_ref().and_then(|it| loaded.engine.unknown_name(it));
         if self.strict && unknown.is_some() {
-            loaded.print(unknown.as_slice());
+            render::print_loaded(unknown.as_slice(), loaded);
             return Err(Failure::Reported(1));
         }
-        let doubts = unknown.into_iter().chain(loaded.unknown_outputs());
-        loaded.print(&Vec::from_iter(
-            doubts.map(|it| Diagnostic { severity: Severity::Warning, ..it }),
-        ));
-        let selection = &Selection::new(&loaded, only.as_ref(), self.all)?;
-        let is_datalog = loaded.datalog_sources().count() == loaded.sources.len().max(1);
+        let warnings: Vec<_> = (unknown.into_iter().chain(loaded.unknown_outputs()))
+            .map(|it| Diagnostic { severity: Severity::Warning, ..it })
+            .collect();
+        render::print_loaded(&warnings, loaded);
+        let selection = &Selection::new(loaded, only.as_ref(), self.all)?;
+        let is_datalog = loaded.datalog_files().count() == loaded.theory_files.len().max(1);
         let _line = (!io::stdout().is_terminal()).then(|| progress::show("printing"));
         match self.format.unwrap_or(if is_datalog { Format::Datalog } else { Format::Spl }) {
             Format::Spl => self.print_spl(selection)?,
-            Format::Datalog => self.print_datalog(&loaded, selection)?,
+            Format::Datalog => self.print_datalog(loaded, selection)?,
             Format::Json => self.print_json(selection)?,
-            Format::Csv => export::print(&loaded, selection, only.as_ref())?,
+            Format::Csv => print_csv(loaded, selection, only.as_ref())?,
         }
         Ok(io::stdout().flush()?)
     }
@@ -88,11 +87,11 @@ impl Arguments {
         })
     }
 
-    fn print_datalog(&self, loaded: &Loaded, selection: &Selection<'_>) -> io::Result<()> {
-        let dialect = loaded.datalog_sources().next().map_or(Language::Gringo, |first| first.0);
-        let texts = loaded.datalog_sources().map(|(_, source)| source.text.as_str());
+    fn print_datalog(&self, loaded: &LoadedSources, selection: &Selection<'_>) -> io::Result<()> {
+        let dialect = loaded.datalog_files().next().map_or(Language::Gringo, |first| first.0);
+        let texts = loaded.datalog_files().map(|(_, source)| source.text.as_str());
         let mut printer = AtomPrinter::new(dialect, texts);
-        selection.write_in_turn(io::stdout().lock(), |literal, verdict, out| {
+        selection.write_in_order(io::stdout().lock(), |literal, verdict, out| {
             out.push_str(match verdict {
                 Verdict::Definite | Verdict::Defeasible => "",
                 Verdict::Undecided => "?d ",
@@ -106,10 +105,47 @@ impl Arguments {
     fn print_json(&self, selection: &Selection<'_>) -> io::Result<()> {
         write!(io::stdout(), "{{\"conclusions\":[")?;
         let mut separator = "\n";
-        selection.write_in_turn(io::stdout().lock(), |literal, verdict, out| {
+        selection.write_in_order(io::stdout().lock(), |literal, verdict, out| {
             out.push_str(std::mem::replace(&mut separator, ",\n"));
             out.push_str(&json::conclusion(literal, verdict).to_string());
         })?;
         writeln!(io::stdout(), "\n]}}")
     }
+}
+
+fn is_row(literal: &Literal, verdict: Verdict) -> bool {
+    verdict.is_proved() && !literal.negated
+}
+
+fn print_csv(loaded: &LoadedSources, selection: &Selection<'_>, only: Option<&Symbol>) -> Outcome {
+    /// How many predicates an error lists.
+    const MOST_LISTED: usize = 12;
+    let (mut predicates, mut left_out) = (BTreeSet::new(), 0_u64);
+    selection.for_each(|literal, verdict| match is_row(literal, verdict) {
+        true => drop(predicates.insert((literal.predicate.clone(), literal.arguments.len()))),
+        false => left_out += 1,
+    });
+    if predicates.len() > 1 {
+        let listed = predicates
+            .iter()
+            .take(MOST_LISTED)
+            .map(|(name, arity)| format!("{}/{arity}", name.as_str()));
+        let (count, listed) = (predicates.len(), listed.collect::<Vec<_>>().join(", "));
+        return Err(Failure::new(format!(
+            "a table holds one predicate, and the conclusions have {count}: {listed}; choose with --only NAME"
+        )));
+    }
+    if left_out > 0 {
+        let message = format!("negated or undecided conclusions are no rows: {left_out} left out");
+        render::print(&[Diagnostic::warning("not-a-row", message)], |_| None);
+    }
+    let declared = || only.and_then(|name| Some((name.clone(), loaded.schemas.arity(name)?)));
+    let Some((predicate, arity)) = predicates.pop_first().or_else(declared) else { return Ok(()) };
+    let (mut export, mut outcome) = (Export::start(&loaded.schemas, &predicate, arity)?, Ok(()));
+    selection.for_each(|literal, verdict| {
+        if outcome.is_ok() && is_row(literal, verdict) {
+            outcome = export.write(literal);
+        }
+    });
+    outcome.and_then(|()| export.finish())
 }

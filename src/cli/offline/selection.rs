@@ -3,23 +3,24 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use super::load::Loaded;
-use crate::cli::{Failure, Outcome};
+use crate::cli::{Failure, Outcome, render};
+use crate::sources::LoadedSources;
 use crate::theory::{Diagnostic, Literal, Symbol, Verdict};
 
-/// How many bytes are gathered for one write.
+/// How many bytes are buffered for one write.
 const CHUNK: usize = 1 << 16;
 
+/// The literals that `--only`, `--all`, `@output`, `#show` and `@post` select.
 pub(in crate::cli) struct Selection<'a> {
-    loaded: &'a Loaded,
+    loaded: &'a LoadedSources,
     only: Option<&'a Symbol>,
     with_unproved: bool,
-    /// The rows of each predicate that has a `@post`, as that leaves them.
+    /// The rows of each predicate that has a `@post`, after its steps have been applied.
     posted: BTreeMap<&'a Symbol, Vec<(Literal, Verdict)>>,
 }
 
 impl<'a> Selection<'a> {
-    pub fn new(loaded: &'a Loaded, only: Option<&'a Symbol>, with_unproved: bool) -> Outcome<Self> {
+    pub fn new(loaded: &'a LoadedSources, only: Option<&'a Symbol>, with_unproved: bool) -> Outcome<Self> {
         let mut selection = Self { loaded, only, with_unproved, posted: BTreeMap::new() };
         let posts = loaded.posts.iter();
         let mut posted: BTreeMap<_, _> = posts.map(|(_, it)| (&it.predicate, Vec::new())).collect();
@@ -36,7 +37,7 @@ impl<'a> Selection<'a> {
             post.step.apply(posted.entry(&post.predicate).or_default()).map_err(|position| {
                 let message = format!("`{}` has no argument {position}", post.predicate.as_str());
                 let error = Diagnostic::error("arity", message).at(source, post.position);
-                loaded.print(&[error.with_hint("positions count from 1")]);
+                render::print_loaded(&[error.with_hint("positions count from 1")], loaded);
                 Failure::Reported(1)
             })?;
         }
@@ -55,7 +56,7 @@ impl<'a> Selection<'a> {
                 return;
             }
             match posted.get_mut(&literal.predicate).filter(|_| verdict.is_proved()) {
-                // They all come in place of the predicate's first literal.
+                // All the processed rows are visited in place of the predicate's first literal.
                 Some(rows) => std::mem::take(rows).iter().for_each(|row| visit(&row.0, row.1)),
                 None => visit(literal, verdict),
             }
@@ -66,14 +67,14 @@ impl<'a> Selection<'a> {
         }
     }
 
-    /// Writes whatever `append` makes of each literal, for which it may be called in any order.
+    /// Writes the text that `append` produces for each literal. `append` may run on several threads.
     pub fn write(
         &self,
         mut out: impl Write,
         append: impl Fn(&Literal, Verdict, &mut String) + Sync,
     ) -> io::Result<()> {
         if self.with_unproved || !self.posted.is_empty() {
-            return self.write_in_turn(out, append);
+            return self.write_in_order(out, append);
         }
         let mut outcome = Ok(());
         self.loaded.engine.write_conclusions(
@@ -92,7 +93,7 @@ impl<'a> Selection<'a> {
     }
 
     /// As [`Selection::write`], but calls `append` in order.
-    pub fn write_in_turn(
+    pub fn write_in_order(
         &self,
         mut out: impl Write,
         mut append: impl FnMut(&Literal, Verdict, &mut String),

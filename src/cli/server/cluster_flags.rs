@@ -57,7 +57,7 @@ pub(super) struct ClusterFlags {
     cluster_key: Option<PathBuf>,
 }
 
-/// It becomes part of a stream's name and of its subjects.
+/// Checks a cluster's name, which becomes part of a NATS stream's name and subjects.
 fn name(text: &str) -> Result<String, String> {
     let is_plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
     match is_plain && (1..=LONGEST_NAME).contains(&text.len()) {
@@ -67,7 +67,7 @@ fn name(text: &str) -> Result<String, String> {
 }
 
 impl ClusterFlags {
-    /// `None` for a daemon on its own.
+    /// Returns `None` if the daemon is not part of a cluster.
     pub fn options(&self, address: SocketAddr) -> Option<Options> {
         let of_host = || {
             format!("{}:{}", rustix::system::uname().nodename().to_string_lossy(), address.port())

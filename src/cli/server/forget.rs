@@ -9,7 +9,7 @@ use crate::cli::{Outcome, time};
 use crate::daemon::Horizon;
 use crate::store::Store;
 
-/// As milliseconds this is in 1973, and as a revision out of reach.
+/// As a time in milliseconds this number lies in 1973, and no database reaches it as a revision.
 const LEAST_TIME: u64 = 100_000_000_000;
 
 /// Drop the history before a revision or a time

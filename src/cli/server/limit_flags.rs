@@ -1,4 +1,4 @@
-//! The flags that bound what the daemon takes on.
+//! The flags that set the daemon's limits.
 
 use std::time::Duration;
 
@@ -11,10 +11,11 @@ use crate::daemon::{Config, ReadLimits, system_time};
 use crate::grpc::Limits;
 use crate::store::Retention;
 
-/// A few commits' time: enough for hundreds of small writes, and little for the first to wait.
+/// How long a group commit may collect writes. This fits hundreds of small writes, and delays the
+/// first by only the time of a few commits.
 const LONGEST_GATHERING: Duration = Duration::from_millis(10);
 
-/// An empty daemon takes about half of this. Anything less is a forgotten unit.
+/// An empty daemon uses about half of this. A smaller value probably lacks its unit.
 const LEAST_MEMORY: u64 = 32 * MIB;
 
 #[derive(clap::Args)]
@@ -86,7 +87,7 @@ fn memory_size(text: &str) -> Result<u64, String> {
 
 impl LimitFlags {
     pub fn config(&self, engine: &EngineFlags, follows_folder: bool) -> Config {
-        // The rest is for a table that doubles between two readings of the gauge, and for removals.
+        // The last third is a reserve for removals, and for a table that doubles between two checks.
         let share = || memory::available().map_or(u64::MAX, |available| available / 3 * 2);
         Config {
             options: engine.options(),
@@ -122,7 +123,7 @@ impl LimitFlags {
 
     pub fn of_service(&self, engine: &EngineFlags, memory: Memory) -> Limits {
         Limits {
-            // A request is decoded, to many times its size, before anything can weigh it.
+            // Decoding expands a request to many times its size before the memory check can run.
             max_message_bytes: (self.max_message_bytes as u64).min(memory.most() / 16) as usize,
             max_input_bytes: engine.max_file_bytes,
             max_connections: self.max_connections,

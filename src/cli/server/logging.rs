@@ -57,7 +57,7 @@ impl LogFlags {
         let filter = EnvFilter::try_new(&self.log_level)
             .map_err(|error| Failure::new(format_args!("--log-level: {error}")))?;
         let is_coloured = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-        // A log that cannot be written must not take the daemon with it.
+        // A log that cannot be written must not crash the daemon.
         let builder = tracing_subscriber::fmt()
             .with_env_filter(filter)
             .with_writer(io::stderr)

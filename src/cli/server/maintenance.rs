@@ -78,7 +78,7 @@ pub(super) fn detach(data: &DataFlag) -> Outcome {
     Ok(writeln!(io::stdout(), "detached at revision {}", head.revision)?)
 }
 
-/// Refuses to change a node's file but through its cluster.
+/// Fails if the file belongs to a cluster's node, since only the cluster may change such a file.
 pub(super) fn check_alone(store: &Store, data: &DataFlag, advice: &str) -> Outcome {
     match store.snapshot().map_err(|error| data.failure(error))?.state.head.place {
         Some(_) => Err(data.failure(format_args!(

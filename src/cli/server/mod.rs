@@ -1,4 +1,7 @@
-//! The commands that open a database file: the daemon, and maintenance while none runs.
+//! The commands that open a database file.
+//!
+//! `serve` runs the daemon, with `readiness`, `logging`, `signals` and the groups of flags.
+//! `maintenance` and `forget` work on a file that no daemon has open.
 
 mod access_flags;
 mod cluster_flags;

@@ -1,4 +1,4 @@
-//! Brings a daemon to where it should be asked, says so, and keeps its health true from then on.
+//! Waits until the daemon is ready, announces that, and then keeps its health status up to date.
 
 use std::io::{self, Write};
 use std::net::SocketAddr;
@@ -11,7 +11,7 @@ use crate::grpc::Health;
 use crate::syntax::table::Conventions;
 
 /// How long a node that cannot reach the log waits before it offers its stale state.
-const PATIENCE_AT_START: Duration = Duration::from_secs(3);
+const STARTUP_TIMEOUT: Duration = Duration::from_secs(3);
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const FOLDER_CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -24,12 +24,12 @@ pub(super) struct Readiness<'a> {
 }
 
 impl Readiness<'_> {
-    /// Returns only if it fails.
+    /// Runs for as long as the daemon does, and returns only on an error.
     pub async fn run(&self) -> Outcome {
         if let Some(membership) = self.daemon.membership() {
             return tokio::select! {
                 biased;
-                outcome = self.tell_of_folder(membership) => outcome,
+                outcome = self.publish_folder_access(membership) => outcome,
                 outcome = self.run_node(membership) => outcome,
             };
         }
@@ -64,16 +64,16 @@ impl Readiness<'_> {
         Ok(tokio::task::spawn_blocking(start).await.map_err(Failure::new)??)
     }
 
-    /// Keeps the other nodes told whether this one could follow its folder.
-    async fn tell_of_folder(&self, membership: &Membership) -> Outcome {
-        let mut could = true;
+    /// Keeps telling the other nodes whether this node can read its folder.
+    async fn publish_folder_access(&self, membership: &Membership) -> Outcome {
+        let mut is_readable = true;
         while let Some((FolderOptions { path, .. }, _)) = &self.folder {
             let opened = tokio::fs::read_dir(path).await;
-            if let (true, Err(error)) = (could, &opened) {
+            if let (true, Err(error)) = (is_readable, &opened) {
                 tracing::warn!("this node cannot read {}: {error}", path.display());
             }
-            could = opened.is_ok();
-            membership.node().peers().set_sees_folder(could);
+            is_readable = opened.is_ok();
+            membership.node().peers().set_sees_folder(is_readable);
             tokio::time::sleep(FOLDER_CHECK_INTERVAL).await;
         }
         std::future::pending().await
@@ -88,7 +88,7 @@ impl Readiness<'_> {
             }
         };
         let stranded = async {
-            tokio::time::sleep(PATIENCE_AT_START).await;
+            tokio::time::sleep(STARTUP_TIMEOUT).await;
             while self.daemon.snapshot().state.head.place.is_none() || !membership.is_stranded() {
                 tokio::time::sleep(POLL_INTERVAL).await;
             }

@@ -26,7 +26,7 @@ use crate::syntax::table::Conventions;
 /// Requests are read on the runtime's threads, and readers recurse over nested expressions.
 const THREAD_STACK_BYTES: usize = 8 << 20;
 
-/// What a thread has allocated for requests returns to the system only when it ends.
+/// The memory that a thread allocated for requests is returned to the system only when it ends.
 const LONGEST_IDLE_THREAD: Duration = Duration::from_millis(250);
 
 #[derive(clap::Args)]
@@ -78,7 +78,7 @@ impl Arguments {
             .enable_all()
             .build()?;
         let outcome = runtime.block_on(self.serve());
-        // Whatever still runs has no one left to answer.
+        // Every connection is closed, so the remaining tasks need not be awaited.
         runtime.shutdown_background();
         outcome
     }

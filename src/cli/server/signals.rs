@@ -1,10 +1,10 @@
-//! The signals that the daemon acts on. From its call on, each function keeps them from killing it.
+//! Signal handlers. Once a function here has been called, its signals no longer kill the process.
 
 use std::io;
 
 use tokio::signal::unix::{SignalKind, signal};
 
-/// Ends on SIGTERM or SIGINT.
+/// Returns a future that completes on SIGTERM or SIGINT.
 pub(super) fn stop() -> io::Result<impl Future<Output = ()>> {
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
@@ -16,7 +16,7 @@ pub(super) fn stop() -> io::Result<impl Future<Output = ()>> {
     })
 }
 
-/// Gets a message for each SIGHUP.
+/// Returns a channel that receives a message for each SIGHUP.
 pub(super) fn hang_ups() -> io::Result<std::sync::mpsc::Receiver<()>> {
     let (mut hang_up, (sender, receiver)) =
         (signal(SignalKind::hangup())?, std::sync::mpsc::channel());

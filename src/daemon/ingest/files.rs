@@ -1,7 +1,8 @@
-//! Puts watched files in force: together if they can be, and otherwise as many as can.
+//! Applies changed files on the writer: all in one write if possible, and otherwise as many as the
+//! engine accepts.
 //!
-//! A file that the engine refuses is *held*, with its text. What refused it may lie in another
-//! source, so it is tried again when things have changed.
+//! The text of a refused file is kept. The cause of the refusal may lie in another source, so the
+//! file is tried again after the database has changed.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -10,62 +11,64 @@ use std::time::{Duration, Instant};
 use crate::daemon::machine::{Requester, StateMachine};
 use crate::daemon::memory::NO_ROOM;
 use crate::daemon::{Error, ParsedTheory, Reason, Write};
+use crate::sources::{self, SourceOrigin};
 use crate::store::Version;
-use crate::syntax::{self, ParseOptions};
+use crate::syntax::ParseOptions;
 use crate::theory::{Diagnostic, Printable, Theory};
 
 /// In a refused group up to this size, each file in turn is left out to find the one at fault.
 const MOST_FILES_TO_LEAVE_OUT: usize = 16;
 
-/// Trying held files again rests this many times as long as it took, so writes keep most of the time.
-const REST_FACTOR: u32 = 4;
+/// After a retry, the next waits this many times as long as it took, to leave time for other writes.
+const BACKOFF_FACTOR: u32 = 4;
 
-/// How often to try a file that found no room. Memory comes back without any revision, and what the
-/// last try took must be back too.
-const ROOM_INTERVAL: Duration = Duration::from_secs(2);
+/// How often to retry a file that did not fit in memory. Memory can become free without a new
+/// revision, and the memory of the last attempt needs time to be returned.
+const MEMORY_RETRY_INTERVAL: Duration = Duration::from_secs(2);
 
-/// What a file's source should become.
+/// The new content of a file's source.
 #[derive(Clone)]
-pub(in crate::daemon) enum Wanted {
-    /// The statements are there until the engine has taken them once.
+pub(in crate::daemon) enum NewContent {
+    /// The text and its parsed form. The first attempt consumes the parsed form.
     Text(Arc<String>, Option<Box<Theory>>),
     Removed,
 }
 
 #[derive(Clone)]
-pub(in crate::daemon) struct File {
+pub(in crate::daemon) struct ChangedFile {
     pub name: String,
-    pub wanted: Wanted,
+    pub content: NewContent,
 }
 
-/// What the folder has to say of files that changed together.
+/// The files that changed together.
 #[derive(Default)]
 pub(in crate::daemon) struct FileChanges {
-    pub readable: Vec<File>,
+    pub readable: Vec<ChangedFile>,
     pub broken: Vec<(String, Vec<Diagnostic>)>,
 }
 
 #[derive(Clone)]
-struct Held {
-    file: File,
-    /// For a file over budget, whose every try is dear: the sources that the refusal pointed at, as
-    /// they were. Only a change of one of them is worth another.
-    awaited: Option<Vec<(String, Option<Version>)>>,
-    lacks_room: bool,
+struct RefusedFile {
+    file: ChangedFile,
+    /// Set for a file that exceeded a budget, which is expensive to retry. It lists the sources that
+    /// the errors pointed at, with their versions. Only a change to one of them causes a retry.
+    blamed_sources: Option<Vec<(String, Option<Version>)>>,
+    lacks_memory: bool,
 }
 
+/// Applies the changes of watched files, and retries the files that were refused.
 #[derive(Clone)]
 pub(in crate::daemon) struct Files {
     options: ParseOptions,
-    held: BTreeMap<String, Held>,
-    /// The revision at which the held files were last refused all together.
+    refused: BTreeMap<String, RefusedFile>,
+    /// The revision at which the refused files were last refused all together.
     tried_at: Option<u64>,
-    rest_until: Instant,
+    next_retry: Instant,
 }
 
-impl Held {
-    fn is_worth_a_try(&self, machine: &StateMachine) -> bool {
-        self.awaited.as_ref().is_none_or(|sources| {
+impl RefusedFile {
+    fn should_retry(&self, machine: &StateMachine) -> bool {
+        self.blamed_sources.as_ref().is_none_or(|sources| {
             sources.iter().any(|(name, version)| machine.records().version(name) != *version)
         })
     }
@@ -73,55 +76,55 @@ impl Held {
 
 impl Files {
     pub fn new(options: ParseOptions) -> Self {
-        Self { options, held: BTreeMap::new(), tried_at: None, rest_until: Instant::now() }
+        Self { options, refused: BTreeMap::new(), tried_at: None, next_retry: Instant::now() }
     }
 
     pub fn update(&mut self, machine: &mut StateMachine, changes: FileChanges) {
         let FileChanges { mut readable, broken } = changes;
         for (name, errors) in broken {
-            self.held.remove(&name);
+            self.refused.remove(&name);
             machine.set_errors(&name, errors);
         }
-        readable.retain(|file| !self.holds_already(file));
+        readable.retain(|file| !self.is_already_refused(file));
         for file in &readable {
-            self.held.remove(&file.name);
+            self.refused.remove(&file.name);
             if machine.records().get(&file.name).is_some_and(|source| !source.from_file) {
                 let name = Printable(&file.name);
                 tracing::warn!("the file {name} takes over the theory that was put under its name");
             }
         }
-        let held_before = self.held.len();
-        self.settle(machine, readable);
-        // A file that is held now and one that was held before may be fine together.
-        self.tried_at = (held_before == 0).then_some(machine.revision());
+        let refused_before = self.refused.len();
+        self.apply_all(machine, readable);
+        // A newly refused file and an earlier one may be accepted together, so retry them.
+        self.tried_at = (refused_before == 0).then_some(machine.revision());
     }
 
     /// When to call [`Files::retry`], if there is a reason to.
     pub fn retry_time(&self, machine: &StateMachine) -> Option<Instant> {
         let has_changed = self.tried_at != Some(machine.revision());
-        let is_wanted = has_changed && self.held.values().any(|held| held.is_worth_a_try(machine));
-        let lacks_room = self.held.values().any(|held| held.lacks_room);
-        let for_room = || lacks_room.then(|| self.rest_until + ROOM_INTERVAL);
-        is_wanted.then_some(self.rest_until).or_else(for_room)
+        let is_due = has_changed && self.refused.values().any(|entry| entry.should_retry(machine));
+        let lacks_memory = self.refused.values().any(|entry| entry.lacks_memory);
+        let for_memory = || lacks_memory.then(|| self.next_retry + MEMORY_RETRY_INTERVAL);
+        is_due.then_some(self.next_retry).or_else(for_memory)
     }
 
     pub fn retry(&mut self, machine: &mut StateMachine) {
         let started = Instant::now();
         self.tried_at = Some(machine.revision());
-        let due = self.held.extract_if(.., |_, held| held.is_worth_a_try(machine));
-        let files = due.map(|(_, held)| held.file).collect();
-        self.settle(machine, files);
-        self.rest_until = Instant::now() + started.elapsed() * REST_FACTOR;
+        let due = self.refused.extract_if(.., |_, entry| entry.should_retry(machine));
+        let files = due.map(|(_, entry)| entry.file).collect();
+        self.apply_all(machine, files);
+        self.next_retry = Instant::now() + started.elapsed() * BACKOFF_FACTOR;
     }
 
-    fn holds_already(&self, file: &File) -> bool {
-        match (self.held.get(&file.name).map(|held| &held.file.wanted), &file.wanted) {
-            (Some(Wanted::Text(held, _)), Wanted::Text(text, _)) => held == text,
+    fn is_already_refused(&self, file: &ChangedFile) -> bool {
+        match (self.refused.get(&file.name).map(|entry| &entry.file.content), &file.content) {
+            (Some(NewContent::Text(entry, _)), NewContent::Text(text, _)) => entry == text,
             _ => false,
         }
     }
 
-    fn settle(&mut self, machine: &mut StateMachine, files: Vec<File>) {
+    fn apply_all(&mut self, machine: &mut StateMachine, files: Vec<ChangedFile>) {
         let (mut groups, mut refused) = (vec![files], Vec::new());
         while let Some(mut group) = groups.pop() {
             match self.attempt(machine, &mut group) {
@@ -132,24 +135,24 @@ impl Files {
                 }
             }
             if groups.is_empty() {
-                // What has loaded since a file was refused may be what it lacked.
-                let is_stale = |(_, error, revision): &mut (File, Error, u64)| {
+                // A file that was loaded after a refusal may provide what the refused file lacked.
+                let is_stale = |(_, error, revision): &mut (ChangedFile, Error, u64)| {
                     *revision < machine.revision() && error.reason != Reason::BudgetExceeded
                 };
                 groups.extend(refused.extract_if(.., is_stale).map(|(file, ..)| vec![file]));
             }
         }
-        refused.into_iter().for_each(|(file, error, _)| self.hold(machine, file, error));
+        refused.into_iter().for_each(|(file, error, _)| self.keep_refused(machine, file, error));
     }
 
-    /// Cuts a refused group into those still to try, the most hopeful last.
+    /// Splits a refused group into groups to try. The one most likely to be accepted comes last.
     fn split(
         &self,
         machine: &mut StateMachine,
-        mut group: Vec<File>,
+        mut group: Vec<ChangedFile>,
         error: &Error,
-    ) -> Vec<Vec<File>> {
-        let is_blamed = |file: &File| error.diagnostics.iter().any(|at| at.source == file.name);
+    ) -> Vec<Vec<ChangedFile>> {
+        let is_blamed = |file: &ChangedFile| error.diagnostics.iter().any(|at| at.source == file.name);
         if group.iter().any(is_blamed) {
             let mut groups: Vec<_> =
                 group.extract_if(.., |file| is_blamed(file)).map(|file| vec![file]).collect();
@@ -168,48 +171,48 @@ impl Files {
         vec![group.split_off(group.len() / 2), group]
     }
 
-    fn attempt(&self, machine: &mut StateMachine, files: &mut [File]) -> Result<(), Error> {
+    fn attempt(&self, machine: &mut StateMachine, files: &mut [ChangedFile]) -> Result<(), Error> {
         let author = match files {
             [file] => format!("file {}", file.name),
             _ => "files".into(),
         };
         let mut write = Write { author, ..Write::default() };
-        for File { name, wanted } in files {
-            match wanted {
-                Wanted::Text(text, theory) => write.put.push(match theory.take() {
+        for ChangedFile { name, content } in files {
+            match content {
+                NewContent::Text(text, theory) => write.put.push(match theory.take() {
                     Some(theory) => ParsedTheory::new(*theory, text.clone()),
                     None => {
                         machine.memory().admit_text(text)?;
-                        let theory = syntax::parse_with_bindings(name, text, self.options)
+                        let theory = sources::parse(name, text, SourceOrigin::ChangedFile(self.options))
                             .map_err(|errors| Error::refusal(Reason::InvalidInput, errors))?;
                         ParsedTheory::new(theory, text.clone())
                     }
                 }),
-                Wanted::Removed => write.delete.push(name.clone()),
+                NewContent::Removed => write.delete.push(name.clone()),
             }
         }
         machine.apply(write, Requester::Folder).map(drop)
     }
 
-    fn hold(&mut self, machine: &mut StateMachine, file: File, error: Error) {
-        let lacks_room = tells_of_no_room(&error.diagnostics);
-        let is_dear =
-            matches!(error.reason, Reason::BudgetExceeded | Reason::TooLarge) && !lacks_room;
-        let awaited = is_dear.then(|| {
+    fn keep_refused(&mut self, machine: &mut StateMachine, file: ChangedFile, error: Error) {
+        let lacks_memory = is_out_of_memory(&error.diagnostics);
+        let is_expensive =
+            matches!(error.reason, Reason::BudgetExceeded | Reason::TooLarge) && !lacks_memory;
+        let blamed_sources = is_expensive.then(|| {
             let blamed = error.diagnostics.iter().map(|diagnostic| &diagnostic.source);
             blamed.map(|name| (name.clone(), machine.records().version(name))).collect()
         });
         let known = machine.records().get(&file.name).map_or(&[][..], |source| &source.errors);
-        // The figures in such a message differ at each try, and are not worth a commit.
-        if known != error.diagnostics && !(lacks_room && tells_of_no_room(known)) {
+        // The figures in such a message differ at each attempt, and are not worth a commit.
+        if known != error.diagnostics && !(lacks_memory && is_out_of_memory(known)) {
             log_errors(&file.name, &error.diagnostics);
             machine.set_errors(&file.name, error.diagnostics);
         }
-        self.held.insert(file.name.clone(), Held { file, awaited, lacks_room });
+        self.refused.insert(file.name.clone(), RefusedFile { file, blamed_sources, lacks_memory });
     }
 }
 
-fn tells_of_no_room(errors: &[Diagnostic]) -> bool {
+fn is_out_of_memory(errors: &[Diagnostic]) -> bool {
     errors.iter().any(|error| error.code == NO_ROOM)
 }
 

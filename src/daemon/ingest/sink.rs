@@ -1,37 +1,47 @@
-//! Takes what the folder's follower finds, reads it on that thread, and hands the writer what is new.
+//! Parses changed files on the follower's thread, and sends the writer those that differ from the
+//! stored versions.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::files::{File, FileChanges, Wanted, log_errors};
+use super::files::{ChangedFile, FileChanges, NewContent, log_errors};
 use super::folder::{FileState, FolderSink};
-use super::tables::{Coming, Mentions, Plan, Tables};
+use super::tables::{PendingStatements, WatchedTables};
 use crate::daemon::error::abridged;
 use crate::daemon::{Daemon, Membership};
+use crate::sources::{self, TableStatements, TablePlan, SourceOrigin};
 use crate::store::{Digest, Snapshot, Source, StoreError};
-use crate::syntax;
 use crate::syntax::table::{self, Conventions};
 use crate::theory::{Diagnostic, Position, Printable};
 
-/// How soon to look again at a table that found no room, or that the writer could not take.
+/// How soon to retry a table that did not fit in memory, or that the writer could not take.
 const RETRY: Duration = Duration::from_secs(2);
 
-/// What a file's source should become, unless it is that already; or why it cannot be read.
-type Update = Result<Option<Wanted>, Vec<Diagnostic>>;
+/// The new content of a file's source, `None` if the source is up to date, or the file's errors.
+type FileUpdate = Result<Option<NewContent>, Vec<Diagnostic>>;
 
+/// Turns the changes of the watched folder into writes.
+///
+/// One update takes these steps:
+///
+/// 1. It decodes the changed files, and keeps the text of each table.
+/// 2. It parses the theories, and refuses a program whose bound tables are missing or broken.
+/// 3. It removes the deleted tables that no program binds.
+/// 4. It reads each table that is new, or whose declaration or binds have changed.
+/// 5. It sends all of that to the writer, and waits for the commit.
 pub(crate) struct Sink {
     daemon: Daemon,
     conventions: Conventions,
-    tables: Tables,
+    tables: WatchedTables,
     /// The texts of the programs that are refused until the tables that they bind are there.
     waiting: BTreeMap<String, String>,
     /// The tables whose files are gone. Their rows stay for as long as a program binds them.
-    gone: BTreeSet<String>,
+    deleted: BTreeSet<String>,
     /// The revision by whose declarations the tables were last planned.
     planned_at: u64,
     retry_at: Option<Instant>,
-    /// In a cluster, the term for which this node has the folder.
+    /// In a cluster, the term during which this node follows the folder.
     term: Option<u64>,
 }
 
@@ -84,32 +94,32 @@ fn log_failure(error: &StoreError) {
     tracing::error!("cannot read the stored state of the watched files: {error}");
 }
 
-/// The news of one update, as it is gathered.
-struct News<'a> {
+/// The changes of one update, while they are being collected.
+struct PendingUpdate<'a> {
     snapshot: &'a Snapshot,
     changes: FileChanges,
-    coming: Coming,
+    statements: PendingStatements,
 }
 
-impl News<'_> {
+impl PendingUpdate<'_> {
     fn add(
         &mut self,
         name: &str,
-        read: impl FnOnce(Option<&Source>) -> Update,
+        read: impl FnOnce(Option<&Source>) -> FileUpdate,
     ) -> Result<(), StoreError> {
         let (stored, name) =
             (self.snapshot.source(name)?.filter(|it| it.from_file), name.to_owned());
         match read(stored.as_ref()) {
             Ok(None) => {}
-            Ok(Some(wanted)) => {
-                match &wanted {
-                    Wanted::Text(_, None) => None,
-                    Wanted::Text(_, Some(theory)) => {
-                        self.coming.insert(name.clone(), Mentions::of(theory))
+            Ok(Some(content)) => {
+                match &content {
+                    NewContent::Text(_, None) => None,
+                    NewContent::Text(_, Some(theory)) => {
+                        self.statements.insert(name.clone(), TableStatements::of(theory))
                     }
-                    Wanted::Removed => self.coming.insert(name.clone(), Mentions::default()),
+                    NewContent::Removed => self.statements.insert(name.clone(), TableStatements::default()),
                 };
-                self.changes.readable.push(File { name, wanted });
+                self.changes.readable.push(ChangedFile { name, content });
             }
             Err(errors) => {
                 let errors = abridged(errors);
@@ -129,57 +139,57 @@ fn is_in_force(text: &str, stored: Option<&Source>) -> bool {
 
 impl Sink {
     pub fn new(daemon: Daemon, conventions: Conventions) -> Self {
-        let (tables, waiting, gone) = Default::default();
+        let (tables, waiting, deleted) = Default::default();
         let term = daemon.membership().and_then(Membership::folder_term);
-        Self { daemon, conventions, tables, waiting, gone, planned_at: 0, retry_at: None, term }
+        Self { daemon, conventions, tables, waiting, deleted, planned_at: 0, retry_at: None, term }
     }
 
     fn has_tables(&self) -> bool {
-        !(self.tables.is_empty() && self.gone.is_empty())
+        !(self.tables.is_empty() && self.deleted.is_empty())
     }
 
     fn try_update(&mut self, files: Vec<(String, FileState)>) -> Result<bool, StoreError> {
         let snapshot = self.daemon.snapshot();
         self.planned_at = snapshot.revision();
-        let mut news =
-            News { snapshot: &snapshot, changes: FileChanges::default(), coming: BTreeMap::new() };
+        let mut pending =
+            PendingUpdate { snapshot: &snapshot, changes: FileChanges::default(), statements: BTreeMap::new() };
         // Binds need the tables' names, and reading a table needs the theories.
-        for (name, text) in self.sort_out(files, &mut news)? {
-            news.add(&name, |stored| self.read_theory(&name, text, stored))?;
+        for (name, text) in self.decode_files(files, &mut pending)? {
+            pending.add(&name, |stored| self.read_theory(&name, text, stored))?;
         }
         if self.has_tables() {
-            self.tables.learn_mentions(&snapshot, self.daemon.config().parse_options)?;
+            self.tables.refresh(&snapshot, self.daemon.config().parse_options.negation)?;
         }
-        let (removed, mut read) = (self.remove_unbound(&mut news)?, Vec::new());
-        for (name, plan) in self.tables.outdated(&news.coming) {
+        let (removed, mut read) = (self.remove_unbound(&mut pending)?, Vec::new());
+        for (name, plan) in self.tables.outdated(&pending.statements) {
             if let Err(error) = self.daemon.config().memory.admit_text(self.tables.text(&name)) {
                 self.retry_at = Some(Instant::now() + RETRY);
                 let placed =
                     error.diagnostics.into_iter().map(|it| it.at(&name, Position::default()));
-                news.add(&name, |_| Err(placed.collect()))?;
+                pending.add(&name, |_| Err(placed.collect()))?;
             } else {
-                news.add(&name, |stored| self.read_table(&name, &plan, stored))?;
+                pending.add(&name, |stored| self.read_table(&name, &plan, stored))?;
                 read.push((name, plan));
             }
         }
-        let News { changes, .. } = news;
-        // An open snapshot keeps the store from using pages again.
+        let PendingUpdate { changes, .. } = pending;
+        // An open snapshot prevents the store from reusing pages.
         drop(snapshot);
-        // With no news there is no need to wait for the engine, so a restart is quick.
+        // Without changes there is no need to wait for the engine, so a restart is quick.
         let is_taken = (changes.readable.is_empty() && changes.broken.is_empty())
             || self.daemon.update_files(changes);
         if is_taken {
             read.into_iter().for_each(|(name, plan)| self.tables.mark_as_read(&name, plan));
-            removed.iter().for_each(|name| _ = self.gone.remove(name));
+            removed.iter().for_each(|name| _ = self.deleted.remove(name));
         }
         Ok(is_taken)
     }
 
     /// Removes the tables that are gone and that no program binds, and returns their names.
-    fn remove_unbound(&self, news: &mut News<'_>) -> Result<Vec<String>, StoreError> {
+    fn remove_unbound(&self, pending: &mut PendingUpdate<'_>) -> Result<Vec<String>, StoreError> {
         let mut removed = Vec::new();
-        for name in &self.gone {
-            let error = self.tables.binder(name, &news.coming).map(|program| {
+        for name in &self.deleted {
+            let error = self.tables.bound_by(name, &pending.statements).map(|program| {
                 let message =
                     format!("the file is gone, but its rows stay while {program} binds it");
                 let error =
@@ -187,37 +197,36 @@ impl Sink {
                 error.with_hint("put it back, or take out the `@bind`")
             });
             removed.extend(error.is_none().then(|| name.clone()));
-            news.add(name, |stored| match (stored, error) {
+            pending.add(name, |stored| match (stored, error) {
                 (Some(source), Some(error)) if !source.errors.contains(&error) => Err(vec![error]),
-                (Some(_), None) => Ok(Some(Wanted::Removed)),
+                (Some(_), None) => Ok(Some(NewContent::Removed)),
                 _ => Ok(None),
             })?;
         }
         Ok(removed)
     }
 
-    /// Deals with what is gone or is no text, keeps the tables, and gives the theories to read.
-    fn sort_out(
+    /// Records removed and undecodable files, keeps the tables, and returns the theories to parse.
+    fn decode_files(
         &mut self,
         files: Vec<(String, FileState)>,
-        news: &mut News<'_>,
+        pending: &mut PendingUpdate<'_>,
     ) -> Result<Vec<(String, String)>, StoreError> {
         let (mut theories, mut has_new_table) = (Vec::new(), false);
         for (name, state) in files {
-            let is_table = table::predicate_of(&name).is_some();
+            let is_table = sources::is_table(&name);
             self.tables.remove(&name);
             self.waiting.remove(&name);
-            self.gone.remove(&name);
+            self.deleted.remove(&name);
             let text = match state {
-                FileState::Present(bytes) if is_table => syntax::decode_table(&name, bytes),
-                FileState::Present(bytes) => syntax::decode(&name, bytes),
+                FileState::Present(bytes) => sources::decode(&name, bytes),
                 FileState::Unreadable(error) => Err(error),
                 FileState::Removed if is_table => {
-                    self.gone.insert(name);
+                    self.deleted.insert(name);
                     continue;
                 }
                 FileState::Removed => {
-                    news.add(&name, |stored| Ok(stored.map(|_| Wanted::Removed)))?;
+                    pending.add(&name, |stored| Ok(stored.map(|_| NewContent::Removed)))?;
                     continue;
                 }
             };
@@ -227,7 +236,7 @@ impl Sink {
                     has_new_table = true;
                 }
                 Ok(text) => theories.push((name, text)),
-                Err(error) => news.add(&name, |_| Err(vec![error]))?,
+                Err(error) => pending.add(&name, |_| Err(vec![error]))?,
             }
         }
         if has_new_table {
@@ -236,29 +245,30 @@ impl Sink {
         Ok(theories)
     }
 
-    fn read_theory(&mut self, name: &str, text: String, stored: Option<&Source>) -> Update {
+    fn read_theory(&mut self, name: &str, text: String, stored: Option<&Source>) -> FileUpdate {
         self.waiting.remove(name);
         if is_in_force(&text, stored) {
             return Ok(None);
         }
-        // The writer then refuses it, and tries it again once there is room. It checks no binds.
+        // The writer refuses a text that does not fit in memory, and retries it later. The writer
+        // checks no binds, so a text with a bind must be parsed here.
         let config = self.daemon.config();
         if config.memory.admit_text(&text).is_err() && !text.contains("@bind") {
-            return Ok(Some(Wanted::Text(Arc::new(text), None)));
+            return Ok(Some(NewContent::Text(Arc::new(text), None)));
         }
-        let theory = syntax::parse_with_bindings(name, &text, config.parse_options)?;
-        let errors = self.tables.unmet_bindings(&theory, self.conventions);
+        let theory = sources::parse(name, &text, SourceOrigin::File(config.parse_options))?;
+        let errors = self.tables.bind_errors(&theory, self.conventions);
         if !errors.is_empty() {
             self.waiting.insert(name.to_owned(), text);
             return Err(errors);
         }
-        Ok(Some(Wanted::Text(Arc::new(text), Some(theory.into()))))
+        Ok(Some(NewContent::Text(Arc::new(text), Some(theory.into()))))
     }
 
-    fn read_table(&self, name: &str, plan: &Plan, stored: Option<&Source>) -> Update {
+    fn read_table(&self, name: &str, plan: &TablePlan, stored: Option<&Source>) -> FileUpdate {
         let readings = plan.as_ref().map_err(|error| vec![error.clone()])?;
         let facts = table::read(name, self.tables.text(name), readings, self.conventions, &|_| {})?;
         let text = table::to_spl(&facts);
-        Ok((!is_in_force(&text, stored)).then(|| Wanted::Text(Arc::new(text), Some(facts.into()))))
+        Ok((!is_in_force(&text, stored)).then(|| NewContent::Text(Arc::new(text), Some(facts.into()))))
     }
 }

@@ -1,54 +1,39 @@
-//! The tables of the watched folder, and how each is to be read.
+//! Keeps the tables of the watched folder, and finds those that must be read again.
 //!
-//! That depends on declarations and binds in other sources, so the text of each table is kept, and
-//! is read again when they change. A bind is only ever looked up among these: it opens no file.
+//! How a table is read depends on the declarations and binds of other sources. The text of each table
+//! is therefore kept, and is read again when those statements change.
 
 use std::collections::BTreeMap;
 
+use crate::sources::{self, TablePlan, TablePlanner, TableStatements, bind_target};
 use crate::store::{Digest, Snapshot, StoreError};
-use crate::syntax::table::{self, Conventions, Reading, Schemas};
-use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
-use crate::theory::{Binding, Declaration, Diagnostic, Position, Theory};
+use crate::syntax::Negation;
+use crate::syntax::table::{self, Conventions, Reading};
+use crate::theory::{Binding, Diagnostic, Theory};
 
-/// The ways in which a table is read, or why there is none.
-pub(super) type Plan = Result<Vec<Reading>, Diagnostic>;
+/// The table statements of the theories that are about to be replaced or removed, by name.
+pub(super) type PendingStatements = BTreeMap<String, TableStatements>;
 
-/// What the theories that are about to change will say about tables.
-pub(super) type Coming = BTreeMap<String, Mentions>;
-
-/// What one source says about tables.
-#[derive(Clone, Default)]
-pub(super) struct Mentions {
-    declarations: Vec<Declaration>,
-    bindings: Vec<Binding>,
-}
-
-impl Mentions {
-    pub fn of(theory: &Theory) -> Self {
-        Self { declarations: theory.declarations.clone(), bindings: theory.bindings.clone() }
-    }
-}
-
-struct File {
+struct WatchedTable {
     text: String,
-    /// What the writer was last given of this text.
-    read_by: Option<Plan>,
+    /// The plan by which this text was last read for the writer.
+    read_by: Option<TablePlan>,
 }
 
 #[derive(Default)]
-pub(super) struct Tables {
-    files: BTreeMap<String, File>,
-    /// For each source in force, with the version that it is known of.
-    mentions: BTreeMap<String, (Digest, Mentions)>,
+pub(super) struct WatchedTables {
+    files: BTreeMap<String, WatchedTable>,
+    /// The table statements of each source in force, with the digest of the text that they are from.
+    statements: BTreeMap<String, (Digest, TableStatements)>,
 }
 
-impl Tables {
+impl WatchedTables {
     pub fn is_empty(&self) -> bool {
         self.files.is_empty()
     }
 
     pub fn insert(&mut self, name: String, text: String) {
-        self.files.insert(name, File { text, read_by: None });
+        self.files.insert(name, WatchedTable { text, read_by: None });
     }
 
     pub fn remove(&mut self, name: &str) {
@@ -59,104 +44,81 @@ impl Tables {
         self.files.get(name).map_or("", |file| &file.text)
     }
 
-    pub fn mark_as_read(&mut self, name: &str, plan: Plan) {
-        self.files.get_mut(name).into_iter().for_each(|file| file.read_by = Some(plan.clone()));
+    pub fn mark_as_read(&mut self, name: &str, plan: TablePlan) {
+        if let Some(file) = self.files.get_mut(name) {
+            file.read_by = Some(plan);
+        }
     }
 
-    /// An error for each bind of a program that names no table of the folder, or one that it cannot read.
-    /// Without its rows, a `not` would hold for all.
-    pub fn unmet_bindings(&self, program: &Theory, conventions: Conventions) -> Vec<Diagnostic> {
-        let errors = |binding: &Binding| {
-            let name = bound_name(program.name(), binding).unwrap_or_default();
-            let (cause, hint) = match self.files.get(&name) {
-                Some(file) => {
-                    let readings = [Reading::Bound(binding.clone())];
-                    let errors = table::read(&name, &file.text, &readings, conventions, &|_| {});
-                    let first = errors.err()?.into_iter().next()?;
-                    (format!("has an error: {first}"), "mend the table, or its `@mapping`s")
+    /// An error for each bind of a program whose table is missing or cannot be read.
+    ///
+    /// Such a program must not be loaded. Without the table's rows, a `not` would hold for everything.
+    pub fn bind_errors(&self, program: &Theory, conventions: Conventions) -> Vec<Diagnostic> {
+        let check = |binding: &Binding| -> Result<(), Diagnostic> {
+            let find = |name: &str| self.files.get_key_value(name);
+            let (name, file) = sources::resolve_bind_in_folder(program.name(), binding, find)?;
+            let readings = [Reading::Bound(binding.clone())];
+            let errors = table::read(name, &file.text, &readings, conventions, &|_| {}).err();
+            let Some(first) = errors.iter().flatten().next() else { return Ok(()) };
+            Err(sources::unreadable(format!("{} has an error: {first}", binding.path))
+                .at(program.name(), binding.position)
+                .with_hint("mend the table, or its `@mapping`s"))
+        };
+        program.bindings.iter().filter_map(|binding| check(binding).err()).collect()
+    }
+
+    /// The table statements of every source, after the pending ones have replaced those in force.
+    fn statements_after<'a>(
+        &'a self,
+        pending: &'a PendingStatements,
+    ) -> BTreeMap<&'a String, &'a TableStatements> {
+        self.statements.iter().map(|(name, known)| (name, &known.1)).chain(pending).collect()
+    }
+
+    /// The name of a program that binds this table after the pending changes.
+    pub fn bound_by<'a>(
+        &'a self,
+        table: &str,
+        pending: &'a PendingStatements,
+    ) -> Option<&'a String> {
+        let binds = |(source, statements): &(&String, &TableStatements)| {
+            statements.bindings.iter().any(|it| bind_target(source, it).as_deref() == Some(table))
+        };
+        Some(self.statements_after(pending).into_iter().find(binds)?.0)
+    }
+
+    /// The tables that are new, or whose plans the pending changes alter.
+    pub fn outdated(&self, pending: &PendingStatements) -> Vec<(String, TablePlan)> {
+        let mut planner = TablePlanner::default();
+        for (source, statements) in self.statements_after(pending) {
+            planner.schemas.add(source, &statements.declarations);
+            for binding in &statements.bindings {
+                if let Some(table) = bind_target(source, binding) {
+                    planner.add_bind(&table, binding);
                 }
-                None => (
-                    "is no readable table in the watched folder".into(),
-                    "put it there as a .csv or .tsv, and give its path from this file's folder",
-                ),
-            };
-            let error = Diagnostic::error("unreadable-file", format!("{} {cause}", binding.path));
-            Some(error.at(program.name(), binding.position).with_hint(hint))
-        };
-        program.bindings.iter().filter_map(errors).collect()
-    }
-
-    /// What each source will say about tables, once the `coming` ones have replaced those in force.
-    fn all_mentions<'a>(&'a self, coming: &'a Coming) -> BTreeMap<&'a String, &'a Mentions> {
-        self.mentions.iter().map(|(name, known)| (name, &known.1)).chain(coming).collect()
-    }
-
-    /// A program that will bind this table.
-    pub fn binder<'a>(&'a self, table: &str, coming: &'a Coming) -> Option<&'a String> {
-        let binds = |(source, mentions): &(&String, &Mentions)| {
-            mentions.bindings.iter().any(|it| bound_name(source, it).as_deref() == Some(table))
-        };
-        Some(self.all_mentions(coming).into_iter().find(binds)?.0)
-    }
-
-    /// The tables that must be read, once the `coming` sources have replaced those in force.
-    pub fn outdated(&self, coming: &Coming) -> Vec<(String, Plan)> {
-        let (mut schemas, mut bound) = (Schemas::default(), BTreeMap::<_, Vec<_>>::new());
-        for (source, Mentions { declarations, bindings }) in self.all_mentions(coming) {
-            schemas.add(source, declarations);
-            for binding in bindings {
-                // Moving a bind within its file is no reason to read the table again.
-                let reading =
-                    Reading::Bound(Binding { position: Position::default(), ..binding.clone() });
-                bound.entry(bound_name(source, binding)).or_default().push(reading);
             }
         }
-        let plans = self.files.iter().filter_map(|(name, file)| {
-            let plan = match bound.remove(&Some(name.clone())) {
-                Some(readings) => Ok(readings),
-                None => schemas.reading(&table::predicate_of(name)?).map(|only| vec![only]),
-            };
-            let plan = plan.map_err(|error| error.at(name, Position::default()));
+        let outdated = self.files.iter().filter_map(|(name, file)| {
+            let plan = planner.plan(name);
             (file.read_by.as_ref() != Some(&plan)).then(|| (name.clone(), plan))
         });
-        plans.collect()
+        outdated.collect()
     }
 
-    /// Comes before any question about what the sources in force say.
-    pub fn learn_mentions(
-        &mut self,
-        snapshot: &Snapshot,
-        mut options: ParseOptions,
-    ) -> Result<(), StoreError> {
-        options.max_nesting = DEEPEST_NESTING;
-        let mut known = std::mem::take(&mut self.mentions);
+    /// Reads the table statements of the sources in force. Call this before `bound_by` and `outdated`.
+    pub fn refresh(&mut self, snapshot: &Snapshot, negation: Negation) -> Result<(), StoreError> {
+        let mut known = std::mem::take(&mut self.statements);
         for source in snapshot.sources(&[])? {
             let source = source?;
-            let is_table = source.from_file && table::predicate_of(&source.name).is_some();
+            let is_table = source.from_file && sources::is_table(&source.name);
             let Some(version) = source.version.filter(|_| !is_table) else { continue };
-            let mentions = match known.remove(&source.name) {
-                Some((digest, mentions)) if digest == version.digest => mentions,
-                _ => Some(snapshot.text(&source)?)
-                    .filter(|text| Schemas::may_be_in(text))
-                    .and_then(|text| syntax::parse_with_bindings(&source.name, &text, options).ok())
-                    .map_or_else(Mentions::default, |theory| Mentions::of(&theory)),
+            let statements = match known.remove(&source.name) {
+                Some((digest, statements)) if digest == version.digest => statements,
+                _ => TableStatements::of_stored(&source.name, &snapshot.text(&source)?, negation)
+                    .unwrap_or_default(),
             };
-            self.mentions.insert(source.name, (version.digest, mentions));
+            self.statements.insert(source.name, (version.digest, statements));
         }
         Ok(())
     }
-}
-
-/// The name below the watched folder that a bind stands for, unless its path leaves the folder.
-fn bound_name(program: &str, binding: &Binding) -> Option<String> {
-    let mut parts: Vec<_> = program.split('/').collect();
-    parts.pop();
-    for part in binding.path.split('/') {
-        match part {
-            "" | "." => {}
-            ".." => drop(parts.pop()?),
-            _ => parts.push(part),
-        }
-    }
-    (!binding.path.starts_with('/')).then(|| parts.join("/"))
 }

@@ -1,4 +1,4 @@
-//! Turns the operating system's file events into two hints: look again, and this file is open.
+//! Receives the operating system's file events, which say when to scan and which files are open.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
@@ -8,33 +8,32 @@ use hashbrown::{HashMap, HashSet};
 use notify::event::{AccessKind, ModifyKind};
 use notify::{Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher};
 
-use super::file::Stamp;
-use super::scan::{Listing, is_theory_name};
+use crate::sources::{FolderListing, FileStamp, is_source_name};
 
 /// How long a program that has a file open may pause before the file counts as written.
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
-/// Elsewhere nothing tells that a file was closed, so none is held to be open.
+/// Other systems do not report that a file was closed, so there no file counts as open.
 const REPORTS_CLOSING: bool = cfg!(target_os = "linux");
 
 /// What the watcher's thread tells the follower.
 #[derive(Default)]
-pub(super) struct Signals {
-    state: Mutex<State>,
+pub(super) struct FileEvents {
+    state: Mutex<PendingEvents>,
     raised: Condvar,
 }
 
 #[derive(Default)]
-struct State {
+struct PendingEvents {
     changed: bool,
     /// Files that were written and not yet closed, with the time of the last write.
     open: HashMap<PathBuf, Instant>,
     link_targets: HashSet<PathBuf>,
 }
 
-impl Signals {
+impl FileEvents {
     /// Waits at most `span` for an event, and returns whether one came.
     pub fn take_change(&self, span: Duration) -> bool {
-        let is_idle = |state: &mut State| !state.changed;
+        let is_idle = |state: &mut PendingEvents| !state.changed;
         let waited = self.raised.wait_timeout_while(self.lock(), span, is_idle);
         let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
         state.open.retain(|_, written| written.elapsed() < LONGEST_PAUSE);
@@ -64,46 +63,46 @@ impl Signals {
         self.raised.notify_all();
     }
 
-    fn lock(&self) -> MutexGuard<'_, State> {
+    fn lock(&self) -> MutexGuard<'_, PendingEvents> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl State {
+impl PendingEvents {
     fn concerns(&self, path: &Path) -> bool {
-        path.file_name().is_some_and(|name| is_theory_name(&name.to_string_lossy()))
+        path.file_name().is_some_and(|name| is_source_name(&name.to_string_lossy()))
             || self.link_targets.contains(path)
     }
 }
 
 /// One watch for each folder of the last scan. A recursive watch would also walk hidden folders
 /// such as `.git`, and miss the files that links lead to.
-pub(super) struct Watches {
+pub(super) struct FolderWatches {
     watcher: Option<RecommendedWatcher>,
-    folders: HashMap<PathBuf, Stamp>,
-    signals: Arc<Signals>,
+    folders: HashMap<PathBuf, FileStamp>,
+    events: Arc<FileEvents>,
     has_warned: bool,
 }
 
-impl Watches {
-    pub fn new(signals: Arc<Signals>) -> Self {
-        let receiver = Arc::clone(&signals);
-        // An error, like an overflow, is an event without a path.
+impl FolderWatches {
+    pub fn new(events: Arc<FileEvents>) -> Self {
+        let receiver = Arc::clone(&events);
+        // An error, such as a queue overflow, becomes an event without a path and triggers a scan.
         let handler =
             move |event: notify::Result<Event>| receiver.record(event.unwrap_or_default());
-        // Opening is left out, or reading a file would ask for the next look.
+        // Open events are excluded, because reading a file would otherwise trigger the next scan.
         let kinds = EventKindMask::CORE | EventKindMask::ACCESS_CLOSE;
         let config = notify::Config::default().with_event_kinds(kinds);
         let watcher = RecommendedWatcher::new(handler, config).inspect_err(warn_of_polling).ok();
-        Self { watcher, folders: HashMap::new(), signals, has_warned: false }
+        Self { watcher, folders: HashMap::new(), events, has_warned: false }
     }
 
-    /// Watches the listing's folders and no others.
-    pub fn follow(&mut self, listing: &Listing) {
-        self.signals.lock().link_targets.clone_from(&listing.link_targets);
+    /// FolderWatches the listing's folders and no others.
+    pub fn follow(&mut self, listing: &FolderListing) {
+        self.events.lock().link_targets.clone_from(&listing.link_targets);
         let Some(watcher) = &mut self.watcher else { return };
         for gone in self.folders.keys().filter(|folder| !listing.folders.contains_key(*folder)) {
-            // This fails if the watch went with its folder.
+            // This fails if the watch was removed together with its folder.
             let _ = watcher.unwatch(gone);
         }
         for (folder, stamp) in &listing.folders {
@@ -112,8 +111,8 @@ impl Watches {
                 continue;
             }
             match watcher.watch(folder, RecursiveMode::NonRecursive) {
-                // What happened between the scan and the watch made no event.
-                Ok(()) => self.signals.lock().changed = true,
+                // A change between the scan and the new watch caused no event, so scan again.
+                Ok(()) => self.events.lock().changed = true,
                 Err(error) if !self.has_warned && folder.exists() => {
                     self.has_warned = true;
                     warn_of_polling(&error);
@@ -125,7 +124,7 @@ impl Watches {
     }
 }
 
-/// A new one is yet to be written, whereas a new link or folder will never be closed.
+/// A new empty file is about to be written, whereas a new link or folder will never be closed.
 fn is_empty_file(path: &Path) -> bool {
     path.symlink_metadata().is_ok_and(|it| it.is_file() && it.len() == 0)
 }

@@ -1,4 +1,4 @@
-//! The follower's loop: wait, look, and hand over what has settled.
+//! The follower's loop, which waits for an event, scans the folder and reports the settled files.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -6,20 +6,47 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{fs, io, thread};
 
-use super::events::{Signals, Watches};
-use super::file::{self, Stamp};
-use super::scan::{Found, Listing, scan};
-use super::settle::{QUIET, Settling};
-use super::sink::{FileState, FolderSink};
+use super::events::{FileEvents, FolderWatches};
+use super::settle::{SETTLE_TIME, Debouncer};
+use crate::sources::{FolderEntry, FolderListing, FileStamp, scan, unreadable};
 use crate::theory::{Diagnostic, Position};
 
-/// How often one `stat` checks that the path still leads to the same folder. No watch on a folder
-/// tells that a link to it was swapped, or that it is back.
+/// How often one `stat` checks that the path still leads to the same folder. A watch reports
+/// neither that a link to the folder was swapped, nor that a missing folder is back.
 const ROOT_CHECK: Duration = Duration::from_millis(100);
-/// The least time between two looks, so that a burst of events costs a few.
-const SHORTEST_REST: Duration = Duration::from_millis(10);
+/// The least time between two scans, so that a burst of events causes only a few scans.
+const MIN_SCAN_INTERVAL: Duration = Duration::from_millis(10);
 /// How long to wait before offering files that the writer could not take.
 const RETRY: Duration = Duration::from_millis(500);
+
+/// What the folder holds under one name, its path below the folder. A subfolder that cannot be
+/// followed is reported too, under a name that ends in `/`.
+pub(crate) enum FileState {
+    /// The settled bytes. They may equal those reported before.
+    Present(Vec<u8>),
+    /// The file exists but cannot be read. Its last good version stays in force.
+    Unreadable(Diagnostic),
+    Removed,
+}
+
+/// Receives the changes that the follower finds.
+pub(crate) trait FolderSink: Send + 'static {
+    /// The names of the files that the database knows, to find those removed while it was down.
+    fn known_files(&self) -> Vec<String>;
+
+    /// Puts files that changed together in force, and returns once they are committed or refused.
+    /// `false` means that the writer could not take them, so they must be offered again.
+    fn update(&mut self, files: Vec<(String, FileState)>) -> bool;
+
+    /// Called while no file changes, because other writes can change how a table is read.
+    fn review(&mut self);
+
+    /// Whether to keep following the folder. In a cluster, another node may take the folder over.
+    fn is_in_charge(&self) -> bool;
+
+    /// Says why the folder as a whole cannot be followed, or with `None` that it can again.
+    fn report_problem(&self, problem: Option<String>);
+}
 
 #[derive(Clone)]
 pub(crate) struct FolderOptions {
@@ -29,64 +56,64 @@ pub(crate) struct FolderOptions {
 }
 
 /// Returns once the files that are there now have been handed to `sink`. A thread then follows the
-/// folder while the sink is in charge; joining it could mean waiting for the engine.
+/// folder while the sink is in charge. The thread is never joined, as it may wait for the engine.
 pub(crate) fn follow(options: FolderOptions, sink: impl FolderSink) -> io::Result<()> {
-    let mut following = Following::new(options, sink);
-    following.catch_up();
-    thread::Builder::new().name("folder".into()).spawn(|| following.run()).map(drop)
+    let mut follower = FolderFollower::new(options, sink);
+    follower.catch_up();
+    thread::Builder::new().name("folder".into()).spawn(|| follower.run()).map(drop)
 }
 
 /// What the sink was last told about a name.
 #[derive(Default)]
-struct Told {
-    /// `None` for a file from before the start.
-    found: Option<Found>,
+struct ReportedFile {
+    /// `None` for a file that is known only from the database.
+    found: Option<FolderEntry>,
     error: Option<Diagnostic>,
-    /// From when on to read the file again even if it looks the same.
+    /// The time at which to read the file again, even if its stamp is unchanged.
     read_again: Option<Instant>,
 }
 
-struct Following<S: FolderSink> {
+struct FolderFollower<S: FolderSink> {
     options: FolderOptions,
     sink: S,
-    signals: Arc<Signals>,
-    watches: Watches,
-    told: BTreeMap<String, Told>,
-    /// `None` stands for a removal.
-    settling: Settling<Option<Found>>,
-    root: Option<Stamp>,
+    events: Arc<FileEvents>,
+    watches: FolderWatches,
+    reported: BTreeMap<String, ReportedFile>,
+    /// The changes that are not reported yet. `None` stands for a removal.
+    debouncer: Debouncer<Option<FolderEntry>>,
+    root: Option<FileStamp>,
     problem: Option<String>,
 }
 
 /// After a panic the daemon must not go on as if its files were current.
-impl<S: FolderSink> Drop for Following<S> {
+impl<S: FolderSink> Drop for FolderFollower<S> {
     fn drop(&mut self) {
         let problem = thread::panicking().then(|| "its thread failed; restart the daemon".into());
         self.sink.report_problem(problem);
     }
 }
 
-impl<S: FolderSink> Following<S> {
+impl<S: FolderSink> FolderFollower<S> {
     pub fn new(options: FolderOptions, sink: S) -> Self {
-        let signals = Arc::<Signals>::default();
-        let told = sink.known_files().into_iter().map(|name| (name, Told::default())).collect();
-        let watches = Watches::new(Arc::clone(&signals));
-        let settling = Settling::new();
-        Self { options, sink, signals, watches, told, settling, root: None, problem: None }
+        let events = Arc::<FileEvents>::default();
+        let reported = sink.known_files().into_iter().map(|name| (name, ReportedFile::default())).collect();
+        let watches = FolderWatches::new(Arc::clone(&events));
+        let debouncer = Debouncer::new();
+        Self { options, sink, events, watches, reported, debouncer, root: None, problem: None }
     }
 
-    /// Hands over the files that are there now, but for any that never stop changing.
+    /// Reports the files that are there now, except for those that never stop changing.
     pub fn catch_up(&mut self) {
-        let Some(listing) = self.look() else { return };
+        let Some(listing) = self.rescan() else { return };
         let files = listing.entries.values().filter_map(|found| match found {
-            Found::File { stamp, .. } => Some(stamp),
-            Found::Fault(_) => None,
+            FolderEntry::File { stamp, .. } => Some(stamp),
+            FolderEntry::Unreadable(_) => None,
         });
-        let is_fresh = files.chain(listing.folders.values()).any(|s| s.changed_within(QUIET));
-        let mut now = Instant::now() + if is_fresh { Duration::ZERO } else { QUIET };
-        while !self.hand_over_settled(now) {
+        let is_fresh = files.chain(listing.folders.values()).any(|s| s.changed_within(SETTLE_TIME));
+        let mut now = Instant::now() + if is_fresh { Duration::ZERO } else { SETTLE_TIME };
+        while !self.report_settled(now) {
             self.wait();
-            self.look();
+            self.rescan();
             now = Instant::now();
         }
     }
@@ -95,20 +122,20 @@ impl<S: FolderSink> Following<S> {
         while self.sink.is_in_charge() {
             self.wait();
             let started = Instant::now();
-            self.look();
+            self.rescan();
             let cost = started.elapsed();
-            self.hand_over_settled(started);
-            thread::sleep(cost.min(QUIET).max(SHORTEST_REST));
+            self.report_settled(started);
+            thread::sleep(cost.min(SETTLE_TIME).max(MIN_SCAN_INTERVAL));
         }
     }
 
-    /// Returns when there is a reason to look.
+    /// Returns when there is a reason to scan.
     fn wait(&mut self) {
         let started = Instant::now();
-        let settled = self.settling.next_deadline(started).map(|deadline| deadline - started);
+        let settled = self.debouncer.next_deadline(started).map(|deadline| deadline - started);
         let longest = settled.unwrap_or(Duration::MAX).min(self.options.rescan_interval);
         while let Some(left) = longest.checked_sub(started.elapsed()) {
-            let has_event = self.signals.take_change(left.min(ROOT_CHECK));
+            let has_event = self.events.take_change(left.min(ROOT_CHECK));
             if has_event || self.root_stamp() != self.root || !self.sink.is_in_charge() {
                 return;
             }
@@ -116,14 +143,14 @@ impl<S: FolderSink> Following<S> {
         }
     }
 
-    fn root_stamp(&self) -> Option<Stamp> {
-        fs::metadata(&self.options.path).ok().as_ref().map(Stamp::of)
+    fn root_stamp(&self) -> Option<FileStamp> {
+        fs::metadata(&self.options.path).ok().as_ref().map(FileStamp::of)
     }
 
-    /// Scans the folder and notes how it differs from what the sink was told.
-    fn look(&mut self) -> Option<Listing> {
+    /// Scans the folder and records how it differs from what the sink was told.
+    fn rescan(&mut self) -> Option<FolderListing> {
         self.root = self.root_stamp();
-        let scanned = scan(&self.options.path, &self.told);
+        let scanned = scan(&self.options.path, &self.reported);
         let problem = (scanned.as_ref().err())
             .map(|error| format!("cannot read {}: {error}", self.options.path.display()));
         if problem != self.problem {
@@ -131,71 +158,71 @@ impl<S: FolderSink> Following<S> {
             self.problem = problem;
         }
         let Ok(listing) = scanned else {
-            // The removals that led up to the loss of the folder are part of that loss.
-            self.settling = Settling::new();
-            self.watches.follow(&Listing::default());
+            // Pending removals were part of deleting the whole folder, which must not unload it.
+            self.debouncer = Debouncer::new();
+            self.watches.follow(&FolderListing::default());
             return None;
         };
         self.watches.follow(&listing);
         let now = Instant::now();
-        self.settling.observe(self.differences(&listing, now), now);
+        self.debouncer.observe(self.differences(&listing, now), now);
         Some(listing)
     }
 
-    fn differences(&self, listing: &Listing, now: Instant) -> Vec<(String, Option<Found>)> {
-        let is_told = |name: &String, found: &Found| {
-            self.told.get(name).is_some_and(|told| {
-                told.found.as_ref() == Some(found) && told.read_again.is_none_or(|due| now < due)
+    fn differences(&self, listing: &FolderListing, now: Instant) -> Vec<(String, Option<FolderEntry>)> {
+        let is_reported = |name: &String, found: &FolderEntry| {
+            self.reported.get(name).is_some_and(|reported| {
+                reported.found.as_ref() == Some(found) && reported.read_again.is_none_or(|due| now < due)
             })
         };
         let changed = (listing.entries.iter())
-            .filter(|(name, found)| !is_told(name, found))
+            .filter(|(name, found)| !is_reported(name, found))
             .map(|(name, found)| (name.clone(), Some(found.clone())));
-        let removed = (self.told.keys())
-            .filter(|name| !listing.entries.contains_key(*name) && !listing.obscures(name))
+        let removed = (self.reported.keys())
+            .filter(|name| !listing.entries.contains_key(*name) && !listing.is_in_unreadable_folder(name))
             .map(|name| (name.clone(), None));
         changed.chain(removed).collect()
     }
 
-    /// Returns whether all that had settled at `now` was offered to the sink.
-    fn hand_over_settled(&mut self, now: Instant) -> bool {
-        let is_open = |found: &Option<Found>| match found {
-            Some(Found::File { path, .. }) => self.signals.is_open(path),
+    /// Returns whether every file that had settled at `now` was offered to the sink.
+    fn report_settled(&mut self, now: Instant) -> bool {
+        let is_open = |found: &Option<FolderEntry>| match found {
+            Some(FolderEntry::File { path, .. }) => self.events.is_open(path),
             _ => false,
         };
-        let Some(ready) = self.settling.ready(now, is_open) else { return false };
-        let (mut files, mut notes) = (Vec::new(), Vec::new());
+        let Some(ready) = self.debouncer.ready(now, is_open) else { return false };
+        let (mut files, mut records) = (Vec::new(), Vec::new());
         for (name, found) in ready {
-            // One file that has moved on stops all, since the others may be about to follow it.
+            // If one file has changed again, all wait, since the others may be about to change too.
             let Some(state) = self.read(&name, found.as_ref()) else { return false };
-            let note = found.map(|found| self.note(found, &state));
-            let error = note.as_ref().and_then(|note| note.error.as_ref());
-            if error.is_none() || error != self.told.get(&name).and_then(|old| old.error.as_ref()) {
+            let record = found.map(|found| self.record_of(found, &state));
+            let error = record.as_ref().and_then(|record| record.error.as_ref());
+            if error.is_none() || error != self.reported.get(&name).and_then(|old| old.error.as_ref()) {
                 files.push((name.clone(), state));
             }
-            notes.push((name, note));
+            records.push((name, record));
         }
         if !files.is_empty() && !self.sink.update(files) {
             thread::sleep(RETRY);
             return true;
         }
-        for (name, note) in notes {
-            self.settling.forget(&name);
-            match note {
-                Some(note) => self.told.insert(name, note),
-                None => self.told.remove(&name),
+        for (name, record) in records {
+            self.debouncer.forget(&name);
+            match record {
+                Some(record) => self.reported.insert(name, record),
+                None => self.reported.remove(&name),
             };
         }
         true
     }
 
     /// `None` if the file is no longer the version that was found.
-    fn read(&self, name: &str, found: Option<&Found>) -> Option<FileState> {
+    fn read(&self, name: &str, found: Option<&FolderEntry>) -> Option<FileState> {
         let outcome = match found {
             None => return Some(FileState::Removed),
-            Some(Found::Fault(cause)) => Err(file::unreadable(cause)),
-            Some(Found::File { path, stamp }) => {
-                file::read(path, *stamp, self.options.max_file_bytes).transpose()?
+            Some(FolderEntry::Unreadable(cause)) => Err(unreadable(cause)),
+            Some(FolderEntry::File { path, stamp }) => {
+                stamp.read(path, self.options.max_file_bytes).transpose()?
             }
         };
         Some(match outcome {
@@ -204,15 +231,15 @@ impl<S: FolderSink> Following<S> {
         })
     }
 
-    fn note(&self, found: Found, state: &FileState) -> Told {
+    fn record_of(&self, found: FolderEntry, state: &FileState) -> ReportedFile {
         let error = match state {
             FileState::Unreadable(error) => Some(error.clone()),
             _ => None,
         };
-        // A failure to read may pass without any change to the file.
-        let is_doubtful =
-            matches!(found, Found::File { stamp, .. } if error.is_some() || stamp.may_repeat());
+        // A read error may go away without any change to the file.
+        let must_read_again =
+            matches!(found, FolderEntry::File { stamp, .. } if error.is_some() || stamp.may_repeat());
         let due = Instant::now().checked_add(self.options.rescan_interval);
-        Told { found: Some(found), error, read_again: due.filter(|_| is_doubtful) }
+        ReportedFile { found: Some(found), error, read_again: due.filter(|_| must_read_again) }
     }
 }

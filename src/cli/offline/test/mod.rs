@@ -1,15 +1,18 @@
-//! `ceteris test`.
+//! `ceteris test`. `scenarios` runs one scenario, and `junit` writes the results as XML.
+
+mod junit;
+mod scenarios;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use super::load::{Constraints, Inputs};
-use super::scenarios::{self, Trial};
-use super::{NamedTable, junit};
+use super::inputs::Inputs;
 use crate::cli::engine_flags::EngineFlags;
-use crate::cli::{Failure, Outcome, time};
+use crate::cli::{Failure, Outcome, render, time};
 use crate::engine::Coverage;
+use crate::sources::{NamedTable, Validation};
 use crate::theory::{Printable, Symbol};
+use scenarios::ScenarioResult;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Arguments {
@@ -36,21 +39,21 @@ pub(in crate::cli) struct Arguments {
 }
 
 impl Arguments {
-    pub(super) fn run(self) -> Outcome {
+    pub fn run(self) -> Outcome {
         let (budget, filter) = (self.flags.budget(), Symbol::new(&self.filter.unwrap_or_default()));
         let inputs =
             Inputs { files: self.paths, tables: self.tables, at: self.at, flags: self.flags };
-        let mut loaded = inputs.load(Constraints::Enforce)?;
+        let loaded = inputs.load(Validation::Constraints)?;
         let all = std::mem::take(&mut loaded.scenarios);
-        let (mut trials, mut coverage) =
+        let (mut results, mut coverage) =
             (Vec::new(), self.coverage.then(|| loaded.engine.coverage()));
         for (source, scenario) in all.iter().filter(|it| it.1.name.contains(filter.as_str())) {
-            let trial =
-                scenarios::run(loaded.engine, (source, scenario), budget, coverage.as_mut())?;
-            loaded.print(&trial.warnings);
-            trials.push(trial);
+            let result =
+                scenarios::run(&mut loaded.engine, (source, scenario), budget, coverage.as_mut())?;
+            render::print_loaded(&result.warnings, loaded);
+            results.push(result);
         }
-        if trials.is_empty() {
+        if results.is_empty() {
             let cause = if all.is_empty() {
                 "the files have no scenario"
             } else {
@@ -59,21 +62,21 @@ impl Arguments {
             return Err(Failure::new(cause));
         }
         if let Some(path) = self.junit {
-            std::fs::write(&path, junit::Report(&trials).to_string()).map_err(|cause| {
+            std::fs::write(&path, junit::JunitReport(&results).to_string()).map_err(|cause| {
                 Failure::new(format!("cannot write {}: {cause}", path.display()))
             })?;
         }
-        let printed = print(&trials, coverage.as_ref());
-        match trials.iter().all(|it| it.failure.is_empty()) {
+        let printed = print(&results, coverage.as_ref());
+        match results.iter().all(|it| it.failure.is_empty()) {
             true => Ok(printed?),
             false => Err(Failure::Reported(1)),
         }
     }
 }
 
-fn print(trials: &[Trial<'_>], coverage: Option<&Coverage>) -> io::Result<()> {
+fn print(results: &[ScenarioResult<'_>], coverage: Option<&Coverage>) -> io::Result<()> {
     let mut out = io::BufWriter::new(io::stdout().lock());
-    for Trial { source, scenario, failure, .. } in trials {
+    for ScenarioResult { source, scenario, failure, .. } in results {
         let (word, line) =
             (if failure.is_empty() { "ok  " } else { "FAIL" }, scenario.position.line);
         writeln!(out, "{word} {} ({}:{line})", Printable(&scenario.name), Printable(source))?;
@@ -81,8 +84,8 @@ fn print(trials: &[Trial<'_>], coverage: Option<&Coverage>) -> io::Result<()> {
             .lines()
             .try_for_each(|line| writeln!(out, "{}", format!("     {line}").trim_end()))?;
     }
-    let failed = trials.iter().filter(|it| !it.failure.is_empty()).count();
-    writeln!(out, "{} passed, {failed} failed", trials.len() - failed)?;
+    let failed = results.iter().filter(|it| !it.failure.is_empty()).count();
+    writeln!(out, "{} passed, {failed} failed", results.len() - failed)?;
     if let Some(coverage) = coverage {
         let rules = coverage.rules().map(|it| (it, "rule", "applied"));
         for (unused, kind, verb) in

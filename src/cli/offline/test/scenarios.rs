@@ -2,19 +2,19 @@
 
 use std::io;
 
-use crate::cli::explain::write_tree;
 use crate::engine::{Budget, Change, Coverage, Engine, explain};
+use crate::present::tree;
 use crate::theory::{Atom, Diagnostic, Literal, Rule, RuleKind, Scenario, Symbol, Theory};
 
-pub(super) struct Trial<'a> {
+pub(super) struct ScenarioResult<'a> {
     pub source: &'a str,
     pub scenario: &'a Scenario,
-    /// Why it failed, in lines; empty if it passed.
+    /// The lines that explain the failure. The text is empty if the scenario passed.
     pub failure: String,
     pub warnings: Vec<Diagnostic>,
 }
 
-/// The head that the expectation at this index is given.
+/// Each expectation becomes a rule. This is the head of the rule for the expectation at `index`.
 fn goal(index: usize) -> Literal {
     Literal { predicate: Symbol::private(&format!("expectation-{index}")), ..Literal::default() }
 }
@@ -28,14 +28,14 @@ fn theory_of(name: String, scenario: &Scenario) -> Theory {
     Theory { name, facts: scenario.facts.clone(), rules: rules.collect(), ..Theory::default() }
 }
 
-/// Leaves the engine as it was.
+/// Runs a scenario in a transaction that is never committed.
 pub(super) fn run<'a>(
     engine: &mut Engine,
     (source, scenario): (&'a str, &'a Scenario),
     budget: Budget,
     coverage: Option<&mut Coverage>,
-) -> io::Result<Trial<'a>> {
-    // No path holds this character, so the theory replaces none.
+) -> io::Result<ScenarioResult<'a>> {
+    // No path contains a NUL, so the scenario's theory cannot replace a file's.
     let name = format!("{source}\0");
     let change = Change {
         put: vec![theory_of(name.clone(), scenario)],
@@ -46,17 +46,17 @@ pub(super) fn run<'a>(
         true => Diagnostic { source: source.to_owned(), ..it },
         false => it,
     };
-    let mut trial = Trial { source, scenario, failure: String::new(), warnings: Vec::new() };
+    let mut result = ScenarioResult { source, scenario, failure: String::new(), warnings: Vec::new() };
     let transaction = match engine.apply(change, budget) {
         Ok(transaction) => transaction,
         Err(refusal) => {
-            trial.failure =
+            result.failure =
                 refusal.diagnostics.into_iter().map(|it| format!("{}\n", in_file(it))).collect();
-            return Ok(trial);
+            return Ok(result);
         }
     };
     let engine = transaction.engine();
-    trial.warnings = engine.lint(&name).into_iter().map(in_file).collect();
+    result.warnings = engine.lint(&name).into_iter().map(in_file).collect();
     coverage.into_iter().for_each(|coverage| engine.cover(coverage));
     for index in
         (0..scenario.expectations.len()).filter(|&it| !engine.verdict(&goal(it)).is_proved())
@@ -70,8 +70,8 @@ pub(super) fn run<'a>(
             }
         }
         let mut text = Vec::new();
-        write_tree(&mut text, &why)?;
-        trial.failure += &String::from_utf8_lossy(&text);
+        tree::write(&mut text, &why)?;
+        result.failure += &String::from_utf8_lossy(&text);
     }
-    Ok(trial)
+    Ok(result)
 }

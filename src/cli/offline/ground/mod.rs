@@ -1,61 +1,63 @@
 //! `ceteris ground`.
+//!
+//! `gringo` and `spl` print the two output languages, and `aggregates` finds what neither can express.
 
 mod aggregates;
 mod gringo;
-mod residue;
 mod spl;
 
 use std::io::{self, BufWriter, Write};
 
-use super::offline::{Constraints, Inputs};
-use super::{Failure, Outcome};
+use super::inputs::Inputs;
+use crate::cli::{Failure, Outcome, render};
 use crate::engine::Engine;
+use crate::sources::Validation;
 use crate::syntax::Language;
 use crate::theory::{Diagnostic, Premise, RuleKind};
-use residue::Residue;
+use gringo::ResidualBody;
 
 #[derive(clap::Args)]
 #[command(
     after_help = "If every file is .lp, this prints a simplified program with the same answer \
     sets, for a solver. Otherwise it prints SPL with the same conclusions under the same flags."
 )]
-pub(super) struct Arguments {
+pub(in crate::cli) struct Arguments {
     #[command(flatten)]
     inputs: Inputs,
 }
 
 impl Arguments {
     pub fn run(self) -> Outcome {
-        let loaded = self.inputs.load(Constraints::Ignore)?;
-        let mut languages = loaded.sources.iter().map(|source| Language::of(&source.name));
+        let loaded = &*self.inputs.load(Validation::None)?;
+        let mut languages = loaded.theory_files.iter().map(|source| Language::of(&source.name));
         let is_gringo = languages.all(|language| language == Some(Language::Gringo));
         let errors = match is_gringo {
-            true => aggregates::over_undecided_rows(loaded.engine),
-            false => aggregates::in_datalog(loaded.engine),
+            true => aggregates::over_undecided_rows(&loaded.engine),
+            false => aggregates::in_datalog(&loaded.engine),
         };
         if !errors.is_empty() {
-            loaded.print(&errors);
+            render::print_loaded(&errors, loaded);
             return Err(Failure::Reported(1));
         }
-        loaded.print(&violations(loaded.engine, is_gringo));
+        render::print_loaded(&violations(&loaded.engine, is_gringo), loaded);
         let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
         match is_gringo {
-            true => gringo::print(&loaded, &mut out)?,
-            false => spl::print(loaded.engine, &loaded.uniques, &mut out)?,
+            true => gringo::print(loaded, &mut out)?,
+            false => spl::print(&loaded.engine, &loaded.uniques, &mut out)?,
         }
         Ok(out.flush()?)
     }
 }
 
-/// A warning for each constraint that is violated outright. SPL with nested premises is printed as
-/// written, and so is left to whoever loads it.
+/// A warning for each constraint that is violated outright. An SPL constraint with nested premises
+/// is printed as written, and is checked only when the output is loaded.
 fn violations(engine: &Engine, is_gringo: bool) -> Vec<Diagnostic> {
     let mut constraints = engine.rules();
     constraints.retain(|(_, _, rule)| rule.kind == RuleKind::Constraint);
     constraints.retain(|(_, _, rule)| is_gringo || !rule.body.iter().any(Premise::is_nested));
     let warnings = constraints.into_iter().filter_map(|(id, source, rule)| {
         let found = engine.for_each_instance(id, 0, |instance| {
-            let is_violated = Residue::of(&instance, engine).is_some_and(|it| it.0.is_empty());
+            let is_violated = ResidualBody::of(&instance, engine).is_some_and(|it| it.0.is_empty());
             if is_violated { Err(instance.values) } else { Ok(()) }
         });
         let values = found.err()?;

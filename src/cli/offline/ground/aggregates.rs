@@ -1,4 +1,4 @@
-//! The aggregates that no ground program could stand for.
+//! Reports the aggregates that a ground program cannot express.
 
 use hashbrown::HashSet;
 
@@ -6,7 +6,7 @@ use crate::engine::Engine;
 use crate::syntax::Language;
 use crate::theory::{Diagnostic, Premise, Rule, Signature, Verdict};
 
-/// A gringo program's aggregates are folded away, which is right only if all their rows are decided.
+/// Grounding evaluates a gringo program's aggregates, which is correct only if all rows are decided.
 pub(super) fn over_undecided_rows(engine: &Engine) -> Vec<Diagnostic> {
     let mut rules = engine.rules();
     rules.retain(|(_, _, rule)| aggregates(rule).next().is_some());
@@ -37,7 +37,7 @@ pub(super) fn over_undecided_rows(engine: &Engine) -> Vec<Diagnostic> {
     errors.collect()
 }
 
-/// Aggregates are printed as written, and SPL cannot state Datalog's.
+/// Aggregates are printed as written, and SPL cannot express the aggregates of Datalog.
 pub(super) fn in_datalog(engine: &Engine) -> Vec<Diagnostic> {
     let is_datalog = |source| Language::of(source).is_some_and(|it| it != Language::Spl);
     let mut rules = engine.rules();

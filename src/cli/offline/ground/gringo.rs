@@ -1,4 +1,4 @@
-//! A ground normal program, simplified by its well-founded model.
+//! Prints a ground normal program, simplified by its well-founded model.
 //!
 //! What that model proves is in every answer set, and what it leaves unproved is in none. So proved
 //! atoms become facts, and rules remain only for undecided atoms, with only undecided literals.
@@ -7,16 +7,15 @@ use std::io::{self, Write};
 
 use hashbrown::HashSet;
 
-use super::residue::Residue;
-use crate::cli::offline::Loaded;
 use crate::engine::{Engine, Instance};
+use crate::sources::LoadedSources;
 use crate::syntax::Language;
 use crate::syntax::datalog::AtomPrinter;
-use crate::theory::Verdict;
+use crate::theory::{Literal, Premise, Verdict};
 
-pub(super) fn print(loaded: &Loaded, out: &mut impl Write) -> io::Result<()> {
-    let engine = &*loaded.engine;
-    let texts = loaded.sources.iter().map(|source| source.text.as_str());
+pub(super) fn print(loaded: &LoadedSources, out: &mut impl Write) -> io::Result<()> {
+    let engine = &loaded.engine;
+    let texts = loaded.theory_files.iter().map(|source| source.text.as_str());
     let mut printer = AtomPrinter::new(Language::Gringo, texts);
 
     let (mut line, mut outcome, mut open_predicates) = (String::new(), Ok(()), HashSet::new());
@@ -63,7 +62,7 @@ fn simplified(
     if instance.head.as_ref().is_some_and(|head| engine.verdict(head) != Verdict::Undecided) {
         return None;
     }
-    let Residue(body) = Residue::of(instance, engine)?;
+    let ResidualBody(body) = ResidualBody::of(instance, engine)?;
     let mut line = String::new();
     if let Some(head) = &instance.head {
         printer.write(head, &mut line);
@@ -76,4 +75,29 @@ fn simplified(
         printer.write(literal, &mut line);
     }
     Some(line + ".")
+}
+
+/// The undecided literals of an instance's body. Each has a flag that is set for an absence test.
+pub(super) struct ResidualBody<'a>(pub Vec<(bool, &'a Literal)>);
+
+impl<'a> ResidualBody<'a> {
+    /// Returns `None` if the body is known not to hold. The instance must not belong to a strict rule
+    /// that has a premise `(not L)`.
+    pub fn of(instance: &'a Instance<'_>, engine: &Engine) -> Option<Self> {
+        let premises = instance.rule.body.iter().filter(|premise| premise.atom().is_some());
+        let mut undecided = Vec::new();
+        for (premise, literals) in premises.zip(&instance.premises) {
+            let is_absence = !matches!(premise, Premise::Holds(_));
+            for literal in literals {
+                match engine.verdict(literal) {
+                    Verdict::Undecided => undecided.push((is_absence, literal)),
+                    verdict if verdict.is_proved() == is_absence => return None,
+                    _ => {}
+                }
+            }
+        }
+        undecided.sort_unstable();
+        undecided.dedup();
+        Some(Self(undecided))
+    }
 }

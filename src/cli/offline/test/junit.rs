@@ -2,31 +2,31 @@
 
 use std::fmt::{self, Write};
 
-use super::scenarios::Trial;
+use super::scenarios::ScenarioResult;
 
-/// Text that stays text, in an attribute too.
+/// Text that is escaped for an XML element or attribute.
 struct Escaped<'a>(&'a str);
 
 impl fmt::Display for Escaped<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.chars().try_for_each(|character| match character {
             '&' | '<' | '>' | '"' | '\n' => write!(out, "&#{};", u32::from(character)),
-            // XML cannot hold these in any spelling.
+            // XML forbids these characters, even as character references.
             '\0'..' ' | '\u{fffe}' | '\u{ffff}' => write!(out, "{}", character.escape_default()),
             _ => out.write_char(character),
         })
     }
 }
 
-/// A suite for each file.
-pub(super) struct Report<'a>(pub &'a [Trial<'a>]);
+/// An XML document with one test suite for each file.
+pub(super) struct JunitReport<'a>(pub &'a [ScenarioResult<'a>]);
 
-fn counts(trials: &[Trial<'_>]) -> String {
-    let failures = trials.iter().filter(|it| !it.failure.is_empty()).count();
-    format!(r#"tests="{}" failures="{failures}""#, trials.len())
+fn counts(results: &[ScenarioResult<'_>]) -> String {
+    let failures = results.iter().filter(|it| !it.failure.is_empty()).count();
+    format!(r#"tests="{}" failures="{failures}""#, results.len())
 }
 
-impl fmt::Display for Report<'_> {
+impl fmt::Display for JunitReport<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(
             out,
@@ -36,7 +36,7 @@ impl fmt::Display for Report<'_> {
         for suite in self.0.chunk_by(|one, other| one.source == other.source) {
             let file = Escaped(suite[0].source);
             writeln!(out, r#"  <testsuite name="{file}" {}>"#, counts(suite))?;
-            for Trial { scenario, failure, .. } in suite {
+            for ScenarioResult { scenario, failure, .. } in suite {
                 let (name, line) = (Escaped(&scenario.name), scenario.position.line);
                 write!(
                     out,

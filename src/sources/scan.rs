@@ -1,4 +1,4 @@
-//! Lists the theory files and tables below a folder, without opening any.
+//! Lists the theory files and tables below a folder, without opening any of them.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::fs::{self, DirEntry};
@@ -8,30 +8,31 @@ use std::path::{Path, PathBuf};
 
 use hashbrown::{HashMap, HashSet};
 
-use super::file::Stamp;
-use crate::syntax::{Language, table};
+use super::parse::is_table;
+use super::stamp::FileStamp;
+use crate::syntax::Language;
 
 /// What a scan finds under one name.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Found {
-    /// A regular file; `path` leads to it through no link.
-    File { path: PathBuf, stamp: Stamp },
-    /// Why the file or subfolder is skipped.
-    Fault(String),
+pub(crate) enum FolderEntry {
+    /// A regular file. Its `path` contains no symbolic link.
+    File { path: PathBuf, stamp: FileStamp },
+    /// A file or subfolder that is skipped, with the reason.
+    Unreadable(String),
 }
 
 #[derive(Default)]
-pub(crate) struct Listing {
-    pub entries: BTreeMap<String, Found>,
+pub(crate) struct FolderListing {
+    pub entries: BTreeMap<String, FolderEntry>,
     /// The folders in which a change can alter this listing.
-    pub folders: HashMap<PathBuf, Stamp>,
-    /// The files that links lead to, whatever they are called.
+    pub folders: HashMap<PathBuf, FileStamp>,
+    /// The targets of symbolic links. Their own names need not look like those of sources.
     pub link_targets: HashSet<PathBuf>,
 }
 
-impl Listing {
-    /// Whether `name` lies in a subfolder that could not be listed, so nothing is known of it.
-    pub fn obscures(&self, name: &str) -> bool {
+impl FolderListing {
+    /// Whether `name` lies in a subfolder that could not be listed. Such a file may still exist.
+    pub fn is_in_unreadable_folder(&self, name: &str) -> bool {
         name.match_indices('/').any(|(slash, _)| self.entries.contains_key(&name[..=slash]))
     }
 }
@@ -41,17 +42,19 @@ fn is_ignored(name: &str) -> bool {
     name.starts_with('.') || name.starts_with("~$") || name.ends_with('~') || name == "lost+found"
 }
 
-pub(super) fn is_theory_name(name: &str) -> bool {
-    !is_ignored(name) && (Language::of(name).is_some() || table::predicate_of(name).is_some())
+/// Whether a file of this name is loaded, as a theory or as a table.
+pub(crate) fn is_source_name(name: &str) -> bool {
+    !is_ignored(name) && (Language::of(name).is_some() || is_table(name))
 }
 
-/// Lists `root`. `known` has the names of earlier scans: a broken link matters if it led to some.
-pub(crate) fn scan<T>(root: &Path, known: &BTreeMap<String, T>) -> io::Result<Listing> {
+/// Lists `root`. `known` has the names from earlier scans, because a broken link is reported only if
+/// it used to lead to sources.
+pub(crate) fn scan<T>(root: &Path, known: &BTreeMap<String, T>) -> io::Result<FolderListing> {
     let root = fs::canonicalize(root)?;
-    let mut scan = Scan {
+    let mut scan = Scanner {
         root: &root,
         known,
-        listing: Listing::default(),
+        listing: FolderListing::default(),
         queue: VecDeque::new(),
         visited: HashSet::new(),
     };
@@ -59,7 +62,7 @@ pub(crate) fn scan<T>(root: &Path, known: &BTreeMap<String, T>) -> io::Result<Li
     while let Some((prefix, folder)) = scan.queue.pop_front() {
         match scan.visit(&prefix, &folder) {
             Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                scan.fault(prefix, format!("cannot read the folder: {error}"));
+                scan.add_unreadable(prefix, format!("cannot read the folder: {error}"));
             }
             _ => {}
         }
@@ -67,22 +70,22 @@ pub(crate) fn scan<T>(root: &Path, known: &BTreeMap<String, T>) -> io::Result<Li
     Ok(scan.listing)
 }
 
-struct Scan<'a, T> {
+struct Scanner<'a, T> {
     root: &'a Path,
     known: &'a BTreeMap<String, T>,
-    listing: Listing,
-    /// Real subfolders go first, so one that a link also leads to loads once, under its own name.
+    listing: FolderListing,
+    /// Real subfolders come before links, so a linked subfolder loads once, under its own name.
     queue: VecDeque<(String, PathBuf)>,
     visited: HashSet<PathBuf>,
 }
 
-impl<T> Scan<'_, T> {
+impl<T> Scanner<'_, T> {
     fn visit(&mut self, prefix: &str, folder: &Path) -> io::Result<()> {
         if !self.visited.insert(folder.to_owned()) {
             return Ok(());
         }
         // Looking up `.` fails in a folder whose names can be listed but not opened.
-        self.listing.folders.insert(folder.to_owned(), Stamp::of(&fs::metadata(folder.join("."))?));
+        self.listing.folders.insert(folder.to_owned(), FileStamp::of(&fs::metadata(folder.join("."))?));
         let mut entries = fs::read_dir(folder)?.collect::<io::Result<Vec<_>>>()?;
         entries.sort_by_cached_key(DirEntry::file_name);
         for entry in entries {
@@ -92,13 +95,13 @@ impl<T> Scan<'_, T> {
                 continue;
             }
             let name = format!("{prefix}{text}");
-            let is_theory = is_theory_name(&text);
+            let is_source = is_source_name(&text);
             let examined = match file_name.to_str() {
-                Some(_) => self.examine(&name, is_theory, &entry, folder),
+                Some(_) => self.examine(&name, is_source, &entry, folder),
                 None => Err(io::Error::other("its name is not UTF-8")),
             };
             if let Err(error) = examined {
-                self.report(name, is_theory, &entry.path(), &error);
+                self.report(name, is_source, &entry.path(), &error);
             }
         }
         Ok(())
@@ -107,7 +110,7 @@ impl<T> Scan<'_, T> {
     fn examine(
         &mut self,
         name: &str,
-        is_theory: bool,
+        is_source: bool,
         entry: &DirEntry,
         folder: &Path,
     ) -> io::Result<()> {
@@ -119,11 +122,11 @@ impl<T> Scan<'_, T> {
             let metadata = fs::metadata(&target)?;
             if metadata.is_dir() {
                 self.follow_folder_link(format!("{name}/"), folder, target);
-            } else if is_theory {
+            } else if is_source {
                 self.note_link_target(&target)?;
                 self.add_file(name, target, &metadata);
             }
-        } else if is_theory {
+        } else if is_source {
             self.add_file(name, entry.path(), &entry.metadata()?);
         }
         Ok(())
@@ -131,7 +134,7 @@ impl<T> Scan<'_, T> {
 
     fn follow_folder_link(&mut self, prefix: String, folder: &Path, target: PathBuf) {
         if folder.starts_with(&target) || self.root.starts_with(&target) {
-            self.fault(prefix, "the link makes a loop: it leads to a folder above it".into());
+            self.add_unreadable(prefix, "the link makes a loop: it leads to a folder above it".into());
         } else {
             self.queue.push_back((prefix, target));
         }
@@ -141,7 +144,7 @@ impl<T> Scan<'_, T> {
         if let Some(folder) = target.parent()
             && !self.listing.folders.contains_key(folder)
         {
-            self.listing.folders.insert(folder.to_owned(), Stamp::of(&fs::metadata(folder)?));
+            self.listing.folders.insert(folder.to_owned(), FileStamp::of(&fs::metadata(folder)?));
         }
         self.listing.link_targets.insert(target.to_owned());
         Ok(())
@@ -149,29 +152,29 @@ impl<T> Scan<'_, T> {
 
     fn add_file(&mut self, name: &str, path: PathBuf, metadata: &fs::Metadata) {
         let found = match metadata.is_file() {
-            true => Found::File { path, stamp: Stamp::of(metadata) },
-            false => Found::Fault("not a regular file, but a pipe, a socket or a device".into()),
+            true => FolderEntry::File { path, stamp: FileStamp::of(metadata) },
+            false => FolderEntry::Unreadable("not a regular file, but a pipe, a socket or a device".into()),
         };
         self.listing.entries.insert(name.to_owned(), found);
     }
 
-    /// Records an entry that could not be examined, unless it is gone or never concerned us.
-    fn report(&mut self, name: String, is_theory: bool, path: &Path, error: &io::Error) {
+    /// Records an entry that could not be examined, unless it is gone or cannot hold sources.
+    fn report(&mut self, name: String, is_source: bool, path: &Path, error: &io::Error) {
         let is_missing = error.kind() == io::ErrorKind::NotFound;
         if is_missing && !path.is_symlink() {
             return;
         }
         let prefix = format!("{name}/");
-        let is_loop = error.raw_os_error() == Some(libc::ELOOP);
+        let is_loop = error.raw_os_error() == Some(rustix::io::Errno::LOOP.raw_os_error());
         let cause = match (is_missing, is_loop) {
             (true, _) => "the link leads nowhere".to_owned(),
             (_, true) => "the link makes a loop".to_owned(),
             _ => format!("cannot be read: {error}"),
         };
-        if is_theory {
-            self.fault(name, cause);
+        if is_source {
+            self.add_unreadable(name, cause);
         } else if is_loop || path.is_dir() || self.knows_files_below(&prefix) {
-            self.fault(prefix, cause);
+            self.add_unreadable(prefix, cause);
         }
     }
 
@@ -180,7 +183,7 @@ impl<T> Scan<'_, T> {
         later.next().is_some_and(|(name, _)| name.starts_with(prefix))
     }
 
-    fn fault(&mut self, name: String, cause: String) {
-        self.listing.entries.insert(name, Found::Fault(cause));
+    fn add_unreadable(&mut self, name: String, cause: String) {
+        self.listing.entries.insert(name, FolderEntry::Unreadable(cause));
     }
 }

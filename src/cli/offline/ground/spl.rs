@@ -1,7 +1,8 @@
-//! The ground theory as SPL: facts, one rule for each instance, and the priorities that matter.
+//! Prints the ground theory as SPL: the facts, a rule for each instance, and the relevant priorities.
 //!
-//! A rule with nested premises has no flat instances, and rivals are ranked by chains that instances
-//! would square. Such rules stay as written, with all that priorities tie to them.
+//! Two kinds of rules are printed as written. A rule with nested premises has no flat instances. A
+//! labelled rule for a `unique` predicate would need a priority for every pair of instances. Every
+//! rule that priorities connect to one of these is printed as written too.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -99,7 +100,7 @@ fn rules_as_written(
     reached
 }
 
-/// Winners and losers.
+/// Every priority as a winner and a loser, in the order of the rules.
 fn priorities(engine: &Engine, rules: &[(RuleId, &str, &Rule)]) -> Vec<[RuleId; 2]> {
     let places: HashMap<_, _> = rules.iter().enumerate().map(|(at, rule)| (rule.0, at)).collect();
     let mut pairs = Vec::new();
@@ -136,7 +137,7 @@ fn ground_rule(instance: &Instance<'_>) -> Rule {
         let matched = literals.iter().map(constant_atom);
         match premise {
             Premise::Holds(_) => body.extend(matched.map(Premise::Holds)),
-            // No SPL pattern says what `not e(Y,Y)` does, so it is written match by match.
+            // No SPL pattern expresses `not e(Y,Y)`, so each match gets its own test.
             Premise::Unless(atom) if !literals.is_empty() && has_local(atom, instance) => {
                 body.extend(matched.map(Premise::Unless));
             }
@@ -174,9 +175,9 @@ fn substituted(atom: &Atom, instance: &Instance<'_>) -> Atom {
     Atom { predicate: atom.predicate.clone(), columns, ..*atom }
 }
 
-/// `None` for a wildcard.
+/// The value of an expression in an instance, or `None` for a wildcard.
 fn value(expression: &Expression, instance: &Instance<'_>) -> Option<Term> {
-    // Nothing matches a test that gets here with a local variable, so any value will do.
+    // A test with a local variable only gets here if it has no matches, so any value will do.
     let value_of = |variable: Variable| {
         (instance.values[variable.index()].clone())
             .unwrap_or_else(|| Term::Symbol(instance.rule.variables[variable.index()].clone()))

@@ -8,20 +8,20 @@ use std::time::{Duration, SystemTime};
 
 use crate::theory::Diagnostic;
 
-/// The coarsest clock of a file system in use, FAT's.
+/// The resolution of FAT's timestamps, which is the coarsest of the file systems in use.
 const COARSEST_TICK: Duration = Duration::from_secs(2);
 
 /// One version of a file or folder. It includes the time of the last status change, which no
 /// program can set back, so an edit that keeps size and modification time still shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Stamp {
+pub(crate) struct FileStamp {
     inode: (u64, u64),
     size: u64,
     modified: (i64, i64),
     changed: (i64, i64),
 }
 
-impl Stamp {
+impl FileStamp {
     pub fn of(metadata: &Metadata) -> Self {
         Self {
             inode: (metadata.dev(), metadata.ino()),
@@ -31,7 +31,7 @@ impl Stamp {
         }
     }
 
-    /// Whether the last change lies within `span` of now, on either side: clocks may disagree.
+    /// Whether the last change lies within `span` before or after now. Clocks may disagree.
     pub fn changed_within(self, span: Duration) -> bool {
         let (seconds, nanoseconds) = self.changed;
         let changed = Duration::from_secs(seconds.unsigned_abs())
@@ -43,25 +43,25 @@ impl Stamp {
     pub fn may_repeat(self) -> bool {
         self.changed.1 == 0 && self.changed_within(COARSEST_TICK)
     }
+
+    /// Reads this version of a file. Returns `None` if the file has changed since.
+    pub fn read(self, path: &Path, max_bytes: u64) -> Result<Option<Vec<u8>>, Diagnostic> {
+        if self.size > max_bytes {
+            let message = format!("the file has {} bytes, over the limit of {max_bytes}", self.size);
+            return Err(Diagnostic::error("file-too-large", message)
+                .with_hint("split it, or raise --max-file-bytes"));
+        }
+        match read_version(path, self) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            outcome => outcome.map_err(|error| unreadable(format!("cannot read the file: {error}"))),
+        }
+    }
 }
 
-/// The bytes of the version that `stamp` names, or `None` if the file has moved on.
-pub(super) fn read(path: &Path, stamp: Stamp, limit: u64) -> Result<Option<Vec<u8>>, Diagnostic> {
-    if stamp.size > limit {
-        let message = format!("the file has {} bytes, over the limit of {limit}", stamp.size);
-        return Err(Diagnostic::error("file-too-large", message)
-            .with_hint("split it, or raise --max-file-bytes"));
-    }
-    match read_version(path, stamp) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-        outcome => outcome.map_err(|error| unreadable(format!("cannot read the file: {error}"))),
-    }
-}
-
-fn read_version(path: &Path, stamp: Stamp) -> io::Result<Option<Vec<u8>>> {
-    // Had a FIFO taken the file's place since the scan, a plain open would wait for ever.
-    let file = OpenOptions::new().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
-    let is_current = || file.metadata().map(|metadata| Stamp::of(&metadata) == stamp);
+fn read_version(path: &Path, stamp: FileStamp) -> io::Result<Option<Vec<u8>>> {
+    // If a FIFO has replaced the file since the scan, a blocking open would wait for ever.
+    let file = OpenOptions::new().read(true).custom_flags(rustix::fs::OFlags::NONBLOCK.bits() as i32).open(path)?;
+    let is_current = || file.metadata().map(|metadata| FileStamp::of(&metadata) == stamp);
     if !is_current()? {
         return Ok(None);
     }
@@ -71,6 +71,6 @@ fn read_version(path: &Path, stamp: Stamp) -> io::Result<Option<Vec<u8>>> {
     Ok(is_current()?.then_some(bytes))
 }
 
-pub(super) fn unreadable(message: impl Into<String>) -> Diagnostic {
+pub(crate) fn unreadable(message: impl Into<String>) -> Diagnostic {
     Diagnostic::error("unreadable-file", message)
 }

@@ -1,0 +1,68 @@
+//! Collects the engine's findings about newly loaded sources, and decides which are errors.
+
+use super::names::Namespace;
+use crate::engine::{Engine, Findings, Transaction};
+use crate::theory::{Diagnostic, Literal, Severity};
+
+/// What a load checks, beyond the sources being well formed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Validation {
+    /// Constraints may be violated, so that a violation can be explained or grounded.
+    None,
+    /// A violated constraint is an error.
+    Constraints,
+    /// A violated constraint is an error, and so is whatever [`strict_errors`] finds.
+    Strict,
+}
+
+pub(crate) fn has_errors(diagnostics: &[Diagnostic]) -> bool {
+    diagnostics.iter().any(|diagnostic| diagnostic.severity == Severity::Error)
+}
+
+/// The errors for which `--strict` refuses an uncommitted change that asserts `facts` and loads the
+/// sources `loaded`.
+pub(crate) fn strict_errors(
+    engine: &Engine,
+    facts: &[Literal],
+    loaded: &[&str],
+) -> Vec<Diagnostic> {
+    let errors = engine.strict_errors(facts, loaded);
+    if !errors.is_empty() {
+        return errors;
+    }
+    // A new declaration must also fit the facts that were there before.
+    let misfits = (engine.doubts(true).into_iter())
+        .filter(|it| it.code == "misfit" && loaded.contains(&it.source.as_str()));
+    misfits.map(|it| Diagnostic { severity: Severity::Error, ..it }).collect()
+}
+
+/// The errors and warnings of a transaction that loads the sources `loaded` into an empty engine.
+pub(super) fn diagnose(
+    transaction: &Transaction<'_>,
+    loaded: &[&str],
+    namespace: Namespace,
+    validation: Validation,
+) -> Vec<Diagnostic> {
+    let (engine, mut findings) = (transaction.engine(), Findings::default());
+    let update_findings = || engine.update_findings(&mut findings, true);
+    let ((mut all, ()), lints) = rayon::join(
+        || rayon::join(|| transaction.warnings(), update_findings),
+        || Vec::from_iter(loaded.iter().flat_map(|name| engine.lint(name))),
+    );
+    all.extend(lints);
+    for mut finding in engine.warnings_of(&findings) {
+        // In a daemon, a later write can remove the clash with a built-in. A command line is final.
+        if finding.code == "built-in" && namespace == Namespace::CommandLine {
+            finding.severity = Severity::Error;
+        }
+        // A tie that really occurs replaces the warning that the two rules might tie.
+        let location = (&finding.source, finding.position);
+        all.retain(|it| it.code != "no-priority" || (&it.source, it.position) != location);
+        all.push(finding);
+    }
+    if validation == Validation::Strict {
+        all.retain(|it| it.code != "misfit");
+        all.extend(strict_errors(engine, &[], loaded));
+    }
+    all
+}
