@@ -25,6 +25,8 @@ mod grpc;
 #[cfg(feature = "daemon")]
 mod http;
 #[cfg(feature = "daemon")]
+mod sources;
+#[cfg(feature = "daemon")]
 mod store;
 
 #[cfg(feature = "daemon")]

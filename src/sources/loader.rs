@@ -256,7 +256,8 @@ impl Loader<'_> {
         planner: &TablePlanner,
     ) -> Result<Theory, Vec<Diagnostic>> {
         let readings = planner.plan(&file.name).map_err(|error| vec![error])?;
-        file.read(self.options.max_file_bytes, syntax::decode_table).map_err(|error| vec![error])?;
+        file.read(self.options.max_file_bytes, syntax::decode_table)
+            .map_err(|error| vec![error])?;
         (self.progress)(LoadProgress::TableStarted(file.text.len()));
         let progress = |bytes| (self.progress)(LoadProgress::TableRead(bytes));
         table::read(&file.name, &file.text, &readings, self.options.conventions, &progress)

@@ -53,11 +53,15 @@ pub(super) fn resolve_bind_on_disk(
     binding: &Binding,
 ) -> Result<PathBuf, Diagnostic> {
     let beside = Path::new(program).with_file_name("").join(&binding.path);
-    [beside, PathBuf::from(&binding.path)].into_iter().find(|path| path.is_file()).ok_or_else(|| {
-        let message = format!("there is no file {}", binding.path);
-        let hint = "the path starts at this file's folder, or at the current one";
-        Diagnostic::error("unreadable-file", message).at(program, binding.position).with_hint(hint)
-    })
+    [beside, PathBuf::from(&binding.path)].into_iter().find(|path| path.is_file()).ok_or_else(
+        || {
+            let message = format!("there is no file {}", binding.path);
+            let hint = "the path starts at this file's folder, or at the current one";
+            Diagnostic::error("unreadable-file", message)
+                .at(program, binding.position)
+                .with_hint(hint)
+        },
+    )
 }
 
 /// Replaces each source name in a theory's priorities by the path that ends with it.

@@ -85,7 +85,9 @@ impl<T> Scanner<'_, T> {
             return Ok(());
         }
         // Looking up `.` fails in a folder whose names can be listed but not opened.
-        self.listing.folders.insert(folder.to_owned(), FileStamp::of(&fs::metadata(folder.join("."))?));
+        self.listing
+            .folders
+            .insert(folder.to_owned(), FileStamp::of(&fs::metadata(folder.join("."))?));
         let mut entries = fs::read_dir(folder)?.collect::<io::Result<Vec<_>>>()?;
         entries.sort_by_cached_key(DirEntry::file_name);
         for entry in entries {
@@ -134,7 +136,10 @@ impl<T> Scanner<'_, T> {
 
     fn follow_folder_link(&mut self, prefix: String, folder: &Path, target: PathBuf) {
         if folder.starts_with(&target) || self.root.starts_with(&target) {
-            self.add_unreadable(prefix, "the link makes a loop: it leads to a folder above it".into());
+            self.add_unreadable(
+                prefix,
+                "the link makes a loop: it leads to a folder above it".into(),
+            );
         } else {
             self.queue.push_back((prefix, target));
         }
@@ -153,7 +158,9 @@ impl<T> Scanner<'_, T> {
     fn add_file(&mut self, name: &str, path: PathBuf, metadata: &fs::Metadata) {
         let found = match metadata.is_file() {
             true => FolderEntry::File { path, stamp: FileStamp::of(metadata) },
-            false => FolderEntry::Unreadable("not a regular file, but a pipe, a socket or a device".into()),
+            false => FolderEntry::Unreadable(
+                "not a regular file, but a pipe, a socket or a device".into(),
+            ),
         };
         self.listing.entries.insert(name.to_owned(), found);
     }

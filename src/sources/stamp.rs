@@ -47,20 +47,26 @@ impl FileStamp {
     /// Reads this version of a file. Returns `None` if the file has changed since.
     pub fn read(self, path: &Path, max_bytes: u64) -> Result<Option<Vec<u8>>, Diagnostic> {
         if self.size > max_bytes {
-            let message = format!("the file has {} bytes, over the limit of {max_bytes}", self.size);
+            let message =
+                format!("the file has {} bytes, over the limit of {max_bytes}", self.size);
             return Err(Diagnostic::error("file-too-large", message)
                 .with_hint("split it, or raise --max-file-bytes"));
         }
         match read_version(path, self) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            outcome => outcome.map_err(|error| unreadable(format!("cannot read the file: {error}"))),
+            outcome => {
+                outcome.map_err(|error| unreadable(format!("cannot read the file: {error}")))
+            }
         }
     }
 }
 
 fn read_version(path: &Path, stamp: FileStamp) -> io::Result<Option<Vec<u8>>> {
     // If a FIFO has replaced the file since the scan, a blocking open would wait for ever.
-    let file = OpenOptions::new().read(true).custom_flags(rustix::fs::OFlags::NONBLOCK.bits() as i32).open(path)?;
+    let file = OpenOptions::new()
+        .read(true)
+        .custom_flags(rustix::fs::OFlags::NONBLOCK.bits() as i32)
+        .open(path)?;
     let is_current = || file.metadata().map(|metadata| FileStamp::of(&metadata) == stamp);
     if !is_current()? {
         return Ok(None);

@@ -1,7 +1,7 @@
 //! Tables to and from a daemon: `import --into` and `query --format csv`.
 //!
 //! An imported table is a theory of facts named `PREDICATE:FILE`, each fact on the line of its row.
-//! So an explanation names both, and a new version costs only the rows that differ.
+//! An explanation therefore names the file and the row, and a new version costs only the changed rows.
 
 use std::path::{Path, PathBuf};
 
@@ -10,8 +10,9 @@ use super::output::warn;
 use crate::cli::tables::{self, Export};
 use crate::cli::{Failure, Outcome};
 use crate::grpc::client::{Client, Edit, TheoryState, View};
+use crate::sources::{self, TableStatements};
 use crate::syntax::table::{self, Conventions, Reading, Schemas, imported_into};
-use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
+use crate::syntax::{self, Negation};
 use crate::theory::{Diagnostic, Pattern, Position, Symbol};
 
 fn theories(client: &Client) -> Outcome<Vec<TheoryState>> {
@@ -22,32 +23,26 @@ fn theories(client: &Client) -> Outcome<Vec<TheoryState>> {
 /// The declarations of the theories in force.
 fn schemas(client: &Client, theories: &[TheoryState]) -> Outcome<Schemas> {
     let mut schemas = Schemas::default();
-    let options = ParseOptions { max_nesting: DEEPEST_NESTING, ..ParseOptions::default() };
     for theory in theories {
-        let is_table = theory.from_file && table::predicate_of(&theory.name).is_some();
+        let is_table = theory.from_file && sources::is_table(&theory.name);
         if is_table || !theory.from_file && imported_into(&theory.name).is_some() {
             continue;
         }
         let (_, text) = client.theory(theory.name.clone())?;
-        if Schemas::may_be_in(&text) {
-            // Which negation the daemon runs with is not known here, and a text may need either.
-            let strong = ParseOptions { negation: syntax::Negation::Strong, ..options };
-            let parse = |options| syntax::parse_with_bindings(&theory.name, &text, options);
-            let read = parse(options).or_else(|_| parse(strong));
-            schemas.add(
-                &theory.name,
-                &read.map_err(|errors| input::refuse(&errors, None))?.declarations,
-            );
-        }
+        // The client does not know the daemon's `--negation`, and a text may need either setting.
+        let read = |negation| TableStatements::of_stored(&theory.name, &text, negation);
+        let statements = read(Negation::Absent).or_else(|_| read(Negation::Strong));
+        let statements = statements.map_err(|errors| input::refuse(&errors, None))?;
+        schemas.add(&theory.name, &statements.declarations);
     }
     Ok(schemas)
 }
 
-/// The name for a file's theory. From the second on, copies of one name are numbered.
+/// The name for a file's theory. The second and later imports of one file name are numbered.
 fn theory_name(predicate: &str, path: &Path, copy: usize) -> String {
     let file = path.file_name().filter(|_| !input::is_standard_stream(path));
     let mut file = file.map_or("stdin".into(), |name| name.to_string_lossy().replace(':', "-"));
-    if table::predicate_of(&file).is_none() {
+    if !sources::is_table(&file) {
         file.push_str(".csv");
     }
     if copy > 1 { format!("{predicate}:{copy}/{file}") } else { format!("{predicate}:{file}") }
@@ -69,13 +64,13 @@ fn read_as_spl(
     Ok(text)
 }
 
-/// `get-theory` prints a table as SPL, and that may have been saved under the table's name.
+/// Whether a file holds a table. A file with a table's name may hold the SPL that `get-theory` printed.
 pub(super) fn is_table(path: &Path) -> Outcome<bool> {
-    Ok(table::predicate_of(&path.to_string_lossy()).is_some()
+    Ok(sources::is_table(&path.to_string_lossy())
         && !input::read_decoded(path, syntax::decode_table)?.trim_start().starts_with(['(', ';']))
 }
 
-/// A table as the theory `name`, which says its predicate as a watched file's or an import's name does.
+/// Converts a table to the theory `name`. The name gives the predicate, as `order.csv` does.
 pub(super) fn read_as_theory(
     client: &Client,
     name: Option<&str>,

@@ -27,7 +27,8 @@ impl Arguments {
         let files = SourceSet::of_paths(&self.paths, &[]);
         render::print(&files.errors, |_| None);
         let mut is_fine = files.errors.is_empty();
-        let is_spl = |file: &SourceFile| Language::of(&file.name).is_none_or(|it| it == Language::Spl);
+        let is_spl =
+            |file: &SourceFile| Language::of(&file.name).is_none_or(|it| it == Language::Spl);
         for file in files.theories.into_iter().filter(is_spl) {
             is_fine &= self.format(file)?;
         }
@@ -41,13 +42,14 @@ impl Arguments {
             return Ok(false);
         }
         let path = source.path.as_path();
-        let formatted = match syntax::lay_out(&source.name, &source.text, self.flags.parse_options()) {
-            Ok(formatted) => formatted,
-            Err(errors) => {
-                render::print(&errors, |_| Some(&source.text));
-                return Ok(false);
-            }
-        };
+        let formatted =
+            match syntax::lay_out(&source.name, &source.text, self.flags.parse_options()) {
+                Ok(formatted) => formatted,
+                Err(errors) => {
+                    render::print(&errors, |_| Some(&source.text));
+                    return Ok(false);
+                }
+            };
         if path == STANDARD_INPUT && !self.check {
             io::stdout().write_all(formatted.as_bytes())?;
         } else if formatted != source.text {

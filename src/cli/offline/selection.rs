@@ -20,7 +20,11 @@ pub(in crate::cli) struct Selection<'a> {
 }
 
 impl<'a> Selection<'a> {
-    pub fn new(loaded: &'a LoadedSources, only: Option<&'a Symbol>, with_unproved: bool) -> Outcome<Self> {
+    pub fn new(
+        loaded: &'a LoadedSources,
+        only: Option<&'a Symbol>,
+        with_unproved: bool,
+    ) -> Outcome<Self> {
         let mut selection = Self { loaded, only, with_unproved, posted: BTreeMap::new() };
         let posts = loaded.posts.iter();
         let mut posted: BTreeMap<_, _> = posts.map(|(_, it)| (&it.predicate, Vec::new())).collect();

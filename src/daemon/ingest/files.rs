@@ -152,7 +152,8 @@ impl Files {
         mut group: Vec<ChangedFile>,
         error: &Error,
     ) -> Vec<Vec<ChangedFile>> {
-        let is_blamed = |file: &ChangedFile| error.diagnostics.iter().any(|at| at.source == file.name);
+        let is_blamed =
+            |file: &ChangedFile| error.diagnostics.iter().any(|at| at.source == file.name);
         if group.iter().any(is_blamed) {
             let mut groups: Vec<_> =
                 group.extract_if(.., |file| is_blamed(file)).map(|file| vec![file]).collect();
@@ -183,8 +184,9 @@ impl Files {
                     Some(theory) => ParsedTheory::new(*theory, text.clone()),
                     None => {
                         machine.memory().admit_text(text)?;
-                        let theory = sources::parse(name, text, SourceOrigin::ChangedFile(self.options))
-                            .map_err(|errors| Error::refusal(Reason::InvalidInput, errors))?;
+                        let theory =
+                            sources::parse(name, text, SourceOrigin::File(self.options))
+                                .map_err(|errors| Error::refusal(Reason::InvalidInput, errors))?;
                         ParsedTheory::new(theory, text.clone())
                     }
                 }),

@@ -10,7 +10,7 @@ use super::folder::{FileState, FolderSink};
 use super::tables::{PendingStatements, WatchedTables};
 use crate::daemon::error::abridged;
 use crate::daemon::{Daemon, Membership};
-use crate::sources::{self, TableStatements, TablePlan, SourceOrigin};
+use crate::sources::{self, SourceOrigin, TablePlan, TableStatements};
 use crate::store::{Digest, Snapshot, Source, StoreError};
 use crate::syntax::table::{self, Conventions};
 use crate::theory::{Diagnostic, Position, Printable};
@@ -117,7 +117,9 @@ impl PendingUpdate<'_> {
                     NewContent::Text(_, Some(theory)) => {
                         self.statements.insert(name.clone(), TableStatements::of(theory))
                     }
-                    NewContent::Removed => self.statements.insert(name.clone(), TableStatements::default()),
+                    NewContent::Removed => {
+                        self.statements.insert(name.clone(), TableStatements::default())
+                    }
                 };
                 self.changes.readable.push(ChangedFile { name, content });
             }
@@ -151,8 +153,11 @@ impl Sink {
     fn try_update(&mut self, files: Vec<(String, FileState)>) -> Result<bool, StoreError> {
         let snapshot = self.daemon.snapshot();
         self.planned_at = snapshot.revision();
-        let mut pending =
-            PendingUpdate { snapshot: &snapshot, changes: FileChanges::default(), statements: BTreeMap::new() };
+        let mut pending = PendingUpdate {
+            snapshot: &snapshot,
+            changes: FileChanges::default(),
+            statements: BTreeMap::new(),
+        };
         // Binds need the tables' names, and reading a table needs the theories.
         for (name, text) in self.decode_files(files, &mut pending)? {
             pending.add(&name, |stored| self.read_theory(&name, text, stored))?;
@@ -269,6 +274,7 @@ impl Sink {
         let readings = plan.as_ref().map_err(|error| vec![error.clone()])?;
         let facts = table::read(name, self.tables.text(name), readings, self.conventions, &|_| {})?;
         let text = table::to_spl(&facts);
-        Ok((!is_in_force(&text, stored)).then(|| NewContent::Text(Arc::new(text), Some(facts.into()))))
+        Ok((!is_in_force(&text, stored))
+            .then(|| NewContent::Text(Arc::new(text), Some(facts.into()))))
     }
 }

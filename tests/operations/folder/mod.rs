@@ -1,6 +1,7 @@
 //! The watched folder.
 
 mod faults;
+mod lint;
 mod saving;
 
 use std::path::PathBuf;

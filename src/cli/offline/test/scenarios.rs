@@ -46,7 +46,8 @@ pub(super) fn run<'a>(
         true => Diagnostic { source: source.to_owned(), ..it },
         false => it,
     };
-    let mut result = ScenarioResult { source, scenario, failure: String::new(), warnings: Vec::new() };
+    let mut result =
+        ScenarioResult { source, scenario, failure: String::new(), warnings: Vec::new() };
     let transaction = match engine.apply(change, budget) {
         Ok(transaction) => transaction,
         Err(refusal) => {

@@ -8,7 +8,7 @@ use hashbrown::{HashMap, HashSet};
 use notify::event::{AccessKind, ModifyKind};
 use notify::{Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher};
 
-use crate::sources::{FolderListing, FileStamp, is_source_name};
+use crate::sources::{FileStamp, FolderListing, is_source_name};
 
 /// How long a program that has a file open may pause before the file counts as written.
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use std::{fs, io, thread};
 
 use super::events::{FileEvents, FolderWatches};
-use super::settle::{SETTLE_TIME, Debouncer};
-use crate::sources::{FolderEntry, FolderListing, FileStamp, scan, unreadable};
+use super::settle::{Debouncer, SETTLE_TIME};
+use crate::sources::{FileStamp, FolderEntry, FolderListing, scan, unreadable};
 use crate::theory::{Diagnostic, Position};
 
 /// How often one `stat` checks that the path still leads to the same folder. A watch reports
@@ -96,7 +96,8 @@ impl<S: FolderSink> Drop for FolderFollower<S> {
 impl<S: FolderSink> FolderFollower<S> {
     pub fn new(options: FolderOptions, sink: S) -> Self {
         let events = Arc::<FileEvents>::default();
-        let reported = sink.known_files().into_iter().map(|name| (name, ReportedFile::default())).collect();
+        let reported =
+            sink.known_files().into_iter().map(|name| (name, ReportedFile::default())).collect();
         let watches = FolderWatches::new(Arc::clone(&events));
         let debouncer = Debouncer::new();
         Self { options, sink, events, watches, reported, debouncer, root: None, problem: None }
@@ -169,17 +170,24 @@ impl<S: FolderSink> FolderFollower<S> {
         Some(listing)
     }
 
-    fn differences(&self, listing: &FolderListing, now: Instant) -> Vec<(String, Option<FolderEntry>)> {
+    fn differences(
+        &self,
+        listing: &FolderListing,
+        now: Instant,
+    ) -> Vec<(String, Option<FolderEntry>)> {
         let is_reported = |name: &String, found: &FolderEntry| {
             self.reported.get(name).is_some_and(|reported| {
-                reported.found.as_ref() == Some(found) && reported.read_again.is_none_or(|due| now < due)
+                reported.found.as_ref() == Some(found)
+                    && reported.read_again.is_none_or(|due| now < due)
             })
         };
         let changed = (listing.entries.iter())
             .filter(|(name, found)| !is_reported(name, found))
             .map(|(name, found)| (name.clone(), Some(found.clone())));
         let removed = (self.reported.keys())
-            .filter(|name| !listing.entries.contains_key(*name) && !listing.is_in_unreadable_folder(name))
+            .filter(|name| {
+                !listing.entries.contains_key(*name) && !listing.is_in_unreadable_folder(name)
+            })
             .map(|name| (name.clone(), None));
         changed.chain(removed).collect()
     }
@@ -197,7 +205,9 @@ impl<S: FolderSink> FolderFollower<S> {
             let Some(state) = self.read(&name, found.as_ref()) else { return false };
             let record = found.map(|found| self.record_of(found, &state));
             let error = record.as_ref().and_then(|record| record.error.as_ref());
-            if error.is_none() || error != self.reported.get(&name).and_then(|old| old.error.as_ref()) {
+            if error.is_none()
+                || error != self.reported.get(&name).and_then(|old| old.error.as_ref())
+            {
                 files.push((name.clone(), state));
             }
             records.push((name, record));
@@ -237,8 +247,7 @@ impl<S: FolderSink> FolderFollower<S> {
             _ => None,
         };
         // A read error may go away without any change to the file.
-        let must_read_again =
-            matches!(found, FolderEntry::File { stamp, .. } if error.is_some() || stamp.may_repeat());
+        let must_read_again = matches!(found, FolderEntry::File { stamp, .. } if error.is_some() || stamp.may_repeat());
         let due = Instant::now().checked_add(self.options.rescan_interval);
         ReportedFile { found: Some(found), error, read_again: due.filter(|_| must_read_again) }
     }

@@ -52,7 +52,8 @@ impl<T: Clone + PartialEq> Debouncer<T> {
     pub fn ready(&self, now: Instant, is_open: impl Fn(&T) -> bool) -> Option<Vec<(String, T)>> {
         let (settled, unsettled): (Vec<_>, Vec<_>) = (self.0.iter())
             .partition(|(_, file)| now >= file.last_change + SETTLE_TIME && !is_open(&file.state));
-        let is_held = unsettled.iter().any(|(_, file)| now < file.first_change + MAX_WAIT_FOR_OTHER_FILE);
+        let is_held =
+            unsettled.iter().any(|(_, file)| now < file.first_change + MAX_WAIT_FOR_OTHER_FILE);
         let is_overdue = settled.iter().any(|(_, file)| now >= file.last_change + MAX_DELAY);
         (!is_held || is_overdue).then(|| {
             settled.into_iter().map(|(name, file)| (name.clone(), file.state.clone())).collect()
