@@ -24,6 +24,8 @@ mod http;
 #[cfg(feature = "daemon")]
 mod language;
 #[cfg(feature = "daemon")]
+mod manual;
+#[cfg(feature = "daemon")]
 mod operations;
 #[cfg(feature = "daemon")]
 mod support;

@@ -16,5 +16,4 @@ mod outcomes;
 mod starting;
 mod terminal;
 mod tls;
-mod tutorial;
 mod watching;
