@@ -2,21 +2,27 @@
 
 use redb::WriteTransaction;
 
-use super::tables::{self, Packed};
-use super::undo::Recorder;
-use super::{Delta, Head, Result, SourceEdit, State, log, packed};
+use super::history::log;
+use super::history::undo::UndoRecorder;
+use super::tables::{self, PackedTable, packed};
+use super::{Delta, Head, Result, SourceEdit, StoreState};
 
 pub(crate) struct Batch {
     pub head: Head,
-    /// In the order of their revisions.
+    /// The deltas, in the order of their revisions.
     pub deltas: Vec<Delta>,
-    /// In their order, each with the revision that was the latest once it was made.
+    /// The edits of sources in order, each with the revision that was the latest after the edit.
     pub sources: Vec<(u64, SourceEdit)>,
 }
 
 impl Batch {
-    /// Writes past the journal, which must be empty, and returns how many keys that took.
-    pub(super) fn write(&self, transaction: &WriteTransaction, state: &mut State) -> Result<u64> {
+    /// Writes the batch straight into the tables, and returns how many keys it wrote. The memtable
+    /// must have been checkpointed first.
+    pub(super) fn write(
+        &self,
+        transaction: &WriteTransaction,
+        state: &mut StoreState,
+    ) -> Result<u64> {
         let (mut written, mut replaced_bytes) = (0, hashbrown::HashMap::<u64, u64>::new());
         for (revision, edit) in &self.sources {
             let (keys, bytes) = edit.apply(transaction, *revision, state)?;
@@ -26,7 +32,7 @@ impl Batch {
         let mut log = transaction.open_table(tables::LOG)?;
         let mut revisions = transaction.open_table(tables::REVISIONS)?;
         for delta in &self.deltas {
-            let with_undo = delta.needs_undo() && delta.revision != state.blank_until + 1;
+            let with_undo = delta.needs_undo() && delta.revision != state.empty_until + 1;
             written += write_literals(transaction, delta, with_undo)?;
             written += log::append(&mut log, state, delta.revision, &delta.changes)?;
             if let Some(record) = &delta.record {
@@ -53,11 +59,11 @@ fn write_literals(transaction: &WriteTransaction, delta: &Delta, with_undo: bool
             written += packed::merge((table, &mut stored), edits)?;
             return Ok(());
         }
-        let mut undo = Recorder::new(delta.revision, table as u8);
+        let mut undo = UndoRecorder::new(delta.revision, table as u8);
         written +=
-            packed::merge_noting((table, &mut stored), edits, |key, old| undo.note(key, old))?;
+            packed::merge_observed((table, &mut stored), edits, |key, old| undo.note(key, old))?;
         written += packed::merge(
-            (Packed::Undo, &mut transaction.open_table(tables::UNDO)?),
+            (PackedTable::Undo, &mut transaction.open_table(tables::UNDO)?),
             undo.edits(),
         )?;
         Ok(())

@@ -1,17 +1,18 @@
-//! What writes change in the store, gathered in memory before any of it is written.
+//! What one write changes in the store, collected in memory before any of it is written.
 
-use super::block::{Block, Entries};
-use super::changes::{Encoder, Value, VerdictChange};
-use super::derived::{Derived, INDEXED_ARGUMENTS};
-use super::sorter::Sorter;
-use super::tables::Packed;
-use super::{Lifetime, Receipt, Record, Result, receipts};
+use super::encoding::block::{Block, Entries};
+use super::encoding::changes::{ChangeEncoder, VerdictChange, VerdictEntry};
+use super::encoding::sorter::Sorter;
+use super::history::receipts;
+use super::tables::PackedTable;
+use super::tables::derived::{DerivedEdits, INDEXED_ARGUMENTS};
+use super::{Lifetime, Receipt, Result, RevisionRecord};
 use crate::theory::{Literal, Symbol, Verdict};
 
-/// The most that one literal may take in the store. However it is spelled, it then fits a reply.
+/// The largest stored size of one literal. A literal of this size fits in a reply in any spelling.
 pub(crate) const MAX_LITERAL_BYTES: usize = 128 << 10;
 
-/// For the revision and the length in an undo entry.
+/// The bytes that an undo entry needs for its revision and its length.
 const UNDO_FRAMING_BYTES: usize = 4;
 
 /// What one write does to facts and conclusions.
@@ -19,25 +20,25 @@ const UNDO_FRAMING_BYTES: usize = 4;
 pub(crate) struct Delta {
     /// The revision that the changes are logged under.
     pub revision: u64,
-    /// `None` if this makes no new revision.
-    pub record: Option<Record>,
+    /// `None` if the write makes no new revision.
+    pub record: Option<RevisionRecord>,
     pub(super) changes: Block,
-    /// Conclusions that keep their verdict; they are not logged.
+    /// Conclusions that keep their verdict and change their spelling. The change log omits them.
     pub(super) respelled: Block,
     pub(super) asserted: Block,
     pub(super) retracted: Block,
     pub(super) lifetimes: Block,
     pub(super) receipts: Block,
-    /// About what the undo entries for the conclusions and their index take.
+    /// An estimate of the size of the undo entries for the conclusions and their index.
     undo_bytes: usize,
     verdicts_changed: u64,
     oversized: Option<Symbol>,
-    encoder: Encoder,
+    encoder: ChangeEncoder,
 }
 
 impl Delta {
-    /// Notes a change of verdict, or with equal verdicts a new spelling. Each of the two kinds must
-    /// come in the order of literals.
+    /// Records a change of verdict or, if the verdicts are equal, a new spelling. Calls of each of
+    /// the two kinds must come in the order of their literals.
     pub fn record(&mut self, literal: &Literal, before: Verdict, after: Verdict) {
         let (key, value) = self.encoder.encode(literal, before, after);
         if key.len() + value.len() > MAX_LITERAL_BYTES {
@@ -54,23 +55,27 @@ impl Delta {
         self.undo_bytes += entry_bytes * literal.arguments.len().clamp(1, INDEXED_ARGUMENTS);
     }
 
-    /// Asserts the facts at these places in the list.
-    pub fn assert(&mut self, facts: FactList, places: &[usize]) {
-        facts.drain(places, |key, value| self.asserted.push(key, value));
+    /// Asserts the facts at these indexes of the list.
+    pub fn assert(&mut self, facts: FactList, indexes: &[usize]) {
+        facts.drain(indexes, |key, value| self.asserted.push(key, value));
     }
 
-    /// Retracts the facts at these places in the list.
-    pub fn retract(&mut self, facts: FactList, places: &[usize]) {
+    /// Retracts the facts at these indexes of the list.
+    pub fn retract(&mut self, facts: FactList, indexes: &[usize]) {
         let mut removal = Vec::new();
-        facts.drain(places, |key, value| {
+        facts.drain(indexes, |key, value| {
             removal.clear();
-            Value { before: Verdict::Definite, after: Verdict::Unproved, spelling: &value[1..] }
-                .put(&mut removal);
+            VerdictEntry {
+                before: Verdict::Definite,
+                after: Verdict::Unproved,
+                spelling: &value[1..],
+            }
+            .put(&mut removal);
             self.retracted.push(key, &removal);
         });
     }
 
-    /// Gives a fact other times. Facts must come in their order.
+    /// Sets a fact's start and expiry. Calls must come in the order of their facts.
     pub fn reschedule(&mut self, fact: &Literal, lifetime: Lifetime) {
         let (key, value) = lifetime.entry(fact);
         if key.len() + value.len() > MAX_LITERAL_BYTES && lifetime.starts_at.is_some() {
@@ -79,12 +84,12 @@ impl Delta {
         self.lifetimes.push(&key, &value);
     }
 
-    /// Keeps the receipt for the one request that this delta is of.
+    /// Stores the receipt for the request that caused this delta.
     pub fn acknowledge(&mut self, id: &str, receipt: &Receipt) {
         self.receipts.push(&receipts::key(id), &receipt.value());
     }
 
-    /// Whether the past would otherwise be read wrongly.
+    /// Whether reads of earlier revisions need undo entries for this delta.
     pub(super) fn needs_undo(&self) -> bool {
         self.record.is_some() || !self.respelled.is_empty()
     }
@@ -95,12 +100,12 @@ impl Delta {
             .any(|block| !block.is_empty())
     }
 
-    /// The facts that it writes, in the order of their roles.
+    /// Returns the blocks of retracted, asserted and rescheduled facts.
     pub(super) fn facts(&self) -> [&[u8]; 3] {
         [&self.retracted, &self.asserted, &self.lifetimes].map(Block::bytes)
     }
 
-    /// About what the revision adds to the history beside the log.
+    /// Estimates the bytes that the revision adds to the history, apart from the change log.
     pub(super) fn weight(&self, with_undo: bool) -> u64 {
         let Some(record) = &self.record else { return 0 };
         let facts: usize = self.facts().iter().map(|block| block.len()).sum();
@@ -126,7 +131,7 @@ impl Delta {
         self.blocks().into_iter().all(Block::is_empty)
     }
 
-    /// In the order in which they take effect.
+    /// Returns the blocks in the order in which they take effect.
     pub(super) fn blocks(&self) -> [&Block; 6] {
         [
             &self.retracted,
@@ -138,27 +143,28 @@ impl Delta {
         ]
     }
 
-    /// Visits the edits that this makes in each table, in order.
+    /// Visits the edits that this delta makes in each table, in order.
     pub(super) fn for_each_edit(
         &self,
-        mut visit: impl FnMut(Packed, &Block) -> Result<()>,
+        mut visit: impl FnMut(PackedTable, &Block) -> Result<()>,
     ) -> Result<()> {
         let mut visit =
             |table, edits: &Block| if edits.is_empty() { Ok(()) } else { visit(table, edits) };
-        visit(Packed::Lifetimes, &self.lifetimes)?;
-        visit(Packed::Receipts, &self.receipts)?;
-        visit(Packed::Asserted, &self.retracted)?;
-        visit(Packed::Asserted, &self.asserted)?;
+        visit(PackedTable::Lifetimes, &self.lifetimes)?;
+        visit(PackedTable::Receipts, &self.receipts)?;
+        visit(PackedTable::Asserted, &self.retracted)?;
+        visit(PackedTable::Asserted, &self.asserted)?;
         for edits in [&self.changes, &self.respelled] {
-            let derived = Derived::of_during(edits, || visit(Packed::Conclusions, edits))?;
-            visit(Packed::ByArgument, &derived.by_argument)?;
-            visit(Packed::Predicates, &derived.counts)?;
+            let derived =
+                DerivedEdits::concurrently_with(edits, || visit(PackedTable::Conclusions, edits))?;
+            visit(PackedTable::ByArgument, &derived.by_argument)?;
+            visit(PackedTable::Predicates, &derived.counts)?;
         }
         Ok(())
     }
 }
 
-/// The stored form of some facts, which outlives handing them to the engine.
+/// Encoded facts. The writer keeps this list when it moves the facts themselves into the engine.
 pub(crate) struct FactList(Sorter, usize);
 
 impl FactList {
@@ -168,9 +174,9 @@ impl FactList {
         list
     }
 
-    /// Returns the places of the new facts.
+    /// Appends facts, and returns their indexes.
     pub fn extend(&mut self, facts: &[Literal]) -> std::ops::Range<usize> {
-        let (Self(sorter, length), mut encoder) = (self, Encoder::default());
+        let (Self(sorter, length), mut encoder) = (self, ChangeEncoder::default());
         for fact in facts {
             let (key, value) = encoder.encode(fact, Verdict::Unproved, Verdict::Definite);
             sorter.push(&[key], value);
@@ -179,9 +185,9 @@ impl FactList {
         *length - facts.len()..*length
     }
 
-    /// Visits the facts at these places, in the order of their keys.
-    fn drain(mut self, places: &[usize], visit: impl FnMut(&[u8], &[u8])) {
-        self.0.select(places);
+    /// Visits the facts at these indexes, in the order of their keys.
+    fn drain(mut self, indexes: &[usize], visit: impl FnMut(&[u8], &[u8])) {
+        self.0.select(indexes);
         self.0.drain(visit);
     }
 }

@@ -5,11 +5,12 @@ use std::path::PathBuf;
 
 use bytesize::ByteSize;
 
-use super::format::FORMAT;
+/// The format that this release writes. It reads every earlier one.
+pub(crate) const FORMAT: u32 = 2;
 
 pub(crate) type Result<T, E = StoreError> = std::result::Result<T, E>;
 
-/// Each message reads on from the file's name.
+/// Each message is written to follow the file's name and a colon.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum StoreError {
     #[error("the file is damaged ({0}); restore a backup")]
@@ -43,7 +44,7 @@ pub(crate) enum StoreError {
 }
 
 impl StoreError {
-    /// Bytes that do not decode as `what`.
+    /// The error for bytes that do not decode as `what`.
     pub(super) fn malformed(what: &str) -> Self {
         Self::Damaged(format!("malformed {what}"))
     }

@@ -9,12 +9,11 @@ use std::path::Path;
 use redb::backends::FileBackend;
 use redb::{Builder, CompactionMode, Database, ReadableDatabase, StorageBackend, WriteTransaction};
 
-use super::format::FORMAT;
-use super::sealed::Sealed;
-use super::state::{FORMAT_KEY, format_of};
-use super::{Head, Result, Settings, State, StoreError, tables};
+use super::deferred::DeferredFile;
+use super::tables::state::{FORMAT_KEY, format_of};
+use super::{FORMAT, Head, Result, Settings, StoreError, StoreState, tables};
 
-/// For work that goes through a file once.
+/// The size of redb's cache for a command that reads a file once.
 pub(super) const SMALL_CACHE_BYTES: usize = 32 << 20;
 
 /// What every redb file starts with.
@@ -39,7 +38,7 @@ pub(super) fn initialise(
     Ok(database.close()?)
 }
 
-/// Makes a database file that only its owner can read. It appears whole or not at all.
+/// Creates a database file that only its owner can read. The file appears complete or not at all.
 pub(super) fn create(
     path: &Path,
     fill: impl FnOnce(&WriteTransaction) -> Result<()>,
@@ -60,11 +59,12 @@ pub(super) fn create(
 
 pub(super) fn begin_history(transaction: &WriteTransaction, settings: Settings) -> Result<()> {
     let head = Head { settings, ..Head::default() };
-    State::begin(&mut transaction.open_table(tables::META)?, head, 0)
+    StoreState::begin(&mut transaction.open_table(tables::META)?, head, 0)
 }
 
-/// Runs code that trusts the file, and takes a panic or a read beyond its end for damage.
-pub(super) fn distrusting<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
+/// Runs code that trusts the file's contents, and reports a panic or a read beyond the end as
+/// damage.
+pub(super) fn catch_corruption<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
     match panic::catch_unwind(AssertUnwindSafe(read)) {
         Ok(Err(StoreError::Io(error)))
             if matches!(
@@ -80,10 +80,10 @@ pub(super) fn distrusting<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
 }
 
 /// Verifies the checksum of every page in use.
-pub(super) fn check_pages(file: &Sealed) -> Result<()> {
+pub(super) fn check_pages(file: &DeferredFile) -> Result<()> {
     let mut builder = Builder::new();
     builder.set_cache_size(SMALL_CACHE_BYTES).set_check_integrity_on_open(true);
-    distrusting(|| Ok(builder.create_with_backend(file.second_view()).map(drop)?))
+    catch_corruption(|| Ok(builder.create_with_backend(file.independent_view()).map(drop)?))
 }
 
 pub(super) fn check_magic(file: &dyn StorageBackend) -> Result<()> {
@@ -96,8 +96,8 @@ pub(super) fn check_magic(file: &dyn StorageBackend) -> Result<()> {
     if magic == *REDB_MAGIC { Ok(()) } else { Err(StoreError::Foreign) }
 }
 
-/// Brings a database of an earlier format up to date, in one transaction. Records of format 1 stay
-/// readable, so only the new tables are missing.
+/// Migrates a database of an earlier format in one transaction. Records of format 1 stay readable,
+/// so the migration only adds the missing tables.
 pub(super) fn migrate(database: &Database) -> Result<()> {
     if format_of(&database.begin_read()?.open_table(tables::META)?)? == FORMAT {
         return Ok(());
@@ -111,8 +111,8 @@ pub(super) fn migrate(database: &Database) -> Result<()> {
     Ok(transaction.commit()?)
 }
 
-/// Puts a new file with the same owner and mode in the place of `path`. redb's own compaction would
-/// leave removed bytes in the pages that it keeps.
+/// Replaces `path` by a new file with the same owner and mode. redb's own compaction is not enough,
+/// because it leaves removed bytes in the pages that it keeps.
 pub(super) fn rewrite(
     path: &Path,
     fill: impl FnOnce(&WriteTransaction) -> Result<()>,

@@ -1,53 +1,32 @@
-//! The database file. This is the only module that knows redb.
+//! The database file. This is the only module that uses redb.
 //!
-//! Sources, asserted facts, conclusions and the history move together, in one transaction a
-//! commit; a small commit writes only the [`journal`]. Readers take a [`Snapshot`].
-//! `docs/file-format.md` gives the bytes.
+//! [`Store`] is the write side and [`Snapshot`] is the read side. One commit updates the sources,
+//! the asserted facts, the conclusions and the history together. `docs/file-format.md` gives the bytes.
+//!
+//! - [`delta`] and [`batch`]: what a write changes, and how a commit stores it.
+//! - [`wal`]: the write-ahead log, which takes small commits.
+//! - [`tables`]: the redb tables that hold the present. [`history`]: those that hold the past.
+//! - [`snapshot`]: reads of one revision.
+//! - [`backup`]: backups, and temporary copies for slow clients.
+//! - [`encoding`]: values as bytes.
+//! - [`mod@file`] and [`deferred`]: create, check and migrate files.
 
 mod backup;
 mod batch;
-mod block;
-mod bytes;
-mod catalog;
-mod changes;
-mod compare;
+mod deferred;
 mod delta;
-mod derived;
-mod diagnostics;
+mod encoding;
 mod error;
 mod file;
-mod format;
 mod history;
-mod journal;
-mod key;
-mod lifetimes;
-mod log;
-mod number;
-mod operations;
-mod overlay;
-mod packed;
-mod past;
-mod query;
-mod receipts;
-mod record;
-mod replaced;
-mod retention;
-mod rewind;
-mod sealed;
-mod sectors;
 mod snapshot;
-mod sorter;
-mod sources;
-mod spool;
-mod state;
 mod tables;
 #[cfg(test)]
 pub(crate) mod tests;
-mod texts;
-mod trailer;
-mod undo;
+mod wal;
 
 use std::fs::File;
+use std::io::Read;
 use std::mem;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
@@ -57,49 +36,66 @@ use redb::{Builder, Database, ReadableDatabase, ReadableTable, StorageBackend, W
 
 pub(crate) use backup::restore;
 pub(crate) use batch::Batch;
-use bytes::Reader;
-pub(crate) use changes::VerdictChange;
+use deferred::DeferredFile;
 pub(crate) use delta::{Delta, FactList, MAX_LITERAL_BYTES};
-pub(crate) use derived::Counts;
+use encoding::bytes::Reader;
+pub(crate) use encoding::changes::VerdictChange;
+pub(crate) use encoding::lifetime::Lifetime;
+pub(crate) use encoding::operations::{AcceptedWrite, Operation};
+pub(crate) use error::FORMAT;
 use error::Result;
 pub(crate) use error::StoreError;
-pub(crate) use format::FORMAT;
-pub(crate) use history::FactRole;
-use journal::Journal;
-pub(crate) use lifetimes::Lifetime;
-pub(crate) use log::LogPosition;
-pub(crate) use operations::{Accepted, Operation};
-pub(crate) use receipts::{Commit, Receipt};
-pub(crate) use record::Record;
-pub(crate) use retention::Retention;
-use sealed::Sealed;
-use sectors::Tail;
-use snapshot::Folded;
-pub(crate) use snapshot::Snapshot;
-pub(crate) use sources::{Source, SourceEdit, Version};
-pub(crate) use spool::{SpoolSpace, SpooledChanges};
-use state::GENERATION_KEY;
-pub(crate) use state::{Head, Place, Settings, State};
-pub(crate) use texts::Digest;
-use trailer::Trailed;
+pub(crate) use history::log::FactRole;
+pub(crate) use history::log::LogPosition;
+pub(crate) use history::receipts::{Commit, Receipt};
+pub(crate) use history::record::RevisionRecord;
+pub(crate) use history::retention::Retention;
+use history::{log, retention};
+pub(crate) use tables::derived::ConclusionCounts;
+use wal::memtable::{self, Memtable};
+use wal::sectors::{self, Tail};
 
-/// A file up to this size is checked whole before anything is served from it. A larger one would
-/// hold up a restart, so it is checked before the first write instead.
+pub(crate) use backup::spool::{SpoolSpace, SpooledChanges};
+pub(crate) use encoding::bytes::Digest;
+use snapshot::CheckpointedTables;
+pub(crate) use snapshot::Snapshot;
+pub(crate) use tables::sources::{SourceEdit, SourceVersion, StoredSource};
+use tables::state::GENERATION_KEY;
+pub(crate) use tables::state::{ClusterPosition, Head, Settings, StoreState};
+use wal::trailer::Trailed;
+
+pub(crate) use self::{
+    AcceptedWrite as Accepted, ClusterPosition as Place, ConclusionCounts as Counts,
+    RevisionRecord as Record, SourceVersion as Version, StoreState as State,
+    StoredSource as Source,
+};
+
+/// A file up to this size is checked completely before anything is served from it. Checking a
+/// larger file would delay a restart, so that file is checked before the first write instead.
 const CHECKED_AT_ONCE_BYTES: u64 = 128 << 20;
 
-/// An open, locked database. The file stays as it was found until the first commit. After a failed
-/// commit the store is of no further use, and the file holds all of that commit or none.
+/// An open, locked database. A store starts no long-lived thread and shares no state with other
+/// stores, so a process can hold many.
+///
+/// 1. [`Store::open_or_create`] locks the file and replays the write-ahead log into the memtable.
+///    The file stays as it was found until the first commit.
+/// 2. [`Store::commit`] appends a small batch to the write-ahead log. For any other batch it makes
+///    a checkpoint: one redb transaction that moves the memtable and the batch into the tables.
+/// 3. [`Store::snapshot`] gives readers the latest commit.
+/// 4. [`Store::close`] makes a last checkpoint.
+///
+/// After a failed commit the store must not be used. The file holds all of that commit or none.
 pub(crate) struct Store {
     database: Database,
-    file: Sealed,
+    file: DeferredFile,
     /// Whether every page's checksum has been verified.
     is_checked: bool,
-    state: State,
-    journal: Journal,
+    state: StoreState,
+    memtable: Memtable,
     trailer: Trailed,
     /// `None` until the first commit, which thus leaves behind whatever a crash left unfinished.
     tail: Option<Tail>,
-    folded: OnceLock<Arc<Folded>>,
+    checkpointed: OnceLock<Arc<CheckpointedTables>>,
     directory: Arc<Path>,
 }
 
@@ -123,7 +119,7 @@ impl Store {
         Self::open(path, cache_bytes)
     }
 
-    /// Opens a database for work that goes through it once.
+    /// Opens a database for a command that reads it once, and verifies every page.
     pub fn open_for_maintenance(path: &Path) -> Result<Self> {
         let mut store = Self::open(path, file::SMALL_CACHE_BYTES)?;
         store.check_pages()?;
@@ -138,7 +134,7 @@ impl Store {
         Self::open_backend(Arc::new(FileBackend::new(file)), file::directory_of(path), cache_bytes)
     }
 
-    /// Locks the file and reads its state, without writing to it: a migration stays under the seal.
+    /// Locks the file and reads its state. A migration stays in memory until the first commit.
     fn open_backend(
         backend: Arc<dyn StorageBackend>,
         directory: &Path,
@@ -147,8 +143,8 @@ impl Store {
         file::check_magic(&*backend)?;
         let is_small = backend.len().map_err(redb::StorageError::from)? <= CHECKED_AT_ONCE_BYTES;
         let trailer = Trailed::new(backend);
-        let file = Sealed::new(Arc::new(trailer.clone()));
-        let (database, state, journal) = file::distrusting(|| {
+        let file = DeferredFile::new(Arc::new(trailer.clone()));
+        let (database, state, memtable) = file::catch_corruption(|| {
             let database: Database = Builder::new()
                 .set_cache_size(cache_bytes)
                 .set_check_integrity_on_open(is_small)
@@ -156,39 +152,45 @@ impl Store {
             file::migrate(&database)?;
             let transaction = database.begin_read()?;
             let meta = transaction.open_table(tables::META)?;
-            let mut state = State::load(&meta)?;
-            let mut journal = Journal::load(&transaction.open_table(tables::JOURNAL)?, &mut state)?;
+            let mut state = StoreState::load(&meta)?;
+            let mut memtable =
+                Memtable::load(&transaction.open_table(tables::JOURNAL)?, &mut state)?;
             if let Some(generation) = meta.get(GENERATION_KEY)? {
                 let generation = Reader::new(generation.value(), "generation").array()?;
                 let room = trailer.read_room().map_err(redb::StorageError::from)?;
                 for entry in sectors::entries(&room, generation)? {
-                    journal.replay(&entry, &mut state)?;
+                    memtable.replay(&entry, &mut state)?;
                 }
             }
-            Ok((database, state, journal))
+            Ok((database, state, memtable))
         })?;
         Ok(Self {
             database,
             file,
             is_checked: is_small,
             state,
-            journal,
+            memtable,
             trailer,
             tail: None,
-            folded: OnceLock::new(),
+            checkpointed: OnceLock::new(),
             directory: directory.into(),
         })
     }
 
     pub fn snapshot(&self) -> Result<Snapshot> {
-        let folded = match self.folded.get() {
-            Some(folded) => folded,
+        let checkpointed = match self.checkpointed.get() {
+            Some(checkpointed) => checkpointed,
             None => {
-                let folded = Arc::new(Folded::new(self.database.begin_read()?)?);
-                self.folded.get_or_init(|| folded)
+                let checkpointed = Arc::new(CheckpointedTables::new(self.database.begin_read()?)?);
+                self.checkpointed.get_or_init(|| checkpointed)
             }
         };
-        Ok(Snapshot::new(self.state, folded.clone(), self.journal.clone(), self.directory.clone()))
+        Ok(Snapshot::new(
+            self.state,
+            checkpointed.clone(),
+            self.memtable.clone(),
+            self.directory.clone(),
+        ))
     }
 
     /// Verifies the checksum of every page, unless that is done.
@@ -200,24 +202,25 @@ impl Store {
         Ok(())
     }
 
-    /// After one failed read redb refuses all further work, without saying why. `tell` gets the cause.
+    /// After one failed read redb refuses all further work without saying why. `tell` gets the
+    /// cause.
     pub fn on_read_failure(&self, tell: impl Fn(String) + Send + Sync + 'static) {
         self.file.on_read_failure(tell);
     }
 
-    fn unseal(&mut self) -> Result<()> {
+    fn start_writing(&mut self) -> Result<()> {
         self.check_pages()?;
-        Ok(self.file.unseal().map_err(redb::StorageError::from)?)
+        Ok(self.file.start_writing().map_err(redb::StorageError::from)?)
     }
 
-    /// Makes a batch durable, and returns how many keys that wrote.
+    /// Makes a batch durable, and returns how many keys it wrote.
     pub fn commit(&mut self, batch: &Batch, retention: Retention) -> Result<u64> {
         let mut state = self.state;
         state.head = batch.head;
         state.log_bytes +=
             batch.deltas.iter().map(|it| it.changes.bytes().len() as u64).sum::<u64>();
         batch.deltas.iter().for_each(|delta| log::count(&mut state, delta, delta.weight(true)));
-        if self.journal.takes(batch)
+        if self.memtable.takes(batch)
             && !retention.is_exceeded(&state)
             && self.append(batch, state)?
         {
@@ -230,34 +233,35 @@ impl Store {
     }
 
     /// Commits a batch as an entry of the journal, if the trailer has room for it.
-    fn append(&mut self, batch: &Batch, state: State) -> Result<bool> {
+    fn append(&mut self, batch: &Batch, state: StoreState) -> Result<bool> {
         let Some(mut tail) = self.tail.take() else { return Ok(false) };
-        let encoded = Vec::from_iter(batch.deltas.iter().map(journal::encode));
-        let Some((offset, sectors)) = tail.place(&journal::entry(&state, &encoded)) else {
+        let encoded = Vec::from_iter(batch.deltas.iter().map(memtable::encode));
+        let Some((offset, sectors)) = tail.place(&memtable::entry(&state, &encoded)) else {
             return Ok(false);
         };
         self.trailer.store(offset, &sectors).map_err(redb::StorageError::from)?;
         for (delta, encoded) in batch.deltas.iter().zip(encoded) {
-            self.journal.add(delta, encoded)?;
+            self.memtable.add(delta, encoded)?;
         }
         (self.state, self.tail) = (state, Some(tail));
         Ok(true)
     }
 
-    /// Folds the journal into the tables, and commits that with what `write` does.
+    /// Commits one redb transaction that holds the memtable and what `write` does.
     fn transact(
         &mut self,
         then: Then,
-        write: impl FnOnce(&WriteTransaction, &mut State) -> Result<u64>,
+        write: impl FnOnce(&WriteTransaction, &mut StoreState) -> Result<u64>,
     ) -> Result<u64> {
-        self.unseal()?;
-        (self.tail, self.folded) = (None, OnceLock::new());
+        self.start_writing()?;
+        (self.tail, self.checkpointed) = (None, OnceLock::new());
         let mut transaction = self.database.begin_write()?;
-        // Costs a second sync. Without it, opening after a crash would walk the whole file, and take
-        // damage to this commit for a write cut short.
+        // Quick repair costs a second sync. Without it, opening after a crash would walk the whole
+        // file, and would mistake damage to this commit for an interrupted write.
         transaction.set_quick_repair(true);
         let mut state = self.state;
-        let written = self.journal.clone().fold(&transaction)? + write(&transaction, &mut state)?;
+        let written =
+            self.memtable.clone().checkpoint(&transaction)? + write(&transaction, &mut state)?;
         let mut meta = transaction.open_table(tables::META)?;
         state.save(&mut meta)?;
         let tail = (then == Then::Journal).then(Tail::of_new_generation).transpose()?;
@@ -269,15 +273,15 @@ impl Store {
         }
         drop(meta);
         transaction.commit()?;
-        (self.state, self.journal, self.tail) = (state, Journal::default(), tail);
+        (self.state, self.memtable, self.tail) = (state, Memtable::default(), tail);
         if then == Then::Rest {
             self.trailer.detach().map_err(redb::StorageError::from)?;
         }
         Ok(written + 1)
     }
 
-    /// Empties the journal into the tables.
-    fn fold(&mut self, then: Then) -> Result<u64> {
+    /// Moves the memtable into the tables.
+    fn checkpoint(&mut self, then: Then) -> Result<u64> {
         self.transact(then, |_, _| Ok(0))
     }
 
@@ -288,6 +292,16 @@ impl Store {
         })
     }
 
+    /// Replaces all that the file holds by a replica, in one commit.
+    pub fn replace(&mut self, replica: impl Read) -> Result<()> {
+        let replace = backup::replacement(replica)?;
+        self.transact(Then::Journal, |transaction, state| {
+            *state = replace(transaction)?;
+            Ok(0)
+        })
+        .map(drop)
+    }
+
     /// Makes a node's database one of its own, with a new `history_id`.
     pub fn detach(&mut self) -> Result<()> {
         self.transact(Then::Rest, |_, state| state.detach().map(|()| 0)).map(drop)
@@ -295,7 +309,7 @@ impl Store {
 
     /// Replaces the file at `path`, which is this store's, by one with nothing but what is kept.
     pub fn compact(mut self, path: &Path) -> Result<()> {
-        self.fold(Then::Rest)?;
+        self.checkpoint(Then::Rest)?;
         let snapshot = self.snapshot()?;
         file::rewrite(path, |transaction| {
             tables::ALL.into_iter().try_for_each(|table| {
@@ -311,9 +325,9 @@ impl Store {
     /// Leaves a plain redb file, unless this store has committed nothing or has failed.
     pub fn close(mut self) -> Result<()> {
         if self.tail.is_some() {
-            self.fold(Then::Rest)?;
+            self.checkpoint(Then::Rest)?;
         }
-        drop(self.folded);
+        drop(self.checkpointed);
         Ok(self.database.close()?)
     }
 }

@@ -15,12 +15,12 @@ pub(crate) enum Fault {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Disk {
-    state: Arc<Mutex<State>>,
+    state: Arc<Mutex<DiskState>>,
     gate: Arc<RwLock<()>>,
 }
 
 #[derive(Debug, Default)]
-struct State {
+struct DiskState {
     bytes: Vec<u8>,
     synced: Vec<u8>,
     /// Offsets and data.
@@ -42,7 +42,7 @@ impl Disk {
     }
 
     pub fn holding(bytes: Vec<u8>) -> Self {
-        let state = State { synced: bytes.clone(), bytes, ..State::default() };
+        let state = DiskState { synced: bytes.clone(), bytes, ..DiskState::default() };
         Self { state: Arc::new(Mutex::new(state)), gate: Arc::default() }
     }
 
@@ -91,11 +91,11 @@ impl Disk {
         Self::holding(bytes)
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, DiskState> {
         self.state.lock().unwrap()
     }
 
-    fn operate(&self, operation: impl FnOnce(&mut State)) -> Result<(), BackendError> {
+    fn operate(&self, operation: impl FnOnce(&mut DiskState)) -> Result<(), BackendError> {
         let mut state = self.state();
         state.operations += 1;
         match state.fault.filter(|(number, _)| number + 1 == state.operations) {

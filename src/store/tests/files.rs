@@ -4,8 +4,8 @@ use fastrand::Rng;
 use redb::{Builder, TableDefinition};
 
 use super::{Disk, KEEP_ALL, commit};
-use crate::store::sealed::Sealed;
-use crate::store::state::FORMAT_KEY;
+use crate::store::deferred::DeferredFile;
+use crate::store::tables::state::FORMAT_KEY;
 use crate::store::{Delta, FactList, Retention, Store, StoreError, Then, file, restore, tables};
 use crate::theory::{Literal, Verdict};
 
@@ -129,8 +129,8 @@ fn a_file_too_large_to_check_at_once_is_checked_before_its_first_write() {
     let mut bytes = disk.bytes();
     let places: Vec<_> = memchr::memmem::find_iter(&bytes, b"by_argument").collect();
     places.into_iter().for_each(|place| bytes[place] ^= 1);
-    store.file = Sealed::new(std::sync::Arc::new(Disk::holding(bytes)));
-    let outcome = store.unseal();
+    store.file = DeferredFile::new(std::sync::Arc::new(Disk::holding(bytes)));
+    let outcome = store.start_writing();
     assert!(matches!(outcome, Err(StoreError::Damaged(_))), "{outcome:?}");
 }
 
@@ -171,7 +171,7 @@ fn churn_of_ever_new_symbols_leaves_the_file_flat() {
     };
     let (early, late) = (peaks(2000..2100), peaks(2100..2600));
     assert!(late.0 <= early.0 + 1 && late.1 <= early.1, "{early:?} grew to {late:?}");
-    store.fold(Then::Rest).unwrap();
+    store.checkpoint(Then::Rest).unwrap();
     let snapshot = store.snapshot().unwrap();
     for table in [tables::ASSERTED, tables::CONCLUSIONS, tables::BY_ARGUMENT, tables::PREDICATES] {
         assert!(redb::ReadableTableMetadata::is_empty(&snapshot.table(table).unwrap()).unwrap());

@@ -5,12 +5,12 @@ use fastrand::Rng;
 use super::files::{change_facts, facts};
 use super::tables::{Model, delta_of, pattern_like, query, set_triples, triple};
 use super::{Disk, Fault, KEEP_ALL, commit, is_spelled_like, pick, random_literal, random_term};
-use crate::store::journal::MOST_KEYS;
+use crate::store::wal::memtable::MAX_KEYS;
 use crate::store::{LogPosition, Snapshot, Store, Then, VerdictChange, restore};
 use crate::theory::Verdict;
 
 fn entries(store: &Store) -> u64 {
-    store.journal.len().into()
+    store.memtable.len().into()
 }
 
 fn logged(snapshot: &Snapshot) -> Vec<(u64, VerdictChange)> {
@@ -56,7 +56,7 @@ fn readers_see_the_model_through_folds_and_power_losses_and_old_snapshots_stand_
         );
         most_entries = most_entries.max(entries(&store));
         match random.u8(..12) {
-            0 => drop(store.fold(Then::Journal).unwrap()),
+            0 => drop(store.checkpoint(Then::Journal).unwrap()),
             1 => disk = disk.after_power_loss(|| false),
             _ => {}
         }
@@ -89,7 +89,7 @@ fn readers_see_the_model_through_folds_and_power_losses_and_old_snapshots_stand_
 fn a_bookmark_from_the_overlay_holds_after_a_fold() {
     let mut store = Disk::formatted().open().unwrap();
     set_triples(&mut store, (0..20).step_by(2), true, KEEP_ALL);
-    store.fold(Then::Journal).unwrap();
+    store.checkpoint(Then::Journal).unwrap();
     set_triples(&mut store, (1..20).step_by(2), true, KEEP_ALL);
     let mut bookmark = Vec::new();
     for number in 0..20 {
@@ -99,7 +99,7 @@ fn a_bookmark_from_the_overlay_holds_after_a_fold() {
         bookmark = matches.bookmark().to_vec();
         set_triples(&mut store, number..=number, false, KEEP_ALL);
         if number == 9 {
-            store.fold(Then::Journal).unwrap();
+            store.checkpoint(Then::Journal).unwrap();
         }
     }
 }
@@ -109,11 +109,11 @@ fn a_full_journal_is_folded_whether_its_keys_differ_or_repeat() {
     let mut store = Disk::formatted().open().unwrap();
     for round in 0..35 {
         set_triples(&mut store, round * 200..(round + 1) * 200, true, KEEP_ALL);
-        assert!(store.journal.overlay.keys <= MOST_KEYS + 600);
+        assert!(store.memtable.overlay.keys <= MAX_KEYS + 600);
     }
     assert!((1..15).contains(&entries(&store)));
 
-    store.fold(Then::Journal).unwrap();
+    store.checkpoint(Then::Journal).unwrap();
     let long = [format!("(p {})", "x".repeat(10_000)).parse().unwrap()];
     (0..80).for_each(|round| change_facts(&mut store, &long, round % 2 == 0, KEEP_ALL));
     assert!((1..53).contains(&entries(&store)));
@@ -127,14 +127,14 @@ fn what_comes_and_goes_between_folds_rewrites_no_block() {
     change_facts(&mut store, &some, false, KEEP_ALL);
     change_facts(&mut store, &some, true, KEEP_ALL);
     // Two entries join the log, and the state is saved.
-    assert_eq!(store.fold(Then::Journal).unwrap(), 3);
+    assert_eq!(store.checkpoint(Then::Journal).unwrap(), 3);
 }
 
 fn half_folded() -> (Disk, Store) {
     let disk = Disk::formatted();
     let mut store = disk.open().unwrap();
     change_facts(&mut store, &facts(0..40), true, KEEP_ALL);
-    store.fold(Then::Journal).unwrap();
+    store.checkpoint(Then::Journal).unwrap();
     change_facts(&mut store, &facts(40..60), true, KEEP_ALL);
     change_facts(&mut store, &facts(30..50), false, KEEP_ALL);
     assert_eq!(entries(&store), 2);
@@ -148,7 +148,7 @@ fn a_fold_that_fails_anywhere_loses_nothing() {
         let (disk, mut store) = half_folded();
         let expected = contents(&store);
         disk.fail_at(disk.operations() + operation, Fault::Error);
-        let outcome = store.fold(Then::Journal);
+        let outcome = store.checkpoint(Then::Journal);
         for survival in [0.0, 0.5, 1.0] {
             let reopened = disk.after_power_loss(|| random.f64() < survival).open().unwrap();
             assert_eq!(contents(&reopened), expected, "at operation {operation}");

@@ -3,14 +3,14 @@
 use fastrand::Rng;
 
 use super::{is_spelled_like, random_literal, random_number, random_term};
-use crate::store::block::Block;
-use crate::store::changes::{Encoder, VerdictChange};
-use crate::store::key::Parts;
-use crate::store::number;
+use crate::store::encoding::block::Block;
+use crate::store::encoding::changes::{ChangeEncoder, VerdictChange};
+use crate::store::encoding::key::KeyParts;
+use crate::store::encoding::number;
 use crate::theory::{Literal, Verdict};
 
 fn entry(literal: &Literal) -> (Vec<u8>, Vec<u8>) {
-    let mut encoder = Encoder::default();
+    let mut encoder = ChangeEncoder::default();
     let (key, value) = encoder.encode(literal, Verdict::Undecided, Verdict::Definite);
     (key.to_vec(), value.to_vec())
 }
@@ -72,13 +72,13 @@ fn mangled_keys_and_blocks_are_read_or_refused_without_a_panic() {
 
         let change = VerdictChange::read(&key, &value);
         if let Ok(change) = &change {
-            assert_eq!(Parts::of(&key).unwrap().arity(), change.literal.arguments.len());
+            assert_eq!(KeyParts::of(&key).unwrap().arity(), change.literal.arguments.len());
             // Whatever was read must be a literal that the rest of the daemon can handle.
             let (key, value) = entry(&change.literal);
             assert_eq!(VerdictChange::read(&key, &value).unwrap().literal, change.literal);
         }
         for is_ok in
-            [change.is_ok(), Parts::of(&key).is_ok(), VerdictChange::read_block(&block).is_ok()]
+            [change.is_ok(), KeyParts::of(&key).is_ok(), VerdictChange::read_block(&block).is_ok()]
         {
             *if is_ok { &mut read } else { &mut refused } += 1;
         }

@@ -159,7 +159,7 @@ fn blocks_that_are_thinned_out_join() {
     for remainder in 1..50 {
         set_triples(&mut store, (remainder..10_000).step_by(50), false, KEEP_ALL);
     }
-    store.fold(crate::store::Then::Journal).unwrap();
+    store.checkpoint(crate::store::Then::Journal).unwrap();
     let snapshot = store.snapshot().unwrap();
     let blocks = snapshot.table(tables::CONCLUSIONS).unwrap().len().unwrap();
     assert_eq!(query(&snapshot, None, 1000).len(), 200);
@@ -170,7 +170,7 @@ fn blocks_that_are_thinned_out_join() {
 fn the_log_keeps_to_its_bounds_but_holds_the_latest_commit() {
     let mut store = Disk::formatted().open().unwrap();
     let log = |store: &mut Store| {
-        store.fold(crate::store::Then::Journal).unwrap();
+        store.checkpoint(crate::store::Then::Journal).unwrap();
         let snapshot = store.snapshot().unwrap();
         let table = snapshot.table(tables::LOG).unwrap();
         let bytes = table.iter().unwrap().map(|entry| entry.unwrap().1.value().len() as u64).sum();

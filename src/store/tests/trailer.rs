@@ -7,7 +7,7 @@ use redb::StorageBackend;
 
 use super::files::{change_facts, facts};
 use super::{Disk, Fault, KEEP_ALL, asserted_facts};
-use crate::store::trailer::{ROOM, SECTOR, Trailed};
+use crate::store::wal::trailer::{ROOM, SECTOR, Trailed};
 use crate::store::{Store, StoreError};
 
 /// Its journal has entries of 1, 10 and 200 facts.
@@ -17,7 +17,7 @@ fn with_entries() -> (Disk, Store) {
     for numbers in [0..1, 1..2, 2..12, 12..212] {
         change_facts(&mut store, &facts(numbers), true, KEEP_ALL);
     }
-    assert_eq!(store.journal.len(), 3);
+    assert_eq!(store.memtable.len(), 3);
     (disk, store)
 }
 
@@ -86,7 +86,7 @@ fn a_closed_file_is_plain_redb_with_all_in_its_tables() {
     let (disk, store) = with_entries();
     store.close().unwrap();
     assert_eq!(facts_in(disk.bytes()).unwrap(), 212);
-    assert_eq!(disk.open().unwrap().journal.len(), 0);
+    assert_eq!(disk.open().unwrap().memtable.len(), 0);
     let mut database = redb::Builder::new().create_with_backend(disk).unwrap();
     assert!(database.check_integrity().unwrap());
 }

@@ -1,0 +1,96 @@
+//! Finds the conclusions that match a pattern. The scan uses the table whose keys start with the
+//! longest run of the pattern's bound arguments.
+
+use std::borrow::Cow;
+
+use crate::store::encoding::changes::VerdictChange;
+use crate::store::encoding::key::{self, KeyParts};
+use crate::store::history::rewind::Scan;
+use crate::store::tables::PackedTable;
+use crate::store::tables::derived::INDEXED_ARGUMENTS;
+use crate::store::{Result, StoreError};
+use crate::theory::{Literal, Pattern, PatternTerm, Term, Verdict};
+
+/// The conclusions that match a pattern, in an order that depends only on the pattern.
+pub(crate) struct Matches<'a> {
+    pattern: Option<&'a Pattern>,
+    /// The argument that the scanned keys start with.
+    first: usize,
+    /// The length of the keys' header.
+    header_length: usize,
+    /// What every key that may match starts with.
+    prefix: Vec<u8>,
+    scan: Scan,
+    bookmark: Vec<u8>,
+}
+
+/// Returns the pattern's bound arguments from `first` on, wrapping around, up to the first unbound
+/// one.
+pub(super) fn bound_arguments(pattern: &Pattern, first: usize) -> impl Iterator<Item = &Term> {
+    let (before, after) = pattern.arguments.split_at(first);
+    after.iter().chain(before).map_while(|argument| match argument {
+        PatternTerm::Given(term) => Some(term),
+        PatternTerm::Variable(_) | PatternTerm::Wildcard => None,
+    })
+}
+
+impl<'a> Matches<'a> {
+    /// Chooses the table and the key prefix for `pattern`. `open_scan` gets the table, the first key and the prefix.
+    pub(super) fn new(
+        pattern: Option<&'a Pattern>,
+        after: &[u8],
+        open_scan: impl FnOnce(PackedTable, &[u8], &[u8]) -> Result<Scan>,
+    ) -> Result<Self> {
+        let (mut prefix, mut first, mut header_length) = (Vec::new(), 0, 0);
+        if let Some(pattern) = pattern {
+            let arity = pattern.arguments.len();
+            let choices = (0..arity.min(INDEXED_ARGUMENTS)).rev();
+            first =
+                choices.max_by_key(|&first| bound_arguments(pattern, first).count()).unwrap_or(0);
+            key::put_signature(&mut prefix, &pattern.predicate, arity);
+            prefix.push(pattern.negated.into());
+            header_length = prefix.len();
+            prefix.extend((first > 0).then_some(first as u8));
+            bound_arguments(pattern, first).for_each(|term| key::put_term(&mut prefix, term));
+        }
+        let table = if first == 0 { PackedTable::Conclusions } else { PackedTable::ByArgument };
+        let scan = if after < &prefix[..] {
+            open_scan(table, &prefix, &prefix)?
+        } else {
+            open_scan(table, &[after, &[0]].concat(), &prefix)?
+        };
+        Ok(Self { pattern, first, header_length, prefix, scan, bookmark: after.to_vec() })
+    }
+
+    pub fn next_match(&mut self) -> Result<Option<(Literal, Verdict)>> {
+        while let Some((key, value)) =
+            self.scan.current().filter(|(key, _)| key.starts_with(&self.prefix))
+        {
+            let VerdictChange { literal, after, .. } =
+                VerdictChange::read(&self.unrotated(key)?, value)?;
+            key.clone_into(&mut self.bookmark);
+            self.scan.advance()?;
+            if self.pattern.is_none_or(|pattern| pattern.matches(&literal)) {
+                return Ok(Some((literal, after)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The key of the latest match, from which a later call can resume.
+    pub fn bookmark(&self) -> &[u8] {
+        &self.bookmark
+    }
+
+    fn unrotated<'k>(&self, key: &'k [u8]) -> Result<Cow<'k, [u8]>> {
+        if self.first == 0 {
+            return Ok(key.into());
+        }
+        let rotated = [&key[..self.header_length], &key[self.header_length + 1..]].concat();
+        let parts = KeyParts::of(&rotated)?;
+        let back =
+            parts.arity().checked_sub(self.first).ok_or_else(|| StoreError::malformed("key"))?;
+        let [front, rest, window] = parts.rotated_body(back);
+        Ok([parts.header, front, rest, window].concat().into())
+    }
+}

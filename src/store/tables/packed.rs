@@ -1,0 +1,193 @@
+//! Sorted maps that are stored as [`Block`]s in a redb table.
+//!
+//! One redb entry holds dozens of entries. A large load therefore needs far fewer inserts, and the
+//! file is much smaller. A block's redb key is its *bound*: no key in the block is above the bound,
+//! and every key in the next block is.
+
+use std::mem;
+
+use redb::ReadableTable;
+
+use super::{PackedTable, ReadOnlyTable, Readable, Table};
+use crate::store::Result;
+use crate::store::encoding::block::{self, Block, Entries};
+
+/// Blocks are cut at about this many bytes. A lookup reads half a block on average.
+const BLOCK_BYTES: usize = 448;
+
+/// The bound of the last block. Every key starts with a lower byte.
+const LAST_BOUND: &[u8] = &[0xff];
+
+/// Looks up `key`, and passes its value to `read`.
+pub(crate) fn get<T>(
+    table: &impl Readable,
+    key: &[u8],
+    read: impl FnOnce(Option<&[u8]>) -> Result<T>,
+) -> Result<T> {
+    let Some((_, block)) = table.range(key..)?.next().transpose()? else { return read(None) };
+    let mut entries = Entries::new(block.value())?;
+    entries.seek(key)?;
+    read(entries.current().filter(|(found, _)| *found == key).map(|(_, value)| value))
+}
+
+/// A cursor over the entries of a table.
+pub(crate) struct Scan {
+    blocks: redb::OwnedRange<&'static [u8], &'static [u8]>,
+    entries: Entries<'static>,
+}
+
+impl Scan {
+    /// Starts at the first key that is not below `key`.
+    pub fn new(table: &ReadOnlyTable, key: &[u8]) -> Result<Self> {
+        let mut scan = Self { blocks: table.range_owned(key..)?, entries: Entries::default() };
+        scan.refill()?;
+        scan.entries.seek(key)?;
+        scan.refill()?;
+        Ok(scan)
+    }
+
+    pub fn current(&self) -> Option<(&[u8], &[u8])> {
+        self.entries.current()
+    }
+
+    pub fn advance(&mut self) -> Result<()> {
+        self.entries.advance()?;
+        self.refill()
+    }
+
+    fn refill(&mut self) -> Result<()> {
+        while self.entries.current().is_none()
+            && let Some((_, block)) = self.blocks.next().transpose()?
+        {
+            self.entries = Entries::new(block.value().to_vec())?;
+        }
+        Ok(())
+    }
+}
+
+/// Rewrites the blocks that `edits` fall into, and returns how many redb keys that wrote.
+pub(crate) fn merge(table: (PackedTable, &mut Table<'_>), edits: &Block) -> Result<u64> {
+    merge_observed(table, edits, |_, _| {})
+}
+
+/// Applies the edit, if any, that `edit_of` returns for each entry below `limit`.
+pub(crate) fn edit_each(
+    (kind, table): (PackedTable, &mut Table<'_>),
+    limit: Option<&[u8]>,
+    mut edit_of: impl FnMut(&[u8]) -> Result<Option<Vec<u8>>>,
+) -> Result<u64> {
+    let mut edits = Block::default();
+    for entry in table.iter()? {
+        let (bound, block) = entry?;
+        block::for_each(block.value(), |key, value| {
+            edit_of(value)?.inspect(|edit| edits.push(key, edit));
+            Ok(())
+        })?;
+        if limit.is_some_and(|limit| bound.value() >= limit) {
+            break;
+        }
+    }
+    merge((kind, table), &edits)
+}
+
+/// Returns the lowest bound that a block can have. Its stored bound may be a key that was removed.
+pub(crate) fn lowest_bound(bound: &[u8], block: &[u8]) -> Result<Vec<u8>> {
+    Ok(if bound == LAST_BOUND { bound.to_vec() } else { Block::read(block)?.last_key().to_vec() })
+}
+
+/// Does the same as [`merge`], and passes each edited key with its old value to `note`.
+pub(crate) fn merge_observed(
+    (kind, table): (PackedTable, &mut Table<'_>),
+    edits: &Block,
+    mut note: impl FnMut(&[u8], Option<&[u8]>),
+) -> Result<u64> {
+    let mut edits = Entries::new(edits.bytes())?;
+    let mut packer =
+        BlockWriter { table, full: Block::default(), open: Block::default(), written: 0 };
+    let mut value = Vec::new();
+    // A block that became too small is removed, and what is left of it joins the next.
+    while let Some(first) = packer.leftover().or(edits.current().map(|(key, _)| key)) {
+        let (bound, mut stored) = match packer.table.range(first..)?.next().transpose()? {
+            Some((bound, block)) => (bound.value().to_vec(), Entries::new(block.value().to_vec())?),
+            None => (LAST_BOUND.to_vec(), Entries::default()),
+        };
+        while let Some((key, edit)) = edits.current().filter(|(key, _)| *key <= &bound[..]) {
+            packer.copy_below(key, &mut stored)?;
+            let old = stored.current().filter(|(found, _)| *found == key).map(|(_, old)| old);
+            note(key, old);
+            value.clear();
+            if kind.combine(old, edit, &mut value)? {
+                packer.push(key, &value)?;
+            }
+            if old.is_some() {
+                stored.advance()?;
+            }
+            edits.advance()?;
+        }
+        packer.copy_below(LAST_BOUND, &mut stored)?;
+        packer.close(&bound)?;
+    }
+    Ok(packer.written)
+}
+
+/// Splits a stream of entries into blocks. The writer holds one full block back, so that a short
+/// remainder can be joined to it.
+struct BlockWriter<'a, 'b> {
+    table: &'a mut Table<'b>,
+    full: Block,
+    open: Block,
+    written: u64,
+}
+
+impl BlockWriter<'_, '_> {
+    fn leftover(&self) -> Option<&[u8]> {
+        (!self.open.is_empty()).then(|| self.open.last_key())
+    }
+
+    fn copy_below(&mut self, limit: &[u8], stored: &mut Entries<'_>) -> Result<()> {
+        while let Some((key, value)) = stored.current().filter(|(key, _)| *key < limit) {
+            self.push(key, value)?;
+            stored.advance()?;
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        if self.open.bytes().len() >= BLOCK_BYTES {
+            self.write_full()?;
+            mem::swap(&mut self.full, &mut self.open);
+        }
+        self.open.push(key, value);
+        Ok(())
+    }
+
+    fn write_full(&mut self) -> Result<()> {
+        if !self.full.is_empty() {
+            self.table.insert(self.full.last_key(), self.full.bytes())?;
+            self.written += 1;
+            self.full.clear();
+        }
+        Ok(())
+    }
+
+    /// Writes the remaining entries that belong under `bound`.
+    fn close(&mut self, bound: &[u8]) -> Result<()> {
+        if !self.full.is_empty() && self.open.bytes().len() < BLOCK_BYTES / 2 {
+            block::for_each(self.open.bytes(), |key, value| {
+                self.full.push(key, value);
+                Ok(())
+            })?;
+            self.open = mem::take(&mut self.full);
+        }
+        self.write_full()?;
+        let min_bytes = if bound == LAST_BOUND { 1 } else { BLOCK_BYTES / 4 };
+        if self.open.bytes().len() < min_bytes {
+            self.table.remove(bound)?;
+        } else {
+            self.table.insert(bound, self.open.bytes())?;
+            self.open.clear();
+        }
+        self.written += 1;
+        Ok(())
+    }
+}
