@@ -1,25 +1,3 @@
-//! A node's side of the log that a cluster shares. This is the only module that knows NATS.
-//!
-//! One JetStream stream holds everything: the chain of *entries*, the *barriers* of reads, the latest
-//! *checkpoint*, and the *blobs* that hold what is too large for a message. JetStream orders and
-//! replicates them. Heartbeats travel beside the stream, and only ever save work: no answer depends on one.
-//! `docs/cluster.md` gives the protocol.
+//! Former names, until the callers use the new ones.
 
-mod barriers;
-mod blobs;
-mod checkpoints;
-mod connect;
-mod contact;
-mod fault;
-mod feed;
-mod log;
-mod messages;
-mod node;
-mod peers;
-
-pub(crate) use connect::Options;
-pub(crate) use fault::Fault;
-pub(crate) use feed::Entries;
-pub(crate) use messages::{Checkpoint, Entry, Header, Postcondition};
-pub(crate) use node::{Node, Proposed};
-pub(crate) use peers::Heartbeat;
+pub(crate) use crate::daemon::{Heartbeat, NatsOptions as Options, Node};

@@ -2,7 +2,6 @@
 
 use std::fmt::Display;
 
-use crate::cluster::Fault;
 use crate::engine::{Refusal, RefusalKind};
 use crate::store::StoreError;
 use crate::theory::Diagnostic;
@@ -81,12 +80,6 @@ impl Error {
     pub(super) fn outcome_unknown(cause: impl Display) -> Self {
         let message = format!("the outcome of the write is unknown, and the daemon stops: {cause}");
         Self::new(Reason::OutcomeUnknown, message)
-    }
-}
-
-impl From<Fault> for Error {
-    fn from(fault: Fault) -> Self {
-        Self::log_unavailable(fault)
     }
 }
 

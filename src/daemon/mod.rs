@@ -1,55 +1,39 @@
-//! The running database: one writer, the watched folder and subscriptions.
+//! The running database, without any network protocol.
 //!
-//! Writes queue for the writer thread. After each commit it publishes a snapshot of the store, and
-//! reads take the latest one, so they never wait for it and never see what the disk lacks.
+//! Writes queue for the database's one writer. After each commit the writer publishes a snapshot of
+//! the store. Reads use the latest snapshot, so they do not wait for the writer and never see data
+//! that is not on disk.
+//!
+//! - `database` has [`Database`], the handle that the servers call, and its configuration.
+//! - `write` has the writer, its state machine and the `CommitLog` that makes commits durable.
+//! - `read` answers questions on snapshots, and serves watches.
+//! - `ingest` turns the files of the watched folder into writes.
+//! - `cluster` implements `CommitLog` on NATS JetStream, so that several nodes share a database.
+//! - `memory` measures the process's memory, and refuses work that would not fit.
+//! - `error` has the error that every request can return.
 
-mod clock;
-mod conditions;
-mod config;
-mod copies;
-mod deltas;
+mod cluster;
+mod database;
 mod error;
-mod forget;
-mod gauges;
-mod halt;
-mod handle;
 mod ingest;
-mod jobs;
-mod limits;
-mod machine;
-mod member;
 pub(crate) mod memory;
-mod metrics;
-mod names;
-mod plan;
-mod proposal;
-mod rebuild;
-mod records;
-mod review;
-mod schedule;
-mod shared;
-mod staging;
-mod subscription;
+mod read;
 #[cfg(test)]
 mod tests;
-mod views;
-mod warnings;
 mod write;
-mod writer;
 
 pub(crate) use crate::store::Commit;
-pub(crate) use clock::system_time;
-pub(crate) use conditions::Conditions;
-pub(crate) use config::Config;
-pub(crate) use copies::Copies;
+pub(crate) use cluster::{Heartbeat, Membership, NatsOptions, Node};
+pub(crate) use database::{Config, Database, Phase, ReadLimits, system_time};
 pub(crate) use error::{Error, Reason, clip};
-pub(crate) use forget::Horizon;
-pub(crate) use handle::Daemon;
 pub(crate) use ingest::{Sink, folder};
-pub(crate) use member::Membership;
-pub(crate) use rebuild::recompute;
-pub(crate) use shared::Phase;
-pub(crate) use subscription::{Start, Subscription, is_selected};
-pub(crate) use views::{Place, ReadLimits, Reading, View};
-pub(crate) use warnings::fact_warnings;
-pub(crate) use write::{ParsedTheory, RequestId, Write};
+pub(crate) use read::{
+    InstanceCursor, ReadSession, SpoolQuota, Subscription, View, WatchStart, is_selected,
+};
+pub(crate) use write::{
+    Conditions, ForgetBefore, ParsedTheory, RequestId, Write, fact_warnings, recompute,
+};
+
+// Former names, until the callers use the new ones.
+mod aliases;
+pub(crate) use aliases::*;

@@ -78,14 +78,14 @@ impl Memory {
 /// Estimates the memory that the engine holds for what it no longer has. Its tables never shrink, so
 /// only a new engine gives that back.
 #[derive(Default)]
-pub(super) struct Slack {
+pub(super) struct UnusedMemory {
     /// What the process grew by for changes that were taken back.
     undone: u64,
     /// The most conclusions that the engine has had.
     largest: u64,
 }
 
-impl Slack {
+impl UnusedMemory {
     /// Notes a change that was taken back, with the gauge's reading from before it.
     pub fn note_undone(&mut self, in_use_before: u64) {
         self.undone += in_use().saturating_sub(in_use_before);
@@ -96,7 +96,7 @@ impl Slack {
     }
 
     /// Whether memory is short, and a new engine would free enough to pay for the pause.
-    pub fn is_worth_freeing(&self, conclusions: u64, memory: Memory) -> bool {
+    pub fn is_worth_a_rebuild(&self, conclusions: u64, memory: Memory) -> bool {
         let gone = self.largest.saturating_sub(conclusions);
         if gone == 0 && self.undone == 0 {
             return false;

@@ -18,21 +18,21 @@ fn timed(fact: &str, starts_at: Option<i64>, expires_at: Option<i64>) -> Write {
     Write { lifetime: Lifetime { starts_at, expires_at }, ..assert(fact) }
 }
 
-fn holds_now(daemon: &Daemon, fact: &str) -> bool {
+fn holds_now(daemon: &Database, fact: &str) -> bool {
     block_on(daemon.current()).unwrap().verdict(&literal(fact)).unwrap().is_proved()
 }
 
 #[test]
 fn a_clock_that_steps_back_revives_nothing_and_times_do_not_follow_it() {
     let ((config, set), disk) = (system_clock!(), Disk::formatted());
-    let daemon = Daemon::start(disk.open().unwrap(), config, None).unwrap();
+    let daemon = Database::start(disk.open().unwrap(), config, None).unwrap();
     block_on(daemon.write(timed("grant", Some(1500), Some(2000)))).unwrap();
     for (time, holds) in [(1499, false), (1500, true), (1999, true), (2000, false), (1700, false)] {
         set(time);
         assert_eq!(holds_now(&daemon, "grant"), holds, "at {time}");
     }
     let daemon =
-        Daemon::start(disk.after_power_loss(|| false).open().unwrap(), config, None).unwrap();
+        Database::start(disk.after_power_loss(|| false).open().unwrap(), config, None).unwrap();
     let commit = block_on(daemon.write(timed("late", None, Some(1900)))).unwrap();
     assert_eq!((commit.revision, &*commit.warnings[0].code), (3, "already-expired"));
     assert_eq!(block_on(daemon.write(assert("next"))).unwrap().time, Some(2000));
@@ -42,7 +42,7 @@ fn a_clock_that_steps_back_revives_nothing_and_times_do_not_follow_it() {
 #[test]
 fn a_read_waits_for_a_tick_that_a_busy_writer_owes_and_an_idle_one_writes_nothing() {
     let ((config, set), disk) = (system_clock!(), Disk::formatted());
-    let daemon = Daemon::start(disk.open().unwrap(), config, None).unwrap();
+    let daemon = Database::start(disk.open().unwrap(), config, None).unwrap();
     block_on(daemon.write(put("(normally grant enters)"))).unwrap();
     block_on(daemon.write(timed("grant", None, Some(2000)))).unwrap();
     let (operations, syncs) = (disk.operations(), disk.syncs_begun());
@@ -68,7 +68,7 @@ fn a_read_waits_for_a_tick_that_a_busy_writer_owes_and_an_idle_one_writes_nothin
 #[test]
 fn asserting_again_replaces_the_times_and_retracting_cancels_them() {
     let (config, set) = system_clock!();
-    let daemon = Daemon::start(Disk::formatted().open().unwrap(), config, None).unwrap();
+    let daemon = Database::start(Disk::formatted().open().unwrap(), config, None).unwrap();
     let write = |write| block_on(daemon.write(write)).unwrap();
     for fact in ["kept", "longer", "postponed"] {
         write(timed(fact, None, Some(2000)));
@@ -100,7 +100,7 @@ fn asserting_again_replaces_the_times_and_retracting_cancels_them() {
 #[test]
 fn no_constraint_stops_the_clock_and_an_endless_tick_can_be_repaired() {
     let (config, set) = system_clock!();
-    let daemon = Daemon::start(Disk::formatted().open().unwrap(), config, None).unwrap();
+    let daemon = Database::start(Disk::formatted().open().unwrap(), config, None).unwrap();
     block_on(daemon.write(timed("owner", None, Some(2000)))).unwrap();
     block_on(
         daemon
@@ -113,7 +113,10 @@ fn no_constraint_stops_the_clock_and_an_endless_tick_can_be_repaired() {
     block_on(daemon.write(assert("owner"))).unwrap();
 
     set(3000);
-    assert_eq!(block_on(daemon.inspect(|_, _| Ok(()))).unwrap_err().reason, Reason::ClockBehind);
+    assert_eq!(
+        block_on(daemon.read_on_writer(|_, _| Ok(()))).unwrap_err().reason,
+        Reason::ClockBehind
+    );
     block_on(daemon.write(Write { retract: vec![literal("(n 0)")], ..Write::default() })).unwrap();
     assert!(holds_now(&daemon, "owner") && !holds_now(&daemon, "(n 0)"));
 }
@@ -122,7 +125,7 @@ fn no_constraint_stops_the_clock_and_an_endless_tick_can_be_repaired() {
 fn revisions_leave_the_history_by_age() {
     let (config, set) = system_clock!();
     let config = Config { retention: Retention { age: 3500, ..KEEP_ALL }, ..config };
-    let daemon = Daemon::start(Disk::formatted().open().unwrap(), config, None).unwrap();
+    let daemon = Database::start(Disk::formatted().open().unwrap(), config, None).unwrap();
     for second in 1..=10 {
         set(second * 1000);
         block_on(daemon.write(assert(&format!("(p {second})")))).unwrap();
@@ -140,7 +143,7 @@ fn each_large_step_of_the_system_clock_is_logged_once() {
     let ((config, set), log) = (system_clock!(), tempfile::NamedTempFile::new().unwrap());
     let logger = tracing_subscriber::fmt().with_ansi(false).with_writer(log.reopen().unwrap());
     tracing::subscriber::with_default(logger.finish(), || {
-        let clock = crate::daemon::clock::Clock::new(config.system_time, Some(61_000));
+        let clock = crate::daemon::database::clock::Clock::new(config.system_time, Some(61_000));
         let times = [2000, 3_602_500, 3_602_500, 2000, 2000].map(|time| {
             set(time);
             clock.now()

@@ -1,6 +1,7 @@
 //! The writer on a disk that fails, stalls and loses power.
 
 mod clock;
+mod databases;
 mod past;
 
 use std::sync::Arc;
@@ -35,8 +36,8 @@ fn config(max_queued_writes: usize) -> Config {
     }
 }
 
-fn start(disk: &Disk, max_queued_writes: usize) -> Daemon {
-    Daemon::start(disk.open().unwrap(), config(max_queued_writes), None).unwrap()
+fn start(disk: &Disk, max_queued_writes: usize) -> Database {
+    Database::start(disk.open().unwrap(), config(max_queued_writes), None).unwrap()
 }
 
 fn block_on<T>(future: impl Future<Output = T>) -> T {
@@ -56,7 +57,7 @@ fn put(text: &str) -> Write {
     Write { put: vec![parsed.unwrap()], ..Write::default() }
 }
 
-fn enqueue(daemon: &Daemon, write: Write) -> impl Future<Output = Result<Commit, Error>> {
+fn enqueue(daemon: &Database, write: Write) -> impl Future<Output = Result<Commit, Error>> {
     let mut pending = Box::pin(daemon.write(write));
     assert!(pending.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending());
     pending
@@ -188,12 +189,12 @@ fn a_panic_in_a_look_spares_the_daemon() {
     assert_eq!(block_on(daemon.write(assert("p"))).unwrap().revision, 1);
 }
 
-fn sink(daemon: &Daemon) -> Sink {
+fn sink(daemon: &Database) -> Sink {
     Sink::new(daemon.clone(), Default::default())
 }
 
 /// Hands files to the daemon as one change; `None` removes one.
-fn offer(daemon: &Daemon, files: &[(&str, Option<&str>)]) {
+fn offer(daemon: &Database, files: &[(&str, Option<&str>)]) {
     let state =
         |text: Option<&str>| text.map_or(FileState::Removed, |it| FileState::Present(it.into()));
     assert!(
@@ -201,7 +202,7 @@ fn offer(daemon: &Daemon, files: &[(&str, Option<&str>)]) {
     );
 }
 
-fn files_in_error(daemon: &Daemon) -> Vec<String> {
+fn files_in_error(daemon: &Database) -> Vec<String> {
     let snapshot = daemon.snapshot();
     let sources = snapshot.sources(&[]).unwrap().map(Result::unwrap);
     let names: Vec<_> = sources.filter(|it| !it.errors.is_empty()).map(|it| it.name).collect();
@@ -209,7 +210,7 @@ fn files_in_error(daemon: &Daemon) -> Vec<String> {
     names
 }
 
-fn holds(daemon: &Daemon, fact: &str) -> bool {
+fn holds(daemon: &Database, fact: &str) -> bool {
     daemon.snapshot().verdict(&literal(fact)).unwrap().is_proved()
 }
 
@@ -269,7 +270,7 @@ fn a_file_over_budget_waits_for_a_change_that_could_help() {
     // With `on` gone the file would load, so its staying out shows that it was not tried.
     block_on(daemon.write(Write { retract: vec![literal("on")], ..Write::default() })).unwrap();
     offer(&daemon, &[("up.spl", Some(rule)), ("other.spl", Some("(given other)"))]);
-    block_on(daemon.inspect(|_, _| Ok(()))).unwrap();
+    block_on(daemon.read_on_writer(|_, _| Ok(()))).unwrap();
     assert!(holds(&daemon, "other") && !holds(&daemon, "loaded"));
 
     offer(&daemon, &[("up.spl", Some(&format!("{rule}\n")))]);

@@ -90,7 +90,7 @@ fn every_kept_revision_reads_as_it_did_through_folds_trims_and_power_losses() {
         let mut compared = 0;
         for round in 0..4 {
             let daemon =
-                Daemon::start(disk.open().unwrap(), Config { retention, ..config(8) }, None)
+                Database::start(disk.open().unwrap(), Config { retention, ..config(8) }, None)
                     .unwrap();
             block_on(daemon.reached(Phase::Ready));
             assert!(Some(&contents(&daemon.snapshot())) == seen.last());
@@ -122,7 +122,7 @@ fn every_kept_revision_reads_as_it_did_through_folds_trims_and_power_losses() {
                 seen.push(contents(&daemon.snapshot()));
             }
             if round == 2 {
-                block_on(daemon.forget(Horizon::Revision(seen.len() as u64 - 10))).unwrap();
+                block_on(daemon.forget(ForgetBefore::Revision(seen.len() as u64 - 10))).unwrap();
             }
             disk = disk.after_power_loss(|| false);
         }
@@ -133,7 +133,7 @@ fn every_kept_revision_reads_as_it_did_through_folds_trims_and_power_losses() {
 #[test]
 fn a_point_read_of_the_past_reads_a_few_pages() {
     let disk = Disk::formatted();
-    let daemon = Daemon::start(disk.open_with_cache(0).unwrap(), config(8), None).unwrap();
+    let daemon = Database::start(disk.open_with_cache(0).unwrap(), config(8), None).unwrap();
     let facts = |range: std::ops::Range<u32>| {
         range.map(|n| literal(&format!("(p {n} {})", n % 5000))).collect()
     };
@@ -161,7 +161,7 @@ fn a_point_read_of_the_past_reads_a_few_pages() {
 fn the_history_of_endless_churn_leaves_the_file_flat() {
     let (disk, retention) = (Disk::formatted(), Retention { revisions: 20, ..KEEP_ALL });
     let daemon =
-        Daemon::start(disk.open().unwrap(), Config { retention, ..config(8) }, None).unwrap();
+        Database::start(disk.open().unwrap(), Config { retention, ..config(8) }, None).unwrap();
     let peak = |rounds: std::ops::Range<u32>| {
         let sizes = rounds.map(|round| {
             let id = format!("{round:0>250}");

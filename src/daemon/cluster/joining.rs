@@ -1,0 +1,108 @@
+//! Finds out what a database file is to the log, and makes it that of a node, or refuses it.
+
+use super::Membership;
+use super::nats::{Checkpoint, LogError};
+use crate::daemon::database::SharedState;
+use crate::daemon::write::StateMachine;
+use crate::store::{Batch, Digest, Head, Place, Settings, State};
+
+const HOW_TO_JOIN: &str = "To join, start without the file; to keep it, use another --cluster-name";
+
+fn fatal(cause: impl std::fmt::Display) -> LogError {
+    LogError::Fatal(cause.to_string())
+}
+
+/// Afterwards the file holds the state at an entry of the log. One that is refused is as it was.
+pub(super) fn join(shared: &SharedState, membership: &Membership) -> Result<(), LogError> {
+    let place = shared.snapshot().state.head.place;
+    let lost = |what: String| {
+        LogError::Missing(format!(
+            "the file is that of a cluster's node, but {what}. Check --cluster and --cluster-name. \
+             If the log is lost, `ceteris detach` the most recent file, and seed a new log from it"
+        ))
+    };
+    let opened = membership.node().open(place.is_none());
+    let checkpoint = match (opened, place) {
+        (Ok(Some(checkpoint)), _) => checkpoint,
+        (Ok(None), None) => seed(shared, membership)?,
+        (Ok(None), Some(_)) => return Err(lost("the log is empty".into())),
+        (Err(Fault::Missing(what)), Some(_)) => return Err(lost(what)),
+        (Err(fault), _) => return Err(fault),
+    };
+    check_settings(&checkpoint.settings, shared.config().settings())?;
+    let state = shared.snapshot().state;
+    let is_own_history = state.history_id() == checkpoint.history;
+    match place {
+        None if is_own_history && is_seed(&checkpoint, &state) => mark(shared, checkpoint.place)?,
+        None if state.head.revision == 0 => load(shared, membership, &checkpoint)?,
+        Some(place) if is_own_history => match membership.node().place_at(place.sequence)? {
+            _ if place == checkpoint.place => {}
+            Some(logged) if logged == place => {}
+            Some(_) => return Err(fork(place)),
+            None if checkpoint.place.sequence > place.sequence => {
+                load(shared, membership, &checkpoint)?;
+            }
+            None => return Err(lost(format!("the log lacks its entry {}", place.sequence))),
+        },
+        _ => {
+            let (own, logged) = (state.history_id(), checkpoint.history);
+            return Err(fatal(match is_own_history {
+                true => format!("the file has revisions that the log lacks. {HOW_TO_JOIN}"),
+                false => format!(
+                    "the file belongs to another history ({own}) than the cluster's log ({logged}). \
+                     {HOW_TO_JOIN}"
+                ),
+            }));
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn fork(place: Place) -> Fault {
+    let sequence = place.sequence;
+    fatal(format!("the log has forked from what this node has applied, at its entry {sequence}"))
+}
+
+/// Whether the file is the one that seeded the log, and has not been told yet.
+fn is_seed(checkpoint: &Checkpoint, state: &State) -> bool {
+    checkpoint.place.sequence == 0 && checkpoint.outcome == state.head.into()
+}
+
+/// Returns the checkpoint that seeded the log, which another node may have made first.
+fn seed(shared: &Shared, membership: &Membership) -> Result<Checkpoint, Fault> {
+    // What a start would commit must be in the seed, since no entry will bring it.
+    let resumed = StateMachine::resume(&shared.snapshot(), shared.config(), shared.now());
+    if let Some(batch) = resumed.map_err(fatal)?.take_staged() {
+        shared.commit(&batch)?;
+    }
+    let digest = Digest::of(membership.node().peers().own().id.to_be_bytes());
+    tracing::info!(revision = shared.snapshot().revision(), "seeding the cluster's log");
+    membership.checkpoints().publish(shared.snapshot(), Place { sequence: 0, digest })
+}
+
+fn mark(shared: &Shared, place: Place) -> Result<(), Fault> {
+    let head = Head { place: Some(place), ..shared.snapshot().state.head };
+    Ok(shared.commit(&Batch { head, deltas: Vec::new(), sources: Vec::new() })?)
+}
+
+/// Puts a checkpoint in the place of all that the file holds.
+pub(super) fn load(
+    shared: &Shared,
+    membership: &Membership,
+    checkpoint: &Checkpoint,
+) -> Result<(), Fault> {
+    tracing::info!(revision = checkpoint.outcome.revision, "loading the cluster's checkpoint");
+    let replica = membership.checkpoints().download(checkpoint)?;
+    shared.change_store(|store| store.replace(replica))?;
+    mark(shared, checkpoint.place)
+}
+
+fn check_settings(logged: &str, own: Settings) -> Result<(), Fault> {
+    if logged == own.to_string() {
+        return Ok(());
+    }
+    Err(fatal(format!(
+        "the cluster reasons with {logged}, and this node would with {own}; give every node the same \
+         --scalable, --negation and --chase-depth"
+    )))
+}

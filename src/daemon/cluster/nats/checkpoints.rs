@@ -1,0 +1,46 @@
+//! The latest checkpoint, and the trimming of the log behind it.
+
+use super::blobs::Blob;
+use super::error::{LogError, Result};
+use super::messages::{self, Checkpoint};
+use super::stream::{CHECKPOINT, LogStream, ORDERED, RETRY_PAUSE, with_retries};
+
+/// Only a run of deposed leaders or rival checkpoints would use up these.
+const MOST_TRIES: usize = 20;
+
+/// With the sequence of its own message.
+pub(super) async fn latest(log: &LogStream) -> Result<Option<(u64, Checkpoint)>> {
+    let Some(message) = with_retries(|| log.last(CHECKPOINT)).await? else { return Ok(None) };
+    Ok(Some((message.sequence, messages::read(message.sequence, message.payload)?.0)))
+}
+
+/// Makes this the latest checkpoint, unless another is as far. Returns the latest.
+pub(super) async fn publish(log: &LogStream, own: &Checkpoint) -> Result<Checkpoint> {
+    let payload = messages::write(own, &[])?;
+    for _ in 0..MOST_TRIES {
+        let last = match latest(log).await? {
+            Some((_, latest)) if latest.place.sequence >= own.place.sequence => {
+                if latest.blob != own.blob {
+                    own.blob.discard(log).await;
+                }
+                return Ok(latest);
+            }
+            latest => latest.map_or(0, |(sequence, _)| sequence),
+        };
+        if with_retries(|| log.append_after(CHECKPOINT, last, payload.clone())).await?.is_some() {
+            return Ok(own.clone());
+        }
+        tokio::time::sleep(RETRY_PAUSE).await;
+    }
+    Err(LogError::unreachable("the log does not take the checkpoint"))
+}
+
+/// Removes what a checkpoint at this entry makes needless. The entry stays, for the next to follow.
+pub(super) async fn trim(log: &LogStream, entry: u64) -> Result<()> {
+    // A barrier that outlived the entries before it would let a lagging node's read pass them by.
+    with_retries(|| log.remove_before(ORDERED, entry)).await?;
+    if let Some((sequence, _)) = latest(log).await? {
+        with_retries(|| log.remove_before(CHECKPOINT, sequence)).await?;
+    }
+    Blob::remove_made_before(log, entry).await
+}

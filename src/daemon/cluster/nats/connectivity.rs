@@ -1,0 +1,88 @@
+//! Whether the node is in touch with the log. One that is not refuses at once what needs it.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use tokio::sync::watch;
+
+use super::error::{LogError, Result};
+use super::feed::Feed;
+use super::stream::{LogStream, RETRY_PAUSE};
+use super::{barriers, checkpoints};
+
+const PROBE_INTERVAL: Duration = Duration::from_millis(250);
+const LONGEST_SILENCE: Duration = Duration::from_secs(3);
+
+pub(super) struct Connectivity {
+    /// `None` while in touch.
+    error: watch::Sender<Option<LogError>>,
+    stream_bytes: AtomicU64,
+}
+
+impl Connectivity {
+    pub fn new() -> Self {
+        let error = LogError::Missing("it has yet to join".into());
+        Self { error: watch::Sender::new(Some(error)), stream_bytes: AtomicU64::new(0) }
+    }
+
+    pub fn check(&self) -> Result<()> {
+        self.error.borrow().clone().map_or(Ok(()), Err)
+    }
+
+    pub fn changes(&self) -> watch::Receiver<Option<LogError>> {
+        self.error.subscribe()
+    }
+
+    pub fn stream_bytes(&self) -> u64 {
+        self.stream_bytes.load(Ordering::Relaxed)
+    }
+
+    /// A fatal fault stays.
+    pub fn set(&self, error: Option<LogError>) {
+        self.error.send_if_modified(|current| {
+            match (&*current, &error) {
+                (Some(LogError::Fatal(_)), _) | (None, None) => return false,
+                (None, Some(error)) => tracing::error!("cut off from the cluster's log: {error}"),
+                (Some(_), None) => tracing::info!("in touch with the cluster's log"),
+                (Some(_), Some(_)) => {}
+            }
+            *current = error;
+            true
+        });
+    }
+
+    /// Asks after the stream for ever. This also finds an entry whose push was lost.
+    pub async fn probe(&self, log: &LogStream, feed: &Feed, history: &str) {
+        let mut heard = Instant::now();
+        loop {
+            if self.check().is_err() {
+                self.set(reconnect(log, feed, history).await.err());
+                heard = Instant::now();
+                tokio::time::sleep(RETRY_PAUSE * 2).await;
+                continue;
+            }
+            match log.info().await {
+                Ok(info) => {
+                    heard = Instant::now();
+                    self.stream_bytes.store(info.state.bytes, Ordering::Relaxed);
+                    feed.hint(info.state.last_sequence);
+                }
+                Err(error @ LogError::Fatal(_)) => self.set(Some(error)),
+                Err(error) if heard.elapsed() >= LONGEST_SILENCE => self.set(Some(error)),
+                Err(_) => {}
+            }
+            tokio::time::sleep(PROBE_INTERVAL).await;
+        }
+    }
+}
+
+/// Only a barrier shows that the stream can commit, and it may be another's by now.
+async fn reconnect(log: &LogStream, feed: &Feed, history: &str) -> Result<()> {
+    log.info().await?;
+    barriers::append(log, feed).await?;
+    match checkpoints::latest(log).await? {
+        Some((_, checkpoint)) if checkpoint.history == history => Ok(()),
+        Some(_) => Err(LogError::Fatal("the log is now that of another database".into())),
+        None => Err(LogError::Missing("the log is empty".into())),
+    }
+}

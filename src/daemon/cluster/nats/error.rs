@@ -1,0 +1,34 @@
+//! What can go wrong with the log.
+
+use std::fmt::Display;
+
+use crate::daemon::Error;
+
+pub(super) type Result<T> = std::result::Result<T, LogError>;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum LogError {
+    /// It may pass.
+    #[error("{0}")]
+    Unreachable(String),
+    /// The log lacks something. Only if that lasts is it true, since a deposed leader may have said so.
+    #[error("{0}")]
+    Missing(String),
+    /// The node must stop.
+    #[error("{0}")]
+    Fatal(String),
+    #[error("the daemon is stopping")]
+    Stopped,
+}
+
+impl LogError {
+    pub(super) fn unreachable(cause: impl Display) -> Self {
+        Self::Unreachable(cause.to_string())
+    }
+}
+
+impl From<LogError> for Error {
+    fn from(error: LogError) -> Self {
+        Self::log_unavailable(error)
+    }
+}

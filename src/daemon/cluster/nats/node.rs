@@ -1,0 +1,281 @@
+//! One node's client of the log. It has a thread of its own, so that busy readers delay no heartbeat.
+//! Its methods block, unless they are async.
+
+use std::io::{Read, Write};
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use tokio::runtime::{self, Handle};
+
+use super::barriers::{self, Barriers};
+use super::blobs::Blob;
+use super::connectivity::Connectivity;
+use super::error::{LogError, Result};
+use super::feed::{EntryQueue, Feed};
+use super::messages::{self, Checkpoint, Entry, EntryHeader};
+use super::peers::Peers;
+use super::stream::{
+    ENTRY, HEARTBEAT, LogStream, PUSHED, RETRY_PAUSE, RETRY_TIMEOUT, with_retries,
+};
+use super::{NatsOptions, checkpoints};
+use crate::store::{Digest, Place, State};
+
+/// Every node that lags keeps some hundreds of entries in memory.
+const LARGEST_INLINE_BYTES: usize = 64 << 10;
+
+/// How long a trim waits for nodes that would otherwise need the whole checkpoint.
+const LONGEST_WAIT_FOR_PEERS: Duration = Duration::from_secs(5);
+
+pub(crate) struct Node {
+    options: NatsOptions,
+    runtime: Handle,
+    log: LogStream,
+    feed: Arc<Feed>,
+    barriers: Barriers,
+    contact: Connectivity,
+    peers: Peers,
+}
+
+/// What became of an entry.
+pub(crate) enum AppendOutcome {
+    /// It is the next to be taken.
+    Appended,
+    /// Another took its place, so it never will be.
+    Conflict,
+    /// It may be appended yet, or have been.
+    Unknown(LogError),
+}
+
+impl Node {
+    pub fn connect(options: NatsOptions) -> Result<Arc<Self>> {
+        let fatal = |error: std::io::Error| LogError::Fatal(error.to_string());
+        let runtime = runtime::Builder::new_current_thread().enable_all().build().map_err(fatal)?;
+        let handle = runtime.handle().clone();
+        let drive = move || runtime.block_on(std::future::pending::<()>());
+        thread::Builder::new().name("cluster".into()).spawn(drive).map_err(fatal)?;
+        let id = getrandom::u64().map_err(|error| LogError::Fatal(error.to_string()))?;
+        handle.clone().block_on(async {
+            let (log, feed) = (
+                LogStream::new(options.connect().await?, &options.name).await?,
+                Arc::<Feed>::default(),
+            );
+            Ok(Arc::new(Self {
+                barriers: Barriers::start(log.clone(), Arc::clone(&feed)),
+                contact: Connectivity::new(),
+                peers: Peers::new(id, options.node.clone()),
+                runtime: handle,
+                options,
+                log,
+                feed,
+            }))
+        })
+    }
+
+    pub fn cluster_name(&self) -> &str {
+        &self.options.name
+    }
+
+    pub fn peers(&self) -> &Peers {
+        &self.peers
+    }
+
+    /// The latest revision that this node has heard of.
+    pub fn latest_revision(&self) -> u64 {
+        let nodes = self.peers.others().into_iter().chain([self.peers.own()]);
+        nodes.map(|node| node.revision).fold(self.feed.progress().revision, u64::max)
+    }
+
+    pub fn check_contact(&self) -> Result<()> {
+        self.contact.check()
+    }
+
+    /// Says why the node has not joined yet.
+    pub fn note_failure_to_join(&self, error: LogError) {
+        self.contact.set(Some(error));
+    }
+
+    pub async fn cut_off(&self) -> LogError {
+        let mut changes = self.contact.changes();
+        let error = changes.wait_for(Option::is_some).await.ok().and_then(|it| it.clone());
+        error.unwrap_or_else(|| LogError::unreachable("the node has stopped"))
+    }
+
+    /// Finds the stream, or with `may_create` makes it, and returns its latest checkpoint.
+    pub fn open(&self, may_create: bool) -> Result<Option<Checkpoint>> {
+        self.runtime.block_on(self.log.open(may_create, self.options.replicas))?;
+        self.checkpoint()
+    }
+
+    /// Starts to follow the log after the entry that `state` is at, and to talk to the other nodes.
+    pub fn follow(
+        self: &Arc<Self>,
+        state: &State,
+        wake: impl Fn() + Send + Sync + 'static,
+    ) -> Result<EntryQueue> {
+        let (node, history) = (Arc::clone(self), state.history_id());
+        let after = state.head.place.map_or(0, |place| place.sequence);
+        self.runtime.block_on(async {
+            let (pushes, heartbeats) =
+                (self.log.subscribe(PUSHED).await?, self.log.subscribe(HEARTBEAT).await?);
+            let entries = self.feed.start((self.log.clone(), pushes), after, wake);
+            self.contact.set(barriers::append(&self.log, &self.feed).await.err());
+            tokio::spawn(async move {
+                let Self { log, feed, contact, peers, .. } = &*node;
+                let probe = contact.probe(log, feed, &history);
+                tokio::join!(
+                    probe,
+                    peers.send_heartbeats(log),
+                    peers.receive_heartbeats(heartbeats)
+                )
+            });
+            Ok(entries)
+        })
+    }
+
+    /// The sequence of an entry that no write answered before this call comes after.
+    pub async fn last_entry(&self) -> Result<u64> {
+        Ok(self.feed.last_entry_by(self.pass_barrier().await?).await)
+    }
+
+    async fn pass_barrier(&self) -> Result<u64> {
+        self.contact.check()?;
+        self.barriers.pass().await.inspect_err(|error| self.contact.set(Some(error.clone())))
+    }
+
+    /// Whether no entry has come after those that were taken.
+    pub fn is_current(&self, entries: &mut EntryQueue) -> Result<bool> {
+        self.runtime.block_on(async {
+            tokio::select! {
+                biased;
+                _ = entries.peek() => Ok(false),
+                last = self.last_entry() => last.map(|_| true),
+                error = self.cut_off() => Err(error),
+            }
+            .map(|is_current| is_current && entries.is_empty())
+        })
+    }
+
+    /// Waits a little, or until an entry or a heartbeat comes, unless it is this node's turn.
+    pub fn wait_for_turn(&self, entries: &mut EntryQueue) {
+        let mut heartbeats = self.peers.changes();
+        if !self.peers.is_own_turn() {
+            self.runtime.block_on(async {
+                tokio::select! {
+                    _ = entries.peek() => {}
+                    _ = heartbeats.changed() => {}
+                    () = tokio::time::sleep(RETRY_PAUSE) => {}
+                }
+            });
+        }
+    }
+
+    /// Appends an entry if its predecessor is still the last. After an error it was not sent.
+    pub fn propose(
+        &self,
+        mut header: EntryHeader,
+        body: &[u8],
+        entries: &mut EntryQueue,
+    ) -> Result<AppendOutcome> {
+        self.contact.check()?;
+        let (log, last) = (&self.log, header.previous.sequence);
+        self.runtime.block_on(async {
+            if body.len() > LARGEST_INLINE_BYTES.min(log.most_bytes()) {
+                header.blob = Some((Blob::put(log, last, body).await?, Digest::of(body)));
+            }
+            let payload = messages::write(&header, if header.blob.is_some() { &[] } else { body })?;
+            with_retries(|| async { log.check_connection() }).await?;
+            let digest = Digest::of(&payload);
+            // An acknowledgement may be lost, or refuse a repeat. Only the next entry tells.
+            let proposed = tokio::select! {
+                biased;
+                next = entries.peek() => match next {
+                    Some(next) if next.place.digest == digest => AppendOutcome::Appended,
+                    Some(next) if next.header.previous == header.previous => AppendOutcome::Conflict,
+                    _ => AppendOutcome::Unknown(LogError::unreachable("this node has fallen behind")),
+                },
+                error = self.send_until_given_up(last, payload) => AppendOutcome::Unknown(error),
+            };
+            if let (AppendOutcome::Conflict, Some((blob, _))) = (&proposed, &header.blob) {
+                blob.discard(log).await;
+            }
+            Ok(proposed)
+        })
+    }
+
+    /// The condition makes it safe to send an entry any number of times.
+    async fn send_until_given_up(&self, last: u64, payload: Bytes) -> LogError {
+        let mut error = LogError::unreachable("the log does not show what became of the write");
+        let send = async {
+            loop {
+                match self.log.append_after(ENTRY, last, payload.clone()).await {
+                    Ok(sequence) => {
+                        self.feed.hint(sequence.unwrap_or(self.feed.progress().seen + 1));
+                    }
+                    Err(cause) => error = cause,
+                }
+                tokio::time::sleep(RETRY_PAUSE).await;
+            }
+        };
+        tokio::time::timeout(RETRY_TIMEOUT, send).await.ok();
+        self.contact.set(Some(error.clone()));
+        error
+    }
+
+    /// An entry's operations.
+    pub fn body(&self, entry: &Entry) -> Result<Bytes> {
+        let Some((blob, digest)) = &entry.header.blob else { return Ok(entry.body.clone()) };
+        let mut body = Vec::new();
+        self.runtime.block_on(blob.get(&self.log, &mut body))?;
+        if Digest::of(&body) != *digest {
+            let sequence = entry.place.sequence;
+            return Err(LogError::Fatal(format!("entry {sequence} of the log is damaged")));
+        }
+        Ok(body.into())
+    }
+
+    /// The place of the entry with this sequence, if the log holds one.
+    pub fn place_at(&self, sequence: u64) -> Result<Option<Place>> {
+        let first =
+            self.runtime.block_on(with_retries(|| self.log.first_from(ENTRY, sequence.max(1))));
+        let entry = first?.filter(|message| message.sequence == sequence);
+        Ok(entry.map(|message| Place { sequence, digest: Digest::of(message.payload) }))
+    }
+
+    pub fn checkpoint(&self) -> Result<Option<Checkpoint>> {
+        Ok(self.runtime.block_on(checkpoints::latest(&self.log))?.map(|(_, checkpoint)| checkpoint))
+    }
+
+    /// Whether the log has outgrown both its limit and its checkpoint. `known` may be out of date.
+    pub fn is_checkpoint_due(&self, known: &Checkpoint) -> bool {
+        let replica = known.blob.bytes;
+        self.contact.stream_bytes().saturating_sub(replica) > self.options.log_bytes.max(replica)
+    }
+
+    /// Offers a replica that has this state as a checkpoint at `place`, and returns the latest.
+    pub fn publish(&self, state: &State, place: Place, replica: impl Read) -> Result<Checkpoint> {
+        self.runtime.block_on(async {
+            let blob = Blob::put(&self.log, place.sequence, replica).await?;
+            let (history, outcome) = (state.history_id(), state.head.into());
+            let settings = state.head.settings.to_string();
+            let checkpoint = Checkpoint { history, place, outcome, settings, blob };
+            checkpoints::publish(&self.log, &checkpoint).await
+        })
+    }
+
+    pub fn download(&self, checkpoint: &Checkpoint, replica: impl Write) -> Result<()> {
+        self.runtime.block_on(checkpoint.blob.get(&self.log, replica))
+    }
+
+    /// Removes all that comes before a checkpoint.
+    pub fn trim(&self, checkpoint: &Checkpoint) -> Result<()> {
+        let (entry, started) = (checkpoint.place.sequence, Instant::now());
+        while self.peers.others().iter().any(|peer| peer.sequence < entry)
+            && started.elapsed() < LONGEST_WAIT_FOR_PEERS
+        {
+            thread::sleep(RETRY_PAUSE);
+        }
+        self.runtime.block_on(checkpoints::trim(&self.log, entry))
+    }
+}

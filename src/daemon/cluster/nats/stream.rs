@@ -1,0 +1,303 @@
+//! The stream, and the few things that a node does with it.
+//!
+//! There is no JetStream consumer, which would have to fail over by itself. The stream's leader
+//! republishes each entry and barrier once it is committed, and a node asks for whatever it has missed.
+//!
+//! Each stream has a random id in its subjects. So a node that has slept through the loss of its log
+//! can neither write to nor hear the one that has taken its name.
+
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use async_nats::jetstream::context::{GetStreamErrorKind, PublishErrorKind};
+use async_nats::jetstream::message::{PublishMessage, StreamMessage};
+use async_nats::jetstream::stream::{
+    Config, Info, RawMessageError, RawMessageErrorKind, Republish, Stream,
+};
+use async_nats::jetstream::{self, Context, ErrorCode};
+use async_nats::{Client, Subscriber, header};
+use bytes::Bytes;
+use futures_util::TryStreamExt;
+
+use super::error::{LogError, Result};
+
+/// How long a request waits for the log before it is refused.
+pub(super) const RETRY_TIMEOUT: Duration = Duration::from_secs(4);
+const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(1);
+pub(super) const RETRY_PAUSE: Duration = Duration::from_millis(50);
+
+/// With fewer, the loss of one server stops the cluster or loses its writes.
+const SAFE_REPLICAS: usize = 3;
+
+// Subjects, below the prefix of the stream.
+pub(super) const ENTRY: &str = "log.entry";
+pub(super) const BARRIER: &str = "log.barrier";
+/// Entries and barriers.
+pub(super) const ORDERED: &str = "log.>";
+pub(super) const CHECKPOINT: &str = "checkpoint";
+pub(super) const BLOBS: &str = "blob.>";
+pub(super) const PUSHED: &str = "pushed.>";
+pub(super) const HEARTBEAT: &str = "heartbeat";
+
+#[derive(Clone)]
+pub(super) struct LogStream {
+    client: Client,
+    context: Context,
+    stream: Stream<()>,
+    stream_name: String,
+    cluster: String,
+    /// Of the stream that was first opened.
+    prefix: Arc<OnceLock<String>>,
+}
+
+pub(super) struct StoredMessage {
+    pub sequence: u64,
+    pub is_entry: bool,
+    pub payload: Bytes,
+}
+
+impl StoredMessage {
+    pub fn of_push(push: async_nats::Message) -> Option<Self> {
+        let sequence = push.headers.as_ref()?.get(header::NATS_SEQUENCE)?.as_str().parse().ok()?;
+        Some(Self { sequence, is_entry: push.subject.ends_with(".entry"), payload: push.payload })
+    }
+}
+
+/// Tries again while the log is out of reach, for as long as a request may wait.
+pub(super) async fn with_retries<T, F: Future<Output = Result<T>>>(
+    attempt: impl Fn() -> F,
+) -> Result<T> {
+    let started = Instant::now();
+    loop {
+        match attempt().await {
+            Err(LogError::Unreachable(_))
+                if started.elapsed() < RETRY_TIMEOUT - ATTEMPT_TIMEOUT =>
+            {
+                tokio::time::sleep(RETRY_PAUSE).await;
+            }
+            outcome => return outcome,
+        }
+    }
+}
+
+/// The client's own timeouts leave out the wait for room in its queue.
+async fn with_timeout<T>(call: impl IntoFuture<Output = T>) -> Result<T> {
+    let outcome = tokio::time::timeout(ATTEMPT_TIMEOUT, call).await;
+    outcome.map_err(|_| LogError::unreachable("NATS does not answer"))
+}
+
+fn prefix_of(config: &Config) -> &str {
+    config.subjects.iter().find_map(|it| it.strip_suffix(CHECKPOINT)).unwrap_or_default()
+}
+
+impl LogStream {
+    pub async fn new(client: Client, cluster: &str) -> Result<Self> {
+        let (context, stream_name) = (jetstream::new(client.clone()), format!("ceteris-{cluster}"));
+        let stream = context.get_stream_no_info(&stream_name).await;
+        let stream = stream.map_err(|error| LogError::Fatal(error.to_string()))?;
+        Ok(Self {
+            client,
+            context,
+            stream,
+            stream_name,
+            cluster: cluster.into(),
+            prefix: Arc::default(),
+        })
+    }
+
+    fn prefix(&self) -> &str {
+        self.prefix.get().map_or("", String::as_str)
+    }
+
+    fn subject(&self, below: &str) -> String {
+        format!("{}{below}", self.prefix())
+    }
+
+    /// Makes the stream if it is missing and `may_create`, and checks that it is fit.
+    pub async fn open(&self, may_create: bool, replicas: Option<usize>) -> Result<()> {
+        self.check_connection()?;
+        let (server, name) = (self.client.server_info(), &self.stream_name);
+        if !self.client.is_server_compatible(2, 10, 0) {
+            let version = server.version;
+            return Err(LogError::Fatal(format!(
+                "NATS {version} is too old; 2.10 or later is needed"
+            )));
+        }
+        if !server.jetstream {
+            return Err(LogError::Fatal("the NATS server runs without JetStream".into()));
+        }
+        let most_replicas = if server.cluster.is_some() { usize::MAX } else { 1 };
+        let wanted = |prefix: &str| Config {
+            name: name.clone(),
+            subjects: [ORDERED, CHECKPOINT, BLOBS].map(|it| [prefix, it].concat()).into(),
+            republish: Some(Republish {
+                source: [prefix, ORDERED].concat(),
+                destination: [prefix, PUSHED].concat(),
+                headers_only: false,
+            }),
+            num_replicas: replicas.unwrap_or(SAFE_REPLICAS.min(most_replicas)),
+            ..Config::default()
+        };
+        let config = match self.info().await {
+            Err(LogError::Missing(_)) if may_create => {
+                if replicas.is_some_and(|it| it > most_replicas) {
+                    let message =
+                        "--cluster-replicas needs several NATS servers, and this one is alone";
+                    return Err(LogError::Fatal(message.into()));
+                }
+                let id = getrandom::u64().map_err(|error| LogError::Fatal(error.to_string()))?;
+                let wanted = wanted(&format!("ceteris.{}.{id:016x}.", self.cluster));
+                let made = with_timeout(self.context.create_stream(wanted)).await?;
+                let refused = |error| LogError::Unreachable(format!("cannot make {name}: {error}"));
+                made.map_err(refused)?.cached_info().config.clone()
+            }
+            info => info?.config,
+        };
+        let drops_messages = !config.max_age.is_zero()
+            || config.max_messages.max(config.max_bytes).max(config.max_messages_per_subject) > 0;
+        let shape =
+            |it: &Config| (it.subjects.clone(), it.republish.clone(), it.storage, it.retention);
+        if drops_messages || shape(&config) != shape(&wanted(prefix_of(&config))) {
+            return Err(LogError::Fatal(format!(
+                "the stream {name} has other subjects, storage or limits than Ceteris gives it"
+            )));
+        }
+        let is_first = self.prefix.set(prefix_of(&config).into()).is_ok();
+        if is_first && config.num_replicas < SAFE_REPLICAS {
+            tracing::warn!(
+                replicas = config.num_replicas,
+                "the stream {name} has fewer than three replicas, so the loss of one NATS server \
+                 can stop the cluster and lose writes"
+            );
+        }
+        Ok(())
+    }
+
+    /// Without a connection the client would keep a message, and send it at any later time.
+    pub fn check_connection(&self) -> Result<()> {
+        match self.client.connection_state() {
+            async_nats::connection::State::Connected => Ok(()),
+            _ => Err(Fault::unreachable("there is no connection to NATS")),
+        }
+    }
+
+    pub async fn info(&self) -> Result<Info> {
+        self.check_connection()?;
+        let info = match in_time(self.context.get_stream(&self.stream_name)).await? {
+            Ok(stream) => stream.cached_info().clone(),
+            Err(error) => {
+                return Err(match error.kind() {
+                    GetStreamErrorKind::JetStream(it)
+                        if it.kind() == ErrorCode::STREAM_NOT_FOUND =>
+                    {
+                        Fault::Missing(format!("NATS has no stream {}", self.stream_name))
+                    }
+                    _ => Fault::unreachable(error),
+                });
+            }
+        };
+        match &info.cluster {
+            _ if self.prefix.get().is_some_and(|own| own != prefix_of(&info.config)) => {
+                Err(Fault::Fatal("the log was lost, and another has taken its name".into()))
+            }
+            Some(cluster) if cluster.leader.is_none() => {
+                Err(Fault::unreachable("the stream has no leader"))
+            }
+            _ => Ok(info),
+        }
+    }
+
+    /// The most that a message should carry.
+    pub fn most_bytes(&self) -> usize {
+        self.client.max_payload() / 2
+    }
+
+    /// Returns the message's sequence.
+    pub async fn append(&self, subject: &str, payload: Bytes) -> Result<u64> {
+        let sequence = self.publish(subject, PublishMessage::build().payload(payload)).await?;
+        sequence.ok_or_else(|| Fault::unreachable("NATS refused a message"))
+    }
+
+    /// `None` if the subject's last message is not the one at `last`, or with 0 if there is one.
+    pub async fn append_after(
+        &self,
+        subject: &str,
+        last: u64,
+        payload: Bytes,
+    ) -> Result<Option<u64>> {
+        let message = PublishMessage::build().payload(payload).expected_last_subject_sequence(last);
+        self.publish(subject, message).await
+    }
+
+    async fn publish(&self, subject: &str, message: PublishMessage) -> Result<Option<u64>> {
+        self.check_connection()?;
+        let publish =
+            async { self.context.send_publish(self.subject(subject), message).await?.await };
+        match in_time(publish).await? {
+            Ok(acknowledgement) => Ok(Some(acknowledgement.sequence)),
+            Err(error) if error.kind() == PublishErrorKind::WrongLastSequence => Ok(None),
+            Err(error) if error.kind() == PublishErrorKind::StreamNotFound => {
+                Err(Fault::unreachable("the stream has no leader"))
+            }
+            Err(error) => Err(Fault::unreachable(error)),
+        }
+    }
+
+    /// The first message on these subjects from `sequence` on.
+    pub async fn first_from(&self, subjects: &str, sequence: u64) -> Result<Option<Message>> {
+        let subjects = self.subject(subjects);
+        self.get(self.stream.get_first_raw_message_by_subject(subjects, sequence)).await
+    }
+
+    pub async fn last(&self, subject: &str) -> Result<Option<Message>> {
+        self.get(self.stream.get_last_raw_message_by_subject(&self.subject(subject))).await
+    }
+
+    async fn get(
+        &self,
+        request: impl Future<Output = std::result::Result<StreamMessage, RawMessageError>>,
+    ) -> Result<Option<Message>> {
+        self.check_connection()?;
+        match in_time(request).await? {
+            Ok(StreamMessage { sequence, subject, payload, .. }) => {
+                Ok(Some(Message { sequence, is_entry: subject.ends_with(".entry"), payload }))
+            }
+            Err(error) if error.kind() == RawMessageErrorKind::NoMessageFound => Ok(None),
+            Err(error) => Err(LogError::unreachable(error)),
+        }
+    }
+
+    /// Those of these subjects that have messages.
+    pub async fn subjects(&self, subjects: &str) -> Result<Vec<String>> {
+        let pages = with_timeout(self.stream.info_with_subjects(self.subject(subjects))).await?;
+        let below = |(subject, _): (String, _)| subject[self.prefix().len()..].to_owned();
+        let all = pages.map_err(LogError::unreachable)?.map_ok(below).try_collect();
+        with_timeout(all).await?.map_err(LogError::unreachable)
+    }
+
+    /// Removes the messages on these subjects that come before `sequence`.
+    pub async fn remove_before(&self, subjects: &str, sequence: u64) -> Result<()> {
+        // NATS takes 0 and 1 for no limit.
+        if sequence <= 1 {
+            return Ok(());
+        }
+        let purge = self.stream.purge().filter(self.subject(subjects)).sequence(sequence);
+        with_timeout(purge).await?.map(drop).map_err(LogError::unreachable)
+    }
+
+    pub async fn remove(&self, subject: &str) -> Result<()> {
+        let purge = self.stream.purge().filter(self.subject(subject));
+        with_timeout(purge).await?.map(drop).map_err(LogError::unreachable)
+    }
+
+    /// Listens to a subject outside the stream.
+    pub async fn subscribe(&self, subject: &str) -> Result<Subscriber> {
+        self.client.subscribe(self.subject(subject)).await.map_err(LogError::unreachable)
+    }
+
+    /// Tells whoever listens now.
+    pub async fn broadcast(&self, subject: &str, payload: Bytes) -> Result<()> {
+        self.check_connection()?;
+        self.client.publish(self.subject(subject), payload).await.map_err(LogError::unreachable)
+    }
+}

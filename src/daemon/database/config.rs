@@ -1,0 +1,53 @@
+//! What a daemon is started with.
+
+use std::num::NonZero;
+use std::thread;
+use std::time::Duration;
+
+use crate::daemon::memory::Memory;
+use crate::engine::{Budget, Options};
+use crate::store::{Retention, Settings};
+use crate::syntax::ParseOptions;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Config {
+    pub options: Options,
+    pub parse_options: ParseOptions,
+    pub budget: Budget,
+    pub memory: Memory,
+    pub max_spool_bytes: u64,
+    pub retention: Retention,
+    pub max_queued_writes: usize,
+    pub max_watchers: usize,
+    pub reads: ReadLimits,
+    /// No more writes join a commit once the first has been kept waiting this long.
+    pub longest_gathering: Duration,
+    /// Milliseconds since the Unix epoch. It may step either way.
+    pub system_time: fn() -> i64,
+    /// Whether facts and questions must fit the theories.
+    pub is_strict: bool,
+    /// Whether files own their theories.
+    pub follows_folder: bool,
+}
+
+impl Config {
+    pub fn settings(&self) -> Settings {
+        Settings { options: self.options, negation: self.parse_options.negation }
+    }
+}
+
+/// The limits on reads that reason.
+#[derive(Clone, Copy)]
+pub(crate) struct ReadLimits {
+    pub seats: usize,
+    pub steps: u64,
+    pub time: Duration,
+}
+
+impl Default for ReadLimits {
+    /// It leaves a core to the writer.
+    fn default() -> Self {
+        let seats = (thread::available_parallelism().map_or(1, NonZero::get) - 1).max(1);
+        Self { seats, steps: 5_000_000, time: Duration::from_secs(10) }
+    }
+}

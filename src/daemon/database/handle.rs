@@ -1,0 +1,389 @@
+//! The handle through which everyone but the writer reaches the database.
+
+use std::panic;
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
+
+use tokio::sync::{Semaphore, oneshot, watch};
+
+use super::config::Config;
+use super::metrics::Metrics;
+use super::resources::SharedResources;
+use super::shared::{Phase, SharedState};
+use crate::daemon::cluster::{Membership, NatsLog, Node};
+use crate::daemon::ingest::files::FileChanges;
+use crate::daemon::read::{
+    ReadExecutor, ReadSession, ResolvedView, SpoolQuota, Subscription, View, WatchStart,
+};
+use crate::daemon::write::{
+    ForgetBefore, Job, JobSender, LocalLog, StateMachine, Write, job_queue, spawn_writer,
+};
+use crate::daemon::{Commit, Error, Reason};
+use crate::engine::{Engine, Transaction};
+use crate::store::{Snapshot, Store, StoreError};
+use crate::theory::{Diagnostic, Pattern, Signature};
+
+/// Longer than one change may reason by default.
+const LONGEST_WAIT_FOR_TICK: Duration = Duration::from_secs(30);
+
+/// How many times as long as a work has held up the writer it is then left alone.
+const PAUSE_AFTER_WRITER_READ: u32 = 4;
+
+/// A handle on one running database: one store, one engine and one writer. Clones share them.
+///
+/// 1. [`Database::open`] publishes a snapshot of the store, so reads work at once. The writer rebuilds
+///    the engine in the background, and writes wait in its queue ([`Phase::Rebuilding`]).
+/// 2. The writer takes jobs from the queue and publishes a new snapshot after each commit
+///    ([`Phase::Ready`]).
+/// 3. [`Database::stop`] lets no further commit begin, and [`Database::close`] closes the file.
+///
+/// The methods that answer a question differ in where the work runs and what it can delay:
+///
+/// | Method | Runs on | Delays |
+/// | --- | --- | --- |
+/// | [`Database::read_inline_first`] | The calling task for a moment, then the blocking pool | As `read_on_pool` |
+/// | [`Database::read_on_pool`] | The blocking pool, with a read permit | Other reads that need a permit |
+/// | [`Database::read_stored_on_pool`] | The blocking pool, with a permit only if it must reason | Nothing, without a permit |
+/// | [`Database::read_on_writer`], [`Database::what_if`] | The writer | Every write |
+#[derive(Clone)]
+pub(crate) struct Database {
+    shared: Arc<SharedState>,
+    resources: Arc<SharedResources>,
+    membership: Option<Arc<Membership>>,
+    jobs: JobSender,
+    folder_problem: watch::Sender<Option<String>>,
+    reads: Arc<ReadExecutor>,
+    /// Only one read is queued for the writer at a time, so a write waits for at most one.
+    writer_read_permit: Arc<Semaphore>,
+    /// Held during a throttled read on the writer, and for the pause that follows the read.
+    throttle_permit: Arc<Semaphore>,
+}
+
+impl Database {
+    /// Opens a database that has its resources to itself.
+    pub fn start(
+        store: Store,
+        config: Config,
+        node: Option<Arc<Node>>,
+    ) -> Result<Self, StoreError> {
+        Self::open(store, config, Arc::new(SharedResources::new(&config)), node)
+    }
+
+    /// Opens a database that draws on `resources`. With a `node`, the database joins a cluster.
+    pub fn open(
+        store: Store,
+        config: Config,
+        resources: Arc<SharedResources>,
+        node: Option<Arc<Node>>,
+    ) -> Result<Self, StoreError> {
+        let shared = Arc::new(SharedState::new(store, config, Arc::clone(&resources.metrics))?);
+        let membership = node.map(|node| Arc::new(Membership::new(node, Arc::clone(&shared))));
+        let (jobs, queue) = job_queue(config.max_queued_writes);
+        let (state, waker) = (Arc::clone(&shared), jobs.clone());
+        match membership.clone() {
+            Some(membership) => {
+                spawn_writer(&shared, queue, || NatsLog::join(state, membership, waker))?;
+            }
+            None => spawn_writer(&shared, queue, || Ok(LocalLog::new(state)))?,
+        }
+        Ok(Self {
+            reads: Arc::new(ReadExecutor::new(&config, Arc::clone(&resources.read_permits))),
+            shared,
+            resources,
+            membership,
+            jobs,
+            folder_problem: watch::Sender::new(None),
+            writer_read_permit: Arc::new(Semaphore::new(1)),
+            throttle_permit: Arc::new(Semaphore::new(1)),
+        })
+    }
+
+    pub fn config(&self) -> &Config {
+        self.shared.config()
+    }
+
+    pub fn membership(&self) -> Option<&Membership> {
+        self.membership.as_deref()
+    }
+
+    /// Every read begins here. In a cluster it waits for the writes that any node has answered, unless
+    /// a stale answer will do.
+    pub async fn catch_up(&self, allow_stale: bool) -> Result<(), Error> {
+        match self.membership() {
+            // A node that has never joined has no state of the cluster's to be stale.
+            Some(membership) if !allow_stale || self.snapshot().state.head.place.is_none() => {
+                membership.catch_up().await
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Returns once this is a node that is cut off from its cluster's log.
+    pub async fn cut_off(&self) -> Error {
+        match self.membership() {
+            Some(membership) => membership.node().cut_off().await.into(),
+            None => std::future::pending().await,
+        }
+    }
+
+    pub fn copies(&self) -> &SpoolQuota {
+        &self.resources.spools
+    }
+
+    /// The latest revision, once it has all that the clock has changed by now. Every answer about
+    /// verdicts comes from here.
+    pub async fn current(&self) -> Result<Arc<Snapshot>, Error> {
+        let snapshot = self.snapshot();
+        let Some(due) = snapshot.state.head.next_tick else { return Ok(snapshot) };
+        let now = self.shared.now();
+        if now < due {
+            return Ok(snapshot);
+        }
+        drop(snapshot);
+        let mut snapshots = self.snapshots();
+        let ticked = async {
+            let found =
+                snapshots.wait_for(|it| it.state.head.next_tick.is_none_or(|due| now < due)).await;
+            found.map(|snapshot| Arc::clone(&snapshot)).map_err(|_| Error::stopping())
+        };
+        tokio::select! {
+            biased;
+            snapshot = ticked => snapshot,
+            () = self.reached(Phase::Stopping) => Err(Error::stopping()),
+            error = self.cut_off() => Err(error),
+            () = tokio::time::sleep(LONGEST_WAIT_FOR_TICK) => Err(Error::clock_behind()),
+        }
+    }
+
+    async fn resolve(&self, mut view: View) -> Result<ResolvedView, Error> {
+        let latest = match if view.is_of_now() { self.current().await } else { Ok(self.snapshot()) }
+        {
+            // No tick can come, and even a stale answer must not show what has expired.
+            Err(error) if error.reason == Reason::LogUnavailable => {
+                let latest = self.snapshot();
+                view.at_time = Some(self.shared.now());
+                latest
+            }
+            latest => latest?,
+        };
+        ResolvedView::of(view, latest, self.shared.now())
+    }
+
+    /// Runs work that reasons, once a seat is free. Dropping the future stops it.
+    pub async fn read_on_pool<T: Send + 'static>(
+        &self,
+        view: View,
+        work: impl FnOnce(&ReadSession<'_>) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        // Whoever waits holds no snapshot, which would keep the file's pages from being reused.
+        let permit = self.reads.acquire().await?;
+        Arc::clone(&self.reads).run(Some(permit), self.resolve(view).await?, work).await
+    }
+
+    /// As [`Database::read_on_pool`], for work that needs no seat where the view's verdicts are the stored ones.
+    pub async fn read_stored_on_pool<T: Send + 'static>(
+        &self,
+        view: View,
+        work: impl FnOnce(&ReadSession<'_>) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        if !view.context.is_empty() || view.at_time.is_some() {
+            return self.read_on_pool(view, work).await;
+        }
+        Arc::clone(&self.reads).run(None, self.resolve(view).await?, work).await
+    }
+
+    /// As [`Database::read_on_pool`], for work that is mostly so small that it is first tried in place.
+    pub async fn read_inline_first<T: Send + 'static>(
+        &self,
+        view: View,
+        work: impl Fn(&ReadSession<'_>) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let resolved = self.resolve(view.clone()).await?;
+        if let Some(answer) = self.reads.try_inline(&resolved, &work) {
+            return answer;
+        }
+        drop(resolved);
+        self.read_on_pool(view, work).await
+    }
+
+    /// Whether [`Database::current`] would wait.
+    pub fn is_tick_due(&self) -> bool {
+        self.snapshot().state.head.next_tick.is_some_and(|due| due <= self.shared.now())
+    }
+
+    /// The latest revision, which may hold expired facts. Hold it for one piece of work, and never
+    /// across a client.
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        self.shared.snapshot()
+    }
+
+    pub fn phase(&self) -> Phase {
+        self.shared.phases().borrow().clone()
+    }
+
+    /// Waits until the daemon is in this phase or a later one.
+    pub async fn reached(&self, phase: Phase) {
+        self.shared.phases().wait_for(|current| *current >= phase).await.ok();
+    }
+
+    pub fn folder_problem(&self) -> Option<String> {
+        self.folder_problem.borrow().clone()
+    }
+
+    pub(in crate::daemon) fn set_folder_problem(&self, problem: Option<String>) {
+        self.folder_problem.send_replace(problem);
+    }
+
+    pub fn metrics(&self) -> &Metrics {
+        self.shared.metrics()
+    }
+
+    pub(in crate::daemon) fn snapshots(&self) -> watch::Receiver<Arc<Snapshot>> {
+        self.shared.snapshots()
+    }
+
+    /// Begins a watch. See [`Subscription::start`].
+    pub fn subscribe(
+        &self,
+        snapshot: &Snapshot,
+        patterns: Vec<Pattern>,
+        start: WatchStart,
+        history_id: &str,
+    ) -> Result<Subscription, Error> {
+        let (permit, spools) = (self.resources.admit_watcher()?, self.copies());
+        Subscription::start(permit, spools, self.snapshots(), snapshot, patterns, start, history_id)
+    }
+
+    pub fn watchers(&self) -> usize {
+        self.resources.watchers()
+    }
+
+    /// Blocks until the files are committed or refused, and returns whether the writer got that far.
+    pub(in crate::daemon) fn update_files(&self, changes: FileChanges) -> bool {
+        let (done, is_done) = mpsc::channel();
+        self.jobs.send(Job::Files(changes, done)) && is_done.recv().is_ok()
+    }
+
+    /// Returns once the write is on disk. Dropping the future withdraws a write that still
+    /// waits, but not one that has begun.
+    pub async fn write(&self, write: Write) -> Result<Commit, Error> {
+        let (reply, outcome) = oneshot::channel();
+        self.check_contact()?;
+        self.enqueue(Job::Write(Box::new(write), reply))?;
+        outcome.await.unwrap_or_else(|_| Err(Error::outcome_unknown("the writer failed")))
+    }
+
+    /// Returns the revision after which the history then starts.
+    pub async fn forget(&self, before: ForgetBefore) -> Result<u64, Error> {
+        let (reply, outcome) = oneshot::channel();
+        self.catch_up(false).await?;
+        self.enqueue(Job::Forget(before, reply))?;
+        let oldest = outcome.await.unwrap_or_else(|_| Err(Error::stopping()))?;
+        if let Some(checkpoints) = self.membership().map(|it| it.checkpoints().clone()) {
+            let renewed = tokio::task::spawn_blocking(move || checkpoints.renew()).await;
+            renewed.map_err(|_| Error::request_failed())?.map_err(|problem| {
+                let message =
+                    format!("the nodes forget, but the log may not have; try again: {problem}");
+                Error::new(Reason::OutcomeUnknown, message)
+            })?;
+        }
+        Ok(oldest)
+    }
+
+    fn check_contact(&self) -> Result<(), Error> {
+        Ok(self.membership().map_or(Ok(()), |it| it.node().check_contact())?)
+    }
+
+    /// Runs `work` on the writer's thread, with the engine and its committed revision. Writes wait
+    /// meanwhile.
+    pub async fn read_on_writer<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Engine, u64) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        self.run_on_writer(move |machine| {
+            // It cannot have changed the engine, so its panic need not stop the daemon.
+            let work = panic::AssertUnwindSafe(|| work(machine.engine(), machine.revision()));
+            panic::catch_unwind(work).unwrap_or_else(|_| Err(Error::request_failed()))
+        })
+        .await
+    }
+
+    /// As [`Database::read_on_writer`], but all such looks together take only a share of the writer's time.
+    pub async fn read_on_writer_throttled<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Engine, u64) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let permit = Arc::clone(&self.throttle_permit).acquire_owned().await;
+        let runtime = tokio::runtime::Handle::current();
+        self.read_on_writer(move |engine, revision| {
+            let started = Instant::now();
+            let outcome = work(engine, revision);
+            let pause = started.elapsed() * PAUSE_AFTER_WRITER_READ;
+            runtime.spawn(async move {
+                tokio::time::sleep(pause).await;
+                drop(permit);
+            });
+            outcome
+        })
+        .await
+    }
+
+    /// Shows `work` a write in force, its warnings and the revision under it, and takes it back.
+    pub async fn what_if<T: Send + 'static>(
+        &self,
+        mut write: Write,
+        asked: Vec<Signature>,
+        work: impl FnOnce(&Transaction<'_>, Vec<Diagnostic>, u64) -> T + Send + 'static,
+    ) -> Result<T, Error> {
+        let shared = Arc::clone(&self.shared);
+        self.run_on_writer(move |machine| {
+            machine.check_names(&mut write)?;
+            write.resolve_patterns(&shared.snapshot())?;
+            let revision = machine.revision();
+            machine.dry_run(write, asked, |transaction, warnings| {
+                work(transaction, warnings, revision)
+            })
+        })
+        .await
+    }
+
+    async fn run_on_writer<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut StateMachine) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let (reply, outcome) = oneshot::channel();
+        let permit = Arc::clone(&self.writer_read_permit).acquire_owned().await;
+        self.enqueue(Job::Read(Box::new(move |machine| {
+            let _permit = permit;
+            if !reply.is_closed() {
+                let outcome =
+                    if machine.is_behind() { Err(Error::clock_behind()) } else { work(machine) };
+                reply.send(outcome).ok();
+            }
+        })))?;
+        outcome.await.unwrap_or_else(|_| Err(Error::stopping()))
+    }
+
+    fn enqueue(&self, job: Job) -> Result<(), Error> {
+        if self.shared.is_ending() {
+            return Err(Error::stopping());
+        }
+        self.jobs.try_send(job)
+    }
+
+    /// Lets no more commits begin. Reads go on.
+    pub fn stop(&self) {
+        self.shared.enter(Phase::Stopping);
+    }
+
+    /// Waits for the commit in progress, if there is one.
+    pub fn finish_commit(&self) {
+        drop(self.shared.store());
+    }
+
+    /// Stops, and closes the file. It does not wait for the engine, whose work is lost anyway.
+    pub fn close(&self) -> Result<(), StoreError> {
+        self.stop();
+        self.shared.store().take().map_or(Ok(()), Store::close)
+    }
+}

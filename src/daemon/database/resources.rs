@@ -1,0 +1,45 @@
+//! The resources that several databases of one process can share.
+
+use std::sync::Arc;
+
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use super::config::Config;
+use super::metrics::Metrics;
+use crate::daemon::read::SpoolQuota;
+use crate::daemon::{Error, Reason};
+
+/// Permits, disk space and metrics. Databases that are opened with the same value count against the
+/// same limits, and databases with separate values do not affect each other.
+pub(crate) struct SharedResources {
+    pub(super) read_permits: Arc<Semaphore>,
+    pub(super) spools: SpoolQuota,
+    pub(super) metrics: Arc<Metrics>,
+    watcher_permits: Arc<Semaphore>,
+    max_watchers: usize,
+}
+
+impl SharedResources {
+    /// Takes the number of readers, the number of watchers and the spool space from `config`.
+    pub fn new(config: &Config) -> Self {
+        Self {
+            read_permits: Arc::new(Semaphore::new(config.reads.seats)),
+            spools: SpoolQuota::new(config.max_spool_bytes),
+            metrics: Arc::new(Metrics::new()),
+            watcher_permits: Arc::new(Semaphore::new(config.max_watchers)),
+            max_watchers: config.max_watchers,
+        }
+    }
+
+    pub(super) fn admit_watcher(&self) -> Result<OwnedSemaphorePermit, Error> {
+        Arc::clone(&self.watcher_permits).try_acquire_owned().map_err(|_| {
+            let limit = self.max_watchers;
+            Error::new(Reason::TooManyWatchers, format_args!("all {limit} watchers are taken"))
+        })
+    }
+
+    /// The number of open watches.
+    pub(super) fn watchers(&self) -> usize {
+        self.max_watchers - self.watcher_permits.available_permits()
+    }
+}

@@ -1,0 +1,28 @@
+//! Reads. They run on snapshots of the store and never involve the writer.
+//!
+//! - `view` resolves the revision, time and context that a request asks for.
+//! - `executor` limits how many reads reason at once, and decides on which thread each one runs.
+//! - `session` is what a read works with while it runs.
+//! - `stored` lets the engine's goal-directed evaluation read from a snapshot.
+//! - `instances` pages through the instances of a rule.
+//! - `rulebook_cache` keeps parsed theories, and `page_cache` keeps the rest of paged answers.
+//! - `subscription` serves watches from the stored change log.
+//! - `spools` limits the disk space of copies that are being sent to clients.
+
+mod executor;
+mod instances;
+mod page_cache;
+mod rulebook_cache;
+mod session;
+mod spools;
+mod stored;
+mod subscription;
+mod view;
+
+pub(super) use executor::ReadExecutor;
+pub(crate) use instances::InstanceCursor;
+pub(crate) use session::ReadSession;
+pub(crate) use spools::SpoolQuota;
+pub(crate) use subscription::{Subscription, WatchStart, is_selected};
+pub(super) use view::ResolvedView;
+pub(crate) use view::View;

@@ -1,0 +1,107 @@
+//! The parsed theories of the revisions that were last asked about.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::daemon::error::{Error, Reason};
+use crate::daemon::memory::Memory;
+use crate::daemon::write::read_stored;
+use crate::engine::{IndexedTheory, Pool, Rulebook};
+use crate::store::{Digest, Settings, Snapshot, Source};
+
+/// The present, and a little of the past.
+const MOST_RULEBOOKS: usize = 3;
+
+/// One set of versions of theories.
+pub(super) struct CachedRulebook {
+    settings: Settings,
+    theories: Vec<(String, Digest, Arc<IndexedTheory>)>,
+    /// A revision that has it, which saves listing the sources.
+    seen_at: AtomicU64,
+    book: Rulebook,
+    pool: Pool,
+}
+
+impl CachedRulebook {
+    pub fn rules(&self) -> (&Rulebook, &Pool) {
+        (&self.book, &self.pool)
+    }
+
+    fn theory(&self, source: &Source) -> Option<&(String, Digest, Arc<IndexedTheory>)> {
+        let at = self.theories.binary_search_by(|it| it.0.cmp(&source.name)).ok()?;
+        Some(&self.theories[at]).filter(|it| source.holds(it.1))
+    }
+}
+
+#[derive(Default)]
+pub(super) struct RulebookCache {
+    /// The one that was used last comes last.
+    entries: Mutex<Vec<Arc<CachedRulebook>>>,
+    /// Held while parsing, so that a burst of questions parses once.
+    parsing: Mutex<()>,
+}
+
+fn sources_in_force(snapshot: &Snapshot) -> Result<Vec<Source>, Error> {
+    let mut sources = snapshot.sources(&[])?.collect::<Result<Vec<_>, _>>()?;
+    sources.retain(|source| source.version.is_some());
+    Ok(sources)
+}
+
+impl RulebookCache {
+    fn find(&self, matches: impl Fn(&CachedRulebook) -> bool) -> Option<Arc<CachedRulebook>> {
+        let mut entries = self.entries.lock().unwrap_or_else(PoisonError::into_inner);
+        let at = entries.iter().rposition(|it| matches(it))?;
+        entries[at..].rotate_left(1);
+        entries.last().cloned()
+    }
+
+    /// The snapshot's edition, if that takes no parsing.
+    pub fn get(&self, snapshot: &Snapshot) -> Result<Option<Arc<CachedRulebook>>, Error> {
+        let (revision, settings) = (snapshot.revision(), snapshot.state.head.settings);
+        if let Some(rulebook) = self.find(|it| it.seen_at.load(Ordering::Relaxed) == revision) {
+            return Ok(Some(rulebook));
+        }
+        let sources = sources_in_force(snapshot)?;
+        let found = self.find(|it| {
+            (it.settings, it.theories.len()) == (settings, sources.len())
+                && sources.iter().all(|source| it.theory(source).is_some())
+        });
+        Ok(found.inspect(|it| it.seen_at.store(revision, Ordering::Relaxed)))
+    }
+
+    pub fn load(&self, snapshot: &Snapshot, memory: Memory) -> Result<Arc<CachedRulebook>, Error> {
+        if let Some(rulebook) = self.get(snapshot)? {
+            return Ok(rulebook);
+        }
+        let _parsing = self.parsing.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(rulebook) = self.get(snapshot)? {
+            return Ok(rulebook);
+        }
+        let (settings, mut theories) = (snapshot.state.head.settings, Vec::new());
+        for source in sources_in_force(snapshot)? {
+            let holder = self.find(|it| it.settings == settings && it.theory(&source).is_some());
+            theories.push(match holder.as_ref().and_then(|it| it.theory(&source)) {
+                Some(parsed) => parsed.clone(),
+                None => {
+                    let text = snapshot.text(&source)?;
+                    memory.admit_text(&text)?;
+                    let theory = read_stored(&source.name, &text, settings)
+                        .map_err(|errors| Error::refusal(Reason::Internal, errors))?;
+                    (source.name, Digest::of(&text), Arc::new(IndexedTheory::new(theory)))
+                }
+            });
+        }
+        let book =
+            Rulebook::new(settings.options, theories.iter().map(|it| it.2.clone()).collect());
+        let seen_at = snapshot.revision().into();
+        let rulebook =
+            Arc::new(CachedRulebook { settings, theories, seen_at, book, pool: Pool::default() });
+        let mut entries = self.entries.lock().unwrap_or_else(PoisonError::into_inner);
+        entries.push(Arc::clone(&rulebook));
+        let oldest = (entries.len() > MOST_RULEBOOKS).then(|| entries.remove(0));
+        // Freeing a large one must not hold up others.
+        drop(entries);
+        drop(oldest);
+        Ok(rulebook)
+    }
+}

@@ -1,0 +1,162 @@
+//! One read in progress.
+
+use std::cell::Cell;
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::page_cache::PageCache;
+use super::rulebook_cache::{CachedRulebook, RulebookCache};
+use super::view::ResolvedView;
+use crate::daemon::error::{Error, Reason};
+use crate::daemon::memory::Memory;
+use crate::engine::{Allowance, Drops, Failure, Inquiry};
+use crate::store::Snapshot;
+use crate::theory::{Diagnostic, Severity, Signature};
+
+/// Each is compared with every known name.
+const MOST_HINTS: usize = 20;
+
+/// What all reads share.
+pub(super) struct ReadResources {
+    rulebooks: RulebookCache,
+    remainders: PageCache,
+    memory: Memory,
+    is_strict: bool,
+}
+
+impl ReadResources {
+    pub fn new(memory: Memory, is_strict: bool) -> Self {
+        let remainders = PageCache::within(memory.most());
+        Self { rulebooks: RulebookCache::default(), remainders, memory, is_strict }
+    }
+}
+
+pub(crate) struct ReadSession<'a> {
+    resources: &'a ReadResources,
+    resolved: &'a ResolvedView,
+    allowance: Allowance<'a>,
+    /// On a thread that other requests need too.
+    is_inline: bool,
+    /// Of the last inquiry.
+    drops: Cell<Drops>,
+}
+
+/// Has a read that is tried in place start again, in a seat.
+fn needs_permit() -> Error {
+    Error::new(Reason::BudgetExceeded, "the read needs a seat")
+}
+
+fn refusal(problem: Diagnostic) -> Error {
+    Error::refusal(Reason::InvalidInput, [Diagnostic { severity: Severity::Error, ..problem }])
+}
+
+impl<'a> ReadSession<'a> {
+    pub(super) fn new(
+        resources: &'a ReadResources,
+        resolved: &'a ResolvedView,
+        allowance: Allowance<'a>,
+        is_inline: bool,
+    ) -> Self {
+        Self { resources, resolved, allowance, is_inline, drops: Cell::default() }
+    }
+
+    pub fn remainders(&self) -> &PageCache {
+        &self.resources.remainders
+    }
+
+    fn rulebook(&self) -> Result<Arc<CachedRulebook>, Error> {
+        let ReadResources { rulebooks, memory, .. } = self.resources;
+        match self.is_inline {
+            true => rulebooks.get(self.snapshot())?.ok_or_else(needs_permit),
+            false => rulebooks.load(self.snapshot(), *memory),
+        }
+    }
+
+    /// The revision that the view starts from.
+    pub fn snapshot(&self) -> &Snapshot {
+        self.resolved.snapshot()
+    }
+
+    pub fn time(&self) -> i64 {
+        self.resolved.time()
+    }
+
+    /// Whether the snapshot's verdicts are those of the view.
+    pub fn is_as_stored(&self) -> bool {
+        !self.resolved.has_context() && !self.resolved.is_past_a_tick()
+    }
+
+    pub fn inquire<T>(
+        &self,
+        question: impl FnOnce(&Inquiry<'_>) -> Result<T, Failure>,
+    ) -> Result<T, Error> {
+        let (rulebook, overlay) = (self.rulebook()?, self.resolved.overlay()?);
+        let inquiry = Inquiry::new(rulebook.rules(), self.snapshot(), &overlay, self.allowance);
+        let answer = question(&inquiry);
+        if answer.is_ok() || !self.is_inline {
+            tracing::debug!(
+                revision = self.snapshot().revision(),
+                steps = inquiry.steps(),
+                "inquired"
+            );
+        }
+        let (answer, drops) = (answer?, inquiry.take_drops());
+        if let Some(problem) = drops.by_context.first().filter(|_| self.resources.is_strict) {
+            return Err(refusal(problem.clone()));
+        }
+        self.drops.set(drops);
+        Ok(answer)
+    }
+
+    /// The warnings for the instances that the context has left without a value.
+    pub fn context_drops(&self) -> Vec<Diagnostic> {
+        self.drops.take().by_context
+    }
+
+    /// A strict daemon refuses a question or a context that does not fit the theories.
+    pub fn check_strictly(&self, asked: impl Iterator<Item = Signature>) -> Result<(), Error> {
+        if !self.resources.is_strict {
+            return Ok(());
+        }
+        let (rulebook, context) = (self.rulebook()?, self.resolved.context());
+        let book = rulebook.rules().0;
+        let signatures = BTreeSet::from_iter(asked.chain(context.iter().map(Signature::of)));
+        let problem = book.doubts(context).into_iter().find(|it| it.code == "misfit");
+        let problem = problem.or_else(|| signatures.iter().find_map(|it| book.unknown(it, &[])));
+        problem.map_or(Ok(()), |problem| Err(refusal(problem)))
+    }
+
+    /// What is likely wrong with a question about these predicates, with its context, and with the
+    /// values that it has met.
+    pub fn warnings(&self, asked: Vec<Signature>) -> Result<Vec<Diagnostic>, Error> {
+        let (context, asked) = (self.resolved.context(), BTreeSet::from_iter(asked));
+        let given: BTreeSet<_> = context.iter().map(Signature::of).collect();
+        // A fact of the context that is itself asked about has a use.
+        let (mut unseen, mut warnings) = (Vec::new(), self.drops.take().all);
+        for signature in asked.symmetric_difference(&given) {
+            let is_stored = self.snapshot().counts(signature)? != Default::default();
+            unseen.extend((!is_stored).then_some(signature));
+        }
+        if unseen.is_empty() && context.is_empty() {
+            return Ok(warnings);
+        }
+        let rulebook = match self.rulebook() {
+            // An answer must not fail for want of memory for a hint.
+            Err(_) if !self.is_inline => return Ok(warnings),
+            rulebook => rulebook?,
+        };
+        let book = rulebook.rules().0;
+        warnings.splice(..0, book.doubts(context));
+        unseen.retain(|it| !book.mentions(it));
+        if unseen.is_empty() {
+            return Ok(warnings);
+        } else if self.is_inline {
+            return Err(needs_permit());
+        }
+        let mut known = self.snapshot().concluded_predicates()?;
+        known.extend(self.resolved.overlay()?.started.iter().map(Signature::of));
+        let errors = unseen.iter().take(MOST_HINTS).filter_map(|it| book.unknown(it, &known));
+        warnings.splice(..0, errors.map(|it| Diagnostic { severity: Severity::Warning, ..it }));
+        Ok(warnings)
+    }
+}

@@ -1,0 +1,160 @@
+//! Watchers. Each reads the stored log at its own pace, so the writer knows nothing of them.
+
+use std::sync::Arc;
+
+use tokio::sync::{OwnedSemaphorePermit, watch};
+
+use super::spools::SpoolQuota;
+use crate::daemon::{Error, Reason};
+use crate::store::{LogPosition, Snapshot, SpooledChanges, VerdictChange};
+use crate::theory::{Literal, Pattern};
+
+/// A watcher is told where it stands after this many revisions with nothing for it, so that the
+/// revision it would resume from stays in the log.
+const MOST_SILENT_REVISIONS: u64 = 1000;
+
+/// Where a watch begins.
+pub(crate) enum WatchStart {
+    Now,
+    /// With all that matches now, as changes from unproved.
+    Initial,
+    After(u64),
+}
+
+/// Some changes of one revision.
+pub(crate) struct WatchUpdate {
+    pub revision: u64,
+    pub changes: Vec<VerdictChange>,
+    /// More of this revision follow.
+    pub partial: bool,
+}
+
+pub(crate) struct Subscription {
+    pub history_id: String,
+    /// With none, everything matches.
+    patterns: Vec<Pattern>,
+    snapshots: watch::Receiver<Arc<Snapshot>>,
+    initial: Option<SpooledChanges>,
+    /// The revision of the latest update, or of the first until that is taken.
+    reported_revision: u64,
+    /// Whether an update of that revision is still owed, even an empty one.
+    has_pending_update: bool,
+    position: LogPosition,
+    _permit: OwnedSemaphorePermit,
+}
+
+fn unavailable(cause: impl std::fmt::Display) -> Error {
+    Error::new(Reason::HistoryUnavailable, format_args!("{cause}; start over with send_initial"))
+}
+
+fn check_kept(snapshot: &Snapshot, revision: u64) -> Result<(), Error> {
+    let oldest = snapshot.state.oldest_resumable;
+    if revision < oldest {
+        let cause = format!("the log starts after revision {oldest}, and {revision} is older");
+        return Err(unavailable(cause));
+    }
+    Ok(())
+}
+
+impl Subscription {
+    /// Begins a watch at `snapshot`. `history_id` may be empty. With [`WatchStart::Initial`] this function
+    /// copies every matching conclusion to a spool, so it may block for a long time.
+    pub fn start(
+        permit: OwnedSemaphorePermit,
+        spools: &SpoolQuota,
+        snapshots: watch::Receiver<Arc<Snapshot>>,
+        snapshot: &Snapshot,
+        patterns: Vec<Pattern>,
+        start: WatchStart,
+        history_id: &str,
+    ) -> Result<Self, Error> {
+        let (now, ours) = (snapshot.revision(), snapshot.state.history_id());
+        let (mut revision, mut initial) = (now, None);
+        match start {
+            WatchStart::Now => {}
+            WatchStart::Initial => {
+                initial = Some(spools.make(|space| snapshot.spool_conclusions(space, &patterns))?);
+            }
+            WatchStart::After(_) if !history_id.is_empty() && history_id != ours => {
+                return Err(unavailable("history_id is that of another database"));
+            }
+            WatchStart::After(after) if after > now => {
+                return Err(unavailable(format_args!("revision {after} is ahead of {now}")));
+            }
+            WatchStart::After(after) => {
+                check_kept(snapshot, after)?;
+                revision = after;
+            }
+        }
+        Ok(Self {
+            history_id: ours,
+            patterns,
+            snapshots,
+            initial,
+            reported_revision: revision,
+            has_pending_update: true,
+            position: LogPosition::after(revision),
+            _permit: permit,
+        })
+    }
+
+    /// Whether a part of the initial state is still to be taken.
+    pub fn holds_copy(&self) -> bool {
+        self.initial.is_some()
+    }
+
+    /// Waits for the next update. The first comes at once.
+    pub async fn next(&mut self) -> Result<WatchUpdate, Error> {
+        if self.has_pending_update && self.position.revision > self.reported_revision {
+            return self.next_initial();
+        }
+        loop {
+            let snapshot = Arc::clone(&self.snapshots.borrow_and_update());
+            let is_caught_up = self.position.revision > snapshot.revision();
+            let update = if is_caught_up { None } else { self.read_log_part(&snapshot)? };
+            drop(snapshot);
+            match update {
+                Some(update) => return Ok(update),
+                None if is_caught_up => {
+                    self.snapshots.changed().await.map_err(|_| Error::stopping())?
+                }
+                None => tokio::task::yield_now().await,
+            }
+        }
+    }
+
+    fn next_initial(&mut self) -> Result<WatchUpdate, Error> {
+        let changes = self.initial.as_mut().map_or(Ok(Vec::new()), SpooledChanges::take_part)?;
+        self.initial.take_if(|initial| initial.is_empty());
+        self.has_pending_update = self.initial.is_some();
+        Ok(WatchUpdate {
+            revision: self.reported_revision,
+            changes,
+            partial: self.has_pending_update,
+        })
+    }
+
+    /// Reads one part of the log, which may have nothing for this watcher.
+    fn read_log_part(&mut self, snapshot: &Snapshot) -> Result<Option<WatchUpdate>, Error> {
+        check_kept(snapshot, self.position.revision - 1)?;
+        let (revision, mut changes, next) = match snapshot.log_part(self.position)? {
+            Some(part) => (part.revision, part.changes, part.next),
+            None => (snapshot.revision(), Vec::new(), LogPosition::after(snapshot.revision())),
+        };
+        self.position = next;
+        changes.retain(|change| is_selected(&self.patterns, &change.literal));
+        let partial = next.revision == revision;
+        let is_due =
+            self.has_pending_update || revision >= self.reported_revision + MOST_SILENT_REVISIONS;
+        if changes.is_empty() && (partial || !is_due) {
+            return Ok(None);
+        }
+        (self.reported_revision, self.has_pending_update) = (revision, partial);
+        Ok(Some(WatchUpdate { revision, changes, partial }))
+    }
+}
+
+/// Whether any of the patterns matches. With none, everything does.
+pub(crate) fn is_selected(patterns: &[Pattern], literal: &Literal) -> bool {
+    patterns.is_empty() || patterns.iter().any(|pattern| pattern.matches(literal))
+}

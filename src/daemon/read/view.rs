@@ -1,0 +1,110 @@
+//! Finds the revision and the time from which a question is answered.
+
+use std::sync::Arc;
+
+use crate::daemon::error::{Error, Reason};
+use crate::engine::Overlay;
+use crate::present::time::text;
+use crate::store::{Snapshot, StoreError};
+use crate::theory::Literal;
+
+/// How a read wants to see the database. The default is as it is.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct View {
+    pub context: Vec<Literal>,
+    pub at_revision: Option<u64>,
+    pub at_time: Option<i64>,
+}
+
+impl View {
+    pub fn is_of_now(&self) -> bool {
+        self.at_revision.is_none() && self.at_time.is_none()
+    }
+}
+
+pub(crate) struct ResolvedView {
+    snapshot: Arc<Snapshot>,
+    time: i64,
+    context: Vec<Literal>,
+}
+
+fn unavailable(latest: &Snapshot, what: String) -> Error {
+    let (oldest, newest) = (latest.state.oldest_readable(), latest.revision());
+    let message =
+        format!("{what} is not in the history, which has the revisions {oldest} to {newest}");
+    Error::new(Reason::HistoryUnavailable, message)
+}
+
+impl ResolvedView {
+    /// For a view of `now`, the `latest` snapshot must owe no tick.
+    pub fn of(view: View, latest: Arc<Snapshot>, now: i64) -> Result<Self, Error> {
+        let revision = match (view.at_revision, view.at_time) {
+            (None, Some(time)) => latest
+                .revision_at(time)?
+                .ok_or_else(|| unavailable(&latest, format!("the time {}", text(time))))?,
+            (revision, _) => revision.unwrap_or(latest.revision()),
+        };
+        let snapshot = match revision == latest.revision() {
+            true => latest,
+            false => Arc::new(
+                latest
+                    .at(revision)?
+                    .ok_or_else(|| unavailable(&latest, format!("revision {revision}")))?,
+            ),
+        };
+        let head = snapshot.state.head;
+        let time = match (view.at_time, head.time) {
+            (Some(time), Some(made)) if time < made => {
+                let message = format!(
+                    "at_time is before revision {revision}, which was made at {}",
+                    text(made)
+                );
+                return Err(Error::new(Reason::InvalidInput, message));
+            }
+            (Some(time), _) => time,
+            (None, Some(made)) if view.at_revision.is_some() => made,
+            (None, _) => now.min(head.next_tick.map_or(now, |due| due.saturating_sub(1))),
+        };
+        Ok(Self { snapshot, time, context: view.context })
+    }
+
+    pub fn snapshot(&self) -> &Snapshot {
+        &self.snapshot
+    }
+
+    pub fn time(&self) -> i64 {
+        self.time
+    }
+
+    pub fn context(&self) -> &[Literal] {
+        &self.context
+    }
+
+    pub fn has_context(&self) -> bool {
+        !self.context.is_empty()
+    }
+
+    /// Whether the clock has changed something between the revision and the time.
+    pub fn is_past_a_tick(&self) -> bool {
+        self.snapshot.state.head.next_tick.is_some_and(|due| due <= self.time)
+    }
+
+    pub fn overlay(&self) -> Result<Overlay, StoreError> {
+        let mut overlay = Overlay {
+            context: self.context.clone(),
+            time: Some(self.time),
+            is_past_a_tick: self.is_past_a_tick(),
+            ..Overlay::default()
+        };
+        if self.is_past_a_tick() {
+            self.snapshot.visit_lifetimes(|fact, lifetime| {
+                if lifetime.is_over(self.time) {
+                    overlay.expired.insert(fact);
+                } else if lifetime.starts_at.is_some() && lifetime.covers(self.time) {
+                    overlay.started.push(fact);
+                }
+            })?;
+        }
+        Ok(overlay)
+    }
+}

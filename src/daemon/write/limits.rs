@@ -1,0 +1,126 @@
+//! What a write can be refused for, beside its own conditions.
+
+use std::collections::BTreeSet;
+
+use super::plan::WritePlan;
+use super::records::SourceRecords;
+use super::request::Write;
+use super::staging::delta_of;
+use crate::daemon::memory::Memory;
+use crate::daemon::{Config, Error, Reason};
+use crate::engine::{Budget, Change, Engine, Refusal, Transaction};
+use crate::store::Delta;
+use crate::theory::{Diagnostic, Severity, Signature};
+
+#[derive(Clone, Copy)]
+pub(super) struct WriteLimits {
+    pub budget: Budget,
+    pub memory: Memory,
+    pub is_strict: bool,
+    pub checks_constraints: bool,
+}
+
+impl WriteLimits {
+    pub fn of(&Config { budget, memory, is_strict, .. }: &Config) -> Self {
+        Self { budget, memory, is_strict, checks_constraints: true }
+    }
+
+    /// For what another node has taken.
+    pub fn none() -> Self {
+        let memory = Memory::at_most(u64::MAX);
+        Self { budget: Budget::UNLIMITED, memory, is_strict: false, checks_constraints: false }
+    }
+
+    /// Refuses a change that plainly cannot fit, and otherwise returns the limits that it is under.
+    pub fn admit(
+        self,
+        change: &Change,
+        plan: &WritePlan,
+        records: &SourceRecords,
+    ) -> Result<Self, Error> {
+        let scheduled = plan.rescheduled.values().filter(|it| !it.is_unbounded()).count();
+        if scheduled > 0 {
+            self.memory.admit_facts(scheduled)?;
+        }
+        if change.assert.is_empty() && change.put.is_empty() {
+            return Ok(Self { memory: self.memory.for_removal(), ..self });
+        }
+        // Of a new version, only what differs costs memory.
+        let new = change.put.iter().filter(|it| records.version(it.name()).is_none());
+        self.memory
+            .admit_facts(change.assert.len() + new.map(|it| it.facts.len()).sum::<usize>())?;
+        Ok(self)
+    }
+
+    pub fn apply(self, engine: &mut Engine, change: Change) -> Result<Transaction<'_>, Refusal> {
+        let budget = Budget { memory: Some(self.memory.for_engine()), ..self.budget };
+        match self.checks_constraints {
+            true => engine.apply(change, budget),
+            false => engine.apply_unchecked(change, budget),
+        }
+    }
+
+    /// Applies a write's change, and adds its warnings to the plan.
+    pub fn attempt<'e>(
+        self,
+        engine: &'e mut Engine,
+        change: Change,
+        plan: &mut WritePlan,
+    ) -> Result<(Transaction<'e>, Delta), Error> {
+        let transaction = self.apply(engine, change)?;
+        if let Some(facts) = plan.unchecked.take() {
+            let (engine, loaded) = (transaction.engine(), plan.loaded_names());
+            refuse_any(engine.strict_errors(&facts, &loaded))?;
+            // A new declaration must fit the facts that are there.
+            let doubts = engine.doubts(true).into_iter();
+            let misfits =
+                doubts.filter(|it| it.code == "misfit" && loaded.contains(&it.source.as_str()));
+            refuse_any(misfits.map(|it| Diagnostic { severity: Severity::Error, ..it }).collect())?;
+        }
+        let delta = delta_of(&transaction, &plan.rescheduled)?;
+        self.memory.admit_commit(delta.verdicts_changed())?;
+        plan.warnings.extend(transaction.warnings());
+        plan.warnings.extend(plan.retractions.warnings(&transaction));
+        plan.warnings.extend(super::warnings::withdrawn(plan.written_retractions, &transaction));
+        Ok((transaction, delta))
+    }
+}
+
+pub(super) fn refuse_any(errors: Vec<Diagnostic>) -> Result<(), Error> {
+    if errors.is_empty() { Ok(()) } else { Err(Error::refusal(Reason::InvalidInput, errors)) }
+}
+
+/// Each is compared with every known name.
+const MOST_COMPARED: usize = 20;
+
+/// The warnings for those of these predicates that nothing mentions.
+pub(super) fn unknown_predicates(
+    engine: &Engine,
+    asked: &[Signature],
+) -> impl Iterator<Item = Diagnostic> {
+    let unseen = asked.iter().filter(|it| !engine.has_predicate(it));
+    unseen.take(MOST_COMPARED).filter_map(|it| engine.hint(it))
+}
+
+/// Looks at the patterns and conditions of a write, unless it brings theories of its own.
+pub(super) fn check_predicates(
+    write: &mut Write,
+    engine: &Engine,
+    is_strict: bool,
+) -> Result<(), Error> {
+    let conditions = write.conditions.proved.iter().chain(&write.conditions.not_proved);
+    let patterns = write.retract_matching.iter().map(Signature::of_pattern);
+    let asked = patterns.chain(conditions.map(Signature::of));
+    let mut unseen: BTreeSet<_> = asked.filter(|it| !engine.has_predicate(it)).collect();
+    if unseen.is_empty() || !write.put.is_empty() {
+        return Ok(());
+    } else if is_strict {
+        return refuse_any(Vec::from_iter(
+            unseen.iter().find_map(|it| engine.unknown_signature(it)),
+        ));
+    }
+    // The first write of a value has nothing to replace.
+    write.assert.iter().for_each(|fact| _ = unseen.remove(&Signature::of(fact)));
+    write.warnings.extend(unseen.iter().take(MOST_COMPARED).filter_map(|it| engine.slip(it)));
+    Ok(())
+}

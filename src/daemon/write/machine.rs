@@ -1,0 +1,457 @@
+//! The writer's state, which is a function of the writes and their times.
+//!
+//! The state machine applies each write to the engine, numbers it, and stages what the store must be told.
+//! It writes nothing, and is ahead of the disk until the writer commits what is staged.
+
+use std::mem;
+
+use super::limits::{WriteLimits, check_predicates, refuse_any, unknown_predicates};
+use super::lints::{LintTracker, drop_former_findings, refresh_lints};
+use super::plan::WritePlan;
+use super::records::SourceRecords;
+use super::recovery::{recompute, record_recovery_errors};
+use super::request::{RequestId, Write};
+use super::schedule::{Rescheduled, Schedule};
+use super::staging::{ChangedFacts, Proposal, Staging, delta_of};
+use crate::daemon::error::abridged;
+use crate::daemon::memory::{self, Memory, UnusedMemory};
+use crate::daemon::{Commit, Config, Error, Reason};
+use crate::engine::{Budget, Change, Engine, RefusalKind, Stored, Transaction};
+use crate::store::{Batch, Delta, Head, Operation, Place, Receipt, Record, Snapshot, StoreError};
+use crate::theory::{Diagnostic, Position, Signature};
+
+/// After a change of this many verdicts, the engine is told to get ready for small ones.
+const LARGE_CHANGE: u64 = 10_000;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Requester {
+    Client,
+    Folder,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ResumeError {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error(
+        "what is stored is refused under these settings; start with the former ones and change it: \
+         {0}"
+    )]
+    Refused(Box<Diagnostic>),
+}
+
+pub(crate) struct StateMachine {
+    engine: Engine,
+    schedule: Schedule,
+    head: Head,
+    /// The time of the next revision. It stays before the next tick.
+    now: i64,
+    /// Whether a tick is due that could not be made.
+    is_behind: bool,
+    limits: Limits,
+    slack: Slack,
+    records: Records,
+    review: Review,
+    staged: Staging,
+    /// In a cluster, what is staged in the form that the log takes.
+    proposal: Option<Proposal>,
+    /// Whether the engine may lack indexes that small changes need.
+    is_unprepared: bool,
+    /// Instances that the staged changes dropped for want of a value.
+    dropped: u64,
+}
+
+impl StateMachine {
+    /// Picks up where the snapshot stands. Whatever the engine now concludes differently is staged,
+    /// as one revision. Only new settings can be refused, since the operator can take those back.
+    pub fn resume(snapshot: &Snapshot, config: &Config, now: i64) -> Result<Self, ResumeError> {
+        let settings = config.settings();
+        let (engine, faults) = recompute(snapshot, settings)?;
+        let has_new_settings = settings != snapshot.state.head.settings;
+        if let Some(fault) = faults.first().filter(|_| has_new_settings) {
+            return Err(ResumeError::Refused(fault.clone().into()));
+        }
+        let (difference, stored) = (snapshot.difference(&engine)?, snapshot.state.head);
+        let mut machine = Self {
+            review: Review::new(&engine),
+            engine,
+            schedule: Schedule::load(snapshot)?,
+            head: stored,
+            now: stored.time.unwrap_or(i64::MIN),
+            is_behind: false,
+            limits: Limits::of(config),
+            slack: Slack::default(),
+            records: Records::load(snapshot)?,
+            staged: Staging::default(),
+            proposal: None,
+            is_unprepared: true,
+            dropped: 0,
+        };
+        machine.set_time(now);
+        let verdicts_changed = difference.verdicts_changed();
+        if verdicts_changed > 0 || has_new_settings || !faults.left_out.is_empty() {
+            let theories = faults.left_out.keys().cloned().collect();
+            machine.add_revision(
+                difference,
+                Record { author: "start".into(), theories, ..Record::default() },
+            );
+            machine.head.settings = settings;
+            tracing::info!(revision = machine.revision(), verdicts_changed, "recomputed");
+        } else {
+            machine.update_head();
+            // An earlier release may have stored a number in another spelling, which is no new revision.
+            if !difference.is_empty()
+                || (machine.head.next_tick, machine.head.has_variants)
+                    != (stored.next_tick, stored.has_variants)
+            {
+                machine.staged.add_delta(difference, stored.revision);
+            }
+        }
+        record_faults(faults, &mut machine.records);
+        drop_former_findings(&machine.engine, &mut machine.records);
+        machine.review.publish(&machine.engine, &mut machine.records, true);
+        machine.slack.note_size(machine.head.statistics.conclusions);
+        Ok(machine)
+    }
+
+    /// When the clock next changes something. Readers and the writer go by this alone.
+    pub fn next_tick(&self) -> Option<i64> {
+        self.schedule.next_time().into_iter().chain(self.engine.next_flip()).min()
+    }
+
+    pub fn is_behind(&self) -> bool {
+        self.is_behind
+    }
+
+    /// Moves on to `now`, or to just before a tick that is due.
+    pub fn set_time(&mut self, now: i64) {
+        let due = self.next_tick().filter(|&due| due <= now);
+        self.is_behind = due.is_some();
+        self.now = self.now.max(due.map_or(now, |due| due.saturating_sub(1)));
+    }
+
+    /// Makes one revision of all that is due by `now`. No constraint can stop the clock, but a
+    /// change that would never end must.
+    pub fn tick(&mut self, now: i64) -> Result<(), Error> {
+        let mut limits = Limits { memory: self.limits.memory.for_removal(), ..self.limits };
+        limits.budget.time = Budget::UNLIMITED.time;
+        let now = self.now.max(now);
+        let (delta, rescheduled) = loop {
+            let (mut change, rescheduled) = self.schedule.due(now);
+            change.time = Some(now);
+            let facts = Facts::of(&change);
+            match limits.apply(&mut self.engine, change) {
+                Ok(transaction) => {
+                    let mut delta = delta_of(&transaction, &rescheduled)?;
+                    facts.add_to(&mut delta, &transaction, &[]);
+                    self.dropped += transaction.dropped_instances();
+                    self.review.follow(transaction.engine(), false);
+                    transaction.commit();
+                    break (delta, rescheduled);
+                }
+                Err(refusal)
+                    if refusal.kind == RefusalKind::Violation && limits.heeds_constraints =>
+                {
+                    tracing::error!(
+                        "the clock breaks a constraint; repair it by a write: {refusal}"
+                    );
+                    limits.heeds_constraints = false;
+                }
+                Err(refusal) => return Err(refusal.into()),
+            }
+        };
+        self.reschedule(rescheduled);
+        self.now = now;
+        self.note(Operation::Tick(now));
+        self.add_revision(delta, Record { author: "clock".into(), ..Record::default() });
+        self.review.publish(&self.engine, &mut self.records, false);
+        self.slack.note_size(self.head.statistics.conclusions);
+        Ok(())
+    }
+
+    fn reschedule(&mut self, rescheduled: Rescheduled) {
+        for (fact, lifetime) in rescheduled {
+            let former = self.schedule.set(fact, lifetime);
+            if let Some(proposal) = &mut self.proposal {
+                proposal.former_times.push(former);
+            }
+        }
+    }
+
+    fn note(&mut self, operation: Operation) {
+        if let Some(proposal) = &mut self.proposal {
+            proposal.operations.push(operation);
+        }
+    }
+
+    /// From here on, all that is staged is also noted for the log.
+    pub fn begin_proposals(&mut self) {
+        self.proposal = Some(Proposal::default());
+    }
+
+    pub fn take_proposal(&mut self) -> Proposal {
+        self.proposal.as_mut().map(mem::take).unwrap_or_default()
+    }
+
+    pub fn set_place(&mut self, place: Place) {
+        self.head.place = Some(place);
+        self.staged.note_move();
+    }
+
+    /// Does and stages what another node has done, whatever this node's limits.
+    pub fn replay(&mut self, operation: Operation) -> Result<(), Error> {
+        let own = (mem::replace(&mut self.limits, Limits::none()), self.proposal.take());
+        let outcome = match operation {
+            Operation::Write(write) => {
+                let requester = if write.from_file { Requester::Folder } else { Requester::Client };
+                self.now = write.time;
+                Write::of_accepted(*write, self.head.settings)
+                    .and_then(|write| self.apply(write, requester).map(drop))
+            }
+            Operation::Tick(time) => {
+                self.now = time;
+                self.tick(time)
+            }
+            Operation::Errors(name, errors) => {
+                self.set_errors(&name, errors);
+                Ok(())
+            }
+            Operation::Forget(_) | Operation::TakeFolder => Ok(()),
+        };
+        (self.limits, self.proposal) = own;
+        outcome
+    }
+
+    /// Goes back to what is stored, from a proposal that is all that is staged.
+    pub fn revert(&mut self, proposal: Proposal, stored: &Snapshot) -> Result<(), Error> {
+        let inverse = proposal.inverse(stored)?;
+        let changes_theories = !(inverse.put.is_empty() && inverse.delete.is_empty());
+        let transaction = Limits::none().apply(&mut self.engine, inverse)?;
+        self.review.follow(transaction.engine(), changes_theories);
+        transaction.commit();
+        for (fact, lifetime) in proposal.former_times.into_iter().rev() {
+            self.schedule.set(fact, lifetime);
+        }
+        self.review.publish(&self.engine, &mut self.records, false);
+        if self.take_staged().is_some_and(|batch| !batch.sources.is_empty()) {
+            self.reload_records(stored)?;
+        }
+        (self.head, self.dropped) = (stored.state.head, 0);
+        self.now = self.head.time.unwrap_or(i64::MIN);
+        Ok(())
+    }
+
+    pub fn reload_records(&mut self, stored: &Snapshot) -> Result<(), StoreError> {
+        self.records = Records::load(stored)?;
+        Ok(())
+    }
+
+    /// For a machine that is about to be replaced, so that two engines are never in memory.
+    pub fn free_engine(&mut self) {
+        self.engine = Engine::new(self.head.settings.options);
+    }
+
+    /// Numbers and stages a change that the engine and the schedule have taken.
+    fn add_revision(&mut self, mut delta: Delta, record: Record) {
+        delta.record = Some(Record { time: self.now, previous: self.head, ..record });
+        (self.head.revision, self.head.time) = (self.head.revision + 1, Some(self.now));
+        self.update_head();
+        self.is_unprepared |= delta.verdicts_changed() >= LARGE_CHANGE;
+        self.staged.add_delta(delta, self.head.revision);
+    }
+
+    fn update_head(&mut self) {
+        self.head.has_variants = self.engine.has_variants();
+        (self.head.statistics, self.head.next_tick) = (self.engine.statistics(), self.next_tick());
+    }
+
+    /// The receipt under this id, if it is not yet in the store.
+    pub fn staged_receipt(&self, id: &str) -> Option<Receipt> {
+        self.staged.receipt(id).cloned()
+    }
+
+    pub fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    pub fn revision(&self) -> u64 {
+        self.head.revision
+    }
+
+    pub fn head(&self) -> Head {
+        self.head
+    }
+
+    pub fn memory(&self) -> Memory {
+        self.limits.memory
+    }
+
+    pub fn records(&self) -> &Records {
+        &self.records
+    }
+
+    /// Records why a file's current state is not in force.
+    pub fn set_errors(&mut self, name: &str, errors: Vec<Diagnostic>) {
+        self.note(Operation::Errors(name.into(), errors.clone()));
+        self.records.amend(name, |source| (source.from_file, source.errors) = (true, errors));
+    }
+
+    /// Builds the indexes that a large change has left to be built.
+    pub fn prepare_for_updates(&mut self) {
+        if mem::take(&mut self.is_unprepared) {
+            self.engine.prepare_for_updates();
+        }
+    }
+
+    /// Whether to give this machine up for a new one, to get memory back.
+    pub fn is_bloated(&self) -> bool {
+        self.slack.is_worth_freeing(self.engine.statistics().conclusions, self.memory())
+    }
+
+    /// Refuses a client's write to a theory that belongs to a file.
+    pub fn check_ownership(&self, write: &Write) -> Result<(), Error> {
+        let put = write.put.iter().map(|parsed| parsed.theory.name());
+        let mut names = put.chain(write.delete.iter().map(String::as_str));
+        let is_owned = |name: &&str| self.records.get(name).is_some_and(|source| source.from_file);
+        let Some(name) = names.find(is_owned) else { return Ok(()) };
+        let error = Diagnostic::error("owned-by-file", "a watched file owns this theory")
+            .at(name, Position::default())
+            .with_hint("edit or remove the file, or choose another name");
+        Err(Error::refusal(Reason::OwnedByFile, [error]))
+    }
+
+    /// Comes before a write's patterns are resolved.
+    pub fn check_names(&self, write: &mut Write) -> Result<(), Error> {
+        check_predicates(write, &self.engine, self.limits.is_strict)
+    }
+
+    /// Applies a write and stages it, or refuses it and changes nothing.
+    pub fn apply(&mut self, write: Write, requester: Requester) -> Result<Commit, Error> {
+        let in_use = memory::in_use();
+        let from_file = requester == Requester::Folder;
+        let accepted = self.proposal.as_ref().map(|_| write.accepted(self.now, from_file));
+        let staged_before = self.staged.count();
+        let outcome = self.stage(write, requester);
+        if let Some(accepted) = accepted.filter(|_| self.staged.count() > staged_before) {
+            self.note(Operation::Write(accepted.into()));
+        }
+        match outcome {
+            Ok(_) => self.unused_memory.note_size(self.engine.statistics().conclusions),
+            Err(_) => self.unused_memory.note_undone(in_use),
+        }
+        outcome
+    }
+
+    fn stage(&mut self, mut write: Write, requester: Requester) -> Result<Commit, Error> {
+        let (author, note) = (mem::take(&mut write.author), mem::take(&mut write.note));
+        let (request_id, lifetime) = (write.request_id.take(), write.lifetime);
+        let (change, mut plan) = self.plan(write)?;
+        let limits = self.limits.admit(&change, &plan, &self.records)?;
+        let put = change.put.iter().map(|theory| theory.name().to_owned());
+        let theories: Vec<_> = put.chain(change.delete.iter().cloned()).collect();
+        let (changes_theories, facts) = (!theories.is_empty(), ChangedFacts::of(&change));
+        let (transaction, mut delta) = limits.attempt(&mut self.engine, change, &mut plan)?;
+        let changes_facts = facts.add_to(&mut delta, &transaction, plan.retractions.cancelled());
+        let is_new = changes_theories || changes_facts || !plan.rescheduled.is_empty();
+        let verdicts_changed = if is_new { delta.verdicts_changed() } else { 0 };
+        let doubts =
+            self.lint_tracker.doubts(transaction.engine(), changes_theories, &plan.loaded_names());
+        if is_new {
+            self.dropped += transaction.dropped_instances();
+            self.lint_tracker.follow(transaction.engine(), changes_theories);
+            transaction.commit();
+            self.reschedule(mem::take(&mut plan.rescheduled));
+            self.stage_sources();
+            self.add_revision(
+                delta,
+                Record { author, note, lifetime, theories, ..Record::default() },
+            );
+        } else {
+            drop(transaction);
+        }
+        self.is_unprepared |= changes_theories;
+        let from_file = requester == Requester::Folder;
+        let warnings = plan.record(&mut self.records, &self.engine, self.head.revision, from_file);
+        let warnings = abridged(warnings.into_iter().chain(doubts));
+        if changes_theories {
+            refresh_lints(&self.engine, &mut self.records, self.head.revision);
+        }
+        self.lint_tracker.publish(&self.engine, &mut self.records, changes_theories);
+        self.stage_sources();
+        let Head { revision, time, .. } = self.head;
+        let commit = Commit { revision, time, verdicts_changed, warnings };
+        if let Some(request_id) = request_id {
+            self.stage_receipt(request_id, commit.clone(), is_new);
+        }
+        Ok(commit)
+    }
+
+    fn stage_sources(&mut self) {
+        self.staged.add_sources(self.records.take_staged(), self.head.revision);
+    }
+
+    /// Also a request that changed nothing needs one: repeated later, it might.
+    fn stage_receipt(&mut self, RequestId { id, digest }: RequestId, commit: Commit, is_new: bool) {
+        self.head.idle_receipts += u64::from(!is_new);
+        let idle_number = if is_new { 0 } else { self.head.idle_receipts };
+        self.staged.add_receipt(id, Receipt { digest, idle_number, commit });
+    }
+
+    /// Shows `inspect` a write and its warnings, and takes the write back.
+    pub fn dry_run<T>(
+        &mut self,
+        write: Write,
+        mut asked: Vec<Signature>,
+        inspect: impl FnOnce(&Transaction<'_>, Vec<Diagnostic>) -> T,
+    ) -> Result<T, Error> {
+        // One may ask about what the change brings, and about what it takes away.
+        let is_strict = self.limits.is_strict;
+        asked.sort();
+        asked.dedup();
+        asked.retain(|it| match is_strict {
+            true => self.engine.unknown_signature(it).is_some(),
+            false => !self.engine.has_predicate(it),
+        });
+        let (change, mut plan) = self.plan(write)?;
+        let (limits, in_use) =
+            (self.limits.admit(&change, &plan, &self.records)?, memory::in_use());
+        let tried = limits.attempt(&mut self.engine, change, &mut plan);
+        let mut warnings = mem::take(&mut plan.warnings);
+        let outcome = tried.and_then(|(transaction, _)| {
+            let (engine, loaded) = (transaction.engine(), plan.loaded_names());
+            let mut judged = asked.iter().filter(|_| is_strict);
+            refuse_any(Vec::from_iter(judged.find_map(|it| engine.unknown_signature(it))))?;
+            warnings.extend(unknown_predicates(engine, &asked));
+            warnings.extend(loaded.iter().flat_map(|name| engine.lint(name)));
+            warnings.extend(self.lint_tracker.doubts(engine, plan.changes_theories(), &loaded));
+            Ok(inspect(&transaction, abridged(warnings)))
+        });
+        self.unused_memory.note_undone(in_use);
+        outcome
+    }
+
+    pub fn take_dropped(&mut self) -> u64 {
+        mem::take(&mut self.dropped)
+    }
+
+    /// Hands over all that the store has yet to get.
+    pub fn take_staged(&mut self) -> Option<Batch> {
+        self.stage_sources();
+        self.staged.take(self.head)
+    }
+
+    /// Checks a write's conditions, and sorts it into what the engine must see and the rest.
+    fn plan(&self, write: Write) -> Result<(Change, WritePlan), Error> {
+        if self.is_behind && write.conditions.asks_for_verdicts() {
+            return Err(Error::clock_behind());
+        }
+        write.conditions.check(&self.engine, &self.records, self.head.revision)?;
+        let has_theories = !(write.put.is_empty() && write.delete.is_empty());
+        if self.limits.is_strict && !has_theories {
+            refuse_any(self.engine.strict_errors(&write.assert, &[]))?;
+        }
+        let unchecked = (self.limits.is_strict && has_theories).then(|| write.assert.clone());
+        let (change, plan) = WritePlan::of(write, self.now, &self.schedule, &self.records);
+        Ok((change, WritePlan { unchecked, ..plan }))
+    }
+}

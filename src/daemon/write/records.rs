@@ -1,0 +1,66 @@
+//! The writer's copy of the sources' records, with the edits that the store has yet to get.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::store::{Snapshot, Source, SourceEdit, StoreError, Version};
+use crate::theory::Printable;
+
+pub(crate) struct SourceRecords {
+    sources: BTreeMap<String, Source>,
+    staged: Vec<SourceEdit>,
+}
+
+impl SourceRecords {
+    pub fn load(snapshot: &Snapshot) -> Result<Self, StoreError> {
+        let by_name = |source: Source| (source.name.clone(), source);
+        let sources = snapshot.sources(&[])?.map(|source| source.map(by_name));
+        Ok(Self { sources: sources.collect::<Result<_, _>>()?, staged: Vec::new() })
+    }
+
+    pub fn take_staged(&mut self) -> Vec<SourceEdit> {
+        std::mem::take(&mut self.staged)
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Source> {
+        self.sources.get(name)
+    }
+
+    pub fn version(&self, name: &str) -> Option<Version> {
+        self.get(name)?.version
+    }
+
+    /// The names of the sources that have lints from before this revision.
+    pub fn linted_before(&self, revision: u64) -> Vec<String> {
+        let is_older = |source: &&Source| source.version.is_some_and(|it| it.revision < revision);
+        let linted = self.sources.values().filter(|source| !source.lints.is_empty());
+        linted.filter(is_older).map(|source| source.name.clone()).collect()
+    }
+
+    /// Records a new version of a source.
+    pub fn replace(&mut self, source: Source, text: Arc<String>) {
+        let revision = source.version.map(|version| version.revision);
+        tracing::info!(theory = %Printable(&source.name), revision, "loaded");
+        source.all_warnings().for_each(|warning| tracing::warn!("{warning}"));
+        self.sources.insert(source.name.clone(), source.clone());
+        self.staged.push(SourceEdit::Put(source, Some(text)));
+    }
+
+    pub fn remove(&mut self, name: String) {
+        if self.sources.remove(&name).is_some() {
+            tracing::info!(theory = %Printable(&name), "removed");
+            self.staged.push(SourceEdit::Remove(name));
+        }
+    }
+
+    /// Edits a record apart from its version, making it if need be.
+    pub fn amend(&mut self, name: &str, edit: impl FnOnce(&mut Source)) {
+        let blank = || Source { name: name.to_owned(), ..Source::default() };
+        let mut source = self.get(name).cloned().unwrap_or_else(blank);
+        edit(&mut source);
+        if self.get(name) != Some(&source) {
+            self.sources.insert(name.to_owned(), source.clone());
+            self.staged.push(SourceEdit::Put(source, None));
+        }
+    }
+}

@@ -1,0 +1,243 @@
+//! What a write asks for, and what it is answered.
+
+use std::sync::Arc;
+
+use super::records::SourceRecords;
+use super::recovery::read_stored;
+use super::warnings::unretractable_match;
+use crate::daemon::{Error, Reason};
+use crate::engine::Engine;
+use crate::store::{Accepted, Commit, Digest, Lifetime, Receipt, Settings, Snapshot, Source};
+use crate::syntax::{self, ParseOptions, table};
+use crate::theory::{Diagnostic, Literal, Pattern, Position, Symbol, Theory};
+
+/// A write with more facts than this is worth a commit of its own.
+const MOST_FACTS_IN_SMALL_WRITE: usize = 1000;
+
+/// Facts and theories in and out, as one revision. Removals take effect before additions.
+#[derive(Clone, Default)]
+pub(crate) struct Write {
+    pub assert: Vec<Literal>,
+    pub retract: Vec<Literal>,
+    pub retract_matching: Vec<Pattern>,
+    /// Of the facts in `assert`.
+    pub lifetime: Lifetime,
+    /// Each under another name.
+    pub put: Vec<ParsedTheory>,
+    pub delete: Vec<String>,
+    /// The predicates whose imported tables are deleted.
+    pub delete_imports: Vec<Symbol>,
+    pub conditions: Conditions,
+    pub author: String,
+    pub note: String,
+    pub request_id: Option<RequestId>,
+    /// What reading the request warned of.
+    pub warnings: Vec<Diagnostic>,
+}
+
+impl Write {
+    pub(super) fn has_patterns(&self) -> bool {
+        !(self.retract_matching.is_empty() && self.delete_imports.is_empty())
+    }
+
+    /// Turns the patterns into the facts and theories that they match at the latest revision.
+    pub fn resolve_patterns(&mut self, latest: &Snapshot) -> Result<(), Error> {
+        let predicates = std::mem::take(&mut self.delete_imports);
+        if !predicates.is_empty() {
+            for source in latest.sources(&[])? {
+                let Source { name, from_file, .. } = source?;
+                let into = table::imported_into(&name).filter(|_| !from_file);
+                if predicates.iter().any(|it| into == Some(it)) {
+                    self.delete.push(name);
+                }
+            }
+        }
+        for pattern in std::mem::take(&mut self.retract_matching) {
+            let mut facts = latest.facts_matching(&pattern)?;
+            self.warnings.extend(unretractable_match(&pattern, &mut facts, latest)?);
+            self.retract.append(&mut facts);
+            // Patterns that overlap would otherwise multiply the facts.
+            if self.retract.len() > MOST_FACTS_IN_SMALL_WRITE {
+                self.retract.sort();
+                self.retract.dedup();
+            }
+        }
+        Ok(())
+    }
+
+    /// What other nodes need of a write whose patterns are resolved.
+    pub(super) fn accepted(&self, time: i64, from_file: bool) -> Accepted {
+        Accepted {
+            time,
+            from_file,
+            author: self.author.clone(),
+            note: self.note.clone(),
+            lifetime: self.lifetime,
+            request: self.request_id.as_ref().map(|it| (it.id.clone(), it.digest)),
+            assert: self.assert.clone(),
+            retract: self.retract.clone(),
+            put: self
+                .put
+                .iter()
+                .map(|it| (it.theory.name().into(), Arc::clone(&it.text)))
+                .collect(),
+            delete: self.delete.clone(),
+            warnings: self.warnings.clone(),
+        }
+    }
+
+    pub(super) fn of_accepted(accepted: Accepted, settings: Settings) -> Result<Self, Error> {
+        let Accepted {
+            author,
+            note,
+            lifetime,
+            request,
+            assert,
+            retract,
+            put,
+            delete,
+            warnings,
+            ..
+        } = accepted;
+        let read = |(name, text): (String, Arc<String>)| match read_stored(&name, &text, settings) {
+            Ok(theory) => Ok(ParsedTheory::new(theory, text)),
+            Err(errors) => Err(Error::refusal(Reason::InvalidInput, errors)),
+        };
+        let put = put.into_iter().map(read).collect::<Result<_, _>>()?;
+        let request_id = request.map(|(id, digest)| RequestId { id, digest });
+        let write = Self { author, note, lifetime, request_id, warnings, ..Self::default() };
+        Ok(Self { assert, retract, put, delete, ..write })
+    }
+
+    pub(super) fn is_large(&self) -> bool {
+        !(self.put.is_empty() && self.delete.is_empty())
+            || self.assert.len() + self.retract.len() > MOST_FACTS_IN_SMALL_WRITE
+    }
+}
+
+/// What tells a repeat of a request from a new one.
+#[derive(Clone)]
+pub(crate) struct RequestId {
+    pub id: String,
+    /// Of the whole request.
+    pub digest: Digest,
+}
+
+impl RequestId {
+    /// The answer to this request, whose id has that receipt.
+    pub(super) fn answer_again(&self, receipt: Receipt) -> Result<Commit, Error> {
+        if receipt.digest == self.digest {
+            return Ok(receipt.commit);
+        }
+        let message =
+            format!("another request had this id, at revision {}", receipt.commit.revision);
+        let error = Diagnostic::error("request-id-reused", message)
+            .at("request_id", Position::default())
+            .with_hint("give each request an id of its own, and repeat a request unchanged");
+        Err(Error::refusal(Reason::RequestIdReused, [error]))
+    }
+}
+
+/// A theory that reads without error, with its text.
+#[derive(Clone)]
+pub(crate) struct ParsedTheory {
+    pub theory: Theory,
+    pub text: Arc<String>,
+    pub digest: Digest,
+}
+
+impl ParsedTheory {
+    pub(crate) fn new(theory: Theory, text: Arc<String>) -> Self {
+        Self { theory, digest: Digest::of(&*text), text }
+    }
+
+    /// Reading takes as long as the text, so callers do it before they queue for the writer.
+    pub fn parse(name: &str, text: Arc<String>, options: ParseOptions) -> Result<Self, Error> {
+        match syntax::parse(name, &text, options) {
+            Ok(theory) => Ok(Self::new(theory, text)),
+            Err(errors) => Err(Error::refusal(Reason::InvalidInput, errors)),
+        }
+    }
+}
+
+/// The revisions before this are forgotten.
+#[derive(Clone, Copy)]
+pub(crate) enum ForgetBefore {
+    Revision(u64),
+    Time(i64),
+}
+
+impl ForgetBefore {
+    /// The last revision to forget.
+    pub fn last_before(self, snapshot: &Snapshot) -> Result<u64, Error> {
+        let (state, latest) = (snapshot.state, snapshot.revision());
+        let cause = match self {
+            Self::Revision(first) if first <= latest + 1 => return Ok(first.saturating_sub(1)),
+            Self::Revision(first) => {
+                format!("revision {first} is ahead of {latest}; to forget all, give {}", latest + 1)
+            }
+            Self::Time(time) => match snapshot.revision_at(time.saturating_sub(1))? {
+                Some(last) => return Ok(last),
+                None if state.oldest_readable() == state.oldest_resumable => {
+                    return Ok(state.oldest_resumable);
+                }
+                None => format!(
+                    "the revisions up to {} have no times; give a revision",
+                    state.oldest_readable()
+                ),
+            },
+        };
+        Err(Error::new(Reason::InvalidInput, cause))
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Conditions {
+    pub revision: Option<u64>,
+    /// Names, each with the revision of its version in force, or 0.
+    pub theories: Vec<(String, u64)>,
+    pub proved: Vec<Literal>,
+    pub not_proved: Vec<Literal>,
+}
+
+impl Conditions {
+    pub(super) fn asks_for_verdicts(&self) -> bool {
+        !(self.proved.is_empty() && self.not_proved.is_empty())
+    }
+
+    pub(super) fn check(
+        &self,
+        engine: &Engine,
+        records: &SourceRecords,
+        revision: u64,
+    ) -> Result<(), Error> {
+        let mut unmet = Vec::new();
+        let mut note = |field: &str, message| {
+            unmet
+                .push(Diagnostic::error("unmet-condition", message).at(field, Position::default()));
+        };
+        if let Some(expected) = self.revision.filter(|&expected| expected != revision) {
+            note("if_revision", format!("the revision is {revision}, not {expected}"));
+        }
+        for (index, (name, expected)) in self.theories.iter().enumerate() {
+            let found = records.version(name).map_or(0, |it| it.revision);
+            if found != *expected {
+                note(
+                    &format!("if_theories[{index}]"),
+                    format!("its revision is {found}, not {expected}"),
+                );
+            }
+        }
+        for (index, literal) in self.proved.iter().enumerate() {
+            if !engine.verdict(literal).is_proved() {
+                note(&format!("if_proved[{index}]"), format!("{literal} is not proved"));
+            }
+        }
+        for (index, literal) in self.not_proved.iter().enumerate() {
+            if engine.verdict(literal).is_proved() {
+                note(&format!("if_not_proved[{index}]"), format!("{literal} is proved"));
+            }
+        }
+        if unmet.is_empty() { Ok(()) } else { Err(Error::refusal(Reason::ConditionUnmet, unmet)) }
+    }
+}
