@@ -1,4 +1,4 @@
-//! Why the daemon did not do what was asked.
+//! The error that a request to the database returns.
 
 use std::fmt::Display;
 
@@ -6,7 +6,7 @@ use crate::engine::{Refusal, RefusalKind};
 use crate::store::StoreError;
 use crate::theory::Diagnostic;
 
-/// A list that is stored or sent holds at most this many diagnostics, and one that counts the rest.
+/// A list that is stored or sent has at most this many diagnostics, plus one that counts the rest.
 const MOST_DIAGNOSTICS: usize = 100;
 const LONGEST_MESSAGE_BYTES: usize = 1000;
 
@@ -30,8 +30,9 @@ pub(crate) enum Reason {
     ClockBehind,
     LogUnavailable,
     Stopping,
-    /// After this reason and the next, a write may have taken effect.
+    /// The caller's deadline passed. A write may still have taken effect.
     DeadlinePassed,
+    /// A write may or may not have taken effect.
     OutcomeUnknown,
     Internal,
 }
@@ -40,7 +41,7 @@ pub(crate) enum Reason {
 #[error("{message}")]
 pub(crate) struct Error {
     pub reason: Reason,
-    /// The cause; with diagnostics, one line for each.
+    /// The cause. If there are diagnostics, the message has one line for each.
     pub message: String,
     pub diagnostics: Vec<Diagnostic>,
 }
@@ -60,7 +61,7 @@ impl Error {
         Self::new(Reason::Stopping, "the daemon is stopping")
     }
 
-    /// For a read that has panicked.
+    /// The error for a read that has panicked.
     pub(super) fn request_failed() -> Self {
         Self::new(Reason::Internal, "the request met a fault in the daemon")
     }
@@ -114,7 +115,7 @@ pub(crate) fn clip(text: &mut String, limit: usize) {
     }
 }
 
-/// The diagnostics, cut so that no input makes a record or a reply large.
+/// Shortens a list of diagnostics, so that no input can make a record or a reply large.
 pub(super) fn abridged(diagnostics: impl IntoIterator<Item = Diagnostic>) -> Vec<Diagnostic> {
     let mut diagnostics = diagnostics.into_iter();
     let mut kept: Vec<_> = diagnostics.by_ref().take(MOST_DIAGNOSTICS).collect();

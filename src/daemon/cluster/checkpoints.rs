@@ -15,11 +15,12 @@ const INTERVAL: Duration = Duration::from_secs(1);
 pub(in crate::daemon) struct Checkpoints {
     node: Arc<Node>,
     shared: Arc<SharedState>,
-    /// The latest that this node has seen. Locked while it makes one.
+    /// The latest checkpoint that this node has seen. The lock is held while the node makes a new
+    /// one.
     known: Arc<Mutex<Option<Checkpoint>>>,
 }
 
-/// A copy that finds no room beside the database may find some later.
+/// A failed copy is a temporary error, because the disk may have room later.
 fn no_copy(error: StoreError) -> LogError {
     LogError::Unreachable(format!("cannot copy the database: {error}"))
 }
@@ -33,7 +34,8 @@ impl Checkpoints {
         Self { node, shared, known: Arc::default() }
     }
 
-    /// Offers the snapshot as the checkpoint at `place`, and returns the latest.
+    /// Publishes the snapshot as the checkpoint at `place`, and returns the log's latest
+    /// checkpoint.
     pub(super) fn publish(
         &self,
         snapshot: Arc<Snapshot>,
@@ -54,7 +56,8 @@ impl Checkpoints {
         replica.map_err(no_copy).and_then(|replica| downloaded.map(|()| replica))
     }
 
-    /// Leaves nothing in the log from before this node's present state.
+    /// Makes a checkpoint of this node's present state, and trims everything before it from the
+    /// log.
     pub fn renew(&self) -> Result<(), LogError> {
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         let (latest, snapshot) = (self.node.checkpoint()?, self.shared.snapshot());
@@ -78,7 +81,8 @@ impl Checkpoints {
         }
     }
 
-    /// Of the nodes that have something to add, the one with the lowest id does the work.
+    /// Whether this node should make a checkpoint now. Among the nodes that are ahead of the latest
+    /// checkpoint, the one with the lowest id does so.
     fn is_due(&self) -> Result<bool, LogError> {
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         let is_outgrown = |it: &Checkpoint| self.node.is_checkpoint_due(it);

@@ -13,10 +13,10 @@ use crate::store::{Operation, Place};
 
 const PAUSE_BETWEEN_TRIES_TO_JOIN: Duration = Duration::from_millis(200);
 
-/// How long the log must lack something before the node believes it, and stops.
+/// How long the log must lack a message before the node treats the message as lost, and stops.
 const MISSING_DATA_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// A node that catches up commits this often, so that the reads that wait for it get on.
+/// A node that is catching up commits this often, so that waiting reads can proceed.
 const CATCH_UP_COMMIT_INTERVAL: Duration = Duration::from_millis(50);
 
 pub(super) struct Follower {
@@ -24,12 +24,13 @@ pub(super) struct Follower {
     membership: Arc<Membership>,
     entries: EntryQueue,
     missing_data: MissingDataTimer,
-    /// The proposer of the last entry.
+    /// The id of the node that proposed the last entry.
     last_node: Option<u64>,
     folder_taken_at: Option<Instant>,
 }
 
-/// Since when the log has lacked something.
+/// The time since which the log has lacked a message. A deposed leader may report a message as
+/// missing by mistake, so the error is fatal only if it lasts.
 #[derive(Default)]
 struct MissingDataTimer(Option<Instant>);
 
@@ -49,7 +50,8 @@ impl MissingDataTimer {
 }
 
 impl Follower {
-    /// Tries until the log is in reach. `wake` is called when an entry waits.
+    /// Tries to join until the log is reachable. Afterwards, `jobs` is woken whenever an entry
+    /// arrives.
     pub fn join(
         shared: &Arc<SharedState>,
         membership: &Arc<Membership>,
@@ -106,7 +108,8 @@ impl Follower {
         self.membership.node().peers().set_progress(sequence, head.revision);
     }
 
-    /// Builds the engine of a node, which may conclude nothing that the log has not brought.
+    /// Builds the state machine of a node. Fails if the engine would make a revision that is not in
+    /// the log.
     pub fn resume(&self) -> Result<StateMachine, WriterExit> {
         let snapshot = self.shared.snapshot();
         let mut machine = self.shared.resume()?;
@@ -122,26 +125,28 @@ impl Follower {
         Ok(machine)
     }
 
-    /// Applies and stores the entries that have come. The machine must have nothing staged.
-    pub fn catch_up(&mut self, machine: &mut StateMachine) -> Result<(), Setback> {
+    /// Applies and stores the entries that have arrived. The state machine must have nothing
+    /// staged.
+    pub fn catch_up(&mut self, machine: &mut StateMachine) -> Result<(), CommitError> {
         let outcome = self.apply_queued(machine);
-        let outcome = self.doubt.judge(outcome);
-        // After a halt the machine may hold part of an entry.
-        if !matches!(outcome, Err(Setback::Halt(_))) {
+        let outcome = self.missing_data.classify(outcome);
+        // After a fatal error the state machine may hold part of an entry, which must not be
+        // stored.
+        if !matches!(outcome, Err(CommitError::Exit(_))) {
             self.shared.store_staged(machine)?;
             self.report_progress();
         }
         outcome
     }
 
-    fn apply_queued(&mut self, machine: &mut StateMachine) -> Result<(), Fault> {
+    fn apply_queued(&mut self, machine: &mut StateMachine) -> Result<(), LogError> {
         let mut started = Instant::now();
         while let Some(entry) = self.entries.take()? {
-            if let Err(fault) = self.apply(&entry, machine) {
+            if let Err(error) = self.apply(&entry, machine) {
                 self.entries.put_back(entry);
-                return Err(fault);
+                return Err(error);
             }
-            if started.elapsed() >= LONGEST_RUN {
+            if started.elapsed() >= CATCH_UP_COMMIT_INTERVAL {
                 self.shared.store_staged(machine)?;
                 self.report_progress();
                 started = Instant::now();
@@ -150,11 +155,11 @@ impl Follower {
         Ok(())
     }
 
-    fn apply(&mut self, entry: &Entry, machine: &mut StateMachine) -> Result<(), Fault> {
+    fn apply(&mut self, entry: &Entry, machine: &mut StateMachine) -> Result<(), LogError> {
         loop {
             let (place, previous) = (place_of(machine), entry.header.previous);
             let missing = match previous.sequence.cmp(&place.sequence) {
-                // A checkpoint has brought it.
+                // A checkpoint that was loaded already includes this entry.
                 _ if entry.place.sequence <= place.sequence => return Ok(()),
                 Ordering::Greater => format!(
                     "the log has a gap: it lacks what came between its entries {} and {}",
@@ -162,7 +167,7 @@ impl Follower {
                 ),
                 _ if previous != place => return Err(joining::fork(place)),
                 _ => match self.membership.node().body(entry) {
-                    Err(Fault::Missing(what)) => what,
+                    Err(LogError::Missing(what)) => what,
                     body => return self.perform(entry, &body?, machine),
                 },
             };
@@ -170,13 +175,13 @@ impl Follower {
         }
     }
 
-    /// Skips to the checkpoint, for a node that has been left behind.
-    fn reload(&mut self, machine: &mut StateMachine, missing: String) -> Result<(), Fault> {
+    /// Loads the latest checkpoint, for a node whose next entry has been trimmed from the log.
+    fn reload(&mut self, machine: &mut StateMachine, missing: String) -> Result<(), LogError> {
         let (node, history) = (self.membership.node(), self.shared.snapshot().state.history_id());
         let checkpoint = node.checkpoint()?.filter(|checkpoint| {
             checkpoint.history == history && checkpoint.place.sequence > place_of(machine).sequence
         });
-        let checkpoint = checkpoint.ok_or(Fault::Missing(missing))?;
+        let checkpoint = checkpoint.ok_or(LogError::Missing(missing))?;
         node.peers().release();
         self.membership.set_folder_term(None);
         self.shared.store_staged(machine)?;
@@ -191,10 +196,10 @@ impl Follower {
         entry: &Entry,
         body: &[u8],
         machine: &mut StateMachine,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), LogError> {
         let (sequence, own) = (entry.place.sequence, self.membership.node().peers().own().id);
         let cannot = |cause: &dyn std::fmt::Display| {
-            Fault::Fatal(format!(
+            LogError::Fatal(format!(
                 "this node cannot apply entry {sequence} of the log, which may need a newer \
                  release: {cause}"
             ))
@@ -202,7 +207,8 @@ impl Follower {
         for operation in Operation::read_all(body).map_err(|error| cannot(&error))? {
             match operation {
                 Operation::Forget(through) => {
-                    // The entry's place is stored afterwards, so a crash in between repeats this.
+                    // The entry's position is stored afterwards, so a crash in between repeats this
+                    // step.
                     self.shared.store_staged(machine)?;
                     self.shared.forget(machine, through)?;
                 }
@@ -221,7 +227,7 @@ impl Follower {
         Ok(())
     }
 
-    /// For an entry whose operations the machine has done.
+    /// Records that the state machine has applied the operations of `entry`.
     pub fn note_applied(&mut self, entry: &Entry, machine: &mut StateMachine) {
         machine.set_place(entry.place);
         self.last_node = Some(entry.header.node);

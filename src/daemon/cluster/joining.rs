@@ -1,4 +1,4 @@
-//! Finds out what a database file is to the log, and makes it that of a node, or refuses it.
+//! Compares a database file with the cluster's log, and then joins the cluster or refuses the file.
 
 use super::Membership;
 use super::nats::{Checkpoint, LogError};
@@ -12,7 +12,7 @@ fn fatal(cause: impl std::fmt::Display) -> LogError {
     LogError::Fatal(cause.to_string())
 }
 
-/// Afterwards the file holds the state at an entry of the log. One that is refused is as it was.
+/// On success the file holds the state at some entry of the log. A refused file is left unchanged.
 pub(super) fn join(shared: &SharedState, membership: &Membership) -> Result<(), LogError> {
     let place = shared.snapshot().state.head.place;
     let lost = |what: String| {
@@ -26,8 +26,8 @@ pub(super) fn join(shared: &SharedState, membership: &Membership) -> Result<(), 
         (Ok(Some(checkpoint)), _) => checkpoint,
         (Ok(None), None) => seed(shared, membership)?,
         (Ok(None), Some(_)) => return Err(lost("the log is empty".into())),
-        (Err(Fault::Missing(what)), Some(_)) => return Err(lost(what)),
-        (Err(fault), _) => return Err(fault),
+        (Err(LogError::Missing(what)), Some(_)) => return Err(lost(what)),
+        (Err(error), _) => return Err(error),
     };
     check_settings(&checkpoint.settings, shared.config().settings())?;
     let state = shared.snapshot().state;
@@ -58,19 +58,20 @@ pub(super) fn join(shared: &SharedState, membership: &Membership) -> Result<(), 
     Ok(())
 }
 
-pub(super) fn fork(place: Place) -> Fault {
+pub(super) fn fork(place: Place) -> LogError {
     let sequence = place.sequence;
     fatal(format!("the log has forked from what this node has applied, at its entry {sequence}"))
 }
 
-/// Whether the file is the one that seeded the log, and has not been told yet.
+/// Whether this file seeded the log, and has not yet recorded its position in the log.
 fn is_seed(checkpoint: &Checkpoint, state: &State) -> bool {
     checkpoint.place.sequence == 0 && checkpoint.outcome == state.head.into()
 }
 
-/// Returns the checkpoint that seeded the log, which another node may have made first.
-fn seed(shared: &Shared, membership: &Membership) -> Result<Checkpoint, Fault> {
-    // What a start would commit must be in the seed, since no entry will bring it.
+/// Seeds an empty log from this file. Returns the first checkpoint, which is another node's if that
+/// node was faster.
+fn seed(shared: &SharedState, membership: &Membership) -> Result<Checkpoint, LogError> {
+    // The seed must include whatever a start would commit, because no entry will carry that change.
     let resumed = StateMachine::resume(&shared.snapshot(), shared.config(), shared.now());
     if let Some(batch) = resumed.map_err(fatal)?.take_staged() {
         shared.commit(&batch)?;
@@ -80,24 +81,24 @@ fn seed(shared: &Shared, membership: &Membership) -> Result<Checkpoint, Fault> {
     membership.checkpoints().publish(shared.snapshot(), Place { sequence: 0, digest })
 }
 
-fn mark(shared: &Shared, place: Place) -> Result<(), Fault> {
+fn mark(shared: &SharedState, place: Place) -> Result<(), LogError> {
     let head = Head { place: Some(place), ..shared.snapshot().state.head };
     Ok(shared.commit(&Batch { head, deltas: Vec::new(), sources: Vec::new() })?)
 }
 
-/// Puts a checkpoint in the place of all that the file holds.
+/// Replaces the whole contents of the file by a checkpoint.
 pub(super) fn load(
-    shared: &Shared,
+    shared: &SharedState,
     membership: &Membership,
     checkpoint: &Checkpoint,
-) -> Result<(), Fault> {
+) -> Result<(), LogError> {
     tracing::info!(revision = checkpoint.outcome.revision, "loading the cluster's checkpoint");
     let replica = membership.checkpoints().download(checkpoint)?;
     shared.change_store(|store| store.replace(replica))?;
     mark(shared, checkpoint.place)
 }
 
-fn check_settings(logged: &str, own: Settings) -> Result<(), Fault> {
+fn check_settings(logged: &str, own: Settings) -> Result<(), LogError> {
     if logged == own.to_string() {
         return Ok(());
     }

@@ -1,4 +1,4 @@
-//! What the rest of the daemon sees of its cluster.
+//! The view of the cluster that reads, the status and the metrics use.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,14 +10,14 @@ use super::nats::{Heartbeat, LogError, Node};
 use crate::daemon::Error;
 use crate::daemon::database::SharedState;
 
-/// As long as a read waits for a tick.
+/// How long a read waits for the node to catch up. A read waits equally long for a tick.
 const LONGEST_CATCHING_UP: Duration = Duration::from_secs(30);
 
 pub(crate) struct Membership {
     node: Arc<Node>,
     shared: Arc<SharedState>,
     checkpoints: Checkpoints,
-    /// While this node follows the folder, the sequence of the entry by which it took that on.
+    /// While this node follows the folder, the sequence number of the entry by which it took over.
     folder_term: watch::Sender<Option<u64>>,
 }
 
@@ -35,7 +35,8 @@ impl Membership {
         &self.checkpoints
     }
 
-    /// This node, and then the others that were heard lately, each with how many revisions it lags.
+    /// Returns this node and then the others that were heard recently, each with its lag in
+    /// revisions.
     pub fn nodes(&self) -> Vec<(Heartbeat, u64)> {
         let (mut own, mut others) = (self.node.peers().own(), self.node.peers().others());
         own.revision = self.shared.snapshot().revision();
@@ -71,7 +72,7 @@ impl Membership {
             || self.node.peers().others().iter().any(|it| it.follows_folder)
     }
 
-    /// Waits until the node has every write that was answered before this call, by any node.
+    /// Waits until this node has every write that any node acknowledged before this call.
     pub async fn catch_up(&self) -> Result<(), Error> {
         let applied = async {
             let (last, mut snapshots) = (self.node.last_entry().await?, self.shared.snapshots());

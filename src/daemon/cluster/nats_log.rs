@@ -1,4 +1,4 @@
-//! The writer's side of a cluster: waits for its turn, and proposes what it has done.
+//! The [`CommitLog`] of a cluster node, which waits for its turn and proposes the staged work.
 
 use std::sync::Arc;
 use std::thread;
@@ -14,13 +14,15 @@ use crate::daemon::write::{
 use crate::daemon::{Error, Reason};
 use crate::store::{Operation, StoreError};
 
-/// Time for a claim to reach the others, and for what they had begun to arrive.
+/// How long a node waits for its claim to reach the other nodes, and for their pending entries to
+/// arrive.
 const RESERVATION_DELAY: Duration = Duration::from_millis(20);
 
-/// The node that wrote last makes a tick, and the others only if it does not.
+/// The node that wrote last makes a tick on time. The others wait this long, in case that node
+/// fails to.
 const TICK_DELAY_MILLISECONDS: i64 = 30;
 
-/// Long enough to have heard a node that follows the folder.
+/// This is long enough to hear a heartbeat from a node that follows the folder.
 const FOLDER_TAKEOVER_DELAY: Duration = Duration::from_millis(700);
 
 /// How often an idle node checks the state of the log and of the folder.
@@ -164,7 +166,8 @@ impl NatsLog {
         Ok(())
     }
 
-    /// A follower that cannot read its folder gives way to a node that can.
+    /// Whether this node should take over the folder. A node that cannot read its folder gives way
+    /// to a node that can.
     fn is_folder_vacant(&self) -> bool {
         let peers = self.node.peers();
         let is_read = || peers.others().iter().any(|it| it.follows_folder && it.sees_folder);
@@ -184,8 +187,8 @@ impl NatsLog {
         self.node.check_contact().map_err(commit_error)
     }
 
-    /// Gets what the machine has staged into the log, or takes it back. With `has_replies` and nothing
-    /// staged, it makes sure that those answers were not stale.
+    /// Appends the staged work to the log, or reverts it. If nothing is staged but replies are
+    /// pending, confirms that the replies were not computed from a stale state.
     fn propose(
         &mut self,
         machine: &mut StateMachine,
@@ -209,7 +212,7 @@ impl NatsLog {
         appended
     }
 
-    /// Gets an operation into the log, and then does it as every node does.
+    /// Appends an operation to the log, and then applies it from the log as every other node does.
     fn append_and_apply(
         &mut self,
         machine: &mut StateMachine,

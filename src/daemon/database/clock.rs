@@ -1,9 +1,11 @@
-//! The daemon's time: the system's, except that it stands still where that would go back.
+//! The database's time. It follows the system clock, but stands still while that clock is behind a
+//! time that the database has already used.
 
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::Instant;
 
-/// Smaller differences may be a thread that was held up between two readings.
+/// A smaller jump is not logged, because it may only be a thread that was delayed between two
+/// readings.
 const LEAST_LOGGED_STEP_MILLISECONDS: i64 = 5000;
 
 /// Milliseconds since the Unix epoch.
@@ -15,7 +17,7 @@ pub(crate) struct Clock {
     system_time: fn() -> i64,
     latest: AtomicI64,
     started: Instant,
-    /// What the system's time says of `started`. Only a step changes it.
+    /// The system time that corresponds to `started`. It changes only when the system clock jumps.
     start_time: AtomicI64,
 }
 
@@ -34,7 +36,7 @@ impl Clock {
         Self { system_time, latest: latest.into(), started: Instant::now(), start_time: now.into() }
     }
 
-    /// Takes in the time of a revision, which another node's clock may have given.
+    /// Advances the clock to the time of a revision, which may come from another node's clock.
     pub fn observe(&self, time: i64) {
         self.latest.fetch_max(time, Ordering::SeqCst);
     }

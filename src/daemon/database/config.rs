@@ -1,4 +1,4 @@
-//! What a daemon is started with.
+//! The settings and limits of one database.
 
 use std::num::NonZero;
 use std::thread;
@@ -20,9 +20,9 @@ pub(crate) struct Config {
     pub max_queued_writes: usize,
     pub max_watchers: usize,
     pub reads: ReadLimits,
-    /// No more writes join a commit once the first has been kept waiting this long.
+    /// No more writes join a group commit once its first write has waited this long.
     pub longest_gathering: Duration,
-    /// Milliseconds since the Unix epoch. It may step either way.
+    /// Returns milliseconds since the Unix epoch. The value may jump forward or back.
     pub system_time: fn() -> i64,
     /// Whether facts and questions must fit the theories.
     pub is_strict: bool,
@@ -45,7 +45,7 @@ pub(crate) struct ReadLimits {
 }
 
 impl Default for ReadLimits {
-    /// It leaves a core to the writer.
+    /// By default, readers may use every core but one, which is left for the writer.
     fn default() -> Self {
         let seats = (thread::available_parallelism().map_or(1, NonZero::get) - 1).max(1);
         Self { seats, steps: 5_000_000, time: Duration::from_secs(10) }

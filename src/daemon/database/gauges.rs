@@ -1,4 +1,4 @@
-//! The metrics that are read when asked for, and the text that Prometheus gets.
+//! The gauges, which are read on demand, and the text that Prometheus scrapes.
 
 use std::fmt;
 use std::path::Path;

@@ -1,4 +1,4 @@
-//! The handle through which everyone but the writer reaches the database.
+//! The handle through which every request reaches a database.
 
 use std::panic;
 use std::sync::{Arc, mpsc};
@@ -23,10 +23,10 @@ use crate::engine::{Engine, Transaction};
 use crate::store::{Snapshot, Store, StoreError};
 use crate::theory::{Diagnostic, Pattern, Signature};
 
-/// Longer than one change may reason by default.
+/// How long a read waits for a due tick. This exceeds the default time limit of one change.
 const LONGEST_WAIT_FOR_TICK: Duration = Duration::from_secs(30);
 
-/// How many times as long as a work has held up the writer it is then left alone.
+/// After a throttled read, the next one waits this many times as long as the read held the writer.
 const PAUSE_AFTER_WRITER_READ: u32 = 4;
 
 /// A handle on one running database: one store, one engine and one writer. Clones share them.
@@ -106,11 +106,11 @@ impl Database {
         self.membership.as_deref()
     }
 
-    /// Every read begins here. In a cluster it waits for the writes that any node has answered, unless
-    /// a stale answer will do.
+    /// Every read calls this first. In a cluster it waits until this node has every write that any
+    /// node has acknowledged, unless the caller accepts a stale answer.
     pub async fn catch_up(&self, allow_stale: bool) -> Result<(), Error> {
         match self.membership() {
-            // A node that has never joined has no state of the cluster's to be stale.
+            // A node that has never joined has none of the cluster's data, not even stale data.
             Some(membership) if !allow_stale || self.snapshot().state.head.place.is_none() => {
                 membership.catch_up().await
             }
@@ -118,7 +118,8 @@ impl Database {
         }
     }
 
-    /// Returns once this is a node that is cut off from its cluster's log.
+    /// Returns when this node loses contact with its cluster's log. Outside a cluster it never
+    /// returns.
     pub async fn cut_off(&self) -> Error {
         match self.membership() {
             Some(membership) => membership.node().cut_off().await.into(),
@@ -130,8 +131,8 @@ impl Database {
         &self.resources.spools
     }
 
-    /// The latest revision, once it has all that the clock has changed by now. Every answer about
-    /// verdicts comes from here.
+    /// Returns the latest revision, after waiting for any tick that is due. Every answer about
+    /// present verdicts starts here, so that no answer shows an expired fact.
     pub async fn current(&self) -> Result<Arc<Snapshot>, Error> {
         let snapshot = self.snapshot();
         let Some(due) = snapshot.state.head.next_tick else { return Ok(snapshot) };
@@ -158,7 +159,8 @@ impl Database {
     async fn resolve(&self, mut view: View) -> Result<ResolvedView, Error> {
         let latest = match if view.is_of_now() { self.current().await } else { Ok(self.snapshot()) }
         {
-            // No tick can come, and even a stale answer must not show what has expired.
+            // A node that is cut off cannot tick, but even a stale answer must not show expired
+            // facts. The read therefore evaluates the latest revision at the present time.
             Err(error) if error.reason == Reason::LogUnavailable => {
                 let latest = self.snapshot();
                 view.at_time = Some(self.shared.now());
@@ -169,18 +171,21 @@ impl Database {
         ResolvedView::of(view, latest, self.shared.now())
     }
 
-    /// Runs work that reasons, once a seat is free. Dropping the future stops it.
+    /// Waits for a read permit, and runs `work` on the blocking pool. Dropping the future cancels
+    /// it.
     pub async fn read_on_pool<T: Send + 'static>(
         &self,
         view: View,
         work: impl FnOnce(&ReadSession<'_>) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
-        // Whoever waits holds no snapshot, which would keep the file's pages from being reused.
+        // The view is resolved after the wait, because a snapshot keeps the file's pages from being
+        // reused.
         let permit = self.reads.acquire().await?;
         Arc::clone(&self.reads).run(Some(permit), self.resolve(view).await?, work).await
     }
 
-    /// As [`Database::read_on_pool`], for work that needs no seat where the view's verdicts are the stored ones.
+    /// Like [`Database::read_on_pool`], for work that only looks up stored verdicts. It needs a
+    /// permit only if the view has a context or a time.
     pub async fn read_stored_on_pool<T: Send + 'static>(
         &self,
         view: View,
@@ -192,7 +197,8 @@ impl Database {
         Arc::clone(&self.reads).run(None, self.resolve(view).await?, work).await
     }
 
-    /// As [`Database::read_on_pool`], for work that is mostly so small that it is first tried in place.
+    /// Like [`Database::read_on_pool`], for work that is usually tiny. It first runs on the calling
+    /// task with a small budget, and starts again on the pool if it exceeds that budget.
     pub async fn read_inline_first<T: Send + 'static>(
         &self,
         view: View,
@@ -211,8 +217,8 @@ impl Database {
         self.snapshot().state.head.next_tick.is_some_and(|due| due <= self.shared.now())
     }
 
-    /// The latest revision, which may hold expired facts. Hold it for one piece of work, and never
-    /// across a client.
+    /// Returns the latest revision, which may hold expired facts. Keep the snapshot for one piece
+    /// of work, and never while waiting for a client.
     pub fn snapshot(&self) -> Arc<Snapshot> {
         self.shared.snapshot()
     }
@@ -258,14 +264,14 @@ impl Database {
         self.resources.watchers()
     }
 
-    /// Blocks until the files are committed or refused, and returns whether the writer got that far.
+    /// Blocks until the files are committed or refused. Returns `false` if the writer did neither.
     pub(in crate::daemon) fn update_files(&self, changes: FileChanges) -> bool {
         let (done, is_done) = mpsc::channel();
         self.jobs.send(Job::Files(changes, done)) && is_done.recv().is_ok()
     }
 
-    /// Returns once the write is on disk. Dropping the future withdraws a write that still
-    /// waits, but not one that has begun.
+    /// Returns once the write is durable. Dropping the future withdraws a write that is still
+    /// queued, but not one that has begun.
     pub async fn write(&self, write: Write) -> Result<Commit, Error> {
         let (reply, outcome) = oneshot::channel();
         self.check_contact()?;
@@ -273,7 +279,7 @@ impl Database {
         outcome.await.unwrap_or_else(|_| Err(Error::outcome_unknown("the writer failed")))
     }
 
-    /// Returns the revision after which the history then starts.
+    /// Erases old history, and returns the revision after which the history then starts.
     pub async fn forget(&self, before: ForgetBefore) -> Result<u64, Error> {
         let (reply, outcome) = oneshot::channel();
         self.catch_up(false).await?;
@@ -294,21 +300,22 @@ impl Database {
         Ok(self.membership().map_or(Ok(()), |it| it.node().check_contact())?)
     }
 
-    /// Runs `work` on the writer's thread, with the engine and its committed revision. Writes wait
+    /// Runs `work` on the writer, with the engine and its committed revision. Writes wait
     /// meanwhile.
     pub async fn read_on_writer<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Engine, u64) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
         self.run_on_writer(move |machine| {
-            // It cannot have changed the engine, so its panic need not stop the daemon.
+            // The work cannot change the engine, so its panic need not stop the database.
             let work = panic::AssertUnwindSafe(|| work(machine.engine(), machine.revision()));
             panic::catch_unwind(work).unwrap_or_else(|_| Err(Error::request_failed()))
         })
         .await
     }
 
-    /// As [`Database::read_on_writer`], but all such looks together take only a share of the writer's time.
+    /// Like [`Database::read_on_writer`], but all throttled reads together take only a fraction of
+    /// the writer's time.
     pub async fn read_on_writer_throttled<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Engine, u64) -> Result<T, Error> + Send + 'static,
@@ -328,7 +335,8 @@ impl Database {
         .await
     }
 
-    /// Shows `work` a write in force, its warnings and the revision under it, and takes it back.
+    /// Applies a write, passes the open transaction, the warnings and the base revision to `work`,
+    /// and rolls the write back.
     pub async fn what_if<T: Send + 'static>(
         &self,
         mut write: Write,
@@ -371,7 +379,7 @@ impl Database {
         self.jobs.try_send(job)
     }
 
-    /// Lets no more commits begin. Reads go on.
+    /// Lets no further commit begin. Reads continue.
     pub fn stop(&self) {
         self.shared.enter(Phase::Stopping);
     }
@@ -381,7 +389,8 @@ impl Database {
         drop(self.shared.store());
     }
 
-    /// Stops, and closes the file. It does not wait for the engine, whose work is lost anyway.
+    /// Stops the database and closes its file. This does not wait for the engine, because
+    /// uncommitted work is discarded anyway.
     pub fn close(&self) -> Result<(), StoreError> {
         self.stop();
         self.shared.store().take().map_or(Ok(()), Store::close)

@@ -1,4 +1,4 @@
-//! The metrics that are noted as they happen.
+//! The counters and histograms, which are updated as events happen.
 
 use std::time::Duration;
 
@@ -18,7 +18,7 @@ pub(crate) struct Metrics {
     lost_races: Counter,
 }
 
-/// From 50 µs to 26 s.
+/// Returns a histogram with buckets from 50 µs to 26 s.
 fn latencies() -> Histogram {
     Histogram::new(exponential_buckets(50e-6, 2.0, 20))
 }

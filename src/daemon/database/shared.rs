@@ -1,4 +1,4 @@
-//! What the writer shares with everyone else.
+//! The state that a database's writer shares with its readers.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
@@ -11,18 +11,18 @@ use super::metrics::Metrics;
 use crate::daemon::write::{StateMachine, WriterExit};
 use crate::store::{Batch, Snapshot, Store, StoreError};
 
-/// A daemon's life, which only moves down this list.
+/// The phases of a database. A database only ever moves down this list.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Phase {
     /// Reads are served from the store, and writes wait.
     Rebuilding,
     Ready,
     Stopping,
-    /// The writer or the file is of no more use, for this cause.
+    /// The writer or the file has become unusable, for the given cause.
     Failed(String),
 }
 
-/// Moves on to a later phase. Of several failures the first is the cause, and stays.
+/// Moves to a later phase. After several failures the first one is kept, because it is the cause.
 fn enter(phase: &watch::Sender<Phase>, next: Phase) {
     phase.send_modify(|phase| {
         if !matches!(phase, Phase::Failed(_)) && next > *phase {
@@ -36,7 +36,7 @@ fn enter(phase: &watch::Sender<Phase>, next: Phase) {
 
 pub(crate) struct SharedState {
     config: Config,
-    /// Locked for the length of a commit, and `None` once closed.
+    /// The lock is held for the length of a commit. The store is `None` once it is closed.
     store: Mutex<Option<Store>>,
     snapshots: watch::Sender<Arc<Snapshot>>,
     phase: watch::Sender<Phase>,
@@ -81,7 +81,7 @@ impl SharedState {
         self.snapshots.subscribe()
     }
 
-    /// Commits through `change`, unless the daemon is ending, and shows readers the result.
+    /// Runs `change` on the store and publishes a new snapshot, unless the database is stopping.
     pub fn change_store<T>(
         &self,
         change: impl FnOnce(&mut Store) -> Result<T, StoreError>,
@@ -129,7 +129,7 @@ impl SharedState {
         Ok(())
     }
 
-    /// The machine must have nothing staged.
+    /// Erases the history through a revision. The state machine must have nothing staged.
     pub fn forget(&self, machine: &mut StateMachine, through: u64) -> Result<(), WriterExit> {
         self.change_store(|store| store.forget(through))?;
         machine.reload_records(&self.snapshot())?;

@@ -1,7 +1,8 @@
-//! Keeps the process within its memory.
+//! Keeps the process within its memory limit.
 //!
-//! The gauge is what the system counts against the process. A write is refused beforehand if its
-//! size shows that it cannot fit, and otherwise as soon as the gauge passes the limit.
+//! `system` measures the memory that the operating system counts against the process. A write is
+//! refused in advance if its size shows that it cannot fit, and otherwise as soon as the measured
+//! memory passes the limit.
 
 mod system;
 
@@ -12,10 +13,10 @@ use crate::engine::MemoryLimit;
 use crate::theory::Diagnostic;
 pub(crate) use system::{available, economise, in_use, wait_for_freed_memory};
 
-/// The code of a refusal that cost no work, so that trying again is cheap.
+/// The code of a refusal that was made before any work, so that trying again is cheap.
 pub(super) const NO_ROOM: &str = "memory-limit";
 
-// What things take at their peak, roughly.
+// Rough estimates of peak memory.
 const BYTES_A_FACT: u64 = 400;
 const BYTES_A_BYTE_OF_TEXT: u64 = 8;
 const BYTES_A_STORED_CHANGE: u64 = 64;
@@ -35,13 +36,15 @@ impl Memory {
         self.most
     }
 
-    /// The limit for a write that only removes. It has room of its own, since it is the way back.
+    /// Returns the limit for a write that only removes. Such a write gets extra room, because it is
+    /// the way to free memory.
     pub(super) fn for_removal(self) -> Self {
         Self { most: self.most.max(in_use()).saturating_add(self.most / 4) }
     }
 
-    /// Reasoning leaves a third of what is free: its tables may double between two readings of the
-    /// gauge, and its result has yet to be stored or undone.
+    /// Returns the limit for reasoning, which leaves a third of the free memory unused. The
+    /// engine's tables may double between two measurements, and the result must still be stored or
+    /// undone.
     pub(super) fn for_engine(self) -> MemoryLimit {
         MemoryLimit { most: self.most - self.most.saturating_sub(in_use()) / 3, in_use }
     }
@@ -75,18 +78,18 @@ impl Memory {
     }
 }
 
-/// Estimates the memory that the engine holds for what it no longer has. Its tables never shrink, so
-/// only a new engine gives that back.
+/// Estimates the memory that the engine still holds for data that it no longer has. The engine's
+/// tables never shrink, so only a new engine frees this memory.
 #[derive(Default)]
 pub(super) struct UnusedMemory {
-    /// What the process grew by for changes that were taken back.
+    /// The bytes by which the process grew for changes that were rolled back.
     undone: u64,
     /// The most conclusions that the engine has had.
     largest: u64,
 }
 
 impl UnusedMemory {
-    /// Notes a change that was taken back, with the gauge's reading from before it.
+    /// Records a change that was rolled back, given the memory in use before the change.
     pub fn note_undone(&mut self, in_use_before: u64) {
         self.undone += in_use().saturating_sub(in_use_before);
     }
@@ -95,7 +98,7 @@ impl UnusedMemory {
         self.largest = self.largest.max(conclusions);
     }
 
-    /// Whether memory is short, and a new engine would free enough to pay for the pause.
+    /// Whether memory is short, and a new engine would free enough of it to justify the pause.
     pub fn is_worth_a_rebuild(&self, conclusions: u64, memory: Memory) -> bool {
         let gone = self.largest.saturating_sub(conclusions);
         if gone == 0 && self.undone == 0 {

@@ -1,4 +1,5 @@
-//! What Linux says of this process's memory. Elsewhere nothing is known, and so nothing refused.
+//! Reads the process's memory use and limits from Linux. On other systems both are unknown, so no
+//! write is refused for memory.
 
 use std::cell::Cell;
 use std::fs::{self, File};
@@ -11,7 +12,8 @@ use std::{hint, io, str, thread};
 /// The allocator keeps freed memory for a second, in case it is wanted again.
 const ALLOCATOR_DELAY: Duration = Duration::from_millis(1100);
 const RETURN_INTERVAL: Duration = Duration::from_millis(500);
-/// Each write asks several times, and memory grows by little in this time.
+/// How long a measurement is reused. Each write asks several times, and memory grows little in this
+/// time.
 const READING_HOLDS_FOR: Duration = Duration::from_micros(500);
 /// Huge pages make the engine faster, but waste some 60 MiB.
 const LEAST_FOR_HUGE_PAGES: u64 = 1 << 30;
@@ -59,12 +61,13 @@ fn available_below(root: &Path) -> Option<u64> {
     limits.into_iter().flatten().min()
 }
 
-/// The number after `label`, on the first line that starts with that.
+/// Returns the number that follows `label` on the first line that starts with `label`.
 fn number(text: &str, label: &str) -> Option<u64> {
     text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
 }
 
-/// Sets the process up to live in `most` bytes, and makes the gauge fall in an idle daemon too.
+/// Prepares the process to stay within `most` bytes. A background thread returns freed memory to
+/// the system, even while the daemon is idle.
 pub(crate) fn economise(most: u64) -> io::Result<()> {
     if most < LEAST_FOR_HUGE_PAGES {
         #[cfg(target_os = "linux")]
@@ -79,13 +82,14 @@ pub(crate) fn economise(most: u64) -> io::Result<()> {
     thread::Builder::new().name("memory".into()).spawn(work).map(drop)
 }
 
-/// Returns once the gauge no longer counts what has been freed.
+/// Blocks until [`in_use`] no longer counts memory that has been freed.
 pub(crate) fn wait_for_freed_memory() {
     thread::sleep(ALLOCATOR_DELAY);
     return_freed_memory();
 }
 
-/// mimalloc has no safe call for this, but does it whenever a thread that has allocated ends.
+/// mimalloc has no safe call that returns memory to the system, but it does so whenever a thread
+/// that has allocated ends.
 fn return_freed_memory() {
     if let Ok(thread) = thread::Builder::new().spawn(|| drop(hint::black_box(Box::new(0)))) {
         thread.join().ok();

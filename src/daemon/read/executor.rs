@@ -1,4 +1,4 @@
-//! Bounds how many reads reason at once, and what each may take.
+//! Limits how many reads reason at once, and how much work each may do.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,13 +11,15 @@ use super::view::ResolvedView;
 use crate::daemon::{Config, Error, Reason};
 use crate::engine::{Allowance, Budget};
 
-/// What a read may take on the thread where it arrives, which saves a small one two hops.
+/// The budget of a read that runs inline, on the task that received the request. Running inline
+/// saves a small read two thread switches.
 const INLINE_STEPS: u64 = 1000;
 const INLINE_TIME: Duration = Duration::from_millis(2);
 
-/// A read waits for a seat as long as this many others may take.
+/// A read waits for a permit for this many times the time limit of one read.
 const READS_TO_WAIT_FOR: u32 = 3;
 
+/// Runs the reads of one database. The permits may be shared with other databases.
 pub(crate) struct ReadExecutor {
     permits: Arc<Semaphore>,
     resources: ReadResources,
@@ -48,7 +50,7 @@ impl ReadExecutor {
         permit.map_err(|_| Error::new(Reason::QueueFull, message()))?.map_err(|_| Error::stopping())
     }
 
-    /// Dropping the future stops the work.
+    /// Runs `work` on the blocking pool. Dropping the future cancels the work.
     pub async fn run<T: Send + 'static>(
         self: Arc<Self>,
         permit: Option<OwnedSemaphorePermit>,
@@ -67,7 +69,7 @@ impl ReadExecutor {
         outcome.await.unwrap_or_else(|_| Err(Error::request_failed()))
     }
 
-    /// Does the work here and now. `None` if it turns out to need a seat.
+    /// Runs `work` on this thread. Returns `None` if the work exceeds the inline budget.
     pub fn try_inline<T>(
         &self,
         resolved: &ResolvedView,

@@ -1,4 +1,5 @@
-//! Goes through the instances of a rule on a snapshot, a portion at a time if they are many.
+//! Pages through the instances of a rule on a snapshot. A rule with many instances is evaluated in
+//! portions, each restricted to some keys of one premise.
 
 use std::collections::BTreeSet;
 
@@ -6,29 +7,31 @@ use crate::engine::{Failure, Inquiry, Instance, Leader, Portion};
 use crate::store::Snapshot;
 use crate::theory::Rule;
 
-/// A slice of more steps is worth dividing.
+/// An evaluation that takes more steps than this is divided into portions.
 const STEPS_AT_ONCE: u64 = 50_000;
 
-/// The keys of a portion, and the steps that it may take. The first that suffices is taken. Many
-/// keys come again before a single one, since what is costly may be something that all share.
+/// The number of keys in a portion and the steps that it may take, tried in order until one
+/// succeeds. Many keys are tried without a step limit before a single key is, because the cost may
+/// lie in something that all keys share.
 const ATTEMPTS: [(usize, u64); 4] =
     [(1024, 2 * STEPS_AT_ONCE), (32, 2 * STEPS_AT_ONCE), (1024, u64::MAX), (1, u64::MAX)];
 
-/// Where few keys have an instance, a page ends after this many steps, however empty.
+/// A page ends after this many steps even if it is empty, which happens when few keys have an
+/// instance.
 const STEPS_OF_A_PAGE: u64 = 10 * STEPS_AT_ONCE;
 
-/// A place among the instances of a rule at one revision.
+/// A position among the instances of a rule at one revision.
 #[derive(Default)]
 pub(crate) struct InstanceCursor {
-    /// The store's bookmark before this portion. Empty for the first, which may be the only one.
+    /// The store's bookmark at the start of the current portion. It is empty for the first portion.
     pub after: Vec<u8>,
-    /// How many instances of the portion come before.
+    /// How many instances of the current portion have already been visited.
     pub skip: usize,
 }
 
 impl InstanceCursor {
-    /// Visits instances and moves on past them, until `visit` returns `false` for one, which it has
-    /// not taken. Returns whether there may be more.
+    /// Visits instances and advances past them, until `visit` declines one by returning `false`.
+    /// Returns whether there may be more instances.
     pub fn visit(
         &mut self,
         (snapshot, inquiry): (&Snapshot, &Inquiry<'_>),
@@ -68,7 +71,7 @@ impl InstanceCursor {
         Ok(true)
     }
 
-    /// Returns whether `visit` has stopped it.
+    /// Returns whether `visit` declined an instance.
     fn visit_portion(
         &mut self,
         inquiry: &Inquiry<'_>,
@@ -82,7 +85,7 @@ impl InstanceCursor {
     }
 }
 
-/// The portion of the next so many keys, and the bookmark after it.
+/// Returns the portion with the next `most_keys` keys, and the bookmark after that portion.
 fn next_portion<'a>(
     snapshot: &Snapshot,
     leader: &'a Leader,

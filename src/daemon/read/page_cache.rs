@@ -1,4 +1,5 @@
-//! What is left of the answers that are being paged through, so that each is worked out once.
+//! Caches the rest of each answer that a client is paging through, so that the answer is computed
+//! once.
 
 use std::collections::VecDeque;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -6,14 +7,15 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 const MOST_BYTES: usize = 64 << 20;
 const MOST_ANSWERS: usize = 256;
 
-/// Encoded items, from a page's first on.
+/// The encoded items of an answer, starting with the first item of the next page.
 #[derive(Default)]
 pub(crate) struct CachedItems {
     bytes: Vec<u8>,
-    /// Of the items that have not been taken; the first starts at `start`.
+    /// The lengths of the items that have not been taken. The first of those items begins at
+    /// `start`.
     lengths: VecDeque<u32>,
     start: usize,
-    /// Whether the answer goes on beyond these items, which took all the room.
+    /// Whether the answer has more items, which did not fit in the cache.
     pub is_cut: bool,
 }
 
@@ -31,7 +33,8 @@ impl CachedItems {
     }
 }
 
-/// Each is kept for the one request that would ask for its first item. The oldest go first.
+/// Each entry is keyed by the request that would ask for its first item. The oldest entry is
+/// evicted first.
 pub(crate) struct PageCache {
     kept: Mutex<VecDeque<(String, CachedItems)>>,
     most_bytes: usize,
@@ -47,7 +50,8 @@ impl PageCache {
         self.kept.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// A remainder of as many of these items as leave room for another like it.
+    /// Collects items until they fill half of the cache, which leaves room for one more such
+    /// answer.
     pub fn gather(&self, items: impl Iterator<Item = Vec<u8>>) -> CachedItems {
         let mut rest = CachedItems::default();
         for item in items {

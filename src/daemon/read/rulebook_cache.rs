@@ -1,4 +1,4 @@
-//! The parsed theories of the revisions that were last asked about.
+//! Caches the parsed theories of the revisions that were read most recently.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -9,14 +9,14 @@ use crate::daemon::write::read_stored;
 use crate::engine::{IndexedTheory, Pool, Rulebook};
 use crate::store::{Digest, Settings, Snapshot, Source};
 
-/// The present, and a little of the past.
+/// This is enough for the present rules and two earlier versions.
 const MOST_RULEBOOKS: usize = 3;
 
-/// One set of versions of theories.
+/// The parsed theories that are in force together at some revisions.
 pub(super) struct CachedRulebook {
     settings: Settings,
     theories: Vec<(String, Digest, Arc<IndexedTheory>)>,
-    /// A revision that has it, which saves listing the sources.
+    /// One revision with these theories. A read of that revision need not list the sources.
     seen_at: AtomicU64,
     book: Rulebook,
     pool: Pool,
@@ -35,9 +35,9 @@ impl CachedRulebook {
 
 #[derive(Default)]
 pub(super) struct RulebookCache {
-    /// The one that was used last comes last.
+    /// The most recently used entry comes last.
     entries: Mutex<Vec<Arc<CachedRulebook>>>,
-    /// Held while parsing, so that a burst of questions parses once.
+    /// This lock is held while parsing, so that a burst of questions parses each theory once.
     parsing: Mutex<()>,
 }
 
@@ -55,7 +55,7 @@ impl RulebookCache {
         entries.last().cloned()
     }
 
-    /// The snapshot's edition, if that takes no parsing.
+    /// Returns the snapshot's rulebook if it is cached.
     pub fn get(&self, snapshot: &Snapshot) -> Result<Option<Arc<CachedRulebook>>, Error> {
         let (revision, settings) = (snapshot.revision(), snapshot.state.head.settings);
         if let Some(rulebook) = self.find(|it| it.seen_at.load(Ordering::Relaxed) == revision) {
@@ -99,7 +99,7 @@ impl RulebookCache {
         let mut entries = self.entries.lock().unwrap_or_else(PoisonError::into_inner);
         entries.push(Arc::clone(&rulebook));
         let oldest = (entries.len() > MOST_RULEBOOKS).then(|| entries.remove(0));
-        // Freeing a large one must not hold up others.
+        // The lock is released first, because freeing a large rulebook would delay other reads.
         drop(entries);
         drop(oldest);
         Ok(rulebook)

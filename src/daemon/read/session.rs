@@ -1,4 +1,4 @@
-//! One read in progress.
+//! The state of one read while it runs.
 
 use std::cell::Cell;
 use std::collections::BTreeSet;
@@ -13,10 +13,10 @@ use crate::engine::{Allowance, Drops, Failure, Inquiry};
 use crate::store::Snapshot;
 use crate::theory::{Diagnostic, Severity, Signature};
 
-/// Each is compared with every known name.
+/// At most this many unknown predicates get a hint, because each is compared with every known name.
 const MOST_HINTS: usize = 20;
 
-/// What all reads share.
+/// The caches and settings that all reads of one database share.
 pub(super) struct ReadResources {
     rulebooks: RulebookCache,
     remainders: PageCache,
@@ -31,17 +31,23 @@ impl ReadResources {
     }
 }
 
+/// What the work of a read gets: a resolved view, a budget and the database's caches.
+///
+/// 1. The executor creates the session on the thread where the read runs.
+/// 2. If [`ReadSession::is_as_stored`] holds, the work can look verdicts up in the snapshot.
+///    Otherwise [`ReadSession::inquire`] evaluates the question, starting from its goal.
+/// 3. [`ReadSession::warnings`] reports what was probably a mistake in the question.
 pub(crate) struct ReadSession<'a> {
     resources: &'a ReadResources,
     resolved: &'a ResolvedView,
     allowance: Allowance<'a>,
-    /// On a thread that other requests need too.
+    /// Whether the read runs inline, on a thread that other requests also need.
     is_inline: bool,
-    /// Of the last inquiry.
+    /// The instances that the last inquiry dropped because an expression had no value.
     drops: Cell<Drops>,
 }
 
-/// Has a read that is tried in place start again, in a seat.
+/// Returns the error that makes an inline read start again on the blocking pool.
 fn needs_permit() -> Error {
     Error::new(Reason::BudgetExceeded, "the read needs a seat")
 }
@@ -108,12 +114,12 @@ impl<'a> ReadSession<'a> {
         Ok(answer)
     }
 
-    /// The warnings for the instances that the context has left without a value.
+    /// Returns the warnings for instances that were dropped because of a value in the context.
     pub fn context_drops(&self) -> Vec<Diagnostic> {
         self.drops.take().by_context
     }
 
-    /// A strict daemon refuses a question or a context that does not fit the theories.
+    /// In strict mode, refuses a question or a context that does not fit the theories.
     pub fn check_strictly(&self, asked: impl Iterator<Item = Signature>) -> Result<(), Error> {
         if !self.resources.is_strict {
             return Ok(());
@@ -126,12 +132,12 @@ impl<'a> ReadSession<'a> {
         problem.map_or(Ok(()), |problem| Err(refusal(problem)))
     }
 
-    /// What is likely wrong with a question about these predicates, with its context, and with the
-    /// values that it has met.
+    /// Returns warnings about the predicates that were asked for, the context, and the values that
+    /// the read met.
     pub fn warnings(&self, asked: Vec<Signature>) -> Result<Vec<Diagnostic>, Error> {
         let (context, asked) = (self.resolved.context(), BTreeSet::from_iter(asked));
         let given: BTreeSet<_> = context.iter().map(Signature::of).collect();
-        // A fact of the context that is itself asked about has a use.
+        // A context fact that the question asks about is not unused.
         let (mut unseen, mut warnings) = (Vec::new(), self.drops.take().all);
         for signature in asked.symmetric_difference(&given) {
             let is_stored = self.snapshot().counts(signature)? != Default::default();
@@ -141,7 +147,7 @@ impl<'a> ReadSession<'a> {
             return Ok(warnings);
         }
         let rulebook = match self.rulebook() {
-            // An answer must not fail for want of memory for a hint.
+            // An answer must not fail only because there is no memory to compute a hint.
             Err(_) if !self.is_inline => return Ok(warnings),
             rulebook => rulebook?,
         };

@@ -1,4 +1,5 @@
-//! Shares out the room for copies that are on their way to clients: backups and initial states.
+//! Limits the disk space of spools. A spool is a temporary copy of a backup, or of a watch's
+//! initial state, that is being sent to a client.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,7 +9,7 @@ use tokio::sync::Notify;
 use crate::daemon::error::{Error, Reason};
 use crate::store::{SpoolSpace, StoreError};
 
-/// A client that has read nothing for this long gives way to one that was refused.
+/// A client that has read nothing for this long loses its spool when another is refused for space.
 const LONGEST_STALL: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
@@ -37,7 +38,8 @@ impl SpoolQuota {
         Ok(copy?)
     }
 
-    /// Waits for a client to take a piece of its copy, unless it stalls and the room is wanted.
+    /// Waits for `sending` to deliver a piece of a spool. Fails if the client stalls while another
+    /// client needs the space.
     pub async fn deliver(
         &self,
         sending: impl Future<Output = Result<(), Error>>,

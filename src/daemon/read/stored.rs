@@ -1,4 +1,4 @@
-//! A snapshot as what a question is asked of.
+//! Lets the engine read stored conclusions from a snapshot, and converts errors between the two.
 
 use crate::daemon::error::{Error, Reason};
 use crate::engine::{Failure, Refusal, Stored};

@@ -1,4 +1,5 @@
-//! Watchers. Each reads the stored log at its own pace, so the writer knows nothing of them.
+//! Watches. Each subscription reads the stored change log at its own pace, so the writer never
+//! waits for one.
 
 use std::sync::Arc;
 
@@ -9,14 +10,14 @@ use crate::daemon::{Error, Reason};
 use crate::store::{LogPosition, Snapshot, SpooledChanges, VerdictChange};
 use crate::theory::{Literal, Pattern};
 
-/// A watcher is told where it stands after this many revisions with nothing for it, so that the
-/// revision it would resume from stays in the log.
+/// After this many revisions without a match, a watcher gets an empty update. The revision that it
+/// would resume from then stays within the retained log.
 const MOST_SILENT_REVISIONS: u64 = 1000;
 
 /// Where a watch begins.
 pub(crate) enum WatchStart {
     Now,
-    /// With all that matches now, as changes from unproved.
+    /// First sends everything that matches now, as changes from unproved.
     Initial,
     After(u64),
 }
@@ -25,19 +26,19 @@ pub(crate) enum WatchStart {
 pub(crate) struct WatchUpdate {
     pub revision: u64,
     pub changes: Vec<VerdictChange>,
-    /// More of this revision follow.
+    /// Whether more changes of this revision follow.
     pub partial: bool,
 }
 
 pub(crate) struct Subscription {
     pub history_id: String,
-    /// With none, everything matches.
+    /// If there are no patterns, everything matches.
     patterns: Vec<Pattern>,
     snapshots: watch::Receiver<Arc<Snapshot>>,
     initial: Option<SpooledChanges>,
-    /// The revision of the latest update, or of the first until that is taken.
+    /// The revision of the latest update, or of the first update until that has been taken.
     reported_revision: u64,
-    /// Whether an update of that revision is still owed, even an empty one.
+    /// Whether another update of that revision must be sent, even if it is empty.
     has_pending_update: bool,
     position: LogPosition,
     _permit: OwnedSemaphorePermit,
@@ -103,7 +104,7 @@ impl Subscription {
         self.initial.is_some()
     }
 
-    /// Waits for the next update. The first comes at once.
+    /// Waits for the next update. The first update is returned at once.
     pub async fn next(&mut self) -> Result<WatchUpdate, Error> {
         if self.has_pending_update && self.position.revision > self.reported_revision {
             return self.next_initial();
@@ -154,7 +155,7 @@ impl Subscription {
     }
 }
 
-/// Whether any of the patterns matches. With none, everything does.
+/// Whether any of the patterns matches. An empty list matches everything.
 pub(crate) fn is_selected(patterns: &[Pattern], literal: &Literal) -> bool {
     patterns.is_empty() || patterns.iter().any(|pattern| pattern.matches(literal))
 }

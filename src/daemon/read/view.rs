@@ -1,4 +1,4 @@
-//! Finds the revision and the time from which a question is answered.
+//! Resolves the revision and the time at which a question is answered.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use crate::present::time::text;
 use crate::store::{Snapshot, StoreError};
 use crate::theory::Literal;
 
-/// How a read wants to see the database. The default is as it is.
+/// The state that a read asks to see. The default is the present, with no context.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct View {
     pub context: Vec<Literal>,
@@ -22,6 +22,7 @@ impl View {
     }
 }
 
+/// A [`View`] whose revision and time have been determined.
 pub(crate) struct ResolvedView {
     snapshot: Arc<Snapshot>,
     time: i64,
@@ -36,7 +37,7 @@ fn unavailable(latest: &Snapshot, what: String) -> Error {
 }
 
 impl ResolvedView {
-    /// For a view of `now`, the `latest` snapshot must owe no tick.
+    /// For a view of the present, no tick may be due in the `latest` snapshot.
     pub fn of(view: View, latest: Arc<Snapshot>, now: i64) -> Result<Self, Error> {
         let revision = match (view.at_revision, view.at_time) {
             (None, Some(time)) => latest
@@ -84,7 +85,7 @@ impl ResolvedView {
         !self.context.is_empty()
     }
 
-    /// Whether the clock has changed something between the revision and the time.
+    /// Whether a tick falls between the revision and the time of the view.
     pub fn is_past_a_tick(&self) -> bool {
         self.snapshot.state.head.next_tick.is_some_and(|due| due <= self.time)
     }

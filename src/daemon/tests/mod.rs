@@ -184,7 +184,7 @@ fn a_write_whose_caller_leaves_is_made_whole_if_it_has_begun_and_dropped_if_not(
 #[test]
 fn a_panic_in_a_look_spares_the_daemon() {
     let daemon = start(&Disk::formatted(), 8);
-    let outcome = block_on(daemon.inspect::<()>(|_, _| panic!("an injected panic")));
+    let outcome = block_on(daemon.read_on_writer::<()>(|_, _| panic!("an injected panic")));
     assert_eq!(outcome.unwrap_err().reason, Reason::Internal);
     assert_eq!(block_on(daemon.write(assert("p"))).unwrap().revision, 1);
 }

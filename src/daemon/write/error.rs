@@ -1,4 +1,4 @@
-//! Why the writer cannot go on, for a while or for good.
+//! The reasons why a commit fails or the writer ends.
 
 use super::machine::ResumeError;
 use crate::daemon::{Error, Reason};
@@ -11,17 +11,17 @@ pub(crate) enum WriterExit {
     Failed(String),
 }
 
-/// Why what was staged is not kept, or nothing can be begun. Alone, that is always a halt.
+/// Why staged work was not committed, or why no work can begin. A local log only ever gives `Exit`.
 #[derive(Clone)]
 pub(crate) enum CommitError {
-    /// Another node wrote first. The work is taken back, and can be done again.
+    /// Another node wrote first. The staged work has been reverted, and can be retried.
     Conflict,
     Refused(Error),
     Exit(WriterExit),
 }
 
 impl CommitError {
-    /// Drops a setback that has already been dealt with, unless it ends the writer.
+    /// Discards an error that has already been handled, unless the error ends the writer.
     pub fn unless_fatal<T>(outcome: Result<T, Self>) -> Result<Option<T>, WriterExit> {
         match outcome {
             Err(Self::Exit(exit)) => Err(exit),
@@ -29,7 +29,7 @@ impl CommitError {
         }
     }
 
-    /// The answer to a request that was never begun.
+    /// Returns the reply to a request that this error kept from taking effect.
     pub fn refusal(&self) -> Error {
         match self {
             Self::Refused(error) => error.clone(),

@@ -1,4 +1,5 @@
-//! What a write can be refused for, beside its own conditions.
+//! The checks that can refuse a write, apart from the write's own conditions: budgets, memory,
+//! constraints and strict mode.
 
 use std::collections::BTreeSet;
 
@@ -25,13 +26,14 @@ impl WriteLimits {
         Self { budget, memory, is_strict, checks_constraints: true }
     }
 
-    /// For what another node has taken.
+    /// Returns no limits at all, for work that has already been accepted.
     pub fn none() -> Self {
         let memory = Memory::at_most(u64::MAX);
         Self { budget: Budget::UNLIMITED, memory, is_strict: false, checks_constraints: false }
     }
 
-    /// Refuses a change that plainly cannot fit, and otherwise returns the limits that it is under.
+    /// Refuses a change that clearly cannot fit in memory. Otherwise returns the limits that apply
+    /// to it.
     pub fn admit(
         self,
         change: &Change,
@@ -45,7 +47,8 @@ impl WriteLimits {
         if change.assert.is_empty() && change.put.is_empty() {
             return Ok(Self { memory: self.memory.for_removal(), ..self });
         }
-        // Of a new version, only what differs costs memory.
+        // A new version of an existing theory costs memory only for what differs, so it is not
+        // counted.
         let new = change.put.iter().filter(|it| records.version(it.name()).is_none());
         self.memory
             .admit_facts(change.assert.len() + new.map(|it| it.facts.len()).sum::<usize>())?;
@@ -90,10 +93,10 @@ pub(super) fn refuse_any(errors: Vec<Diagnostic>) -> Result<(), Error> {
     if errors.is_empty() { Ok(()) } else { Err(Error::refusal(Reason::InvalidInput, errors)) }
 }
 
-/// Each is compared with every known name.
+/// At most this many unknown predicates get a hint, because each is compared with every known name.
 const MOST_COMPARED: usize = 20;
 
-/// The warnings for those of these predicates that nothing mentions.
+/// Returns warnings for the predicates in `asked` that no fact or theory mentions.
 pub(super) fn unknown_predicates(
     engine: &Engine,
     asked: &[Signature],
@@ -102,7 +105,8 @@ pub(super) fn unknown_predicates(
     unseen.take(MOST_COMPARED).filter_map(|it| engine.hint(it))
 }
 
-/// Looks at the patterns and conditions of a write, unless it brings theories of its own.
+/// Finds misspelt predicates in a write's patterns and conditions. A misspelt pattern revokes
+/// nothing, and a misspelt condition guards nothing. A write that puts theories is not checked.
 pub(super) fn check_predicates(
     write: &mut Write,
     engine: &Engine,
@@ -119,7 +123,7 @@ pub(super) fn check_predicates(
             unseen.iter().find_map(|it| engine.unknown_signature(it)),
         ));
     }
-    // The first write of a value has nothing to replace.
+    // A write may replace a value that does not exist yet, so a predicate that it asserts is known.
     write.assert.iter().for_each(|fact| _ = unseen.remove(&Signature::of(fact)));
     write.warnings.extend(unseen.iter().take(MOST_COMPARED).filter_map(|it| engine.slip(it)));
     Ok(())

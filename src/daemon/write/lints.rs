@@ -1,4 +1,4 @@
-//! Keeps the warnings that depend on the facts current in the theories' records.
+//! Keeps the warnings in the theories' records up to date as the facts change.
 
 use std::collections::BTreeSet;
 
@@ -9,22 +9,23 @@ use crate::theory::Diagnostic;
 
 pub(super) struct LintTracker {
     findings: Findings,
-    /// What the records have of them.
+    /// The warnings that are currently in the records.
     shown: Vec<Diagnostic>,
 }
 
 impl LintTracker {
-    /// The records must have none of the findings yet.
+    /// The records must not contain any findings yet. See [`drop_former_findings`].
     pub fn new(engine: &Engine) -> Self {
         Self { findings: engine.findings(), shown: Vec::new() }
     }
 
-    /// Takes in a change that is about to be committed.
+    /// Updates the findings for a change that is about to be committed.
     pub fn follow(&mut self, engine: &Engine, changes_theories: bool) {
         engine.update_findings(&mut self.findings, changes_theories);
     }
 
-    /// What the reply to a change says: its own doubtful facts, and what its theories bring to light.
+    /// Returns the warnings for the reply to a change: those about its own facts, and those that
+    /// its theories reveal.
     pub fn doubts(&self, engine: &Engine, changes_theories: bool, put: &[&str]) -> Vec<Diagnostic> {
         let mut doubts = engine.doubts(changes_theories);
         doubts.retain(|it| {
@@ -35,7 +36,8 @@ impl LintTracker {
         doubts
     }
 
-    /// With `is_relinted`, records may have lost what they had.
+    /// Copies the current findings to the records. `is_relinted` says that the records' lints were
+    /// recomputed, and may have lost the findings.
     pub fn publish(&mut self, engine: &Engine, records: &mut SourceRecords, is_relinted: bool) {
         let mut current = engine.warnings_of(&self.findings);
         current.extend(engine.standing_violations());
@@ -55,7 +57,8 @@ impl LintTracker {
     }
 }
 
-/// The stored lints include what the last review found, and a new review starts from nothing.
+/// Removes the findings of the previous run from the stored lints, because a new tracker starts
+/// empty.
 pub(super) fn drop_former_findings(engine: &Engine, records: &mut SourceRecords) {
     for name in records.linted_before(u64::MAX) {
         let lints = abridged(engine.lint(&name));
@@ -63,7 +66,8 @@ pub(super) fn drop_former_findings(engine: &Engine, records: &mut SourceRecords)
     }
 }
 
-/// Another theory may have brought what a lint missed, and a warning must not outlive its cause.
+/// Lints older theories again. A new theory may supply what a lint found missing, and a warning
+/// must not outlive its cause.
 pub(super) fn refresh_lints(engine: &Engine, records: &mut SourceRecords, revision: u64) {
     for name in records.linted_before(revision) {
         let lints = abridged(engine.lint(&name));

@@ -1,7 +1,4 @@
-//! The writer's state, which is a function of the writes and their times.
-//!
-//! The state machine applies each write to the engine, numbers it, and stages what the store must be told.
-//! It writes nothing, and is ahead of the disk until the writer commits what is staged.
+//! The writer's state machine, whose state depends only on the writes and their times.
 
 use std::mem;
 
@@ -20,7 +17,7 @@ use crate::engine::{Budget, Change, Engine, RefusalKind, Stored, Transaction};
 use crate::store::{Batch, Delta, Head, Operation, Place, Receipt, Record, Snapshot, StoreError};
 use crate::theory::{Diagnostic, Position, Signature};
 
-/// After a change of this many verdicts, the engine is told to get ready for small ones.
+/// After a change of this many verdicts, the engine builds the indexes that small changes need.
 const LARGE_CHANGE: u64 = 10_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -40,48 +37,60 @@ pub(crate) enum ResumeError {
     Refused(Box<Diagnostic>),
 }
 
+/// The engine and everything else that a write changes. It does no I/O, so it is ahead of the disk
+/// until the writer commits what it has staged.
+///
+/// 1. [`StateMachine::resume`] rebuilds the state from a snapshot of the store.
+/// 2. [`StateMachine::apply`] and [`StateMachine::tick`] change the engine, number the change as a
+///    revision, and stage a delta for the store. A refused change leaves nothing behind.
+/// 3. [`StateMachine::take_staged`] hands the deltas to a commit.
+///
+/// In a cluster, [`StateMachine::replay`] applies another node's operations, and
+/// [`StateMachine::revert`] undoes staged work that the log did not accept.
 pub(crate) struct StateMachine {
     engine: Engine,
     schedule: Schedule,
     head: Head,
-    /// The time of the next revision. It stays before the next tick.
+    /// The time of the next revision. It is always earlier than the next tick.
     now: i64,
-    /// Whether a tick is due that could not be made.
+    /// Whether a tick is due but could not be made.
     is_behind: bool,
-    limits: Limits,
-    slack: Slack,
-    records: Records,
-    review: Review,
+    limits: WriteLimits,
+    unused_memory: UnusedMemory,
+    records: SourceRecords,
+    lint_tracker: LintTracker,
     staged: Staging,
-    /// In a cluster, what is staged in the form that the log takes.
+    /// In a cluster, the staged work as operations for the shared log.
     proposal: Option<Proposal>,
     /// Whether the engine may lack indexes that small changes need.
     is_unprepared: bool,
-    /// Instances that the staged changes dropped for want of a value.
+    /// The number of rule instances that the staged changes dropped because an expression had no
+    /// value.
     dropped: u64,
 }
 
 impl StateMachine {
-    /// Picks up where the snapshot stands. Whatever the engine now concludes differently is staged,
-    /// as one revision. Only new settings can be refused, since the operator can take those back.
+    /// Rebuilds the state at `snapshot`. If the engine now reaches other conclusions than the
+    /// stored ones, the difference is staged as one revision. The rebuild fails on stored
+    /// statements only under new settings, because the operator can return to the old settings.
     pub fn resume(snapshot: &Snapshot, config: &Config, now: i64) -> Result<Self, ResumeError> {
         let settings = config.settings();
-        let (engine, faults) = recompute(snapshot, settings)?;
+        let (engine, problems) = recompute(snapshot, settings)?;
         let has_new_settings = settings != snapshot.state.head.settings;
-        if let Some(fault) = faults.first().filter(|_| has_new_settings) {
-            return Err(ResumeError::Refused(fault.clone().into()));
+        if let Some(problem) = problems.first().filter(|_| has_new_settings) {
+            return Err(ResumeError::Refused(problem.clone().into()));
         }
         let (difference, stored) = (snapshot.difference(&engine)?, snapshot.state.head);
         let mut machine = Self {
-            review: Review::new(&engine),
+            lint_tracker: LintTracker::new(&engine),
             engine,
             schedule: Schedule::load(snapshot)?,
             head: stored,
             now: stored.time.unwrap_or(i64::MIN),
             is_behind: false,
-            limits: Limits::of(config),
-            slack: Slack::default(),
-            records: Records::load(snapshot)?,
+            limits: WriteLimits::of(config),
+            unused_memory: UnusedMemory::default(),
+            records: SourceRecords::load(snapshot)?,
             staged: Staging::default(),
             proposal: None,
             is_unprepared: true,
@@ -89,8 +98,8 @@ impl StateMachine {
         };
         machine.set_time(now);
         let verdicts_changed = difference.verdicts_changed();
-        if verdicts_changed > 0 || has_new_settings || !faults.left_out.is_empty() {
-            let theories = faults.left_out.keys().cloned().collect();
+        if verdicts_changed > 0 || has_new_settings || !problems.left_out.is_empty() {
+            let theories = problems.left_out.keys().cloned().collect();
             machine.add_revision(
                 difference,
                 Record { author: "start".into(), theories, ..Record::default() },
@@ -99,7 +108,8 @@ impl StateMachine {
             tracing::info!(revision = machine.revision(), verdicts_changed, "recomputed");
         } else {
             machine.update_head();
-            // An earlier release may have stored a number in another spelling, which is no new revision.
+            // An earlier release may have stored a number in another spelling. Correcting the
+            // spelling does not make a new revision.
             if !difference.is_empty()
                 || (machine.head.next_tick, machine.head.has_variants)
                     != (stored.next_tick, stored.has_variants)
@@ -107,14 +117,15 @@ impl StateMachine {
                 machine.staged.add_delta(difference, stored.revision);
             }
         }
-        record_faults(faults, &mut machine.records);
+        record_recovery_errors(problems, &mut machine.records);
         drop_former_findings(&machine.engine, &mut machine.records);
-        machine.review.publish(&machine.engine, &mut machine.records, true);
-        machine.slack.note_size(machine.head.statistics.conclusions);
+        machine.lint_tracker.publish(&machine.engine, &mut machine.records, true);
+        machine.unused_memory.note_size(machine.head.statistics.conclusions);
         Ok(machine)
     }
 
-    /// When the clock next changes something. Readers and the writer go by this alone.
+    /// Returns the next time at which the clock changes a fact or a verdict. Readers and the writer
+    /// both rely on this one value.
     pub fn next_tick(&self) -> Option<i64> {
         self.schedule.next_time().into_iter().chain(self.engine.next_flip()).min()
     }
@@ -123,39 +134,39 @@ impl StateMachine {
         self.is_behind
     }
 
-    /// Moves on to `now`, or to just before a tick that is due.
+    /// Advances the time to `now`, or to just before a tick that is due.
     pub fn set_time(&mut self, now: i64) {
         let due = self.next_tick().filter(|&due| due <= now);
         self.is_behind = due.is_some();
         self.now = self.now.max(due.map_or(now, |due| due.saturating_sub(1)));
     }
 
-    /// Makes one revision of all that is due by `now`. No constraint can stop the clock, but a
-    /// change that would never end must.
+    /// Makes one revision of everything that is due by `now`. A violated constraint does not stop a
+    /// tick, but a change that would never end does.
     pub fn tick(&mut self, now: i64) -> Result<(), Error> {
-        let mut limits = Limits { memory: self.limits.memory.for_removal(), ..self.limits };
+        let mut limits = WriteLimits { memory: self.limits.memory.for_removal(), ..self.limits };
         limits.budget.time = Budget::UNLIMITED.time;
         let now = self.now.max(now);
         let (delta, rescheduled) = loop {
             let (mut change, rescheduled) = self.schedule.due(now);
             change.time = Some(now);
-            let facts = Facts::of(&change);
+            let facts = ChangedFacts::of(&change);
             match limits.apply(&mut self.engine, change) {
                 Ok(transaction) => {
                     let mut delta = delta_of(&transaction, &rescheduled)?;
                     facts.add_to(&mut delta, &transaction, &[]);
                     self.dropped += transaction.dropped_instances();
-                    self.review.follow(transaction.engine(), false);
+                    self.lint_tracker.follow(transaction.engine(), false);
                     transaction.commit();
                     break (delta, rescheduled);
                 }
                 Err(refusal)
-                    if refusal.kind == RefusalKind::Violation && limits.heeds_constraints =>
+                    if refusal.kind == RefusalKind::Violation && limits.checks_constraints =>
                 {
                     tracing::error!(
                         "the clock breaks a constraint; repair it by a write: {refusal}"
                     );
-                    limits.heeds_constraints = false;
+                    limits.checks_constraints = false;
                 }
                 Err(refusal) => return Err(refusal.into()),
             }
@@ -164,8 +175,8 @@ impl StateMachine {
         self.now = now;
         self.note(Operation::Tick(now));
         self.add_revision(delta, Record { author: "clock".into(), ..Record::default() });
-        self.review.publish(&self.engine, &mut self.records, false);
-        self.slack.note_size(self.head.statistics.conclusions);
+        self.lint_tracker.publish(&self.engine, &mut self.records, false);
+        self.unused_memory.note_size(self.head.statistics.conclusions);
         Ok(())
     }
 
@@ -184,7 +195,7 @@ impl StateMachine {
         }
     }
 
-    /// From here on, all that is staged is also noted for the log.
+    /// Makes the state machine record all later work as a proposal for a cluster's log.
     pub fn begin_proposals(&mut self) {
         self.proposal = Some(Proposal::default());
     }
@@ -195,12 +206,13 @@ impl StateMachine {
 
     pub fn set_place(&mut self, place: Place) {
         self.head.place = Some(place);
-        self.staged.note_move();
+        self.staged.note_log_position();
     }
 
-    /// Does and stages what another node has done, whatever this node's limits.
+    /// Applies and stages an operation that another node has accepted. This node's limits do not
+    /// apply.
     pub fn replay(&mut self, operation: Operation) -> Result<(), Error> {
-        let own = (mem::replace(&mut self.limits, Limits::none()), self.proposal.take());
+        let own = (mem::replace(&mut self.limits, WriteLimits::none()), self.proposal.take());
         let outcome = match operation {
             Operation::Write(write) => {
                 let requester = if write.from_file { Requester::Folder } else { Requester::Client };
@@ -222,17 +234,17 @@ impl StateMachine {
         outcome
     }
 
-    /// Goes back to what is stored, from a proposal that is all that is staged.
+    /// Returns to the stored revision. `proposal` must cover everything that is staged.
     pub fn revert(&mut self, proposal: Proposal, stored: &Snapshot) -> Result<(), Error> {
         let inverse = proposal.inverse(stored)?;
         let changes_theories = !(inverse.put.is_empty() && inverse.delete.is_empty());
-        let transaction = Limits::none().apply(&mut self.engine, inverse)?;
-        self.review.follow(transaction.engine(), changes_theories);
+        let transaction = WriteLimits::none().apply(&mut self.engine, inverse)?;
+        self.lint_tracker.follow(transaction.engine(), changes_theories);
         transaction.commit();
         for (fact, lifetime) in proposal.former_times.into_iter().rev() {
             self.schedule.set(fact, lifetime);
         }
-        self.review.publish(&self.engine, &mut self.records, false);
+        self.lint_tracker.publish(&self.engine, &mut self.records, false);
         if self.take_staged().is_some_and(|batch| !batch.sources.is_empty()) {
             self.reload_records(stored)?;
         }
@@ -242,16 +254,17 @@ impl StateMachine {
     }
 
     pub fn reload_records(&mut self, stored: &Snapshot) -> Result<(), StoreError> {
-        self.records = Records::load(stored)?;
+        self.records = SourceRecords::load(stored)?;
         Ok(())
     }
 
-    /// For a machine that is about to be replaced, so that two engines are never in memory.
+    /// Frees the engine of a state machine that is about to be replaced, so that two engines are
+    /// never in memory at once.
     pub fn free_engine(&mut self) {
         self.engine = Engine::new(self.head.settings.options);
     }
 
-    /// Numbers and stages a change that the engine and the schedule have taken.
+    /// Numbers and stages a change that has been applied to the engine and the schedule.
     fn add_revision(&mut self, mut delta: Delta, record: Record) {
         delta.record = Some(Record { time: self.now, previous: self.head, ..record });
         (self.head.revision, self.head.time) = (self.head.revision + 1, Some(self.now));
@@ -265,7 +278,7 @@ impl StateMachine {
         (self.head.statistics, self.head.next_tick) = (self.engine.statistics(), self.next_tick());
     }
 
-    /// The receipt under this id, if it is not yet in the store.
+    /// Returns the receipt of this request id, if the receipt is staged but not yet stored.
     pub fn staged_receipt(&self, id: &str) -> Option<Receipt> {
         self.staged.receipt(id).cloned()
     }
@@ -286,7 +299,7 @@ impl StateMachine {
         self.limits.memory
     }
 
-    pub fn records(&self) -> &Records {
+    pub fn records(&self) -> &SourceRecords {
         &self.records
     }
 
@@ -303,9 +316,9 @@ impl StateMachine {
         }
     }
 
-    /// Whether to give this machine up for a new one, to get memory back.
+    /// Whether this state machine should be replaced by a new one, to free memory.
     pub fn is_bloated(&self) -> bool {
-        self.slack.is_worth_freeing(self.engine.statistics().conclusions, self.memory())
+        self.unused_memory.is_worth_a_rebuild(self.engine.statistics().conclusions, self.memory())
     }
 
     /// Refuses a client's write to a theory that belongs to a file.
@@ -320,7 +333,8 @@ impl StateMachine {
         Err(Error::refusal(Reason::OwnedByFile, [error]))
     }
 
-    /// Comes before a write's patterns are resolved.
+    /// Checks the predicates in a write's patterns and conditions. Call it before the patterns are
+    /// resolved.
     pub fn check_names(&self, write: &mut Write) -> Result<(), Error> {
         check_predicates(write, &self.engine, self.limits.is_strict)
     }
@@ -390,21 +404,23 @@ impl StateMachine {
         self.staged.add_sources(self.records.take_staged(), self.head.revision);
     }
 
-    /// Also a request that changed nothing needs one: repeated later, it might.
+    /// A request that changed nothing also needs a receipt, because a later repeat might change
+    /// something.
     fn stage_receipt(&mut self, RequestId { id, digest }: RequestId, commit: Commit, is_new: bool) {
         self.head.idle_receipts += u64::from(!is_new);
         let idle_number = if is_new { 0 } else { self.head.idle_receipts };
         self.staged.add_receipt(id, Receipt { digest, idle_number, commit });
     }
 
-    /// Shows `inspect` a write and its warnings, and takes the write back.
+    /// Applies a write, passes the transaction and the warnings to `inspect`, and rolls the write
+    /// back.
     pub fn dry_run<T>(
         &mut self,
         write: Write,
         mut asked: Vec<Signature>,
         inspect: impl FnOnce(&Transaction<'_>, Vec<Diagnostic>) -> T,
     ) -> Result<T, Error> {
-        // One may ask about what the change brings, and about what it takes away.
+        // A predicate counts as known if it exists either before or after the change.
         let is_strict = self.limits.is_strict;
         asked.sort();
         asked.dedup();
@@ -434,13 +450,14 @@ impl StateMachine {
         mem::take(&mut self.dropped)
     }
 
-    /// Hands over all that the store has yet to get.
+    /// Takes everything that is staged, as one batch for the store.
     pub fn take_staged(&mut self) -> Option<Batch> {
         self.stage_sources();
         self.staged.take(self.head)
     }
 
-    /// Checks a write's conditions, and sorts it into what the engine must see and the rest.
+    /// Checks a write's conditions, and splits the write into the engine's change and a plan for
+    /// the rest.
     fn plan(&self, write: Write) -> Result<(Change, WritePlan), Error> {
         if self.is_behind && write.conditions.asks_for_verdicts() {
             return Err(Error::clock_behind());

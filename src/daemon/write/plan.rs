@@ -1,4 +1,5 @@
-//! Sorts a write into what the engine must see, and what follows for the rest if it takes that.
+//! Splits a write into the change for the engine, and the updates to the records and the schedule
+//! that follow if the engine accepts the change.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -16,7 +17,7 @@ use crate::theory::{Diagnostic, Literal, Position};
 #[derive(Default)]
 pub(super) struct WritePlan {
     pub loaded: Vec<(String, Arc<String>, Digest)>,
-    /// Sources that are put with the text that they have.
+    /// The sources that are put with the text that they already have.
     pub unchanged: Vec<String>,
     pub removed: Vec<String>,
     pub rescheduled: Rescheduled,
@@ -24,7 +25,8 @@ pub(super) struct WritePlan {
     /// How many of the change's retractions the write asked for.
     pub written_retractions: usize,
     pub warnings: Vec<Diagnostic>,
-    /// Under `--strict`, the facts that have to fit theories that come with them.
+    /// Under `--strict`, the facts that must be checked after the same write's theories are in
+    /// force.
     pub unchecked: Option<Vec<Literal>>,
 }
 
@@ -63,7 +65,7 @@ impl WritePlan {
         (change, plan)
     }
 
-    /// Facts that are asserted for another time than now must not hold now.
+    /// Plans the facts' lifetimes. A fact that is asserted for another time is retracted for now.
     fn add_times(
         &mut self,
         change: &mut Change,
@@ -90,7 +92,7 @@ impl WritePlan {
         }
     }
 
-    /// Brings the records in line with the write, and returns all the write's warnings.
+    /// Updates the records for the write, and returns all of the write's warnings.
     pub fn record(
         self,
         records: &mut SourceRecords,

@@ -1,4 +1,4 @@
-//! The writer's copy of the sources' records, with the edits that the store has yet to get.
+//! The writer's copy of the sources' records, with the edits that are not yet committed.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -53,7 +53,7 @@ impl SourceRecords {
         }
     }
 
-    /// Edits a record apart from its version, making it if need be.
+    /// Edits a record without storing a new text. Creates the record if it does not exist.
     pub fn amend(&mut self, name: &str, edit: impl FnOnce(&mut Source)) {
         let blank = || Source { name: name.to_owned(), ..Source::default() };
         let mut source = self.get(name).cloned().unwrap_or_else(blank);

@@ -1,7 +1,7 @@
-//! Builds the engine again from what a database holds.
+//! Rebuilds the engine from the stored facts and theories.
 //!
-//! A release may refuse what an earlier one stored. That must not keep the daemon down, so the
-//! rebuild goes on as far as it can, and says what it met.
+//! A release may refuse statements that an earlier release stored. The daemon must still start, so
+//! the rebuild loads as much as it can and reports the rest.
 
 use std::collections::BTreeMap;
 
@@ -12,15 +12,16 @@ use crate::store::{Settings, Snapshot, StoreError};
 use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
 use crate::theory::{Diagnostic, Printable, Theory};
 
-/// One change of all the facts would take more memory than the engine that holds them.
+/// Facts are loaded in batches, because one change with all of them would take more memory than the
+/// finished engine.
 const FACTS_AT_ONCE: usize = 4096;
 
-/// What a write of the stored statements would be refused for.
+/// The errors for which the stored statements would be refused if they were written today.
 #[derive(Default)]
 pub(crate) struct RecoveryErrors {
     /// The theories that are not in force, with their errors.
     pub left_out: BTreeMap<String, Vec<Diagnostic>>,
-    /// These stand in the engine.
+    /// The violated constraints. Their theories stay in force.
     pub violations: Vec<Diagnostic>,
 }
 
@@ -30,13 +31,13 @@ impl RecoveryErrors {
     }
 }
 
-/// An engine with the stored facts, and as many of the stored theories as can be, in force.
+/// Builds an engine with all stored facts and as many of the stored theories as it accepts.
 pub(crate) fn recompute(
     snapshot: &Snapshot,
     settings: Settings,
 ) -> Result<(Engine, RecoveryErrors), StoreError> {
     let (mut engine, mut problems) = (Engine::new(settings.options), RecoveryErrors::default());
-    // Rules come last: over only a part of the facts, one may never end.
+    // Rules are loaded last, because a rule may not terminate on only a part of the facts.
     snapshot.visit_asserted_facts(FACTS_AT_ONCE, |assert| {
         let applied = engine.apply(Change { assert, ..Change::default() }, Budget::UNLIMITED);
         applied.map_err(|refusal| StoreError::Other(refusal.to_string()))?.commit();
@@ -65,7 +66,8 @@ pub(crate) fn recompute(
     }
 }
 
-/// The change that puts every stored theory but those left out, which it adds to.
+/// Returns the change that puts every stored theory that is not left out. A theory that does not
+/// parse is added to those left out.
 fn read_theories(
     snapshot: &Snapshot,
     settings: Settings,
@@ -85,7 +87,7 @@ fn read_theories(
     Ok(change)
 }
 
-/// Reads a text that was once taken. A lower limit on nesting does not touch it.
+/// Parses a text that was accepted earlier. A nesting limit that was lowered since does not apply.
 pub(crate) fn read_stored(
     name: &str,
     text: &str,
@@ -95,7 +97,8 @@ pub(crate) fn read_stored(
     syntax::parse_with_bindings(name, text, options)
 }
 
-/// Logs what a start has met, and takes the theories that it left out out of force. Their texts stay.
+/// Logs the errors of a rebuild, and marks the theories that were left out as not in force. Their
+/// texts stay in the store.
 pub(super) fn record_recovery_errors(
     RecoveryErrors { left_out, violations }: RecoveryErrors,
     records: &mut SourceRecords,

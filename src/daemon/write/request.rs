@@ -1,4 +1,4 @@
-//! What a write asks for, and what it is answered.
+//! The requests that change a database: writes with their conditions, and forgetting history.
 
 use std::sync::Arc;
 
@@ -11,18 +11,18 @@ use crate::store::{Accepted, Commit, Digest, Lifetime, Receipt, Settings, Snapsh
 use crate::syntax::{self, ParseOptions, table};
 use crate::theory::{Diagnostic, Literal, Pattern, Position, Symbol, Theory};
 
-/// A write with more facts than this is worth a commit of its own.
+/// A write with more facts than this gets a commit of its own.
 const MOST_FACTS_IN_SMALL_WRITE: usize = 1000;
 
-/// Facts and theories in and out, as one revision. Removals take effect before additions.
+/// Adds and removes facts and theories, as one revision. Removals take effect before additions.
 #[derive(Clone, Default)]
 pub(crate) struct Write {
     pub assert: Vec<Literal>,
     pub retract: Vec<Literal>,
     pub retract_matching: Vec<Pattern>,
-    /// Of the facts in `assert`.
+    /// When the facts in `assert` start and expire.
     pub lifetime: Lifetime,
-    /// Each under another name.
+    /// The theories to put. Their names must differ.
     pub put: Vec<ParsedTheory>,
     pub delete: Vec<String>,
     /// The predicates whose imported tables are deleted.
@@ -31,7 +31,7 @@ pub(crate) struct Write {
     pub author: String,
     pub note: String,
     pub request_id: Option<RequestId>,
-    /// What reading the request warned of.
+    /// The warnings from parsing the request.
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -40,7 +40,7 @@ impl Write {
         !(self.retract_matching.is_empty() && self.delete_imports.is_empty())
     }
 
-    /// Turns the patterns into the facts and theories that they match at the latest revision.
+    /// Replaces the patterns by the facts and theories that they match at the latest revision.
     pub fn resolve_patterns(&mut self, latest: &Snapshot) -> Result<(), Error> {
         let predicates = std::mem::take(&mut self.delete_imports);
         if !predicates.is_empty() {
@@ -65,7 +65,7 @@ impl Write {
         Ok(())
     }
 
-    /// What other nodes need of a write whose patterns are resolved.
+    /// Returns this write in the form that other nodes replay. Its patterns must be resolved.
     pub(super) fn accepted(&self, time: i64, from_file: bool) -> Accepted {
         Accepted {
             time,
@@ -115,16 +115,17 @@ impl Write {
     }
 }
 
-/// What tells a repeat of a request from a new one.
+/// Distinguishes a repeated request from a new one.
 #[derive(Clone)]
 pub(crate) struct RequestId {
     pub id: String,
-    /// Of the whole request.
+    /// The digest of the whole request.
     pub digest: Digest,
 }
 
 impl RequestId {
-    /// The answer to this request, whose id has that receipt.
+    /// Answers a request whose id already has a receipt. A different request with that id is
+    /// refused.
     pub(super) fn answer_again(&self, receipt: Receipt) -> Result<Commit, Error> {
         if receipt.digest == self.digest {
             return Ok(receipt.commit);
@@ -138,7 +139,7 @@ impl RequestId {
     }
 }
 
-/// A theory that reads without error, with its text.
+/// A theory that parsed without errors, with its text.
 #[derive(Clone)]
 pub(crate) struct ParsedTheory {
     pub theory: Theory,
@@ -151,7 +152,7 @@ impl ParsedTheory {
         Self { theory, digest: Digest::of(&*text), text }
     }
 
-    /// Reading takes as long as the text, so callers do it before they queue for the writer.
+    /// Parsing takes time in proportion to the text, so callers parse before they queue a write.
     pub fn parse(name: &str, text: Arc<String>, options: ParseOptions) -> Result<Self, Error> {
         match syntax::parse(name, &text, options) {
             Ok(theory) => Ok(Self::new(theory, text)),
@@ -160,7 +161,7 @@ impl ParsedTheory {
     }
 }
 
-/// The revisions before this are forgotten.
+/// The point before which revisions are forgotten.
 #[derive(Clone, Copy)]
 pub(crate) enum ForgetBefore {
     Revision(u64),
@@ -168,7 +169,7 @@ pub(crate) enum ForgetBefore {
 }
 
 impl ForgetBefore {
-    /// The last revision to forget.
+    /// Returns the last revision to forget.
     pub fn last_before(self, snapshot: &Snapshot) -> Result<u64, Error> {
         let (state, latest) = (snapshot.state, snapshot.revision());
         let cause = match self {
@@ -194,7 +195,8 @@ impl ForgetBefore {
 #[derive(Clone, Default)]
 pub(crate) struct Conditions {
     pub revision: Option<u64>,
-    /// Names, each with the revision of its version in force, or 0.
+    /// Theory names, each with the revision of its version in force, or 0 if the theory must not
+    /// exist.
     pub theories: Vec<(String, u64)>,
     pub proved: Vec<Literal>,
     pub not_proved: Vec<Literal>,

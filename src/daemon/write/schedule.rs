@@ -1,4 +1,4 @@
-//! The facts that will start or expire, by fact and by time.
+//! The facts that will start or expire, indexed by fact and by time.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -7,14 +7,14 @@ use crate::engine::Change;
 use crate::store::{Lifetime, Snapshot, StoreError};
 use crate::theory::Literal;
 
-/// Facts with the times that they are to have. An unbounded one leaves the schedule.
+/// Facts with their new lifetimes. A fact with an unbounded lifetime leaves the schedule.
 pub(super) type Rescheduled = BTreeMap<Literal, Lifetime>;
 
-/// It holds only times that are still to come, so a fact with a start is not yet asserted.
+/// The schedule holds only future times. A fact that has a start time here is not yet asserted.
 #[derive(Default)]
 pub(super) struct Schedule {
     lifetimes: BTreeMap<Arc<Literal>, Lifetime>,
-    /// Each fact under the earlier of its times.
+    /// Each fact, keyed by the earlier of its times.
     queue: BTreeSet<(i64, Arc<Literal>)>,
 }
 
@@ -41,7 +41,7 @@ impl Schedule {
         self.lifetimes.get(fact).copied().unwrap_or_default()
     }
 
-    /// What a change alters here, if the facts that it asserts have these times to come.
+    /// Returns how a change alters the schedule, if the facts that it asserts get `lifetime`.
     pub fn effect_of(&self, change: &Change, lifetime: Lifetime) -> Rescheduled {
         let mut effect = Rescheduled::new();
         let retracted = change.retract.iter().map(|fact| (fact, Lifetime::default()));
@@ -55,7 +55,8 @@ impl Schedule {
         effect
     }
 
-    /// What has started and expired by `now`, and what that alters here.
+    /// Returns the change for the facts that have started or expired by `now`, and their new
+    /// lifetimes.
     pub fn due(&self, now: i64) -> (Change, Rescheduled) {
         let (mut change, mut effect) = (Change::default(), Rescheduled::new());
         for (_, fact) in self.queue.iter().take_while(|(time, _)| *time <= now) {
@@ -67,7 +68,8 @@ impl Schedule {
         (change, effect)
     }
 
-    /// Returns the fact as it was spelled here, with its former times.
+    /// Sets a fact's lifetime. Returns the fact as the schedule spelled it, with its former
+    /// lifetime.
     pub fn set(&mut self, fact: Literal, lifetime: Lifetime) -> (Literal, Lifetime) {
         let former = match self.lifetimes.remove_entry(&fact) {
             Some((fact, old)) => {

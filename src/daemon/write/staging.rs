@@ -1,4 +1,7 @@
-//! What the store has yet to be told.
+//! Work that has been applied to the engine but not yet committed.
+//!
+//! [`Staging`] holds that work in the store's form, as deltas. In a cluster, [`Proposal`] also
+//! holds it in the log's form, as operations.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
@@ -18,12 +21,13 @@ pub(super) struct Staging {
     deltas: Vec<Delta>,
     sources: Vec<(u64, SourceEdit)>,
     receipts: BTreeMap<String, Receipt>,
-    /// Whether the place in the log has moved, which the store must be told though nothing else has.
+    /// Whether the position in a cluster's log has moved. The store must record that even if
+    /// nothing else has changed.
     has_new_log_position: bool,
 }
 
 impl Staging {
-    /// How many deltas and edits of sources there are.
+    /// Returns the number of staged deltas and source edits.
     pub fn count(&self) -> usize {
         self.deltas.len() + self.sources.len()
     }
@@ -37,7 +41,7 @@ impl Staging {
         self.sources.extend(edits.into_iter().map(|edit| (revision, edit)));
     }
 
-    /// It goes with the latest delta, unless its request has changed nothing.
+    /// Attaches a receipt to the latest delta. A request that changed nothing gets an empty delta.
     pub fn add_receipt(&mut self, id: String, receipt: Receipt) {
         if receipt.idle_number > 0 {
             self.add_delta(Delta::default(), receipt.commit.revision);
@@ -66,13 +70,15 @@ impl Staging {
 #[derive(Default)]
 pub(crate) struct Proposal {
     pub operations: Vec<Operation>,
-    /// The times that facts had before the operations gave them others, in that order.
+    /// The lifetimes that facts had before the operations changed them, in the order of the
+    /// changes.
     pub former_times: Vec<(Literal, Lifetime)>,
 }
 
 impl Proposal {
-    /// The change that puts all that the operations name back as it is stored. Verdicts depend only
-    /// on the statements and the time, so they follow.
+    /// Returns the change that restores every fact and theory that the operations name to its
+    /// stored state. Verdicts depend only on the statements and the time, so this restores the
+    /// verdicts too.
     pub fn inverse(&self, stored: &Snapshot) -> Result<Change, Error> {
         let head = stored.state.head;
         let mut facts = BTreeSet::from_iter(self.former_times.iter().map(|(fact, _)| fact));
@@ -101,7 +107,7 @@ impl Proposal {
     }
 }
 
-/// A change's facts, which the engine consumes.
+/// An encoded copy of a change's facts, which is needed because the engine consumes the change.
 pub(super) struct ChangedFacts {
     asserted: FactList,
     retracted: FactList,
@@ -112,8 +118,8 @@ impl ChangedFacts {
         Self { asserted: FactList::new(&change.assert), retracted: FactList::new(&change.retract) }
     }
 
-    /// Adds those that made a difference, and returns whether there are any. The engine knows nothing
-    /// of the retractions that have `cancelled` a start.
+    /// Adds to `delta` the facts that changed something, and returns whether there were any.
+    /// `cancelled` lists the retractions of facts that had not started, which the engine never had.
     pub fn add_to(
         mut self,
         delta: &mut Delta,
@@ -131,7 +137,8 @@ impl ChangedFacts {
     }
 }
 
-/// The transaction's changes of verdict and the new times, unless a literal is too large to store.
+/// Returns the transaction's verdict changes and the new lifetimes as a delta. Fails if a literal
+/// is too large to store.
 pub(super) fn delta_of(
     transaction: &Transaction<'_>,
     rescheduled: &Rescheduled,

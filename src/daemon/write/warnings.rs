@@ -1,4 +1,4 @@
-//! Warnings on facts that are written one by one, outside any theory.
+//! Warnings about facts that are asserted or retracted directly, outside any theory.
 
 use hashbrown::HashSet;
 
@@ -7,12 +7,12 @@ use crate::store::{Snapshot, StoreError};
 use crate::syntax::{self, ParseOptions};
 use crate::theory::{Diagnostic, Literal, Pattern, Position, Verdict, Warnings};
 
-/// As many as [`Warnings`] keeps. The others are only counted, and need no explanation.
+/// [`Warnings`] keeps this many warnings and only counts the rest, which then need no explanation.
 const MOST_EXPLAINED: usize = 10;
 
-/// What a file would be warned of that gave this literal. The warnings name no source.
+/// Returns the warnings that this literal would get as a fact in a file. They name no source.
 pub(crate) fn fact_warnings(text: &str) -> Vec<Diagnostic> {
-    // Only leading zeros are warned of, and most facts are spared a second reading.
+    // Only leading zeros cause a warning, so most facts need not be parsed a second time.
     let starts_with_zero = |bytes: &[u8]| {
         !bytes[0].is_ascii_alphanumeric() && bytes[1] == b'0' && bytes[2].is_ascii_digit()
     };
@@ -25,11 +25,11 @@ pub(crate) fn fact_warnings(text: &str) -> Vec<Diagnostic> {
     warnings
 }
 
-/// The facts that a change wants gone, each once, with their places in its list.
+/// The distinct facts that a change retracts, each with its index in the change's list.
 #[derive(Default)]
 pub(super) struct Retractions {
     facts: Vec<(usize, Literal)>,
-    /// The places of those that were yet to start, which need no warning.
+    /// The indexes of the retracted facts that had not started. These need no warning.
     cancelled: Vec<usize>,
 }
 
@@ -38,7 +38,7 @@ impl Retractions {
         if change.retract.is_empty() {
             return Self::default();
         }
-        // Retracting and asserting in one write is how a fact is replaced, there or not.
+        // A write replaces a fact by retracting and asserting it, whether or not the fact exists.
         let mut seen: HashSet<_> = change.assert.iter().collect();
         let mut retractions = Self::default();
         for (place, fact) in change.retract.iter().enumerate().filter(|it| seen.insert(it.1)) {
@@ -54,7 +54,7 @@ impl Retractions {
         &self.cancelled
     }
 
-    /// Warns of those that were not asserted.
+    /// Warns about the retracted facts that were not asserted.
     pub fn warnings(&self, transaction: &Transaction<'_>) -> Vec<Diagnostic> {
         let retracted: HashSet<_> = transaction.newly_retracted().iter().collect();
         let missed = self.facts.iter().filter(|(place, _)| !retracted.contains(place));
@@ -72,8 +72,9 @@ impl Retractions {
     }
 }
 
-/// Warns of the facts that held until they were asserted for another time. They stand in the change's
-/// retractions from `first` on. A standing denial would otherwise be lifted in silence.
+/// Warns about facts that held until this write asserted them for another time. Without the
+/// warning, a denial could be lifted unnoticed. These facts are the change's retractions from index
+/// `first` on.
 pub(super) fn withdrawn(first: usize, transaction: &Transaction<'_>) -> Option<Diagnostic> {
     let count = transaction.newly_retracted().iter().filter(|&&place| place >= first).count();
     let which = if count == 1 { "a fact".into() } else { format!("{count} facts") };
@@ -86,7 +87,8 @@ pub(super) fn withdrawn(first: usize, transaction: &Transaction<'_>) -> Option<D
     })
 }
 
-/// Adds the rule that concludes `fact`. `None` if a theory gives it, which the engine warns of.
+/// Adds the rule that concludes `fact` to the warning. Returns `None` if a theory gives the fact,
+/// because the engine warns about that case itself.
 fn with_rule(mut warning: Diagnostic, engine: &Engine, fact: &Literal) -> Option<Diagnostic> {
     let why = engine.explain(fact, explain::Options { max_literals: 1, ..Default::default() });
     let node = why.nodes.first().filter(|node| node.facts.is_empty())?;
@@ -96,13 +98,15 @@ fn with_rule(mut warning: Diagnostic, engine: &Engine, fact: &Literal) -> Option
     Some(warning.at(origin.source.as_deref().unwrap_or_default(), origin.position))
 }
 
-/// The warning for a pattern to retract by, if it also matches a fact that is not among the `asserted`.
+/// Returns a warning if a retraction pattern also matches a definite literal that is not among the
+/// `asserted` facts, and that the pattern therefore cannot retract.
 pub(super) fn unretractable_match(
     pattern: &Pattern,
     asserted: &mut [Literal],
     latest: &Snapshot,
 ) -> Result<Option<Diagnostic>, StoreError> {
-    /// Of the literals that only rules give, which the pattern was hardly meant for.
+    /// The search gives up after this many other matches, which the pattern was probably not meant
+    /// for.
     const MOST_SKIPPED: usize = 1000;
     asserted.sort();
     let mut matches = latest.matches(Some(pattern), &[])?;

@@ -13,7 +13,7 @@ use super::error::{LogError, Result};
 use super::feed::Feed;
 use super::stream::{BARRIER, LogStream, with_retries};
 
-/// Bounds the barriers that a node which catches up has to step over.
+/// Old barriers are purged this often, so that a node that catches up has few of them to skip.
 const BARRIERS_BETWEEN_SWEEPS: usize = 1024;
 
 pub(super) struct Barriers(mpsc::UnboundedSender<oneshot::Sender<Result<u64>>>);
@@ -25,7 +25,8 @@ impl Barriers {
             let (mut waiting, mut count) = (Vec::new(), 0);
             while requests.recv_many(&mut waiting, usize::MAX).await > 0 {
                 let outcome = with_retries(|| append(&log, &feed)).await;
-                // Those that came meanwhile would otherwise wait twice for the same refusal.
+                // Requests that arrived meanwhile get the same error, instead of waiting for a
+                // second one.
                 while outcome.is_err()
                     && let Ok(reply) = requests.try_recv()
                 {
@@ -42,7 +43,8 @@ impl Barriers {
         Self(sender)
     }
 
-    /// A sequence beyond every entry that was committed before this call.
+    /// Returns a sequence number that is greater than that of every entry committed before this
+    /// call.
     pub async fn pass(&self) -> Result<u64> {
         let (reply, outcome) = oneshot::channel();
         self.0.send(reply).ok();

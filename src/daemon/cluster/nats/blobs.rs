@@ -1,7 +1,8 @@
-//! Bytes that are too many for one message, as chunks in the log's own stream.
+//! Stores data that is too large for one message as chunks in the log's own stream.
 //!
-//! A blob's subject names the entry at which it was made. So once a checkpoint has passed that entry
-//! the blob can be found and removed, also if its maker died before anything pointed to it.
+//! A blob's subject names the entry at which the blob was made. Once a checkpoint has passed that
+//! entry, any node can find and remove the blob, even if its writer died before anything referred
+//! to it.
 
 use std::io::{Read, Write};
 
@@ -16,7 +17,7 @@ const LARGEST_CHUNK_BYTES: usize = 512 << 10;
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Blob {
     subject: String,
-    /// A chunk that was sent twice is in the stream twice, and here once.
+    /// The sequence numbers of the chunks. A chunk that was sent twice is listed once.
     chunks: Vec<u64>,
     pub bytes: u64,
 }
@@ -51,7 +52,8 @@ impl Blob {
         Ok(())
     }
 
-    /// For a blob that nothing points to. If this fails, a later checkpoint removes it.
+    /// Removes a blob that nothing refers to. If the removal fails, a later checkpoint removes the
+    /// blob.
     pub async fn discard(&self, log: &LogStream) {
         log.remove(&self.subject).await.ok();
     }

@@ -5,16 +5,17 @@ use super::error::{LogError, Result};
 use super::messages::{self, Checkpoint};
 use super::stream::{CHECKPOINT, LogStream, ORDERED, RETRY_PAUSE, with_retries};
 
-/// Only a run of deposed leaders or rival checkpoints would use up these.
+/// Only a series of deposed leaders or competing checkpoints can use up this many tries.
 const MOST_TRIES: usize = 20;
 
-/// With the sequence of its own message.
+/// Returns the latest checkpoint, with the sequence number of its own message.
 pub(super) async fn latest(log: &LogStream) -> Result<Option<(u64, Checkpoint)>> {
     let Some(message) = with_retries(|| log.last(CHECKPOINT)).await? else { return Ok(None) };
     Ok(Some((message.sequence, messages::read(message.sequence, message.payload)?.0)))
 }
 
-/// Makes this the latest checkpoint, unless another is as far. Returns the latest.
+/// Publishes `own`, unless the log has a checkpoint that is at least as recent. Returns the latest
+/// one.
 pub(super) async fn publish(log: &LogStream, own: &Checkpoint) -> Result<Checkpoint> {
     let payload = messages::write(own, &[])?;
     for _ in 0..MOST_TRIES {
@@ -35,9 +36,11 @@ pub(super) async fn publish(log: &LogStream, own: &Checkpoint) -> Result<Checkpo
     Err(LogError::unreachable("the log does not take the checkpoint"))
 }
 
-/// Removes what a checkpoint at this entry makes needless. The entry stays, for the next to follow.
+/// Removes the messages that a checkpoint at `entry` replaces. The entry itself stays, because the
+/// next append is conditional on it.
 pub(super) async fn trim(log: &LogStream, entry: u64) -> Result<()> {
-    // A barrier that outlived the entries before it would let a lagging node's read pass them by.
+    // Barriers are removed together with the entries. A lagging node that found only the barrier
+    // would answer a read without the entries before it.
     with_retries(|| log.remove_before(ORDERED, entry)).await?;
     if let Some((sequence, _)) = latest(log).await? {
         with_retries(|| log.remove_before(CHECKPOINT, sequence)).await?;

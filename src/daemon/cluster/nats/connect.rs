@@ -1,4 +1,4 @@
-//! Reaching the NATS servers.
+//! Connects to the NATS servers.
 
 use std::error::Error;
 use std::path::{Path, PathBuf};
@@ -9,27 +9,27 @@ use async_nats::{Client, ConnectError, ConnectErrorKind, ConnectOptions, Event, 
 
 use super::error::{LogError, Result};
 
-/// A server that misses three pings is given up for another.
+/// The client moves to another server after three unanswered pings.
 const PING_INTERVAL: Duration = Duration::from_millis(700);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 const RECONNECT_PAUSE: Duration = Duration::from_millis(100);
 
-/// Bounds the memory of a node that lags. What is dropped is fetched later.
+/// This bounds the memory of a lagging node. The node fetches dropped messages later.
 const MOST_WAITING_MESSAGES: usize = 512;
 
 #[derive(Clone)]
 pub(crate) struct NatsOptions {
     pub servers: Vec<String>,
-    /// Of the cluster.
+    /// The name of the cluster.
     pub name: String,
-    /// Of this node, for people.
+    /// The name of this node, as the status shows it.
     pub node: String,
-    /// For a stream that has to be made.
+    /// The number of replicas, if this node has to create the stream.
     pub replicas: Option<usize>,
     /// How far the log may grow beyond its checkpoint.
     pub log_bytes: u64,
     pub credentials: Option<PathBuf>,
-    /// With the file that holds the password.
+    /// A user name, and the file that holds the password.
     pub user: Option<(String, PathBuf)>,
     pub ca: Option<PathBuf>,
     /// A certificate and its key.
@@ -37,7 +37,8 @@ pub(crate) struct NatsOptions {
 }
 
 impl NatsOptions {
-    /// Fails for what only the operator can mend. Servers that are down are tried again for ever.
+    /// Fails only for errors that the operator must fix. Servers that are down are retried for
+    /// ever.
     pub(super) async fn connect(&self) -> Result<Client> {
         let servers = self.servers.iter().map(|it| address(it)).collect::<Result<Vec<_>>>()?;
         let refused = |error| LogError::Fatal(format!("cannot connect to NATS: {error}"));
@@ -91,7 +92,8 @@ fn is_outage(error: &ConnectError) -> bool {
 }
 
 fn address(text: &str) -> Result<ServerAddr> {
-    // Said before the text is echoed, and since other users can read a command line.
+    // Other users can read a command line. This check comes first so that no message repeats a
+    // password.
     if text.contains('@') {
         let message =
             "--cluster takes no password; give --cluster-user and --cluster-password-file";

@@ -1,4 +1,5 @@
-//! Whether the node is in touch with the log. One that is not refuses at once what needs it.
+//! Tracks whether the node can reach the log. A node that cannot reach it refuses writes and fresh
+//! reads at once.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -14,7 +15,7 @@ const PROBE_INTERVAL: Duration = Duration::from_millis(250);
 const LONGEST_SILENCE: Duration = Duration::from_secs(3);
 
 pub(super) struct Connectivity {
-    /// `None` while in touch.
+    /// Why the log is out of reach, or `None` while it is reachable.
     error: watch::Sender<Option<LogError>>,
     stream_bytes: AtomicU64,
 }
@@ -37,7 +38,7 @@ impl Connectivity {
         self.stream_bytes.load(Ordering::Relaxed)
     }
 
-    /// A fatal fault stays.
+    /// Records the current state. A fatal error is never cleared.
     pub fn set(&self, error: Option<LogError>) {
         self.error.send_if_modified(|current| {
             match (&*current, &error) {
@@ -51,7 +52,7 @@ impl Connectivity {
         });
     }
 
-    /// Asks after the stream for ever. This also finds an entry whose push was lost.
+    /// Polls the stream's state for ever. Polling also finds an entry whose pushed copy was lost.
     pub async fn probe(&self, log: &LogStream, feed: &Feed, history: &str) {
         let mut heard = Instant::now();
         loop {
@@ -76,7 +77,8 @@ impl Connectivity {
     }
 }
 
-/// Only a barrier shows that the stream can commit, and it may be another's by now.
+/// Checks that the log is usable again. Only a barrier shows that the stream can commit, and the
+/// stream may belong to another database by now.
 async fn reconnect(log: &LogStream, feed: &Feed, history: &str) -> Result<()> {
     log.info().await?;
     barriers::append(log, feed).await?;

@@ -1,4 +1,4 @@
-//! What can go wrong with the log.
+//! The errors of the cluster's log.
 
 use std::fmt::Display;
 
@@ -8,10 +8,11 @@ pub(super) type Result<T> = std::result::Result<T, LogError>;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum LogError {
-    /// It may pass.
+    /// The log cannot be reached at the moment.
     #[error("{0}")]
     Unreachable(String),
-    /// The log lacks something. Only if that lasts is it true, since a deposed leader may have said so.
+    /// The log seems to lack a message. A deposed leader may say so wrongly, so the report counts
+    /// only if it lasts.
     #[error("{0}")]
     Missing(String),
     /// The node must stop.

@@ -1,4 +1,4 @@
-//! Takes the log's entries and barriers in their order, with none left out, and queues the entries.
+//! Receives the log's entries and barriers in order and without gaps, and queues the entries.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ pub(super) struct FeedProgress {
     /// Every entry and barrier up to this sequence has been taken, or is trimmed.
     pub seen: u64,
     pub last_entry: u64,
-    /// Where that entry leads.
+    /// The revision that the last entry results in.
     pub revision: u64,
 }
 
@@ -28,14 +28,15 @@ pub(super) struct Feed {
     known: watch::Sender<u64>,
 }
 
-/// The queue's other end.
+/// The writer's end of the queue of entries.
 pub(crate) struct EntryQueue {
     queue: mpsc::Receiver<Result<Entry>>,
     first: Option<Result<Entry>>,
 }
 
 impl Feed {
-    /// Follows the log after this entry, and calls `wake` when it has queued another.
+    /// Follows the log from the entry after `after`, and calls `wake` each time it has queued an
+    /// entry.
     pub fn start(
         self: &Arc<Self>,
         (log, pushes): (LogStream, Subscriber),
@@ -52,12 +53,13 @@ impl Feed {
         *self.progress.borrow()
     }
 
-    /// Has the feed fetch what it lacks up to this sequence. It tries once.
+    /// Makes the feed try once to fetch the messages that it lacks up to this sequence number.
     pub fn hint(&self, sequence: u64) {
         self.known.send_modify(|known| *known = sequence.max(*known));
     }
 
-    /// The last entry, once the feed has come this far.
+    /// Waits until the feed has reached `sequence`, and returns the sequence number of its last
+    /// entry.
     pub async fn last_entry_by(&self, sequence: u64) -> u64 {
         let mut progress = self.progress.subscribe();
         progress.wait_for(|it| it.seen >= sequence).await.map_or(u64::MAX, |it| it.last_entry)
@@ -104,7 +106,7 @@ impl Feed {
 }
 
 impl EntryQueue {
-    /// The next entry, if it has come.
+    /// Takes the next entry, if it has arrived.
     pub fn take(&mut self) -> Result<Option<Entry>> {
         self.first.take().or_else(|| self.queue.try_recv().ok()).transpose()
     }
@@ -113,12 +115,12 @@ impl EntryQueue {
         self.first.is_none() && self.queue.is_empty()
     }
 
-    /// Has [`EntryQueue::take`] give this entry again.
+    /// Makes [`EntryQueue::take`] return this entry again.
     pub fn put_back(&mut self, entry: Entry) {
         self.first = Some(Ok(entry));
     }
 
-    /// Waits for the next entry, and leaves it to be taken. `None` if it cannot be read.
+    /// Waits for the next entry without taking it. Returns `None` if the entry cannot be decoded.
     pub(super) async fn peek(&mut self) -> Option<&Entry> {
         if self.first.is_none() {
             self.first = self.queue.recv().await;

@@ -1,4 +1,5 @@
-//! What the log's messages hold. Each starts with a line of JSON that names its format.
+//! The formats of the log's messages. Each message starts with a line of JSON that has a format
+//! number.
 
 use bytes::Bytes;
 use serde::de::DeserializeOwned;
@@ -8,10 +9,10 @@ use super::blobs::Blob;
 use super::error::{LogError, Result};
 use crate::store::{Digest, Head, Place};
 
-/// To be raised whenever an older node would take a message for something else.
+/// Raise this number whenever an older node would misread a new message.
 const FORMAT: u32 = 1;
 
-/// Operations that follow one another with nothing in between.
+/// One message of the log, with operations that are applied together and in order.
 pub(crate) struct Entry {
     pub place: Place,
     pub header: EntryHeader,
@@ -26,11 +27,11 @@ pub(crate) struct EntryHeader {
     /// The proposer's id.
     pub node: u64,
     pub outcome: Postcondition,
-    /// With the digest of its contents.
+    /// The blob that holds the operations, if they are large, and the digest of its contents.
     pub(super) blob: Option<(Blob, Digest)>,
 }
 
-/// Where an entry left its proposer, and so has to leave every node.
+/// The state of the proposer after an entry. Every node must reach the same state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Postcondition {
     pub revision: u64,
@@ -45,14 +46,14 @@ impl From<Head> for Postcondition {
     }
 }
 
-/// A replica of the database as of one entry, which makes those before it needless.
+/// A replica of the database as of one entry. Earlier entries can be trimmed.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Checkpoint {
     pub history: String,
-    /// With sequence 0 for the one that seeded the log.
+    /// The entry's position. The checkpoint that seeded the log has sequence number 0.
     pub place: Place,
     pub outcome: Postcondition,
-    /// Of the reasoning, in words.
+    /// The reasoning settings, as text.
     pub settings: String,
     pub(super) blob: Blob,
 }

@@ -1,9 +1,16 @@
-//! A node's side of the log that a cluster shares. This is the only module that knows NATS.
+//! The client of the log that a cluster shares. This is the only module that knows NATS.
 //!
-//! One JetStream stream holds everything: the chain of *entries*, the *barriers* of reads, the latest
-//! *checkpoint*, and the *blobs* that hold what is too large for a message. JetStream orders and
-//! replicates them. Heartbeats travel beside the stream, and only ever save work: no answer depends on one.
-//! `docs/cluster.md` gives the protocol.
+//! One JetStream stream orders and replicates everything: the *entries* with the writes, the
+//! *barriers* of reads, the latest *checkpoint*, and the *blobs* that hold what is too large for
+//! one message. Heartbeats are sent outside the stream. They only save work, and no answer depends
+//! on one.
+//!
+//! - `node` has [`Node`], which combines the other parts.
+//! - `connect` connects to the servers, and `stream` has the operations on the stream.
+//! - `messages` has the formats, and `error` the errors.
+//! - `feed` receives entries in order.
+//! - `barriers`, `checkpoints` and `blobs` each handle one kind of message.
+//! - `connectivity` tracks whether the log is reachable, and `peers` tracks the other nodes.
 
 mod barriers;
 mod blobs;

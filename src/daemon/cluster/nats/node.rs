@@ -1,5 +1,5 @@
-//! One node's client of the log. It has a thread of its own, so that busy readers delay no heartbeat.
-//! Its methods block, unless they are async.
+//! One node's client of the log. The client has its own thread, so that busy readers cannot delay a
+//! heartbeat. Its methods block unless they are `async`.
 
 use std::io::{Read, Write};
 use std::sync::Arc;
@@ -22,7 +22,7 @@ use super::stream::{
 use super::{NatsOptions, checkpoints};
 use crate::store::{Digest, Place, State};
 
-/// Every node that lags keeps some hundreds of entries in memory.
+/// Larger operations go into a blob, because a lagging node keeps hundreds of entries in memory.
 const LARGEST_INLINE_BYTES: usize = 64 << 10;
 
 /// How long a trim waits for nodes that would otherwise need the whole checkpoint.
@@ -38,13 +38,13 @@ pub(crate) struct Node {
     peers: Peers,
 }
 
-/// What became of an entry.
+/// The outcome of an attempt to append an entry.
 pub(crate) enum AppendOutcome {
-    /// It is the next to be taken.
+    /// The entry was appended, and is next in the queue of entries.
     Appended,
-    /// Another took its place, so it never will be.
+    /// Another node's entry took its position, so this entry can never be appended.
     Conflict,
-    /// It may be appended yet, or have been.
+    /// The entry may have been appended, or may still be.
     Unknown(LogError),
 }
 
@@ -91,7 +91,7 @@ impl Node {
         self.contact.check()
     }
 
-    /// Says why the node has not joined yet.
+    /// Records why the node has not joined yet.
     pub fn note_failure_to_join(&self, error: LogError) {
         self.contact.set(Some(error));
     }
@@ -102,7 +102,7 @@ impl Node {
         error.unwrap_or_else(|| LogError::unreachable("the node has stopped"))
     }
 
-    /// Finds the stream, or with `may_create` makes it, and returns its latest checkpoint.
+    /// Opens the stream, creating it if `may_create` is set, and returns its latest checkpoint.
     pub fn open(&self, may_create: bool) -> Result<Option<Checkpoint>> {
         self.runtime.block_on(self.log.open(may_create, self.options.replicas))?;
         self.checkpoint()
@@ -134,7 +134,8 @@ impl Node {
         })
     }
 
-    /// The sequence of an entry that no write answered before this call comes after.
+    /// Returns the sequence number of an entry at or after every write that was acknowledged before
+    /// this call.
     pub async fn last_entry(&self) -> Result<u64> {
         Ok(self.feed.last_entry_by(self.pass_barrier().await?).await)
     }
@@ -144,7 +145,7 @@ impl Node {
         self.barriers.pass().await.inspect_err(|error| self.contact.set(Some(error.clone())))
     }
 
-    /// Whether no entry has come after those that were taken.
+    /// Whether the log has no entry after those that were taken from `entries`.
     pub fn is_current(&self, entries: &mut EntryQueue) -> Result<bool> {
         self.runtime.block_on(async {
             tokio::select! {
@@ -157,7 +158,7 @@ impl Node {
         })
     }
 
-    /// Waits a little, or until an entry or a heartbeat comes, unless it is this node's turn.
+    /// Unless it is this node's turn, waits for an entry, a heartbeat or a short timeout.
     pub fn wait_for_turn(&self, entries: &mut EntryQueue) {
         let mut heartbeats = self.peers.changes();
         if !self.peers.is_own_turn() {
@@ -171,7 +172,8 @@ impl Node {
         }
     }
 
-    /// Appends an entry if its predecessor is still the last. After an error it was not sent.
+    /// Appends an entry if its predecessor is still the last one. An error means that it was not
+    /// sent.
     pub fn propose(
         &self,
         mut header: EntryHeader,
@@ -187,7 +189,8 @@ impl Node {
             let payload = messages::write(&header, if header.blob.is_some() { &[] } else { body })?;
             with_retries(|| async { log.check_connection() }).await?;
             let digest = Digest::of(&payload);
-            // An acknowledgement may be lost, or refuse a repeat. Only the next entry tells.
+            // An acknowledgement may be lost, and NATS refuses a repeat of an entry that it has
+            // stored. Only the log's next entry shows the outcome reliably.
             let proposed = tokio::select! {
                 biased;
                 next = entries.peek() => match next {
@@ -204,7 +207,7 @@ impl Node {
         })
     }
 
-    /// The condition makes it safe to send an entry any number of times.
+    /// Sends an entry repeatedly until the timeout. The append is conditional, so repeats are safe.
     async fn send_until_given_up(&self, last: u64, payload: Bytes) -> LogError {
         let mut error = LogError::unreachable("the log does not show what became of the write");
         let send = async {
@@ -223,7 +226,7 @@ impl Node {
         error
     }
 
-    /// An entry's operations.
+    /// Returns an entry's encoded operations, fetching its blob if it has one.
     pub fn body(&self, entry: &Entry) -> Result<Bytes> {
         let Some((blob, digest)) = &entry.header.blob else { return Ok(entry.body.clone()) };
         let mut body = Vec::new();
@@ -235,7 +238,7 @@ impl Node {
         Ok(body.into())
     }
 
-    /// The place of the entry with this sequence, if the log holds one.
+    /// Returns the position of the entry with this sequence number, if the log holds that entry.
     pub fn place_at(&self, sequence: u64) -> Result<Option<Place>> {
         let first =
             self.runtime.block_on(with_retries(|| self.log.first_from(ENTRY, sequence.max(1))));
@@ -253,7 +256,8 @@ impl Node {
         self.contact.stream_bytes().saturating_sub(replica) > self.options.log_bytes.max(replica)
     }
 
-    /// Offers a replica that has this state as a checkpoint at `place`, and returns the latest.
+    /// Publishes a replica with this state as the checkpoint at `place`, and returns the latest
+    /// checkpoint.
     pub fn publish(&self, state: &State, place: Place, replica: impl Read) -> Result<Checkpoint> {
         self.runtime.block_on(async {
             let blob = Blob::put(&self.log, place.sequence, replica).await?;

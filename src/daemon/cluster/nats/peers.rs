@@ -1,8 +1,8 @@
-//! What the nodes tell each other beside the log: how far each has come, and who waits for a turn.
+//! Heartbeats, by which nodes report their progress and ask for a turn to write.
 //!
-//! Of two nodes that race for the log, the one that won last is ahead, and would win again. So a
-//! loser *claims* a turn, and the nodes take turns in the order of their claims. A claim ends with its
-//! node's next entry, or its silence.
+//! When two nodes race to append, the previous winner has a head start and would win again. The
+//! loser therefore *claims* a turn, and nodes append in the order of their claims. A claim ends
+//! when its node appends an entry or falls silent.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -23,16 +23,16 @@ const LONGEST_CLAIM: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Heartbeat {
-    /// New at each start.
+    /// A random id, which is new at each start.
     pub id: u64,
     pub name: String,
-    /// Of the last entry that is on its disk.
+    /// The sequence number of the last entry that the node has stored.
     pub sequence: u64,
     pub revision: u64,
     pub follows_folder: bool,
-    /// Whether it has a folder, and can read that.
+    /// Whether the node has a watched folder and can read it.
     pub sees_folder: bool,
-    /// The entry at which it began to wait for a turn.
+    /// The entry at which the node began to wait for a turn.
     claim: Option<u64>,
 }
 
@@ -92,7 +92,7 @@ impl Peers {
         });
     }
 
-    /// Keeps a claim that this node has already.
+    /// Claims a turn, unless this node already has a claim.
     pub fn claim(&self, sequence: u64) {
         self.own
             .send_if_modified(|own| own.claim.is_none() && own.claim.replace(sequence).is_none());

@@ -1,10 +1,11 @@
-//! The stream, and the few things that a node does with it.
+//! The JetStream stream, and the operations that a node needs on it.
 //!
-//! There is no JetStream consumer, which would have to fail over by itself. The stream's leader
-//! republishes each entry and barrier once it is committed, and a node asks for whatever it has missed.
+//! Nodes use no JetStream consumer, because a consumer would have a failover of its own. The
+//! stream's leader republishes each committed entry and barrier, and a node fetches any that it has
+//! missed.
 //!
-//! Each stream has a random id in its subjects. So a node that has slept through the loss of its log
-//! can neither write to nor hear the one that has taken its name.
+//! The subjects of each stream contain a random id. If a log is lost and recreated under the same
+//! name, a node of the old log can neither write to the new one nor receive from it.
 
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
@@ -26,13 +27,13 @@ pub(super) const RETRY_TIMEOUT: Duration = Duration::from_secs(4);
 const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(1);
 pub(super) const RETRY_PAUSE: Duration = Duration::from_millis(50);
 
-/// With fewer, the loss of one server stops the cluster or loses its writes.
+/// With fewer replicas, the loss of one server can stop the cluster or lose writes.
 const SAFE_REPLICAS: usize = 3;
 
 // Subjects, below the prefix of the stream.
 pub(super) const ENTRY: &str = "log.entry";
 pub(super) const BARRIER: &str = "log.barrier";
-/// Entries and barriers.
+/// Matches both entries and barriers.
 pub(super) const ORDERED: &str = "log.>";
 pub(super) const CHECKPOINT: &str = "checkpoint";
 pub(super) const BLOBS: &str = "blob.>";
@@ -46,7 +47,7 @@ pub(super) struct LogStream {
     stream: Stream<()>,
     stream_name: String,
     cluster: String,
-    /// Of the stream that was first opened.
+    /// The subject prefix of the stream that this node opened first.
     prefix: Arc<OnceLock<String>>,
 }
 
@@ -63,7 +64,7 @@ impl StoredMessage {
     }
 }
 
-/// Tries again while the log is out of reach, for as long as a request may wait.
+/// Retries while the log is unreachable, for as long as a request may wait.
 pub(super) async fn with_retries<T, F: Future<Output = Result<T>>>(
     attempt: impl Fn() -> F,
 ) -> Result<T> {
@@ -80,7 +81,7 @@ pub(super) async fn with_retries<T, F: Future<Output = Result<T>>>(
     }
 }
 
-/// The client's own timeouts leave out the wait for room in its queue.
+/// Adds a timeout, because the NATS client's own timeouts leave out the wait for room in its queue.
 async fn with_timeout<T>(call: impl IntoFuture<Output = T>) -> Result<T> {
     let outcome = tokio::time::timeout(ATTEMPT_TIMEOUT, call).await;
     outcome.map_err(|_| LogError::unreachable("NATS does not answer"))
@@ -113,7 +114,8 @@ impl LogStream {
         format!("{}{below}", self.prefix())
     }
 
-    /// Makes the stream if it is missing and `may_create`, and checks that it is fit.
+    /// Creates the stream if it is missing and `may_create` is set, and checks the stream's
+    /// configuration.
     pub async fn open(&self, may_create: bool, replicas: Option<usize>) -> Result<()> {
         self.check_connection()?;
         let (server, name) = (self.client.server_info(), &self.stream_name);
@@ -173,41 +175,42 @@ impl LogStream {
         Ok(())
     }
 
-    /// Without a connection the client would keep a message, and send it at any later time.
+    /// Fails without a connection, because the client would buffer a message and send it at any
+    /// later time.
     pub fn check_connection(&self) -> Result<()> {
         match self.client.connection_state() {
             async_nats::connection::State::Connected => Ok(()),
-            _ => Err(Fault::unreachable("there is no connection to NATS")),
+            _ => Err(LogError::unreachable("there is no connection to NATS")),
         }
     }
 
     pub async fn info(&self) -> Result<Info> {
         self.check_connection()?;
-        let info = match in_time(self.context.get_stream(&self.stream_name)).await? {
+        let info = match with_timeout(self.context.get_stream(&self.stream_name)).await? {
             Ok(stream) => stream.cached_info().clone(),
             Err(error) => {
                 return Err(match error.kind() {
                     GetStreamErrorKind::JetStream(it)
                         if it.kind() == ErrorCode::STREAM_NOT_FOUND =>
                     {
-                        Fault::Missing(format!("NATS has no stream {}", self.stream_name))
+                        LogError::Missing(format!("NATS has no stream {}", self.stream_name))
                     }
-                    _ => Fault::unreachable(error),
+                    _ => LogError::unreachable(error),
                 });
             }
         };
         match &info.cluster {
             _ if self.prefix.get().is_some_and(|own| own != prefix_of(&info.config)) => {
-                Err(Fault::Fatal("the log was lost, and another has taken its name".into()))
+                Err(LogError::Fatal("the log was lost, and another has taken its name".into()))
             }
             Some(cluster) if cluster.leader.is_none() => {
-                Err(Fault::unreachable("the stream has no leader"))
+                Err(LogError::unreachable("the stream has no leader"))
             }
             _ => Ok(info),
         }
     }
 
-    /// The most that a message should carry.
+    /// Returns the largest payload that a message should carry.
     pub fn most_bytes(&self) -> usize {
         self.client.max_payload() / 2
     }
@@ -215,10 +218,11 @@ impl LogStream {
     /// Returns the message's sequence.
     pub async fn append(&self, subject: &str, payload: Bytes) -> Result<u64> {
         let sequence = self.publish(subject, PublishMessage::build().payload(payload)).await?;
-        sequence.ok_or_else(|| Fault::unreachable("NATS refused a message"))
+        sequence.ok_or_else(|| LogError::unreachable("NATS refused a message"))
     }
 
-    /// `None` if the subject's last message is not the one at `last`, or with 0 if there is one.
+    /// Appends a message if the subject's last message has sequence number `last`, where 0 means
+    /// that the subject is empty. Returns `None` if that condition fails.
     pub async fn append_after(
         &self,
         subject: &str,
@@ -233,41 +237,41 @@ impl LogStream {
         self.check_connection()?;
         let publish =
             async { self.context.send_publish(self.subject(subject), message).await?.await };
-        match in_time(publish).await? {
+        match with_timeout(publish).await? {
             Ok(acknowledgement) => Ok(Some(acknowledgement.sequence)),
             Err(error) if error.kind() == PublishErrorKind::WrongLastSequence => Ok(None),
             Err(error) if error.kind() == PublishErrorKind::StreamNotFound => {
-                Err(Fault::unreachable("the stream has no leader"))
+                Err(LogError::unreachable("the stream has no leader"))
             }
-            Err(error) => Err(Fault::unreachable(error)),
+            Err(error) => Err(LogError::unreachable(error)),
         }
     }
 
     /// The first message on these subjects from `sequence` on.
-    pub async fn first_from(&self, subjects: &str, sequence: u64) -> Result<Option<Message>> {
+    pub async fn first_from(&self, subjects: &str, sequence: u64) -> Result<Option<StoredMessage>> {
         let subjects = self.subject(subjects);
         self.get(self.stream.get_first_raw_message_by_subject(subjects, sequence)).await
     }
 
-    pub async fn last(&self, subject: &str) -> Result<Option<Message>> {
+    pub async fn last(&self, subject: &str) -> Result<Option<StoredMessage>> {
         self.get(self.stream.get_last_raw_message_by_subject(&self.subject(subject))).await
     }
 
     async fn get(
         &self,
         request: impl Future<Output = std::result::Result<StreamMessage, RawMessageError>>,
-    ) -> Result<Option<Message>> {
+    ) -> Result<Option<StoredMessage>> {
         self.check_connection()?;
-        match in_time(request).await? {
+        match with_timeout(request).await? {
             Ok(StreamMessage { sequence, subject, payload, .. }) => {
-                Ok(Some(Message { sequence, is_entry: subject.ends_with(".entry"), payload }))
+                Ok(Some(StoredMessage { sequence, is_entry: subject.ends_with(".entry"), payload }))
             }
             Err(error) if error.kind() == RawMessageErrorKind::NoMessageFound => Ok(None),
             Err(error) => Err(LogError::unreachable(error)),
         }
     }
 
-    /// Those of these subjects that have messages.
+    /// Returns the matching subjects that have messages.
     pub async fn subjects(&self, subjects: &str) -> Result<Vec<String>> {
         let pages = with_timeout(self.stream.info_with_subjects(self.subject(subjects))).await?;
         let below = |(subject, _): (String, _)| subject[self.prefix().len()..].to_owned();
@@ -295,7 +299,7 @@ impl LogStream {
         self.client.subscribe(self.subject(subject)).await.map_err(LogError::unreachable)
     }
 
-    /// Tells whoever listens now.
+    /// Publishes a message to the current subscribers, without storing it.
     pub async fn broadcast(&self, subject: &str, payload: Bytes) -> Result<()> {
         self.check_connection()?;
         self.client.publish(self.subject(subject), payload).await.map_err(LogError::unreachable)
