@@ -10,8 +10,9 @@ use super::staging::delta_of;
 use crate::daemon::memory::Memory;
 use crate::daemon::{Config, Error, Reason};
 use crate::engine::{Budget, Change, Engine, Refusal, Transaction};
+use crate::sources::strict_errors;
 use crate::store::Delta;
-use crate::theory::{Diagnostic, Severity, Signature};
+use crate::theory::{Diagnostic, Signature};
 
 #[derive(Clone, Copy)]
 pub(super) struct WriteLimits {
@@ -72,13 +73,7 @@ impl WriteLimits {
     ) -> Result<(Transaction<'e>, Delta), Error> {
         let transaction = self.apply(engine, change)?;
         if let Some(facts) = plan.unchecked.take() {
-            let (engine, loaded) = (transaction.engine(), plan.loaded_names());
-            refuse_any(engine.strict_errors(&facts, &loaded))?;
-            // A new declaration must fit the facts that are there.
-            let doubts = engine.doubts(true).into_iter();
-            let misfits =
-                doubts.filter(|it| it.code == "misfit" && loaded.contains(&it.source.as_str()));
-            refuse_any(misfits.map(|it| Diagnostic { severity: Severity::Error, ..it }).collect())?;
+            refuse_any(strict_errors(transaction.engine(), &facts, &plan.loaded_names()))?;
         }
         let delta = delta_of(&transaction, &plan.rescheduled)?;
         self.memory.admit_commit(delta.verdicts_changed())?;

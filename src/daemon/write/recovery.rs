@@ -8,8 +8,8 @@ use std::collections::BTreeMap;
 use super::records::SourceRecords;
 use crate::daemon::error::abridged;
 use crate::engine::{Budget, Change, Engine, Refusal, RefusalKind};
+use crate::sources::{self, SourceOrigin};
 use crate::store::{Settings, Snapshot, StoreError};
-use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
 use crate::theory::{Diagnostic, Printable, Theory};
 
 /// Facts are loaded in batches, because one change with all of them would take more memory than the
@@ -93,8 +93,7 @@ pub(crate) fn read_stored(
     text: &str,
     settings: Settings,
 ) -> Result<Theory, Vec<Diagnostic>> {
-    let options = ParseOptions { negation: settings.negation, max_nesting: DEEPEST_NESTING };
-    syntax::parse_with_bindings(name, text, options)
+    sources::parse(name, text, SourceOrigin::Stored(settings.negation))
 }
 
 /// Logs the errors of a rebuild, and marks the theories that were left out as not in force. Their

@@ -7,8 +7,9 @@ use super::recovery::read_stored;
 use super::warnings::unretractable_match;
 use crate::daemon::{Error, Reason};
 use crate::engine::Engine;
+use crate::sources::{self, SourceOrigin};
 use crate::store::{Accepted, Commit, Digest, Lifetime, Receipt, Settings, Snapshot, Source};
-use crate::syntax::{self, ParseOptions, table};
+use crate::syntax::{ParseOptions, table};
 use crate::theory::{Diagnostic, Literal, Pattern, Position, Symbol, Theory};
 
 /// A write with more facts than this gets a commit of its own.
@@ -154,7 +155,7 @@ impl ParsedTheory {
 
     /// Parsing takes time in proportion to the text, so callers parse before they queue a write.
     pub fn parse(name: &str, text: Arc<String>, options: ParseOptions) -> Result<Self, Error> {
-        match syntax::parse(name, &text, options) {
+        match sources::parse(name, &text, SourceOrigin::Request(options)) {
             Ok(theory) => Ok(Self::new(theory, text)),
             Err(errors) => Err(Error::refusal(Reason::InvalidInput, errors)),
         }
