@@ -8,7 +8,7 @@ use crate::theory::{Diagnostic, Position};
 /// Turns a file's bytes into text with `\n` line ends, or says which line is in what encoding.
 pub(crate) fn decode(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
     let language = Language::of(name).unwrap_or(Language::Spl);
-    unicode(name, bytes, |bytes| ignoring_comments(bytes, language)).map(into_tidy)
+    unicode(name, bytes, |bytes| ignoring_comments(bytes, language)).map(into_normalized)
 }
 
 /// As [`decode`], but what is no Unicode is read as Windows-1252, in which spreadsheets save.
@@ -24,7 +24,7 @@ pub(crate) fn decode_table(name: &str, bytes: Vec<u8>) -> Result<String, Diagnos
     Ok(if first_end == Some(b'\n') && !text.starts_with('\u{feff}') {
         text
     } else {
-        into_tidy(text)
+        into_normalized(text)
     })
 }
 
@@ -62,15 +62,15 @@ fn unicode(
     text.map_err(|error| Diagnostic { source: name.to_owned(), ..error })
 }
 
-fn into_tidy(text: String) -> String {
-    match tidy(&text) {
+fn into_normalized(text: String) -> String {
+    match normalize_line_ends(&text) {
         Cow::Borrowed(same) if same.len() == text.len() => text,
         changed => changed.into_owned(),
     }
 }
 
 /// The text without a byte-order mark, and with `\n` for every line end.
-pub(super) fn tidy(text: &str) -> Cow<'_, str> {
+pub(super) fn normalize_line_ends(text: &str) -> Cow<'_, str> {
     let text = text.trim_start_matches('\u{feff}');
     match memchr::memchr(b'\r', text.as_bytes()) {
         Some(_) => text.replace("\r\n", "\n").replace('\r', "\n").into(),
@@ -142,7 +142,7 @@ impl Context {
 
 /// An error at the place that follows `before`.
 fn undecodable(before: &str, cause: &str) -> Diagnostic {
-    let before = tidy(before);
+    let before = normalize_line_ends(before);
     let last_line = before.rsplit('\n').next().unwrap_or_default();
     let position = Position {
         line: before.matches('\n').count() as u32 + 1,

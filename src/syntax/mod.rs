@@ -9,14 +9,14 @@ pub(crate) mod table;
 
 pub(crate) use decode::{decode, decode_table};
 pub(crate) use spl::{
-    Label, Selection, check_fact, expression_text, head_text, lay_out, premise_text, rule_text,
+    Label, Selection, check_fact, expression_text, format_spl, head_text, premise_text, rule_text,
     write_literal,
 };
 
-use crate::theory::{Binding, Diagnostic, Theory};
+use crate::theory::{Diagnostic, FileBinding, Theory};
 
 /// Readers and the engine recurse over nested expressions, and this depth fits their stacks.
-pub(crate) const DEEPEST_NESTING: usize = 256;
+pub(crate) const MAX_NESTING: usize = 256;
 
 /// What `(not L)` means as a premise.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -71,7 +71,7 @@ impl Language {
 /// Every error of the text, in order. Vadalog's `@bind` is one, since this reads no files.
 pub fn parse(name: &str, text: &str, options: ParseOptions) -> Result<Theory, Vec<Diagnostic>> {
     let theory = parse_with_bindings(name, text, options)?;
-    let refusal = |binding: &Binding| {
+    let refusal = |binding: &FileBinding| {
         Diagnostic::error("unsupported", "`@bind` is not supported in a theory that is no file")
             .at(name, binding.position)
             .with_hint(
@@ -91,9 +91,13 @@ pub(crate) fn parse_with_bindings(
     text: &str,
     options: ParseOptions,
 ) -> Result<Theory, Vec<Diagnostic>> {
-    let text = decode::tidy(text);
+    let text = decode::normalize_line_ends(text);
     match Language::of(name) {
         None | Some(Language::Spl) => spl::parse(name, &text, options),
         Some(dialect) => datalog::parse(name, &text, dialect, options),
     }
 }
+
+// TEMPORARY ALIASES
+#[allow(unused_imports)]
+pub(crate) use self::{MAX_NESTING as DEEPEST_NESTING, format_spl as lay_out};

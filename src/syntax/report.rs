@@ -5,16 +5,16 @@ use std::fmt;
 use crate::theory::{Diagnostic, Position, Warnings};
 
 /// Reading stops after this many errors: the text is probably in another language.
-const MOST_ERRORS: usize = 1000;
+const MAX_ERRORS: usize = 1000;
 
 /// Proof that an error has been reported.
 #[derive(Clone, Copy)]
-pub(super) struct Refused(());
+pub(crate) struct ErrorReported(());
 
-pub(super) type Read<T> = Result<T, Refused>;
+pub(crate) type Parsed<T> = Result<T, ErrorReported>;
 
 #[derive(Default)]
-pub(super) struct Report {
+pub(crate) struct Report {
     pub errors: Vec<Diagnostic>,
     pub warnings: Warnings,
 }
@@ -27,11 +27,11 @@ impl Report {
         code: &'static str,
         message: impl Into<String>,
         hint: impl Into<String>,
-    ) -> Refused {
+    ) -> ErrorReported {
         if !self.is_full() {
             self.errors.push(Diagnostic::error(code, message).at("", position).with_hint(hint));
         }
-        Refused(())
+        ErrorReported(())
     }
 
     #[cold]
@@ -50,11 +50,11 @@ impl Report {
     }
 
     pub fn is_full(&self) -> bool {
-        self.errors.len() >= MOST_ERRORS
+        self.errors.len() >= MAX_ERRORS
     }
 
     /// Whether the latest error has this code and line, so that another would only repeat it.
-    pub fn just_said(&self, code: &str, line: u32) -> bool {
+    pub fn last_error_is(&self, code: &str, line: u32) -> bool {
         self.errors.last().is_some_and(|last| last.code == code && last.position.line == line)
     }
 
@@ -65,7 +65,7 @@ impl Report {
         }
         self.errors.sort_by_key(|error| error.position);
         if self.is_full() {
-            let message = format!("reading stopped after {MOST_ERRORS} errors");
+            let message = format!("reading stopped after {MAX_ERRORS} errors");
             self.errors.push(Diagnostic::error("too-many-errors", message));
         }
         self.errors.iter_mut().for_each(|error| source.clone_into(&mut error.source));
@@ -74,7 +74,7 @@ impl Report {
 }
 
 /// A piece of the source in backticks, cut short if it is long.
-pub(super) struct Excerpt<'t>(pub &'t str);
+pub(crate) struct Excerpt<'t>(pub &'t str);
 
 impl fmt::Display for Excerpt<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Kind, Null, Term, Undefined, Window};
+use super::{Null, Term, TermKind, Undefined, Window};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Comparison {
@@ -68,7 +68,9 @@ impl Order {
         match (self, left, right) {
             (_, Term::Number(left), Term::Number(right)) => Ok(left.cmp(right)),
             (Self::Natural, Term::Symbol(left), Term::Symbol(right)) => Ok(left.cmp(right)),
-            (Self::Natural, ..) => Err(Undefined::Unordered(Kind::of(left), Kind::of(right))),
+            (Self::Natural, ..) => {
+                Err(Undefined::Unordered(TermKind::of(left), TermKind::of(right)))
+            }
             (Self::Gringo | Self::GringoStrings, ..) => {
                 Ok((self.rank(left), left).cmp(&(self.rank(right), right)))
             }
@@ -97,7 +99,7 @@ pub(crate) fn compare(
 fn time(term: &Term) -> Result<i64, Undefined> {
     Window::bound_from_term(term).ok_or_else(|| match term {
         Term::Number(_) => Undefined::NotWhole,
-        _ => Undefined::wrong_kind(Kind::Number, term),
+        _ => Undefined::wrong_kind(TermKind::Number, term),
     })
 }
 

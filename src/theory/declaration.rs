@@ -93,14 +93,14 @@ impl PartialEq for Declaration {
 
 /// `(columns order id quantity)`: what the arguments of a source's facts were called in their table.
 #[derive(Clone, Debug)]
-pub(crate) struct Heading {
+pub(crate) struct ColumnNames {
     pub predicate: Symbol,
     pub names: Vec<Symbol>,
 }
 
 /// Vadalog's `@bind`: a CSV file gives the facts of a predicate.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Binding {
+pub(crate) struct FileBinding {
     pub predicate: Symbol,
     /// The folder and the file, joined but not resolved.
     pub path: String,

@@ -19,7 +19,7 @@ impl Variable {
 
 /// A marked null to invent for each combination of the `frontier`'s values.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Invention {
+pub(crate) struct SkolemTerm {
     /// Names the rule and its existential variable. It goes into stored ids, so it must never change.
     pub seed: u64,
     pub frontier: Vec<Variable>,
@@ -34,7 +34,7 @@ pub(crate) enum Expression {
     Wildcard,
     Apply(Operator, Box<[Expression]>),
     /// Only as a whole argument of a head.
-    Invent(Box<Invention>),
+    Invent(Box<SkolemTerm>),
 }
 
 /// Constants count as equal only in the same spelling, since that shows in what a rule concludes.
@@ -61,7 +61,7 @@ impl std::hash::Hash for Expression {
             Self::Variable(variable) => variable.hash(state),
             Self::Wildcard => {}
             Self::Apply(operator, operands) => (operator, operands).hash(state),
-            Self::Invent(invention) => invention.hash(state),
+            Self::Invent(skolem) => skolem.hash(state),
         }
     }
 }
@@ -75,7 +75,19 @@ impl Expression {
             Self::Apply(_, operands) => {
                 operands.iter().for_each(|operand| operand.for_each_variable(visit));
             }
-            Self::Invent(invention) => invention.frontier.iter().copied().for_each(visit),
+            Self::Invent(skolem) => skolem.frontier.iter().copied().for_each(visit),
+        }
+    }
+
+    /// Lets `rename` replace every occurrence of a variable, from left to right.
+    pub fn rename_variables(&mut self, rename: &mut impl FnMut(&mut Variable)) {
+        match self {
+            Self::Constant(_) | Self::Wildcard => {}
+            Self::Variable(variable) => rename(variable),
+            Self::Apply(_, operands) => {
+                operands.iter_mut().for_each(|operand| operand.rename_variables(rename));
+            }
+            Self::Invent(skolem) => skolem.frontier.iter_mut().for_each(rename),
         }
     }
 

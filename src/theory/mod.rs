@@ -2,51 +2,45 @@
 
 mod accumulator;
 mod comparison;
-mod deadline;
 mod declaration;
 mod diagnostic;
 mod expression;
-mod fact;
 mod functions;
 mod literal;
-mod mentions;
 mod number;
-mod numeral;
-mod origin;
-mod pattern;
 mod post;
 mod premise;
 mod rule;
-mod scenario;
 mod statements;
 mod term;
 mod undefined;
 mod usage;
-mod warnings;
 
 pub(crate) use accumulator::Accumulator;
 pub(crate) use comparison::{Comparison, Order, compare};
-pub(crate) use deadline::Deadline;
-pub(crate) use declaration::{Argument, ArgumentSort, Binding, Declaration, Heading};
-pub(crate) use diagnostic::Printable;
+pub(crate) use declaration::{Argument, ArgumentSort, ColumnNames, Declaration, FileBinding};
 pub use diagnostic::{Diagnostic, Position, Severity};
-pub(crate) use expression::{Condition, Expression, Invention, Variable};
-pub(crate) use fact::Fact;
+pub(crate) use diagnostic::{Printable, Warnings};
+pub(crate) use expression::{Condition, Expression, SkolemTerm, Variable};
 pub(crate) use functions::{Operator, Sort};
 pub use literal::{Literal, Verdict, Window};
-pub(crate) use mentions::Mentions;
-pub(crate) use number::Magnitude;
+pub(crate) use literal::{Pattern, PatternTerm};
 pub use number::Number;
-pub(crate) use numeral::Numeral;
-pub(crate) use origin::Origin;
-pub(crate) use pattern::{Pattern, PatternTerm};
+pub(crate) use number::{Magnitude, Numeral};
 pub(crate) use post::{Post, PostStep, SortKey};
-pub(crate) use premise::{Aggregate, Aggregation, Atom, Premise};
-pub(crate) use rule::{Inert, Rule, RuleKind};
-pub(crate) use scenario::Scenario;
+pub(crate) use premise::{Aggregate, Aggregation, Atom, ClockComparison, Dataflow, Premise};
+pub(crate) use rule::{DisabledReason, Origin, Rule, RuleKind};
 pub use statements::Theory;
-pub(crate) use statements::{LabelReference, Priority, Signature, Unique};
+pub(crate) use statements::{Fact, LabelReference, Priority, Scenario, Signature, Unique};
 pub use term::{Null, Symbol, Term};
-pub(crate) use undefined::{Kind, LONGEST_TEXT, Undefined, starts_with_date};
-pub(crate) use usage::{Constant, MOST_TYPED_RULES, Usage};
-pub(crate) use warnings::Warnings;
+pub(crate) use undefined::{MAX_TEXT_BYTES, TermKind, Undefined, starts_with_date};
+pub(crate) use usage::{MAX_HANDWRITTEN_RULES, Mentions, TestedSymbol, Usage};
+
+// TEMPORARY ALIASES
+#[allow(unused_imports)]
+pub(crate) use self::{
+    ClockComparison as Deadline, ColumnNames as Heading, DisabledReason as Inert,
+    FileBinding as Binding, MAX_HANDWRITTEN_RULES as MOST_TYPED_RULES,
+    MAX_TEXT_BYTES as LONGEST_TEXT, SkolemTerm as Invention, TermKind as Kind,
+    TestedSymbol as Constant,
+};

@@ -1,10 +1,10 @@
 //! Rule templates, as every reader hands them to the engine.
 //!
 //! Readers settle whatever depends on the language or on the order of premises. What is left is
-//! declarative: unless the rule is [`Inert`], some order of its premises gives each variable a value
+//! declarative: unless the rule is [`DisabledReason`], some order of its premises gives each variable a value
 //! before it is used.
 
-use super::{Atom, Origin, Position, Premise, Symbol, Variable};
+use super::{Atom, Position, Premise, Symbol, Variable};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum RuleKind {
@@ -17,7 +17,7 @@ pub(crate) enum RuleKind {
 
 /// Why a rule can never fire.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Inert {
+pub(crate) enum DisabledReason {
     UsedBeforeBound(Variable),
     ComputesWithTime(Variable),
 }
@@ -32,7 +32,7 @@ pub(crate) struct Rule {
     pub head: Option<Atom>,
     /// Each variable's name as written, such as `?x` or `X`.
     pub variables: Box<[Symbol]>,
-    pub inert: Option<Inert>,
+    pub inert: Option<DisabledReason>,
     pub origin: Origin,
 }
 
@@ -47,4 +47,11 @@ impl Rule {
         let Position { line, column } = self.origin.position;
         self.label.as_ref().map_or_else(|| format!("@{line}:{column}"), |label| label.to_string())
     }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Origin {
+    pub position: Position,
+    /// Who claims it, as an index into its theory's `claimants`.
+    pub claimant: Option<u32>,
 }

@@ -3,8 +3,8 @@
 use hashbrown::HashMap;
 
 use super::{
-    Binding, Declaration, Diagnostic, Fact, Heading, Literal, Origin, Pattern, Position, Post,
-    Rule, Scenario, Symbol,
+    ColumnNames, Declaration, Diagnostic, FileBinding, Literal, Origin, Pattern, Position, Post,
+    Rule, Symbol,
 };
 
 /// A rule as `prefer` names it: `label` or `source#label`.
@@ -66,9 +66,9 @@ pub struct Theory {
     pub(crate) declared: Vec<Symbol>,
     /// Those of them whose arguments have names and sorts.
     pub(crate) declarations: Vec<Declaration>,
-    pub(crate) headings: Vec<Heading>,
+    pub(crate) headings: Vec<ColumnNames>,
     /// The tables that whoever loads this source must load too.
-    pub(crate) bindings: Vec<Binding>,
+    pub(crate) bindings: Vec<FileBinding>,
     /// The atoms that were read as Vadalog's built-in conditions, each name and arity once.
     pub(crate) built_ins: Vec<(Signature, Position)>,
     pub(crate) posts: Vec<Post>,
@@ -93,4 +93,21 @@ impl Theory {
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Fact {
+    pub literal: Literal,
+    pub origin: Origin,
+}
+
+/// `(scenario NAME (at TIME) (given FACT)… (expect BODY)…)`.
+#[derive(Clone, Debug)]
+pub(crate) struct Scenario {
+    pub name: Symbol,
+    pub position: Position,
+    pub time: Option<i64>,
+    pub facts: Vec<Fact>,
+    /// Rules without a head, whose bodies must be met.
+    pub expectations: Vec<Rule>,
 }

@@ -5,11 +5,11 @@ use std::fmt;
 use super::Term;
 
 /// The longest text that a function may make, in bytes.
-pub(crate) const LONGEST_TEXT: usize = 128 << 10;
+pub(crate) const MAX_TEXT_BYTES: usize = 128 << 10;
 
 /// What a term is, as far as a message about it needs to know.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Kind {
+pub(crate) enum TermKind {
     Number,
     Symbol,
     /// A symbol that starts as `2026-01-31` does.
@@ -17,7 +17,7 @@ pub(crate) enum Kind {
     Null,
 }
 
-impl Kind {
+impl TermKind {
     pub fn of(term: &Term) -> Self {
         match term {
             Term::Number(_) => Self::Number,
@@ -39,7 +39,7 @@ impl Kind {
     }
 }
 
-impl fmt::Display for Kind {
+impl fmt::Display for TermKind {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(match self {
             Self::Number => "a number",
@@ -60,7 +60,7 @@ pub(crate) fn starts_with_date(text: &str) -> bool {
 pub(crate) enum Undefined {
     /// A limit and not a fault of the data, so it refuses the whole change. It sorts first, so that
     /// no other fault of a group hides it.
-    #[error("a text is longer than {} KiB", LONGEST_TEXT >> 10)]
+    #[error("a text is longer than {} KiB", MAX_TEXT_BYTES >> 10)]
     TooLong,
     #[error("division by zero")]
     DivisionByZero,
@@ -73,9 +73,9 @@ pub(crate) enum Undefined {
     #[error("the result is not finite")]
     NotFinite,
     #[error("an operand is not {wanted} but {found}{}", found.conversion(*wanted))]
-    WrongKind { wanted: Kind, found: Kind },
+    WrongKind { wanted: TermKind, found: TermKind },
     #[error("{0} and {1} have no order{how}", how = .0.max(.1).conversion(*.0.min(.1)))]
-    Unordered(Kind, Kind),
+    Unordered(TermKind, TermKind),
     /// The operand is of the right kind. The text says what it should have been.
     #[error("an operand is not {0}")]
     Malformed(&'static str),
@@ -94,7 +94,7 @@ pub(crate) enum Undefined {
 
 impl Undefined {
     #[cold]
-    pub fn wrong_kind(wanted: Kind, found: &Term) -> Self {
-        Self::WrongKind { wanted, found: Kind::of(found) }
+    pub fn wrong_kind(wanted: TermKind, found: &Term) -> Self {
+        Self::WrongKind { wanted, found: TermKind::of(found) }
     }
 }

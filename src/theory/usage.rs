@@ -1,14 +1,15 @@
 //! How one theory uses predicates, so that a fact can be compared with it at once.
 
+use hashbrown::HashSet;
 use hashbrown::{HashMap, HashSet};
 
 use super::{Atom, Declaration, Expression, Position, Signature, Symbol, Term, Theory};
 
 /// Nobody types more rules into one source, and lints for typos look no further.
-pub(crate) const MOST_TYPED_RULES: usize = 20_000;
+pub(crate) const MAX_HANDWRITTEN_RULES: usize = 20_000;
 
 /// A symbol that a premise asks for.
-pub(crate) struct Constant {
+pub(crate) struct TestedSymbol {
     pub column: usize,
     pub symbol: Symbol,
     pub position: Position,
@@ -20,10 +21,10 @@ pub(crate) struct Usage {
     tested: Vec<(Signature, Position)>,
     in_statements: HashSet<Signature>,
     /// Names that are declared without their arguments.
-    noted: HashSet<Symbol>,
+    declared_without_arguments: HashSet<Symbol>,
     declarations: HashMap<Symbol, Vec<Declaration>>,
     /// By predicate, and by the symbol in lower case.
-    constants: HashMap<Signature, HashMap<String, Vec<Constant>>>,
+    constants: HashMap<Signature, HashMap<String, Vec<TestedSymbol>>>,
 }
 
 fn signature(atom: &Atom) -> Signature {
@@ -33,8 +34,8 @@ fn signature(atom: &Atom) -> Signature {
 impl Usage {
     pub fn of(theory: &Theory) -> Self {
         let (mut usage, mut tested) = (Self::default(), HashSet::new());
-        for rule in theory.rules.iter().take(MOST_TYPED_RULES) {
-            let (position, minds_case) =
+        for rule in theory.rules.iter().take(MAX_HANDWRITTEN_RULES) {
+            let (position, checks_case) =
                 (rule.origin.position, !theory.allows(rule, "letter-case"));
             usage.in_statements.extend(rule.head.as_ref().map(signature));
             for premise in &rule.body {
@@ -42,7 +43,7 @@ impl Usage {
                     if tested.insert(signature(atom)) {
                         usage.tested.push((signature(atom), position));
                     }
-                    if minds_case {
+                    if checks_case {
                         usage.add_constants(atom, position);
                     }
                 });
@@ -54,8 +55,9 @@ impl Usage {
         for it in &theory.declarations {
             usage.declarations.entry(it.predicate.clone()).or_default().push(it.clone());
         }
-        let noted = theory.declared.iter().filter(|it| !usage.declarations.contains_key(*it));
-        usage.noted = noted.cloned().collect();
+        let declared_without_arguments =
+            theory.declared.iter().filter(|it| !usage.declarations.contains_key(*it));
+        usage.declared_without_arguments = declared_without_arguments.cloned().collect();
         usage
     }
 
@@ -65,7 +67,7 @@ impl Usage {
             let by_spelling = self.constants.entry(signature(atom)).or_default();
             let known = by_spelling.entry(symbol.to_lowercase()).or_default();
             if known.iter().take(16).all(|it| (it.column, &it.symbol) != (column, symbol)) {
-                known.push(Constant { column, symbol: symbol.clone(), position });
+                known.push(TestedSymbol { column, symbol: symbol.clone(), position });
             }
         }
     }
@@ -77,7 +79,7 @@ impl Usage {
     /// Whether a rule, a key or a declaration has the predicate.
     pub fn expects(&self, signature: &Signature) -> bool {
         self.in_statements.contains(signature)
-            || self.noted.contains(&signature.name)
+            || self.declared_without_arguments.contains(&signature.name)
             || self
                 .declarations(&signature.name)
                 .iter()
@@ -88,7 +90,39 @@ impl Usage {
         self.declarations.get(name).map_or(&[], Vec::as_slice)
     }
 
-    pub fn constants(&self, signature: &Signature) -> Option<&HashMap<String, Vec<Constant>>> {
+    pub fn constants(&self, signature: &Signature) -> Option<&HashMap<String, Vec<TestedSymbol>>> {
         self.constants.get(signature)
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Mentions {
+    /// Of rules, facts, keys, and declarations with arguments.
+    pub signatures: HashSet<Signature>,
+    /// The names that are declared, with or without arguments.
+    pub declared: HashSet<Symbol>,
+}
+
+impl Mentions {
+    pub fn of(theory: &Theory) -> Self {
+        let mut signatures = HashSet::new();
+        let mut add = |name: &Symbol, arity| {
+            signatures.insert(Signature { name: name.clone(), arity });
+        };
+        let mut add_atom = |atom: &Atom| add(&atom.predicate, atom.arity());
+        for rule in &theory.rules {
+            rule.head.iter().for_each(&mut add_atom);
+            rule.body.iter().for_each(|premise| premise.for_each_atom(&mut add_atom));
+        }
+        let mut last = None;
+        for fact in theory.facts.iter().map(|it| &it.literal) {
+            let own = (&fact.predicate, fact.arguments.len());
+            if last.replace(own) != Some(own) {
+                add(own.0, own.1);
+            }
+        }
+        theory.uniques.iter().for_each(|it| add(&it.predicate, it.is_key.len()));
+        theory.declarations.iter().for_each(|it| add(&it.predicate, it.arguments.len()));
+        Self { signatures, declared: theory.declared.iter().cloned().collect() }
     }
 }

@@ -6,7 +6,7 @@ use crate::syntax::Language;
 use crate::theory::{Position, starts_with_date};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(crate) enum TokenKind {
     Name,
     Variable,
     Wildcard,
@@ -28,8 +28,8 @@ pub(super) enum Kind {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Token<'t> {
-    pub kind: Kind,
+pub(crate) struct Token<'t> {
+    pub kind: TokenKind,
     pub text: &'t str,
     pub offset: usize,
     pub position: Position,
@@ -51,11 +51,11 @@ impl Token<'_> {
 /// Whether gringo reads this text as a symbolic constant.
 pub(super) fn is_identifier(text: &str) -> bool {
     let token = Lexer::new(text, Language::Gringo).token();
-    token.kind == Kind::Name && token.text.len() == text.len() && text != "not"
+    token.kind == TokenKind::Name && token.text.len() == text.len() && text != "not"
 }
 
 #[derive(Clone)]
-pub(super) struct Lexer<'t> {
+pub(crate) struct Lexer<'t> {
     text: &'t str,
     is_gringo: bool,
     offset: usize,
@@ -68,7 +68,7 @@ impl<'t> Lexer<'t> {
         Self { text, is_gringo, offset: 0, position: Position { line: 1, column: 1 } }
     }
 
-    /// The next token; after the last, [`Kind::End`] for ever.
+    /// The next token; after the last, [`TokenKind::End`] for ever.
     pub fn token(&mut self) -> Token<'t> {
         loop {
             let (kind, length) = self.measure(&self.text[self.offset..]);
@@ -82,7 +82,7 @@ impl<'t> Lexer<'t> {
     }
 
     pub fn tokens(mut self) -> impl Iterator<Item = Token<'t>> {
-        std::iter::from_fn(move || Some(self.token()).filter(|token| token.kind != Kind::End))
+        std::iter::from_fn(move || Some(self.token()).filter(|token| token.kind != TokenKind::End))
     }
 
     fn step_over(&mut self, text: &str) {
@@ -97,38 +97,38 @@ impl<'t> Lexer<'t> {
     }
 
     /// The kind and length of what starts the text. Space and comments have no kind.
-    fn measure(&self, rest: &str) -> (Option<Kind>, usize) {
-        let Some(first) = rest.chars().next() else { return (Some(Kind::End), 0) };
+    fn measure(&self, rest: &str) -> (Option<TokenKind>, usize) {
+        let Some(first) = rest.chars().next() else { return (Some(TokenKind::End), 0) };
         let (kind, length) = match first {
-            '(' | ')' | ',' => (Kind::Sign, 1),
+            '(' | ')' | ',' => (TokenKind::Sign, 1),
             '%' if self.is_gringo && rest.starts_with("%*") => match block_comment(rest) {
                 Some(length) => return (None, length),
-                None => (Kind::UnclosedComment, rest.len()),
+                None => (TokenKind::UnclosedComment, rest.len()),
             },
             '%' => return (None, line_length(rest.as_bytes())),
             '"' => string(rest),
-            '0'..='9' => (Kind::Number, self.number(rest)),
+            '0'..='9' => (TokenKind::Number, self.number(rest)),
             '#' if self.is_gringo && rest[1..][..self.word(&rest[1..])] == *"script" => {
-                (Kind::Script, rest.find("#end").map_or(rest.len(), |end| end + "#end".len()))
+                (TokenKind::Script, rest.find("#end").map_or(rest.len(), |end| end + "#end".len()))
             }
             '#' | '@' if rest[1..].starts_with(|next: char| next.is_ascii_alphabetic()) => {
-                let kind = if first == '#' { Kind::Directive } else { Kind::Annotation };
+                let kind = if first == '#' { TokenKind::Directive } else { TokenKind::Annotation };
                 (kind, 1 + self.word(&rest[1..]))
             }
             _ if first.is_whitespace() || first == '\u{feff}' => return (None, first.len_utf8()),
             _ if self.is_in_word(first) => {
                 let word = &rest[..self.word(rest)];
                 match word_kind(word) {
-                    Kind::Name if !self.is_gringo => {
-                        (Kind::Name, word.len() + self.library_function(&rest[word.len()..]))
+                    TokenKind::Name if !self.is_gringo => {
+                        (TokenKind::Name, word.len() + self.library_function(&rest[word.len()..]))
                     }
-                    Kind::Sign if !self.is_gringo && is_numbered_wildcard(word) => {
-                        (Kind::Wildcard, word.len())
+                    TokenKind::Sign if !self.is_gringo && is_numbered_wildcard(word) => {
+                        (TokenKind::Wildcard, word.len())
                     }
                     kind => (kind, word.len()),
                 }
             }
-            _ => (Kind::Sign, self.sign(rest).unwrap_or(first.len_utf8())),
+            _ => (TokenKind::Sign, self.sign(rest).unwrap_or(first.len_utf8())),
         };
         (Some(kind), length)
     }
@@ -183,12 +183,12 @@ impl<'t> Lexer<'t> {
     }
 }
 
-fn word_kind(word: &str) -> Kind {
+fn word_kind(word: &str) -> TokenKind {
     match word.trim_start_matches(['_', '\'']).chars().next() {
-        Some(letter) if letter.is_uppercase() => Kind::Variable,
-        Some(letter) if letter.is_alphabetic() => Kind::Name,
-        _ if word == "_" => Kind::Wildcard,
-        _ => Kind::Sign,
+        Some(letter) if letter.is_uppercase() => TokenKind::Variable,
+        Some(letter) if letter.is_alphabetic() => TokenKind::Name,
+        _ if word == "_" => TokenKind::Wildcard,
+        _ => TokenKind::Sign,
     }
 }
 
@@ -200,16 +200,16 @@ fn line_length(rest: &[u8]) -> usize {
     memchr::memchr(b'\n', rest).unwrap_or(rest.len())
 }
 
-fn string(rest: &str) -> (Kind, usize) {
+fn string(rest: &str) -> (TokenKind, usize) {
     let mut is_escaped = false;
     for (index, byte) in rest.bytes().enumerate().skip(1) {
         match byte {
-            b'\n' => return (Kind::UnclosedString, index),
-            b'"' if !is_escaped => return (Kind::String, index + 1),
+            b'\n' => return (TokenKind::UnclosedString, index),
+            b'"' if !is_escaped => return (TokenKind::String, index + 1),
             _ => is_escaped = byte == b'\\' && !is_escaped,
         }
     }
-    (Kind::UnclosedString, rest.len())
+    (TokenKind::UnclosedString, rest.len())
 }
 
 /// The length of a `%* *%` comment. As in gringo they nest, and a `%` in one hides its line.

@@ -1,34 +1,19 @@
-//! The two Datalog dialects: Vadalog and gringo's normal programs.
+//! The two Datalog dialects: Vadalog, and gringo's normal programs.
 //!
-//! The [`parser`] turns the [`lexer`]'s tokens into the [`tree`] of one statement at a time, and the
-//! [`reader`] lowers that into the theory's facts and strict rules. An error costs only its own
-//! statement. Nothing recurses deeper than expressions may nest.
+//! 1. The [`lexer`] splits the text into tokens.
+//! 2. The [`parser`] builds the syntax tree ([`ast`]) of one statement at a time.
+//! 3. [`lowering`] translates the tree into facts and strict rules, and runs the [`checks`].
+//! 4. The [`printer`] writes conclusions as Datalog atoms.
+//!
+//! An error discards only its own statement. No function recurses deeper than expressions may nest.
 
-mod aggregates;
-mod annotations;
-mod bindings;
-mod built_ins;
-mod conditions;
-mod constants;
-mod facts;
-mod formulas;
+mod ast;
+mod checks;
 mod lexer;
-mod nulls;
+mod lowering;
 mod parser;
-mod place;
 mod printer;
-mod reader;
-mod rules;
-mod safety;
-mod scope;
-mod slips;
-mod spellings;
-mod terms;
-mod totals;
-mod tree;
-mod truths;
-mod unexpected;
 
-pub(crate) use built_ins::built_in_meant;
+pub(super) use lowering::parse;
+pub(crate) use parser::built_in_meant;
 pub(crate) use printer::AtomPrinter;
-pub(super) use reader::parse;

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use hashbrown::{HashMap, HashSet};
 
-use super::lexer::{Kind, Lexer, is_identifier};
+use super::lexer::{Lexer, TokenKind, is_identifier};
 use crate::syntax::Language;
 use crate::syntax::spl::write_quoted;
 use crate::theory::{Literal, Null, Symbol, Term, Window};
@@ -30,8 +30,10 @@ impl AtomPrinter {
             while let Some(token) = tokens.next() {
                 let is_predicate = tokens.peek().is_some_and(|next| next.is("("));
                 let exception = match token.kind {
-                    Kind::String if is_gringo => &token.text[1..token.text.len() - 1],
-                    Kind::Name | Kind::Directive if !is_gringo && !is_predicate => token.text,
+                    TokenKind::String if is_gringo => &token.text[1..token.text.len() - 1],
+                    TokenKind::Name | TokenKind::Directive if !is_gringo && !is_predicate => {
+                        token.text
+                    }
                     _ => continue,
                 };
                 if is_gringo || !(exception == "not" || looks_like_null(exception)) {
@@ -49,7 +51,7 @@ impl AtomPrinter {
         out.push_str(if window.is_some() { "during(" } else { "" });
         out.push_str(if *negated { "-" } else { "" });
         let first = Lexer::new(predicate, Language::Vadalog).token();
-        let is_name = first.kind == Kind::Name && first.text.len() == predicate.len();
+        let is_name = first.kind == TokenKind::Name && first.text.len() == predicate.len();
         self.write_symbol(predicate, is_name || is_identifier(predicate), out);
         for (index, argument) in arguments.iter().enumerate() {
             out.push(if index == 0 { '(' } else { ',' });

@@ -1,47 +1,26 @@
-//! SPL, the language of facts, rules and priorities in parentheses.
+//! SPL, the parenthesised language of facts, rules and priorities.
 //!
-//! The [`lexer`] cuts out one top-level [`form`] at a time, and [`statement`] reads it straight into
-//! the theory, so nothing is allocated but what the theory keeps. An error goes to the [`report`]
-//! and costs only its own statement. Readers recurse only as deep as the lexer lets forms nest.
-//! A long text is read in [`pieces`], with the same result.
+//! 1. The [`lexer`] splits off one top-level form at a time.
+//! 2. The [`parser`] adds each form directly to the theory. There is no syntax tree of the whole
+//!    text, so parsing allocates little besides what the theory keeps.
+//! 3. The [`checks`] resolve the variables of each rule and verify that the rule is safe.
+//! 4. The [`printer`] turns terms, literals and rules back into text.
 //!
-//! A [`rule`] is read [`premise`] by premise. Then [`locals`], [`safety`] and [`flow`] settle what
-//! its variables mean, without multiplying out its `or`s.
+//! [`selection`] uses the parser to compile the body of a `Select` request into a rule.
+//!
+//! An error discards only its own statement, so one run reports all errors. The parser recurses only
+//! as deep as the lexer allows forms to nest.
 
-mod aggregate;
-mod bare_names;
-mod coverage;
-mod declaration;
-mod expression;
-mod flow;
-mod form;
-mod layout;
+mod checks;
 mod lexer;
-mod literal;
-mod locals;
-mod pieces;
-mod premise;
-mod print;
-mod rule;
-mod safety;
-mod scenario;
-mod scope;
+mod parser;
+mod printer;
 mod selection;
-mod single;
-mod statement;
-mod term;
-mod time;
-mod unique;
-mod vocabulary;
-mod written;
 
-use super::report;
-
-pub(crate) use layout::lay_out;
-pub(super) use print::write_quoted;
-pub(crate) use print::{Label, expression_text, head_text, premise_text, rule_text, write_literal};
-pub(super) use rule::MOST_PREMISES;
+pub(crate) use parser::check_fact;
+pub(super) use parser::{MAX_PREMISES, parse, unescape};
+pub(super) use printer::write_quoted;
+pub(crate) use printer::{
+    Label, expression_text, format_spl, head_text, premise_text, rule_text, write_literal,
+};
 pub(crate) use selection::Selection;
-pub(crate) use single::check_fact;
-pub(super) use statement::parse;
-pub(super) use term::unescape;

@@ -4,17 +4,17 @@ use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
 use super::lexer::Lexer;
-use super::report::Report;
-use super::statement::parse;
+use super::parser::parse;
 use crate::syntax::ParseOptions;
+use crate::syntax::report::Report;
 use crate::theory::{
-    Atom, Diagnostic, Expression, Pattern, PatternTerm, Position, Premise, Rule, Severity,
-    Signature, Symbol, Term, Variable,
+    Atom, Dataflow, Diagnostic, Expression, Pattern, PatternTerm, Position, Premise, Rule,
+    Severity, Signature, Symbol, Term, Variable,
 };
 
 const SOURCE: &str = "body";
 
-type Read<T> = Result<T, Vec<Diagnostic>>;
+type Parsed<T> = Result<T, Vec<Diagnostic>>;
 
 pub(crate) struct Selection {
     rule: Rule,
@@ -37,7 +37,7 @@ impl Selection {
         variables: &[String],
         order_by: &[String],
         options: ParseOptions,
-    ) -> Read<Self> {
+    ) -> Parsed<Self> {
         let written = written_variables(body, options)?;
         let spelled = |field, name: &Symbol| {
             let found = written.iter().find(|it| Symbol::new(&it[1..]) == *name);
@@ -51,12 +51,12 @@ impl Selection {
             return Err(refusal("parameters", "shape", message));
         }
         let given =
-            parameters.iter().map(|it| spelled("parameters", &it.0)).collect::<Read<Vec<_>>>()?;
+            parameters.iter().map(|it| spelled("parameters", &it.0)).collect::<Parsed<Vec<_>>>()?;
         let mut variables: Vec<_> = variables.iter().map(|it| Symbol::new(it)).collect();
         // In the head, a variable is no aggregate's own. A window's bounds are in none.
         let whole = variables.iter().filter(|it| !it.ends_with(".start") && !it.ends_with(".end"));
-        let shown = whole.map(|it| spelled("variables", it)).collect::<Read<Vec<_>>>()?;
-        let (mut rule, warnings) = read_rule(body, &given, &shown, options)?;
+        let shown = whole.map(|it| spelled("variables", it)).collect::<Parsed<Vec<_>>>()?;
+        let (mut rule, warnings) = parse_rule(body, &given, &shown, options)?;
 
         let (holder, premises) =
             rule.body.split_first().expect("the first premise has the parameters");
@@ -64,7 +64,7 @@ impl Selection {
         holder.for_each_variable(&mut |it| {
             binds.push(Premise::Bind(it, Expression::Constant(parameters[binds.len()].1.clone())));
         });
-        let valued = always_given(&rule.body);
+        let valued = always_bound(&rule.body);
         let name = |it: &Variable| Symbol::new(&rule.variables[it.index()][1..]);
         if variables.is_empty() {
             let is_free = |it: &Symbol| parameters.iter().all(|(name, _)| name != it);
@@ -80,7 +80,7 @@ impl Selection {
                 valued.iter().find(|it| name(it) == *wanted).map(|&it| Expression::Variable(it));
             found.ok_or_else(|| refusal("variables", "unknown-variable", message()))
         };
-        let columns = variables.iter().map(column).collect::<Read<_>>()?;
+        let columns = variables.iter().map(column).collect::<Parsed<_>>()?;
         rule.body = [&binds, premises].concat().into();
         rule.head = Some(Atom {
             predicate: Symbol::private("row"),
@@ -98,7 +98,7 @@ impl Selection {
                 variables.iter().position(|it| *it == name).map(|at| (at, text.starts_with('-')));
             found.ok_or_else(|| refusal("order_by", "unknown-variable", message()))
         };
-        let order = order_by.iter().map(key).collect::<Read<_>>()?;
+        let order = order_by.iter().map(key).collect::<Parsed<_>>()?;
         Ok(Self { rule, variables, order, warnings })
     }
 
@@ -141,7 +141,7 @@ impl Selection {
 }
 
 /// The variables of a text that is exactly one form, as they are first written.
-fn written_variables(body: &str, options: ParseOptions) -> Read<Vec<String>> {
+fn written_variables(body: &str, options: ParseOptions) -> Parsed<Vec<String>> {
     let (mut report, mut lexer) = (Report::default(), Lexer::new(body, options.max_nesting));
     let mut seen = hashbrown::HashSet::new();
     let names = lexer.next(&mut report).map(|form| {
@@ -157,12 +157,12 @@ fn written_variables(body: &str, options: ParseOptions) -> Read<Vec<String>> {
 }
 
 /// Only names go into the rule's text. The body starts a line, so that its places keep their columns.
-fn read_rule(
+fn parse_rule(
     body: &str,
     given: &[&str],
     shown: &[&str],
     options: ParseOptions,
-) -> Read<(Rule, Vec<Diagnostic>)> {
+) -> Parsed<(Rule, Vec<Diagnostic>)> {
     let text = format!(
         "(normally (and (values {})\n{body}\n) (row {}))",
         given.join(" "),
@@ -187,23 +187,23 @@ fn read_rule(
 }
 
 /// The variables that the premises give a value, whichever case is met.
-fn always_given(premises: &[Premise]) -> Vec<Variable> {
+fn always_bound(premises: &[Premise]) -> Vec<Variable> {
     let mut given = Vec::new();
     for premise in premises {
-        match premise {
-            Premise::Holds(_) => premise.for_each_variable(&mut |it| given.push(it)),
-            Premise::Bind(target, _) => given.push(*target),
-            Premise::Aggregate(it) => given.extend(it.group.iter().chain([&it.result])),
-            Premise::Or(cases) => {
+        match premise.dataflow() {
+            Dataflow::Match(_) => premise.for_each_variable(&mut |it| given.push(it)),
+            Dataflow::Assignment(target, _) => given.push(target),
+            Dataflow::Aggregate(it) => given.extend(it.group.iter().chain([&it.result])),
+            Dataflow::Or(cases) => {
                 let common = |mut all: Vec<_>, own: Vec<_>| {
                     all.retain(|it| own.contains(it));
                     all
                 };
                 given.extend(
-                    cases.iter().map(|it| always_given(it)).reduce(common).unwrap_or_default(),
+                    cases.iter().map(|it| always_bound(it)).reduce(common).unwrap_or_default(),
                 );
             }
-            _ => {}
+            Dataflow::Absence(_) | Dataflow::Filter(_) | Dataflow::UnlessAll(_) => {}
         }
     }
     given.sort_unstable();

@@ -2,7 +2,7 @@
 
 use jiff::civil::Date;
 
-use super::conventions::DateOrder;
+use super::schemas::DateOrder;
 
 const MONTHS: [&str; 12] = [
     "january",

@@ -2,13 +2,12 @@
 
 use csv::StringRecord;
 
-use super::cell::plain_number;
-use super::header::Names;
-use super::quoting;
-use super::rows::{Cell, Job, Rows, Spot};
-use super::schemas::Reading;
-use crate::syntax::report::{Read, Report};
-use crate::theory::{Fact, Heading, Position};
+use super::cell::{cell_starts, plain_number, without_late_quotes};
+use super::header::Header;
+use super::rows::{Cell, CellLocation, FactBuilder, TableInput};
+use super::schemas::TableSchema;
+use crate::syntax::report::{Parsed, Report};
+use crate::theory::{ColumnNames, Fact, Position};
 
 /// How many rows are looked at to find the delimiter and the header.
 const SAMPLE: usize = 40;
@@ -21,19 +20,19 @@ struct Records<'t> {
     reader: csv::Reader<&'t [u8]>,
     /// Where the reader's part of the text starts.
     base: usize,
-    last: Spot,
+    last: CellLocation,
 }
 
 impl<'t> Records<'t> {
     fn new(text: &'t str, base: usize, delimiter: u8) -> Self {
         let mut builder = csv::ReaderBuilder::new();
         builder.has_headers(false).flexible(true).delimiter(delimiter);
-        let last = Spot { row: 1, line: 1, offset: 0, cell: 0 };
+        let last = CellLocation { row: 1, line: 1, offset: 0, cell: 0 };
         Self { text, reader: builder.from_reader(&text.as_bytes()[base..]), base, last }
     }
 
     /// Fills `record`, and gives its place and its text.
-    fn next(&mut self, record: &mut StringRecord) -> Option<(Spot, &'t str)> {
+    fn next(&mut self, record: &mut StringRecord) -> Option<(CellLocation, &'t str)> {
         loop {
             let start = self.base + self.reader.position().byte() as usize;
             // Text in memory that is cut at ASCII gives the reader no cause to fail.
@@ -47,7 +46,7 @@ impl<'t> Records<'t> {
             let breaks =
                 memchr::memchr_iter(b'\n', &self.text.as_bytes()[self.last.offset..offset]);
             let line = self.last.line.saturating_add(breaks.count() as u32);
-            self.last = Spot { row: line, line, offset, cell: 0 };
+            self.last = CellLocation { row: line, line, offset, cell: 0 };
             return Some((self.last, written));
         }
     }
@@ -58,36 +57,36 @@ fn extent(record: &StringRecord) -> usize {
     record.len() - record.iter().rev().take_while(|cell| cell.trim().is_empty()).count()
 }
 
-fn names(record: &StringRecord) -> Names<'_> {
-    Names::new(record.iter().take(extent(record)).map(quoting::without_late_quotes))
+fn names(record: &StringRecord) -> Header<'_> {
+    Header::new(record.iter().take(extent(record)).map(without_late_quotes))
 }
 
 /// The first rows of a table under one delimiter.
 struct Sample {
     delimiter: u8,
-    rows: Vec<(Spot, StringRecord)>,
+    rows: Vec<(CellLocation, StringRecord)>,
     /// The index of the header; the rows before it are a title.
     header: usize,
 }
 
 impl Sample {
-    fn new(job: Job<'_>, base: usize, delimiter: u8) -> Self {
+    fn new(input: TableInput<'_>, base: usize, delimiter: u8) -> Self {
         let (mut records, mut record) =
-            (Records::new(job.text, base, delimiter), StringRecord::new());
+            (Records::new(input.text, base, delimiter), StringRecord::new());
         let row = || Some((records.next(&mut record)?.0, record.clone()));
         let rows: Vec<_> = std::iter::from_fn(row).take(SAMPLE).collect();
-        let header = match job.reading {
-            Reading::Bound(_) => None,
-            Reading::Declared(_) => {
-                (0..rows.len()).rev().max_by_key(|&at| names(&rows[at].1).matches(job.reading))
+        let header = match input.schema {
+            TableSchema::Bound(_) => None,
+            TableSchema::Declared(_) => {
+                (0..rows.len()).rev().max_by_key(|&at| names(&rows[at].1).matches(input.schema))
             }
-            Reading::Undeclared(_) => Some(title_length(&rows)),
+            TableSchema::Undeclared(_) => Some(title_length(&rows)),
         };
         Self { delimiter, rows, header: header.unwrap_or(0) }
     }
 
     /// The greater, the likelier the delimiter.
-    fn fitness(&self, reading: &Reading) -> impl Ord + use<> {
+    fn score(&self, schema: &TableSchema) -> impl Ord + use<> {
         let (_, header) = self.rows.get(self.header)?;
         let body = &self.rows[self.header..];
         let alike = body.iter().filter(|(_, row)| row.len() == header.len()).count();
@@ -96,19 +95,20 @@ impl Sample {
         let is_usual_split = is_split && self.delimiter != b'|';
         // A comma wins where nothing speaks for another delimiter.
         let is_one_column = header.len() == 1 && self.delimiter == b',';
-        let named = names(header).matches(reading);
+        let named = names(header).matches(schema);
         Some((named, is_usual_split, is_split, is_one_column, alike, header.len()))
     }
 }
 
 /// A title is lone cells, or a few short rows with a gap below them, above a wider table.
-fn title_length(rows: &[(Spot, StringRecord)]) -> usize {
-    let widest = |rows: &[(Spot, StringRecord)]| rows.iter().map(|row| extent(&row.1)).max();
+fn title_length(rows: &[(CellLocation, StringRecord)]) -> usize {
+    let widest =
+        |rows: &[(CellLocation, StringRecord)]| rows.iter().map(|row| extent(&row.1)).max();
     let starts_table = |&at: &usize| {
         let (above, width) = (widest(&rows[..at]).unwrap_or(0), extent(&rows[at].1));
         let has_gap = rows[at].0.line > rows[at - 1].0.line.saturating_add(1);
         let is_filled = rows[at].1.iter().take(width).all(|cell| !cell.trim().is_empty());
-        let is_alike = |row: &(Spot, StringRecord)| row.1.len() >= width;
+        let is_alike = |row: &(CellLocation, StringRecord)| row.1.len() >= width;
         width > above
             && (has_gap || (above == 1 && at + 1 < rows.len()))
             && is_filled
@@ -129,37 +129,40 @@ fn announced_delimiter(text: &str) -> Option<(u8, usize)> {
     }
 }
 
-pub(super) fn read(job: Job<'_>, report: &mut Report) -> Read<(Heading, Vec<Fact>)> {
-    let Job { text, reading, .. } = job;
+pub(super) fn read(input: TableInput<'_>, report: &mut Report) -> Parsed<(ColumnNames, Vec<Fact>)> {
+    let TableInput { text, schema, .. } = input;
     let (announced, base) = announced_delimiter(text).map_or((None, 0), |it| (Some(it.0), it.1));
-    let (has_header, given) = match reading {
-        Reading::Bound(binding) => {
+    let (has_header, given) = match schema {
+        TableSchema::Bound(binding) => {
             (binding.has_header, binding.delimiter.or(announced).or(Some(b',')))
         }
-        _ => (true, announced.or(job.conventions.delimiter)),
+        _ => (true, announced.or(input.conventions.delimiter)),
     };
     let delimiters = if given.is_some() { given.as_slice() } else { &DELIMITERS };
-    let samples = delimiters.iter().map(|&delimiter| Sample::new(job, base, delimiter));
-    let sample = samples.max_by_key(|sample| sample.fitness(reading));
+    let samples = delimiters.iter().map(|&delimiter| Sample::new(input, base, delimiter));
+    let sample = samples.max_by_key(|sample| sample.score(schema));
     let Some(sample) = sample.filter(|sample| !sample.rows.is_empty()) else {
         let hint = "a table without rows still has its header";
         let start = Position { line: 1, column: 1 };
         return if has_header {
             Err(report.refuse(start, "columns", "the table is empty", hint))
         } else {
-            Ok((Heading { predicate: reading.predicate().clone(), names: Vec::new() }, Vec::new()))
+            Ok((
+                ColumnNames { predicate: schema.predicate().clone(), names: Vec::new() },
+                Vec::new(),
+            ))
         };
     };
     let (delimiter, (top, header)) = (sample.delimiter, &sample.rows[sample.header]);
-    let locate = |spot: Spot| {
-        let starts = quoting::cells(&text[spot.offset..], delimiter).map(|cell| cell.0);
-        spot.position(text, starts.take(spot.cell + 1).last().unwrap_or(0))
+    let locate = |location: CellLocation| {
+        let starts = cell_starts(&text[location.offset..], delimiter).map(|cell| cell.0);
+        location.position(text, starts.take(location.cell + 1).last().unwrap_or(0))
     };
-    let names = if has_header { names(header) } else { Names::new(header.iter().map(|_| "")) };
-    let mut columns = (names.columns(reading))
+    let names = if has_header { names(header) } else { Header::new(header.iter().map(|_| "")) };
+    let mut columns = (names.columns(schema))
         .map_err(|(message, hint)| report.refuse(locate(*top), "columns", message, hint))?;
     let mut margin = 0;
-    if let Reading::Undeclared(_) = reading {
+    if let TableSchema::Undeclared(_) = schema {
         check_guesses(&sample, locate(*top), report)?;
         let is_unused = |&at: &usize| {
             sample.rows.iter().all(|row| row.1.get(at).is_none_or(|it| it.trim().is_empty()))
@@ -173,38 +176,44 @@ pub(super) fn read(job: Job<'_>, report: &mut Report) -> Read<(Heading, Vec<Fact
         report.warn(locate(*row), "header", message, "move the header up if this row is data");
     }
     let (places, arguments): (Vec<_>, _) = columns.into_iter().unzip();
-    let mut rows = Rows::new(job, arguments, &locate, report);
+    let mut rows = FactBuilder::new(input, arguments, &locate, report);
     if delimiter == b';' {
         rows.suspect_points();
     }
     let first_length = sample.rows.get(sample.header + 1).map_or(0, |row| row.1.len());
     let width = if has_header { extent(header) } else { header.len() };
-    let shape = Shape { margin, width, lengths: [header.len(), first_length], delimiter };
+    let row_format = RowFormat { margin, width, lengths: [header.len(), first_length], delimiter };
     let (mut records, mut record) = (Records::new(text, base, delimiter), StringRecord::new());
-    while let Some((spot, written)) = records.next(&mut record).filter(|_| !rows.has_given_up()) {
-        if let Some((cell, cause, hint)) = shape.fault(&record, written, spot.offset >= top.offset)
+    while let Some((location, written)) =
+        records.next(&mut record).filter(|_| !rows.has_too_many_errors())
+    {
+        if let Some((cell, cause, hint)) =
+            row_format.find_error(&record, written, location.offset >= top.offset)
         {
-            rows.refuse(Spot { cell, ..spot }, "row", &cause, hint);
-        } else if spot.offset > top.offset || !has_header {
+            rows.refuse(CellLocation { cell, ..location }, "row", &cause, hint);
+        } else if location.offset > top.offset || !has_header {
             if has_header && record.as_slice() == header.as_slice() && width > 1 {
-                let message = format!("row {} repeats the header, and is read as a fact", spot.row);
-                rows.warn(spot, "header", message, "delete it if two files were joined here");
-            }
-            if let Some(cell) = shape.cell_with_a_row(&record, written) {
                 let message =
-                    format!("row {} has a quoted cell that seems to hold further rows", spot.row);
-                let hint = "they are read as its text; a lone `\"` for ditto opens such a cell";
-                rows.warn(Spot { cell, ..spot }, "swallowed-row", message, hint);
+                    format!("row {} repeats the header, and is read as a fact", location.row);
+                rows.warn(location, "header", message, "delete it if two files were joined here");
             }
-            let cell = |&at: &usize| (Cell::Untyped(quoting::without_late_quotes(&record[at])), at);
-            rows.push(spot, places.iter().map(cell));
+            if let Some(cell) = row_format.cell_with_a_row(&record, written) {
+                let message = format!(
+                    "row {} has a quoted cell that seems to hold further rows",
+                    location.row
+                );
+                let hint = "they are read as its text; a lone `\"` for ditto opens such a cell";
+                rows.warn(CellLocation { cell, ..location }, "swallowed-row", message, hint);
+            }
+            let cell = |&at: &usize| (Cell::Untyped(without_late_quotes(&record[at])), at);
+            rows.push(location, places.iter().map(cell));
         }
     }
     Ok(rows.finish())
 }
 
 /// With no declaration to go by, says what was skipped, lest a row be lost unseen.
-fn check_guesses(sample: &Sample, at: Position, report: &mut Report) -> Read<()> {
+fn check_guesses(sample: &Sample, at: Position, report: &mut Report) -> Parsed<()> {
     const HINT: &str = "start with a header, or declare the predicate's arguments";
     let line = at.line;
     if sample.rows[sample.header].1.iter().any(|cell| plain_number(cell.trim()).is_some()) {
@@ -221,7 +230,7 @@ fn check_guesses(sample: &Sample, at: Position, report: &mut Report) -> Read<()>
 }
 
 /// What every row must be like, so that no cell lands in another's column.
-struct Shape {
+struct RowFormat {
     /// How many empty columns stand before the table.
     margin: usize,
     width: usize,
@@ -230,7 +239,7 @@ struct Shape {
     delimiter: u8,
 }
 
-impl Shape {
+impl RowFormat {
     /// A cell whose first line is the rest of a row, and whose last is a row up to the same column.
     fn cell_with_a_row(&self, record: &StringRecord, written: &str) -> Option<usize> {
         let delimiters = |line: &str| line.bytes().filter(|&it| it == self.delimiter).count();
@@ -246,14 +255,14 @@ impl Shape {
     }
 
     /// The cell at fault, the cause and a hint.
-    fn fault(
+    fn find_error(
         &self,
         record: &StringRecord,
         written: &str,
         is_in_table: bool,
     ) -> Option<(usize, String, &'static str)> {
         if written.contains('"')
-            && let Some(cell) = quoting::cells(written, self.delimiter).position(|cell| !cell.1)
+            && let Some(cell) = cell_starts(written, self.delimiter).position(|cell| !cell.1)
         {
             let hint = "end the cell with `\"`, and double each `\"` inside it";
             return Some((

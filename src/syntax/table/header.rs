@@ -2,12 +2,12 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::schemas::Reading;
+use super::schemas::TableSchema;
 use crate::syntax::report::Excerpt;
-use crate::theory::{Argument, ArgumentSort, Binding, Symbol};
+use crate::theory::{Argument, ArgumentSort, FileBinding, Symbol};
 
 /// What is wrong, and a hint.
-pub(super) type Mismatch = (String, &'static str);
+pub(super) type HeaderError = (String, &'static str);
 
 /// Each argument with the index of its column.
 pub(super) type Columns = Vec<(usize, Argument)>;
@@ -20,13 +20,13 @@ fn letters(name: &str) -> String {
 }
 
 /// A header, ready to be searched.
-pub(crate) struct Names<'a> {
+pub(crate) struct Header<'a> {
     written: Vec<&'a str>,
     exact: HashMap<&'a str, Vec<usize>>,
     by_letters: HashMap<String, Vec<usize>>,
 }
 
-impl<'a> Names<'a> {
+impl<'a> Header<'a> {
     pub fn new(names: impl IntoIterator<Item = &'a str>) -> Self {
         let written: Vec<_> = names.into_iter().map(str::trim).collect();
         let (mut exact, mut by_letters) =
@@ -45,16 +45,16 @@ impl<'a> Names<'a> {
     }
 
     /// How many of the arguments that the reading looks for are here.
-    pub(super) fn matches(&self, reading: &Reading) -> usize {
-        reading.named_arguments().iter().filter(|it| !self.places(&it.name).is_empty()).count()
+    pub(super) fn matches(&self, schema: &TableSchema) -> usize {
+        schema.named_arguments().iter().filter(|it| !self.places(&it.name).is_empty()).count()
     }
 
-    pub(super) fn columns(&self, reading: &Reading) -> Result<Columns, Mismatch> {
-        match reading {
-            Reading::Undeclared(_) => Ok(self.in_order(ArgumentSort::Any)),
-            Reading::Declared(declaration) => self.find_all(declaration.arguments.iter()),
-            Reading::Bound(binding) => {
-                self.bound_columns(binding, binding.has_header && self.matches(reading) > 0)
+    pub(super) fn columns(&self, schema: &TableSchema) -> Result<Columns, HeaderError> {
+        match schema {
+            TableSchema::Undeclared(_) => Ok(self.in_order(ArgumentSort::Any)),
+            TableSchema::Declared(declaration) => self.find_all(declaration.arguments.iter()),
+            TableSchema::Bound(binding) => {
+                self.bound_columns(binding, binding.has_header && self.matches(schema) > 0)
             }
         }
     }
@@ -73,7 +73,7 @@ impl<'a> Names<'a> {
     fn find_all<'b>(
         &self,
         arguments: impl Iterator<Item = &'b Argument>,
-    ) -> Result<Columns, Mismatch> {
+    ) -> Result<Columns, HeaderError> {
         let (mut columns, mut taken) = (Columns::new(), HashSet::new());
         for argument in arguments {
             let name = Excerpt(&argument.name);
@@ -94,10 +94,10 @@ impl<'a> Names<'a> {
     }
 
     /// Mappings go by name if the header has any of their names, and otherwise by position.
-    fn bound_columns(&self, binding: &Binding, by_name: bool) -> Result<Columns, Mismatch> {
+    fn bound_columns(&self, binding: &FileBinding, by_name: bool) -> Result<Columns, HeaderError> {
         const HINT: &str =
             "give each argument a `@mapping`, and check `useHeaders` and `delimiter`";
-        let Binding { mappings, arity, predicate, .. } = binding;
+        let FileBinding { mappings, arity, predicate, .. } = binding;
         let mut columns = self.in_order(ArgumentSort::Symbol);
         let found = match by_name {
             true => self.find_all(mappings.iter().map(|mapping| &mapping.1))?,

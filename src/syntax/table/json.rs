@@ -6,14 +6,14 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::header::Names;
-use super::rows::{Cell, Job, Rows, Spot};
-use super::schemas::Reading;
-use crate::syntax::report::{Excerpt, Read, Report};
-use crate::theory::{Argument, ArgumentSort, Fact, Heading, Position, Symbol};
+use super::header::Header;
+use super::rows::{Cell, CellLocation, FactBuilder, TableInput};
+use super::schemas::TableSchema;
+use crate::syntax::report::{Excerpt, Parsed, Report};
+use crate::theory::{Argument, ArgumentSort, ColumnNames, Fact, Position, Symbol};
 
 /// A missing field takes no text, so a short file could otherwise fill the memory.
-const MOST_UNWRITTEN_CELLS: usize = 1 << 20;
+const MAX_MISSING_CELLS: usize = 1 << 20;
 
 /// An object's fields in their order, or an array's elements with no names.
 struct Fields<'t>(Vec<(Cow<'t, str>, &'t str)>);
@@ -49,8 +49,8 @@ impl<'t> Fields<'t> {
         }
     }
 
-    fn names(&self) -> Names<'_> {
-        Names::new(self.0.iter().map(|field| &*field.0))
+    fn names(&self) -> Header<'_> {
+        Header::new(self.0.iter().map(|field| &*field.0))
     }
 }
 
@@ -67,11 +67,11 @@ fn string(value: &str) -> Option<Cow<'_, str>> {
 }
 
 /// The text of each row: of a sequence of values, of one array, or of the one list in an object.
-fn rows<'t>(job: Job<'t>, report: &mut Report) -> Read<Vec<&'t str>> {
-    let values = serde_json::Deserializer::from_str(job.text).into_iter::<&RawValue>();
+fn rows<'t>(input: TableInput<'t>, report: &mut Report) -> Parsed<Vec<&'t str>> {
+    let values = serde_json::Deserializer::from_str(input.text).into_iter::<&RawValue>();
     let values = values.map(|value| value.map(RawValue::get)).collect::<Result<Vec<_>, _>>();
     let values = values.map_err(|error| {
-        let line = job.text.split('\n').nth(error.line().saturating_sub(1)).unwrap_or_default();
+        let line = input.text.split('\n').nth(error.line().saturating_sub(1)).unwrap_or_default();
         let column = line[..line.floor_char_boundary(error.column())].chars().count().max(1);
         let position = Position { line: error.line() as u32, column: column as u32 };
         let cause = error.to_string();
@@ -93,8 +93,8 @@ fn rows<'t>(job: Job<'t>, report: &mut Report) -> Read<Vec<&'t str>> {
         }
         [only] if only.starts_with('{') => {
             let Some(fields) = Fields::of(only) else { return Ok(values) };
-            let wanted = job.reading.named_arguments().len();
-            let is_a_row = wanted > 0 && fields.names().matches(job.reading) == wanted;
+            let wanted = input.schema.named_arguments().len();
+            let is_a_row = wanted > 0 && fields.names().matches(input.schema) == wanted;
             let mut lists = fields.0.iter().filter_map(|field| list(field.1));
             let rows = lists.next().filter(|_| !is_a_row && lists.next().is_none());
             // A saved error such as `{"error": "denied", "details": []}` would empty a table of bans.
@@ -110,18 +110,18 @@ fn rows<'t>(job: Job<'t>, report: &mut Report) -> Read<Vec<&'t str>> {
     Ok(inside.unwrap_or(values))
 }
 
-pub(super) fn read(job: Job<'_>, report: &mut Report) -> Read<(Heading, Vec<Fact>)> {
-    let Job { text, reading, .. } = job;
+pub(super) fn read(input: TableInput<'_>, report: &mut Report) -> Parsed<(ColumnNames, Vec<Fact>)> {
+    let TableInput { text, schema, .. } = input;
     let offset_of = |part: &str| part.as_ptr().addr() - text.as_ptr().addr();
-    let locate = |spot: Spot| spot.position(text, spot.cell);
-    let written = rows(job, report)?;
-    let mut layout = Layout::new(reading, written.first().and_then(|row| Fields::of(row)));
-    let mut rows = Rows::new(job, layout.arguments.clone(), &locate, report);
-    let (mut spot, mut first) = (Spot { row: 0, line: 1, offset: 0, cell: 0 }, None);
-    if written.len().saturating_mul(layout.arguments.len()) > text.len().max(MOST_UNWRITTEN_CELLS) {
+    let locate = |location: CellLocation| location.position(text, location.cell);
+    let written = rows(input, report)?;
+    let mut mapping = FieldMapping::new(schema, written.first().and_then(|row| Fields::of(row)));
+    let mut rows = FactBuilder::new(input, mapping.arguments.clone(), &locate, report);
+    let (mut location, mut first) = (CellLocation { row: 0, line: 1, offset: 0, cell: 0 }, None);
+    if written.len().saturating_mul(mapping.arguments.len()) > text.len().max(MAX_MISSING_CELLS) {
         let hint = "declare the predicate with the fields that count";
         rows.refuse(
-            Spot { row: 1, ..spot },
+            CellLocation { row: 1, ..location },
             "columns",
             "has far more fields than the others",
             hint,
@@ -130,25 +130,37 @@ pub(super) fn read(job: Job<'_>, report: &mut Report) -> Read<(Heading, Vec<Fact
     }
     let mut values = Vec::new();
     for row in written {
-        let breaks = memchr::memchr_iter(b'\n', &text.as_bytes()[spot.offset..offset_of(row)]);
-        let line = spot.line.saturating_add(breaks.count() as u32);
-        spot = Spot { row: spot.row.saturating_add(1), line, offset: offset_of(row), cell: 0 };
-        first.get_or_insert(spot);
-        let place = |value| offset_of(value) - spot.offset;
-        match layout.pick(row, &mut values) {
-            Ok(()) => rows
-                .push(spot, values.iter().map(|(value, text)| (cell(value, text), place(value)))),
+        let breaks = memchr::memchr_iter(b'\n', &text.as_bytes()[location.offset..offset_of(row)]);
+        let line = location.line.saturating_add(breaks.count() as u32);
+        location = CellLocation {
+            row: location.row.saturating_add(1),
+            line,
+            offset: offset_of(row),
+            cell: 0,
+        };
+        first.get_or_insert(location);
+        let place = |value| offset_of(value) - location.offset;
+        match mapping.pick(row, &mut values) {
+            Ok(()) => rows.push(
+                location,
+                values.iter().map(|(value, text)| (cell(value, text), place(value))),
+            ),
             Err((value, cause, hint)) => {
-                rows.refuse(Spot { cell: place(value), ..spot }, "row", &cause, hint);
+                rows.refuse(CellLocation { cell: place(value), ..location }, "row", &cause, hint);
             }
         }
-        if rows.has_given_up() {
+        if rows.has_too_many_errors() {
             return Ok(rows.finish());
         }
     }
-    if let Some((spot, name)) = first.zip(layout.never_found()) {
+    if let Some((location, name)) = first.zip(mapping.never_found()) {
         let cause = format!("has no field {}, and nor has any other", Excerpt(name));
-        rows.refuse(spot, "columns", &cause, "name the fields as the predicate's declaration does");
+        rows.refuse(
+            location,
+            "columns",
+            &cause,
+            "name the fields as the predicate's declaration does",
+        );
     }
     Ok(rows.finish())
 }
@@ -159,7 +171,7 @@ fn cell<'a>(value: &str, text: &'a str) -> Cell<'a> {
 }
 
 /// Which field gives each argument.
-struct Layout<'t> {
+struct FieldMapping<'t> {
     arguments: Vec<Argument>,
     is_declared: bool,
     /// The names of the latest row. Most rows repeat them, and so need no search.
@@ -169,17 +181,17 @@ struct Layout<'t> {
 }
 
 /// The value at fault, the cause and a hint.
-type Fault<'t> = (&'t str, String, &'static str);
+type RowError<'t> = (&'t str, String, &'static str);
 
-impl<'t> Layout<'t> {
-    fn new(reading: &Reading, first: Option<Fields<'_>>) -> Self {
+impl<'t> FieldMapping<'t> {
+    fn new(schema: &TableSchema, first: Option<Fields<'_>>) -> Self {
         let argument = |(place, (name, _)): (usize, (Cow<'_, str>, _))| {
             let name = if name.is_empty() { place.to_string().into() } else { name };
             Argument { name: Symbol::new(&name), sort: ArgumentSort::Any }
         };
-        let is_declared = matches!(reading, Reading::Declared(_));
+        let is_declared = matches!(schema, TableSchema::Declared(_));
         let arguments: Vec<_> = match is_declared {
-            true => reading.named_arguments().into_iter().cloned().collect(),
+            true => schema.named_arguments().into_iter().cloned().collect(),
             false => (1..).zip(first.map_or(Vec::new(), |it| it.0)).map(argument).collect(),
         };
         let was_found = vec![false; arguments.len()];
@@ -196,7 +208,7 @@ impl<'t> Layout<'t> {
         &mut self,
         row: &'t str,
         values: &mut Vec<(&'t str, Cow<'t, str>)>,
-    ) -> Result<(), Fault<'t>> {
+    ) -> Result<(), RowError<'t>> {
         let hint = "write an array of objects, or one on each line";
         let fields = Fields::of(row).ok_or_else(|| (row, "is not an object".into(), hint))?;
         let names = fields.0.iter().map(|field| &field.0);
@@ -225,12 +237,12 @@ impl<'t> Layout<'t> {
         Ok(())
     }
 
-    fn find(&self, row: &'t str, fields: &Fields<'t>) -> Result<Vec<Option<usize>>, Fault<'t>> {
+    fn find(&self, row: &'t str, fields: &Fields<'t>) -> Result<Vec<Option<usize>>, RowError<'t>> {
         let (length, width) = (fields.0.len(), self.arguments.len());
         if row.starts_with('[') {
             let cause = format!("has {length} cells, but the table has {width}");
-            let fault = (row, cause, "give every row all its cells, if only `null`");
-            return if length == width { Ok((0..width).map(Some).collect()) } else { Err(fault) };
+            let problem = (row, cause, "give every row all its cells, if only `null`");
+            return if length == width { Ok((0..width).map(Some).collect()) } else { Err(problem) };
         }
         let (names, mut is_taken) = (fields.names(), vec![false; length]);
         let mut places = Vec::new();

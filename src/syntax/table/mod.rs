@@ -5,25 +5,22 @@
 //! reading knows of tables.
 
 mod cell;
-mod conventions;
 mod dates;
 mod delimited;
 mod header;
 mod json;
 mod numbers;
-mod quoting;
 mod rows;
 mod schemas;
 mod writer;
 
-pub(crate) use conventions::{Conventions, DateOrder, DecimalMark};
-pub(crate) use header::Names;
-pub(crate) use schemas::{Reading, Schemas};
+pub(crate) use header::Header;
+pub(crate) use schemas::{Conventions, DateOrder, DecimalMark, Schemas, TableSchema};
 pub(crate) use writer::CsvWriter;
 
 use super::report::Report;
 use super::write_literal;
-use crate::theory::{Diagnostic, Heading, Symbol, Term, Theory};
+use crate::theory::{ColumnNames, Diagnostic, Symbol, Term, Theory};
 
 /// The predicate that a file's name stands for, if it is a table's: `order` for `in/order.csv`.
 pub(crate) fn predicate_of(name: &str) -> Option<Symbol> {
@@ -42,7 +39,7 @@ pub(crate) fn imported_into(name: &str) -> Option<&str> {
 pub(crate) fn read(
     name: &str,
     text: &str,
-    readings: &[Reading],
+    schemas: &[TableSchema],
     conventions: Conventions,
     progress: &dyn Fn(usize),
 ) -> Result<Theory, Vec<Diagnostic>> {
@@ -54,12 +51,12 @@ pub(crate) fn read(
     };
     let mut theory = Theory { name: name.to_owned(), ..Theory::default() };
     let mut report = Report::default();
-    for reading in readings {
-        let job = rows::Job { text, reading, conventions, progress };
-        let read = if is_json && !reading.is_bound() { json::read } else { delimited::read };
+    for schema in schemas {
+        let input = rows::TableInput { text, schema, conventions, progress };
+        let read = if is_json && !schema.is_bound() { json::read } else { delimited::read };
         // The report has the error.
-        let Ok((heading, mut facts)) = read(job, &mut report) else { continue };
-        theory.headings.extend((!reading.is_bound()).then_some(heading));
+        let Ok((heading, mut facts)) = read(input, &mut report) else { continue };
+        theory.headings.extend((!schema.is_bound()).then_some(heading));
         if theory.facts.is_empty() {
             theory.facts = facts;
         } else {
@@ -83,10 +80,14 @@ pub(crate) fn to_spl(table: &Theory) -> String {
         text.push(')');
     }
     text.push('\n');
-    for Heading { predicate, names } in &table.headings {
+    for ColumnNames { predicate, names } in &table.headings {
         let words =
             [predicate].into_iter().chain(names).map(|it| Term::Symbol(it.clone()).to_string());
         text += &format!("(columns {})\n", Vec::from_iter(words).join(" "));
     }
     text
 }
+
+// TEMPORARY ALIASES
+#[allow(unused_imports)]
+pub(crate) use self::{Header as Names, TableSchema as Reading};

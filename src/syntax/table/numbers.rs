@@ -1,6 +1,6 @@
 //! Numbers as spreadsheets spell them: `1,234.50`, `1.234,50`, `1 234,5`, `1'234`.
 
-use super::conventions::DecimalMark;
+use super::schemas::DecimalMark;
 use crate::theory::{ArgumentSort, Number, Numeral};
 
 /// The number that a text spells, if this is the decimal mark.
@@ -47,7 +47,7 @@ pub(super) fn is_spelled_locally(text: &str) -> bool {
 }
 
 /// Whether a text such as `1.200` is a number by either decimal mark, and not the same.
-pub(super) fn has_doubtful_point(text: &str) -> bool {
+pub(super) fn has_ambiguous_point(text: &str) -> bool {
     matches!(text.as_bytes(), [.., b'.', _, _, _])
         && [DecimalMark::Point, DecimalMark::Comma].iter().all(|&mark| read(text, mark).is_some())
 }

@@ -6,26 +6,25 @@
 use compact_str::{CompactString, format_compact};
 use jiff::civil::Date;
 
-use super::conventions::{Conventions, DateOrder, DecimalMark, Evidence};
-use super::schemas::Reading;
+use super::schemas::{Conventions, DateOrder, DecimalMark, Evidence, TableSchema};
 use super::{cell, dates, numbers};
 use crate::syntax::repeats::repeats;
 use crate::syntax::report::{Excerpt, Report};
 use crate::theory::{
-    Argument, ArgumentSort, Fact, Heading, Literal, Number, Numeral, Origin, Position, Term,
+    Argument, ArgumentSort, ColumnNames, Fact, Literal, Number, Numeral, Origin, Position, Term,
 };
 
 /// Reading stops after so many bad rows and cells.
-const MOST_ERRORS: usize = 100;
+const MAX_ERRORS: usize = 100;
 /// Finding a cell takes as long as its line, so later warnings point at their row.
-const MOST_LOCATED: usize = 30;
+const MAX_LOCATED_WARNINGS: usize = 30;
 const ROWS_BETWEEN_PROGRESS: usize = 1 << 13;
 
 /// A table, and how to read it.
 #[derive(Clone, Copy)]
-pub(super) struct Job<'a> {
+pub(super) struct TableInput<'a> {
     pub text: &'a str,
-    pub reading: &'a Reading,
+    pub schema: &'a TableSchema,
     pub conventions: Conventions,
     pub progress: &'a dyn Fn(usize),
 }
@@ -42,7 +41,7 @@ pub(super) enum Cell<'a> {
 
 /// Where a cell is, in a form that costs nothing until there is something to say about it.
 #[derive(Clone, Copy)]
-pub(super) struct Spot {
+pub(super) struct CellLocation {
     /// What messages call the row.
     pub row: u32,
     /// The line and the byte at which the row starts.
@@ -52,7 +51,7 @@ pub(super) struct Spot {
     pub cell: usize,
 }
 
-impl Spot {
+impl CellLocation {
     /// The position of the byte that is `distance` into the row.
     pub fn position(self, text: &str, distance: usize) -> Position {
         let before = &text[..text.floor_char_boundary(self.offset + distance)];
@@ -68,50 +67,50 @@ struct Column {
     /// Whether a cell had a decimal point and nothing else. That says nothing of `1,234`.
     has_plain_point: bool,
     order: Evidence<DateOrder>,
-    empty_cells: Tally,
+    empty_cells: CellCount,
     /// Cells such as `19,99` that stay symbols for want of a sort.
-    numbers_as_text: Tally,
+    numbers_as_text: CellCount,
     /// Cells such as `1.200` that become decimals for want of a sort, but may be thousands.
-    doubtful_points: Tally,
+    ambiguous_points: CellCount,
 }
 
 /// The first of some cells, and how many they are.
 #[derive(Default)]
-struct Tally(Option<(Spot, usize)>);
+struct CellCount(Option<(CellLocation, usize)>);
 
-impl Tally {
-    fn add(&mut self, spot: Spot) {
-        self.0.get_or_insert((spot, 0)).1 += 1;
+impl CellCount {
+    fn add(&mut self, location: CellLocation) {
+        self.0.get_or_insert((location, 0)).1 += 1;
     }
 }
 
 /// A cell with two readings.
-struct Doubt {
+struct AmbiguousCell {
     fact: usize,
     argument: usize,
     text: CompactString,
-    spot: Spot,
+    location: CellLocation,
 }
 
-type Fault = (&'static str, String, &'static str);
+type CellError = (&'static str, String, &'static str);
 
-pub(super) struct Rows<'a> {
-    job: Job<'a>,
+pub(super) struct FactBuilder<'a> {
+    input: TableInput<'a>,
     report: &'a mut Report,
-    locate: &'a dyn Fn(Spot) -> Position,
+    locate: &'a dyn Fn(CellLocation) -> Position,
     columns: Vec<Column>,
     facts: Vec<Fact>,
-    doubts: Vec<Doubt>,
+    ambiguous_cells: Vec<AmbiguousCell>,
     warnings: usize,
     /// Whether the file comes from where `1.234` may well be a thousand and more.
     suspects_points: bool,
 }
 
-impl<'a> Rows<'a> {
+impl<'a> FactBuilder<'a> {
     pub fn new(
-        job: Job<'a>,
+        input: TableInput<'a>,
         arguments: Vec<Argument>,
-        locate: &'a dyn Fn(Spot) -> Position,
+        locate: &'a dyn Fn(CellLocation) -> Position,
         report: &'a mut Report,
     ) -> Self {
         let column = |argument| Column {
@@ -119,52 +118,75 @@ impl<'a> Rows<'a> {
             mark: Evidence::None,
             has_plain_point: false,
             order: Evidence::None,
-            empty_cells: Tally::default(),
-            numbers_as_text: Tally::default(),
-            doubtful_points: Tally::default(),
+            empty_cells: CellCount::default(),
+            numbers_as_text: CellCount::default(),
+            ambiguous_points: CellCount::default(),
         };
         let columns = arguments.into_iter().map(column).collect();
-        let (facts, doubts) = (Vec::new(), Vec::new());
-        Self { job, report, locate, columns, facts, doubts, warnings: 0, suspects_points: false }
+        let (facts, ambiguous_cells) = (Vec::new(), Vec::new());
+        Self {
+            input,
+            report,
+            locate,
+            columns,
+            facts,
+            ambiguous_cells,
+            warnings: 0,
+            suspects_points: false,
+        }
     }
 
     pub fn suspect_points(&mut self) {
         self.suspects_points = true;
     }
 
-    pub fn has_given_up(&self) -> bool {
-        self.report.errors.len() >= MOST_ERRORS
+    pub fn has_too_many_errors(&self) -> bool {
+        self.report.errors.len() >= MAX_ERRORS
     }
 
-    pub fn refuse(&mut self, spot: Spot, code: &'static str, cause: &str, hint: &str) {
-        self.report.refuse((self.locate)(spot), code, format!("row {} {cause}", spot.row), hint);
+    pub fn refuse(&mut self, location: CellLocation, code: &'static str, cause: &str, hint: &str) {
+        self.report.refuse(
+            (self.locate)(location),
+            code,
+            format!("row {} {cause}", location.row),
+            hint,
+        );
     }
 
-    pub fn warn(&mut self, spot: Spot, code: &'static str, message: String, hint: &str) {
+    pub fn warn(
+        &mut self,
+        location: CellLocation,
+        code: &'static str,
+        message: String,
+        hint: &str,
+    ) {
         self.warnings += 1;
-        let row = Position { line: spot.line, column: 1 };
-        let position = if self.warnings > MOST_LOCATED { row } else { (self.locate)(spot) };
+        let row = Position { line: location.line, column: 1 };
+        let position =
+            if self.warnings > MAX_LOCATED_WARNINGS { row } else { (self.locate)(location) };
         self.report.warn(position, code, message, hint);
     }
 
     /// Adds the fact of a row, given a cell for each argument.
-    pub fn push<'c>(&mut self, row: Spot, cells: impl Iterator<Item = (Cell<'c>, usize)>) {
+    pub fn push<'c>(&mut self, row: CellLocation, cells: impl Iterator<Item = (Cell<'c>, usize)>) {
         let mut arguments = Vec::with_capacity(self.columns.len());
         for (argument, (cell, place)) in cells.enumerate() {
-            let spot = Spot { cell: place, ..row };
-            let term = self.term(argument, cell, spot);
-            arguments.push(term.unwrap_or_else(|fault| self.refuse_cell(argument, spot, fault)));
+            let location = CellLocation { cell: place, ..row };
+            let term = self.term(argument, cell, location);
+            arguments
+                .push(term.unwrap_or_else(|problem| self.refuse_cell(argument, location, problem)));
         }
         // Rows of JSON that share a line are told apart as if each had its own.
         let after = self.facts.last().map_or(0, |fact| fact.origin.position.line);
         let position = Position { line: row.line.max(after.saturating_add(1)), column: 1 };
-        let predicate = self.job.reading.predicate().clone();
+        let predicate = self.input.schema.predicate().clone();
         let literal = Literal { predicate, arguments, ..Literal::default() };
         self.facts.push(Fact { literal, origin: Origin { position, claimant: None } });
         if self.facts.len().is_multiple_of(ROWS_BETWEEN_PROGRESS) {
-            (self.job.progress)(row.offset);
+            (self.input.progress)(row.offset);
             // Growing by doubling would touch twice the memory.
-            let expected = self.facts.len() as f64 * self.job.text.len() as f64 / row.offset as f64;
+            let expected =
+                self.facts.len() as f64 * self.input.text.len() as f64 / row.offset as f64;
             if self.facts.len() == self.facts.capacity() {
                 let _ = self.facts.try_reserve((expected * 1.05) as usize - self.facts.len());
             }
@@ -172,16 +194,26 @@ impl<'a> Rows<'a> {
     }
 
     /// Gives a term to stand in, since the table is refused anyway.
-    fn refuse_cell(&mut self, argument: usize, spot: Spot, (code, cause, hint): Fault) -> Term {
-        if !self.has_given_up() {
+    fn refuse_cell(
+        &mut self,
+        argument: usize,
+        location: CellLocation,
+        (code, cause, hint): CellError,
+    ) -> Term {
+        if !self.has_too_many_errors() {
             let name = Excerpt(&self.columns[argument].argument.name);
-            let message = format!("row {}, column {name}: {cause}", spot.row);
-            self.report.refuse((self.locate)(spot), code, message, hint);
+            let message = format!("row {}, column {name}: {cause}", location.row);
+            self.report.refuse((self.locate)(location), code, message, hint);
         }
         Term::integer(0)
     }
 
-    fn term(&mut self, argument: usize, cell: Cell<'_>, spot: Spot) -> Result<Term, Fault> {
+    fn term(
+        &mut self,
+        argument: usize,
+        cell: Cell<'_>,
+        location: CellLocation,
+    ) -> Result<Term, CellError> {
         let column = &mut self.columns[argument];
         let cell = match cell {
             Cell::Untyped(text) => {
@@ -193,7 +225,7 @@ impl<'a> Rows<'a> {
         let sort = column.argument.sort;
         let known = match (sort, cell) {
             _ if text.is_empty() => {
-                column.empty_cells.add(spot);
+                column.empty_cells.add(location);
                 return Ok(Term::symbol(""));
             }
             (ArgumentSort::Symbol, _) | (ArgumentSort::Any, Cell::Text(_)) => {
@@ -201,66 +233,68 @@ impl<'a> Rows<'a> {
             }
             (ArgumentSort::Any, Cell::Untyped(_)) => {
                 if numbers::is_spelled_locally(text) {
-                    column.numbers_as_text.add(spot);
+                    column.numbers_as_text.add(location);
                 } else if self.suspects_points
-                    && self.job.conventions.decimal_mark != Some(DecimalMark::Point)
-                    && numbers::has_doubtful_point(text)
+                    && self.input.conventions.decimal_mark != Some(DecimalMark::Point)
+                    && numbers::has_ambiguous_point(text)
                 {
-                    column.doubtful_points.add(spot);
+                    column.ambiguous_points.add(location);
                 }
                 Some(cell::plain_term(text))
             }
-            (ArgumentSort::Date, _) => column.date(text.trim(), self.job.conventions)?,
+            (ArgumentSort::Date, _) => column.date(text.trim(), self.input.conventions)?,
             (_, Cell::Numeral(_)) => {
                 Some(number_term(Numeral::of(text).and_then(|it| it.read(text)), text, sort)?)
             }
-            _ => column.number(text.trim(), self.job.conventions)?,
+            _ => column.number(text.trim(), self.input.conventions)?,
         };
         Ok(known.unwrap_or_else(|| {
-            self.doubts.push(Doubt {
+            self.ambiguous_cells.push(AmbiguousCell {
                 fact: self.facts.len(),
                 argument,
                 text: text.trim().into(),
-                spot,
+                location,
             });
             Term::integer(0)
         }))
     }
 
-    pub fn finish(mut self) -> (Heading, Vec<Fact>) {
+    pub fn finish(mut self) -> (ColumnNames, Vec<Fact>) {
         let names = self.columns.iter().map(|it| it.argument.name.clone()).collect();
-        let heading = Heading { predicate: self.job.reading.predicate().clone(), names };
-        for Doubt { fact, argument, text, spot } in std::mem::take(&mut self.doubts) {
-            let term = self.columns[argument].settle(&text, self.suspects_points);
+        let heading = ColumnNames { predicate: self.input.schema.predicate().clone(), names };
+        for AmbiguousCell { fact, argument, text, location } in
+            std::mem::take(&mut self.ambiguous_cells)
+        {
+            let term = self.columns[argument].resolve_ambiguous(&text, self.suspects_points);
             self.facts[fact].literal.arguments[argument] =
-                term.unwrap_or_else(|fault| self.refuse_cell(argument, spot, fault));
+                term.unwrap_or_else(|problem| self.refuse_cell(argument, location, problem));
         }
-        for Column { argument, empty_cells, numbers_as_text, doubtful_points, .. } in
+        for Column { argument, empty_cells, numbers_as_text, ambiguous_points, .. } in
             std::mem::take(&mut self.columns)
         {
             let (name, s) = (Excerpt(&argument.name), |count| if count == 1 { "" } else { "s" });
-            if let Some((spot, count)) = empty_cells.0 {
+            if let Some((location, count)) = empty_cells.0 {
                 let message =
                     format!("column {name} has {count} empty cell{}, read as `\"\"`", s(count));
                 self.warn(
-                    spot,
+                    location,
                     "empty-cell",
                     message,
                     "the facts are kept, but `\"\"` is no number or date",
                 );
             }
-            if let Some((spot, count)) = doubtful_points.0 {
+            if let Some((location, count)) = ambiguous_points.0 {
                 let message = format!(
                     "column {name} has {count} number{} whose point may group thousands",
                     s(count)
                 );
                 let hint = "it is read as a decimal point; declare the column, or confirm that with `--decimal-mark point`";
-                self.warn(spot, "doubtful-point", message, hint);
+                self.warn(location, "doubtful-point", message, hint);
             }
-            if let Some((spot, count)) = numbers_as_text.0 {
+            if let Some((location, count)) = numbers_as_text.0 {
                 let message = format!("column {name} has {count} number{} read as text", s(count));
                 self.warn(
-                    spot,
+                    location,
                     "number-as-text",
                     message,
                     "declare the column as `decimal` or as `symbol`",
@@ -289,7 +323,7 @@ impl<'a> Rows<'a> {
 
 impl Column {
     /// `None` if the cell has two readings.
-    fn number(&mut self, text: &str, conventions: Conventions) -> Result<Option<Term>, Fault> {
+    fn number(&mut self, text: &str, conventions: Conventions) -> Result<Option<Term>, CellError> {
         let sort = self.argument.sort;
         let (has_comma, fraction) = (
             memchr::memchr(b',', text.as_bytes()).is_some(),
@@ -313,7 +347,7 @@ impl Column {
     }
 
     /// `None` if the cell has two readings.
-    fn date(&mut self, text: &str, conventions: Conventions) -> Result<Option<Term>, Fault> {
+    fn date(&mut self, text: &str, conventions: Conventions) -> Result<Option<Term>, CellError> {
         if dates::is_standard(text) {
             return Ok(Some(Term::symbol(text)));
         }
@@ -321,27 +355,28 @@ impl Column {
         if let Some(order) = conventions.date_order.or_else(dotted) {
             return date_term(dates::read(text, order), text).map(Some);
         }
-        let readings = [DateOrder::DayFirst, DateOrder::MonthFirst].map(|it| dates::read(text, it));
-        match readings {
+        let candidates =
+            [DateOrder::DayFirst, DateOrder::MonthFirst].map(|it| dates::read(text, it));
+        match candidates {
             [Some(one), Some(other)] if one != other => return Ok(None),
             [Some(_), None] => self.order.add(DateOrder::DayFirst),
             [None, Some(_)] => self.order.add(DateOrder::MonthFirst),
             _ => {}
         }
-        date_term(readings[0].or(readings[1]), text).map(Some)
+        date_term(candidates[0].or(candidates[1]), text).map(Some)
     }
 
     /// Reads a cell that has two readings by what the whole column showed.
-    fn settle(&self, text: &str, suspects_points: bool) -> Result<Term, Fault> {
+    fn resolve_ambiguous(&self, text: &str, suspects_points: bool) -> Result<Term, CellError> {
         let sort = self.argument.sort;
-        let ambiguous = |readings, hint| {
-            ("ambiguous-cell", format!("{} is ambiguous: {readings}", Excerpt(text)), hint)
+        let ambiguous = |candidates, hint| {
+            ("ambiguous-cell", format!("{} is ambiguous: {candidates}", Excerpt(text)), hint)
         };
         if sort == ArgumentSort::Date {
             let hint = "say which with `--date-order dmy` or `--date-order mdy`";
             let order = self
                 .order
-                .verdict()
+                .consensus()
                 .ok_or_else(|| ambiguous("the day or the month may be first", hint))?;
             return date_term(dates::read(text, order), text);
         }
@@ -350,7 +385,7 @@ impl Column {
         let mark = match self.mark {
             Evidence::None if trusts_points && !text.contains(',') => Some(DecimalMark::Point),
             Evidence::For(DecimalMark::Comma) if self.has_plain_point => None,
-            shown => shown.verdict(),
+            shown => shown.consensus(),
         };
         let hint = "say which with `--decimal-mark point` or `--decimal-mark comma`";
         let mark = mark
@@ -359,7 +394,7 @@ impl Column {
     }
 }
 
-fn number_term(number: Option<Number>, text: &str, sort: ArgumentSort) -> Result<Term, Fault> {
+fn number_term(number: Option<Number>, text: &str, sort: ArgumentSort) -> Result<Term, CellError> {
     number.and_then(|number| numbers::fit(number, sort)).map(Term::Number).ok_or_else(|| {
         let wanted = match sort {
             ArgumentSort::Integer => "a whole number of 64 bits",
@@ -370,7 +405,7 @@ fn number_term(number: Option<Number>, text: &str, sort: ArgumentSort) -> Result
     })
 }
 
-fn date_term(date: Option<Date>, text: &str) -> Result<Term, Fault> {
+fn date_term(date: Option<Date>, text: &str) -> Result<Term, CellError> {
     date.map(|date| Term::symbol(&format_compact!("{date}"))).ok_or_else(|| {
         let hint = "write a day of the calendar with all of its year and no time, as in 2026-01-31";
         ("cell", format!("{} is not a date", Excerpt(text)), hint)

@@ -2,22 +2,22 @@
 
 use std::collections::BTreeMap;
 
-use crate::theory::{Argument, Binding, Declaration, Diagnostic, Symbol};
+use crate::theory::{Argument, Declaration, Diagnostic, FileBinding, Symbol};
 
 /// One way to make facts of a table's rows.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Reading {
+pub(crate) enum TableSchema {
     Undeclared(Symbol),
     Declared(Declaration),
-    Bound(Binding),
+    Bound(FileBinding),
 }
 
-impl Reading {
+impl TableSchema {
     pub(super) fn predicate(&self) -> &Symbol {
         match self {
             Self::Undeclared(predicate)
             | Self::Declared(Declaration { predicate, .. })
-            | Self::Bound(Binding { predicate, .. }) => predicate,
+            | Self::Bound(FileBinding { predicate, .. }) => predicate,
         }
     }
 
@@ -57,12 +57,12 @@ impl Schemas {
     }
 
     /// How a table of this predicate is read, unless declarations disagree.
-    pub fn reading(&self, predicate: &Symbol) -> Result<Reading, Diagnostic> {
+    pub fn reading(&self, predicate: &Symbol) -> Result<TableSchema, Diagnostic> {
         let Some([(source, first), others @ ..]) = self.0.get(predicate).map(Vec::as_slice) else {
-            return Ok(Reading::Undeclared(predicate.clone()));
+            return Ok(TableSchema::Undeclared(predicate.clone()));
         };
         let Some((other, _)) = others.iter().find(|other| other.1 != *first) else {
-            return Ok(Reading::Declared(first.clone()));
+            return Ok(TableSchema::Declared(first.clone()));
         };
         let name = predicate.as_str();
         let message = format!("`{name}` is declared in two ways, in {source} and in {other}");
@@ -81,5 +81,50 @@ impl Schemas {
     /// The number of arguments that the predicate is declared with.
     pub fn arity(&self, predicate: &Symbol) -> Option<usize> {
         Some(self.0.get(predicate)?.first()?.1.arguments.len())
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Conventions {
+    pub delimiter: Option<u8>,
+    pub decimal_mark: Option<DecimalMark>,
+    pub date_order: Option<DateOrder>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum DecimalMark {
+    Point,
+    Comma,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum DateOrder {
+    DayFirst,
+    MonthFirst,
+}
+
+/// What the cells of one column have shown of a convention.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Evidence<T> {
+    #[default]
+    None,
+    For(T),
+    Mixed,
+}
+
+impl<T: PartialEq + Copy> Evidence<T> {
+    pub fn add(&mut self, shown: T) {
+        *self = match *self {
+            Self::None => Self::For(shown),
+            Self::For(known) if known == shown => Self::For(known),
+            _ => Self::Mixed,
+        };
+    }
+
+    pub fn consensus(self) -> Option<T> {
+        match self {
+            Self::For(known) => Some(known),
+            _ => None,
+        }
     }
 }

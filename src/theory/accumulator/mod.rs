@@ -10,7 +10,7 @@ use std::cmp::Reverse;
 use self::multiset::Multiset;
 use self::total::Total;
 use super::functions::number;
-use super::{Aggregate, Aggregation, Kind, Number, Order, Term, Undefined};
+use super::{Aggregate, Aggregation, Number, Order, Term, TermKind, Undefined};
 
 /// Its value, and the spelling of that, depend only on the rows that are in it now.
 #[derive(Clone, Debug)]
@@ -20,12 +20,12 @@ pub(crate) struct Accumulator {
     needs_rows: bool,
     has_initial: bool,
     rows: u64,
-    faults: Multiset<Undefined>,
-    state: State,
+    errors: Multiset<Undefined>,
+    state: AggregateState,
 }
 
 #[derive(Clone, Debug)]
-enum State {
+enum AggregateState {
     Count,
     Total(Total),
     Distinct(Multiset<Term>),
@@ -45,13 +45,15 @@ impl Accumulator {
     pub fn new(aggregate: &Aggregate) -> Self {
         let Aggregate { operation, order, needs_rows, ref initial, .. } = *aggregate;
         let state = match operation {
-            Aggregation::Count => State::Count,
-            Aggregation::Sum | Aggregation::Average => State::Total(Total::default()),
-            Aggregation::CountDistinct => State::Distinct(Multiset::default()),
-            Aggregation::Minimum | Aggregation::Maximum => State::Sorted(Multiset::default()),
+            Aggregation::Count => AggregateState::Count,
+            Aggregation::Sum | Aggregation::Average => AggregateState::Total(Total::default()),
+            Aggregation::CountDistinct => AggregateState::Distinct(Multiset::default()),
+            Aggregation::Minimum | Aggregation::Maximum => {
+                AggregateState::Sorted(Multiset::default())
+            }
         };
-        let (has_initial, faults) = (initial.is_some(), Multiset::default());
-        let mut empty = Self { operation, order, needs_rows, has_initial, rows: 0, faults, state };
+        let (has_initial, errors) = (initial.is_some(), Multiset::default());
+        let mut empty = Self { operation, order, needs_rows, has_initial, rows: 0, errors, state };
         if let Some(initial) = initial {
             empty.change(&Ok(initial.clone()), true);
         }
@@ -78,9 +80,11 @@ impl Accumulator {
     /// Why this row alone leaves its group without a value, if it does.
     pub fn fault_of(&self, row: &Result<Term, Undefined>) -> Option<Undefined> {
         match (row, &self.state) {
-            (Err(fault), _) => Some(*fault),
-            (Ok(term), State::Total(_)) => number(term).err(),
-            (Ok(term @ Term::Null(_)), State::Sorted(_)) if self.order == Order::Natural => {
+            (Err(problem), _) => Some(*problem),
+            (Ok(term), AggregateState::Total(_)) => number(term).err(),
+            (Ok(term @ Term::Null(_)), AggregateState::Sorted(_))
+                if self.order == Order::Natural =>
+            {
                 number(term).err()
             }
             _ => None,
@@ -88,13 +92,15 @@ impl Accumulator {
     }
 
     fn change(&mut self, row: &Result<Term, Undefined>, is_added: bool) {
-        if let Some(fault) = self.fault_of(row) {
-            return self.faults.change(fault, is_added);
+        if let Some(problem) = self.fault_of(row) {
+            return self.errors.change(problem, is_added);
         }
         match (&mut self.state, row) {
-            (State::Total(total), Ok(Term::Number(number))) => total.change(*number, is_added),
-            (State::Distinct(terms), Ok(term)) => terms.change(term.clone(), is_added),
-            (State::Sorted(terms), Ok(term)) => {
+            (AggregateState::Total(total), Ok(Term::Number(number))) => {
+                total.change(*number, is_added)
+            }
+            (AggregateState::Distinct(terms), Ok(term)) => terms.change(term.clone(), is_added),
+            (AggregateState::Sorted(terms), Ok(term)) => {
                 let (rank, exactness) = (self.order.rank(term), exactness(term));
                 let for_minimum =
                     Reverse(if self.operation == Aggregation::Minimum { exactness } else { 0 });
@@ -107,26 +113,29 @@ impl Accumulator {
     }
 
     pub fn value(&self) -> Result<Term, Undefined> {
-        if let Some((fault, _)) = self.faults.ends() {
-            return Err(*fault);
+        if let Some((problem, _)) = self.errors.ends() {
+            return Err(*problem);
         }
         if self.rows == 0 && self.needs_rows {
             return Err(Undefined::NoRows);
         }
         match &self.state {
-            State::Count => Ok(Term::integer(self.rows as i64)),
-            State::Distinct(terms) => Ok(Term::integer(terms.distinct() as i64)),
-            State::Total(total) if self.operation == Aggregation::Sum => {
+            AggregateState::Count => Ok(Term::integer(self.rows as i64)),
+            AggregateState::Distinct(terms) => Ok(Term::integer(terms.distinct() as i64)),
+            AggregateState::Total(total) if self.operation == Aggregation::Sum => {
                 total.divided_by(1).map(Term::Number)
             }
-            State::Total(total) => match self.rows + u64::from(self.has_initial) {
+            AggregateState::Total(total) => match self.rows + u64::from(self.has_initial) {
                 0 => Err(Undefined::NoRows),
                 count => total.divided_by(count).map(Term::Number),
             },
-            State::Sorted(terms) => {
+            AggregateState::Sorted(terms) => {
                 let (least, greatest) = terms.ends().ok_or(Undefined::NoRows)?;
                 if self.order == Order::Natural && least.rank != greatest.rank {
-                    return Err(Undefined::Unordered(Kind::Number, Kind::of(&greatest.term)));
+                    return Err(Undefined::Unordered(
+                        TermKind::Number,
+                        TermKind::of(&greatest.term),
+                    ));
                 }
                 let end = if self.operation == Aggregation::Minimum { least } else { greatest };
                 Ok(end.term.clone())

@@ -7,16 +7,15 @@ use jiff::fmt::temporal::Pieces;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone, TimeZoneDatabase};
 use jiff::{SignedDuration, Span, Timestamp};
 
-use super::memo::Memo;
-use super::operands::{integer, symbol};
-use crate::theory::{Kind, Term, Undefined, starts_with_date};
+use super::operands::{SymbolCache, integer, symbol};
+use crate::theory::{Term, TermKind, Undefined, starts_with_date};
 
 type Value = Result<Term, Undefined>;
 
 const EPOCH: DateTime = jiff::civil::date(1970, 1, 1).at(0, 0, 0, 0);
 
 thread_local! {
-    static ZONES: Memo<Option<TimeZone>> = Memo::new(1 << 20);
+    static ZONES: SymbolCache<Option<TimeZone>> = SymbolCache::new(1 << 20);
 }
 
 /// A unit of the calendar, as a multiple of days or of months.
@@ -39,7 +38,7 @@ pub(super) fn unit(term: &Term) -> Result<Unit, Undefined> {
 fn date_text(term: &Term) -> Result<&str, Undefined> {
     match term {
         Term::Symbol(text) => Ok(text),
-        _ => Err(Undefined::wrong_kind(Kind::Date, term)),
+        _ => Err(Undefined::wrong_kind(TermKind::Date, term)),
     }
 }
 

@@ -3,11 +3,8 @@
 mod arithmetic;
 mod calendar;
 mod logic;
-mod memo;
-mod network;
+mod matching;
 mod operands;
-mod pattern;
-mod rounding;
 mod sort;
 mod table;
 #[cfg(test)]

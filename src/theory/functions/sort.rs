@@ -1,7 +1,7 @@
 //! What an operand must be, so that a reader can refuse what could never have a value.
 
-use super::{calendar, logic, network, operands, pattern, rounding, text};
-use crate::theory::{Kind, Term, Undefined};
+use super::{arithmetic, calendar, logic, matching, operands, text};
+use crate::theory::{Term, TermKind, Undefined};
 
 /// What a function takes or gives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +37,7 @@ impl Sort {
             Self::Any => Ok(()),
             Self::Number => operands::number(term).map(drop),
             Self::Whole => operands::integer(term).map(drop),
-            Self::Places => rounding::places(term).map(drop),
+            Self::Places => arithmetic::places(term).map(drop),
             Self::Symbol => operands::symbol(term).map(drop),
             Self::Separator => text::separator(term).map(drop),
             Self::Numeral => text::to_number(std::slice::from_ref(term)).map(drop),
@@ -45,34 +45,36 @@ impl Sort {
             Self::Time => calendar::moment(std::slice::from_ref(term)).map(drop),
             Self::Unit => calendar::unit(term).map(drop),
             Self::Zone => calendar::zone(Some(term)).map(drop),
-            Self::Pattern => pattern::check(term),
-            Self::Address => network::address(term).map(drop),
+            Self::Pattern => matching::check_pattern(term),
+            Self::Address => matching::address(term).map(drop),
             Self::Truth => logic::is_true(term).map(drop),
-            Self::Network => network::network(term).map(drop),
+            Self::Network => matching::network(term).map(drop),
         }
     }
 
     /// More on why [`Sort::check`] refused a constant, if there is more to say.
-    pub fn fault(self, term: &Term) -> Option<String> {
-        (self == Self::Pattern).then(|| pattern::fault(term))?
+    pub fn error_detail(self, term: &Term) -> Option<String> {
+        (self == Self::Pattern).then(|| matching::pattern_error(term))?
     }
 
     /// Whether the result of a function that gives `given` could fit.
     pub fn admits(self, given: Self) -> Result<(), Undefined> {
         match (self.kind(), given.kind()) {
-            (Some(wanted), Some(found)) if (wanted == Kind::Number) != (found == Kind::Number) => {
+            (Some(wanted), Some(found))
+                if (wanted == TermKind::Number) != (found == TermKind::Number) =>
+            {
                 Err(Undefined::WrongKind { wanted, found })
             }
             _ => Ok(()),
         }
     }
 
-    pub fn kind(self) -> Option<Kind> {
+    pub fn kind(self) -> Option<TermKind> {
         match self {
             Self::Any => None,
-            Self::Number | Self::Whole | Self::Places => Some(Kind::Number),
-            Self::Date | Self::Time => Some(Kind::Date),
-            _ => Some(Kind::Symbol),
+            Self::Number | Self::Whole | Self::Places => Some(TermKind::Number),
+            Self::Date | Self::Time => Some(TermKind::Date),
+            _ => Some(TermKind::Symbol),
         }
     }
 }

@@ -2,10 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use super::arithmetic::Arithmetic;
-use super::rounding::{self, Rounding};
+use super::arithmetic::{self, Arithmetic, Rounding};
 use super::sort::Sort;
-use super::{calendar, logic, network, pattern, text};
+use super::{calendar, logic, matching, text};
 use crate::theory::Comparison::{Less, LessOrEqual};
 use crate::theory::{Term, Undefined};
 
@@ -67,10 +66,10 @@ functions! {
     /// gringo's `**`, which stays whole.
     WholePower "whole-power" 2..=2, [Number], Fold(Arithmetic::WholePower);
 
-    Round "round" 1..=2, [Number, Places], Value(Number, |it| rounding::round(Rounding::HalfEven, it));
-    RoundHalfUp "round-half-up" 1..=2, [Number, Places], Value(Number, |it| rounding::round(Rounding::HalfUp, it));
-    Floor "floor" 1..=2, [Number, Places], Value(Number, |it| rounding::round(Rounding::Floor, it));
-    Ceiling "ceil" 1..=2, [Number, Places], Value(Number, |it| rounding::round(Rounding::Ceiling, it));
+    Round "round" 1..=2, [Number, Places], Value(Number, |it| arithmetic::round(Rounding::HalfEven, it));
+    RoundHalfUp "round-half-up" 1..=2, [Number, Places], Value(Number, |it| arithmetic::round(Rounding::HalfUp, it));
+    Floor "floor" 1..=2, [Number, Places], Value(Number, |it| arithmetic::round(Rounding::Floor, it));
+    Ceiling "ceil" 1..=2, [Number, Places], Value(Number, |it| arithmetic::round(Rounding::Ceiling, it));
 
     Concat "concat" 1..=MANY, [Any], Value(Symbol, text::concat);
     Lower "lower" 1..=1, [Symbol], Value(Symbol, text::lower);
@@ -94,8 +93,8 @@ functions! {
     StartsWith "starts-with" 2..=2, [Symbol], Condition(text::starts_with);
     EndsWith "ends-with" 2..=2, [Symbol], Condition(text::ends_with);
     Includes "includes" 2..=2, [Symbol], Condition(text::includes);
-    Matches "matches" 2..=2, [Symbol, Pattern], Condition(pattern::matches);
-    InNetwork "in-network" 2..=2, [Address, Network], Condition(network::in_network);
+    Matches "matches" 2..=2, [Symbol, Pattern], Condition(matching::matches);
+    InNetwork "in-network" 2..=2, [Address, Network], Condition(matching::in_network);
     OneOf "one-of" 2..=MANY, [Any], Condition(|it| Ok(it[1..].contains(&it[0])));
     IsNumber "is-number" 1..=1, [Any], Condition(|it| Ok(matches!(it[0], Term::Number(_))));
 

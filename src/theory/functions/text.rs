@@ -1,14 +1,14 @@
 //! Functions of symbols. Lengths and positions count Unicode scalar values, from 0.
 
 use super::operands::{integer, symbol};
-use crate::theory::undefined::LONGEST_TEXT;
-use crate::theory::{Kind, Magnitude, Numeral, Symbol, Term, Undefined};
+use crate::theory::undefined::MAX_TEXT_BYTES;
+use crate::theory::{Magnitude, Numeral, Symbol, Term, TermKind, Undefined};
 
 type Value = Result<Term, Undefined>;
 
 fn bounded(text: &str) -> Value {
     let symbol = Symbol::new(text);
-    if symbol.len() > LONGEST_TEXT { Err(Undefined::TooLong) } else { Ok(Term::Symbol(symbol)) }
+    if symbol.len() > MAX_TEXT_BYTES { Err(Undefined::TooLong) } else { Ok(Term::Symbol(symbol)) }
 }
 
 pub(super) fn concat(operands: &[Term]) -> Value {
@@ -17,9 +17,9 @@ pub(super) fn concat(operands: &[Term]) -> Value {
         match operand {
             Term::Symbol(symbol) => text.push_str(symbol),
             Term::Number(number) => push_number(&mut text, number.magnitude()),
-            Term::Null(_) => return Err(Undefined::wrong_kind(Kind::Symbol, operand)),
+            Term::Null(_) => return Err(Undefined::wrong_kind(TermKind::Symbol, operand)),
         }
-        if text.len() > LONGEST_TEXT {
+        if text.len() > MAX_TEXT_BYTES {
             return Err(Undefined::TooLong);
         }
     }

@@ -1,0 +1,54 @@
+//! Parses `prefer`, and resolves the labels that it names.
+
+use std::cell::LazyCell;
+
+use hashbrown::HashSet;
+
+use super::rule::parse_label;
+use crate::syntax::repeats::repeats;
+use crate::syntax::report::{Parsed, Report};
+use crate::syntax::spl::lexer::Items;
+use crate::theory::{LabelReference, Origin, Priority, Symbol, Theory};
+
+/// Parses `(prefer a b c)` into a priority for each adjacent pair of labels.
+pub(super) fn parse(
+    labels: Items<'_>,
+    origin: Origin,
+    theory: &mut Theory,
+    report: &mut Report,
+) -> Parsed<()> {
+    let position = origin.position;
+    let mut previous = None;
+    for label in labels {
+        let loser = LabelReference { source: None, label: parse_label(label, report)? };
+        if let Some(winner) = previous.replace(loser.clone()) {
+            theory.priorities.push(Priority { winner, loser, position });
+        }
+    }
+    if labels.count() < 2 {
+        let message = "`prefer` takes at least two labels";
+        return Err(report.refuse(position, "shape", message, "write `(prefer winner loser)`"));
+    }
+    Ok(())
+}
+
+/// Refuses a label that stands twice, and splits each `source#label` that is not itself a label.
+pub(super) fn resolve_labels(theory: &mut Theory, report: &mut Report) {
+    let Theory { rules, priorities, .. } = theory;
+    for [rule, first] in repeats(rules, |rule| rule.label.as_ref()) {
+        let (label, line) = (rule.name(), first.origin.position.line);
+        let message = format!("the label `{label}` is already used on line {line}");
+        let hint = "give one of the rules another label";
+        report.refuse(rule.origin.position, "duplicate-label", message, hint);
+    }
+    let labels = LazyCell::new(|| HashSet::<_>::from_iter(rules.iter().flat_map(|it| &it.label)));
+    for reference in priorities.iter_mut().flat_map(|pair| [&mut pair.winner, &mut pair.loser]) {
+        if reference.label.as_bytes().contains(&b'#')
+            && !labels.contains(&reference.label)
+            && let Some((source, label)) = reference.label.rsplit_once('#')
+        {
+            let source = Some(Box::new(Symbol::new(source)));
+            *reference = LabelReference { source, label: Symbol::new(label) };
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Cuts a long text where statements seem to start, so that several threads can read it.
+
+use rayon::prelude::*;
+
+use super::statement::StatementParser;
+use crate::syntax::ParseOptions;
+use crate::syntax::spl::lexer::starts_statement;
+use crate::theory::{Diagnostic, Theory};
+
+/// A shorter text is not worth other threads.
+const MIN_PARALLEL_BYTES: usize = 1 << 18;
+/// So short that what is read from a piece stays in the cache, and in the allocator's small pages.
+const CHUNK_BYTES: usize = 1 << 14;
+
+pub(crate) fn parse(
+    name: &str,
+    text: &str,
+    options: ParseOptions,
+) -> Result<Theory, Vec<Diagnostic>> {
+    let (mut parser, chunks) = (StatementParser::new(options), Chunk::whole(text).cut());
+    if chunks.len() > 1 {
+        parse_in_parallel(&mut parser, &chunks);
+    }
+    // An error may come of a cut, and what follows it is read differently.
+    if chunks.len() == 1 || !parser.report.errors.is_empty() {
+        parser = StatementParser::new(options);
+        parser.parse_text(text, 1);
+        parser.theory.facts.shrink_to_fit();
+        parser.theory.rules.shrink_to_fit();
+        parser.theory.priorities.shrink_to_fit();
+    }
+    parser.finish(name)
+}
+
+/// Other threads read the next pieces while this one takes in the last.
+fn parse_in_parallel<'t>(whole: &mut StatementParser, chunks: &[Chunk<'t>]) {
+    let (options, mut chunks_left) = (whole.options, chunks.len());
+    let (mut ready, mut next) = (Vec::<(Chunk<'_>, StatementParser)>::new(), Vec::new());
+    for round in chunks.chunks(16 * rayon::current_num_threads()).chain([&[][..]]) {
+        let read = |&chunk: &Chunk<'t>| {
+            let mut parser = StatementParser::new(options);
+            parser.parse_text(chunk.text, chunk.first_line);
+            (chunk, parser)
+        };
+        rayon::in_place_scope(|scope| {
+            scope.spawn(|_| round.par_iter().map(read).collect_into_vec(&mut next));
+            for (chunk, parser) in ready.drain(..) {
+                chunks_left -= 1;
+                merge(whole, chunk, parser, chunks_left);
+            }
+        });
+        if !whole.report.errors.is_empty() {
+            return;
+        }
+        std::mem::swap(&mut ready, &mut next);
+    }
+}
+
+/// A piece whose meaning may depend on what came before is read again.
+fn merge(
+    whole: &mut StatementParser,
+    chunk: Chunk<'_>,
+    mut part: StatementParser,
+    chunks_left: usize,
+) {
+    if !(part.is_parallel && part.report.is_empty()) {
+        return whole.parse_text(chunk.text, chunk.first_line);
+    }
+    append(&mut whole.theory.facts, &mut part.theory.facts, chunks_left);
+    append(&mut whole.theory.rules, &mut part.theory.rules, chunks_left);
+    append(&mut whole.theory.priorities, &mut part.theory.priorities, chunks_left);
+}
+
+/// Appends to a list, with ample room for the later pieces. Doubling it again and again would
+/// touch twice the memory, and fresh pages are the greatest cost of reading. Spare room costs none.
+fn append<T>(statements: &mut Vec<T>, more: &mut Vec<T>, chunks_left: usize) {
+    if statements.len() + more.len() > statements.capacity() {
+        // If the guess is too large to be had, the list just grows as usual.
+        let _ = statements.try_reserve(more.len() * (chunks_left + 1) * 3 / 2);
+    }
+    statements.append(more);
+}
+
+#[derive(Clone, Copy)]
+struct Chunk<'t> {
+    pub text: &'t str,
+    pub first_line: u32,
+}
+
+impl<'t> Chunk<'t> {
+    pub fn whole(text: &'t str) -> Self {
+        Self { text, first_line: 1 }
+    }
+
+    /// A cut may fall inside a form, and then leaves that unclosed.
+    pub fn cut(mut self) -> Vec<Self> {
+        if self.text.len() < MIN_PARALLEL_BYTES {
+            return vec![self];
+        }
+        let mut chunks = Vec::new();
+        while let Some(end) = self.first_cut() {
+            let (text, rest) = self.text.split_at(end);
+            let lines = memchr::memchr_iter(b'\n', text.as_bytes()).count();
+            let first_line = self.first_line.saturating_add(lines.try_into().unwrap_or(u32::MAX));
+            chunks.push(Self { text, ..self });
+            self = Self { text: rest, first_line };
+        }
+        chunks.push(self);
+        chunks
+    }
+
+    fn first_cut(self) -> Option<usize> {
+        let line_ends = memchr::memchr_iter(b'\n', self.text.as_bytes().get(CHUNK_BYTES..)?);
+        line_ends.map(|end| CHUNK_BYTES + end + 1).find(|&it| starts_statement(&self.text[it..]))
+    }
+}
