@@ -1,17 +1,19 @@
-//! From the bytes that editors save to text.
+//! Decodes the bytes of source files and tables into text.
 
 use std::borrow::Cow;
 
 use super::Language;
 use crate::theory::{Diagnostic, Position};
 
-/// Turns a file's bytes into text with `\n` line ends, or says which line is in what encoding.
+/// Decodes a source file into text with `\n` line ends. An error names the line and the likely
+/// encoding.
 pub(crate) fn decode(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
     let language = Language::of(name).unwrap_or(Language::Spl);
     unicode(name, bytes, |bytes| ignoring_comments(bytes, language)).map(into_normalized)
 }
 
-/// As [`decode`], but what is no Unicode is read as Windows-1252, in which spreadsheets save.
+/// Decodes a table. Bytes that are not Unicode are read as Windows-1252, which spreadsheets often
+/// use.
 pub(crate) fn decode_table(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
     let is_workbook = bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0");
     if is_workbook {
@@ -19,7 +21,7 @@ pub(crate) fn decode_table(name: &str, bytes: Vec<u8>) -> Result<String, Diagnos
         return Err(error.at(name, Position::default()).with_hint("save the sheet as CSV"));
     }
     let text = unicode(name, bytes, from_windows_1252)?;
-    // Where rows end in `\n` alone, a `\r` inside a cell is meant.
+    // If rows end in `\n` alone, a `\r` inside a cell is data and must be kept.
     let first_end = text.bytes().find(|byte| b"\r\n".contains(byte));
     Ok(if first_end == Some(b'\n') && !text.starts_with('\u{feff}') {
         text
@@ -34,7 +36,7 @@ fn from_windows_1252(bytes: &[u8]) -> Result<String, Diagnostic> {
         stray += chunk.invalid().len();
         well_formed += chunk.valid().chars().filter(|it| !it.is_ascii()).count();
     }
-    // Windows-1252 happens to look like UTF-8 here and there, but not mostly.
+    // Windows-1252 text may contain a few valid UTF-8 sequences by chance, but not a majority.
     let cause = match bytes.contains(&0) {
         true => "the file looks like binary data",
         false if well_formed >= stray || bytes.starts_with("\u{feff}".as_bytes()) => {
@@ -108,7 +110,7 @@ fn ignoring_comments(bytes: &[u8], language: Language) -> Result<String, Diagnos
     Ok(text)
 }
 
-/// Just enough of each language to tell where comments are.
+/// A minimal lexer state, which tracks only whether a byte is inside a comment or a string.
 #[derive(Clone, Copy)]
 enum Context {
     Code,
@@ -140,7 +142,7 @@ impl Context {
     }
 }
 
-/// An error at the place that follows `before`.
+/// An encoding error at the position just after the text `before`.
 fn undecodable(before: &str, cause: &str) -> Diagnostic {
     let before = normalize_line_ends(before);
     let last_line = before.rsplit('\n').next().unwrap_or_default();
@@ -148,7 +150,7 @@ fn undecodable(before: &str, cause: &str) -> Diagnostic {
         line: before.matches('\n').count() as u32 + 1,
         column: last_line.chars().count() as u32 + 1,
     };
-    // There is no text to quote the line from later, so the message shows how it starts.
+    // The line cannot be quoted later without a decoded text, so the message includes its start.
     let shown = &last_line[last_line.floor_char_boundary(last_line.len().saturating_sub(40))..];
     let message = if shown.is_empty() { cause.into() } else { format!("after `{shown}`: {cause}") };
     Diagnostic::error("encoding", message).at("", position).with_hint("save the file as UTF-8")

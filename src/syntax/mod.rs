@@ -1,4 +1,8 @@
-//! Text to theory and back: SPL, Vadalog and gringo's normal programs, and tables.
+//! Parses text into theories, and prints theories as text.
+//!
+//! [`spl`] is the native language, [`datalog`] covers Vadalog and gringo, and [`table`] reads CSV
+//! and JSON. They share [`decode`] for encodings, [`report`] for diagnostics, and [`repeats`] for
+//! finding duplicates.
 
 pub(crate) mod datalog;
 mod decode;
@@ -15,7 +19,8 @@ pub(crate) use spl::{
 
 use crate::theory::{Diagnostic, FileBinding, Theory};
 
-/// Readers and the engine recurse over nested expressions, and this depth fits their stacks.
+/// The highest allowed `max_nesting`. The parsers and the engine recurse over nested expressions,
+/// and this depth fits their stacks.
 pub(crate) const MAX_NESTING: usize = 256;
 
 /// What `(not L)` means as a premise.
@@ -85,7 +90,7 @@ pub fn parse(name: &str, text: &str, options: ParseOptions) -> Result<Theory, Ve
     }
 }
 
-/// As [`parse`], for a caller that loads the tables of [`Theory::bindings`].
+/// Like [`parse`], but accepts `@bind`. The caller must load the tables in [`Theory::bindings`].
 pub(crate) fn parse_with_bindings(
     name: &str,
     text: &str,

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 
 use foldhash::fast::RandomState;
 
-/// In order, each item whose key an earlier one has, and the first with that key.
+/// Pairs each item whose key appeared earlier with the first item that has that key, in list order.
 pub(super) fn repeats<'a, T, K: Hash + Eq>(
     items: &'a [T],
     key: impl Fn(&'a T) -> Option<K>,

@@ -1,16 +1,17 @@
-//! Collects the errors and warnings of one text, within bounds.
+//! Collects a bounded number of errors and warnings for one text.
 
 use std::fmt;
 
 use crate::theory::{Diagnostic, Position, Warnings};
 
-/// Reading stops after this many errors: the text is probably in another language.
+/// Parsing stops after this many errors, because the text is probably in another language.
 const MAX_ERRORS: usize = 1000;
 
-/// Proof that an error has been reported.
+/// Proof that an error was added to a [`Report`], which alone can create this value.
 #[derive(Clone, Copy)]
 pub(crate) struct ErrorReported(());
 
+/// The result of a parsing step. The details of an error are in the [`Report`].
 pub(crate) type Parsed<T> = Result<T, ErrorReported>;
 
 #[derive(Default)]
@@ -73,7 +74,7 @@ impl Report {
     }
 }
 
-/// A piece of the source in backticks, cut short if it is long.
+/// Displays source text in backticks, truncated if it is long.
 pub(crate) struct Excerpt<'t>(pub &'t str);
 
 impl fmt::Display for Excerpt<'_> {

@@ -1,4 +1,4 @@
-//! Comparisons, and the orders that they go by.
+//! Comparison operators, and the term orders that they use.
 
 use std::cmp::Ordering;
 
@@ -15,7 +15,7 @@ pub(crate) enum Comparison {
 }
 
 impl Comparison {
-    /// What says the same of the swapped operands.
+    /// The comparison that gives the same result when the operands are swapped.
     pub fn mirrored(self) -> Self {
         match self {
             Self::Less => Self::Greater,
@@ -26,7 +26,7 @@ impl Comparison {
         }
     }
 
-    /// What holds whenever this does not, of operands that have an order.
+    /// The negation of this comparison, for operands that are ordered.
     pub fn opposite(self) -> Self {
         match self {
             Self::Less => Self::GreaterOrEqual,
@@ -46,14 +46,14 @@ pub(crate) enum Order {
     Natural,
     /// gringo's total order: `#inf`, numbers, identifiers, strings, `#sup`.
     Gringo,
-    /// The same for a file in which every symbol is a string, so that symbols sort as text.
+    /// gringo's order for a file in which every symbol is a string, so all symbols sort as text.
     GringoStrings,
     /// Bounds of windows, with `-inf` and `inf` at the ends.
     Time,
 }
 
 impl Order {
-    /// gringo's orders go by this first, and then by the terms' own order.
+    /// The class of a term. gringo's orders compare classes first, and then terms within a class.
     pub(super) fn rank(self, term: &Term) -> u8 {
         match term {
             Term::Null(Null::INFIMUM) => 0,

@@ -1,8 +1,8 @@
-//! What a theory says about tables: the arguments of predicates, and the files that give facts.
+//! Declarations of predicates and their arguments, and bindings of predicates to files.
 
 use super::{Diagnostic, Literal, Position, Sort, Symbol, Term};
 
-/// What an argument is declared to hold.
+/// The declared type of an argument.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ArgumentSort {
     Symbol,
@@ -33,7 +33,8 @@ impl ArgumentSort {
         Self::NAMES.iter().find(|it| it.1 == self).map_or("", |it| it.0)
     }
 
-    /// A number fits if its value can be spelled in the sort.
+    /// Whether a term has this sort. A number qualifies if the sort can represent its value
+    /// exactly.
     pub fn admits(self, term: &Term) -> bool {
         match (self, term) {
             (Self::Any, _) | (Self::Symbol, Term::Symbol(_)) | (Self::Number, Term::Number(_)) => {
@@ -65,7 +66,7 @@ pub(crate) struct Declaration {
 }
 
 impl Declaration {
-    /// The warning for a fact of this name that does not fit.
+    /// The `misfit` warning, if a fact of this predicate contradicts the declaration.
     pub fn misfit(&self, fact: &Literal) -> Option<Diagnostic> {
         let cause = if self.arguments.len() == fact.arguments.len() {
             let mut pairs = self.arguments.iter().zip(&fact.arguments);
@@ -84,14 +85,14 @@ impl Declaration {
     }
 }
 
-/// Wherever they stand.
+/// Equality ignores the position in the source.
 impl PartialEq for Declaration {
     fn eq(&self, other: &Self) -> bool {
         (&self.predicate, &self.arguments) == (&other.predicate, &other.arguments)
     }
 }
 
-/// `(columns order id quantity)`: what the arguments of a source's facts were called in their table.
+/// The statement `(columns order id quantity)`, which records the header of an imported table.
 #[derive(Clone, Debug)]
 pub(crate) struct ColumnNames {
     pub predicate: Symbol,
@@ -106,7 +107,7 @@ pub(crate) struct FileBinding {
     pub path: String,
     pub has_header: bool,
     pub delimiter: Option<u8>,
-    /// Its `@mapping`s, by position from 0.
+    /// The predicate's `@mapping`s, each with its argument index from 0.
     pub mappings: Vec<(usize, Argument)>,
     /// How many arguments the program's premises give the predicate, if they agree.
     pub arity: Option<usize>,

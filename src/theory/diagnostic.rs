@@ -1,10 +1,11 @@
-//! Errors and warnings, with their place and cause.
+//! Errors and warnings, with their source position and cause.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt;
 
-/// A place in a text, counted from 1 in lines and characters. Line 0 means no particular place.
+/// A position in a text, counted from 1 in lines and characters. Line 0 means that the position is
+/// unknown.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Position {
     /// The line.
@@ -19,25 +20,25 @@ pub struct Position {
 pub enum Severity {
     /// The input is refused.
     Error,
-    /// The input is taken.
+    /// The input is accepted.
     Warning,
 }
 
-/// One thing that is wrong with an input, or looks so.
+/// An error or a warning about an input.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Diagnostic {
     /// Whether the input is refused.
     pub severity: Severity,
-    /// Names the kind of fault for programs; it stays the same between releases.
+    /// Identifies the kind of problem for programs. Codes are stable between releases.
     pub code: Cow<'static, str>,
     /// The cause.
     pub message: String,
-    /// The name of the theory or request field at fault.
+    /// The name of the theory or request field that has the problem.
     pub source: String,
-    /// Where in that source.
+    /// The position in that source.
     pub position: Position,
-    /// What to do about it.
+    /// A suggestion for how to fix the problem.
     pub hint: Option<String>,
 }
 
@@ -87,8 +88,8 @@ impl fmt::Display for Diagnostic {
 
 impl std::error::Error for Diagnostic {}
 
-/// Users' text with its control characters escaped, so that it cannot steer a terminal or forge a
-/// line of a log.
+/// Displays users' text with control characters escaped, so that the text cannot control a terminal
+/// or forge a log line.
 pub(crate) struct Printable<'a>(pub &'a str);
 
 impl fmt::Display for Printable<'_> {
@@ -102,7 +103,8 @@ impl fmt::Display for Printable<'_> {
 
 const MAX_PER_CODE: usize = 10;
 
-/// The first few warnings of each code, and a count of the rest.
+/// Collects the first few warnings of each code and counts the rest, so that a large source cannot
+/// flood the output.
 #[derive(Default)]
 pub(crate) struct Warnings(BTreeMap<Cow<'static, str>, (Vec<Diagnostic>, usize)>);
 
@@ -116,7 +118,7 @@ impl Warnings {
         self.0.is_empty()
     }
 
-    /// The warnings, all given this source, in the order of its text.
+    /// Returns the warnings in text order, with their source set to `source`.
     pub fn finish(self, source: &str) -> Vec<Diagnostic> {
         let mut all = self.into_vec();
         all.iter_mut().for_each(|warning| source.clone_into(&mut warning.source));
@@ -124,7 +126,7 @@ impl Warnings {
         all
     }
 
-    /// The warnings, each with the source that it was given.
+    /// Returns the warnings with their sources unchanged.
     pub fn into_vec(self) -> Vec<Diagnostic> {
         let mut all = Vec::new();
         for (mut kept, dropped) in self.0.into_values() {

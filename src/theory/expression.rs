@@ -1,4 +1,4 @@
-//! Expressions and conditions, with their one evaluator.
+//! Expressions and conditions, and the only evaluator for them.
 
 use std::mem;
 
@@ -17,10 +17,12 @@ impl Variable {
     }
 }
 
-/// A marked null to invent for each combination of the `frontier`'s values.
+/// The value of an existential variable: one marked null for each combination of values of the
+/// `frontier`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct SkolemTerm {
-    /// Names the rule and its existential variable. It goes into stored ids, so it must never change.
+    /// Identifies the rule and its existential variable. Stored ids are derived from the seed, so
+    /// its computation must never change.
     pub seed: u64,
     pub frontier: Vec<Variable>,
 }
@@ -30,14 +32,15 @@ pub(crate) struct SkolemTerm {
 pub(crate) enum Expression {
     Constant(Term),
     Variable(Variable),
-    /// Only as a whole argument of a premise.
+    /// `_`, which may appear only as a whole argument of a premise.
     Wildcard,
     Apply(Operator, Box<[Expression]>),
-    /// Only as a whole argument of a head.
+    /// An existential variable, which may appear only as a whole argument of a head.
     Invent(Box<SkolemTerm>),
 }
 
-/// Constants count as equal only in the same spelling, since that shows in what a rule concludes.
+/// Constants are equal only if their type and scale are too, because both show in a rule's
+/// conclusions.
 impl PartialEq for Expression {
     fn eq(&self, other: &Self) -> bool {
         match (self, other) {
@@ -91,7 +94,8 @@ impl Expression {
         }
     }
 
-    /// The value, given those of the variables. A wildcard and an invention have none here.
+    /// Evaluates the expression, given the values of its variables. A wildcard or a Skolem term is
+    /// an error.
     #[inline]
     pub fn evaluate(&self, value_of: &impl Fn(Variable) -> Term) -> Result<Term, Undefined> {
         match self {
@@ -102,7 +106,7 @@ impl Expression {
         }
     }
 
-    /// The value, or why there is none, if no variable has a say in it.
+    /// Evaluates the expression if it contains no variable.
     pub fn evaluate_constant(&self) -> Option<Result<Term, Undefined>> {
         let mut is_constant = true;
         self.for_each_variable(&mut |_| is_constant = false);
@@ -146,7 +150,7 @@ fn apply(
     }
 }
 
-/// Kept apart, so that arithmetic does not pay for this frame.
+/// Calls a function. This is not inlined, so that arithmetic does not pay for its stack frame.
 #[inline(never)]
 fn call<T>(
     function: fn(&[Term]) -> Result<T, Undefined>,
@@ -160,17 +164,18 @@ fn call<T>(
     function(&values)
 }
 
-/// What a `test` asks.
+/// The condition of a `test` premise.
 #[derive(Clone, Debug, PartialEq, Hash)]
 pub(crate) struct Condition {
-    /// One that has no [`Operator::result`].
+    /// An operator whose [`Operator::result`] is `None`.
     pub operator: Operator,
     pub operands: Box<[Expression]>,
     pub negated: bool,
 }
 
 impl Condition {
-    /// A condition without a value is neither true nor false, and nor is its negation.
+    /// Evaluates the condition. If an operand is invalid, both the condition and its negation are
+    /// errors.
     pub fn holds(&self, value_of: &impl Fn(Variable) -> Term) -> Result<bool, Undefined> {
         let Implementation::Condition(function) = self.operator.implementation() else {
             return Err(Undefined::NotAValue);

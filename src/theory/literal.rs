@@ -1,17 +1,17 @@
-//! Ground literals and the verdicts on them.
+//! Ground literals, the verdicts on them, and the patterns that select them.
 
 use std::cmp::Ordering;
 
 use super::{Symbol, Term};
 
-/// A stretch of time in milliseconds since the Unix epoch, with `start <= end`.
+/// A time interval in milliseconds since the Unix epoch, with `start <= end`.
 ///
 /// `i64::MIN` and `i64::MAX` stand for `-inf` and `inf`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Window {
-    /// When it opens.
+    /// The start of the interval.
     pub start: i64,
-    /// When it closes.
+    /// The end of the interval.
     pub end: i64,
 }
 
@@ -51,11 +51,11 @@ impl Window {
 pub struct Literal {
     /// The predicate's name.
     pub predicate: Symbol,
-    /// What it is said of.
+    /// The arguments.
     pub arguments: Vec<Term>,
     /// Whether this is the negation.
     pub negated: bool,
-    /// When it holds; part of the literal's identity.
+    /// The time window, which is part of the literal's identity.
     pub window: Option<Window>,
 }
 
@@ -87,7 +87,8 @@ impl PartialOrd for Literal {
 pub enum Verdict {
     /// -D and -d.
     Unproved,
-    /// Not proved, because it hangs on a loop through conflict or absence.
+    /// Neither proved nor refuted, because the literal depends on a cycle through conflict or
+    /// absence.
     Undecided,
     /// -D and +d.
     Defeasible,
@@ -106,18 +107,19 @@ impl Verdict {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum PatternTerm {
     Given(Term),
-    /// Anything, but the same wherever this name (without its `?`) stands.
+    /// Matches any term, but the same term at each occurrence. The name has no `?`.
     Variable(Symbol),
     Wildcard,
 }
 
-/// A literal with holes.
+/// A literal with variables and wildcards, which selects literals in queries and watches.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Pattern {
     pub predicate: Symbol,
     pub arguments: Vec<PatternTerm>,
     pub negated: bool,
-    /// Start and end, as [`Window::bound_to_term`] gives them. `None` takes any window, or none.
+    /// The start and the end, in the form of [`Window::bound_to_term`]. `None` matches a literal
+    /// with any window or without one.
     pub window: Option<[PatternTerm; 2]>,
 }
 

@@ -1,4 +1,11 @@
-//! Terms, numbers, literals, rules and diagnostics, and the values of expressions and aggregates.
+//! The data model that the parsers produce and the engine consumes. Nothing here does I/O.
+//!
+//! - Values: [`term`], [`number`] and [`literal`].
+//! - Statements: [`statements`] defines [`Theory`], which holds [`rule`]s with their [`premise`]s,
+//!   [`declaration`]s and [`post`] steps.
+//! - Evaluation: [`expression`], [`comparison`], [`functions`] and [`accumulator`]. [`undefined`]
+//!   lists the reasons why an evaluation can fail.
+//! - Reporting: [`diagnostic`], and the summaries in [`usage`] that the linter reads.
 
 mod accumulator;
 mod comparison;

@@ -1,4 +1,5 @@
-//! Numbers, whose identity is their value and whose type and scale are only a spelling.
+//! Numbers and their textual form. Equality depends only on a number's value. Its type and scale,
+//! called its spelling, affect only arithmetic and printing.
 
 use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
@@ -13,7 +14,7 @@ pub enum Number {
     Integer(i64),
     /// An exact decimal fraction, with its scale.
     Decimal(Decimal),
-    /// A finite binary float; it counts as its shortest decimal spelling.
+    /// A finite binary float, whose value is taken to be its shortest decimal representation.
     Float(f64),
 }
 
@@ -63,7 +64,7 @@ impl Magnitude {
         self.scaled(0)?.try_into().ok()
     }
 
-    /// This value spelled as a Decimal with `scale` digits after the point, if one holds it.
+    /// This value as a Decimal with `scale` digits after the point, if that is exact and fits.
     pub fn as_decimal(self, scale: u32) -> Option<Number> {
         let decimal = Decimal::try_from_i128_with_scale(self.scaled(scale)?, scale).ok()?;
         Some(Number::Decimal(decimal))
@@ -112,7 +113,8 @@ impl Number {
         }
     }
 
-    /// A key that never orders two numbers wrongly, though it may tie them.
+    /// A fast sort key. Different keys order their numbers correctly, but different numbers may
+    /// have equal keys.
     pub(crate) fn rough_order(self) -> u64 {
         let Magnitude { digits, exponent } = self.magnitude();
         let thousandths = match u32::try_from(exponent + 3) {
@@ -165,7 +167,7 @@ impl Hash for Number {
     }
 }
 
-/// The type that a number's spelling gives it.
+/// The numeric type that a word denotes: `1` is an Integer, `1.0` a Decimal and `1e0` a Float.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Numeral {
     Integer,
@@ -174,7 +176,7 @@ pub(crate) enum Numeral {
 }
 
 impl Numeral {
-    /// `None` if the word spells no number.
+    /// Classifies a word, or returns `None` if the word is not a number.
     pub fn of(word: &str) -> Option<Self> {
         let is_digit = |character: char| character.is_ascii_digit();
         let digits = unsigned(word);
@@ -192,7 +194,7 @@ impl Numeral {
         }
     }
 
-    /// The number that a word of this type spells, if the type holds it.
+    /// Parses a word of this type, or returns `None` if the value is out of range.
     pub fn read(self, word: &str) -> Option<Number> {
         match self {
             Self::Integer => word.parse().ok().map(Number::Integer),

@@ -1,4 +1,4 @@
-//! Vadalog's `@post`, which shapes what is printed of a predicate.
+//! Vadalog's `@post`, which sorts and filters the printed rows of a predicate.
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
@@ -12,7 +12,7 @@ pub(crate) struct Post {
     pub position: Position,
 }
 
-/// An argument, counted from 0, and the way it sorts.
+/// An argument index from 0, and its sort direction.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SortKey {
     pub argument: usize,
@@ -22,7 +22,8 @@ pub(crate) struct SortKey {
 #[derive(Clone, Debug)]
 pub(crate) enum PostStep {
     OrderBy(Vec<SortKey>),
-    /// `min` and `max`: of the rows that agree on all other arguments, the one that sorts first.
+    /// `min` and `max`: among rows that agree on all other arguments, keeps the row that sorts
+    /// first.
     First(Vec<SortKey>),
     Limit(usize),
     /// Drops the rows that hold a null.
@@ -30,7 +31,7 @@ pub(crate) enum PostStep {
 }
 
 impl PostStep {
-    /// Shapes the rows, or gives the position, from 1, that one of them lacks.
+    /// Applies the step. The error is an argument position, from 1, that some row lacks.
     pub fn apply<T>(&self, rows: &mut Vec<(Literal, T)>) -> Result<(), usize> {
         if let Self::OrderBy(keys) | Self::First(keys) = self {
             let needed = keys.iter().map(|key| key.argument + 1).max().unwrap_or(0);

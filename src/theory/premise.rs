@@ -1,14 +1,23 @@
-//! The premises of a rule, some of which hold further premises.
+//! The premises of a rule, and the traversals that all other code uses on them.
+//!
+//! # Adding a premise
+//!
+//! 1. Add a variant to [`Premise`], and arms to [`Premise::dataflow`] and
+//!    [`Premise::rename_variables`]. The other traversals and the checks of variables then work
+//!    unchanged.
+//! 2. Parse it in `syntax/spl/parser/premise.rs`.
+//! 3. Fix the remaining compile errors, which mark each place that prints, evaluates or explains a
+//!    premise.
+//!
+//! Code that interprets a premise must not use a `_ =>` arm. A rule would otherwise fire without
+//! its new condition.
 
 use std::slice;
 
-use super::comparison::Comparison;
-use super::expression::Expression;
-use super::functions::Operator;
-use super::literal::Window;
-use super::term::Term;
-use super::undefined::{TermKind, Undefined};
-use super::{Comparison, Condition, Expression, Order, Symbol, Term, Variable};
+use super::{
+    Comparison, Condition, Expression, Operator, Order, Symbol, Term, TermKind, Undefined,
+    Variable, Window,
+};
 
 /// A literal inside a rule.
 #[derive(Clone, Debug, PartialEq, Hash)]
@@ -27,6 +36,7 @@ impl Atom {
     }
 }
 
+/// One condition in a rule's body.
 #[derive(Clone, Debug, PartialEq, Hash)]
 pub(crate) enum Premise {
     /// The literal is proved.
@@ -34,19 +44,19 @@ pub(crate) enum Premise {
     /// The literal is not provable, for any value of its wildcards and of the variables that get no
     /// value elsewhere.
     Unless(Atom),
-    /// `(not L)` without wildcards in a strict rule: as `Unless`, but a definite opposite also meets
-    /// it, and definitely.
+    /// `(not L)` without wildcards in a strict rule. It is met whenever `Unless` is. It is also
+    /// met, definitely, when the opposite of `L` is definitely proved.
     UnlessOrDenied(Atom),
-    /// Gives the variable a value, or tests the one it has.
+    /// Binds the variable to the value, or tests for equality if the variable is already bound.
     Bind(Variable, Expression),
     Compare(Comparison, Order, Box<[Expression; 2]>),
     Test(Box<Condition>),
     Clock(Box<ClockComparison>),
-    /// One of these conjunctions is met. A case may use values from outside, and may give a value
-    /// to a variable that other cases leave open.
+    /// At least one of these conjunctions is met. A case may use variables that are bound outside,
+    /// and may bind a variable that other cases leave unbound.
     Or(Box<[Box<[Premise]>]>),
-    /// No values of its local variables meet these premises. A local variable stands nowhere else
-    /// in the rule, and every other gets its value outside.
+    /// No values of the local variables meet these premises. A local variable appears nowhere else
+    /// in the rule, and every other variable is bound outside.
     UnlessAll(Box<[Premise]>),
     Aggregate(Box<Aggregate>),
 }
@@ -61,28 +71,32 @@ pub(crate) enum Aggregation {
     Maximum,
 }
 
+/// A premise that computes one value over the matches of a nested body, for each group.
 #[derive(Clone, Debug, PartialEq, Hash)]
 pub(crate) struct Aggregate {
-    /// Gets the value, or is tested against it. It does not stand in the body.
+    /// The variable that is bound to the result, or tested against it. It does not appear in
+    /// `body`.
     pub result: Variable,
     pub operation: Aggregation,
-    /// What a row contributes; the constant 1 for a bare count.
+    /// The value that each row contributes. For a count without an expression, this is the constant
+    /// 1.
     pub value: Expression,
     pub body: Box<[Premise]>,
-    /// The variables of `body`, `value` and `tuple` that also stand outside, in ascending order. The
-    /// body need not give a value to one that premises to the left do. The other variables are
-    /// local, and stand nowhere else in the rule.
+    /// The variables of `body`, `value` and `tuple` that also appear outside the aggregate, in
+    /// ascending order. The body need not bind those that earlier premises bind. All other
+    /// variables are local, and appear nowhere else in the rule.
     pub group: Box<[Variable]>,
-    /// Whether premises to the left give the whole group its values, so that an empty group counts.
+    /// Whether earlier premises bind the whole group, in which case a group without rows has a
+    /// result too.
     pub group_is_given: bool,
-    /// With one, the rows are the distinct values of it and of `value`, as in gringo. Without, they
-    /// are the combinations of literals that meet the body.
+    /// If present, the rows are the distinct values of this tuple and `value`, as in gringo.
+    /// Otherwise each combination of literals that meets the body is a row.
     pub tuple: Option<Box<[Expression]>>,
-    /// A value that every group starts with, and that is no row.
+    /// A value that every group starts with, and that does not count as a row.
     pub initial: Option<Term>,
     /// Whether even the sum of an empty group has no value.
     pub needs_rows: bool,
-    /// What the minimum and the maximum go by.
+    /// The order that a minimum or a maximum uses.
     pub order: Order,
 }
 
@@ -231,17 +245,17 @@ impl Premise {
     }
 }
 
-/// `(COMPARISON (now) VALUE)`, where the comparison is one of the four orderings.
+/// The premise `(COMPARISON (now) VALUE)`, where the comparison is `<`, `<=`, `>` or `>=`.
 #[derive(Clone, Debug, PartialEq, Hash)]
 pub(crate) struct ClockComparison {
     pub comparison: Comparison,
     pub value: Expression,
-    /// Whether it is written with `(now)` on the right.
+    /// Whether the source has `(now)` on the right-hand side.
     pub is_mirrored: bool,
 }
 
 impl ClockComparison {
-    /// The first millisecond in which the comparison with this value comes out the other way.
+    /// The first millisecond at which the result of the comparison with `value` changes.
     pub fn flips_at(&self, value: &Term) -> Result<i128, Undefined> {
         let is_inclusive = matches!(self.comparison, Comparison::LessOrEqual | Comparison::Greater);
         let endless = |is_past| if is_past { i128::MIN } else { i128::MAX };

@@ -1,8 +1,8 @@
-//! Rule templates, as every reader hands them to the engine.
+//! Rules, in the form in which every parser passes them to the engine.
 //!
-//! Readers settle whatever depends on the language or on the order of premises. What is left is
-//! declarative: unless the rule is [`DisabledReason`], some order of its premises gives each variable a value
-//! before it is used.
+//! The parsers resolve everything that depends on the source language or on the order of premises.
+//! The result is declarative: unless the rule has a [`DisabledReason`], some order of its premises
+//! binds each variable before it is used.
 
 use super::{Atom, Position, Premise, Symbol, Variable};
 
@@ -22,6 +22,7 @@ pub(crate) enum DisabledReason {
     ComputesWithTime(Variable),
 }
 
+/// A rule or a constraint. Each [`Variable`] in it is an index into `variables`.
 #[derive(Clone, Debug)]
 pub(crate) struct Rule {
     /// `None` for an unlabelled rule, which no priority can name.
@@ -37,7 +38,7 @@ pub(crate) struct Rule {
 }
 
 impl Rule {
-    /// Everything but where the rule stands: two versions of a source share a rule if this is equal.
+    /// Everything except the rule's origin. Two versions of a source share a rule if this is equal.
     pub fn content(&self) -> impl PartialEq + std::hash::Hash {
         (&self.label, self.kind, &self.body, &self.head, &self.variables, self.inert)
     }
@@ -49,9 +50,10 @@ impl Rule {
     }
 }
 
+/// Where a statement appears in its source.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Origin {
     pub position: Position,
-    /// Who claims it, as an index into its theory's `claimants`.
+    /// The enclosing `claims` block's claimant, as an index into the theory's `claimants`.
     pub claimant: Option<u32>,
 }

@@ -14,7 +14,7 @@ pub(crate) struct LabelReference {
     pub label: Symbol,
 }
 
-/// One neighbouring pair of a `prefer`.
+/// One adjacent pair of labels in a `prefer`.
 #[derive(Clone, Debug)]
 pub(crate) struct Priority {
     pub winner: LabelReference,
@@ -22,11 +22,12 @@ pub(crate) struct Priority {
     pub position: Position,
 }
 
-/// Positive literals of a predicate that agree on the key and the window, and differ, are rivals.
+/// A `unique` statement. Two different positive literals of the predicate conflict if they have the
+/// same key and window.
 #[derive(Clone, Debug)]
 pub(crate) struct Unique {
     pub predicate: Symbol,
-    /// One for each argument. At least one is false.
+    /// For each argument, whether it belongs to the key. At least one is false.
     pub is_key: Box<[bool]>,
     pub origin: Origin,
 }
@@ -48,7 +49,11 @@ impl Signature {
     }
 }
 
-/// The facts, rules and priorities of one source, read and ready for an engine.
+/// The facts, rules and priorities of one source.
+///
+/// 1. [`parse`](crate::parse) builds a theory from text, and checks all that needs no other source.
+/// 2. A change passes the theory to an engine, where it replaces any theory of the same name.
+/// 3. The engine compares the two versions, and applies only the statements that differ.
 #[derive(Clone, Debug, Default)]
 pub struct Theory {
     pub(crate) name: String,
@@ -64,10 +69,10 @@ pub struct Theory {
     pub(crate) scenarios: Vec<Scenario>,
     /// Predicates declared with `predicate` or `@input`, whose facts may come from elsewhere.
     pub(crate) declared: Vec<Symbol>,
-    /// Those of them whose arguments have names and sorts.
+    /// The declarations that give names and sorts to the arguments.
     pub(crate) declarations: Vec<Declaration>,
     pub(crate) headings: Vec<ColumnNames>,
-    /// The tables that whoever loads this source must load too.
+    /// The `@bind` statements. The loader of this source must load these tables too.
     pub(crate) bindings: Vec<FileBinding>,
     /// The atoms that were read as Vadalog's built-in conditions, each name and arity once.
     pub(crate) built_ins: Vec<(Signature, Position)>,
@@ -89,12 +94,13 @@ impl Theory {
         codes.is_some_and(|codes| codes.iter().any(|it| it.as_str() == code))
     }
 
-    /// What is legal in the text, but probably unintended.
+    /// Warnings about text that is legal but probably unintended.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }
 }
 
+/// A ground literal that a source states, with its origin.
 #[derive(Clone, Debug)]
 pub(crate) struct Fact {
     pub literal: Literal,
@@ -108,6 +114,6 @@ pub(crate) struct Scenario {
     pub position: Position,
     pub time: Option<i64>,
     pub facts: Vec<Fact>,
-    /// Rules without a head, whose bodies must be met.
+    /// Each expectation is a rule without a head, whose body must be met.
     pub expectations: Vec<Rule>,
 }

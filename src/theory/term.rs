@@ -8,17 +8,18 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::Number;
 
-/// Text in Unicode NFC, so that equal-looking names are equal.
+/// Text in Unicode NFC, so that canonically equivalent names are equal.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Symbol(CompactString);
 
 impl Symbol {
-    /// Makes the symbol of this spelling.
+    /// Creates a symbol, normalising the text.
     pub fn new(text: &str) -> Self {
         if text.is_ascii() { Self(text.into()) } else { Self(text.nfc().collect()) }
     }
 
-    /// A name that no user can write: it starts with the ohm sign, which normalising replaces.
+    /// Creates a name that no user can write. It starts with the ohm sign, which normalisation
+    /// replaces.
     pub(crate) fn private(text: &str) -> Self {
         Self(compact_str::format_compact!("\u{2126}{text}"))
     }
@@ -48,9 +49,9 @@ impl Borrow<str> for Symbol {
 pub struct Null(pub(crate) [u8; 16]);
 
 impl Null {
-    /// gringo's `#inf`, the maximum of nothing. As a null it can equal no symbol.
+    /// gringo's `#inf`, the maximum of an empty set. It is a null so that it equals no symbol.
     pub(crate) const INFIMUM: Self = Self([0; 16]);
-    /// gringo's `#sup`, the minimum of nothing.
+    /// gringo's `#sup`, the minimum of an empty set.
     pub(crate) const SUPREMUM: Self = Self([0xff; 16]);
 
     /// The 32 hexadecimal digits that name this null in the API.

@@ -7,12 +7,12 @@ use super::Term;
 /// The longest text that a function may make, in bytes.
 pub(crate) const MAX_TEXT_BYTES: usize = 128 << 10;
 
-/// What a term is, as far as a message about it needs to know.
+/// The kind of a term, as error messages name it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum TermKind {
     Number,
     Symbol,
-    /// A symbol that starts as `2026-01-31` does.
+    /// A symbol that starts with a date such as `2026-01-31`.
     Date,
     Null,
 }
@@ -27,7 +27,7 @@ impl TermKind {
         }
     }
 
-    /// How to get from this kind to the `wanted` one, as the end of a sentence.
+    /// A hint on converting this kind to the `wanted` kind, to be appended to a message.
     fn conversion(self, wanted: Self) -> &'static str {
         match (self, wanted) {
             (Self::Symbol, Self::Number) => "; `number` converts a symbol to a number",
@@ -55,11 +55,12 @@ pub(crate) fn starts_with_date(text: &str) -> bool {
     text.len() >= 10 && text.as_bytes().iter().zip(b"0000-00-00").all(fits)
 }
 
-/// Why there is no value. It drops the one instance, except for [`Undefined::TooLong`].
+/// The reason why an evaluation has no value. The engine drops the affected rule instance, except
+/// for [`Undefined::TooLong`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, thiserror::Error)]
 pub(crate) enum Undefined {
-    /// A limit and not a fault of the data, so it refuses the whole change. It sorts first, so that
-    /// no other fault of a group hides it.
+    /// A limit was exceeded, so the engine refuses the whole change. This variant sorts first, so
+    /// that no other error in an aggregate's group hides it.
     #[error("a text is longer than {} KiB", MAX_TEXT_BYTES >> 10)]
     TooLong,
     #[error("division by zero")]
@@ -76,7 +77,7 @@ pub(crate) enum Undefined {
     WrongKind { wanted: TermKind, found: TermKind },
     #[error("{0} and {1} have no order{how}", how = .0.max(.1).conversion(*.0.min(.1)))]
     Unordered(TermKind, TermKind),
-    /// The operand is of the right kind. The text says what it should have been.
+    /// The operand has the right kind but an invalid form. The text describes the expected form.
     #[error("an operand is not {0}")]
     Malformed(&'static str),
     #[error("the text has no such part")]
@@ -87,7 +88,7 @@ pub(crate) enum Undefined {
     NoRows,
     #[error("the bounds do not make a window")]
     NotAWindow,
-    /// A wildcard or an invention, neither of which a reader puts where a value is needed.
+    /// A wildcard or a Skolem term was evaluated. No parser puts either where a value is needed.
     #[error("this is not a value")]
     NotAValue,
 }

@@ -1,20 +1,20 @@
-//! How one theory uses predicates, so that a fact can be compared with it at once.
+//! Indexes of how one theory uses predicates, so that the linter can check a fact in constant time.
 
-use hashbrown::HashSet;
 use hashbrown::{HashMap, HashSet};
 
 use super::{Atom, Declaration, Expression, Position, Signature, Symbol, Term, Theory};
 
-/// Nobody types more rules into one source, and lints for typos look no further.
+/// A source with more rules is generated, so the checks for typos look only at this many.
 pub(crate) const MAX_HANDWRITTEN_RULES: usize = 20_000;
 
-/// A symbol that a premise asks for.
+/// A constant symbol in an argument of a premise.
 pub(crate) struct TestedSymbol {
     pub column: usize,
     pub symbol: Symbol,
     pub position: Position,
 }
 
+/// The predicates and symbols that the statements of one theory expect facts to have.
 #[derive(Default)]
 pub(crate) struct Usage {
     /// Each predicate that a premise tests, with its first rule, in the order of the text.
@@ -76,7 +76,7 @@ impl Usage {
         &self.tested
     }
 
-    /// Whether a rule, a key or a declaration has the predicate.
+    /// Whether a rule, a `unique` or a declaration mentions the predicate.
     pub fn expects(&self, signature: &Signature) -> bool {
         self.in_statements.contains(signature)
             || self.declared_without_arguments.contains(&signature.name)
@@ -95,9 +95,10 @@ impl Usage {
     }
 }
 
+/// The predicates that one theory mentions.
 #[derive(Default)]
 pub(crate) struct Mentions {
-    /// Of rules, facts, keys, and declarations with arguments.
+    /// The predicates of rules, facts, `unique` statements, and declarations with arguments.
     pub signatures: HashSet<Signature>,
     /// The names that are declared, with or without arguments.
     pub declared: HashSet<Symbol>,

@@ -1,4 +1,4 @@
-//! One statement, as it is written.
+//! The syntax tree of one statement.
 
 use smallvec::SmallVec;
 
@@ -9,7 +9,7 @@ use crate::theory::{
 pub(crate) struct Node<'t> {
     pub kind: NodeKind<'t>,
     pub position: Position,
-    /// How many operators deep the tree below goes.
+    /// The height of the tree below this node.
     pub height: usize,
 }
 
@@ -22,10 +22,10 @@ pub(crate) enum NodeKind<'t> {
     Variable(&'t str),
     Wildcard,
     Apply(Operator, Vec<Node<'t>>),
-    /// Its two bounds.
+    /// `1..9`, with its two bounds.
     Range(Vec<Node<'t>>),
     Pool(Vec<Node<'t>>),
-    /// Its value, if it has one, and then its contributors.
+    /// A Vadalog aggregate. The nodes are its value, if it has one, followed by its contributors.
     VadalogAggregate(AggregateCall, Vec<Node<'t>>),
 }
 
@@ -78,19 +78,19 @@ pub(crate) struct GringoAggregate<'t> {
     pub elements: Vec<AggregateElement<'t>>,
     /// Each compares the aggregate, on the left, with a term.
     pub guards: Vec<(Comparison, Node<'t>)>,
-    /// Whether the guards must not all hold.
+    /// Whether `not` precedes the aggregate, so that at least one guard must fail.
     pub is_negated: bool,
     pub position: Position,
 }
 
 pub(crate) struct AggregateElement<'t> {
     pub tuple: Vec<Node<'t>>,
-    /// Never an aggregate.
+    /// The element's conditions, which never include an aggregate.
     pub conditions: Vec<BodyElement<'t>>,
 }
 
 pub(crate) struct Clause<'t> {
-    /// None for a constraint.
+    /// The head atoms. A constraint has none.
     pub heads: Vec<ParsedAtom<'t>>,
     pub body: Vec<BodyElement<'t>>,
     pub position: Position,
@@ -113,7 +113,7 @@ pub(crate) enum Statement<'t> {
     /// `@output` or `#show`. A bare `#show.` selects nothing.
     Show(Option<(Symbol, Option<usize>)>),
     Bind(FileBinding),
-    /// A predicate, a position from 0, and what stands there.
+    /// `@mapping`: a predicate, an argument index from 0, and the argument's name and sort.
     Mapping(Symbol, usize, Argument, Position),
     Post(Vec<Post>),
 }

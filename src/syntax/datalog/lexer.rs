@@ -1,4 +1,5 @@
-//! Cuts a text into tokens. It never fails: what is malformed becomes a token that says so.
+//! Splits a text into tokens. The lexer never fails: malformed text becomes a token of an error
+//! kind.
 
 use unicode_normalization::char::is_combining_mark;
 
@@ -12,7 +13,7 @@ pub(crate) enum TokenKind {
     Wildcard,
     /// Anything that starts with a digit.
     Number,
-    /// With its quotes.
+    /// A string, including its quotes.
     String,
     /// `#` and a word.
     Directive,
@@ -20,7 +21,7 @@ pub(crate) enum TokenKind {
     Annotation,
     /// Punctuation, or a character that means nothing.
     Sign,
-    /// All from gringo's `#script` to its `#end`.
+    /// Everything from gringo's `#script` to its `#end`.
     Script,
     UnclosedString,
     UnclosedComment,
@@ -36,7 +37,8 @@ pub(crate) struct Token<'t> {
 }
 
 impl Token<'_> {
-    /// Whether this is the sign or the word. A string never is, since it keeps its quotes.
+    /// Whether the token has exactly this text. A string never matches a word, because it keeps its
+    /// quotes.
     pub fn is(&self, text: &str) -> bool {
         self.text == text
     }
@@ -68,7 +70,7 @@ impl<'t> Lexer<'t> {
         Self { text, is_gringo, offset: 0, position: Position { line: 1, column: 1 } }
     }
 
-    /// The next token; after the last, [`TokenKind::End`] for ever.
+    /// The next token. At the end of the text, every call returns [`TokenKind::End`].
     pub fn token(&mut self) -> Token<'t> {
         loop {
             let (kind, length) = self.measure(&self.text[self.offset..]);
@@ -96,7 +98,7 @@ impl<'t> Lexer<'t> {
         }
     }
 
-    /// The kind and length of what starts the text. Space and comments have no kind.
+    /// The kind and length of the first token. White space and comments have no kind.
     fn measure(&self, rest: &str) -> (Option<TokenKind>, usize) {
         let Some(first) = rest.chars().next() else { return (Some(TokenKind::End), 0) };
         let (kind, length) = match first {
@@ -151,7 +153,8 @@ impl<'t> Lexer<'t> {
         if length > 0 && rest[1 + length..].trim_start().starts_with('(') { 1 + length } else { 0 }
     }
 
-    /// Takes in whatever clings to a number, so that `1.5`, `2x` or a date is judged as a whole.
+    /// The length of a number with any attached characters, so that `1.5`, `2x` or a date is
+    /// validated as one token.
     fn number(&self, rest: &str) -> usize {
         if !self.is_gringo && starts_with_date(rest) {
             return "2000-01-01".len();

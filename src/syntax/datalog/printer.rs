@@ -9,13 +9,13 @@ use crate::syntax::Language;
 use crate::syntax::spl::write_quoted;
 use crate::theory::{Literal, Null, Symbol, Term, Window};
 
-/// Prints literals as atoms of one dialect, numbering nulls in the order it meets them.
+/// Prints literals as atoms of one dialect, and numbers nulls in order of appearance.
 ///
-/// A symbol is quoted or bare as the sources have it. One that they lack is quoted in Vadalog, and
-/// bare in gringo if it can be.
+/// A symbol is quoted if the sources quote it. A symbol that is not in the sources is quoted in
+/// Vadalog, and unquoted in gringo where that is possible.
 pub(crate) struct AtomPrinter {
     is_gringo: bool,
-    /// The symbols that go against the dialect's habit.
+    /// The symbols whose quoting differs from the dialect's default.
     exceptions: HashSet<Symbol>,
     nulls: HashMap<Null, usize>,
 }
@@ -44,8 +44,8 @@ impl AtomPrinter {
         Self { is_gringo, exceptions, nulls: HashMap::new() }
     }
 
-    /// Appends the atom, without a full stop. What only SPL can state prints as `-p(a)` and
-    /// `during(p(a),start,end)`.
+    /// Appends the atom, without a full stop. Negated and windowed literals, which only SPL can
+    /// state, print as `-p(a)` and `during(p(a),start,end)`.
     pub fn write(&mut self, literal: &Literal, out: &mut String) {
         let Literal { predicate, arguments, negated, window } = literal;
         out.push_str(if window.is_some() { "during(" } else { "" });

@@ -1,4 +1,4 @@
-//! Reads the body of a `Select` as a rule whose head has the columns.
+//! Compiles the body of a `Select` request into a rule whose head has the selected columns.
 
 use std::cmp::Ordering;
 use std::collections::BTreeSet;
@@ -18,9 +18,9 @@ type Parsed<T> = Result<T, Vec<Diagnostic>>;
 
 pub(crate) struct Selection {
     rule: Rule,
-    /// Without their `?`.
+    /// The names of the columns, without their `?`.
     variables: Vec<Symbol>,
-    /// Columns, and whether each descends.
+    /// The sort keys: a column index, and whether the order is descending.
     order: Vec<(usize, bool)>,
     warnings: Vec<Diagnostic>,
 }
@@ -30,7 +30,8 @@ fn refusal(field: &str, code: &'static str, message: String) -> Vec<Diagnostic> 
 }
 
 impl Selection {
-    /// Without `variables`, the columns are all that have a value in every row and are no parameter.
+    /// Compiles a request. If `variables` is empty, the columns are all variables that are bound in
+    /// every row and are not parameters.
     pub fn read(
         body: &str,
         parameters: &[(Symbol, Term)],
@@ -53,7 +54,8 @@ impl Selection {
         let given =
             parameters.iter().map(|it| spelled("parameters", &it.0)).collect::<Parsed<Vec<_>>>()?;
         let mut variables: Vec<_> = variables.iter().map(|it| Symbol::new(it)).collect();
-        // In the head, a variable is no aggregate's own. A window's bounds are in none.
+        // Putting a variable in the head keeps it from being local to an aggregate. The bounds of a
+        // window cannot be written there.
         let whole = variables.iter().filter(|it| !it.ends_with(".start") && !it.ends_with(".end"));
         let shown = whole.map(|it| spelled("variables", it)).collect::<Parsed<Vec<_>>>()?;
         let (mut rule, warnings) = parse_rule(body, &given, &shown, options)?;
@@ -124,13 +126,13 @@ impl Selection {
         &self.variables
     }
 
-    /// Matches what the rule concludes.
+    /// A pattern that matches all conclusions of the rule.
     pub fn pattern(&self) -> Pattern {
         let arguments = vec![PatternTerm::Wildcard; self.variables.len()];
         Pattern { predicate: Symbol::private("row"), arguments, negated: false, window: None }
     }
 
-    /// Ties go by the columns, from the left.
+    /// Orders two rows by the sort keys, and then by all columns from the left.
     pub fn compare(&self, one: &[Term], other: &[Term]) -> Ordering {
         let by_key = |&(at, descends): &(usize, bool)| match descends {
             true => other[at].cmp(&one[at]),
@@ -140,7 +142,7 @@ impl Selection {
     }
 }
 
-/// The variables of a text that is exactly one form, as they are first written.
+/// The variables of a text in order of first occurrence. The text must be exactly one form.
 fn written_variables(body: &str, options: ParseOptions) -> Parsed<Vec<String>> {
     let (mut report, mut lexer) = (Report::default(), Lexer::new(body, options.max_nesting));
     let mut seen = hashbrown::HashSet::new();
@@ -156,7 +158,8 @@ fn written_variables(body: &str, options: ParseOptions) -> Parsed<Vec<String>> {
     names.ok_or_else(|| refusal(SOURCE, "shape", "expected a body, found nothing".into()))
 }
 
-/// Only names go into the rule's text. The body starts a line, so that its places keep their columns.
+/// Parses the body inside a generated rule. Only variable names are spliced into the text, never
+/// values. The body starts on a new line, so that its diagnostics keep their columns.
 fn parse_rule(
     body: &str,
     given: &[&str],
@@ -180,13 +183,13 @@ fn parse_rule(
         parse(SOURCE, &text, options).map_err(|it| Vec::from_iter(it.into_iter().map(placed)))?;
     let warnings = theory.warnings.into_iter().map(placed);
     match theory.rules.pop().filter(|rule| rule.inert.is_none()) {
-        // A variable that stands once is a column.
+        // A variable that appears once is a column, not a typo.
         Some(rule) => Ok((rule, warnings.filter(|it| it.code != "single-use").collect())),
         None => Err(warnings.map(|it| Diagnostic { severity: Severity::Error, ..it }).collect()),
     }
 }
 
-/// The variables that the premises give a value, whichever case is met.
+/// The variables that the premises bind in every case.
 fn always_bound(premises: &[Premise]) -> Vec<Variable> {
     let mut given = Vec::new();
     for premise in premises {

@@ -1,12 +1,14 @@
-//! The text of a CSV cell that no declaration speaks for, in both directions.
+//! Converts between terms and the text of CSV cells without a declared sort, and finds cells in a
+//! row.
 //!
-//! A leading apostrophe marks text, as it does in a spreadsheet. It is written before a symbol that
-//! would be taken for a formula, a number or a null, or would lose its spaces; and only before such
-//! text is it taken off again, so `'s-Hertogenbosch` stays whole.
+//! A leading apostrophe marks text, as in a spreadsheet. The writer adds one to a symbol that would
+//! be read as a formula, a number or a null, or that would lose its spaces. The reader removes it
+//! only from such text, so `'s-Hertogenbosch` is unchanged.
 
 use crate::theory::{Null, Number, Numeral, Term};
 
-/// A number that no code or identifier is spelled like: not `007`, `+49`, `3.` or `12E3`.
+/// Parses a number, unless the text looks like a code or an identifier, as `007`, `+49`, `3.` and
+/// `12E3` do.
 pub(super) fn plain_number(text: &str) -> Option<Number> {
     let digits = text.strip_prefix('-').unwrap_or(text);
     if !digits.starts_with(|first: char| first.is_ascii_digit()) {
@@ -42,7 +44,8 @@ pub(super) fn plain_term(text: &str) -> Term {
     number.or_else(|| null(text).map(Term::Null)).unwrap_or_else(|| Term::symbol(text))
 }
 
-/// Where each cell starts, and whether its quotes are in order.
+/// Yields the offset of each cell in a row, and whether its quotes are balanced. The `csv` crate
+/// does not report offsets, and lets an unclosed quote consume all later rows.
 pub(super) fn cell_starts(row: &str, delimiter: u8) -> impl Iterator<Item = (usize, bool)> {
     let (row, mut next) = (row.as_bytes(), Some(0));
     let is_end = move |byte: &u8| [delimiter, b'\n', b'\r'].contains(byte);
@@ -62,7 +65,7 @@ pub(super) fn cell_starts(row: &str, delimiter: u8) -> impl Iterator<Item = (usi
     })
 }
 
-/// In `a, "b"` the space keeps the quotes from being read as such.
+/// Removes quotes that follow a space, as in `a, "b"`. The `csv` crate treats such quotes as text.
 pub(super) fn without_late_quotes(cell: &str) -> &str {
     let inside = || cell.trim().strip_prefix('"')?.strip_suffix('"').filter(|it| !it.contains('"'));
     if let [b' ', ..] = cell.as_bytes() { inside().unwrap_or(cell) } else { cell }

@@ -19,7 +19,7 @@ const MONTHS: [&str; 12] = [
     "december",
 ];
 
-/// The day that a text spells. `order` has a say only where the year is last and all is digits.
+/// Parses a date. `order` matters only if the year is last and all parts are numeric.
 pub(super) fn read(text: &str, order: DateOrder) -> Option<Date> {
     let text = without_midnight(text);
     let mut parts = text.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty());
@@ -39,18 +39,18 @@ pub(super) fn read(text: &str, order: DateOrder) -> Option<Date> {
     Date::new(year, month.try_into().ok()?, digits(day)?.try_into().ok()?).ok()
 }
 
-/// Whether the text is a day in the spelling that facts have, as most are.
+/// Whether the text is a valid date in the form `YYYY-MM-DD`, which is the common case.
 pub(super) fn is_standard(text: &str) -> bool {
     matches!(text.as_bytes(), [b'0'..=b'9', _, _, _, b'-', _, _, b'-', _, _])
         && text.parse::<Date>().is_ok()
 }
 
-/// Whether the date is written with dots, which every country that does so starts with the day.
+/// Whether the date is written with dots. Such dates start with the day by convention.
 pub(super) fn is_dotted(text: &str) -> bool {
     without_midnight(text).contains('.')
 }
 
-/// Spreadsheets and databases often export a date as its first moment.
+/// Spreadsheets and databases often export a date with the time of midnight.
 fn without_midnight(text: &str) -> &str {
     let Some(colon) = text.find(':') else { return text };
     let Some((date, _)) = text[..colon].rsplit_once([' ', 'T']) else { return text };

@@ -11,7 +11,8 @@ use crate::theory::{ColumnNames, Fact, Position};
 
 /// How many rows are looked at to find the delimiter and the header.
 const SAMPLE: usize = 40;
-/// Of two that fit equally well, the later is taken: a comma is the likeliest to be part of a cell.
+/// The candidate delimiters. On a tie the later one wins, because a comma is the most likely to be
+/// part of a cell.
 const DELIMITERS: [u8; 4] = *b"|,;\t";
 
 /// The rows that are not blank.
@@ -31,11 +32,12 @@ impl<'t> Records<'t> {
         Self { text, reader: builder.from_reader(&text.as_bytes()[base..]), base, last }
     }
 
-    /// Fills `record`, and gives its place and its text.
+    /// Fills `record`, and returns the row's location and source text.
     fn next(&mut self, record: &mut StringRecord) -> Option<(CellLocation, &'t str)> {
         loop {
             let start = self.base + self.reader.position().byte() as usize;
-            // Text in memory that is cut at ASCII gives the reader no cause to fail.
+            // The reader cannot fail, because the text is in memory and is split only at ASCII
+            // bytes.
             self.reader.read_record(record).ok().filter(|&has_one| has_one)?;
             if extent(record) == 0 {
                 continue;
@@ -85,22 +87,23 @@ impl Sample {
         Self { delimiter, rows, header: header.unwrap_or(0) }
     }
 
-    /// The greater, the likelier the delimiter.
+    /// Scores the delimiter. A higher score means that it is more likely the right one.
     fn score(&self, schema: &TableSchema) -> impl Ord + use<> {
         let (_, header) = self.rows.get(self.header)?;
         let body = &self.rows[self.header..];
         let alike = body.iter().filter(|(_, row)| row.len() == header.len()).count();
-        // A title is believed only above rows that mostly agree.
+        // A title is accepted only if most rows below it have the same length.
         let is_split = header.len() > 1 && (self.header == 0 || 2 * alike > body.len());
         let is_usual_split = is_split && self.delimiter != b'|';
-        // A comma wins where nothing speaks for another delimiter.
+        // A comma wins if there is no evidence for another delimiter.
         let is_one_column = header.len() == 1 && self.delimiter == b',';
         let named = names(header).matches(schema);
         Some((named, is_usual_split, is_split, is_one_column, alike, header.len()))
     }
 }
 
-/// A title is lone cells, or a few short rows with a gap below them, above a wider table.
+/// The number of title rows. A title consists of single cells, or of a few short rows followed by a
+/// gap, above a wider table.
 fn title_length(rows: &[(CellLocation, StringRecord)]) -> usize {
     let widest =
         |rows: &[(CellLocation, StringRecord)]| rows.iter().map(|row| extent(&row.1)).max();
@@ -212,7 +215,8 @@ pub(super) fn read(input: TableInput<'_>, report: &mut Report) -> Parsed<(Column
     Ok(rows.finish())
 }
 
-/// With no declaration to go by, says what was skipped, lest a row be lost unseen.
+/// Reports a doubtful header or a skipped title in an undeclared table, so that no row is lost
+/// silently.
 fn check_guesses(sample: &Sample, at: Position, report: &mut Report) -> Parsed<()> {
     const HINT: &str = "start with a header, or declare the predicate's arguments";
     let line = at.line;
@@ -229,7 +233,7 @@ fn check_guesses(sample: &Sample, at: Position, report: &mut Report) -> Parsed<(
     Ok(())
 }
 
-/// What every row must be like, so that no cell lands in another's column.
+/// The expected form of every row. Checking it keeps a cell from ending up in the wrong column.
 struct RowFormat {
     /// How many empty columns stand before the table.
     margin: usize,
@@ -240,7 +244,8 @@ struct RowFormat {
 }
 
 impl RowFormat {
-    /// A cell whose first line is the rest of a row, and whose last is a row up to the same column.
+    /// Finds a quoted cell that seems to have swallowed other rows: its first line completes a row,
+    /// and its last line starts one.
     fn cell_with_a_row(&self, record: &StringRecord, written: &str) -> Option<usize> {
         let delimiters = |line: &str| line.bytes().filter(|&it| it == self.delimiter).count();
         let has_row = |(at, cell): (usize, &str)| {
@@ -254,7 +259,7 @@ impl RowFormat {
         written.contains('"').then(|| record.iter().enumerate().position(has_row))?
     }
 
-    /// The cell at fault, the cause and a hint.
+    /// Validates a row. An error has the index of the cell, the cause and a hint.
     fn find_error(
         &self,
         record: &StringRecord,

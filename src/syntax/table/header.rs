@@ -6,20 +6,20 @@ use super::schemas::TableSchema;
 use crate::syntax::report::Excerpt;
 use crate::theory::{Argument, ArgumentSort, FileBinding, Symbol};
 
-/// What is wrong, and a hint.
+/// A message and a hint.
 pub(super) type HeaderError = (String, &'static str);
 
 /// Each argument with the index of its column.
 pub(super) type Columns = Vec<(usize, Argument)>;
 
-/// `Unit Price`, `unit_price` and `unitPrice` are one name.
+/// Normalises a name, so that `Unit Price`, `unit_price` and `unitPrice` are equal.
 fn letters(name: &str) -> String {
     let name = Symbol::new(name).to_lowercase();
     let letters: String = name.chars().filter(|it| it.is_alphanumeric()).collect();
     if letters.is_empty() { name.trim().to_owned() } else { letters }
 }
 
-/// A header, ready to be searched.
+/// The column names of a table, indexed for lookup.
 pub(crate) struct Header<'a> {
     written: Vec<&'a str>,
     exact: HashMap<&'a str, Vec<usize>>,
@@ -38,13 +38,14 @@ impl<'a> Header<'a> {
         Self { written, exact, by_letters }
     }
 
-    /// The columns of just this name, or else those that are spelled nearly so.
+    /// The indexes of the columns with exactly this name, or else of those with the same normalised
+    /// name.
     pub fn places(&self, name: &str) -> &[usize] {
         let places = self.exact.get(name).or_else(|| self.by_letters.get(&letters(name)));
         places.map_or(&[], Vec::as_slice)
     }
 
-    /// How many of the arguments that the reading looks for are here.
+    /// The number of the schema's arguments that this header names.
     pub(super) fn matches(&self, schema: &TableSchema) -> usize {
         schema.named_arguments().iter().filter(|it| !self.places(&it.name).is_empty()).count()
     }
@@ -93,7 +94,7 @@ impl<'a> Header<'a> {
         Ok(columns)
     }
 
-    /// Mappings go by name if the header has any of their names, and otherwise by position.
+    /// Matches `@mapping`s by name if the header has any of their names, and otherwise by position.
     fn bound_columns(&self, binding: &FileBinding, by_name: bool) -> Result<Columns, HeaderError> {
         const HINT: &str =
             "give each argument a `@mapping`, and check `useHeaders` and `delimiter`";

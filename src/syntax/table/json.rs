@@ -12,7 +12,7 @@ use super::schemas::TableSchema;
 use crate::syntax::report::{Excerpt, Parsed, Report};
 use crate::theory::{Argument, ArgumentSort, ColumnNames, Fact, Position, Symbol};
 
-/// A missing field takes no text, so a short file could otherwise fill the memory.
+/// A missing field occupies no text, so without this limit a short file could exhaust memory.
 const MAX_MISSING_CELLS: usize = 1 << 20;
 
 /// An object's fields in their order, or an array's elements with no names.
@@ -66,7 +66,8 @@ fn string(value: &str) -> Option<Cow<'_, str>> {
     }
 }
 
-/// The text of each row: of a sequence of values, of one array, or of the one list in an object.
+/// Finds the text of each row. The rows are a sequence of values, one array, or the only list in an
+/// object.
 fn rows<'t>(input: TableInput<'t>, report: &mut Report) -> Parsed<Vec<&'t str>> {
     let values = serde_json::Deserializer::from_str(input.text).into_iter::<&RawValue>();
     let values = values.map(|value| value.map(RawValue::get)).collect::<Result<Vec<_>, _>>();
@@ -97,7 +98,8 @@ fn rows<'t>(input: TableInput<'t>, report: &mut Report) -> Parsed<Vec<&'t str>> 
             let is_a_row = wanted > 0 && fields.names().matches(input.schema) == wanted;
             let mut lists = fields.0.iter().filter_map(|field| list(field.1));
             let rows = lists.next().filter(|_| !is_a_row && lists.next().is_none());
-            // A saved error such as `{"error": "denied", "details": []}` would empty a table of bans.
+            // A saved error reply such as `{"error": "denied", "details": []}` must not empty a
+            // table of bans.
             if fields.0.len() > 1 && rows.as_ref().is_some_and(Vec::is_empty) {
                 let message = "an empty list beside other fields may be an error's, and no table";
                 return Err(report.refuse(start, "columns", message, "write `[]` for no rows"));
@@ -170,7 +172,7 @@ fn cell<'a>(value: &str, text: &'a str) -> Cell<'a> {
     if is_number { Cell::Numeral(text) } else { Cell::Text(text) }
 }
 
-/// Which field gives each argument.
+/// Maps the fields of a row to the predicate's arguments.
 struct FieldMapping<'t> {
     arguments: Vec<Argument>,
     is_declared: bool,
@@ -180,7 +182,7 @@ struct FieldMapping<'t> {
     was_found: Vec<bool>,
 }
 
-/// The value at fault, the cause and a hint.
+/// The offending value, the cause and a hint.
 type RowError<'t> = (&'t str, String, &'static str);
 
 impl<'t> FieldMapping<'t> {

@@ -1,8 +1,11 @@
-//! Tables: CSV, TSV, JSON and JSON lines, in which a row is a fact.
+//! Reads and writes tables: CSV, TSV, JSON and JSON lines. Each row is a fact.
 //!
-//! [`schemas`] says how a table is to be read. [`delimited`] or [`json`] finds its cells, and
-//! [`rows`] makes facts of them. A daemon stores a table as [SPL](to_spl), so nothing after the
-//! reading knows of tables.
+//! 1. [`schemas`] decides which predicate and sorts a table has.
+//! 2. [`delimited`] or [`json`] finds the cells, and [`header`] matches columns with arguments.
+//! 3. [`rows`] converts cells to terms, using [`cell`], [`numbers`] and [`dates`].
+//!
+//! A daemon stores a table as [SPL](to_spl), so no later stage knows about tables. [`writer`]
+//! writes CSV.
 
 mod cell;
 mod dates;
@@ -35,7 +38,7 @@ pub(crate) fn imported_into(name: &str) -> Option<&str> {
     predicate_of(file).map(|_| predicate)
 }
 
-/// Reads a table once for each reading. `progress` is told now and then how many bytes are done.
+/// Reads a table once for each schema. `progress` periodically receives the number of bytes read.
 pub(crate) fn read(
     name: &str,
     text: &str,

@@ -3,7 +3,7 @@
 use super::schemas::DecimalMark;
 use crate::theory::{ArgumentSort, Number, Numeral};
 
-/// The number that a text spells, if this is the decimal mark.
+/// Parses a number that uses the given decimal mark.
 pub(super) fn read(text: &str, mark: DecimalMark) -> Option<Number> {
     let (mark, other) = match mark {
         DecimalMark::Point => ('.', ','),
@@ -39,20 +39,20 @@ pub(super) fn read(text: &str, mark: DecimalMark) -> Option<Number> {
     Numeral::of(&plain)?.read(&plain)
 }
 
-/// Whether a text is a number only to someone who knows its country's habits.
+/// Whether a text is a number only in a locale-specific format, such as `19,99`.
 pub(super) fn is_spelled_locally(text: &str) -> bool {
     text.starts_with(|first: char| first.is_ascii_digit() || "-−(".contains(first))
         && text.contains([',', '\u{a0}', '\u{202f}', '−', '('])
         && [DecimalMark::Point, DecimalMark::Comma].iter().any(|&mark| read(text, mark).is_some())
 }
 
-/// Whether a text such as `1.200` is a number by either decimal mark, and not the same.
+/// Whether a text such as `1.200` has different values under the two decimal marks.
 pub(super) fn has_ambiguous_point(text: &str) -> bool {
     matches!(text.as_bytes(), [.., b'.', _, _, _])
         && [DecimalMark::Point, DecimalMark::Comma].iter().all(|&mark| read(text, mark).is_some())
 }
 
-/// The number in the spelling of a sort, if its value fits that.
+/// Converts a number to the type of a sort, if its value fits.
 pub(super) fn fit(number: Number, sort: ArgumentSort) -> Option<Number> {
     let whole = || number.magnitude().as_i64().map(Number::Integer);
     match (sort, number) {

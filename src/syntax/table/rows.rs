@@ -1,7 +1,7 @@
-//! Makes facts of cells, whichever format they came in.
+//! Converts cells to facts, for every table format.
 //!
-//! A cell that could be read in two ways waits for the end of the table. The other cells of its
-//! column may have shown by then which is meant.
+//! An ambiguous cell, such as `1,234` or `3/4/2026`, is resolved at the end of the table. By then
+//! the other cells of its column may have shown which convention applies.
 
 use compact_str::{CompactString, format_compact};
 use jiff::civil::Date;
@@ -16,7 +16,8 @@ use crate::theory::{
 
 /// Reading stops after so many bad rows and cells.
 const MAX_ERRORS: usize = 100;
-/// Finding a cell takes as long as its line, so later warnings point at their row.
+/// Locating a cell takes time linear in its line, so warnings beyond this many point at the start
+/// of the row.
 const MAX_LOCATED_WARNINGS: usize = 30;
 const ROWS_BETWEEN_PROGRESS: usize = 1 << 13;
 
@@ -31,23 +32,23 @@ pub(super) struct TableInput<'a> {
 
 #[derive(Clone, Copy)]
 pub(super) enum Cell<'a> {
-    /// Of CSV, so it may spell anything.
+    /// A CSV cell, whose type must be inferred from its text.
     Untyped(&'a str),
-    /// A JSON string or boolean; `null` is the empty one.
+    /// A JSON string or Boolean. `null` is the empty string.
     Text(&'a str),
     /// A JSON number.
     Numeral(&'a str),
 }
 
-/// Where a cell is, in a form that costs nothing until there is something to say about it.
+/// The location of a cell. It is converted to a [`Position`] only when a diagnostic needs one.
 #[derive(Clone, Copy)]
 pub(super) struct CellLocation {
-    /// What messages call the row.
+    /// The row number that messages show.
     pub row: u32,
     /// The line and the byte at which the row starts.
     pub line: u32,
     pub offset: usize,
-    /// The format's own way to find the cell from there.
+    /// The cell's index in CSV, or its byte offset within the row in JSON.
     pub cell: usize,
 }
 
@@ -64,17 +65,18 @@ impl CellLocation {
 struct Column {
     argument: Argument,
     mark: Evidence<DecimalMark>,
-    /// Whether a cell had a decimal point and nothing else. That says nothing of `1,234`.
+    /// Whether some cell had a decimal point and no other mark. This is no evidence about `1,234`.
     has_plain_point: bool,
     order: Evidence<DateOrder>,
     empty_cells: CellCount,
-    /// Cells such as `19,99` that stay symbols for want of a sort.
+    /// Cells such as `19,99` that stay symbols because the column has no declared sort.
     numbers_as_text: CellCount,
-    /// Cells such as `1.200` that become decimals for want of a sort, but may be thousands.
+    /// Cells such as `1.200` that are read as decimals because the column has no declared sort, but
+    /// may mean thousands.
     ambiguous_points: CellCount,
 }
 
-/// The first of some cells, and how many they are.
+/// The location of the first cell of some kind, and the number of such cells.
 #[derive(Default)]
 struct CellCount(Option<(CellLocation, usize)>);
 
@@ -84,7 +86,7 @@ impl CellCount {
     }
 }
 
-/// A cell with two readings.
+/// A cell with two possible values, which is resolved at the end of the table.
 struct AmbiguousCell {
     fact: usize,
     argument: usize,
@@ -92,6 +94,7 @@ struct AmbiguousCell {
     location: CellLocation,
 }
 
+/// A diagnostic code, the cause and a hint.
 type CellError = (&'static str, String, &'static str);
 
 pub(super) struct FactBuilder<'a> {
@@ -102,7 +105,7 @@ pub(super) struct FactBuilder<'a> {
     facts: Vec<Fact>,
     ambiguous_cells: Vec<AmbiguousCell>,
     warnings: usize,
-    /// Whether the file comes from where `1.234` may well be a thousand and more.
+    /// Whether the file's format suggests a locale in which `1.234` means 1234.
     suspects_points: bool,
 }
 
@@ -176,7 +179,8 @@ impl<'a> FactBuilder<'a> {
             arguments
                 .push(term.unwrap_or_else(|problem| self.refuse_cell(argument, location, problem)));
         }
-        // Rows of JSON that share a line are told apart as if each had its own.
+        // JSON rows on the same line get consecutive line numbers, so that each fact has its own
+        // position.
         let after = self.facts.last().map_or(0, |fact| fact.origin.position.line);
         let position = Position { line: row.line.max(after.saturating_add(1)), column: 1 };
         let predicate = self.input.schema.predicate().clone();
@@ -193,7 +197,7 @@ impl<'a> FactBuilder<'a> {
         }
     }
 
-    /// Gives a term to stand in, since the table is refused anyway.
+    /// Reports an invalid cell and returns a placeholder. The table will be refused as a whole.
     fn refuse_cell(
         &mut self,
         argument: usize,
@@ -307,7 +311,8 @@ impl<'a> FactBuilder<'a> {
         (heading, self.facts)
     }
 
-    /// A sum counts a fact once, so an invoice would come out short.
+    /// Warns of duplicate rows. A sum counts a fact only once, so an invoice's total would be too
+    /// low.
     fn warn_of_repeats(&mut self) {
         let all = repeats(&self.facts, |fact| Some(&fact.literal.arguments));
         let Some([later, first]) = all.first() else { return };
@@ -322,7 +327,7 @@ impl<'a> FactBuilder<'a> {
 }
 
 impl Column {
-    /// `None` if the cell has two readings.
+    /// Converts a cell, or returns `None` if the cell is ambiguous.
     fn number(&mut self, text: &str, conventions: Conventions) -> Result<Option<Term>, CellError> {
         let sort = self.argument.sort;
         let (has_comma, fraction) = (
@@ -334,7 +339,7 @@ impl Column {
             return number_term(numbers::read(text, mark), text, sort).map(Some);
         }
         let by_point = numbers::read(text, DecimalMark::Point);
-        // One point could only be read otherwise before just three digits.
+        // A single point can be a thousands separator only if exactly three digits follow it.
         let is_plain = !has_comma && fraction != Some(3);
         let by_comma = if is_plain { None } else { numbers::read(text, DecimalMark::Comma) };
         match (by_point, by_comma) {
@@ -346,7 +351,7 @@ impl Column {
         number_term(by_point.or(by_comma), text, sort).map(Some)
     }
 
-    /// `None` if the cell has two readings.
+    /// Converts a cell, or returns `None` if the cell is ambiguous.
     fn date(&mut self, text: &str, conventions: Conventions) -> Result<Option<Term>, CellError> {
         if dates::is_standard(text) {
             return Ok(Some(Term::symbol(text)));
@@ -366,7 +371,7 @@ impl Column {
         date_term(candidates[0].or(candidates[1]), text).map(Some)
     }
 
-    /// Reads a cell that has two readings by what the whole column showed.
+    /// Resolves an ambiguous cell with the evidence from its whole column.
     fn resolve_ambiguous(&self, text: &str, suspects_points: bool) -> Result<Term, CellError> {
         let sort = self.argument.sort;
         let ambiguous = |candidates, hint| {

@@ -1,10 +1,12 @@
-//! Decides how a table is read, from the declarations and binds of the theories beside it.
+//! Decides how a table is read: its schema, from declarations and `@bind`s, and the user's
+//! conventions for numbers and dates.
 
 use std::collections::BTreeMap;
 
 use crate::theory::{Argument, Declaration, Diagnostic, FileBinding, Symbol};
 
-/// One way to make facts of a table's rows.
+/// The predicate that a table's rows become facts of, and the source of its argument names and
+/// sorts.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum TableSchema {
     Undeclared(Symbol),
@@ -40,7 +42,7 @@ impl TableSchema {
 pub(crate) struct Schemas(BTreeMap<Symbol, Vec<(String, Declaration)>>);
 
 impl Schemas {
-    /// Whether a text is worth parsing for what it says about tables.
+    /// A cheap test of whether a text may contain a declaration or a `@bind`.
     pub fn may_be_in(text: &str) -> bool {
         let bytes = text.as_bytes();
         let is_at = |at: usize| {
@@ -84,6 +86,7 @@ impl Schemas {
     }
 }
 
+/// The settings that a user can give where a table itself is ambiguous.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Conventions {
     pub delimiter: Option<u8>,
@@ -103,7 +106,7 @@ pub(crate) enum DateOrder {
     MonthFirst,
 }
 
-/// What the cells of one column have shown of a convention.
+/// The convention that the unambiguous cells of one column follow.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Evidence<T> {
     #[default]

@@ -49,7 +49,7 @@ impl<W: Write> CsvWriter<W> {
     }
 }
 
-/// Keeps the kind, by which a closed pipe is known.
+/// Preserves the I/O error kind, so that callers can recognise a closed pipe.
 fn io_error(error: csv::Error) -> io::Error {
     match error.kind() {
         csv::ErrorKind::Io(cause) => io::Error::new(cause.kind(), error),

@@ -1,4 +1,7 @@
-//! The value of an aggregate for one group, kept up as rows come and go.
+//! Maintains the value of an aggregate for one group while rows are inserted and removed.
+//!
+//! [`total`] keeps exact sums, and [`multiset`] keeps the values for minima, maxima and distinct
+//! counts.
 
 mod multiset;
 #[cfg(test)]
@@ -12,7 +15,13 @@ use self::total::Total;
 use super::functions::number;
 use super::{Aggregate, Aggregation, Number, Order, Term, TermKind, Undefined};
 
-/// Its value, and the spelling of that, depend only on the rows that are in it now.
+/// The running value of an aggregate for one group.
+///
+/// 1. The engine creates an accumulator when it first needs the group.
+/// 2. The engine calls [`Accumulator::insert`] and [`Accumulator::remove`] as rows change.
+/// 3. [`Accumulator::value`] returns the result, or the reason why there is none.
+///
+/// The result, including its numeric type and scale, depends only on the current rows.
 #[derive(Clone, Debug)]
 pub(crate) struct Accumulator {
     operation: Aggregation,
@@ -32,7 +41,8 @@ enum AggregateState {
     Sorted(Multiset<Sorted>),
 }
 
-/// Of equal values, the one that should spell the result is nearest to the end that is read.
+/// A term in a minimum or maximum. Among equal numbers, the most exact one sorts nearest to the end
+/// that is read, so the result takes its type and scale.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Sorted {
     rank: u8,
@@ -60,24 +70,24 @@ impl Accumulator {
         empty
     }
 
-    /// Adds a row, given what the aggregate's expression makes of it.
+    /// Adds a row, given the value of the aggregate's expression for that row.
     pub fn insert(&mut self, row: &Result<Term, Undefined>) {
         self.rows += 1;
         self.change(row, true);
     }
 
-    /// Takes out a row that was inserted, in the same spelling.
+    /// Removes a row. The value must have the same type and scale as when it was inserted.
     pub fn remove(&mut self, row: &Result<Term, Undefined>) {
         self.rows -= 1;
         self.change(row, false);
     }
 
-    /// How many rows there are, bad ones included.
+    /// The number of rows, including those without a usable value.
     pub fn rows(&self) -> u64 {
         self.rows
     }
 
-    /// Why this row alone leaves its group without a value, if it does.
+    /// The error with which this single row leaves its whole group without a value, if any.
     pub fn fault_of(&self, row: &Result<Term, Undefined>) -> Option<Undefined> {
         match (row, &self.state) {
             (Err(problem), _) => Some(*problem),
@@ -144,7 +154,7 @@ impl Accumulator {
     }
 }
 
-/// Decimals come first, the longest of them before the others; then Integers, then Floats.
+/// Ranks equal numbers: Decimals by scale are highest, then Integers, then Floats.
 fn exactness(term: &Term) -> u8 {
     match term {
         Term::Number(Number::Decimal(value)) => 2 + value.scale() as u8,

@@ -1,4 +1,5 @@
-//! A sorted multiset. Most groups are tiny, and a B-tree's first node has room for eleven.
+//! A sorted multiset. Small sets use a vector, because most groups are tiny and a B-tree's first
+//! node has room for eleven entries.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -48,7 +49,7 @@ impl<T: Ord> Multiset<T> {
         }
     }
 
-    /// The least and the greatest.
+    /// The least and the greatest item.
     pub fn ends(&self) -> Option<(&T, &T)> {
         match self {
             Self::Few(items) => Some((&items.first()?.0, &items.last()?.0)),

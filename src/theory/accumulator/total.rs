@@ -1,4 +1,4 @@
-//! An exact sum, from which numbers can be taken out again. Only reading it rounds.
+//! An exact sum that supports removal. The sum is rounded only when it is read.
 
 use num_bigint::{BigInt, Sign};
 use rust_decimal::Decimal;
@@ -12,11 +12,12 @@ const FLOAT_PLACES: u32 = 1075;
 #[derive(Clone, Debug, Default)]
 pub(super) struct Total {
     integers: i128,
-    /// Only while there is a Decimal or a Float.
+    /// Present only while the sum includes a Decimal or a Float.
     fractions: Option<Box<Fractions>>,
 }
 
-/// Their sum is `digits × 10^-places`. A Float counts as its shortest spelling, as everywhere.
+/// The sum of the Decimals and Floats, as `digits × 10^-places`. A Float counts as its shortest
+/// decimal representation.
 #[derive(Clone, Debug, Default)]
 struct Fractions {
     digits: BigInt,
@@ -55,7 +56,7 @@ impl Total {
         }
     }
 
-    /// Its type is the one that `+` and `/` would give.
+    /// Divides the sum by `count`. The result has the type that `+` and `/` would give.
     pub fn divided_by(&self, count: u64) -> Result<Number, Undefined> {
         let Some(sum) = &self.fractions else {
             if self.integers % i128::from(count) != 0 {
@@ -74,13 +75,13 @@ impl Total {
     }
 }
 
-/// The quotient with as many digits as fit, and without spare zeros beyond `least_scale`.
+/// The quotient with as many digits as fit, and without trailing zeros beyond `least_scale`.
 fn nearest_decimal(
     dividend: &BigInt,
     divisor: &BigInt,
     least_scale: u32,
 ) -> Result<Number, Undefined> {
-    // The quotient at a scale, with halves gone to the even neighbour, and whether it is exact.
+    // Returns the quotient at one scale, rounded half to even, and whether it is exact.
     let at = |scale| {
         let dividend = shifted(dividend.clone(), scale);
         let (quotient, rest) = (&dividend / divisor, &dividend % divisor);
@@ -105,7 +106,8 @@ fn nearest_float(digits: BigInt, places: u32, count: u64) -> Result<Number, Unde
     let text = if count == 1 {
         format!("{digits}e-{places}")
     } else {
-        // One more digit stands for all that the division leaves, and so breaks a false tie.
+        // An extra digit records a nonzero remainder, so that an inexact quotient is never rounded
+        // as a tie.
         let digits = shifted(digits, FLOAT_PLACES - places);
         let is_inexact = (&digits % count).sign() != Sign::NoSign;
         format!("{}{}e-{}", digits / count, u8::from(is_inexact), FLOAT_PLACES + 1)

@@ -1,7 +1,8 @@
-//! Arithmetic.
+//! Arithmetic and rounding.
 //!
-//! Operands are promoted pair by pair, Integer to Decimal to Float. Decimals keep the scale that a
-//! person would write down: `8.50 × 2` is `17.00`. That scale never affects a result's value.
+//! Operands are promoted pairwise, from Integer to Decimal to Float. Decimals keep the scale that a
+//! person would write down: `8.50 × 2` is `17.00`. The scale never affects a result's value, and
+//! rounding depends only on the value.
 
 use std::cmp::Ordering;
 
@@ -87,7 +88,8 @@ fn on_integers(operator: Arithmetic, left: i64, right: i64) -> Value {
 
 fn on_decimals(operator: Arithmetic, left: Decimal, right: Decimal) -> Value {
     let wider = left.scale().max(right.scale());
-    // Where `rust_decimal` has to round, spare zeros could change the digits that it keeps.
+    // Trailing zeros are removed first, because they could change the digits that `rust_decimal`
+    // keeps when it rounds.
     let (short_left, short_right) = (left.normalize(), right.normalize());
     let (result, scale) = match operator {
         Arithmetic::Add => (short_left.checked_add(short_right), wider),
@@ -118,10 +120,10 @@ fn on_decimals(operator: Arithmetic, left: Decimal, right: Decimal) -> Value {
     Ok(Number::Decimal(result))
 }
 
-/// `None` is an overflow. The operands have no trailing zeros.
+/// Returns `None` on overflow. The operands must have no trailing zeros.
 fn decimal_power(base: Decimal, exponent: Decimal) -> Result<Option<Decimal>, Undefined> {
     if exponent.scale() > 0 {
-        // The series in `rust_decimal` misses even `4 ** 0.5`; a Float's shortest spelling does not.
+        // `rust_decimal`'s series is inexact even for `4 ** 0.5`, so fractional powers use Floats.
         let [base, exponent] = [base, exponent].map(|value| float(Number::Decimal(value)));
         let root = float(on_floats(Arithmetic::Power, base, exponent)?);
         return Ok(root.to_string().parse().ok());
@@ -135,7 +137,7 @@ fn decimal_power(base: Decimal, exponent: Decimal) -> Result<Option<Decimal>, Un
     if base.is_zero() {
         return Err(Undefined::DivisionByZero);
     }
-    // A high power of a fraction has lost the digits that its inverse needs.
+    // A high power of a fraction underflows, so such a base is inverted before it is raised.
     let loses_digits =
         base.abs() < Decimal::ONE && u128::from(base.scale()) * count > Decimal::MAX_SCALE.into();
     let result =
@@ -143,7 +145,7 @@ fn decimal_power(base: Decimal, exponent: Decimal) -> Result<Option<Decimal>, Un
     Ok(result.map(|result| result.normalize()))
 }
 
-/// Squares and multiplies, so the work grows only with the digits of `count`.
+/// Exponentiation by squaring, which takes time logarithmic in `count`.
 fn power<T: Copy>(
     mut base: T,
     mut count: u128,
@@ -221,7 +223,7 @@ pub(super) enum Rounding {
 }
 
 pub(super) fn places(term: &Term) -> Result<i32, Undefined> {
-    // No number has this many digits before its point, so fewer places change nothing more.
+    // No number has this many digits before its point, so any lower count gives the same result.
     const FEWEST: i64 = -400;
     match integer(term)? {
         places if places > Decimal::MAX_SCALE.into() => {
@@ -246,7 +248,7 @@ pub(super) fn round(rounding: Rounding, operands: &[Term]) -> Result<Term, Undef
 }
 
 fn drop_digits(digits: i128, count: u32, rounding: Rounding) -> i128 {
-    // A number has at most 29 digits, so any greater unit acts as this one does.
+    // A number has at most 29 digits, so a larger unit would give the same result.
     let unit = 10_i128.pow(count.min(31));
     let (floor, rest) = (digits.div_euclid(unit), digits.rem_euclid(unit));
     let goes_up = match (rounding, (2 * rest).cmp(&unit)) {

@@ -1,6 +1,8 @@
-//! Dates, times and zones. The zones are built in, so that no machine's files change a verdict.
+//! Dates, times and time zones. The zone database is built in, so verdicts do not depend on the
+//! machine's files.
 //!
-//! Moments go by the calendar, since `jiff::Timestamp` ends before the popular `9999-12-31`.
+//! Times are computed with civil dates, because `jiff::Timestamp` ends before the commonly used
+//! `9999-12-31`.
 
 use jiff::civil::{Date, DateTime, Time};
 use jiff::fmt::temporal::Pieces;
@@ -42,7 +44,7 @@ fn date_text(term: &Term) -> Result<&str, Undefined> {
     }
 }
 
-/// Takes only the spelling that sorts as text.
+/// Accepts only `YYYY-MM-DD`, the format in which dates sort correctly as text.
 pub(super) fn date(term: &Term) -> Result<Date, Undefined> {
     Some(date_text(term)?)
         .filter(|text| text.len() == "2026-01-31".len() && starts_with_date(text))
@@ -55,7 +57,7 @@ fn date_term(date: Option<Date>) -> Value {
     Ok(Term::symbol(&date.to_string()))
 }
 
-/// UTC if there is no operand.
+/// The named time zone, or UTC if the operand is omitted.
 pub(super) fn zone(term: Option<&Term>) -> Result<TimeZone, Undefined> {
     let Some(name) = term.map(symbol).transpose()? else { return Ok(TimeZone::UTC) };
     let find = || (TimeZoneDatabase::bundled().get(name).ok().filter(|it| !it.is_unknown()), 0);
@@ -114,7 +116,7 @@ pub(super) fn moment(operands: &[Term]) -> Value {
     let local = pieces.date().to_datetime(pieces.time().unwrap_or(Time::midnight()));
     let offset = match pieces.to_numeric_offset() {
         Some(offset) => offset,
-        // Ignoring a zone in brackets would give a wrong time in silence.
+        // Ignoring a zone in brackets would silently give a wrong time.
         None if pieces.time_zone_annotation().is_some() => return Err(NO_TIME),
         None => offset_at(&zone, local),
     };
@@ -122,7 +124,7 @@ pub(super) fn moment(operands: &[Term]) -> Value {
     Ok(Term::integer(milliseconds - i64::from(offset.seconds()) * 1000))
 }
 
-/// A time that the clocks skip or repeat is read by the offset before the change.
+/// A local time that is skipped or repeated gets the offset from before the transition.
 fn offset_at(zone: &TimeZone, local: DateTime) -> Offset {
     match zone.to_ambiguous_timestamp(local).offset() {
         AmbiguousOffset::Unambiguous { offset } => offset,

@@ -1,4 +1,4 @@
-//! What only Vadalog has: truth as a value, and a `+` that joins text.
+//! Functions that only Vadalog uses: Boolean values, and a `+` that also concatenates text.
 
 use super::arithmetic::Arithmetic;
 use super::operands::number;
@@ -19,7 +19,7 @@ pub(in crate::theory) fn is_true(term: &Term) -> Truth {
     }
 }
 
-/// A table's empty cell counts too, since Vadalog reads it as a null.
+/// The empty symbol counts as null, because Vadalog reads an empty cell as a null.
 pub(super) fn is_null(operands: &[Term]) -> Truth {
     Ok(matches!(operands[0], Term::Null(_)) || operands[0] == Term::symbol(""))
 }

@@ -1,4 +1,7 @@
-//! Regular expressions. This uses the `regex` crate's engine directly, since that tells its size.
+//! Matches text against regular expressions, and IP addresses against networks.
+//!
+//! This module uses `regex-automata` directly, because it reports the memory that a compiled
+//! expression uses.
 
 use std::error::Error;
 use std::net::IpAddr;
@@ -10,7 +13,7 @@ use super::operands::{SymbolCache, symbol};
 use crate::theory::{Term, Undefined};
 
 const MAX_AUTOMATON_BYTES: usize = 4 << 20;
-/// What a search may keep of the states that it has met.
+/// The size of the lazy DFA's cache for each regular expression, in bytes.
 const SEARCH_CACHE: usize = 64 << 10;
 
 thread_local! {
@@ -40,7 +43,7 @@ pub(super) fn check_pattern(pattern: &Term) -> Result<(), Undefined> {
     with_regex(pattern, |_| ())
 }
 
-/// What is wrong with a pattern, in one line.
+/// A one-line description of the syntax error in a pattern, if it has one.
 pub(super) fn pattern_error(pattern: &Term) -> Option<String> {
     let cause = compile(symbol(pattern).ok()?).err()?.source()?.to_string();
     Some(cause.lines().last()?.trim_start_matches("error: ").to_owned())
@@ -71,7 +74,8 @@ pub(super) fn network(term: &Term) -> Result<IpNet, Undefined> {
         .ok_or(Undefined::Malformed("a network such as 10.0.0.0/8"))
 }
 
-/// A dual-stack server reports an IPv4 caller as `::ffff:10.1.2.3`, which counts in both forms.
+/// A dual-stack server reports an IPv4 caller as `::ffff:10.1.2.3`, so both forms of the address
+/// are tried.
 pub(super) fn in_network(operands: &[Term]) -> Result<bool, Undefined> {
     let (address, network) = (address(&operands[0])?, network(&operands[1])?);
     Ok(network.contains(&address) || network.contains(&address.to_canonical()))

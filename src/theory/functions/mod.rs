@@ -1,4 +1,10 @@
-//! The functions and conditions. [`table`] lists them all, and the other files implement them.
+//! The built-in functions and conditions.
+//!
+//! [`table`] lists them all, and [`sort`] describes their operands. [`arithmetic`], [`calendar`],
+//! [`logic`], [`matching`] and [`text`] implement them, with helpers from [`operands`].
+//!
+//! To add a function, write it in one of those files and add a row to [`table`]. The SPL parser,
+//! the printer and the evaluator need no change.
 
 mod arithmetic;
 mod calendar;

@@ -1,4 +1,4 @@
-//! Takes an operand as the kind that a function needs.
+//! Converts operands to the types that functions need, and caches the expensive conversions.
 
 use std::cell::RefCell;
 
@@ -21,7 +21,7 @@ pub(super) fn symbol(term: &Term) -> Result<&Symbol, Undefined> {
     }
 }
 
-/// Goes by value, so `2.0` is whole.
+/// Converts by value, so `2.0` is a whole number.
 pub(super) fn whole(number: Number) -> Result<i64, Undefined> {
     let magnitude = number.magnitude();
     let cause = if magnitude.exponent < 0 { Undefined::NotWhole } else { Undefined::Overflow };
@@ -32,7 +32,8 @@ pub(super) fn integer(term: &Term) -> Result<i64, Undefined> {
     whole(number(term)?)
 }
 
-/// Meant for a `thread_local`. When it outgrows its bytes it forgets everything.
+/// A per-thread cache of values parsed from symbols, such as regular expressions. The cache is
+/// cleared when it exceeds its size limit.
 pub(super) struct SymbolCache<T> {
     max_bytes: usize,
     entries: RefCell<(HashMap<Symbol, T>, usize)>,
@@ -43,7 +44,7 @@ impl<T> SymbolCache<T> {
         Self { max_bytes, entries: RefCell::default() }
     }
 
-    /// Reads the value of `key`. If there is none yet, `make` gives it and its bytes on the heap.
+    /// Passes the value for `key` to `read`. On a miss, `make` returns the value and its heap size.
     pub fn read<R>(
         &self,
         key: &Symbol,

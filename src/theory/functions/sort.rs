@@ -1,9 +1,9 @@
-//! What an operand must be, so that a reader can refuse what could never have a value.
+//! The types of operands, which let a parser refuse an expression that could never have a value.
 
 use super::{arithmetic, calendar, logic, matching, operands, text};
 use crate::theory::{Term, TermKind, Undefined};
 
-/// What a function takes or gives.
+/// The type of a function's operand or result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Sort {
     Any,
@@ -31,7 +31,7 @@ pub(crate) enum Sort {
 }
 
 impl Sort {
-    /// Whether a constant fits.
+    /// Checks that a constant has this sort.
     pub fn check(self, term: &Term) -> Result<(), Undefined> {
         match self {
             Self::Any => Ok(()),
@@ -52,12 +52,12 @@ impl Sort {
         }
     }
 
-    /// More on why [`Sort::check`] refused a constant, if there is more to say.
+    /// Further detail on why [`Sort::check`] refused a constant, if there is any.
     pub fn error_detail(self, term: &Term) -> Option<String> {
         (self == Self::Pattern).then(|| matching::pattern_error(term))?
     }
 
-    /// Whether the result of a function that gives `given` could fit.
+    /// Checks that a result of the sort `given` could be an operand of this sort.
     pub fn admits(self, given: Self) -> Result<(), Undefined> {
         match (self.kind(), given.kind()) {
             (Some(wanted), Some(found))

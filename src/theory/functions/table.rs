@@ -1,4 +1,4 @@
-//! The one table of functions, by which readers, printers and the evaluator all go.
+//! The table of all functions, which the parsers, the printers and the evaluator share.
 
 use std::ops::RangeInclusive;
 
@@ -8,22 +8,23 @@ use super::{calendar, logic, matching, text};
 use crate::theory::Comparison::{Less, LessOrEqual};
 use crate::theory::{Term, Undefined};
 
-/// A function is called only with as many operands as its row allows.
+/// How a function is evaluated. The parsers guarantee that the number of operands is within the
+/// function's arity.
 #[derive(Clone, Copy)]
 pub(in crate::theory) enum Implementation {
-    /// Folded over its operands, one by one.
+    /// An operation that is folded over the operands from the left.
     Arithmetic(Arithmetic),
-    /// What it gives, and how.
+    /// The sort of the result, and the function that computes it.
     Value(Sort, fn(&[Term]) -> Result<Term, Undefined>),
     Condition(fn(&[Term]) -> Result<bool, Undefined>),
-    /// The second or the third operand, as the first says. The other is not worked out.
+    /// The first operand selects the second or the third. Only the selected operand is evaluated.
     Choice,
 }
 
 struct Function {
     name: &'static str,
     arity: RangeInclusive<usize>,
-    /// The last stands for all further operands.
+    /// The sort of each operand. The last sort applies to all further operands.
     operands: &'static [Sort],
     implementation: Implementation,
 }
@@ -63,7 +64,7 @@ functions! {
     TruncatingDivide "truncating-div" 2..=2, [Number], Fold(Arithmetic::TruncatingDivide);
     /// gringo's `\`, which takes the sign of the dividend.
     TruncatingRemainder "truncating-rem" 2..=2, [Number], Fold(Arithmetic::TruncatingRemainder);
-    /// gringo's `**`, which stays whole.
+    /// gringo's `**`, whose result is always an integer.
     WholePower "whole-power" 2..=2, [Number], Fold(Arithmetic::WholePower);
 
     Round "round" 1..=2, [Number, Places], Value(Number, |it| arithmetic::round(Rounding::HalfEven, it));
@@ -98,7 +99,7 @@ functions! {
     OneOf "one-of" 2..=MANY, [Any], Condition(|it| Ok(it[1..].contains(&it[0])));
     IsNumber "is-number" 1..=1, [Any], Condition(|it| Ok(matches!(it[0], Term::Number(_))));
 
-    /// The first of those that only Vadalog can write.
+    /// This row and all rows below it are hidden from SPL, and only Vadalog uses them.
     If "if" 3..=3, [Truth, Any], Choice;
     AddOrJoin "+" 2..=2, [Any], Value(Any, logic::add_or_join);
     IsTrue "is-true" 1..=1, [Truth], Condition(|it| logic::is_true(&it[0]));
@@ -117,7 +118,7 @@ impl Operator {
         &FUNCTIONS[self as usize]
     }
 
-    /// Those that SPL can write.
+    /// All operators that SPL can write.
     pub fn all() -> impl Iterator<Item = Self> {
         OPERATORS[..Self::If as usize].iter().copied()
     }
@@ -126,23 +127,23 @@ impl Operator {
         Self::all().find(|operator| operator.name() == name)
     }
 
-    /// Its name in SPL.
+    /// The operator's name in SPL.
     pub fn name(self) -> &'static str {
         self.function().name
     }
 
-    /// How many operands it takes.
+    /// The allowed numbers of operands.
     pub fn arity(self) -> RangeInclusive<usize> {
         self.function().arity.clone()
     }
 
-    /// What its operand at `index` must be.
+    /// The sort of the operand at `index`.
     pub fn operand(self, index: usize) -> Sort {
         let sorts = self.function().operands;
         sorts[index.min(sorts.len() - 1)]
     }
 
-    /// What it gives; `None` for a condition.
+    /// The sort of the result, or `None` for a condition.
     pub fn result(self) -> Option<Sort> {
         match self.implementation() {
             Implementation::Arithmetic(_) => Some(Sort::Number),

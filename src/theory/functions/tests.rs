@@ -62,7 +62,8 @@ fn every_function_gives_the_kind_that_it_declares_and_never_panics() {
                 let Ok(value) = call(operator, &operands) else { continue };
                 let fits = operator.result().map_or(Ok(()), |sort| sort.check(&value));
                 assert_eq!(fits, Ok(()), "{operator:?} {operands:?}");
-                // A reader refuses what does not fit, so that must have no value.
+                // The parsers refuse an operand of the wrong sort, so such an operand must have no
+                // value.
                 for (index, operand) in operands.iter().enumerate() {
                     assert_eq!(
                         operator.operand(index).check(operand),

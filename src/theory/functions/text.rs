@@ -26,7 +26,7 @@ pub(super) fn concat(operands: &[Term]) -> Value {
     bounded(&text)
 }
 
-/// Writes a value with no exponent and no spare zeros, so that equal numbers give equal text.
+/// Writes a number without an exponent or trailing zeros, so that equal numbers give equal text.
 fn push_number(text: &mut String, Magnitude { digits, exponent }: Magnitude) {
     if digits < 0 {
         text.push('-');

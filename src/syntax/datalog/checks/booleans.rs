@@ -1,5 +1,7 @@
-//! `true`, `false` and `null` are ordinary symbols, so `B != true` or `X != null` would always hold.
-//! That is refused where the other side is surely a condition, and otherwise warned of.
+//! Finds `true`, `false` and `null` where `#T`, `#F` or `is_null` was meant.
+//!
+//! Those words are ordinary symbols, so `B != true` or `X != null` would always hold. Such a
+//! comparison is an error if the other side is certainly a condition, and otherwise a warning.
 
 use hashbrown::HashSet;
 

@@ -1,5 +1,6 @@
-//! gringo tells the string `"a"` from the name `a`, while both are one symbol here. This module
-//! sees to it that the difference never changes the meaning of a file in silence.
+//! gringo distinguishes the string `"a"` from the name `a`, but both are the same symbol in
+//! Ceteris. This module makes sure that the difference never silently changes the meaning of a
+//! file.
 
 use hashbrown::HashMap;
 
@@ -58,7 +59,7 @@ impl SymbolQuoting {
     }
 }
 
-/// The orders of a rule's comparisons and aggregates that may have to put one symbol before another.
+/// The orders of those comparisons and aggregates in a rule that may have to compare two symbols.
 fn orders_of_symbols(rule: &mut Rule) -> impl Iterator<Item = (Position, &mut Order)> {
     let (position, mut orders) = (rule.origin.position, Vec::new());
     collect_orders(&mut rule.body, &mut orders);

@@ -1,8 +1,9 @@
-//! Finds an order of a body in which every variable has a value before it is used.
+//! Orders a body so that every variable is bound before it is used.
 //!
-//! The schedule takes the leftmost premise that is ready, again and again. An equation with a lone
-//! variable on one side becomes an assignment. When nothing is ready, an atom gives up its
-//! arithmetic to equations; and as in gringo, a linear equation is solved for its one unknown.
+//! The schedule repeatedly takes the leftmost premise that is ready. An equation with a single
+//! variable on one side becomes an assignment. When no premise is ready, the arithmetic in an atom
+//! is moved into separate equations. If that does not help, a linear equation is solved for its one
+//! unknown, as in gringo.
 
 use hashbrown::HashMap;
 
@@ -13,7 +14,7 @@ use crate::theory::{
 };
 
 pub(crate) struct Schedule {
-    /// The premises that have found their place.
+    /// The premises that are scheduled, in order.
     pub body: Vec<Premise>,
     /// The names of the written variables, then of those added here.
     pub names: Vec<Symbol>,
@@ -48,8 +49,8 @@ impl Schedule {
         self.has_value[variable.index()]
     }
 
-    /// Takes the premises that found no place, but for the absence tests whose loose variables
-    /// can be their own, since no equation or atom among those or among `later` mentions them.
+    /// Removes and returns the unscheduled premises. An absence test stays if its unbound variables
+    /// can be local, which means that no pending or `later` equation or atom mentions them.
     pub fn take_pending_but_local_absences(&mut self, later: &[Premise]) -> Vec<Premise> {
         let mut is_awaited = vec![false; self.names.len()];
         for premise in self.pending.iter().chain(later) {
@@ -65,8 +66,8 @@ impl Schedule {
         self.pending.extract_if(.., must_wait).collect()
     }
 
-    /// Admits the absence tests whose only loose variables are whole arguments. Each test gets its
-    /// own copy of those, so any other use of them stays unsafe.
+    /// Schedules the absence tests whose unbound variables are all whole arguments. Each test gets
+    /// its own copies of those variables, so any other use of them stays unsafe.
     pub fn admit_local_variables(&mut self) {
         for premise in std::mem::take(&mut self.pending) {
             match premise {
@@ -135,7 +136,8 @@ impl Schedule {
         !atom.columns.iter().any(|column| self.blocks_matching(column))
     }
 
-    /// An equation as a variable and the known value that it gets, or is tested against.
+    /// Interprets an equation as a variable and a computable value that it is bound to or tested
+    /// against.
     fn as_assignment<'a>(&self, premise: &'a Premise) -> Option<(Variable, &'a Expression)> {
         equation(premise).find_map(|[target, value]| match *target {
             Expression::Variable(target) if self.is_known(value) && !mentions(value, target) => {
@@ -223,7 +225,7 @@ impl Schedule {
     }
 }
 
-/// The sides of an equation, one way round and then the other.
+/// The two sides of an equation, in both orders.
 fn equation(premise: &Premise) -> impl Iterator<Item = [&Expression; 2]> {
     let sides = match premise {
         Premise::Compare(Comparison::Equal, _, sides) => Some(sides.each_ref()),

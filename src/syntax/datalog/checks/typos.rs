@@ -1,12 +1,12 @@
-//! Finds misspelt variables in Vadalog. People write variables that stand once all the time there, so
-//! only one that looks like another is warned of.
+//! Finds misspelt variables in Vadalog. Single-use variables are common there, so only those that
+//! resemble another variable get a warning.
 
 use hashbrown::HashMap;
 
 use crate::syntax::datalog::ast::{BodyElement, Clause, Node, NodeKind};
 use crate::syntax::report::Report;
 
-/// Each is compared with each.
+/// Names are compared pairwise, so their number and length are bounded.
 const MAX_NAMES: usize = 64;
 /// Shorter names that differ in a letter are usually different names.
 const MIN_TYPO_LENGTH: usize = 4;
@@ -24,7 +24,8 @@ fn literals<'a, 't>(clause: &'a Clause<'t>) -> impl Iterator<Item = &'a [Node<'t
     }))
 }
 
-/// Names in a series, such as `Name1` and `Name2` or `NodeA` and `NodeB`, are no slips.
+/// Whether one name looks like a typo for the other. Names in a series, such as `Name1` and `Name2`
+/// or `NodeA` and `NodeB`, do not.
 fn is_typo(one: &str, other: &str) -> bool {
     let is_numbered = |name: &str| !name.ends_with(|last: char| last.is_lowercase());
     one != other
@@ -62,7 +63,7 @@ pub(crate) fn warn_of_typos(clause: &Clause<'_>, report: &mut Report) {
         }
     }
     for literal in literals(clause) {
-        // In `attribute(X, age, Age)` the name says what the variable is.
+        // In `attribute(X, age, Age)` the name deliberately labels the variable next to it.
         let is_beside =
             |name| literal.iter().any(|it| matches!(it.kind, NodeKind::Variable(it) if it == name));
         for node in literal.iter().take(MAX_NAMES) {

@@ -1,4 +1,5 @@
-//! `#const`, which holds for its whole file and may use constants that are defined later.
+//! Evaluates gringo's `#const`. A constant applies to its whole file, and may use constants that
+//! are defined later.
 
 use hashbrown::{HashMap, HashSet};
 
@@ -9,7 +10,8 @@ use crate::syntax::report::{Excerpt, Parsed};
 use crate::theory::Term;
 
 impl<'t> ProgramBuilder<'t> {
-    /// Makes a first pass with a parser of its own, whose errors the second pass will find again.
+    /// Evaluates all constants in a first pass. The errors of `parser` are dropped, because the
+    /// second pass finds them again.
     pub fn define_constants(&mut self, mut parser: Parser<'t>) {
         let (mut pending, mut definitions) = (Vec::new(), HashMap::new());
         while parser.skip_to("#const") {
@@ -22,7 +24,8 @@ impl<'t> ProgramBuilder<'t> {
             pending.push(name);
         }
 
-        // Depth first: a name comes to the top once to push what it needs, and once to get a value.
+        // This is a depth-first traversal. A name reaches the top of the stack once to push its
+        // dependencies, and once to be evaluated.
         let mut opened = HashSet::new();
         pending.reverse();
         while let Some(&name) = pending.last() {

@@ -1,4 +1,4 @@
-//! Facts, with their arithmetic done and their ranges and pools expanded.
+//! Lowers facts, by evaluating their arithmetic and expanding their ranges and pools.
 
 use smallvec::{SmallVec, smallvec};
 
@@ -27,7 +27,7 @@ impl ProgramBuilder<'_> {
         Ok(())
     }
 
-    /// The values of each node, if the source can afford all their combinations.
+    /// The values of each node. All their combinations are charged to the expansion budget.
     fn columns(
         &mut self,
         nodes: &[Node<'_>],
@@ -94,7 +94,7 @@ impl ProgramBuilder<'_> {
         Ok(values)
     }
 
-    /// Each combination of the nodes' values, which must be of the sort for their place.
+    /// All combinations of the nodes' values. Each value must have the sort for its index.
     fn operands(
         &mut self,
         nodes: &[Node<'_>],
@@ -113,7 +113,7 @@ impl ProgramBuilder<'_> {
     }
 }
 
-/// Visits every way to take one value from each column, counting like an odometer.
+/// Visits the Cartesian product of the columns, with the last column varying fastest.
 fn for_each_combination(columns: &[Values], mut visit: impl FnMut(Vec<Term>)) {
     if columns.iter().any(Values::is_empty) {
         return;

@@ -1,4 +1,4 @@
-//! Completes each `@bind` with what the rest of its file says.
+//! Completes each `@bind` with its `@mapping`s and with the arity that the rules use.
 
 use std::collections::BTreeMap;
 use std::slice;
@@ -11,7 +11,7 @@ use crate::theory::{
     Rule, Symbol, Term, Theory,
 };
 
-/// The `@mapping`s of each predicate, and where the first stands.
+/// The `@mapping`s of each predicate, with the position of the first.
 #[derive(Default)]
 pub(super) struct Mappings(BTreeMap<Symbol, (Position, Vec<(usize, Argument)>)>);
 
@@ -36,7 +36,7 @@ impl Mappings {
         report.refuse(position, "syntax", message, "map each position once, counting from 0");
     }
 
-    /// Leaves the theory with the binds that are read, each with its mappings and its arity.
+    /// Keeps only the bindings that are inputs, and gives each its mappings and its arity.
     pub fn complete(self, theory: &mut Theory, report: &mut Report) {
         let bound: HashSet<_> = theory.bindings.iter().map(|it| it.predicate.clone()).collect();
         for (name, (position, _)) in self.0.iter().filter(|it| !bound.contains(it.0)) {
@@ -81,8 +81,8 @@ impl Mappings {
     }
 }
 
-/// A column of text never equals a number, so `X != 5` and `not p(5)` would hold for every row. And
-/// as text, 9 is more than 100, and the two add up to 9100.
+/// Warns if a rule uses an unmapped column as a number. Text never equals a number, so `X != 5` and
+/// `not p(5)` would hold for every row. As text, 9 is also greater than 100, and their sum is 9100.
 fn warn_of_text_as_number(
     rule: &Rule,
     bound: &HashMap<&Symbol, &FileBinding>,
@@ -128,7 +128,8 @@ fn warn_of_text_as_number(
     rule.body.iter().for_each(|premise| premise.for_each_atom(&mut check));
 }
 
-/// Notes the operands that stand beside a number, or that are `measured` and stand beside no text.
+/// Collects the variables that are used as numbers: those next to a numeric constant, and, if
+/// `is_measured`, those next to no constant at all.
 fn note_numbers(operands: &[Expression], is_measured: bool, numbers: &mut Vec<Expression>) {
     let has = |test: fn(&Term) -> bool| {
         operands.iter().any(|it| matches!(it, Expression::Constant(term) if test(term)))

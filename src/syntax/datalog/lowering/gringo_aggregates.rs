@@ -1,7 +1,8 @@
 //! Lowers gringo's aggregates, which range over a set of tuples.
 //!
-//! Each element becomes a case that ends by binding the same variables to its tuple. So an element
-//! whose arithmetic has no value is left out, as in gringo, and equal tuples count once.
+//! Each element becomes a case of an `or`, and each case ends by binding the same variables to its
+//! tuple. As in gringo, an element whose arithmetic has no value is skipped, and equal tuples count
+//! once.
 
 use super::program::ProgramBuilder;
 use super::scope::ClauseScope;
@@ -64,7 +65,7 @@ impl ProgramBuilder<'_> {
     ) -> Parsed<()> {
         let GringoAggregate { operation, elements, guards, is_negated, position } = written;
         let (result, width) = (scope.add(*position), widest_tuple(elements));
-        // Tuples of different lengths differ, so then one more place holds the length.
+        // Tuples of different lengths must stay distinct, so an extra component holds the length.
         let is_ragged = elements.iter().any(|element| element.tuple.len() != width);
         let places: Vec<_> =
             (0..width + usize::from(is_ragged)).map(|_| scope.add(*position)).collect();
@@ -124,13 +125,13 @@ impl ProgramBuilder<'_> {
                 let feature = "`not` before an aggregate without a comparison";
                 return Err(self.parser.unsupported(*position, feature, "compare it with a term"));
             }
-            // Inside an `or`, an equation cannot pass for an assignment.
+            // Inside an `or`, an equation cannot be mistaken for an assignment.
             (true, _) => body.push(Premise::Or(tests.into_iter().map(|it| [it].into()).collect())),
         }
         Ok(())
     }
 
-    /// `None` if the element can add nothing.
+    /// Lowers one element, or returns `None` if the element cannot contribute a value.
     fn element(
         &mut self,
         element: &AggregateElement<'_>,

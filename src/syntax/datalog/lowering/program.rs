@@ -1,4 +1,4 @@
-//! Reads a text into a theory, statement by statement.
+//! Parses a Datalog text and lowers it into a theory, one statement at a time.
 
 use std::cell::LazyCell;
 
@@ -12,11 +12,12 @@ use crate::syntax::report::{ErrorReported, Excerpt, Parsed};
 use crate::syntax::{Language, ParseOptions};
 use crate::theory::{Diagnostic, Null, Position, Sort, Symbol, Term, Theory};
 
-/// How many values shorthand may add to a source, so that a short text cannot fill the memory.
+/// The number of values that ranges, pools and other shorthand may add to a source, so that a short
+/// text cannot exhaust memory.
 const MAX_EXPANSION: u64 = 10_000_000;
-/// Text counts as one more value for each so many bytes.
+/// A text is charged as one more value for each this many bytes.
 const BYTES_PER_VALUE: usize = 32;
-/// Each `@bind` gets a copy of its mappings, and has a file read.
+/// The charge for a `@bind`, which copies its mappings and causes a file to be read.
 const BIND_WEIGHT: u64 = 2_000;
 
 pub(crate) fn parse(
@@ -45,7 +46,7 @@ pub(crate) fn parse(
         {
             continue;
         }
-        // The report has the error, and the next statement owes nothing to this one.
+        // The report has the error, and the next statement does not depend on this one.
         let _ = builder.statement(statement);
     }
     builder.parser.boolean_spellings.warn_if_mixed(&mut builder.parser.report);
@@ -59,11 +60,13 @@ pub(crate) fn parse(
     Ok(theory)
 }
 
+/// Builds the theory of one Datalog source. Each other file in this folder adds the methods for one
+/// construct.
 pub(super) struct ProgramBuilder<'t> {
     pub parser: Parser<'t>,
     pub theory: Theory,
     pub constants: HashMap<&'t str, Parsed<Term>>,
-    /// Only for gringo text that has strings.
+    /// Present only for a gringo text that contains strings.
     quoting: Option<SymbolQuoting>,
     /// What is left of [`MAX_EXPANSION`].
     expansion_budget: u64,
@@ -152,7 +155,7 @@ impl<'t> ProgramBuilder<'t> {
         Err(self.refuse(position, "operand", message, hint))
     }
 
-    /// Accounts for values that the text does not spell out.
+    /// Charges values that the text does not spell out to the expansion budget.
     pub fn spend(&mut self, values: u64, position: Position) -> Parsed<()> {
         self.expansion_budget = self.expansion_budget.checked_sub(values).ok_or_else(|| {
             let message = format!("the source expands to more than {MAX_EXPANSION} values here");
@@ -163,7 +166,7 @@ impl<'t> ProgramBuilder<'t> {
     }
 }
 
-/// What a copy of this value counts for.
+/// The charge for one copy of this value.
 pub(super) fn weight(value: &Term) -> u64 {
     match value {
         Term::Symbol(text) => text_weight(text),

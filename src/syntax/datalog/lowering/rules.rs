@@ -58,8 +58,8 @@ impl ProgramBuilder<'_> {
         Ok(())
     }
 
-    /// Orders the body, invents what Vadalog heads leave open, and refuses other loose variables.
-    /// The first `in_body` variables of the scope are those of the body.
+    /// Orders the body, replaces Vadalog's existential variables with Skolem terms, and refuses
+    /// other unbound variables. The first `in_body` variables of the scope belong to the body.
     fn make_safe(
         &mut self,
         clause: &Clause<'_>,
@@ -103,7 +103,8 @@ impl ProgramBuilder<'_> {
         let mut checked = Ok(());
         for variable in schedule.unsafe_variables(needed) {
             let name = &schedule.names[variable.index()];
-            // A variable that was added is unsafe only if a written one is.
+            // A generated variable is unsafe only if a written one is, so only the written one is
+            // reported.
             let is_added = name.strip_prefix('_').is_some_and(|it| it.parse::<u32>().is_ok());
             let position = scope.positions.get(variable.index()).filter(|_| !is_added);
             let Some(&position) = position else { continue };
@@ -115,7 +116,7 @@ impl ProgramBuilder<'_> {
         checked
     }
 
-    /// Puts a null in place of each head argument that is a variable the body lacks.
+    /// Replaces each head variable that does not appear in the body with a Skolem term.
     fn skolemize(
         &mut self,
         clause: &Clause<'_>,
@@ -146,7 +147,7 @@ impl ProgramBuilder<'_> {
         Ok(())
     }
 
-    /// Adds what a condition means to a body.
+    /// Lowers one body element, and appends the resulting premises to `body`.
     pub fn premises(
         &mut self,
         condition: &BodyElement<'_>,
@@ -198,7 +199,8 @@ impl ProgramBuilder<'_> {
         nodes.iter().enumerate().map(operand).collect()
     }
 
-    /// Notes a total for its rule to work out, and gives the variable that stands for it.
+    /// Records a Vadalog aggregate in the scope for later lowering, and returns the variable for
+    /// its result.
     fn vadalog_aggregate(
         &mut self,
         AggregateCall { operation, has_value }: AggregateCall,
@@ -262,7 +264,8 @@ impl ProgramBuilder<'_> {
                 let operands = self.operand_expressions(*operator, nodes, scope)?;
                 let is_constant = operands.iter().all(|it| matches!(it, Expression::Constant(_)));
                 let whole = Expression::Apply(*operator, operands);
-                // What has no value stays, so that an explanation can name the cause.
+                // A constant expression without a value is kept, so that an explanation can name
+                // the cause.
                 Ok(match is_constant.then(|| whole.evaluate_constant()).flatten() {
                     Some(Ok(value)) => Expression::Constant(value),
                     _ => whole,
@@ -286,6 +289,9 @@ impl ProgramBuilder<'_> {
 }
 
 /// A digest of a rule that ignores its layout, comments, variable names and choice of synonyms.
+///
+/// The seeds of existential variables are derived from the digest. They become part of the ids of
+/// nulls, which are stored and which clients hold, so the hashed bytes must never change.
 pub(super) struct RuleDigest {
     hasher: Xxh3,
     /// Variables are numbered as they first appear.

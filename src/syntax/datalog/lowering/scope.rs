@@ -4,12 +4,12 @@ use hashbrown::{HashMap, HashSet};
 
 use crate::theory::{Aggregation, Expression, Position, Symbol, Variable};
 
-/// One of Vadalog's aggregates, for which `result` stands in its rule.
+/// A Vadalog aggregate. The variable `result` takes its place in the rule.
 pub(super) struct VadalogAggregate {
     pub result: Variable,
     pub operation: Aggregation,
     pub value: Option<Expression>,
-    /// Each is a variable.
+    /// The variables in `<…>`.
     pub contributors: Vec<Expression>,
     pub position: Position,
 }
@@ -18,7 +18,7 @@ pub(super) struct VadalogAggregate {
 pub(super) struct ClauseScope {
     indexes: HashMap<Symbol, Variable>,
     pub names: Vec<Symbol>,
-    /// Where each first stands.
+    /// The position of each variable's first occurrence.
     pub positions: Vec<Position>,
     pub has_wildcard: bool,
     pub is_in_head: bool,
@@ -40,14 +40,14 @@ impl ClauseScope {
         })
     }
 
-    /// A variable that the text does not have.
+    /// Creates a variable that does not appear in the text.
     pub fn add(&mut self, position: Position) -> Variable {
         self.names.push(Symbol::new(&format!("_{}", self.names.len())));
         self.positions.push(position);
         Variable(self.names.len() as u32 - 1)
     }
 
-    /// Another variable of the same name.
+    /// Creates a distinct variable with the same name.
     pub fn copy(&mut self, variable: Variable) -> Variable {
         self.names.push(self.names[variable.index()].clone());
         Variable(self.names.len() as u32 - 1)
@@ -57,7 +57,8 @@ impl ClauseScope {
         self.globals.contains(&self.names[variable.index()])
     }
 
-    /// Reads an element of an aggregate, whose variables are its own unless they are global.
+    /// Runs `read` in the scope of one aggregate element, where every variable that is not global
+    /// is local.
     pub fn in_element<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
         self.locals = Some(HashMap::new());
         let element = read(self);

@@ -1,8 +1,8 @@
-//! Lowers Vadalog's aggregates, which range over the matches of their rule's own body.
+//! Lowers Vadalog's aggregates, which range over the matches of their own rule's body.
 //!
-//! The premises that need no total are the *rows*, and each aggregate gets a copy of them. The
-//! group is what the rows give to the head. With contributors, an inner aggregate first finds each
-//! one's greatest value.
+//! The premises that do not use an aggregate's result produce the rows, and each aggregate gets a
+//! copy of those premises. The group consists of the head variables that they bind. If there are
+//! contributors, an inner aggregate first finds the greatest value of each.
 
 use hashbrown::HashMap;
 
@@ -16,7 +16,7 @@ use crate::theory::{
 };
 
 impl ProgramBuilder<'_> {
-    /// Schedules a body that has totals. The variables of `heads` decide the group.
+    /// Schedules a body that has aggregates. The variables of `heads` determine the group.
     pub fn schedule_vadalog_aggregates(
         &mut self,
         body: Vec<Premise>,
@@ -50,7 +50,8 @@ impl ProgramBuilder<'_> {
         let mut given: Vec<_> = (0..rows.names.len() as u32).map(Variable).collect();
         given.retain(|&variable| rows.has_value(variable));
         let outside: Vec<_> = given.iter().copied().filter(|it| !group.contains(it)).collect();
-        // Only a later premise that reaches into the rows makes the rule itself join them.
+        // The rule itself joins the rows only if a later premise uses a row variable outside the
+        // group.
         let joins_rows = after.iter().any(|premise| mentions(premise, &outside));
         let mut front = if joins_rows { rows.body.clone() } else { Vec::new() };
         scope.names = rows.names;
@@ -73,8 +74,9 @@ fn is_per_contributor(aggregate: &VadalogAggregate) -> bool {
         && !matches!(aggregate.operation, Aggregation::Count | Aggregation::Maximum)
 }
 
-/// A contributor without a greatest value would just be missing from its total. The greatest value
-/// of the whole group is then missing too, so asking for that first leaves the group without a total.
+/// Adds a maximum over the whole group before an aggregate with contributors. A contributor with an
+/// invalid value would otherwise be skipped silently. The maximum fails on that value, so the group
+/// has no result.
 fn with_guard(
     aggregate: VadalogAggregate,
     scope: &mut ClauseScope,
@@ -89,7 +91,7 @@ fn with_guard(
     guard.into_iter().chain([aggregate])
 }
 
-/// The totals, and the variables that are set to something made of one.
+/// The results of the aggregates, and the variables that are equated with an expression over them.
 fn results(aggregates: &[VadalogAggregate], body: &[Premise]) -> Vec<Variable> {
     let aggregates: Vec<_> = aggregates.iter().map(|aggregate| aggregate.result).collect();
     let mut results = aggregates.clone();

@@ -9,7 +9,7 @@ use crate::theory::{
 };
 
 impl<'t> Parser<'t> {
-    /// The next string, with the sign that leads up to it.
+    /// Consumes the punctuation `sign` and returns the string that follows.
     fn text_after(&mut self, sign: &'static str, expected: Expected) -> Parsed<(Symbol, Position)> {
         self.expect(sign, expected)?;
         let token = self.expect_kind(TokenKind::String, expected)?;
@@ -113,7 +113,7 @@ impl<'t> Parser<'t> {
         Ok(Statement::Post(posts))
     }
 
-    /// `None` for `unique`, since conclusions are a set already.
+    /// Parses one step. `unique` gives `None`, because conclusions are already a set.
     fn post_step(&mut self, name: &str, numbers: &str, at: Position) -> Parsed<Option<PostStep>> {
         let keys = |is_reversed: bool| {
             let key = |word: &str| {

@@ -1,7 +1,7 @@
-//! Tells Vadalog's built-in conditions from predicates of the same name.
+//! Distinguishes Vadalog's built-in conditions from predicates of the same name.
 //!
-//! No name is reserved. `contains(X,Y)` is a predicate if the file gives or declares it, or if it
-//! is what gives one of its arguments a value.
+//! No name is reserved. `contains(X,Y)` is a predicate if the file defines or declares it, or if
+//! nothing else binds one of its arguments.
 
 use hashbrown::HashSet;
 
@@ -12,7 +12,7 @@ use crate::syntax::report::Parsed;
 use crate::syntax::spl::MAX_PREMISES;
 use crate::theory::{Comparison, Position, Signature, Symbol};
 
-/// The predicates that a text gives or declares, among those named like a built-in.
+/// The predicates that a text declares, and those that it defines under the name of a built-in.
 pub(crate) fn own_predicates(mut parser: Parser<'_>) -> HashSet<Symbol> {
     let mut own = HashSet::new();
     while let Some(statement) = parser.next_statement() {
@@ -34,7 +34,7 @@ fn looks_built_in(atom: &ParsedAtom<'_>) -> bool {
         || (atom.predicate == LIST_CONDITION && atom.tuples[0].len() == 2)
 }
 
-/// It needs a list, which no term here is.
+/// This built-in needs a list as an operand, and Ceteris has no lists.
 const LIST_CONDITION: &str = "contains_any";
 
 pub(crate) fn may_have_built_ins(clause: &Clause<'_>) -> bool {

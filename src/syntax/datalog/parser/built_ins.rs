@@ -1,4 +1,4 @@
-//! Vadalog's functions and conditions, in terms of our own.
+//! Translates Vadalog's built-in functions and conditions into Ceteris's operators.
 
 use std::ops::RangeInclusive;
 
@@ -12,7 +12,7 @@ use crate::theory::{Number, Operator, Position, TermKind};
 #[derive(Clone, Copy)]
 enum BuiltIn {
     Plain(Operator),
-    /// The operator with just so many operands, though it could take others.
+    /// The operator, restricted to exactly this many operands.
     Exactly(usize, Operator),
     SquareRoot,
     IsEmpty,
@@ -96,7 +96,7 @@ pub(super) fn is_condition(name: &str, arity: usize) -> bool {
     })
 }
 
-/// If an atom that nothing gives was likely meant as a built-in, how that is written.
+/// A hint on the correct usage, if an atom without facts or rules was probably meant as a built-in.
 pub(crate) fn built_in_meant(predicate: &str, arity: usize) -> Option<String> {
     let mut name = String::new();
     for letter in predicate.chars() {
@@ -183,7 +183,7 @@ impl<'t> Parser<'t> {
         operands.into_iter().try_fold(first, |left, right| join(self, left, right))
     }
 
-    /// The node as a condition, which has no value unless it is `#T` or `#F`.
+    /// Wraps a node as a condition, which has no value unless the node is `#T` or `#F`.
     pub fn truth(&mut self, node: Node<'t>) -> Parsed<Node<'t>> {
         match node.kind {
             NodeKind::Apply(operator, _) if operator.result().is_none() => Ok(node),
@@ -199,7 +199,7 @@ impl<'t> Parser<'t> {
         self.node(NodeKind::Apply(Operator::IsFalse, vec![condition]), at)
     }
 
-    /// `if` looks at the right side only where the left leaves the answer open.
+    /// Builds `left && right` as an `if`, which evaluates the right side only when it is needed.
     pub fn both(&mut self, left: Node<'t>, right: Node<'t>) -> Parsed<Node<'t>> {
         let at = left.position;
         let operands = vec![left, self.truth(right)?, self.node(NodeKind::Name("#F"), at)?];
@@ -213,8 +213,8 @@ impl<'t> Parser<'t> {
     }
 }
 
-/// What Vadalog's `+` means between these two. Where the text shows the kind, the engine gets plain
-/// addition, which it can solve for an operand.
+/// Chooses the operator for Vadalog's `+`. If the text shows that the operands are numbers, the
+/// result is plain addition, which the engine can solve for an operand.
 pub(super) fn plus(operands: [&Node<'_>; 2]) -> Operator {
     let gives_number = |node: &Node<'_>| match node.kind {
         // A bare name is most likely a mistyped variable, which addition refuses.

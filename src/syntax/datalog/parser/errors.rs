@@ -1,4 +1,4 @@
-//! Says what is wrong where parsing stops. A feature that we lack is called by its name.
+//! Produces the message for a syntax error. An unsupported feature is reported by its name.
 
 use std::fmt;
 
@@ -7,7 +7,7 @@ use crate::syntax::datalog::lexer::{Token, TokenKind};
 use crate::syntax::report::{ErrorReported, Excerpt};
 use crate::theory::Position;
 
-/// The name of a feature, and what to do without it.
+/// The name of an unsupported feature, and a hint on what to write instead.
 type Feature = (&'static str, &'static str);
 
 const AGGREGATE: Feature =

@@ -49,7 +49,7 @@ impl<'t> Parser<'t> {
         self.truth(whole).map(BodyElement::Test)
     }
 
-    /// Whether `name(…)` starts an expression here, and so is no atom.
+    /// Whether `name(…)` starts an expression here, instead of an atom.
     fn is_at_call(&self) -> bool {
         let name = self.token.text;
         if name.contains(':') || !(is_built_in(name) || aggregation(name).is_some()) {
@@ -111,7 +111,8 @@ impl<'t> Parser<'t> {
             return self.negation(inside);
         }
         let left = self.term()?;
-        // Outside parentheses `=` assigns, so `X = Y || X = Z` must not pass for a choice.
+        // Outside parentheses `=` is an assignment, so `X = Y || X = Z` must not be parsed as a
+        // disjunction.
         match comparison(self.token).filter(|_| self.depth > 0 || !self.token.is("=")) {
             Some(written) => {
                 self.advance();
@@ -158,7 +159,7 @@ impl<'t> Parser<'t> {
         if is_negated { self.negation(node) } else { Ok(node) }
     }
 
-    /// Reads from the `(` after a function's name on.
+    /// Parses from the `(` after a function's name on.
     pub fn call(&mut self, name: Token<'t>) -> Parsed<Node<'t>> {
         if let Some(operation) = aggregation(name.text).filter(|_| !self.is_gringo) {
             return self.vadalog_aggregate(operation, name);

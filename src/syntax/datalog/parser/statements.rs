@@ -1,4 +1,4 @@
-//! Parses statements, and finds the next one after an error.
+//! Parses clauses and directives, and recovers at the next statement after an error.
 
 use hashbrown::HashSet;
 use smallvec::smallvec;
@@ -18,12 +18,13 @@ pub(crate) struct Parser<'t> {
     lexer: Lexer<'t>,
     pub is_gringo: bool,
     pub max_nesting: usize,
-    /// How many terms are open.
+    /// The current nesting depth of terms.
     pub depth: usize,
     pub previous: Token<'t>,
     pub token: Token<'t>,
     pub ahead: Token<'t>,
-    /// Whether the next statement starts here, though the last one has no full stop.
+    /// Whether the next statement starts at the current token, although the previous one lacks its
+    /// full stop.
     pub is_at_statement: bool,
     /// The `_1`, `_2`, … of this clause.
     pub numbered_wildcards: HashSet<&'t str>,
@@ -63,7 +64,7 @@ impl<'t> Parser<'t> {
         None
     }
 
-    /// Moves on to the next such token, if there is one.
+    /// Skips to the next token with this text, and returns whether there is one.
     pub fn skip_to(&mut self, text: &str) -> bool {
         while !self.token.is(text) && self.token.kind != TokenKind::End {
             self.advance();
@@ -104,7 +105,8 @@ impl<'t> Parser<'t> {
     fn skip_statement(&mut self) {
         loop {
             let token = self.advance();
-            // An unclosed string has swallowed its line, and most likely the full stop.
+            // An unclosed string extends to the end of its line, so it probably includes the full
+            // stop.
             let hid_the_end = token.kind == TokenKind::UnclosedString && token.text.ends_with('.');
             // A weak constraint goes on after its full stop.
             let is_end = token.is(".") && !self.token.is("[");
@@ -251,7 +253,7 @@ impl<'t> Parser<'t> {
         }
     }
 
-    /// Reads from an aggregate's name on. A guard without a comparison is a bound that may be met.
+    /// Parses an aggregate from its name on. A guard without a comparison is an inclusive bound.
     fn aggregate(
         &mut self,
         operation: Aggregation,
@@ -345,6 +347,7 @@ pub(super) fn comparison(token: Token<'_>) -> Option<Comparison> {
     })
 }
 
+/// What the parser expected at the token that caused a syntax error.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Expected {
     Head,
@@ -352,7 +355,7 @@ pub(crate) enum Expected {
     Condition,
     AfterCondition,
     Term,
-    /// The comparison after a condition's first term.
+    /// A comparison operator after the first term of a condition.
     AfterOperand,
     AfterArgument,
     Closing(&'static str),

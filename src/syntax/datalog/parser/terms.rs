@@ -10,7 +10,7 @@ use crate::syntax::report::{ErrorReported, Parsed};
 use crate::syntax::spl::unescape;
 use crate::theory::{Null, Number, Operator, Position, Symbol, starts_with_date};
 
-/// How tightly `**` binds. It alone groups to the right.
+/// The precedence of `**`, which is the only right-associative operator.
 const POWER: u8 = 3;
 
 impl<'t> Parser<'t> {
@@ -26,7 +26,8 @@ impl<'t> Parser<'t> {
         }
     }
 
-    /// Whether what stands before this token must be a term, and so is no atom.
+    /// Whether this token is an infix operator, in which case the text before it is a term and not
+    /// an atom.
     pub fn continues_term(&self, token: Token<'_>) -> bool {
         token.kind == TokenKind::Sign
             && (token.is("..") || self.operator(token).is_some() || comparison(token).is_some())
@@ -134,7 +135,8 @@ impl<'t> Parser<'t> {
         parsed
     }
 
-    /// A long sum needs no recursion to parse, but makes as deep a tree as parentheses do.
+    /// Builds a node and checks its height. A long sum is parsed without recursion, but its tree is
+    /// as deep as nested parentheses.
     pub fn node(&mut self, kind: NodeKind<'t>, position: Position) -> Parsed<Node<'t>> {
         let height = kind.children().iter().map(|child| child.height + 1).max().unwrap_or(0);
         if height > self.max_nesting {
@@ -171,7 +173,7 @@ impl<'t> Parser<'t> {
     }
 }
 
-/// The number, or what is wrong with it and a hint.
+/// Parses a number. The error has a message and a hint.
 fn number(
     text: &str,
     is_negative: bool,

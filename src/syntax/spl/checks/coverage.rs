@@ -1,5 +1,5 @@
-//! A rule with `or` means one rule for each case. This tells in which of those cases something is
-//! true of a variable, without listing them.
+//! Tracks whether a variable has a property in none, some or all of the cases of a rule's `or`s.
+//! Enumerating the cases could take exponential time.
 
 use smallvec::SmallVec;
 
@@ -14,11 +14,12 @@ pub(crate) enum Cases {
     All,
 }
 
-/// For each variable, the cases in which it stands somewhere, or in which it has a value.
+/// For each variable, the cases in which it has some property, such as being mentioned or being
+/// bound.
 #[derive(Clone, Default)]
 pub(crate) struct Coverage(SmallVec<[Cases; 16]>);
 
-/// Adds what one premise other than an `or` covers.
+/// A function that records the variables that one premise covers. It is never called for an `or`.
 pub(crate) type Cover = fn(&ParsedPremise, &mut Coverage);
 
 impl Coverage {
@@ -61,7 +62,7 @@ impl Coverage {
         }
     }
 
-    /// This, and what premises that must all be met cover.
+    /// A copy of this coverage, extended by the premises of a conjunction.
     pub fn with<'a>(
         &self,
         body: impl IntoIterator<Item = &'a ParsedPremise>,
@@ -79,7 +80,7 @@ impl Coverage {
         more
     }
 
-    /// This, and what all premises but the one at `index` cover.
+    /// A copy of this coverage, extended by all premises except the one at `index`.
     pub fn beside(&self, body: &[ParsedPremise], index: usize, cover: Cover) -> Self {
         self.with(body[..index].iter().chain(&body[index + 1..]), cover)
     }

@@ -1,4 +1,5 @@
-//! Tells the variables that an aggregate or an `(unless (and …))` shares from those that are its own.
+//! Separates the local variables of an aggregate or an `(unless (and …))` from those it shares with
+//! the rule.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -8,7 +9,8 @@ use super::scope::RuleScope;
 use crate::syntax::report::{Parsed, Report};
 use crate::theory::{Atom, Dataflow, Premise, Variable};
 
-/// Notes what each nested body shares, and gives its other variables indexes of their own.
+/// Records the shared variables of each nested body, and gives each local variable a distinct
+/// index.
 pub(crate) fn separate_locals(
     body: &mut [ParsedPremise],
     head: Option<&Atom>,
@@ -23,7 +25,7 @@ pub(crate) fn separate_locals(
     LocalSeparator { scope, report, taken }.conjunction(body, &outside)
 }
 
-/// The variables that a premise shows to its neighbours.
+/// Records the variables of a premise that are visible to the other premises of its conjunction.
 fn add_visible_variables(written: &ParsedPremise, coverage: &mut Coverage) {
     match written.premise.dataflow() {
         Dataflow::Aggregate(aggregate) => coverage.add(aggregate.result),
@@ -40,7 +42,7 @@ fn add_visible_variables(written: &ParsedPremise, coverage: &mut Coverage) {
 struct LocalSeparator<'r> {
     scope: &'r mut RuleScope,
     report: &'r mut Report,
-    /// The indexes that the rule itself or some nested body has for its own.
+    /// The variable indexes that the rule itself or a nested body already uses.
     taken: BTreeSet<Variable>,
 }
 

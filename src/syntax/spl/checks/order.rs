@@ -1,4 +1,5 @@
-//! Reads a rule from left to right, as its expressions do: which variables have a value where.
+//! Checks a rule from left to right, because an expression may use only variables that are already
+//! bound.
 
 use super::coverage::{Cases, Coverage};
 use super::parsed_premise::ParsedPremise;
@@ -8,13 +9,14 @@ use crate::theory::{Atom, Dataflow, DisabledReason, Expression, Position, Premis
 
 enum OrderError {
     Disabled(DisabledReason),
-    /// Neither the left nor the aggregate's body gives this variable of its group a value.
+    /// Neither an earlier premise nor the aggregate's body binds this variable of the group.
     OpenGroup(Variable),
     /// Whether an empty group counts would differ from case to case.
     GroupGivenInSomeCases(Variable),
 }
 
-/// Settles whose groups are given, and warns of the first thing that keeps the rule from firing.
+/// Sets `group_is_given` on each aggregate, and reports the first problem that keeps the rule from
+/// firing.
 pub(crate) fn check_order(
     body: &mut [ParsedPremise],
     head: Option<(&Atom, Position)>,
@@ -61,7 +63,7 @@ pub(crate) fn check_order(
     for written in &*body {
         written.walk(&mut |inner| has_cases |= matches!(inner.premise, Premise::Or(_)));
     }
-    // Switching the whole rule off would also silence the cases that are sound.
+    // Disabling the whole rule would also disable its valid cases, so this is an error.
     if has_cases {
         return Err(report.refuse(position, code, message + " in a case of this rule", hint));
     }
@@ -89,7 +91,8 @@ impl OrderChecker<'_> {
         Ok(())
     }
 
-    /// `insides` is what is known at the end of each of the premise's parts.
+    /// Checks one premise. `insides` has the variables that are bound at the end of each nested
+    /// body.
     fn premise(
         &mut self,
         premise: &mut Premise,

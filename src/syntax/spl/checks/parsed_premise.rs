@@ -1,18 +1,18 @@
-//! A premise as written, before its rule as a whole has settled what it means.
+//! A premise between parsing and the checks that need the whole rule.
 
 use std::collections::BTreeMap;
 
 use crate::theory::{Aggregate, Atom, Expression, Position, Premise, RuleKind, Variable};
 
 pub(crate) struct ParsedPremise {
-    /// Still without the premises inside it.
+    /// The premise, whose nested bodies stay empty until [`ParsedPremise::finish`].
     pub premise: Premise,
     /// The cases of an `or`, or the one body of an aggregate or of `(unless (and …))`.
     pub parts: Vec<Vec<ParsedPremise>>,
     /// The variables that such a body shares with the rest of the rule.
     pub shared: Vec<Variable>,
     pub position: Position,
-    /// Whether this is a `(not L)`, which stands as [`Premise::Unless`] for now.
+    /// Whether this is a `(not L)`, which is provisionally stored as [`Premise::Unless`].
     pub is_not: bool,
 }
 
@@ -37,7 +37,7 @@ impl ParsedPremise {
         self.walk_mut(&mut |written| written.premise.rename_variables(&mut rename));
     }
 
-    /// The whole premise, in a rule of this kind.
+    /// Builds the final premise, with its nested bodies, for a rule of this kind.
     pub fn finish(self, kind: RuleKind) -> Premise {
         let mut parts = (self.parts.into_iter())
             .map(|part| part.into_iter().map(|inner| inner.finish(kind)).collect());

@@ -1,4 +1,4 @@
-//! Where a rule's variables get their values, whatever the order of its premises.
+//! Checks that a rule's variables are bound, regardless of the order of its premises.
 
 use super::coverage::{Cases, Coverage};
 use super::parsed_premise::ParsedPremise;
@@ -6,7 +6,7 @@ use super::scope::RuleScope;
 use crate::syntax::report::{Parsed, Report};
 use crate::theory::{Atom, Dataflow, Expression, Position, Premise, Variable};
 
-/// The variables that a premise gives a value.
+/// Records the variables that a premise binds.
 fn add_bound_variables(written: &ParsedPremise, coverage: &mut Coverage) {
     match written.premise.dataflow() {
         Dataflow::Match(atom) => {
@@ -35,7 +35,8 @@ pub(crate) struct SafetyChecker<'r> {
 impl SafetyChecker<'_> {
     /// Turns each `(not L)` with a variable that gets no value elsewhere into the premise `~L`.
     pub fn resolve_negations(&mut self, body: &mut [ParsedPremise]) -> Parsed<()> {
-        // All are judged before any gives a value, so that their order cannot matter.
+        // All negations are classified before any of them binds a variable, so their order cannot
+        // matter.
         let mut are_denials = Vec::new();
         self.classify_negations(body, &Coverage::default(), &mut are_denials)?;
         let mut are_denials = are_denials.into_iter();

@@ -10,10 +10,10 @@ use crate::syntax::report::Report;
 use crate::syntax::spl::lexer::{Form, Keyword};
 use crate::theory::{Dataflow, Expression, Order, Position, Premise, Symbol, Variable};
 
-/// What is known of one variable. A window variable has two slots, its start and then its end.
+/// Information about one variable. A window variable has two entries, for its start and its end.
 #[derive(Clone)]
 struct VariableInfo {
-    /// As written, so the same for both ends of a window.
+    /// The name in the source, which both ends of a window share.
     name: Symbol,
     suffix: &'static str,
     first_use: Option<Position>,
@@ -21,7 +21,7 @@ struct VariableInfo {
     is_time: bool,
 }
 
-/// Reused from rule to rule.
+/// The variables of the rule that is being parsed. The value is reused from rule to rule.
 #[derive(Default)]
 pub(crate) struct RuleScope {
     variables: Vec<VariableInfo>,
@@ -73,7 +73,8 @@ impl RuleScope {
         variable.is_some_and(|variable| !self.variables[variable.index()].suffix.is_empty())
     }
 
-    /// Notes a use of a variable. For a window variable, gives its start.
+    /// Records an occurrence of a variable. For a window variable, returns the variable of its
+    /// start.
     pub fn mention(&mut self, form: Form<'_>) -> Variable {
         let variable = self.declare(form.text(), &[""]);
         let info = &mut self.variables[variable.index()];
@@ -92,7 +93,7 @@ impl RuleScope {
         self.variables.iter().map(name).collect()
     }
 
-    /// Another variable of the same name.
+    /// Creates a distinct variable with the same name.
     pub fn copy(&mut self, variable: Variable) -> Variable {
         self.variables.push(self.variables[variable.index()].clone());
         Variable(self.variables.len() as u32 - 1)
@@ -110,9 +111,10 @@ impl RuleScope {
         matches!(expression, Expression::Variable(variable) if self.variables[variable.index()].is_time)
     }
 
-    /// Finds the times, and makes their comparisons put `-inf` and `inf` at the ends.
+    /// Finds the variables that hold times, and makes comparisons with them use [`Order::Time`].
     pub fn order_times(&mut self, body: &mut [ParsedPremise]) {
-        // A `bind` may copy a variable that only a later premise shows to be a time.
+        // Two passes are needed, because a `bind` may copy a variable that only a later premise
+        // shows to be a time.
         for written in body.iter().chain(&*body) {
             written.walk(&mut |inner| self.note_times(&inner.premise));
         }
@@ -162,10 +164,10 @@ impl RuleScope {
 pub(crate) fn warn_of_bare_names(rule: Form<'_>, scope: &RuleScope, report: &mut Report) {
     let mut variable = String::new();
     for (name, arguments) in rule.descendants().skip(1).filter_map(Form::call) {
-        // The words in these are predicates, operations and units.
+        // The arguments of these forms are predicates, operations and units, not values.
         let holds_no_values = name.starts_with("date-")
             || Keyword::of(name).is_some_and(|it| !it.is_reserved() && it != Keyword::Modal);
-        // In `(attribute ?x age ?age)` the symbol says what the variable is.
+        // In `(attribute ?x age ?age)` the symbol deliberately labels the variable next to it.
         let beside = LazyCell::new(|| arguments.filter_map(Form::variable).collect::<HashSet<_>>());
         for argument in arguments.filter(|_| !holds_no_values) {
             let Some(word) = argument.word().filter(|it| it.starts_with(char::is_alphabetic))

@@ -1,4 +1,4 @@
-//! One top-level form as a flat array: each list is followed by everything inside it.
+//! Represents a top-level form as a flat array in preorder: each list is followed by its contents.
 
 use std::fmt;
 
@@ -10,17 +10,17 @@ pub(crate) enum FormKind {
     Word,
     /// A string with its quotes and escapes, after any number of `~`.
     Quoted,
-    /// A word that has been refused already.
+    /// A word with a forbidden character, which the lexer has already reported.
     Invalid,
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Node<'a> {
     pub kind: FormKind,
-    /// As written; for a list, only its opening parenthesis.
+    /// The source text. For a list, this is only the opening parenthesis.
     pub text: &'a str,
     pub position: Position,
-    /// This node and all those inside it.
+    /// The number of nodes in this subtree, including this node.
     pub size: u32,
 }
 
@@ -49,12 +49,12 @@ impl<'a> Form<'a> {
         (self.kind() == FormKind::Word).then(|| self.text())
     }
 
-    /// The name of the variable that this is, with its `?`.
+    /// The name with its `?`, if this form is a variable.
     pub fn variable(self) -> Option<&'a str> {
         self.word().filter(|word| word.starts_with('?'))
     }
 
-    /// What a list holds. Anything else holds nothing.
+    /// The items of a list. A word or a string has no items.
     pub fn items(self) -> Items<'a> {
         Items(&self.0[1..])
     }
@@ -88,7 +88,7 @@ impl fmt::Display for Form<'_> {
     }
 }
 
-/// Neighbouring forms.
+/// An iterator over consecutive items of a list.
 #[derive(Clone, Copy)]
 pub(crate) struct Items<'a>(&'a [Node<'a>]);
 
@@ -99,7 +99,7 @@ impl<'a> Items<'a> {
         self.0.is_empty()
     }
 
-    /// The forms, if there are just `N`.
+    /// The forms, if there are exactly `N`.
     pub fn exactly<const N: usize>(mut self) -> Option<[Form<'a>; N]> {
         let mut forms = [Form(&[]); N];
         for form in &mut forms {

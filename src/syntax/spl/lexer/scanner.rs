@@ -1,8 +1,9 @@
-//! Cuts a text into top-level forms, without recursion and in one reused buffer.
+//! Splits a text into top-level forms, without recursion and in one reused buffer.
 //!
-//! A missing `)` or `"` swallows the rest of the text. The first time that happens, the lexer goes
-//! back to the start of the form and from then on trusts indentation: a statement that starts a line
-//! ends whatever is open. So each fault is reported where it opens, and later ones are found too.
+//! A missing `)` or `"` would consume the rest of the text. The first time that happens, the lexer
+//! returns to the start of the form and switches to using indentation: a statement that starts a
+//! line closes whatever is open. Each error is therefore reported at its opening character, and
+//! later errors are found too.
 
 use super::form::{Form, FormKind, Node};
 use super::vocabulary::{StatementKind, forbidden_character, is_plain_ascii, is_space};
@@ -13,7 +14,8 @@ use crate::theory::Position;
 struct Cursor {
     offset: usize,
     line: u32,
-    /// The offset of the line's start, plus the bytes on it so far that begin no character.
+    /// The offset of the line's start plus the UTF-8 continuation bytes on the line so far.
+    /// Subtracting it from `offset` counts characters.
     margin: usize,
 }
 
@@ -23,7 +25,7 @@ impl Cursor {
     }
 }
 
-/// Why a form has no end.
+/// The reason why a form could not be completed.
 enum LexError {
     Parenthesis,
     String(Position),
@@ -47,13 +49,13 @@ impl<'t> Lexer<'t> {
         Self { text, cursor, max_nesting, trusts_indentation: false, nodes, open }
     }
 
-    /// For a text that is a part of a longer one.
+    /// Sets the first line number, for a text that is part of a longer one.
     pub fn starting_on(mut self, line: u32) -> Self {
         self.cursor.line = line;
         self
     }
 
-    /// The next form that has an end.
+    /// The next complete form. Incomplete forms are reported and skipped.
     pub fn next(&mut self, report: &mut Report) -> Option<Form<'_>> {
         while !report.is_full() {
             let (start, errors) = (self.cursor, report.errors.len());
@@ -137,7 +139,7 @@ impl<'t> Lexer<'t> {
         Ok(())
     }
 
-    /// A string, rare white space, or a word that is not plain ASCII.
+    /// The slow path, for a string, unusual white space, or a word that is not plain ASCII.
     fn unusual_atom(&mut self, report: &mut Report) -> Result<(), LexError> {
         let (rest, position) = (self.rest(), self.cursor.position());
         if let Some(space) = rest.chars().next().filter(|&first| is_space(first)) {
@@ -157,7 +159,7 @@ impl<'t> Lexer<'t> {
         Ok(())
     }
 
-    /// The bytes up to and with the closing quote.
+    /// The number of bytes up to and including the closing quote.
     fn string_length(&self, inside: &str) -> Option<usize> {
         let mut at = 0;
         loop {
@@ -205,7 +207,7 @@ impl<'t> Lexer<'t> {
         self.open.truncate(depth);
     }
 
-    /// Reports the fault and moves on to the next line that starts with a statement.
+    /// Reports the error and skips to the next line that starts with a statement.
     fn recover(&mut self, error: LexError, report: &mut Report) {
         match error {
             LexError::Parenthesis => {

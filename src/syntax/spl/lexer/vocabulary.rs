@@ -1,4 +1,5 @@
-//! The characters and words that mean something in SPL. Reading and printing both go by it.
+//! The characters and words that have a meaning in SPL. The parser and the printer share these
+//! definitions.
 
 use crate::theory::{Aggregation, Comparison};
 
@@ -17,18 +18,19 @@ pub(crate) fn is_plain_ascii(byte: u8) -> bool {
     PLAIN[usize::from(byte)]
 }
 
-/// White space, and the byte-order marks that joining files leaves in their middle.
+/// Whether a character is white space. Byte-order marks count, because concatenating files leaves
+/// them inside the text.
 pub(crate) fn is_space(character: char) -> bool {
     character.is_whitespace() || character == '\u{feff}'
 }
 
-/// Whether a character would steer a terminal, or hide or reorder the text around it.
+/// Whether a character could control a terminal, or hide or reorder the text around it.
 pub(crate) fn is_invisible(character: char) -> bool {
     character.is_control()
         || matches!(character, '\u{200b}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// What to call a character that is nearly always a slip in a bare word, and a hint.
+/// A name and a hint for a character that is nearly always a mistake in an unquoted word.
 pub(crate) fn forbidden_character(character: char) -> Option<(&'static str, &'static str)> {
     match character {
         ',' => Some(("a comma", "separate arguments with spaces; put text with commas in quotes")),
@@ -106,7 +108,7 @@ impl StatementKind {
     }
 }
 
-/// A word that is not an ordinary name where a predicate could stand.
+/// A word that has a special meaning in the position of a predicate.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Keyword {
     And,
@@ -115,8 +117,8 @@ pub(crate) enum Keyword {
     During,
     Bind,
     Compare(Comparison),
-    /// The functions and aggregations whose names are reserved. No new one may join them, since
-    /// stored theories could have it as a predicate.
+    /// The functions and aggregations whose names are reserved. This list must not grow, because a
+    /// stored theory could use a new name as a predicate.
     Compute,
     Or,
     Modal,
@@ -159,7 +161,7 @@ impl Keyword {
         Self::of(word.trim_start_matches('~')).is_some_and(Self::is_reserved)
     }
 
-    /// Whether the word is an ordinary predicate after all, with this many arguments.
+    /// Whether the word is an ordinary predicate when it has this many arguments.
     pub fn is_predicate_with(self, arity: usize) -> bool {
         match self {
             Self::Modal => arity != 1,
@@ -169,7 +171,7 @@ impl Keyword {
     }
 }
 
-/// The names of the aggregations. The first that an aggregation has is the one to print.
+/// The names of the aggregations. The printer uses the first name of each.
 pub(crate) const AGGREGATIONS: [(&str, Aggregation); 8] = [
     ("sum", Aggregation::Sum),
     ("count", Aggregation::Count),

@@ -1,4 +1,4 @@
-//! Reads the arguments that `(predicate NAME ((ARGUMENT SORT) …))` declares.
+//! Parses the statements that describe a predicate: `predicate`, `columns` and `unique`.
 
 use hashbrown::HashSet;
 
@@ -24,7 +24,7 @@ pub(super) fn parse_predicate(
     }
 }
 
-/// `None` if the form has another shape, which leaves the statement a note.
+/// Returns `None` if the list is malformed, in which case only the predicate's name is declared.
 fn arguments(list: Form<'_>, report: &mut Report) -> Option<Vec<Argument>> {
     let pairs = list.is_list().then(|| list.items().map(|pair| pair.items().exactly()))?;
     let pairs: Vec<[Form<'_>; 2]> = pairs.collect::<Option<_>>()?;

@@ -1,4 +1,4 @@
-//! Reads the literals, expressions and conditions inside a rule.
+//! Parses the literals, expressions and conditions inside a rule.
 
 use std::ops::RangeInclusive;
 
@@ -9,7 +9,7 @@ use crate::syntax::spl::checks::RuleScope;
 use crate::syntax::spl::lexer::{Form, Items, Keyword};
 use crate::theory::{Atom, Condition, Expression, Operator, Sort, TermKind, Undefined, Window};
 
-/// Where an expression stands, which decides what it may be.
+/// The context of an expression, which determines the forms that are allowed.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum ExpressionContext {
     PremiseArgument,
@@ -80,7 +80,8 @@ impl ExpressionParser<'_> {
                 "use a named variable that a premise gives a value",
             ),
             Some("?") => ("shape", "is a variable without a name", "write `?x`, with no space"),
-            // Arithmetic on one makes the rule inert instead.
+            // Arithmetic on a window variable is not refused here. The order check disables the
+            // rule instead.
             _ if context != ExpressionContext::Operand(Sort::Number)
                 && self.scope.is_window(form) =>
             {
@@ -107,7 +108,7 @@ impl ExpressionParser<'_> {
         Err(self.report.refuse(form.position(), code, format!("{form} {problem}"), hint))
     }
 
-    /// Refuses an operand that the text alone shows to be unfit.
+    /// Refuses an operand whose text already shows that it has the wrong sort.
     fn check_operand(&mut self, operand: &Expression, sort: Sort, form: Form<'_>) -> Parsed<()> {
         let (checked, detail) = match operand {
             Expression::Constant(term) => match sort.check(term) {
@@ -135,7 +136,7 @@ impl ExpressionParser<'_> {
         Err(self.report.refuse(form.position(), "operand", message, hint))
     }
 
-    /// Refuses to order a function's result against a term of another kind.
+    /// Refuses an ordering comparison between a function's result and a term of another kind.
     pub fn check_ordered(&mut self, sides: &[Expression; 2], name: Form<'_>) -> Parsed<()> {
         let is_function =
             |side: &Expression| matches!(side, Expression::Apply(it, _) if !it.is_arithmetic());
@@ -208,7 +209,8 @@ impl ExpressionParser<'_> {
         operands.collect()
     }
 
-    /// What a premise `(test (CONDITION …))` asks. Any other `(test …)` is an ordinary literal.
+    /// The condition of a premise `(test (CONDITION …))`. Any other `(test …)` is an ordinary
+    /// literal.
     pub fn tested_condition(premise: Form<'_>) -> Option<Form<'_>> {
         let [condition] = premise.call().filter(|call| call.0 == "test")?.1.exactly()?;
         let is_value = Operator::named(condition.call()?.0).is_some_and(|it| it.result().is_some());

@@ -1,5 +1,4 @@
-//! Reads literals: first the outline that facts, patterns, premises and heads share, then facts and
-//! patterns from it.
+//! Parses literals. Facts, patterns, premises and heads all start as a [`LiteralForm`].
 
 use super::term::{self, WordKind};
 use super::time;
@@ -7,7 +6,7 @@ use crate::syntax::report::{ErrorReported, Parsed, Report};
 use crate::syntax::spl::lexer::{Form, FormKind, Items, Keyword, StatementKind, comparison_name};
 use crate::theory::{Literal, Pattern, PatternTerm, Position, Symbol, Window};
 
-/// How a literal's negations add up, once pairs of them have cancelled.
+/// The sign of a literal after double negations have cancelled.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Sign {
     Positive,
@@ -22,7 +21,7 @@ pub(super) enum Bounds<'a> {
     Pair([Form<'a>; 2]),
 }
 
-/// A literal whose arguments and bounds are still to be read.
+/// A literal whose predicate and sign are known, but whose arguments and window are not parsed yet.
 pub(super) struct LiteralForm<'a> {
     pub predicate: Symbol,
     pub arguments: Items<'a>,
@@ -36,7 +35,8 @@ impl<'a> LiteralForm<'a> {
         Self::parse_flat(first, rest, report)
     }
 
-    /// Reads the items of a literal whose parentheses are not in sight.
+    /// Parses a literal from its items, as in `(given bird tweety)`, where it has no parentheses of
+    /// its own.
     pub fn parse_flat(
         mut first: Form<'a>,
         mut rest: Items<'a>,
@@ -122,7 +122,7 @@ fn constant_window([start, end]: [Form<'_>; 2], report: &mut Report) -> Parsed<W
     Ok(window)
 }
 
-/// The place of the predicate, and the arguments.
+/// Splits a literal into its predicate and its arguments.
 fn split<'a>(form: Form<'a>, report: &mut Report) -> Parsed<(Form<'a>, Items<'a>)> {
     let mut items = form.items();
     match items.next() {
@@ -135,7 +135,7 @@ fn split<'a>(form: Form<'a>, report: &mut Report) -> Parsed<(Form<'a>, Items<'a>
     }
 }
 
-/// What `not` or `unless` is said of.
+/// The single operand of `not` or `unless`.
 pub(super) fn only_literal<'a>(
     keyword: Form<'_>,
     rest: Items<'a>,
@@ -226,7 +226,7 @@ pub(super) fn refuse_reserved(
     report.refuse(position, "REQ-008", message, format!("give the {role} another name"))
 }
 
-/// Says why a keyword cannot start a literal.
+/// Reports why a keyword cannot start a literal.
 pub(super) fn refuse_keyword(
     keyword: Keyword,
     form: Form<'_>,
@@ -287,7 +287,7 @@ pub(super) fn refuse_keyword(
     report.refuse(position, code, format!("{form} {problem}"), hint)
 }
 
-/// Reads what follows the word `given`.
+/// Parses what follows the word `given`.
 pub(super) fn parse_given(
     mut rest: Items<'_>,
     position: Position,

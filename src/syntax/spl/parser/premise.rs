@@ -1,4 +1,4 @@
-//! Reads the premises of a rule, each on its own.
+//! Parses the premises of a rule. Checks that need the whole rule are in `checks`.
 
 use super::expression::{ExpressionContext, ExpressionParser};
 use super::literal::{LiteralForm, Sign, only_literal, refuse_keyword};
@@ -20,9 +20,10 @@ pub(super) struct PremiseParser<'r> {
 }
 
 impl PremiseParser<'_> {
-    /// Reads `()`, `(and …)` or one premise.
+    /// Parses `()`, `(and …)` or one premise.
     pub fn body(&mut self, form: Form<'_>, body: &mut Conjunction) -> Parsed<()> {
-        // The comparisons that Allen's relations stand for go last, where windows have values.
+        // Allen's relations expand to comparisons. These go last, where the windows are already
+        // bound.
         let mut relations = Vec::new();
         let read = self.conjunct(form, body, &mut relations);
         body.append(&mut relations);
@@ -40,7 +41,8 @@ impl PremiseParser<'_> {
         let written = match keyword_of(form) {
             _ if form.is_list() && form.items().is_empty() => return Ok(()),
             Some(Keyword::And) => {
-                // Each part is read even if an earlier one was refused, to report all errors.
+                // Each part is parsed even if an earlier one failed, so that all errors are
+                // reported.
                 let parts = rest.map(|part| self.conjunct(part, body, relations));
                 return parts.fold(Ok(()), Parsed::and);
             }
@@ -65,7 +67,7 @@ impl PremiseParser<'_> {
         Ok(())
     }
 
-    /// A premise with a part for each of these forms.
+    /// Builds a nested premise with one body for each of the forms.
     fn nest<'a>(
         &mut self,
         premise: Premise,
@@ -261,7 +263,7 @@ fn keyword_of(form: Form<'_>) -> Option<Keyword> {
     Keyword::of(form.call()?.0)
 }
 
-/// An aggregate whose expression and body are still to be read.
+/// The parts of an `agg` or of Spindle's `fold`, before its expression and body are parsed.
 pub(super) struct AggregateForm<'a> {
     pub result: Form<'a>,
     pub operation: Aggregation,
@@ -273,7 +275,7 @@ pub(super) struct AggregateForm<'a> {
 }
 
 impl<'a> AggregateForm<'a> {
-    /// Reads `(agg ?out OP EXPR BODY)`.
+    /// Parses `(agg ?out OP EXPR BODY)`.
     pub fn of_agg(form: Form<'a>, rest: Items<'a>, report: &mut Report) -> Parsed<Self> {
         let (result, name, value, body) = match (rest.exactly(), rest.exactly()) {
             (Some([result, name, value, body]), _) => (result, name, Some(value), body),
@@ -294,7 +296,7 @@ impl<'a> AggregateForm<'a> {
         Ok(Self { result, operation, value, body, initial: None, needs_rows: false })
     }
 
-    /// Reads `(fold STEP EXPR :from BODY :initial N)`, whose options come in any order.
+    /// Parses `(fold STEP EXPR :from BODY :initial N)`, whose options come in any order.
     pub fn of_fold(result: Form<'a>, fold: Form<'a>, report: &mut Report) -> Parsed<Self> {
         let mut items = fold.items().skip(1);
         let operation = match items.next().and_then(Form::word) {

@@ -32,7 +32,8 @@ pub(super) fn parse(
     Ok(())
 }
 
-/// Refuses a label that stands twice, and splits each `source#label` that is not itself a label.
+/// Refuses duplicate labels, and splits each `source#label` that is not itself a label of this
+/// source.
 pub(super) fn resolve_labels(theory: &mut Theory, report: &mut Report) {
     let Theory { rules, priorities, .. } = theory;
     for [rule, first] in repeats(rules, |rule| rule.label.as_ref()) {

@@ -1,4 +1,4 @@
-//! Reads rules and constraints.
+//! Parses rules and constraints.
 
 use super::expression::{ExpressionContext, ExpressionParser};
 use super::literal::{LiteralForm, refuse_reserved};
@@ -16,7 +16,11 @@ use crate::theory::{Atom, DisabledReason, Origin, Position, Rule, RuleKind, Symb
 /// A rule with variables gets a join plan for each premise, so its cost is their number squared.
 pub(crate) const MAX_PREMISES: usize = 256;
 
-/// Holds the buffers that one rule after another is read in.
+/// Parses rules, and reuses its buffers from one rule to the next.
+///
+/// 1. The premises are parsed into [`ParsedPremise`]s, and their variables enter the [`RuleScope`].
+/// 2. The checks resolve local variables and negations, and verify safety and order.
+/// 3. Each premise is converted to its final form in a [`Rule`].
 #[derive(Default)]
 pub(super) struct RuleParser {
     negation: Negation,
@@ -39,7 +43,7 @@ impl RuleParser {
         let (label, body, head) = parts(form, kind, report)?;
         self.scope.enter(form);
         self.body.clear();
-        // Each part is read even if an earlier one was refused, to report all errors.
+        // Each part is parsed even if an earlier one failed, so that all errors are reported.
         let label = label.map(|form| parse_label(form, report)).transpose();
         let expressions = ExpressionParser { scope: &mut self.scope, report };
         let mut parser = PremiseParser { negation: self.negation, expressions };
@@ -73,7 +77,7 @@ impl RuleParser {
     fn check_length(&self, position: Position, report: &mut Report) -> Parsed<()> {
         let mut count = 0;
         for written in &self.body {
-            // An empty case of an `or` holds no premise, and is work all the same.
+            // An empty case of an `or` has no premise, but it still costs work, so it counts.
             let empty_parts =
                 |it: &ParsedPremise| it.parts.iter().filter(|it| it.is_empty()).count();
             written.walk(&mut |inner| count += 1 + empty_parts(inner));

@@ -1,4 +1,4 @@
-//! Reads scenarios.
+//! Parses scenarios.
 
 use super::literal::parse_given;
 use super::rule::RuleParser;
@@ -23,7 +23,7 @@ pub(super) fn parse(
     let name = term::name(name, report)?;
     let mut scenario =
         Scenario { name, position, time: None, facts: Vec::new(), expectations: Vec::new() };
-    // Each part is read even if an earlier one was refused, to report all errors.
+    // Each part is parsed even if an earlier one failed, so that all errors are reported.
     rest.map(|part| parse_part(part, &mut scenario, rules, report)).fold(Ok(()), Parsed::and)?;
     if scenario.expectations.is_empty() {
         return Err(report.refuse(position, "shape", "this scenario expects nothing", SHAPE));

@@ -1,4 +1,7 @@
-//! Cuts a long text where statements seem to start, so that several threads can read it.
+//! Parses a whole source text.
+//!
+//! A long text is split into chunks at lines that seem to start a statement, and the chunks are
+//! parsed in parallel. The result is always the same as that of sequential parsing.
 
 use rayon::prelude::*;
 
@@ -7,9 +10,10 @@ use crate::syntax::ParseOptions;
 use crate::syntax::spl::lexer::starts_statement;
 use crate::theory::{Diagnostic, Theory};
 
-/// A shorter text is not worth other threads.
+/// A shorter text is parsed on one thread.
 const MIN_PARALLEL_BYTES: usize = 1 << 18;
-/// So short that what is read from a piece stays in the cache, and in the allocator's small pages.
+/// A chunk is small enough that its statements stay in the CPU cache and in the allocator's small
+/// pages.
 const CHUNK_BYTES: usize = 1 << 14;
 
 pub(crate) fn parse(
@@ -21,7 +25,7 @@ pub(crate) fn parse(
     if chunks.len() > 1 {
         parse_in_parallel(&mut parser, &chunks);
     }
-    // An error may come of a cut, and what follows it is read differently.
+    // A split inside a form causes spurious errors, so any error leads to a sequential parse.
     if chunks.len() == 1 || !parser.report.errors.is_empty() {
         parser = StatementParser::new(options);
         parser.parse_text(text, 1);
@@ -32,7 +36,7 @@ pub(crate) fn parse(
     parser.finish(name)
 }
 
-/// Other threads read the next pieces while this one takes in the last.
+/// Parses batches of chunks on the thread pool, while this thread merges the previous batch.
 fn parse_in_parallel<'t>(whole: &mut StatementParser, chunks: &[Chunk<'t>]) {
     let (options, mut chunks_left) = (whole.options, chunks.len());
     let (mut ready, mut next) = (Vec::<(Chunk<'_>, StatementParser)>::new(), Vec::new());
@@ -56,7 +60,8 @@ fn parse_in_parallel<'t>(whole: &mut StatementParser, chunks: &[Chunk<'t>]) {
     }
 }
 
-/// A piece whose meaning may depend on what came before is read again.
+/// Adds a parsed chunk to the whole. A chunk whose meaning may depend on earlier text is parsed
+/// again.
 fn merge(
     whole: &mut StatementParser,
     chunk: Chunk<'_>,
@@ -71,11 +76,12 @@ fn merge(
     append(&mut whole.theory.priorities, &mut part.theory.priorities, chunks_left);
 }
 
-/// Appends to a list, with ample room for the later pieces. Doubling it again and again would
-/// touch twice the memory, and fresh pages are the greatest cost of reading. Spare room costs none.
+/// Appends to a list, and reserves room for the remaining chunks. Repeated doubling would touch
+/// twice the memory, and page faults are the largest cost of parsing. Unused capacity costs
+/// nothing.
 fn append<T>(statements: &mut Vec<T>, more: &mut Vec<T>, chunks_left: usize) {
     if statements.len() + more.len() > statements.capacity() {
-        // If the guess is too large to be had, the list just grows as usual.
+        // If the reservation fails, the list grows as usual.
         let _ = statements.try_reserve(more.len() * (chunks_left + 1) * 3 / 2);
     }
     statements.append(more);
@@ -92,7 +98,7 @@ impl<'t> Chunk<'t> {
         Self { text, first_line: 1 }
     }
 
-    /// A cut may fall inside a form, and then leaves that unclosed.
+    /// Splits the text. A split may fall inside a form, which then fails to parse.
     pub fn cut(mut self) -> Vec<Self> {
         if self.text.len() < MIN_PARALLEL_BYTES {
             return vec![self];

@@ -1,4 +1,4 @@
-//! One literal, pattern or term on its own, as requests and command lines give them.
+//! Parses a single literal, pattern or term, as requests and command lines supply them.
 
 use std::str::FromStr;
 
@@ -9,7 +9,8 @@ use crate::syntax::report::{Parsed, Report};
 use crate::syntax::spl::lexer::{Form, Keyword, Lexer};
 use crate::theory::{Diagnostic, Literal, Number, Pattern, Position, Term};
 
-/// Reads a text that holds exactly one form. The error is its first, and names no source.
+/// Parses a text that holds exactly one form. Only the first error is returned, without a source
+/// name.
 fn parse_one<T>(
     text: &str,
     what: &str,
@@ -61,8 +62,8 @@ impl FromStr for Term {
     }
 }
 
-/// Refuses a literal that was built from fields and that no text could state as a fact, or only by
-/// quoting a predicate that is far more likely a mistake.
+/// Validates a literal that was built from fields instead of parsed. The literal is refused if SPL
+/// could not state it as a fact, or if its predicate looks like syntax and is probably a mistake.
 pub(crate) fn check_fact(literal: &Literal) -> Result<(), Diagnostic> {
     let name = literal.predicate.as_str();
     let keyword = Keyword::of(name).filter(|word| !word.is_predicate_with(literal.arguments.len()));

@@ -1,4 +1,4 @@
-//! Reads statements into a theory.
+//! Passes each top-level form to the parser for its kind of statement.
 
 use hashbrown::HashMap;
 
@@ -64,7 +64,7 @@ impl StatementParser {
     }
 
     fn statement(&mut self, form: Form<'_>, claimant: Option<u32>) {
-        // The error is in the report, and the next statement is read all the same.
+        // The report has the error, and parsing continues with the next statement.
         let _: Parsed<()> =
             self.try_statement(form, Origin { position: form.position(), claimant });
     }
@@ -114,7 +114,8 @@ impl StatementParser {
             self.theory.claimants.push(who.clone());
             self.theory.claimants.len() as u32 - 1
         });
-        // How many values the latest `:key` has had; `None` before any key and after a statement.
+        // The number of values since the latest `:key`, or `None` before any key and after a
+        // statement.
         let mut values = None;
         for item in rest {
             let statement = item.call().and_then(|call| StatementKind::of(call.0));

@@ -1,10 +1,10 @@
-//! Reads numbers, symbols, strings and nulls.
+//! Parses numbers, symbols, strings and nulls.
 
 use crate::syntax::report::{Parsed, Report};
 use crate::syntax::spl::lexer::{Form, FormKind};
 use crate::theory::{Null, Numeral, Symbol, Term};
 
-/// What a bare word stands for as an argument.
+/// What an unquoted word denotes as an argument.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum WordKind {
     Symbol,
@@ -28,7 +28,7 @@ impl WordKind {
     }
 }
 
-/// Reads an argument that must be a constant.
+/// Parses an argument that must be a constant.
 pub(super) fn constant(form: Form<'_>, report: &mut Report) -> Parsed<Term> {
     let Some(word) = form.word() else {
         if form.is_list() {
@@ -70,7 +70,7 @@ pub(super) fn constant(form: Form<'_>, report: &mut Report) -> Parsed<Term> {
     Ok(Term::Number(number))
 }
 
-/// Reads a word or a string as the symbol of that spelling.
+/// Parses a word or a string as the symbol of that spelling.
 pub(super) fn name(form: Form<'_>, report: &mut Report) -> Parsed<Symbol> {
     match form.kind() {
         FormKind::Word | FormKind::Invalid => Ok(Symbol::new(form.text())),
@@ -82,7 +82,7 @@ pub(super) fn name(form: Form<'_>, report: &mut Report) -> Parsed<Symbol> {
     }
 }
 
-/// Reads what stands between a string's quotes.
+/// Parses the contents of a quoted string.
 pub(super) fn string(form: Form<'_>, report: &mut Report) -> Parsed<Symbol> {
     let inside = between_quotes(form);
     if !inside.contains('\\') {
@@ -98,7 +98,8 @@ pub(super) fn string(form: Form<'_>, report: &mut Report) -> Parsed<Symbol> {
     }
 }
 
-/// The text of a word or a string in a note, where an unknown escape stands for itself.
+/// The text of a word or a string. Unknown escapes are kept as written, so that documentation never
+/// causes an error.
 pub(super) fn lenient_text(form: Form<'_>) -> Option<String> {
     match form.kind() {
         FormKind::Word => Some(form.text().to_owned()),
@@ -112,7 +113,7 @@ fn between_quotes(form: Form<'_>) -> &str {
     &quoted[1..quoted.len() - 1]
 }
 
-/// The text, and the first character that follows a backslash without making an escape.
+/// Replaces escapes. Also returns the character after the first invalid backslash, if there is one.
 pub(crate) fn unescape(mut rest: &str) -> (String, Option<char>) {
     let (mut text, mut unknown) = (String::with_capacity(rest.len()), None);
     while let Some((plain, escaped)) = rest.split_once('\\') {
@@ -127,7 +128,7 @@ pub(crate) fn unescape(mut rest: &str) -> (String, Option<char>) {
     (text + rest, unknown)
 }
 
-/// The character that a backslash makes of the text after it, and how many bytes that takes.
+/// Decodes the escape that follows a backslash, and returns the character and the bytes consumed.
 fn escape(text: &str) -> Option<(char, usize)> {
     match text.as_bytes() {
         [same @ (b'"' | b'\\'), ..] => Some((char::from(*same), 1)),

@@ -1,4 +1,4 @@
-//! Reads the bounds of windows, and knows Allen's relations between them.
+//! Parses the bounds of time windows, and defines Allen's relations between windows.
 
 use super::term;
 use crate::syntax::report::{ErrorReported, Parsed, Report};
@@ -15,7 +15,7 @@ pub(super) fn is_constant_moment(form: Form<'_>) -> bool {
     is_moment(form) && form.items().all(|item| !item.is_list() && item.variable().is_none())
 }
 
-/// Reads a bound that must be a constant.
+/// Parses a bound that must be a constant.
 pub(super) fn bound(form: Form<'_>, report: &mut Report) -> Parsed<i64> {
     let term = if is_moment(form) {
         let operands = form.items().skip(1).map(|operand| term::constant(operand, report));
@@ -37,7 +37,8 @@ pub(super) fn refuse_backwards(position: Position, report: &mut Report) -> Error
     report.refuse(position, "window", "this window ends before it starts", "swap the two bounds")
 }
 
-/// Compares two of four bounds: the first window's start and end, then the second's.
+/// A comparison of two bounds. The indexes 0 and 1 are the first window's start and end, and 2 and
+/// 3 are the second's.
 pub(super) type BoundTest = (usize, Comparison, usize);
 
 /// The tests that make up one of Allen's relations.

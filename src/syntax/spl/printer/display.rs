@@ -1,4 +1,4 @@
-//! Prints terms, literals and rules as SPL that reads back as the same thing.
+//! Prints terms, literals and rules as SPL that parses back to the same value.
 
 use std::fmt::{self, Display, Formatter, Write};
 
@@ -55,7 +55,7 @@ fn name_to(out: &mut impl Write, text: &str, is_special: bool) -> fmt::Result {
     write_quoted(out, text, |_| false)
 }
 
-/// Writes a string, in which every invisible character is escaped unless it is to be kept.
+/// Writes a quoted string, and escapes each invisible character for which `keep` is false.
 pub(crate) fn write_quoted(
     out: &mut impl Write,
     text: &str,
@@ -82,7 +82,7 @@ fn term_to(out: &mut impl Write, term: &Term) -> fmt::Result {
     }
 }
 
-/// The parts that facts, patterns and atoms share, over any kind of argument.
+/// The printed parts of a fact, a pattern or an atom, generic over the type of the arguments.
 struct LiteralSyntax<'a, T> {
     predicate: &'a str,
     arguments: &'a [T],
@@ -209,7 +209,8 @@ impl Display for InRule<'_, Expression> {
 }
 
 impl InRule<'_, Atom> {
-    /// A premise needs the tilde, since `not` would test for absence there.
+    /// Prints the atom. A negated premise needs `with_tilde`, because `not` would test for absence
+    /// there.
     fn write(&self, out: &mut Formatter<'_>, with_tilde: bool) -> fmt::Result {
         let Self(atom, variables) = *self;
         let (arguments, bounds) = atom.columns.split_at(atom.arity());
@@ -280,7 +281,7 @@ impl Display for InRule<'_, Condition> {
     }
 }
 
-/// SPL cannot read `:distinct`, which shows people the tuple of an aggregate from gringo.
+/// `:distinct` shows the tuple of a gringo aggregate to people. The SPL parser does not accept it.
 impl Display for InRule<'_, Aggregate> {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         let Self(aggregate @ Aggregate { operation, initial, tuple, .. }, variables) = *self;
@@ -333,7 +334,7 @@ fn conjunction_to(out: &mut Formatter<'_>, body: &[Premise], variables: &[String
     out.write_char(')')
 }
 
-/// The whole statement, with the key's variables named by their places.
+/// Prints the whole statement, naming each key variable after its position.
 impl Display for Unique {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         let arguments = (1..).zip(&self.is_key).map(|(place, is_key)| match is_key {

@@ -1,4 +1,4 @@
-//! Lays SPL out in one style. Only white space between words changes.
+//! The formatter behind `ceteris fmt`. It changes only the white space between words.
 
 use crate::syntax::ParseOptions;
 use crate::syntax::report::Report;
@@ -16,9 +16,9 @@ enum ItemKind<'t> {
 
 struct Item<'t> {
     kind: ItemKind<'t>,
-    /// How many lines end between it and what comes before.
+    /// The number of line breaks between the previous item and this one.
     breaks: usize,
-    /// On one line; more than [`WIDTH`] if it cannot stand on one.
+    /// The item's width on a single line, or more than [`WIDTH`] if it needs several lines.
     width: usize,
 }
 
@@ -49,7 +49,7 @@ fn is_block(items: &[Item<'_>]) -> bool {
     statement.is_some_and(StatementKind::is_block) && items.iter().any(|it| it.word().is_none())
 }
 
-/// The text, which has `\n` for line ends, in the one style.
+/// Formats a text whose line ends are `\n`, or returns its errors if it does not parse.
 pub(crate) fn format_spl(
     name: &str,
     text: &str,
@@ -69,7 +69,8 @@ pub(crate) fn format_spl(
     Ok(printer.text)
 }
 
-/// The lexer says what the words are. Between them are only parentheses, space and comments.
+/// Builds a tree that keeps comments. The lexer supplies the length of each word, and only
+/// parentheses, space and comments lie between words.
 fn read(text: &str, options: ParseOptions) -> Vec<Item<'_>> {
     let (mut lexer, mut lengths) = (Lexer::new(text, options.max_nesting), Vec::new());
     while let Some(form) = lexer.next(&mut Report::default()) {
@@ -128,7 +129,7 @@ impl PrettyPrinter {
         self.push(&" ".repeat(margin));
     }
 
-    /// `closers` is the number of `)` that follow on its last line.
+    /// Prints an item. `closers` is the number of `)` that will follow on its last line.
     fn item(&mut self, item: &Item<'_>, closers: usize) {
         match &item.kind {
             ItemKind::Word(text) | ItemKind::Comment(text) => self.push(text),
@@ -144,7 +145,8 @@ impl PrettyPrinter {
         }
     }
 
-    /// Leading words fill their lines, and each further item gets its own.
+    /// Prints a list that does not fit on one line. Leading words share lines, and each further
+    /// item gets its own.
     fn multiline_list(&mut self, items: &[Item<'_>], closers: usize) {
         let first = items.first().and_then(Item::word);
         let hangs = matches!(
