@@ -43,7 +43,7 @@ impl Token<'_> {
         self.text == text
     }
 
-    /// The place just after the token.
+    /// The position just after the token.
     pub fn end(&self) -> Position {
         let column = self.position.column.saturating_add(self.text.chars().count() as u32);
         Position { column, ..self.position }

@@ -9,7 +9,7 @@ use crate::theory::{
     Aggregation, Comparison, Expression, Order, Position, Premise, Rule, Symbol, Term, compare,
 };
 
-/// For each symbol of a file, whether it is quoted and the line where it first stands.
+/// For each symbol of a file, whether it is quoted and the line of its first occurrence.
 #[derive(Default)]
 pub(crate) struct SymbolQuoting(HashMap<Symbol, (bool, u32)>);
 

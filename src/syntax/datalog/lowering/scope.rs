@@ -23,7 +23,7 @@ pub(super) struct ClauseScope {
     pub has_wildcard: bool,
     pub is_in_head: bool,
     pub aggregates: Vec<VadalogAggregate>,
-    /// The names that stand outside the elements of aggregates, if the clause has any.
+    /// The names that appear outside the elements of aggregates, if the clause has any.
     pub globals: HashSet<Symbol>,
     /// The variables of the element that is being read.
     locals: Option<HashMap<Symbol, Variable>>,

@@ -3,7 +3,7 @@
 
 use crate::theory::{Aggregation, Comparison};
 
-/// Whether a byte is an ASCII character that may stand in a bare word.
+/// Whether a byte is an ASCII character that may appear in an unquoted word.
 #[inline]
 pub(crate) fn is_plain_ascii(byte: u8) -> bool {
     static PLAIN: [bool; 256] = {

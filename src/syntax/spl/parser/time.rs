@@ -10,7 +10,7 @@ pub(super) fn is_moment(form: Form<'_>) -> bool {
     matches!(form.call(), Some(("moment", _)))
 }
 
-/// Whether a form is a `moment` of constants, which can stand even in a fact's window.
+/// Whether a form is a `moment` of constants, which is allowed even in a fact's window.
 pub(super) fn is_constant_moment(form: Form<'_>) -> bool {
     is_moment(form) && form.items().all(|item| !item.is_list() && item.variable().is_none())
 }
