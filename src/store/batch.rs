@@ -3,7 +3,7 @@
 use redb::WriteTransaction;
 
 use super::history::log;
-use super::history::undo::UndoRecorder;
+use super::tables::undo::UndoRecorder;
 use super::tables::{self, PackedTable, packed};
 use super::{Delta, Head, Result, SourceEdit, StoreState};
 

@@ -4,8 +4,8 @@ use std::mem;
 
 use redb::{ReadableTable, WriteTransaction};
 
-use super::{receipts, replaced, undo};
-use crate::store::tables::{self, PackedTable, Table, packed, sources};
+use super::receipts;
+use crate::store::tables::{self, PackedTable, Table, packed, replaced, sources, undo};
 use crate::store::{LogPosition, Receipt, Result, RevisionRecord, StoreState};
 
 /// How much of the history to keep. The revisions of the latest commit stay in any case.

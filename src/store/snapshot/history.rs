@@ -2,10 +2,10 @@
 
 use redb::ReadableTable;
 
+use super::rewind::Rewind;
 use crate::store::encoding::block;
 use crate::store::encoding::bytes::Reader;
 use crate::store::history::log::LogPart;
-use crate::store::history::rewind::Rewind;
 use crate::store::{
     FactRole, Head, Lifetime, LogPosition, Result, RevisionRecord, Snapshot, StoreError,
     VerdictChange, tables,

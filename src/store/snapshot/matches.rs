@@ -3,9 +3,9 @@
 
 use std::borrow::Cow;
 
+use super::rewind::Scan;
 use crate::store::encoding::changes::VerdictChange;
 use crate::store::encoding::key::{self, KeyParts};
-use crate::store::history::rewind::Scan;
 use crate::store::tables::PackedTable;
 use crate::store::tables::derived::INDEXED_ARGUMENTS;
 use crate::store::{Result, StoreError};

@@ -1,10 +1,12 @@
 //! Reads one revision of the database.
 //!
 //! This file has the methods of [`Snapshot`] for literals, sources and copies, and [`history`] has
-//! those for earlier revisions. [`matches`] answers patterns, and [`verify`] checks the tables.
+//! those for earlier revisions, whose values [`rewind`] restores. [`matches`] answers patterns, and
+//! [`verify`] checks the tables.
 
 mod history;
 mod matches;
+mod rewind;
 mod verify;
 
 use std::io::{BufReader, Write};
@@ -21,8 +23,7 @@ use crate::store::encoding::bytes::Reader;
 use crate::store::encoding::changes::{VerdictChange, VerdictEntry};
 use crate::store::encoding::key;
 use crate::store::history::receipts;
-use crate::store::history::replaced::{self, ReplacedSource};
-use crate::store::history::rewind::{Rewind, Scan};
+use crate::store::tables::replaced::{self, ReplacedSource};
 use crate::store::tables::state::GENERATION_KEY;
 use crate::store::tables::{self, Definition, PackedTable, ReadOnlyTable, packed, texts};
 use crate::store::wal::memtable::Memtable;
@@ -33,6 +34,7 @@ use crate::store::{
 };
 use crate::theory::{Literal, Pattern, Signature, Verdict};
 use matches::{Matches, bound_arguments};
+use rewind::{Rewind, Scan};
 
 /// The tables as one checkpoint left them. All snapshots until the next checkpoint share them.
 pub(super) struct CheckpointedTables {
@@ -93,18 +95,13 @@ impl Snapshot {
     }
 
     /// Starts at the first key that is not below `key`.
-    pub(super) fn scan(&self, table: PackedTable, key: &[u8]) -> Result<Scan> {
+    fn scan(&self, table: PackedTable, key: &[u8]) -> Result<Scan> {
         self.scan_within(table, key, &[])
     }
 
     /// Like [`Self::scan`], for a reader that stops at the first key that does not start with
     /// `prefix`.
-    pub(super) fn scan_within(
-        &self,
-        table: PackedTable,
-        key: &[u8],
-        prefix: &[u8],
-    ) -> Result<Scan> {
+    fn scan_within(&self, table: PackedTable, key: &[u8], prefix: &[u8]) -> Result<Scan> {
         let present = self.overlay.scan(self.packed(table), key, prefix)?;
         match &self.rewind {
             None => Ok(Scan::of_present(present)),
@@ -113,7 +110,7 @@ impl Snapshot {
     }
 
     /// Starts at the first key above `key`.
-    pub(super) fn scan_after(&self, table: PackedTable, key: &[u8]) -> Result<Scan> {
+    fn scan_after(&self, table: PackedTable, key: &[u8]) -> Result<Scan> {
         self.scan(table, &[key, &[0]].concat())
     }
 

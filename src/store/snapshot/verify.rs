@@ -1,9 +1,9 @@
 //! Compares what is stored with what it should be.
 
+use super::rewind::Scan;
 use crate::engine::Engine;
 use crate::store::encoding::block::{self, Block};
 use crate::store::encoding::changes::{ChangeEncoder, VerdictChange, VerdictEntry};
-use crate::store::history::rewind::Scan;
 use crate::store::tables::PackedTable;
 use crate::store::tables::derived::DerivedEdits;
 use crate::store::{Delta, Result, StoreError};

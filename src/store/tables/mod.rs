@@ -4,18 +4,20 @@
 //! - [`packed`]: stores many entries in one redb value.
 //! - [`derived`]: the index and the counts, which follow from the conclusions.
 //! - [`sources`] and [`texts`]: theories and their texts.
+//! - [`undo`] and [`replaced`]: the earlier values of keys, and the earlier versions of sources.
 //! - [`state`]: the record that describes the whole database.
 
 pub(super) mod derived;
 pub(super) mod packed;
+pub(super) mod replaced;
 pub(super) mod sources;
 pub(super) mod state;
 pub(super) mod texts;
+pub(super) mod undo;
 
 use redb::TableHandle;
 
 use crate::store::encoding::changes;
-use crate::store::history::undo;
 use crate::store::{ConclusionCounts, Result};
 
 pub(super) type Definition = redb::TableDefinition<'static, &'static [u8], &'static [u8]>;

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use redb::{ReadableTable, WriteTransaction};
 
+use super::replaced::{self, ReplacedSource};
 use crate::store::encoding::bytes::{Reader, put_diagnostics, put_varint, read_diagnostics};
-use crate::store::history::replaced::{self, ReplacedSource};
 use crate::store::tables::{self, texts};
 use crate::store::{Digest, Result, StoreState};
 use crate::theory::{Diagnostic, Severity};

@@ -13,9 +13,8 @@ use redb::WriteTransaction;
 use smallvec::SmallVec;
 
 use crate::store::encoding::block::{self, Block};
-use crate::store::history::undo;
 use crate::store::tables::packed::{self, Scan};
-use crate::store::tables::{self, PackedTable, ReadOnlyTable};
+use crate::store::tables::{self, PackedTable, ReadOnlyTable, undo};
 use crate::store::{Delta, Result};
 
 /// A delta's revision, and its number in the memtable, counted from 1.

@@ -2,13 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-use super::undo;
 use crate::store::Result;
-use crate::store::tables::{PackedTable, ReadOnlyTable, packed};
+use crate::store::tables::{PackedTable, ReadOnlyTable, packed, undo};
 use crate::store::wal::overlay::OverlayCursor;
 
 /// Selects the undo entries that lead from the tables' contents to an earlier revision.
-pub(crate) struct Rewind {
+pub(super) struct Rewind {
     revision: u64,
     segments: RangeInclusive<u64>,
     undo: ReadOnlyTable,
@@ -90,7 +89,7 @@ struct PastScan {
 }
 
 /// A cursor over the entries of a table, at any revision.
-pub(crate) struct Scan {
+pub(super) struct Scan {
     present: OverlayCursor,
     past: Option<PastScan>,
 }
