@@ -4,11 +4,11 @@ use super::explain::{self, Explanation};
 use super::interface::{Budget, Change, Options, Refusal, RefusalKind, Statistics, Work};
 use super::join::Meter;
 use super::lint;
-use super::maintain::{Maintainer, Scene, Stop};
+use super::maintain::{Maintainer, MaintenanceContext, Stop};
 use super::model::{AtomId, Dictionary, Level, Model, Relation, RuleId};
 use super::program::Program;
 use super::read::{self, Instance, View, in_order, write_in_order};
-use super::statements::{Assertions, Editor, Statements};
+use super::statements::{AssertionOutcome, StatementEditor, Statements};
 use super::tuning::SPARE_IDS;
 use crate::theory::{Diagnostic, Literal, Pattern, Rule, Verdict};
 
@@ -79,7 +79,7 @@ impl Engine {
         let (time, is_timed) = (change.time, change.time.or(self.maintainer.now()).is_some());
         let was_cut = read::chase_cut(self.view()).is_some();
         let Self { options, statements, program, model, terms, maintainer, .. } = self;
-        let mut editor = Editor::new(options.mode, program, model, terms, maintainer);
+        let mut editor = StatementEditor::new(options.mode, program, model, terms, maintainer);
         let assertions = statements.edit(change, &mut editor);
         let (statements_changed, mut errors) = editor.finish();
         if !self.program.changed_clauses()[0].is_empty() {
@@ -106,11 +106,11 @@ impl Engine {
         let Self { program, model, terms, maintainer, .. } = self;
         let displaced = program.stratify(model.catalog());
         let ids = || displaced.iter().map(|&(id, _)| id);
-        maintainer.withdraw(&mut Scene { program, model, terms, meter }, ids())?;
+        maintainer.withdraw(&mut MaintenanceContext { program, model, terms, meter }, ids())?;
         displaced.iter().for_each(|(id, placement)| program.place(*id, placement));
-        let mut scene = Scene { program, model, terms, meter };
-        time.into_iter().try_for_each(|now| maintainer.set_time(&mut scene, now))?;
-        maintainer.settle(&mut scene, ids())
+        let mut context = MaintenanceContext { program, model, terms, meter };
+        time.into_iter().try_for_each(|now| maintainer.set_time(&mut context, now))?;
+        maintainer.settle(&mut context, ids())
     }
 
     /// Commits the change or rolls it back, and frees whatever is no longer referenced.
@@ -279,7 +279,7 @@ impl Engine {
 pub struct Transaction<'a> {
     engine: &'a mut Engine,
     is_kept: bool,
-    assertions: Assertions,
+    assertions: AssertionOutcome,
     work: Work,
     /// Whether the chase was already cut somewhere before this change.
     was_cut: bool,

@@ -21,7 +21,7 @@ impl Engine {
         findings.warnings(self.view())
     }
 
-    /// A warning for each constraint that the clock, or what was stored, has broken.
+    /// A warning for each constraint that is violated now, by the clock or by restored facts.
     pub(crate) fn standing_violations(&self) -> Vec<Diagnostic> {
         read::standing_violations(self.view())
     }

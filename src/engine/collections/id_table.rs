@@ -66,8 +66,8 @@ impl<I: Id> IdTable<I> {
     /// Prefetches for these lookups, and returns the ids that they are likely to find. A lookup is
     /// a chain of cache misses. Taking one step of every chain in a short loop lets the misses
     /// overlap.
-    pub fn warm_up(&self, hashes: &[u32]) -> Vec<I> {
-        self.touch(hashes);
+    pub fn prefetch(&self, hashes: &[u32]) -> Vec<I> {
+        self.prefetch_slots(hashes);
         let mut ids = Vec::with_capacity(hashes.len());
         ids.extend(hashes.iter().filter_map(|&hash| self.find(hash, |_| true)));
         ids
@@ -75,7 +75,7 @@ impl<I: Id> IdTable<I> {
 
     /// Prefetches the positions at which lookups of these hashes start.
     #[inline]
-    pub fn touch(&self, hashes: &[u32]) {
+    pub fn prefetch_slots(&self, hashes: &[u32]) {
         let at = |place| self.words.get(place).copied().unwrap_or(EMPTY);
         let homes = hashes.iter().map(|&hash| self.home(hash));
         black_box(homes.fold(0, |sum, home| sum ^ at(home) ^ at(home + 7)));

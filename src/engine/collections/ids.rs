@@ -3,7 +3,7 @@
 use std::mem;
 use std::ops::{Index, IndexMut};
 
-use crate::engine::tuning::{LEAPING_BYTES, SPARE_IDS};
+use crate::engine::tuning::{FAST_GROWTH_BYTES, SPARE_IDS};
 
 pub trait Id: Copy + Ord {
     fn from_index(index: usize) -> Self;
@@ -62,7 +62,7 @@ impl<I: Id> Ids<I> {
         })
     }
 
-    pub fn give_back(&mut self, id: I) {
+    pub fn release(&mut self, id: I) {
         self.free.push(id);
     }
 
@@ -95,15 +95,16 @@ impl<I: Id> Ids<I> {
 /// space is free, while each reallocation costs a copy and fresh pages.
 #[inline]
 pub fn make_room<T>(items: &mut Vec<T>, more: usize) {
-    if items.len() + more > items.capacity() && LEAPING_BYTES.contains(&size_of_val(&items[..])) {
-        let leap = (items.len() * 63).min(LEAPING_BYTES.end / size_of::<T>());
+    if items.len() + more > items.capacity() && FAST_GROWTH_BYTES.contains(&size_of_val(&items[..]))
+    {
+        let growth = (items.len() * 63).min(FAST_GROWTH_BYTES.end / size_of::<T>());
         // Where address space is scarce, the ordinary doubling will do.
-        items.try_reserve_exact(leap.max(items.len()).max(more)).unwrap_or_default();
+        items.try_reserve_exact(growth.max(items.len()).max(more)).unwrap_or_default();
     }
 }
 
 /// Reserves memory before a bulk load, which avoids repeated growth. A small `more` is ignored.
-pub fn expect<T>(items: &mut Vec<T>, more: usize) {
+pub fn reserve_bulk<T>(items: &mut Vec<T>, more: usize) {
     if more > items.len().max(SPARE_IDS) {
         items.try_reserve_exact(more).unwrap_or_default();
     }
@@ -161,12 +162,12 @@ impl<I: Id, T: Default> Pool<I, T> {
         id
     }
 
-    pub fn expect(&mut self, more: usize) {
-        expect(&mut self.items, more);
+    pub fn reserve_bulk(&mut self, more: usize) {
+        reserve_bulk(&mut self.items, more);
     }
 
     pub fn remove(&mut self, id: I) -> T {
-        self.ids.give_back(id);
+        self.ids.release(id);
         mem::take(&mut self.items[id.index()])
     }
 

@@ -5,12 +5,12 @@ use std::mem;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::ids::{Id, Pool, cut, entry, expect};
+use super::ids::{Id, Pool, cut, entry, reserve_bulk};
 
 pub type List<I> = SmallVec<[I; 4]>;
 
 #[derive(Default)]
-enum Slot<I> {
+enum ListEntry<I> {
     #[default]
     Empty,
     One(I),
@@ -18,7 +18,7 @@ enum Slot<I> {
 }
 
 pub struct Lists<K, I> {
-    slots: Vec<Slot<I>>,
+    slots: Vec<ListEntry<I>>,
     long: Pool<u32, List<I>>,
     keys: PhantomData<K>,
 }
@@ -33,9 +33,9 @@ impl<K: Id, I: Id> Lists<K, I> {
     #[inline]
     pub fn get(&self, key: K) -> &[I] {
         match self.slots.get(key.index()) {
-            None | Some(Slot::Empty) => &[],
-            Some(Slot::One(item)) => std::slice::from_ref(item),
-            Some(&Slot::Many(list)) => &self.long[list],
+            None | Some(ListEntry::Empty) => &[],
+            Some(ListEntry::One(item)) => std::slice::from_ref(item),
+            Some(&ListEntry::Many(list)) => &self.long[list],
         }
     }
 
@@ -44,32 +44,32 @@ impl<K: Id, I: Id> Lists<K, I> {
         self.slots.len()
     }
 
-    pub fn expect(&mut self, keys: usize) {
-        expect(&mut self.slots, keys);
+    pub fn reserve_bulk(&mut self, keys: usize) {
+        reserve_bulk(&mut self.slots, keys);
     }
 
     #[inline]
     pub fn push(&mut self, key: K, item: I) {
         let slot = entry(&mut self.slots, key);
         match *slot {
-            Slot::Empty => *slot = Slot::One(item),
-            Slot::One(first) => *slot = Slot::Many(self.long.add(smallvec![first, item])),
-            Slot::Many(list) => self.long[list].push(item),
+            ListEntry::Empty => *slot = ListEntry::One(item),
+            ListEntry::One(first) => *slot = ListEntry::Many(self.long.add(smallvec![first, item])),
+            ListEntry::Many(list) => self.long[list].push(item),
         }
     }
 
     pub fn edit<R>(&mut self, key: K, edit: impl FnOnce(&mut List<I>) -> R) -> R {
         let slot = entry(&mut self.slots, key);
         let mut list = match mem::take(slot) {
-            Slot::Empty => List::new(),
-            Slot::One(item) => smallvec![item],
-            Slot::Many(list) => self.long.remove(list),
+            ListEntry::Empty => List::new(),
+            ListEntry::One(item) => smallvec![item],
+            ListEntry::Many(list) => self.long.remove(list),
         };
         let result = edit(&mut list);
         *slot = match list[..] {
-            [] => Slot::Empty,
-            [item] => Slot::One(item),
-            _ => Slot::Many(self.long.add(list)),
+            [] => ListEntry::Empty,
+            [item] => ListEntry::One(item),
+            _ => ListEntry::Many(self.long.add(list)),
         };
         result
     }
@@ -77,7 +77,7 @@ impl<K: Id, I: Id> Lists<K, I> {
     /// Releases the memory of trailing empty lists.
     pub fn trim(&mut self) {
         self.long.trim();
-        let last = self.slots.iter().rposition(|slot| !matches!(slot, Slot::Empty));
+        let last = self.slots.iter().rposition(|slot| !matches!(slot, ListEntry::Empty));
         let (end, former) = (last.map_or(0, |last| last + 1), self.slots.len());
         if end < former / 2 { cut(&mut self.slots, end) } else { self.slots.truncate(end) }
     }

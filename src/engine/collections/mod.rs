@@ -14,5 +14,5 @@ pub use components::Components;
 pub use diff::diff;
 pub use id_table::IdTable;
 pub(crate) use ids::id;
-pub use ids::{Id, Ids, Pool, cut, entry, expect, make_room, push, recycle};
+pub use ids::{Id, Ids, Pool, cut, entry, make_room, push, recycle, reserve_bulk};
 pub use lists::{List, Lists};

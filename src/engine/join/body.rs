@@ -6,6 +6,7 @@
 use crate::engine::model::{Relation, Terms, Value};
 use crate::theory::{Atom, Comparison, Condition, Expression, Order, Variable};
 
+/// A relation, and a register for each of its columns.
 #[derive(Clone, Debug)]
 pub struct Subgoal {
     pub relation: Relation,
@@ -33,6 +34,7 @@ impl Test {
     }
 }
 
+/// What a `bind` goal computes.
 #[derive(Clone, Debug)]
 pub enum Formula {
     Expression(Expression),
@@ -44,6 +46,8 @@ pub enum Formula {
     },
 }
 
+/// One step of a flat body. A new variant must be scheduled in `plan.rs` and evaluated in
+/// `search.rs`.
 #[derive(Clone, Debug)]
 pub enum Goal {
     /// The join matches only positive literals, and leaves absence tests to its caller.
@@ -99,56 +103,57 @@ impl Goal {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Slot {
+enum RegisterKind {
     Variable,
     Wildcard,
     Constant(Value),
 }
 
+/// The registers of a rule. Each holds a variable, a wildcard or a constant.
 #[derive(Clone, Default)]
-pub struct Registers(Vec<Slot>);
+pub struct Registers(Vec<RegisterKind>);
 
 impl Registers {
     pub fn for_variables(count: usize) -> Self {
-        Self(vec![Slot::Variable; count])
+        Self(vec![RegisterKind::Variable; count])
     }
 
     pub fn count(&self) -> usize {
         self.0.len()
     }
 
-    fn add(&mut self, slot: Slot) -> Variable {
-        self.0.push(slot);
+    fn add(&mut self, kind: RegisterKind) -> Variable {
+        self.0.push(kind);
         Variable(self.0.len() as u32 - 1)
     }
 
     pub fn add_variable(&mut self) -> Variable {
-        self.add(Slot::Variable)
+        self.add(RegisterKind::Variable)
     }
 
     pub fn add_constant(&mut self, value: Value) -> Variable {
-        self.add(Slot::Constant(value))
+        self.add(RegisterKind::Constant(value))
     }
 
     pub fn fix(&mut self, variable: Variable, value: Value) {
-        self.0[variable.index()] = Slot::Constant(value);
+        self.0[variable.index()] = RegisterKind::Constant(value);
     }
 
     pub fn constant(&self, register: Variable) -> Option<Value> {
         match self.0[register.index()] {
-            Slot::Constant(value) => Some(value),
+            RegisterKind::Constant(value) => Some(value),
             _ => None,
         }
     }
 
     pub fn is_wildcard(&self, register: Variable) -> bool {
-        self.0[register.index()] == Slot::Wildcard
+        self.0[register.index()] == RegisterKind::Wildcard
     }
 
     /// Turns a wildcard into a variable, so that its different values give different results.
     pub fn name(&mut self, register: Variable) {
         if self.is_wildcard(register) {
-            self.0[register.index()] = Slot::Variable;
+            self.0[register.index()] = RegisterKind::Variable;
         }
     }
 
@@ -162,7 +167,7 @@ impl Registers {
     ) -> Variable {
         match value {
             Expression::Variable(variable) => *variable,
-            Expression::Wildcard => self.add(Slot::Wildcard),
+            Expression::Wildcard => self.add(RegisterKind::Wildcard),
             Expression::Constant(term) => self.add_constant(terms.intern(term)),
             Expression::Apply(..) | Expression::Invent(_) => {
                 self.computed(Formula::Expression(value.clone()), goals)
@@ -212,8 +217,8 @@ pub enum Binder {
 
 /// Returns, for each register, the leftmost goal that can bind it.
 pub fn binders(registers: &Registers, goals: &[Goal]) -> Vec<Binder> {
-    let initial = |slot: &Slot| match slot {
-        Slot::Constant(_) => Binder::Constant,
+    let initial = |kind: &RegisterKind| match kind {
+        RegisterKind::Constant(_) => Binder::Constant,
         _ => Binder::Nothing,
     };
     let mut binders: Vec<_> = registers.0.iter().map(initial).collect();

@@ -8,7 +8,7 @@ use crate::engine::tuning::STEPS_PER_CLOCK_READING;
 
 /// How many bytes of arguments and new text a change may make for each literal in its budget.
 const BYTES_PER_LITERAL: u64 = 128;
-const LEAST_BYTES: u64 = 16 << 20;
+const MIN_BYTES: u64 = 16 << 20;
 
 /// The limit that was exceeded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,14 +26,15 @@ pub enum Limit {
     Capacity,
 }
 
+/// The work done so far, and the budget that limits it.
 pub struct Meter {
     budget: Budget,
     deadline: Option<Instant>,
     literals: u64,
     bytes: u64,
-    most_bytes: u64,
+    max_bytes: u64,
     steps: u64,
-    most_steps: u64,
+    max_steps: u64,
     /// The step count at which the limits are checked next.
     checkpoint: u64,
     /// The number of rounds in which a rule computed a new value. Only such rounds can go on for
@@ -49,9 +50,9 @@ impl Meter {
             deadline: Instant::now().checked_add(budget.time),
             literals: 0,
             bytes: 0,
-            most_bytes: budget.instances.saturating_mul(BYTES_PER_LITERAL).max(LEAST_BYTES),
+            max_bytes: budget.instances.saturating_mul(BYTES_PER_LITERAL).max(MIN_BYTES),
             steps: 0,
-            most_steps: u64::MAX,
+            max_steps: u64::MAX,
             checkpoint: STEPS_PER_CLOCK_READING,
             rounds: 0,
             is_round_counted: false,
@@ -74,13 +75,13 @@ impl Meter {
     }
 
     pub fn steps_left(&self) -> u64 {
-        self.most_steps.saturating_sub(self.steps)
+        self.max_steps.saturating_sub(self.steps)
     }
 
     /// Allows only this many further steps.
     pub fn allow(&mut self, steps: u64) {
-        self.most_steps = self.steps.saturating_add(steps);
-        self.checkpoint = self.checkpoint.min(self.most_steps);
+        self.max_steps = self.steps.saturating_add(steps);
+        self.checkpoint = self.checkpoint.min(self.max_steps);
     }
 
     #[inline]
@@ -96,14 +97,14 @@ impl Meter {
 
     #[cold]
     fn check(&mut self) -> Result<(), Limit> {
-        if self.steps > self.most_steps {
+        if self.steps > self.max_steps {
             return Err(Limit::Steps);
         } else if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
             return Err(Limit::Time);
         } else if self.budget.memory.is_some_and(|it| (it.in_use)() > it.most) {
             return Err(Limit::Memory);
         }
-        self.checkpoint = self.most_steps.min(self.steps + STEPS_PER_CLOCK_READING);
+        self.checkpoint = self.max_steps.min(self.steps + STEPS_PER_CLOCK_READING);
         Ok(())
     }
 
@@ -114,7 +115,7 @@ impl Meter {
 
     pub fn add_bytes(&mut self, bytes: u64) -> Result<(), Limit> {
         self.bytes += bytes;
-        if self.bytes > self.most_bytes { Err(Limit::Bytes(self.most_bytes)) } else { Ok(()) }
+        if self.bytes > self.max_bytes { Err(Limit::Bytes(self.max_bytes)) } else { Ok(()) }
     }
 
     pub fn begin_round(&mut self) {

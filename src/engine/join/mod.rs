@@ -12,14 +12,14 @@
 mod body;
 mod meter;
 mod plan;
+mod prefetch;
 mod premise;
 mod search;
-mod warming;
 
 pub use body::{Binder, Body, Formula, Goal, Registers, Subgoal, Test, binders};
 pub use meter::{Limit, Meter};
 pub use plan::Plan;
+pub use prefetch::prefetch;
 #[allow(unused_imports)]
 pub use premise::{Guard, PremiseKind};
 pub use search::{Join, Setting};
-pub use warming::warm_up;

@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 
 use super::body::{Binder, Body, Goal, Subgoal};
 use crate::engine::model::{Catalog, Columns, Relation, Row, Value, Values};
-use crate::engine::tuning::{FEW_ROWS, MOST_PLAN_NODES, MOST_PRUNED_KEYS, PREPARED_PLAN_NODES};
+use crate::engine::tuning::{FEW_ROWS, MAX_PLAN_NODES, MAX_PRUNED_KEYS, PREPARED_PLAN_NODES};
 use crate::theory::{Comparison, Variable};
 
 /// What the join does with a value for a register.
@@ -28,6 +28,7 @@ pub enum Step {
     },
 }
 
+/// How the rows of a premise are found: by whole row, through an index, or by a scan.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Access {
     /// All columns are known.
@@ -58,6 +59,7 @@ struct Progress {
     given: Vec<bool>,
 }
 
+/// One point in a plan, where some goals are done and the rest are open.
 pub struct Node {
     steps: Vec<Step>,
     branches: Vec<Branch>,
@@ -204,18 +206,23 @@ impl Progress {
             (action != Action::Check || !is_keyed).then_some((column, register, action))
         });
         let is_wildcard = |it: &Variable| body.registers().is_wildcard(*it);
-        let news = columns.iter().filter(|it| !is_wildcard(it) && !self.known[it.index()]);
+        let distinct_registers =
+            columns.iter().filter(|it| !is_wildcard(it) && !self.known[it.index()]);
         Branch {
             goal,
             subgoal: subgoal.clone(),
             access,
             actions: actions.collect(),
-            distinct: columns.iter().any(is_wildcard).then(|| news.copied().collect()),
+            distinct: columns
+                .iter()
+                .any(is_wildcard)
+                .then(|| distinct_registers.copied().collect()),
             next: None,
         }
     }
 }
 
+/// The orders in which the goals of one body can be evaluated, from given starting variables.
 pub struct Plan {
     nodes: Vec<Node>,
     /// The registers that a join is started with.
@@ -259,7 +266,7 @@ impl Plan {
     /// Whether a join may take this branch. A plan at its maximum size allows only known branches.
     #[inline]
     pub fn allows(&self, branch: &Branch) -> bool {
-        branch.next.is_some() || self.nodes.len() < MOST_PLAN_NODES
+        branch.next.is_some() || self.nodes.len() < MAX_PLAN_NODES
     }
 
     /// Returns the node after a branch, if that node has been built.
@@ -286,7 +293,7 @@ impl Plan {
 
     pub fn prune(&mut self, node: usize, key: Values, version: u64, branch: usize, rows: &[Row]) {
         let node = &mut self.nodes[node];
-        if node.pruned_at != version || node.pruned.len() >= MOST_PRUNED_KEYS {
+        if node.pruned_at != version || node.pruned.len() >= MAX_PRUNED_KEYS {
             (node.pruned, node.pruned_at) = (HashMap::new(), version);
         }
         node.pruned.insert(key, (branch, rows.into()));

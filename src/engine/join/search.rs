@@ -10,12 +10,12 @@ use smallvec::SmallVec;
 use super::body::{Body, Formula, Goal};
 use super::meter::{Limit, Meter};
 use super::plan::{Access, Action, Branch, Plan, Step};
-use super::warming::warm_up;
+use super::prefetch::prefetch;
 use crate::engine::collections::Id;
 use crate::engine::model::{
-    AtomId, Bucket, Columns, Level, Model, Row, Table, Tag, Terms, Value, Values, invent,
+    AtomId, AtomTag, Bucket, Columns, Level, Model, Row, Table, Terms, Value, Values, invent,
 };
-use crate::engine::tuning::{BATCH, FEW_ROWS, SMALLER_START, WORTH_PRUNING};
+use crate::engine::tuning::{BATCH, FEW_ROWS, MIN_PRUNED_ROWS, SCAN_REORDER_FACTOR};
 use crate::theory::{Comparison, Expression, Order, Undefined, Variable, Window, compare};
 
 /// The body that a join evaluates, and the data that the join reads.
@@ -47,36 +47,42 @@ struct Frame {
     base: usize,
     /// A split literal, and how many of its variants have been tried.
     split: Option<(AtomId, usize)>,
-    notes: Option<Box<Notes>>,
+    extras: Option<Box<FrameExtras>>,
 }
 
 /// State that only frames with wildcards or pruning need.
 #[derive(Default)]
-struct Notes {
+struct FrameExtras {
     seen: HashSet<SmallVec<[u64; 2]>>,
     /// For pruning: the node's key, its version, and its initial number of candidate rows.
     entry: Option<(Values, u64, usize)>,
-    fruitful: Vec<Row>,
+    useful_rows: Vec<Row>,
     /// The row being tried, and the number of results before that row.
     current: Option<(Row, u64)>,
 }
 
+/// The state of one running join.
+///
+/// 1. [`Join::start`] loads the registers with the constants and the starting values.
+/// 2. [`Join::advance`] extends the partial match premise by premise, with one frame for each, and
+///    backtracks when a premise has no more rows.
+/// 3. At a result, the caller reads [`Join::value`] and [`Join::matched`], and advances again.
 pub struct Join {
     /// Rows below this level do not match.
     least: Level,
     chase_depth: u32,
     registers: Vec<Value>,
     /// For each goal, the atom that matches it.
-    matched: Vec<Option<Tag>>,
+    matched: Vec<Option<AtomTag>>,
     frames: Vec<Frame>,
     rows: Vec<Row>,
     is_starting: bool,
     results: u64,
     /// The atom that the join started from. It matches whatever its current level is.
     pinned: Option<AtomId>,
-    reports_faults: bool,
+    reports_errors: bool,
     /// The evaluation error on the current path, and the number of frames when the error occurred.
-    fault: Option<(usize, Undefined)>,
+    error: Option<(usize, Undefined)>,
 }
 
 impl Join {
@@ -91,15 +97,15 @@ impl Join {
             is_starting: false,
             results: 0,
             pinned: None,
-            reports_faults: false,
-            fault: None,
+            reports_errors: false,
+            error: None,
         }
     }
 
     /// Starts a new join with values for the plan's pattern. If the values are a row, `pinned` is
     /// that row's atom.
     #[inline]
-    pub fn start(&mut self, body: &Body, plan: &Plan, values: &[Value], pinned: Option<Tag>) {
+    pub fn start(&mut self, body: &Body, plan: &Plan, values: &[Value], pinned: Option<AtomTag>) {
         self.registers.clear();
         self.registers.extend_from_slice(body.initial());
         self.matched.clear();
@@ -107,7 +113,7 @@ impl Join {
         plan.matched().into_iter().for_each(|goal| self.matched[goal] = pinned);
         self.frames.clear();
         self.rows.clear();
-        (self.pinned, self.reports_faults, self.fault) = (pinned.map(|tag| tag.atom), false, None);
+        (self.pinned, self.reports_errors, self.error) = (pinned.map(|tag| tag.atom), false, None);
         self.is_starting = plan.pattern().iter().zip(values).all(|(&register, &value)| {
             let is_free = self.registers[register.index()] == Value::NONE;
             self.act(if is_free { Action::Take } else { Action::Check }, register, value)
@@ -115,13 +121,13 @@ impl Join {
     }
 
     /// Makes this run also yield the bindings that fail only because an expression has no value.
-    pub fn report_faults(&mut self) {
-        self.reports_faults = true;
+    pub fn report_errors(&mut self) {
+        self.reports_errors = true;
     }
 
     /// Returns the evaluation error that invalidates the current result, if any.
-    pub fn fault(&self) -> Option<Undefined> {
-        self.fault.map(|(_, fault)| fault)
+    pub fn error(&self) -> Option<Undefined> {
+        self.error.map(|(_, error)| error)
     }
 
     #[inline]
@@ -136,7 +142,7 @@ impl Join {
 
     /// Returns the atom that matches a positive goal.
     #[inline]
-    pub fn matched(&self, goal: usize) -> Option<Tag> {
+    pub fn matched(&self, goal: usize) -> Option<AtomTag> {
         self.matched[goal]
     }
 
@@ -150,11 +156,11 @@ impl Join {
             return Ok(true);
         }
         while let Some(&Frame { node, branch, .. }) = self.frames.last() {
-            self.fault.take_if(|(depth, _)| *depth >= self.frames.len());
+            self.error.take_if(|(depth, _)| *depth >= self.frames.len());
             if let [Frame { candidates: Candidates::Scanned(rows), .. }] = &self.frames[..]
                 && rows.start % BATCH == 1
             {
-                read_ahead(plan, (node, branch), rows.clone(), setting);
+                prefetch_scan(plan, (node, branch), rows.clone(), setting);
             }
             if !self.match_next(&plan.node(node).branches()[branch], setting)? {
                 self.leave(plan);
@@ -197,14 +203,16 @@ impl Join {
         };
         setting.meter.spend((self.rows.len() - base) as u64 / 64)?;
         let is_distinct = node.branches()[branch].distinct.is_some();
-        let may_prune =
-            count >= WORTH_PRUNING && pruned.is_none() && !is_distinct && node.branches().len() > 1;
+        let may_prune = count >= MIN_PRUNED_ROWS
+            && pruned.is_none()
+            && !is_distinct
+            && node.branches().len() > 1;
         let entry = may_prune
             .then(|| (node.key(&self.registers), node.version(setting.body, catalog), count));
-        let notes =
-            (may_prune || is_distinct).then(|| Box::new(Notes { entry, ..Notes::default() }));
+        let extras = (may_prune || is_distinct)
+            .then(|| Box::new(FrameExtras { entry, ..FrameExtras::default() }));
         if count > 0 {
-            self.frames.push(Frame { node: at, branch, candidates, base, split: None, notes });
+            self.frames.push(Frame { node: at, branch, candidates, base, split: None, extras });
         }
         Ok(false)
     }
@@ -221,7 +229,7 @@ impl Join {
         let branches = plan.node(node).branches();
         if let [only @ Branch { access: Access::Probe(key), .. }] = branches
             && let Some(table) = model.catalog().table(only.subgoal.relation)
-            && self.fault.is_none()
+            && self.error.is_none()
             && !table.is_empty()
         {
             let bucket = table.probe(*key, |column| self.value(only.subgoal.columns[column]));
@@ -234,7 +242,7 @@ impl Join {
         let mut best: Option<Choice<'_>> = None;
         let mut unindexed = SmallVec::<[_; 2]>::new();
         for (index, branch) in branches.iter().enumerate() {
-            if self.fault.is_some() && self.lacks_key(branch) {
+            if self.error.is_some() && self.lacks_key(branch) {
                 return (index, Candidates::Skipped(true));
             }
             let Some(table) = model.catalog().table(branch.subgoal.relation) else {
@@ -251,12 +259,12 @@ impl Join {
                 Access::Probe(key) if branches.len() > 1 && !table.has_index(key) => {
                     unindexed.push((table.end(), index, table, key))
                 }
-                Access::Probe(key) => self.weigh(&mut best, index, branch, table, key),
+                Access::Probe(key) => self.consider_probe(&mut best, index, branch, table, key),
                 // Scanning in the written order is fastest, so a later table must be much smaller
                 // to win.
                 Access::Scan
                     if best.is_none_or(|it| {
-                        table.end() * if it.2.is_none() { SMALLER_START } else { 1 } < it.0
+                        table.end() * if it.2.is_none() { SCAN_REORDER_FACTOR } else { 1 } < it.0
                     }) =>
                 {
                     best = Some((table.end(), index, None))
@@ -267,7 +275,7 @@ impl Join {
         unindexed.sort_unstable_by_key(|&(size, index, ..)| (size, index));
         for (_, index, table, key) in unindexed {
             if best.is_none_or(|it| it.0 > FEW_ROWS) {
-                self.weigh(&mut best, index, &branches[index], table, key);
+                self.consider_probe(&mut best, index, &branches[index], table, key);
             }
         }
         match best.unwrap_or_default() {
@@ -277,7 +285,7 @@ impl Join {
     }
 
     #[inline]
-    fn weigh<'m>(
+    fn consider_probe<'m>(
         &self,
         best: &mut Option<Choice<'m>>,
         index: usize,
@@ -298,13 +306,13 @@ impl Join {
     }
 
     fn leave(&mut self, plan: &mut Plan) {
-        let Some(Frame { node, branch, base, notes, .. }) = self.frames.pop() else { return };
+        let Some(Frame { node, branch, base, extras, .. }) = self.frames.pop() else { return };
         self.rows.truncate(base);
-        if let Some(notes) = notes
-            && let Some((key, version, count)) = notes.entry
-            && notes.fruitful.len() * 4 < count
+        if let Some(extras) = extras
+            && let Some((key, version, count)) = extras.entry
+            && extras.useful_rows.len() * 4 < count
         {
-            plan.prune(node, key, version, branch, &notes.fruitful);
+            plan.prune(node, key, version, branch, &extras.useful_rows);
         }
     }
 
@@ -331,13 +339,15 @@ impl Join {
                     Candidates::Scanned(rows) => rows.next().map(Row::from_index),
                     Candidates::Skipped(is_due) => {
                         let is_due = mem::take(is_due);
-                        self.pass_over(branch);
+                        self.skip_premise(branch);
                         return Ok(is_due);
                     }
                 };
-                if let Some(notes) = frame.notes.as_mut().filter(|notes| notes.entry.is_some()) {
-                    let last = mem::replace(&mut notes.current, row.map(|row| (row, self.results)));
-                    notes.fruitful.extend(last.filter(|it| it.1 < self.results).map(|it| it.0));
+                if let Some(extras) = frame.extras.as_mut().filter(|extras| extras.entry.is_some())
+                {
+                    let last =
+                        mem::replace(&mut extras.current, row.map(|row| (row, self.results)));
+                    extras.useful_rows.extend(last.filter(|it| it.1 < self.results).map(|it| it.0));
                 }
                 let Some(row) = row else { return Ok(false) };
                 match table {
@@ -357,7 +367,10 @@ impl Join {
             }
             let mut actions = branch.actions.iter();
             if actions.all(|&(column, register, action)| self.act(action, register, values[column]))
-                && branch.distinct.as_ref().is_none_or(|news| self.is_news(news))
+                && branch
+                    .distinct
+                    .as_ref()
+                    .is_none_or(|distinct_registers| self.is_new(distinct_registers))
             {
                 self.matched[branch.goal] = Some(tag);
                 return Ok(true);
@@ -365,7 +378,7 @@ impl Join {
         }
     }
 
-    fn pass_over(&mut self, branch: &Branch) {
+    fn skip_premise(&mut self, branch: &Branch) {
         self.matched[branch.goal] = None;
         for (_, register, _) in branch.actions.iter().filter(|it| it.2 == Action::Take) {
             self.registers[register.index()] = Value::NONE;
@@ -373,13 +386,13 @@ impl Join {
     }
 
     /// Whether no earlier row of the innermost frame gave these registers the same values.
-    fn is_news(&mut self, registers: &[Variable]) -> bool {
+    fn is_new(&mut self, registers: &[Variable]) -> bool {
         let key = registers.iter().map(|&register| self.value(register).key()).collect();
         let Some(frame) = self.frames.last_mut() else { return false };
         if registers.is_empty() {
             frame.candidates = Candidates::Scanned(0..0);
         }
-        frame.notes.as_mut().is_none_or(|notes| notes.seen.insert(key))
+        frame.extras.as_mut().is_none_or(|extras| extras.seen.insert(key))
     }
 
     #[inline]
@@ -400,14 +413,14 @@ impl Join {
             Step::Evaluate(goal, action) => (&setting.body.goals()[goal], action),
         };
         let has_value = |register| self.value(register) != Value::NONE;
-        let is_moot = self.fault.is_some()
+        let lacks_input = self.error.is_some()
             && !(goal.all_inputs(has_value)
                 && (action == Action::Take || goal.outputs().iter().copied().all(has_value)));
-        if !is_moot {
+        if !lacks_input {
             match self.evaluate(goal, action, setting.terms) {
                 Ok(holds) => return holds,
-                Err(_) if !self.reports_faults => return false,
-                Err(fault) => _ = self.fault.get_or_insert((self.frames.len(), fault)),
+                Err(_) if !self.reports_errors => return false,
+                Err(error) => _ = self.error.get_or_insert((self.frames.len(), error)),
             }
         }
         for &output in goal.outputs().iter().filter(|_| action == Action::Take) {
@@ -460,7 +473,7 @@ impl Join {
 
 /// Prefetches the index entries that the next rows of a scan will probe.
 #[cold]
-fn read_ahead<T>(
+fn prefetch_scan<T>(
     plan: &Plan,
     (node, branch): (usize, usize),
     rows: Range<usize>,
@@ -469,7 +482,7 @@ fn read_ahead<T>(
     let (scanned, catalog) = (&plan.node(node).branches()[branch], setting.model.catalog());
     if let Some((next, table)) = plan.after(scanned).zip(catalog.table(scanned.subgoal.relation)) {
         let rows = rows.take(BATCH).map(|row| table.row(Row::from_index(row)).0);
-        warm_up((setting.body, next), &scanned.subgoal.columns, rows, catalog);
+        prefetch((setting.body, next), &scanned.subgoal.columns, rows, catalog);
     }
 }
 

@@ -4,30 +4,32 @@ use std::collections::BTreeMap;
 use std::mem;
 use std::sync::mpsc::SyncSender;
 
-use super::agenda::Agenda;
-use super::finder::{Instance, Scene, Stop};
+use super::finder::{Instance, MaintenanceContext, Stop};
+use super::worklist::Worklist;
 use crate::engine::collections::Id;
 use crate::engine::join::{Limit, Meter};
-use crate::engine::model::{AtomId, Class, Level, Model, Offer, Party, Relation, RuleId, Value};
-use crate::engine::program::{ClauseId, Form, Program, Recursion, Role, Scope};
-use crate::engine::tuning::{BATCH, PARCEL};
+use crate::engine::model::{
+    AtomId, Class, Contribution, Level, Model, Relation, RuleId, RuleRole, Value,
+};
+use crate::engine::program::{ClauseId, ClauseRole, DependencyKind, Form, Program, Recursion};
+use crate::engine::tuning::{BATCH, MESSAGE_SIZE};
 use crate::theory::Undefined;
 
 /// For each rule, the number of instances dropped for an evaluation error, and the first error.
 pub type Dropped = BTreeMap<RuleId, (u64, Undefined)>;
 
 /// A change in the contribution of one instance.
-struct Shift {
+struct CountUpdate {
     clause: ClauseId,
     /// The number of values in the instance's head.
     width: u32,
-    offers: [Offer; 2],
+    contributions: [Contribution; 2],
 }
 
 /// The updates that have not been applied yet, and their heads in the same order.
 #[derive(Default)]
 pub struct Batch {
-    shifts: Vec<Shift>,
+    shifts: Vec<CountUpdate>,
     relations: Vec<Relation>,
     values: Vec<Value>,
 }
@@ -41,54 +43,55 @@ impl Batch {
 }
 
 #[derive(Default)]
-pub struct Figures {
+pub struct InstanceTotals {
     /// How many instances this change has made possible, and how many it has made impossible.
     instances: [u64; 2],
     dropped: Dropped,
 }
 
+/// Applies changes of support counts in batches, so that their lookups can be prefetched.
 #[derive(Default)]
-pub struct Counter {
-    agenda: Agenda,
+pub struct SupportCounter {
+    worklist: Worklist,
     batch: Batch,
     hashes: Vec<u32>,
-    figures: Figures,
+    totals: InstanceTotals,
     /// The channel that receives the batches, if another thread applies them.
-    outlet: Option<SyncSender<Batch>>,
+    sender: Option<SyncSender<Batch>>,
 }
 
-impl Counter {
-    pub fn sending_to(outlet: SyncSender<Batch>) -> Self {
-        Self { outlet: Some(outlet), ..Self::default() }
+impl SupportCounter {
+    pub fn sending_to(sender: SyncSender<Batch>) -> Self {
+        Self { sender: Some(sender), ..Self::default() }
     }
 
-    pub fn into_figures(self) -> Figures {
-        self.figures
+    pub fn into_totals(self) -> InstanceTotals {
+        self.totals
     }
 
-    pub fn add_figures(&mut self, Figures { instances, dropped }: Figures) {
-        self.figures.instances.iter_mut().zip(instances).for_each(|(sum, more)| *sum += more);
-        for (rule, (count, fault)) in dropped {
-            self.figures.dropped.entry(rule).or_insert((0, fault)).0 += count;
+    pub fn add_totals(&mut self, InstanceTotals { instances, dropped }: InstanceTotals) {
+        self.totals.instances.iter_mut().zip(instances).for_each(|(sum, more)| *sum += more);
+        for (rule, (count, error)) in dropped {
+            self.totals.dropped.entry(rule).or_insert((0, error)).0 += count;
         }
     }
 
-    pub fn agenda(&mut self) -> &mut Agenda {
-        &mut self.agenda
+    pub fn worklist(&mut self) -> &mut Worklist {
+        &mut self.worklist
     }
 
     pub fn instances(&self) -> [u64; 2] {
-        self.figures.instances
+        self.totals.instances
     }
 
     pub fn dropped(&self) -> &Dropped {
-        &self.figures.dropped
+        &self.totals.dropped
     }
 
     /// Discards the state of the current change, whether or not the change finished.
     pub fn reset(&mut self) {
         self.batch.clear();
-        (self.agenda, self.figures) = Default::default();
+        (self.worklist, self.totals) = Default::default();
     }
 
     /// Records an instance's old and new state. A state is the instance's contribution, and whether
@@ -96,81 +99,91 @@ impl Counter {
     #[inline]
     pub fn note(
         &mut self,
-        scene: &mut Scene<'_>,
+        context: &mut MaintenanceContext<'_>,
         instance: &Instance<'_>,
-        states: [(Offer, bool); 2],
+        states: [(Contribution, bool); 2],
     ) -> Result<(), Stop> {
         let ([(before, was_possible), (after, is_possible)], clause) = (states, instance.clause);
-        if let Some(fault) = instance.fault {
-            let is_news = before.level < Level::Undecided && after.level >= Level::Undecided;
-            return if is_news { self.note_drop(clause.rule(), fault) } else { Ok(()) };
+        if let Some(error) = instance.error {
+            let is_new = before.level < Level::Undecided && after.level >= Level::Undecided;
+            return if is_new { self.note_drop(clause.rule(), error) } else { Ok(()) };
         }
         let is_cut = instance.head.contains(&Value::TOO_DEEP);
         if clause.role().is_counted && was_possible != is_possible {
-            self.figures.instances[usize::from(was_possible)] += 1;
+            self.totals.instances[usize::from(was_possible)] += 1;
         }
         // In a recursion through negation, an unchanged contribution may now be circular, so the
         // head must be re-evaluated anyway.
-        let is_looping = || clause.links().iter().any(|link| link.scope == Scope::Looping);
-        if before == after && (after == Offer::NONE || !is_looping()) {
+        let is_in_negative_cycle = || {
+            clause
+                .links()
+                .iter()
+                .any(|literal| literal.dependency == DependencyKind::ThroughNegation)
+        };
+        if before == after && (after == Contribution::NONE || !is_in_negative_cycle()) {
             return Ok(());
         } else if is_cut {
             let rule = [Value::whole(clause.rule().index() as u32)];
-            let offers = [before, after].map(|offer| Offer::outright(offer.level));
-            return self.shift(scene, instance.id, Relation::CHASE_CUTS, &rule, offers);
+            let contributions =
+                [before, after].map(|contribution| Contribution::non_recursive(contribution.level));
+            return self.shift(context, instance.id, Relation::CHASE_CUTS, &rule, contributions);
         }
-        self.shift(scene, instance.id, clause.head(), instance.head, [before, after])
+        self.shift(context, instance.id, clause.head(), instance.head, [before, after])
     }
 
-    pub fn note_drop(&mut self, rule: RuleId, fault: Undefined) -> Result<(), Stop> {
-        self.figures.dropped.entry(rule).or_insert((0, fault)).0 += 1;
-        if fault == Undefined::TooLong { Err(Stop { limit: Limit::Text, rule }) } else { Ok(()) }
+    pub fn note_drop(&mut self, rule: RuleId, error: Undefined) -> Result<(), Stop> {
+        self.totals.dropped.entry(rule).or_insert((0, error)).0 += 1;
+        if error == Undefined::TooLong { Err(Stop { limit: Limit::Text, rule }) } else { Ok(()) }
     }
 
     #[inline]
     pub fn shift(
         &mut self,
-        scene: &mut Scene<'_>,
+        context: &mut MaintenanceContext<'_>,
         clause: ClauseId,
         relation: Relation,
         head: &[Value],
-        offers: [Offer; 2],
+        contributions: [Contribution; 2],
     ) -> Result<(), Stop> {
-        let shift = Shift { clause, width: head.len() as u32, offers };
+        let shift = CountUpdate { clause, width: head.len() as u32, contributions };
         let Batch { shifts, relations, values } = &mut self.batch;
         // A head without columns needs no lookup, so batching it would gain nothing.
-        if head.is_empty() && shifts.is_empty() && self.outlet.is_none() {
-            let Scene { program, model, meter, .. } = scene;
+        if head.is_empty() && shifts.is_empty() && self.sender.is_none() {
+            let MaintenanceContext { program, model, meter, .. } = context;
             let stop = |limit| Stop::at(program.clause(clause))(limit);
             return self.apply((program, model, meter), &shift, (relation, head, 0)).map_err(stop);
         }
         shifts.push(shift);
         relations.push(relation);
         head.iter().for_each(|&value| values.push(value));
-        let full = if self.outlet.is_some() { PARCEL } else { BATCH };
-        if shifts.len() < full { Ok(()) } else { self.flush(scene) }
+        let full = if self.sender.is_some() { MESSAGE_SIZE } else { BATCH };
+        if shifts.len() < full { Ok(()) } else { self.flush(context) }
     }
 
     /// Applies the pending updates, or sends them to the thread that applies them.
     #[inline]
-    pub fn flush(&mut self, scene: &mut Scene<'_>) -> Result<(), Stop> {
+    pub fn flush(&mut self, context: &mut MaintenanceContext<'_>) -> Result<(), Stop> {
         match self.batch.shifts.first() {
-            Some(first) => self.pass_on(scene, first.clause),
+            Some(first) => self.pass_on(context, first.clause),
             None => Ok(()),
         }
     }
 
-    fn pass_on(&mut self, scene: &mut Scene<'_>, clause: ClauseId) -> Result<(), Stop> {
+    fn pass_on(
+        &mut self,
+        context: &mut MaintenanceContext<'_>,
+        clause: ClauseId,
+    ) -> Result<(), Stop> {
         let mut batch = mem::take(&mut self.batch);
-        if let Some(outlet) = &self.outlet {
+        if let Some(sender) = &self.sender {
             self.batch.shifts.reserve(batch.shifts.len());
             self.batch.relations.reserve(batch.relations.len());
             self.batch.values.reserve(batch.values.len());
             // The receiver hangs up only when it exceeds a limit, and its error takes precedence.
-            let stop = |_| Stop::at(scene.program.clause(clause))(Limit::Capacity);
-            return outlet.send(batch).map_err(stop);
+            let stop = |_| Stop::at(context.program.clause(clause))(Limit::Capacity);
+            return sender.send(batch).map_err(stop);
         }
-        self.take(&batch, scene.program, scene.model, scene.meter)?;
+        self.take(&batch, context.program, context.model, context.meter)?;
         batch.clear();
         self.batch = batch;
         Ok(())
@@ -188,7 +201,7 @@ impl Counter {
             let heads = shifts.iter().scan(values, |rest, it| rest.split_off(..it.width as usize));
             hashes.clear();
             hashes.extend(heads.zip(relations).map(|(head, &relation)| model.hash(relation, head)));
-            model.warm_up(relations, &hashes, values);
+            model.prefetch(relations, &hashes, values);
             for (shift, (&relation, &hash)) in shifts.iter().zip(relations.iter().zip(&hashes)) {
                 let head = values.split_off(..shift.width as usize).unwrap_or_default();
                 self.apply((program, model, meter), shift, (relation, head, hash))
@@ -203,7 +216,7 @@ impl Counter {
     fn apply(
         &mut self,
         (program, model, meter): (&Program, &mut Model, &mut Meter),
-        shift: &Shift,
+        shift: &CountUpdate,
         (relation, head, hash): (Relation, &[Value], u32),
     ) -> Result<(), Limit> {
         let clause = program.clause(shift.clause);
@@ -217,16 +230,18 @@ impl Counter {
                 Class::Named => meter.add_literal()?,
                 _ => meter.add_bytes(BYTES_OF_AN_ATOM)?,
             }
-            let is_recursive = || clause.links().iter().any(|link| link.scope != Scope::Lower);
+            let is_recursive =
+                || clause.links().iter().any(|literal| literal.dependency != DependencyKind::Lower);
             if clause.template().is_some_and(|it| it.body.computes()) && is_recursive() {
                 meter.note_computation()?;
             }
         }
-        let (role, party) = match relation {
-            Relation::CHASE_CUTS => (Role::HELPER, None),
-            _ => (clause.role(), clause.party()),
+        let (role, rule_role) = match relation {
+            Relation::CHASE_CUTS => (ClauseRole::AUXILIARY, None),
+            _ => (clause.role(), clause.rule_role()),
         };
-        self.count(program, model, (atom, head), (role, party), shift.offers).ok_or(Limit::Capacity)
+        self.count(program, model, (atom, head), (role, rule_role), shift.contributions)
+            .ok_or(Limit::Capacity)
     }
 
     /// Updates one atom's counts and queues the affected atoms. Returns `None` if the model is
@@ -237,27 +252,27 @@ impl Counter {
         program: &Program,
         model: &mut Model,
         (atom, spelling): (AtomId, &[Value]),
-        (role, party): (Role, Option<Party>),
-        offers: [Offer; 2],
+        (role, rule_role): (ClauseRole, Option<RuleRole>),
+        contributions: [Contribution; 2],
     ) -> Option<()> {
-        model.recount(atom, spelling, party, offers)?;
-        if role.supports && (party.is_some() || !is_settled(atom, program, model)) {
-            self.agenda.add_literal(atom, program, model);
+        model.recount(atom, spelling, rule_role, contributions)?;
+        if role.supports && (rule_role.is_some() || !is_settled(atom, program, model)) {
+            self.worklist.add_literal(atom, program, model);
         }
         if role.opposes()
             && let Some(opposite) = model.opposite(atom)
         {
-            self.reconsider(opposite, program, model);
+            self.requeue(opposite, program, model);
         }
-        (model.end() < MOST_ATOMS).then_some(())
+        (model.end() < MAX_ATOMS).then_some(())
     }
 
     /// Queues a literal for re-evaluation, unless no conflict could change its level.
-    pub fn reconsider(&mut self, atom: AtomId, program: &Program, model: &mut Model) {
+    pub fn requeue(&mut self, atom: AtomId, program: &Program, model: &mut Model) {
         match model.support(atom) {
             Level::Unsupported => {}
             Level::Definite if !model.is_split(atom) => {}
-            _ => self.agenda.add_literal(atom, program, model),
+            _ => self.worklist.add_literal(atom, program, model),
         }
     }
 }
@@ -267,7 +282,7 @@ impl Counter {
 const BYTES_OF_AN_ATOM: u64 = 48;
 
 /// Indexes keep a row's number in 31 bits.
-const MOST_ATOMS: usize = 1 << 31;
+const MAX_ATOMS: usize = 1 << 31;
 
 /// Whether a literal without conflicts already has the level that its counts imply. Most
 /// derivations change no level, so this test keeps most heads off the worklist.

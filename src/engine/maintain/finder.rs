@@ -7,26 +7,27 @@ use std::mem;
 use hashbrown::HashSet;
 use smallvec::SmallVec;
 
-use super::plans::{Plans, Start};
+use super::plans::{JoinStart, Plans};
 
 use crate::engine::collections::{Id, entry, push};
-use crate::engine::join::{Body, Join, Limit, Meter, Plan, Setting, Test, warm_up};
+use crate::engine::join::{Body, Join, Limit, Meter, Plan, Setting, Test, prefetch};
 use crate::engine::model::{
-    AtomId, Catalog, Dictionary, Level, Model, Offer, Relation, RuleId, Tag, Value, Values,
+    AtomId, AtomTag, Catalog, Contribution, Dictionary, Level, Model, Relation, RuleId, Value,
+    Values,
 };
-use crate::engine::program::{Clause, ClauseId, Form, Program, Recursion, Scope, Trigger};
+use crate::engine::program::{Clause, ClauseId, DependencyKind, Form, Program, Recursion, Trigger};
 use crate::engine::tuning::BATCH;
 use crate::theory::Undefined;
 
 /// The parts of the engine that maintenance reads and writes.
-pub struct Scene<'a> {
+pub struct MaintenanceContext<'a> {
     pub program: &'a Program,
     pub model: &'a mut Model,
     pub terms: &'a mut Dictionary,
     pub meter: &'a mut Meter,
 }
 
-impl Scene<'_> {
+impl MaintenanceContext<'_> {
     /// Advances a join to its next result, and charges any text that the join creates to the
     /// budget.
     #[inline]
@@ -56,37 +57,37 @@ pub struct Instance<'a> {
     pub id: ClauseId,
     pub clause: &'a Clause,
     /// The atom that matches each body literal, if there is one.
-    pub atoms: &'a [Option<Tag>],
+    pub atoms: &'a [Option<AtomTag>],
     pub head: &'a [Value],
     /// The evaluation error for which the instance must be dropped, if any.
-    pub fault: Option<Undefined>,
+    pub error: Option<Undefined>,
 }
 
 impl Instance<'_> {
     /// Computes the instance's contribution from the given levels and ranks of its atoms.
     #[inline]
-    pub fn offer_with(
+    pub fn contribution_with(
         &self,
-        level: impl Fn(Tag) -> Level,
-        rank: impl Fn(Tag) -> i64,
-    ) -> (Offer, bool) {
-        let level = |link: usize| match self.atoms[link] {
+        level: impl Fn(AtomTag) -> Level,
+        rank: impl Fn(AtomTag) -> i64,
+    ) -> (Contribution, bool) {
+        let level = |literal: usize| match self.atoms[literal] {
             Some(tag) => level(tag),
-            None if self.clause.links()[link].test.is_positive() => Level::Definite,
+            None if self.clause.links()[literal].test.is_positive() => Level::Definite,
             None => Level::Unsupported,
         };
-        self.clause.offer(level, |link| self.atoms[link].map_or(0, &rank))
+        self.clause.contribution(level, |literal| self.atoms[literal].map_or(0, &rank))
     }
 
-    pub fn offer(&self, model: &Model) -> (Offer, bool) {
-        self.offer_with(|tag| tag.level, |tag| model.rank(tag.atom))
+    pub fn contribution(&self, model: &Model) -> (Contribution, bool) {
+        self.contribution_with(|tag| tag.level, |tag| model.rank(tag.atom))
     }
 
     /// Returns the atoms of the positive premises that have this kind of dependency.
-    pub fn premises(&self, scope: Scope) -> impl Iterator<Item = AtomId> {
-        let links = self.clause.links().iter().zip(self.atoms);
-        links
-            .filter(move |(it, _)| it.test == Test::Holds && it.scope == scope)
+    pub fn premises(&self, dependency: DependencyKind) -> impl Iterator<Item = AtomId> {
+        let literals = self.clause.links().iter().zip(self.atoms);
+        literals
+            .filter(move |(it, _)| it.test == Test::Holds && it.dependency == dependency)
             .filter_map(|it| Some(it.1.as_ref()?.atom))
     }
 }
@@ -94,15 +95,15 @@ impl Instance<'_> {
 /// Atoms of one relation that have just become visible to joins: the delta of semi-naive
 /// evaluation. None is split or a variant when it is added. If one is split later, the join still
 /// uses the copy stored here.
-pub struct Seeds {
-    tags: Vec<Tag>,
+pub struct DeltaRows {
+    tags: Vec<AtomTag>,
     values: Vec<Value>,
     width: usize,
     /// Only the atoms in this delta have a rank above this one.
     floor: i64,
 }
 
-impl Seeds {
+impl DeltaRows {
     pub fn of(relation: Relation, model: &Model) -> Self {
         let (width, floor) = (model.catalog().predicate(relation).width(), model.highest_rank());
         Self { tags: Vec::new(), values: Vec::new(), width, floor }
@@ -119,11 +120,13 @@ impl Seeds {
     }
 }
 
-pub trait Visitor: FnMut(&mut Scene<'_>, &Instance<'_>) -> Result<(), Stop> {}
+/// A callback for each instance that is found.
+pub trait Visitor: FnMut(&mut MaintenanceContext<'_>, &Instance<'_>) -> Result<(), Stop> {}
 
-impl<F: FnMut(&mut Scene<'_>, &Instance<'_>) -> Result<(), Stop>> Visitor for F {}
+impl<F: FnMut(&mut MaintenanceContext<'_>, &Instance<'_>) -> Result<(), Stop>> Visitor for F {}
 
-pub struct Finder {
+/// Runs joins for the maintainer, and owns their plans and buffers.
+pub struct InstanceFinder {
     join: Join,
     plans: Plans,
     head: Vec<Value>,
@@ -131,19 +134,19 @@ pub struct Finder {
     /// atom finds only such clauses.
     installed: Vec<bool>,
     /// The undo log: the clauses that this change has installed or uninstalled.
-    flipped: Vec<ClauseId>,
-    atoms: Vec<Option<Tag>>,
+    toggled: Vec<ClauseId>,
+    atoms: Vec<Option<AtomTag>>,
     triggers: Vec<Trigger>,
 }
 
-impl Finder {
+impl InstanceFinder {
     pub fn new(chase_depth: u32) -> Self {
         Self {
             join: Join::new(Level::Refuted, chase_depth),
             plans: Plans::default(),
             head: Vec::new(),
             installed: Vec::new(),
-            flipped: Vec::new(),
+            toggled: Vec::new(),
             atoms: Vec::new(),
             triggers: Vec::new(),
         }
@@ -154,25 +157,30 @@ impl Finder {
         self.installed.get(id.index()) == Some(&true)
     }
 
-    pub fn flip(&mut self, id: ClauseId) {
+    pub fn toggle_installed(&mut self, id: ClauseId) {
         *entry(&mut self.installed, id) ^= true;
-        push(&mut self.flipped, id);
+        push(&mut self.toggled, id);
     }
 
     /// Visits every instance of a clause.
     pub fn all(
         &mut self,
-        scene: &mut Scene<'_>,
+        context: &mut MaintenanceContext<'_>,
         id: ClauseId,
-        with_faults: bool,
+        with_errors: bool,
         mut visit: impl Visitor,
     ) -> Result<(), Stop> {
-        if matches!(scene.program.clause(id).form(), Form::Ground(..)) {
-            return self.read(scene, id, &mut visit);
+        if matches!(context.program.clause(id).form(), Form::Ground(..)) {
+            return self.read(context, id, &mut visit);
         }
-        let outcome =
-            self.run(scene, (id, Start::Nothing), once((&[][..], None)), with_faults, &mut visit);
-        self.plans.remove(id, Start::Nothing);
+        let outcome = self.run(
+            context,
+            (id, JoinStart::Nothing),
+            once((&[][..], None)),
+            with_errors,
+            &mut visit,
+        );
+        self.plans.remove(id, JoinStart::Nothing);
         outcome
     }
 
@@ -181,55 +189,68 @@ impl Finder {
     #[inline]
     pub fn uses(
         &mut self,
-        scene: &mut Scene<'_>,
+        context: &mut MaintenanceContext<'_>,
         atom: AtomId,
         mut visit: impl Visitor,
     ) -> Result<(), Stop> {
-        let (program, model) = (scene.program, &*scene.model);
+        let (program, model) = (context.program, &*context.model);
         let (tag, is_variant) = (model.tag(atom), model.literal_of(atom) != atom);
         let is_split = tag.is_split;
         if let Some(triggers) = program.uses().triggers(model.relation(atom)) {
             let (values, mut found) =
                 (Values::from_slice(model.values(atom)), mem::take(&mut self.triggers));
             triggers.collect_for(&values, &mut found);
-            for &Trigger { clause: id, link } in &found {
+            for &Trigger { clause: id, literal } in &found {
                 // A positive premise matches a literal's variants; a negative one tests the
                 // literal.
-                let is_positive = program.clause(id).links()[link as usize].test.is_positive();
+                let is_positive = program.clause(id).links()[literal as usize].test.is_positive();
                 if self.is_installed(id) && !(if is_positive { is_split } else { is_variant }) {
-                    let mut visit_once = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
-                        let is_repeat = instance.atoms[..link as usize]
-                            .iter()
-                            .flatten()
-                            .any(|it| it.atom == atom);
-                        if is_repeat { Ok(()) } else { visit(scene, instance) }
-                    };
+                    let mut visit_once =
+                        |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
+                            let is_repeat = instance.atoms[..literal as usize]
+                                .iter()
+                                .flatten()
+                                .any(|it| it.atom == atom);
+                            if is_repeat { Ok(()) } else { visit(context, instance) }
+                        };
                     let seed = once((&values[..], (!is_split).then_some(tag)));
-                    self.run(scene, (id, Start::Link(link)), seed, true, &mut visit_once)?;
+                    self.run(
+                        context,
+                        (id, JoinStart::Literal(literal)),
+                        seed,
+                        true,
+                        &mut visit_once,
+                    )?;
                 }
             }
             found.clear();
             self.triggers = found;
         }
-        self.read_installed(scene, program.uses().ground_uses(atom), &mut visit)
+        self.read_installed(context, program.uses().ground_uses(atom), &mut visit)
     }
 
     /// Prefetches what [`InstanceFinder::uses`] reads first for these atoms of one relation.
-    pub fn warm_up_uses(&mut self, Scene { program, model, .. }: &Scene<'_>, atoms: &[AtomId]) {
-        for Trigger { clause: id, link } in self.plain_uses(model.relation(atoms[0]), program) {
+    pub fn prefetch_uses(
+        &mut self,
+        MaintenanceContext { program, model, .. }: &MaintenanceContext<'_>,
+        atoms: &[AtomId],
+    ) {
+        for Trigger { clause: id, literal } in
+            self.batch_triggers(model.relation(atoms[0]), program)
+        {
             let clause = program.clause(id);
             let Some(template) = clause.template() else { continue };
-            let plan = self.plans.get(id, clause, template, Start::Link(link));
+            let plan = self.plans.get(id, clause, template, JoinStart::Literal(literal));
             let rows = atoms.iter().map(|&atom| model.values(atom));
-            warm_up((&template.body, plan.node(0)), plan.pattern(), rows, model.catalog());
+            prefetch((&template.body, plan.node(0)), plan.pattern(), rows, model.catalog());
         }
     }
 
     /// Whether every template uses the relation only in positive premises without constants. New
     /// rows of such a relation can be joined as one batch.
-    pub fn is_plainly_used(&self, relation: Relation, program: &Program) -> bool {
-        let is_plain = |Trigger { clause, link }| {
-            program.clause(clause).links()[link as usize].test == Test::Holds
+    pub fn is_batchable(&self, relation: Relation, program: &Program) -> bool {
+        let is_plain = |Trigger { clause, literal }| {
+            program.clause(clause).links()[literal as usize].test == Test::Holds
                 || !self.is_installed(clause)
         };
         let triggers = program.uses().triggers(relation);
@@ -238,7 +259,7 @@ impl Finder {
 
     /// Returns the body literals of installed templates that read the relation and have no
     /// constant.
-    pub fn plain_uses(&self, relation: Relation, program: &Program) -> SmallVec<[Trigger; 4]> {
+    pub fn batch_triggers(&self, relation: Relation, program: &Program) -> SmallVec<[Trigger; 4]> {
         let triggers = program.uses().triggers(relation).into_iter().flat_map(|it| it.general());
         triggers.filter(|it| self.is_installed(it.clause)).collect()
     }
@@ -247,25 +268,26 @@ impl Finder {
     /// that semi-naive evaluation finds every new instance exactly once.
     pub fn uses_of_all(
         &mut self,
-        scene: &mut Scene<'_>,
-        Trigger { clause: id, link }: Trigger,
-        seeds: &Seeds,
+        context: &mut MaintenanceContext<'_>,
+        Trigger { clause: id, literal }: Trigger,
+        seeds: &DeltaRows,
         mut visit: impl Visitor,
     ) -> Result<(), Stop> {
-        let links = scene.program.clause(id).links();
-        let (earlier, relation) = (&links[..link as usize], links[link as usize].relation);
-        let mut visit_once = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
-            let is_repeat = earlier.iter().zip(instance.atoms).any(|(link, tag)| {
-                link.relation == relation
-                    && tag.is_some_and(|tag| scene.model.rank(tag.atom) > seeds.floor)
+        let literals = context.program.clause(id).links();
+        let (earlier, relation) =
+            (&literals[..literal as usize], literals[literal as usize].relation);
+        let mut visit_once = |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
+            let is_repeat = earlier.iter().zip(instance.atoms).any(|(literal, tag)| {
+                literal.relation == relation
+                    && tag.is_some_and(|tag| context.model.rank(tag.atom) > seeds.floor)
             });
-            if is_repeat { Ok(()) } else { visit(scene, instance) }
+            if is_repeat { Ok(()) } else { visit(context, instance) }
         };
-        let Seeds { tags, values, width, .. } = seeds;
+        let DeltaRows { tags, values, width, .. } = seeds;
         for first in (0..tags.len()).step_by(BATCH) {
             let batch = first..tags.len().min(first + BATCH);
             let batch = batch.map(|at| (&values[at * width..][..*width], Some(tags[at])));
-            self.run(scene, (id, Start::Link(link)), batch, true, &mut visit_once)?;
+            self.run(context, (id, JoinStart::Literal(literal)), batch, true, &mut visit_once)?;
         }
         Ok(())
     }
@@ -273,50 +295,56 @@ impl Finder {
     /// Visits the instances that support an atom.
     pub fn supports(
         &mut self,
-        scene: &mut Scene<'_>,
+        context: &mut MaintenanceContext<'_>,
         atom: AtomId,
         mut visit: impl Visitor,
     ) -> Result<(), Stop> {
-        let (program, literal) = (scene.program, scene.model.literal_of(atom));
-        let values = Values::from_slice(scene.model.values(atom));
-        let mut visit = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
+        let (program, literal) = (context.program, context.model.literal_of(atom));
+        let values = Values::from_slice(context.model.values(atom));
+        let mut visit = |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
             let supports =
                 instance.clause.role().supports && (literal == atom || *instance.head == *values);
-            if supports { visit(scene, instance) } else { Ok(()) }
+            if supports { visit(context, instance) } else { Ok(()) }
         };
-        for &id in program.uses().templates_for(scene.model.relation(atom)) {
+        for &id in program.uses().templates_for(context.model.relation(atom)) {
             if self.is_installed(id) {
-                self.run(scene, (id, Start::Head), once((&values[..], None)), false, &mut visit)?;
+                self.run(
+                    context,
+                    (id, JoinStart::Head),
+                    once((&values[..], None)),
+                    false,
+                    &mut visit,
+                )?;
             }
         }
-        self.read_installed(scene, program.uses().ground_supports(literal), &mut visit)
+        self.read_installed(context, program.uses().ground_supports(literal), &mut visit)
     }
 
     #[inline]
     fn read_installed(
         &mut self,
-        scene: &mut Scene<'_>,
+        context: &mut MaintenanceContext<'_>,
         ids: &[ClauseId],
         visit: &mut impl Visitor,
     ) -> Result<(), Stop> {
         ids.iter().try_for_each(|&id| {
-            if self.is_installed(id) { self.read(scene, id, visit) } else { Ok(()) }
+            if self.is_installed(id) { self.read(context, id, visit) } else { Ok(()) }
         })
     }
 
     fn read(
         &mut self,
-        scene: &mut Scene<'_>,
+        context: &mut MaintenanceContext<'_>,
         id: ClauseId,
         visit: &mut impl Visitor,
     ) -> Result<(), Stop> {
-        let clause = scene.program.clause(id);
+        let clause = context.program.clause(id);
         let Form::Ground(_, head) = clause.form() else { return Ok(()) };
         let head = head.as_deref().map_or(&[][..], |values| values);
-        scene.meter.spend(1).map_err(Stop::at(clause))?;
+        context.meter.spend(1).map_err(Stop::at(clause))?;
         self.atoms.clear();
-        clause.ground_premises().for_each(|atom| self.atoms.push(Some(scene.model.tag(atom))));
-        visit(scene, &Instance { id, clause, atoms: &self.atoms, head, fault: None })
+        clause.ground_premises().for_each(|atom| self.atoms.push(Some(context.model.tag(atom))));
+        visit(context, &Instance { id, clause, atoms: &self.atoms, head, error: None })
     }
 
     /// Runs the join once for each seed. A seed is the starting values, with their atom if they are
@@ -324,40 +352,40 @@ impl Finder {
     #[inline]
     fn run<'a>(
         &mut self,
-        scene: &mut Scene<'_>,
-        (id, start): (ClauseId, Start),
-        seeds: impl ExactSizeIterator<Item = (&'a [Value], Option<Tag>)> + Clone,
-        with_faults: bool,
+        context: &mut MaintenanceContext<'_>,
+        (id, start): (ClauseId, JoinStart),
+        seeds: impl ExactSizeIterator<Item = (&'a [Value], Option<AtomTag>)> + Clone,
+        with_errors: bool,
         visit: &mut impl Visitor,
     ) -> Result<(), Stop> {
-        let clause = scene.program.clause(id);
+        let clause = context.program.clause(id);
         let Some(template) = clause.template() else { return Ok(()) };
         let (body, join, stop) = (&template.body, &mut self.join, Stop::at(clause));
         let plan = self.plans.get(id, clause, template, start);
         let rows = seeds.clone().map(|(values, _)| values);
-        warm_up((body, plan.node(0)), plan.pattern(), rows, scene.model.catalog());
+        prefetch((body, plan.node(0)), plan.pattern(), rows, context.model.catalog());
         self.atoms.resize(clause.links().len(), None);
         self.head.resize(template.head.len(), Value::NONE);
         let (atoms, head) = (&mut self.atoms[..], &mut self.head[..]);
         for (values, pinned) in seeds {
-            scene.meter.spend(1).map_err(&stop)?;
+            context.meter.spend(1).map_err(&stop)?;
             join.start(body, plan, values, pinned);
-            if with_faults && clause.role().reports_faults {
-                join.report_faults();
+            if with_errors && clause.role().reports_errors {
+                join.report_errors();
             }
-            while scene.advance(join, plan, body).map_err(&stop)? {
-                for (atom, &link) in atoms.iter_mut().zip(clause.links()) {
-                    *atom = match link.test.is_positive() {
-                        true => join.matched(link.place as usize),
-                        false => scene
+            while context.advance(join, plan, body).map_err(&stop)? {
+                for (atom, &literal) in atoms.iter_mut().zip(clause.links()) {
+                    *atom = match literal.test.is_positive() {
+                        true => join.matched(literal.place as usize),
+                        false => context
                             .model
-                            .find_tag(link.relation, &join.values(template.columns(link))),
+                            .find_tag(literal.relation, &join.values(template.columns(literal))),
                     };
                 }
                 for (value, &register) in head.iter_mut().zip(&template.head) {
                     *value = join.value(register);
                 }
-                visit(scene, &Instance { id, clause, atoms, head, fault: join.fault() })?;
+                visit(context, &Instance { id, clause, atoms, head, error: join.error() })?;
             }
         }
         Ok(())
@@ -369,8 +397,8 @@ impl Finder {
             let clause = program.clause(id);
             let Some(template) = clause.template() else { continue };
             let is_recursive = program.stratum(clause.head()).recursion() == Recursion::Positive;
-            let links = (0..clause.links().len() as u32).map(Start::Link);
-            for start in links.chain(is_recursive.then_some(Start::Head)) {
+            let literals = (0..clause.links().len() as u32).map(JoinStart::Literal);
+            for start in literals.chain(is_recursive.then_some(JoinStart::Head)) {
                 let plan = self.plans.get(id, clause, template, start);
                 plan.prepare(&template.body, catalog);
             }
@@ -389,7 +417,7 @@ impl Finder {
         program: &Program,
         catalog: &mut Catalog,
     ) {
-        for id in mem::take(&mut self.flipped).into_iter().filter(|_| !is_kept) {
+        for id in mem::take(&mut self.toggled).into_iter().filter(|_| !is_kept) {
             self.installed[id.index()] ^= true;
         }
         self.triggers.clear();

@@ -2,20 +2,34 @@
 
 use hashbrown::HashSet;
 
-use super::counter::{Counter, Dropped};
-use super::finder::{Finder, Scene, Stop};
-use super::groups::Groups;
+use super::aggregates::Groups;
+use super::counter::{Dropped, SupportCounter};
+use super::finder::{InstanceFinder, MaintenanceContext, Stop};
 use super::propagate::Propagator;
 use super::timers::Timers;
-use super::{loops, recursion};
+use super::{rederive, well_founded};
 use crate::engine::interface::{Mode, Options};
-use crate::engine::model::{AtomId, Dictionary, Level, Model, Offer, Relation, Value};
-use crate::engine::program::{Clause, ClauseId, Form, Program, Recursion, Role, Scope};
+use crate::engine::model::{AtomId, Contribution, Dictionary, Level, Model, Relation, Value};
+use crate::engine::program::{
+    Clause, ClauseId, ClauseRole, DependencyKind, Form, Program, Recursion,
+};
 
+/// Keeps the model up to date by counting the supports of each atom.
+///
+/// The life of an update:
+///
+/// 1. A fact, a clause or a tick of the clock changes the support counts of some atoms, which go on
+///    the worklist.
+/// 2. [`Maintainer::settle`] takes the atoms of the lowest stratum from the worklist, and computes
+///    their levels from their counts and conflicts.
+/// 3. For each atom whose level changed, a join finds the instances that have it as a premise.
+/// 4. Each such instance moves from one count of its head to another, and the head goes on the
+///    worklist. Steps 2 to 4 repeat until the worklist is empty.
+/// 5. [`Maintainer::end`] commits the change or rolls it back.
 pub struct Maintainer {
     mode: Mode,
-    finder: Finder,
-    counter: Counter,
+    finder: InstanceFinder,
+    counter: SupportCounter,
     groups: Groups,
     timers: Timers,
     /// The number of instances of rules with variables when this change began.
@@ -24,11 +38,11 @@ pub struct Maintainer {
 
 impl Maintainer {
     pub fn new(options: Options) -> Self {
-        let finder = Finder::new(options.chase_depth);
+        let finder = InstanceFinder::new(options.chase_depth);
         Self {
             mode: options.mode,
             finder,
-            counter: Counter::default(),
+            counter: SupportCounter::default(),
             groups: Groups::default(),
             timers: Timers::default(),
             instances: 0,
@@ -57,8 +71,8 @@ impl Maintainer {
         self.timers.next_flip()
     }
 
-    pub fn set_time(&mut self, scene: &mut Scene<'_>, now: i64) -> Result<(), Stop> {
-        self.timers.set_time(scene, &mut self.counter, now)
+    pub fn set_time(&mut self, context: &mut MaintenanceContext<'_>, now: i64) -> Result<(), Stop> {
+        self.timers.set_time(context, &mut self.counter, now)
     }
 
     /// Records that a statement of this fact, in this spelling, was added or removed.
@@ -69,15 +83,21 @@ impl Maintainer {
         (relation, values): (Relation, &[Value]),
         is_added: bool,
     ) -> AtomId {
-        let mut offers = [Offer::outright(Level::Definite), Offer::NONE];
-        offers.rotate_left(usize::from(is_added));
+        let mut contributions = [Contribution::non_recursive(Level::Definite), Contribution::NONE];
+        contributions.rotate_left(usize::from(is_added));
         let potential =
             (self.mode == Mode::Scalable).then(|| model.catalog_mut().intern_potential(relation));
         let mut count = |relation| {
             let (atom, _) = model.intern(relation, values);
             model.count_fact(atom, is_added);
             // The counts cannot overflow: the statements would have exhausted memory first.
-            self.counter.count(program, model, (atom, values), (Role::FACT, None), offers);
+            self.counter.count(
+                program,
+                model,
+                (atom, values),
+                (ClauseRole::FACT, None),
+                contributions,
+            );
             atom
         };
         potential.map(&mut count);
@@ -88,60 +108,63 @@ impl Maintainer {
     /// clauses, whose placement is about to change.
     pub fn withdraw(
         &mut self,
-        scene: &mut Scene<'_>,
+        context: &mut MaintenanceContext<'_>,
         displaced: impl Iterator<Item = ClauseId>,
     ) -> Result<(), Stop> {
-        let program = scene.program;
+        let program = context.program;
         if program.has_changed() {
-            self.counter.agenda().refile(program, scene.model);
+            self.counter.worklist().regroup(program, context.model);
         }
-        self.reconsider_priorities(program, scene.model);
+        self.requeue_for_priorities(program, context.model);
         let going = program.changed_clauses()[1].iter().copied().chain(displaced);
         let going: Vec<_> = going.filter(|&id| self.finder.is_installed(id)).collect();
-        let mut propagator = self.propagator(scene);
-        going.into_iter().try_for_each(|id| propagator.flip(id))?;
-        self.counter.flush(scene)
+        let mut propagator = self.propagator(context);
+        going.into_iter().try_for_each(|id| propagator.toggle_clause(id))?;
+        self.counter.flush(context)
     }
 
     /// Adds the instances of new clauses and of the `placed` clauses to the support counts. Then
     /// evaluates the worklist, lowest stratum first, until every level is correct.
     pub fn settle(
         &mut self,
-        scene: &mut Scene<'_>,
+        context: &mut MaintenanceContext<'_>,
         placed: impl Iterator<Item = ClauseId>,
     ) -> Result<(), Stop> {
-        let (program, mut contests) = (scene.program, HashSet::new());
+        let (program, mut conflicts) = (context.program, HashSet::new());
         for id in program.added_clauses().chain(placed) {
             let clause = program.clause(id);
             // The new clause may beat a rule that has been winning, so its conflicts are reopened.
             if program.precedence().ever_wins(clause.rule())
-                && clause.links().iter().any(|it| it.scope == Scope::Looping)
+                && clause.links().iter().any(|it| it.dependency == DependencyKind::ThroughNegation)
             {
-                self.reconsider_contests(clause, &mut contests, program, scene.model);
+                self.requeue_conflicts(clause, &mut conflicts, program, context.model);
             }
             match clause.form() {
-                Form::Ground(..) => self.propagator(scene).flip(id)?,
+                Form::Ground(..) => self.propagator(context).toggle_clause(id)?,
                 Form::Template(_) => {
-                    self.counter.agenda().add_clause(program.first_stratum(clause), id)
+                    self.counter.worklist().add_clause(program.first_stratum(clause), id)
                 }
                 // The input relation of a new aggregator or timer is also new, and still empty.
                 Form::Aggregator(_) | Form::Timer(_) | Form::Vacant => {}
             }
         }
-        let mut propagator = self.propagator(scene);
+        let mut propagator = self.propagator(context);
         while let Some(recursion) = propagator.next_stratum()? {
             match recursion {
-                Recursion::None => settle_at_once(&mut propagator)?,
-                Recursion::Positive => recursion::settle(&mut propagator)?,
-                Recursion::ThroughNegation => loops::settle(&mut propagator)?,
+                Recursion::None => settle_non_recursive(&mut propagator)?,
+                Recursion::Positive => rederive::settle(&mut propagator)?,
+                Recursion::ThroughNegation => well_founded::settle(&mut propagator)?,
             }
         }
         Ok(())
     }
 
-    fn propagator<'a, 'b>(&'a mut self, scene: &'a mut Scene<'b>) -> Propagator<'a, 'b> {
+    fn propagator<'a, 'b>(
+        &'a mut self,
+        context: &'a mut MaintenanceContext<'b>,
+    ) -> Propagator<'a, 'b> {
         Propagator::new(
-            scene,
+            context,
             &mut self.finder,
             &mut self.counter,
             &mut self.groups,
@@ -149,12 +172,12 @@ impl Maintainer {
         )
     }
 
-    fn reconsider_priorities(&mut self, program: &Program, model: &mut Model) {
-        let mut contests = HashSet::new();
+    fn requeue_for_priorities(&mut self, program: &Program, model: &mut Model) {
+        let mut conflicts = HashSet::new();
         for edge in program.changed_priorities() {
             for &id in program.clauses_of(edge.loser) {
                 if self.finder.is_installed(id) && program.clause(id).role().attacks {
-                    self.reconsider_contests(program.clause(id), &mut contests, program, model);
+                    self.requeue_conflicts(program.clause(id), &mut conflicts, program, model);
                 }
             }
         }
@@ -165,14 +188,14 @@ impl Maintainer {
                     // Two definite rivals both keep their level, but the change must warn about
                     // them.
                     model.review(atom);
-                    self.counter.reconsider(atom, program, model);
+                    self.counter.requeue(atom, program, model);
                 }
             }
         }
     }
 
     /// Queues both sides of every conflict that the clause's head may be part of.
-    fn reconsider_contests(
+    fn requeue_conflicts(
         &mut self,
         clause: &Clause,
         done: &mut HashSet<Relation>,
@@ -192,8 +215,8 @@ impl Maintainer {
         };
         for atom in atoms {
             if let Some(opposite) = model.opposite(atom) {
-                self.counter.reconsider(atom, program, model);
-                self.counter.reconsider(opposite, program, model);
+                self.counter.requeue(atom, program, model);
+                self.counter.requeue(opposite, program, model);
             }
         }
     }
@@ -229,16 +252,16 @@ impl Maintainer {
 
 /// Evaluates a stratum without recursion, where the counts are already final. Levels are lowered
 /// before any is raised, so that new atoms are not joined with outdated ones.
-fn settle_at_once(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
-    let wave = propagator.next_wave()?;
-    let ceilings = propagator.ceilings(&wave);
-    for &atom in &wave {
+fn settle_non_recursive(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
+    let delta = propagator.next_delta()?;
+    let bounds = propagator.bounds(&delta);
+    for &atom in &delta {
         let level = propagator.model().level(atom);
-        if level > Level::Unsupported && propagator.due(atom, &ceilings) < level {
-            propagator.publish(atom, propagator.due(atom, &ceilings))?;
+        if level > Level::Unsupported && propagator.computed_level(atom, &bounds) < level {
+            propagator.change_level(atom, propagator.computed_level(atom, &bounds))?;
         }
     }
-    propagator.raise(&wave, &ceilings)?;
-    propagator.end_wave(wave);
+    propagator.raise(&delta, &bounds)?;
+    propagator.recycle_delta(delta);
     Ok(())
 }

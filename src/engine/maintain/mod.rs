@@ -9,22 +9,20 @@
 //! - [`rederive`] evaluates positive recursion, and [`well_founded`] recursion through negation.
 //! - [`aggregates`] and [`timers`] keep the state of aggregates and of comparisons with the clock.
 
-mod agenda;
-mod contest;
+mod aggregates;
+mod conflicts;
 mod counter;
 mod finder;
-mod groups;
-mod loops;
 mod maintainer;
 mod pipeline;
 mod plans;
 mod propagate;
-mod recursion;
-mod rivals;
+mod rederive;
 mod timers;
+mod well_founded;
+mod worklist;
 
-pub use contest::{candidacy, supporters};
+pub use conflicts::{candidacy, rivals, supporters};
 pub use counter::Dropped;
-pub use finder::{Scene, Stop};
+pub use finder::{MaintenanceContext, Stop};
 pub use maintainer::Maintainer;
-pub use rivals::rivals;

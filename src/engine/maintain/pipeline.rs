@@ -9,11 +9,11 @@ use std::{panic, thread};
 
 use smallvec::SmallVec;
 
-use super::counter::Counter;
-use super::finder::{Scene, Stop};
+use super::counter::SupportCounter;
+use super::finder::{MaintenanceContext, Stop};
 use crate::engine::model::{Model, PredicateId};
-use crate::engine::program::{Clause, Scope};
-use crate::engine::tuning::{PARCELS_IN_FLIGHT, WORTH_A_THREAD};
+use crate::engine::program::{Clause, DependencyKind};
+use crate::engine::tuning::{MAX_PENDING_MESSAGES, MIN_PARALLEL_ITEMS};
 
 /// Enough stack for the most deeply nested expression. Only the pages in use cost memory.
 const STACK_BYTES: usize = 64 << 20;
@@ -22,19 +22,19 @@ static HAS_SECOND_CORE: LazyLock<bool> =
     LazyLock::new(|| thread::available_parallelism().is_ok_and(|cores| cores.get() > 1));
 
 /// The predicates that a join reads. Counting the join's results writes to none of them.
-pub struct Loan(SmallVec<[PredicateId; 4]>);
+pub struct ReadSet(SmallVec<[PredicateId; 4]>);
 
-impl Loan {
+impl ReadSet {
     /// Returns the read set for finding all instances of a template, if a second thread is
     /// worthwhile.
     pub fn for_all(clause: &Clause, model: &Model) -> Option<Self> {
         let template = clause.template()?;
-        let positive = clause.links().iter().filter(|link| link.test.is_positive());
-        let sizes = positive.map(|&link| match template.first_constant(link) {
+        let positive = clause.links().iter().filter(|literal| literal.test.is_positive());
+        let sizes = positive.map(|&literal| match template.first_constant(literal) {
             Some(_) => 0,
-            None => model.catalog().table(link.relation).map_or(0, |table| table.end()),
+            None => model.catalog().table(literal.relation).map_or(0, |table| table.end()),
         });
-        let is_selective = sizes.clone().min()? < WORTH_A_THREAD / 16;
+        let is_selective = sizes.clone().min()? < MIN_PARALLEL_ITEMS / 16;
         Self::of(clause, None, sizes.max().filter(|_| !is_selective)?, model)
     }
 
@@ -42,18 +42,18 @@ impl Loan {
     /// rows of the body literal `seed` are passed to the join, so their table is not read.
     pub fn of(clause: &Clause, seed: Option<usize>, rows: usize, model: &Model) -> Option<Self> {
         // Moving the tables takes time in proportion to the number of predicates.
-        if rows < WORTH_A_THREAD.max(model.catalog().end()) || model.has_variants() {
+        if rows < MIN_PARALLEL_ITEMS.max(model.catalog().end()) || model.has_variants() {
             return None;
         }
-        let own = seed.map(|link| clause.links()[link].relation.predicate());
+        let own = seed.map(|literal| clause.links()[literal].relation.predicate());
         let mut predicates = SmallVec::new();
-        for (_, link) in clause.links().iter().enumerate().filter(|it| Some(it.0) != seed) {
-            let predicate = link.relation.predicate();
+        for (_, literal) in clause.links().iter().enumerate().filter(|it| Some(it.0) != seed) {
+            let predicate = literal.relation.predicate();
             let is_apart = predicate != clause.head().predicate() && Some(predicate) != own;
             model
                 .catalog()
-                .table(link.relation)
-                .filter(|_| is_apart && link.scope == Scope::Lower)?;
+                .table(literal.relation)
+                .filter(|_| is_apart && literal.dependency == DependencyKind::Lower)?;
             predicates.extend((!predicates.contains(&predicate)).then_some(predicate));
         }
         HAS_SECOND_CORE.then_some(Self(predicates))
@@ -62,34 +62,35 @@ impl Loan {
 
 /// Runs a join that reports to a counter. Given a read set, the join runs on a second thread.
 pub fn run(
-    loan: Option<Loan>,
-    scene: &mut Scene<'_>,
-    counter: &mut Counter,
-    mut join: impl FnMut(&mut Scene<'_>, &mut Counter) -> Result<(), Stop> + Send,
+    read_set: Option<ReadSet>,
+    context: &mut MaintenanceContext<'_>,
+    counter: &mut SupportCounter,
+    mut join: impl FnMut(&mut MaintenanceContext<'_>, &mut SupportCounter) -> Result<(), Stop> + Send,
 ) -> Result<(), Stop> {
-    let Some(Loan(predicates)) = loan else { return join(scene, counter) };
-    counter.flush(scene)?;
-    let (mut lent, mut fork) = (Model::default(), scene.meter.fork());
-    scene.model.catalog_mut().swap_tables(lent.catalog_mut(), &predicates);
-    let Scene { program, model, terms, meter } = scene;
+    let Some(ReadSet(predicates)) = read_set else { return join(context, counter) };
+    counter.flush(context)?;
+    let (mut detached, mut fork) = (Model::default(), context.meter.fork());
+    context.model.catalog_mut().swap_tables(detached.catalog_mut(), &predicates);
+    let MaintenanceContext { program, model, terms, meter } = context;
     let outcome = thread::scope(|scope| {
-        let (outlet, parcels) = mpsc::sync_channel(PARCELS_IN_FLIGHT);
+        let (sender, messages) = mpsc::sync_channel(MAX_PENDING_MESSAGES);
         let find = || {
-            let mut scene = Scene { program, model: &mut lent, terms, meter: &mut fork };
-            let mut sender = Counter::sending_to(outlet);
-            let found = join(&mut scene, &mut sender).and_then(|()| sender.flush(&mut scene));
-            (found, sender.into_figures())
+            let mut context =
+                MaintenanceContext { program, model: &mut detached, terms, meter: &mut fork };
+            let mut remote = SupportCounter::sending_to(sender);
+            let found = join(&mut context, &mut remote).and_then(|()| remote.flush(&mut context));
+            (found, remote.into_totals())
         };
         let finder = thread::Builder::new().name("join".into()).stack_size(STACK_BYTES);
         let finder = finder.spawn_scoped(scope, find).ok()?;
         let counted =
-            parcels.into_iter().try_for_each(|it| counter.take(&it, program, model, meter));
-        let (found, figures) = finder.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
-        counter.add_figures(figures);
+            messages.into_iter().try_for_each(|it| counter.take(&it, program, model, meter));
+        let (found, totals) = finder.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
+        counter.add_totals(totals);
         Some(counted.and(found))
     });
-    model.catalog_mut().swap_tables(lent.catalog_mut(), &predicates);
+    model.catalog_mut().swap_tables(detached.catalog_mut(), &predicates);
     meter.merge(fork);
     // If no thread could be started, the current thread runs the join itself.
-    outcome.unwrap_or_else(|| join(scene, counter))
+    outcome.unwrap_or_else(|| join(context, counter))
 }

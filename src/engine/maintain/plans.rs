@@ -7,18 +7,18 @@ use crate::engine::program::{Clause, ClauseId, Template};
 
 /// Which variables have values when a join starts.
 #[derive(Clone, Copy)]
-pub enum Start {
+pub enum JoinStart {
     Nothing,
     Head,
-    Link(u32),
+    Literal(u32),
 }
 
-impl Start {
+impl JoinStart {
     fn index(self) -> u32 {
         match self {
             Self::Nothing => 0,
             Self::Head => 1,
-            Self::Link(link) => 2 + link,
+            Self::Literal(literal) => 2 + literal,
         }
     }
 }
@@ -26,10 +26,10 @@ impl Start {
 /// The plans, indexed by clause and then by start. The entries are boxed because a program may have
 /// millions of ground clauses, which need no plan.
 #[derive(Default)]
-pub struct Plans(Vec<Option<Box<OfClause>>>);
+pub struct Plans(Vec<Option<Box<ClausePlans>>>);
 
 #[derive(Default)]
-struct OfClause(Vec<Option<Plan>>);
+struct ClausePlans(Vec<Option<Plan>>);
 
 impl Plans {
     #[inline]
@@ -38,25 +38,25 @@ impl Plans {
         id: ClauseId,
         clause: &Clause,
         template: &Template,
-        start: Start,
+        start: JoinStart,
     ) -> &mut Plan {
         self.place(id, start).get_or_insert_with(|| match start {
-            Start::Nothing => Plan::new(&template.body, &[], None),
-            Start::Head => Plan::new(&template.body, &template.head, None),
-            Start::Link(index) => {
-                let link = clause.links()[index as usize];
-                let matched = link.test.is_positive().then_some(link.place as usize);
-                Plan::new(&template.body, template.columns(link), matched)
+            JoinStart::Nothing => Plan::new(&template.body, &[], None),
+            JoinStart::Head => Plan::new(&template.body, &template.head, None),
+            JoinStart::Literal(index) => {
+                let literal = clause.links()[index as usize];
+                let matched = literal.test.is_positive().then_some(literal.place as usize);
+                Plan::new(&template.body, template.columns(literal), matched)
             }
         })
     }
 
     #[inline]
-    fn place(&mut self, id: ClauseId, start: Start) -> &mut Option<Plan> {
+    fn place(&mut self, id: ClauseId, start: JoinStart) -> &mut Option<Plan> {
         entry(&mut entry(&mut self.0, id).get_or_insert_default().0, start.index())
     }
 
-    pub fn remove(&mut self, id: ClauseId, start: Start) {
+    pub fn remove(&mut self, id: ClauseId, start: JoinStart) {
         *self.place(id, start) = None;
     }
 

@@ -1,21 +1,22 @@
 //! Changes the level of an atom, or installs a clause, and updates the counts that depend on it.
 
-use super::counter::Counter;
-use super::finder::{Finder, Instance, Scene, Seeds, Stop, Visitor};
-use super::groups::Groups;
-use super::pipeline::{self, Loan};
-use super::rivals::{Ceilings, add_rivals};
+use super::aggregates::Groups;
+use super::conflicts::{RivalBounds, add_rivals};
+use super::counter::SupportCounter;
+use super::finder::{DeltaRows, Instance, InstanceFinder, MaintenanceContext, Stop, Visitor};
+use super::pipeline::{self, ReadSet};
 use super::timers::Timers;
 use crate::engine::collections::Id;
 use crate::engine::join::{Meter, Test};
-use crate::engine::model::{AtomId, Level, Model, Offer, Relation, Tag, Values};
-use crate::engine::program::{ClauseId, Form, Program, Recursion, Scope, Stratum};
-use crate::engine::tuning::{BATCH, LONGEST_RUN, WORTH_BATCHING, WORTH_WARMING};
+use crate::engine::model::{AtomId, AtomTag, Contribution, Level, Model, Relation, Values};
+use crate::engine::program::{ClauseId, DependencyKind, Form, Program, Recursion, Stratum};
+use crate::engine::tuning::{BATCH, MAX_BATCHED_ATOMS, MIN_BATCHED_ATOMS, MIN_PREFETCH};
 
+/// The operations that the algorithms for all three kinds of stratum share.
 pub struct Propagator<'a, 'b> {
-    scene: &'a mut Scene<'b>,
-    finder: &'a mut Finder,
-    counter: &'a mut Counter,
+    context: &'a mut MaintenanceContext<'b>,
+    finder: &'a mut InstanceFinder,
+    counter: &'a mut SupportCounter,
     groups: &'a mut Groups,
     timers: &'a mut Timers,
     stratum: Stratum,
@@ -23,25 +24,25 @@ pub struct Propagator<'a, 'b> {
 
 impl<'a, 'b> Propagator<'a, 'b> {
     pub fn new(
-        scene: &'a mut Scene<'b>,
-        finder: &'a mut Finder,
-        counter: &'a mut Counter,
+        context: &'a mut MaintenanceContext<'b>,
+        finder: &'a mut InstanceFinder,
+        counter: &'a mut SupportCounter,
         groups: &'a mut Groups,
         timers: &'a mut Timers,
     ) -> Self {
-        Self { scene, finder, counter, groups, timers, stratum: Stratum::default() }
+        Self { context, finder, counter, groups, timers, stratum: Stratum::default() }
     }
 
     pub fn program(&self) -> &'b Program {
-        self.scene.program
+        self.context.program
     }
 
     pub fn model(&self) -> &Model {
-        self.scene.model
+        self.context.model
     }
 
     pub fn meter(&mut self) -> &mut Meter {
-        self.scene.meter
+        self.context.meter
     }
 
     pub fn stratum(&self) -> Stratum {
@@ -49,51 +50,52 @@ impl<'a, 'b> Propagator<'a, 'b> {
     }
 
     pub fn set_founded(&mut self, atom: AtomId, rank: i64, supports: usize) {
-        self.scene.model.set_founded(atom, rank, supports);
+        self.context.model.set_founded(atom, rank, supports);
     }
 
     pub fn uses(&mut self, atom: AtomId, visit: impl Visitor) -> Result<(), Stop> {
-        self.finder.uses(self.scene, atom, visit)
+        self.finder.uses(self.context, atom, visit)
     }
 
     pub fn supports(&mut self, atom: AtomId, visit: impl Visitor) -> Result<(), Stop> {
-        self.finder.supports(self.scene, atom, visit)
+        self.finder.supports(self.context, atom, visit)
     }
 
     /// Installs a clause by adding its instances to the support counts, or uninstalls an installed
     /// one.
-    pub fn flip(&mut self, id: ClauseId) -> Result<(), Stop> {
-        let is_coming = !self.finder.is_installed(id);
-        self.finder.flip(id);
+    pub fn toggle_clause(&mut self, id: ClauseId) -> Result<(), Stop> {
+        let is_installing = !self.finder.is_installed(id);
+        self.finder.toggle_installed(id);
         let (clause, model) = (self.program().clause(id), self.model());
         let mut premises = clause.links().iter().zip(clause.ground_premises());
-        if premises
-            .any(|(link, atom)| link.test == Test::Holds && model.level(atom) == Level::Unsupported)
-        {
+        if premises.any(|(literal, atom)| {
+            literal.test == Test::Holds && model.level(atom) == Level::Unsupported
+        }) {
             return Ok(());
         }
-        let loan = Loan::for_all(clause, model);
-        pipeline::run(loan, self.scene, self.counter, |scene, counter| {
-            let count = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
-                let mut states = [instance.offer(scene.model), (Offer::NONE, false)];
-                states.rotate_left(usize::from(is_coming));
-                counter.note(scene, instance, states)
+        let read_set = ReadSet::for_all(clause, model);
+        pipeline::run(read_set, self.context, self.counter, |context, counter| {
+            let count = |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
+                let mut states =
+                    [instance.contribution(context.model), (Contribution::NONE, false)];
+                states.rotate_left(usize::from(is_installing));
+                counter.note(context, instance, states)
             };
-            self.finder.all(scene, id, is_coming, count)
+            self.finder.all(context, id, is_installing, count)
         })
     }
 
     /// Moves to the lowest stratum that has work, and evaluates the clauses queued for that
     /// stratum.
     pub fn next_stratum(&mut self) -> Result<Option<Recursion>, Stop> {
-        self.counter.flush(self.scene)?;
-        let Some(stratum) = self.counter.agenda().lowest() else { return Ok(None) };
+        self.counter.flush(self.context)?;
+        let Some(stratum) = self.counter.worklist().lowest() else { return Ok(None) };
         self.stratum = stratum;
-        self.scene.meter.begin_round();
-        for id in self.counter.agenda().take_clauses(stratum) {
-            match self.scene.program.clause(id).form() {
-                Form::Aggregator(_) => self.groups.conclude(self.scene, id, self.counter)?,
-                Form::Template(_) => self.flip(id)?,
+        self.context.meter.begin_round();
+        for id in self.counter.worklist().take_clauses(stratum) {
+            match self.context.program.clause(id).form() {
+                Form::Aggregator(_) => self.groups.conclude(self.context, id, self.counter)?,
+                Form::Template(_) => self.toggle_clause(id)?,
                 Form::Ground(..) | Form::Timer(_) | Form::Vacant => {
                     unreachable!("only templates and aggregators are queued")
                 }
@@ -104,44 +106,44 @@ impl<'a, 'b> Propagator<'a, 'b> {
 
     /// Returns the stratum's atoms that were queued since the last call, together with their
     /// rivals.
-    pub fn next_wave(&mut self) -> Result<Vec<AtomId>, Stop> {
-        self.counter.flush(self.scene)?;
-        self.scene.meter.begin_round();
-        let mut wave = self.counter.agenda().take_atoms(self.stratum, self.scene.model);
-        add_rivals(&mut wave, self.scene.program, self.scene.model);
-        let relation = |&atom: &AtomId| self.scene.model.relation(atom).index() as u32;
-        if wave.len() >= BATCH && !wave.is_sorted_by_key(relation) {
-            radsort::sort_by_cached_key(&mut wave, relation);
+    pub fn next_delta(&mut self) -> Result<Vec<AtomId>, Stop> {
+        self.counter.flush(self.context)?;
+        self.context.meter.begin_round();
+        let mut delta = self.counter.worklist().take_atoms(self.stratum, self.context.model);
+        add_rivals(&mut delta, self.context.program, self.context.model);
+        let relation = |&atom: &AtomId| self.context.model.relation(atom).index() as u32;
+        if delta.len() >= BATCH && !delta.is_sorted_by_key(relation) {
+            radsort::sort_by_cached_key(&mut delta, relation);
         }
-        self.scene.meter.count(wave.len());
-        Ok(wave)
+        self.context.meter.count(delta.len());
+        Ok(delta)
     }
 
     /// Prefetches for the atoms whose level may drop, because those are joined one at a time.
-    pub fn warm_up_falls(&mut self, atoms: &[AtomId]) {
-        let model = &*self.scene.model;
-        let may_fall = |&it: &AtomId| model.support(it) < model.level(it);
-        let falling = Vec::from_iter(atoms.iter().copied().filter(may_fall));
-        for alike in falling.chunk_by(|&one, &other| model.relation(one) == model.relation(other)) {
-            if alike.len() >= WORTH_WARMING {
-                self.finder.warm_up_uses(self.scene, alike);
+    pub fn prefetch_deletions(&mut self, atoms: &[AtomId]) {
+        let model = &*self.context.model;
+        let may_drop = |&it: &AtomId| model.support(it) < model.level(it);
+        let dropping = Vec::from_iter(atoms.iter().copied().filter(may_drop));
+        for run in dropping.chunk_by(|&one, &other| model.relation(one) == model.relation(other)) {
+            if run.len() >= MIN_PREFETCH {
+                self.finder.prefetch_uses(self.context, run);
             }
         }
     }
 
-    pub fn end_wave(&mut self, wave: Vec<AtomId>) {
-        self.counter.agenda().give_back(wave);
+    pub fn recycle_delta(&mut self, delta: Vec<AtomId>) {
+        self.counter.worklist().release(delta);
     }
 
     #[inline]
-    pub fn ceilings(&self, wave: &[AtomId]) -> Ceilings {
-        Ceilings::of(wave, self.scene.program, self.scene.model)
+    pub fn bounds(&self, delta: &[AtomId]) -> RivalBounds {
+        RivalBounds::of(delta, self.context.program, self.context.model)
     }
 
     /// Returns the level that an atom should have, given the current counts and conflicts.
     #[inline]
-    pub fn due(&self, atom: AtomId, ceilings: &Ceilings) -> Level {
-        match ceilings.level(atom, self.scene.program, self.scene.model) {
+    pub fn computed_level(&self, atom: AtomId, bounds: &RivalBounds) -> Level {
+        match bounds.level(atom, self.context.program, self.context.model) {
             Level::Refuted if self.stratum.recursion() != Recursion::ThroughNegation => {
                 Level::Unsupported
             }
@@ -150,23 +152,24 @@ impl<'a, 'b> Propagator<'a, 'b> {
     }
 
     /// Raises each atom to its computed level, if that is higher than its current level.
-    pub fn raise(&mut self, mut wave: &[AtomId], ceilings: &Ceilings) -> Result<(), Stop> {
-        while let Some(&first) = wave.first() {
+    pub fn raise(&mut self, mut delta: &[AtomId], bounds: &RivalBounds) -> Result<(), Stop> {
+        while let Some(&first) = delta.first() {
             let (model, relation) = (self.model(), self.model().relation(first));
-            let count =
-                wave.iter().take(LONGEST_RUN).take_while(|&&it| model.relation(it) == relation);
-            let (mut alike, others);
-            (alike, wave) = wave.split_at(count.count());
-            if alike.len() >= WORTH_BATCHING
-                && self.finder.is_plainly_used(relation, self.program())
+            let count = delta
+                .iter()
+                .take(MAX_BATCHED_ATOMS)
+                .take_while(|&&it| model.relation(it) == relation);
+            let (mut run, others);
+            (run, delta) = delta.split_at(count.count());
+            if run.len() >= MIN_BATCHED_ATOMS && self.finder.is_batchable(relation, self.program())
             {
-                others = self.introduce(relation, alike, ceilings)?;
-                alike = &others;
+                others = self.raise_new_atoms(relation, run, bounds)?;
+                run = &others;
             }
-            for &atom in alike {
-                let due = self.due(atom, ceilings);
-                if due > self.model().level(atom) {
-                    self.publish(atom, due)?;
+            for &atom in run {
+                let level = self.computed_level(atom, bounds);
+                if level > self.model().level(atom) {
+                    self.change_level(atom, level)?;
                 }
             }
         }
@@ -175,28 +178,28 @@ impl<'a, 'b> Propagator<'a, 'b> {
 
     /// Raises as one batch the atoms that were invisible to joins, whose instances are therefore
     /// all new. Returns the remaining atoms, which must be raised one at a time.
-    fn introduce(
+    fn raise_new_atoms(
         &mut self,
         relation: Relation,
         atoms: &[AtomId],
-        ceilings: &Ceilings,
+        bounds: &RivalBounds,
     ) -> Result<Vec<AtomId>, Stop> {
-        let (mut seeds, mut others) = (Seeds::of(relation, self.model()), Vec::new());
-        let triggers = self.finder.plain_uses(relation, self.program());
+        let (mut seeds, mut others) = (DeltaRows::of(relation, self.model()), Vec::new());
+        let triggers = self.finder.batch_triggers(relation, self.program());
         let is_ranked = self.stratum.recursion() == Recursion::Positive;
         for (at, &atom) in atoms.iter().enumerate() {
             if at % BATCH == 0 {
-                self.model().warm_up_opposites(relation, &atoms[at..atoms.len().min(at + BATCH)]);
+                self.model().prefetch_opposites(relation, &atoms[at..atoms.len().min(at + BATCH)]);
             }
-            let (model, due) = (self.model(), self.due(atom, ceilings));
-            if due <= model.level(atom) {
+            let (model, level) = (self.model(), self.computed_level(atom, bounds));
+            if level <= model.level(atom) {
                 continue;
             } else if model.level(atom) == Level::Unsupported
                 && !model.is_split(atom)
                 && model.literal_of(atom) == atom
                 && self.program().uses().ground_uses(atom).is_empty()
             {
-                self.scene.model.set_level(atom, due, is_ranked);
+                self.context.model.set_level(atom, level, is_ranked);
                 if !triggers.is_empty() {
                     seeds.push(atom, self.model());
                 }
@@ -206,23 +209,25 @@ impl<'a, 'b> Propagator<'a, 'b> {
         }
         let top = self.model().highest_rank();
         for trigger in triggers {
-            let (clause, link) = (self.program().clause(trigger.clause), trigger.link as usize);
-            let rests_on_it = clause.links()[link].scope == Scope::Recursive;
-            let loan = Loan::of(clause, Some(link), seeds.count(), self.model());
-            pipeline::run(loan, self.scene, self.counter, |scene, counter| {
-                let count = |scene: &mut Scene<'_>, instance: &Instance<'_>| {
+            let (clause, literal) =
+                (self.program().clause(trigger.clause), trigger.literal as usize);
+            let is_recursive_premise =
+                clause.links()[literal].dependency == DependencyKind::Recursive;
+            let read_set = ReadSet::of(clause, Some(literal), seeds.count(), self.model());
+            pipeline::run(read_set, self.context, self.counter, |context, counter| {
+                let count = |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
                     // When the new atom is a recursive premise, the highest rank is a safe bound
                     // for every premise at its level or above. Using that bound saves reading their
                     // ranks.
-                    let new = instance.atoms[link].filter(|_| rests_on_it);
-                    let rank = |tag: Tag| match new {
+                    let new = instance.atoms[literal].filter(|_| is_recursive_premise);
+                    let rank = |tag: AtomTag| match new {
                         Some(new) if tag.level >= new.level => top,
-                        _ => scene.model.rank(tag.atom),
+                        _ => context.model.rank(tag.atom),
                     };
-                    let offer = instance.offer_with(|tag| tag.level, rank);
-                    counter.note(scene, instance, [(Offer::NONE, false), offer])
+                    let contribution = instance.contribution_with(|tag| tag.level, rank);
+                    counter.note(context, instance, [(Contribution::NONE, false), contribution])
                 };
-                self.finder.uses_of_all(scene, trigger, &seeds, count)
+                self.finder.uses_of_all(context, trigger, &seeds, count)
             })?;
         }
         Ok(others)
@@ -230,8 +235,8 @@ impl<'a, 'b> Propagator<'a, 'b> {
 
     /// Sets an atom's level, and updates the counts of every instance that has the atom as a
     /// premise.
-    pub fn publish(&mut self, atom: AtomId, level: Level) -> Result<(), Stop> {
-        let Scene { program, model, .. } = self.scene;
+    pub fn change_level(&mut self, atom: AtomId, level: Level) -> Result<(), Stop> {
+        let MaintenanceContext { program, model, .. } = self.context;
         let (before, relation) = ((model.level(atom), model.rank(atom)), model.relation(atom));
         let operator = program.uses().operator_of(relation).map(|id| (id, row(atom, model)));
         let is_ranked = self.stratum.recursion() == Recursion::Positive && level > before.0;
@@ -239,26 +244,34 @@ impl<'a, 'b> Propagator<'a, 'b> {
         if let Some((id, old)) = operator {
             self.move_row(
                 id,
-                self.scene.model.literal_of(atom),
-                [old, row(atom, self.scene.model)],
+                self.context.model.literal_of(atom),
+                [old, row(atom, self.context.model)],
             )?;
         }
-        self.finder.uses(self.scene, atom, |scene: &mut Scene<'_>, instance: &Instance<'_>| {
-            let (is_it, rank) =
-                (|tag: Tag| tag.atom == atom, |tag: Tag| scene.model.rank(tag.atom));
-            let earlier = instance.offer_with(
-                |tag| if is_it(tag) { before.0 } else { tag.level },
-                |tag| if is_it(tag) { before.1 } else { rank(tag) },
-            );
-            // When the atom is a recursive premise, it has the highest rank of all premises at its
-            // level or above, so the ranks of those others need not be read.
-            let rests_on_it = instance.premises(Scope::Recursive).any(|it| it == atom);
-            let is_better = |tag: Tag| rests_on_it && !is_it(tag) && tag.level >= level;
-            let later = instance
-                .offer_with(|tag| tag.level, |tag| if is_better(tag) { 0 } else { rank(tag) });
-            let states = [earlier, later];
-            self.counter.note(scene, instance, states)
-        })
+        self.finder.uses(
+            self.context,
+            atom,
+            |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
+                let (is_changed, rank) =
+                    (|tag: AtomTag| tag.atom == atom, |tag: AtomTag| context.model.rank(tag.atom));
+                let earlier = instance.contribution_with(
+                    |tag| if is_changed(tag) { before.0 } else { tag.level },
+                    |tag| if is_changed(tag) { before.1 } else { rank(tag) },
+                );
+                // When the atom is a recursive premise, it has the highest rank of all premises at its
+                // level or above, so the ranks of those others need not be read.
+                let is_recursive_premise =
+                    instance.premises(DependencyKind::Recursive).any(|it| it == atom);
+                let is_better =
+                    |tag: AtomTag| is_recursive_premise && !is_changed(tag) && tag.level >= level;
+                let later = instance.contribution_with(
+                    |tag| tag.level,
+                    |tag| if is_better(tag) { 0 } else { rank(tag) },
+                );
+                let states = [earlier, later];
+                self.counter.note(context, instance, states)
+            },
+        )
     }
 
     fn move_row(
@@ -267,17 +280,17 @@ impl<'a, 'b> Propagator<'a, 'b> {
         literal: AtomId,
         rows: [Option<(Values, Level)>; 2],
     ) -> Result<(), Stop> {
-        let (program, is_moved) = (self.scene.program, rows[0] != rows[1]);
+        let (program, is_moved) = (self.context.program, rows[0] != rows[1]);
         for (row, is_added) in rows.into_iter().zip([false, true]).filter(|_| is_moved) {
             let Some((row, level)) = row else { continue };
             match program.clause(id).form() {
                 Form::Timer(_) => {
-                    self.timers.shift(self.scene, self.counter, (id, literal), &row, is_added)?
+                    self.timers.shift(self.context, self.counter, (id, literal), &row, is_added)?
                 }
                 Form::Aggregator(_) => {
-                    if self.groups.shift(self.scene, id, row, level, is_added) {
+                    if self.groups.shift(self.context, id, row, level, is_added) {
                         let stratum = program.stratum(program.clause(id).head());
-                        self.counter.agenda().add_clause(stratum, id);
+                        self.counter.worklist().add_clause(stratum, id);
                     }
                 }
                 Form::Ground(..) | Form::Template(_) | Form::Vacant => {
@@ -292,7 +305,7 @@ impl<'a, 'b> Propagator<'a, 'b> {
 /// Returns the input row that an aggregator or timer sees for an atom. All spellings of a literal
 /// count as one row.
 fn row(atom: AtomId, model: &Model) -> Option<(Values, Level)> {
-    let atom = model.foremost(model.literal_of(atom));
+    let atom = model.best_variant(model.literal_of(atom));
     let level = model.level(atom).min(Level::Proved);
     (level >= Level::Undecided).then(|| (model.values(atom).into(), level))
 }

@@ -4,15 +4,16 @@
 use std::collections::BTreeSet;
 use std::ops::Bound;
 
-use super::counter::Counter;
-use super::finder::{Scene, Stop};
+use super::counter::SupportCounter;
+use super::finder::{MaintenanceContext, Stop};
 use crate::engine::collections::Id;
-use crate::engine::model::{AtomId, Level, Offer, Value, Values};
+use crate::engine::model::{AtomId, Contribution, Level, Value, Values};
 use crate::engine::program::{ClauseId, Form, Program, Timer};
 
 /// The time of a flip, the timer's clause, and the atom of the timer's input row.
 type Flip = (i64, ClauseId, AtomId);
 
+/// The engine's time, and the flips of all comparisons with the clock.
 #[derive(Default)]
 pub struct Timers {
     /// `None` until a change supplies a time.
@@ -21,7 +22,7 @@ pub struct Timers {
     flips: BTreeSet<Flip>,
     /// The undo log: the time before this change, and the flips that the change added or removed.
     before: Option<i64>,
-    journal: Vec<Flip>,
+    undo_log: Vec<Flip>,
 }
 
 fn timer(program: &Program, id: ClauseId) -> &Timer {
@@ -32,15 +33,15 @@ fn timer(program: &Program, id: ClauseId) -> &Timer {
 }
 
 fn switch(
-    scene: &mut Scene<'_>,
-    counter: &mut Counter,
+    context: &mut MaintenanceContext<'_>,
+    counter: &mut SupportCounter,
     id: ClauseId,
     row: &[Value],
     is_on: bool,
 ) -> Result<(), Stop> {
-    let mut offers = [Offer::outright(Level::Definite), Offer::NONE];
-    offers.rotate_left(usize::from(is_on));
-    counter.shift(scene, id, scene.program.clause(id).head(), row, offers)
+    let mut contributions = [Contribution::non_recursive(Level::Definite), Contribution::NONE];
+    contributions.rotate_left(usize::from(is_on));
+    counter.shift(context, id, context.program.clause(id).head(), row, contributions)
 }
 
 impl Timers {
@@ -64,19 +65,19 @@ impl Timers {
     /// Moves the clock forwards or backwards, and applies every flip between the two times.
     pub fn set_time(
         &mut self,
-        scene: &mut Scene<'_>,
-        counter: &mut Counter,
+        context: &mut MaintenanceContext<'_>,
+        counter: &mut SupportCounter,
         now: i64,
     ) -> Result<(), Stop> {
         let Some(then) = self.now.replace(now) else { return Ok(()) };
         for (time, id, atom) in self.after(then.min(now)).take_while(|flip| flip.0 <= then.max(now))
         {
             let (row, holds) = (
-                Values::from_slice(scene.model.values(atom)),
-                timer(scene.program, id).deadline.holds(time.into(), now),
+                Values::from_slice(context.model.values(atom)),
+                timer(context.program, id).deadline.holds(time.into(), now),
             );
-            scene.meter.count(1);
-            switch(scene, counter, id, &row, holds)?;
+            context.meter.count(1);
+            switch(context, counter, id, &row, holds)?;
         }
         Ok(())
     }
@@ -84,26 +85,26 @@ impl Timers {
     /// Starts or stops tracking the comparison for one input row.
     pub fn shift(
         &mut self,
-        scene: &mut Scene<'_>,
-        counter: &mut Counter,
+        context: &mut MaintenanceContext<'_>,
+        counter: &mut SupportCounter,
         (id, atom): (ClauseId, AtomId),
         row: &[Value],
         is_added: bool,
     ) -> Result<(), Stop> {
-        let timer = timer(scene.program, id);
-        let time = match timer.flips_at(row, scene.terms) {
+        let timer = timer(context.program, id);
+        let time = match timer.flips_at(row, context.terms) {
             Ok(time) => time,
-            Err(fault) if is_added => {
-                return counter.note_drop(scene.program.clause(id).rule(), fault);
+            Err(error) if is_added => {
+                return counter.note_drop(context.program.clause(id).rule(), error);
             }
             Err(_) => return Ok(()),
         };
         if let Ok(time) = time.try_into() {
             self.toggle((time, id, atom));
-            self.journal.push((time, id, atom));
+            self.undo_log.push((time, id, atom));
         }
         let holds = self.now.is_some_and(|now| timer.deadline.holds(time, now));
-        if holds { switch(scene, counter, id, row, is_added) } else { Ok(()) }
+        if holds { switch(context, counter, id, row, is_added) } else { Ok(()) }
     }
 
     fn toggle(&mut self, flip: Flip) {
@@ -113,7 +114,7 @@ impl Timers {
     }
 
     pub fn end(&mut self, is_kept: bool) {
-        for flip in std::mem::take(&mut self.journal).into_iter().filter(|_| !is_kept) {
+        for flip in std::mem::take(&mut self.undo_log).into_iter().filter(|_| !is_kept) {
             self.toggle(flip);
         }
         self.now = if is_kept { self.now } else { self.before };

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use foldhash::fast::RandomState;
 
 use super::index::Columns;
-use super::state::AtomId;
+use super::support::AtomId;
 use super::table::Table;
 use super::value::Value;
 use crate::engine::collections::{Id, IdTable, Pool, entry, id};
@@ -62,7 +62,7 @@ pub enum Class {
     /// In the scalable mode: what would be proved of another predicate if no rule were overruled.
     Potential,
     /// A predicate that the compiler introduces for a part of a rule.
-    Helper,
+    Auxiliary,
 }
 
 #[derive(Default)]
@@ -115,6 +115,7 @@ impl Predicate {
     }
 }
 
+/// All predicates, with the tables of their relations.
 pub struct Catalog {
     predicates: Pool<PredicateId, Predicate>,
     names: IdTable<PredicateId>,
@@ -139,7 +140,7 @@ impl Default for Catalog {
             counterparts: Vec::new(),
         };
         for sink in [Relation::VIOLATIONS, Relation::CHASE_CUTS] {
-            catalog.add_helper(1);
+            catalog.add_auxiliary(1);
             catalog.mention(sink);
         }
         catalog
@@ -184,24 +185,24 @@ impl Catalog {
     }
 
     /// Prefetches the memory needed to intern these names and arities.
-    pub fn warm_up<'a>(&self, names: impl Iterator<Item = (&'a Symbol, usize)>) {
+    pub fn prefetch<'a>(&self, names: impl Iterator<Item = (&'a Symbol, usize)>) {
         let mut names: Vec<_> = names.collect();
         names.dedup();
         let hashes: Vec<_> = names.iter().map(|&(name, arity)| self.hash(name, arity)).collect();
-        self.names.touch(&hashes);
+        self.names.prefetch_slots(&hashes);
     }
 
-    pub(super) fn expect(&mut self, predicates: usize) {
-        self.predicates.expect(predicates);
+    pub(super) fn reserve_bulk(&mut self, predicates: usize) {
+        self.predicates.reserve_bulk(predicates);
     }
 
     /// Reserves memory for this many more predicate names.
-    pub fn expect_names(&mut self, names: usize) {
+    pub fn reserve_names(&mut self, names: usize) {
         self.names.reserve(names);
     }
 
-    pub fn add_helper(&mut self, width: usize) -> Relation {
-        Relation::new(self.add(Symbol::default(), width, Class::Helper, false), false)
+    pub fn add_auxiliary(&mut self, width: usize) -> Relation {
+        Relation::new(self.add(Symbol::default(), width, Class::Auxiliary, false), false)
     }
 
     fn add(&mut self, name: Symbol, width: usize, class: Class, is_windowed: bool) -> PredicateId {

@@ -7,10 +7,11 @@ use std::hint::black_box;
 use foldhash::fast::RandomState;
 use hashbrown::HashMap;
 use smallvec::SmallVec;
+use xxhash_rust::xxh3::xxh3_128;
 
 use super::value::{TermId, Value};
 use crate::engine::collections::{Id, IdTable, Pool};
-use crate::theory::Term;
+use crate::theory::{Null, Term};
 
 /// The ancestry of a null, which the depth limit of the chase is measured on.
 #[derive(Clone, Default)]
@@ -30,6 +31,7 @@ pub trait Terms {
     fn set_lineage(&mut self, null: Value, lineage: Lineage);
 }
 
+/// The interned terms. Unused terms are freed by [`Dictionary::retain`].
 #[derive(Default)]
 pub struct Dictionary {
     terms: Pool<TermId, Option<Term>>,
@@ -107,7 +109,7 @@ impl Dictionary {
     pub fn intern_all<'a>(&mut self, terms: impl Iterator<Item = &'a Term> + Clone) -> Vec<Value> {
         let is_symbol = |term: &&Term| matches!(term, Term::Symbol(_));
         let hashes: Vec<_> = terms.clone().filter(is_symbol).map(|it| self.hash(it)).collect();
-        let known = self.lookup.warm_up(&hashes);
+        let known = self.lookup.prefetch(&hashes);
         black_box(known.into_iter().filter(|&id| self.terms[id].is_some()).count());
         let mut hashes = hashes.into_iter();
         let intern = |term| match is_symbol(&term).then(|| hashes.next()).flatten() {
@@ -185,4 +187,48 @@ impl Terms for Scratch<'_> {
     }
 
     fn set_lineage(&mut self, _: Value, _: Lineage) {}
+}
+
+/// Returns the null that the existential variable `seed` creates for the `frontier` values, or
+/// [`Value::TOO_DEEP`] if the null would exceed the depth limit.
+pub fn invent(terms: &mut impl Terms, seed: u64, frontier: &[Value], deepest: u32) -> Value {
+    let mut lineage = Lineage { depth: 1, ..Lineage::default() };
+    for parent in frontier.iter().filter_map(|&value| terms.lineage(value)) {
+        lineage.seeds.extend_from_slice(&parent.seeds);
+        lineage.depth = lineage.depth.max(parent.depth + u32::from(parent.seeds.contains(&seed)));
+    }
+    if lineage.depth > deepest.max(1) {
+        return Value::TOO_DEEP;
+    }
+    lineage.seeds.push(seed);
+    lineage.seeds.sort_unstable();
+    lineage.seeds.dedup();
+    let null = terms.intern(&Term::Null(digest(terms, seed, frontier)));
+    terms.set_lineage(null, lineage);
+    null
+}
+
+/// Computes a null's id. Stored databases contain these ids, so the hashed bytes must never change.
+fn digest(terms: &impl Terms, seed: u64, frontier: &[Value]) -> Null {
+    let mut bytes = seed.to_le_bytes().to_vec();
+    for &value in frontier {
+        match terms.term(value).as_ref() {
+            Term::Number(number) => {
+                let magnitude = number.magnitude();
+                bytes.push(0);
+                bytes.extend(magnitude.digits.to_le_bytes());
+                bytes.extend(magnitude.exponent.to_le_bytes());
+            }
+            Term::Symbol(symbol) => {
+                bytes.push(1);
+                bytes.extend((symbol.len() as u64).to_le_bytes());
+                bytes.extend(symbol.bytes());
+            }
+            Term::Null(null) => {
+                bytes.push(2);
+                bytes.extend(null.0);
+            }
+        }
+    }
+    Null(xxh3_128(&bytes).to_be_bytes())
 }

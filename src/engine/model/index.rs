@@ -67,7 +67,7 @@ pub struct Index {
     keys: IdTable<u32>,
     lists: Pool<u32, SmallVec<[Row; 4]>>,
     /// For each row in a list, its position in that list.
-    places: Vec<u32>,
+    positions: Vec<u32>,
 }
 
 impl Index {
@@ -90,18 +90,20 @@ impl Index {
     }
 
     /// Prefetches the entries for these hashes, and returns the first rows of each.
-    pub fn warm_up(&self, hashes: &[u32], most_rows: usize) -> Vec<Row> {
-        let entries = self.keys.warm_up(hashes);
+    pub fn prefetch(&self, hashes: &[u32], max_rows: usize) -> Vec<Row> {
+        let entries = self.keys.prefetch(hashes);
         let buckets: Vec<_> = entries.into_iter().map(|entry| self.bucket(entry)).collect();
         let mut rows = Vec::with_capacity(buckets.len() * 2);
-        buckets.iter().for_each(|it| rows.extend(it.rows().iter().take(most_rows)));
+        buckets.iter().for_each(|it| rows.extend(it.rows().iter().take(max_rows)));
         rows
     }
 
     /// Prefetches the positions of these rows in their lists.
-    pub fn touch_places(&self, rows: &[Row]) {
+    pub fn prefetch_positions(&self, rows: &[Row]) {
         black_box(
-            rows.iter().filter_map(|row| self.places.get(row.index())).fold(0, |sum, it| sum ^ it),
+            rows.iter()
+                .filter_map(|row| self.positions.get(row.index()))
+                .fold(0, |sum, it| sum ^ it),
         );
     }
 
@@ -112,23 +114,23 @@ impl Index {
             Some(only) => {
                 let first = Row::from_index(only as usize);
                 let list = self.lists.add(smallvec![first]);
-                *entry(&mut self.places, first) = 0;
+                *entry(&mut self.positions, first) = 0;
                 self.keys.remove(hash, only);
                 self.keys.insert(hash, list | LIST);
                 list
             }
         };
-        *entry(&mut self.places, row) = self.lists[list].len() as u32;
+        *entry(&mut self.positions, row) = self.lists[list].len() as u32;
         self.lists[list].push(row);
     }
 
     pub fn remove(&mut self, hash: u32, row: Row, has_key: impl Fn(Row) -> bool) {
         let Some(entry) = self.entry(hash, has_key) else { return };
         if entry & LIST != 0 {
-            let (list, place) = (&mut self.lists[entry & !LIST], self.places[row.index()]);
-            list.swap_remove(place as usize);
-            if let Some(moved) = list.get(place as usize) {
-                self.places[moved.index()] = place;
+            let (list, position) = (&mut self.lists[entry & !LIST], self.positions[row.index()]);
+            list.swap_remove(position as usize);
+            if let Some(moved) = list.get(position as usize) {
+                self.positions[moved.index()] = position;
             }
             if list.len() * 8 < list.capacity() {
                 list.shrink_to_fit();
@@ -148,7 +150,7 @@ impl Index {
 
     /// Releases the memory for rows from `end` on, which must have been removed.
     pub fn trim(&mut self, end: usize) {
-        cut(&mut self.places, end);
+        cut(&mut self.positions, end);
         self.lists.trim();
         self.keys.trim();
     }

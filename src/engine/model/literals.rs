@@ -3,9 +3,9 @@
 use super::atoms::Model;
 use super::catalog::{Catalog, Relation};
 use super::dictionary::{Dictionary, Terms};
-use super::state::AtomId;
+use super::support::AtomId;
 use super::value::{Value, Values};
-use crate::engine::tuning::WORTH_WARMING;
+use crate::engine::tuning::MIN_PREFETCH;
 use crate::theory::{Literal, Term, Window};
 
 /// A literal's relation and columns.
@@ -34,7 +34,7 @@ pub fn encode_all(
         let predicate = model.catalog_mut().intern(predicate, arguments.len(), window.is_some());
         Relation::new(predicate, *negated)
     };
-    if literals.len() < WORTH_WARMING {
+    if literals.len() < MIN_PREFETCH {
         return literals.iter().map(|it| (relation(it), encode(it, terms))).collect();
     }
     let arguments = terms.intern_all(literals.iter().flat_map(|literal| &literal.arguments));
@@ -49,7 +49,7 @@ pub fn encode_all(
     let hashed = encoded.iter().map(|(it, values)| (*it, model.hash(*it, values)));
     let (relations, hashes): (Vec<_>, Vec<_>) = hashed.unzip();
     let values = Vec::from_iter(encoded.iter().flat_map(|it| it.1.iter().copied()));
-    model.warm_up(&relations, &hashes, &values);
+    model.prefetch(&relations, &hashes, &values);
     encoded
 }
 

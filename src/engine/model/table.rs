@@ -7,20 +7,20 @@ use std::sync::OnceLock;
 use foldhash::fast::RandomState;
 
 use super::index::{Bucket, Columns, Index, Row};
-use super::state::{AtomId, Level};
+use super::support::{AtomId, Level};
 use super::value::Value;
 use crate::engine::collections::{Id, IdTable, Ids, cut, make_room};
 use crate::engine::tuning::{BATCH, FEW_ROWS};
 
 /// What a join needs to know about a row's atom. Storing it in the row saves a cache miss.
 #[derive(Clone, Copy)]
-pub struct Tag {
+pub struct AtomTag {
     pub atom: AtomId,
     pub level: Level,
     pub is_split: bool,
 }
 
-impl Tag {
+impl AtomTag {
     fn pack(self) -> Value {
         Value::from_bits(
             (self.atom.index() as u64) << 8 | (self.level as u64) << 1 | u64::from(self.is_split),
@@ -53,10 +53,10 @@ struct Cells {
 
 impl Cells {
     #[inline]
-    fn get(&self, row: Row) -> (&[Value], Option<Tag>) {
+    fn get(&self, row: Row) -> (&[Value], Option<AtomTag>) {
         let (values, atom) =
             self.values[row.index() * (self.width + 1)..][..=self.width].split_at(self.width);
-        (values, Tag::unpack(atom[0]))
+        (values, AtomTag::unpack(atom[0]))
     }
 
     fn get_mut(&mut self, row: Row) -> &mut [Value] {
@@ -86,21 +86,22 @@ impl Cells {
 
 /// A linked list that can grow behind a shared reference, so that a reader can build a missing
 /// index.
-type Indexes = OnceLock<Box<Link>>;
+type Indexes = OnceLock<Box<IndexNode>>;
 
-struct Link {
+struct IndexNode {
     columns: Columns,
     index: Index,
     rest: Indexes,
 }
 
 fn for_each_index(mut indexes: &mut Indexes, mut visit: impl FnMut(Columns, &mut Index)) {
-    while let Some(link) = indexes.get_mut() {
-        visit(link.columns, &mut link.index);
-        indexes = &mut link.rest;
+    while let Some(node) = indexes.get_mut() {
+        visit(node.columns, &mut node.index);
+        indexes = &mut node.rest;
     }
 }
 
+/// The rows of one relation, with a hash lookup by whole row and the indexes built so far.
 pub struct Table {
     cells: Cells,
     ids: Ids<Row>,
@@ -129,7 +130,7 @@ impl Table {
 
     /// Returns a row's values, and its tag unless the row is free.
     #[inline]
-    pub fn row(&self, row: Row) -> (&[Value], Option<Tag>) {
+    pub fn row(&self, row: Row) -> (&[Value], Option<AtomTag>) {
         self.cells.get(row)
     }
 
@@ -188,81 +189,82 @@ impl Table {
 
     #[inline]
     pub fn has_index(&self, columns: Columns) -> bool {
-        self.links().any(|it| it.columns == columns)
+        self.index_nodes().any(|it| it.columns == columns)
     }
 
     #[inline]
-    fn links(&self) -> impl Iterator<Item = &Link> {
-        std::iter::successors(self.indexes.get(), |link| link.rest.get()).map(|link| &**link)
+    fn index_nodes(&self) -> impl Iterator<Item = &IndexNode> {
+        std::iter::successors(self.indexes.get(), |node| node.rest.get()).map(|node| &**node)
     }
 
     #[inline]
     fn index(&self, columns: Columns) -> &Index {
         let mut indexes = &self.indexes;
         loop {
-            let link = indexes.get_or_init(|| self.build(columns));
-            if link.columns == columns {
-                return &link.index;
+            let node = indexes.get_or_init(|| self.build(columns));
+            if node.columns == columns {
+                return &node.index;
             }
-            indexes = &link.rest;
+            indexes = &node.rest;
         }
     }
 
-    fn build(&self, columns: Columns) -> Box<Link> {
+    fn build(&self, columns: Columns) -> Box<IndexNode> {
         let mut index = Index::default();
         let mut rows = self.scan().map(|(row, _)| row).peekable();
         while rows.peek().is_some() {
             let hashed = rows.by_ref().take(BATCH).map(|it| (it, self.cells.key_of(columns, it).0));
             let (rows, hashes): (Vec<_>, Vec<_>) = hashed.unzip();
-            self.touch(&index.warm_up(&hashes, 1));
+            self.prefetch_rows(&index.prefetch(&hashes, 1));
             for (row, hash) in rows.into_iter().zip(hashes) {
                 index.insert(hash, row, self.cells.key_of(columns, row).1);
             }
         }
-        Box::new(Link { columns, index, rest: Indexes::new() })
+        Box::new(IndexNode { columns, index, rest: Indexes::new() })
     }
 
     pub(super) fn retain_indexes(&mut self, is_wanted: impl Fn(Columns) -> bool) {
         let mut rest = self.indexes.take();
-        while let Some(mut link) = rest {
-            rest = link.rest.take();
-            if is_wanted(link.columns) {
-                link.rest = std::mem::take(&mut self.indexes);
-                self.indexes = link.into();
+        while let Some(mut node) = rest {
+            rest = node.rest.take();
+            if is_wanted(node.columns) {
+                node.rest = std::mem::take(&mut self.indexes);
+                self.indexes = node.into();
             }
         }
     }
 
     /// Prefetches the rows with these hashes, and returns their atoms.
-    pub fn warm_up(&self, hashes: &[u32]) -> Vec<AtomId> {
-        let rows = self.lookup.warm_up(hashes);
-        self.touch(&rows);
+    pub fn prefetch(&self, hashes: &[u32]) -> Vec<AtomId> {
+        let rows = self.lookup.prefetch(hashes);
+        self.prefetch_rows(&rows);
         rows.into_iter().filter_map(|row| Some(self.row(row).1?.atom)).collect()
     }
 
     /// Prefetches for probes of these columns, if their index exists.
-    pub fn warm_up_probes(&self, columns: Columns, hashes: &[u32]) {
+    pub fn prefetch_probes(&self, columns: Columns, hashes: &[u32]) {
         if self.has_index(columns) {
-            self.touch(&self.index(columns).warm_up(hashes, FEW_ROWS));
+            self.prefetch_rows(&self.index(columns).prefetch(hashes, FEW_ROWS));
         }
     }
 
     /// Prefetches for inserting these rows into every index, or removing them.
-    pub(super) fn warm_up_indexes<'a>(&self, rows: impl Iterator<Item = &'a [Value]> + Clone) {
-        for Link { columns, index, .. } in self.links() {
+    pub(super) fn prefetch_indexes<'a>(&self, rows: impl Iterator<Item = &'a [Value]> + Clone) {
+        for IndexNode { columns, index, .. } in self.index_nodes() {
             let hash = |row: &[Value]| self.hash_of(columns.iter().map(|it| row[it]));
-            self.touch(&index.warm_up(&Vec::from_iter(rows.clone().map(hash)), 1));
+            self.prefetch_rows(&index.prefetch(&Vec::from_iter(rows.clone().map(hash)), 1));
         }
     }
 
     /// Prefetches for removing these rows.
-    pub(super) fn warm_up_removals(&self, rows: &[Row]) {
-        self.links().for_each(|link| link.index.touch_places(rows));
-        self.warm_up_indexes(rows.iter().map(|&row| self.row(row).0));
-        self.lookup.touch(&Vec::from_iter(rows.iter().map(|&row| self.hash(self.row(row).0))));
+    pub(super) fn prefetch_removals(&self, rows: &[Row]) {
+        self.index_nodes().for_each(|node| node.index.prefetch_positions(rows));
+        self.prefetch_indexes(rows.iter().map(|&row| self.row(row).0));
+        self.lookup
+            .prefetch_slots(&Vec::from_iter(rows.iter().map(|&row| self.hash(self.row(row).0))));
     }
 
-    fn touch(&self, rows: &[Row]) {
+    fn prefetch_rows(&self, rows: &[Row]) {
         let Cells { width, values, .. } = &self.cells;
         let ends = |row: &Row| [0, *width].map(|at| values[row.index() * (width + 1) + at].bits());
         black_box(rows.iter().map(ends).fold(0, |sum, [first, last]| sum ^ first ^ last));
@@ -271,7 +273,7 @@ impl Table {
     #[inline]
     pub(super) fn insert(&mut self, hash: u32, values: &[Value], atom: AtomId) -> Row {
         let (row, atom) =
-            (self.ids.take(), Tag { atom, level: Level::Unsupported, is_split: false }.pack());
+            (self.ids.take(), AtomTag { atom, level: Level::Unsupported, is_split: false }.pack());
         if row.index() * (values.len() + 1) == self.cells.values.len() {
             make_room(&mut self.cells.values, values.len() + 1);
             values.iter().for_each(|&value| self.cells.values.push(value));
@@ -289,7 +291,7 @@ impl Table {
     }
 
     #[inline]
-    pub(super) fn retag(&mut self, row: Row, tag: Tag) {
+    pub(super) fn retag(&mut self, row: Row, tag: AtomTag) {
         let width = self.cells.width;
         self.cells.get_mut(row)[width] = tag.pack();
     }
@@ -305,7 +307,7 @@ impl Table {
         });
         self.lookup.remove(self.hash(self.row(row).0), row);
         self.cells.get_mut(row).fill(Value::NONE);
-        self.ids.give_back(row);
+        self.ids.release(row);
         self.advance_version();
         if let Some(end) = self.ids.trim() {
             cut(&mut self.cells.values, end * (self.cells.width + 1));

@@ -50,7 +50,7 @@ impl Value {
         self.0
     }
 
-    /// Whether it is a term, and not [`Value::NONE`].
+    /// Whether the value is a term, and not [`Value::NONE`].
     pub fn is_some(self) -> bool {
         self != Self::NONE
     }

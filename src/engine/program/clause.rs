@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use crate::engine::collections::{Id, id};
 use crate::engine::join::{Body, Goal, Test};
 use crate::engine::model::{
-    AtomId, Level, Offer, Party, Relation, RuleId, Standing, Terms, Value, Values,
+    AtomId, Contribution, Level, RankedLevel, Relation, RuleId, RuleRole, Terms, Value, Values,
 };
 use crate::theory::{Aggregate, Deadline, Expression, Term, Undefined, Variable};
 
@@ -16,28 +16,28 @@ id! {
 
 /// How the head of a clause depends on one of its body literals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Scope {
+pub enum DependencyKind {
     /// The literal is in a lower stratum, which is evaluated first.
     Lower,
     /// The literal and the head are mutually recursive, without negation.
     Recursive,
     /// The literal and the head are in a recursion through negation or conflict.
-    Looping,
+    ThroughNegation,
 }
 
 /// A premise of a clause that looks up a relation.
 #[derive(Clone, Copy)]
-pub struct Link {
+pub struct BodyLiteral {
     pub relation: Relation,
     pub test: Test,
-    pub scope: Scope,
-    /// The index of its goal in a template, or of its atom in a ground clause.
+    pub dependency: DependencyKind,
+    /// The index of the goal in a template, or of the atom in a ground clause.
     pub place: u32,
 }
 
 /// What a clause's instances mean for their head.
 #[derive(Clone, Copy, Default)]
-pub struct Role {
+pub struct ClauseRole {
     /// The highest level that an instance can contribute.
     pub cap: Level,
     pub supports: bool,
@@ -47,18 +47,18 @@ pub struct Role {
     /// Whether the statistics count this clause's instances for its rule.
     pub is_counted: bool,
     /// Whether the clause reports the instances that it drops because an expression has no value.
-    pub reports_faults: bool,
+    pub reports_errors: bool,
 }
 
-impl Role {
-    pub const FACT: Self = Self { is_written: true, reports_faults: false, ..Self::HELPER };
-    pub const HELPER: Self = Self {
+impl ClauseRole {
+    pub const FACT: Self = Self { is_written: true, reports_errors: false, ..Self::AUXILIARY };
+    pub const AUXILIARY: Self = Self {
         cap: Level::Definite,
         supports: true,
         attacks: false,
         is_written: false,
         is_counted: false,
-        reports_faults: true,
+        reports_errors: true,
     };
 
     /// Whether the clause's instances affect the opposite of their head.
@@ -67,6 +67,7 @@ impl Role {
     }
 }
 
+/// The body of a clause with variables, and the register for each column of its head.
 pub struct Template {
     pub body: Body,
     pub head: Box<[Variable]>,
@@ -74,18 +75,18 @@ pub struct Template {
 
 impl Template {
     /// Returns the register for each column of a body literal.
-    pub fn columns(&self, link: Link) -> &[Variable] {
-        match &self.body.goals()[link.place as usize] {
+    pub fn columns(&self, literal: BodyLiteral) -> &[Variable] {
+        match &self.body.goals()[literal.place as usize] {
             Goal::Literal(_, subgoal) => &subgoal.columns,
             _ => &[],
         }
     }
 
     /// Returns the first column of a body literal that holds a constant, with that constant.
-    pub fn first_constant(&self, link: Link) -> Option<(usize, Value)> {
+    pub fn first_constant(&self, literal: BodyLiteral) -> Option<(usize, Value)> {
         let constant =
             |(column, &register)| Some((column, self.body.registers().constant(register)?));
-        self.columns(link).iter().enumerate().find_map(constant)
+        self.columns(literal).iter().enumerate().find_map(constant)
     }
 }
 
@@ -132,6 +133,7 @@ fn evaluate(
     })
 }
 
+/// How a clause derives its head.
 #[derive(Default)]
 pub enum Form {
     #[default]
@@ -146,19 +148,20 @@ pub enum Form {
 
 /// The properties of a clause that depend on the rest of the program.
 #[derive(PartialEq, Eq)]
-pub struct Placement {
-    pub scopes: SmallVec<[Scope; 8]>,
+pub struct ClausePlacement {
+    pub dependency_kinds: SmallVec<[DependencyKind; 8]>,
     /// Whether conflict resolution needs the instances to be counted separately for this rule.
     pub is_attributed: bool,
 }
 
+/// A flat rule. One written rule compiles to one or more clauses.
 #[derive(Default)]
 pub struct Clause {
     rule: Option<RuleId>,
     head: Relation,
-    role: Role,
+    role: ClauseRole,
     is_attributed: bool,
-    links: SmallVec<[Link; 2]>,
+    literals: SmallVec<[BodyLiteral; 2]>,
     form: Form,
 }
 
@@ -166,11 +169,11 @@ impl Clause {
     pub fn new(
         rule: RuleId,
         head: Relation,
-        role: Role,
-        links: SmallVec<[Link; 2]>,
+        role: ClauseRole,
+        literals: SmallVec<[BodyLiteral; 2]>,
         form: Form,
     ) -> Self {
-        Self { rule: Some(rule), head, role, is_attributed: false, links, form }
+        Self { rule: Some(rule), head, role, is_attributed: false, literals, form }
     }
 
     pub fn rule(&self) -> RuleId {
@@ -181,22 +184,22 @@ impl Clause {
         self.head
     }
 
-    pub fn role(&self) -> Role {
+    pub fn role(&self) -> ClauseRole {
         self.role
     }
 
-    pub fn links(&self) -> &[Link] {
-        &self.links
+    pub fn links(&self) -> &[BodyLiteral] {
+        &self.literals
     }
 
     /// Returns the body literals that are edges of the dependency graph.
-    pub fn dependencies(&self) -> impl Iterator<Item = &Link> {
-        self.links.iter().filter(|link| link.test != Test::Asked)
+    pub fn dependencies(&self) -> impl Iterator<Item = &BodyLiteral> {
+        self.literals.iter().filter(|literal| literal.test != Test::Asked)
     }
 
     /// Returns the relations of the body literals and of the head.
     pub fn relations(&self) -> impl Iterator<Item = Relation> {
-        self.links.iter().map(|link| link.relation).chain([self.head])
+        self.literals.iter().map(|literal| literal.relation).chain([self.head])
     }
 
     pub fn form(&self) -> &Form {
@@ -212,22 +215,25 @@ impl Clause {
 
     /// Returns the atoms in the body of a ground clause, and nothing for any other clause.
     pub fn ground_premises(&self) -> impl Iterator<Item = AtomId> {
-        let links = if matches!(self.form, Form::Ground(..)) { &self.links[..] } else { &[] };
-        links.iter().map(|link| AtomId::from_index(link.place as usize))
+        let literals = if matches!(self.form, Form::Ground(..)) { &self.literals[..] } else { &[] };
+        literals.iter().map(|literal| AtomId::from_index(literal.place as usize))
     }
 
-    pub fn party(&self) -> Option<Party> {
-        let Role { supports, attacks, .. } = self.role;
-        self.is_attributed.then(|| Party::new(self.rule(), supports, attacks))?
+    pub fn rule_role(&self) -> Option<RuleRole> {
+        let ClauseRole { supports, attacks, .. } = self.role;
+        self.is_attributed.then(|| RuleRole::new(self.rule(), supports, attacks))?
     }
 
-    pub fn placement(&self) -> Placement {
-        let scopes = self.links.iter().map(|link| link.scope).collect();
-        Placement { scopes, is_attributed: self.is_attributed }
+    pub fn placement(&self) -> ClausePlacement {
+        let dependency_kinds = self.literals.iter().map(|literal| literal.dependency).collect();
+        ClausePlacement { dependency_kinds, is_attributed: self.is_attributed }
     }
 
-    pub fn place(&mut self, placement: &Placement) {
-        self.links.iter_mut().zip(&placement.scopes).for_each(|(link, &scope)| link.scope = scope);
+    pub fn place(&mut self, placement: &ClausePlacement) {
+        self.literals
+            .iter_mut()
+            .zip(&placement.dependency_kinds)
+            .for_each(|(literal, &dependency)| literal.dependency = dependency);
         self.is_attributed = placement.is_attributed;
     }
 
@@ -235,35 +241,45 @@ impl Clause {
     /// literal. The weakest premise decides. Also returns whether all the positive premises could
     /// hold.
     #[inline]
-    pub fn offer(
+    pub fn contribution(
         &self,
         level: impl Fn(usize) -> Level,
         rank: impl Fn(usize) -> i64,
-    ) -> (Offer, bool) {
-        let (mut offer, mut is_possible, mut is_denied) =
-            (Offer::outright(self.role.cap), true, false);
-        for (index, link) in self.links.iter().enumerate() {
+    ) -> (Contribution, bool) {
+        let (mut contribution, mut is_possible, mut is_denied) =
+            (Contribution::non_recursive(self.role.cap), true, false);
+        for (index, literal) in self.literals.iter().enumerate() {
             let level = level(index);
-            if link.test == Test::Holds && level == Level::Unsupported {
-                return (Offer::NONE, false);
+            if literal.test == Test::Holds && level == Level::Unsupported {
+                return (Contribution::NONE, false);
             }
-            let reading = match (link.test, level) {
+            let tested = match (literal.test, level) {
                 (Test::Holds, _) => level,
                 (Test::Relevant | Test::Asked, Level::Unsupported) => level,
                 (Test::Absent, Level::Definite) if !is_denied => Level::Unsupported,
                 (Test::Absent, _) if !is_denied => level.negated(),
                 (Test::Relevant | Test::Asked | Test::Absent | Test::Denied, _) => Level::Definite,
             };
-            is_denied = link.test == Test::Denied && level == Level::Definite;
-            is_possible &= link.test != Test::Holds || level >= Level::Undecided;
-            offer.level = offer.level.min(match (reading, link.scope) {
-                (Level::Refuted, Scope::Lower | Scope::Recursive) => Level::Unsupported,
-                _ => reading,
+            is_denied = literal.test == Test::Denied && level == Level::Definite;
+            is_possible &= literal.test != Test::Holds || level >= Level::Undecided;
+            contribution.level = contribution.level.min(match (tested, literal.dependency) {
+                (Level::Refuted, DependencyKind::Lower | DependencyKind::Recursive) => {
+                    Level::Unsupported
+                }
+                _ => tested,
             });
-            if link.scope == Scope::Recursive {
-                offer.rests_on = offer.rests_on.min(Standing::new(level, rank(index)));
+            if literal.dependency == DependencyKind::Recursive {
+                contribution.weakest_premise =
+                    contribution.weakest_premise.min(RankedLevel::new(level, rank(index)));
             }
         }
-        (if offer.level == Level::Unsupported { Offer::NONE } else { offer }, is_possible)
+        (
+            if contribution.level == Level::Unsupported {
+                Contribution::NONE
+            } else {
+                contribution
+            },
+            is_possible,
+        )
     }
 }

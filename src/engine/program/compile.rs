@@ -2,21 +2,21 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::clause::{Clause, Form, Link, Role, Scope, Template};
-use super::normalise::{MOST_FLATS, Normaliser};
-use super::rewrite::{Flat, Rewriter};
+use super::clause::{BodyLiteral, Clause, ClauseRole, DependencyKind, Form, Template};
+use super::normalise::{MAX_FLAT_RULES, Normaliser};
+use super::rewrite::{FlatRule, Rewriter};
 use crate::engine::collections::Id;
 use crate::engine::interface::Mode;
 use crate::engine::join::{Body, Goal, PremiseKind, Registers, Subgoal, Test};
 use crate::engine::model::{
     Catalog, Dictionary, Level, Model, Relation, RuleId, Terms, Value, Values,
 };
-use crate::engine::tuning::LONGEST_GROUND_BODY;
+use crate::engine::tuning::MAX_GROUND_BODY;
 use crate::theory::{Atom, Diagnostic, Expression, Premise, Rule, RuleKind, Term, Variable};
 
 /// The body of a rule, or one chunk of a long body.
 #[derive(Clone, Copy)]
-struct Piece<'a> {
+struct RuleChunk<'a> {
     premises: &'a [Premise],
     /// The heads of other chunks, which must hold too.
     parts: &'a [Relation],
@@ -27,8 +27,8 @@ struct Piece<'a> {
 /// One of the clauses that a flat rule becomes. The standard mode has one version. The scalable
 /// mode evaluates a rule both on what is proved and on what is potential.
 #[derive(Clone, Copy)]
-struct Reading {
-    role: Role,
+struct ClauseVersion {
+    role: ClauseRole,
     needs_potential: bool,
     gives_potential: bool,
 }
@@ -50,6 +50,7 @@ pub fn is_ground(rule: &Rule) -> bool {
         && rule.head.as_ref().is_none_or(is_constant)
 }
 
+/// Compiles rules, interning their predicates, constants and ground atoms in the model.
 pub struct Compiler<'a> {
     mode: Mode,
     model: &'a mut Model,
@@ -84,25 +85,25 @@ impl<'a> Compiler<'a> {
     }
 
     fn split(&mut self, id: RuleId, rule: &Rule) -> Result<(), Diagnostic> {
-        let whole = Piece { premises: &rule.body, parts: &[], head: None };
-        if rule.body.len() <= LONGEST_GROUND_BODY || !rule.variables.is_empty() {
+        let whole = RuleChunk { premises: &rule.body, parts: &[], head: None };
+        if rule.body.len() <= MAX_GROUND_BODY || !rule.variables.is_empty() {
             return self.define(id, rule, whole);
         }
         let mut add_part = |premises: &[Premise], parts: &[Relation]| {
-            let head = self.model.catalog_mut().add_helper(0);
-            self.define(id, rule, Piece { premises, parts, head: Some(head) }).map(|()| head)
+            let head = self.model.catalog_mut().add_auxiliary(0);
+            self.define(id, rule, RuleChunk { premises, parts, head: Some(head) }).map(|()| head)
         };
-        let chunks = rule.body.chunks(LONGEST_GROUND_BODY);
+        let chunks = rule.body.chunks(MAX_GROUND_BODY);
         let mut parts: Vec<_> =
             chunks.map(|premises| add_part(premises, &[])).collect::<Result<_, _>>()?;
-        while parts.len() > LONGEST_GROUND_BODY {
-            let chunks = parts.chunks(LONGEST_GROUND_BODY);
+        while parts.len() > MAX_GROUND_BODY {
+            let chunks = parts.chunks(MAX_GROUND_BODY);
             parts = chunks.map(|parts| add_part(&[], parts)).collect::<Result<_, _>>()?;
         }
-        self.define(id, rule, Piece { premises: &[], parts: &parts, ..whole })
+        self.define(id, rule, RuleChunk { premises: &[], parts: &parts, ..whole })
     }
 
-    fn define(&mut self, id: RuleId, rule: &Rule, piece: Piece<'_>) -> Result<(), Diagnostic> {
+    fn define(&mut self, id: RuleId, rule: &Rule, chunk: RuleChunk<'_>) -> Result<(), Diagnostic> {
         let catalog = self.model.catalog();
         let is_exact = |atom: &Atom| {
             is_constant(atom)
@@ -111,45 +112,45 @@ impl<'a> Compiler<'a> {
         let ground_literal =
             |premise| PremiseKind::of(premise).literal().filter(|(atom, _)| is_exact(atom));
         let literals: Option<SmallVec<[_; 8]>> =
-            piece.premises.iter().map(ground_literal).collect();
+            chunk.premises.iter().map(ground_literal).collect();
         if let Some(literals) = literals
-            && (piece.head.is_some() || rule.head.as_ref().is_none_or(is_constant))
+            && (chunk.head.is_some() || rule.head.as_ref().is_none_or(is_constant))
         {
-            self.define_ground(id, rule, piece, &literals);
+            self.define_ground(id, rule, chunk, &literals);
             return Ok(());
         }
-        self.define_templates(id, rule, piece)
+        self.define_templates(id, rule, chunk)
     }
 
     /// Returns the versions of a flat rule for a written head or, given `None`, for an auxiliary
     /// head.
     #[inline]
-    fn readings(&self, written: Option<&Rule>) -> SmallVec<[Reading; 3]> {
-        let role = written.map_or(Role::HELPER, |rule| Role {
+    fn versions(&self, written: Option<&Rule>) -> SmallVec<[ClauseVersion; 3]> {
+        let role = written.map_or(ClauseRole::AUXILIARY, |rule| ClauseRole {
             cap: if rule.kind == RuleKind::Strict { Level::Definite } else { Level::Proved },
             supports: rule.kind != RuleKind::Defeater,
             attacks: rule.head.is_some(),
             is_written: rule.head.is_some(),
             is_counted: !is_ground(rule),
-            reports_faults: true,
+            reports_errors: true,
         });
-        let proved = Reading { role, needs_potential: false, gives_potential: false };
+        let proved = ClauseVersion { role, needs_potential: false, gives_potential: false };
         if self.mode == Mode::Standard || written.is_some_and(|rule| rule.head.is_none()) {
             return smallvec![proved];
         }
-        let support = Role { attacks: false, is_counted: false, ..role };
-        let potential = Role { attacks: false, reports_faults: false, ..role };
-        let threat = Role {
+        let support = ClauseRole { attacks: false, is_counted: false, ..role };
+        let potential = ClauseRole { attacks: false, reports_errors: false, ..role };
+        let attack = ClauseRole {
             cap: Level::Proved,
             supports: false,
             is_counted: role.is_counted && !role.supports,
-            reports_faults: !role.supports,
+            reports_errors: !role.supports,
             ..role
         };
         let all = [
-            Reading { role: support, ..proved },
-            Reading { role: potential, needs_potential: true, gives_potential: true },
-            Reading { role: threat, needs_potential: true, gives_potential: false },
+            ClauseVersion { role: support, ..proved },
+            ClauseVersion { role: potential, needs_potential: true, gives_potential: true },
+            ClauseVersion { role: attack, needs_potential: true, gives_potential: false },
         ];
         all.into_iter().filter(|it| it.role.supports || it.role.attacks).collect()
     }
@@ -171,32 +172,37 @@ impl<'a> Compiler<'a> {
         self.relation(atom)
     }
 
-    /// Compiles a rule whose premises are exactly these ground `literals`.
+    /// Compiles a rule whose premises are exactly these ground literals.
     fn define_ground(
         &mut self,
         id: RuleId,
         rule: &Rule,
-        piece: Piece<'_>,
-        literals: &[(&Atom, &[Test])],
+        chunk: RuleChunk<'_>,
+        premises: &[(&Atom, &[Test])],
     ) {
         let mut values = Values::new();
-        for &reading in &self.readings(piece.head.is_none().then_some(rule)) {
-            let mut links = SmallVec::new();
+        for &version in &self.versions(chunk.head.is_none().then_some(rule)) {
+            let mut literals = SmallVec::new();
             let mut require = |this: &mut Self, test, relation, values: &[Value]| {
-                let relation = this.layer(relation, reading.needs_potential && test == Test::Holds);
+                let relation = this.layer(relation, version.needs_potential && test == Test::Holds);
                 let place = this.model.intern(relation, values).0.index() as u32;
-                links.push(Link { relation, test, scope: Scope::Lower, place });
+                literals.push(BodyLiteral {
+                    relation,
+                    test,
+                    dependency: DependencyKind::Lower,
+                    place,
+                });
             };
-            for &(atom, tests) in literals {
+            for &(atom, tests) in premises {
                 let relation = self.encode(atom, &mut values);
                 for &test in tests {
                     let tested = if test == Test::Denied { relation.opposite() } else { relation };
                     require(self, test, tested, &values);
                 }
             }
-            piece.parts.iter().for_each(|&part| require(self, Test::Holds, part, &[]));
+            chunk.parts.iter().for_each(|&part| require(self, Test::Holds, part, &[]));
             values.clear();
-            let head = match (piece.head, &rule.head) {
+            let head = match (chunk.head, &rule.head) {
                 (Some(part), _) => part,
                 (None, Some(atom)) => self.encode(atom, &mut values),
                 (None, None) => {
@@ -204,10 +210,10 @@ impl<'a> Compiler<'a> {
                     Relation::VIOLATIONS
                 }
             };
-            let head = self.layer(head, reading.gives_potential);
+            let head = self.layer(head, version.gives_potential);
             let (atom, _) = self.model.intern(head, &values);
             let form = Form::Ground(atom, (!values.is_empty()).then(|| Box::new(values.clone())));
-            self.clauses.push(Clause::new(id, head, reading.role, links, form));
+            self.clauses.push(Clause::new(id, head, version.role, literals, form));
         }
     }
 
@@ -215,13 +221,13 @@ impl<'a> Compiler<'a> {
         &mut self,
         id: RuleId,
         rule: &Rule,
-        piece: Piece<'_>,
+        chunk: RuleChunk<'_>,
     ) -> Result<(), Diagnostic> {
         let mut registers = Registers::for_variables(rule.variables.len());
         let part = |&relation: &Relation| Subgoal { relation, columns: [].into() };
         let mut further: Vec<_> =
-            piece.parts.iter().map(|it| Goal::Literal(Test::Holds, part(it))).collect();
-        let head = match (&piece.head, &rule.head) {
+            chunk.parts.iter().map(|it| Goal::Literal(Test::Holds, part(it))).collect();
+        let head = match (&chunk.head, &rule.head) {
             (Some(relation), _) => part(relation),
             (None, Some(atom)) => Subgoal {
                 relation: self.relation(atom),
@@ -234,38 +240,38 @@ impl<'a> Compiler<'a> {
         };
         let mut normaliser =
             Normaliser::new(Rewriter::new(self.model.catalog_mut(), registers), self.terms);
-        normaliser.add_rule(&head, piece.premises, further);
+        normaliser.add_rule(&head, chunk.premises, further);
         let (rewriter, operations) = normaliser.finish();
-        let (mut registers, flats, helpers) = rewriter.finish();
+        let (mut registers, flats, auxiliaries) = rewriter.finish();
         // Wildcards now remain only in projections, where each matching literal is one support.
         (0..registers.count() as u32).for_each(|register| registers.name(Variable(register)));
-        self.relations.extend(helpers.into_iter().chain([head.relation]));
-        if flats.len() > MOST_FLATS {
-            let message = format!("the rule {} has more than {MOST_FLATS} cases", rule.name());
+        self.relations.extend(auxiliaries.into_iter().chain([head.relation]));
+        if flats.len() > MAX_FLAT_RULES {
+            let message = format!("the rule {} has more than {MAX_FLAT_RULES} cases", rule.name());
             let hint = "give the variables of each `or` their values before it, or split the rule";
             return Err(Diagnostic::error("too-many-cases", message).with_hint(hint));
         }
 
         let results: Vec<_> = operations.iter().map(|&(.., result)| result).collect();
         for flat in &flats {
-            let is_written = piece.head.is_none() && flat.head.relation == head.relation;
+            let is_written = chunk.head.is_none() && flat.head.relation == head.relation;
             let is_row = operations.iter().any(|it| it.1 == flat.head.relation);
             let is_unsafe = |it: &_| registers.constant(*it) == Some(Value::NONE);
             if !is_written || !flat.head.columns.iter().any(is_unsafe) {
-                let readings = self.readings(is_written.then_some(rule));
-                for reading in readings.into_iter().filter(|it| !(is_row && it.gives_potential)) {
-                    self.add_template(id, flat, &registers, reading, &results);
+                let versions = self.versions(is_written.then_some(rule));
+                for version in versions.into_iter().filter(|it| !(is_row && it.gives_potential)) {
+                    self.add_template(id, flat, &registers, version, &results);
                 }
             }
         }
         for (form, rows, result) in operations {
-            let links = smallvec![Link {
+            let literals = smallvec![BodyLiteral {
                 relation: rows,
                 test: Test::Holds,
-                scope: Scope::Lower,
+                dependency: DependencyKind::Lower,
                 place: 0
             }];
-            self.clauses.push(Clause::new(id, result, Role::HELPER, links, form));
+            self.clauses.push(Clause::new(id, result, ClauseRole::AUXILIARY, literals, form));
         }
         Ok(())
     }
@@ -274,27 +280,32 @@ impl<'a> Compiler<'a> {
     fn add_template(
         &mut self,
         id: RuleId,
-        flat: &Flat,
+        flat: &FlatRule,
         registers: &Registers,
-        reading: Reading,
+        version: ClauseVersion,
         results: &[Relation],
     ) {
-        let (mut goals, mut links) = (flat.goals.clone(), SmallVec::new());
+        let (mut goals, mut literals) = (flat.goals.clone(), SmallVec::new());
         for (place, goal) in (0..).zip(&mut goals) {
             let Goal::Literal(test, Subgoal { relation, .. }) = goal else { continue };
             let is_potential = match test {
-                Test::Holds => reading.needs_potential,
+                Test::Holds => version.needs_potential,
                 Test::Relevant | Test::Asked => self.mode == Mode::Scalable,
                 Test::Absent | Test::Denied => false,
             };
             *relation = self.layer(*relation, is_potential && !results.contains(relation));
             self.relations.push(*relation);
-            links.push(Link { relation: *relation, test: *test, scope: Scope::Lower, place });
+            literals.push(BodyLiteral {
+                relation: *relation,
+                test: *test,
+                dependency: DependencyKind::Lower,
+                place,
+            });
         }
         if let Some(body) = Body::new(registers.clone(), goals) {
-            let head = self.layer(flat.head.relation, reading.gives_potential);
+            let head = self.layer(flat.head.relation, version.gives_potential);
             let form = Form::Template(Box::new(Template { body, head: flat.head.columns.clone() }));
-            self.clauses.push(Clause::new(id, head, reading.role, links, form));
+            self.clauses.push(Clause::new(id, head, version.role, literals, form));
         }
     }
 }

@@ -11,6 +11,7 @@
 
 mod aggregate_loops;
 mod clause;
+mod clause_index;
 mod compile;
 mod normalise;
 mod placement;
@@ -18,14 +19,12 @@ mod precedence;
 mod rewrite;
 mod rules;
 mod strata;
-mod triggers;
-mod uses;
 
 pub use aggregate_loops::{aggregate_loop, predicate_components, vertex};
-pub use clause::{Aggregator, Clause, ClauseId, Form, Role, Scope, Template, Timer};
+pub use clause::{Aggregator, Clause, ClauseId, ClauseRole, DependencyKind, Form, Template, Timer};
+pub use clause_index::Trigger;
 pub use compile::Compiler;
 pub use placement::Keys;
 pub use precedence::Edge;
 pub use rules::Program;
 pub use strata::{Recursion, Stratum};
-pub use triggers::Trigger;

@@ -10,30 +10,30 @@ use super::clause::{Aggregator, Form, Timer};
 use super::rewrite::Rewriter;
 use crate::engine::join::{Binder, Formula, Goal, PremiseKind, Subgoal, Test};
 use crate::engine::model::{Dictionary, Relation, Value};
-use crate::engine::tuning::MOST_COPIES;
+use crate::engine::tuning::MAX_OR_COPIES;
 use crate::theory::{Accumulator, Aggregate, Atom, Deadline, Expression, Premise, Term, Variable};
 
 /// The most flat rules that one written rule may compile to.
-pub const MOST_FLATS: usize = 4096;
+pub const MAX_FLAT_RULES: usize = 4096;
 
 type Variables = BTreeSet<Variable>;
 
 /// A premise whose terms have been replaced by registers, but which may still be nested.
 #[derive(Clone)]
-enum Part {
+enum NestedGoal {
     Goal(Goal),
-    Any(Vec<Vec<Part>>),
-    Absence(Vec<Part>),
+    Any(Vec<Vec<NestedGoal>>),
+    Absence(Vec<NestedGoal>),
     /// Not a condition: defines the input rows of an aggregate or a timer. The first `group`
     /// columns are shared with the rest of the rule.
     Rows {
         head: Subgoal,
         group: usize,
-        body: Vec<Part>,
+        body: Vec<NestedGoal>,
     },
 }
 
-impl Part {
+impl NestedGoal {
     fn literal(test: Test, subgoal: Subgoal) -> Self {
         Self::Goal(Goal::Literal(test, subgoal))
     }
@@ -50,13 +50,13 @@ impl Part {
 }
 
 /// Returns the variables that the premises bind, either in every case of an `or` or in some case.
-fn gives(parts: &[Part], in_every_case: bool) -> Variables {
-    let of_part = |part: &Part| match part {
-        Part::Goal(goal) => goal.outputs().iter().copied().collect(),
-        Part::Any(cases) => (cases.iter().map(|case| gives(case, in_every_case)))
+fn gives(parts: &[NestedGoal], in_every_case: bool) -> Variables {
+    let of_part = |part: &NestedGoal| match part {
+        NestedGoal::Goal(goal) => goal.outputs().iter().copied().collect(),
+        NestedGoal::Any(cases) => (cases.iter().map(|case| gives(case, in_every_case)))
             .reduce(|one, other| if in_every_case { &one & &other } else { &one | &other })
             .unwrap_or_default(),
-        Part::Absence(_) | Part::Rows { .. } => Variables::new(),
+        NestedGoal::Absence(_) | NestedGoal::Rows { .. } => Variables::new(),
     };
     parts.iter().flat_map(of_part).collect()
 }
@@ -64,6 +64,7 @@ fn gives(parts: &[Part], in_every_case: bool) -> Variables {
 /// An aggregator or a timer, with the relations of its rows and of its results.
 pub type Operation = (Form, Relation, Relation);
 
+/// Flattens the premises of one rule.
 pub struct Normaliser<'a> {
     rewriter: Rewriter<'a>,
     terms: &'a mut Dictionary,
@@ -83,14 +84,14 @@ impl<'a> Normaliser<'a> {
     /// Adds the flat rules that derive `head` from `premises` and the `further` goals.
     pub fn add_rule(&mut self, head: &Subgoal, premises: &[Premise], further: Vec<Goal>) {
         let mut parts = self.lower(premises, false);
-        parts.extend(further.into_iter().map(Part::Goal));
+        parts.extend(further.into_iter().map(NestedGoal::Goal));
         self.define(head, parts, &[], 1);
     }
 
     /// Translates premises to registers. `is_row` is set in the body of an aggregate, where every
     /// matching literal is a separate row, so wildcards must not be projected away.
     #[deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
-    fn lower(&mut self, premises: &[Premise], is_row: bool) -> Vec<Part> {
+    fn lower(&mut self, premises: &[Premise], is_row: bool) -> Vec<NestedGoal> {
         let mut parts = Vec::new();
         for premise in premises {
             let mut guards = Vec::new();
@@ -107,11 +108,13 @@ impl<'a> Normaliser<'a> {
                     let mut lowered: Vec<_> =
                         cases.iter().map(|case| self.lower(case, is_row)).collect();
                     if is_row {
-                        self.tell_rows_apart(cases, &mut lowered);
+                        self.add_case_marker(cases, &mut lowered);
                     }
-                    parts.push(Part::Any(lowered));
+                    parts.push(NestedGoal::Any(lowered));
                 }
-                PremiseKind::UnlessAll(body) => parts.push(Part::Absence(self.lower(body, false))),
+                PremiseKind::UnlessAll(body) => {
+                    parts.push(NestedGoal::Absence(self.lower(body, false)))
+                }
                 PremiseKind::Aggregate(aggregate) => parts.extend(self.lower_aggregate(aggregate)),
                 PremiseKind::Clock(deadline) => parts.extend(self.lower_deadline(deadline)),
                 PremiseKind::Guard(guard) => {
@@ -119,14 +122,14 @@ impl<'a> Normaliser<'a> {
                 }
             }
             // A literal goes before its expressions, which may use its own variables.
-            parts.extend(guards.into_iter().map(Part::Goal));
+            parts.extend(guards.into_iter().map(NestedGoal::Goal));
         }
         parts
     }
 
     /// A row of an aggregate is a combination of literals. This adds a marker column, so that cases
     /// of an `or` with different literals give different rows.
-    fn tell_rows_apart(&mut self, cases: &[Box<[Premise]>], lowered: &mut [Vec<Part>]) {
+    fn add_case_marker(&mut self, cases: &[Box<[Premise]>], lowered: &mut [Vec<NestedGoal>]) {
         let literals = |case: &[Premise]| -> Vec<Premise> {
             let is_positive = |premise: &&Premise| {
                 PremiseKind::of(premise).literal().is_some_and(|(_, tests)| tests == [Test::Holds])
@@ -137,7 +140,7 @@ impl<'a> Normaliser<'a> {
         let marker = self.rewriter.registers_mut().add_variable();
         for (kind, parts) in kinds.iter().zip(lowered) {
             let number = Term::integer(kinds.iter().take_while(|it| *it != kind).count() as i64);
-            parts.push(Part::Goal(Goal::Bind(
+            parts.push(NestedGoal::Goal(Goal::Bind(
                 marker,
                 Formula::Expression(Expression::Constant(number)),
             )));
@@ -150,7 +153,7 @@ impl<'a> Normaliser<'a> {
         columns: &[Variable],
         test: Test,
         is_row: bool,
-    ) -> Part {
+    ) -> NestedGoal {
         let (negated, is_row) =
             (atom.negated != (test == Test::Denied), is_row && test == Test::Holds);
         let catalog = self.rewriter.catalog();
@@ -160,7 +163,7 @@ impl<'a> Normaliser<'a> {
         let registers = self.rewriter.registers_mut();
         columns.iter().filter(|_| is_row).for_each(|&register| registers.name(register));
         let exact = Subgoal { relation, columns: columns.into() };
-        let Some(windowed) = windowed else { return Part::literal(test, exact) };
+        let Some(windowed) = windowed else { return NestedGoal::literal(test, exact) };
 
         // A premise without a window matches a literal with any window.
         let window = [registers.add_variable(), registers.add_variable()];
@@ -170,16 +173,16 @@ impl<'a> Normaliser<'a> {
             Subgoal { relation: Relation::new(windowed, negated), columns: columns_with_window },
         ];
         if is_row {
-            return Part::Any(cases.map(|case| vec![Part::literal(test, case)]).into());
+            return NestedGoal::Any(cases.map(|case| vec![NestedGoal::literal(test, case)]).into());
         }
-        let helper = self.rewriter.helper(columns.iter().copied());
+        let auxiliary = self.rewriter.auxiliary(columns.iter().copied());
         for case in cases {
-            self.rewriter.add(helper.clone(), vec![Goal::Literal(Test::Holds, case)]);
+            self.rewriter.add(auxiliary.clone(), vec![Goal::Literal(Test::Holds, case)]);
         }
-        Part::literal(test, helper)
+        NestedGoal::literal(test, auxiliary)
     }
 
-    fn lower_aggregate(&mut self, written: &Aggregate) -> Vec<Part> {
+    fn lower_aggregate(&mut self, written: &Aggregate) -> Vec<NestedGoal> {
         let ordinal = self.aggregates_seen;
         self.aggregates_seen += 1;
         let mut aggregate = Aggregate { body: [].into(), ..written.clone() };
@@ -190,7 +193,7 @@ impl<'a> Normaliser<'a> {
             let parts = tuple.iter().chain([&written.value]);
             columns.extend(parts.map(|part| registers.of(part, &mut guards, self.terms)));
             aggregate.value = Expression::Variable(columns[columns.len() - 1]);
-            body.extend(guards.into_iter().map(Part::Goal));
+            body.extend(guards.into_iter().map(NestedGoal::Goal));
         } else {
             let is_own = |it: &Variable| {
                 self.rewriter.registers().constant(*it).is_none() && !written.group.contains(it)
@@ -201,7 +204,7 @@ impl<'a> Normaliser<'a> {
         let result =
             self.rewriter.relation([&written.group[..], &[written.result]].concat().into());
         let (mut parts, mut cases) =
-            (Vec::new(), vec![vec![Part::literal(Test::Holds, result.clone())]]);
+            (Vec::new(), vec![vec![NestedGoal::literal(Test::Holds, result.clone())]]);
         if let Some(value) =
             Accumulator::new(written).value().ok().filter(|_| written.group_is_given)
         {
@@ -209,14 +212,15 @@ impl<'a> Normaliser<'a> {
             any_row.columns[group..].fill_with(|| self.rewriter.registers_mut().add_variable());
             let default =
                 Goal::Bind(written.result, Formula::Expression(Expression::Constant(value)));
-            let mut empty = vec![Part::literal(Test::Absent, any_row), Part::Goal(default)];
+            let mut empty =
+                vec![NestedGoal::literal(Test::Absent, any_row), NestedGoal::Goal(default)];
             // A group that is computed on demand must not count as empty before it has been
             // requested.
             let own = gives(&body, true);
             if written.group.iter().any(|it| !own.contains(it)) {
                 let asked = self.rewriter.relation(written.group.clone());
-                empty.push(Part::literal(Test::Holds, asked.clone()));
-                parts.push(Part::Rows { head: asked, group, body: Vec::new() });
+                empty.push(NestedGoal::literal(Test::Holds, asked.clone()));
+                parts.push(NestedGoal::Rows { head: asked, group, body: Vec::new() });
             }
             cases.push(empty);
         }
@@ -226,41 +230,49 @@ impl<'a> Normaliser<'a> {
             rows.relation,
             result.relation,
         ));
-        parts.extend([Part::Rows { head: rows, group, body }, Part::Any(cases)]);
+        parts.extend([NestedGoal::Rows { head: rows, group, body }, NestedGoal::Any(cases)]);
         parts
     }
 
-    fn lower_deadline(&mut self, deadline: &Deadline) -> [Part; 2] {
+    fn lower_deadline(&mut self, deadline: &Deadline) -> [NestedGoal; 2] {
         let mut variables = Vec::new();
         deadline.value.for_each_variable(&mut |variable| variables.push(variable));
         let (rows, met) =
-            (self.rewriter.helper(variables.clone()), self.rewriter.helper(variables));
+            (self.rewriter.auxiliary(variables.clone()), self.rewriter.auxiliary(variables));
         let timer = Timer { deadline: deadline.clone(), columns: rows.columns.clone() };
         self.operations.push((Form::Timer(Box::new(timer)), rows.relation, met.relation));
-        let rows = Part::Rows { group: rows.columns.len(), head: rows, body: Vec::new() };
-        [rows, Part::Any(vec![vec![Part::literal(Test::Holds, met)]])]
+        let rows = NestedGoal::Rows { group: rows.columns.len(), head: rows, body: Vec::new() };
+        [rows, NestedGoal::Any(vec![vec![NestedGoal::literal(Test::Holds, met)]])]
     }
 
     /// Flattens a conjunction into rules for `head`. `context` holds the outer goals that may be
     /// borrowed, and `copies` is how many copies of the conjunction the enclosing `or`s have made.
-    fn define(&mut self, head: &Subgoal, mut parts: Vec<Part>, context: &[Goal], copies: usize) {
+    fn define(
+        &mut self,
+        head: &Subgoal,
+        mut parts: Vec<NestedGoal>,
+        context: &[Goal],
+        copies: usize,
+    ) {
         // Absence tests come last, because they may need a value that an `or` to their right binds.
-        let next = |parts: &[Part]| {
-            let giving = parts.iter().position(|it| matches!(it, Part::Any(_) | Part::Rows { .. }));
-            giving.or_else(|| parts.iter().position(|it| matches!(it, Part::Absence(_))))
+        let next = |parts: &[NestedGoal]| {
+            let giving = parts
+                .iter()
+                .position(|it| matches!(it, NestedGoal::Any(_) | NestedGoal::Rows { .. }));
+            giving.or_else(|| parts.iter().position(|it| matches!(it, NestedGoal::Absence(_))))
         };
         while let Some(at) = next(&parts) {
-            if self.rewriter.count() > MOST_FLATS {
+            if self.rewriter.count() > MAX_FLAT_RULES {
                 return;
             }
             let part = parts.remove(at);
             let shared = self.shared(&part, &parts, &head.columns, context);
             let joining = self.shared(&part, &parts, &[], context);
-            let lent = self.lendable(context, &parts, &part);
+            let borrowable = self.borrowable_goals(context, &parts, &part);
             match part {
-                Part::Any(cases)
-                    if cases.len() * copies <= MOST_COPIES.max(copies)
-                        || !self.stands_alone(&cases, &joining, &lent) =>
+                NestedGoal::Any(cases)
+                    if cases.len() * copies <= MAX_OR_COPIES.max(copies)
+                        || !self.stands_alone(&cases, &joining, &borrowable) =>
                 {
                     let copies = copies.saturating_mul(cases.len());
                     for case in cases {
@@ -269,31 +281,35 @@ impl<'a> Normaliser<'a> {
                     }
                     return;
                 }
-                Part::Any(cases) => {
-                    let helper = self.rewriter.helper(shared);
-                    cases.into_iter().for_each(|case| self.define(&helper, case, &lent, copies));
-                    parts.insert(at, Part::literal(Test::Holds, helper));
+                NestedGoal::Any(cases) => {
+                    let auxiliary = self.rewriter.auxiliary(shared);
+                    cases
+                        .into_iter()
+                        .for_each(|case| self.define(&auxiliary, case, &borrowable, copies));
+                    parts.insert(at, NestedGoal::literal(Test::Holds, auxiliary));
                 }
-                Part::Absence(body) => {
-                    let given = self.rewriter.binders(&lent);
-                    let helper = self.rewriter.helper(
+                NestedGoal::Absence(body) => {
+                    let given = self.rewriter.binders(&borrowable);
+                    let auxiliary = self.rewriter.auxiliary(
                         shared.into_iter().filter(|it| given[it.index()] != Binder::Nothing),
                     );
-                    self.define(&helper, body, &lent, copies);
-                    parts.insert(at, Part::literal(Test::Absent, helper));
+                    self.define(&auxiliary, body, &borrowable, copies);
+                    parts.insert(at, NestedGoal::literal(Test::Absent, auxiliary));
                 }
-                Part::Rows { head, body, .. } => self.define(&head, body, &lent, copies),
-                Part::Goal(_) => {}
+                NestedGoal::Rows { head, body, .. } => {
+                    self.define(&head, body, &borrowable, copies)
+                }
+                NestedGoal::Goal(_) => {}
             }
         }
-        self.conclude(head, goals(&parts).collect(), context);
+        self.add_flat_rule(head, goals(&parts).collect(), context);
     }
 
     /// Returns the variables of a premise that also occur outside it.
     fn shared(
         &self,
-        part: &Part,
-        others: &[Part],
+        part: &NestedGoal,
+        others: &[NestedGoal],
         head: &[Variable],
         context: &[Goal],
     ) -> Variables {
@@ -308,33 +324,45 @@ impl<'a> Normaliser<'a> {
     /// Returns the goals that `borrower` may borrow: those that bind values, and the guards on
     /// those values. Only an `or` takes their levels into account; other borrowers take just the
     /// values.
-    fn lendable(&self, context: &[Goal], parts: &[Part], borrower: &Part) -> Vec<Goal> {
-        let mut lent: Vec<_> = context.iter().cloned().chain(goals(parts)).collect();
-        let binders = self.rewriter.binders(&lent);
-        lent.retain(|goal| {
+    fn borrowable_goals(
+        &self,
+        context: &[Goal],
+        parts: &[NestedGoal],
+        borrower: &NestedGoal,
+    ) -> Vec<Goal> {
+        let mut borrowable: Vec<_> = context.iter().cloned().chain(goals(parts)).collect();
+        let binders = self.rewriter.binders(&borrowable);
+        borrowable.retain(|goal| {
             !matches!(goal, Goal::Literal(test, _) if !test.is_positive())
                 && goal.all_inputs(|it| binders[it.index()] != Binder::Nothing)
         });
-        for goal in &mut lent {
+        for goal in &mut borrowable {
             match (goal, borrower) {
-                (Goal::Literal(test, _), Part::Rows { .. }) => *test = Test::Asked,
-                (Goal::Literal(test @ Test::Holds, _), Part::Absence(_)) => *test = Test::Relevant,
+                (Goal::Literal(test, _), NestedGoal::Rows { .. }) => *test = Test::Asked,
+                (Goal::Literal(test @ Test::Holds, _), NestedGoal::Absence(_)) => {
+                    *test = Test::Relevant
+                }
                 _ => {}
             }
         }
-        lent
+        borrowable
     }
 
     /// Whether every case can bind every shared variable, with the help of the borrowed goals.
-    fn stands_alone(&self, cases: &[Vec<Part>], shared: &Variables, lent: &[Goal]) -> bool {
-        let binders = self.rewriter.binders(lent);
+    fn stands_alone(
+        &self,
+        cases: &[Vec<NestedGoal>],
+        shared: &Variables,
+        borrowable: &[Goal],
+    ) -> bool {
+        let binders = self.rewriter.binders(borrowable);
         cases.iter().all(|case| {
             let own = gives(case, true);
             shared.iter().all(|it| own.contains(it) || binders[it.index()] != Binder::Nothing)
         })
     }
 
-    fn conclude(&mut self, head: &Subgoal, own: Vec<Goal>, context: &[Goal]) {
+    fn add_flat_rule(&mut self, head: &Subgoal, own: Vec<Goal>, context: &[Goal]) {
         let mut goals = self.borrowed(head, &own, context);
         goals.extend(own);
         // A column whose variable is bound only by another case of an `or` gets a placeholder.
@@ -376,9 +404,9 @@ impl<'a> Normaliser<'a> {
     }
 }
 
-fn goals(parts: &[Part]) -> impl Iterator<Item = Goal> {
+fn goals(parts: &[NestedGoal]) -> impl Iterator<Item = Goal> {
     parts.iter().filter_map(|part| match part {
-        Part::Goal(goal) => Some(goal.clone()),
-        Part::Any(_) | Part::Absence(_) | Part::Rows { .. } => None,
+        NestedGoal::Goal(goal) => Some(goal.clone()),
+        NestedGoal::Any(_) | NestedGoal::Absence(_) | NestedGoal::Rows { .. } => None,
     })
 }

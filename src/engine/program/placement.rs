@@ -4,14 +4,14 @@
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use super::clause::{Clause, Link, Placement, Scope};
+use super::clause::{BodyLiteral, Clause, ClausePlacement, DependencyKind};
 use super::precedence::Precedence;
 use super::strata::{Dependency, Recursion, Strata};
 use crate::engine::join::Test;
 use crate::engine::model::{Catalog, Class, Relation};
 use crate::theory::Symbol;
 
-/// By predicate: for each `unique`, which arguments are its key.
+/// Maps a predicate to its `unique` declarations, each of which marks the key arguments.
 pub type Keys = HashMap<Symbol, Vec<Box<[bool]>>>;
 
 pub fn keys_of<'k>(
@@ -26,6 +26,7 @@ pub fn keys_of<'k>(
     keys.into_iter().flatten().map(|key| &**key).filter(move |key| Some(key.len()) == arity)
 }
 
+/// Computes the dependencies and the placement of clauses.
 pub struct Placer<'a> {
     strata: &'a Strata,
     precedence: &'a Precedence,
@@ -47,7 +48,7 @@ impl<'a> Placer<'a> {
         !self.keys.is_empty() && keys_of(self.keys, relation, self.catalog).next().is_some()
     }
 
-    fn is_contested(&self, clause: &Clause) -> bool {
+    fn has_conflicts(&self, clause: &Clause) -> bool {
         let head = clause.head();
         clause.role().is_written
             && (self.strata.heads(head.opposite()) > 0 || self.is_keyed(head))
@@ -55,7 +56,7 @@ impl<'a> Placer<'a> {
     }
 
     pub fn is_attributed(&self, clause: &Clause) -> bool {
-        !clause.role().supports || self.is_contested(clause)
+        !clause.role().supports || self.has_conflicts(clause)
     }
 
     /// Returns the relations that a clause affects, each with whether the effect is through a
@@ -64,7 +65,7 @@ impl<'a> Placer<'a> {
     pub fn targets(&self, clause: &Clause) -> SmallVec<[(Relation, bool); 2]> {
         let (head, role, mut targets) = (clause.head(), clause.role(), SmallVec::new());
         if role.supports {
-            let may_beat = self.is_contested(clause) && self.precedence.ever_wins(clause.rule());
+            let may_beat = self.has_conflicts(clause) && self.precedence.ever_wins(clause.rule());
             targets.push((head, may_beat || self.is_keyed(head)));
         }
         if role.opposes() && self.strata.heads(head.opposite()) > 0 {
@@ -75,33 +76,33 @@ impl<'a> Placer<'a> {
 
     pub fn dependencies(&self, clause: &Clause) -> SmallVec<[Dependency; 4]> {
         let mut dependencies = SmallVec::new();
-        for (to, is_contest) in self.targets(clause) {
-            dependencies.extend(clause.dependencies().map(|link| Dependency {
-                from: link.relation,
+        for (to, is_conflict) in self.targets(clause) {
+            dependencies.extend(clause.dependencies().map(|literal| Dependency {
+                from: literal.relation,
                 to,
-                is_negative: is_contest || link.test != Test::Holds,
+                is_negative: is_conflict || literal.test != Test::Holds,
             }));
         }
         dependencies
     }
 
-    pub fn placement(&self, clause: &Clause) -> Placement {
+    pub fn placement(&self, clause: &Clause) -> ClausePlacement {
         let is_recursive =
-            |link: &Link| self.strata.of(link.relation).recursion() != Recursion::None;
+            |literal: &BodyLiteral| self.strata.of(literal.relation).recursion() != Recursion::None;
         let is_inside = clause.links().iter().any(is_recursive);
         let targets = if is_inside { self.targets(clause) } else { SmallVec::new() };
-        let scope = |link: &Link| {
-            let stratum = self.strata.of(link.relation);
-            let is_inner = link.test != Test::Asked
+        let dependency = |literal: &BodyLiteral| {
+            let stratum = self.strata.of(literal.relation);
+            let is_inner = literal.test != Test::Asked
                 && targets.iter().any(|it| self.strata.of(it.0) == stratum);
             match (stratum.recursion(), is_inner) {
-                (Recursion::Positive, true) => Scope::Recursive,
-                (Recursion::ThroughNegation, true) => Scope::Looping,
-                _ => Scope::Lower,
+                (Recursion::Positive, true) => DependencyKind::Recursive,
+                (Recursion::ThroughNegation, true) => DependencyKind::ThroughNegation,
+                _ => DependencyKind::Lower,
             }
         };
-        Placement {
-            scopes: clause.links().iter().map(scope).collect(),
+        ClausePlacement {
+            dependency_kinds: clause.links().iter().map(dependency).collect(),
             is_attributed: self.is_attributed(clause),
         }
     }

@@ -18,9 +18,9 @@ pub struct Edge {
 /// A rule's interval labels from a depth-first search towards preferred rules. The intervals answer
 /// most reachability queries without a search.
 #[derive(Clone, Copy, Default)]
-struct Label {
+struct ReachLabel {
     /// The rule's post-order number, from 1. Every rule that outranks it has a lower number.
-    left: u32,
+    post_order: u32,
     /// Every rule with a number in `surely_from..post_order` outranks this rule.
     surely_from: u32,
     /// No rule with a number below this one outranks this rule.
@@ -29,11 +29,11 @@ struct Label {
 
 #[derive(Default)]
 pub struct Precedence {
-    /// By rule, the rules preferred to it: sorted, and once for each statement that says so.
+    /// For each rule, the sorted rules that are preferred to it, once for each statement.
     above: Lists<RuleId, RuleId>,
-    /// By rule, how many statements prefer it.
+    /// For each rule, the number of statements that prefer it to another.
     wins: Vec<u32>,
-    labels: OnceLock<Vec<Label>>,
+    labels: OnceLock<Vec<ReachLabel>>,
 }
 
 impl Precedence {
@@ -66,42 +66,44 @@ impl Precedence {
 
     /// Returns a sort key that puts a rule after every rule that outranks it.
     pub fn seniority(&self, rule: RuleId) -> u32 {
-        self.label(rule).left
+        self.label(rule).post_order
     }
 
     /// Whether a chain of priorities leads from one rule to the other.
     pub fn outranks(&self, winner: RuleId, loser: RuleId) -> bool {
-        let wanted = self.label(winner).left;
+        let wanted = self.label(winner).post_order;
         let (mut open, mut seen) = (SmallVec::<[_; 4]>::from_elem(loser, 1), HashSet::new());
         while let Some(rule) = open.pop().filter(|_| wanted > 0) {
             let label = self.label(rule);
-            if (label.surely_from..label.left).contains(&wanted) || self.prefers(winner, rule) {
+            if (label.surely_from..label.post_order).contains(&wanted) || self.prefers(winner, rule)
+            {
                 return true;
-            } else if (label.possibly_from..label.left).contains(&wanted) {
+            } else if (label.possibly_from..label.post_order).contains(&wanted) {
                 open.extend(self.superiors(rule).iter().copied().filter(|&it| seen.insert(it)));
             }
         }
         false
     }
 
-    fn label(&self, rule: RuleId) -> Label {
+    fn label(&self, rule: RuleId) -> ReachLabel {
         self.labels.get_or_init(|| self.search()).get(rule.index()).copied().unwrap_or_default()
     }
 
-    fn search(&self) -> Vec<Label> {
-        let mut labels = vec![Label::default(); self.above.end().max(self.wins.len())];
+    fn search(&self) -> Vec<ReachLabel> {
+        let mut labels = vec![ReachLabel::default(); self.above.end().max(self.wins.len())];
         let rules = (0..self.above.end()).map(RuleId::from_index);
         let (mut path, mut clock) = (Vec::new(), 1);
         for lowest in rules.filter(|&it| !self.ever_wins(it) && !self.superiors(it).is_empty()) {
             path.push((lowest, clock, self.superiors(lowest).iter()));
             while let Some((rule, entered, superiors)) = path.last_mut() {
-                if let Some(&next) = superiors.find(|it| labels[it.index()].left == 0) {
+                if let Some(&next) = superiors.find(|it| labels[it.index()].post_order == 0) {
                     path.push((next, clock, self.superiors(next).iter()));
                     continue;
                 }
                 let reach = self.superiors(*rule).iter().map(|it| labels[it.index()].possibly_from);
                 let possibly_from = reach.fold(*entered, u32::min);
-                labels[rule.index()] = Label { left: clock, surely_from: *entered, possibly_from };
+                labels[rule.index()] =
+                    ReachLabel { post_order: clock, surely_from: *entered, possibly_from };
                 clock += 1;
                 path.pop();
             }

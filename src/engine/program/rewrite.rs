@@ -12,7 +12,7 @@ use crate::engine::model::{Catalog, Relation};
 use crate::theory::{Comparison, Expression, Order, Variable};
 
 /// A rule whose body is a conjunction of goals.
-pub struct Flat {
+pub struct FlatRule {
     pub head: Subgoal,
     pub goals: Vec<Goal>,
 }
@@ -21,13 +21,13 @@ pub struct Flat {
 pub struct Rewriter<'a> {
     catalog: &'a mut Catalog,
     registers: Registers,
-    flats: Vec<Flat>,
-    helpers: Vec<Relation>,
+    flats: Vec<FlatRule>,
+    auxiliaries: Vec<Relation>,
 }
 
 impl<'a> Rewriter<'a> {
     pub fn new(catalog: &'a mut Catalog, registers: Registers) -> Self {
-        Self { catalog, registers, flats: Vec::new(), helpers: Vec::new() }
+        Self { catalog, registers, flats: Vec::new(), auxiliaries: Vec::new() }
     }
 
     pub fn catalog(&mut self) -> &mut Catalog {
@@ -51,19 +51,19 @@ impl<'a> Rewriter<'a> {
     }
 
     /// Returns the registers, the flat rules, and the auxiliary relations that were created.
-    pub fn finish(self) -> (Registers, Vec<Flat>, Vec<Relation>) {
-        (self.registers, self.flats, self.helpers)
+    pub fn finish(self) -> (Registers, Vec<FlatRule>, Vec<Relation>) {
+        (self.registers, self.flats, self.auxiliaries)
     }
 
     /// Creates an auxiliary relation with exactly these columns.
     pub fn relation(&mut self, columns: Box<[Variable]>) -> Subgoal {
-        self.helpers.push(self.catalog.add_helper(columns.len()));
-        Subgoal { relation: self.helpers[self.helpers.len() - 1], columns }
+        self.auxiliaries.push(self.catalog.add_auxiliary(columns.len()));
+        Subgoal { relation: self.auxiliaries[self.auxiliaries.len() - 1], columns }
     }
 
     /// Creates an auxiliary relation with a column for each distinct register that is not a
     /// constant.
-    pub fn helper(&mut self, registers: impl IntoIterator<Item = Variable>) -> Subgoal {
+    pub fn auxiliary(&mut self, registers: impl IntoIterator<Item = Variable>) -> Subgoal {
         let mut seen = HashSet::new();
         let is_wanted = |it: &Variable| self.registers.constant(*it).is_none() && seen.insert(*it);
         let columns = registers.into_iter().filter(is_wanted).collect();
@@ -72,7 +72,7 @@ impl<'a> Rewriter<'a> {
 
     /// Adds a rule without rewriting it.
     pub fn add(&mut self, head: Subgoal, goals: Vec<Goal>) {
-        self.flats.push(Flat { head, goals });
+        self.flats.push(FlatRule { head, goals });
     }
 
     /// Rewrites a rule and adds it.
@@ -97,9 +97,9 @@ impl<'a> Rewriter<'a> {
             };
             let kept: Vec<_> = subgoal.columns.iter().copied().filter(matters).collect();
             if kept.len() < subgoal.columns.len() {
-                let helper = self.helper(kept);
-                let original = std::mem::replace(subgoal, helper.clone());
-                self.add(helper, vec![Goal::Literal(Test::Holds, original)]);
+                let auxiliary = self.auxiliary(kept);
+                let original = std::mem::replace(subgoal, auxiliary.clone());
+                self.add(auxiliary, vec![Goal::Literal(Test::Holds, original)]);
             }
         }
     }
@@ -110,12 +110,12 @@ impl<'a> Rewriter<'a> {
         while let Some(branch) = self.wasteful_branch(head, goals) {
             let mut moved: Vec<_> = branch.iter().map(|&index| goals[index].clone()).collect();
             let registers = registers_of(&moved);
-            let helper =
-                self.helper(head.columns.iter().copied().filter(|it| registers.contains(it)));
-            goals[branch[0]] = Goal::Literal(Test::Holds, helper.clone());
+            let auxiliary =
+                self.auxiliary(head.columns.iter().copied().filter(|it| registers.contains(it)));
+            goals[branch[0]] = Goal::Literal(Test::Holds, auxiliary.clone());
             branch[1..].iter().rev().for_each(|&index| _ = goals.remove(index));
             self.index_computed_keys(&mut moved);
-            self.add(helper, moved);
+            self.add(auxiliary, moved);
         }
     }
 
@@ -246,10 +246,10 @@ impl<'a> Rewriter<'a> {
                 }
             }
         }
-        let helper = self.helper(columns);
-        goals[source] = Goal::Literal(test, helper.clone());
+        let auxiliary = self.auxiliary(columns);
+        goals[source] = Goal::Literal(test, auxiliary.clone());
         gone.iter().rev().for_each(|&index| _ = goals.remove(index));
-        self.add(helper, moved);
+        self.add(auxiliary, moved);
     }
 }
 

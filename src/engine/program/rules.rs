@@ -8,48 +8,57 @@ use std::mem;
 use hashbrown::HashSet;
 use smallvec::SmallVec;
 
-use super::clause::{Clause, ClauseId, Form, Placement, Scope};
+use super::clause::{Clause, ClauseId, ClausePlacement, DependencyKind, Form};
+use super::clause_index::ClauseIndex;
 use super::compile::{Compiler, is_ground};
 use super::placement::{Keys, Placer, keys_of};
 use super::precedence::{Edge, Precedence};
 use super::strata::{Strata, Stratum};
-use super::uses::Uses;
-use crate::engine::collections::{List, Lists, Pool, expect, push};
+use crate::engine::collections::{List, Lists, Pool, push, reserve_bulk};
 use crate::engine::model::{Catalog, Model, Relation, RuleId, Value};
 use crate::theory::{Diagnostic, Rule};
 
 #[derive(Default)]
-struct Journal {
+struct UndoLog {
     added: Vec<ClauseId>,
     retired: Vec<ClauseId>,
     added_rules: Vec<RuleId>,
     removed_rules: Vec<RuleId>,
     /// The former clauses of rules that were removed or compiled again.
     entries: Vec<(RuleId, List<ClauseId>)>,
-    placements: Vec<(ClauseId, Placement)>,
+    placements: Vec<(ClauseId, ClausePlacement)>,
     priorities: Vec<(Edge, bool)>,
     keys: Option<Keys>,
-    /// Rules and ground rules.
+    /// The numbers of rules and of ground rules before this change.
     totals: (u64, u64),
 }
 
+/// The compiled rules.
+///
+/// The life of a clause:
+///
+/// 1. [`Program::add_rule`] compiles a rule to clauses, and indexes them by premise and by head.
+/// 2. [`Program::stratify`] gives the clause its placement among the strata.
+/// 3. The maintainer *installs* the clause, by adding its instances to the support counts.
+/// 4. [`Program::remove_rule`] *retires* the clause, and the maintainer subtracts its instances.
+/// 5. [`Program::commit`] frees the retired clause.
 #[derive(Default)]
 pub struct Program {
     /// For each rule, whether it is ground as written.
     rules: Pool<RuleId, bool>,
     compiled: Lists<RuleId, ClauseId>,
     clauses: Pool<ClauseId, Clause>,
-    uses: Uses,
+    uses: ClauseIndex,
     precedence: Precedence,
     keys: Keys,
     strata: Strata,
     /// Whether an edit may have merged or split components of the dependency graph.
     needs_strata: bool,
     totals: (u64, u64),
-    journal: Journal,
+    undo_log: UndoLog,
 }
 
-/// Reading.
+/// Methods that read the program.
 impl Program {
     #[inline]
     pub fn clause(&self, id: ClauseId) -> &Clause {
@@ -60,7 +69,7 @@ impl Program {
         self.compiled.get(rule)
     }
 
-    /// Whether a rule is written as its own one instance.
+    /// Whether a rule has only constant literals.
     pub fn is_ground(&self, rule: RuleId) -> bool {
         self.rules[rule]
     }
@@ -72,7 +81,7 @@ impl Program {
     }
 
     #[inline]
-    pub fn uses(&self) -> &Uses {
+    pub fn uses(&self) -> &ClauseIndex {
         &self.uses
     }
 
@@ -98,18 +107,18 @@ impl Program {
 
     /// Returns the stratum at whose start a new clause's instances must be counted.
     pub fn first_stratum(&self, clause: &Clause) -> Stratum {
-        let strata = clause.dependencies().map(|link| match link.scope {
-            Scope::Lower => self.stratum(link.relation).next(),
-            _ => self.stratum(link.relation),
+        let strata = clause.dependencies().map(|literal| match literal.dependency {
+            DependencyKind::Lower => self.stratum(literal.relation).next(),
+            _ => self.stratum(literal.relation),
         });
         strata.max().unwrap_or_default()
     }
 
     /// Whether a rule has a premise in a recursion through negation, and so may still gain
     /// instances while that recursion is evaluated.
-    pub fn is_looping(&self, rule: RuleId) -> bool {
-        let mut links = self.clauses_of(rule).iter().flat_map(|&id| self.clauses[id].links());
-        links.any(|link| link.scope == Scope::Looping)
+    pub fn is_in_negative_cycle(&self, rule: RuleId) -> bool {
+        let mut literals = self.clauses_of(rule).iter().flat_map(|&id| self.clauses[id].links());
+        literals.any(|literal| literal.dependency == DependencyKind::ThroughNegation)
     }
 
     pub fn has_keys(&self) -> bool {
@@ -127,7 +136,7 @@ impl Program {
 
     /// The relations that have a `unique`, or had one before this change.
     pub fn keyed_relations(&self, catalog: &Catalog) -> Vec<Relation> {
-        let all = self.keys.iter().chain(self.journal.keys.iter().flatten());
+        let all = self.keys.iter().chain(self.undo_log.keys.iter().flatten());
         let signatures = all.flat_map(|(name, keys)| keys.iter().map(move |key| (name, key.len())));
         let predicates = signatures.flat_map(|(name, arity)| catalog.named(name, arity));
         predicates.map(|predicate| Relation::new(predicate, false)).collect()
@@ -151,27 +160,27 @@ impl Program {
 
     /// The clauses that this change has added, and those that it has retired.
     pub fn changed_clauses(&self) -> [&[ClauseId]; 2] {
-        [&self.journal.added, &self.journal.retired]
+        [&self.undo_log.added, &self.undo_log.retired]
     }
 
     /// The added clauses that have not been retired again.
     pub fn added_clauses(&self) -> impl Iterator<Item = ClauseId> {
-        let retired: HashSet<_> = self.journal.retired.iter().copied().collect();
-        self.journal.added.iter().copied().filter(move |id| !retired.contains(id))
+        let retired: HashSet<_> = self.undo_log.retired.iter().copied().collect();
+        self.undo_log.added.iter().copied().filter(move |id| !retired.contains(id))
     }
 
     /// Whether this change has touched rules, priorities or keys.
     pub fn has_changed(&self) -> bool {
-        let Journal { added, retired, priorities, keys, .. } = &self.journal;
+        let UndoLog { added, retired, priorities, keys, .. } = &self.undo_log;
         !(added.is_empty() && retired.is_empty() && priorities.is_empty() && keys.is_none())
     }
 
     pub fn changed_priorities(&self) -> impl Iterator<Item = Edge> {
-        self.journal.priorities.iter().map(|&(edge, _)| edge)
+        self.undo_log.priorities.iter().map(|&(edge, _)| edge)
     }
 
     pub fn has_changed_keys(&self) -> bool {
-        self.journal.keys.is_some()
+        self.undo_log.keys.is_some()
     }
 
     fn placer<'a>(&'a self, catalog: &'a Catalog) -> Placer<'a> {
@@ -179,16 +188,16 @@ impl Program {
     }
 }
 
-/// Editing.
+/// Methods that edit the program during a change.
 impl Program {
     /// Reserves memory for this many more rules and predicates.
-    pub fn expect(&mut self, rules: usize, predicates: usize) {
-        self.clauses.expect(rules);
-        self.compiled.expect(rules);
-        self.uses.expect(rules);
-        expect(&mut self.journal.added, rules);
-        expect(&mut self.journal.added_rules, rules);
-        self.strata.expect(predicates * 2);
+    pub fn reserve_bulk(&mut self, rules: usize, predicates: usize) {
+        self.clauses.reserve_bulk(rules);
+        self.compiled.reserve_bulk(rules);
+        self.uses.reserve_bulk(rules);
+        reserve_bulk(&mut self.undo_log.added, rules);
+        reserve_bulk(&mut self.undo_log.added_rules, rules);
+        self.strata.reserve_bulk(predicates * 2);
     }
 
     /// Compiles and adds a rule. A rule with an error is added too, and the caller must then roll
@@ -200,14 +209,14 @@ impl Program {
     ) -> (RuleId, Result<(), Diagnostic>) {
         let is_ground = is_ground(rule);
         let id = self.rules.add(is_ground);
-        push(&mut self.journal.added_rules, id);
+        push(&mut self.undo_log.added_rules, id);
         self.totals = (self.totals.0 + 1, self.totals.1 + u64::from(is_ground));
         (id, self.compile(id, rule, compiler))
     }
 
     pub fn remove_rule(&mut self, id: RuleId) {
         self.retire(id);
-        self.journal.removed_rules.push(id);
+        self.undo_log.removed_rules.push(id);
         self.totals = (self.totals.0 - 1, self.totals.1 - u64::from(self.rules[id]));
     }
 
@@ -234,7 +243,7 @@ impl Program {
             self.uses.add(id, &self.clauses[id]);
             self.needs_strata = self.needs_strata || !self.admit(id, catalog);
             self.compiled.push(rule, id);
-            push(&mut self.journal.added, id);
+            push(&mut self.undo_log.added, id);
         })
     }
 
@@ -242,30 +251,35 @@ impl Program {
         let clauses = self.compiled.edit(rule, mem::take);
         for &id in &clauses {
             let clause = &self.clauses[id];
-            self.needs_strata |= clause.links().iter().any(|link| link.scope != Scope::Lower);
+            self.needs_strata |=
+                clause.links().iter().any(|literal| literal.dependency != DependencyKind::Lower);
             self.count(id, -1);
-            self.journal.retired.push(id);
+            self.undo_log.retired.push(id);
         }
-        self.journal.entries.push((rule, clauses));
+        self.undo_log.entries.push((rule, clauses));
     }
 
     fn count(&mut self, id: ClauseId, change: i32) {
         let clause = &self.clauses[id];
-        self.strata.count(clause.head(), clause.links().iter().map(|link| link.relation), change);
+        self.strata.count(
+            clause.head(),
+            clause.links().iter().map(|literal| literal.relation),
+            change,
+        );
     }
 
     pub fn set_priority(&mut self, edge: Edge, is_added: bool) {
         self.precedence.set(edge, is_added);
-        self.journal.priorities.push((edge, is_added));
+        self.undo_log.priorities.push((edge, is_added));
         // A priority can turn a positive recursion into a recursion through conflict.
-        let mut links =
+        let mut literals =
             self.compiled.get(edge.winner).iter().flat_map(|&id| self.clauses[id].links());
-        self.needs_strata |= links.any(|link| link.scope != Scope::Lower);
+        self.needs_strata |= literals.any(|literal| literal.dependency != DependencyKind::Lower);
     }
 
     pub fn set_keys(&mut self, keys: Keys) {
         if keys != self.keys {
-            self.journal.keys = Some(mem::replace(&mut self.keys, keys));
+            self.undo_log.keys = Some(mem::replace(&mut self.keys, keys));
             self.needs_strata = true;
         }
     }
@@ -285,13 +299,14 @@ impl Program {
             return false;
         }
         let is_attributed = self.placer(catalog).is_attributed(&self.clauses[id]);
-        self.clauses[id].place(&Placement { scopes: SmallVec::new(), is_attributed });
+        self.clauses[id]
+            .place(&ClausePlacement { dependency_kinds: SmallVec::new(), is_attributed });
         true
     }
 
     /// Restratifies if necessary, and sets the placement of new clauses. Returns the older clauses
     /// whose placement must change.
-    pub fn stratify(&mut self, catalog: &Catalog) -> Vec<(ClauseId, Placement)> {
+    pub fn stratify(&mut self, catalog: &Catalog) -> Vec<(ClauseId, ClausePlacement)> {
         if !mem::take(&mut self.needs_strata) {
             return Vec::new();
         }
@@ -300,56 +315,56 @@ impl Program {
         let mut dependencies = Vec::with_capacity(self.clauses.in_use() * 2);
         dependencies.extend(all);
         self.strata.rebuild(dependencies);
-        for index in 0..self.journal.added.len() {
-            let id = self.journal.added[index];
+        for index in 0..self.undo_log.added.len() {
+            let id = self.undo_log.added[index];
             let placement = self.placer(catalog).placement(&self.clauses[id]);
             self.clauses[id].place(&placement);
         }
         let older =
-            self.all_clauses().take_while(|_| self.journal.added.len() < self.clauses.in_use());
+            self.all_clauses().take_while(|_| self.undo_log.added.len() < self.clauses.in_use());
         let placed = older.map(|(id, clause)| (id, self.placer(catalog).placement(clause)));
         placed.filter(|(id, placement)| self.clauses[*id].placement() != *placement).collect()
     }
 
     /// Changes a clause's placement. The clause must not be installed during this call.
-    pub fn place(&mut self, id: ClauseId, placement: &Placement) {
-        self.journal.placements.push((id, self.clauses[id].placement()));
+    pub fn place(&mut self, id: ClauseId, placement: &ClausePlacement) {
+        self.undo_log.placements.push((id, self.clauses[id].placement()));
         self.clauses[id].place(placement);
     }
 }
 
-/// The end of a change.
+/// Methods that end a change.
 impl Program {
     /// Commits the edits, and tells the model which atoms no clause mentions any more. Returns the
     /// relations to release after the model has committed too.
     pub fn commit(&mut self, model: &mut Model) -> Vec<Relation> {
-        let journal = mem::take(&mut self.journal);
+        let undo_log = mem::take(&mut self.undo_log);
         self.strata.commit();
-        self.forget(&journal.retired, &journal.removed_rules, model)
+        self.forget(&undo_log.retired, &undo_log.removed_rules, model)
     }
 
     /// As [`Program::commit`], but rolls the edits back.
     pub fn undo(&mut self, model: &mut Model) -> Vec<Relation> {
-        let journal = mem::take(&mut self.journal);
+        let undo_log = mem::take(&mut self.undo_log);
         self.strata.undo();
-        journal
+        undo_log
             .placements
             .iter()
             .rev()
             .for_each(|(id, placement)| self.clauses[*id].place(placement));
-        journal
+        undo_log
             .priorities
             .iter()
             .rev()
             .for_each(|&(edge, is_added)| self.precedence.set(edge, !is_added));
-        journal.retired.iter().for_each(|&id| self.count(id, 1));
-        journal.added.iter().for_each(|&id| self.count(id, -1));
-        for (rule, clauses) in journal.entries.into_iter().rev() {
+        undo_log.retired.iter().for_each(|&id| self.count(id, 1));
+        undo_log.added.iter().for_each(|&id| self.count(id, -1));
+        for (rule, clauses) in undo_log.entries.into_iter().rev() {
             self.compiled.edit(rule, |held| *held = clauses);
         }
-        self.keys = journal.keys.unwrap_or_else(|| mem::take(&mut self.keys));
-        (self.totals, self.needs_strata) = (journal.totals, false);
-        self.forget(&journal.added, &journal.added_rules, model)
+        self.keys = undo_log.keys.unwrap_or_else(|| mem::take(&mut self.keys));
+        (self.totals, self.needs_strata) = (undo_log.totals, false);
+        self.forget(&undo_log.added, &undo_log.added_rules, model)
     }
 
     fn forget(
@@ -358,7 +373,7 @@ impl Program {
         rules: &[RuleId],
         model: &mut Model,
     ) -> Vec<Relation> {
-        self.journal.totals = self.totals;
+        self.undo_log.totals = self.totals;
         let gone: Vec<_> = clauses.iter().map(|&id| (id, self.clauses.remove(id))).collect();
         let is_live = |id: ClauseId| !matches!(self.clauses[id].form(), Form::Vacant);
         self.uses.remove(&gone, is_live).into_iter().for_each(|atom| model.review(atom));

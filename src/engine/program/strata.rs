@@ -1,7 +1,7 @@
 //! Stratification: orders the relations so that each is evaluated after the relations that it
 //! depends on, or together with them if they are mutually recursive.
 
-use crate::engine::collections::{Components, Id, entry, expect, push};
+use crate::engine::collections::{Components, Id, entry, push, reserve_bulk};
 use crate::engine::model::Relation;
 
 /// What kind of cycles a component of the dependency graph has.
@@ -55,7 +55,7 @@ pub struct Strata {
     /// The number of vertices before this change.
     older: usize,
     /// The undo log: the previous strata of the older relations that this change has moved.
-    journal: Vec<(Relation, Stratum)>,
+    undo_log: Vec<(Relation, Stratum)>,
 }
 
 impl Strata {
@@ -74,8 +74,8 @@ impl Strata {
         self.vertex(relation).heads
     }
 
-    pub fn expect(&mut self, relations: usize) {
-        expect(&mut self.vertices, relations);
+    pub fn reserve_bulk(&mut self, relations: usize) {
+        reserve_bulk(&mut self.vertices, relations);
     }
 
     /// Records that a clause was added (`change` is 1) or removed (-1).
@@ -98,7 +98,7 @@ impl Strata {
     fn set(&mut self, relation: Relation, stratum: Stratum) {
         let former = std::mem::replace(&mut entry(&mut self.vertices, relation).stratum, stratum);
         if former != stratum && relation.index() < self.older {
-            push(&mut self.journal, (relation, former));
+            push(&mut self.undo_log, (relation, former));
         }
     }
 
@@ -130,11 +130,11 @@ impl Strata {
     }
 
     pub fn commit(&mut self) {
-        (self.older, self.journal) = (self.vertices.len(), Vec::new());
+        (self.older, self.undo_log) = (self.vertices.len(), Vec::new());
     }
 
     pub fn undo(&mut self) {
-        for (relation, stratum) in std::mem::take(&mut self.journal).into_iter().rev() {
+        for (relation, stratum) in std::mem::take(&mut self.undo_log).into_iter().rev() {
             self.vertices[relation.index()].stratum = stratum;
         }
         self.vertices[self.older..].iter_mut().for_each(|it| it.stratum = Stratum::default());

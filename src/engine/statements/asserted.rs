@@ -6,7 +6,7 @@
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::editor::Editor;
+use super::editor::StatementEditor;
 use crate::engine::model::{AtomId, Value, inexactness};
 use crate::engine::tuning::BATCH;
 use crate::theory::Literal;
@@ -25,7 +25,7 @@ fn is_more_exact(values: &[Value], held: &[u8]) -> bool {
 
 /// The effect of the assertions and retractions of one change.
 #[derive(Default)]
-pub struct Assertions {
+pub struct AssertionOutcome {
     /// Indexes into the change's lists.
     pub asserted: Vec<usize>,
     pub retracted: Vec<usize>,
@@ -36,14 +36,14 @@ pub struct Assertions {
 }
 
 #[derive(Default)]
-pub struct Asserted {
+pub struct AssertedFacts {
     facts: HashMap<AtomId, Spellings>,
     /// The undo log: each edited atom with its previous spellings, or `None` if it was not
     /// asserted.
-    journal: Vec<(AtomId, Option<Box<Spellings>>)>,
+    undo_log: Vec<(AtomId, Option<Box<Spellings>>)>,
 }
 
-impl Asserted {
+impl AssertedFacts {
     pub fn is_empty(&self) -> bool {
         self.facts.is_empty()
     }
@@ -60,9 +60,9 @@ impl Asserted {
         &mut self,
         assert: &[Literal],
         retract: &[Literal],
-        editor: &mut Editor<'_>,
-    ) -> Assertions {
-        let mut assertions = Assertions::default();
+        editor: &mut StatementEditor<'_>,
+    ) -> AssertionOutcome {
+        let mut assertions = AssertionOutcome::default();
         if !retract.is_empty() {
             self.retract(retract, assert, editor, &mut assertions);
         }
@@ -82,21 +82,21 @@ impl Asserted {
                 }
                 let atom = editor.count_fact((relation, &values), true);
                 self.facts.insert(atom, spellings(&values));
-                self.journal.push((atom, None));
+                self.undo_log.push((atom, None));
                 assertions.asserted.push(index);
             }
         }
         if !respelled.is_empty() {
             // An atom's first entry in the undo log says whether it was asserted before the change.
             let first: HashMap<_, _> =
-                self.journal.iter().rev().map(|(atom, held)| (*atom, held.is_some())).collect();
+                self.undo_log.iter().rev().map(|(atom, held)| (*atom, held.is_some())).collect();
             let retracted: HashSet<_> =
                 assertions.retracted.iter().filter_map(|&at| editor.find(&retract[at])).collect();
             let earlier =
                 respelled.into_iter().filter(|(atom, _)| first[atom] && !retracted.contains(atom));
             assertions.respelled = earlier.map(|(_, index)| assert[index].clone()).collect();
             let added =
-                self.journal.iter().filter(|(_, held)| held.is_none()).map(|&(atom, _)| atom);
+                self.undo_log.iter().filter(|(_, held)| held.is_none()).map(|&(atom, _)| atom);
             let last: HashMap<_, _> = added.zip(&assertions.asserted).collect();
             let mut indexes: Vec<_> = last.into_values().copied().collect();
             indexes.sort_unstable();
@@ -110,8 +110,8 @@ impl Asserted {
         &mut self,
         retract: &[Literal],
         assert: &[Literal],
-        editor: &mut Editor<'_>,
-        assertions: &mut Assertions,
+        editor: &mut StatementEditor<'_>,
+        assertions: &mut AssertionOutcome,
     ) {
         let mut again = HashMap::new();
         for (relation, values) in editor.encode(&Vec::from_iter(assert)) {
@@ -134,16 +134,16 @@ impl Asserted {
         }
     }
 
-    fn remove(&mut self, atom: AtomId, editor: &mut Editor<'_>) {
+    fn remove(&mut self, atom: AtomId, editor: &mut StatementEditor<'_>) {
         if let Some(held) = self.facts.remove(&atom) {
             editor.remove_fact(atom, &held);
-            self.journal.push((atom, Some(Box::new(held))));
+            self.undo_log.push((atom, Some(Box::new(held))));
         }
     }
 
     pub fn end(&mut self, is_kept: bool) {
         for (atom, held) in
-            std::mem::take(&mut self.journal).into_iter().rev().take_while(|_| !is_kept)
+            std::mem::take(&mut self.undo_log).into_iter().rev().take_while(|_| !is_kept)
         {
             match held {
                 Some(held) => self.facts.insert(atom, *held),

@@ -9,7 +9,7 @@ use crate::engine::model::{
 use crate::engine::program::{Compiler, Program};
 use crate::theory::{Diagnostic, Literal, Rule};
 
-pub struct Editor<'a> {
+pub struct StatementEditor<'a> {
     mode: Mode,
     program: &'a mut Program,
     model: &'a mut Model,
@@ -19,7 +19,7 @@ pub struct Editor<'a> {
     errors: Vec<Diagnostic>,
 }
 
-impl<'a> Editor<'a> {
+impl<'a> StatementEditor<'a> {
     pub fn new(
         mode: Mode,
         program: &'a mut Program,
@@ -44,11 +44,11 @@ impl<'a> Editor<'a> {
     }
 
     /// Reserves memory for this many more facts and rules.
-    pub fn expect(&mut self, facts: usize, rules: usize) {
+    pub fn reserve_bulk(&mut self, facts: usize, rules: usize) {
         let atoms = (facts + rules) / 8 * 9;
-        self.model.expect(atoms);
-        self.model.catalog_mut().expect_names(rules);
-        self.program.expect(rules / 8 * 9, atoms);
+        self.model.reserve_bulk(atoms);
+        self.model.catalog_mut().reserve_names(rules);
+        self.program.reserve_bulk(rules / 8 * 9, atoms);
     }
 
     pub fn note_changes(&mut self, count: usize) {

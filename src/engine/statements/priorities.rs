@@ -3,7 +3,7 @@
 
 use std::mem;
 
-use super::editor::Editor;
+use super::editor::StatementEditor;
 use super::labels::LabelMatch;
 use super::source::Source;
 use super::sources::{SourceId, Sources};
@@ -13,7 +13,7 @@ use crate::engine::program::Edge;
 use crate::theory::{Diagnostic, LabelReference, Priority};
 
 /// How many rules of a cycle, and how many ambiguous references, an error lists.
-const MOST_LISTED: usize = 10;
+const MAX_LISTED: usize = 10;
 
 /// The resolved priorities of one source.
 #[derive(Clone, Default)]
@@ -28,7 +28,7 @@ struct Resolution {
 pub struct Priorities {
     by_source: Vec<Resolution>,
     /// The undo log: the resolutions that this change has replaced.
-    journal: Vec<(SourceId, Resolution)>,
+    undo_log: Vec<(SourceId, Resolution)>,
 }
 
 impl Priorities {
@@ -38,7 +38,7 @@ impl Priorities {
     }
 
     /// Resolves again the priorities of every source that the change affects.
-    pub fn update(&mut self, sources: &Sources, editor: &mut Editor<'_>) {
+    pub fn update(&mut self, sources: &Sources, editor: &mut StatementEditor<'_>) {
         let mut affected: Vec<_> = sources.replaced().map(|(id, _)| id).collect();
         if affected.is_empty() {
             return;
@@ -53,7 +53,7 @@ impl Priorities {
             after.extend(new.edges.iter().flatten());
             let old = mem::replace(entry(&mut self.by_source, id), new);
             before.extend(old.edges.iter().flatten());
-            self.journal.push((id, old));
+            self.undo_log.push((id, old));
         }
 
         let diff = diff(&before, &after, |edge| edge);
@@ -110,8 +110,8 @@ impl Priorities {
             (theory, rule) if theory.name == source => rule.name(),
             _ => sources.qualified_name(id),
         };
-        let mut names: Vec<_> = cycle.iter().rev().take(MOST_LISTED).map(name).collect();
-        names.extend((cycle.len() > MOST_LISTED).then(|| "…".to_owned()));
+        let mut names: Vec<_> = cycle.iter().rev().take(MAX_LISTED).map(name).collect();
+        names.extend((cycle.len() > MAX_LISTED).then(|| "…".to_owned()));
         let message = format!("the priorities form a cycle: {}", names.join(" > "));
         Diagnostic::error("priority-cycle", message)
             .at(source, position)
@@ -119,7 +119,7 @@ impl Priorities {
     }
 
     pub fn end(&mut self, is_kept: bool) {
-        for (id, old) in mem::take(&mut self.journal).into_iter().filter(|_| !is_kept) {
+        for (id, old) in mem::take(&mut self.undo_log).into_iter().filter(|_| !is_kept) {
             self.by_source[id.index()] = old;
         }
     }
@@ -136,7 +136,7 @@ fn resolve(id: SourceId, sources: &Sources, errors: &mut Vec<Diagnostic>) -> Res
                 resolution.foreign.push(index);
             }
             if let LabelMatch::Ambiguous(first, second) = found
-                && errors.len() < MOST_LISTED
+                && errors.len() < MAX_LISTED
             {
                 let error = sources.ambiguity(&reference.label, first, second);
                 errors.push(error.at(source.theory().name(), *position));

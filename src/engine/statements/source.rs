@@ -6,10 +6,10 @@ use std::sync::OnceLock;
 use foldhash::fast::RandomState;
 use rayon::prelude::*;
 
-use super::editor::Editor;
+use super::editor::StatementEditor;
 use crate::engine::collections::{IdTable, diff};
 use crate::engine::model::{AtomId, RuleId};
-use crate::engine::tuning::{BATCH, WORTH_A_THREAD};
+use crate::engine::tuning::{BATCH, MIN_PARALLEL_ITEMS};
 use crate::theory::{Fact, Literal, Mentions, Premise, Rule, Symbol, Theory, Usage};
 
 /// A literal that equals another only if they also spell their numbers alike.
@@ -45,8 +45,8 @@ pub struct Source {
 impl Source {
     /// Returns this source's next version. Only the statements that differ are passed to the
     /// editor.
-    pub(super) fn revised(&self, theory: Theory, editor: &mut Editor<'_>) -> Self {
-        editor.expect(
+    pub(super) fn revised(&self, theory: Theory, editor: &mut StatementEditor<'_>) -> Self {
+        editor.reserve_bulk(
             theory.facts.len().saturating_sub(self.facts.len()),
             theory.rules.len().saturating_sub(self.rules.len()),
         );
@@ -58,7 +58,7 @@ impl Source {
             let new = batch.iter().zip(kept).filter(|(_, kept)| kept.is_none());
             let atoms = new
                 .flat_map(|(rule, _)| rule.body.iter().filter_map(Premise::atom).chain(&rule.head));
-            editor.model().catalog().warm_up(atoms.map(|atom| (&atom.predicate, atom.arity())));
+            editor.model().catalog().prefetch(atoms.map(|atom| (&atom.predicate, atom.arity())));
             rules.extend(batch.iter().zip(kept).map(|(rule, kept)| match kept {
                 Some(index) => self.rules[*index as usize],
                 None => editor.add_rule(&theory.name, rule),
@@ -67,7 +67,7 @@ impl Source {
         Self { theory, facts, rules, ..Self::default() }
     }
 
-    fn revise_facts(&self, new: &Theory, editor: &mut Editor<'_>) -> Vec<AtomId> {
+    fn revise_facts(&self, new: &Theory, editor: &mut StatementEditor<'_>) -> Vec<AtomId> {
         let diff = diff(&self.theory.facts, &new.facts, |fact| Spelled(&fact.literal));
         for dropped in diff.dropped.chunks(BATCH) {
             let literals: Vec<_> =
@@ -111,7 +111,7 @@ impl Source {
     }
 
     pub fn rules_in_parallel(&self) -> impl ParallelIterator<Item = (RuleId, &Rule)> {
-        self.rules.par_iter().copied().zip(&self.theory.rules).with_min_len(WORTH_A_THREAD)
+        self.rules.par_iter().copied().zip(&self.theory.rules).with_min_len(MIN_PARALLEL_ITEMS)
     }
 
     pub(super) fn rule_at(&self, index: u32) -> Option<RuleId> {

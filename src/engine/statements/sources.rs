@@ -5,10 +5,10 @@ use std::mem;
 
 use hashbrown::HashSet;
 
-use super::editor::Editor;
+use super::editor::StatementEditor;
 use super::labels::{self, LabelMatch, resolve_label};
 use super::source::Source;
-use crate::engine::collections::{Id, Pool, entry, expect, id};
+use crate::engine::collections::{Id, Pool, entry, id, reserve_bulk};
 use crate::engine::model::RuleId;
 use crate::engine::program::Keys;
 use crate::theory::{Atom, Diagnostic, LabelReference, Rule, Theory};
@@ -94,7 +94,7 @@ impl Sources {
         &mut self,
         put: Vec<Theory>,
         delete: Vec<String>,
-        editor: &mut Editor<'_>,
+        editor: &mut StatementEditor<'_>,
     ) {
         let mut wanted: BTreeMap<_, _> = delete.into_iter().map(|name| (name, None)).collect();
         wanted.extend(put.into_iter().map(|theory| (theory.name.clone(), Some(theory))));
@@ -117,7 +117,7 @@ impl Sources {
     }
 
     fn note_places(&mut self, id: SourceId) {
-        expect(&mut self.places, self.all[id].theory().rules.len());
+        reserve_bulk(&mut self.places, self.all[id].theory().rules.len());
         for (index, (rule, _)) in (0..).zip(self.all[id].rules()) {
             *entry(&mut self.places, rule) = Some((id, index));
         }
@@ -137,7 +137,7 @@ impl Sources {
     /// Recompiles the rules with a premise on a predicate that has just got its first window. Such
     /// a premise then needs an auxiliary relation, which is not built earlier because most
     /// predicates never have a window.
-    fn admit_windows(&self, editor: &mut Editor<'_>) {
+    fn admit_windows(&self, editor: &mut StatementEditor<'_>) {
         let affected: HashSet<_> = editor.take_newly_windowed().into_iter().collect();
         for (_, source) in self.iter().take_while(|_| !affected.is_empty()) {
             for (id, rule) in source.rules() {

@@ -2,11 +2,13 @@
 
 use std::mem;
 
-use super::{Annex, Flags, Model, State};
-use crate::engine::collections::{Id, expect, push};
-use crate::engine::model::state::Counts;
-use crate::engine::model::{AtomId, Catalog, Level, Offer, Party, Relation, Row, Tag, Value};
-use crate::engine::tuning::RANK_GAP;
+use super::{AtomExtras, AtomState, Flags, Model, UndoLog};
+use crate::engine::collections::{Id, push, recycle, reserve_bulk};
+use crate::engine::model::support::Counts;
+use crate::engine::model::{
+    AtomId, AtomTag, Catalog, Contribution, Level, Relation, Row, RuleRole, Value,
+};
+use crate::engine::tuning::{BATCH, RANK_GAP, SPARE_IDS};
 
 impl Model {
     pub fn catalog_mut(&mut self) -> &mut Catalog {
@@ -14,35 +16,36 @@ impl Model {
     }
 
     /// Reserves memory for this many more atoms, each of which may have its own predicate.
-    pub fn expect(&mut self, atoms: usize) {
-        self.states.expect(atoms);
-        expect(&mut self.journal.created, atoms);
-        self.catalog.expect(atoms);
+    pub fn reserve_bulk(&mut self, atoms: usize) {
+        self.states.reserve_bulk(atoms);
+        reserve_bulk(&mut self.undo_log.created, atoms);
+        self.catalog.reserve_bulk(atoms);
     }
 
     #[inline]
-    fn edit(&mut self, atom: AtomId) -> &mut State {
+    fn edit(&mut self, atom: AtomId) -> &mut AtomState {
         let state = &mut self.states[atom];
         if !state.is(Flags::SAVED) {
-            push(&mut self.journal.states, (atom, *state));
-            if state.is(Flags::ANNEXED) {
-                self.journal.annexes.push((atom, self.annexes[&atom].clone()));
+            push(&mut self.undo_log.states, (atom, *state));
+            if state.is(Flags::HAS_EXTRAS) {
+                self.undo_log.extras.push((atom, self.extras[&atom].clone()));
             }
             state.flags.insert(Flags::SAVED);
         }
         state
     }
 
-    fn annex(&mut self, atom: AtomId) -> &mut Annex {
-        self.edit(atom).flags.insert(Flags::ANNEXED);
-        self.annexes.entry(atom).or_default()
+    fn extras(&mut self, atom: AtomId) -> &mut AtomExtras {
+        self.edit(atom).flags.insert(Flags::HAS_EXTRAS);
+        self.extras.entry(atom).or_default()
     }
 
     #[inline]
-    fn create(&mut self, state: State) -> AtomId {
-        let atom =
-            self.states.add(State { flags: state.flags | Flags::IN_USE | Flags::SAVED, ..state });
-        push(&mut self.journal.created, atom);
+    fn create(&mut self, state: AtomState) -> AtomId {
+        let atom = self
+            .states
+            .add(AtomState { flags: state.flags | Flags::IN_USE | Flags::SAVED, ..state });
+        push(&mut self.undo_log.created, atom);
         atom
     }
 
@@ -62,7 +65,7 @@ impl Model {
         if let Some(atom) = self.find_hashed(relation, values, hash) {
             return (atom, false);
         }
-        let atom = self.create(State { relation, ..State::default() });
+        let atom = self.create(AtomState { relation, ..AtomState::default() });
         match self.catalog.table_mut(relation) {
             Some(table) => {
                 self.states[atom].place = table.insert(hash, values, atom).index() as u32
@@ -85,36 +88,43 @@ impl Model {
         &mut self,
         atom: AtomId,
         values: &[Value],
-        party: Option<Party>,
-        [before, after]: [Offer; 2],
+        rule_role: Option<RuleRole>,
+        [before, after]: [Contribution; 2],
     ) -> Option<()> {
-        let supports = party.is_none_or(Party::supports);
+        let supports = rule_role.is_none_or(RuleRole::supports);
         if supports && let Some(variant) = self.variant_for(atom, values) {
             self.edit(variant).recount(before, after)?;
         }
         let state = self.edit(atom);
         let is_first = state.counts == Counts::default();
-        if is_first && supports && !state.is(Flags::ANNEXED) {
-            state.sole = party;
-        } else if state.sole != party {
-            self.tally(atom, party, before.level, after.level)?;
+        if is_first && supports && !state.is(Flags::HAS_EXTRAS) {
+            state.sole_role = rule_role;
+        } else if state.sole_role != rule_role {
+            self.count_by_role(atom, rule_role, before.level, after.level)?;
         }
         if supports { self.states[atom].recount(before, after) } else { Some(()) }
     }
 
-    fn tally(&mut self, atom: AtomId, party: Option<Party>, from: Level, to: Level) -> Option<()> {
+    fn count_by_role(
+        &mut self,
+        atom: AtomId,
+        rule_role: Option<RuleRole>,
+        from: Level,
+        to: Level,
+    ) -> Option<()> {
         let state = &mut self.states[atom];
-        if let Some(sole) = state.sole.take() {
+        if let Some(sole_role) = state.sole_role.take() {
             let counts = state.counts;
-            self.annex(atom).tallies.push((sole, counts));
+            self.extras(atom).role_counts.push((sole_role, counts));
         }
-        let Some(party) = party else { return Some(()) };
-        let tallies = &mut self.annex(atom).tallies;
-        let at = tallies.binary_search_by_key(&party, |tally| tally.0).unwrap_or_else(|at| {
-            tallies.insert(at, (party, Counts::default()));
-            at
-        });
-        tallies[at].1.shift(from, to)
+        let Some(rule_role) = rule_role else { return Some(()) };
+        let role_counts = &mut self.extras(atom).role_counts;
+        let at =
+            role_counts.binary_search_by_key(&rule_role, |entry| entry.0).unwrap_or_else(|at| {
+                role_counts.insert(at, (rule_role, Counts::default()));
+                at
+            });
+        role_counts[at].1.shift(from, to)
     }
 
     /// Returns the variant for this spelling, or `None` if it is the atom's only spelling.
@@ -144,22 +154,23 @@ impl Model {
             self.retag(atom);
         }
         let known = self.variants(atom).iter().copied().find(|&it| self.spelling(it) == values);
-        let blank = State { relation: state.relation, ..State::default() };
+        let blank = AtomState { relation: state.relation, ..AtomState::default() };
         Some(known.unwrap_or_else(|| self.add_variant(atom, blank, values.into())))
     }
 
-    fn add_variant(&mut self, atom: AtomId, like: State, spelling: Box<[Value]>) -> AtomId {
+    fn add_variant(&mut self, atom: AtomId, like: AtomState, spelling: Box<[Value]>) -> AtomId {
         let place = atom.index() as u32;
-        let variant = self.create(State { place, sole: None, flags: Flags::VARIANT, ..like });
-        self.annex(variant).spelling = spelling;
-        self.annex(atom).variants.push(variant);
+        let variant =
+            self.create(AtomState { place, sole_role: None, flags: Flags::VARIANT, ..like });
+        self.extras(variant).spelling = spelling;
+        self.extras(atom).variants.push(variant);
         self.totals.variants += 1;
         self.advance_version(like.relation);
         variant
     }
 
     pub(super) fn write_row(&mut self, atom: AtomId, values: &[Value]) {
-        let State { relation, place, .. } = self.states[atom];
+        let AtomState { relation, place, .. } = self.states[atom];
         if let Some(table) = self.catalog.table_mut(relation) {
             table.respell(Row::from_index(place as usize), values);
         }
@@ -182,9 +193,9 @@ impl Model {
     /// Records that a statement of this fact was added or removed.
     pub fn count_fact(&mut self, atom: AtomId, is_added: bool) {
         let state = *self.edit(atom);
-        let has_repeats = state.is(Flags::ANNEXED) && self.annexes[&atom].repeats > 0;
+        let has_repeats = state.is(Flags::HAS_EXTRAS) && self.extras[&atom].repeats > 0;
         if if is_added { state.is(Flags::FACT) } else { has_repeats } {
-            let repeats = &mut self.annex(atom).repeats;
+            let repeats = &mut self.extras(atom).repeats;
             *repeats = if is_added { *repeats + 1 } else { *repeats - 1 };
         } else {
             self.states[atom].flags.set(Flags::FACT, is_added);
@@ -213,7 +224,7 @@ impl Model {
             if !state.is(Flags::VARIANT) {
                 table.retag(
                     Row::from_index(state.place as usize),
-                    Tag { atom, level, is_split: state.is(Flags::SPLIT) },
+                    AtomTag { atom, level, is_split: state.is(Flags::SPLIT) },
                 );
             }
             if old == Level::Unsupported {
@@ -240,5 +251,110 @@ impl Model {
     /// Marks an atom as touched, so that the commit checks whether the atom is still needed.
     pub fn review(&mut self, atom: AtomId) {
         self.edit(atom);
+    }
+
+    /// Commits the change, and frees the atoms that have no instance and for which `holds` is
+    /// false.
+    pub fn commit(&mut self, holds: impl Fn(AtomId) -> bool) {
+        let UndoLog { created, states, .. } = &mut self.undo_log;
+        let (created, states) = (mem::take(created), mem::take(states));
+        let mut unused = Vec::new();
+        for atom in states.iter().map(|saved| saved.0).chain(created.iter().copied()) {
+            let state = &mut self.states[atom];
+            state.flags.remove(Flags::SAVED);
+            if state.is(Flags::IN_USE) && !state.is(Flags::VARIANT) {
+                if state.is(Flags::HAS_EXTRAS) {
+                    self.compact_extras(atom);
+                }
+                let state = &self.states[atom];
+                if state.counts == Counts::default() && !state.is(Flags::HAS_EXTRAS) && !holds(atom)
+                {
+                    unused.push(atom);
+                }
+            }
+        }
+        for atoms in unused.chunks(BATCH) {
+            self.prefetch_removals(atoms);
+            atoms.iter().for_each(|&atom| self.remove(atom));
+        }
+        (self.undo_log.created, self.undo_log.states) = (created, states);
+        self.clear_undo_log();
+    }
+
+    /// Drops empty counts and unsupported variants, and merges a literal with its only remaining
+    /// variant.
+    fn compact_extras(&mut self, atom: AtomId) {
+        let Some(mut extras) = self.extras.remove(&atom) else { return };
+        extras.role_counts.retain(|entry| entry.1 != Counts::default());
+        extras.variants.retain(|&mut variant| {
+            let is_supported = self.states[variant].counts != Counts::default();
+            if !is_supported {
+                self.remove(variant);
+            }
+            is_supported
+        });
+        if let [only] = extras.variants[..] {
+            let (variant, spelling) = (self.states[only], self.spelling(only).to_vec());
+            self.write_row(atom, &spelling);
+            // The lower rank keeps every support that used either atom well founded.
+            let state = &mut self.states[atom];
+            if variant.rank < state.rank {
+                (state.rank, state.founded) = (variant.rank, variant.founded);
+            }
+            self.remove(only);
+            extras.variants.clear();
+        }
+        let flags = &mut self.states[atom].flags;
+        flags.set(Flags::SPLIT, !extras.variants.is_empty());
+        match extras.role_counts.is_empty() && extras.variants.is_empty() && extras.repeats == 0 {
+            true => flags.remove(Flags::HAS_EXTRAS),
+            false => self.extras.extend([(atom, extras)]),
+        }
+        self.retag(atom);
+    }
+
+    /// Rolls the change back.
+    pub fn undo(&mut self) {
+        while let Some((atom, state)) = self.undo_log.states.pop() {
+            if self.states[atom].is(Flags::HAS_EXTRAS) {
+                self.extras.remove(&atom);
+            }
+            self.states[atom] = state;
+            self.retag(atom);
+            self.advance_version(state.relation);
+        }
+        self.extras.extend(self.undo_log.extras.drain(..));
+        while let Some(atom) = self.undo_log.created.pop() {
+            self.remove(atom);
+        }
+        self.totals = self.undo_log.totals;
+        self.clear_undo_log();
+    }
+
+    fn remove(&mut self, atom: AtomId) {
+        let state = self.states.remove(atom);
+        if state.is(Flags::HAS_EXTRAS) {
+            self.extras.remove(&atom);
+        }
+        if state.is(Flags::VARIANT) {
+            self.totals.variants -= 1;
+        } else {
+            match self.catalog.table_mut(state.relation) {
+                Some(table) => table.remove(Row::from_index(state.place as usize)),
+                None => self.catalog.set_proposition(state.relation, None),
+            }
+            self.catalog.remove_if_unused(state.relation);
+        }
+    }
+
+    fn clear_undo_log(&mut self) {
+        recycle(&mut self.undo_log.created);
+        recycle(&mut self.undo_log.states);
+        recycle(&mut self.undo_log.extras);
+        self.undo_log.totals = self.totals;
+        self.states.trim();
+        if self.extras.len() * 8 + SPARE_IDS < self.extras.capacity() {
+            self.extras.shrink_to_fit();
+        }
     }
 }

@@ -6,8 +6,8 @@
 //! the literal.
 
 mod editing;
-mod ending;
-mod warming;
+
+use std::hint::black_box;
 
 use bitflags::bitflags;
 use hashbrown::HashMap;
@@ -15,10 +15,11 @@ use smallvec::SmallVec;
 
 use super::catalog::{Catalog, Class, Relation};
 use super::index::{Bucket, Columns, Row};
-use super::state::{AtomId, Counts, Level, Offer, Party, Standing};
-use super::table::Tag;
+use super::support::{AtomId, Contribution, Counts, Level, RankedLevel, RuleRole};
+use super::table::{AtomTag, Table};
 use super::value::{Value, inexactness};
 use crate::engine::collections::{Id, Pool};
+use crate::engine::tuning::{CACHED_ROWS, MIN_PREFETCH};
 
 bitflags! {
     #[derive(Clone, Copy, Default)]
@@ -32,13 +33,13 @@ bitflags! {
         const SPLIT = 1 << 4;
         const VARIANT = 1 << 5;
         /// The atom has [`AtomExtras`].
-        const ANNEXED = 1 << 6;
+        const HAS_EXTRAS = 1 << 6;
         const IN_USE = 1 << 7;
     }
 }
 
 #[derive(Clone, Copy, Default)]
-struct State {
+struct AtomState {
     relation: Relation,
     /// The index of the atom's row or, for a variant, of its literal's atom.
     place: u32,
@@ -46,22 +47,23 @@ struct State {
     /// The number of facts and instances that support the atom, at each level.
     counts: Counts,
     /// The rule role of all those supports, if they share one. This avoids allocating extras.
-    sole: Option<Party>,
+    sole_role: Option<RuleRole>,
     /// A lower bound on the number of well-founded supports.
     founded: u16,
     level: Level,
     flags: Flags,
 }
 
-impl State {
+impl AtomState {
     fn is(&self, flags: Flags) -> bool {
         self.flags.intersects(flags)
     }
 
     /// Returns `None` if a count would overflow.
-    fn recount(&mut self, before: Offer, after: Offer) -> Option<()> {
+    fn recount(&mut self, before: Contribution, after: Contribution) -> Option<()> {
         if self.level > Level::Unsupported {
-            let [lost, won] = [before, after].map(|it| it.founds(self.level, self.rank));
+            let [lost, won] =
+                [before, after].map(|it| it.is_well_founded_for(self.level, self.rank));
             self.founded = self.founded.saturating_add_signed(i16::from(won) - i16::from(lost));
         }
         self.counts.shift(before.level, after.level)
@@ -70,9 +72,9 @@ impl State {
 
 /// The state that only a few atoms need, stored apart to keep [`AtomState`] small.
 #[derive(Clone, Default)]
-struct Annex {
+struct AtomExtras {
     /// The instance counts of each rule role, sorted. Empty entries stay until the change ends.
-    tallies: SmallVec<[(Party, Counts); 2]>,
+    role_counts: SmallVec<[(RuleRole, Counts); 2]>,
     variants: SmallVec<[AtomId; 2]>,
     /// A variant's values.
     spelling: Box<[Value]>,
@@ -81,10 +83,10 @@ struct Annex {
 }
 
 #[derive(Default)]
-struct Journal {
+struct UndoLog {
     created: Vec<AtomId>,
-    states: Vec<(AtomId, State)>,
-    annexes: Vec<(AtomId, Box<Annex>)>,
+    states: Vec<(AtomId, AtomState)>,
+    extras: Vec<(AtomId, Box<AtomExtras>)>,
     totals: Totals,
 }
 
@@ -95,15 +97,25 @@ struct Totals {
     variants: u64,
 }
 
+/// Every atom, with its level and support counts.
+///
+/// The life of an atom:
+///
+/// 1. [`Model::intern`] creates it as unsupported, when a fact or an instance first mentions it.
+/// 2. [`Model::recount`] updates its counts whenever one of its supports changes.
+/// 3. The maintainer computes a level from the counts, and stores it with [`Model::set_level`].
+/// 4. [`Model::commit`] frees the atom once no support and no ground clause refers to it.
+///
+/// The first edit in each change saves the atom's previous state, which [`Model::undo`] restores.
 #[derive(Default)]
 pub struct Model {
     catalog: Catalog,
-    states: Pool<AtomId, State>,
-    annexes: HashMap<AtomId, Box<Annex>>,
+    states: Pool<AtomId, AtomState>,
+    extras: HashMap<AtomId, Box<AtomExtras>>,
     totals: Totals,
     highest_rank: i64,
     has_had_opposites: bool,
-    journal: Journal,
+    undo_log: UndoLog,
 }
 
 impl Model {
@@ -124,7 +136,7 @@ impl Model {
     }
 
     #[inline]
-    pub fn find_tag(&self, relation: Relation, values: &[Value]) -> Option<Tag> {
+    pub fn find_tag(&self, relation: Relation, values: &[Value]) -> Option<AtomTag> {
         match self.catalog.table(relation) {
             None => self.catalog.proposition(relation).map(|atom| self.tag(atom)),
             Some(table) if table.is_empty() => None,
@@ -133,8 +145,8 @@ impl Model {
     }
 
     #[inline]
-    pub fn tag(&self, atom: AtomId) -> Tag {
-        Tag { atom, level: self.level(atom), is_split: self.is_split(atom) }
+    pub fn tag(&self, atom: AtomId) -> AtomTag {
+        AtomTag { atom, level: self.level(atom), is_split: self.is_split(atom) }
     }
 
     /// The atoms that have the `known` values, at whatever level.
@@ -172,7 +184,7 @@ impl Model {
         self.states.iter().filter(|(_, state)| self.is_named(state)).map(|(atom, _)| atom)
     }
 
-    fn is_named(&self, state: &State) -> bool {
+    fn is_named(&self, state: &AtomState) -> bool {
         state.is(Flags::IN_USE)
             && !state.is(Flags::VARIANT)
             && self.catalog.predicate(state.relation).class() == Class::Named
@@ -188,23 +200,23 @@ impl Model {
     pub fn values(&self, atom: AtomId) -> &[Value] {
         let state = &self.states[atom];
         match state.is(Flags::SPLIT | Flags::VARIANT) {
-            true => self.spelling(self.foremost(atom)),
+            true => self.spelling(self.best_variant(atom)),
             false => self.row_values(state),
         }
     }
 
-    fn row_values(&self, state: &State) -> &[Value] {
+    fn row_values(&self, state: &AtomState) -> &[Value] {
         let table = self.catalog.table(state.relation);
         table.map_or(&[], |table| table.row(Row::from_index(state.place as usize)).0)
     }
 
     fn spelling(&self, variant: AtomId) -> &[Value] {
-        &self.annexes[&variant].spelling
+        &self.extras[&variant].spelling
     }
 
     /// Returns the atom itself or, if it is split, the most exact of its variants with the best
     /// verdict.
-    pub fn foremost(&self, atom: AtomId) -> AtomId {
+    pub fn best_variant(&self, atom: AtomId) -> AtomId {
         let merit = |&it: &AtomId| (self.level(it).negated(), inexactness(self.spelling(it)));
         self.variants(atom).iter().copied().min_by_key(merit).unwrap_or(atom)
     }
@@ -219,8 +231,8 @@ impl Model {
         self.states[atom].rank
     }
 
-    pub fn standing(&self, atom: AtomId) -> Standing {
-        Standing::new(self.level(atom), self.rank(atom))
+    pub fn standing(&self, atom: AtomId) -> RankedLevel {
+        RankedLevel::new(self.level(atom), self.rank(atom))
     }
 
     /// Returns the highest level among the facts and instances that support the atom.
@@ -247,7 +259,7 @@ impl Model {
     }
 
     pub fn variants(&self, atom: AtomId) -> &[AtomId] {
-        if self.is_split(atom) { &self.annexes[&atom].variants } else { &[] }
+        if self.is_split(atom) { &self.extras[&atom].variants } else { &[] }
     }
 
     /// The atom itself, or the literal of which it is a variant.
@@ -267,12 +279,17 @@ impl Model {
 
     /// Returns each rule role that has an instance for this literal, in order, with its highest
     /// level.
-    pub fn parties(&self, atom: AtomId) -> impl Iterator<Item = (Party, Level)> {
+    pub fn parties(&self, atom: AtomId) -> impl Iterator<Item = (RuleRole, Level)> {
         let state = &self.states[atom];
-        let annex = state.is(Flags::ANNEXED).then(|| &self.annexes[&atom]);
-        let tallies = annex.into_iter().flat_map(|annex| annex.tallies.iter().copied());
-        let all = state.sole.map(|party| (party, state.counts)).into_iter().chain(tallies);
-        all.map(|(party, counts)| (party, counts.best())).filter(|it| it.1 > Level::Unsupported)
+        let extras = state.is(Flags::HAS_EXTRAS).then(|| &self.extras[&atom]);
+        let role_counts = extras.into_iter().flat_map(|extras| extras.role_counts.iter().copied());
+        let all = state
+            .sole_role
+            .map(|rule_role| (rule_role, state.counts))
+            .into_iter()
+            .chain(role_counts);
+        all.map(|(rule_role, counts)| (rule_role, counts.best()))
+            .filter(|it| it.1 > Level::Unsupported)
     }
 
     /// Returns the hash that [`Model::prefetch`] and [`Model::intern_hashed`] expect.
@@ -312,8 +329,8 @@ impl Model {
 
     /// The user's literals that this change has touched, each with its level before.
     pub fn touched(&self) -> impl Iterator<Item = (AtomId, Level)> {
-        let old = self.journal.states.iter().map(|(atom, state)| (*atom, state.level));
-        let new = self.journal.created.iter().map(|&atom| (atom, Level::Unsupported));
+        let old = self.undo_log.states.iter().map(|(atom, state)| (*atom, state.level));
+        let new = self.undo_log.created.iter().map(|&atom| (atom, Level::Unsupported));
         old.chain(new).filter(|&(atom, _)| self.is_named(&self.states[atom]))
     }
 
@@ -322,7 +339,7 @@ impl Model {
         let proved = |atom| self.supports_at(atom, Level::Proved);
         let mut atoms: Vec<_> = self.atoms_of(relation).filter(|&atom| proved(atom) > 0).collect();
         let mut before: HashMap<_, _> = HashMap::new();
-        for (atom, state) in self.journal.states.iter().take_while(|_| !atoms.is_empty()) {
+        for (atom, state) in self.undo_log.states.iter().take_while(|_| !atoms.is_empty()) {
             before.extend((state.relation == relation).then_some((*atom, state.counts)));
         }
         atoms.retain(|atom| {
@@ -330,5 +347,53 @@ impl Model {
             self.states[*atom].is(Flags::SAVED) && proved(*atom) > old
         });
         atoms
+    }
+}
+
+/// Prefetching reads memory early, so that cache misses overlap. It never changes a result.
+impl Model {
+    /// Prefetches for interning atoms with these hashes. `values` holds their rows one after
+    /// another.
+    pub fn prefetch(&self, relations: &[Relation], mut hashes: &[u32], mut values: &[Value]) {
+        for alike in relations.chunk_by(PartialEq::eq) {
+            let (relation, width) = (alike[0], self.catalog.predicate(alike[0]).width());
+            let hashes = hashes.split_off(..alike.len()).unwrap_or_default();
+            let values = values.split_off(..alike.len() * width).unwrap_or_default();
+            let Some(table) = self.large_table(relation, hashes.len()) else { continue };
+            let (known, ends) =
+                (table.prefetch(hashes), |it| self.level(it) as i64 ^ self.rank(it));
+            black_box(known.iter().fold(0, |sum, &atom| sum ^ ends(atom)));
+            // A new atom is also inserted into the indexes, and looked up in the opposite table.
+            if known.len() * 2 <= hashes.len() {
+                table.prefetch_indexes(values.chunks(width));
+                if let Some(opposites) = self.large_table(relation.opposite(), hashes.len()) {
+                    opposites.prefetch(hashes);
+                }
+            }
+        }
+    }
+
+    /// Prefetches the opposites of these atoms of one relation, for conflict resolution.
+    pub fn prefetch_opposites(&self, relation: Relation, atoms: &[AtomId]) {
+        let Some(table) = self.large_table(relation.opposite(), atoms.len()) else { return };
+        let opposed = atoms.iter().filter(|&&it| self.states[it].is(Flags::OPPOSED));
+        let hashes = Vec::from_iter(opposed.map(|&it| table.hash(self.values(it))));
+        black_box(table.prefetch(&hashes).into_iter().fold(0, |sum, it| sum ^ self.rank(it)));
+    }
+
+    /// Prefetches for removing these atoms, none of which may be a variant.
+    pub(super) fn prefetch_removals(&self, atoms: &[AtomId]) {
+        for alike in atoms.chunk_by(|&one, &other| self.relation(one) == self.relation(other)) {
+            if let Some(table) = self.large_table(self.relation(alike[0]), alike.len()) {
+                let row = |&atom: &AtomId| Row::from_index(self.states[atom].place as usize);
+                table.prefetch_removals(&Vec::from_iter(alike.iter().map(row)));
+            }
+        }
+    }
+
+    /// Returns a relation's table, if prefetching this many lookups in it is worthwhile.
+    fn large_table(&self, relation: Relation, lookups: usize) -> Option<&Table> {
+        let table = (lookups >= MIN_PREFETCH).then(|| self.catalog.table(relation))??;
+        (table.end() >= CACHED_ROWS).then_some(table)
     }
 }

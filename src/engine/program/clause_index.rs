@@ -1,14 +1,16 @@
 //! Indexes that find clauses by a premise or by their head.
 
+use std::collections::BTreeMap;
+
 use hashbrown::{HashMap, HashSet};
+use smallvec::SmallVec;
 
 use super::clause::{Clause, ClauseId, Form};
-use super::triggers::{Trigger, Triggers};
 use crate::engine::collections::{Id, Lists, entry};
-use crate::engine::model::{AtomId, Relation};
+use crate::engine::model::{AtomId, Relation, Value};
 
 #[derive(Default)]
-pub struct Uses {
+pub struct ClauseIndex {
     /// The triggers of each relation.
     triggers: Vec<Option<Box<Triggers>>>,
     /// The clauses that are not ground, by head.
@@ -19,7 +21,7 @@ pub struct Uses {
     as_head: Lists<AtomId, ClauseId>,
 }
 
-impl Uses {
+impl ClauseIndex {
     /// Returns the non-ground clauses with this head. The list may include retired clauses.
     pub fn templates_for(&self, head: Relation) -> &[ClauseId] {
         self.templates.get(&head).map_or(&[], Vec::as_slice)
@@ -55,9 +57,9 @@ impl Uses {
         self.triggers(rows)?.operator()
     }
 
-    pub(super) fn expect(&mut self, atoms: usize) {
-        self.as_premise.expect(atoms);
-        self.as_head.expect(atoms);
+    pub(super) fn reserve_bulk(&mut self, atoms: usize) {
+        self.as_premise.reserve_bulk(atoms);
+        self.as_head.reserve_bulk(atoms);
     }
 
     pub(super) fn add(&mut self, id: ClauseId, clause: &Clause) {
@@ -70,12 +72,11 @@ impl Uses {
             return self.as_head.push(head, id);
         }
         self.templates.entry(clause.head()).or_default().push(id);
-        for (index, &link) in (0..).zip(clause.links()) {
-            let triggers = entry(&mut self.triggers, link.relation).get_or_insert_default();
+        for (index, &literal) in (0..).zip(clause.links()) {
+            let triggers = entry(&mut self.triggers, literal.relation).get_or_insert_default();
             match clause.template() {
-                Some(it) => {
-                    triggers.insert(it.first_constant(link), Trigger { clause: id, link: index })
-                }
+                Some(it) => triggers
+                    .insert(it.first_constant(literal), Trigger { clause: id, literal: index }),
                 None => triggers.set_operator(Some(id)),
             }
         }
@@ -119,15 +120,89 @@ impl Uses {
     }
 
     fn remove_triggers(&mut self, id: ClauseId, clause: &Clause) {
-        for (index, &link) in (0..).zip(clause.links()) {
-            self.triggers[link.relation.index()].take_if(|triggers| {
+        for (index, &literal) in (0..).zip(clause.links()) {
+            self.triggers[literal.relation.index()].take_if(|triggers| {
                 match clause.template() {
                     Some(it) => triggers
-                        .remove(it.first_constant(link), Trigger { clause: id, link: index }),
+                        .remove(it.first_constant(literal), Trigger { clause: id, literal: index }),
                     None => triggers.set_operator(None),
                 }
                 triggers.is_empty()
             });
+        }
+    }
+}
+
+/// A body literal of a template, which must be joined when a matching row changes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Trigger {
+    pub clause: ClauseId,
+    pub literal: u32,
+}
+
+/// The triggers of one relation. Each is indexed by its first constant, so a changed row finds the
+/// premises that it could match without testing every rule that reads the relation.
+#[derive(Default)]
+pub struct Triggers {
+    general: SmallVec<[Trigger; 2]>,
+    by_column: BTreeMap<usize, HashMap<u64, SmallVec<[Trigger; 2]>>>,
+    operator: Option<ClauseId>,
+}
+
+impl Triggers {
+    pub fn is_empty(&self) -> bool {
+        self.general.is_empty() && self.are_all_general()
+    }
+
+    /// Returns the triggers that have no constant.
+    pub fn general(&self) -> impl Iterator<Item = Trigger> {
+        self.general.iter().copied()
+    }
+
+    pub fn are_all_general(&self) -> bool {
+        self.by_column.is_empty() && self.operator.is_none()
+    }
+
+    pub fn operator(&self) -> Option<ClauseId> {
+        self.operator
+    }
+
+    pub fn set_operator(&mut self, operator: Option<ClauseId>) {
+        self.operator = operator;
+    }
+
+    pub fn insert(&mut self, constant: Option<(usize, Value)>, trigger: Trigger) {
+        match constant {
+            None => self.general.push(trigger),
+            Some((column, value)) => {
+                let by_value = self.by_column.entry(column).or_default();
+                by_value.entry(value.key()).or_default().push(trigger);
+            }
+        }
+    }
+
+    pub fn remove(&mut self, constant: Option<(usize, Value)>, trigger: Trigger) {
+        let remove_from = |triggers: &mut SmallVec<[Trigger; 2]>| {
+            triggers.iter().rposition(|&it| it == trigger).map(|at| triggers.swap_remove(at));
+            triggers.is_empty()
+        };
+        let Some((column, value)) = constant else {
+            remove_from(&mut self.general);
+            return;
+        };
+        let by_value = self.by_column.entry(column).or_default();
+        if by_value.get_mut(&value.key()).is_some_and(remove_from) {
+            by_value.remove(&value.key());
+        }
+        if by_value.is_empty() {
+            self.by_column.remove(&column);
+        }
+    }
+
+    pub fn collect_for(&self, row: &[Value], found: &mut Vec<Trigger>) {
+        found.extend_from_slice(&self.general);
+        for (&column, by_value) in &self.by_column {
+            found.extend(by_value.get(&row[column].key()).into_iter().flatten());
         }
     }
 }

@@ -4,14 +4,14 @@
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use super::counter::Counter;
-use super::finder::{Scene, Stop};
-use crate::engine::model::{Dictionary, Level, Offer, Terms, Value, Values, inexactness};
+use super::counter::SupportCounter;
+use super::finder::{MaintenanceContext, Stop};
+use crate::engine::model::{Contribution, Dictionary, Level, Terms, Value, Values, inexactness};
 use crate::engine::program::{Aggregator, ClauseId, Form, Program};
 use crate::theory::{Accumulator, Undefined};
 
 /// Identifies a group: the aggregator, and the group's values without their spellings.
-type Key = (ClauseId, SmallVec<[u64; 2]>);
+type GroupKey = (ClauseId, SmallVec<[u64; 2]>);
 
 /// The result row that a group derives, and its level.
 type Conclusion = Option<(Values, Level)>;
@@ -31,17 +31,18 @@ impl Group {
     }
 }
 
-enum Edit {
+enum GroupEdit {
     /// A row with its level, and whether the row was added or removed.
     Row(ClauseId, Values, Level, bool),
-    Conclusion(Key, Conclusion),
+    Conclusion(GroupKey, Conclusion),
 }
 
+/// The groups of all aggregates, with an undo log.
 #[derive(Default)]
 pub struct Groups {
-    all: HashMap<Key, Group>,
-    changed: HashMap<ClauseId, Vec<Key>>,
-    journal: Vec<Edit>,
+    all: HashMap<GroupKey, Group>,
+    changed: HashMap<ClauseId, Vec<GroupKey>>,
+    undo_log: Vec<GroupEdit>,
 }
 
 fn aggregator(program: &Program, id: ClauseId) -> &Aggregator {
@@ -56,21 +57,21 @@ impl Groups {
     /// queued, because it had no changed group before.
     pub fn shift(
         &mut self,
-        scene: &Scene<'_>,
+        context: &MaintenanceContext<'_>,
         id: ClauseId,
         row: Values,
         level: Level,
         is_added: bool,
     ) -> bool {
-        let (key, group) = self.edit(scene.program, scene.terms, id, (&row, level), is_added);
-        let is_news = !std::mem::replace(&mut group.is_changed, true);
-        self.journal.push(Edit::Row(id, row, level, is_added));
+        let (key, group) = self.edit(context.program, context.terms, id, (&row, level), is_added);
+        let is_new = !std::mem::replace(&mut group.is_changed, true);
+        self.undo_log.push(GroupEdit::Row(id, row, level, is_added));
         let changed = self.changed.entry(id).or_default();
-        changed.extend(is_news.then_some(key));
-        is_news && changed.len() == 1
+        changed.extend(is_new.then_some(key));
+        is_new && changed.len() == 1
     }
 
-    fn group(&mut self, program: &Program, key: Key) -> &mut Group {
+    fn group(&mut self, program: &Program, key: GroupKey) -> &mut Group {
         let aggregate = &aggregator(program, key.0).aggregate;
         self.all.entry(key).or_insert_with(|| Group {
             proved: Accumulator::new(aggregate),
@@ -88,10 +89,10 @@ impl Groups {
         id: ClauseId,
         (row, level): (&[Value], Level),
         is_added: bool,
-    ) -> (Key, &mut Group) {
+    ) -> (GroupKey, &mut Group) {
         let aggregator = aggregator(program, id);
         let spelling = &row[..aggregator.aggregate.group.len()];
-        let key: Key = (id, spelling.iter().map(|value| value.key()).collect());
+        let key: GroupKey = (id, spelling.iter().map(|value| value.key()).collect());
         let (group, change) = (self.group(program, key.clone()), if is_added { 1 } else { -1 });
         match (level, is_added) {
             (Level::Undecided, _) => group.undecided = group.undecided.wrapping_add_signed(change),
@@ -109,48 +110,48 @@ impl Groups {
     /// Recomputes the results of an aggregator's changed groups.
     pub fn conclude(
         &mut self,
-        scene: &mut Scene<'_>,
+        context: &mut MaintenanceContext<'_>,
         id: ClauseId,
-        counter: &mut Counter,
+        counter: &mut SupportCounter,
     ) -> Result<(), Stop> {
-        let clause = scene.program.clause(id);
+        let clause = context.program.clause(id);
         for key in self.changed.remove(&id).into_iter().flatten() {
-            let group = self.group(scene.program, key.clone());
+            let group = self.group(context.program, key.clone());
             group.is_changed = false;
             let level = if group.undecided > 0 { Level::Undecided } else { Level::Proved };
             let spelling = group.spellings.iter().map(|it| &it.0).min_by_key(|it| inexactness(it));
             let value = spelling.map(|spelling| (spelling, group.proved.value()));
             let new: Conclusion = match &value {
                 Some((spelling, Ok(value))) => Some((
-                    spelling.iter().copied().chain([scene.terms.intern(value)]).collect(),
+                    spelling.iter().copied().chain([context.terms.intern(value)]).collect(),
                     level,
                 )),
                 _ => None,
             };
-            let fault =
+            let error =
                 value.and_then(|(_, value)| value.err()).filter(|&it| it != Undefined::NoRows);
             let old = std::mem::replace(&mut group.conclusion, new.clone());
             if group.is_empty() {
                 self.all.remove(&key);
             }
-            self.journal.push(Edit::Conclusion(key, old.clone()));
-            fault.into_iter().try_for_each(|fault| counter.note_drop(clause.rule(), fault))?;
+            self.undo_log.push(GroupEdit::Conclusion(key, old.clone()));
+            error.into_iter().try_for_each(|error| counter.note_drop(clause.rule(), error))?;
             if let Some((head, level)) = old.as_ref().filter(|_| old != new) {
                 counter.shift(
-                    scene,
+                    context,
                     id,
                     clause.head(),
                     head,
-                    [Offer::outright(*level), Offer::NONE],
+                    [Contribution::non_recursive(*level), Contribution::NONE],
                 )?;
             }
             if let Some((head, level)) = new.as_ref().filter(|_| old != new) {
                 counter.shift(
-                    scene,
+                    context,
                     id,
                     clause.head(),
                     head,
-                    [Offer::NONE, Offer::outright(*level)],
+                    [Contribution::NONE, Contribution::non_recursive(*level)],
                 )?;
             }
         }
@@ -158,19 +159,19 @@ impl Groups {
     }
 
     pub fn commit(&mut self) {
-        self.journal = Vec::new();
+        self.undo_log = Vec::new();
         if self.all.len() * 8 < self.all.capacity() {
             self.all.shrink_to_fit();
         }
     }
 
     pub fn undo(&mut self, program: &Program, terms: &Dictionary) {
-        while let Some(edit) = self.journal.pop() {
+        while let Some(edit) = self.undo_log.pop() {
             let (key, group) = match edit {
-                Edit::Row(id, row, level, came) => {
+                GroupEdit::Row(id, row, level, came) => {
                     self.edit(program, terms, id, (&row, level), !came)
                 }
-                Edit::Conclusion(key, conclusion) => {
+                GroupEdit::Conclusion(key, conclusion) => {
                     let group = self.group(program, key.clone());
                     group.conclusion = conclusion;
                     (key, group)

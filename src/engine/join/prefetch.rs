@@ -6,18 +6,18 @@ use smallvec::SmallVec;
 use super::body::{Body, Goal, Subgoal};
 use super::plan::{Access, Node};
 use crate::engine::model::{Catalog, Value};
-use crate::engine::tuning::{CACHED_ROWS, WORTH_WARMING};
+use crate::engine::tuning::{CACHED_ROWS, MIN_PREFETCH};
 use crate::theory::Variable;
 
 /// Prefetches, for each row of values for `pattern`, the node's probes and the body's absence
 /// tests.
-pub fn warm_up<'a>(
+pub fn prefetch<'a>(
     (body, node): (&Body, &Node),
     pattern: &[Variable],
     rows: impl ExactSizeIterator<Item = &'a [Value]> + Clone,
     catalog: &Catalog,
 ) {
-    if rows.len() < WORTH_WARMING {
+    if rows.len() < MIN_PREFETCH {
         return;
     }
     let absences = body.goals().iter().filter_map(|goal| match goal {
@@ -31,8 +31,8 @@ pub fn warm_up<'a>(
         let hash = |row: &[Value]| table.hash_of(key.iter().map(|&column| row[column]));
         let hashes: Vec<_> = rows.clone().map(hash).collect();
         match access {
-            Access::Probe(columns) => table.warm_up_probes(columns, &hashes),
-            _ => drop(table.warm_up(&hashes)),
+            Access::Probe(columns) => table.prefetch_probes(columns, &hashes),
+            _ => drop(table.prefetch(&hashes)),
         }
     }
 }

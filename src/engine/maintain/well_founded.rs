@@ -13,11 +13,11 @@
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::contest::is_lost;
-use super::finder::{Instance, Scene, Stop};
+use super::conflicts::is_surely_defeated;
+use super::finder::{Instance, MaintenanceContext, Stop};
 use super::propagate::Propagator;
 use crate::engine::model::{AtomId, Level, Model};
-use crate::engine::program::Scope;
+use crate::engine::program::DependencyKind;
 
 /// The atoms that the change has reached, in the order in which it reached them.
 #[derive(Default)]
@@ -35,40 +35,40 @@ impl Region {
 }
 
 pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
-    let (mut region, touched) = (Region::default(), propagator.next_wave()?);
-    withdraw(propagator, touched, &mut region, |model, atom| {
+    let (mut region, touched) = (Region::default(), propagator.next_delta()?);
+    delete(propagator, touched, &mut region, |model, atom| {
         model.is_fact(atom) && !model.is_split(atom)
     })?;
     let touched = derive_definite(propagator, &region)?;
-    withdraw(propagator, touched, &mut region, |_, _| true)?;
+    delete(propagator, touched, &mut region, |_, _| true)?;
     open(propagator, &mut region)?;
-    let mut wave = region.atoms.clone();
-    while !wave.is_empty() {
-        decide(propagator, wave, &mut region)?;
+    let mut delta = region.atoms.clone();
+    while !delta.is_empty() {
+        decide(propagator, delta, &mut region)?;
         for atom in unfounded(propagator, &mut region)? {
-            propagator.publish(atom, Level::Refuted)?;
+            propagator.change_level(atom, Level::Refuted)?;
         }
-        wave = propagator.next_wave()?;
+        delta = propagator.next_delta()?;
     }
     Ok(())
 }
 
 /// Deletes these atoms and all that depend on them, except definite atoms that pass `is_sure`.
-fn withdraw(
+fn delete(
     propagator: &mut Propagator<'_, '_>,
-    mut wave: Vec<AtomId>,
+    mut delta: Vec<AtomId>,
     region: &mut Region,
     is_sure: impl Fn(&Model, AtomId) -> bool,
 ) -> Result<(), Stop> {
-    while !wave.is_empty() {
-        for atom in wave.into_iter().filter(|&atom| region.insert(atom)) {
+    while !delta.is_empty() {
+        for atom in delta.into_iter().filter(|&atom| region.insert(atom)) {
             match propagator.model().level(atom) {
                 Level::Unsupported => {}
                 Level::Definite if is_sure(propagator.model(), atom) => {}
-                _ => propagator.publish(atom, Level::Unsupported)?,
+                _ => propagator.change_level(atom, Level::Unsupported)?,
             }
         }
-        wave = propagator.next_wave()?;
+        delta = propagator.next_delta()?;
     }
     Ok(())
 }
@@ -79,35 +79,35 @@ fn derive_definite(
     propagator: &mut Propagator<'_, '_>,
     region: &Region,
 ) -> Result<Vec<AtomId>, Stop> {
-    let (mut wave, mut touched) = (region.atoms.clone(), Vec::new());
-    while !wave.is_empty() {
-        for atom in wave {
+    let (mut delta, mut touched) = (region.atoms.clone(), Vec::new());
+    while !delta.is_empty() {
+        for atom in delta {
             let model = propagator.model();
             if model.support(atom) == Level::Definite && model.level(atom) < Level::Definite {
-                propagator.publish(atom, Level::Definite)?;
+                propagator.change_level(atom, Level::Definite)?;
             }
         }
-        wave = propagator.next_wave()?;
-        touched.extend(&wave);
+        delta = propagator.next_delta()?;
+        touched.extend(&delta);
     }
     Ok(touched)
 }
 
 /// Marks as undecided every atom that has a support and could still win its conflict.
 fn open(propagator: &mut Propagator<'_, '_>, region: &mut Region) -> Result<(), Stop> {
-    let mut wave = region.atoms.clone();
-    while !wave.is_empty() {
-        for atom in wave {
+    let mut delta = region.atoms.clone();
+    while !delta.is_empty() {
+        for atom in delta {
             region.insert(atom);
             let (program, model) = (propagator.program(), propagator.model());
             if !matches!(model.level(atom), Level::Undecided | Level::Definite)
                 && model.support(atom) > Level::Unsupported
-                && !is_lost(model.literal_of(atom), program, model)
+                && !is_surely_defeated(model.literal_of(atom), program, model)
             {
-                propagator.publish(atom, Level::Undecided)?;
+                propagator.change_level(atom, Level::Undecided)?;
             }
         }
-        wave = propagator.next_wave()?;
+        delta = propagator.next_delta()?;
     }
     Ok(())
 }
@@ -115,21 +115,21 @@ fn open(propagator: &mut Propagator<'_, '_>, region: &mut Region) -> Result<(), 
 /// Decides each undecided atom whose level the counts force, until no more can be decided.
 fn decide(
     propagator: &mut Propagator<'_, '_>,
-    mut wave: Vec<AtomId>,
+    mut delta: Vec<AtomId>,
     region: &mut Region,
 ) -> Result<(), Stop> {
-    while !wave.is_empty() {
-        let ceilings = propagator.ceilings(&wave);
-        for atom in wave {
+    while !delta.is_empty() {
+        let bounds = propagator.bounds(&delta);
+        for atom in delta {
             if propagator.model().level(atom) == Level::Undecided {
                 region.insert(atom);
-                match propagator.due(atom, &ceilings) {
+                match propagator.computed_level(atom, &bounds) {
                     Level::Undecided => {}
-                    level => propagator.publish(atom, level.max(Level::Refuted))?,
+                    level => propagator.change_level(atom, level.max(Level::Refuted))?,
                 }
             }
         }
-        wave = propagator.next_wave()?;
+        delta = propagator.next_delta()?;
     }
     Ok(())
 }
@@ -189,14 +189,15 @@ fn for_each_dependant(
     mut visit: impl FnMut(AtomId, &[AtomId]),
 ) -> Result<(), Stop> {
     let stratum = propagator.stratum();
-    propagator.uses(atom, |scene: &mut Scene<'_>, instance: &Instance<'_>| {
-        let (model, clause) = (&*scene.model, instance.clause);
-        let premises: SmallVec<[_; 4]> = instance.premises(Scope::Looping).collect();
-        let is_open_support = instance.fault.is_none()
+    propagator.uses(atom, |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
+        let (model, clause) = (&*context.model, instance.clause);
+        let premises: SmallVec<[_; 4]> =
+            instance.premises(DependencyKind::ThroughNegation).collect();
+        let is_open_support = instance.error.is_none()
             && clause.role().supports
-            && scene.program.stratum(clause.head()) == stratum
+            && context.program.stratum(clause.head()) == stratum
             && premises.contains(&atom)
-            && instance.offer(model).0.level >= Level::Undecided;
+            && instance.contribution(model).0.level >= Level::Undecided;
         if let Some(head) = model.find(clause.head(), instance.head).filter(|_| is_open_support) {
             let variants = model
                 .variants(head)

@@ -53,9 +53,9 @@ impl Level {
 /// greater. A well-founded support uses only premises greater than its head, so it cannot be
 /// circular.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Standing(i64);
+pub struct RankedLevel(i64);
 
-impl Standing {
+impl RankedLevel {
     pub const BEST: Self = Self(i64::MAX);
 
     pub fn new(level: Level, rank: i64) -> Self {
@@ -65,31 +65,31 @@ impl Standing {
 
 /// The support that one instance gives its head.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Offer {
+pub struct Contribution {
     pub level: Level,
     /// The lowest ranked level among the premises that are mutually recursive with the head.
-    pub rests_on: Standing,
+    pub weakest_premise: RankedLevel,
 }
 
-impl Offer {
-    pub const NONE: Self = Self::outright(Level::Unsupported);
+impl Contribution {
+    pub const NONE: Self = Self::non_recursive(Level::Unsupported);
 
-    pub const fn outright(level: Level) -> Self {
-        Self { level, rests_on: Standing::BEST }
+    pub const fn non_recursive(level: Level) -> Self {
+        Self { level, weakest_premise: RankedLevel::BEST }
     }
 
     /// Whether this is a well-founded support for a head of that level and rank.
-    pub fn founds(self, level: Level, rank: i64) -> bool {
-        self.level >= level && self.rests_on > Standing::new(level, rank)
+    pub fn is_well_founded_for(self, level: Level, rank: i64) -> bool {
+        self.level >= level && self.weakest_premise > RankedLevel::new(level, rank)
     }
 }
 
 /// A rule, and whether it supports its head, attacks the opposite literal, or both. In the scalable
 /// mode a rule supports and attacks from different premises, so it has two separate roles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Party(NonZeroU32);
+pub struct RuleRole(NonZeroU32);
 
-impl Party {
+impl RuleRole {
     /// Returns `None` if the rule neither supports nor attacks.
     pub fn new(rule: RuleId, supports: bool, attacks: bool) -> Option<Self> {
         let role = u32::from(supports) << 1 | u32::from(attacks);
