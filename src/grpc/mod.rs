@@ -1,36 +1,30 @@
-//! The gRPC service, its client, and the entrance through which HTTP calls it.
+//! The gRPC API: its server, its client, and the conversions between its messages and other forms.
+//!
+//! | Part | Job |
+//! | --- | --- |
+//! | [`schema`] | The messages that `build.rs` generates from the `.proto` file, and their descriptors |
+//! | [`convert`] | Converts between messages and the engine's types |
+//! | [`json`] | Converts between messages and JSON, for HTTP and for `--format json` |
+//! | [`access`] | TLS, tokens, and the check of each call's rights |
+//! | [`service`] | The table of RPCs and their handlers |
+//! | [`server`] | Accepts connections and routes each call to its handler |
+//! | [`client`] | The blocking client that the command line uses |
+//!
+//! To add an RPC, declare it in the `.proto` file, write its handler as a method of
+//! `service::Call`, and add one line to `service/rpcs.rs`. The HTTP route, the JSON, the OpenAPI
+//! description, the metrics and `Client::call` then support it.
 
 pub(crate) mod access;
 pub(crate) mod client;
-mod connections;
 mod convert;
-mod deadline;
-mod entrance;
-mod explanation;
-mod health;
 pub(crate) mod json;
-mod limits;
-pub(crate) mod literals;
-mod message_limit;
-mod monitoring;
-mod paging;
+pub(crate) mod schema;
 mod server;
 mod service;
-mod status;
 
-pub(crate) use entrance::{Entrance, Visitor};
-pub(crate) use explanation::{ToJson, Wire};
-pub(crate) use health::Health;
-pub(crate) use limits::Limits;
-pub(crate) use monitoring::serve_metrics;
-pub(crate) use server::serve;
+pub(crate) use convert::explanation::Wire;
+pub(crate) use convert::literals;
+pub(crate) use convert::status::refusal;
+pub(crate) use schema::proto;
+pub(crate) use server::{BridgeClient, GrpcBridge, Health, Limits, serve, serve_metrics};
 pub(crate) use service::DecisionLog;
-pub(crate) use status::refusal;
-
-/// The API's encoded descriptors, for reflection and for JSON.
-pub(crate) const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
-
-#[allow(clippy::all)]
-pub(crate) mod proto {
-    tonic::include_proto!("ceteris.v1");
-}

@@ -13,7 +13,7 @@ use http::{HeaderValue, Method, StatusCode};
 use tonic::{Code, Status};
 
 use super::Failure;
-use crate::grpc::{Entrance, refusal};
+use crate::grpc::{GrpcBridge, refusal};
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
@@ -88,9 +88,9 @@ fn is_local(host: &str) -> bool {
 }
 
 impl Browsers {
-    pub fn new(entrance: &Entrance, address: SocketAddr, origins: Vec<Origin>) -> Self {
-        let scheme = if entrance.has_tls() { "https://" } else { "http://" };
-        let checks_host = address.ip().to_canonical().is_loopback() && !entrance.has_tokens();
+    pub fn new(bridge: &GrpcBridge, address: SocketAddr, origins: Vec<Origin>) -> Self {
+        let scheme = if bridge.has_tls() { "https://" } else { "http://" };
+        let checks_host = address.ip().to_canonical().is_loopback() && !bridge.has_tokens();
         Self { scheme, checks_host, origins }
     }
 
@@ -139,7 +139,7 @@ impl Browsers {
 }
 
 /// Stands before every route, and adds the headers that all replies have.
-pub(super) async fn screen(
+pub(super) async fn check_origin(
     State(browsers): State<Arc<Browsers>>,
     request: Request,
     next: Next,

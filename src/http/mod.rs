@@ -1,16 +1,21 @@
-//! The second door to the service: JSON, AuthZEN and the console. All of it calls the RPCs through
-//! an [`Entrance`], so it has no rights, limits or reasoning of its own.
+//! The HTTP interface. Every route calls the gRPC service through a [`GrpcBridge`], so this folder has
+//! no access rules, limits or reasoning of its own.
+//!
+//! | Part | Job |
+//! | --- | --- |
+//! | [`api`] | The RPCs as JSON, Watch as server-sent events, and the OpenAPI document |
+//! | [`authzen`] | The OpenID AuthZEN endpoints |
+//! | [`console`] | The web console |
+//! | [`browsers`] | Refuses requests from foreign web pages, and adds security headers |
+//! | [`body`], [`failure`], [`support`] | Request bodies, error replies, and shared state |
 
 mod api;
 mod authzen;
 mod body;
 mod browsers;
 mod console;
-mod door;
-mod explanations;
 mod failure;
-mod json;
-mod threads;
+mod support;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -24,33 +29,33 @@ use serde_json::json;
 use tonic::Code;
 
 use crate::daemon::Config;
-use crate::grpc::{Entrance, refusal};
+use crate::grpc::{GrpcBridge, refusal};
 use browsers::Browsers;
 pub(crate) use browsers::Origin;
-use door::Door;
 use failure::Failure;
+use support::HttpState;
 
 /// Answers all that is not gRPC. The pages of the `origins` may call it too.
 pub(crate) fn router(
-    entrance: Entrance,
+    bridge: GrpcBridge,
     address: SocketAddr,
     origins: Vec<Origin>,
     config: &Config,
 ) -> Router {
-    let browsers = Arc::new(Browsers::new(&entrance, address, origins));
+    let browsers = Arc::new(Browsers::new(&bridge, address, origins));
     Router::new()
         .route("/healthz", get(health))
         .merge(api::routes())
         .merge(authzen::routes())
-        .merge(console::routes(entrance.clone(), config))
+        .merge(console::routes(bridge.clone(), config))
         .fallback(unknown_path)
         .method_not_allowed_fallback(wrong_method)
-        .layer(middleware::from_fn_with_state(Arc::clone(&browsers), browsers::screen))
-        .with_state(Door::new(entrance, browsers))
+        .layer(middleware::from_fn_with_state(Arc::clone(&browsers), browsers::check_origin))
+        .with_state(HttpState { bridge, browsers })
 }
 
-async fn health(State(entrance): State<Entrance>) -> Response {
-    let (status, word) = match entrance.is_serving().await {
+async fn health(State(state): State<HttpState>) -> Response {
+    let (status, word) = match state.bridge.is_serving().await {
         true => (StatusCode::OK, "serving"),
         false => (StatusCode::SERVICE_UNAVAILABLE, "not_serving"),
     };

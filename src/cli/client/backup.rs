@@ -12,6 +12,7 @@ use super::input;
 use super::output::Output;
 use crate::cli::{Failure, Outcome, progress};
 use crate::grpc::client::Client;
+use crate::grpc::proto;
 
 /// Save a consistent copy of a running daemon's database, for `ceteris restore`
 #[derive(clap::Args)]
@@ -74,8 +75,8 @@ fn publish(file: &File, draft: &Path, path: &Path) -> io::Result<()> {
 fn copy(client: &Client, out: &mut impl Write, path: &Path) -> Outcome<(u64, u64)> {
     let bar = progress::show("received {bytes}");
     let mut copied = 0;
-    for piece in client.backup()? {
-        let (revision, data) = piece.inspect_err(|_| bar.finish_and_clear())?;
+    for piece in client.stream(proto::BackupRequest {})? {
+        let proto::BackupResponse { revision, data } = piece.inspect_err(|_| bar.finish_and_clear())?;
         out.write_all(&data).map_err(cannot_write(path))?;
         bar.inc(data.len() as u64);
         copied = revision;

@@ -1,14 +1,14 @@
 //! `ceteris log`.
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
-
-use serde_json::{Value, json};
 
 use super::connection::ConnectionFlags;
 use super::output::{self, Out, Output};
-use crate::cli::{Outcome, json, time};
-use crate::grpc::client::{Revision, View};
-use crate::theory::{Literal, Printable};
+use crate::cli::{Outcome, time};
+use crate::grpc::client::View;
+use crate::grpc::{literals, proto};
+use crate::theory::Printable;
 
 /// Show who wrote what, when and why, and what came of it, oldest first
 #[derive(clap::Args)]
@@ -33,7 +33,7 @@ impl Arguments {
         let pages = client.history(&self.patterns, self.after).inspect(|page| {
             is_empty &= page.as_ref().is_ok_and(|page| page.items.is_empty());
         });
-        self.output.print_pages("revisions", pages, write_revision, revision_json)?;
+        self.output.print_pages("revisions", pages, write_revision)?;
         // A misspelt pattern would pass for one whose matches never changed.
         for pattern in self.patterns.into_iter().filter(|_| is_empty) {
             client.query(Some(pattern), false, View::default(), output::warn).next().transpose()?;
@@ -42,14 +42,14 @@ impl Arguments {
     }
 }
 
-fn write_revision(out: &mut Out, entry: &Revision) -> io::Result<()> {
+fn write_revision(out: &mut Out, entry: &proto::Revision) -> io::Result<()> {
     writeln!(out, "revision {}", entry.revision)?;
     if !entry.author.is_empty() {
         writeln!(out, "Author:  {}", Printable(&entry.author))?;
     }
-    match entry.time {
-        Some(made) => writeln!(out, "Date:    {}", time::text(made))?,
-        None => writeln!(out, "Date:    unknown; file format 1 kept only the changes")?,
+    match entry.changes_only {
+        false => writeln!(out, "Date:    {}", time::text(entry.time))?,
+        true => writeln!(out, "Date:    unknown; file format 1 kept only the changes")?,
     }
     for (label, bound) in [("Starts: ", entry.starts_at), ("Expires:", entry.expires_at)] {
         bound.map_or(Ok(()), |bound| writeln!(out, "{label} {}", time::text(bound)))?;
@@ -60,12 +60,15 @@ fn write_revision(out: &mut Out, entry: &Revision) -> io::Result<()> {
         writeln!(out)?;
     }
     entry.theories.iter().try_for_each(|name| writeln!(out, "  theory {}", Printable(name)))?;
-    entry.retracted.iter().try_for_each(|fact| writeln!(out, "  retract {fact}"))?;
-    entry.asserted.iter().try_for_each(|fact| writeln!(out, "  assert {fact}"))?;
-    let is_told =
-        |fact| [&entry.asserted, &entry.retracted].iter().any(|it| it.binary_search(fact).is_ok());
-    for fact in entry.rescheduled.iter().filter(|&fact| !is_told(fact)) {
-        writeln!(out, "  reschedule {fact}")?;
+    entry.retracted.iter().try_for_each(|fact| writeln!(out, "  retract {}", Printable(&fact.text)))?;
+    entry.asserted.iter().try_for_each(|fact| writeln!(out, "  assert {}", Printable(&fact.text)))?;
+    if !entry.rescheduled.is_empty() {
+        // The facts are compared as values, because one number can have several spellings.
+        let read = |fact: &proto::Literal| literals::replied(fact.clone());
+        let listed = BTreeSet::from_iter(entry.asserted.iter().chain(&entry.retracted).map(read));
+        for fact in entry.rescheduled.iter().filter(|fact| !listed.contains(&read(fact))) {
+            writeln!(out, "  reschedule {}", Printable(&fact.text))?;
+        }
     }
     for change in &entry.changes {
         write!(out, "  ")?;
@@ -74,20 +77,3 @@ fn write_revision(out: &mut Out, entry: &Revision) -> io::Result<()> {
     writeln!(out)
 }
 
-fn revision_json(entry: &Revision) -> Value {
-    let facts = |facts: &[Literal]| facts.iter().map(json::literal).collect::<Value>();
-    json!({
-        "revision": entry.revision,
-        "time": entry.time,
-        "changes_only": entry.time.is_none(),
-        "author": entry.author,
-        "note": entry.note,
-        "starts_at": entry.starts_at,
-        "expires_at": entry.expires_at,
-        "asserted": facts(&entry.asserted),
-        "retracted": facts(&entry.retracted),
-        "rescheduled": facts(&entry.rescheduled),
-        "theories": entry.theories,
-        "changes": entry.changes.iter().map(output::change_json).collect::<Value>(),
-    })
-}

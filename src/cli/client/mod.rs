@@ -1,56 +1,50 @@
-//! The commands that talk to a running daemon, one a file.
+//! The commands that call a running daemon.
+//!
+//! Each command is a struct of arguments with a `run` method. The short commands are grouped in
+//! [`writes`], [`questions`] and [`listings`], and each longer one has a file of its own. They share
+//! [`connection`] (which daemon to call), [`write_flags`] and [`output`] (text or JSON).
 
-mod apply;
-mod assert;
 mod backup;
-mod check;
 mod connection;
-mod delete;
-mod edit_flags;
-mod get_theory;
 mod import;
 mod input;
-mod instances;
+mod listings;
 mod log;
 mod output;
-mod predicates;
 mod put;
-mod query;
-mod retract;
+mod questions;
 mod select;
-mod status;
 mod tables;
-mod theories;
-mod view_flags;
 mod watch;
 mod what_if;
 mod write_flags;
+mod writes;
 
 pub(super) use connection::ConnectionFlags;
 pub(super) use output::warn;
-pub(super) use view_flags::ViewFlags;
+pub(super) use questions::ViewFlags;
 
 use super::Outcome;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
-    Assert(assert::Arguments),
-    Retract(retract::Arguments),
+    Assert(writes::Assert),
+    Retract(writes::Retract),
     Put(put::Arguments),
-    Delete(delete::Arguments),
-    Apply(apply::Arguments),
+    Delete(writes::Delete),
+    Apply(writes::Apply),
     Import(import::Arguments),
-    Check(check::Arguments),
-    Query(query::Arguments),
+    Check(questions::Check),
+    Query(questions::Query),
     Select(select::Arguments),
     WhatIf(what_if::Arguments),
     Watch(watch::Arguments),
     Log(log::Arguments),
-    Theories(theories::Arguments),
-    GetTheory(get_theory::Arguments),
-    Predicates(predicates::Arguments),
-    Instances(instances::Arguments),
-    Status(status::Arguments),
+    Theories(listings::Theories),
+    GetTheory(listings::GetTheory),
+    Predicates(listings::Predicates),
+    Instances(listings::Instances),
+    Status(listings::Status),
     Backup(backup::Arguments),
 }
 

@@ -2,11 +2,14 @@
 
 use std::io::{self, BufWriter, StdoutLock, Write};
 
-use serde_json::{Value, json};
+use prost::{Message, Name};
+use serde_json::Value;
 
-use crate::cli::{Outcome, json, render};
-use crate::grpc::client::{Answer, ClientError, Commit, Page, TheoryState, VerdictChange};
-use crate::theory::{Diagnostic, Printable, Verdict};
+use crate::cli::{Outcome, render};
+use crate::grpc::client::{ClientError, Page};
+use crate::grpc::json;
+use crate::grpc::proto::{self, Answer, Change, Commit, Verdict};
+use crate::theory::{Diagnostic, Printable};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Format {
@@ -68,12 +71,11 @@ impl Output {
 
     /// Prints pages as they come. In JSON their items are the array `key`, and `revision` is the
     /// last page's.
-    pub fn print_pages<T>(
+    pub fn print_pages<T: Message + Name>(
         self,
         key: &str,
         pages: impl Iterator<Item = Result<Page<T>, ClientError>>,
         mut as_text: impl FnMut(&mut Out, &T) -> io::Result<()>,
-        as_json: impl Fn(&T) -> Value,
     ) -> Outcome {
         let mut out = stdout();
         let opening = format!("{{\"{key}\":[");
@@ -85,7 +87,7 @@ impl Output {
                 let lead = if std::mem::take(&mut is_empty) { &opening } else { "," };
                 match self.format {
                     Format::Text => as_text(&mut out, item)?,
-                    Format::Json => write!(out, "{lead}{}", as_json(item))?,
+                    Format::Json => write!(out, "{lead}{}", json::to_json(item))?,
                 }
             }
         }
@@ -98,26 +100,28 @@ impl Output {
     }
 
     pub fn print_commit(self, commit: &Commit) -> Outcome {
-        let Commit { revision, time, verdicts_changed, warnings } = commit;
+        let Commit { revision, verdicts_changed, warnings, .. } = commit;
         self.print(
             |out| {
-                warn(warnings);
+                warn_of_reply(warnings);
                 writeln!(out, "revision {revision}: {} changed", verdicts(*verdicts_changed))
             },
-            || {
-                json!({
-                    "revision": revision,
-                    "time": time,
-                    "verdicts_changed": verdicts_changed,
-                    "warnings": diagnostics_json(warnings),
-                })
-            },
+            || json::to_json(commit),
         )
     }
 }
 
 pub(in crate::cli) fn warn(diagnostics: &[Diagnostic]) {
     render::print(diagnostics, |_| None);
+}
+
+pub(super) fn warn_of_reply(warnings: &[proto::Diagnostic]) {
+    warn(&Vec::from_iter(warnings.iter().cloned().map(Diagnostic::from)));
+}
+
+/// The SPL text of a literal in a reply.
+pub(super) fn spl(literal: &Option<proto::Literal>) -> Printable<'_> {
+    Printable(literal.as_ref().map_or("", |literal| &literal.text))
 }
 
 pub(super) fn verdicts(count: u64) -> String {
@@ -130,52 +134,27 @@ pub(super) fn tag(verdict: Verdict) -> &'static str {
         Verdict::Defeasible => "+d",
         Verdict::Undecided => "?d",
         Verdict::Unproved => "-d",
+        Verdict::Unspecified => "??",
     }
 }
 
 pub(super) fn write_answers(out: &mut Out, asked: &[String], answers: &[Answer]) -> io::Result<()> {
     asked.iter().zip(answers).try_for_each(|(literal, answer)| {
-        write!(out, "{} {}", tag(answer.verdict), Printable(literal))?;
-        match answer.opposite {
+        write!(out, "{} {}", tag(answer.verdict()), Printable(literal))?;
+        match answer.opposite() {
             Verdict::Unproved => writeln!(out),
             opposite => writeln!(out, " ; its opposite is {}", tag(opposite)),
         }
     })
 }
 
-pub(super) fn write_change(out: &mut impl Write, change: &VerdictChange) -> io::Result<()> {
-    writeln!(out, "{} -> {} {}", tag(change.before), tag(change.after), change.literal)
+pub(super) fn write_change(out: &mut impl Write, change: &Change) -> io::Result<()> {
+    writeln!(out, "{} -> {} {}", tag(change.before()), tag(change.after()), spl(&change.literal))
 }
 
-pub(super) fn answers_json(asked: &[String], answers: &[Answer]) -> Value {
-    let answer_json = |(literal, answer): (&String, &Answer)| {
-        json!({
-            "literal": literal,
-            "proved": answer.verdict.is_proved(),
-            "verdict": json::verdict(answer.verdict),
-            "opposite": json::verdict(answer.opposite),
-        })
-    };
-    asked.iter().zip(answers).map(answer_json).collect()
-}
-
-pub(super) fn change_json(change: &VerdictChange) -> Value {
-    let mut fields = json::literal(&change.literal);
-    fields["before"] = json::verdict(change.before).into();
-    fields["after"] = json::verdict(change.after).into();
-    fields
-}
-
-pub(super) fn diagnostics_json(diagnostics: &[Diagnostic]) -> Value {
-    diagnostics.iter().map(json::diagnostic).collect()
-}
-
-pub(super) fn theory_json(theory: &TheoryState) -> Value {
-    json!({
-        "name": theory.name,
-        "from_file": theory.from_file,
-        "revision": theory.revision,
-        "errors": diagnostics_json(&theory.errors),
-        "warnings": diagnostics_json(&theory.warnings),
-    })
+/// The JSON of a reply that has `answers`, each labelled with the literal that was asked.
+pub(super) fn json_with_answers(reply: &(impl Message + Name), asked: &[String]) -> Value {
+    let mut reply = json::to_json(reply);
+    json::label_answers(&mut reply, &Vec::from_iter(asked.iter().map(proto::Literal::from_text)));
+    reply
 }

@@ -3,14 +3,13 @@
 use std::collections::HashSet;
 use std::io::{self, Write};
 
-use serde_json::{Value, json};
 use unicode_width::UnicodeWidthStr;
 
 use super::connection::ConnectionFlags;
 use super::output::{RowFormat, stdout, warn};
-use super::view_flags::ViewFlags;
-use crate::cli::{Failure, Outcome, json};
-use crate::grpc::client::Selection;
+use super::questions::ViewFlags;
+use crate::cli::{Failure, Outcome};
+use crate::grpc::{json, literals, proto};
 use crate::syntax::table::CsvWriter;
 use crate::theory::{Printable, Term};
 
@@ -57,21 +56,26 @@ impl Arguments {
         if let Some((name, _)) = parameters.iter().find(|it| !names.insert(&it.0)) {
             return Err(Failure::new(format!("--param gives ?{name} two values")));
         }
-        let selection = Selection { body: body.clone(), parameters, variables, order_by };
+        let parameters = parameters.iter().map(|(name, value)| (name.clone(), value.into())).collect();
+let selection = proto::SelectRequest { body: body.clone(), parameters, variables, order_by, ..Default::default() };
         let selected = self.connection.connect()?.select(selection, &self.view.view(), warn);
         let text_of = |source: &str| (source == "body").then_some(body.as_str());
-        let (names, rows) = selected.map_err(|error| Failure::of_call(&error, text_of))?;
+        let reply = selected.map_err(|error| Failure::of_call(&error, text_of))?;
         let Some(output) = self.format.unless_csv() else {
-            let mut writer = CsvWriter::new(stdout(), &names)?;
-            rows.items.iter().try_for_each(|row| writer.write(row))?;
+            let mut writer = CsvWriter::new(stdout(), &reply.variables)?;
+            for row in &reply.rows {
+writer.write(&values(row)?)?;
+}
             return Ok(writer.finish()?);
         };
-        let row_json = |row: &Vec<Term>| row.iter().map(json::term).collect::<Value>();
-        output.print(
-            |out| write_table(out, &names, &rows.items),
-            || json!({ "revision": rows.revision, "variables": names, "rows": Value::from_iter(rows.items.iter().map(row_json)) }),
-        )
+        let rows = || reply.rows.iter().map(values).collect::<io::Result<Vec<_>>>();
+        output.print(|out| write_table(out, &reply.variables, &rows()?), || json::to_json(&reply))
     }
+}
+
+fn values(row: &proto::Row) -> io::Result<Vec<Term>> {
+    let values = row.values.iter().map(literals::value).collect::<Option<_>>();
+    values.ok_or_else(|| io::Error::other("cannot read the daemon's reply: a row lacks a value"))
 }
 
 /// A column of numbers is set to the right.

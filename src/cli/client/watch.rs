@@ -2,12 +2,13 @@
 
 use std::io::{self, Write};
 
-use serde_json::json;
+use serde_json::Value;
 
 use super::connection::ConnectionFlags;
 use super::output::{self, Format, Output};
 use crate::cli::Outcome;
-use crate::grpc::client::{VerdictChange, WatchEvent, WatchStart};
+use crate::grpc::client::WatchEvent;
+use crate::grpc::{json, proto};
 use crate::theory::Printable;
 
 /// Print every change of verdict as it happens, once and in order
@@ -37,15 +38,15 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
-        let start = WatchStart {
-            patterns: self.patterns,
+        let start = proto::WatchRequest {
+            patterns: self.patterns.into_iter().map(proto::Literal::from_text).collect(),
             after_revision: self.after,
-            history_id: self.history_id,
+            history_id: self.history_id.unwrap_or_default(),
             send_initial: self.initial,
         };
         let mut printer =
-            Printer { format: self.output.format, held: Vec::new(), is_connected: false };
-        Err(self.connection.connect()?.watch(start, |event| printer.take(event))?.into())
+            Printer { format: self.output.format, buffer: Vec::new(), is_connected: false };
+        Err(self.connection.connect()?.watch(start, |event| printer.handle(event))?.into())
     }
 }
 
@@ -53,45 +54,47 @@ impl Arguments {
 struct Printer {
     format: Format,
     /// The changes of the revision under way, as they will be printed.
-    held: Vec<u8>,
+    buffer: Vec<u8>,
     is_connected: bool,
 }
 
 impl Printer {
-    fn take(&mut self, event: WatchEvent) -> io::Result<()> {
+    fn handle(&mut self, event: WatchEvent) -> io::Result<()> {
         match event {
-            WatchEvent::Changes(changes) => changes.iter().try_for_each(|change| self.hold(change)),
-            WatchEvent::Complete { revision, history_id } => self.release(revision, history_id),
+            WatchEvent::Message(message) => {
+                message.changes.iter().try_for_each(|change| self.buffer_change(change))?;
+                if message.partial { Ok(()) } else { self.print_revision(message.revision, &message.history_id) }
+            }
             WatchEvent::Interrupted(error) => {
                 eprintln!("{}; reconnecting", Printable(&error.message));
-                (self.held, self.is_connected) = (Vec::new(), false);
+                (self.buffer, self.is_connected) = (Vec::new(), false);
                 Ok(())
             }
         }
     }
 
-    fn hold(&mut self, change: &VerdictChange) -> io::Result<()> {
+    fn buffer_change(&mut self, change: &proto::Change) -> io::Result<()> {
         match self.format {
-            Format::Text => output::write_change(&mut self.held, change),
+            Format::Text => output::write_change(&mut self.buffer, change),
             Format::Json => {
-                let comma = if self.held.is_empty() { "" } else { "," };
-                write!(self.held, "{comma}{}", output::change_json(change))
+                let comma = if self.buffer.is_empty() { "" } else { "," };
+                write!(self.buffer, "{comma}{}", json::to_json(change))
             }
         }
     }
 
-    fn release(&mut self, revision: u64, history_id: &str) -> io::Result<()> {
+    fn print_revision(&mut self, revision: u64, history_id: &str) -> io::Result<()> {
         if !std::mem::replace(&mut self.is_connected, true) {
             eprintln!("watching at revision {revision} of history {}", Printable(history_id));
         }
-        let (held, mut out) = (std::mem::take(&mut self.held), output::stdout());
-        let held = String::from_utf8_lossy(&held);
+        let (buffer, mut out) = (std::mem::take(&mut self.buffer), output::stdout());
+        let buffer = String::from_utf8_lossy(&buffer);
         match self.format {
-            Format::Text => held.lines().try_for_each(|line| writeln!(out, "{revision} {line}"))?,
+            Format::Text => buffer.lines().try_for_each(|line| writeln!(out, "{revision} {line}"))?,
             Format::Json => writeln!(
                 out,
-                r#"{{"revision":{revision},"history_id":{},"changes":[{held}]}}"#,
-                json!(history_id)
+                r#"{{"revision":{revision},"history_id":{},"changes":[{buffer}]}}"#,
+                Value::from(history_id)
             )?,
         }
         out.flush()

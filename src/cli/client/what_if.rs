@@ -2,17 +2,15 @@
 
 use std::io::{self, Write};
 
-use serde_json::{Value, json};
-
 use super::connection::ConnectionFlags;
-use super::edit_flags::EditFlags;
+use super::write_flags::EditFlags;
 use super::output::{self, Out, Output};
 use crate::cli::{Failure, Outcome, progress};
-use crate::grpc::client::{FlipSummary, PredicateFlips, Trial};
+use crate::grpc::proto::{PredicateFlips, WhatIfResponse};
 use crate::theory::Printable;
 
 /// As for `check --require`.
-const GATE_CLOSED: u8 = 4;
+const LIMIT_EXCEEDED: u8 = 4;
 
 /// Show which verdicts a change would alter, without making it
 ///
@@ -52,35 +50,39 @@ impl Arguments {
     pub(super) fn run(self) -> Outcome {
         let client = self.connection.connect()?;
         let edit = self.edit.read(&client)?;
-        let trial =
+        let mut result =
             progress::during("trying", || client.what_if(edit, &self.patterns, &self.checks))?;
         let needs_counts = self.summary || self.max_gained.or(self.max_lost).is_some();
-        if needs_counts && trial.summary.is_none() {
+        if needs_counts && result.summary.is_none() {
             return Err(Failure::new("this daemon is too old to count changes; upgrade it"));
         }
-        let summary = trial.summary.as_ref().filter(|_| self.summary);
-        let printed = self.output.print(
-            |out| write_trial(out, &trial, summary, &self.checks),
-            || trial_json(&trial, summary, &self.checks),
-        );
-        let objections = objections(&trial, [self.max_gained, self.max_lost], self.deny_warnings);
-        objections.iter().for_each(|objection| eprintln!("error: {objection}"));
-        if objections.is_empty() { printed } else { Err(Failure::Reported(GATE_CLOSED)) }
+        let violations = violations(&result, [self.max_gained, self.max_lost], self.deny_warnings);
+        result.summary.take_if(|_| !self.summary);
+        let as_json = || {
+            let mut reply = output::json_with_answers(&result, &self.checks);
+            if let Some(fields) = reply.as_object_mut().filter(|_| !self.summary) {
+                fields.remove("summary");
+            }
+            reply
+        };
+        let printed = self.output.print(|out| write_result(out, &result, &self.checks), as_json);
+        violations.iter().for_each(|violation| eprintln!("error: {violation}"));
+        if violations.is_empty() { printed } else { Err(Failure::Reported(LIMIT_EXCEEDED)) }
     }
 }
 
-fn objections(trial: &Trial, limits: [Option<u64>; 2], deny_warnings: bool) -> Vec<String> {
-    let counts = trial.summary.iter().flat_map(|it| [("gained", it.gained), ("lost", it.lost)]);
+fn violations(result: &WhatIfResponse, limits: [Option<u64>; 2], deny_warnings: bool) -> Vec<String> {
+    let counts = result.summary.iter().flat_map(|it| [("gained", it.gained), ("lost", it.lost)]);
     let exceeded = counts.zip(limits).filter_map(|((word, count), most)| {
         most.filter(|&most| count > most)
             .map(|most| format!("{count} {word}, but --max-{word} is {most}"))
     });
-    let is_warned = deny_warnings && !trial.warnings.is_empty();
-    let is_blind =
-        limits != [None; 2] && trial.warnings.iter().any(|it| it.code == "unknown-predicate");
+    let is_warned = deny_warnings && !result.warnings.is_empty();
+    let has_unknown_predicate =
+        limits != [None; 2] && result.warnings.iter().any(|it| it.code == "unknown-predicate");
     let others = [
         (is_warned, "the change has warnings"),
-        (is_blind, "a limit guards nothing if its predicate is unknown"),
+        (has_unknown_predicate, "a limit guards nothing if its predicate is unknown"),
     ];
     exceeded.chain(others.iter().filter(|it| it.0).map(|it| it.1.to_owned())).collect()
 }
@@ -92,63 +94,29 @@ fn write_flips(out: &mut Out, flips: &PredicateFlips) -> io::Result<()> {
     samples.iter().try_for_each(|it| write!(out, "  ").and_then(|()| output::write_change(out, it)))
 }
 
-fn write_trial(
+fn write_result(
     out: &mut Out,
-    trial: &Trial,
-    summary: Option<&FlipSummary>,
+    result: &WhatIfResponse,
     checks: &[String],
 ) -> io::Result<()> {
-    output::warn(&trial.warnings);
+    output::warn_of_reply(&result.warnings);
+    let summary = result.summary.as_ref();
     match summary {
         Some(summary) => summary.predicates.iter().try_for_each(|flips| write_flips(out, flips))?,
-        None => trial.changes.iter().try_for_each(|change| output::write_change(out, change))?,
+        None => result.changes.iter().try_for_each(|change| output::write_change(out, change))?,
     }
-    output::write_answers(out, checks, &trial.answers)?;
+    output::write_answers(out, checks, &result.answers)?;
     out.flush()?;
     eprintln!(
         "{} of revision {} would change",
-        output::verdicts(trial.verdicts_changed),
-        trial.revision
+        output::verdicts(result.verdicts_changed),
+        result.revision
     );
     let (truncated, shown) = summary
-        .map_or((trial.truncated, trial.changes.len()), |it| (it.truncated, it.predicates.len()));
+        .map_or((result.truncated, result.changes.len()), |it| (it.truncated, it.predicates.len()));
     if truncated {
         eprintln!("only the first {shown} fit in the reply; select with --pattern");
     }
     Ok(())
 }
 
-fn summary_json(summary: &FlipSummary) -> Value {
-    let flips = |it: &PredicateFlips| {
-        json!({
-            "name": it.name,
-            "arity": it.arity,
-            "negated": it.negated,
-            "gained": it.gained,
-            "lost": it.lost,
-            "other": it.other,
-            "samples": it.samples.iter().map(output::change_json).collect::<Value>(),
-        })
-    };
-    json!({
-        "predicates": summary.predicates.iter().map(flips).collect::<Value>(),
-        "gained": summary.gained,
-        "lost": summary.lost,
-        "truncated": summary.truncated,
-    })
-}
-
-fn trial_json(trial: &Trial, summary: Option<&FlipSummary>, checks: &[String]) -> Value {
-    let mut fields = json!({
-        "revision": trial.revision,
-        "changes": trial.changes.iter().map(output::change_json).collect::<Value>(),
-        "truncated": trial.truncated,
-        "verdicts_changed": trial.verdicts_changed,
-        "answers": output::answers_json(checks, &trial.answers),
-        "warnings": output::diagnostics_json(&trial.warnings),
-    });
-    if let Some(summary) = summary {
-        fields["summary"] = summary_json(summary);
-    }
-    fields
-}

@@ -28,10 +28,9 @@ impl Caller {
         )
     }
 
-    /// Empty for one with no name.
-    pub fn name_in<T>(request: &tonic::Request<T>) -> String {
-        let name = request.extensions().get::<Self>().and_then(|caller| caller.0.as_deref());
-        name.unwrap_or_default().to_owned()
+    /// The name is empty for an anonymous caller.
+    pub fn name(&self) -> &str {
+        self.0.as_deref().unwrap_or_default()
     }
 }
 

@@ -16,26 +16,11 @@ use tower::{Layer, Service};
 use super::caller::Caller;
 use super::tokens::{Right, Tokens};
 use crate::grpc::refusal;
+use crate::grpc::service::Rpc;
 
 type Pending<T> = Pin<Box<dyn Future<Output = T> + Send>>;
 
-/// Whatever is not listed needs a write token, so a new RPC starts out closed. `WhatIf` is left out
-/// on purpose: it stores nothing, but may occupy the writer as long as any write.
-const READS: [&str; 12] = [
-    "Check",
-    "Query",
-    "Select",
-    "Watch",
-    "Explain",
-    "History",
-    "ListTheories",
-    "GetTheory",
-    "ListPredicates",
-    "ListInstances",
-    "GetStatus",
-    "Backup",
-];
-
+/// A path that is not known needs a write token.
 fn right_needed(path: &str) -> Right {
     match path.rsplit_once('/') {
         // Probes and load balancers carry no token.
@@ -44,13 +29,8 @@ fn right_needed(path: &str) -> Right {
             "/grpc.reflection.v1.ServerReflection" | "/grpc.reflection.v1alpha.ServerReflection",
             _,
         )) => Right::Read,
-        Some(("/ceteris.v1.Reasoner", method)) if READS.contains(&method) => Right::Read,
-        _ => Right::Write,
+        _ => Rpc::at_path(path).map_or(Right::Write, |rpc| rpc.right),
     }
-}
-
-pub(in crate::grpc) fn is_write(path: &str) -> bool {
-    right_needed(path) == Right::Write
 }
 
 fn token_in(authorization: Option<&HeaderValue>) -> Option<&[u8]> {
@@ -65,9 +45,9 @@ fn check(
     authorization: Option<&HeaderValue>,
     needed: Right,
 ) -> Result<(), Status> {
-    let shown = token_in(authorization);
-    let right = shown.map_or(Right::Nothing, |token| tokens.right_of(token));
-    let (code, reason, message) = match (right, shown) {
+    let presented = token_in(authorization);
+    let right = presented.map_or(Right::Nothing, |token| tokens.right_of(token));
+    let (code, reason, message) = match (right, presented) {
         _ if right >= needed => return Ok(()),
         (Right::Nothing, None) => (Code::Unauthenticated, "NO_TOKEN", "this call needs a token"),
         (Right::Nothing, _) => (Code::Unauthenticated, "UNKNOWN_TOKEN", "the token is not known"),
@@ -128,8 +108,8 @@ where
         let authorization = request.headers().get(AUTHORIZATION).cloned();
         let needed = right_needed(request.uri().path());
         // It takes the place of the certificate's name.
-        if let Some(shown) = token_in(authorization.as_ref()).filter(|_| needed == Right::Write)
-            && let Some(name) = tokens.borrow().name_of(shown)
+        if let Some(presented) = token_in(authorization.as_ref()).filter(|_| needed == Right::Write)
+            && let Some(name) = tokens.borrow().name_of(presented)
         {
             request.extensions_mut().insert(Caller::named(name));
         }

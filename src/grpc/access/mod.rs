@@ -3,7 +3,6 @@
 mod caller;
 mod error;
 mod guard;
-mod pem;
 mod renewable;
 mod tls;
 mod tokens;
@@ -20,15 +19,15 @@ use tokio_rustls::TlsAcceptor;
 pub(super) use caller::Caller;
 pub(crate) use error::AccessError;
 pub(super) use error::root_cause;
-pub(super) use guard::{GuardLayer, is_write};
-pub(crate) use pem::IdentityFiles;
-pub(super) use pem::read_certificates;
+pub(super) use guard::GuardLayer;
+pub(crate) use tls::IdentityFiles;
+pub(super) use tls::read_certificates;
 use renewable::Renewable;
 use tokens::Tokens;
-pub(super) use tokens::read_tokens;
+pub(super) use tokens::{Right, read_tokens};
 
 /// How often the files of tokens and certificates are looked at.
-const LOOK_INTERVAL: Duration = Duration::from_millis(500);
+const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Where the daemon finds its certificates and tokens.
 pub(crate) struct AccessFiles {
@@ -62,15 +61,15 @@ impl Access {
         };
         let follow = move || {
             loop {
-                let is_forced = match reloads.recv_timeout(LOOK_INTERVAL) {
+                let is_forced = match reloads.recv_timeout(POLL_INTERVAL) {
                     Err(RecvTimeoutError::Disconnected) => return,
                     outcome => outcome.is_ok(),
                 };
                 if is_forced {
                     tracing::info!("asked to reload tokens and certificates");
                 }
-                tls.iter_mut().for_each(|tls| tls.look(is_forced));
-                tokens.iter_mut().for_each(|tokens| tokens.look(is_forced));
+                tls.iter_mut().for_each(|tls| tls.poll(is_forced));
+                tokens.iter_mut().for_each(|tokens| tokens.poll(is_forced));
             }
         };
         thread::Builder::new().name("access".into()).spawn(follow)?;

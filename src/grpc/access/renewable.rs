@@ -44,7 +44,7 @@ impl<T> Renewable<T> {
 
     /// Loads the files again if told to, or if they have changed and then stood still for one look:
     /// half of a token is a weaker token.
-    pub fn look(&mut self, is_forced: bool) {
+    pub fn poll(&mut self, is_forced: bool) {
         let now = contents(&self.files);
         if is_forced || (now == self.seen && now != self.tried) {
             self.tried.clone_from(&now);

@@ -1,6 +1,7 @@
-//! The daemon's side of TLS.
+//! Reads certificates and keys for the daemon and its clients, and sets up the daemon's side of TLS.
 
-use std::path::Path;
+use std::fs;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use tokio_rustls::TlsAcceptor;
@@ -9,9 +10,38 @@ use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
 use tokio_rustls::rustls::{RootCertStore, ServerConfig};
+use tonic::transport::{Certificate, Identity};
 
 use super::error::AccessError;
-use super::pem::{CERTIFICATE, IdentityFiles, PRIVATE_KEY, read_pem};
+
+const CERTIFICATE: &str = "CERTIFICATE";
+const PRIVATE_KEY: &str = "PRIVATE KEY";
+
+/// A certificate chain and its private key, both in PEM.
+pub(crate) struct IdentityFiles {
+    pub certificate: PathBuf,
+    pub key: PathBuf,
+}
+
+impl IdentityFiles {
+    pub(in crate::grpc) fn read(&self) -> Result<Identity, AccessError> {
+        let certificate = read_certificates(&self.certificate)?;
+        Ok(Identity::from_pem(certificate, read_pem(&self.key, PRIVATE_KEY)?))
+    }
+}
+
+pub(in crate::grpc) fn read_certificates(path: &Path) -> Result<Certificate, AccessError> {
+    read_pem(path, CERTIFICATE).map(Certificate::from_pem)
+}
+
+/// Checks the kind of content here, where the message can still name the file.
+fn read_pem(path: &Path, label: &str) -> Result<Vec<u8>, AccessError> {
+    let bytes = fs::read(path).map_err(|error| AccessError::file(path, error))?;
+    match String::from_utf8_lossy(&bytes).contains(&format!("{label}-----")) {
+        true => Ok(bytes),
+        false => Err(AccessError::file(path, format!("no {} in PEM form", label.to_lowercase()))),
+    }
+}
 
 pub(super) fn acceptor(
     identity: &IdentityFiles,

@@ -9,7 +9,7 @@ use super::error::AccessError;
 
 /// What a caller may do. Each right includes those before it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Right {
+pub(in crate::grpc) enum Right {
     Nothing,
     Read,
     Write,
@@ -37,15 +37,15 @@ impl Tokens {
     }
 
     /// The name of a write token.
-    pub fn name_of(&self, shown: &[u8]) -> Option<&str> {
-        let matches = self.write.iter().filter(|token| token.secret.as_bytes().ct_eq(shown).into());
+    pub fn name_of(&self, presented: &[u8]) -> Option<&str> {
+        let matches = self.write.iter().filter(|token| token.secret.as_bytes().ct_eq(presented).into());
         matches.fold(None, |first, token| first.or(token.name.as_deref()))
     }
 
     /// The time taken does not depend on how much of a token is right, nor on which one matches.
-    pub fn right_of(&self, shown: &[u8]) -> Right {
+    pub fn right_of(&self, presented: &[u8]) -> Right {
         let is_among = |tokens: &[Token]| {
-            let matches = tokens.iter().map(|token| token.secret.as_bytes().ct_eq(shown));
+            let matches = tokens.iter().map(|token| token.secret.as_bytes().ct_eq(presented));
             bool::from(matches.fold(Choice::from(0), |any, this| any | this))
         };
         match (is_among(&self.write), is_among(&self.read)) {

@@ -11,6 +11,8 @@ use crate::grpc::access::{AccessError, root_cause};
 use crate::grpc::proto;
 use crate::theory::Diagnostic;
 
+pub(super) type Reply<T> = Result<T, ClientError>;
+
 #[derive(Debug)]
 pub(crate) struct ClientError {
     code: Code,
@@ -48,7 +50,7 @@ impl ClientError {
     }
 
     /// Adds what a write that got no answer means for its caller.
-    pub(super) fn of_write(mut self) -> Self {
+    pub(super) fn for_write(mut self) -> Self {
         if self.is_unanswered() && self.reason.is_none() {
             self.message.push_str("; the write may or may not have been made");
         }
@@ -74,7 +76,7 @@ impl ClientError {
     }
 
     /// Whether the same request may succeed later.
-    pub(super) fn may_pass(&self) -> bool {
+    pub(super) fn is_transient(&self) -> bool {
         self.is_unanswered() || self.code == Code::ResourceExhausted
     }
 }

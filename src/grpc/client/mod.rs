@@ -1,117 +1,453 @@
-//! The client side of the API. Its calls block, take literals as SPL text, and return plain data.
+//! The blocking client that the command line uses.
+//!
+//! [`Client`] makes the calls and returns the API's own messages. [`connection`] carries them and
+//! fails over between nodes, [`requests`] holds the argument types, and [`error`] says why a call failed.
 
-mod connect;
+mod connection;
 mod error;
-mod explain;
-mod history;
-mod questions;
-mod reads;
-mod replies;
-mod upload;
-mod watch;
-mod writes;
+mod requests;
 
-use std::cell::Cell;
-use std::error::Error;
-use std::thread;
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
+use std::{iter, mem, thread};
 
-use tokio::runtime::Runtime;
-use tonic::service::interceptor::InterceptedService;
-use tonic::transport::Channel;
-use tonic::{Response, Status, Streaming};
+use bytes::Bytes;
+use futures_util::stream::{self, BoxStream, StreamExt};
+use prost::Message;
 
-use super::proto::{self, reasoner_client::ReasonerClient};
-pub(crate) use connect::{ConnectOptions, TokenSource};
+use super::Wire;
+use super::schema::proto::{self, forget_request::Before};
+use super::schema::RpcRequest;
+use crate::daemon::Horizon;
+use crate::engine::explain::{Asked, Explanation, Node, Options, Step};
+use crate::theory::{Diagnostic, Literal};
+use connection::Connection;
+pub(crate) use connection::{ConnectOptions, TokenSource};
 pub(crate) use error::ClientError;
-pub(crate) use history::Revision;
-pub(crate) use questions::{Selection, View};
-pub(crate) use replies::{
-    Answer, ClusterStatus, Commit, Conclusion, DaemonStatus, FlipSummary, Instance, Page,
-    Predicate, PredicateFlips, TheoryState, Trial, VerdictChange,
-};
-pub(crate) use watch::{WatchEvent, WatchStart};
-pub(crate) use writes::Edit;
+use error::Reply;
+pub(crate) use requests::{Edit, View};
+use requests::{Upload, literals};
 
-type Stub = ReasonerClient<InterceptedService<Channel, connect::Bearer>>;
-type Reply<T> = Result<T, ClientError>;
+/// The daemon sends fewer items if this many do not fit in a reply.
+const PAGE_SIZE: u32 = 10_000;
+/// The pauses before a write is sent again, which together outlast a quick restart.
+const RETRY_PAUSES: [Duration; 4] = [
+    Duration::from_millis(100),
+    Duration::from_millis(300),
+    Duration::from_millis(600),
+    Duration::from_secs(1),
+];
+/// The pause before a watch reconnects starts at the first of these and doubles up to the second.
+const FIRST_WATCH_DELAY: Duration = Duration::from_millis(50);
+const MAX_WATCH_DELAY: Duration = Duration::from_secs(2);
 
-/// Outlasts the election of a new leader among the NATS servers.
-const LONGEST_FAILOVER: Duration = Duration::from_secs(15);
-const PAUSE_BETWEEN_ROUNDS: Duration = Duration::from_millis(200);
+/// Receives the warnings about a question.
+pub(crate) type Warn = fn(&[Diagnostic]);
 
-/// A connection to one daemon, or to each node of a cluster. After one is lost, the next call
-/// makes it anew.
-pub(crate) struct Client {
-    stubs: Vec<Stub>,
-    /// The one to call first.
-    current: Cell<usize>,
-    runtime: Runtime,
-    /// Why a daemon might hang up on the first call; it cannot say so itself.
-    first_call_hint: Cell<Option<&'static str>>,
+pub(crate) struct Page<T> {
+    /// `None` for a listing whose reply has no revision.
+    pub revision: Option<u64>,
+    pub items: Vec<T>,
 }
 
+pub(crate) enum WatchEvent<'a> {
+    /// The next changes of a revision. The revision is complete once a message is not `partial`.
+    Message(&'a proto::WatchResponse),
+    /// The connection was lost. The daemon will send an incomplete revision again from its start.
+    Interrupted(&'a ClientError),
+}
+
+/// A client of one daemon or one cluster.
+///
+/// [`Client::call`] and [`Client::stream`] serve any RPC. The other methods add what particular RPCs
+/// need: retries of writes, paging, the resumption of a watch, and checks that an older daemon will not
+/// ignore a field.
+pub(crate) struct Client(Connection);
+
 impl Client {
-    /// Tries one node after the other, so the call must be safe to repeat.
-    fn call<T>(
+    pub fn connect(options: &ConnectOptions) -> Reply<Self> {
+        Connection::open(options).map(Self)
+    }
+
+    /// Calls a unary RPC. In a cluster the request may be sent to several nodes in turn.
+    pub fn call<R: RpcRequest>(&self, request: &R) -> Reply<R::Response> {
+        let request = encode(request);
+        decode(self.0.call(R::METHOD, &|| single(&request))?)
+    }
+
+    /// Calls an RPC whose reply is a stream. Stop iterating at the first error.
+    pub fn stream<R: RpcRequest>(
         &self,
-        send: impl AsyncFnOnce(&mut Stub) -> Result<Response<T>, Status> + Clone,
-    ) -> Reply<T> {
-        let (started, mut kept) = (Instant::now(), None::<ClientError>);
+        request: R,
+    ) -> Reply<impl Iterator<Item = Reply<R::Response>>> {
+        let request = encode(&request);
+        let mut stream = self.0.open_stream(R::METHOD, &|| single(&request))?;
+        Ok(iter::from_fn(move || {
+            Some(self.0.next_message(&mut stream).transpose()?.and_then(decode))
+        }))
+    }
+
+    pub fn status(&self) -> Reply<proto::GetStatusResponse> {
+        self.call(&proto::GetStatusRequest {})
+    }
+
+    pub fn apply(&self, edit: Edit) -> Reply<proto::Commit> {
+        self.check_edit_support(&edit)?;
+        let request = proto::ApplyRequest::from(edit.with_request_id()?);
+        self.retry_write(|| Ok(self.call(&request)?.commit))
+    }
+
+    /// Like [`Client::apply`], but also asserts `facts`, and sends the write in many messages.
+    /// `progress` receives the fraction that has been sent.
+    pub fn import(
+        &self,
+        facts: Vec<Literal>,
+        mut edit: Edit,
+        progress: impl Fn(f64) + Send + Sync + 'static,
+    ) -> Reply<proto::Commit> {
+        self.check_edit_support(&edit)?;
+        // Such a daemon would drop the theories without a word.
+        if !(edit.put.is_empty() && edit.delete.is_empty() || self.keeps_history()?) {
+            return self
+                .apply(Edit { assert: facts.iter().map(ToString::to_string).collect(), ..edit });
+        }
+        let theories = mem::take(&mut edit.put);
+        let change = edit.with_request_id()?.into();
+        let upload = Arc::new(Upload { facts, theories, change, progress: Box::new(progress) });
+        self.retry_write(|| {
+            let messages =
+                || stream::iter(Arc::clone(&upload).messages().map(|it| encode(&it))).boxed();
+            let reply = self.0.call(proto::ImportRequest::METHOD, &messages)?;
+            Ok(decode::<proto::ImportResponse>(reply)?.commit)
+        })
+    }
+
+    pub fn what_if(&self, edit: Edit, patterns: &[String], checks: &[String]) -> Reply<proto::WhatIfResponse> {
+        self.check_edit_support(&edit)?;
+        self.call(&proto::WhatIfRequest {
+            change: Some(edit.into()),
+            patterns: literals(patterns),
+            checks: literals(checks),
+        })
+    }
+
+    /// Returns the revision after which the history then starts.
+    pub fn forget(&self, horizon: Horizon) -> Reply<u64> {
+        let before = Some(match horizon {
+            Horizon::Revision(revision) => Before::BeforeRevision(revision),
+            Horizon::Time(time) => Before::BeforeTime(time),
+        });
+        Ok(self.call(&proto::ForgetRequest { before })?.oldest_resumable_revision)
+    }
+
+    pub fn check(&self, asked: &[String], view: &View) -> Reply<proto::CheckResponse> {
+        self.check_view_support(view)?;
+        let request = proto::CheckRequest {
+            literals: literals(asked),
+            context: literals(&view.context),
+            at_revision: view.at_revision,
+            at_time: view.at_time,
+            allow_stale: view.allow_stale,
+            check_names: true,
+        };
+        self.call(&request)
+    }
+
+    pub fn query(
+        &self,
+        pattern: Option<String>,
+        include_undecided: bool,
+        view: View,
+        warn: Warn,
+    ) -> impl Iterator<Item = Reply<Page<proto::Conclusion>>> {
+        pages(move |page_token| {
+            self.check_view_support(&view)?;
+            let request = proto::QueryRequest {
+                pattern: pattern.clone().map(proto::Literal::from_text),
+                page_size: PAGE_SIZE,
+                page_token,
+                include_undecided,
+                context: literals(&view.context),
+                at_revision: view.at_revision,
+                at_time: view.at_time,
+                allow_stale: view.allow_stale,
+                check_names: true,
+            };
+            let reply = self.call(&request)?;
+            report_warnings(reply.warnings, warn);
+            Ok((Page { revision: Some(reply.revision), items: reply.conclusions }, reply.next_page_token))
+        })
+    }
+
+    /// Returns all rows in one reply. `query` gives the body, the parameters, the columns and the order.
+    pub fn select(&self, query: proto::SelectRequest, view: &View, warn: Warn) -> Reply<proto::SelectResponse> {
+        let mut request = proto::SelectRequest {
+            page_size: u32::MAX,
+            page_token: String::new(),
+            context: literals(&view.context),
+            at_revision: view.at_revision,
+            at_time: view.at_time,
+            allow_stale: view.allow_stale,
+            check_names: true,
+            ..query
+        };
+        let mut rows = Vec::new();
         loop {
-            let mut is_any_up = false;
-            for _ in &self.stubs {
-                let error = match self.call_current(send.clone()) {
-                    Err(error) if error.may_pass() => error,
-                    answer => return answer,
-                };
-                let moves_on = error.is_interruption() && self.has_several_nodes();
-                is_any_up |= error.reason.is_some();
-                // A later refusal says nothing of what became of an earlier try.
-                let error = kept.take().filter(ClientError::leaves_outcome_open).unwrap_or(error);
-                if !moves_on {
-                    return Err(error);
-                }
-                self.current.set((self.current.get() + 1) % self.stubs.len());
-                kept = Some(error);
+            let mut reply = self.call(&request)?;
+            report_warnings(mem::take(&mut reply.warnings), warn);
+            rows.append(&mut reply.rows);
+            if reply.next_page_token.is_empty() {
+                return Ok(proto::SelectResponse { rows, ..reply });
             }
-            if let Some(error) =
-                kept.take_if(|_| !is_any_up || started.elapsed() > LONGEST_FAILOVER)
-            {
-                return Err(error);
-            }
-            thread::sleep(PAUSE_BETWEEN_ROUNDS);
+            request.page_token = reply.next_page_token;
         }
     }
 
-    fn has_several_nodes(&self) -> bool {
-        self.stubs.len() > 1
-    }
-
-    fn call_current<T>(
+    /// The revision, and an explanation that has a first node and no index out of bounds.
+    pub fn explain(
         &self,
-        send: impl AsyncFnOnce(&mut Stub) -> Result<Response<T>, Status>,
-    ) -> Reply<T> {
-        let hint = self.first_call_hint.take();
-        let reply = self.runtime.block_on(send(&mut self.stubs[self.current.get()].clone()));
-        reply.map(Response::into_inner).map_err(|status| {
-            let hint = hint.filter(|_| status.source().is_some());
-            ClientError::from(status).with_hint(hint)
+        asked: &Asked,
+        options: Options,
+        view: &View,
+        warn: Warn,
+    ) -> Reply<(u64, Explanation)> {
+        self.check_view_support(view)?;
+        let request = proto::ExplainRequest {
+            literal: Some(match asked {
+                Asked::Literal(literal) => literal.into(),
+                Asked::Pattern(pattern) => proto::Literal::from_text(pattern.to_string()),
+            }),
+            context: literals(&view.context),
+            at_revision: view.at_revision,
+            at_time: view.at_time,
+            allow_stale: view.allow_stale,
+            check_names: true,
+            all_supports: options.all_supports,
+            max_literals: options.max_literals.try_into().unwrap_or(u32::MAX),
+        };
+        let reply = self.call(&request)?;
+        report_warnings(reply.warnings, warn);
+        let explanation = required(reply.explanation.and_then(Explanation::decode))?;
+        if !has_valid_indexes(&explanation) {
+            return Err(ClientError::malformed_reply("an index is out of bounds"));
+        }
+        Ok((reply.revision, explanation))
+    }
+
+    /// Yields whole revisions only: a revision that spans pages is joined.
+    pub fn history(
+        &self,
+        patterns: &[String],
+        after_revision: Option<u64>,
+    ) -> impl Iterator<Item = Reply<Page<proto::Revision>>> {
+        let mut unfinished: Option<proto::Revision> = None;
+        pages(move |page_token| {
+            let request = proto::HistoryRequest {
+                patterns: literals(patterns),
+                after_revision,
+                page_size: 0,
+                page_token,
+            };
+            let reply = self.call(&request)?;
+            let mut items = Vec::new();
+            for entry in reply.revisions {
+                let entry = match unfinished.take() {
+                    Some(start) => joined(start, entry),
+                    None => entry,
+                };
+                match entry.partial {
+                    true => unfinished = Some(entry),
+                    false => items.push(entry),
+                }
+            }
+            Ok((Page { revision: None, items }, reply.next_page_token))
         })
     }
 
-    /// The messages of a stream, up to its end or its first error.
-    fn messages<T>(&self, mut stream: Streaming<T>) -> impl Iterator<Item = Reply<T>> {
-        std::iter::from_fn(move || {
-            self.runtime.block_on(stream.message()).map_err(ClientError::from).transpose()
+    pub fn theories(&self) -> impl Iterator<Item = Reply<Page<proto::Theory>>> {
+        pages(|page_token| {
+            let request = proto::ListTheoriesRequest { page_token };
+            let reply = self.call(&request)?;
+            Ok((Page { revision: None, items: reply.theories }, reply.next_page_token))
         })
+    }
+
+    pub fn predicates(&self) -> impl Iterator<Item = Reply<Page<proto::Predicate>>> {
+        pages(|page_token| {
+            let request = proto::ListPredicatesRequest { page_token };
+            let reply = self.call(&request)?;
+            Ok((Page { revision: Some(reply.revision), items: reply.predicates }, reply.next_page_token))
+        })
+    }
+
+    pub fn instances(&self, rule: String) -> impl Iterator<Item = Reply<Page<proto::Instance>>> {
+        pages(move |page_token| {
+            let request = proto::ListInstancesRequest {
+                rule: rule.clone(),
+                page_size: PAGE_SIZE,
+                page_token,
+            };
+            let reply = self.call(&request)?;
+            Ok((Page { revision: Some(reply.revision), items: reply.instances }, reply.next_page_token))
+        })
+    }
+
+    /// Returns a theory's status and the text that is in force.
+    pub fn theory(&self, name: String) -> Reply<(proto::Theory, String)> {
+        let mut whole = proto::GetTheoryResponse::default();
+        for piece in self.stream(proto::GetTheoryRequest { name })? {
+            whole.append(piece?);
+        }
+        Ok((required(whole.theory)?, whole.text))
+    }
+
+    /// Passes each event to `handle`, and resumes after a lost connection. Returns the error of
+    /// `handle`, or else the error for which the watch could not be started or resumed.
+    pub fn watch<E>(
+        &self,
+        mut request: proto::WatchRequest,
+        mut handle: impl FnMut(WatchEvent) -> Result<(), E>,
+    ) -> Result<ClientError, E> {
+        // `None` until the daemon has accepted the watch once.
+        let mut delay = None;
+        loop {
+            let error = match self.stream(request.clone()) {
+                Ok(stream) => {
+                    let error = relay(stream, &mut request, &mut handle)?;
+                    if error.is_transient() {
+                        handle(WatchEvent::Interrupted(&error))?;
+                    }
+                    delay = Some(FIRST_WATCH_DELAY);
+                    error
+                }
+                Err(error) => error,
+            };
+            let Some(pause) = delay.filter(|_| error.is_transient()) else { return Ok(error) };
+            thread::sleep(pause);
+            delay = Some(MAX_WATCH_DELAY.min(pause * 2));
+        }
+    }
+
+    /// Sends a write again if its answer is lost, which its id makes safe.
+    fn retry_write(&self, send: impl Fn() -> Reply<Option<proto::Commit>>) -> Reply<proto::Commit> {
+        let mut reply = send();
+        for pause in RETRY_PAUSES {
+            // Among several nodes, each call has been sent again already.
+            if self.0.has_several_nodes() || !reply.as_ref().is_err_and(ClientError::is_interruption)
+            {
+                break;
+            }
+            thread::sleep(pause);
+            if self.keeps_history().unwrap_or(false) {
+                // A refusal for now says nothing of what became of the first try.
+                reply = match send() {
+                    Err(error) if error.is_transient() => reply,
+                    answer => answer,
+                };
+            }
+        }
+        required(reply.map_err(ClientError::for_write)?)
+    }
+
+    fn keeps_history(&self) -> Reply<bool> {
+        Ok(self.status()?.file_format
+            >= 2)
+    }
+
+    fn check_edit_support(&self, edit: &Edit) -> Reply<()> {
+        if edit.needs_history() && !self.keeps_history()? {
+            return Err(ClientError::setup(
+                "this daemon is too old for times, patterns, notes, request ids and --replace; upgrade it",
+            ));
+        }
+        Ok(())
+    }
+
+    /// An older daemon would ignore the view, and answer another question.
+    fn check_view_support(&self, view: &View) -> Reply<()> {
+        let is_plain = View { allow_stale: false, ..view.clone() } == View::default();
+        if is_plain
+            || self.status()?.has_views
+        {
+            return Ok(());
+        }
+        Err(ClientError::setup(
+            "this daemon is too old for a context, a revision or a time; upgrade it",
+        ))
     }
 }
 
-fn literals(texts: &[String]) -> Vec<proto::Literal> {
-    texts.iter().cloned().map(literal).collect()
+fn encode(message: &impl Message) -> Bytes {
+    message.encode_to_vec().into()
 }
 
-fn literal(text: String) -> proto::Literal {
-    proto::Literal { text, ..Default::default() }
+fn decode<M: Message + Default>(bytes: Bytes) -> Reply<M> {
+    M::decode(bytes).map_err(ClientError::malformed_reply)
+}
+
+fn single(message: &Bytes) -> BoxStream<'static, Bytes> {
+    stream::iter([message.clone()]).boxed()
+}
+
+fn required<T>(field: Option<T>) -> Reply<T> {
+    field.ok_or_else(|| ClientError::malformed_reply("a field is missing"))
+}
+
+fn report_warnings(warnings: Vec<proto::Diagnostic>, warn: Warn) {
+    warn(&Vec::from_iter(warnings.into_iter().map(Into::into)));
+}
+
+/// Fetches each page as it is needed. `fetch` takes a page token and also returns the next.
+fn pages<T>(
+    mut fetch: impl FnMut(String) -> Reply<(Page<T>, String)>,
+) -> impl Iterator<Item = Reply<Page<T>>> {
+    let mut token = Some(String::new());
+    iter::from_fn(move || {
+        Some(fetch(token.take()?).map(|(page, next)| {
+            token = Some(next).filter(|next| !next.is_empty());
+            page
+        }))
+    })
+}
+
+fn joined(mut start: proto::Revision, rest: proto::Revision) -> proto::Revision {
+    start.asserted.extend(rest.asserted);
+    start.retracted.extend(rest.retracted);
+    start.rescheduled.extend(rest.rescheduled);
+    start.changes.extend(rest.changes);
+    proto::Revision { partial: rest.partial, ..start }
+}
+
+fn has_valid_indexes(Explanation { nodes, rules }: &Explanation) -> bool {
+    let step_fits = |step: &Step| {
+        let mut mentioned = step.findings.iter().flat_map(|finding| &finding.nodes);
+        step.rule < rules.len() && mentioned.all(|&node| node < nodes.len())
+    };
+    let node_fits = |Node { steps, attacks, .. }: &Node| {
+        steps.iter().chain(attacks.iter().map(|attack| &attack.step)).all(step_fits)
+            && attacks.iter().filter_map(|attack| attack.rival).all(|rival| rival < steps.len())
+    };
+    !nodes.is_empty() && nodes.iter().all(node_fits)
+}
+
+/// Passes on the messages of one stream, keeps `request` ready to resume it, and returns the error
+/// that ended it.
+fn relay<E>(
+    messages: impl Iterator<Item = Reply<proto::WatchResponse>>,
+    request: &mut proto::WatchRequest,
+    handle: &mut impl FnMut(WatchEvent) -> Result<(), E>,
+) -> Result<ClientError, E> {
+    for message in messages {
+        let message = match message {
+            Ok(message) => message,
+            Err(error) => return Ok(error),
+        };
+        handle(WatchEvent::Message(&message))?;
+        if !message.partial {
+            request.after_revision = Some(message.revision);
+            request.history_id = message.history_id;
+            request.send_initial = false;
+        }
+    }
+    Ok(ClientError::unreachable("the daemon ended the watch".into()))
 }

@@ -22,7 +22,7 @@ impl DecisionLog {
     pub(super) fn begin(
         &self,
         rpc: &str,
-        caller: String,
+        caller: &str,
         view: &View,
         question: Value,
     ) -> Decision {

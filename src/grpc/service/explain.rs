@@ -7,11 +7,11 @@ use serde_json::json;
 
 use super::decisions::Decision;
 use super::views::{view, warnings};
-use super::{MOST_LITERALS_IN_PLACE, Service};
+use super::{MAX_INLINE_LITERALS, Call};
 use crate::daemon::{Error, Phase, Reading, Reason, View};
 use crate::engine::Engine;
 use crate::engine::explain::{Asked, Explanation, Options};
-use crate::grpc::explanation::Wire;
+use crate::grpc::Wire;
 use crate::grpc::{json, literals, proto};
 
 /// What clients take by default.
@@ -22,33 +22,32 @@ fn asked(message: &proto::Literal) -> Result<Asked, Error> {
     ground.or_else(|error| literals::pattern(message).ok().and_then(Asked::of_pattern).ok_or(error))
 }
 
-impl Service {
+impl Call {
     /// Whether the engine is to answer what a snapshot could not. The first release refused no
     /// explanation and no listing for its size.
-    pub(super) fn is_left_to_engine(&self, error: &Error) -> bool {
+    pub(super) fn should_fall_back_to_engine(&self, error: &Error) -> bool {
         error.reason == Reason::BudgetExceeded && self.daemon.phase() == Phase::Ready
     }
 
-    pub(super) async fn explanation(
-        &self,
-        caller: String,
+    pub(super) async fn explain(self,
         request: proto::ExplainRequest,
     ) -> Result<proto::ExplainResponse, Error> {
+        self.daemon.catch_up(request.allow_stale).await?;
         let asked = asked(&request.literal.unwrap_or_default())?;
         let view = view(&request.context, request.at_revision, request.at_time)?;
         let mut options = Options { all_supports: request.all_supports, ..Options::default() };
         if request.max_literals > 0 {
             options.max_literals = request.max_literals as usize;
         }
-        let echo = match &asked {
+        let literal_bytes = match &asked {
             Asked::Literal(literal) => proto::Literal::from(literal).encoded_len(),
             Asked::Pattern(pattern) => 3 * pattern.to_string().len(),
         };
-        options.max_bytes = options.max_bytes.checked_sub(echo).ok_or_else(too_large)?;
+        options.max_bytes = options.max_bytes.checked_sub(literal_bytes).ok_or_else(too_large)?;
         let decision =
-            self.decision("Explain", caller, &view, || json!({ "literal": asked.to_string() }));
+            self.decision("Explain", &view, || json!({ "literal": asked.to_string() }));
         let (is_plain, is_small) =
-            (view == View::default(), view.context.len() <= MOST_LITERALS_IN_PLACE);
+            (view == View::default(), view.context.len() <= MAX_INLINE_LITERALS);
         let question = Arc::new((asked, decision));
 
         let shared = Arc::clone(&question);
@@ -65,14 +64,14 @@ impl Service {
         };
         let (reply, warnings) = match outcome {
             // The engine has ranks, so it follows a large proof only as far as it is shown.
-            Err(error) if is_plain && self.is_left_to_engine(&error) => {
+            Err(error) if is_plain && self.should_fall_back_to_engine(&error) => {
                 let asked = question.0.clone();
-                let look = move |engine: &Engine, revision| {
+                let on_engine = move |engine: &Engine, revision| {
                     Ok((revision, engine.answer_why(&asked, options)))
                 };
-                let (revision, explanation) = self.daemon.inspect_sparingly(look).await?;
+                let (revision, explanation) = self.daemon.inspect_sparingly(on_engine).await?;
                 let encode = move |_: &Self| reply((revision, None), explanation, &question.1);
-                (self.aside(encode).await?, Vec::new())
+                (self.run_blocking(encode).await?, Vec::new())
             }
             outcome => outcome?,
         };

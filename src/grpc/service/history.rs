@@ -2,9 +2,10 @@
 
 use prost::Message;
 
+use super::Call;
 use super::reads::patterns;
 use crate::daemon::{Error, Horizon, Reason, is_selected};
-use crate::grpc::paging::{DEFAULT_PAGE_SIZE, PAGE_BYTES, Tokens};
+use super::paging::{DEFAULT_PAGE_SIZE, PAGE_BYTES, PageTokens};
 use crate::grpc::proto::{self, forget_request::Before};
 use crate::store::{FactRole, Record, Snapshot};
 use crate::theory::Pattern;
@@ -13,89 +14,101 @@ use crate::theory::Pattern;
 /// snapshot for long.
 const MOST_WORK: usize = 200_000;
 
-pub(super) fn horizon(request: proto::ForgetRequest) -> Result<Horizon, Error> {
-    match request.before {
-        Some(Before::BeforeRevision(revision)) => Ok(Horizon::Revision(revision)),
-        Some(Before::BeforeTime(time)) => Ok(Horizon::Time(time)),
-        None => Err(Error::new(Reason::InvalidInput, "set `before_revision` or `before_time`")),
+impl Call {
+    pub(super) async fn history(self, request: proto::HistoryRequest) -> Result<proto::HistoryResponse, Error> {
+        self.daemon.catch_up(false).await?;
+        let snapshot = self.daemon.snapshot();
+        self.run_blocking(move |_| page(&snapshot, &request)).await
+    }
+
+    pub(super) async fn forget(self, request: proto::ForgetRequest) -> Result<proto::ForgetResponse, Error> {
+        let horizon = match request.before {
+            Some(Before::BeforeRevision(revision)) => Horizon::Revision(revision),
+            Some(Before::BeforeTime(time)) => Horizon::Time(time),
+            None => {
+                let message = "set `before_revision` or `before_time`";
+                return Err(Error::new(Reason::InvalidInput, message));
+            }
+        };
+        Ok(proto::ForgetResponse { oldest_resumable_revision: self.daemon.forget(horizon).await? })
     }
 }
 
-/// Where a listing stands. A revision's changes come first, since they decide whether it is listed.
+/// Where a reader stands. A revision's changes come first, since they decide whether it is listed.
 #[derive(Clone, Copy, Default)]
-struct Place {
+struct HistoryPosition {
     revision: u64,
-    is_among_facts: bool,
+    is_reading_facts: bool,
     part: u32,
     has_match: bool,
 }
 
-impl Place {
+impl HistoryPosition {
     fn after(revision: u64) -> Self {
         Self { revision: revision.saturating_add(1), ..Self::default() }
     }
 
     fn bookmark(self) -> Vec<u8> {
-        let flags = [self.is_among_facts, self.has_match].map(u8::from);
+        let flags = [self.is_reading_facts, self.has_match].map(u8::from);
         [&self.revision.to_be_bytes()[..], &self.part.to_be_bytes(), &flags].concat()
     }
 
-    fn of_bookmark(bookmark: &[u8]) -> Option<Self> {
+    fn from_bookmark(bookmark: &[u8]) -> Option<Self> {
         let (revision, rest) = bookmark.split_first_chunk()?;
-        let (part, &[is_among_facts, has_match]) = rest.split_first_chunk()? else { return None };
+        let (part, &[is_reading_facts, has_match]) = rest.split_first_chunk()? else { return None };
         Some(Self {
             revision: u64::from_be_bytes(*revision),
             part: u32::from_be_bytes(*part),
-            is_among_facts: is_among_facts == 1,
+            is_reading_facts: is_reading_facts == 1,
             has_match: has_match == 1,
         })
     }
 }
 
-pub(super) fn page(
+fn page(
     snapshot: &Snapshot,
     request: &proto::HistoryRequest,
 ) -> Result<proto::HistoryResponse, Error> {
     let patterns = patterns(&request.patterns)?;
-    let tokens = Tokens::new(format!("History {} {patterns:?}", snapshot.state.history_id()));
+    let tokens = PageTokens::new(format!("History {} {patterns:?}", snapshot.state.history_id()));
     let (oldest, latest) = (snapshot.state.oldest_resumable, snapshot.revision());
-    let place = Place::of_bookmark(&tokens.read(&request.page_token)?)
-        .unwrap_or(Place::after(request.after_revision.unwrap_or(oldest)));
-    if !(oldest + 1..=latest + 1).contains(&place.revision) {
+    let position = HistoryPosition::from_bookmark(&tokens.read(&request.page_token)?)
+        .unwrap_or(HistoryPosition::after(request.after_revision.unwrap_or(oldest)));
+    if !(oldest + 1..=latest + 1).contains(&position.revision) {
         let message = format!("the history starts after revision {oldest}, and ends with {latest}");
         return Err(Error::new(Reason::HistoryUnavailable, message));
     }
     let size = if request.page_size == 0 { DEFAULT_PAGE_SIZE } else { request.page_size as usize };
-    let mut listing = Listing { snapshot, patterns, place, bytes: 0, work: 0 };
+    let mut reader = HistoryReader { snapshot, patterns, position, bytes: 0, work: 0 };
     let mut response = proto::HistoryResponse::default();
-    while listing.place.revision <= latest {
-        if response.revisions.len() == size || listing.is_full() {
-            response.next_page_token = tokens.write(&listing.place.bookmark());
+    while reader.position.revision <= latest {
+        if response.revisions.len() == size || reader.is_full() {
+            response.next_page_token = tokens.write(&reader.position.bookmark());
             break;
         }
-        response.revisions.extend(listing.read_revision()?);
+        response.revisions.extend(reader.read_revision()?);
     }
     Ok(response)
 }
 
-struct Listing<'a> {
+struct HistoryReader<'a> {
     snapshot: &'a Snapshot,
     patterns: Vec<Pattern>,
-    place: Place,
+    position: HistoryPosition,
     bytes: usize,
     work: usize,
 }
 
-impl Listing<'_> {
+impl HistoryReader<'_> {
     fn is_full(&self) -> bool {
         self.bytes >= PAGE_BYTES || self.work >= MOST_WORK
     }
 
     /// Reads on until the revision ends or the page is full.
     fn read_revision(&mut self) -> Result<Option<proto::Revision>, Error> {
-        let revision = self.place.revision;
+        let revision = self.position.revision;
         let mut entry = proto::Revision { revision, ..Default::default() };
-        self.place.has_match |= self.patterns.is_empty();
+        self.position.has_match |= self.patterns.is_empty();
         loop {
             let has_more = self.read_part(&mut entry)?;
             entry.partial = has_more;
@@ -103,9 +116,9 @@ impl Listing<'_> {
                 break;
             }
         }
-        let has_match = self.place.has_match;
+        let has_match = self.position.has_match;
         if !entry.partial {
-            self.place = Place::after(revision);
+            self.position = HistoryPosition::after(revision);
         }
         if !has_match {
             return Ok(None);
@@ -134,10 +147,10 @@ impl Listing<'_> {
 
     /// Adds one part to the entry, and returns whether the revision may have more.
     fn read_part(&mut self, entry: &mut proto::Revision) -> Result<bool, Error> {
-        let Place { revision, part, .. } = self.place;
-        self.place.part = part.saturating_add(1);
+        let HistoryPosition { revision, part, .. } = self.position;
+        self.position.part = part.saturating_add(1);
         self.work += 1;
-        if self.place.is_among_facts {
+        if self.position.is_reading_facts {
             let Some((role, facts)) = self.snapshot.fact_part(revision, part)? else {
                 return Ok(false);
             };
@@ -152,14 +165,14 @@ impl Listing<'_> {
             return Ok(true);
         }
         let Some(changes) = self.snapshot.change_part(revision, part)? else {
-            (self.place.is_among_facts, self.place.part) = (true, 0);
-            return Ok(self.place.has_match);
+            (self.position.is_reading_facts, self.position.part) = (true, 0);
+            return Ok(self.position.has_match);
         };
         self.work += changes.len();
         for change in changes.iter().filter(|it| is_selected(&self.patterns, &it.literal)) {
             let change = proto::Change::new(&change.literal, change.before, change.after);
             self.bytes += change.encoded_len();
-            self.place.has_match = true;
+            self.position.has_match = true;
             entry.changes.push(change);
         }
         Ok(true)

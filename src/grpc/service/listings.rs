@@ -2,10 +2,10 @@
 
 use prost::Message;
 
-use super::Service;
+use super::Call;
 use crate::daemon::{Error, Place, Reading, Reason, View};
 use crate::engine::{Engine, Instance};
-use crate::grpc::paging::{LARGEST_ITEM_BYTES, Page, Tokens};
+use super::paging::{LARGEST_ITEM_BYTES, Page, PageTokens};
 use crate::grpc::proto;
 use crate::store::{Counts, Snapshot, Source};
 use crate::syntax;
@@ -23,9 +23,20 @@ impl From<&Source> for proto::Theory {
     }
 }
 
-impl Service {
-    pub(super) fn theories(&self, token: &str) -> Result<proto::ListTheoriesResponse, Error> {
-        let tokens = Tokens::new("ListTheories");
+impl Call {
+    pub(super) async fn list_theories(self, request: proto::ListTheoriesRequest) -> Result<proto::ListTheoriesResponse, Error> {
+        self.daemon.catch_up(false).await?;
+        self.run_blocking(move |call| call.theories(&request.page_token)).await
+    }
+
+    pub(super) async fn list_predicates(self, request: proto::ListPredicatesRequest) -> Result<proto::ListPredicatesResponse, Error> {
+        self.daemon.catch_up(false).await?;
+        let snapshot = self.daemon.current().await?;
+        self.run_blocking(move |_| predicates(&snapshot, &request.page_token)).await
+    }
+
+    fn theories(&self, token: &str) -> Result<proto::ListTheoriesResponse, Error> {
+        let tokens = PageTokens::new("ListTheories");
         let (mut page, mut next_page_token) = (Page::<proto::Theory>::of_size(0), String::new());
         for source in self.daemon.snapshot().sources(&tokens.read(token)?)? {
             if page.push((&source?).into()).is_err() {
@@ -37,14 +48,14 @@ impl Service {
         Ok(proto::ListTheoriesResponse { theories: page.items, next_page_token })
     }
 
-    pub(super) async fn instances(
-        &self,
+    pub(super) async fn list_instances(self,
         request: proto::ListInstancesRequest,
     ) -> Result<proto::ListInstancesResponse, Error> {
+        self.daemon.catch_up(false).await?;
         let (asked, is_first_page) = (request.clone(), request.page_token.is_empty());
         let work = move |reading: &Reading<'_>| {
             let snapshot = reading.snapshot();
-            let (mut listing, place) = Instances::resume(&asked, snapshot.revision())?;
+            let (mut listing, place) = InstancePage::resume(&asked, snapshot.revision())?;
             let Some(mut place) = place else { return Ok(None) };
             let has_more = reading.inquire(|inquiry| {
                 let rule = match inquiry.find_rule(&asked.rule) {
@@ -60,26 +71,26 @@ impl Service {
         match self.daemon.read(View::default(), work).await {
             Ok(Some(page)) => return Ok(page),
             // The engine has an order of its own, so it gives all pages or none.
-            Err(error) if !(is_first_page && self.is_left_to_engine(&error)) => return Err(error),
+            Err(error) if !(is_first_page && self.should_fall_back_to_engine(&error)) => return Err(error),
             _ => {}
         }
-        let look = move |engine: &Engine, revision| {
-            let (mut listing, _) = Instances::resume(&request, revision)?;
+        let on_engine = move |engine: &Engine, revision| {
+            let (mut listing, _) = InstancePage::resume(&request, revision)?;
             let rule = engine.find_rule(&request.rule).map_err(unknown_rule)?;
             let outcome = engine.for_each_instance(rule, listing.listed, |instance| {
                 listing.add(&instance, |head| Ok(engine.verdict(head))).then_some(()).ok_or(())
             });
             listing.finish(outcome.is_err(), None)
         };
-        self.daemon.inspect_sparingly(look).await
+        self.daemon.inspect_sparingly(on_engine).await
     }
 }
 
-pub(super) fn predicates(
+fn predicates(
     snapshot: &Snapshot,
     token: &str,
 ) -> Result<proto::ListPredicatesResponse, Error> {
-    let tokens = Tokens::new("ListPredicates");
+    let tokens = PageTokens::new("ListPredicates");
     let (mut page, mut next_page_token) = (Page::largest(), String::new());
     let mut last = Vec::new();
     snapshot.visit_predicates(&tokens.read(token)?, |signature, counts, bookmark| {
@@ -101,21 +112,21 @@ fn unknown_rule(error: Diagnostic) -> Error {
 
 /// A page of instances in the making. A bookmark is a revision, how many were listed at it, and
 /// their [`Place`] unless the engine lists them.
-struct Instances {
-    tokens: Tokens,
+struct InstancePage {
+    tokens: PageTokens,
     revision: u64,
     /// On earlier pages.
     listed: usize,
     page: Page<proto::Instance>,
-    fault: Option<Error>,
+    error: Option<Error>,
 }
 
-impl Instances {
+impl InstancePage {
     fn resume(
         request: &proto::ListInstancesRequest,
         revision: u64,
     ) -> Result<(Self, Option<Place>), Error> {
-        let tokens = Tokens::new(format!("ListInstances {}", request.rule));
+        let tokens = PageTokens::new(format!("ListInstances {}", request.rule));
         let (bookmark, number) = (tokens.read(&request.page_token)?, u64::from_be_bytes);
         let (listed, place) = match *bookmark.as_chunks().0 {
             [] => (0, Some(Place::default())),
@@ -130,7 +141,7 @@ impl Instances {
             }
         };
         let page = Page::of_size(request.page_size);
-        Ok((Self { tokens, revision, listed: listed as usize, page, fault: None }, place))
+        Ok((Self { tokens, revision, listed: listed as usize, page, error: None }, place))
     }
 
     /// Returns whether the page has taken it.
@@ -144,10 +155,10 @@ impl Instances {
         match verdict.map(|verdict| describe(instance, verdict, number)) {
             Ok(it) if it.encoded_len() <= LARGEST_ITEM_BYTES => return self.page.push(it).is_ok(),
             Ok(_) => {
-                self.fault =
+                self.error =
                     Some(Error::new(Reason::TooLarge, "an instance is too large for a reply"))
             }
-            Err(error) => self.fault = Some(error),
+            Err(error) => self.error = Some(error),
         }
         false
     }
@@ -157,8 +168,8 @@ impl Instances {
         has_more: bool,
         place: Option<Place>,
     ) -> Result<proto::ListInstancesResponse, Error> {
-        let Self { tokens, revision, listed, page, fault } = self;
-        fault.map_or(Ok(()), Err)?;
+        let Self { tokens, revision, listed, page, error } = self;
+        error.map_or(Ok(()), Err)?;
         let listed = listed.saturating_add(page.items.len()) as u64;
         let mut bookmark = [revision, listed].map(u64::to_be_bytes).concat();
         if let Some(Place { after, skip }) = place {

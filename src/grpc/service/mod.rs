@@ -1,77 +1,117 @@
-//! The `Reasoner` service. Each RPC checks its request, asks the daemon, and builds its reply.
+//! The handlers of the `Reasoner` service. Each validates its request, asks the database, and builds
+//! its reply.
+//!
+//! | File | Contents |
+//! | --- | --- |
+//! | `rpcs` | The table that maps each RPC to its handler and to the right that it needs |
+//! | `writes`, `what_if` | Assert, Retract, PutTheory, DeleteTheory, Apply and Import; WhatIf |
+//! | `reads`, `select`, `explain` | Check, Query and GetStatus; Select; Explain |
+//! | `listings`, `history` | ListTheories, ListPredicates and ListInstances; History and Forget |
+//! | `streams` | Watch, GetTheory and Backup |
+//! | `views`, `paging`, `decisions` | What the reads share: views, pages and the decision log |
+//!
+//! A handler that reads must call `catch_up` first. On a node of a cluster, that call waits until
+//! the node has applied every write that another node has acknowledged.
 
 mod decisions;
 mod explain;
-mod flips;
 mod history;
 mod listings;
+mod paging;
 mod reads;
 mod rpcs;
 mod select;
 mod streams;
-mod times;
 mod views;
+mod what_if;
 mod writes;
 
 use std::sync::Arc;
 
 use tokio::sync::Semaphore;
 
+use super::access::Caller;
 use crate::daemon::{Daemon, Error, Reason, View};
 use decisions::Decision;
 pub(crate) use decisions::DecisionLog;
+pub(super) use rpcs::{Handler, Rpc};
 
-/// A request of up to this many literals is read where it arrives; a hop to another thread would
-/// cost more.
-const MOST_LITERALS_IN_PLACE: usize = 256;
+/// A request of up to this many literals is parsed on the async thread that received it, because
+/// moving it to a blocking thread would cost more.
+const MAX_INLINE_LITERALS: usize = 256;
 
-/// Each backup and each long text on its way to a client is a copy, on disk or in memory.
-const MOST_COPIES: usize = 8;
+/// How many backups and long theory texts may be in transit at once. Each is a copy on disk or in memory.
+const MAX_COPIES: usize = 8;
 
+/// The state that all calls share.
 #[derive(Clone)]
 pub(super) struct Service {
     daemon: Daemon,
-    /// The most bytes of one theory's text, and of one import.
+    shared: Arc<SharedSettings>,
+}
+
+struct SharedSettings {
+    /// The size limit of one theory's text, and of one import.
     max_input_bytes: u64,
-    copy_seats: Arc<Semaphore>,
+    copy_permits: Arc<Semaphore>,
     decisions: Option<DecisionLog>,
 }
 
 impl Service {
     pub fn new(daemon: Daemon, max_input_bytes: u64, decisions: Option<DecisionLog>) -> Self {
-        Self {
-            daemon,
-            max_input_bytes,
-            copy_seats: Arc::new(Semaphore::new(MOST_COPIES)),
-            decisions,
-        }
+        let copy_permits = Arc::new(Semaphore::new(MAX_COPIES));
+        let shared = Arc::new(SharedSettings { max_input_bytes, copy_permits, decisions });
+        Self { daemon, shared }
     }
 
+    /// Determines the database that a request addresses and the caller who sent it. Handlers get
+    /// both from the returned value and from nowhere else.
+    pub fn begin_call<B>(&self, request: &http::Request<B>) -> Call {
+        Call {
+            daemon: self.daemon.clone(),
+            caller: request.extensions().get().cloned().unwrap_or_default(),
+            shared: Arc::clone(&self.shared),
+        }
+    }
+}
+
+/// One call of an RPC. The handlers are methods of this type.
+///
+/// 1. The access guard checks the request's token against the right that the [`Rpc`] needs.
+/// 2. The dispatcher calls [`Service::begin_call`], and reads the request within its size limit.
+/// 3. The handler consumes the `Call` and returns a reply or an [`Error`].
+/// 4. The dispatcher encodes the reply, or converts the error to a gRPC status.
+#[derive(Clone)]
+pub(super) struct Call {
+    daemon: Daemon,
+    caller: Caller,
+    shared: Arc<SharedSettings>,
+}
+
+impl Call {
+    /// Starts an entry of the decision log. `question` is evaluated only if there is a log.
     fn decision(
         &self,
         rpc: &str,
-        caller: String,
         view: &View,
         question: impl FnOnce() -> serde_json::Value,
     ) -> Decision {
-        self.decisions
-            .as_ref()
-            .map(|log| log.begin(rpc, caller, view, question()))
-            .unwrap_or_default()
+        let log = self.shared.decisions.as_ref();
+        log.map(|log| log.begin(rpc, self.caller.name(), view, question())).unwrap_or_default()
     }
 
-    /// Runs work that may take long on a thread where it holds up no other request.
-    async fn aside<T: Send + 'static>(
+    /// Runs slow work on a blocking thread, where it delays no other request.
+    async fn run_blocking<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Self) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
-        let service = self.clone();
-        let outcome = tokio::task::spawn_blocking(move || work(&service)).await;
+        let call = self.clone();
+        let outcome = tokio::task::spawn_blocking(move || work(&call)).await;
         outcome.map_err(|error| Error::new(Reason::Internal, error))?
     }
 }
 
-/// Refuses a repeated field that is longer than `limit`.
+/// Refuses a repeated field that has more than `limit` elements.
 fn check_count<T>(field: &str, items: &[T], limit: usize) -> Result<(), Error> {
     if items.len() > limit {
         let message = format!("{field} has {} elements, and the limit is {limit}", items.len());

@@ -4,12 +4,12 @@ use serde_json::json;
 
 use super::decisions::Decision;
 use super::views::{Cursor, view, warnings};
-use super::{MOST_LITERALS_IN_PLACE, Service, check_count};
+use super::{MAX_INLINE_LITERALS, Call, check_count};
 use crate::cluster::Heartbeat;
 use crate::daemon::{Error, Membership, Phase, Reading, View, memory};
-use crate::grpc::explanation::Wire;
+use crate::grpc::Wire;
 use crate::grpc::literals::{each, ground, one, pattern};
-use crate::grpc::paging::{Page, Tokens};
+use super::paging::{Page, PageTokens};
 use crate::grpc::{json, proto};
 use crate::store::{FORMAT, Head, Snapshot};
 use crate::theory::{Literal, Pattern, Signature, Verdict};
@@ -91,7 +91,7 @@ fn conclusions(
             return Err(Error::log_unavailable("this node was cut off while a tick was due"));
         }
         None => {
-            let tokens = Tokens::new(format!("Query {pattern:?}"));
+            let tokens = PageTokens::new(format!("Query {pattern:?}"));
             let (page, next) = stored_page(
                 reading.snapshot(),
                 (pattern, request),
@@ -105,13 +105,13 @@ fn conclusions(
             (page, next.map(|it| cursor.token(reading, &it)).unwrap_or_default())
         }
         Some(cursor) => {
-            let work_out = || {
+            let compute = || {
                 let mut all = reading.inquire(|inquiry| inquiry.conclusions(pattern))?;
                 all.retain(|it| it.1.is_proved() || request.include_undecided);
                 Ok(all)
             };
             let encode = |it: &(Literal, Verdict)| proto::Conclusion::new(&it.0, it.1);
-            cursor.page((reading, request.page_size), work_out, encode)?
+            cursor.page((reading, request.page_size), compute, encode)?
         }
     };
     // A question about everything gives each fact of the context a use.
@@ -130,22 +130,21 @@ fn conclusions(
     })
 }
 
-impl Service {
-    pub(super) async fn verdicts(
-        &self,
-        caller: String,
+impl Call {
+    pub(super) async fn check(self,
         request: proto::CheckRequest,
     ) -> Result<proto::CheckResponse, Error> {
-        let is_small = request.literals.len() + request.context.len() <= MOST_LITERALS_IN_PLACE;
+        self.daemon.catch_up(request.allow_stale).await?;
+        let is_small = request.literals.len() + request.context.len() <= MAX_INLINE_LITERALS;
         let check_names = request.check_names;
         let read = move |_: &Self| {
             let view = view(&request.context, request.at_revision, request.at_time)?;
             Ok((checked_literals("literals", &request.literals)?, view))
         };
-        let (literals, view) = if is_small { read(self)? } else { self.aside(read).await? };
+        let (literals, view) = if is_small { read(&self)? } else { self.run_blocking(read).await? };
         let texts =
             || json!({ "literals": Vec::from_iter(literals.iter().map(ToString::to_string)) });
-        let decision = self.decision("Check", caller, &view, texts);
+        let decision = self.decision("Check", &view, texts);
         let work = move |reading: &Reading<'_>| answers(reading, &literals, check_names, &decision);
         match is_small && !check_names {
             true => self.daemon.read_briefly(view, work).await,
@@ -153,15 +152,14 @@ impl Service {
         }
     }
 
-    pub(super) async fn matches(
-        &self,
-        caller: String,
+    pub(super) async fn query(self,
         mut request: proto::QueryRequest,
     ) -> Result<proto::QueryResponse, Error> {
+        self.daemon.catch_up(request.allow_stale).await?;
         let given = request.pattern.take().filter(|message| *message != proto::Literal::default());
         let pattern = given.map(|message| one("pattern", &message, pattern)).transpose()?;
         let view = view(&request.context, request.at_revision, request.at_time)?;
-        let decision = self.decision("Query", caller, &view, || {
+        let decision = self.decision("Query", &view, || {
             json!({ "pattern": pattern.as_ref().map(ToString::to_string), "include_undecided": request.include_undecided,
                     "page_size": request.page_size, "page_token": request.page_token })
         });
@@ -172,20 +170,20 @@ impl Service {
             let listing = format!("Query {pattern:?} {}", request.include_undecided);
             Cursor::new(listing, view, &request.page_token).map(|it| (Some(it.0), it.1))?
         };
-        let blame = cursor.as_ref().map(Cursor::blame);
+        let map_error = cursor.as_ref().map(Cursor::error_mapper);
         let work = move |it: &Reading<'_>| {
             conclusions(it, (pattern.as_ref(), &request), cursor, &decision)
         };
         let outcome = self.daemon.look_up(view, work).await;
-        outcome.map_err(|error| blame.iter().fold(error, |error, blame| blame(error)))
+        outcome.map_err(|error| map_error.iter().fold(error, |error, map_error| map_error(error)))
     }
 
-    pub(super) fn status(&self) -> proto::GetStatusResponse {
+    pub(super) async fn get_status(self, _: proto::GetStatusRequest) -> Result<proto::GetStatusResponse, Error> {
         // In this order, a ready engine comes with the revision that it made.
         let engine_ready = self.daemon.phase() == Phase::Ready;
         let state = self.daemon.snapshot().state;
         let Head { revision, settings, statistics, .. } = state.head;
-        proto::GetStatusResponse {
+        Ok(proto::GetStatusResponse {
             revision,
             facts: statistics.facts,
             rules: statistics.rules,
@@ -206,7 +204,7 @@ impl Service {
             has_views: true,
             cluster: self.daemon.membership().map(cluster_status),
             version: env!("CARGO_PKG_VERSION").into(),
-        }
+        })
     }
 }
 

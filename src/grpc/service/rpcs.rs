@@ -1,161 +1,143 @@
-//! Leads each RPC to its handler. A read first catches up with the cluster, if there is one.
+//! The table of RPCs: the right that each needs, its size limit and its handler.
 
-use tonic::{Request, Response, Status, Streaming};
+use std::sync::LazyLock;
 
+use bytes::Bytes;
+use futures_util::future::{BoxFuture, ready};
+use futures_util::stream::{self, BoxStream, StreamExt};
+use prost::Message;
+use tonic::{Status, Streaming};
+
+use super::Call;
 use super::streams::Replies;
-use super::{Service, history, listings};
-use crate::grpc::access::Caller;
-use crate::grpc::proto::{self, reasoner_server::Reasoner};
+use crate::daemon::Error;
+use crate::grpc::access::Right::{self, Read, Write};
+use crate::grpc::schema::{self, RpcRequest, SERVICE_NAME, proto};
 
-type Reply<T> = Result<Response<T>, Status>;
+static RPCS: LazyLock<Vec<Rpc>> = LazyLock::new(|| {
+    vec![
+        Rpc::unary(Write, Call::assert).bulk(),
+        Rpc::unary(Write, Call::retract).bulk(),
+        Rpc::unary(Write, Call::put_theory).bulk(),
+        Rpc::unary(Write, Call::delete_theory),
+        Rpc::unary(Write, Call::apply).bulk(),
+        Rpc::import().bulk(),
+        Rpc::unary(Write, Call::forget),
+        // WhatIf stores nothing, but it can occupy the writer for as long as any write.
+        Rpc::unary(Write, Call::what_if).bulk(),
+        Rpc::unary(Read, Call::check),
+        Rpc::unary(Read, Call::query),
+        Rpc::unary(Read, Call::select),
+        Rpc::streaming(Read, Call::watch),
+        Rpc::unary(Read, Call::explain),
+        Rpc::unary(Read, Call::history),
+        Rpc::unary(Read, Call::list_theories),
+        Rpc::streaming(Read, Call::get_theory),
+        Rpc::unary(Read, Call::list_predicates),
+        Rpc::unary(Read, Call::list_instances),
+        Rpc::unary(Read, Call::get_status),
+        Rpc::streaming(Read, Call::backup),
+    ]
+});
 
-#[tonic::async_trait]
-impl Reasoner for Service {
-    type WatchStream = Replies<proto::WatchResponse>;
-    type GetTheoryStream = Replies<proto::GetTheoryResponse>;
-    type BackupStream = Replies<proto::BackupResponse>;
+/// The size limit of a request that carries no facts or theories. A decoded message can take fifty
+/// times its encoded size, so a higher limit would let a read-only client exhaust the daemon's memory.
+const SMALL_REQUEST_BYTES: usize = 8 << 20;
 
-    async fn assert(&self, request: Request<proto::AssertRequest>) -> Reply<proto::AssertResponse> {
-        let commit =
-            Some(self.assert_facts(Caller::name_in(&request), request.into_inner().facts).await?);
-        Ok(Response::new(proto::AssertResponse { commit }))
+type EncodedReplies = BoxStream<'static, Result<Bytes, Status>>;
+type Handle<In> =
+    Box<dyn Fn(Call, In) -> BoxFuture<'static, Result<EncodedReplies, Status>> + Send + Sync>;
+
+/// A handler that takes and returns encoded messages.
+pub(in crate::grpc) enum Handler {
+    OneRequest(Handle<Bytes>),
+    RequestStream(Handle<Streaming<Bytes>>),
+}
+
+pub(in crate::grpc) struct Rpc {
+    pub name: &'static str,
+    /// The right that a caller's token must grant.
+    pub right: Right,
+    pub handler: Handler,
+    /// Whether a request carries facts or theories, and may therefore be large.
+    is_bulk: bool,
+}
+
+impl Rpc {
+    pub fn named(name: &str) -> Option<&'static Self> {
+        RPCS.iter().find(|rpc| rpc.name == name)
     }
 
-    async fn retract(
-        &self,
-        request: Request<proto::RetractRequest>,
-    ) -> Reply<proto::RetractResponse> {
-        let commit =
-            Some(self.retract_facts(Caller::name_in(&request), request.into_inner().facts).await?);
-        Ok(Response::new(proto::RetractResponse { commit }))
+    /// The RPC that gRPC serves on a path such as `/ceteris.v1.Reasoner/Check`.
+    pub fn at_path(path: &str) -> Option<&'static Self> {
+        Self::named(path.strip_prefix('/')?.strip_prefix(SERVICE_NAME)?.strip_prefix('/')?)
     }
 
-    async fn put_theory(
-        &self,
-        request: Request<proto::PutTheoryRequest>,
-    ) -> Reply<proto::PutTheoryResponse> {
-        let commit = Some(self.put(Caller::name_in(&request), request.into_inner()).await?);
-        Ok(Response::new(proto::PutTheoryResponse { commit }))
+    /// The size limit of one request message, given the value of `--max-message-bytes`.
+    pub fn request_limit(&self, max_message_bytes: usize) -> usize {
+        if self.is_bulk { max_message_bytes } else { max_message_bytes.min(SMALL_REQUEST_BYTES) }
     }
 
-    async fn delete_theory(
-        &self,
-        request: Request<proto::DeleteTheoryRequest>,
-    ) -> Reply<proto::DeleteTheoryResponse> {
-        let commit = Some(self.delete(Caller::name_in(&request), request.into_inner().name).await?);
-        Ok(Response::new(proto::DeleteTheoryResponse { commit }))
+    fn unary<R: RpcRequest, F>(right: Right, handle: fn(Call, R) -> F) -> Self
+    where
+        F: Future<Output = Result<R::Response, Error>> + Send + 'static,
+    {
+        let handler = Handler::OneRequest(Box::new(move |call, request| {
+            Box::pin(async move {
+                let reply = handle(call, schema::decode(request)?);
+                Ok(single(encode(reply.await?)))
+            })
+        }));
+        Self { name: R::METHOD, right, handler, is_bulk: false }
     }
 
-    async fn apply(&self, request: Request<proto::ApplyRequest>) -> Reply<proto::ApplyResponse> {
-        let author = Caller::name_in(&request);
-        let write = self.read_write(request.into_inner()).await?;
-        Ok(Response::new(proto::ApplyResponse { commit: Some(self.commit(author, write).await?) }))
+    /// An RPC whose reply is a stream.
+    fn streaming<R: RpcRequest, F>(right: Right, handle: fn(Call, R) -> F) -> Self
+    where
+        F: Future<Output = Result<Replies<R::Response>, Error>> + Send + 'static,
+    {
+        let handler = Handler::OneRequest(Box::new(move |call, request| {
+            Box::pin(async move {
+                let replies = handle(call, schema::decode(request)?);
+                Ok(replies.await?.map(|reply| reply.map(encode)).boxed())
+            })
+        }));
+        Self { name: R::METHOD, right, handler, is_bulk: false }
     }
 
-    async fn import(
-        &self,
-        request: Request<Streaming<proto::ImportRequest>>,
-    ) -> Reply<proto::ImportResponse> {
-        let commit =
-            Some(self.import_facts(Caller::name_in(&request), request.into_inner()).await?);
-        Ok(Response::new(proto::ImportResponse { commit }))
+    /// Import is the only RPC whose request is a stream.
+    fn import() -> Self {
+        let handler = Handler::RequestStream(Box::new(|call, messages| {
+            Box::pin(async move { Ok(single(encode(call.import(messages).await?))) })
+        }));
+        Self { name: proto::ImportRequest::METHOD, right: Write, handler, is_bulk: false }
     }
 
-    async fn check(&self, request: Request<proto::CheckRequest>) -> Reply<proto::CheckResponse> {
-        self.daemon.catch_up(request.get_ref().allow_stale).await?;
-        Ok(Response::new(self.verdicts(Caller::name_in(&request), request.into_inner()).await?))
+    fn bulk(self) -> Self {
+        Self { is_bulk: true, ..self }
     }
+}
 
-    async fn query(&self, request: Request<proto::QueryRequest>) -> Reply<proto::QueryResponse> {
-        self.daemon.catch_up(request.get_ref().allow_stale).await?;
-        Ok(Response::new(self.matches(Caller::name_in(&request), request.into_inner()).await?))
-    }
+fn encode(message: impl Message) -> Bytes {
+    message.encode_to_vec().into()
+}
 
-    async fn select(&self, request: Request<proto::SelectRequest>) -> Reply<proto::SelectResponse> {
-        self.daemon.catch_up(request.get_ref().allow_stale).await?;
-        Ok(Response::new(self.rows(Caller::name_in(&request), request.into_inner()).await?))
-    }
+fn single(reply: Bytes) -> EncodedReplies {
+    stream::once(ready(Ok(reply))).boxed()
+}
 
-    async fn watch(&self, request: Request<proto::WatchRequest>) -> Reply<Self::WatchStream> {
-        self.daemon.catch_up(false).await?;
-        Ok(Response::new(self.watch_changes(request.into_inner()).await?))
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    async fn what_if(
-        &self,
-        request: Request<proto::WhatIfRequest>,
-    ) -> Reply<proto::WhatIfResponse> {
-        self.daemon.catch_up(false).await?;
-        Ok(Response::new(self.try_out(request.into_inner()).await?))
-    }
-
-    async fn explain(
-        &self,
-        request: Request<proto::ExplainRequest>,
-    ) -> Reply<proto::ExplainResponse> {
-        self.daemon.catch_up(request.get_ref().allow_stale).await?;
-        Ok(Response::new(self.explanation(Caller::name_in(&request), request.into_inner()).await?))
-    }
-
-    async fn history(
-        &self,
-        request: Request<proto::HistoryRequest>,
-    ) -> Reply<proto::HistoryResponse> {
-        self.daemon.catch_up(false).await?;
-        let snapshot = self.daemon.snapshot();
-        Ok(Response::new(self.aside(move |_| history::page(&snapshot, request.get_ref())).await?))
-    }
-
-    async fn forget(&self, request: Request<proto::ForgetRequest>) -> Reply<proto::ForgetResponse> {
-        let oldest_resumable_revision =
-            self.daemon.forget(history::horizon(request.into_inner())?).await?;
-        Ok(Response::new(proto::ForgetResponse { oldest_resumable_revision }))
-    }
-
-    async fn list_theories(
-        &self,
-        request: Request<proto::ListTheoriesRequest>,
-    ) -> Reply<proto::ListTheoriesResponse> {
-        self.daemon.catch_up(false).await?;
-        let token = request.into_inner().page_token;
-        Ok(Response::new(self.aside(move |service| service.theories(&token)).await?))
-    }
-
-    async fn get_theory(
-        &self,
-        request: Request<proto::GetTheoryRequest>,
-    ) -> Reply<Self::GetTheoryStream> {
-        self.daemon.catch_up(false).await?;
-        Ok(Response::new(self.theory_text(request.into_inner().name).await?))
-    }
-
-    async fn list_predicates(
-        &self,
-        request: Request<proto::ListPredicatesRequest>,
-    ) -> Reply<proto::ListPredicatesResponse> {
-        self.daemon.catch_up(false).await?;
-        let token = request.into_inner().page_token;
-        let snapshot = self.daemon.current().await?;
-        Ok(Response::new(self.aside(move |_| listings::predicates(&snapshot, &token)).await?))
-    }
-
-    async fn list_instances(
-        &self,
-        request: Request<proto::ListInstancesRequest>,
-    ) -> Reply<proto::ListInstancesResponse> {
-        self.daemon.catch_up(false).await?;
-        Ok(Response::new(self.instances(request.into_inner()).await?))
-    }
-
-    async fn get_status(
-        &self,
-        _: Request<proto::GetStatusRequest>,
-    ) -> Reply<proto::GetStatusResponse> {
-        Ok(Response::new(self.status()))
-    }
-
-    async fn backup(&self, _: Request<proto::BackupRequest>) -> Reply<Self::BackupStream> {
-        self.daemon.catch_up(false).await?;
-        Ok(Response::new(self.backup_pieces().await?))
+    #[test]
+    fn the_table_lists_every_rpc_of_the_proto_file_once() {
+        let methods = schema::methods();
+        for method in &methods {
+            let rpc = Rpc::named(method.name()).unwrap_or_else(|| panic!("{}", method.name()));
+            let takes_stream = matches!(rpc.handler, Handler::RequestStream(_));
+            assert_eq!(takes_stream, method.is_client_streaming(), "{}", rpc.name);
+        }
+        assert_eq!(RPCS.len(), methods.len());
     }
 }

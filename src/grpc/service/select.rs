@@ -5,15 +5,15 @@ use serde_json::{Value, json};
 
 use super::decisions::Decision;
 use super::views::{Cursor, view, warnings};
-use super::{MOST_LITERALS_IN_PLACE, Service, check_count};
+use super::{MAX_INLINE_LITERALS, Call, check_count};
 use crate::daemon::{Error, Reading, Reason};
-use crate::grpc::paging::LARGEST_ITEM_BYTES;
+use super::paging::LARGEST_ITEM_BYTES;
 use crate::grpc::{json, literals, proto};
 use crate::syntax::{ParseOptions, Selection};
 use crate::theory::{Diagnostic, PatternTerm, Position, Symbol, Term};
 
 const LONGEST_BODY_BYTES: usize = 64 << 10;
-const LONGEST_BODY_IN_PLACE: usize = 1 << 10;
+const MAX_INLINE_BODY_BYTES: usize = 1 << 10;
 /// Of parameters, of variables, and of keys to order by.
 const MOST_NAMES: usize = 256;
 
@@ -34,28 +34,27 @@ fn parameters(request: &proto::SelectRequest) -> Result<Vec<(Symbol, Term)>, Err
     Ok(parameters)
 }
 
-impl Service {
-    pub(super) async fn rows(
-        &self,
-        caller: String,
+impl Call {
+    pub(super) async fn select(self,
         request: proto::SelectRequest,
     ) -> Result<proto::SelectResponse, Error> {
+        self.daemon.catch_up(request.allow_stale).await?;
         check_count("body", request.body.as_bytes(), LONGEST_BODY_BYTES)?;
         check_count("variables", &request.variables, MOST_NAMES)?;
         check_count("order_by", &request.order_by, MOST_NAMES)?;
         let (parameters, view) =
             (parameters(&request)?, view(&request.context, request.at_revision, request.at_time)?);
         let proto::SelectRequest { body, variables, order_by, page_size, page_token, .. } = request;
-        let decision = self.decision("Select", caller, &view, || {
+        let decision = self.decision("Select", &view, || {
             let values: Value = parameters.iter().map(|it| (it.0.as_str(), json::term(&it.1))).collect();
             json!({ "body": body, "parameters": values, "variables": variables, "order_by": order_by,
                     "page_size": page_size, "page_token": page_token })
         });
         let is_small =
-            body.len() <= LONGEST_BODY_IN_PLACE && view.context.len() <= MOST_LITERALS_IN_PLACE;
+            body.len() <= MAX_INLINE_BODY_BYTES && view.context.len() <= MAX_INLINE_LITERALS;
         let listing = format!("Select {:?}", (&body, &parameters, &variables, &order_by));
         let (cursor, view) = Cursor::new(listing, view, &page_token)?;
-        let (blame, options) = (cursor.blame(), self.daemon.config().parse_options);
+        let (map_error, options) = (cursor.error_mapper(), self.daemon.config().parse_options);
         let work = move |reading: &Reading<'_>| {
             let options = ParseOptions {
                 negation: reading.snapshot().state.head.settings.negation,
@@ -66,8 +65,8 @@ impl Service {
             page(reading, &selection, (&cursor, page_size), request.check_names, &decision)
         };
         match is_small {
-            true => self.daemon.read_briefly(view, work).await.map_err(blame),
-            false => self.daemon.read(view, work).await.map_err(blame),
+            true => self.daemon.read_briefly(view, work).await.map_err(map_error),
+            false => self.daemon.read(view, work).await.map_err(map_error),
         }
     }
 }
@@ -80,19 +79,16 @@ fn page(
     decision: &Decision,
 ) -> Result<proto::SelectResponse, Error> {
     reading.check_strictly(selection.signatures().into_iter())?;
-    let work_out = || reading.inquire(|inquiry| inquiry.rows(selection));
+    let compute = || reading.inquire(|inquiry| inquiry.rows(selection));
     let encode = |row: &Vec<Term>| proto::Row { values: row.iter().map(Into::into).collect() };
-    let (rows, next_page_token) = cursor.page((reading, size), work_out, encode)?;
+    let (rows, next_page_token) = cursor.page((reading, size), compute, encode)?;
     if rows.iter().any(|row| row.encoded_len() > LARGEST_ITEM_BYTES) {
         return Err(Error::new(Reason::TooLarge, "a row is too large for a reply"));
     }
     let are_wanted = check_names && !cursor.is_resumed();
     let mut warnings = warnings(reading, are_wanted, selection.signatures())?;
     warnings.extend(selection.warnings().iter().filter(|_| are_wanted).map(Into::into));
-    let value = |term| match literals::argument(term) {
-        Ok(PatternTerm::Given(term)) => json::term(&term),
-        _ => Value::Null,
-    };
+    let value = |term| Value::from(literals::value(term).as_ref().map(json::term));
     decision.record(reading, || {
         rows.iter().map(|row| row.values.iter().map(value).collect::<Value>()).collect()
     })?;

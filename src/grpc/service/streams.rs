@@ -8,9 +8,9 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
 use super::reads::patterns;
-use super::{MOST_COPIES, Service};
+use super::{MAX_COPIES, Call};
 use crate::daemon::{Copies, Error, Phase, Reading, Reason, Start, Subscription, View};
-use crate::grpc::paging::Page;
+use super::paging::Page;
 use crate::grpc::proto;
 use crate::store::{StoreError, VerdictChange};
 use crate::theory::{Diagnostic, Pattern, Position, Signature};
@@ -21,14 +21,14 @@ const PIECE_BYTES: usize = 256 << 10;
 pub(super) type Replies<T> = ReceiverStream<Result<T, Status>>;
 
 /// The sending end of [`Replies`].
-struct Outlet<T>(mpsc::Sender<Result<T, Status>>);
+struct ReplySender<T>(mpsc::Sender<Result<T, Status>>);
 
-impl<T> Outlet<T> {
+impl<T> ReplySender<T> {
     async fn send(&self, message: T) -> Result<(), Error> {
         self.0.send(Ok(message)).await.map_err(|_| Error::stopping())
     }
 
-    /// As [`Outlet::send`], for a sender that may hold room among the `copies`.
+    /// As [`ReplySender::send`], for a sender that may hold room among the `copies`.
     async fn send_holding(&self, copies: Option<&Copies>, message: T) -> Result<(), Error> {
         match copies {
             Some(copies) => copies.deliver(self.send(message)).await,
@@ -37,22 +37,22 @@ impl<T> Outlet<T> {
     }
 }
 
-impl Service {
-    fn copy_seat(&self) -> Result<OwnedSemaphorePermit, Error> {
-        self.copy_seats.clone().try_acquire_owned().map_err(|_| {
-            let message = format!("{MOST_COPIES} backups or long texts are being sent; try again");
+impl Call {
+    fn acquire_copy_permit(&self) -> Result<OwnedSemaphorePermit, Error> {
+        self.shared.copy_permits.clone().try_acquire_owned().map_err(|_| {
+            let message = format!("{MAX_COPIES} backups or long texts are being sent; try again");
             Error::new(Reason::TooManyCopies, message)
         })
     }
 
     /// Streams what `produce` sends, until it ends, the client leaves or the daemon stops.
-    fn stream<T, F>(&self, produce: impl FnOnce(Outlet<T>) -> F) -> Replies<T>
+    fn stream<T, F>(&self, produce: impl FnOnce(ReplySender<T>) -> F) -> Replies<T>
     where
         T: Send + 'static,
         F: Future<Output = Result<(), Error>> + Send + 'static,
     {
         let (sender, receiver) = mpsc::channel(1);
-        let (production, daemon) = (produce(Outlet(sender.clone())), self.daemon.clone());
+        let (production, daemon) = (produce(ReplySender(sender.clone())), self.daemon.clone());
         tokio::spawn(async move {
             let outcome = tokio::select! {
                 outcome = production => outcome,
@@ -66,10 +66,10 @@ impl Service {
         ReceiverStream::new(receiver)
     }
 
-    pub(super) async fn watch_changes(
-        &self,
+    pub(super) async fn watch(self,
         request: proto::WatchRequest,
     ) -> Result<Replies<proto::WatchResponse>, Error> {
+        self.daemon.catch_up(false).await?;
         let start = match (request.after_revision, request.send_initial) {
             (None, false) => Start::Now,
             (None, true) => Start::Initial,
@@ -79,7 +79,7 @@ impl Service {
                 return Err(Error::new(Reason::InvalidInput, message));
             }
         };
-        let patterns = self.aside(move |_| patterns(&request.patterns)).await?;
+        let patterns = self.run_blocking(move |_| patterns(&request.patterns)).await?;
         if self.daemon.config().is_strict {
             self.check_watched(&patterns, request.after_revision).await?;
         }
@@ -87,14 +87,14 @@ impl Service {
             Start::Initial => self.daemon.current().await?,
             _ => self.daemon.snapshot(),
         };
-        let subscribe = move |service: &Self| {
-            service.daemon.subscribe(&snapshot, patterns, start, &request.history_id)
+        let subscribe = move |call: &Self| {
+            call.daemon.subscribe(&snapshot, patterns, start, &request.history_id)
         };
-        let subscription = self.aside(subscribe).await?;
+        let subscription = self.run_blocking(subscribe).await?;
         let daemon = self.daemon.clone();
-        Ok(self.stream(async move |outlet| {
+        Ok(self.stream(async move |replies| {
             tokio::select! {
-                outcome = forward(subscription, daemon.copies().clone(), outlet) => outcome,
+                outcome = forward(subscription, daemon.copies().clone(), replies) => outcome,
                 // Silence would pass for a sign that nothing changes.
                 error = daemon.cut_off() => Err(error),
             }
@@ -115,13 +115,13 @@ impl Service {
         }
     }
 
-    pub(super) async fn theory_text(
-        &self,
-        name: String,
+    pub(super) async fn get_theory(self,
+        proto::GetTheoryRequest { name }: proto::GetTheoryRequest,
     ) -> Result<Replies<proto::GetTheoryResponse>, Error> {
+        self.daemon.catch_up(false).await?;
         let (source, text) = self
-            .aside(move |service| {
-                let snapshot = service.daemon.snapshot();
+            .run_blocking(move |call| {
+                let snapshot = call.daemon.snapshot();
                 let source = snapshot.source(&name)?.ok_or_else(|| {
                     let error = Diagnostic::error("unknown-theory", "there is no such theory");
                     Error::refusal(Reason::NotFound, [error.at(&name, Position::default())])
@@ -130,14 +130,14 @@ impl Service {
                 Ok((source, text))
             })
             .await?;
-        let seat = (text.len() > PIECE_BYTES).then(|| self.copy_seat()).transpose()?;
-        Ok(self.stream(async move |outlet| {
-            let _seat = seat;
+        let permit = (text.len() > PIECE_BYTES).then(|| self.acquire_copy_permit()).transpose()?;
+        Ok(self.stream(async move |replies| {
+            let _permit = permit;
             let (mut theory, mut rest) = (Some(proto::Theory::from(&source)), text.as_str());
             while theory.is_some() || !rest.is_empty() {
                 let piece;
                 (piece, rest) = rest.split_at(rest.floor_char_boundary(PIECE_BYTES));
-                outlet
+                replies
                     .send(proto::GetTheoryResponse { theory: theory.take(), text: piece.into() })
                     .await?;
             }
@@ -145,25 +145,26 @@ impl Service {
         }))
     }
 
-    pub(super) async fn backup_pieces(&self) -> Result<Replies<proto::BackupResponse>, Error> {
-        let seat = self.copy_seat()?;
-        let (revision, mut copy, seat) = self
-            .aside(|service| {
-                let snapshot = service.daemon.snapshot();
+    pub(super) async fn backup(self, _: proto::BackupRequest) -> Result<Replies<proto::BackupResponse>, Error> {
+        self.daemon.catch_up(false).await?;
+        let permit = self.acquire_copy_permit()?;
+        let (revision, mut copy, permit) = self
+            .run_blocking(|call| {
+                let snapshot = call.daemon.snapshot();
                 let copy = |space: &_| snapshot.spool(space, |out| snapshot.write_backup(out));
-                Ok((snapshot.revision(), service.daemon.copies().make(copy)?, seat))
+                Ok((snapshot.revision(), call.daemon.copies().make(copy)?, permit))
             })
             .await?;
         let copies = self.daemon.copies().clone();
-        Ok(self.stream(async move |outlet| {
-            let _seat = seat;
+        Ok(self.stream(async move |replies| {
+            let _permit = permit;
             loop {
                 let mut data = Vec::with_capacity(PIECE_BYTES);
                 let mut piece = copy.by_ref().take(PIECE_BYTES as u64);
                 if piece.read_to_end(&mut data).map_err(StoreError::from)? == 0 {
                     return Ok(());
                 }
-                outlet
+                replies
                     .send_holding(Some(&copies), proto::BackupResponse { revision, data })
                     .await?;
             }
@@ -174,7 +175,7 @@ impl Service {
 async fn forward(
     mut subscription: Subscription,
     copies: Copies,
-    outlet: Outlet<proto::WatchResponse>,
+    replies: ReplySender<proto::WatchResponse>,
 ) -> Result<(), Error> {
     loop {
         let update = subscription.next().await?;
@@ -190,10 +191,10 @@ async fn forward(
             let mut change = proto::Change::new(literal, *before, *after);
             while let Err(refused) = page.push(change) {
                 let full = mem::replace(&mut page, Page::largest());
-                outlet.send_holding(copies, message(full, true)).await?;
+                replies.send_holding(copies, message(full, true)).await?;
                 change = refused;
             }
         }
-        outlet.send_holding(copies, message(page, update.partial)).await?;
+        replies.send_holding(copies, message(page, update.partial)).await?;
     }
 }

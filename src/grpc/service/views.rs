@@ -1,16 +1,32 @@
 //! The view of a request, and pages that stay with it.
 
+use std::ops::Range;
+
 use prost::Message;
 
 use super::check_count;
-use super::times::check_unit;
 use crate::daemon::{Error, Reading, Reason, View};
 use crate::grpc::literals::{each, fact};
-use crate::grpc::paging::{Page, Tokens};
+use super::paging::{Page, PageTokens};
 use crate::grpc::proto;
-use crate::theory::Signature;
+use crate::present::time::text;
+use crate::theory::{Diagnostic, Position, Signature};
 
 const MOST_CONTEXT_FACTS: usize = 10_000;
+
+/// As seconds, the years from 2001 to 2286.
+const LIKELY_SECONDS: Range<i64> = 1_000_000_000..10_000_000_000;
+
+/// Refuses a time that is given in seconds. As milliseconds it would lie in 1970, so a grant for next
+/// year would hold at once, and a suspension would already be over.
+pub(super) fn check_unit(field: &str, time: Option<i64>) -> Result<(), Error> {
+    let Some(time) = time.filter(|it| LIKELY_SECONDS.contains(it)) else { return Ok(()) };
+    let message = format!("times are in milliseconds, so {time} is {}", text(time));
+    let error = Diagnostic::error("time-in-seconds", message)
+        .at(field, Position::default())
+        .with_hint(format!("for {}, write {time}000", text(time * 1000)));
+    Err(Error::refusal(Reason::InvalidInput, [error]))
+}
 
 pub(super) fn view(
     context: &[proto::Literal],
@@ -37,7 +53,7 @@ pub(super) fn warnings(
 
 /// Where a listing goes on. Its tokens hold the revision and the time of its first page.
 pub(super) struct Cursor {
-    tokens: Tokens,
+    tokens: PageTokens,
     bookmark: Vec<u8>,
     is_resumed: bool,
 }
@@ -45,7 +61,7 @@ pub(super) struct Cursor {
 impl Cursor {
     /// Returns the view to read, too. `listing` is all else that decides the items and their order.
     pub fn new(listing: String, view: View, token: &str) -> Result<(Self, View), Error> {
-        let tokens = Tokens::new(format!("{listing} {view:?}"));
+        let tokens = PageTokens::new(format!("{listing} {view:?}"));
         let bytes = tokens.read(token)?;
         let [revision, time, ..] = *bytes.as_chunks().0 else {
             return Ok((Self { tokens, bookmark: Vec::new(), is_resumed: false }, view));
@@ -70,12 +86,12 @@ impl Cursor {
         self.tokens.write(&[&revision, &time, bookmark].concat())
     }
 
-    /// The next page of an answer, and the token that follows it. `work_out` gives all its items,
+    /// The next page of an answer, and the token that follows it. `compute` gives all its items,
     /// unless an earlier page has left the rest.
     pub fn page<T, M: Message + Default>(
         &self,
         (reading, size): (&Reading<'_>, u32),
-        work_out: impl FnOnce() -> Result<Vec<T>, Error>,
+        compute: impl FnOnce() -> Result<Vec<T>, Error>,
         encode: impl Fn(&T) -> M,
     ) -> Result<(Vec<M>, String), Error> {
         let skip = self.bookmark.first_chunk().map_or(0, |it| u64::from_be_bytes(*it)) as usize;
@@ -91,7 +107,7 @@ impl Cursor {
             }
             rest
         } else {
-            let all = work_out()?;
+            let all = compute()?;
             let left_out = (skip..all.len()).find(|&at| page.push(encode(&all[at])).is_err());
             let rest = all[left_out.unwrap_or(all.len())..].iter();
             remainders.gather(rest.map(|it| encode(it).encode_to_vec()))
@@ -105,7 +121,7 @@ impl Cursor {
     }
 
     /// Words a lost revision as the fault of the token that names it.
-    pub fn blame(&self) -> impl Fn(Error) -> Error + use<> {
+    pub fn error_mapper(&self) -> impl Fn(Error) -> Error + use<> {
         let is_resumed = self.is_resumed;
         move |error| match is_resumed && error.reason == Reason::HistoryUnavailable {
             true => Error::new(

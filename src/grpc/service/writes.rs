@@ -1,24 +1,22 @@
-//! The RPCs that write, and WhatIf, which takes the same request.
+//! The RPCs that write, and the validation of their requests.
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use hashbrown::HashSet;
 use prost::Message;
 use tonic::{Status, Streaming};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::flips::Flips;
-use super::reads::{MOST_PATTERNS, checked_literals, patterns};
-use super::times::check_unit;
-use super::{MOST_LITERALS_IN_PLACE, Service, check_count};
-use crate::daemon::{Conditions, Error, ParsedTheory, Reason, RequestId, Write, is_selected};
-use crate::engine::Transaction;
+use super::reads::MOST_PATTERNS;
+use super::views::check_unit;
+use super::{MAX_INLINE_LITERALS, Call, check_count};
+use crate::daemon::{Conditions, Error, ParsedTheory, Reason, RequestId, Write};
 use crate::grpc::literals::{each, each_from, fact, ground, pattern, warn_of_facts};
-use crate::grpc::paging::Page;
-use crate::grpc::proto;
+use crate::grpc::{proto, schema};
 use crate::present::time;
 use crate::store::{Digest, Lifetime};
-use crate::theory::{Diagnostic, Literal, Pattern, Position, Signature, Symbol, Warnings};
+use crate::theory::{Diagnostic, Literal, Position, Symbol, Warnings};
 
 const LONGEST_NAME_BYTES: usize = 1024;
 const LONGEST_REQUEST_ID_BYTES: usize = 256;
@@ -43,21 +41,21 @@ impl Facts {
 
 /// What an import has beside its `change`.
 #[derive(Default)]
-struct Streamed {
+struct ImportedData {
     facts: Facts,
     /// Of the facts, however they were divided into messages. A request id goes by it.
-    sum: u128,
+    checksum: u128,
     theories: Vec<proto::PutTheoryRequest>,
 }
 
-impl Streamed {
-    fn add_to_sum(&mut self, facts: &[proto::Literal]) {
+impl ImportedData {
+    fn add_to_checksum(&mut self, facts: &[proto::Literal]) {
         let mut bytes = Vec::new();
         for fact in facts {
             bytes.clear();
-            bytes.extend(self.sum.to_be_bytes());
+            bytes.extend(self.checksum.to_be_bytes());
             fact.encode_raw(&mut bytes);
-            self.sum = xxh3_128(&bytes);
+            self.checksum = xxh3_128(&bytes);
         }
     }
 
@@ -112,12 +110,9 @@ fn read_lifetime(request: &proto::ApplyRequest, streamed: &[Literal]) -> Result<
     Err(Error::refusal(Reason::InvalidInput, [error]))
 }
 
-impl Service {
-    pub(super) async fn commit(
-        &self,
-        author: String,
-        write: Write,
-    ) -> Result<proto::Commit, Error> {
+impl Call {
+    async fn commit(&self, write: Write) -> Result<proto::Commit, Error> {
+        let author = self.caller.name().to_owned();
         let commit = self.daemon.write(Write { author, ..write }).await?;
         Ok(proto::Commit {
             revision: commit.revision,
@@ -127,62 +122,53 @@ impl Service {
         })
     }
 
-    pub(super) async fn assert_facts(
-        &self,
-        author: String,
-        facts: Vec<proto::Literal>,
-    ) -> Result<proto::Commit, Error> {
-        self.commit(author, self.read_facts(Facts::default(), facts).await?.asserted()).await
+    pub(super) async fn assert(self, request: proto::AssertRequest) -> Result<proto::AssertResponse, Error> {
+        let write = self.read_facts(Facts::default(), request.facts).await?.asserted();
+        Ok(proto::AssertResponse { commit: Some(self.commit(write).await?) })
     }
 
-    pub(super) async fn retract_facts(
-        &self,
-        author: String,
-        facts: Vec<proto::Literal>,
-    ) -> Result<proto::Commit, Error> {
-        self.commit(author, self.read_facts(Facts::default(), facts).await?.retracted()).await
+    pub(super) async fn retract(self, request: proto::RetractRequest) -> Result<proto::RetractResponse, Error> {
+        let write = self.read_facts(Facts::default(), request.facts).await?.retracted();
+        Ok(proto::RetractResponse { commit: Some(self.commit(write).await?) })
     }
 
-    pub(super) async fn put(
-        &self,
-        author: String,
-        theory: proto::PutTheoryRequest,
-    ) -> Result<proto::Commit, Error> {
-        let parsed = self.aside(|service| service.read_theory("name", theory)).await?;
-        self.commit(author, Write { put: vec![parsed], ..Write::default() }).await
+    pub(super) async fn put_theory(self, request: proto::PutTheoryRequest) -> Result<proto::PutTheoryResponse, Error> {
+        let parsed = self.run_blocking(|call| call.read_theory("name", request)).await?;
+let write = Write { put: vec![parsed], ..Write::default() };
+        Ok(proto::PutTheoryResponse { commit: Some(self.commit(write).await?) })
     }
 
-    pub(super) async fn delete(
-        &self,
-        author: String,
-        name: String,
-    ) -> Result<proto::Commit, Error> {
-        check_name("name", &name)?;
-        self.commit(author, Write { delete: vec![name], ..Write::default() }).await
+    pub(super) async fn delete_theory(self, request: proto::DeleteTheoryRequest) -> Result<proto::DeleteTheoryResponse, Error> {
+        check_name("name", &request.name)?;
+let write = Write { delete: vec![request.name], ..Write::default() };
+        Ok(proto::DeleteTheoryResponse { commit: Some(self.commit(write).await?) })
     }
 
-    pub(super) async fn import_facts(
-        &self,
-        author: String,
-        mut messages: Streaming<proto::ImportRequest>,
-    ) -> Result<proto::Commit, Status> {
-        let (mut streamed, mut bytes) = (Streamed::default(), 0);
+    pub(super) async fn apply(self, request: proto::ApplyRequest) -> Result<proto::ApplyResponse, Error> {
+        let write = self.parse_write(request).await?;
+        Ok(proto::ApplyResponse { commit: Some(self.commit(write).await?) })
+    }
+
+    pub(super) async fn import(self, mut messages: Streaming<Bytes>) -> Result<proto::ImportResponse, Status> {
+        let (mut streamed, mut bytes) = (ImportedData::default(), 0);
         // tonic ends the stream of a client that cancels as it ends that of one that is done.
         while let Some(message) = messages.message().await? {
+            let message: proto::ImportRequest = schema::decode(message)?;
             bytes += message.encoded_len();
             self.check_size("the import", bytes)?;
             let proto::ImportRequest { facts, last, theory_pieces, change } = message;
             let memory = self.daemon.config().memory;
             memory.admit_facts(streamed.facts.literals.len() + facts.len())?;
-            streamed.add_to_sum(&facts);
+            streamed.add_to_checksum(&facts);
             streamed.facts = self.read_facts(streamed.facts, facts).await?;
             for piece in theory_pieces {
                 memory.admit_text(streamed.join(piece))?;
             }
             if last {
                 let read =
-                    |service: &Self| service.read_write_here(change.unwrap_or_default(), streamed);
-                return Ok(self.commit(author, self.aside(read).await?).await?);
+                    |call: &Self| call.parse_write_inline(change.unwrap_or_default(), streamed);
+                let write = self.run_blocking(read).await?;
+return Ok(proto::ImportResponse { commit: Some(self.commit(write).await?) });
             } else if change.is_some() {
                 let message = "nothing was imported, since `change` came before the final message";
                 return Err(Error::new(Reason::InvalidInput, message).into());
@@ -192,43 +178,24 @@ impl Service {
         Err(Error::new(Reason::InvalidInput, message).into())
     }
 
-    pub(super) async fn try_out(
-        &self,
-        request: proto::WhatIfRequest,
-    ) -> Result<proto::WhatIfResponse, Error> {
-        let proto::WhatIfRequest { change, patterns: selection, checks } = request;
-        let write = self.read_write(change.unwrap_or_default()).await?;
-        let read =
-            move |_: &Self| Ok((patterns(&selection)?, checked_literals("checks", &checks)?));
-        let (patterns, checks) = self.aside(read).await?;
-        let asked =
-            patterns.iter().map(Signature::of_pattern).chain(checks.iter().map(Signature::of));
-        let asked = asked.collect();
-        let look = move |transaction: &Transaction<'_>, warnings: Vec<Diagnostic>, revision| {
-            let warnings = warnings.iter().map(Into::into).collect();
-            proto::WhatIfResponse { revision, warnings, ..effects(transaction, &patterns, &checks) }
-        };
-        self.daemon.what_if(write, asked, look).await
-    }
-
-    pub(super) async fn read_write(&self, request: proto::ApplyRequest) -> Result<Write, Error> {
+    pub(super) async fn parse_write(&self, request: proto::ApplyRequest) -> Result<Write, Error> {
         let proto::ApplyRequest { assert_facts, retract_facts, if_proved, if_not_proved, .. } =
             &request;
         let literals = [assert_facts, retract_facts, if_proved, if_not_proved].map(Vec::len);
         if request.put_theories.is_empty()
-            && literals.iter().sum::<usize>() <= MOST_LITERALS_IN_PLACE
+            && literals.iter().sum::<usize>() <= MAX_INLINE_LITERALS
         {
-            return self.read_write_here(request, Streamed::default());
+            return self.parse_write_inline(request, ImportedData::default());
         }
-        self.aside(|service| service.read_write_here(request, Streamed::default())).await
+        self.run_blocking(|call| call.parse_write_inline(request, ImportedData::default())).await
     }
 
-    fn read_write_here(
+    fn parse_write_inline(
         &self,
         mut request: proto::ApplyRequest,
-        streamed: Streamed,
+        streamed: ImportedData,
     ) -> Result<Write, Error> {
-        let Streamed { facts: Facts { literals: mut assert, mut warnings }, sum, theories } =
+        let ImportedData { facts: Facts { literals: mut assert, mut warnings }, checksum, theories } =
             streamed;
         request.put_theories.extend(theories);
         check_length("request_id", &request.request_id, LONGEST_REQUEST_ID_BYTES)?;
@@ -238,7 +205,7 @@ impl Service {
         let lifetime = read_lifetime(&request, &assert)?;
         let request_id = (!request.request_id.is_empty()).then(|| {
             let mut bytes = request.encode_to_vec();
-            bytes.extend(sum.to_be_bytes().into_iter().filter(|_| !assert.is_empty()));
+            bytes.extend(checksum.to_be_bytes().into_iter().filter(|_| !assert.is_empty()));
             RequestId { id: request.request_id.clone(), digest: Digest::of(bytes) }
         });
         for (index, name) in request.delete_theories.iter().enumerate() {
@@ -286,14 +253,14 @@ impl Service {
         mut facts: Facts,
         more: Vec<proto::Literal>,
     ) -> Result<Facts, Error> {
-        let is_small = more.len() <= MOST_LITERALS_IN_PLACE;
+        let is_small = more.len() <= MAX_INLINE_LITERALS;
         let read = move |_: &Self| {
             let first = facts.literals.len();
             facts.literals.extend(each_from("facts", first, &more, fact)?);
             warn_of_facts("facts", first, &more, &mut facts.warnings);
             Ok(facts)
         };
-        if is_small { read(self) } else { self.aside(read).await }
+        if is_small { read(self) } else { self.run_blocking(read).await }
     }
 
     fn read_theory(
@@ -308,7 +275,7 @@ impl Service {
     }
 
     fn check_size(&self, what: &str, bytes: usize) -> Result<(), Error> {
-        let limit = self.max_input_bytes;
+        let limit = self.shared.max_input_bytes;
         if bytes as u64 > limit {
             let message = format!("{what} has more than {limit} bytes; see --max-file-bytes");
             return Err(Error::new(Reason::TooLarge, message));
@@ -317,28 +284,3 @@ impl Service {
     }
 }
 
-fn effects(
-    transaction: &Transaction<'_>,
-    patterns: &[Pattern],
-    checks: &[Literal],
-) -> proto::WhatIfResponse {
-    let (mut response, mut page) = (proto::WhatIfResponse::default(), Page::largest());
-    let mut flips = Flips::default();
-    transaction.for_each_change(|literal, before, after| {
-        response.verdicts_changed += 1;
-        if is_selected(patterns, literal) {
-            flips.add(literal, before, after);
-            response.truncated = response.truncated
-                || page.push(proto::Change::new(literal, before, after)).is_err();
-        }
-    });
-    let engine = transaction.engine();
-    let answer =
-        |literal| proto::Answer::new(engine.verdict(literal), engine.verdict(&literal.opposite()));
-    proto::WhatIfResponse {
-        changes: page.items,
-        summary: Some(flips.finish()),
-        answers: checks.iter().map(answer).collect(),
-        ..response
-    }
-}

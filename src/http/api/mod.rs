@@ -1,11 +1,8 @@
-//! The RPCs as JSON. Routes, conversions and the OpenAPI document all follow from the descriptors.
+//! Serves the RPCs as JSON. The routes follow from the service's descriptors, so a new unary RPC
+//! needs no code here. [`watch`] serves Watch, and [`openapi`] describes all routes.
 
 mod openapi;
-mod replies;
-mod requests;
-mod schema;
 mod watch;
-mod wire;
 
 use axum::Router;
 use axum::extract::Request;
@@ -14,52 +11,88 @@ use axum::routing::{get, post};
 use bytes::Bytes;
 use http::HeaderValue;
 use http::header::CONTENT_TYPE;
+use prost_reflect::MethodDescriptor;
+use serde_json::Value;
 use tonic::Status;
 
-use super::json::Json;
-use super::threads::convert;
-use super::{Door, Failure, body, failure};
-use crate::grpc::{Entrance, Visitor};
-use schema::{API, Rpc};
+use super::support::{HttpState, run_by_size};
+use super::{Failure, body, failure};
+use crate::grpc::json::{self, RawJson};
+use crate::grpc::{BridgeClient, GrpcBridge, proto, schema};
 
-pub(super) fn routes() -> Router<Door> {
-    let fixed = Router::new()
-        .route("/v1/watch", get(watch::events))
-        .route("/openapi.json", get(async || json_reply(openapi::document().to_string())));
-    API.posted().fold(fixed, |router, rpc| {
-        router.route(&rpc.path, post(move |visitor, request| call(rpc, visitor, request)))
+/// The only streaming RPC that has a POST route. Its messages are joined into one reply.
+const GET_THEORY: &str = "GetTheory";
+
+pub(super) fn routes() -> Router<HttpState> {
+    let describe = async || json_reply(openapi::document(post_routes()).to_string());
+    let fixed =
+        Router::new().route("/v1/watch", get(watch::events)).route("/openapi.json", get(describe));
+    post_routes().into_iter().fold(fixed, |router, (path, rpc)| {
+        router.route(&path, post(move |client, request| call(rpc, client, request)))
     })
+}
+
+/// Each RPC that is served by POST, with its path: `WhatIf` is at `/v1/what-if`.
+fn post_routes() -> Vec<(String, MethodDescriptor)> {
+    let is_posted = |rpc: &MethodDescriptor| {
+        !(rpc.is_client_streaming() || rpc.is_server_streaming()) || rpc.name() == GET_THEORY
+    };
+    let dashed = |it: char| it.is_uppercase().then_some('-').into_iter().chain(it.to_lowercase());
+    let route = |rpc: MethodDescriptor| {
+        (format!("/v1/{}", String::from_iter(rpc.name().chars().flat_map(dashed).skip(1))), rpc)
+    };
+    schema::methods().into_iter().filter(is_posted).map(route).collect()
 }
 
 fn json_reply(text: String) -> Response {
     ([(CONTENT_TYPE, HeaderValue::from_static("application/json"))], text).into_response()
 }
 
+async fn call(
+    rpc: MethodDescriptor,
+    client: BridgeClient,
+    request: Request,
+) -> Result<Response, Failure> {
+    let request = read_request(&rpc, &client, request).await;
+    if rpc.name() == GET_THEORY {
+        let theory = client.get_theory(request).await?;
+        let bytes = theory.text.len();
+        let render = move || Ok(json::to_json(&theory).to_string() + "\n");
+        return Ok(json_reply(run_by_size(bytes, render).await?));
+    }
+    let mut replies = client.call_encoded(rpc.name(), request.clone()).await?;
+    let (request, reply) = (request?, replies.message().await?.unwrap_or_default());
+    let bytes = request.len() + reply.len();
+    let render = move || Ok(reply_json(&rpc, request, &reply)?.to_string() + "\n");
+    Ok(json_reply(run_by_size(bytes, render).await?))
+}
+
 async fn read_request(
-    rpc: &'static Rpc,
-    visitor: &Visitor,
+    rpc: &MethodDescriptor,
+    client: &BridgeClient,
     request: Request,
 ) -> Result<Bytes, Status> {
-    let limit = visitor.admit(&rpc.name)?;
-    // A context that was given there would otherwise be dropped in silence.
+    let limit = client.admit(rpc.name())?;
+    // A context in the query string would otherwise be ignored silently.
     if request.uri().query().is_some_and(|it| !it.is_empty()) {
         return Err(failure::invalid("query", "this call takes its fields in the body, as JSON"));
     }
-    if Entrance::is_write(&rpc.name) {
+    if GrpcBridge::is_write(rpc.name()) {
         body::require_json(request.headers())?;
     }
-    let body = body::read(request.into_body(), limit).await?;
-    convert(body.len(), move || Ok(requests::encode(rpc.request(), Json::parse(&body)?)?)).await
+    let (body, message) = (body::read(request.into_body(), limit).await?, rpc.input());
+    let bytes = body.len();
+    run_by_size(bytes, move || Ok(json::encode_request(&message, RawJson::parse(&body)?)?)).await
 }
 
-async fn call(rpc: &'static Rpc, visitor: Visitor, request: Request) -> Result<Response, Failure> {
-    let request = read_request(rpc, &visitor, request).await;
-    let mut pieces = visitor.call_encoded(&rpc.name, request.clone()).await?;
-    let (request, mut reply) = (request?, Vec::new());
-    while let Some(piece) = pieces.message().await? {
-        reply.extend_from_slice(&piece);
-    }
-    let bytes = request.len() + reply.len();
-    let render = move || Ok(replies::reply(rpc, &request, &reply)?.to_string() + "\n");
-    Ok(json_reply(convert(bytes, render).await?))
+fn reply_json(rpc: &MethodDescriptor, request: Bytes, reply: &[u8]) -> Result<Value, Status> {
+    let mut reply = json::decode_to_json(rpc.output(), reply).map_err(failure::internal)?;
+    let asked = match rpc.name() {
+        _ if reply["answers"].as_array().is_none_or(Vec::is_empty) => Vec::new(),
+        "Check" => schema::decode::<proto::CheckRequest>(request)?.literals,
+        "WhatIf" => schema::decode::<proto::WhatIfRequest>(request)?.checks,
+        _ => Vec::new(),
+    };
+    json::label_answers(&mut reply, &asked);
+    Ok(reply)
 }

@@ -1,10 +1,11 @@
 //! The OpenAPI document. `openapi.json` holds what no descriptor says, and the RPCs are added to it.
 
-use prost_types::field_descriptor_proto::Type;
+use prost_reflect::{FieldDescriptor, FileDescriptor, Kind, MessageDescriptor, MethodDescriptor};
 use serde_json::{Map, Value, json};
 
-use super::requests::BESIDE_A_LITERAL;
-use super::schema::{API, Field, Message, Style};
+use crate::grpc::json::{FieldStyle, IGNORED_IN_LITERAL, enum_name, object_values};
+use crate::grpc::proto;
+use crate::grpc::schema::descriptor_of;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Direction {
@@ -15,18 +16,18 @@ enum Direction {
 /// The document in the making.
 struct Document(Value);
 
-pub(super) fn document() -> Value {
+pub(super) fn document(post_routes: Vec<(String, MethodDescriptor)>) -> Value {
     let mut document =
         Document(serde_json::from_str(include_str!("openapi.json")).unwrap_or_default());
     document.0["info"]["version"] = env!("CARGO_PKG_VERSION").into();
     let content = |schema| json!({ "application/json": { "schema": schema } });
-    for rpc in API.posted() {
-        let request = document.reference(rpc.request(), Direction::Request);
-        let reply = document.reference(rpc.reply(), Direction::Reply);
-        document.0["paths"][&rpc.path]["post"] = described(
-            &rpc.comment,
+    for (path, rpc) in post_routes {
+        let request = document.reference(&rpc.input(), Direction::Request);
+        let reply = document.reference(&rpc.output(), Direction::Reply);
+        document.0["paths"][path]["post"] = described(
+            rpc.parent_file(), rpc.path(),
             json!({
-                "operationId": rpc.name,
+                "operationId": rpc.name(),
                 "requestBody": { "content": content(request) },
                 "responses": {
                     "200": { "description": "The reply.", "content": content(reply) },
@@ -35,25 +36,29 @@ pub(super) fn document() -> Value {
             }),
         );
     }
-    document.reference(API.message("WatchResponse"), Direction::Reply);
-    for field in &API.message("WatchRequest").fields {
-        let schema = match field.is_repeated {
+    document.reference(&descriptor_of::<proto::WatchResponse>(), Direction::Reply);
+    for field in descriptor_of::<proto::WatchRequest>().fields() {
+        let schema = match field.is_list() {
             true => json!({ "type": "array", "items": { "type": "string" } }),
-            false => document.value(field, Direction::Reply),
+            false => document.value(&field, Direction::Reply),
         };
-        let parameter = json!({ "name": field.name, "in": "query", "schema": schema });
+        let parameter = json!({ "name": field.name(), "in": "query", "schema": schema });
         let parameters = document.0["paths"]["/v1/watch"]["get"]["parameters"].as_array_mut();
-        parameters.into_iter().for_each(|it| it.push(described(&field.comment, parameter.clone())));
+        parameters.into_iter().for_each(|it| it.push(described(field.parent_file(), field.path(), parameter.clone())));
     }
-    for name in BESIDE_A_LITERAL {
+    for name in IGNORED_IN_LITERAL {
         document.schemas()["LiteralInput"]["anyOf"][1]["properties"][name] = json!({ "type": "string", "description": "Ignored, so that a reply may be sent back." });
     }
     document.0
 }
 
-fn described(comment: &str, mut schema: Value) -> Value {
-    if !comment.is_empty() {
-        schema["description"] = comment.into();
+/// Adds the comment that precedes an element of the `.proto` file to the element's schema.
+fn described(file: FileDescriptor, path: &[i32], mut schema: Value) -> Value {
+    let source = file.file_descriptor_proto().source_code_info.iter();
+    let location = source.flat_map(|info| &info.location).find(|location| location.path == path);
+    let comment = location.map_or("", |location| location.leading_comments());
+    if !comment.trim().is_empty() {
+        schema["description"] = Vec::from_iter(comment.split_whitespace()).join(" ").into();
     }
     schema
 }
@@ -68,36 +73,37 @@ impl Document {
     }
 
     /// Defines the message's schema, unless there is one, and refers to it.
-    fn reference(&mut self, message: &Message, direction: Direction) -> Value {
-        let is_input = direction == Direction::Request && !message.name.ends_with("Request");
-        let name = format!("{}{}", message.name, if is_input { "Input" } else { "" });
+    fn reference(&mut self, message: &MessageDescriptor, direction: Direction) -> Value {
+        let is_input = direction == Direction::Request && !message.name().ends_with("Request");
+        let name = format!("{}{}", message.name(), if is_input { "Input" } else { "" });
         if self.schemas().get(&name).is_none() {
-            self.schemas()[&name] = described(&message.comment, self.object(message, direction));
+            self.schemas()[&name] = described(message.parent_file(), message.path(), self.object(message, direction));
         }
         json!({ "$ref": format!("#/components/schemas/{name}") })
     }
 
-    fn object(&mut self, message: &Message, direction: Direction) -> Value {
+    fn object(&mut self, message: &MessageDescriptor, direction: Direction) -> Value {
         let (mut properties, mut required) = (Map::new(), Vec::<Value>::new());
-        for field in &message.fields {
-            if direction == Direction::Reply && field.style == Style::Inlined {
-                let inner = match field.message() {
-                    literal if literal.name == "Literal" => self.schemas()["Literal"].clone(),
-                    other => self.object(other, direction),
+        for field in message.fields() {
+            let style = FieldStyle::of(&field);
+            if let (Direction::Reply, FieldStyle::Flattened, Kind::Message(inner)) = (direction, style, field.kind()) {
+                let inner = match inner.name() {
+                    "Literal" => self.schemas()["Literal"].clone(),
+                    _ => self.object(&inner, direction),
                 };
                 properties.extend(inner["properties"].as_object().cloned().unwrap_or_default());
                 required.extend(inner["required"].as_array().cloned().unwrap_or_default());
                 continue;
             }
             properties.insert(
-                field.name.clone(),
-                described(&field.comment, self.field(field, direction)),
+                field.name().to_owned(),
+                described(field.parent_file(), field.path(), self.field(&field, direction)),
             );
-            if direction == Direction::Reply && field.style != Style::LeftOutIfEmpty {
-                required.push(field.name.as_str().into());
+            if direction == Direction::Reply && style != FieldStyle::OmittedIfEmpty {
+                required.push(field.name().into());
             }
         }
-        let amended = match &*message.name {
+        let amended = match message.name() {
             "Answer" => {
                 Some(("literal", json!({ "type": "string", "description": "As it was asked." })))
             }
@@ -115,33 +121,33 @@ impl Document {
         json!({ "type": "object", "properties": properties, "required": required, "additionalProperties": false })
     }
 
-    fn field(&mut self, field: &Field, direction: Direction) -> Value {
-        if let Some(values) = field.map_values() {
-            return json!({ "type": "object", "additionalProperties": self.value(values, direction) });
+    fn field(&mut self, field: &FieldDescriptor, direction: Direction) -> Value {
+        if let Some(values) = object_values(field) {
+            return json!({ "type": "object", "additionalProperties": self.value(&values, direction) });
         }
         let value = self.value(field, direction);
         let may_be_null =
-            field.has_presence || field.kind == Type::Enum || field.style == Style::NullIfEmpty;
-        match (field.is_repeated, may_be_null && direction == Direction::Reply) {
+            field.supports_presence() || field.kind().as_enum().is_some() || FieldStyle::of(field) == FieldStyle::NullIfEmpty;
+        match (field.is_list(), may_be_null && direction == Direction::Reply) {
             (true, _) => json!({ "type": "array", "items": value }),
             (false, true) => or_null(value),
             (false, false) => value,
         }
     }
 
-    fn value(&mut self, field: &Field, direction: Direction) -> Value {
-        match field.kind {
-            Type::Message => self.reference(field.message(), direction),
-            Type::Enum => {
-                let names = Vec::from_iter(field.variants().iter().map(|it| &it.1));
+    fn value(&mut self, field: &FieldDescriptor, direction: Direction) -> Value {
+        match field.kind() {
+            Kind::Message(message) => self.reference(&message, direction),
+            Kind::Enum(values) => {
+                let names = Vec::from_iter(values.values().filter_map(|value| enum_name(&value)));
                 json!({ "type": "string", "enum": names })
             }
-            Type::Bool => json!({ "type": "boolean" }),
-            Type::Double => json!({ "type": "number" }),
-            Type::Uint32 | Type::Uint64 => {
+            Kind::Bool => json!({ "type": "boolean" }),
+            Kind::Double => json!({ "type": "number" }),
+            Kind::Uint32 | Kind::Uint64 => {
                 json!({ "type": "integer", "format": "int64", "minimum": 0 })
             }
-            Type::Int64 | Type::Sint64 => json!({ "type": "integer", "format": "int64" }),
+            Kind::Int64 | Kind::Sint64 => json!({ "type": "integer", "format": "int64" }),
             _ => json!({ "type": "string" }),
         }
     }

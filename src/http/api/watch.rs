@@ -9,30 +9,27 @@ use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::StreamExt;
 use http::HeaderMap;
-use prost_types::field_descriptor_proto::Type;
+use prost_reflect::Kind;
 use serde_json::{Value, json};
 use tonic::Status;
 
-use super::schema::API;
-use super::{replies, requests};
-use crate::grpc::Visitor;
-use crate::http::json::Json;
-use crate::http::threads::convert;
+use crate::grpc::json::{self, RawJson};
+use crate::grpc::{BridgeClient, proto, schema};
+use crate::http::support::run_by_size;
 use crate::http::{Failure, failure};
 
 /// Writing now and then keeps proxies from closing the stream, and finds a peer that is gone.
 const COMMENT_INTERVAL: Duration = Duration::from_secs(15);
 
 fn read_request(query: &str, headers: &HeaderMap) -> Result<Bytes, Status> {
-    let (message, mut request) = (API.message("WatchRequest"), json!({}));
+    let (message, mut request) = (schema::descriptor_of::<proto::WatchRequest>(), json!({}));
     for (name, text) in form_urlencoded::parse(query.as_bytes()) {
-        let field = message.fields.iter().find(|field| field.name == name);
-        let field = field.ok_or_else(|| requests::unknown_field(message).under(&name))?;
-        let flag = text.parse().ok().filter(|_| field.kind == Type::Bool).map(Value::Bool);
+        let field = json::find_field(&message, &name)?;
+        let flag = text.parse().ok().filter(|_| field.kind() == Kind::Bool).map(Value::Bool);
         let value = flag.unwrap_or_else(|| text.into());
-        match &mut request[&field.name] {
+        match &mut request[field.name()] {
             Value::Array(values) => values.push(value),
-            slot @ Value::Null => *slot = if field.is_repeated { json!([value]) } else { value },
+            slot @ Value::Null => *slot = if field.is_list() { json!([value]) } else { value },
             _ => return Err(failure::invalid(&name, "it is given twice")),
         }
     }
@@ -47,11 +44,11 @@ fn read_request(query: &str, headers: &HeaderMap) -> Result<Bytes, Status> {
         request["after_revision"] = revision.into();
         request["send_initial"] = false.into();
     }
-    Ok(requests::encode(message, Json::parse(request.to_string().as_bytes())?)?)
+    Ok(json::encode_request(&message, RawJson::parse(request.to_string().as_bytes())?)?)
 }
 
 fn event(message: &[u8]) -> Result<Event, Status> {
-    let update = replies::to_json(API.message("WatchResponse"), message)?;
+    let update = json::decode_to_json(schema::descriptor_of::<proto::WatchResponse>(), message).map_err(failure::internal)?;
     let event = match (update.get("partial"), update["history_id"].as_str()) {
         (None, Some(history_id)) => {
             Event::default().id(format!("{history_id}:{}", update["revision"]))
@@ -63,16 +60,16 @@ fn event(message: &[u8]) -> Result<Event, Status> {
 }
 
 pub(super) async fn events(
-    visitor: Visitor,
+    client: BridgeClient,
     RawQuery(query): RawQuery,
     headers: HeaderMap,
 ) -> Result<Response, Failure> {
     let request = read_request(&query.unwrap_or_default(), &headers);
-    let messages = visitor.call_encoded("Watch", request).await?;
+    let messages = client.call_encoded("Watch", request).await?;
     let events = futures_util::stream::unfold(Some(messages), async |messages| {
         let mut messages = messages?;
         let next = match messages.next().await? {
-            Ok(message) => convert(message.len(), move || event(&message)).await,
+            Ok(message) => run_by_size(message.len(), move || event(&message)).await,
             Err(status) => Err(status),
         };
         Some(match next {

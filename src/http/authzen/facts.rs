@@ -3,7 +3,7 @@
 use prost::Message;
 
 use crate::grpc::proto::{self, term::Kind};
-use crate::http::json::{Fault, Json, Level, Members, member};
+use crate::grpc::json::{JsonError, RawJson, JsonNode, Members, member};
 
 /// Each part, with the members that identify it.
 const PARTS: [(&str, &[&str]); 4] = [
@@ -20,32 +20,32 @@ type Facts = Vec<proto::Literal>;
 
 /// The facts of each part that a request, or one evaluation of a batch, gives.
 #[derive(Default)]
-pub(super) struct Parts([Option<Facts>; 4]);
+pub(super) struct RequestParts([Option<Facts>; 4]);
 
-impl Parts {
-    pub fn read(members: &Members<'_>) -> Result<Self, Fault> {
+impl RequestParts {
+    pub fn read(members: &Members<'_>) -> Result<Self, JsonError> {
         let mut parts = Self::default();
         for (facts, (part, keys)) in parts.0.iter_mut().zip(PARTS) {
             // The standard has unknown members ignored, but this one would bring in the default.
             if let Some((name, _)) =
                 members.iter().find(|it| it.0 != part && it.0.eq_ignore_ascii_case(part))
             {
-                return Err(Fault::new(format_args!("write `{part}`, in lower case")).under(name));
+                return Err(JsonError::new(format_args!("write `{part}`, in lower case")).under(name));
             }
-            let read = |value| read_part(part, keys, value).map_err(|fault| fault.under(part));
+            let read = |value| read_part(part, keys, value).map_err(|error| error.under(part));
             *facts = member(members, part).map(read).transpose()?;
         }
         Ok(parts)
     }
 
     /// The context of a question. A part that is given replaces its default as a whole.
-    pub fn into_context(self, defaults: &Self) -> Result<Facts, Fault> {
+    pub fn into_context(self, defaults: &Self) -> Result<Facts, JsonError> {
         let mut context = Vec::new();
         for ((facts, default), (part, keys)) in self.0.into_iter().zip(&defaults.0).zip(PARTS) {
             match facts.or_else(|| default.clone()) {
                 Some(facts) => context.extend(facts),
                 None if keys.is_empty() => {}
-                None => return Err(Fault::new("it is missing").under(part)),
+                None => return Err(JsonError::new("it is missing").under(part)),
             }
         }
         Ok(context)
@@ -60,7 +60,7 @@ fn fact(predicate: String, arguments: Vec<proto::Term>) -> proto::Literal {
     proto::Literal { predicate, arguments, ..Default::default() }
 }
 
-fn read_part(part: &'static str, keys: &[&str], value: Json<'_>) -> Result<Facts, Fault> {
+fn read_part(part: &'static str, keys: &[&str], value: RawJson<'_>) -> Result<Facts, JsonError> {
     let (members, mut attributes) =
         (value.members()?, Attributes { part, facts: Vec::new(), bytes: 0 });
     if keys.is_empty() {
@@ -69,14 +69,14 @@ fn read_part(part: &'static str, keys: &[&str], value: Json<'_>) -> Result<Facts
     }
     let identify = |key: &&str| {
         let text =
-            member(&members, key).ok_or_else(|| Fault::new("it is missing")).and_then(Json::text);
-        text.map(symbol).map_err(|fault| fault.under(key))
+            member(&members, key).ok_or_else(|| JsonError::new("it is missing")).and_then(RawJson::text);
+        text.map(symbol).map_err(|error| error.under(key))
     };
     let arguments = keys.iter().map(identify).collect::<Result<_, _>>()?;
     attributes.facts.push(fact(["request-", part].concat(), arguments));
     if let Some(properties) = member(&members, "properties") {
         let added = properties.members().and_then(|it| attributes.add_members(None, it, 0));
-        added.map_err(|fault| fault.under("properties"))?;
+        added.map_err(|error| error.under("properties"))?;
     }
     Ok(attributes.facts)
 }
@@ -93,7 +93,7 @@ impl Attributes {
         path: Option<&str>,
         members: Members<'_>,
         depth: usize,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), JsonError> {
         for (name, value) in members {
             let joined = path.map(|path| [path, ".", &name].concat());
             self.bytes += joined.as_ref().map_or(0, String::len);
@@ -103,23 +103,23 @@ impl Attributes {
         Ok(())
     }
 
-    fn add(&mut self, path: &str, value: Json<'_>, depth: usize) -> Result<(), Fault> {
+    fn add(&mut self, path: &str, value: RawJson<'_>, depth: usize) -> Result<(), JsonError> {
         if depth == DEEPEST_NESTING {
-            return Err(Fault::new(format_args!("values nest at most {DEEPEST_NESTING} deep")));
+            return Err(JsonError::new(format_args!("values nest at most {DEEPEST_NESTING} deep")));
         } else if self.bytes > MOST_BYTES {
-            return Err(Fault::new(format_args!(
+            return Err(JsonError::new(format_args!(
                 "the attributes take more than {MOST_BYTES} bytes as facts"
             )));
         }
-        match value.level()? {
-            Level::Object(members) => self.add_members(Some(path), members, depth + 1)?,
-            Level::Array(elements) => {
+        match value.node()? {
+            JsonNode::Object(members) => self.add_members(Some(path), members, depth + 1)?,
+            JsonNode::Array(elements) => {
                 for (at, element) in elements.into_iter().enumerate() {
-                    self.add(path, element, depth + 1).map_err(|fault| fault.at(at))?;
+                    self.add(path, element, depth + 1).map_err(|error| error.at(at))?;
                 }
             }
-            level => {
-                let Some(term) = level.term()? else { return Ok(()) };
+            node => {
+                let Some(term) = node.term()? else { return Ok(()) };
                 let fact =
                     fact("request-attribute".into(), vec![symbol(self.part), symbol(path), term]);
                 self.bytes += fact.encoded_len();

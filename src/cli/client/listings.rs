@@ -1,0 +1,174 @@
+//! The commands that describe a daemon and its contents: `ceteris theories`, `get-theory`,
+//! `predicates`, `instances` and `status`.
+
+use std::io::{self, IsTerminal, Write};
+
+use serde_json::Value;
+
+use super::connection::ConnectionFlags;
+use super::output::{Out, Output, tag};
+use crate::cli::Outcome;
+use crate::grpc::{json, proto};
+use crate::theory::{Diagnostic, Printable, Term};
+
+/// List a daemon's theories and watched files, with their errors and warnings
+#[derive(clap::Args)]
+pub(in crate::cli) struct Theories {
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Theories {
+    pub(super) fn run(self) -> Outcome {
+        self.output.print_pages(
+            "theories",
+            self.connection.connect()?.theories(),
+            write_theory,
+        )
+    }
+}
+
+fn write_theory(out: &mut Out, theory: &proto::Theory) -> io::Result<()> {
+    let kind = if theory.from_file { "file" } else { "theory" };
+    let state = match (theory.revision, theory.errors.is_empty()) {
+        (0, _) => "not loaded".to_owned(),
+        (revision, true) => format!("in force since revision {revision}"),
+        (revision, false) => format!("in error; the version of revision {revision} is in force"),
+    };
+    writeln!(out, "{}: {kind}, {state}", Printable(&theory.name))?;
+    theory.errors.iter().chain(&theory.warnings).try_for_each(|note| writeln!(out, "  {}", Diagnostic::from(note.clone())))
+}
+
+/// Print the text of a theory as it is in force
+#[derive(clap::Args)]
+pub(in crate::cli) struct GetTheory {
+    /// The theory's name, as `ceteris theories` lists it
+    name: String,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl GetTheory {
+    pub(super) fn run(self) -> Outcome {
+        let (theory, text) = self.connection.connect()?.theory(self.name)?;
+        self.output.print(
+            |out| {
+                if !theory.errors.is_empty() {
+                    eprintln!("warning: the file has errors now; this is its last good version");
+                }
+                write_text(out, &text)
+            },
+            || json::to_json(&proto::GetTheoryResponse { theory: Some(theory.clone()), text: text.clone() }),
+        )
+    }
+}
+
+/// A file or a pipe gets the exact text, and a terminal nothing that could steer it.
+fn write_text(out: &mut Out, text: &str) -> io::Result<()> {
+    if !out.get_ref().is_terminal() {
+        return out.write_all(text.as_bytes());
+    }
+    text.lines().try_for_each(|line| writeln!(out, "{}", Printable(&line.replace('\t', "    "))))
+}
+
+/// List the predicates that have conclusions, with their arities and counts
+#[derive(clap::Args)]
+pub(in crate::cli) struct Predicates {
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Predicates {
+    pub(super) fn run(self) -> Outcome {
+        self.output.print_pages(
+            "predicates",
+            self.connection.connect()?.predicates(),
+            write_predicate,
+        )
+    }
+}
+
+fn write_predicate(out: &mut Out, predicate: &proto::Predicate) -> io::Result<()> {
+    let proto::Predicate { name, arity, proved, proved_negated, undecided } = predicate;
+    let name = Term::symbol(name);
+    writeln!(
+        out,
+        "{name}/{arity}: {proved} proved, {proved_negated} negated, {undecided} undecided"
+    )
+}
+
+/// List the current ground instances of a rule, with the verdict on each head
+#[derive(clap::Args)]
+pub(in crate::cli) struct Instances {
+    /// LABEL or THEORY#LABEL; an unlabelled rule goes by THEORY#@LINE:COLUMN
+    rule: String,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Instances {
+    pub(super) fn run(self) -> Outcome {
+        let client = self.connection.connect()?;
+        self.output.print_pages("instances", client.instances(self.rule), write_instance)
+    }
+}
+
+fn write_instance(out: &mut Out, instance: &proto::Instance) -> io::Result<()> {
+    match &instance.head {
+        Some(head) => writeln!(out, "{} ; {}", instance.text, tag(head.verdict())),
+        None => writeln!(out, "{}", instance.text),
+    }
+}
+
+/// The fields that `status` shows, in the order of its text output.
+const STATUS_FIELDS: [&str; 17] = [
+"version","revision","history_id","oldest_resumable_revision","facts","rules","ground_rules","conclusions","mode","negation","chase_depth","engine_ready","watchers","memory_bytes","max_memory_bytes","files_in_error","folder_problem",];
+
+/// Show a daemon's revision, sizes and health
+#[derive(clap::Args)]
+pub(in crate::cli) struct Status {
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Status {
+    pub(super) fn run(self) -> Outcome {
+        let status = self.connection.connect()?.status()?;
+        let all = json::to_json(&status);
+        let fields = STATUS_FIELDS.map(|name| (name, all[name].clone()));
+        self.output.print(
+            |out| {
+                fields.iter().try_for_each(|(name, value)| match value {
+                    Value::Null => Ok(()),
+                    Value::String(text) => writeln!(out, "{name:26} {}", Printable(text)),
+                    _ => writeln!(out, "{name:26} {value}"),
+                })?;
+                status.cluster.iter().try_for_each(|cluster| write_cluster(out, cluster))
+            },
+            || fields.iter().cloned().chain([("cluster", all["cluster"].clone())]).collect(),
+        )
+    }
+}
+
+fn write_cluster(out: &mut impl Write, cluster: &proto::Cluster) -> io::Result<()> {
+    writeln!(out, "{:26} {}", "cluster", Printable(&cluster.name))?;
+    if !cluster.problem.is_empty() {
+        writeln!(out, "{:26} {}", "cluster_problem", Printable(&cluster.problem))?;
+    }
+    cluster.nodes.iter().try_for_each(|node| {
+        let (name, revision, lag) = (Printable(&node.name), node.revision, node.lag);
+        let folder = if node.follows_folder { ", follows the folder" } else { "" };
+        writeln!(out, "{:26} {name}: revision {revision}, lag {lag}{folder}", "node")
+    })
+}
+

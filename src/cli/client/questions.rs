@@ -1,0 +1,116 @@
+//! `ceteris check` and `query`, and the flags that give any question its view.
+
+use std::io::Write;
+use std::mem;
+
+use super::connection::ConnectionFlags;
+use super::output::{self, Output, RowFormat, spl, tag, warn};
+use super::tables;
+use crate::cli::{Failure, Outcome, time};
+use crate::grpc::client::View;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "View")]
+pub(in crate::cli) struct ViewFlags {
+    /// Answer as if this fact were asserted too; may be repeated
+    #[arg(long, value_name = "FACT")]
+    given: Vec<String>,
+    /// Answer as just after this revision, with its facts, its rules and its time
+    #[arg(long, value_name = "N")]
+    at_revision: Option<u64>,
+    /// Answer as at this time (RFC 3339, a date or milliseconds); in the future, if nobody writes
+    #[arg(long, value_name = "TIME", value_parser = time::parse, allow_negative_numbers = true)]
+    at: Option<i64>,
+    /// In a cluster, let the node answer from its own state
+    #[arg(long)]
+    stale: bool,
+}
+
+impl ViewFlags {
+    pub fn view(self) -> View {
+        let Self { given: context, at_revision, at: at_time, stale: allow_stale } = self;
+        View { context, at_revision, at_time, allow_stale }
+    }
+}
+
+/// The exit code of `--require` when a literal is not proved.
+const NOT_PROVED: u8 = 4;
+
+/// Ask a daemon for its verdicts on ground literals
+///
+/// The tags are +D (definitely proved), +d (defeasibly proved), ?d (undecided) and -d (unproved).
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  ceteris check '(flies tweety)'")]
+pub(in crate::cli) struct Check {
+    /// Ground literals in SPL
+    #[arg(required = true, value_name = "LITERAL")]
+    literals: Vec<String>,
+    /// Exit with 4 unless all are proved, and no rule lacked a value under --given
+    #[arg(long)]
+    require: bool,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    view: ViewFlags,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Check {
+    pub(super) fn run(self) -> Outcome {
+        let view = self.view.view();
+        let mut reply = self.connection.connect()?.check(&self.literals, &view)?;
+        let warnings = mem::take(&mut reply.warnings);
+        output::warn_of_reply(&warnings);
+        let printed = self.output.print(
+            |out| output::write_answers(out, &self.literals, &reply.answers),
+            || output::json_with_answers(&reply, &self.literals),
+        );
+        // The rule that had no value may be the one that would have denied.
+        let is_doubtful =
+            !view.context.is_empty() && warnings.iter().any(|it| it.code == "no-value");
+        // A closed output counts as success, which must not hide this answer.
+        match self.require && (is_doubtful || !reply.answers.iter().all(|it| it.proved)) {
+            true => Err(Failure::Reported(NOT_PROVED)),
+            false => printed,
+        }
+    }
+}
+
+/// List the conclusions that match a pattern
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  ceteris query '(reads alice ?doc)'\n  \
+    ceteris query '(not (flies _))'")]
+pub(in crate::cli) struct Query {
+    /// A literal in SPL whose arguments may be ?variables or _ [default: everything]
+    pattern: Option<String>,
+    /// Also list undecided literals
+    #[arg(long)]
+    undecided: bool,
+    /// How to print the result
+    #[arg(long, env = "CETERIS_FORMAT", default_value = "text")]
+    format: RowFormat,
+    #[command(flatten)]
+    view: ViewFlags,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Query {
+    pub(super) fn run(self) -> Outcome {
+        let Some(output) = self.format.unless_csv() else {
+            if self.undecided {
+                return Err(Failure::new(
+                    "a row cannot say that it is undecided; use another format",
+                ));
+            }
+            return tables::export(&self.connection.connect()?, self.pattern, self.view.view());
+        };
+        output.print_pages(
+            "conclusions",
+            self.connection.connect()?.query(self.pattern, self.undecided, self.view.view(), warn),
+            |out, found| writeln!(out, "{} {}", tag(found.verdict()), spl(&found.literal)),
+        )
+    }
+}
+

@@ -1,0 +1,78 @@
+//! Routes a gRPC request to the handler of its RPC, and limits the request's size.
+
+use std::convert::Infallible;
+use std::task::{Context, Poll};
+
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
+use tonic::body::Body;
+use tonic::server::{Grpc, NamedService};
+use tonic::{Code, Request, Response, Status, Streaming};
+use tower::service_fn;
+
+use crate::daemon::{Error, Reason};
+use crate::grpc::schema::{BytesCodec, SERVICE_NAME};
+use crate::grpc::service::{Handler, Rpc, Service};
+
+#[derive(Clone)]
+pub(super) struct Dispatcher {
+    pub service: Service,
+    pub max_message_bytes: usize,
+}
+
+impl NamedService for Dispatcher {
+    const NAME: &str = SERVICE_NAME;
+}
+
+impl tower::Service<http::Request<Body>> for Dispatcher {
+    type Response = http::Response<Body>;
+    type Error = Infallible;
+    type Future = BoxFuture<'static, Result<Self::Response, Infallible>>;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, request: http::Request<Body>) -> Self::Future {
+        let Some(rpc) = Rpc::at_path(request.uri().path()) else {
+            return Box::pin(async { Ok(Status::unimplemented("").into_http()) });
+        };
+        let call = self.service.begin_call(&request);
+        let mut grpc = Grpc::new(BytesCodec)
+            .max_decoding_message_size(rpc.request_limit(self.max_message_bytes));
+        // On the wire, a unary reply is the same as a stream of one message.
+        Box::pin(async move {
+            let response = match &rpc.handler {
+                Handler::OneRequest(handle) => {
+                    let handle = service_fn(move |request: Request<Bytes>| {
+                        let replies = handle(call.clone(), request.into_inner());
+                        async move { replies.await.map(Response::new) }
+                    });
+                    grpc.server_streaming(handle, request).await
+                }
+                Handler::RequestStream(handle) => {
+                    let handle = service_fn(move |request: Request<Streaming<Bytes>>| {
+                        let replies = handle(call.clone(), request.into_inner());
+                        async move { replies.await.map(Response::new) }
+                    });
+                    grpc.streaming(handle, request).await
+                }
+            };
+            Ok(response)
+        })
+    }
+}
+
+/// tonic refuses a large request with OUT_OF_RANGE, which in this API means that a revision is no
+/// longer in the history. This function changes it to RESOURCE_EXHAUSTED, the code of every other limit.
+pub(super) fn rename_oversize(mut response: http::Response<Body>) -> http::Response<Body> {
+    if let Some(status) = Status::from_header_map(response.headers())
+        && status.code() == Code::OutOfRange
+        && let Some(sizes) =
+            status.message().strip_prefix("Error, decoded message length too large")
+    {
+        let error = Error::new(Reason::TooLarge, format_args!("the request is too large{sizes}"));
+        Status::from(error).add_header(response.headers_mut()).ok();
+    }
+    response
+}

@@ -1,0 +1,125 @@
+//! The server: one port for the gRPC API, standard health checking, reflection and HTTP.
+//!
+//! [`connections`] accepts a connection and does its TLS handshake. A gRPC request then passes
+//! [`monitoring`] (metrics and its deadline) and the access guard, and [`dispatch`] routes it to its
+//! handler. Any other request goes to the HTTP router, which calls the same stack through the
+//! [`bridge`]. [`health`] holds the status that probes see.
+
+mod bridge;
+mod connections;
+mod dispatch;
+mod health;
+mod monitoring;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::TryFutureExt;
+use futures_util::future::Either;
+use http::header::{CONTENT_TYPE, ORIGIN};
+use http::{Request, Version};
+use tokio::net::TcpListener;
+use tonic::body::Body;
+use tonic::service::Routes;
+use tonic::transport::Server;
+use tower::layer::layer_fn;
+use tower::util::MapResponseLayer;
+use tower::{ServiceBuilder, ServiceExt};
+
+use super::access::Access;
+use super::schema::DESCRIPTORS;
+use super::service::{DecisionLog, Service};
+use crate::daemon::{Daemon, Phase};
+use bridge::GrpcService;
+pub(crate) use bridge::{BridgeClient, GrpcBridge};
+use dispatch::{Dispatcher, rename_oversize};
+pub(crate) use health::Health;
+use monitoring::Timed;
+pub(crate) use monitoring::serve_metrics;
+
+/// How often a silent peer is asked whether it is still there, so that a dead one frees its seat.
+const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(30);
+const MAX_CALLS_PER_CONNECTION: u32 = 4096;
+/// How long calls in progress get to finish. tonic would wait for ever for a stream that is not read.
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
+
+/// The limits that the server puts on its clients.
+#[derive(Clone, Copy)]
+pub(crate) struct Limits {
+    pub max_message_bytes: usize,
+    /// The size limit of one theory's text, and of one import.
+    pub max_input_bytes: u64,
+    pub max_connections: usize,
+}
+
+pub(crate) type ServeError = Box<dyn std::error::Error + Send + Sync>;
+
+/// tonic would take any request for gRPC, also one that a web page may send without asking.
+fn is_grpc(request: &Request<Body>) -> bool {
+    let (headers, is_http2) = (request.headers(), request.version() == Version::HTTP_2);
+    let content_type = headers.get(CONTENT_TYPE).map_or(&[][..], |value| value.as_bytes());
+    is_http2 && content_type.starts_with(b"application/grpc") && !headers.contains_key(ORIGIN)
+}
+
+/// Serves until the daemon stops or fails, and then until its last commit is answered. `http`
+/// makes the router for all that is not gRPC.
+pub(crate) async fn serve(
+    listener: TcpListener,
+    daemon: Daemon,
+    limits: Limits,
+    access: Access,
+    health: Health,
+    decisions: Option<DecisionLog>,
+    http: impl FnOnce(GrpcBridge) -> axum::Router,
+) -> Result<(), ServeError> {
+    let service = Service::new(daemon.clone(), limits.max_input_bytes, decisions);
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+            .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
+    };
+    let service = Dispatcher { service, max_message_bytes: limits.max_message_bytes };
+    let routes = Routes::new(service.clone())
+        .add_service(health.service())
+        .add_service(reflection().build_v1()?)
+        .add_service(reflection().build_v1alpha()?);
+    let layers = ServiceBuilder::new()
+        .layer(layer_fn(|inner| Timed { inner, daemon: daemon.clone() }))
+        .layer(access.guard())
+        .layer(MapResponseLayer::new(rename_oversize));
+    let in_process = GrpcService::new(layers.service(GrpcService::new(service)));
+    let bridge = GrpcBridge::new(in_process, &access, limits.max_message_bytes, health.clone());
+    let services =
+        Arc::new((layers.service(GrpcService::new(routes.prepare())), http(bridge)));
+    let grpc_or_http = tower::service_fn(move |request| match is_grpc(&request) {
+        true => Either::Left(services.0.clone().oneshot(request)),
+        false => Either::Right(services.1.clone().oneshot(request).map_ok(|it| it.map(Body::new))),
+    });
+    let (drain, draining) = tokio::sync::oneshot::channel();
+    let server = Server::builder()
+        .accept_http1(true)
+        .http2_keepalive_interval(Some(KEEPALIVE_INTERVAL))
+        .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
+        // By default, 20 calls given up in a burst would end their connection and all its other calls.
+        .http2_max_pending_accept_reset_streams(Some(MAX_CALLS_PER_CONNECTION as usize))
+        .serve_with_incoming_shutdown(
+            grpc_or_http,
+            connections::incoming(listener, limits.max_connections, access.tls()),
+            async {
+                draining.await.ok();
+            },
+        );
+    let shutdown = async {
+        daemon.reached(Phase::Stopping).await;
+        health.set_serving(false).await;
+        let daemon = daemon.clone();
+        tokio::task::spawn_blocking(move || daemon.finish_commit()).await.ok();
+        drain.send(()).ok();
+        tokio::time::sleep(SHUTDOWN_GRACE).await;
+    };
+    tokio::select! {
+        outcome = server => Ok(outcome?),
+        () = shutdown => Ok(()),
+    }
+}

@@ -1,0 +1,185 @@
+//! Times every call, and serves metrics and health on an address of their own.
+
+use std::convert::Infallible;
+use std::path::{Path, PathBuf};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use http::header::CONTENT_TYPE;
+use http::{HeaderMap, HeaderValue, Request, Response, StatusCode};
+use tokio::net::TcpListener;
+use tonic::Status;
+use tonic::body::Body;
+use tonic::transport::Server;
+use tower::{Service, ServiceExt};
+
+use super::connections;
+use super::health::Health;
+use crate::daemon::{Daemon, Error, Reason};
+use crate::grpc::service::Rpc;
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+/// Anyone may connect for metrics, so no one keeps a seat for long.
+const LONGEST_CONNECTION: Duration = Duration::from_secs(30);
+
+/// gRPC's status codes, by number.
+const CODES: [&str; 17] = [
+    "OK",
+    "CANCELLED",
+    "UNKNOWN",
+    "INVALID_ARGUMENT",
+    "DEADLINE_EXCEEDED",
+    "NOT_FOUND",
+    "ALREADY_EXISTS",
+    "PERMISSION_DENIED",
+    "RESOURCE_EXHAUSTED",
+    "FAILED_PRECONDITION",
+    "ABORTED",
+    "OUT_OF_RANGE",
+    "UNIMPLEMENTED",
+    "INTERNAL",
+    "UNAVAILABLE",
+    "DATA_LOSS",
+    "UNAUTHENTICATED",
+];
+
+/// Notes each call's status and latency in the daemon's metrics.
+#[derive(Clone)]
+pub(super) struct Timed<S> {
+    pub inner: S,
+    pub daemon: Daemon,
+}
+
+impl<S, B> Service<Request<B>> for Timed<S>
+where
+    S: Service<Request<B>, Response = Response<Body>, Error: 'static, Future: Send + 'static>,
+{
+    type Response = S::Response;
+    type Error = S::Error;
+    type Future = Pin<Box<dyn Future<Output = Result<S::Response, S::Error>> + Send>>;
+
+    fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        self.inner.poll_ready(context)
+    }
+
+    fn call(&mut self, request: Request<B>) -> Self::Future {
+        let method = Rpc::at_path(request.uri().path()).map_or("other", |rpc| rpc.name);
+        let allowed = time_allowed(request.headers());
+        let call = CallTimer {
+            method,
+            code: "CANCELLED",
+            started: Instant::now(),
+            daemon: self.daemon.clone(),
+        };
+        let reply = with_deadline(allowed, self.inner.call(request));
+        Box::pin(async move { reply.await.inspect(|response| call.end(code_of(response))) })
+    }
+}
+
+/// The time that the caller allows, if it says so in a way that gRPC defines.
+fn time_allowed(headers: &HeaderMap) -> Option<Duration> {
+    let text = headers.get("grpc-timeout")?.to_str().ok()?;
+    let (digits, unit) = text.split_at(text.len().checked_sub(1).filter(|&count| count <= 8)?);
+    let unit = match unit {
+        "H" => Duration::from_secs(3600),
+        "M" => Duration::from_secs(60),
+        "S" => Duration::from_secs(1),
+        "m" => Duration::from_millis(1),
+        "u" => Duration::from_micros(1),
+        "n" => Duration::from_nanos(1),
+        _ => return None,
+    };
+    unit.checked_mul(digits.parse().ok()?)
+}
+
+/// Gives up on `reply` once the time is over. That time runs from this call, so it ends no later than
+/// tonic's own.
+fn with_deadline<E>(
+    allowed: Option<Duration>,
+    reply: impl Future<Output = Result<Response<Body>, E>>,
+) -> impl Future<Output = Result<Response<Body>, E>> {
+    let timer = allowed.map(tokio::time::sleep);
+    async move {
+        let Some(timer) = timer else { return reply.await };
+        tokio::select! {
+            biased;
+            outcome = reply => outcome,
+            () = timer => {
+                let message = "the deadline passed; a write that had begun may still take effect";
+                Ok(Status::from(Error::new(Reason::DeadlinePassed, message)).into_http())
+            }
+        }
+    }
+}
+
+/// Counts a call when it is dropped, so also one whose caller leaves.
+struct CallTimer {
+    method: &'static str,
+    code: &'static str,
+    started: Instant,
+    daemon: Daemon,
+}
+
+impl CallTimer {
+    fn end(mut self, code: &'static str) {
+        self.code = code;
+    }
+}
+
+impl Drop for CallTimer {
+    fn drop(&mut self) {
+        self.daemon.metrics().note_call(self.method, self.code, self.started.elapsed());
+    }
+}
+
+/// A refusal has its status in the headers; a reply that has none there has begun well.
+fn code_of(response: &Response<Body>) -> &'static str {
+    let status = response.headers().get("grpc-status");
+    let code = status.map_or(tonic::Code::Ok, |status| tonic::Code::from_bytes(status.as_bytes()));
+    CODES[code as usize]
+}
+
+/// Serves `/metrics` over HTTP, and gRPC health for probes that speak no TLS, until it is dropped.
+pub(crate) async fn serve_metrics(
+    listener: TcpListener,
+    max_connections: usize,
+    daemon: Daemon,
+    health: Health,
+    database: PathBuf,
+) {
+    let database: Arc<Path> = database.into();
+    let service = tower::service_fn(move |request: Request<Body>| {
+        let (daemon, health, database) = (daemon.clone(), health.clone(), Arc::clone(&database));
+        async move {
+            match request.uri().path() {
+                "/grpc.health.v1.Health/Check" => health.service().oneshot(request).await,
+                "/metrics" => Ok::<_, Infallible>(metrics_page(&daemon, &database)),
+                _ => Ok(empty(StatusCode::NOT_FOUND)),
+            }
+        }
+    });
+    let server = (Server::builder().accept_http1(true))
+        .max_connection_age(LONGEST_CONNECTION)
+        .max_connection_age_grace(LONGEST_CONNECTION)
+        .serve_with_incoming(service, connections::incoming(listener, max_connections, None));
+    if let Err(error) = server.await {
+        tracing::error!("cannot serve metrics: {error}");
+    }
+}
+
+fn metrics_page(daemon: &Daemon, database: &Path) -> Response<Body> {
+    let Ok(text) = daemon.metrics_text(database) else {
+        return empty(StatusCode::INTERNAL_SERVER_ERROR);
+    };
+    let mut response = Response::new(Body::new(text));
+    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(OPEN_METRICS));
+    response
+}
+
+fn empty(status: StatusCode) -> Response<Body> {
+    let mut response = Response::default();
+    *response.status_mut() = status;
+    response
+}
