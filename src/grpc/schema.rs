@@ -20,6 +20,8 @@ pub(crate) trait RpcRequest: Message + Default + 'static {
     type Response: Message + Default + 'static;
 }
 
+include!(concat!(env!("OUT_DIR"), "/messages/requests.rs"));
+
 pub(super) const SERVICE_NAME: &str = "ceteris.v1.Reasoner";
 
 /// The encoded descriptors of the `.proto` file, with its comments.

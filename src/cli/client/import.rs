@@ -9,7 +9,8 @@ use super::{input, tables};
 use crate::cli::table_flags::TableFlags;
 use crate::cli::{Failure, Outcome, progress};
 use crate::daemon::fact_warnings;
-use crate::grpc::client::{Client, Commit, Edit};
+use crate::grpc::client::{Client, Edit};
+use crate::grpc::proto::Commit;
 use crate::syntax::{self, ParseOptions};
 use crate::theory::{Diagnostic, Fact, Literal, Position, Term, Theory, Warnings};
 
@@ -95,7 +96,7 @@ fn send(
     });
     bar.finish_and_clear();
     let mut commit = commit?;
-    commit.warnings.splice(..0, warnings);
+    commit.warnings.splice(..0, warnings.iter().map(Into::into));
     Ok(commit)
 }
 
