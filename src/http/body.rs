@@ -1,4 +1,4 @@
-//! Reads the body of a request, within a size and a time.
+//! Reads the body of a request, with limits on its size and on its slowness.
 
 use std::time::Duration;
 
@@ -13,9 +13,9 @@ use tonic::{Code, Status};
 use super::failure::{self, NOT_JSON, TOO_SLOW};
 use crate::grpc::refusal;
 
-/// A body may pause for this long, and lag as far behind the least speed.
-const PATIENCE: Duration = Duration::from_secs(5);
-const LEAST_BYTES_A_SECOND: f64 = 16_384.0;
+/// A body may pause for this long, and may fall this far behind the minimum speed.
+const MAX_PAUSE: Duration = Duration::from_secs(5);
+const MIN_BYTES_PER_SECOND: f64 = 16_384.0;
 
 pub(super) async fn read(mut body: Body, limit: usize) -> Result<Vec<u8>, Status> {
     let (mut bytes, started) = (Vec::new(), Instant::now());
@@ -23,8 +23,8 @@ pub(super) async fn read(mut body: Body, limit: usize) -> Result<Vec<u8>, Status
         if body.is_end_stream() {
             return Ok(bytes);
         }
-        let due = started + Duration::from_secs_f64(bytes.len() as f64 / LEAST_BYTES_A_SECOND);
-        match timeout_at(due.min(Instant::now()) + PATIENCE, body.frame()).await {
+        let due = started + Duration::from_secs_f64(bytes.len() as f64 / MIN_BYTES_PER_SECOND);
+        match timeout_at(due.min(Instant::now()) + MAX_PAUSE, body.frame()).await {
             Ok(Some(Ok(frame))) => bytes.extend_from_slice(frame.data_ref().map_or(&[], |it| it)),
             Ok(Some(Err(_))) => {
                 return Err(failure::invalid("body", "it is cut short or malformed"));
@@ -39,7 +39,8 @@ pub(super) async fn read(mut body: Body, limit: usize) -> Result<Vec<u8>, Status
     Err(failure::too_large(format_args!("the request has more than {limit} bytes")))
 }
 
-/// A web page cannot send this type to another origin without asking first.
+/// Requires the JSON content type, which a web page cannot send to another origin without a CORS
+/// preflight.
 pub(super) fn require_json(headers: &HeaderMap) -> Result<(), Status> {
     let content_type = headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
     let essence = content_type.and_then(|it| it.split(';').next()).unwrap_or_default();

@@ -69,7 +69,8 @@ impl FromStr for Origin {
 
 pub(super) struct Browsers {
     scheme: &'static str,
-    /// Only its address protects the daemon, and a page can point a name of its own at that.
+    /// Whether to refuse foreign `Host` headers. A daemon on loopback without tokens needs this,
+    /// because a page can point its own DNS name at loopback (DNS rebinding).
     checks_host: bool,
     origins: Vec<Origin>,
 }
@@ -79,7 +80,7 @@ fn host_of(request: &Request) -> &str {
     request.uri().authority().map(Authority::as_str).or_else(header).unwrap_or_default()
 }
 
-/// Whether a host means this machine, whatever a name server says.
+/// Whether a host always means this machine, regardless of DNS.
 fn is_local(host: &str) -> bool {
     let Ok(authority) = host.parse::<Authority>() else { return false };
     let name = authority.host().trim_matches(['[', ']']);
@@ -107,7 +108,7 @@ impl Browsers {
     /// Returns the request's origin if the operator has listed it.
     fn check(&self, request: &Request) -> Result<Option<HeaderValue>, Status> {
         let (host, headers) = (host_of(request), request.headers());
-        // Every browser names a host.
+        // Browsers always send a host, so a request without one does not come from a page.
         if self.checks_host
             && !host.is_empty()
             && !is_local(host)
@@ -124,7 +125,8 @@ impl Browsers {
                 return Ok(Some(origin.clone()));
             }
             Some(origin) => *origin != [self.scheme, host].concat(),
-            // A page sends no origin for an image or a frame. It may link to the console.
+            // A page sends no origin when it loads an image or a frame. Only a link to the console
+            // is allowed.
             None => {
                 (says("sec-fetch-site", "cross-site") || says("sec-fetch-site", "same-site"))
                     && !(says("sec-fetch-dest", "document") && request.method() == Method::GET)
@@ -138,7 +140,8 @@ impl Browsers {
     }
 }
 
-/// Stands before every route, and adds the headers that all replies have.
+/// The middleware in front of every route. It refuses foreign pages, and adds the headers that all
+/// replies have.
 pub(super) async fn check_origin(
     State(browsers): State<Arc<Browsers>>,
     request: Request,

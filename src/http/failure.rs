@@ -1,4 +1,4 @@
-//! A status of the service as an HTTP status and a JSON error.
+//! Converts a gRPC status to an HTTP status and a JSON error.
 
 use std::fmt::Display;
 
@@ -27,7 +27,7 @@ pub(super) struct Failure {
     pub omitted: u64,
 }
 
-/// As `google.rpc.Code` maps them, unless HTTP has a status for the very reason.
+/// Follows the mapping of `google.rpc.Code`, unless HTTP has a more specific status for the reason.
 fn http_status(code: Code, reason: &str) -> StatusCode {
     match (code, reason) {
         (_, "TOO_LARGE") => StatusCode::PAYLOAD_TOO_LARGE,

@@ -50,7 +50,7 @@ impl Arguments {
     }
 }
 
-/// The file gets its name only once it is whole and on disk.
+/// Writes to a temporary file, and renames it only once the backup is complete and on disk.
 fn save(client: &Client, path: &Path) -> Outcome<(u64, u64)> {
     let draft = path.with_added_extension(format!("{}.partial", std::process::id()));
     let file = File::options().write(true).create_new(true).mode(0o600).open(&draft);
@@ -85,7 +85,7 @@ fn copy(client: &Client, out: &mut impl Write, path: &Path) -> Outcome<(u64, u64
     Ok((copied, bar.position()))
 }
 
-/// Unlike other output, a backup whose reader has gone is a failure.
+/// Unlike other output, a backup fails if its reader closes the pipe.
 fn cannot_write(path: &Path) -> impl Fn(io::Error) -> Failure {
     move |error| Failure::new(format!("cannot write {}: {error}", path.display()))
 }

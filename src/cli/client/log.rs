@@ -34,7 +34,8 @@ impl Arguments {
             is_empty &= page.as_ref().is_ok_and(|page| page.items.is_empty());
         });
         self.output.print_pages("revisions", pages, write_revision)?;
-        // A misspelt pattern would pass for one whose matches never changed.
+        // An empty log may be due to a misspelt pattern, so a query fetches the warnings about each
+        // pattern.
         for pattern in self.patterns.into_iter().filter(|_| is_empty) {
             client.query(Some(pattern), false, View::default(), output::warn).next().transpose()?;
         }

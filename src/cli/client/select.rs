@@ -13,8 +13,8 @@ use crate::grpc::{json, literals, proto};
 use crate::syntax::table::CsvWriter;
 use crate::theory::{Printable, Term};
 
-/// A longer value sticks out, and does not widen its whole column.
-const WIDEST_COLUMN: usize = 60;
+/// A longer value overflows its cell instead of widening the whole column.
+const MAX_COLUMN_WIDTH: usize = 60;
 
 /// List the values that meet a rule body
 #[derive(clap::Args)]
@@ -78,7 +78,7 @@ fn values(row: &proto::Row) -> io::Result<Vec<Term>> {
     values.ok_or_else(|| io::Error::other("cannot read the daemon's reply: a row lacks a value"))
 }
 
-/// A column of numbers is set to the right.
+/// Writes the rows as a table, in which columns of numbers are aligned to the right.
 fn write_table(out: &mut impl Write, names: &[String], rows: &[Vec<Term>]) -> io::Result<()> {
     let header = names.iter().map(|name| Printable(name).to_string()).collect();
     let texts = rows.iter().map(|row| row.iter().map(Term::to_string).collect());
@@ -86,7 +86,7 @@ fn write_table(out: &mut impl Write, names: &[String], rows: &[Vec<Term>]) -> io
     let column = |at: usize| {
         let width = lines.iter().filter_map(|line| line.get(at)).map(|it| it.width()).max();
         let is_numeric = rows.iter().all(|row| matches!(row.get(at), Some(Term::Number(_))));
-        (width.unwrap_or(0).min(WIDEST_COLUMN), is_numeric)
+        (width.unwrap_or(0).min(MAX_COLUMN_WIDTH), is_numeric)
     };
     let columns: Vec<_> = (0..names.len()).map(column).collect();
     lines.insert(1, columns.iter().map(|it| "─".repeat(it.0)).collect());

@@ -9,7 +9,7 @@ use crate::cli::{Failure, Outcome, progress};
 use crate::grpc::proto::{PredicateFlips, WhatIfResponse};
 use crate::theory::Printable;
 
-/// As for `check --require`.
+/// The exit code when a limit is exceeded. `check --require` uses the same code.
 const LIMIT_EXCEEDED: u8 = 4;
 
 /// Show which verdicts a change would alter, without making it

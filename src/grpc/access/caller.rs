@@ -1,4 +1,4 @@
-//! Who a call is from, for the history.
+//! The identity of a call's sender, which the history and the decision log record.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use tokio_rustls::rustls::pki_types::CertificateDer;
 /// The object identifier 2.5.4.3.
 const COMMON_NAME: &[u8] = &[0x55, 4, 3];
 
-/// Among the extensions of a request.
+/// The name of a call's sender, if there is one. It travels in the extensions of a request.
 #[derive(Clone, Default)]
 pub(in crate::grpc) struct Caller(Option<Arc<str>>);
 
@@ -16,7 +16,8 @@ impl Caller {
         Self(Some(name.into()))
     }
 
-    /// By the common name of a verified certificate, or else by its first DNS name.
+    /// Names the caller by the common name of a verified certificate, or else by its first DNS
+    /// name.
     pub fn of_certificate(certificate: &CertificateDer<'_>) -> Self {
         let Ok(certificate) = webpki::EndEntityCert::try_from(certificate) else {
             return Self::default();
@@ -34,7 +35,7 @@ impl Caller {
     }
 }
 
-/// A subject is a run of sets, each of a sequence of an identifier and a value.
+/// Finds the common name in a DER subject: a list of sets, each holding an identifier and a value.
 fn common_name(mut subject: &[u8]) -> Option<&str> {
     loop {
         let mut attribute = take_element(&mut take_element(&mut subject)?)?;

@@ -27,7 +27,7 @@ impl AccessError {
     }
 }
 
-/// The transport's own errors say no more than "transport error".
+/// The innermost cause of an error. tonic's outer errors say only "transport error".
 pub(in crate::grpc) fn root_cause(error: &dyn std::error::Error) -> String {
     error.source().map_or_else(|| error.to_string(), root_cause)
 }

@@ -68,7 +68,7 @@ impl GuardLayer {
         self.0.is_some()
     }
 
-    /// What the guard would say to this call now.
+    /// Checks a call's token now, without making the call.
     pub fn admit(&self, path: &str, authorization: Option<&HeaderValue>) -> Result<(), Status> {
         let Some(tokens) = &self.0 else { return Ok(()) };
         check(&tokens.borrow(), authorization, right_needed(path))
@@ -107,7 +107,7 @@ where
         };
         let authorization = request.headers().get(AUTHORIZATION).cloned();
         let needed = right_needed(request.uri().path());
-        // It takes the place of the certificate's name.
+        // A token's name takes precedence over the name in the certificate.
         if let Some(presented) = token_in(authorization.as_ref()).filter(|_| needed == Right::Write)
             && let Some(name) = tokens.borrow().name_of(presented)
         {
@@ -135,7 +135,7 @@ where
 /// A reply that ends with a refusal once its token is withdrawn.
 struct Revocable {
     body: Body,
-    /// `None` once it has come.
+    /// Completes when the token is revoked. It is `None` afterwards.
     revocation: Option<Pending<Status>>,
 }
 
@@ -147,7 +147,8 @@ impl http_body::Body for Revocable {
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
-        // What is ready goes out first, so that a write that was made never seems refused.
+        // A frame that is ready is sent first, so that a committed write is never reported as
+        // refused.
         if let Poll::Ready(frame) = Pin::new(&mut self.body).poll_frame(context) {
             return Poll::Ready(frame);
         }

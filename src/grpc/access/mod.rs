@@ -1,4 +1,8 @@
-//! Who may call what: TLS, client certificates and bearer tokens.
+//! Access control: TLS, client certificates and bearer tokens.
+//!
+//! [`Access`] holds the daemon's credentials. [`tls`] and [`tokens`] read them, and [`renewable`]
+//! reloads them when their files change. [`guard`] checks the token of each call, and [`caller`]
+//! names its sender.
 
 mod caller;
 mod error;
@@ -26,7 +30,7 @@ use renewable::Renewable;
 use tokens::Tokens;
 pub(super) use tokens::{Right, read_tokens};
 
-/// How often the files of tokens and certificates are looked at.
+/// How often the files of tokens and certificates are checked for changes.
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Where the daemon finds its certificates and tokens.
@@ -46,7 +50,8 @@ pub(crate) struct Access {
 }
 
 impl Access {
-    /// Reads the files. A thread reads them again when they change, and at each of the `reloads`.
+    /// Reads the files. A thread reads them again when they change, and whenever `reloads` gets a
+    /// message.
     pub fn follow(files: AccessFiles, reloads: Receiver<()>) -> Result<Self, AccessError> {
         let AccessFiles { identity, client_ca, read_tokens, write_tokens } = files;
         let checks_certificates = identity.is_some() && client_ca.is_some();

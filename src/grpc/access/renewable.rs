@@ -1,7 +1,7 @@
-//! A credential that follows its files.
+//! A credential that is reloaded when its files change.
 //!
-//! The files are read and compared, not watched: a mounted secret is replaced behind links, of which
-//! events tell little.
+//! The files are polled and compared instead of watched. A mounted secret is replaced through
+//! symbolic links, which file system events do not report reliably.
 
 use std::fs;
 use std::path::PathBuf;
@@ -13,7 +13,7 @@ use crate::store::Digest;
 
 type Load<T> = Box<dyn Fn() -> Result<T, AccessError> + Send>;
 
-/// For each file; `None` for one that cannot be read.
+/// The digest of each file, or `None` for a file that cannot be read.
 type Contents = Vec<Option<Digest>>;
 
 pub(super) struct Renewable<T> {
@@ -21,9 +21,9 @@ pub(super) struct Renewable<T> {
     files: Vec<PathBuf>,
     load: Load<T>,
     current: watch::Sender<T>,
-    /// What the files held at the latest load, good or bad.
+    /// The files' contents at the latest attempt to load them, whether or not it succeeded.
     tried: Contents,
-    /// What they held at the latest look.
+    /// The files' contents at the latest poll.
     seen: Contents,
 }
 
@@ -42,8 +42,8 @@ impl<T> Renewable<T> {
         self.current.subscribe()
     }
 
-    /// Loads the files again if told to, or if they have changed and then stood still for one look:
-    /// half of a token is a weaker token.
+    /// Reloads the files if `is_forced`, or if they have changed and then stayed the same for one
+    /// poll. The wait avoids loading a half-written token, which would be easier to guess.
     pub fn poll(&mut self, is_forced: bool) {
         let now = contents(&self.files);
         if is_forced || (now == self.seen && now != self.tried) {
@@ -60,7 +60,7 @@ impl<T> Renewable<T> {
     }
 
     fn load_again(&self) -> Result<T, AccessError> {
-        // A pipe has given what it had, and opening it again might never return.
+        // A pipe can be read only once, and opening it again might block for ever.
         match self.files.iter().find(|path| path.exists() && !path.is_file()) {
             Some(path) => Err(AccessError::file(path, "it is not a regular file")),
             None => (self.load)(),

@@ -34,7 +34,7 @@ pub(in crate::grpc) fn read_certificates(path: &Path) -> Result<Certificate, Acc
     read_pem(path, CERTIFICATE).map(Certificate::from_pem)
 }
 
-/// Checks the kind of content here, where the message can still name the file.
+/// Checks that the file holds the expected kind of PEM block, so that an error can name the file.
 fn read_pem(path: &Path, label: &str) -> Result<Vec<u8>, AccessError> {
     let bytes = fs::read(path).map_err(|error| AccessError::file(path, error))?;
     match String::from_utf8_lossy(&bytes).contains(&format!("{label}-----")) {

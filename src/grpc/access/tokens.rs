@@ -20,7 +20,7 @@ pub(in crate::grpc) struct Token {
     pub secret: String,
 }
 
-/// It has no `Debug`, so that it cannot end up in a log.
+/// The tokens that the daemon accepts. The type has no `Debug`, so that it cannot end up in a log.
 pub(super) struct Tokens {
     read: Vec<Token>,
     write: Vec<Token>,
@@ -42,7 +42,8 @@ impl Tokens {
         matches.fold(None, |first, token| first.or(token.name.as_deref()))
     }
 
-    /// The time taken does not depend on how much of a token is right, nor on which one matches.
+    /// The right that a token grants. The comparison takes constant time, so it reveals neither how
+    /// much of a token is correct nor which token matches.
     pub fn right_of(&self, presented: &[u8]) -> Right {
         let is_among = |tokens: &[Token]| {
             let matches = tokens.iter().map(|token| token.secret.as_bytes().ct_eq(presented));
@@ -56,7 +57,8 @@ impl Tokens {
     }
 }
 
-/// The tokens of a file, one a line, each perhaps after `NAME: `. There is at least one.
+/// Reads a file with one token on each line, optionally preceded by `NAME: `. A file without any
+/// token is an error.
 pub(in crate::grpc) fn read_tokens(path: &Path) -> Result<Vec<Token>, AccessError> {
     let text = fs::read_to_string(path).map_err(|error| AccessError::file(path, error))?;
     let mut tokens = Vec::new();

@@ -21,16 +21,16 @@ use crate::grpc::access::{self, AccessError, IdentityFiles, root_cause};
 use crate::grpc::schema::{BytesCodec, path_of};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-/// Pings tell a daemon that is gone from one that has nothing to say.
+/// Pings distinguish a daemon that has gone from one that is idle.
 const PING_INTERVAL: Duration = Duration::from_secs(15);
-/// For both, where there is another node to turn to.
+/// The timeout for connecting and for pings, if there is another node to try.
 const FAILOVER_TIMEOUT: Duration = Duration::from_secs(2);
 /// Outlasts the election of a new leader among the NATS servers.
-const LONGEST_FAILOVER: Duration = Duration::from_secs(15);
+const MAX_FAILOVER_TIME: Duration = Duration::from_secs(15);
 const PAUSE_BETWEEN_ROUNDS: Duration = Duration::from_millis(200);
 
 pub(crate) enum TokenSource {
-    /// Its first token is used.
+    /// A file whose first token is used.
     File(PathBuf),
     Text(String),
 }
@@ -71,7 +71,8 @@ pub(super) struct Connection {
 impl Connection {
     pub fn open(options: &ConnectOptions) -> Reply<Self> {
         let authorization = options.token.as_ref().map(TokenSource::header).transpose()?;
-        // The worker answers pings while the caller waits for a slow reader of its output.
+        // A worker thread answers pings while the main thread is blocked on a slow reader of its
+        // output.
         let runtime = (tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all())
             .build()
             .map_err(ClientError::setup)?;
@@ -164,7 +165,8 @@ return Ok(Self { channels, current: current.into(), authorization,
                 }
                 let tries_next_node = error.is_interruption() && self.has_several_nodes();
                 is_any_up |= error.reason.is_some();
-                // A later refusal says nothing of what became of an earlier try.
+                // A later refusal does not show whether an earlier attempt took effect, so the
+                // earlier error is kept.
                 let error = last_error.take().filter(ClientError::leaves_outcome_open).unwrap_or(error);
                 if !tries_next_node {
                     return Err(error);
@@ -173,7 +175,7 @@ return Ok(Self { channels, current: current.into(), authorization,
                 last_error = Some(error);
             }
             if let Some(error) =
-                last_error.take_if(|_| !is_any_up || started.elapsed() > LONGEST_FAILOVER)
+                last_error.take_if(|_| !is_any_up || started.elapsed() > MAX_FAILOVER_TIME)
             {
                 return Err(error);
             }

@@ -29,7 +29,7 @@ impl ClientError {
         Self { code, message, reason: None, diagnostics: Vec::new(), omitted: 0 }
     }
 
-    /// A fault in the options, found before any call.
+    /// An error in the options, found before any call was made.
     pub(super) fn setup(message: impl Display) -> Self {
         Self::new(Code::InvalidArgument, message.to_string())
     }
@@ -49,7 +49,7 @@ impl ClientError {
         self
     }
 
-    /// Adds what a write that got no answer means for its caller.
+    /// Adds to the message that a write without a reply may have taken effect.
     pub(super) fn for_write(mut self) -> Self {
         if self.is_unanswered() && self.reason.is_none() {
             self.message.push_str("; the write may or may not have been made");
@@ -70,7 +70,7 @@ impl ClientError {
         matches!(self.code, Code::Unavailable | Code::Unknown)
     }
 
-    /// Whether a write may have been made all the same.
+    /// Whether a write may have taken effect despite this error.
     pub(super) fn leaves_outcome_open(&self) -> bool {
         self.is_unanswered() && (self.code != Code::Unavailable || self.reason.is_none())
     }
@@ -83,7 +83,7 @@ impl ClientError {
 
 impl From<Status> for ClientError {
     fn from(status: Status) -> Self {
-        // Only a status that our own transport made has a source.
+        // Only a status that the local transport created has a source.
         if let Some(source) = status.source() {
             return match status.message() == tonic::TimeoutExpired(()).to_string() {
                 true => Self::new(Code::DeadlineExceeded, "no reply within --timeout".into()),

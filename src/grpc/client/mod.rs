@@ -106,7 +106,7 @@ impl Client {
         progress: impl Fn(f64) + Send + Sync + 'static,
     ) -> Reply<proto::Commit> {
         self.check_edit_support(&edit)?;
-        // Such a daemon would drop the theories without a word.
+        // A daemon of file format 1 would silently ignore the theories of an import.
         if !(edit.put.is_empty() && edit.delete.is_empty() || self.keeps_history()?) {
             return self
                 .apply(Edit { assert: facts.iter().map(ToString::to_string).collect(), ..edit });
@@ -203,7 +203,8 @@ impl Client {
         }
     }
 
-    /// The revision, and an explanation that has a first node and no index out of bounds.
+    /// Returns the revision and the explanation. The explanation has a first node, and all its
+    /// indexes are valid.
     pub fn explain(
         &self,
         asked: &Asked,
@@ -328,18 +329,19 @@ impl Client {
         }
     }
 
-    /// Sends a write again if its answer is lost, which its id makes safe.
+    /// Sends a write again if its reply is lost. The request id makes the repeat safe.
     fn retry_write(&self, send: impl Fn() -> Reply<Option<proto::Commit>>) -> Reply<proto::Commit> {
         let mut reply = send();
         for pause in RETRY_PAUSES {
-            // Among several nodes, each call has been sent again already.
+            // With several nodes, the connection has already repeated the call.
             if self.0.has_several_nodes() || !reply.as_ref().is_err_and(ClientError::is_interruption)
             {
                 break;
             }
             thread::sleep(pause);
             if self.keeps_history().unwrap_or(false) {
-                // A refusal for now says nothing of what became of the first try.
+                // A transient refusal does not show whether the first attempt took effect, so the
+                // first error is kept.
                 reply = match send() {
                     Err(error) if error.is_transient() => reply,
                     answer => answer,
@@ -363,7 +365,8 @@ impl Client {
         Ok(())
     }
 
-    /// An older daemon would ignore the view, and answer another question.
+    /// Refuses a view that an older daemon would ignore, because the daemon would then answer a
+    /// different question.
     fn check_view_support(&self, view: &View) -> Reply<()> {
         let is_plain = View { allow_stale: false, ..view.clone() } == View::default();
         if is_plain
@@ -451,3 +454,5 @@ fn relay<E>(
     }
     Ok(ClientError::unreachable("the daemon ended the watch".into()))
 }
+// TEMPORARY
+pub(crate) use proto::Theory as TheoryState;

@@ -8,10 +8,10 @@ use crate::theory::Literal;
 
 /// Far below any sensible limit on messages, and large enough to keep a connection busy.
 const MESSAGE_BYTES: usize = 256 << 10;
-/// What a fact takes in a message beside its text.
+/// The bytes that a fact takes in a message in addition to its text.
 const FRAMING_BYTES: usize = 8;
 
-/// How to see the database. The default is as it is.
+/// The view of a question. The default view is the database as it is now.
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct View {
     pub context: Vec<String>,
@@ -29,12 +29,12 @@ pub(crate) struct Edit {
     pub starts_at: Option<i64>,
     pub expires_at: Option<i64>,
     pub note: String,
-    /// A random one is made if this is empty.
+    /// If this is empty, the client generates a random id.
     pub request_id: String,
-    /// Names and texts.
+    /// The name and the text of each theory to put.
     pub put: Vec<(String, String)>,
     pub delete: Vec<String>,
-    /// Predicates.
+    /// The predicates whose imported tables are deleted.
     pub delete_imports: Vec<String>,
     pub if_revision: Option<u64>,
     pub if_proved: Vec<String>,
@@ -51,7 +51,7 @@ impl Edit {
         Ok(self)
     }
 
-    /// Whether a daemon of file format 1 would drop a part of it, without a word.
+    /// Whether a daemon of file format 1 would silently ignore a part of this edit.
     pub(super) fn needs_history(&self) -> bool {
         self.starts_at.or(self.expires_at).is_some()
             || !(self.retract_matching.is_empty()
@@ -90,7 +90,7 @@ pub(super) fn literals(texts: &[String]) -> Vec<proto::Literal> {
 /// A large write, which is split into the messages of an `Import`.
 pub(super) struct Upload {
     pub facts: Vec<Literal>,
-    /// Names and texts.
+    /// The name and the text of each theory.
     pub theories: Vec<(String, String)>,
     pub change: proto::ApplyRequest,
     pub progress: Box<dyn Fn(f64) + Send + Sync>,
@@ -105,7 +105,7 @@ struct UploadProgress {
 }
 
 impl Upload {
-    /// Each is made when the connection has room for it.
+    /// Builds each message only when the connection is ready to send it.
     pub fn messages(self: Arc<Self>) -> impl Iterator<Item = proto::ImportRequest> + Send {
         let (mut sent, mut has_ended) = (UploadProgress::default(), false);
         std::iter::from_fn(move || {

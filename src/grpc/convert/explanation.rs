@@ -7,10 +7,10 @@ use crate::engine::explain::{
 use crate::grpc::schema::proto::{self, explanation as wire};
 use crate::theory::{Literal, Position, Symbol, Term, Verdict};
 
-/// Travels as a `W`.
+/// A type that converts to and from the protobuf type `W`.
 pub(crate) trait Wire<W>: Sized {
     fn encode(self) -> W;
-    /// `None` if a field is missing or has no meaning.
+    /// Returns `None` if a required field is missing or invalid.
     fn decode(wire: W) -> Option<Self>;
 }
 
@@ -47,7 +47,7 @@ macro_rules! enums {
     )*};
 }
 
-/// Messages that protobuf makes optional as fields, and we do not.
+/// Messages that are optional fields in protobuf, but required fields in the engine's types.
 macro_rules! required {
     ($($ours:ident)*) => {$(
         impl Wire<Option<wire::$ours>> for $ours {

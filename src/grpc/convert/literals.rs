@@ -12,12 +12,13 @@ use crate::theory::{
 /// Reads one message as a `T`.
 pub(in crate::grpc) type Read<T> = fn(&proto::Literal) -> Result<T, Diagnostic>;
 
-/// Reads a field. An error names it.
+/// Reads the literal in a field. An error names the field.
 pub(in crate::grpc) fn one<T>(field: &str, message: &proto::Literal, read: Read<T>) -> Result<T, Error> {
     read(message).map_err(|error| Error::refusal(Reason::InvalidInput, [in_field(error, field)]))
 }
 
-/// Reads a repeated field whose first element has the index `first`. Errors name each that is wrong.
+/// Reads a repeated field whose first element has the index `first`. The error has a diagnostic for
+/// each invalid element.
 pub(in crate::grpc) fn each_from<T>(
     field: &str,
     first: usize,
@@ -40,7 +41,8 @@ pub(in crate::grpc) fn each<T>(
     each_from(field, 0, messages, read)
 }
 
-/// Adds what a file would be warned of, for the facts of a repeated field that are given as text.
+/// Adds the warnings that the facts of a repeated field would get in a file. Only facts that are
+/// given as text can have any.
 pub(in crate::grpc) fn warn_of_facts(
     field: &str,
     first: usize,
@@ -165,7 +167,7 @@ pub(crate) fn argument(term: &proto::Term) -> Result<PatternTerm, &'static str> 
 }
 
 fn decimal(text: &str) -> Result<Decimal, &'static str> {
-    // Also keeps the parser, which recurses on each character, from a long text.
+    // This limit also protects the decimal parser, which recurses on each character.
     const LONGEST: usize = 64;
     let mut runs = text.strip_prefix(['-', '+']).unwrap_or(text).splitn(2, '.');
     if !runs.all(|run| !run.is_empty() && run.bytes().all(|byte| byte.is_ascii_digit())) {

@@ -1,4 +1,4 @@
-//! Errors as gRPC statuses, with a reason for programs and diagnostics for people.
+//! Converts errors to gRPC statuses, with a reason for programs and diagnostics for people.
 
 use prost::Message;
 use prost_types::Any;
@@ -8,8 +8,8 @@ use tonic_types::{ErrorDetails, StatusExt, pb};
 use crate::daemon::{Error, Reason, clip};
 use crate::grpc::schema::proto;
 
-// A status travels in headers, of which some clients take only 8 KiB. The message is there twice,
-// and percent-encoding may triple it once.
+// A status travels in headers, and some clients accept only 8 KiB of those. The message appears
+// twice, and percent-encoding can triple the size of one copy.
 const MESSAGE_BYTES: usize = 900;
 const DIAGNOSTICS_BYTES: usize = 2400;
 

@@ -1,4 +1,5 @@
-//! Reads JSON one level at a time. Numbers keep their spelling, and nesting costs no stack.
+//! Parses JSON one level at a time. Numbers therefore keep their exact spelling, and deep nesting
+//! uses no stack.
 
 use std::borrow::Cow;
 use std::fmt::{self, Display};
@@ -14,7 +15,7 @@ use crate::theory::{Diagnostic, Numeral, Position, Term};
 
 pub(crate) type Members<'a> = Vec<(Cow<'a, str>, RawJson<'a>)>;
 
-/// A well-formed value that is yet to be read.
+/// A well-formed JSON value that has not been parsed yet.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(transparent)]
 pub(crate) struct RawJson<'a>(#[serde(borrow)] &'a RawValue);
@@ -25,11 +26,11 @@ pub(crate) enum JsonNode<'a> {
     Number(&'a str),
     Text(Cow<'a, str>),
     Array(Vec<RawJson<'a>>),
-    /// In the order of their names, which are distinct.
+    /// The members are sorted by name, and no name occurs twice.
     Object(Members<'a>),
 }
 
-/// What is wrong with a value. Its path grows as it is handed up.
+/// An error in a JSON value. Each caller prepends its own member name or index to the path.
 pub(crate) struct JsonError {
     path: String,
     cause: String,
@@ -65,7 +66,7 @@ impl<'a> From<&'a RawValue> for RawJson<'a> {
 }
 
 impl<'a> RawJson<'a> {
-    /// A body, in which nothing stands for an empty object.
+    /// Checks the syntax of a request body. An empty body counts as an empty object.
     pub fn parse(body: &'a [u8]) -> Result<Self, Status> {
         serde_json::from_slice(if body.is_empty() { b"{}" } else { body }).map_err(|error| {
             let [line, column] = [error.line(), error.column()].map(|it| it.max(1) as u32);
@@ -130,7 +131,8 @@ impl<'a> RawJson<'a> {
 }
 
 impl JsonNode<'_> {
-    /// A string, `true` or `false` is a symbol, and a number is what its spelling is in SPL.
+    /// Converts a scalar to a term. A string, `true` or `false` becomes a symbol, and a number
+    /// becomes what the same spelling means in SPL.
     pub fn term(&self) -> Result<Option<proto::Term>, JsonError> {
         let symbol = |text| proto::Term { kind: Some(Kind::Symbol(text)) };
         Ok(match self {
@@ -151,13 +153,13 @@ pub(crate) fn member<'a>(members: &Members<'a>, name: &str) -> Option<RawJson<'a
     members.iter().find(|it| it.0 == name && !it.1.is_null()).map(|it| it.1)
 }
 
-/// An error's message without its path.
+/// The message of a syntax error without its line and column.
 fn cause(error: &serde_json::Error) -> String {
     let text = error.to_string();
     text.rsplit_once(" at line ").map_or(&*text, |it| it.0).to_owned()
 }
 
-/// Borrowed, unless it has escapes.
+/// A string that is borrowed from the input unless it contains escapes.
 #[derive(Deserialize)]
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
@@ -175,7 +177,8 @@ impl<'a> Visitor<'a> for Object {
         while let Some((Text(name), value)) = map.next_entry()? {
             members.push((name, value));
         }
-        // A gateway may have judged the one and the daemon would take the other.
+        // A duplicate name is refused, because a gateway might check one value while the daemon
+        // uses the other.
         members.sort_by(|one, other| one.0.cmp(&other.0));
         match members.windows(2).find(|pair| pair[0].0 == pair[1].0) {
             Some(pair) => {

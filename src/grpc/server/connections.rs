@@ -1,4 +1,4 @@
-//! Accepts connections up to a limit, and closes those that do not get started.
+//! Accepts connections up to a limit, and closes those that do not finish their handshake in time.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -19,17 +19,18 @@ use tonic::transport::server::Connected;
 
 use crate::grpc::access::Caller;
 
-/// How long to wait when accepting fails, as it does at once for as long as no descriptor is free.
+/// The pause after a failed accept. Without it, the loop would spin while no file descriptor is
+/// free.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(100);
-/// For the TLS handshake and the [`Handshake`] together. After those, HTTP/2's pings find a silent
-/// peer, and hyper gives the head of each further HTTP/1 request 30 seconds.
+/// The time allowed for the TLS handshake and the [`Handshake`] together. Afterwards, HTTP/2 pings
+/// detect a silent peer, and hyper allows 30 seconds for the head of each further HTTP/1 request.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
-/// What every client of HTTP/2 starts with: a fixed text, and the header of its settings.
+/// Every HTTP/2 client starts with a fixed text and the header of a settings frame.
 const PREFACE_BYTES: usize = 24 + 9;
 const TOO_SLOW: &[u8] =
     b"HTTP/1.1 408 Request Timeout\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
 
-/// How much has come of HTTP/2's preface, or of the head of the first HTTP/1 request.
+/// How much has arrived of the HTTP/2 preface, or of the head of the first HTTP/1 request.
 #[derive(Clone, Copy, PartialEq)]
 enum Handshake {
     Preface { bytes: usize },
@@ -60,19 +61,19 @@ pub(super) struct Connection {
     stream: Either<TcpStream, Box<TlsStream<TcpStream>>>,
     peer: Caller,
     handshake: Handshake,
-    /// For the handshake.
+    /// The time by which the handshake must be complete.
     deadline: Pin<Box<Sleep>>,
     _permit: OwnedSemaphorePermit,
 }
 
-/// The connections that find a permit. The others are closed at once. With `tls`, each handshake uses
-/// the certificates of its moment.
+/// Yields up to `limit` open connections at a time, and closes any others at once. With `tls`, each
+/// handshake uses the certificates that are current when it starts.
 pub(super) fn incoming(
     listener: TcpListener,
     limit: usize,
     tls: Option<watch::Receiver<TlsAcceptor>>,
 ) -> impl Stream<Item = io::Result<Connection>> {
-    // The permits bound it.
+    // The channel holds at most `limit` connections, because each has a permit.
     let (opened, connections) = mpsc::unbounded_channel();
     tokio::spawn(async move {
         tokio::select! {
@@ -162,7 +163,7 @@ impl AsyncRead for Connection {
         self.handshake = bytes.fold(self.handshake, |handshake, &byte| handshake.after(byte));
         if outcome.is_pending() && self.deadline.as_mut().poll(context).is_ready() {
             if let Handshake::Head { .. } = self.handshake {
-                // A peer that has no room for this is not waited for.
+                // The write is not retried if the peer's buffer is full.
                 let _ = Pin::new(&mut self.stream).poll_write(context, TOO_SLOW);
             }
             return Poll::Ready(Err(io::ErrorKind::TimedOut.into()));

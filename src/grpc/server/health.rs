@@ -8,7 +8,8 @@ use tonic_health::server::{HealthReporter, HealthService};
 
 use crate::grpc::schema::SERVICE_NAME;
 
-/// Says SERVING from when the folder's files are in force until the daemon stops.
+/// Reports SERVING from the moment that the watched folder's files are in force until the daemon
+/// stops.
 #[derive(Clone)]
 pub(crate) struct Health(HealthReporter);
 
@@ -26,7 +27,7 @@ impl Health {
         }
     }
 
-    /// What a probe over gRPC would be told.
+    /// Whether a gRPC health probe would get SERVING.
     pub(super) async fn is_serving(&self) -> bool {
         let service = HealthService::from_health_reporter(self.0.clone());
         let reply = service.check(tonic::Request::new(HealthCheckRequest::default())).await;

@@ -37,7 +37,7 @@ pub(crate) use health::Health;
 use monitoring::Timed;
 pub(crate) use monitoring::serve_metrics;
 
-/// How often a silent peer is asked whether it is still there, so that a dead one frees its seat.
+/// How often the server pings a silent peer, so that a dead peer's connection is closed.
 const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(30);
 const MAX_CALLS_PER_CONNECTION: u32 = 4096;
 /// How long calls in progress get to finish. tonic would wait for ever for a stream that is not read.
@@ -54,15 +54,16 @@ pub(crate) struct Limits {
 
 pub(crate) type ServeError = Box<dyn std::error::Error + Send + Sync>;
 
-/// tonic would take any request for gRPC, also one that a web page may send without asking.
+/// tonic would treat every request as gRPC, even one that a web page can send without a CORS
+/// preflight.
 fn is_grpc(request: &Request<Body>) -> bool {
     let (headers, is_http2) = (request.headers(), request.version() == Version::HTTP_2);
     let content_type = headers.get(CONTENT_TYPE).map_or(&[][..], |value| value.as_bytes());
     is_http2 && content_type.starts_with(b"application/grpc") && !headers.contains_key(ORIGIN)
 }
 
-/// Serves until the daemon stops or fails, and then until its last commit is answered. `http`
-/// makes the router for all that is not gRPC.
+/// Serves until the daemon stops or fails and its last commit has been answered. `http` builds the
+/// router for all requests that are not gRPC.
 pub(crate) async fn serve(
     listener: TcpListener,
     daemon: Daemon,

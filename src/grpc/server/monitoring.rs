@@ -1,4 +1,5 @@
-//! Times every call, and serves metrics and health on an address of their own.
+//! Measures every call and enforces its deadline. Also serves metrics and health on a separate
+//! address.
 
 use std::convert::Infallible;
 use std::path::{Path, PathBuf};
@@ -21,8 +22,8 @@ use crate::daemon::{Daemon, Error, Reason};
 use crate::grpc::service::Rpc;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-/// Anyone may connect for metrics, so no one keeps a seat for long.
-const LONGEST_CONNECTION: Duration = Duration::from_secs(30);
+/// The metrics port needs no token, so no connection to it may stay open for long.
+const MAX_CONNECTION_AGE: Duration = Duration::from_secs(30);
 
 /// gRPC's status codes, by number.
 const CODES: [&str; 17] = [
@@ -78,7 +79,7 @@ where
     }
 }
 
-/// The time that the caller allows, if it says so in a way that gRPC defines.
+/// The timeout in the request's `grpc-timeout` header, if that is present and valid.
 fn time_allowed(headers: &HeaderMap) -> Option<Duration> {
     let text = headers.get("grpc-timeout")?.to_str().ok()?;
     let (digits, unit) = text.split_at(text.len().checked_sub(1).filter(|&count| count <= 8)?);
@@ -94,8 +95,8 @@ fn time_allowed(headers: &HeaderMap) -> Option<Duration> {
     unit.checked_mul(digits.parse().ok()?)
 }
 
-/// Gives up on `reply` once the time is over. That time runs from this call, so it ends no later than
-/// tonic's own.
+/// Answers DEADLINE_EXCEEDED when the timeout ends. tonic would answer CANCELLED and bypass the
+/// metrics. This timer starts before tonic's own, so it fires first.
 fn with_deadline<E>(
     allowed: Option<Duration>,
     reply: impl Future<Output = Result<Response<Body>, E>>,
@@ -114,7 +115,8 @@ fn with_deadline<E>(
     }
 }
 
-/// Counts a call when it is dropped, so also one whose caller leaves.
+/// Records a call in the metrics when it is dropped, which also counts a call whose client
+/// disconnects.
 struct CallTimer {
     method: &'static str,
     code: &'static str,
@@ -134,7 +136,7 @@ impl Drop for CallTimer {
     }
 }
 
-/// A refusal has its status in the headers; a reply that has none there has begun well.
+/// A refused call has its status in the headers. A reply without a status there counts as OK.
 fn code_of(response: &Response<Body>) -> &'static str {
     let status = response.headers().get("grpc-status");
     let code = status.map_or(tonic::Code::Ok, |status| tonic::Code::from_bytes(status.as_bytes()));
@@ -161,8 +163,8 @@ pub(crate) async fn serve_metrics(
         }
     });
     let server = (Server::builder().accept_http1(true))
-        .max_connection_age(LONGEST_CONNECTION)
-        .max_connection_age_grace(LONGEST_CONNECTION)
+        .max_connection_age(MAX_CONNECTION_AGE)
+        .max_connection_age_grace(MAX_CONNECTION_AGE)
         .serve_with_incoming(service, connections::incoming(listener, max_connections, None));
     if let Err(error) = server.await {
         tracing::error!("cannot serve metrics: {error}");

@@ -1,4 +1,5 @@
-//! The decision log: a line of JSON for each answer, from which it can be asked again.
+//! The decision log: one line of JSON for each answer, with enough detail to ask the question
+//! again.
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
@@ -46,7 +47,7 @@ impl Decision {
         self.record_at((reading.snapshot().revision(), Some(reading.time())), answer)
     }
 
-    /// An answer that cannot be logged is not given.
+    /// Writes the line. If that fails, the call fails too, so that no answer goes unlogged.
     pub fn record_at(
         &self,
         (revision, time): (u64, Option<i64>),

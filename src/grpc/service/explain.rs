@@ -14,8 +14,8 @@ use crate::engine::explain::{Asked, Explanation, Options};
 use crate::grpc::Wire;
 use crate::grpc::{json, literals, proto};
 
-/// What clients take by default.
-const LARGEST_REPLY_BYTES: usize = 4 << 20;
+/// The default message size limit of gRPC clients.
+const MAX_REPLY_BYTES: usize = 4 << 20;
 
 fn asked(message: &proto::Literal) -> Result<Asked, Error> {
     let ground = literals::one("literal", message, literals::ground).map(Asked::Literal);
@@ -23,8 +23,9 @@ fn asked(message: &proto::Literal) -> Result<Asked, Error> {
 }
 
 impl Call {
-    /// Whether the engine is to answer what a snapshot could not. The first release refused no
-    /// explanation and no listing for its size.
+    /// Whether the writer's engine should answer a read that exceeded the read budget. The first
+    /// release refused no explanation and no listing of instances for its size, and clients may
+    /// rely on that.
     pub(super) fn should_fall_back_to_engine(&self, error: &Error) -> bool {
         error.reason == Reason::BudgetExceeded && self.daemon.phase() == Phase::Ready
     }
@@ -63,7 +64,8 @@ impl Call {
             false => self.daemon.read(view, work).await,
         };
         let (reply, warnings) = match outcome {
-            // The engine has ranks, so it follows a large proof only as far as it is shown.
+            // The engine knows each atom's rank, so it follows a large proof only as far as the
+            // reply shows it.
             Err(error) if is_plain && self.should_fall_back_to_engine(&error) => {
                 let asked = question.0.clone();
                 let on_engine = move |engine: &Engine, revision| {
@@ -76,7 +78,7 @@ impl Call {
             outcome => outcome?,
         };
         let reply = proto::ExplainResponse { warnings, ..reply };
-        Some(reply).filter(|reply| reply.encoded_len() < LARGEST_REPLY_BYTES).ok_or_else(too_large)
+        Some(reply).filter(|reply| reply.encoded_len() < MAX_REPLY_BYTES).ok_or_else(too_large)
     }
 }
 

@@ -10,9 +10,9 @@ use crate::grpc::proto::{self, forget_request::Before};
 use crate::store::{FactRole, Record, Snapshot};
 use crate::theory::Pattern;
 
-/// Revisions and changes that one page looks at, so that a search for something rare holds no
-/// snapshot for long.
-const MOST_WORK: usize = 200_000;
+/// How many revisions and changes one page may scan, so that a search for a rare pattern does not
+/// hold a snapshot for long.
+const MAX_WORK: usize = 200_000;
 
 impl Call {
     pub(super) async fn history(self, request: proto::HistoryRequest) -> Result<proto::HistoryResponse, Error> {
@@ -34,7 +34,8 @@ impl Call {
     }
 }
 
-/// Where a reader stands. A revision's changes come first, since they decide whether it is listed.
+/// A position in the history. A revision's changes are read before its facts, because the changes
+/// decide whether the revision is listed.
 #[derive(Clone, Copy, Default)]
 struct HistoryPosition {
     revision: u64,
@@ -101,7 +102,7 @@ struct HistoryReader<'a> {
 
 impl HistoryReader<'_> {
     fn is_full(&self) -> bool {
-        self.bytes >= PAGE_BYTES || self.work >= MOST_WORK
+        self.bytes >= PAGE_BYTES || self.work >= MAX_WORK
     }
 
     /// Reads on until the revision ends or the page is full.

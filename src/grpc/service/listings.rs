@@ -5,7 +5,7 @@ use prost::Message;
 use super::Call;
 use crate::daemon::{Error, Place, Reading, Reason, View};
 use crate::engine::{Engine, Instance};
-use super::paging::{LARGEST_ITEM_BYTES, Page, PageTokens};
+use super::paging::{MAX_ITEM_BYTES, Page, PageTokens};
 use crate::grpc::proto;
 use crate::store::{Counts, Snapshot, Source};
 use crate::syntax;
@@ -70,7 +70,8 @@ impl Call {
         };
         match self.daemon.read(View::default(), work).await {
             Ok(Some(page)) => return Ok(page),
-            // The engine has an order of its own, so it gives all pages or none.
+            // The engine lists instances in a different order, so it must serve either all pages or
+            // none.
             Err(error) if !(is_first_page && self.should_fall_back_to_engine(&error)) => return Err(error),
             _ => {}
         }
@@ -110,12 +111,12 @@ fn unknown_rule(error: Diagnostic) -> Error {
     Error::refusal(Reason::NotFound, [error])
 }
 
-/// A page of instances in the making. A bookmark is a revision, how many were listed at it, and
-/// their [`Place`] unless the engine lists them.
+/// Builds one page of instances. Its bookmark holds the revision, the number of instances listed so
+/// far, and the position in the store. A listing that the engine serves has no such position.
 struct InstancePage {
     tokens: PageTokens,
     revision: u64,
-    /// On earlier pages.
+    /// How many instances the earlier pages held.
     listed: usize,
     page: Page<proto::Instance>,
     error: Option<Error>,
@@ -144,7 +145,7 @@ impl InstancePage {
         Ok((Self { tokens, revision, listed: listed as usize, page, error: None }, place))
     }
 
-    /// Returns whether the page has taken it.
+    /// Returns whether the instance was added to the page.
     fn add(
         &mut self,
         instance: &Instance<'_>,
@@ -153,7 +154,7 @@ impl InstancePage {
         let number = self.listed.saturating_add(self.page.items.len() + 1);
         let verdict = instance.head.as_ref().map(verdict_on).transpose();
         match verdict.map(|verdict| describe(instance, verdict, number)) {
-            Ok(it) if it.encoded_len() <= LARGEST_ITEM_BYTES => return self.page.push(it).is_ok(),
+            Ok(it) if it.encoded_len() <= MAX_ITEM_BYTES => return self.page.push(it).is_ok(),
             Ok(_) => {
                 self.error =
                     Some(Error::new(Reason::TooLarge, "an instance is too large for a reply"))

@@ -6,26 +6,27 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::daemon::{Error, Reason};
 use crate::theory::{Diagnostic, Position};
 
-/// Far below the 4 MiB that clients take: one large item alone, or the reply's other fields, fit too.
+/// This is far below the 4 MiB that clients accept, which leaves room for one large item and for
+/// the reply's other fields.
 pub(super) const PAGE_BYTES: usize = 1 << 20;
-/// Many long values could make one item that no client takes.
-pub(super) const LARGEST_ITEM_BYTES: usize = 3 << 20;
+/// Many long values could make a single item larger than any client accepts.
+pub(super) const MAX_ITEM_BYTES: usize = 3 << 20;
 pub(super) const DEFAULT_PAGE_SIZE: usize = 1000;
-/// At most, for an item's field number and length.
+/// The most that an item's field number and length can take.
 const FRAMING_BYTES: usize = 6;
 
-/// The items of one reply. It always takes a first one.
+/// The items of one reply. A page always accepts its first item, whatever its size.
 pub(super) struct Page<T> {
     pub items: Vec<T>,
-    most_items: usize,
+    max_items: usize,
     bytes: usize,
 }
 
 impl<T: Message> Page<T> {
     /// A page for a request's `page_size`, in which zero means the default.
     pub fn of_size(size: u32) -> Self {
-        let most_items = if size == 0 { DEFAULT_PAGE_SIZE } else { size as usize };
-        Self { items: Vec::new(), most_items, bytes: 0 }
+        let max_items = if size == 0 { DEFAULT_PAGE_SIZE } else { size as usize };
+        Self { items: Vec::new(), max_items, bytes: 0 }
     }
 
     /// A page that only bytes limit.
@@ -36,7 +37,7 @@ impl<T: Message> Page<T> {
     /// Adds an item, or hands it back if the page is full.
     pub fn push(&mut self, item: T) -> Result<(), T> {
         let bytes = self.bytes + item.encoded_len() + FRAMING_BYTES;
-        if self.items.len() == self.most_items || bytes > PAGE_BYTES && !self.items.is_empty() {
+        if self.items.len() == self.max_items || bytes > PAGE_BYTES && !self.items.is_empty() {
             return Err(item);
         }
         self.items.push(item);
@@ -46,9 +47,9 @@ impl<T: Message> Page<T> {
 }
 
 /// Writes and reads the page tokens of one listing. A token is a bookmark and a checksum in
-/// hexadecimal, so one that is mangled or is another listing's is refused, not misread.
+/// hexadecimal. The checksum detects a damaged token and a token of another listing.
 pub(super) struct PageTokens {
-    /// The RPC, and whatever of the request decides the order.
+    /// The name of the RPC, and the parts of the request that determine the order of the items.
     listing: String,
 }
 
@@ -69,7 +70,7 @@ impl PageTokens {
         hex::encode([bookmark, &self.checksum(bookmark)].concat())
     }
 
-    /// The bookmark in a token; for no token, an empty one.
+    /// Returns the bookmark in a token. An empty token gives an empty bookmark.
     pub fn read(&self, token: &str) -> Result<Vec<u8>, Error> {
         if token.is_empty() {
             return Ok(Vec::new());

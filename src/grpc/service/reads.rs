@@ -14,21 +14,21 @@ use crate::grpc::{json, proto};
 use crate::store::{FORMAT, Head, Snapshot};
 use crate::theory::{Literal, Pattern, Signature, Verdict};
 
-/// Their answers take 800 kB.
-const MOST_CHECKS: usize = 100_000;
-/// Each is tried on every change.
-pub(super) const MOST_PATTERNS: usize = 1000;
+/// The answers to this many literals take 800 kB.
+const MAX_CHECKS: usize = 100_000;
+/// The limit is low because every pattern is matched against every change.
+pub(super) const MAX_PATTERNS: usize = 1000;
 
 pub(super) fn checked_literals(
     field: &str,
     messages: &[proto::Literal],
 ) -> Result<Vec<Literal>, Error> {
-    check_count(field, messages, MOST_CHECKS)?;
+    check_count(field, messages, MAX_CHECKS)?;
     each(field, messages, ground)
 }
 
 pub(super) fn patterns(messages: &[proto::Literal]) -> Result<Vec<Pattern>, Error> {
-    check_count("patterns", messages, MOST_PATTERNS)?;
+    check_count("patterns", messages, MAX_PATTERNS)?;
     each("patterns", messages, pattern)
 }
 
@@ -114,7 +114,7 @@ fn conclusions(
             cursor.page((reading, request.page_size), compute, encode)?
         }
     };
-    // A question about everything gives each fact of the context a use.
+    // A query without a pattern uses every fact of the context, so no fact deserves a warning.
     let are_wanted = request.check_names && request.page_token.is_empty() && pattern.is_some();
     let warnings = warnings(reading, are_wanted, pattern.map(Signature::of_pattern))?;
     let logged = |it: &proto::Conclusion| {
@@ -163,7 +163,8 @@ impl Call {
             json!({ "pattern": pattern.as_ref().map(ToString::to_string), "include_undecided": request.include_undecided,
                     "page_size": request.page_size, "page_token": request.page_token })
         });
-        // A node that is cut off cannot tick, so it may have to reason for a stale answer.
+        // A node that is cut off from the log cannot tick, so even a stale answer may need
+        // reasoning.
         let (cursor, view) = if view == View::default() && !request.allow_stale {
             (None, view)
         } else {
@@ -179,7 +180,8 @@ impl Call {
     }
 
     pub(super) async fn get_status(self, _: proto::GetStatusRequest) -> Result<proto::GetStatusResponse, Error> {
-        // In this order, a ready engine comes with the revision that it made.
+        // The phase is read before the snapshot, so that a ready engine is reported with the
+        // revision that it made.
         let engine_ready = self.daemon.phase() == Phase::Ready;
         let state = self.daemon.snapshot().state;
         let Head { revision, settings, statistics, .. } = state.head;

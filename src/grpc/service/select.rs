@@ -7,17 +7,17 @@ use super::decisions::Decision;
 use super::views::{Cursor, view, warnings};
 use super::{MAX_INLINE_LITERALS, Call, check_count};
 use crate::daemon::{Error, Reading, Reason};
-use super::paging::LARGEST_ITEM_BYTES;
+use super::paging::MAX_ITEM_BYTES;
 use crate::grpc::{json, literals, proto};
 use crate::syntax::{ParseOptions, Selection};
 use crate::theory::{Diagnostic, PatternTerm, Position, Symbol, Term};
 
-const LONGEST_BODY_BYTES: usize = 64 << 10;
+const MAX_BODY_BYTES: usize = 64 << 10;
 const MAX_INLINE_BODY_BYTES: usize = 1 << 10;
-/// Of parameters, of variables, and of keys to order by.
-const MOST_NAMES: usize = 256;
+/// The limit on the number of parameters, of variables, and of sort keys.
+const MAX_NAMES: usize = 256;
 
-/// In the order of their names.
+/// Reads the parameters, sorted by name.
 fn parameters(request: &proto::SelectRequest) -> Result<Vec<(Symbol, Term)>, Error> {
     let read = |(name, value): (&String, _)| {
         let cause = match literals::argument(value) {
@@ -30,7 +30,7 @@ fn parameters(request: &proto::SelectRequest) -> Result<Vec<(Symbol, Term)>, Err
     };
     let mut parameters = request.parameters.iter().map(read).collect::<Result<Vec<_>, _>>()?;
     parameters.sort();
-    check_count("parameters", &parameters, MOST_NAMES)?;
+    check_count("parameters", &parameters, MAX_NAMES)?;
     Ok(parameters)
 }
 
@@ -39,9 +39,9 @@ impl Call {
         request: proto::SelectRequest,
     ) -> Result<proto::SelectResponse, Error> {
         self.daemon.catch_up(request.allow_stale).await?;
-        check_count("body", request.body.as_bytes(), LONGEST_BODY_BYTES)?;
-        check_count("variables", &request.variables, MOST_NAMES)?;
-        check_count("order_by", &request.order_by, MOST_NAMES)?;
+        check_count("body", request.body.as_bytes(), MAX_BODY_BYTES)?;
+        check_count("variables", &request.variables, MAX_NAMES)?;
+        check_count("order_by", &request.order_by, MAX_NAMES)?;
         let (parameters, view) =
             (parameters(&request)?, view(&request.context, request.at_revision, request.at_time)?);
         let proto::SelectRequest { body, variables, order_by, page_size, page_token, .. } = request;
@@ -82,7 +82,7 @@ fn page(
     let compute = || reading.inquire(|inquiry| inquiry.rows(selection));
     let encode = |row: &Vec<Term>| proto::Row { values: row.iter().map(Into::into).collect() };
     let (rows, next_page_token) = cursor.page((reading, size), compute, encode)?;
-    if rows.iter().any(|row| row.encoded_len() > LARGEST_ITEM_BYTES) {
+    if rows.iter().any(|row| row.encoded_len() > MAX_ITEM_BYTES) {
         return Err(Error::new(Reason::TooLarge, "a row is too large for a reply"));
     }
     let are_wanted = check_names && !cursor.is_resumed();

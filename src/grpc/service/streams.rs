@@ -28,7 +28,8 @@ impl<T> ReplySender<T> {
         self.0.send(Ok(message)).await.map_err(|_| Error::stopping())
     }
 
-    /// As [`ReplySender::send`], for a sender that may hold room among the `copies`.
+    /// Like [`ReplySender::send`], for a stream that may hold spool space. Such a stream can be
+    /// ended if its client stops reading.
     async fn send_holding(&self, copies: Option<&Copies>, message: T) -> Result<(), Error> {
         match copies {
             Some(copies) => copies.deliver(self.send(message)).await,
@@ -95,14 +96,16 @@ impl Call {
         Ok(self.stream(async move |replies| {
             tokio::select! {
                 outcome = forward(subscription, daemon.copies().clone(), replies) => outcome,
-                // Silence would pass for a sign that nothing changes.
+                // The watch must end, because its client would take silence to mean that nothing
+                // changes.
                 error = daemon.cut_off() => Err(error),
             }
         }))
     }
 
-    /// The theories of the revision that a watcher resumes from will do too: it has yet to learn
-    /// that its predicate has gone.
+    /// Checks a watch's patterns in strict mode. A pattern may also fit the theories of the
+    /// revision that the watch resumes from, because the client has yet to learn that its predicate
+    /// was removed.
     async fn check_watched(&self, patterns: &[Pattern], resumed: Option<u64>) -> Result<(), Error> {
         let check = async |at_revision| {
             let asked = Vec::from_iter(patterns.iter().map(Signature::of_pattern));

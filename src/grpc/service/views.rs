@@ -1,4 +1,4 @@
-//! The view of a request, and pages that stay with it.
+//! Reads the view of a request, and keeps all pages of a listing on the same view.
 
 use std::ops::Range;
 
@@ -12,9 +12,9 @@ use crate::grpc::proto;
 use crate::present::time::text;
 use crate::theory::{Diagnostic, Position, Signature};
 
-const MOST_CONTEXT_FACTS: usize = 10_000;
+const MAX_CONTEXT_FACTS: usize = 10_000;
 
-/// As seconds, the years from 2001 to 2286.
+/// Read as seconds, these times are the years from 2001 to 2286.
 const LIKELY_SECONDS: Range<i64> = 1_000_000_000..10_000_000_000;
 
 /// Refuses a time that is given in seconds. As milliseconds it would lie in 1970, so a grant for next
@@ -33,12 +33,13 @@ pub(super) fn view(
     at_revision: Option<u64>,
     at_time: Option<i64>,
 ) -> Result<View, Error> {
-    check_count("context", context, MOST_CONTEXT_FACTS)?;
+    check_count("context", context, MAX_CONTEXT_FACTS)?;
     check_unit("at_time", at_time)?;
     Ok(View { context: each("context", context, fact)?, at_revision, at_time })
 }
 
-/// The warnings about a question. A context that may have lifted a denial gets its own unasked.
+/// The warnings about a question. If the context left a rule without a value, that warning is
+/// returned even when none are wanted, because the rule might have denied.
 pub(super) fn warnings(
     reading: &Reading<'_>,
     are_wanted: bool,
@@ -51,7 +52,7 @@ pub(super) fn warnings(
     Ok(found.iter().map(Into::into).collect())
 }
 
-/// Where a listing goes on. Its tokens hold the revision and the time of its first page.
+/// The position of a paged listing. Its tokens hold the revision and the time of the first page.
 pub(super) struct Cursor {
     tokens: PageTokens,
     bookmark: Vec<u8>,
@@ -59,7 +60,8 @@ pub(super) struct Cursor {
 }
 
 impl Cursor {
-    /// Returns the view to read, too. `listing` is all else that decides the items and their order.
+    /// Reads a page token, and returns the cursor and the view to read. `listing` must describe
+    /// everything else that determines the items and their order.
     pub fn new(listing: String, view: View, token: &str) -> Result<(Self, View), Error> {
         let tokens = PageTokens::new(format!("{listing} {view:?}"));
         let bytes = tokens.read(token)?;
@@ -86,8 +88,8 @@ impl Cursor {
         self.tokens.write(&[&revision, &time, bookmark].concat())
     }
 
-    /// The next page of an answer, and the token that follows it. `compute` gives all its items,
-    /// unless an earlier page has left the rest.
+    /// Returns the next page of an answer and the token of the page after it. `compute` produces
+    /// the whole answer. It is not called if an earlier page left the remaining items in the cache.
     pub fn page<T, M: Message + Default>(
         &self,
         (reading, size): (&Reading<'_>, u32),
@@ -120,7 +122,8 @@ impl Cursor {
         Ok((page.items, token(next)))
     }
 
-    /// Words a lost revision as the fault of the token that names it.
+    /// Returns a function that reports a forgotten revision as an expired page token, if the
+    /// revision came from a token.
     pub fn error_mapper(&self) -> impl Fn(Error) -> Error + use<> {
         let is_resumed = self.is_resumed;
         move |error| match is_resumed && error.reason == Reason::HistoryUnavailable {

@@ -10,11 +10,11 @@ use crate::engine::Transaction;
 use crate::grpc::proto;
 use crate::theory::{Diagnostic, Literal, Pattern, Signature, Verdict};
 
-/// Of each kind, for each predicate.
-const MOST_SAMPLES: u64 = 3;
-/// For the predicates, and as many again for their samples.
-const MOST_BYTES: usize = 256 << 10;
-/// A predicate's counts and framing, at most.
+/// The number of samples of each kind of change, for each predicate.
+const MAX_SAMPLES: u64 = 3;
+/// The size limit of the predicates' counts. The samples have a separate limit of the same size.
+const MAX_BYTES: usize = 256 << 10;
+/// The most that one predicate's counts and framing can take.
 const COUNTS_BYTES: usize = 48;
 
 impl Call {
@@ -72,7 +72,7 @@ struct SummaryBuilder {
 }
 
 impl SummaryBuilder {
-    /// Literals come in order, so those of a predicate come together.
+    /// Counts one change. The changes arrive sorted, so those of one predicate are adjacent.
     fn add(&mut self, literal: &Literal, before: Verdict, after: Verdict) {
         let (is_gained, is_lost) =
             (after.is_proved() && !before.is_proved(), before.is_proved() && !after.is_proved());
@@ -86,7 +86,7 @@ impl SummaryBuilder {
             .is_none_or(|it| (&*it.name, it.arity, it.negated) != (name, arity, negated))
         {
             self.bytes += name.len() + COUNTS_BYTES;
-            *truncated = self.bytes > MOST_BYTES;
+            *truncated = self.bytes > MAX_BYTES;
             let new = || proto::PredicateFlips {
                 name: name.into(),
                 arity,
@@ -102,10 +102,10 @@ impl SummaryBuilder {
             _ => &mut flips.other,
         };
         *count += 1;
-        if *count <= MOST_SAMPLES && self.sample_bytes < MOST_BYTES {
+        if *count <= MAX_SAMPLES && self.sample_bytes < MAX_BYTES {
             let sample = proto::Change::new(literal, before, after);
             self.sample_bytes += sample.encoded_len();
-            flips.samples.extend((self.sample_bytes < MOST_BYTES).then_some(sample));
+            flips.samples.extend((self.sample_bytes < MAX_BYTES).then_some(sample));
         }
     }
 

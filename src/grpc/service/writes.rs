@@ -8,7 +8,7 @@ use prost::Message;
 use tonic::{Status, Streaming};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::reads::MOST_PATTERNS;
+use super::reads::MAX_PATTERNS;
 use super::views::check_unit;
 use super::{MAX_INLINE_LITERALS, Call, check_count};
 use crate::daemon::{Conditions, Error, ParsedTheory, Reason, RequestId, Write};
@@ -18,9 +18,9 @@ use crate::present::time;
 use crate::store::{Digest, Lifetime};
 use crate::theory::{Diagnostic, Literal, Position, Symbol, Warnings};
 
-const LONGEST_NAME_BYTES: usize = 1024;
-const LONGEST_REQUEST_ID_BYTES: usize = 256;
-const LONGEST_NOTE_BYTES: usize = 4096;
+const MAX_NAME_BYTES: usize = 1024;
+const MAX_REQUEST_ID_BYTES: usize = 256;
+const MAX_NOTE_BYTES: usize = 4096;
 
 /// The field `facts` of one message, or of all those of a stream.
 #[derive(Default)]
@@ -39,11 +39,12 @@ impl Facts {
     }
 }
 
-/// What an import has beside its `change`.
+/// The facts and theories that the messages of an import have carried so far.
 #[derive(Default)]
 struct ImportedData {
     facts: Facts,
-    /// Of the facts, however they were divided into messages. A request id goes by it.
+    /// A checksum of the facts that does not depend on how they were split into messages. It is
+    /// part of the digest that a repeated request id must match.
     checksum: u128,
     theories: Vec<proto::PutTheoryRequest>,
 }
@@ -59,7 +60,7 @@ impl ImportedData {
         }
     }
 
-    /// Returns the text that the piece has become a part of.
+    /// Appends a piece to its theory, and returns that theory's text so far.
     fn join(&mut self, piece: proto::PutTheoryRequest) -> &str {
         match self.theories.last_mut().filter(|theory| theory.name == piece.name) {
             Some(theory) => theory.text.push_str(&piece.text),
@@ -77,8 +78,8 @@ fn invalid_name(field: &str, cause: String) -> Error {
 fn check_name(field: &str, name: &str) -> Result<(), Error> {
     let cause = match name.len() {
         0 => "a theory needs a name".into(),
-        1..=LONGEST_NAME_BYTES => return Ok(()),
-        _ => format!("a theory's name has at most {LONGEST_NAME_BYTES} bytes"),
+        1..=MAX_NAME_BYTES => return Ok(()),
+        _ => format!("a theory's name has at most {MAX_NAME_BYTES} bytes"),
     };
     Err(invalid_name(field, cause))
 }
@@ -151,7 +152,8 @@ let write = Write { delete: vec![request.name], ..Write::default() };
 
     pub(super) async fn import(self, mut messages: Streaming<Bytes>) -> Result<proto::ImportResponse, Status> {
         let (mut streamed, mut bytes) = (ImportedData::default(), 0);
-        // tonic ends the stream of a client that cancels as it ends that of one that is done.
+        // tonic ends a cancelled stream just as it ends a complete one, so only `last` proves that
+        // the import is complete.
         while let Some(message) = messages.message().await? {
             let message: proto::ImportRequest = schema::decode(message)?;
             bytes += message.encoded_len();
@@ -198,10 +200,10 @@ return Ok(proto::ImportResponse { commit: Some(self.commit(write).await?) });
         let ImportedData { facts: Facts { literals: mut assert, mut warnings }, checksum, theories } =
             streamed;
         request.put_theories.extend(theories);
-        check_length("request_id", &request.request_id, LONGEST_REQUEST_ID_BYTES)?;
-        check_length("note", &request.note, LONGEST_NOTE_BYTES)?;
-        check_count("retract_matching", &request.retract_matching, MOST_PATTERNS)?;
-        check_count("delete_imports", &request.delete_imports, MOST_PATTERNS)?;
+        check_length("request_id", &request.request_id, MAX_REQUEST_ID_BYTES)?;
+        check_length("note", &request.note, MAX_NOTE_BYTES)?;
+        check_count("retract_matching", &request.retract_matching, MAX_PATTERNS)?;
+        check_count("delete_imports", &request.delete_imports, MAX_PATTERNS)?;
         let lifetime = read_lifetime(&request, &assert)?;
         let request_id = (!request.request_id.is_empty()).then(|| {
             let mut bytes = request.encode_to_vec();

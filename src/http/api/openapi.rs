@@ -1,4 +1,5 @@
-//! The OpenAPI document. `openapi.json` holds what no descriptor says, and the RPCs are added to it.
+//! Builds the OpenAPI document. `openapi.json` holds the hand-written parts, and this file adds a
+//! path and schemas for each RPC.
 
 use prost_reflect::{FieldDescriptor, FileDescriptor, Kind, MessageDescriptor, MethodDescriptor};
 use serde_json::{Map, Value, json};
@@ -13,7 +14,7 @@ enum Direction {
     Reply,
 }
 
-/// The document in the making.
+/// The document while it is being built.
 struct Document(Value);
 
 pub(super) fn document(post_routes: Vec<(String, MethodDescriptor)>) -> Value {

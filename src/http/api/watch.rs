@@ -1,4 +1,4 @@
-//! Watch as server-sent events. An event's id is its history and its revision.
+//! Serves Watch as server-sent events. An event's id is the history id and the revision.
 
 use std::convert::Infallible;
 use std::time::Duration;
@@ -18,7 +18,7 @@ use crate::grpc::{BridgeClient, proto, schema};
 use crate::http::support::run_by_size;
 use crate::http::{Failure, failure};
 
-/// Writing now and then keeps proxies from closing the stream, and finds a peer that is gone.
+/// A periodic comment keeps proxies from closing an idle stream, and detects a peer that has gone.
 const COMMENT_INTERVAL: Duration = Duration::from_secs(15);
 
 fn read_request(query: &str, headers: &HeaderMap) -> Result<Bytes, Status> {
@@ -53,7 +53,7 @@ fn event(message: &[u8]) -> Result<Event, Status> {
         (None, Some(history_id)) => {
             Event::default().id(format!("{history_id}:{}", update["revision"]))
         }
-        // A client that resumes gets all of this revision again.
+        // A partial message has no id, so a client that resumes receives the whole revision again.
         _ => Event::default(),
     };
     Ok(event.data(update.to_string()))

@@ -13,8 +13,9 @@ const PARTS: [(&str, &[&str]); 4] = [
     ("context", &[]),
 ];
 const DEEPEST_NESTING: usize = 32;
-/// Of the facts of one part. Each repeats its path, so a small request could make a great many.
-const MOST_BYTES: usize = 1 << 20;
+/// The size limit of one part's facts. Each fact repeats its path, so a small request could
+/// otherwise produce a very large context.
+const MAX_BYTES: usize = 1 << 20;
 
 type Facts = Vec<proto::Literal>;
 
@@ -26,7 +27,8 @@ impl RequestParts {
     pub fn read(members: &Members<'_>) -> Result<Self, JsonError> {
         let mut parts = Self::default();
         for (facts, (part, keys)) in parts.0.iter_mut().zip(PARTS) {
-            // The standard has unknown members ignored, but this one would bring in the default.
+            // The standard says to ignore unknown members, but ignoring a misspelt part would
+            // silently use the batch's default instead.
             if let Some((name, _)) =
                 members.iter().find(|it| it.0 != part && it.0.eq_ignore_ascii_case(part))
             {
@@ -106,9 +108,9 @@ impl Attributes {
     fn add(&mut self, path: &str, value: RawJson<'_>, depth: usize) -> Result<(), JsonError> {
         if depth == DEEPEST_NESTING {
             return Err(JsonError::new(format_args!("values nest at most {DEEPEST_NESTING} deep")));
-        } else if self.bytes > MOST_BYTES {
+        } else if self.bytes > MAX_BYTES {
             return Err(JsonError::new(format_args!(
-                "the attributes take more than {MOST_BYTES} bytes as facts"
+                "the attributes take more than {MAX_BYTES} bytes as facts"
             )));
         }
         match value.node()? {

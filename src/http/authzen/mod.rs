@@ -1,4 +1,5 @@
-//! OpenID AuthZEN 1.0. A request is a context, and its decision is whether `permit` is then proved.
+//! The OpenID AuthZEN 1.0 endpoints. [`facts`] turns a request into a context, and the decision is
+//! whether `permit` is proved in that context.
 
 mod facts;
 
@@ -21,8 +22,8 @@ use facts::RequestParts;
 
 const EVALUATION: &str = "/access/v1/evaluation";
 const EVALUATIONS: &str = "/access/v1/evaluations";
-/// Each is a question of its own, with all the defaults in its context.
-const MOST_EVALUATIONS: usize = 1000;
+/// Each evaluation is a separate question, whose context repeats the batch's defaults.
+const MAX_EVALUATIONS: usize = 1000;
 
 type Reply = Result<axum::Json<Value>, Failure>;
 
@@ -75,7 +76,8 @@ fn optional<'a, T: Default>(
     member(members, name).map_or(Ok(T::default()), read).map_err(|error| error.under(name))
 }
 
-/// The parts beside the list, the options, and the list, each of which is read in its turn.
+/// Returns the top-level parts, the options, and the batch's evaluations, which stay unparsed until
+/// they are evaluated.
 fn read_request(
     body: &[u8],
     is_batch: bool,
@@ -83,9 +85,9 @@ fn read_request(
     let members = RawJson::parse(body)?.members()?;
     let list =
         if is_batch { optional(&members, "evaluations", RawJson::elements)? } else { Vec::new() };
-    if list.len() > MOST_EVALUATIONS {
+    if list.len() > MAX_EVALUATIONS {
         return Err(failure::too_large(format_args!(
-            "a batch has at most {MOST_EVALUATIONS} evaluations"
+            "a batch has at most {MAX_EVALUATIONS} evaluations"
         )));
     }
     let list = list.into_iter().map(RawJson::to_raw).collect();
@@ -123,7 +125,7 @@ async fn evaluate(client: BridgeClient, request: Request, is_batch: bool) -> Rep
         if is_last {
             break;
         }
-        // A small question is answered without ever waiting.
+        // A small question never waits, so the loop must yield to other requests explicitly.
         tokio::task::consume_budget().await;
     }
     Ok(axum::Json(json!({ "evaluations": decisions })))
@@ -159,8 +161,9 @@ async fn decide(
             "line": rule.origin.position.line,
         });
     }
-    // The decision is the explanation's own, so that no write can come between the two. But that
-    // also works out rules which cannot apply, and a value that those lack does not count.
+    // The decision comes from the explanation, so that no write can come between the two. An
+    // explanation also evaluates rules that cannot apply, and a missing value in those is harmless.
+    // If there are warnings, a Check therefore decides whether they matter.
     let decision = explanation.nodes[0].verdict.is_proved()
         && (reply.warnings.is_empty() || is_permitted(client, facts).await?);
     Ok(json!({ "decision": decision, "context": context }))
@@ -170,7 +173,8 @@ fn permit() -> proto::Literal {
     proto::Literal { predicate: "permit".into(), ..Default::default() }
 }
 
-/// A rule that the request has left without a value may be the one that would have denied it.
+/// Checks `permit`. A proved `permit` is an error if the request left a rule without a value,
+/// because that rule might have denied it.
 async fn is_permitted(client: &BridgeClient, context: Vec<proto::Literal>) -> Result<bool, Status> {
     let request = proto::CheckRequest { literals: vec![permit()], context, ..Default::default() };
     let reply = client.call(request).await?;
