@@ -28,6 +28,3 @@ pub(crate) use convert::status::refusal;
 pub(crate) use schema::proto;
 pub(crate) use server::{BridgeClient, GrpcBridge, Health, Limits, serve, serve_metrics};
 pub(crate) use service::DecisionLog;
-// TEMPORARY
-pub(crate) use server::{BridgeClient as Visitor, GrpcBridge as Entrance};
-pub(crate) trait ToJson {}

@@ -71,7 +71,3 @@ async fn wrong_method(method: Method, uri: Uri) -> Failure {
     let message = format!("{} does not take {:.20}", uri.path(), method.as_str());
     refusal(Code::InvalidArgument, failure::WRONG_METHOD, message).into()
 }
-// TEMPORARY
-use support::HttpState as Door;
-mod threads { pub(super) use super::support::{run_blocking as aside, run_by_size as convert}; }
-use support as explanations;

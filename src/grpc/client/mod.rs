@@ -454,5 +454,3 @@ fn relay<E>(
     }
     Ok(ClientError::unreachable("the daemon ended the watch".into()))
 }
-// TEMPORARY
-pub(crate) use proto::Theory as TheoryState;
