@@ -25,7 +25,10 @@ pub(super) struct HttpState {
 impl FromRequestParts<HttpState> for BridgeClient {
     type Rejection = Infallible;
 
-    async fn from_request_parts(request: &mut Parts, state: &HttpState) -> Result<Self, Infallible> {
+    async fn from_request_parts(
+        request: &mut Parts,
+        state: &HttpState,
+    ) -> Result<Self, Infallible> {
         Ok(state.bridge.client_for(request))
     }
 }

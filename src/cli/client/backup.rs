@@ -76,7 +76,8 @@ fn copy(client: &Client, out: &mut impl Write, path: &Path) -> Outcome<(u64, u64
     let bar = progress::show("received {bytes}");
     let mut copied = 0;
     for piece in client.stream(proto::BackupRequest {})? {
-        let proto::BackupResponse { revision, data } = piece.inspect_err(|_| bar.finish_and_clear())?;
+        let proto::BackupResponse { revision, data } =
+            piece.inspect_err(|_| bar.finish_and_clear())?;
         out.write_all(&data).map_err(cannot_write(path))?;
         bar.inc(data.len() as u64);
         copied = revision;

@@ -22,11 +22,7 @@ pub(in crate::cli) struct Theories {
 
 impl Theories {
     pub(super) fn run(self) -> Outcome {
-        self.output.print_pages(
-            "theories",
-            self.connection.connect()?.theories(),
-            write_theory,
-        )
+        self.output.print_pages("theories", self.connection.connect()?.theories(), write_theory)
     }
 }
 
@@ -38,7 +34,11 @@ fn write_theory(out: &mut Out, theory: &proto::Theory) -> io::Result<()> {
         (revision, false) => format!("in error; the version of revision {revision} is in force"),
     };
     writeln!(out, "{}: {kind}, {state}", Printable(&theory.name))?;
-    theory.errors.iter().chain(&theory.warnings).try_for_each(|note| writeln!(out, "  {}", Diagnostic::from(note.clone())))
+    theory
+        .errors
+        .iter()
+        .chain(&theory.warnings)
+        .try_for_each(|note| writeln!(out, "  {}", Diagnostic::from(note.clone())))
 }
 
 /// Print the text of a theory as it is in force
@@ -62,12 +62,17 @@ impl GetTheory {
                 }
                 write_text(out, &text)
             },
-            || json::to_json(&proto::GetTheoryResponse { theory: Some(theory.clone()), text: text.clone() }),
+            || {
+                json::to_json(&proto::GetTheoryResponse {
+                    theory: Some(theory.clone()),
+                    text: text.clone(),
+                })
+            },
         )
     }
 }
 
-/// A file or a pipe gets the exact text, and a terminal nothing that could steer it.
+/// A file or a pipe gets the exact text. For a terminal, control characters are escaped.
 fn write_text(out: &mut Out, text: &str) -> io::Result<()> {
     if !out.get_ref().is_terminal() {
         return out.write_all(text.as_bytes());
@@ -130,7 +135,24 @@ fn write_instance(out: &mut Out, instance: &proto::Instance) -> io::Result<()> {
 
 /// The fields that `status` shows, in the order of its text output.
 const STATUS_FIELDS: [&str; 17] = [
-"version","revision","history_id","oldest_resumable_revision","facts","rules","ground_rules","conclusions","mode","negation","chase_depth","engine_ready","watchers","memory_bytes","max_memory_bytes","files_in_error","folder_problem",];
+    "version",
+    "revision",
+    "history_id",
+    "oldest_resumable_revision",
+    "facts",
+    "rules",
+    "ground_rules",
+    "conclusions",
+    "mode",
+    "negation",
+    "chase_depth",
+    "engine_ready",
+    "watchers",
+    "memory_bytes",
+    "max_memory_bytes",
+    "files_in_error",
+    "folder_problem",
+];
 
 /// Show a daemon's revision, sizes and health
 #[derive(clap::Args)]
@@ -171,4 +193,3 @@ fn write_cluster(out: &mut impl Write, cluster: &proto::Cluster) -> io::Result<(
         writeln!(out, "{:26} {name}: revision {revision}, lag {lag}{folder}", "node")
     })
 }
-

@@ -61,8 +61,14 @@ fn write_revision(out: &mut Out, entry: &proto::Revision) -> io::Result<()> {
         writeln!(out)?;
     }
     entry.theories.iter().try_for_each(|name| writeln!(out, "  theory {}", Printable(name)))?;
-    entry.retracted.iter().try_for_each(|fact| writeln!(out, "  retract {}", Printable(&fact.text)))?;
-    entry.asserted.iter().try_for_each(|fact| writeln!(out, "  assert {}", Printable(&fact.text)))?;
+    entry
+        .retracted
+        .iter()
+        .try_for_each(|fact| writeln!(out, "  retract {}", Printable(&fact.text)))?;
+    entry
+        .asserted
+        .iter()
+        .try_for_each(|fact| writeln!(out, "  assert {}", Printable(&fact.text)))?;
     if !entry.rescheduled.is_empty() {
         // The facts are compared as values, because one number can have several spellings.
         let read = |fact: &proto::Literal| literals::replied(fact.clone());
@@ -77,4 +83,3 @@ fn write_revision(out: &mut Out, entry: &proto::Revision) -> io::Result<()> {
     }
     writeln!(out)
 }
-

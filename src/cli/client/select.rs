@@ -56,16 +56,23 @@ impl Arguments {
         if let Some((name, _)) = parameters.iter().find(|it| !names.insert(&it.0)) {
             return Err(Failure::new(format!("--param gives ?{name} two values")));
         }
-        let parameters = parameters.iter().map(|(name, value)| (name.clone(), value.into())).collect();
-let selection = proto::SelectRequest { body: body.clone(), parameters, variables, order_by, ..Default::default() };
+        let parameters =
+            parameters.iter().map(|(name, value)| (name.clone(), value.into())).collect();
+        let selection = proto::SelectRequest {
+            body: body.clone(),
+            parameters,
+            variables,
+            order_by,
+            ..Default::default()
+        };
         let selected = self.connection.connect()?.select(selection, &self.view.view(), warn);
         let text_of = |source: &str| (source == "body").then_some(body.as_str());
         let reply = selected.map_err(|error| Failure::of_call(&error, text_of))?;
         let Some(output) = self.format.unless_csv() else {
             let mut writer = CsvWriter::new(stdout(), &reply.variables)?;
             for row in &reply.rows {
-writer.write(&values(row)?)?;
-}
+                writer.write(&values(row)?)?;
+            }
             return Ok(writer.finish()?);
         };
         let rows = || reply.rows.iter().map(values).collect::<io::Result<Vec<_>>>();

@@ -9,19 +9,20 @@ use super::input;
 use super::output::warn;
 use crate::cli::tables::{self, Export};
 use crate::cli::{Failure, Outcome};
-use crate::grpc::client::{Client, Edit, TheoryState, View};
+use crate::grpc::client::{Client, Edit, View};
+use crate::grpc::{literals, proto};
 use crate::sources::{self, TableStatements};
 use crate::syntax::table::{self, Conventions, Reading, Schemas, imported_into};
 use crate::syntax::{self, Negation};
 use crate::theory::{Diagnostic, Pattern, Position, Symbol};
 
-fn theories(client: &Client) -> Outcome<Vec<TheoryState>> {
+fn theories(client: &Client) -> Outcome<Vec<proto::Theory>> {
     let pages = client.theories().collect::<Result<Vec<_>, _>>()?;
     Ok(pages.into_iter().flat_map(|page| page.items).collect())
 }
 
 /// The declarations of the theories in force.
-fn schemas(client: &Client, theories: &[TheoryState]) -> Outcome<Schemas> {
+fn schemas(client: &Client, theories: &[proto::Theory]) -> Outcome<Schemas> {
     let mut schemas = Schemas::default();
     for theory in theories {
         let is_table = theory.from_file && sources::is_table(&theory.name);
@@ -138,7 +139,11 @@ pub(super) fn export(client: &Client, pattern: Option<String>, view: View) -> Ou
     let mut export =
         Export::start(&schemas(client, &theories(client)?)?, &predicate, arguments.len())?;
     for page in client.query(Some(text), false, view, warn) {
-        page?.items.iter().try_for_each(|found| export.write(&found.literal))?;
+        for found in page?.items {
+            let literal = found.literal.and_then(literals::replied);
+            export
+                .write(&literal.ok_or_else(|| Failure::new("cannot read the daemon's reply"))?)?;
+        }
     }
     export.finish()
 }

@@ -63,7 +63,11 @@ impl Printer {
         match event {
             WatchEvent::Message(message) => {
                 message.changes.iter().try_for_each(|change| self.buffer_change(change))?;
-                if message.partial { Ok(()) } else { self.print_revision(message.revision, &message.history_id) }
+                if message.partial {
+                    Ok(())
+                } else {
+                    self.print_revision(message.revision, &message.history_id)
+                }
             }
             WatchEvent::Interrupted(error) => {
                 eprintln!("{}; reconnecting", Printable(&error.message));
@@ -90,7 +94,9 @@ impl Printer {
         let (buffer, mut out) = (std::mem::take(&mut self.buffer), output::stdout());
         let buffer = String::from_utf8_lossy(&buffer);
         match self.format {
-            Format::Text => buffer.lines().try_for_each(|line| writeln!(out, "{revision} {line}"))?,
+            Format::Text => {
+                buffer.lines().try_for_each(|line| writeln!(out, "{revision} {line}"))?
+            }
             Format::Json => writeln!(
                 out,
                 r#"{{"revision":{revision},"history_id":{},"changes":[{buffer}]}}"#,

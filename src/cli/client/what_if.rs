@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 
 use super::connection::ConnectionFlags;
-use super::write_flags::EditFlags;
 use super::output::{self, Out, Output};
+use super::write_flags::EditFlags;
 use crate::cli::{Failure, Outcome, progress};
 use crate::grpc::proto::{PredicateFlips, WhatIfResponse};
 use crate::theory::Printable;
@@ -71,7 +71,11 @@ impl Arguments {
     }
 }
 
-fn violations(result: &WhatIfResponse, limits: [Option<u64>; 2], deny_warnings: bool) -> Vec<String> {
+fn violations(
+    result: &WhatIfResponse,
+    limits: [Option<u64>; 2],
+    deny_warnings: bool,
+) -> Vec<String> {
     let counts = result.summary.iter().flat_map(|it| [("gained", it.gained), ("lost", it.lost)]);
     let exceeded = counts.zip(limits).filter_map(|((word, count), most)| {
         most.filter(|&most| count > most)
@@ -94,11 +98,7 @@ fn write_flips(out: &mut Out, flips: &PredicateFlips) -> io::Result<()> {
     samples.iter().try_for_each(|it| write!(out, "  ").and_then(|()| output::write_change(out, it)))
 }
 
-fn write_result(
-    out: &mut Out,
-    result: &WhatIfResponse,
-    checks: &[String],
-) -> io::Result<()> {
+fn write_result(out: &mut Out, result: &WhatIfResponse, checks: &[String]) -> io::Result<()> {
     output::warn_of_reply(&result.warnings);
     let summary = result.summary.as_ref();
     match summary {
@@ -119,4 +119,3 @@ fn write_result(
     }
     Ok(())
 }
-

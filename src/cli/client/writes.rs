@@ -106,4 +106,3 @@ impl Apply {
         self.output.print_commit(&progress::during("applying", || client.apply(edit))?)
     }
 }
-

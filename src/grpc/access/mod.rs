@@ -24,9 +24,9 @@ pub(super) use caller::Caller;
 pub(crate) use error::AccessError;
 pub(super) use error::root_cause;
 pub(super) use guard::GuardLayer;
+use renewable::Renewable;
 pub(crate) use tls::IdentityFiles;
 pub(super) use tls::read_certificates;
-use renewable::Renewable;
 use tokens::Tokens;
 pub(super) use tokens::{Right, read_tokens};
 

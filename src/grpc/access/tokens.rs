@@ -38,7 +38,8 @@ impl Tokens {
 
     /// The name of a write token.
     pub fn name_of(&self, presented: &[u8]) -> Option<&str> {
-        let matches = self.write.iter().filter(|token| token.secret.as_bytes().ct_eq(presented).into());
+        let matches =
+            self.write.iter().filter(|token| token.secret.as_bytes().ct_eq(presented).into());
         matches.fold(None, |first, token| first.or(token.name.as_deref()))
     }
 

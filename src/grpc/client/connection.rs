@@ -89,7 +89,10 @@ impl Connection {
                         async { Vec::from_iter(endpoints.iter().map(Endpoint::connect_lazy)) };
                     let mut channels = runtime.block_on(lazy);
                     channels[current] = channel;
-return Ok(Self { channels, current: current.into(), authorization,
+                    return Ok(Self {
+                        channels,
+                        current: current.into(),
+                        authorization,
                         runtime,
                         first_call_hint: Some(hint).into(),
                     });
@@ -167,7 +170,8 @@ return Ok(Self { channels, current: current.into(), authorization,
                 is_any_up |= error.reason.is_some();
                 // A later refusal does not show whether an earlier attempt took effect, so the
                 // earlier error is kept.
-                let error = last_error.take().filter(ClientError::leaves_outcome_open).unwrap_or(error);
+                let error =
+                    last_error.take().filter(ClientError::leaves_outcome_open).unwrap_or(error);
                 if !tries_next_node {
                     return Err(error);
                 }

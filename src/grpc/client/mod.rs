@@ -16,8 +16,8 @@ use futures_util::stream::{self, BoxStream, StreamExt};
 use prost::Message;
 
 use super::Wire;
-use super::schema::proto::{self, forget_request::Before};
 use super::schema::RpcRequest;
+use super::schema::proto::{self, forget_request::Before};
 use crate::daemon::Horizon;
 use crate::engine::explain::{Asked, Explanation, Node, Options, Step};
 use crate::theory::{Diagnostic, Literal};
@@ -122,7 +122,12 @@ impl Client {
         })
     }
 
-    pub fn what_if(&self, edit: Edit, patterns: &[String], checks: &[String]) -> Reply<proto::WhatIfResponse> {
+    pub fn what_if(
+        &self,
+        edit: Edit,
+        patterns: &[String],
+        checks: &[String],
+    ) -> Reply<proto::WhatIfResponse> {
         self.check_edit_support(&edit)?;
         self.call(&proto::WhatIfRequest {
             change: Some(edit.into()),
@@ -175,12 +180,20 @@ impl Client {
             };
             let reply = self.call(&request)?;
             report_warnings(reply.warnings, warn);
-            Ok((Page { revision: Some(reply.revision), items: reply.conclusions }, reply.next_page_token))
+            Ok((
+                Page { revision: Some(reply.revision), items: reply.conclusions },
+                reply.next_page_token,
+            ))
         })
     }
 
     /// Returns all rows in one reply. `query` gives the body, the parameters, the columns and the order.
-    pub fn select(&self, query: proto::SelectRequest, view: &View, warn: Warn) -> Reply<proto::SelectResponse> {
+    pub fn select(
+        &self,
+        query: proto::SelectRequest,
+        view: &View,
+        warn: Warn,
+    ) -> Reply<proto::SelectResponse> {
         let mut request = proto::SelectRequest {
             page_size: u32::MAX,
             page_token: String::new(),
@@ -277,7 +290,10 @@ impl Client {
         pages(|page_token| {
             let request = proto::ListPredicatesRequest { page_token };
             let reply = self.call(&request)?;
-            Ok((Page { revision: Some(reply.revision), items: reply.predicates }, reply.next_page_token))
+            Ok((
+                Page { revision: Some(reply.revision), items: reply.predicates },
+                reply.next_page_token,
+            ))
         })
     }
 
@@ -289,7 +305,10 @@ impl Client {
                 page_token,
             };
             let reply = self.call(&request)?;
-            Ok((Page { revision: Some(reply.revision), items: reply.instances }, reply.next_page_token))
+            Ok((
+                Page { revision: Some(reply.revision), items: reply.instances },
+                reply.next_page_token,
+            ))
         })
     }
 
@@ -334,7 +353,8 @@ impl Client {
         let mut reply = send();
         for pause in RETRY_PAUSES {
             // With several nodes, the connection has already repeated the call.
-            if self.0.has_several_nodes() || !reply.as_ref().is_err_and(ClientError::is_interruption)
+            if self.0.has_several_nodes()
+                || !reply.as_ref().is_err_and(ClientError::is_interruption)
             {
                 break;
             }
@@ -352,8 +372,7 @@ impl Client {
     }
 
     fn keeps_history(&self) -> Reply<bool> {
-        Ok(self.status()?.file_format
-            >= 2)
+        Ok(self.status()?.file_format >= 2)
     }
 
     fn check_edit_support(&self, edit: &Edit) -> Reply<()> {
@@ -369,9 +388,7 @@ impl Client {
     /// different question.
     fn check_view_support(&self, view: &View) -> Reply<()> {
         let is_plain = View { allow_stale: false, ..view.clone() } == View::default();
-        if is_plain
-            || self.status()?.has_views
-        {
+        if is_plain || self.status()?.has_views {
             return Ok(());
         }
         Err(ClientError::setup(

@@ -157,4 +157,3 @@ impl Wire<wire::Origin> for Origin {
         Some(Self { source, position: Position { line, column }, claimant, in_context })
     }
 }
-

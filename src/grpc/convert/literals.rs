@@ -13,7 +13,11 @@ use crate::theory::{
 pub(in crate::grpc) type Read<T> = fn(&proto::Literal) -> Result<T, Diagnostic>;
 
 /// Reads the literal in a field. An error names the field.
-pub(in crate::grpc) fn one<T>(field: &str, message: &proto::Literal, read: Read<T>) -> Result<T, Error> {
+pub(in crate::grpc) fn one<T>(
+    field: &str,
+    message: &proto::Literal,
+    read: Read<T>,
+) -> Result<T, Error> {
     read(message).map_err(|error| Error::refusal(Reason::InvalidInput, [in_field(error, field)]))
 }
 

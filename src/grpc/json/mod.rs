@@ -71,7 +71,10 @@ mod tests {
                 [Verdict::Definite, Verdict::Defeasible, Verdict::Undecided, Verdict::Unproved]
             {
                 let message = proto::Conclusion::new(&literal, verdict);
-                assert_eq!(to_json(&message).to_string(), conclusion(&literal, verdict).to_string());
+                assert_eq!(
+                    to_json(&message).to_string(),
+                    conclusion(&literal, verdict).to_string()
+                );
             }
         }
     }

@@ -116,7 +116,9 @@ impl<'a> RawJson<'a> {
     }
 
     pub fn elements(self) -> Result<Vec<Self>, JsonError> {
-        let JsonNode::Array(elements) = self.node()? else { return Err(self.unexpected("an array")) };
+        let JsonNode::Array(elements) = self.node()? else {
+            return Err(self.unexpected("an array"));
+        };
         Ok(elements)
     }
 

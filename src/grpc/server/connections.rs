@@ -136,7 +136,13 @@ impl Connection {
             Either::Right(tls) => tls.get_ref().1.peer_certificates().and_then(<[_]>::first),
         };
         let peer = certificate.map(Caller::of_certificate).unwrap_or_default();
-        Ok(Self { stream, peer, handshake: Handshake::Preface { bytes: 0 }, deadline, _permit: permit })
+        Ok(Self {
+            stream,
+            peer,
+            handshake: Handshake::Preface { bytes: 0 },
+            deadline,
+            _permit: permit,
+        })
     }
 }
 

@@ -4,15 +4,15 @@ use std::convert::Infallible;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
+use futures_util::TryFutureExt;
 use futures_util::future::BoxFuture;
 use tonic::body::Body;
-use tonic::server::{Grpc, NamedService};
+use tonic::server::{Grpc, NamedService, ServerStreamingService, StreamingService};
 use tonic::{Code, Request, Response, Status, Streaming};
-use tower::service_fn;
 
 use crate::daemon::{Error, Reason};
 use crate::grpc::schema::{BytesCodec, SERVICE_NAME};
-use crate::grpc::service::{Handler, Rpc, Service};
+use crate::grpc::service::{Call, EncodedReplies, Handle, Handler, Rpc, Service};
 
 #[derive(Clone)]
 pub(super) struct Dispatcher {
@@ -44,22 +44,48 @@ impl tower::Service<http::Request<Body>> for Dispatcher {
         Box::pin(async move {
             let response = match &rpc.handler {
                 Handler::OneRequest(handle) => {
-                    let handle = service_fn(move |request: Request<Bytes>| {
-                        let replies = handle(call.clone(), request.into_inner());
-                        async move { replies.await.map(Response::new) }
-                    });
-                    grpc.server_streaming(handle, request).await
+                    grpc.server_streaming(BoundHandler { call, handle }, request).await
                 }
                 Handler::RequestStream(handle) => {
-                    let handle = service_fn(move |request: Request<Streaming<Bytes>>| {
-                        let replies = handle(call.clone(), request.into_inner());
-                        async move { replies.await.map(Response::new) }
-                    });
-                    grpc.streaming(handle, request).await
+                    grpc.streaming(BoundHandler { call, handle }, request).await
                 }
             };
             Ok(response)
         })
+    }
+}
+
+/// A handler together with its call, in the form that tonic invokes once it has the request.
+struct BoundHandler<In: 'static> {
+    call: Call,
+    handle: &'static Handle<In>,
+}
+
+type PendingReplies = BoxFuture<'static, Result<Response<EncodedReplies>, Status>>;
+
+impl<In> BoundHandler<In> {
+    fn run(&self, request: Request<In>) -> PendingReplies {
+        Box::pin((self.handle)(self.call.clone(), request.into_inner()).map_ok(Response::new))
+    }
+}
+
+impl ServerStreamingService<Bytes> for BoundHandler<Bytes> {
+    type Response = Bytes;
+    type ResponseStream = EncodedReplies;
+    type Future = PendingReplies;
+
+    fn call(&mut self, request: Request<Bytes>) -> PendingReplies {
+        self.run(request)
+    }
+}
+
+impl StreamingService<Bytes> for BoundHandler<Streaming<Bytes>> {
+    type Response = Bytes;
+    type ResponseStream = EncodedReplies;
+    type Future = PendingReplies;
+
+    fn call(&mut self, request: Request<Streaming<Bytes>>) -> PendingReplies {
+        self.run(request)
     }
 }
 

@@ -91,8 +91,7 @@ pub(crate) async fn serve(
         .layer(MapResponseLayer::new(rename_oversize));
     let in_process = GrpcService::new(layers.service(GrpcService::new(service)));
     let bridge = GrpcBridge::new(in_process, &access, limits.max_message_bytes, health.clone());
-    let services =
-        Arc::new((layers.service(GrpcService::new(routes.prepare())), http(bridge)));
+    let services = Arc::new((layers.service(GrpcService::new(routes.prepare())), http(bridge)));
     let grpc_or_http = tower::service_fn(move |request| match is_grpc(&request) {
         true => Either::Left(services.0.clone().oneshot(request)),
         false => Either::Right(services.1.clone().oneshot(request).map_ok(|it| it.map(Body::new))),

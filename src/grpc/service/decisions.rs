@@ -20,13 +20,7 @@ impl DecisionLog {
         Ok(Self(Arc::new(Mutex::new(file))))
     }
 
-    pub(super) fn begin(
-        &self,
-        rpc: &str,
-        caller: &str,
-        view: &View,
-        question: Value,
-    ) -> Decision {
+    pub(super) fn begin(&self, rpc: &str, caller: &str, view: &View, question: Value) -> Decision {
         let context: Vec<_> = view.context.iter().map(ToString::to_string).collect();
         let line =
             json!({ "rpc": rpc, "caller": caller, "question": question, "context": context });

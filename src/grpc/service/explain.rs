@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::decisions::Decision;
 use super::views::{view, warnings};
-use super::{MAX_INLINE_LITERALS, Call};
+use super::{Call, MAX_INLINE_LITERALS};
 use crate::daemon::{Error, Phase, Reading, Reason, View};
 use crate::engine::Engine;
 use crate::engine::explain::{Asked, Explanation, Options};
@@ -30,7 +30,8 @@ impl Call {
         error.reason == Reason::BudgetExceeded && self.daemon.phase() == Phase::Ready
     }
 
-    pub(super) async fn explain(self,
+    pub(super) async fn explain(
+        self,
         request: proto::ExplainRequest,
     ) -> Result<proto::ExplainResponse, Error> {
         self.daemon.catch_up(request.allow_stale).await?;
@@ -45,8 +46,7 @@ impl Call {
             Asked::Pattern(pattern) => 3 * pattern.to_string().len(),
         };
         options.max_bytes = options.max_bytes.checked_sub(literal_bytes).ok_or_else(too_large)?;
-        let decision =
-            self.decision("Explain", &view, || json!({ "literal": asked.to_string() }));
+        let decision = self.decision("Explain", &view, || json!({ "literal": asked.to_string() }));
         let (is_plain, is_small) =
             (view == View::default(), view.context.len() <= MAX_INLINE_LITERALS);
         let question = Arc::new((asked, decision));

@@ -3,9 +3,9 @@
 use prost::Message;
 
 use super::Call;
+use super::paging::{DEFAULT_PAGE_SIZE, PAGE_BYTES, PageTokens};
 use super::reads::patterns;
 use crate::daemon::{Error, Horizon, Reason, is_selected};
-use super::paging::{DEFAULT_PAGE_SIZE, PAGE_BYTES, PageTokens};
 use crate::grpc::proto::{self, forget_request::Before};
 use crate::store::{FactRole, Record, Snapshot};
 use crate::theory::Pattern;
@@ -15,13 +15,19 @@ use crate::theory::Pattern;
 const MAX_WORK: usize = 200_000;
 
 impl Call {
-    pub(super) async fn history(self, request: proto::HistoryRequest) -> Result<proto::HistoryResponse, Error> {
+    pub(super) async fn history(
+        self,
+        request: proto::HistoryRequest,
+    ) -> Result<proto::HistoryResponse, Error> {
         self.daemon.catch_up(false).await?;
         let snapshot = self.daemon.snapshot();
         self.run_blocking(move |_| page(&snapshot, &request)).await
     }
 
-    pub(super) async fn forget(self, request: proto::ForgetRequest) -> Result<proto::ForgetResponse, Error> {
+    pub(super) async fn forget(
+        self,
+        request: proto::ForgetRequest,
+    ) -> Result<proto::ForgetResponse, Error> {
         let horizon = match request.before {
             Some(Before::BeforeRevision(revision)) => Horizon::Revision(revision),
             Some(Before::BeforeTime(time)) => Horizon::Time(time),

@@ -3,9 +3,9 @@
 use prost::Message;
 
 use super::Call;
+use super::paging::{MAX_ITEM_BYTES, Page, PageTokens};
 use crate::daemon::{Error, Place, Reading, Reason, View};
 use crate::engine::{Engine, Instance};
-use super::paging::{MAX_ITEM_BYTES, Page, PageTokens};
 use crate::grpc::proto;
 use crate::store::{Counts, Snapshot, Source};
 use crate::syntax;
@@ -24,12 +24,18 @@ impl From<&Source> for proto::Theory {
 }
 
 impl Call {
-    pub(super) async fn list_theories(self, request: proto::ListTheoriesRequest) -> Result<proto::ListTheoriesResponse, Error> {
+    pub(super) async fn list_theories(
+        self,
+        request: proto::ListTheoriesRequest,
+    ) -> Result<proto::ListTheoriesResponse, Error> {
         self.daemon.catch_up(false).await?;
         self.run_blocking(move |call| call.theories(&request.page_token)).await
     }
 
-    pub(super) async fn list_predicates(self, request: proto::ListPredicatesRequest) -> Result<proto::ListPredicatesResponse, Error> {
+    pub(super) async fn list_predicates(
+        self,
+        request: proto::ListPredicatesRequest,
+    ) -> Result<proto::ListPredicatesResponse, Error> {
         self.daemon.catch_up(false).await?;
         let snapshot = self.daemon.current().await?;
         self.run_blocking(move |_| predicates(&snapshot, &request.page_token)).await
@@ -48,7 +54,8 @@ impl Call {
         Ok(proto::ListTheoriesResponse { theories: page.items, next_page_token })
     }
 
-    pub(super) async fn list_instances(self,
+    pub(super) async fn list_instances(
+        self,
         request: proto::ListInstancesRequest,
     ) -> Result<proto::ListInstancesResponse, Error> {
         self.daemon.catch_up(false).await?;
@@ -72,7 +79,9 @@ impl Call {
             Ok(Some(page)) => return Ok(page),
             // The engine lists instances in a different order, so it must serve either all pages or
             // none.
-            Err(error) if !(is_first_page && self.should_fall_back_to_engine(&error)) => return Err(error),
+            Err(error) if !(is_first_page && self.should_fall_back_to_engine(&error)) => {
+                return Err(error);
+            }
             _ => {}
         }
         let on_engine = move |engine: &Engine, revision| {
@@ -87,10 +96,7 @@ impl Call {
     }
 }
 
-fn predicates(
-    snapshot: &Snapshot,
-    token: &str,
-) -> Result<proto::ListPredicatesResponse, Error> {
+fn predicates(snapshot: &Snapshot, token: &str) -> Result<proto::ListPredicatesResponse, Error> {
     let tokens = PageTokens::new("ListPredicates");
     let (mut page, mut next_page_token) = (Page::largest(), String::new());
     let mut last = Vec::new();

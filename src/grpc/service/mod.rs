@@ -34,7 +34,7 @@ use super::access::Caller;
 use crate::daemon::{Daemon, Error, Reason, View};
 use decisions::Decision;
 pub(crate) use decisions::DecisionLog;
-pub(super) use rpcs::{Handler, Rpc};
+pub(super) use rpcs::{EncodedReplies, Handle, Handler, Rpc};
 
 /// A request of up to this many literals is parsed on the async thread that received it, because
 /// moving it to a blocking thread would cost more.

@@ -3,13 +3,13 @@
 use serde_json::json;
 
 use super::decisions::Decision;
+use super::paging::{Page, PageTokens};
 use super::views::{Cursor, view, warnings};
-use super::{MAX_INLINE_LITERALS, Call, check_count};
+use super::{Call, MAX_INLINE_LITERALS, check_count};
 use crate::cluster::Heartbeat;
 use crate::daemon::{Error, Membership, Phase, Reading, View, memory};
 use crate::grpc::Wire;
 use crate::grpc::literals::{each, ground, one, pattern};
-use super::paging::{Page, PageTokens};
 use crate::grpc::{json, proto};
 use crate::store::{FORMAT, Head, Snapshot};
 use crate::theory::{Literal, Pattern, Signature, Verdict};
@@ -131,7 +131,8 @@ fn conclusions(
 }
 
 impl Call {
-    pub(super) async fn check(self,
+    pub(super) async fn check(
+        self,
         request: proto::CheckRequest,
     ) -> Result<proto::CheckResponse, Error> {
         self.daemon.catch_up(request.allow_stale).await?;
@@ -141,7 +142,8 @@ impl Call {
             let view = view(&request.context, request.at_revision, request.at_time)?;
             Ok((checked_literals("literals", &request.literals)?, view))
         };
-        let (literals, view) = if is_small { read(&self)? } else { self.run_blocking(read).await? };
+        let (literals, view) =
+            if is_small { read(&self)? } else { self.run_blocking(read).await? };
         let texts =
             || json!({ "literals": Vec::from_iter(literals.iter().map(ToString::to_string)) });
         let decision = self.decision("Check", &view, texts);
@@ -152,7 +154,8 @@ impl Call {
         }
     }
 
-    pub(super) async fn query(self,
+    pub(super) async fn query(
+        self,
         mut request: proto::QueryRequest,
     ) -> Result<proto::QueryResponse, Error> {
         self.daemon.catch_up(request.allow_stale).await?;
@@ -179,7 +182,10 @@ impl Call {
         outcome.map_err(|error| map_error.iter().fold(error, |error, map_error| map_error(error)))
     }
 
-    pub(super) async fn get_status(self, _: proto::GetStatusRequest) -> Result<proto::GetStatusResponse, Error> {
+    pub(super) async fn get_status(
+        self,
+        _: proto::GetStatusRequest,
+    ) -> Result<proto::GetStatusResponse, Error> {
         // The phase is read before the snapshot, so that a ready engine is reported with the
         // revision that it made.
         let engine_ready = self.daemon.phase() == Phase::Ready;

@@ -44,8 +44,8 @@ static RPCS: LazyLock<Vec<Rpc>> = LazyLock::new(|| {
 /// times its encoded size, so a higher limit would let a read-only client exhaust the daemon's memory.
 const SMALL_REQUEST_BYTES: usize = 8 << 20;
 
-type EncodedReplies = BoxStream<'static, Result<Bytes, Status>>;
-type Handle<In> =
+pub(in crate::grpc) type EncodedReplies = BoxStream<'static, Result<Bytes, Status>>;
+pub(in crate::grpc) type Handle<In> =
     Box<dyn Fn(Call, In) -> BoxFuture<'static, Result<EncodedReplies, Status>> + Send + Sync>;
 
 /// A handler that takes and returns encoded messages.

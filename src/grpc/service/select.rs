@@ -4,10 +4,10 @@ use prost::Message;
 use serde_json::{Value, json};
 
 use super::decisions::Decision;
-use super::views::{Cursor, view, warnings};
-use super::{MAX_INLINE_LITERALS, Call, check_count};
-use crate::daemon::{Error, Reading, Reason};
 use super::paging::MAX_ITEM_BYTES;
+use super::views::{Cursor, view, warnings};
+use super::{Call, MAX_INLINE_LITERALS, check_count};
+use crate::daemon::{Error, Reading, Reason};
 use crate::grpc::{json, literals, proto};
 use crate::syntax::{ParseOptions, Selection};
 use crate::theory::{Diagnostic, PatternTerm, Position, Symbol, Term};
@@ -35,7 +35,8 @@ fn parameters(request: &proto::SelectRequest) -> Result<Vec<(Symbol, Term)>, Err
 }
 
 impl Call {
-    pub(super) async fn select(self,
+    pub(super) async fn select(
+        self,
         request: proto::SelectRequest,
     ) -> Result<proto::SelectResponse, Error> {
         self.daemon.catch_up(request.allow_stale).await?;

@@ -7,10 +7,10 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
-use super::reads::patterns;
-use super::{MAX_COPIES, Call};
-use crate::daemon::{Copies, Error, Phase, Reading, Reason, Start, Subscription, View};
 use super::paging::Page;
+use super::reads::patterns;
+use super::{Call, MAX_COPIES};
+use crate::daemon::{Copies, Error, Phase, Reading, Reason, Start, Subscription, View};
 use crate::grpc::proto;
 use crate::store::{StoreError, VerdictChange};
 use crate::theory::{Diagnostic, Pattern, Position, Signature};
@@ -67,7 +67,8 @@ impl Call {
         ReceiverStream::new(receiver)
     }
 
-    pub(super) async fn watch(self,
+    pub(super) async fn watch(
+        self,
         request: proto::WatchRequest,
     ) -> Result<Replies<proto::WatchResponse>, Error> {
         self.daemon.catch_up(false).await?;
@@ -118,7 +119,8 @@ impl Call {
         }
     }
 
-    pub(super) async fn get_theory(self,
+    pub(super) async fn get_theory(
+        self,
         proto::GetTheoryRequest { name }: proto::GetTheoryRequest,
     ) -> Result<Replies<proto::GetTheoryResponse>, Error> {
         self.daemon.catch_up(false).await?;
@@ -148,7 +150,10 @@ impl Call {
         }))
     }
 
-    pub(super) async fn backup(self, _: proto::BackupRequest) -> Result<Replies<proto::BackupResponse>, Error> {
+    pub(super) async fn backup(
+        self,
+        _: proto::BackupRequest,
+    ) -> Result<Replies<proto::BackupResponse>, Error> {
         self.daemon.catch_up(false).await?;
         let permit = self.acquire_copy_permit()?;
         let (revision, mut copy, permit) = self

@@ -5,9 +5,9 @@ use std::ops::Range;
 use prost::Message;
 
 use super::check_count;
+use super::paging::{Page, PageTokens};
 use crate::daemon::{Error, Reading, Reason, View};
 use crate::grpc::literals::{each, fact};
-use super::paging::{Page, PageTokens};
 use crate::grpc::proto;
 use crate::present::time::text;
 use crate::theory::{Diagnostic, Position, Signature};

@@ -18,7 +18,8 @@ const MAX_BYTES: usize = 256 << 10;
 const COUNTS_BYTES: usize = 48;
 
 impl Call {
-    pub(super) async fn what_if(self,
+    pub(super) async fn what_if(
+        self,
         request: proto::WhatIfRequest,
     ) -> Result<proto::WhatIfResponse, Error> {
         self.daemon.catch_up(false).await?;
@@ -30,7 +31,9 @@ impl Call {
         let asked =
             patterns.iter().map(Signature::of_pattern).chain(checks.iter().map(Signature::of));
         let asked = asked.collect();
-        let build_reply = move |transaction: &Transaction<'_>, warnings: Vec<Diagnostic>, revision| {
+        let build_reply = move |transaction: &Transaction<'_>,
+                                warnings: Vec<Diagnostic>,
+                                revision| {
             let warnings = warnings.iter().map(Into::into).collect();
             proto::WhatIfResponse { revision, warnings, ..effects(transaction, &patterns, &checks) }
         };

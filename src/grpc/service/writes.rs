@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::reads::MAX_PATTERNS;
 use super::views::check_unit;
-use super::{MAX_INLINE_LITERALS, Call, check_count};
+use super::{Call, MAX_INLINE_LITERALS, check_count};
 use crate::daemon::{Conditions, Error, ParsedTheory, Reason, RequestId, Write};
 use crate::grpc::literals::{each, each_from, fact, ground, pattern, warn_of_facts};
 use crate::grpc::{proto, schema};
@@ -123,34 +123,52 @@ impl Call {
         })
     }
 
-    pub(super) async fn assert(self, request: proto::AssertRequest) -> Result<proto::AssertResponse, Error> {
+    pub(super) async fn assert(
+        self,
+        request: proto::AssertRequest,
+    ) -> Result<proto::AssertResponse, Error> {
         let write = self.read_facts(Facts::default(), request.facts).await?.asserted();
         Ok(proto::AssertResponse { commit: Some(self.commit(write).await?) })
     }
 
-    pub(super) async fn retract(self, request: proto::RetractRequest) -> Result<proto::RetractResponse, Error> {
+    pub(super) async fn retract(
+        self,
+        request: proto::RetractRequest,
+    ) -> Result<proto::RetractResponse, Error> {
         let write = self.read_facts(Facts::default(), request.facts).await?.retracted();
         Ok(proto::RetractResponse { commit: Some(self.commit(write).await?) })
     }
 
-    pub(super) async fn put_theory(self, request: proto::PutTheoryRequest) -> Result<proto::PutTheoryResponse, Error> {
+    pub(super) async fn put_theory(
+        self,
+        request: proto::PutTheoryRequest,
+    ) -> Result<proto::PutTheoryResponse, Error> {
         let parsed = self.run_blocking(|call| call.read_theory("name", request)).await?;
-let write = Write { put: vec![parsed], ..Write::default() };
+        let write = Write { put: vec![parsed], ..Write::default() };
         Ok(proto::PutTheoryResponse { commit: Some(self.commit(write).await?) })
     }
 
-    pub(super) async fn delete_theory(self, request: proto::DeleteTheoryRequest) -> Result<proto::DeleteTheoryResponse, Error> {
+    pub(super) async fn delete_theory(
+        self,
+        request: proto::DeleteTheoryRequest,
+    ) -> Result<proto::DeleteTheoryResponse, Error> {
         check_name("name", &request.name)?;
-let write = Write { delete: vec![request.name], ..Write::default() };
+        let write = Write { delete: vec![request.name], ..Write::default() };
         Ok(proto::DeleteTheoryResponse { commit: Some(self.commit(write).await?) })
     }
 
-    pub(super) async fn apply(self, request: proto::ApplyRequest) -> Result<proto::ApplyResponse, Error> {
+    pub(super) async fn apply(
+        self,
+        request: proto::ApplyRequest,
+    ) -> Result<proto::ApplyResponse, Error> {
         let write = self.parse_write(request).await?;
         Ok(proto::ApplyResponse { commit: Some(self.commit(write).await?) })
     }
 
-    pub(super) async fn import(self, mut messages: Streaming<Bytes>) -> Result<proto::ImportResponse, Status> {
+    pub(super) async fn import(
+        self,
+        mut messages: Streaming<Bytes>,
+    ) -> Result<proto::ImportResponse, Status> {
         let (mut streamed, mut bytes) = (ImportedData::default(), 0);
         // tonic ends a cancelled stream just as it ends a complete one, so only `last` proves that
         // the import is complete.
@@ -170,7 +188,7 @@ let write = Write { delete: vec![request.name], ..Write::default() };
                 let read =
                     |call: &Self| call.parse_write_inline(change.unwrap_or_default(), streamed);
                 let write = self.run_blocking(read).await?;
-return Ok(proto::ImportResponse { commit: Some(self.commit(write).await?) });
+                return Ok(proto::ImportResponse { commit: Some(self.commit(write).await?) });
             } else if change.is_some() {
                 let message = "nothing was imported, since `change` came before the final message";
                 return Err(Error::new(Reason::InvalidInput, message).into());
@@ -184,8 +202,7 @@ return Ok(proto::ImportResponse { commit: Some(self.commit(write).await?) });
         let proto::ApplyRequest { assert_facts, retract_facts, if_proved, if_not_proved, .. } =
             &request;
         let literals = [assert_facts, retract_facts, if_proved, if_not_proved].map(Vec::len);
-        if request.put_theories.is_empty()
-            && literals.iter().sum::<usize>() <= MAX_INLINE_LITERALS
+        if request.put_theories.is_empty() && literals.iter().sum::<usize>() <= MAX_INLINE_LITERALS
         {
             return self.parse_write_inline(request, ImportedData::default());
         }
@@ -197,8 +214,11 @@ return Ok(proto::ImportResponse { commit: Some(self.commit(write).await?) });
         mut request: proto::ApplyRequest,
         streamed: ImportedData,
     ) -> Result<Write, Error> {
-        let ImportedData { facts: Facts { literals: mut assert, mut warnings }, checksum, theories } =
-            streamed;
+        let ImportedData {
+            facts: Facts { literals: mut assert, mut warnings },
+            checksum,
+            theories,
+        } = streamed;
         request.put_theories.extend(theories);
         check_length("request_id", &request.request_id, MAX_REQUEST_ID_BYTES)?;
         check_length("note", &request.note, MAX_NOTE_BYTES)?;
@@ -285,4 +305,3 @@ return Ok(proto::ImportResponse { commit: Some(self.commit(write).await?) });
         Ok(())
     }
 }
-

@@ -26,7 +26,8 @@ pub(super) fn document(post_routes: Vec<(String, MethodDescriptor)>) -> Value {
         let request = document.reference(&rpc.input(), Direction::Request);
         let reply = document.reference(&rpc.output(), Direction::Reply);
         document.0["paths"][path]["post"] = described(
-            rpc.parent_file(), rpc.path(),
+            rpc.parent_file(),
+            rpc.path(),
             json!({
                 "operationId": rpc.name(),
                 "requestBody": { "content": content(request) },
@@ -45,7 +46,9 @@ pub(super) fn document(post_routes: Vec<(String, MethodDescriptor)>) -> Value {
         };
         let parameter = json!({ "name": field.name(), "in": "query", "schema": schema });
         let parameters = document.0["paths"]["/v1/watch"]["get"]["parameters"].as_array_mut();
-        parameters.into_iter().for_each(|it| it.push(described(field.parent_file(), field.path(), parameter.clone())));
+        parameters.into_iter().for_each(|it| {
+            it.push(described(field.parent_file(), field.path(), parameter.clone()))
+        });
     }
     for name in IGNORED_IN_LITERAL {
         document.schemas()["LiteralInput"]["anyOf"][1]["properties"][name] = json!({ "type": "string", "description": "Ignored, so that a reply may be sent back." });
@@ -78,7 +81,8 @@ impl Document {
         let is_input = direction == Direction::Request && !message.name().ends_with("Request");
         let name = format!("{}{}", message.name(), if is_input { "Input" } else { "" });
         if self.schemas().get(&name).is_none() {
-            self.schemas()[&name] = described(message.parent_file(), message.path(), self.object(message, direction));
+            self.schemas()[&name] =
+                described(message.parent_file(), message.path(), self.object(message, direction));
         }
         json!({ "$ref": format!("#/components/schemas/{name}") })
     }
@@ -87,7 +91,9 @@ impl Document {
         let (mut properties, mut required) = (Map::new(), Vec::<Value>::new());
         for field in message.fields() {
             let style = FieldStyle::of(&field);
-            if let (Direction::Reply, FieldStyle::Flattened, Kind::Message(inner)) = (direction, style, field.kind()) {
+            if let (Direction::Reply, FieldStyle::Flattened, Kind::Message(inner)) =
+                (direction, style, field.kind())
+            {
                 let inner = match inner.name() {
                     "Literal" => self.schemas()["Literal"].clone(),
                     _ => self.object(&inner, direction),
@@ -127,8 +133,9 @@ impl Document {
             return json!({ "type": "object", "additionalProperties": self.value(&values, direction) });
         }
         let value = self.value(field, direction);
-        let may_be_null =
-            field.supports_presence() || field.kind().as_enum().is_some() || FieldStyle::of(field) == FieldStyle::NullIfEmpty;
+        let may_be_null = field.supports_presence()
+            || field.kind().as_enum().is_some()
+            || FieldStyle::of(field) == FieldStyle::NullIfEmpty;
         match (field.is_list(), may_be_null && direction == Direction::Reply) {
             (true, _) => json!({ "type": "array", "items": value }),
             (false, true) => or_null(value),

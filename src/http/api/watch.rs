@@ -48,7 +48,8 @@ fn read_request(query: &str, headers: &HeaderMap) -> Result<Bytes, Status> {
 }
 
 fn event(message: &[u8]) -> Result<Event, Status> {
-    let update = json::decode_to_json(schema::descriptor_of::<proto::WatchResponse>(), message).map_err(failure::internal)?;
+    let update = json::decode_to_json(schema::descriptor_of::<proto::WatchResponse>(), message)
+        .map_err(failure::internal)?;
     let event = match (update.get("partial"), update["history_id"].as_str()) {
         (None, Some(history_id)) => {
             Event::default().id(format!("{history_id}:{}", update["revision"]))

@@ -2,8 +2,8 @@
 
 use prost::Message;
 
+use crate::grpc::json::{JsonError, JsonNode, Members, RawJson, member};
 use crate::grpc::proto::{self, term::Kind};
-use crate::grpc::json::{JsonError, RawJson, JsonNode, Members, member};
 
 /// Each part, with the members that identify it.
 const PARTS: [(&str, &[&str]); 4] = [
@@ -32,7 +32,9 @@ impl RequestParts {
             if let Some((name, _)) =
                 members.iter().find(|it| it.0 != part && it.0.eq_ignore_ascii_case(part))
             {
-                return Err(JsonError::new(format_args!("write `{part}`, in lower case")).under(name));
+                return Err(
+                    JsonError::new(format_args!("write `{part}`, in lower case")).under(name)
+                );
             }
             let read = |value| read_part(part, keys, value).map_err(|error| error.under(part));
             *facts = member(members, part).map(read).transpose()?;
@@ -70,8 +72,9 @@ fn read_part(part: &'static str, keys: &[&str], value: RawJson<'_>) -> Result<Fa
         return Ok(attributes.facts);
     }
     let identify = |key: &&str| {
-        let text =
-            member(&members, key).ok_or_else(|| JsonError::new("it is missing")).and_then(RawJson::text);
+        let text = member(&members, key)
+            .ok_or_else(|| JsonError::new("it is missing"))
+            .and_then(RawJson::text);
         text.map(symbol).map_err(|error| error.under(key))
     };
     let arguments = keys.iter().map(identify).collect::<Result<_, _>>()?;

@@ -11,10 +11,10 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use tonic::Status;
 
-use crate::grpc::json::{JsonError, RawJson, Members, member};
 use super::support::{HttpState, read_explanation, run_by_size};
 use super::{Failure, body, failure};
 use crate::daemon::{Error, Reason};
+use crate::grpc::json::{JsonError, Members, RawJson, member};
 use crate::grpc::{BridgeClient, proto};
 use crate::present;
 use crate::theory::{Diagnostic, Severity};
@@ -91,7 +91,11 @@ fn read_request(
         )));
     }
     let list = list.into_iter().map(RawJson::to_raw).collect();
-    Ok((RequestParts::read(&members)?, optional(&members, "options", EvaluationOptions::read)?, list))
+    Ok((
+        RequestParts::read(&members)?,
+        optional(&members, "options", EvaluationOptions::read)?,
+        list,
+    ))
 }
 
 async fn evaluate(client: BridgeClient, request: Request, is_batch: bool) -> Reply {
@@ -100,7 +104,8 @@ async fn evaluate(client: BridgeClient, request: Request, is_batch: bool) -> Rep
     body::require_json(request.headers())
         .map_err(|status| Failure { status: StatusCode::BAD_REQUEST, ..status.into() })?;
     let body = body::read(request.into_body(), limit).await?;
-    let (parts, options, list) = run_by_size(body.len(), move || read_request(&body, is_batch)).await?;
+    let (parts, options, list) =
+        run_by_size(body.len(), move || read_request(&body, is_batch)).await?;
     if list.is_empty() {
         let context = parts.into_context(&RequestParts::default()).map_err(Status::from)?;
         return Ok(axum::Json(decide(&client, context, options).await?));
@@ -116,7 +121,8 @@ async fn evaluate(client: BridgeClient, request: Request, is_batch: bool) -> Rep
                     .and_then(|it| RequestParts::read(&it))
                     .map_err(with_path)?)
             };
-            let context = run_by_size(bytes, read).await?.into_context(&parts).map_err(with_path)?;
+            let context =
+                run_by_size(bytes, read).await?.into_context(&parts).map_err(with_path)?;
             decide(&client, context, options).await
         };
         let decision = decision.await.unwrap_or_else(|status| denial_for(status.into()));

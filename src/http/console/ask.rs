@@ -7,9 +7,8 @@ use super::components::{self, truncated, url};
 use super::layout::Page;
 use super::request::{PageRequest, literal};
 use crate::grpc::{Wire, proto};
-use crate::http::explanations::read_explanation;
 use crate::http::failure;
-use crate::http::threads::aside;
+use crate::http::support::{read_explanation, run_blocking};
 use crate::present::picture::{Picture, Target};
 use crate::present::{summary, time, tree, words};
 use crate::theory::{Pattern, PatternTerm, Verdict};
@@ -72,11 +71,11 @@ async fn answer(page_request: &PageRequest, question: &str) -> Result<Markup, St
         check_names: true,
         ..Default::default()
     };
-    let reply = page_request.visitor.client().explain(request).await?.into_inner();
+    let reply = page_request.client.call(request).await?;
     let view = VIEW_PARAMETERS.map(|name| (name, page_request.text(name).to_owned()));
     let wants_whole = !page_request.text("whole").is_empty();
     let question = question.to_owned();
-    aside(move || {
+    run_blocking(move || {
         let ask_url = |text: &str, whole: &str| {
             let view = view.iter().map(|(name, value)| (*name, &**value));
             url("/ask", &Vec::from_iter([("q", text), ("whole", whole)].into_iter().chain(view)))

@@ -12,7 +12,7 @@ use super::components::{self, count, count_with_noun, truncated};
 use super::layout::Page;
 use super::request::PageRequest;
 use crate::grpc::{proto, refusal};
-use crate::http::threads::convert;
+use crate::http::support::run_by_size;
 use crate::http::{Failure, body, failure};
 use crate::theory::Diagnostic;
 
@@ -42,11 +42,11 @@ impl Draft {
         method: &str,
         request: Request,
     ) -> Result<Self, Status> {
-        let limit = page_request.visitor.admit(method)?;
+        let limit = page_request.client.admit(method)?;
         body::require_json(request.headers())?;
         let body = body::read(request.into_body(), limit).await?;
         let invalid = |error: serde_json::Error| failure::invalid("body", error.to_string());
-        convert(body.len(), move || serde_json::from_slice(&body).map_err(invalid)).await
+        run_by_size(body.len(), move || serde_json::from_slice(&body).map_err(invalid)).await
     }
 
     fn change(&self) -> proto::ApplyRequest {
@@ -105,7 +105,7 @@ pub(super) async fn page(page_request: PageRequest) -> Result<Page, Status> {
                 @if name.is_empty() { label { "Name" input.code #name placeholder="birds.spl" required autofocus; } }
                 label { "Text" textarea.code #text rows="22" wrap="off" spellcheck="false" autocapitalize="off" placeholder=(STARTER) { "\n" (text) } }
                 @if !theory.from_file { label { "Why, for the history" input #note; } }
-                @if page_request.visitor.admit("Apply").is_err() {
+                @if page_request.client.admit("Apply").is_err() {
                     label { "A write token, to preview or save" input #write-token type="password" autocomplete="off" required; }
                 }
                 div.actions {
@@ -130,10 +130,10 @@ pub(super) async fn preview(
     let trial = async {
         draft.check_version(&page_request).await?;
         let request = proto::WhatIfRequest { change: Some(draft.change()), ..Default::default() };
-        page_request.visitor.client().what_if(request).await
+        page_request.client.call(request).await
     };
     Ok(match trial.await {
-        Ok(trial) => Html(preview_result(&draft, trial.into_inner()).into_string()).into_response(),
+        Ok(trial) => Html(preview_result(&draft, trial).into_string()).into_response(),
         Err(status) => draft.refused(status),
     })
 }
@@ -179,7 +179,7 @@ pub(super) async fn save(page_request: PageRequest, request: Request) -> Result<
 async fn put_unless_changed(page_request: &PageRequest, draft: &Draft) -> Result<(), Status> {
     let version = proto::TheoryVersion { name: draft.name.clone(), revision: draft.revision };
     let request = proto::ApplyRequest { if_theories: vec![version], ..draft.change() };
-    let Err(status) = page_request.visitor.client().apply(request).await else { return Ok(()) };
+    let Err(status) = page_request.client.call(request).await else { return Ok(()) };
     if Failure::from(status.clone()).reason == "CONDITION_UNMET" {
         draft.check_version(page_request).await?;
     }

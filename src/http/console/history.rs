@@ -102,7 +102,7 @@ async fn read_range(
             page_size: last.saturating_sub(after).max(1).try_into().unwrap_or(u32::MAX),
             page_token,
         };
-        let page = page_request.visitor.client().history(request).await?.into_inner();
+        let page = page_request.client.call(request).await?;
         let (is_last, is_partial) =
             (page.next_page_token.is_empty(), page.revisions.last().is_some_and(|it| it.partial));
         after = page.revisions.last().map_or(after, |it| it.revision);

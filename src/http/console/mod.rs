@@ -28,14 +28,14 @@ use axum::routing::{MethodRouter, get, post};
 use http::header::CONTENT_TYPE;
 use tonic::Status;
 
-use super::{Door, Failure};
+use super::{Failure, HttpState};
 use crate::daemon::Config;
-use crate::grpc::Entrance;
+use crate::grpc::GrpcBridge;
 use crate::present::picture;
 use layout::{NavSection, Page};
 use request::{ConsoleState, PageRequest};
 
-pub(super) fn routes(entrance: Entrance, config: &Config) -> Router<Door> {
+pub(super) fn routes(bridge: GrpcBridge, config: &Config) -> Router<HttpState> {
     let asset =
         |kind: &'static str, text: String| get(async move || ([(CONTENT_TYPE, kind)], text));
     let style = [include_str!("assets/console.css"), picture::STYLE].concat();
@@ -55,7 +55,7 @@ pub(super) fn routes(entrance: Entrance, config: &Config) -> Router<Door> {
             asset("text/javascript; charset=utf-8", include_str!("assets/console.js").into()),
         )
         .route("/icon.svg", asset("image/svg+xml", include_str!("assets/icon.svg").into()))
-        .with_state(Arc::new(ConsoleState::new(entrance, config)))
+        .with_state(Arc::new(ConsoleState::new(bridge, config)))
 }
 
 /// The route of a page. It checks the token first, and puts the content or the error in the layout.
@@ -66,7 +66,7 @@ where
     get(async move |page_request: PageRequest| -> Response {
         let has_tokens = page_request.has_tokens();
         let to_html = |page: Page| Html(page.into_document(section, has_tokens).into_string());
-        if let Err(refusal) = page_request.visitor.admit("GetStatus") {
+        if let Err(refusal) = page_request.client.admit("GetStatus") {
             let failure = Failure::from(refusal);
             return failure.with_body(to_html(Page::sign_in(&failure)));
         }

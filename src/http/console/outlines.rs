@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
+use prost::Message;
 use tokio::sync::Mutex;
 use tonic::Status;
 
 use crate::daemon::memory::Memory;
-use crate::grpc::{Visitor, proto};
-use crate::http::threads::aside;
+use crate::grpc::{BridgeClient, proto};
+use crate::http::support::run_blocking;
 use crate::present::picture::Picture;
 use crate::syntax::table::{self, Schemas};
 use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
@@ -42,17 +43,12 @@ pub(super) fn is_table(theory: &proto::Theory) -> bool {
 
 /// Fetches a theory's status and the text that is in force.
 pub(super) async fn read_theory(
-    visitor: &Visitor,
+    client: &BridgeClient,
     name: &str,
 ) -> Result<(proto::Theory, String), Status> {
     let request = proto::GetTheoryRequest { name: name.into() };
-    let mut pieces = visitor.client().get_theory(request).await?.into_inner();
-    let (mut theory, mut text) = (None, String::new());
-    while let Some(piece) = pieces.message().await? {
-        theory = theory.or(piece.theory);
-        text.push_str(&piece.text);
-    }
-    Ok((theory.unwrap_or_default(), text))
+    let whole = client.get_theory(Ok(request.encode_to_vec().into())).await?;
+    Ok((whole.theory.unwrap_or_default(), whole.text))
 }
 
 impl OutlineCache {
@@ -74,7 +70,7 @@ impl OutlineCache {
             return Ok(Arc::clone(outline));
         }
         let (options, memory) = (self.options, self.memory);
-        aside(move || {
+        run_blocking(move || {
             memory.admit_text(&text)?;
             let theory = syntax::parse_with_bindings(&name, &text, options).unwrap_or_default();
             let (priorities, picture) = (theory.priorities.len(), Picture::of_priorities(&theory));
@@ -87,12 +83,12 @@ impl OutlineCache {
     }
 
     /// Collects the declarations in force. A theory that cannot be read at the moment is skipped.
-    pub async fn schemas(&self, visitor: &Visitor, theories: &[proto::Theory]) -> Schemas {
+    pub async fn schemas(&self, client: &BridgeClient, theories: &[proto::Theory]) -> Schemas {
         let names: HashSet<_> = theories.iter().map(|theory| &theory.name).collect();
         self.entries.lock().await.retain(|name, _| names.contains(name));
         let mut schemas = Schemas::default();
         for theory in theories.iter().filter(|it| it.revision > 0 && !is_table(it)) {
-            if let Some(outline) = self.outline_if_declaring(visitor, theory).await {
+            if let Some(outline) = self.outline_if_declaring(client, theory).await {
                 schemas.add(&theory.name, &outline.declarations);
             }
         }
@@ -101,7 +97,7 @@ impl OutlineCache {
 
     async fn outline_if_declaring(
         &self,
-        visitor: &Visitor,
+        client: &BridgeClient,
         listed: &proto::Theory,
     ) -> Option<Arc<Outline>> {
         if let Some(cached) =
@@ -109,7 +105,7 @@ impl OutlineCache {
         {
             return cached.outline.clone();
         }
-        let (theory, text) = read_theory(visitor, &listed.name).await.ok()?;
+        let (theory, text) = read_theory(client, &listed.name).await.ok()?;
         if Schemas::may_be_in(&text) {
             return self.get_or_parse(&theory, text.into()).await.ok();
         }

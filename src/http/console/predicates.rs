@@ -18,7 +18,7 @@ pub(super) async fn page(page_request: PageRequest) -> Result<Page, Status> {
     let (mut found, mut page_token) = (Vec::new(), String::new());
     loop {
         let request = proto::ListPredicatesRequest { page_token };
-        let page = page_request.visitor.client().list_predicates(request).await?.into_inner();
+        let page = page_request.client.call(request).await?;
         found.extend(
             page.predicates.into_iter().filter(|it| it.name.to_lowercase().contains(&filter)),
         );

@@ -10,26 +10,26 @@ use tonic::Status;
 
 use super::outlines::{Outline, OutlineCache, read_theory};
 use crate::daemon::Config;
-use crate::grpc::{Entrance, Visitor, proto};
+use crate::grpc::{BridgeClient, GrpcBridge, proto};
 use crate::http::failure;
 use crate::syntax::table::Schemas;
 
 /// The state that all requests to the console share.
 pub(super) struct ConsoleState {
-    entrance: Entrance,
+    bridge: GrpcBridge,
     outlines: OutlineCache,
 }
 
 impl ConsoleState {
-    pub fn new(entrance: Entrance, config: &Config) -> Self {
-        Self { entrance, outlines: OutlineCache::new(config.parse_options, config.memory) }
+    pub fn new(bridge: GrpcBridge, config: &Config) -> Self {
+        Self { bridge, outlines: OutlineCache::new(config.parse_options, config.memory) }
     }
 }
 
 /// The query parameters of one request, and the caller in whose name the page calls RPCs.
 pub(super) struct PageRequest {
     console: Arc<ConsoleState>,
-    pub visitor: Visitor,
+    pub client: BridgeClient,
     parameters: Vec<(String, String)>,
 }
 
@@ -42,13 +42,13 @@ impl FromRequestParts<Arc<ConsoleState>> for PageRequest {
     ) -> Result<Self, Infallible> {
         let query = head.uri.query().unwrap_or_default().as_bytes();
         let parameters = form_urlencoded::parse(query).into_owned().collect();
-        Ok(Self { console: console.clone(), visitor: console.entrance.visitor(head), parameters })
+        Ok(Self { console: console.clone(), client: console.bridge.client_for(head), parameters })
     }
 }
 
 impl PageRequest {
     pub fn has_tokens(&self) -> bool {
-        self.console.entrance.has_tokens()
+        self.console.bridge.has_tokens()
     }
 
     /// The value of a query parameter, or the empty string if the parameter is missing.
@@ -63,14 +63,14 @@ impl PageRequest {
     }
 
     pub async fn status(&self) -> Result<proto::GetStatusResponse, Status> {
-        Ok(self.visitor.client().get_status(proto::GetStatusRequest {}).await?.into_inner())
+        self.client.call(proto::GetStatusRequest {}).await
     }
 
     pub async fn theories(&self) -> Result<Vec<proto::Theory>, Status> {
         let (mut theories, mut page_token) = (Vec::new(), String::new());
         loop {
             let request = proto::ListTheoriesRequest { page_token };
-            let page = self.visitor.client().list_theories(request).await?.into_inner();
+            let page = self.client.call(request).await?;
             theories.extend(page.theories);
             page_token = page.next_page_token;
             if page_token.is_empty() {
@@ -80,7 +80,7 @@ impl PageRequest {
     }
 
     pub async fn theory(&self, name: &str) -> Result<(proto::Theory, String), Status> {
-        read_theory(&self.visitor, name).await
+        read_theory(&self.client, name).await
     }
 
     pub async fn outline(
@@ -92,7 +92,7 @@ impl PageRequest {
     }
 
     pub async fn schemas(&self, theories: &[proto::Theory]) -> Schemas {
-        self.console.outlines.schemas(&self.visitor, theories).await
+        self.console.outlines.schemas(&self.client, theories).await
     }
 }
 

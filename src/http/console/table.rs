@@ -62,7 +62,7 @@ pub(super) async fn page(page_request: PageRequest) -> Result<Page, Status> {
         include_undecided: true,
         ..Default::default()
     };
-    let reply = page_request.visitor.client().query(request).await?.into_inner();
+    let reply = page_request.client.call(request).await?;
     let schemas = page_request.schemas(&page_request.theories().await?).await;
     let columns = schemas.header(&pattern.predicate, arity);
 

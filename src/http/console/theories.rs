@@ -10,7 +10,7 @@ use super::layout::Page;
 use super::outlines::{Outline, is_table};
 use super::request::PageRequest;
 use crate::grpc::proto;
-use crate::http::threads::aside;
+use crate::http::support::run_blocking;
 use crate::present::picture::Target;
 use crate::theory::{Diagnostic, Printable};
 
@@ -83,7 +83,7 @@ pub(super) async fn detail_page(page_request: PageRequest) -> Result<Page, Statu
         true => Ok(Arc::default()),
         false => page_request.outline(&theory, Arc::clone(&text)).await,
     };
-    aside(move || {
+    run_blocking(move || {
         let (name, warnings) = (&theory.name, components::read_diagnostics(&theory.warnings));
         let link = |it: &Diagnostic| Some(line_url(&it.source, it.position.line as usize));
         let content = html! {
