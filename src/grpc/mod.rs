@@ -5,9 +5,9 @@
 //! | [`schema`] | The messages that `build.rs` generates from the `.proto` file, and their descriptors |
 //! | [`convert`] | Converts between messages and the engine's types |
 //! | [`json`] | Converts between messages and JSON, for HTTP and for `--format json` |
-//! | [`access`] | TLS, tokens, and the check of each call's rights |
+//! | [`access`] | Reads and reloads TLS certificates and tokens |
 //! | [`service`] | The table of RPCs and their handlers |
-//! | [`server`] | Accepts connections and routes each call to its handler |
+//! | [`server`] | Accepts connections, checks each call's token, and routes the call to its handler |
 //! | [`client`] | The blocking client that the command line uses |
 //!
 //! To add an RPC, declare it in the `.proto` file, write its handler as a method of

@@ -2,10 +2,12 @@
 
 use std::io::{self, Write};
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::engine::explain::Explanation;
-use crate::grpc::ToJson;
+use crate::grpc::Wire;
+use crate::grpc::json::to_json;
+use crate::grpc::proto::explanation::{Node, Rule};
 
 /// `revision` is the daemon's, if one was asked.
 pub(super) fn write(
@@ -15,8 +17,9 @@ pub(super) fn write(
 ) -> io::Result<()> {
     write!(out, "{{\"cut\":{},\"nodes\":[", explanation.is_cut())?;
     for (at, it) in explanation.nodes.iter().enumerate() {
-        write!(out, "{}{}", if at == 0 { "" } else { "," }, it.to_json())?;
+        write!(out, "{}{}", if at == 0 { "" } else { "," }, to_json::<Node>(&it.clone().encode()))?;
     }
-    let rules = explanation.rules.to_json();
+    let rules: Value =
+        explanation.rules.iter().map(|it| to_json::<Rule>(&it.clone().encode())).collect();
     writeln!(out, "],\"revision\":{},\"rules\":{rules}}}", json!(revision))
 }

@@ -1,12 +1,10 @@
 //! Access control: TLS, client certificates and bearer tokens.
 //!
 //! [`Access`] holds the daemon's credentials. [`tls`] and [`tokens`] read them, and [`renewable`]
-//! reloads them when their files change. [`guard`] checks the token of each call, and [`caller`]
-//! names its sender.
+//! reloads them when their files change. [`caller`] names the sender of a call.
 
 mod caller;
 mod error;
-mod guard;
 mod renewable;
 mod tls;
 mod tokens;
@@ -23,12 +21,10 @@ use tokio_rustls::TlsAcceptor;
 pub(super) use caller::Caller;
 pub(crate) use error::AccessError;
 pub(super) use error::root_cause;
-pub(super) use guard::GuardLayer;
 use renewable::Renewable;
 pub(crate) use tls::IdentityFiles;
 pub(super) use tls::read_certificates;
-use tokens::Tokens;
-pub(super) use tokens::{Right, read_tokens};
+pub(super) use tokens::{Right, Tokens, read_tokens};
 
 /// How often the files of tokens and certificates are checked for changes.
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
@@ -101,8 +97,8 @@ impl Access {
         self.tls.clone()
     }
 
-    pub(super) fn guard(&self) -> GuardLayer {
-        GuardLayer::new(self.tokens.clone())
+    pub(super) fn tokens(&self) -> Option<watch::Receiver<Tokens>> {
+        self.tokens.clone()
     }
 }
 

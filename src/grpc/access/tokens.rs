@@ -21,7 +21,7 @@ pub(in crate::grpc) struct Token {
 }
 
 /// The tokens that the daemon accepts. The type has no `Debug`, so that it cannot end up in a log.
-pub(super) struct Tokens {
+pub(in crate::grpc) struct Tokens {
     read: Vec<Token>,
     write: Vec<Token>,
 }

@@ -15,8 +15,9 @@ use tonic::{Code, Status, Streaming};
 use tower::ServiceExt;
 use tower::util::{BoxCloneSyncService, Oneshot};
 
+use super::guard::GuardLayer;
 use super::health::Health;
-use crate::grpc::access::{Access, Caller, GuardLayer, Right};
+use crate::grpc::access::{Access, Caller, Right};
 use crate::grpc::schema::{self, BytesCodec, RpcRequest, path_of, proto};
 use crate::grpc::service::Rpc;
 
@@ -41,7 +42,7 @@ impl GrpcBridge {
         max_message_bytes: usize,
         health: Health,
     ) -> Self {
-        let (guard, has_tls) = (access.guard(), access.tls().is_some());
+        let (guard, has_tls) = (GuardLayer::new(access.tokens()), access.tls().is_some());
         Self(Arc::new(BridgeState { service, guard, has_tls, max_message_bytes, health }))
     }
 

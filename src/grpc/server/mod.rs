@@ -1,13 +1,14 @@
 //! The server: one port for the gRPC API, standard health checking, reflection and HTTP.
 //!
 //! [`connections`] accepts a connection and does its TLS handshake. A gRPC request then passes
-//! [`monitoring`] (metrics and its deadline) and the access guard, and [`dispatch`] routes it to its
+//! [`monitoring`] (metrics and its deadline) and the [`guard`] (its token), and [`dispatch`] routes it to its
 //! handler. Any other request goes to the HTTP router, which calls the same stack through the
 //! [`bridge`]. [`health`] holds the status that probes see.
 
 mod bridge;
 mod connections;
 mod dispatch;
+mod guard;
 mod health;
 mod monitoring;
 
@@ -33,6 +34,7 @@ use crate::daemon::{Daemon, Phase};
 use bridge::GrpcService;
 pub(crate) use bridge::{BridgeClient, GrpcBridge};
 use dispatch::{Dispatcher, rename_oversize};
+use guard::GuardLayer;
 pub(crate) use health::Health;
 use monitoring::Timed;
 pub(crate) use monitoring::serve_metrics;
@@ -87,7 +89,7 @@ pub(crate) async fn serve(
         .add_service(reflection().build_v1alpha()?);
     let layers = ServiceBuilder::new()
         .layer(layer_fn(|inner| Timed { inner, daemon: daemon.clone() }))
-        .layer(access.guard())
+        .layer(GuardLayer::new(access.tokens()))
         .layer(MapResponseLayer::new(rename_oversize));
     let in_process = GrpcService::new(layers.service(GrpcService::new(service)));
     let bridge = GrpcBridge::new(in_process, &access, limits.max_message_bytes, health.clone());

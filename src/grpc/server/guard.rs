@@ -13,8 +13,7 @@ use tonic::body::Body;
 use tonic::{Code, Status};
 use tower::{Layer, Service};
 
-use super::caller::Caller;
-use super::tokens::{Right, Tokens};
+use crate::grpc::access::{Caller, Right, Tokens};
 use crate::grpc::refusal;
 use crate::grpc::service::Rpc;
 
@@ -57,10 +56,10 @@ fn check(
 }
 
 #[derive(Clone)]
-pub(in crate::grpc) struct GuardLayer(Option<watch::Receiver<Tokens>>);
+pub(super) struct GuardLayer(Option<watch::Receiver<Tokens>>);
 
 impl GuardLayer {
-    pub(super) fn new(tokens: Option<watch::Receiver<Tokens>>) -> Self {
+    pub fn new(tokens: Option<watch::Receiver<Tokens>>) -> Self {
         Self(tokens)
     }
 
@@ -84,7 +83,7 @@ impl<S> Layer<S> for GuardLayer {
 }
 
 #[derive(Clone)]
-pub(in crate::grpc) struct Guard<S> {
+pub(super) struct Guard<S> {
     tokens: Option<watch::Receiver<Tokens>>,
     inner: S,
 }
