@@ -87,7 +87,11 @@ impl Output {
                 let lead = if std::mem::take(&mut is_empty) { &opening } else { "," };
                 match self.format {
                     Format::Text => as_text(&mut out, item)?,
-                    Format::Json => write!(out, "{lead}{}", json::to_json(item))?,
+                    Format::Json => {
+                        out.write_all(lead.as_bytes())?;
+                        serde_json::to_writer(&mut out, &json::to_json(item))
+                            .map_err(io::Error::from)?;
+                    }
                 }
             }
         }

@@ -82,7 +82,8 @@ impl Printer {
             Format::Text => output::write_change(&mut self.buffer, change),
             Format::Json => {
                 let comma = if self.buffer.is_empty() { "" } else { "," };
-                write!(self.buffer, "{comma}{}", json::to_json(change))
+                self.buffer.extend(comma.as_bytes());
+                Ok(serde_json::to_writer(&mut self.buffer, &json::to_json(change))?)
             }
         }
     }

@@ -101,7 +101,9 @@ fn message_json(mut message: DynamicMessage) -> Value {
             (_, name) => name,
         };
         match value {
-            Value::Object(fields) if style == FieldStyle::Flattened => object.extend(fields),
+            Value::Object(mut fields) if style == FieldStyle::Flattened => {
+                object.append(&mut fields)
+            }
             value => drop(object.insert(name.to_owned(), value)),
         }
     }
