@@ -7,10 +7,6 @@ pub(crate) use super::{
 use super::{Error, View};
 use crate::engine::Engine;
 
-pub(super) mod machine {
-    pub(in crate::daemon) use crate::daemon::write::{Requester, StateMachine};
-}
-
 impl Daemon {
     pub async fn read<T: Send + 'static>(
         &self,

@@ -6,7 +6,7 @@ use std::thread;
 use std::time::Duration;
 
 use super::nats::{Checkpoint, LogError, Node};
-use crate::daemon::database::SharedState;
+use crate::daemon::write::SharedState;
 use crate::store::{Place, Snapshot, SpoolSpace, StoreError};
 
 const INTERVAL: Duration = Duration::from_secs(1);

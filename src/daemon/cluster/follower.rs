@@ -7,8 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::nats::{Entry, EntryQueue, LogError, Postcondition};
 use super::{Membership, joining};
-use crate::daemon::database::SharedState;
-use crate::daemon::write::{CommitError, JobSender, StateMachine, WriterExit};
+use crate::daemon::write::{CommitError, JobSender, SharedState, StateMachine, WriterExit};
 use crate::store::{Operation, Place};
 
 const PAUSE_BETWEEN_TRIES_TO_JOIN: Duration = Duration::from_millis(200);

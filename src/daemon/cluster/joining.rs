@@ -2,8 +2,7 @@
 
 use super::Membership;
 use super::nats::{Checkpoint, LogError};
-use crate::daemon::database::SharedState;
-use crate::daemon::write::StateMachine;
+use crate::daemon::write::{SharedState, StateMachine};
 use crate::store::{Batch, Digest, Head, Place, Settings, State};
 
 const HOW_TO_JOIN: &str = "To join, start without the file; to keep it, use another --cluster-name";

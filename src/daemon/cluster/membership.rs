@@ -8,7 +8,7 @@ use tokio::sync::watch;
 use super::checkpoints::Checkpoints;
 use super::nats::{Heartbeat, LogError, Node};
 use crate::daemon::Error;
-use crate::daemon::database::SharedState;
+use crate::daemon::write::SharedState;
 
 /// How long a read waits for the node to catch up. A read waits equally long for a tick.
 const LONGEST_CATCHING_UP: Duration = Duration::from_secs(30);

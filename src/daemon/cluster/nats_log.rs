@@ -7,9 +7,8 @@ use std::time::{Duration, Instant};
 use super::Membership;
 use super::follower::{Follower, place_of};
 use super::nats::{AppendOutcome, EntryHeader, LogError, Node};
-use crate::daemon::database::SharedState;
 use crate::daemon::write::{
-    CommitError, CommitLog, Committed, JobSender, StateMachine, WriterExit,
+    CommitError, CommitLog, Committed, JobSender, SharedState, StateMachine, WriterExit,
 };
 use crate::daemon::{Error, Reason};
 use crate::store::{Operation, StoreError};

@@ -7,9 +7,9 @@ use prometheus_client::encoding::text;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
 
-use super::metrics::Metrics;
-use super::{Database, Phase};
-use crate::daemon::{Membership, memory};
+use super::Database;
+use crate::daemon::metrics::Metrics;
+use crate::daemon::{Membership, Phase, memory};
 
 impl Database {
     /// Every metric in the OpenMetrics text format. `database` is the path of the daemon's file.

@@ -6,19 +6,17 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::{Semaphore, oneshot, watch};
 
-use super::config::Config;
-use super::metrics::Metrics;
 use super::resources::SharedResources;
-use super::shared::{Phase, SharedState};
 use crate::daemon::cluster::{Membership, NatsLog, Node};
-use crate::daemon::ingest::files::FileChanges;
+use crate::daemon::metrics::Metrics;
 use crate::daemon::read::{
     ReadExecutor, ReadSession, ResolvedView, SpoolQuota, Subscription, View, WatchStart,
 };
 use crate::daemon::write::{
-    ForgetBefore, Job, JobSender, LocalLog, StateMachine, Write, job_queue, spawn_writer,
+    FileChanges, ForgetBefore, Job, JobSender, LocalLog, SharedState, StateMachine, Write,
+    job_queue, spawn_writer,
 };
-use crate::daemon::{Commit, Error, Reason};
+use crate::daemon::{Commit, Config, Error, Phase, Reason};
 use crate::engine::{Engine, Transaction};
 use crate::store::{Snapshot, Store, StoreError};
 use crate::theory::{Diagnostic, Pattern, Signature};

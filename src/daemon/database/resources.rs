@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::config::Config;
-use super::metrics::Metrics;
+use crate::daemon::metrics::Metrics;
 use crate::daemon::read::SpoolQuota;
-use crate::daemon::{Error, Reason};
+use crate::daemon::{Config, Error, Reason};
 
 /// Permits, disk space and metrics. Databases that are opened with the same value count against the
 /// same limits, and databases with separate values do not affect each other.

@@ -3,11 +3,9 @@
 //! - `folder` follows the folder and reports the files that have changed.
 //! - `sink` parses those files on the follower's thread and sends the result to the writer.
 //! - `tables` keeps the folder's tables, and finds those that must be read again.
-//! - `files` runs on the writer and applies as many of the files as the engine accepts.
 //!
 //! What a file means is decided in [`crate::sources`], which the offline commands use too.
 
-pub(super) mod files;
 pub(crate) mod folder;
 mod sink;
 mod tables;

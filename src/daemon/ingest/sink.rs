@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::files::{ChangedFile, FileChanges, NewContent, log_errors};
 use super::folder::{FileState, FolderSink};
 use super::tables::{PendingStatements, WatchedTables};
 use crate::daemon::error::abridged;
+use crate::daemon::write::{ChangedFile, FileChanges, NewContent, log_errors};
 use crate::daemon::{Daemon, Membership};
 use crate::sources::{self, SourceOrigin, TablePlan, TableStatements};
 use crate::store::{Digest, Snapshot, Source, StoreError};

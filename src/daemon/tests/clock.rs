@@ -143,7 +143,7 @@ fn each_large_step_of_the_system_clock_is_logged_once() {
     let ((config, set), log) = (system_clock!(), tempfile::NamedTempFile::new().unwrap());
     let logger = tracing_subscriber::fmt().with_ansi(false).with_writer(log.reopen().unwrap());
     tracing::subscriber::with_default(logger.finish(), || {
-        let clock = crate::daemon::database::clock::Clock::new(config.system_time, Some(61_000));
+        let clock = crate::daemon::clock::Clock::new(config.system_time, Some(61_000));
         let times = [2000, 3_602_500, 3_602_500, 2000, 2000].map(|time| {
             set(time);
             clock.now()

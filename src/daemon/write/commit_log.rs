@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::error::{CommitError, WriterExit};
 use super::machine::StateMachine;
-use crate::daemon::database::SharedState;
+use super::shared::SharedState;
 
 /// How far a successful commit got. In both cases the writes are durable and can be acknowledged.
 pub(crate) enum Committed {

@@ -9,9 +9,9 @@ use std::time::Instant;
 use tokio::sync::oneshot;
 
 use super::error::WriterExit;
+use super::files::FileChanges;
 use super::machine::StateMachine;
 use super::request::{ForgetBefore, Write};
-use crate::daemon::ingest::files::FileChanges;
 use crate::daemon::{Commit, Error, Reason};
 
 pub(super) type Reply<T> = oneshot::Sender<Result<T, Error>>;

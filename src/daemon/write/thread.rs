@@ -6,8 +6,8 @@ use std::{io, thread};
 use super::commit_log::CommitLog;
 use super::error::WriterExit;
 use super::queue::JobQueue;
+use super::shared::{Phase, SharedState};
 use super::writer::{Step, Writer};
-use crate::daemon::database::{Phase, SharedState};
 use crate::daemon::memory;
 use crate::store::StoreError;
 

@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use super::commit_log::{CommitLog, Committed};
 use super::error::{CommitError, WriterExit};
+use super::files::Files;
 use super::machine::{Requester, StateMachine};
 use super::queue::{Job, JobQueue, Reply};
 use super::request::{ForgetBefore, Write};
-use crate::daemon::database::{Phase, SharedState};
-use crate::daemon::ingest::files::Files;
+use super::shared::{Phase, SharedState};
 use crate::daemon::{Commit, Error, memory};
 
 /// A rebuild that frees memory waits this long for more removals, so that one rebuild is enough.

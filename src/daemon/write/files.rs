@@ -8,9 +8,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::daemon::machine::{Requester, StateMachine};
+use super::machine::{Requester, StateMachine};
+use super::request::{ParsedTheory, Write};
 use crate::daemon::memory::NO_ROOM;
-use crate::daemon::{Error, ParsedTheory, Reason, Write};
+use crate::daemon::{Error, Reason};
 use crate::sources::{self, SourceOrigin};
 use crate::store::Version;
 use crate::syntax::ParseOptions;

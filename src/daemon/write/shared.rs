@@ -5,10 +5,11 @@ use std::time::Instant;
 
 use tokio::sync::watch;
 
-use super::clock::Clock;
-use super::config::Config;
-use super::metrics::Metrics;
-use crate::daemon::write::{StateMachine, WriterExit};
+use super::error::WriterExit;
+use super::machine::StateMachine;
+use crate::daemon::clock::Clock;
+use crate::daemon::config::Config;
+use crate::daemon::metrics::Metrics;
 use crate::store::{Batch, Snapshot, Store, StoreError};
 
 /// The phases of a database. A database only ever moves down this list.
@@ -69,7 +70,7 @@ impl SharedState {
         &self.metrics
     }
 
-    pub(super) fn store(&self) -> MutexGuard<'_, Option<Store>> {
+    pub fn store(&self) -> MutexGuard<'_, Option<Store>> {
         self.store.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
