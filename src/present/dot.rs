@@ -73,7 +73,7 @@ fn write_step(
     lines.extend(words::description(rule));
     lines.extend(words::bindings(step));
     for finding in &step.findings {
-        if !words::is_just_its_node(explanation, finding) {
+        if !words::is_same_as_node(explanation, finding) {
             let mark = if finding.kind.stops() { "✗ " } else { "" };
             lines.push(format!("{mark}{}", words::finding(finding)));
         }

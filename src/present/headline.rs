@@ -89,8 +89,7 @@ fn obstacle(explanation: &Explanation) -> String {
             );
         };
         let leads_on = words::is_overruled_match(finding)
-            || finding.kind == FindingKind::Missing
-                && words::is_just_its_node(explanation, finding);
+            || finding.kind == FindingKind::Missing && words::is_same_as_node(explanation, finding);
         match finding.nodes.first().filter(|&&next| leads_on && !seen[next]) {
             Some(&next) => at = next,
             None => {

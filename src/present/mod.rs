@@ -4,7 +4,6 @@ pub(crate) mod dot;
 mod headline;
 pub(crate) mod picture;
 pub(crate) mod time;
-mod times;
 pub(crate) mod tree;
 pub(crate) mod words;
 

@@ -1,13 +1,14 @@
 //! Prints an explanation as a tree. A literal is spelled out once, and a deep branch goes on at the
 //! left margin.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::io::{self, Write};
+use std::ops::Range;
 
 use super::headline::headline;
-use super::{times, words};
+use super::{time, words};
 use crate::engine::explain::{Explanation, Finding, FindingKind, Node, Step};
-use crate::theory::Printable;
+use crate::theory::{Number, Printable, Term};
 
 /// How many levels a tree is indented at most before its next literal starts a new one.
 const DEEPEST: usize = 14;
@@ -47,7 +48,7 @@ pub(crate) fn write(out: &mut impl Write, explanation: &Explanation) -> io::Resu
         tree.shown[root] = Shown::Never;
         tree.write_from(out, root)?;
     }
-    times::legend(explanation).try_for_each(|line| writeln!(out, "{line}"))
+    time_legend(explanation).try_for_each(|line| writeln!(out, "{line}"))
 }
 
 impl<'a> Tree<'a> {
@@ -88,7 +89,7 @@ impl<'a> Tree<'a> {
 
     fn open_finding(&mut self, finding: &Finding, depth: usize) -> (Vec<String>, Vec<Branch<'a>>) {
         use FindingKind::{Arithmetic, Circular, False, Holds, Missing, Total};
-        let is_plain = words::is_just_its_node(self.explanation, finding);
+        let is_plain = words::is_same_as_node(self.explanation, finding);
         let (node, literal) = match (&finding.nodes[..], finding.kind) {
             (&[node], kind)
                 if is_plain || !matches!(kind, Missing | Circular | Total | Arithmetic | False) =>
@@ -139,9 +140,9 @@ impl<'a> Tree<'a> {
             .map(|step| self.rule(step, vec![words::effect(explanation, node, step).to_owned()]));
         let attacks = node.attacks.iter().map(|attack| {
             let mut lines = words::outcome(explanation, node, attack);
-            let deed =
+            let action =
                 attack.value.as_ref().map_or("attacks it".to_owned(), |it| format!("gives {it}"));
-            lines[0] = format!("{deed} and {}", lines[0]);
+            lines[0] = format!("{action} and {}", lines[0]);
             self.rule(&attack.step, lines)
         });
         let cut = node.cut.then(|| Branch::Line("… cut here: there is more".to_owned()));
@@ -155,4 +156,28 @@ impl<'a> Tree<'a> {
         lines.extend(words::bindings(step).map(|bindings| format!("with {bindings}")));
         Branch::Rule(lines, step)
     }
+}
+
+/// Nothing marks an Integer as a time. These are the milliseconds from 2001 to 2100.
+const LIKELY_TIMES: Range<i64> = 978_307_200_000..4_102_444_800_000;
+const MOST_TIME_LINES: usize = 20;
+
+/// A line for each bound of a window, and for each Integer that looks like a time.
+fn time_legend(explanation: &Explanation) -> impl Iterator<Item = String> {
+    let mut times = BTreeSet::new();
+    for node in &explanation.nodes {
+        let bounds = node.literal.window.iter().flat_map(|it| [it.start, it.end]);
+        times.extend(bounds.filter(|&bound| (LIKELY_TIMES.start / 10..i64::MAX).contains(&bound)));
+        let steps = node.steps.iter().chain(node.attacks.iter().map(|it| &it.step));
+        for term in steps.flat_map(|it| &it.bindings).map(|it| &it.1).chain(&node.literal.arguments)
+        {
+            if let Term::Number(Number::Integer(value)) = term {
+                times.extend(LIKELY_TIMES.contains(value).then_some(value));
+            }
+        }
+    }
+    times
+        .into_iter()
+        .take(MOST_TIME_LINES)
+        .map(|it| format!("as a time, {it} is {}", time::text(it)))
 }

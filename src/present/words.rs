@@ -152,7 +152,7 @@ pub(super) fn finding(Finding { kind, text, detail, nodes }: &Finding) -> String
 }
 
 /// Whether a finding is about exactly the literal of its one node, which then says it all.
-pub(super) fn is_just_its_node(explanation: &Explanation, finding: &Finding) -> bool {
+pub(super) fn is_same_as_node(explanation: &Explanation, finding: &Finding) -> bool {
     let [node] = finding.nodes[..] else { return false };
     let literal = &explanation.nodes[node].literal;
     // A premise writes `(not (p a))` as `(~p a)`.

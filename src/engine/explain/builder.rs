@@ -2,10 +2,11 @@
 
 use hashbrown::HashMap;
 
-use super::data::{Explanation, Finding, FindingKind, Node, Options, Origin, Rule, Step};
-use super::wording::{names, shortened};
+use super::data::{Explanation, Finding, FindingKind, Node, Options, Origin, Outcome, Rule, Step};
+use super::printer::{names, shortened};
+use crate::engine::collections::Components;
 use crate::engine::model::{AtomId, Class, RuleId};
-use crate::engine::read::{Flow, Halt, Query, View};
+use crate::engine::read::{EngineView, RuleEvaluator, SearchResult, SearchStop};
 use crate::syntax::rule_text;
 use crate::theory::{self, Literal, Term, Theory, Verdict};
 
@@ -15,7 +16,7 @@ const PART_BYTES: usize = 64;
 const WORK_PER_STEP: u64 = 4;
 
 pub(super) struct Builder<'a> {
-    query: Query<'a>,
+    evaluator: RuleEvaluator<'a>,
     max_literals: usize,
     bytes_left: usize,
     explanation: Explanation,
@@ -27,9 +28,9 @@ pub(super) struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(view: View<'a>, literal: &Literal, options: Options) -> Self {
+    pub fn new(view: EngineView<'a>, literal: &Literal, options: Options) -> Self {
         let mut builder = Self {
-            query: Query::new(view),
+            evaluator: RuleEvaluator::new(view),
             max_literals: options.max_literals,
             bytes_left: options.max_bytes,
             explanation: Explanation::default(),
@@ -37,17 +38,17 @@ impl<'a> Builder<'a> {
             nodes: HashMap::new(),
             rules: HashMap::new(),
         };
-        builder.query.meter().allow(options.max_work / WORK_PER_STEP);
+        builder.evaluator.meter().allow(options.max_work / WORK_PER_STEP);
         builder.add_node(literal.clone(), None);
         builder
     }
 
-    pub fn view(&self) -> View<'a> {
-        self.query.view()
+    pub fn view(&self) -> EngineView<'a> {
+        self.evaluator.view()
     }
 
-    pub fn query(&mut self) -> &mut Query<'a> {
-        &mut self.query
+    pub fn evaluator(&mut self) -> &mut RuleEvaluator<'a> {
+        &mut self.evaluator
     }
 
     /// Goes on to the next node, and says whether that is the one asked about.
@@ -63,6 +64,7 @@ impl<'a> Builder<'a> {
 
     pub fn finish(mut self) -> Explanation {
         self.explanation.nodes[self.visited..].iter_mut().for_each(|node| node.cut = true);
+        mark_loops(&mut self.explanation.nodes);
         self.explanation
     }
 
@@ -71,18 +73,18 @@ impl<'a> Builder<'a> {
         &mut self.explanation.nodes[self.visited - 1]
     }
 
-    pub fn spend(&mut self, steps: usize) -> Flow {
-        Ok(self.query.meter().spend(steps as u64)?)
+    pub fn spend(&mut self, steps: usize) -> SearchResult {
+        Ok(self.evaluator.meter().spend(steps as u64)?)
     }
 
     /// Lets a search have one of so many `parts` of the work that is left, so that none starves
     /// the others.
     pub fn share_work<T>(&mut self, parts: u64, search: impl FnOnce(&mut Self) -> T) -> T {
-        let left = self.query.meter().steps_left();
-        self.query.meter().allow(left / parts);
+        let left = self.evaluator.meter().steps_left();
+        self.evaluator.meter().allow(left / parts);
         let outcome = search(self);
-        let unspent = self.query.meter().steps_left();
-        self.query.meter().allow(left - left / parts + unspent);
+        let unspent = self.evaluator.meter().steps_left();
+        self.evaluator.meter().allow(left - left / parts + unspent);
         outcome
     }
 
@@ -91,14 +93,14 @@ impl<'a> Builder<'a> {
     }
 
     /// Makes room for one part with texts of this length.
-    pub fn reserve(&mut self, length: usize) -> Flow {
+    pub fn reserve(&mut self, length: usize) -> SearchResult {
         let left = self.bytes_left.checked_sub(PART_BYTES + length);
         self.bytes_left = left.unwrap_or(0);
-        left.map(drop).ok_or(Halt::Cut)
+        left.map(drop).ok_or(SearchStop::LimitReached)
     }
 
     /// A literal is sent both as text and in parts.
-    fn reserve_literal(&mut self, literal: &Literal) -> Flow {
+    fn reserve_literal(&mut self, literal: &Literal) -> SearchResult {
         let parts = literal.predicate.len() + literal.arguments.iter().map(size).sum::<usize>();
         self.reserve(literal.to_string().len() + parts)
     }
@@ -121,7 +123,11 @@ impl<'a> Builder<'a> {
     }
 
     /// The index of a literal's node. A new one is explained in its turn.
-    pub fn link_literal(&mut self, literal: Literal, potential: Option<Verdict>) -> Flow<usize> {
+    pub fn link_literal(
+        &mut self,
+        literal: Literal,
+        potential: Option<Verdict>,
+    ) -> SearchResult<usize> {
         let key = (literal, potential.is_some());
         if let Some(&index) = self.nodes.get(&key) {
             return Ok(index);
@@ -131,7 +137,7 @@ impl<'a> Builder<'a> {
     }
 
     /// As [`Builder::link_literal`], for the atom of a literal or of its potential.
-    pub fn link(&mut self, atom: AtomId) -> Flow<usize> {
+    pub fn link(&mut self, atom: AtomId) -> SearchResult<usize> {
         let (view, model) = (self.view(), self.view().model());
         let (literal, class) =
             (view.literal(atom), model.catalog().predicate(model.relation(atom)).class());
@@ -148,15 +154,15 @@ impl<'a> Builder<'a> {
         text: String,
         detail: Option<String>,
         atoms: impl IntoIterator<Item = AtomId>,
-    ) -> Flow<Finding> {
+    ) -> SearchResult<Finding> {
         let (text, detail) = (shortened(text), detail.map(shortened));
         self.reserve(text.len() + detail.as_ref().map_or(0, String::len))?;
-        let nodes = atoms.into_iter().map(|atom| self.link(atom)).collect::<Flow<_>>()?;
+        let nodes = atoms.into_iter().map(|atom| self.link(atom)).collect::<SearchResult<_>>()?;
         Ok(Finding { kind, text, detail, nodes })
     }
 
     /// A step that has no findings yet.
-    pub fn step(&mut self, id: RuleId, values: &[Option<Term>]) -> Flow<Step> {
+    pub fn step(&mut self, id: RuleId, values: &[Option<Term>]) -> SearchResult<Step> {
         let pairs = self.view().rule(id).variables.iter().zip(values);
         let bound = pairs.filter_map(|(name, value)| Some((name, value.as_ref()?)));
         self.reserve(bound.clone().map(|(name, value)| name.len() + size(value)).sum())?;
@@ -164,7 +170,7 @@ impl<'a> Builder<'a> {
         Ok(Step { rule: self.cite(id)?, bindings, findings: Vec::new() })
     }
 
-    fn cite(&mut self, id: RuleId) -> Flow<usize> {
+    fn cite(&mut self, id: RuleId) -> SearchResult<usize> {
         if let Some(&index) = self.rules.get(&id) {
             return Ok(index);
         }
@@ -186,7 +192,7 @@ impl<'a> Builder<'a> {
         self.node().steps.iter().position(|step| step.rule == rule)
     }
 
-    pub fn origin(&mut self, theory: &Theory, origin: theory::Origin) -> Flow<Origin> {
+    pub fn origin(&mut self, theory: &Theory, origin: theory::Origin) -> SearchResult<Origin> {
         let claimant = origin.claimant.map(|index| theory.claimants[index as usize].as_str());
         self.reserve(theory.name.len() + claimant.map_or(0, str::len))?;
         Ok(Origin {
@@ -203,5 +209,37 @@ fn size(term: &Term) -> usize {
     match term {
         Term::Symbol(symbol) => 24 + symbol.len(),
         Term::Number(_) | Term::Null(_) => 56,
+    }
+}
+
+/// Marks the undecided literals that hang on each other, and the missing premises that do.
+fn mark_loops(nodes: &mut [Node]) {
+    let is_undecided = |node: &Node| node.standing() == Verdict::Undecided;
+    let mut edges = Vec::new();
+    for (from, node) in (0..).zip(&*nodes) {
+        let attacks = node.attacks.iter().filter(|it| it.outcome != Outcome::Beaten);
+        let steps = node.steps.iter().chain(attacks.map(|attack| &attack.step));
+        for finding in steps.flat_map(|step| &step.findings) {
+            let depends_on = |to: &&usize| {
+                finding.kind == FindingKind::Missing
+                    || is_undecided(node) && is_undecided(&nodes[**to])
+            };
+            edges.extend(finding.nodes.iter().filter(depends_on).map(|&to| (from, to as u32)));
+        }
+    }
+    let components = Components::of(nodes.len(), edges.iter().copied());
+    let are_mutual =
+        |one: usize, other: usize| components.number(one as u32) == components.number(other as u32);
+    for (from, to) in edges {
+        let (from, to) = (from as usize, to as usize);
+        nodes[from].in_loop |= are_mutual(from, to) && is_undecided(&nodes[from]);
+    }
+    for (from, node) in nodes.iter_mut().enumerate() {
+        for finding in node.steps.iter_mut().flat_map(|step| &mut step.findings) {
+            let returns = finding.nodes.iter().any(|&to| are_mutual(from, to));
+            if finding.kind == FindingKind::Missing && returns {
+                finding.kind = FindingKind::Circular;
+            }
+        }
     }
 }

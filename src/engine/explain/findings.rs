@@ -4,10 +4,13 @@ use std::ops::ControlFlow;
 
 use super::builder::Builder;
 use super::data::{Finding, FindingKind, Step};
-use super::wording::Wording;
+use super::printer::RulePrinter;
 use crate::engine::model::{AtomId, Level};
-use crate::engine::read::{Bindings, Evidence, Flow, Halt, Judgement, Subject, Support, literal};
-use crate::theory::{Accumulator, Aggregate, Atom, Expression, Premise, Term};
+use crate::engine::read::{
+    Bindings, Evidence, PremiseCheck, RuleContext, SearchResult, SearchStop, SupportingInstance,
+    literal, positive_atom,
+};
+use crate::theory::{Accumulator, Aggregate, Atom, Expression, Premise};
 
 /// How many unproved matches of a missing premise are explained.
 const NEAR_MISSES: usize = 3;
@@ -17,16 +20,16 @@ const ROWS_SHOWN: usize = 10;
 /// The step for an instance that is undecided or better. It may be cut short.
 pub(super) fn step(
     builder: &mut Builder<'_>,
-    subject: Subject<'_>,
-    support: &Support,
-) -> Flow<Step> {
-    let values = support.bindings.terms(builder.query().terms());
-    let mut step = builder.step(subject.id, &values)?;
+    context: RuleContext<'_>,
+    support: &SupportingInstance,
+) -> SearchResult<Step> {
+    let values = support.bindings.terms(builder.evaluator().terms());
+    let mut step = builder.step(context.id, &values)?;
     let outcome = add_met(
         builder,
-        subject,
-        &subject.rule.body,
-        (&support.bindings, &support.judgements),
+        context,
+        &context.rule.body,
+        (&support.bindings, &support.checks),
         &mut step.findings,
     );
     builder.node().cut |= outcome.is_err();
@@ -35,46 +38,65 @@ pub(super) fn step(
 
 fn add_met(
     builder: &mut Builder<'_>,
-    subject: Subject<'_>,
+    context: RuleContext<'_>,
     premises: &[Premise],
-    (bindings, judgements): (&Bindings, &[Judgement]),
+    (bindings, checks): (&Bindings, &[PremiseCheck]),
     findings: &mut Vec<Finding>,
-) -> Flow {
-    let wording = Wording::new(subject.rule, &bindings.terms(builder.query().terms()));
-    for (premise, judgement) in premises.iter().zip(judgements) {
-        let (kind, detail, atoms) = match (premise, &judgement.evidence) {
+) -> SearchResult {
+    let printer = RulePrinter::new(context.rule, &bindings.terms(builder.evaluator().terms()));
+    for (premise, check) in premises.iter().zip(checks) {
+        let (kind, detail, atoms) = match (premise, &check.evidence) {
             (Premise::Or(cases), Evidence::Nested(Some((case, inner, parts)))) => {
-                add_met(builder, subject, &cases[*case], (inner, parts), findings)?;
+                add_met(builder, context, &cases[*case], (inner, parts), findings)?;
                 continue;
             }
-            (Premise::Aggregate(aggregate), Evidence::Total(total)) => {
-                let (rows, atoms) = rows(builder, subject, aggregate, bindings)?;
-                (FindingKind::Total, Some(format!("{total}, of {rows}")), atoms)
+            (Premise::Aggregate(aggregate), Evidence::Total(aggregate_value)) => {
+                let (rows, atoms) = rows(builder, context, aggregate, bindings)?;
+                (FindingKind::Total, Some(format!("{aggregate_value}, of {rows}")), atoms)
             }
             (Premise::Holds(_), Evidence::Literal(atom)) => {
                 (FindingKind::Holds, None, Vec::from_iter(*atom))
             }
-            (_, Evidence::Denied(atom)) => (FindingKind::Denied, None, vec![*atom]),
-            (_, Evidence::Literal(_) | Evidence::Nested(_)) => {
+            (Premise::UnlessOrDenied(_), Evidence::Denied(atom)) => {
+                (FindingKind::Denied, None, vec![*atom])
+            }
+            (Premise::Unless(_) | Premise::UnlessOrDenied(_) | Premise::UnlessAll(_), _) => {
                 let model = builder.view().model();
-                let mut atoms = literals(premise, judgement);
+                let mut atoms = literals(premise, check);
                 atoms.retain(|&atom| model.level(atom) == Level::Undecided);
                 (FindingKind::Absent, None, atoms)
             }
-            _ => (FindingKind::True, None, Vec::new()),
+            (
+                Premise::Bind(..) | Premise::Compare(..) | Premise::Test(_) | Premise::Clock(_),
+                _,
+            ) => (FindingKind::True, None, Vec::new()),
+            // These premises have other evidence only when they are not met.
+            (Premise::Holds(_) | Premise::Or(_) | Premise::Aggregate(_), _) => continue,
         };
-        findings.push(builder.finding(kind, wording.premise(premise), detail, atoms)?);
+        findings.push(builder.finding(kind, printer.premise(premise), detail, atoms)?);
     }
     Ok(())
 }
 
 /// Every literal that a judgement rests on, at any depth.
-fn literals(premise: &Premise, judgement: &Judgement) -> Vec<AtomId> {
-    let (body, parts) = match (premise, &judgement.evidence) {
+fn literals(premise: &Premise, check: &PremiseCheck) -> Vec<AtomId> {
+    let (body, parts) = match (premise, &check.evidence) {
         (_, Evidence::Literal(Some(atom)) | Evidence::Denied(atom)) => return vec![*atom],
         (Premise::Or(cases), Evidence::Nested(Some((case, _, parts)))) => (&cases[*case], parts),
         (Premise::UnlessAll(body), Evidence::Nested(Some((_, _, parts)))) => (body, parts),
-        _ => return Vec::new(),
+        (
+            Premise::Holds(_)
+            | Premise::Unless(_)
+            | Premise::UnlessOrDenied(_)
+            | Premise::Bind(..)
+            | Premise::Compare(..)
+            | Premise::Test(_)
+            | Premise::Clock(_)
+            | Premise::Or(_)
+            | Premise::UnlessAll(_)
+            | Premise::Aggregate(_),
+            _,
+        ) => return Vec::new(),
     };
     body.iter().zip(parts).flat_map(|(premise, part)| literals(premise, part)).collect()
 }
@@ -83,19 +105,19 @@ fn literals(premise: &Premise, judgement: &Judgement) -> Vec<AtomId> {
 /// fault or undecided say more than the others.
 fn rows(
     builder: &mut Builder<'_>,
-    subject: Subject<'_>,
+    context: RuleContext<'_>,
     aggregate: &Aggregate,
     bindings: &Bindings,
-) -> Flow<(String, Vec<AtomId>)> {
-    let (model, query) = (builder.view().model(), builder.query());
-    let rows = query.rows(subject, aggregate, bindings);
-    let Some((aggregator, ..)) = query.aggregator(subject, aggregate) else {
+) -> SearchResult<(String, Vec<AtomId>)> {
+    let (model, evaluator) = (builder.view().model(), builder.evaluator());
+    let rows = evaluator.rows(context, aggregate, bindings);
+    let Some((aggregator, ..)) = evaluator.aggregator(context, aggregate) else {
         return Ok(Default::default());
     };
     let (accumulator, is_undecided) =
         (Accumulator::new(aggregate), |row: &&AtomId| model.level(**row) == Level::Undecided);
     let faulty = rows.iter().find(|&&row| {
-        accumulator.fault_of(&aggregator.value_of(model.values(row), query.terms())).is_some()
+        accumulator.fault_of(&aggregator.value_of(model.values(row), evaluator.terms())).is_some()
     });
     let (mut atoms, mut is_whole) = (Vec::new(), true);
     let shown = faulty
@@ -108,42 +130,47 @@ fn rows(
             .columns
             .iter()
             .zip(model.values(row))
-            .filter(|(it, _)| it.index() < subject.rule.variables.len());
+            .filter(|(it, _)| it.index() < context.rule.variables.len());
         named
             .filter(|(_, value)| value.is_some())
-            .for_each(|(&variable, &value)| _ = start.give(variable, value));
+            .for_each(|(&variable, &value)| _ = start.bind_from_premise(variable, value));
         starts.extend((!starts.contains(&start)).then_some(start));
     }
-    let subject = Subject { is_potential: false, enough: Level::Proved, ..subject };
+    let context = RuleContext { is_potential: false, sufficient_level: Level::Proved, ..context };
     for start in &starts {
-        let outcome = query.solve(subject, &aggregate.body, start, &mut |query, found| {
-            let parts = query.judge_all(subject, &aggregate.body, found)?;
+        let outcome = evaluator.solve(context, &aggregate.body, start, &mut |evaluator, found| {
+            let parts = evaluator.check_all(context, &aggregate.body, found)?;
             for (premise, part) in aggregate
                 .body
                 .iter()
                 .zip(&parts)
-                .filter(|_| Judgement::weakest(&parts) >= Level::Undecided)
+                .filter(|_| PremiseCheck::lowest_level(&parts) >= Level::Undecided)
             {
                 let mut met = Vec::new();
-                if let Premise::Holds(atom) = premise {
-                    let _ =
-                        query.for_each_match(atom, atom.negated, false, found, &mut |_, it| {
+                if let Some(atom) = positive_atom(premise) {
+                    let _ = evaluator.for_each_match(
+                        atom,
+                        atom.negated,
+                        false,
+                        found,
+                        &mut |_, it| {
                             met.extend((model.level(it) >= Level::Undecided).then_some(it));
                             if met.len() > ROWS_SHOWN {
                                 ControlFlow::Break(())
                             } else {
                                 ControlFlow::Continue(())
                             }
-                        })?;
+                        },
+                    )?;
                 } else {
                     met = literals(premise, part);
                 }
                 met.into_iter().for_each(|it| atoms.extend((!atoms.contains(&it)).then_some(it)));
             }
-            if atoms.len() > ROWS_SHOWN { Err(Halt::Done) } else { Ok(()) }
+            if atoms.len() > ROWS_SHOWN { Err(SearchStop::Done) } else { Ok(()) }
         });
         match outcome {
-            Err(Halt::Done) => is_whole = false,
+            Err(SearchStop::Done) => is_whole = false,
             outcome => outcome?,
         }
     }
@@ -159,36 +186,50 @@ fn rows(
 /// Says why a premise is not met under these values.
 pub(super) fn obstacle(
     builder: &mut Builder<'_>,
-    subject: Subject<'_>,
+    context: RuleContext<'_>,
     premise: &Premise,
     bindings: &Bindings,
-) -> Flow<Finding> {
-    let judgement = builder.query().judge(subject, premise, bindings)?;
-    let text =
-        Wording::new(subject.rule, &bindings.terms(builder.query().terms())).premise(premise);
-    match (premise, &judgement.evidence) {
+) -> SearchResult<Finding> {
+    let check = builder.evaluator().check_premise(context, premise, bindings)?;
+    let text = RulePrinter::new(context.rule, &bindings.terms(builder.evaluator().terms()))
+        .premise(premise);
+    match (premise, &check.evidence) {
         (Premise::Aggregate(aggregate), evidence) => {
-            let (rows, atoms) = rows(builder, subject, aggregate, bindings)?;
+            let (rows, atoms) = rows(builder, context, aggregate, bindings)?;
             let (kind, detail) = match evidence {
-                Evidence::False(Some([total, held])) => {
-                    (FindingKind::False, format!("it gives {total}, of {rows}, not {held}"))
-                }
-                Evidence::Undefined(fault) => (FindingKind::Arithmetic, fault.to_string()),
+                Evidence::False(Some([aggregate_value, held])) => (
+                    FindingKind::False,
+                    format!("it gives {aggregate_value}, of {rows}, not {held}"),
+                ),
+                Evidence::Undefined(cause) => (FindingKind::Arithmetic, cause.to_string()),
                 _ => (FindingKind::False, format!("it has {rows}")),
             };
             builder.finding(kind, text, Some(detail), atoms)
         }
-        (_, Evidence::Undefined(fault)) => {
-            builder.finding(FindingKind::Arithmetic, text, Some(fault.to_string()), None)
+        (_, Evidence::Undefined(cause)) => {
+            builder.finding(FindingKind::Arithmetic, text, Some(cause.to_string()), None)
         }
         (Premise::Holds(atom), _) => missing(builder, atom, bindings, text),
-        (_, Evidence::False(sides)) => builder.finding(
-            FindingKind::False,
-            text,
-            sides.as_ref().and_then(|it| falsity(premise, it)),
-            None,
-        ),
-        _ => builder.finding(FindingKind::Present, text, None, literals(premise, &judgement)),
+        (Premise::Bind(..), Evidence::False(Some([value, held]))) => {
+            let detail = format!("it gives {value}, not {held}");
+            builder.finding(FindingKind::False, text, Some(detail), None)
+        }
+        // The text already shows both sides, unless one of them is computed.
+        (Premise::Compare(.., sides), Evidence::False(Some([left, right]))) => {
+            let is_computed = sides.iter().any(|it| matches!(it, Expression::Apply(..)));
+            let detail = is_computed.then(|| format!("it compares {left} with {right}"));
+            builder.finding(FindingKind::False, text, detail, None)
+        }
+        (Premise::Bind(..) | Premise::Compare(..) | Premise::Test(_) | Premise::Clock(_), _) => {
+            builder.finding(FindingKind::False, text, None, None)
+        }
+        (
+            Premise::Unless(_)
+            | Premise::UnlessOrDenied(_)
+            | Premise::UnlessAll(_)
+            | Premise::Or(_),
+            _,
+        ) => builder.finding(FindingKind::Present, text, None, literals(premise, &check)),
     }
 }
 
@@ -197,8 +238,8 @@ fn missing(
     atom: &Atom,
     bindings: &Bindings,
     text: String,
-) -> Flow<Finding> {
-    let (view, exact) = (builder.view(), literal(builder.query(), atom, bindings));
+) -> SearchResult<Finding> {
+    let (view, exact) = (builder.view(), literal(builder.evaluator(), atom, bindings));
     let (own, mut near) = (exact.as_ref().and_then(|literal| view.find(literal)), Vec::new());
     let was_tried = |row| {
         let has_rule = view.model().support(row) > Level::Unsupported
@@ -208,7 +249,7 @@ fn missing(
     };
     // These only add to the answer, so the node is not cut if the search for them is.
     let _ = builder.share_work(256, |builder| {
-        builder.query().for_each_match(atom, atom.negated, false, bindings, &mut |_, row| {
+        builder.evaluator().for_each_match(atom, atom.negated, false, bindings, &mut |_, row| {
             near.extend(was_tried(row).then_some(row));
             if near.len() == NEAR_MISSES {
                 ControlFlow::Break(())
@@ -221,13 +262,4 @@ fn missing(
     let mut finding = builder.finding(FindingKind::Missing, text, None, near)?;
     finding.nodes.splice(..0, exact);
     Ok(finding)
-}
-
-/// What the text of a guard that fails does not show.
-fn falsity(premise: &Premise, [left, right]: &[Term; 2]) -> Option<String> {
-    match premise {
-        Premise::Compare(.., sides) => (sides.iter().any(|it| matches!(it, Expression::Apply(..))))
-            .then(|| format!("it compares {left} with {right}")),
-        _ => Some(format!("it gives {left}, not {right}")),
-    }
 }

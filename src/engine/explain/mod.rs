@@ -2,43 +2,43 @@
 
 // No instance is stored, so both what holds (`proof`, `contest`) and what does not (`why_not`) are
 // found by running rules again for the one literal.
-mod asked;
+mod attacks;
 mod builder;
-mod contest;
 mod data;
 mod findings;
-mod loops;
-mod order;
+mod premise_order;
+mod printer;
 mod proof;
 mod why_not;
-mod wording;
 
 pub use data::{
     Attack, Explanation, Finding, FindingKind, Node, Options, Origin, Outcome, Priority, Rule, Step,
 };
 
-pub(crate) use asked::Asked;
-pub(super) use order::search_orders;
+pub(crate) use data::ExplainTarget;
+pub(super) use premise_order::search_orders;
 
-use super::read::{View, matches};
+use super::read::{EngineView, matches};
 use crate::theory::{Atom, Verdict};
 
 /// `is_derived` orders the search through premises, where the engine's own rules are not to.
 pub(super) fn explain(
-    view: View<'_>,
-    asked: &Asked,
+    view: EngineView<'_>,
+    asked: &ExplainTarget,
     options: Options,
     is_derived: Option<&dyn Fn(&Atom) -> bool>,
 ) -> Explanation {
     let (literal, unmatched) = match asked {
-        Asked::Literal(literal) => (literal.clone(), None),
-        Asked::Pattern(pattern) => {
+        ExplainTarget::Literal(literal) => (literal.clone(), None),
+        ExplainTarget::Pattern(pattern) => {
             let best = matches(view, pattern).into_iter().min_by_key(|it| !it.1.is_proved());
-            best.map_or_else(|| (asked::placeholder(pattern), Some(pattern)), |it| (it.0, None))
+            best.map_or_else(|| (data::placeholder(pattern), Some(pattern)), |it| (it.0, None))
         }
     };
-    let (mut builder, heads) =
-        (builder::Builder::new(view, &literal, options), why_not::Heads::new(view, is_derived));
+    let (mut builder, heads) = (
+        builder::Builder::new(view, &literal, options),
+        why_not::RulesByHead::new(view, is_derived),
+    );
     if let Some(pattern) = unmatched
         && builder.next_node().is_some()
     {
@@ -57,7 +57,8 @@ pub(super) fn explain(
         };
         builder.node().cut |= outcome.is_err();
     }
-    let mut explanation = builder.finish();
-    loops::mark(&mut explanation.nodes);
-    explanation
+    builder.finish()
 }
+
+// Temporary aliases.
+pub(crate) use ExplainTarget as Asked;

@@ -6,45 +6,46 @@ use std::cell::OnceCell;
 
 use hashbrown::HashMap;
 
+use super::attacks::add_attacks;
 use super::builder::Builder;
-use super::contest::add_attacks;
 use super::data::{Finding, FindingKind};
 use super::findings;
-use super::order::{open_order, order};
-use super::wording::Wording;
+use super::premise_order::{order, pattern_order};
+use super::printer::RulePrinter;
 use crate::engine::maintain::{candidacy, rivals, supporters};
 use crate::engine::model::{AtomId, Level, RuleId, Terms, Value, encode};
 use crate::engine::program::Form;
 use crate::engine::read::{
-    Bindings, Flow, Halt, Judgement, Query, Subject, View, aims, find_support, literal,
+    Bindings, EngineView, PremiseCheck, RuleContext, RuleEvaluator, SearchResult, SearchStop,
+    find_support, head_equations, literal, positive_atom,
 };
 use crate::theory::{Atom, Expression, Literal, Pattern, PatternTerm, Premise, RuleKind, Symbol};
 
 /// A head's name, arity, sign and whether it has a window.
-type Shape<'a> = (&'a Symbol, usize, bool, bool);
+type HeadKey<'a> = (&'a Symbol, usize, bool, bool);
 
 /// The rules that are no ground clause, by their heads. Built when first asked.
-pub(super) struct Heads<'a>(
-    View<'a>,
-    OnceCell<HashMap<Shape<'a>, Vec<RuleId>>>,
-    Option<&'a dyn Fn(&Atom) -> bool>,
-);
+pub(super) struct RulesByHead<'a> {
+    view: EngineView<'a>,
+    rules: OnceCell<HashMap<HeadKey<'a>, Vec<RuleId>>>,
+    is_derived: Option<&'a dyn Fn(&Atom) -> bool>,
+}
 
-impl<'a> Heads<'a> {
-    pub fn new(view: View<'a>, is_derived: Option<&'a dyn Fn(&Atom) -> bool>) -> Self {
-        Self(view, OnceCell::new(), is_derived)
+impl<'a> RulesByHead<'a> {
+    pub fn new(view: EngineView<'a>, is_derived: Option<&'a dyn Fn(&Atom) -> bool>) -> Self {
+        Self { view, rules: OnceCell::new(), is_derived }
     }
 
     fn is_derived(&self, it: &Atom) -> bool {
-        let shape = (&it.predicate, it.arity(), it.negated, it.windowed);
-        self.2.map_or_else(|| !self.rules_for(shape).is_empty(), |is_derived| is_derived(it))
+        let key = (&it.predicate, it.arity(), it.negated, it.windowed);
+        self.is_derived.map_or_else(|| !self.rules_for(key).is_empty(), |is_derived| is_derived(it))
     }
 
-    fn rules_for(&self, shape: Shape<'_>) -> Vec<RuleId> {
-        let program = self.0.program();
-        let heads: &HashMap<Shape<'_>, _> = self.1.get_or_init(|| {
+    fn rules_for(&self, key: HeadKey<'_>) -> Vec<RuleId> {
+        let program = self.view.program();
+        let heads: &HashMap<HeadKey<'_>, _> = self.rules.get_or_init(|| {
             let mut heads = HashMap::<_, Vec<_>>::new();
-            for (id, _, rule) in self.0.rules() {
+            for (id, _, rule) in self.view.rules() {
                 let last =
                     program.clauses_of(id).last().map(|&clause| program.clause(clause).form());
                 if let Some(head) =
@@ -58,11 +59,15 @@ impl<'a> Heads<'a> {
             }
             heads
         });
-        heads.get(&shape).cloned().unwrap_or_default()
+        heads.get(&key).cloned().unwrap_or_default()
     }
 }
 
-pub(super) fn explain(builder: &mut Builder<'_>, heads: &Heads<'_>, literal: &Literal) -> Flow {
+pub(super) fn explain(
+    builder: &mut Builder<'_>,
+    heads: &RulesByHead<'_>,
+    literal: &Literal,
+) -> SearchResult {
     let (view, atom) = (builder.view(), builder.view().find(literal));
     let applying = atom.map_or(Ok(Vec::new()), |atom| explain_defeat(builder, literal, atom))?;
     let mut rules = heads.rules_for((
@@ -79,14 +84,18 @@ pub(super) fn explain(builder: &mut Builder<'_>, heads: &Heads<'_>, literal: &Li
     rules.extend(in_force);
     builder.spend(rules.len())?;
     rules.retain(|rule| applying.binary_search(rule).is_err());
-    rules.sort_by_cached_key(|&rule| (view.place(rule), rule));
+    rules.sort_by_cached_key(|&rule| (view.location(rule), rule));
     rules.dedup();
-    let columns = encode(literal, builder.query().terms());
+    let columns = encode(literal, builder.evaluator().terms());
     rules.into_iter().try_for_each(|rule| add_stopped(builder, heads, rule, &columns))
 }
 
 /// Adds the rules that apply, with what overrules them, and returns them in order.
-fn explain_defeat(builder: &mut Builder<'_>, literal: &Literal, atom: AtomId) -> Flow<Vec<RuleId>> {
+fn explain_defeat(
+    builder: &mut Builder<'_>,
+    literal: &Literal,
+    atom: AtomId,
+) -> SearchResult<Vec<RuleId>> {
     let (view, program, model) = (builder.view(), builder.view().program(), builder.view().model());
     let is_definite = |it: &AtomId| model.level(*it) == Level::Definite;
     let outdone = || {
@@ -106,12 +115,14 @@ fn explain_defeat(builder: &mut Builder<'_>, literal: &Literal, atom: AtomId) ->
         if level.is_err() && !known.is_empty() {
             continue;
         }
-        let subject = builder.query().subject(id, false, level.unwrap_or(Level::Undecided));
-        let Some(support) = find_support(builder.query(), subject, Some(atom))? else { continue };
+        let context = builder.evaluator().context(id, false, level.unwrap_or(Level::Undecided));
+        let Some(support) = find_support(builder.evaluator(), context, Some(atom))? else {
+            continue;
+        };
         let step = match definite {
-            None => findings::step(builder, subject, &support)?,
+            None => findings::step(builder, context, &support)?,
             Some((kind, winner)) => {
-                let values = support.bindings.terms(builder.query().terms());
+                let values = support.bindings.terms(builder.evaluator().terms());
                 let mut step = builder.step(id, &values)?;
                 step.findings.push(builder.finding(kind, literal.to_string(), None, [winner])?);
                 step
@@ -130,21 +141,21 @@ fn explain_defeat(builder: &mut Builder<'_>, literal: &Literal, atom: AtomId) ->
 /// Adds the step for a rule that does not apply.
 fn add_stopped(
     builder: &mut Builder<'_>,
-    heads: &Heads<'_>,
+    heads: &RulesByHead<'_>,
     id: RuleId,
     columns: &[Value],
-) -> Flow {
-    let subject = builder.query().subject(id, false, Level::Undecided);
-    builder.spend(columns.len() + subject.rule.variables.len())?;
-    let Some(start) = Bindings::of_head(subject.rule, columns, builder.query().terms()) else {
+) -> SearchResult {
+    let context = builder.evaluator().context(id, false, Level::Undecided);
+    builder.spend(columns.len() + context.rule.variables.len())?;
+    let Some(start) = Bindings::of_head(context.rule, columns, builder.evaluator().terms()) else {
         return Ok(());
     };
-    let search = |builder: &mut Builder<'_>| attempt_rule(builder, heads, subject, columns, &start);
-    add_attempt(builder, subject, start.clone(), None, search)
+    let search = |builder: &mut Builder<'_>| attempt_rule(builder, heads, context, columns, &start);
+    add_attempt(builder, context, start.clone(), None, search)
 }
 
 /// Says what stops each rule that could conclude a match of a pattern.
-pub(super) fn explain_unmatched(builder: &mut Builder<'_>, pattern: &Pattern) -> Flow {
+pub(super) fn explain_unmatched(builder: &mut Builder<'_>, pattern: &Pattern) -> SearchResult {
     for (id, _, rule) in builder.view().rules() {
         builder.spend(1)?;
         let is_alike = |it: &&Atom| {
@@ -153,19 +164,20 @@ pub(super) fn explain_unmatched(builder: &mut Builder<'_>, pattern: &Pattern) ->
                 && (it.windowed || pattern.window.is_none())
         };
         let Some(head) = rule.head.as_ref().filter(is_alike) else { continue };
-        let (mut start, terms) = (Bindings::open(rule), builder.query().terms());
+        let (mut start, terms) = (Bindings::open(rule), builder.evaluator().terms());
         let wanted = pattern.arguments.iter().chain(pattern.window.iter().flatten());
         if head.columns.iter().zip(wanted).all(|pair| match pair {
             (Expression::Constant(own), PatternTerm::Given(term)) => own == term,
             (Expression::Variable(it), PatternTerm::Given(term)) => {
-                start.ask(*it, terms.intern(term))
+                start.bind_from_goal(*it, terms.intern(term))
             }
             _ => true,
         }) {
-            let subject = builder.query().subject(id, false, Level::Undecided);
-            let search =
-                |it: &mut Builder<'_>| attempt(it.query(), subject, &open_order(rule), &start);
-            add_attempt(builder, subject, start.clone(), Some(pattern), search)?;
+            let context = builder.evaluator().context(id, false, Level::Undecided);
+            let search = |it: &mut Builder<'_>| {
+                attempt(it.evaluator(), context, &pattern_order(rule), &start)
+            };
+            add_attempt(builder, context, start.clone(), Some(pattern), search)?;
         }
     }
     Ok(())
@@ -174,19 +186,19 @@ pub(super) fn explain_unmatched(builder: &mut Builder<'_>, pattern: &Pattern) ->
 /// Adds the step for a rule that gives no literal, or no match of the `pattern`.
 fn add_attempt<'r>(
     builder: &mut Builder<'_>,
-    subject: Subject<'r>,
+    context: RuleContext<'r>,
     mut bindings: Bindings,
     pattern: Option<&Pattern>,
-    search: impl FnOnce(&mut Builder<'_>) -> Flow<Attempt<'r>>,
-) -> Flow {
-    let wording = Wording::new(subject.rule, &bindings.terms(builder.query().terms()));
-    let findings = if subject.rule.kind == RuleKind::Defeater {
-        vec![builder.finding(FindingKind::Defeater, wording.head(), None, None)?]
-    } else if let Some(inert) = subject.rule.inert {
+    search: impl FnOnce(&mut Builder<'_>) -> SearchResult<Attempt<'r>>,
+) -> SearchResult {
+    let printer = RulePrinter::new(context.rule, &bindings.terms(builder.evaluator().terms()));
+    let findings = if context.rule.kind == RuleKind::Defeater {
+        vec![builder.finding(FindingKind::Defeater, printer.head(), None, None)?]
+    } else if let Some(inert) = context.rule.inert {
         vec![builder.finding(
             FindingKind::Inert,
-            wording.head(),
-            Some(wording.inertia(inert)),
+            printer.head(),
+            Some(printer.inert_cause(inert)),
             None,
         )?]
     } else {
@@ -194,12 +206,12 @@ fn add_attempt<'r>(
         builder.node().cut |= attempt.is_cut;
         bindings = attempt.bindings;
         match attempt.obstacle {
-            Some(premise) => obstacles(builder, subject, premise, &bindings)?,
-            None => vec![other_head(builder, subject, &bindings, pattern)?],
+            Some(premise) => obstacles(builder, context, premise, &bindings)?,
+            None => vec![other_head(builder, context, &bindings, pattern)?],
         }
     };
-    let values = bindings.terms(builder.query().terms());
-    let mut step = builder.step(subject.id, &values)?;
+    let values = bindings.terms(builder.evaluator().terms());
+    let mut step = builder.step(context.id, &values)?;
     step.findings = findings;
     builder.node().steps.push(step);
     Ok(())
@@ -217,48 +229,54 @@ struct Attempt<'p> {
 /// Values that would give the literal come before any that get further without.
 fn attempt_rule<'r>(
     builder: &mut Builder<'_>,
-    heads: &Heads<'_>,
-    subject: Subject<'r>,
+    heads: &RulesByHead<'_>,
+    context: RuleContext<'r>,
     columns: &[Value],
     start: &Bindings,
-) -> Flow<Attempt<'r>> {
-    let (rule, query) = (subject.rule, builder.query());
-    query.meter().spend(if rule.variables.is_empty() {
+) -> SearchResult<Attempt<'r>> {
+    let (rule, evaluator) = (context.rule, builder.evaluator());
+    evaluator.meter().spend(if rule.variables.is_empty() {
         0
     } else {
         (rule.body.len() * rule.body.len()) as u64
     })?;
     let is_derived = |it: &Atom| heads.is_derived(it);
-    let aims = rule.head.as_ref().map_or(Vec::new(), |head| aims(head, columns, query.terms()));
-    if !aims.is_empty() {
-        let premises = order(rule, &aims, is_derived);
-        let is_aim =
-            |premise: &&Premise| aims.as_ptr_range().contains(&std::ptr::from_ref(*premise));
-        let Attempt { bindings, obstacle, is_cut } = attempt(query, subject, &premises, start)?;
+    let head_equations = rule
+        .head
+        .as_ref()
+        .map_or(Vec::new(), |head| head_equations(head, columns, evaluator.terms()));
+    if !head_equations.is_empty() {
+        let premises = order(rule, &head_equations, is_derived);
+        let is_equation = |premise: &&Premise| {
+            head_equations.as_ptr_range().contains(&std::ptr::from_ref(*premise))
+        };
+        let Attempt { bindings, obstacle, is_cut } = attempt(evaluator, context, &premises, start)?;
         let mut unmet = premises
             .iter()
             .copied()
             .skip_while(|&it| obstacle.is_none_or(|at| !std::ptr::eq(it, at)));
-        if !unmet.any(|it| is_aim(&it)) {
+        if !unmet.any(|it| is_equation(&it)) {
             let obstacle =
                 rule.body.iter().find(|&it| obstacle.is_some_and(|at| std::ptr::eq(it, at)));
             return Ok(Attempt { bindings, obstacle, is_cut });
         }
     }
-    attempt(query, subject, &order(rule, &[], is_derived), start)
+    attempt(evaluator, context, &order(rule, &[], is_derived), start)
 }
 
 /// Meets premise after premise. Where the values so far fail, it looks for others that do not.
 fn attempt<'p>(
-    query: &mut Query<'_>,
-    subject: Subject<'_>,
+    evaluator: &mut RuleEvaluator<'_>,
+    context: RuleContext<'_>,
     premises: &[&'p Premise],
     start: &Bindings,
-) -> Flow<Attempt<'p>> {
+) -> SearchResult<Attempt<'p>> {
     let mut bindings = start.clone();
     for (at, &premise) in premises.iter().enumerate() {
-        let found = match first_way(query, subject, &[premise], &bindings)? {
-            None if bindings != *start => first_way(query, subject, &premises[..=at], start),
+        let found = match first_solution(evaluator, context, &[premise], &bindings)? {
+            None if bindings != *start => {
+                first_solution(evaluator, context, &premises[..=at], start)
+            }
             found => Ok(found),
         };
         match found {
@@ -269,39 +287,53 @@ fn attempt<'p>(
     Ok(Attempt { bindings, obstacle: None, is_cut: false })
 }
 
-fn first_way(
-    query: &mut Query<'_>,
-    subject: Subject<'_>,
+fn first_solution(
+    evaluator: &mut RuleEvaluator<'_>,
+    context: RuleContext<'_>,
     premises: &[&Premise],
     start: &Bindings,
-) -> Flow<Option<Bindings>> {
+) -> SearchResult<Option<Bindings>> {
     let mut first = None;
-    let outcome = query.solve(subject, premises.iter().copied(), start, &mut |query, found| {
-        let tests = premises.iter().filter(|it| !matches!(it, Premise::Holds(_)));
-        let judgements =
-            tests.map(|premise| query.judge(subject, premise, found)).collect::<Flow<Vec<_>>>()?;
-        first = (Judgement::weakest(&judgements) >= Level::Undecided).then(|| found.clone());
-        if first.is_some() { Err(Halt::Done) } else { Ok(()) }
-    });
-    if outcome == Err(Halt::Cut) { Err(Halt::Cut) } else { Ok(first) }
+    let outcome =
+        evaluator.solve(context, premises.iter().copied(), start, &mut |evaluator, found| {
+            let tests = premises.iter().filter(|it| positive_atom(it).is_none());
+            let checks = tests
+                .map(|premise| evaluator.check_premise(context, premise, found))
+                .collect::<SearchResult<Vec<_>>>()?;
+            first =
+                (PremiseCheck::lowest_level(&checks) >= Level::Undecided).then(|| found.clone());
+            if first.is_some() { Err(SearchStop::Done) } else { Ok(()) }
+        });
+    if outcome == Err(SearchStop::LimitReached) { Err(SearchStop::LimitReached) } else { Ok(first) }
 }
 
 /// What stops a premise; for an `or`, what stops each of its cases.
 fn obstacles(
     builder: &mut Builder<'_>,
-    subject: Subject<'_>,
+    context: RuleContext<'_>,
     premise: &Premise,
     bindings: &Bindings,
-) -> Flow<Vec<Finding>> {
-    let Premise::Or(cases) = premise else {
-        return Ok(vec![findings::obstacle(builder, subject, premise, bindings)?]);
+) -> SearchResult<Vec<Finding>> {
+    let cases = match premise {
+        Premise::Or(cases) => cases,
+        Premise::Holds(_)
+        | Premise::Unless(_)
+        | Premise::UnlessOrDenied(_)
+        | Premise::Bind(..)
+        | Premise::Compare(..)
+        | Premise::Test(_)
+        | Premise::Clock(_)
+        | Premise::UnlessAll(_)
+        | Premise::Aggregate(_) => {
+            return Ok(vec![findings::obstacle(builder, context, premise, bindings)?]);
+        }
     };
     let mut found = Vec::new();
     for case in cases {
-        let attempt = attempt(builder.query(), subject, &Vec::from_iter(case), bindings)?;
+        let attempt = attempt(builder.evaluator(), context, &Vec::from_iter(case), bindings)?;
         builder.node().cut |= attempt.is_cut;
         if let Some(premise) = attempt.obstacle {
-            found.extend(obstacles(builder, subject, premise, &attempt.bindings)?);
+            found.extend(obstacles(builder, context, premise, &attempt.bindings)?);
         }
     }
     Ok(found)
@@ -310,19 +342,19 @@ fn obstacles(
 /// Describes a head that does not come out as wanted, though the premises are met.
 fn other_head(
     builder: &mut Builder<'_>,
-    subject: Subject<'_>,
+    context: RuleContext<'_>,
     bindings: &Bindings,
     pattern: Option<&Pattern>,
-) -> Flow<Finding> {
-    let query = builder.query();
-    let text = Wording::new(subject.rule, &bindings.terms(query.terms())).head();
-    let head = subject
+) -> SearchResult<Finding> {
+    let evaluator = builder.evaluator();
+    let text = RulePrinter::new(context.rule, &bindings.terms(evaluator.terms())).head();
+    let head = context
         .rule
         .head
         .as_ref()
         .filter(|head| !head.columns.iter().any(|it| matches!(it, Expression::Invent(_))));
     let (kind, detail) = match head
-        .map(|head| query.columns(head, bindings).map(|_| literal(query, head, bindings)))
+        .map(|head| evaluator.columns(head, bindings).map(|_| literal(evaluator, head, bindings)))
     {
         Some(Ok(Some(overruled))) if pattern.is_some_and(|it| it.matches(&overruled)) => {
             let nodes = vec![builder.link_literal(overruled, None)?];
@@ -332,7 +364,7 @@ fn other_head(
             });
         }
         Some(Ok(Some(other))) => (FindingKind::OtherHead, format!("it concludes {other}")),
-        Some(Err(fault)) => (FindingKind::Arithmetic, fault.to_string()),
+        Some(Err(cause)) => (FindingKind::Arithmetic, cause.to_string()),
         _ => (FindingKind::OtherHead, "it does not invent this value".to_owned()),
     };
     builder.finding(kind, text, Some(detail), None)

@@ -2,9 +2,9 @@
 
 use hashbrown::HashSet;
 
-use super::slips::is_slip;
+use super::names::is_likely_typo;
 use crate::engine::model::{Relation, RuleId};
-use crate::engine::read::View;
+use crate::engine::read::EngineView;
 use crate::engine::statements::{Source, SourceId};
 use crate::theory::{
     Atom, Diagnostic, Expression, LabelReference, Rule, RuleKind, Symbol, Warnings,
@@ -13,7 +13,7 @@ use crate::theory::{
 /// Each guess at what a label meant reads all the source's rules.
 const MOST_GUESSES: usize = 10;
 
-pub(super) fn lint_priorities(view: View<'_>, id: SourceId, warnings: &mut Warnings) {
+pub(super) fn lint_priorities(view: EngineView<'_>, id: SourceId, warnings: &mut Warnings) {
     let (source, mut unknown) = (view.sources().get(id), HashSet::new());
     let has_keys = view.program().has_keys();
     for (priority, edge) in source.theory().priorities.iter().zip(view.statements().edges(id)) {
@@ -39,25 +39,28 @@ pub(super) fn lint_priorities(view: View<'_>, id: SourceId, warnings: &mut Warni
 }
 
 pub(super) fn lint_defeaters(
-    view: View<'_>,
+    view: EngineView<'_>,
     source: &Source,
     rules: &[(RuleId, &Rule)],
     warnings: &mut Warnings,
 ) {
     let defeaters = rules.iter().map(|it| it.1).filter(|rule| rule.kind == RuleKind::Defeater);
     let defeaters = defeaters.filter_map(|rule| Some((rule, rule.head.as_ref()?)));
-    let mut unmet: HashSet<_> = defeaters.clone().map(|(_, head)| side(head, true)).collect();
+    let mut without_target: HashSet<_> =
+        defeaters.clone().map(|(_, head)| signed_predicate(head, true)).collect();
     // What a defeater attacks nearly always stands in its own source.
     let sources = [source].into_iter().chain(view.sources().iter().map(|(_, other)| other));
     for rule in sources.flat_map(|source| &source.theory().rules) {
-        if unmet.is_empty() {
+        if without_target.is_empty() {
             return;
         }
         if let Some(head) = rule.head.as_ref().filter(|_| rule.kind != RuleKind::Defeater) {
-            unmet.remove(&side(head, false));
+            without_target.remove(&signed_predicate(head, false));
         }
     }
-    for (rule, head) in defeaters.filter(|(_, head)| unmet.contains(&side(head, true))) {
+    for (rule, head) in
+        defeaters.filter(|(_, head)| without_target.contains(&signed_predicate(head, true)))
+    {
         let name = head.predicate.as_str();
         let (attacked, hint) = match head.negated {
             true => (format!("`{name}`"), "check the predicate and its number of arguments"),
@@ -74,7 +77,7 @@ pub(super) fn lint_defeaters(
 }
 
 /// Whether a rule concludes a value of a key.
-fn is_keyed(view: View<'_>, rule: &Rule) -> bool {
+fn is_keyed(view: EngineView<'_>, rule: &Rule) -> bool {
     let catalog = view.model().catalog();
     let head = rule.head.as_ref().filter(|head| !head.negated);
     let predicate =
@@ -84,12 +87,12 @@ fn is_keyed(view: View<'_>, rule: &Rule) -> bool {
 }
 
 /// The predicate and sign of an atom, or of its opposite.
-fn side(atom: &Atom, opposite: bool) -> (&Symbol, usize, bool, bool) {
+fn signed_predicate(atom: &Atom, opposite: bool) -> (&Symbol, usize, bool, bool) {
     (&atom.predicate, atom.columns.len(), atom.windowed, atom.negated != opposite)
 }
 
 pub(super) fn can_conflict((one, other): (&Atom, &Atom)) -> bool {
-    side(one, true) == side(other, false)
+    signed_predicate(one, true) == signed_predicate(other, false)
         && one.columns.iter().zip(&other.columns).all(|columns| match columns {
             (Expression::Constant(left), Expression::Constant(right)) => left == right,
             _ => true,
@@ -108,7 +111,7 @@ fn idle_priority(winner: &Rule, loser: &Rule) -> Diagnostic {
 fn unknown_label(LabelReference { source, label }: &LabelReference, rules: &[Rule]) -> Diagnostic {
     let source = source.as_ref().map_or(String::new(), |name| format!("{}#", name.as_str()));
     let mut labels = rules.iter().filter_map(|rule| rule.label.as_ref());
-    let hint = match labels.find(|known| is_slip(label, known)) {
+    let hint = match labels.find(|known| is_likely_typo(label, known)) {
         Some(known) => format!("did you mean `{}`?", known.as_str()),
         None => "the priority takes effect once such a rule is loaded".to_owned(),
     };

@@ -2,12 +2,11 @@
 
 use hashbrown::HashMap;
 
-use super::names::{arguments, is_named_given};
-use super::slips::is_slip;
+use super::names::{arguments, is_likely_typo, is_named_given};
 use super::tables;
-use super::unknown::{Vocabulary, unknown_signature};
+use super::vocabulary::{Vocabulary, unknown_signature};
 use crate::engine::model::Relation;
-use crate::engine::read::View;
+use crate::engine::read::EngineView;
 use crate::engine::statements::Source;
 use crate::syntax::table;
 use crate::theory::{
@@ -22,7 +21,7 @@ const MOST_COMPARED: usize = 2_000;
 /// Of the predicates of one change, as each is compared with every known name.
 const MOST_HINTED: usize = 100;
 
-type Place<'a> = (&'a str, Position);
+type SourceLocation<'a> = (&'a str, Position);
 
 /// What the theories expect of the facts of one predicate.
 #[derive(Default)]
@@ -30,7 +29,7 @@ pub(super) struct Expectation<'a> {
     declarations: Vec<(&'a str, &'a Declaration)>,
     constants: Vec<(&'a str, &'a HashMap<String, Vec<Constant>>)>,
     /// If no theory has the predicate: one that a theory has, and that looks alike.
-    meant: Option<(Signature, Place<'a>)>,
+    meant: Option<(Signature, SourceLocation<'a>)>,
     is_expected: bool,
 }
 
@@ -47,7 +46,7 @@ impl<'a> Expectation<'a> {
         expectation
     }
 
-    pub fn is_blank(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.declarations.is_empty() && self.constants.is_empty() && self.meant.is_none()
     }
 
@@ -105,12 +104,12 @@ impl<'a> Expectation<'a> {
 }
 
 pub(super) struct Expectations<'a> {
-    view: View<'a>,
+    view: EngineView<'a>,
     comparisons: usize,
 }
 
 impl<'a> Expectations<'a> {
-    pub fn new(view: View<'a>) -> Self {
+    pub fn new(view: EngineView<'a>) -> Self {
         Self { view, comparisons: 0 }
     }
 
@@ -128,7 +127,10 @@ impl<'a> Expectations<'a> {
         expectation
     }
 
-    fn nearest(&mut self, Signature { name, arity }: &Signature) -> Option<(Signature, Place<'a>)> {
+    fn nearest(
+        &mut self,
+        Signature { name, arity }: &Signature,
+    ) -> Option<(Signature, SourceLocation<'a>)> {
         let view = self.view;
         let known = view.sources().iter().flat_map(|(_, source)| {
             let tested = source.usage().tested().iter().map(|(it, at)| (&it.name, it.arity, *at));
@@ -140,7 +142,7 @@ impl<'a> Expectations<'a> {
             // Beside facts of `employee`, `employees` is a word of its own.
             let is_plural =
                 || name.strip_suffix('s') == Some(other) && is_named_given(view, other, count);
-            other == name || (count == *arity && is_slip(name, other) && !is_plural())
+            other == name || (count == *arity && is_likely_typo(name, other) && !is_plural())
         });
         let ((other, count, position), source) =
             alike.min_by_key(|&((other, count, _), _)| (other != name, count.abs_diff(*arity)))?;
@@ -166,7 +168,7 @@ impl<'a> Expectations<'a> {
 }
 
 /// The facts that a source gives itself. Each warning stands at its fact.
-pub(super) fn lint(view: View<'_>, source: &Source, warnings: &mut Warnings) {
+pub(super) fn lint(view: EngineView<'_>, source: &Source, warnings: &mut Warnings) {
     let facts = source.theory().facts.iter().map(|Fact { literal, origin }| (literal, origin));
     let mut propositions = 0;
     let typed = facts.filter(|(fact, _)| {
@@ -176,7 +178,7 @@ pub(super) fn lint(view: View<'_>, source: &Source, warnings: &mut Warnings) {
     Expectations::new(view).for_each(typed, |expectation, fact, origin| {
         let Some(warning) = expectation.check(fact) else { return };
         // Where nothing gives what the rule reads, the rule has the warning.
-        let is_told = warning.code == "unread-fact"
+        let is_reported_at_rule = warning.code == "unread-fact"
             && expectation.meant.as_ref().is_some_and(|(it, _)| {
                 !is_named_given(view, &it.name, it.arity)
                     && view
@@ -184,7 +186,7 @@ pub(super) fn lint(view: View<'_>, source: &Source, warnings: &mut Warnings) {
                         .iter()
                         .all(|(_, other)| !other.theory().declared.contains(&it.name))
             });
-        if !is_told {
+        if !is_reported_at_rule {
             warnings.push(warning.at("", origin.position));
         }
     });
@@ -206,7 +208,7 @@ pub(in crate::engine) fn of_context<'a>(
 
 /// Why a strict reader refuses these facts, and those of the named sources.
 pub(in crate::engine) fn strict_errors(
-    view: View<'_>,
+    view: EngineView<'_>,
     facts: &[Literal],
     sources: &[&str],
 ) -> Vec<Diagnostic> {

@@ -3,35 +3,33 @@
 //! Every load asks for them, so each lint first looks for suspects in the source alone, and reads
 //! the other sources only if it finds some.
 
-mod built_ins;
 mod conflicts;
 mod facts;
-mod findings;
+mod live;
 mod names;
 mod recursion;
-mod slips;
-mod standoffs;
 mod tables;
+mod tie_tracker;
 mod ties;
-mod unknown;
+mod vocabulary;
 
 pub(super) use facts::{of_context, strict_errors};
-pub(crate) use findings::Findings;
-pub(super) use unknown::Vocabulary;
+pub(crate) use live::LiveWarnings;
+pub(super) use vocabulary::Vocabulary;
 
 use rayon::prelude::*;
 
 use super::join::Test;
 use super::model::RuleId;
 use super::program::Form;
-use super::read::View;
+use super::read::EngineView;
 use crate::theory::{Diagnostic, Rule, Warnings};
 
-pub(super) fn lint(view: View<'_>, name: &str) -> Vec<Diagnostic> {
+pub(super) fn lint(view: EngineView<'_>, name: &str) -> Vec<Diagnostic> {
     let Some(id) = view.sources().find(name) else { return Vec::new() };
     let source = view.sources().get(id);
     let rules: Vec<(RuleId, &Rule)> =
-        source.rules_in_parallel().filter(|&(id, _)| !is_plainly_fine(view, id)).collect();
+        source.rules_in_parallel().filter(|&(id, _)| !needs_no_lint(view, id)).collect();
     let mut warnings = Warnings::default();
     names::lint(view, source.theory(), &rules, &mut warnings);
     conflicts::lint_priorities(view, id, &mut warnings);
@@ -44,7 +42,7 @@ pub(super) fn lint(view: View<'_>, name: &str) -> Vec<Diagnostic> {
 }
 
 /// Passes over most rules of a large ground theory without looking up a name.
-fn is_plainly_fine(view: View<'_>, id: RuleId) -> bool {
+fn needs_no_lint(view: EngineView<'_>, id: RuleId) -> bool {
     let program = view.program();
     let Some(clause) = program.clauses_of(id).first().map(|&it| program.clause(it)) else {
         return false;
@@ -57,3 +55,6 @@ fn is_plainly_fine(view: View<'_>, id: RuleId) -> bool {
         && clause.links().iter().all(|link| link.test == Test::Holds)
         && clause.ground_premises().all(is_given)
 }
+
+// Temporary aliases.
+pub(crate) use LiveWarnings as Findings;

@@ -2,17 +2,16 @@
 
 use hashbrown::HashSet;
 
-use super::slips::is_slip;
 use crate::engine::model::{Class, PredicateId, Relation, RuleId};
-use crate::engine::read::View;
+use crate::engine::read::EngineView;
 use crate::syntax::{Language, datalog};
-use crate::theory::{Diagnostic, Rule, Symbol, Theory, Warnings};
+use crate::theory::{Diagnostic, Rule, Signature, Symbol, Theory, Warnings};
 
 /// Bounds suspects times predicates. Only a theory of very many predicates reaches it.
 const MOST_COMPARISONS: usize = 2_000_000;
 
 pub(super) fn lint(
-    view: View<'_>,
+    view: EngineView<'_>,
     theory: &Theory,
     rules: &[(RuleId, &Rule)],
     warnings: &mut Warnings,
@@ -50,11 +49,12 @@ pub(super) fn lint(
     for (origin, name, written) in suspects {
         let given = catalog.predicates().filter(|&(id, it)| {
             it.class() == Class::Named
-                && (it.name() == name || is_slip(name, it.name()))
+                && (it.name() == name || is_likely_typo(name, it.name()))
                 && is_given(view, id)
         });
         let given = given.map(|(_, it)| (it.name(), it.arity()));
-        let expected = declared.iter().filter(|it| is_slip(name, it)).map(|&it| (it, written));
+        let expected =
+            declared.iter().filter(|it| is_likely_typo(name, it)).map(|&it| (it, written));
         // The same name with other arguments is the likeliest; the rest only makes it stable.
         let nearest = given
             .chain(expected)
@@ -66,14 +66,14 @@ pub(super) fn lint(
 }
 
 /// Whether a fact or a rule gives a predicate, in either sign. A rule does even without an instance.
-pub(super) fn is_given(view: View<'_>, predicate: PredicateId) -> bool {
+pub(super) fn is_given(view: EngineView<'_>, predicate: PredicateId) -> bool {
     [false, true].map(|negated| Relation::new(predicate, negated)).into_iter().any(|relation| {
         view.program().is_derived(relation)
             || view.model().atoms_of(relation).any(|atom| view.model().is_fact(atom))
     })
 }
 
-pub(super) fn is_named_given(view: View<'_>, name: &Symbol, arity: usize) -> bool {
+pub(super) fn is_named_given(view: EngineView<'_>, name: &Symbol, arity: usize) -> bool {
     view.model().catalog().named(name, arity).any(|id| is_given(view, id))
 }
 
@@ -118,4 +118,70 @@ fn near_miss((name, arity): (&str, usize), (other, other_arity): (&str, usize)) 
     };
     Diagnostic::warning("near-miss", message)
         .with_hint("if its facts come later, declare it with `(predicate NAME)`, or `@input`")
+}
+
+/// Shorter words that differ in a letter are usually different words.
+const SHORTEST_TYPO: usize = 5;
+
+/// Whether two names differ only in letter case, or by one character added, dropped, changed or
+/// moved by one place, or by an ending such as `ed`.
+/// Names in a series, like `step1` and `step2` or `plan-a` and `plan-b`, do not.
+pub(super) fn is_likely_typo(one: &str, other: &str) -> bool {
+    let shared = one.bytes().zip(other.bytes()).take_while(|(left, right)| left == right).count();
+    let start = one.floor_char_boundary(shared);
+    // Generated names nearly all end here, at the digit in which they first differ.
+    let is_at_digit = |name: &str| name.as_bytes().get(start).is_some_and(u8::is_ascii_digit);
+    if is_at_digit(one) || is_at_digit(other) || one.len().abs_diff(other.len()) > 4 || one == other
+    {
+        return false;
+    }
+    if is_inflection(one, other) || is_inflection(other, one) {
+        return true;
+    }
+    let backwards = one[start..].chars().rev().zip(other[start..].chars().rev());
+    let end: usize = backwards.take_while(|it| it.0 == it.1).map(|it| it.0.len_utf8()).sum();
+    let [this, that] = [one, other].map(|name| &name[start..name.len() - end]);
+    if this.chars().flat_map(char::to_lowercase).eq(that.chars().flat_map(char::to_lowercase)) {
+        return true;
+    }
+    let is_one_edit = match (this.chars().count(), that.chars().count()) {
+        (0 | 1, 0 | 1) => true,
+        (2, 2) => this.chars().eq(that.chars().rev()),
+        _ => false,
+    };
+    let is_whole_part = !one[..start].ends_with(char::is_lowercase)
+        && !one[one.len() - end..].starts_with(char::is_lowercase);
+    // `payee` and `payer` are the two sides of a deal.
+    let are_parties =
+        end == 0 && one[..start].ends_with('e') && matches!([this, that], ["e", "r"] | ["r", "e"]);
+    is_one_edit
+        && !are_parties
+        && !is_whole_part
+        && !this.chars().chain(that.chars()).any(|it| it.is_numeric() || it.is_uppercase())
+        && one.len().max(other.len()) >= SHORTEST_TYPO
+}
+
+/// `suspend` and `suspended`, `ban` and `banned`, `deny` and `denied`.
+fn is_inflection(stem: &str, word: &str) -> bool {
+    let Some(rest) = ["ed", "es", "ing"].iter().find_map(|it| word.strip_suffix(it)) else {
+        return false;
+    };
+    let is_doubled = rest.strip_prefix(stem).is_some_and(|it| it.len() == 1 && stem.ends_with(it));
+    let is_turned = stem.strip_suffix('y').is_some_and(|it| rest.strip_suffix('i') == Some(it));
+    stem.len() >= 3 && (rest == stem || is_doubled || is_turned)
+}
+
+pub(super) fn shadowed_built_ins(view: EngineView<'_>) -> Vec<Diagnostic> {
+    let theories = view.sources().iter().map(|(_, source)| source.theory());
+    let all = theories.flat_map(|theory| theory.built_ins.iter().map(move |it| (theory, it)));
+    all.filter(|(_, (it, _))| is_named_given(view, &it.name, it.arity))
+        .map(|(theory, (Signature { name, .. }, position))| {
+            let name = name.as_str();
+            let message = format!(
+                "`{name}` is the built-in condition here, but another source or an asserted fact gives it"
+            );
+            let hint = format!("add `@input(\"{name}\").` to mean the predicate, or rename that");
+            Diagnostic::warning("built-in", message).at(theory.name(), *position).with_hint(hint)
+        })
+        .collect()
 }

@@ -4,12 +4,12 @@ use std::cell::LazyCell;
 
 use crate::engine::model::{PredicateId, Relation, RuleId};
 use crate::engine::program::{predicate_components, vertex};
-use crate::engine::read::View;
+use crate::engine::read::EngineView;
 use crate::syntax::Language;
 use crate::theory::{Atom, Diagnostic, Premise, Rule, Warnings};
 
 pub(super) fn lint(
-    view: View<'_>,
+    view: EngineView<'_>,
     source: &str,
     rules: &[(RuleId, &Rule)],
     warnings: &mut Warnings,
@@ -40,7 +40,13 @@ pub(super) fn lint(
             premise.walk(&mut |it| match it {
                 Premise::Unless(atom) | Premise::UnlessOrDenied(atom) => absences.push(atom),
                 Premise::UnlessAll(body) => absences.extend(body.iter().filter_map(Premise::atom)),
-                _ => {}
+                Premise::Holds(_)
+                | Premise::Bind(..)
+                | Premise::Compare(..)
+                | Premise::Test(_)
+                | Premise::Clock(_)
+                | Premise::Or(_)
+                | Premise::Aggregate(_) => {}
             });
         }
         if let Some(tested) = absences.into_iter().find(depends_on_head) {

@@ -1,16 +1,16 @@
 //! Tables whose rows are not where the rules look for them.
 
 use super::names::is_named_given;
-use crate::engine::read::View;
+use crate::engine::read::EngineView;
 use crate::syntax::table::{self, Names};
 use crate::theory::{Binding, Declaration, Diagnostic, Heading, Theory};
 
-fn theories(view: View<'_>) -> impl Iterator<Item = &Theory> {
+fn theories(view: EngineView<'_>) -> impl Iterator<Item = &Theory> {
     view.sources().iter().map(|(_, source)| source.theory())
 }
 
 /// The declarations of a theory that put an argument elsewhere than a table in force has it.
-pub(super) fn misordered(view: View<'_>, theory: &Theory) -> Vec<Diagnostic> {
+pub(super) fn misordered(view: EngineView<'_>, theory: &Theory) -> Vec<Diagnostic> {
     let check = |declaration: &Declaration| {
         theories(view).find_map(|table| {
             let cause = table.headings.iter().find_map(|it| misplaced(declaration, it))?;
@@ -38,7 +38,7 @@ fn misplaced(declaration: &Declaration, Heading { predicate, names }: &Heading) 
 
 /// The binds that take a file away from the predicate that it is named after, which a rule tests.
 /// A list of denials would otherwise be empty, in silence.
-pub(super) fn diverted(view: View<'_>) -> Vec<Diagnostic> {
+pub(super) fn diverted(view: EngineView<'_>) -> Vec<Diagnostic> {
     let bindings = || theories(view).flat_map(|it| it.bindings.iter().map(move |own| (it, own)));
     let check = |(program, binding): (&Theory, &Binding)| {
         let name = table::predicate_of(&binding.path).filter(|it| *it != binding.predicate)?;

@@ -5,7 +5,7 @@ use hashbrown::HashMap;
 use super::conflicts::can_conflict;
 use crate::engine::maintain::{candidacy, supporters};
 use crate::engine::model::{AtomId, Level, Relation, RuleId};
-use crate::engine::read::View;
+use crate::engine::read::{EngineView, positive_atom};
 use crate::engine::statements::Source;
 use crate::syntax::Label;
 use crate::theory::{
@@ -18,59 +18,66 @@ const MOST_PAIRS: usize = 200_000;
 const MOST_HEADS: usize = 1_000;
 
 /// Two applicable rules with their heads, neither of which is proved. The rules are in written order.
-pub(super) type Sides = [(RuleId, AtomId); 2];
+pub(super) type Tie = [(RuleId, AtomId); 2];
 
-fn applicable(view: View<'_>, atom: AtomId) -> Vec<RuleId> {
+fn applicable(view: EngineView<'_>, atom: AtomId) -> Vec<RuleId> {
     let all = supporters(atom, view.model()).into_iter();
     all.filter(|it| it.1 == Level::Proved).map(|it| it.0).collect()
 }
 
-fn is_allowed(view: View<'_>, id: RuleId) -> bool {
+fn is_allowed(view: EngineView<'_>, id: RuleId) -> bool {
     let (theory, rule) = view.sources().rule(id);
     theory.allows(rule, "tie")
 }
 
-fn tie(view: View<'_>, mut sides: Sides) -> Option<Sides> {
-    sides.sort_by_key(|it| view.place(it.0));
+fn tie(view: EngineView<'_>, mut sides: Tie) -> Option<Tie> {
+    sides.sort_by_key(|it| view.location(it.0));
     (!sides.iter().any(|it| is_allowed(view, it.0))).then_some(sides)
 }
 
-pub(super) fn between_opposites(view: View<'_>, atoms: [AtomId; 2]) -> Option<Sides> {
+pub(super) fn between_opposites(view: EngineView<'_>, atoms: [AtomId; 2]) -> Option<Tie> {
     if atoms.iter().any(|&it| view.model().level(it) >= Level::Undecided) {
         return None;
     }
     let (rules, precedence) = (atoms.map(|it| applicable(view, it)), view.program().precedence());
-    let unbeaten = |side: usize| {
+    let unbeaten = |signed_predicate: usize| {
         let is_unbeaten = |&&rule: &&RuleId| {
-            precedence.superiors(rule).iter().all(|it| rules[1 - side].binary_search(it).is_err())
+            precedence
+                .superiors(rule)
+                .iter()
+                .all(|it| rules[1 - signed_predicate].binary_search(it).is_err())
         };
         Some((
-            *rules[side].iter().filter(is_unbeaten).min_by_key(|&&it| view.place(it))?,
-            atoms[side],
+            *rules[signed_predicate]
+                .iter()
+                .filter(is_unbeaten)
+                .min_by_key(|&&it| view.location(it))?,
+            atoms[signed_predicate],
         ))
     };
     tie(view, [unbeaten(0)?, unbeaten(1)?])
 }
 
-pub(super) fn between_rivals(view: View<'_>, group: &[AtomId]) -> Option<Sides> {
+pub(super) fn between_rivals(view: EngineView<'_>, group: &[AtomId]) -> Option<Tie> {
     let (model, program) = (view.model(), view.program());
     if group.iter().any(|&it| model.level(it) >= Level::Undecided) {
         return None;
     }
     let candidates = group.iter().filter(|&&it| candidacy(it, program, model) == Level::Proved);
-    let mut claims: Vec<_> = candidates
+    let mut candidate_rules: Vec<_> = candidates
         .flat_map(|&atom| applicable(view, atom).into_iter().map(move |it| (it, atom)))
         .collect();
-    claims.sort_by_cached_key(|it| (program.precedence().seniority(it.0), view.literal(it.1)));
-    let first = *claims.first()?;
+    candidate_rules
+        .sort_by_cached_key(|it| (program.precedence().seniority(it.0), view.literal(it.1)));
+    let first = *candidate_rules.first()?;
     let stands =
         |it: &&(RuleId, AtomId)| it.1 != first.1 && !program.precedence().outranks(first.0, it.0);
-    tie(view, [first, *claims.iter().find(stands)?])
+    tie(view, [first, *candidate_rules.iter().find(stands)?])
 }
 
 /// The two rules as a warning at the second one names them, and the statement that would rank them.
-fn wording(view: View<'_>, rules: [RuleId; 2]) -> ([String; 2], String) {
-    let is_local = view.place(rules[0]).0 == view.place(rules[1]).0;
+fn names_and_hint(view: EngineView<'_>, rules: [RuleId; 2]) -> ([String; 2], String) {
+    let is_local = view.location(rules[0]).0 == view.location(rules[1]).0;
     let first =
         if is_local { view.rule(rules[0]).name() } else { view.sources().qualified_name(rules[0]) };
     let names = [first, view.rule(rules[1]).name()];
@@ -89,17 +96,21 @@ fn wording(view: View<'_>, rules: [RuleId; 2]) -> ([String; 2], String) {
     (names, hint)
 }
 
-pub(super) fn warning(view: View<'_>, rules: [RuleId; 2], heads: [&Literal; 2]) -> Diagnostic {
+pub(super) fn warning(
+    view: EngineView<'_>,
+    rules: [RuleId; 2],
+    heads: [&Literal; 2],
+) -> Diagnostic {
     let (([one, other], hint), [this, that]) =
-        (wording(view, rules), heads.map(ToString::to_string));
+        (names_and_hint(view, rules), heads.map(ToString::to_string));
     let message =
         format!("`{one}` and `{other}` tie, so neither {this:.200} nor {that:.200} is proved");
-    let (source, position) = view.place(rules[1]);
+    let (source, position) = view.location(rules[1]);
     Diagnostic::warning("tie", message).at(source, position).with_hint(hint)
 }
 
 /// Defeasible rules with opposite heads and no priority, whatever the facts.
-pub(super) fn lint_unranked(view: View<'_>, source: &Source, warnings: &mut Warnings) {
+pub(super) fn lint_unranked(view: EngineView<'_>, source: &Source, warnings: &mut Warnings) {
     let (catalog, precedence) = (view.model().catalog(), view.program().precedence());
     let (mut opponents, mut pairs) = (HashMap::new(), 0);
     let is_open = |id: RuleId, rule: &Rule| {
@@ -117,7 +128,7 @@ pub(super) fn lint_unranked(view: View<'_>, source: &Source, warnings: &mut Warn
         let others = opponents.entry(opposite).or_insert_with(|| concluding(view, opposite));
         pairs += others.len();
         let is_unranked = |&&other_id: &&RuleId| {
-            let (other, place) = (view.rule(other_id), view.place(other_id));
+            let (other, place) = (view.rule(other_id), view.location(other_id));
             (place.0 != source.theory().name() || place.1 < rule.origin.position)
                 && !precedence.prefers(id, other_id)
                 && !precedence.prefers(other_id, id)
@@ -126,7 +137,7 @@ pub(super) fn lint_unranked(view: View<'_>, source: &Source, warnings: &mut Warn
                 && !look_exclusive(rule, other)
         };
         if let Some(&other) = others.iter().find(is_unranked) {
-            let ([one, other], hint) = wording(view, [other, id]);
+            let ([one, other], hint) = names_and_hint(view, [other, id]);
             let message = format!(
                 "`{one}` and `{other}` conclude opposites without a priority; where both apply, neither wins"
             );
@@ -136,7 +147,7 @@ pub(super) fn lint_unranked(view: View<'_>, source: &Source, warnings: &mut Warn
     }
 }
 
-fn concluding(view: View<'_>, relation: Relation) -> Vec<RuleId> {
+fn concluding(view: EngineView<'_>, relation: Relation) -> Vec<RuleId> {
     let program = view.program();
     let ground = view
         .model()
@@ -150,7 +161,7 @@ fn concluding(view: View<'_>, relation: Relation) -> Vec<RuleId> {
         .filter(|(clause, rule)| program.clauses_of(*rule).contains(clause))
         .map(|it| it.1)
         .collect();
-    rules.sort_by_cached_key(|&it| view.place(it));
+    rules.sort_by_cached_key(|&it| view.location(it));
     rules.dedup();
     rules
 }
@@ -163,7 +174,7 @@ fn look_exclusive(one: &Rule, other: &Rule) -> bool {
             left != right && matches!(&these[1], Expression::Constant(_)) && these[1] == those[1]
         }
         _ => this.atom().zip(that.atom()).is_some_and(|(left, right)| {
-            let needs = [this, that].map(|it| matches!(it, Premise::Holds(_)));
+            let needs = [this, that].map(|it| positive_atom(it).is_some());
             let constants_agree = left.columns.iter().zip(&right.columns).all(|pair| match pair {
                 (Expression::Constant(left), Expression::Constant(right)) => left == right,
                 _ => true,

@@ -5,10 +5,10 @@ use crate::theory::{Atom, Expression, Rule, Term, Undefined, Variable, Window};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Binding {
-    Open,
+    Unbound,
     /// From the literal that is asked about. A premise may still spell it otherwise.
-    Asked(Value),
-    Given(Value),
+    FromGoal(Value),
+    FromPremise(Value),
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -16,7 +16,7 @@ pub struct Bindings(Vec<Binding>);
 
 impl Bindings {
     pub fn open(rule: &Rule) -> Self {
-        Self(vec![Binding::Open; rule.variables.len()])
+        Self(vec![Binding::Unbound; rule.variables.len()])
     }
 
     /// The values under which a rule's head could have these columns.
@@ -25,7 +25,7 @@ impl Bindings {
         let fits =
             rule.head.as_ref()?.columns.iter().zip(columns).all(|(column, &value)| match column {
                 Expression::Constant(constant) => terms.intern(constant).same_as(value),
-                Expression::Variable(variable) => bindings.ask(*variable, value),
+                Expression::Variable(variable) => bindings.bind_from_goal(*variable, value),
                 _ => true,
             });
         fits.then_some(bindings)
@@ -37,29 +37,29 @@ impl Bindings {
 
     pub fn get(&self, variable: Variable) -> Option<Value> {
         match self.0[variable.index()] {
-            Binding::Open => None,
-            Binding::Asked(value) | Binding::Given(value) => Some(value),
+            Binding::Unbound => None,
+            Binding::FromGoal(value) | Binding::FromPremise(value) => Some(value),
         }
     }
 
-    pub fn is_given(&self, variable: Variable) -> bool {
-        matches!(self.0[variable.index()], Binding::Given(_))
+    pub fn is_bound_by_premise(&self, variable: Variable) -> bool {
+        matches!(self.0[variable.index()], Binding::FromPremise(_))
     }
 
     /// Returns whether that agrees with the value that the variable has.
-    pub fn ask(&mut self, variable: Variable, value: Value) -> bool {
+    pub fn bind_from_goal(&mut self, variable: Variable, value: Value) -> bool {
         let held = self.get(variable);
         if held.is_none() {
-            self.0[variable.index()] = Binding::Asked(value);
+            self.0[variable.index()] = Binding::FromGoal(value);
         }
         held.is_none_or(|held| held.same_as(value))
     }
 
-    /// As [`Bindings::ask`], for a value from a premise.
-    pub fn give(&mut self, variable: Variable, value: Value) -> bool {
-        let agrees = self.ask(variable, value);
-        if agrees && !self.is_given(variable) {
-            self.0[variable.index()] = Binding::Given(value);
+    /// As [`Bindings::bind_from_goal`], for a value from a premise.
+    pub fn bind_from_premise(&mut self, variable: Variable, value: Value) -> bool {
+        let agrees = self.bind_from_goal(variable, value);
+        if agrees && !self.is_bound_by_premise(variable) {
+            self.0[variable.index()] = Binding::FromPremise(value);
         }
         agrees
     }

@@ -3,31 +3,34 @@
 use hashbrown::HashSet;
 
 use super::bindings::Bindings;
-use super::judgement::{Halt, Judgement};
-use super::query::Query;
-use super::view::View;
+use super::evaluator::RuleEvaluator;
+use super::premise::{PremiseCheck, SearchStop};
+use super::view::EngineView;
 use crate::engine::maintain::{candidacy, rivals, supporters};
 use crate::engine::model::{AtomId, Level, RuleId};
 use crate::engine::program::Edge;
 use crate::theory::Position;
 
 /// A rule, or one pair of a `prefer`.
-pub(crate) struct Unused {
+pub(crate) struct UnusedStatement {
     pub source: String,
     pub position: Position,
     pub name: String,
 }
 
 pub(crate) struct Coverage {
-    rules: Vec<(RuleId, Unused)>,
-    priorities: Vec<(Option<Edge>, Unused)>,
+    rules: Vec<(RuleId, UnusedStatement)>,
+    priorities: Vec<(Option<Edge>, UnusedStatement)>,
 }
 
 impl Coverage {
     /// Nothing has been used yet. Constraints are left out, since they must never apply.
-    pub(in crate::engine) fn new(view: View<'_>) -> Self {
-        let unused =
-            |source: &str, position, name| Unused { source: source.to_owned(), position, name };
+    pub(in crate::engine) fn new(view: EngineView<'_>) -> Self {
+        let unused = |source: &str, position, name| UnusedStatement {
+            source: source.to_owned(),
+            position,
+            name,
+        };
         let rules = view.rules().filter(|it| it.2.head.is_some());
         let rules =
             rules.map(|(id, source, rule)| (id, unused(source, rule.origin.position, rule.name())));
@@ -41,27 +44,28 @@ impl Coverage {
         Self { rules: rules.collect(), priorities: priorities.collect() }
     }
 
-    pub fn rules(&self) -> impl ExactSizeIterator<Item = &Unused> {
+    pub fn rules(&self) -> impl ExactSizeIterator<Item = &UnusedStatement> {
         self.rules.iter().map(|it| &it.1)
     }
 
-    pub fn priorities(&self) -> impl ExactSizeIterator<Item = &Unused> {
+    pub fn priorities(&self) -> impl ExactSizeIterator<Item = &UnusedStatement> {
         self.priorities.iter().map(|it| &it.1)
     }
 
     /// Strikes out what is used now.
-    pub(in crate::engine) fn observe(&mut self, view: View<'_>) {
+    pub(in crate::engine) fn observe(&mut self, view: EngineView<'_>) {
         self.rules.retain(|it| !applies(view, it.0));
         let (model, program) = (view.model(), view.program());
         let (mut over_opposites, mut over_rivals) = (HashSet::new(), HashSet::new());
         for atom in model.literals().filter(|&it| model.level(it) == Level::Proved) {
             let attackers = model.opposite(atom).into_iter().flat_map(|it| model.parties(it));
             let attackers = attackers.filter(|it| it.0.attacks() && it.1 >= Level::Proved);
-            attackers.for_each(|(it, _)| over_opposites.extend(victories(view, atom, it.rule())));
+            attackers
+                .for_each(|(it, _)| over_opposites.extend(winning_pairs(view, atom, it.rule())));
             for rival in rivals(atom, program, model) {
                 let losers = applicable(view, rival)
                     .filter(|_| candidacy(rival, program, model) >= Level::Proved);
-                losers.for_each(|it| over_rivals.extend(victories(view, atom, it)));
+                losers.for_each(|it| over_rivals.extend(winning_pairs(view, atom, it)));
             }
         }
         let leads = |from, to| from == to || program.precedence().outranks(from, to);
@@ -75,20 +79,27 @@ impl Coverage {
     }
 }
 
-fn applicable(view: View<'_>, atom: AtomId) -> impl Iterator<Item = RuleId> {
+fn applicable(view: EngineView<'_>, atom: AtomId) -> impl Iterator<Item = RuleId> {
     supporters(atom, view.model()).into_iter().filter(|it| it.1 == Level::Proved).map(|it| it.0)
 }
 
-fn victories(view: View<'_>, atom: AtomId, loser: RuleId) -> impl Iterator<Item = Edge> {
+fn winning_pairs(view: EngineView<'_>, atom: AtomId, loser: RuleId) -> impl Iterator<Item = Edge> {
     applicable(view, atom).map(move |winner| Edge { winner, loser })
 }
 
-fn applies(view: View<'_>, id: RuleId) -> bool {
-    let (rule, mut query) = (view.rule(id), Query::new(view));
-    let subject = query.subject(id, false, Level::Proved);
+fn applies(view: EngineView<'_>, id: RuleId) -> bool {
+    let (rule, mut evaluator) = (view.rule(id), RuleEvaluator::new(view));
+    let context = evaluator.context(id, false, Level::Proved);
     rule.inert.is_none()
-        && query.solve(subject, &rule.body, &Bindings::open(rule), &mut |query, bindings| {
-            let level = Judgement::weakest(&query.judge_all(subject, &rule.body, bindings)?);
-            if level >= Level::Proved { Err(Halt::Done) } else { Ok(()) }
-        }) == Err(Halt::Done)
+        && evaluator.solve(
+            context,
+            &rule.body,
+            &Bindings::open(rule),
+            &mut |evaluator, bindings| {
+                let level = PremiseCheck::lowest_level(
+                    &evaluator.check_all(context, &rule.body, bindings)?,
+                );
+                if level >= Level::Proved { Err(SearchStop::Done) } else { Ok(()) }
+            },
+        ) == Err(SearchStop::Done)
 }

@@ -6,9 +6,11 @@ use std::ops::ControlFlow;
 use hashbrown::HashSet;
 
 use super::bindings::Bindings;
-use super::judgement::{Flow, Halt, Judgement, Subject};
-use super::query::Query;
-use super::view::View;
+use super::evaluator::RuleEvaluator;
+use super::premise::{
+    PremiseCheck, RuleContext, SearchResult, SearchStop, absent_atom, positive_atom,
+};
+use super::view::EngineView;
 use crate::engine::model::{AtomId, Level, RuleId, Terms, Value};
 use crate::engine::program::Recursion;
 use crate::theory::{
@@ -29,49 +31,59 @@ pub(crate) struct Instance<'a> {
 }
 
 /// An instance, and how far each of its premises is met.
-pub struct Support {
+pub struct SupportingInstance {
     pub bindings: Bindings,
-    pub judgements: Vec<Judgement>,
+    pub checks: Vec<PremiseCheck>,
     pub level: Level,
     /// It does not rest on the literal that was asked about.
-    pub is_founded: bool,
+    pub is_well_founded: bool,
 }
 
 /// Tells an instance from those before it, where two cases, windows or spellings can give it again.
-struct Repeats(Option<HashSet<(Vec<u64>, Option<Literal>)>>);
+struct SeenInstances(Option<HashSet<(Vec<u64>, Option<Literal>)>>);
 
-impl Repeats {
-    fn of(rule: &Rule, view: View<'_>, is_sought_twice: bool) -> Self {
+impl SeenInstances {
+    fn of(rule: &Rule, view: EngineView<'_>, has_two_starts: bool) -> Self {
         let catalog = view.model().catalog();
-        let has_ways = |premise: &Premise| match premise {
+        let has_alternatives = |premise: &Premise| match premise {
             Premise::Holds(atom) => catalog.named(&atom.predicate, atom.arity()).count() > 1,
-            other => matches!(other, Premise::Or(_)),
+            Premise::Or(_) => true,
+            Premise::Unless(_)
+            | Premise::UnlessOrDenied(_)
+            | Premise::Bind(..)
+            | Premise::Compare(..)
+            | Premise::Test(_)
+            | Premise::Clock(_)
+            | Premise::UnlessAll(_)
+            | Premise::Aggregate(_) => false,
         };
         Self(
-            (is_sought_twice || view.model().has_variants() || rule.body.iter().any(has_ways))
-                .then(HashSet::new),
+            (has_two_starts
+                || view.model().has_variants()
+                || rule.body.iter().any(has_alternatives))
+            .then(HashSet::new),
         )
     }
 
-    fn is_news(&mut self, bindings: &Bindings, head: Option<&Literal>) -> bool {
+    fn is_new(&mut self, bindings: &Bindings, head: Option<&Literal>) -> bool {
         let keys = bindings.variables().map(|it| bindings.get(it).unwrap_or(Value::NONE).key());
         self.0.as_mut().is_none_or(|seen| seen.insert((keys.collect(), head.cloned())))
     }
 }
 
 /// Premises that make a head's arithmetic come out as these columns.
-pub fn aims(head: &Atom, columns: &[Value], terms: &impl Terms) -> Vec<Premise> {
+pub fn head_equations(head: &Atom, columns: &[Value], terms: &impl Terms) -> Vec<Premise> {
     let computed =
         head.columns.iter().zip(columns).filter(|(it, _)| matches!(it, Expression::Apply(..)));
-    let aim = |(column, &value): (&Expression, _)| {
+    let equation = |(column, &value): (&Expression, _)| {
         let sides = [column.clone(), Expression::Constant(terms.term(value).into_owned())];
         Premise::Compare(Comparison::Equal, Order::Natural, sides.into())
     };
-    computed.map(aim).collect()
+    computed.map(equation).collect()
 }
 
 /// The value that would make an expression come out as `wanted`, were it linear in its one variable.
-fn guess(expression: &Expression, wanted: Term) -> Option<(Variable, Term)> {
+fn solve_linear(expression: &Expression, wanted: Term) -> Option<(Variable, Term)> {
     let mut variables = Vec::new();
     expression.for_each_variable(&mut |variable| variables.push(variable));
     let [variable] = variables[..] else { return None };
@@ -83,71 +95,83 @@ fn guess(expression: &Expression, wanted: Term) -> Option<(Variable, Term)> {
 /// Visits the instances whose head has these columns, and that are at least undecided. Without
 /// columns the rule is a constraint.
 pub fn for_each_support<'a>(
-    query: &mut Query<'a>,
-    subject: Subject<'_>,
+    evaluator: &mut RuleEvaluator<'a>,
+    context: RuleContext<'_>,
     atom: Option<AtomId>,
-    visit: &mut dyn FnMut(&mut Query<'a>, Support) -> Flow,
-) -> Flow {
-    let (view, rule) = (query.view(), subject.rule);
+    visit: &mut dyn FnMut(&mut RuleEvaluator<'a>, SupportingInstance) -> SearchResult,
+) -> SearchResult {
+    let (view, rule) = (evaluator.view(), context.rule);
     let columns = atom.map_or(&[][..], |atom| view.model().values(atom));
-    let start = rule
+    let start = rule.head.as_ref().map_or(Some(Bindings::open(rule)), |_| {
+        Bindings::of_head(rule, columns, evaluator.terms())
+    });
+    let Some(start) = start.filter(|_| rule.inert.is_none()) else { return Ok(()) };
+    let head_equations = rule
         .head
         .as_ref()
-        .map_or(Some(Bindings::open(rule)), |_| Bindings::of_head(rule, columns, query.terms()));
-    let Some(start) = start.filter(|_| rule.inert.is_none()) else { return Ok(()) };
-    let aims = rule.head.as_ref().map_or(Vec::new(), |head| aims(head, columns, query.terms()));
+        .map_or(Vec::new(), |head| head_equations(head, columns, evaluator.terms()));
 
     // A count or a date that steps along is found at once, where a search would read every step.
     let mut guessed = start.clone();
-    for premise in aims.iter().chain(rule.body.iter().rev()) {
+    for premise in head_equations.iter().chain(rule.body.iter().rev()) {
         let inverted = match premise {
             Premise::Compare(Comparison::Equal, _, sides) => match &**sides {
                 [value @ Expression::Apply(..), Expression::Constant(wanted)] => {
-                    guess(value, wanted.clone())
+                    solve_linear(value, wanted.clone())
                 }
                 _ => None,
             },
             Premise::Bind(target, value) => {
-                guessed.get(*target).and_then(|it| guess(value, query.term(it)))
+                guessed.get(*target).and_then(|it| solve_linear(value, evaluator.term(it)))
             }
-            _ => None,
+            Premise::Holds(_)
+            | Premise::Unless(_)
+            | Premise::UnlessOrDenied(_)
+            | Premise::Compare(..)
+            | Premise::Test(_)
+            | Premise::Clock(_)
+            | Premise::Or(_)
+            | Premise::UnlessAll(_)
+            | Premise::Aggregate(_) => None,
         };
-        inverted
-            .into_iter()
-            .for_each(|(variable, term)| _ = guessed.ask(variable, query.terms().intern(&term)));
+        inverted.into_iter().for_each(|(variable, term)| {
+            _ = guessed.bind_from_goal(variable, evaluator.terms().intern(&term))
+        });
     }
     let starts = if guessed == start { vec![start] } else { vec![guessed, start] };
 
-    let mut repeats = Repeats::of(rule, view, starts.len() > 1);
-    let mut consider = |query: &mut Query<'a>, bindings: &Bindings| {
-        let head = rule.head.as_ref().map(|head| query.columns(head, bindings).ok().flatten());
+    let mut seen_instances = SeenInstances::of(rule, view, starts.len() > 1);
+    let mut consider = |evaluator: &mut RuleEvaluator<'a>, bindings: &Bindings| {
+        let head = rule.head.as_ref().map(|head| evaluator.columns(head, bindings).ok().flatten());
         let is_it =
             |own: &[Value]| own.iter().zip(columns).all(|(own, wanted)| own.same_as(*wanted));
         if head.is_some_and(|own| !own.is_some_and(|own| is_it(&own))) {
             return Ok(());
         }
-        let judgements = query.judge_all(subject, &rule.body, bindings)?;
+        let checks = evaluator.check_all(context, &rule.body, bindings)?;
         let cap = if rule.kind == RuleKind::Strict { Level::Definite } else { Level::Proved };
-        let (level, mut is_founded) = (Judgement::weakest(&judgements).min(cap), true);
-        let mut look_at =
-            |premise| is_founded &= atom.is_none_or(|head| may_rest_on(view, head, premise));
+        let (level, mut is_well_founded) = (PremiseCheck::lowest_level(&checks).min(cap), true);
+        let mut look_at = |premise| {
+            is_well_founded &= atom.is_none_or(|head| is_well_founded_premise(view, head, premise))
+        };
         rule.body
             .iter()
-            .zip(&judgements)
-            .for_each(|(it, judgement)| judgement.for_each_witness(it, &mut look_at));
-        let support = Support { bindings: bindings.clone(), judgements, level, is_founded };
-        if level >= Level::Undecided && repeats.is_news(bindings, None) {
-            visit(query, support)
+            .zip(&checks)
+            .for_each(|(it, check)| check.for_each_witness(it, &mut look_at));
+        let support =
+            SupportingInstance { bindings: bindings.clone(), checks, level, is_well_founded };
+        if level >= Level::Undecided && seen_instances.is_new(bindings, None) {
+            visit(evaluator, support)
         } else {
             Ok(())
         }
     };
     starts.iter().try_for_each(|start| {
-        query.solve(subject, rule.body.iter().chain(&aims), start, &mut consider)
+        evaluator.solve(context, rule.body.iter().chain(&head_equations), start, &mut consider)
     })
 }
 
-fn may_rest_on(view: View<'_>, head: AtomId, premise: AtomId) -> bool {
+fn is_well_founded_premise(view: EngineView<'_>, head: AtomId, premise: AtomId) -> bool {
     let model = view.model();
     let [upper, lower] = [head, premise].map(|atom| view.program().stratum(model.relation(atom)));
     upper != lower
@@ -155,56 +179,62 @@ fn may_rest_on(view: View<'_>, head: AtomId, premise: AtomId) -> bool {
         || model.standing(premise) > model.standing(head)
 }
 
-/// An instance for an atom that reaches [`Subject::enough`] and is well founded, or else the best there is.
+/// An instance for an atom that reaches [`RuleContext::sufficient_level`] and is well founded, or else the best there is.
 pub fn find_support(
-    query: &mut Query<'_>,
-    subject: Subject<'_>,
+    evaluator: &mut RuleEvaluator<'_>,
+    context: RuleContext<'_>,
     atom: Option<AtomId>,
-) -> Flow<Option<Support>> {
-    let merit = |support: &Support| (support.level.min(subject.enough), support.is_founded);
-    let mut best: Option<Support> = None;
-    let outcome = for_each_support(query, subject, atom, &mut |_, support| {
-        let will_do = merit(&support) == (subject.enough, true);
-        if best.as_ref().is_none_or(|held| merit(&support) > merit(held)) {
+) -> SearchResult<Option<SupportingInstance>> {
+    let score = |support: &SupportingInstance| {
+        (support.level.min(context.sufficient_level), support.is_well_founded)
+    };
+    let mut best: Option<SupportingInstance> = None;
+    let outcome = for_each_support(evaluator, context, atom, &mut |_, support| {
+        let is_sufficient = score(&support) == (context.sufficient_level, true);
+        if best.as_ref().is_none_or(|held| score(&support) > score(held)) {
             best = Some(support);
         }
-        if will_do { Err(Halt::Done) } else { Ok(()) }
+        if is_sufficient { Err(SearchStop::Done) } else { Ok(()) }
     });
-    if outcome == Err(Halt::Cut) { Err(Halt::Cut) } else { Ok(best) }
+    if outcome == Err(SearchStop::LimitReached) { Err(SearchStop::LimitReached) } else { Ok(best) }
 }
 
 /// Visits the values and the head of each current instance of a rule.
 fn for_each_binding<'a>(
-    query: &mut Query<'a>,
+    evaluator: &mut RuleEvaluator<'a>,
     id: RuleId,
-    visit: &mut dyn FnMut(&mut Query<'a>, &Bindings, Option<Literal>) -> Flow,
-) -> Flow {
-    let (view, rule) = (query.view(), query.view().rule(id));
-    let subject = query.subject(id, view.is_scalable() && rule.head.is_some(), Level::Undecided);
+    visit: &mut dyn FnMut(&mut RuleEvaluator<'a>, &Bindings, Option<Literal>) -> SearchResult,
+) -> SearchResult {
+    let (view, rule) = (evaluator.view(), evaluator.view().rule(id));
+    let context =
+        evaluator.context(id, view.is_scalable() && rule.head.is_some(), Level::Undecided);
     if rule.inert.is_some() {
         return Ok(());
     }
-    let mut repeats = Repeats::of(rule, view, false);
-    query.solve(subject, &rule.body, &Bindings::open(rule), &mut |query, bindings| {
-        let mut absences = rule
-            .body
-            .iter()
-            .filter(|it| matches!(it, Premise::Unless(_) | Premise::UnlessOrDenied(_)));
+    let mut seen_instances = SeenInstances::of(rule, view, false);
+    evaluator.solve(context, &rule.body, &Bindings::open(rule), &mut |evaluator, bindings| {
+        let mut absences = rule.body.iter().filter_map(absent_atom);
         let lacks_value = absences
-            .any(|it| it.expressions().iter().any(|it| query.evaluate(it, bindings).is_err()));
-        match rule.head.as_ref().map(|head| literal(query, head, bindings)) {
+            .any(|it| it.columns.iter().any(|it| evaluator.evaluate(it, bindings).is_err()));
+        match rule.head.as_ref().map(|head| literal(evaluator, head, bindings)) {
             Some(None) => Ok(()),
             _ if lacks_value => Ok(()),
-            head if !repeats.is_news(bindings, head.as_ref().and_then(Option::as_ref)) => Ok(()),
-            head => visit(query, bindings, head.flatten()),
+            head if !seen_instances.is_new(bindings, head.as_ref().and_then(Option::as_ref)) => {
+                Ok(())
+            }
+            head => visit(evaluator, bindings, head.flatten()),
         }
     })
 }
 
 /// The one literal that an atom stands for, if all its columns are known.
-pub fn literal(query: &mut Query<'_>, atom: &Atom, bindings: &Bindings) -> Option<Literal> {
+pub fn literal(
+    evaluator: &mut RuleEvaluator<'_>,
+    atom: &Atom,
+    bindings: &Bindings,
+) -> Option<Literal> {
     let mut arguments: Vec<_> =
-        query.columns(atom, bindings).ok()??.iter().map(|&it| query.term(it)).collect();
+        evaluator.columns(atom, bindings).ok()??.iter().map(|&it| evaluator.term(it)).collect();
     let window = match &arguments.split_off(atom.arity())[..] {
         [start, end] => Window::between(start, end),
         _ => None,
@@ -214,22 +244,22 @@ pub fn literal(query: &mut Query<'_>, atom: &Atom, bindings: &Bindings) -> Optio
 
 fn is_positive_with_wildcard(premise: &Premise) -> bool {
     let is_wildcard = |column: &Expression| matches!(column, Expression::Wildcard);
-    matches!(premise, Premise::Holds(atom) if atom.columns.iter().any(is_wildcard))
+    positive_atom(premise).is_some_and(|atom| atom.columns.iter().any(is_wildcard))
 }
 
 /// The atoms that a premise tests, in each of the instances that share these values. Only a `_` in a
 /// positive premise makes several.
-fn ways_to_meet(
-    query: &mut Query<'_>,
+fn premise_matches(
+    evaluator: &mut RuleEvaluator<'_>,
     (premise, atom): (&Premise, &Atom),
     bindings: &Bindings,
     is_potential: bool,
-) -> Flow<Vec<Vec<AtomId>>> {
-    let (view, model) = (query.view(), query.view().model());
-    let is_positive = matches!(premise, Premise::Holds(_));
+) -> SearchResult<Vec<Vec<AtomId>>> {
+    let (view, model) = (evaluator.view(), evaluator.view().model());
+    let is_positive = positive_atom(premise).is_some();
     let is_one_enough = is_positive && !is_positive_with_wildcard(premise);
     let mut matches = Vec::new();
-    let _ = query.for_each_match(
+    let _ = evaluator.for_each_match(
         atom,
         atom.negated,
         is_potential && is_positive,
@@ -246,7 +276,7 @@ fn ways_to_meet(
     if !is_positive || matches.len() <= 1 {
         return Ok(vec![matches]);
     }
-    let merit = |&it: &AtomId| {
+    let score = |&it: &AtomId| {
         let proved = if is_potential { view.find(&view.literal(it)) } else { Some(it) };
         let proved = proved.filter(|&it| model.level(it) >= Level::Undecided);
         (proved.map(|it| model.level(it)), model.level(it), model.standing(proved.unwrap_or(it)))
@@ -256,12 +286,12 @@ fn ways_to_meet(
     for found in matches {
         alike.entry(view.literal(found).arguments).or_default().push(found);
     }
-    Ok(alike.into_values().map(|it| Vec::from_iter(it.into_iter().max_by_key(merit))).collect())
+    Ok(alike.into_values().map(|it| Vec::from_iter(it.into_iter().max_by_key(score))).collect())
 }
 
 /// Visits a rule's current instances but the first few, in an order that only a change disturbs.
 pub fn for_each_instance<'a, E>(
-    view: View<'a>,
+    view: EngineView<'a>,
     id: RuleId,
     mut skip: usize,
     mut visit: impl FnMut(Instance<'a>) -> Result<(), E>,
@@ -269,48 +299,51 @@ pub fn for_each_instance<'a, E>(
     let (rule, mut outcome) = (view.rule(id), Ok(()));
     let is_potential = view.is_scalable() && rule.head.is_some();
     let has_several_ways = rule.body.iter().any(is_positive_with_wildcard);
-    let _ = for_each_binding(&mut Query::new(view), id, &mut |query, bindings, head| {
-        if skip > 0 && !has_several_ways {
-            skip -= 1;
-            return Ok(());
-        }
-        let literals = rule.body.iter().filter_map(|it| Some((it, it.atom()?)));
-        let ways = literals.map(|it| ways_to_meet(query, it, bindings, is_potential));
-        let ways: Vec<_> = ways.collect::<Flow<_>>()?;
-        let combinations = ways.iter().map(Vec::len).fold(1, usize::saturating_mul);
-        let skipped = skip.min(combinations);
-        skip -= skipped;
-        for mut digits in skipped..combinations {
-            let choose = |ways: &Vec<Vec<AtomId>>| {
-                let chosen = &ways[digits % ways.len()];
-                digits /= ways.len();
-                chosen.iter().map(|&atom| view.literal(atom)).collect()
-            };
-            let (premises, values) =
-                (ways.iter().map(choose).collect(), bindings.terms(query.terms()));
-            outcome = visit(Instance { rule, values, head: head.clone(), premises });
-            if outcome.is_err() {
-                return Err(Halt::Done);
+    let _ =
+        for_each_binding(&mut RuleEvaluator::new(view), id, &mut |evaluator, bindings, head| {
+            if skip > 0 && !has_several_ways {
+                skip -= 1;
+                return Ok(());
             }
-        }
-        Ok(())
-    });
+            let literals = rule.body.iter().filter_map(|it| Some((it, it.atom()?)));
+            let ways = literals.map(|it| premise_matches(evaluator, it, bindings, is_potential));
+            let ways: Vec<_> = ways.collect::<SearchResult<_>>()?;
+            let combinations = ways.iter().map(Vec::len).fold(1, usize::saturating_mul);
+            let skipped = skip.min(combinations);
+            skip -= skipped;
+            for mut digits in skipped..combinations {
+                let choose = |ways: &Vec<Vec<AtomId>>| {
+                    let chosen = &ways[digits % ways.len()];
+                    digits /= ways.len();
+                    chosen.iter().map(|&atom| view.literal(atom)).collect()
+                };
+                let (premises, values) =
+                    (ways.iter().map(choose).collect(), bindings.terms(evaluator.terms()));
+                outcome = visit(Instance { rule, values, head: head.clone(), premises });
+                if outcome.is_err() {
+                    return Err(SearchStop::Done);
+                }
+            }
+            Ok(())
+        });
     outcome
 }
 
 /// Visits in order the literals that facts and ground rules mention, and the opposites of all.
-pub fn for_each_literal(view: View<'_>, mut visit: impl FnMut(&Literal, Verdict)) {
+pub fn for_each_literal(view: EngineView<'_>, mut visit: impl FnMut(&Literal, Verdict)) {
     let mut literals: Vec<_> = view.model().literals().map(|atom| view.literal(atom)).collect();
     for (id, _, rule) in view.rules().filter(|&(id, ..)| !view.program().is_ground(id)) {
-        let _ = for_each_binding(&mut Query::new(view), id, &mut |query, bindings, head| {
-            let absences = rule
-                .body
-                .iter()
-                .filter(|it| !matches!(it, Premise::Holds(_)))
-                .filter_map(Premise::atom);
-            literals.extend(absences.filter_map(|atom| literal(query, atom, bindings)).chain(head));
-            Ok(())
-        });
+        let _ = for_each_binding(
+            &mut RuleEvaluator::new(view),
+            id,
+            &mut |evaluator, bindings, head| {
+                let absences = rule.body.iter().filter_map(absent_atom);
+                literals.extend(
+                    absences.filter_map(|atom| literal(evaluator, atom, bindings)).chain(head),
+                );
+                Ok(())
+            },
+        );
     }
     let mut literals: Vec<_> =
         literals.into_iter().flat_map(|literal| [literal.opposite(), literal]).collect();

@@ -2,29 +2,33 @@
 
 mod bindings;
 mod coverage;
+mod diagnostics;
+mod evaluator;
 mod instances;
-mod judgement;
-mod judging;
-mod matches;
 mod order;
-mod query;
-mod reports;
-mod solving;
-mod totals;
+mod premise;
+mod solve;
 mod view;
 
 pub use bindings::Bindings;
 pub(crate) use coverage::Coverage;
-pub(crate) use instances::Instance;
-pub use instances::{
-    Support, aims, find_support, for_each_instance, for_each_literal, for_each_support, literal,
-};
-pub use judgement::{Evidence, Flow, Halt, Judgement, Subject};
-pub use matches::matches;
-pub use order::{in_order, write_in_order};
-pub use query::Query;
-pub use reports::{
+pub use diagnostics::{
     aggregate_loop, chase_cut, contradictions, drops, exhaustion, missing_time,
     standing_violations, still_given, violation,
 };
-pub use view::View;
+pub use evaluator::RuleEvaluator;
+pub(crate) use instances::Instance;
+pub use instances::{
+    SupportingInstance, find_support, for_each_instance, for_each_literal, for_each_support,
+    head_equations, literal,
+};
+pub use order::{in_order, write_in_order};
+pub use premise::{
+    Evidence, PremiseCheck, RuleContext, SearchResult, SearchStop, absent_atom, is_absence_test,
+    positive_atom,
+};
+pub use view::EngineView;
+pub use view::matches;
+
+// Temporary aliases.
+pub use EngineView as View;

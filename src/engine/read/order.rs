@@ -9,7 +9,7 @@ use std::mem;
 use hashbrown::HashMap;
 use rayon::prelude::*;
 
-use super::view::View;
+use super::view::EngineView;
 use crate::engine::collections::{Id, push};
 use crate::engine::model::{AtomId, Level, Relation, Terms, Value, decode_into};
 use crate::engine::tuning::{BATCH, DECODED_TOGETHER, RUNS_A_THREAD};
@@ -25,7 +25,7 @@ type Keyed<T> = (u64, T);
 type Decoded = (Literal, [Level; 2]);
 
 pub fn in_order(
-    view: View<'_>,
+    view: EngineView<'_>,
     items: impl Iterator<Item = Item>,
     mut visit: impl FnMut(&Literal, [Level; 2]),
 ) {
@@ -39,12 +39,12 @@ pub fn in_order(
         literals.sort_unstable();
         return visit_all(&literals);
     }
-    in_runs(&sorted(view, items), |items, run| decode(view, items, run), visit_all);
+    in_batches(&sorted(view, items), |items, run| decode(view, items, run), visit_all);
 }
 
 /// Several threads `append` what they make of the literals to texts, which `emit` gets in order.
 pub fn write_in_order(
-    view: View<'_>,
+    view: EngineView<'_>,
     items: impl Iterator<Item = Item>,
     append: impl Fn(&Literal, [Level; 2], &mut String) + Sync,
     mut emit: impl FnMut(&str),
@@ -56,7 +56,7 @@ pub fn write_in_order(
             decoded.iter().for_each(|(literal, levels)| append(literal, *levels, text));
         }
     };
-    in_runs(&sorted(view, without_keys(items)), fill, |(text, _)| emit(text));
+    in_batches(&sorted(view, without_keys(items)), fill, |(text, _)| emit(text));
 }
 
 fn without_keys(items: impl Iterator<Item = Item>) -> Vec<Keyed<Item>> {
@@ -65,22 +65,22 @@ fn without_keys(items: impl Iterator<Item = Item>) -> Vec<Keyed<Item>> {
     all
 }
 
-fn sorted(view: View<'_>, mut items: Vec<Keyed<Item>>) -> Vec<Keyed<Item>> {
+fn sorted(view: EngineView<'_>, mut items: Vec<Keyed<Item>>) -> Vec<Keyed<Item>> {
     let ranks = Ranks::of(view, &items);
     sort(&mut items, |it| ranks.key(it.0), |left, right| ranks.compare(left.0, right.0));
     items
 }
 
 /// Other threads `fill` the next runs while this one has the last ones `drain`ed.
-fn in_runs<Run: Default + Send>(
+fn in_batches<Batch: Default + Send>(
     items: &[Keyed<Item>],
-    fill: impl Fn(&[Keyed<Item>], &mut Run) + Sync,
-    mut drain: impl FnMut(&Run),
+    fill: impl Fn(&[Keyed<Item>], &mut Batch) + Sync,
+    mut drain: impl FnMut(&Batch),
 ) {
     let (mut ready, mut next, fill) = (Vec::new(), Vec::new(), &fill);
     let rounds = items.chunks(DECODED_TOGETHER * RUNS_A_THREAD * rayon::current_num_threads());
     for round in rounds.chain([&[][..]]) {
-        next.resize_with(round.len().div_ceil(DECODED_TOGETHER), Run::default);
+        next.resize_with(round.len().div_ceil(DECODED_TOGETHER), Batch::default);
         rayon::in_place_scope(|scope| {
             for (items, run) in round.chunks(DECODED_TOGETHER).zip(&mut next) {
                 scope.spawn(move |_| fill(items, run));
@@ -91,7 +91,7 @@ fn in_runs<Run: Default + Send>(
     }
 }
 
-fn decode(view: View<'_>, items: &[Keyed<Item>], decoded: &mut Vec<Decoded>) {
+fn decode(view: EngineView<'_>, items: &[Keyed<Item>], decoded: &mut Vec<Decoded>) {
     let (model, terms) = (view.model(), view.terms());
     decoded.resize_with(items.len(), Default::default);
     for (items, decoded) in items.chunks(BATCH).zip(decoded.chunks_mut(BATCH)) {
@@ -146,13 +146,13 @@ fn bits_for(count: usize) -> u32 {
 
 /// The places of some atoms' relations and terms in their orders.
 struct Ranks<'a> {
-    view: View<'a>,
+    view: EngineView<'a>,
     relations: RelationRanks,
     terms: TermRanks,
 }
 
 impl<'a> Ranks<'a> {
-    fn of(view: View<'a>, items: &[Keyed<Item>]) -> Self {
+    fn of(view: EngineView<'a>, items: &[Keyed<Item>]) -> Self {
         let atoms = || items.iter().map(|&(_, (atom, _))| atom);
         let (relations, terms) =
             rayon::join(|| RelationRanks::of(view, atoms()), || TermRanks::of(view, atoms()));
@@ -196,7 +196,7 @@ struct RelationRanks {
 }
 
 impl RelationRanks {
-    fn of(view: View<'_>, atoms: impl Iterator<Item = AtomId>) -> Self {
+    fn of(view: EngineView<'_>, atoms: impl Iterator<Item = AtomId>) -> Self {
         let catalog = view.model().catalog();
         let mut distinct = Vec::with_capacity(catalog.end() / 2);
         let mut ranks = vec![0; catalog.end()];
@@ -226,7 +226,7 @@ struct TermRanks {
 }
 
 impl TermRanks {
-    fn of(view: View<'_>, atoms: impl Iterator<Item = AtomId>) -> Self {
+    fn of(view: EngineView<'_>, atoms: impl Iterator<Item = AtomId>) -> Self {
         let mut ranks =
             Self { interned: vec![0; view.terms().end()], inline: HashMap::new(), bits: 0 };
         let mut distinct = Vec::new();

@@ -5,10 +5,13 @@ use crate::engine::interface::{Mode, Options};
 use crate::engine::model::{AtomId, Dictionary, Level, Model, Relation, RuleId, decode, find};
 use crate::engine::program::Program;
 use crate::engine::statements::{Sources, Statements};
-use crate::theory::{Diagnostic, LabelReference, Literal, Origin, Position, Rule, Symbol, Theory};
+use crate::theory::{
+    Diagnostic, LabelReference, Literal, Origin, Pattern, PatternTerm, Position, Rule, Symbol,
+    Theory, Verdict,
+};
 
 #[derive(Clone, Copy)]
-pub struct View<'a> {
+pub struct EngineView<'a> {
     options: Options,
     now: Option<i64>,
     statements: &'a Statements,
@@ -17,7 +20,7 @@ pub struct View<'a> {
     terms: &'a Dictionary,
 }
 
-impl<'a> View<'a> {
+impl<'a> EngineView<'a> {
     pub fn new(
         (options, now): (Options, Option<i64>),
         statements: &'a Statements,
@@ -70,7 +73,7 @@ impl<'a> View<'a> {
     }
 
     /// Orders rules as they are written.
-    pub fn place(self, id: RuleId) -> (&'a str, Position) {
+    pub fn location(self, id: RuleId) -> (&'a str, Position) {
         let (theory, rule) = self.sources().rule(id);
         (theory.name(), rule.origin.position)
     }
@@ -113,7 +116,7 @@ impl<'a> View<'a> {
             it.role().supports && self.program.clauses_of(it.rule()).contains(id)
         });
         let mut rules: Vec<_> = in_force.map(|(_, clause)| clause.rule()).collect();
-        rules.sort_by_cached_key(|&rule| (self.place(rule), rule));
+        rules.sort_by_cached_key(|&rule| (self.location(rule), rule));
         rules.dedup();
         rules
     }
@@ -151,7 +154,28 @@ impl<'a> View<'a> {
     }
 
     /// The rule whose number an atom of the violations or of the chase's cuts holds.
-    pub fn culprit(self, atom: AtomId) -> RuleId {
+    pub fn marked_rule(self, atom: AtomId) -> RuleId {
         RuleId::from_index(self.model.values(atom)[0].small_whole().unwrap_or_default() as usize)
     }
+}
+
+/// In order.
+pub fn matches(view: EngineView<'_>, pattern: &Pattern) -> Vec<(Literal, Verdict)> {
+    let known = pattern.arguments.iter().map(|argument| match argument {
+        PatternTerm::Given(term) => view.terms().find(term).map(Some),
+        _ => Some(None),
+    });
+    let Some(mut known) = known.collect::<Option<Vec<_>>>() else { return Vec::new() };
+    let (model, mut found) = (view.model(), Vec::new());
+    for predicate in model.catalog().named(&pattern.predicate, pattern.arguments.len()) {
+        let relation = Relation::new(predicate, pattern.negated);
+        known.resize(model.catalog().predicate(relation).width(), None);
+        let atoms = model.matching(relation, &known).map(|it| (it, model.level(it).verdict()));
+        let concluded = atoms.filter(|it| it.1 != Verdict::Unproved);
+        found.extend(
+            concluded.map(|it| (view.literal(it.0), it.1)).filter(|it| pattern.matches(&it.0)),
+        );
+    }
+    found.sort();
+    found
 }

@@ -2,28 +2,28 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::gathered::Slice;
 use super::goal::Goal;
-use super::rulebook::Rulebook;
-use super::stored::{Failure, Overlay, Stored};
+use super::inputs::{FactOverlay, SliceError, StoredConclusions};
+use super::rule_index::RuleIndex;
+use super::subprogram::Slice;
 use crate::theory::{Literal, Signature, Term, Verdict};
 
 /// What a predicate that is descended counts as at least, since the store does not know its size.
 const DERIVED_SIZE: u64 = 1000;
 
 /// Which predicates are worked out from their rules.
-pub enum Depth {
+pub enum Recompute {
     Only(HashSet<Signature>),
     All,
     /// All, and also as far as an explanation follows a rule that fails.
     Explaining,
 }
 
-pub struct Facts<'a> {
-    book: &'a Rulebook,
-    pub stored: &'a dyn Stored,
-    pub overlay: &'a Overlay,
-    pub depth: Depth,
+pub struct BaseFacts<'a> {
+    rule_index: &'a RuleIndex,
+    pub stored: &'a dyn StoredConclusions,
+    pub overlay: &'a FactOverlay,
+    pub recompute: Recompute,
     /// The overlay's facts in order, each with whether it is of the context.
     added: Vec<(&'a Literal, bool)>,
     sizes: HashMap<Signature, u64>,
@@ -31,23 +31,31 @@ pub struct Facts<'a> {
     read: HashMap<Literal, bool>,
 }
 
-impl<'a> Facts<'a> {
+impl<'a> BaseFacts<'a> {
     pub fn new(
-        book: &'a Rulebook,
-        stored: &'a dyn Stored,
-        overlay: &'a Overlay,
-        depth: Depth,
+        rule_index: &'a RuleIndex,
+        stored: &'a dyn StoredConclusions,
+        overlay: &'a FactOverlay,
+        recompute: Recompute,
     ) -> Self {
         let context = overlay.context.iter().map(|it| (it, true));
         let mut added: Vec<_> =
             context.chain(overlay.started.iter().map(|it| (it, false))).collect();
         added.sort();
-        Self { book, stored, overlay, depth, added, sizes: HashMap::new(), read: HashMap::new() }
+        Self {
+            rule_index,
+            stored,
+            overlay,
+            recompute,
+            added,
+            sizes: HashMap::new(),
+            read: HashMap::new(),
+        }
     }
 
-    pub fn is_descended(&self, signature: &Signature) -> bool {
-        self.book.is_derived(signature)
-            && !matches!(&self.depth, Depth::Only(reached) if !reached.contains(signature))
+    pub fn is_recomputed(&self, signature: &Signature) -> bool {
+        self.rule_index.is_derived(signature)
+            && !matches!(&self.recompute, Recompute::Only(reached) if !reached.contains(signature))
     }
 
     /// Whether some fact of the slice has a null.
@@ -58,7 +66,7 @@ impl<'a> Facts<'a> {
     }
 
     /// The overlay's facts that share a goal's leading arguments.
-    pub fn added_near(&self, goal: &Goal) -> &[(&'a Literal, bool)] {
+    pub fn added_with_prefix(&self, goal: &Goal) -> &[(&'a Literal, bool)] {
         let leading: Vec<_> = goal.arguments.iter().map_while(Clone::clone).collect();
         let wanted = (&goal.signature.name, goal.signature.arity, goal.negated);
         let order = |it: &Literal| {
@@ -72,7 +80,7 @@ impl<'a> Facts<'a> {
     /// Whether it matters who gives a stored fact: to an explanation, to its several spellings, or to
     /// an overlay that replaces or ends its assertion.
     fn needs_sources(&self, fact: &Literal) -> bool {
-        !matches!(self.depth, Depth::Only(_))
+        !matches!(self.recompute, Recompute::Only(_))
             || self.added.binary_search_by(|it| it.0.cmp(fact)).is_ok()
             || self.overlay.expired.contains(fact)
     }
@@ -82,22 +90,22 @@ impl<'a> Facts<'a> {
         &mut self,
         literal: Literal,
         verdict: Verdict,
-        is_descended: bool,
+        is_recomputed: bool,
         slice: &mut Slice,
-    ) -> Result<bool, Failure> {
-        if is_descended && verdict != Verdict::Definite {
+    ) -> Result<bool, SliceError> {
+        if is_recomputed && verdict != Verdict::Definite {
             return Ok(false);
         } else if let Some(&is_in) = self.read.get(&literal) {
             return Ok(is_in);
         }
         let mut is_in = true;
-        if !is_descended && self.book.is_derived(&Signature::of(&literal)) {
+        if !is_recomputed && self.rule_index.is_derived(&Signature::of(&literal)) {
             slice.add_conclusion(literal.clone(), verdict);
-        } else if !is_descended && !self.needs_sources(&literal) {
+        } else if !is_recomputed && !self.needs_sources(&literal) {
             slice.add_fact(Some(literal.clone()), &[]);
         } else {
-            let statements = self.book.statements_of(&literal);
-            let assertion = match !is_descended && statements.is_empty() {
+            let statements = self.rule_index.statements_of(&literal);
+            let assertion = match !is_recomputed && statements.is_empty() {
                 _ if self.overlay.expired.contains(&literal) => None,
                 true => Some(literal.clone()),
                 false => self.stored.assertion(&literal)?,
@@ -109,12 +117,12 @@ impl<'a> Facts<'a> {
         Ok(is_in)
     }
 
-    pub fn size(&mut self, signature: Signature) -> Result<u64, Failure> {
+    pub fn size(&mut self, signature: Signature) -> Result<u64, SliceError> {
         if let Some(&size) = self.sizes.get(&signature) {
             return Ok(size);
         }
-        let added = self.added_near(&Goal::any(signature.clone(), false)).len() as u64;
-        let least = if self.is_descended(&signature) { DERIVED_SIZE } else { 0 };
+        let added = self.added_with_prefix(&Goal::any(signature.clone(), false)).len() as u64;
+        let least = if self.is_recomputed(&signature) { DERIVED_SIZE } else { 0 };
         let size = least.max(self.stored.size(&signature)? + added);
         self.sizes.insert(signature, size);
         Ok(size)

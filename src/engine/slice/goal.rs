@@ -1,6 +1,6 @@
 //! A literal with holes, all of whose matches a slice must get right.
 
-use super::values::Row;
+use super::bindings::Row;
 use crate::theory::{Literal, Pattern, PatternTerm, Signature, Term};
 
 #[derive(Clone, PartialEq, Eq, Hash)]

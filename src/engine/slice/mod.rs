@@ -5,23 +5,29 @@
 //! so that there is one semantics. A predicate that the overlay cannot reach is not descended: its
 //! literals come with their stored verdicts.
 
+mod bindings;
+mod evaluator;
 mod facts;
-mod gathered;
 mod goal;
-mod inquiry;
-mod pool;
-mod portion;
+mod inputs;
+mod partition;
 mod reader;
-mod rulebook;
+mod rule_index;
 mod search;
-mod stand_ins;
-mod stored;
-mod values;
+mod subprogram;
 mod walk;
 
-pub(crate) use inquiry::{Drops, Inquiry};
-pub(crate) use pool::Pool;
-pub(crate) use portion::{Leader, Portion};
+pub(crate) use evaluator::EnginePool;
+pub(crate) use evaluator::{DroppedInstances, GoalEvaluator};
+pub(crate) use inputs::{FactOverlay, ReadLimits, SliceError, StoredConclusions};
+pub(crate) use partition::{InstancePartition, PartitionPremise};
 pub use reader::{Reader, Select, Table};
-pub(crate) use rulebook::{IndexedTheory, Rulebook};
-pub(crate) use stored::{Allowance, Failure, Overlay, Stored};
+pub(crate) use rule_index::{IndexedTheory, RuleIndex};
+
+// Temporary aliases.
+pub(crate) use {
+    DroppedInstances as Drops, EnginePool as Pool, FactOverlay as Overlay,
+    GoalEvaluator as Inquiry, InstancePartition as Portion, PartitionPremise as Leader,
+    ReadLimits as Allowance, RuleIndex as Rulebook, SliceError as Failure,
+    StoredConclusions as Stored,
+};

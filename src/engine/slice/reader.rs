@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use super::inquiry::Inquiry;
-use super::pool::Pool;
-use super::rulebook::{IndexedTheory, Rulebook};
-use super::stored::{Allowance, Failure, Overlay, Stored};
-use crate::engine::explain::{self, Asked, Explanation};
+use super::evaluator::{EnginePool, GoalEvaluator};
+use super::inputs::{FactOverlay, ReadLimits, SliceError, StoredConclusions};
+use super::rule_index::{IndexedTheory, RuleIndex};
+use crate::engine::explain::{self, ExplainTarget, Explanation};
 use crate::engine::facade::Engine;
 use crate::engine::interface::{Budget, Refusal, RefusalKind};
 use crate::engine::model::{Relation, decode};
@@ -33,8 +32,8 @@ use crate::theory::{Diagnostic, Literal, Pattern, Signature, Symbol, Term, Verdi
 /// ```
 pub struct Reader<'a> {
     engine: &'a Engine,
-    book: Rulebook,
-    pool: Pool,
+    rule_index: RuleIndex,
+    pool: EnginePool,
     budget: Budget,
 }
 
@@ -78,8 +77,8 @@ impl Engine {
     pub fn reader(&self, budget: Budget) -> Reader<'_> {
         let sources = self.view().sources().iter();
         let theories = sources.map(|(_, it)| Arc::new(IndexedTheory::new(it.theory().clone())));
-        let book = Rulebook::new(self.view().options(), theories.collect());
-        Reader { engine: self, book, pool: Pool::default(), budget }
+        let rule_index = RuleIndex::new(self.view().options(), theories.collect());
+        Reader { engine: self, rule_index, pool: EnginePool::default(), budget }
     }
 }
 
@@ -92,19 +91,24 @@ impl Reader<'_> {
     fn ask<T>(
         &self,
         context: &[Literal],
-        question: impl FnOnce(&Inquiry<'_>) -> Result<T, Failure>,
+        question: impl FnOnce(&GoalEvaluator<'_>) -> Result<T, SliceError>,
     ) -> Result<T, Refusal> {
-        let overlay = Overlay {
+        let overlay = FactOverlay {
             context: context.to_vec(),
             time: self.engine.view().now(),
-            ..Overlay::default()
+            ..FactOverlay::default()
         };
-        let allowance = Allowance {
+        let limits = ReadLimits {
             budget: self.budget,
             steps: self.budget.instances,
             is_abandoned: &|| false,
         };
-        Ok(question(&Inquiry::new((&self.book, &self.pool), self.engine, &overlay, allowance))?)
+        Ok(question(&GoalEvaluator::new(
+            (&self.rule_index, &self.pool),
+            self.engine,
+            &overlay,
+            limits,
+        ))?)
     }
 
     /// As [`Engine::verdict`].
@@ -142,12 +146,12 @@ impl Reader<'_> {
         options: explain::Options,
         context: &[Literal],
     ) -> Result<Explanation, Refusal> {
-        self.answer_why(&Asked::Literal(literal.clone()), options, context)
+        self.answer_why(&ExplainTarget::Literal(literal.clone()), options, context)
     }
 
     pub(crate) fn answer_why(
         &self,
-        asked: &Asked,
+        asked: &ExplainTarget,
         options: explain::Options,
         context: &[Literal],
     ) -> Result<Explanation, Refusal> {
@@ -155,16 +159,16 @@ impl Reader<'_> {
     }
 }
 
-impl Stored for Engine {
+impl StoredConclusions for Engine {
     fn visit_matches(
         &self,
         pattern: &Pattern,
-        visit: &mut dyn FnMut(Literal, Verdict) -> Result<(), Failure>,
-    ) -> Result<(), Failure> {
+        visit: &mut dyn FnMut(Literal, Verdict) -> Result<(), SliceError>,
+    ) -> Result<(), SliceError> {
         self.matches(pattern).into_iter().try_for_each(|(literal, verdict)| visit(literal, verdict))
     }
 
-    fn assertion(&self, literal: &Literal) -> Result<Option<Literal>, Failure> {
+    fn assertion(&self, literal: &Literal) -> Result<Option<Literal>, SliceError> {
         let (view, model) = (self.view(), self.view().model());
         Ok(view.find(literal).and_then(|atom| {
             let values = model.values(atom).iter().zip(view.statements().asserted_spellings(atom)?);
@@ -173,7 +177,7 @@ impl Stored for Engine {
         }))
     }
 
-    fn size(&self, signature: &Signature) -> Result<u64, Failure> {
+    fn size(&self, signature: &Signature) -> Result<u64, SliceError> {
         let catalog = self.view().model().catalog();
         let named = catalog.named(&signature.name, signature.arity);
         Ok(named
@@ -182,7 +186,7 @@ impl Stored for Engine {
             .sum())
     }
 
-    fn signatures(&self) -> Result<Vec<Signature>, Failure> {
+    fn signatures(&self) -> Result<Vec<Signature>, SliceError> {
         Ok(self.named_predicates())
     }
 

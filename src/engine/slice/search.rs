@@ -2,30 +2,30 @@
 
 use std::hash::{Hash, Hasher};
 
-use super::facts::Facts;
-use super::rulebook::{Place, signature};
-use super::stored::Failure;
-use super::values::{Row, Values};
+use super::bindings::{PartialBindings, Row};
+use super::facts::BaseFacts;
+use super::inputs::SliceError;
+use super::rule_index::{StatementId, signature};
 use crate::theory::{Atom, Premise};
 
 /// Equal only to itself.
-pub struct Same<'a, T>(pub &'a T);
+pub struct ByAddress<'a, T>(pub &'a T);
 
-impl<T> Clone for Same<'_, T> {
+impl<T> Clone for ByAddress<'_, T> {
     fn clone(&self) -> Self {
         Self(self.0)
     }
 }
 
-impl<T> PartialEq for Same<'_, T> {
+impl<T> PartialEq for ByAddress<'_, T> {
     fn eq(&self, other: &Self) -> bool {
         std::ptr::eq(self.0, other.0)
     }
 }
 
-impl<T> Eq for Same<'_, T> {}
+impl<T> Eq for ByAddress<'_, T> {}
 
-impl<T> Hash for Same<'_, T> {
+impl<T> Hash for ByAddress<'_, T> {
     fn hash<H: Hasher>(&self, state: &mut H) {
         std::ptr::hash(self.0, state);
     }
@@ -34,18 +34,18 @@ impl<T> Hash for Same<'_, T> {
 /// A search through premises, part of the way.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Search<'a> {
-    pub premises: Vec<Same<'a, Premise>>,
-    pub values: Values,
+    pub premises: Vec<ByAddress<'a, Premise>>,
+    pub values: PartialBindings,
     /// The premises are taken as they stand, and not the cheapest first.
     pub is_ordered: bool,
     /// The rule that joins the slice if the search succeeds, and the table that then gets its head.
-    pub rule: Option<Place>,
+    pub rule: Option<StatementId>,
     pub table: Option<usize>,
 }
 
 impl<'a> Search<'a> {
-    pub fn through(premises: &'a [Premise], values: Values) -> Self {
-        let premises = premises.iter().map(Same).collect();
+    pub fn through(premises: &'a [Premise], values: PartialBindings) -> Self {
+        let premises = premises.iter().map(ByAddress).collect();
         Self { premises, values, is_ordered: false, rule: None, table: None }
     }
 
@@ -56,13 +56,20 @@ impl<'a> Search<'a> {
     }
 
     /// A guard that can be used, or else what gives the fewest rows. What gives no value comes last.
-    pub fn next_premise(&self, facts: &mut Facts<'_>) -> Result<Option<usize>, Failure> {
+    pub fn next_premise(&self, facts: &mut BaseFacts<'_>) -> Result<Option<usize>, SliceError> {
         let Search { premises, values, .. } = self;
-        let gives = |it: &Same<'_, Premise>| matches!(it.0, Premise::Holds(_) | Premise::Or(_));
-        let is_test = |it: &Same<'_, Premise>| match it.0 {
-            Premise::Holds(atom) => atom.columns.iter().all(|it| values.is_known(it)),
-            guard => values.can_use(guard),
+        let gives = |it: &ByAddress<'_, Premise>| match it.0 {
+            Premise::Holds(_) | Premise::Or(_) => true,
+            Premise::Unless(_)
+            | Premise::UnlessOrDenied(_)
+            | Premise::Bind(..)
+            | Premise::Compare(..)
+            | Premise::Test(_)
+            | Premise::Clock(_)
+            | Premise::UnlessAll(_)
+            | Premise::Aggregate(_) => false,
         };
+        let is_test = |it: &ByAddress<'_, Premise>| values.can_evaluate(it.0);
         if premises.is_empty() || self.is_ordered {
             return Ok((!premises.is_empty()).then_some(0));
         } else if let Some(test) = premises.iter().position(is_test) {
@@ -72,14 +79,18 @@ impl<'a> Search<'a> {
         }
         let mut best = (f64::INFINITY, 0);
         for (at, premise) in premises.iter().enumerate().filter(|it| gives(it.1)) {
-            let rows = self.rows_of(premise.0, facts)?.min(f64::MAX);
+            let rows = self.estimate_rows(premise.0, facts)?.min(f64::MAX);
             best = if rows < best.0 { (rows, at) } else { best };
         }
         Ok(Some(best.1))
     }
 
     /// A guess, which takes each known argument to narrow a predicate by the same factor.
-    fn rows_of(&self, premise: &Premise, facts: &mut Facts<'_>) -> Result<f64, Failure> {
+    fn estimate_rows(
+        &self,
+        premise: &Premise,
+        facts: &mut BaseFacts<'_>,
+    ) -> Result<f64, SliceError> {
         match premise {
             Premise::Holds(atom) => {
                 let open =
@@ -88,10 +99,18 @@ impl<'a> Search<'a> {
                 Ok((facts.size(signature(atom))? as f64).powf(share))
             }
             Premise::Or(cases) => cases.iter().try_fold(0.0, |sum, case| {
-                let least = |least: f64, it| Ok::<_, Failure>(least.min(self.rows_of(it, facts)?));
+                let least =
+                    |least: f64, it| Ok::<_, SliceError>(least.min(self.estimate_rows(it, facts)?));
                 Ok(sum + case.iter().try_fold(f64::INFINITY, least)?)
             }),
-            _ => Ok(f64::INFINITY),
+            Premise::Unless(_)
+            | Premise::UnlessOrDenied(_)
+            | Premise::Bind(..)
+            | Premise::Compare(..)
+            | Premise::Test(_)
+            | Premise::Clock(_)
+            | Premise::UnlessAll(_)
+            | Premise::Aggregate(_) => Ok(f64::INFINITY),
         }
     }
 }

@@ -8,18 +8,19 @@ use std::collections::BTreeSet;
 
 use hashbrown::{HashMap, HashSet};
 
-use super::facts::{Depth, Facts};
-use super::gathered::Slice;
+use super::bindings::{CallCounter, PartialBindings, Row};
+use super::facts::{BaseFacts, Recompute};
 use super::goal::{Goal, row_of};
-use super::rulebook::{Rulebook, invents, signature};
-use super::search::{Same, Search};
-use super::stored::{Allowance, Failure};
-use super::values::{Computations, Row, Values};
+use super::inputs::{ReadLimits, SliceError};
+use super::rule_index::{RuleIndex, is_existential, signature};
+use super::search::{ByAddress, Search};
+use super::subprogram::Slice;
 use crate::engine::explain::search_orders;
 use crate::engine::join::{Limit, Meter};
+use crate::engine::read::positive_atom;
 use crate::theory::{Atom, Premise, Rule, RuleKind, Signature};
 
-struct Table<'a> {
+struct AnswerTable<'a> {
     goal: Goal,
     rows: Vec<Row>,
     seen: HashSet<Row>,
@@ -33,32 +34,32 @@ enum Task<'a> {
 }
 
 pub struct Walk<'a> {
-    book: &'a Rulebook,
-    facts: Facts<'a>,
+    rule_index: &'a RuleIndex,
+    facts: BaseFacts<'a>,
     meter: Meter,
     is_abandoned: &'a dyn Fn() -> bool,
-    tables: Vec<Table<'a>>,
+    tables: Vec<AnswerTable<'a>>,
     by_goal: HashMap<Goal, usize>,
     tasks: Vec<Task<'a>>,
     searches: HashSet<Search<'a>>,
-    computations: Computations,
+    calls: CallCounter,
     slice: Slice,
 }
 
 impl<'a> Walk<'a> {
-    pub fn new(book: &'a Rulebook, facts: Facts<'a>, allowance: Allowance<'a>) -> Self {
-        let mut meter = Meter::start(allowance.budget);
-        meter.allow(allowance.steps);
+    pub fn new(rule_index: &'a RuleIndex, facts: BaseFacts<'a>, limits: ReadLimits<'a>) -> Self {
+        let mut meter = Meter::start(limits.budget);
+        meter.allow(limits.steps);
         Self {
-            book,
+            rule_index,
             facts,
             meter,
-            is_abandoned: allowance.is_abandoned,
+            is_abandoned: limits.is_abandoned,
             tables: Vec::new(),
             by_goal: HashMap::new(),
             tasks: Vec::new(),
             searches: HashSet::new(),
-            computations: Computations::default(),
+            calls: CallCounter::default(),
             slice: Slice::default(),
         }
     }
@@ -68,56 +69,57 @@ impl<'a> Walk<'a> {
         *self.by_goal.entry(goal).or_insert_with_key(|goal| {
             let (rows, seen, waiting) = Default::default();
             self.tasks.push(Task::Fill(self.tables.len()));
-            self.tables.push(Table { goal: goal.clone(), rows, seen, waiting });
+            self.tables.push(AnswerTable { goal: goal.clone(), rows, seen, waiting });
             self.tables.len() - 1
         })
     }
 
     /// Demands what the body of a rule that is not the rulebook's needs, with these values.
-    pub fn demand_body(&mut self, rule: &'a Rule, values: Values) {
+    pub fn demand_body(&mut self, rule: &'a Rule, values: PartialBindings) {
         self.push(Search::through(&rule.body, values));
     }
 
     /// Demands the constraints that the context could break.
-    pub fn demand_constraints(&mut self) -> Result<(), Failure> {
-        let (book, context) = (self.book, &self.facts.overlay.context);
-        let reached = book.reach(context.iter().map(Signature::of));
+    pub fn demand_constraints(&mut self) -> Result<(), SliceError> {
+        let (rule_index, context) = (self.rule_index, &self.facts.overlay.context);
+        let reached = rule_index.dependents_of(context.iter().map(Signature::of));
         let constraints: BTreeSet<_> =
-            reached.iter().flat_map(|it| book.constraints_on(it)).collect();
-        for &place in constraints.into_iter().filter(|it| book.rule(**it).inert.is_none()) {
-            let (rule, mut entries, mut is_direct) = (book.rule(place), Vec::new(), true);
+            reached.iter().flat_map(|it| rule_index.constraints_on(it)).collect();
+        for &id in constraints.into_iter().filter(|it| rule_index.rule(**it).inert.is_none()) {
+            let (rule, mut entries, mut is_direct) = (rule_index.rule(id), Vec::new(), true);
             for premise in &rule.body {
-                match premise {
-                    Premise::Holds(atom) if !book.is_derived(&signature(atom)) => {
-                        entries.push(atom)
-                    }
+                match positive_atom(premise) {
+                    Some(atom) if !rule_index.is_derived(&signature(atom)) => entries.push(atom),
                     _ => premise
                         .for_each_atom(&mut |it| is_direct &= !reached.contains(&signature(it))),
                 }
             }
             // Then each new instance has a fact of the context as a premise.
-            let mut starts = Vec::from_iter((!is_direct).then(|| Values::unknown(rule)));
+            let mut starts = Vec::from_iter((!is_direct).then(|| PartialBindings::unknown(rule)));
             for atom in entries.into_iter().filter(|_| is_direct) {
                 self.spend(context.len())?;
                 let facts = context.iter().filter(|it| Signature::of(it) == signature(atom));
-                starts.extend(
-                    facts.filter_map(|it| Values::unknown(rule).fitting(atom, &row_of(it))),
-                );
+                starts
+                    .extend(facts.filter_map(|it| {
+                        PartialBindings::unknown(rule).fitting(atom, &row_of(it))
+                    }));
             }
             for values in starts {
-                self.push(Search { rule: Some(place), ..Search::through(&rule.body, values) });
+                self.push(Search { rule: Some(id), ..Search::through(&rule.body, values) });
             }
         }
         Ok(())
     }
 
     /// The slice, and the steps that it took.
-    pub fn finish(mut self) -> Result<(Slice, u64), Failure> {
+    pub fn finish(mut self) -> Result<(Slice, u64), SliceError> {
         self.work()?;
         // The chase goes by how a null came about, which only its invention tells the engine.
-        if self.slice.rules().any(|it| invents(self.book.rule(it))) && self.facts.has_null() {
-            self.book
-                .inventors()
+        if self.slice.rules().any(|it| is_existential(self.rule_index.rule(it)))
+            && self.facts.has_null()
+        {
+            self.rule_index
+                .existential_heads()
                 .iter()
                 .for_each(|it| _ = self.demand(Goal::any(it.clone(), false)));
             self.work()?;
@@ -125,7 +127,7 @@ impl<'a> Walk<'a> {
         Ok((self.slice, self.meter.steps()))
     }
 
-    fn work(&mut self) -> Result<(), Failure> {
+    fn work(&mut self) -> Result<(), SliceError> {
         while let Some(task) = self.tasks.pop() {
             match task {
                 Task::Fill(table) => self.fill(table)?,
@@ -135,52 +137,53 @@ impl<'a> Walk<'a> {
         Ok(())
     }
 
-    fn spend(&mut self, steps: usize) -> Result<(), Failure> {
+    fn spend(&mut self, steps: usize) -> Result<(), SliceError> {
         if (self.is_abandoned)() {
-            return Err(Failure::Abandoned);
+            return Err(SliceError::Abandoned);
         }
         self.meter.spend(steps as u64).map_err(|limit| match limit {
-            Limit::Time => Failure::OutOfTime,
-            Limit::Memory => Failure::OutOfMemory,
-            _ => Failure::TooWide,
+            Limit::Time => SliceError::OutOfTime,
+            Limit::Memory => SliceError::OutOfMemory,
+            _ => SliceError::TooWide,
         })
     }
 
-    fn fill(&mut self, table: usize) -> Result<(), Failure> {
-        let (goal, book, stored) = (self.tables[table].goal.clone(), self.book, self.facts.stored);
-        let (pattern, is_descended) = (goal.pattern(), self.facts.is_descended(&goal.signature));
+    fn fill(&mut self, table: usize) -> Result<(), SliceError> {
+        let (goal, rule_index, stored) =
+            (self.tables[table].goal.clone(), self.rule_index, self.facts.stored);
+        let (pattern, is_recomputed) = (goal.pattern(), self.facts.is_recomputed(&goal.signature));
         self.spend(1)?;
         stored.visit_matches(&pattern, &mut |literal, verdict| {
             self.spend(1)?;
             let row = row_of(&literal);
-            match self.facts.take(literal, verdict, is_descended, &mut self.slice)? {
+            match self.facts.take(literal, verdict, is_recomputed, &mut self.slice)? {
                 true => self.add_row(table, row),
                 false => Ok(()),
             }
         })?;
-        for (fact, is_context) in self.facts.added_near(&goal).to_vec() {
+        for (fact, is_context) in self.facts.added_with_prefix(&goal).to_vec() {
             self.spend(1)?;
             if pattern.matches(fact) {
                 self.slice.add_fact((!is_context).then(|| fact.clone()), &[]);
                 self.add_row(table, row_of(fact))?;
             }
         }
-        if !is_descended {
+        if !is_recomputed {
             return Ok(());
         }
-        for place in book.rules_for(&goal.signature, goal.negated, &goal.arguments) {
-            let rule = book.rule(place);
+        for id in rule_index.rules_for(&goal.signature, goal.negated, &goal.arguments) {
+            let rule = rule_index.rule(id);
             self.spend(1)?;
-            let start = |head| Values::unknown(rule).fitting(head, &goal.arguments);
+            let start = |head| PartialBindings::unknown(rule).fitting(head, &goal.arguments);
             let Some(values) = rule.head.as_ref().and_then(start) else { continue };
             let table = (rule.kind != RuleKind::Defeater).then_some(table);
-            let search = Search { rule: Some(place), table, ..Search::through(&rule.body, values) };
-            if let Depth::Explaining = self.facts.depth {
-                self.slice.add_rule(place);
+            let search = Search { rule: Some(id), table, ..Search::through(&rule.body, values) };
+            if let Recompute::Explaining = self.facts.recompute {
+                self.slice.add_rule(id);
                 let is_open = table == Some(0) && goal.arguments.contains(&None);
-                let orders = search_orders(rule, is_open, &|atom| book.has_template(atom));
+                let orders = search_orders(rule, is_open, &|atom| rule_index.has_template(atom));
                 for order in orders.into_iter().filter(|_| rule.inert.is_none()) {
-                    let premises = order.into_iter().map(Same).collect();
+                    let premises = order.into_iter().map(ByAddress).collect();
                     self.push(Search { premises, is_ordered: true, ..search.clone() });
                 }
             } else if rule.inert.is_none() {
@@ -190,7 +193,7 @@ impl<'a> Walk<'a> {
         Ok(())
     }
 
-    fn add_row(&mut self, at: usize, row: Row) -> Result<(), Failure> {
+    fn add_row(&mut self, at: usize, row: Row) -> Result<(), SliceError> {
         let table = &mut self.tables[at];
         if !table.seen.insert(row.clone()) {
             return Ok(());
@@ -200,7 +203,7 @@ impl<'a> Walk<'a> {
         let tried = table.waiting.len();
         table.rows.push(row.clone());
         resumed.into_iter().for_each(|search| self.push(search));
-        if self.facts.is_descended(&self.tables[at].goal.signature) {
+        if self.facts.is_recomputed(&self.tables[at].goal.signature) {
             self.demand_opponents(at, row);
         }
         self.spend(tried)
@@ -208,42 +211,38 @@ impl<'a> Walk<'a> {
 
     /// Demands the opposite of a row, and its rivals.
     fn demand_opponents(&mut self, table: usize, row: Row) {
-        let (Goal { signature, negated, arguments }, book) =
-            (self.tables[table].goal.clone(), self.book);
-        for &place in book.uniques(&signature).iter().filter(|_| !negated) {
-            let columns = row.iter().zip(&book.unique(place).is_key);
+        let (Goal { signature, negated, arguments }, rule_index) =
+            (self.tables[table].goal.clone(), self.rule_index);
+        for &id in rule_index.uniques(&signature).iter().filter(|_| !negated) {
+            let columns = row.iter().zip(&rule_index.unique(id).is_key);
             let arguments =
                 columns.map(|(value, &is_key)| value.clone().filter(|_| is_key)).collect();
-            self.slice.add_unique(place);
+            self.slice.add_unique(id);
             self.demand(Goal { signature: signature.clone(), negated, arguments });
         }
         // Mere facts are read for all rows at once.
-        let arguments = if book.has_rules(&signature, !negated) { row } else { arguments };
+        let arguments = if rule_index.has_rules(&signature, !negated) { row } else { arguments };
         self.demand(Goal { signature, negated: !negated, arguments });
     }
 
     fn head(&self, search: &Search<'a>) -> Option<&'a Atom> {
-        self.book.rule(search.table.and(search.rule)?).head.as_ref()
+        self.rule_index.rule(search.table.and(search.rule)?).head.as_ref()
     }
 
     fn push(&mut self, mut search: Search<'a>) {
         let head = self.head(&search);
         self.meter.count(1 + search.premises.len() / 4);
-        search.values.keep_for(search.premises.iter().map(|it| it.0), head);
+        search.values.retain_used(search.premises.iter().map(|it| it.0), head);
         if self.searches.insert(search.clone()) {
             self.tasks.push(Task::Continue(search));
         }
     }
 
-    fn goal(&mut self, atom: &Atom, negated: bool, values: &Values) -> Goal {
-        Goal {
-            signature: signature(atom),
-            negated,
-            arguments: values.row(atom, &mut self.computations),
-        }
+    fn goal(&mut self, atom: &Atom, negated: bool, values: &PartialBindings) -> Goal {
+        Goal { signature: signature(atom), negated, arguments: values.row(atom, &mut self.calls) }
     }
 
-    fn advance(&mut self, mut search: Search<'a>) -> Result<(), Failure> {
+    fn advance(&mut self, mut search: Search<'a>) -> Result<(), SliceError> {
         while let Some(next) = search.next_premise(&mut self.facts)? {
             self.spend(1 + search.premises.len() / 4)?;
             match search.premises.remove(next).0 {
@@ -260,7 +259,7 @@ impl<'a> Walk<'a> {
                 Premise::Or(cases) => {
                     for case in cases {
                         let mut branch = search.clone();
-                        branch.premises.splice(..0, case.iter().map(Same));
+                        branch.premises.splice(..0, case.iter().map(ByAddress));
                         self.push(branch);
                     }
                     return Ok(());
@@ -269,17 +268,32 @@ impl<'a> Walk<'a> {
                 Premise::Aggregate(it) => {
                     self.push(Search::through(&it.body, search.values.clone()))
                 }
-                guard if !search.values.pass(guard, &mut self.computations) => return Ok(()),
-                _ => {}
+                Premise::Bind(target, value) => {
+                    if !search.values.bind(*target, value, &mut self.calls) {
+                        return Ok(());
+                    }
+                }
+                Premise::Compare(comparison, order, sides) => {
+                    if !search.values.compare(*comparison, *order, sides, &mut self.calls) {
+                        return Ok(());
+                    }
+                }
+                Premise::Test(condition) => {
+                    if !search.values.may_hold(condition) {
+                        return Ok(());
+                    }
+                }
+                // Only the engine knows the time, so the walk assumes that the comparison holds.
+                Premise::Clock(_) => {}
             }
         }
         search.rule.into_iter().for_each(|rule| self.slice.add_rule(rule));
         let Some((table, head)) = search.table.zip(self.head(&search)) else { return Ok(()) };
-        let row = self.tables[table].goal.narrow(search.values.row(head, &mut self.computations));
+        let row = self.tables[table].goal.narrow(search.values.row(head, &mut self.calls));
         row.map_or(Ok(()), |row| self.add_row(table, row))
     }
 
-    fn wait_for(&mut self, atom: &'a Atom, search: Search<'a>) -> Result<(), Failure> {
+    fn wait_for(&mut self, atom: &'a Atom, search: Search<'a>) -> Result<(), SliceError> {
         let goal = self.goal(atom, atom.negated, &search.values);
         let table = self.demand(goal);
         for row in 0..self.tables[table].rows.len() {

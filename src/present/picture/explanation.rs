@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Card, Edge, End, Face, Picture, Target};
+use super::{Card, Edge, EdgeEnd, Picture, Target, TextStyle};
 use crate::engine::explain::{Attack, Explanation, FindingKind, Node, Origin, Outcome, Step};
 use crate::present::{summary, words};
 use crate::theory::Verdict;
@@ -22,7 +22,7 @@ enum Branch<'a> {
 }
 
 /// With the look of the edge that leads up from it.
-type Child<'a> = (Branch<'a>, &'static str, End);
+type Child<'a> = (Branch<'a>, &'static str, EdgeEnd);
 
 fn line_of(origin: &Origin) -> Option<Target> {
     Some(Target::Line { source: origin.source.clone()?, line: origin.position.line })
@@ -72,7 +72,7 @@ impl Picture {
             let upper = picture.cards.len();
             let room = MOST_CARDS - 1 - picture.edges.len();
             if children.len() > room {
-                card.add(Face::Prose, LEFT_OUT, None);
+                card.add(TextStyle::Prose, LEFT_OUT, None);
             }
             for (child, class, end) in children.into_iter().take(room) {
                 picture.edges.push(Edge { upper, lower: picture.edges.len() + 1, class, end });
@@ -88,11 +88,11 @@ fn list_premises(explanation: &Explanation, card: &mut Card, premises: Vec<Child
     for (branch, ..) in premises.iter().take(MOST_ITEMS) {
         let Branch::Literal(at) = *branch else { continue };
         let (node, subject) = (&explanation.nodes[at], words::subject(&explanation.nodes[at]));
-        card.add(Face::Premise, &subject, Some(Target::Literal(subject.clone())));
-        card.add(Face::Prose, &words::standing(node), own_line(node));
+        card.add(TextStyle::Premise, &subject, Some(Target::Literal(subject.clone())));
+        card.add(TextStyle::Prose, &words::standing(node), own_line(node));
     }
     if premises.len() > MOST_ITEMS {
-        card.add(Face::Prose, LEFT_OUT, None);
+        card.add(TextStyle::Prose, LEFT_OUT, None);
     }
 }
 
@@ -115,25 +115,25 @@ fn literal<'a>(
     };
     let mut card = Card::new(format!("literal {standing}{}", if is_asked { " asked" } else { "" }));
     let subject = words::subject(node);
-    card.add(Face::Title, &subject, (!is_asked).then(|| Target::Literal(subject.clone())));
+    card.add(TextStyle::Title, &subject, (!is_asked).then(|| Target::Literal(subject.clone())));
     let has_reasons = words::has_reasons(node);
-    card.add(Face::Label, &words::standing(node), own_line(node));
+    card.add(TextStyle::Label, &words::standing(node), own_line(node));
     if is_repeat && has_reasons {
-        card.add(Face::Prose, "explained where it first stands", None);
+        card.add(TextStyle::Prose, "explained where it first stands", None);
         return (card, Vec::new());
     }
     for fact in node.facts.iter().filter(|_| has_reasons).take(MOST_ITEMS) {
-        card.add(Face::Prose, &format!("a fact ({})", words::place(fact)), line_of(fact));
+        card.add(TextStyle::Prose, &format!("a fact ({})", words::place(fact)), line_of(fact));
     }
     if node.cut || node.facts.len() > MOST_ITEMS {
-        card.add(Face::Prose, LEFT_OUT, None);
+        card.add(TextStyle::Prose, LEFT_OUT, None);
     }
     let supports = node.steps.iter().map(|step| {
-        (Branch::Support(node, step), support_class(explanation, node, step), End::ArrowUp)
+        (Branch::Support(node, step), support_class(explanation, node, step), EdgeEnd::ArrowUp)
     });
     let attacks = node.attacks.iter().map(|attack| {
         let class = if attack.outcome == Outcome::Beaten { "against beaten" } else { "against" };
-        (Branch::Attack(node, attack), class, End::BarUp)
+        (Branch::Attack(node, attack), class, EdgeEnd::BarUp)
     });
     (card, supports.chain(attacks).collect())
 }
@@ -149,19 +149,19 @@ fn support_class(explanation: &Explanation, node: &Node, step: &Step) -> &'stati
 
 fn support<'a>(explanation: &Explanation, node: &Node, step: &Step) -> (Card, Vec<Child<'a>>) {
     let class = format!("rule {}", support_class(explanation, node, step));
-    let effect = (Face::Label, words::effect(explanation, node, step).to_owned(), None);
+    let effect = (TextStyle::Label, words::effect(explanation, node, step).to_owned(), None);
     rule(explanation, step, &class, vec![effect])
 }
 
 fn attack<'a>(explanation: &Explanation, node: &Node, attack: &Attack) -> (Card, Vec<Child<'a>>) {
     let class =
         if attack.outcome == Outcome::Beaten { "rule against beaten" } else { "rule against" };
-    let deed = attack.value.as_ref().map_or("attacks".to_owned(), |it| format!("gives {it}"));
+    let action = attack.value.as_ref().map_or("attacks".to_owned(), |it| format!("gives {it}"));
     let priority = attack.priority.as_ref().and_then(|it| line_of(it.origin.as_ref()?));
     let lines = words::outcome(explanation, node, attack).into_iter().enumerate();
     let texts = lines.map(|(nth, line)| match nth {
-        0 => (Face::Label, format!("{deed} and {line}"), None),
-        _ => (Face::Prose, line, priority.clone()),
+        0 => (TextStyle::Label, format!("{action} and {line}"), None),
+        _ => (TextStyle::Prose, line, priority.clone()),
     });
     rule(explanation, &attack.step, class, texts.collect())
 }
@@ -170,30 +170,30 @@ fn rule<'a>(
     explanation: &Explanation,
     step: &Step,
     class: &str,
-    outcome: Vec<(Face, String, Option<Target>)>,
+    outcome: Vec<(TextStyle, String, Option<Target>)>,
 ) -> (Card, Vec<Child<'a>>) {
     let (rule, mut card, mut children) =
         (&explanation.rules[step.rule], Card::new(class), Vec::new());
-    card.add(Face::Title, &words::rule(rule), line_of(&rule.origin));
-    outcome.into_iter().for_each(|(face, text, target)| card.add(face, &text, target));
-    words::description(rule).iter().for_each(|text| card.add(Face::Prose, text, None));
-    words::bindings(step).iter().for_each(|text| card.add(Face::Code, text, None));
-    let mut told = step.findings.iter().filter(|it| !words::is_just_its_node(explanation, it));
-    for finding in told.by_ref().take(MOST_ITEMS) {
+    card.add(TextStyle::Title, &words::rule(rule), line_of(&rule.origin));
+    outcome.into_iter().for_each(|(style, text, target)| card.add(style, &text, target));
+    words::description(rule).iter().for_each(|text| card.add(TextStyle::Prose, text, None));
+    words::bindings(step).iter().for_each(|text| card.add(TextStyle::Code, text, None));
+    let mut described = step.findings.iter().filter(|it| !words::is_same_as_node(explanation, it));
+    for finding in described.by_ref().take(MOST_ITEMS) {
         let mark = match finding.kind.stops() {
             true => '✗',
             false if words::is_open(explanation, finding) => '?',
             false => '✓',
         };
-        card.add(Face::Code, &format!("{mark} {}", words::finding(finding)), None);
+        card.add(TextStyle::Code, &format!("{mark} {}", words::finding(finding)), None);
     }
-    told.take(1).for_each(|_| card.add(Face::Prose, LEFT_OUT, None));
+    described.take(1).for_each(|_| card.add(TextStyle::Prose, LEFT_OUT, None));
     for finding in &step.findings {
         let (class, end) = match finding.kind {
-            FindingKind::Missing | FindingKind::Circular => ("idle", End::ArrowUp),
-            FindingKind::Absent => ("idle", End::BarUp),
-            kind if kind.stops() => ("against", End::BarUp),
-            _ => ("premise", End::ArrowUp),
+            FindingKind::Missing | FindingKind::Circular => ("idle", EdgeEnd::ArrowUp),
+            FindingKind::Absent => ("idle", EdgeEnd::BarUp),
+            kind if kind.stops() => ("against", EdgeEnd::BarUp),
+            _ => ("premise", EdgeEnd::ArrowUp),
         };
         children.extend(finding.nodes.iter().map(|&node| (Branch::Literal(node), class, end)));
     }

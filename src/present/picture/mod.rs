@@ -29,7 +29,7 @@ pub(crate) enum Target {
 }
 
 #[derive(Clone, Copy)]
-enum Face {
+enum TextStyle {
     Title,
     Label,
     Prose,
@@ -38,7 +38,7 @@ enum Face {
     Premise,
 }
 
-impl Face {
+impl TextStyle {
     /// Its class, and the width of a column in that font.
     fn look(self) -> (&'static str, f64) {
         match self {
@@ -52,7 +52,7 @@ impl Face {
 }
 
 struct Text {
-    face: Face,
+    style: TextStyle,
     lines: Vec<String>,
     target: Option<Target>,
 }
@@ -64,7 +64,7 @@ struct Card {
 
 /// How an edge ends, at the card that it bears on.
 #[derive(Clone, Copy)]
-enum End {
+enum EdgeEnd {
     ArrowUp,
     BarUp,
     ArrowDown,
@@ -75,7 +75,7 @@ struct Edge {
     upper: usize,
     lower: usize,
     class: &'static str,
-    end: End,
+    end: EdgeEnd,
 }
 
 pub(crate) struct Picture {
@@ -89,17 +89,17 @@ impl Card {
         Self { class: class.into(), texts: Vec::new() }
     }
 
-    fn add(&mut self, face: Face, text: &str, target: Option<Target>) {
+    fn add(&mut self, style: TextStyle, text: &str, target: Option<Target>) {
         self.texts.push(Text {
-            face,
-            lines: wrap(text, (TEXT_WIDTH / face.look().1) as usize),
+            style,
+            lines: wrap(text, (TEXT_WIDTH / style.look().1) as usize),
             target,
         });
     }
 
     fn size(&self) -> (f64, f64) {
         let widths = self.texts.iter().flat_map(|text| {
-            text.lines.iter().map(|line| line.width() as f64 * text.face.look().1)
+            text.lines.iter().map(|line| line.width() as f64 * text.style.look().1)
         });
         let (width, lines) =
             widths.fold((0.0, 0.0), |(most, lines), it| (it.max(most), lines + 1.0));
@@ -112,7 +112,7 @@ impl Card {
         let mut lines = |text: &Text| {
             html! {
                 @for (line, y) in text.lines.iter().zip(&mut baselines) {
-                    text class=(text.face.look().0) x=(frame.x + PADDING.0) y=(y) { (line) }
+                    text class=(text.style.look().0) x=(frame.x + PADDING.0) y=(y) { (line) }
                 }
             }
         };
@@ -172,9 +172,9 @@ impl Edge {
             path.push_str(&format!("C{from_x} {middle} {x} {middle} {x} {y}"));
         }
         let end = match self.end {
-            End::ArrowUp => format!("M{top_x} {}l4 7h-8z", top + 1.0),
-            End::BarUp => format!("M{} {}h16v2h-16z", top_x - 8.0, top + 3.0),
-            End::ArrowDown => format!("M{bottom_x} {}l4-7h-8z", bottom - 1.0),
+            EdgeEnd::ArrowUp => format!("M{top_x} {}l4 7h-8z", top + 1.0),
+            EdgeEnd::BarUp => format!("M{} {}h16v2h-16z", top_x - 8.0, top + 3.0),
+            EdgeEnd::ArrowDown => format!("M{bottom_x} {}l4-7h-8z", bottom - 1.0),
         };
         html! { g class={ "edge " (self.class) } { path.line d=(path) {} path.end d=(end) {} } }
     }

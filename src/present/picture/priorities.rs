@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 use petgraph::algo::toposort;
 use petgraph::graph::DiGraph;
 
-use super::{Card, Edge, End, Face, Picture, Target};
+use super::{Card, Edge, EdgeEnd, Picture, Target, TextStyle};
 use crate::syntax::{self, Label};
 use crate::theory::{LabelReference, Theory};
 
@@ -34,7 +34,7 @@ impl Picture {
                 upper,
                 lower,
                 class: "premise",
-                end: End::ArrowDown,
+                end: EdgeEnd::ArrowDown,
             }));
         }
         let cards = order.iter().map(|&node| card(theory, &graph[node])).collect();
@@ -52,13 +52,13 @@ fn card(theory: &Theory, LabelReference { source, label }: &LabelReference) -> C
         None => rule
             .map(|it| Target::Line { source: theory.name.clone(), line: it.origin.position.line }),
     };
-    card.add(Face::Title, &Label(label).to_string(), target);
+    card.add(TextStyle::Title, &Label(label).to_string(), target);
     if let Some(source) = source {
-        card.add(Face::Prose, &format!("in {}", source.as_str()), None);
+        card.add(TextStyle::Prose, &format!("in {}", source.as_str()), None);
     }
     if let Some((rule, head)) = rule.and_then(|rule| Some((rule, rule.head.as_ref()?))) {
         let names = Vec::from_iter(rule.variables.iter().map(|name| name.to_string()));
-        card.add(Face::Code, &syntax::head_text(head, &names), None);
+        card.add(TextStyle::Code, &syntax::head_text(head, &names), None);
     }
     card
 }

@@ -8,11 +8,11 @@ use hashbrown::HashMap;
 use super::builder::Builder;
 use super::data::{Attack, Outcome, Priority};
 use super::findings;
-use super::wording::shortened;
+use super::printer::shortened;
 use crate::engine::maintain::{candidacy, rivals, supporters};
 use crate::engine::model::{AtomId, Level, RuleId};
 use crate::engine::program::Edge;
-use crate::engine::read::{Flow, Halt, find_support};
+use crate::engine::read::{SearchResult, SearchStop, find_support};
 use crate::syntax::Label;
 use crate::theory::Origin;
 
@@ -29,7 +29,7 @@ struct Attacker {
 }
 
 /// Lists the threats to a literal: all if it is proved or undecided, and else those that prevail.
-pub(super) fn add_attacks(builder: &mut Builder<'_>, atom: AtomId) -> Flow {
+pub(super) fn add_attacks(builder: &mut Builder<'_>, atom: AtomId) -> SearchResult {
     let (view, program, model) = (builder.view(), builder.view().program(), builder.view().model());
     let mut attackers = Vec::new();
     if let Some(opposite) = model.opposite(atom) {
@@ -55,22 +55,22 @@ pub(super) fn add_attacks(builder: &mut Builder<'_>, atom: AtomId) -> Flow {
         }));
     }
     builder.spend(attackers.len())?;
-    attackers.sort_by_cached_key(|it| (it.is_rival, view.place(it.rule)));
+    attackers.sort_by_cached_key(|it| (it.is_rival, view.location(it.rule)));
     let own = supporters(atom, model);
     for attacker in attackers {
         builder.spend(2 * own.len())?;
-        let (outcome, champions) = weigh(builder, attacker, &own);
+        let (outcome, defenders) = resolve_attack(builder, attacker, &own);
         if matches!(outcome, Outcome::Wins | Outcome::Tie) || model.level(atom) >= Level::Undecided
         {
-            let champion = add_champion(builder, atom, champions)?;
-            add_attack(builder, attacker, outcome, champion)?;
+            let defender = add_defender(builder, atom, defenders)?;
+            add_attack(builder, attacker, outcome, defender)?;
         }
     }
     Ok(())
 }
 
 /// What comes of an attack, and the supporters that it comes of, which all apply equally far.
-fn weigh(
+fn resolve_attack(
     builder: &Builder<'_>,
     attacker: Attacker,
     own: &[(RuleId, Level)],
@@ -97,14 +97,14 @@ fn weigh(
 }
 
 /// One of these supporters, with the index of a step that does not rest on the literal, unless all do.
-fn add_champion(
+fn add_defender(
     builder: &mut Builder<'_>,
     atom: AtomId,
     mut rules: Vec<(RuleId, Level)>,
-) -> Flow<Option<(RuleId, usize)>> {
+) -> SearchResult<Option<(RuleId, usize)>> {
     let view = builder.view();
     rules.sort_by_cached_key(|&(rule, _)| {
-        (Reverse(builder.step_of(rule).map(Reverse)), view.place(rule))
+        (Reverse(builder.step_of(rule).map(Reverse)), view.location(rule))
     });
     let mut best = None;
     for (rule, level) in rules {
@@ -114,60 +114,64 @@ fn add_champion(
         }) {
             return Ok(Some((rule, step)));
         }
-        let subject = builder.query().subject(rule, false, level);
-        let found = find_support(builder.query(), subject, Some(atom))?;
-        if let Some(support) = found.filter(|it| it.is_founded || best.is_none())
-            && best.insert((subject, support)).1.is_founded
+        let context = builder.evaluator().context(rule, false, level);
+        let found = find_support(builder.evaluator(), context, Some(atom))?;
+        if let Some(support) = found.filter(|it| it.is_well_founded || best.is_none())
+            && best.insert((context, support)).1.is_well_founded
         {
             break;
         }
     }
-    let Some((subject, support)) = best else { return Ok(None) };
-    let step = findings::step(builder, subject, &support)?;
+    let Some((context, support)) = best else { return Ok(None) };
+    let step = findings::step(builder, context, &support)?;
     let steps = &mut builder.node().steps;
     let at = steps
         .iter()
         .position(|it| (it.rule, &it.bindings) == (step.rule, &step.bindings))
         .unwrap_or(steps.len());
     steps.splice(at..steps.len().min(at + 1), [step]);
-    Ok(Some((subject.id, at)))
+    Ok(Some((context.id, at)))
 }
 
 fn add_attack(
     builder: &mut Builder<'_>,
     attacker: Attacker,
     outcome: Outcome,
-    champion: Option<(RuleId, usize)>,
-) -> Flow {
-    let [priority, alternative] = match (outcome, champion.map(|it| it.0)) {
+    defender: Option<(RuleId, usize)>,
+) -> SearchResult {
+    let [priority, alternative] = match (outcome, defender.map(|it| it.0)) {
         (_, None) => [None, None],
-        (Outcome::Tie, Some(champion)) => suggest(builder, champion, attacker.rule)?,
+        (Outcome::Tie, Some(defender)) => suggest(builder, defender, attacker.rule)?,
         (Outcome::Wins, Some(loser)) => [stated(builder, attacker.rule, loser)?, None],
         (_, Some(winner)) => [stated(builder, winner, attacker.rule)?, None],
     };
     // An instance that applies says more than one that is merely a threat.
     let (view, threat, mut found) = (builder.view(), attacker.threat.min(Level::Proved), None);
     for is_potential in [false].into_iter().chain(view.is_scalable().then_some(true)) {
-        let subject = builder.query().subject(attacker.rule, is_potential, threat);
-        let support = find_support(builder.query(), subject, Some(attacker.atom))?;
-        found = support.filter(|it| it.level >= threat).map(|it| (subject, it));
+        let context = builder.evaluator().context(attacker.rule, is_potential, threat);
+        let support = find_support(builder.evaluator(), context, Some(attacker.atom))?;
+        found = support.filter(|it| it.level >= threat).map(|it| (context, it));
         if found.is_some() {
             break;
         }
     }
-    let (subject, support) = found.ok_or(Halt::Cut)?;
+    let (context, support) = found.ok_or(SearchStop::LimitReached)?;
     let (step, value) = (
-        findings::step(builder, subject, &support)?,
+        findings::step(builder, context, &support)?,
         attacker.is_rival.then(|| shortened(view.literal(attacker.atom).to_string())),
     );
     builder.reserve(value.as_ref().map_or(0, String::len))?;
-    let rival = champion.map(|(_, step)| step);
+    let rival = defender.map(|(_, step)| step);
     builder.node().attacks.push(Attack { step, outcome, rival, priority, alternative, value });
     Ok(())
 }
 
 /// The shortest chain of priorities from one rule to the other, with the place of its first.
-fn stated(builder: &mut Builder<'_>, winner: RuleId, loser: RuleId) -> Flow<Option<Priority>> {
+fn stated(
+    builder: &mut Builder<'_>,
+    winner: RuleId,
+    loser: RuleId,
+) -> SearchResult<Option<Priority>> {
     let (view, mut open, mut below) = (builder.view(), VecDeque::from([loser]), HashMap::new());
     while let Some(rule) = open.pop_front().filter(|_| !below.contains_key(&winner)) {
         let superiors = view.program().precedence().superiors(rule);
@@ -192,7 +196,7 @@ fn suggest(
     builder: &mut Builder<'_>,
     supporter: RuleId,
     attacker: RuleId,
-) -> Flow<[Option<Priority>; 2]> {
+) -> SearchResult<[Option<Priority>; 2]> {
     let (precedence, mut found) = (builder.view().program().precedence(), Vec::new());
     for [winner, loser] in [[supporter, attacker], [attacker, supporter]] {
         if winner != loser && !precedence.outranks(loser, winner) {
@@ -206,7 +210,7 @@ fn suggest(
 }
 
 /// A `prefer`, which names the sources if they differ. `None` if a rule has no label.
-fn statement(builder: &mut Builder<'_>, chain: &[RuleId]) -> Flow<Option<String>> {
+fn statement(builder: &mut Builder<'_>, chain: &[RuleId]) -> SearchResult<Option<String>> {
     let sources = builder.view().sources();
     let is_local = chain.iter().all(|&id| sources.rule(id).0.name == sources.rule(chain[0]).0.name);
     let name = |&id: &RuleId| {

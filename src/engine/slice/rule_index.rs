@@ -12,7 +12,7 @@ use crate::theory::{
 };
 
 /// A statement: the index of its theory, and its index among those of its kind there.
-pub type Place = (u32, u32);
+pub type StatementId = (u32, u32);
 
 /// A theory whose facts can be looked up. Rulebooks share it.
 pub(crate) struct IndexedTheory {
@@ -37,33 +37,33 @@ impl IndexedTheory {
 
 /// The rules for one sign of a predicate.
 #[derive(Default)]
-struct Heads {
-    open: Vec<Place>,
+struct RulesByHead {
+    open: Vec<StatementId>,
     /// Those whose arguments are all constants.
-    ground: HashMap<Vec<Term>, Vec<Place>>,
+    ground: HashMap<Vec<Term>, Vec<StatementId>>,
     /// Whether a rule with variables has such a head, without and with a window.
     has_template: [bool; 2],
 }
 
 #[derive(Default)]
-struct Predicate {
-    heads: [Heads; 2],
-    uniques: Vec<Place>,
+struct PredicateEntry {
+    heads: [RulesByHead; 2],
+    uniques: Vec<StatementId>,
     /// The theories that give facts of it.
-    holders: Vec<u32>,
+    fact_theories: Vec<u32>,
     /// The heads of the rules, and the constraints, that have it in a premise.
     dependants: HashSet<Signature>,
-    constraints: Vec<Place>,
+    constraints: Vec<StatementId>,
 }
 
-pub(crate) struct Rulebook {
+pub(crate) struct RuleIndex {
     options: Options,
     theories: Vec<Arc<IndexedTheory>>,
-    predicates: HashMap<Signature, Predicate>,
+    predicates: HashMap<Signature, PredicateEntry>,
     /// By rule: each rule that is preferred to it, and the priority that says so.
-    superiors: HashMap<Place, Vec<(Place, Place)>>,
+    superiors: HashMap<StatementId, Vec<(StatementId, StatementId)>>,
     /// The heads of the rules that invent nulls.
-    inventors: HashSet<Signature>,
+    existential_heads: HashSet<Signature>,
     /// The heads of the rules that read the clock.
     timed: HashSet<Signature>,
 }
@@ -72,59 +72,71 @@ pub fn signature(atom: &Atom) -> Signature {
     Signature { name: atom.predicate.clone(), arity: atom.arity() }
 }
 
-pub fn invents(rule: &Rule) -> bool {
+pub fn is_existential(rule: &Rule) -> bool {
     rule.head.iter().flat_map(|it| &it.columns).any(|it| matches!(it, Expression::Invent(_)))
 }
 
-impl Rulebook {
+impl RuleIndex {
     /// The theories must be such that an engine takes them together.
     pub fn new(options: Options, theories: Vec<Arc<IndexedTheory>>) -> Self {
-        let mut book = Self {
+        let mut rule_index = Self {
             options,
             theories: theories.clone(),
             predicates: HashMap::new(),
             superiors: HashMap::new(),
-            inventors: HashSet::new(),
+            existential_heads: HashSet::new(),
             timed: HashSet::new(),
         };
         for (at, indexed) in (0..).zip(&theories) {
-            (0..).zip(&indexed.theory.rules).for_each(|(it, rule)| book.add_rule((at, it), rule));
+            (0..)
+                .zip(&indexed.theory.rules)
+                .for_each(|(it, rule)| rule_index.add_rule((at, it), rule));
             for (index, unique) in (0..).zip(&indexed.theory.uniques) {
                 let name = unique.predicate.clone();
-                book.entry(Signature { name, arity: unique.is_key.len() })
+                rule_index
+                    .entry(Signature { name, arity: unique.is_key.len() })
                     .uniques
                     .push((at, index));
             }
             let signature = |index: &u32| Signature::of(indexed.literal(*index));
             for run in indexed.facts.chunk_by(|one, other| signature(one) == signature(other)) {
-                book.entry(signature(&run[0])).holders.push(at);
+                rule_index.entry(signature(&run[0])).fact_theories.push(at);
             }
         }
-        book.superiors = book.resolve_priorities();
-        book
+        rule_index.superiors = rule_index.resolve_priorities();
+        rule_index
     }
 
-    fn entry(&mut self, signature: Signature) -> &mut Predicate {
+    fn entry(&mut self, signature: Signature) -> &mut PredicateEntry {
         self.predicates.entry(signature).or_default()
     }
 
-    fn add_rule(&mut self, place: Place, rule: &Rule) {
+    fn add_rule(&mut self, id: StatementId, rule: &Rule) {
         for premise in &rule.body {
             premise.for_each_atom(&mut |atom| {
                 let predicate = self.entry(signature(atom));
                 match &rule.head {
                     Some(head) => _ = predicate.dependants.insert(signature(head)),
-                    None => predicate.constraints.push(place),
+                    None => predicate.constraints.push(id),
                 }
             });
         }
         let Some(head) = &rule.head else { return };
         for premise in &rule.body {
-            premise.walk(&mut |it| {
-                self.timed.extend(matches!(it, Premise::Clock(_)).then(|| signature(head)))
+            premise.walk(&mut |it| match it {
+                Premise::Clock(_) => _ = self.timed.insert(signature(head)),
+                Premise::Holds(_)
+                | Premise::Unless(_)
+                | Premise::UnlessOrDenied(_)
+                | Premise::Bind(..)
+                | Premise::Compare(..)
+                | Premise::Test(_)
+                | Premise::Or(_)
+                | Premise::UnlessAll(_)
+                | Premise::Aggregate(_) => {}
             });
         }
-        self.inventors.extend(invents(rule).then(|| signature(head)));
+        self.existential_heads.extend(is_existential(rule).then(|| signature(head)));
         let heads = &mut self.entry(signature(head)).heads[usize::from(head.negated)];
         heads.has_template[usize::from(head.windowed)] |= !rule.variables.is_empty();
         let constant = |column: &Expression| match column {
@@ -132,16 +144,16 @@ impl Rulebook {
             _ => None,
         };
         match head.columns[..head.arity()].iter().map(constant).collect() {
-            Some(arguments) => heads.ground.entry(arguments).or_default().push(place),
-            None => heads.open.push(place),
+            Some(arguments) => heads.ground.entry(arguments).or_default().push(id),
+            None => heads.open.push(id),
         }
     }
 
-    fn resolve_priorities(&self) -> HashMap<Place, Vec<(Place, Place)>> {
+    fn resolve_priorities(&self) -> HashMap<StatementId, Vec<(StatementId, StatementId)>> {
         let (mut labelled, mut superiors) =
             (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
-        for (place, rule) in self.rules() {
-            rule.label.iter().for_each(|label| labelled.entry(label).or_default().push(place));
+        for (id, rule) in self.rules() {
+            rule.label.iter().for_each(|label| labelled.entry(label).or_default().push(id));
         }
         for (at, theory) in (0..).zip(self.theories()) {
             let resolve = |reference: &LabelReference| {
@@ -178,20 +190,20 @@ impl Rulebook {
         &self.theories[at as usize].theory
     }
 
-    pub(super) fn rules(&self) -> impl Iterator<Item = (Place, &Rule)> {
+    pub(super) fn rules(&self) -> impl Iterator<Item = (StatementId, &Rule)> {
         let theories = (0..).zip(self.theories());
         theories.flat_map(|(at, it)| (0..).zip(&it.rules).map(move |it| ((at, it.0), it.1)))
     }
 
-    pub(super) fn rule(&self, (at, index): Place) -> &Rule {
+    pub(super) fn rule(&self, (at, index): StatementId) -> &Rule {
         &self.theory(at).rules[index as usize]
     }
 
-    pub(super) fn fact(&self, (at, index): Place) -> &Fact {
+    pub(super) fn fact(&self, (at, index): StatementId) -> &Fact {
         &self.theory(at).facts[index as usize]
     }
 
-    pub(super) fn unique(&self, (at, index): Place) -> &Unique {
+    pub(super) fn unique(&self, (at, index): StatementId) -> &Unique {
         &self.theory(at).uniques[index as usize]
     }
 
@@ -241,9 +253,9 @@ impl Rulebook {
         signature: &Signature,
         negated: bool,
         arguments: &[Option<Term>],
-    ) -> Vec<Place> {
+    ) -> Vec<StatementId> {
         let Some(predicate) = self.predicates.get(signature) else { return Vec::new() };
-        let Heads { open, ground, .. } = &predicate.heads[usize::from(negated)];
+        let RulesByHead { open, ground, .. } = &predicate.heads[usize::from(negated)];
         let mut rules = open.clone();
         match arguments.iter().cloned().collect::<Option<Vec<_>>>() {
             Some(arguments) => rules.extend(ground.get(&arguments).into_iter().flatten()),
@@ -253,20 +265,20 @@ impl Rulebook {
         rules
     }
 
-    pub(super) fn uniques(&self, signature: &Signature) -> &[Place] {
+    pub(super) fn uniques(&self, signature: &Signature) -> &[StatementId] {
         self.predicates.get(signature).map_or(&[], |it| &it.uniques)
     }
 
-    pub(super) fn constraints_on(&self, signature: &Signature) -> &[Place] {
+    pub(super) fn constraints_on(&self, signature: &Signature) -> &[StatementId] {
         self.predicates.get(signature).map_or(&[], |it| &it.constraints)
     }
 
-    pub(super) fn superiors(&self, rule: Place) -> &[(Place, Place)] {
+    pub(super) fn superiors(&self, rule: StatementId) -> &[(StatementId, StatementId)] {
         self.superiors.get(&rule).map_or(&[], |it| it)
     }
 
-    pub(super) fn inventors(&self) -> &HashSet<Signature> {
-        &self.inventors
+    pub(super) fn existential_heads(&self) -> &HashSet<Signature> {
+        &self.existential_heads
     }
 
     pub(super) fn timed(&self) -> &HashSet<Signature> {
@@ -274,9 +286,9 @@ impl Rulebook {
     }
 
     /// Where theories give a literal as a fact.
-    pub(super) fn statements_of(&self, literal: &Literal) -> Vec<Place> {
-        let holders =
-            self.predicates.get(&Signature::of(literal)).map_or(&[][..], |it| &it.holders);
+    pub(super) fn statements_of(&self, literal: &Literal) -> Vec<StatementId> {
+        let fact_theories =
+            self.predicates.get(&Signature::of(literal)).map_or(&[][..], |it| &it.fact_theories);
         let in_theory = |&at: &u32| {
             let theory = &self.theories[at as usize];
             let from = theory.facts.partition_point(|&it| theory.literal(it) < literal);
@@ -284,11 +296,14 @@ impl Rulebook {
                 theory.facts[from..].iter().take_while(move |&&it| theory.literal(it) == literal);
             run.map(move |&index| (at, index))
         };
-        holders.iter().flat_map(in_theory).collect()
+        fact_theories.iter().flat_map(in_theory).collect()
     }
 
     /// These predicates, and all that depend on them.
-    pub(super) fn reach(&self, seeds: impl IntoIterator<Item = Signature>) -> HashSet<Signature> {
+    pub(super) fn dependents_of(
+        &self,
+        seeds: impl IntoIterator<Item = Signature>,
+    ) -> HashSet<Signature> {
         let mut reached: HashSet<_> = seeds.into_iter().collect();
         let mut open: Vec<_> = reached.iter().filter_map(|it| self.predicates.get(it)).collect();
         while let Some(predicate) = open.pop() {

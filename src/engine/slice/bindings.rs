@@ -4,23 +4,25 @@
 //! Windows, aggregates and nulls stay unknown. So does arithmetic, since its result depends on which
 //! premise spells a number.
 
-use crate::theory::{Atom, Comparison, Expression, Premise, Rule, Term, Variable, compare};
+use crate::theory::{
+    Atom, Comparison, Condition, Expression, Order, Premise, Rule, Term, Variable, compare,
+};
 
 /// A rule may build ever new or longer texts. Beyond these, a function's result is unknown.
-const MOST_COMPUTATIONS: u32 = 10_000;
+const MOST_CALLS: u32 = 10_000;
 const LONGEST_RESULT: usize = 1024;
 
 /// A literal's arguments, as far as they are known.
 pub type Row = Vec<Option<Term>>;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Values(Row);
+pub struct PartialBindings(Row);
 
 /// Counts the calls of functions in one walk.
 #[derive(Default)]
-pub struct Computations(u32);
+pub struct CallCounter(u32);
 
-impl Values {
+impl PartialBindings {
     pub fn unknown(rule: &Rule) -> Self {
         Self(vec![None; rule.variables.len()])
     }
@@ -75,63 +77,74 @@ impl Values {
         }
     }
 
-    fn evaluate(&self, expression: &Expression, made: &mut Computations) -> Option<Term> {
+    fn evaluate(&self, expression: &Expression, calls: &mut CallCounter) -> Option<Term> {
         if !self.is_known(expression) {
             return None;
         }
         if !matches!(expression, Expression::Apply(..)) {
             return expression.evaluate(&|it| self.value_of(it)).ok();
         }
-        made.0 = Some(made.0 + 1).filter(|&count| count <= MOST_COMPUTATIONS)?;
+        calls.0 = Some(calls.0 + 1).filter(|&count| count <= MOST_CALLS)?;
         let result = expression.evaluate(&|it| self.value_of(it)).ok();
         result.filter(|it| !matches!(it, Term::Symbol(text) if text.len() > LONGEST_RESULT))
     }
 
-    pub fn row(&self, atom: &Atom, made: &mut Computations) -> Row {
-        atom.columns[..atom.arity()].iter().map(|column| self.evaluate(column, made)).collect()
+    pub fn row(&self, atom: &Atom, calls: &mut CallCounter) -> Row {
+        atom.columns[..atom.arity()].iter().map(|column| self.evaluate(column, calls)).collect()
     }
 
-    /// Whether a guard can test or give something.
-    pub fn can_use(&self, guard: &Premise) -> bool {
-        match guard {
+    /// Whether enough is known to evaluate a premise at once, without enumerating rows.
+    pub fn can_evaluate(&self, premise: &Premise) -> bool {
+        match premise {
             Premise::Compare(Comparison::Equal, _, sides) => {
                 let can_take = |it: &Expression| matches!(it, Expression::Variable(_));
                 sides.iter().any(|it| self.is_known(it))
                     && sides.iter().all(|it| self.is_known(it) || can_take(it))
             }
-            Premise::Bind(..) | Premise::Compare(..) | Premise::Test(_) => {
-                guard.expressions().iter().all(|it| self.is_known(it))
+            Premise::Holds(_) | Premise::Bind(..) | Premise::Compare(..) | Premise::Test(_) => {
+                premise.expressions().iter().all(|it| self.is_known(it))
             }
-            _ => false,
+            Premise::Unless(_)
+            | Premise::UnlessOrDenied(_)
+            | Premise::Clock(_)
+            | Premise::Or(_)
+            | Premise::UnlessAll(_)
+            | Premise::Aggregate(_) => false,
         }
     }
 
-    /// Takes what a guard gives, and returns whether it may hold.
-    pub fn pass(&mut self, guard: &Premise, made: &mut Computations) -> bool {
-        match guard {
-            Premise::Bind(target, value) => (self.evaluate(value, made))
-                .is_none_or(|value| self.equate(&Expression::Variable(*target), &value)),
-            Premise::Compare(comparison, order, sides) => {
-                match (sides.each_ref().map(|it| self.evaluate(it, made)), comparison) {
-                    ([Some(left), Some(right)], _) => {
-                        compare(*comparison, *order, &left, &right).unwrap_or(true)
-                    }
-                    ([Some(left), None], Comparison::Equal) => self.equate(&sides[1], &left),
-                    ([None, Some(right)], Comparison::Equal) => self.equate(&sides[0], &right),
-                    _ => true,
-                }
+    /// Applies a `bind`, and returns whether it may hold.
+    pub fn bind(&mut self, target: Variable, value: &Expression, calls: &mut CallCounter) -> bool {
+        self.evaluate(value, calls)
+            .is_none_or(|value| self.equate(&Expression::Variable(target), &value))
+    }
+
+    /// Applies a comparison, and returns whether it may hold. An equality can bind a variable.
+    pub fn compare(
+        &mut self,
+        comparison: Comparison,
+        order: Order,
+        sides: &[Expression; 2],
+        calls: &mut CallCounter,
+    ) -> bool {
+        match (sides.each_ref().map(|it| self.evaluate(it, calls)), comparison) {
+            ([Some(left), Some(right)], _) => {
+                compare(comparison, order, &left, &right).unwrap_or(true)
             }
-            Premise::Test(condition)
-                if condition.operands.iter().all(|it| self.is_computable(it)) =>
-            {
-                condition.holds(&|it| self.value_of(it)).unwrap_or(true)
-            }
+            ([Some(left), None], Comparison::Equal) => self.equate(&sides[1], &left),
+            ([None, Some(right)], Comparison::Equal) => self.equate(&sides[0], &right),
             _ => true,
         }
     }
 
+    /// Whether the condition of a `test` may hold.
+    pub fn may_hold(&self, condition: &Condition) -> bool {
+        !condition.operands.iter().all(|it| self.is_computable(it))
+            || condition.holds(&|it| self.value_of(it)).unwrap_or(true)
+    }
+
     /// Forgets the variables that neither the premises nor the head use, so that searches merge.
-    pub fn keep_for<'a>(
+    pub fn retain_used<'a>(
         &mut self,
         premises: impl Iterator<Item = &'a Premise>,
         head: Option<&Atom>,

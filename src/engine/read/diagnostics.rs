@@ -2,9 +2,9 @@
 
 use hashbrown::HashSet;
 
+use super::evaluator::RuleEvaluator;
 use super::instances::find_support;
-use super::query::Query;
-use super::view::View;
+use super::view::EngineView;
 use crate::engine::interface::{Budget, Refusal, RefusalKind};
 use crate::engine::join::Limit;
 use crate::engine::maintain::{Dropped, Stop, rivals};
@@ -18,24 +18,27 @@ const PREMISES_SHOWN: usize = 16;
 /// How many contradictions are traced to their place, which takes a search.
 const CONTRADICTIONS_PLACED: usize = 10;
 
-fn at_rule(view: View<'_>, id: RuleId, diagnostic: Diagnostic) -> Diagnostic {
-    let (source, position) = view.place(id);
+fn at_rule(view: EngineView<'_>, id: RuleId, diagnostic: Diagnostic) -> Diagnostic {
+    let (source, position) = view.location(id);
     diagnostic.at(source, position)
 }
 
 /// The first, as written, of the rules that these atoms of a sink stand for.
-fn culprit(view: View<'_>, atoms: impl IntoIterator<Item = AtomId>) -> Option<RuleId> {
-    atoms.into_iter().map(|atom| view.culprit(atom)).min_by_key(|&rule| view.place(rule))
+fn first_marked_rule(
+    view: EngineView<'_>,
+    atoms: impl IntoIterator<Item = AtomId>,
+) -> Option<RuleId> {
+    atoms.into_iter().map(|atom| view.marked_rule(atom)).min_by_key(|&rule| view.location(rule))
 }
 
 /// A constraint that this change has given more instances. One that was violated before, as a stored
 /// state may be, does not stand in the way of its own repair.
-pub fn violation(view: View<'_>) -> Option<Refusal> {
-    let id = culprit(view, view.model().better_supported(Relation::VIOLATIONS))?;
-    let (rule, mut query) = (view.rule(id), Query::new(view));
-    let subject = query.subject(id, false, Level::Proved);
-    let support = find_support(&mut query, subject, None).ok().flatten();
-    let mut values = support.map_or(Vec::new(), |it| it.bindings.terms(query.terms()));
+pub fn violation(view: EngineView<'_>) -> Option<Refusal> {
+    let id = first_marked_rule(view, view.model().better_supported(Relation::VIOLATIONS))?;
+    let (rule, mut evaluator) = (view.rule(id), RuleEvaluator::new(view));
+    let context = evaluator.context(id, false, Level::Proved);
+    let support = find_support(&mut evaluator, context, None).ok().flatten();
+    let mut values = support.map_or(Vec::new(), |it| it.bindings.terms(evaluator.terms()));
     values.resize(rule.variables.len(), None);
     let texts: Vec<_> =
         values.iter().map(|it| it.as_ref().map_or("_".into(), ToString::to_string)).collect();
@@ -50,12 +53,12 @@ pub fn violation(view: View<'_>) -> Option<Refusal> {
 
 /// The constraints that stand violated. No instance is named, since the one found first depends on
 /// the order of past writes.
-pub fn standing_violations(view: View<'_>) -> Vec<Diagnostic> {
+pub fn standing_violations(view: EngineView<'_>) -> Vec<Diagnostic> {
     let (model, mut warnings) = (view.model(), Warnings::default());
     let violated =
         model.atoms_of(Relation::VIOLATIONS).filter(|&it| model.level(it) >= Level::Proved);
-    let mut rules: Vec<_> = violated.map(|atom| view.culprit(atom)).collect();
-    rules.sort_by_key(|&id| view.place(id));
+    let mut rules: Vec<_> = violated.map(|atom| view.marked_rule(atom)).collect();
+    rules.sort_by_key(|&id| view.location(id));
     for id in rules {
         let message = format!("the constraint {} is violated", view.rule(id).name());
         let hint = "`ceteris instances` shows by what; repair it by a write";
@@ -64,7 +67,7 @@ pub fn standing_violations(view: View<'_>) -> Vec<Diagnostic> {
     warnings.into_vec()
 }
 
-pub fn exhaustion(view: View<'_>, Stop { limit, rule }: Stop, budget: Budget) -> Refusal {
+pub fn exhaustion(view: EngineView<'_>, Stop { limit, rule }: Stop, budget: Budget) -> Refusal {
     let (cause, hint) = match limit {
         Limit::Literals => (
             format!("takes the change beyond {} new literals", budget.instances),
@@ -106,7 +109,7 @@ pub fn exhaustion(view: View<'_>, Stop { limit, rule }: Stop, budget: Budget) ->
     }
 }
 
-pub fn aggregate_loop(view: View<'_>) -> Option<Diagnostic> {
+pub fn aggregate_loop(view: EngineView<'_>) -> Option<Diagnostic> {
     let catalog = view.model().catalog();
     let (id, path) = program::aggregate_loop(view.program(), catalog)?;
     let mut names: Vec<_> = path
@@ -125,7 +128,7 @@ pub fn aggregate_loop(view: View<'_>) -> Option<Diagnostic> {
     Some(at_rule(view, id, Diagnostic::error("aggregate-loop", message).with_hint(hint)))
 }
 
-pub fn missing_time(view: View<'_>) -> Option<Diagnostic> {
+pub fn missing_time(view: EngineView<'_>) -> Option<Diagnostic> {
     let id = view.program().new_timer()?;
     let message =
         format!("the rule {} reads the clock, but no time was given", view.rule(id).name());
@@ -136,9 +139,9 @@ pub fn missing_time(view: View<'_>) -> Option<Diagnostic> {
     ))
 }
 
-pub fn chase_cut(view: View<'_>) -> Option<Diagnostic> {
+pub fn chase_cut(view: EngineView<'_>) -> Option<Diagnostic> {
     let model = view.model();
-    let id = culprit(
+    let id = first_marked_rule(
         view,
         model.atoms_of(Relation::CHASE_CUTS).filter(|&it| model.level(it) >= Level::Undecided),
     )?;
@@ -153,9 +156,9 @@ pub fn chase_cut(view: View<'_>) -> Option<Diagnostic> {
 }
 
 /// The instances that this change has dropped for want of a value.
-pub fn drops(view: View<'_>, dropped: &Dropped) -> Vec<Diagnostic> {
+pub fn drops(view: EngineView<'_>, dropped: &Dropped) -> Vec<Diagnostic> {
     let (mut rules, mut warnings) = (Vec::from_iter(dropped), Warnings::default());
-    rules.sort_by_key(|&(&id, _)| view.place(id));
+    rules.sort_by_key(|&(&id, _)| view.location(id));
     for (&id, &(count, cause)) in rules {
         let (name, instances) =
             (view.rule(id).name(), if count == 1 { "instance" } else { "instances" });
@@ -168,10 +171,10 @@ pub fn drops(view: View<'_>, dropped: &Dropped) -> Vec<Diagnostic> {
 }
 
 /// The opposites, and the rivals, that have become both definite in this change.
-pub fn contradictions(view: View<'_>) -> Vec<Diagnostic> {
+pub fn contradictions(view: EngineView<'_>) -> Vec<Diagnostic> {
     let (model, program) = (view.model(), view.program());
     let is_definite = |atom: &AtomId| model.level(*atom) == Level::Definite;
-    let is_news = |&(atom, before): &(AtomId, Level)| {
+    let is_new = |&(atom, before): &(AtomId, Level)| {
         is_definite(&atom)
             && (program.has_keys() || model.opposite(atom).is_some())
             && (before != Level::Definite
@@ -179,7 +182,7 @@ pub fn contradictions(view: View<'_>) -> Vec<Diagnostic> {
     };
     let (mut warnings, mut reported) = (Warnings::default(), HashSet::new());
     let mut count = 0;
-    for (atom, _) in model.touched().take_while(|_| view.may_have_conflicts()).filter(is_news) {
+    for (atom, _) in model.touched().take_while(|_| view.may_have_conflicts()).filter(is_new) {
         if reported.contains(&atom) {
             continue;
         }
@@ -198,7 +201,7 @@ pub fn contradictions(view: View<'_>) -> Vec<Diagnostic> {
             .iter()
             .rev()
             .take_while(|_| count <= CONTRADICTIONS_PLACED)
-            .find_map(|it| place_of(view, it.1));
+            .find_map(|it| location_of(view, it.1));
         warnings.push(
             written.into_iter().fold(warning, |it, (source, position)| it.at(source, position)),
         );
@@ -208,20 +211,20 @@ pub fn contradictions(view: View<'_>) -> Vec<Diagnostic> {
 }
 
 /// Where a fact or a rule is written that makes an atom definite.
-fn place_of(view: View<'_>, atom: AtomId) -> Option<(&str, Position)> {
+fn location_of(view: EngineView<'_>, atom: AtomId) -> Option<(&str, Position)> {
     let given = view.given_at(atom).next().map(|(theory, origin)| (theory.name(), origin.position));
     given.or_else(|| {
-        let mut query = Query::new(view);
+        let mut evaluator = RuleEvaluator::new(view);
         let proves = |&id: &RuleId| {
-            let subject = query.subject(id, false, Level::Definite);
-            matches!(find_support(&mut query, subject, Some(atom)), Ok(Some(it)) if it.level == Level::Definite)
+            let context = evaluator.context(id, false, Level::Definite);
+            matches!(find_support(&mut evaluator, context, Some(atom)), Ok(Some(it)) if it.level == Level::Definite)
         };
-        view.supporting_rules(atom).into_iter().find(proves).map(|id| view.place(id))
+        view.supporting_rules(atom).into_iter().find(proves).map(|id| view.location(id))
     })
 }
 
 /// Names the theories that give these atoms as facts.
-pub fn still_given(view: View<'_>, atoms: &[AtomId]) -> Vec<Diagnostic> {
+pub fn still_given(view: EngineView<'_>, atoms: &[AtomId]) -> Vec<Diagnostic> {
     let mut warnings = Warnings::default();
     for (atom, (theory, origin)) in
         atoms.iter().filter_map(|&atom| Some((atom, view.given_at(atom).next()?)))

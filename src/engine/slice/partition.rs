@@ -3,19 +3,19 @@
 
 use std::collections::BTreeSet;
 
-use super::values::Values;
+use super::bindings::PartialBindings;
 use crate::engine::read::Instance;
 use crate::theory::{Atom, Expression, Literal, Pattern, PatternTerm, Rule, Term, Variable};
 
 /// A premise whose stored matches give each instance its *key*: the values of some arguments.
-pub(crate) struct Leader {
+pub(crate) struct PartitionPremise {
     /// In the store's order for it, the matches that have one key follow one another.
     pub pattern: Pattern,
     /// The arguments up to the first that is no constant and no variable.
     key: Vec<Expression>,
 }
 
-impl Leader {
+impl PartitionPremise {
     pub(super) fn of(atom: &Atom) -> Option<Self> {
         let is_variable = |it: &Expression| matches!(it, Expression::Variable(_));
         let is_plain = |it: &&Expression| is_variable(it) || matches!(it, Expression::Constant(_));
@@ -24,8 +24,8 @@ impl Leader {
         let first_variable = key.iter().position(is_variable)?;
         // A later constant has the store start at that argument, which would scatter a shorter key.
         let given = if key.len() == atom.arity() { key.len() } else { first_variable };
-        let argument = |place| match &atom.columns[place] {
-            Expression::Constant(term) if place < given => PatternTerm::Given(term.clone()),
+        let argument = |column| match &atom.columns[column] {
+            Expression::Constant(term) if column < given => PatternTerm::Given(term.clone()),
             _ => PatternTerm::Wildcard,
         };
         let (predicate, arguments) = (atom.predicate.clone(), (0..atom.arity()).map(argument));
@@ -45,14 +45,14 @@ impl Leader {
 }
 
 /// The instances that have one of these keys.
-pub(crate) struct Portion<'a> {
-    pub leader: &'a Leader,
+pub(crate) struct InstancePartition<'a> {
+    pub leader: &'a PartitionPremise,
     pub keys: BTreeSet<Vec<Term>>,
 }
 
-impl Portion<'_> {
+impl InstancePartition<'_> {
     /// Where the searches for its instances start.
-    pub(super) fn starts(&self, rule: &Rule) -> impl Iterator<Item = Values> {
+    pub(super) fn starts(&self, rule: &Rule) -> impl Iterator<Item = PartialBindings> {
         let known = |key: &Vec<Term>| -> Vec<(Variable, Term)> {
             let pair = |(column, value): (&Expression, &Term)| match column {
                 Expression::Variable(variable) => Some((*variable, value.clone())),
@@ -60,7 +60,7 @@ impl Portion<'_> {
             };
             self.leader.key.iter().zip(key).filter_map(pair).collect()
         };
-        self.keys.iter().map(move |key| Values::unknown(rule).with(known(key).into_iter()))
+        self.keys.iter().map(move |key| PartialBindings::unknown(rule).with(known(key).into_iter()))
     }
 
     /// A slice may give other instances too, and only a part of those.

@@ -6,6 +6,7 @@
 
 use std::collections::VecDeque;
 
+use crate::engine::read::{is_absence_test, positive_atom};
 use crate::theory::{Atom, Comparison, Expression, Order, Premise, Rule, Term};
 
 /// Every order in which an explanation may try a rule's premises. If the literal `is_open`, it is a
@@ -21,13 +22,13 @@ pub fn search_orders<'a>(
         .iter()
         .flat_map(|it| &it.columns)
         .filter(|it| matches!(it, Expression::Apply(..)));
-    let aim = |column: &Expression| {
+    let equation = |column: &Expression| {
         let sides = [column.clone(), Expression::Constant(Term::integer(0))];
         Premise::Compare(Comparison::Equal, Order::Natural, sides.into())
     };
-    let aims: Vec<_> = computed.map(aim).collect();
-    let own = |aims: &[Premise]| {
-        let order = order(rule, aims, is_derived);
+    let head_equations: Vec<_> = computed.map(equation).collect();
+    let own = |head_equations: &[Premise]| {
+        let order = order(rule, head_equations, is_derived);
         let mut premises: Vec<_> = rule.body.iter().collect();
         let place = |it: &Premise| order.iter().position(|other| std::ptr::eq(*other, it));
         if !rule.variables.is_empty() {
@@ -36,90 +37,91 @@ pub fn search_orders<'a>(
         premises
     };
     let mut orders = vec![own(&[])];
-    orders.extend((!aims.is_empty()).then(|| own(&aims)));
-    orders.extend(is_open.then(|| open_order(rule)));
+    orders.extend((!head_equations.is_empty()).then(|| own(&head_equations)));
+    orders.extend(is_open.then(|| pattern_order(rule)));
     orders
 }
 
 /// For a head that is known only in part: as written, but for the absence tests, which come last.
-pub(super) fn open_order(rule: &Rule) -> Vec<&Premise> {
+pub(super) fn pattern_order(rule: &Rule) -> Vec<&Premise> {
     let mut premises: Vec<_> = rule.body.iter().collect();
-    premises.sort_by_key(|it| {
-        matches!(it, Premise::Unless(_) | Premise::UnlessOrDenied(_) | Premise::UnlessAll(_))
-    });
+    premises.sort_by_key(|it| is_absence_test(it));
     premises
 }
 
-/// The `aims` come as early as they can.
+/// The `head_equations` come as early as they can.
 pub(super) fn order<'a>(
     rule: &'a Rule,
-    aims: &'a [Premise],
+    head_equations: &'a [Premise],
     is_derived: impl Fn(&Atom) -> bool,
 ) -> Vec<&'a Premise> {
     if rule.variables.is_empty() {
-        return aims.iter().chain(&rule.body).collect();
+        return head_equations.iter().chain(&rule.body).collect();
     }
     let nothing = vec![false; rule.variables.len()];
-    let mut known = Known { given: nothing.clone(), asked: nothing.clone(), ever_given: nothing };
+    let mut known =
+        BoundVariables { given: nothing.clone(), asked: nothing.clone(), ever_bound: nothing };
     rule.head.iter().flat_map(variables).for_each(|it| known.asked[it] = true);
-    rule.body.iter().flat_map(gives).for_each(|it| known.ever_given[it] = true);
-    let (mut waiting, mut order) = (VecDeque::from_iter(aims.iter().chain(&rule.body)), Vec::new());
+    rule.body.iter().flat_map(variables_bound_by).for_each(|it| known.ever_bound[it] = true);
+    let (mut waiting, mut order) =
+        (VecDeque::from_iter(head_equations.iter().chain(&rule.body)), Vec::new());
     loop {
         let Some(first) = waiting.iter().position(|premise| known.is_ready(premise)) else {
             // Premises that compute with each other's variables are matched loosely, and later again.
-            let gives_more = |premise: &&&Premise| {
-                !matches!(premise, Premise::Bind(..)) && gives(premise).any(|it| !known.given[it])
+            let binds_more = |premise: &&&Premise| {
+                !matches!(premise, Premise::Bind(..))
+                    && variables_bound_by(premise).any(|it| !known.given[it])
             };
-            let Some(&loose) = waiting.iter().find(gives_more) else { return order };
-            gives(loose).for_each(|it| known.given[it] = true);
+            let Some(&loose) = waiting.iter().find(binds_more) else { return order };
+            variables_bound_by(loose).for_each(|it| known.given[it] = true);
             order.push(loose);
             continue;
         };
         let leftmost = waiting[first];
-        let helps = |other: &&Premise| match (leftmost, other) {
-            (Premise::Holds(atom), Premise::Holds(facts)) => {
+        let helps = |other: &&Premise| {
+            positive_atom(leftmost).zip(positive_atom(other)).is_some_and(|(atom, facts)| {
                 variables(facts).any(|it| !known.has(it) && variables(atom).any(|own| own == it))
                     && variables(facts).any(|it| known.has(it))
                     && known.is_ready(other)
                     && is_derived(atom)
                     && !is_derived(facts)
-            }
-            _ => false,
+            })
         };
         let next = waiting.iter().position(helps).unwrap_or(first);
-        gives(waiting[next]).for_each(|it| known.given[it] = true);
+        variables_bound_by(waiting[next]).for_each(|it| known.given[it] = true);
         order.extend(waiting.remove(next));
     }
 }
 
 /// By variable.
-struct Known {
+struct BoundVariables {
     /// A premise so far gives it a value. Arithmetic waits for that, since spellings show in it.
     given: Vec<bool>,
     /// The literal that is asked about gives it one.
     asked: Vec<bool>,
     /// Otherwise it is local to an absence test.
-    ever_given: Vec<bool>,
+    ever_bound: Vec<bool>,
 }
 
-impl Known {
+impl BoundVariables {
     fn has(&self, variable: usize) -> bool {
         self.given[variable] || self.asked[variable]
     }
 
     fn is_ready(&self, premise: &Premise) -> bool {
+        let is_positive = positive_atom(premise).is_some();
         let is_computable = |expression: &Expression| {
             let mut all = true;
             expression.for_each_variable(&mut |variable| {
-                let is_own = matches!(premise, Premise::Holds(_))
-                    && gives(premise).any(|own| own == variable.index());
+                let is_own =
+                    is_positive && variables_bound_by(premise).any(|own| own == variable.index());
                 all &= self.given[variable.index()] || is_own;
             });
             all
         };
-        let is_column_ready = |column: &Expression| match (column, premise) {
-            (Expression::Variable(_), Premise::Holds(_)) => true,
-            (Expression::Variable(it), _) => self.has(it.index()) || !self.ever_given[it.index()],
+        let is_column_ready = |column: &Expression| match column {
+            Expression::Variable(_) if is_positive => true,
+            Expression::Variable(it) => self.has(it.index()) || !self.ever_bound[it.index()],
             _ => is_computable(column),
         };
         match premise {
@@ -128,16 +130,18 @@ impl Known {
             }
             Premise::Aggregate(_) => true,
             Premise::Or(_) | Premise::UnlessAll(_) => {
-                let own: Vec<_> = gives(premise).collect();
+                let own: Vec<_> = variables_bound_by(premise).collect();
                 let mut all = true;
                 premise.for_each_variable(&mut |it| {
                     all &= self.has(it.index())
-                        || !self.ever_given[it.index()]
+                        || !self.ever_bound[it.index()]
                         || own.contains(&it.index());
                 });
                 all
             }
-            _ => premise.atom().is_some_and(|atom| atom.columns.iter().all(is_column_ready)),
+            Premise::Holds(atom) | Premise::Unless(atom) | Premise::UnlessOrDenied(atom) => {
+                atom.columns.iter().all(is_column_ready)
+            }
         }
     }
 }
@@ -151,17 +155,22 @@ fn variables(atom: &Atom) -> impl Iterator<Item = usize> {
 }
 
 /// The variables that a premise gives a value, in some case at least.
-fn gives(premise: &Premise) -> impl Iterator<Item = usize> {
+fn variables_bound_by(premise: &Premise) -> impl Iterator<Item = usize> {
     let given: Vec<_> = match premise {
         Premise::Holds(atom) => variables(atom).collect(),
         Premise::Bind(target, _) => vec![target.index()],
         Premise::Or(cases) => {
-            cases.iter().flatten().flat_map(|it| Vec::from_iter(gives(it))).collect()
+            cases.iter().flatten().flat_map(|it| Vec::from_iter(variables_bound_by(it))).collect()
         }
         Premise::Aggregate(it) => {
             it.group.iter().chain([&it.result]).map(|it| it.index()).collect()
         }
-        _ => Vec::new(),
+        Premise::Unless(_)
+        | Premise::UnlessOrDenied(_)
+        | Premise::Compare(..)
+        | Premise::Test(_)
+        | Premise::Clock(_)
+        | Premise::UnlessAll(_) => Vec::new(),
     };
     given.into_iter()
 }

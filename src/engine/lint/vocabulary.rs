@@ -1,8 +1,7 @@
 //! Whether any theory mentions a predicate, and if none does, what may have been meant.
 
-use super::names::arguments;
-use super::slips::is_slip;
-use crate::engine::read::View;
+use super::names::{arguments, is_likely_typo};
+use crate::engine::read::EngineView;
 use crate::syntax::table;
 use crate::theory::{Diagnostic, Mentions, Signature, Symbol};
 
@@ -22,7 +21,7 @@ impl<'a> Vocabulary<'a> {
         Self(written.map(|(_, theory)| mentions(theory)).collect())
     }
 
-    pub fn in_force(view: View<'a>) -> Self {
+    pub fn in_force(view: EngineView<'a>) -> Self {
         let sources = view.sources().iter().map(|(_, it)| (it.theory().name(), it));
         Self::new(sources, |it| it.mentions())
     }
@@ -67,7 +66,9 @@ impl<'a> Vocabulary<'a> {
     pub fn has_one_like(&self, name: &str, others: &[Signature]) -> bool {
         let used = self.signatures().map(|it| &it.name);
         let known = used.chain(self.0.iter().flat_map(|it| &it.declared));
-        known.chain(others.iter().map(|it| &it.name)).any(|it| **it == *name || is_slip(name, it))
+        known
+            .chain(others.iter().map(|it| &it.name))
+            .any(|it| **it == *name || is_likely_typo(name, it))
     }
 
     /// As [`Vocabulary::unknown`], for any number of arguments.
@@ -97,7 +98,7 @@ impl<'a> Vocabulary<'a> {
             match edits.filter(|&it| it <= furthest) {
                 _ if other == name => Some(0),
                 Some(edits) => Some(1 + edits),
-                None => is_slip(name, other).then_some(2 + furthest),
+                None => is_likely_typo(name, other).then_some(2 + furthest),
             }
         };
         let used = self.signatures().map(|it| (&it.name, Some(it.arity)));

@@ -2,8 +2,8 @@
 //! what nests is opened around it.
 
 use super::bindings::Bindings;
-use super::judgement::{Flow, Subject};
-use super::query::{Query, SETTING_UP};
+use super::evaluator::{RuleEvaluator, SETUP_STEPS};
+use super::premise::{RuleContext, SearchResult};
 use crate::engine::join::{
     Binder, Body, Goal, Join, Plan, Registers, Setting, Subgoal, Test, binders,
 };
@@ -20,46 +20,70 @@ enum Task<'p> {
     Result(&'p Aggregate, Relation),
 }
 
-pub type Visitor<'v, 'a> = &'v mut dyn FnMut(&mut Query<'a>, &Bindings) -> Flow;
+impl Task<'_> {
+    /// Whether the join can evaluate this task. [`RuleEvaluator::expand`] handles the others one at a time.
+    fn is_joinable(self) -> bool {
+        match self {
+            Self::Match(..) | Self::Result(..) => true,
+            Self::Premise(Premise::Bind(..) | Premise::Compare(..) | Premise::Test(_)) => true,
+            Self::Premise(
+                Premise::Holds(_)
+                | Premise::Unless(_)
+                | Premise::UnlessOrDenied(_)
+                | Premise::Clock(_)
+                | Premise::Or(_)
+                | Premise::UnlessAll(_)
+                | Premise::Aggregate(_),
+            ) => false,
+        }
+    }
+}
 
-impl<'a> Query<'a> {
+pub type Visitor<'v, 'a> = &'v mut dyn FnMut(&mut RuleEvaluator<'a>, &Bindings) -> SearchResult;
+
+impl<'a> RuleEvaluator<'a> {
     /// Visits the values under which every premise but the absence tests is at least undecided.
     pub fn solve<'p>(
         &mut self,
-        subject: Subject<'_>,
+        context: RuleContext<'_>,
         premises: impl IntoIterator<Item = &'p Premise>,
         bindings: &Bindings,
         visit: Visitor<'_, 'a>,
-    ) -> Flow {
+    ) -> SearchResult {
         let tasks: Vec<_> =
-            premises.into_iter().flat_map(|premise| self.tasks(subject, premise)).collect();
-        self.work_on(subject, &tasks, bindings, visit)
+            premises.into_iter().flat_map(|premise| self.tasks(context, premise)).collect();
+        self.solve_tasks(context, &tasks, bindings, visit)
     }
 
-    fn tasks<'p>(&self, subject: Subject<'_>, premise: &'p Premise) -> Option<Task<'p>> {
+    fn tasks<'p>(&self, context: RuleContext<'_>, premise: &'p Premise) -> Option<Task<'p>> {
         match premise {
             Premise::Unless(_) | Premise::UnlessOrDenied(_) | Premise::UnlessAll(_) => None,
             Premise::Holds(atom) => {
-                match self.relations(atom, atom.negated, subject.is_potential)[..] {
+                match self.relations(atom, atom.negated, context.is_potential)[..] {
                     [only] => Some(Task::Match(atom, only)),
                     _ => Some(Task::Premise(premise)),
                 }
             }
-            _ => Some(Task::Premise(premise)),
+            Premise::Bind(..)
+            | Premise::Compare(..)
+            | Premise::Test(_)
+            | Premise::Clock(_)
+            | Premise::Or(_)
+            | Premise::Aggregate(_) => Some(Task::Premise(premise)),
         }
     }
 
     /// Recurses once for each premise that nests, and readers bound the number of those.
-    fn work_on(
+    fn solve_tasks(
         &mut self,
-        subject: Subject<'_>,
+        context: RuleContext<'_>,
         tasks: &[Task<'_>],
         bindings: &Bindings,
         visit: Visitor<'_, 'a>,
-    ) -> Flow {
+    ) -> SearchResult {
         let mut open = Vec::new();
         for &task in tasks {
-            match self.test(subject, task, bindings)? {
+            match self.test(context, task, bindings)? {
                 Some(false) => return Ok(()),
                 Some(true) => {}
                 None => open.push(task),
@@ -68,25 +92,18 @@ impl<'a> Query<'a> {
         if open.is_empty() {
             return visit(self, bindings);
         }
-        self.meter.spend(SETTING_UP + (open.len() * open.len()) as u64)?;
-        let nests = |task: &Task<'_>| {
-            matches!(
-                task,
-                Task::Premise(
-                    Premise::Holds(_) | Premise::Or(_) | Premise::Aggregate(_) | Premise::Clock(_)
-                )
-            )
-        };
-        let (plain, mut rest): (Vec<_>, Vec<_>) = open.iter().partition(|task| !nests(task));
+        self.meter.spend(SETUP_STEPS + (open.len() * open.len()) as u64)?;
+
+        let (plain, mut rest): (Vec<_>, Vec<_>) = open.iter().partition(|task| task.is_joinable());
         let first_nested = rest.first().copied();
         let (body, waiting) = self.compile(plain, bindings, rest.is_empty());
         rest.extend(waiting);
         match (body, first_nested) {
-            (Some(body), _) => self.join(&body, bindings, &mut |query, found| {
-                query.work_on(subject, &rest, found, visit)
+            (Some(body), _) => self.join(&body, bindings, &mut |evaluator, found| {
+                evaluator.solve_tasks(context, &rest, found, visit)
             }),
             (None, Some(Task::Premise(premise))) => {
-                self.open(subject, premise, &rest[1..], bindings, visit)
+                self.expand(context, premise, &rest[1..], bindings, visit)
             }
             (None, _) => Ok(()),
         }
@@ -95,12 +112,13 @@ impl<'a> Query<'a> {
     /// Whether a task is met, if it has nothing left to give.
     fn test(
         &mut self,
-        subject: Subject<'_>,
+        context: RuleContext<'_>,
         task: Task<'_>,
         bindings: &Bindings,
-    ) -> Flow<Option<bool>> {
-        let (mut is_closed, subject) = (true, Subject { enough: Level::Undecided, ..subject });
-        let mut look_at = |variable| is_closed &= bindings.is_given(variable);
+    ) -> SearchResult<Option<bool>> {
+        let (mut is_closed, context) =
+            (true, RuleContext { sufficient_level: Level::Undecided, ..context });
+        let mut look_at = |variable| is_closed &= bindings.is_bound_by_premise(variable);
         match task {
             Task::Premise(premise) => premise.for_each_variable(&mut look_at),
             Task::Match(atom, _) => {
@@ -108,14 +126,16 @@ impl<'a> Query<'a> {
             }
             Task::Result(..) => return Ok(None),
         }
-        let judgement = match task {
-            Task::Premise(premise) if is_closed => self.judge(subject, premise, bindings)?,
+        let check = match task {
+            Task::Premise(premise) if is_closed => {
+                self.check_premise(context, premise, bindings)?
+            }
             Task::Match(atom, _) if is_closed => {
-                self.judge_presence(subject, atom, atom.negated, bindings)?
+                self.check_literal(context, atom, atom.negated, bindings)?
             }
             _ => return Ok(None),
         };
-        Ok(Some(judgement.level >= Level::Undecided))
+        Ok(Some(check.level >= Level::Undecided))
     }
 
     /// The body of those tasks that have their inputs, if there are any, and the other tasks. If
@@ -133,7 +153,9 @@ impl<'a> Query<'a> {
                 tasks.iter().map(|&task| self.goals(task, &mut registers)).collect();
             let gives =
                 |variable| goals.iter().flatten().any(|goal| goal.outputs().contains(&variable));
-            for variable in bindings.variables().filter(|&it| bindings.is_given(it) || !gives(it)) {
+            for variable in
+                bindings.variables().filter(|&it| bindings.is_bound_by_premise(it) || !gives(it))
+            {
                 bindings.get(variable).into_iter().for_each(|value| registers.fix(variable, value));
             }
             let mut all = goals.concat();
@@ -176,7 +198,7 @@ impl<'a> Query<'a> {
         goals
     }
 
-    fn join(&mut self, body: &Body, bindings: &Bindings, visit: Visitor<'_, 'a>) -> Flow {
+    fn join(&mut self, body: &Body, bindings: &Bindings, visit: Visitor<'_, 'a>) -> SearchResult {
         let given: Vec<_> =
             bindings.variables().filter(|&it| matches!(body.binder(it), Binder::Goal(_))).collect();
         let (asked, values): (Vec<_>, Vec<_>) =
@@ -192,46 +214,60 @@ impl<'a> Query<'a> {
             &mut Setting { body, model, terms: &mut self.terms, meter: &mut self.meter },
         )? {
             let mut found = bindings.clone();
-            given.iter().for_each(|&variable| _ = found.give(variable, join.value(variable)));
+            given
+                .iter()
+                .for_each(|&variable| _ = found.bind_from_premise(variable, join.value(variable)));
             visit(self, &found)?;
         }
         Ok(())
     }
 
     /// Goes on with each way to meet a premise that the join cannot take.
-    fn open(
+    fn expand(
         &mut self,
-        subject: Subject<'_>,
+        context: RuleContext<'_>,
         premise: &Premise,
         rest: &[Task<'_>],
         bindings: &Bindings,
         visit: Visitor<'_, 'a>,
-    ) -> Flow {
+    ) -> SearchResult {
         let cases: Vec<Vec<_>> = match premise {
             Premise::Holds(atom) => {
-                let relations = self.relations(atom, atom.negated, subject.is_potential);
+                let relations = self.relations(atom, atom.negated, context.is_potential);
                 relations.into_iter().map(|relation| vec![Task::Match(atom, relation)]).collect()
             }
             Premise::Or(cases) => cases
                 .iter()
-                .map(|case| case.iter().flat_map(|it| self.tasks(subject, it)).collect())
+                .map(|case| case.iter().flat_map(|it| self.tasks(context, it)).collect())
                 .collect(),
             Premise::Aggregate(aggregate) if aggregate.group_is_given => {
-                let (total, mut found) =
-                    (self.total(subject, aggregate, bindings)?, bindings.clone());
-                let is_met = total.is_ok_and(|(value, _)| found.give(aggregate.result, value));
-                return if is_met { self.work_on(subject, rest, &found, visit) } else { Ok(()) };
+                let (aggregate_value, mut found) =
+                    (self.aggregate_value(context, aggregate, bindings)?, bindings.clone());
+                let is_met = aggregate_value
+                    .is_ok_and(|(value, _)| found.bind_from_premise(aggregate.result, value));
+                return if is_met {
+                    self.solve_tasks(context, rest, &found, visit)
+                } else {
+                    Ok(())
+                };
             }
             Premise::Aggregate(aggregate) => Vec::from_iter(
-                self.aggregator(subject, aggregate)
+                self.aggregator(context, aggregate)
                     .map(|(_, _, results)| vec![Task::Result(aggregate, results)]),
             ),
-            _ => Vec::from_iter(
-                (self.judge(subject, premise, bindings)?.level >= Level::Undecided).then(Vec::new),
+            Premise::Unless(_)
+            | Premise::UnlessOrDenied(_)
+            | Premise::Bind(..)
+            | Premise::Compare(..)
+            | Premise::Test(_)
+            | Premise::Clock(_)
+            | Premise::UnlessAll(_) => Vec::from_iter(
+                (self.check_premise(context, premise, bindings)?.level >= Level::Undecided)
+                    .then(Vec::new),
             ),
         };
-        cases
-            .into_iter()
-            .try_for_each(|case| self.work_on(subject, &[&case, rest].concat(), bindings, visit))
+        cases.into_iter().try_for_each(|case| {
+            self.solve_tasks(context, &[&case, rest].concat(), bindings, visit)
+        })
     }
 }

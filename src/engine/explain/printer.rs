@@ -33,13 +33,13 @@ fn in_spl(name: &Symbol) -> String {
 }
 
 /// Prints the parts of a rule with the values that its variables have so far.
-pub(super) struct Wording<'a> {
+pub(super) struct RulePrinter<'a> {
     rule: &'a Rule,
     /// By variable: its value, or else its name.
     texts: Vec<String>,
 }
 
-impl<'a> Wording<'a> {
+impl<'a> RulePrinter<'a> {
     pub fn new(rule: &'a Rule, values: &[Option<Term>]) -> Self {
         let text = |(name, value): (String, &Option<Term>)| {
             value.as_ref().map_or(name, |value| shortened_to(value.to_string(), LONGEST_VALUE))
@@ -59,7 +59,14 @@ impl<'a> Wording<'a> {
                 texts[aggregate.result.index()] = name(aggregate.result);
                 premise_text(premise, &texts)
             }
-            _ => premise_text(premise, &self.texts),
+            Premise::Holds(_)
+            | Premise::Unless(_)
+            | Premise::UnlessOrDenied(_)
+            | Premise::Compare(..)
+            | Premise::Test(_)
+            | Premise::Clock(_)
+            | Premise::Or(_)
+            | Premise::UnlessAll(_) => premise_text(premise, &self.texts),
         }
     }
 
@@ -68,11 +75,11 @@ impl<'a> Wording<'a> {
         self.rule.head.as_ref().map(text).unwrap_or_default()
     }
 
-    pub fn inertia(&self, inert: Inert) -> String {
-        let (variable, fault) = match inert {
+    pub fn inert_cause(&self, inert: Inert) -> String {
+        let (variable, cause) = match inert {
             Inert::UsedBeforeBound(variable) => (variable, "is used before it has a value"),
             Inert::ComputesWithTime(variable) => (variable, "is a time, not a number"),
         };
-        format!("{} {fault}", self.rule.variables[variable.index()].as_str())
+        format!("{} {cause}", self.rule.variables[variable.index()].as_str())
     }
 }

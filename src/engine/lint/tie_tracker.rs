@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::{HashMap, HashSet};
 
-use super::ties::{self, Sides};
+use super::ties::{self, Tie};
 use crate::engine::maintain::rivals;
 use crate::engine::model::{AtomId, RuleId};
-use crate::engine::read::View;
+use crate::engine::read::EngineView;
 use crate::theory::{Diagnostic, Literal};
 
 /// More are remembered than shown, so that all literals are read again only after many have gone.
@@ -18,37 +18,37 @@ const PAIRS_SHOWN: usize = 100;
 type Pair = [RuleId; 2];
 
 #[derive(Default)]
-pub(super) struct Standoffs {
+pub(super) struct TieTracker {
     /// By the pair of rules: each head of the first, with that of the second.
     instances: BTreeMap<Pair, BTreeMap<Literal, Literal>>,
     /// By such a first head.
     pairs: HashMap<Literal, Vec<Pair>>,
     /// The pairs with instances that were not remembered.
-    overfull: BTreeSet<Pair>,
-    lacks_pairs: bool,
+    truncated_pairs: BTreeSet<Pair>,
+    has_untracked_pairs: bool,
 }
 
-impl Standoffs {
-    pub fn review_all(&mut self, view: View<'_>) {
+impl TieTracker {
+    pub fn rescan(&mut self, view: EngineView<'_>) {
         *self = Self::default();
-        self.review(view, view.model().literals());
+        self.rescan_atoms(view, view.model().literals());
     }
 
-    pub fn follow(&mut self, view: View<'_>, changes_theories: bool) {
+    pub fn follow(&mut self, view: EngineView<'_>, changes_theories: bool) {
         let mut known = Vec::new();
         if changes_theories {
             known.extend(self.pairs.drain().filter_map(|(literal, _)| view.find(&literal)));
             self.instances.clear();
         }
-        self.review(view, view.model().touched().map(|it| it.0).chain(known));
-        if self.overfull.iter().any(|pair| !self.instances.contains_key(pair))
-            || (self.lacks_pairs && self.instances.len() < PAIRS_SHOWN)
+        self.rescan_atoms(view, view.model().touched().map(|it| it.0).chain(known));
+        if self.truncated_pairs.iter().any(|pair| !self.instances.contains_key(pair))
+            || (self.has_untracked_pairs && self.instances.len() < PAIRS_SHOWN)
         {
-            self.review_all(view);
+            self.rescan(view);
         }
     }
 
-    fn review(&mut self, view: View<'_>, atoms: impl Iterator<Item = AtomId>) {
+    fn rescan_atoms(&mut self, view: EngineView<'_>, atoms: impl Iterator<Item = AtomId>) {
         let (model, program, mut grouped) = (view.model(), view.program(), HashSet::new());
         let is_keyed = |&it: &AtomId| {
             program.has_keys() && program.keys(model.relation(it), model.catalog()).next().is_some()
@@ -74,7 +74,7 @@ impl Standoffs {
     }
 
     /// Forgets the ties of these atoms with their opposites, or else those with their rivals.
-    fn forget(&mut self, view: View<'_>, atoms: &[AtomId], with_opposites: bool) {
+    fn forget(&mut self, view: EngineView<'_>, atoms: &[AtomId], with_opposites: bool) {
         for &atom in if self.pairs.is_empty() { &[] } else { atoms } {
             let head = view.literal(atom);
             let Some(pairs) = self.pairs.get_mut(&head) else { continue };
@@ -93,12 +93,12 @@ impl Standoffs {
         }
     }
 
-    fn note(&mut self, view: View<'_>, tie: Option<Sides>) {
+    fn note(&mut self, view: EngineView<'_>, tie: Option<Tie>) {
         let Some(sides) = tie else { return };
         let pair = sides.map(|it| it.0);
         match self.instances.get(&pair) {
-            None if self.instances.len() >= MOST_PAIRS => self.lacks_pairs = true,
-            Some(all) if all.len() >= MOST_INSTANCES => _ = self.overfull.insert(pair),
+            None if self.instances.len() >= MOST_PAIRS => self.has_untracked_pairs = true,
+            Some(all) if all.len() >= MOST_INSTANCES => _ = self.truncated_pairs.insert(pair),
             _ => {
                 let [first, second] = sides.map(|it| view.literal(it.1));
                 self.pairs.entry(first.clone()).or_default().push(pair);
@@ -108,11 +108,11 @@ impl Standoffs {
     }
 
     /// One for each pair of rules.
-    pub fn warnings(&self, view: View<'_>) -> Vec<Diagnostic> {
+    pub fn warnings(&self, view: EngineView<'_>) -> Vec<Diagnostic> {
         let firsts =
             self.instances.iter().filter_map(|(pair, all)| Some((*pair, all.first_key_value()?)));
         let mut shown: Vec<_> = firsts.take(PAIRS_SHOWN).collect();
-        shown.sort_by_key(|(pair, _)| [view.place(pair[1]), view.place(pair[0])]);
+        shown.sort_by_key(|(pair, _)| [view.location(pair[1]), view.location(pair[0])]);
         shown.into_iter().map(|(pair, heads)| ties::warning(view, pair, heads.into())).collect()
     }
 }

@@ -6,22 +6,22 @@ use crate::engine::interface::{Budget, Refusal};
 use crate::theory::{Literal, Pattern, Signature, Verdict};
 
 /// The conclusions of one revision.
-pub(crate) trait Stored {
+pub(crate) trait StoredConclusions {
     /// Visits the conclusions that match, until `visit` fails.
     fn visit_matches(
         &self,
         pattern: &Pattern,
-        visit: &mut dyn FnMut(Literal, Verdict) -> Result<(), Failure>,
-    ) -> Result<(), Failure>;
+        visit: &mut dyn FnMut(Literal, Verdict) -> Result<(), SliceError>,
+    ) -> Result<(), SliceError>;
 
     /// The literal as it is spelled in its assertion, if there is one.
-    fn assertion(&self, literal: &Literal) -> Result<Option<Literal>, Failure>;
+    fn assertion(&self, literal: &Literal) -> Result<Option<Literal>, SliceError>;
 
     /// Roughly how many conclusions a predicate has. It only orders the search.
-    fn size(&self, signature: &Signature) -> Result<u64, Failure>;
+    fn size(&self, signature: &Signature) -> Result<u64, SliceError>;
 
     /// Every predicate that has conclusions.
-    fn signatures(&self) -> Result<Vec<Signature>, Failure>;
+    fn signatures(&self) -> Result<Vec<Signature>, SliceError>;
 
     /// Whether some conclusion holds in more spellings than the one that is stored.
     fn has_variants(&self) -> bool;
@@ -29,7 +29,7 @@ pub(crate) trait Stored {
 
 /// How the world of a question differs from what is stored.
 #[derive(Default)]
-pub(crate) struct Overlay {
+pub(crate) struct FactOverlay {
     /// Asserted, if no constraint forbids it.
     pub context: Vec<Literal>,
     /// What the clock asserts and retracts.
@@ -41,7 +41,7 @@ pub(crate) struct Overlay {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Allowance<'a> {
+pub(crate) struct ReadLimits<'a> {
     pub budget: Budget,
     /// For gathering the slice. A literal that is read and a premise that is tried take one each.
     pub steps: u64,
@@ -50,7 +50,7 @@ pub(crate) struct Allowance<'a> {
 
 /// Why a question has no answer.
 #[derive(Debug)]
-pub(crate) enum Failure {
+pub(crate) enum SliceError {
     Refused(Refusal),
     /// The slice takes more steps than are allowed.
     TooWide,
@@ -60,7 +60,7 @@ pub(crate) enum Failure {
     Unreadable(String),
 }
 
-impl From<Refusal> for Failure {
+impl From<Refusal> for SliceError {
     fn from(refusal: Refusal) -> Self {
         Self::Refused(refusal)
     }

@@ -1,0 +1,412 @@
+//! The questions that can be asked of stored conclusions and an overlay.
+
+use std::cell::Cell;
+use std::collections::BTreeSet;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use hashbrown::HashMap;
+
+use super::bindings::PartialBindings;
+use super::facts::{BaseFacts, Recompute};
+use super::goal::Goal;
+use super::inputs::{FactOverlay, ReadLimits, SliceError, StoredConclusions};
+use super::partition::{InstancePartition, PartitionPremise};
+use super::rule_index::{RuleIndex, is_existential, signature};
+use super::subprogram::{Slice, SliceRules, inert_copy, query_theory};
+use super::walk::Walk;
+use crate::engine::explain::{self, Explanation};
+use crate::engine::facade::Engine;
+use crate::engine::interface::{Budget, Change, Mode, Refusal, RefusalKind};
+use crate::engine::read::{Instance, positive_atom};
+use crate::syntax::Selection;
+use crate::theory::{
+    Atom, Diagnostic, Literal, Pattern, Rule, Signature, Symbol, Term, Theory, Verdict,
+};
+
+/// An engine that has held more keeps too much memory to be kept.
+const MOST_POOLED_FACTS: usize = 2000;
+
+/// The warnings for the instances that a question dropped for want of a value.
+#[derive(Default)]
+pub(crate) struct DroppedInstances {
+    pub all: Vec<Diagnostic>,
+    /// Those that asserting its context would get.
+    pub by_context: Vec<Diagnostic>,
+}
+
+pub(crate) struct GoalEvaluator<'a> {
+    rule_index: &'a RuleIndex,
+    pool: &'a EnginePool,
+    stored: &'a dyn StoredConclusions,
+    overlay: &'a FactOverlay,
+    limits: ReadLimits<'a>,
+    started: Instant,
+    steps: Cell<u64>,
+    drops: Cell<DroppedInstances>,
+}
+
+impl<'a> GoalEvaluator<'a> {
+    pub fn new(
+        (rule_index, pool): (&'a RuleIndex, &'a EnginePool),
+        stored: &'a dyn StoredConclusions,
+        overlay: &'a FactOverlay,
+        limits: ReadLimits<'a>,
+    ) -> Self {
+        Self {
+            rule_index,
+            pool,
+            stored,
+            overlay,
+            limits,
+            started: Instant::now(),
+            steps: Cell::new(0),
+            drops: Cell::default(),
+        }
+    }
+
+    /// What gathering has taken so far.
+    pub fn steps(&self) -> u64 {
+        self.steps.get()
+    }
+
+    /// Of the last question.
+    pub fn take_drops(&self) -> DroppedInstances {
+        self.drops.take()
+    }
+
+    /// The verdicts on each literal and on its opposite.
+    pub fn verdicts(&self, literals: &[Literal]) -> Result<Vec<[Verdict; 2]>, SliceError> {
+        let pairs: Vec<_> = literals.iter().map(|it| [it.clone(), it.opposite()]).collect();
+        let slice =
+            self.build_slice(self.recompute(), pairs.iter().flatten().map(Goal::of_literal), None)?;
+        self.in_pooled_engine(&slice, |engine| {
+            pairs.iter().map(|pair| pair.each_ref().map(|it| engine.verdict(it))).collect()
+        })
+    }
+
+    /// In order, the conclusions that match, or all.
+    pub fn conclusions(
+        &self,
+        pattern: Option<&Pattern>,
+    ) -> Result<Vec<(Literal, Verdict)>, SliceError> {
+        let patterns = match pattern {
+            Some(pattern) => vec![pattern.clone()],
+            None => {
+                let mut all = BTreeSet::from_iter(self.stored.signatures()?);
+                all.extend(self.rule_index.signatures().cloned());
+                all.extend(
+                    self.overlay.context.iter().chain(&self.overlay.started).map(Signature::of),
+                );
+                let both =
+                    |it: &_| [false, true].map(|sign| Goal::any(Clone::clone(it), sign).pattern());
+                all.iter().flat_map(both).collect()
+            }
+        };
+        let slice =
+            self.build_slice(self.recompute(), patterns.iter().map(Goal::of_pattern), None)?;
+        self.in_pooled_engine(&slice, |engine| {
+            patterns.iter().flat_map(|it| engine.matches(it)).collect()
+        })
+    }
+
+    /// The distinct rows of a selection, in its order.
+    pub fn rows(&self, selection: &Selection) -> Result<Vec<Vec<Term>>, SliceError> {
+        let query_rule = Some(selection.rule());
+        let slice = self.build_slice(self.recompute(), [], query_rule)?;
+        let found =
+            self.in_new_engine(&slice, query_rule, |engine| engine.matches(&selection.pattern()))?;
+        let proved = found.into_iter().filter(|it| it.1.is_proved());
+        let mut rows: Vec<_> = proved.map(|it| it.0.arguments).collect();
+        rows.sort_by(|one, other| selection.compare(one, other));
+        Ok(rows)
+    }
+
+    pub fn explain(
+        &self,
+        asked: &explain::ExplainTarget,
+        options: explain::Options,
+    ) -> Result<Explanation, SliceError> {
+        let goal = match asked {
+            explain::ExplainTarget::Literal(literal) => Goal::of_literal(literal),
+            explain::ExplainTarget::Pattern(pattern) => Goal::of_pattern(pattern),
+        };
+        let slice = self.build_slice(Recompute::Explaining, [goal], None)?;
+        // The walk has searched in the order that all the rules give, of which the engine has a part.
+        let is_derived = |atom: &Atom| self.rule_index.has_template(atom);
+        let mut explanation = self.in_new_engine(&slice, None, |engine| {
+            explain::explain(engine.view(), asked, options, Some(&is_derived))
+        })?;
+        let context = BTreeSet::from_iter(&self.overlay.context);
+        for node in explanation.nodes.iter_mut().filter(|it| context.contains(&it.literal)) {
+            node.facts.iter_mut().for_each(|fact| fact.in_context = fact.source.is_none());
+        }
+        Ok(explanation)
+    }
+
+    /// The rule that `label` or `source#label` names.
+    pub fn find_rule(&self, reference: &str) -> Result<&'a Rule, Diagnostic> {
+        let (rule_index, normal) = (self.rule_index, Symbol::new(reference));
+        let alike = |theory: &Theory| {
+            let rules = theory.rules.iter().filter(|rule| normal.ends_with(&rule.name()));
+            Theory {
+                name: theory.name.clone(),
+                rules: rules.map(inert_copy).collect(),
+                ..Theory::default()
+            }
+        };
+        let change = Change {
+            put: rule_index.theories().map(alike).collect(),
+            time: self.overlay.time,
+            ..Change::default()
+        };
+        let mut engine = Engine::new(rule_index.options());
+        let copies = engine.apply_unchecked(change, Budget::UNLIMITED);
+        let copies = copies.map_err(|mut refusal| refusal.diagnostics.swap_remove(0))?;
+        let (theory, found) =
+            copies.engine().view().sources().rule(copies.engine().find_rule(reference)?);
+        let mut rules =
+            rule_index.theories().filter(|it| it.name == theory.name).flat_map(|it| &it.rules);
+        let is_it = |it: &&Rule| {
+            it.origin == found.origin && (&it.body, &it.head) == (&found.body, &found.head)
+        };
+        Ok(rules.find(is_it).expect("an inert copy has the body and head of its rule"))
+    }
+
+    /// The premise with the most literals among those by which a rule's instances can be divided.
+    pub fn leader(&self, rule: &Rule) -> Result<Option<PartitionPremise>, SliceError> {
+        let mut best = None;
+        for atom in rule.body.iter().filter(|_| rule.inert.is_none()).filter_map(positive_atom) {
+            // An instance may then rest on a potential literal, and those are not stored.
+            if self.rule_index.options().mode == Mode::Scalable
+                && self.rule_index.is_derived(&signature(atom))
+            {
+                continue;
+            }
+            let size = self.stored.size(&signature(atom))?;
+            if best.as_ref().is_none_or(|(most, _)| size > *most) {
+                best = PartitionPremise::of(atom)
+                    .map(|partition_premise| (size, partition_premise))
+                    .or(best);
+            }
+        }
+        Ok(best.map(|it| it.1))
+    }
+
+    /// Visits a rule's instances, or a portion, but the first few, in an order that only a change
+    /// disturbs. Gathering them may take so many steps.
+    pub fn for_each_instance<E>(
+        &self,
+        (rule, partition): (&Rule, Option<&InstancePartition<'_>>),
+        skip: usize,
+        steps: u64,
+        mut visit: impl FnMut(Instance<'_>) -> Result<(), E>,
+    ) -> Result<Result<(), E>, SliceError> {
+        // Under its own name, the head would disturb the stored verdicts of the premises.
+        let head = rule.head.clone().map(|it| Atom { predicate: Symbol::private("head"), ..it });
+        let query_rule = Rule { label: None, head, ..rule.clone() };
+        let recompute = if is_existential(rule) { Recompute::All } else { self.recompute() };
+        let slice = self.build_slice_within(recompute, steps, |walk| match partition {
+            _ if query_rule.inert.is_some() => {}
+            Some(partition) => {
+                partition.starts(&query_rule).for_each(|it| walk.demand_body(&query_rule, it))
+            }
+            None => walk.demand_body(&query_rule, PartialBindings::unknown(&query_rule)),
+        })?;
+        let own = query_theory(self.rule_index, Vec::new()).name;
+        let (skipped_at_once, mut to_skip) =
+            if partition.is_some() { (0, skip) } else { (skip, 0) };
+        self.in_new_engine(&slice, Some(&query_rule), |engine| {
+            let first = engine.view().rules().find(|it| it.1 == own);
+            first.into_iter().try_for_each(|(id, ..)| {
+                engine.for_each_instance(id, skipped_at_once, |instance| {
+                    if partition.is_some_and(|it| !it.holds(&instance)) {
+                        return Ok(());
+                    } else if to_skip > 0 {
+                        to_skip -= 1;
+                        return Ok(());
+                    }
+                    let Instance { values, head, premises, .. } = instance;
+                    let named = |(head, own): (_, &Atom)| Literal {
+                        predicate: own.predicate.clone(),
+                        ..head
+                    };
+                    visit(Instance {
+                        rule,
+                        values,
+                        head: head.zip(rule.head.as_ref()).map(named),
+                        premises,
+                    })
+                })
+            })
+        })
+    }
+
+    fn recompute(&self) -> Recompute {
+        // Neither potential literals nor second spellings are stored.
+        if self.rule_index.options().mode == Mode::Scalable || self.stored.has_variants() {
+            return Recompute::All;
+        }
+        let FactOverlay { context, started, expired, is_past_a_tick, .. } = self.overlay;
+        let facts = context.iter().chain(started).chain(expired).map(Signature::of);
+        let timed = self.rule_index.timed().iter().take_while(|_| *is_past_a_tick).cloned();
+        let reached = self.rule_index.dependents_of(facts.chain(timed));
+        // Nor is how a null came about.
+        let existential_heads = self.rule_index.existential_heads();
+        Recompute::Only(match existential_heads.is_disjoint(&reached) {
+            true => reached,
+            false => self
+                .rule_index
+                .dependents_of(reached.into_iter().chain(existential_heads.iter().cloned())),
+        })
+    }
+
+    fn build_slice(
+        &self,
+        recompute: Recompute,
+        goals: impl IntoIterator<Item = Goal>,
+        query_rule: Option<&Rule>,
+    ) -> Result<Slice, SliceError> {
+        self.build_slice_within(recompute, u64::MAX, |walk| {
+            goals.into_iter().for_each(|goal| _ = walk.demand(goal));
+            let query_rule = query_rule.into_iter().filter(|it| it.inert.is_none());
+            query_rule.for_each(|rule| walk.demand_body(rule, PartialBindings::unknown(rule)));
+        })
+    }
+
+    fn build_slice_within<'w>(
+        &'w self,
+        recompute: Recompute,
+        steps: u64,
+        demand: impl FnOnce(&mut Walk<'w>),
+    ) -> Result<Slice, SliceError> {
+        let (budget, steps) = (self.budget(), steps.min(self.limits.steps));
+        let facts = BaseFacts::new(self.rule_index, self.stored, self.overlay, recompute);
+        let mut walk =
+            Walk::new(self.rule_index, facts, ReadLimits { budget, steps, ..self.limits });
+        demand(&mut walk);
+        walk.demand_constraints()?;
+        let (slice, steps) = walk.finish()?;
+        self.steps.set(self.steps.get() + steps);
+        Ok(slice)
+    }
+
+    fn budget(&self) -> Budget {
+        let budget = self.limits.budget;
+        Budget { time: budget.time.saturating_sub(self.started.elapsed()), ..budget }
+    }
+
+    fn in_pooled_engine<T>(
+        &self,
+        slice: &Slice,
+        read: impl FnOnce(&Engine) -> T,
+    ) -> Result<T, SliceError> {
+        let is_small = slice.facts() + self.overlay.context.len() <= MOST_POOLED_FACTS;
+        let idle =
+            is_small.then(|| self.pool.take(slice.slice_rules(), self.rule_index, self.budget()));
+        let Some(mut engine) = idle.flatten() else { return self.in_new_engine(slice, None, read) };
+        let (answer, derived) =
+            self.read(&mut engine, slice, slice.facts_change(self.rule_index), read)?;
+        if derived <= 10 * MOST_POOLED_FACTS as u64 {
+            self.pool.put_back(slice.slice_rules(), engine);
+        }
+        Ok(answer)
+    }
+
+    fn in_new_engine<T>(
+        &self,
+        slice: &Slice,
+        query_rule: Option<&Rule>,
+        read: impl FnOnce(&Engine) -> T,
+    ) -> Result<T, SliceError> {
+        let mut engine = Engine::new(self.rule_index.options());
+        Ok(self.read(&mut engine, slice, slice.full_change(self.rule_index, query_rule), read)?.0)
+    }
+
+    /// Reads the engine with the change and the context in force. Also counts the instances found.
+    fn read<T>(
+        &self,
+        engine: &mut Engine,
+        slice: &Slice,
+        mut change: Change,
+        read: impl FnOnce(&Engine) -> T,
+    ) -> Result<(T, u64), SliceError> {
+        change.time = self.overlay.time;
+        change.assert.extend_from_slice(&self.overlay.context);
+        let transaction = engine.apply_unchecked(change, self.budget())?;
+        let mut drops = DroppedInstances { all: transaction.drops(), by_context: Vec::new() };
+        if !self.overlay.context.is_empty()
+            && (transaction.engine().is_violated() || !drops.all.is_empty())
+        {
+            drops.by_context = self.check_context(slice)?;
+        }
+        self.drops.set(drops);
+        Ok((read(transaction.engine()), transaction.work().instances_created))
+    }
+
+    /// Judges the context as a write of it would be: a violation or a drop that stood before does
+    /// not count.
+    fn check_context(&self, slice: &Slice) -> Result<Vec<Diagnostic>, Refusal> {
+        let mut engine = Engine::new(self.rule_index.options());
+        let stored = Change { time: self.overlay.time, ..slice.full_change(self.rule_index, None) };
+        engine.apply_unchecked(stored, self.budget())?.commit();
+        let change = Change { assert: self.overlay.context.clone(), ..Change::default() };
+        engine.apply(change, self.budget()).map(|transaction| transaction.drops())
+    }
+}
+
+impl From<SliceError> for Refusal {
+    fn from(error: SliceError) -> Self {
+        let cause = match error {
+            SliceError::Refused(refusal) => return refusal,
+            SliceError::TooWide => "touches more literals than its budget allows",
+            SliceError::OutOfTime => "takes longer than its budget allows",
+            SliceError::OutOfMemory => "takes more memory than is left",
+            SliceError::Abandoned | SliceError::Unreadable(_) => "was broken off",
+        };
+        let diagnostic = Diagnostic::error("read-budget-exceeded", format!("the question {cause}"))
+            .with_hint("give more of its arguments, or raise --max-read-steps or --max-read-time");
+        Self { kind: RefusalKind::Exhausted, diagnostics: vec![diagnostic] }
+    }
+}
+
+const MOST_RULE_SETS: usize = 64;
+/// Without the facts that bound them, rules may derive without end.
+const MOST_LITERALS_WITHOUT_FACTS: u64 = 1000;
+
+/// Belongs to one rulebook.
+#[derive(Default)]
+pub(crate) struct EnginePool(Mutex<HashMap<SliceRules, Vec<Engine>>>);
+
+impl EnginePool {
+    fn idle(&self) -> MutexGuard<'_, HashMap<SliceRules, Vec<Engine>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// `None` if the rules do not come to an end on their own.
+    pub(super) fn take(
+        &self,
+        slice_rules: &SliceRules,
+        rule_index: &RuleIndex,
+        budget: Budget,
+    ) -> Option<Engine> {
+        let idle = self.idle().get_mut(slice_rules).and_then(Vec::pop);
+        idle.or_else(|| {
+            let mut engine = Engine::new(rule_index.options());
+            let budget = Budget { instances: MOST_LITERALS_WITHOUT_FACTS, ..budget };
+            engine.apply_unchecked(slice_rules.change(rule_index), budget).ok()?.commit();
+            Some(engine)
+        })
+    }
+
+    pub(super) fn put_back(&self, slice_rules: &SliceRules, engine: Engine) {
+        let mut idle = self.idle();
+        if let Some(engines) = idle.get_mut(slice_rules) {
+            return engines.push(engine);
+        }
+        if idle.len() >= MOST_RULE_SETS {
+            idle.extract_if(|_, _| true).next();
+        }
+        idle.insert(slice_rules.clone(), vec![engine]);
+    }
+}

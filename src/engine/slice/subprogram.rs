@@ -1,0 +1,222 @@
+//! A slice, and the changes that give it to an engine.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::rule_index::{RuleIndex, StatementId};
+use crate::engine::interface::Change;
+use crate::theory::{
+    Atom, Expression, Inert, Literal, Origin, Premise, Rule, RuleKind, Symbol, Theory, Variable,
+    Verdict,
+};
+
+/// The statements of a slice but its facts. Slices that agree in these can use one engine.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct SliceRules {
+    rules: BTreeSet<StatementId>,
+    uniques: BTreeSet<StatementId>,
+    proxies: BTreeSet<ProxyRule>,
+}
+
+#[derive(Default)]
+pub struct Slice {
+    slice_rules: SliceRules,
+    asserted: Vec<Literal>,
+    given: Vec<StatementId>,
+}
+
+/// A rule with its name and its head, that never fires.
+pub fn inert_copy(rule: &Rule) -> Rule {
+    Rule { inert: Some(Inert::UsedBeforeBound(Variable(0))), ..rule.clone() }
+}
+
+/// A name that no theory has.
+fn unused_name(rule_index: &RuleIndex, wanted: &str) -> String {
+    let mut name = wanted.to_owned();
+    while rule_index.theories().any(|theory| theory.name == name) {
+        name.push('\'');
+    }
+    name
+}
+
+/// The theory of rules that a question brings along.
+pub fn query_theory(rule_index: &RuleIndex, rules: Vec<Rule>) -> Theory {
+    Theory { name: unused_name(rule_index, "body"), rules, ..Theory::default() }
+}
+
+/// The parts of a rulebook's theories that have been picked so far.
+struct PartialTheories<'a>(&'a RuleIndex, BTreeMap<u32, Theory>);
+
+impl PartialTheories<'_> {
+    fn of(&mut self, at: u32) -> &mut Theory {
+        let Theory { name, claimants, .. } = self.0.theory(at);
+        let empty =
+            || Theory { name: name.clone(), claimants: claimants.clone(), ..Theory::default() };
+        self.1.entry(at).or_insert_with(empty)
+    }
+}
+
+impl SliceRules {
+    /// With stubs of the rules above its own, through which chains of priorities lead.
+    fn parts<'a>(&self, rule_index: &'a RuleIndex) -> PartialTheories<'a> {
+        let (mut rules, mut priorities) = (self.rules.clone(), BTreeSet::new());
+        let mut open = Vec::from_iter(rules.iter().copied());
+        while let Some(rule) = open.pop() {
+            for &(superior, priority) in rule_index.superiors(rule) {
+                priorities.insert(priority);
+                open.extend(rules.insert(superior).then_some(superior));
+            }
+        }
+        let mut parts = PartialTheories(rule_index, BTreeMap::new());
+        for id in rules {
+            let (rule, part) = (rule_index.rule(id), parts.of(id.0));
+            part.rules.push(if self.rules.contains(&id) { rule.clone() } else { inert_copy(rule) });
+            let described = |label| rule_index.theory(id.0).descriptions.get_key_value(label);
+            let description = rule.label.as_ref().and_then(described);
+            part.descriptions.extend(description.map(|it| (it.0.clone(), it.1.clone())));
+        }
+        for (at, index) in priorities {
+            parts.of(at).priorities.push(rule_index.theory(at).priorities[index as usize].clone());
+        }
+        self.uniques
+            .iter()
+            .for_each(|&it| parts.of(it.0).uniques.push(rule_index.unique(it).clone()));
+        parts
+    }
+
+    fn theories(&self, parts: PartialTheories<'_>, query_rule: Option<&Rule>) -> Vec<Theory> {
+        let own =
+            query_rule.cloned().into_iter().chain(self.proxies.iter().flat_map(ProxyRule::rules));
+        let own = query_theory(parts.0, own.collect());
+        parts.1.into_values().chain([own]).collect()
+    }
+
+    /// Each question then moves the time on to its own.
+    pub fn change(&self, rule_index: &RuleIndex) -> Change {
+        Change {
+            put: self.theories(self.parts(rule_index), None),
+            time: Some(i64::MIN),
+            ..Change::default()
+        }
+    }
+}
+
+impl Slice {
+    pub fn slice_rules(&self) -> &SliceRules {
+        &self.slice_rules
+    }
+
+    pub fn facts(&self) -> usize {
+        self.asserted.len() + self.given.len()
+    }
+
+    pub fn rules(&self) -> impl Iterator<Item = StatementId> {
+        self.slice_rules.rules.iter().copied()
+    }
+
+    pub fn add_rule(&mut self, rule: StatementId) {
+        self.slice_rules.rules.insert(rule);
+    }
+
+    pub fn add_unique(&mut self, unique: StatementId) {
+        self.slice_rules.uniques.insert(unique);
+    }
+
+    pub fn add_fact(&mut self, assertion: Option<Literal>, statements: &[StatementId]) {
+        self.asserted.extend(assertion);
+        self.given.extend(statements);
+    }
+
+    /// Adds a literal whose rules stay out.
+    pub fn add_conclusion(&mut self, literal: Literal, verdict: Verdict) {
+        if verdict == Verdict::Definite {
+            return self.asserted.push(literal);
+        }
+        let (kind, fact) = ProxyRule::of(literal, verdict);
+        self.slice_rules.proxies.insert(kind);
+        self.asserted.push(fact);
+    }
+
+    /// For an empty engine: everything, each statement in its own theory.
+    pub fn full_change(&self, rule_index: &RuleIndex, query_rule: Option<&Rule>) -> Change {
+        let (mut parts, mut given) = (self.slice_rules.parts(rule_index), self.given.clone());
+        given.sort_unstable();
+        given.into_iter().for_each(|it| parts.of(it.0).facts.push(rule_index.fact(it).clone()));
+        let put = self.slice_rules.theories(parts, query_rule);
+        Change { assert: self.asserted.clone(), put, ..Change::default() }
+    }
+
+    /// For an engine that has the outline. Given facts are not asserted, since a literal has just one
+    /// asserted spelling.
+    pub fn facts_change(&self, rule_index: &RuleIndex) -> Change {
+        let facts = self.given.iter().map(|&it| rule_index.fact(it).clone()).collect();
+        let given = (!self.given.is_empty()).then(|| Theory {
+            name: unused_name(rule_index, "facts"),
+            facts,
+            ..Theory::default()
+        });
+        Change { assert: self.asserted.clone(), put: Vec::from_iter(given), ..Change::default() }
+    }
+}
+
+/// The literals that one such rule concludes.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ProxyRule {
+    predicate: Symbol,
+    arity: usize,
+    negated: bool,
+    windowed: bool,
+    is_undecided: bool,
+}
+
+fn defeasible(body: Vec<Premise>, head: Atom) -> Rule {
+    Rule {
+        label: None,
+        kind: RuleKind::Defeasible,
+        body: body.into(),
+        variables: head.columns.iter().map(|_| Symbol::new("?value")).collect(),
+        head: Some(head),
+        inert: None,
+        origin: Origin::default(),
+    }
+}
+
+impl ProxyRule {
+    /// With the fact that stands in for this literal.
+    pub fn of(literal: Literal, verdict: Verdict) -> (Self, Literal) {
+        let kind = Self {
+            predicate: literal.predicate.clone(),
+            arity: literal.arguments.len(),
+            negated: literal.negated,
+            windowed: literal.window.is_some(),
+            is_undecided: verdict == Verdict::Undecided,
+        };
+        let fact = Literal { predicate: kind.name(), negated: false, ..literal };
+        (kind, fact)
+    }
+
+    fn name(&self) -> Symbol {
+        let digits =
+            [self.negated, self.windowed, self.is_undecided].map(|it| if it { "1" } else { "0" });
+        Symbol::private(&[digits[0], digits[1], digits[2], &self.predicate].concat())
+    }
+
+    pub fn rules(&self) -> Vec<Rule> {
+        let width = self.arity as u32 + if self.windowed { 2 } else { 0 };
+        let head = Atom {
+            predicate: self.predicate.clone(),
+            columns: (0..width).map(|it| Expression::Variable(Variable(it))).collect(),
+            negated: self.negated,
+            windowed: self.windowed,
+        };
+        let fact = Premise::Holds(Atom { predicate: self.name(), negated: false, ..head.clone() });
+        if !self.is_undecided {
+            return vec![defeasible(vec![fact], head)];
+        }
+        let predicate = Symbol::private("paradox");
+        let paradox = Atom { predicate, columns: [].into(), negated: false, windowed: false };
+        vec![
+            defeasible(vec![Premise::Unless(paradox.clone())], paradox.clone()),
+            defeasible(vec![fact, Premise::Holds(paradox)], head),
+        ]
+    }
+}
