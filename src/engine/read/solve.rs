@@ -3,40 +3,28 @@
 
 use super::bindings::Bindings;
 use super::evaluator::{RuleEvaluator, SETUP_STEPS};
-use super::premise::{RuleContext, SearchResult};
+use super::premise::{RuleContext, SearchResult, positive_atom};
 use crate::engine::join::{
-    Binder, Body, Goal, Join, Plan, Registers, Setting, Subgoal, Test, binders,
+    Binder, Body, Goal, Guard, Join, Plan, PremiseKind, Registers, Setting, Subgoal, Test, binders,
 };
 use crate::engine::model::{Level, Relation};
 use crate::theory::{Aggregate, Atom, Expression, Premise};
 
-/// A premise, or the part of one that the join can take.
+/// A premise that is still to be solved.
 #[derive(Clone, Copy)]
 enum Task<'p> {
-    Premise(&'p Premise),
-    /// A positive premise, met by the literals of one relation.
-    Match(&'p Atom, Relation),
-    /// An aggregate, met by its results.
-    Result(&'p Aggregate, Relation),
+    Join(JoinTask<'p>),
+    /// The join cannot evaluate this premise, so [`RuleEvaluator::expand`] tries each alternative.
+    Expand(&'p Premise),
 }
 
-impl Task<'_> {
-    /// Whether the join can evaluate this task. [`RuleEvaluator::expand`] handles the others one at a time.
-    fn is_joinable(self) -> bool {
-        match self {
-            Self::Match(..) | Self::Result(..) => true,
-            Self::Premise(Premise::Bind(..) | Premise::Compare(..) | Premise::Test(_)) => true,
-            Self::Premise(
-                Premise::Holds(_)
-                | Premise::Unless(_)
-                | Premise::UnlessOrDenied(_)
-                | Premise::Clock(_)
-                | Premise::Or(_)
-                | Premise::UnlessAll(_)
-                | Premise::Aggregate(_),
-            ) => false,
-        }
-    }
+#[derive(Clone, Copy)]
+enum JoinTask<'p> {
+    Guard(&'p Premise, Guard<'p>),
+    /// A positive premise, matched against the literals of one relation.
+    Match(&'p Atom, Relation),
+    /// An aggregate, matched against the relation of its results.
+    Result(&'p Aggregate, Relation),
 }
 
 pub type Visitor<'v, 'a> = &'v mut dyn FnMut(&mut RuleEvaluator<'a>, &Bindings) -> SearchResult;
@@ -51,25 +39,24 @@ impl<'a> RuleEvaluator<'a> {
         visit: Visitor<'_, 'a>,
     ) -> SearchResult {
         let tasks: Vec<_> =
-            premises.into_iter().flat_map(|premise| self.tasks(context, premise)).collect();
+            premises.into_iter().flat_map(|premise| self.task(context, premise)).collect();
         self.solve_tasks(context, &tasks, bindings, visit)
     }
 
-    fn tasks<'p>(&self, context: RuleContext<'_>, premise: &'p Premise) -> Option<Task<'p>> {
-        match premise {
-            Premise::Unless(_) | Premise::UnlessOrDenied(_) | Premise::UnlessAll(_) => None,
-            Premise::Holds(atom) => {
+    fn task<'p>(&self, context: RuleContext<'_>, premise: &'p Premise) -> Option<Task<'p>> {
+        match PremiseKind::of(premise) {
+            PremiseKind::Literal(..) => {
+                let atom = positive_atom(premise)?;
                 match self.relations(atom, atom.negated, context.is_potential)[..] {
-                    [only] => Some(Task::Match(atom, only)),
-                    _ => Some(Task::Premise(premise)),
+                    [only] => Some(Task::Join(JoinTask::Match(atom, only))),
+                    _ => Some(Task::Expand(premise)),
                 }
             }
-            Premise::Bind(..)
-            | Premise::Compare(..)
-            | Premise::Test(_)
-            | Premise::Clock(_)
-            | Premise::Or(_)
-            | Premise::Aggregate(_) => Some(Task::Premise(premise)),
+            PremiseKind::UnlessAll(_) => None,
+            PremiseKind::Guard(guard) => Some(Task::Join(JoinTask::Guard(premise, guard))),
+            PremiseKind::Or(_) | PremiseKind::Aggregate(_) | PremiseKind::Clock(_) => {
+                Some(Task::Expand(premise))
+            }
         }
     }
 
@@ -94,15 +81,21 @@ impl<'a> RuleEvaluator<'a> {
         }
         self.meter.spend(SETUP_STEPS + (open.len() * open.len()) as u64)?;
 
-        let (plain, mut rest): (Vec<_>, Vec<_>) = open.iter().partition(|task| task.is_joinable());
+        let (mut plain, mut rest) = (Vec::new(), Vec::new());
+        for task in open {
+            match task {
+                Task::Join(task) => plain.push(task),
+                Task::Expand(_) => rest.push(task),
+            }
+        }
         let first_nested = rest.first().copied();
         let (body, waiting) = self.compile(plain, bindings, rest.is_empty());
-        rest.extend(waiting);
+        rest.extend(waiting.into_iter().map(Task::Join));
         match (body, first_nested) {
             (Some(body), _) => self.join(&body, bindings, &mut |evaluator, found| {
                 evaluator.solve_tasks(context, &rest, found, visit)
             }),
-            (None, Some(Task::Premise(premise))) => {
+            (None, Some(Task::Expand(premise))) => {
                 self.expand(context, premise, &rest[1..], bindings, visit)
             }
             (None, _) => Ok(()),
@@ -120,17 +113,19 @@ impl<'a> RuleEvaluator<'a> {
             (true, RuleContext { sufficient_level: Level::Undecided, ..context });
         let mut look_at = |variable| is_closed &= bindings.is_bound_by_premise(variable);
         match task {
-            Task::Premise(premise) => premise.for_each_variable(&mut look_at),
-            Task::Match(atom, _) => {
+            Task::Expand(premise) | Task::Join(JoinTask::Guard(premise, _)) => {
+                premise.for_each_variable(&mut look_at)
+            }
+            Task::Join(JoinTask::Match(atom, _)) => {
                 atom.columns.iter().for_each(|it| it.for_each_variable(&mut look_at))
             }
-            Task::Result(..) => return Ok(None),
+            Task::Join(JoinTask::Result(..)) => return Ok(None),
         }
         let check = match task {
-            Task::Premise(premise) if is_closed => {
+            Task::Expand(premise) | Task::Join(JoinTask::Guard(premise, _)) if is_closed => {
                 self.check_premise(context, premise, bindings)?
             }
-            Task::Match(atom, _) if is_closed => {
+            Task::Join(JoinTask::Match(atom, _)) if is_closed => {
                 self.check_literal(context, atom, atom.negated, bindings)?
             }
             _ => return Ok(None),
@@ -142,10 +137,10 @@ impl<'a> RuleEvaluator<'a> {
     /// nothing `is_last` but these, an argument that cannot be computed takes any value.
     fn compile<'p>(
         &mut self,
-        mut tasks: Vec<Task<'p>>,
+        mut tasks: Vec<JoinTask<'p>>,
         bindings: &Bindings,
         is_last: bool,
-    ) -> (Option<Body>, Vec<Task<'p>>) {
+    ) -> (Option<Body>, Vec<JoinTask<'p>>) {
         let mut waiting = Vec::new();
         loop {
             let mut registers = Registers::for_variables(bindings.variables().count());
@@ -175,14 +170,14 @@ impl<'a> RuleEvaluator<'a> {
         }
     }
 
-    fn goals(&mut self, task: Task<'_>, registers: &mut Registers) -> Vec<Goal> {
+    fn goals(&mut self, task: JoinTask<'_>, registers: &mut Registers) -> Vec<Goal> {
         let mut goals = Vec::new();
         let (relation, columns) = match task {
-            Task::Premise(guard) => {
-                registers.add_guard(guard, &mut goals, &mut self.terms);
+            JoinTask::Guard(_, guard) => {
+                guard.add_goals(registers, &mut goals, &mut self.terms);
                 return goals;
             }
-            Task::Match(atom, relation) => {
+            JoinTask::Match(atom, relation) => {
                 let mut columns = registers.columns(atom, &mut goals, &mut self.terms).into_vec();
                 let width = self.view.model().catalog().predicate(relation).width();
                 columns.resize_with(width, || {
@@ -190,7 +185,7 @@ impl<'a> RuleEvaluator<'a> {
                 });
                 (relation, columns)
             }
-            Task::Result(aggregate, relation) => {
+            JoinTask::Result(aggregate, relation) => {
                 (relation, [&aggregate.group[..], &[aggregate.result]].concat())
             }
         };
@@ -234,11 +229,14 @@ impl<'a> RuleEvaluator<'a> {
         let cases: Vec<Vec<_>> = match premise {
             Premise::Holds(atom) => {
                 let relations = self.relations(atom, atom.negated, context.is_potential);
-                relations.into_iter().map(|relation| vec![Task::Match(atom, relation)]).collect()
+                relations
+                    .into_iter()
+                    .map(|relation| vec![Task::Join(JoinTask::Match(atom, relation))])
+                    .collect()
             }
             Premise::Or(cases) => cases
                 .iter()
-                .map(|case| case.iter().flat_map(|it| self.tasks(context, it)).collect())
+                .map(|case| case.iter().flat_map(|it| self.task(context, it)).collect())
                 .collect(),
             Premise::Aggregate(aggregate) if aggregate.group_is_given => {
                 let (aggregate_value, mut found) =
@@ -253,7 +251,7 @@ impl<'a> RuleEvaluator<'a> {
             }
             Premise::Aggregate(aggregate) => Vec::from_iter(
                 self.aggregator(context, aggregate)
-                    .map(|(_, _, results)| vec![Task::Result(aggregate, results)]),
+                    .map(|(_, _, results)| vec![Task::Join(JoinTask::Result(aggregate, results))]),
             ),
             Premise::Unless(_)
             | Premise::UnlessOrDenied(_)

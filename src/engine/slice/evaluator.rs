@@ -29,7 +29,7 @@ const MOST_POOLED_FACTS: usize = 2000;
 
 /// The warnings for the instances that a question dropped for want of a value.
 #[derive(Default)]
-pub(crate) struct DroppedInstances {
+pub(crate) struct DropWarnings {
     pub all: Vec<Diagnostic>,
     /// Those that asserting its context would get.
     pub by_context: Vec<Diagnostic>,
@@ -43,7 +43,7 @@ pub(crate) struct GoalEvaluator<'a> {
     limits: ReadLimits<'a>,
     started: Instant,
     steps: Cell<u64>,
-    drops: Cell<DroppedInstances>,
+    drops: Cell<DropWarnings>,
 }
 
 impl<'a> GoalEvaluator<'a> {
@@ -71,7 +71,7 @@ impl<'a> GoalEvaluator<'a> {
     }
 
     /// Of the last question.
-    pub fn take_drops(&self) -> DroppedInstances {
+    pub fn take_drops(&self) -> DropWarnings {
         self.drops.take()
     }
 
@@ -334,7 +334,7 @@ impl<'a> GoalEvaluator<'a> {
         change.time = self.overlay.time;
         change.assert.extend_from_slice(&self.overlay.context);
         let transaction = engine.apply_unchecked(change, self.budget())?;
-        let mut drops = DroppedInstances { all: transaction.drops(), by_context: Vec::new() };
+        let mut drops = DropWarnings { all: transaction.drops(), by_context: Vec::new() };
         if !self.overlay.context.is_empty()
             && (transaction.engine().is_violated() || !drops.all.is_empty())
         {

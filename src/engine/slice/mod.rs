@@ -18,7 +18,7 @@ mod subprogram;
 mod walk;
 
 pub(crate) use evaluator::EnginePool;
-pub(crate) use evaluator::{DroppedInstances, GoalEvaluator};
+pub(crate) use evaluator::{DropWarnings, GoalEvaluator};
 pub(crate) use inputs::{FactOverlay, ReadLimits, SliceError, StoredConclusions};
 pub(crate) use partition::{InstancePartition, PartitionPremise};
 pub use reader::{Reader, Select, Table};
@@ -26,8 +26,7 @@ pub(crate) use rule_index::{IndexedTheory, RuleIndex};
 
 // Temporary aliases.
 pub(crate) use {
-    DroppedInstances as Drops, EnginePool as Pool, FactOverlay as Overlay,
-    GoalEvaluator as Inquiry, InstancePartition as Portion, PartitionPremise as Leader,
-    ReadLimits as Allowance, RuleIndex as Rulebook, SliceError as Failure,
-    StoredConclusions as Stored,
+    DropWarnings as Drops, EnginePool as Pool, FactOverlay as Overlay, GoalEvaluator as Inquiry,
+    InstancePartition as Portion, PartitionPremise as Leader, ReadLimits as Allowance,
+    RuleIndex as Rulebook, SliceError as Failure, StoredConclusions as Stored,
 };

@@ -1,11 +1,13 @@
 //! The statements of some theories, indexed for a walk from the head of a rule to its premises.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
 
 use crate::engine::interface::Options;
 use crate::engine::lint::{self, Vocabulary};
+use crate::engine::statements::resolve_label;
 use crate::theory::{
     Atom, Diagnostic, Expression, Fact, LabelReference, Literal, Mentions, Premise, Rule,
     Signature, Symbol, Term, Theory, Unique, Usage,
@@ -155,17 +157,14 @@ impl RuleIndex {
         for (id, rule) in self.rules() {
             rule.label.iter().for_each(|label| labelled.entry(label).or_default().push(id));
         }
+        let sources: BTreeMap<_, _> = self.theories().map(Theory::name).zip(0..).collect();
         for (at, theory) in (0..).zip(self.theories()) {
             let resolve = |reference: &LabelReference| {
-                let places = labelled.get(&reference.label)?;
-                let named = |is_it: &dyn Fn(&str) -> bool| {
-                    places.iter().copied().find(|it| is_it(&self.theory(it.0).name))
+                let rules: &[StatementId] = labelled.get(&reference.label)?;
+                let rule_in = |source: u32, _: &Symbol| {
+                    Some(rules[rules.binary_search_by_key(&source, |it| it.0).ok()?])
                 };
-                match &reference.source {
-                    Some(source) => named(&|name| name == source.as_str())
-                        .or_else(|| named(&|name| Symbol::new(name) == **source)),
-                    None => named(&|name| name == theory.name).or(places.first().copied()),
-                }
+                resolve_label(reference, at, &sources, rule_in).rule()
             };
             for (index, priority) in (0..).zip(&theory.priorities) {
                 if let Some((winner, loser)) =
