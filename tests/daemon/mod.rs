@@ -2,6 +2,7 @@
 
 mod clock;
 mod compatibility;
+mod contexts;
 mod cost;
 mod large_reads;
 mod maintenance;

@@ -1,15 +1,71 @@
 //! A question with a context gets the answer that asserting the context would give.
+//!
+//! The random tests run against any [`Backend`]. This file runs them against the library, which reads
+//! an engine in memory. `daemon::contexts` runs them against the daemon, which reads its store.
 
 use std::collections::BTreeSet;
 
-use ceteris::{Budget, Change, Engine, Literal, Reader, Select, Term, Verdict};
+use ceteris::{Budget, Change, Engine, Literal, Reader, RefusalKind, Select, Term, Verdict};
 
 use crate::model::harness::{Check, Snapshot, Tally, change, check_by, new_engine};
 use crate::model::properties::assert_common;
 use crate::oracle::generate::{Flavour, Generator};
 use crate::oracle::history::{Ending, Step};
+use crate::oracle::print::source_text;
 use crate::oracle::reference::Semantics;
 use crate::oracle::seeds;
+
+/// The system under test. The test keeps an engine of its own, which computes the expected answers.
+pub trait Backend {
+    fn start(semantics: Semantics) -> Self;
+    /// Repeats a change that the test's engine has committed. `texts` has the name and the text of
+    /// each theory that the change puts.
+    fn replicate(&mut self, change: &Change, texts: &[(String, String)]);
+    fn reader<'a>(&'a self, engine: &'a Engine) -> impl ContextReader;
+}
+
+/// The four kinds of read that take a context.
+pub trait ContextReader {
+    fn verdict(&self, literal: &Literal, context: &[Literal]) -> Result<Verdict, RefusalKind>;
+    fn query(&self, pattern: &str, context: &[Literal]) -> Check<Vec<(Literal, Verdict)>>;
+    fn select(&self, body: &str, context: &[Literal]) -> Check<Vec<Vec<Term>>>;
+    /// Returns the literal and the verdict of each node of the explanation.
+    fn explain(&self, literal: &Literal, context: &[Literal]) -> Check<Vec<(Literal, Verdict)>>;
+}
+
+struct Library;
+
+impl Backend for Library {
+    fn start(_: Semantics) -> Self {
+        Self
+    }
+
+    fn replicate(&mut self, _: &Change, _: &[(String, String)]) {}
+
+    fn reader<'a>(&'a self, engine: &'a Engine) -> impl ContextReader {
+        engine.reader(Budget::UNLIMITED)
+    }
+}
+
+impl ContextReader for Reader<'_> {
+    fn verdict(&self, literal: &Literal, context: &[Literal]) -> Result<Verdict, RefusalKind> {
+        Reader::verdict(self, literal, context).map_err(|it| it.kind)
+    }
+
+    fn query(&self, pattern: &str, context: &[Literal]) -> Check<Vec<(Literal, Verdict)>> {
+        Reader::query(self, pattern, context).map_err(|it| it.to_string())
+    }
+
+    fn select(&self, body: &str, context: &[Literal]) -> Check<Vec<Vec<Term>>> {
+        Ok(Reader::select(self, &Select::new(body), context).map_err(|it| it.to_string())?.rows)
+    }
+
+    fn explain(&self, literal: &Literal, context: &[Literal]) -> Check<Vec<(Literal, Verdict)>> {
+        let explanation = Reader::explain(self, literal, Default::default(), context);
+        let nodes = explanation.map_err(|it| it.to_string())?.nodes;
+        Ok(nodes.into_iter().map(|it| (it.literal, it.verdict)).collect())
+    }
+}
 
 fn asserting(facts: &[Literal]) -> Change {
     let mut change = Change::default();
@@ -17,23 +73,30 @@ fn asserting(facts: &[Literal]) -> Change {
     change
 }
 
-/// A step that is dropped and only asserts is a context.
-fn run(semantics: Semantics, steps: &[Step], tally: &mut Tally) -> Check {
-    let mut engine = new_engine(semantics);
+/// Commits each step that ends in a commit. The assertions of every other step serve as a context.
+fn run<B: Backend>(semantics: Semantics, steps: &[Step], tally: &mut Tally) -> Check {
+    let (mut engine, mut backend) = (new_engine(semantics), B::start(semantics));
     for step in steps {
-        let change = change(step, semantics)?;
+        let parsed = change(step, semantics)?;
         if step.ending != Ending::Commit {
-            compare(&mut engine, &change.assert, tally)?;
-            compare_under_constraint(&mut engine, &change.assert, tally)?;
-        } else if let Ok(transaction) = engine.apply(change, Budget::UNLIMITED) {
+            compare(&mut engine, &backend, &parsed.assert, tally)?;
+            compare_under_constraint(&mut engine, &mut backend, &parsed.assert, tally)?;
+        } else if let Ok(transaction) = engine.apply(parsed, Budget::UNLIMITED) {
             transaction.commit();
+            let texts = step.put.iter().map(|(name, all)| (name.clone(), source_text(name, all)));
+            backend.replicate(&change(step, semantics)?, &Vec::from_iter(texts));
         }
     }
     Ok(())
 }
 
 /// Random constraints are seldom broken, so this one forbids something that the context changes.
-fn compare_under_constraint(engine: &mut Engine, context: &[Literal], tally: &mut Tally) -> Check {
+fn compare_under_constraint(
+    engine: &mut Engine,
+    backend: &mut impl Backend,
+    context: &[Literal],
+    tally: &mut Tally,
+) -> Check {
     let mut bodies = Vec::new();
     if let Ok(written) = engine.apply(asserting(context), Budget::UNLIMITED) {
         written.for_each_change(|literal, before, _| {
@@ -46,22 +109,30 @@ fn compare_under_constraint(engine: &mut Engine, context: &[Literal], tally: &mu
     }
     let Some(body) = bodies.get(bodies.len() / 2) else { return Ok(()) };
     let (mut put, mut delete) = (Change::default(), Change::default());
-    put.put.push(ceteris::parse("guard", &format!("(never {body})"), Default::default()).unwrap());
+    let text = format!("(never {body})");
+    put.put.push(ceteris::parse("guard", &text, Default::default()).unwrap());
     delete.delete.push("guard".into());
     if engine.apply(put, Budget::UNLIMITED).map(|it| it.commit()).is_ok() {
-        compare(engine, context, tally)
-            .map_err(|fault| format!("under (never {body}): {fault}"))?;
+        backend.replicate(&Change::default(), &[("guard".into(), text.clone())]);
+        compare(engine, backend, context, tally)
+            .map_err(|fault| format!("under {text}: {fault}"))?;
+        backend.replicate(&delete, &[]);
         engine.apply(delete, Budget::UNLIMITED).unwrap().commit();
     }
     Ok(())
 }
 
-fn compare(engine: &mut Engine, context: &[Literal], tally: &mut Tally) -> Check {
+fn compare(
+    engine: &mut Engine,
+    backend: &impl Backend,
+    context: &[Literal],
+    tally: &mut Tally,
+) -> Check {
     let before = Snapshot::of(engine).conclusions;
     let written = engine.apply(asserting(context), Budget::UNLIMITED);
     let written = written.map(|it| Snapshot::of(it.engine()).conclusions).map_err(|it| it.kind);
-    let reader = engine.reader(Budget::UNLIMITED);
-    let asked = reader.verdict(&"unrelated".parse().unwrap(), context).map_err(|it| it.kind);
+    let reader = backend.reader(engine);
+    let asked = reader.verdict(&"unrelated".parse().unwrap(), context);
     if asked.err() != written.as_ref().err().copied() {
         return Err(format!("the read gives {asked:?}, and the write {written:?}"));
     }
@@ -88,16 +159,9 @@ fn compare(engine: &mut Engine, context: &[Literal], tally: &mut Tally) -> Check
             u64::from(was < expected && !context.contains(literal));
         *tally.entry("undecided").or_default() += u64::from(expected == Verdict::Undecided);
         if nth == 1 {
-            let explained = reader
-                .explain(literal, Default::default(), context)
-                .map_err(|it| it.to_string())?;
-            if let Some(node) =
-                explained.nodes.iter().find(|it| it.verdict != verdict(&after, &it.literal))
-            {
-                return Err(format!(
-                    "explaining {literal}, {} is {:?}",
-                    node.literal, node.verdict
-                ));
+            let nodes = reader.explain(literal, context)?;
+            if let Some((node, found)) = nodes.iter().find(|it| it.1 != verdict(&after, &it.0)) {
+                return Err(format!("explaining {literal}, {node} is {found:?}"));
             }
         }
         patterns.extend((nth % 3 == 2).then(|| shape(literal, nth % 2)));
@@ -120,7 +184,7 @@ fn shape(literal: &Literal, given: usize) -> Shape {
 }
 
 fn compare_pattern(
-    reader: &Reader<'_>,
+    reader: &impl ContextReader,
     wanted: &Shape,
     context: &[Literal],
     all: &[(Literal, Verdict)],
@@ -131,19 +195,20 @@ fn compare_pattern(
     let text = format!("({}{name}{arguments})", if *negated { "~" } else { "" });
     let expected: Vec<_> =
         all.iter().filter(|it| shape(&it.0, leading.len()) == *wanted).cloned().collect();
-    let found = reader.query(&text, context).map_err(|it| it.to_string())?;
+    let found = reader.query(&text, context)?;
     let proved = expected.iter().filter(|it| it.1.is_proved());
     let rows = Vec::from_iter(BTreeSet::from_iter(
         proved.map(|it| it.0.arguments[leading.len()..].to_vec()),
     ));
-    let table = reader.select(&Select::new(&text), context).map_err(|it| it.to_string())?;
-    match (&found, &table.rows) == (&expected, &rows) {
+    let table = reader.select(&text, context)?;
+    match (&found, &table) == (&expected, &rows) {
         true => Ok(()),
         false => Err(format!("{text} gives {found:?} and {table:?}, not {expected:?}")),
     }
 }
 
-fn check_contexts(flavour: Flavour, count: u64) {
+/// Checks `count` random histories, with a random context after each step.
+pub fn check_contexts<B: Backend>(flavour: Flavour, count: u64) -> Tally {
     let mut tally = Tally::new();
     for seed in seeds(count) {
         let (mut generator, semantics) = (Generator::new(seed, flavour), Semantics::for_seed(seed));
@@ -153,39 +218,46 @@ fn check_contexts(flavour: Flavour, count: u64) {
             let context = Step { assert, ending: Ending::Drop, ..Step::default() };
             steps.extend([Step { ending: Ending::Commit, ..step }, context]);
         }
-        check_by(run, seed, semantics, steps, &mut tally);
+        check_by(run::<B>, seed, semantics, steps, &mut tally);
     }
-    assert_common(&tally, &["lost", "derived", "undecided", "violation"]);
+    tally
+}
+
+fn check_in_library(flavour: Flavour, count: u64) {
+    assert_common(
+        &check_contexts::<Library>(flavour, count),
+        &["lost", "derived", "undecided", "violation"],
+    );
 }
 
 #[test]
 fn propositional_contexts_match_the_maintainer() {
-    check_contexts(Flavour::Propositional, 80);
+    check_in_library(Flavour::Propositional, 80);
 }
 
 #[test]
 fn first_order_contexts_match_the_maintainer() {
-    check_contexts(Flavour::FirstOrder, 80);
+    check_in_library(Flavour::FirstOrder, 80);
 }
 
 #[test]
 fn contexts_with_existential_rules_match_the_maintainer() {
-    check_contexts(Flavour::Existential, 60);
+    check_in_library(Flavour::Existential, 60);
 }
 
 #[test]
 fn contexts_with_rivals_match_the_maintainer() {
-    check_contexts(Flavour::Rivals, 80);
+    check_in_library(Flavour::Rivals, 80);
 }
 
 #[test]
 fn contexts_with_nested_premises_match_the_maintainer() {
-    check_contexts(Flavour::Nested, 60);
+    check_in_library(Flavour::Nested, 60);
 }
 
 #[test]
 fn contexts_with_aggregates_match_the_maintainer() {
-    check_contexts(Flavour::Aggregates, 60);
+    check_in_library(Flavour::Aggregates, 60);
 }
 
 fn compare_on(text: &str, context: &[&str]) {
@@ -193,7 +265,7 @@ fn compare_on(text: &str, context: &[&str]) {
     change.put.push(ceteris::parse("t", text, Default::default()).unwrap());
     engine.apply(change, Budget::default()).unwrap().commit();
     let context: Vec<_> = context.iter().map(|it| it.parse().unwrap()).collect();
-    compare(&mut engine, &context, &mut Tally::new()).unwrap();
+    compare(&mut engine, &Library, &context, &mut Tally::new()).unwrap();
 }
 
 #[test]
