@@ -1,5 +1,5 @@
-//! Prints an explanation for Graphviz: literals are rounded, rules are sheets, and arrows lead up
-//! from premises to what they speak for or against.
+//! Prints an explanation for Graphviz. Literals are rounded boxes and rules are notes. Arrows lead
+//! up from premises to the literals that they support or attack.
 
 use std::io::{self, Write};
 
@@ -42,7 +42,7 @@ pub(crate) fn write(out: &mut impl Write, explanation: &Explanation) -> io::Resu
             writeln!(out, "  {id} -> n{at} [label={} {look}];", label(lines))?;
         }
     }
-    // A loop would otherwise let something else rise above the literal that was asked about.
+    // Keeps the literal in question at the top, even when the graph has a loop.
     writeln!(out, "  {{ rank=sink; n0; }}\n}}")
 }
 
@@ -90,7 +90,7 @@ fn write_step(
     writeln!(out, "  {id} [label={} {look}];", label(lines))
 }
 
-/// A quoted string in which nothing of the user's is read as an escape or an entity.
+/// Quotes a label so that Graphviz reads no user text as an escape or an entity.
 fn label(lines: impl IntoIterator<Item = String>) -> String {
     let mut label = String::from("\"");
     for (nth, line) in lines.into_iter().enumerate() {

@@ -1,4 +1,4 @@
-//! The line that an explanation opens with: the verdict, and what decided it.
+//! Builds the first line of an explanation, which gives the verdict and its main cause.
 
 use std::cmp::Reverse;
 
@@ -28,7 +28,7 @@ fn strongest_attack(node: &Node) -> Option<&Attack> {
     node.attacks.iter().min_by_key(|it| it.outcome != Outcome::Wins)
 }
 
-/// `None` where the tree's first line says it all.
+/// Returns `None` if the first line of the tree already says everything.
 pub(super) fn headline(explanation: &Explanation) -> Option<String> {
     let node = Some(&explanation.nodes[0]).filter(|it| !it.steps.is_empty())?;
     let cause = match (node.verdict, node.facts.first()) {
@@ -56,8 +56,8 @@ fn defeat(explanation: &Explanation, node: &Node) -> Option<String> {
     Some(format!("{rule} {}", words::outcome(explanation, node, attack)[0]))
 }
 
-/// Follows what is missing down to a fact, a defeat or a test. Of several rules it takes the one that
-/// gets furthest.
+/// Follows missing premises down to a missing fact, a defeat or a failed test. Where several rules
+/// fail, it follows the one that came closest to applying.
 fn obstacle(explanation: &Explanation) -> String {
     let (mut at, mut seen) = (0, vec![false; explanation.nodes.len()]);
     loop {

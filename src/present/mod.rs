@@ -1,4 +1,9 @@
-//! Explanations and times for people, as the command line and the console both show them.
+//! Formats explanations and times for people. The command line and the console share this code.
+//!
+//! - `tree`, `dot`, `picture`: an explanation as indented text, as Graphviz source and as SVG.
+//! - `headline`: the one-sentence summary of an explanation.
+//! - `words`: the phrases that all the formats use.
+//! - `time`: parses and prints times.
 
 pub(crate) mod dot;
 mod headline;

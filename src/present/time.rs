@@ -1,9 +1,9 @@
-//! Times as people write and read them.
+//! Parses and prints times in the forms that people use.
 
 use jiff::Timestamp;
 use jiff::civil::Date;
 
-/// RFC 3339, a date (its start in UTC), or milliseconds since the Unix epoch.
+/// Parses RFC 3339, a date (meaning its start in UTC), or milliseconds since the Unix epoch.
 pub(crate) fn parse(text: &str) -> Result<i64, String> {
     let date = || {
         let date = text.parse::<Date>().ok().filter(|date| date.to_string() == text)?;

@@ -1,5 +1,5 @@
-//! Prints an explanation as a tree. A literal is spelled out once, and a deep branch goes on at the
-//! left margin.
+//! Prints an explanation as an indented tree. Each literal is expanded once, and a deep branch
+//! continues at the left margin.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::io::{self, Write};
@@ -10,14 +10,14 @@ use super::{time, words};
 use crate::engine::explain::{Explanation, Finding, FindingKind, Node, Step};
 use crate::theory::{Number, Printable, Term};
 
-/// How many levels a tree is indented at most before its next literal starts a new one.
+/// A literal at this depth starts a new tree at the left margin.
 const DEEPEST: usize = 14;
 
 /// What is printed at one place of the tree.
 enum Branch<'a> {
-    /// The words that end in "is", and the node that they lead up to.
+    /// The start of a sentence, up to "is", and the node whose verdict completes it.
     Literal(String, usize),
-    /// The first line and those under it.
+    /// The lines that describe a rule, and its step.
     Rule(Vec<String>, &'a Step),
     Finding(&'a Finding),
     Line(String),
@@ -53,7 +53,8 @@ pub(crate) fn write(out: &mut impl Write, explanation: &Explanation) -> io::Resu
 
 impl<'a> Tree<'a> {
     fn write_from(&mut self, out: &mut impl Write, root: usize) -> io::Result<()> {
-        // Each with its parent's margin, what it adds to that on its first line and below, and its depth.
+        // Each entry has a branch, its parent's margin, the prefixes for its first and later lines,
+        // and its depth.
         let mut waiting = vec![(self.literal("", root), String::new(), ["", ""], 0)];
         while let Some((branch, margin, [first, below], depth)) = waiting.pop() {
             let (lines, children) = self.open(branch, depth);
@@ -158,7 +159,8 @@ impl<'a> Tree<'a> {
     }
 }
 
-/// Nothing marks an Integer as a time. These are the milliseconds from 2001 to 2100.
+/// No type marks an Integer as a time, so the milliseconds of the years 2001 to 2099 count as
+/// times.
 const LIKELY_TIMES: Range<i64> = 978_307_200_000..4_102_444_800_000;
 const MOST_TIME_LINES: usize = 20;
 

@@ -1,4 +1,4 @@
-//! The phrases that the tree and the picture share. Users' text in them is still to be escaped.
+//! The phrases that all formats of an explanation share. Callers must escape the user text in them.
 
 use crate::engine::explain::{
     Attack, Explanation, Finding, FindingKind, Node, Origin, Outcome, Rule, Step,
@@ -8,7 +8,7 @@ use crate::theory::Verdict;
 
 pub(super) const CUT: &str = "cut here: explain this literal, or raise --max-literals";
 
-/// `file:line`, and who claims it.
+/// Describes an origin as `file:line`, followed by its claimant.
 pub(super) fn place(origin: &Origin) -> String {
     let Some(source) = &origin.source else {
         return if origin.in_context { "from the context" } else { "asserted" }.to_owned();
@@ -32,12 +32,12 @@ pub(crate) fn verdict(verdict: Verdict) -> &'static str {
     }
 }
 
-/// Whether a rule gives a match of the pattern that was asked about, but in vain.
+/// Whether a rule concludes a match of the pattern in question, but is overruled.
 pub(super) fn is_overruled_match(finding: &Finding) -> bool {
     finding.kind == FindingKind::OtherHead && !finding.nodes.is_empty()
 }
 
-/// What a literal is, to follow "is".
+/// Describes a literal's verdict, as the words that follow "is".
 pub(crate) fn standing(node: &Node) -> String {
     if let ([fact], []) = (&node.facts[..], &node.steps[..]) {
         return format!("a fact ({})", place(fact));
@@ -75,7 +75,8 @@ fn short_name(rule: &Rule) -> String {
     if is_labelled(rule) { Label(&rule.label).to_string() } else { self::rule(rule) }
 }
 
-/// In quotes and escaped as in SPL, so that nothing in it passes for the explanation's own words.
+/// Returns a rule's description, quoted and escaped as in SPL, so that a reader cannot mistake it
+/// for the explanation's own words.
 pub(super) fn description(rule: &Rule) -> Option<String> {
     let text = Label(rule.description.as_ref()?).to_string();
     Some(if text.starts_with('"') { text } else { format!("\"{text}\"") })
@@ -86,12 +87,12 @@ pub(super) fn bindings(step: &Step) -> Option<String> {
     (!step.bindings.is_empty()).then(|| pairs.collect::<Vec<_>>().join(", "))
 }
 
-/// Whether a premise hangs on a literal that is undecided.
+/// Whether a premise depends on a literal that is undecided.
 pub(super) fn is_open(explanation: &Explanation, finding: &Finding) -> bool {
     finding.nodes.iter().any(|&at| explanation.nodes[at].standing() == Verdict::Undecided)
 }
 
-/// What comes of a rule for a literal.
+/// Describes the effect of a supporting rule, such as "applies" or "is overruled".
 pub(super) fn effect(explanation: &Explanation, node: &Node, step: &Step) -> &'static str {
     match (step.findings.first().map(|finding| finding.kind), node.standing()) {
         (Some(FindingKind::Defeater | FindingKind::Inert), _) => "cannot prove it",
@@ -105,7 +106,7 @@ pub(super) fn effect(explanation: &Explanation, node: &Node, step: &Step) -> &'s
     }
 }
 
-/// What comes of an attack, and a second line on the priority.
+/// Describes the outcome of an attack. Further lines describe the relevant priorities.
 pub(super) fn outcome(explanation: &Explanation, node: &Node, attack: &Attack) -> Vec<String> {
     let rival = attack.rival.map(|at| short_name(&explanation.rules[node.steps[at].rule]));
     let result = match (attack.outcome, rival) {
@@ -129,7 +130,7 @@ pub(super) fn outcome(explanation: &Explanation, node: &Node, attack: &Attack) -
     [result].into_iter().chain(priority).chain(alternative).collect()
 }
 
-/// A finding on its own, without what its nodes add.
+/// Describes a finding, without explaining its nodes.
 pub(super) fn finding(Finding { kind, text, detail, nodes }: &Finding) -> String {
     let detail = detail.as_ref().map(|detail| format!(": {detail}")).unwrap_or_default();
     match kind {
@@ -151,7 +152,8 @@ pub(super) fn finding(Finding { kind, text, detail, nodes }: &Finding) -> String
     }
 }
 
-/// Whether a finding is about exactly the literal of its one node, which then says it all.
+/// Whether a finding's text is exactly the literal of its only node, so that showing the node is
+/// enough.
 pub(super) fn is_same_as_node(explanation: &Explanation, finding: &Finding) -> bool {
     let [node] = finding.nodes[..] else { return false };
     let literal = &explanation.nodes[node].literal;

@@ -1,4 +1,5 @@
-//! Weighs the rules for a literal's opposite, and for its rivals, against those for it.
+//! Explains conflict resolution: which rules attack a literal through its opposite or its rivals,
+//! and how each attack ends.
 
 use std::cmp::Reverse;
 use std::collections::VecDeque;
@@ -16,10 +17,10 @@ use crate::engine::read::{SearchResult, SearchStop, find_support};
 use crate::syntax::Label;
 use crate::theory::Origin;
 
-/// The most rules that a chain of priorities is spelled out with.
+/// A longer chain of priorities is abbreviated to its first and last rule.
 const LONGEST_CHAIN: usize = 8;
 
-/// A rule that speaks against the literal, through an atom that is its opposite or its rival.
+/// A rule that attacks the literal by concluding `atom`, which is the literal's opposite or rival.
 #[derive(Clone, Copy)]
 struct Attacker {
     rule: RuleId,
@@ -28,7 +29,8 @@ struct Attacker {
     is_rival: bool,
 }
 
-/// Lists the threats to a literal: all if it is proved or undecided, and else those that prevail.
+/// Adds the attacks on a literal. For an unproved literal, only the attacks that win or tie are
+/// added.
 pub(super) fn add_attacks(builder: &mut Builder<'_>, atom: AtomId) -> SearchResult {
     let (view, program, model) = (builder.view(), builder.view().program(), builder.view().model());
     let mut attackers = Vec::new();
@@ -69,7 +71,8 @@ pub(super) fn add_attacks(builder: &mut Builder<'_>, atom: AtomId) -> SearchResu
     Ok(())
 }
 
-/// What comes of an attack, and the supporters that it comes of, which all apply equally far.
+/// Returns the outcome of an attack, and the supporting rules that decide that outcome. All the
+/// returned rules apply at the same level.
 fn resolve_attack(
     builder: &Builder<'_>,
     attacker: Attacker,
@@ -96,7 +99,8 @@ fn resolve_attack(
     }
 }
 
-/// One of these supporters, with the index of a step that does not rest on the literal, unless all do.
+/// Picks one of `rules` to show against an attacker, and returns it with the index of its step. A
+/// well-founded instance is preferred.
 fn add_defender(
     builder: &mut Builder<'_>,
     atom: AtomId,
@@ -145,7 +149,7 @@ fn add_attack(
         (Outcome::Wins, Some(loser)) => [stated(builder, attacker.rule, loser)?, None],
         (_, Some(winner)) => [stated(builder, winner, attacker.rule)?, None],
     };
-    // An instance that applies says more than one that is merely a threat.
+    // In the scalable mode, an instance that applies is more informative than a potential one.
     let (view, threat, mut found) = (builder.view(), attacker.threat.min(Level::Proved), None);
     for is_potential in [false].into_iter().chain(view.is_scalable().then_some(true)) {
         let context = builder.evaluator().context(attacker.rule, is_potential, threat);
@@ -166,7 +170,8 @@ fn add_attack(
     Ok(())
 }
 
-/// The shortest chain of priorities from one rule to the other, with the place of its first.
+/// Finds the shortest chain of priorities from `winner` to `loser`, with the location of its first
+/// link.
 fn stated(
     builder: &mut Builder<'_>,
     winner: RuleId,
@@ -191,7 +196,8 @@ fn stated(
     Ok(statement(builder, &chain)?.map(|text| Priority { text, origin }))
 }
 
-/// The priorities that would settle a tie and close no cycle, the one for the supporter first.
+/// Suggests the priorities that would settle a tie without closing a cycle. The one that favours
+/// the supporter comes first.
 fn suggest(
     builder: &mut Builder<'_>,
     supporter: RuleId,
@@ -209,7 +215,8 @@ fn suggest(
     Ok([found.next(), found.next()])
 }
 
-/// A `prefer`, which names the sources if they differ. `None` if a rule has no label.
+/// Prints a `prefer` statement, with qualified labels if the rules are in different sources.
+/// Returns `None` if a rule has no label.
 fn statement(builder: &mut Builder<'_>, chain: &[RuleId]) -> SearchResult<Option<String>> {
     let sources = builder.view().sources();
     let is_local = chain.iter().all(|&id| sources.rule(id).0.name == sources.rule(chain[0]).0.name);

@@ -1,4 +1,4 @@
-//! Grows an explanation breadth first, and keeps it within its limits.
+//! Builds an explanation breadth first, and keeps it within its limits.
 
 use hashbrown::HashMap;
 
@@ -10,7 +10,8 @@ use crate::engine::read::{EngineView, RuleEvaluator, SearchResult, SearchStop};
 use crate::syntax::rule_text;
 use crate::theory::{self, Literal, Term, Theory, Verdict};
 
-/// Counted for each part of an explanation beside its texts. It is more than the API takes.
+/// The fixed size charged for each part of an explanation, in addition to its texts. It exceeds the
+/// part's overhead in the API's encoding.
 const PART_BYTES: usize = 64;
 /// What one step of a join counts as in [`Options::max_work`].
 const WORK_PER_STEP: u64 = 4;
@@ -20,9 +21,9 @@ pub(super) struct Builder<'a> {
     max_literals: usize,
     bytes_left: usize,
     explanation: Explanation,
-    /// How many nodes have had their turn, the one that is being explained included.
+    /// The number of nodes explained so far, including the current one.
     visited: usize,
-    /// By literal, and whether the node is about its potential.
+    /// The index of each node, by its literal and by whether it explains the potential verdict.
     nodes: HashMap<(Literal, bool), usize>,
     rules: HashMap<RuleId, usize>,
 }
@@ -51,7 +52,7 @@ impl<'a> Builder<'a> {
         &mut self.evaluator
     }
 
-    /// Goes on to the next node, and says whether that is the one asked about.
+    /// Advances to the next node. The flag tells whether that node is the root.
     pub fn next_node(&mut self) -> Option<(Node, bool)> {
         let node = self
             .explanation
@@ -77,8 +78,8 @@ impl<'a> Builder<'a> {
         Ok(self.evaluator.meter().spend(steps as u64)?)
     }
 
-    /// Lets a search have one of so many `parts` of the work that is left, so that none starves
-    /// the others.
+    /// Runs a search with `1 / parts` of the remaining work, so that one search cannot starve the
+    /// others.
     pub fn share_work<T>(&mut self, parts: u64, search: impl FnOnce(&mut Self) -> T) -> T {
         let left = self.evaluator.meter().steps_left();
         self.evaluator.meter().allow(left / parts);
@@ -92,7 +93,7 @@ impl<'a> Builder<'a> {
         self.bytes_left
     }
 
-    /// Makes room for one part with texts of this length.
+    /// Charges the size limit for one part whose texts have this length.
     pub fn reserve(&mut self, length: usize) -> SearchResult {
         let left = self.bytes_left.checked_sub(PART_BYTES + length);
         self.bytes_left = left.unwrap_or(0);
@@ -122,7 +123,7 @@ impl<'a> Builder<'a> {
         index
     }
 
-    /// The index of a literal's node. A new one is explained in its turn.
+    /// Returns the index of a literal's node. A new node is queued to be explained later.
     pub fn link_literal(
         &mut self,
         literal: Literal,
@@ -161,7 +162,7 @@ impl<'a> Builder<'a> {
         Ok(Finding { kind, text, detail, nodes })
     }
 
-    /// A step that has no findings yet.
+    /// Creates a step without findings.
     pub fn step(&mut self, id: RuleId, values: &[Option<Term>]) -> SearchResult<Step> {
         let pairs = self.view().rule(id).variables.iter().zip(values);
         let bound = pairs.filter_map(|(name, value)| Some((name, value.as_ref()?)));
@@ -204,7 +205,7 @@ impl<'a> Builder<'a> {
     }
 }
 
-/// At least the bytes that the API takes for a term.
+/// An upper bound on the encoded size of a term in the API.
 fn size(term: &Term) -> usize {
     match term {
         Term::Symbol(symbol) => 24 + symbol.len(),
@@ -212,7 +213,8 @@ fn size(term: &Term) -> usize {
     }
 }
 
-/// Marks the undecided literals that hang on each other, and the missing premises that do.
+/// Marks the undecided literals that depend on each other, and the missing premises that are
+/// circular.
 fn mark_loops(nodes: &mut [Node]) {
     let is_undecided = |node: &Node| node.standing() == Verdict::Undecided;
     let mut edges = Vec::new();

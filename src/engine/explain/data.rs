@@ -1,4 +1,4 @@
-//! What an explanation consists of. Its parts refer to each other by index, so nothing nests deeply.
+//! The data types of an explanation. Parts refer to each other by index, so nothing nests deeply.
 
 use crate::theory::{Literal, Pattern, PatternTerm, Position, Signature, Symbol, Term, Verdict};
 
@@ -13,36 +13,40 @@ pub struct Explanation {
 }
 
 impl Explanation {
-    /// Whether a limit has kept something out.
+    /// Whether a limit has truncated the explanation.
     pub fn is_cut(&self) -> bool {
         self.nodes.iter().any(|node| node.cut)
     }
 }
 
-/// One literal, with what speaks for it and against it.
+/// One literal, with the facts and rules that support or attack it.
 ///
-/// Unless it is unproved, it rests on its first fact or else on its first step. Following those, and
-/// the rivals that beat its attackers, never leads from a proved literal back to itself.
+/// A literal that is proved or undecided follows from its first fact, or else from its first step.
+/// For a proved literal, following those steps and the steps that beat its attackers never leads
+/// back to the literal.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Node {
     /// The literal.
     pub literal: Literal,
-    /// Only in the first node, if a pattern was asked about and nothing matches it: that pattern in
-    /// SPL. The literal then has the names of its holes as symbols.
+    /// The pattern in SPL, if the question was a pattern and nothing matches it. Only the first
+    /// node can have one. `literal` then has the names of the pattern's variables as symbols.
     pub pattern: Option<String>,
-    /// What is concluded about it.
+    /// The literal's verdict.
     pub verdict: Verdict,
-    /// Only in the scalable mode, for what an attacker rests on: the higher verdict that the literal
-    /// would have if no rule were ever overruled. The node then explains that one.
+    /// The higher verdict that the literal would have if no rule were ever overruled. It is set
+    /// only in the scalable mode, for a premise of an attacker, and the node then explains this
+    /// verdict.
     pub potential: Option<Verdict>,
-    /// Where it is stated as a fact.
+    /// The places where the literal is stated as a fact.
     pub facts: Vec<Origin>,
-    /// Rules for it. If it is unproved, one for each rule whose head fits, with what stops that.
+    /// The rules for the literal. An unproved literal has a step for each rule whose head matches,
+    /// and the step says what stops that rule.
     pub steps: Vec<Step>,
-    /// Rules for its opposite or its rivals that are, or may be, a threat. If it is unproved, those that prevail.
+    /// The rules for the literal's opposite or rivals that apply or may apply. An unproved literal
+    /// lists only the attacks that win or tie.
     pub attacks: Vec<Attack>,
-    /// It is undecided, and its explanation leads back to it.
+    /// Whether the literal is undecided and its explanation leads back to it.
     pub in_loop: bool,
     /// A limit was reached here, so facts, steps, findings or attacks may be missing.
     pub cut: bool,
@@ -61,11 +65,11 @@ impl Node {
 pub struct Origin {
     /// The theory's name; `None` for a fact that a client asserted.
     pub source: Option<String>,
-    /// Where in that theory.
+    /// The position in that theory.
     pub position: Position,
-    /// Who `claims` it.
+    /// The name in the `claims` that encloses the statement.
     pub claimant: Option<String>,
-    /// It is a fact of the question's context.
+    /// Whether the statement is a fact of the question's context.
     pub in_context: bool,
 }
 
@@ -73,13 +77,13 @@ pub struct Origin {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Rule {
-    /// Its label, or `@line:column` if it has none.
+    /// The rule's label, or `@line:column` if it has none.
     pub label: String,
     /// The rule in SPL.
     pub text: String,
     /// The `description` in its `meta`.
     pub description: Option<String>,
-    /// Where it stands.
+    /// Where the rule is written.
     pub origin: Origin,
 }
 
@@ -91,8 +95,9 @@ pub struct Step {
     pub rule: usize,
     /// The variables that got a value, by the names that the rule gives them.
     pub bindings: Vec<(Symbol, Term)>,
-    /// One for each premise, in order; an `or` has those of the case that is met. A rule that does not
-    /// apply has just the one that stops it, or one for each case of the `or` that does.
+    /// One finding for each premise, in order. An `or` contributes the findings of the case that is
+    /// met. A rule that does not apply has only the finding that stops it, or one for each case if
+    /// an `or` stops it.
     pub findings: Vec<Finding>,
 }
 
@@ -106,7 +111,7 @@ pub struct Finding {
     pub text: String,
     /// More on the cause, in words.
     pub detail: Option<String>,
-    /// The literals behind it, as indexes into [`Explanation::nodes`].
+    /// The literals that the finding refers to, as indexes into [`Explanation::nodes`].
     pub nodes: Vec<usize>,
 }
 
@@ -114,7 +119,7 @@ pub struct Finding {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum FindingKind {
-    /// The node meets the premise; if it is undecided, so is the premise.
+    /// The node meets the premise. If the node is undecided, the premise is undecided too.
     Holds,
     /// Nothing that the premise tests for absence is proved. A node is a match that is undecided.
     Absent,
@@ -124,7 +129,7 @@ pub enum FindingKind {
     True,
     /// Nothing meets the premise. The nodes are its literal, or a few matches that rules fail to prove.
     Missing,
-    /// As `Missing`, and the premise lacks this very literal in turn.
+    /// As `Missing`, but the missing premise in turn needs the literal that is being explained.
     Circular,
     /// The premise tests for absence, but the node is proved.
     Present,
@@ -132,8 +137,8 @@ pub enum FindingKind {
     False,
     /// An expression, in a premise or in the head, has no value.
     Arithmetic,
-    /// The premises hold, but the head comes out as another literal. For a pattern, a node is a
-    /// match that the rule supports in vain.
+    /// The premises hold, but the head evaluates to another literal. For a pattern, a node is a
+    /// match that the rule supports but that is overruled.
     OtherHead,
     /// The rule can never fire.
     Inert,
@@ -148,7 +153,7 @@ pub enum FindingKind {
 }
 
 impl FindingKind {
-    /// Whether this keeps the rule from proving its head.
+    /// Whether this finding keeps the rule from proving its head.
     pub fn stops(self) -> bool {
         !matches!(self, Self::Holds | Self::Absent | Self::Denied | Self::True | Self::Total)
     }
@@ -160,53 +165,59 @@ impl FindingKind {
 pub struct Attack {
     /// The attacking rule, and how its premises are met.
     pub step: Step,
-    /// What comes of it.
+    /// How the attack ends.
     pub outcome: Outcome,
-    /// The rule that it is weighed against, as an index into the node's steps.
+    /// The supporting rule that the attacker is compared with, as an index into the node's steps.
     pub rival: Option<usize>,
-    /// The priority between the two. For a tie, one that would settle it, if both have labels.
+    /// The priority between the two rules. For a tie, it is a priority that would settle the tie,
+    /// provided that both rules have labels.
     pub priority: Option<Priority>,
     /// For a tie, the priority that would settle it the other way, unless that would close a cycle.
     pub alternative: Option<Priority>,
-    /// The literal with another value that it concludes, in SPL; `None` if it concludes the opposite.
+    /// The rival literal that the attacker concludes, in SPL. It is `None` if the attacker
+    /// concludes the opposite.
     pub value: Option<String>,
 }
 
-/// What comes of an [`Attack`].
+/// How an [`Attack`] ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Outcome {
-    /// The rival applies, and is preferred to it.
+    /// The supporting rule applies, and is preferred to the attacker.
     Beaten,
-    /// It is a threat, and preferred to every rule for the literal that may apply.
+    /// The attacker applies, and is preferred to every rule for the literal that may apply.
     Wins,
-    /// It is a threat and not beaten, but no priority ranks it and the rival.
+    /// The attacker applies and is not beaten, but no priority ranks it against the supporting
+    /// rule.
     Tie,
-    /// It is undecided whether it is a threat, or whether the rival that would beat it applies.
+    /// It is undecided whether the attacker applies, or whether the rule that would beat it
+    /// applies.
     Undecided,
 }
 
-/// One priority between two rules, or between rivals a chain of them.
+/// A priority between two rules. Between rules for rivals, it may be a chain of priorities.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Priority {
-    /// As a `prefer` statement.
+    /// The priority as a `prefer` statement.
     pub text: String,
-    /// Where it is stated; `None` for one that is only suggested.
+    /// Where the priority is stated, or `None` if it is only a suggestion.
     pub origin: Option<Origin>,
 }
 
-/// How much an explanation may say. Where a limit is reached, [`Node::cut`] is set.
+/// The limits of an explanation. [`Node::cut`] is set where a limit is reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Options {
     /// Lists every fact and instance that supports the literal asked about, not only one.
     pub all_supports: bool,
-    /// How many literals are explained. Those that they rest on in turn are only named.
+    /// How many literals are explained. Further literals are named but not explained.
     pub max_literals: usize,
-    /// Roughly how large the explanation may get, beside the literal asked about.
+    /// The approximate maximum size of the explanation, not counting the literal that was asked
+    /// about.
     pub max_bytes: usize,
-    /// How much it may search. Trying a row costs 4, and setting up a search 64 or more.
+    /// The maximum amount of search. Trying a row costs 4, and setting up a search costs 64 or
+    /// more.
     pub max_work: u64,
 }
 
@@ -216,15 +227,18 @@ impl Default for Options {
     }
 }
 
+/// The literal or pattern that an explanation is about.
 #[derive(Clone, Debug)]
 pub(crate) enum ExplainTarget {
     Literal(Literal),
-    /// Its first match is explained, a proved one before others, or else why there is none.
+    /// The pattern's first match is explained, and a proved match is preferred. If nothing matches,
+    /// the explanation says why.
     Pattern(Pattern),
 }
 
 impl ExplainTarget {
-    /// `None` for a pattern without a hole, which is to be read as a literal.
+    /// Returns `None` for a pattern without variables or wildcards, which the caller reads as a
+    /// literal.
     pub fn of_pattern(pattern: Pattern) -> Option<Self> {
         let mut columns = pattern.arguments.iter().chain(pattern.window.iter().flatten());
         columns.any(|it| !matches!(it, PatternTerm::Given(_))).then_some(Self::Pattern(pattern))
@@ -247,7 +261,7 @@ impl std::fmt::Display for ExplainTarget {
     }
 }
 
-/// The literal of the node for a pattern: each hole is the symbol of its name.
+/// The literal that represents an unmatched pattern. Each variable becomes a symbol with its name.
 pub(super) fn placeholder(pattern: &Pattern) -> Literal {
     let term = |argument: &PatternTerm| match argument {
         PatternTerm::Given(term) => term.clone(),

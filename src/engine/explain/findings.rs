@@ -1,4 +1,4 @@
-//! Puts into words how a premise is met, or why it is not.
+//! Builds the findings of a step, which say how each premise is met or why one is not.
 
 use std::ops::ControlFlow;
 
@@ -14,10 +14,10 @@ use crate::theory::{Accumulator, Aggregate, Atom, Expression, Premise};
 
 /// How many unproved matches of a missing premise are explained.
 const NEAR_MISSES: usize = 3;
-/// How many of the literals in an aggregate's rows are.
+/// How many literals from an aggregate's rows are explained.
 const ROWS_SHOWN: usize = 10;
 
-/// The step for an instance that is undecided or better. It may be cut short.
+/// Builds the step for an instance that is undecided or better. A limit may truncate its findings.
 pub(super) fn step(
     builder: &mut Builder<'_>,
     context: RuleContext<'_>,
@@ -78,7 +78,7 @@ fn add_met(
     Ok(())
 }
 
-/// Every literal that a judgement rests on, at any depth.
+/// Returns every literal in the evidence of a premise, including nested premises.
 fn literals(premise: &Premise, check: &PremiseCheck) -> Vec<AtomId> {
     let (body, parts) = match (premise, &check.evidence) {
         (_, Evidence::Literal(Some(atom)) | Evidence::Denied(atom)) => return vec![*atom],
@@ -101,8 +101,8 @@ fn literals(premise: &Premise, check: &PremiseCheck) -> Vec<AtomId> {
     body.iter().zip(parts).flat_map(|(premise, part)| literals(premise, part)).collect()
 }
 
-/// How many rows an aggregate has, in words, and the literals of the first few. Rows that are at
-/// fault or undecided say more than the others.
+/// Describes the number of an aggregate's rows, and returns the literals of the first few. Rows
+/// with an invalid value and undecided rows come first, because they explain the most.
 fn rows(
     builder: &mut Builder<'_>,
     context: RuleContext<'_>,
@@ -247,7 +247,7 @@ fn missing(
             || !view.program().uses().ground_supports(row).is_empty();
         Some(row) != own && has_rule
     };
-    // These only add to the answer, so the node is not cut if the search for them is.
+    // Near misses are optional, so the node is not marked as cut if this search runs out of work.
     let _ = builder.share_work(256, |builder| {
         builder.evaluator().for_each_match(atom, atom.negated, false, bindings, &mut |_, row| {
             near.extend(was_tried(row).then_some(row));

@@ -1,7 +1,19 @@
-//! Why a literal is proved, unproved or undecided. See [`Engine::explain`](crate::Engine::explain).
+//! Explains why a literal is proved, unproved or undecided.
+//!
+//! See [`Engine::explain`](crate::Engine::explain).
 
-// No instance is stored, so both what holds (`proof`, `contest`) and what does not (`why_not`) are
-// found by running rules again for the one literal.
+// The engine stores no rule instances, so an explanation evaluates rules again, for one literal at
+// a time.
+//
+// 1. `builder` starts with a node for the literal in question, and keeps a queue of nodes.
+// 2. For a proved or undecided literal, `proof` finds a fact or a well-founded instance, and
+//    `attacks` adds the opposing rules.
+// 3. For an unproved literal, `why_not` tries each rule's premises in the order that
+//    `premise_order` gives, and reports the first that fails.
+// 4. `findings` describes each premise, with texts from `printer`, and queues the literals that the
+//    premise refers to.
+// 5. When the queue is empty or a limit is reached, `builder` marks loops and returns the types in
+//    `data`.
 mod attacks;
 mod builder;
 mod data;
@@ -21,7 +33,8 @@ pub(super) use premise_order::search_orders;
 use super::read::{EngineView, matches};
 use crate::theory::{Atom, Verdict};
 
-/// `is_derived` orders the search through premises, where the engine's own rules are not to.
+/// Builds an explanation. `is_derived` tells which premises have rules, which affects the order of
+/// the search. A caller passes it when the engine holds only a slice of the rules.
 pub(super) fn explain(
     view: EngineView<'_>,
     asked: &ExplainTarget,

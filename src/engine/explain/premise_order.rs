@@ -1,22 +1,22 @@
-//! The order in which a search takes a rule's premises.
+//! The order in which an explanation tries a rule's premises.
 //!
-//! It is left to right, with two exceptions. A test waits until its variables have values. And a
-//! derived premise lets one on mere facts fill in its variables first, so that what turns out to be
-//! missing is a literal that has an explanation of its own.
+//! The order is left to right, with two exceptions. A test waits until its variables have values. A
+//! premise on a base predicate goes before a derived premise whose variables it binds, so that the
+//! missing premise is a ground literal with an explanation of its own.
 
 use std::collections::VecDeque;
 
 use crate::engine::read::{is_absence_test, positive_atom};
 use crate::theory::{Atom, Comparison, Expression, Order, Premise, Rule, Term};
 
-/// Every order in which an explanation may try a rule's premises. If the literal `is_open`, it is a
-/// pattern.
+/// Returns every order in which an explanation may try a rule's premises. `is_open` means that the
+/// question is a pattern.
 pub fn search_orders<'a>(
     rule: &'a Rule,
     is_open: bool,
     is_derived: &dyn Fn(&Atom) -> bool,
 ) -> Vec<Vec<&'a Premise>> {
-    // Which value a head aims at has no say in the order.
+    // The wanted value of a computed column does not affect the order, so 0 is used.
     let computed = rule
         .head
         .iter()
@@ -42,14 +42,14 @@ pub fn search_orders<'a>(
     orders
 }
 
-/// For a head that is known only in part: as written, but for the absence tests, which come last.
+/// The order for a head that is only partly known: as written, with the absence tests last.
 pub(super) fn pattern_order(rule: &Rule) -> Vec<&Premise> {
     let mut premises: Vec<_> = rule.body.iter().collect();
     premises.sort_by_key(|it| is_absence_test(it));
     premises
 }
 
-/// The `head_equations` come as early as they can.
+/// The order for a ground head. The `head_equations` come as early as possible.
 pub(super) fn order<'a>(
     rule: &'a Rule,
     head_equations: &'a [Premise],
@@ -67,7 +67,8 @@ pub(super) fn order<'a>(
         (VecDeque::from_iter(head_equations.iter().chain(&rule.body)), Vec::new());
     loop {
         let Some(first) = waiting.iter().position(|premise| known.is_ready(premise)) else {
-            // Premises that compute with each other's variables are matched loosely, and later again.
+            // Premises that compute with each other's variables are matched twice: first to bind
+            // the variables, and later to check the computed arguments.
             let binds_more = |premise: &&&Premise| {
                 !matches!(premise, Premise::Bind(..))
                     && variables_bound_by(premise).any(|it| !known.given[it])
@@ -93,13 +94,14 @@ pub(super) fn order<'a>(
     }
 }
 
-/// By variable.
+/// Tracks which variables have values so far. Each vector is indexed by variable.
 struct BoundVariables {
-    /// A premise so far gives it a value. Arithmetic waits for that, since spellings show in it.
+    /// An earlier premise binds the variable. Arithmetic waits for a premise, because the result
+    /// depends on how the premise spells the number.
     given: Vec<bool>,
-    /// The literal that is asked about gives it one.
+    /// The literal in question binds the variable.
     asked: Vec<bool>,
-    /// Otherwise it is local to an absence test.
+    /// Some premise binds the variable. Any other variable is local to an absence test.
     ever_bound: Vec<bool>,
 }
 
@@ -154,7 +156,7 @@ fn variables(atom: &Atom) -> impl Iterator<Item = usize> {
     })
 }
 
-/// The variables that a premise gives a value, in some case at least.
+/// The variables that a premise binds. For an `or`, one case that binds a variable is enough.
 fn variables_bound_by(premise: &Premise) -> impl Iterator<Item = usize> {
     let given: Vec<_> = match premise {
         Premise::Holds(atom) => variables(atom).collect(),

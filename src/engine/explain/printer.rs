@@ -1,10 +1,10 @@
-//! The texts of an explanation, which stay short however long the user's are.
+//! Prints the rules and premises of an explanation, and truncates long texts.
 
 use crate::syntax::{expression_text, head_text, premise_text};
 use crate::theory::{Inert, Premise, Rule, Symbol, Term, Variable};
 
 const LONGEST_TEXT: usize = 4096;
-/// A premise may repeat a value any number of times.
+/// Values have a lower limit than texts, because a premise may repeat a value many times.
 const LONGEST_VALUE: usize = 256;
 
 pub(super) fn shortened(text: String) -> String {
@@ -35,7 +35,7 @@ fn in_spl(name: &Symbol) -> String {
 /// Prints the parts of a rule with the values that its variables have so far.
 pub(super) struct RulePrinter<'a> {
     rule: &'a Rule,
-    /// By variable: its value, or else its name.
+    /// For each variable, its value or else its name.
     texts: Vec<String>,
 }
 

@@ -1,4 +1,4 @@
-//! The facts and instances that a literal rests on.
+//! Explains a proved or undecided literal by the facts and instances that support it.
 
 use super::attacks::add_attacks;
 use super::builder::Builder;
@@ -13,7 +13,7 @@ use crate::engine::read::{
 pub(super) fn explain(builder: &mut Builder<'_>, atom: AtomId, all_supports: bool) -> SearchResult {
     let (view, level) = (builder.view(), builder.view().model().level(atom));
     let asserted = view.statements().is_asserted(atom).then_some(None);
-    // A fact is the shortest proof, whatever else there is.
+    // A fact is the shortest proof, so facts come before rules.
     for given in asserted.into_iter().chain(view.given_at(atom).map(Some)).take(if all_supports {
         usize::MAX
     } else {
@@ -44,7 +44,7 @@ pub(super) fn explain_potential(builder: &mut Builder<'_>, atom: AtomId) -> Sear
         .try_for_each(|it| add_support(builder, it, true, model.level(it).min(Level::Proved)))
 }
 
-/// Adds an instance that gives an atom its level, and that does not rest on it if there is such.
+/// Adds an instance that gives an atom its level. A well-founded instance is preferred.
 fn add_support(
     builder: &mut Builder<'_>,
     atom: AtomId,
@@ -69,7 +69,7 @@ fn add_support(
 }
 
 fn add_other_supports(builder: &mut Builder<'_>, atom: AtomId, least: Level) -> SearchResult {
-    // The smallest step takes more than this, so more supports than fit need not be found.
+    // Every step is larger than this, which bounds how many supports are worth finding.
     const LEAST_BYTES: usize = 64;
     let shown = builder.node().steps.clone();
     for id in builder.view().supporting_rules(atom) {

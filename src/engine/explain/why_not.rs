@@ -24,7 +24,8 @@ use crate::theory::{Atom, Expression, Literal, Pattern, PatternTerm, Premise, Ru
 /// A head's name, arity, sign and whether it has a window.
 type HeadKey<'a> = (&'a Symbol, usize, bool, bool);
 
-/// The rules that are no ground clause, by their heads. Built when first asked.
+/// Indexes the rules by their heads, on first use. Ground clauses are left out, because the program
+/// already indexes them by atom.
 pub(super) struct RulesByHead<'a> {
     view: EngineView<'a>,
     rules: OnceCell<HashMap<HeadKey<'a>, Vec<RuleId>>>,
@@ -90,7 +91,7 @@ pub(super) fn explain(
     rules.into_iter().try_for_each(|rule| add_stopped(builder, heads, rule, &columns))
 }
 
-/// Adds the rules that apply, with what overrules them, and returns them in order.
+/// Adds the rules that apply but are overruled, with the cause. Returns their ids, sorted.
 fn explain_defeat(
     builder: &mut Builder<'_>,
     literal: &Literal,
@@ -183,7 +184,7 @@ pub(super) fn explain_unmatched(builder: &mut Builder<'_>, pattern: &Pattern) ->
     Ok(())
 }
 
-/// Adds the step for a rule that gives no literal, or no match of the `pattern`.
+/// Adds the step for a rule that does not conclude the literal, or any match of `pattern`.
 fn add_attempt<'r>(
     builder: &mut Builder<'_>,
     context: RuleContext<'r>,
@@ -217,16 +218,17 @@ fn add_attempt<'r>(
     Ok(())
 }
 
-/// How far some premises can be met.
+/// The result of meeting as many premises as possible, in order.
 struct Attempt<'p> {
     bindings: Bindings,
-    /// The first premise that cannot be, if any.
+    /// The first premise that cannot be met, if there is one.
     obstacle: Option<&'p Premise>,
-    /// Other values might have got further.
+    /// The search ran out of work, so other values might have met more premises.
     is_cut: bool,
 }
 
-/// Values that would give the literal come before any that get further without.
+/// Finds what stops a rule. Values that would make the head equal the literal are preferred, even
+/// if other values meet more premises.
 fn attempt_rule<'r>(
     builder: &mut Builder<'_>,
     heads: &RulesByHead<'_>,
@@ -264,7 +266,7 @@ fn attempt_rule<'r>(
     attempt(evaluator, context, &order(rule, &[], is_derived), start)
 }
 
-/// Meets premise after premise. Where the values so far fail, it looks for others that do not.
+/// Meets the premises one at a time. When one fails, the search backtracks over the earlier ones.
 fn attempt<'p>(
     evaluator: &mut RuleEvaluator<'_>,
     context: RuleContext<'_>,
@@ -307,7 +309,7 @@ fn first_solution(
     if outcome == Err(SearchStop::LimitReached) { Err(SearchStop::LimitReached) } else { Ok(first) }
 }
 
-/// What stops a premise; for an `or`, what stops each of its cases.
+/// Says what stops a premise. For an `or`, it says what stops each case.
 fn obstacles(
     builder: &mut Builder<'_>,
     context: RuleContext<'_>,
@@ -339,7 +341,7 @@ fn obstacles(
     Ok(found)
 }
 
-/// Describes a head that does not come out as wanted, though the premises are met.
+/// Describes a rule whose premises are met, but whose head evaluates to another literal.
 fn other_head(
     builder: &mut Builder<'_>,
     context: RuleContext<'_>,

@@ -1,4 +1,4 @@
-//! Priorities and defeaters that have nothing to act on.
+//! Warns about priorities and defeaters that can have no effect.
 
 use hashbrown::HashSet;
 
@@ -10,7 +10,7 @@ use crate::theory::{
     Atom, Diagnostic, Expression, LabelReference, Rule, RuleKind, Symbol, Warnings,
 };
 
-/// Each guess at what a label meant reads all the source's rules.
+/// Bounds the suggestions for unknown labels, because each one scans all the source's rules.
 const MOST_GUESSES: usize = 10;
 
 pub(super) fn lint_priorities(view: EngineView<'_>, id: SourceId, warnings: &mut Warnings) {
@@ -48,7 +48,7 @@ pub(super) fn lint_defeaters(
     let defeaters = defeaters.filter_map(|rule| Some((rule, rule.head.as_ref()?)));
     let mut without_target: HashSet<_> =
         defeaters.clone().map(|(_, head)| signed_predicate(head, true)).collect();
-    // What a defeater attacks nearly always stands in its own source.
+    // The attacked rule is nearly always in the defeater's own source, so that is searched first.
     let sources = [source].into_iter().chain(view.sources().iter().map(|(_, other)| other));
     for rule in sources.flat_map(|source| &source.theory().rules) {
         if without_target.is_empty() {
@@ -76,7 +76,7 @@ pub(super) fn lint_defeaters(
     }
 }
 
-/// Whether a rule concludes a value of a key.
+/// Whether a rule's head has a `unique` declaration.
 fn is_keyed(view: EngineView<'_>, rule: &Rule) -> bool {
     let catalog = view.model().catalog();
     let head = rule.head.as_ref().filter(|head| !head.negated);

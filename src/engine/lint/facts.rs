@@ -1,4 +1,4 @@
-//! Facts that are probably not what the rules and declarations wait for.
+//! Warns about facts that probably do not match what the rules and declarations expect.
 
 use hashbrown::HashMap;
 
@@ -14,11 +14,11 @@ use crate::theory::{
     Warnings,
 };
 
-/// Bounds the search for what unread predicates were meant to be, in one change.
+/// Bounds the comparisons of names that one change spends on suggestions for unread predicates.
 const MOST_COMPARISONS: usize = 1_000_000;
-/// Of one source, for one predicate.
+/// How many predicates of one source are compared with one unread predicate.
 const MOST_COMPARED: usize = 2_000;
-/// Of the predicates of one change, as each is compared with every known name.
+/// How many unknown predicates of one change get a hint. A hint compares every known name.
 const MOST_HINTED: usize = 100;
 
 type SourceLocation<'a> = (&'a str, Position);
@@ -28,13 +28,13 @@ type SourceLocation<'a> = (&'a str, Position);
 pub(super) struct Expectation<'a> {
     declarations: Vec<(&'a str, &'a Declaration)>,
     constants: Vec<(&'a str, &'a HashMap<String, Vec<Constant>>)>,
-    /// If no theory has the predicate: one that a theory has, and that looks alike.
+    /// A similar predicate that a theory uses, if no theory uses this one.
     meant: Option<(Signature, SourceLocation<'a>)>,
     is_expected: bool,
 }
 
 impl<'a> Expectation<'a> {
-    /// What these sources, each with its name, say of a predicate.
+    /// Collects what the named sources expect of a predicate.
     fn of(signature: &Signature, sources: impl Iterator<Item = (&'a str, &'a Usage)>) -> Self {
         let mut expectation = Self::default();
         for (name, usage) in sources {
@@ -50,13 +50,14 @@ impl<'a> Expectation<'a> {
         self.declarations.is_empty() && self.constants.is_empty() && self.meant.is_none()
     }
 
-    /// The warning stands at the statement that the fact disappoints.
+    /// Returns a warning about a fact. The warning points at the statement that the fact fails to
+    /// match.
     pub fn check(&self, fact: &Literal) -> Option<Diagnostic> {
         self.misfit(fact).or_else(|| self.unread(fact)).or_else(|| self.letter_case(fact))
     }
 
     fn misfit(&self, fact: &Literal) -> Option<Diagnostic> {
-        // With other arguments the name is another predicate, if some theory uses it so.
+        // A declaration with another arity does not apply if some theory uses the fact's own arity.
         let applies =
             |it: &Declaration| !self.is_expected || it.arguments.len() == fact.arguments.len();
         let mut declarations = self.declarations.iter().filter(|it| applies(it.1));
@@ -139,7 +140,7 @@ impl<'a> Expectations<'a> {
             declared.chain(tested).take(MOST_COMPARED).map(|it| (it, source.theory().name()))
         });
         let alike = known.inspect(|_| self.comparisons += 1).filter(|&((other, count, _), _)| {
-            // Beside facts of `employee`, `employees` is a word of its own.
+            // If `employee` has facts, `employees` is probably a separate predicate and not a typo.
             let is_plural =
                 || name.strip_suffix('s') == Some(other) && is_named_given(view, other, count);
             other == name || (count == *arity && is_likely_typo(name, other) && !is_plural())
@@ -157,7 +158,7 @@ impl<'a> Expectations<'a> {
     ) {
         let mut known = HashMap::new();
         for (fact, item) in items {
-            // Generated theories have a predicate for each fact.
+            // Generated theories may have a predicate for each fact, so the cache is bounded.
             if known.len() >= MOST_COMPARED {
                 known.clear();
             }
@@ -167,7 +168,7 @@ impl<'a> Expectations<'a> {
     }
 }
 
-/// The facts that a source gives itself. Each warning stands at its fact.
+/// Checks the facts that a source states. Each warning points at its fact.
 pub(super) fn lint(view: EngineView<'_>, source: &Source, warnings: &mut Warnings) {
     let facts = source.theory().facts.iter().map(|Fact { literal, origin }| (literal, origin));
     let mut propositions = 0;
@@ -177,7 +178,7 @@ pub(super) fn lint(view: EngineView<'_>, source: &Source, warnings: &mut Warning
     });
     Expectations::new(view).for_each(typed, |expectation, fact, origin| {
         let Some(warning) = expectation.check(fact) else { return };
-        // Where nothing gives what the rule reads, the rule has the warning.
+        // If nothing gives the predicate that the rule reads, the rule gets `near-miss` instead.
         let is_reported_at_rule = warning.code == "unread-fact"
             && expectation.meant.as_ref().is_some_and(|(it, _)| {
                 !is_named_given(view, &it.name, it.arity)
@@ -192,7 +193,8 @@ pub(super) fn lint(view: EngineView<'_>, source: &Source, warnings: &mut Warning
     });
 }
 
-/// The facts of a context that do not fit their declarations, or miss a premise by letter case.
+/// Warns about context facts that break a declaration, or differ from a premise only in letter
+/// case.
 pub(in crate::engine) fn of_context<'a>(
     context: &[Literal],
     sources: impl Iterator<Item = (&'a str, &'a Usage)> + Clone,
@@ -206,7 +208,8 @@ pub(in crate::engine) fn of_context<'a>(
     warnings.into_vec()
 }
 
-/// Why a strict reader refuses these facts, and those of the named sources.
+/// Returns the errors that `--strict` reports for these facts and for the facts of the named
+/// sources.
 pub(in crate::engine) fn strict_errors(
     view: EngineView<'_>,
     facts: &[Literal],

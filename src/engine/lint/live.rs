@@ -1,4 +1,5 @@
-//! The warnings that depend on the facts. They follow each change at the cost of what it touches.
+//! Maintains the warnings that depend on the current facts. An update costs only what the change
+//! touches.
 
 use std::collections::BTreeMap;
 
@@ -11,10 +12,12 @@ use crate::engine::model::{Class, Relation};
 use crate::engine::read::EngineView;
 use crate::theory::{Diagnostic, Literal, Position, Signature, Warnings};
 
-/// How many doubtful facts are remembered for one statement, to show another when the first goes.
+/// How many suspect facts are kept for one statement, so that another can be shown when the first
+/// is retracted.
 const MOST_SUSPECT_FACTS: usize = 100;
 
-/// Ties, doubtful asserted facts, built-in conditions that are given as predicates, and diverted tables.
+/// The warnings that last as long as their cause: ties, suspect asserted facts, built-in conditions
+/// that are also given as predicates, and diverted tables.
 #[derive(Default)]
 pub(crate) struct LiveWarnings {
     ties: TieTracker,
@@ -34,7 +37,7 @@ impl LiveWarnings {
         live
     }
 
-    /// Takes in the change that is in force and not yet committed.
+    /// Updates the warnings for a change that is applied but not yet committed.
     pub(in crate::engine) fn follow(&mut self, view: EngineView<'_>, changes_theories: bool) {
         self.ties.follow(view, changes_theories);
         self.follow_facts(view, changes_theories);
@@ -57,7 +60,8 @@ impl LiveWarnings {
                     .for_each(|fact| self.record_suspect(expectation.check(&fact), fact));
             }
         }
-        // Only the first of each statement is shown, so the others can wait.
+        // Only a statement's first fact is shown, so later facts are removed when they become
+        // first.
         self.suspect_facts.retain(|_, facts| {
             while facts.first_key_value().is_some_and(|(fact, _)| !is_asserted(fact)) {
                 facts.pop_first();
@@ -74,7 +78,8 @@ impl LiveWarnings {
         for relation in named.flat_map(|(id, _)| [false, true].map(|it| Relation::new(id, it))) {
             let mut asserted =
                 model.atoms_of(relation).filter(|&it| view.statements().is_asserted(it)).peekable();
-            // Looking for an asserted one among derived literals would read them all.
+            // For a derived relation, finding an asserted atom could scan every atom, so the
+            // expectation is checked first.
             let is_long =
                 view.program().is_derived(relation) && model.catalog().table(relation).is_some();
             if is_long || asserted.peek().is_some() {
@@ -98,7 +103,8 @@ impl LiveWarnings {
         }
     }
 
-    /// Each stands in a theory. A pair of rules, or a statement that facts disappoint, gets one.
+    /// Returns one warning for each pair of tied rules, and one for each statement with suspect
+    /// facts.
     pub(in crate::engine) fn warnings(&self, view: EngineView<'_>) -> Vec<Diagnostic> {
         let suspect_facts =
             self.suspect_facts.values().filter_map(|it| it.values().next().cloned());

@@ -1,7 +1,15 @@
-//! Warnings about a source that depend on what else is in force.
+//! Finds likely mistakes that depend on everything in force, and not only on one source's text.
 //!
-//! Every load asks for them, so each lint first looks for suspects in the source alone, and reads
-//! the other sources only if it finds some.
+//! - `names`: premises that nothing gives, and the test for typos in names.
+//! - `conflicts`: priorities and defeaters that have no effect.
+//! - `ties`: rules that block each other for lack of a priority.
+//! - `recursion`: recursion through negation.
+//! - `facts`, `tables`: facts and tables that do not match the rules and declarations.
+//! - `vocabulary`: predicates that no theory mentions.
+//! - `live`, `tie_tracker`: the warnings that are updated with each change of the facts.
+//!
+//! Every load runs the lints. Each lint therefore first looks for suspects in the loaded source,
+//! and reads the other sources only if it finds some.
 
 mod conflicts;
 mod facts;
@@ -41,7 +49,7 @@ pub(super) fn lint(view: EngineView<'_>, name: &str) -> Vec<Diagnostic> {
     warnings.finish(name)
 }
 
-/// Passes over most rules of a large ground theory without looking up a name.
+/// A fast test that skips most rules of a large ground theory without looking up a name.
 fn needs_no_lint(view: EngineView<'_>, id: RuleId) -> bool {
     let program = view.program();
     let Some(clause) = program.clauses_of(id).first().map(|&it| program.clause(it)) else {

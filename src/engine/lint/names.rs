@@ -1,4 +1,5 @@
-//! Premises and keys that nothing gives, and that look like a slip for a predicate that something does.
+//! Warns about premises and `unique` declarations that name a predicate which nothing gives, when
+//! the name looks like a typo or a built-in condition.
 
 use hashbrown::HashSet;
 
@@ -7,7 +8,7 @@ use crate::engine::read::EngineView;
 use crate::syntax::{Language, datalog};
 use crate::theory::{Diagnostic, Rule, Signature, Symbol, Theory, Warnings};
 
-/// Bounds suspects times predicates. Only a theory of very many predicates reaches it.
+/// Bounds the number of suspects times the number of predicates. Only huge theories reach it.
 const MOST_COMPARISONS: usize = 2_000_000;
 
 pub(super) fn lint(
@@ -55,7 +56,8 @@ pub(super) fn lint(
         let given = given.map(|(_, it)| (it.name(), it.arity()));
         let expected =
             declared.iter().filter(|it| is_likely_typo(name, it)).map(|&it| (it, written));
-        // The same name with other arguments is the likeliest; the rest only makes it stable.
+        // The same name with another arity is the likeliest. The other keys make the choice
+        // deterministic.
         let nearest = given
             .chain(expected)
             .min_by_key(|&(other, arity)| (other != name, arity.abs_diff(written), other, arity));
@@ -65,7 +67,8 @@ pub(super) fn lint(
     }
 }
 
-/// Whether a fact or a rule gives a predicate, in either sign. A rule does even without an instance.
+/// Whether a fact or a rule gives a predicate, in either sign. A rule counts even without
+/// instances.
 pub(super) fn is_given(view: EngineView<'_>, predicate: PredicateId) -> bool {
     [false, true].map(|negated| Relation::new(predicate, negated)).into_iter().any(|relation| {
         view.program().is_derived(relation)
@@ -88,7 +91,7 @@ fn mistaken_built_in(name: &str, arity: usize) -> Option<Diagnostic> {
     Some(Diagnostic::warning("not-a-test", message).with_hint(hint))
 }
 
-/// A comparison as other languages spell it, or a condition without its `test`.
+/// Recognises a comparison as other languages spell it, or a condition that lacks its `test`.
 fn mistaken_test(name: &str, arity: usize) -> Option<Diagnostic> {
     let meant = match (name, arity) {
         ("==" | "===" | "=:=" | "eq", 2) => "= …".to_owned(),
@@ -123,13 +126,13 @@ fn near_miss((name, arity): (&str, usize), (other, other_arity): (&str, usize)) 
 /// Shorter words that differ in a letter are usually different words.
 const SHORTEST_TYPO: usize = 5;
 
-/// Whether two names differ only in letter case, or by one character added, dropped, changed or
-/// moved by one place, or by an ending such as `ed`.
-/// Names in a series, like `step1` and `step2` or `plan-a` and `plan-b`, do not.
+/// Whether two names differ only in letter case, by an ending such as `ed`, or by one character
+/// that is added, dropped, changed or swapped with its neighbour. Names in a series, such as
+/// `step1` and `step2` or `plan-a` and `plan-b`, are not typos.
 pub(super) fn is_likely_typo(one: &str, other: &str) -> bool {
     let shared = one.bytes().zip(other.bytes()).take_while(|(left, right)| left == right).count();
     let start = one.floor_char_boundary(shared);
-    // Generated names nearly all end here, at the digit in which they first differ.
+    // Generated names usually first differ at a digit, so nearly all of them return here.
     let is_at_digit = |name: &str| name.as_bytes().get(start).is_some_and(u8::is_ascii_digit);
     if is_at_digit(one) || is_at_digit(other) || one.len().abs_diff(other.len()) > 4 || one == other
     {
@@ -161,7 +164,7 @@ pub(super) fn is_likely_typo(one: &str, other: &str) -> bool {
         && one.len().max(other.len()) >= SHORTEST_TYPO
 }
 
-/// `suspend` and `suspended`, `ban` and `banned`, `deny` and `denied`.
+/// Recognises pairs such as `suspend` and `suspended`, `ban` and `banned`, `deny` and `denied`.
 fn is_inflection(stem: &str, word: &str) -> bool {
     let Some(rest) = ["ed", "es", "ing"].iter().find_map(|it| word.strip_suffix(it)) else {
         return false;
@@ -171,6 +174,7 @@ fn is_inflection(stem: &str, word: &str) -> bool {
     stem.len() >= 3 && (rest == stem || is_doubled || is_turned)
 }
 
+/// Warns about Vadalog's built-in conditions that another source or a fact gives as a predicate.
 pub(super) fn shadowed_built_ins(view: EngineView<'_>) -> Vec<Diagnostic> {
     let theories = view.sources().iter().map(|(_, source)| source.theory());
     let all = theories.flat_map(|theory| theory.built_ins.iter().map(move |it| (theory, it)));

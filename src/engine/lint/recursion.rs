@@ -1,4 +1,5 @@
-//! Absence tests on something that depends on the rule's own head.
+//! Warns about recursion through negation: an absence test on something that depends on the rule's
+//! head.
 
 use std::cell::LazyCell;
 
@@ -14,7 +15,7 @@ pub(super) fn lint(
     rules: &[(RuleId, &Rule)],
     warnings: &mut Warnings,
 ) {
-    // An answer set program states its choices this way.
+    // Answer set programs express choices this way on purpose.
     if Language::of(source) == Some(Language::Gringo) {
         return;
     }

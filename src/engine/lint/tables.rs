@@ -1,4 +1,4 @@
-//! Tables whose rows are not where the rules look for them.
+//! Warns about tables whose columns or predicate do not match what the rules expect.
 
 use super::names::is_named_given;
 use crate::engine::read::EngineView;
@@ -9,7 +9,8 @@ fn theories(view: EngineView<'_>) -> impl Iterator<Item = &Theory> {
     view.sources().iter().map(|(_, source)| source.theory())
 }
 
-/// The declarations of a theory that put an argument elsewhere than a table in force has it.
+/// Warns about declarations that order the arguments differently from a table that is already
+/// loaded.
 pub(super) fn misordered(view: EngineView<'_>, theory: &Theory) -> Vec<Diagnostic> {
     let check = |declaration: &Declaration| {
         theories(view).find_map(|table| {
@@ -36,8 +37,9 @@ fn misplaced(declaration: &Declaration, Heading { predicate, names }: &Heading) 
     })
 }
 
-/// The binds that take a file away from the predicate that it is named after, which a rule tests.
-/// A list of denials would otherwise be empty, in silence.
+/// Warns when `@bind` loads a file into another predicate than the one that the file is named
+/// after, and a rule tests the latter. Without the warning, a list of denials could silently be
+/// empty.
 pub(super) fn diverted(view: EngineView<'_>) -> Vec<Diagnostic> {
     let bindings = || theories(view).flat_map(|it| it.bindings.iter().map(move |own| (it, own)));
     let check = |(program, binding): (&Theory, &Binding)| {

@@ -1,4 +1,4 @@
-//! The ties that hold now, kept current from what each change touches.
+//! Tracks the ties that currently hold, by re-examining only the atoms that each change touches.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,7 +10,8 @@ use crate::engine::model::{AtomId, RuleId};
 use crate::engine::read::EngineView;
 use crate::theory::{Diagnostic, Literal};
 
-/// More are remembered than shown, so that all literals are read again only after many have gone.
+/// More ties are tracked than are shown, so that a full rescan is needed only after many have
+/// ended.
 const MOST_INSTANCES: usize = 500;
 const MOST_PAIRS: usize = 200;
 const PAIRS_SHOWN: usize = 100;
@@ -19,11 +20,11 @@ type Pair = [RuleId; 2];
 
 #[derive(Default)]
 pub(super) struct TieTracker {
-    /// By the pair of rules: each head of the first, with that of the second.
+    /// For each pair of rules, maps each tied head of the first rule to the head of the second.
     instances: BTreeMap<Pair, BTreeMap<Literal, Literal>>,
-    /// By such a first head.
+    /// The reverse index of `instances`: the pairs of rules for each head of a first rule.
     pairs: HashMap<Literal, Vec<Pair>>,
-    /// The pairs with instances that were not remembered.
+    /// The pairs that have more instances than are tracked.
     truncated_pairs: BTreeSet<Pair>,
     has_untracked_pairs: bool,
 }
@@ -73,7 +74,8 @@ impl TieTracker {
         }
     }
 
-    /// Forgets the ties of these atoms with their opposites, or else those with their rivals.
+    /// Removes the ties of these atoms with their opposites if `with_opposites`, and otherwise with
+    /// their rivals.
     fn forget(&mut self, view: EngineView<'_>, atoms: &[AtomId], with_opposites: bool) {
         for &atom in if self.pairs.is_empty() { &[] } else { atoms } {
             let head = view.literal(atom);
@@ -107,7 +109,7 @@ impl TieTracker {
         }
     }
 
-    /// One for each pair of rules.
+    /// Returns one warning for each pair of rules.
     pub fn warnings(&self, view: EngineView<'_>) -> Vec<Diagnostic> {
         let firsts =
             self.instances.iter().filter_map(|(pair, all)| Some((*pair, all.first_key_value()?)));

@@ -1,4 +1,5 @@
-//! Rules that block each other for want of a priority: those that could, and those that do.
+//! Finds rules that block each other for lack of a priority: both the pairs that could tie, and the
+//! pairs that tie on the current facts.
 
 use hashbrown::HashMap;
 
@@ -75,7 +76,7 @@ pub(super) fn between_rivals(view: EngineView<'_>, group: &[AtomId]) -> Option<T
     tie(view, [first, *candidate_rules.iter().find(stands)?])
 }
 
-/// The two rules as a warning at the second one names them, and the statement that would rank them.
+/// Returns the names of two rules for a warning at the second rule, and a hint on how to rank them.
 fn names_and_hint(view: EngineView<'_>, rules: [RuleId; 2]) -> ([String; 2], String) {
     let is_local = view.location(rules[0]).0 == view.location(rules[1]).0;
     let first =
@@ -109,7 +110,7 @@ pub(super) fn warning(
     Diagnostic::warning("tie", message).at(source, position).with_hint(hint)
 }
 
-/// Defeasible rules with opposite heads and no priority, whatever the facts.
+/// Warns about defeasible rules that have opposite heads and no priority, whatever the facts are.
 pub(super) fn lint_unranked(view: EngineView<'_>, source: &Source, warnings: &mut Warnings) {
     let (catalog, precedence) = (view.model().catalog(), view.program().precedence());
     let (mut opponents, mut pairs) = (HashMap::new(), 0);
@@ -166,7 +167,8 @@ fn concluding(view: EngineView<'_>, relation: Relation) -> Vec<RuleId> {
     rules
 }
 
-/// Whether one body needs what the other excludes, or the two lie on either side of one threshold.
+/// Whether two bodies probably never hold together: one needs a literal that the other excludes, or
+/// they compare differently with the same constant.
 fn look_exclusive(one: &Rule, other: &Rule) -> bool {
     const MOST_PREMISES: usize = 32;
     let clash = |this: &Premise, that: &Premise| match (this, that) {

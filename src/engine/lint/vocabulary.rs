@@ -1,18 +1,18 @@
-//! Whether any theory mentions a predicate, and if none does, what may have been meant.
+//! Decides whether any theory mentions a predicate, and suggests a similar name if none does.
 
 use super::names::{arguments, is_likely_typo};
 use crate::engine::read::EngineView;
 use crate::syntax::table;
 use crate::theory::{Diagnostic, Mentions, Signature, Symbol};
 
-/// Comparing takes the product of the lengths.
+/// Longer names are not compared, because edit distance costs the product of the lengths.
 const LONGEST_COMPARED: usize = 256;
 
-/// The predicates that some theories speak of.
+/// The predicates that a set of theories mention.
 pub(in crate::engine) struct Vocabulary<'a>(Vec<&'a Mentions>);
 
 impl<'a> Vocabulary<'a> {
-    /// Takes each theory with its name. A table only gives facts, so it does not count.
+    /// Takes each theory with its name. Tables are ignored, because they only give facts.
     pub fn new<T>(
         theories: impl Iterator<Item = (&'a str, T)>,
         mentions: impl Fn(T) -> &'a Mentions,
@@ -38,7 +38,8 @@ impl<'a> Vocabulary<'a> {
         self.signatures().any(|it| it.name.as_str() == name)
     }
 
-    /// A bare declaration admits any number of arguments, unless some statement shows the number.
+    /// Whether the predicate is known. `(predicate NAME)` allows any arity, unless a statement uses
+    /// the name with a specific arity.
     pub fn has(&self, asked: &Signature) -> bool {
         self.0.iter().any(|it| it.signatures.contains(asked))
             || (self.declares(&asked.name) && !self.has_with_arguments(&asked.name))
@@ -62,7 +63,7 @@ impl<'a> Vocabulary<'a> {
         Some(unknown_signature(asked).with_hint(hint))
     }
 
-    /// Whether a known predicate has this name, or one for which it could be a slip.
+    /// Whether a known predicate has this name, or a name for which this one is a likely typo.
     pub fn has_one_like(&self, name: &str, others: &[Signature]) -> bool {
         let used = self.signatures().map(|it| &it.name);
         let known = used.chain(self.0.iter().flat_map(|it| &it.declared));
@@ -112,7 +113,7 @@ impl<'a> Vocabulary<'a> {
     }
 }
 
-/// Without the hint, for which every known name is compared.
+/// Returns the error without a hint, because a hint has to compare every known name.
 pub(super) fn unknown_signature(Signature { name, arity }: &Signature) -> Diagnostic {
     let message = format!("no theory mentions `{}` with {}", name.as_str(), arguments(*arity));
     Diagnostic::error("unknown-predicate", message)

@@ -1,4 +1,4 @@
-//! Values for a written rule's variables.
+//! Holds the values of a written rule's variables during a search.
 
 use crate::engine::model::{Terms, Value, Values, invent};
 use crate::theory::{Atom, Expression, Rule, Term, Undefined, Variable, Window};
@@ -6,7 +6,7 @@ use crate::theory::{Atom, Expression, Rule, Term, Undefined, Variable, Window};
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Binding {
     Unbound,
-    /// From the literal that is asked about. A premise may still spell it otherwise.
+    /// The value comes from the literal in question. A premise may still replace its spelling.
     FromGoal(Value),
     FromPremise(Value),
 }
@@ -19,7 +19,7 @@ impl Bindings {
         Self(vec![Binding::Unbound; rule.variables.len()])
     }
 
-    /// The values under which a rule's head could have these columns.
+    /// Unifies a rule's head with these columns. Returns `None` if they cannot match.
     pub fn of_head(rule: &Rule, columns: &[Value], terms: &mut impl Terms) -> Option<Self> {
         let mut bindings = Self::open(rule);
         let fits =
@@ -46,7 +46,7 @@ impl Bindings {
         matches!(self.0[variable.index()], Binding::FromPremise(_))
     }
 
-    /// Returns whether that agrees with the value that the variable has.
+    /// Binds a variable if it is unbound. Returns whether the variable now equals `value`.
     pub fn bind_from_goal(&mut self, variable: Variable, value: Value) -> bool {
         let held = self.get(variable);
         if held.is_none() {
@@ -55,7 +55,8 @@ impl Bindings {
         held.is_none_or(|held| held.same_as(value))
     }
 
-    /// As [`Bindings::bind_from_goal`], for a value from a premise.
+    /// As [`Bindings::bind_from_goal`], but the first premise's spelling of a number takes
+    /// precedence.
     pub fn bind_from_premise(&mut self, variable: Variable, value: Value) -> bool {
         let agrees = self.bind_from_goal(variable, value);
         if agrees && !self.is_bound_by_premise(variable) {
@@ -68,7 +69,7 @@ impl Bindings {
         self.variables().map(|it| Some(terms.term(self.get(it)?).into_owned())).collect()
     }
 
-    /// `None` for a wildcard, and where a variable has no value.
+    /// Evaluates an expression. The result is `None` for a wildcard, or if a variable is unbound.
     pub fn evaluate(
         &self,
         expression: &Expression,
@@ -90,7 +91,7 @@ impl Bindings {
         }))
     }
 
-    /// What is known of each of an atom's columns.
+    /// Evaluates each column of an atom. Unknown columns are `None`.
     pub fn key(
         &self,
         atom: &Atom,
@@ -100,7 +101,7 @@ impl Bindings {
         atom.columns.iter().map(|column| self.evaluate(column, terms, chase_depth)).collect()
     }
 
-    /// The columns of the one literal that an atom stands for, if all are known.
+    /// Evaluates the columns of an atom, if all of them are known.
     pub fn columns(
         &self,
         atom: &Atom,

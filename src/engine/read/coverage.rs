@@ -1,4 +1,5 @@
-//! Which rules have applied and which priorities have decided, over several states of the facts.
+//! Measures test coverage: which rules have applied, and which priorities have decided a conflict,
+//! over several states of the facts.
 
 use hashbrown::HashSet;
 
@@ -24,7 +25,7 @@ pub(crate) struct Coverage {
 }
 
 impl Coverage {
-    /// Nothing has been used yet. Constraints are left out, since they must never apply.
+    /// Starts with every statement unused. Constraints are left out, since they must never apply.
     pub(in crate::engine) fn new(view: EngineView<'_>) -> Self {
         let unused = |source: &str, position, name| UnusedStatement {
             source: source.to_owned(),
@@ -52,7 +53,7 @@ impl Coverage {
         self.priorities.iter().map(|it| &it.1)
     }
 
-    /// Strikes out what is used now.
+    /// Removes the statements that the engine's current state uses.
     pub(in crate::engine) fn observe(&mut self, view: EngineView<'_>) {
         self.rules.retain(|it| !applies(view, it.0));
         let (model, program) = (view.model(), view.program());

@@ -1,4 +1,4 @@
-//! Words for what a change ran into: limits, constraints, contradictions.
+//! Builds the diagnostics of a change: exceeded limits, violated constraints and contradictions.
 
 use hashbrown::HashSet;
 
@@ -15,7 +15,7 @@ use crate::theory::{Diagnostic, LONGEST_TEXT, Position, Warnings};
 
 /// How many premises of a violating instance are shown.
 const PREMISES_SHOWN: usize = 16;
-/// How many contradictions are traced to their place, which takes a search.
+/// How many contradictions get a source location. Finding one takes a search.
 const CONTRADICTIONS_PLACED: usize = 10;
 
 fn at_rule(view: EngineView<'_>, id: RuleId, diagnostic: Diagnostic) -> Diagnostic {
@@ -23,7 +23,7 @@ fn at_rule(view: EngineView<'_>, id: RuleId, diagnostic: Diagnostic) -> Diagnost
     diagnostic.at(source, position)
 }
 
-/// The first, as written, of the rules that these atoms of a sink stand for.
+/// Returns the first rule, in written order, that these marker atoms refer to.
 fn first_marked_rule(
     view: EngineView<'_>,
     atoms: impl IntoIterator<Item = AtomId>,
@@ -31,8 +31,8 @@ fn first_marked_rule(
     atoms.into_iter().map(|atom| view.marked_rule(atom)).min_by_key(|&rule| view.location(rule))
 }
 
-/// A constraint that this change has given more instances. One that was violated before, as a stored
-/// state may be, does not stand in the way of its own repair.
+/// Returns the refusal for a constraint that gained instances in this change. Violations that
+/// already existed are ignored, so that a change can repair a stored state that has them.
 pub fn violation(view: EngineView<'_>) -> Option<Refusal> {
     let id = first_marked_rule(view, view.model().better_supported(Relation::VIOLATIONS))?;
     let (rule, mut evaluator) = (view.rule(id), RuleEvaluator::new(view));
@@ -51,8 +51,8 @@ pub fn violation(view: EngineView<'_>) -> Option<Refusal> {
     Some(Refusal { kind: RefusalKind::Violation, diagnostics: vec![error] })
 }
 
-/// The constraints that stand violated. No instance is named, since the one found first depends on
-/// the order of past writes.
+/// Warns about the constraints that are currently violated. No instance is named, because the first
+/// one found depends on the order of past writes.
 pub fn standing_violations(view: EngineView<'_>) -> Vec<Diagnostic> {
     let (model, mut warnings) = (view.model(), Warnings::default());
     let violated =
@@ -155,7 +155,7 @@ pub fn chase_cut(view: EngineView<'_>) -> Option<Diagnostic> {
     Some(at_rule(view, id, warning))
 }
 
-/// The instances that this change has dropped for want of a value.
+/// Warns about the instances that this change dropped because an expression had no value.
 pub fn drops(view: EngineView<'_>, dropped: &Dropped) -> Vec<Diagnostic> {
     let (mut rules, mut warnings) = (Vec::from_iter(dropped), Warnings::default());
     rules.sort_by_key(|&(&id, _)| view.location(id));
@@ -170,7 +170,7 @@ pub fn drops(view: EngineView<'_>, dropped: &Dropped) -> Vec<Diagnostic> {
     warnings.into_vec()
 }
 
-/// The opposites, and the rivals, that have become both definite in this change.
+/// Warns about opposites or rivals that have both become definite in this change.
 pub fn contradictions(view: EngineView<'_>) -> Vec<Diagnostic> {
     let (model, program) = (view.model(), view.program());
     let is_definite = |atom: &AtomId| model.level(*atom) == Level::Definite;
@@ -210,7 +210,7 @@ pub fn contradictions(view: EngineView<'_>) -> Vec<Diagnostic> {
     warnings.into_vec()
 }
 
-/// Where a fact or a rule is written that makes an atom definite.
+/// Returns the location of a fact or a rule that makes an atom definite.
 fn location_of(view: EngineView<'_>, atom: AtomId) -> Option<(&str, Position)> {
     let given = view.given_at(atom).next().map(|(theory, origin)| (theory.name(), origin.position));
     given.or_else(|| {
@@ -223,7 +223,7 @@ fn location_of(view: EngineView<'_>, atom: AtomId) -> Option<(&str, Position)> {
     })
 }
 
-/// Names the theories that give these atoms as facts.
+/// Warns that these retracted atoms still hold, and names the theories that state them.
 pub fn still_given(view: EngineView<'_>, atoms: &[AtomId]) -> Vec<Diagnostic> {
     let mut warnings = Warnings::default();
     for (atom, (theory, origin)) in

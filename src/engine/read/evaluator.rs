@@ -1,4 +1,4 @@
-//! Evaluates the premises of a rule as it is written, against the model as it stands.
+//! Checks the premises of a rule, as it is written, against the current model.
 
 use std::ops::ControlFlow;
 
@@ -13,9 +13,19 @@ use crate::engine::model::{AtomId, Level, Relation, RuleId, Scratch, Terms, Valu
 use crate::engine::program::{Aggregator, Form, Recursion};
 use crate::theory::{Accumulator, Aggregate, Atom, Expression, Premise, Term, Undefined, compare};
 
-/// The steps that setting up a join counts as, beside those that grow with its premises.
+/// The fixed number of steps charged for setting up a join. Each premise adds to it.
 pub(super) const SETUP_STEPS: u64 = 16;
 
+/// Evaluates written rules against an engine that it does not change.
+///
+/// Finding an instance takes three steps:
+///
+/// 1. The caller builds a [`RuleContext`] for the rule, and initial [`Bindings`], usually from the head.
+/// 2. [`RuleEvaluator::solve`] enumerates the bindings that satisfy the positive premises and guards.
+/// 3. [`RuleEvaluator::check_all`] checks every premise under those bindings, absence tests included.
+///    The lowest level among the checks is the level of the instance.
+///
+/// Computed terms go into a scratch dictionary, and all work is charged to one meter.
 pub struct RuleEvaluator<'a> {
     pub(super) view: EngineView<'a>,
     pub(super) terms: Scratch<'a>,
@@ -56,7 +66,7 @@ impl<'a> RuleEvaluator<'a> {
         bindings.evaluate(expression, &mut self.terms, self.view.options().chase_depth)
     }
 
-    /// The columns of the one literal that an atom stands for, if all are known.
+    /// Evaluates the columns of an atom, if all of them are known.
     pub fn columns(
         &mut self,
         atom: &Atom,
@@ -65,7 +75,8 @@ impl<'a> RuleEvaluator<'a> {
         bindings.columns(atom, &mut self.terms, self.view.options().chase_depth)
     }
 
-    /// The relations whose literals can meet an atom. Without a window, it takes any.
+    /// Returns the relations that can match an atom. An atom without a window also matches literals
+    /// that have one.
     pub(super) fn relations(
         &self,
         atom: &Atom,
@@ -83,7 +94,7 @@ impl<'a> RuleEvaluator<'a> {
         self.terms.term(value).into_owned()
     }
 
-    /// Visits the literals of one sign that fit an atom, at whatever level.
+    /// Visits the literals of one sign that match an atom, whatever their level.
     pub fn for_each_match(
         &mut self,
         atom: &Atom,
@@ -114,7 +125,7 @@ impl<'a> RuleEvaluator<'a> {
         Ok(Ok(()))
     }
 
-    /// Whether the `open` columns agree with a row, given what they take from it.
+    /// Whether a row matches the `open` columns, after the row has bound their variables.
     fn fits(&mut self, atom: &Atom, open: &[usize], row: &[Value], mut bindings: Bindings) -> bool {
         let columns = || open.iter().map(|&column| (&atom.columns[column], row[column]));
         columns().all(|(column, value)| !matches!(column, Expression::Variable(it) if !bindings.bind_from_premise(*it, value)))
@@ -238,7 +249,9 @@ impl<'a> RuleEvaluator<'a> {
         decide(self, values.map(|it| self.term(it)))
     }
 
-    /// In a recursion only the best literal is sure not to rest on the rule's own head.
+    /// Whether the search for a matching literal can stop at this atom. In a recursion the search
+    /// must continue, because only the best-ranked literal is certain not to depend on the rule's
+    /// head.
     fn is_sufficient(&self, context: RuleContext<'_>, atom: AtomId) -> bool {
         let model = self.view.model();
         let is_recursive =
@@ -328,7 +341,8 @@ impl<'a> RuleEvaluator<'a> {
         Ok(best.map_or(PremiseCheck::failed(Evidence::Nested(None)), |(_, check)| check))
     }
 
-    /// What keeps an aggregate, with the relations of its rows and of its results.
+    /// Returns the compiled form of an aggregate, with the relations of its rows and of its
+    /// results.
     pub fn aggregator(
         &self,
         context: RuleContext<'_>,
@@ -377,7 +391,7 @@ impl<'a> RuleEvaluator<'a> {
         model.matching(rows, &known).filter(|&row| model.level(row) >= Level::Undecided).collect()
     }
 
-    /// The value of an aggregate for a group, and how far that holds.
+    /// Returns the value of an aggregate for one group, and the level of that value.
     pub(super) fn aggregate_value(
         &mut self,
         context: RuleContext<'_>,
@@ -396,7 +410,7 @@ impl<'a> RuleEvaluator<'a> {
         {
             return Ok(Ok((model.values(result)[aggregate.group.len()], model.level(result))));
         }
-        // There is no result, so the rows are none, or they are at fault.
+        // No result is stored, so the group is empty or one of its rows has an invalid value.
         for row in self
             .rows(context, aggregate, bindings)
             .into_iter()

@@ -1,4 +1,4 @@
-//! The instances of a written rule: all of them, or those that conclude one literal.
+//! Finds the instances of a written rule: all of them, or those that conclude one literal.
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
@@ -18,28 +18,30 @@ use crate::theory::{
     Variable, Verdict, Window,
 };
 
-/// A current instance of a rule: all its positive premises could hold.
+/// A current instance of a rule, whose positive premises are all at least undecided.
 pub(crate) struct Instance<'a> {
     pub rule: &'a Rule,
-    /// By variable; `None` for one that is local to a premise.
+    /// The value of each variable, or `None` for a variable that is local to a premise.
     pub values: Vec<Option<Term>>,
-    /// `None` for a constraint.
+    /// The conclusion, or `None` for a constraint.
     pub head: Option<Literal>,
-    /// For each of the rule's premises that is a literal, in order: the literals that it tests. A
-    /// positive premise has the one it matched; an absence test has every match that is not unproved.
+    /// The literals that each literal premise tests, in the order of the premises. A positive
+    /// premise has the literal that it matched. An absence test has every match that is not
+    /// unproved.
     pub premises: Vec<Vec<Literal>>,
 }
 
-/// An instance, and how far each of its premises is met.
+/// An instance that concludes a given literal, with the check of each premise.
 pub struct SupportingInstance {
     pub bindings: Bindings,
     pub checks: Vec<PremiseCheck>,
     pub level: Level,
-    /// It does not rest on the literal that was asked about.
+    /// Whether the instance is certain not to depend on the literal that it concludes.
     pub is_well_founded: bool,
 }
 
-/// Tells an instance from those before it, where two cases, windows or spellings can give it again.
+/// Removes the duplicate instances that several cases, windows or spellings can produce. It holds
+/// `None` for a rule that cannot produce duplicates.
 struct SeenInstances(Option<HashSet<(Vec<u64>, Option<Literal>)>>);
 
 impl SeenInstances {
@@ -71,7 +73,8 @@ impl SeenInstances {
     }
 }
 
-/// Premises that make a head's arithmetic come out as these columns.
+/// Returns an equation for each computed column of a head, which requires that column's given
+/// value.
 pub fn head_equations(head: &Atom, columns: &[Value], terms: &impl Terms) -> Vec<Premise> {
     let computed =
         head.columns.iter().zip(columns).filter(|(it, _)| matches!(it, Expression::Apply(..)));
@@ -82,7 +85,8 @@ pub fn head_equations(head: &Atom, columns: &[Value], terms: &impl Terms) -> Vec
     computed.map(equation).collect()
 }
 
-/// The value that would make an expression come out as `wanted`, were it linear in its one variable.
+/// Solves `expression = wanted` for its only variable, assuming that the expression is linear. The
+/// result is only a guess, which the search verifies.
 fn solve_linear(expression: &Expression, wanted: Term) -> Option<(Variable, Term)> {
     let mut variables = Vec::new();
     expression.for_each_variable(&mut |variable| variables.push(variable));
@@ -92,8 +96,8 @@ fn solve_linear(expression: &Expression, wanted: Term) -> Option<(Variable, Term
     Some((variable, Operator::Divide.apply([less_offset(wanted)?, less_offset(at_one?)?]).ok()?))
 }
 
-/// Visits the instances whose head has these columns, and that are at least undecided. Without
-/// columns the rule is a constraint.
+/// Visits the instances that conclude `atom` and are at least undecided. For a constraint, `atom`
+/// is `None`.
 pub fn for_each_support<'a>(
     evaluator: &mut RuleEvaluator<'a>,
     context: RuleContext<'_>,
@@ -111,7 +115,8 @@ pub fn for_each_support<'a>(
         .as_ref()
         .map_or(Vec::new(), |head| head_equations(head, columns, evaluator.terms()));
 
-    // A count or a date that steps along is found at once, where a search would read every step.
+    // Inverting the arithmetic finds the predecessor of a counter or a date directly. A plain
+    // search would scan every value.
     let mut guessed = start.clone();
     for premise in head_equations.iter().chain(rule.body.iter().rev()) {
         let inverted = match premise {
@@ -179,7 +184,8 @@ fn is_well_founded_premise(view: EngineView<'_>, head: AtomId, premise: AtomId) 
         || model.standing(premise) > model.standing(head)
 }
 
-/// An instance for an atom that reaches [`RuleContext::sufficient_level`] and is well founded, or else the best there is.
+/// Finds a well-founded instance for an atom that reaches [`RuleContext::sufficient_level`]. If
+/// there is none, it returns the best instance.
 pub fn find_support(
     evaluator: &mut RuleEvaluator<'_>,
     context: RuleContext<'_>,
@@ -227,7 +233,7 @@ fn for_each_binding<'a>(
     })
 }
 
-/// The one literal that an atom stands for, if all its columns are known.
+/// Instantiates an atom as a literal, if all its columns are known.
 pub fn literal(
     evaluator: &mut RuleEvaluator<'_>,
     atom: &Atom,
@@ -247,8 +253,8 @@ fn is_positive_with_wildcard(premise: &Premise) -> bool {
     positive_atom(premise).is_some_and(|atom| atom.columns.iter().any(is_wildcard))
 }
 
-/// The atoms that a premise tests, in each of the instances that share these values. Only a `_` in a
-/// positive premise makes several.
+/// Returns the atoms that a premise tests, with one list for each instance that has these bindings.
+/// There are several lists only if a positive premise contains `_`.
 fn premise_matches(
     evaluator: &mut RuleEvaluator<'_>,
     (premise, atom): (&Premise, &Atom),
@@ -281,7 +287,7 @@ fn premise_matches(
         let proved = proved.filter(|&it| model.level(it) >= Level::Undecided);
         (proved.map(|it| model.level(it)), model.level(it), model.standing(proved.unwrap_or(it)))
     };
-    // Of those that differ only in their windows or spellings, the best stands for all.
+    // Among literals that differ only in window or spelling, the best one represents the rest.
     let mut alike: BTreeMap<Vec<Term>, Vec<AtomId>> = BTreeMap::new();
     for found in matches {
         alike.entry(view.literal(found).arguments).or_default().push(found);
@@ -289,7 +295,8 @@ fn premise_matches(
     Ok(alike.into_values().map(|it| Vec::from_iter(it.into_iter().max_by_key(score))).collect())
 }
 
-/// Visits a rule's current instances but the first few, in an order that only a change disturbs.
+/// Visits a rule's current instances after the first `skip`. The order is stable until the next
+/// change.
 pub fn for_each_instance<'a, E>(
     view: EngineView<'a>,
     id: RuleId,
@@ -350,7 +357,8 @@ pub fn for_each_literal(view: EngineView<'_>, mut visit: impl FnMut(&Literal, Ve
     literals.sort();
     literals.dedup();
     for literal in literals {
-        // A literal with an atom is spelled as that is, not as its opposite.
+        // A literal that has an atom takes that atom's spelling, and not the spelling of its
+        // opposite.
         match view.find(&literal) {
             Some(atom) => visit(&view.literal(atom), view.model().level(atom).verdict()),
             None => visit(&literal, Verdict::Unproved),

@@ -1,4 +1,15 @@
-//! Reading the engine: conclusions in order, and the instances of written rules, found on demand.
+//! Reads an engine without changing it.
+//!
+//! The engine counts rule instances but does not store them. This folder finds them again on
+//! demand, by evaluating a rule as it is written against the current model.
+//!
+//! - `view`: [`EngineView`], the shared borrow of an engine that every reader takes.
+//! - `order`: lists conclusions in sorted order.
+//! - `evaluator`, `solve`: [`RuleEvaluator`], which checks premises and enumerates their solutions.
+//! - `bindings`, `premise`: the inputs and results of that evaluator.
+//! - `instances`: the instances of a rule, and the supports of a literal.
+//! - `diagnostics`: the errors and warnings that a change causes.
+//! - `coverage`: the rules and priorities that tests have not used.
 
 mod bindings;
 mod coverage;
@@ -27,8 +38,7 @@ pub use premise::{
     Evidence, PremiseCheck, RuleContext, SearchResult, SearchStop, absent_atom, is_absence_test,
     positive_atom,
 };
-pub use view::EngineView;
-pub use view::matches;
+pub use view::{EngineView, matches};
 
 // Temporary aliases.
 pub use EngineView as View;

@@ -15,13 +15,13 @@ use crate::engine::model::{AtomId, Level, Relation, Terms, Value, decode_into};
 use crate::engine::tuning::{BATCH, DECODED_TOGETHER, RUNS_A_THREAD};
 use crate::theory::{Literal, Term};
 
-/// An atom, and a level that the caller wants back with it.
+/// An atom, and a level that is passed through to the caller.
 type Item = (AtomId, Level);
 
-/// Something to sort, behind a cheap key that agrees with its true order.
+/// An item with a cheap sort key that is consistent with the item's true order.
 type Keyed<T> = (u64, T);
 
-/// A literal with the level that came with its atom, and then the one that it has.
+/// A literal, with the level that was passed through and its current level.
 type Decoded = (Literal, [Level; 2]);
 
 pub fn in_order(
@@ -42,7 +42,7 @@ pub fn in_order(
     in_batches(&sorted(view, items), |items, run| decode(view, items, run), visit_all);
 }
 
-/// Several threads `append` what they make of the literals to texts, which `emit` gets in order.
+/// Formats the literals with `append` on several threads, and passes the texts to `emit` in order.
 pub fn write_in_order(
     view: EngineView<'_>,
     items: impl Iterator<Item = Item>,
@@ -71,7 +71,7 @@ fn sorted(view: EngineView<'_>, mut items: Vec<Keyed<Item>>) -> Vec<Keyed<Item>>
     items
 }
 
-/// Other threads `fill` the next runs while this one has the last ones `drain`ed.
+/// Other threads `fill` the next batches while this thread calls `drain` on the previous ones.
 fn in_batches<Batch: Default + Send>(
     items: &[Keyed<Item>],
     fill: impl Fn(&[Keyed<Item>], &mut Batch) + Sync,
@@ -132,19 +132,19 @@ fn sort_by_key<T: Send>(items: &mut [Keyed<T>], threads: usize) {
     rayon::join(|| sort_by_key(lower, share), || sort_by_key(upper, threads - share));
 }
 
-/// A number that orders texts as far as their first bytes do.
+/// Packs the first eight bytes of a text into a number that sorts like them.
 fn prefix(text: &str) -> u64 {
     let mut bytes = [0; 8];
     bytes.iter_mut().zip(text.bytes()).for_each(|(byte, first)| *byte = first);
     u64::from_be_bytes(bytes)
 }
 
-/// How many bits the ranks of so many things take.
+/// The number of bits that a rank below `count` needs.
 fn bits_for(count: usize) -> u32 {
     (count | 1).ilog2() + 1
 }
 
-/// The places of some atoms' relations and terms in their orders.
+/// The sorted positions of the relations and terms that a set of atoms uses.
 struct Ranks<'a> {
     view: EngineView<'a>,
     relations: RelationRanks,
@@ -165,7 +165,7 @@ impl<'a> Ranks<'a> {
         model.values(atom)[..arity].iter().map(|&value| self.terms.rank(value))
     }
 
-    /// The ranks of the relation and of the arguments, as far as they fit.
+    /// Packs the ranks of the relation and of as many arguments as fit into one word.
     fn key(&self, atom: AtomId) -> u64 {
         let relation = self.relations.ranks[self.view.model().relation(atom).index()];
         let aligned = |rank: u32, bits: u32| u64::from(rank) << (u64::BITS - bits);
@@ -180,7 +180,7 @@ impl<'a> Ranks<'a> {
         key
     }
 
-    /// For atoms whose keys are equal.
+    /// Compares two atoms whose keys are equal.
     fn compare(&self, left: AtomId, right: AtomId) -> Ordering {
         let window = |atom| self.view.literal(atom).window;
         self.arguments(left)

@@ -1,4 +1,5 @@
-//! What a query is about, and what it finds.
+//! The types that describe the check of a premise, and the classification of premises that readers
+//! share.
 
 use super::bindings::Bindings;
 use crate::engine::join::Limit;
@@ -8,9 +9,9 @@ use crate::theory::{Atom, Premise, Rule, Term, Undefined};
 /// Why a search ended early.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SearchStop {
-    /// Its visitor has what it wanted.
+    /// The visitor has found what it wanted.
     Done,
-    /// It ran into a limit.
+    /// The search reached its limit of work or size.
     LimitReached,
 }
 
@@ -22,25 +23,25 @@ impl From<Limit> for SearchStop {
 
 pub type SearchResult<T = ()> = Result<T, SearchStop>;
 
-/// A rule, and how its premises are read.
+/// A rule, and the settings under which its premises are checked.
 #[derive(Clone, Copy)]
 pub struct RuleContext<'a> {
     pub id: RuleId,
     pub rule: &'a Rule,
-    /// Its positive premises need only be potential.
+    /// Whether positive premises are matched against potential literals (scalable mode).
     pub is_potential: bool,
-    /// Of several literals that meet a premise, one at this level will do.
+    /// The search for a literal that meets a premise may stop at one with this level.
     pub sufficient_level: Level,
 }
 
 impl RuleContext<'_> {
-    /// What is absent, and what is aggregated, goes by what is proved.
+    /// Returns the context for absence tests and aggregates, which never read potential literals.
     pub fn over_proved(self) -> Self {
         Self { is_potential: false, sufficient_level: Level::Proved, ..self }
     }
 }
 
-/// How far a premise is met, and by what.
+/// The level at which a premise is met, and the evidence for that level.
 pub struct PremiseCheck {
     pub level: Level,
     pub evidence: Evidence,
@@ -49,13 +50,15 @@ pub struct PremiseCheck {
 pub enum Evidence {
     /// A guard holds.
     True,
-    /// A guard fails. These are its sides, or what it gives and what its variable has.
+    /// A guard fails. The terms are the sides of a comparison, or a computed value and the value
+    /// that its variable already has.
     False(Option<[Term; 2]>),
     Undefined(Undefined),
-    /// The best literal that a premise, or its absence test, is about.
+    /// The best literal that matches a positive premise or an absence test.
     Literal(Option<AtomId>),
     Denied(AtomId),
-    /// The best way to meet a nested conjunction: which case it is, its values, and each premise's part.
+    /// The best solution of a nested conjunction: the index of the case, its bindings, and the
+    /// check of each premise.
     Nested(Option<(usize, Bindings, Vec<PremiseCheck>)>),
     Total(Term),
 }

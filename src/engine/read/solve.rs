@@ -1,5 +1,8 @@
-//! Finds values for the variables of premises. The join takes all the plain premises at once, and
-//! what nests is opened around it.
+//! Enumerates the bindings that satisfy a list of premises.
+//!
+//! The join evaluates literals and guards together. The other premises, such as an `or` or an
+//! aggregate, are expanded one at a time, and the remaining premises are solved for each
+//! alternative.
 
 use super::bindings::Bindings;
 use super::evaluator::{RuleEvaluator, SETUP_STEPS};
@@ -30,7 +33,8 @@ enum JoinTask<'p> {
 pub type Visitor<'v, 'a> = &'v mut dyn FnMut(&mut RuleEvaluator<'a>, &Bindings) -> SearchResult;
 
 impl<'a> RuleEvaluator<'a> {
-    /// Visits the values under which every premise but the absence tests is at least undecided.
+    /// Visits the bindings under which every premise is at least undecided. Absence tests are
+    /// skipped, and the caller checks them.
     pub fn solve<'p>(
         &mut self,
         context: RuleContext<'_>,
@@ -60,7 +64,8 @@ impl<'a> RuleEvaluator<'a> {
         }
     }
 
-    /// Recurses once for each premise that nests, and readers bound the number of those.
+    /// Recurses once for each premise that is expanded. The parsers bound the number of those
+    /// premises.
     fn solve_tasks(
         &mut self,
         context: RuleContext<'_>,
@@ -102,7 +107,7 @@ impl<'a> RuleEvaluator<'a> {
         }
     }
 
-    /// Whether a task is met, if it has nothing left to give.
+    /// Returns whether a task is met, or `None` if the task can still bind a variable.
     fn test(
         &mut self,
         context: RuleContext<'_>,
@@ -133,8 +138,9 @@ impl<'a> RuleEvaluator<'a> {
         Ok(Some(check.level >= Level::Undecided))
     }
 
-    /// The body of those tasks that have their inputs, if there are any, and the other tasks. If
-    /// nothing `is_last` but these, an argument that cannot be computed takes any value.
+    /// Compiles the tasks whose inputs are available into one join, and returns the other tasks
+    /// too. If `is_last`, no later task can bind an input, so an argument that cannot be computed
+    /// matches any value.
     fn compile<'p>(
         &mut self,
         mut tasks: Vec<JoinTask<'p>>,
@@ -217,7 +223,7 @@ impl<'a> RuleEvaluator<'a> {
         Ok(())
     }
 
-    /// Goes on with each way to meet a premise that the join cannot take.
+    /// Solves `rest` once for each alternative of a premise that the join cannot evaluate.
     fn expand(
         &mut self,
         context: RuleContext<'_>,

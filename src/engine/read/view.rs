@@ -1,4 +1,4 @@
-//! All parts of an engine, to be read.
+//! A read-only borrow of all the parts of an engine.
 
 use crate::engine::collections::Id;
 use crate::engine::interface::{Mode, Options};
@@ -55,7 +55,8 @@ impl<'a> EngineView<'a> {
         self.program
     }
 
-    /// Whether some literal may have an opposite or a rival. If not, no pass need look for one.
+    /// Whether any literal may have an opposite or a rival. If none can, callers skip looking for
+    /// them.
     pub fn may_have_conflicts(self) -> bool {
         self.model.has_had_opposites() || self.program.has_keys()
     }
@@ -72,7 +73,7 @@ impl<'a> EngineView<'a> {
         self.sources().rule(id).1
     }
 
-    /// Orders rules as they are written.
+    /// Returns a rule's source and position, which also sort rules in written order.
     pub fn location(self, id: RuleId) -> (&'a str, Position) {
         let (theory, rule) = self.sources().rule(id);
         (theory.name(), rule.origin.position)
@@ -94,12 +95,12 @@ impl<'a> EngineView<'a> {
         )
     }
 
-    /// The relation as it is proved, or as it is potential.
+    /// Returns the relation itself, or its potential counterpart if `is_potential`.
     pub fn layer(self, relation: Relation, is_potential: bool) -> Option<Relation> {
         if is_potential { self.model.catalog().potential(relation) } else { Some(relation) }
     }
 
-    /// Where theories give an atom as a fact.
+    /// Returns the places where theories state an atom as a fact.
     pub fn given_at(self, atom: AtomId) -> impl Iterator<Item = (&'a Theory, Origin)> {
         let sources = self.sources().iter().take_while(move |_| self.model.is_fact(atom));
         sources.flat_map(move |(_, source)| {
@@ -107,7 +108,7 @@ impl<'a> EngineView<'a> {
         })
     }
 
-    /// The rules with a clause that could support an atom, as they are written.
+    /// Returns the rules that have a clause which could support an atom, in written order.
     pub fn supporting_rules(self, atom: AtomId) -> Vec<RuleId> {
         let templates = self.program.uses().templates_for(self.model.relation(atom));
         let ids = templates.iter().chain(self.program.uses().ground_supports(atom));
@@ -153,13 +154,14 @@ impl<'a> EngineView<'a> {
         Err(Diagnostic::error("unknown-rule", format!("no rule is named `{reference}`")))
     }
 
-    /// The rule whose number an atom of the violations or of the chase's cuts holds.
+    /// Returns the rule that a marker atom refers to. A marker is an atom of
+    /// [`Relation::VIOLATIONS`] or [`Relation::CHASE_CUTS`], whose only argument is a rule's id.
     pub fn marked_rule(self, atom: AtomId) -> RuleId {
         RuleId::from_index(self.model.values(atom)[0].small_whole().unwrap_or_default() as usize)
     }
 }
 
-/// In order.
+/// Returns the conclusions that match a pattern, sorted.
 pub fn matches(view: EngineView<'_>, pattern: &Pattern) -> Vec<(Literal, Verdict)> {
     let known = pattern.arguments.iter().map(|argument| match argument {
         PatternTerm::Given(term) => view.terms().find(term).map(Some),

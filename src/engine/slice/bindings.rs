@@ -1,14 +1,15 @@
-//! What the walk knows of a rule's variables. An unknown one stands for any value, so whatever is
-//! left unknown makes the slice larger and never wrong.
+//! Holds what the walk knows about a rule's variables. An unknown variable matches any value, so
+//! leaving one unknown can enlarge the slice but cannot make the answer wrong.
 //!
-//! Windows, aggregates and nulls stay unknown. So does arithmetic, since its result depends on which
-//! premise spells a number.
+//! Windows, aggregates and nulls stay unknown. Arithmetic also stays unknown, because its result
+//! depends on which premise supplies a number's spelling.
 
 use crate::theory::{
     Atom, Comparison, Condition, Expression, Order, Premise, Rule, Term, Variable, compare,
 };
 
-/// A rule may build ever new or longer texts. Beyond these, a function's result is unknown.
+/// A recursive rule may build new or longer texts without end. Beyond these two limits, the walk
+/// treats a function's result as unknown.
 const MOST_CALLS: u32 = 10_000;
 const LONGEST_RESULT: usize = 1024;
 
@@ -47,7 +48,7 @@ impl PartialBindings {
         }
     }
 
-    /// These values, with those that make an atom fit a row.
+    /// Unifies an atom with a row, and returns the extended bindings if they match.
     pub fn fitting(&self, atom: &Atom, row: &[Option<Term>]) -> Option<Self> {
         let mut values = self.clone();
         let mut known = atom.columns.iter().zip(row).filter_map(|it| Some((it.0, it.1.as_ref()?)));

@@ -1,4 +1,4 @@
-//! The questions that can be asked of stored conclusions and an overlay.
+//! Answers questions by building a slice and evaluating it in a small engine.
 
 use std::cell::Cell;
 use std::collections::BTreeSet;
@@ -24,17 +24,26 @@ use crate::theory::{
     Atom, Diagnostic, Literal, Pattern, Rule, Signature, Symbol, Term, Theory, Verdict,
 };
 
-/// An engine that has held more keeps too much memory to be kept.
+/// An engine that has held more facts retains too much memory to return to the pool.
 const MOST_POOLED_FACTS: usize = 2000;
 
-/// The warnings for the instances that a question dropped for want of a value.
+/// The warnings about instances that a question dropped because an expression had no value.
 #[derive(Default)]
 pub(crate) struct DropWarnings {
     pub all: Vec<Diagnostic>,
-    /// Those that asserting its context would get.
+    /// The warnings that asserting the question's context would cause.
     pub by_context: Vec<Diagnostic>,
 }
 
+/// Answers questions about one revision under one overlay.
+///
+/// A question passes through these steps:
+///
+/// 1. The evaluator finds the predicates that depend on the overlay. Only those are recomputed.
+/// 2. A [`Walk`] searches from the question's goals down through the rules, and collects a [`Slice`].
+/// 3. The evaluator takes a pooled engine that has the slice's rules, or builds a new engine.
+/// 4. It applies the slice's facts and the context in a transaction, and reads the answer.
+/// 5. It drops the transaction, and returns a pooled engine to the pool.
 pub(crate) struct GoalEvaluator<'a> {
     rule_index: &'a RuleIndex,
     pool: &'a EnginePool,
@@ -65,12 +74,12 @@ impl<'a> GoalEvaluator<'a> {
         }
     }
 
-    /// What gathering has taken so far.
+    /// The number of steps that building slices has taken so far.
     pub fn steps(&self) -> u64 {
         self.steps.get()
     }
 
-    /// Of the last question.
+    /// Takes the warnings of the last question.
     pub fn take_drops(&self) -> DropWarnings {
         self.drops.take()
     }
@@ -85,7 +94,8 @@ impl<'a> GoalEvaluator<'a> {
         })
     }
 
-    /// In order, the conclusions that match, or all.
+    /// Returns the sorted conclusions that match a pattern, or all conclusions if there is no
+    /// pattern.
     pub fn conclusions(
         &self,
         pattern: Option<&Pattern>,
@@ -132,7 +142,8 @@ impl<'a> GoalEvaluator<'a> {
             explain::ExplainTarget::Pattern(pattern) => Goal::of_pattern(pattern),
         };
         let slice = self.build_slice(Recompute::Explaining, [goal], None)?;
-        // The walk has searched in the order that all the rules give, of which the engine has a part.
+        // The engine holds only some of the rules. It must order premises as the walk did, which
+        // saw them all.
         let is_derived = |atom: &Atom| self.rule_index.has_template(atom);
         let mut explanation = self.in_new_engine(&slice, None, |engine| {
             explain::explain(engine.view(), asked, options, Some(&is_derived))
@@ -173,11 +184,12 @@ impl<'a> GoalEvaluator<'a> {
         Ok(rules.find(is_it).expect("an inert copy has the body and head of its rule"))
     }
 
-    /// The premise with the most literals among those by which a rule's instances can be divided.
+    /// Chooses the premise by which to partition a rule's instances: the eligible one with the most
+    /// literals.
     pub fn leader(&self, rule: &Rule) -> Result<Option<PartitionPremise>, SliceError> {
         let mut best = None;
         for atom in rule.body.iter().filter(|_| rule.inert.is_none()).filter_map(positive_atom) {
-            // An instance may then rest on a potential literal, and those are not stored.
+            // An instance may depend on a potential literal, and potential literals are not stored.
             if self.rule_index.options().mode == Mode::Scalable
                 && self.rule_index.is_derived(&signature(atom))
             {
@@ -193,8 +205,8 @@ impl<'a> GoalEvaluator<'a> {
         Ok(best.map(|it| it.1))
     }
 
-    /// Visits a rule's instances, or a portion, but the first few, in an order that only a change
-    /// disturbs. Gathering them may take so many steps.
+    /// Visits a rule's instances, or one partition of them, after the first `skip`. The order is
+    /// stable until the next change. Building the slice may take at most `steps`.
     pub fn for_each_instance<E>(
         &self,
         (rule, partition): (&Rule, Option<&InstancePartition<'_>>),
@@ -202,7 +214,7 @@ impl<'a> GoalEvaluator<'a> {
         steps: u64,
         mut visit: impl FnMut(Instance<'_>) -> Result<(), E>,
     ) -> Result<Result<(), E>, SliceError> {
-        // Under its own name, the head would disturb the stored verdicts of the premises.
+        // The head is renamed so that it cannot change the stored verdicts of the premises.
         let head = rule.head.clone().map(|it| Atom { predicate: Symbol::private("head"), ..it });
         let query_rule = Rule { label: None, head, ..rule.clone() };
         let recompute = if is_existential(rule) { Recompute::All } else { self.recompute() };
@@ -243,7 +255,8 @@ impl<'a> GoalEvaluator<'a> {
     }
 
     fn recompute(&self) -> Recompute {
-        // Neither potential literals nor second spellings are stored.
+        // The store holds neither potential literals nor alternative spellings, so they are
+        // recomputed.
         if self.rule_index.options().mode == Mode::Scalable || self.stored.has_variants() {
             return Recompute::All;
         }
@@ -251,7 +264,7 @@ impl<'a> GoalEvaluator<'a> {
         let facts = context.iter().chain(started).chain(expired).map(Signature::of);
         let timed = self.rule_index.timed().iter().take_while(|_| *is_past_a_tick).cloned();
         let reached = self.rule_index.dependents_of(facts.chain(timed));
-        // Nor is how a null came about.
+        // The store does not record how a null was invented either.
         let existential_heads = self.rule_index.existential_heads();
         Recompute::Only(match existential_heads.is_disjoint(&reached) {
             true => reached,
@@ -323,7 +336,8 @@ impl<'a> GoalEvaluator<'a> {
         Ok(self.read(&mut engine, slice, slice.full_change(self.rule_index, query_rule), read)?.0)
     }
 
-    /// Reads the engine with the change and the context in force. Also counts the instances found.
+    /// Applies the change and the context, calls `read`, and rolls back. Also returns the number of
+    /// instances that the engine created.
     fn read<T>(
         &self,
         engine: &mut Engine,
@@ -344,8 +358,8 @@ impl<'a> GoalEvaluator<'a> {
         Ok((read(transaction.engine()), transaction.work().instances_created))
     }
 
-    /// Judges the context as a write of it would be: a violation or a drop that stood before does
-    /// not count.
+    /// Checks the context as if it were a write: violations and dropped instances that exist
+    /// without the context do not count.
     fn check_context(&self, slice: &Slice) -> Result<Vec<Diagnostic>, Refusal> {
         let mut engine = Engine::new(self.rule_index.options());
         let stored = Change { time: self.overlay.time, ..slice.full_change(self.rule_index, None) };
@@ -371,10 +385,11 @@ impl From<SliceError> for Refusal {
 }
 
 const MOST_RULE_SETS: usize = 64;
-/// Without the facts that bound them, rules may derive without end.
+/// Rules may derive literals without end when the facts that stop them are absent.
 const MOST_LITERALS_WITHOUT_FACTS: u64 = 1000;
 
-/// Belongs to one rulebook.
+/// Idle engines that have the rules of a slice compiled, and hold no facts. A pool is valid for one
+/// [`RuleIndex`].
 #[derive(Default)]
 pub(crate) struct EnginePool(Mutex<HashMap<SliceRules, Vec<Engine>>>);
 
@@ -383,7 +398,8 @@ impl EnginePool {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// `None` if the rules do not come to an end on their own.
+    /// Takes an idle engine or builds a new one. Returns `None` if the rules exceed the budget
+    /// without any facts.
     pub(super) fn take(
         &self,
         slice_rules: &SliceRules,

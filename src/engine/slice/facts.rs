@@ -1,4 +1,5 @@
-//! What a walk takes as given: the overlay's facts, and the stored literals that it does not descend.
+//! Supplies the inputs of a slice: the overlay's facts, and the stored literals that are not
+//! recomputed.
 
 use hashbrown::{HashMap, HashSet};
 
@@ -8,14 +9,14 @@ use super::rule_index::RuleIndex;
 use super::subprogram::Slice;
 use crate::theory::{Literal, Signature, Term, Verdict};
 
-/// What a predicate that is descended counts as at least, since the store does not know its size.
+/// The minimum size estimate for a recomputed predicate, whose real size the store does not know.
 const DERIVED_SIZE: u64 = 1000;
 
-/// Which predicates are worked out from their rules.
+/// Which derived predicates are recomputed from their rules. The others keep their stored verdicts.
 pub enum Recompute {
     Only(HashSet<Signature>),
     All,
-    /// All, and also as far as an explanation follows a rule that fails.
+    /// All of them. The slice also includes the failing rules that an explanation shows.
     Explaining,
 }
 
@@ -24,10 +25,10 @@ pub struct BaseFacts<'a> {
     pub stored: &'a dyn StoredConclusions,
     pub overlay: &'a FactOverlay,
     pub recompute: Recompute,
-    /// The overlay's facts in order, each with whether it is of the context.
+    /// The overlay's facts, sorted. The flag is true for a fact of the context.
     added: Vec<(&'a Literal, bool)>,
     sizes: HashMap<Signature, u64>,
-    /// What has been read, and whether the slice has it.
+    /// The stored literals read so far, and whether each is in the slice.
     read: HashMap<Literal, bool>,
 }
 
@@ -77,15 +78,17 @@ impl<'a> BaseFacts<'a> {
         &self.added[from..self.added.partition_point(|it| order(it.0).is_le())]
     }
 
-    /// Whether it matters who gives a stored fact: to an explanation, to its several spellings, or to
-    /// an overlay that replaces or ends its assertion.
+    /// Whether the slice must record where a stored fact comes from. The origin matters to
+    /// explanations, to alternative spellings, and to an overlay that replaces or expires the
+    /// fact's assertion.
     fn needs_sources(&self, fact: &Literal) -> bool {
         !matches!(self.recompute, Recompute::Only(_))
             || self.added.binary_search_by(|it| it.0.cmp(fact)).is_ok()
             || self.overlay.expired.contains(fact)
     }
 
-    /// Adds a stored conclusion to the slice, unless it is to be worked out anew.
+    /// Adds a stored conclusion to the slice, unless it will be recomputed. Returns whether it was
+    /// added.
     pub fn take(
         &mut self,
         literal: Literal,

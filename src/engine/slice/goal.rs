@@ -1,4 +1,5 @@
-//! A literal with holes, all of whose matches a slice must get right.
+//! A goal is a literal with some unknown arguments. A slice must give the right verdict for every
+//! match of its goals.
 
 use super::bindings::Row;
 use crate::theory::{Literal, Pattern, PatternTerm, Signature, Term};
@@ -52,7 +53,7 @@ impl Goal {
         }
     }
 
-    /// A row within this goal, unless the two disagree.
+    /// Fills a row's unknown arguments from this goal. Returns `None` if the two disagree.
     pub fn narrow(&self, mut row: Row) -> Option<Row> {
         let mut known =
             row.iter_mut().zip(&self.arguments).filter_map(|it| Some((it.0, it.1.as_ref()?)));

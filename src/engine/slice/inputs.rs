@@ -1,4 +1,4 @@
-//! What a question is asked of, and what it may cost.
+//! The inputs of a question: the stored conclusions, the facts laid over them, and the limits.
 
 use std::collections::BTreeSet;
 
@@ -17,7 +17,8 @@ pub(crate) trait StoredConclusions {
     /// The literal as it is spelled in its assertion, if there is one.
     fn assertion(&self, literal: &Literal) -> Result<Option<Literal>, SliceError>;
 
-    /// Roughly how many conclusions a predicate has. It only orders the search.
+    /// Estimates how many conclusions a predicate has. The estimate only affects the order of the
+    /// search.
     fn size(&self, signature: &Signature) -> Result<u64, SliceError>;
 
     /// Every predicate that has conclusions.
@@ -27,15 +28,15 @@ pub(crate) trait StoredConclusions {
     fn has_variants(&self) -> bool;
 }
 
-/// How the world of a question differs from what is stored.
+/// The differences between the state that a question assumes and the stored state.
 #[derive(Default)]
 pub(crate) struct FactOverlay {
-    /// Asserted, if no constraint forbids it.
+    /// Facts that are treated as asserted. The question is refused if they violate a constraint.
     pub context: Vec<Literal>,
-    /// What the clock asserts and retracts.
+    /// The facts whose lifetimes have started, and those that have expired, by the question's time.
     pub started: Vec<Literal>,
     pub expired: BTreeSet<Literal>,
-    /// What `(now)` is, and whether a comparison with it may have flipped since the revision.
+    /// The value of `(now)`, and whether a comparison with it may have changed since the revision.
     pub time: Option<i64>,
     pub is_past_a_tick: bool,
 }
@@ -43,7 +44,7 @@ pub(crate) struct FactOverlay {
 #[derive(Clone, Copy)]
 pub(crate) struct ReadLimits<'a> {
     pub budget: Budget,
-    /// For gathering the slice. A literal that is read and a premise that is tried take one each.
+    /// The limit for building the slice. Reading a literal and trying a premise each take one step.
     pub steps: u64,
     pub is_abandoned: &'a dyn Fn() -> bool,
 }
@@ -52,7 +53,7 @@ pub(crate) struct ReadLimits<'a> {
 #[derive(Debug)]
 pub(crate) enum SliceError {
     Refused(Refusal),
-    /// The slice takes more steps than are allowed.
+    /// Building the slice takes more steps than the limit allows.
     TooWide,
     OutOfTime,
     OutOfMemory,

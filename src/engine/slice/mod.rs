@@ -1,9 +1,16 @@
-//! Answers a question from stored conclusions, with other facts laid over them.
+//! Goal-directed evaluation: answers a question from stored conclusions and some additional facts.
 //!
-//! The [`walk`] goes from the question down through the rules, and gathers the *slice*: the rules and
-//! literals that can have a say in it. It decides nothing. A small engine is then given the slice,
-//! so that there is one semantics. A predicate that the overlay cannot reach is not descended: its
-//! literals come with their stored verdicts.
+//! A *slice* is the set of rules and literals that can affect the answer. The search that finds the
+//! slice decides no verdicts. An ordinary small engine evaluates the slice, so a question with a
+//! context has the same semantics as a write.
+//!
+//! - `evaluator`: [`GoalEvaluator`], the entry point, and its pool of engines.
+//! - `inputs`: the stored conclusions, the overlay and the limits that a caller provides.
+//! - `rule_index`: the statements of the theories, indexed by head predicate.
+//! - `walk`: top-down search with tabling. `goal`, `search`, `bindings` and `facts` hold its state.
+//! - `subprogram`: the slice, and its translation to a change for an engine.
+//! - `partition`: splits the instances of a large rule into pages.
+//! - `reader`: the library's public interface, over an engine in memory.
 
 mod bindings;
 mod evaluator;
@@ -17,8 +24,7 @@ mod search;
 mod subprogram;
 mod walk;
 
-pub(crate) use evaluator::EnginePool;
-pub(crate) use evaluator::{DropWarnings, GoalEvaluator};
+pub(crate) use evaluator::{DropWarnings, EnginePool, GoalEvaluator};
 pub(crate) use inputs::{FactOverlay, ReadLimits, SliceError, StoredConclusions};
 pub(crate) use partition::{InstancePartition, PartitionPremise};
 pub use reader::{Reader, Select, Table};

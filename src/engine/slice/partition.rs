@@ -1,5 +1,5 @@
-//! Divides the instances of a rule by the values that one premise gives, so that a slice need hold
-//! only a portion of them.
+//! Partitions the instances of a rule by the values of one premise, so that a slice needs to hold
+//! only some of them.
 
 use std::collections::BTreeSet;
 
@@ -7,11 +7,11 @@ use super::bindings::PartialBindings;
 use crate::engine::read::Instance;
 use crate::theory::{Atom, Expression, Literal, Pattern, PatternTerm, Rule, Term, Variable};
 
-/// A premise whose stored matches give each instance its *key*: the values of some arguments.
+/// The premise that partitions a rule's instances. Its leading arguments are an instance's *key*.
 pub(crate) struct PartitionPremise {
-    /// In the store's order for it, the matches that have one key follow one another.
+    /// The store lists the matches of this pattern so that those with the same key are adjacent.
     pub pattern: Pattern,
-    /// The arguments up to the first that is no constant and no variable.
+    /// The premise's leading arguments that are constants or variables.
     key: Vec<Expression>,
 }
 
@@ -22,7 +22,8 @@ impl PartitionPremise {
         let columns = atom.columns[..atom.arity()].iter();
         let key = Vec::from_iter(columns.take_while(is_plain).cloned());
         let first_variable = key.iter().position(is_variable)?;
-        // A later constant has the store start at that argument, which would scatter a shorter key.
+        // A later constant would make the store use the index on that argument, where the matches
+        // of a shorter key are not adjacent.
         let given = if key.len() == atom.arity() { key.len() } else { first_variable };
         let argument = |column| match &atom.columns[column] {
             Expression::Constant(term) if column < given => PatternTerm::Given(term.clone()),
@@ -51,7 +52,7 @@ pub(crate) struct InstancePartition<'a> {
 }
 
 impl InstancePartition<'_> {
-    /// Where the searches for its instances start.
+    /// Returns the initial bindings for each key.
     pub(super) fn starts(&self, rule: &Rule) -> impl Iterator<Item = PartialBindings> {
         let known = |key: &Vec<Term>| -> Vec<(Variable, Term)> {
             let pair = |(column, value): (&Expression, &Term)| match column {
@@ -63,7 +64,8 @@ impl InstancePartition<'_> {
         self.keys.iter().map(move |key| PartialBindings::unknown(rule).with(known(key).into_iter()))
     }
 
-    /// A slice may give other instances too, and only a part of those.
+    /// Whether an instance belongs to this partition. A slice may also yield some instances of
+    /// other partitions, which the caller must skip.
     pub(super) fn holds(&self, instance: &Instance<'_>) -> bool {
         let value = |column: &Expression| match column {
             Expression::Variable(variable) => instance.values[variable.index()].clone(),

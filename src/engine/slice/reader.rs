@@ -1,4 +1,4 @@
-//! Questions with a context, for users of the library.
+//! The library's interface for questions with a context.
 
 use std::sync::Arc;
 
@@ -12,8 +12,9 @@ use crate::engine::model::{Relation, decode};
 use crate::syntax::{ParseOptions, Selection};
 use crate::theory::{Diagnostic, Literal, Pattern, Signature, Symbol, Term, Verdict};
 
-/// Answers as if some further facts, the *context*, were asserted, and leaves the engine as it is.
-/// Making one copies the theories; after that a question costs what it touches.
+/// Answers questions as if some further facts, the *context*, were asserted. The engine is not
+/// changed. Creating a reader copies the theories. After that, a question costs only the rules and
+/// facts that it touches.
 ///
 /// ```
 /// use ceteris::{Budget, Change, Engine, Select, Verdict};
@@ -43,18 +44,19 @@ pub struct Reader<'a> {
 pub struct Select {
     /// Any rule body in SPL.
     pub body: String,
-    /// Values for variables, which are never read as text.
+    /// Values for variables. They are never parsed as SPL.
     pub parameters: Vec<(Symbol, Term)>,
-    /// The columns. By default every variable that has a value and is no parameter, as first written.
+    /// The columns to return. The default is every bound variable that is not a parameter, in order
+    /// of first appearance.
     pub variables: Vec<String>,
-    /// Columns, each as `name`, or `-name` for descending.
+    /// The columns to sort by, each as `name`, or as `-name` for descending order.
     pub order_by: Vec<String>,
-    /// How the body is read.
+    /// The options for parsing the body.
     pub options: ParseOptions,
 }
 
 impl Select {
-    /// With the default columns and order.
+    /// Creates a selection with the default columns and order.
     pub fn new(body: impl Into<String>) -> Self {
         Self { body: body.into(), ..Self::default() }
     }
@@ -66,14 +68,14 @@ impl Select {
 pub struct Table {
     /// The columns' names, without the `?`.
     pub variables: Vec<Symbol>,
-    /// Distinct, and in order.
+    /// The distinct rows, sorted.
     pub rows: Vec<Vec<Term>>,
     /// Likely mistakes, such as a misspelt predicate or a number that was given as text.
     pub warnings: Vec<Diagnostic>,
 }
 
 impl Engine {
-    /// Each of its questions has the `budget`.
+    /// Creates a reader. The `budget` applies to each question separately.
     pub fn reader(&self, budget: Budget) -> Reader<'_> {
         let sources = self.view().sources().iter();
         let theories = sources.map(|(_, it)| Arc::new(IndexedTheory::new(it.theory().clone())));
@@ -116,7 +118,7 @@ impl Reader<'_> {
         Ok(self.ask(context, |it| it.verdicts(std::slice::from_ref(literal)))?[0][0])
     }
 
-    /// In order, the literals that match a pattern in SPL and are not unproved.
+    /// Returns the sorted literals that match a pattern in SPL and are not unproved.
     pub fn query(
         &self,
         pattern: &str,
@@ -126,7 +128,7 @@ impl Reader<'_> {
         self.ask(context, |it| it.conclusions(Some(&pattern)))
     }
 
-    /// The values that meet a rule body.
+    /// Returns the values that satisfy a rule body.
     pub fn select(&self, select: &Select, context: &[Literal]) -> Result<Table, Refusal> {
         let Select { body, parameters, variables, order_by, options } = select;
         let selection =

@@ -1,4 +1,5 @@
-//! The statements of some theories, indexed for a walk from the head of a rule to its premises.
+//! Indexes the statements of a set of theories for top-down search, from a rule's head to its
+//! premises.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -13,10 +14,11 @@ use crate::theory::{
     Signature, Symbol, Term, Theory, Unique, Usage,
 };
 
-/// A statement: the index of its theory, and its index among those of its kind there.
+/// Identifies a statement by the index of its theory and its index among that theory's statements
+/// of the same kind.
 pub type StatementId = (u32, u32);
 
-/// A theory whose facts can be looked up. Rulebooks share it.
+/// A theory with an index of its facts. The rule indexes of several revisions can share it.
 pub(crate) struct IndexedTheory {
     theory: Theory,
     /// The indexes of the facts, in the order of their literals.
@@ -41,9 +43,10 @@ impl IndexedTheory {
 #[derive(Default)]
 struct RulesByHead {
     open: Vec<StatementId>,
-    /// Those whose arguments are all constants.
+    /// The rules whose head arguments are all constants, by those arguments.
     ground: HashMap<Vec<Term>, Vec<StatementId>>,
-    /// Whether a rule with variables has such a head, without and with a window.
+    /// Whether a rule with variables has such a head. The array is indexed by whether the head has
+    /// a window.
     has_template: [bool; 2],
 }
 
@@ -51,9 +54,9 @@ struct RulesByHead {
 struct PredicateEntry {
     heads: [RulesByHead; 2],
     uniques: Vec<StatementId>,
-    /// The theories that give facts of it.
+    /// The theories that state facts of this predicate.
     fact_theories: Vec<u32>,
-    /// The heads of the rules, and the constraints, that have it in a premise.
+    /// The heads of the rules that have this predicate in a premise.
     dependants: HashSet<Signature>,
     constraints: Vec<StatementId>,
 }
@@ -62,7 +65,7 @@ pub(crate) struct RuleIndex {
     options: Options,
     theories: Vec<Arc<IndexedTheory>>,
     predicates: HashMap<Signature, PredicateEntry>,
-    /// By rule: each rule that is preferred to it, and the priority that says so.
+    /// For each rule, the rules that are preferred to it, each with the priority that says so.
     superiors: HashMap<StatementId, Vec<(StatementId, StatementId)>>,
     /// The heads of the rules that invent nulls.
     existential_heads: HashSet<Signature>,
@@ -79,7 +82,7 @@ pub fn is_existential(rule: &Rule) -> bool {
 }
 
 impl RuleIndex {
-    /// The theories must be such that an engine takes them together.
+    /// Builds the index. An engine must accept these theories together.
     pub fn new(options: Options, theories: Vec<Arc<IndexedTheory>>) -> Self {
         let mut rule_index = Self {
             options,
@@ -224,7 +227,7 @@ impl RuleIndex {
         self.vocabulary().unknown(asked, others)
     }
 
-    /// The warnings that asserting these facts would get for their arguments.
+    /// Returns the warnings about arguments that asserting these facts would cause.
     pub fn doubts(&self, context: &[Literal]) -> Vec<Diagnostic> {
         lint::of_context(context, self.theories.iter().map(|it| (it.theory.name(), &it.usage)))
     }
@@ -246,7 +249,7 @@ impl RuleIndex {
         })
     }
 
-    /// In order, the rules whose heads could have these arguments, and maybe others.
+    /// Returns a sorted superset of the rules whose heads can match these arguments.
     pub(super) fn rules_for(
         &self,
         signature: &Signature,

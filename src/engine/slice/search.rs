@@ -1,4 +1,4 @@
-//! One way through a rule's premises, and the order in which it takes them.
+//! The state of a partly evaluated rule body, and the choice of its next premise.
 
 use std::hash::{Hash, Hasher};
 
@@ -8,7 +8,7 @@ use super::inputs::SliceError;
 use super::rule_index::{StatementId, signature};
 use crate::theory::{Atom, Premise};
 
-/// Equal only to itself.
+/// A reference that is compared and hashed by address.
 pub struct ByAddress<'a, T>(pub &'a T);
 
 impl<T> Clone for ByAddress<'_, T> {
@@ -31,14 +31,14 @@ impl<T> Hash for ByAddress<'_, T> {
     }
 }
 
-/// A search through premises, part of the way.
+/// The premises that remain to be evaluated, and the bindings so far.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Search<'a> {
     pub premises: Vec<ByAddress<'a, Premise>>,
     pub values: PartialBindings,
-    /// The premises are taken as they stand, and not the cheapest first.
+    /// Whether the premises are taken in the given order, instead of cheapest first.
     pub is_ordered: bool,
-    /// The rule that joins the slice if the search succeeds, and the table that then gets its head.
+    /// If the search succeeds, `rule` is added to the slice and its head is added to `table`.
     pub rule: Option<StatementId>,
     pub table: Option<usize>,
 }
@@ -49,13 +49,15 @@ impl<'a> Search<'a> {
         Self { premises, values, is_ordered: false, rule: None, table: None }
     }
 
-    /// The search with a row for the premise that it waits at, if that fits.
+    /// Continues the search with an answer to the premise that it was waiting for, if the answer
+    /// matches.
     pub fn resumed(&self, atom: &Atom, row: &Row) -> Option<Self> {
         let values = self.values.fitting(atom, row)?;
         Some(Self { values, premises: self.premises.clone(), ..*self })
     }
 
-    /// A guard that can be used, or else what gives the fewest rows. What gives no value comes last.
+    /// Chooses a premise that can be evaluated at once, or else the one with the fewest estimated
+    /// rows. Premises that cannot bind a variable come last.
     pub fn next_premise(&self, facts: &mut BaseFacts<'_>) -> Result<Option<usize>, SliceError> {
         let Search { premises, values, .. } = self;
         let gives = |it: &ByAddress<'_, Premise>| match it.0 {
@@ -85,7 +87,7 @@ impl<'a> Search<'a> {
         Ok(Some(best.1))
     }
 
-    /// A guess, which takes each known argument to narrow a predicate by the same factor.
+    /// Estimates a premise's rows, assuming that every known argument is equally selective.
     fn estimate_rows(
         &self,
         premise: &Premise,

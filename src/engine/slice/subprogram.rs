@@ -1,4 +1,4 @@
-//! A slice, and the changes that give it to an engine.
+//! The contents of a slice, and the changes that load it into an engine.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,7 +9,7 @@ use crate::theory::{
     Verdict,
 };
 
-/// The statements of a slice but its facts. Slices that agree in these can use one engine.
+/// The statements of a slice other than its facts. Slices with equal rules can reuse one engine.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct SliceRules {
     rules: BTreeSet<StatementId>,
@@ -24,7 +24,7 @@ pub struct Slice {
     given: Vec<StatementId>,
 }
 
-/// A rule with its name and its head, that never fires.
+/// Copies a rule so that the copy keeps its label and head but never fires.
 pub fn inert_copy(rule: &Rule) -> Rule {
     Rule { inert: Some(Inert::UsedBeforeBound(Variable(0))), ..rule.clone() }
 }
@@ -38,12 +38,12 @@ fn unused_name(rule_index: &RuleIndex, wanted: &str) -> String {
     name
 }
 
-/// The theory of rules that a question brings along.
+/// Creates the theory for the rules that a question itself adds.
 pub fn query_theory(rule_index: &RuleIndex, rules: Vec<Rule>) -> Theory {
     Theory { name: unused_name(rule_index, "body"), rules, ..Theory::default() }
 }
 
-/// The parts of a rulebook's theories that have been picked so far.
+/// Copies of the indexed theories that hold only the statements selected so far.
 struct PartialTheories<'a>(&'a RuleIndex, BTreeMap<u32, Theory>);
 
 impl PartialTheories<'_> {
@@ -56,7 +56,8 @@ impl PartialTheories<'_> {
 }
 
 impl SliceRules {
-    /// With stubs of the rules above its own, through which chains of priorities lead.
+    /// Selects the rules, their priorities and their `unique` declarations. Superior rules outside
+    /// the slice are added as inert copies, because chains of priorities pass through them.
     fn parts<'a>(&self, rule_index: &'a RuleIndex) -> PartialTheories<'a> {
         let (mut rules, mut priorities) = (self.rules.clone(), BTreeSet::new());
         let mut open = Vec::from_iter(rules.iter().copied());
@@ -90,7 +91,8 @@ impl SliceRules {
         parts.1.into_values().chain([own]).collect()
     }
 
-    /// Each question then moves the time on to its own.
+    /// Returns the change that prepares a pooled engine. The time starts at its minimum, because
+    /// each question can only move it forward.
     pub fn change(&self, rule_index: &RuleIndex) -> Change {
         Change {
             put: self.theories(self.parts(rule_index), None),
@@ -126,7 +128,7 @@ impl Slice {
         self.given.extend(statements);
     }
 
-    /// Adds a literal whose rules stay out.
+    /// Adds a derived literal with its stored verdict, without the rules that derive it.
     pub fn add_conclusion(&mut self, literal: Literal, verdict: Verdict) {
         if verdict == Verdict::Definite {
             return self.asserted.push(literal);
@@ -136,7 +138,8 @@ impl Slice {
         self.asserted.push(fact);
     }
 
-    /// For an empty engine: everything, each statement in its own theory.
+    /// Returns the change that loads the whole slice into an empty engine. Each statement stays in
+    /// its own theory.
     pub fn full_change(&self, rule_index: &RuleIndex, query_rule: Option<&Rule>) -> Change {
         let (mut parts, mut given) = (self.slice_rules.parts(rule_index), self.given.clone());
         given.sort_unstable();
@@ -145,8 +148,8 @@ impl Slice {
         Change { assert: self.asserted.clone(), put, ..Change::default() }
     }
 
-    /// For an engine that has the outline. Given facts are not asserted, since a literal has just one
-    /// asserted spelling.
+    /// Returns the change that loads the facts into a pooled engine. The theories' facts go into a
+    /// theory, because a literal can be asserted in only one spelling.
     pub fn facts_change(&self, rule_index: &RuleIndex) -> Change {
         let facts = self.given.iter().map(|&it| rule_index.fact(it).clone()).collect();
         let given = (!self.given.is_empty()).then(|| Theory {
@@ -158,7 +161,10 @@ impl Slice {
     }
 }
 
-/// The literals that one such rule concludes.
+/// A rule that reproduces a stored defeasible or undecided verdict, which a plain fact cannot have.
+///
+/// The slice asserts a fact of a private predicate, and this rule concludes the real literal from
+/// that fact. For an undecided verdict, the rule also depends on a paradox.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ProxyRule {
     predicate: Symbol,
@@ -181,7 +187,7 @@ fn defeasible(body: Vec<Premise>, head: Atom) -> Rule {
 }
 
 impl ProxyRule {
-    /// With the fact that stands in for this literal.
+    /// Returns the rule for a literal, and the private fact that triggers it.
     pub fn of(literal: Literal, verdict: Verdict) -> (Self, Literal) {
         let kind = Self {
             predicate: literal.predicate.clone(),

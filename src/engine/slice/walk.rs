@@ -1,8 +1,9 @@
-//! Gathers a slice, by goal-directed search with tabling.
+//! Builds a slice by goal-directed search with tabling.
 //!
-//! A goal is a literal with holes. Its table holds every row that *may* be proved: absences and
-//! attacks are taken to succeed, and become goals in turn. So the slice is closed: an engine that is
-//! given it gets every match of every goal right, whatever else it derives from half of the facts.
+//! Each goal has a table of every row that *may* be proved. The search assumes that absence tests
+//! succeed and that attacks fail, and adds the literals that they depend on as further goals. An
+//! engine that evaluates the slice therefore gets every match of every goal right. Its other
+//! conclusions may be wrong, because it sees only some of the facts.
 
 use std::collections::BTreeSet;
 
@@ -24,7 +25,7 @@ struct AnswerTable<'a> {
     goal: Goal,
     rows: Vec<Row>,
     seen: HashSet<Row>,
-    /// The searches that go on with each row.
+    /// The suspended searches, which resume with each new row.
     waiting: Vec<(&'a Atom, Search<'a>)>,
 }
 
@@ -64,7 +65,7 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// Returns the goal's table.
+    /// Adds a goal if it is new, and returns the index of its table.
     pub fn demand(&mut self, goal: Goal) -> usize {
         *self.by_goal.entry(goal).or_insert_with_key(|goal| {
             let (rows, seen, waiting) = Default::default();
@@ -74,12 +75,12 @@ impl<'a> Walk<'a> {
         })
     }
 
-    /// Demands what the body of a rule that is not the rulebook's needs, with these values.
+    /// Adds the goals that the body of a question's own rule needs under these bindings.
     pub fn demand_body(&mut self, rule: &'a Rule, values: PartialBindings) {
         self.push(Search::through(&rule.body, values));
     }
 
-    /// Demands the constraints that the context could break.
+    /// Adds the goals for the constraints that the context could violate.
     pub fn demand_constraints(&mut self) -> Result<(), SliceError> {
         let (rule_index, context) = (self.rule_index, &self.facts.overlay.context);
         let reached = rule_index.dependents_of(context.iter().map(Signature::of));
@@ -94,7 +95,8 @@ impl<'a> Walk<'a> {
                         .for_each_atom(&mut |it| is_direct &= !reached.contains(&signature(it))),
                 }
             }
-            // Then each new instance has a fact of the context as a premise.
+            // If `is_direct`, every new instance has a context fact as a premise, so the search
+            // starts from those facts.
             let mut starts = Vec::from_iter((!is_direct).then(|| PartialBindings::unknown(rule)));
             for atom in entries.into_iter().filter(|_| is_direct) {
                 self.spend(context.len())?;
@@ -111,10 +113,11 @@ impl<'a> Walk<'a> {
         Ok(())
     }
 
-    /// The slice, and the steps that it took.
+    /// Runs the search to its end, and returns the slice and the number of steps taken.
     pub fn finish(mut self) -> Result<(Slice, u64), SliceError> {
         self.work()?;
-        // The chase goes by how a null came about, which only its invention tells the engine.
+        // The chase depends on how each null was invented, which the engine learns only by
+        // inventing the null again.
         if self.slice.rules().any(|it| is_existential(self.rule_index.rule(it)))
             && self.facts.has_null()
         {
@@ -209,7 +212,7 @@ impl<'a> Walk<'a> {
         self.spend(tried)
     }
 
-    /// Demands the opposite of a row, and its rivals.
+    /// Adds goals for the opposite of a row and for its rivals.
     fn demand_opponents(&mut self, table: usize, row: Row) {
         let (Goal { signature, negated, arguments }, rule_index) =
             (self.tables[table].goal.clone(), self.rule_index);
@@ -220,7 +223,7 @@ impl<'a> Walk<'a> {
             self.slice.add_unique(id);
             self.demand(Goal { signature: signature.clone(), negated, arguments });
         }
-        // Mere facts are read for all rows at once.
+        // If the opposite has no rules, one goal reads its facts for all rows at once.
         let arguments = if rule_index.has_rules(&signature, !negated) { row } else { arguments };
         self.demand(Goal { signature, negated: !negated, arguments });
     }

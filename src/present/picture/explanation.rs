@@ -1,5 +1,5 @@
-//! An explanation as a tree of cards: the literal on top, the rules for and against it below, and
-//! their premises beneath them. A literal that comes again is only named.
+//! Draws an explanation as a tree of cards. The literal is at the top, the rules for and against it
+//! are below it, and their premises are below them. A repeated literal is named but not expanded.
 
 use std::collections::VecDeque;
 
@@ -8,9 +8,9 @@ use crate::engine::explain::{Attack, Explanation, FindingKind, Node, Origin, Out
 use crate::present::{summary, words};
 use crate::theory::Verdict;
 
-/// Nobody reads more, and the layout takes the square of it.
+/// A larger picture is unreadable, and the cost of the layout is quadratic in the number of cards.
 const MOST_CARDS: usize = 240;
-/// Of one card's facts, and of its findings.
+/// The most facts, and the most findings, that one card lists.
 const MOST_ITEMS: usize = 8;
 const LEFT_OUT: &str = "… there is more";
 
@@ -21,7 +21,7 @@ enum Branch<'a> {
     Attack(&'a Node, &'a Attack),
 }
 
-/// With the look of the edge that leads up from it.
+/// A branch, with the CSS class and the end of the edge to its parent.
 type Child<'a> = (Branch<'a>, &'static str, EdgeEnd);
 
 fn line_of(origin: &Origin) -> Option<Target> {
@@ -33,7 +33,7 @@ impl Picture {
         Self::down_to(explanation, usize::MAX)
     }
 
-    /// As many rows of rules as fit the width, and at least the first.
+    /// Draws as many rows of rules as fit in `width`, and always the first row.
     pub fn of_top_of_explanation(explanation: &Explanation, width: f64) -> Self {
         let mut picture = Self::down_to(explanation, 1);
         for last_row in (3..).step_by(2) {
@@ -46,7 +46,8 @@ impl Picture {
         picture
     }
 
-    /// Rows count from 0, and the odd ones hold rules. Those of the last list their premises.
+    /// Draws the rows from 0 to `last_row`. Odd rows hold rules. The cards of the last row list
+    /// their premises as text.
     fn down_to(explanation: &Explanation, last_row: usize) -> Self {
         let mut picture =
             Self { title: summary(explanation), cards: Vec::new(), edges: Vec::new() };
@@ -96,7 +97,7 @@ fn list_premises(explanation: &Explanation, card: &mut Card, premises: Vec<Child
     }
 }
 
-/// Of a literal that is one fact and no more.
+/// Returns a link to the source line, if the literal is supported only by one fact.
 fn own_line(node: &Node) -> Option<Target> {
     node.facts.first().filter(|_| !words::has_reasons(node)).and_then(line_of)
 }
@@ -138,7 +139,7 @@ fn literal<'a>(
     (card, supports.chain(attacks).collect())
 }
 
-/// Only a rule that is sure to apply looks like one.
+/// Returns the CSS class of a supporting rule. Only a rule that certainly applies gets `for`.
 fn support_class(explanation: &Explanation, node: &Node, step: &Step) -> &'static str {
     match node.standing() == Verdict::Unproved || step.findings.iter().any(|it| it.kind.stops()) {
         true => "idle",

@@ -1,4 +1,5 @@
-//! Places cards in rows. layout-rs finds the rows, their order and the places along them.
+//! Places cards in rows. The `layout` crate assigns the rows, the order within each row and the
+//! horizontal positions.
 
 use layout::core::base::Orientation;
 use layout::core::format::{ClipHandle, RenderBackend};
@@ -7,12 +8,12 @@ use layout::core::style::StyleAttr;
 use layout::std_shapes::shapes::{Arrow, Element, ShapeKind};
 use layout::topo::layout::VisualGraph;
 
-/// Between two cards of a row, and between two rows.
+/// The gap between two cards of a row, and the gap between two rows.
 const GAP: (f64, f64) = (20.0, 46.0);
 const MARGIN: f64 = 16.0;
-/// Lets an edge meet a card straight on.
+/// The length of the vertical segment with which an edge meets a card.
 const STEM: f64 = 8.0;
-/// The search for an order with fewer crossings takes the cube of their number.
+/// Minimising crossings takes cubic time in the number of edges, so larger graphs skip it.
 const MOST_EDGES_TO_UNTANGLE: usize = 32;
 
 #[derive(Clone, Copy)]
@@ -31,8 +32,8 @@ pub(super) struct Layout {
     pub routes: Vec<Vec<(f64, f64)>>,
 }
 
-/// There is at least one card. The edges are distinct and sorted, and each leads to a later card:
-/// otherwise the crate's test for cycles would walk every path.
+/// Lays out at least one card. The edges must be distinct and sorted, and each must lead to a later
+/// card. Otherwise the `layout` crate's test for cycles would walk every path.
 pub(super) fn arrange(sizes: &[(f64, f64)], edges: &[(usize, usize)]) -> Layout {
     let mut graph = VisualGraph::new(Orientation::TopToBottom);
     graph.dag.set_validate(false);
@@ -65,7 +66,7 @@ pub(super) fn arrange(sizes: &[(f64, f64)], edges: &[(usize, usize)]) -> Layout 
         height,
     }));
 
-    // The place of each edge in each row that it touches.
+    // The x coordinate of each edge in each row that it touches.
     let lanes = Vec::from_iter(edges.iter().zip(waypoints.0).map(|(&(upper, lower), between)| {
         let middle = |card: usize| frames[card].x + frames[card].width / 2.0;
         [vec![middle(upper)], between.into_iter().map(shifted).collect(), vec![middle(lower)]]
@@ -103,7 +104,8 @@ fn port(frame: Frame, own: (f64, usize), all: impl Iterator<Item = (f64, usize)>
     (frame.x + frame.width * f64::from(before + 1) / f64::from(count + 1)).round()
 }
 
-/// Draws nothing, and notes where each edge crosses the rows between its cards.
+/// A rendering backend that draws nothing, and records where each edge crosses the rows between its
+/// cards.
 #[derive(Default)]
 struct Waypoints(Vec<Vec<f64>>);
 

@@ -1,4 +1,7 @@
-//! Graphs of cards as SVG. Text goes through the template's escaping alone, so it stays text.
+//! Draws graphs of cards as SVG. All user text passes through the template's escaping.
+//!
+//! `explanation` and `priorities` build a [`Picture`], `layout` positions its cards, and this file
+//! renders it.
 
 mod explanation;
 mod layout;
@@ -10,18 +13,18 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 use crate::theory::Printable;
 use layout::{Frame, Layout};
 
-/// For a page that holds pictures. A file has it inside.
+/// The style sheet for a page that contains pictures. An SVG file embeds it.
 pub(crate) const STYLE: &str = include_str!("style.css");
 
-/// Lines break at this width, and a text takes at most so many lines.
+/// Lines wrap at `TEXT_WIDTH`, and one text takes at most `MOST_LINES`.
 const TEXT_WIDTH: f64 = 280.0;
 const MOST_LINES: usize = 5;
-/// More than fills those lines.
+/// Texts are truncated to this length before wrapping. It is more than those lines can show.
 const LONGEST_TEXT_BYTES: usize = 1000;
 const LINE_HEIGHT: f64 = 18.0;
 const PADDING: (f64, f64) = (14.0, 9.0);
 
-/// What a text leads to.
+/// The destination of a link in a picture.
 #[derive(Clone)]
 pub(crate) enum Target {
     Line { source: String, line: u32 },
@@ -39,7 +42,7 @@ enum TextStyle {
 }
 
 impl TextStyle {
-    /// Its class, and the width of a column in that font.
+    /// Returns the CSS class, and the width of one character in that class's font.
     fn look(self) -> (&'static str, f64) {
         match self {
             Self::Title => ("title", 7.9),
@@ -62,7 +65,7 @@ struct Card {
     texts: Vec<Text>,
 }
 
-/// How an edge ends, at the card that it bears on.
+/// The marker that an edge has at the card that it points to.
 #[derive(Clone, Copy)]
 enum EdgeEnd {
     ArrowUp,
@@ -70,7 +73,7 @@ enum EdgeEnd {
     ArrowDown,
 }
 
-/// It joins a card to a later one, which is drawn lower.
+/// An edge joins a card to a later card, which is drawn lower.
 struct Edge {
     upper: usize,
     lower: usize,
@@ -130,7 +133,7 @@ impl Card {
     }
 }
 
-/// Without what XML cannot hold.
+/// Truncates a text, and replaces the characters that XML cannot hold.
 fn printable(text: &str) -> String {
     let start = &text[..text.floor_char_boundary(LONGEST_TEXT_BYTES)];
     let more = if start.len() < text.len() { "…" } else { "" };
@@ -154,7 +157,7 @@ fn wrap(text: &str, most_columns: usize) -> Vec<String> {
             lines.push(format!("{}…", &rest[..end]));
             return lines;
         }
-        // Between two bindings, if that leaves no stub.
+        // A line breaks between two bindings if possible, unless the line would then be very short.
         let spaces = [rest[..end].rfind(", ?").map(|at| at + 1), rest[..end].rfind(' ')];
         let space = spaces.into_iter().flatten().find(|&at| at > end / 3);
         lines.push(rest[..space.unwrap_or(end)].to_owned());
@@ -163,7 +166,7 @@ fn wrap(text: &str, most_columns: usize) -> Vec<String> {
 }
 
 impl Edge {
-    /// The points go down, and stand in pairs one above the other.
+    /// Draws the edge through `points`, which run downwards in vertically aligned pairs.
     fn draw(&self, points: &[(f64, f64)]) -> Markup {
         let ((top_x, top), (bottom_x, bottom)) = (points[0], points[points.len() - 1]);
         let mut path = format!("M{top_x} {top}");
@@ -181,7 +184,8 @@ impl Edge {
 }
 
 impl Picture {
-    /// For a page that has [`STYLE`]. `link` gives the address of a target.
+    /// Renders the picture for a page that includes [`STYLE`]. `link` gives the address of a
+    /// target.
     pub fn inline(&self, link: &dyn Fn(&Target) -> Option<String>) -> Markup {
         self.draw(None, link)
     }

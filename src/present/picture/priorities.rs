@@ -1,4 +1,4 @@
-//! The priorities of a theory as a graph, in which each rule stands above those that it beats.
+//! Draws the priorities of a theory as a graph, with each rule above the rules that it beats.
 
 use hashbrown::HashMap;
 use petgraph::algo::toposort;
@@ -8,7 +8,7 @@ use super::{Card, Edge, EdgeEnd, Picture, Target, TextStyle};
 use crate::syntax::{self, Label};
 use crate::theory::{LabelReference, Theory};
 
-/// More make a tangle.
+/// A graph with more priorities is unreadable.
 const MOST_PRIORITIES: usize = 60;
 
 impl Picture {
