@@ -35,8 +35,7 @@ pub use instances::{
 };
 pub use order::{in_order, write_in_order};
 pub use premise::{
-    Evidence, PremiseCheck, RuleContext, SearchResult, SearchStop, absent_atom, is_absence_test,
-    positive_atom,
+    Evidence, PremiseCheck, RuleContext, SearchResult, SearchStop, is_absence_test, positive_atom,
 };
 pub use view::{EngineView, matches};
 
