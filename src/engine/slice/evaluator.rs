@@ -10,7 +10,7 @@ use hashbrown::HashMap;
 use super::bindings::PartialBindings;
 use super::facts::{BaseFacts, Recompute};
 use super::goal::Goal;
-use super::inputs::{FactOverlay, ReadLimits, SliceError, StoredConclusions};
+use super::inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions};
 use super::partition::{InstancePartition, PartitionPremise};
 use super::rule_index::{RuleIndex, is_existential, signature};
 use super::subprogram::{Slice, SliceRules, inert_copy, query_theory};
@@ -49,7 +49,7 @@ pub(crate) struct GoalEvaluator<'a> {
     pool: &'a EnginePool,
     stored: &'a dyn StoredConclusions,
     overlay: &'a FactOverlay,
-    limits: ReadLimits<'a>,
+    limits: SliceLimits<'a>,
     started: Instant,
     steps: Cell<u64>,
     drops: Cell<DropWarnings>,
@@ -60,7 +60,7 @@ impl<'a> GoalEvaluator<'a> {
         (rule_index, pool): (&'a RuleIndex, &'a EnginePool),
         stored: &'a dyn StoredConclusions,
         overlay: &'a FactOverlay,
-        limits: ReadLimits<'a>,
+        limits: SliceLimits<'a>,
     ) -> Self {
         Self {
             rule_index,
@@ -296,7 +296,7 @@ impl<'a> GoalEvaluator<'a> {
         let (budget, steps) = (self.budget(), steps.min(self.limits.steps));
         let facts = BaseFacts::new(self.rule_index, self.stored, self.overlay, recompute);
         let mut walk =
-            Walk::new(self.rule_index, facts, ReadLimits { budget, steps, ..self.limits });
+            Walk::new(self.rule_index, facts, SliceLimits { budget, steps, ..self.limits });
         demand(&mut walk);
         walk.demand_constraints()?;
         let (slice, steps) = walk.finish()?;

@@ -42,7 +42,7 @@ pub(crate) struct FactOverlay {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct ReadLimits<'a> {
+pub(crate) struct SliceLimits<'a> {
     pub budget: Budget,
     /// The limit for building the slice. Reading a literal and trying a premise each take one step.
     pub steps: u64,

@@ -25,7 +25,7 @@ mod subprogram;
 mod walk;
 
 pub(crate) use evaluator::{DropWarnings, EnginePool, GoalEvaluator};
-pub(crate) use inputs::{FactOverlay, ReadLimits, SliceError, StoredConclusions};
+pub(crate) use inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions};
 pub(crate) use partition::{InstancePartition, PartitionPremise};
 pub use reader::{Reader, Select, Table};
 pub(crate) use rule_index::{IndexedTheory, RuleIndex};
@@ -33,6 +33,6 @@ pub(crate) use rule_index::{IndexedTheory, RuleIndex};
 // Temporary aliases.
 pub(crate) use {
     DropWarnings as Drops, EnginePool as Pool, FactOverlay as Overlay, GoalEvaluator as Inquiry,
-    InstancePartition as Portion, PartitionPremise as Leader, ReadLimits as Allowance,
-    RuleIndex as Rulebook, SliceError as Failure, StoredConclusions as Stored,
+    InstancePartition as Portion, PartitionPremise as Leader, RuleIndex as Rulebook,
+    SliceError as Failure, SliceLimits as Allowance, StoredConclusions as Stored,
 };

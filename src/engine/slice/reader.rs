@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::evaluator::{EnginePool, GoalEvaluator};
-use super::inputs::{FactOverlay, ReadLimits, SliceError, StoredConclusions};
+use super::inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions};
 use super::rule_index::{IndexedTheory, RuleIndex};
 use crate::engine::explain::{self, ExplainTarget, Explanation};
 use crate::engine::facade::Engine;
@@ -100,7 +100,7 @@ impl Reader<'_> {
             time: self.engine.view().now(),
             ..FactOverlay::default()
         };
-        let limits = ReadLimits {
+        let limits = SliceLimits {
             budget: self.budget,
             steps: self.budget.instances,
             is_abandoned: &|| false,

@@ -12,7 +12,7 @@ use hashbrown::{HashMap, HashSet};
 use super::bindings::{CallCounter, PartialBindings, Row};
 use super::facts::{BaseFacts, Recompute};
 use super::goal::{Goal, row_of};
-use super::inputs::{ReadLimits, SliceError};
+use super::inputs::{SliceError, SliceLimits};
 use super::rule_index::{RuleIndex, is_existential, signature};
 use super::search::{ByAddress, Search};
 use super::subprogram::Slice;
@@ -48,7 +48,7 @@ pub struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
-    pub fn new(rule_index: &'a RuleIndex, facts: BaseFacts<'a>, limits: ReadLimits<'a>) -> Self {
+    pub fn new(rule_index: &'a RuleIndex, facts: BaseFacts<'a>, limits: SliceLimits<'a>) -> Self {
         let mut meter = Meter::start(limits.budget);
         meter.allow(limits.steps);
         Self {
