@@ -5,7 +5,10 @@
 
 use std::collections::BTreeSet;
 
-use ceteris::{Budget, Change, Engine, Literal, Reader, RefusalKind, Select, Term, Verdict};
+use ceteris::{
+    Budget, Change, Engine, Literal, Negation, ParseOptions, Reader, RefusalKind, Select, Term,
+    Verdict,
+};
 
 use crate::model::harness::{Check, Snapshot, Tally, change, check_by, new_engine};
 use crate::model::properties::assert_common;
@@ -80,7 +83,7 @@ fn run<B: Backend>(semantics: Semantics, steps: &[Step], tally: &mut Tally) -> C
         let parsed = change(step, semantics)?;
         if step.ending != Ending::Commit {
             compare(&mut engine, &backend, &parsed.assert, tally)?;
-            compare_under_constraint(&mut engine, &mut backend, &parsed.assert, tally)?;
+            compare_under_constraint(&mut engine, &mut backend, semantics, &parsed.assert, tally)?;
         } else if let Ok(transaction) = engine.apply(parsed, Budget::UNLIMITED) {
             transaction.commit();
             let texts = step.put.iter().map(|(name, all)| (name.clone(), source_text(name, all)));
@@ -94,6 +97,7 @@ fn run<B: Backend>(semantics: Semantics, steps: &[Step], tally: &mut Tally) -> C
 fn compare_under_constraint(
     engine: &mut Engine,
     backend: &mut impl Backend,
+    semantics: Semantics,
     context: &[Literal],
     tally: &mut Tally,
 ) -> Check {
@@ -110,7 +114,9 @@ fn compare_under_constraint(
     let Some(body) = bodies.get(bodies.len() / 2) else { return Ok(()) };
     let (mut put, mut delete) = (Change::default(), Change::default());
     let text = format!("(never {body})");
-    put.put.push(ceteris::parse("guard", &text, Default::default()).unwrap());
+    let mut options = ParseOptions::default();
+    options.negation = if semantics.strong_negation { Negation::Strong } else { Negation::Absent };
+    put.put.push(ceteris::parse("guard", &text, options).unwrap());
     delete.delete.push("guard".into());
     if engine.apply(put, Budget::UNLIMITED).map(|it| it.commit()).is_ok() {
         backend.replicate(&Change::default(), &[("guard".into(), text.clone())]);
