@@ -17,8 +17,6 @@ mod theory;
 #[cfg(feature = "daemon")]
 mod cli;
 #[cfg(feature = "daemon")]
-mod cluster;
-#[cfg(feature = "daemon")]
 mod daemon;
 #[cfg(feature = "daemon")]
 mod grpc;

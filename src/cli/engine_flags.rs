@@ -2,7 +2,7 @@
 
 use super::table_flags::TableFlags;
 use crate::engine::{Budget, Mode, Options};
-use crate::syntax::{DEEPEST_NESTING, Negation, ParseOptions};
+use crate::syntax::{MAX_NESTING, Negation, ParseOptions};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum NegationFlag {
@@ -39,7 +39,7 @@ pub(super) struct EngineFlags {
     max_time: humantime::Duration,
     /// Refuse text that nests deeper than this
     #[arg(long, env = "CETERIS_MAX_NESTING", value_name = "N",
-          value_parser = clap::value_parser!(u64).range(4..=DEEPEST_NESTING as u64),
+          value_parser = clap::value_parser!(u64).range(4..=MAX_NESTING as u64),
           default_value_t = ParseOptions::default().max_nesting as u64)]
     max_nesting: u64,
     /// Refuse a theory file or a table larger than this

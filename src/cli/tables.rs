@@ -3,13 +3,13 @@
 use std::io::{self, StdoutLock};
 
 use super::{Failure, Outcome, progress};
-use crate::syntax::table::{self, Conventions, CsvWriter, Reading, Schemas};
+use crate::syntax::table::{self, Conventions, CsvWriter, Schemas, TableSchema};
 use crate::theory::{Diagnostic, Literal, Symbol, Theory};
 
 pub(super) fn read(
     name: &str,
     text: &str,
-    readings: &[Reading],
+    readings: &[TableSchema],
     conventions: Conventions,
 ) -> Result<Theory, Vec<Diagnostic>> {
     let bar = progress::of_table(text.len());

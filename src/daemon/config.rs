@@ -21,7 +21,7 @@ pub(crate) struct Config {
     pub max_watchers: usize,
     pub reads: ReadLimits,
     /// No more writes join a group commit once its first write has waited this long.
-    pub longest_gathering: Duration,
+    pub max_group_commit_time: Duration,
     /// Returns milliseconds since the Unix epoch. The value may jump forward or back.
     pub system_time: fn() -> i64,
     /// Whether facts and questions must fit the theories.
@@ -39,7 +39,7 @@ impl Config {
 /// The limits on reads that reason.
 #[derive(Clone, Copy)]
 pub(crate) struct ReadLimits {
-    pub seats: usize,
+    pub permits: usize,
     pub steps: u64,
     pub time: Duration,
 }
@@ -47,7 +47,7 @@ pub(crate) struct ReadLimits {
 impl Default for ReadLimits {
     /// By default, readers may use every core but one, which is left for the writer.
     fn default() -> Self {
-        let seats = (thread::available_parallelism().map_or(1, NonZero::get) - 1).max(1);
-        Self { seats, steps: 5_000_000, time: Duration::from_secs(10) }
+        let permits = (thread::available_parallelism().map_or(1, NonZero::get) - 1).max(1);
+        Self { permits, steps: 5_000_000, time: Duration::from_secs(10) }
     }
 }

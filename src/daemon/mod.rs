@@ -32,14 +32,10 @@ pub(crate) use cluster::{Heartbeat, Membership, NatsOptions, Node};
 pub(crate) use config::{Config, ReadLimits};
 pub(crate) use database::Database;
 pub(crate) use error::{Error, Reason, clip};
-pub(crate) use ingest::{Sink, folder};
+pub(crate) use ingest::{FolderIngester, folder};
 pub(crate) use read::{
     InstanceCursor, ReadSession, SpoolQuota, Subscription, View, WatchStart, is_selected,
 };
 pub(crate) use write::{
     Conditions, ForgetBefore, ParsedTheory, Phase, RequestId, Write, fact_warnings, recompute,
 };
-
-// Former names, until the callers use the new ones.
-mod aliases;
-pub(crate) use aliases::*;

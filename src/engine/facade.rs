@@ -2,12 +2,12 @@
 
 use super::explain::{self, Explanation};
 use super::interface::{Budget, Change, Options, Refusal, RefusalKind, Statistics, Work};
-use super::join::Meter;
+use super::join::WorkMeter;
 use super::lint;
-use super::maintain::{Maintainer, MaintenanceContext, Stop};
+use super::maintain::{LimitExceeded, Maintainer, MaintenanceContext};
 use super::model::{AtomId, Dictionary, Level, Model, Relation, RuleId};
 use super::program::Program;
-use super::read::{self, Instance, View, in_order, write_in_order};
+use super::read::{self, EngineView, Instance, in_order, write_in_order};
 use super::statements::{AssertionOutcome, StatementEditor, Statements};
 use super::tuning::SPARE_IDS;
 use crate::theory::{Diagnostic, Literal, Pattern, Rule, Verdict};
@@ -47,8 +47,8 @@ impl Engine {
         }
     }
 
-    pub(super) fn view(&self) -> View<'_> {
-        View::new(
+    pub(super) fn view(&self) -> EngineView<'_> {
+        EngineView::new(
             (self.options, self.maintainer.now()),
             &self.statements,
             &self.program,
@@ -92,7 +92,7 @@ impl Engine {
         if !errors.is_empty() {
             return Err(Refusal { kind: RefusalKind::Invalid, diagnostics: errors });
         }
-        let (engine, mut meter) = (&mut *transaction.engine, Meter::start(budget));
+        let (engine, mut meter) = (&mut *transaction.engine, WorkMeter::start(budget));
         engine
             .maintain(time, &mut meter)
             .map_err(|stop| read::exhaustion(engine.view(), stop, budget))?;
@@ -102,7 +102,7 @@ impl Engine {
     }
 
     /// Updates the model to agree with the edited statements.
-    fn maintain(&mut self, time: Option<i64>, meter: &mut Meter) -> Result<(), Stop> {
+    fn maintain(&mut self, time: Option<i64>, meter: &mut WorkMeter) -> Result<(), LimitExceeded> {
         let Self { program, model, terms, maintainer, .. } = self;
         let displaced = program.stratify(model.catalog());
         let ids = || displaced.iter().map(|&(id, _)| id);
@@ -120,7 +120,7 @@ impl Engine {
         maintainer.end(is_kept, program, model, terms);
         let released = if is_kept { program.commit(model) } else { program.undo(model) };
         if is_kept {
-            model.commit(|atom| program.uses().is_mentioned(atom))
+            model.commit(|atom| program.clause_index().is_mentioned(atom))
         } else {
             model.undo()
         }
@@ -223,13 +223,13 @@ impl Engine {
     /// assert_eq!((obstacle.kind, &*obstacle.text), (FindingKind::Missing, "(bird rex)"));
     /// ```
     pub fn explain(&self, literal: &Literal, options: explain::Options) -> Explanation {
-        self.answer_why(&explain::Asked::Literal(literal.clone()), options)
+        self.answer_why(&explain::ExplainTarget::Literal(literal.clone()), options)
     }
 
     /// As [`Engine::explain`], also for a pattern.
     pub(crate) fn answer_why(
         &self,
-        asked: &explain::Asked,
+        asked: &explain::ExplainTarget,
         options: explain::Options,
     ) -> Explanation {
         explain::explain(self.view(), asked, options, None)

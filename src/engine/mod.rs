@@ -36,11 +36,11 @@ mod tests;
 pub use facade::{Engine, Transaction};
 pub(crate) use interface::MemoryLimit;
 pub use interface::{Budget, Change, Mode, Options, Refusal, RefusalKind, Statistics, Work};
-pub(crate) use lint::Findings;
+pub(crate) use lint::LiveWarnings;
 pub(crate) use model::RuleId;
 pub(crate) use read::{Coverage, Instance};
 pub(crate) use slice::{
-    Allowance, Drops, Failure, IndexedTheory, Inquiry, Leader, Overlay, Pool, Portion, Rulebook,
-    Stored,
+    DropWarnings, EnginePool, FactOverlay, GoalEvaluator, IndexedTheory, InstancePartition,
+    PartitionPremise, RuleIndex, SliceError, SliceLimits, StoredConclusions,
 };
 pub use slice::{Reader, Select, Table};

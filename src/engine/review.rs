@@ -1,23 +1,23 @@
 //! The methods of [`Engine`] that review a policy: lint warnings, unknown predicates and coverage.
 
 use super::facade::Engine;
-use super::lint::{self, Findings, Vocabulary};
-use super::model::Class;
+use super::lint::{self, LiveWarnings, Vocabulary};
+use super::model::PredicateKind;
 use super::read::{self, Coverage};
 use crate::theory::{Diagnostic, Literal, Severity, Signature};
 
 impl Engine {
     /// Computes the lint findings from scratch, which reads every literal.
-    pub(crate) fn findings(&self) -> Findings {
-        Findings::of_all(self.view())
+    pub(crate) fn findings(&self) -> LiveWarnings {
+        LiveWarnings::of_all(self.view())
     }
 
     /// Updates the findings for a change. Call this before the change is committed.
-    pub(crate) fn update_findings(&self, findings: &mut Findings, changes_theories: bool) {
+    pub(crate) fn update_findings(&self, findings: &mut LiveWarnings, changes_theories: bool) {
         findings.follow(self.view(), changes_theories);
     }
 
-    pub(crate) fn warnings_of(&self, findings: &Findings) -> Vec<Diagnostic> {
+    pub(crate) fn warnings_of(&self, findings: &LiveWarnings) -> Vec<Diagnostic> {
         findings.warnings(self.view())
     }
 
@@ -27,8 +27,8 @@ impl Engine {
     }
 
     /// Warnings about the facts of an uncommitted change, and about the use of built-ins.
-    pub(crate) fn doubts(&self, changes_theories: bool) -> Vec<Diagnostic> {
-        let mut findings = Findings::default();
+    pub(crate) fn fact_warnings(&self, changes_theories: bool) -> Vec<Diagnostic> {
+        let mut findings = LiveWarnings::default();
         findings.follow_facts(self.view(), changes_theories);
         findings.warnings(self.view())
     }
@@ -56,7 +56,7 @@ impl Engine {
     }
 
     /// As [`Engine::hint`], but only if the name looks like a misspelling of a known predicate.
-    pub(crate) fn slip(&self, asked: &Signature) -> Option<Diagnostic> {
+    pub(crate) fn misspelling_hint(&self, asked: &Signature) -> Option<Diagnostic> {
         let vocabulary = || Vocabulary::in_force(self.view());
         self.hint(asked)
             .filter(|_| vocabulary().has_one_like(&asked.name, &self.named_predicates()))
@@ -64,7 +64,7 @@ impl Engine {
 
     pub(super) fn named_predicates(&self) -> Vec<Signature> {
         let predicates = self.view().model().catalog().predicates().map(|it| it.1);
-        let named = predicates.filter(|it| it.class() == Class::Named);
+        let named = predicates.filter(|it| it.kind() == PredicateKind::Named);
         named.map(|it| Signature { name: it.name().clone(), arity: it.arity() }).collect()
     }
 

@@ -1,7 +1,7 @@
 //! Collects the engine's findings about newly loaded sources, and decides which are errors.
 
 use super::names::Namespace;
-use crate::engine::{Engine, Findings, Transaction};
+use crate::engine::{Engine, LiveWarnings, Transaction};
 use crate::theory::{Diagnostic, Literal, Severity};
 
 /// What a load checks, beyond the sources being well formed.
@@ -31,7 +31,7 @@ pub(crate) fn strict_errors(
         return errors;
     }
     // A new declaration must also fit the facts that were there before.
-    let misfits = (engine.doubts(true).into_iter())
+    let misfits = (engine.fact_warnings(true).into_iter())
         .filter(|it| it.code == "misfit" && loaded.contains(&it.source.as_str()));
     misfits.map(|it| Diagnostic { severity: Severity::Error, ..it }).collect()
 }
@@ -43,7 +43,7 @@ pub(super) fn diagnose(
     namespace: Namespace,
     validation: Validation,
 ) -> Vec<Diagnostic> {
-    let (engine, mut findings) = (transaction.engine(), Findings::default());
+    let (engine, mut findings) = (transaction.engine(), LiveWarnings::default());
     let update_findings = || engine.update_findings(&mut findings, true);
     let ((mut all, ()), lints) = rayon::join(
         || rayon::join(|| transaction.warnings(), update_findings),

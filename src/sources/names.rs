@@ -4,7 +4,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::theory::{Binding, Diagnostic, Symbol, Theory};
+use crate::theory::{Diagnostic, FileBinding, Symbol, Theory};
 
 /// How sources are named, and therefore how references between them are resolved.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -19,7 +19,7 @@ pub(super) enum Namespace {
 }
 
 /// The name below the watched folder that a bind refers to. `None` if the path leaves the folder.
-pub(crate) fn bind_target(program: &str, binding: &Binding) -> Option<String> {
+pub(crate) fn bind_target(program: &str, binding: &FileBinding) -> Option<String> {
     let mut parts: Vec<_> = program.split('/').collect();
     parts.pop();
     for part in binding.path.split('/') {
@@ -37,7 +37,7 @@ pub(crate) fn bind_target(program: &str, binding: &Binding) -> Option<String> {
 /// This opens no file, so a program cannot make the daemon read anything outside the folder.
 pub(crate) fn resolve_bind_in_folder<T>(
     program: &str,
-    binding: &Binding,
+    binding: &FileBinding,
     find_table: impl FnOnce(&str) -> Option<T>,
 ) -> Result<T, Diagnostic> {
     bind_target(program, binding).and_then(|name| find_table(&name)).ok_or_else(|| {
@@ -50,7 +50,7 @@ pub(crate) fn resolve_bind_in_folder<T>(
 /// Finds the file of a bind, first from the program's folder and then from the current folder.
 pub(super) fn resolve_bind_on_disk(
     program: &str,
-    binding: &Binding,
+    binding: &FileBinding,
 ) -> Result<PathBuf, Diagnostic> {
     let beside = Path::new(program).with_file_name("").join(&binding.path);
     [beside, PathBuf::from(&binding.path)].into_iter().find(|path| path.is_file()).ok_or_else(

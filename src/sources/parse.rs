@@ -1,6 +1,6 @@
 //! Decodes and parses one source.
 
-use crate::syntax::{self, DEEPEST_NESTING, Negation, ParseOptions, table};
+use crate::syntax::{self, MAX_NESTING, Negation, ParseOptions, table};
 use crate::theory::{Diagnostic, Theory};
 
 /// Where the text of a theory comes from, which decides what the theory may contain.
@@ -25,7 +25,7 @@ pub(crate) fn parse(
         SourceOrigin::File(options) => syntax::parse_with_bindings(name, text, options),
         SourceOrigin::Request(options) => syntax::parse(name, text, options),
         SourceOrigin::Stored(negation) => {
-            let options = ParseOptions { negation, max_nesting: DEEPEST_NESTING };
+            let options = ParseOptions { negation, max_nesting: MAX_NESTING };
             syntax::parse_with_bindings(name, text, options)
         }
     }

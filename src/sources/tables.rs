@@ -4,17 +4,17 @@ use std::collections::BTreeMap;
 
 use super::parse::{SourceOrigin, parse};
 use crate::syntax::Negation;
-use crate::syntax::table::{self, Reading, Schemas};
-use crate::theory::{Binding, Declaration, Diagnostic, Position, Symbol, Theory};
+use crate::syntax::table::{self, Schemas, TableSchema};
+use crate::theory::{Declaration, Diagnostic, FileBinding, Position, Symbol, Theory};
 
 /// The ways in which a table is read, or the error that prevents reading it.
-pub(crate) type TablePlan = Result<Vec<Reading>, Diagnostic>;
+pub(crate) type TablePlan = Result<Vec<TableSchema>, Diagnostic>;
 
 /// The statements of one theory that affect how tables are read.
 #[derive(Clone, Default)]
 pub(crate) struct TableStatements {
     pub declarations: Vec<Declaration>,
-    pub bindings: Vec<Binding>,
+    pub bindings: Vec<FileBinding>,
 }
 
 impl TableStatements {
@@ -39,7 +39,7 @@ impl TableStatements {
 pub(crate) struct TablePlanner {
     pub schemas: Schemas,
     /// The binds and the flags' predicates for each table, by the table's name.
-    uses: BTreeMap<String, (Vec<Binding>, Vec<Symbol>)>,
+    uses: BTreeMap<String, (Vec<FileBinding>, Vec<Symbol>)>,
 }
 
 impl TablePlanner {
@@ -47,9 +47,9 @@ impl TablePlanner {
         Self { schemas, uses: BTreeMap::new() }
     }
 
-    pub fn add_bind(&mut self, table: &str, binding: &Binding) {
+    pub fn add_bind(&mut self, table: &str, binding: &FileBinding) {
         // Moving a bind within its file must not change the plan, or the table would be read again.
-        let binding = Binding { position: Position::default(), ..binding.clone() };
+        let binding = FileBinding { position: Position::default(), ..binding.clone() };
         self.uses.entry(table.to_owned()).or_default().0.push(binding);
     }
 
@@ -60,8 +60,8 @@ impl TablePlanner {
     pub fn plan(&self, table: &str) -> TablePlan {
         let own_predicate = || (Vec::new(), Vec::from_iter(table::predicate_of(table)));
         let (bindings, predicates) = self.uses.get(table).cloned().unwrap_or_else(own_predicate);
-        let bound = bindings.into_iter().map(|binding| Ok(Reading::Bound(binding)));
-        let named = predicates.iter().map(|predicate| self.schemas.reading(predicate));
+        let bound = bindings.into_iter().map(|binding| Ok(TableSchema::Bound(binding)));
+        let named = predicates.iter().map(|predicate| self.schemas.schema_for(predicate));
         let plan: TablePlan = bound.chain(named).collect();
         plan.map_err(|error| error.at(table, Position::default()))
     }

@@ -64,12 +64,6 @@ use tables::state::GENERATION_KEY;
 pub(crate) use tables::state::{ClusterPosition, Head, Settings, StoreState};
 use wal::trailer::Trailed;
 
-pub(crate) use self::{
-    AcceptedWrite as Accepted, ClusterPosition as Place, ConclusionCounts as Counts,
-    RevisionRecord as Record, SourceVersion as Version, StoreState as State,
-    StoredSource as Source,
-};
-
 /// A file up to this size is checked completely before anything is served from it. Checking a
 /// larger file would delay a restart, so that file is checked before the first write instead.
 const CHECKED_AT_ONCE_BYTES: u64 = 128 << 20;

@@ -102,7 +102,3 @@ pub(crate) fn parse_with_bindings(
         Some(dialect) => datalog::parse(name, &text, dialect, options),
     }
 }
-
-// TEMPORARY ALIASES
-#[allow(unused_imports)]
-pub(crate) use self::{MAX_NESTING as DEEPEST_NESTING, format_spl as lay_out};

@@ -36,7 +36,7 @@ pub(crate) enum Expression {
     Wildcard,
     Apply(Operator, Box<[Expression]>),
     /// An existential variable, which may appear only as a whole argument of a head.
-    Invent(Box<SkolemTerm>),
+    Skolem(Box<SkolemTerm>),
 }
 
 /// Constants are equal only if their type and scale are too, because both show in a rule's
@@ -50,7 +50,7 @@ impl PartialEq for Expression {
             (Self::Apply(left, these), Self::Apply(right, those)) => {
                 left == right && these == those
             }
-            (Self::Invent(left), Self::Invent(right)) => left == right,
+            (Self::Skolem(left), Self::Skolem(right)) => left == right,
             _ => false,
         }
     }
@@ -64,7 +64,7 @@ impl std::hash::Hash for Expression {
             Self::Variable(variable) => variable.hash(state),
             Self::Wildcard => {}
             Self::Apply(operator, operands) => (operator, operands).hash(state),
-            Self::Invent(skolem) => skolem.hash(state),
+            Self::Skolem(skolem) => skolem.hash(state),
         }
     }
 }
@@ -78,7 +78,7 @@ impl Expression {
             Self::Apply(_, operands) => {
                 operands.iter().for_each(|operand| operand.for_each_variable(visit));
             }
-            Self::Invent(skolem) => skolem.frontier.iter().copied().for_each(visit),
+            Self::Skolem(skolem) => skolem.frontier.iter().copied().for_each(visit),
         }
     }
 
@@ -90,7 +90,7 @@ impl Expression {
             Self::Apply(_, operands) => {
                 operands.iter_mut().for_each(|operand| operand.rename_variables(rename));
             }
-            Self::Invent(skolem) => skolem.frontier.iter_mut().for_each(rename),
+            Self::Skolem(skolem) => skolem.frontier.iter_mut().for_each(rename),
         }
     }
 
@@ -102,7 +102,7 @@ impl Expression {
             Self::Constant(term) => Ok(term.clone()),
             Self::Variable(variable) => Ok(value_of(*variable)),
             Self::Apply(operator, operands) => apply(*operator, operands, value_of),
-            Self::Wildcard | Self::Invent(_) => Err(Undefined::NotAValue),
+            Self::Wildcard | Self::Skolem(_) => Err(Undefined::NotAValue),
         }
     }
 

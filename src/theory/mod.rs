@@ -42,12 +42,3 @@ pub(crate) use statements::{Fact, LabelReference, Priority, Scenario, Signature,
 pub use term::{Null, Symbol, Term};
 pub(crate) use undefined::{MAX_TEXT_BYTES, TermKind, Undefined, starts_with_date};
 pub(crate) use usage::{MAX_HANDWRITTEN_RULES, Mentions, TestedSymbol, Usage};
-
-// TEMPORARY ALIASES
-#[allow(unused_imports)]
-pub(crate) use self::{
-    ClockComparison as Deadline, ColumnNames as Heading, DisabledReason as Inert,
-    FileBinding as Binding, MAX_HANDWRITTEN_RULES as MOST_TYPED_RULES,
-    MAX_TEXT_BYTES as LONGEST_TEXT, SkolemTerm as Invention, TermKind as Kind,
-    TestedSymbol as Constant,
-};

@@ -33,14 +33,14 @@ pub(crate) struct Rule {
     pub head: Option<Atom>,
     /// Each variable's name as written, such as `?x` or `X`.
     pub variables: Box<[Symbol]>,
-    pub inert: Option<DisabledReason>,
+    pub disabled: Option<DisabledReason>,
     pub origin: Origin,
 }
 
 impl Rule {
     /// Everything except the rule's origin. Two versions of a source share a rule if this is equal.
     pub fn content(&self) -> impl PartialEq + std::hash::Hash {
-        (&self.label, self.kind, &self.body, &self.head, &self.variables, self.inert)
+        (&self.label, self.kind, &self.body, &self.head, &self.variables, self.disabled)
     }
 
     /// The label, or `@line:column` for an unlabelled rule.

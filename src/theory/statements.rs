@@ -71,7 +71,7 @@ pub struct Theory {
     pub(crate) declared: Vec<Symbol>,
     /// The declarations that give names and sorts to the arguments.
     pub(crate) declarations: Vec<Declaration>,
-    pub(crate) headings: Vec<ColumnNames>,
+    pub(crate) column_names: Vec<ColumnNames>,
     /// The `@bind` statements. The loader of this source must load these tables too.
     pub(crate) bindings: Vec<FileBinding>,
     /// The atoms that were read as Vadalog's built-in conditions, each name and arity once.

@@ -12,7 +12,7 @@ use crate::cli::{Failure, Outcome};
 use crate::grpc::client::{Client, Edit, View};
 use crate::grpc::{literals, proto};
 use crate::sources::{self, TableStatements};
-use crate::syntax::table::{self, Conventions, Reading, Schemas, imported_into};
+use crate::syntax::table::{self, Conventions, Schemas, TableSchema, imported_into};
 use crate::syntax::{self, Negation};
 use crate::theory::{Diagnostic, Pattern, Position, Symbol};
 
@@ -51,7 +51,7 @@ fn theory_name(predicate: &str, path: &Path, copy: usize) -> String {
 
 fn read_as_spl(
     path: &Path,
-    readings: &[Reading],
+    readings: &[TableSchema],
     conventions: Conventions,
     warnings: &mut Vec<Diagnostic>,
 ) -> Outcome<String> {
@@ -86,7 +86,7 @@ pub(super) fn read_as_theory(
             "a table's name says its predicate, as `order.csv` does; {name} does not"
         ))
     })?;
-    let reading = schemas(client, &theories(client)?)?.reading(&predicate);
+    let reading = schemas(client, &theories(client)?)?.schema_for(&predicate);
     let (readings, mut warnings) =
         ([reading.map_err(|it| input::refuse(&[it], None))?], Vec::new());
     let text = read_as_spl(path, &readings, conventions, &mut warnings)?;
@@ -103,7 +103,7 @@ pub(super) fn add_to(
     conventions: Conventions,
 ) -> Outcome<Vec<Diagnostic>> {
     let (predicate, theories) = (Symbol::new(predicate), theories(client)?);
-    let reading = schemas(client, &theories)?.reading(&predicate);
+    let reading = schemas(client, &theories)?.schema_for(&predicate);
     let readings = [reading.map_err(|error| input::refuse(&[error], None))?];
     let earlier =
         theories.iter().filter(|it| !it.from_file && imported_into(&it.name) == Some(&*predicate));

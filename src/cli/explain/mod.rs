@@ -11,7 +11,7 @@ use super::client::{ConnectionFlags, ViewFlags, warn};
 use super::engine_flags::EngineFlags;
 use super::offline::Inputs;
 use super::{Failure, Outcome};
-use crate::engine::explain::{Asked, Explanation, Options};
+use crate::engine::explain::{ExplainTarget, Explanation, Options};
 use crate::engine::{Budget, Engine};
 use crate::grpc::client::View;
 use crate::present::picture::Picture;
@@ -107,7 +107,7 @@ impl Arguments {
 
 fn from_files(
     engine: &Engine,
-    asked: &Asked,
+    asked: &ExplainTarget,
     options: Options,
     view: &View,
 ) -> Outcome<Explanation> {

@@ -4,13 +4,13 @@ use hashbrown::HashSet;
 
 use crate::cli::offline::Selection;
 use crate::cli::{Failure, Outcome, render};
-use crate::engine::explain::Asked;
+use crate::engine::explain::ExplainTarget;
 use crate::sources::LoadedSources;
 use crate::syntax::{self, ParseOptions};
 use crate::theory::{Diagnostic, Literal, Null, Term};
 
 pub(super) struct Question {
-    asked: Asked,
+    asked: ExplainTarget,
     is_datalog: bool,
 }
 
@@ -21,11 +21,10 @@ impl Question {
         let text = text.trim();
         let is_datalog = text.find('(').is_some_and(|at| at > 0 && is_name(&text[..at]));
         let read = match is_datalog {
-            true => read_atom(text).map(Asked::Literal),
-            false => text
-                .parse()
-                .map(Asked::Literal)
-                .or_else(|error| text.parse().ok().and_then(Asked::of_pattern).ok_or(error)),
+            true => read_atom(text).map(ExplainTarget::Literal),
+            false => text.parse().map(ExplainTarget::Literal).or_else(|error| {
+                text.parse().ok().and_then(ExplainTarget::of_pattern).ok_or(error)
+            }),
         };
         read.map(|asked| Self { asked, is_datalog }).map_err(|error| {
             render::print(&[Diagnostic { source: "LITERAL".into(), ..error }], |_| Some(text));
@@ -33,13 +32,13 @@ impl Question {
         })
     }
 
-    pub fn asked(&self) -> &Asked {
+    pub fn asked(&self) -> &ExplainTarget {
         &self.asked
     }
 
     /// Replaces `z1`, `z2`, … in a Datalog atom by the nulls that `reason` prints under those names.
-    pub fn resolve_nulls(mut self, loaded: &LoadedSources) -> Outcome<Asked> {
-        if let Asked::Literal(literal) = &mut self.asked
+    pub fn resolve_nulls(mut self, loaded: &LoadedSources) -> Outcome<ExplainTarget> {
+        if let ExplainTarget::Literal(literal) = &mut self.asked
             && self.is_datalog
             && literal.arguments.iter().any(|it| null_number(it).is_some())
         {

@@ -43,7 +43,7 @@ impl Arguments {
         }
         let path = source.path.as_path();
         let formatted =
-            match syntax::lay_out(&source.name, &source.text, self.flags.parse_options()) {
+            match syntax::format_spl(&source.name, &source.text, self.flags.parse_options()) {
                 Ok(formatted) => formatted,
                 Err(errors) => {
                     render::print(&errors, |_| Some(&source.text));

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::builder::RangedU64ValueParser;
 
 use super::limit_flags::size;
-use crate::cluster::Options;
+use crate::daemon::NatsOptions;
 
 const LONGEST_NAME: usize = 64;
 
@@ -68,11 +68,11 @@ fn name(text: &str) -> Result<String, String> {
 
 impl ClusterFlags {
     /// Returns `None` if the daemon is not part of a cluster.
-    pub fn options(&self, address: SocketAddr) -> Option<Options> {
+    pub fn options(&self, address: SocketAddr) -> Option<NatsOptions> {
         let of_host = || {
             format!("{}:{}", rustix::system::uname().nodename().to_string_lossy(), address.port())
         };
-        (!self.cluster.is_empty()).then(|| Options {
+        (!self.cluster.is_empty()).then(|| NatsOptions {
             servers: self.cluster.clone(),
             name: self.cluster_name.clone(),
             node: self.node_name.clone().unwrap_or_else(of_host),

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::{DataFlag, maintenance};
 use crate::cli::client::ConnectionFlags;
 use crate::cli::{Outcome, time};
-use crate::daemon::Horizon;
+use crate::daemon::ForgetBefore;
 use crate::store::Store;
 
 /// As a time in milliseconds this number lies in 1973, and no database reaches it as a revision.
@@ -20,7 +20,7 @@ const LEAST_TIME: u64 = 100_000_000_000;
 pub(in crate::cli) struct Arguments {
     /// The first revision to keep, or a time
     #[arg(long, value_name = "REVISION|TIME", value_parser = horizon)]
-    before: Horizon,
+    before: ForgetBefore,
     /// Work on this database file, which no daemon has open, and call no daemon
     #[arg(long, value_name = "FILE")]
     data: Option<PathBuf>,
@@ -28,12 +28,12 @@ pub(in crate::cli) struct Arguments {
     connection: ConnectionFlags,
 }
 
-fn horizon(text: &str) -> Result<Horizon, String> {
+fn horizon(text: &str) -> Result<ForgetBefore, String> {
     match text.parse() {
-        Ok(revision @ ..LEAST_TIME) => Ok(Horizon::Revision(revision)),
-        _ => {
-            time::parse(text).map(Horizon::Time).map_err(|cause| format!("{cause}, or a revision"))
-        }
+        Ok(revision @ ..LEAST_TIME) => Ok(ForgetBefore::Revision(revision)),
+        _ => time::parse(text)
+            .map(ForgetBefore::Time)
+            .map_err(|cause| format!("{cause}, or a revision")),
     }
 }
 
@@ -47,7 +47,7 @@ impl Arguments {
     }
 }
 
-fn forget_in_file(data: &DataFlag, horizon: Horizon) -> Outcome<u64> {
+fn forget_in_file(data: &DataFlag, horizon: ForgetBefore) -> Outcome<u64> {
     let failure = |error| data.failure(error);
     let mut store = Store::open_for_maintenance(data.path()).map_err(failure)?;
     maintenance::check_alone(&store, data, "call a node with --server")?;

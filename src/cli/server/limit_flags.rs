@@ -13,7 +13,7 @@ use crate::store::Retention;
 
 /// How long a group commit may collect writes. This fits hundreds of small writes, and delays the
 /// first by only the time of a few commits.
-const LONGEST_GATHERING: Duration = Duration::from_millis(10);
+const MAX_GROUP_COMMIT_TIME: Duration = Duration::from_millis(10);
 
 /// An empty daemon uses about half of this. A smaller value probably lacks its unit.
 const LEAST_MEMORY: u64 = 32 * MIB;
@@ -106,11 +106,11 @@ impl LimitFlags {
             max_queued_writes: self.max_queued_writes,
             max_watchers: self.max_watchers,
             reads: ReadLimits {
-                seats: self.max_readers.unwrap_or(ReadLimits::default().seats),
+                permits: self.max_readers.unwrap_or(ReadLimits::default().permits),
                 steps: self.max_read_steps,
                 time: self.max_read_time.into(),
             },
-            longest_gathering: LONGEST_GATHERING,
+            max_group_commit_time: MAX_GROUP_COMMIT_TIME,
             system_time,
             is_strict: self.strict,
             follows_folder,

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::cli::{Failure, Outcome};
 use crate::daemon::folder::{self, FolderOptions};
-use crate::daemon::{Daemon, Membership, Phase, Sink};
+use crate::daemon::{Database, FolderIngester, Membership, Phase};
 use crate::grpc::Health;
 use crate::syntax::table::Conventions;
 
@@ -16,7 +16,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const FOLDER_CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 pub(super) struct Readiness<'a> {
-    pub daemon: &'a Daemon,
+    pub database: &'a Database,
     pub health: &'a Health,
     pub address: SocketAddr,
     pub folder: Option<(FolderOptions, Conventions)>,
@@ -26,7 +26,7 @@ pub(super) struct Readiness<'a> {
 impl Readiness<'_> {
     /// Runs for as long as the daemon does, and returns only on an error.
     pub async fn run(&self) -> Outcome {
-        if let Some(membership) = self.daemon.membership() {
+        if let Some(membership) = self.database.membership() {
             return tokio::select! {
                 biased;
                 outcome = self.publish_folder_access(membership) => outcome,
@@ -34,10 +34,10 @@ impl Readiness<'_> {
             };
         }
         // A new database has nothing worth serving.
-        if self.serves_stored && self.daemon.snapshot().revision() > 0 {
+        if self.serves_stored && self.database.snapshot().revision() > 0 {
             self.announce(true).await;
             self.catch_up().await?;
-            tracing::info!(revision = self.daemon.snapshot().revision(), "caught up");
+            tracing::info!(revision = self.database.snapshot().revision(), "caught up");
         } else {
             self.catch_up().await?;
             self.announce(true).await;
@@ -47,11 +47,12 @@ impl Readiness<'_> {
 
     /// Returns once the watched files, the settings and the time are in force.
     async fn catch_up(&self) -> Outcome {
-        let daemon = self.daemon;
+        let database = self.database;
         self.follow_folder().await?;
-        if daemon.snapshot().state.head.settings != daemon.config().settings() || daemon.owes_tick()
+        if database.snapshot().state.head.settings != database.config().settings()
+            || database.is_tick_due()
         {
-            daemon.reached(Phase::Ready).await;
+            database.reached(Phase::Ready).await;
         }
         Ok(())
     }
@@ -59,7 +60,7 @@ impl Readiness<'_> {
     /// Returns once the files that are there now are in force.
     async fn follow_folder(&self) -> Outcome {
         let Some((options, conventions)) = self.folder.clone() else { return Ok(()) };
-        let sink = Sink::new(self.daemon.clone(), conventions);
+        let sink = FolderIngester::new(self.database.clone(), conventions);
         let start = || folder::follow(options, sink);
         Ok(tokio::task::spawn_blocking(start).await.map_err(Failure::new)??)
     }
@@ -89,7 +90,7 @@ impl Readiness<'_> {
         };
         let stranded = async {
             tokio::time::sleep(STARTUP_TIMEOUT).await;
-            while self.daemon.snapshot().state.head.place.is_none() || !membership.is_stranded() {
+            while self.database.snapshot().state.head.place.is_none() || !membership.is_stranded() {
                 tokio::time::sleep(POLL_INTERVAL).await;
             }
         };
@@ -113,7 +114,7 @@ impl Readiness<'_> {
             loop {
                 self.node_caught_up(membership).await;
                 self.health.set_serving(true).await;
-                self.daemon.cut_off().await;
+                self.database.cut_off().await;
                 self.health.set_serving(false).await;
             }
         };
@@ -130,10 +131,10 @@ impl Readiness<'_> {
     }
 
     async fn announce(&self, is_healthy: bool) {
-        let Self { daemon, address, .. } = self;
-        if daemon.phase() < Phase::Stopping {
+        let Self { database, address, .. } = self;
+        if database.phase() < Phase::Stopping {
             self.health.set_serving(is_healthy).await;
-            tracing::info!(%address, revision = daemon.snapshot().revision(), "serving");
+            tracing::info!(%address, revision = database.snapshot().revision(), "serving");
             // A supervisor may not read standard output at all.
             writeln!(io::stdout(), "listening on {address}").ok();
         }

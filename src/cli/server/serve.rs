@@ -15,9 +15,9 @@ use super::readiness::Readiness;
 use super::{DataFlag, maintenance, signals};
 use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome};
-use crate::cluster::Node;
+use crate::daemon::Node;
 use crate::daemon::folder::FolderOptions;
-use crate::daemon::{Daemon, Phase, memory};
+use crate::daemon::{Database, Phase, memory};
 use crate::grpc::{self, DecisionLog, Health};
 use crate::http;
 use crate::store::Store;
@@ -102,8 +102,8 @@ impl Arguments {
         if node.is_none() {
             maintenance::check_alone(&store, &self.data, "give --cluster")?;
         }
-        let daemon =
-            Daemon::start(store, config, node).map_err(|error| self.data.failure(error))?;
+        let database =
+            Database::start(store, config, node).map_err(|error| self.data.failure(error))?;
         let limits = self.limits.of_service(&self.engine, config.memory);
         let health = Health::not_serving().await;
         if let Some(listener) = metrics_listener {
@@ -111,15 +111,15 @@ impl Arguments {
             tokio::spawn(grpc::serve_metrics(
                 listener,
                 seats,
-                daemon.clone(),
+                database.clone(),
                 health.clone(),
                 path,
             ));
         }
-        let (origins, served) = (self.access.allow_origin.clone(), daemon.clone());
+        let (origins, served) = (self.access.allow_origin.clone(), database.clone());
         let server = tokio::spawn(grpc::serve(
             listener,
-            daemon.clone(),
+            database.clone(),
             limits,
             access,
             health.clone(),
@@ -128,18 +128,18 @@ impl Arguments {
         ));
         let (folder, serves_stored) = (self.folder(), self.serve_stored);
         let readiness =
-            Readiness { daemon: &daemon, health: &health, address, folder, serves_stored };
+            Readiness { database: &database, health: &health, address, folder, serves_stored };
         let running = tokio::select! {
             biased;
-            () = daemon.reached(Phase::Stopping) => Ok(()),
+            () = database.reached(Phase::Stopping) => Ok(()),
             () = signal => Ok(()),
             outcome = readiness.run() => outcome,
         };
         tracing::info!("stopping");
-        daemon.stop();
+        database.stop();
         let served = server.await.map_err(Failure::new)?.map_err(Failure::new);
-        let closed = daemon.close();
-        if let Phase::Failed(cause) = daemon.phase() {
+        let closed = database.close();
+        if let Phase::Failed(cause) = database.phase() {
             return Err(self.data.failure(cause));
         }
         closed.map_err(|error| self.data.failure(error))?;

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::nats::{Checkpoint, LogError, Node};
 use crate::daemon::write::SharedState;
-use crate::store::{Place, Snapshot, SpoolSpace, StoreError};
+use crate::store::{ClusterPosition, Snapshot, SpoolSpace, StoreError};
 
 const INTERVAL: Duration = Duration::from_secs(1);
 
@@ -39,7 +39,7 @@ impl Checkpoints {
     pub(super) fn publish(
         &self,
         snapshot: Arc<Snapshot>,
-        place: Place,
+        place: ClusterPosition,
     ) -> Result<Checkpoint, LogError> {
         let replica = snapshot.spool(&unlimited(), |out| snapshot.write_replica(out));
         let state = snapshot.state;

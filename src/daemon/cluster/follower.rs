@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::nats::{Entry, EntryQueue, LogError, Postcondition};
 use super::{Membership, joining};
 use crate::daemon::write::{CommitError, JobSender, SharedState, StateMachine, WriterExit};
-use crate::store::{Operation, Place};
+use crate::store::{ClusterPosition, Operation};
 
 const PAUSE_BETWEEN_TRIES_TO_JOIN: Duration = Duration::from_millis(200);
 
@@ -234,7 +234,7 @@ impl Follower {
     }
 }
 
-pub(super) fn place_of(machine: &StateMachine) -> Place {
+pub(super) fn place_of(machine: &StateMachine) -> ClusterPosition {
     machine.head().place.expect("a node that has joined has a place")
 }
 

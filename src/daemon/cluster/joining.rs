@@ -3,7 +3,7 @@
 use super::Membership;
 use super::nats::{Checkpoint, LogError};
 use crate::daemon::write::{SharedState, StateMachine};
-use crate::store::{Batch, Digest, Head, Place, Settings, State};
+use crate::store::{Batch, ClusterPosition, Digest, Head, Settings, StoreState};
 
 const HOW_TO_JOIN: &str = "To join, start without the file; to keep it, use another --cluster-name";
 
@@ -57,13 +57,13 @@ pub(super) fn join(shared: &SharedState, membership: &Membership) -> Result<(), 
     Ok(())
 }
 
-pub(super) fn fork(place: Place) -> LogError {
+pub(super) fn fork(place: ClusterPosition) -> LogError {
     let sequence = place.sequence;
     fatal(format!("the log has forked from what this node has applied, at its entry {sequence}"))
 }
 
 /// Whether this file seeded the log, and has not yet recorded its position in the log.
-fn is_seed(checkpoint: &Checkpoint, state: &State) -> bool {
+fn is_seed(checkpoint: &Checkpoint, state: &StoreState) -> bool {
     checkpoint.place.sequence == 0 && checkpoint.outcome == state.head.into()
 }
 
@@ -77,10 +77,10 @@ fn seed(shared: &SharedState, membership: &Membership) -> Result<Checkpoint, Log
     }
     let digest = Digest::of(membership.node().peers().own().id.to_be_bytes());
     tracing::info!(revision = shared.snapshot().revision(), "seeding the cluster's log");
-    membership.checkpoints().publish(shared.snapshot(), Place { sequence: 0, digest })
+    membership.checkpoints().publish(shared.snapshot(), ClusterPosition { sequence: 0, digest })
 }
 
-fn mark(shared: &SharedState, place: Place) -> Result<(), LogError> {
+fn mark(shared: &SharedState, place: ClusterPosition) -> Result<(), LogError> {
     let head = Head { place: Some(place), ..shared.snapshot().state.head };
     Ok(shared.commit(&Batch { head, deltas: Vec::new(), sources: Vec::new() })?)
 }

@@ -76,7 +76,7 @@ impl Membership {
     pub async fn catch_up(&self) -> Result<(), Error> {
         let applied = async {
             let (last, mut snapshots) = (self.node.last_entry().await?, self.shared.snapshots());
-            let has = |place: crate::store::Place| place.sequence >= last;
+            let has = |place: crate::store::ClusterPosition| place.sequence >= last;
             let found = snapshots.wait_for(|it| it.state.head.place.is_some_and(has)).await;
             found.map(drop).map_err(|_| Error::stopping())
         };

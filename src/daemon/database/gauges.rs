@@ -32,7 +32,7 @@ impl Database {
                 "The memory at which writes are refused",
                 self.config().memory.most(),
             ),
-            ("spool_bytes", "Copies on their way to clients", self.copies().bytes()),
+            ("spool_bytes", "Copies on their way to clients", self.spools().bytes()),
             ("files_in_error", "Watched files whose text is not in force", state.files_in_error),
             (
                 "folder_problem",

@@ -125,7 +125,7 @@ impl Database {
         }
     }
 
-    pub fn copies(&self) -> &SpoolQuota {
+    pub fn spools(&self) -> &SpoolQuota {
         &self.resources.spools
     }
 
@@ -254,7 +254,7 @@ impl Database {
         start: WatchStart,
         history_id: &str,
     ) -> Result<Subscription, Error> {
-        let (permit, spools) = (self.resources.admit_watcher()?, self.copies());
+        let (permit, spools) = (self.resources.admit_watcher()?, self.spools());
         Subscription::start(permit, spools, self.snapshots(), snapshot, patterns, start, history_id)
     }
 

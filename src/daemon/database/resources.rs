@@ -22,7 +22,7 @@ impl SharedResources {
     /// Takes the number of readers, the number of watchers and the spool space from `config`.
     pub fn new(config: &Config) -> Self {
         Self {
-            read_permits: Arc::new(Semaphore::new(config.reads.seats)),
+            read_permits: Arc::new(Semaphore::new(config.reads.permits)),
             spools: SpoolQuota::new(config.max_spool_bytes),
             metrics: Arc::new(Metrics::new()),
             watcher_permits: Arc::new(Semaphore::new(config.max_watchers)),

@@ -10,4 +10,4 @@ pub(crate) mod folder;
 mod sink;
 mod tables;
 
-pub(crate) use sink::Sink;
+pub(crate) use sink::FolderIngester;

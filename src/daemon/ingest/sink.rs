@@ -9,9 +9,9 @@ use super::folder::{FileState, FolderSink};
 use super::tables::{PendingStatements, WatchedTables};
 use crate::daemon::error::abridged;
 use crate::daemon::write::{ChangedFile, FileChanges, NewContent, log_errors};
-use crate::daemon::{Daemon, Membership};
+use crate::daemon::{Database, Membership};
 use crate::sources::{self, SourceOrigin, TablePlan, TableStatements};
-use crate::store::{Digest, Snapshot, Source, StoreError};
+use crate::store::{Digest, Snapshot, StoreError, StoredSource};
 use crate::syntax::table::{self, Conventions};
 use crate::theory::{Diagnostic, Position, Printable};
 
@@ -30,8 +30,8 @@ type FileUpdate = Result<Option<NewContent>, Vec<Diagnostic>>;
 /// 3. It removes the deleted tables that no program binds.
 /// 4. It reads each table that is new, or whose declaration or binds have changed.
 /// 5. It sends all of that to the writer, and waits for the commit.
-pub(crate) struct Sink {
-    daemon: Daemon,
+pub(crate) struct FolderIngester {
+    database: Database,
     conventions: Conventions,
     tables: WatchedTables,
     /// The texts of the programs that are refused until the tables that they bind are there.
@@ -45,10 +45,10 @@ pub(crate) struct Sink {
     term: Option<u64>,
 }
 
-impl FolderSink for Sink {
+impl FolderSink for FolderIngester {
     fn known_files(&self) -> Vec<String> {
         let sources =
-            self.daemon.snapshot().sources(&[]).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+            self.database.snapshot().sources(&[]).and_then(Iterator::collect::<Result<Vec<_>, _>>);
         let sources = sources.inspect_err(log_failure).unwrap_or_default();
         sources.into_iter().filter(|source| source.from_file).map(|source| source.name).collect()
     }
@@ -65,7 +65,7 @@ impl FolderSink for Sink {
     fn review(&mut self) {
         let is_due = match self.retry_at {
             Some(due) => due <= Instant::now(),
-            None => self.planned_at != self.daemon.snapshot().revision(),
+            None => self.planned_at != self.database.snapshot().revision(),
         };
         if is_due && self.has_tables() {
             self.update(Vec::new());
@@ -73,7 +73,7 @@ impl FolderSink for Sink {
     }
 
     fn is_in_charge(&self) -> bool {
-        self.daemon
+        self.database
             .membership()
             .is_none_or(|it| self.term.is_some() && it.folder_term() == self.term)
     }
@@ -81,12 +81,12 @@ impl FolderSink for Sink {
     fn report_problem(&self, problem: Option<String>) {
         match &problem {
             Some(problem) => tracing::error!("cannot follow the folder: {}", Printable(problem)),
-            None if self.daemon.folder_problem().is_some() => {
+            None if self.database.folder_problem().is_some() => {
                 tracing::info!("following the folder again")
             }
             None => {}
         }
-        self.daemon.set_folder_problem(problem);
+        self.database.set_folder_problem(problem);
     }
 }
 
@@ -105,7 +105,7 @@ impl PendingUpdate<'_> {
     fn add(
         &mut self,
         name: &str,
-        read: impl FnOnce(Option<&Source>) -> FileUpdate,
+        read: impl FnOnce(Option<&StoredSource>) -> FileUpdate,
     ) -> Result<(), StoreError> {
         let (stored, name) =
             (self.snapshot.source(name)?.filter(|it| it.from_file), name.to_owned());
@@ -135,15 +135,24 @@ impl PendingUpdate<'_> {
     }
 }
 
-fn is_in_force(text: &str, stored: Option<&Source>) -> bool {
+fn is_in_force(text: &str, stored: Option<&StoredSource>) -> bool {
     stored.is_some_and(|source| source.errors.is_empty() && source.holds(Digest::of(text)))
 }
 
-impl Sink {
-    pub fn new(daemon: Daemon, conventions: Conventions) -> Self {
+impl FolderIngester {
+    pub fn new(database: Database, conventions: Conventions) -> Self {
         let (tables, waiting, deleted) = Default::default();
-        let term = daemon.membership().and_then(Membership::folder_term);
-        Self { daemon, conventions, tables, waiting, deleted, planned_at: 0, retry_at: None, term }
+        let term = database.membership().and_then(Membership::folder_term);
+        Self {
+            database,
+            conventions,
+            tables,
+            waiting,
+            deleted,
+            planned_at: 0,
+            retry_at: None,
+            term,
+        }
     }
 
     fn has_tables(&self) -> bool {
@@ -151,7 +160,7 @@ impl Sink {
     }
 
     fn try_update(&mut self, files: Vec<(String, FileState)>) -> Result<bool, StoreError> {
-        let snapshot = self.daemon.snapshot();
+        let snapshot = self.database.snapshot();
         self.planned_at = snapshot.revision();
         let mut pending = PendingUpdate {
             snapshot: &snapshot,
@@ -163,11 +172,11 @@ impl Sink {
             pending.add(&name, |stored| self.read_theory(&name, text, stored))?;
         }
         if self.has_tables() {
-            self.tables.refresh(&snapshot, self.daemon.config().parse_options.negation)?;
+            self.tables.refresh(&snapshot, self.database.config().parse_options.negation)?;
         }
         let (removed, mut read) = (self.remove_unbound(&mut pending)?, Vec::new());
         for (name, plan) in self.tables.outdated(&pending.statements) {
-            if let Err(error) = self.daemon.config().memory.admit_text(self.tables.text(&name)) {
+            if let Err(error) = self.database.config().memory.admit_text(self.tables.text(&name)) {
                 self.retry_at = Some(Instant::now() + RETRY);
                 let placed =
                     error.diagnostics.into_iter().map(|it| it.at(&name, Position::default()));
@@ -182,7 +191,7 @@ impl Sink {
         drop(snapshot);
         // Without changes there is no need to wait for the engine, so a restart is quick.
         let is_taken = (changes.readable.is_empty() && changes.broken.is_empty())
-            || self.daemon.update_files(changes);
+            || self.database.update_files(changes);
         if is_taken {
             read.into_iter().for_each(|(name, plan)| self.tables.mark_as_read(&name, plan));
             removed.iter().for_each(|name| _ = self.deleted.remove(name));
@@ -250,14 +259,19 @@ impl Sink {
         Ok(theories)
     }
 
-    fn read_theory(&mut self, name: &str, text: String, stored: Option<&Source>) -> FileUpdate {
+    fn read_theory(
+        &mut self,
+        name: &str,
+        text: String,
+        stored: Option<&StoredSource>,
+    ) -> FileUpdate {
         self.waiting.remove(name);
         if is_in_force(&text, stored) {
             return Ok(None);
         }
         // The writer refuses a text that does not fit in memory, and retries it later. The writer
         // checks no binds, so a text with a bind must be parsed here.
-        let config = self.daemon.config();
+        let config = self.database.config();
         if config.memory.admit_text(&text).is_err() && !text.contains("@bind") {
             return Ok(Some(NewContent::Text(Arc::new(text), None)));
         }
@@ -270,7 +284,12 @@ impl Sink {
         Ok(Some(NewContent::Text(Arc::new(text), Some(theory.into()))))
     }
 
-    fn read_table(&self, name: &str, plan: &TablePlan, stored: Option<&Source>) -> FileUpdate {
+    fn read_table(
+        &self,
+        name: &str,
+        plan: &TablePlan,
+        stored: Option<&StoredSource>,
+    ) -> FileUpdate {
         let readings = plan.as_ref().map_err(|error| vec![error.clone()])?;
         let facts = table::read(name, self.tables.text(name), readings, self.conventions, &|_| {})?;
         let text = table::to_spl(&facts);

@@ -8,8 +8,8 @@ use std::collections::BTreeMap;
 use crate::sources::{self, TablePlan, TablePlanner, TableStatements, bind_target};
 use crate::store::{Digest, Snapshot, StoreError};
 use crate::syntax::Negation;
-use crate::syntax::table::{self, Conventions, Reading};
-use crate::theory::{Binding, Diagnostic, Theory};
+use crate::syntax::table::{self, Conventions, TableSchema};
+use crate::theory::{Diagnostic, FileBinding, Theory};
 
 /// The table statements of the theories that are about to be replaced or removed, by name.
 pub(super) type PendingStatements = BTreeMap<String, TableStatements>;
@@ -54,10 +54,10 @@ impl WatchedTables {
     ///
     /// Such a program must not be loaded. Without the table's rows, a `not` would hold for everything.
     pub fn bind_errors(&self, program: &Theory, conventions: Conventions) -> Vec<Diagnostic> {
-        let check = |binding: &Binding| -> Result<(), Diagnostic> {
+        let check = |binding: &FileBinding| -> Result<(), Diagnostic> {
             let find = |name: &str| self.files.get_key_value(name);
             let (name, file) = sources::resolve_bind_in_folder(program.name(), binding, find)?;
-            let readings = [Reading::Bound(binding.clone())];
+            let readings = [TableSchema::Bound(binding.clone())];
             let errors = table::read(name, &file.text, &readings, conventions, &|_| {}).err();
             let Some(first) = errors.iter().flatten().next() else { return Ok(()) };
             Err(sources::unreadable(format!("{} has an error: {first}", binding.path))

@@ -9,7 +9,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use super::session::{ReadResources, ReadSession};
 use super::view::ResolvedView;
 use crate::daemon::{Config, Error, Reason};
-use crate::engine::{Allowance, Budget};
+use crate::engine::{Budget, SliceLimits};
 
 /// The budget of a read that runs inline, on the task that received the request. Running inline
 /// saves a small read two thread switches.
@@ -61,7 +61,7 @@ impl ReadExecutor {
         tokio::task::spawn_blocking(move || {
             let is_abandoned = || reply.is_closed();
             let allowance =
-                Allowance { budget: self.budget, steps: self.steps, is_abandoned: &is_abandoned };
+                SliceLimits { budget: self.budget, steps: self.steps, is_abandoned: &is_abandoned };
             let answer = work(&ReadSession::new(&self.resources, &resolved, allowance, false));
             drop(permit);
             reply.send(answer).ok();
@@ -80,7 +80,7 @@ impl ReadExecutor {
         }
         let budget = Budget { time: self.budget.time.min(INLINE_TIME), ..self.budget };
         let allowance =
-            Allowance { budget, steps: self.steps.min(INLINE_STEPS), is_abandoned: &|| false };
+            SliceLimits { budget, steps: self.steps.min(INLINE_STEPS), is_abandoned: &|| false };
         let answer = work(&ReadSession::new(&self.resources, resolved, allowance, true));
         Some(answer).filter(|it| !it.as_ref().is_err_and(|it| it.reason == Reason::BudgetExceeded))
     }

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::engine::{Failure, Inquiry, Instance, Leader, Portion};
+use crate::engine::{GoalEvaluator, Instance, InstancePartition, PartitionPremise, SliceError};
 use crate::store::Snapshot;
 use crate::theory::Rule;
 
@@ -34,36 +34,37 @@ impl InstanceCursor {
     /// Returns whether there may be more instances.
     pub fn visit(
         &mut self,
-        (snapshot, inquiry): (&Snapshot, &Inquiry<'_>),
+        (snapshot, inquiry): (&Snapshot, &GoalEvaluator<'_>),
         rule: &Rule,
         visit: &mut dyn FnMut(Instance<'_>) -> bool,
-    ) -> Result<bool, Failure> {
-        let Some(leader) = inquiry.leader(rule)? else {
+    ) -> Result<bool, SliceError> {
+        let Some(partition_premise) = inquiry.partition_premise(rule)? else {
             return self.visit_portion(inquiry, (rule, None, u64::MAX), visit);
         };
         if self.after.is_empty() {
             match self.visit_portion(inquiry, (rule, None, STEPS_AT_ONCE), visit) {
-                Err(Failure::TooWide) => {}
+                Err(SliceError::TooManySteps) => {}
                 outcome => return outcome,
             }
         }
         let mut has_moved = false;
         while inquiry.steps() < STEPS_OF_A_PAGE {
-            let mut outcome = Err(Failure::TooWide);
+            let mut outcome = Err(SliceError::TooManySteps);
             for (keys, steps) in ATTEMPTS {
-                let (portion, end) = next_portion(snapshot, &leader, &self.after, keys)?;
-                if portion.keys.is_empty() {
+                let (partition, end) =
+                    next_portion(snapshot, &partition_premise, &self.after, keys)?;
+                if partition.keys.is_empty() {
                     return Ok(false);
                 }
-                let visited = self.visit_portion(inquiry, (rule, Some(&portion), steps), visit);
+                let visited = self.visit_portion(inquiry, (rule, Some(&partition), steps), visit);
                 outcome = visited.map(|is_stopped| (is_stopped, end));
-                if !matches!(outcome, Err(Failure::TooWide)) {
+                if !matches!(outcome, Err(SliceError::TooManySteps)) {
                     break;
                 }
             }
             match outcome {
                 Ok((false, after)) => (*self, has_moved) = (Self { after, skip: 0 }, true),
-                Err(Failure::OutOfTime) if has_moved => break,
+                Err(SliceError::OutOfTime) if has_moved => break,
                 Ok((true, _)) => break,
                 Err(failure) => return Err(failure),
             }
@@ -74,11 +75,11 @@ impl InstanceCursor {
     /// Returns whether `visit` declined an instance.
     fn visit_portion(
         &mut self,
-        inquiry: &Inquiry<'_>,
-        (rule, portion, steps): (&Rule, Option<&Portion<'_>>, u64),
+        inquiry: &GoalEvaluator<'_>,
+        (rule, partition, steps): (&Rule, Option<&InstancePartition<'_>>, u64),
         visit: &mut dyn FnMut(Instance<'_>) -> bool,
-    ) -> Result<bool, Failure> {
-        let outcome = inquiry.for_each_instance((rule, portion), self.skip, steps, |instance| {
+    ) -> Result<bool, SliceError> {
+        let outcome = inquiry.for_each_instance((rule, partition), self.skip, steps, |instance| {
             visit(instance).then(|| self.skip += 1).ok_or(())
         });
         Ok(outcome?.is_err())
@@ -88,19 +89,19 @@ impl InstanceCursor {
 /// Returns the portion with the next `most_keys` keys, and the bookmark after that portion.
 fn next_portion<'a>(
     snapshot: &Snapshot,
-    leader: &'a Leader,
+    partition_premise: &'a PartitionPremise,
     after: &[u8],
     most_keys: usize,
-) -> Result<(Portion<'a>, Vec<u8>), Failure> {
-    let mut matches = snapshot.matches(Some(&leader.pattern), after)?;
+) -> Result<(InstancePartition<'a>, Vec<u8>), SliceError> {
+    let mut matches = snapshot.matches(Some(&partition_premise.pattern), after)?;
     let (mut keys, mut end) = (BTreeSet::new(), Vec::new());
     while let Some((literal, _)) = matches.next_match()? {
-        let key = leader.key_of(literal);
+        let key = partition_premise.key_of(literal);
         if keys.len() == most_keys && !keys.contains(&key) {
             break;
         }
         keys.insert(key);
         matches.bookmark().clone_into(&mut end);
     }
-    Ok((Portion { leader, keys }, end))
+    Ok((InstancePartition { partition_premise, keys }, end))
 }

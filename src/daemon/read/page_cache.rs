@@ -52,7 +52,7 @@ impl PageCache {
 
     /// Collects items until they fill half of the cache, which leaves room for one more such
     /// answer.
-    pub fn gather(&self, items: impl Iterator<Item = Vec<u8>>) -> CachedItems {
+    pub fn collect_items(&self, items: impl Iterator<Item = Vec<u8>>) -> CachedItems {
         let mut rest = CachedItems::default();
         for item in items {
             let size = rest.bytes.len() + item.len() + rest.lengths.len() * size_of::<u32>();

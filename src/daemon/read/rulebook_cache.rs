@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use crate::daemon::error::{Error, Reason};
 use crate::daemon::memory::Memory;
 use crate::daemon::write::read_stored;
-use crate::engine::{IndexedTheory, Pool, Rulebook};
-use crate::store::{Digest, Settings, Snapshot, Source};
+use crate::engine::{EnginePool, IndexedTheory, RuleIndex};
+use crate::store::{Digest, Settings, Snapshot, StoredSource};
 
 /// This is enough for the present rules and two earlier versions.
 const MOST_RULEBOOKS: usize = 3;
@@ -18,16 +18,16 @@ pub(super) struct CachedRulebook {
     theories: Vec<(String, Digest, Arc<IndexedTheory>)>,
     /// One revision with these theories. A read of that revision need not list the sources.
     seen_at: AtomicU64,
-    book: Rulebook,
-    pool: Pool,
+    book: RuleIndex,
+    pool: EnginePool,
 }
 
 impl CachedRulebook {
-    pub fn rules(&self) -> (&Rulebook, &Pool) {
+    pub fn rules(&self) -> (&RuleIndex, &EnginePool) {
         (&self.book, &self.pool)
     }
 
-    fn theory(&self, source: &Source) -> Option<&(String, Digest, Arc<IndexedTheory>)> {
+    fn theory(&self, source: &StoredSource) -> Option<&(String, Digest, Arc<IndexedTheory>)> {
         let at = self.theories.binary_search_by(|it| it.0.cmp(&source.name)).ok()?;
         Some(&self.theories[at]).filter(|it| source.holds(it.1))
     }
@@ -41,7 +41,7 @@ pub(super) struct RulebookCache {
     parsing: Mutex<()>,
 }
 
-fn sources_in_force(snapshot: &Snapshot) -> Result<Vec<Source>, Error> {
+fn sources_in_force(snapshot: &Snapshot) -> Result<Vec<StoredSource>, Error> {
     let mut sources = snapshot.sources(&[])?.collect::<Result<Vec<_>, _>>()?;
     sources.retain(|source| source.version.is_some());
     Ok(sources)
@@ -92,10 +92,15 @@ impl RulebookCache {
             });
         }
         let book =
-            Rulebook::new(settings.options, theories.iter().map(|it| it.2.clone()).collect());
+            RuleIndex::new(settings.options, theories.iter().map(|it| it.2.clone()).collect());
         let seen_at = snapshot.revision().into();
-        let rulebook =
-            Arc::new(CachedRulebook { settings, theories, seen_at, book, pool: Pool::default() });
+        let rulebook = Arc::new(CachedRulebook {
+            settings,
+            theories,
+            seen_at,
+            book,
+            pool: EnginePool::default(),
+        });
         let mut entries = self.entries.lock().unwrap_or_else(PoisonError::into_inner);
         entries.push(Arc::clone(&rulebook));
         let oldest = (entries.len() > MOST_RULEBOOKS).then(|| entries.remove(0));

@@ -9,7 +9,7 @@ use super::rulebook_cache::{CachedRulebook, RulebookCache};
 use super::view::ResolvedView;
 use crate::daemon::error::{Error, Reason};
 use crate::daemon::memory::Memory;
-use crate::engine::{Allowance, Drops, Failure, Inquiry};
+use crate::engine::{DropWarnings, GoalEvaluator, SliceError, SliceLimits};
 use crate::store::Snapshot;
 use crate::theory::{Diagnostic, Severity, Signature};
 
@@ -19,15 +19,15 @@ const MOST_HINTS: usize = 20;
 /// The caches and settings that all reads of one database share.
 pub(super) struct ReadResources {
     rulebooks: RulebookCache,
-    remainders: PageCache,
+    page_cache: PageCache,
     memory: Memory,
     is_strict: bool,
 }
 
 impl ReadResources {
     pub fn new(memory: Memory, is_strict: bool) -> Self {
-        let remainders = PageCache::within(memory.most());
-        Self { rulebooks: RulebookCache::default(), remainders, memory, is_strict }
+        let page_cache = PageCache::within(memory.most());
+        Self { rulebooks: RulebookCache::default(), page_cache, memory, is_strict }
     }
 }
 
@@ -40,11 +40,11 @@ impl ReadResources {
 pub(crate) struct ReadSession<'a> {
     resources: &'a ReadResources,
     resolved: &'a ResolvedView,
-    allowance: Allowance<'a>,
+    allowance: SliceLimits<'a>,
     /// Whether the read runs inline, on a thread that other requests also need.
     is_inline: bool,
     /// The instances that the last inquiry dropped because an expression had no value.
-    drops: Cell<Drops>,
+    drops: Cell<DropWarnings>,
 }
 
 /// Returns the error that makes an inline read start again on the blocking pool.
@@ -60,14 +60,14 @@ impl<'a> ReadSession<'a> {
     pub(super) fn new(
         resources: &'a ReadResources,
         resolved: &'a ResolvedView,
-        allowance: Allowance<'a>,
+        allowance: SliceLimits<'a>,
         is_inline: bool,
     ) -> Self {
         Self { resources, resolved, allowance, is_inline, drops: Cell::default() }
     }
 
-    pub fn remainders(&self) -> &PageCache {
-        &self.resources.remainders
+    pub fn page_cache(&self) -> &PageCache {
+        &self.resources.page_cache
     }
 
     fn rulebook(&self) -> Result<Arc<CachedRulebook>, Error> {
@@ -94,10 +94,11 @@ impl<'a> ReadSession<'a> {
 
     pub fn inquire<T>(
         &self,
-        question: impl FnOnce(&Inquiry<'_>) -> Result<T, Failure>,
+        question: impl FnOnce(&GoalEvaluator<'_>) -> Result<T, SliceError>,
     ) -> Result<T, Error> {
         let (rulebook, overlay) = (self.rulebook()?, self.resolved.overlay()?);
-        let inquiry = Inquiry::new(rulebook.rules(), self.snapshot(), &overlay, self.allowance);
+        let inquiry =
+            GoalEvaluator::new(rulebook.rules(), self.snapshot(), &overlay, self.allowance);
         let answer = question(&inquiry);
         if answer.is_ok() || !self.is_inline {
             tracing::debug!(
@@ -127,7 +128,7 @@ impl<'a> ReadSession<'a> {
         let (rulebook, context) = (self.rulebook()?, self.resolved.context());
         let book = rulebook.rules().0;
         let signatures = BTreeSet::from_iter(asked.chain(context.iter().map(Signature::of)));
-        let problem = book.doubts(context).into_iter().find(|it| it.code == "misfit");
+        let problem = book.context_warnings(context).into_iter().find(|it| it.code == "misfit");
         let problem = problem.or_else(|| signatures.iter().find_map(|it| book.unknown(it, &[])));
         problem.map_or(Ok(()), |problem| Err(refusal(problem)))
     }
@@ -152,7 +153,7 @@ impl<'a> ReadSession<'a> {
             rulebook => rulebook?,
         };
         let book = rulebook.rules().0;
-        warnings.splice(..0, book.doubts(context));
+        warnings.splice(..0, book.context_warnings(context));
         unseen.retain(|it| !book.mentions(it));
         if unseen.is_empty() {
             return Ok(warnings);

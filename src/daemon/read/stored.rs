@@ -1,31 +1,31 @@
 //! Lets the engine read stored conclusions from a snapshot, and converts errors between the two.
 
 use crate::daemon::error::{Error, Reason};
-use crate::engine::{Failure, Refusal, Stored};
+use crate::engine::{Refusal, SliceError, StoredConclusions};
 use crate::store::{Snapshot, StoreError};
 use crate::theory::{Literal, Pattern, Signature, Verdict};
 
-impl From<StoreError> for Failure {
+impl From<StoreError> for SliceError {
     fn from(error: StoreError) -> Self {
         Self::Unreadable(Error::from(error).message)
     }
 }
 
-impl From<Failure> for Error {
-    fn from(failure: Failure) -> Self {
+impl From<SliceError> for Error {
+    fn from(failure: SliceError) -> Self {
         match failure {
-            Failure::Unreadable(message) => Self::new(Reason::Internal, message),
+            SliceError::Unreadable(message) => Self::new(Reason::Internal, message),
             other => Refusal::from(other).into(),
         }
     }
 }
 
-impl Stored for Snapshot {
+impl StoredConclusions for Snapshot {
     fn visit_matches(
         &self,
         pattern: &Pattern,
-        visit: &mut dyn FnMut(Literal, Verdict) -> Result<(), Failure>,
-    ) -> Result<(), Failure> {
+        visit: &mut dyn FnMut(Literal, Verdict) -> Result<(), SliceError>,
+    ) -> Result<(), SliceError> {
         let mut matches = self.matches(Some(pattern), &[])?;
         while let Some((literal, verdict)) = matches.next_match()? {
             visit(literal, verdict)?;
@@ -33,16 +33,16 @@ impl Stored for Snapshot {
         Ok(())
     }
 
-    fn assertion(&self, literal: &Literal) -> Result<Option<Literal>, Failure> {
+    fn assertion(&self, literal: &Literal) -> Result<Option<Literal>, SliceError> {
         Ok(self.asserted(literal)?)
     }
 
-    fn size(&self, signature: &Signature) -> Result<u64, Failure> {
+    fn size(&self, signature: &Signature) -> Result<u64, SliceError> {
         let counts = self.counts(signature)?;
         Ok(counts.proved + counts.proved_negated + counts.undecided)
     }
 
-    fn signatures(&self) -> Result<Vec<Signature>, Failure> {
+    fn signatures(&self) -> Result<Vec<Signature>, SliceError> {
         Ok(self.concluded_predicates()?)
     }
 

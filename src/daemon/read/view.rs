@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::daemon::error::{Error, Reason};
-use crate::engine::Overlay;
+use crate::engine::FactOverlay;
 use crate::present::time::text;
 use crate::store::{Snapshot, StoreError};
 use crate::theory::Literal;
@@ -90,12 +90,12 @@ impl ResolvedView {
         self.snapshot.state.head.next_tick.is_some_and(|due| due <= self.time)
     }
 
-    pub fn overlay(&self) -> Result<Overlay, StoreError> {
-        let mut overlay = Overlay {
+    pub fn overlay(&self) -> Result<FactOverlay, StoreError> {
+        let mut overlay = FactOverlay {
             context: self.context.clone(),
             time: Some(self.time),
             is_past_a_tick: self.is_past_a_tick(),
-            ..Overlay::default()
+            ..FactOverlay::default()
         };
         if self.is_past_a_tick() {
             self.snapshot.visit_lifetimes(|fact, lifetime| {

@@ -29,7 +29,7 @@ fn config(max_queued_writes: usize) -> Config {
         max_queued_writes,
         max_watchers: 0,
         reads: Default::default(),
-        longest_gathering: Duration::MAX,
+        max_group_commit_time: Duration::MAX,
         system_time,
         is_strict: false,
         follows_folder: true,
@@ -57,8 +57,8 @@ fn put(text: &str) -> Write {
     Write { put: vec![parsed.unwrap()], ..Write::default() }
 }
 
-fn enqueue(daemon: &Database, write: Write) -> impl Future<Output = Result<Commit, Error>> {
-    let mut pending = Box::pin(daemon.write(write));
+fn enqueue(database: &Database, write: Write) -> impl Future<Output = Result<Commit, Error>> {
+    let mut pending = Box::pin(database.write(write));
     assert!(pending.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending());
     pending
 }
@@ -83,37 +83,37 @@ fn conclusions(snapshot: &Snapshot) -> Vec<(Literal, Verdict)> {
 
 /// Runs the scenario up to its first failure, and returns how many writes were answered.
 fn run_until_failure(disk: &Disk) -> u64 {
-    let daemon = start(disk, 8);
+    let database = start(disk, 8);
     let mut answered = 0;
     for write in scenario() {
-        match block_on(daemon.write(write)) {
+        match block_on(database.write(write)) {
             Ok(commit) => answered = commit.revision,
             Err(error) => {
                 assert_eq!(error.reason, Reason::OutcomeUnknown, "{error}");
-                block_on(daemon.reached(Phase::Stopping));
-                assert!(matches!(daemon.phase(), Phase::Failed(_)));
+                block_on(database.reached(Phase::Stopping));
+                assert!(matches!(database.phase(), Phase::Failed(_)));
                 assert_eq!(
-                    block_on(daemon.write(assert("late"))).unwrap_err().reason,
+                    block_on(database.write(assert("late"))).unwrap_err().reason,
                     Reason::Stopping
                 );
                 break;
             }
         }
     }
-    assert_eq!(daemon.snapshot().revision(), answered, "it serves what the disk may lack");
+    assert_eq!(database.snapshot().revision(), answered, "it serves what the disk may lack");
     // Closing would sync.
-    std::mem::forget(daemon);
+    std::mem::forget(database);
     answered
 }
 
 #[test]
 fn whichever_operation_fails_every_answered_write_is_there_and_none_in_part() {
     let (empty, healthy) = (Disk::formatted().bytes(), Disk::formatted());
-    let daemon = start(&healthy, 8);
+    let database = start(&healthy, 8);
     let mut revisions = vec![Vec::new()];
     for write in scenario() {
-        block_on(daemon.write(write)).unwrap();
-        revisions.push(conclusions(&daemon.snapshot()));
+        block_on(database.write(write)).unwrap();
+        revisions.push(conclusions(&database.snapshot()));
     }
     let mut random = fastrand::Rng::with_seed(1);
     let mut failures = 0;
@@ -142,20 +142,20 @@ fn whichever_operation_fails_every_answered_write_is_there_and_none_in_part() {
 #[test]
 fn writes_that_wait_share_a_commit_but_not_their_fate_and_reads_go_on() {
     let disk = Disk::formatted();
-    let daemon = start(&disk, 4);
-    block_on(daemon.write(put("(never both (and left right))"))).unwrap();
-    block_on(daemon.write(assert("warm"))).unwrap();
+    let database = start(&disk, 4);
+    block_on(database.write(put("(never both (and left right))"))).unwrap();
+    block_on(database.write(assert("warm"))).unwrap();
     let syncs = disk.syncs_begun();
 
     let stall = disk.stall();
-    let first = enqueue(&daemon, assert("first"));
+    let first = enqueue(&database, assert("first"));
     while disk.syncs_begun() == syncs {
         sleep(Duration::from_millis(1));
     }
-    let waiting = ["left", "right", "left", "last"].map(|fact| enqueue(&daemon, assert(fact)));
-    assert_eq!(block_on(daemon.write(assert("more"))).unwrap_err().reason, Reason::QueueFull);
-    assert_eq!(daemon.snapshot().revision(), 2);
-    assert_eq!(daemon.snapshot().verdict(&literal("first")).unwrap(), Verdict::Unproved);
+    let waiting = ["left", "right", "left", "last"].map(|fact| enqueue(&database, assert(fact)));
+    assert_eq!(block_on(database.write(assert("more"))).unwrap_err().reason, Reason::QueueFull);
+    assert_eq!(database.snapshot().revision(), 2);
+    assert_eq!(database.snapshot().verdict(&literal("first")).unwrap(), Verdict::Unproved);
     drop(stall);
 
     assert_eq!(block_on(first).unwrap().revision, 3);
@@ -168,58 +168,59 @@ fn writes_that_wait_share_a_commit_but_not_their_fate_and_reads_go_on() {
 #[test]
 fn a_write_whose_caller_leaves_is_made_whole_if_it_has_begun_and_dropped_if_not() {
     let disk = Disk::formatted();
-    let daemon = start(&disk, 8);
-    block_on(daemon.write(assert("warm"))).unwrap();
+    let database = start(&disk, 8);
+    block_on(database.write(assert("warm"))).unwrap();
     let (syncs, stall) = (disk.syncs_begun(), disk.stall());
-    let begun = enqueue(&daemon, assert("kept"));
+    let begun = enqueue(&database, assert("kept"));
     while disk.syncs_begun() == syncs {
         sleep(Duration::from_millis(1));
     }
-    drop((begun, enqueue(&daemon, assert("dropped"))));
+    drop((begun, enqueue(&database, assert("dropped"))));
     drop(stall);
-    assert_eq!(block_on(daemon.write(assert("next"))).unwrap().revision, 3);
-    assert!(holds(&daemon, "kept") && !holds(&daemon, "dropped"));
+    assert_eq!(block_on(database.write(assert("next"))).unwrap().revision, 3);
+    assert!(holds(&database, "kept") && !holds(&database, "dropped"));
 }
 
 #[test]
 fn a_panic_in_a_look_spares_the_daemon() {
-    let daemon = start(&Disk::formatted(), 8);
-    let outcome = block_on(daemon.read_on_writer::<()>(|_, _| panic!("an injected panic")));
+    let database = start(&Disk::formatted(), 8);
+    let outcome = block_on(database.read_on_writer::<()>(|_, _| panic!("an injected panic")));
     assert_eq!(outcome.unwrap_err().reason, Reason::Internal);
-    assert_eq!(block_on(daemon.write(assert("p"))).unwrap().revision, 1);
+    assert_eq!(block_on(database.write(assert("p"))).unwrap().revision, 1);
 }
 
-fn sink(daemon: &Database) -> Sink {
-    Sink::new(daemon.clone(), Default::default())
+fn sink(database: &Database) -> FolderIngester {
+    FolderIngester::new(database.clone(), Default::default())
 }
 
 /// Hands files to the daemon as one change; `None` removes one.
-fn offer(daemon: &Database, files: &[(&str, Option<&str>)]) {
+fn offer(database: &Database, files: &[(&str, Option<&str>)]) {
     let state =
         |text: Option<&str>| text.map_or(FileState::Removed, |it| FileState::Present(it.into()));
     assert!(
-        sink(daemon).update(files.iter().map(|&(name, text)| (name.into(), state(text))).collect())
+        sink(database)
+            .update(files.iter().map(|&(name, text)| (name.into(), state(text))).collect())
     );
 }
 
-fn files_in_error(daemon: &Database) -> Vec<String> {
-    let snapshot = daemon.snapshot();
+fn files_in_error(database: &Database) -> Vec<String> {
+    let snapshot = database.snapshot();
     let sources = snapshot.sources(&[]).unwrap().map(Result::unwrap);
     let names: Vec<_> = sources.filter(|it| !it.errors.is_empty()).map(|it| it.name).collect();
     assert_eq!(snapshot.state.files_in_error, names.len() as u64);
     names
 }
 
-fn holds(daemon: &Database, fact: &str) -> bool {
-    daemon.snapshot().verdict(&literal(fact)).unwrap().is_proved()
+fn holds(database: &Database, fact: &str) -> bool {
+    database.snapshot().verdict(&literal(fact)).unwrap().is_proved()
 }
 
 #[test]
 fn a_rename_stays_one_revision_beside_files_that_are_refused() {
-    let daemon = start(&Disk::formatted(), 8);
-    offer(&daemon, &[("guard.spl", Some("(never no bad)")), ("old.spl", Some("(given kept)"))]);
+    let database = start(&Disk::formatted(), 8);
+    offer(&database, &[("guard.spl", Some("(never no bad)")), ("old.spl", Some("(given kept)"))]);
     offer(
-        &daemon,
+        &database,
         &[
             ("old.spl", None),
             ("bad.spl", Some("(given bad)")),
@@ -227,52 +228,55 @@ fn a_rename_stays_one_revision_beside_files_that_are_refused() {
             ("new.spl", Some("(given kept)")),
         ],
     );
-    assert_eq!(sink(&daemon).known_files(), ["bad.spl", "broken.spl", "guard.spl", "new.spl"]);
-    assert_eq!(files_in_error(&daemon), ["bad.spl", "broken.spl"]);
-    let snapshot = daemon.snapshot();
+    assert_eq!(sink(&database).known_files(), ["bad.spl", "broken.spl", "guard.spl", "new.spl"]);
+    assert_eq!(files_in_error(&database), ["bad.spl", "broken.spl"]);
+    let snapshot = database.snapshot();
     assert_eq!(snapshot.revision(), 2);
     assert!(snapshot.log_part(crate::store::LogPosition::after(1)).unwrap().is_none(), "a flip");
 }
 
 #[test]
 fn the_good_files_of_a_large_group_load_around_several_bad_ones() {
-    let daemon = start(&Disk::formatted(), 8);
-    offer(&daemon, &[("guard.spl", Some("(never no (bad ?n))"))]);
+    let database = start(&Disk::formatted(), 8);
+    offer(&database, &[("guard.spl", Some("(never no (bad ?n))"))]);
     let file = |n| {
         (format!("{n:02}.spl"), format!("(given {} {n})", if n % 13 == 5 { "bad" } else { "good" }))
     };
     let files: Vec<_> = (0..40).map(file).collect();
-    offer(&daemon, &Vec::from_iter(files.iter().map(|(name, text)| (&name[..], Some(&text[..])))));
-    assert_eq!(files_in_error(&daemon), ["05.spl", "18.spl", "31.spl"]);
-    assert_eq!(daemon.snapshot().state.head.statistics.facts, 37);
+    offer(
+        &database,
+        &Vec::from_iter(files.iter().map(|(name, text)| (&name[..], Some(&text[..])))),
+    );
+    assert_eq!(files_in_error(&database), ["05.spl", "18.spl", "31.spl"]);
+    assert_eq!(database.snapshot().state.head.statistics.facts, 37);
 }
 
 #[test]
 fn files_that_need_each_other_load_once_both_are_there() {
-    let daemon = start(&Disk::formatted(), 8);
-    offer(&daemon, &[("guard.spl", Some("(never (and a (not b))) (never (and b (not a)))"))]);
-    offer(&daemon, &[("a.spl", Some("(given a)"))]);
-    assert_eq!(files_in_error(&daemon), ["a.spl"]);
-    offer(&daemon, &[("b.spl", Some("(given b)"))]);
-    block_on(daemon.snapshots().wait_for(|it| it.revision() == 2)).unwrap();
-    assert!(holds(&daemon, "a") && holds(&daemon, "b") && files_in_error(&daemon).is_empty());
+    let database = start(&Disk::formatted(), 8);
+    offer(&database, &[("guard.spl", Some("(never (and a (not b))) (never (and b (not a)))"))]);
+    offer(&database, &[("a.spl", Some("(given a)"))]);
+    assert_eq!(files_in_error(&database), ["a.spl"]);
+    offer(&database, &[("b.spl", Some("(given b)"))]);
+    block_on(database.snapshots().wait_for(|it| it.revision() == 2)).unwrap();
+    assert!(holds(&database, "a") && holds(&database, "b") && files_in_error(&database).is_empty());
 }
 
 #[test]
 fn a_file_over_budget_waits_for_a_change_that_could_help() {
-    let daemon = start(&Disk::formatted(), 8);
+    let database = start(&Disk::formatted(), 8);
     let rule = "(normally up (and on (n ?x)) (n (+ ?x 1))) (given loaded)";
     block_on(
-        daemon.write(Write { assert: vec![literal("on"), literal("(n 0)")], ..Write::default() }),
+        database.write(Write { assert: vec![literal("on"), literal("(n 0)")], ..Write::default() }),
     )
     .unwrap();
-    offer(&daemon, &[("up.spl", Some(rule))]);
+    offer(&database, &[("up.spl", Some(rule))]);
     // With `on` gone the file would load, so its staying out shows that it was not tried.
-    block_on(daemon.write(Write { retract: vec![literal("on")], ..Write::default() })).unwrap();
-    offer(&daemon, &[("up.spl", Some(rule)), ("other.spl", Some("(given other)"))]);
-    block_on(daemon.read_on_writer(|_, _| Ok(()))).unwrap();
-    assert!(holds(&daemon, "other") && !holds(&daemon, "loaded"));
+    block_on(database.write(Write { retract: vec![literal("on")], ..Write::default() })).unwrap();
+    offer(&database, &[("up.spl", Some(rule)), ("other.spl", Some("(given other)"))]);
+    block_on(database.read_on_writer(|_, _| Ok(()))).unwrap();
+    assert!(holds(&database, "other") && !holds(&database, "loaded"));
 
-    offer(&daemon, &[("up.spl", Some(&format!("{rule}\n")))]);
-    assert!(holds(&daemon, "loaded") && files_in_error(&daemon).is_empty());
+    offer(&database, &[("up.spl", Some(&format!("{rule}\n")))]);
+    assert!(holds(&database, "loaded") && files_in_error(&database).is_empty());
 }

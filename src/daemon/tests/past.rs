@@ -89,14 +89,14 @@ fn every_kept_revision_reads_as_it_did_through_folds_trims_and_power_losses() {
         let mut seen = vec![contents(&disk.open().unwrap().snapshot().unwrap())];
         let mut compared = 0;
         for round in 0..4 {
-            let daemon =
+            let database =
                 Database::start(disk.open().unwrap(), Config { retention, ..config(8) }, None)
                     .unwrap();
-            block_on(daemon.reached(Phase::Ready));
-            assert!(Some(&contents(&daemon.snapshot())) == seen.last());
+            block_on(database.reached(Phase::Ready));
+            assert!(Some(&contents(&database.snapshot())) == seen.last());
             for step in 0..30 {
                 if step % 15 == 0 {
-                    let latest = daemon.snapshot();
+                    let latest = database.snapshot();
                     for (revision, expected) in (0..).zip(&seen) {
                         let then = latest.at(revision).unwrap();
                         assert_eq!(then.is_some(), revision >= latest.state.oldest_resumable);
@@ -117,12 +117,13 @@ fn every_kept_revision_reads_as_it_did_through_folds_trims_and_power_losses() {
                         assert_ne!(time_of(found + 1), Some(Some(time)));
                     }
                 }
-                let revision = block_on(daemon.write(random_write(&mut random))).unwrap().revision;
+                let revision =
+                    block_on(database.write(random_write(&mut random))).unwrap().revision;
                 seen.truncate(revision as usize);
-                seen.push(contents(&daemon.snapshot()));
+                seen.push(contents(&database.snapshot()));
             }
             if round == 2 {
-                block_on(daemon.forget(ForgetBefore::Revision(seen.len() as u64 - 10))).unwrap();
+                block_on(database.forget(ForgetBefore::Revision(seen.len() as u64 - 10))).unwrap();
             }
             disk = disk.after_power_loss(|| false);
         }
@@ -133,18 +134,18 @@ fn every_kept_revision_reads_as_it_did_through_folds_trims_and_power_losses() {
 #[test]
 fn a_point_read_of_the_past_reads_a_few_pages() {
     let disk = Disk::formatted();
-    let daemon = Database::start(disk.open_with_cache(0).unwrap(), config(8), None).unwrap();
+    let database = Database::start(disk.open_with_cache(0).unwrap(), config(8), None).unwrap();
     let facts = |range: std::ops::Range<u32>| {
         range.map(|n| literal(&format!("(p {n} {})", n % 5000))).collect()
     };
-    block_on(daemon.write(Write { assert: facts(0..20_000), ..Write::default() })).unwrap();
-    block_on(daemon.write(Write {
+    block_on(database.write(Write { assert: facts(0..20_000), ..Write::default() })).unwrap();
+    block_on(database.write(Write {
         retract: facts(0..20_000),
         assert: facts(20_000..40_000),
         ..Write::default()
     }))
     .unwrap();
-    let (latest, start) = (daemon.snapshot(), disk.reads());
+    let (latest, start) = (database.snapshot(), disk.reads());
     let then = latest.at(1).unwrap().unwrap();
     assert_eq!(then.verdict(&literal("(p 77 77)")).unwrap(), Verdict::Definite);
     assert_eq!(then.verdict(&literal("(p 20077 77)")).unwrap(), Verdict::Unproved);
@@ -160,7 +161,7 @@ fn a_point_read_of_the_past_reads_a_few_pages() {
 #[test]
 fn the_history_of_endless_churn_leaves_the_file_flat() {
     let (disk, retention) = (Disk::formatted(), Retention { revisions: 20, ..KEEP_ALL });
-    let daemon =
+    let database =
         Database::start(disk.open().unwrap(), Config { retention, ..config(8) }, None).unwrap();
     let peak = |rounds: std::ops::Range<u32>| {
         let sizes = rounds.map(|round| {
@@ -174,14 +175,14 @@ fn the_history_of_endless_churn_leaves_the_file_flat() {
                 }),
                 ..put(&format!("; {}", id.repeat(20)))
             };
-            block_on(daemon.write(write)).unwrap();
+            block_on(database.write(write)).unwrap();
             disk.bytes().len()
         });
         sizes.max().unwrap()
     };
     let (early, late) = (peak(0..80), peak(80..300));
     assert!(late <= early, "{early} bytes grew to {late}");
-    assert!(daemon.snapshot().receipt(&format!("{:0>250}", 200)).unwrap().is_none());
+    assert!(database.snapshot().receipt(&format!("{:0>250}", 200)).unwrap().is_none());
 }
 
 #[test]

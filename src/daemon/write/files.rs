@@ -13,7 +13,7 @@ use super::request::{ParsedTheory, Write};
 use crate::daemon::memory::NO_ROOM;
 use crate::daemon::{Error, Reason};
 use crate::sources::{self, SourceOrigin};
-use crate::store::Version;
+use crate::store::SourceVersion;
 use crate::syntax::ParseOptions;
 use crate::theory::{Diagnostic, Printable, Theory};
 
@@ -53,13 +53,13 @@ struct RefusedFile {
     file: ChangedFile,
     /// Set for a file that exceeded a budget, which is expensive to retry. It lists the sources that
     /// the errors pointed at, with their versions. Only a change to one of them causes a retry.
-    blamed_sources: Option<Vec<(String, Option<Version>)>>,
+    blamed_sources: Option<Vec<(String, Option<SourceVersion>)>>,
     lacks_memory: bool,
 }
 
 /// Applies the changes of watched files, and retries the files that were refused.
 #[derive(Clone)]
-pub(in crate::daemon) struct Files {
+pub(in crate::daemon) struct FileApplier {
     options: ParseOptions,
     refused: BTreeMap<String, RefusedFile>,
     /// The revision at which the refused files were last refused all together.
@@ -75,7 +75,7 @@ impl RefusedFile {
     }
 }
 
-impl Files {
+impl FileApplier {
     pub fn new(options: ParseOptions) -> Self {
         Self { options, refused: BTreeMap::new(), tried_at: None, next_retry: Instant::now() }
     }
@@ -100,7 +100,7 @@ impl Files {
         self.tried_at = (refused_before == 0).then_some(machine.revision());
     }
 
-    /// When to call [`Files::retry`], if there is a reason to.
+    /// When to call [`FileApplier::retry`], if there is a reason to.
     pub fn retry_time(&self, machine: &StateMachine) -> Option<Instant> {
         let has_changed = self.tried_at != Some(machine.revision());
         let is_due = has_changed && self.refused.values().any(|entry| entry.should_retry(machine));

@@ -120,6 +120,8 @@ pub(super) fn check_predicates(
     }
     // A write may replace a value that does not exist yet, so a predicate that it asserts is known.
     write.assert.iter().for_each(|fact| _ = unseen.remove(&Signature::of(fact)));
-    write.warnings.extend(unseen.iter().take(MOST_COMPARED).filter_map(|it| engine.slip(it)));
+    write
+        .warnings
+        .extend(unseen.iter().take(MOST_COMPARED).filter_map(|it| engine.misspelling_hint(it)));
     Ok(())
 }

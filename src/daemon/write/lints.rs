@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use super::records::SourceRecords;
 use crate::daemon::error::abridged;
-use crate::engine::{Engine, Findings};
+use crate::engine::{Engine, LiveWarnings};
 use crate::theory::Diagnostic;
 
 pub(super) struct LintTracker {
-    findings: Findings,
+    findings: LiveWarnings,
     /// The warnings that are currently in the records.
     shown: Vec<Diagnostic>,
 }
@@ -27,7 +27,7 @@ impl LintTracker {
     /// Returns the warnings for the reply to a change: those about its own facts, and those that
     /// its theories reveal.
     pub fn doubts(&self, engine: &Engine, changes_theories: bool, put: &[&str]) -> Vec<Diagnostic> {
-        let mut doubts = engine.doubts(changes_theories);
+        let mut doubts = engine.fact_warnings(changes_theories);
         doubts.retain(|it| {
             let is_of_its_facts =
                 !changes_theories && !matches!(&*it.code, "built-in" | "diverted-table");

@@ -13,8 +13,10 @@ use super::staging::{ChangedFacts, Proposal, Staging, delta_of};
 use crate::daemon::error::abridged;
 use crate::daemon::memory::{self, Memory, UnusedMemory};
 use crate::daemon::{Commit, Config, Error, Reason};
-use crate::engine::{Budget, Change, Engine, RefusalKind, Stored, Transaction};
-use crate::store::{Batch, Delta, Head, Operation, Place, Receipt, Record, Snapshot, StoreError};
+use crate::engine::{Budget, Change, Engine, RefusalKind, StoredConclusions, Transaction};
+use crate::store::{
+    Batch, ClusterPosition, Delta, Head, Operation, Receipt, RevisionRecord, Snapshot, StoreError,
+};
 use crate::theory::{Diagnostic, Position, Signature};
 
 /// After a change of this many verdicts, the engine builds the indexes that small changes need.
@@ -102,7 +104,7 @@ impl StateMachine {
             let theories = problems.left_out.keys().cloned().collect();
             machine.add_revision(
                 difference,
-                Record { author: "start".into(), theories, ..Record::default() },
+                RevisionRecord { author: "start".into(), theories, ..RevisionRecord::default() },
             );
             machine.head.settings = settings;
             tracing::info!(revision = machine.revision(), verdicts_changed, "recomputed");
@@ -174,7 +176,10 @@ impl StateMachine {
         self.reschedule(rescheduled);
         self.now = now;
         self.note(Operation::Tick(now));
-        self.add_revision(delta, Record { author: "clock".into(), ..Record::default() });
+        self.add_revision(
+            delta,
+            RevisionRecord { author: "clock".into(), ..RevisionRecord::default() },
+        );
         self.lint_tracker.publish(&self.engine, &mut self.records, false);
         self.unused_memory.note_size(self.head.statistics.conclusions);
         Ok(())
@@ -204,7 +209,7 @@ impl StateMachine {
         self.proposal.as_mut().map(mem::take).unwrap_or_default()
     }
 
-    pub fn set_place(&mut self, place: Place) {
+    pub fn set_place(&mut self, place: ClusterPosition) {
         self.head.place = Some(place);
         self.staged.note_log_position();
     }
@@ -265,8 +270,8 @@ impl StateMachine {
     }
 
     /// Numbers and stages a change that has been applied to the engine and the schedule.
-    fn add_revision(&mut self, mut delta: Delta, record: Record) {
-        delta.record = Some(Record { time: self.now, previous: self.head, ..record });
+    fn add_revision(&mut self, mut delta: Delta, record: RevisionRecord) {
+        delta.record = Some(RevisionRecord { time: self.now, previous: self.head, ..record });
         (self.head.revision, self.head.time) = (self.head.revision + 1, Some(self.now));
         self.update_head();
         self.is_unprepared |= delta.verdicts_changed() >= LARGE_CHANGE;
@@ -378,7 +383,7 @@ impl StateMachine {
             self.stage_sources();
             self.add_revision(
                 delta,
-                Record { author, note, lifetime, theories, ..Record::default() },
+                RevisionRecord { author, note, lifetime, theories, ..RevisionRecord::default() },
             );
         } else {
             drop(transaction);
@@ -407,9 +412,9 @@ impl StateMachine {
     /// A request that changed nothing also needs a receipt, because a later repeat might change
     /// something.
     fn stage_receipt(&mut self, RequestId { id, digest }: RequestId, commit: Commit, is_new: bool) {
-        self.head.idle_receipts += u64::from(!is_new);
-        let idle_number = if is_new { 0 } else { self.head.idle_receipts };
-        self.staged.add_receipt(id, Receipt { digest, idle_number, commit });
+        self.head.noop_receipts += u64::from(!is_new);
+        let noop_number = if is_new { 0 } else { self.head.noop_receipts };
+        self.staged.add_receipt(id, Receipt { digest, noop_number, commit });
     }
 
     /// Applies a write, passes the transaction and the warnings to `inspect`, and rolls the write

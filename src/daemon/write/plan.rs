@@ -11,7 +11,7 @@ use super::{ParsedTheory, Write};
 use crate::daemon::error::abridged;
 use crate::engine::{Change, Engine};
 use crate::present::time;
-use crate::store::{Digest, Lifetime, Source, Version};
+use crate::store::{Digest, Lifetime, SourceVersion, StoredSource};
 use crate::theory::{Diagnostic, Literal, Position};
 
 #[derive(Default)]
@@ -103,9 +103,9 @@ impl WritePlan {
         let Self { loaded, unchanged, removed, mut warnings, .. } = self;
         removed.into_iter().for_each(|name| records.remove(name));
         for (name, text, digest) in loaded {
-            let source = Source {
+            let source = StoredSource {
                 from_file,
-                version: Some(Version { revision, digest }),
+                version: Some(SourceVersion { revision, digest }),
                 errors: Vec::new(),
                 warnings: abridged(warnings.iter().filter(|it| it.source == name).cloned()),
                 lints: abridged(engine.lint(&name)),

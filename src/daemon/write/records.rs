@@ -3,17 +3,17 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::store::{Snapshot, Source, SourceEdit, StoreError, Version};
+use crate::store::{Snapshot, SourceEdit, SourceVersion, StoreError, StoredSource};
 use crate::theory::Printable;
 
 pub(crate) struct SourceRecords {
-    sources: BTreeMap<String, Source>,
+    sources: BTreeMap<String, StoredSource>,
     staged: Vec<SourceEdit>,
 }
 
 impl SourceRecords {
     pub fn load(snapshot: &Snapshot) -> Result<Self, StoreError> {
-        let by_name = |source: Source| (source.name.clone(), source);
+        let by_name = |source: StoredSource| (source.name.clone(), source);
         let sources = snapshot.sources(&[])?.map(|source| source.map(by_name));
         Ok(Self { sources: sources.collect::<Result<_, _>>()?, staged: Vec::new() })
     }
@@ -22,23 +22,24 @@ impl SourceRecords {
         std::mem::take(&mut self.staged)
     }
 
-    pub fn get(&self, name: &str) -> Option<&Source> {
+    pub fn get(&self, name: &str) -> Option<&StoredSource> {
         self.sources.get(name)
     }
 
-    pub fn version(&self, name: &str) -> Option<Version> {
+    pub fn version(&self, name: &str) -> Option<SourceVersion> {
         self.get(name)?.version
     }
 
     /// The names of the sources that have lints from before this revision.
     pub fn linted_before(&self, revision: u64) -> Vec<String> {
-        let is_older = |source: &&Source| source.version.is_some_and(|it| it.revision < revision);
+        let is_older =
+            |source: &&StoredSource| source.version.is_some_and(|it| it.revision < revision);
         let linted = self.sources.values().filter(|source| !source.lints.is_empty());
         linted.filter(is_older).map(|source| source.name.clone()).collect()
     }
 
     /// Records a new version of a source.
-    pub fn replace(&mut self, source: Source, text: Arc<String>) {
+    pub fn replace(&mut self, source: StoredSource, text: Arc<String>) {
         let revision = source.version.map(|version| version.revision);
         tracing::info!(theory = %Printable(&source.name), revision, "loaded");
         source.all_warnings().for_each(|warning| tracing::warn!("{warning}"));
@@ -54,8 +55,8 @@ impl SourceRecords {
     }
 
     /// Edits a record without storing a new text. Creates the record if it does not exist.
-    pub fn amend(&mut self, name: &str, edit: impl FnOnce(&mut Source)) {
-        let blank = || Source { name: name.to_owned(), ..Source::default() };
+    pub fn amend(&mut self, name: &str, edit: impl FnOnce(&mut StoredSource)) {
+        let blank = || StoredSource { name: name.to_owned(), ..StoredSource::default() };
         let mut source = self.get(name).cloned().unwrap_or_else(blank);
         edit(&mut source);
         if self.get(name) != Some(&source) {

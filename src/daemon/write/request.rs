@@ -8,7 +8,9 @@ use super::warnings::unretractable_match;
 use crate::daemon::{Error, Reason};
 use crate::engine::Engine;
 use crate::sources::{self, SourceOrigin};
-use crate::store::{Accepted, Commit, Digest, Lifetime, Receipt, Settings, Snapshot, Source};
+use crate::store::{
+    AcceptedWrite, Commit, Digest, Lifetime, Receipt, Settings, Snapshot, StoredSource,
+};
 use crate::syntax::{ParseOptions, table};
 use crate::theory::{Diagnostic, Literal, Pattern, Position, Symbol, Theory};
 
@@ -46,7 +48,7 @@ impl Write {
         let predicates = std::mem::take(&mut self.delete_imports);
         if !predicates.is_empty() {
             for source in latest.sources(&[])? {
-                let Source { name, from_file, .. } = source?;
+                let StoredSource { name, from_file, .. } = source?;
                 let into = table::imported_into(&name).filter(|_| !from_file);
                 if predicates.iter().any(|it| into == Some(it)) {
                     self.delete.push(name);
@@ -67,8 +69,8 @@ impl Write {
     }
 
     /// Returns this write in the form that other nodes replay. Its patterns must be resolved.
-    pub(super) fn accepted(&self, time: i64, from_file: bool) -> Accepted {
-        Accepted {
+    pub(super) fn accepted(&self, time: i64, from_file: bool) -> AcceptedWrite {
+        AcceptedWrite {
             time,
             from_file,
             author: self.author.clone(),
@@ -87,8 +89,8 @@ impl Write {
         }
     }
 
-    pub(super) fn of_accepted(accepted: Accepted, settings: Settings) -> Result<Self, Error> {
-        let Accepted {
+    pub(super) fn of_accepted(accepted: AcceptedWrite, settings: Settings) -> Result<Self, Error> {
+        let AcceptedWrite {
             author,
             note,
             lifetime,

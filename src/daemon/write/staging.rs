@@ -43,7 +43,7 @@ impl Staging {
 
     /// Attaches a receipt to the latest delta. A request that changed nothing gets an empty delta.
     pub fn add_receipt(&mut self, id: String, receipt: Receipt) {
-        if receipt.idle_number > 0 {
+        if receipt.noop_number > 0 {
             self.add_delta(Delta::default(), receipt.commit.revision);
         }
         if let Some(delta) = self.deltas.last_mut() {

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::commit_log::{CommitLog, Committed};
 use super::error::{CommitError, WriterExit};
-use super::files::Files;
+use super::files::FileApplier;
 use super::machine::{Requester, StateMachine};
 use super::queue::{Job, JobQueue, Reply};
 use super::request::{ForgetBefore, Write};
@@ -36,7 +36,7 @@ pub(super) struct Writer {
     shared: Arc<SharedState>,
     queue: JobQueue,
     log: Box<dyn CommitLog>,
-    files: Files,
+    files: FileApplier,
     pending_replies: Vec<PendingReply>,
     /// When the first write of the current group began.
     group_started: Option<Instant>,
@@ -69,7 +69,7 @@ fn is_due(time: Option<Instant>) -> bool {
 impl Writer {
     pub fn new(shared: Arc<SharedState>, queue: JobQueue, log: Box<dyn CommitLog>) -> Self {
         Self {
-            files: Files::new(shared.config().parse_options),
+            files: FileApplier::new(shared.config().parse_options),
             shared,
             queue,
             log,
@@ -108,7 +108,7 @@ impl Writer {
         };
         let outcome = match (is_due(maintenance), is_bloated) {
             (true, true) => return Ok(Step::Rebuild),
-            (true, false) => self.write_files(machine, Files::retry),
+            (true, false) => self.write_files(machine, FileApplier::retry),
             (false, _) => match self.queue.take() {
                 None | Some(Job::Wake) if is_due(self.tick_time(machine)) => {
                     self.advance(machine).and_then(|()| self.commit(machine))
@@ -132,7 +132,7 @@ impl Writer {
 
     /// Runs a job and the jobs that wait behind it, and commits them together.
     fn group_commit(&mut self, machine: &mut StateMachine, job: Job) -> Result<(), CommitError> {
-        let longest = self.shared.config().longest_gathering;
+        let longest = self.shared.config().max_group_commit_time;
         self.group_started = None;
         self.run_job(machine, job)?;
         while self.group_started.is_some_and(|since| since.elapsed() < longest)
@@ -266,7 +266,7 @@ impl Writer {
     fn write_files(
         &mut self,
         machine: &mut StateMachine,
-        write: impl FnOnce(&mut Files, &mut StateMachine),
+        write: impl FnOnce(&mut FileApplier, &mut StateMachine),
     ) -> Result<(), CommitError> {
         self.flush_and_advance(machine, true)?;
         if !self.log.may_write_files() {

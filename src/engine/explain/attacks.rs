@@ -10,9 +10,9 @@ use super::builder::Builder;
 use super::data::{Attack, Outcome, Priority};
 use super::findings;
 use super::printer::shortened;
-use crate::engine::maintain::{candidacy, rivals, supporters};
+use crate::engine::maintain::{level_against_opposite, rivals, supporters};
 use crate::engine::model::{AtomId, Level, RuleId};
-use crate::engine::program::Edge;
+use crate::engine::program::PriorityEdge;
 use crate::engine::read::{SearchResult, SearchStop, find_support};
 use crate::syntax::Label;
 use crate::theory::Origin;
@@ -36,7 +36,7 @@ pub(super) fn add_attacks(builder: &mut Builder<'_>, atom: AtomId) -> SearchResu
     let mut attackers = Vec::new();
     if let Some(opposite) = model.opposite(atom) {
         let parties = model
-            .parties(opposite)
+            .rule_roles(opposite)
             .filter(|(party, level)| party.attacks() && *level >= Level::Undecided);
         attackers.extend(parties.map(|(party, threat)| Attacker {
             rule: party.rule(),
@@ -45,9 +45,9 @@ pub(super) fn add_attacks(builder: &mut Builder<'_>, atom: AtomId) -> SearchResu
             is_rival: false,
         }));
     }
-    let is_candidate = candidacy(atom, program, model) >= Level::Undecided;
+    let is_candidate = level_against_opposite(atom, program, model) >= Level::Undecided;
     for rival in rivals(atom, program, model).into_iter().filter(|_| is_candidate) {
-        let standing = candidacy(rival, program, model);
+        let standing = level_against_opposite(rival, program, model);
         let rules = supporters(rival, model).into_iter().filter(|_| standing >= Level::Undecided);
         attackers.extend(rules.map(|(rule, level)| Attacker {
             rule,
@@ -185,7 +185,7 @@ fn stated(
     }
     let chain: Vec<_> =
         std::iter::successors(Some(winner), |rule| below.get(rule).copied()).collect();
-    let first = chain.get(1).map(|&loser| Edge { winner, loser });
+    let first = chain.get(1).map(|&loser| PriorityEdge { winner, loser });
     let place = view.sources().iter().find_map(|(id, source)| {
         let index =
             view.statements().edges(id).iter().position(|edge| edge.is_some() && *edge == first)?;

@@ -5,7 +5,7 @@ use hashbrown::HashMap;
 use super::data::{Explanation, Finding, FindingKind, Node, Options, Origin, Outcome, Rule, Step};
 use super::printer::{names, shortened};
 use crate::engine::collections::Components;
-use crate::engine::model::{AtomId, Class, RuleId};
+use crate::engine::model::{AtomId, PredicateKind, RuleId};
 use crate::engine::read::{EngineView, RuleEvaluator, SearchResult, SearchStop};
 use crate::syntax::rule_text;
 use crate::theory::{self, Literal, Term, Theory, Verdict};
@@ -141,10 +141,10 @@ impl<'a> Builder<'a> {
     pub fn link(&mut self, atom: AtomId) -> SearchResult<usize> {
         let (view, model) = (self.view(), self.view().model());
         let (literal, class) =
-            (view.literal(atom), model.catalog().predicate(model.relation(atom)).class());
+            (view.literal(atom), model.catalog().predicate(model.relation(atom)).kind());
         let potential =
             Some(model.level(atom).verdict().min(Verdict::Defeasible)).filter(|&potential| {
-                class == Class::Potential && potential > view.level(&literal).verdict()
+                class == PredicateKind::Potential && potential > view.level(&literal).verdict()
             });
         self.link_literal(literal, potential)
     }

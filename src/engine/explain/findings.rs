@@ -117,7 +117,7 @@ fn rows(
     let (accumulator, is_undecided) =
         (Accumulator::new(aggregate), |row: &&AtomId| model.level(**row) == Level::Undecided);
     let faulty = rows.iter().find(|&&row| {
-        accumulator.fault_of(&aggregator.value_of(model.values(row), evaluator.terms())).is_some()
+        accumulator.row_error(&aggregator.value_of(model.values(row), evaluator.terms())).is_some()
     });
     let (mut atoms, mut is_whole) = (Vec::new(), true);
     let shown = faulty
@@ -243,8 +243,8 @@ fn missing(
     let (own, mut near) = (exact.as_ref().and_then(|literal| view.find(literal)), Vec::new());
     let was_tried = |row| {
         let has_rule = view.model().support(row) > Level::Unsupported
-            || view.model().parties(row).next().is_some()
-            || !view.program().uses().ground_supports(row).is_empty();
+            || view.model().rule_roles(row).next().is_some()
+            || !view.program().clause_index().ground_supports(row).is_empty();
         Some(row) != own && has_rule
     };
     // Near misses are optional, so the node is not marked as cut if this search runs out of work.

@@ -72,6 +72,3 @@ pub(super) fn explain(
     }
     builder.finish()
 }
-
-// Temporary aliases.
-pub(crate) use ExplainTarget as Asked;

@@ -1,7 +1,7 @@
 //! Prints the rules and premises of an explanation, and truncates long texts.
 
 use crate::syntax::{expression_text, head_text, premise_text};
-use crate::theory::{Inert, Premise, Rule, Symbol, Term, Variable};
+use crate::theory::{DisabledReason, Premise, Rule, Symbol, Term, Variable};
 
 const LONGEST_TEXT: usize = 4096;
 /// Values have a lower limit than texts, because a premise may repeat a value many times.
@@ -75,10 +75,12 @@ impl<'a> RulePrinter<'a> {
         self.rule.head.as_ref().map(text).unwrap_or_default()
     }
 
-    pub fn inert_cause(&self, inert: Inert) -> String {
+    pub fn inert_cause(&self, inert: DisabledReason) -> String {
         let (variable, cause) = match inert {
-            Inert::UsedBeforeBound(variable) => (variable, "is used before it has a value"),
-            Inert::ComputesWithTime(variable) => (variable, "is a time, not a number"),
+            DisabledReason::UsedBeforeBound(variable) => {
+                (variable, "is used before it has a value")
+            }
+            DisabledReason::ComputesWithTime(variable) => (variable, "is a time, not a number"),
         };
         format!("{} {cause}", self.rule.variables[variable.index()].as_str())
     }

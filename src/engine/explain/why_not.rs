@@ -12,9 +12,9 @@ use super::data::{Finding, FindingKind};
 use super::findings;
 use super::premise_order::{order, pattern_order};
 use super::printer::RulePrinter;
-use crate::engine::maintain::{candidacy, rivals, supporters};
+use crate::engine::maintain::{level_against_opposite, rivals, supporters};
 use crate::engine::model::{AtomId, Level, RuleId, Terms, Value, encode};
-use crate::engine::program::Form;
+use crate::engine::program::ClauseKind;
 use crate::engine::read::{
     Bindings, EngineView, PremiseCheck, RuleContext, RuleEvaluator, SearchResult, SearchStop,
     find_support, head_equations, literal, positive_atom,
@@ -48,9 +48,9 @@ impl<'a> RulesByHead<'a> {
             let mut heads = HashMap::<_, Vec<_>>::new();
             for (id, _, rule) in self.view.rules() {
                 let last =
-                    program.clauses_of(id).last().map(|&clause| program.clause(clause).form());
+                    program.clauses_of(id).last().map(|&clause| program.clause(clause).kind());
                 if let Some(head) =
-                    rule.head.as_ref().filter(|_| !matches!(last, Some(Form::Ground(..))))
+                    rule.head.as_ref().filter(|_| !matches!(last, Some(ClauseKind::Ground(..))))
                 {
                     heads
                         .entry((&head.predicate, head.arity(), head.negated, head.windowed))
@@ -77,7 +77,8 @@ pub(super) fn explain(
         literal.negated,
         literal.window.is_some(),
     ));
-    let ground = atom.into_iter().flat_map(|atom| view.program().uses().ground_supports(atom));
+    let ground =
+        atom.into_iter().flat_map(|atom| view.program().clause_index().ground_supports(atom));
     let in_force = ground.filter_map(|id| {
         Some(view.program().clause(*id).rule())
             .filter(|&it| view.program().clauses_of(it).contains(id))
@@ -103,7 +104,7 @@ fn explain_defeat(
         rivals(atom, program, model)
             .into_iter()
             .find(is_definite)
-            .filter(|_| candidacy(atom, program, model) >= Level::Undecided)
+            .filter(|_| level_against_opposite(atom, program, model) >= Level::Undecided)
     };
     let definite =
         (model.opposite(atom).filter(is_definite).map(|it| (FindingKind::Contradicted, it)))
@@ -195,7 +196,7 @@ fn add_attempt<'r>(
     let printer = RulePrinter::new(context.rule, &bindings.terms(builder.evaluator().terms()));
     let findings = if context.rule.kind == RuleKind::Defeater {
         vec![builder.finding(FindingKind::Defeater, printer.head(), None, None)?]
-    } else if let Some(inert) = context.rule.inert {
+    } else if let Some(inert) = context.rule.disabled {
         vec![builder.finding(
             FindingKind::Inert,
             printer.head(),
@@ -354,7 +355,7 @@ fn other_head(
         .rule
         .head
         .as_ref()
-        .filter(|head| !head.columns.iter().any(|it| matches!(it, Expression::Invent(_))));
+        .filter(|head| !head.columns.iter().any(|it| matches!(it, Expression::Skolem(_))));
     let (kind, detail) = match head
         .map(|head| evaluator.columns(head, bindings).map(|_| literal(evaluator, head, bindings)))
     {

@@ -15,7 +15,7 @@ pub struct Subgoal {
 
 /// How a body tests a literal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Test {
+pub enum LiteralTest {
     Holds,
     /// The literal only supplies values. Any atom that joins can see satisfies the test in full.
     Relevant,
@@ -28,7 +28,7 @@ pub enum Test {
     Denied,
 }
 
-impl Test {
+impl LiteralTest {
     pub fn is_positive(self) -> bool {
         matches!(self, Self::Holds | Self::Relevant | Self::Asked)
     }
@@ -51,7 +51,7 @@ pub enum Formula {
 #[derive(Clone, Debug)]
 pub enum Goal {
     /// The join matches only positive literals, and leaves absence tests to its caller.
-    Literal(Test, Subgoal),
+    Literal(LiteralTest, Subgoal),
     Bind(Variable, Formula),
     Compare(Comparison, Order, [Variable; 2]),
     Condition(Box<Condition>),
@@ -169,7 +169,7 @@ impl Registers {
             Expression::Variable(variable) => *variable,
             Expression::Wildcard => self.add(RegisterKind::Wildcard),
             Expression::Constant(term) => self.add_constant(terms.intern(term)),
-            Expression::Apply(..) | Expression::Invent(_) => {
+            Expression::Apply(..) | Expression::Skolem(_) => {
                 self.computed(Formula::Expression(value.clone()), goals)
             }
         }

@@ -12,7 +12,7 @@ const MIN_BYTES: u64 = 16 << 20;
 
 /// The limit that was exceeded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Limit {
+pub enum WorkLimit {
     Literals,
     /// The new arguments and text exceed this number of bytes.
     Bytes(u64),
@@ -27,7 +27,7 @@ pub enum Limit {
 }
 
 /// The work done so far, and the budget that limits it.
-pub struct Meter {
+pub struct WorkMeter {
     budget: Budget,
     deadline: Option<Instant>,
     literals: u64,
@@ -43,7 +43,7 @@ pub struct Meter {
     is_round_counted: bool,
 }
 
-impl Meter {
+impl WorkMeter {
     pub fn start(budget: Budget) -> Self {
         Self {
             budget,
@@ -85,7 +85,7 @@ impl Meter {
     }
 
     #[inline]
-    pub fn spend(&mut self, steps: u64) -> Result<(), Limit> {
+    pub fn spend(&mut self, steps: u64) -> Result<(), WorkLimit> {
         self.steps += steps;
         if self.steps > self.checkpoint { self.check() } else { Ok(()) }
     }
@@ -96,34 +96,34 @@ impl Meter {
     }
 
     #[cold]
-    fn check(&mut self) -> Result<(), Limit> {
+    fn check(&mut self) -> Result<(), WorkLimit> {
         if self.steps > self.max_steps {
-            return Err(Limit::Steps);
+            return Err(WorkLimit::Steps);
         } else if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
-            return Err(Limit::Time);
+            return Err(WorkLimit::Time);
         } else if self.budget.memory.is_some_and(|it| (it.in_use)() > it.most) {
-            return Err(Limit::Memory);
+            return Err(WorkLimit::Memory);
         }
         self.checkpoint = self.max_steps.min(self.steps + STEPS_PER_CLOCK_READING);
         Ok(())
     }
 
-    pub fn add_literal(&mut self) -> Result<(), Limit> {
+    pub fn add_literal(&mut self) -> Result<(), WorkLimit> {
         self.literals += 1;
-        if self.literals > self.budget.instances { Err(Limit::Literals) } else { Ok(()) }
+        if self.literals > self.budget.instances { Err(WorkLimit::Literals) } else { Ok(()) }
     }
 
-    pub fn add_bytes(&mut self, bytes: u64) -> Result<(), Limit> {
+    pub fn add_bytes(&mut self, bytes: u64) -> Result<(), WorkLimit> {
         self.bytes += bytes;
-        if self.bytes > self.max_bytes { Err(Limit::Bytes(self.max_bytes)) } else { Ok(()) }
+        if self.bytes > self.max_bytes { Err(WorkLimit::Bytes(self.max_bytes)) } else { Ok(()) }
     }
 
     pub fn begin_round(&mut self) {
         self.is_round_counted = false;
     }
 
-    pub fn note_computation(&mut self) -> Result<(), Limit> {
+    pub fn note_computation(&mut self) -> Result<(), WorkLimit> {
         self.rounds += u64::from(!mem::replace(&mut self.is_round_counted, true));
-        if self.rounds > self.budget.rounds { Err(Limit::Rounds) } else { Ok(()) }
+        if self.rounds > self.budget.rounds { Err(WorkLimit::Rounds) } else { Ok(()) }
     }
 }

@@ -16,10 +16,9 @@ mod prefetch;
 mod premise;
 mod search;
 
-pub use body::{Binder, Body, Formula, Goal, Registers, Subgoal, Test, binders};
-pub use meter::{Limit, Meter};
+pub use body::{Binder, Body, Formula, Goal, LiteralTest, Registers, Subgoal, binders};
+pub use meter::{WorkLimit, WorkMeter};
 pub use plan::Plan;
 pub use prefetch::prefetch;
-#[allow(unused_imports)]
 pub use premise::{Guard, PremiseKind};
-pub use search::{Join, Setting};
+pub use search::{Join, JoinContext};

@@ -6,17 +6,17 @@
 
 #![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
-use super::body::{Formula, Goal, Registers, Test};
+use super::body::{Formula, Goal, LiteralTest, Registers};
 use crate::engine::model::Terms;
 use crate::theory::{
-    Aggregate, Atom, Comparison, Condition, Deadline, Expression, Order, Premise, Variable,
+    Aggregate, Atom, ClockComparison, Comparison, Condition, Expression, Order, Premise, Variable,
 };
 
 /// How the engine evaluates a premise.
 #[derive(Clone, Copy)]
 pub enum PremiseKind<'a> {
     /// A lookup of a literal. Each test becomes one goal, in this order.
-    Literal(&'a Atom, &'static [Test]),
+    Literal(&'a Atom, &'static [LiteralTest]),
     /// A computation on the values of variables, which the join performs itself.
     Guard(Guard<'a>),
     /// A disjunction of conjunctions.
@@ -26,15 +26,17 @@ pub enum PremiseKind<'a> {
     /// An aggregate, whose groups the maintainer keeps up to date.
     Aggregate(&'a Aggregate),
     /// A comparison with the clock, which the maintainer re-evaluates when the time changes.
-    Clock(&'a Deadline),
+    Clock(&'a ClockComparison),
 }
 
 impl<'a> PremiseKind<'a> {
     pub fn of(premise: &'a Premise) -> Self {
         match premise {
-            Premise::Holds(atom) => Self::Literal(atom, &[Test::Holds]),
-            Premise::Unless(atom) => Self::Literal(atom, &[Test::Absent]),
-            Premise::UnlessOrDenied(atom) => Self::Literal(atom, &[Test::Denied, Test::Absent]),
+            Premise::Holds(atom) => Self::Literal(atom, &[LiteralTest::Holds]),
+            Premise::Unless(atom) => Self::Literal(atom, &[LiteralTest::Absent]),
+            Premise::UnlessOrDenied(atom) => {
+                Self::Literal(atom, &[LiteralTest::Denied, LiteralTest::Absent])
+            }
             Premise::Bind(target, value) => Self::Guard(Guard::Bind(*target, value)),
             Premise::Compare(comparison, order, sides) => {
                 Self::Guard(Guard::Compare(*comparison, *order, sides))
@@ -48,7 +50,7 @@ impl<'a> PremiseKind<'a> {
     }
 
     /// Returns the atom and its tests, if the premise is a lookup of a literal.
-    pub fn literal(self) -> Option<(&'a Atom, &'static [Test])> {
+    pub fn literal(self) -> Option<(&'a Atom, &'static [LiteralTest])> {
         match self {
             Self::Literal(atom, tests) => Some((atom, tests)),
             Self::Guard(_)
@@ -90,16 +92,5 @@ impl Guard<'_> {
             }
             Self::Condition(condition) => goals.push(Goal::Condition(Box::new(condition.clone()))),
         }
-    }
-}
-
-// Temporary: remove when `read` calls `Guard::add_goals`.
-impl Registers {
-    #[allow(dead_code)]
-    pub fn add_guard(&mut self, premise: &Premise, goals: &mut Vec<Goal>, terms: &mut impl Terms) {
-        let PremiseKind::Guard(guard) = PremiseKind::of(premise) else {
-            unreachable!("the caller passes only guards")
-        };
-        guard.add_goals(self, goals, terms);
     }
 }

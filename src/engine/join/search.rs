@@ -8,7 +8,7 @@ use hashbrown::HashSet;
 use smallvec::SmallVec;
 
 use super::body::{Body, Formula, Goal};
-use super::meter::{Limit, Meter};
+use super::meter::{WorkLimit, WorkMeter};
 use super::plan::{Access, Action, Branch, Plan, Step};
 use super::prefetch::prefetch;
 use crate::engine::collections::Id;
@@ -19,11 +19,11 @@ use crate::engine::tuning::{BATCH, FEW_ROWS, MIN_PRUNED_ROWS, SCAN_REORDER_FACTO
 use crate::theory::{Comparison, Expression, Order, Undefined, Variable, Window, compare};
 
 /// The body that a join evaluates, and the data that the join reads.
-pub struct Setting<'a, T> {
+pub struct JoinContext<'a, T> {
     pub body: &'a Body,
     pub model: &'a Model,
     pub terms: &'a mut T,
-    pub meter: &'a mut Meter,
+    pub meter: &'a mut WorkMeter,
 }
 
 /// The rows that remain to be tried for one premise.
@@ -150,9 +150,9 @@ impl Join {
     pub fn advance<T: Terms>(
         &mut self,
         plan: &mut Plan,
-        setting: &mut Setting<'_, T>,
-    ) -> Result<bool, Limit> {
-        if mem::take(&mut self.is_starting) && self.enter(0, plan, setting)? {
+        context: &mut JoinContext<'_, T>,
+    ) -> Result<bool, WorkLimit> {
+        if mem::take(&mut self.is_starting) && self.enter(0, plan, context)? {
             return Ok(true);
         }
         while let Some(&Frame { node, branch, .. }) = self.frames.last() {
@@ -160,11 +160,11 @@ impl Join {
             if let [Frame { candidates: Candidates::Scanned(rows), .. }] = &self.frames[..]
                 && rows.start % BATCH == 1
             {
-                prefetch_scan(plan, (node, branch), rows.clone(), setting);
+                prefetch_scan(plan, (node, branch), rows.clone(), context);
             }
-            if !self.match_next(&plan.node(node).branches()[branch], setting)? {
+            if !self.match_next(&plan.node(node).branches()[branch], context)? {
                 self.leave(plan);
-            } else if self.enter(plan.follow(setting.body, node, branch), plan, setting)? {
+            } else if self.enter(plan.follow(context.body, node, branch), plan, context)? {
                 return Ok(true);
             }
         }
@@ -178,12 +178,12 @@ impl Join {
         &mut self,
         at: usize,
         plan: &Plan,
-        setting: &mut Setting<'_, T>,
-    ) -> Result<bool, Limit> {
+        context: &mut JoinContext<'_, T>,
+    ) -> Result<bool, WorkLimit> {
         let node = plan.node(at);
         for &step in node.steps() {
-            setting.meter.spend(1)?;
-            if !self.take_step(step, setting) {
+            context.meter.spend(1)?;
+            if !self.take_step(step, context) {
                 return Ok(false);
             }
         }
@@ -191,24 +191,24 @@ impl Join {
             self.results += 1;
             return Ok(true);
         }
-        let (base, catalog) = (self.rows.len(), setting.model.catalog());
-        let pruned = node.pruned(setting.body, catalog, &self.registers);
+        let (base, catalog) = (self.rows.len(), context.model.catalog());
+        let pruned = node.pruned(context.body, catalog, &self.registers);
         let (branch, candidates) = match pruned {
             Some((branch, rows)) => (*branch, self.list(rows)),
-            None => self.choose(at, plan, setting.model),
+            None => self.choose(at, plan, context.model),
         };
         let count = match &candidates {
             Candidates::Listed(range) | Candidates::Scanned(range) => range.len(),
             Candidates::Skipped(_) => 1,
         };
-        setting.meter.spend((self.rows.len() - base) as u64 / 64)?;
+        context.meter.spend((self.rows.len() - base) as u64 / 64)?;
         let is_distinct = node.branches()[branch].distinct.is_some();
         let may_prune = count >= MIN_PRUNED_ROWS
             && pruned.is_none()
             && !is_distinct
             && node.branches().len() > 1;
         let entry = may_prune
-            .then(|| (node.key(&self.registers), node.version(setting.body, catalog), count));
+            .then(|| (node.key(&self.registers), node.version(context.body, catalog), count));
         let extras = (may_prune || is_distinct)
             .then(|| Box::new(FrameExtras { entry, ..FrameExtras::default() }));
         if count > 0 {
@@ -321,9 +321,9 @@ impl Join {
     fn match_next<T>(
         &mut self,
         branch: &Branch,
-        setting: &mut Setting<'_, T>,
-    ) -> Result<bool, Limit> {
-        let model = setting.model;
+        context: &mut JoinContext<'_, T>,
+    ) -> Result<bool, WorkLimit> {
+        let model = context.model;
         let table = model.catalog().table(branch.subgoal.relation);
         loop {
             let Some(frame) = self.frames.last_mut() else { return Ok(false) };
@@ -355,7 +355,7 @@ impl Join {
                     None => (&[][..], model.find_tag(branch.subgoal.relation, &[])),
                 }
             };
-            setting.meter.spend(1)?;
+            context.meter.spend(1)?;
             let Some(tag) = tag else { continue };
             if Some(tag.atom) != self.pinned {
                 if tag.is_split {
@@ -407,17 +407,17 @@ impl Join {
     }
 
     #[inline]
-    fn take_step<T: Terms>(&mut self, step: Step, setting: &mut Setting<'_, T>) -> bool {
+    fn take_step<T: Terms>(&mut self, step: Step, context: &mut JoinContext<'_, T>) -> bool {
         let (goal, action) = match step {
             Step::Copy { from, to } => return self.act(Action::Take, to, self.value(from)),
-            Step::Evaluate(goal, action) => (&setting.body.goals()[goal], action),
+            Step::Evaluate(goal, action) => (&context.body.goals()[goal], action),
         };
         let has_value = |register| self.value(register) != Value::NONE;
         let lacks_input = self.error.is_some()
             && !(goal.all_inputs(has_value)
                 && (action == Action::Take || goal.outputs().iter().copied().all(has_value)));
         if !lacks_input {
-            match self.evaluate(goal, action, setting.terms) {
+            match self.evaluate(goal, action, context.terms) {
                 Ok(holds) => return holds,
                 Err(_) if !self.reports_errors => return false,
                 Err(error) => _ = self.error.get_or_insert((self.frames.len(), error)),
@@ -454,7 +454,7 @@ impl Join {
     fn compute(&self, formula: &Formula, terms: &mut impl Terms) -> Result<Value, Undefined> {
         let term = match formula {
             Formula::Expression(Expression::Variable(source)) => return Ok(self.value(*source)),
-            Formula::Expression(Expression::Invent(invention)) => {
+            Formula::Expression(Expression::Skolem(invention)) => {
                 let frontier = self.values(&invention.frontier);
                 return Ok(invent(terms, invention.seed, &frontier, self.chase_depth));
             }
@@ -477,12 +477,12 @@ fn prefetch_scan<T>(
     plan: &Plan,
     (node, branch): (usize, usize),
     rows: Range<usize>,
-    setting: &Setting<'_, T>,
+    context: &JoinContext<'_, T>,
 ) {
-    let (scanned, catalog) = (&plan.node(node).branches()[branch], setting.model.catalog());
+    let (scanned, catalog) = (&plan.node(node).branches()[branch], context.model.catalog());
     if let Some((next, table)) = plan.after(scanned).zip(catalog.table(scanned.subgoal.relation)) {
         let rows = rows.take(BATCH).map(|row| table.row(Row::from_index(row)).0);
-        prefetch((setting.body, next), &scanned.subgoal.columns, rows, catalog);
+        prefetch((context.body, next), &scanned.subgoal.columns, rows, catalog);
     }
 }
 

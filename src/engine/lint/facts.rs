@@ -10,8 +10,8 @@ use crate::engine::read::EngineView;
 use crate::engine::statements::Source;
 use crate::syntax::table;
 use crate::theory::{
-    Constant, Declaration, Diagnostic, Fact, Literal, Position, Severity, Signature, Term, Usage,
-    Warnings,
+    Declaration, Diagnostic, Fact, Literal, Position, Severity, Signature, Term, TestedSymbol,
+    Usage, Warnings,
 };
 
 /// Bounds the comparisons of names that one change spends on suggestions for unread predicates.
@@ -27,7 +27,7 @@ type SourceLocation<'a> = (&'a str, Position);
 #[derive(Default)]
 pub(super) struct Expectation<'a> {
     declarations: Vec<(&'a str, &'a Declaration)>,
-    constants: Vec<(&'a str, &'a HashMap<String, Vec<Constant>>)>,
+    constants: Vec<(&'a str, &'a HashMap<String, Vec<TestedSymbol>>)>,
     /// A similar predicate that a theory uses, if no theory uses this one.
     meant: Option<(Signature, SourceLocation<'a>)>,
     is_expected: bool,

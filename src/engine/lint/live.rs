@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 use super::facts::Expectations;
 use super::tie_tracker::TieTracker;
 use super::{names, tables};
-use crate::engine::model::{Class, Relation};
+use crate::engine::model::{PredicateKind, Relation};
 use crate::engine::read::EngineView;
 use crate::theory::{Diagnostic, Literal, Position, Signature, Warnings};
 
@@ -73,7 +73,7 @@ impl LiveWarnings {
     fn rescan_facts(&mut self, view: EngineView<'_>) {
         self.suspect_facts.clear();
         let (model, mut expectations) = (view.model(), Expectations::new(view));
-        let named = model.catalog().predicates().filter(|it| it.1.class() == Class::Named);
+        let named = model.catalog().predicates().filter(|it| it.1.kind() == PredicateKind::Named);
         let named = named.take_while(|_| view.statements().has_asserted());
         for relation in named.flat_map(|(id, _)| [false, true].map(|it| Relation::new(id, it))) {
             let mut asserted =

@@ -27,9 +27,9 @@ pub(super) use vocabulary::Vocabulary;
 
 use rayon::prelude::*;
 
-use super::join::Test;
+use super::join::LiteralTest;
 use super::model::RuleId;
-use super::program::Form;
+use super::program::ClauseKind;
 use super::read::EngineView;
 use crate::theory::{Diagnostic, Rule, Warnings};
 
@@ -55,14 +55,12 @@ fn needs_no_lint(view: EngineView<'_>, id: RuleId) -> bool {
     let Some(clause) = program.clauses_of(id).first().map(|&it| program.clause(it)) else {
         return false;
     };
-    let is_given =
-        |atom| view.model().is_fact(atom) || !program.uses().ground_supports(atom).is_empty();
-    matches!(clause.form(), Form::Ground(..))
+    let is_given = |atom| {
+        view.model().is_fact(atom) || !program.clause_index().ground_supports(atom).is_empty()
+    };
+    matches!(clause.kind(), ClauseKind::Ground(..))
         && clause.role().is_written
         && clause.role().supports
-        && clause.links().iter().all(|link| link.test == Test::Holds)
+        && clause.body_literals().iter().all(|link| link.test == LiteralTest::Holds)
         && clause.ground_premises().all(is_given)
 }
-
-// Temporary aliases.
-pub(crate) use LiveWarnings as Findings;

@@ -3,7 +3,7 @@
 
 use hashbrown::HashSet;
 
-use crate::engine::model::{Class, PredicateId, Relation, RuleId};
+use crate::engine::model::{PredicateId, PredicateKind, Relation, RuleId};
 use crate::engine::read::EngineView;
 use crate::syntax::{Language, datalog};
 use crate::theory::{Diagnostic, Rule, Signature, Symbol, Theory, Warnings};
@@ -49,7 +49,7 @@ pub(super) fn lint(
     suspects.truncate(MOST_COMPARISONS.div_ceil(catalog.end() / 2 + declared.len()));
     for (origin, name, written) in suspects {
         let given = catalog.predicates().filter(|&(id, it)| {
-            it.class() == Class::Named
+            it.kind() == PredicateKind::Named
                 && (it.name() == name || is_likely_typo(name, it.name()))
                 && is_given(view, id)
         });

@@ -26,7 +26,7 @@ pub(super) fn lint(
     let component = |predicate: PredicateId| {
         components.number(vertex(Relation::new(predicate, false), catalog))
     };
-    for (_, rule) in rules.iter().filter(|(_, rule)| rule.inert.is_none()) {
+    for (_, rule) in rules.iter().filter(|(_, rule)| rule.disabled.is_none()) {
         let Some(head) = &rule.head else { continue };
         let depends_on_head = |tested: &&Atom| {
             // "`L` unless its opposite" is how a default is written.

@@ -2,8 +2,8 @@
 
 use super::names::is_named_given;
 use crate::engine::read::EngineView;
-use crate::syntax::table::{self, Names};
-use crate::theory::{Binding, Declaration, Diagnostic, Heading, Theory};
+use crate::syntax::table::{self, Header};
+use crate::theory::{ColumnNames, Declaration, Diagnostic, FileBinding, Theory};
 
 fn theories(view: EngineView<'_>) -> impl Iterator<Item = &Theory> {
     view.sources().iter().map(|(_, source)| source.theory())
@@ -14,7 +14,7 @@ fn theories(view: EngineView<'_>) -> impl Iterator<Item = &Theory> {
 pub(super) fn misordered(view: EngineView<'_>, theory: &Theory) -> Vec<Diagnostic> {
     let check = |declaration: &Declaration| {
         theories(view).find_map(|table| {
-            let cause = table.headings.iter().find_map(|it| misplaced(declaration, it))?;
+            let cause = table.column_names.iter().find_map(|it| misplaced(declaration, it))?;
             let message = format!("{} was read without this declaration: {cause}", table.name());
             let hint = "import it again with --replace; a watched table is read again by itself";
             let warning = Diagnostic::warning("misfit", message).with_hint(hint);
@@ -24,13 +24,16 @@ pub(super) fn misordered(view: EngineView<'_>, theory: &Theory) -> Vec<Diagnosti
     theory.declarations.iter().filter_map(check).collect()
 }
 
-fn misplaced(declaration: &Declaration, Heading { predicate, names }: &Heading) -> Option<String> {
+fn misplaced(
+    declaration: &Declaration,
+    ColumnNames { predicate, names }: &ColumnNames,
+) -> Option<String> {
     if (predicate, names.len()) != (&declaration.predicate, declaration.arguments.len()) {
         return None;
     }
-    let columns = Names::new(names.iter().map(|it| it.as_str()));
+    let columns = Header::new(names.iter().map(|it| it.as_str()));
     declaration.arguments.iter().enumerate().find_map(|(wanted, argument)| {
-        let places = columns.places(&argument.name);
+        let places = columns.indexes_of(&argument.name);
         let found = places.first().filter(|_| !places.contains(&wanted))?;
         let name = argument.name.as_str();
         Some(format!("its facts have `{name}` as argument {}, not {}", found + 1, wanted + 1))
@@ -42,7 +45,7 @@ fn misplaced(declaration: &Declaration, Heading { predicate, names }: &Heading) 
 /// empty.
 pub(super) fn diverted(view: EngineView<'_>) -> Vec<Diagnostic> {
     let bindings = || theories(view).flat_map(|it| it.bindings.iter().map(move |own| (it, own)));
-    let check = |(program, binding): (&Theory, &Binding)| {
+    let check = |(program, binding): (&Theory, &FileBinding)| {
         let name = table::predicate_of(&binding.path).filter(|it| *it != binding.predicate)?;
         let reader = view.sources().iter().map(|it| it.1).find(|source| {
             let mut tested = source.usage().tested().iter().map(|it| &it.0);

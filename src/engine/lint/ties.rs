@@ -4,13 +4,13 @@
 use hashbrown::HashMap;
 
 use super::conflicts::can_conflict;
-use crate::engine::maintain::{candidacy, supporters};
+use crate::engine::maintain::{level_against_opposite, supporters};
 use crate::engine::model::{AtomId, Level, Relation, RuleId};
 use crate::engine::read::{EngineView, positive_atom};
 use crate::engine::statements::Source;
 use crate::syntax::Label;
 use crate::theory::{
-    Diagnostic, Expression, Literal, MOST_TYPED_RULES, Premise, Rule, RuleKind, Warnings,
+    Diagnostic, Expression, Literal, MAX_HANDWRITTEN_RULES, Premise, Rule, RuleKind, Warnings,
 };
 
 /// Bounds the pairs of rules that one source's lint looks at.
@@ -64,12 +64,13 @@ pub(super) fn between_rivals(view: EngineView<'_>, group: &[AtomId]) -> Option<T
     if group.iter().any(|&it| model.level(it) >= Level::Undecided) {
         return None;
     }
-    let candidates = group.iter().filter(|&&it| candidacy(it, program, model) == Level::Proved);
+    let candidates =
+        group.iter().filter(|&&it| level_against_opposite(it, program, model) == Level::Proved);
     let mut candidate_rules: Vec<_> = candidates
         .flat_map(|&atom| applicable(view, atom).into_iter().map(move |it| (it, atom)))
         .collect();
     candidate_rules
-        .sort_by_cached_key(|it| (program.precedence().seniority(it.0), view.literal(it.1)));
+        .sort_by_cached_key(|it| (program.precedence().priority_order(it.0), view.literal(it.1)));
     let first = *candidate_rules.first()?;
     let stands =
         |it: &&(RuleId, AtomId)| it.1 != first.1 && !program.precedence().outranks(first.0, it.0);
@@ -115,9 +116,9 @@ pub(super) fn lint_unranked(view: EngineView<'_>, source: &Source, warnings: &mu
     let (catalog, precedence) = (view.model().catalog(), view.program().precedence());
     let (mut opponents, mut pairs) = (HashMap::new(), 0);
     let is_open = |id: RuleId, rule: &Rule| {
-        rule.kind == RuleKind::Defeasible && rule.inert.is_none() && !is_allowed(view, id)
+        rule.kind == RuleKind::Defeasible && rule.disabled.is_none() && !is_allowed(view, id)
     };
-    for (id, rule) in source.rules().take(MOST_TYPED_RULES) {
+    for (id, rule) in source.rules().take(MAX_HANDWRITTEN_RULES) {
         let Some(head) = rule.head.as_ref().filter(|_| pairs < MOST_PAIRS) else { continue };
         let Some(predicate) = catalog.find(&head.predicate, head.arity(), head.windowed) else {
             continue;
@@ -154,9 +155,13 @@ fn concluding(view: EngineView<'_>, relation: Relation) -> Vec<RuleId> {
         .model()
         .atoms_of(relation)
         .take(MOST_HEADS)
-        .flat_map(|it| program.uses().ground_supports(it));
-    let clauses =
-        program.uses().templates_for(relation).iter().chain(ground).take(MOST_TYPED_RULES);
+        .flat_map(|it| program.clause_index().ground_supports(it));
+    let clauses = program
+        .clause_index()
+        .templates_for(relation)
+        .iter()
+        .chain(ground)
+        .take(MAX_HANDWRITTEN_RULES);
     let rules = clauses.map(|it| (it, program.clause(*it).rule()));
     let mut rules: Vec<_> = rules
         .filter(|(clause, rule)| program.clauses_of(*rule).contains(clause))

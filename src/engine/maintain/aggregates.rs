@@ -5,9 +5,9 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::counter::SupportCounter;
-use super::finder::{MaintenanceContext, Stop};
+use super::finder::{LimitExceeded, MaintenanceContext};
 use crate::engine::model::{Contribution, Dictionary, Level, Terms, Value, Values, inexactness};
-use crate::engine::program::{Aggregator, ClauseId, Form, Program};
+use crate::engine::program::{Aggregator, ClauseId, ClauseKind, Program};
 use crate::theory::{Accumulator, Undefined};
 
 /// Identifies a group: the aggregator, and the group's values without their spellings.
@@ -46,8 +46,8 @@ pub struct Groups {
 }
 
 fn aggregator(program: &Program, id: ClauseId) -> &Aggregator {
-    match program.clause(id).form() {
-        Form::Aggregator(aggregator) => aggregator,
+    match program.clause(id).kind() {
+        ClauseKind::Aggregator(aggregator) => aggregator,
         _ => unreachable!("only an aggregator has groups"),
     }
 }
@@ -113,7 +113,7 @@ impl Groups {
         context: &mut MaintenanceContext<'_>,
         id: ClauseId,
         counter: &mut SupportCounter,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         let clause = context.program.clause(id);
         for key in self.changed.remove(&id).into_iter().flatten() {
             let group = self.group(context.program, key.clone());

@@ -9,15 +9,15 @@ use crate::engine::program::Program;
 
 /// Returns the supporting rules that apply or may apply, ordered by id.
 pub fn supporters(literal: AtomId, model: &Model) -> SmallVec<[(RuleId, Level); 4]> {
-    let parties =
-        model.parties(literal).filter(|(it, level)| it.supports() && *level >= Level::Undecided);
-    parties.map(|(rule_role, level)| (rule_role.rule(), level.min(Level::Proved))).collect()
+    let rule_roles =
+        model.rule_roles(literal).filter(|(it, level)| it.supports() && *level >= Level::Undecided);
+    rule_roles.map(|(rule_role, level)| (rule_role.rule(), level.min(Level::Proved))).collect()
 }
 
 fn attackers(opposite: AtomId, model: &Model) -> impl Iterator<Item = (RuleId, Level)> {
-    let parties =
-        model.parties(opposite).filter(|(it, level)| it.attacks() && *level >= Level::Undecided);
-    parties.map(|(rule_role, level)| (rule_role.rule(), level.min(Level::Proved)))
+    let rule_roles =
+        model.rule_roles(opposite).filter(|(it, level)| it.attacks() && *level >= Level::Undecided);
+    rule_roles.map(|(rule_role, level)| (rule_role.rule(), level.min(Level::Proved)))
 }
 
 /// Returns the highest level of any supporting rule that is preferred to the attacker.
@@ -35,7 +35,7 @@ fn beaten(attacker: RuleId, supporters: &[(RuleId, Level)], program: &Program) -
 
 /// Returns an atom's level after resolving the conflict with its opposite. Rivals may lower it.
 #[inline]
-pub fn candidacy(atom: AtomId, program: &Program, model: &Model) -> Level {
+pub fn level_against_opposite(atom: AtomId, program: &Program, model: &Model) -> Level {
     let (support, literal) = (model.support(atom), model.literal_of(atom));
     let is_open = matches!(support, Level::Undecided | Level::Proved);
     let Some(opposite) = is_open.then(|| model.opposite(literal)).flatten() else { return support };
@@ -144,7 +144,7 @@ impl RivalBounds {
     /// Returns an atom's level after resolving its conflicts with its opposite and with its rivals.
     #[inline]
     pub fn level(&self, atom: AtomId, program: &Program, model: &Model) -> Level {
-        let level = candidacy(atom, program, model);
+        let level = level_against_opposite(atom, program, model);
         let bounds = self.0.as_ref().filter(|_| level != Level::Definite);
         let bound = bounds.and_then(|it| it.get(&model.literal_of(atom)));
         bound.map_or(level, |&bound| level.min(bound))
@@ -158,14 +158,15 @@ fn resolve_rivals(members: &[AtomId], program: &Program, model: &Model) -> Vec<(
     let mut candidates = Vec::new();
     let mut claims: Vec<(AtomId, RuleId, Level)> = Vec::new();
     for &member in members {
-        let (level, mut rules) = (candidacy(member, program, model), supporters(member, model));
+        let (level, mut rules) =
+            (level_against_opposite(member, program, model), supporters(member, model));
         if level >= Level::Undecided {
-            rules.sort_by_key(|&(rule, _)| precedence.seniority(rule));
+            rules.sort_by_key(|&(rule, _)| precedence.priority_order(rule));
             claims.extend(rules.iter().map(|&(rule, applies)| (member, rule, applies.min(level))));
             candidates.push((member, level, rules));
         }
     }
-    claims.sort_by_key(|&(_, rule, _)| precedence.seniority(rule));
+    claims.sort_by_key(|&(_, rule, _)| precedence.priority_order(rule));
     let sure: Vec<_> = claims.iter().copied().filter(|claim| claim.2 == Level::Proved).collect();
     let definite = candidates.iter().filter(|candidate| candidate.1 == Level::Definite).count();
     let bound = |(member, level, rules): &(AtomId, Level, SmallVec<[(RuleId, Level); 4]>)| {

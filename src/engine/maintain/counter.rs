@@ -4,19 +4,21 @@ use std::collections::BTreeMap;
 use std::mem;
 use std::sync::mpsc::SyncSender;
 
-use super::finder::{Instance, MaintenanceContext, Stop};
+use super::finder::{Instance, LimitExceeded, MaintenanceContext};
 use super::worklist::Worklist;
 use crate::engine::collections::Id;
-use crate::engine::join::{Limit, Meter};
+use crate::engine::join::{WorkLimit, WorkMeter};
 use crate::engine::model::{
-    AtomId, Class, Contribution, Level, Model, Relation, RuleId, RuleRole, Value,
+    AtomId, Contribution, Level, Model, PredicateKind, Relation, RuleId, RuleRole, Value,
 };
-use crate::engine::program::{ClauseId, ClauseRole, DependencyKind, Form, Program, Recursion};
+use crate::engine::program::{
+    ClauseId, ClauseKind, ClauseRole, DependencyKind, Program, Recursion,
+};
 use crate::engine::tuning::{BATCH, MESSAGE_SIZE};
 use crate::theory::Undefined;
 
 /// For each rule, the number of instances dropped for an evaluation error, and the first error.
-pub type Dropped = BTreeMap<RuleId, (u64, Undefined)>;
+pub type DroppedInstances = BTreeMap<RuleId, (u64, Undefined)>;
 
 /// A change in the contribution of one instance.
 struct CountUpdate {
@@ -46,7 +48,7 @@ impl Batch {
 pub struct InstanceTotals {
     /// How many instances this change has made possible, and how many it has made impossible.
     instances: [u64; 2],
-    dropped: Dropped,
+    dropped: DroppedInstances,
 }
 
 /// Applies changes of support counts in batches, so that their lookups can be prefetched.
@@ -84,7 +86,7 @@ impl SupportCounter {
         self.totals.instances
     }
 
-    pub fn dropped(&self) -> &Dropped {
+    pub fn dropped(&self) -> &DroppedInstances {
         &self.totals.dropped
     }
 
@@ -102,7 +104,7 @@ impl SupportCounter {
         context: &mut MaintenanceContext<'_>,
         instance: &Instance<'_>,
         states: [(Contribution, bool); 2],
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         let ([(before, was_possible), (after, is_possible)], clause) = (states, instance.clause);
         if let Some(error) = instance.error {
             let is_new = before.level < Level::Undecided && after.level >= Level::Undecided;
@@ -116,7 +118,7 @@ impl SupportCounter {
         // head must be re-evaluated anyway.
         let is_in_negative_cycle = || {
             clause
-                .links()
+                .body_literals()
                 .iter()
                 .any(|literal| literal.dependency == DependencyKind::ThroughNegation)
         };
@@ -131,9 +133,13 @@ impl SupportCounter {
         self.shift(context, instance.id, clause.head(), instance.head, [before, after])
     }
 
-    pub fn note_drop(&mut self, rule: RuleId, error: Undefined) -> Result<(), Stop> {
+    pub fn note_drop(&mut self, rule: RuleId, error: Undefined) -> Result<(), LimitExceeded> {
         self.totals.dropped.entry(rule).or_insert((0, error)).0 += 1;
-        if error == Undefined::TooLong { Err(Stop { limit: Limit::Text, rule }) } else { Ok(()) }
+        if error == Undefined::TooLong {
+            Err(LimitExceeded { limit: WorkLimit::Text, rule })
+        } else {
+            Ok(())
+        }
     }
 
     #[inline]
@@ -144,13 +150,13 @@ impl SupportCounter {
         relation: Relation,
         head: &[Value],
         contributions: [Contribution; 2],
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         let shift = CountUpdate { clause, width: head.len() as u32, contributions };
         let Batch { shifts, relations, values } = &mut self.batch;
         // A head without columns needs no lookup, so batching it would gain nothing.
         if head.is_empty() && shifts.is_empty() && self.sender.is_none() {
             let MaintenanceContext { program, model, meter, .. } = context;
-            let stop = |limit| Stop::at(program.clause(clause))(limit);
+            let stop = |limit| LimitExceeded::at(program.clause(clause))(limit);
             return self.apply((program, model, meter), &shift, (relation, head, 0)).map_err(stop);
         }
         shifts.push(shift);
@@ -162,7 +168,7 @@ impl SupportCounter {
 
     /// Applies the pending updates, or sends them to the thread that applies them.
     #[inline]
-    pub fn flush(&mut self, context: &mut MaintenanceContext<'_>) -> Result<(), Stop> {
+    pub fn flush(&mut self, context: &mut MaintenanceContext<'_>) -> Result<(), LimitExceeded> {
         match self.batch.shifts.first() {
             Some(first) => self.pass_on(context, first.clause),
             None => Ok(()),
@@ -173,14 +179,14 @@ impl SupportCounter {
         &mut self,
         context: &mut MaintenanceContext<'_>,
         clause: ClauseId,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         let mut batch = mem::take(&mut self.batch);
         if let Some(sender) = &self.sender {
             self.batch.shifts.reserve(batch.shifts.len());
             self.batch.relations.reserve(batch.relations.len());
             self.batch.values.reserve(batch.values.len());
             // The receiver hangs up only when it exceeds a limit, and its error takes precedence.
-            let stop = |_| Stop::at(context.program.clause(clause))(Limit::Capacity);
+            let stop = |_| LimitExceeded::at(context.program.clause(clause))(WorkLimit::Capacity);
             return sender.send(batch).map_err(stop);
         }
         self.take(&batch, context.program, context.model, context.meter)?;
@@ -194,8 +200,8 @@ impl SupportCounter {
         batch: &Batch,
         program: &Program,
         model: &mut Model,
-        meter: &mut Meter,
-    ) -> Result<(), Stop> {
+        meter: &mut WorkMeter,
+    ) -> Result<(), LimitExceeded> {
         let (mut hashes, mut values) = (mem::take(&mut self.hashes), &batch.values[..]);
         for (shifts, relations) in batch.shifts.chunks(BATCH).zip(batch.relations.chunks(BATCH)) {
             let heads = shifts.iter().scan(values, |rest, it| rest.split_off(..it.width as usize));
@@ -205,7 +211,7 @@ impl SupportCounter {
             for (shift, (&relation, &hash)) in shifts.iter().zip(relations.iter().zip(&hashes)) {
                 let head = values.split_off(..shift.width as usize).unwrap_or_default();
                 self.apply((program, model, meter), shift, (relation, head, hash))
-                    .map_err(|limit| Stop::at(program.clause(shift.clause))(limit))?;
+                    .map_err(|limit| LimitExceeded::at(program.clause(shift.clause))(limit))?;
             }
         }
         self.hashes = hashes;
@@ -215,23 +221,27 @@ impl SupportCounter {
     #[inline]
     fn apply(
         &mut self,
-        (program, model, meter): (&Program, &mut Model, &mut Meter),
+        (program, model, meter): (&Program, &mut Model, &mut WorkMeter),
         shift: &CountUpdate,
         (relation, head, hash): (Relation, &[Value], u32),
-    ) -> Result<(), Limit> {
+    ) -> Result<(), WorkLimit> {
         let clause = program.clause(shift.clause);
-        let (atom, is_new) = match *clause.form() {
-            Form::Ground(atom, _) => (atom, false),
+        let (atom, is_new) = match *clause.kind() {
+            ClauseKind::Ground(atom, _) => (atom, false),
             _ => model.intern_hashed(relation, head, hash),
         };
         if is_new {
             meter.add_bytes(8 * head.len() as u64)?;
-            match model.catalog().predicate(relation).class() {
-                Class::Named => meter.add_literal()?,
+            match model.catalog().predicate(relation).kind() {
+                PredicateKind::Named => meter.add_literal()?,
                 _ => meter.add_bytes(BYTES_OF_AN_ATOM)?,
             }
-            let is_recursive =
-                || clause.links().iter().any(|literal| literal.dependency != DependencyKind::Lower);
+            let is_recursive = || {
+                clause
+                    .body_literals()
+                    .iter()
+                    .any(|literal| literal.dependency != DependencyKind::Lower)
+            };
             if clause.template().is_some_and(|it| it.body.computes()) && is_recursive() {
                 meter.note_computation()?;
             }
@@ -241,7 +251,7 @@ impl SupportCounter {
             _ => (clause.role(), clause.rule_role()),
         };
         self.count(program, model, (atom, head), (role, rule_role), shift.contributions)
-            .ok_or(Limit::Capacity)
+            .ok_or(WorkLimit::Capacity)
     }
 
     /// Updates one atom's counts and queues the affected atoms. Returns `None` if the model is

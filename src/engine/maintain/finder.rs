@@ -10,12 +10,16 @@ use smallvec::SmallVec;
 use super::plans::{JoinStart, Plans};
 
 use crate::engine::collections::{Id, entry, push};
-use crate::engine::join::{Body, Join, Limit, Meter, Plan, Setting, Test, prefetch};
+use crate::engine::join::{
+    Body, Join, JoinContext, LiteralTest, Plan, WorkLimit, WorkMeter, prefetch,
+};
 use crate::engine::model::{
     AtomId, AtomTag, Catalog, Contribution, Dictionary, Level, Model, Relation, RuleId, Value,
     Values,
 };
-use crate::engine::program::{Clause, ClauseId, DependencyKind, Form, Program, Recursion, Trigger};
+use crate::engine::program::{
+    Clause, ClauseId, ClauseKind, DependencyKind, Program, Recursion, Trigger,
+};
 use crate::engine::tuning::BATCH;
 use crate::theory::Undefined;
 
@@ -24,30 +28,36 @@ pub struct MaintenanceContext<'a> {
     pub program: &'a Program,
     pub model: &'a mut Model,
     pub terms: &'a mut Dictionary,
-    pub meter: &'a mut Meter,
+    pub meter: &'a mut WorkMeter,
 }
 
 impl MaintenanceContext<'_> {
     /// Advances a join to its next result, and charges any text that the join creates to the
     /// budget.
     #[inline]
-    fn advance(&mut self, join: &mut Join, plan: &mut Plan, body: &Body) -> Result<bool, Limit> {
+    fn advance(
+        &mut self,
+        join: &mut Join,
+        plan: &mut Plan,
+        body: &Body,
+    ) -> Result<bool, WorkLimit> {
         let Self { model, terms, meter, .. } = self;
         let text_bytes = terms.text_bytes();
-        let has_result = join.advance(plan, &mut Setting { body, model, terms: *terms, meter })?;
+        let has_result =
+            join.advance(plan, &mut JoinContext { body, model, terms: *terms, meter })?;
         meter.add_bytes(terms.text_bytes() - text_bytes).map(|()| has_result)
     }
 }
 
 /// The error when maintenance exceeds a limit, with the rule that was being evaluated.
 #[derive(Clone, Copy, Debug)]
-pub struct Stop {
-    pub limit: Limit,
+pub struct LimitExceeded {
+    pub limit: WorkLimit,
     pub rule: RuleId,
 }
 
-impl Stop {
-    pub fn at(clause: &Clause) -> impl Fn(Limit) -> Self {
+impl LimitExceeded {
+    pub fn at(clause: &Clause) -> impl Fn(WorkLimit) -> Self {
         |limit| Self { limit, rule: clause.rule() }
     }
 }
@@ -73,7 +83,7 @@ impl Instance<'_> {
     ) -> (Contribution, bool) {
         let level = |literal: usize| match self.atoms[literal] {
             Some(tag) => level(tag),
-            None if self.clause.links()[literal].test.is_positive() => Level::Definite,
+            None if self.clause.body_literals()[literal].test.is_positive() => Level::Definite,
             None => Level::Unsupported,
         };
         self.clause.contribution(level, |literal| self.atoms[literal].map_or(0, &rank))
@@ -85,9 +95,9 @@ impl Instance<'_> {
 
     /// Returns the atoms of the positive premises that have this kind of dependency.
     pub fn premises(&self, dependency: DependencyKind) -> impl Iterator<Item = AtomId> {
-        let literals = self.clause.links().iter().zip(self.atoms);
+        let literals = self.clause.body_literals().iter().zip(self.atoms);
         literals
-            .filter(move |(it, _)| it.test == Test::Holds && it.dependency == dependency)
+            .filter(move |(it, _)| it.test == LiteralTest::Holds && it.dependency == dependency)
             .filter_map(|it| Some(it.1.as_ref()?.atom))
     }
 }
@@ -121,9 +131,15 @@ impl DeltaRows {
 }
 
 /// A callback for each instance that is found.
-pub trait Visitor: FnMut(&mut MaintenanceContext<'_>, &Instance<'_>) -> Result<(), Stop> {}
+pub trait Visitor:
+    FnMut(&mut MaintenanceContext<'_>, &Instance<'_>) -> Result<(), LimitExceeded>
+{
+}
 
-impl<F: FnMut(&mut MaintenanceContext<'_>, &Instance<'_>) -> Result<(), Stop>> Visitor for F {}
+impl<F: FnMut(&mut MaintenanceContext<'_>, &Instance<'_>) -> Result<(), LimitExceeded>> Visitor
+    for F
+{
+}
 
 /// Runs joins for the maintainer, and owns their plans and buffers.
 pub struct InstanceFinder {
@@ -169,8 +185,8 @@ impl InstanceFinder {
         id: ClauseId,
         with_errors: bool,
         mut visit: impl Visitor,
-    ) -> Result<(), Stop> {
-        if matches!(context.program.clause(id).form(), Form::Ground(..)) {
+    ) -> Result<(), LimitExceeded> {
+        if matches!(context.program.clause(id).kind(), ClauseKind::Ground(..)) {
             return self.read(context, id, &mut visit);
         }
         let outcome = self.run(
@@ -192,18 +208,19 @@ impl InstanceFinder {
         context: &mut MaintenanceContext<'_>,
         atom: AtomId,
         mut visit: impl Visitor,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         let (program, model) = (context.program, &*context.model);
         let (tag, is_variant) = (model.tag(atom), model.literal_of(atom) != atom);
         let is_split = tag.is_split;
-        if let Some(triggers) = program.uses().triggers(model.relation(atom)) {
+        if let Some(triggers) = program.clause_index().triggers(model.relation(atom)) {
             let (values, mut found) =
                 (Values::from_slice(model.values(atom)), mem::take(&mut self.triggers));
             triggers.collect_for(&values, &mut found);
             for &Trigger { clause: id, literal } in &found {
                 // A positive premise matches a literal's variants; a negative one tests the
                 // literal.
-                let is_positive = program.clause(id).links()[literal as usize].test.is_positive();
+                let is_positive =
+                    program.clause(id).body_literals()[literal as usize].test.is_positive();
                 if self.is_installed(id) && !(if is_positive { is_split } else { is_variant }) {
                     let mut visit_once =
                         |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
@@ -226,7 +243,7 @@ impl InstanceFinder {
             found.clear();
             self.triggers = found;
         }
-        self.read_installed(context, program.uses().ground_uses(atom), &mut visit)
+        self.read_installed(context, program.clause_index().ground_uses(atom), &mut visit)
     }
 
     /// Prefetches what [`InstanceFinder::uses`] reads first for these atoms of one relation.
@@ -250,17 +267,18 @@ impl InstanceFinder {
     /// rows of such a relation can be joined as one batch.
     pub fn is_batchable(&self, relation: Relation, program: &Program) -> bool {
         let is_plain = |Trigger { clause, literal }| {
-            program.clause(clause).links()[literal as usize].test == Test::Holds
+            program.clause(clause).body_literals()[literal as usize].test == LiteralTest::Holds
                 || !self.is_installed(clause)
         };
-        let triggers = program.uses().triggers(relation);
+        let triggers = program.clause_index().triggers(relation);
         triggers.is_none_or(|it| it.are_all_general() && it.general().all(is_plain))
     }
 
     /// Returns the body literals of installed templates that read the relation and have no
     /// constant.
     pub fn batch_triggers(&self, relation: Relation, program: &Program) -> SmallVec<[Trigger; 4]> {
-        let triggers = program.uses().triggers(relation).into_iter().flat_map(|it| it.general());
+        let triggers =
+            program.clause_index().triggers(relation).into_iter().flat_map(|it| it.general());
         triggers.filter(|it| self.is_installed(it.clause)).collect()
     }
 
@@ -272,8 +290,8 @@ impl InstanceFinder {
         Trigger { clause: id, literal }: Trigger,
         seeds: &DeltaRows,
         mut visit: impl Visitor,
-    ) -> Result<(), Stop> {
-        let literals = context.program.clause(id).links();
+    ) -> Result<(), LimitExceeded> {
+        let literals = context.program.clause(id).body_literals();
         let (earlier, relation) =
             (&literals[..literal as usize], literals[literal as usize].relation);
         let mut visit_once = |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
@@ -298,7 +316,7 @@ impl InstanceFinder {
         context: &mut MaintenanceContext<'_>,
         atom: AtomId,
         mut visit: impl Visitor,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         let (program, literal) = (context.program, context.model.literal_of(atom));
         let values = Values::from_slice(context.model.values(atom));
         let mut visit = |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
@@ -306,7 +324,7 @@ impl InstanceFinder {
                 instance.clause.role().supports && (literal == atom || *instance.head == *values);
             if supports { visit(context, instance) } else { Ok(()) }
         };
-        for &id in program.uses().templates_for(context.model.relation(atom)) {
+        for &id in program.clause_index().templates_for(context.model.relation(atom)) {
             if self.is_installed(id) {
                 self.run(
                     context,
@@ -317,7 +335,7 @@ impl InstanceFinder {
                 )?;
             }
         }
-        self.read_installed(context, program.uses().ground_supports(literal), &mut visit)
+        self.read_installed(context, program.clause_index().ground_supports(literal), &mut visit)
     }
 
     #[inline]
@@ -326,7 +344,7 @@ impl InstanceFinder {
         context: &mut MaintenanceContext<'_>,
         ids: &[ClauseId],
         visit: &mut impl Visitor,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         ids.iter().try_for_each(|&id| {
             if self.is_installed(id) { self.read(context, id, visit) } else { Ok(()) }
         })
@@ -337,11 +355,11 @@ impl InstanceFinder {
         context: &mut MaintenanceContext<'_>,
         id: ClauseId,
         visit: &mut impl Visitor,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         let clause = context.program.clause(id);
-        let Form::Ground(_, head) = clause.form() else { return Ok(()) };
+        let ClauseKind::Ground(_, head) = clause.kind() else { return Ok(()) };
         let head = head.as_deref().map_or(&[][..], |values| values);
-        context.meter.spend(1).map_err(Stop::at(clause))?;
+        context.meter.spend(1).map_err(LimitExceeded::at(clause))?;
         self.atoms.clear();
         clause.ground_premises().for_each(|atom| self.atoms.push(Some(context.model.tag(atom))));
         visit(context, &Instance { id, clause, atoms: &self.atoms, head, error: None })
@@ -357,14 +375,14 @@ impl InstanceFinder {
         seeds: impl ExactSizeIterator<Item = (&'a [Value], Option<AtomTag>)> + Clone,
         with_errors: bool,
         visit: &mut impl Visitor,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         let clause = context.program.clause(id);
         let Some(template) = clause.template() else { return Ok(()) };
-        let (body, join, stop) = (&template.body, &mut self.join, Stop::at(clause));
+        let (body, join, stop) = (&template.body, &mut self.join, LimitExceeded::at(clause));
         let plan = self.plans.get(id, clause, template, start);
         let rows = seeds.clone().map(|(values, _)| values);
         prefetch((body, plan.node(0)), plan.pattern(), rows, context.model.catalog());
-        self.atoms.resize(clause.links().len(), None);
+        self.atoms.resize(clause.body_literals().len(), None);
         self.head.resize(template.head.len(), Value::NONE);
         let (atoms, head) = (&mut self.atoms[..], &mut self.head[..]);
         for (values, pinned) in seeds {
@@ -374,7 +392,7 @@ impl InstanceFinder {
                 join.report_errors();
             }
             while context.advance(join, plan, body).map_err(&stop)? {
-                for (atom, &literal) in atoms.iter_mut().zip(clause.links()) {
+                for (atom, &literal) in atoms.iter_mut().zip(clause.body_literals()) {
                     *atom = match literal.test.is_positive() {
                         true => join.matched(literal.place as usize),
                         false => context
@@ -393,11 +411,11 @@ impl InstanceFinder {
 
     /// Plans every join that an update could trigger, and builds the indexes for those plans.
     pub fn prepare(&mut self, program: &Program, catalog: &Catalog) {
-        for id in program.uses().all_templates() {
+        for id in program.clause_index().all_templates() {
             let clause = program.clause(id);
             let Some(template) = clause.template() else { continue };
             let is_recursive = program.stratum(clause.head()).recursion() == Recursion::Positive;
-            let literals = (0..clause.links().len() as u32).map(JoinStart::Literal);
+            let literals = (0..clause.body_literals().len() as u32).map(JoinStart::Literal);
             for start in literals.chain(is_recursive.then_some(JoinStart::Head)) {
                 let plan = self.plans.get(id, clause, template, start);
                 plan.prepare(&template.body, catalog);

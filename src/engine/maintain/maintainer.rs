@@ -3,15 +3,15 @@
 use hashbrown::HashSet;
 
 use super::aggregates::Groups;
-use super::counter::{Dropped, SupportCounter};
-use super::finder::{InstanceFinder, MaintenanceContext, Stop};
+use super::counter::{DroppedInstances, SupportCounter};
+use super::finder::{InstanceFinder, LimitExceeded, MaintenanceContext};
 use super::propagate::Propagator;
 use super::timers::Timers;
 use super::{rederive, well_founded};
 use crate::engine::interface::{Mode, Options};
 use crate::engine::model::{AtomId, Contribution, Dictionary, Level, Model, Relation, Value};
 use crate::engine::program::{
-    Clause, ClauseId, ClauseRole, DependencyKind, Form, Program, Recursion,
+    Clause, ClauseId, ClauseKind, ClauseRole, DependencyKind, Program, Recursion,
 };
 
 /// Keeps the model up to date by counting the supports of each atom.
@@ -59,7 +59,7 @@ impl Maintainer {
         self.counter.instances()[0]
     }
 
-    pub fn dropped(&self) -> &Dropped {
+    pub fn dropped(&self) -> &DroppedInstances {
         self.counter.dropped()
     }
 
@@ -71,7 +71,11 @@ impl Maintainer {
         self.timers.next_flip()
     }
 
-    pub fn set_time(&mut self, context: &mut MaintenanceContext<'_>, now: i64) -> Result<(), Stop> {
+    pub fn set_time(
+        &mut self,
+        context: &mut MaintenanceContext<'_>,
+        now: i64,
+    ) -> Result<(), LimitExceeded> {
         self.timers.set_time(context, &mut self.counter, now)
     }
 
@@ -110,7 +114,7 @@ impl Maintainer {
         &mut self,
         context: &mut MaintenanceContext<'_>,
         displaced: impl Iterator<Item = ClauseId>,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         let program = context.program;
         if program.has_changed() {
             self.counter.worklist().regroup(program, context.model);
@@ -129,23 +133,26 @@ impl Maintainer {
         &mut self,
         context: &mut MaintenanceContext<'_>,
         placed: impl Iterator<Item = ClauseId>,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         let (program, mut conflicts) = (context.program, HashSet::new());
         for id in program.added_clauses().chain(placed) {
             let clause = program.clause(id);
             // The new clause may beat a rule that has been winning, so its conflicts are reopened.
             if program.precedence().ever_wins(clause.rule())
-                && clause.links().iter().any(|it| it.dependency == DependencyKind::ThroughNegation)
+                && clause
+                    .body_literals()
+                    .iter()
+                    .any(|it| it.dependency == DependencyKind::ThroughNegation)
             {
                 self.requeue_conflicts(clause, &mut conflicts, program, context.model);
             }
-            match clause.form() {
-                Form::Ground(..) => self.propagator(context).toggle_clause(id)?,
-                Form::Template(_) => {
+            match clause.kind() {
+                ClauseKind::Ground(..) => self.propagator(context).toggle_clause(id)?,
+                ClauseKind::Template(_) => {
                     self.counter.worklist().add_clause(program.first_stratum(clause), id)
                 }
                 // The input relation of a new aggregator or timer is also new, and still empty.
-                Form::Aggregator(_) | Form::Timer(_) | Form::Vacant => {}
+                ClauseKind::Aggregator(_) | ClauseKind::Timer(_) | ClauseKind::Vacant => {}
             }
         }
         let mut propagator = self.propagator(context);
@@ -202,8 +209,8 @@ impl Maintainer {
         program: &Program,
         model: &mut Model,
     ) {
-        let atoms = match *clause.form() {
-            Form::Ground(head, _) => vec![head],
+        let atoms = match *clause.kind() {
+            ClauseKind::Ground(head, _) => vec![head],
             _ if !done.insert(clause.head()) => return,
             _ => {
                 let size =
@@ -252,7 +259,7 @@ impl Maintainer {
 
 /// Evaluates a stratum without recursion, where the counts are already final. Levels are lowered
 /// before any is raised, so that new atoms are not joined with outdated ones.
-fn settle_non_recursive(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
+fn settle_non_recursive(propagator: &mut Propagator<'_, '_>) -> Result<(), LimitExceeded> {
     let delta = propagator.next_delta()?;
     let bounds = propagator.bounds(&delta);
     for &atom in &delta {

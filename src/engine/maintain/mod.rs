@@ -22,7 +22,7 @@ mod timers;
 mod well_founded;
 mod worklist;
 
-pub use conflicts::{candidacy, rivals, supporters};
-pub use counter::Dropped;
-pub use finder::{MaintenanceContext, Stop};
+pub use conflicts::{level_against_opposite, rivals, supporters};
+pub use counter::DroppedInstances;
+pub use finder::{LimitExceeded, MaintenanceContext};
 pub use maintainer::Maintainer;

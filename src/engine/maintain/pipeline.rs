@@ -10,7 +10,7 @@ use std::{panic, thread};
 use smallvec::SmallVec;
 
 use super::counter::SupportCounter;
-use super::finder::{MaintenanceContext, Stop};
+use super::finder::{LimitExceeded, MaintenanceContext};
 use crate::engine::model::{Model, PredicateId};
 use crate::engine::program::{Clause, DependencyKind};
 use crate::engine::tuning::{MAX_PENDING_MESSAGES, MIN_PARALLEL_ITEMS};
@@ -29,7 +29,7 @@ impl ReadSet {
     /// worthwhile.
     pub fn for_all(clause: &Clause, model: &Model) -> Option<Self> {
         let template = clause.template()?;
-        let positive = clause.links().iter().filter(|literal| literal.test.is_positive());
+        let positive = clause.body_literals().iter().filter(|literal| literal.test.is_positive());
         let sizes = positive.map(|&literal| match template.first_constant(literal) {
             Some(_) => 0,
             None => model.catalog().table(literal.relation).map_or(0, |table| table.end()),
@@ -45,9 +45,11 @@ impl ReadSet {
         if rows < MIN_PARALLEL_ITEMS.max(model.catalog().end()) || model.has_variants() {
             return None;
         }
-        let own = seed.map(|literal| clause.links()[literal].relation.predicate());
+        let own = seed.map(|literal| clause.body_literals()[literal].relation.predicate());
         let mut predicates = SmallVec::new();
-        for (_, literal) in clause.links().iter().enumerate().filter(|it| Some(it.0) != seed) {
+        for (_, literal) in
+            clause.body_literals().iter().enumerate().filter(|it| Some(it.0) != seed)
+        {
             let predicate = literal.relation.predicate();
             let is_apart = predicate != clause.head().predicate() && Some(predicate) != own;
             model
@@ -65,8 +67,9 @@ pub fn run(
     read_set: Option<ReadSet>,
     context: &mut MaintenanceContext<'_>,
     counter: &mut SupportCounter,
-    mut join: impl FnMut(&mut MaintenanceContext<'_>, &mut SupportCounter) -> Result<(), Stop> + Send,
-) -> Result<(), Stop> {
+    mut join: impl FnMut(&mut MaintenanceContext<'_>, &mut SupportCounter) -> Result<(), LimitExceeded>
+    + Send,
+) -> Result<(), LimitExceeded> {
     let Some(ReadSet(predicates)) = read_set else { return join(context, counter) };
     counter.flush(context)?;
     let (mut detached, mut fork) = (Model::default(), context.meter.fork());

@@ -44,7 +44,7 @@ impl Plans {
             JoinStart::Nothing => Plan::new(&template.body, &[], None),
             JoinStart::Head => Plan::new(&template.body, &template.head, None),
             JoinStart::Literal(index) => {
-                let literal = clause.links()[index as usize];
+                let literal = clause.body_literals()[index as usize];
                 let matched = literal.test.is_positive().then_some(literal.place as usize);
                 Plan::new(&template.body, template.columns(literal), matched)
             }

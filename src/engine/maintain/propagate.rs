@@ -3,13 +3,15 @@
 use super::aggregates::Groups;
 use super::conflicts::{RivalBounds, add_rivals};
 use super::counter::SupportCounter;
-use super::finder::{DeltaRows, Instance, InstanceFinder, MaintenanceContext, Stop, Visitor};
+use super::finder::{
+    DeltaRows, Instance, InstanceFinder, LimitExceeded, MaintenanceContext, Visitor,
+};
 use super::pipeline::{self, ReadSet};
 use super::timers::Timers;
 use crate::engine::collections::Id;
-use crate::engine::join::{Meter, Test};
+use crate::engine::join::{LiteralTest, WorkMeter};
 use crate::engine::model::{AtomId, AtomTag, Contribution, Level, Model, Relation, Values};
-use crate::engine::program::{ClauseId, DependencyKind, Form, Program, Recursion, Stratum};
+use crate::engine::program::{ClauseId, ClauseKind, DependencyKind, Program, Recursion, Stratum};
 use crate::engine::tuning::{BATCH, MAX_BATCHED_ATOMS, MIN_BATCHED_ATOMS, MIN_PREFETCH};
 
 /// The operations that the algorithms for all three kinds of stratum share.
@@ -41,7 +43,7 @@ impl<'a, 'b> Propagator<'a, 'b> {
         self.context.model
     }
 
-    pub fn meter(&mut self) -> &mut Meter {
+    pub fn meter(&mut self) -> &mut WorkMeter {
         self.context.meter
     }
 
@@ -53,23 +55,23 @@ impl<'a, 'b> Propagator<'a, 'b> {
         self.context.model.set_founded(atom, rank, supports);
     }
 
-    pub fn uses(&mut self, atom: AtomId, visit: impl Visitor) -> Result<(), Stop> {
+    pub fn uses(&mut self, atom: AtomId, visit: impl Visitor) -> Result<(), LimitExceeded> {
         self.finder.uses(self.context, atom, visit)
     }
 
-    pub fn supports(&mut self, atom: AtomId, visit: impl Visitor) -> Result<(), Stop> {
+    pub fn supports(&mut self, atom: AtomId, visit: impl Visitor) -> Result<(), LimitExceeded> {
         self.finder.supports(self.context, atom, visit)
     }
 
     /// Installs a clause by adding its instances to the support counts, or uninstalls an installed
     /// one.
-    pub fn toggle_clause(&mut self, id: ClauseId) -> Result<(), Stop> {
+    pub fn toggle_clause(&mut self, id: ClauseId) -> Result<(), LimitExceeded> {
         let is_installing = !self.finder.is_installed(id);
         self.finder.toggle_installed(id);
         let (clause, model) = (self.program().clause(id), self.model());
-        let mut premises = clause.links().iter().zip(clause.ground_premises());
+        let mut premises = clause.body_literals().iter().zip(clause.ground_premises());
         if premises.any(|(literal, atom)| {
-            literal.test == Test::Holds && model.level(atom) == Level::Unsupported
+            literal.test == LiteralTest::Holds && model.level(atom) == Level::Unsupported
         }) {
             return Ok(());
         }
@@ -87,16 +89,18 @@ impl<'a, 'b> Propagator<'a, 'b> {
 
     /// Moves to the lowest stratum that has work, and evaluates the clauses queued for that
     /// stratum.
-    pub fn next_stratum(&mut self) -> Result<Option<Recursion>, Stop> {
+    pub fn next_stratum(&mut self) -> Result<Option<Recursion>, LimitExceeded> {
         self.counter.flush(self.context)?;
         let Some(stratum) = self.counter.worklist().lowest() else { return Ok(None) };
         self.stratum = stratum;
         self.context.meter.begin_round();
         for id in self.counter.worklist().take_clauses(stratum) {
-            match self.context.program.clause(id).form() {
-                Form::Aggregator(_) => self.groups.conclude(self.context, id, self.counter)?,
-                Form::Template(_) => self.toggle_clause(id)?,
-                Form::Ground(..) | Form::Timer(_) | Form::Vacant => {
+            match self.context.program.clause(id).kind() {
+                ClauseKind::Aggregator(_) => {
+                    self.groups.conclude(self.context, id, self.counter)?
+                }
+                ClauseKind::Template(_) => self.toggle_clause(id)?,
+                ClauseKind::Ground(..) | ClauseKind::Timer(_) | ClauseKind::Vacant => {
                     unreachable!("only templates and aggregators are queued")
                 }
             }
@@ -106,7 +110,7 @@ impl<'a, 'b> Propagator<'a, 'b> {
 
     /// Returns the stratum's atoms that were queued since the last call, together with their
     /// rivals.
-    pub fn next_delta(&mut self) -> Result<Vec<AtomId>, Stop> {
+    pub fn next_delta(&mut self) -> Result<Vec<AtomId>, LimitExceeded> {
         self.counter.flush(self.context)?;
         self.context.meter.begin_round();
         let mut delta = self.counter.worklist().take_atoms(self.stratum, self.context.model);
@@ -152,7 +156,11 @@ impl<'a, 'b> Propagator<'a, 'b> {
     }
 
     /// Raises each atom to its computed level, if that is higher than its current level.
-    pub fn raise(&mut self, mut delta: &[AtomId], bounds: &RivalBounds) -> Result<(), Stop> {
+    pub fn raise(
+        &mut self,
+        mut delta: &[AtomId],
+        bounds: &RivalBounds,
+    ) -> Result<(), LimitExceeded> {
         while let Some(&first) = delta.first() {
             let (model, relation) = (self.model(), self.model().relation(first));
             let count = delta
@@ -183,7 +191,7 @@ impl<'a, 'b> Propagator<'a, 'b> {
         relation: Relation,
         atoms: &[AtomId],
         bounds: &RivalBounds,
-    ) -> Result<Vec<AtomId>, Stop> {
+    ) -> Result<Vec<AtomId>, LimitExceeded> {
         let (mut seeds, mut others) = (DeltaRows::of(relation, self.model()), Vec::new());
         let triggers = self.finder.batch_triggers(relation, self.program());
         let is_ranked = self.stratum.recursion() == Recursion::Positive;
@@ -197,7 +205,7 @@ impl<'a, 'b> Propagator<'a, 'b> {
             } else if model.level(atom) == Level::Unsupported
                 && !model.is_split(atom)
                 && model.literal_of(atom) == atom
-                && self.program().uses().ground_uses(atom).is_empty()
+                && self.program().clause_index().ground_uses(atom).is_empty()
             {
                 self.context.model.set_level(atom, level, is_ranked);
                 if !triggers.is_empty() {
@@ -212,7 +220,7 @@ impl<'a, 'b> Propagator<'a, 'b> {
             let (clause, literal) =
                 (self.program().clause(trigger.clause), trigger.literal as usize);
             let is_recursive_premise =
-                clause.links()[literal].dependency == DependencyKind::Recursive;
+                clause.body_literals()[literal].dependency == DependencyKind::Recursive;
             let read_set = ReadSet::of(clause, Some(literal), seeds.count(), self.model());
             pipeline::run(read_set, self.context, self.counter, |context, counter| {
                 let count = |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
@@ -235,10 +243,11 @@ impl<'a, 'b> Propagator<'a, 'b> {
 
     /// Sets an atom's level, and updates the counts of every instance that has the atom as a
     /// premise.
-    pub fn change_level(&mut self, atom: AtomId, level: Level) -> Result<(), Stop> {
+    pub fn change_level(&mut self, atom: AtomId, level: Level) -> Result<(), LimitExceeded> {
         let MaintenanceContext { program, model, .. } = self.context;
         let (before, relation) = ((model.level(atom), model.rank(atom)), model.relation(atom));
-        let operator = program.uses().operator_of(relation).map(|id| (id, row(atom, model)));
+        let operator =
+            program.clause_index().operator_of(relation).map(|id| (id, row(atom, model)));
         let is_ranked = self.stratum.recursion() == Recursion::Positive && level > before.0;
         model.set_level(atom, level, is_ranked);
         if let Some((id, old)) = operator {
@@ -279,21 +288,21 @@ impl<'a, 'b> Propagator<'a, 'b> {
         id: ClauseId,
         literal: AtomId,
         rows: [Option<(Values, Level)>; 2],
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         let (program, is_moved) = (self.context.program, rows[0] != rows[1]);
         for (row, is_added) in rows.into_iter().zip([false, true]).filter(|_| is_moved) {
             let Some((row, level)) = row else { continue };
-            match program.clause(id).form() {
-                Form::Timer(_) => {
+            match program.clause(id).kind() {
+                ClauseKind::Timer(_) => {
                     self.timers.shift(self.context, self.counter, (id, literal), &row, is_added)?
                 }
-                Form::Aggregator(_) => {
+                ClauseKind::Aggregator(_) => {
                     if self.groups.shift(self.context, id, row, level, is_added) {
                         let stratum = program.stratum(program.clause(id).head());
                         self.counter.worklist().add_clause(stratum, id);
                     }
                 }
-                Form::Ground(..) | Form::Template(_) | Form::Vacant => {
+                ClauseKind::Ground(..) | ClauseKind::Template(_) | ClauseKind::Vacant => {
                     unreachable!("only aggregators and timers have input rows")
                 }
             }

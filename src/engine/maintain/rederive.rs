@@ -8,14 +8,14 @@
 use hashbrown::HashSet;
 use smallvec::SmallVec;
 
-use super::finder::{Instance, MaintenanceContext, Stop};
+use super::finder::{Instance, LimitExceeded, MaintenanceContext};
 use super::propagate::Propagator;
-use crate::engine::join::Limit;
+use crate::engine::join::WorkLimit;
 use crate::engine::model::{AtomId, Level, RankedLevel};
 use crate::engine::program::DependencyKind;
 use crate::engine::tuning::{BATCH, SEARCH_DEPTH, SEARCH_STEPS, SEARCH_STEPS_PER_DELETION};
 
-pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
+pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), LimitExceeded> {
     // A recursion that involves a `unique` counts as one through negation, so no atom here has a
     // rival.
     let no_rivals = propagator.bounds(&[]);
@@ -65,7 +65,7 @@ impl SupportSearch {
         &mut self,
         propagator: &mut Propagator<'_, '_>,
         atom: AtomId,
-    ) -> Result<bool, Stop> {
+    ) -> Result<bool, LimitExceeded> {
         if self.steps < SEARCH_DEPTH as u64 {
             return Ok(false);
         }
@@ -75,7 +75,7 @@ impl SupportSearch {
         self.steps = propagator.meter().steps_left();
         propagator.meter().allow(u64::MAX);
         match outcome {
-            Err(Stop { limit: Limit::Steps, .. }) => Ok(false),
+            Err(LimitExceeded { limit: WorkLimit::Steps, .. }) => Ok(false),
             outcome => outcome,
         }
     }
@@ -87,7 +87,7 @@ impl SupportSearch {
         atom: AtomId,
         rank: i64,
         depth: usize,
-    ) -> Result<bool, Stop> {
+    ) -> Result<bool, LimitExceeded> {
         let model = propagator.model();
         let (level, mut founded) =
             (model.level(atom), usize::from(model.is_fact(atom) && !model.is_split(atom)));
@@ -104,7 +104,7 @@ impl SupportSearch {
                     founded += 1;
                 } else if contribution.level >= level {
                     let is_too_high =
-                        |it: &AtomId| model.standing(*it) <= RankedLevel::new(level, rank);
+                        |it: &AtomId| model.ranked_level(*it) <= RankedLevel::new(level, rank);
                     let too_high: SmallVec<[_; 2]> =
                         instance.premises(DependencyKind::Recursive).filter(is_too_high).collect();
                     others.push((std::cmp::Reverse(contribution.weakest_premise), too_high));

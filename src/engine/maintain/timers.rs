@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use std::ops::Bound;
 
 use super::counter::SupportCounter;
-use super::finder::{MaintenanceContext, Stop};
+use super::finder::{LimitExceeded, MaintenanceContext};
 use crate::engine::collections::Id;
 use crate::engine::model::{AtomId, Contribution, Level, Value, Values};
-use crate::engine::program::{ClauseId, Form, Program, Timer};
+use crate::engine::program::{ClauseId, ClauseKind, Program, Timer};
 
 /// The time of a flip, the timer's clause, and the atom of the timer's input row.
 type Flip = (i64, ClauseId, AtomId);
@@ -26,8 +26,8 @@ pub struct Timers {
 }
 
 fn timer(program: &Program, id: ClauseId) -> &Timer {
-    match program.clause(id).form() {
-        Form::Timer(timer) => timer,
+    match program.clause(id).kind() {
+        ClauseKind::Timer(timer) => timer,
         _ => unreachable!("only a timer has flips"),
     }
 }
@@ -38,7 +38,7 @@ fn switch(
     id: ClauseId,
     row: &[Value],
     is_on: bool,
-) -> Result<(), Stop> {
+) -> Result<(), LimitExceeded> {
     let mut contributions = [Contribution::non_recursive(Level::Definite), Contribution::NONE];
     contributions.rotate_left(usize::from(is_on));
     counter.shift(context, id, context.program.clause(id).head(), row, contributions)
@@ -68,7 +68,7 @@ impl Timers {
         context: &mut MaintenanceContext<'_>,
         counter: &mut SupportCounter,
         now: i64,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         let Some(then) = self.now.replace(now) else { return Ok(()) };
         for (time, id, atom) in self.after(then.min(now)).take_while(|flip| flip.0 <= then.max(now))
         {
@@ -90,7 +90,7 @@ impl Timers {
         (id, atom): (ClauseId, AtomId),
         row: &[Value],
         is_added: bool,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), LimitExceeded> {
         let timer = timer(context.program, id);
         let time = match timer.flips_at(row, context.terms) {
             Ok(time) => time,

@@ -14,7 +14,7 @@ use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::conflicts::is_surely_defeated;
-use super::finder::{Instance, MaintenanceContext, Stop};
+use super::finder::{Instance, LimitExceeded, MaintenanceContext};
 use super::propagate::Propagator;
 use crate::engine::model::{AtomId, Level, Model};
 use crate::engine::program::DependencyKind;
@@ -34,7 +34,7 @@ impl Region {
     }
 }
 
-pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), Stop> {
+pub fn settle(propagator: &mut Propagator<'_, '_>) -> Result<(), LimitExceeded> {
     let (mut region, touched) = (Region::default(), propagator.next_delta()?);
     delete(propagator, touched, &mut region, |model, atom| {
         model.is_fact(atom) && !model.is_split(atom)
@@ -59,7 +59,7 @@ fn delete(
     mut delta: Vec<AtomId>,
     region: &mut Region,
     is_sure: impl Fn(&Model, AtomId) -> bool,
-) -> Result<(), Stop> {
+) -> Result<(), LimitExceeded> {
     while !delta.is_empty() {
         for atom in delta.into_iter().filter(|&atom| region.insert(atom)) {
             match propagator.model().level(atom) {
@@ -78,7 +78,7 @@ fn delete(
 fn derive_definite(
     propagator: &mut Propagator<'_, '_>,
     region: &Region,
-) -> Result<Vec<AtomId>, Stop> {
+) -> Result<Vec<AtomId>, LimitExceeded> {
     let (mut delta, mut touched) = (region.atoms.clone(), Vec::new());
     while !delta.is_empty() {
         for atom in delta {
@@ -94,7 +94,7 @@ fn derive_definite(
 }
 
 /// Marks as undecided every atom that has a support and could still win its conflict.
-fn open(propagator: &mut Propagator<'_, '_>, region: &mut Region) -> Result<(), Stop> {
+fn open(propagator: &mut Propagator<'_, '_>, region: &mut Region) -> Result<(), LimitExceeded> {
     let mut delta = region.atoms.clone();
     while !delta.is_empty() {
         for atom in delta {
@@ -117,7 +117,7 @@ fn decide(
     propagator: &mut Propagator<'_, '_>,
     mut delta: Vec<AtomId>,
     region: &mut Region,
-) -> Result<(), Stop> {
+) -> Result<(), LimitExceeded> {
     while !delta.is_empty() {
         let bounds = propagator.bounds(&delta);
         for atom in delta {
@@ -139,7 +139,7 @@ fn decide(
 fn unfounded(
     propagator: &mut Propagator<'_, '_>,
     region: &mut Region,
-) -> Result<Vec<AtomId>, Stop> {
+) -> Result<Vec<AtomId>, LimitExceeded> {
     region.atoms.retain(|&atom| propagator.model().level(atom) == Level::Undecided);
     region.members = region.atoms.iter().copied().collect();
     let mut next = 0;
@@ -187,7 +187,7 @@ fn for_each_dependant(
     propagator: &mut Propagator<'_, '_>,
     atom: AtomId,
     mut visit: impl FnMut(AtomId, &[AtomId]),
-) -> Result<(), Stop> {
+) -> Result<(), LimitExceeded> {
     let stratum = propagator.stratum();
     propagator.uses(atom, |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
         let (model, clause) = (&*context.model, instance.clause);

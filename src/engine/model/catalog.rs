@@ -54,7 +54,7 @@ impl Id for Relation {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Class {
+pub enum PredicateKind {
     #[default]
     Vacant,
     /// A predicate that users write.
@@ -68,7 +68,7 @@ pub enum Class {
 #[derive(Default)]
 pub struct Predicate {
     name: Symbol,
-    class: Class,
+    kind: PredicateKind,
     /// Whether the last two columns are the bounds of a time window.
     is_windowed: bool,
     /// A reference count: one for each use in a clause, and one if the predicate has a potential.
@@ -83,8 +83,8 @@ impl Predicate {
         &self.name
     }
 
-    pub fn class(&self) -> Class {
-        self.class
+    pub fn kind(&self) -> PredicateKind {
+        self.kind
     }
 
     /// Whether a clause uses the predicate.
@@ -175,7 +175,7 @@ impl Catalog {
         }
         let id = self.look_up(name, arity, is_windowed).unwrap_or_else(|hash| {
             let width = arity + if is_windowed { 2 } else { 0 };
-            let id = self.add(name.clone(), width, Class::Named, is_windowed);
+            let id = self.add(name.clone(), width, PredicateKind::Named, is_windowed);
             self.names.insert(hash, id);
             self.windowed += usize::from(is_windowed);
             self.newly_windowed.extend(is_windowed.then_some(id));
@@ -202,24 +202,31 @@ impl Catalog {
     }
 
     pub fn add_auxiliary(&mut self, width: usize) -> Relation {
-        Relation::new(self.add(Symbol::default(), width, Class::Auxiliary, false), false)
+        Relation::new(self.add(Symbol::default(), width, PredicateKind::Auxiliary, false), false)
     }
 
-    fn add(&mut self, name: Symbol, width: usize, class: Class, is_windowed: bool) -> PredicateId {
+    fn add(
+        &mut self,
+        name: Symbol,
+        width: usize,
+        kind: PredicateKind,
+        is_windowed: bool,
+    ) -> PredicateId {
         let tables = (width > 0).then(|| Box::new(Table::for_both_signs(width)));
-        self.predicates.add(Predicate { name, class, is_windowed, tables, ..<_>::default() })
+        self.predicates.add(Predicate { name, kind, is_windowed, tables, ..<_>::default() })
     }
 
     pub fn potential(&self, relation: Relation) -> Option<Relation> {
         let counterpart = (*self.counterparts.get(relation.predicate().index())?)?;
-        (self.predicate(relation).class != Class::Potential)
+        (self.predicate(relation).kind != PredicateKind::Potential)
             .then(|| Relation::new(counterpart, relation.is_negated()))
     }
 
     pub fn intern_potential(&mut self, relation: Relation) -> Relation {
         self.potential(relation).unwrap_or_else(|| {
             let of = self.predicate(relation);
-            let id = self.add(of.name.clone(), of.width(), Class::Potential, of.is_windowed);
+            let id =
+                self.add(of.name.clone(), of.width(), PredicateKind::Potential, of.is_windowed);
             *entry(&mut self.counterparts, relation.predicate()) = Some(id);
             *entry(&mut self.counterparts, id) = Some(relation.predicate());
             self.mention(relation);
@@ -292,12 +299,15 @@ impl Catalog {
 
     pub fn remove_if_unused(&mut self, relation: Relation) {
         let (id, predicate) = (relation.predicate(), self.predicate(relation));
-        if predicate.mentions > 0 || predicate.class == Class::Vacant || !predicate.is_empty() {
+        if predicate.mentions > 0
+            || predicate.kind == PredicateKind::Vacant
+            || !predicate.is_empty()
+        {
             return;
         }
         self.latest = None;
         let predicate = self.predicates.remove(id);
-        if predicate.class == Class::Named {
+        if predicate.kind == PredicateKind::Named {
             self.windowed -= usize::from(predicate.is_windowed);
             self.names.remove(self.hash(&predicate.name, predicate.arity()), id);
         } else if let Some(original) = self.counterparts.get_mut(id.index()).and_then(Option::take)

@@ -120,7 +120,7 @@ impl Dictionary {
     }
 
     /// Prefetches an interned term.
-    pub fn touch(&self, value: Value) {
+    pub fn prefetch(&self, value: Value) {
         black_box(value.interned().map(|id| self.terms[id].is_some()));
     }
 
@@ -156,18 +156,18 @@ impl Dictionary {
 }
 
 /// A private overlay on a shared dictionary, so that a reader can intern terms without changing it.
-pub struct Scratch<'a> {
+pub struct ScratchDictionary<'a> {
     shared: &'a Dictionary,
     own: Dictionary,
 }
 
-impl<'a> Scratch<'a> {
+impl<'a> ScratchDictionary<'a> {
     pub fn over(shared: &'a Dictionary) -> Self {
         Self { shared, own: Dictionary::default() }
     }
 }
 
-impl Terms for Scratch<'_> {
+impl Terms for ScratchDictionary<'_> {
     fn term(&self, value: Value) -> Cow<'_, Term> {
         match value.interned().and_then(|id| id.index().checked_sub(self.shared.end())) {
             Some(index) => spell(value, self.own.terms[TermId::from_index(index)].as_ref()),

@@ -18,8 +18,8 @@ mod table;
 mod value;
 
 pub use atoms::Model;
-pub use catalog::{Catalog, Class, PredicateId, Relation};
-pub use dictionary::{Dictionary, Scratch, Terms, invent};
+pub use catalog::{Catalog, PredicateId, PredicateKind, Relation};
+pub use dictionary::{Dictionary, ScratchDictionary, Terms, invent};
 pub use index::{Bucket, Columns, Row};
 pub use literals::{Encoded, decode, decode_into, encode, encode_all, find};
 pub use support::{AtomId, Contribution, Level, RankedLevel, RuleId, RuleRole};

@@ -5,10 +5,10 @@ use std::iter::successors;
 
 use hashbrown::HashMap;
 
-use super::clause::{Clause, Form};
+use super::clause::{Clause, ClauseKind};
 use super::rules::Program;
 use crate::engine::collections::{Components, Id};
-use crate::engine::model::{Catalog, Class, PredicateId, Relation, RuleId};
+use crate::engine::model::{Catalog, PredicateId, PredicateKind, Relation, RuleId};
 
 /// Returns a relation's vertex. Both signs of a predicate, with or without windows, share one
 /// vertex.
@@ -18,7 +18,7 @@ pub fn vertex(relation: Relation, catalog: &Catalog) -> u32 {
         predicate.is_windowed().then(|| catalog.find(predicate.name(), predicate.arity(), false));
     plain
         .flatten()
-        .filter(|_| predicate.class() == Class::Named)
+        .filter(|_| predicate.kind() == PredicateKind::Named)
         .unwrap_or(relation.predicate())
         .index() as u32
 }
@@ -42,16 +42,16 @@ pub fn predicate_components(program: &Program, catalog: &Catalog) -> Components 
 /// result back to its input.
 pub fn aggregate_loop(program: &Program, catalog: &Catalog) -> Option<(RuleId, Vec<PredicateId>)> {
     let in_force = program
-        .uses()
+        .clause_index()
         .all_templates()
         .filter(|id| program.clauses_of(program.clause(*id).rule()).contains(id));
-    let is_aggregator = |clause: &&Clause| matches!(clause.form(), Form::Aggregator(_));
+    let is_aggregator = |clause: &&Clause| matches!(clause.kind(), ClauseKind::Aggregator(_));
     let mut aggregators = in_force.map(|id| program.clause(id)).filter(is_aggregator).peekable();
     aggregators.peek()?;
     let components = predicate_components(program, catalog);
     let component = |relation| components.number(vertex(relation, catalog));
     let looping =
-        aggregators.filter(|it| component(it.links()[0].relation) == component(it.head()));
+        aggregators.filter(|it| component(it.body_literals()[0].relation) == component(it.head()));
     let clause = looping.min_by_key(|clause| clause.rule())?;
 
     let (result, mut next) = (vertex(clause.head(), catalog), HashMap::<_, Vec<_>>::new());

@@ -3,11 +3,11 @@
 use smallvec::SmallVec;
 
 use crate::engine::collections::{Id, id};
-use crate::engine::join::{Body, Goal, Test};
+use crate::engine::join::{Body, Goal, LiteralTest};
 use crate::engine::model::{
     AtomId, Contribution, Level, RankedLevel, Relation, RuleId, RuleRole, Terms, Value, Values,
 };
-use crate::theory::{Aggregate, Deadline, Expression, Term, Undefined, Variable};
+use crate::theory::{Aggregate, ClockComparison, Expression, Term, Undefined, Variable};
 
 id! {
     /// A clause of the program.
@@ -29,7 +29,7 @@ pub enum DependencyKind {
 #[derive(Clone, Copy)]
 pub struct BodyLiteral {
     pub relation: Relation,
-    pub test: Test,
+    pub test: LiteralTest,
     pub dependency: DependencyKind,
     /// The index of the goal in a template, or of the atom in a ground clause.
     pub place: u32,
@@ -110,7 +110,7 @@ impl Aggregator {
 
 /// Derives each row of one input relation for which a comparison with the clock holds.
 pub struct Timer {
-    pub deadline: Deadline,
+    pub deadline: ClockComparison,
     /// The variable for each column of an input row.
     pub columns: Box<[Variable]>,
 }
@@ -135,7 +135,7 @@ fn evaluate(
 
 /// How a clause derives its head.
 #[derive(Default)]
-pub enum Form {
+pub enum ClauseKind {
     #[default]
     Vacant,
     /// A clause without variables: the head's atom and, if it has columns, their spelling in the
@@ -162,7 +162,7 @@ pub struct Clause {
     role: ClauseRole,
     is_attributed: bool,
     literals: SmallVec<[BodyLiteral; 2]>,
-    form: Form,
+    kind: ClauseKind,
 }
 
 impl Clause {
@@ -171,9 +171,9 @@ impl Clause {
         head: Relation,
         role: ClauseRole,
         literals: SmallVec<[BodyLiteral; 2]>,
-        form: Form,
+        kind: ClauseKind,
     ) -> Self {
-        Self { rule: Some(rule), head, role, is_attributed: false, literals, form }
+        Self { rule: Some(rule), head, role, is_attributed: false, literals, kind }
     }
 
     pub fn rule(&self) -> RuleId {
@@ -188,13 +188,13 @@ impl Clause {
         self.role
     }
 
-    pub fn links(&self) -> &[BodyLiteral] {
+    pub fn body_literals(&self) -> &[BodyLiteral] {
         &self.literals
     }
 
     /// Returns the body literals that are edges of the dependency graph.
     pub fn dependencies(&self) -> impl Iterator<Item = &BodyLiteral> {
-        self.literals.iter().filter(|literal| literal.test != Test::Asked)
+        self.literals.iter().filter(|literal| literal.test != LiteralTest::Asked)
     }
 
     /// Returns the relations of the body literals and of the head.
@@ -202,20 +202,21 @@ impl Clause {
         self.literals.iter().map(|literal| literal.relation).chain([self.head])
     }
 
-    pub fn form(&self) -> &Form {
-        &self.form
+    pub fn kind(&self) -> &ClauseKind {
+        &self.kind
     }
 
     pub fn template(&self) -> Option<&Template> {
-        match &self.form {
-            Form::Template(template) => Some(template),
+        match &self.kind {
+            ClauseKind::Template(template) => Some(template),
             _ => None,
         }
     }
 
     /// Returns the atoms in the body of a ground clause, and nothing for any other clause.
     pub fn ground_premises(&self) -> impl Iterator<Item = AtomId> {
-        let literals = if matches!(self.form, Form::Ground(..)) { &self.literals[..] } else { &[] };
+        let literals =
+            if matches!(self.kind, ClauseKind::Ground(..)) { &self.literals[..] } else { &[] };
         literals.iter().map(|literal| AtomId::from_index(literal.place as usize))
     }
 
@@ -250,18 +251,24 @@ impl Clause {
             (Contribution::non_recursive(self.role.cap), true, false);
         for (index, literal) in self.literals.iter().enumerate() {
             let level = level(index);
-            if literal.test == Test::Holds && level == Level::Unsupported {
+            if literal.test == LiteralTest::Holds && level == Level::Unsupported {
                 return (Contribution::NONE, false);
             }
             let tested = match (literal.test, level) {
-                (Test::Holds, _) => level,
-                (Test::Relevant | Test::Asked, Level::Unsupported) => level,
-                (Test::Absent, Level::Definite) if !is_denied => Level::Unsupported,
-                (Test::Absent, _) if !is_denied => level.negated(),
-                (Test::Relevant | Test::Asked | Test::Absent | Test::Denied, _) => Level::Definite,
+                (LiteralTest::Holds, _) => level,
+                (LiteralTest::Relevant | LiteralTest::Asked, Level::Unsupported) => level,
+                (LiteralTest::Absent, Level::Definite) if !is_denied => Level::Unsupported,
+                (LiteralTest::Absent, _) if !is_denied => level.negated(),
+                (
+                    LiteralTest::Relevant
+                    | LiteralTest::Asked
+                    | LiteralTest::Absent
+                    | LiteralTest::Denied,
+                    _,
+                ) => Level::Definite,
             };
-            is_denied = literal.test == Test::Denied && level == Level::Definite;
-            is_possible &= literal.test != Test::Holds || level >= Level::Undecided;
+            is_denied = literal.test == LiteralTest::Denied && level == Level::Definite;
+            is_possible &= literal.test != LiteralTest::Holds || level >= Level::Undecided;
             contribution.level = contribution.level.min(match (tested, literal.dependency) {
                 (Level::Refuted, DependencyKind::Lower | DependencyKind::Recursive) => {
                     Level::Unsupported

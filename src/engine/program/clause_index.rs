@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::clause::{Clause, ClauseId, Form};
+use super::clause::{Clause, ClauseId, ClauseKind};
 use crate::engine::collections::{Id, Lists, entry};
 use crate::engine::model::{AtomId, Relation, Value};
 
@@ -63,7 +63,7 @@ impl ClauseIndex {
     }
 
     pub(super) fn add(&mut self, id: ClauseId, clause: &Clause) {
-        if let Form::Ground(head, _) = *clause.form() {
+        if let ClauseKind::Ground(head, _) = *clause.kind() {
             for atom in clause.ground_premises() {
                 if self.ground_uses(atom).last() != Some(&id) {
                     self.as_premise.push(atom, id);
@@ -72,7 +72,7 @@ impl ClauseIndex {
             return self.as_head.push(head, id);
         }
         self.templates.entry(clause.head()).or_default().push(id);
-        for (index, &literal) in (0..).zip(clause.links()) {
+        for (index, &literal) in (0..).zip(clause.body_literals()) {
             let triggers = entry(&mut self.triggers, literal.relation).get_or_insert_default();
             match clause.template() {
                 Some(it) => triggers
@@ -92,8 +92,8 @@ impl ClauseIndex {
         let (mut atoms, mut heads) = (Vec::new(), HashSet::new());
         // Removing in reverse order keeps the search in each list of triggers short.
         for (id, clause) in gone.iter().rev() {
-            match *clause.form() {
-                Form::Ground(head, _) => atoms.extend(clause.ground_premises().chain([head])),
+            match *clause.kind() {
+                ClauseKind::Ground(head, _) => atoms.extend(clause.ground_premises().chain([head])),
                 _ => {
                     heads.insert(clause.head());
                     self.remove_triggers(*id, clause);
@@ -120,7 +120,7 @@ impl ClauseIndex {
     }
 
     fn remove_triggers(&mut self, id: ClauseId, clause: &Clause) {
-        for (index, &literal) in (0..).zip(clause.links()) {
+        for (index, &literal) in (0..).zip(clause.body_literals()) {
             self.triggers[literal.relation.index()].take_if(|triggers| {
                 match clause.template() {
                     Some(it) => triggers

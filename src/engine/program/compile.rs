@@ -2,12 +2,12 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::clause::{BodyLiteral, Clause, ClauseRole, DependencyKind, Form, Template};
+use super::clause::{BodyLiteral, Clause, ClauseKind, ClauseRole, DependencyKind, Template};
 use super::normalise::{MAX_FLAT_RULES, Normaliser};
 use super::rewrite::{FlatRule, Rewriter};
 use crate::engine::collections::Id;
 use crate::engine::interface::Mode;
-use crate::engine::join::{Body, Goal, PremiseKind, Registers, Subgoal, Test};
+use crate::engine::join::{Body, Goal, LiteralTest, PremiseKind, Registers, Subgoal};
 use crate::engine::model::{
     Catalog, Dictionary, Level, Model, Relation, RuleId, Terms, Value, Values,
 };
@@ -74,7 +74,7 @@ impl<'a> Compiler<'a> {
         rule: &Rule,
         mut add: impl FnMut(Clause, &Catalog),
     ) -> Result<(), Diagnostic> {
-        let outcome = if rule.inert.is_some() { Ok(()) } else { self.split(id, rule) };
+        let outcome = if rule.disabled.is_some() { Ok(()) } else { self.split(id, rule) };
         let catalog = self.model.catalog_mut();
         for clause in &self.clauses {
             clause.relations().for_each(|relation| catalog.mention(relation));
@@ -178,13 +178,14 @@ impl<'a> Compiler<'a> {
         id: RuleId,
         rule: &Rule,
         chunk: RuleChunk<'_>,
-        premises: &[(&Atom, &[Test])],
+        premises: &[(&Atom, &[LiteralTest])],
     ) {
         let mut values = Values::new();
         for &version in &self.versions(chunk.head.is_none().then_some(rule)) {
             let mut literals = SmallVec::new();
             let mut require = |this: &mut Self, test, relation, values: &[Value]| {
-                let relation = this.layer(relation, version.needs_potential && test == Test::Holds);
+                let relation =
+                    this.layer(relation, version.needs_potential && test == LiteralTest::Holds);
                 let place = this.model.intern(relation, values).0.index() as u32;
                 literals.push(BodyLiteral {
                     relation,
@@ -196,11 +197,12 @@ impl<'a> Compiler<'a> {
             for &(atom, tests) in premises {
                 let relation = self.encode(atom, &mut values);
                 for &test in tests {
-                    let tested = if test == Test::Denied { relation.opposite() } else { relation };
+                    let tested =
+                        if test == LiteralTest::Denied { relation.opposite() } else { relation };
                     require(self, test, tested, &values);
                 }
             }
-            chunk.parts.iter().for_each(|&part| require(self, Test::Holds, part, &[]));
+            chunk.parts.iter().for_each(|&part| require(self, LiteralTest::Holds, part, &[]));
             values.clear();
             let head = match (chunk.head, &rule.head) {
                 (Some(part), _) => part,
@@ -212,8 +214,9 @@ impl<'a> Compiler<'a> {
             };
             let head = self.layer(head, version.gives_potential);
             let (atom, _) = self.model.intern(head, &values);
-            let form = Form::Ground(atom, (!values.is_empty()).then(|| Box::new(values.clone())));
-            self.clauses.push(Clause::new(id, head, version.role, literals, form));
+            let kind =
+                ClauseKind::Ground(atom, (!values.is_empty()).then(|| Box::new(values.clone())));
+            self.clauses.push(Clause::new(id, head, version.role, literals, kind));
         }
     }
 
@@ -226,7 +229,7 @@ impl<'a> Compiler<'a> {
         let mut registers = Registers::for_variables(rule.variables.len());
         let part = |&relation: &Relation| Subgoal { relation, columns: [].into() };
         let mut further: Vec<_> =
-            chunk.parts.iter().map(|it| Goal::Literal(Test::Holds, part(it))).collect();
+            chunk.parts.iter().map(|it| Goal::Literal(LiteralTest::Holds, part(it))).collect();
         let head = match (&chunk.head, &rule.head) {
             (Some(relation), _) => part(relation),
             (None, Some(atom)) => Subgoal {
@@ -264,14 +267,14 @@ impl<'a> Compiler<'a> {
                 }
             }
         }
-        for (form, rows, result) in operations {
+        for (kind, rows, result) in operations {
             let literals = smallvec![BodyLiteral {
                 relation: rows,
-                test: Test::Holds,
+                test: LiteralTest::Holds,
                 dependency: DependencyKind::Lower,
                 place: 0
             }];
-            self.clauses.push(Clause::new(id, result, ClauseRole::AUXILIARY, literals, form));
+            self.clauses.push(Clause::new(id, result, ClauseRole::AUXILIARY, literals, kind));
         }
         Ok(())
     }
@@ -289,9 +292,9 @@ impl<'a> Compiler<'a> {
         for (place, goal) in (0..).zip(&mut goals) {
             let Goal::Literal(test, Subgoal { relation, .. }) = goal else { continue };
             let is_potential = match test {
-                Test::Holds => version.needs_potential,
-                Test::Relevant | Test::Asked => self.mode == Mode::Scalable,
-                Test::Absent | Test::Denied => false,
+                LiteralTest::Holds => version.needs_potential,
+                LiteralTest::Relevant | LiteralTest::Asked => self.mode == Mode::Scalable,
+                LiteralTest::Absent | LiteralTest::Denied => false,
             };
             *relation = self.layer(*relation, is_potential && !results.contains(relation));
             self.relations.push(*relation);
@@ -304,8 +307,9 @@ impl<'a> Compiler<'a> {
         }
         if let Some(body) = Body::new(registers.clone(), goals) {
             let head = self.layer(flat.head.relation, version.gives_potential);
-            let form = Form::Template(Box::new(Template { body, head: flat.head.columns.clone() }));
-            self.clauses.push(Clause::new(id, head, version.role, literals, form));
+            let kind =
+                ClauseKind::Template(Box::new(Template { body, head: flat.head.columns.clone() }));
+            self.clauses.push(Clause::new(id, head, version.role, literals, kind));
         }
     }
 }

@@ -21,10 +21,12 @@ mod rules;
 mod strata;
 
 pub use aggregate_loops::{aggregate_loop, predicate_components, vertex};
-pub use clause::{Aggregator, Clause, ClauseId, ClauseRole, DependencyKind, Form, Template, Timer};
+pub use clause::{
+    Aggregator, Clause, ClauseId, ClauseKind, ClauseRole, DependencyKind, Template, Timer,
+};
 pub use clause_index::Trigger;
 pub use compile::Compiler;
-pub use placement::Keys;
-pub use precedence::Edge;
+pub use placement::UniqueKeys;
+pub use precedence::PriorityEdge;
 pub use rules::Program;
 pub use strata::{Recursion, Stratum};

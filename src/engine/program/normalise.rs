@@ -6,12 +6,14 @@
 
 use std::collections::BTreeSet;
 
-use super::clause::{Aggregator, Form, Timer};
+use super::clause::{Aggregator, ClauseKind, Timer};
 use super::rewrite::Rewriter;
-use crate::engine::join::{Binder, Formula, Goal, PremiseKind, Subgoal, Test};
+use crate::engine::join::{Binder, Formula, Goal, LiteralTest, PremiseKind, Subgoal};
 use crate::engine::model::{Dictionary, Relation, Value};
 use crate::engine::tuning::MAX_OR_COPIES;
-use crate::theory::{Accumulator, Aggregate, Atom, Deadline, Expression, Premise, Term, Variable};
+use crate::theory::{
+    Accumulator, Aggregate, Atom, ClockComparison, Expression, Premise, Term, Variable,
+};
 
 /// The most flat rules that one written rule may compile to.
 pub const MAX_FLAT_RULES: usize = 4096;
@@ -34,7 +36,7 @@ enum NestedGoal {
 }
 
 impl NestedGoal {
-    fn literal(test: Test, subgoal: Subgoal) -> Self {
+    fn literal(test: LiteralTest, subgoal: Subgoal) -> Self {
         Self::Goal(Goal::Literal(test, subgoal))
     }
 
@@ -62,7 +64,7 @@ fn gives(parts: &[NestedGoal], in_every_case: bool) -> Variables {
 }
 
 /// An aggregator or a timer, with the relations of its rows and of its results.
-pub type Operation = (Form, Relation, Relation);
+pub type Operation = (ClauseKind, Relation, Relation);
 
 /// Flattens the premises of one rule.
 pub struct Normaliser<'a> {
@@ -132,7 +134,9 @@ impl<'a> Normaliser<'a> {
     fn add_case_marker(&mut self, cases: &[Box<[Premise]>], lowered: &mut [Vec<NestedGoal>]) {
         let literals = |case: &[Premise]| -> Vec<Premise> {
             let is_positive = |premise: &&Premise| {
-                PremiseKind::of(premise).literal().is_some_and(|(_, tests)| tests == [Test::Holds])
+                PremiseKind::of(premise)
+                    .literal()
+                    .is_some_and(|(_, tests)| tests == [LiteralTest::Holds])
             };
             case.iter().filter(is_positive).cloned().collect()
         };
@@ -151,11 +155,11 @@ impl<'a> Normaliser<'a> {
         &mut self,
         atom: &Atom,
         columns: &[Variable],
-        test: Test,
+        test: LiteralTest,
         is_row: bool,
     ) -> NestedGoal {
         let (negated, is_row) =
-            (atom.negated != (test == Test::Denied), is_row && test == Test::Holds);
+            (atom.negated != (test == LiteralTest::Denied), is_row && test == LiteralTest::Holds);
         let catalog = self.rewriter.catalog();
         let relation =
             Relation::new(catalog.intern(&atom.predicate, atom.arity(), atom.windowed), negated);
@@ -177,7 +181,7 @@ impl<'a> Normaliser<'a> {
         }
         let auxiliary = self.rewriter.auxiliary(columns.iter().copied());
         for case in cases {
-            self.rewriter.add(auxiliary.clone(), vec![Goal::Literal(Test::Holds, case)]);
+            self.rewriter.add(auxiliary.clone(), vec![Goal::Literal(LiteralTest::Holds, case)]);
         }
         NestedGoal::literal(test, auxiliary)
     }
@@ -204,7 +208,7 @@ impl<'a> Normaliser<'a> {
         let result =
             self.rewriter.relation([&written.group[..], &[written.result]].concat().into());
         let (mut parts, mut cases) =
-            (Vec::new(), vec![vec![NestedGoal::literal(Test::Holds, result.clone())]]);
+            (Vec::new(), vec![vec![NestedGoal::literal(LiteralTest::Holds, result.clone())]]);
         if let Some(value) =
             Accumulator::new(written).value().ok().filter(|_| written.group_is_given)
         {
@@ -213,20 +217,20 @@ impl<'a> Normaliser<'a> {
             let default =
                 Goal::Bind(written.result, Formula::Expression(Expression::Constant(value)));
             let mut empty =
-                vec![NestedGoal::literal(Test::Absent, any_row), NestedGoal::Goal(default)];
+                vec![NestedGoal::literal(LiteralTest::Absent, any_row), NestedGoal::Goal(default)];
             // A group that is computed on demand must not count as empty before it has been
             // requested.
             let own = gives(&body, true);
             if written.group.iter().any(|it| !own.contains(it)) {
                 let asked = self.rewriter.relation(written.group.clone());
-                empty.push(NestedGoal::literal(Test::Holds, asked.clone()));
+                empty.push(NestedGoal::literal(LiteralTest::Holds, asked.clone()));
                 parts.push(NestedGoal::Rows { head: asked, group, body: Vec::new() });
             }
             cases.push(empty);
         }
         let aggregator = Aggregator { ordinal, aggregate, columns: rows.columns.clone() };
         self.operations.push((
-            Form::Aggregator(Box::new(aggregator)),
+            ClauseKind::Aggregator(Box::new(aggregator)),
             rows.relation,
             result.relation,
         ));
@@ -234,15 +238,15 @@ impl<'a> Normaliser<'a> {
         parts
     }
 
-    fn lower_deadline(&mut self, deadline: &Deadline) -> [NestedGoal; 2] {
+    fn lower_deadline(&mut self, deadline: &ClockComparison) -> [NestedGoal; 2] {
         let mut variables = Vec::new();
         deadline.value.for_each_variable(&mut |variable| variables.push(variable));
         let (rows, met) =
             (self.rewriter.auxiliary(variables.clone()), self.rewriter.auxiliary(variables));
         let timer = Timer { deadline: deadline.clone(), columns: rows.columns.clone() };
-        self.operations.push((Form::Timer(Box::new(timer)), rows.relation, met.relation));
+        self.operations.push((ClauseKind::Timer(Box::new(timer)), rows.relation, met.relation));
         let rows = NestedGoal::Rows { group: rows.columns.len(), head: rows, body: Vec::new() };
-        [rows, NestedGoal::Any(vec![vec![NestedGoal::literal(Test::Holds, met)]])]
+        [rows, NestedGoal::Any(vec![vec![NestedGoal::literal(LiteralTest::Holds, met)]])]
     }
 
     /// Flattens a conjunction into rules for `head`. `context` holds the outer goals that may be
@@ -286,7 +290,7 @@ impl<'a> Normaliser<'a> {
                     cases
                         .into_iter()
                         .for_each(|case| self.define(&auxiliary, case, &borrowable, copies));
-                    parts.insert(at, NestedGoal::literal(Test::Holds, auxiliary));
+                    parts.insert(at, NestedGoal::literal(LiteralTest::Holds, auxiliary));
                 }
                 NestedGoal::Absence(body) => {
                     let given = self.rewriter.binders(&borrowable);
@@ -294,7 +298,7 @@ impl<'a> Normaliser<'a> {
                         shared.into_iter().filter(|it| given[it.index()] != Binder::Nothing),
                     );
                     self.define(&auxiliary, body, &borrowable, copies);
-                    parts.insert(at, NestedGoal::literal(Test::Absent, auxiliary));
+                    parts.insert(at, NestedGoal::literal(LiteralTest::Absent, auxiliary));
                 }
                 NestedGoal::Rows { head, body, .. } => {
                     self.define(&head, body, &borrowable, copies)
@@ -338,9 +342,9 @@ impl<'a> Normaliser<'a> {
         });
         for goal in &mut borrowable {
             match (goal, borrower) {
-                (Goal::Literal(test, _), NestedGoal::Rows { .. }) => *test = Test::Asked,
-                (Goal::Literal(test @ Test::Holds, _), NestedGoal::Absence(_)) => {
-                    *test = Test::Relevant
+                (Goal::Literal(test, _), NestedGoal::Rows { .. }) => *test = LiteralTest::Asked,
+                (Goal::Literal(test @ LiteralTest::Holds, _), NestedGoal::Absence(_)) => {
+                    *test = LiteralTest::Relevant
                 }
                 _ => {}
             }

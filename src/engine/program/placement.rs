@@ -7,21 +7,21 @@ use smallvec::SmallVec;
 use super::clause::{BodyLiteral, Clause, ClausePlacement, DependencyKind};
 use super::precedence::Precedence;
 use super::strata::{Dependency, Recursion, Strata};
-use crate::engine::join::Test;
-use crate::engine::model::{Catalog, Class, Relation};
+use crate::engine::join::LiteralTest;
+use crate::engine::model::{Catalog, PredicateKind, Relation};
 use crate::theory::Symbol;
 
 /// Maps a predicate to its `unique` declarations, each of which marks the key arguments.
-pub type Keys = HashMap<Symbol, Vec<Box<[bool]>>>;
+pub type UniqueKeys = HashMap<Symbol, Vec<Box<[bool]>>>;
 
 pub fn keys_of<'k>(
-    keys: &'k Keys,
+    keys: &'k UniqueKeys,
     relation: Relation,
     catalog: &Catalog,
 ) -> impl Iterator<Item = &'k [bool]> + use<'k> {
     let predicate =
         (!keys.is_empty() && !relation.is_negated()).then(|| catalog.predicate(relation));
-    let named = predicate.filter(|predicate| predicate.class() == Class::Named);
+    let named = predicate.filter(|predicate| predicate.kind() == PredicateKind::Named);
     let (keys, arity) = (named.and_then(|it| keys.get(it.name())), named.map(|it| it.arity()));
     keys.into_iter().flatten().map(|key| &**key).filter(move |key| Some(key.len()) == arity)
 }
@@ -30,7 +30,7 @@ pub fn keys_of<'k>(
 pub struct Placer<'a> {
     strata: &'a Strata,
     precedence: &'a Precedence,
-    keys: &'a Keys,
+    keys: &'a UniqueKeys,
     catalog: &'a Catalog,
 }
 
@@ -38,7 +38,7 @@ impl<'a> Placer<'a> {
     pub fn new(
         strata: &'a Strata,
         precedence: &'a Precedence,
-        keys: &'a Keys,
+        keys: &'a UniqueKeys,
         catalog: &'a Catalog,
     ) -> Self {
         Self { strata, precedence, keys, catalog }
@@ -52,7 +52,7 @@ impl<'a> Placer<'a> {
         let head = clause.head();
         clause.role().is_written
             && (self.strata.heads(head.opposite()) > 0 || self.is_keyed(head))
-            && self.catalog.predicate(head).class() == Class::Named
+            && self.catalog.predicate(head).kind() == PredicateKind::Named
     }
 
     pub fn is_attributed(&self, clause: &Clause) -> bool {
@@ -80,7 +80,7 @@ impl<'a> Placer<'a> {
             dependencies.extend(clause.dependencies().map(|literal| Dependency {
                 from: literal.relation,
                 to,
-                is_negative: is_conflict || literal.test != Test::Holds,
+                is_negative: is_conflict || literal.test != LiteralTest::Holds,
             }));
         }
         dependencies
@@ -89,11 +89,11 @@ impl<'a> Placer<'a> {
     pub fn placement(&self, clause: &Clause) -> ClausePlacement {
         let is_recursive =
             |literal: &BodyLiteral| self.strata.of(literal.relation).recursion() != Recursion::None;
-        let is_inside = clause.links().iter().any(is_recursive);
+        let is_inside = clause.body_literals().iter().any(is_recursive);
         let targets = if is_inside { self.targets(clause) } else { SmallVec::new() };
         let dependency = |literal: &BodyLiteral| {
             let stratum = self.strata.of(literal.relation);
-            let is_inner = literal.test != Test::Asked
+            let is_inner = literal.test != LiteralTest::Asked
                 && targets.iter().any(|it| self.strata.of(it.0) == stratum);
             match (stratum.recursion(), is_inner) {
                 (Recursion::Positive, true) => DependencyKind::Recursive,
@@ -102,7 +102,7 @@ impl<'a> Placer<'a> {
             }
         };
         ClausePlacement {
-            dependency_kinds: clause.links().iter().map(dependency).collect(),
+            dependency_kinds: clause.body_literals().iter().map(dependency).collect(),
             is_attributed: self.is_attributed(clause),
         }
     }

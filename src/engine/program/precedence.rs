@@ -10,7 +10,7 @@ use crate::engine::model::RuleId;
 
 /// One priority between two rules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Edge {
+pub struct PriorityEdge {
     pub loser: RuleId,
     pub winner: RuleId,
 }
@@ -49,7 +49,7 @@ impl Precedence {
         self.wins.get(rule.index()).is_some_and(|&wins| wins > 0)
     }
 
-    pub(super) fn set(&mut self, edge: Edge, is_added: bool) {
+    pub(super) fn set(&mut self, edge: PriorityEdge, is_added: bool) {
         let wins = entry(&mut self.wins, edge.winner);
         self.above.edit(edge.loser, |superiors| {
             let at = superiors.partition_point(|&rule| rule <= edge.winner);
@@ -65,7 +65,7 @@ impl Precedence {
     }
 
     /// Returns a sort key that puts a rule after every rule that outranks it.
-    pub fn seniority(&self, rule: RuleId) -> u32 {
+    pub fn priority_order(&self, rule: RuleId) -> u32 {
         self.label(rule).post_order
     }
 

@@ -7,7 +7,7 @@
 use hashbrown::HashSet;
 use petgraph::unionfind::UnionFind;
 
-use crate::engine::join::{Binder, Formula, Goal, Registers, Subgoal, Test, binders};
+use crate::engine::join::{Binder, Formula, Goal, LiteralTest, Registers, Subgoal, binders};
 use crate::engine::model::{Catalog, Relation};
 use crate::theory::{Comparison, Expression, Order, Variable};
 
@@ -87,8 +87,13 @@ impl<'a> Rewriter<'a> {
     fn project_literals(&mut self, goals: &mut [Goal]) {
         let binders = self.binders(goals);
         for goal in goals {
-            let Goal::Literal(Test::Holds | Test::Relevant | Test::Absent | Test::Denied, subgoal) =
-                goal
+            let Goal::Literal(
+                LiteralTest::Holds
+                | LiteralTest::Relevant
+                | LiteralTest::Absent
+                | LiteralTest::Denied,
+                subgoal,
+            ) = goal
             else {
                 continue;
             };
@@ -99,7 +104,7 @@ impl<'a> Rewriter<'a> {
             if kept.len() < subgoal.columns.len() {
                 let auxiliary = self.auxiliary(kept);
                 let original = std::mem::replace(subgoal, auxiliary.clone());
-                self.add(auxiliary, vec![Goal::Literal(Test::Holds, original)]);
+                self.add(auxiliary, vec![Goal::Literal(LiteralTest::Holds, original)]);
             }
         }
     }
@@ -112,7 +117,7 @@ impl<'a> Rewriter<'a> {
             let registers = registers_of(&moved);
             let auxiliary =
                 self.auxiliary(head.columns.iter().copied().filter(|it| registers.contains(it)));
-            goals[branch[0]] = Goal::Literal(Test::Holds, auxiliary.clone());
+            goals[branch[0]] = Goal::Literal(LiteralTest::Holds, auxiliary.clone());
             branch[1..].iter().rev().for_each(|&index| _ = goals.remove(index));
             self.index_computed_keys(&mut moved);
             self.add(auxiliary, moved);
@@ -160,9 +165,9 @@ impl<'a> Rewriter<'a> {
                     own_binders[it.index()] != Binder::Nothing
                         && binder_outside(it).is_none_or(|at| at < members[0])
                 }) && own.iter().all(|goal| goal.all_inputs(|it| binder_outside(it).is_none()));
-            let is_plain = own
-                .iter()
-                .all(|goal| !matches!(goal, Goal::Literal(Test::Relevant | Test::Asked, _)));
+            let is_plain = own.iter().all(|goal| {
+                !matches!(goal, Goal::Literal(LiteralTest::Relevant | LiteralTest::Asked, _))
+            });
             (multiplies && stands_alone && is_plain).then_some(members)
         })
     }
@@ -208,7 +213,7 @@ impl<'a> Rewriter<'a> {
                 Binder::Goal(binder) => binder == source || found.contains(&binder),
                 binder => binder == Binder::Constant,
             };
-            let invents = matches!(goal, Goal::Bind(_, Formula::Expression(Expression::Invent(_))));
+            let invents = matches!(goal, Goal::Bind(_, Formula::Expression(Expression::Skolem(_))));
             if !invents && !goal.all_inputs(|it| !is_variable(it)) && goal.all_inputs(is_own) {
                 found.push(index);
             }
@@ -223,12 +228,13 @@ impl<'a> Rewriter<'a> {
         goals: &mut Vec<Goal>,
         binders: &[Binder],
     ) {
-        let Goal::Literal(test @ (Test::Holds | Test::Relevant), subgoal) = goals[source].clone()
+        let Goal::Literal(test @ (LiteralTest::Holds | LiteralTest::Relevant), subgoal) =
+            goals[source].clone()
         else {
             return;
         };
         let mut columns = subgoal.columns.to_vec();
-        let (mut moved, mut gone) = (vec![Goal::Literal(Test::Holds, subgoal)], Vec::new());
+        let (mut moved, mut gone) = (vec![Goal::Literal(LiteralTest::Holds, subgoal)], Vec::new());
         for &index in dependants {
             match goals[index].clone() {
                 // Another premise binds the target and gives its spelling, so only compare here.

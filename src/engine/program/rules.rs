@@ -8,11 +8,11 @@ use std::mem;
 use hashbrown::HashSet;
 use smallvec::SmallVec;
 
-use super::clause::{Clause, ClauseId, ClausePlacement, DependencyKind, Form};
+use super::clause::{Clause, ClauseId, ClauseKind, ClausePlacement, DependencyKind};
 use super::clause_index::ClauseIndex;
 use super::compile::{Compiler, is_ground};
-use super::placement::{Keys, Placer, keys_of};
-use super::precedence::{Edge, Precedence};
+use super::placement::{Placer, UniqueKeys, keys_of};
+use super::precedence::{Precedence, PriorityEdge};
 use super::strata::{Strata, Stratum};
 use crate::engine::collections::{List, Lists, Pool, push, reserve_bulk};
 use crate::engine::model::{Catalog, Model, Relation, RuleId, Value};
@@ -27,8 +27,8 @@ struct UndoLog {
     /// The former clauses of rules that were removed or compiled again.
     entries: Vec<(RuleId, List<ClauseId>)>,
     placements: Vec<(ClauseId, ClausePlacement)>,
-    priorities: Vec<(Edge, bool)>,
-    keys: Option<Keys>,
+    priorities: Vec<(PriorityEdge, bool)>,
+    keys: Option<UniqueKeys>,
     /// The numbers of rules and of ground rules before this change.
     totals: (u64, u64),
 }
@@ -48,9 +48,9 @@ pub struct Program {
     rules: Pool<RuleId, bool>,
     compiled: Lists<RuleId, ClauseId>,
     clauses: Pool<ClauseId, Clause>,
-    uses: ClauseIndex,
+    clause_index: ClauseIndex,
     precedence: Precedence,
-    keys: Keys,
+    keys: UniqueKeys,
     strata: Strata,
     /// Whether an edit may have merged or split components of the dependency graph.
     needs_strata: bool,
@@ -81,14 +81,14 @@ impl Program {
     }
 
     #[inline]
-    pub fn uses(&self) -> &ClauseIndex {
-        &self.uses
+    pub fn clause_index(&self) -> &ClauseIndex {
+        &self.clause_index
     }
 
     /// Returns a rule that this change has added and that reads the clock, if there is one.
     pub fn new_timer(&self) -> Option<RuleId> {
         let mut clauses = self.added_clauses().map(|id| &self.clauses[id]);
-        clauses.find(|clause| matches!(clause.form(), Form::Timer(_))).map(Clause::rule)
+        clauses.find(|clause| matches!(clause.kind(), ClauseKind::Timer(_))).map(Clause::rule)
     }
 
     pub fn precedence(&self) -> &Precedence {
@@ -117,7 +117,8 @@ impl Program {
     /// Whether a rule has a premise in a recursion through negation, and so may still gain
     /// instances while that recursion is evaluated.
     pub fn is_in_negative_cycle(&self, rule: RuleId) -> bool {
-        let mut literals = self.clauses_of(rule).iter().flat_map(|&id| self.clauses[id].links());
+        let mut literals =
+            self.clauses_of(rule).iter().flat_map(|&id| self.clauses[id].body_literals());
         literals.any(|literal| literal.dependency == DependencyKind::ThroughNegation)
     }
 
@@ -154,7 +155,8 @@ impl Program {
 
     /// Returns the constants in templates, which garbage collection must keep.
     pub fn constants(&self) -> impl Iterator<Item = Value> {
-        let templates = self.uses.all_templates().filter_map(|id| self.clauses[id].template());
+        let templates =
+            self.clause_index.all_templates().filter_map(|id| self.clauses[id].template());
         templates.flat_map(|template| template.body.initial()).copied()
     }
 
@@ -175,7 +177,7 @@ impl Program {
         !(added.is_empty() && retired.is_empty() && priorities.is_empty() && keys.is_none())
     }
 
-    pub fn changed_priorities(&self) -> impl Iterator<Item = Edge> {
+    pub fn changed_priorities(&self) -> impl Iterator<Item = PriorityEdge> {
         self.undo_log.priorities.iter().map(|&(edge, _)| edge)
     }
 
@@ -194,7 +196,7 @@ impl Program {
     pub fn reserve_bulk(&mut self, rules: usize, predicates: usize) {
         self.clauses.reserve_bulk(rules);
         self.compiled.reserve_bulk(rules);
-        self.uses.reserve_bulk(rules);
+        self.clause_index.reserve_bulk(rules);
         reserve_bulk(&mut self.undo_log.added, rules);
         reserve_bulk(&mut self.undo_log.added_rules, rules);
         self.strata.reserve_bulk(predicates * 2);
@@ -240,7 +242,7 @@ impl Program {
         compiler.compile(rule, written, |clause, catalog| {
             let id = self.clauses.add(clause);
             self.count(id, 1);
-            self.uses.add(id, &self.clauses[id]);
+            self.clause_index.add(id, &self.clauses[id]);
             self.needs_strata = self.needs_strata || !self.admit(id, catalog);
             self.compiled.push(rule, id);
             push(&mut self.undo_log.added, id);
@@ -251,8 +253,10 @@ impl Program {
         let clauses = self.compiled.edit(rule, mem::take);
         for &id in &clauses {
             let clause = &self.clauses[id];
-            self.needs_strata |=
-                clause.links().iter().any(|literal| literal.dependency != DependencyKind::Lower);
+            self.needs_strata |= clause
+                .body_literals()
+                .iter()
+                .any(|literal| literal.dependency != DependencyKind::Lower);
             self.count(id, -1);
             self.undo_log.retired.push(id);
         }
@@ -263,21 +267,21 @@ impl Program {
         let clause = &self.clauses[id];
         self.strata.count(
             clause.head(),
-            clause.links().iter().map(|literal| literal.relation),
+            clause.body_literals().iter().map(|literal| literal.relation),
             change,
         );
     }
 
-    pub fn set_priority(&mut self, edge: Edge, is_added: bool) {
+    pub fn set_priority(&mut self, edge: PriorityEdge, is_added: bool) {
         self.precedence.set(edge, is_added);
         self.undo_log.priorities.push((edge, is_added));
         // A priority can turn a positive recursion into a recursion through conflict.
         let mut literals =
-            self.compiled.get(edge.winner).iter().flat_map(|&id| self.clauses[id].links());
+            self.compiled.get(edge.winner).iter().flat_map(|&id| self.clauses[id].body_literals());
         self.needs_strata |= literals.any(|literal| literal.dependency != DependencyKind::Lower);
     }
 
-    pub fn set_keys(&mut self, keys: Keys) {
+    pub fn set_keys(&mut self, keys: UniqueKeys) {
         if keys != self.keys {
             self.undo_log.keys = Some(mem::replace(&mut self.keys, keys));
             self.needs_strata = true;
@@ -375,8 +379,8 @@ impl Program {
     ) -> Vec<Relation> {
         self.undo_log.totals = self.totals;
         let gone: Vec<_> = clauses.iter().map(|&id| (id, self.clauses.remove(id))).collect();
-        let is_live = |id: ClauseId| !matches!(self.clauses[id].form(), Form::Vacant);
-        self.uses.remove(&gone, is_live).into_iter().for_each(|atom| model.review(atom));
+        let is_live = |id: ClauseId| !matches!(self.clauses[id].kind(), ClauseKind::Vacant);
+        self.clause_index.remove(&gone, is_live).into_iter().for_each(|atom| model.review(atom));
         for &rule in rules {
             self.rules.remove(rule);
             self.compiled.edit(rule, List::clear);

@@ -83,7 +83,7 @@ impl Bindings {
             _ if !is_closed => return Ok(None),
             Expression::Wildcard => return Ok(None),
             Expression::Variable(variable) => value(*variable),
-            Expression::Invent(invention) => {
+            Expression::Skolem(invention) => {
                 let frontier: Values = invention.frontier.iter().copied().map(value).collect();
                 invent(terms, invention.seed, &frontier, chase_depth)
             }

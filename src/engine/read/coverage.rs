@@ -7,9 +7,9 @@ use super::bindings::Bindings;
 use super::evaluator::RuleEvaluator;
 use super::premise::{PremiseCheck, SearchStop};
 use super::view::EngineView;
-use crate::engine::maintain::{candidacy, rivals, supporters};
+use crate::engine::maintain::{level_against_opposite, rivals, supporters};
 use crate::engine::model::{AtomId, Level, RuleId};
-use crate::engine::program::Edge;
+use crate::engine::program::PriorityEdge;
 use crate::theory::Position;
 
 /// A rule, or one pair of a `prefer`.
@@ -21,7 +21,7 @@ pub(crate) struct UnusedStatement {
 
 pub(crate) struct Coverage {
     rules: Vec<(RuleId, UnusedStatement)>,
-    priorities: Vec<(Option<Edge>, UnusedStatement)>,
+    priorities: Vec<(Option<PriorityEdge>, UnusedStatement)>,
 }
 
 impl Coverage {
@@ -59,22 +59,22 @@ impl Coverage {
         let (model, program) = (view.model(), view.program());
         let (mut over_opposites, mut over_rivals) = (HashSet::new(), HashSet::new());
         for atom in model.literals().filter(|&it| model.level(it) == Level::Proved) {
-            let attackers = model.opposite(atom).into_iter().flat_map(|it| model.parties(it));
+            let attackers = model.opposite(atom).into_iter().flat_map(|it| model.rule_roles(it));
             let attackers = attackers.filter(|it| it.0.attacks() && it.1 >= Level::Proved);
             attackers
                 .for_each(|(it, _)| over_opposites.extend(winning_pairs(view, atom, it.rule())));
             for rival in rivals(atom, program, model) {
                 let losers = applicable(view, rival)
-                    .filter(|_| candidacy(rival, program, model) >= Level::Proved);
+                    .filter(|_| level_against_opposite(rival, program, model) >= Level::Proved);
                 losers.for_each(|it| over_rivals.extend(winning_pairs(view, atom, it)));
             }
         }
         let leads = |from, to| from == to || program.precedence().outranks(from, to);
-        let has_decided = |edge: Edge| {
+        let has_decided = |edge: PriorityEdge| {
             over_opposites.contains(&edge)
-                || over_rivals
-                    .iter()
-                    .any(|it: &Edge| leads(it.winner, edge.winner) && leads(edge.loser, it.loser))
+                || over_rivals.iter().any(|it: &PriorityEdge| {
+                    leads(it.winner, edge.winner) && leads(edge.loser, it.loser)
+                })
         };
         self.priorities.retain(|it| !it.0.is_some_and(has_decided));
     }
@@ -84,14 +84,18 @@ fn applicable(view: EngineView<'_>, atom: AtomId) -> impl Iterator<Item = RuleId
     supporters(atom, view.model()).into_iter().filter(|it| it.1 == Level::Proved).map(|it| it.0)
 }
 
-fn winning_pairs(view: EngineView<'_>, atom: AtomId, loser: RuleId) -> impl Iterator<Item = Edge> {
-    applicable(view, atom).map(move |winner| Edge { winner, loser })
+fn winning_pairs(
+    view: EngineView<'_>,
+    atom: AtomId,
+    loser: RuleId,
+) -> impl Iterator<Item = PriorityEdge> {
+    applicable(view, atom).map(move |winner| PriorityEdge { winner, loser })
 }
 
 fn applies(view: EngineView<'_>, id: RuleId) -> bool {
     let (rule, mut evaluator) = (view.rule(id), RuleEvaluator::new(view));
     let context = evaluator.context(id, false, Level::Proved);
-    rule.inert.is_none()
+    rule.disabled.is_none()
         && evaluator.solve(
             context,
             &rule.body,

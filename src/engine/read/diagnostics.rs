@@ -6,12 +6,12 @@ use super::evaluator::RuleEvaluator;
 use super::instances::find_support;
 use super::view::EngineView;
 use crate::engine::interface::{Budget, Refusal, RefusalKind};
-use crate::engine::join::Limit;
-use crate::engine::maintain::{Dropped, Stop, rivals};
+use crate::engine::join::WorkLimit;
+use crate::engine::maintain::{DroppedInstances, LimitExceeded, rivals};
 use crate::engine::model::{AtomId, Level, Relation, RuleId};
 use crate::engine::program;
 use crate::syntax::premise_text;
-use crate::theory::{Diagnostic, LONGEST_TEXT, Position, Warnings};
+use crate::theory::{Diagnostic, MAX_TEXT_BYTES, Position, Warnings};
 
 /// How many premises of a violating instance are shown.
 const PREMISES_SHOWN: usize = 16;
@@ -67,35 +67,39 @@ pub fn standing_violations(view: EngineView<'_>) -> Vec<Diagnostic> {
     warnings.into_vec()
 }
 
-pub fn exhaustion(view: EngineView<'_>, Stop { limit, rule }: Stop, budget: Budget) -> Refusal {
+pub fn exhaustion(
+    view: EngineView<'_>,
+    LimitExceeded { limit, rule }: LimitExceeded,
+    budget: Budget,
+) -> Refusal {
     let (cause, hint) = match limit {
-        Limit::Literals => (
+        WorkLimit::Literals => (
             format!("takes the change beyond {} new literals", budget.instances),
             "bound the rule with a guard, or raise --max-instances",
         ),
-        Limit::Bytes(most) => (
+        WorkLimit::Bytes(most) => (
             format!(
                 "takes the change beyond {most} bytes of new arguments, text and partial results"
             ),
             "bound the rule with a guard, or raise --max-instances",
         ),
-        Limit::Text => (
-            format!("builds a text of more than {LONGEST_TEXT} bytes"),
+        WorkLimit::Text => (
+            format!("builds a text of more than {MAX_TEXT_BYTES} bytes"),
             "bound the rule with a guard",
         ),
-        Limit::Rounds => (
+        WorkLimit::Rounds => (
             format!("still computes new values after {} rounds of recursion", budget.rounds),
             "bound the rule with a guard, or raise --max-rounds",
         ),
-        Limit::Time | Limit::Steps => (
+        WorkLimit::Time | WorkLimit::Steps => (
             format!("is still being grounded after {:?}", budget.time),
             "join its premises on shared variables, or raise --max-time",
         ),
-        Limit::Memory => (
+        WorkLimit::Memory => (
             "takes the daemon beyond its memory".to_owned(),
             "bound the rule with a guard, or raise --max-memory",
         ),
-        Limit::Capacity => {
+        WorkLimit::Capacity => {
             ("has more instances than one database holds".to_owned(), "split the data")
         }
     };
@@ -156,7 +160,7 @@ pub fn chase_cut(view: EngineView<'_>) -> Option<Diagnostic> {
 }
 
 /// Warns about the instances that this change dropped because an expression had no value.
-pub fn drops(view: EngineView<'_>, dropped: &Dropped) -> Vec<Diagnostic> {
+pub fn drops(view: EngineView<'_>, dropped: &DroppedInstances) -> Vec<Diagnostic> {
     let (mut rules, mut warnings) = (Vec::from_iter(dropped), Warnings::default());
     rules.sort_by_key(|&(&id, _)| view.location(id));
     for (&id, &(count, cause)) in rules {

@@ -8,9 +8,11 @@ use super::bindings::Bindings;
 use super::premise::{Evidence, PremiseCheck, RuleContext, SearchResult, SearchStop};
 use super::view::EngineView;
 use crate::engine::interface::Budget;
-use crate::engine::join::Meter;
-use crate::engine::model::{AtomId, Level, Relation, RuleId, Scratch, Terms, Value, Values};
-use crate::engine::program::{Aggregator, Form, Recursion};
+use crate::engine::join::WorkMeter;
+use crate::engine::model::{
+    AtomId, Level, Relation, RuleId, ScratchDictionary, Terms, Value, Values,
+};
+use crate::engine::program::{Aggregator, ClauseKind, Recursion};
 use crate::theory::{Accumulator, Aggregate, Atom, Expression, Premise, Term, Undefined, compare};
 
 /// The fixed number of steps charged for setting up a join. Each premise adds to it.
@@ -28,24 +30,28 @@ pub(super) const SETUP_STEPS: u64 = 16;
 /// Computed terms go into a scratch dictionary, and all work is charged to one meter.
 pub struct RuleEvaluator<'a> {
     pub(super) view: EngineView<'a>,
-    pub(super) terms: Scratch<'a>,
-    pub(super) meter: Meter,
+    pub(super) terms: ScratchDictionary<'a>,
+    pub(super) meter: WorkMeter,
 }
 
 impl<'a> RuleEvaluator<'a> {
     pub fn new(view: EngineView<'a>) -> Self {
-        Self { view, terms: Scratch::over(view.terms()), meter: Meter::start(Budget::UNLIMITED) }
+        Self {
+            view,
+            terms: ScratchDictionary::over(view.terms()),
+            meter: WorkMeter::start(Budget::UNLIMITED),
+        }
     }
 
     pub fn view(&self) -> EngineView<'a> {
         self.view
     }
 
-    pub fn terms(&mut self) -> &mut Scratch<'a> {
+    pub fn terms(&mut self) -> &mut ScratchDictionary<'a> {
         &mut self.terms
     }
 
-    pub fn meter(&mut self) -> &mut Meter {
+    pub fn meter(&mut self) -> &mut WorkMeter {
         &mut self.meter
     }
 
@@ -275,7 +281,7 @@ impl<'a> RuleEvaluator<'a> {
             bindings,
             &mut |evaluator, found| {
                 if model.level(found) >= Level::Undecided
-                    && best.is_none_or(|it| model.standing(found) > model.standing(it))
+                    && best.is_none_or(|it| model.ranked_level(found) > model.ranked_level(it))
                 {
                     best = Some(found);
                 }
@@ -316,7 +322,7 @@ impl<'a> RuleEvaluator<'a> {
                     )
                 };
                 let worst =
-                    witnesses.iter().filter(is_recursive).map(|&it| model.standing(it)).min();
+                    witnesses.iter().filter(is_recursive).map(|&it| model.ranked_level(it)).min();
                 let score = (level.min(context.sufficient_level), worst.is_none(), worst);
                 if level >= Level::Undecided && best.as_ref().is_none_or(|(held, _)| score > *held)
                 {
@@ -366,9 +372,9 @@ impl<'a> RuleEvaluator<'a> {
         let (ordinal, program) =
             (written.iter().position(|it| std::ptr::eq(*it, aggregate))?, self.view.program());
         program.clauses_of(context.id).iter().map(|&id| program.clause(id)).find_map(|clause| {
-            match clause.form() {
-                Form::Aggregator(it) if it.ordinal == ordinal => {
-                    Some((&**it, clause.links()[0].relation, clause.head()))
+            match clause.kind() {
+                ClauseKind::Aggregator(it) if it.ordinal == ordinal => {
+                    Some((&**it, clause.body_literals()[0].relation, clause.head()))
                 }
                 _ => None,
             }

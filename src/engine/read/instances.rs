@@ -109,7 +109,7 @@ pub fn for_each_support<'a>(
     let start = rule.head.as_ref().map_or(Some(Bindings::open(rule)), |_| {
         Bindings::of_head(rule, columns, evaluator.terms())
     });
-    let Some(start) = start.filter(|_| rule.inert.is_none()) else { return Ok(()) };
+    let Some(start) = start.filter(|_| rule.disabled.is_none()) else { return Ok(()) };
     let head_equations = rule
         .head
         .as_ref()
@@ -181,7 +181,7 @@ fn is_well_founded_premise(view: EngineView<'_>, head: AtomId, premise: AtomId) 
     let [upper, lower] = [head, premise].map(|atom| view.program().stratum(model.relation(atom)));
     upper != lower
         || upper.recursion() == Recursion::None
-        || model.standing(premise) > model.standing(head)
+        || model.ranked_level(premise) > model.ranked_level(head)
 }
 
 /// Finds a well-founded instance for an atom that reaches [`RuleContext::sufficient_level`]. If
@@ -214,7 +214,7 @@ fn for_each_binding<'a>(
     let (view, rule) = (evaluator.view(), evaluator.view().rule(id));
     let context =
         evaluator.context(id, view.is_scalable() && rule.head.is_some(), Level::Undecided);
-    if rule.inert.is_some() {
+    if rule.disabled.is_some() {
         return Ok(());
     }
     let mut seen_instances = SeenInstances::of(rule, view, false);
@@ -285,7 +285,11 @@ fn premise_matches(
     let score = |&it: &AtomId| {
         let proved = if is_potential { view.find(&view.literal(it)) } else { Some(it) };
         let proved = proved.filter(|&it| model.level(it) >= Level::Undecided);
-        (proved.map(|it| model.level(it)), model.level(it), model.standing(proved.unwrap_or(it)))
+        (
+            proved.map(|it| model.level(it)),
+            model.level(it),
+            model.ranked_level(proved.unwrap_or(it)),
+        )
     };
     // Among literals that differ only in window or spelling, the best one represents the rest.
     let mut alike: BTreeMap<Vec<Term>, Vec<AtomId>> = BTreeMap::new();

@@ -38,6 +38,3 @@ pub use premise::{
     Evidence, PremiseCheck, RuleContext, SearchResult, SearchStop, is_absence_test, positive_atom,
 };
 pub use view::{EngineView, matches};
-
-// Temporary aliases.
-pub use EngineView as View;

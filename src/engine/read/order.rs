@@ -102,7 +102,7 @@ fn decode(view: EngineView<'_>, items: &[Keyed<Item>], decoded: &mut Vec<Decoded
         let atoms = items.iter().map(|&(_, (atom, _))| atom);
         let rows: Vec<_> = atoms.map(|it| (model.relation(it), model.values(it))).collect();
         let values: Vec<_> = rows.iter().filter_map(|row| row.1.last().copied()).collect();
-        values.into_iter().for_each(|value| terms.touch(value));
+        values.into_iter().for_each(|value| terms.prefetch(value));
         for (row, (literal, _)) in rows.into_iter().zip(decoded) {
             decode_into(row, model.catalog(), terms, literal);
         }

@@ -2,7 +2,7 @@
 //! share.
 
 use super::bindings::Bindings;
-use crate::engine::join::Limit;
+use crate::engine::join::WorkLimit;
 use crate::engine::model::{AtomId, Level, RuleId};
 use crate::theory::{Atom, Premise, Rule, Term, Undefined};
 
@@ -15,8 +15,8 @@ pub enum SearchStop {
     LimitReached,
 }
 
-impl From<Limit> for SearchStop {
-    fn from(_: Limit) -> Self {
+impl From<WorkLimit> for SearchStop {
+    fn from(_: WorkLimit) -> Self {
         Self::LimitReached
     }
 }

@@ -8,7 +8,8 @@ use super::bindings::Bindings;
 use super::evaluator::{RuleEvaluator, SETUP_STEPS};
 use super::premise::{RuleContext, SearchResult, positive_atom};
 use crate::engine::join::{
-    Binder, Body, Goal, Guard, Join, Plan, PremiseKind, Registers, Setting, Subgoal, Test, binders,
+    Binder, Body, Goal, Guard, Join, JoinContext, LiteralTest, Plan, PremiseKind, Registers,
+    Subgoal, binders,
 };
 use crate::engine::model::{Level, Relation};
 use crate::theory::{Aggregate, Atom, Expression, Premise};
@@ -195,7 +196,10 @@ impl<'a> RuleEvaluator<'a> {
                 (relation, [&aggregate.group[..], &[aggregate.result]].concat())
             }
         };
-        goals.insert(0, Goal::Literal(Test::Holds, Subgoal { relation, columns: columns.into() }));
+        goals.insert(
+            0,
+            Goal::Literal(LiteralTest::Holds, Subgoal { relation, columns: columns.into() }),
+        );
         goals
     }
 
@@ -212,7 +216,7 @@ impl<'a> RuleEvaluator<'a> {
         let model = self.view.model();
         while join.advance(
             &mut plan,
-            &mut Setting { body, model, terms: &mut self.terms, meter: &mut self.meter },
+            &mut JoinContext { body, model, terms: &mut self.terms, meter: &mut self.meter },
         )? {
             let mut found = bindings.clone();
             given

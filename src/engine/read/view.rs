@@ -110,8 +110,8 @@ impl<'a> EngineView<'a> {
 
     /// Returns the rules that have a clause which could support an atom, in written order.
     pub fn supporting_rules(self, atom: AtomId) -> Vec<RuleId> {
-        let templates = self.program.uses().templates_for(self.model.relation(atom));
-        let ids = templates.iter().chain(self.program.uses().ground_supports(atom));
+        let templates = self.program.clause_index().templates_for(self.model.relation(atom));
+        let ids = templates.iter().chain(self.program.clause_index().ground_supports(atom));
         let clauses = ids.map(|&id| (id, self.program.clause(id)));
         let in_force = clauses.filter(|(id, it)| {
             it.role().supports && self.program.clauses_of(it.rule()).contains(id)

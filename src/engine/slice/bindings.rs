@@ -74,7 +74,7 @@ impl PartialBindings {
             Expression::Constant(_) => true,
             Expression::Variable(variable) => self.get(*variable).is_some(),
             Expression::Apply(..) => self.is_computable(expression),
-            Expression::Wildcard | Expression::Invent(_) => false,
+            Expression::Wildcard | Expression::Skolem(_) => false,
         }
     }
 

@@ -186,9 +186,9 @@ impl<'a> GoalEvaluator<'a> {
 
     /// Chooses the premise by which to partition a rule's instances: the eligible one with the most
     /// literals.
-    pub fn leader(&self, rule: &Rule) -> Result<Option<PartitionPremise>, SliceError> {
+    pub fn partition_premise(&self, rule: &Rule) -> Result<Option<PartitionPremise>, SliceError> {
         let mut best = None;
-        for atom in rule.body.iter().filter(|_| rule.inert.is_none()).filter_map(positive_atom) {
+        for atom in rule.body.iter().filter(|_| rule.disabled.is_none()).filter_map(positive_atom) {
             // An instance may depend on a potential literal, and potential literals are not stored.
             if self.rule_index.options().mode == Mode::Scalable
                 && self.rule_index.is_derived(&signature(atom))
@@ -219,7 +219,7 @@ impl<'a> GoalEvaluator<'a> {
         let query_rule = Rule { label: None, head, ..rule.clone() };
         let recompute = if is_existential(rule) { Recompute::All } else { self.recompute() };
         let slice = self.build_slice_within(recompute, steps, |walk| match partition {
-            _ if query_rule.inert.is_some() => {}
+            _ if query_rule.disabled.is_some() => {}
             Some(partition) => {
                 partition.starts(&query_rule).for_each(|it| walk.demand_body(&query_rule, it))
             }
@@ -282,7 +282,7 @@ impl<'a> GoalEvaluator<'a> {
     ) -> Result<Slice, SliceError> {
         self.build_slice_within(recompute, u64::MAX, |walk| {
             goals.into_iter().for_each(|goal| _ = walk.demand(goal));
-            let query_rule = query_rule.into_iter().filter(|it| it.inert.is_none());
+            let query_rule = query_rule.into_iter().filter(|it| it.disabled.is_none());
             query_rule.for_each(|rule| walk.demand_body(rule, PartialBindings::unknown(rule)));
         })
     }
@@ -373,7 +373,7 @@ impl From<SliceError> for Refusal {
     fn from(error: SliceError) -> Self {
         let cause = match error {
             SliceError::Refused(refusal) => return refusal,
-            SliceError::TooWide => "touches more literals than its budget allows",
+            SliceError::TooManySteps => "touches more literals than its budget allows",
             SliceError::OutOfTime => "takes longer than its budget allows",
             SliceError::OutOfMemory => "takes more memory than is left",
             SliceError::Abandoned | SliceError::Unreadable(_) => "was broken off",

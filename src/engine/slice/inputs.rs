@@ -54,7 +54,7 @@ pub(crate) struct SliceLimits<'a> {
 pub(crate) enum SliceError {
     Refused(Refusal),
     /// Building the slice takes more steps than the limit allows.
-    TooWide,
+    TooManySteps,
     OutOfTime,
     OutOfMemory,
     Abandoned,

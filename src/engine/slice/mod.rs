@@ -29,10 +29,3 @@ pub(crate) use inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions}
 pub(crate) use partition::{InstancePartition, PartitionPremise};
 pub use reader::{Reader, Select, Table};
 pub(crate) use rule_index::{IndexedTheory, RuleIndex};
-
-// Temporary aliases.
-pub(crate) use {
-    DropWarnings as Drops, EnginePool as Pool, FactOverlay as Overlay, GoalEvaluator as Inquiry,
-    InstancePartition as Portion, PartitionPremise as Leader, RuleIndex as Rulebook,
-    SliceError as Failure, SliceLimits as Allowance, StoredConclusions as Stored,
-};

@@ -47,7 +47,7 @@ impl PartitionPremise {
 
 /// The instances that have one of these keys.
 pub(crate) struct InstancePartition<'a> {
-    pub leader: &'a PartitionPremise,
+    pub partition_premise: &'a PartitionPremise,
     pub keys: BTreeSet<Vec<Term>>,
 }
 
@@ -59,7 +59,7 @@ impl InstancePartition<'_> {
                 Expression::Variable(variable) => Some((*variable, value.clone())),
                 _ => None,
             };
-            self.leader.key.iter().zip(key).filter_map(pair).collect()
+            self.partition_premise.key.iter().zip(key).filter_map(pair).collect()
         };
         self.keys.iter().map(move |key| PartialBindings::unknown(rule).with(known(key).into_iter()))
     }
@@ -72,7 +72,7 @@ impl InstancePartition<'_> {
             Expression::Constant(term) => Some(term.clone()),
             _ => None,
         };
-        let key: Option<Vec<_>> = self.leader.key.iter().map(value).collect();
+        let key: Option<Vec<_>> = self.partition_premise.key.iter().map(value).collect();
         key.is_some_and(|key| self.keys.contains(&key))
     }
 }

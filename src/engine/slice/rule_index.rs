@@ -78,7 +78,7 @@ pub fn signature(atom: &Atom) -> Signature {
 }
 
 pub fn is_existential(rule: &Rule) -> bool {
-    rule.head.iter().flat_map(|it| &it.columns).any(|it| matches!(it, Expression::Invent(_)))
+    rule.head.iter().flat_map(|it| &it.columns).any(|it| matches!(it, Expression::Skolem(_)))
 }
 
 impl RuleIndex {
@@ -228,7 +228,7 @@ impl RuleIndex {
     }
 
     /// Returns the warnings about arguments that asserting these facts would cause.
-    pub fn doubts(&self, context: &[Literal]) -> Vec<Diagnostic> {
+    pub fn context_warnings(&self, context: &[Literal]) -> Vec<Diagnostic> {
         lint::of_context(context, self.theories.iter().map(|it| (it.theory.name(), &it.usage)))
     }
 

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::rule_index::{RuleIndex, StatementId};
 use crate::engine::interface::Change;
 use crate::theory::{
-    Atom, Expression, Inert, Literal, Origin, Premise, Rule, RuleKind, Symbol, Theory, Variable,
-    Verdict,
+    Atom, DisabledReason, Expression, Literal, Origin, Premise, Rule, RuleKind, Symbol, Theory,
+    Variable, Verdict,
 };
 
 /// The statements of a slice other than its facts. Slices with equal rules can reuse one engine.
@@ -26,7 +26,7 @@ pub struct Slice {
 
 /// Copies a rule so that the copy keeps its label and head but never fires.
 pub fn inert_copy(rule: &Rule) -> Rule {
-    Rule { inert: Some(Inert::UsedBeforeBound(Variable(0))), ..rule.clone() }
+    Rule { disabled: Some(DisabledReason::UsedBeforeBound(Variable(0))), ..rule.clone() }
 }
 
 /// A name that no theory has.
@@ -181,7 +181,7 @@ fn defeasible(body: Vec<Premise>, head: Atom) -> Rule {
         body: body.into(),
         variables: head.columns.iter().map(|_| Symbol::new("?value")).collect(),
         head: Some(head),
-        inert: None,
+        disabled: None,
         origin: Origin::default(),
     }
 }

@@ -17,7 +17,7 @@ use super::rule_index::{RuleIndex, is_existential, signature};
 use super::search::{ByAddress, Search};
 use super::subprogram::Slice;
 use crate::engine::explain::search_orders;
-use crate::engine::join::{Limit, Meter};
+use crate::engine::join::{WorkLimit, WorkMeter};
 use crate::engine::read::positive_atom;
 use crate::theory::{Atom, Premise, Rule, RuleKind, Signature};
 
@@ -37,7 +37,7 @@ enum Task<'a> {
 pub struct Walk<'a> {
     rule_index: &'a RuleIndex,
     facts: BaseFacts<'a>,
-    meter: Meter,
+    meter: WorkMeter,
     is_abandoned: &'a dyn Fn() -> bool,
     tables: Vec<AnswerTable<'a>>,
     by_goal: HashMap<Goal, usize>,
@@ -49,7 +49,7 @@ pub struct Walk<'a> {
 
 impl<'a> Walk<'a> {
     pub fn new(rule_index: &'a RuleIndex, facts: BaseFacts<'a>, limits: SliceLimits<'a>) -> Self {
-        let mut meter = Meter::start(limits.budget);
+        let mut meter = WorkMeter::start(limits.budget);
         meter.allow(limits.steps);
         Self {
             rule_index,
@@ -86,7 +86,7 @@ impl<'a> Walk<'a> {
         let reached = rule_index.dependents_of(context.iter().map(Signature::of));
         let constraints: BTreeSet<_> =
             reached.iter().flat_map(|it| rule_index.constraints_on(it)).collect();
-        for &id in constraints.into_iter().filter(|it| rule_index.rule(**it).inert.is_none()) {
+        for &id in constraints.into_iter().filter(|it| rule_index.rule(**it).disabled.is_none()) {
             let (rule, mut entries, mut is_direct) = (rule_index.rule(id), Vec::new(), true);
             for premise in &rule.body {
                 match positive_atom(premise) {
@@ -145,9 +145,9 @@ impl<'a> Walk<'a> {
             return Err(SliceError::Abandoned);
         }
         self.meter.spend(steps as u64).map_err(|limit| match limit {
-            Limit::Time => SliceError::OutOfTime,
-            Limit::Memory => SliceError::OutOfMemory,
-            _ => SliceError::TooWide,
+            WorkLimit::Time => SliceError::OutOfTime,
+            WorkLimit::Memory => SliceError::OutOfMemory,
+            _ => SliceError::TooManySteps,
         })
     }
 
@@ -185,11 +185,11 @@ impl<'a> Walk<'a> {
                 self.slice.add_rule(id);
                 let is_open = table == Some(0) && goal.arguments.contains(&None);
                 let orders = search_orders(rule, is_open, &|atom| rule_index.has_template(atom));
-                for order in orders.into_iter().filter(|_| rule.inert.is_none()) {
+                for order in orders.into_iter().filter(|_| rule.disabled.is_none()) {
                     let premises = order.into_iter().map(ByAddress).collect();
                     self.push(Search { premises, is_ordered: true, ..search.clone() });
                 }
-            } else if rule.inert.is_none() {
+            } else if rule.disabled.is_none() {
                 self.push(search);
             }
         }

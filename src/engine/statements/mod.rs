@@ -16,7 +16,6 @@ mod sources;
 use asserted::AssertedFacts;
 pub use asserted::AssertionOutcome;
 pub use editor::StatementEditor;
-#[allow(unused_imports)]
 pub use labels::resolve_label;
 use priorities::Priorities;
 pub use source::Source;
@@ -24,7 +23,7 @@ pub use sources::{SourceId, Sources};
 
 use crate::engine::interface::Change;
 use crate::engine::model::AtomId;
-use crate::engine::program::Edge;
+use crate::engine::program::PriorityEdge;
 
 /// Everything that users have stated, from which the rest of the engine's state is derived.
 #[derive(Default)]
@@ -50,7 +49,7 @@ impl Statements {
 
     /// Returns a source's resolved priorities in order. An entry is `None` while a label names no
     /// rule.
-    pub fn edges(&self, source: SourceId) -> &[Option<Edge>] {
+    pub fn edges(&self, source: SourceId) -> &[Option<PriorityEdge>] {
         self.priorities.edges(source)
     }
 

@@ -9,7 +9,7 @@ use super::source::Source;
 use super::sources::{SourceId, Sources};
 use crate::engine::collections::{Id, diff, entry};
 use crate::engine::model::RuleId;
-use crate::engine::program::Edge;
+use crate::engine::program::PriorityEdge;
 use crate::theory::{Diagnostic, LabelReference, Priority};
 
 /// How many rules of a cycle, and how many ambiguous references, an error lists.
@@ -19,7 +19,7 @@ const MAX_LISTED: usize = 10;
 #[derive(Clone, Default)]
 struct Resolution {
     /// In the order of the priorities; `None` while a label names no rule.
-    edges: Vec<Option<Edge>>,
+    edges: Vec<Option<PriorityEdge>>,
     /// The indexes of the priorities whose meaning depends on other sources.
     foreign: Vec<usize>,
 }
@@ -33,7 +33,7 @@ pub struct Priorities {
 
 impl Priorities {
     /// In the order of the source's priorities; `None` while a label names no rule.
-    pub fn edges(&self, source: SourceId) -> &[Option<Edge>] {
+    pub fn edges(&self, source: SourceId) -> &[Option<PriorityEdge>] {
         self.by_source.get(source.index()).map_or(&[], |resolution| &resolution.edges)
     }
 
@@ -47,7 +47,7 @@ impl Priorities {
             !affected.contains(id) && self.is_affected(*id, source, sources)
         });
         affected.extend(others.map(|(id, _)| id).collect::<Vec<_>>());
-        let (mut before, mut after): (Vec<Edge>, Vec<Edge>) = Default::default();
+        let (mut before, mut after): (Vec<PriorityEdge>, Vec<PriorityEdge>) = Default::default();
         for id in affected {
             let new = resolve(id, sources, editor.errors());
             after.extend(new.edges.iter().flatten());
@@ -58,7 +58,7 @@ impl Priorities {
 
         let diff = diff(&before, &after, |edge| edge);
         let new = after.iter().zip(diff.kept).filter(|(_, kept)| kept.is_none());
-        let mut added: Vec<Edge> = new.map(|(&edge, _)| edge).collect();
+        let mut added: Vec<PriorityEdge> = new.map(|(&edge, _)| edge).collect();
         added.sort_unstable();
         editor.note_changes(diff.dropped.len() + added.len());
         let program = editor.program();
@@ -92,15 +92,16 @@ impl Priorities {
     fn describe_cycle(
         &self,
         mut cycle: Vec<RuleId>,
-        added: &[Edge],
+        added: &[PriorityEdge],
         sources: &Sources,
     ) -> Diagnostic {
         cycle.push(cycle[0]);
-        let edges = cycle.windows(2).map(|pair| Edge { loser: pair[0], winner: pair[1] });
+        let edges = cycle.windows(2).map(|pair| PriorityEdge { loser: pair[0], winner: pair[1] });
         let mut culprits: Vec<_> = edges.filter(|edge| added.binary_search(edge).is_ok()).collect();
         culprits.sort_unstable();
-        let is_culprit =
-            |edge: &Option<Edge>| edge.is_some_and(|it| culprits.binary_search(&it).is_ok());
+        let is_culprit = |edge: &Option<PriorityEdge>| {
+            edge.is_some_and(|it| culprits.binary_search(&it).is_ok())
+        };
         let place = sources.iter().find_map(|(id, source)| {
             let index = self.edges(id).iter().rposition(is_culprit)?;
             Some((source.theory().name(), source.theory().priorities[index].position))
@@ -143,7 +144,9 @@ fn resolve(id: SourceId, sources: &Sources, errors: &mut Vec<Diagnostic>) -> Res
             }
             found.rule()
         });
-        resolution.edges.push(winner.zip(loser).map(|(winner, loser)| Edge { winner, loser }));
+        resolution
+            .edges
+            .push(winner.zip(loser).map(|(winner, loser)| PriorityEdge { winner, loser }));
     }
     resolution
 }

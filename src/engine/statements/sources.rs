@@ -10,7 +10,7 @@ use super::labels::{self, LabelMatch, resolve_label};
 use super::source::Source;
 use crate::engine::collections::{Id, Pool, entry, id, reserve_bulk};
 use crate::engine::model::RuleId;
-use crate::engine::program::Keys;
+use crate::engine::program::UniqueKeys;
 use crate::theory::{Atom, Diagnostic, LabelReference, Rule, Theory};
 
 id! {
@@ -123,8 +123,8 @@ impl Sources {
         }
     }
 
-    fn keys(&self) -> Keys {
-        let mut keys = Keys::new();
+    fn keys(&self) -> UniqueKeys {
+        let mut keys = UniqueKeys::new();
         for unique in self.iter().flat_map(|(_, source)| &source.theory().uniques) {
             let known = keys.entry(unique.predicate.clone()).or_default();
             if let Err(at) = known.binary_search(&unique.is_key) {

@@ -18,8 +18,8 @@ use prost::Message;
 use super::Wire;
 use super::schema::RpcRequest;
 use super::schema::proto::{self, forget_request::Before};
-use crate::daemon::Horizon;
-use crate::engine::explain::{Asked, Explanation, Node, Options, Step};
+use crate::daemon::ForgetBefore;
+use crate::engine::explain::{ExplainTarget, Explanation, Node, Options, Step};
 use crate::theory::{Diagnostic, Literal};
 use connection::Connection;
 pub(crate) use connection::{ConnectOptions, TokenSource};
@@ -137,10 +137,10 @@ impl Client {
     }
 
     /// Returns the revision after which the history then starts.
-    pub fn forget(&self, horizon: Horizon) -> Reply<u64> {
+    pub fn forget(&self, horizon: ForgetBefore) -> Reply<u64> {
         let before = Some(match horizon {
-            Horizon::Revision(revision) => Before::BeforeRevision(revision),
-            Horizon::Time(time) => Before::BeforeTime(time),
+            ForgetBefore::Revision(revision) => Before::BeforeRevision(revision),
+            ForgetBefore::Time(time) => Before::BeforeTime(time),
         });
         Ok(self.call(&proto::ForgetRequest { before })?.oldest_resumable_revision)
     }
@@ -220,7 +220,7 @@ impl Client {
     /// indexes are valid.
     pub fn explain(
         &self,
-        asked: &Asked,
+        asked: &ExplainTarget,
         options: Options,
         view: &View,
         warn: Warn,
@@ -228,8 +228,8 @@ impl Client {
         self.check_view_support(view)?;
         let request = proto::ExplainRequest {
             literal: Some(match asked {
-                Asked::Literal(literal) => literal.into(),
-                Asked::Pattern(pattern) => proto::Literal::from_text(pattern.to_string()),
+                ExplainTarget::Literal(literal) => literal.into(),
+                ExplainTarget::Pattern(pattern) => proto::Literal::from_text(pattern.to_string()),
             }),
             context: literals(&view.context),
             at_revision: view.at_revision,

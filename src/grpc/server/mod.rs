@@ -30,7 +30,7 @@ use tower::{ServiceBuilder, ServiceExt};
 use super::access::Access;
 use super::schema::DESCRIPTORS;
 use super::service::{DecisionLog, Service};
-use crate::daemon::{Daemon, Phase};
+use crate::daemon::{Database, Phase};
 use bridge::GrpcService;
 pub(crate) use bridge::{BridgeClient, GrpcBridge};
 use dispatch::{Dispatcher, rename_oversize};
@@ -68,14 +68,14 @@ fn is_grpc(request: &Request<Body>) -> bool {
 /// router for all requests that are not gRPC.
 pub(crate) async fn serve(
     listener: TcpListener,
-    daemon: Daemon,
+    database: Database,
     limits: Limits,
     access: Access,
     health: Health,
     decisions: Option<DecisionLog>,
     http: impl FnOnce(GrpcBridge) -> axum::Router,
 ) -> Result<(), ServeError> {
-    let service = Service::new(daemon.clone(), limits.max_input_bytes, decisions);
+    let service = Service::new(database.clone(), limits.max_input_bytes, decisions);
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(DESCRIPTORS)
@@ -88,7 +88,7 @@ pub(crate) async fn serve(
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?);
     let layers = ServiceBuilder::new()
-        .layer(layer_fn(|inner| Timed { inner, daemon: daemon.clone() }))
+        .layer(layer_fn(|inner| Timed { inner, database: database.clone() }))
         .layer(GuardLayer::new(access.tokens()))
         .layer(MapResponseLayer::new(rename_oversize));
     let in_process = GrpcService::new(layers.service(GrpcService::new(service)));
@@ -113,10 +113,10 @@ pub(crate) async fn serve(
             },
         );
     let shutdown = async {
-        daemon.reached(Phase::Stopping).await;
+        database.reached(Phase::Stopping).await;
         health.set_serving(false).await;
-        let daemon = daemon.clone();
-        tokio::task::spawn_blocking(move || daemon.finish_commit()).await.ok();
+        let database = database.clone();
+        tokio::task::spawn_blocking(move || database.finish_commit()).await.ok();
         drain.send(()).ok();
         tokio::time::sleep(SHUTDOWN_GRACE).await;
     };

@@ -18,7 +18,7 @@ use tower::{Service, ServiceExt};
 
 use super::connections;
 use super::health::Health;
-use crate::daemon::{Daemon, Error, Reason};
+use crate::daemon::{Database, Error, Reason};
 use crate::grpc::service::Rpc;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
@@ -50,7 +50,7 @@ const CODES: [&str; 17] = [
 #[derive(Clone)]
 pub(super) struct Timed<S> {
     pub inner: S,
-    pub daemon: Daemon,
+    pub database: Database,
 }
 
 impl<S, B> Service<Request<B>> for Timed<S>
@@ -72,7 +72,7 @@ where
             method,
             code: "CANCELLED",
             started: Instant::now(),
-            daemon: self.daemon.clone(),
+            database: self.database.clone(),
         };
         let reply = with_deadline(allowed, self.inner.call(request));
         Box::pin(async move { reply.await.inspect(|response| call.end(code_of(response))) })
@@ -121,7 +121,7 @@ struct CallTimer {
     method: &'static str,
     code: &'static str,
     started: Instant,
-    daemon: Daemon,
+    database: Database,
 }
 
 impl CallTimer {
@@ -132,7 +132,7 @@ impl CallTimer {
 
 impl Drop for CallTimer {
     fn drop(&mut self) {
-        self.daemon.metrics().note_call(self.method, self.code, self.started.elapsed());
+        self.database.metrics().note_call(self.method, self.code, self.started.elapsed());
     }
 }
 
@@ -147,17 +147,18 @@ fn code_of(response: &Response<Body>) -> &'static str {
 pub(crate) async fn serve_metrics(
     listener: TcpListener,
     max_connections: usize,
-    daemon: Daemon,
+    database: Database,
     health: Health,
-    database: PathBuf,
+    database_path: PathBuf,
 ) {
-    let database: Arc<Path> = database.into();
+    let database_path: Arc<Path> = database_path.into();
     let service = tower::service_fn(move |request: Request<Body>| {
-        let (daemon, health, database) = (daemon.clone(), health.clone(), Arc::clone(&database));
+        let (database, health, database_path) =
+            (database.clone(), health.clone(), Arc::clone(&database_path));
         async move {
             match request.uri().path() {
                 "/grpc.health.v1.Health/Check" => health.service().oneshot(request).await,
-                "/metrics" => Ok::<_, Infallible>(metrics_page(&daemon, &database)),
+                "/metrics" => Ok::<_, Infallible>(metrics_page(&database, &database_path)),
                 _ => Ok(empty(StatusCode::NOT_FOUND)),
             }
         }
@@ -171,8 +172,8 @@ pub(crate) async fn serve_metrics(
     }
 }
 
-fn metrics_page(daemon: &Daemon, database: &Path) -> Response<Body> {
-    let Ok(text) = daemon.metrics_text(database) else {
+fn metrics_page(database: &Database, database_path: &Path) -> Response<Body> {
+    let Ok(text) = database.metrics_text(database_path) else {
         return empty(StatusCode::INTERNAL_SERVER_ERROR);
     };
     let mut response = Response::new(Body::new(text));

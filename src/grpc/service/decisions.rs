@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use serde_json::{Value, json};
 
-use crate::daemon::{Error, Reading, Reason, View, system_time};
+use crate::daemon::{Error, ReadSession, Reason, View, system_time};
 
 #[derive(Clone)]
 pub(crate) struct DecisionLog(Arc<Mutex<File>>);
@@ -35,10 +35,10 @@ pub(super) struct Decision(Option<(DecisionLog, Value)>);
 impl Decision {
     pub fn record(
         &self,
-        reading: &Reading<'_>,
+        session: &ReadSession<'_>,
         answer: impl FnOnce() -> Value,
     ) -> Result<(), Error> {
-        self.record_at((reading.snapshot().revision(), Some(reading.time())), answer)
+        self.record_at((session.snapshot().revision(), Some(session.time())), answer)
     }
 
     /// Writes the line. If that fails, the call fails too, so that no answer goes unlogged.

@@ -8,18 +8,20 @@ use serde_json::json;
 use super::decisions::Decision;
 use super::views::{view, warnings};
 use super::{Call, MAX_INLINE_LITERALS};
-use crate::daemon::{Error, Phase, Reading, Reason, View};
+use crate::daemon::{Error, Phase, ReadSession, Reason, View};
 use crate::engine::Engine;
-use crate::engine::explain::{Asked, Explanation, Options};
+use crate::engine::explain::{ExplainTarget, Explanation, Options};
 use crate::grpc::Wire;
 use crate::grpc::{json, literals, proto};
 
 /// The default message size limit of gRPC clients.
 const MAX_REPLY_BYTES: usize = 4 << 20;
 
-fn asked(message: &proto::Literal) -> Result<Asked, Error> {
-    let ground = literals::one("literal", message, literals::ground).map(Asked::Literal);
-    ground.or_else(|error| literals::pattern(message).ok().and_then(Asked::of_pattern).ok_or(error))
+fn asked(message: &proto::Literal) -> Result<ExplainTarget, Error> {
+    let ground = literals::one("literal", message, literals::ground).map(ExplainTarget::Literal);
+    ground.or_else(|error| {
+        literals::pattern(message).ok().and_then(ExplainTarget::of_pattern).ok_or(error)
+    })
 }
 
 impl Call {
@@ -27,14 +29,14 @@ impl Call {
     /// release refused no explanation and no listing of instances for its size, and clients may
     /// rely on that.
     pub(super) fn should_fall_back_to_engine(&self, error: &Error) -> bool {
-        error.reason == Reason::BudgetExceeded && self.daemon.phase() == Phase::Ready
+        error.reason == Reason::BudgetExceeded && self.database.phase() == Phase::Ready
     }
 
     pub(super) async fn explain(
         self,
         request: proto::ExplainRequest,
     ) -> Result<proto::ExplainResponse, Error> {
-        self.daemon.catch_up(request.allow_stale).await?;
+        self.database.catch_up(request.allow_stale).await?;
         let asked = asked(&request.literal.unwrap_or_default())?;
         let view = view(&request.context, request.at_revision, request.at_time)?;
         let mut options = Options { all_supports: request.all_supports, ..Options::default() };
@@ -42,8 +44,8 @@ impl Call {
             options.max_literals = request.max_literals as usize;
         }
         let literal_bytes = match &asked {
-            Asked::Literal(literal) => proto::Literal::from(literal).encoded_len(),
-            Asked::Pattern(pattern) => 3 * pattern.to_string().len(),
+            ExplainTarget::Literal(literal) => proto::Literal::from(literal).encoded_len(),
+            ExplainTarget::Pattern(pattern) => 3 * pattern.to_string().len(),
         };
         options.max_bytes = options.max_bytes.checked_sub(literal_bytes).ok_or_else(too_large)?;
         let decision = self.decision("Explain", &view, || json!({ "literal": asked.to_string() }));
@@ -52,16 +54,16 @@ impl Call {
         let question = Arc::new((asked, decision));
 
         let shared = Arc::clone(&question);
-        let work = move |reading: &Reading<'_>| {
-            let ((asked, decision), revision) = (&*shared, reading.snapshot().revision());
-            reading.check_strictly([asked.signature()].into_iter())?;
-            let explanation = reading.inquire(|inquiry| inquiry.explain(asked, options))?;
-            let warnings = warnings(reading, request.check_names, [asked.signature()])?;
-            Ok((reply((revision, Some(reading.time())), explanation, decision)?, warnings))
+        let work = move |session: &ReadSession<'_>| {
+            let ((asked, decision), revision) = (&*shared, session.snapshot().revision());
+            session.check_strictly([asked.signature()].into_iter())?;
+            let explanation = session.inquire(|inquiry| inquiry.explain(asked, options))?;
+            let warnings = warnings(session, request.check_names, [asked.signature()])?;
+            Ok((reply((revision, Some(session.time())), explanation, decision)?, warnings))
         };
         let outcome = match is_small {
-            true => self.daemon.read_briefly(view, work).await,
-            false => self.daemon.read(view, work).await,
+            true => self.database.read_inline_first(view, work).await,
+            false => self.database.read_on_pool(view, work).await,
         };
         let (reply, warnings) = match outcome {
             // The engine knows each atom's rank, so it follows a large proof only as far as the
@@ -71,7 +73,8 @@ impl Call {
                 let on_engine = move |engine: &Engine, revision| {
                     Ok((revision, engine.answer_why(&asked, options)))
                 };
-                let (revision, explanation) = self.daemon.inspect_sparingly(on_engine).await?;
+                let (revision, explanation) =
+                    self.database.read_on_writer_throttled(on_engine).await?;
                 let encode = move |_: &Self| reply((revision, None), explanation, &question.1);
                 (self.run_blocking(encode).await?, Vec::new())
             }

@@ -5,9 +5,9 @@ use prost::Message;
 use super::Call;
 use super::paging::{DEFAULT_PAGE_SIZE, PAGE_BYTES, PageTokens};
 use super::reads::patterns;
-use crate::daemon::{Error, Horizon, Reason, is_selected};
+use crate::daemon::{Error, ForgetBefore, Reason, is_selected};
 use crate::grpc::proto::{self, forget_request::Before};
-use crate::store::{FactRole, Record, Snapshot};
+use crate::store::{FactRole, RevisionRecord, Snapshot};
 use crate::theory::Pattern;
 
 /// How many revisions and changes one page may scan, so that a search for a rare pattern does not
@@ -19,8 +19,8 @@ impl Call {
         self,
         request: proto::HistoryRequest,
     ) -> Result<proto::HistoryResponse, Error> {
-        self.daemon.catch_up(false).await?;
-        let snapshot = self.daemon.snapshot();
+        self.database.catch_up(false).await?;
+        let snapshot = self.database.snapshot();
         self.run_blocking(move |_| page(&snapshot, &request)).await
     }
 
@@ -29,14 +29,16 @@ impl Call {
         request: proto::ForgetRequest,
     ) -> Result<proto::ForgetResponse, Error> {
         let horizon = match request.before {
-            Some(Before::BeforeRevision(revision)) => Horizon::Revision(revision),
-            Some(Before::BeforeTime(time)) => Horizon::Time(time),
+            Some(Before::BeforeRevision(revision)) => ForgetBefore::Revision(revision),
+            Some(Before::BeforeTime(time)) => ForgetBefore::Time(time),
             None => {
                 let message = "set `before_revision` or `before_time`";
                 return Err(Error::new(Reason::InvalidInput, message));
             }
         };
-        Ok(proto::ForgetResponse { oldest_resumable_revision: self.daemon.forget(horizon).await? })
+        Ok(proto::ForgetResponse {
+            oldest_resumable_revision: self.database.forget(horizon).await?,
+        })
     }
 }
 
@@ -130,7 +132,7 @@ impl HistoryReader<'_> {
         if !has_match {
             return Ok(None);
         }
-        let Some(Record { time, author, note, lifetime, theories, .. }) =
+        let Some(RevisionRecord { time, author, note, lifetime, theories, .. }) =
             self.snapshot.record(revision)?
         else {
             self.bytes += size_of_val(&revision) * 2;

@@ -4,15 +4,15 @@ use prost::Message;
 
 use super::Call;
 use super::paging::{MAX_ITEM_BYTES, Page, PageTokens};
-use crate::daemon::{Error, Place, Reading, Reason, View};
+use crate::daemon::{Error, InstanceCursor, ReadSession, Reason, View};
 use crate::engine::{Engine, Instance};
 use crate::grpc::proto;
-use crate::store::{Counts, Snapshot, Source};
+use crate::store::{ConclusionCounts, Snapshot, StoredSource};
 use crate::syntax;
 use crate::theory::{Diagnostic, Literal, Verdict};
 
-impl From<&Source> for proto::Theory {
-    fn from(source: &Source) -> Self {
+impl From<&StoredSource> for proto::Theory {
+    fn from(source: &StoredSource) -> Self {
         Self {
             name: source.name.clone(),
             from_file: source.from_file,
@@ -28,7 +28,7 @@ impl Call {
         self,
         request: proto::ListTheoriesRequest,
     ) -> Result<proto::ListTheoriesResponse, Error> {
-        self.daemon.catch_up(false).await?;
+        self.database.catch_up(false).await?;
         self.run_blocking(move |call| call.theories(&request.page_token)).await
     }
 
@@ -36,15 +36,15 @@ impl Call {
         self,
         request: proto::ListPredicatesRequest,
     ) -> Result<proto::ListPredicatesResponse, Error> {
-        self.daemon.catch_up(false).await?;
-        let snapshot = self.daemon.current().await?;
+        self.database.catch_up(false).await?;
+        let snapshot = self.database.current().await?;
         self.run_blocking(move |_| predicates(&snapshot, &request.page_token)).await
     }
 
     fn theories(&self, token: &str) -> Result<proto::ListTheoriesResponse, Error> {
         let tokens = PageTokens::new("ListTheories");
         let (mut page, mut next_page_token) = (Page::<proto::Theory>::of_size(0), String::new());
-        for source in self.daemon.snapshot().sources(&tokens.read(token)?)? {
+        for source in self.database.snapshot().sources(&tokens.read(token)?)? {
             if page.push((&source?).into()).is_err() {
                 let last = page.items.last().map_or("", |theory| &theory.name);
                 next_page_token = tokens.write(last.as_bytes());
@@ -58,13 +58,13 @@ impl Call {
         self,
         request: proto::ListInstancesRequest,
     ) -> Result<proto::ListInstancesResponse, Error> {
-        self.daemon.catch_up(false).await?;
+        self.database.catch_up(false).await?;
         let (asked, is_first_page) = (request.clone(), request.page_token.is_empty());
-        let work = move |reading: &Reading<'_>| {
-            let snapshot = reading.snapshot();
+        let work = move |session: &ReadSession<'_>| {
+            let snapshot = session.snapshot();
             let (mut listing, place) = InstancePage::resume(&asked, snapshot.revision())?;
             let Some(mut place) = place else { return Ok(None) };
-            let has_more = reading.inquire(|inquiry| {
+            let has_more = session.inquire(|inquiry| {
                 let rule = match inquiry.find_rule(&asked.rule) {
                     Ok(rule) => rule,
                     Err(error) => return Ok(Err(unknown_rule(error))),
@@ -75,7 +75,7 @@ impl Call {
             })??;
             listing.finish(has_more, Some(place)).map(Some)
         };
-        match self.daemon.read(View::default(), work).await {
+        match self.database.read_on_pool(View::default(), work).await {
             Ok(Some(page)) => return Ok(page),
             // The engine lists instances in a different order, so it must serve either all pages or
             // none.
@@ -92,7 +92,7 @@ impl Call {
             });
             listing.finish(outcome.is_err(), None)
         };
-        self.daemon.inspect_sparingly(on_engine).await
+        self.database.read_on_writer_throttled(on_engine).await
     }
 }
 
@@ -101,7 +101,7 @@ fn predicates(snapshot: &Snapshot, token: &str) -> Result<proto::ListPredicatesR
     let (mut page, mut next_page_token) = (Page::largest(), String::new());
     let mut last = Vec::new();
     snapshot.visit_predicates(&tokens.read(token)?, |signature, counts, bookmark| {
-        let Counts { proved, proved_negated, undecided } = counts;
+        let ConclusionCounts { proved, proved_negated, undecided } = counts;
         let (name, arity) = (signature.name.as_str().to_owned(), signature.arity as u32);
         match page.push(proto::Predicate { name, arity, proved, proved_negated, undecided }) {
             Ok(()) => bookmark.clone_into(&mut last),
@@ -132,15 +132,15 @@ impl InstancePage {
     fn resume(
         request: &proto::ListInstancesRequest,
         revision: u64,
-    ) -> Result<(Self, Option<Place>), Error> {
+    ) -> Result<(Self, Option<InstanceCursor>), Error> {
         let tokens = PageTokens::new(format!("ListInstances {}", request.rule));
         let (bookmark, number) = (tokens.read(&request.page_token)?, u64::from_be_bytes);
         let (listed, place) = match *bookmark.as_chunks().0 {
-            [] => (0, Some(Place::default())),
+            [] => (0, Some(InstanceCursor::default())),
             [then, listed] if number(then) == revision => (number(listed), None),
             [then, listed, skip, ..] if number(then) == revision => {
                 let (after, skip) = (bookmark[24..].to_vec(), number(skip) as usize);
-                (number(listed), Some(Place { after, skip }))
+                (number(listed), Some(InstanceCursor { after, skip }))
             }
             _ => {
                 let message = "the page token is of an earlier revision; list again from the start";
@@ -173,13 +173,13 @@ impl InstancePage {
     fn finish(
         self,
         has_more: bool,
-        place: Option<Place>,
+        place: Option<InstanceCursor>,
     ) -> Result<proto::ListInstancesResponse, Error> {
         let Self { tokens, revision, listed, page, error } = self;
         error.map_or(Ok(()), Err)?;
         let listed = listed.saturating_add(page.items.len()) as u64;
         let mut bookmark = [revision, listed].map(u64::to_be_bytes).concat();
-        if let Some(Place { after, skip }) = place {
+        if let Some(InstanceCursor { after, skip }) = place {
             bookmark.extend((skip as u64).to_be_bytes().into_iter().chain(after));
         }
         let next_page_token = if has_more { tokens.write(&bookmark) } else { String::new() };

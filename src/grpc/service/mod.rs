@@ -31,7 +31,7 @@ use std::sync::Arc;
 use tokio::sync::Semaphore;
 
 use super::access::Caller;
-use crate::daemon::{Daemon, Error, Reason, View};
+use crate::daemon::{Database, Error, Reason, View};
 use decisions::Decision;
 pub(crate) use decisions::DecisionLog;
 pub(super) use rpcs::{EncodedReplies, Handle, Handler, Rpc};
@@ -46,7 +46,7 @@ const MAX_COPIES: usize = 8;
 /// The state that all calls share.
 #[derive(Clone)]
 pub(super) struct Service {
-    daemon: Daemon,
+    database: Database,
     shared: Arc<SharedSettings>,
 }
 
@@ -58,17 +58,17 @@ struct SharedSettings {
 }
 
 impl Service {
-    pub fn new(daemon: Daemon, max_input_bytes: u64, decisions: Option<DecisionLog>) -> Self {
+    pub fn new(database: Database, max_input_bytes: u64, decisions: Option<DecisionLog>) -> Self {
         let copy_permits = Arc::new(Semaphore::new(MAX_COPIES));
         let shared = Arc::new(SharedSettings { max_input_bytes, copy_permits, decisions });
-        Self { daemon, shared }
+        Self { database, shared }
     }
 
     /// Determines the database that a request addresses and the caller who sent it. Handlers get
     /// both from the returned value and from nowhere else.
     pub fn begin_call<B>(&self, request: &http::Request<B>) -> Call {
         Call {
-            daemon: self.daemon.clone(),
+            database: self.database.clone(),
             caller: request.extensions().get().cloned().unwrap_or_default(),
             shared: Arc::clone(&self.shared),
         }
@@ -83,7 +83,7 @@ impl Service {
 /// 4. The dispatcher encodes the reply, or converts the error to a gRPC status.
 #[derive(Clone)]
 pub(super) struct Call {
-    daemon: Daemon,
+    database: Database,
     caller: Caller,
     shared: Arc<SharedSettings>,
 }

@@ -6,8 +6,8 @@ use super::decisions::Decision;
 use super::paging::{Page, PageTokens};
 use super::views::{Cursor, view, warnings};
 use super::{Call, MAX_INLINE_LITERALS, check_count};
-use crate::cluster::Heartbeat;
-use crate::daemon::{Error, Membership, Phase, Reading, View, memory};
+use crate::daemon::Heartbeat;
+use crate::daemon::{Error, Membership, Phase, ReadSession, View, memory};
 use crate::grpc::Wire;
 use crate::grpc::literals::{each, ground, one, pattern};
 use crate::grpc::{json, proto};
@@ -33,21 +33,21 @@ pub(super) fn patterns(messages: &[proto::Literal]) -> Result<Vec<Pattern>, Erro
 }
 
 fn answers(
-    reading: &Reading<'_>,
+    session: &ReadSession<'_>,
     literals: &[Literal],
     check_names: bool,
     decision: &Decision,
 ) -> Result<proto::CheckResponse, Error> {
-    reading.check_strictly(literals.iter().map(Signature::of))?;
-    let snapshot = reading.snapshot();
+    session.check_strictly(literals.iter().map(Signature::of))?;
+    let snapshot = session.snapshot();
     let stored = |it: &Literal| Ok([snapshot.verdict(it)?, snapshot.verdict(&it.opposite())?]);
-    let verdicts = match reading.is_as_stored() {
+    let verdicts = match session.is_as_stored() {
         true => literals.iter().map(stored).collect::<Result<_, Error>>()?,
-        false => reading.inquire(|inquiry| inquiry.verdicts(literals))?,
+        false => session.inquire(|inquiry| inquiry.verdicts(literals))?,
     };
-    let warnings = warnings(reading, check_names, literals.iter().map(Signature::of))?;
+    let warnings = warnings(session, check_names, literals.iter().map(Signature::of))?;
     let logged = |&[own, opposite]: &[_; 2]| json!({ "verdict": json::verdict(own), "opposite": json::verdict(opposite) });
-    decision.record(reading, || verdicts.iter().map(logged).collect())?;
+    decision.record(session, || verdicts.iter().map(logged).collect())?;
     Ok(proto::CheckResponse {
         revision: snapshot.revision(),
         answers: verdicts
@@ -80,50 +80,50 @@ fn stored_page(
 
 /// Without a cursor, each page is of the latest revision.
 fn conclusions(
-    reading: &Reading<'_>,
+    session: &ReadSession<'_>,
     (pattern, request): (Option<&Pattern>, &proto::QueryRequest),
     cursor: Option<Cursor>,
     decision: &Decision,
 ) -> Result<proto::QueryResponse, Error> {
-    reading.check_strictly(pattern.map(Signature::of_pattern).into_iter())?;
+    session.check_strictly(pattern.map(Signature::of_pattern).into_iter())?;
     let (conclusions, next_page_token) = match cursor {
-        None if !reading.is_as_stored() => {
+        None if !session.is_as_stored() => {
             return Err(Error::log_unavailable("this node was cut off while a tick was due"));
         }
         None => {
             let tokens = PageTokens::new(format!("Query {pattern:?}"));
             let (page, next) = stored_page(
-                reading.snapshot(),
+                session.snapshot(),
                 (pattern, request),
                 tokens.read(&request.page_token)?,
             )?;
             (page, next.map(|it| tokens.write(&it)).unwrap_or_default())
         }
-        Some(cursor) if reading.is_as_stored() => {
+        Some(cursor) if session.is_as_stored() => {
             let (page, next) =
-                stored_page(reading.snapshot(), (pattern, request), cursor.bookmark().to_vec())?;
-            (page, next.map(|it| cursor.token(reading, &it)).unwrap_or_default())
+                stored_page(session.snapshot(), (pattern, request), cursor.bookmark().to_vec())?;
+            (page, next.map(|it| cursor.token(session, &it)).unwrap_or_default())
         }
         Some(cursor) => {
             let compute = || {
-                let mut all = reading.inquire(|inquiry| inquiry.conclusions(pattern))?;
+                let mut all = session.inquire(|inquiry| inquiry.conclusions(pattern))?;
                 all.retain(|it| it.1.is_proved() || request.include_undecided);
                 Ok(all)
             };
             let encode = |it: &(Literal, Verdict)| proto::Conclusion::new(&it.0, it.1);
-            cursor.page((reading, request.page_size), compute, encode)?
+            cursor.page((session, request.page_size), compute, encode)?
         }
     };
     // A query without a pattern uses every fact of the context, so no fact deserves a warning.
     let are_wanted = request.check_names && request.page_token.is_empty() && pattern.is_some();
-    let warnings = warnings(reading, are_wanted, pattern.map(Signature::of_pattern))?;
+    let warnings = warnings(session, are_wanted, pattern.map(Signature::of_pattern))?;
     let logged = |it: &proto::Conclusion| {
         let verdict = Verdict::decode(it.verdict).map(json::verdict);
         json!({ "literal": it.literal.as_ref().map(|it| &it.text), "verdict": verdict })
     };
-    decision.record(reading, || conclusions.iter().map(logged).collect())?;
+    decision.record(session, || conclusions.iter().map(logged).collect())?;
     Ok(proto::QueryResponse {
-        revision: reading.snapshot().revision(),
+        revision: session.snapshot().revision(),
         conclusions,
         next_page_token,
         warnings,
@@ -135,7 +135,7 @@ impl Call {
         self,
         request: proto::CheckRequest,
     ) -> Result<proto::CheckResponse, Error> {
-        self.daemon.catch_up(request.allow_stale).await?;
+        self.database.catch_up(request.allow_stale).await?;
         let is_small = request.literals.len() + request.context.len() <= MAX_INLINE_LITERALS;
         let check_names = request.check_names;
         let read = move |_: &Self| {
@@ -147,10 +147,11 @@ impl Call {
         let texts =
             || json!({ "literals": Vec::from_iter(literals.iter().map(ToString::to_string)) });
         let decision = self.decision("Check", &view, texts);
-        let work = move |reading: &Reading<'_>| answers(reading, &literals, check_names, &decision);
+        let work =
+            move |session: &ReadSession<'_>| answers(session, &literals, check_names, &decision);
         match is_small && !check_names {
-            true => self.daemon.read_briefly(view, work).await,
-            false => self.daemon.look_up(view, work).await,
+            true => self.database.read_inline_first(view, work).await,
+            false => self.database.read_stored_on_pool(view, work).await,
         }
     }
 
@@ -158,7 +159,7 @@ impl Call {
         self,
         mut request: proto::QueryRequest,
     ) -> Result<proto::QueryResponse, Error> {
-        self.daemon.catch_up(request.allow_stale).await?;
+        self.database.catch_up(request.allow_stale).await?;
         let given = request.pattern.take().filter(|message| *message != proto::Literal::default());
         let pattern = given.map(|message| one("pattern", &message, pattern)).transpose()?;
         let view = view(&request.context, request.at_revision, request.at_time)?;
@@ -175,10 +176,10 @@ impl Call {
             Cursor::new(listing, view, &request.page_token).map(|it| (Some(it.0), it.1))?
         };
         let map_error = cursor.as_ref().map(Cursor::error_mapper);
-        let work = move |it: &Reading<'_>| {
+        let work = move |it: &ReadSession<'_>| {
             conclusions(it, (pattern.as_ref(), &request), cursor, &decision)
         };
-        let outcome = self.daemon.look_up(view, work).await;
+        let outcome = self.database.read_stored_on_pool(view, work).await;
         outcome.map_err(|error| map_error.iter().fold(error, |error, map_error| map_error(error)))
     }
 
@@ -188,8 +189,8 @@ impl Call {
     ) -> Result<proto::GetStatusResponse, Error> {
         // The phase is read before the snapshot, so that a ready engine is reported with the
         // revision that it made.
-        let engine_ready = self.daemon.phase() == Phase::Ready;
-        let state = self.daemon.snapshot().state;
+        let engine_ready = self.database.phase() == Phase::Ready;
+        let state = self.database.snapshot().state;
         let Head { revision, settings, statistics, .. } = state.head;
         Ok(proto::GetStatusResponse {
             revision,
@@ -202,15 +203,15 @@ impl Call {
             negation: proto::Negation::from(settings.negation).into(),
             chase_depth: settings.options.chase_depth,
             engine_ready,
-            folder_problem: self.daemon.folder_problem().unwrap_or_default(),
+            folder_problem: self.database.folder_problem().unwrap_or_default(),
             files_in_error: state.files_in_error,
-            watchers: self.daemon.watchers() as u64,
+            watchers: self.database.watchers() as u64,
             oldest_resumable_revision: state.oldest_resumable,
             memory_bytes: memory::in_use(),
-            max_memory_bytes: self.daemon.config().memory.most(),
+            max_memory_bytes: self.database.config().memory.most(),
             file_format: FORMAT,
             has_views: true,
-            cluster: self.daemon.membership().map(cluster_status),
+            cluster: self.database.membership().map(cluster_status),
             version: env!("CARGO_PKG_VERSION").into(),
         })
     }

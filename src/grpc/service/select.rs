@@ -7,7 +7,7 @@ use super::decisions::Decision;
 use super::paging::MAX_ITEM_BYTES;
 use super::views::{Cursor, view, warnings};
 use super::{Call, MAX_INLINE_LITERALS, check_count};
-use crate::daemon::{Error, Reading, Reason};
+use crate::daemon::{Error, ReadSession, Reason};
 use crate::grpc::{json, literals, proto};
 use crate::syntax::{ParseOptions, Selection};
 use crate::theory::{Diagnostic, PatternTerm, Position, Symbol, Term};
@@ -39,7 +39,7 @@ impl Call {
         self,
         request: proto::SelectRequest,
     ) -> Result<proto::SelectResponse, Error> {
-        self.daemon.catch_up(request.allow_stale).await?;
+        self.database.catch_up(request.allow_stale).await?;
         check_count("body", request.body.as_bytes(), MAX_BODY_BYTES)?;
         check_count("variables", &request.variables, MAX_NAMES)?;
         check_count("order_by", &request.order_by, MAX_NAMES)?;
@@ -55,47 +55,47 @@ impl Call {
             body.len() <= MAX_INLINE_BODY_BYTES && view.context.len() <= MAX_INLINE_LITERALS;
         let listing = format!("Select {:?}", (&body, &parameters, &variables, &order_by));
         let (cursor, view) = Cursor::new(listing, view, &page_token)?;
-        let (map_error, options) = (cursor.error_mapper(), self.daemon.config().parse_options);
-        let work = move |reading: &Reading<'_>| {
+        let (map_error, options) = (cursor.error_mapper(), self.database.config().parse_options);
+        let work = move |session: &ReadSession<'_>| {
             let options = ParseOptions {
-                negation: reading.snapshot().state.head.settings.negation,
+                negation: session.snapshot().state.head.settings.negation,
                 ..options
             };
             let selection = Selection::read(&body, &parameters, &variables, &order_by, options)
                 .map_err(|errors| Error::refusal(Reason::InvalidInput, errors))?;
-            page(reading, &selection, (&cursor, page_size), request.check_names, &decision)
+            page(session, &selection, (&cursor, page_size), request.check_names, &decision)
         };
         match is_small {
-            true => self.daemon.read_briefly(view, work).await.map_err(map_error),
-            false => self.daemon.read(view, work).await.map_err(map_error),
+            true => self.database.read_inline_first(view, work).await.map_err(map_error),
+            false => self.database.read_on_pool(view, work).await.map_err(map_error),
         }
     }
 }
 
 fn page(
-    reading: &Reading<'_>,
+    session: &ReadSession<'_>,
     selection: &Selection,
     (cursor, size): (&Cursor, u32),
     check_names: bool,
     decision: &Decision,
 ) -> Result<proto::SelectResponse, Error> {
-    reading.check_strictly(selection.signatures().into_iter())?;
-    let compute = || reading.inquire(|inquiry| inquiry.rows(selection));
+    session.check_strictly(selection.signatures().into_iter())?;
+    let compute = || session.inquire(|inquiry| inquiry.rows(selection));
     let encode = |row: &Vec<Term>| proto::Row { values: row.iter().map(Into::into).collect() };
-    let (rows, next_page_token) = cursor.page((reading, size), compute, encode)?;
+    let (rows, next_page_token) = cursor.page((session, size), compute, encode)?;
     if rows.iter().any(|row| row.encoded_len() > MAX_ITEM_BYTES) {
         return Err(Error::new(Reason::TooLarge, "a row is too large for a reply"));
     }
     let are_wanted = check_names && !cursor.is_resumed();
-    let mut warnings = warnings(reading, are_wanted, selection.signatures())?;
+    let mut warnings = warnings(session, are_wanted, selection.signatures())?;
     warnings.extend(selection.warnings().iter().filter(|_| are_wanted).map(Into::into));
     let value = |term| Value::from(literals::value(term).as_ref().map(json::term));
-    decision.record(reading, || {
+    decision.record(session, || {
         rows.iter().map(|row| row.values.iter().map(value).collect::<Value>()).collect()
     })?;
     let variables = selection.variables().iter().map(|it| it.as_str().to_owned()).collect();
     Ok(proto::SelectResponse {
-        revision: reading.snapshot().revision(),
+        revision: session.snapshot().revision(),
         variables,
         rows,
         next_page_token,

@@ -10,7 +10,9 @@ use tonic::Status;
 use super::paging::Page;
 use super::reads::patterns;
 use super::{Call, MAX_COPIES};
-use crate::daemon::{Copies, Error, Phase, Reading, Reason, Start, Subscription, View};
+use crate::daemon::{
+    Error, Phase, ReadSession, Reason, SpoolQuota, Subscription, View, WatchStart,
+};
 use crate::grpc::proto;
 use crate::store::{StoreError, VerdictChange};
 use crate::theory::{Diagnostic, Pattern, Position, Signature};
@@ -30,9 +32,9 @@ impl<T> ReplySender<T> {
 
     /// Like [`ReplySender::send`], for a stream that may hold spool space. Such a stream can be
     /// ended if its client stops reading.
-    async fn send_holding(&self, copies: Option<&Copies>, message: T) -> Result<(), Error> {
-        match copies {
-            Some(copies) => copies.deliver(self.send(message)).await,
+    async fn send_holding(&self, spools: Option<&SpoolQuota>, message: T) -> Result<(), Error> {
+        match spools {
+            Some(spools) => spools.deliver(self.send(message)).await,
             None => self.send(message).await,
         }
     }
@@ -53,12 +55,12 @@ impl Call {
         F: Future<Output = Result<(), Error>> + Send + 'static,
     {
         let (sender, receiver) = mpsc::channel(1);
-        let (production, daemon) = (produce(ReplySender(sender.clone())), self.daemon.clone());
+        let (production, database) = (produce(ReplySender(sender.clone())), self.database.clone());
         tokio::spawn(async move {
             let outcome = tokio::select! {
                 outcome = production => outcome,
                 () = sender.closed() => Ok(()),
-                () = daemon.reached(Phase::Stopping) => Err(Error::stopping()),
+                () = database.reached(Phase::Stopping) => Err(Error::stopping()),
             };
             if let Err(error) = outcome {
                 sender.send(Err(error.into())).await.ok();
@@ -71,35 +73,35 @@ impl Call {
         self,
         request: proto::WatchRequest,
     ) -> Result<Replies<proto::WatchResponse>, Error> {
-        self.daemon.catch_up(false).await?;
+        self.database.catch_up(false).await?;
         let start = match (request.after_revision, request.send_initial) {
-            (None, false) => Start::Now,
-            (None, true) => Start::Initial,
-            (Some(revision), false) => Start::After(revision),
+            (None, false) => WatchStart::Now,
+            (None, true) => WatchStart::Initial,
+            (Some(revision), false) => WatchStart::After(revision),
             (Some(_), true) => {
                 let message = "set `after_revision` or `send_initial`, but not both";
                 return Err(Error::new(Reason::InvalidInput, message));
             }
         };
         let patterns = self.run_blocking(move |_| patterns(&request.patterns)).await?;
-        if self.daemon.config().is_strict {
+        if self.database.config().is_strict {
             self.check_watched(&patterns, request.after_revision).await?;
         }
         let snapshot = match start {
-            Start::Initial => self.daemon.current().await?,
-            _ => self.daemon.snapshot(),
+            WatchStart::Initial => self.database.current().await?,
+            _ => self.database.snapshot(),
         };
         let subscribe = move |call: &Self| {
-            call.daemon.subscribe(&snapshot, patterns, start, &request.history_id)
+            call.database.subscribe(&snapshot, patterns, start, &request.history_id)
         };
         let subscription = self.run_blocking(subscribe).await?;
-        let daemon = self.daemon.clone();
+        let database = self.database.clone();
         Ok(self.stream(async move |replies| {
             tokio::select! {
-                outcome = forward(subscription, daemon.copies().clone(), replies) => outcome,
+                outcome = forward(subscription, database.spools().clone(), replies) => outcome,
                 // The watch must end, because its client would take silence to mean that nothing
                 // changes.
-                error = daemon.cut_off() => Err(error),
+                error = database.cut_off() => Err(error),
             }
         }))
     }
@@ -110,8 +112,8 @@ impl Call {
     async fn check_watched(&self, patterns: &[Pattern], resumed: Option<u64>) -> Result<(), Error> {
         let check = async |at_revision| {
             let asked = Vec::from_iter(patterns.iter().map(Signature::of_pattern));
-            let work = move |reading: &Reading<'_>| reading.check_strictly(asked.into_iter());
-            self.daemon.look_up(View { at_revision, ..View::default() }, work).await
+            let work = move |session: &ReadSession<'_>| session.check_strictly(asked.into_iter());
+            self.database.read_stored_on_pool(View { at_revision, ..View::default() }, work).await
         };
         match check(None).await {
             Err(error) if resumed.is_some() => check(resumed).await.map_err(|_| error),
@@ -123,10 +125,10 @@ impl Call {
         self,
         proto::GetTheoryRequest { name }: proto::GetTheoryRequest,
     ) -> Result<Replies<proto::GetTheoryResponse>, Error> {
-        self.daemon.catch_up(false).await?;
+        self.database.catch_up(false).await?;
         let (source, text) = self
             .run_blocking(move |call| {
-                let snapshot = call.daemon.snapshot();
+                let snapshot = call.database.snapshot();
                 let source = snapshot.source(&name)?.ok_or_else(|| {
                     let error = Diagnostic::error("unknown-theory", "there is no such theory");
                     Error::refusal(Reason::NotFound, [error.at(&name, Position::default())])
@@ -154,16 +156,16 @@ impl Call {
         self,
         _: proto::BackupRequest,
     ) -> Result<Replies<proto::BackupResponse>, Error> {
-        self.daemon.catch_up(false).await?;
+        self.database.catch_up(false).await?;
         let permit = self.acquire_copy_permit()?;
         let (revision, mut copy, permit) = self
             .run_blocking(|call| {
-                let snapshot = call.daemon.snapshot();
+                let snapshot = call.database.snapshot();
                 let copy = |space: &_| snapshot.spool(space, |out| snapshot.write_backup(out));
-                Ok((snapshot.revision(), call.daemon.copies().make(copy)?, permit))
+                Ok((snapshot.revision(), call.database.spools().make(copy)?, permit))
             })
             .await?;
-        let copies = self.daemon.copies().clone();
+        let spools = self.database.spools().clone();
         Ok(self.stream(async move |replies| {
             let _permit = permit;
             loop {
@@ -173,7 +175,7 @@ impl Call {
                     return Ok(());
                 }
                 replies
-                    .send_holding(Some(&copies), proto::BackupResponse { revision, data })
+                    .send_holding(Some(&spools), proto::BackupResponse { revision, data })
                     .await?;
             }
         }))
@@ -182,12 +184,12 @@ impl Call {
 
 async fn forward(
     mut subscription: Subscription,
-    copies: Copies,
+    spools: SpoolQuota,
     replies: ReplySender<proto::WatchResponse>,
 ) -> Result<(), Error> {
     loop {
         let update = subscription.next().await?;
-        let copies = subscription.holds_copy().then_some(&copies);
+        let spools = subscription.holds_copy().then_some(&spools);
         let message = |page: Page<proto::Change>, partial| proto::WatchResponse {
             revision: update.revision,
             history_id: subscription.history_id.clone(),
@@ -199,10 +201,10 @@ async fn forward(
             let mut change = proto::Change::new(literal, *before, *after);
             while let Err(refused) = page.push(change) {
                 let full = mem::replace(&mut page, Page::largest());
-                replies.send_holding(copies, message(full, true)).await?;
+                replies.send_holding(spools, message(full, true)).await?;
                 change = refused;
             }
         }
-        replies.send_holding(copies, message(page, update.partial)).await?;
+        replies.send_holding(spools, message(page, update.partial)).await?;
     }
 }

@@ -6,7 +6,7 @@ use prost::Message;
 
 use super::check_count;
 use super::paging::{Page, PageTokens};
-use crate::daemon::{Error, Reading, Reason, View};
+use crate::daemon::{Error, ReadSession, Reason, View};
 use crate::grpc::literals::{each, fact};
 use crate::grpc::proto;
 use crate::present::time::text;
@@ -41,13 +41,13 @@ pub(super) fn view(
 /// The warnings about a question. If the context left a rule without a value, that warning is
 /// returned even when none are wanted, because the rule might have denied.
 pub(super) fn warnings(
-    reading: &Reading<'_>,
+    session: &ReadSession<'_>,
     are_wanted: bool,
     asked: impl IntoIterator<Item = Signature>,
 ) -> Result<Vec<proto::Diagnostic>, Error> {
     let found = match are_wanted {
-        true => reading.warnings(asked.into_iter().collect())?,
-        false => reading.context_drops(),
+        true => session.warnings(asked.into_iter().collect())?,
+        false => session.context_drops(),
     };
     Ok(found.iter().map(Into::into).collect())
 }
@@ -82,9 +82,9 @@ impl Cursor {
         &self.bookmark
     }
 
-    pub fn token(&self, reading: &Reading<'_>, bookmark: &[u8]) -> String {
+    pub fn token(&self, session: &ReadSession<'_>, bookmark: &[u8]) -> String {
         let (revision, time) =
-            (reading.snapshot().revision().to_be_bytes(), reading.time().to_be_bytes());
+            (session.snapshot().revision().to_be_bytes(), session.time().to_be_bytes());
         self.tokens.write(&[&revision, &time, bookmark].concat())
     }
 
@@ -92,15 +92,15 @@ impl Cursor {
     /// the whole answer. It is not called if an earlier page left the remaining items in the cache.
     pub fn page<T, M: Message + Default>(
         &self,
-        (reading, size): (&Reading<'_>, u32),
+        (session, size): (&ReadSession<'_>, u32),
         compute: impl FnOnce() -> Result<Vec<T>, Error>,
         encode: impl Fn(&T) -> M,
     ) -> Result<(Vec<M>, String), Error> {
         let skip = self.bookmark.first_chunk().map_or(0, |it| u64::from_be_bytes(*it)) as usize;
-        let token = |at: usize| self.token(reading, &(at as u64).to_be_bytes());
+        let token = |at: usize| self.token(session, &(at as u64).to_be_bytes());
         let request = |at| format!("{} {}", token(at), self.tokens.listing());
-        let (mut page, remainders) = (Page::of_size(size), reading.remainders());
-        let kept = if self.is_resumed { remainders.take(&request(skip)) } else { None };
+        let (mut page, page_cache) = (Page::of_size(size), session.page_cache());
+        let kept = if self.is_resumed { page_cache.take(&request(skip)) } else { None };
         let rest = if let Some(mut rest) = kept {
             while let Some(bytes) = rest.first() {
                 let item = M::decode(bytes).map_err(|it| Error::new(Reason::Internal, it))?;
@@ -112,13 +112,13 @@ impl Cursor {
             let all = compute()?;
             let left_out = (skip..all.len()).find(|&at| page.push(encode(&all[at])).is_err());
             let rest = all[left_out.unwrap_or(all.len())..].iter();
-            remainders.gather(rest.map(|it| encode(it).encode_to_vec()))
+            page_cache.collect_items(rest.map(|it| encode(it).encode_to_vec()))
         };
         if rest.first().is_none() && !rest.is_cut {
             return Ok((page.items, String::new()));
         }
         let next = skip + page.items.len();
-        remainders.keep(request(next), rest);
+        page_cache.keep(request(next), rest);
         Ok((page.items, token(next)))
     }
 

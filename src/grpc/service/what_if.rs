@@ -22,7 +22,7 @@ impl Call {
         self,
         request: proto::WhatIfRequest,
     ) -> Result<proto::WhatIfResponse, Error> {
-        self.daemon.catch_up(false).await?;
+        self.database.catch_up(false).await?;
         let proto::WhatIfRequest { change, patterns: selection, checks } = request;
         let write = self.parse_write(change.unwrap_or_default()).await?;
         let read =
@@ -37,7 +37,7 @@ impl Call {
             let warnings = warnings.iter().map(Into::into).collect();
             proto::WhatIfResponse { revision, warnings, ..effects(transaction, &patterns, &checks) }
         };
-        self.daemon.what_if(write, asked, build_reply).await
+        self.database.what_if(write, asked, build_reply).await
     }
 }
 

@@ -114,7 +114,7 @@ fn read_lifetime(request: &proto::ApplyRequest, streamed: &[Literal]) -> Result<
 impl Call {
     async fn commit(&self, write: Write) -> Result<proto::Commit, Error> {
         let author = self.caller.name().to_owned();
-        let commit = self.daemon.write(Write { author, ..write }).await?;
+        let commit = self.database.write(Write { author, ..write }).await?;
         Ok(proto::Commit {
             revision: commit.revision,
             time: commit.time.unwrap_or_default(),
@@ -177,7 +177,7 @@ impl Call {
             bytes += message.encoded_len();
             self.check_size("the import", bytes)?;
             let proto::ImportRequest { facts, last, theory_pieces, change } = message;
-            let memory = self.daemon.config().memory;
+            let memory = self.database.config().memory;
             memory.admit_facts(streamed.facts.literals.len() + facts.len())?;
             streamed.add_to_checksum(&facts);
             streamed.facts = self.read_facts(streamed.facts, facts).await?;
@@ -292,8 +292,12 @@ impl Call {
     ) -> Result<ParsedTheory, Error> {
         check_name(field, &theory.name)?;
         self.check_size("the theory", theory.text.len())?;
-        self.daemon.config().memory.admit_text(&theory.text)?;
-        ParsedTheory::parse(&theory.name, Arc::new(theory.text), self.daemon.config().parse_options)
+        self.database.config().memory.admit_text(&theory.text)?;
+        ParsedTheory::parse(
+            &theory.name,
+            Arc::new(theory.text),
+            self.database.config().parse_options,
+        )
     }
 
     fn check_size(&self, what: &str, bytes: usize) -> Result<(), Error> {

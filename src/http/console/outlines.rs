@@ -12,7 +12,7 @@ use crate::grpc::{BridgeClient, proto};
 use crate::http::support::run_blocking;
 use crate::present::picture::Picture;
 use crate::syntax::table::{self, Schemas};
-use crate::syntax::{self, DEEPEST_NESTING, ParseOptions};
+use crate::syntax::{self, MAX_NESTING, ParseOptions};
 use crate::theory::Declaration;
 
 /// A theory's declarations, the number of its priorities, and their graph if it is small enough.
@@ -53,7 +53,7 @@ pub(super) async fn read_theory(
 
 impl OutlineCache {
     pub fn new(options: ParseOptions, memory: Memory) -> Self {
-        let options = ParseOptions { max_nesting: DEEPEST_NESTING, ..options };
+        let options = ParseOptions { max_nesting: MAX_NESTING, ..options };
         Self { options, memory, entries: Arc::default() }
     }
 

@@ -93,7 +93,7 @@ pub(crate) fn restore(backup: impl Read, path: &Path, latest_time: i64) -> Resul
         }
         revision = state.head.revision;
         state.head.time = state.head.time.map(|time| time.min(latest_time));
-        (state.head.idle_receipts, state.head.place) = (0, None);
+        (state.head.noop_receipts, state.head.place) = (0, None);
         StoreState::begin(
             &mut transaction.open_table(tables::META)?,
             state.head,

@@ -26,7 +26,7 @@ pub(crate) struct Receipt {
     /// The digest of the request.
     pub digest: Digest,
     /// The receipt's number, from 1, among those for requests that changed nothing. Otherwise 0.
-    pub idle_number: u64,
+    pub noop_number: u64,
     pub commit: Commit,
 }
 
@@ -40,7 +40,7 @@ impl Receipt {
     pub(in crate::store) fn value(&self) -> Vec<u8> {
         let mut out = vec![1];
         out.extend(self.digest.0);
-        for number in [self.idle_number, self.commit.revision, self.commit.verdicts_changed] {
+        for number in [self.noop_number, self.commit.revision, self.commit.verdicts_changed] {
             put_varint(&mut out, number);
         }
         put_time(&mut out, self.commit.time);
@@ -53,7 +53,7 @@ impl Receipt {
         reader.flag()?;
         Ok(Self {
             digest: Digest(reader.array()?),
-            idle_number: reader.varint()?,
+            noop_number: reader.varint()?,
             commit: Commit {
                 revision: reader.varint()?,
                 verdicts_changed: reader.varint()?,

@@ -35,7 +35,7 @@ impl Retention {
             || state.oldest_time.is_some_and(|time| {
                 age(state, time) > self.age.saturating_add(self.age / SLACK_DIVISOR)
             })
-            || state.head.idle_receipts - state.noop_receipts_dropped
+            || state.head.noop_receipts - state.noop_receipts_dropped
                 > MAX_NOOP_RECEIPTS + MAX_SLACK_REVISIONS
     }
 
@@ -154,13 +154,13 @@ fn drop_keyed_history(
             packed::edit_each(table, Some(&limit), |versions| undo::drop_edit(versions, through))?;
         written += replaced::drop_through(&mut transaction.open_table(tables::REPLACED)?, through)?;
     }
-    let surplus = state.head.idle_receipts.saturating_sub(MAX_NOOP_RECEIPTS);
+    let surplus = state.head.noop_receipts.saturating_sub(MAX_NOOP_RECEIPTS);
     if through.is_some() || surplus > state.noop_receipts_dropped {
         state.noop_receipts_dropped = surplus;
         let table = (PackedTable::Receipts, &mut transaction.open_table(tables::RECEIPTS)?);
         written += packed::edit_each(table, None, |value| {
-            let Receipt { idle_number, commit, .. } = Receipt::read(value)?;
-            let is_over = Some(commit.revision) <= through || (1..=surplus).contains(&idle_number);
+            let Receipt { noop_number, commit, .. } = Receipt::read(value)?;
+            let is_over = Some(commit.revision) <= through || (1..=surplus).contains(&noop_number);
             Ok(is_over.then(|| receipts::REMOVAL.to_vec()))
         })?;
     }

@@ -38,7 +38,7 @@ pub(crate) struct Head {
     /// The next time at which a verdict may change without a write.
     pub next_tick: Option<i64>,
     /// How many receipts were ever given for requests that changed nothing.
-    pub idle_receipts: u64,
+    pub noop_receipts: u64,
     /// Whether some conclusion holds in other spellings besides the stored one.
     pub has_variants: bool,
     /// The last applied entry of the cluster's log. `None` for a standalone database.
@@ -213,7 +213,7 @@ impl Head {
     pub(in crate::store) fn put_times(&self, out: &mut Vec<u8>) {
         put_time(out, self.time);
         put_time(out, self.next_tick);
-        put_varint(out, self.idle_receipts);
+        put_varint(out, self.noop_receipts);
         out.push(self.has_variants.into());
     }
 
@@ -240,7 +240,7 @@ impl Head {
         Ok(Self {
             time: reader.time()?,
             next_tick: reader.time()?,
-            idle_receipts: reader.varint()?,
+            noop_receipts: reader.varint()?,
             has_variants: reader.flag()?,
             ..self
         })

@@ -182,7 +182,7 @@ fn parse_rule(
     let mut theory =
         parse(SOURCE, &text, options).map_err(|it| Vec::from_iter(it.into_iter().map(placed)))?;
     let warnings = theory.warnings.into_iter().map(placed);
-    match theory.rules.pop().filter(|rule| rule.inert.is_none()) {
+    match theory.rules.pop().filter(|rule| rule.disabled.is_none()) {
         // A variable that appears once is a column, not a typo.
         Some(rule) => Ok((rule, warnings.filter(|it| it.code != "single-use").collect())),
         None => Err(warnings.map(|it| Diagnostic { severity: Severity::Error, ..it }).collect()),

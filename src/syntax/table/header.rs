@@ -40,14 +40,14 @@ impl<'a> Header<'a> {
 
     /// The indexes of the columns with exactly this name, or else of those with the same normalised
     /// name.
-    pub fn places(&self, name: &str) -> &[usize] {
+    pub fn indexes_of(&self, name: &str) -> &[usize] {
         let places = self.exact.get(name).or_else(|| self.by_letters.get(&letters(name)));
         places.map_or(&[], Vec::as_slice)
     }
 
     /// The number of the schema's arguments that this header names.
     pub(super) fn matches(&self, schema: &TableSchema) -> usize {
-        schema.named_arguments().iter().filter(|it| !self.places(&it.name).is_empty()).count()
+        schema.named_arguments().iter().filter(|it| !self.indexes_of(&it.name).is_empty()).count()
     }
 
     pub(super) fn columns(&self, schema: &TableSchema) -> Result<Columns, HeaderError> {
@@ -78,7 +78,7 @@ impl<'a> Header<'a> {
         let (mut columns, mut taken) = (Columns::new(), HashSet::new());
         for argument in arguments {
             let name = Excerpt(&argument.name);
-            match *self.places(&argument.name) {
+            match *self.indexes_of(&argument.name) {
                 [place] if taken.insert(place) => {
                     columns.push((place, argument.clone()));
                 }

@@ -249,7 +249,7 @@ impl<'t> FieldMapping<'t> {
         let (names, mut is_taken) = (fields.names(), vec![false; length]);
         let mut places = Vec::new();
         for Argument { name, .. } in &self.arguments {
-            places.push(match *names.places(name) {
+            places.push(match *names.indexes_of(name) {
                 [] => None,
                 [place] => (!std::mem::replace(&mut is_taken[place], true)).then_some(place),
                 [_, second, ..] => {

@@ -59,7 +59,7 @@ pub(crate) fn read(
         let read = if is_json && !schema.is_bound() { json::read } else { delimited::read };
         // The report has the error.
         let Ok((heading, mut facts)) = read(input, &mut report) else { continue };
-        theory.headings.extend((!schema.is_bound()).then_some(heading));
+        theory.column_names.extend((!schema.is_bound()).then_some(heading));
         if theory.facts.is_empty() {
             theory.facts = facts;
         } else {
@@ -83,14 +83,10 @@ pub(crate) fn to_spl(table: &Theory) -> String {
         text.push(')');
     }
     text.push('\n');
-    for ColumnNames { predicate, names } in &table.headings {
+    for ColumnNames { predicate, names } in &table.column_names {
         let words =
             [predicate].into_iter().chain(names).map(|it| Term::Symbol(it.clone()).to_string());
         text += &format!("(columns {})\n", Vec::from_iter(words).join(" "));
     }
     text
 }
-
-// TEMPORARY ALIASES
-#[allow(unused_imports)]
-pub(crate) use self::{Header as Names, TableSchema as Reading};

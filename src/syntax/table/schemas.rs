@@ -59,7 +59,7 @@ impl Schemas {
     }
 
     /// How a table of this predicate is read, unless declarations disagree.
-    pub fn reading(&self, predicate: &Symbol) -> Result<TableSchema, Diagnostic> {
+    pub fn schema_for(&self, predicate: &Symbol) -> Result<TableSchema, Diagnostic> {
         let Some([(source, first), others @ ..]) = self.0.get(predicate).map(Vec::as_slice) else {
             return Ok(TableSchema::Undeclared(predicate.clone()));
         };

@@ -88,7 +88,7 @@ impl Accumulator {
     }
 
     /// The error with which this single row leaves its whole group without a value, if any.
-    pub fn fault_of(&self, row: &Result<Term, Undefined>) -> Option<Undefined> {
+    pub fn row_error(&self, row: &Result<Term, Undefined>) -> Option<Undefined> {
         match (row, &self.state) {
             (Err(problem), _) => Some(*problem),
             (Ok(term), AggregateState::Total(_)) => number(term).err(),
@@ -102,7 +102,7 @@ impl Accumulator {
     }
 
     fn change(&mut self, row: &Result<Term, Undefined>, is_added: bool) {
-        if let Some(problem) = self.fault_of(row) {
+        if let Some(problem) = self.row_error(row) {
             return self.errors.change(problem, is_added);
         }
         match (&mut self.state, row) {

@@ -150,7 +150,7 @@ fn ground_rule(instance: &Instance<'_>) -> Rule {
     }
     let (body, head) = (body.into(), head.as_ref().map(constant_atom));
     let Rule { kind, origin, .. } = **rule;
-    Rule { label: None, kind, body, head, variables: Box::default(), inert: None, origin }
+    Rule { label: None, kind, body, head, variables: Box::default(), disabled: None, origin }
 }
 
 fn constant_atom(literal: &Literal) -> Atom {

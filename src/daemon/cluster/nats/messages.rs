@@ -7,14 +7,14 @@ use serde::{Deserialize, Serialize};
 
 use super::blobs::Blob;
 use super::error::{LogError, Result};
-use crate::store::{Digest, Head, Place};
+use crate::store::{ClusterPosition, Digest, Head};
 
 /// Raise this number whenever an older node would misread a new message.
 const FORMAT: u32 = 1;
 
 /// One message of the log, with operations that are applied together and in order.
 pub(crate) struct Entry {
-    pub place: Place,
+    pub place: ClusterPosition,
     pub header: EntryHeader,
     /// The operations, unless they are in a blob.
     pub(super) body: Bytes,
@@ -23,7 +23,7 @@ pub(crate) struct Entry {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct EntryHeader {
     pub history: String,
-    pub previous: Place,
+    pub previous: ClusterPosition,
     /// The proposer's id.
     pub node: u64,
     pub outcome: Postcondition,
@@ -51,7 +51,7 @@ impl From<Head> for Postcondition {
 pub(crate) struct Checkpoint {
     pub history: String,
     /// The entry's position. The checkpoint that seeded the log has sequence number 0.
-    pub place: Place,
+    pub place: ClusterPosition,
     pub outcome: Postcondition,
     /// The reasoning settings, as text.
     pub settings: String,
@@ -59,14 +59,19 @@ pub(crate) struct Checkpoint {
 }
 
 impl EntryHeader {
-    pub fn new(history: String, previous: Place, node: u64, outcome: Postcondition) -> Self {
+    pub fn new(
+        history: String,
+        previous: ClusterPosition,
+        node: u64,
+        outcome: Postcondition,
+    ) -> Self {
         Self { history, previous, node, outcome, blob: None }
     }
 }
 
 impl Entry {
     pub(super) fn read(sequence: u64, payload: Bytes) -> Result<Self> {
-        let place = Place { sequence, digest: Digest::of(&payload) };
+        let place = ClusterPosition { sequence, digest: Digest::of(&payload) };
         let (header, body) = read(sequence, payload)?;
         Ok(Self { place, header, body })
     }

@@ -20,7 +20,7 @@ use super::stream::{
     ENTRY, HEARTBEAT, LogStream, PUSHED, RETRY_PAUSE, RETRY_TIMEOUT, with_retries,
 };
 use super::{NatsOptions, checkpoints};
-use crate::store::{Digest, Place, State};
+use crate::store::{ClusterPosition, Digest, StoreState};
 
 /// Larger operations go into a blob, because a lagging node keeps hundreds of entries in memory.
 const LARGEST_INLINE_BYTES: usize = 64 << 10;
@@ -111,7 +111,7 @@ impl Node {
     /// Starts to follow the log after the entry that `state` is at, and to talk to the other nodes.
     pub fn follow(
         self: &Arc<Self>,
-        state: &State,
+        state: &StoreState,
         wake: impl Fn() + Send + Sync + 'static,
     ) -> Result<EntryQueue> {
         let (node, history) = (Arc::clone(self), state.history_id());
@@ -239,11 +239,11 @@ impl Node {
     }
 
     /// Returns the position of the entry with this sequence number, if the log holds that entry.
-    pub fn place_at(&self, sequence: u64) -> Result<Option<Place>> {
+    pub fn place_at(&self, sequence: u64) -> Result<Option<ClusterPosition>> {
         let first =
             self.runtime.block_on(with_retries(|| self.log.first_from(ENTRY, sequence.max(1))));
         let entry = first?.filter(|message| message.sequence == sequence);
-        Ok(entry.map(|message| Place { sequence, digest: Digest::of(message.payload) }))
+        Ok(entry.map(|message| ClusterPosition { sequence, digest: Digest::of(message.payload) }))
     }
 
     pub fn checkpoint(&self) -> Result<Option<Checkpoint>> {
@@ -258,7 +258,12 @@ impl Node {
 
     /// Publishes a replica with this state as the checkpoint at `place`, and returns the latest
     /// checkpoint.
-    pub fn publish(&self, state: &State, place: Place, replica: impl Read) -> Result<Checkpoint> {
+    pub fn publish(
+        &self,
+        state: &StoreState,
+        place: ClusterPosition,
+        replica: impl Read,
+    ) -> Result<Checkpoint> {
         self.runtime.block_on(async {
             let blob = Blob::put(&self.log, place.sequence, replica).await?;
             let (history, outcome) = (state.history_id(), state.head.into());

@@ -13,7 +13,7 @@ use bitflags::bitflags;
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use super::catalog::{Catalog, Class, Relation};
+use super::catalog::{Catalog, PredicateKind, Relation};
 use super::index::{Bucket, Columns, Row};
 use super::support::{AtomId, Contribution, Counts, Level, RankedLevel, RuleRole};
 use super::table::{AtomTag, Table};
@@ -187,7 +187,7 @@ impl Model {
     fn is_named(&self, state: &AtomState) -> bool {
         state.is(Flags::IN_USE)
             && !state.is(Flags::VARIANT)
-            && self.catalog.predicate(state.relation).class() == Class::Named
+            && self.catalog.predicate(state.relation).kind() == PredicateKind::Named
     }
 
     #[inline]
@@ -231,7 +231,7 @@ impl Model {
         self.states[atom].rank
     }
 
-    pub fn standing(&self, atom: AtomId) -> RankedLevel {
+    pub fn ranked_level(&self, atom: AtomId) -> RankedLevel {
         RankedLevel::new(self.level(atom), self.rank(atom))
     }
 
@@ -279,7 +279,7 @@ impl Model {
 
     /// Returns each rule role that has an instance for this literal, in order, with its highest
     /// level.
-    pub fn parties(&self, atom: AtomId) -> impl Iterator<Item = (RuleRole, Level)> {
+    pub fn rule_roles(&self, atom: AtomId) -> impl Iterator<Item = (RuleRole, Level)> {
         let state = &self.states[atom];
         let extras = state.is(Flags::HAS_EXTRAS).then(|| &self.extras[&atom]);
         let role_counts = extras.into_iter().flat_map(|extras| extras.role_counts.iter().copied());

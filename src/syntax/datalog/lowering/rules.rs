@@ -43,7 +43,7 @@ impl ProgramBuilder<'_> {
             body,
             head,
             variables: scope.names.as_slice().into(),
-            inert: None,
+            disabled: None,
             origin: Origin { position, claimant: None },
         };
         let rules = &mut self.theory.rules;
@@ -141,7 +141,7 @@ impl ProgramBuilder<'_> {
                 let digest = digest.get_or_insert_with(|| RuleDigest::new(clause.text));
                 let seed = digest.seed(&names[variable.index()]);
                 *column =
-                    Expression::Invent(SkolemTerm { seed, frontier: frontier.clone() }.into());
+                    Expression::Skolem(SkolemTerm { seed, frontier: frontier.clone() }.into());
             }
         }
         Ok(())

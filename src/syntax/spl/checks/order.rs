@@ -56,7 +56,7 @@ pub(crate) fn check_order(
         ),
     };
     let message = format!("`{}` {cause}", scope.name(variable));
-    let OrderError::Disabled(inert) = problem else {
+    let OrderError::Disabled(disabled) = problem else {
         return Err(report.refuse(position, code, message, hint));
     };
     let mut has_cases = false;
@@ -68,7 +68,7 @@ pub(crate) fn check_order(
         return Err(report.refuse(position, code, message + " in a case of this rule", hint));
     }
     report.warn(position, code, message + ", so this rule never fires", hint);
-    Ok(Some(inert))
+    Ok(Some(disabled))
 }
 
 #[derive(Clone)]
@@ -143,8 +143,8 @@ impl OrderChecker<'_> {
 
     fn expression(&self, expression: &Expression) -> Result<(), OrderError> {
         let early = || self.known.first_below(Cases::All, std::slice::from_ref(expression));
-        let inert = self.time_in_arithmetic(expression).map(DisabledReason::ComputesWithTime);
-        inert
+        let disabled = self.time_in_arithmetic(expression).map(DisabledReason::ComputesWithTime);
+        disabled
             .or_else(|| early().map(DisabledReason::UsedBeforeBound))
             .map(OrderError::Disabled)
             .map_or(Ok(()), Err)

@@ -53,7 +53,7 @@ pub(super) fn parse_columns(
         let hint = "write `(columns predicate name…)`";
         return Err(report.refuse(origin.position, "shape", "`columns` names no predicate", hint));
     }
-    theory.headings.push(ColumnNames { predicate: names.remove(0), names });
+    theory.column_names.push(ColumnNames { predicate: names.remove(0), names });
     Ok(())
 }
 

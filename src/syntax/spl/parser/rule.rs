@@ -56,7 +56,7 @@ impl RuleParser {
         let (label, (), head) = (label?, premises?, head.transpose()?);
 
         self.check_length(form.position(), report)?;
-        let (inert, variables) = match self.scope.is_empty() {
+        let (disabled, variables) = match self.scope.is_empty() {
             true => (None, Box::default()),
             false => (
                 self.check_variables(head.as_ref().zip(head_position), report)?,
@@ -67,7 +67,7 @@ impl RuleParser {
             warn_of_bare_names(form, &self.scope, report);
         }
         let body = self.body.drain(..).map(|written| written.finish(kind)).collect();
-        Ok(Rule { label, kind, body, head, variables, inert, origin })
+        Ok(Rule { label, kind, body, head, variables, disabled, origin })
     }
 
     fn has_nesting(&self) -> bool {
@@ -105,11 +105,11 @@ impl RuleParser {
         safety.resolve_negations(&mut self.body)?;
         safety.check(&self.body, head)?;
         self.scope.order_times(&mut self.body);
-        let inert = check_order(&mut self.body, head, &self.scope, report)?;
-        if inert.is_none() {
+        let disabled = check_order(&mut self.body, head, &self.scope, report)?;
+        if disabled.is_none() {
             self.scope.warn_of_single_uses(report);
         }
-        Ok(inert)
+        Ok(disabled)
     }
 }
 

@@ -198,7 +198,7 @@ impl Display for InRule<'_, Expression> {
                 write!(out, "({}", operator.name())?;
                 operands.iter().try_for_each(|one| write!(out, " {}", InRule(one, variables)))?;
             }
-            Expression::Invent(skolem) => {
+            Expression::Skolem(skolem) => {
                 out.write_str("(null-for")?;
                 let mut values = skolem.frontier.iter().map(|one| &variables[one.index()]);
                 values.try_for_each(|value| write!(out, " {value}"))?;
