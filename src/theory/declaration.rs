@@ -1,9 +1,12 @@
 //! Declarations of predicates and their arguments, and bindings of predicates to files.
 
+use std::fmt;
+use std::sync::Arc;
+
 use super::{Diagnostic, Literal, Position, Sort, Symbol, Term};
 
 /// The declared type of an argument.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum ArgumentSort {
     Symbol,
     Integer,
@@ -11,36 +14,40 @@ pub(crate) enum ArgumentSort {
     Float,
     Number,
     Date,
+    /// The symbols `true` and `false`.
+    Boolean,
+    /// The listed constants, of which there is at least one.
+    OneOf(Arc<[Term]>),
     Any,
 }
 
 impl ArgumentSort {
-    const NAMES: [(&str, Self); 7] = [
+    /// The sorts that are written as one word.
+    pub const NAMES: &[(&str, Self)] = &[
         ("symbol", Self::Symbol),
         ("integer", Self::Integer),
         ("decimal", Self::Decimal),
         ("float", Self::Float),
         ("number", Self::Number),
         ("date", Self::Date),
+        ("boolean", Self::Boolean),
         ("any", Self::Any),
     ];
 
     pub fn named(name: &str) -> Option<Self> {
-        Self::NAMES.iter().find(|it| it.0 == name).map(|it| it.1)
-    }
-
-    pub fn name(self) -> &'static str {
-        Self::NAMES.iter().find(|it| it.1 == self).map_or("", |it| it.0)
+        Self::NAMES.iter().find(|it| it.0 == name).map(|it| it.1.clone())
     }
 
     /// Whether a term has this sort. A number qualifies if the sort can represent its value
     /// exactly.
-    pub fn admits(self, term: &Term) -> bool {
+    pub fn admits(&self, term: &Term) -> bool {
         match (self, term) {
             (Self::Any, _) | (Self::Symbol, Term::Symbol(_)) | (Self::Number, Term::Number(_)) => {
                 true
             }
             (Self::Date, Term::Symbol(text)) => text.len() == 10 && Sort::Date.check(term).is_ok(),
+            (Self::Boolean, Term::Symbol(text)) => matches!(text.as_str(), "true" | "false"),
+            (Self::OneOf(members), _) => members.contains(term),
             (Self::Integer, Term::Number(number)) => number.magnitude().as_i64().is_some(),
             (Self::Decimal, Term::Number(number)) => {
                 (0..=28).any(|scale| number.magnitude().as_decimal(scale).is_some())
@@ -48,6 +55,22 @@ impl ArgumentSort {
             (Self::Float, Term::Number(number)) => number.magnitude().as_float() == Some(*number),
             _ => false,
         }
+    }
+}
+
+/// The sort as a declaration spells it, for messages. A long `one-of` is shortened.
+impl fmt::Display for ArgumentSort {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const MAX_SHOWN: usize = 12;
+        let Self::OneOf(members) = self else {
+            return out
+                .write_str(Self::NAMES.iter().find(|it| it.1 == *self).map_or("", |it| it.0));
+        };
+        out.write_str("(one-of")?;
+        for member in members.iter().take(MAX_SHOWN) {
+            write!(out, " {:.60}", member.to_string())?;
+        }
+        out.write_str(if members.len() > MAX_SHOWN { " …)" } else { ")" })
     }
 }
 
@@ -71,7 +94,7 @@ impl Declaration {
         let cause = if self.arguments.len() == fact.arguments.len() {
             let mut pairs = self.arguments.iter().zip(&fact.arguments);
             let (Argument { name, sort }, term) = pairs.find(|(it, term)| !it.sort.admits(term))?;
-            let (name, sort, term) = (name.as_str(), sort.name(), term.to_string());
+            let (name, term) = (name.as_str(), term.to_string());
             format!("`{name}` is declared as {sort}, which {term:.60} is not")
         } else {
             let count = self.arguments.len();

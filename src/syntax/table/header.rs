@@ -52,7 +52,7 @@ impl<'a> Header<'a> {
 
     pub(super) fn columns(&self, schema: &TableSchema) -> Result<Columns, HeaderError> {
         match schema {
-            TableSchema::Undeclared(_) => Ok(self.in_order(ArgumentSort::Any)),
+            TableSchema::Undeclared(_) => Ok(self.in_order(&ArgumentSort::Any)),
             TableSchema::Declared(declaration) => self.find_all(declaration.arguments.iter()),
             TableSchema::Bound(binding) => {
                 self.bound_columns(binding, binding.has_header && self.matches(schema) > 0)
@@ -60,12 +60,15 @@ impl<'a> Header<'a> {
         }
     }
 
-    fn in_order(&self, sort: ArgumentSort) -> Columns {
+    fn in_order(&self, sort: &ArgumentSort) -> Columns {
         let argument = |(index, name): (usize, &&str)| {
             let number = (index + 1).to_string();
             (
                 index,
-                Argument { name: Symbol::new(if name.is_empty() { &number } else { name }), sort },
+                Argument {
+                    name: Symbol::new(if name.is_empty() { &number } else { name }),
+                    sort: sort.clone(),
+                },
             )
         };
         self.written.iter().enumerate().map(argument).collect()
@@ -99,7 +102,7 @@ impl<'a> Header<'a> {
         const HINT: &str =
             "give each argument a `@mapping`, and check `useHeaders` and `delimiter`";
         let FileBinding { mappings, arity, predicate, .. } = binding;
-        let mut columns = self.in_order(ArgumentSort::Symbol);
+        let mut columns = self.in_order(&ArgumentSort::Symbol);
         let found = match by_name {
             true => self.find_all(mappings.iter().map(|mapping| &mapping.1))?,
             false => mappings.clone(),

@@ -226,7 +226,7 @@ impl<'a> FactBuilder<'a> {
             typed => typed,
         };
         let (Cell::Untyped(text) | Cell::Text(text) | Cell::Numeral(text)) = cell;
-        let sort = column.argument.sort;
+        let sort = &column.argument.sort;
         let known = match (sort, cell) {
             _ if text.is_empty() => {
                 column.empty_cells.add(location);
@@ -246,6 +246,8 @@ impl<'a> FactBuilder<'a> {
                 }
                 Some(cell::plain_term(text))
             }
+            (ArgumentSort::Boolean, _) => Some(boolean_term(text.trim())?),
+            (ArgumentSort::OneOf(_), _) => Some(member_term(text, sort)?),
             (ArgumentSort::Date, _) => column.date(text.trim(), self.input.conventions)?,
             (_, Cell::Numeral(_)) => {
                 Some(number_term(Numeral::of(text).and_then(|it| it.read(text)), text, sort)?)
@@ -329,7 +331,7 @@ impl<'a> FactBuilder<'a> {
 impl Column {
     /// Converts a cell, or returns `None` if the cell is ambiguous.
     fn number(&mut self, text: &str, conventions: Conventions) -> Result<Option<Term>, CellError> {
-        let sort = self.argument.sort;
+        let sort = &self.argument.sort;
         let (has_comma, fraction) = (
             memchr::memchr(b',', text.as_bytes()).is_some(),
             text.bytes().rev().position(|byte| byte == b'.'),
@@ -373,11 +375,11 @@ impl Column {
 
     /// Resolves an ambiguous cell with the evidence from its whole column.
     fn resolve_ambiguous(&self, text: &str, suspects_points: bool) -> Result<Term, CellError> {
-        let sort = self.argument.sort;
+        let sort = &self.argument.sort;
         let ambiguous = |candidates, hint| {
             ("ambiguous-cell", format!("{} is ambiguous: {candidates}", Excerpt(text)), hint)
         };
-        if sort == ArgumentSort::Date {
+        if *sort == ArgumentSort::Date {
             let hint = "say which with `--date-order dmy` or `--date-order mdy`";
             let order = self
                 .order
@@ -386,7 +388,7 @@ impl Column {
             return date_term(dates::read(text, order), text);
         }
         let trusts_points =
-            self.has_plain_point || !(suspects_points || sort == ArgumentSort::Integer);
+            self.has_plain_point || !(suspects_points || *sort == ArgumentSort::Integer);
         let mark = match self.mark {
             Evidence::None if trusts_points && !text.contains(',') => Some(DecimalMark::Point),
             Evidence::For(DecimalMark::Comma) if self.has_plain_point => None,
@@ -399,7 +401,7 @@ impl Column {
     }
 }
 
-fn number_term(number: Option<Number>, text: &str, sort: ArgumentSort) -> Result<Term, CellError> {
+fn number_term(number: Option<Number>, text: &str, sort: &ArgumentSort) -> Result<Term, CellError> {
     number.and_then(|number| numbers::fit(number, sort)).map(Term::Number).ok_or_else(|| {
         let wanted = match sort {
             ArgumentSort::Integer => "a whole number of 64 bits",
@@ -407,6 +409,24 @@ fn number_term(number: Option<Number>, text: &str, sort: ArgumentSort) -> Result
         };
         let hint = "write it without a unit or a currency, or declare the column as `symbol`";
         ("cell", format!("{} is not {wanted}", Excerpt(text)), hint)
+    })
+}
+
+/// Ignores case, because spreadsheets save a Boolean as `TRUE` or `FALSE`.
+fn boolean_term(text: &str) -> Result<Term, CellError> {
+    let name = ["true", "false"].into_iter().find(|name| name.eq_ignore_ascii_case(text));
+    name.map(Term::symbol).ok_or_else(|| {
+        let hint = "write `true` or `false`, or declare the column's own words with `one-of`";
+        ("cell", format!("{} is not a Boolean", Excerpt(text)), hint)
+    })
+}
+
+/// Reads a cell as the member of a `one-of` that has this text or, failing that, this value.
+fn member_term(text: &str, sort: &ArgumentSort) -> Result<Term, CellError> {
+    let readings = [Some(Term::symbol(text)), cell::plain_number(text).map(Term::Number)];
+    readings.into_iter().flatten().find(|term| sort.admits(term)).ok_or_else(|| {
+        let hint = "correct the cell, or add its value to the declaration";
+        ("cell", format!("{} does not fit {sort}", Excerpt(text)), hint)
     })
 }
 

@@ -28,17 +28,42 @@ pub(super) fn parse_predicate(
 fn arguments(list: Form<'_>, report: &mut Report) -> Option<Vec<Argument>> {
     let pairs = list.is_list().then(|| list.items().map(|pair| pair.items().exactly()))?;
     let pairs: Vec<[Form<'_>; 2]> = pairs.collect::<Option<_>>()?;
-    let argument = |[name, sort]: [Form<'_>; 2]| {
-        let (name, word) = (Symbol::new(&term::lenient_text(name)?), sort.word()?);
-        let known = ArgumentSort::named(word);
-        if known.is_none() {
-            let message = format!("{sort} is not a sort, so this declares no arguments");
-            let hint = "the sorts are symbol, integer, decimal, float, number, date and any";
-            report.warn(sort.position(), "unknown-sort", message, hint);
+    let argument = |[name, written]: [Form<'_>; 2]| {
+        let name = term::lenient_name(name)?;
+        let is_meant_as_sort = written.word().is_some() || is_one_of(written);
+        match sort(written) {
+            Some(sort) => return Some(Argument { name, sort }),
+            None if is_meant_as_sort => {
+                let message = format!("{written} is not a sort, so this declares no arguments");
+                report.warn(written.position(), "unknown-sort", message, sorts_hint());
+            }
+            None => {}
         }
-        Some(Argument { name, sort: known? })
+        None
     };
     pairs.into_iter().map(argument).collect()
+}
+
+fn is_one_of(form: Form<'_>) -> bool {
+    matches!(form.call(), Some(("one-of", _)))
+}
+
+/// Parses the name of a sort, or `(one-of CONSTANT…)`. Returns `None` for any other form.
+pub(super) fn sort(form: Form<'_>) -> Option<ArgumentSort> {
+    if !is_one_of(form) {
+        return ArgumentSort::named(form.word()?);
+    }
+    // The caller decides whether a malformed sort is an error or a warning.
+    let mut ignored = Report::default();
+    let members = form.items().skip(1).map(|member| term::constant(member, &mut ignored).ok());
+    let members: Vec<_> = members.collect::<Option<_>>()?;
+    (!members.is_empty()).then(|| ArgumentSort::OneOf(members.into()))
+}
+
+/// The hint for a form that [`sort`] does not accept.
+pub(super) fn sorts_hint() -> String {
+    let names: Vec<_> = ArgumentSort::NAMES.iter().map(|it| it.0).collect();
+    format!("the sorts are {} and `(one-of CONSTANT…)`", names.join(", "))
 }
 
 /// Parses `(columns PREDICATE NAME…)`.
