@@ -23,7 +23,7 @@ struct ReadFailureCallback(Box<dyn Fn(String) + Send + Sync>);
 
 impl fmt::Debug for ReadFailureCallback {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str("Alarm")
+        out.write_str("ReadFailureCallback")
     }
 }
 
@@ -33,19 +33,25 @@ pub(super) struct DeferredFile {
     file: Arc<dyn StorageBackend>,
     /// `None` once writes go straight to the file.
     deferred: Arc<RwLock<Option<Vec<DeferredWrite>>>>,
+    /// The length that redb sees at first, if it is not the file's own.
+    length: Option<u64>,
     /// Whether this view locks and closes the file.
     is_owner: bool,
     on_read_failure: Arc<OnceLock<ReadFailureCallback>>,
 }
 
 impl DeferredFile {
-    pub fn new(file: Arc<dyn StorageBackend>) -> Self {
-        Self {
-            file,
-            deferred: Arc::new(RwLock::new(Some(Vec::new()))),
-            is_owner: true,
-            on_read_failure: Arc::default(),
-        }
+    /// With a `length`, the first deferred write cuts the file to that length.
+    pub fn new(file: Arc<dyn StorageBackend>, length: Option<u64>) -> Self {
+        let cut =
+            length.into_iter().flat_map(|it| [DeferredWrite::SetLength(it), DeferredWrite::Sync]);
+        let deferred = Arc::new(RwLock::new(Some(cut.collect())));
+        Self { file, deferred, length, is_owner: true, on_read_failure: Arc::default() }
+    }
+
+    /// Returns a backend that defers nothing, and keeps redb from locking the file.
+    pub fn without_lock(file: Arc<dyn StorageBackend>) -> Self {
+        Self { deferred: Arc::default(), is_owner: false, ..Self::new(file, None) }
     }
 
     pub fn on_read_failure(&self, callback: impl Fn(String) + Send + Sync + 'static) {
@@ -54,7 +60,7 @@ impl DeferredFile {
 
     /// Returns a view of the file as it is on disk, with its own deferred writes.
     pub fn independent_view(&self) -> Self {
-        Self { is_owner: false, ..Self::new(self.file.clone()) }
+        Self { is_owner: false, ..Self::new(self.file.clone(), self.length) }
     }
 
     pub fn start_writing(&self) -> Result<()> {

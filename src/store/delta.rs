@@ -5,7 +5,8 @@ use super::encoding::changes::{ChangeEncoder, VerdictChange, VerdictEntry};
 use super::encoding::sorter::Sorter;
 use super::history::receipts;
 use super::tables::PackedTable;
-use super::tables::derived::{DerivedEdits, INDEXED_ARGUMENTS};
+use super::tables::derived::DerivedEdits;
+use super::tables::index;
 use super::{Lifetime, Receipt, Result, RevisionRecord};
 use crate::theory::{Literal, Symbol, Verdict};
 
@@ -52,7 +53,8 @@ impl Delta {
             self.verdicts_changed += 1;
         }
         let entry_bytes = self.changes.bytes().len() - bytes_before + UNDO_FRAMING_BYTES;
-        self.undo_bytes += entry_bytes * literal.arguments.len().clamp(1, INDEXED_ARGUMENTS);
+        self.undo_bytes +=
+            entry_bytes + index::estimated_bytes(key, literal.arguments.len(), entry_bytes);
     }
 
     /// Asserts the facts at these indexes of the list.

@@ -6,15 +6,21 @@ use std::path::PathBuf;
 use bytesize::ByteSize;
 
 /// The format that this release writes. It reads every earlier one.
-pub(crate) const FORMAT: u32 = 2;
+pub(crate) const FORMAT: u32 = 3;
 
 pub(crate) type Result<T, E = StoreError> = std::result::Result<T, E>;
 
 /// Each message is written to follow the file's name and a colon.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum StoreError {
-    #[error("the file is damaged ({0}); restore a backup")]
+    #[error("the file is damaged ({0}); restore a backup, or run `ceteris repair`")]
     Damaged(String),
+    #[error("the file is damaged beyond repair ({0}); restore a backup")]
+    BeyondRepair(String),
+    #[error("the latest commits are in the write-ahead log {}, which is missing; put it back, or run `ceteris repair`", .0.display())]
+    MissingLog(PathBuf),
+    #[error("the write-ahead log {} belongs to another database, or to a later copy of this one; put the right one back, or run `ceteris repair`", .0.display())]
+    ForeignLog(PathBuf),
     #[error("the file is not a Ceteris database")]
     Foreign,
     #[error("the file is not a Ceteris backup")]

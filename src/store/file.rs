@@ -1,17 +1,21 @@
-//! Creates, checks, migrates and rewrites database files.
+//! Creates, opens, checks and rewrites redb files.
 
 use std::fs::{self, File};
 use std::io;
 use std::os::unix::fs::{MetadataExt, fchown};
 use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
+use std::sync::Arc;
 
 use redb::backends::FileBackend;
 use redb::{Builder, CompactionMode, Database, ReadableDatabase, StorageBackend, WriteTransaction};
 
 use super::deferred::DeferredFile;
-use super::tables::state::{FORMAT_KEY, format_of};
-use super::{FORMAT, Head, Result, Settings, StoreError, StoreState, tables};
+use super::draft::{Draft, directory_of};
+use super::migration::trailer::Trailer;
+use super::tables::state::format_of;
+use super::wal::records::{LogContents, LogReference};
+use super::{Head, Result, Settings, StoreError, StoreState, tables};
 
 /// The size of redb's cache for a command that reads a file once.
 pub(super) const SMALL_CACHE_BYTES: usize = 32 << 20;
@@ -19,8 +23,61 @@ pub(super) const SMALL_CACHE_BYTES: usize = 32 << 20;
 /// What every redb file starts with.
 const REDB_MAGIC: &[u8; 4] = b"redb";
 
-pub(super) fn directory_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."))
+/// A locked redb file of a known format. Nothing has been written to it.
+pub(super) struct OpenFile {
+    pub database: Database,
+    pub file: DeferredFile,
+    pub log: LogReference,
+    /// The log's contents, if the file ends in a trailer of format 2.
+    pub trailer: Option<LogContents>,
+}
+
+impl OpenFile {
+    /// With `check_pages`, it verifies the checksum of every page in use.
+    pub fn new(
+        backend: Arc<dyn StorageBackend>,
+        cache_bytes: usize,
+        check_pages: bool,
+    ) -> Result<Self> {
+        check_magic(&*backend)?;
+        catch_corruption(|| {
+            let trailer = Trailer::find(&*backend)?;
+            let file = DeferredFile::new(backend.clone(), trailer.map(|it| it.redb_length));
+            let database = Builder::new()
+                .set_cache_size(cache_bytes)
+                .set_check_integrity_on_open(check_pages)
+                .create_with_backend(file.clone())?;
+            // redb has taken the lock only now, and another process may have held it until then.
+            if Trailer::find(&*backend)? != trailer {
+                return Err(StoreError::Locked);
+            }
+            let meta = database.begin_read()?.open_table(tables::META)?;
+            format_of(&meta)?;
+            let log = LogReference::load(&meta)?;
+            let trailer = trailer.map(|trailer| -> Result<_> {
+                let mut contents = match log.is_open() {
+                    true => trailer.read(&*backend, log.id)?,
+                    false => LogContents::default(),
+                };
+                contents.is_damaged |= trailer.is_damaged;
+                Ok(contents)
+            });
+            Ok(Self { trailer: trailer.transpose()?, database, file, log })
+        })
+    }
+}
+
+pub(super) fn backend_at(path: &Path) -> Result<Arc<dyn StorageBackend>> {
+    let file = File::options().read(true).write(true).open(path)?;
+    if !file.metadata()?.is_file() {
+        return Err(StoreError::Foreign);
+    }
+    Ok(Arc::new(FileBackend::new(file)))
+}
+
+/// A draft has a lock of its own, so this backend does not let redb take one.
+pub(super) fn backend_of(draft: &Draft) -> Result<DeferredFile> {
+    Ok(DeferredFile::without_lock(Arc::new(FileBackend::new(draft.file().try_clone()?))))
 }
 
 /// Makes a database with every table, and with what `fill` puts in them.
@@ -38,23 +95,29 @@ pub(super) fn initialise(
     Ok(database.close()?)
 }
 
-/// Creates a database file that only its owner can read. The file appears complete or not at all.
+/// Creates a file from the draft that `write` fills. The file appears complete or not at all.
+pub(super) fn create_with<T>(path: &Path, write: impl FnOnce(&Draft) -> Result<T>) -> Result<T> {
+    fs::create_dir_all(directory_of(path))?;
+    let draft = Draft::new(path).map_err(draft_error)?;
+    let outcome = write(&draft)?;
+    draft.create_target().map_err(draft_error)?;
+    Ok(outcome)
+}
+
+/// Creates a database file with what `fill` puts in its tables.
 pub(super) fn create(
     path: &Path,
     fill: impl FnOnce(&WriteTransaction) -> Result<()>,
 ) -> Result<()> {
-    let directory = directory_of(path);
-    fs::create_dir_all(directory)?;
-    let temporary = tempfile::Builder::new().prefix(".ceteris-").tempfile_in(directory)?;
-    initialise(FileBackend::new(temporary.reopen()?), fill)?;
-    temporary.persist_noclobber(path).map_err(|failure| match failure.error.kind() {
+    create_with(path, |draft| initialise(backend_of(draft)?, fill))
+}
+
+fn draft_error(error: io::Error) -> StoreError {
+    match error.kind() {
         io::ErrorKind::AlreadyExists => StoreError::Exists,
-        _ => failure.error.into(),
-    })?;
-    if cfg!(unix) {
-        File::open(directory)?.sync_all()?;
+        io::ErrorKind::ResourceBusy => StoreError::Locked,
+        _ => error.into(),
     }
-    Ok(())
 }
 
 pub(super) fn begin_history(transaction: &WriteTransaction, settings: Settings) -> Result<()> {
@@ -86,29 +149,14 @@ pub(super) fn check_pages(file: &DeferredFile) -> Result<()> {
     catch_corruption(|| Ok(builder.create_with_backend(file.independent_view()).map(drop)?))
 }
 
-pub(super) fn check_magic(file: &dyn StorageBackend) -> Result<()> {
+fn check_magic(file: &dyn StorageBackend) -> Result<()> {
     let mut magic = [0; REDB_MAGIC.len()];
-    match file.len().map_err(redb::StorageError::from)? {
+    match file.len()? {
         0 => return Err(StoreError::Empty),
         length if length < magic.len() as u64 => {}
-        _ => file.read(0, &mut magic).map_err(redb::StorageError::from)?,
+        _ => file.read(0, &mut magic)?,
     }
     if magic == *REDB_MAGIC { Ok(()) } else { Err(StoreError::Foreign) }
-}
-
-/// Migrates a database of an earlier format in one transaction. Records of format 1 stay readable,
-/// so the migration only adds the missing tables.
-pub(super) fn migrate(database: &Database) -> Result<()> {
-    if format_of(&database.begin_read()?.open_table(tables::META)?)? == FORMAT {
-        return Ok(());
-    }
-    let mut transaction = database.begin_write()?;
-    transaction.set_quick_repair(true);
-    for table in tables::ALL {
-        transaction.open_table(table)?;
-    }
-    transaction.open_table(tables::META)?.insert(FORMAT_KEY, &FORMAT.to_be_bytes()[..])?;
-    Ok(transaction.commit()?)
 }
 
 /// Replaces `path` by a new file with the same owner and mode. redb's own compaction is not enough,
@@ -118,16 +166,14 @@ pub(super) fn rewrite(
     fill: impl FnOnce(&WriteTransaction) -> Result<()>,
 ) -> Result<()> {
     let path = fs::canonicalize(path)?;
-    let (directory, old) = (directory_of(&path), fs::metadata(&path)?);
-    let temporary = tempfile::Builder::new().prefix(".ceteris-").tempfile_in(directory)?;
-    fchown(temporary.as_file(), Some(old.uid()), Some(old.gid()))?;
-    temporary.as_file().set_permissions(old.permissions())?;
-    initialise(FileBackend::new(temporary.reopen()?), fill)?;
+    let (draft, old) = (Draft::new(&path).map_err(draft_error)?, fs::metadata(&path)?);
+    fchown(draft.file(), Some(old.uid()), Some(old.gid()))?;
+    draft.file().set_permissions(old.permissions())?;
+    initialise(backend_of(&draft)?, fill)?;
     let mut database = Builder::new()
         .set_cache_size(SMALL_CACHE_BYTES)
-        .create_with_backend(FileBackend::new(temporary.reopen()?))?;
+        .create_with_backend(backend_of(&draft)?)?;
     database.compact(CompactionMode::Maximum)?;
     database.close()?;
-    temporary.persist(&path).map_err(|failure| failure.error)?;
-    Ok(File::open(directory)?.sync_all()?)
+    Ok(draft.replace_target()?)
 }

@@ -10,6 +10,7 @@ mod model;
 mod reads;
 mod refusals;
 mod repair;
+mod storage;
 mod story;
 mod terms;
 mod views;

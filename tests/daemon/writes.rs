@@ -266,6 +266,9 @@ async fn what_if_tries_a_new_version_of_a_file_and_leaves_no_trace() {
     let client = daemon.client().await;
     client.assert(&["(penguin pingu)"]).await.unwrap();
     let before = (client.conclusions().await, client.theories().await, client.state().await);
+    // The idle daemon's checkpoint changes the file once more, and leaves it without a log.
+    let log = daemon.directory().join("data.redb-wal");
+    crate::support::eventually("the daemon is idle", async || !log.exists()).await;
     let bytes = std::fs::read(daemon.data()).unwrap();
 
     let text = BIRDS.replace("grounded flight", "flight grounded");
@@ -284,7 +287,7 @@ async fn what_if_tries_a_new_version_of_a_file_and_leaves_no_trace() {
     assert_eq!((answer.verdict(), answer.opposite()), (Verdict::Unproved, Verdict::Defeasible));
 
     assert_eq!((client.conclusions().await, client.theories().await, client.state().await), before);
-    assert!(std::fs::read(daemon.data()).unwrap() == bytes);
+    assert!(std::fs::read(daemon.data()).unwrap() == bytes && !log.exists());
     let mut watcher = Watcher::after(&client, 2).await.unwrap();
     client.assert(&["next"]).await.unwrap();
     assert_eq!(outcomes(&watcher.revision().await.unwrap().1), ["+D next"]);

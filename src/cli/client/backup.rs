@@ -1,8 +1,6 @@
 //! `ceteris backup`.
 
-use std::fs::{self, File};
 use std::io::{self, IsTerminal, Write};
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
@@ -13,6 +11,7 @@ use super::output::Output;
 use crate::cli::{Failure, Outcome, progress};
 use crate::grpc::client::Client;
 use crate::grpc::proto;
+use crate::store::Draft;
 
 /// Save a consistent copy of a running daemon's database, for `ceteris restore`
 #[derive(clap::Args)]
@@ -52,23 +51,11 @@ impl Arguments {
 
 /// Writes to a temporary file, and renames it only once the backup is complete and on disk.
 fn save(client: &Client, path: &Path) -> Outcome<(u64, u64)> {
-    let draft = path.with_added_extension(format!("{}.partial", std::process::id()));
-    let file = File::options().write(true).create_new(true).mode(0o600).open(&draft);
-    let mut file = file.map_err(cannot_write(path))?;
-    let saved = copy(client, &mut file, path).and_then(|copied| {
-        publish(&file, &draft, path).map_err(cannot_write(path))?;
-        Ok(copied)
-    });
-    if saved.is_err() {
-        let _ = fs::remove_file(&draft);
-    }
-    saved
-}
-
-fn publish(file: &File, draft: &Path, path: &Path) -> io::Result<()> {
-    file.sync_all()?;
-    fs::rename(draft, path)?;
-    File::open(std::path::absolute(path)?.with_file_name("."))?.sync_all()
+    let draft = Draft::remove_all_abandoned_beside(path).and_then(|()| Draft::new(path));
+    let draft = draft.map_err(cannot_write(path))?;
+    let copied = copy(client, &mut draft.file(), path)?;
+    draft.replace_target().map_err(cannot_write(path))?;
+    Ok(copied)
 }
 
 /// Returns the revision that was copied, and its size in bytes.

@@ -1,7 +1,7 @@
 //! The commands that open a database file.
 //!
 //! `serve` runs the daemon, with `readiness`, `logging`, `signals` and the groups of flags.
-//! `maintenance` and `forget` work on a file that no daemon has open.
+//! `maintenance`, `repair` and `forget` work on a file that no daemon has open.
 
 mod access_flags;
 mod cluster_flags;
@@ -11,6 +11,7 @@ mod limit_flags;
 mod logging;
 mod maintenance;
 mod readiness;
+mod repair;
 mod serve;
 mod signals;
 
@@ -43,6 +44,7 @@ pub(super) enum Command {
     ///
     /// No daemon may have the file open.
     Compact(DataFlag),
+    Repair(repair::Arguments),
     /// Make the database of a cluster's node one of its own
     ///
     /// It gets a new history_id, and can then be served alone or seed a new cluster. No daemon may
@@ -59,6 +61,7 @@ impl Command {
                 maintenance::restore(&backup, rewind_clock, &data)
             }
             Self::Forget(arguments) => arguments.run(),
+            Self::Repair(arguments) => arguments.run(),
             Self::Verify(data) => maintenance::verify(&data),
             Self::Detach(data) => maintenance::detach(&data),
             Self::Compact(data) => maintenance::compact(&data),

@@ -116,8 +116,8 @@ fn whichever_operation_fails_every_answered_write_is_there_and_none_in_part() {
         revisions.push(conclusions(&database.snapshot()));
     }
     let mut random = fastrand::Rng::with_seed(1);
-    let mut failures = 0;
-    for operation in 0..healthy.operations() {
+    let (mut failures, operations) = (0, healthy.operations());
+    for operation in 0..operations {
         let disk = Disk::holding(empty.clone());
         disk.fail_at(operation, if operation % 7 == 3 { Fault::Panic } else { Fault::Error });
         let answered = run_until_failure(&disk);
@@ -136,7 +136,7 @@ fn whichever_operation_fails_every_answered_write_is_there_and_none_in_part() {
             }
         }
     }
-    assert!(failures > 50 && failures + 2 >= healthy.operations(), "only {failures} faults struck");
+    assert!(failures > 50 && failures + 2 >= operations, "only {failures} faults struck");
 }
 
 #[test]

@@ -102,6 +102,16 @@ impl SharedState {
         Ok(())
     }
 
+    /// When the store will have been idle long enough for [`Self::checkpoint_if_idle`].
+    pub fn idle_deadline(&self) -> Option<Instant> {
+        self.store().as_ref()?.idle_deadline()
+    }
+
+    /// Has an idle store move its write-ahead log into the database file.
+    pub fn checkpoint_if_idle(&self) -> Result<(), WriterExit> {
+        self.change_store(|store| store.checkpoint_if_idle(Instant::now()))
+    }
+
     /// Builds a state machine from the latest revision.
     pub fn resume(&self) -> Result<StateMachine, WriterExit> {
         Ok(StateMachine::resume(&self.snapshot(), &self.config, self.now())?)

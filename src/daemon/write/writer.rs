@@ -114,7 +114,12 @@ impl Writer {
                     self.advance(machine).and_then(|()| self.commit(machine))
                 }
                 None => {
-                    let times = [maintenance, self.tick_time(machine), self.log.next_poll()];
+                    let checkpoint = self.shared.idle_deadline();
+                    if is_due(checkpoint) {
+                        return self.shared.checkpoint_if_idle().map(|()| Step::Busy);
+                    }
+                    let times =
+                        [maintenance, checkpoint, self.tick_time(machine), self.log.next_poll()];
                     return Ok(Step::Idle(times.into_iter().flatten().min()));
                 }
                 Some(Job::Wake) => Ok(()),

@@ -12,9 +12,10 @@ use std::path::Path;
 use redb::WriteTransaction;
 use xxhash_rust::xxh3::Xxh3;
 
+use crate::store::draft::Draft;
 use crate::store::tables::state::check_format;
 use crate::store::wal::memtable::Memtable;
-use crate::store::{FORMAT, Result, StoreError, StoreState, file, tables};
+use crate::store::{FORMAT, Result, StoreError, StoreState, file, migration, tables};
 
 const MAGIC: &[u8; 15] = b"ceteris backup\n";
 /// Follows the last entry, in place of a table's number.
@@ -100,6 +101,7 @@ pub(crate) fn restore(backup: impl Read, path: &Path, latest_time: i64) -> Resul
             state.files_in_error,
         )
     })?;
+    Draft::remove_all_abandoned_beside(path)?;
     Ok(revision)
 }
 
@@ -119,6 +121,7 @@ pub(super) fn replacement(
 /// Fills empty tables from a backup, and returns the backup's state.
 fn fill(transaction: &WriteTransaction, backup: &mut Checksummed<impl Read>) -> Result<StoreState> {
     copy_entries(backup, transaction)?;
+    migration::migrate_tables(transaction)?;
     let mut state = StoreState::load(&transaction.open_table(tables::META)?)?;
     let memtable = Memtable::load(&transaction.open_table(tables::JOURNAL)?, &mut state)?;
     memtable.checkpoint(transaction)?;

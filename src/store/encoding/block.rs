@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::bytes::{Reader, put_sized, put_varint};
 use crate::store::Result;
 
-fn common_prefix(one: &[u8], other: &[u8]) -> usize {
+pub(crate) fn common_prefix(one: &[u8], other: &[u8]) -> usize {
     one.iter().zip(other).take_while(|(one, other)| one == other).count()
 }
 

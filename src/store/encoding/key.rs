@@ -109,7 +109,7 @@ pub(crate) struct KeyParts<'a> {
     /// The signature, and the sign as one last byte.
     pub header: &'a [u8],
     /// What follows the header.
-    body: &'a [u8],
+    pub body: &'a [u8],
     /// Where in the body each argument starts, and then where the window does.
     starts: SmallVec<[usize; 8]>,
 }
@@ -136,6 +136,15 @@ impl<'a> KeyParts<'a> {
 
     pub fn arity(&self) -> usize {
         self.starts.len() - 1
+    }
+
+    pub fn arguments(&self) -> impl Iterator<Item = &'a [u8]> {
+        let body = self.body;
+        self.starts.windows(2).map(move |bounds| &body[bounds[0]..bounds[1]])
+    }
+
+    pub fn window(&self) -> &'a [u8] {
+        &self.body[self.starts[self.arity()]..]
     }
 
     /// Returns the body with the arguments from `first` on moved to the front.

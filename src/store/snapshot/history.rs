@@ -48,12 +48,8 @@ impl Snapshot {
     fn rewound(&self, head: Head) -> Result<Self> {
         let (mut state, latest) = (self.state, self.latest);
         state.head = head;
-        let mut view = Self::new(
-            state,
-            self.checkpointed.clone(),
-            self.memtable.clone(),
-            self.directory.clone(),
-        );
+        let mut view =
+            Self::new(state, self.checkpointed.clone(), self.memtable.clone(), self.path.clone());
         view.latest = latest;
         if head.revision < latest {
             let was_empty = head.revision <= state.empty_until;

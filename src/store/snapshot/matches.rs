@@ -1,18 +1,22 @@
 //! Finds the conclusions that match a pattern. The scan uses the table whose keys start with the
 //! longest run of the pattern's bound arguments.
 
-use std::borrow::Cow;
-
 use super::rewind::Scan;
 use crate::store::encoding::changes::VerdictChange;
 use crate::store::encoding::key::{self, KeyParts};
-use crate::store::tables::PackedTable;
-use crate::store::tables::derived::INDEXED_ARGUMENTS;
+use crate::store::tables::{PackedTable, index};
 use crate::store::{Result, StoreError};
 use crate::theory::{Literal, Pattern, PatternTerm, Term, Verdict};
 
+/// The packed tables of one revision.
+pub(super) trait ScanTables: Sync {
+    /// Scans the keys that start with `prefix`, from `key` on.
+    fn open_scan(&self, table: PackedTable, key: &[u8], prefix: &[u8]) -> Result<Scan>;
+}
+
 /// The conclusions that match a pattern, in an order that depends only on the pattern.
 pub(crate) struct Matches<'a> {
+    tables: &'a dyn ScanTables,
     pattern: Option<&'a Pattern>,
     /// The argument that the scanned keys start with.
     first: usize,
@@ -35,39 +39,44 @@ pub(super) fn bound_arguments(pattern: &Pattern, first: usize) -> impl Iterator<
 }
 
 impl<'a> Matches<'a> {
-    /// Chooses the table and the key prefix for `pattern`. `open_scan` gets the table, the first key and the prefix.
+    /// Chooses the table and the key prefix for `pattern`.
     pub(super) fn new(
+        tables: &'a dyn ScanTables,
         pattern: Option<&'a Pattern>,
         after: &[u8],
-        open_scan: impl FnOnce(PackedTable, &[u8], &[u8]) -> Result<Scan>,
     ) -> Result<Self> {
         let (mut prefix, mut first, mut header_length) = (Vec::new(), 0, 0);
         if let Some(pattern) = pattern {
             let arity = pattern.arguments.len();
-            let choices = (0..arity.min(INDEXED_ARGUMENTS)).rev();
+            let choices = (0..index::positions(arity)).rev();
             first =
                 choices.max_by_key(|&first| bound_arguments(pattern, first).count()).unwrap_or(0);
             key::put_signature(&mut prefix, &pattern.predicate, arity);
             prefix.push(pattern.negated.into());
             header_length = prefix.len();
             prefix.extend((first > 0).then_some(first as u8));
-            bound_arguments(pattern, first).for_each(|term| key::put_term(&mut prefix, term));
+            for term in bound_arguments(pattern, first) {
+                let start = prefix.len();
+                key::put_term(&mut prefix, term);
+                if first > 0 {
+                    index::shorten_last_argument(&mut prefix, start);
+                }
+            }
         }
         let table = if first == 0 { PackedTable::Conclusions } else { PackedTable::ByArgument };
         let scan = if after < &prefix[..] {
-            open_scan(table, &prefix, &prefix)?
+            tables.open_scan(table, &prefix, &prefix)?
         } else {
-            open_scan(table, &[after, &[0]].concat(), &prefix)?
+            tables.open_scan(table, &[after, &[0]].concat(), &prefix)?
         };
-        Ok(Self { pattern, first, header_length, prefix, scan, bookmark: after.to_vec() })
+        Ok(Self { tables, pattern, first, header_length, prefix, scan, bookmark: after.to_vec() })
     }
 
     pub fn next_match(&mut self) -> Result<Option<(Literal, Verdict)>> {
         while let Some((key, value)) =
             self.scan.current().filter(|(key, _)| key.starts_with(&self.prefix))
         {
-            let VerdictChange { literal, after, .. } =
-                VerdictChange::read(&self.unrotated(key)?, value)?;
+            let VerdictChange { literal, after, .. } = self.decode(key, value)?;
             key.clone_into(&mut self.bookmark);
             self.scan.advance()?;
             if self.pattern.is_none_or(|pattern| pattern.matches(&literal)) {
@@ -82,15 +91,21 @@ impl<'a> Matches<'a> {
         &self.bookmark
     }
 
-    fn unrotated<'k>(&self, key: &'k [u8]) -> Result<Cow<'k, [u8]>> {
+    fn decode(&self, key: &[u8], value: &[u8]) -> Result<VerdictChange> {
         if self.first == 0 {
-            return Ok(key.into());
+            return VerdictChange::read(key, value);
         }
         let rotated = [&key[..self.header_length], &key[self.header_length + 1..]].concat();
         let parts = KeyParts::of(&rotated)?;
         let back =
             parts.arity().checked_sub(self.first).ok_or_else(|| StoreError::malformed("key"))?;
         let [front, rest, window] = parts.rotated_body(back);
-        Ok([parts.header, front, rest, window].concat().into())
+        if !index::is_shortened(&parts) {
+            return VerdictChange::read(&[parts.header, front, rest, window].concat(), value);
+        }
+        let key = [parts.header, &[0], front, rest, window].concat();
+        let scan = self.tables.open_scan(PackedTable::ByArgument, &key, &key)?;
+        let entry = scan.current().filter(|(found, _)| *found == key);
+        index::read_full_value(parts.header, entry.ok_or_else(|| StoreError::malformed("index"))?.1)
     }
 }

@@ -14,17 +14,17 @@ use std::ops::Bound;
 use std::path::Path;
 use std::sync::Arc;
 
-use redb::{ReadTransaction, ReadableTable, TableHandle};
+use redb::{ReadTransaction, TableHandle};
 
 use crate::engine::Engine;
 use crate::store::backup::BackupWriter;
 use crate::store::backup::spool::Spool;
+use crate::store::draft::directory_of;
 use crate::store::encoding::bytes::Reader;
 use crate::store::encoding::changes::{VerdictChange, VerdictEntry};
 use crate::store::encoding::key;
 use crate::store::history::receipts;
 use crate::store::tables::replaced::{self, ReplacedSource};
-use crate::store::tables::state::GENERATION_KEY;
 use crate::store::tables::{self, Definition, PackedTable, ReadOnlyTable, packed, texts};
 use crate::store::wal::memtable::Memtable;
 use crate::store::wal::overlay::Overlay;
@@ -33,7 +33,7 @@ use crate::store::{
     SpooledChanges, StoreError, StoreState, StoredSource,
 };
 use crate::theory::{Literal, Pattern, Signature, Verdict};
-use matches::{Matches, bound_arguments};
+use matches::{Matches, ScanTables, bound_arguments};
 use rewind::{Rewind, Scan};
 
 /// The tables as one checkpoint left them. All snapshots until the next checkpoint share them.
@@ -67,8 +67,8 @@ pub(crate) struct Snapshot {
     latest: u64,
     /// Set if this is a view of an earlier revision.
     rewind: Option<Rewind>,
-    /// The directory for spools.
-    directory: Arc<Path>,
+    /// The database file. Spools go beside it.
+    path: Arc<Path>,
 }
 
 impl Snapshot {
@@ -76,10 +76,10 @@ impl Snapshot {
         state: StoreState,
         checkpointed: Arc<CheckpointedTables>,
         memtable: Memtable,
-        directory: Arc<Path>,
+        path: Arc<Path>,
     ) -> Self {
         let (overlay, latest) = (memtable.overlay.clone(), state.head.revision);
-        Self { state, checkpointed, memtable, overlay, latest, rewind: None, directory }
+        Self { state, checkpointed, memtable, overlay, latest, rewind: None, path }
     }
 
     fn packed(&self, table: PackedTable) -> (PackedTable, &ReadOnlyTable) {
@@ -217,8 +217,12 @@ impl Snapshot {
 
     /// The conclusions that match `pattern`, or all. `after` is an earlier [`Matches::bookmark`] for
     /// the same pattern, from any revision.
-    pub fn matches<'a>(&self, pattern: Option<&'a Pattern>, after: &[u8]) -> Result<Matches<'a>> {
-        Matches::new(pattern, after, |table, key, prefix| self.scan_within(table, key, prefix))
+    pub fn matches<'a>(
+        &'a self,
+        pattern: Option<&'a Pattern>,
+        after: &[u8],
+    ) -> Result<Matches<'a>> {
+        Matches::new(self, pattern, after)
     }
 
     /// Returns the matching facts that are asserted or scheduled. This method reads every fact that
@@ -322,7 +326,7 @@ impl Snapshot {
 
     /// Visits the entries for a copy of a table. The copy has no trace of a removed key, and its
     /// `journal` table holds the memtable.
-    pub(super) fn for_each_entry(
+    fn for_each_entry(
         &self,
         table: Definition,
         mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
@@ -331,17 +335,7 @@ impl Snapshot {
             let entry = self.memtable.as_one_entry(&self.state);
             return entry.map_or(Ok(()), |entry| visit(&self.revision().to_be_bytes(), &entry));
         }
-        let (is_packed, is_meta) =
-            (PackedTable::contains(table), table.name() == tables::META.name());
-        for entry in self.table(table)?.iter()? {
-            let (key, value) = entry?;
-            match is_packed {
-                true => visit(&packed::lowest_bound(key.value(), value.value())?, value.value())?,
-                false if is_meta && key.value() == GENERATION_KEY => {}
-                false => visit(key.value(), value.value())?,
-            }
-        }
-        Ok(())
+        packed::for_each_copied_entry(&self.checkpointed.transaction, table, visit)
     }
 
     /// Writes a backup, which leaves out the history.
@@ -368,7 +362,7 @@ impl Snapshot {
         space: &SpoolSpace,
         fill: impl FnOnce(&mut dyn Write) -> Result<()>,
     ) -> Result<BufReader<Spool>> {
-        Spool::fill(space, &self.directory, fill)
+        Spool::fill(space, directory_of(&self.path), fill)
     }
 
     /// Copies each conclusion that matches any pattern, once. No patterns means all conclusions.
@@ -378,7 +372,7 @@ impl Snapshot {
         patterns: &[Pattern],
     ) -> Result<SpooledChanges> {
         let (mut index, mut matches) = (0, self.matches(patterns.first(), &[])?);
-        SpooledChanges::fill(space, &self.directory, || {
+        SpooledChanges::fill(space, directory_of(&self.path), || {
             loop {
                 match matches.next_match()? {
                     Some((literal, _))
@@ -391,5 +385,11 @@ impl Snapshot {
                 }
             }
         })
+    }
+}
+
+impl ScanTables for Snapshot {
+    fn open_scan(&self, table: PackedTable, key: &[u8], prefix: &[u8]) -> Result<Scan> {
+        self.scan_within(table, key, prefix)
     }
 }

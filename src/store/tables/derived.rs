@@ -1,10 +1,8 @@
 //! The two tables that follow from the conclusions: their index by argument, and their counts.
-//!
-//! The index holds each conclusion again for each later argument, with the arguments rotated so
-//! that this one comes first. Whichever arguments a pattern gives, some rotation starts with one.
 
 use std::{panic, thread};
 
+use super::index;
 use crate::store::Result;
 use crate::store::encoding::block::{self, Block};
 use crate::store::encoding::bytes::{Reader, put_varint};
@@ -12,9 +10,6 @@ use crate::store::encoding::changes::VerdictEntry;
 use crate::store::encoding::key::KeyParts;
 use crate::store::encoding::sorter::Sorter;
 use crate::theory::Verdict;
-
-/// Each indexed argument costs a copy of the key, so very wide literals are indexed in part.
-pub(crate) const INDEXED_ARGUMENTS: usize = 16;
 
 /// Changes smaller than this are not worth starting a thread.
 const MIN_BYTES_FOR_THREAD: usize = 64 << 10;
@@ -100,7 +95,7 @@ impl DerivedEdits {
 #[derive(Default)]
 struct DerivedBuilder {
     header: Vec<u8>,
-    /// The index entries for the second argument, the third, and so on.
+    /// The index entries for each position.
     rotations: Vec<Sorter>,
     /// The difference in the predicate's counts, for both signs.
     difference: ConclusionCounts,
@@ -116,11 +111,15 @@ impl DerivedBuilder {
     fn add(&mut self, parts: &KeyParts<'_>, value: &[u8]) -> Result<()> {
         if parts.header != self.header {
             self.move_to(parts.header);
-            let later_arguments = parts.arity().min(INDEXED_ARGUMENTS).saturating_sub(1);
-            self.rotations.resize_with(later_arguments, Sorter::default);
+            self.rotations.resize_with(index::positions(parts.arity()), Sorter::default);
         }
-        for (first, rotation) in (1..).zip(&mut self.rotations) {
-            rotation.push(&parts.rotated_body(first), value);
+        match index::shortened_key(parts) {
+            None => self.add_rotations(parts, value),
+            Some(key) => {
+                let short = KeyParts::of(&key)?;
+                self.rotations[0].push(&[short.body], &index::full_value(parts, value));
+                self.add_rotations(&short, value);
+            }
         }
         let VerdictEntry { before, after, .. } = VerdictEntry::read(value)?;
         let negated = parts.header.ends_with(&[1]);
@@ -129,9 +128,15 @@ impl DerivedBuilder {
         Ok(())
     }
 
+    fn add_rotations(&mut self, parts: &KeyParts<'_>, value: &[u8]) {
+        for (first, rotation) in self.rotations.iter_mut().enumerate().skip(1) {
+            rotation.push(&parts.rotated_body(first), value);
+        }
+    }
+
     fn move_to(&mut self, header: &[u8]) {
         let Self { buffer, edits, .. } = self;
-        for (first, rotation) in (1..).zip(&mut self.rotations) {
+        for (first, rotation) in (0..).zip(&mut self.rotations) {
             buffer.clone_from(&self.header);
             buffer.push(first);
             rotation.drain(|body, value| {

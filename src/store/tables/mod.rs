@@ -3,11 +3,13 @@
 //!
 //! - [`packed`]: stores many entries in one redb value.
 //! - [`derived`]: the index and the counts, which follow from the conclusions.
+//! - [`index`]: the keys of that index.
 //! - [`sources`] and [`texts`]: theories and their texts.
 //! - [`undo`] and [`replaced`]: the earlier values of keys, and the earlier versions of sources.
 //! - [`state`]: the record that describes the whole database.
 
 pub(super) mod derived;
+pub(super) mod index;
 pub(super) mod packed;
 pub(super) mod replaced;
 pub(super) mod sources;

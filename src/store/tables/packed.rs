@@ -6,11 +6,12 @@
 
 use std::mem;
 
-use redb::ReadableTable;
+use redb::{ReadTransaction, ReadableTable, TableError, TableHandle, WriteTransaction};
 
-use super::{PackedTable, ReadOnlyTable, Readable, Table};
-use crate::store::Result;
+use super::state::{LOG_KEY, TRAILER_KEY};
+use super::{Definition, PackedTable, ReadOnlyTable, Readable, Table};
 use crate::store::encoding::block::{self, Block, Entries};
+use crate::store::{Result, tables};
 
 /// Blocks are cut at about this many bytes. A lookup reads half a block on average.
 const BLOCK_BYTES: usize = 448;
@@ -90,9 +91,52 @@ pub(crate) fn edit_each(
     merge((kind, table), &edits)
 }
 
-/// Returns the lowest bound that a block can have. Its stored bound may be a key that was removed.
-pub(crate) fn lowest_bound(bound: &[u8], block: &[u8]) -> Result<Vec<u8>> {
-    Ok(if bound == LAST_BOUND { bound.to_vec() } else { Block::read(block)?.last_key().to_vec() })
+/// Returns a bound between a block's last key and the next block. A long key would double the
+/// block's size and fill redb's branch pages, so a prefix of the next key stands in for it.
+fn bound_between(last_key: &[u8], next_block: &[u8]) -> Result<Vec<u8>> {
+    if last_key.len() > BLOCK_BYTES
+        && let Some((next, _)) = Entries::new(next_block)?.current()
+        && let length = block::common_prefix(last_key, next) + 1
+        && length < next.len().min(last_key.len())
+    {
+        return Ok(next[..length].to_vec());
+    }
+    Ok(last_key.to_vec())
+}
+
+/// Visits the redb entries for a copy of any table. The copy has no trace of a removed key, which a
+/// stored bound may be, and does not refer to a write-ahead log.
+pub(crate) fn for_each_copied_entry(
+    source: &ReadTransaction,
+    table: Definition,
+    mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
+) -> Result<()> {
+    let stored = match source.open_table(table) {
+        // A file of an earlier format lacks the newer tables.
+        Err(TableError::TableDoesNotExist(_)) => return Ok(()),
+        opened => opened?,
+    };
+    let (is_packed, is_meta) = (PackedTable::contains(table), table.name() == tables::META.name());
+    let mut entries = stored.iter()?.peekable();
+    while let Some((key, value)) = entries.next().transpose()? {
+        let (key, value) = (key.value(), value.value());
+        if is_packed && key != LAST_BOUND {
+            let next = entries.peek().and_then(|next| next.as_ref().ok());
+            let next = next.map_or(&[][..], |(_, block)| block.value());
+            visit(&bound_between(Block::read(value)?.last_key(), next)?, value)?;
+        } else if !(is_meta && [LOG_KEY, TRAILER_KEY].contains(&key)) {
+            visit(key, value)?;
+        }
+    }
+    Ok(())
+}
+
+/// Copies every table into the empty tables of another database.
+pub(crate) fn copy_tables(source: &ReadTransaction, target: &WriteTransaction) -> Result<()> {
+    tables::ALL.into_iter().try_for_each(|table| {
+        let mut copy = target.open_table(table)?;
+        for_each_copied_entry(source, table, |key, value| Ok(copy.insert(key, value).map(drop)?))
+    })
 }
 
 /// Does the same as [`merge`], and passes each edited key with its old value to `note`.
@@ -163,7 +207,8 @@ impl BlockWriter<'_, '_> {
 
     fn write_full(&mut self) -> Result<()> {
         if !self.full.is_empty() {
-            self.table.insert(self.full.last_key(), self.full.bytes())?;
+            let bound = bound_between(self.full.last_key(), self.open.bytes())?;
+            self.table.insert(&bound[..], self.full.bytes())?;
             self.written += 1;
             self.full.clear();
         }

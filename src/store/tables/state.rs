@@ -7,8 +7,10 @@ use crate::store::{Digest, FORMAT, Result, StoreError};
 use crate::syntax::Negation;
 
 pub(crate) const FORMAT_KEY: &[u8] = b"format";
-/// This key is present while the trailer may hold entries.
-pub(crate) const GENERATION_KEY: &[u8] = b"generation";
+/// Refers to the write-ahead log.
+pub(crate) const LOG_KEY: &[u8] = b"wal";
+/// Format 2 has this key while its trailer may hold entries.
+pub(crate) const TRAILER_KEY: &[u8] = b"generation";
 const STATE_KEY: &[u8] = b"state";
 
 /// The settings that determine the conclusions, together with the sources.
@@ -76,7 +78,7 @@ pub(crate) struct StoreState {
     pub(in crate::store) history_bytes: u64,
     /// The time of the oldest kept revision that has one.
     pub(in crate::store) oldest_time: Option<i64>,
-    /// The last revision of format 1, or the one that was restored.
+    /// The last revision of format 1, or the one that was restored or repaired.
     first_readable: u64,
     /// The database held no literal up to this revision, so the next one needs no undo entries.
     pub(in crate::store) empty_until: u64,
@@ -110,6 +112,11 @@ impl StoreState {
     pub(in crate::store) fn detach(&mut self) -> Result<()> {
         (self.history, self.head.place) = (new_history()?, None);
         Ok(())
+    }
+
+    /// Keeps the contents of earlier revisions from being read. The history still lists them.
+    pub(in crate::store) fn make_past_unreadable(&mut self) {
+        self.first_readable = self.head.revision;
     }
 
     /// The oldest revision whose contents can be read.

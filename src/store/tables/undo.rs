@@ -28,7 +28,13 @@ pub(crate) fn prefix(segment: u64, table: u8) -> Vec<u8> {
     [&segment.to_be_bytes()[..], &[table]].concat()
 }
 
-/// Gathers the undo entries for one block of edits.
+/// Splits a key of `undo` into its segment, its table, and the key of that table.
+pub(crate) fn split_key(key: &[u8]) -> Result<(u64, u8, &[u8])> {
+    let mut reader = Reader::new(key, "undo entry");
+    Ok((u64::from_be_bytes(reader.array()?), reader.byte()?, reader.rest))
+}
+
+/// Collects the undo entries for one block of edits.
 pub(crate) struct UndoRecorder {
     revision: u64,
     prefix_length: usize,
@@ -121,9 +127,28 @@ pub(crate) fn value_at(versions: &[u8], revision: u64) -> Result<Option<&[u8]>> 
 
 /// Returns the edit that drops the versions replaced up to `revision`, if there are any.
 pub(crate) fn drop_edit(versions: &[u8], revision: u64) -> Result<Option<Vec<u8>>> {
+    Ok((after(versions, revision)?.len() < versions.len()).then(|| drop_through(revision)))
+}
+
+/// Returns the edit that drops the versions replaced up to `revision`.
+pub(crate) fn drop_through(revision: u64) -> Vec<u8> {
     let mut edit = vec![DROP];
     put_varint(&mut edit, revision);
-    Ok((after(versions, revision)?.len() < versions.len()).then_some(edit))
+    edit
+}
+
+/// Converts the value of each version in which the key was present.
+pub(crate) fn map_values(versions: &[u8], convert: impl Fn(&[u8]) -> Vec<u8>) -> Result<Vec<u8>> {
+    let (mut reader, mut converted) = (Reader::new(versions, "undo entry"), Vec::new());
+    while !reader.rest.is_empty() {
+        let (revision, old) = (reader.varint()?, reader.sized()?);
+        put_version(
+            &mut converted,
+            revision,
+            &if old.is_empty() { Vec::new() } else { convert(old) },
+        );
+    }
+    Ok(converted)
 }
 
 pub(crate) fn combine(old: &[u8], edit: &[u8], new: &mut Vec<u8>) -> Result<bool> {

@@ -1,10 +1,12 @@
 //! A disk in memory that can fail, stall and lose power.
 
 use std::io;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, RwLock, RwLockWriteGuard};
 
 use redb::{BackendError, StorageBackend};
 
+use crate::store::wal::storage::LogStorage;
 use crate::store::{Result, Settings, Store, file};
 
 #[derive(Clone, Copy, Debug)]
@@ -17,14 +19,37 @@ pub(crate) enum Fault {
 pub(crate) struct Disk {
     state: Arc<Mutex<DiskState>>,
     gate: Arc<RwLock<()>>,
+    /// Whether this handle reads and writes the log file instead of the database.
+    is_log: bool,
 }
 
 #[derive(Debug, Default)]
-struct DiskState {
+struct DiskFile {
     bytes: Vec<u8>,
     synced: Vec<u8>,
     /// Offsets and data.
     unsynced: Vec<(usize, Vec<u8>)>,
+}
+
+impl DiskFile {
+    fn holding(bytes: Vec<u8>) -> Self {
+        Self { synced: bytes.clone(), bytes, unsynced: Vec::new() }
+    }
+
+    fn after_power_loss(&self, mut survives: impl FnMut() -> bool) -> Vec<u8> {
+        let mut bytes = self.synced.clone();
+        for (offset, data) in self.unsynced.iter().filter(|_| survives()) {
+            bytes.resize(bytes.len().max(self.bytes.len()).max(offset + data.len()), 0);
+            bytes[*offset..][..data.len()].copy_from_slice(data);
+        }
+        bytes
+    }
+}
+
+#[derive(Debug, Default)]
+struct DiskState {
+    database: DiskFile,
+    log: Option<DiskFile>,
     reads: u64,
     /// Writes, syncs and changes of length.
     operations: u64,
@@ -42,8 +67,13 @@ impl Disk {
     }
 
     pub fn holding(bytes: Vec<u8>) -> Self {
-        let state = DiskState { synced: bytes.clone(), bytes, ..DiskState::default() };
-        Self { state: Arc::new(Mutex::new(state)), gate: Arc::default() }
+        Self::with_files(bytes, None)
+    }
+
+    pub fn with_files(database: Vec<u8>, log: Option<Vec<u8>>) -> Self {
+        let (database, log) = (DiskFile::holding(database), log.map(DiskFile::holding));
+        let state = DiskState { database, log, ..DiskState::default() };
+        Self { state: Arc::new(Mutex::new(state)), ..Self::default() }
     }
 
     pub fn open(&self) -> Result<Store> {
@@ -51,11 +81,16 @@ impl Disk {
     }
 
     pub fn open_with_cache(&self, cache_bytes: usize) -> Result<Store> {
-        Store::open_backend(Arc::new(self.clone()), &std::env::temp_dir(), cache_bytes)
+        let path = std::env::temp_dir().join("simulated.redb");
+        Store::open_backend(Arc::new(self.clone()), Box::new(self.clone()), &path, cache_bytes)
     }
 
     pub fn bytes(&self) -> Vec<u8> {
-        self.state().bytes.clone()
+        self.state().database.bytes.clone()
+    }
+
+    pub fn log_bytes(&self) -> Option<Vec<u8>> {
+        self.state().log.as_ref().map(|log| log.bytes.clone())
     }
 
     pub fn reads(&self) -> u64 {
@@ -83,12 +118,12 @@ impl Disk {
     /// What is left if the power goes now: all that was synced, and the writes that `survives`.
     pub fn after_power_loss(&self, mut survives: impl FnMut() -> bool) -> Self {
         let state = self.state();
-        let mut bytes = state.synced.clone();
-        for (offset, data) in state.unsynced.iter().filter(|_| survives()) {
-            bytes.resize(bytes.len().max(state.bytes.len()).max(offset + data.len()), 0);
-            bytes[*offset..][..data.len()].copy_from_slice(data);
-        }
-        Self::holding(bytes)
+        let log = state.log.as_ref().map(|log| log.after_power_loss(&mut survives));
+        Self::with_files(state.database.after_power_loss(survives), log)
+    }
+
+    fn file<'a>(&self, state: &'a mut DiskState) -> &'a mut DiskFile {
+        if self.is_log { state.log.as_mut().unwrap() } else { &mut state.database }
     }
 
     fn state(&self) -> MutexGuard<'_, DiskState> {
@@ -114,22 +149,23 @@ impl Disk {
 
 impl StorageBackend for Disk {
     fn len(&self) -> Result<u64, BackendError> {
-        Ok(self.state().bytes.len() as u64)
+        Ok(self.file(&mut self.state()).bytes.len() as u64)
     }
 
     fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
         let mut state = self.state();
         state.reads += 1;
-        let bytes = state.bytes.get(offset as usize..offset as usize + out.len());
+        let bytes = self.file(&mut state).bytes.get(offset as usize..offset as usize + out.len());
         out.copy_from_slice(bytes.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?);
         Ok(())
     }
 
     fn set_len(&self, length: u64) -> Result<(), BackendError> {
         self.operate(|state| {
-            let zeros = vec![0; (length as usize).saturating_sub(state.bytes.len())];
-            state.bytes.truncate(length as usize);
-            state.bytes.extend_from_slice(&zeros);
+            let file = self.file(state);
+            let zeros = vec![0; (length as usize).saturating_sub(file.bytes.len())];
+            file.bytes.truncate(length as usize);
+            file.bytes.extend_from_slice(&zeros);
         })
     }
 
@@ -137,15 +173,45 @@ impl StorageBackend for Disk {
         self.state().syncs_begun += 1;
         drop(self.gate.read());
         self.operate(|state| {
-            state.synced.clone_from(&state.bytes);
-            state.unsynced.clear();
+            let file = self.file(state);
+            file.synced.clone_from(&file.bytes);
+            file.unsynced.clear();
         })
     }
 
     fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
         self.operate(|state| {
-            state.bytes[offset as usize..][..data.len()].copy_from_slice(data);
-            state.unsynced.push((offset as usize, data.to_vec()));
+            let file = self.file(state);
+            file.bytes[offset as usize..][..data.len()].copy_from_slice(data);
+            file.unsynced.push((offset as usize, data.to_vec()));
         })
+    }
+}
+
+impl LogStorage for Disk {
+    fn path(&self) -> &Path {
+        Path::new("simulated.redb-wal")
+    }
+
+    fn read(&self) -> io::Result<Option<Vec<u8>>> {
+        Ok(self.log_bytes())
+    }
+
+    fn create(&self) -> io::Result<Box<dyn StorageBackend>> {
+        let existing = self.state().log.replace(DiskFile::default());
+        assert!(existing.is_none(), "a log file is in the way");
+        Ok(Box::new(Self { is_log: true, ..self.clone() }))
+    }
+
+    fn remove(&self) -> io::Result<()> {
+        Ok(self.operate(|state| state.log = None)?)
+    }
+
+    fn set_aside(&self) -> io::Result<PathBuf> {
+        panic!("the database did not recognise its own log")
+    }
+
+    fn erase_old_files(&self) -> io::Result<()> {
+        Ok(())
     }
 }

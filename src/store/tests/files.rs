@@ -6,7 +6,9 @@ use redb::{Builder, TableDefinition};
 use super::{Disk, KEEP_ALL, commit};
 use crate::store::deferred::DeferredFile;
 use crate::store::tables::state::FORMAT_KEY;
-use crate::store::{Delta, FactList, Retention, Store, StoreError, Then, file, restore, tables};
+use crate::store::{
+    Delta, FactList, LogAction, Retention, Store, StoreError, file, restore, tables,
+};
 use crate::theory::{Literal, Verdict};
 
 pub(super) fn change_facts(
@@ -71,11 +73,11 @@ fn another_program_s_redb_file_is_foreign() {
 fn a_newer_format_is_named() {
     let disk = Disk::default();
     file::initialise(disk.clone(), |transaction| {
-        transaction.open_table(tables::META)?.insert(FORMAT_KEY, &[0, 0, 0, 3][..])?;
+        transaction.open_table(tables::META)?.insert(FORMAT_KEY, &[0, 0, 0, 4][..])?;
         Ok(())
     })
     .unwrap();
-    assert!(matches!(refusal(disk.bytes()), StoreError::Newer(3)));
+    assert!(matches!(refusal(disk.bytes()), StoreError::Newer(4)));
 }
 
 #[test]
@@ -129,7 +131,7 @@ fn a_file_too_large_to_check_at_once_is_checked_before_its_first_write() {
     let mut bytes = disk.bytes();
     let places: Vec<_> = memchr::memmem::find_iter(&bytes, b"by_argument").collect();
     places.into_iter().for_each(|place| bytes[place] ^= 1);
-    store.file = DeferredFile::new(std::sync::Arc::new(Disk::holding(bytes)));
+    store.file = DeferredFile::new(std::sync::Arc::new(Disk::holding(bytes)), None);
     let outcome = store.start_writing();
     assert!(matches!(outcome, Err(StoreError::Damaged(_))), "{outcome:?}");
 }
@@ -171,7 +173,7 @@ fn churn_of_ever_new_symbols_leaves_the_file_flat() {
     };
     let (early, late) = (peaks(2000..2100), peaks(2100..2600));
     assert!(late.0 <= early.0 + 1 && late.1 <= early.1, "{early:?} grew to {late:?}");
-    store.checkpoint(Then::Rest).unwrap();
+    store.checkpoint(LogAction::Close).unwrap();
     let snapshot = store.snapshot().unwrap();
     for table in [tables::ASSERTED, tables::CONCLUSIONS, tables::BY_ARGUMENT, tables::PREDICATES] {
         assert!(redb::ReadableTableMetadata::is_empty(&snapshot.table(table).unwrap()).unwrap());

@@ -2,10 +2,11 @@
 
 mod disk;
 mod files;
-mod journal;
 mod keys;
+mod memtable;
+mod migration;
 mod tables;
-mod trailer;
+mod wal;
 
 use fastrand::Rng;
 use rust_decimal::Decimal;

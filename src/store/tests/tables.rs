@@ -83,7 +83,9 @@ pub(super) fn delta_of(changes: &[VerdictChange]) -> Delta {
 #[test]
 fn random_changes_leave_every_table_as_the_model_says() {
     let mut random = Rng::with_seed(4);
-    let terms: Vec<_> = (0..12).map(|_| random_term(&mut random)).collect();
+    let mut terms: Vec<_> = (0..12).map(|_| random_term(&mut random)).collect();
+    // The index shortens the last three, which differ only beyond the part that it keeps.
+    terms.extend([254, 255, 256, 600].map(|length| Term::symbol(&"x".repeat(length))));
     let (mut store, mut model) = (Disk::formatted().open().unwrap(), Model::new());
     for round in 0..64 {
         let mut changes = random_changes(&mut random, &mut model, &terms, round);
@@ -159,7 +161,7 @@ fn blocks_that_are_thinned_out_join() {
     for remainder in 1..50 {
         set_triples(&mut store, (remainder..10_000).step_by(50), false, KEEP_ALL);
     }
-    store.checkpoint(crate::store::Then::Journal).unwrap();
+    store.checkpoint(crate::store::LogAction::Open).unwrap();
     let snapshot = store.snapshot().unwrap();
     let blocks = snapshot.table(tables::CONCLUSIONS).unwrap().len().unwrap();
     assert_eq!(query(&snapshot, None, 1000).len(), 200);
@@ -170,7 +172,7 @@ fn blocks_that_are_thinned_out_join() {
 fn the_log_keeps_to_its_bounds_but_holds_the_latest_commit() {
     let mut store = Disk::formatted().open().unwrap();
     let log = |store: &mut Store| {
-        store.checkpoint(crate::store::Then::Journal).unwrap();
+        store.checkpoint(crate::store::LogAction::Open).unwrap();
         let snapshot = store.snapshot().unwrap();
         let table = snapshot.table(tables::LOG).unwrap();
         let bytes = table.iter().unwrap().map(|entry| entry.unwrap().1.value().len() as u64).sum();
@@ -188,4 +190,32 @@ fn the_log_keeps_to_its_bounds_but_holds_the_latest_commit() {
     assert!(matches!(log(&mut store), (1, 50_000..)));
     set_triples(&mut store, 0..1, false, tight);
     assert!(matches!(log(&mut store), (1, ..=100)));
+}
+
+#[test]
+fn a_long_argument_is_not_copied_for_each_column() {
+    let disk = Disk::formatted();
+    let mut store = disk.open().unwrap();
+    let row = |number: i64| {
+        let mut arguments = Vec::from_iter((0..16).map(|column| Term::integer(number + column)));
+        arguments[5] = Term::symbol(&format!("{number:05}").repeat(20_000));
+        Literal {
+            predicate: Symbol::new("row"),
+            arguments: arguments.into_iter().collect(),
+            ..Literal::default()
+        }
+    };
+    let rows = Vec::from_iter((0..20).map(row));
+    super::files::change_facts(&mut store, &rows, true, KEEP_ALL);
+    let snapshot = store.snapshot().unwrap();
+    let index = snapshot.table(tables::BY_ARGUMENT).unwrap().stats().unwrap().stored_bytes();
+    assert!(index < 20 * 120_000, "the index takes {index} bytes");
+    for column in [1, 5, 15] {
+        let mut arguments = vec![PatternTerm::Wildcard; 16];
+        arguments[column] = PatternTerm::Given(rows[7].arguments[column].clone());
+        let arguments = arguments.into_iter().collect();
+        let pattern =
+            Pattern { predicate: Symbol::new("row"), arguments, negated: false, window: None };
+        assert!(query(&snapshot, Some(&pattern), 1) == [(rows[7].clone(), Verdict::Definite)]);
+    }
 }

@@ -47,14 +47,9 @@ impl Memtable {
 
     /// Adds a log entry, and replaces `state` by the state after that entry.
     pub fn replay(&mut self, entry: &[u8], state: &mut StoreState) -> Result<()> {
-        let of_format_2 = entry.strip_prefix(&[FORMAT_2_MARK]);
-        let mut reader = Reader::new(of_format_2.unwrap_or(entry), "journal");
-        *state = StoreState::read(reader.sized()?)?;
-        while !reader.rest.is_empty() {
-            let delta = EncodedDelta::read(&mut reader, of_format_2.is_some())?.delta()?;
-            self.add(&delta, encode(&delta))?;
-        }
-        Ok(())
+        let (after, deltas) = decode(entry)?;
+        *state = after;
+        deltas.iter().try_for_each(|delta| self.add(delta, encode(delta)))
     }
 
     /// Whether the batch is small, changes only literals, and fits.
@@ -179,6 +174,17 @@ pub(crate) fn entry<'a>(
     put_sized(&mut entry, &state.record());
     deltas.into_iter().for_each(|delta| entry.extend_from_slice(delta));
     entry
+}
+
+/// Returns the state after an entry, and the entry's deltas.
+pub(crate) fn decode(entry: &[u8]) -> Result<(StoreState, Vec<Delta>)> {
+    let of_format_2 = entry.strip_prefix(&[FORMAT_2_MARK]);
+    let mut reader = Reader::new(of_format_2.unwrap_or(entry), "journal");
+    let (state, mut deltas) = (StoreState::read(reader.sized()?)?, Vec::new());
+    while !reader.rest.is_empty() {
+        deltas.push(EncodedDelta::read(&mut reader, of_format_2.is_some())?.delta()?);
+    }
+    Ok((state, deltas))
 }
 
 /// A delta as an entry holds it.

@@ -1,4 +1,4 @@
-//! Small commits, before and after they are folded into the tables.
+//! Small commits, before and after they are checkpointed into the tables.
 
 use fastrand::Rng;
 
@@ -6,7 +6,7 @@ use super::files::{change_facts, facts};
 use super::tables::{Model, delta_of, pattern_like, query, set_triples, triple};
 use super::{Disk, Fault, KEEP_ALL, commit, is_spelled_like, pick, random_literal, random_term};
 use crate::store::wal::memtable::MAX_KEYS;
-use crate::store::{LogPosition, Snapshot, Store, Then, VerdictChange, restore};
+use crate::store::{LogAction, LogPosition, Snapshot, Store, VerdictChange, restore};
 use crate::theory::Verdict;
 
 fn entries(store: &Store) -> u64 {
@@ -31,7 +31,7 @@ fn contents(store: &Store) -> impl PartialEq + std::fmt::Debug + use<> {
 }
 
 #[test]
-fn readers_see_the_model_through_folds_and_power_losses_and_old_snapshots_stand_still() {
+fn readers_see_the_model_through_checkpoints_and_power_losses_and_old_snapshots_stand_still() {
     let mut random = Rng::with_seed(7);
     let terms: Vec<_> = (0..4).map(|_| random_term(&mut random)).collect();
     let pool: Vec<_> =
@@ -56,7 +56,7 @@ fn readers_see_the_model_through_folds_and_power_losses_and_old_snapshots_stand_
         );
         most_entries = most_entries.max(entries(&store));
         match random.u8(..12) {
-            0 => drop(store.checkpoint(Then::Journal).unwrap()),
+            0 => drop(store.checkpoint(LogAction::Open).unwrap()),
             1 => disk = disk.after_power_loss(|| false),
             _ => {}
         }
@@ -86,10 +86,10 @@ fn readers_see_the_model_through_folds_and_power_losses_and_old_snapshots_stand_
 }
 
 #[test]
-fn a_bookmark_from_the_overlay_holds_after_a_fold() {
+fn a_bookmark_from_the_overlay_holds_after_a_checkpoint() {
     let mut store = Disk::formatted().open().unwrap();
     set_triples(&mut store, (0..20).step_by(2), true, KEEP_ALL);
-    store.checkpoint(Then::Journal).unwrap();
+    store.checkpoint(LogAction::Open).unwrap();
     set_triples(&mut store, (1..20).step_by(2), true, KEEP_ALL);
     let mut bookmark = Vec::new();
     for number in 0..20 {
@@ -99,13 +99,13 @@ fn a_bookmark_from_the_overlay_holds_after_a_fold() {
         bookmark = matches.bookmark().to_vec();
         set_triples(&mut store, number..=number, false, KEEP_ALL);
         if number == 9 {
-            store.checkpoint(Then::Journal).unwrap();
+            store.checkpoint(LogAction::Open).unwrap();
         }
     }
 }
 
 #[test]
-fn a_full_journal_is_folded_whether_its_keys_differ_or_repeat() {
+fn a_full_memtable_is_checkpointed_whether_its_keys_differ_or_repeat() {
     let mut store = Disk::formatted().open().unwrap();
     for round in 0..35 {
         set_triples(&mut store, round * 200..(round + 1) * 200, true, KEEP_ALL);
@@ -113,28 +113,29 @@ fn a_full_journal_is_folded_whether_its_keys_differ_or_repeat() {
     }
     assert!((1..15).contains(&entries(&store)));
 
-    store.checkpoint(Then::Journal).unwrap();
+    store.checkpoint(LogAction::Open).unwrap();
     let long = [format!("(p {})", "x".repeat(10_000)).parse().unwrap()];
     (0..80).for_each(|round| change_facts(&mut store, &long, round % 2 == 0, KEEP_ALL));
     assert!((1..53).contains(&entries(&store)));
 }
 
 #[test]
-fn what_comes_and_goes_between_folds_rewrites_no_block() {
+fn what_comes_and_goes_between_checkpoints_rewrites_no_block() {
     let mut store = Disk::formatted().open().unwrap();
     change_facts(&mut store, &facts(0..2000), true, KEEP_ALL);
+    store.checkpoint(LogAction::Open).unwrap();
     let some: Vec<_> = facts(0..2000).into_iter().step_by(50).collect();
     change_facts(&mut store, &some, false, KEEP_ALL);
     change_facts(&mut store, &some, true, KEEP_ALL);
     // Two entries join the log, and the state is saved.
-    assert_eq!(store.checkpoint(Then::Journal).unwrap(), 3);
+    assert_eq!(store.checkpoint(LogAction::Open).unwrap(), 3);
 }
 
-fn half_folded() -> (Disk, Store) {
+fn half_checkpointed() -> (Disk, Store) {
     let disk = Disk::formatted();
     let mut store = disk.open().unwrap();
     change_facts(&mut store, &facts(0..40), true, KEEP_ALL);
-    store.checkpoint(Then::Journal).unwrap();
+    store.checkpoint(LogAction::Open).unwrap();
     change_facts(&mut store, &facts(40..60), true, KEEP_ALL);
     change_facts(&mut store, &facts(30..50), false, KEEP_ALL);
     assert_eq!(entries(&store), 2);
@@ -142,13 +143,13 @@ fn half_folded() -> (Disk, Store) {
 }
 
 #[test]
-fn a_fold_that_fails_anywhere_loses_nothing() {
+fn a_checkpoint_that_fails_anywhere_loses_nothing() {
     let mut random = Rng::with_seed(8);
     for operation in 0.. {
-        let (disk, mut store) = half_folded();
+        let (disk, mut store) = half_checkpointed();
         let expected = contents(&store);
         disk.fail_at(disk.operations() + operation, Fault::Error);
-        let outcome = store.checkpoint(Then::Journal);
+        let outcome = store.checkpoint(LogAction::Open);
         for survival in [0.0, 0.5, 1.0] {
             let reopened = disk.after_power_loss(|| random.f64() < survival).open().unwrap();
             assert_eq!(contents(&reopened), expected, "at operation {operation}");
@@ -160,8 +161,8 @@ fn a_fold_that_fails_anywhere_loses_nothing() {
 }
 
 #[test]
-fn a_backup_holds_what_is_not_folded_but_none_of_its_log() {
-    let ((_, store), mut backup) = (half_folded(), Vec::new());
+fn a_backup_holds_what_is_only_logged_but_none_of_its_log() {
+    let ((_, store), mut backup) = (half_checkpointed(), Vec::new());
     let original = store.snapshot().unwrap();
     original.write_backup(&mut backup).unwrap();
     let directory = tempfile::tempdir().unwrap();
