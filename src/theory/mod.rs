@@ -2,13 +2,14 @@
 //!
 //! - Values: [`term`], [`number`] and [`literal`].
 //! - Statements: [`statements`] defines [`Theory`], which holds [`rule`]s with their [`premise`]s,
-//!   [`declaration`]s and [`post`] steps.
+//!   [`declaration`]s, [`restriction`]s, [`decision`]s and [`post`] steps.
 //! - Evaluation: [`expression`], [`comparison`], [`functions`] and [`accumulator`]. [`undefined`]
 //!   lists the reasons why an evaluation can fail.
 //! - Reporting: [`diagnostic`], and the summaries in [`usage`] that the linter reads.
 
 mod accumulator;
 mod comparison;
+mod decision;
 mod declaration;
 mod diagnostic;
 mod expression;
@@ -17,6 +18,7 @@ mod literal;
 mod number;
 mod post;
 mod premise;
+mod restriction;
 mod rule;
 mod statements;
 mod term;
@@ -25,6 +27,7 @@ mod usage;
 
 pub(crate) use accumulator::Accumulator;
 pub(crate) use comparison::{Comparison, Order, compare};
+pub(crate) use decision::{Decision, Field, Output, OutputKind, Presence, Shape};
 pub(crate) use declaration::{Argument, ArgumentSort, ColumnNames, Declaration, FileBinding};
 pub use diagnostic::{Diagnostic, Position, Severity};
 pub(crate) use diagnostic::{Printable, Warnings};
@@ -36,6 +39,7 @@ pub use number::Number;
 pub(crate) use number::{Magnitude, Numeral};
 pub(crate) use post::{Post, PostStep, SortKey};
 pub(crate) use premise::{Aggregate, Aggregation, Atom, ClockComparison, Dataflow, Premise};
+pub(crate) use restriction::{Restriction, RestrictionKind};
 pub(crate) use rule::{DisabledReason, Origin, Rule, RuleKind};
 pub use statements::Theory;
 pub(crate) use statements::{Fact, LabelReference, Priority, Scenario, Signature, Unique};

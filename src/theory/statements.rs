@@ -3,8 +3,8 @@
 use hashbrown::HashMap;
 
 use super::{
-    ColumnNames, Declaration, Diagnostic, FileBinding, Literal, Origin, Pattern, Position, Post,
-    Rule, Symbol,
+    ColumnNames, Decision, Declaration, Diagnostic, FileBinding, Literal, Origin, Pattern,
+    Position, Post, Restriction, RestrictionKind, Rule, Symbol,
 };
 
 /// A rule as `prefer` names it: `label` or `source#label`.
@@ -67,6 +67,9 @@ pub struct Theory {
     /// By label, the codes of the warnings that its `meta` allows.
     pub(crate) allowed: HashMap<Symbol, Vec<Symbol>>,
     pub(crate) scenarios: Vec<Scenario>,
+    /// The `input`, `sealed` and `on-demand` statements. Each field of a decision adds an `input`.
+    pub(crate) restrictions: Vec<Restriction>,
+    pub(crate) decisions: Vec<Decision>,
     /// Predicates declared with `predicate` or `@input`, whose facts may come from elsewhere.
     pub(crate) declared: Vec<Symbol>,
     /// The declarations that give names and sorts to the arguments.
@@ -92,6 +95,18 @@ impl Theory {
     pub(crate) fn allows(&self, rule: &Rule, code: &str) -> bool {
         let codes = rule.label.as_ref().and_then(|label| self.allowed.get(label));
         codes.is_some_and(|codes| codes.iter().any(|it| it.as_str() == code))
+    }
+
+    /// The predicates whose facts only a request gives, each with whether the request may omit it.
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = (&Symbol, bool)> {
+        let inputs = self.restrictions.iter().filter(|it| it.kind.is_input());
+        inputs.map(|it| (&it.predicate, it.kind == RestrictionKind::OptionalInput))
+    }
+
+    /// The predicates that an `on-demand` statement names.
+    pub(crate) fn on_demand(&self) -> impl Iterator<Item = &Symbol> {
+        let named = self.restrictions.iter().filter(|it| it.kind == RestrictionKind::OnDemand);
+        named.map(|it| &it.predicate)
     }
 
     /// Warnings about text that is legal but probably unintended.

@@ -68,6 +68,10 @@ statements! {
     Predicate "predicate";
     Columns "columns";
     Scenario "scenario";
+    Input "input";
+    Sealed "sealed";
+    OnDemand "on-demand";
+    Decision "decision";
     Trust "trusts" "decays" "threshold";
 }
 
@@ -100,7 +104,7 @@ impl StatementKind {
 
     /// Whether the formatter gives each list inside the statement a line of its own.
     pub fn is_block(self) -> bool {
-        matches!(self, Self::Claims | Self::Scenario)
+        matches!(self, Self::Claims | Self::Scenario | Self::Decision)
     }
 
     pub fn is_rule(word: &str) -> bool {

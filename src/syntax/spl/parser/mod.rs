@@ -1,8 +1,9 @@
 //! Turns forms into the statements of a theory.
 //!
 //! [`source`] is the entry point, and splits a long text between threads. [`statement`] passes each
-//! form to the parser for its kind: [`rule`], [`priority`], [`declaration`], [`meta`] or
-//! [`scenario`]. The parts of a rule are parsed by [`premise`], [`literal`], [`expression`],
+//! form to the parser for its kind: [`rule`], [`priority`], [`declaration`], [`meta`],
+//! [`restriction`], [`decision`] or [`scenario`].
+//! The parts of a rule are parsed by [`premise`], [`literal`], [`expression`],
 //! [`term`] and [`time`]. [`standalone`] parses a literal, pattern or term outside a theory.
 //!
 //! # Adding a statement
@@ -13,12 +14,14 @@
 //!    from the `match` in `statement.rs`. The compiler reports a missing arm.
 //! 4. If a check needs the whole source, call it from `StatementParser::finish`.
 
+mod decision;
 mod declaration;
 mod expression;
 mod literal;
 mod meta;
 mod premise;
 mod priority;
+mod restriction;
 mod rule;
 mod scenario;
 mod source;

@@ -55,6 +55,40 @@ impl RuleParser {
         });
         let (label, (), head) = (label?, premises?, head.transpose()?);
 
+        self.finish(form, label, kind, head.zip(head_position), origin, report)
+    }
+
+    /// Parses a body as a rule that concludes `predicate` of the `variables`. `form` encloses both.
+    pub fn parse_query(
+        &mut self,
+        form: Form<'_>,
+        body: Form<'_>,
+        (predicate, variables): (Symbol, &[Form<'_>]),
+        report: &mut Report,
+    ) -> Parsed<Rule> {
+        self.scope.enter(form);
+        self.body.clear();
+        let expressions = ExpressionParser { scope: &mut self.scope, report };
+        let mut parser = PremiseParser { negation: self.negation, expressions };
+        parser.body(body, &mut self.body)?;
+        let column = |&it| parser.expressions.expression(it, ExpressionContext::HeadArgument);
+        let columns = variables.iter().map(column).collect::<Parsed<_>>()?;
+        let head = Atom { predicate, columns, negated: false, windowed: false };
+        let origin = Origin { position: form.position(), claimant: None };
+        self.finish(form, None, RuleKind::Defeasible, Some((head, origin.position)), origin, report)
+    }
+
+    /// Checks the parsed premises and the head, and builds the rule.
+    fn finish(
+        &mut self,
+        form: Form<'_>,
+        label: Option<Symbol>,
+        kind: RuleKind,
+        head: Option<(Atom, Position)>,
+        origin: Origin,
+        report: &mut Report,
+    ) -> Parsed<Rule> {
+        let (head, head_position) = head.unzip();
         self.check_length(form.position(), report)?;
         let (disabled, variables) = match self.scope.is_empty() {
             true => (None, Box::default()),

@@ -5,11 +5,11 @@ use hashbrown::HashMap;
 use super::literal::{is_rule, parse_given, refuse_timed_rule};
 use super::meta::MetaLabels;
 use super::rule::RuleParser;
-use super::{declaration, priority, scenario, term};
+use super::{decision, declaration, priority, restriction, scenario, term};
 use crate::syntax::ParseOptions;
 use crate::syntax::report::{ErrorReported, Parsed, Report};
 use crate::syntax::spl::lexer::{Form, FormKind, Items, Keyword, Lexer, StatementKind};
-use crate::theory::{Diagnostic, Fact, Origin, RuleKind, Symbol, Theory};
+use crate::theory::{Diagnostic, Fact, Origin, RestrictionKind, RuleKind, Symbol, Theory};
 
 /// Builds the theory of one source.
 ///
@@ -98,6 +98,16 @@ impl StatementParser {
             StatementKind::Columns => declaration::parse_columns(rest, origin, theory, report)?,
             StatementKind::Meta => meta_labels.parse(rest, origin, theory),
             StatementKind::Scenario => scenario::parse(rest, origin, rules, theory, report)?,
+            StatementKind::Input => {
+                restriction::parse(form, RestrictionKind::Input, theory, report)?
+            }
+            StatementKind::Sealed => {
+                restriction::parse(form, RestrictionKind::Sealed, theory, report)?
+            }
+            StatementKind::OnDemand => {
+                restriction::parse(form, RestrictionKind::OnDemand, theory, report)?
+            }
+            StatementKind::Decision => decision::parse(rest, origin, rules, theory, report)?,
             StatementKind::Trust => self.warn_of_trust(form),
             StatementKind::Claims => unreachable!("a `claims` block was parsed above"),
         }

@@ -1,0 +1,119 @@
+//! The statement `decision`, which maps one JSON document to another.
+
+use super::{ArgumentSort, Position, Rule, Symbol, Term};
+
+/// `(decision NAME (input FIELD…) (output OUTPUT…) (impossible LABEL BODY)…)`.
+#[derive(Clone, Debug)]
+pub(crate) struct Decision {
+    pub name: Symbol,
+    pub fields: Vec<Field>,
+    pub outputs: Vec<Output>,
+    /// The bodies that no valid document may meet, as constraints with a label. They have no effect
+    /// on answers.
+    pub impossible: Vec<Rule>,
+    pub position: Position,
+}
+
+/// A member of an object in the input document.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Field {
+    /// The key in the document.
+    pub name: Symbol,
+    /// The decision's name and the path to the field, joined by dots.
+    pub predicate: Symbol,
+    pub shape: Shape,
+    pub presence: Presence,
+    pub position: Position,
+}
+
+/// The type of a value in the input document.
+///
+/// A value's fact starts with one index for each list that encloses it. A scalar adds itself as the
+/// last argument. An object, and a list inside a list, have a fact with only the indexes.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Shape {
+    Scalar(ArgumentSort),
+    Object(Vec<Field>),
+    List(Box<Shape>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Presence {
+    Required,
+    Optional,
+    Default(Term),
+}
+
+/// One predicate whose facts a document gives.
+pub(crate) struct FieldPredicate<'a> {
+    pub field: &'a Field,
+    /// The number of leading arguments that are indexes into lists.
+    pub indexes: usize,
+    /// The sort of the last argument, or `None` if the facts have only indexes.
+    pub sort: Option<&'a ArgumentSort>,
+    /// Whether every valid document gives a fact.
+    pub is_always_given: bool,
+}
+
+impl FieldPredicate<'_> {
+    pub fn arity(&self) -> usize {
+        self.indexes + usize::from(self.sort.is_some())
+    }
+}
+
+/// A member of the output document.
+#[derive(Clone, Debug)]
+pub(crate) struct Output {
+    pub name: Symbol,
+    pub kind: OutputKind,
+    /// The keys of each result, if it is an object. `None` if each result is one scalar.
+    pub keys: Option<Vec<Symbol>>,
+    /// A defeasible rule that concludes one literal of a private predicate for each result. The
+    /// literal's arguments are the result's values.
+    pub rule: Rule,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OutputKind {
+    Flag,
+    One,
+    Optional,
+    All,
+}
+
+impl Decision {
+    /// The predicates of all fields, in the order of the text.
+    pub fn predicates(&self) -> Vec<FieldPredicate<'_>> {
+        let mut all = Vec::new();
+        add_predicates(&self.fields, 0, true, &mut all);
+        all
+    }
+
+    /// The rules of the outputs, followed by the `impossible` bodies.
+    pub fn rules(&self) -> impl Iterator<Item = &Rule> {
+        self.outputs.iter().map(|it| &it.rule).chain(&self.impossible)
+    }
+}
+
+fn add_predicates<'a>(
+    fields: &'a [Field],
+    outer_indexes: usize,
+    is_parent_given: bool,
+    all: &mut Vec<FieldPredicate<'a>>,
+) {
+    for field in fields {
+        let (mut shape, mut indexes) = (&field.shape, outer_indexes);
+        let mut is_always_given = is_parent_given && field.presence != Presence::Optional;
+        while let Shape::List(element) = shape {
+            (shape, indexes, is_always_given) = (&**element, indexes + 1, false);
+            if let Shape::List(_) = shape {
+                all.push(FieldPredicate { field, indexes, sort: None, is_always_given });
+            }
+        }
+        let sort = if let Shape::Scalar(sort) = shape { Some(sort) } else { None };
+        all.push(FieldPredicate { field, indexes, sort, is_always_given });
+        if let Shape::Object(members) = shape {
+            add_predicates(members, indexes, is_always_given, all);
+        }
+    }
+}
