@@ -26,5 +26,7 @@ pub(crate) use convert::explanation::Wire;
 pub(crate) use convert::literals;
 pub(crate) use convert::status::refusal;
 pub(crate) use schema::proto;
-pub(crate) use server::{BridgeClient, GrpcBridge, Health, Limits, serve, serve_metrics};
+pub(crate) use server::{
+    BridgeClient, ConnectionLimits, GrpcBridge, Health, Limits, serve, serve_metrics,
+};
 pub(crate) use service::DecisionLog;

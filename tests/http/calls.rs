@@ -166,3 +166,54 @@ fn calls_are_counted_and_logged_as_those_over_grpc() {
         assert!(metrics.contains(&format!(r#"{{method="Check",code="{code}"}} 1"#)), "{metrics}");
     }
 }
+
+#[test]
+fn a_float_is_written_so_that_it_reads_back_as_a_float() {
+    let daemon = Daemon::start(&[]);
+    let http = Http::of(&daemon);
+    http.call("assert", json!({ "facts": ["(n 2e0 1e-3 -15e299 7)"] }));
+    let arguments = r#""arguments":[2e0,1e-3,-1.5e300,7]"#;
+    let mut watch = http.open("GET", "/v1/watch?after_revision=0", b"");
+    while !watch.reply.body.contains("arguments") {
+        assert!(watch.read_chunk());
+    }
+    let mut command = crate::support::ceteris();
+    command.args(["query", "--format", "json", "--server", daemon.address()]);
+    let printed = String::from_utf8(command.output().unwrap().stdout).unwrap();
+    for text in [http.post("/v1/query", "{}").body, watch.reply.body, printed] {
+        assert!(text.contains(arguments), "{text}");
+    }
+    let copy = format!(r#"{{"facts": [{{"predicate": "copy", {arguments}}}]}}"#);
+    assert_eq!(http.post("/v1/assert", copy).status, 200);
+    assert_eq!(http.post("/v1/query", "{}").body.matches(arguments).count(), 2);
+}
+
+#[test]
+fn the_logs_name_the_caller_and_its_request() {
+    let mut daemon = Daemon::new(&["--log-level", "ceteris::calls=debug"]);
+    for (flag, text) in [
+        ("read-token-file", "gateway: reader"),
+        ("write-token-file", "Ann: writer"),
+        ("decision-log", ""),
+    ] {
+        let path = daemon.directory().join(flag);
+        std::fs::write(&path, text).unwrap();
+        daemon.flags.push(format!("--{flag}={}", path.display()));
+    }
+    daemon.launch();
+    let (http, question) = (Http::of(&daemon), json!({ "literals": ["p"] }));
+    let trace = "00-0123456789abcdef0123456789abcdef-0123456789abcdef-01";
+    let traced = http.with("X-Request-ID", r#"a "b""#).with("traceparent", trace);
+    traced.showing("reader").call("check", question.clone());
+    http.with("X-Request-ID", &"x".repeat(5000)).showing("writer").call("check", question);
+
+    let text = std::fs::read_to_string(daemon.directory().join("decision-log")).unwrap();
+    let lines = text.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    let origins = lines.map(|it| json!([it["caller"], it["x_request_id"], it["traceparent"]]));
+    assert_eq!(
+        Vec::from_iter(origins),
+        [json!(["gateway", r#"a "b""#, trace]), json!(["Ann", "x".repeat(200), null])]
+    );
+    let logged = format!(r#"x_request_id="a \"b\"" traceparent="{trace}""#);
+    assert!(daemon.log().contains(&logged), "{}", daemon.log());
+}

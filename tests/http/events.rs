@@ -117,3 +117,17 @@ fn a_withdrawn_token_ends_its_watch() {
     assert_eq!((last.is_error, &last.data["error"]["reason"]), (true, &json!("UNKNOWN_TOKEN")));
     assert!(!watch.1.read_chunk());
 }
+
+#[test]
+fn an_event_source_is_told_to_retry_a_temporary_refusal_from_the_same_place() {
+    let daemon = serving("birds", BIRDS, &["--max-watchers", "1"]);
+    let browser = Http::of(&daemon).with("Accept", "text/event-stream");
+    let mut only = Watch::open(&browser, "");
+    let id = only.next().id.unwrap();
+    let reply = browser.with("Last-Event-ID", &id).get("/v1/watch");
+    assert_eq!((reply.status, reply.header("content-type")), (200, Some("text/event-stream")));
+    for part in ["event: error\n", "TOO_MANY_WATCHERS", "retry: 1000\n", &format!("id: {id}\n")] {
+        assert!(reply.body.contains(part), "{reply:?}");
+    }
+    browser.get("/v1/watch?patterns=(p").fails(400, "INVALID_INPUT", "patterns[0]");
+}

@@ -1,9 +1,14 @@
 //! Each limit refuses clearly, changes nothing, and leaves the daemon at work.
 
+use std::time::Duration;
+
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::task::JoinSet;
+use tokio::time::timeout;
 use tonic::{Code, Status};
+use tonic_health::pb::HealthCheckRequest;
+use tonic_health::pb::health_client::HealthClient;
 
 use crate::operations::terminal::{pipe, run, save};
 use crate::support::proto::{self, Verdict};
@@ -70,12 +75,47 @@ async fn nesting() {
 async fn connections() {
     let daemon = Daemon::start(&["--max-connections", "1"]);
     let client = daemon.client().await;
-    client.status().await;
+    let watch = client.rpc().watch(proto::WatchRequest::default()).await.unwrap();
     run(&daemon, &["assert", "p"]).fails(3, "daemon");
     daemon.wait_for_log("--max-connections").await;
     assert_untouched(&client).await;
-    drop(client);
-    eventually("the seat is free", async || run(&daemon, &["status"]).code == 0).await;
+    drop(watch);
+    eventually("the slot is free", async || run(&daemon, &["status"]).code == 0).await;
+}
+
+#[tokio::test]
+async fn the_idlest_connection_makes_room_for_a_new_one() {
+    let daemon = Daemon::start(&["--max-connections", "3"]);
+    let client = daemon.client().await;
+    let mut watch = client.rpc().watch(proto::WatchRequest::default()).await.unwrap().into_inner();
+    let idle = async || {
+        let mut stream = TcpStream::connect(daemon.address()).await.unwrap();
+        // The HTTP/2 preface and an empty settings frame, which the daemon answers.
+        let preface = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0";
+        stream.write_all(preface).await.unwrap();
+        stream.read_u8().await.unwrap();
+        stream
+    };
+    let (mut older, mut newer) = (idle().await, idle().await);
+    run(&daemon, &["assert", "p"]).text();
+    let mut bytes = Vec::new();
+    assert!(timeout(PATIENCE / 3, older.read_to_end(&mut bytes)).await.is_ok());
+    assert!(timeout(Duration::from_secs(1), newer.read_to_end(&mut bytes)).await.is_err());
+    while watch.message().await.unwrap().unwrap().changes.is_empty() {}
+}
+
+#[tokio::test]
+async fn a_watch_of_the_health_status_keeps_no_slot() {
+    let daemon = Daemon::start(&["--max-connections", "1"]);
+    let mut health = HealthClient::new(daemon.client().await.channel);
+    let _watch = health.watch(HealthCheckRequest::default()).await.unwrap();
+    run(&daemon, &["assert", "p"]).text();
+}
+
+#[tokio::test]
+async fn an_idle_http_1_connection_is_closed_after_its_timeout() {
+    let daemon = Daemon::start(&["--http-idle-timeout", "1s"]);
+    fall_silent(&daemon, b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n").await;
 }
 
 /// Sends only `opening`, and returns once the daemon has hung up.
@@ -83,7 +123,7 @@ pub async fn fall_silent(daemon: &Daemon, opening: &[u8]) {
     let mut stream = TcpStream::connect(daemon.address()).await.unwrap();
     stream.write_all(opening).await.unwrap();
     // Well before pings would end it.
-    let end = tokio::time::timeout(PATIENCE / 3, stream.read_to_end(&mut Vec::new())).await;
+    let end = timeout(PATIENCE / 3, stream.read_to_end(&mut Vec::new())).await;
     assert!(end.is_ok(), "the connection is still open");
 }
 

@@ -64,7 +64,7 @@ impl Output {
         let mut out = stdout();
         match self.format {
             Format::Text => as_text(&mut out)?,
-            Format::Json => writeln!(out, "{}", as_json())?,
+            Format::Json => writeln!(out, "{}", json::to_text(&as_json()))?,
         }
         Ok(out.flush()?)
     }
@@ -89,8 +89,7 @@ impl Output {
                     Format::Text => as_text(&mut out, item)?,
                     Format::Json => {
                         out.write_all(lead.as_bytes())?;
-                        serde_json::to_writer(&mut out, &json::to_json(item))
-                            .map_err(io::Error::from)?;
+                        out.write_all(json::to_text(&json::to_json(item)).as_bytes())?;
                     }
                 }
             }

@@ -83,7 +83,8 @@ impl Printer {
             Format::Json => {
                 let comma = if self.buffer.is_empty() { "" } else { "," };
                 self.buffer.extend(comma.as_bytes());
-                Ok(serde_json::to_writer(&mut self.buffer, &json::to_json(change))?)
+                self.buffer.extend(json::to_text(&json::to_json(change)).as_bytes());
+                Ok(())
             }
         }
     }

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::engine::explain::Explanation;
 use crate::grpc::Wire;
-use crate::grpc::json::to_json;
+use crate::grpc::json::{to_json, to_text};
 use crate::grpc::proto::explanation::{Node, Rule};
 
 /// `revision` is the daemon's, if one was asked.
@@ -17,7 +17,8 @@ pub(super) fn write(
 ) -> io::Result<()> {
     write!(out, "{{\"cut\":{},\"nodes\":[", explanation.is_cut())?;
     for (at, it) in explanation.nodes.iter().enumerate() {
-        write!(out, "{}{}", if at == 0 { "" } else { "," }, to_json::<Node>(&it.clone().encode()))?;
+        let node = to_text(&to_json::<Node>(&it.clone().encode()));
+        write!(out, "{}{node}", if at == 0 { "" } else { "," })?;
     }
     let rules: Value =
         explanation.rules.iter().map(|it| to_json::<Rule>(&it.clone().encode())).collect();

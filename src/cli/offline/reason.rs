@@ -107,7 +107,7 @@ impl Arguments {
         let mut separator = "\n";
         selection.write_in_order(io::stdout().lock(), |literal, verdict, out| {
             out.push_str(std::mem::replace(&mut separator, ",\n"));
-            out.push_str(&json::conclusion(literal, verdict).to_string());
+            out.push_str(&json::to_text(&json::conclusion(literal, verdict)));
         })?;
         writeln!(io::stdout(), "\n]}}")
     }

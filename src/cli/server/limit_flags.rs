@@ -8,12 +8,15 @@ use clap::builder::RangedU64ValueParser;
 use crate::cli::engine_flags::EngineFlags;
 use crate::daemon::memory::{self, Memory};
 use crate::daemon::{Config, ReadLimits, system_time};
-use crate::grpc::Limits;
+use crate::grpc::{ConnectionLimits, Limits};
 use crate::store::Retention;
 
 /// How long a group commit may collect writes. This fits hundreds of small writes, and delays the
 /// first by only the time of a few commits.
 const MAX_GROUP_COMMIT_TIME: Duration = Duration::from_millis(10);
+
+/// A much longer timeout would overflow the clock.
+const LONGEST_IDLE_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 3600);
 
 /// An empty daemon uses about half of this. A smaller value probably lacks its unit.
 const LEAST_MEMORY: u64 = 32 * MIB;
@@ -32,10 +35,14 @@ pub(super) struct LimitFlags {
     /// Refuse a request larger than this
     #[arg(long, env = "CETERIS_MAX_MESSAGE_BYTES", value_name = "BYTES", default_value_t = 128 << 20)]
     max_message_bytes: usize,
-    /// Close connections beyond this many
+    /// Keep at most this many connections, and close the idlest to make room for a new one
     #[arg(long, env = "CETERIS_MAX_CONNECTIONS", value_name = "N", default_value_t = 1000,
           value_parser = count(1))]
     max_connections: usize,
+    /// Close an HTTP/1.1 connection that sends no request for this long; keep it above your proxy's
+    #[arg(long, env = "CETERIS_HTTP_IDLE_TIMEOUT", value_name = "DURATION", default_value = "75s",
+          value_parser = positive_duration)]
+    http_idle_timeout: Duration,
     /// Refuse watchers beyond this many
     #[arg(long, env = "CETERIS_MAX_WATCHERS", value_name = "N", default_value_t = 1000,
           value_parser = count(0))]
@@ -78,6 +85,11 @@ fn count(least: u64) -> RangedU64ValueParser<usize> {
 pub(super) fn size(text: &str) -> Result<u64, String> {
     let size = text.parse::<ByteSize>().map_err(|_| "expected a size such as 200MiB or 2GB")?;
     Ok(size.as_u64())
+}
+
+pub(super) fn positive_duration(text: &str) -> Result<Duration, String> {
+    let duration = humantime::parse_duration(text).map_err(|error| error.to_string())?;
+    if duration.is_zero() { Err("it must be longer than zero".into()) } else { Ok(duration) }
 }
 
 fn memory_size(text: &str) -> Result<u64, String> {
@@ -126,7 +138,10 @@ impl LimitFlags {
             // Decoding expands a request to many times its size before the memory check can run.
             max_message_bytes: (self.max_message_bytes as u64).min(memory.most() / 16) as usize,
             max_input_bytes: engine.max_file_bytes,
-            max_connections: self.max_connections,
+            connections: ConnectionLimits {
+                max_connections: self.max_connections,
+                http_idle_timeout: self.http_idle_timeout.min(LONGEST_IDLE_TIMEOUT),
+            },
         }
     }
 }

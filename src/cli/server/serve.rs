@@ -9,7 +9,7 @@ use tokio::net::TcpListener;
 
 use super::access_flags::{AccessFlags, cannot_listen};
 use super::cluster_flags::ClusterFlags;
-use super::limit_flags::LimitFlags;
+use super::limit_flags::{LimitFlags, positive_duration};
 use super::logging::LogFlags;
 use super::readiness::Readiness;
 use super::{DataFlag, maintenance, signals};
@@ -64,11 +64,6 @@ pub(in crate::cli) struct Arguments {
     log: LogFlags,
 }
 
-fn positive_duration(text: &str) -> Result<Duration, String> {
-    let duration = humantime::parse_duration(text).map_err(|error| error.to_string())?;
-    if duration.is_zero() { Err("it must be longer than zero".into()) } else { Ok(duration) }
-}
-
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
         self.log.install()?;
@@ -107,10 +102,10 @@ impl Arguments {
         let limits = self.limits.of_service(&self.engine, config.memory);
         let health = Health::not_serving().await;
         if let Some(listener) = metrics_listener {
-            let (seats, path) = (limits.max_connections, self.data.path().to_owned());
+            let (connections, path) = (limits.connections, self.data.path().to_owned());
             tokio::spawn(grpc::serve_metrics(
                 listener,
-                seats,
+                connections,
                 database.clone(),
                 health.clone(),
                 path,

@@ -36,10 +36,10 @@ impl Tokens {
         Ok(Self { read, write })
     }
 
-    /// The name of a write token.
+    /// The name of a token, if it has one.
     pub fn name_of(&self, presented: &[u8]) -> Option<&str> {
-        let matches =
-            self.write.iter().filter(|token| token.secret.as_bytes().ct_eq(presented).into());
+        let tokens = self.write.iter().chain(&self.read);
+        let matches = tokens.filter(|token| token.secret.as_bytes().ct_eq(presented).into());
         matches.fold(None, |first, token| first.or(token.name.as_deref()))
     }
 

@@ -8,6 +8,10 @@ mod reader;
 mod replies;
 mod requests;
 
+use std::io::{self, Write};
+
+use serde::Serialize;
+use serde_json::ser::{Formatter, Serializer};
 use serde_json::{Value, json};
 
 use super::schema::proto;
@@ -17,6 +21,23 @@ pub(crate) use replies::{
     FieldStyle, decode_to_json, enum_name, label_answers, object_values, to_json,
 };
 pub(crate) use requests::{IGNORED_IN_LITERAL, encode_request, find_field};
+
+/// Prints JSON that may hold terms. Unlike `Value::to_string`, this gives every Float an exponent,
+/// because `2.0` would read back as a Decimal.
+pub(crate) fn to_text(value: &Value) -> String {
+    let mut text = Vec::new();
+    let mut serializer = Serializer::with_formatter(&mut text, FloatsWithExponent);
+    value.serialize(&mut serializer).expect("writing to memory succeeds");
+    String::from_utf8(text).expect("JSON is UTF-8")
+}
+
+struct FloatsWithExponent;
+
+impl Formatter for FloatsWithExponent {
+    fn write_f64<W: ?Sized + Write>(&mut self, out: &mut W, value: f64) -> io::Result<()> {
+        write!(out, "{value:e}")
+    }
+}
 
 pub(crate) fn verdict(verdict: Verdict) -> &'static str {
     match verdict {

@@ -19,7 +19,7 @@ use super::guard::GuardLayer;
 use super::health::Health;
 use crate::grpc::access::{Access, Caller, Right};
 use crate::grpc::schema::{self, BytesCodec, RpcRequest, path_of, proto};
-use crate::grpc::service::Rpc;
+use crate::grpc::service::{RequestIds, Rpc};
 
 pub(super) type GrpcService = BoxCloneSyncService<Request<Body>, Response<Body>, Infallible>;
 
@@ -52,6 +52,7 @@ impl GrpcBridge {
             bridge: self.clone(),
             authorization: request.headers.get(AUTHORIZATION).cloned(),
             caller: request.extensions.get().cloned().unwrap_or_default(),
+            ids: RequestIds::of(&request.headers),
         }
     }
 
@@ -79,6 +80,7 @@ pub(crate) struct BridgeClient {
     bridge: GrpcBridge,
     authorization: Option<HeaderValue>,
     caller: Caller,
+    ids: RequestIds,
 }
 
 impl BridgeClient {
@@ -130,6 +132,7 @@ impl BridgeClient {
         let request = Request::post(path_of(method)).extension(self.caller.clone()).body(body);
         let mut request = request.map_err(|error| Status::internal(error.to_string()))?;
         request.headers_mut().extend(self.authorization.clone().map(|it| (AUTHORIZATION, it)));
+        request.headers_mut().extend(self.ids.headers());
         let Ok(response) = self.send(request).await;
         if let Some(status) = Status::from_header_map(response.headers())
             && status.code() != Code::Ok

@@ -1,209 +1,154 @@
-//! Accepts connections up to a limit, and closes those that do not finish their handshake in time.
+//! Accepts connections, and serves HTTP/1 or HTTP/2 on each.
+//!
+//! This file drives hyper directly, because tonic's server has a fixed idle timeout for HTTP/1 and
+//! cannot close a chosen connection.
 
-use std::io::{self, IoSlice};
-use std::pin::Pin;
+use std::pin::pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
 use std::time::Duration;
 
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use futures_util::TryFutureExt;
+use http::Request;
+use http_body_util::BodyExt;
+use hyper::body::Incoming;
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::server::conn::auto::Builder;
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, watch};
-use tokio::time::{Sleep, sleep, timeout_at};
+use tokio::sync::{OwnedSemaphorePermit, watch};
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
-use tokio_rustls::server::TlsStream;
-use tokio_stream::wrappers::UnboundedReceiverStream;
-use tokio_stream::{Stream, StreamExt};
-use tokio_util::either::Either;
-use tonic::transport::server::Connected;
+use tokio_util::sync::CancellationToken;
+use tonic::body::Body;
+use tower::ServiceExt;
 
-use crate::grpc::access::Caller;
+use super::ServeError;
+use super::bridge::GrpcService;
+use super::handshake::{Connection, HANDSHAKE_TIMEOUT};
+use super::slots::{Slot, Slots};
 
 /// The pause after a failed accept. Without it, the loop would spin while no file descriptor is
 /// free.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(100);
-/// The time allowed for the TLS handshake and the [`Handshake`] together. Afterwards, HTTP/2 pings
-/// detect a silent peer, and hyper allows 30 seconds for the head of each further HTTP/1 request.
-const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
-/// Every HTTP/2 client starts with a fixed text and the header of a settings frame.
-const PREFACE_BYTES: usize = 24 + 9;
-const TOO_SLOW: &[u8] =
-    b"HTTP/1.1 408 Request Timeout\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
+/// How often the server pings a silent peer, so that a dead peer's connection is closed.
+const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(30);
+const MAX_CALLS_PER_CONNECTION: u32 = 4096;
+/// How long the peer of an idle connection gets to acknowledge that the connection closes.
+const CLOSING_GRACE: Duration = Duration::from_millis(500);
+/// A health check needs no token and may stream for ever, so it must not keep its connection open.
+const HEALTH_PATHS: &str = "/grpc.health.v1.Health/";
 
-/// How much has arrived of the HTTP/2 preface, or of the head of the first HTTP/1 request.
-#[derive(Clone, Copy, PartialEq)]
-enum Handshake {
-    Preface { bytes: usize },
-    Head { is_line_empty: bool },
-    Done,
+#[derive(Clone, Copy)]
+pub(crate) struct ConnectionLimits {
+    pub max_connections: usize,
+    /// How long an HTTP/1 connection may wait for its next request.
+    pub http_idle_timeout: Duration,
 }
 
-impl Handshake {
-    fn after(self, byte: u8) -> Self {
-        match (self, byte) {
-            (Self::Preface { bytes }, _) if b"PRI ".get(bytes).is_some_and(|&it| it != byte) => {
-                Self::Head { is_line_empty: false }
-            }
-            (Self::Preface { bytes }, _) if bytes + 1 < PREFACE_BYTES => {
-                Self::Preface { bytes: bytes + 1 }
-            }
-            (Self::Head { .. }, b'\r') => self,
-            (Self::Head { is_line_empty }, _) if !is_line_empty || byte != b'\n' => {
-                Self::Head { is_line_empty: byte == b'\n' }
-            }
-            _ => Self::Done,
-        }
-    }
-}
-
-/// A connection, which keeps its permit until it is dropped.
-pub(super) struct Connection {
-    stream: Either<TcpStream, Box<TlsStream<TcpStream>>>,
-    peer: Caller,
-    handshake: Handshake,
-    /// The time by which the handshake must be complete.
-    deadline: Pin<Box<Sleep>>,
-    _permit: OwnedSemaphorePermit,
-}
-
-/// Yields up to `limit` open connections at a time, and closes any others at once. With `tls`, each
-/// handshake uses the certificates that are current when it starts.
-pub(super) fn incoming(
+/// Serves until `shutdown` is cancelled and every connection has closed. With `tls`, each handshake
+/// uses the certificates that are current when it starts.
+pub(super) async fn serve(
     listener: TcpListener,
-    limit: usize,
+    limits: ConnectionLimits,
     tls: Option<watch::Receiver<TlsAcceptor>>,
-) -> impl Stream<Item = io::Result<Connection>> {
-    // The channel holds at most `limit` connections, because each has a permit.
-    let (opened, connections) = mpsc::unbounded_channel();
-    tokio::spawn(async move {
-        tokio::select! {
-            () = accept(listener, limit, tls, &opened) => {}
-            () = opened.closed() => {}
-        }
-    });
-    UnboundedReceiverStream::new(connections).map(Ok)
-}
-
-async fn accept(
-    listener: TcpListener,
-    limit: usize,
-    tls: Option<watch::Receiver<TlsAcceptor>>,
-    opened: &mpsc::UnboundedSender<Connection>,
+    service: GrpcService,
+    shutdown: CancellationToken,
 ) {
-    let (permits, mut is_full) = (Arc::new(Semaphore::new(limit)), false);
-    loop {
-        let stream = match listener.accept().await {
-            Ok((stream, _)) => stream,
-            Err(error) => {
-                tracing::warn!("cannot accept a connection: {error}");
-                sleep(PAUSE_AFTER_FAILURE).await;
-                continue;
-            }
-        };
-        let permit = Arc::clone(&permits).try_acquire_owned().ok();
-        if permit.is_none() && !is_full {
-            tracing::warn!("refusing connections, since {limit} are open; see --max-connections");
+    let (limit, protocols) = (limits.max_connections, protocols(limits));
+    let (mut slots, mut tasks) = (Slots::new(limit, shutdown.clone()), JoinSet::new());
+    let mut is_full = false;
+    while let Some(stream) = shutdown.run_until_cancelled(accept(&listener)).await {
+        while tasks.try_join_next().is_some() {}
+        let admitted = slots.admit();
+        if admitted.is_none() && !is_full {
+            tracing::warn!("refusing connections, since {limit} are in use; see --max-connections");
         }
-        is_full = permit.is_none();
-        let Some(permit) = permit else { continue };
-        let (tls, opened) = (tls.as_ref().map(|tls| tls.borrow().clone()), opened.clone());
-        tokio::spawn(async move {
-            match Connection::open(stream, permit, tls).await {
-                Ok(connection) => drop(opened.send(connection)),
-                Err(error) => tracing::debug!("a connection did not open: {error}"),
+        is_full = admitted.is_none();
+        let Some((slot, permit)) = admitted else { continue };
+        let opening = open(stream, permit, tls.as_ref().map(|tls| tls.borrow().clone()));
+        let (protocols, service) = (protocols.clone(), service.clone());
+        tasks.spawn(async move {
+            let outcome = match slot.closing.run_until_cancelled(opening).await {
+                Some(Ok((connection, _permit))) => run(connection, slot, protocols, service).await,
+                Some(Err(error)) => Err(error),
+                None => Ok(()),
+            };
+            if let Err(error) = outcome {
+                tracing::debug!("a connection failed: {error}");
             }
         });
     }
+    // A client that connects from now on must be refused, so that it tries another address.
+    drop(listener);
+    while tasks.join_next().await.is_some() {}
 }
 
-impl Connection {
-    async fn open(
-        stream: TcpStream,
-        permit: OwnedSemaphorePermit,
-        tls: Option<TlsAcceptor>,
-    ) -> io::Result<Self> {
-        // Nagle's algorithm would hold small replies back for tens of milliseconds.
-        stream.set_nodelay(true)?;
-        let deadline = Box::pin(sleep(HANDSHAKE_TIMEOUT));
-        let stream: Either<_, Box<TlsStream<_>>> = match tls {
-            Some(tls) => {
-                Either::Right(timeout_at(deadline.deadline(), tls.accept(stream)).await??.into())
-            }
-            None => Either::Left(stream),
-        };
-        let certificate = match &stream {
-            Either::Left(_) => None,
-            Either::Right(tls) => tls.get_ref().1.peer_certificates().and_then(<[_]>::first),
-        };
-        let peer = certificate.map(Caller::of_certificate).unwrap_or_default();
-        Ok(Self {
-            stream,
-            peer,
-            handshake: Handshake::Preface { bytes: 0 },
-            deadline,
-            _permit: permit,
-        })
+fn protocols(limits: ConnectionLimits) -> Builder<TokioExecutor> {
+    let mut builder = Builder::new(TokioExecutor::new());
+    builder.http1().timer(TokioTimer::new()).header_read_timeout(limits.http_idle_timeout);
+    builder
+        .http2()
+        .timer(TokioTimer::new())
+        .keep_alive_interval(KEEPALIVE_INTERVAL)
+        .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
+        // By default, calls that are given up or reset would end their connection and all its other
+        // calls.
+        .max_pending_accept_reset_streams(MAX_CALLS_PER_CONNECTION as usize)
+        .max_local_error_reset_streams(None);
+    builder
+}
+
+async fn accept(listener: &TcpListener) -> TcpStream {
+    loop {
+        match listener.accept().await {
+            Ok((stream, _)) => return stream,
+            Err(error) => tracing::warn!("cannot accept a connection: {error}"),
+        }
+        sleep(PAUSE_AFTER_FAILURE).await;
     }
 }
 
-impl Connected for Connection {
-    type ConnectInfo = Caller;
-
-    fn connect_info(&self) -> Caller {
-        self.peer.clone()
-    }
+async fn open(
+    stream: TcpStream,
+    permit: impl Future<Output = Option<OwnedSemaphorePermit>>,
+    tls: Option<TlsAcceptor>,
+) -> Result<(Connection, OwnedSemaphorePermit), ServeError> {
+    let permit = timeout(HANDSHAKE_TIMEOUT, permit).await.ok().flatten();
+    let permit = permit.ok_or("no slot became free")?;
+    Ok((Connection::open(stream, tls).await?, permit))
 }
 
-impl AsyncRead for Connection {
-    fn poll_read(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        buffer: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        let before = buffer.filled().len();
-        let outcome = Pin::new(&mut self.stream).poll_read(context, buffer);
-        if self.handshake == Handshake::Done {
+/// Serves requests until the connection ends. A connection that is told to close takes no new calls,
+/// and finishes those that are in progress.
+async fn run(
+    connection: Connection,
+    slot: Arc<Slot>,
+    protocols: Builder<TokioExecutor>,
+    service: GrpcService,
+) -> Result<(), ServeError> {
+    let (peer, calls) = (connection.peer(), Arc::clone(&slot));
+    let service = hyper::service::service_fn(move |mut request: Request<Incoming>| {
+        let call = (!request.uri().path().starts_with(HEALTH_PATHS)).then(|| calls.begin_call());
+        request.extensions_mut().insert(peer.clone());
+        // The reply's body owns the call, so a stream keeps its connection in use.
+        let hold_call = move |error: tonic::Status| {
+            let _held = &call;
+            error
+        };
+        let reply = service.clone().oneshot(request.map(Body::new));
+        reply.map_ok(|reply| reply.map(|body| Body::new(body.map_err(hold_call))))
+    });
+    let mut serving = pin!(protocols.serve_connection(TokioIo::new(connection), service));
+    tokio::select! {
+        outcome = &mut serving => return outcome,
+        () = slot.closing.cancelled() => serving.as_mut().graceful_shutdown(),
+    }
+    loop {
+        if let Ok(outcome) = timeout(CLOSING_GRACE, &mut serving).await {
             return outcome;
         }
-        let bytes = buffer.filled()[before..].iter();
-        self.handshake = bytes.fold(self.handshake, |handshake, &byte| handshake.after(byte));
-        if outcome.is_pending() && self.deadline.as_mut().poll(context).is_ready() {
-            if let Handshake::Head { .. } = self.handshake {
-                // The write is not retried if the peer's buffer is full.
-                let _ = Pin::new(&mut self.stream).poll_write(context, TOO_SLOW);
-            }
-            return Poll::Ready(Err(io::ErrorKind::TimedOut.into()));
+        if slot.idle_since().is_some_and(|since| since.elapsed() >= CLOSING_GRACE) {
+            return Ok(());
         }
-        outcome
-    }
-}
-
-impl AsyncWrite for Connection {
-    fn poll_write(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        bytes: &[u8],
-    ) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.stream).poll_write(context, bytes)
-    }
-
-    fn poll_write_vectored(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        slices: &[IoSlice<'_>],
-    ) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.stream).poll_write_vectored(context, slices)
-    }
-
-    fn is_write_vectored(&self) -> bool {
-        self.stream.is_write_vectored()
-    }
-
-    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_flush(context)
-    }
-
-    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_shutdown(context)
     }
 }

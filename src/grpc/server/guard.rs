@@ -107,7 +107,7 @@ where
         let authorization = request.headers().get(AUTHORIZATION).cloned();
         let needed = right_needed(request.uri().path());
         // A token's name takes precedence over the name in the certificate.
-        if let Some(presented) = token_in(authorization.as_ref()).filter(|_| needed == Right::Write)
+        if let Some(presented) = token_in(authorization.as_ref())
             && let Some(name) = tokens.borrow().name_of(presented)
         {
             request.extensions_mut().insert(Caller::named(name));

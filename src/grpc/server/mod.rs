@@ -1,6 +1,7 @@
 //! The server: one port for the gRPC API, standard health checking, reflection and HTTP.
 //!
-//! [`connections`] accepts a connection and does its TLS handshake. A gRPC request then passes
+//! [`connections`] accepts a connection, for which [`slots`] makes room, and does its [`handshake`].
+//! A gRPC request then passes
 //! [`monitoring`] (metrics and its deadline) and the [`guard`] (its token), and [`dispatch`] routes it to its
 //! handler. Any other request goes to the HTTP router, which calls the same stack through the
 //! [`bridge`]. [`health`] holds the status that probes see.
@@ -9,8 +10,10 @@ mod bridge;
 mod connections;
 mod dispatch;
 mod guard;
+mod handshake;
 mod health;
 mod monitoring;
+mod slots;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,9 +23,9 @@ use futures_util::future::Either;
 use http::header::{CONTENT_TYPE, ORIGIN};
 use http::{Request, Version};
 use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
 use tonic::body::Body;
 use tonic::service::Routes;
-use tonic::transport::Server;
 use tower::layer::layer_fn;
 use tower::util::MapResponseLayer;
 use tower::{ServiceBuilder, ServiceExt};
@@ -33,16 +36,14 @@ use super::service::{DecisionLog, Service};
 use crate::daemon::{Database, Phase};
 use bridge::GrpcService;
 pub(crate) use bridge::{BridgeClient, GrpcBridge};
+pub(crate) use connections::ConnectionLimits;
 use dispatch::{Dispatcher, rename_oversize};
 use guard::GuardLayer;
 pub(crate) use health::Health;
 use monitoring::Timed;
 pub(crate) use monitoring::serve_metrics;
 
-/// How often the server pings a silent peer, so that a dead peer's connection is closed.
-const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(30);
-const MAX_CALLS_PER_CONNECTION: u32 = 4096;
-/// How long calls in progress get to finish. tonic would wait for ever for a stream that is not read.
+/// How long calls in progress get to finish. A stream that is not read would never finish.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
 
 /// The limits that the server puts on its clients.
@@ -51,7 +52,7 @@ pub(crate) struct Limits {
     pub max_message_bytes: usize,
     /// The size limit of one theory's text, and of one import.
     pub max_input_bytes: u64,
-    pub max_connections: usize,
+    pub connections: ConnectionLimits,
 }
 
 pub(crate) type ServeError = Box<dyn std::error::Error + Send + Sync>;
@@ -98,30 +99,19 @@ pub(crate) async fn serve(
         true => Either::Left(services.0.clone().oneshot(request)),
         false => Either::Right(services.1.clone().oneshot(request).map_ok(|it| it.map(Body::new))),
     });
-    let (drain, draining) = tokio::sync::oneshot::channel();
-    let server = Server::builder()
-        .accept_http1(true)
-        .http2_keepalive_interval(Some(KEEPALIVE_INTERVAL))
-        .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
-        // By default, 20 calls given up in a burst would end their connection and all its other calls.
-        .http2_max_pending_accept_reset_streams(Some(MAX_CALLS_PER_CONNECTION as usize))
-        .serve_with_incoming_shutdown(
-            grpc_or_http,
-            connections::incoming(listener, limits.max_connections, access.tls()),
-            async {
-                draining.await.ok();
-            },
-        );
+    let (all, draining) = (GrpcService::new(grpc_or_http), CancellationToken::new());
+    let server =
+        connections::serve(listener, limits.connections, access.tls(), all, draining.clone());
     let shutdown = async {
         database.reached(Phase::Stopping).await;
         health.set_serving(false).await;
         let database = database.clone();
         tokio::task::spawn_blocking(move || database.finish_commit()).await.ok();
-        drain.send(()).ok();
+        draining.cancel();
         tokio::time::sleep(SHUTDOWN_GRACE).await;
     };
     tokio::select! {
-        outcome = server => Ok(outcome?),
+        () = server => Ok(()),
         () = shutdown => Ok(()),
     }
 }

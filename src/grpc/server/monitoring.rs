@@ -1,5 +1,5 @@
-//! Measures every call and enforces its deadline. Also serves metrics and health on a separate
-//! address.
+//! Measures and logs every call, and enforces its deadline. Also serves metrics and health on a
+//! separate address.
 
 use std::convert::Infallible;
 use std::path::{Path, PathBuf};
@@ -11,19 +11,18 @@ use std::time::{Duration, Instant};
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderValue, Request, Response, StatusCode};
 use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
 use tonic::Status;
 use tonic::body::Body;
-use tonic::transport::Server;
 use tower::{Service, ServiceExt};
 
-use super::connections;
+use super::bridge::GrpcService;
+use super::connections::{self, ConnectionLimits};
 use super::health::Health;
 use crate::daemon::{Database, Error, Reason};
-use crate::grpc::service::Rpc;
+use crate::grpc::service::{RequestIds, Rpc};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-/// The metrics port needs no token, so no connection to it may stay open for long.
-const MAX_CONNECTION_AGE: Duration = Duration::from_secs(30);
 
 /// gRPC's status codes, by number.
 const CODES: [&str; 17] = [
@@ -72,6 +71,7 @@ where
             method,
             code: "CANCELLED",
             started: Instant::now(),
+            ids: RequestIds::of(request.headers()),
             database: self.database.clone(),
         };
         let reply = with_deadline(allowed, self.inner.call(request));
@@ -115,12 +115,13 @@ fn with_deadline<E>(
     }
 }
 
-/// Records a call in the metrics when it is dropped, which also counts a call whose client
-/// disconnects.
+/// Records a call in the metrics and the log when it is dropped, which also covers a call whose
+/// client disconnects.
 struct CallTimer {
     method: &'static str,
     code: &'static str,
     started: Instant,
+    ids: RequestIds,
     database: Database,
 }
 
@@ -133,6 +134,15 @@ impl CallTimer {
 impl Drop for CallTimer {
     fn drop(&mut self) {
         self.database.metrics().note_call(self.method, self.code, self.started.elapsed());
+        tracing::debug!(
+            target: "ceteris::calls",
+            rpc = self.method,
+            code = self.code,
+            elapsed = ?self.started.elapsed(),
+            x_request_id = self.ids.x_request_id(),
+            traceparent = self.ids.traceparent(),
+            "call"
+        );
     }
 }
 
@@ -146,7 +156,7 @@ fn code_of(response: &Response<Body>) -> &'static str {
 /// Serves `/metrics` over HTTP, and gRPC health for probes that speak no TLS, until it is dropped.
 pub(crate) async fn serve_metrics(
     listener: TcpListener,
-    max_connections: usize,
+    limits: ConnectionLimits,
     database: Database,
     health: Health,
     database_path: PathBuf,
@@ -163,13 +173,8 @@ pub(crate) async fn serve_metrics(
             }
         }
     });
-    let server = (Server::builder().accept_http1(true))
-        .max_connection_age(MAX_CONNECTION_AGE)
-        .max_connection_age_grace(MAX_CONNECTION_AGE)
-        .serve_with_incoming(service, connections::incoming(listener, max_connections, None));
-    if let Err(error) = server.await {
-        tracing::error!("cannot serve metrics: {error}");
-    }
+    let (service, never) = (GrpcService::new(service), CancellationToken::new());
+    connections::serve(listener, limits, None, service, never).await;
 }
 
 fn metrics_page(database: &Database, database_path: &Path) -> Response<Body> {

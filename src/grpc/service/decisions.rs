@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use serde_json::{Value, json};
 
+use super::Call;
 use crate::daemon::{Error, ReadSession, Reason, View, system_time};
 
 #[derive(Clone)]
@@ -20,10 +21,16 @@ impl DecisionLog {
         Ok(Self(Arc::new(Mutex::new(file))))
     }
 
-    pub(super) fn begin(&self, rpc: &str, caller: &str, view: &View, question: Value) -> Decision {
+    pub(super) fn begin(&self, rpc: &str, call: &Call, view: &View, question: Value) -> Decision {
         let context: Vec<_> = view.context.iter().map(ToString::to_string).collect();
-        let line =
-            json!({ "rpc": rpc, "caller": caller, "question": question, "context": context });
+        let line = json!({
+            "rpc": rpc,
+            "caller": call.caller.name(),
+            "x_request_id": call.ids.x_request_id(),
+            "traceparent": call.ids.traceparent(),
+            "question": question,
+            "context": context,
+        });
         Decision(Some((self.clone(), line)))
     }
 }

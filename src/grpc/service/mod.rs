@@ -9,6 +9,7 @@
 //! | `listings`, `history` | ListTheories, ListPredicates and ListInstances; History and Forget |
 //! | `streams` | Watch, GetTheory and Backup |
 //! | `views`, `paging`, `decisions` | What the reads share: views, pages and the decision log |
+//! | `request_ids` | The `X-Request-ID` and `traceparent` of a call |
 //!
 //! A handler that reads must call `catch_up` first. On a node of a cluster, that call waits until
 //! the node has applied every write that another node has acknowledged.
@@ -19,6 +20,7 @@ mod history;
 mod listings;
 mod paging;
 mod reads;
+mod request_ids;
 mod rpcs;
 mod select;
 mod streams;
@@ -34,6 +36,7 @@ use super::access::Caller;
 use crate::daemon::{Database, Error, Reason, View};
 use decisions::Decision;
 pub(crate) use decisions::DecisionLog;
+pub(super) use request_ids::RequestIds;
 pub(super) use rpcs::{EncodedReplies, Handle, Handler, Rpc};
 
 /// A request of up to this many literals is parsed on the async thread that received it, because
@@ -70,6 +73,7 @@ impl Service {
         Call {
             database: self.database.clone(),
             caller: request.extensions().get().cloned().unwrap_or_default(),
+            ids: RequestIds::of(request.headers()),
             shared: Arc::clone(&self.shared),
         }
     }
@@ -85,6 +89,7 @@ impl Service {
 pub(super) struct Call {
     database: Database,
     caller: Caller,
+    ids: RequestIds,
     shared: Arc<SharedSettings>,
 }
 
@@ -97,7 +102,7 @@ impl Call {
         question: impl FnOnce() -> serde_json::Value,
     ) -> Decision {
         let log = self.shared.decisions.as_ref();
-        log.map(|log| log.begin(rpc, self.caller.name(), view, question())).unwrap_or_default()
+        log.map(|log| log.begin(rpc, self, view, question())).unwrap_or_default()
     }
 
     /// Runs slow work on a blocking thread, where it delays no other request.

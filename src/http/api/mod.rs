@@ -63,7 +63,7 @@ async fn call(
     let mut replies = client.call_encoded(rpc.name(), request.clone()).await?;
     let (request, reply) = (request?, replies.message().await?.unwrap_or_default());
     let bytes = request.len() + reply.len();
-    let render = move || Ok(reply_json(&rpc, request, &reply)?.to_string() + "\n");
+    let render = move || Ok(json::to_text(&reply_json(&rpc, request, &reply)?) + "\n");
     Ok(json_reply(run_by_size(bytes, render).await?))
 }
 

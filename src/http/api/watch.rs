@@ -8,7 +8,8 @@ use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::StreamExt;
-use http::HeaderMap;
+use http::header::ACCEPT;
+use http::{HeaderMap, StatusCode};
 use prost_reflect::Kind;
 use serde_json::{Value, json};
 use tonic::Status;
@@ -20,6 +21,10 @@ use crate::http::{Failure, failure};
 
 /// A periodic comment keeps proxies from closing an idle stream, and detects a peer that has gone.
 const COMMENT_INTERVAL: Duration = Duration::from_secs(15);
+
+/// How long an `EventSource` waits before it reconnects after an error.
+const RETRY_DELAY: Duration = Duration::from_secs(1);
+const LAST_EVENT_ID: &str = "last-event-id";
 
 fn read_request(query: &str, headers: &HeaderMap) -> Result<Bytes, Status> {
     let (message, mut request) = (schema::descriptor_of::<proto::WatchRequest>(), json!({}));
@@ -33,7 +38,7 @@ fn read_request(query: &str, headers: &HeaderMap) -> Result<Bytes, Status> {
             _ => return Err(failure::invalid(&name, "it is given twice")),
         }
     }
-    if let Some(id) = headers.get("last-event-id").filter(|id| !id.is_empty()) {
+    if let Some(id) = headers.get(LAST_EVENT_ID).filter(|id| !id.is_empty()) {
         let read = || {
             let (history_id, revision) = id.to_str().ok()?.split_once(':')?;
             Some((history_id, revision.parse::<u64>().ok()?))
@@ -57,16 +62,37 @@ fn event(message: &[u8]) -> Result<Event, Status> {
         // A partial message has no id, so a client that resumes receives the whole revision again.
         _ => Event::default(),
     };
-    Ok(event.data(update.to_string()))
+    Ok(event.data(json::to_text(&update)))
+}
+
+fn error_event(failure: &Failure) -> Event {
+    Event::default().event("error").data(failure.to_json().to_string())
+}
+
+/// An `EventSource` never reconnects after a status other than 200. A client that asks for an event
+/// stream therefore gets a temporary refusal as a stream of one event.
+fn refuse(failure: Failure, headers: &HeaderMap) -> Response {
+    let text = |name: &str| headers.get(name).and_then(|value| value.to_str().ok());
+    let is_temporary =
+        matches!(failure.status, StatusCode::SERVICE_UNAVAILABLE | StatusCode::TOO_MANY_REQUESTS);
+    if !is_temporary || text(ACCEPT.as_str()) != Some("text/event-stream") {
+        return failure.into_response();
+    }
+    // By the standard, a first event without an id would clear the client's position.
+    let event = error_event(&failure).retry(RETRY_DELAY).id(text(LAST_EVENT_ID).unwrap_or(""));
+    Sse::new(futures_util::stream::iter([Ok::<_, Infallible>(event)])).into_response()
 }
 
 pub(super) async fn events(
     client: BridgeClient,
     RawQuery(query): RawQuery,
     headers: HeaderMap,
-) -> Result<Response, Failure> {
+) -> Response {
     let request = read_request(&query.unwrap_or_default(), &headers);
-    let messages = client.call_encoded("Watch", request).await?;
+    let messages = match client.call_encoded("Watch", request).await {
+        Ok(messages) => messages,
+        Err(status) => return refuse(status.into(), &headers),
+    };
     let events = futures_util::stream::unfold(Some(messages), async |messages| {
         let mut messages = messages?;
         let next = match messages.next().await? {
@@ -75,12 +101,9 @@ pub(super) async fn events(
         };
         Some(match next {
             Ok(event) => (event, Some(messages)),
-            Err(status) => {
-                let error = Failure::from(status).to_json().to_string();
-                (Event::default().event("error").data(error), None)
-            }
+            Err(status) => (error_event(&status.into()), None),
         })
     });
     let keep_alive = KeepAlive::new().interval(COMMENT_INTERVAL);
-    Ok(Sse::new(events.map(Ok::<_, Infallible>)).keep_alive(keep_alive).into_response())
+    Sse::new(events.map(Ok::<_, Infallible>)).keep_alive(keep_alive).into_response()
 }
