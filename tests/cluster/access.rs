@@ -1,15 +1,18 @@
 //! Credentials and TLS toward NATS, and flags that make no sense.
 
 use std::fs;
+use std::time::Duration;
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use serde_json::{Value, json};
 use tempfile::TempDir;
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+use tokio::net::{TcpListener, TcpStream};
 
 use crate::cluster::nats::Servers;
 use crate::cluster::nodes::{assert_refuses, urls};
-use crate::support::{Daemon, ceteris};
+use crate::support::{Daemon, ceteris, eventually};
 
 fn node(servers: &Servers, flags: &str) -> Daemon {
     let line = format!("--cluster {} {flags}", urls(&servers.addresses()));
@@ -77,10 +80,10 @@ async fn a_node_signs_in_with_a_creds_file() {
         system_key = system.public_key(),
         account_key = account.public_key(),
     );
-    let (servers, directory) = (Servers::with(1, &settings).await, TempDir::new().unwrap());
+    let (mut servers, directory) = (Servers::with(1, &settings).await, TempDir::new().unwrap());
     let (user, path) = (nkeys::KeyPair::new_user(), directory.path().join("user.creds"));
     let seed = user.seed().unwrap();
-    let user_of = |issuer| {
+    let save_user_of = |issuer| {
         let rights = json!({ "type": "user", "version": 2, "subs": -1, "data": -1, "payload": -1 });
         let jwt = claim(issuer, &user, &rights);
         let text = format!(
@@ -88,15 +91,82 @@ async fn a_node_signs_in_with_a_creds_file() {
              -----BEGIN USER NKEY SEED-----\n{seed}\n------END USER NKEY SEED------\n"
         );
         fs::write(&path, text).unwrap();
-        node(&servers, &format!("--cluster-credentials {}", path.display()))
     };
+    let mut daemon = node(&servers, &format!("--cluster-credentials {}", path.display()));
 
     assert_refuses(&mut node(&servers, ""), "authorization violation");
-    assert_refuses(&mut user_of(&stranger), "authorization violation");
-    let mut daemon = user_of(&account);
+    fs::write(&path, "a password").unwrap();
+    assert_refuses(&mut daemon, "the file has no JWT block");
+    save_user_of(&stranger);
+    assert_refuses(&mut daemon, "authorization violation");
+    save_user_of(&account);
     daemon.launch();
     assert_eq!(daemon.client().await.assert(&["a"]).await.unwrap().revision, 1);
+
+    save_user_of(&stranger);
+    servers.kill(0);
+    servers.launch(0).await;
+    daemon.wait_for_log("client error: nats: authorization violation").await;
+    save_user_of(&account);
+    eventually("it writes", async || daemon.client().await.assert(&["b"]).await.is_ok()).await;
     assert!(!daemon.log().contains(&seed));
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_rotated_password_is_read_again_and_its_refusal_is_logged_once() {
+    let mut servers = Servers::with(1, "authorization { user: ceteris, password: sesame }").await;
+    let directory = TempDir::new().unwrap();
+    let path = directory.path().join("password");
+    fs::write(&path, "sesame\n").unwrap();
+    let flags = format!("--cluster-user ceteris --cluster-password-file {}", path.display());
+    let mut daemon = node(&servers, &flags);
+    daemon.launch();
+    servers.reconfigure(0, "sesame", "barley").await;
+    daemon.wait_for_log("authorization violation").await;
+    tokio::time::sleep(Duration::from_millis(2500)).await;
+    assert_eq!(daemon.log().matches("authorization violation").count(), 1, "{}", daemon.log());
+    fs::write(&path, "barley\n").unwrap();
+    eventually("it writes", async || daemon.client().await.assert(&["a"]).await.is_ok()).await;
+}
+
+/// Forwards one connection to a server, and changes the version that the server reports.
+async fn posing_as(version: &'static str, server: String) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    tokio::spawn(async move {
+        let (mut from_node, mut to_node) = listener.accept().await.unwrap().0.into_split();
+        let (from_server, mut to_server) = TcpStream::connect(server).await.unwrap().into_split();
+        tokio::spawn(async move { tokio::io::copy(&mut from_node, &mut to_server).await });
+        let mut lines = BufReader::new(from_server).split(b'\n');
+        while let Ok(Some(mut line)) = lines.next_segment().await {
+            if let Some(info) = line.strip_prefix(b"INFO ") {
+                let mut info: Value = serde_json::from_slice(info).unwrap();
+                info["version"] = version.into();
+                line = format!("INFO {info}\r").into();
+            }
+            line.push(b'\n');
+            to_node.write_all(&line).await.ok();
+        }
+    });
+    address
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs nats-server"]
+async fn a_node_warns_of_a_release_of_nats_with_a_known_fault() {
+    let servers = Servers::start(1).await;
+    let faults = ["power failure", "appends that race", "is trimmed"];
+    for (version, expected) in [
+        ("2.10.22", [true, true, true]),
+        ("2.10.28", [false, true, false]),
+        ("2.11.1", [false, false, true]),
+        ("2.11.2", [false, false, false]),
+    ] {
+        let address = posing_as(version, servers.addresses().remove(0)).await;
+        let log = Daemon::start(&["--cluster", &urls(&[address])]).log();
+        assert_eq!(faults.map(|fault| log.contains(fault)), expected, "{log}");
+    }
 }
 
 #[tokio::test]

@@ -7,6 +7,7 @@ mod checker;
 mod faults;
 mod folder;
 mod joining;
+mod lost_writes;
 pub mod nats;
 mod nodes;
 mod outages;

@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::net::{TcpListener, TcpStream};
+use std::path::PathBuf;
 use std::process::{Child, Command};
 
 use async_nats::jetstream::{self, stream::Stream};
@@ -57,6 +58,19 @@ impl Servers {
 
     pub fn addresses(&self) -> Vec<String> {
         self.ports.iter().map(|port| format!("127.0.0.1:{port}")).collect()
+    }
+
+    /// The folder in which a server keeps its streams.
+    pub fn store(&self, index: usize) -> PathBuf {
+        self.directory.path().join(format!("store-{index}"))
+    }
+
+    /// Replaces a text in a server's settings, and restarts the server.
+    pub async fn reconfigure(&mut self, index: usize, old: &str, new: &str) {
+        let path = self.directory.path().join(format!("{index}.conf"));
+        fs::write(&path, fs::read_to_string(&path).unwrap().replace(old, new)).unwrap();
+        self.kill(index);
+        self.launch(index).await;
     }
 
     pub async fn launch(&mut self, index: usize) {

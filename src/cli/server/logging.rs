@@ -49,7 +49,8 @@ fn directives(text: &str) -> Result<String, String> {
             None => others = level(directive)?,
         }
     }
-    Ok(format!("{others}{modules}"))
+    // The NATS client logs every failed attempt to connect. The node logs each cause once instead.
+    Ok(format!("{others},async_nats=off{modules}"))
 }
 
 impl LogFlags {

@@ -41,7 +41,7 @@ impl MissingDataTimer {
                 self.0 = Some(since);
                 CommitError::Refused(error.into())
             }
-            LogError::Unreachable(_) => CommitError::Refused(error.into()),
+            LogError::Unreachable(_) | LogError::Lost(_) => CommitError::Refused(error.into()),
             LogError::Missing(cause) | LogError::Fatal(cause) => WriterExit::Failed(cause).into(),
             LogError::Stopped => WriterExit::Stopped.into(),
         })
@@ -62,7 +62,7 @@ impl Follower {
             let jobs = jobs.clone();
             let joined = joining::join(shared, membership)
                 .and_then(|()| node.follow(&shared.snapshot().state, move || jobs.wake()));
-            if let Err(error @ LogError::Unreachable(cause)) = &joined {
+            if let Err(error @ (LogError::Unreachable(cause) | LogError::Lost(cause))) = &joined {
                 node.note_failure_to_join(error.clone());
                 if std::mem::replace(&mut logged_cause, cause.clone()) != *cause {
                     tracing::warn!("cannot join the cluster yet: {cause}");
@@ -103,8 +103,9 @@ impl Follower {
 
     pub fn report_progress(&self) {
         let head = self.shared.snapshot().state.head;
-        let sequence = head.place.map_or(0, |place| place.sequence);
-        self.membership.node().peers().set_progress(sequence, head.revision);
+        if let Some(place) = head.place {
+            self.membership.node().peers().set_progress(place, head.revision);
+        }
     }
 
     /// Builds the state machine of a node. Fails if the engine would make a revision that is not in
@@ -157,6 +158,12 @@ impl Follower {
     fn apply(&mut self, entry: &Entry, machine: &mut StateMachine) -> Result<(), LogError> {
         loop {
             let (place, previous) = (place_of(machine), entry.header.previous);
+            if previous != place && entry.place.sequence > place.sequence {
+                // If the log has lost this node's entries, the node must neither exit nor reload.
+                self.shared.store_staged(machine)?;
+                self.report_progress();
+                self.membership.node().check_own_entry()?;
+            }
             let missing = match previous.sequence.cmp(&place.sequence) {
                 // A checkpoint that was loaded already includes this entry.
                 _ if entry.place.sequence <= place.sequence => return Ok(()),

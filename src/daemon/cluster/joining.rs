@@ -34,15 +34,20 @@ pub(super) fn join(shared: &SharedState, membership: &Membership) -> Result<(), 
     match place {
         None if is_own_history && is_seed(&checkpoint, &state) => mark(shared, checkpoint.place)?,
         None if state.head.revision == 0 => load(shared, membership, &checkpoint)?,
-        Some(place) if is_own_history => match membership.node().place_at(place.sequence)? {
-            _ if place == checkpoint.place => {}
-            Some(logged) if logged == place => {}
-            Some(_) => return Err(fork(place)),
-            None if checkpoint.place.sequence > place.sequence => {
-                load(shared, membership, &checkpoint)?;
+        Some(place) if is_own_history => {
+            let node = membership.node();
+            node.announce(place, state.head.revision)?;
+            node.check_own_entry()?;
+            match node.place_at(place.sequence)? {
+                _ if place == checkpoint.place => {}
+                Some(logged) if logged == place => {}
+                Some(_) => return Err(fork(place)),
+                None if checkpoint.place.sequence > place.sequence => {
+                    load(shared, membership, &checkpoint)?;
+                }
+                None => return Err(lost(format!("the log lacks its entry {}", place.sequence))),
             }
-            None => return Err(lost(format!("the log lacks its entry {}", place.sequence))),
-        },
+        }
         _ => {
             let (own, logged) = (state.history_id(), checkpoint.history);
             return Err(fatal(match is_own_history {

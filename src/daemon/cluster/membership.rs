@@ -46,9 +46,9 @@ impl Membership {
         [own].into_iter().chain(others).map(with_lag).collect()
     }
 
-    /// Whether the node has tried to reach the log, and failed.
+    /// Whether the node has tried to use the log, and failed.
     pub fn is_stranded(&self) -> bool {
-        matches!(self.node.check_contact(), Err(LogError::Unreachable(_)))
+        matches!(self.node.check_contact(), Err(LogError::Unreachable(_) | LogError::Lost(_)))
     }
 
     pub fn folder_terms(&self) -> watch::Receiver<Option<u64>> {

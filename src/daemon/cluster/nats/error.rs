@@ -15,6 +15,10 @@ pub(crate) enum LogError {
     /// only if it lasts.
     #[error("{0}")]
     Missing(String),
+    /// The log lacks an entry that some node has applied. Nodes refuse to serve, but keep running:
+    /// the heartbeat of that node is what stops the others from continuing without its writes.
+    #[error("{0}")]
+    Lost(String),
     /// The node must stop.
     #[error("{0}")]
     Fatal(String),

@@ -8,8 +8,9 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use tokio::runtime::{self, Handle};
+use tokio::sync::OnceCell;
 
-use super::barriers::{self, Barriers};
+use super::barriers::Barriers;
 use super::blobs::Blob;
 use super::connectivity::Connectivity;
 use super::error::{LogError, Result};
@@ -19,7 +20,7 @@ use super::peers::Peers;
 use super::stream::{
     ENTRY, HEARTBEAT, LogStream, PUSHED, RETRY_PAUSE, RETRY_TIMEOUT, with_retries,
 };
-use super::{NatsOptions, checkpoints};
+use super::{NatsOptions, audit, checkpoints};
 use crate::store::{ClusterPosition, Digest, StoreState};
 
 /// Larger operations go into a blob, because a lagging node keeps hundreds of entries in memory.
@@ -36,6 +37,8 @@ pub(crate) struct Node {
     barriers: Barriers,
     contact: Connectivity,
     peers: Peers,
+    /// Set once the node exchanges heartbeats.
+    announced: OnceCell<()>,
 }
 
 /// The outcome of an attempt to append an entry.
@@ -65,6 +68,7 @@ impl Node {
                 barriers: Barriers::start(log.clone(), Arc::clone(&feed)),
                 contact: Connectivity::new(),
                 peers: Peers::new(id, options.node.clone()),
+                announced: OnceCell::new(),
                 runtime: handle,
                 options,
                 log,
@@ -108,27 +112,42 @@ impl Node {
         self.checkpoint()
     }
 
-    /// Starts to follow the log after the entry that `state` is at, and to talk to the other nodes.
+    /// Starts to exchange heartbeats, unless the node does so already. The node's file must belong
+    /// to the log's history, because its progress can stop the other nodes.
+    pub fn announce(self: &Arc<Self>, place: ClusterPosition, revision: u64) -> Result<()> {
+        self.peers.set_progress(place, revision);
+        let start = || async {
+            let (node, heartbeats) = (Arc::clone(self), self.log.subscribe(HEARTBEAT).await?);
+            tokio::spawn(async move {
+                let Self { log, peers, .. } = &*node;
+                tokio::join!(peers.send_heartbeats(log), peers.receive_heartbeats(heartbeats))
+            });
+            Ok::<_, LogError>(())
+        };
+        self.runtime.block_on(self.announced.get_or_try_init(start)).copied()
+    }
+
+    /// Fails with [`LogError::Lost`] if the log lacks the last entry that this node has stored.
+    pub fn check_own_entry(&self) -> Result<()> {
+        self.runtime.block_on(audit::check(&self.log, &self.peers.own()))
+    }
+
+    /// Starts to follow the log after the entry that `state` is at. The node is in touch with the
+    /// log once the probe has heard the other nodes.
     pub fn follow(
         self: &Arc<Self>,
         state: &StoreState,
         wake: impl Fn() + Send + Sync + 'static,
     ) -> Result<EntryQueue> {
         let (node, history) = (Arc::clone(self), state.history_id());
-        let after = state.head.place.map_or(0, |place| place.sequence);
+        let place = state.head.place.expect("a node that has joined has a place");
+        self.announce(place, state.head.revision)?;
         self.runtime.block_on(async {
-            let (pushes, heartbeats) =
-                (self.log.subscribe(PUSHED).await?, self.log.subscribe(HEARTBEAT).await?);
-            let entries = self.feed.start((self.log.clone(), pushes), after, wake);
-            self.contact.set(barriers::append(&self.log, &self.feed).await.err());
+            let pushes = self.log.subscribe(PUSHED).await?;
+            let entries = self.feed.start((self.log.clone(), pushes), place.sequence, wake);
             tokio::spawn(async move {
                 let Self { log, feed, contact, peers, .. } = &*node;
-                let probe = contact.probe(log, feed, &history);
-                tokio::join!(
-                    probe,
-                    peers.send_heartbeats(log),
-                    peers.receive_heartbeats(heartbeats)
-                )
+                contact.probe(log, feed, peers, &history).await;
             });
             Ok(entries)
         })
@@ -142,7 +161,12 @@ impl Node {
 
     async fn pass_barrier(&self) -> Result<u64> {
         self.contact.check()?;
-        self.barriers.pass().await.inspect_err(|error| self.contact.set(Some(error.clone())))
+        let mut outcome = self.barriers.pass().await;
+        // A node that holds lost entries must keep running.
+        if let Err(LogError::Fatal(_)) = outcome {
+            outcome = audit::check(&self.log, &self.peers.own()).await.and(outcome);
+        }
+        outcome.inspect_err(|error| self.contact.set(Some(error.clone())))
     }
 
     /// Whether the log has no entry after those that were taken from `entries`.

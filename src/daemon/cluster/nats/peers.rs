@@ -13,8 +13,9 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
 use super::stream::{HEARTBEAT, LogStream};
+use crate::store::{ClusterPosition, Digest};
 
-const HEARTBEAT_INTERVAL: Duration = Duration::from_millis(250);
+pub(super) const HEARTBEAT_INTERVAL: Duration = Duration::from_millis(250);
 const CLAIM_TIMEOUT: Duration = Duration::from_secs(1);
 const PEER_TIMEOUT: Duration = Duration::from_secs(3);
 
@@ -28,6 +29,8 @@ pub(crate) struct Heartbeat {
     pub name: String,
     /// The sequence number of the last entry that the node has stored.
     pub sequence: u64,
+    /// The digest of that entry. Earlier releases do not send it.
+    pub(super) digest: Option<Digest>,
     pub revision: u64,
     pub follows_folder: bool,
     /// Whether the node has a watched folder and can read it.
@@ -74,10 +77,11 @@ impl Peers {
         heard.map(|peer| peer.heartbeat.clone()).collect()
     }
 
-    pub fn set_progress(&self, sequence: u64, revision: u64) {
+    pub fn set_progress(&self, place: ClusterPosition, revision: u64) {
         // The next regular heartbeat is soon enough.
         self.own.send_if_modified(|own| {
-            (own.sequence, own.revision) = (sequence, revision);
+            (own.sequence, own.digest) = (place.sequence, Some(place.digest));
+            own.revision = revision;
             false
         });
     }

@@ -21,6 +21,7 @@ use bytes::Bytes;
 use futures_util::TryStreamExt;
 
 use super::error::{LogError, Result};
+use super::versions;
 
 /// How long a request waits for the log before it is refused.
 pub(super) const RETRY_TIMEOUT: Duration = Duration::from_secs(4);
@@ -119,12 +120,7 @@ impl LogStream {
     pub async fn open(&self, may_create: bool, replicas: Option<usize>) -> Result<()> {
         self.check_connection()?;
         let (server, name) = (self.client.server_info(), &self.stream_name);
-        if !self.client.is_server_compatible(2, 10, 0) {
-            let version = server.version;
-            return Err(LogError::Fatal(format!(
-                "NATS {version} is too old; 2.10 or later is needed"
-            )));
-        }
+        versions::refuse_if_too_old(&self.client)?;
         if !server.jetstream {
             return Err(LogError::Fatal("the NATS server runs without JetStream".into()));
         }
@@ -165,6 +161,9 @@ impl LogStream {
             )));
         }
         let is_first = self.prefix.set(prefix_of(&config).into()).is_ok();
+        if is_first {
+            versions::warn_of_known_faults(&self.client);
+        }
         if is_first && config.num_replicas < SAFE_REPLICAS {
             tracing::warn!(
                 replicas = config.num_replicas,
