@@ -6,6 +6,9 @@ COPY . .
 RUN cargo install --locked --path . --root /usr/local
 
 FROM debian:bookworm-slim
+# A tls:// address of NATS is verified against the system's certificate authorities.
+RUN apt-get update && apt-get install -y --no-install-recommends ca-certificates \
+    && rm -rf /var/lib/apt/lists/*
 RUN install -d -o 65532 -g 65532 -m 0700 /var/lib/ceteris && install -d /etc/ceteris/theories
 COPY --from=build /usr/local/bin/ceteris /usr/local/bin/ceteris
 USER 65532:65532

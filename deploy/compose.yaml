@@ -7,15 +7,14 @@
 name: ceteris
 
 x-nats: &nats
-  image: nats:2.10.27
+  image: nats:2.15.1
   restart: unless-stopped
   command: [--config, /etc/nats/nats.conf]
 
 x-node: &node
   image: ceteris:0.1.0
-  build:
-    context: ..
-    dockerfile: deploy/Dockerfile
+  # Only node-1 builds the image, because parallel builds of one tag conflict.
+  pull_policy: never
   restart: unless-stopped
   command: [serve, --insecure]
   environment:
@@ -37,6 +36,9 @@ services:
     volumes: ["./nats.conf:/etc/nats/nats.conf:ro", "nats-3:/var/lib/nats"]
   node-1:
     <<: *node
+    build:
+      context: ..
+      dockerfile: deploy/Dockerfile
     hostname: node-1
     ports: ["127.0.0.1:50051:50051"]
     volumes: ["../examples:/etc/ceteris/theories:ro", "node-1:/var/lib/ceteris"]

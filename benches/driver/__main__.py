@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from . import cluster, decisions, offline, served, setup, table
+from . import cluster, decisions, offline, served, setup, table, trim
 from .bench import Bench
 from .processes import Failure
 from .workload import USUAL, WITH_TWINS, Workload
@@ -31,6 +31,7 @@ MEASURES: dict[str, tuple[Callable[[Bench, Workload], table.Rows], list[str]]] =
     "views": (served.views, ["pricing"]),
     "decide": (decisions.decide, ["grants"]),
     "cluster": (cluster.cluster, ["pricing"]),
+    "trim": (trim.trim, ["pricing"]),
     "churn": (served.churn, ["pricing"]),
     "scale": (offline.scale, ["pricing", "chain", "levels"]),
     "scale-update": (served.scale_update, ["pricing"]),

@@ -91,7 +91,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: nats
-          image: nats:2.10.27
+          image: nats:2.15.1
           args: [--config, /etc/nats/nats.conf]
           env:
             - name: SERVER_NAME
