@@ -1,12 +1,11 @@
 """How long writes pause while a cluster trims a log of the default size."""
 
-import http.client
 import itertools
 import json
 import socket
 import sys
 import time
-from contextlib import closing
+from http.client import HTTPConnection
 
 from .bench import Bench
 from .cluster import brokers, nodes
@@ -25,6 +24,7 @@ FILLER = b"x" * 350
 FILLERS_AT_ONCE = 200
 # The replicas trim after the leader does.
 WRITES_AFTER_TRIM = 500
+COMMANDS = ["assert", "retract"]
 LIMIT_SECONDS = 1.0
 PATIENCE_SECONDS = 120.0
 
@@ -61,14 +61,8 @@ class Stream:
     def size(self) -> int:
         return int(self.info()["state"]["bytes"])
 
-    def fill(self) -> None:
-        """Appends padded barriers, which the nodes skip and a trim removes just like entries."""
-        barrier = self.info()["config"]["subjects"][0].replace(">", "barrier")
-        while self.size() < LOG_BYTES - MARGIN_BYTES:
-            self.request(barrier, FILLER, FILLERS_AT_ONCE)
 
-
-def write(node: http.client.HTTPConnection, command: str) -> None:
+def write(node: HTTPConnection, command: str) -> None:
     body = json.dumps({"facts": ["trim-probe"]})
     node.request("POST", f"/v1/{command}", body, {"Content-Type": "application/json"})
     reply = node.getresponse()
@@ -77,21 +71,29 @@ def write(node: http.client.HTTPConnection, command: str) -> None:
         raise Failure(text)
 
 
-def write_through_trim(broker: Server, node: Server) -> list[float]:
+def fill(stream: Stream, clients: list[HTTPConnection]) -> None:
+    """Appends padded barriers, which the nodes skip and a trim removes just like entries."""
+    barrier = stream.info()["config"]["subjects"][0].replace(">", "barrier")
+    while stream.size() < LOG_BYTES - MARGIN_BYTES:
+        stream.request(barrier, FILLER, FILLERS_AT_ONCE)
+        # A node answers only when it has caught up, so that no node falls behind.
+        for client, command in zip(clients, itertools.cycle(COMMANDS)):
+            write(client, command)
+
+
+def write_through_trim(broker: Server, members: list[Server]) -> list[float]:
     """Returns the duration of each write, until some time after the log has shrunk."""
-    with (
-        socket.create_connection(("127.0.0.1", int(broker.port)), PATIENCE_SECONDS) as connection,
-        closing(http.client.HTTPConnection("127.0.0.1", int(node.port))) as client,
-    ):
-        stream, commands = Stream(connection), itertools.cycle(["assert", "retract"])
-        stream.fill()
+    with socket.create_connection(("127.0.0.1", int(broker.port)), PATIENCE_SECONDS) as connection:
+        stream, commands = Stream(connection), itertools.cycle(COMMANDS)
+        clients = [HTTPConnection("127.0.0.1", int(node.port)) for node in members]
+        fill(stream, clients)
         durations: list[float] = []
         deadline, writes_after_trim = time.perf_counter() + PATIENCE_SECONDS, 0
         while time.perf_counter() < deadline:
             # A trim can delay the question about the size as much as it would delay a write.
             started = time.perf_counter()
             writes_after_trim += stream.size() < LOG_BYTES / 2
-            write(client, next(commands))
+            write(clients[0], next(commands))
             durations.append(time.perf_counter() - started)
             if writes_after_trim == WRITES_AFTER_TRIM:
                 return durations
@@ -107,6 +109,6 @@ def trim(bench: Bench, workload: Workload) -> Rows:
         brokers(program, home) as log,
         nodes(home, workload, list(log.values())) as members,
     ):
-        longest = max(write_through_trim(log["a"], members[0]))
+        longest = max(write_through_trim(log["a"], members))
     name = "Cluster, the longest write while a log of 64 MiB is trimmed"
     yield Row(name, seconds, longest, "the limit", LIMIT_SECONDS, "≤ 1")

@@ -43,6 +43,8 @@ async fn a_node_that_is_cut_off_is_unhealthy_and_permits_nothing_until_it_is_bac
     assert!(denial["decision"] == false && denial["context"]["error"]["status"] == 503, "{denial}");
     let (events, page) = (watch.finish().body, http.get("/"));
     assert!(events.contains("event: error") && events.contains("LOG_UNAVAILABLE"), "{events}");
+    let retry = http.with("Accept", "text/event-stream").get("/v1/watch");
+    assert!(retry.status == 200 && retry.body.contains("LOG_UNAVAILABLE"), "{retry:?}");
     assert!(page.status == 503 && page.body.contains("try another node"), "{page:?}");
     let stale = http.call("check", json!({ "literals": ["permit"], "allow_stale": true }));
     assert_eq!(stale["answers"][0]["proved"], true);

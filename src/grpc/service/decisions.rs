@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 
 use super::Call;
 use crate::daemon::{Error, ReadSession, Reason, View, system_time};
+use crate::grpc::json::to_text;
 
 #[derive(Clone)]
 pub(crate) struct DecisionLog(Arc<Mutex<File>>);
@@ -58,7 +59,7 @@ impl Decision {
         let mut line = line.clone();
         (line["revision"], line["at_time"]) = (revision.into(), time.into());
         (line["time"], line["answer"]) = (system_time().into(), answer());
-        let line = format!("{line}\n");
+        let line = to_text(&line) + "\n";
         let written =
             file.lock().unwrap_or_else(PoisonError::into_inner).write_all(line.as_bytes());
         written.map_err(|cause| {
