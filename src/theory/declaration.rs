@@ -18,6 +18,8 @@ pub(crate) enum ArgumentSort {
     Boolean,
     /// The listed constants, of which there is at least one.
     OneOf(Arc<[Term]>),
+    /// A cell of a decision table, which `fits` can read.
+    Test,
     Any,
 }
 
@@ -31,6 +33,7 @@ impl ArgumentSort {
         ("number", Self::Number),
         ("date", Self::Date),
         ("boolean", Self::Boolean),
+        ("test", Self::Test),
         ("any", Self::Any),
     ];
 
@@ -47,6 +50,7 @@ impl ArgumentSort {
             }
             (Self::Date, Term::Symbol(text)) => text.len() == 10 && Sort::Date.check(term).is_ok(),
             (Self::Boolean, Term::Symbol(text)) => matches!(text.as_str(), "true" | "false"),
+            (Self::Test, _) => Sort::Test.check(term).is_ok(),
             (Self::OneOf(members), _) => members.contains(term),
             (Self::Integer, Term::Number(number)) => number.magnitude().as_i64().is_some(),
             (Self::Decimal, Term::Number(number)) => {

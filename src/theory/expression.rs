@@ -146,6 +146,14 @@ fn apply(
             if is_true(&condition.evaluate(value_of)?)? { then } else { otherwise }
                 .evaluate(value_of)
         }
+        (Implementation::Connective(decisive), _) => {
+            for operand in operands {
+                if is_true(&operand.evaluate(value_of)?)? == decisive {
+                    return Ok(truth_value(decisive));
+                }
+            }
+            Ok(truth_value(!decisive))
+        }
         _ => Err(Undefined::NotAValue),
     }
 }

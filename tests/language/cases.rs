@@ -28,6 +28,11 @@ fn functions() {
 }
 
 #[test]
+fn expressions() {
+    check_cases(include_str!("../cases/expressions.txt"));
+}
+
+#[test]
 fn clock() {
     check_cases(include_str!("../cases/clock.txt"));
 }
@@ -90,7 +95,11 @@ fn allens_relations() {
 /// `ground` prints rules as explanations do, so this checks that printed rules mean the same.
 #[test]
 fn rules_with_windows_and_odd_names_read_back() {
-    let files = [include_str!("../cases/reading.txt"), include_str!("../cases/windows.txt")];
+    let files = [
+        include_str!("../cases/reading.txt"),
+        include_str!("../cases/windows.txt"),
+        include_str!("../cases/expressions.txt"),
+    ];
     let mut compared = 0;
     for case in files.into_iter().flat_map(cases).filter(|case| case.flags.is_empty()) {
         let original = run(&["reason"], &case.files);

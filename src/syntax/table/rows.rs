@@ -228,6 +228,7 @@ impl<'a> FactBuilder<'a> {
         let (Cell::Untyped(text) | Cell::Text(text) | Cell::Numeral(text)) = cell;
         let sort = &column.argument.sort;
         let known = match (sort, cell) {
+            (ArgumentSort::Test, _) => Some(test_term(text.trim())?),
             _ if text.is_empty() => {
                 column.empty_cells.add(location);
                 return Ok(Term::symbol(""));
@@ -428,6 +429,28 @@ fn member_term(text: &str, sort: &ArgumentSort) -> Result<Term, CellError> {
         let hint = "correct the cell, or add its value to the declaration";
         ("cell", format!("{} does not fit {sort}", Excerpt(text)), hint)
     })
+}
+
+/// Reads a cell of a decision table. A number or a date in a local format is refused, because
+/// `fits` would read it as a list or as a symbol.
+fn test_term(text: &str) -> Result<Term, CellError> {
+    let term = cell::plain_term(text);
+    let is_local_date = || {
+        let is_date = |order| dates::read(text, order).is_some();
+        !dates::is_standard(text)
+            && !text.contains(',')
+            && (is_date(DateOrder::DayFirst) || is_date(DateOrder::MonthFirst))
+    };
+    let hint = match term {
+        Term::Number(_) => return Ok(term),
+        _ if numbers::is_spelled_locally(text) => {
+            "write a number as 1500 or 1.5, and a list with a space after each comma"
+        }
+        _ if is_local_date() => "write a date as 2026-01-31",
+        _ if ArgumentSort::Test.admits(&term) => return Ok(term),
+        _ => r#"write a test such as -, Gold, >=18, [1..5), "Low","Medium" or not("Low")"#,
+    };
+    Err(("cell", format!("{} is not a test", Excerpt(text)), hint))
 }
 
 fn date_term(date: Option<Date>, text: &str) -> Result<Term, CellError> {

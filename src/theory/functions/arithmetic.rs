@@ -236,15 +236,19 @@ pub(super) fn places(term: &Term) -> Result<i32, Undefined> {
 pub(super) fn round(rounding: Rounding, operands: &[Term]) -> Result<Term, Undefined> {
     let value = number(&operands[0])?.magnitude();
     let places = operands.get(1).map_or(Ok(0), places)?;
-    let rounded = match u32::try_from(-places - value.exponent) {
-        Ok(excess @ 1..) => Magnitude::new(drop_digits(value.digits, excess, rounding), -places),
-        _ => value,
-    };
+    let rounded = round_magnitude(value, places, rounding);
     let result = match u32::try_from(places) {
         Ok(scale @ 1..) => rounded.as_decimal(scale),
         _ => rounded.as_i64().map(Number::Integer),
     };
     result.map(Term::Number).ok_or(Undefined::Overflow)
+}
+
+pub(super) fn round_magnitude(value: Magnitude, places: i32, rounding: Rounding) -> Magnitude {
+    match u32::try_from(-places - value.exponent) {
+        Ok(excess @ 1..) => Magnitude::new(drop_digits(value.digits, excess, rounding), -places),
+        _ => value,
+    }
 }
 
 fn drop_digits(digits: i128, count: u32, rounding: Rounding) -> i128 {

@@ -1,4 +1,5 @@
-//! Functions that only Vadalog uses: Boolean values, and a `+` that also concatenates text.
+//! Truth values, which the condition of an `if` and Vadalog's Booleans use, and Vadalog's `+`, which
+//! also concatenates text.
 
 use super::arithmetic::Arithmetic;
 use super::operands::number;
@@ -24,8 +25,10 @@ pub(super) fn is_null(operands: &[Term]) -> Truth {
     Ok(matches!(operands[0], Term::Null(_)) || operands[0] == Term::symbol(""))
 }
 
-pub(super) fn ordered(comparison: Comparison, operands: &[Term]) -> Truth {
-    compare(comparison, Order::Natural, &operands[0], &operands[1])
+/// Compares each operand with the next, and stops at the first comparison that does not hold.
+pub(super) fn ordered(comparison: Comparison, order: Order, operands: &[Term]) -> Truth {
+    let mut results = operands.windows(2).map(|it| compare(comparison, order, &it[0], &it[1]));
+    results.find(|it| *it != Ok(true)).unwrap_or(Ok(true))
 }
 
 /// Whether the first operand lies between the other two.

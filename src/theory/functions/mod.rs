@@ -1,7 +1,8 @@
 //! The built-in functions and conditions.
 //!
 //! [`table`] lists them all, and [`sort`] describes their operands. [`arithmetic`], [`calendar`],
-//! [`logic`], [`matching`] and [`text`] implement them, with helpers from [`operands`].
+//! [`logic`], [`matching`], [`text`] and [`unary_test`] implement them, with helpers from
+//! [`operands`].
 //!
 //! To add a function, write it in one of those files and add a row to [`table`]. The SPL parser,
 //! the printer and the evaluator need no change.
@@ -16,6 +17,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod text;
+mod unary_test;
 
 pub(super) use logic::{is_true, truth_value};
 pub(super) use operands::number;

@@ -1,7 +1,8 @@
 //! The types of operands, which let a parser refuse an expression that could never have a value.
 
+use super::unary_test::UnaryTest;
 use super::{arithmetic, calendar, logic, matching, operands, text};
-use crate::theory::{Term, TermKind, Undefined};
+use crate::theory::{Expression, Operator, Term, TermKind, Undefined};
 
 /// The type of a function's operand or result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,6 +12,8 @@ pub(crate) enum Sort {
     Whole,
     /// How many digits to keep after the point.
     Places,
+    /// How many digits to print after the point.
+    Decimals,
     Symbol,
     /// A symbol that is not empty.
     Separator,
@@ -26,6 +29,8 @@ pub(crate) enum Sort {
     Pattern,
     Address,
     Network,
+    /// A cell of a decision table.
+    Test,
     /// Vadalog's `#T` or `#F`.
     Truth,
 }
@@ -38,6 +43,8 @@ impl Sort {
             Self::Number => operands::number(term).map(drop),
             Self::Whole => operands::integer(term).map(drop),
             Self::Places => arithmetic::places(term).map(drop),
+            Self::Decimals => text::decimals(term).map(drop),
+            Self::Test => UnaryTest::read(term).map(drop),
             Self::Symbol => operands::symbol(term).map(drop),
             Self::Separator => text::separator(term).map(drop),
             Self::Numeral => text::to_number(std::slice::from_ref(term)).map(drop),
@@ -57,6 +64,20 @@ impl Sort {
         (self == Self::Pattern).then(|| matching::pattern_error(term))?
     }
 
+    /// Checks an operand as far as its text shows its sort.
+    pub fn check_expression(self, operand: &Expression) -> Result<(), Undefined> {
+        match operand {
+            Expression::Constant(term) => self.check(term),
+            Expression::Apply(Operator::If, operands) => {
+                operands[1..].iter().try_for_each(|branch| self.check_expression(branch))
+            }
+            Expression::Apply(operator, _) => {
+                operator.result().map_or(Ok(()), |it| self.admits(it))
+            }
+            Expression::Variable(_) | Expression::Wildcard | Expression::Skolem(_) => Ok(()),
+        }
+    }
+
     /// Checks that a result of the sort `given` could be an operand of this sort.
     pub fn admits(self, given: Self) -> Result<(), Undefined> {
         match (self.kind(), given.kind()) {
@@ -71,8 +92,8 @@ impl Sort {
 
     pub fn kind(self) -> Option<TermKind> {
         match self {
-            Self::Any => None,
-            Self::Number | Self::Whole | Self::Places => Some(TermKind::Number),
+            Self::Any | Self::Test => None,
+            Self::Number | Self::Whole | Self::Places | Self::Decimals => Some(TermKind::Number),
             Self::Date | Self::Time => Some(TermKind::Date),
             _ => Some(TermKind::Symbol),
         }

@@ -4,9 +4,9 @@ use std::ops::RangeInclusive;
 
 use super::arithmetic::{self, Arithmetic, Rounding};
 use super::sort::Sort;
-use super::{calendar, logic, matching, text};
-use crate::theory::Comparison::{Less, LessOrEqual};
-use crate::theory::{Term, Undefined};
+use super::{calendar, logic, matching, text, unary_test};
+use crate::theory::Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
+use crate::theory::{Order, Term, Undefined};
 
 /// How a function is evaluated. The parsers guarantee that the number of operands is within the
 /// function's arity.
@@ -19,6 +19,8 @@ pub(in crate::theory) enum Implementation {
     Condition(fn(&[Term]) -> Result<bool, Undefined>),
     /// The first operand selects the second or the third. Only the selected operand is evaluated.
     Choice,
+    /// Evaluates truth values from the left, and stops at the first that equals this one.
+    Connective(bool),
 }
 
 struct Function {
@@ -42,7 +44,7 @@ macro_rules! functions {
         const OPERATORS: &[Operator] = &[$(Operator::$operator,)*];
 
         static FUNCTIONS: &[Function] = {
-            use Implementation::{Arithmetic as Fold, Choice, Condition, Value};
+            use Implementation::{Arithmetic as Fold, Choice, Condition, Connective, Value};
             use Sort::*;
             &[$(Function { name: $name, arity: $arity, operands: &$operands, implementation: $how },)*]
         };
@@ -79,6 +81,8 @@ functions! {
     Length "length" 1..=1, [Symbol], Value(Number, text::length);
     Substring "substring" 2..=3, [Symbol, Whole], Value(Symbol, text::substring);
     SplitPart "split-part" 3..=3, [Symbol, Separator, Whole], Value(Symbol, text::split_part);
+    Replace "replace" 3..=3, [Symbol, Separator, Symbol], Value(Symbol, text::replace);
+    FormatNumber "format-number" 2..=4, [Number, Decimals, Symbol], Value(Symbol, text::format_number);
     ToNumber "number" 1..=1, [Numeral], Value(Number, text::to_number);
 
     DateAdd "date-add" 3..=3, [Date, Whole, Unit], Value(Date, calendar::date_add);
@@ -97,16 +101,28 @@ functions! {
     Matches "matches" 2..=2, [Symbol, Pattern], Condition(matching::matches);
     InNetwork "in-network" 2..=2, [Address, Network], Condition(matching::in_network);
     OneOf "one-of" 2..=MANY, [Any], Condition(|it| Ok(it[1..].contains(&it[0])));
+    Fits "fits" 2..=2, [Any, Test], Condition(unary_test::fits);
     IsNumber "is-number" 1..=1, [Any], Condition(|it| Ok(matches!(it[0], Term::Number(_))));
 
-    /// This row and all rows below it are hidden from SPL, and only Vadalog uses them.
+    /// SPL does not look up this row or those below it by name. They serve `if`, which has a syntax
+    /// of its own, and Vadalog.
     If "if" 3..=3, [Truth, Any], Choice;
+    And "and" 1..=MANY, [Truth], Connective(false);
+    Or "or" 1..=MANY, [Truth], Connective(true);
     AddOrJoin "+" 2..=2, [Any], Value(Any, logic::add_or_join);
     IsTrue "is-true" 1..=1, [Truth], Condition(|it| logic::is_true(&it[0]));
     IsFalse "not" 1..=1, [Truth], Condition(|it| Ok(!logic::is_true(&it[0])?));
     IsNull "is_null" 1..=1, [Any], Condition(logic::is_null);
-    IsLess "<" 2..=2, [Any], Condition(|it| logic::ordered(Less, it));
-    IsAtMost "<=" 2..=2, [Any], Condition(|it| logic::ordered(LessOrEqual, it));
+    IsEqual "=" 2..=2, [Any], Condition(|it| Ok(it[0] == it[1]));
+    IsUnequal "!=" 2..=2, [Any], Condition(|it| Ok(it[0] != it[1]));
+    IsLess "<" 2..=MANY, [Any], Condition(|it| logic::ordered(Less, Order::Natural, it));
+    IsAtMost "<=" 2..=MANY, [Any], Condition(|it| logic::ordered(LessOrEqual, Order::Natural, it));
+    IsGreater ">" 2..=MANY, [Any], Condition(|it| logic::ordered(Greater, Order::Natural, it));
+    IsAtLeast ">=" 2..=MANY, [Any], Condition(|it| logic::ordered(GreaterOrEqual, Order::Natural, it));
+    IsBefore "<" 2..=MANY, [Any], Condition(|it| logic::ordered(Less, Order::Time, it));
+    IsNotAfter "<=" 2..=MANY, [Any], Condition(|it| logic::ordered(LessOrEqual, Order::Time, it));
+    IsAfter ">" 2..=MANY, [Any], Condition(|it| logic::ordered(Greater, Order::Time, it));
+    IsNotBefore ">=" 2..=MANY, [Any], Condition(|it| logic::ordered(GreaterOrEqual, Order::Time, it));
     Between "between" 3..=3, [Any], Condition(|it| logic::between([Less, Less], it));
     BetweenFrom "_between" 3..=3, [Any], Condition(|it| logic::between([LessOrEqual, Less], it));
     BetweenTo "between_" 3..=3, [Any], Condition(|it| logic::between([Less, LessOrEqual], it));
@@ -149,7 +165,7 @@ impl Operator {
             Implementation::Arithmetic(_) => Some(Sort::Number),
             Implementation::Value(sort, _) => Some(sort),
             Implementation::Choice => Some(Sort::Any),
-            Implementation::Condition(_) => None,
+            Implementation::Condition(_) | Implementation::Connective(_) => None,
         }
     }
 

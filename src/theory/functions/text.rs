@@ -1,6 +1,7 @@
 //! Functions of symbols. Lengths and positions count Unicode scalar values, from 0.
 
-use super::operands::{integer, symbol};
+use super::arithmetic::{Rounding, places, round_magnitude};
+use super::operands::{integer, number, symbol};
 use crate::theory::undefined::MAX_TEXT_BYTES;
 use crate::theory::{Magnitude, Numeral, Symbol, Term, TermKind, Undefined};
 
@@ -39,6 +40,44 @@ fn push_number(text: &mut String, Magnitude { digits, exponent }: Magnitude) {
         text.push_str(&digits.unsigned_abs().to_string());
         text.extend(std::iter::repeat_n('0', shift));
     }
+}
+
+pub(super) fn decimals(term: &Term) -> Result<usize, Undefined> {
+    places(term)?.try_into().map_err(|_| Undefined::Malformed("a number of places from 0 to 28"))
+}
+
+pub(super) fn format_number(operands: &[Term]) -> Value {
+    let (value, places) = (number(&operands[0])?.magnitude(), decimals(&operands[1])?);
+    let mark =
+        |at, default| operands.get(at).map_or(Ok(default), |it| symbol(it).map(Symbol::as_str));
+    let (group, point) = (mark(2, "")?, mark(3, ".")?);
+    let mut plain = String::new();
+    push_number(&mut plain, round_magnitude(value, places as i32, Rounding::HalfUp));
+    let (whole, fraction) = plain.split_once('.').unwrap_or((&plain, ""));
+    let mut text = String::new();
+    for (at, character) in whole.char_indices() {
+        text.push(character);
+        let digits_left = whole.len() - at - 1;
+        if character != '-' && digits_left > 0 && digits_left % 3 == 0 {
+            text.push_str(group);
+        }
+        if text.len() > MAX_TEXT_BYTES {
+            return Err(Undefined::TooLong);
+        }
+    }
+    if places > 0 {
+        text.push_str(&format!("{point}{fraction:0<places$}"));
+    }
+    bounded(&text)
+}
+
+pub(super) fn replace(operands: &[Term]) -> Value {
+    let (text, old, new) = (symbol(&operands[0])?, separator(&operands[1])?, symbol(&operands[2])?);
+    // The result could be quadratic in the operands, so its size is checked before it is built.
+    if text.matches(old).count().saturating_mul(new.len()) > MAX_TEXT_BYTES {
+        return Err(Undefined::TooLong);
+    }
+    bounded(&text.replace(old, new))
 }
 
 pub(super) fn lower(operands: &[Term]) -> Value {

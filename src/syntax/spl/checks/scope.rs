@@ -19,6 +19,8 @@ struct VariableInfo {
     first_use: Option<Position>,
     used_again: bool,
     is_time: bool,
+    /// Whether the text so far has used the variable as a bound of a window.
+    is_bound: bool,
 }
 
 /// The variables of the rule that is being parsed. The value is reused from rule to rule.
@@ -55,6 +57,7 @@ impl RuleScope {
                 first_use: None,
                 used_again: false,
                 is_time: !suffix.is_empty(),
+                is_bound: false,
             }));
             first
         })
@@ -105,6 +108,14 @@ impl RuleScope {
 
     pub fn first_use(&self, variable: Variable) -> Option<Position> {
         self.variables[variable.index()].first_use
+    }
+
+    pub fn note_bound(&mut self, variable: Variable) {
+        self.variables[variable.index()].is_bound = true;
+    }
+
+    pub fn is_bound(&self, expression: &Expression) -> bool {
+        matches!(expression, Expression::Variable(variable) if self.variables[variable.index()].is_bound)
     }
 
     pub fn is_time(&self, expression: &Expression) -> bool {

@@ -72,6 +72,11 @@ impl<'t> Lexer<'t> {
         None
     }
 
+    /// The nodes of the latest form, for a caller that keeps a copy.
+    pub fn nodes(&self) -> &[Node<'t>] {
+        &self.nodes
+    }
+
     pub fn skip_line(&mut self) {
         let rest = self.rest().as_bytes();
         self.cursor.offset += memchr::memchr2(b'\n', b'\r', rest).unwrap_or(rest.len());

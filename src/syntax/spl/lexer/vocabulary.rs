@@ -67,6 +67,7 @@ statements! {
     Meta "meta";
     Predicate "predicate";
     Columns "columns";
+    Define "define";
     Scenario "scenario";
     Input "input";
     Sealed "sealed";

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::definition::Definitions;
 use super::literal::{Bounds, LiteralForm, Sign, refuse_keyword};
 use super::{term, time};
 use crate::syntax::report::{ErrorReported, Parsed, Report};
@@ -21,6 +22,7 @@ pub(super) enum ExpressionContext {
 
 pub(super) struct ExpressionParser<'r> {
     pub scope: &'r mut RuleScope,
+    pub definitions: &'r mut Definitions,
     pub report: &'r mut Report,
 }
 
@@ -64,7 +66,11 @@ impl ExpressionParser<'_> {
     fn bound(&mut self, form: Form<'_>, context: ExpressionContext) -> Parsed<Expression> {
         let varies = form.is_list() || form.variable().is_some() || form.word() == Some("_");
         if varies {
-            return self.expression(form, context);
+            let bound = self.expression(form, context)?;
+            if let Expression::Variable(variable) = bound {
+                self.scope.note_bound(variable);
+            }
+            return Ok(bound);
         }
         Ok(Expression::Constant(Window::bound_to_term(time::bound(form, self.report)?)))
     }
@@ -110,17 +116,11 @@ impl ExpressionParser<'_> {
 
     /// Refuses an operand whose text already shows that it has the wrong sort.
     fn check_operand(&mut self, operand: &Expression, sort: Sort, form: Form<'_>) -> Parsed<()> {
-        let (checked, detail) = match operand {
-            Expression::Constant(term) => match sort.check(term) {
-                Ok(()) => return Ok(()),
-                refused => (refused, sort.error_detail(term)),
-            },
-            Expression::Apply(operator, _) => {
-                (operator.result().map_or(Ok(()), |given| sort.admits(given)), None)
-            }
-            _ => return Ok(()),
+        let detail = || match operand {
+            Expression::Constant(term) => sort.error_detail(term),
+            _ => None,
         };
-        let (message, hint) = match checked {
+        let (message, hint) = match sort.check_expression(operand) {
             Ok(()) => return Ok(()),
             Err(Undefined::WrongKind { wanted: TermKind::Number, found })
                 if !form.is_list() && found != TermKind::Date =>
@@ -130,17 +130,18 @@ impl ExpressionParser<'_> {
             }
             Err(cause) => (
                 format!("{form} does not fit here: {cause}"),
-                detail.unwrap_or_else(|| "check the order of the operands, and any `?`".to_owned()),
+                detail()
+                    .unwrap_or_else(|| "check the order of the operands, and any `?`".to_owned()),
             ),
         };
         Err(self.report.refuse(form.position(), "operand", message, hint))
     }
 
     /// Refuses an ordering comparison between a function's result and a term of another kind.
-    pub fn check_ordered(&mut self, sides: &[Expression; 2], name: Form<'_>) -> Parsed<()> {
+    pub fn check_ordered(&mut self, sides: [&Expression; 2], name: Form<'_>) -> Parsed<()> {
         let is_function =
             |side: &Expression| matches!(side, Expression::Apply(it, _) if !it.is_arithmetic());
-        let kinds = sides.each_ref().map(|side| match side {
+        let kinds = sides.map(|side| match side {
             Expression::Constant(term) => Some(TermKind::of(term)),
             Expression::Apply(operator, _) => operator.result()?.kind(),
             _ => None,
@@ -148,7 +149,7 @@ impl ExpressionParser<'_> {
         match kinds {
             [Some(left), Some(right)]
                 if (left == TermKind::Number) != (right == TermKind::Number)
-                    && sides.iter().any(is_function) =>
+                    && sides.into_iter().any(is_function) =>
             {
                 let message =
                     format!("{name} can never hold: {}", Undefined::Unordered(left, right));
@@ -172,7 +173,8 @@ impl ExpressionParser<'_> {
                 self.report,
             )?)));
         }
-        match name.word().and_then(Operator::named) {
+        let word = name.word().unwrap_or_default();
+        match Operator::named(word) {
             Some(operator) if operator.result().is_some() => {
                 Ok(Expression::Apply(operator, self.operands(operator, name, operands)?))
             }
@@ -182,6 +184,8 @@ impl ExpressionParser<'_> {
                     "write the premise `(test (CONDITION …))` or `(test (not (CONDITION …)))`";
                 Err(self.report.refuse(name.position(), "operator", message, hint))
             }
+            None if word == "if" => self.choice(name, operands),
+            None if self.definitions.has(word) => self.expand(name, operands),
             None => Err(self.refuse_operator(name, operands, false)),
         }
     }
@@ -253,6 +257,9 @@ impl ExpressionParser<'_> {
         let (wanted, last) = match wanted.into_inner() {
             (least, most) if least == most => (in_words(least), least),
             (least, usize::MAX) => (format!("at least {}", in_words(least)), least),
+            (least, most) if most > least + 1 => {
+                (format!("{} to {}", in_words(least), in_words(most)), most)
+            }
             (least, most) => (format!("{} or {}", in_words(least), in_words(most)), most),
         };
         let noun = if last == 1 { "argument" } else { "arguments" };
@@ -275,7 +282,9 @@ impl ExpressionParser<'_> {
             (Some(keyword @ (Keyword::Aggregate | Keyword::Or)), _) => {
                 return refuse_keyword(keyword, name, operands, false, self.report);
             }
-            (Some(Keyword::Compare(_)), _) => "a comparison is a premise of its own".to_owned(),
+            (Some(Keyword::Compare(_)), _) => {
+                "a comparison is a premise of its own, or the condition of an `if`".to_owned()
+            }
             _ if matches!(word, "sum" | "count" | "avg") => {
                 format!("an aggregate is a premise: `(agg ?result {word} ?x BODY)`")
             }

@@ -6,6 +6,8 @@
 //! The parts of a rule are parsed by [`premise`], [`literal`], [`expression`],
 //! [`term`] and [`time`]. [`standalone`] parses a literal, pattern or term outside a theory.
 //!
+//! [`choice`] parses `if`, and [`definition`] expands the expressions that `define` names.
+//!
 //! # Adding a statement
 //!
 //! 1. Add a row to `statements!` in `lexer/vocabulary.rs`.
@@ -14,8 +16,10 @@
 //!    from the `match` in `statement.rs`. The compiler reports a missing arm.
 //! 4. If a check needs the whole source, call it from `StatementParser::finish`.
 
+mod choice;
 mod decision;
 mod declaration;
+mod definition;
 mod expression;
 mod literal;
 mod meta;

@@ -59,7 +59,9 @@ impl PremiseParser<'_> {
             }
             Some(Keyword::Bind) => self.bind(first, rest, position)?,
             Some(Keyword::Compare(comparison)) => {
-                ParsedPremise::new(self.comparison(comparison, first, rest)?, position)
+                let chain = self.chain(comparison, first, rest)?;
+                body.extend(chain.into_iter().map(|it| ParsedPremise::new(it, position)));
+                return Ok(());
             }
             _ => return self.literal_or_test(form, body, relations),
         };
@@ -163,14 +165,28 @@ impl PremiseParser<'_> {
         Ok(ParsedPremise::new(Premise::Unless(atom), position))
     }
 
+    /// Parses `(< A B C …)` into a comparison for each adjacent pair of operands.
+    fn chain(
+        &mut self,
+        comparison: Comparison,
+        name: Form<'_>,
+        operands: Items<'_>,
+    ) -> Parsed<Vec<Premise>> {
+        let arity = 2..=if is_ordering(comparison) { usize::MAX } else { 2 };
+        if !arity.contains(&operands.count()) {
+            return Err(self.expressions.refuse_arity(name, arity, operands));
+        }
+        let pairs = operands.zip(operands.skip(1));
+        pairs.map(|(left, right)| self.comparison(comparison, name, [left, right])).collect()
+    }
+
     fn comparison(
         &mut self,
         comparison: Comparison,
         name: Form<'_>,
-        rest: Items<'_>,
+        forms @ [left, right]: [Form<'_>; 2],
     ) -> Parsed<Premise> {
-        let forms @ [left, right] = self.two(name, rest)?;
-        let is_ordering = !matches!(comparison, Comparison::Equal | Comparison::NotEqual);
+        let is_ordering = is_ordering(comparison);
         if let Some(at) = forms.into_iter().position(time::is_now).filter(|_| is_ordering) {
             let value = self.expressions.expression(forms[1 - at], ExpressionContext::Value)?;
             let comparison = if at == 1 { comparison.mirrored() } else { comparison };
@@ -193,7 +209,7 @@ impl PremiseParser<'_> {
         let left = self.expressions.expression(left, ExpressionContext::Value)?;
         let sides = [left, self.expressions.expression(right, ExpressionContext::Value)?];
         if order == Order::Natural && is_ordering {
-            self.expressions.check_ordered(&sides, name)?;
+            self.expressions.check_ordered(sides.each_ref(), name)?;
         }
         Ok(Premise::Compare(comparison, order, Box::new(sides)))
     }
@@ -257,6 +273,10 @@ impl PremiseParser<'_> {
         };
         self.nest(Premise::Aggregate(Box::new(aggregate)), [body], position)
     }
+}
+
+fn is_ordering(comparison: Comparison) -> bool {
+    !matches!(comparison, Comparison::Equal | Comparison::NotEqual)
 }
 
 fn keyword_of(form: Form<'_>) -> Option<Keyword> {

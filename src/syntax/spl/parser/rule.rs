@@ -1,5 +1,6 @@
 //! Parses rules and constraints.
 
+use super::definition::Definitions;
 use super::expression::{ExpressionContext, ExpressionParser};
 use super::literal::{LiteralForm, refuse_reserved};
 use super::premise::PremiseParser;
@@ -24,13 +25,14 @@ pub(crate) const MAX_PREMISES: usize = 256;
 #[derive(Default)]
 pub(super) struct RuleParser {
     negation: Negation,
+    definitions: Definitions,
     scope: RuleScope,
     body: Vec<ParsedPremise>,
 }
 
 impl RuleParser {
-    pub fn new(negation: Negation) -> Self {
-        Self { negation, ..Self::default() }
+    pub fn new(negation: Negation, definitions: Definitions) -> Self {
+        Self { negation, definitions, ..Self::default() }
     }
 
     pub fn parse(
@@ -45,7 +47,8 @@ impl RuleParser {
         self.body.clear();
         // Each part is parsed even if an earlier one failed, so that all errors are reported.
         let label = label.map(|form| parse_label(form, report)).transpose();
-        let expressions = ExpressionParser { scope: &mut self.scope, report };
+        let expressions =
+            ExpressionParser { scope: &mut self.scope, definitions: &mut self.definitions, report };
         let mut parser = PremiseParser { negation: self.negation, expressions };
         let premises = parser.body(body, &mut self.body);
         let head_position = head.map(Form::position);
@@ -68,7 +71,8 @@ impl RuleParser {
     ) -> Parsed<Rule> {
         self.scope.enter(form);
         self.body.clear();
-        let expressions = ExpressionParser { scope: &mut self.scope, report };
+        let expressions =
+            ExpressionParser { scope: &mut self.scope, definitions: &mut self.definitions, report };
         let mut parser = PremiseParser { negation: self.negation, expressions };
         parser.body(body, &mut self.body)?;
         let column = |&it| parser.expressions.expression(it, ExpressionContext::HeadArgument);

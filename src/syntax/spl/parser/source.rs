@@ -1,12 +1,14 @@
 //! Parses a whole source text.
 //!
-//! A long text is split into chunks at lines that seem to start a statement, and the chunks are
+//! A long text without definitions is split into chunks at lines that seem to start a statement, and the chunks are
 //! parsed in parallel. The result is always the same as that of sequential parsing.
 
 use rayon::prelude::*;
 
+use super::definition::Definitions;
 use super::statement::StatementParser;
 use crate::syntax::ParseOptions;
+use crate::syntax::report::Report;
 use crate::syntax::spl::lexer::starts_statement;
 use crate::theory::{Diagnostic, Theory};
 
@@ -21,18 +23,21 @@ pub(crate) fn parse(
     text: &str,
     options: ParseOptions,
 ) -> Result<Theory, Vec<Diagnostic>> {
-    let (mut parser, chunks) = (StatementParser::new(options), Chunk::whole(text).cut());
-    if chunks.len() > 1 {
+    let (mut report, chunks) = (Report::default(), Chunk::whole(text).cut());
+    let definitions = Definitions::collect(text, options, &mut report);
+    if chunks.len() > 1 && definitions.is_empty() && report.is_empty() {
+        let mut parser = StatementParser::new(options);
         parse_in_parallel(&mut parser, &chunks);
+        // A split inside a form causes spurious errors, so any error leads to a sequential parse.
+        if parser.report.errors.is_empty() {
+            return parser.finish(name);
+        }
     }
-    // A split inside a form causes spurious errors, so any error leads to a sequential parse.
-    if chunks.len() == 1 || !parser.report.errors.is_empty() {
-        parser = StatementParser::new(options);
-        parser.parse_text(text, 1);
-        parser.theory.facts.shrink_to_fit();
-        parser.theory.rules.shrink_to_fit();
-        parser.theory.priorities.shrink_to_fit();
-    }
+    let mut parser = StatementParser::with_definitions(options, definitions, report);
+    parser.parse_text(text, 1);
+    parser.theory.facts.shrink_to_fit();
+    parser.theory.rules.shrink_to_fit();
+    parser.theory.priorities.shrink_to_fit();
     parser.finish(name)
 }
 

@@ -2,6 +2,7 @@
 
 use hashbrown::HashMap;
 
+use super::definition::{self, Definitions};
 use super::literal::{is_rule, parse_given, refuse_timed_rule};
 use super::meta::MetaLabels;
 use super::rule::RuleParser;
@@ -31,11 +32,20 @@ pub(super) struct StatementParser {
 
 impl StatementParser {
     pub fn new(options: ParseOptions) -> Self {
+        Self::with_definitions(options, Definitions::default(), Report::default())
+    }
+
+    /// `report` holds the diagnostics of the definitions.
+    pub fn with_definitions(
+        options: ParseOptions,
+        definitions: Definitions,
+        report: Report,
+    ) -> Self {
         Self {
             options,
             theory: Theory::default(),
-            report: Report::default(),
-            rules: RuleParser::new(options.negation),
+            report,
+            rules: RuleParser::new(options.negation, definitions),
             claimants: HashMap::new(),
             meta_labels: MetaLabels::default(),
             warned_of_trust: false,
@@ -96,6 +106,11 @@ impl StatementParser {
             StatementKind::Unique => declaration::parse_unique(rest, origin, theory, report)?,
             StatementKind::Predicate => declaration::parse_predicate(rest, origin, theory, report),
             StatementKind::Columns => declaration::parse_columns(rest, origin, theory, report)?,
+            StatementKind::Define if origin.claimant.is_some() => {
+                return Err(definition::refuse_nested(form, report));
+            }
+            // `Definitions::collect` has parsed the statement.
+            StatementKind::Define => {}
             StatementKind::Meta => meta_labels.parse(rest, origin, theory),
             StatementKind::Scenario => scenario::parse(rest, origin, rules, theory, report)?,
             StatementKind::Input => {

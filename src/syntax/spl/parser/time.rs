@@ -3,7 +3,7 @@
 use super::term;
 use crate::syntax::report::{ErrorReported, Parsed, Report};
 use crate::syntax::spl::lexer::Form;
-use crate::theory::{Comparison, Operator, Position, Window};
+use crate::theory::{Comparison, Operator, Position, TermKind, Window};
 
 /// Whether a form is `(moment …)`.
 pub(super) fn is_moment(form: Form<'_>) -> bool {
@@ -15,7 +15,7 @@ pub(super) fn is_constant_moment(form: Form<'_>) -> bool {
     is_moment(form) && form.items().all(|item| !item.is_list() && item.variable().is_none())
 }
 
-/// Parses a bound that must be a constant.
+/// Parses a bound that must be a constant. A date stands for the start of its day in UTC.
 pub(super) fn bound(form: Form<'_>, report: &mut Report) -> Parsed<i64> {
     let term = if is_moment(form) {
         let operands = form.items().skip(1).map(|operand| term::constant(operand, report));
@@ -25,10 +25,15 @@ pub(super) fn bound(form: Form<'_>, report: &mut Report) -> Parsed<i64> {
             false => Err(": it takes an RFC 3339 time or a date, and perhaps a zone".to_owned()),
         }
     } else {
-        Ok(term::constant(form, report)?)
+        match term::constant(form, report)? {
+            date if TermKind::of(&date) == TermKind::Date => {
+                Operator::Moment.apply([date]).map_err(|cause| format!(": {cause}"))
+            }
+            term => Ok(term),
+        }
     };
     term.and_then(|term| Window::bound_from_term(&term).ok_or_else(String::new)).map_err(|cause| {
-        let hint = r#"write epoch milliseconds, (moment "2026-01-05T09:00:00Z"), inf or -inf"#;
+        let hint = "write 2026-01-05, (moment 2026-01-05T09:00:00 Europe/Berlin), epoch milliseconds, inf or -inf";
         report.refuse(form.position(), "window", format!("{form} is not a time{cause}"), hint)
     })
 }
