@@ -134,7 +134,7 @@ fn write_instance(out: &mut Out, instance: &proto::Instance) -> io::Result<()> {
 }
 
 /// The fields that `status` shows, in the order of its text output.
-const STATUS_FIELDS: [&str; 17] = [
+const STATUS_FIELDS: [&str; 18] = [
     "version",
     "revision",
     "history_id",
@@ -152,6 +152,7 @@ const STATUS_FIELDS: [&str; 17] = [
     "max_memory_bytes",
     "files_in_error",
     "folder_problem",
+    "clock_problem",
 ];
 
 /// Show a daemon's revision, sizes and health

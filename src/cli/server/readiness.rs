@@ -26,6 +26,13 @@ pub(super) struct Readiness<'a> {
 impl Readiness<'_> {
     /// Runs for as long as the daemon does, and returns only on an error.
     pub async fn run(&self) -> Outcome {
+        tokio::select! {
+            outcome = self.become_ready() => outcome,
+            () = self.health.follow_clock(self.database) => Ok(()),
+        }
+    }
+
+    async fn become_ready(&self) -> Outcome {
         if let Some(membership) = self.database.membership() {
             return tokio::select! {
                 biased;
@@ -45,13 +52,11 @@ impl Readiness<'_> {
         std::future::pending().await
     }
 
-    /// Returns once the watched files, the settings and the time are in force.
+    /// Returns once the watched files and the settings are in force.
     async fn catch_up(&self) -> Outcome {
         let database = self.database;
         self.follow_folder().await?;
-        if database.snapshot().state.head.settings != database.config().settings()
-            || database.is_tick_due()
-        {
+        if database.snapshot().state.head.settings != database.config().settings() {
             database.reached(Phase::Ready).await;
         }
         Ok(())

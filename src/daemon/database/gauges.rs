@@ -44,6 +44,16 @@ impl Database {
                 "0 while writes wait after a start",
                 (self.phase() == Phase::Ready).into(),
             ),
+            (
+                "clock_stuck",
+                "1 while a due tick exceeds a limit",
+                self.clock_problem().is_some().into(),
+            ),
+            (
+                "tick_late_seconds",
+                "For how long a tick has been due",
+                self.tick_lateness().unwrap_or(0).cast_unsigned() / 1000,
+            ),
             ("watchers", "Open watches", self.watchers() as u64),
         ] {
             registry.register(name, help, ConstGauge::new(value));

@@ -2,16 +2,14 @@
 
 use std::panic;
 use std::sync::{Arc, mpsc};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use tokio::sync::{Semaphore, oneshot, watch};
 
 use super::resources::SharedResources;
 use crate::daemon::cluster::{Membership, NatsLog, Node};
 use crate::daemon::metrics::Metrics;
-use crate::daemon::read::{
-    ReadExecutor, ReadSession, ResolvedView, SpoolQuota, Subscription, View, WatchStart,
-};
+use crate::daemon::read::{ReadExecutor, SpoolQuota, Subscription, WatchStart};
 use crate::daemon::write::{
     FileChanges, ForgetBefore, Job, JobSender, LocalLog, SharedState, StateMachine, Write,
     job_queue, spawn_writer,
@@ -20,9 +18,6 @@ use crate::daemon::{Commit, Config, Error, Phase, Reason};
 use crate::engine::{Engine, Transaction};
 use crate::store::{Snapshot, Store, StoreError};
 use crate::theory::{Diagnostic, Pattern, Signature};
-
-/// How long a read waits for a due tick. This exceeds the default time limit of one change.
-const LONGEST_WAIT_FOR_TICK: Duration = Duration::from_secs(30);
 
 /// After a throttled read, the next one waits this many times as long as the read held the writer.
 const PAUSE_AFTER_WRITER_READ: u32 = 4;
@@ -39,18 +34,18 @@ const PAUSE_AFTER_WRITER_READ: u32 = 4;
 ///
 /// | Method | Runs on | Delays |
 /// | --- | --- | --- |
-/// | [`Database::read_inline_first`] | The calling task for a moment, then the blocking pool | As `read_on_pool` |
+/// | [`Database::read_inline_first`] | The calling task for lookups, then the blocking pool | As `read_on_pool` |
 /// | [`Database::read_on_pool`] | The blocking pool, with a read permit | Other reads that need a permit |
 /// | [`Database::read_stored_on_pool`] | The blocking pool, with a permit only if it must reason | Nothing, without a permit |
 /// | [`Database::read_on_writer`], [`Database::what_if`] | The writer | Every write |
 #[derive(Clone)]
 pub(crate) struct Database {
-    shared: Arc<SharedState>,
+    pub(super) shared: Arc<SharedState>,
     resources: Arc<SharedResources>,
     membership: Option<Arc<Membership>>,
     jobs: JobSender,
     folder_problem: watch::Sender<Option<String>>,
-    reads: Arc<ReadExecutor>,
+    pub(super) reads: Arc<ReadExecutor>,
     /// Only one read is queued for the writer at a time, so a write waits for at most one.
     writer_read_permit: Arc<Semaphore>,
     /// Held during a throttled read on the writer, and for the pause that follows the read.
@@ -127,92 +122,6 @@ impl Database {
 
     pub fn spools(&self) -> &SpoolQuota {
         &self.resources.spools
-    }
-
-    /// Returns the latest revision, after waiting for any tick that is due. Every answer about
-    /// present verdicts starts here, so that no answer shows an expired fact.
-    pub async fn current(&self) -> Result<Arc<Snapshot>, Error> {
-        let snapshot = self.snapshot();
-        let Some(due) = snapshot.state.head.next_tick else { return Ok(snapshot) };
-        let now = self.shared.now();
-        if now < due {
-            return Ok(snapshot);
-        }
-        drop(snapshot);
-        let mut snapshots = self.snapshots();
-        let ticked = async {
-            let found =
-                snapshots.wait_for(|it| it.state.head.next_tick.is_none_or(|due| now < due)).await;
-            found.map(|snapshot| Arc::clone(&snapshot)).map_err(|_| Error::stopping())
-        };
-        tokio::select! {
-            biased;
-            snapshot = ticked => snapshot,
-            () = self.reached(Phase::Stopping) => Err(Error::stopping()),
-            error = self.cut_off() => Err(error),
-            () = tokio::time::sleep(LONGEST_WAIT_FOR_TICK) => Err(Error::clock_behind()),
-        }
-    }
-
-    async fn resolve(&self, mut view: View) -> Result<ResolvedView, Error> {
-        let latest = match if view.is_of_now() { self.current().await } else { Ok(self.snapshot()) }
-        {
-            // A node that is cut off cannot tick, but even a stale answer must not show expired
-            // facts. The read therefore evaluates the latest revision at the present time.
-            Err(error) if error.reason == Reason::LogUnavailable => {
-                let latest = self.snapshot();
-                view.at_time = Some(self.shared.now());
-                latest
-            }
-            latest => latest?,
-        };
-        ResolvedView::of(view, latest, self.shared.now())
-    }
-
-    /// Waits for a read permit, and runs `work` on the blocking pool. Dropping the future cancels
-    /// it.
-    pub async fn read_on_pool<T: Send + 'static>(
-        &self,
-        view: View,
-        work: impl FnOnce(&ReadSession<'_>) -> Result<T, Error> + Send + 'static,
-    ) -> Result<T, Error> {
-        // The view is resolved after the wait, because a snapshot keeps the file's pages from being
-        // reused.
-        let permit = self.reads.acquire().await?;
-        Arc::clone(&self.reads).run(Some(permit), self.resolve(view).await?, work).await
-    }
-
-    /// Like [`Database::read_on_pool`], for work that only looks up stored verdicts. It needs a
-    /// permit only if the view has a context or a time.
-    pub async fn read_stored_on_pool<T: Send + 'static>(
-        &self,
-        view: View,
-        work: impl FnOnce(&ReadSession<'_>) -> Result<T, Error> + Send + 'static,
-    ) -> Result<T, Error> {
-        if !view.context.is_empty() || view.at_time.is_some() {
-            return self.read_on_pool(view, work).await;
-        }
-        Arc::clone(&self.reads).run(None, self.resolve(view).await?, work).await
-    }
-
-    /// Like [`Database::read_on_pool`], for work that is usually tiny. It first runs on the calling
-    /// task with a small budget, and starts again on the pool if it exceeds that budget.
-    pub async fn read_inline_first<T: Send + 'static>(
-        &self,
-        view: View,
-        work: impl Fn(&ReadSession<'_>) -> Result<T, Error> + Send + 'static,
-    ) -> Result<T, Error> {
-        let resolved = self.resolve(view.clone()).await?;
-        if let Some(answer) = self.reads.try_inline(&resolved, &work) {
-            return answer;
-        }
-        drop(resolved);
-        self.read_on_pool(view, work).await
-    }
-
-    /// Whether [`Database::current`] would wait.
-    pub fn is_tick_due(&self) -> bool {
-        self.snapshot().state.head.next_tick.is_some_and(|due| due <= self.shared.now())
     }
 
     /// Returns the latest revision, which may hold expired facts. Keep the snapshot for one piece

@@ -6,6 +6,7 @@
 
 mod gauges;
 mod handle;
-pub(super) mod resources;
+pub(super) mod reads;
+mod resources;
 
 pub(crate) use handle::Database;

@@ -6,15 +6,14 @@ use std::time::Duration;
 use jiff::SignedDuration;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
-use super::session::{ReadResources, ReadSession};
+use super::session::{ReadResources, ReadSession, ReadTier};
 use super::view::ResolvedView;
 use crate::daemon::{Config, Error, Reason};
 use crate::engine::{Budget, SliceLimits};
 
-/// The budget of a read that runs inline, on the task that received the request. Running inline
-/// saves a small read two thread switches.
-const INLINE_STEPS: u64 = 1000;
-const INLINE_TIME: Duration = Duration::from_millis(2);
+/// The budget of [`ReadTier::Brief`], in which a small read need not wait behind slow ones.
+const BRIEF_STEPS: u64 = 1000;
+const BRIEF_TIME: Duration = Duration::from_millis(2);
 
 /// A read waits for a permit for this many times the time limit of one read.
 const READS_TO_WAIT_FOR: u32 = 3;
@@ -22,6 +21,8 @@ const READS_TO_WAIT_FOR: u32 = 3;
 /// Runs the reads of one database. The permits may be shared with other databases.
 pub(crate) struct ReadExecutor {
     permits: Arc<Semaphore>,
+    /// Limits the brief reads that run at once, so that a burst does not start a thread for each.
+    brief_permits: Arc<Semaphore>,
     resources: ReadResources,
     steps: u64,
     budget: Budget,
@@ -33,55 +34,70 @@ impl ReadExecutor {
         let budget = Budget { time: limits.time, memory: Some(memory.for_engine()), ..budget };
         Self {
             permits,
+            brief_permits: Arc::new(Semaphore::new(limits.permits + 1)),
             resources: ReadResources::new(memory, is_strict),
             steps: limits.steps,
             budget,
         }
     }
 
-    pub async fn acquire(&self) -> Result<OwnedSemaphorePermit, Error> {
+    /// Waits for the permit that a read needs in this tier, if any.
+    pub async fn acquire(&self, tier: ReadTier) -> Result<Option<OwnedSemaphorePermit>, Error> {
+        let permits = match tier {
+            ReadTier::Inline | ReadTier::Lookup => return Ok(None),
+            ReadTier::Brief => &self.brief_permits,
+            ReadTier::Full => &self.permits,
+        };
         let longest_wait = self.budget.time.saturating_mul(READS_TO_WAIT_FOR);
-        let permit =
-            tokio::time::timeout(longest_wait, Arc::clone(&self.permits).acquire_owned()).await;
+        let permit = tokio::time::timeout(longest_wait, Arc::clone(permits).acquire_owned()).await;
         let message = || {
             let waited = SignedDuration::try_from(longest_wait).unwrap_or(SignedDuration::MAX);
             format!("other reads held every seat for {waited:#}; try again, or raise --max-readers")
         };
-        permit.map_err(|_| Error::new(Reason::QueueFull, message()))?.map_err(|_| Error::stopping())
+        let permit = permit.map_err(|_| Error::new(Reason::QueueFull, message()))?;
+        permit.map(Some).map_err(|_| Error::stopping())
     }
 
-    /// Runs `work` on the blocking pool. Dropping the future cancels the work.
+    /// Runs `work` in one tier. Dropping the future cancels the work.
     pub async fn run<T: Send + 'static>(
-        self: Arc<Self>,
-        permit: Option<OwnedSemaphorePermit>,
+        self: &Arc<Self>,
+        (tier, permit): (ReadTier, Option<OwnedSemaphorePermit>),
         resolved: ResolvedView,
-        work: impl FnOnce(&ReadSession<'_>) -> Result<T, Error> + Send + 'static,
+        work: &Arc<impl ReadWork<T>>,
     ) -> Result<T, Error> {
-        let (reply, outcome) = oneshot::channel();
+        if tier == ReadTier::Inline {
+            return self.run_here(tier, &resolved, &|| false, &**work);
+        }
+        let ((reply, outcome), executor, work) =
+            (oneshot::channel(), Arc::clone(self), Arc::clone(work));
         tokio::task::spawn_blocking(move || {
-            let is_abandoned = || reply.is_closed();
-            let allowance =
-                SliceLimits { budget: self.budget, steps: self.steps, is_abandoned: &is_abandoned };
-            let answer = work(&ReadSession::new(&self.resources, &resolved, allowance, false));
-            drop(permit);
+            let answer = executor.run_here(tier, &resolved, &|| reply.is_closed(), &*work);
+            drop((permit, work));
             reply.send(answer).ok();
         });
         outcome.await.unwrap_or_else(|_| Err(Error::request_failed()))
     }
 
-    /// Runs `work` on this thread. Returns `None` if the work exceeds the inline budget.
-    pub fn try_inline<T>(
+    fn run_here<T>(
         &self,
+        tier: ReadTier,
         resolved: &ResolvedView,
-        work: impl FnOnce(&ReadSession<'_>) -> Result<T, Error>,
-    ) -> Option<Result<T, Error>> {
-        if resolved.is_past_a_tick() {
-            return None;
+        is_abandoned: &dyn Fn() -> bool,
+        work: &impl ReadWork<T>,
+    ) -> Result<T, Error> {
+        let mut limits = SliceLimits { budget: self.budget, steps: self.steps, is_abandoned };
+        if tier == ReadTier::Brief {
+            limits.budget.time = limits.budget.time.min(BRIEF_TIME);
+            limits.steps = limits.steps.min(BRIEF_STEPS);
         }
-        let budget = Budget { time: self.budget.time.min(INLINE_TIME), ..self.budget };
-        let allowance =
-            SliceLimits { budget, steps: self.steps.min(INLINE_STEPS), is_abandoned: &|| false };
-        let answer = work(&ReadSession::new(&self.resources, resolved, allowance, true));
-        Some(answer).filter(|it| !it.as_ref().is_err_and(|it| it.reason == Reason::BudgetExceeded))
+        work(&ReadSession::new(&self.resources, resolved, limits, tier))
     }
 }
+
+/// The work of a read. It may run more than once: in several tiers, and again after a late tick.
+pub(crate) trait ReadWork<T>:
+    Fn(&ReadSession<'_>) -> Result<T, Error> + Send + Sync + 'static
+{
+}
+
+impl<T, F: Fn(&ReadSession<'_>) -> Result<T, Error> + Send + Sync + 'static> ReadWork<T> for F {}

@@ -13,6 +13,7 @@ mod executor;
 mod instances;
 mod page_cache;
 mod rulebook_cache;
+mod schedule_cache;
 mod session;
 mod spools;
 mod stored;
@@ -20,8 +21,9 @@ mod subscription;
 mod view;
 
 pub(super) use executor::ReadExecutor;
+pub(crate) use executor::ReadWork;
 pub(crate) use instances::InstanceCursor;
-pub(crate) use session::ReadSession;
+pub(crate) use session::{ReadSession, ReadTier};
 pub(crate) use spools::SpoolQuota;
 pub(crate) use subscription::{Subscription, WatchStart, is_selected};
 pub(super) use view::ResolvedView;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::page_cache::PageCache;
 use super::rulebook_cache::{CachedRulebook, RulebookCache};
+use super::schedule_cache::ScheduleCache;
 use super::view::ResolvedView;
 use crate::daemon::error::{Error, Reason};
 use crate::daemon::memory::Memory;
@@ -19,6 +20,7 @@ const MOST_HINTS: usize = 20;
 /// The caches and settings that all reads of one database share.
 pub(super) struct ReadResources {
     rulebooks: RulebookCache,
+    schedules: ScheduleCache,
     page_cache: PageCache,
     memory: Memory,
     is_strict: bool,
@@ -27,29 +29,58 @@ pub(super) struct ReadResources {
 impl ReadResources {
     pub fn new(memory: Memory, is_strict: bool) -> Self {
         let page_cache = PageCache::within(memory.most());
-        Self { rulebooks: RulebookCache::default(), page_cache, memory, is_strict }
+        Self {
+            rulebooks: RulebookCache::default(),
+            schedules: ScheduleCache::default(),
+            page_cache,
+            memory,
+            is_strict,
+        }
+    }
+}
+
+/// Where a read runs, and what it may do there. A read that needs more than its tier allows fails
+/// with [`Reason::BudgetExceeded`], and starts again in a later tier.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ReadTier {
+    /// On the task that received the request. The read only looks up stored verdicts.
+    Inline,
+    /// On the blocking pool. The read looks up stored verdicts, and may fill the caches.
+    Lookup,
+    /// On the blocking pool, without a read permit. The read may reason within a tiny budget.
+    Brief,
+    /// On the blocking pool, with a read permit and the whole budget.
+    Full,
+}
+
+impl ReadTier {
+    fn may_fill_caches(self) -> bool {
+        matches!(self, Self::Lookup | Self::Full)
+    }
+
+    fn may_reason(self) -> bool {
+        matches!(self, Self::Brief | Self::Full)
     }
 }
 
 /// What the work of a read gets: a resolved view, a budget and the database's caches.
 ///
 /// 1. The executor creates the session on the thread where the read runs.
-/// 2. If [`ReadSession::is_as_stored`] holds, the work can look verdicts up in the snapshot.
+/// 2. If [`ReadSession::is_stored_for`] holds, the work can look verdicts up in the snapshot.
 ///    Otherwise [`ReadSession::inquire`] evaluates the question, starting from its goal.
 /// 3. [`ReadSession::warnings`] reports what was probably a mistake in the question.
 pub(crate) struct ReadSession<'a> {
     resources: &'a ReadResources,
     resolved: &'a ResolvedView,
     allowance: SliceLimits<'a>,
-    /// Whether the read runs inline, on a thread that other requests also need.
-    is_inline: bool,
+    tier: ReadTier,
     /// The instances that the last inquiry dropped because an expression had no value.
     drops: Cell<DropWarnings>,
 }
 
-/// Returns the error that makes an inline read start again on the blocking pool.
+/// Returns the error that makes a read start again in a later tier.
 fn needs_permit() -> Error {
-    Error::new(Reason::BudgetExceeded, "the read needs a seat")
+    Error::new(Reason::BudgetExceeded, "the read needs a permit")
 }
 
 fn refusal(problem: Diagnostic) -> Error {
@@ -61,9 +92,9 @@ impl<'a> ReadSession<'a> {
         resources: &'a ReadResources,
         resolved: &'a ResolvedView,
         allowance: SliceLimits<'a>,
-        is_inline: bool,
+        tier: ReadTier,
     ) -> Self {
-        Self { resources, resolved, allowance, is_inline, drops: Cell::default() }
+        Self { resources, resolved, allowance, tier, drops: Cell::default() }
     }
 
     pub fn page_cache(&self) -> &PageCache {
@@ -72,14 +103,14 @@ impl<'a> ReadSession<'a> {
 
     fn rulebook(&self) -> Result<Arc<CachedRulebook>, Error> {
         let ReadResources { rulebooks, memory, .. } = self.resources;
-        match self.is_inline {
+        match !self.tier.may_fill_caches() {
             true => rulebooks.get(self.snapshot())?.ok_or_else(needs_permit),
             false => rulebooks.load(self.snapshot(), *memory),
         }
     }
 
     /// The revision that the view starts from.
-    pub fn snapshot(&self) -> &Snapshot {
+    pub fn snapshot(&self) -> &Arc<Snapshot> {
         self.resolved.snapshot()
     }
 
@@ -87,20 +118,53 @@ impl<'a> ReadSession<'a> {
         self.resolved.time()
     }
 
-    /// Whether the snapshot's verdicts are those of the view.
-    pub fn is_as_stored(&self) -> bool {
-        !self.resolved.has_context() && !self.resolved.is_past_a_tick()
+    /// Whether the snapshot's verdicts on the `asked` predicates are those of the view. `None` asks
+    /// about all predicates.
+    pub fn is_stored_for(
+        &self,
+        asked: Option<impl IntoIterator<Item = Signature>>,
+    ) -> Result<bool, Error> {
+        Ok(!self.resolved.has_context() && !self.is_affected_by_tick(asked)?)
+    }
+
+    /// Whether a tick between the revision and the time of the view can change the verdicts on the
+    /// `asked` predicates.
+    fn is_affected_by_tick(
+        &self,
+        asked: Option<impl IntoIterator<Item = Signature>>,
+    ) -> Result<bool, Error> {
+        let is_past_a_tick = self.resolved.is_past_a_tick();
+        let Some(asked) = asked.filter(|_| is_past_a_tick) else { return Ok(is_past_a_tick) };
+        let times = match self.tier.may_fill_caches() {
+            true => self.resources.schedules.load(self.snapshot())?,
+            false => self.resources.schedules.get(self.snapshot()).ok_or_else(needs_permit)?,
+        };
+        let rulebook = self.rulebook()?;
+        let is_due = |signature: &_| times.get(signature).is_some_and(|&due| due <= self.time());
+        Ok(asked.into_iter().any(|it| is_due(&it) || rulebook.rules().0.mentions(&it)))
+    }
+
+    /// For work that needs the stored verdicts on the `asked` predicates. If a late tick can change
+    /// them, this returns the error that makes the read wait for the tick and start again.
+    pub fn require_tick(
+        &self,
+        asked: Option<impl IntoIterator<Item = Signature>>,
+    ) -> Result<(), Error> {
+        if self.is_affected_by_tick(asked)? { Err(Error::clock_behind()) } else { Ok(()) }
     }
 
     pub fn inquire<T>(
         &self,
         question: impl FnOnce(&GoalEvaluator<'_>) -> Result<T, SliceError>,
     ) -> Result<T, Error> {
+        if !self.tier.may_reason() {
+            return Err(needs_permit());
+        }
         let (rulebook, overlay) = (self.rulebook()?, self.resolved.overlay()?);
         let inquiry =
-            GoalEvaluator::new(rulebook.rules(), self.snapshot(), &overlay, self.allowance);
+            GoalEvaluator::new(rulebook.rules(), &**self.snapshot(), &overlay, self.allowance);
         let answer = question(&inquiry);
-        if answer.is_ok() || !self.is_inline {
+        if answer.is_ok() || self.tier == ReadTier::Full {
             tracing::debug!(
                 revision = self.snapshot().revision(),
                 steps = inquiry.steps(),
@@ -149,7 +213,7 @@ impl<'a> ReadSession<'a> {
         }
         let rulebook = match self.rulebook() {
             // An answer must not fail only because there is no memory to compute a hint.
-            Err(_) if !self.is_inline => return Ok(warnings),
+            Err(_) if self.tier.may_fill_caches() => return Ok(warnings),
             rulebook => rulebook?,
         };
         let book = rulebook.rules().0;
@@ -157,7 +221,7 @@ impl<'a> ReadSession<'a> {
         unseen.retain(|it| !book.mentions(it));
         if unseen.is_empty() {
             return Ok(warnings);
-        } else if self.is_inline {
+        } else if !self.tier.may_fill_caches() {
             return Err(needs_permit());
         }
         let mut known = self.snapshot().concluded_predicates()?;

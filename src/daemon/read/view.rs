@@ -27,6 +27,8 @@ pub(crate) struct ResolvedView {
     snapshot: Arc<Snapshot>,
     time: i64,
     context: Vec<Literal>,
+    /// Whether the view is of the present, and a tick is due that the snapshot lacks.
+    is_tick_late: bool,
 }
 
 fn unavailable(latest: &Snapshot, what: String) -> Error {
@@ -37,7 +39,8 @@ fn unavailable(latest: &Snapshot, what: String) -> Error {
 }
 
 impl ResolvedView {
-    /// For a view of the present, no tick may be due in the `latest` snapshot.
+    /// A view of the present gets the time `now`, even if `latest` lacks a tick that is due by then.
+    /// No read can therefore take the stored verdicts for the present ones by mistake.
     pub fn of(view: View, latest: Arc<Snapshot>, now: i64) -> Result<Self, Error> {
         let revision = match (view.at_revision, view.at_time) {
             (None, Some(time)) => latest
@@ -64,13 +67,18 @@ impl ResolvedView {
             }
             (Some(time), _) => time,
             (None, Some(made)) if view.at_revision.is_some() => made,
-            (None, _) => now.min(head.next_tick.map_or(now, |due| due.saturating_sub(1))),
+            (None, _) => now,
         };
-        Ok(Self { snapshot, time, context: view.context })
+        let is_tick_late = view.is_of_now() && head.next_tick.is_some_and(|due| due <= now);
+        Ok(Self { snapshot, time, context: view.context, is_tick_late })
     }
 
-    pub fn snapshot(&self) -> &Snapshot {
+    pub fn snapshot(&self) -> &Arc<Snapshot> {
         &self.snapshot
+    }
+
+    pub fn is_tick_late(&self) -> bool {
+        self.is_tick_late
     }
 
     pub fn time(&self) -> i64 {

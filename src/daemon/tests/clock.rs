@@ -102,12 +102,12 @@ fn no_constraint_stops_the_clock_and_an_endless_tick_can_be_repaired() {
     let (config, set) = system_clock!();
     let database = Database::start(Disk::formatted().open().unwrap(), config, None).unwrap();
     block_on(database.write(timed("owner", None, Some(2000)))).unwrap();
+    block_on(database.write(timed("(n 0)", Some(3000), None))).unwrap();
     block_on(
         database
             .write(put("(given doc) (never (and doc (not owner))) (normally (n ?x) (n (+ ?x 1)))")),
     )
     .unwrap();
-    block_on(database.write(timed("(n 0)", Some(3000), None))).unwrap();
     set(2000);
     assert!(!holds_now(&database, "owner"));
     block_on(database.write(assert("owner"))).unwrap();

@@ -6,13 +6,14 @@ use std::collections::BTreeSet;
 use super::plan::WritePlan;
 use super::records::SourceRecords;
 use super::request::Write;
+use super::schedule::Rescheduled;
 use super::staging::delta_of;
 use crate::daemon::memory::Memory;
 use crate::daemon::{Config, Error, Reason};
-use crate::engine::{Budget, Change, Engine, Refusal, Transaction};
+use crate::engine::{Budget, Change, Engine, Refusal, RefusalKind, Transaction};
 use crate::sources::strict_errors;
-use crate::store::Delta;
-use crate::theory::{Diagnostic, Signature};
+use crate::store::{Delta, Lifetime};
+use crate::theory::{Diagnostic, Signature, Verdict};
 
 #[derive(Clone, Copy)]
 pub(super) struct WriteLimits {
@@ -20,17 +21,24 @@ pub(super) struct WriteLimits {
     pub memory: Memory,
     pub is_strict: bool,
     pub checks_constraints: bool,
+    pub checks_lifetimes: bool,
 }
 
 impl WriteLimits {
     pub fn of(&Config { budget, memory, is_strict, .. }: &Config) -> Self {
-        Self { budget, memory, is_strict, checks_constraints: true }
+        Self { budget, memory, is_strict, checks_constraints: true, checks_lifetimes: true }
     }
 
     /// Returns no limits at all, for work that has already been accepted.
     pub fn none() -> Self {
         let memory = Memory::at_most(u64::MAX);
-        Self { budget: Budget::UNLIMITED, memory, is_strict: false, checks_constraints: false }
+        Self {
+            budget: Budget::UNLIMITED,
+            memory,
+            is_strict: false,
+            checks_constraints: false,
+            checks_lifetimes: false,
+        }
     }
 
     /// Refuses a change that clearly cannot fit in memory. Otherwise returns the limits that apply
@@ -62,6 +70,54 @@ impl WriteLimits {
             true => engine.apply(change, budget),
             false => engine.apply_unchecked(change, budget),
         }
+    }
+
+    /// Refuses a write whose facts would exceed a limit if they started or expired now, because the
+    /// tick would then fail. `future` has the times of the facts that are still to come.
+    pub fn check_lifetime(
+        self,
+        engine: &mut Engine,
+        change: &Change,
+        plan: &WritePlan,
+        future: Lifetime,
+    ) -> Result<(), Error> {
+        if !self.checks_lifetimes || future.is_unbounded() {
+            return Ok(());
+        }
+        // The plan has turned the facts that start later into retractions.
+        let postponed = &change.retract[plan.written_retractions..];
+        if !postponed.is_empty() {
+            let started = Change { assert: postponed.to_vec(), ..change.clone() };
+            return self.try_tick(engine, started, "start");
+        }
+        // If the write only adds new facts, their expiry merely restores the present state.
+        let only_adds = change.retract.is_empty()
+            && !plan.changes_theories()
+            && change.assert.iter().all(|fact| engine.verdict(fact) != Verdict::Definite);
+        if only_adds {
+            return Ok(());
+        }
+        let mut expired = change.clone();
+        expired.retract.append(&mut expired.assert);
+        self.try_tick(engine, expired, "expire")
+    }
+
+    /// Applies a change as a tick would, and rolls it back. `event` is what the facts do then.
+    fn try_tick(self, engine: &mut Engine, change: Change, event: &str) -> Result<(), Error> {
+        let Error { reason, mut diagnostics, .. } =
+            match (Self { checks_constraints: false, ..self }).apply(engine, change) {
+                Ok(transaction) => match delta_of(&transaction, &Rescheduled::new()) {
+                    Ok(_) => return Ok(()),
+                    Err(error) => error,
+                },
+                Err(refusal) if refusal.kind == RefusalKind::Exhausted => refusal.into(),
+                // The write itself fails for the same cause, and reports it.
+                Err(_) => return Ok(()),
+            };
+        for diagnostic in &mut diagnostics {
+            diagnostic.message = format!("when the facts {event}, {}", diagnostic.message);
+        }
+        Err(Error::refusal(reason, diagnostics))
     }
 
     /// Applies a write's change, and adds its warnings to the plan.

@@ -13,7 +13,7 @@ use super::staging::{ChangedFacts, Proposal, Staging, delta_of};
 use crate::daemon::error::abridged;
 use crate::daemon::memory::{self, Memory, UnusedMemory};
 use crate::daemon::{Commit, Config, Error, Reason};
-use crate::engine::{Budget, Change, Engine, RefusalKind, StoredConclusions, Transaction};
+use crate::engine::{Change, Engine, RefusalKind, StoredConclusions, Transaction};
 use crate::store::{
     Batch, ClusterPosition, Delta, Head, Operation, Receipt, RevisionRecord, Snapshot, StoreError,
 };
@@ -144,10 +144,9 @@ impl StateMachine {
     }
 
     /// Makes one revision of everything that is due by `now`. A violated constraint does not stop a
-    /// tick, but a change that would never end does.
+    /// tick, but an exceeded budget does.
     pub fn tick(&mut self, now: i64) -> Result<(), Error> {
         let mut limits = WriteLimits { memory: self.limits.memory.for_removal(), ..self.limits };
-        limits.budget.time = Budget::UNLIMITED.time;
         let now = self.now.max(now);
         let (delta, rescheduled) = loop {
             let (mut change, rescheduled) = self.schedule.due(now);
@@ -366,6 +365,7 @@ impl StateMachine {
         let (request_id, lifetime) = (write.request_id.take(), write.lifetime);
         let (change, mut plan) = self.plan(write)?;
         let limits = self.limits.admit(&change, &plan, &self.records)?;
+        limits.check_lifetime(&mut self.engine, &change, &plan, lifetime.after(self.now))?;
         let put = change.put.iter().map(|theory| theory.name().to_owned());
         let theories: Vec<_> = put.chain(change.delete.iter().cloned()).collect();
         let (changes_theories, facts) = (!theories.is_empty(), ChangedFacts::of(&change));
@@ -433,10 +433,12 @@ impl StateMachine {
             true => self.engine.unknown_signature(it).is_some(),
             false => !self.engine.has_predicate(it),
         });
+        let lifetime = write.lifetime.after(self.now);
         let (change, mut plan) = self.plan(write)?;
         let (limits, in_use) =
             (self.limits.admit(&change, &plan, &self.records)?, memory::in_use());
-        let tried = limits.attempt(&mut self.engine, change, &mut plan);
+        let tried = (limits.check_lifetime(&mut self.engine, &change, &plan, lifetime))
+            .and_then(|()| limits.attempt(&mut self.engine, change, &mut plan));
         let mut warnings = mem::take(&mut plan.warnings);
         let outcome = tried.and_then(|(transaction, _)| {
             let (engine, loaded) = (transaction.engine(), plan.loaded_names());

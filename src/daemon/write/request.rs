@@ -32,6 +32,8 @@ pub(crate) struct Write {
     pub delete_imports: Vec<Symbol>,
     pub conditions: Conditions,
     pub author: String,
+    /// Identifies the connection of a caller that has no name, so that such callers take turns too.
+    pub connection: u64,
     pub note: String,
     pub request_id: Option<RequestId>,
     /// The warnings from parsing the request.

@@ -42,6 +42,8 @@ pub(crate) struct SharedState {
     snapshots: watch::Sender<Arc<Snapshot>>,
     phase: watch::Sender<Phase>,
     clock: Clock,
+    /// Why the tick that is due cannot be made. Every failed attempt sends a value.
+    clock_problem: watch::Sender<Option<String>>,
     metrics: Arc<Metrics>,
 }
 
@@ -55,7 +57,8 @@ impl SharedState {
         let snapshots = watch::Sender::new(Arc::new(store.snapshot()?));
         let clock = Clock::new(config.system_time, snapshots.borrow().state.head.time);
         let store = Mutex::new(Some(store));
-        Ok(Self { config, store, snapshots, phase, clock, metrics })
+        let clock_problem = watch::Sender::new(None);
+        Ok(Self { config, store, snapshots, phase, clock, clock_problem, metrics })
     }
 
     pub fn config(&self) -> &Config {
@@ -64,6 +67,14 @@ impl SharedState {
 
     pub fn now(&self) -> i64 {
         self.clock.now()
+    }
+
+    pub fn clock_problems(&self) -> watch::Receiver<Option<String>> {
+        self.clock_problem.subscribe()
+    }
+
+    pub(super) fn set_clock_problem(&self, problem: Option<String>) {
+        self.clock_problem.send_replace(problem);
     }
 
     pub fn metrics(&self) -> &Metrics {

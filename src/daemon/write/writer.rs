@@ -11,6 +11,7 @@ use super::queue::{Job, JobQueue, Reply};
 use super::request::{ForgetBefore, Write};
 use super::shared::{Phase, SharedState};
 use crate::daemon::{Commit, Error, memory};
+use crate::present::time;
 
 /// A rebuild that frees memory waits this long for more removals, so that one rebuild is enough.
 const LONGEST_PAUSE_IN_REMOVALS: Duration = Duration::from_secs(1);
@@ -19,7 +20,8 @@ const LONGEST_PAUSE_IN_REMOVALS: Duration = Duration::from_secs(1);
 /// jump of the system clock.
 const CLOCK_POLL_INTERVAL: Duration = Duration::from_millis(50);
 
-/// After a failed tick the writer serves only jobs for this long, since a write may repair the cause.
+/// After a failed tick the writer serves only jobs, since a write may repair the cause. The pause
+/// lasts as long as the attempt took, and at least this long.
 const PAUSE_AFTER_FAILED_TICK: Duration = Duration::from_secs(1);
 
 /// Runs the jobs of one database. It owns no thread and never waits for a job, so its caller decides
@@ -41,7 +43,14 @@ pub(super) struct Writer {
     /// When the first write of the current group began.
     group_started: Option<Instant>,
     idle_since: Instant,
-    no_tick_before: Instant,
+    failed_tick: Option<FailedTick>,
+}
+
+/// A tick that is due, but exceeded a limit.
+#[derive(Clone, Copy)]
+struct FailedTick {
+    due: i64,
+    retry_at: Instant,
 }
 
 /// What the caller of [`Writer::step`] should do next. Everything is committed and answered.
@@ -76,7 +85,7 @@ impl Writer {
             pending_replies: Vec::new(),
             group_started: None,
             idle_since: Instant::now(),
-            no_tick_before: Instant::now(),
+            failed_tick: None,
         }
     }
 
@@ -88,7 +97,7 @@ impl Writer {
     pub fn load(&mut self) -> Result<StateMachine, WriterExit> {
         let started = Instant::now();
         let mut machine = self.log.resume()?;
-        self.no_tick_before = started;
+        self.failed_tick.iter_mut().for_each(|failed| failed.retry_at = started);
         CommitError::unless_fatal(
             self.advance(&mut machine).and_then(|()| self.commit(&mut machine)),
         )?;
@@ -101,6 +110,7 @@ impl Writer {
     /// Does one unit of work: due maintenance, or else one group of jobs, or else a due tick.
     pub fn step(&mut self, machine: &mut StateMachine) -> Result<Step, WriterExit> {
         CommitError::unless_fatal(self.log.poll(machine, self.queue.has_retries()))?;
+        self.forget_repaired_tick(machine);
         let is_bloated = machine.is_bloated();
         let maintenance = match is_bloated {
             true => Some(self.idle_since + LONGEST_PAUSE_IN_REMOVALS),
@@ -110,7 +120,7 @@ impl Writer {
             (true, true) => return Ok(Step::Rebuild),
             (true, false) => self.write_files(machine, FileApplier::retry),
             (false, _) => match self.queue.take() {
-                None | Some(Job::Wake) if is_due(self.tick_time(machine)) => {
+                None if is_due(self.tick_time(machine)) => {
                     self.advance(machine).and_then(|()| self.commit(machine))
                 }
                 None => {
@@ -122,7 +132,6 @@ impl Writer {
                         [maintenance, checkpoint, self.tick_time(machine), self.log.next_poll()];
                     return Ok(Step::Idle(times.into_iter().flatten().min()));
                 }
-                Some(Job::Wake) => Ok(()),
                 Some(job) if is_bloated && !job.only_removes() => {
                     self.queue.put_back(job);
                     return Ok(Step::Rebuild);
@@ -135,12 +144,14 @@ impl Writer {
         CommitError::unless_fatal(outcome).map(|_| Step::Busy)
     }
 
-    /// Runs a job and the jobs that wait behind it, and commits them together.
+    /// Runs a job and the jobs that wait behind it, and commits them together. A job that is
+    /// likely to be slow starts a new group, so that the finished writes need not wait for it.
     fn group_commit(&mut self, machine: &mut StateMachine, job: Job) -> Result<(), CommitError> {
         let longest = self.shared.config().max_group_commit_time;
         self.group_started = None;
         self.run_job(machine, job)?;
         while self.group_started.is_some_and(|since| since.elapsed() < longest)
+            && !self.queue.is_next_slow()
             && let Some(job) = self.queue.take()
         {
             self.run_job(machine, job)?;
@@ -153,25 +164,42 @@ impl Writer {
         let due = machine.next_tick()?.saturating_add(self.log.tick_delay()?);
         let wait = due.saturating_sub(self.shared.now()).max(0);
         let wait = Duration::from_millis(wait.cast_unsigned()).min(CLOCK_POLL_INTERVAL);
-        Some(self.no_tick_before.max(Instant::now() + wait))
+        Some(Instant::now() + wait).max(self.failed_tick.map(|failed| failed.retry_at))
     }
 
     /// Brings the state machine to the end of the log and to the present. Every tick starts here.
     fn advance(&mut self, machine: &mut StateMachine) -> Result<(), CommitError> {
         let turn = self.log.take_turn(machine);
         let now = self.shared.now();
+        self.forget_repaired_tick(machine);
         if turn.is_ok()
-            && machine.next_tick().is_some_and(|due| due <= now)
-            && self.no_tick_before <= Instant::now()
-            && let Err(error) = machine.tick(now)
+            && let Some(due) = machine.next_tick().filter(|&due| due <= now)
+            && self.failed_tick.is_none_or(|failed| failed.retry_at <= Instant::now())
         {
-            tracing::error!(
-                "the clock is held up, and reads with it; repair this by a write: {error}"
-            );
-            self.no_tick_before = Instant::now() + PAUSE_AFTER_FAILED_TICK;
+            self.tick(machine, due, now);
         }
         machine.set_time(now);
         turn
+    }
+
+    fn tick(&mut self, machine: &mut StateMachine, due: i64, now: i64) {
+        let started = Instant::now();
+        let Err(error) = machine.tick(now) else { return };
+        let problem = format!("the tick due at {} fails: {error}", time::text(due));
+        if self.failed_tick.is_none() {
+            tracing::error!("the clock is stuck until a write repairs it: {problem}");
+        }
+        let retry_at = Instant::now() + started.elapsed().max(PAUSE_AFTER_FAILED_TICK);
+        self.failed_tick = Some(FailedTick { due, retry_at });
+        self.shared.set_clock_problem(Some(problem));
+    }
+
+    /// Notices that the failed tick has been made, by any node, or that a write has cancelled it.
+    fn forget_repaired_tick(&mut self, machine: &StateMachine) {
+        if self.failed_tick.take_if(|failed| machine.next_tick() != Some(failed.due)).is_some() {
+            tracing::info!("the clock is no longer stuck");
+            self.shared.set_clock_problem(None);
+        }
     }
 
     /// Like [`Writer::advance`], but leaves nothing staged, so that the store equals the state
@@ -202,6 +230,7 @@ impl Writer {
     }
 
     fn run_job(&mut self, machine: &mut StateMachine, job: Job) -> Result<(), WriterExit> {
+        let started = Instant::now();
         let outcome = match job {
             Job::Write(write, reply) => self.write(machine, write, reply),
             Job::Files(changes, done) => self
@@ -219,8 +248,8 @@ impl Writer {
                 read(machine);
                 Ok(())
             }
-            Job::Wake => Ok(()),
         };
+        self.queue.end_turn(started.elapsed() >= self.shared.config().max_group_commit_time);
         CommitError::unless_fatal(outcome).map(drop)
     }
 
@@ -306,6 +335,7 @@ impl Writer {
     /// Commits what is staged, and then sends the pending replies or queues their writes again.
     fn commit(&mut self, machine: &mut StateMachine) -> Result<(), CommitError> {
         let committed = self.log.commit(machine, !self.pending_replies.is_empty());
+        self.forget_repaired_tick(machine);
         for PendingReply { reply, outcome, write } in self.pending_replies.drain(..).rev() {
             let outcome = match (&committed, write) {
                 (Ok(_), _) => outcome,

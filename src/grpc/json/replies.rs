@@ -32,7 +32,9 @@ impl FieldStyle {
                 let is_one_message = field.kind().as_message().is_some() && !field.is_list();
                 if is_one_message { Self::Flattened } else { Self::Plain }
             }
-            (_, "hint" | "folder_problem") | ("Cluster", "problem") => Self::NullIfEmpty,
+            (_, "hint" | "folder_problem" | "clock_problem") | ("Cluster", "problem") => {
+                Self::NullIfEmpty
+            }
             (_, "next_page_token" | "partial" | "in_context")
             | ("Literal", "window")
             | (

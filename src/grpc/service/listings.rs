@@ -9,6 +9,7 @@ use crate::engine::{Engine, Instance};
 use crate::grpc::proto;
 use crate::store::{ConclusionCounts, Snapshot, StoredSource};
 use crate::syntax;
+use crate::theory::Signature;
 use crate::theory::{Diagnostic, Literal, Verdict};
 
 impl From<&StoredSource> for proto::Theory {
@@ -69,6 +70,14 @@ impl Call {
                     Ok(rule) => rule,
                     Err(error) => return Ok(Err(unknown_rule(error))),
                 };
+                // The verdicts on the heads and the partitions come from the snapshot.
+                let heads = rule
+                    .head
+                    .as_ref()
+                    .map(|head| [Signature { name: head.predicate.clone(), arity: head.arity() }]);
+                if let Err(error) = session.require_tick(heads) {
+                    return Ok(Err(error));
+                }
                 let mut add =
                     |it: Instance<'_>| listing.add(&it, |head| Ok(snapshot.verdict(head)?));
                 place.visit((snapshot, inquiry), rule, &mut add).map(Ok)

@@ -41,7 +41,7 @@ fn answers(
     session.check_strictly(literals.iter().map(Signature::of))?;
     let snapshot = session.snapshot();
     let stored = |it: &Literal| Ok([snapshot.verdict(it)?, snapshot.verdict(&it.opposite())?]);
-    let verdicts = match session.is_as_stored() {
+    let verdicts = match session.is_stored_for(Some(literals.iter().map(Signature::of)))? {
         true => literals.iter().map(stored).collect::<Result<_, Error>>()?,
         false => session.inquire(|inquiry| inquiry.verdicts(literals))?,
     };
@@ -82,15 +82,14 @@ fn stored_page(
 fn conclusions(
     session: &ReadSession<'_>,
     (pattern, request): (Option<&Pattern>, &proto::QueryRequest),
-    cursor: Option<Cursor>,
+    cursor: Option<&Cursor>,
     decision: &Decision,
 ) -> Result<proto::QueryResponse, Error> {
     session.check_strictly(pattern.map(Signature::of_pattern).into_iter())?;
+    let asked = || pattern.map(|it| [Signature::of_pattern(it)]);
     let (conclusions, next_page_token) = match cursor {
-        None if !session.is_as_stored() => {
-            return Err(Error::log_unavailable("this node was cut off while a tick was due"));
-        }
         None => {
+            session.require_tick(asked())?;
             let tokens = PageTokens::new(format!("Query {pattern:?}"));
             let (page, next) = stored_page(
                 session.snapshot(),
@@ -99,7 +98,7 @@ fn conclusions(
             )?;
             (page, next.map(|it| tokens.write(&it)).unwrap_or_default())
         }
-        Some(cursor) if session.is_as_stored() => {
+        Some(cursor) if session.is_stored_for(asked())? => {
             let (page, next) =
                 stored_page(session.snapshot(), (pattern, request), cursor.bookmark().to_vec())?;
             (page, next.map(|it| cursor.token(session, &it)).unwrap_or_default())
@@ -177,7 +176,7 @@ impl Call {
         };
         let map_error = cursor.as_ref().map(Cursor::error_mapper);
         let work = move |it: &ReadSession<'_>| {
-            conclusions(it, (pattern.as_ref(), &request), cursor, &decision)
+            conclusions(it, (pattern.as_ref(), &request), cursor.as_ref(), &decision)
         };
         let outcome = self.database.read_stored_on_pool(view, work).await;
         outcome.map_err(|error| map_error.iter().fold(error, |error, map_error| map_error(error)))
@@ -204,6 +203,7 @@ impl Call {
             chase_depth: settings.options.chase_depth,
             engine_ready,
             folder_problem: self.database.folder_problem().unwrap_or_default(),
+            clock_problem: self.database.clock_problem().unwrap_or_default(),
             files_in_error: state.files_in_error,
             watchers: self.database.watchers() as u64,
             oldest_resumable_revision: state.oldest_resumable,

@@ -2,6 +2,7 @@
 
 use std::io::Read;
 use std::mem;
+use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
@@ -14,7 +15,7 @@ use crate::daemon::{
     Error, Phase, ReadSession, Reason, SpoolQuota, Subscription, View, WatchStart,
 };
 use crate::grpc::proto;
-use crate::store::{StoreError, VerdictChange};
+use crate::store::{Snapshot, StoreError, VerdictChange};
 use crate::theory::{Diagnostic, Pattern, Position, Signature};
 
 /// The size of the pieces of a text or a backup.
@@ -88,7 +89,7 @@ impl Call {
             self.check_watched(&patterns, request.after_revision).await?;
         }
         let snapshot = match start {
-            WatchStart::Initial => self.database.current().await?,
+            WatchStart::Initial => self.snapshot_for(&patterns).await?,
             _ => self.database.snapshot(),
         };
         let subscribe = move |call: &Self| {
@@ -106,13 +107,25 @@ impl Call {
         }))
     }
 
+    /// Returns the latest revision, after waiting for a late tick only if the tick can affect what
+    /// the patterns match.
+    async fn snapshot_for(&self, patterns: &[Pattern]) -> Result<Arc<Snapshot>, Error> {
+        let asked = Vec::from_iter(patterns.iter().map(Signature::of_pattern));
+        let work = move |session: &ReadSession<'_>| {
+            session.require_tick((!asked.is_empty()).then(|| asked.clone()))?;
+            Ok(Arc::clone(session.snapshot()))
+        };
+        self.database.read_stored_on_pool(View::default(), work).await
+    }
+
     /// Checks a watch's patterns in strict mode. A pattern may also fit the theories of the
     /// revision that the watch resumes from, because the client has yet to learn that its predicate
     /// was removed.
     async fn check_watched(&self, patterns: &[Pattern], resumed: Option<u64>) -> Result<(), Error> {
         let check = async |at_revision| {
             let asked = Vec::from_iter(patterns.iter().map(Signature::of_pattern));
-            let work = move |session: &ReadSession<'_>| session.check_strictly(asked.into_iter());
+            let work =
+                move |session: &ReadSession<'_>| session.check_strictly(asked.iter().cloned());
             self.database.read_stored_on_pool(View { at_revision, ..View::default() }, work).await
         };
         match check(None).await {

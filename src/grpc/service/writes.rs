@@ -251,6 +251,7 @@ impl Call {
             retract_matching: each("retract_matching", &request.retract_matching, pattern)?,
             lifetime,
             author: String::new(),
+            connection: 0,
             note: request.note,
             request_id,
             put,

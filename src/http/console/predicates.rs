@@ -45,6 +45,7 @@ pub(super) async fn page(page_request: PageRequest) -> Result<Page, Status> {
         }
         div #overview data-live {
             @if !status.folder_problem.is_empty() { div.notice.error { (status.folder_problem) } }
+            @if !status.clock_problem.is_empty() { div.notice.error { "The clock is stuck: " (status.clock_problem) } }
             @if status.files_in_error > 0 {
                 div.notice.error {
                     a href="/theories" { (components::count_with_noun(status.files_in_error, "file")) " in error" }
