@@ -1,16 +1,20 @@
 //! [`Engine`] and [`Transaction`], the public interface that ties the parts of the engine together.
 
+use std::sync::{Arc, OnceLock};
+
 use super::explain::{self, Explanation};
 use super::interface::{Budget, Change, Options, Refusal, RefusalKind, Statistics, Work};
 use super::join::WorkMeter;
 use super::lint;
 use super::maintain::{LimitExceeded, Maintainer, MaintenanceContext};
 use super::model::{AtomId, Dictionary, Level, Model, Relation, RuleId};
+use super::name_filter::NameFilter;
 use super::program::Program;
 use super::read::{self, EngineView, Instance, in_order, write_in_order};
+use super::rule_index::{IndexedTheory, RuleIndex};
 use super::statements::{AssertionOutcome, StatementEditor, Statements};
 use super::tuning::SPARE_IDS;
-use crate::theory::{Diagnostic, Literal, Pattern, Rule, Verdict};
+use crate::theory::{Diagnostic, Literal, Pattern, Rule, Signature, Verdict};
 
 /// Theories, asserted facts, and everything that follows from them.
 ///
@@ -31,6 +35,8 @@ pub struct Engine {
     maintainer: Maintainer,
     /// The size of the dictionary after its last garbage collection.
     swept_to: usize,
+    /// The index for goal-directed evaluation, which is built when a question first needs it.
+    rule_index: OnceLock<RuleIndex>,
 }
 
 impl Engine {
@@ -44,6 +50,7 @@ impl Engine {
             terms: Dictionary::default(),
             maintainer: Maintainer::new(options),
             swept_to: 0,
+            rule_index: OnceLock::new(),
         }
     }
 
@@ -55,6 +62,14 @@ impl Engine {
             &self.model,
             &self.terms,
         )
+    }
+
+    pub(super) fn rule_index(&self) -> &RuleIndex {
+        self.rule_index.get_or_init(|| {
+            let sources = self.statements.sources().iter();
+            let theories = sources.map(|it| Arc::new(IndexedTheory::new(it.1.shared_theory())));
+            RuleIndex::new(self.options, theories.collect())
+        })
     }
 
     /// Applies a change, which stays only if the transaction is committed.
@@ -77,6 +92,9 @@ impl Engine {
         budget: Budget,
     ) -> Result<Transaction<'_>, Refusal> {
         let (time, is_timed) = (change.time, change.time.or(self.maintainer.now()).is_some());
+        if !(change.put.is_empty() && change.delete.is_empty()) {
+            self.rule_index.take();
+        }
         let was_cut = read::chase_cut(self.view()).is_some();
         let Self { options, statements, program, model, terms, maintainer, .. } = self;
         let mut editor = StatementEditor::new(options.mode, program, model, terms, maintainer);
@@ -103,18 +121,22 @@ impl Engine {
 
     /// Updates the model to agree with the edited statements.
     fn maintain(&mut self, time: Option<i64>, meter: &mut WorkMeter) -> Result<(), LimitExceeded> {
-        let Self { program, model, terms, maintainer, .. } = self;
+        let Self { statements, program, model, terms, maintainer, .. } = self;
         let displaced = program.stratify(model.catalog());
         let ids = || displaced.iter().map(|&(id, _)| id);
         maintainer.withdraw(&mut MaintenanceContext { program, model, terms, meter }, ids())?;
         displaced.iter().for_each(|(id, placement)| program.place(*id, placement));
         let mut context = MaintenanceContext { program, model, terms, meter };
         time.into_iter().try_for_each(|now| maintainer.set_time(&mut context, now))?;
-        maintainer.settle(&mut context, ids())
+        let is_evaluated = |&id: &_| !statements.on_demand().omits_rule(program.clause(id).rule());
+        maintainer.settle(&mut context, program.added_clauses().chain(ids()).filter(is_evaluated))
     }
 
     /// Commits the change or rolls it back, and frees whatever is no longer referenced.
     fn end(&mut self, is_kept: bool) {
+        if !is_kept && self.statements.sources().has_changed() {
+            self.rule_index.take();
+        }
         let Self { statements, program, model, terms, maintainer, .. } = self;
         statements.end(is_kept);
         maintainer.end(is_kept, program, model, terms);
@@ -142,12 +164,30 @@ impl Engine {
         self.maintainer.prepare(&self.program, &self.model);
     }
 
-    /// The verdict on exactly this literal, window included.
-    pub fn verdict(&self, literal: &Literal) -> Verdict {
+    /// As [`Engine::verdict`], but an on-demand predicate has only its facts.
+    pub(crate) fn stored_verdict(&self, literal: &Literal) -> Verdict {
         self.view().level(literal).verdict()
     }
 
-    /// Visits every literal that is not unproved, in the order of literals.
+    /// Whether the engine holds only the facts of this predicate, and none of its conclusions.
+    pub(crate) fn is_on_demand(&self, signature: &Signature) -> bool {
+        self.statements.on_demand().omits_predicate(signature)
+    }
+
+    pub(crate) fn is_rule_on_demand(&self, rule: RuleId) -> bool {
+        self.statements.on_demand().omits_rule(rule)
+    }
+
+    pub(crate) fn on_demand_names(&self) -> NameFilter {
+        self.statements.on_demand().predicates().names()
+    }
+
+    pub(crate) fn has_inputs(&self) -> bool {
+        self.statements.on_demand().predicates().has_inputs()
+    }
+
+    /// Visits every stored literal that is not unproved, in the order of literals. Of an on-demand
+    /// predicate, only the facts are stored.
     pub fn for_each_conclusion(&self, mut visit: impl FnMut(&Literal, Verdict)) {
         in_order(self.view(), self.conclusions(), |literal, [level, _]| {
             visit(literal, level.verdict())
@@ -206,27 +246,7 @@ impl Engine {
         Statistics { facts, rules, ground_rules: ground + self.maintainer.instances(), conclusions }
     }
 
-    /// Explains the verdict on exactly this literal, which no theory need mention.
-    ///
-    /// ```
-    /// use ceteris::explain::{FindingKind, Options};
-    /// use ceteris::{Budget, Change, Engine};
-    ///
-    /// let text = "(normally flight (bird ?x) (flies ?x))";
-    /// let mut change = Change::default();
-    /// change.put.push(ceteris::parse("birds", text, Default::default()).unwrap());
-    /// let mut engine = Engine::new(Default::default());
-    /// engine.apply(change, Budget::default()).unwrap().commit();
-    ///
-    /// let explanation = engine.explain(&"(flies rex)".parse().unwrap(), Options::default());
-    /// let obstacle = &explanation.nodes[0].steps[0].findings[0];
-    /// assert_eq!((obstacle.kind, &*obstacle.text), (FindingKind::Missing, "(bird rex)"));
-    /// ```
-    pub fn explain(&self, literal: &Literal, options: explain::Options) -> Explanation {
-        self.answer_why(&explain::ExplainTarget::Literal(literal.clone()), options)
-    }
-
-    /// As [`Engine::explain`], also for a pattern.
+    /// Explains a literal or a pattern of a predicate that is not on demand.
     pub(crate) fn answer_why(
         &self,
         asked: &explain::ExplainTarget,

@@ -19,6 +19,19 @@ pub struct Change {
     /// What `(now)` is from here on, in milliseconds since the Unix epoch. An engine has no clock of its
     /// own, and refuses a rule with `(now)` until it has been told a time.
     pub time: Option<i64>,
+    /// Which on-demand predicates the engine evaluates from here on.
+    pub(crate) materialize: Option<Materialize>,
+}
+
+/// Which on-demand predicates an engine evaluates as if they were stored. Only the commands that
+/// need every conclusion at once ask for any.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Materialize {
+    #[default]
+    Nothing,
+    /// Those that depend on no input.
+    WithoutInputs,
+    Everything,
 }
 
 /// Why a change was refused.

@@ -10,6 +10,7 @@ mod tuning;
 mod collections;
 
 mod interface;
+mod name_filter;
 
 mod model;
 
@@ -26,6 +27,8 @@ mod read;
 pub mod explain;
 mod lint;
 
+mod rule_index;
+
 mod facade;
 mod review;
 
@@ -34,13 +37,15 @@ mod slice;
 mod tests;
 
 pub use facade::{Engine, Transaction};
-pub(crate) use interface::MemoryLimit;
 pub use interface::{Budget, Change, Mode, Options, Refusal, RefusalKind, Statistics, Work};
+pub(crate) use interface::{Materialize, MemoryLimit};
 pub(crate) use lint::LiveWarnings;
 pub(crate) use model::RuleId;
+pub(crate) use name_filter::NameFilter;
 pub(crate) use read::{Coverage, Instance};
+pub(crate) use rule_index::{IndexedTheory, RuleIndex};
 pub(crate) use slice::{
-    DropWarnings, EnginePool, FactOverlay, GoalEvaluator, IndexedTheory, InstancePartition,
-    PartitionPremise, RuleIndex, SliceError, SliceLimits, StoredConclusions,
+    DropWarnings, EnginePool, FactOverlay, GoalEvaluator, InstancePartition, PartitionPremise,
+    SliceError, SliceLimits, StoredConclusions,
 };
 pub use slice::{Reader, Select, Table};

@@ -122,7 +122,7 @@ fn from_files(
     warn(&Vec::from_iter(
         given.iter().filter(|it| **it != asked.signature()).filter_map(|it| engine.hint(it)),
     ));
-    let explanation = match context.is_empty() {
+    let explanation = match context.is_empty() && !engine.is_on_demand(&asked.signature()) {
         true => engine.answer_why(asked, options),
         false => engine
             .reader(Budget::default())

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome, progress, render, time};
 use crate::daemon::system_time;
+use crate::engine::{Change, Materialize};
 use crate::sources::{
     self, LoadOptions, LoadedSources, NamedTable, SourceSet, Validation, has_errors,
 };
@@ -34,6 +35,24 @@ impl Inputs {
         let (loaded, diagnostics) = self.load_quietly(set, validation);
         render::print_loaded(&diagnostics, loaded);
         if has_errors(&diagnostics) { Err(Failure::Reported(1)) } else { Ok(loaded) }
+    }
+
+    /// Evaluates the on-demand predicates that depend on no input, for a command that prints them.
+    pub fn materialize(&self, loaded: &mut LoadedSources) -> Outcome {
+        if loaded.engine.on_demand_names().is_empty() {
+            return Ok(());
+        }
+        let change = Change { materialize: Some(Materialize::WithoutInputs), ..Change::default() };
+        let diagnostics = match loaded.engine.apply_unchecked(change, self.flags.budget()) {
+            Err(refusal) => refusal.diagnostics,
+            Ok(transaction) => {
+                let warnings = transaction.warnings();
+                transaction.commit();
+                warnings
+            }
+        };
+        render::print_loaded(&diagnostics, loaded);
+        if has_errors(&diagnostics) { Err(Failure::Reported(1)) } else { Ok(()) }
     }
 
     /// The result is never freed, because ending the process frees a large engine much faster.

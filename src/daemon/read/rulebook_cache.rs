@@ -16,7 +16,8 @@ const MOST_RULEBOOKS: usize = 3;
 pub(super) struct CachedRulebook {
     settings: Settings,
     theories: Vec<(String, Digest, Arc<IndexedTheory>)>,
-    /// One revision with these theories. A read of that revision need not list the sources.
+    /// One `theories_version` of these theories. A read of the same version need not
+    /// list the sources.
     seen_at: AtomicU64,
     book: RuleIndex,
     pool: EnginePool,
@@ -57,8 +58,12 @@ impl RulebookCache {
 
     /// Returns the snapshot's rulebook if it is cached.
     pub fn get(&self, snapshot: &Snapshot) -> Result<Option<Arc<CachedRulebook>>, Error> {
-        let (revision, settings) = (snapshot.revision(), snapshot.state.head.settings);
-        if let Some(rulebook) = self.find(|it| it.seen_at.load(Ordering::Relaxed) == revision) {
+        let (revision, settings) =
+            (snapshot.state.head.theories_version(), snapshot.state.head.settings);
+        let is_seen = |it: &CachedRulebook| {
+            (it.seen_at.load(Ordering::Relaxed), it.settings) == (revision, settings)
+        };
+        if let Some(rulebook) = self.find(is_seen) {
             return Ok(Some(rulebook));
         }
         let sources = sources_in_force(snapshot)?;
@@ -87,13 +92,13 @@ impl RulebookCache {
                     memory.admit_text(&text)?;
                     let theory = read_stored(&source.name, &text, settings)
                         .map_err(|errors| Error::refusal(Reason::Internal, errors))?;
-                    (source.name, Digest::of(&text), Arc::new(IndexedTheory::new(theory)))
+                    (source.name, Digest::of(&text), Arc::new(IndexedTheory::new(theory.into())))
                 }
             });
         }
         let book =
             RuleIndex::new(settings.options, theories.iter().map(|it| it.2.clone()).collect());
-        let seen_at = snapshot.revision().into();
+        let seen_at = snapshot.state.head.theories_version().into();
         let rulebook = Arc::new(CachedRulebook {
             settings,
             theories,

@@ -119,12 +119,14 @@ impl<'a> ReadSession<'a> {
     }
 
     /// Whether the snapshot's verdicts on the `asked` predicates are those of the view. `None` asks
-    /// about all predicates.
+    /// about all stored predicates.
     pub fn is_stored_for(
         &self,
-        asked: Option<impl IntoIterator<Item = Signature>>,
+        asked: Option<impl IntoIterator<Item = Signature> + Clone>,
     ) -> Result<bool, Error> {
-        Ok(!self.resolved.has_context() && !self.is_affected_by_tick(asked)?)
+        Ok(!self.resolved.has_context()
+            && self.find_on_demand(asked.clone().into_iter().flatten())?.is_none()
+            && !self.is_affected_by_tick(asked)?)
     }
 
     /// Whether a tick between the revision and the time of the view can change the verdicts on the
@@ -151,6 +153,20 @@ impl<'a> ReadSession<'a> {
         asked: Option<impl IntoIterator<Item = Signature>>,
     ) -> Result<(), Error> {
         if self.is_affected_by_tick(asked)? { Err(Error::clock_behind()) } else { Ok(()) }
+    }
+
+    /// Returns the first of these predicates that is on demand.
+    pub fn find_on_demand(
+        &self,
+        asked: impl IntoIterator<Item = Signature>,
+    ) -> Result<Option<Signature>, Error> {
+        let names = &self.snapshot().state.head.on_demand;
+        let mut suspects = asked.into_iter().filter(|it| names.may_contain(&it.name)).peekable();
+        if suspects.peek().is_none() {
+            return Ok(None);
+        }
+        let rulebook = self.rulebook()?;
+        Ok(suspects.find(|it| rulebook.rules().0.is_on_demand(it)))
     }
 
     pub fn inquire<T>(

@@ -1,7 +1,7 @@
 //! Lets the engine read stored conclusions from a snapshot, and converts errors between the two.
 
 use crate::daemon::error::{Error, Reason};
-use crate::engine::{Refusal, SliceError, StoredConclusions};
+use crate::engine::{NameFilter, Refusal, SliceError, StoredConclusions};
 use crate::store::{Snapshot, StoreError};
 use crate::theory::{Literal, Pattern, Signature, Verdict};
 
@@ -46,7 +46,7 @@ impl StoredConclusions for Snapshot {
         Ok(self.concluded_predicates()?)
     }
 
-    fn has_variants(&self) -> bool {
-        self.state.head.has_variants
+    fn names_with_variants(&self) -> NameFilter {
+        self.state.head.with_variants
     }
 }

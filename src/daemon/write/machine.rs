@@ -113,8 +113,8 @@ impl StateMachine {
             // An earlier release may have stored a number in another spelling. Correcting the
             // spelling does not make a new revision.
             if !difference.is_empty()
-                || (machine.head.next_tick, machine.head.has_variants)
-                    != (stored.next_tick, stored.has_variants)
+                || (machine.head.next_tick, machine.head.with_variants)
+                    != (stored.next_tick, stored.with_variants)
             {
                 machine.staged.add_delta(difference, stored.revision);
             }
@@ -270,7 +270,11 @@ impl StateMachine {
 
     /// Numbers and stages a change that has been applied to the engine and the schedule.
     fn add_revision(&mut self, mut delta: Delta, record: RevisionRecord) {
+        let changes_theories = !record.theories.is_empty();
         delta.record = Some(RevisionRecord { time: self.now, previous: self.head, ..record });
+        if changes_theories {
+            self.head.theories_revision = Some(self.head.revision + 1);
+        }
         (self.head.revision, self.head.time) = (self.head.revision + 1, Some(self.now));
         self.update_head();
         self.is_unprepared |= delta.verdicts_changed() >= LARGE_CHANGE;
@@ -278,7 +282,8 @@ impl StateMachine {
     }
 
     fn update_head(&mut self) {
-        self.head.has_variants = self.engine.has_variants();
+        self.head.with_variants = self.engine.names_with_variants();
+        self.head.on_demand = self.engine.on_demand_names();
         (self.head.statistics, self.head.next_tick) = (self.engine.statistics(), self.next_tick());
     }
 
@@ -469,7 +474,8 @@ impl StateMachine {
         if self.is_behind && write.conditions.asks_for_verdicts() {
             return Err(Error::clock_behind());
         }
-        write.conditions.check(&self.engine, &self.records, self.head.revision)?;
+        let reader = self.engine.reader(self.limits.budget).at(self.now);
+        write.conditions.check(&reader, &self.records, self.head.revision)?;
         let has_theories = !(write.put.is_empty() && write.delete.is_empty());
         if self.limits.is_strict && !has_theories {
             refuse_any(self.engine.strict_errors(&write.assert, &[]))?;

@@ -6,7 +6,7 @@ use super::records::SourceRecords;
 use super::recovery::read_stored;
 use super::warnings::unretractable_match;
 use crate::daemon::{Error, Reason};
-use crate::engine::Engine;
+use crate::engine::Reader;
 use crate::sources::{self, SourceOrigin};
 use crate::store::{
     AcceptedWrite, Commit, Digest, Lifetime, Receipt, Settings, Snapshot, StoredSource,
@@ -214,7 +214,7 @@ impl Conditions {
 
     pub(super) fn check(
         &self,
-        engine: &Engine,
+        reader: &Reader<'_>,
         records: &SourceRecords,
         revision: u64,
     ) -> Result<(), Error> {
@@ -235,13 +235,15 @@ impl Conditions {
                 );
             }
         }
+        let (proved, not_proved) =
+            (reader.verdicts(&self.proved)?, reader.verdicts(&self.not_proved)?);
         for (index, literal) in self.proved.iter().enumerate() {
-            if !engine.verdict(literal).is_proved() {
+            if !proved[index][0].is_proved() {
                 note(&format!("if_proved[{index}]"), format!("{literal} is not proved"));
             }
         }
         for (index, literal) in self.not_proved.iter().enumerate() {
-            if engine.verdict(literal).is_proved() {
+            if not_proved[index][0].is_proved() {
                 note(&format!("if_not_proved[{index}]"), format!("{literal} is proved"));
             }
         }

@@ -61,7 +61,7 @@ impl Retractions {
         let mut warnings = Warnings::default();
         for (count, (_, fact)) in missed.enumerate() {
             let warning = Diagnostic::warning("not-asserted", format!("{fact} was not asserted"));
-            match count < MOST_EXPLAINED && transaction.engine().verdict(fact).is_proved() {
+            match count < MOST_EXPLAINED && transaction.engine().stored_verdict(fact).is_proved() {
                 true => with_rule(warning, transaction.engine(), fact)
                     .into_iter()
                     .for_each(|it| warnings.push(it)),
@@ -90,7 +90,8 @@ pub(super) fn withdrawn(first: usize, transaction: &Transaction<'_>) -> Option<D
 /// Adds the rule that concludes `fact` to the warning. Returns `None` if a theory gives the fact,
 /// because the engine warns about that case itself.
 fn with_rule(mut warning: Diagnostic, engine: &Engine, fact: &Literal) -> Option<Diagnostic> {
-    let why = engine.explain(fact, explain::Options { max_literals: 1, ..Default::default() });
+    let options = explain::Options { max_literals: 1, ..Default::default() };
+    let why = engine.answer_why(&explain::ExplainTarget::Literal(fact.clone()), options);
     let node = why.nodes.first().filter(|node| node.facts.is_empty())?;
     let Some(step) = node.steps.first() else { return Some(warning) };
     let explain::Rule { label, origin, .. } = &why.rules[step.rule];

@@ -413,7 +413,9 @@ impl InstanceFinder {
     pub fn prepare(&mut self, program: &Program, catalog: &Catalog) {
         for id in program.clause_index().all_templates() {
             let clause = program.clause(id);
-            let Some(template) = clause.template() else { continue };
+            let Some(template) = clause.template().filter(|_| self.is_installed(id)) else {
+                continue;
+            };
             let is_recursive = program.stratum(clause.head()).recursion() == Recursion::Positive;
             let literals = (0..clause.body_literals().len() as u32).map(JoinStart::Literal);
             for start in literals.chain(is_recursive.then_some(JoinStart::Head)) {

@@ -127,15 +127,15 @@ impl Maintainer {
         self.counter.flush(context)
     }
 
-    /// Adds the instances of new clauses and of the `placed` clauses to the support counts. Then
+    /// Adds the instances of these clauses, which are not installed, to the support counts. Then
     /// evaluates the worklist, lowest stratum first, until every level is correct.
     pub fn settle(
         &mut self,
         context: &mut MaintenanceContext<'_>,
-        placed: impl Iterator<Item = ClauseId>,
+        clauses: impl Iterator<Item = ClauseId>,
     ) -> Result<(), LimitExceeded> {
         let (program, mut conflicts) = (context.program, HashSet::new());
-        for id in program.added_clauses().chain(placed) {
+        for id in clauses {
             let clause = program.clause(id);
             // The new clause may beat a rule that has been winning, so its conflicts are reopened.
             if program.precedence().ever_wins(clause.rule())

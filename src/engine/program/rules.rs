@@ -165,6 +165,11 @@ impl Program {
         [&self.undo_log.added, &self.undo_log.retired]
     }
 
+    /// The rules that this change has added.
+    pub fn added_rules(&self) -> &[RuleId] {
+        &self.undo_log.added_rules
+    }
+
     /// The added clauses that have not been retired again.
     pub fn added_clauses(&self) -> impl Iterator<Item = ClauseId> {
         let retired: HashSet<_> = self.undo_log.retired.iter().copied().collect();

@@ -12,13 +12,13 @@ use super::facts::{BaseFacts, Recompute};
 use super::goal::Goal;
 use super::inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions};
 use super::partition::{InstancePartition, PartitionPremise};
-use super::rule_index::{RuleIndex, is_existential, signature};
 use super::subprogram::{Slice, SliceRules, inert_copy, query_theory};
 use super::walk::Walk;
 use crate::engine::explain::{self, Explanation};
 use crate::engine::facade::Engine;
 use crate::engine::interface::{Budget, Change, Mode, Refusal, RefusalKind};
 use crate::engine::read::{Instance, positive_atom};
+use crate::engine::rule_index::{RuleIndex, is_existential, signature};
 use crate::syntax::Selection;
 use crate::theory::{
     Atom, Diagnostic, Literal, Pattern, Rule, Signature, Symbol, Term, Theory, Verdict,
@@ -94,25 +94,44 @@ impl<'a> GoalEvaluator<'a> {
         })
     }
 
-    /// Returns the sorted conclusions that match a pattern, or all conclusions if there is no
-    /// pattern.
+    /// Returns the sorted conclusions that match a pattern. Without a pattern, returns all
+    /// conclusions that would be stored.
     pub fn conclusions(
         &self,
         pattern: Option<&Pattern>,
     ) -> Result<Vec<(Literal, Verdict)>, SliceError> {
-        let patterns = match pattern {
-            Some(pattern) => vec![pattern.clone()],
-            None => {
-                let mut all = BTreeSet::from_iter(self.stored.signatures()?);
-                all.extend(self.rule_index.signatures().cloned());
-                all.extend(
-                    self.overlay.context.iter().chain(&self.overlay.started).map(Signature::of),
-                );
-                let both =
-                    |it: &_| [false, true].map(|sign| Goal::any(Clone::clone(it), sign).pattern());
-                all.iter().flat_map(both).collect()
+        if let Some(pattern) = pattern {
+            return self.matches(std::slice::from_ref(pattern));
+        }
+        let mut all = BTreeSet::from_iter(self.stored.signatures()?);
+        all.extend(self.rule_index.signatures().cloned());
+        let added = || self.overlay.context.iter().chain(&self.overlay.started);
+        all.extend(added().map(Signature::of));
+        let (mut patterns, mut facts) = (Vec::new(), BTreeSet::new());
+        for signature in all {
+            let both = [false, true].map(|sign| Goal::any(signature.clone(), sign).pattern());
+            if !self.is_on_demand(&signature) {
+                patterns.extend(both);
+                continue;
             }
-        };
+            for pattern in both {
+                self.stored.visit_matches(&pattern, &mut |fact, _| {
+                    let is_given = !self.rule_index.statements_of(&fact).is_empty();
+                    facts.extend(
+                        (is_given || !self.overlay.expired.contains(&fact)).then_some(fact),
+                    );
+                    Ok(())
+                })?;
+            }
+        }
+        facts.extend(added().filter(|it| self.is_on_demand(&Signature::of(it))).cloned());
+        let mut found = self.matches(&patterns)?;
+        found.extend(facts.into_iter().map(|it| (it, Verdict::Definite)));
+        found.sort();
+        Ok(found)
+    }
+
+    fn matches(&self, patterns: &[Pattern]) -> Result<Vec<(Literal, Verdict)>, SliceError> {
         let slice =
             self.build_slice(self.recompute(), patterns.iter().map(Goal::of_pattern), None)?;
         self.in_pooled_engine(&slice, |engine| {
@@ -155,6 +174,10 @@ impl<'a> GoalEvaluator<'a> {
         Ok(explanation)
     }
 
+    pub fn is_on_demand(&self, signature: &Signature) -> bool {
+        self.rule_index.is_on_demand(signature)
+    }
+
     /// The rule that `label` or `source#label` names.
     pub fn find_rule(&self, reference: &str) -> Result<&'a Rule, Diagnostic> {
         let (rule_index, normal) = (self.rule_index, Symbol::new(reference));
@@ -190,8 +213,9 @@ impl<'a> GoalEvaluator<'a> {
         let mut best = None;
         for atom in rule.body.iter().filter(|_| rule.disabled.is_none()).filter_map(positive_atom) {
             // An instance may depend on a potential literal, and potential literals are not stored.
-            if self.rule_index.options().mode == Mode::Scalable
-                && self.rule_index.is_derived(&signature(atom))
+            let is_scalable = self.rule_index.options().mode == Mode::Scalable;
+            if self.rule_index.is_derived(&signature(atom))
+                && (is_scalable || self.rule_index.is_on_demand(&signature(atom)))
             {
                 continue;
             }
@@ -255,9 +279,8 @@ impl<'a> GoalEvaluator<'a> {
     }
 
     fn recompute(&self) -> Recompute {
-        // The store holds neither potential literals nor alternative spellings, so they are
-        // recomputed.
-        if self.rule_index.options().mode == Mode::Scalable || self.stored.has_variants() {
+        // The store holds no potential literals, so they are recomputed.
+        if self.rule_index.options().mode == Mode::Scalable {
             return Recompute::All;
         }
         let FactOverlay { context, started, expired, is_past_a_tick, .. } = self.overlay;
@@ -266,7 +289,13 @@ impl<'a> GoalEvaluator<'a> {
         let reached = self.rule_index.dependents_of(facts.chain(timed));
         // The store does not record how a null was invented either.
         let existential_heads = self.rule_index.existential_heads();
-        Recompute::Only(match existential_heads.is_disjoint(&reached) {
+        let with_variants = self.stored.names_with_variants();
+        let is_stored = |it: &Signature| {
+            !(reached.contains(it)
+                || self.rule_index.is_on_demand(it)
+                || with_variants.may_contain(&it.name))
+        };
+        Recompute::Only(match existential_heads.iter().all(is_stored) {
             true => reached,
             false => self
                 .rule_index
@@ -359,12 +388,22 @@ impl<'a> GoalEvaluator<'a> {
     }
 
     /// Checks the context as if it were a write: violations and dropped instances that exist
-    /// without the context do not count.
+    /// without the context do not count. No write has checked the constraints on inputs, so every
+    /// violation of those counts.
     fn check_context(&self, slice: &Slice) -> Result<Vec<Diagnostic>, Refusal> {
         let mut engine = Engine::new(self.rule_index.options());
-        let stored = Change { time: self.overlay.time, ..slice.full_change(self.rule_index, None) };
+        let mut stored =
+            Change { time: self.overlay.time, ..slice.full_change(self.rule_index, None) };
+        let is_on_inputs = |rule: &Rule| {
+            rule.head.is_none() && self.rule_index.on_demand().cause_of_rule(rule).is_some()
+        };
+        let mut put = Vec::new();
+        for theory in stored.put.iter_mut().filter(|it| it.rules.iter().any(is_on_inputs)) {
+            put.push(theory.clone());
+            theory.rules.retain(|it| !is_on_inputs(it));
+        }
         engine.apply_unchecked(stored, self.budget())?.commit();
-        let change = Change { assert: self.overlay.context.clone(), ..Change::default() };
+        let change = Change { assert: self.overlay.context.clone(), put, ..Change::default() };
         engine.apply(change, self.budget()).map(|transaction| transaction.drops())
     }
 }

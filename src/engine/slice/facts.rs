@@ -5,8 +5,9 @@ use hashbrown::{HashMap, HashSet};
 
 use super::goal::Goal;
 use super::inputs::{FactOverlay, SliceError, StoredConclusions};
-use super::rule_index::RuleIndex;
 use super::subprogram::Slice;
+use crate::engine::name_filter::NameFilter;
+use crate::engine::rule_index::RuleIndex;
 use crate::theory::{Literal, Signature, Term, Verdict};
 
 /// The minimum size estimate for a recomputed predicate, whose real size the store does not know.
@@ -14,6 +15,8 @@ const DERIVED_SIZE: u64 = 1000;
 
 /// Which derived predicates are recomputed from their rules. The others keep their stored verdicts.
 pub enum Recompute {
+    /// These, the on-demand predicates, and those with alternative spellings, which the store does
+    /// not hold.
     Only(HashSet<Signature>),
     All,
     /// All of them. The slice also includes the failing rules that an explanation shows.
@@ -27,6 +30,7 @@ pub struct BaseFacts<'a> {
     pub recompute: Recompute,
     /// The overlay's facts, sorted. The flag is true for a fact of the context.
     added: Vec<(&'a Literal, bool)>,
+    with_variants: NameFilter,
     sizes: HashMap<Signature, u64>,
     /// The stored literals read so far, and whether each is in the slice.
     read: HashMap<Literal, bool>,
@@ -49,6 +53,7 @@ impl<'a> BaseFacts<'a> {
             overlay,
             recompute,
             added,
+            with_variants: stored.names_with_variants(),
             sizes: HashMap::new(),
             read: HashMap::new(),
         }
@@ -56,7 +61,9 @@ impl<'a> BaseFacts<'a> {
 
     pub fn is_recomputed(&self, signature: &Signature) -> bool {
         self.rule_index.is_derived(signature)
-            && !matches!(&self.recompute, Recompute::Only(reached) if !reached.contains(signature))
+            && (!matches!(&self.recompute, Recompute::Only(reached) if !reached.contains(signature))
+                || self.rule_index.is_on_demand(signature)
+                || self.with_variants.may_contain(&signature.name))
     }
 
     /// Whether some fact of the slice has a null.
@@ -83,6 +90,7 @@ impl<'a> BaseFacts<'a> {
     /// fact's assertion.
     fn needs_sources(&self, fact: &Literal) -> bool {
         !matches!(self.recompute, Recompute::Only(_))
+            || self.with_variants.may_contain(&fact.predicate)
             || self.added.binary_search_by(|it| it.0.cmp(fact)).is_ok()
             || self.overlay.expired.contains(fact)
     }

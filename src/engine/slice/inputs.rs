@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::engine::interface::{Budget, Refusal};
+use crate::engine::name_filter::NameFilter;
 use crate::theory::{Literal, Pattern, Signature, Verdict};
 
 /// The conclusions of one revision.
@@ -24,8 +25,8 @@ pub(crate) trait StoredConclusions {
     /// Every predicate that has conclusions.
     fn signatures(&self) -> Result<Vec<Signature>, SliceError>;
 
-    /// Whether some conclusion holds in more spellings than the one that is stored.
-    fn has_variants(&self) -> bool;
+    /// The predicates with a conclusion that holds in more spellings than the one that is stored.
+    fn names_with_variants(&self) -> NameFilter;
 }
 
 /// The differences between the state that a question assumes and the stored state.

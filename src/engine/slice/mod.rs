@@ -6,7 +6,6 @@
 //!
 //! - `evaluator`: [`GoalEvaluator`], the entry point, and its pool of engines.
 //! - `inputs`: the stored conclusions, the overlay and the limits that a caller provides.
-//! - `rule_index`: the statements of the theories, indexed by head predicate.
 //! - `walk`: top-down search with tabling. `goal`, `search`, `bindings` and `facts` hold its state.
 //! - `subprogram`: the slice, and its translation to a change for an engine.
 //! - `partition`: splits the instances of a large rule into pages.
@@ -19,7 +18,6 @@ mod goal;
 mod inputs;
 mod partition;
 mod reader;
-mod rule_index;
 mod search;
 mod subprogram;
 mod walk;
@@ -28,4 +26,3 @@ pub(crate) use evaluator::{DropWarnings, EnginePool, GoalEvaluator};
 pub(crate) use inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions};
 pub(crate) use partition::{InstancePartition, PartitionPremise};
 pub use reader::{Reader, Select, Table};
-pub(crate) use rule_index::{IndexedTheory, RuleIndex};

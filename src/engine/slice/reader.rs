@@ -1,20 +1,18 @@
 //! The library's interface for questions with a context.
 
-use std::sync::Arc;
-
 use super::evaluator::{EnginePool, GoalEvaluator};
 use super::inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions};
-use super::rule_index::{IndexedTheory, RuleIndex};
 use crate::engine::explain::{self, ExplainTarget, Explanation};
 use crate::engine::facade::Engine;
 use crate::engine::interface::{Budget, Refusal, RefusalKind};
 use crate::engine::model::{Relation, decode};
+use crate::engine::name_filter::NameFilter;
 use crate::syntax::{ParseOptions, Selection};
 use crate::theory::{Diagnostic, Literal, Pattern, Signature, Symbol, Term, Verdict};
 
 /// Answers questions as if some further facts, the *context*, were asserted. The engine is not
-/// changed. Creating a reader copies the theories. After that, a question costs only the rules and
-/// facts that it touches.
+/// changed. The first question after a change of theories indexes them. After that, a question costs
+/// only the rules and facts that it touches.
 ///
 /// ```
 /// use ceteris::{Budget, Change, Engine, Select, Verdict};
@@ -33,9 +31,9 @@ use crate::theory::{Diagnostic, Literal, Pattern, Signature, Symbol, Term, Verdi
 /// ```
 pub struct Reader<'a> {
     engine: &'a Engine,
-    rule_index: RuleIndex,
     pool: EnginePool,
     budget: Budget,
+    time: Option<i64>,
 }
 
 /// The question of [`Reader::select`]. Variables are named without the `?`.
@@ -77,10 +75,51 @@ pub struct Table {
 impl Engine {
     /// Creates a reader. The `budget` applies to each question separately.
     pub fn reader(&self, budget: Budget) -> Reader<'_> {
-        let sources = self.view().sources().iter();
-        let theories = sources.map(|(_, it)| Arc::new(IndexedTheory::new(it.theory().clone())));
-        let rule_index = RuleIndex::new(self.view().options(), theories.collect());
-        Reader { engine: self, rule_index, pool: EnginePool::default(), budget }
+        Reader { engine: self, pool: EnginePool::default(), budget, time: self.view().now() }
+    }
+
+    /// The verdict on exactly this literal, window included.
+    ///
+    /// The verdict on an on-demand predicate is computed now, within the default budget. It is
+    /// [`Verdict::Undecided`] if that question is refused, and [`Reader::verdict`] gives the reason.
+    pub fn verdict(&self, literal: &Literal) -> Verdict {
+        match self.is_on_demand(&Signature::of(literal)) {
+            true => {
+                self.reader(Budget::default()).verdict(literal, &[]).unwrap_or(Verdict::Undecided)
+            }
+            false => self.stored_verdict(literal),
+        }
+    }
+
+    /// Explains the verdict on exactly this literal, which no theory need mention.
+    ///
+    /// ```
+    /// use ceteris::explain::{FindingKind, Options};
+    /// use ceteris::{Budget, Change, Engine};
+    ///
+    /// let text = "(normally flight (bird ?x) (flies ?x))";
+    /// let mut change = Change::default();
+    /// change.put.push(ceteris::parse("birds", text, Default::default()).unwrap());
+    /// let mut engine = Engine::new(Default::default());
+    /// engine.apply(change, Budget::default()).unwrap().commit();
+    ///
+    /// let explanation = engine.explain(&"(flies rex)".parse().unwrap(), Options::default());
+    /// let obstacle = &explanation.nodes[0].steps[0].findings[0];
+    /// assert_eq!((obstacle.kind, &*obstacle.text), (FindingKind::Missing, "(bird rex)"));
+    /// ```
+    ///
+    /// If the predicate is on demand and the question is refused, the explanation is one undecided
+    /// node that is marked as cut. [`Reader::explain`] gives the reason.
+    pub fn explain(&self, literal: &Literal, options: explain::Options) -> Explanation {
+        let asked = ExplainTarget::Literal(literal.clone());
+        if !self.is_on_demand(&Signature::of(literal)) {
+            return self.answer_why(&asked, options);
+        }
+        self.reader(Budget::default()).answer_why(&asked, options, &[]).unwrap_or_else(|_| {
+            let mut unknown = Engine::new(self.view().options()).answer_why(&asked, options);
+            (unknown.nodes[0].verdict, unknown.nodes[0].cut) = (Verdict::Undecided, true);
+            unknown
+        })
     }
 }
 
@@ -95,22 +134,34 @@ impl Reader<'_> {
         context: &[Literal],
         question: impl FnOnce(&GoalEvaluator<'_>) -> Result<T, SliceError>,
     ) -> Result<T, Refusal> {
-        let overlay = FactOverlay {
-            context: context.to_vec(),
-            time: self.engine.view().now(),
-            ..FactOverlay::default()
-        };
+        let overlay =
+            FactOverlay { context: context.to_vec(), time: self.time, ..FactOverlay::default() };
         let limits = SliceLimits {
             budget: self.budget,
             steps: self.budget.instances,
             is_abandoned: &|| false,
         };
         Ok(question(&GoalEvaluator::new(
-            (&self.rule_index, &self.pool),
+            (self.engine.rule_index(), &self.pool),
             self.engine,
             &overlay,
             limits,
         ))?)
+    }
+
+    /// Sets the value of `(now)` for on-demand rules. No stored verdict may change between the
+    /// engine's time and this one.
+    pub(crate) fn at(self, time: i64) -> Self {
+        Self { time: Some(time), ..self }
+    }
+
+    /// The verdicts on each literal and on its opposite, without a context.
+    pub(crate) fn verdicts(&self, literals: &[Literal]) -> Result<Vec<[Verdict; 2]>, Refusal> {
+        if literals.iter().any(|it| self.engine.is_on_demand(&Signature::of(it))) {
+            return self.ask(&[], |it| it.verdicts(literals));
+        }
+        let stored = |it: &Literal| [it, &it.opposite()].map(|it| self.engine.stored_verdict(it));
+        Ok(literals.iter().map(stored).collect())
     }
 
     /// As [`Engine::verdict`].
@@ -192,7 +243,9 @@ impl StoredConclusions for Engine {
         Ok(self.named_predicates())
     }
 
-    fn has_variants(&self) -> bool {
-        self.view().model().has_variants()
+    fn names_with_variants(&self) -> NameFilter {
+        let model = self.view().model();
+        let predicates = model.relations_with_variants().map(|it| model.catalog().predicate(it));
+        NameFilter::of(predicates.map(|it| it.name().as_str()))
     }
 }

@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 use super::bindings::{PartialBindings, Row};
 use super::facts::BaseFacts;
 use super::inputs::SliceError;
-use super::rule_index::{StatementId, signature};
+use crate::engine::rule_index::{StatementId, signature};
 use crate::theory::{Atom, Premise};
 
 /// A reference that is compared and hashed by address.

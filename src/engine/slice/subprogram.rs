@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::rule_index::{RuleIndex, StatementId};
 use crate::engine::interface::Change;
+use crate::engine::rule_index::{RuleIndex, StatementId};
 use crate::theory::{
     Atom, DisabledReason, Expression, Literal, Origin, Premise, Rule, RuleKind, Symbol, Theory,
     Variable, Verdict,

@@ -13,12 +13,12 @@ use super::bindings::{CallCounter, PartialBindings, Row};
 use super::facts::{BaseFacts, Recompute};
 use super::goal::{Goal, row_of};
 use super::inputs::{SliceError, SliceLimits};
-use super::rule_index::{RuleIndex, is_existential, signature};
 use super::search::{ByAddress, Search};
 use super::subprogram::Slice;
 use crate::engine::explain::search_orders;
 use crate::engine::join::{WorkLimit, WorkMeter};
 use crate::engine::read::positive_atom;
+use crate::engine::rule_index::{RuleIndex, is_existential, signature};
 use crate::theory::{Atom, Premise, Rule, RuleKind, Signature};
 
 struct AnswerTable<'a> {
@@ -88,6 +88,8 @@ impl<'a> Walk<'a> {
             reached.iter().flat_map(|it| rule_index.constraints_on(it)).collect();
         for &id in constraints.into_iter().filter(|it| rule_index.rule(**it).disabled.is_none()) {
             let (rule, mut entries, mut is_direct) = (rule_index.rule(id), Vec::new(), true);
+            // No write has checked a constraint on inputs, so its old instances count too.
+            is_direct &= rule_index.on_demand().cause_of_rule(rule).is_none();
             for premise in &rule.body {
                 match positive_atom(premise) {
                     Some(atom) if !rule_index.is_derived(&signature(atom)) => entries.push(atom),

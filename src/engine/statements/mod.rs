@@ -4,11 +4,13 @@
 //! - [`asserted`] holds the facts that clients assert.
 //! - [`sources`] holds the theories by name, and [`source`] compares two versions of one theory.
 //! - [`priorities`] keeps the priorities up to date, and [`labels`] resolves their labels.
+//! - [`on_demand`] decides which rules are left unevaluated.
 //! - [`editor`] applies one added or removed statement.
 
 mod asserted;
 mod editor;
 mod labels;
+mod on_demand;
 mod priorities;
 mod source;
 mod sources;
@@ -17,6 +19,7 @@ use asserted::AssertedFacts;
 pub use asserted::AssertionOutcome;
 pub use editor::StatementEditor;
 pub use labels::resolve_label;
+pub use on_demand::{OnDemand, OnDemandRules};
 use priorities::Priorities;
 pub use source::Source;
 pub use sources::{SourceId, Sources};
@@ -31,11 +34,16 @@ pub struct Statements {
     sources: Sources,
     asserted: AssertedFacts,
     priorities: Priorities,
+    on_demand: OnDemandRules,
 }
 
 impl Statements {
     pub fn sources(&self) -> &Sources {
         &self.sources
+    }
+
+    pub fn on_demand(&self) -> &OnDemandRules {
+        &self.on_demand
     }
 
     pub fn is_asserted(&self, atom: AtomId) -> bool {
@@ -55,12 +63,13 @@ impl Statements {
 
     pub fn edit(
         &mut self,
-        Change { assert, retract, put, delete, .. }: Change,
+        Change { assert, retract, put, delete, materialize, .. }: Change,
         editor: &mut StatementEditor<'_>,
     ) -> AssertionOutcome {
         let assertions = self.asserted.update(&assert, &retract, editor);
         drop((assert, retract));
         self.sources.replace(put, delete, editor);
+        self.on_demand.update(&self.sources, materialize, editor);
         self.priorities.update(&self.sources, editor);
         assertions
     }
@@ -74,5 +83,6 @@ impl Statements {
         self.asserted.end(is_kept);
         self.sources.end(is_kept);
         self.priorities.end(is_kept);
+        self.on_demand.end(is_kept);
     }
 }

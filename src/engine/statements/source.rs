@@ -1,7 +1,7 @@
 //! One theory in force, with the atoms and rules that its statements became.
 
 use std::hash::{BuildHasher, Hash, Hasher};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use foldhash::fast::RandomState;
 use rayon::prelude::*;
@@ -30,7 +30,7 @@ impl Hash for Spelled<'_> {
 
 #[derive(Default)]
 pub struct Source {
-    theory: Theory,
+    theory: Arc<Theory>,
     /// In the order of the theory's facts, and of its rules.
     facts: Vec<AtomId>,
     rules: Vec<RuleId>,
@@ -64,7 +64,7 @@ impl Source {
                 None => editor.add_rule(&theory.name, rule),
             }));
         }
-        Self { theory, facts, rules, ..Self::default() }
+        Self { theory: Arc::new(theory), facts, rules, ..Self::default() }
     }
 
     fn revise_facts(&self, new: &Theory, editor: &mut StatementEditor<'_>) -> Vec<AtomId> {
@@ -96,6 +96,10 @@ impl Source {
 
     pub fn theory(&self) -> &Theory {
         &self.theory
+    }
+
+    pub fn shared_theory(&self) -> Arc<Theory> {
+        Arc::clone(&self.theory)
     }
 
     pub fn usage(&self) -> &Usage {

@@ -83,6 +83,11 @@ impl Sources {
             .with_hint(format!("name the source too, as in {first}"))
     }
 
+    /// Whether this change has put or deleted a source.
+    pub fn has_changed(&self) -> bool {
+        !self.replaced.is_empty()
+    }
+
     /// The sources that this change has put or deleted, each with its former version if it had one.
     pub(super) fn replaced(&self) -> impl Iterator<Item = (SourceId, Option<&Source>)> + Clone {
         self.replaced.iter().map(|it| (it.id, it.old.as_ref()))

@@ -70,8 +70,11 @@ impl Call {
             // reply shows it.
             Err(error) if is_plain && self.should_fall_back_to_engine(&error) => {
                 let asked = question.0.clone();
-                let on_engine = move |engine: &Engine, revision| {
-                    Ok((revision, engine.answer_why(&asked, options)))
+                let on_engine = move |engine: &Engine, revision| match engine
+                    .is_on_demand(&asked.signature())
+                {
+                    true => Err(error),
+                    false => Ok((revision, engine.answer_why(&asked, options))),
                 };
                 let (revision, explanation) =
                     self.database.read_on_writer_throttled(on_engine).await?;

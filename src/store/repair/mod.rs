@@ -196,7 +196,8 @@ fn correct_conclusions(
         head.revision += 1;
     }
     delta.revision = head.revision;
-    (head.statistics, head.has_variants) = (engine.statistics(), engine.has_variants());
+    (head.statistics, head.with_variants) = (engine.statistics(), engine.names_with_variants());
+    (head.on_demand, head.theories_revision) = (engine.on_demand_names(), None);
     let mut batch = Batch { head, deltas: vec![delta], sources: Vec::new() };
     commit(store, &batch)?;
     Ok(batch.deltas.remove(0))

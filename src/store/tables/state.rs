@@ -1,7 +1,7 @@
 //! The format version, and the one record that describes a database as a whole.
 
 use super::{Readable, Table};
-use crate::engine::{Mode, Options, Statistics};
+use crate::engine::{Mode, NameFilter, Options, Statistics};
 use crate::store::encoding::bytes::{Reader, put_time, put_varint};
 use crate::store::{Digest, FORMAT, Result, StoreError};
 use crate::syntax::Negation;
@@ -12,6 +12,13 @@ pub(crate) const LOG_KEY: &[u8] = b"wal";
 /// Format 2 has this key while its trailer may hold entries.
 pub(crate) const TRAILER_KEY: &[u8] = b"generation";
 const STATE_KEY: &[u8] = b"state";
+
+/// The flags that say which optional fields of a [`Head`] follow. Format 2 had only the first,
+/// which means that any predicate may have variants.
+const ANY_VARIANTS: u8 = 1;
+const HAS_VARIANTS: u8 = 2;
+const HAS_ON_DEMAND: u8 = 4;
+const HAS_THEORIES_REVISION: u8 = 8;
 
 /// The settings that determine the conclusions, together with the sources.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -41,8 +48,12 @@ pub(crate) struct Head {
     pub next_tick: Option<i64>,
     /// How many receipts were ever given for requests that changed nothing.
     pub noop_receipts: u64,
-    /// Whether some conclusion holds in other spellings besides the stored one.
-    pub has_variants: bool,
+    /// The predicates with a conclusion that holds in other spellings besides the stored one.
+    pub with_variants: NameFilter,
+    /// The predicates whose conclusions are not stored.
+    pub on_demand: NameFilter,
+    /// The last revision that put or deleted a theory. `None` if that is not known.
+    pub theories_revision: Option<u64>,
     /// The last applied entry of the cluster's log. `None` for a standalone database.
     pub place: Option<ClusterPosition>,
 }
@@ -199,6 +210,11 @@ pub(crate) fn format_of(meta: &impl Readable) -> Result<u32> {
 }
 
 impl Head {
+    /// Returns a revision that has the same theories as this one.
+    pub fn theories_version(&self) -> u64 {
+        self.theories_revision.unwrap_or(self.revision)
+    }
+
     pub(in crate::store) fn put_contents(&self, out: &mut Vec<u8>) {
         let Settings { options, negation } = self.settings;
         out.push(match options.mode {
@@ -221,7 +237,12 @@ impl Head {
         put_time(out, self.time);
         put_time(out, self.next_tick);
         put_varint(out, self.noop_receipts);
-        out.push(self.has_variants.into());
+        let filters = [(HAS_VARIANTS, self.with_variants), (HAS_ON_DEMAND, self.on_demand)];
+        let filters = filters.iter().filter(|it| !it.1.is_empty());
+        let flags = self.theories_revision.map_or(0, |_| HAS_THEORIES_REVISION);
+        out.push(filters.clone().fold(flags, |flags, it| flags | it.0));
+        filters.for_each(|it| out.extend(it.1.0));
+        self.theories_revision.into_iter().for_each(|it| put_varint(out, it));
     }
 
     pub(in crate::store) fn read_contents(reader: &mut Reader<'_>) -> Result<Self> {
@@ -244,11 +265,25 @@ impl Head {
     }
 
     pub(in crate::store) fn read_times(self, reader: &mut Reader<'_>) -> Result<Self> {
+        let (time, next_tick, noop_receipts) = (reader.time()?, reader.time()?, reader.varint()?);
+        let flags = reader.byte()?;
+        if flags >= 2 * HAS_THEORIES_REVISION {
+            return Err(reader.malformed());
+        }
+        let mut filter = |flag| match flags & flag {
+            0 => Ok(NameFilter::default()),
+            _ => reader.array().map(NameFilter),
+        };
+        let (with_variants, on_demand) = (filter(HAS_VARIANTS)?, filter(HAS_ON_DEMAND)?);
         Ok(Self {
-            time: reader.time()?,
-            next_tick: reader.time()?,
-            noop_receipts: reader.varint()?,
-            has_variants: reader.flag()?,
+            time,
+            next_tick,
+            noop_receipts,
+            with_variants: if flags & ANY_VARIANTS == 0 { with_variants } else { NameFilter::ALL },
+            on_demand,
+            theories_revision: (flags & HAS_THEORIES_REVISION != 0)
+                .then(|| reader.varint())
+                .transpose()?,
             ..self
         })
     }

@@ -28,7 +28,9 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Outcome {
-        let loaded = &*self.inputs.load(Validation::None)?;
+        let loaded = self.inputs.load(Validation::None)?;
+        self.inputs.materialize(loaded)?;
+        let loaded = &*loaded;
         let mut languages = loaded.theory_files.iter().map(|source| Language::of(&source.name));
         let is_gringo = languages.all(|language| language == Some(Language::Gringo));
         let errors = match is_gringo {

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::engine::{Budget, Change, Coverage, Engine, explain};
+use crate::engine::{Budget, Change, Coverage, Engine, Materialize, explain};
 use crate::present::tree;
 use crate::theory::{Atom, Diagnostic, Literal, Rule, RuleKind, Scenario, Symbol, Theory};
 
@@ -40,6 +40,8 @@ pub(super) fn run<'a>(
     let change = Change {
         put: vec![theory_of(name.clone(), scenario)],
         time: scenario.time,
+        // Coverage needs every rule evaluated, and so do the constraints on a scenario's inputs.
+        materialize: (coverage.is_some() || engine.has_inputs()).then_some(Materialize::Everything),
         ..Change::default()
     };
     let in_file = |it: Diagnostic| match it.source == name {

@@ -164,7 +164,7 @@ impl Model {
             self.create(AtomState { place, sole_role: None, flags: Flags::VARIANT, ..like });
         self.extras(variant).spelling = spelling;
         self.extras(atom).variants.push(variant);
-        self.totals.variants += 1;
+        *self.variant_counts.entry(like.relation).or_default() += 1;
         self.advance_version(like.relation);
         variant
     }
@@ -337,7 +337,11 @@ impl Model {
             self.extras.remove(&atom);
         }
         if state.is(Flags::VARIANT) {
-            self.totals.variants -= 1;
+            let count = self.variant_counts.entry(state.relation).or_default();
+            *count -= 1;
+            if *count == 0 {
+                self.variant_counts.remove(&state.relation);
+            }
         } else {
             match self.catalog.table_mut(state.relation) {
                 Some(table) => table.remove(Row::from_index(state.place as usize)),

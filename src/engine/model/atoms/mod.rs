@@ -94,7 +94,6 @@ struct UndoLog {
 struct Totals {
     facts: u64,
     proved: u64,
-    variants: u64,
 }
 
 /// Every atom, with its level and support counts.
@@ -113,6 +112,8 @@ pub struct Model {
     states: Pool<AtomId, AtomState>,
     extras: HashMap<AtomId, Box<AtomExtras>>,
     totals: Totals,
+    /// The number of variants in each relation that has any.
+    variant_counts: HashMap<Relation, u64>,
     highest_rank: i64,
     has_had_opposites: bool,
     undo_log: UndoLog,
@@ -315,7 +316,11 @@ impl Model {
 
     /// Whether any literal is split.
     pub fn has_variants(&self) -> bool {
-        self.totals.variants > 0
+        !self.variant_counts.is_empty()
+    }
+
+    pub fn relations_with_variants(&self) -> impl Iterator<Item = Relation> {
+        self.variant_counts.keys().copied()
     }
 
     pub fn atoms_in_use(&self) -> usize {

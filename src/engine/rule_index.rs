@@ -8,7 +8,7 @@ use hashbrown::{HashMap, HashSet};
 
 use crate::engine::interface::Options;
 use crate::engine::lint::{self, Vocabulary};
-use crate::engine::statements::resolve_label;
+use crate::engine::statements::{OnDemand, resolve_label};
 use crate::theory::{
     Atom, Diagnostic, Expression, Fact, LabelReference, Literal, Mentions, Premise, Rule,
     Signature, Symbol, Term, Theory, Unique, Usage,
@@ -20,7 +20,7 @@ pub type StatementId = (u32, u32);
 
 /// A theory with an index of its facts. The rule indexes of several revisions can share it.
 pub(crate) struct IndexedTheory {
-    theory: Theory,
+    theory: Arc<Theory>,
     /// The indexes of the facts, in the order of their literals.
     facts: Vec<u32>,
     mentions: Mentions,
@@ -28,7 +28,7 @@ pub(crate) struct IndexedTheory {
 }
 
 impl IndexedTheory {
-    pub fn new(theory: Theory) -> Self {
+    pub fn new(theory: Arc<Theory>) -> Self {
         let mut facts: Vec<_> = (0..theory.facts.len() as u32).collect();
         facts.sort_by_key(|&index| &theory.facts[index as usize].literal);
         Self { mentions: Mentions::of(&theory), usage: Usage::of(&theory), theory, facts }
@@ -71,6 +71,7 @@ pub(crate) struct RuleIndex {
     existential_heads: HashSet<Signature>,
     /// The heads of the rules that read the clock.
     timed: HashSet<Signature>,
+    on_demand: OnDemand,
 }
 
 pub fn signature(atom: &Atom) -> Signature {
@@ -91,6 +92,7 @@ impl RuleIndex {
             superiors: HashMap::new(),
             existential_heads: HashSet::new(),
             timed: HashSet::new(),
+            on_demand: OnDemand::of(theories.iter().map(|it| &*it.theory)),
         };
         for (at, indexed) in (0..).zip(&theories) {
             (0..)
@@ -184,8 +186,16 @@ impl RuleIndex {
         self.options
     }
 
+    pub(super) fn on_demand(&self) -> &OnDemand {
+        &self.on_demand
+    }
+
+    pub fn is_on_demand(&self, signature: &Signature) -> bool {
+        self.on_demand.contains(signature)
+    }
+
     pub(super) fn theories(&self) -> impl Iterator<Item = &Theory> {
-        self.theories.iter().map(|it| &it.theory)
+        self.theories.iter().map(|it| &*it.theory)
     }
 
     pub(super) fn theory(&self, at: u32) -> &Theory {
@@ -299,6 +309,11 @@ impl RuleIndex {
             run.map(move |&index| (at, index))
         };
         fact_theories.iter().flat_map(in_theory).collect()
+    }
+
+    /// The predicates whose verdicts a tick can change, if it starts or expires facts of `due`.
+    pub fn affected_by_tick(&self, due: impl Iterator<Item = Signature>) -> HashSet<Signature> {
+        self.dependents_of(due.chain(self.timed.iter().cloned()))
     }
 
     /// These predicates, and all that depend on them.
