@@ -8,7 +8,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use redb::backends::FileBackend;
-use redb::{Builder, CompactionMode, Database, ReadableDatabase, StorageBackend, WriteTransaction};
+use redb::{
+    Builder, CompactionMode, ConcurrencyMode, Database, ReadOnlyDatabase, ReadableDatabase,
+    StorageBackend, WriteTransaction,
+};
 
 use super::deferred::DeferredFile;
 use super::draft::{Draft, directory_of};
@@ -23,9 +26,13 @@ pub(super) const SMALL_CACHE_BYTES: usize = 32 << 20;
 /// What every redb file starts with.
 const REDB_MAGIC: &[u8; 4] = b"redb";
 
+/// The offset of the flags in redb's header, and the flag for a file that was not closed.
+const REDB_FLAGS_OFFSET: u64 = 9;
+const REDB_RECOVERY_REQUIRED: u8 = 2;
+
 /// A locked redb file of a known format. Nothing has been written to it.
-pub(super) struct OpenFile {
-    pub database: Database,
+pub(super) struct OpenFile<D = Database> {
+    pub database: D,
     pub file: DeferredFile,
     pub log: LogReference,
     /// The log's contents, if the file ends in a trailer of format 2.
@@ -39,14 +46,43 @@ impl OpenFile {
         cache_bytes: usize,
         check_pages: bool,
     ) -> Result<Self> {
+        Self::with(backend, |file| {
+            let mut builder = Builder::new();
+            builder.set_cache_size(cache_bytes).set_check_integrity_on_open(check_pages);
+            Ok(builder.create_with_backend(file)?)
+        })
+    }
+}
+
+impl OpenFile<ReadOnlyDatabase> {
+    /// Opens a file of which any page may be damaged. redb's reader for shared files is the one
+    /// that needs neither the allocator's pages nor the file's full length.
+    pub fn unchecked(backend: Arc<dyn StorageBackend>) -> Result<Self> {
+        Self::with(backend, |file| {
+            // A reader refuses a file that was not closed. Every commit has two phases, so the last
+            // one can be read without recovery. This write stays in memory.
+            let mut flags = [0];
+            file.read(REDB_FLAGS_OFFSET, &mut flags)?;
+            file.write(REDB_FLAGS_OFFSET, &[flags[0] & !REDB_RECOVERY_REQUIRED])?;
+            let mut builder = Builder::new();
+            builder
+                .set_cache_size(SMALL_CACHE_BYTES)
+                .set_concurrency_mode(ConcurrencyMode::SingleWriter);
+            Ok(builder.open_read_only_with_backend(file)?)
+        })
+    }
+}
+
+impl<D: ReadableDatabase> OpenFile<D> {
+    fn with(
+        backend: Arc<dyn StorageBackend>,
+        open: impl FnOnce(DeferredFile) -> Result<D>,
+    ) -> Result<Self> {
         check_magic(&*backend)?;
         catch_corruption(|| {
             let trailer = Trailer::find(&*backend)?;
             let file = DeferredFile::new(backend.clone(), trailer.map(|it| it.redb_length));
-            let database = Builder::new()
-                .set_cache_size(cache_bytes)
-                .set_check_integrity_on_open(check_pages)
-                .create_with_backend(file.clone())?;
+            let database = open(file.clone())?;
             // redb has taken the lock only now, and another process may have held it until then.
             if Trailer::find(&*backend)? != trailer {
                 return Err(StoreError::Locked);

@@ -164,6 +164,18 @@ async fn repair_of_damaged_pages_names_the_theories_and_facts_that_it_cannot_tru
 }
 
 #[tokio::test]
+async fn repair_of_a_killed_daemon_s_damaged_pages_saves_the_facts_of_the_log() {
+    let daemon = killed().await;
+    edit(&daemon.data(), |bytes| {
+        let found = Vec::from_iter(memchr::memmem::find_iter(bytes, b"prefer deny"));
+        found.into_iter().for_each(|offset| bytes[offset] ^= 1);
+    });
+    let (report, conclusions) = repair(&daemon).await;
+    assert!(report.contains("lost: the theory rules") && !report.contains("lost: rev"), "{report}");
+    assert_eq!(conclusions, ["+D (banned cy)", "+D (member ann)", "+D (member cy)"]);
+}
+
+#[tokio::test]
 async fn whichever_page_is_lost_repair_saves_everything_or_says_what_is_missing() {
     let mut daemon = busy().await;
     assert!(daemon.terminate().success());

@@ -1,6 +1,7 @@
 //! `ceteris repair`.
 
 use std::io::{self, Write};
+use std::panic;
 use std::path::PathBuf;
 
 use super::DataFlag;
@@ -26,6 +27,7 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
+        hide_panics_of_redb();
         let mut problem = None;
         let report = store::repair(self.data.path(), &self.output, |snapshot| {
             let (engine, errors) = daemon::recompute(snapshot, snapshot.state.head.settings)?;
@@ -47,6 +49,16 @@ impl Arguments {
         }
         Ok(())
     }
+}
+
+/// redb panics when it reads a damaged page. The repair catches that panic and reports the loss.
+fn hide_panics_of_redb() {
+    let print = panic::take_hook();
+    panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|location| location.file().contains("redb")) {
+            print(panic);
+        }
+    }));
 }
 
 fn write_revisions(out: &mut impl Write, report: &RepairReport) -> io::Result<()> {

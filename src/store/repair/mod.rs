@@ -55,16 +55,27 @@ pub(crate) enum UnknownEnd {
 pub(crate) fn repair(
     path: &Path,
     output: &Path,
-    mut recompute: impl FnMut(&Snapshot) -> Result<Engine>,
+    recompute: impl FnMut(&Snapshot) -> Result<Engine>,
 ) -> Result<RepairReport> {
     if output.try_exists()? {
         return Err(StoreError::Exists);
     }
-    let open = |check_pages| OpenFile::new(file::backend_at(path)?, SMALL_CACHE_BYTES, check_pages);
-    let (mut source, has_sound_pages) = match open(true) {
-        Err(StoreError::Damaged(_)) => (open(false).map_err(beyond_repair)?, false),
-        opened => (opened?, true),
-    };
+    match OpenFile::new(file::backend_at(path)?, SMALL_CACHE_BYTES, true) {
+        Err(StoreError::Damaged(_)) => {
+            let source = OpenFile::unchecked(file::backend_at(path)?).map_err(beyond_repair)?;
+            save(source, false, path, output, recompute)
+        }
+        source => save(source?, true, path, output, recompute),
+    }
+}
+
+fn save(
+    mut source: OpenFile<impl ReadableDatabase>,
+    has_sound_pages: bool,
+    path: &Path,
+    output: &Path,
+    mut recompute: impl FnMut(&Snapshot) -> Result<Engine>,
+) -> Result<RepairReport> {
     let mut report = RepairReport::default();
     let log = read_log(path, &mut source, &mut report)?;
     file::create_with(output, |draft| {
@@ -108,7 +119,11 @@ fn beyond_repair(error: StoreError) -> StoreError {
 }
 
 /// Returns the entries of the table `journal`, followed by those of the write-ahead log.
-fn read_log(path: &Path, source: &mut OpenFile, report: &mut RepairReport) -> Result<LogContents> {
+fn read_log(
+    path: &Path,
+    source: &mut OpenFile<impl ReadableDatabase>,
+    report: &mut RepairReport,
+) -> Result<LogContents> {
     let wal = WriteAheadLog::new(Box::new(LogPath::of(&fs::canonicalize(path)?)), source.log);
     let mut unreadable = |cause| {
         report.unknown_end = Some(cause);
@@ -136,7 +151,7 @@ fn read_log(path: &Path, source: &mut OpenFile, report: &mut RepairReport) -> Re
 
 /// Fills the draft with the tables as of the last checkpoint, and opens it.
 fn copy_tables(
-    source: &OpenFile,
+    source: &OpenFile<impl ReadableDatabase>,
     has_sound_pages: bool,
     draft: &Draft,
     output: &Path,
