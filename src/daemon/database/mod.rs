@@ -7,6 +7,6 @@
 mod gauges;
 mod handle;
 pub(super) mod reads;
-mod resources;
+pub(super) mod resources;
 
 pub(crate) use handle::Database;
