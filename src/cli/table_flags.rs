@@ -1,5 +1,9 @@
 //! The flags of every command that reads tables.
 
+use std::convert::Infallible;
+
+use encoding_rs::Encoding;
+
 use crate::syntax::table::{Conventions, DateOrder, DecimalMark};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -30,6 +34,23 @@ pub(super) struct TableFlags {
     /// Whether the day or the month comes first in a declared column [default: as the column shows]
     #[arg(long, env = "CETERIS_DATE_ORDER", value_name = "ORDER")]
     date_order: Option<OrderFlag>,
+    /// The encoding of tables that are not Unicode, such as windows-1250 or shift_jis [default: a
+    /// guess, with a warning]
+    #[arg(long, env = "CETERIS_ENCODING", value_name = "NAME", value_parser = encoding)]
+    encoding: Option<&'static Encoding>,
+    /// The sheet to read from a workbook [default: the first visible one]
+    #[arg(long, env = "CETERIS_SHEET", value_name = "NAME", value_parser = sheet)]
+    sheet: Option<&'static str>,
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("expected a name such as windows-1250, windows-1251, latin1 or shift_jis")
+}
+
+/// A flag lasts as long as the process, so leaking its value lets the conventions be `Copy`.
+fn sheet(name: &str) -> Result<&'static str, Infallible> {
+    Ok(name.to_owned().leak())
 }
 
 fn delimiter(text: &str) -> Result<u8, &'static str> {
@@ -50,6 +71,14 @@ impl TableFlags {
             OrderFlag::Dmy => DateOrder::DayFirst,
             OrderFlag::Mdy => DateOrder::MonthFirst,
         });
-        Conventions { delimiter: self.delimiter, decimal_mark, date_order }
+        let Self { delimiter, encoding, sheet, .. } = self;
+        Conventions {
+            delimiter,
+            decimal_mark,
+            date_order,
+            encoding,
+            sheet,
+            max_unpacked_bytes: None,
+        }
     }
 }

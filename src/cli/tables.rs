@@ -3,17 +3,18 @@
 use std::io::{self, StdoutLock};
 
 use super::{Failure, Outcome, progress};
-use crate::syntax::table::{self, Conventions, CsvWriter, Schemas, TableSchema};
+use crate::sources::TableFile;
+use crate::syntax::table::{Conventions, CsvWriter, Schemas, TableSchema};
 use crate::theory::{Diagnostic, Literal, Symbol, Theory};
 
 pub(super) fn read(
     name: &str,
-    text: &str,
+    file: &TableFile,
     readings: &[TableSchema],
     conventions: Conventions,
 ) -> Result<Theory, Vec<Diagnostic>> {
-    let bar = progress::of_table(text.len());
-    table::read(name, text, readings, conventions, &|done| bar.set_position(done as u64))
+    let bar = progress::of_table(file.text().map_or(0, str::len));
+    file.read(name, readings, conventions, &|done| bar.set_position(done as u64))
 }
 
 /// Writes the rows of one predicate to standard output as CSV.

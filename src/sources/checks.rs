@@ -1,8 +1,10 @@
 //! Collects the engine's findings about newly loaded sources, and decides which are errors.
 
+use hashbrown::HashSet;
+
 use super::names::Namespace;
 use crate::engine::{Engine, LiveWarnings, Transaction};
-use crate::theory::{Diagnostic, Literal, Severity};
+use crate::theory::{Diagnostic, Literal, Severity, Symbol, Theory};
 
 /// What a load checks, beyond the sources being well formed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -17,6 +19,24 @@ pub(crate) enum Validation {
 
 pub(crate) fn has_errors(diagnostics: &[Diagnostic]) -> bool {
     diagnostics.iter().any(|diagnostic| diagnostic.severity == Severity::Error)
+}
+
+/// The predicates that the premises of a theory's rules name.
+pub(crate) fn predicates_read(theory: &Theory) -> HashSet<&Symbol> {
+    let mut predicates = HashSet::new();
+    for premise in theory.rules.iter().flat_map(|rule| &rule.body) {
+        premise.for_each_atom(&mut |atom| _ = predicates.insert(&atom.predicate));
+    }
+    predicates
+}
+
+/// The warning for a file such as `banned.txt`, which is not loaded although a rule reads `banned`.
+/// An absence test would hold for everybody on that list.
+pub(crate) fn skipped_file(predicate: &str) -> Diagnostic {
+    let message = format!("this kind of file is not loaded, although a rule reads `{predicate}`");
+    Diagnostic::warning("skipped-file", message).with_hint(
+        "if it holds facts, save it as .csv, .json, .xlsx or .ods; otherwise rename or move it",
+    )
 }
 
 /// The errors for which `--strict` refuses an uncommitted change that asserts `facts` and loads the

@@ -67,6 +67,11 @@ impl SourceFile {
         max_bytes: u64,
         decode: fn(&str, Vec<u8>) -> Result<String, Diagnostic>,
     ) -> Result<(), Diagnostic> {
+        self.text = decode(&self.name, self.bytes(max_bytes)?)?;
+        Ok(())
+    }
+
+    pub(super) fn bytes(&self, max_bytes: u64) -> Result<Vec<u8>, Diagnostic> {
         let bytes = read_bytes(&self.path, max_bytes.saturating_add(1))
             .map_err(|error| unreadable_at(&self.name, format!("cannot be read: {error}")))?;
         if bytes.len() as u64 > max_bytes {
@@ -75,8 +80,7 @@ impl SourceFile {
                 .at(&self.name, Position::default())
                 .with_hint("split it, or raise --max-file-bytes"));
         }
-        self.text = decode(&self.name, bytes)?;
-        Ok(())
+        Ok(bytes)
     }
 
     /// Frees a long SPL text after parsing, provided that the file can be read again.
@@ -105,6 +109,8 @@ pub(crate) struct SourceSet {
     pub(super) tables: Vec<SourceFile>,
     pub(super) named_tables: Vec<NamedTable>,
     pub(super) namespace: Namespace,
+    /// The files of folders that are not loaded, each with the predicate that it is named after.
+    pub(super) skipped: Vec<(String, Symbol)>,
 }
 
 impl SourceSet {
@@ -148,11 +154,15 @@ impl SourceSet {
         };
         let listing = scan(folder, &BTreeMap::<_, ()>::new())
             .inspect_err(|error| report(folder, format!("cannot be read: {error}")));
-        let mut names = Vec::new();
-        for (name, entry) in listing.unwrap_or_default().entries {
+        let (listing, mut names) = (listing.unwrap_or_default(), Vec::new());
+        for (name, predicate) in listing.skipped_files() {
+            self.skipped.push((display_name(&folder.join(name)), predicate));
+        }
+        for (name, entry) in listing.entries {
             match entry {
                 FolderEntry::File { .. } => names.push(name),
                 FolderEntry::Unreadable(cause) => report(&folder.join(name), cause),
+                FolderEntry::Skipped(_) => {}
             }
         }
         names

@@ -3,17 +3,18 @@
 use std::mem;
 use std::path::PathBuf;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
-use super::checks::{Validation, diagnose, has_errors};
+use super::checks::{Validation, diagnose, has_errors, predicates_read, skipped_file};
 use super::files::{SourceFile, SourceSet, real_path};
 use super::names::{self, Namespace};
 use super::parse::{SourceOrigin, parse};
+use super::table_file::TableFile;
 use super::tables::TablePlanner;
 use crate::engine::{Budget, Change, Engine, Options};
-use crate::syntax::table::{self, Conventions, Schemas};
+use crate::syntax::table::{Conventions, Schemas};
 use crate::syntax::{self, Language, ParseOptions};
-use crate::theory::{Diagnostic, Literal, Post, Scenario, Symbol, Theory, Unique};
+use crate::theory::{Diagnostic, Literal, Position, Post, Scenario, Symbol, Theory, Unique};
 
 #[derive(Clone, Copy)]
 pub(crate) struct LoadOptions {
@@ -111,6 +112,7 @@ pub(crate) fn load(
     let (listing_errors, namespace) = (mem::take(&mut set.errors), set.namespace);
     let mut loader = Loader { options, namespace, progress, loaded, diagnostics: Vec::new() };
     let mut theories = loader.parse_theories(mem::take(&mut set.theories));
+    loader.warn_of_skipped_files(&theories, &set.skipped);
     if listing_errors.is_empty() && !has_errors(&loader.diagnostics) {
         let tables = loader.read_tables(&theories, set);
         theories.extend(tables);
@@ -176,6 +178,16 @@ impl Loader<'_> {
         theories
     }
 
+    fn warn_of_skipped_files(&mut self, theories: &[Theory], skipped: &[(String, Symbol)]) {
+        if skipped.is_empty() {
+            return;
+        }
+        let read: HashSet<_> = theories.iter().flat_map(predicates_read).collect();
+        for (name, predicate) in skipped.iter().filter(|it| read.contains(&it.1)) {
+            self.diagnostics.push(skipped_file(predicate).at(name, Position::default()));
+        }
+    }
+
     fn read_tables(&mut self, theories: &[Theory], set: SourceSet) -> Vec<Theory> {
         let mut planner = TablePlanner::new(mem::take(&mut self.loaded.schemas));
         let files = match self.namespace {
@@ -192,7 +204,7 @@ impl Loader<'_> {
                 }
                 Err(errors) => self.diagnostics.extend(errors),
             }
-            if self.diagnostics.len() > earlier_diagnostics {
+            if self.diagnostics.len() > earlier_diagnostics && !file.text.is_empty() {
                 self.loaded.table_files.push(file);
             }
         }
@@ -256,11 +268,18 @@ impl Loader<'_> {
         planner: &TablePlanner,
     ) -> Result<Theory, Vec<Diagnostic>> {
         let readings = planner.plan(&file.name).map_err(|error| vec![error])?;
-        file.read(self.options.max_file_bytes, syntax::decode_table)
+        let LoadOptions { conventions, max_file_bytes, .. } = self.options;
+        let conventions = Conventions { max_unpacked_bytes: Some(max_file_bytes), ..conventions };
+        let content = (file.bytes(max_file_bytes))
+            .and_then(|bytes| TableFile::decode(&file.name, bytes, conventions))
             .map_err(|error| vec![error])?;
-        (self.progress)(LoadProgress::TableStarted(file.text.len()));
+        (self.progress)(LoadProgress::TableStarted(content.text().map_or(0, str::len)));
         let progress = |bytes| (self.progress)(LoadProgress::TableRead(bytes));
-        table::read(&file.name, &file.text, &readings, self.options.conventions, &progress)
+        let facts = content.read(&file.name, &readings, conventions, &progress);
+        if let TableFile::Text(text, _) = content {
+            file.text = text;
+        }
+        facts
     }
 
     fn apply(&mut self, put: Vec<Theory>) {

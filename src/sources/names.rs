@@ -42,7 +42,7 @@ pub(crate) fn resolve_bind_in_folder<T>(
 ) -> Result<T, Diagnostic> {
     bind_target(program, binding).and_then(|name| find_table(&name)).ok_or_else(|| {
         let message = format!("{} is no readable table in the watched folder", binding.path);
-        let hint = "put it there as a .csv or .tsv, and give its path from this file's folder";
+        let hint = "put it there as a CSV, JSON or workbook file, and give its path from this file's folder";
         Diagnostic::error("unreadable-file", message).at(program, binding.position).with_hint(hint)
     })
 }

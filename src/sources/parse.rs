@@ -35,8 +35,3 @@ pub(crate) fn parse(
 pub(crate) fn is_table(name: &str) -> bool {
     table::predicate_of(name).is_some()
 }
-
-/// Decodes a file as a table or as a theory, according to its name.
-pub(crate) fn decode(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
-    if is_table(name) { syntax::decode_table(name, bytes) } else { syntax::decode(name, bytes) }
-}

@@ -11,6 +11,7 @@ use hashbrown::{HashMap, HashSet};
 use super::parse::is_table;
 use super::stamp::FileStamp;
 use crate::syntax::Language;
+use crate::theory::Symbol;
 
 /// What a scan finds under one name.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -19,6 +20,9 @@ pub(crate) enum FolderEntry {
     File { path: PathBuf, stamp: FileStamp },
     /// A file or subfolder that is skipped, with the reason.
     Unreadable(String),
+    /// A file of a kind that is not loaded, although a rule reads the predicate that it is named
+    /// after. A scan does not know the rules, so its caller adds these entries.
+    Skipped(Symbol),
 }
 
 #[derive(Default)]
@@ -28,13 +32,37 @@ pub(crate) struct FolderListing {
     pub folders: HashMap<PathBuf, FileStamp>,
     /// The targets of symbolic links. Their own names need not look like those of sources.
     pub link_targets: HashSet<PathBuf>,
+    /// The files that are not loaded because of their extension, but may hold facts.
+    other_files: Vec<String>,
 }
 
 impl FolderListing {
+    /// The files that are not loaded but may hold facts, each with the predicate that it is named
+    /// after. A file beside a source of the same name is left out, as it is probably a copy.
+    pub fn skipped_files(&self) -> BTreeMap<String, Symbol> {
+        let sources: HashSet<_> = self.entries.keys().map(|name| stem(name)).collect();
+        let skipped = self.other_files.iter().filter(|name| !sources.contains(stem(name)));
+        skipped.map(|name| (name.clone(), Symbol::new(stem(name)))).collect()
+    }
+
     /// Whether `name` lies in a subfolder that could not be listed. Such a file may still exist.
     pub fn is_in_unreadable_folder(&self, name: &str) -> bool {
         name.match_indices('/').any(|(slash, _)| self.entries.contains_key(&name[..=slash]))
     }
+}
+
+/// A file's name without its folder and without any extension.
+fn stem(name: &str) -> &str {
+    let file = name.rsplit_once('/').map_or(name, |it| it.1);
+    file.split_once('.').map_or(file, |it| it.0)
+}
+
+/// Whether a file of this name is a source, or is anything else that a user may have meant as one.
+pub(crate) fn may_hold_facts(name: &str) -> bool {
+    const OTHER_PURPOSES: [&str; 12] =
+        ["md", "rst", "html", "pdf", "png", "svg", "py", "sh", "bak", "orig", "swp", "tmp"];
+    let extension = name.rsplit_once('.').map_or("", |it| it.1).to_ascii_lowercase();
+    !is_ignored(name) && !OTHER_PURPOSES.contains(&extension.as_str())
 }
 
 /// Whether editors, file systems or Kubernetes keep an entry of this name for themselves.
@@ -43,7 +71,7 @@ fn is_ignored(name: &str) -> bool {
 }
 
 /// Whether a file of this name is loaded, as a theory or as a table.
-pub(crate) fn is_source_name(name: &str) -> bool {
+fn is_source_name(name: &str) -> bool {
     !is_ignored(name) && (Language::of(name).is_some() || is_table(name))
 }
 
@@ -127,11 +155,21 @@ impl<T> Scanner<'_, T> {
             } else if is_source {
                 self.note_link_target(&target)?;
                 self.add_file(name, target, &metadata);
+            } else {
+                self.note_other_file(name);
             }
         } else if is_source {
             self.add_file(name, entry.path(), &entry.metadata()?);
+        } else {
+            self.note_other_file(name);
         }
         Ok(())
+    }
+
+    fn note_other_file(&mut self, name: &str) {
+        if may_hold_facts(name) {
+            self.listing.other_files.push(name.to_owned());
+        }
     }
 
     fn follow_folder_link(&mut self, prefix: String, folder: &Path, target: PathBuf) {

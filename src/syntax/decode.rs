@@ -2,6 +2,9 @@
 
 use std::borrow::Cow;
 
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::Encoding;
+
 use super::Language;
 use crate::theory::{Diagnostic, Position};
 
@@ -12,37 +15,54 @@ pub(crate) fn decode(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
     unicode(name, bytes, |bytes| ignoring_comments(bytes, language)).map(into_normalized)
 }
 
-/// Decodes a table. Bytes that are not Unicode are read as Windows-1252, which spreadsheets often
-/// use.
-pub(crate) fn decode_table(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
-    let is_workbook = bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0");
-    if is_workbook {
-        let error = Diagnostic::error("encoding", "this is a workbook or an archive, not text");
-        return Err(error.at(name, Position::default()).with_hint("save the sheet as CSV"));
-    }
-    let text = unicode(name, bytes, from_windows_1252)?;
+/// Decodes a table. Bytes that are not Unicode are read in the given encoding. Without one, the
+/// encoding is guessed, and a warning names the guess.
+pub(crate) fn decode_table(
+    name: &str,
+    bytes: Vec<u8>,
+    given: Option<&'static Encoding>,
+) -> Result<(String, Option<Diagnostic>), Diagnostic> {
+    let mut warning = None;
+    let text = unicode(name, bytes, |bytes| {
+        let encoding = given.map_or_else(|| guess_encoding(bytes), Ok)?;
+        if given.is_none() {
+            let message = format!("the file is not UTF-8, and is read as {}", encoding.name());
+            let hint = "save it as UTF-8, or name its encoding with --encoding";
+            let guessed = Diagnostic::warning("guessed-encoding", message).with_hint(hint);
+            warning = Some(guessed.at(name, Position::default()));
+        }
+        let (text, has_errors) = encoding.decode_without_bom_handling(bytes);
+        match text.split_once(char::REPLACEMENT_CHARACTER).filter(|_| has_errors) {
+            Some((before, _)) => {
+                Err(undecodable(before, &format!("this is not {}", encoding.name())))
+            }
+            None => Ok(text.into()),
+        }
+    })?;
     // If rows end in `\n` alone, a `\r` inside a cell is data and must be kept.
     let first_end = text.bytes().find(|byte| b"\r\n".contains(byte));
-    Ok(if first_end == Some(b'\n') && !text.starts_with('\u{feff}') {
-        text
-    } else {
-        into_normalized(text)
-    })
+    let is_normalized = first_end == Some(b'\n') && !text.starts_with('\u{feff}');
+    Ok((if is_normalized { text } else { into_normalized(text) }, warning))
 }
 
-fn from_windows_1252(bytes: &[u8]) -> Result<String, Diagnostic> {
+/// Refuses binary data and damaged UTF-8, for which any guess would give wrong text.
+fn guess_encoding(bytes: &[u8]) -> Result<&'static Encoding, Diagnostic> {
     let (mut stray, mut well_formed) = (0, 0);
     for chunk in bytes.utf8_chunks() {
         stray += chunk.invalid().len();
         well_formed += chunk.valid().chars().filter(|it| !it.is_ascii()).count();
     }
-    // Windows-1252 text may contain a few valid UTF-8 sequences by chance, but not a majority.
+    // Other encodings may contain a few valid UTF-8 sequences by chance, but not a majority.
     let cause = match bytes.contains(&0) {
         true => "the file looks like binary data",
         false if well_formed >= stray || bytes.starts_with("\u{feff}".as_bytes()) => {
             "the file is UTF-8 elsewhere, but not here"
         }
-        false => return Ok(encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0.into()),
+        false => {
+            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+            detector.feed(bytes, true);
+            return Ok(detector.guess(None, Utf8Detection::Deny));
+        }
     };
     Err(undecodable(bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid()), cause))
 }

@@ -134,6 +134,9 @@ pub(crate) struct FileBinding {
     pub path: String,
     pub has_header: bool,
     pub delimiter: Option<u8>,
+    pub is_json: bool,
+    /// The sheet to read, if the file is a workbook.
+    pub sheet: Option<String>,
     /// The predicate's `@mapping`s, each with its argument index from 0.
     pub mappings: Vec<(usize, Argument)>,
     /// How many arguments the program's premises give the predicate, if they agree.

@@ -25,6 +25,9 @@ pub(crate) enum PostStep {
     /// `min` and `max`: among rows that agree on all other arguments, keeps the row that sorts
     /// first.
     First(Vec<SortKey>),
+    /// `argmin` and `argmax`: among rows that agree on the listed arguments, keeps all the rows that
+    /// sort first.
+    LeastInGroup(SortKey, Vec<usize>),
     Limit(usize),
     /// Drops the rows that hold a null.
     Certain,
@@ -33,11 +36,14 @@ pub(crate) enum PostStep {
 impl PostStep {
     /// Applies the step. The error is an argument position, from 1, that some row lacks.
     pub fn apply<T>(&self, rows: &mut Vec<(Literal, T)>) -> Result<(), usize> {
-        if let Self::OrderBy(keys) | Self::First(keys) = self {
-            let needed = keys.iter().map(|key| key.argument + 1).max().unwrap_or(0);
-            if rows.iter().any(|(row, _)| row.arguments.len() < needed) {
-                return Err(needed);
-            }
+        let last_argument = match self {
+            Self::OrderBy(keys) | Self::First(keys) => keys.iter().map(|key| key.argument).max(),
+            Self::LeastInGroup(key, group) => group.iter().copied().chain([key.argument]).max(),
+            Self::Limit(_) | Self::Certain => None,
+        };
+        let needed = last_argument.map_or(0, |index| index + 1);
+        if rows.iter().any(|(row, _)| row.arguments.len() < needed) {
+            return Err(needed);
         }
         match self {
             Self::OrderBy(keys) => rows.sort_by(|left, right| order(keys, &left.0, &right.0)),
@@ -53,6 +59,19 @@ impl PostStep {
                 firsts.into_values().for_each(|index| is_kept[index] = true);
                 let mut is_kept = is_kept.into_iter();
                 rows.retain(|_| is_kept.next() == Some(true));
+            }
+            Self::LeastInGroup(key, group) => {
+                let group_of = |row: &Literal| {
+                    (row.negated, Vec::from_iter(group.iter().map(|&at| row.arguments[at].clone())))
+                };
+                let mut least = BTreeMap::new();
+                for (row, _) in rows.iter() {
+                    let known = least.entry(group_of(row)).or_insert_with(|| row.clone());
+                    if order(&[*key], row, known).is_lt() {
+                        known.clone_from(row);
+                    }
+                }
+                rows.retain(|(row, _)| order(&[*key], row, &least[&group_of(row)]).is_eq());
             }
             Self::Limit(count) => rows.truncate(*count),
             Self::Certain => {

@@ -91,3 +91,17 @@ fn explain_numbers_nulls_as_a_post_prints_them() {
     assert!(output(&["reason"], &files).starts_with("t(2,z1).\nt(1,z2).\n"));
     assert!(output(&["explain", "t(2,z1)"], &files).contains("is definitely proved"));
 }
+
+#[test]
+fn json_is_bound_by_the_names_of_its_fields() {
+    let program = r#"
+        @param("file", "loans").
+        @bind("loan", "json", "", "${file}.json").
+        @mapping("loan", 0, "amount", "double"). @mapping("loan", 1, "bank", "string").
+        @bind("row", "json", "", "loans.json").
+        large(B) :- loan(A, B), A > 10."#;
+    let loans = r#"[{"bank": "B1", "amount": 12.50}, {"amount": 3, "bank": "B2"}]"#;
+    let printed = super::output(&["reason"], &[("a.vada", program), ("loans.json", loans)]);
+    let expected = r#"large("B1"). loan(3,"B2"). loan(12.50,"B1"). row("B1",12.50). row("B2",3)."#;
+    assert_eq!(Vec::from_iter(printed.lines()), Vec::from_iter(expected.split(' ')));
+}

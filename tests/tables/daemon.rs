@@ -235,3 +235,28 @@ async fn a_bind_that_takes_a_list_of_denials_away_is_warned_of() {
     client.wait_for_verdict("(can ann)", Verdict::Unproved).await;
     assert_eq!(warnings().await, []);
 }
+
+#[tokio::test]
+async fn a_skipped_file_is_reported_once_a_rule_reads_its_predicate() {
+    let daemon = watching(&[("banned.txt", "bo\n"), ("notes.txt", "no rule reads this")]);
+    let client = daemon.client().await;
+    daemon.write_file("a.spl", "(normally (and (user ?u) (unless (banned ?u))) (in ?u))");
+    assert!(error_of(&client, "banned.txt").await.contains("a rule reads `banned`"));
+    assert!(client.theory("notes.txt").await.is_none());
+    let linted = finish(crate::support::runner::command(&daemon.folder(), &["lint", "."]));
+    assert!(linted.stderr.contains("banned.txt: warning[skipped-file]"), "{linted:?}");
+    assert!(!linted.stderr.contains("notes.txt"), "{linted:?}");
+
+    std::fs::remove_file(daemon.folder().join("banned.txt")).unwrap();
+    eventually("the report is gone", async || client.theory("banned.txt").await.is_none()).await;
+}
+
+#[tokio::test]
+async fn the_last_day_of_the_calendar_is_a_time() {
+    let daemon = watching(&[]);
+    assert_eq!(call(&daemon, &["assert", "p", "--expires", "9999-12-31"]).code, Some(0));
+    let at = |time| call(&daemon, &["check", "--require", "p", "--at", time]).code;
+    assert_eq!(at("9999-12-30T23:59:59Z"), Some(0));
+    assert_eq!(at("9999-12-31"), at("9999-12-31T23:59:59Z"));
+    assert_eq!(at("9999-12-31"), call(&daemon, &["check", "--require", "q"]).code);
+}

@@ -121,3 +121,67 @@ fn a_predicate_of_another_shape_stays_a_note() {
     assert_eq!(facts(&run), ["a 1"]);
     assert!(run.stderr.contains("a.spl:1:34: warning[unknown-sort]"), "{run:?}");
 }
+
+#[test]
+fn another_encoding_is_guessed_with_a_warning_or_named() {
+    for (label, row) in [
+        ("windows-1250", "Dvořák,Plzeň"),
+        ("windows-1251", "Иван,Москва"),
+        ("Shift_JIS", "やまだ太郎,東京"),
+        ("windows-1252", "Müller,Köln"),
+        ("windows-1252", "José,Málaga"),
+        ("windows-1252", "Zoë,Besançon"),
+        ("windows-1252", "Søren,Århus"),
+    ] {
+        let text = format!("name,city\n{row}\n");
+        let table = encoding_rs::Encoding::for_label(label.as_bytes()).unwrap().encode(&text).0;
+        let guessed = reason("", "o.csv", &table, &[]);
+        assert_eq!(facts(&guessed), [row.replace(',', " ")]);
+        assert!(guessed.stderr.contains(&format!("is read as {label}")), "{guessed:?}");
+        let named = reason("", "o.csv", &table, &["--encoding", label]);
+        assert_eq!((facts(&named), &*named.stderr), (facts(&guessed), ""));
+    }
+    // UTF-8 needs no flag, so one folder can hold both kinds of file.
+    assert_eq!(facts(&reason("", "o.csv", "name\nZoë\n", &["--encoding", "latin1"])), ["Zoë"]);
+}
+
+#[test]
+fn a_column_may_have_one_currency_throughout() {
+    let read = |cells: [&str; 2]| {
+        let table =
+            format!("id;unit-price;day\na;{};20260101\nb;{};20260101\n", cells[0], cells[1]);
+        reason(ORDER, "o.csv", table, &[])
+    };
+    for cells in
+        [["£67.40", "-£1,250.00"], ["67,40 €", "(1.250,00 €)"], ["CHF 67.40", "CHF -1'250.00"]]
+    {
+        assert_eq!(facts(&read(cells)), ["a 67.40 2026-01-01", "b -1250.00 2026-01-01"]);
+    }
+    for (cells, cause) in [(["£1", "$2"], "not a number in £"), (["£1", "2"], "not a number in £")]
+    {
+        let run = read(cells);
+        assert!(run.code == Some(1) && run.stderr.contains(cause), "{run:?}");
+    }
+    let thousands = reason(ORDER, "o.csv", "id,unit-price,day\na,€1.234,20260101\n", &[]);
+    assert!(thousands.stderr.contains("ambiguous"), "{thousands:?}");
+}
+
+#[test]
+fn a_first_row_of_data_is_never_lost_in_silence() {
+    for first in ["18.09.2025;Bakery;x", "x;Bakery;3,87", "x;Bakery;£3.87", "2025-09-18;Bakery;x"]
+    {
+        let run = reason("", "o.csv", format!("{first}\na;b;c\n"), &[]);
+        assert!(run.stderr.starts_with("o.csv:1:1: warning[header]"), "{run:?}");
+    }
+    for table in ["city\nOslo\nRome\nParis, TX\nAthens, GA\n", "city\nParis, TX\nAthens, GA\n"] {
+        let run = reason("", "o.csv", table, &[]);
+        assert!(run.code == Some(1) && run.stderr.contains("quote the cells"), "{run:?}");
+    }
+}
+
+#[test]
+fn fields_beside_the_rows_of_json_are_named() {
+    let run = reason("", "o.json", r#"{"id": "o1", "tier": "gold", "lines": [{"n": 2}]}"#, &[]);
+    assert_eq!(facts(&run), ["2"]);
+    assert!(run.stderr.contains("are ignored: `id`, `tier`"), "{run:?}");
+}

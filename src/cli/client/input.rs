@@ -17,10 +17,10 @@ pub(super) fn read_text(path: &Path) -> Outcome<String> {
     read_decoded(path, syntax::decode)
 }
 
-pub(super) fn read_decoded(
+pub(super) fn read_decoded<T>(
     path: &Path,
-    decode: fn(&str, Vec<u8>) -> Result<String, Diagnostic>,
-) -> Outcome<String> {
+    decode: impl FnOnce(&str, Vec<u8>) -> Result<T, Diagnostic>,
+) -> Outcome<T> {
     let mut input = Vec::new();
     let bytes = match is_standard_stream(path) {
         true => io::stdin().read_to_end(&mut input).map(|_| input),

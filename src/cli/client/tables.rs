@@ -11,9 +11,9 @@ use crate::cli::tables::{self, Export};
 use crate::cli::{Failure, Outcome};
 use crate::grpc::client::{Client, Edit, View};
 use crate::grpc::{literals, proto};
-use crate::sources::{self, TableStatements};
+use crate::sources::{self, TableFile, TableStatements};
+use crate::syntax::Negation;
 use crate::syntax::table::{self, Conventions, Schemas, TableSchema, imported_into};
-use crate::syntax::{self, Negation};
 use crate::theory::{Diagnostic, Pattern, Position, Symbol};
 
 fn theories(client: &Client) -> Outcome<Vec<proto::Theory>> {
@@ -49,15 +49,19 @@ fn theory_name(predicate: &str, path: &Path, copy: usize) -> String {
     if copy > 1 { format!("{predicate}:{copy}/{file}") } else { format!("{predicate}:{file}") }
 }
 
+fn read_file(path: &Path, conventions: Conventions) -> Outcome<TableFile> {
+    input::read_decoded(path, |name, bytes| TableFile::decode(name, bytes, conventions))
+}
+
 fn read_as_spl(
     path: &Path,
     readings: &[TableSchema],
     conventions: Conventions,
     warnings: &mut Vec<Diagnostic>,
 ) -> Outcome<String> {
-    let text = input::read_decoded(path, syntax::decode_table)?;
-    let facts = tables::read(&path.display().to_string(), &text, readings, conventions)
-        .map_err(|errors| input::refuse(&errors, Some(&text)))?;
+    let file = read_file(path, conventions)?;
+    let facts = tables::read(&path.display().to_string(), &file, readings, conventions)
+        .map_err(|errors| input::refuse(&errors, file.text()))?;
     warnings.extend_from_slice(facts.warnings());
     let text = table::to_spl(&facts);
     // The process is about to end, which frees a million facts much faster.
@@ -67,8 +71,9 @@ fn read_as_spl(
 
 /// Whether a file holds a table. A file with a table's name may hold the SPL that `get-theory` printed.
 pub(super) fn is_table(path: &Path) -> Outcome<bool> {
+    let is_spl = |text: &str| text.trim_start().starts_with(['(', ';']);
     Ok(sources::is_table(&path.to_string_lossy())
-        && !input::read_decoded(path, syntax::decode_table)?.trim_start().starts_with(['(', ';']))
+        && !read_file(path, Conventions::default())?.text().is_some_and(is_spl))
 }
 
 /// Converts a table to the theory `name`. The name gives the predicate, as `order.csv` does.

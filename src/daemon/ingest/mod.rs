@@ -7,6 +7,7 @@
 //! What a file means is decided in [`crate::sources`], which the offline commands use too.
 
 pub(crate) mod folder;
+mod readers;
 mod sink;
 mod tables;
 

@@ -6,14 +6,16 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::folder::{FileState, FolderSink};
+use super::readers::PredicateReaders;
 use super::tables::{PendingStatements, WatchedTables};
 use crate::daemon::error::abridged;
 use crate::daemon::write::{ChangedFile, FileChanges, NewContent, log_errors};
 use crate::daemon::{Database, Membership};
-use crate::sources::{self, SourceOrigin, TablePlan, TableStatements};
+use crate::sources::{self, SourceOrigin, TableFile, TablePlan, TableStatements};
 use crate::store::{Digest, Snapshot, StoreError, StoredSource};
+use crate::syntax;
 use crate::syntax::table::{self, Conventions};
-use crate::theory::{Diagnostic, Position, Printable};
+use crate::theory::{Diagnostic, Position, Printable, Symbol};
 
 /// How soon to retry a table that did not fit in memory, or that the writer could not take.
 const RETRY: Duration = Duration::from_secs(2);
@@ -33,7 +35,9 @@ type FileUpdate = Result<Option<NewContent>, Vec<Diagnostic>>;
 pub(crate) struct FolderIngester {
     database: Database,
     conventions: Conventions,
+
     tables: WatchedTables,
+    readers: PredicateReaders,
     /// The texts of the programs that are refused until the tables that they bind are there.
     waiting: BTreeMap<String, String>,
     /// The tables whose files are gone. Their rows stay for as long as a program binds them.
@@ -70,6 +74,12 @@ impl FolderSink for FolderIngester {
         if is_due && self.has_tables() {
             self.update(Vec::new());
         }
+    }
+
+    fn predicates_read(&mut self, candidates: BTreeSet<Symbol>) -> BTreeSet<Symbol> {
+        let negation = self.database.config().parse_options.negation;
+        let read = self.readers.read_among(candidates, &self.database.snapshot(), negation);
+        read.inspect_err(log_failure).unwrap_or_default()
     }
 
     fn is_in_charge(&self) -> bool {
@@ -141,12 +151,13 @@ fn is_in_force(text: &str, stored: Option<&StoredSource>) -> bool {
 
 impl FolderIngester {
     pub fn new(database: Database, conventions: Conventions) -> Self {
-        let (tables, waiting, deleted) = Default::default();
+        let (tables, readers, waiting, deleted) = Default::default();
         let term = database.membership().and_then(Membership::folder_term);
         Self {
             database,
             conventions,
             tables,
+            readers,
             waiting,
             deleted,
             planned_at: 0,
@@ -176,7 +187,8 @@ impl FolderIngester {
         }
         let (removed, mut read) = (self.remove_unbound(&mut pending)?, Vec::new());
         for (name, plan) in self.tables.outdated(&pending.statements) {
-            if let Err(error) = self.database.config().memory.admit_text(self.tables.text(&name)) {
+            let text = self.tables.content(&name).text().unwrap_or_default();
+            if let Err(error) = self.database.config().memory.admit_text(text) {
                 self.retry_at = Some(Instant::now() + RETRY);
                 let placed =
                     error.diagnostics.into_iter().map(|it| it.at(&name, Position::default()));
@@ -232,8 +244,8 @@ impl FolderIngester {
             self.tables.remove(&name);
             self.waiting.remove(&name);
             self.deleted.remove(&name);
-            let text = match state {
-                FileState::Present(bytes) => sources::decode(&name, bytes),
+            let bytes = match state {
+                FileState::Present(bytes) => Ok(bytes),
                 FileState::Unreadable(error) => Err(error),
                 FileState::Removed if is_table => {
                     self.deleted.insert(name);
@@ -244,13 +256,19 @@ impl FolderIngester {
                     continue;
                 }
             };
-            match text {
-                Ok(text) if is_table => {
-                    self.tables.insert(name, text);
+
+            let decoded = bytes.and_then(|bytes| {
+                if is_table {
+                    let content = TableFile::decode(&name, bytes, self.conventions)?;
+                    self.tables.insert(name.clone(), content);
                     has_new_table = true;
+                } else {
+                    theories.push((name.clone(), syntax::decode(&name, bytes)?));
                 }
-                Ok(text) => theories.push((name, text)),
-                Err(error) => pending.add(&name, |_| Err(vec![error]))?,
+                Ok(())
+            });
+            if let Err(error) = decoded {
+                pending.add(&name, |_| Err(vec![error]))?;
             }
         }
         if has_new_table {
@@ -291,7 +309,7 @@ impl FolderIngester {
         stored: Option<&StoredSource>,
     ) -> FileUpdate {
         let readings = plan.as_ref().map_err(|error| vec![error.clone()])?;
-        let facts = table::read(name, self.tables.text(name), readings, self.conventions, &|_| {})?;
+        let facts = self.tables.content(name).read(name, readings, self.conventions, &|_| {})?;
         let text = table::to_spl(&facts);
         Ok((!is_in_force(&text, stored))
             .then(|| NewContent::Text(Arc::new(text), Some(facts.into()))))

@@ -1,22 +1,22 @@
 //! Keeps the tables of the watched folder, and finds those that must be read again.
 //!
-//! How a table is read depends on the declarations and binds of other sources. The text of each table
+//! How a table is read depends on the declarations and binds of other sources. The content of each table
 //! is therefore kept, and is read again when those statements change.
 
 use std::collections::BTreeMap;
 
-use crate::sources::{self, TablePlan, TablePlanner, TableStatements, bind_target};
+use crate::sources::{self, TableFile, TablePlan, TablePlanner, TableStatements, bind_target};
 use crate::store::{Digest, Snapshot, StoreError};
 use crate::syntax::Negation;
-use crate::syntax::table::{self, Conventions, TableSchema};
+use crate::syntax::table::{Conventions, TableSchema};
 use crate::theory::{Diagnostic, FileBinding, Theory};
 
 /// The table statements of the theories that are about to be replaced or removed, by name.
 pub(super) type PendingStatements = BTreeMap<String, TableStatements>;
 
 struct WatchedTable {
-    text: String,
-    /// The plan by which this text was last read for the writer.
+    content: TableFile,
+    /// The plan by which this content was last read for the writer.
     read_by: Option<TablePlan>,
 }
 
@@ -32,16 +32,17 @@ impl WatchedTables {
         self.files.is_empty()
     }
 
-    pub fn insert(&mut self, name: String, text: String) {
-        self.files.insert(name, WatchedTable { text, read_by: None });
+    pub fn insert(&mut self, name: String, content: TableFile) {
+        self.files.insert(name, WatchedTable { content, read_by: None });
     }
 
     pub fn remove(&mut self, name: &str) {
         self.files.remove(name);
     }
 
-    pub fn text(&self, name: &str) -> &str {
-        self.files.get(name).map_or("", |file| &file.text)
+    /// The content of a table that [`Self::outdated`] has named.
+    pub fn content(&self, name: &str) -> &TableFile {
+        &self.files[name].content
     }
 
     pub fn mark_as_read(&mut self, name: &str, plan: TablePlan) {
@@ -58,7 +59,7 @@ impl WatchedTables {
             let find = |name: &str| self.files.get_key_value(name);
             let (name, file) = sources::resolve_bind_in_folder(program.name(), binding, find)?;
             let readings = [TableSchema::Bound(binding.clone())];
-            let errors = table::read(name, &file.text, &readings, conventions, &|_| {}).err();
+            let errors = file.content.read(name, &readings, conventions, &|_| {}).err();
             let Some(first) = errors.iter().flatten().next() else { return Ok(()) };
             Err(sources::unreadable(format!("{} has an error: {first}", binding.path))
                 .at(program.name(), binding.position)

@@ -112,6 +112,8 @@ pub(crate) enum Statement<'t> {
     Declare(Symbol),
     /// `@output` or `#show`. A bare `#show.` selects nothing.
     Show(Option<(Symbol, Option<usize>)>),
+    /// A `@param`, whose value the parser itself inserts.
+    Parameter,
     Bind(FileBinding),
     /// `@mapping`: a predicate, an argument index from 0, and the argument's name and sort.
     Mapping(Symbol, usize, Argument, Position),

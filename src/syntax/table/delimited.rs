@@ -5,7 +5,8 @@ use csv::StringRecord;
 use super::cell::{cell_starts, plain_number, without_late_quotes};
 use super::header::Header;
 use super::rows::{Cell, CellLocation, FactBuilder, TableInput};
-use super::schemas::TableSchema;
+use super::schemas::{DateOrder, TableSchema};
+use super::{dates, numbers, sheet};
 use crate::syntax::report::{Parsed, Report};
 use crate::theory::{ColumnNames, Fact, Position};
 
@@ -82,7 +83,7 @@ impl Sample {
             TableSchema::Declared(_) => {
                 (0..rows.len()).rev().max_by_key(|&at| names(&rows[at].1).matches(input.schema))
             }
-            TableSchema::Undeclared(_) => Some(title_length(&rows)),
+            TableSchema::Undeclared(_) => Some(title_length(&rows, input.is_sheet)),
         };
         Self { delimiter, rows, header: header.unwrap_or(0) }
     }
@@ -104,14 +105,14 @@ impl Sample {
 
 /// The number of title rows. A title consists of single cells, or of a few short rows followed by a
 /// gap, above a wider table.
-fn title_length(rows: &[(CellLocation, StringRecord)]) -> usize {
+fn title_length(rows: &[(CellLocation, StringRecord)], is_sheet: bool) -> usize {
     let widest =
         |rows: &[(CellLocation, StringRecord)]| rows.iter().map(|row| extent(&row.1)).max();
     let starts_table = |&at: &usize| {
         let (above, width) = (widest(&rows[..at]).unwrap_or(0), extent(&rows[at].1));
         let has_gap = rows[at].0.line > rows[at - 1].0.line.saturating_add(1);
         let is_filled = rows[at].1.iter().take(width).all(|cell| !cell.trim().is_empty());
-        let is_alike = |row: &(CellLocation, StringRecord)| row.1.len() >= width;
+        let is_alike = |row: &(CellLocation, StringRecord)| is_sheet || row.1.len() >= width;
         width > above
             && (has_gap || (above == 1 && at + 1 < rows.len()))
             && is_filled
@@ -133,12 +134,16 @@ fn announced_delimiter(text: &str) -> Option<(u8, usize)> {
 }
 
 pub(super) fn read(input: TableInput<'_>, report: &mut Report) -> Parsed<(ColumnNames, Vec<Fact>)> {
-    let TableInput { text, schema, .. } = input;
-    let (announced, base) = announced_delimiter(text).map_or((None, 0), |it| (Some(it.0), it.1));
+    let TableInput { text, is_sheet, schema, .. } = input;
+    let (announced, base) = match is_sheet {
+        true => (Some(b','), 0),
+        false => announced_delimiter(text).map_or((None, 0), |it| (Some(it.0), it.1)),
+    };
     let (has_header, given) = match schema {
-        TableSchema::Bound(binding) => {
-            (binding.has_header, binding.delimiter.or(announced).or(Some(b',')))
-        }
+        TableSchema::Bound(binding) => (
+            binding.has_header,
+            binding.delimiter.filter(|_| !is_sheet).or(announced).or(Some(b',')),
+        ),
         _ => (true, announced.or(input.conventions.delimiter)),
     };
     let delimiters = if given.is_some() { given.as_slice() } else { &DELIMITERS };
@@ -158,15 +163,25 @@ pub(super) fn read(input: TableInput<'_>, report: &mut Report) -> Parsed<(Column
     };
     let (delimiter, (top, header)) = (sample.delimiter, &sample.rows[sample.header]);
     let locate = |location: CellLocation| {
+        if is_sheet {
+            return Position { line: location.line, column: location.cell as u32 + 1 };
+        }
         let starts = cell_starts(&text[location.offset..], delimiter).map(|cell| cell.0);
         location.position(text, starts.take(location.cell + 1).last().unwrap_or(0))
     };
-    let names = if has_header { names(header) } else { Header::new(header.iter().map(|_| "")) };
+    // A sheet does not store the empty cells at the end of a row.
+    let widest = || sample.rows.iter().map(|row| row.1.len()).max().unwrap_or(0);
+    let width = match (has_header, is_sheet) {
+        (true, _) => extent(header),
+        (false, true) => widest(),
+        (false, false) => header.len(),
+    };
+    let names = if has_header { names(header) } else { Header::new((0..width).map(|_| "")) };
     let mut columns = (names.columns(schema))
         .map_err(|(message, hint)| report.refuse(locate(*top), "columns", message, hint))?;
     let mut margin = 0;
     if let TableSchema::Undeclared(_) = schema {
-        check_guesses(&sample, locate(*top), report)?;
+        check_guesses(&sample, is_sheet, locate(*top), report)?;
         let is_unused = |&at: &usize| {
             sample.rows.iter().all(|row| row.1.get(at).is_none_or(|it| it.trim().is_empty()))
         };
@@ -184,12 +199,17 @@ pub(super) fn read(input: TableInput<'_>, report: &mut Report) -> Parsed<(Column
         rows.suspect_points();
     }
     let first_length = sample.rows.get(sample.header + 1).map_or(0, |row| row.1.len());
-    let width = if has_header { extent(header) } else { header.len() };
     let row_format = RowFormat { margin, width, lengths: [header.len(), first_length], delimiter };
     let (mut records, mut record) = (Records::new(text, base, delimiter), StringRecord::new());
     while let Some((location, written)) =
         records.next(&mut record).filter(|_| !rows.has_too_many_errors())
     {
+        if is_sheet {
+            // Beside declared columns, a sheet may have notes in columns without a name.
+            let is_declared = matches!(schema, TableSchema::Declared(_));
+            record.truncate(if is_declared { width } else { extent(&record) });
+            (record.len()..width).for_each(|_| record.push_field(""));
+        }
         if let Some((cell, cause, hint)) =
             row_format.find_error(&record, written, location.offset >= top.offset)
         {
@@ -208,21 +228,81 @@ pub(super) fn read(input: TableInput<'_>, report: &mut Report) -> Parsed<(Column
                 let hint = "they are read as its text; a lone `\"` for ditto opens such a cell";
                 rows.warn(CellLocation { cell, ..location }, "swallowed-row", message, hint);
             }
-            let cell = |&at: &usize| (Cell::Untyped(without_late_quotes(&record[at])), at);
-            rows.push(location, places.iter().map(cell));
+            if is_sheet {
+                push_sheet_row(&mut rows, (location, written), &record, &places);
+            } else {
+                let cell = |&at: &usize| (Cell::Untyped(without_late_quotes(&record[at])), at);
+                rows.push(location, places.iter().map(cell));
+            }
         }
     }
     Ok(rows.finish())
 }
 
+/// Adds a row of a sheet, in which the quotes tell text from numbers.
+fn push_sheet_row(
+    rows: &mut FactBuilder<'_>,
+    (location, written): (CellLocation, &str),
+    record: &StringRecord,
+    places: &[usize],
+) {
+    let is_quoted = cell_starts(written, b',').map(|(start, _)| written[start..].starts_with('"'));
+    let is_quoted = Vec::from_iter(is_quoted);
+    let texts = Vec::from_iter(places.iter().map(|&at| record[at].replace('\r', "\n")));
+    let cells = texts.iter().zip(places).map(|(text, &at)| match text.as_str() {
+        text if is_quoted.get(at) != Some(&false) => (Cell::Untyped(text), at),
+        sheet::ERROR_VALUE => (Cell::Error, at),
+        text => (Cell::Numeral(text), at),
+    });
+    rows.push(location, cells);
+}
+
+/// What a cell holds, if it looks like data rather than the name of a column.
+fn kind_of_data(cell: &str) -> Option<&'static str> {
+    let cell = cell.trim();
+    let is_date = |order| dates::read(cell, order).is_some();
+    if plain_number(cell).is_some()
+        || numbers::is_spelled_locally(cell)
+        || numbers::split_currency(cell).is_some_and(|it| it.1.starts_with(char::is_numeric))
+    {
+        Some("a number")
+    } else {
+        (is_date(DateOrder::DayFirst) || is_date(DateOrder::MonthFirst)).then_some("a date")
+    }
+}
+
+/// Whether the supposed title may be the start of a table of one column, whose later cells contain
+/// the delimiter, as `Paris, TX` does.
+fn may_be_one_column(sample: &Sample) -> bool {
+    let (title, [(top, header), body @ ..]) = sample.rows.split_at(sample.header) else {
+        return false;
+    };
+    let has_no_gap = title.last().is_some_and(|row| row.0.line.saturating_add(1) == top.line);
+    let is_prose = header.iter().skip(1).all(|cell| cell.starts_with(' '));
+    let has_data = body.iter().flat_map(|row| &row.1).any(|cell| kind_of_data(cell).is_some());
+    has_no_gap
+        && title.iter().all(|row| row.1.len() == 1)
+        && !has_data
+        && (is_prose || title.len() > 1)
+}
+
 /// Reports a doubtful header or a skipped title in an undeclared table, so that no row is lost
 /// silently.
-fn check_guesses(sample: &Sample, at: Position, report: &mut Report) -> Parsed<()> {
+fn check_guesses(sample: &Sample, is_sheet: bool, at: Position, report: &mut Report) -> Parsed<()> {
     const HINT: &str = "start with a header, or declare the predicate's arguments";
-    let line = at.line;
-    if sample.rows[sample.header].1.iter().any(|cell| plain_number(cell.trim()).is_some()) {
-        let message = format!("row {line} is taken as the header, but holds a number");
-        if sample.header > 0 {
+    let (line, header) = (at.line, &sample.rows[sample.header].1);
+    if !is_sheet && may_be_one_column(sample) {
+        let message = format!(
+            "row {line} is the first with several cells, so it may be a header below a title, or \
+             one cell that contains the delimiter"
+        );
+        let hint =
+            "quote the cells that contain the delimiter, or leave an empty line below the title";
+        return Err(report.refuse(at, "columns", message, hint));
+    }
+    if let Some(kind) = header.iter().find_map(kind_of_data) {
+        let message = format!("row {line} is taken as the header, but holds {kind}");
+        if sample.header > 0 && header.iter().any(|cell| plain_number(cell.trim()).is_some()) {
             return Err(report.refuse(at, "columns", message, HINT));
         }
         report.warn(at, "header", message, HINT);

@@ -6,11 +6,11 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::header::Header;
+use super::header::{Header, HeaderError};
 use super::rows::{Cell, CellLocation, FactBuilder, TableInput};
 use super::schemas::TableSchema;
 use crate::syntax::report::{Excerpt, Parsed, Report};
-use crate::theory::{Argument, ArgumentSort, ColumnNames, Fact, Position, Symbol};
+use crate::theory::{Argument, ArgumentSort, ColumnNames, Fact, FileBinding, Position, Symbol};
 
 /// A missing field occupies no text, so without this limit a short file could exhaust memory.
 const MAX_MISSING_CELLS: usize = 1 << 20;
@@ -104,6 +104,10 @@ fn rows<'t>(input: TableInput<'t>, report: &mut Report) -> Parsed<Vec<&'t str>> 
                 let message = "an empty list beside other fields may be an error's, and no table";
                 return Err(report.refuse(start, "columns", message, "write `[]` for no rows"));
             }
+            if rows.is_some() && fields.0.len() > 1 {
+                let others = fields.0.iter().filter(|field| list(field.1).is_none());
+                warn_of_outer_fields(others.map(|field| &*field.0), report);
+            }
             rows
         }
         [only] => list(only),
@@ -112,12 +116,28 @@ fn rows<'t>(input: TableInput<'t>, report: &mut Report) -> Parsed<Vec<&'t str>> 
     Ok(inside.unwrap_or(values))
 }
 
+/// Names the fields that stand beside the list of rows, since they become no facts.
+fn warn_of_outer_fields<'a>(names: impl Iterator<Item = &'a str>, report: &mut Report) {
+    let names = Vec::from_iter(names.take(12).map(|name| Excerpt(name).to_string()));
+    let message = format!("the fields beside the list of rows are ignored: {}", names.join(", "));
+    let hint = "repeat them in each row if they count, or save the list alone";
+    report.warn(Position { line: 1, column: 1 }, "ignored-fields", message, hint);
+}
+
 pub(super) fn read(input: TableInput<'_>, report: &mut Report) -> Parsed<(ColumnNames, Vec<Fact>)> {
     let TableInput { text, schema, .. } = input;
     let offset_of = |part: &str| part.as_ptr().addr() - text.as_ptr().addr();
     let locate = |location: CellLocation| location.position(text, location.cell);
     let written = rows(input, report)?;
     let mut mapping = FieldMapping::new(schema, written.first().and_then(|row| Fields::of(row)));
+    if let TableSchema::Bound(binding) = schema
+        && !written.is_empty()
+    {
+        let start = Position { line: 1, column: 1 };
+        mapping
+            .bind(binding)
+            .map_err(|(message, hint)| report.refuse(start, "columns", message, hint))?;
+    }
     let mut rows = FactBuilder::new(input, mapping.arguments.clone(), &locate, report);
     let (mut location, mut first) = (CellLocation { row: 0, line: 1, offset: 0, cell: 0 }, None);
     if written.len().saturating_mul(mapping.arguments.len()) > text.len().max(MAX_MISSING_CELLS) {
@@ -198,6 +218,23 @@ impl<'t> FieldMapping<'t> {
         };
         let was_found = vec![false; arguments.len()];
         Self { arguments, is_declared, names: None, places: Vec::new(), was_found }
+    }
+
+    /// Applies a bind's `@mapping`s to the fields of the first row, as to the header of a CSV file.
+    fn bind(&mut self, binding: &FileBinding) -> Result<(), HeaderError> {
+        let schema = TableSchema::Bound(FileBinding { has_header: true, ..binding.clone() });
+        let fields = std::mem::take(&mut self.arguments);
+        let header = Header::new(fields.iter().map(|it| it.name.as_str()));
+        let mapped = header.columns(&schema)?.into_iter().map(|(field, argument)| {
+            // A JSON value has a type of its own, which an unmapped field keeps.
+            let is_mapped = binding.mappings.iter().any(|mapping| mapping.1 == argument);
+            let sort = if is_mapped { argument.sort } else { ArgumentSort::Any };
+            Argument { name: fields[field].name.clone(), sort }
+        });
+        self.arguments = mapped.collect();
+        self.is_declared = true;
+        self.was_found = vec![false; self.arguments.len()];
+        Ok(())
     }
 
     fn never_found(&self) -> Option<&Symbol> {

@@ -3,6 +3,27 @@
 use super::schemas::DecimalMark;
 use crate::theory::{ArgumentSort, Number, Numeral};
 
+/// Where one of these starts or ends with another, the longer comes first.
+const CURRENCIES: [&str; 36] = [
+    "US$", "CA$", "AU$", "NZ$", "HK$", "R$", "$", "€", "£", "¥", "￥", "₹", "₩", "₽", "₺", "₪",
+    "₫", "₴", "₦", "₱", "฿", "zł", "Kč", "kr.", "kr", "Ft", "USD", "EUR", "GBP", "CHF", "JPY",
+    "CAD", "AUD", "SEK", "NOK", "DKK",
+];
+
+/// Splits an amount such as `-£67.40` or `67,40 €` into its currency and its number.
+pub(super) fn split_currency(text: &str) -> Option<(&'static str, String)> {
+    let is_numeric = |byte: u8| byte.is_ascii_digit() || b".,- ".contains(&byte);
+    if text.bytes().all(is_numeric) {
+        return None;
+    }
+    CURRENCIES.iter().find_map(|&currency| {
+        let (before, after) = text.split_once(currency)?;
+        let has_digit = |part: &str| part.bytes().any(|byte| byte.is_ascii_digit());
+        (has_digit(before) != has_digit(after))
+            .then(|| (currency, [before.trim_end(), after.trim_start()].concat()))
+    })
+}
+
 /// Parses a number that uses the given decimal mark.
 pub(super) fn read(text: &str, mark: DecimalMark) -> Option<Number> {
     let (mark, other) = match mark {

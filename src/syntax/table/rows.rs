@@ -25,6 +25,8 @@ const ROWS_BETWEEN_PROGRESS: usize = 1 << 13;
 #[derive(Clone, Copy)]
 pub(super) struct TableInput<'a> {
     pub text: &'a str,
+    /// Whether the text is a [`SheetText`](super::SheetText).
+    pub is_sheet: bool,
     pub schema: &'a TableSchema,
     pub conventions: Conventions,
     pub progress: &'a dyn Fn(usize),
@@ -36,8 +38,10 @@ pub(super) enum Cell<'a> {
     Untyped(&'a str),
     /// A JSON string or Boolean. `null` is the empty string.
     Text(&'a str),
-    /// A JSON number.
+    /// A number in JSON or in a workbook.
     Numeral(&'a str),
+    /// An error value of a workbook, such as `#DIV/0!`.
+    Error,
 }
 
 /// The location of a cell. It is converted to a [`Position`] only when a diagnostic needs one.
@@ -68,6 +72,8 @@ struct Column {
     /// Whether some cell had a decimal point and no other mark. This is no evidence about `1,234`.
     has_plain_point: bool,
     order: Evidence<DateOrder>,
+    /// The currency of the first number, once there is one. It is `""` for a bare number.
+    currency: Option<&'static str>,
     empty_cells: CellCount,
     /// Cells such as `19,99` that stay symbols because the column has no declared sort.
     numbers_as_text: CellCount,
@@ -121,6 +127,7 @@ impl<'a> FactBuilder<'a> {
             mark: Evidence::None,
             has_plain_point: false,
             order: Evidence::None,
+            currency: None,
             empty_cells: CellCount::default(),
             numbers_as_text: CellCount::default(),
             ambiguous_points: CellCount::default(),
@@ -225,8 +232,12 @@ impl<'a> FactBuilder<'a> {
             }
             typed => typed,
         };
-        let (Cell::Untyped(text) | Cell::Text(text) | Cell::Numeral(text)) = cell;
+        let (Cell::Untyped(text) | Cell::Text(text) | Cell::Numeral(text)) = cell else {
+            let cause = "the cell holds an error value, such as #N/A or #DIV/0!".into();
+            return Err(("cell", cause, "correct its formula, or empty the cell"));
+        };
         let sort = &column.argument.sort;
+        let mut amount = None;
         let known = match (sort, cell) {
             (ArgumentSort::Test, _) => Some(test_term(text.trim())?),
             _ if text.is_empty() => {
@@ -253,13 +264,16 @@ impl<'a> FactBuilder<'a> {
             (_, Cell::Numeral(_)) => {
                 Some(number_term(Numeral::of(text).and_then(|it| it.read(text)), text, sort)?)
             }
-            _ => column.number(text.trim(), self.input.conventions)?,
+            _ => {
+                amount = column.without_currency(text.trim())?;
+                column.number(amount.as_deref().unwrap_or(text.trim()), self.input.conventions)?
+            }
         };
         Ok(known.unwrap_or_else(|| {
             self.ambiguous_cells.push(AmbiguousCell {
                 fact: self.facts.len(),
                 argument,
-                text: text.trim().into(),
+                text: amount.as_deref().unwrap_or(text.trim()).into(),
                 location,
             });
             Term::integer(0)
@@ -330,6 +344,20 @@ impl<'a> FactBuilder<'a> {
 }
 
 impl Column {
+    /// Returns the number of a cell that has a currency. Every number of the column must have the
+    /// same currency, or a sum would add euros to pounds.
+    fn without_currency(&mut self, text: &str) -> Result<Option<String>, CellError> {
+        let (currency, amount) = numbers::split_currency(text).unzip();
+        let currency = currency.unwrap_or_default();
+        let expected = match *self.currency.get_or_insert(currency) {
+            first if first == currency => return Ok(amount),
+            "" => "without a currency".into(),
+            first => format!("in {first}"),
+        };
+        let cause = format!("{} is not a number {expected}, as the first one is", Excerpt(text));
+        Err(("cell", cause, "use one currency throughout, or give the currency its own column"))
+    }
+
     /// Converts a cell, or returns `None` if the cell is ambiguous.
     fn number(&mut self, text: &str, conventions: Conventions) -> Result<Option<Term>, CellError> {
         let sort = &self.argument.sort;
@@ -388,8 +416,10 @@ impl Column {
                 .ok_or_else(|| ambiguous("the day or the month may be first", hint))?;
             return date_term(dates::read(text, order), text);
         }
-        let trusts_points =
-            self.has_plain_point || !(suspects_points || *sort == ArgumentSort::Integer);
+        // `€1.234` is far more often 1234 than an amount with three decimals.
+        let is_money = self.currency.is_some_and(|currency| !currency.is_empty());
+        let trusts_points = self.has_plain_point
+            || !(suspects_points || is_money || *sort == ArgumentSort::Integer);
         let mark = match self.mark {
             Evidence::None if trusts_points && !text.contains(',') => Some(DecimalMark::Point),
             Evidence::For(DecimalMark::Comma) if self.has_plain_point => None,
@@ -408,7 +438,7 @@ fn number_term(number: Option<Number>, text: &str, sort: &ArgumentSort) -> Resul
             ArgumentSort::Integer => "a whole number of 64 bits",
             _ => "a number of at most 28 digits",
         };
-        let hint = "write it without a unit or a currency, or declare the column as `symbol`";
+        let hint = "write it without a unit, or declare the column as `symbol`";
         ("cell", format!("{} is not {wanted}", Excerpt(text)), hint)
     })
 }

@@ -23,6 +23,14 @@ impl TableSchema {
         }
     }
 
+    /// The sheet of a workbook that a bind names.
+    pub fn sheet(&self) -> Option<&str> {
+        match self {
+            Self::Bound(binding) => binding.sheet.as_deref(),
+            Self::Undeclared(_) | Self::Declared(_) => None,
+        }
+    }
+
     pub(super) fn is_bound(&self) -> bool {
         matches!(self, Self::Bound(_))
     }
@@ -92,6 +100,12 @@ pub(crate) struct Conventions {
     pub delimiter: Option<u8>,
     pub decimal_mark: Option<DecimalMark>,
     pub date_order: Option<DateOrder>,
+    /// The encoding of a file that is not Unicode.
+    pub encoding: Option<&'static encoding_rs::Encoding>,
+    /// The name of the sheet to read from a workbook.
+    pub sheet: Option<&'static str>,
+    /// The most that a workbook may unpack to, if the command has `--max-file-bytes`.
+    pub max_unpacked_bytes: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -110,6 +110,8 @@ functions! {
     And "and" 1..=MANY, [Truth], Connective(false);
     Or "or" 1..=MANY, [Truth], Connective(true);
     AddOrJoin "+" 2..=2, [Any], Value(Any, logic::add_or_join);
+    IndexOf "index_of" 2..=2, [Symbol], Value(Number, text::index_of);
+    Join "concat_ws" 2..=MANY, [Symbol, Any], Value(Symbol, text::join);
     IsTrue "is-true" 1..=1, [Truth], Condition(|it| logic::is_true(&it[0]));
     IsFalse "not" 1..=1, [Truth], Condition(|it| Ok(!logic::is_true(&it[0])?));
     IsNull "is_null" 1..=1, [Any], Condition(logic::is_null);

@@ -71,6 +71,19 @@ pub(super) fn format_number(operands: &[Term]) -> Value {
     bounded(&text)
 }
 
+/// Joins the other operands with the first one between them.
+pub(super) fn join(operands: &[Term]) -> Value {
+    let pieces = operands[1..].iter().flat_map(|operand| [&operands[0], operand]).skip(1);
+    concat(&Vec::from_iter(pieces.cloned()))
+}
+
+/// The position of the first occurrence, or -1.
+pub(super) fn index_of(operands: &[Term]) -> Value {
+    let text = symbol(&operands[0])?;
+    let found = text.find(symbol(&operands[1])?.as_str());
+    Ok(Term::integer(found.map_or(-1, |offset| text[..offset].chars().count() as i64)))
+}
+
 pub(super) fn replace(operands: &[Term]) -> Value {
     let (text, old, new) = (symbol(&operands[0])?, separator(&operands[1])?, symbol(&operands[2])?);
     // The result could be quadratic in the operands, so its size is checked before it is built.

@@ -8,7 +8,7 @@ use hashbrown::{HashMap, HashSet};
 use notify::event::{AccessKind, ModifyKind};
 use notify::{Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher};
 
-use crate::sources::{FileStamp, FolderListing, is_source_name};
+use crate::sources::{FileStamp, FolderListing, may_hold_facts};
 
 /// How long a program that has a file open may pause before the file counts as written.
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
@@ -70,7 +70,7 @@ impl FileEvents {
 
 impl PendingEvents {
     fn concerns(&self, path: &Path) -> bool {
-        path.file_name().is_some_and(|name| is_source_name(&name.to_string_lossy()))
+        path.file_name().is_some_and(|name| may_hold_facts(&name.to_string_lossy()))
             || self.link_targets.contains(path)
     }
 }

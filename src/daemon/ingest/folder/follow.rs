@@ -1,6 +1,6 @@
 //! The follower's loop, which waits for an event, scans the folder and reports the settled files.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -8,8 +8,8 @@ use std::{fs, io, thread};
 
 use super::events::{FileEvents, FolderWatches};
 use super::settle::{Debouncer, SETTLE_TIME};
-use crate::sources::{FileStamp, FolderEntry, FolderListing, scan, unreadable};
-use crate::theory::{Diagnostic, Position};
+use crate::sources::{FileStamp, FolderEntry, FolderListing, scan, skipped_file, unreadable};
+use crate::theory::{Diagnostic, Position, Symbol};
 
 /// How often one `stat` checks that the path still leads to the same folder. A watch reports
 /// neither that a link to the folder was swapped, nor that a missing folder is back.
@@ -40,6 +40,9 @@ pub(crate) trait FolderSink: Send + 'static {
 
     /// Called while no file changes, because other writes can change how a table is read.
     fn review(&mut self);
+
+    /// The candidates that a rule in force reads.
+    fn predicates_read(&mut self, candidates: BTreeSet<Symbol>) -> BTreeSet<Symbol>;
 
     /// Whether to keep following the folder. In a cluster, another node may take the folder over.
     fn is_in_charge(&self) -> bool;
@@ -83,6 +86,9 @@ struct FolderFollower<S: FolderSink> {
     debouncer: Debouncer<Option<FolderEntry>>,
     root: Option<FileStamp>,
     problem: Option<String>,
+    /// The predicates that the skipped files are named after, and those of them that a rule reads.
+    skipped: BTreeSet<Symbol>,
+    skipped_but_read: BTreeSet<Symbol>,
 }
 
 /// After a panic the daemon must not go on as if its files were current.
@@ -100,7 +106,18 @@ impl<S: FolderSink> FolderFollower<S> {
             sink.known_files().into_iter().map(|name| (name, ReportedFile::default())).collect();
         let watches = FolderWatches::new(Arc::clone(&events));
         let debouncer = Debouncer::new();
-        Self { options, sink, events, watches, reported, debouncer, root: None, problem: None }
+        Self {
+            options,
+            sink,
+            events,
+            watches,
+            reported,
+            debouncer,
+            root: None,
+            problem: None,
+            skipped: BTreeSet::new(),
+            skipped_but_read: BTreeSet::new(),
+        }
     }
 
     /// Reports the files that are there now, except for those that never stop changing.
@@ -108,7 +125,7 @@ impl<S: FolderSink> FolderFollower<S> {
         let Some(listing) = self.rescan() else { return };
         let files = listing.entries.values().filter_map(|found| match found {
             FolderEntry::File { stamp, .. } => Some(stamp),
-            FolderEntry::Unreadable(_) => None,
+            FolderEntry::Unreadable(_) | FolderEntry::Skipped(_) => None,
         });
         let is_fresh = files.chain(listing.folders.values()).any(|s| s.changed_within(SETTLE_TIME));
         let mut now = Instant::now() + if is_fresh { Duration::ZERO } else { SETTLE_TIME };
@@ -141,6 +158,9 @@ impl<S: FolderSink> FolderFollower<S> {
                 return;
             }
             self.sink.review();
+            if self.sink.predicates_read(self.skipped.clone()) != self.skipped_but_read {
+                return;
+            }
         }
     }
 
@@ -158,16 +178,30 @@ impl<S: FolderSink> FolderFollower<S> {
             self.sink.report_problem(problem.clone());
             self.problem = problem;
         }
-        let Ok(listing) = scanned else {
+        let Ok(mut listing) = scanned else {
+            self.skipped.clear();
+            self.skipped_but_read.clear();
             // Pending removals were part of deleting the whole folder, which must not unload it.
             self.debouncer = Debouncer::new();
             self.watches.follow(&FolderListing::default());
             return None;
         };
         self.watches.follow(&listing);
+        self.add_skipped_files(&mut listing);
         let now = Instant::now();
         self.debouncer.observe(self.differences(&listing, now), now);
         Some(listing)
+    }
+
+    /// Lists the files that are not loaded, if a rule reads the predicates that they are named after.
+    fn add_skipped_files(&mut self, listing: &mut FolderListing) {
+        let mut files = listing.skipped_files();
+        self.skipped = files.values().cloned().collect();
+        self.skipped_but_read = self.sink.predicates_read(self.skipped.clone());
+        files.retain(|_, predicate| self.skipped_but_read.contains(predicate));
+        listing
+            .entries
+            .extend(files.into_iter().map(|(name, it)| (name, FolderEntry::Skipped(it))));
     }
 
     fn differences(
@@ -231,6 +265,7 @@ impl<S: FolderSink> FolderFollower<S> {
         let outcome = match found {
             None => return Some(FileState::Removed),
             Some(FolderEntry::Unreadable(cause)) => Err(unreadable(cause)),
+            Some(FolderEntry::Skipped(predicate)) => Err(skipped_file(predicate)),
             Some(FolderEntry::File { path, stamp }) => {
                 stamp.read(path, self.options.max_file_bytes).transpose()?
             }

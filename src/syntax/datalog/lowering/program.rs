@@ -86,7 +86,7 @@ impl<'t> ProgramBuilder<'t> {
                 }
                 return self.rules(&clause);
             }
-            Statement::Constant(_) => {}
+            Statement::Constant(_) | Statement::Parameter => {}
             Statement::Bind(binding) => {
                 self.spend(BIND_WEIGHT, binding.position)?;
                 self.theory.bindings.push(binding);

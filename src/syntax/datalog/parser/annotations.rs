@@ -33,9 +33,13 @@ impl<'t> Parser<'t> {
         let (predicate, _) = self.text_after("(", EXPECTED)?;
         let (source, at) = self.text_after(",", EXPECTED)?;
         let (kind, options) = source.trim().split_once([' ', ',']).unwrap_or((source.trim(), ""));
-        if !kind.eq_ignore_ascii_case("csv") {
+        if !["csv", "json", "excel"].iter().any(|known| kind.eq_ignore_ascii_case(known)) {
             let feature = format!("the data source {}", Excerpt(kind));
-            return Err(self.unsupported(at, &feature, "export the data as CSV, and bind that"));
+            return Err(self.unsupported(
+                at,
+                &feature,
+                "export the data as CSV or JSON, and bind that",
+            ));
         }
         let (folder, file) = (self.text_after(",", EXPECTED)?.0, self.text_after(",", EXPECTED)?.0);
         self.expect(")", EXPECTED)?;
@@ -45,6 +49,8 @@ impl<'t> Parser<'t> {
             path: [&folder, slash, &file].concat(),
             has_header: false,
             delimiter: None,
+            is_json: kind.eq_ignore_ascii_case("json"),
+            sheet: None,
             mappings: Vec::new(),
             arity: None,
             position,
@@ -61,9 +67,14 @@ impl<'t> Parser<'t> {
                     binding.delimiter = Some(byte);
                 }
                 ("multiline", b"true") => {}
+                ("sheet", _) => binding.sheet = Some(value.into()),
+                ("dataaddress", [.., b'!', b'a', b'1']) => {
+                    binding.sheet =
+                        Some(value[..value.len() - "!A1".len()].trim_matches('\'').into());
+                }
                 _ => {
                     let feature = format!("the option {}", Excerpt(&format!("{name}={value}")));
-                    let hint = "there are `useHeaders=true` and a `delimiter=';'` of one character";
+                    let hint = "there are `useHeaders=true`, a `delimiter=';'` of one character, and `sheet='Name'`";
                     return Err(self.unsupported(at, &feature, hint));
                 }
             }
@@ -130,18 +141,30 @@ impl<'t> Parser<'t> {
             "orderby" => keys(false).map(PostStep::OrderBy),
             "min" => keys(false).map(PostStep::First),
             "max" => keys(true).map(PostStep::First),
+            "argmin" => least_in_group(numbers, false),
+            "argmax" => least_in_group(numbers, true),
             "limit" => numbers.trim().parse().ok().map(PostStep::Limit),
             _ => {
-                let hint = "there are `orderby`, `limit`, `min`, `max`, `unique` and `certain`";
+                let hint = "there are `orderby`, `limit`, `min`, `max`, `argmin`, `argmax`, `unique` and `certain`";
                 return Err(self.unsupported(at, &format!("`@post` with {}", Excerpt(name)), hint));
             }
         };
         step.map(Some).ok_or_else(|| {
             let message = format!("{} cannot take these arguments", Excerpt(name));
-            let hint = "positions count from 1, as in `orderby(1, -2)`, `max(2)` and `limit(10)`";
+            let hint =
+                "positions count from 1, as in `orderby(1, -2)`, `max(2)` and `argmin(3, <1, 2>)`";
             self.report.refuse(at, "syntax", message, hint)
         })
     }
+}
+
+/// Parses the `3, <1, 2>` of `argmin` or `argmax`.
+fn least_in_group(text: &str, is_descending: bool) -> Option<PostStep> {
+    let index = |word: &str| word.trim().parse::<u16>().ok()?.checked_sub(1).map(usize::from);
+    let (argument, group) = text.split_once(',')?;
+    let group = group.trim().strip_prefix('<')?.strip_suffix('>')?;
+    let group = group.split_terminator(',').map(index).collect::<Option<_>>()?;
+    Some(PostStep::LeastInGroup(SortKey { argument: index(argument)?, is_descending }, group))
 }
 
 /// Takes `name=value` or `name='value'` off a list of options.
@@ -149,7 +172,13 @@ fn next_option<'a>(rest: &mut &'a str) -> Option<(&'a str, &'a str)> {
     let text = Some(rest.trim_start_matches([' ', ','])).filter(|text| !text.is_empty())?;
     let (name, tail) = text.split_once('=').unwrap_or((text, ""));
     let tail = tail.trim_start_matches(' ');
-    let quoted = tail.strip_prefix('\'').and_then(|inside| inside.split_once('\''));
+    let quoted = tail.strip_prefix('\'').and_then(|inside| {
+        // An address such as `''Sheet 1'!A1'` has a quoted name inside its own quotes.
+        let name_end =
+            inside.strip_prefix('\'').and_then(|name| name.find("'!")).map_or(0, |at| at + 2);
+        let end = name_end + inside[name_end..].find('\'')?;
+        Some((&inside[..end], &inside[end + 1..]))
+    });
     let (value, tail) = quoted.or_else(|| tail.split_once([',', ' '])).unwrap_or((tail, ""));
     *rest = tail;
     Some((name.trim(), value))

@@ -138,9 +138,10 @@ impl<'t> Parser<'t> {
                     "make the time an argument, or use SPL's `during`",
                 )
             }
-            ("$", _) if self.ahead.is("{") => {
-                ("a parameter", "write its value, or give it as a fact")
-            }
+            ("$", _) if self.ahead.is("{") => (
+                "a parameter in this place",
+                "in Vadalog, `${name}` may stand where a constant may",
+            ),
             ("*", Term) if !self.is_gringo && self.previous.is("(") => {
                 ("`dom(*)`", "test the variables with `is_not_null`")
             }

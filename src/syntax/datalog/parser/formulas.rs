@@ -20,7 +20,7 @@ fn aggregation(name: &str) -> Option<Aggregation> {
 
 impl<'t> Parser<'t> {
     pub fn vadalog_condition(&mut self) -> Parsed<BodyElement<'t>> {
-        let is_negated = self.eat("not");
+        let is_negated = self.eat_negation();
         if self.is_at_atom() && !self.is_at_call() {
             return self.atom().map(if is_negated {
                 BodyElement::Absent
@@ -70,6 +70,10 @@ impl<'t> Parser<'t> {
         self.ahead.is("(") && tokens.next().is_some_and(continues)
     }
 
+    fn eat_negation(&mut self) -> bool {
+        self.eat("not") || self.eat("!")
+    }
+
     fn is_at_connective(&self) -> bool {
         self.token.is("&&") || self.token.is("||")
     }
@@ -106,7 +110,7 @@ impl<'t> Parser<'t> {
     }
 
     fn relation(&mut self) -> Parsed<Node<'t>> {
-        if self.eat("not") {
+        if self.eat_negation() {
             let inside = self.nested(Self::relation)?;
             return self.negation(inside);
         }
@@ -139,7 +143,7 @@ impl<'t> Parser<'t> {
     }
 
     fn membership(&mut self, member: Node<'t>) -> Parsed<Node<'t>> {
-        let is_negated = self.eat("!") || self.eat("not");
+        let is_negated = self.eat_negation();
         let (position, word) = (member.position, self.advance());
         let closing = match self.token.text {
             "{" => "}",

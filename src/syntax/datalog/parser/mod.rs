@@ -9,6 +9,7 @@ mod built_in_atoms;
 mod built_ins;
 mod errors;
 mod formulas;
+mod parameters;
 mod statements;
 mod terms;
 

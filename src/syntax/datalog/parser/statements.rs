@@ -1,8 +1,9 @@
 //! Parses clauses and directives, and recovers at the next statement after an error.
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 use smallvec::smallvec;
 
+use super::parameters::{Parameter, find_parameters};
 use crate::syntax::datalog::ast::{
     AggregateElement, BodyElement, Clause, ConstantDefinition, GringoAggregate, Node, ParsedAtom,
     Statement,
@@ -29,12 +30,17 @@ pub(crate) struct Parser<'t> {
     /// The `_1`, `_2`, … of this clause.
     pub numbered_wildcards: HashSet<&'t str>,
     pub boolean_spellings: BooleanSpellings,
+    pub parameters: HashMap<&'t str, Parameter<'t>>,
     pub report: Report,
 }
 
 impl<'t> Parser<'t> {
     pub fn new(text: &'t str, language: Language, options: ParseOptions) -> Self {
         let mut lexer = Lexer::new(text, language);
+        let parameters = match language == Language::Vadalog && text.contains("@param") {
+            true => find_parameters(lexer.clone()),
+            false => HashMap::new(),
+        };
         let (token, ahead) = (lexer.token(), lexer.token());
         Self {
             text,
@@ -48,6 +54,7 @@ impl<'t> Parser<'t> {
             is_at_statement: false,
             numbered_wildcards: HashSet::new(),
             boolean_spellings: BooleanSpellings::default(),
+            parameters,
             report: Report::default(),
         }
     }
@@ -130,6 +137,7 @@ impl<'t> Parser<'t> {
             ("@bind", false) => self.bind()?,
             ("@mapping", false) => self.mapping()?,
             ("@post", false) => self.post()?,
+            ("@param", false) => self.parameter_definition()?,
             _ => return self.clause().map(Statement::Clause),
         };
         self.expect(".", Expected::AfterDirective)?;

@@ -19,6 +19,7 @@ impl<'t> Parser<'t> {
             TokenKind::Name => !self.token.is("not"),
             TokenKind::Variable => !self.ahead.is("("),
             TokenKind::Wildcard | TokenKind::Number | TokenKind::String => true,
+            _ if self.token.is("$") => !self.is_gringo && self.ahead.is("{"),
             _ => matches!(
                 (self.token.text, self.is_gringo),
                 ("(" | "-", _) | ("|" | "#inf" | "#sup", true) | ("#T" | "#F", false)
@@ -106,6 +107,7 @@ impl<'t> Parser<'t> {
             _ if token.is("-") => {
                 NodeKind::Apply(Operator::Subtract, vec![self.nested(Self::operand)?])
             }
+            _ if token.is("$") => self.parameter_use(token)?,
             _ if token.is("|") => {
                 let inside = self.nested(Self::term)?;
                 self.expect("|", Expected::Closing("`|`"))?;
@@ -152,6 +154,8 @@ impl<'t> Parser<'t> {
 
     pub fn string(&mut self, token: Token<'_>) -> Parsed<Symbol> {
         let inside = &token.text[1..token.text.len() - 1];
+        let expanded = (!self.parameters.is_empty()).then(|| self.insert_parameters(inside));
+        let inside = expanded.as_deref().unwrap_or(inside);
         if !inside.contains('\\') {
             return Ok(Symbol::new(inside));
         }
@@ -162,7 +166,7 @@ impl<'t> Parser<'t> {
         Err(self.report.refuse(token.position, "escape", message, hint))
     }
 
-    fn number(&mut self, token: Token<'_>, is_negative: bool) -> Parsed<Number> {
+    pub fn number(&mut self, token: Token<'_>, is_negative: bool) -> Parsed<Number> {
         if starts_with_date(token.text) {
             let hint = "put it in quotes; such dates compare rightly as text";
             return Err(self.unsupported(token.position, "a date", hint));
