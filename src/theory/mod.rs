@@ -5,9 +5,13 @@
 //!   [`declaration`]s, [`restriction`]s, [`decision`]s and [`post`] steps.
 //! - Evaluation: [`expression`], [`comparison`], [`functions`] and [`accumulator`]. [`undefined`]
 //!   lists the reasons why an evaluation can fail.
-//! - Reporting: [`diagnostic`], and the summaries in [`usage`] that the linter reads.
+//! - Reporting: [`diagnostic`], and the summaries in [`usage`] and [`assumption`] that the linter
+//!   reads. [`sort_check`] checks a rule against declarations.
+//! - [`access`] declares the predicates of an AuthZEN request.
 
+pub(crate) mod access;
 mod accumulator;
+mod assumption;
 mod comparison;
 mod decision;
 mod declaration;
@@ -20,12 +24,14 @@ mod post;
 mod premise;
 mod restriction;
 mod rule;
+mod sort_check;
 mod statements;
 mod term;
 mod undefined;
 mod usage;
 
 pub(crate) use accumulator::Accumulator;
+pub(crate) use assumption::{Assumption, IGNORED_WINDOW, SORT_CLASH};
 pub(crate) use comparison::{Comparison, Order, compare};
 pub(crate) use decision::{Decision, Field, Output, OutputKind, Presence, Shape};
 pub(crate) use declaration::{Argument, ArgumentSort, ColumnNames, Declaration, FileBinding};
@@ -41,6 +47,7 @@ pub(crate) use post::{Post, PostStep, SortKey};
 pub(crate) use premise::{Aggregate, Aggregation, Atom, ClockComparison, Dataflow, Premise};
 pub(crate) use restriction::{Restriction, RestrictionKind};
 pub(crate) use rule::{DisabledReason, Origin, Rule, RuleKind};
+pub(crate) use sort_check::check_sorts;
 pub use statements::Theory;
 pub(crate) use statements::{Fact, LabelReference, Priority, Scenario, Signature, Unique};
 pub use term::{Null, Symbol, Term};

@@ -2,6 +2,8 @@
 
 use hashbrown::{HashMap, HashSet};
 
+use super::access::REQUEST_PREDICATES;
+use super::assumption::Assumptions;
 use super::{Atom, Declaration, Expression, Position, Signature, Symbol, Term, Theory};
 
 /// A source with more rules is generated, so the checks for typos look only at this many.
@@ -25,6 +27,7 @@ pub(crate) struct Usage {
     declarations: HashMap<Symbol, Vec<Declaration>>,
     /// By predicate, and by the symbol in lower case.
     constants: HashMap<Signature, HashMap<String, Vec<TestedSymbol>>>,
+    assumptions: Assumptions,
 }
 
 fn signature(atom: &Atom) -> Signature {
@@ -58,7 +61,24 @@ impl Usage {
         let declared_without_arguments =
             theory.declared.iter().filter(|it| !usage.declarations.contains_key(*it));
         usage.declared_without_arguments = declared_without_arguments.cloned().collect();
-        usage
+        let mut assumptions = Assumptions::default();
+        let outputs = theory.decisions.iter().flat_map(|it| it.rules());
+        for rule in theory.rules.iter().take(MAX_HANDWRITTEN_RULES).chain(outputs) {
+            assumptions.add((theory, rule), &|atom| usage.declaration_of(atom));
+        }
+        Self { assumptions, ..usage }
+    }
+
+    /// The theory's declaration of an atom's predicate. The predicates of an AuthZEN request need
+    /// none.
+    pub fn declaration_of(&self, atom: &Atom) -> Option<&Declaration> {
+        let built_in = REQUEST_PREDICATES.iter().filter(|it| it.predicate == atom.predicate);
+        let mut all = self.declarations(&atom.predicate).iter().chain(built_in);
+        all.find(|it| it.arguments.len() == atom.arity())
+    }
+
+    pub fn assumptions(&self) -> &Assumptions {
+        &self.assumptions
     }
 
     fn add_constants(&mut self, atom: &Atom, position: Position) {

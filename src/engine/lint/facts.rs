@@ -10,8 +10,8 @@ use crate::engine::read::EngineView;
 use crate::engine::statements::Source;
 use crate::syntax::table;
 use crate::theory::{
-    Declaration, Diagnostic, Fact, Literal, Position, Severity, Signature, Term, TestedSymbol,
-    Usage, Warnings,
+    Assumption, Declaration, Diagnostic, Fact, IGNORED_WINDOW, Literal, Position, SORT_CLASH,
+    Severity, Signature, Term, TestedSymbol, Usage, Warnings,
 };
 
 /// Bounds the comparisons of names that one change spends on suggestions for unread predicates.
@@ -28,6 +28,7 @@ type SourceLocation<'a> = (&'a str, Position);
 pub(super) struct Expectation<'a> {
     declarations: Vec<(&'a str, &'a Declaration)>,
     constants: Vec<(&'a str, &'a HashMap<String, Vec<TestedSymbol>>)>,
+    assumptions: Vec<(&'a str, &'a Assumption)>,
     /// A similar predicate that a theory uses, if no theory uses this one.
     meant: Option<(Signature, SourceLocation<'a>)>,
     is_expected: bool,
@@ -35,25 +36,37 @@ pub(super) struct Expectation<'a> {
 
 impl<'a> Expectation<'a> {
     /// Collects what the named sources expect of a predicate.
-    fn of(signature: &Signature, sources: impl Iterator<Item = (&'a str, &'a Usage)>) -> Self {
+    fn of(
+        signature: &Signature,
+        has_windows: bool,
+        sources: impl Iterator<Item = (&'a str, &'a Usage)>,
+    ) -> Self {
         let mut expectation = Self::default();
         for (name, usage) in sources {
             expectation.is_expected = expectation.is_expected || usage.expects(signature);
             let declarations = usage.declarations(&signature.name).iter();
             expectation.declarations.extend(declarations.map(|it| (name, it)));
             expectation.constants.extend(usage.constants(signature).map(|it| (name, it)));
+            let assumptions = usage.assumptions().about(signature, has_windows);
+            expectation.assumptions.extend(assumptions.map(|it| (name, it)));
         }
         expectation
     }
 
     pub fn is_empty(&self) -> bool {
-        self.declarations.is_empty() && self.constants.is_empty() && self.meant.is_none()
+        self.declarations.is_empty()
+            && self.constants.is_empty()
+            && self.assumptions.is_empty()
+            && self.meant.is_none()
     }
 
     /// Returns a warning about a fact. The warning points at the statement that the fact fails to
     /// match.
     pub fn check(&self, fact: &Literal) -> Option<Diagnostic> {
-        self.misfit(fact).or_else(|| self.unread(fact)).or_else(|| self.letter_case(fact))
+        self.misfit(fact)
+            .or_else(|| self.unread(fact))
+            .or_else(|| self.letter_case(fact))
+            .or_else(|| self.assumptions.iter().find_map(|(source, it)| it.check(fact, source)))
     }
 
     fn misfit(&self, fact: &Literal) -> Option<Diagnostic> {
@@ -120,7 +133,8 @@ impl<'a> Expectations<'a> {
         let is_expected =
             named.any(|it| catalog.predicate(Relation::new(it, false)).is_mentioned());
         let sources = self.view.sources().iter().map(|(_, it)| (it.theory().name(), it.usage()));
-        let mut expectation = Expectation::of(signature, sources);
+        let has_windows = catalog.find(&signature.name, signature.arity, true).is_some();
+        let mut expectation = Expectation::of(signature, has_windows, sources);
         expectation.is_expected |= is_expected;
         if !expectation.is_expected && self.comparisons < MOST_COMPARISONS {
             expectation.meant = self.nearest(signature);
@@ -178,6 +192,12 @@ pub(super) fn lint(view: EngineView<'_>, source: &Source, warnings: &mut Warning
     });
     Expectations::new(view).for_each(typed, |expectation, fact, origin| {
         let Some(warning) = expectation.check(fact) else { return };
+        // The rule's own lint has reported these.
+        if [IGNORED_WINDOW, SORT_CLASH].contains(&&*warning.code)
+            && warning.source == source.theory().name()
+        {
+            return;
+        }
         // If nothing gives the predicate that the rule reads, the rule gets `near-miss` instead.
         let is_reported_at_rule = warning.code == "unread-fact"
             && expectation.meant.as_ref().is_some_and(|(it, _)| {
@@ -202,7 +222,7 @@ pub(in crate::engine) fn of_context<'a>(
     let (mut known, mut warnings) = (HashMap::new(), Warnings::default());
     for fact in context {
         let entry = known.entry(Signature::of(fact));
-        let expectation = entry.or_insert_with_key(|it| Expectation::of(it, sources.clone()));
+        let expectation = entry.or_insert_with_key(|it| Expectation::of(it, true, sources.clone()));
         expectation.check(fact).into_iter().for_each(|it| warnings.push(it));
     }
     warnings.into_vec()
