@@ -6,6 +6,7 @@ use tonic::Code;
 
 use crate::daemon::writes::theory;
 use crate::model::harness::{Check, Tally};
+use crate::model::on_demand::check_on_demand;
 use crate::model::properties::assert_common;
 use crate::model::views::{Backend, ContextReader, check_contexts};
 use crate::oracle::generate::Flavour;
@@ -145,4 +146,10 @@ fn contexts_read_from_the_store_match_the_maintainer() {
         }
     }
     assert_common(&total, &["lost", "derived", "undecided", "violation"]);
+}
+
+#[test]
+fn on_demand_predicates_read_from_the_store_match_the_maintainer() {
+    use Flavour::{Aggregates, FirstOrder, Nested, Rivals};
+    check_on_demand::<Server>(&[FirstOrder, Rivals, Nested, Aggregates], 6);
 }

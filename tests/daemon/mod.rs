@@ -7,6 +7,7 @@ mod cost;
 mod large_reads;
 mod maintenance;
 mod model;
+mod on_demand;
 mod reads;
 mod refusals;
 mod repair;

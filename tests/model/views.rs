@@ -36,7 +36,7 @@ pub trait ContextReader {
     fn explain(&self, literal: &Literal, context: &[Literal]) -> Check<Vec<(Literal, Verdict)>>;
 }
 
-struct Library;
+pub struct Library;
 
 impl Backend for Library {
     fn start(_: Semantics) -> Self {

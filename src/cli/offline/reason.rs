@@ -46,8 +46,12 @@ pub(in crate::cli) struct Arguments {
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
         let validation = if self.strict { Validation::Strict } else { Validation::Constraints };
-        let loaded = &*self.inputs.load(validation)?;
+        let loaded = self.inputs.load(validation)?;
         let only = self.only.as_deref().map(Symbol::new);
+        if only.as_ref().is_none_or(|name| loaded.engine.on_demand_names().may_contain(name)) {
+            self.inputs.materialize(loaded)?;
+        }
+        let loaded = &*loaded;
         let unknown = only.as_ref().and_then(|it| loaded.engine.unknown_name(it));
         if self.strict && unknown.is_some() {
             render::print_loaded(unknown.as_slice(), loaded);

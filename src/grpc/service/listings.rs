@@ -78,8 +78,11 @@ impl Call {
                 if let Err(error) = session.require_tick(heads) {
                     return Ok(Err(error));
                 }
-                let mut add =
-                    |it: Instance<'_>| listing.add(&it, |head| Ok(snapshot.verdict(head)?));
+                let verdict = |head: &Literal| match inquiry.is_on_demand(&Signature::of(head)) {
+                    true => Ok(inquiry.verdicts(std::slice::from_ref(head))?[0][0]),
+                    false => Ok(snapshot.verdict(head)?),
+                };
+                let mut add = |it: Instance<'_>| listing.add(&it, verdict);
                 place.visit((snapshot, inquiry), rule, &mut add).map(Ok)
             })??;
             listing.finish(has_more, Some(place)).map(Some)
@@ -96,6 +99,11 @@ impl Call {
         let on_engine = move |engine: &Engine, revision| {
             let (mut listing, _) = InstancePage::resume(&request, revision)?;
             let rule = engine.find_rule(&request.rule).map_err(unknown_rule)?;
+            if engine.is_rule_on_demand(rule) {
+                let message =
+                    "the rule is on demand, and listing its instances exceeds the read budget";
+                return Err(Error::new(Reason::BudgetExceeded, message));
+            }
             let outcome = engine.for_each_instance(rule, listing.listed, |instance| {
                 listing.add(&instance, |head| Ok(engine.verdict(head))).then_some(()).ok_or(())
             });

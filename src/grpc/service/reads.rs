@@ -7,12 +7,12 @@ use super::paging::{Page, PageTokens};
 use super::views::{Cursor, view, warnings};
 use super::{Call, MAX_INLINE_LITERALS, check_count};
 use crate::daemon::Heartbeat;
-use crate::daemon::{Error, Membership, Phase, ReadSession, View, memory};
+use crate::daemon::{Error, Membership, Phase, ReadSession, Reason, View, memory};
 use crate::grpc::Wire;
 use crate::grpc::literals::{each, ground, one, pattern};
 use crate::grpc::{json, proto};
 use crate::store::{FORMAT, Head, Snapshot};
-use crate::theory::{Literal, Pattern, Signature, Verdict};
+use crate::theory::{Diagnostic, Literal, Pattern, Position, Signature, Verdict};
 
 /// The answers to this many literals take 800 kB.
 const MAX_CHECKS: usize = 100_000;
@@ -30,6 +30,16 @@ pub(super) fn checked_literals(
 pub(super) fn patterns(messages: &[proto::Literal]) -> Result<Vec<Pattern>, Error> {
     check_count("patterns", messages, MAX_PATTERNS)?;
     each("patterns", messages, pattern)
+}
+
+/// The error for a pattern that asks for the changes of an on-demand predicate.
+pub(super) fn no_changes_on_demand(signature: &Signature) -> Error {
+    let name = signature.name.as_str();
+    let message = format!("`{name}` is on demand, so the changes of its conclusions are not known");
+    let error = Diagnostic::error("on-demand", message)
+        .at("patterns", Position::default())
+        .with_hint("name the stored predicates that it depends on, or check its literals");
+    Error::refusal(Reason::InvalidInput, [error])
 }
 
 fn answers(
@@ -78,19 +88,25 @@ fn stored_page(
     Ok((page.items, None))
 }
 
-/// Without a cursor, each page is of the latest revision.
+/// The tokens of a query whose pages are each of the latest revision.
+fn latest_tokens(pattern: Option<&Pattern>) -> PageTokens {
+    PageTokens::new(format!("Query {pattern:?}"))
+}
+
+/// If `is_latest`, each page of stored conclusions is of the latest revision. In every other case
+/// the cursor keeps all pages on one view.
 fn conclusions(
     session: &ReadSession<'_>,
     (pattern, request): (Option<&Pattern>, &proto::QueryRequest),
-    cursor: Option<&Cursor>,
+    (cursor, is_latest): (&Cursor, bool),
     decision: &Decision,
 ) -> Result<proto::QueryResponse, Error> {
     session.check_strictly(pattern.map(Signature::of_pattern).into_iter())?;
     let asked = || pattern.map(|it| [Signature::of_pattern(it)]);
-    let (conclusions, next_page_token) = match cursor {
-        None => {
+    let (conclusions, next_page_token) = match is_latest {
+        true if session.find_on_demand(asked().into_iter().flatten())?.is_none() => {
             session.require_tick(asked())?;
-            let tokens = PageTokens::new(format!("Query {pattern:?}"));
+            let tokens = latest_tokens(pattern);
             let (page, next) = stored_page(
                 session.snapshot(),
                 (pattern, request),
@@ -98,12 +114,16 @@ fn conclusions(
             )?;
             (page, next.map(|it| tokens.write(&it)).unwrap_or_default())
         }
-        Some(cursor) if session.is_stored_for(asked())? => {
+        true if !request.page_token.is_empty() => {
+            let message = "the predicate has become on demand since the first page; start again";
+            return Err(Error::new(Reason::PageExpired, message));
+        }
+        false if session.is_stored_for(asked())? => {
             let (page, next) =
                 stored_page(session.snapshot(), (pattern, request), cursor.bookmark().to_vec())?;
             (page, next.map(|it| cursor.token(session, &it)).unwrap_or_default())
         }
-        Some(cursor) => {
+        _ => {
             let compute = || {
                 let mut all = session.inquire(|inquiry| inquiry.conclusions(pattern))?;
                 all.retain(|it| it.1.is_proved() || request.include_undecided);
@@ -168,18 +188,17 @@ impl Call {
         });
         // A node that is cut off from the log cannot tick, so even a stale answer may need
         // reasoning.
-        let (cursor, view) = if view == View::default() && !request.allow_stale {
-            (None, view)
-        } else {
-            let listing = format!("Query {pattern:?} {}", request.include_undecided);
-            Cursor::new(listing, view, &request.page_token).map(|it| (Some(it.0), it.1))?
-        };
-        let map_error = cursor.as_ref().map(Cursor::error_mapper);
+        let is_latest = view == View::default()
+            && !request.allow_stale
+            && latest_tokens(pattern.as_ref()).read(&request.page_token).is_ok();
+        let listing = format!("Query {pattern:?} {}", request.include_undecided);
+        let (cursor, view) =
+            Cursor::new(listing, view, if is_latest { "" } else { &request.page_token })?;
+        let map_error = cursor.error_mapper();
         let work = move |it: &ReadSession<'_>| {
-            conclusions(it, (pattern.as_ref(), &request), cursor.as_ref(), &decision)
+            conclusions(it, (pattern.as_ref(), &request), (&cursor, is_latest), &decision)
         };
-        let outcome = self.database.read_stored_on_pool(view, work).await;
-        outcome.map_err(|error| map_error.iter().fold(error, |error, map_error| map_error(error)))
+        self.database.read_stored_on_pool(view, work).await.map_err(map_error)
     }
 
     pub(super) async fn get_status(

@@ -9,10 +9,10 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
 use super::paging::Page;
-use super::reads::patterns;
+use super::reads::{no_changes_on_demand, patterns};
 use super::{Call, MAX_COPIES};
 use crate::daemon::{
-    Error, Phase, ReadSession, Reason, SpoolQuota, Subscription, View, WatchStart,
+    Database, Error, Phase, ReadSession, Reason, SpoolQuota, Subscription, View, WatchStart,
 };
 use crate::grpc::proto;
 use crate::store::{Snapshot, StoreError, VerdictChange};
@@ -88,6 +88,8 @@ impl Call {
         if self.database.config().is_strict {
             self.check_watched(&patterns, request.after_revision).await?;
         }
+        let mut guard = OnDemandGuard::new(&self.database, &patterns);
+        guard.check().await?;
         let snapshot = match start {
             WatchStart::Initial => self.snapshot_for(&patterns).await?,
             _ => self.database.snapshot(),
@@ -99,7 +101,7 @@ impl Call {
         let database = self.database.clone();
         Ok(self.stream(async move |replies| {
             tokio::select! {
-                outcome = forward(subscription, database.spools().clone(), replies) => outcome,
+                outcome = forward(subscription, guard, database.spools().clone(), replies) => outcome,
                 // The watch must end, because its client would take silence to mean that nothing
                 // changes.
                 error = database.cut_off() => Err(error),
@@ -195,13 +197,45 @@ impl Call {
     }
 }
 
+/// Refuses a watch on an on-demand predicate, also if the predicate becomes on demand later. The
+/// client would otherwise take the removal of the stored conclusions for their loss.
+struct OnDemandGuard {
+    database: Database,
+    watched: Vec<Signature>,
+    /// The version of the theories that was checked last.
+    checked: Option<u64>,
+}
+
+impl OnDemandGuard {
+    fn new(database: &Database, patterns: &[Pattern]) -> Self {
+        let watched = patterns.iter().map(Signature::of_pattern).collect();
+        Self { database: database.clone(), watched, checked: None }
+    }
+
+    async fn check(&mut self) -> Result<(), Error> {
+        let head = self.database.snapshot().state.head;
+        let version = head.theories_version();
+        if self.checked.replace(version) == Some(version)
+            || !self.watched.iter().any(|it| head.on_demand.may_contain(&it.name))
+        {
+            return Ok(());
+        }
+        let watched = self.watched.clone();
+        let find = move |session: &ReadSession<'_>| session.find_on_demand(watched.clone());
+        let found = self.database.read_stored_on_pool(View::default(), find).await?;
+        found.map_or(Ok(()), |it| Err(no_changes_on_demand(&it)))
+    }
+}
+
 async fn forward(
     mut subscription: Subscription,
+    mut guard: OnDemandGuard,
     spools: SpoolQuota,
     replies: ReplySender<proto::WatchResponse>,
 ) -> Result<(), Error> {
     loop {
         let update = subscription.next().await?;
+        guard.check().await?;
         let spools = subscription.holds_copy().then_some(&spools);
         let message = |page: Page<proto::Change>, partial| proto::WatchResponse {
             revision: update.revision,

@@ -4,7 +4,7 @@ use prost::Message;
 
 use super::Call;
 use super::paging::Page;
-use super::reads::{checked_literals, patterns};
+use super::reads::{checked_literals, no_changes_on_demand, patterns};
 use crate::daemon::{Error, is_selected};
 use crate::engine::Transaction;
 use crate::grpc::proto;
@@ -30,22 +30,40 @@ impl Call {
         let (patterns, checks) = self.run_blocking(read).await?;
         let asked =
             patterns.iter().map(Signature::of_pattern).chain(checks.iter().map(Signature::of));
-        let asked = asked.collect();
+        let (asked, budget) = (asked.collect(), self.database.config().budget);
         let build_reply = move |transaction: &Transaction<'_>,
                                 warnings: Vec<Diagnostic>,
                                 revision| {
-            let warnings = warnings.iter().map(Into::into).collect();
-            proto::WhatIfResponse { revision, warnings, ..effects(transaction, &patterns, &checks) }
+            let engine = transaction.engine();
+            let mut selected = patterns.iter().map(Signature::of_pattern);
+            if let Some(signature) = selected.find(|it| engine.is_on_demand(it)) {
+                return Err(no_changes_on_demand(&signature));
+            }
+            let is_incomplete =
+                patterns.is_empty() && checks.is_empty() && !engine.on_demand_names().is_empty();
+            let omission = is_incomplete.then(|| {
+                let message =
+                    "the changes leave out the predicates that are on demand or depend on an input";
+                Diagnostic::warning("on-demand", message).with_hint("name their literals as checks")
+            });
+            let warnings = warnings.iter().chain(&omission).map(Into::into).collect();
+            let verdicts = engine.reader(budget).verdicts(&checks)?;
+            let answers = verdicts
+                .into_iter()
+                .map(|[own, opposite]| proto::Answer::new(own, opposite))
+                .collect();
+            Ok(proto::WhatIfResponse {
+                revision,
+                warnings,
+                answers,
+                ..effects(transaction, &patterns)
+            })
         };
-        self.database.what_if(write, asked, build_reply).await
+        self.database.what_if(write, asked, build_reply).await?
     }
 }
 
-fn effects(
-    transaction: &Transaction<'_>,
-    patterns: &[Pattern],
-    checks: &[Literal],
-) -> proto::WhatIfResponse {
+fn effects(transaction: &Transaction<'_>, patterns: &[Pattern]) -> proto::WhatIfResponse {
     let (mut response, mut page) = (proto::WhatIfResponse::default(), Page::largest());
     let mut flips = SummaryBuilder::default();
     transaction.for_each_change(|literal, before, after| {
@@ -56,15 +74,7 @@ fn effects(
                 || page.push(proto::Change::new(literal, before, after)).is_err();
         }
     });
-    let engine = transaction.engine();
-    let answer =
-        |literal| proto::Answer::new(engine.verdict(literal), engine.verdict(&literal.opposite()));
-    proto::WhatIfResponse {
-        changes: page.items,
-        summary: Some(flips.finish()),
-        answers: checks.iter().map(answer).collect(),
-        ..response
-    }
+    proto::WhatIfResponse { changes: page.items, summary: Some(flips.finish()), ..response }
 }
 
 #[derive(Default)]
