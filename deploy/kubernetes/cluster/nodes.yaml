@@ -23,15 +23,6 @@ spec:
               value: ceteris
             - name: CETERIS_CLUSTER_PASSWORD_FILE
               value: /etc/ceteris/nats/password
-          # A node that is cut off from the log is not ready, but a restart would not help it.
-          startupProbe:
-            grpc: null
-            tcpSocket:
-              port: grpc
-          livenessProbe:
-            grpc: null
-            tcpSocket:
-              port: grpc
           volumeMounts:
             - name: nats
               mountPath: /etc/ceteris/nats

@@ -76,19 +76,20 @@ spec:
               containerPort: 50051
             - name: metrics
               containerPort: 9464
-          # The kubelet's probes speak no TLS, so they ask the health service on the metrics port.
+          # A daemon whose clock is stuck is not ready, but a restart would not help it.
           startupProbe:
-            grpc:
-              port: 9464
+            tcpSocket:
+              port: grpc
             periodSeconds: 2
             failureThreshold: 300
+          # The kubelet's probes speak no TLS, so this one asks the health service on the metrics port.
           readinessProbe:
             grpc:
               port: 9464
             periodSeconds: 5
           livenessProbe:
-            grpc:
-              port: 9464
+            tcpSocket:
+              port: grpc
             periodSeconds: 10
             timeoutSeconds: 5
             failureThreshold: 12
