@@ -4,7 +4,7 @@ use std::mem;
 
 use smallvec::SmallVec;
 
-use super::functions::{Implementation, is_true, number, truth_value};
+use super::functions::{FunctionBudget, Implementation, charge, is_true, number, truth_value};
 use super::{Number, Operator, Term, Undefined};
 
 /// An index into its rule's variables.
@@ -110,6 +110,7 @@ impl Expression {
     pub fn evaluate_constant(&self) -> Option<Result<Term, Undefined>> {
         let mut is_constant = true;
         self.for_each_variable(&mut |_| is_constant = false);
+        let _unlimited = FunctionBudget::lift();
         is_constant.then(|| self.evaluate(&|_| Term::integer(0)))
     }
 }
@@ -169,6 +170,8 @@ fn call<T>(
     for operand in operands {
         values.push(operand.evaluate(value_of)?);
     }
+    let text_bytes = |value: &Term| if let Term::Symbol(text) = value { text.len() } else { 0 };
+    charge(values.iter().map(text_bytes).sum())?;
     function(&values)
 }
 

@@ -63,6 +63,9 @@ pub(crate) enum Undefined {
     /// that no other error in an aggregate's group hides it.
     #[error("a text is longer than {} KiB", MAX_TEXT_BYTES >> 10)]
     TooLong,
+    /// The function exceeded a `FunctionBudget`, so the whole change or question fails.
+    #[error("the budget is exhausted")]
+    Interrupted,
     #[error("division by zero")]
     DivisionByZero,
     #[error("an operand is not a whole number")]

@@ -9,6 +9,6 @@ mod folder;
 mod joining;
 mod lost_writes;
 pub mod nats;
-mod nodes;
+pub mod nodes;
 mod outages;
 pub mod proxy;

@@ -177,3 +177,17 @@ fn non_linear_transitive_closure_finds_each_instance_once() {
         assert_eq!(engine.statistics().ground_rules, on_cycle);
     });
 }
+
+#[test]
+fn stored_patterns_are_compiled_once() {
+    let [fewer, more] = [1000, 2000].map(|count| {
+        let mut engine = Scenario::new(false);
+        engine
+            .put("rules", "(normally (and (path ?s) (route ?p) (test (matches ?s ?p))) (hit ?s))");
+        engine.assert(&lines(count, |n| format!(r#"(route "^/area{n}/\\w+$")"#)));
+        let [first, second] = ["(path a)", "(path b)"].map(|it| engine.assert(&[it]).work);
+        assert!(first.instances_visited > 10 * second.instances_visited, "compiling is counted");
+        second.instances_visited
+    });
+    assert!(more <= 2 * fewer, "{fewer} and {more}");
+}

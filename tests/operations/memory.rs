@@ -24,7 +24,7 @@ fn size(daemon: &Daemon, field: &str) -> u64 {
     line.trim_matches([':', '\t', ' ', 'k', 'B']).parse::<u64>().unwrap() << 10
 }
 
-fn peak(daemon: &Daemon) -> u64 {
+pub fn peak(daemon: &Daemon) -> u64 {
     size(daemon, "VmHWM") - size(daemon, "RssFile")
 }
 

@@ -3,6 +3,7 @@
 
 mod access;
 mod authoring;
+mod budgets;
 mod commands;
 mod crashes;
 mod folder;

@@ -1,7 +1,7 @@
 //! Limits how many reads reason at once, and how much work each may do.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use jiff::SignedDuration;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
@@ -9,7 +9,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use super::session::{ReadResources, ReadSession, ReadTier};
 use super::view::ResolvedView;
 use crate::daemon::{Config, Error, Reason};
-use crate::engine::{Budget, SliceLimits};
+use crate::engine::{Budget, SliceError, SliceLimits};
+use crate::theory::FunctionBudget;
 
 /// The budget of [`ReadTier::Brief`], in which a small read need not wait behind slow ones.
 const BRIEF_STEPS: u64 = 1000;
@@ -66,12 +67,15 @@ impl ReadExecutor {
         work: &Arc<impl ReadWork<T>>,
     ) -> Result<T, Error> {
         if tier == ReadTier::Inline {
-            return self.run_here(tier, &resolved, &|| false, &**work);
+            return self.run_here(tier, &resolved, &**work);
         }
         let ((reply, outcome), executor, work) =
             (oneshot::channel(), Arc::clone(self), Arc::clone(work));
+        let waiting = Arc::new(());
+        let caller = Arc::downgrade(&waiting);
         tokio::task::spawn_blocking(move || {
-            let answer = executor.run_here(tier, &resolved, &|| reply.is_closed(), &*work);
+            let answer =
+                FunctionBudget::on_behalf_of(caller, || executor.run_here(tier, &resolved, &*work));
             drop((permit, work));
             reply.send(answer).ok();
         });
@@ -82,15 +86,22 @@ impl ReadExecutor {
         &self,
         tier: ReadTier,
         resolved: &ResolvedView,
-        is_abandoned: &dyn Fn() -> bool,
         work: &impl ReadWork<T>,
     ) -> Result<T, Error> {
+        let is_abandoned = &FunctionBudget::is_abandoned;
         let mut limits = SliceLimits { budget: self.budget, steps: self.steps, is_abandoned };
         if tier == ReadTier::Brief {
             limits.budget.time = limits.budget.time.min(BRIEF_TIME);
             limits.steps = limits.steps.min(BRIEF_STEPS);
         }
-        work(&ReadSession::new(&self.resources, resolved, limits, tier))
+        let deadline = Instant::now().checked_add(limits.budget.time);
+        let functions = FunctionBudget::enter(limits.steps, deadline);
+        let answer = work(&ReadSession::new(&self.resources, resolved, limits, tier));
+        match functions.is_exceeded() {
+            true if functions.steps() > limits.steps => Err(SliceError::TooManySteps.into()),
+            true => Err(SliceError::OutOfTime.into()),
+            false => answer,
+        }
     }
 }
 

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use crate::engine::interface::Budget;
 use crate::engine::tuning::STEPS_PER_CLOCK_READING;
+use crate::theory::{FunctionBudget, Undefined};
 
 /// How many bytes of arguments and new text a change may make for each literal in its budget.
 const BYTES_PER_LITERAL: u64 = 128;
@@ -90,6 +91,19 @@ impl WorkMeter {
         if self.steps > self.checkpoint { self.check() } else { Ok(()) }
     }
 
+    /// Evaluates an expression, and counts the work of its functions. A function that is
+    /// interrupted fails the work, and is never taken for an expression without a value.
+    #[inline]
+    pub fn evaluate<T>(
+        &mut self,
+        evaluate: impl FnOnce() -> Result<T, Undefined>,
+    ) -> Result<Result<T, Undefined>, WorkLimit> {
+        let budget = FunctionBudget::enter(self.steps_left(), self.deadline);
+        let value = evaluate();
+        self.spend(budget.steps())?;
+        if matches!(value, Err(Undefined::Interrupted)) { Err(WorkLimit::Time) } else { Ok(value) }
+    }
+
     /// Counts steps without checking the limits.
     pub fn count(&mut self, steps: usize) {
         self.steps += steps as u64;
@@ -99,7 +113,9 @@ impl WorkMeter {
     fn check(&mut self) -> Result<(), WorkLimit> {
         if self.steps > self.max_steps {
             return Err(WorkLimit::Steps);
-        } else if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
+        } else if self.deadline.is_some_and(|deadline| Instant::now() > deadline)
+            || FunctionBudget::is_abandoned()
+        {
             return Err(WorkLimit::Time);
         } else if self.budget.memory.is_some_and(|it| (it.in_use)() > it.most) {
             return Err(WorkLimit::Memory);

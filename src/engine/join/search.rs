@@ -183,7 +183,7 @@ impl Join {
         let node = plan.node(at);
         for &step in node.steps() {
             context.meter.spend(1)?;
-            if !self.take_step(step, context) {
+            if !self.take_step(step, context)? {
                 return Ok(false);
             }
         }
@@ -407,9 +407,13 @@ impl Join {
     }
 
     #[inline]
-    fn take_step<T: Terms>(&mut self, step: Step, context: &mut JoinContext<'_, T>) -> bool {
+    fn take_step<T: Terms>(
+        &mut self,
+        step: Step,
+        context: &mut JoinContext<'_, T>,
+    ) -> Result<bool, WorkLimit> {
         let (goal, action) = match step {
-            Step::Copy { from, to } => return self.act(Action::Take, to, self.value(from)),
+            Step::Copy { from, to } => return Ok(self.act(Action::Take, to, self.value(from))),
             Step::Evaluate(goal, action) => (&context.body.goals()[goal], action),
         };
         let has_value = |register| self.value(register) != Value::NONE;
@@ -417,16 +421,21 @@ impl Join {
             && !(goal.all_inputs(has_value)
                 && (action == Action::Take || goal.outputs().iter().copied().all(has_value)));
         if !lacks_input {
-            match self.evaluate(goal, action, context.terms) {
-                Ok(holds) => return holds,
-                Err(_) if !self.reports_errors => return false,
+            let outcome = match goal {
+                // A comparison calls no function.
+                Goal::Compare(..) => self.evaluate(goal, action, context.terms),
+                _ => context.meter.evaluate(|| self.evaluate(goal, action, context.terms))?,
+            };
+            match outcome {
+                Ok(holds) => return Ok(holds),
+                Err(_) if !self.reports_errors => return Ok(false),
                 Err(error) => _ = self.error.get_or_insert((self.frames.len(), error)),
             }
         }
         for &output in goal.outputs().iter().filter(|_| action == Action::Take) {
             self.registers[output.index()] = Value::NONE;
         }
-        true
+        Ok(true)
     }
 
     #[inline]

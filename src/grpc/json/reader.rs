@@ -4,7 +4,7 @@
 use std::borrow::Cow;
 use std::fmt::{self, Display};
 
-use serde::de::{MapAccess, Visitor};
+use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 use tonic::Status;
@@ -122,6 +122,16 @@ impl<'a> RawJson<'a> {
         Ok(elements)
     }
 
+    /// Visits the elements of an array without collecting them, since a list of short elements
+    /// would take many times the size of their text. An error gets the element's index.
+    pub fn for_each_element(
+        self,
+        visit: impl FnMut(Self) -> Result<(), JsonError>,
+    ) -> Result<(), JsonError> {
+        let mut text = serde_json::Deserializer::from_str(self.0.get());
+        text.deserialize_seq(Elements(visit)).map_err(|_| self.unexpected("an array"))?
+    }
+
     pub fn text(self) -> Result<Cow<'a, str>, JsonError> {
         let JsonNode::Text(text) = self.node()? else { return Err(self.unexpected("a string")) };
         Ok(text)
@@ -164,6 +174,26 @@ fn cause(error: &serde_json::Error) -> String {
 /// A string that is borrowed from the input unless it contains escapes.
 #[derive(Deserialize)]
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
+
+struct Elements<F>(F);
+
+impl<'a, F: FnMut(RawJson<'a>) -> Result<(), JsonError>> Visitor<'a> for Elements<F> {
+    type Value = Result<(), JsonError>;
+
+    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("an array")
+    }
+
+    fn visit_seq<A: SeqAccess<'a>>(mut self, mut elements: A) -> Result<Self::Value, A::Error> {
+        let (mut outcome, mut index) = (Ok(()), 0);
+        // The parser insists on reading the array to its end, even after an error.
+        while let Some(element) = elements.next_element()? {
+            outcome = outcome.and_then(|()| (self.0)(element).map_err(|error| error.at(index)));
+            index += 1;
+        }
+        Ok(outcome)
+    }
+}
 
 struct Object;
 

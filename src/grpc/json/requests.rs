@@ -74,10 +74,7 @@ fn write_field(
         }
         Ok(())
     } else if field.is_list() {
-        let mut elements = value.elements()?.into_iter().enumerate();
-        elements.try_for_each(|(index, element)| {
-            write_value(field, element, out).map_err(|error| error.at(index))
-        })
+        value.for_each_element(|element| write_value(field, element, out))
     } else {
         write_value(field, value, out)
     }

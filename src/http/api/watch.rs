@@ -1,8 +1,10 @@
 //! Serves Watch as server-sent events. An event's id is the history id and the revision.
 
 use std::convert::Infallible;
+use std::sync::Arc;
 use std::time::Duration;
 
+use axum::body::Body;
 use axum::extract::RawQuery;
 use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
@@ -12,6 +14,7 @@ use http::header::ACCEPT;
 use http::{HeaderMap, StatusCode};
 use prost_reflect::Kind;
 use serde_json::{Value, json};
+use tokio::sync::{AcquireError, OwnedSemaphorePermit, Semaphore};
 use tonic::Status;
 
 use crate::grpc::json::{self, RawJson};
@@ -105,5 +108,29 @@ pub(super) async fn events(
         })
     });
     let keep_alive = KeepAlive::new().interval(COMMENT_INTERVAL);
-    Sse::new(events.map(Ok::<_, Infallible>)).keep_alive(keep_alive).into_response()
+    Sse::new(events.map(Ok::<_, Infallible>)).keep_alive(keep_alive).into_response().map(paced)
+}
+
+/// An event on its way to the socket. The connection drops it once it has been written.
+struct PendingEvent {
+    bytes: Bytes,
+    _permit: Result<OwnedSemaphorePermit, AcquireError>,
+}
+
+impl AsRef<[u8]> for PendingEvent {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+/// Makes each event only after the previous one has been written. The connection would otherwise
+/// buffer about 400 kB for every client that does not read.
+fn paced(body: Body) -> Body {
+    let state = (body.into_data_stream(), Arc::new(Semaphore::new(1)));
+    Body::from_stream(futures_util::stream::unfold(state, |(mut events, turn)| async move {
+        let permit = Arc::clone(&turn).acquire_owned().await;
+        let event = events.next().await?;
+        let event = event.map(|bytes| Bytes::from_owner(PendingEvent { bytes, _permit: permit }));
+        Some((event, (events, turn)))
+    }))
 }
