@@ -78,3 +78,19 @@ async fn a_null_keeps_its_id_across_a_restart_and_goes_with_its_support() {
         .into_inner();
     assert_eq!(Vec::from_iter(reply.answers.iter().map(|answer| answer.proved)), [true, false]);
 }
+
+#[tokio::test]
+async fn a_rival_that_defeats_one_spelling_changes_the_stored_spelling_as_a_context_does() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    client.put("rules", "(unique (rate _)) (normally (base ?x) (rate ?x))").await.unwrap();
+    client.assert(&["(rate 2.0)", "(base 2.00)"]).await.unwrap();
+    assert_eq!(client.query("(rate 2)").await, ["+D (rate 2.00)"]);
+    let (pattern, context) = (Some(literal("(rate 2)")), vec![literal("(rate 3)")]);
+    let supposed = client.query_all(QueryRequest { pattern, context, ..Default::default() }).await;
+    assert_eq!(supposed[0].literal.as_ref().unwrap().text, "(rate 2.0)");
+    client.assert(&["(rate 3)"]).await.unwrap();
+    assert_eq!(client.query("(rate 2)").await, ["+D (rate 2.0)"]);
+    client.retract(&["(rate 3)"]).await.unwrap();
+    assert_eq!(client.query("(rate 2)").await, ["+D (rate 2.00)"]);
+}

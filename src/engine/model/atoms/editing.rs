@@ -211,6 +211,11 @@ impl Model {
     pub fn set_level(&mut self, atom: AtomId, level: Level, is_ranked: bool) {
         self.highest_rank += RANK_GAP;
         let rank = self.highest_rank;
+        // The level of a variant can change how its literal is spelled, so the literal counts as
+        // touched even if its own level stays.
+        if self.states[atom].is(Flags::VARIANT) {
+            self.edit(self.literal_of(atom));
+        }
         let state = self.edit(atom);
         let old = mem::replace(&mut state.level, level);
         let founded = if is_ranked { state.counts.at_least(level) } else { 0 };
