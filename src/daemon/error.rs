@@ -15,6 +15,14 @@ const LONGEST_MESSAGE_BYTES: usize = 1000;
 pub(crate) enum Reason {
     InvalidInput,
     NotFound,
+    /// The caller's token does not allow the request.
+    NotAllowed,
+    UnknownTenant,
+    TenantExists,
+    /// The base cannot be put in force in a new tenant.
+    BaseRefused,
+    MissingInput,
+    Inconclusive,
     ConstraintViolated,
     ConditionUnmet,
     OwnedByFile,

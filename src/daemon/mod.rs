@@ -5,6 +5,7 @@
 //! that is not on disk.
 //!
 //! - `database` has [`Database`], the handle that the servers call.
+//! - `tenants` holds many databases, opens them on demand, and keeps a shared base in force in them.
 //! - `write` has the writer, its state machine and the `CommitLog` that makes commits durable.
 //! - `read` answers questions on snapshots, and serves watches.
 //! - `ingest` turns the files of the watched folder into writes.
@@ -22,6 +23,7 @@ mod ingest;
 pub(crate) mod memory;
 mod metrics;
 mod read;
+mod tenants;
 #[cfg(test)]
 mod tests;
 mod write;
@@ -36,6 +38,7 @@ pub(crate) use ingest::{FolderIngester, folder};
 pub(crate) use read::{
     InstanceCursor, ReadSession, SpoolQuota, Subscription, View, WatchStart, is_selected,
 };
+pub(crate) use tenants::{Lease, TenantName, TenantOptions, Tenants};
 pub(crate) use write::{
     Conditions, ForgetBefore, ParsedTheory, Phase, RequestId, Write, fact_warnings, recompute,
 };

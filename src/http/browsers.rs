@@ -31,7 +31,7 @@ const ON_PREFLIGHT: [(HeaderName, &str); 3] = [
     (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST"),
     (
         header::ACCESS_CONTROL_ALLOW_HEADERS,
-        "authorization, content-type, last-event-id, traceparent, x-request-id",
+        "authorization, ceteris-tenant, content-type, last-event-id, traceparent, x-request-id",
     ),
     (header::ACCESS_CONTROL_MAX_AGE, "600"),
 ];

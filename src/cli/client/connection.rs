@@ -4,6 +4,7 @@ use std::env;
 use std::path::PathBuf;
 
 use crate::cli::{Failure, Outcome, render};
+use crate::daemon::TenantName;
 use crate::grpc::access::IdentityFiles;
 use crate::grpc::client::{Client, ClientError, ConnectOptions, TokenSource};
 use crate::theory::Printable;
@@ -26,6 +27,9 @@ pub(in crate::cli) struct ConnectionFlags {
         value_delimiter = ','
     )]
     server: Vec<String>,
+    /// Use this tenant instead of the daemon's default database
+    #[arg(long, env = "CETERIS_TENANT", value_name = "NAME")]
+    tenant: Option<TenantName>,
     /// Send the first token of this file [default: the token in CETERIS_TOKEN, if any]
     #[arg(long, env = "CETERIS_TOKEN_FILE", value_name = "FILE")]
     token_file: Option<PathBuf>,
@@ -53,7 +57,14 @@ pub(in crate::cli) struct ConnectionFlags {
 }
 
 impl ConnectionFlags {
-    pub fn connect(self) -> Outcome<Client> {
+    pub fn connect(mut self) -> Outcome<Client> {
+        let (tenant, mut client) = (self.tenant.take(), self.connect_to_daemon()?);
+        tenant.iter().try_for_each(|tenant| client.select_tenant(tenant))?;
+        Ok(client)
+    }
+
+    /// Connects without selecting a tenant, for the commands that manage tenants.
+    pub fn connect_to_daemon(self) -> Outcome<Client> {
         // No flag takes the token itself, since other users can read a command line.
         let token = env::var("CETERIS_TOKEN").ok().filter(|token| !token.is_empty());
         let identity = self.client_cert.zip(self.client_key);

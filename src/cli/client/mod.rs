@@ -15,6 +15,7 @@ mod put;
 mod questions;
 mod select;
 mod tables;
+mod tenant;
 mod watch;
 mod what_if;
 mod write_flags;
@@ -46,6 +47,7 @@ pub(super) enum Command {
     Instances(listings::Instances),
     Status(listings::Status),
     Backup(backup::Arguments),
+    Tenant(tenant::Arguments),
 }
 
 impl Command {
@@ -68,6 +70,7 @@ impl Command {
             Self::Predicates(arguments) => arguments.run(),
             Self::Instances(arguments) => arguments.run(),
             Self::Status(arguments) => arguments.run(),
+            Self::Tenant(arguments) => arguments.run(),
             Self::Backup(arguments) => arguments.run(),
         }
     }

@@ -14,6 +14,7 @@ mod readiness;
 mod repair;
 mod serve;
 mod signals;
+mod tenant_flags;
 
 use std::path::PathBuf;
 

@@ -12,6 +12,7 @@ use super::cluster_flags::ClusterFlags;
 use super::limit_flags::{LimitFlags, positive_duration};
 use super::logging::LogFlags;
 use super::readiness::Readiness;
+use super::tenant_flags::TenantFlags;
 use super::{DataFlag, maintenance, signals};
 use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome};
@@ -54,6 +55,8 @@ pub(in crate::cli) struct Arguments {
     decision_log: Option<PathBuf>,
     #[command(flatten)]
     access: AccessFlags,
+    #[command(flatten)]
+    tenants: TenantFlags,
     #[command(flatten)]
     cluster: ClusterFlags,
     #[command(flatten)]
@@ -99,6 +102,8 @@ impl Arguments {
         }
         let database =
             Database::start(store, config, node).map_err(|error| self.data.failure(error))?;
+        let tenants =
+            self.tenants.start(&database, cache_bytes, |base| self.watching(base)).await?;
         let limits = self.limits.of_service(&self.engine, config.memory);
         let health = Health::not_serving().await;
         if let Some(listener) = metrics_listener {
@@ -106,7 +111,7 @@ impl Arguments {
             tokio::spawn(grpc::serve_metrics(
                 listener,
                 connections,
-                database.clone(),
+                (database.clone(), tenants.clone()),
                 health.clone(),
                 path,
             ));
@@ -114,14 +119,15 @@ impl Arguments {
         let (origins, served) = (self.access.allow_origin.clone(), database.clone());
         let server = tokio::spawn(grpc::serve(
             listener,
-            database.clone(),
+            (database.clone(), tenants),
             limits,
             access,
             health.clone(),
             decisions,
             move |entrance| http::router(entrance, address, origins, served.config()),
         ));
-        let (folder, serves_stored) = (self.folder(), self.serve_stored);
+        let (folder, serves_stored) =
+            (self.watch.clone().map(|path| self.watching(path)), self.serve_stored);
         let readiness =
             Readiness { database: &database, health: &health, address, folder, serves_stored };
         let running = tokio::select! {
@@ -143,14 +149,19 @@ impl Arguments {
 
     async fn connect_to_cluster(&self, address: SocketAddr) -> Outcome<Option<Arc<Node>>> {
         let Some(options) = self.cluster.options(address) else { return Ok(None) };
+        if self.tenants.are_given() {
+            return Err(Failure::new(
+                "a cluster cannot serve tenants; leave out --tenants or --cluster",
+            ));
+        }
         let connected = tokio::task::spawn_blocking(|| Node::connect(options)).await;
         connected.map_err(Failure::new)?.map(Some).map_err(Failure::new)
     }
 
-    fn folder(&self) -> Option<(FolderOptions, Conventions)> {
+    fn watching(&self, path: PathBuf) -> (FolderOptions, Conventions) {
         let (max_file_bytes, rescan_interval) = (self.engine.max_file_bytes, self.rescan_interval);
-        let options = FolderOptions { path: self.watch.clone()?, max_file_bytes, rescan_interval };
-        Some((options, self.engine.tables.conventions()))
+        let options = FolderOptions { path, max_file_bytes, rescan_interval };
+        (options, self.engine.tables.conventions())
     }
 
     async fn listen_for_metrics(&self) -> Outcome<Option<TcpListener>> {

@@ -12,8 +12,13 @@ use crate::daemon::metrics::Metrics;
 use crate::daemon::{Membership, Phase, memory};
 
 impl Database {
-    /// Every metric in the OpenMetrics text format. `database` is the path of the daemon's file.
-    pub fn metrics_text(&self, database: &Path) -> Result<String, fmt::Error> {
+    /// Every metric in the OpenMetrics text format. `database` is the path of the daemon's file, and
+    /// `more` has further gauges, each with its name and its help text.
+    pub fn metrics_text(
+        &self,
+        database: &Path,
+        more: &[(&str, &str, u64)],
+    ) -> Result<String, fmt::Error> {
         let mut registry = Registry::with_prefix("ceteris");
         self.metrics().register(&mut registry);
         let state = self.snapshot().state;
@@ -56,6 +61,9 @@ impl Database {
             ),
             ("watchers", "Open watches", self.watchers() as u64),
         ] {
+            registry.register(name, help, ConstGauge::new(value));
+        }
+        for &(name, help, value) in more {
             registry.register(name, help, ConstGauge::new(value));
         }
         if let Some(membership) = self.membership() {

@@ -4,7 +4,7 @@ use std::panic;
 use std::sync::{Arc, mpsc};
 use std::time::Instant;
 
-use tokio::sync::{Semaphore, oneshot, watch};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
 use super::resources::SharedResources;
 use crate::daemon::cluster::{Membership, NatsLog, Node};
@@ -149,6 +149,15 @@ impl Database {
 
     pub fn metrics(&self) -> &Metrics {
         self.shared.metrics()
+    }
+
+    pub(in crate::daemon) fn shared_metrics(&self) -> Arc<Metrics> {
+        Arc::clone(&self.resources.metrics)
+    }
+
+    /// Admits a backup or a long text, for as long as the result is kept.
+    pub fn admit_copy(&self) -> Result<OwnedSemaphorePermit, Error> {
+        self.resources.admit_copy()
     }
 
     pub(in crate::daemon) fn snapshots(&self) -> watch::Receiver<Arc<Snapshot>> {

@@ -8,12 +8,16 @@ use crate::daemon::metrics::Metrics;
 use crate::daemon::read::SpoolQuota;
 use crate::daemon::{Config, Error, Reason};
 
+/// How many backups and long theory texts may be in transit at once. Each is a copy on disk or in memory.
+const MAX_COPIES: usize = 8;
+
 /// Permits, disk space and metrics. Databases that are opened with the same value count against the
 /// same limits, and databases with separate values do not affect each other.
 pub(crate) struct SharedResources {
     pub(super) read_permits: Arc<Semaphore>,
     pub(super) spools: SpoolQuota,
     pub(super) metrics: Arc<Metrics>,
+    copy_permits: Arc<Semaphore>,
     watcher_permits: Arc<Semaphore>,
     max_watchers: usize,
 }
@@ -21,10 +25,16 @@ pub(crate) struct SharedResources {
 impl SharedResources {
     /// Takes the number of readers, the number of watchers and the spool space from `config`.
     pub fn new(config: &Config) -> Self {
+        Self::with_metrics(config, Arc::new(Metrics::new()))
+    }
+
+    /// Resources that share only their metrics with other databases.
+    pub fn with_metrics(config: &Config, metrics: Arc<Metrics>) -> Self {
         Self {
             read_permits: Arc::new(Semaphore::new(config.reads.permits)),
             spools: SpoolQuota::new(config.max_spool_bytes),
-            metrics: Arc::new(Metrics::new()),
+            metrics,
+            copy_permits: Arc::new(Semaphore::new(MAX_COPIES)),
             watcher_permits: Arc::new(Semaphore::new(config.max_watchers)),
             max_watchers: config.max_watchers,
         }
@@ -34,6 +44,13 @@ impl SharedResources {
         Arc::clone(&self.watcher_permits).try_acquire_owned().map_err(|_| {
             let limit = self.max_watchers;
             Error::new(Reason::TooManyWatchers, format_args!("all {limit} watchers are taken"))
+        })
+    }
+
+    pub(super) fn admit_copy(&self) -> Result<OwnedSemaphorePermit, Error> {
+        Arc::clone(&self.copy_permits).try_acquire_owned().map_err(|_| {
+            let message = format!("{MAX_COPIES} backups or long texts are being sent; try again");
+            Error::new(Reason::TooManyCopies, message)
         })
     }
 

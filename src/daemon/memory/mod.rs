@@ -9,7 +9,7 @@ mod system;
 use bytesize::ByteSize;
 
 use super::error::{Error, Reason};
-use crate::engine::MemoryLimit;
+use crate::engine::{MemoryLimit, Statistics};
 use crate::theory::Diagnostic;
 pub(crate) use system::{available, economise, in_use, wait_for_freed_memory};
 
@@ -18,18 +18,54 @@ pub(super) const NO_ROOM: &str = "memory-limit";
 
 // Rough estimates of peak memory.
 const BYTES_A_FACT: u64 = 400;
+const BYTES_A_RULE: u64 = 2000;
 const BYTES_A_BYTE_OF_TEXT: u64 = 8;
 const BYTES_A_STORED_CHANGE: u64 = 64;
+
+/// Estimates the memory of one database, which has `scheduled` facts that will start or expire. The
+/// allocator cannot tell which database its memory is for.
+pub(crate) fn estimate(statistics: Statistics, scheduled: usize) -> u64 {
+    let literals = statistics.conclusions.max(statistics.facts) + scheduled as u64;
+    literals * BYTES_A_FACT + statistics.rules * BYTES_A_RULE
+}
 
 /// The most memory that writes may take the process to.
 #[derive(Clone, Copy)]
 pub(crate) struct Memory {
     most: u64,
+    /// The limit on the estimated memory of one database. Only a tenant has one.
+    share: Option<u64>,
 }
 
 impl Memory {
     pub fn at_most(most: u64) -> Self {
-        Self { most }
+        Self { most, share: None }
+    }
+
+    pub fn with_share(self, share: u64) -> Self {
+        Self { share: Some(share), ..self }
+    }
+
+    /// The most memory that one database may use.
+    pub fn share(self) -> u64 {
+        self.share.map_or(self.most, |share| share.min(self.most))
+    }
+
+    pub fn literals_in_share(self) -> u64 {
+        self.share() / BYTES_A_FACT
+    }
+
+    /// Refuses a change that makes a database grow beyond its share. The arguments are results of
+    /// [`estimate`].
+    pub(super) fn admit_growth(self, before: u64, after: u64) -> Result<(), Error> {
+        let Some(share) = self.share.filter(|&share| after > share.max(before)) else {
+            return Ok(());
+        };
+        let [after, share] = [after, share].map(ByteSize);
+        let message = format!("the tenant would need about {after} of memory, and may use {share}");
+        let error = Diagnostic::error("budget-exceeded", message)
+            .with_hint("retract facts, delete theories, or raise --max-tenant-memory");
+        Err(Error::refusal(Reason::BudgetExceeded, [error]))
     }
 
     pub fn most(self) -> u64 {
@@ -39,7 +75,7 @@ impl Memory {
     /// Returns the limit for a write that only removes. Such a write gets extra room, because it is
     /// the way to free memory.
     pub(super) fn for_removal(self) -> Self {
-        Self { most: self.most.max(in_use()).saturating_add(self.most / 4) }
+        Self { most: self.most.max(in_use()).saturating_add(self.most / 4), ..self }
     }
 
     /// Returns the limit for reasoning, which leaves a third of the free memory unused. The

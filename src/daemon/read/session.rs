@@ -28,7 +28,7 @@ pub(super) struct ReadResources {
 
 impl ReadResources {
     pub fn new(memory: Memory, is_strict: bool) -> Self {
-        let page_cache = PageCache::within(memory.most());
+        let page_cache = PageCache::within(memory.share());
         Self {
             rulebooks: RulebookCache::default(),
             schedules: ScheduleCache::default(),

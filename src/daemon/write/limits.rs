@@ -8,7 +8,7 @@ use super::records::SourceRecords;
 use super::request::Write;
 use super::schedule::Rescheduled;
 use super::staging::delta_of;
-use crate::daemon::memory::Memory;
+use crate::daemon::memory::{self, Memory};
 use crate::daemon::{Config, Error, Reason};
 use crate::engine::{Budget, Change, Engine, Refusal, RefusalKind, Transaction};
 use crate::sources::strict_errors;
@@ -127,7 +127,10 @@ impl WriteLimits {
         change: Change,
         plan: &mut WritePlan,
     ) -> Result<(Transaction<'e>, Delta), Error> {
+        let size_before = memory::estimate(engine.statistics(), plan.scheduled[0]);
         let transaction = self.apply(engine, change)?;
+        let size = memory::estimate(transaction.engine().statistics(), plan.scheduled[1]);
+        self.memory.admit_growth(size_before, size)?;
         if let Some(facts) = plan.unchecked.take() {
             refuse_any(strict_errors(transaction.engine(), &facts, &plan.loaded_names()))?;
         }

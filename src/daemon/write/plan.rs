@@ -21,6 +21,8 @@ pub(super) struct WritePlan {
     pub unchanged: Vec<String>,
     pub removed: Vec<String>,
     pub rescheduled: Rescheduled,
+    /// The number of scheduled facts before and after the write.
+    pub scheduled: [usize; 2],
     pub retractions: Retractions,
     /// How many of the change's retractions the write asked for.
     pub written_retractions: usize,
@@ -74,6 +76,7 @@ impl WritePlan {
         schedule: &Schedule,
     ) {
         self.rescheduled = schedule.effect_of(change, lifetime.after(now));
+        self.scheduled = schedule.sizes(&self.rescheduled);
         self.retractions = Retractions::of(change, |fact| schedule.is_yet_to_start(fact));
         self.written_retractions = change.retract.len();
         if !lifetime.covers(now) {

@@ -33,6 +33,13 @@ impl Schedule {
         self.queue.first().map(|(time, _)| *time)
     }
 
+    /// The number of scheduled facts before and after a change.
+    pub fn sizes(&self, change: &Rescheduled) -> [usize; 2] {
+        let replaced = change.keys().filter(|fact| self.lifetimes.contains_key(*fact)).count();
+        let added = change.values().filter(|lifetime| !lifetime.is_unbounded()).count();
+        [self.lifetimes.len(), self.lifetimes.len() - replaced + added]
+    }
+
     pub fn is_yet_to_start(&self, fact: &Literal) -> bool {
         self.lifetime(fact).starts_at.is_some()
     }

@@ -12,6 +12,8 @@ pub(crate) enum AccessError {
     Tls(String),
     #[error("cannot follow the files of tokens and certificates: {0}")]
     Thread(#[from] std::io::Error),
+    #[error("cannot use the keys at {url}: {cause}")]
+    Keys { url: String, cause: String },
     #[error("one token is both a read token and a write token")]
     SharedToken,
     #[error(

@@ -1,16 +1,22 @@
 //! Access control: TLS, client certificates and bearer tokens.
 //!
-//! [`Access`] holds the daemon's credentials. [`tls`] and [`tokens`] read them, and [`renewable`]
-//! reloads them when their files change. [`caller`] names the sender of a call.
+//! [`Access`] holds the daemon's credentials. [`tls`], [`tokens`], [`access_file`] and [`jwt`] read
+//! them, and [`renewable`] reloads them when their files change. The [`authenticator`] turns a
+//! call's token into a [`grant`], which the call's [`caller`] carries to the handler.
 
+mod access_file;
+mod authenticator;
 mod caller;
 mod error;
+mod grant;
+mod jwt;
 mod renewable;
 mod tls;
 mod tokens;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
@@ -18,13 +24,19 @@ use std::time::Duration;
 use tokio::sync::watch;
 use tokio_rustls::TlsAcceptor;
 
+pub(super) use authenticator::{Authenticator, Credentials, TENANT_HEADER, tenant_in};
 pub(super) use caller::Caller;
 pub(crate) use error::AccessError;
 pub(super) use error::root_cause;
+pub(super) use grant::Right;
+use jwt::JwtValidator;
+pub(crate) use jwt::{JwtOptions, KeySource};
 use renewable::Renewable;
 pub(crate) use tls::IdentityFiles;
 pub(super) use tls::read_certificates;
-pub(super) use tokens::{Right, Tokens, read_tokens};
+pub(crate) use tokens::TokenFiles;
+use tokens::Tokens;
+pub(super) use tokens::read_tokens;
 
 /// How often the files of tokens and certificates are checked for changes.
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
@@ -34,31 +46,35 @@ pub(crate) struct AccessFiles {
     pub identity: Option<IdentityFiles>,
     /// The authorities whose certificates clients must show.
     pub client_ca: Option<PathBuf>,
-    pub read_tokens: Option<PathBuf>,
-    pub write_tokens: Option<PathBuf>,
+    pub tokens: TokenFiles,
+    pub jwt: Option<JwtOptions>,
 }
 
 /// The daemon's credentials, read and checked before it opens anything else.
 pub(crate) struct Access {
     tls: Option<watch::Receiver<TlsAcceptor>>,
     checks_certificates: bool,
-    tokens: Option<watch::Receiver<Tokens>>,
+    authenticator: Option<Authenticator>,
 }
 
 impl Access {
     /// Reads the files. A thread reads them again when they change, and whenever `reloads` gets a
     /// message.
     pub fn follow(files: AccessFiles, reloads: Receiver<()>) -> Result<Self, AccessError> {
-        let AccessFiles { identity, client_ca, read_tokens, write_tokens } = files;
+        let AccessFiles { identity, client_ca, tokens, jwt } = files;
         let checks_certificates = identity.is_some() && client_ca.is_some();
         let mut tls = identity.map(|identity| renewable_tls(identity, client_ca)).transpose()?;
-        let mut tokens = (read_tokens.is_some() || write_tokens.is_some())
-            .then(|| renewable_tokens(read_tokens, write_tokens))
-            .transpose()?;
+        let mut tokens = renewable_tokens(tokens)?;
+        let (jwt, key_file) = jwt.map(JwtValidator::new).transpose()?.unzip();
+        let mut key_file = key_file.flatten();
+        let authenticator = (tokens.is_some() || jwt.is_some()).then(|| Authenticator {
+            tokens: tokens.as_ref().map(Renewable::subscribe),
+            jwt: jwt.map(Arc::new),
+        });
         let access = Self {
             tls: tls.as_ref().map(Renewable::subscribe),
             checks_certificates,
-            tokens: tokens.as_ref().map(Renewable::subscribe),
+            authenticator,
         };
         let follow = move || {
             loop {
@@ -71,6 +87,7 @@ impl Access {
                 }
                 tls.iter_mut().for_each(|tls| tls.poll(is_forced));
                 tokens.iter_mut().for_each(|tokens| tokens.poll(is_forced));
+                key_file.iter_mut().for_each(|keys| keys.poll(is_forced));
             }
         };
         thread::Builder::new().name("access".into()).spawn(follow)?;
@@ -79,7 +96,7 @@ impl Access {
 
     /// Refuses an address beyond loopback, unless callers are both encrypted and authenticated.
     pub fn check_exposure(&self, address: SocketAddr) -> Result<(), AccessError> {
-        let authenticates = self.checks_certificates || self.tokens.is_some();
+        let authenticates = self.checks_certificates || self.authenticator.is_some();
         let missing = match (self.tls.is_some(), authenticates) {
             _ if address.ip().to_canonical().is_loopback() => return Ok(()),
             (true, true) => return Ok(()),
@@ -97,8 +114,8 @@ impl Access {
         self.tls.clone()
     }
 
-    pub(super) fn tokens(&self) -> Option<watch::Receiver<Tokens>> {
-        self.tokens.clone()
+    pub(super) fn authenticator(&self) -> Option<Authenticator> {
+        self.authenticator.clone()
     }
 }
 
@@ -112,11 +129,10 @@ fn renewable_tls(
     Renewable::new("certificates", files, Box::new(load))
 }
 
-fn renewable_tokens(
-    read: Option<PathBuf>,
-    write: Option<PathBuf>,
-) -> Result<Renewable<Tokens>, AccessError> {
-    let files = read.iter().chain(&write).cloned().collect();
-    let load = move || Tokens::load(read.as_deref(), write.as_deref());
-    Renewable::new("tokens", files, Box::new(load))
+fn renewable_tokens(files: TokenFiles) -> Result<Option<Renewable<Tokens>>, AccessError> {
+    let paths = files.paths();
+    if paths.is_empty() {
+        return Ok(None);
+    }
+    Renewable::new("tokens", paths, Box::new(move || Tokens::load(&files))).map(Some)
 }

@@ -1,61 +1,82 @@
 //! Bearer tokens, and what each allows.
 
+use std::collections::HashMap;
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use subtle::{Choice, ConstantTimeEq};
-
+use super::access_file::{self, Fingerprint, fingerprint};
 use super::error::AccessError;
-
-/// What a caller may do. Each right includes those before it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::grpc) enum Right {
-    Nothing,
-    Read,
-    Write,
-}
+use super::grant::{Grant, Permissions};
 
 pub(in crate::grpc) struct Token {
     pub name: Option<String>,
     pub secret: String,
 }
 
-/// The tokens that the daemon accepts. The type has no `Debug`, so that it cannot end up in a log.
-pub(in crate::grpc) struct Tokens {
-    read: Vec<Token>,
-    write: Vec<Token>,
+/// The files that list the daemon's tokens.
+pub(crate) struct TokenFiles {
+    pub read: Option<PathBuf>,
+    pub write: Option<PathBuf>,
+    pub access: Option<PathBuf>,
 }
 
+impl TokenFiles {
+    pub(super) fn paths(&self) -> Vec<PathBuf> {
+        [&self.read, &self.write, &self.access].into_iter().flatten().cloned().collect()
+    }
+}
+
+/// The tokens that the daemon accepts. They are looked up by their digests, so the time of a lookup
+/// does not reveal how much of a guess is correct.
+pub(super) struct Tokens(HashMap<Fingerprint, Arc<Grant>>);
+
 impl Tokens {
-    pub fn load(read: Option<&Path>, write: Option<&Path>) -> Result<Self, AccessError> {
-        let load = |path: Option<&Path>| path.map_or(Ok(Vec::new()), read_tokens);
-        let (read, write) = (load(read)?, load(write)?);
-        if read.iter().any(|token| write.iter().any(|other| other.secret == token.secret)) {
-            return Err(AccessError::SharedToken);
+    pub fn load(files: &TokenFiles) -> Result<Self, AccessError> {
+        let reading = Permissions::DECIDE | Permissions::READ | Permissions::BACKUP;
+        let mut grants = grants_in(files.write.as_deref(), Permissions::all())?;
+        for (fingerprint, grant) in grants_in(files.read.as_deref(), reading)? {
+            if grants.insert(fingerprint, grant).is_some() {
+                return Err(AccessError::SharedToken);
+            }
         }
-        Ok(Self { read, write })
+        if let Some(path) = &files.access {
+            for (line, fingerprint, grant) in access_file::read(path)? {
+                if grants.insert(fingerprint, Arc::new(grant)).is_some() {
+                    let cause = format!("line {line}: another token has the same secret");
+                    return Err(AccessError::file(path, cause));
+                }
+            }
+        }
+        Ok(Self(grants))
     }
 
-    /// The name of a token, if it has one.
-    pub fn name_of(&self, presented: &[u8]) -> Option<&str> {
-        let tokens = self.write.iter().chain(&self.read);
-        let matches = tokens.filter(|token| token.secret.as_bytes().ct_eq(presented).into());
-        matches.fold(None, |first, token| first.or(token.name.as_deref()))
+    pub fn grant_of(&self, presented: &[u8]) -> Option<Arc<Grant>> {
+        self.0.get(&fingerprint(presented)).cloned()
     }
+}
 
-    /// The right that a token grants. The comparison takes constant time, so it reveals neither how
-    /// much of a token is correct nor which token matches.
-    pub fn right_of(&self, presented: &[u8]) -> Right {
-        let is_among = |tokens: &[Token]| {
-            let matches = tokens.iter().map(|token| token.secret.as_bytes().ct_eq(presented));
-            bool::from(matches.fold(Choice::from(0), |any, this| any | this))
+/// The tokens of a token file, which reach only the default database.
+fn grants_in(
+    path: Option<&Path>,
+    permissions: Permissions,
+) -> Result<HashMap<Fingerprint, Arc<Grant>>, AccessError> {
+    let mut tokens = path.map_or(Ok(Vec::new()), read_tokens)?;
+    // A token that is listed twice gets its first name, because the last entry of a key is kept.
+    tokens.reverse();
+    tokens.sort_by_key(|token| token.name.is_some());
+    let entry = |Token { name, secret }| {
+        let grant = Grant {
+            name: name.map(Into::into),
+            permissions,
+            tenants: None,
+            predicates: None,
+            expires_at: None,
+            is_from_token_file: true,
         };
-        match (is_among(&self.write), is_among(&self.read)) {
-            (true, _) => Right::Write,
-            (false, true) => Right::Read,
-            (false, false) => Right::Nothing,
-        }
-    }
+        (fingerprint(secret.as_bytes()), Arc::new(grant))
+    };
+    Ok(tokens.into_iter().map(entry).collect())
 }
 
 /// Reads a file with one token on each line, optionally preceded by `NAME: `. A file without any

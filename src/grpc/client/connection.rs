@@ -17,7 +17,8 @@ use tonic::transport::{Channel, ClientTlsConfig, Endpoint};
 use tonic::{Request, Status, Streaming};
 
 use super::error::{ClientError, Reply};
-use crate::grpc::access::{self, AccessError, IdentityFiles, root_cause};
+use crate::daemon::TenantName;
+use crate::grpc::access::{self, AccessError, IdentityFiles, TENANT_HEADER, root_cause};
 use crate::grpc::schema::{BytesCodec, path_of};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -62,6 +63,7 @@ pub(super) struct Connection {
     /// The index of the channel to try first.
     current: Cell<usize>,
     authorization: Option<AsciiMetadataValue>,
+    tenant: Option<AsciiMetadataValue>,
     runtime: Runtime,
     /// The likely reasons if the daemon closes the connection during the first call. The daemon
     /// cannot report those itself.
@@ -93,6 +95,7 @@ impl Connection {
                         channels,
                         current: current.into(),
                         authorization,
+                        tenant: None,
                         runtime,
                         first_call_hint: Some(hint).into(),
                     });
@@ -104,6 +107,11 @@ impl Connection {
             "cannot reach a daemon at {}",
             failures.join(", or at ")
         )))
+    }
+
+    pub fn set_tenant(&mut self, tenant: &TenantName) -> Reply<()> {
+        self.tenant = Some(tenant.as_str().parse().map_err(ClientError::setup)?);
+        Ok(())
     }
 
     pub fn has_several_nodes(&self) -> bool {
@@ -145,6 +153,9 @@ impl Connection {
         let mut request = Request::new(requests());
         if let Some(header) = &self.authorization {
             request.metadata_mut().insert("authorization", header.clone());
+        }
+        if let Some(tenant) = &self.tenant {
+            request.metadata_mut().insert(TENANT_HEADER, tenant.clone());
         }
         let path = PathAndQuery::try_from(path_of(method));
         Ok((grpc, request, path.map_err(|error| Status::internal(error.to_string()))?))

@@ -6,6 +6,7 @@
 mod connection;
 mod error;
 mod requests;
+mod tenants;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -371,8 +372,17 @@ impl Client {
         required(reply.map_err(ClientError::for_write)?)
     }
 
+    /// Whether the daemon's status shows a feature. A scoped token may lack the right to read the
+    /// status, but a daemon that has such tokens also has every feature that is asked about here.
+    fn supports(&self, has: impl FnOnce(proto::GetStatusResponse) -> bool) -> Reply<bool> {
+        match self.status() {
+            Err(error) if error.reason.as_deref() == Some("NOT_ALLOWED") => Ok(true),
+            status => status.map(has),
+        }
+    }
+
     fn keeps_history(&self) -> Reply<bool> {
-        Ok(self.status()?.file_format >= 2)
+        self.supports(|status| status.file_format >= 2)
     }
 
     fn check_edit_support(&self, edit: &Edit) -> Reply<()> {
@@ -388,7 +398,7 @@ impl Client {
     /// different question.
     fn check_view_support(&self, view: &View) -> Reply<()> {
         let is_plain = View { allow_stale: false, ..view.clone() } == View::default();
-        if is_plain || self.status()?.has_views {
+        if is_plain || self.supports(|status| status.has_views)? {
             return Ok(());
         }
         Err(ClientError::setup(

@@ -17,6 +17,12 @@ fn code_and_name(reason: Reason) -> (Code, &'static str) {
     match reason {
         Reason::InvalidInput => (Code::InvalidArgument, "INVALID_INPUT"),
         Reason::NotFound => (Code::NotFound, "NOT_FOUND"),
+        Reason::NotAllowed => (Code::PermissionDenied, "NOT_ALLOWED"),
+        Reason::UnknownTenant => (Code::NotFound, "UNKNOWN_TENANT"),
+        Reason::TenantExists => (Code::AlreadyExists, "TENANT_EXISTS"),
+        Reason::BaseRefused => (Code::FailedPrecondition, "BASE_REFUSED"),
+        Reason::MissingInput => (Code::FailedPrecondition, "MISSING_INPUT"),
+        Reason::Inconclusive => (Code::FailedPrecondition, "INCONCLUSIVE"),
         Reason::ConstraintViolated => (Code::FailedPrecondition, "CONSTRAINT_VIOLATED"),
         Reason::ConditionUnmet => (Code::FailedPrecondition, "CONDITION_UNMET"),
         Reason::OwnedByFile => (Code::FailedPrecondition, "OWNED_BY_FILE"),

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use http::header::AUTHORIZATION;
 use http::request::Parts;
-use http::{HeaderValue, Request, Response};
+use http::{HeaderMap, HeaderName, Request, Response};
 use http_body::Frame;
 use http_body_util::StreamBody;
 use tonic::body::Body;
@@ -17,7 +17,7 @@ use tower::util::{BoxCloneSyncService, Oneshot};
 
 use super::guard::GuardLayer;
 use super::health::Health;
-use crate::grpc::access::{Access, Caller, Right};
+use crate::grpc::access::{Access, Caller, TENANT_HEADER};
 use crate::grpc::schema::{self, BytesCodec, RpcRequest, path_of, proto};
 use crate::grpc::service::{RequestIds, Rpc};
 
@@ -42,15 +42,24 @@ impl GrpcBridge {
         max_message_bytes: usize,
         health: Health,
     ) -> Self {
-        let (guard, has_tls) = (GuardLayer::new(access.tokens()), access.tls().is_some());
+        let (guard, has_tls) = (GuardLayer::new(access.authenticator()), access.tls().is_some());
         Self(Arc::new(BridgeState { service, guard, has_tls, max_message_bytes, health }))
     }
 
-    /// A client that calls the service with the token and the certificate of this HTTP request.
+    /// A client that calls the service with the token, the tenant and the certificate of this HTTP
+    /// request.
     pub fn client_for(&self, request: &Parts) -> BridgeClient {
+        let mut headers = HeaderMap::new();
+        for name in [AUTHORIZATION, HeaderName::from_static(TENANT_HEADER)] {
+            request
+                .headers
+                .get_all(&name)
+                .iter()
+                .for_each(|it| _ = headers.append(&name, it.clone()));
+        }
         BridgeClient {
             bridge: self.clone(),
-            authorization: request.headers.get(AUTHORIZATION).cloned(),
+            headers,
             caller: request.extensions.get().cloned().unwrap_or_default(),
             ids: RequestIds::of(&request.headers),
         }
@@ -70,7 +79,7 @@ impl GrpcBridge {
 
     /// Whether an RPC needs the right to write.
     pub fn is_write(method: &str) -> bool {
-        Rpc::named(method).is_none_or(|rpc| rpc.right == Right::Write)
+        Rpc::named(method).is_none_or(|rpc| !rpc.right.only_reads())
     }
 }
 
@@ -78,17 +87,22 @@ impl GrpcBridge {
 #[derive(Clone)]
 pub(crate) struct BridgeClient {
     bridge: GrpcBridge,
-    authorization: Option<HeaderValue>,
+    /// The headers that carry the token and the tenant.
+    headers: HeaderMap,
     caller: Caller,
     ids: RequestIds,
 }
 
 impl BridgeClient {
+    pub fn selects_tenant(&self) -> bool {
+        self.headers.contains_key(TENANT_HEADER)
+    }
+
     /// Checks the caller's rights ahead of a call, so that the server reads no body for a call that
     /// it would refuse. Returns the size limit of the request, in bytes.
     pub fn admit(&self, method: &str) -> Result<usize, Status> {
         let BridgeState { guard, max_message_bytes, .. } = &*self.bridge.0;
-        guard.admit(&path_of(method), self.authorization.as_ref())?;
+        guard.admit(&path_of(method), &self.headers)?;
         let rpc = Rpc::named(method).ok_or_else(|| Status::unimplemented(method))?;
         Ok(rpc.request_limit(*max_message_bytes))
     }
@@ -131,7 +145,7 @@ impl BridgeClient {
         let body = Body::new(StreamBody::new(futures_util::stream::iter(frames)));
         let request = Request::post(path_of(method)).extension(self.caller.clone()).body(body);
         let mut request = request.map_err(|error| Status::internal(error.to_string()))?;
-        request.headers_mut().extend(self.authorization.clone().map(|it| (AUTHORIZATION, it)));
+        request.headers_mut().extend(self.headers.clone());
         request.headers_mut().extend(self.ids.headers());
         let Ok(response) = self.send(request).await;
         if let Some(status) = Status::from_header_map(response.headers())

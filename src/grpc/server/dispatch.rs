@@ -4,8 +4,8 @@ use std::convert::Infallible;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
-use futures_util::TryFutureExt;
 use futures_util::future::BoxFuture;
+use futures_util::{StreamExt, TryFutureExt};
 use tonic::body::Body;
 use tonic::server::{Grpc, NamedService, ServerStreamingService, StreamingService};
 use tonic::{Code, Request, Response, Status, Streaming};
@@ -37,11 +37,15 @@ impl tower::Service<http::Request<Body>> for Dispatcher {
         let Some(rpc) = Rpc::at_path(request.uri().path()) else {
             return Box::pin(async { Ok(Status::unimplemented("").into_http()) });
         };
-        let call = self.service.begin_call(&request);
+        let call = self.service.begin_call(&request, rpc);
         let mut grpc = Grpc::new(BytesCodec)
             .max_decoding_message_size(rpc.request_limit(self.max_message_bytes));
         // On the wire, a unary reply is the same as a stream of one message.
         Box::pin(async move {
+            let call = match call.await {
+                Ok(call) => call,
+                Err(error) => return Ok(Status::from(error).into_http()),
+            };
             let response = match &rpc.handler {
                 Handler::OneRequest(handle) => {
                     grpc.server_streaming(BoundHandler { call, handle }, request).await
@@ -65,7 +69,13 @@ type PendingReplies = BoxFuture<'static, Result<Response<EncodedReplies>, Status
 
 impl<In> BoundHandler<In> {
     fn run(&self, request: Request<In>) -> PendingReplies {
-        Box::pin((self.handle)(self.call.clone(), request.into_inner()).map_ok(Response::new))
+        let replies = (self.handle)(self.call.clone(), request.into_inner());
+        let lease = self.call.lease();
+        Box::pin(replies.map_ok(|replies| match lease {
+            // The stream owns the lease, so the tenant stays open until the reply ends.
+            Some(lease) => Response::new(replies.inspect(move |_| _ = lease.database()).boxed()),
+            None => Response::new(replies),
+        }))
     }
 }
 

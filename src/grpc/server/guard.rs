@@ -1,25 +1,23 @@
-//! Checks the token of every call before its request is read, and again if the tokens change while
-//! its reply is streamed.
+//! Checks the token of every call before its request is read, and again if the tokens change or
+//! its token expires while its reply is streamed.
 
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
-use http::HeaderValue;
-use http::header::AUTHORIZATION;
+use http::HeaderMap;
 use http_body::Frame;
-use tokio::sync::watch;
+use tonic::Status;
 use tonic::body::Body;
-use tonic::{Code, Status};
 use tower::{Layer, Service};
 
-use crate::grpc::access::{Caller, Right, Tokens};
-use crate::grpc::refusal;
+use crate::grpc::access::{Authenticator, Caller, Credentials, Right};
 use crate::grpc::service::Rpc;
 
 type Pending<T> = Pin<Box<dyn Future<Output = T> + Send>>;
 
-/// A path that is not known needs a write token.
+/// A path that is not known needs every right.
 fn right_needed(path: &str) -> Right {
     match path.rsplit_once('/') {
         // Probes and load balancers carry no token.
@@ -27,40 +25,17 @@ fn right_needed(path: &str) -> Right {
         Some((
             "/grpc.reflection.v1.ServerReflection" | "/grpc.reflection.v1alpha.ServerReflection",
             _,
-        )) => Right::Read,
-        _ => Rpc::at_path(path).map_or(Right::Write, |rpc| rpc.right),
+        )) => Right::AnyToken,
+        _ => Rpc::at_path(path).map_or(Right::Admin, |rpc| rpc.right),
     }
 }
 
-fn token_in(authorization: Option<&HeaderValue>) -> Option<&[u8]> {
-    authorization
-        .and_then(|value| value.to_str().ok()?.split_once(' '))
-        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-        .map(|(_, token)| token.trim().as_bytes())
-}
-
-fn check(
-    tokens: &Tokens,
-    authorization: Option<&HeaderValue>,
-    needed: Right,
-) -> Result<(), Status> {
-    let presented = token_in(authorization);
-    let right = presented.map_or(Right::Nothing, |token| tokens.right_of(token));
-    let (code, reason, message) = match (right, presented) {
-        _ if right >= needed => return Ok(()),
-        (Right::Nothing, None) => (Code::Unauthenticated, "NO_TOKEN", "this call needs a token"),
-        (Right::Nothing, _) => (Code::Unauthenticated, "UNKNOWN_TOKEN", "the token is not known"),
-        _ => (Code::PermissionDenied, "READ_ONLY_TOKEN", "this call needs a write token"),
-    };
-    Err(refusal(code, reason, message))
-}
-
 #[derive(Clone)]
-pub(super) struct GuardLayer(Option<watch::Receiver<Tokens>>);
+pub(super) struct GuardLayer(Option<Arc<Authenticator>>);
 
 impl GuardLayer {
-    pub fn new(tokens: Option<watch::Receiver<Tokens>>) -> Self {
-        Self(tokens)
+    pub fn new(authenticator: Option<Authenticator>) -> Self {
+        Self(authenticator.map(Arc::new))
     }
 
     pub fn has_tokens(&self) -> bool {
@@ -68,9 +43,9 @@ impl GuardLayer {
     }
 
     /// Checks a call's token now, without making the call.
-    pub fn admit(&self, path: &str, authorization: Option<&HeaderValue>) -> Result<(), Status> {
-        let Some(tokens) = &self.0 else { return Ok(()) };
-        check(&tokens.borrow(), authorization, right_needed(path))
+    pub fn admit(&self, path: &str, headers: &HeaderMap) -> Result<(), Status> {
+        let Some(authenticator) = &self.0 else { return Ok(()) };
+        authenticator.check(&Credentials::new(headers, right_needed(path))).map(drop)
     }
 }
 
@@ -78,13 +53,13 @@ impl<S> Layer<S> for GuardLayer {
     type Service = Guard<S>;
 
     fn layer(&self, inner: S) -> Guard<S> {
-        Guard { tokens: self.0.clone(), inner }
+        Guard { authenticator: self.0.clone(), inner }
     }
 }
 
 #[derive(Clone)]
 pub(super) struct Guard<S> {
-    tokens: Option<watch::Receiver<Tokens>>,
+    authenticator: Option<Arc<Authenticator>>,
     inner: S,
 }
 
@@ -101,29 +76,19 @@ where
     }
 
     fn call(&mut self, mut request: http::Request<B>) -> Self::Future {
-        let Some(mut tokens) = self.tokens.clone() else {
+        let needed = self.authenticator.as_ref().map(|it| (it, right_needed(request.uri().path())));
+        let Some((authenticator, right)) = needed.filter(|(_, right)| *right != Right::Nothing)
+        else {
             return Box::pin(self.inner.call(request));
         };
-        let authorization = request.headers().get(AUTHORIZATION).cloned();
-        let needed = right_needed(request.uri().path());
-        // A token's name takes precedence over the name in the certificate.
-        if let Some(presented) = token_in(authorization.as_ref())
-            && let Some(name) = tokens.borrow().name_of(presented)
-        {
-            request.extensions_mut().insert(Caller::named(name));
-        }
-        let check = move |tokens: &Tokens| check(tokens, authorization.as_ref(), needed);
-        if let Err(status) = check(&tokens.borrow_and_update()) {
-            return Box::pin(async { Ok(status.into_http()) });
-        }
-        let revocation = Box::pin(async move {
-            while tokens.changed().await.is_ok() {
-                if let Err(status) = check(&tokens.borrow_and_update()) {
-                    return status;
-                }
-            }
-            std::future::pending().await
-        });
+        let credentials = Credentials::new(request.headers(), right);
+        let grant = match authenticator.check(&credentials) {
+            Ok(grant) => grant,
+            Err(status) => return Box::pin(async { Ok(status.into_http()) }),
+        };
+        let caller: Caller = request.extensions_mut().remove().unwrap_or_default();
+        request.extensions_mut().insert(caller.with_grant(grant));
+        let revocation = Box::pin(Arc::clone(authenticator).revocation(credentials));
         let reply = self.inner.call(request);
         Box::pin(async {
             Ok(reply.await?.map(|body| Body::new(Revocable { body, revocation: Some(revocation) })))
@@ -154,7 +119,7 @@ impl http_body::Body for Revocable {
         let Some(revocation) = &mut self.revocation else { return Poll::Ready(None) };
         let status = std::task::ready!(revocation.as_mut().poll(context));
         (self.body, self.revocation) = (Body::empty(), None);
-        let mut trailers = http::HeaderMap::new();
+        let mut trailers = HeaderMap::new();
         Poll::Ready(Some(status.add_header(&mut trailers).map(|()| Frame::trailers(trailers))))
     }
 

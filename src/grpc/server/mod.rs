@@ -33,7 +33,7 @@ use tower::{ServiceBuilder, ServiceExt};
 use super::access::Access;
 use super::schema::DESCRIPTORS;
 use super::service::{DecisionLog, Service};
-use crate::daemon::{Database, Phase};
+use crate::daemon::{Database, Phase, Tenants};
 use bridge::GrpcService;
 pub(crate) use bridge::{BridgeClient, GrpcBridge};
 pub(crate) use connections::ConnectionLimits;
@@ -69,14 +69,15 @@ fn is_grpc(request: &Request<Body>) -> bool {
 /// router for all requests that are not gRPC.
 pub(crate) async fn serve(
     listener: TcpListener,
-    database: Database,
+    (database, tenants): (Database, Option<Arc<Tenants>>),
     limits: Limits,
     access: Access,
     health: Health,
     decisions: Option<DecisionLog>,
     http: impl FnOnce(GrpcBridge) -> axum::Router,
 ) -> Result<(), ServeError> {
-    let service = Service::new(database.clone(), limits.max_input_bytes, decisions);
+    let service =
+        Service::new(database.clone(), tenants.clone(), limits.max_input_bytes, decisions);
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(DESCRIPTORS)
@@ -90,7 +91,7 @@ pub(crate) async fn serve(
         .add_service(reflection().build_v1alpha()?);
     let layers = ServiceBuilder::new()
         .layer(layer_fn(|inner| Timed { inner, database: database.clone() }))
-        .layer(GuardLayer::new(access.tokens()))
+        .layer(GuardLayer::new(access.authenticator()))
         .layer(MapResponseLayer::new(rename_oversize));
     let in_process = GrpcService::new(layers.service(GrpcService::new(service)));
     let bridge = GrpcBridge::new(in_process, &access, limits.max_message_bytes, health.clone());
@@ -107,6 +108,9 @@ pub(crate) async fn serve(
         health.set_serving(false).await;
         let database = database.clone();
         tokio::task::spawn_blocking(move || database.finish_commit()).await.ok();
+        if let Some(tenants) = &tenants {
+            tenants.close().await;
+        }
         draining.cancel();
         tokio::time::sleep(SHUTDOWN_GRACE).await;
     };

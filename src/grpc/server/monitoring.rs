@@ -19,7 +19,7 @@ use tower::{Service, ServiceExt};
 use super::bridge::GrpcService;
 use super::connections::{self, ConnectionLimits};
 use super::health::Health;
-use crate::daemon::{Database, Error, Reason};
+use crate::daemon::{Database, Error, Reason, Tenants};
 use crate::grpc::service::{RequestIds, Rpc};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
@@ -157,7 +157,7 @@ fn code_of(response: &Response<Body>) -> &'static str {
 pub(crate) async fn serve_metrics(
     listener: TcpListener,
     limits: ConnectionLimits,
-    database: Database,
+    (database, tenants): (Database, Option<Arc<Tenants>>),
     health: Health,
     database_path: PathBuf,
 ) {
@@ -165,10 +165,13 @@ pub(crate) async fn serve_metrics(
     let service = tower::service_fn(move |request: Request<Body>| {
         let (database, health, database_path) =
             (database.clone(), health.clone(), Arc::clone(&database_path));
+        let tenants = tenants.clone();
         async move {
             match request.uri().path() {
                 "/grpc.health.v1.Health/Check" => health.service().oneshot(request).await,
-                "/metrics" => Ok::<_, Infallible>(metrics_page(&database, &database_path)),
+                "/metrics" => {
+                    Ok::<_, Infallible>(metrics_page(&database, tenants.as_deref(), &database_path))
+                }
                 _ => Ok(empty(StatusCode::NOT_FOUND)),
             }
         }
@@ -177,8 +180,9 @@ pub(crate) async fn serve_metrics(
     connections::serve(listener, limits, None, service, never).await;
 }
 
-fn metrics_page(database: &Database, database_path: &Path) -> Response<Body> {
-    let Ok(text) = database.metrics_text(database_path) else {
+fn metrics_page(database: &Database, tenants: Option<&Tenants>, path: &Path) -> Response<Body> {
+    let gauges = Vec::from_iter(tenants.into_iter().flat_map(Tenants::gauges));
+    let Ok(text) = database.metrics_text(path, &gauges) else {
         return empty(StatusCode::INTERNAL_SERVER_ERROR);
     };
     let mut response = Response::new(Body::new(text));

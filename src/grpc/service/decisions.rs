@@ -24,7 +24,7 @@ impl DecisionLog {
 
     pub(super) fn begin(&self, rpc: &str, call: &Call, view: &View, question: Value) -> Decision {
         let context: Vec<_> = view.context.iter().map(ToString::to_string).collect();
-        let line = json!({
+        let mut line = json!({
             "rpc": rpc,
             "caller": call.caller.name(),
             "x_request_id": call.ids.x_request_id(),
@@ -32,6 +32,9 @@ impl DecisionLog {
             "question": question,
             "context": context,
         });
+        if let Some(tenant) = call.tenant_name() {
+            line["tenant"] = tenant.into();
+        }
         Decision(Some((self.clone(), line)))
     }
 }

@@ -9,6 +9,8 @@
 //! | `listings`, `history` | ListTheories, ListPredicates and ListInstances; History and Forget |
 //! | `streams` | Watch, GetTheory and Backup |
 //! | `views`, `paging`, `decisions` | What the reads share: views, pages and the decision log |
+//! | `tenants` | CreateTenant, DeleteTenant, ListTenants and RestoreTenant |
+//! | `write_access` | Checks each part of a write against the caller's token |
 //! | `request_ids` | The `X-Request-ID` and `traceparent` of a call |
 //!
 //! A handler that reads must call `catch_up` first. On a node of a cluster, that call waits until
@@ -24,16 +26,16 @@ mod request_ids;
 mod rpcs;
 mod select;
 mod streams;
+mod tenants;
 mod views;
 mod what_if;
+mod write_access;
 mod writes;
 
 use std::sync::Arc;
 
-use tokio::sync::Semaphore;
-
-use super::access::Caller;
-use crate::daemon::{Database, Error, Reason, View};
+use super::access::{Caller, Right, tenant_in};
+use crate::daemon::{Database, Error, Lease, Reason, TenantName, Tenants, View};
 use decisions::Decision;
 pub(crate) use decisions::DecisionLog;
 pub(super) use request_ids::RequestIds;
@@ -43,7 +45,6 @@ pub(super) use rpcs::{EncodedReplies, Handle, Handler, Rpc};
 /// moving it to a blocking thread would cost more.
 const MAX_INLINE_LITERALS: usize = 256;
 
-/// How many backups and long theory texts may be in transit at once. Each is a copy on disk or in memory.
 const MAX_COPIES: usize = 8;
 
 /// The state that all calls share.
@@ -56,25 +57,58 @@ pub(super) struct Service {
 struct SharedSettings {
     /// The size limit of one theory's text, and of one import.
     max_input_bytes: u64,
-    copy_permits: Arc<Semaphore>,
+    copy_permits: Arc<tokio::sync::Semaphore>,
+    tenants: Option<Arc<Tenants>>,
     decisions: Option<DecisionLog>,
 }
 
+impl SharedSettings {
+    fn tenants(&self) -> Result<&Arc<Tenants>, Error> {
+        let message = "this daemon has no tenants; start it with --tenants";
+        self.tenants.as_ref().ok_or_else(|| Error::new(Reason::UnknownTenant, message))
+    }
+}
+
 impl Service {
-    pub fn new(database: Database, max_input_bytes: u64, decisions: Option<DecisionLog>) -> Self {
-        let copy_permits = Arc::new(Semaphore::new(MAX_COPIES));
-        let shared = Arc::new(SharedSettings { max_input_bytes, copy_permits, decisions });
-        Self { database, shared }
+    pub fn new(
+        database: Database,
+        tenants: Option<Arc<Tenants>>,
+        max_input_bytes: u64,
+        decisions: Option<DecisionLog>,
+    ) -> Self {
+        Self {
+            database,
+            shared: Arc::new(SharedSettings {
+                copy_permits: Arc::new(tokio::sync::Semaphore::new(MAX_COPIES)),
+                max_input_bytes,
+                tenants,
+                decisions,
+            }),
+        }
     }
 
     /// Determines the database that a request addresses and the caller who sent it. Handlers get
     /// both from the returned value and from nowhere else.
-    pub fn begin_call<B>(&self, request: &http::Request<B>) -> Call {
-        Call {
+    pub fn begin_call<B>(
+        &self,
+        request: &http::Request<B>,
+        rpc: &'static Rpc,
+    ) -> impl Future<Output = Result<Call, Error>> + Send + use<B> {
+        let mut call = Call {
             database: self.database.clone(),
+            tenant: None,
             caller: request.extensions().get().cloned().unwrap_or_default(),
             ids: RequestIds::of(request.headers()),
             shared: Arc::clone(&self.shared),
+        };
+        let tenant = tenant_in(request.headers());
+        async move {
+            if let Some(name) = tenant?.filter(|_| rpc.right != Right::ManageTenants) {
+                let lease = call.shared.tenants()?.lease(&name, rpc.name == "Watch").await?;
+                call.database = lease.database().clone();
+                call.tenant = Some((name, Arc::new(lease)));
+            }
+            Ok(call)
         }
     }
 }
@@ -88,12 +122,22 @@ impl Service {
 #[derive(Clone)]
 pub(super) struct Call {
     database: Database,
+    /// The tenant that `database` belongs to. `None` for the default database.
+    tenant: Option<(TenantName, Arc<Lease>)>,
     caller: Caller,
     ids: RequestIds,
     shared: Arc<SharedSettings>,
 }
 
 impl Call {
+    pub fn lease(&self) -> Option<Arc<Lease>> {
+        self.tenant.as_ref().map(|(_, lease)| Arc::clone(lease))
+    }
+
+    fn tenant_name(&self) -> Option<&str> {
+        self.tenant.as_ref().map(|(name, _)| name.as_str())
+    }
+
     /// Starts an entry of the decision log. `question` is evaluated only if there is a log.
     fn decision(
         &self,

@@ -226,8 +226,13 @@ impl Call {
             files_in_error: state.files_in_error,
             watchers: self.database.watchers() as u64,
             oldest_resumable_revision: state.oldest_resumable,
-            memory_bytes: memory::in_use(),
-            max_memory_bytes: self.database.config().memory.most(),
+            // The memory of the process would tell a tenant about the others.
+            memory_bytes: match self.tenant {
+                Some(_) => memory::estimate(statistics, 0),
+                None => memory::in_use(),
+            },
+            tenant: self.tenant_name().unwrap_or_default().into(),
+            max_memory_bytes: self.database.config().memory.share(),
             file_format: FORMAT,
             has_views: true,
             cluster: self.database.membership().map(cluster_status),

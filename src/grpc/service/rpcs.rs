@@ -11,21 +11,23 @@ use tonic::{Status, Streaming};
 use super::Call;
 use super::streams::Replies;
 use crate::daemon::Error;
-use crate::grpc::access::Right::{self, Read, Write};
+use crate::grpc::access::Right::{
+    self, Admin, Backup, Decide, ManageTenants, Read, Write, WriteFacts, WriteTheories,
+};
 use crate::grpc::schema::{self, RpcRequest, SERVICE_NAME, proto};
 
 static RPCS: LazyLock<Vec<Rpc>> = LazyLock::new(|| {
     vec![
-        Rpc::unary(Write, Call::assert).bulk(),
-        Rpc::unary(Write, Call::retract).bulk(),
+        Rpc::unary(WriteFacts, Call::assert).bulk(),
+        Rpc::unary(WriteFacts, Call::retract).bulk(),
         Rpc::unary(Write, Call::put_theory).bulk(),
         Rpc::unary(Write, Call::delete_theory),
         Rpc::unary(Write, Call::apply).bulk(),
-        Rpc::import().bulk(),
-        Rpc::unary(Write, Call::forget),
+        Rpc::uploading::<proto::ImportRequest, _>(Write, Call::import).bulk(),
+        Rpc::unary(Admin, Call::forget),
         // WhatIf stores nothing, but it can occupy the writer for as long as any write.
-        Rpc::unary(Write, Call::what_if).bulk(),
-        Rpc::unary(Read, Call::check),
+        Rpc::unary(WriteTheories, Call::what_if).bulk(),
+        Rpc::unary(Decide, Call::check),
         Rpc::unary(Read, Call::query),
         Rpc::unary(Read, Call::select),
         Rpc::streaming(Read, Call::watch),
@@ -36,7 +38,11 @@ static RPCS: LazyLock<Vec<Rpc>> = LazyLock::new(|| {
         Rpc::unary(Read, Call::list_predicates),
         Rpc::unary(Read, Call::list_instances),
         Rpc::unary(Read, Call::get_status),
-        Rpc::streaming(Read, Call::backup),
+        Rpc::streaming(Backup, Call::backup),
+        Rpc::unary(ManageTenants, Call::create_tenant),
+        Rpc::unary(ManageTenants, Call::delete_tenant),
+        Rpc::unary(ManageTenants, Call::list_tenants),
+        Rpc::uploading::<proto::RestoreTenantRequest, _>(ManageTenants, Call::restore_tenant),
     ]
 });
 
@@ -105,12 +111,15 @@ impl Rpc {
         Self { name: R::METHOD, right, handler, is_bulk: false }
     }
 
-    /// Import is the only RPC whose request is a stream.
-    fn import() -> Self {
-        let handler = Handler::RequestStream(Box::new(|call, messages| {
-            Box::pin(async move { Ok(single(encode(call.import(messages).await?))) })
+    /// An RPC whose request is a stream.
+    fn uploading<R: RpcRequest, F>(right: Right, handle: fn(Call, Streaming<Bytes>) -> F) -> Self
+    where
+        F: Future<Output = Result<R::Response, Status>> + Send + 'static,
+    {
+        let handler = Handler::RequestStream(Box::new(move |call, messages| {
+            Box::pin(async move { Ok(single(encode(handle(call, messages).await?))) })
         }));
-        Self { name: proto::ImportRequest::METHOD, right: Write, handler, is_bulk: false }
+        Self { name: R::METHOD, right, handler, is_bulk: false }
     }
 
     fn bulk(self) -> Self {

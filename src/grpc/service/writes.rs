@@ -113,8 +113,9 @@ fn read_lifetime(request: &proto::ApplyRequest, streamed: &[Literal]) -> Result<
 
 impl Call {
     async fn commit(&self, write: Write) -> Result<proto::Commit, Error> {
-        let author = self.caller.name().to_owned();
-        let commit = self.database.write(Write { author, ..write }).await?;
+        let write = self.check_write(write).await?;
+        let (author, connection) = (self.caller.name().to_owned(), self.caller.connection);
+        let commit = self.database.write(Write { author, connection, ..write }).await?;
         Ok(proto::Commit {
             revision: commit.revision,
             time: commit.time.unwrap_or_default(),
@@ -301,7 +302,7 @@ impl Call {
         )
     }
 
-    fn check_size(&self, what: &str, bytes: usize) -> Result<(), Error> {
+    pub(super) fn check_size(&self, what: &str, bytes: usize) -> Result<(), Error> {
         let limit = self.shared.max_input_bytes;
         if bytes as u64 > limit {
             let message = format!("{what} has more than {limit} bytes; see --max-file-bytes");

@@ -24,6 +24,7 @@ pub(super) struct Outline {
 }
 
 /// Holds the outline of the latest version of each theory that a page has needed.
+#[derive(Clone)]
 pub(super) struct OutlineCache {
     options: ParseOptions,
     memory: Memory,
@@ -55,6 +56,11 @@ impl OutlineCache {
     pub fn new(options: ParseOptions, memory: Memory) -> Self {
         let options = ParseOptions { max_nesting: MAX_NESTING, ..options };
         Self { options, memory, entries: Arc::default() }
+    }
+
+    /// A cache with the same settings and no entries.
+    pub fn emptied(&self) -> Self {
+        Self { entries: Arc::default(), ..*self }
     }
 
     pub async fn get_or_parse(

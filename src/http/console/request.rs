@@ -30,6 +30,7 @@ impl ConsoleState {
 pub(super) struct PageRequest {
     console: Arc<ConsoleState>,
     pub client: BridgeClient,
+    outlines: OutlineCache,
     parameters: Vec<(String, String)>,
 }
 
@@ -42,7 +43,13 @@ impl FromRequestParts<Arc<ConsoleState>> for PageRequest {
     ) -> Result<Self, Infallible> {
         let query = head.uri.query().unwrap_or_default().as_bytes();
         let parameters = form_urlencoded::parse(query).into_owned().collect();
-        Ok(Self { console: console.clone(), client: console.bridge.client_for(head), parameters })
+        let client = console.bridge.client_for(head);
+        // Tenants have theories with the same names and revisions, so they must not share a cache.
+        let outlines = match client.selects_tenant() {
+            true => console.outlines.emptied(),
+            false => console.outlines.clone(),
+        };
+        Ok(Self { console: console.clone(), client, outlines, parameters })
     }
 }
 
@@ -88,11 +95,11 @@ impl PageRequest {
         theory: &proto::Theory,
         text: Arc<String>,
     ) -> Result<Arc<Outline>, Status> {
-        self.console.outlines.get_or_parse(theory, text).await
+        self.outlines.get_or_parse(theory, text).await
     }
 
     pub async fn schemas(&self, theories: &[proto::Theory]) -> Schemas {
-        self.console.outlines.schemas(&self.client, theories).await
+        self.outlines.schemas(&self.client, theories).await
     }
 }
 
