@@ -58,7 +58,8 @@ fn a_migration_that_fails_anywhere_keeps_the_commits_of_the_trailer() {
         assert_eq!(left.log_bytes(), None, "at operation {operation}");
         assert_whole(&left);
         if outcome.is_ok() {
-            let mut plain = redb::Builder::new().create_with_backend(disk).unwrap();
+            let mut plain =
+                redb::Builder::new().create_with_backend(Disk::holding(disk.bytes())).unwrap();
             return assert!(operation > 15 && plain.check_integrity().unwrap());
         }
     }

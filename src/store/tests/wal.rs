@@ -58,7 +58,7 @@ fn a_write_torn_at_any_byte_loses_only_itself() {
     store.checkpoint(LogAction::Open).unwrap();
     add(&mut store, 34..35);
     let before = disk.log_bytes().unwrap();
-    add(&mut store, 300..315);
+    add(&mut store, 300..325);
     let (after, mut random) = (disk.log_bytes().unwrap(), Rng::with_seed(1));
     let start = 2 * SECTOR;
     let end = difference(&before, &after).end.next_multiple_of(SECTOR);
@@ -73,7 +73,7 @@ fn a_write_torn_at_any_byte_loses_only_itself() {
             [&after[..cut], &garbage, &after[end..]].concat(),
         ];
         for log in variants {
-            let expected = if log[record.clone()] == after[record.clone()] { 50 } else { 35 };
+            let expected = if log[record.clone()] == after[record.clone()] { 60 } else { 35 };
             let disk = Disk::with_files(disk.bytes(), Some(log));
             assert_eq!(facts_on(&disk).unwrap(), expected, "torn at byte {cut}");
             if cut % 97 == 0 {
