@@ -8,6 +8,10 @@ use encoding_rs::Encoding;
 use super::Language;
 use crate::theory::{Diagnostic, Position};
 
+/// How many non-ASCII bytes a guess is based on. A table repeats its characters, and thousands of `£`
+/// would add up to strong evidence for Shift_JIS.
+const MAX_EVIDENCE_BYTES: usize = 100;
+
 /// Decodes a source file into text with `\n` line ends. An error names the line and the likely
 /// encoding.
 pub(crate) fn decode(name: &str, bytes: Vec<u8>) -> Result<String, Diagnostic> {
@@ -60,8 +64,12 @@ fn guess_encoding(bytes: &[u8]) -> Result<&'static Encoding, Diagnostic> {
         }
         false => {
             let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-            detector.feed(bytes, true);
-            return Ok(detector.guess(None, Utf8Detection::Deny));
+            let mut evidence = (0..bytes.len()).filter(|&at| !bytes[at].is_ascii());
+            let end = evidence.nth(MAX_EVIDENCE_BYTES).unwrap_or(bytes.len());
+            detector.feed(&bytes[..end], end == bytes.len());
+            // A Western domain makes Windows-1252 win unless the evidence is strong. Without this
+            // hint, a file whose only special character is `£` would be read as Polish.
+            return Ok(detector.guess(Some(b"uk"), Utf8Detection::Deny));
         }
     };
     Err(undecodable(bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid()), cause))

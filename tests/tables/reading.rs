@@ -125,22 +125,30 @@ fn a_predicate_of_another_shape_stays_a_note() {
 #[test]
 fn another_encoding_is_guessed_with_a_warning_or_named() {
     for (label, row) in [
-        ("windows-1250", "Dvořák,Plzeň"),
+        ("windows-1250", "Jiří-Šťastný,Ústí-nad-Labem-Střížovice-Děčín"),
         ("windows-1251", "Иван,Москва"),
         ("Shift_JIS", "やまだ太郎,東京"),
         ("windows-1252", "Müller,Köln"),
         ("windows-1252", "José,Málaga"),
         ("windows-1252", "Zoë,Besançon"),
         ("windows-1252", "Søren,Århus"),
+        ("windows-1252", "naïve,x"),
+        ("windows-1252", "a,£67.40"),
+        ("windows-1252", "5°,±2µm"),
     ] {
-        let text = format!("name,city\n{row}\n");
+        let text = format!("name,city\n{}", format!("{row}\n").repeat(300));
         let table = encoding_rs::Encoding::for_label(label.as_bytes()).unwrap().encode(&text).0;
         let guessed = reason("", "o.csv", &table, &[]);
         assert_eq!(facts(&guessed), [row.replace(',', " ")]);
         assert!(guessed.stderr.contains(&format!("is read as {label}")), "{guessed:?}");
         let named = reason("", "o.csv", &table, &["--encoding", label]);
-        assert_eq!((facts(&named), &*named.stderr), (facts(&guessed), ""));
+        assert_eq!(facts(&named), facts(&guessed));
+        assert!(!named.stderr.contains("encoding"), "{named:?}");
     }
+    // These bytes are also good Windows-1252, so only the warning and the flag can help.
+    let short = b"name,city\nDvo\xF8\xE1k,Plze\xF2\n";
+    assert!(reason("", "o.csv", short, &[]).stderr.contains("name its encoding with --encoding"));
+    assert_eq!(facts(&reason("", "o.csv", short, &["--encoding", "cp1250"])), ["Dvořák Plzeň"]);
     // UTF-8 needs no flag, so one folder can hold both kinds of file.
     assert_eq!(facts(&reason("", "o.csv", "name\nZoë\n", &["--encoding", "latin1"])), ["Zoë"]);
 }

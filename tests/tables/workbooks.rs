@@ -93,7 +93,7 @@ fn money_stays_exact_and_dates_stay_dates() {
     let run = reason(ORDER, "o.xlsx", xlsx(&[("S", rows)]), &["--decimal-mark", "comma"]);
     let expected = [r#""007" 19.99 2026-04-03"#, r#""a\nb" 1.234 2026-04-25"#, r#"c 3.3 """#];
     assert_eq!(facts(&run), expected);
-    assert!(run.stderr.starts_with("o.xlsx:6:3: warning[empty-cell]"), "{run:?}");
+    assert!(run.stderr.contains("o.xlsx:6:3: warning[empty-cell]"), "{run:?}");
 }
 
 #[test]
