@@ -98,6 +98,9 @@ impl From<Refusal> for Error {
             RefusalKind::Invalid => Reason::InvalidInput,
             RefusalKind::Violation => Reason::ConstraintViolated,
             RefusalKind::Exhausted => Reason::BudgetExceeded,
+            RefusalKind::MissingInput => Reason::MissingInput,
+            RefusalKind::Inconclusive => Reason::Inconclusive,
+            RefusalKind::NotFound => Reason::NotFound,
         };
         Self::refusal(reason, refusal.diagnostics)
     }

@@ -1,7 +1,9 @@
 //! [`Engine`] and [`Transaction`], the public interface that ties the parts of the engine together.
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
+use super::doubts::DoubtfulPredicates;
 use super::explain::{self, Explanation};
 use super::interface::{Budget, Change, Options, Refusal, RefusalKind, Statistics, Work};
 use super::join::WorkMeter;
@@ -11,7 +13,7 @@ use super::model::{AtomId, Dictionary, Level, Model, Relation, RuleId};
 use super::name_filter::NameFilter;
 use super::program::Program;
 use super::read::{self, EngineView, Instance, in_order, write_in_order};
-use super::rule_index::{IndexedTheory, RuleIndex};
+use super::rule_index::{IndexedTheory, RuleIndex, signature};
 use super::statements::{AssertionOutcome, StatementEditor, Statements};
 use super::tuning::SPARE_IDS;
 use crate::theory::{Diagnostic, Literal, Pattern, Rule, Signature, Verdict};
@@ -37,6 +39,10 @@ pub struct Engine {
     swept_to: usize,
     /// The index for goal-directed evaluation, which is built when a question first needs it.
     rule_index: OnceLock<RuleIndex>,
+    /// The heads of the rules that have dropped an instance in any committed change.
+    dropped_heads: BTreeSet<Signature>,
+    /// The ties and undecided literals, which are tracked from the first time that they are needed.
+    doubtful: OnceLock<DoubtfulPredicates>,
 }
 
 impl Engine {
@@ -51,6 +57,8 @@ impl Engine {
             maintainer: Maintainer::new(options),
             swept_to: 0,
             rule_index: OnceLock::new(),
+            dropped_heads: BTreeSet::new(),
+            doubtful: OnceLock::new(),
         }
     }
 
@@ -100,6 +108,9 @@ impl Engine {
         let mut editor = StatementEditor::new(options.mode, program, model, terms, maintainer);
         let assertions = statements.edit(change, &mut editor);
         let (statements_changed, mut errors) = editor.finish();
+        if errors.is_empty() && self.statements.has_new_restrictions() {
+            errors.extend(read::restricted_assertions(self.view()));
+        }
         if !self.program.changed_clauses()[0].is_empty() {
             errors.extend(read::aggregate_loop(self.view()));
             errors.extend((!is_timed).then(|| read::missing_time(self.view())).flatten());
@@ -134,6 +145,13 @@ impl Engine {
 
     /// Commits the change or rolls it back, and frees whatever is no longer referenced.
     fn end(&mut self, is_kept: bool) {
+        if is_kept {
+            self.dropped_heads.extend(self.newly_dropped_heads().collect::<Vec<_>>());
+            if let Some(mut doubtful) = self.doubtful.take() {
+                doubtful.add_atoms(self.view(), self.model.touched().map(|it| it.0));
+                self.doubtful = doubtful.into();
+            }
+        }
         if !is_kept && self.statements.sources().has_changed() {
             self.rule_index.take();
         }
@@ -157,6 +175,31 @@ impl Engine {
             self.swept_to = terms.in_use();
         }
         self.swept_to = self.swept_to.min(model.atoms_in_use() * 4);
+    }
+
+    fn newly_dropped_heads(&self) -> impl Iterator<Item = Signature> {
+        let rules = self.maintainer.dropped().keys().map(|&id| self.view().rule(id));
+        rules.filter_map(|rule| rule.head.as_ref().map(signature))
+    }
+
+    /// The heads of the rules that have ever dropped an instance, in the current change too.
+    pub(super) fn dropped_heads(&self) -> BTreeSet<Signature> {
+        self.dropped_heads.iter().cloned().chain(self.newly_dropped_heads()).collect()
+    }
+
+    /// The predicates that may have a tie, an undecided literal or a dropped instance. The first
+    /// call reads every literal.
+    pub(crate) fn doubtful_predicates(&self) -> DoubtfulPredicates {
+        let scan = || {
+            let mut found = DoubtfulPredicates::default();
+            found.add_atoms(self.view(), self.model.literals());
+            found
+        };
+        // A scan during a change must not be kept, because the change may be rolled back.
+        let is_changing = self.model.touched().next().is_some();
+        let mut found = if is_changing { scan() } else { *self.doubtful.get_or_init(scan) };
+        self.dropped_heads().iter().for_each(|it| found.tied_or_dropped.insert(&it.name));
+        found
     }
 
     /// Builds the indexes that incremental updates need, so that the first update is not slow.

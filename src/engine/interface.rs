@@ -34,7 +34,7 @@ pub(crate) enum Materialize {
     Everything,
 }
 
-/// Why a change was refused.
+/// Why a change or a question was refused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum RefusalKind {
@@ -44,6 +44,13 @@ pub enum RefusalKind {
     Violation,
     /// The change would exceed the budget.
     Exhausted,
+    /// A question depends on an `input` that its context lacks.
+    MissingInput,
+    /// An output of a decision depends on a tie, an undecided literal or a dropped instance, or does
+    /// not have the one result that it needs.
+    Inconclusive,
+    /// No decision has the name.
+    NotFound,
 }
 
 /// A refused change, which left the engine as it was.
@@ -55,6 +62,16 @@ pub struct Refusal {
     pub kind: RefusalKind,
     /// At least one error. It may point into a source that the change did not touch.
     pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Refusal {
+    /// Refuses with these errors, if there are any.
+    pub(crate) fn unless_empty(
+        kind: RefusalKind,
+        diagnostics: Vec<Diagnostic>,
+    ) -> Result<(), Self> {
+        if diagnostics.is_empty() { Ok(()) } else { Err(Self { kind, diagnostics }) }
+    }
 }
 
 /// The numbers of statements and conclusions in force.

@@ -27,6 +27,8 @@ mod read;
 pub mod explain;
 mod lint;
 
+mod doubts;
+
 mod rule_index;
 
 mod facade;
@@ -36,6 +38,7 @@ mod slice;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use doubts::DoubtfulPredicates;
 pub use facade::{Engine, Transaction};
 pub use interface::{Budget, Change, Mode, Options, Refusal, RefusalKind, Statistics, Work};
 pub(crate) use interface::{Materialize, MemoryLimit};
@@ -44,8 +47,8 @@ pub(crate) use model::RuleId;
 pub(crate) use name_filter::NameFilter;
 pub(crate) use read::{Coverage, Instance};
 pub(crate) use rule_index::{IndexedTheory, RuleIndex};
+pub use slice::{Decided, Reader, Reason, Select, Table};
 pub(crate) use slice::{
-    DropWarnings, EnginePool, FactOverlay, GoalEvaluator, InstancePartition, PartitionPremise,
-    SliceError, SliceLimits, StoredConclusions,
+    DoubtSearch, DropWarnings, EnginePool, FactOverlay, GoalEvaluator, InstancePartition,
+    PartitionPremise, SliceError, SliceLimits, StoredConclusions,
 };
-pub use slice::{Reader, Select, Table};

@@ -22,8 +22,12 @@ impl NameFilter {
 
     pub fn of<'a>(names: impl Iterator<Item = &'a str>) -> Self {
         let mut filter = Self::default();
-        names.flat_map(bits).for_each(|(byte, mask)| filter.0[byte] |= mask);
+        names.for_each(|name| filter.insert(name));
         filter
+    }
+
+    pub fn insert(&mut self, name: &str) {
+        bits(name).for_each(|(byte, mask)| self.0[byte] |= mask);
     }
 
     pub fn is_empty(&self) -> bool {

@@ -1,6 +1,7 @@
 //! The methods of [`Engine`] that review a policy: lint warnings, unknown predicates and coverage.
 
 use super::facade::Engine;
+use super::interface::Refusal;
 use super::lint::{self, LiveWarnings, Vocabulary};
 use super::model::PredicateKind;
 use super::read::{self, Coverage};
@@ -36,6 +37,32 @@ impl Engine {
     /// Why `--strict` refuses these facts, or those of these sources.
     pub(crate) fn strict_errors(&self, facts: &[Literal], sources: &[&str]) -> Vec<Diagnostic> {
         lint::strict_errors(self.view(), facts, sources)
+    }
+
+    /// The errors for the facts that `input` or `sealed` forbids a client to assert.
+    pub(crate) fn restriction_errors<'a>(
+        &self,
+        facts: impl Iterator<Item = &'a Literal>,
+    ) -> Vec<Diagnostic> {
+        self.view().statements().restrictions().check_assertions(facts)
+    }
+
+    /// The facts for the defaults of the decisions' fields that a scenario leaves out.
+    pub(crate) fn default_inputs(&self, given: &[&Literal]) -> Vec<Literal> {
+        let decisions = self.view().sources().iter().flat_map(|it| &it.1.theory().decisions);
+        decisions.flat_map(|it| it.defaults(given)).collect()
+    }
+
+    /// Refuses a question about these predicates if it depends on an input that `given` lacks.
+    pub(crate) fn check_inputs(
+        &self,
+        asked: impl Iterator<Item = Signature>,
+        given: &[Literal],
+    ) -> Result<(), Refusal> {
+        match self.has_inputs() {
+            true => self.rule_index().requests().check_inputs(asked, given),
+            false => Ok(()),
+        }
     }
 
     /// The error for a predicate that no theory mentions.

@@ -1,17 +1,20 @@
 //! Indexes the statements of a set of theories for top-down search, from a rule's head to its
 //! premises.
 
+mod requests;
+
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use hashbrown::{HashMap, HashSet};
 
+use self::requests::RequestIndex;
 use crate::engine::interface::Options;
 use crate::engine::lint::{self, Vocabulary};
 use crate::engine::statements::{OnDemand, resolve_label};
 use crate::theory::{
-    Atom, Diagnostic, Expression, Fact, LabelReference, Literal, Mentions, Premise, Rule,
-    Signature, Symbol, Term, Theory, Unique, Usage,
+    Atom, Diagnostic, Expression, Fact, LabelReference, Literal, Mentions, Premise, Restriction,
+    RestrictionKind, Rule, Signature, Symbol, Term, Theory, Unique, Usage,
 };
 
 /// Identifies a statement by the index of its theory and its index among that theory's statements
@@ -28,10 +31,23 @@ pub(crate) struct IndexedTheory {
 }
 
 impl IndexedTheory {
-    pub fn new(theory: Arc<Theory>) -> Self {
+    pub fn new(mut theory: Arc<Theory>) -> Self {
+        let (mentions, usage) = (Mentions::of(&theory), Usage::of(&theory));
+        // The outputs of decisions become on-demand rules, so that they are goals like any other.
+        let outputs = Vec::from_iter(theory.decisions.iter().flat_map(|it| &it.outputs).cloned());
+        for output in outputs {
+            let theory = Arc::make_mut(&mut theory);
+            let (predicate, position) = (output.pattern().predicate, output.rule.origin.position);
+            theory.restrictions.push(Restriction {
+                predicate,
+                kind: RestrictionKind::OnDemand,
+                position,
+            });
+            theory.rules.push(output.rule);
+        }
         let mut facts: Vec<_> = (0..theory.facts.len() as u32).collect();
         facts.sort_by_key(|&index| &theory.facts[index as usize].literal);
-        Self { mentions: Mentions::of(&theory), usage: Usage::of(&theory), theory, facts }
+        Self { theory, facts, mentions, usage }
     }
 
     fn literal(&self, index: u32) -> &Literal {
@@ -72,6 +88,7 @@ pub(crate) struct RuleIndex {
     /// The heads of the rules that read the clock.
     timed: HashSet<Signature>,
     on_demand: OnDemand,
+    requests: OnceLock<RequestIndex>,
 }
 
 pub fn signature(atom: &Atom) -> Signature {
@@ -92,6 +109,7 @@ impl RuleIndex {
             superiors: HashMap::new(),
             existential_heads: HashSet::new(),
             timed: HashSet::new(),
+            requests: OnceLock::new(),
             on_demand: OnDemand::of(theories.iter().map(|it| &*it.theory)),
         };
         for (at, indexed) in (0..).zip(&theories) {

@@ -1,11 +1,13 @@
 //! Parses text into theories, and prints theories as text.
 //!
 //! [`spl`] is the native language, [`datalog`] covers Vadalog and gringo, and [`table`] reads CSV
-//! and JSON. They share [`decode`] for encodings, [`report`] for diagnostics, and [`repeats`] for
+//! and JSON. [`document`] reads and writes the documents of decisions.
+//! They share [`decode`] for encodings, [`report`] for diagnostics, and [`repeats`] for
 //! finding duplicates.
 
 pub(crate) mod datalog;
 mod decode;
+pub(crate) mod document;
 mod repeats;
 mod report;
 mod spl;

@@ -1,6 +1,8 @@
 //! The statement `decision`, which maps one JSON document to another.
 
-use super::{ArgumentSort, Position, Rule, Symbol, Term};
+use std::collections::BTreeSet;
+
+use super::{ArgumentSort, Literal, Pattern, PatternTerm, Position, Rule, Symbol, Term};
 
 /// `(decision NAME (input FIELD…) (output OUTPUT…) (impossible LABEL BODY)…)`.
 #[derive(Clone, Debug)]
@@ -81,7 +83,50 @@ pub(crate) enum OutputKind {
     All,
 }
 
+impl Output {
+    /// A pattern that matches all conclusions of the rule.
+    pub fn pattern(&self) -> Pattern {
+        let head = self.rule.head.as_ref().expect("the rule of an output has a head");
+        let (predicate, arguments) =
+            (head.predicate.clone(), vec![PatternTerm::Wildcard; head.arity()]);
+        Pattern { predicate, arguments, negated: false, window: None }
+    }
+}
+
 impl Decision {
+    /// The facts for the defaults of the fields that `given` leaves out. A field of an optional
+    /// object or of a list's element gets its default only if `given` has a fact about that object.
+    pub fn defaults(&self, given: &[&Literal]) -> Vec<Literal> {
+        let mut defaults = Vec::new();
+        for it in self.predicates() {
+            let Presence::Default(value) = &it.field.presence else { continue };
+            let (predicate, name) = (&it.field.predicate, it.field.name.as_str());
+            let parent = predicate.strip_suffix(name).unwrap_or(predicate);
+            let is_related = |fact: &&&Literal| {
+                fact.predicate.starts_with(parent)
+                    || parent.strip_suffix('.') == Some(&fact.predicate)
+            };
+            let indexes =
+                given.iter().filter(is_related).filter_map(|fact| fact.arguments.get(..it.indexes));
+            let mut objects = BTreeSet::from_iter(indexes);
+            objects.extend(it.is_always_given.then_some(&[][..]));
+            for indexes in objects {
+                if !given
+                    .iter()
+                    .any(|it| it.predicate == *predicate && it.arguments.starts_with(indexes))
+                {
+                    let arguments = indexes.iter().chain([value]).cloned().collect();
+                    defaults.push(Literal {
+                        predicate: predicate.clone(),
+                        arguments,
+                        ..Literal::default()
+                    });
+                }
+            }
+        }
+        defaults
+    }
+
     /// The predicates of all fields, in the order of the text.
     pub fn predicates(&self) -> Vec<FieldPredicate<'_>> {
         let mut all = Vec::new();

@@ -43,6 +43,14 @@ impl Rule {
         (&self.label, self.kind, &self.body, &self.head, &self.variables, self.disabled)
     }
 
+    pub fn has_aggregate(&self) -> bool {
+        let mut has = false;
+        for premise in &self.body {
+            premise.walk(&mut |it| has |= matches!(it, Premise::Aggregate(_)));
+        }
+        has
+    }
+
     /// The label, or `@line:column` for an unlabelled rule.
     pub fn name(&self) -> String {
         let Position { line, column } = self.origin.position;

@@ -70,6 +70,8 @@ pub struct Theory {
     /// The `input`, `sealed` and `on-demand` statements. Each field of a decision adds an `input`.
     pub(crate) restrictions: Vec<Restriction>,
     pub(crate) decisions: Vec<Decision>,
+    /// If this theory stands for a scenario, the source that has the scenario. It may give inputs.
+    pub(crate) scenario_of: Option<String>,
     /// Predicates declared with `predicate` or `@input`, whose facts may come from elsewhere.
     pub(crate) declared: Vec<Symbol>,
     /// The declarations that give names and sorts to the arguments.

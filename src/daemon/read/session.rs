@@ -1,5 +1,7 @@
 //! The state of one read while it runs.
 
+mod requests;
+
 use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -10,7 +12,7 @@ use super::schedule_cache::ScheduleCache;
 use super::view::ResolvedView;
 use crate::daemon::error::{Error, Reason};
 use crate::daemon::memory::Memory;
-use crate::engine::{DropWarnings, GoalEvaluator, SliceError, SliceLimits};
+use crate::engine::{DoubtSearch, DropWarnings, GoalEvaluator, SliceError, SliceLimits};
 use crate::store::Snapshot;
 use crate::theory::{Diagnostic, Severity, Signature};
 
@@ -173,12 +175,21 @@ impl<'a> ReadSession<'a> {
         &self,
         question: impl FnOnce(&GoalEvaluator<'_>) -> Result<T, SliceError>,
     ) -> Result<T, Error> {
+        self.evaluate(self.allowance, None, question)
+    }
+
+    fn evaluate<T>(
+        &self,
+        limits: SliceLimits<'_>,
+        request: Option<DoubtSearch>,
+        question: impl FnOnce(&GoalEvaluator<'_>) -> Result<T, SliceError>,
+    ) -> Result<T, Error> {
         if !self.tier.may_reason() {
             return Err(needs_permit());
         }
         let (rulebook, overlay) = (self.rulebook()?, self.resolved.overlay()?);
-        let inquiry =
-            GoalEvaluator::new(rulebook.rules(), &**self.snapshot(), &overlay, self.allowance);
+        let inquiry = GoalEvaluator::new(rulebook.rules(), &**self.snapshot(), &overlay, limits);
+        let inquiry = request.into_iter().fold(inquiry, GoalEvaluator::for_request);
         let answer = question(&inquiry);
         if answer.is_ok() || self.tier == ReadTier::Full {
             tracing::debug!(
@@ -195,9 +206,11 @@ impl<'a> ReadSession<'a> {
         Ok(answer)
     }
 
-    /// Returns the warnings for instances that were dropped because of a value in the context.
+    /// Returns the warnings for instances that were dropped because of a value in the context,
+    /// and for the doubts that the answer depends on.
     pub fn context_drops(&self) -> Vec<Diagnostic> {
-        self.drops.take().by_context
+        let drops = self.drops.take();
+        drops.with_doubts(&drops.by_context)
     }
 
     /// In strict mode, refuses a question or a context that does not fit the theories.
@@ -219,7 +232,8 @@ impl<'a> ReadSession<'a> {
         let (context, asked) = (self.resolved.context(), BTreeSet::from_iter(asked));
         let given: BTreeSet<_> = context.iter().map(Signature::of).collect();
         // A context fact that the question asks about is not unused.
-        let (mut unseen, mut warnings) = (Vec::new(), self.drops.take().all);
+        let drops = self.drops.take();
+        let (mut unseen, mut warnings) = (Vec::new(), drops.with_doubts(&drops.all));
         for signature in asked.symmetric_difference(&given) {
             let is_stored = self.snapshot().counts(signature)? != Default::default();
             unseen.extend((!is_stored).then_some(signature));

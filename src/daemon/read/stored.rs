@@ -1,7 +1,7 @@
 //! Lets the engine read stored conclusions from a snapshot, and converts errors between the two.
 
 use crate::daemon::error::{Error, Reason};
-use crate::engine::{NameFilter, Refusal, SliceError, StoredConclusions};
+use crate::engine::{DoubtfulPredicates, NameFilter, Refusal, SliceError, StoredConclusions};
 use crate::store::{Snapshot, StoreError};
 use crate::theory::{Literal, Pattern, Signature, Verdict};
 
@@ -44,6 +44,11 @@ impl StoredConclusions for Snapshot {
 
     fn signatures(&self) -> Result<Vec<Signature>, SliceError> {
         Ok(self.concluded_predicates()?)
+    }
+
+    fn doubtful(&self) -> Option<DoubtfulPredicates> {
+        let head = &self.state.head;
+        head.doubtful.or((head.statistics.rules == 0).then(DoubtfulPredicates::default))
     }
 
     fn names_with_variants(&self) -> NameFilter {

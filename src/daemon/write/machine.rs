@@ -113,6 +113,7 @@ impl StateMachine {
             // An earlier release may have stored a number in another spelling. Correcting the
             // spelling does not make a new revision.
             if !difference.is_empty()
+                || (stored.doubtful.is_none() && stored.statistics.rules > 0)
                 || (machine.head.next_tick, machine.head.with_variants)
                     != (stored.next_tick, stored.with_variants)
             {
@@ -284,6 +285,7 @@ impl StateMachine {
     fn update_head(&mut self) {
         self.head.with_variants = self.engine.names_with_variants();
         self.head.on_demand = self.engine.on_demand_names();
+        self.head.doubtful = Some(self.engine.doubtful_predicates());
         (self.head.statistics, self.head.next_tick) = (self.engine.statistics(), self.next_tick());
     }
 

@@ -23,6 +23,7 @@ mod vocabulary;
 
 pub(super) use facts::{of_context, strict_errors};
 pub(crate) use live::LiveWarnings;
+pub(super) use ties::warning as tie_warning;
 pub(super) use vocabulary::Vocabulary;
 
 use rayon::prelude::*;

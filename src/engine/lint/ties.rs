@@ -98,11 +98,7 @@ fn names_and_hint(view: EngineView<'_>, rules: [RuleId; 2]) -> ([String; 2], Str
     (names, hint)
 }
 
-pub(super) fn warning(
-    view: EngineView<'_>,
-    rules: [RuleId; 2],
-    heads: [&Literal; 2],
-) -> Diagnostic {
+pub fn warning(view: EngineView<'_>, rules: [RuleId; 2], heads: [&Literal; 2]) -> Diagnostic {
     let (([one, other], hint), [this, that]) =
         (names_and_hint(view, rules), heads.map(ToString::to_string));
     let message =

@@ -132,6 +132,18 @@ pub fn aggregate_loop(view: EngineView<'_>) -> Option<Diagnostic> {
     Some(at_rule(view, id, Diagnostic::error("aggregate-loop", message).with_hint(hint)))
 }
 
+/// Returns an error for each restricted predicate of which a fact is asserted.
+pub fn restricted_assertions(view: EngineView<'_>) -> Vec<Diagnostic> {
+    let (model, restrictions) = (view.model(), view.statements().restrictions());
+    let predicates = model.catalog().predicates().filter(|it| restrictions.restricts(it.1.name()));
+    let errors = predicates.filter_map(|(id, _)| {
+        let atoms = [false, true].into_iter().flat_map(|it| model.atoms_of(Relation::new(id, it)));
+        let asserted = atoms.filter(|&it| view.statements().is_asserted(it));
+        restrictions.check_earlier_assertion(&asserted.map(|it| view.literal(it)).min()?)
+    });
+    errors.collect()
+}
+
 pub fn missing_time(view: EngineView<'_>) -> Option<Diagnostic> {
     let id = view.program().new_timer()?;
     let message =
@@ -162,6 +174,10 @@ pub fn chase_cut(view: EngineView<'_>) -> Option<Diagnostic> {
 /// Warns about the instances that this change dropped because an expression had no value.
 pub fn drops(view: EngineView<'_>, dropped: &DroppedInstances) -> Vec<Diagnostic> {
     let (mut rules, mut warnings) = (Vec::from_iter(dropped), Warnings::default());
+    rules.retain(|&(&id, _)| {
+        let (theory, rule) = view.sources().rule(id);
+        !theory.allows(rule, "no-value")
+    });
     rules.sort_by_key(|&(&id, _)| view.location(id));
     for (&id, &(count, cause)) in rules {
         let (name, instances) =

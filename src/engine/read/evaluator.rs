@@ -398,7 +398,7 @@ impl<'a> RuleEvaluator<'a> {
     }
 
     /// Returns the value of an aggregate for one group, and the level of that value.
-    pub(super) fn aggregate_value(
+    pub fn aggregate_value(
         &mut self,
         context: RuleContext<'_>,
         aggregate: &Aggregate,

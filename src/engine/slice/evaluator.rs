@@ -14,9 +14,11 @@ use super::inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions};
 use super::partition::{InstancePartition, PartitionPremise};
 use super::subprogram::{Slice, SliceRules, inert_copy, query_theory};
 use super::walk::Walk;
+use crate::engine::doubts::{Question, find_doubts};
 use crate::engine::explain::{self, Explanation};
 use crate::engine::facade::Engine;
 use crate::engine::interface::{Budget, Change, Mode, Refusal, RefusalKind};
+use crate::engine::join::WorkMeter;
 use crate::engine::read::{Instance, positive_atom};
 use crate::engine::rule_index::{RuleIndex, is_existential, signature};
 use crate::syntax::Selection;
@@ -33,6 +35,34 @@ pub(crate) struct DropWarnings {
     pub all: Vec<Diagnostic>,
     /// The warnings that asserting the question's context would cause.
     pub by_context: Vec<Diagnostic>,
+    /// For a request, the ties, undecided literals and dropped instances that its answer depends on.
+    pub doubts: Vec<Diagnostic>,
+}
+
+impl DropWarnings {
+    /// Records that the search for doubts did not fit in the budget.
+    pub fn unverified(self) -> Self {
+        let message = "the answer may depend on a tie or a dropped instance, and finding out exceeds the budget";
+        let hint =
+            "resolve the `tie` and `no-value` warnings of the theories, or raise --max-read-steps";
+        Self { doubts: vec![Diagnostic::warning("unverified", message).with_hint(hint)], ..self }
+    }
+
+    /// Some warnings about dropped instances, followed by the doubts about other rules.
+    pub fn with_doubts(&self, drops: &[Diagnostic]) -> Vec<Diagnostic> {
+        let is_new = |doubt: &&Diagnostic| {
+            let place = (&doubt.code, &doubt.source, doubt.position);
+            drops.iter().all(|it| (&it.code, &it.source, it.position) != place)
+        };
+        drops.iter().chain(self.doubts.iter().filter(is_new)).cloned().collect()
+    }
+}
+
+/// Whether a request looks for the doubts that its answer depends on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum DoubtSearch {
+    Find,
+    Skip,
 }
 
 /// Answers questions about one revision under one overlay.
@@ -53,6 +83,8 @@ pub(crate) struct GoalEvaluator<'a> {
     started: Instant,
     steps: Cell<u64>,
     drops: Cell<DropWarnings>,
+    /// `None` unless the question is a request.
+    request: Option<DoubtSearch>,
 }
 
 impl<'a> GoalEvaluator<'a> {
@@ -71,7 +103,48 @@ impl<'a> GoalEvaluator<'a> {
             started: Instant::now(),
             steps: Cell::new(0),
             drops: Cell::default(),
+            request: None,
         }
+    }
+
+    /// Makes the questions requests, which are refused if they lack an input that they depend on.
+    pub fn for_request(self, search: DoubtSearch) -> Self {
+        Self { request: Some(search), ..self }
+    }
+
+    fn check_inputs(&self, asked: impl Iterator<Item = Signature>) -> Result<(), Refusal> {
+        match self.request {
+            Some(_) => self.rule_index.requests().check_inputs(asked, &self.overlay.context),
+            None => Ok(()),
+        }
+    }
+
+    /// Records the doubts that the answer to a request depends on.
+    fn note_doubts(&self, engine: &Engine, question: Question<'_>) -> Result<(), SliceError> {
+        if self.request != Some(DoubtSearch::Find) {
+            return Ok(());
+        }
+        let mut meter = WorkMeter::start(self.budget());
+        meter.allow(self.limits.steps);
+        let doubts = find_doubts(engine.view(), engine.dropped_heads(), question, meter);
+        let doubts = doubts.map_err(|_| match self.budget().time.is_zero() {
+            true => SliceError::OutOfTime,
+            false => SliceError::TooManySteps,
+        })?;
+        self.drops.set(DropWarnings { doubts, ..self.drops.take() });
+        Ok(())
+    }
+
+    /// For each pattern, the sorted conclusions of a rule that belongs to the question.
+    pub(super) fn results(&self, patterns: &[Pattern]) -> Result<Vec<Vec<Literal>>, SliceError> {
+        self.check_inputs(patterns.iter().map(Signature::of_pattern))?;
+        let slice =
+            self.build_slice(self.recompute(), patterns.iter().map(Goal::of_pattern), None)?;
+        self.in_pooled_engine(&slice, |engine| {
+            self.note_doubts(engine, Question::Rows(patterns))?;
+            let proved = |it| engine.matches(it).into_iter().filter(|it| it.1.is_proved());
+            Ok(patterns.iter().map(|it| proved(it).map(|it| it.0).collect()).collect())
+        })?
     }
 
     /// The number of steps that building slices has taken so far.
@@ -86,12 +159,17 @@ impl<'a> GoalEvaluator<'a> {
 
     /// The verdicts on each literal and on its opposite.
     pub fn verdicts(&self, literals: &[Literal]) -> Result<Vec<[Verdict; 2]>, SliceError> {
+        self.check_inputs(literals.iter().map(Signature::of))?;
         let pairs: Vec<_> = literals.iter().map(|it| [it.clone(), it.opposite()]).collect();
         let slice =
             self.build_slice(self.recompute(), pairs.iter().flatten().map(Goal::of_literal), None)?;
         self.in_pooled_engine(&slice, |engine| {
-            pairs.iter().map(|pair| pair.each_ref().map(|it| engine.verdict(it))).collect()
-        })
+            self.note_doubts(engine, Question::Verdicts(literals))?;
+            Ok(pairs
+                .iter()
+                .map(|pair| pair.each_ref().map(|it| engine.stored_verdict(it)))
+                .collect())
+        })?
     }
 
     /// Returns the sorted conclusions that match a pattern. Without a pattern, returns all
@@ -101,6 +179,7 @@ impl<'a> GoalEvaluator<'a> {
         pattern: Option<&Pattern>,
     ) -> Result<Vec<(Literal, Verdict)>, SliceError> {
         if let Some(pattern) = pattern {
+            self.check_inputs([Signature::of_pattern(pattern)].into_iter())?;
             return self.matches(std::slice::from_ref(pattern));
         }
         let mut all = BTreeSet::from_iter(self.stored.signatures()?);
@@ -135,16 +214,19 @@ impl<'a> GoalEvaluator<'a> {
         let slice =
             self.build_slice(self.recompute(), patterns.iter().map(Goal::of_pattern), None)?;
         self.in_pooled_engine(&slice, |engine| {
-            patterns.iter().flat_map(|it| engine.matches(it)).collect()
-        })
+            self.note_doubts(engine, Question::Conclusions(patterns))?;
+            Ok(patterns.iter().flat_map(|it| engine.matches(it)).collect())
+        })?
     }
 
     /// The distinct rows of a selection, in its order.
     pub fn rows(&self, selection: &Selection) -> Result<Vec<Vec<Term>>, SliceError> {
-        let query_rule = Some(selection.rule());
+        self.check_inputs(selection.signatures().into_iter())?;
+        let (query_rule, pattern) = (Some(selection.rule()), [selection.pattern()]);
         let slice = self.build_slice(self.recompute(), [], query_rule)?;
-        let found =
-            self.in_new_engine(&slice, query_rule, |engine| engine.matches(&selection.pattern()))?;
+        let found = self.in_new_engine(&slice, query_rule, |engine| {
+            self.note_doubts(engine, Question::Rows(&pattern)).map(|()| engine.matches(&pattern[0]))
+        })??;
         let proved = found.into_iter().filter(|it| it.1.is_proved());
         let mut rows: Vec<_> = proved.map(|it| it.0.arguments).collect();
         rows.sort_by(|one, other| selection.compare(one, other));
@@ -286,7 +368,14 @@ impl<'a> GoalEvaluator<'a> {
         let FactOverlay { context, started, expired, is_past_a_tick, .. } = self.overlay;
         let facts = context.iter().chain(started).chain(expired).map(Signature::of);
         let timed = self.rule_index.timed().iter().take_while(|_| *is_past_a_tick).cloned();
-        let reached = self.rule_index.dependents_of(facts.chain(timed));
+        let mut reached = self.rule_index.dependents_of(facts.chain(timed));
+        // A stored verdict does not show the ties and the dropped instances behind it.
+        if self.request == Some(DoubtSearch::Find) {
+            let stored = self.stored.doubtful();
+            if stored.is_none_or(|it| !it.is_empty()) {
+                reached.extend(self.rule_index.hiding_doubts(stored).iter().cloned());
+            }
+        }
         // The store does not record how a null was invented either.
         let existential_heads = self.rule_index.existential_heads();
         let with_variants = self.stored.names_with_variants();
@@ -322,6 +411,9 @@ impl<'a> GoalEvaluator<'a> {
         steps: u64,
         demand: impl FnOnce(&mut Walk<'w>),
     ) -> Result<Slice, SliceError> {
+        if !self.overlay.context.is_empty() {
+            self.rule_index.requests().check_context(&self.overlay.context)?;
+        }
         let (budget, steps) = (self.budget(), steps.min(self.limits.steps));
         let facts = BaseFacts::new(self.rule_index, self.stored, self.overlay, recompute);
         let mut walk =
@@ -377,7 +469,7 @@ impl<'a> GoalEvaluator<'a> {
         change.time = self.overlay.time;
         change.assert.extend_from_slice(&self.overlay.context);
         let transaction = engine.apply_unchecked(change, self.budget())?;
-        let mut drops = DropWarnings { all: transaction.drops(), by_context: Vec::new() };
+        let mut drops = DropWarnings { all: transaction.drops(), ..DropWarnings::default() };
         if !self.overlay.context.is_empty()
             && (transaction.engine().is_violated() || !drops.all.is_empty())
         {

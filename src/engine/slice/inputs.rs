@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use crate::engine::doubts::DoubtfulPredicates;
 use crate::engine::interface::{Budget, Refusal};
 use crate::engine::name_filter::NameFilter;
 use crate::theory::{Literal, Pattern, Signature, Verdict};
@@ -27,6 +28,9 @@ pub(crate) trait StoredConclusions {
 
     /// The predicates with a conclusion that holds in more spellings than the one that is stored.
     fn names_with_variants(&self) -> NameFilter;
+
+    /// The predicates that may have doubts of their own, if that is known.
+    fn doubtful(&self) -> Option<DoubtfulPredicates>;
 }
 
 /// The differences between the state that a question assumes and the stored state.

@@ -9,9 +9,11 @@
 //! - `walk`: top-down search with tabling. `goal`, `search`, `bindings` and `facts` hold its state.
 //! - `subprogram`: the slice, and its translation to a change for an engine.
 //! - `partition`: splits the instances of a large rule into pages.
+//! - `decide`: evaluates a decision for an input document.
 //! - `reader`: the library's public interface, over an engine in memory.
 
 mod bindings;
+mod decide;
 mod evaluator;
 mod facts;
 mod goal;
@@ -22,7 +24,8 @@ mod search;
 mod subprogram;
 mod walk;
 
-pub(crate) use evaluator::{DropWarnings, EnginePool, GoalEvaluator};
+pub use decide::{Decided, Reason};
+pub(crate) use evaluator::{DoubtSearch, DropWarnings, EnginePool, GoalEvaluator};
 pub(crate) use inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions};
 pub(crate) use partition::{InstancePartition, PartitionPremise};
 pub use reader::{Reader, Select, Table};

@@ -1,7 +1,9 @@
 //! The library's interface for questions with a context.
 
-use super::evaluator::{EnginePool, GoalEvaluator};
+use super::decide::Decided;
+use super::evaluator::{DoubtSearch, EnginePool, GoalEvaluator};
 use super::inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions};
+use crate::engine::doubts::DoubtfulPredicates;
 use crate::engine::explain::{self, ExplainTarget, Explanation};
 use crate::engine::facade::Engine;
 use crate::engine::interface::{Budget, Refusal, RefusalKind};
@@ -127,21 +129,39 @@ fn invalid(diagnostics: Vec<Diagnostic>) -> Refusal {
     Refusal { kind: RefusalKind::Invalid, diagnostics }
 }
 
-/// Each question is refused if the context breaks a constraint, or if it exceeds the budget.
+/// Each question is refused if the context breaks a constraint, gives a sealed predicate or lacks an
+/// input, or if the question exceeds the budget.
 impl Reader<'_> {
     fn ask<T>(
         &self,
         context: &[Literal],
         question: impl FnOnce(&GoalEvaluator<'_>) -> Result<T, SliceError>,
     ) -> Result<T, Refusal> {
-        let overlay =
-            FactOverlay { context: context.to_vec(), time: self.time, ..FactOverlay::default() };
+        self.evaluate(context.to_vec(), |evaluator| question(&evaluator))
+    }
+
+    /// As [`Reader::ask`], but refuses a question that lacks an input.
+    fn request<T>(
+        &self,
+        context: &[Literal],
+        search: DoubtSearch,
+        question: impl FnOnce(&GoalEvaluator<'_>) -> Result<T, SliceError>,
+    ) -> Result<T, Refusal> {
+        self.evaluate(context.to_vec(), |evaluator| question(&evaluator.for_request(search)))
+    }
+
+    fn evaluate<T>(
+        &self,
+        context: Vec<Literal>,
+        question: impl FnOnce(GoalEvaluator<'_>) -> Result<T, SliceError>,
+    ) -> Result<T, Refusal> {
+        let overlay = FactOverlay { context, time: self.time, ..FactOverlay::default() };
         let limits = SliceLimits {
             budget: self.budget,
             steps: self.budget.instances,
             is_abandoned: &|| false,
         };
-        Ok(question(&GoalEvaluator::new(
+        Ok(question(GoalEvaluator::new(
             (self.engine.rule_index(), &self.pool),
             self.engine,
             &overlay,
@@ -166,7 +186,72 @@ impl Reader<'_> {
 
     /// As [`Engine::verdict`].
     pub fn verdict(&self, literal: &Literal, context: &[Literal]) -> Result<Verdict, Refusal> {
-        Ok(self.ask(context, |it| it.verdicts(std::slice::from_ref(literal)))?[0][0])
+        Ok(self
+            .request(context, DoubtSearch::Skip, |it| it.verdicts(std::slice::from_ref(literal)))?
+            [0][0])
+    }
+
+    /// Returns a warning for each tie, undecided literal and dropped instance that the verdict on a
+    /// literal depends on. A caller that grants something should do so only if there are none.
+    pub fn doubts(
+        &self,
+        literal: &Literal,
+        context: &[Literal],
+    ) -> Result<Vec<Diagnostic>, Refusal> {
+        self.request(context, DoubtSearch::Find, |it| {
+            it.verdicts(std::slice::from_ref(literal))?;
+            Ok(it.take_drops().doubts)
+        })
+    }
+
+    /// Evaluates a `decision` for an input document in JSON.
+    ///
+    /// ```
+    /// use ceteris::{Budget, Change, Engine};
+    ///
+    /// let text = "(decision entry (input (age integer)) (output (admitted flag admit)))
+    ///             (normally (and (entry.age ?age) (>= ?age 18)) admit)";
+    /// let mut change = Change::default();
+    /// change.put.push(ceteris::parse("door", text, Default::default()).unwrap());
+    /// let mut engine = Engine::new(Default::default());
+    /// engine.apply(change, Budget::default()).unwrap().commit();
+    ///
+    /// let reader = engine.reader(Budget::default());
+    /// let decided = reader.decide("entry", r#"{"age": 20}"#, &[]).unwrap();
+    /// assert_eq!(decided.output, r#"{"admitted":true}"#);
+    /// assert!(reader.decide("entry", "{}", &[]).is_err());
+    /// ```
+    pub fn decide(
+        &self,
+        decision: &str,
+        input: &str,
+        context: &[Literal],
+    ) -> Result<Decided, Refusal> {
+        self.evaluate_decision(decision, input, context, false)
+    }
+
+    /// As [`Reader::decide`], and also finds the reasons, which takes much longer.
+    pub fn decide_with_reasons(
+        &self,
+        decision: &str,
+        input: &str,
+        context: &[Literal],
+    ) -> Result<Decided, Refusal> {
+        self.evaluate_decision(decision, input, context, true)
+    }
+
+    fn evaluate_decision(
+        &self,
+        decision: &str,
+        input: &str,
+        context: &[Literal],
+        with_reasons: bool,
+    ) -> Result<Decided, Refusal> {
+        let mut context = context.to_vec();
+        let request = self.engine.rule_index().read_request(decision, input, &mut context)?;
+        self.evaluate(context, |it| {
+            it.for_request(DoubtSearch::Find).decide(&request, with_reasons)
+        })
     }
 
     /// Returns the sorted literals that match a pattern in SPL and are not unproved.
@@ -176,7 +261,7 @@ impl Reader<'_> {
         context: &[Literal],
     ) -> Result<Vec<(Literal, Verdict)>, Refusal> {
         let pattern = pattern.parse().map_err(|error| invalid(vec![error]))?;
-        self.ask(context, |it| it.conclusions(Some(&pattern)))
+        self.request(context, DoubtSearch::Skip, |it| it.conclusions(Some(&pattern)))
     }
 
     /// Returns the values that satisfy a rule body.
@@ -184,11 +269,25 @@ impl Reader<'_> {
         let Select { body, parameters, variables, order_by, options } = select;
         let selection =
             Selection::read(body, parameters, variables, order_by, *options).map_err(invalid)?;
-        let (rows, drops) = self.ask(context, |it| Ok((it.rows(&selection)?, it.take_drops())))?;
+        let answer = |search| {
+            self.request(context, search, |it| Ok((it.rows(&selection)?, it.take_drops())))
+        };
+        let (rows, drops) = match answer(DoubtSearch::Find) {
+            Err(Refusal { kind: RefusalKind::Exhausted, .. }) => {
+                answer(DoubtSearch::Skip).map(|(rows, drops)| (rows, drops.unverified()))?
+            }
+            outcome => outcome?,
+        };
         let mut asked = selection.signatures();
         asked.retain(|it| context.iter().all(|fact| Signature::of(fact) != *it));
         let hints = asked.iter().filter_map(|it| self.engine.hint(it));
-        let warnings = selection.warnings().iter().cloned().chain(hints).chain(drops.all).collect();
+        let warnings = selection
+            .warnings()
+            .iter()
+            .cloned()
+            .chain(hints)
+            .chain(drops.with_doubts(&drops.all))
+            .collect();
         Ok(Table { variables: selection.variables().to_vec(), rows, warnings })
     }
 
@@ -241,6 +340,10 @@ impl StoredConclusions for Engine {
 
     fn signatures(&self) -> Result<Vec<Signature>, SliceError> {
         Ok(self.named_predicates())
+    }
+
+    fn doubtful(&self) -> Option<DoubtfulPredicates> {
+        Some(self.doubtful_predicates())
     }
 
     fn names_with_variants(&self) -> NameFilter {

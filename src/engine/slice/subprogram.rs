@@ -73,6 +73,10 @@ impl SliceRules {
             part.rules.push(if self.rules.contains(&id) { rule.clone() } else { inert_copy(rule) });
             let described = |label| rule_index.theory(id.0).descriptions.get_key_value(label);
             let description = rule.label.as_ref().and_then(described);
+            let allowed = |label| rule_index.theory(id.0).allowed.get_key_value(label);
+            part.allowed.extend(
+                rule.label.as_ref().and_then(allowed).map(|it| (it.0.clone(), it.1.clone())),
+            );
             part.descriptions.extend(description.map(|it| (it.0.clone(), it.1.clone())));
         }
         for (at, index) in priorities {

@@ -5,6 +5,7 @@
 //! - [`sources`] holds the theories by name, and [`source`] compares two versions of one theory.
 //! - [`priorities`] keeps the priorities up to date, and [`labels`] resolves their labels.
 //! - [`on_demand`] decides which rules are left unevaluated.
+//! - [`restrictions`] enforces `input` and `sealed`.
 //! - [`editor`] applies one added or removed statement.
 
 mod asserted;
@@ -12,6 +13,7 @@ mod editor;
 mod labels;
 mod on_demand;
 mod priorities;
+mod restrictions;
 mod source;
 mod sources;
 
@@ -21,6 +23,8 @@ pub use editor::StatementEditor;
 pub use labels::resolve_label;
 pub use on_demand::{OnDemand, OnDemandRules};
 use priorities::Priorities;
+use restrictions::RestrictionState;
+pub use restrictions::Restrictions;
 pub use source::Source;
 pub use sources::{SourceId, Sources};
 
@@ -35,6 +39,7 @@ pub struct Statements {
     asserted: AssertedFacts,
     priorities: Priorities,
     on_demand: OnDemandRules,
+    restrictions: RestrictionState,
 }
 
 impl Statements {
@@ -44,6 +49,15 @@ impl Statements {
 
     pub fn on_demand(&self) -> &OnDemandRules {
         &self.on_demand
+    }
+
+    pub fn restrictions(&self) -> &Restrictions {
+        self.restrictions.current()
+    }
+
+    /// Whether the current change restricts a predicate further than before.
+    pub fn has_new_restrictions(&self) -> bool {
+        self.restrictions.has_grown()
     }
 
     pub fn is_asserted(&self, atom: AtomId) -> bool {
@@ -63,14 +77,19 @@ impl Statements {
 
     pub fn edit(
         &mut self,
-        Change { assert, retract, put, delete, materialize, .. }: Change,
+        Change { mut assert, retract, put, delete, materialize, .. }: Change,
         editor: &mut StatementEditor<'_>,
     ) -> AssertionOutcome {
         let assertions = self.asserted.update(&assert, &retract, editor);
-        drop((assert, retract));
+        drop(retract);
+        // One fact of each run is kept, to be checked once this change's restrictions are known.
+        assert.dedup_by(|one, other| one.predicate == other.predicate);
+        assert.shrink_to_fit();
         self.sources.replace(put, delete, editor);
         self.on_demand.update(&self.sources, materialize, editor);
         self.priorities.update(&self.sources, editor);
+        self.restrictions.update(&self.sources, &self.priorities, editor.errors());
+        editor.errors().extend(self.restrictions().check_assertions(assert.iter()));
         assertions
     }
 
@@ -84,5 +103,6 @@ impl Statements {
         self.sources.end(is_kept);
         self.priorities.end(is_kept);
         self.on_demand.end(is_kept);
+        self.restrictions.end(is_kept);
     }
 }

@@ -80,7 +80,7 @@ fn page(
     decision: &Decision,
 ) -> Result<proto::SelectResponse, Error> {
     session.check_strictly(selection.signatures().into_iter())?;
-    let compute = || session.inquire(|inquiry| inquiry.rows(selection));
+    let compute = || session.answer(|inquiry| inquiry.rows(selection));
     let encode = |row: &Vec<Term>| proto::Row { values: row.iter().map(Into::into).collect() };
     let (rows, next_page_token) = cursor.page((session, size), compute, encode)?;
     if rows.iter().any(|row| row.encoded_len() > MAX_ITEM_BYTES) {

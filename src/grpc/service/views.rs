@@ -38,8 +38,8 @@ pub(super) fn view(
     Ok(View { context: each("context", context, fact)?, at_revision, at_time })
 }
 
-/// The warnings about a question. If the context left a rule without a value, that warning is
-/// returned even when none are wanted, because the rule might have denied.
+/// The warnings about a question. Those about doubts, and about a rule that the context left without
+/// a value, are returned even when none are wanted, because the rule might have denied.
 pub(super) fn warnings(
     session: &ReadSession<'_>,
     are_wanted: bool,

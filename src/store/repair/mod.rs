@@ -212,6 +212,7 @@ fn correct_conclusions(
     }
     delta.revision = head.revision;
     (head.statistics, head.with_variants) = (engine.statistics(), engine.names_with_variants());
+    head.doubtful = Some(engine.doubtful_predicates());
     (head.on_demand, head.theories_revision) = (engine.on_demand_names(), None);
     let mut batch = Batch { head, deltas: vec![delta], sources: Vec::new() };
     commit(store, &batch)?;

@@ -1,7 +1,7 @@
 //! The format version, and the one record that describes a database as a whole.
 
 use super::{Readable, Table};
-use crate::engine::{Mode, NameFilter, Options, Statistics};
+use crate::engine::{DoubtfulPredicates, Mode, NameFilter, Options, Statistics};
 use crate::store::encoding::bytes::{Reader, put_time, put_varint};
 use crate::store::{Digest, FORMAT, Result, StoreError};
 use crate::syntax::Negation;
@@ -19,6 +19,10 @@ const ANY_VARIANTS: u8 = 1;
 const HAS_VARIANTS: u8 = 2;
 const HAS_ON_DEMAND: u8 = 4;
 const HAS_THEORIES_REVISION: u8 = 8;
+/// Without this flag, any predicate may have doubts. With it, only those of the next two may.
+const KNOWS_DOUBTS: u8 = 16;
+const HAS_TIED_OR_DROPPED: u8 = 32;
+const HAS_UNDECIDED: u8 = 64;
 
 /// The settings that determine the conclusions, together with the sources.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -52,6 +56,8 @@ pub(crate) struct Head {
     pub with_variants: NameFilter,
     /// The predicates whose conclusions are not stored.
     pub on_demand: NameFilter,
+    /// The predicates that may have ties, undecided literals or dropped instances, if that is known.
+    pub doubtful: Option<DoubtfulPredicates>,
     /// The last revision that put or deleted a theory. `None` if that is not known.
     pub theories_revision: Option<u64>,
     /// The last applied entry of the cluster's log. `None` for a standalone database.
@@ -237,9 +243,16 @@ impl Head {
         put_time(out, self.time);
         put_time(out, self.next_tick);
         put_varint(out, self.noop_receipts);
-        let filters = [(HAS_VARIANTS, self.with_variants), (HAS_ON_DEMAND, self.on_demand)];
+        let DoubtfulPredicates { tied_or_dropped, undecided } = self.doubtful.unwrap_or_default();
+        let filters = [
+            (HAS_VARIANTS, self.with_variants),
+            (HAS_ON_DEMAND, self.on_demand),
+            (HAS_TIED_OR_DROPPED, tied_or_dropped),
+            (HAS_UNDECIDED, undecided),
+        ];
         let filters = filters.iter().filter(|it| !it.1.is_empty());
-        let flags = self.theories_revision.map_or(0, |_| HAS_THEORIES_REVISION);
+        let flags = self.theories_revision.map_or(0, |_| HAS_THEORIES_REVISION)
+            | self.doubtful.map_or(0, |_| KNOWS_DOUBTS);
         out.push(filters.clone().fold(flags, |flags, it| flags | it.0));
         filters.for_each(|it| out.extend(it.1.0));
         self.theories_revision.into_iter().for_each(|it| put_varint(out, it));
@@ -267,7 +280,7 @@ impl Head {
     pub(in crate::store) fn read_times(self, reader: &mut Reader<'_>) -> Result<Self> {
         let (time, next_tick, noop_receipts) = (reader.time()?, reader.time()?, reader.varint()?);
         let flags = reader.byte()?;
-        if flags >= 2 * HAS_THEORIES_REVISION {
+        if flags >= 2 * HAS_UNDECIDED {
             return Err(reader.malformed());
         }
         let mut filter = |flag| match flags & flag {
@@ -275,12 +288,15 @@ impl Head {
             _ => reader.array().map(NameFilter),
         };
         let (with_variants, on_demand) = (filter(HAS_VARIANTS)?, filter(HAS_ON_DEMAND)?);
+        let (tied_or_dropped, undecided) = (filter(HAS_TIED_OR_DROPPED)?, filter(HAS_UNDECIDED)?);
         Ok(Self {
             time,
             next_tick,
             noop_receipts,
             with_variants: if flags & ANY_VARIANTS == 0 { with_variants } else { NameFilter::ALL },
             on_demand,
+            doubtful: (flags & KNOWS_DOUBTS != 0)
+                .then_some(DoubtfulPredicates { tied_or_dropped, undecided }),
             theories_revision: (flags & HAS_THEORIES_REVISION != 0)
                 .then(|| reader.varint())
                 .transpose()?,

@@ -2,9 +2,11 @@
 
 use std::io;
 
-use crate::engine::{Budget, Change, Coverage, Engine, Materialize, explain};
+use crate::engine::{Budget, Change, Coverage, Engine, Materialize, Refusal, explain};
 use crate::present::tree;
-use crate::theory::{Atom, Diagnostic, Literal, Rule, RuleKind, Scenario, Symbol, Theory};
+use crate::theory::{
+    Atom, Diagnostic, Fact, Literal, Origin, Rule, RuleKind, Scenario, Signature, Symbol, Theory,
+};
 
 pub(super) struct ScenarioResult<'a> {
     pub source: &'a str,
@@ -19,13 +21,36 @@ fn goal(index: usize) -> Literal {
     Literal { predicate: Symbol::private(&format!("expectation-{index}")), ..Literal::default() }
 }
 
-fn theory_of(name: String, scenario: &Scenario) -> Theory {
+fn theory_of(engine: &Engine, name: String, (source, scenario): (&str, &Scenario)) -> Theory {
     let rules = scenario.expectations.iter().enumerate().map(|(index, rule)| {
         let predicate = goal(index).predicate;
         let head = Atom { predicate, columns: Box::default(), negated: false, windowed: false };
         Rule { kind: RuleKind::Defeasible, head: Some(head), ..rule.clone() }
     });
-    Theory { name, facts: scenario.facts.clone(), rules: rules.collect(), ..Theory::default() }
+    let defaults =
+        engine.default_inputs(&Vec::from_iter(scenario.facts.iter().map(|it| &it.literal)));
+    let origin = Origin { position: scenario.position, claimant: None };
+    let defaults = defaults.into_iter().map(|literal| Fact { literal, origin });
+    let facts = scenario.facts.iter().cloned().chain(defaults).collect();
+    Theory {
+        name,
+        facts,
+        rules: rules.collect(),
+        scenario_of: Some(source.to_owned()),
+        ..Theory::default()
+    }
+}
+
+/// Refuses a scenario whose expectations depend on an input that it does not give.
+fn check_inputs(engine: &Engine, theory: &Theory) -> Result<(), Refusal> {
+    let mut asked = Vec::new();
+    for premise in theory.rules.iter().flat_map(|it| &it.body) {
+        premise.for_each_atom(&mut |it| {
+            asked.push(Signature { name: it.predicate.clone(), arity: it.arity() })
+        });
+    }
+    let given: Vec<_> = theory.facts.iter().map(|it| it.literal.clone()).collect();
+    engine.check_inputs(asked.into_iter(), &given)
 }
 
 /// Runs a scenario in a transaction that is never committed.
@@ -37,8 +62,10 @@ pub(super) fn run<'a>(
 ) -> io::Result<ScenarioResult<'a>> {
     // No path contains a NUL, so the scenario's theory cannot replace a file's.
     let name = format!("{source}\0");
+    let theory = theory_of(engine, name.clone(), (source, scenario));
+    let has_inputs = check_inputs(engine, &theory);
     let change = Change {
-        put: vec![theory_of(name.clone(), scenario)],
+        put: vec![theory],
         time: scenario.time,
         // Coverage needs every rule evaluated, and so do the constraints on a scenario's inputs.
         materialize: (coverage.is_some() || engine.has_inputs()).then_some(Materialize::Everything),
@@ -50,7 +77,7 @@ pub(super) fn run<'a>(
     };
     let mut result =
         ScenarioResult { source, scenario, failure: String::new(), warnings: Vec::new() };
-    let transaction = match engine.apply(change, budget) {
+    let transaction = match has_inputs.and_then(|()| engine.apply(change, budget)) {
         Ok(transaction) => transaction,
         Err(refusal) => {
             result.failure =

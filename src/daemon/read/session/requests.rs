@@ -1,0 +1,100 @@
+//! Answers the questions on which a caller may act: Check, Query, Select and Decide. These check
+//! their inputs, and find the doubts that their answers depend on.
+
+use super::{ReadSession, ReadTier};
+use crate::daemon::error::{Error, Reason};
+use crate::engine::{
+    Decided, DoubtSearch, GoalEvaluator, SliceError, SliceLimits, StoredConclusions,
+};
+use crate::theory::{Decision, Diagnostic, Severity, Signature};
+
+/// A question whose answer is stored spends at most this many steps on looking for doubts.
+const MOST_VERIFICATION_STEPS: u64 = 100_000;
+
+impl ReadSession<'_> {
+    /// As [`ReadSession::inquire`], but refuses a question that lacks an input, and records the
+    /// doubts that the answer depends on.
+    pub fn answer<T>(
+        &self,
+        question: impl Fn(&GoalEvaluator<'_>) -> Result<T, SliceError>,
+    ) -> Result<T, Error> {
+        let run = |search| self.evaluate(self.allowance, Some(search), &question);
+        let answer = match run(DoubtSearch::Find) {
+            // Only the recomputation of stored verdicts is worth leaving out.
+            Err(error) if self.is_over_budget(&error) && self.may_have_stored_doubts() => {
+                run(DoubtSearch::Skip).inspect(|_| self.drops.set(self.drops.take().unverified()))
+            }
+            outcome => outcome,
+        }?;
+        self.refuse_doubts_if_strict().map(|()| answer)
+    }
+
+    /// Records the doubts of a question whose answer was looked up in the snapshot. The question
+    /// is evaluated only if a doubt is stored for a predicate that it depends on.
+    pub fn verify<T>(
+        &self,
+        mut asked: impl Iterator<Item = Signature>,
+        question: impl FnOnce(&GoalEvaluator<'_>) -> Result<T, SliceError>,
+    ) -> Result<(), Error> {
+        if !self.may_have_stored_doubts() {
+            return Ok(());
+        }
+        let hiding = self.rulebook()?.rules().0.hiding_doubts(self.snapshot().doubtful());
+        if !asked.any(|it| hiding.contains(&it)) {
+            return Ok(());
+        }
+        let steps = self.allowance.steps.min(MOST_VERIFICATION_STEPS);
+        let limits = SliceLimits { steps, ..self.allowance };
+        match self.evaluate(limits, Some(DoubtSearch::Find), question) {
+            Err(error) if self.is_over_budget(&error) => {
+                self.drops.set(self.drops.take().unverified());
+            }
+            outcome => _ = outcome?,
+        }
+        self.refuse_doubts_if_strict()
+    }
+
+    fn may_have_stored_doubts(&self) -> bool {
+        self.snapshot().doubtful().is_none_or(|it| !it.is_empty())
+    }
+
+    /// Whether an error says that even the whole budget is too small.
+    fn is_over_budget(&self, error: &Error) -> bool {
+        error.reason == Reason::BudgetExceeded && self.tier == ReadTier::Full
+    }
+
+    /// The ties, undecided literals and dropped instances that the last answer depends on.
+    pub fn doubts(&self) -> Vec<Diagnostic> {
+        let drops = self.drops.take();
+        let doubts = drops.doubts.clone();
+        self.drops.set(drops);
+        doubts
+    }
+
+    fn refuse_doubts_if_strict(&self) -> Result<(), Error> {
+        let doubts = if self.resources.is_strict { self.doubts() } else { Vec::new() };
+        if doubts.is_empty() {
+            return Ok(());
+        }
+        let errors = doubts.into_iter().map(|it| Diagnostic { severity: Severity::Error, ..it });
+        Err(Error::refusal(Reason::Inconclusive, errors))
+    }
+
+    /// Evaluates a decision for an input document.
+    pub fn decide(&self, name: &str, input: &str, with_reasons: bool) -> Result<Decided, Error> {
+        let (rulebook, mut overlay) = (self.rulebook()?, self.resolved.overlay()?);
+        let request = rulebook.rules().0.read_request(name, input, &mut overlay.context)?;
+        let evaluator =
+            GoalEvaluator::new(rulebook.rules(), &**self.snapshot(), &overlay, self.allowance);
+        Ok(evaluator.for_request(DoubtSearch::Find).decide(&request, with_reasons)?)
+    }
+
+    /// Describes each decision in force, given the name of its theory.
+    pub fn map_decisions<T>(
+        &self,
+        describe: impl Fn(&str, &Decision) -> T,
+    ) -> Result<Vec<T>, Error> {
+        let rulebook = self.rulebook()?;
+        Ok(rulebook.rules().0.decisions().map(|it| describe(it.0.name(), it.1)).collect())
+    }
+}

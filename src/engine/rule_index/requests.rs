@@ -1,0 +1,163 @@
+//! What a request must and must not give, and which stored predicates it cannot take on trust.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use hashbrown::HashSet;
+
+use super::{RuleIndex, signature};
+use crate::engine::doubts::DoubtfulPredicates;
+use crate::engine::interface::{Refusal, RefusalKind};
+use crate::engine::name_filter::NameFilter;
+use crate::engine::statements::Restrictions;
+use crate::theory::{
+    Decision, Diagnostic, Expression, Literal, Position, Premise, RestrictionKind, Rule, Signature,
+    Symbol, Theory,
+};
+
+/// An input that is not optional.
+struct RequiredInput {
+    place: (String, Position),
+    /// Each number of arguments with which rules read the input, and the predicates that depend on it.
+    dependents: Vec<(usize, HashSet<Signature>)>,
+}
+
+type Hiding = (Option<DoubtfulPredicates>, Arc<HashSet<Signature>>);
+
+/// The part of a [`RuleIndex`] that checks requests.
+pub(in crate::engine) struct RequestIndex {
+    restrictions: Restrictions,
+    required: BTreeMap<Symbol, RequiredInput>,
+    /// The heads of the rules that have an aggregate.
+    aggregating: HashSet<Signature>,
+    /// The last result of [`RuleIndex::hiding_doubts`].
+    hiding: Mutex<Option<Hiding>>,
+}
+
+/// Whether something in a rule could lack a value.
+fn can_drop(rule: &Rule) -> bool {
+    let is_computed = |it: &Expression| matches!(it, Expression::Apply(..));
+    let mut can =
+        rule.head.as_ref().is_some_and(|it| it.windowed || it.columns.iter().any(is_computed));
+    for premise in &rule.body {
+        premise.walk(&mut |it| {
+            can |= match it {
+                Premise::Compare(..)
+                | Premise::Test(_)
+                | Premise::Clock(_)
+                | Premise::Aggregate(_) => true,
+                Premise::Holds(_)
+                | Premise::Unless(_)
+                | Premise::UnlessOrDenied(_)
+                | Premise::Bind(..)
+                | Premise::Or(_)
+                | Premise::UnlessAll(_) => it.expressions().iter().any(is_computed),
+            }
+        });
+    }
+    can
+}
+
+impl RequestIndex {
+    pub fn new(index: &RuleIndex) -> Self {
+        let mut required = BTreeMap::new();
+        for theory in index.theories() {
+            for it in theory.restrictions.iter().filter(|it| it.kind == RestrictionKind::Input) {
+                let place = (theory.name.clone(), it.position);
+                required
+                    .entry(it.predicate.clone())
+                    .or_insert(RequiredInput { place, dependents: Vec::new() });
+            }
+        }
+        for read in index.signatures().take_while(|_| !required.is_empty()).collect::<Vec<_>>() {
+            if let Some(input) = required.get_mut(&read.name) {
+                input.dependents.push((read.arity, index.dependents_of([read.clone()])));
+            }
+        }
+        let aggregating = index.rules().filter(|it| it.1.has_aggregate());
+        Self {
+            restrictions: Restrictions::of(index.theories(), &mut Vec::new()),
+            required,
+            aggregating: aggregating.filter_map(|it| it.1.head.as_ref().map(signature)).collect(),
+            hiding: Mutex::default(),
+        }
+    }
+
+    /// Refuses a context that gives a sealed predicate.
+    pub fn check_context(&self, context: &[Literal]) -> Result<(), Refusal> {
+        Refusal::unless_empty(RefusalKind::Invalid, self.restrictions.check_context(context))
+    }
+
+    /// Refuses a question that depends on required inputs which its context lacks.
+    pub fn check_inputs(
+        &self,
+        asked: impl Iterator<Item = Signature>,
+        context: &[Literal],
+    ) -> Result<(), Refusal> {
+        let asked = HashSet::<_>::from_iter(asked.take_while(|_| !self.required.is_empty()));
+        let missing = self.required.iter().filter_map(|(name, input)| {
+            let read =
+                input.dependents.iter().filter(|it| asked.iter().any(|own| it.1.contains(own)));
+            let direct = asked.iter().filter(|it| it.name == *name).map(|it| it.arity);
+            let mut arities = read.map(|it| it.0).chain(direct).peekable();
+            arities.peek()?;
+            // A fact with another number of arguments would meet no premise.
+            let given = || context.iter().filter(|it| it.predicate == *name);
+            if arities.any(|arity| given().any(|it| it.arguments.len() == arity)) {
+                return None;
+            }
+            let which =
+                if given().next().is_some() { " with the right number of arguments" } else { "" };
+            let message = format!("the request has no `{}` fact{which}", name.as_str());
+            Some(Diagnostic::error("missing-input", message).at(&input.place.0, input.place.1))
+        });
+        Refusal::unless_empty(RefusalKind::MissingInput, missing.collect())
+    }
+}
+
+/// The predicates whose rules could tie or drop an instance, and those that depend on them.
+fn fallible(index: &RuleIndex) -> HashSet<Signature> {
+    let heads = index.rules().filter_map(|(_, rule)| {
+        let head = rule.head.as_ref()?;
+        let own = signature(head);
+        let can_tie = index.has_rules(&own, !head.negated) || !index.uniques(&own).is_empty();
+        (can_tie || can_drop(rule)).then_some(own)
+    });
+    index.dependents_of(heads)
+}
+
+impl RuleIndex {
+    /// Every decision in force, with its theory.
+    pub fn decisions(&self) -> impl Iterator<Item = (&Theory, &Decision)> {
+        self.theories().flat_map(|theory| theory.decisions.iter().map(move |it| (theory, it)))
+    }
+
+    pub(in crate::engine) fn requests(&self) -> &RequestIndex {
+        self.requests.get_or_init(|| RequestIndex::new(self))
+    }
+
+    /// The predicates whose stored verdicts may hide a doubt, so that a slice must recompute them.
+    /// Without a summary of the stored doubts, these are all whose rules allow for one.
+    pub fn hiding_doubts(&self, stored: Option<DoubtfulPredicates>) -> Arc<HashSet<Signature>> {
+        let requests = self.requests();
+        let mut cache = requests.hiding.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, found)) = cache.as_ref().filter(|it| it.0 == stored) {
+            return Arc::clone(found);
+        }
+        let found = Arc::new(match stored {
+            None => fallible(self),
+            Some(DoubtfulPredicates { tied_or_dropped, undecided }) => {
+                let named = |names: NameFilter| {
+                    let derived = self.signatures().filter(|it| self.is_derived(it));
+                    derived.filter(move |it| names.may_contain(&it.name)).cloned()
+                };
+                // Every premise except an aggregate passes an undecided verdict on.
+                let mut hiding = self.dependents_of(named(undecided));
+                hiding.retain(|it| requests.aggregating.contains(it));
+                self.dependents_of(hiding.into_iter().chain(named(tied_or_dropped)))
+            }
+        });
+        *cache = Some((stored, Arc::clone(&found)));
+        found
+    }
+}

@@ -1,0 +1,166 @@
+//! Evaluates a decision: the input document becomes a context, and the outputs become questions.
+
+use super::evaluator::GoalEvaluator;
+use super::inputs::SliceError;
+use crate::engine::explain::{self, ExplainTarget, Explanation};
+use crate::engine::interface::{Refusal, RefusalKind};
+use crate::engine::rule_index::RuleIndex;
+use crate::syntax::document;
+use crate::theory::{
+    Decision, Diagnostic, Literal, Output, OutputKind, Position, Severity, Symbol, Term,
+};
+
+/// Reasons are given for at most this many results of one output.
+const MOST_RESULTS_EXPLAINED: usize = 20;
+
+/// The answer to a decision.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Decided {
+    /// The output document, as JSON text. Numbers have their exact digits.
+    pub output: String,
+    /// Why the outputs have their values, if that was asked.
+    pub reasons: Vec<Reason>,
+}
+
+/// A rule that helped to determine an output of a decision.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Reason {
+    /// The name of the output.
+    pub output: String,
+    /// The rule's description, or else its label, or else the rule in SPL.
+    pub text: String,
+    /// The rule's label, or `@line:column` if it has none.
+    pub rule: String,
+    /// The name of the theory that has the rule.
+    pub source: String,
+    /// The position of the rule in that theory.
+    pub position: Position,
+}
+
+/// A decision whose input document has been accepted.
+pub(crate) struct DecisionRequest<'a> {
+    source: &'a str,
+    decision: &'a Decision,
+}
+
+impl RuleIndex {
+    /// Finds a decision, checks the input document, and appends the document's facts to `context`.
+    pub fn read_request(
+        &self,
+        name: &str,
+        input: &str,
+        context: &mut Vec<Literal>,
+    ) -> Result<DecisionRequest<'_>, Refusal> {
+        let name = Symbol::new(name);
+        let Some((theory, decision)) = self.decisions().find(|it| it.1.name == name) else {
+            let known: Vec<_> = self.decisions().take(20).map(|it| it.1.name.as_str()).collect();
+            let hint = match known.is_empty() {
+                true => "no theory in force has a `decision` statement".to_owned(),
+                false => format!("the decisions are: {}", known.join(", ")),
+            };
+            let message = format!("no decision is named `{:.100}`", name.as_str());
+            let diagnostics = vec![Diagnostic::error("unknown-decision", message).with_hint(hint)];
+            return Err(Refusal { kind: RefusalKind::NotFound, diagnostics });
+        };
+        // Such a fact would bypass the checks of the document.
+        let is_field =
+            |it: &&Literal| it.predicate.split_once('.').is_some_and(|it| it.0 == &*name);
+        let fields = context.iter().find(is_field).map(|fact| {
+            let message = format!("{:.200} belongs in the input document", fact.to_string());
+            Diagnostic::error("input", message).at("context", Position::default())
+        });
+        Refusal::unless_empty(RefusalKind::Invalid, Vec::from_iter(fields))?;
+        let facts = document::read(decision, input);
+        context.extend(
+            facts.map_err(|diagnostics| Refusal { kind: RefusalKind::Invalid, diagnostics })?,
+        );
+        Ok(DecisionRequest { source: theory.name(), decision })
+    }
+}
+
+/// The error for an output that does not have the number of results that its kind demands.
+fn count_error(output: &Output, results: &[Literal]) -> Option<Diagnostic> {
+    let name = output.name.as_str();
+    match (output.kind, results) {
+        (OutputKind::One, []) => Some(
+            Diagnostic::error("no-result", format!("the output `{name}` has no result"))
+                .with_hint("give it a rule for this case, or make the output `optional`"),
+        ),
+        (OutputKind::One | OutputKind::Optional, [first, second, ..]) => {
+            let [first, second] = [first, second].map(|it| document::result(output, &it.arguments));
+            let count = results.len();
+            let message = format!(
+                "the output `{name}` has {count} results, such as {first:.100} and {second:.100}"
+            );
+            let hint = "make its predicate `unique` and rank the rules, or make the output `all`";
+            Some(Diagnostic::error("several-results", message).with_hint(hint))
+        }
+        _ => None,
+    }
+}
+
+impl GoalEvaluator<'_> {
+    /// Evaluates a decision. The context must be the one that [`RuleIndex::read_request`] completed.
+    pub fn decide(
+        &self,
+        DecisionRequest { source, decision }: &DecisionRequest<'_>,
+        with_reasons: bool,
+    ) -> Result<Decided, SliceError> {
+        let patterns: Vec<_> = decision.outputs.iter().map(Output::pattern).collect();
+        let results = self.results(&patterns)?;
+        let outputs = || decision.outputs.iter().zip(&results);
+        let doubts = self.take_drops().doubts.into_iter();
+        let mut errors: Vec<_> =
+            doubts.map(|it| Diagnostic { severity: Severity::Error, ..it }).collect();
+        // A doubt is the likely cause of a missing result, so it is reported alone.
+        if errors.is_empty() {
+            errors.extend(outputs().filter_map(|(output, results)| {
+                Some(count_error(output, results)?.at(source, output.rule.origin.position))
+            }));
+        }
+        Refusal::unless_empty(RefusalKind::Inconclusive, errors)?;
+
+        let mut reasons = Vec::new();
+        for (output, results) in outputs().filter(|_| with_reasons) {
+            let found = results.iter().take(MOST_RESULTS_EXPLAINED).cloned();
+            let missing = results.is_empty().then(|| ExplainTarget::Pattern(output.pattern()));
+            for target in found.map(ExplainTarget::Literal).chain(missing) {
+                add_reasons(
+                    output,
+                    &self.explain(&target, explain::Options::default())?,
+                    &mut reasons,
+                );
+            }
+        }
+        let rows = results
+            .iter()
+            .map(|all| all.iter().map(|it| &it.arguments[..]).collect::<Vec<&[Term]>>());
+        Ok(Decided { output: document::write(decision.outputs.iter().zip(rows)), reasons })
+    }
+}
+
+/// Adds the rules that prove a literal of the explanation, and the rules that defeat one.
+fn add_reasons(output: &Output, explanation: &Explanation, reasons: &mut Vec<Reason>) {
+    // The first node is the conclusion of the output's own rule.
+    for node in explanation.nodes.iter().skip(1).filter(|it| it.facts.is_empty()) {
+        let deciding: Vec<_> = match node.verdict.is_proved() {
+            true => node.steps.iter().take(1).collect(),
+            false => node.attacks.iter().map(|it| &it.step).collect(),
+        };
+        for rule in deciding.into_iter().map(|it| &explanation.rules[it.rule]) {
+            let name = if rule.label.starts_with('@') { &rule.text } else { &rule.label };
+            let reason = Reason {
+                output: output.name.as_str().to_owned(),
+                text: rule.description.as_ref().unwrap_or(name).clone(),
+                rule: rule.label.clone(),
+                source: rule.origin.source.clone().unwrap_or_default(),
+                position: rule.origin.position,
+            };
+            if !reasons.contains(&reason) {
+                reasons.push(reason);
+            }
+        }
+    }
+}
