@@ -31,3 +31,5 @@ mod operations;
 mod support;
 #[cfg(feature = "daemon")]
 mod tables;
+#[cfg(feature = "daemon")]
+mod tenants;

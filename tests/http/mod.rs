@@ -5,7 +5,7 @@ mod authzen;
 mod browsers;
 mod calls;
 mod chromium;
-mod client;
+pub mod client;
 mod cluster;
 mod console;
 mod events;
