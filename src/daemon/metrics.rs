@@ -16,6 +16,7 @@ pub(crate) struct Metrics {
     commit_seconds: Histogram,
     dropped: Counter,
     lost_races: Counter,
+    watch_work: Counter,
 }
 
 /// Returns a histogram with buckets from 50 µs to 26 s.
@@ -31,6 +32,7 @@ impl Metrics {
             commit_seconds: latencies(),
             dropped: Counter::default(),
             lost_races: Counter::default(),
+            watch_work: Counter::default(),
         }
     }
 
@@ -61,6 +63,12 @@ impl Metrics {
             "Instances that writes dropped for want of a value",
             dropped.clone(),
         );
+        let help = "Changes that were decoded for watchers, or compared with their patterns";
+        registry.register("watch_changes_examined", help, self.watch_work());
+    }
+
+    pub(super) fn watch_work(&self) -> Counter {
+        self.watch_work.clone()
     }
 
     pub(super) fn lost_races(&self) -> Counter {

@@ -179,3 +179,25 @@ async fn watchers_that_never_read_hold_little_memory() {
     let peak = super::memory::peak(&daemon);
     assert!(peak < 96 << 20, "{peak}");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn refused_json_bodies_take_little_memory() {
+    let daemon = Daemon::start(&["--max-memory", "128MiB"]);
+    let terms = format!(r#"{{"literals":[{{"arguments":[{}0]}}]}}"#, "0,".repeat(2_200_000));
+    let literals = format!(r#"{{"literals":[{}{{}}]}}"#, "{},".repeat(600_000));
+    let refuse = |body: &str| {
+        let (mut stream, mut status) = (TcpStream::connect(daemon.address()).unwrap(), [0; 12]);
+        let head = format!("Host: {}\r\nContent-Length: {}", daemon.address(), body.len());
+        write!(stream, "POST /v1/check HTTP/1.1\r\n{head}\r\n\r\n{body}").unwrap();
+        stream.read_exact(&mut status).unwrap();
+        assert_eq!(&status, b"HTTP/1.1 413");
+    };
+    std::thread::scope(|scope| {
+        for body in [&terms, &terms, &literals, &literals] {
+            scope.spawn(|| refuse(body));
+        }
+    });
+    let peak = super::memory::peak(&daemon);
+    assert!(peak < 128 << 20, "{peak}");
+}

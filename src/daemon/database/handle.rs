@@ -9,15 +9,15 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 use super::resources::SharedResources;
 use crate::daemon::cluster::{Membership, NatsLog, Node};
 use crate::daemon::metrics::Metrics;
-use crate::daemon::read::{ReadExecutor, SpoolQuota, Subscription, WatchStart};
+use crate::daemon::read::{ChangeCache, ReadExecutor, SpoolQuota, Subscription, WatchStart};
 use crate::daemon::write::{
     FileChanges, ForgetBefore, Job, JobSender, LocalLog, SharedState, StateMachine, Write,
     job_queue, spawn_writer,
 };
 use crate::daemon::{Commit, Config, Error, Phase, Reason};
-use crate::engine::{Engine, Transaction};
+use crate::engine::{Engine, SliceError, Transaction};
 use crate::store::{Snapshot, Store, StoreError};
-use crate::theory::{Diagnostic, Pattern, Signature};
+use crate::theory::{Diagnostic, FunctionBudget, Pattern, Signature};
 
 /// After a throttled read, the next one waits this many times as long as the read held the writer.
 const PAUSE_AFTER_WRITER_READ: u32 = 4;
@@ -46,6 +46,7 @@ pub(crate) struct Database {
     jobs: JobSender,
     folder_problem: watch::Sender<Option<String>>,
     pub(super) reads: Arc<ReadExecutor>,
+    changes: Arc<ChangeCache>,
     /// Only one read is queued for the writer at a time, so a write waits for at most one.
     writer_read_permit: Arc<Semaphore>,
     /// Held during a throttled read on the writer, and for the pause that follows the read.
@@ -80,6 +81,7 @@ impl Database {
             None => spawn_writer(&shared, queue, || Ok(LocalLog::new(state)))?,
         }
         Ok(Self {
+            changes: Arc::new(ChangeCache::new(shared.metrics().watch_work())),
             reads: Arc::new(ReadExecutor::new(&config, Arc::clone(&resources.read_permits))),
             shared,
             resources,
@@ -173,7 +175,8 @@ impl Database {
         history_id: &str,
     ) -> Result<Subscription, Error> {
         let (permit, spools) = (self.resources.admit_watcher()?, self.spools());
-        Subscription::start(permit, spools, self.snapshots(), snapshot, patterns, start, history_id)
+        let log = (self.snapshots(), Arc::clone(&self.changes));
+        Subscription::start(permit, spools, log, snapshot, patterns, start, history_id)
     }
 
     pub fn watchers(&self) -> usize {
@@ -222,10 +225,13 @@ impl Database {
         &self,
         work: impl FnOnce(&Engine, u64) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
+        let time = self.config().budget.time;
         self.run_on_writer(move |machine| {
+            let functions = FunctionBudget::enter(u64::MAX, Instant::now().checked_add(time));
             // The work cannot change the engine, so its panic need not stop the database.
             let work = panic::AssertUnwindSafe(|| work(machine.engine(), machine.revision()));
-            panic::catch_unwind(work).unwrap_or_else(|_| Err(Error::request_failed()))
+            let answer = panic::catch_unwind(work).unwrap_or_else(|_| Err(Error::request_failed()));
+            if functions.is_exceeded() { Err(SliceError::OutOfTime.into()) } else { answer }
         })
         .await
     }

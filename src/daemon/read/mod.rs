@@ -9,6 +9,7 @@
 //! - `subscription` serves watches from the stored change log.
 //! - `spools` limits the disk space of copies that are being sent to clients.
 
+mod change_cache;
 mod executor;
 mod instances;
 mod page_cache;
@@ -20,6 +21,7 @@ mod stored;
 mod subscription;
 mod view;
 
+pub(super) use change_cache::ChangeCache;
 pub(super) use executor::ReadExecutor;
 pub(crate) use executor::ReadWork;
 pub(crate) use instances::InstanceCursor;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
+use super::change_cache::{ChangeCache, ChangePart};
 use super::spools::SpoolQuota;
 use crate::daemon::{Error, Reason};
 use crate::store::{LogPosition, Snapshot, SpooledChanges, VerdictChange};
@@ -25,9 +26,17 @@ pub(crate) enum WatchStart {
 /// Some changes of one revision.
 pub(crate) struct WatchUpdate {
     pub revision: u64,
-    pub changes: Vec<VerdictChange>,
     /// Whether more changes of this revision follow.
     pub partial: bool,
+    /// Watchers share the part, so one that waits for its client holds no copy of the changes.
+    part: Arc<ChangePart>,
+    selected: Vec<usize>,
+}
+
+impl WatchUpdate {
+    pub fn changes(&self) -> impl Iterator<Item = &VerdictChange> {
+        self.selected.iter().map(|&at| &self.part.changes[at])
+    }
 }
 
 pub(crate) struct Subscription {
@@ -35,6 +44,7 @@ pub(crate) struct Subscription {
     /// If there are no patterns, everything matches.
     patterns: Vec<Pattern>,
     snapshots: watch::Receiver<Arc<Snapshot>>,
+    cache: Arc<ChangeCache>,
     initial: Option<SpooledChanges>,
     /// The revision of the latest update, or of the first update until that has been taken.
     reported_revision: u64,
@@ -63,7 +73,7 @@ impl Subscription {
     pub fn start(
         permit: OwnedSemaphorePermit,
         spools: &SpoolQuota,
-        snapshots: watch::Receiver<Arc<Snapshot>>,
+        (snapshots, cache): (watch::Receiver<Arc<Snapshot>>, Arc<ChangeCache>),
         snapshot: &Snapshot,
         patterns: Vec<Pattern>,
         start: WatchStart,
@@ -91,6 +101,7 @@ impl Subscription {
             history_id: ours,
             patterns,
             snapshots,
+            cache,
             initial,
             reported_revision: revision,
             has_pending_update: true,
@@ -128,30 +139,29 @@ impl Subscription {
         let changes = self.initial.as_mut().map_or(Ok(Vec::new()), SpooledChanges::take_part)?;
         self.initial.take_if(|initial| initial.is_empty());
         self.has_pending_update = self.initial.is_some();
-        Ok(WatchUpdate {
-            revision: self.reported_revision,
-            changes,
-            partial: self.has_pending_update,
-        })
+        let (revision, partial) = (self.reported_revision, self.has_pending_update);
+        let part = ChangePart::new(revision, changes, self.position);
+        Ok(WatchUpdate { revision, partial, selected: self.cache.select(&part, &[]), part })
     }
 
     /// Reads one part of the log, which may have nothing for this watcher.
     fn read_log_part(&mut self, snapshot: &Snapshot) -> Result<Option<WatchUpdate>, Error> {
         check_kept(snapshot, self.position.revision - 1)?;
-        let (revision, mut changes, next) = match snapshot.log_part(self.position)? {
-            Some(part) => (part.revision, part.changes, part.next),
-            None => (snapshot.revision(), Vec::new(), LogPosition::after(snapshot.revision())),
-        };
+        let part = self.cache.part(snapshot, self.position)?.unwrap_or_else(|| {
+            let latest = snapshot.revision();
+            ChangePart::new(latest, Vec::new(), LogPosition::after(latest))
+        });
+        let (revision, next) = (part.revision, part.next);
         self.position = next;
-        changes.retain(|change| is_selected(&self.patterns, &change.literal));
+        let selected = self.cache.select(&part, &self.patterns);
         let partial = next.revision == revision;
         let is_due =
             self.has_pending_update || revision >= self.reported_revision + MOST_SILENT_REVISIONS;
-        if changes.is_empty() && (partial || !is_due) {
+        if selected.is_empty() && (partial || !is_due) {
             return Ok(None);
         }
         (self.reported_revision, self.has_pending_update) = (revision, partial);
-        Ok(Some(WatchUpdate { revision, changes, partial }))
+        Ok(Some(WatchUpdate { revision, partial, part, selected }))
     }
 }
 

@@ -2,7 +2,9 @@
 //!
 //! This file holds the conversions that cannot fail. [`literals`] validates the literals of requests,
 //! [`explanation`] converts explanations in both directions, and [`status`] converts errors.
+//! [`decoding`] bounds the memory of decoded requests.
 
+pub(super) mod decoding;
 pub(super) mod explanation;
 pub(crate) mod literals;
 pub(super) mod status;

@@ -20,13 +20,14 @@ pub(super) struct Page<T> {
     pub items: Vec<T>,
     max_items: usize,
     bytes: usize,
+    max_bytes: usize,
 }
 
 impl<T: Message> Page<T> {
     /// A page for a request's `page_size`, in which zero means the default.
     pub fn of_size(size: u32) -> Self {
         let max_items = if size == 0 { DEFAULT_PAGE_SIZE } else { size as usize };
-        Self { items: Vec::new(), max_items, bytes: 0 }
+        Self { items: Vec::new(), max_items, bytes: 0, max_bytes: PAGE_BYTES }
     }
 
     /// A page that only bytes limit.
@@ -34,10 +35,15 @@ impl<T: Message> Page<T> {
         Self::of_size(u32::MAX)
     }
 
+    /// Lowers the page's limit on bytes.
+    pub fn within(self, bytes: usize) -> Self {
+        Self { max_bytes: self.max_bytes.min(bytes), ..self }
+    }
+
     /// Adds an item, or hands it back if the page is full.
     pub fn push(&mut self, item: T) -> Result<(), T> {
         let bytes = self.bytes + item.encoded_len() + FRAMING_BYTES;
-        if self.items.len() == self.max_items || bytes > PAGE_BYTES && !self.items.is_empty() {
+        if self.items.len() == self.max_items || bytes > self.max_bytes && !self.items.is_empty() {
             return Err(item);
         }
         self.items.push(item);

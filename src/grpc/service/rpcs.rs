@@ -14,6 +14,7 @@ use crate::daemon::Error;
 use crate::grpc::access::Right::{
     self, Admin, Backup, Decide, ManageTenants, Read, Write, WriteFacts, WriteTheories,
 };
+use crate::grpc::convert::decoding::reserve_memory;
 use crate::grpc::schema::{self, RpcRequest, SERVICE_NAME, proto};
 
 static RPCS: LazyLock<Vec<Rpc>> = LazyLock::new(|| {
@@ -90,6 +91,7 @@ impl Rpc {
     {
         let handler = Handler::OneRequest(Box::new(move |call, request| {
             Box::pin(async move {
+                let _memory = reserve_memory(R::METHOD, &request, call.max_memory()).await?;
                 let reply = handle(call, schema::decode(request)?);
                 Ok(single(encode(reply.await?)))
             })
@@ -104,6 +106,7 @@ impl Rpc {
     {
         let handler = Handler::OneRequest(Box::new(move |call, request| {
             Box::pin(async move {
+                let _memory = reserve_memory(R::METHOD, &request, call.max_memory()).await?;
                 let replies = handle(call, schema::decode(request)?);
                 Ok(replies.await?.map(|reply| reply.map(encode)).boxed())
             })
@@ -124,6 +127,12 @@ impl Rpc {
 
     fn bulk(self) -> Self {
         Self { is_bulk: true, ..self }
+    }
+}
+
+impl Call {
+    fn max_memory(&self) -> u64 {
+        self.database.config().memory.most()
     }
 }
 

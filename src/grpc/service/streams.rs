@@ -21,6 +21,11 @@ use crate::theory::{Diagnostic, Pattern, Position, Signature};
 /// The size of the pieces of a text or a backup.
 const PIECE_BYTES: usize = 256 << 10;
 
+/// A stalled watcher holds about 16 times the size of a message, in its several forms. All watchers
+/// together may hold an eighth of the memory.
+const MEMORY_PER_WATCH_BYTE: u64 = 16 * 8;
+const MIN_WATCH_MESSAGE_BYTES: usize = 2 << 10;
+
 pub(super) type Replies<T> = ReceiverStream<Result<T, Status>>;
 
 /// The sending end of [`Replies`].
@@ -101,7 +106,7 @@ impl Call {
         let database = self.database.clone();
         Ok(self.stream(async move |replies| {
             tokio::select! {
-                outcome = forward(subscription, guard, database.spools().clone(), replies) => outcome,
+                outcome = forward(subscription, guard, &database, replies) => outcome,
                 // The watch must end, because its client would take silence to mean that nothing
                 // changes.
                 error = database.cut_off() => Err(error),
@@ -227,27 +232,35 @@ impl OnDemandGuard {
     }
 }
 
+/// Returns an empty message for a watcher. The more watchers there are, the smaller the messages,
+/// because each client that stops reading holds several of them in memory.
+fn watch_page(database: &Database) -> Page<proto::Change> {
+    let share = database.config().memory.most() / database.watchers().max(1) as u64;
+    let bytes = usize::try_from(share / MEMORY_PER_WATCH_BYTE).unwrap_or(usize::MAX);
+    Page::largest().within(bytes.max(MIN_WATCH_MESSAGE_BYTES))
+}
+
 async fn forward(
     mut subscription: Subscription,
     mut guard: OnDemandGuard,
-    spools: SpoolQuota,
+    database: &Database,
     replies: ReplySender<proto::WatchResponse>,
 ) -> Result<(), Error> {
     loop {
         let update = subscription.next().await?;
         guard.check().await?;
-        let spools = subscription.holds_copy().then_some(&spools);
+        let spools = subscription.holds_copy().then(|| database.spools());
         let message = |page: Page<proto::Change>, partial| proto::WatchResponse {
             revision: update.revision,
             history_id: subscription.history_id.clone(),
             changes: page.items,
             partial,
         };
-        let mut page = Page::largest();
-        for VerdictChange { literal, before, after } in &update.changes {
+        let mut page = watch_page(database);
+        for VerdictChange { literal, before, after } in update.changes() {
             let mut change = proto::Change::new(literal, *before, *after);
             while let Err(refused) = page.push(change) {
-                let full = mem::replace(&mut page, Page::largest());
+                let full = mem::replace(&mut page, watch_page(database));
                 replies.send_holding(spools, message(full, true)).await?;
                 change = refused;
             }
