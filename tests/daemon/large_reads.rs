@@ -91,7 +91,7 @@ async fn a_wide_explanation_needs_no_writer() {
     let reply = client.rpc().explain(request).await.unwrap().into_inner();
     assert!(reply.explanation.is_some() && !write.is_finished());
     let log = daemon.log();
-    let steps: u64 = log.rsplit_once("steps=").unwrap().1.trim().parse().unwrap();
+    let steps: u64 = log.rsplit_once("steps=").unwrap().1.lines().next().unwrap().parse().unwrap();
     assert!(steps > 50_000, "{steps}");
 }
 
