@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 
 use super::facts::Expectations;
 use super::tie_tracker::TieTracker;
-use super::{names, tables};
+use super::{names, premises, tables};
 use crate::engine::model::{PredicateKind, Relation};
 use crate::engine::read::EngineView;
 use crate::theory::{Diagnostic, Literal, Position, Signature, Warnings};
@@ -17,11 +17,12 @@ use crate::theory::{Diagnostic, Literal, Position, Signature, Warnings};
 const MOST_SUSPECT_FACTS: usize = 100;
 
 /// The warnings that last as long as their cause: ties, suspect asserted facts, built-in conditions
-/// that are also given as predicates, and diverted tables.
+/// that are also given as predicates, diverted tables, and clashes with another source's sorts.
 #[derive(Default)]
 pub(crate) struct LiveWarnings {
     ties: TieTracker,
     suspect_facts: BTreeMap<(String, Position), BTreeMap<Literal, Diagnostic>>,
+    sort_clashes: Vec<Diagnostic>,
 }
 
 fn signature(view: EngineView<'_>, relation: Relation) -> Signature {
@@ -72,6 +73,7 @@ impl LiveWarnings {
 
     fn rescan_facts(&mut self, view: EngineView<'_>) {
         self.suspect_facts.clear();
+        self.sort_clashes = premises::clashes_across_sources(view);
         let (model, mut expectations) = (view.model(), Expectations::new(view));
         let named = model.catalog().predicates().filter(|it| it.1.kind() == PredicateKind::Named);
         let named = named.take_while(|_| view.statements().has_asserted());
@@ -114,6 +116,7 @@ impl LiveWarnings {
             .warnings(view)
             .into_iter()
             .chain(suspect_facts)
+            .chain(self.sort_clashes.iter().cloned())
             .chain(names::shadowed_built_ins(view))
             .chain(tables::diverted(view))
         {

@@ -5,6 +5,7 @@
 //! - `ties`: rules that block each other for lack of a priority.
 //! - `recursion`: recursion through negation.
 //! - `facts`, `tables`: facts and tables that do not match the rules and declarations.
+//! - `premises`: premises that clash with declared sorts, or that ignore a window.
 //! - `vocabulary`: predicates that no theory mentions.
 //! - `live`, `tie_tracker`: the warnings that are updated with each change of the facts.
 //!
@@ -15,6 +16,7 @@ mod conflicts;
 mod facts;
 mod live;
 mod names;
+mod premises;
 mod recursion;
 mod tables;
 mod tie_tracker;
@@ -45,6 +47,7 @@ pub(super) fn lint(view: EngineView<'_>, name: &str) -> Vec<Diagnostic> {
     conflicts::lint_defeaters(view, source, &rules, &mut warnings);
     recursion::lint(view, name, &rules, &mut warnings);
     ties::lint_unranked(view, source, &mut warnings);
+    premises::lint(view, source, &mut warnings);
     facts::lint(view, source, &mut warnings);
     tables::misordered(view, source.theory()).into_iter().for_each(|it| warnings.push(it));
     warnings.finish(name)
