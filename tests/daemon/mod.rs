@@ -11,6 +11,7 @@ mod on_demand;
 mod reads;
 mod refusals;
 mod repair;
+mod silent_grants;
 mod storage;
 mod story;
 mod terms;

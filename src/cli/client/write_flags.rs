@@ -75,6 +75,9 @@ pub(super) struct EditFlags {
     /// Only if this literal is not proved
     #[arg(long, value_name = "LITERAL", help_heading = "Conditions")]
     if_not_proved: Vec<String>,
+    /// Only if no withdrawn fact would stay in force
+    #[arg(long, help_heading = "Conditions")]
+    require_retracted: bool,
     #[command(flatten, next_help_heading = "Times of the asserted facts")]
     lifetime: LifetimeFlags,
     #[command(flatten)]
@@ -92,6 +95,7 @@ impl EditFlags {
             if_revision,
             if_proved,
             if_not_proved,
+            require_retracted,
             retract_matching,
             lifetime,
             tables,
@@ -114,6 +118,7 @@ impl EditFlags {
             if_revision,
             if_proved,
             if_not_proved,
+            require_retracted,
             ..Edit::default()
         }))
     }

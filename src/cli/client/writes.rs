@@ -44,6 +44,9 @@ pub(in crate::cli) struct Retract {
     /// Also withdraw every asserted fact that matches this pattern
     #[arg(long, value_name = "PATTERN")]
     matching: Vec<String>,
+    /// Fail, and withdraw nothing, if a theory, a table or a rule would keep one of the facts in force
+    #[arg(long)]
+    require: bool,
     #[command(flatten)]
     history: HistoryFlags,
     #[command(flatten)]
@@ -54,7 +57,12 @@ pub(in crate::cli) struct Retract {
 
 impl Retract {
     pub(super) fn run(self) -> Outcome {
-        let edit = Edit { retract: self.facts, retract_matching: self.matching, ..Edit::default() };
+        let edit = Edit {
+            retract: self.facts,
+            retract_matching: self.matching,
+            require_retracted: self.require,
+            ..Edit::default()
+        };
         let reply = self.connection.connect()?.apply(self.history.add_to(edit));
         write_flags::print_reply(self.output, reply, ("retract_facts[", "facts["))
     }

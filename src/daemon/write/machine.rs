@@ -370,6 +370,7 @@ impl StateMachine {
     fn stage(&mut self, mut write: Write, requester: Requester) -> Result<Commit, Error> {
         let (author, note) = (mem::take(&mut write.author), mem::take(&mut write.note));
         let (request_id, lifetime) = (write.request_id.take(), write.lifetime);
+        let required = mem::take(&mut write.conditions.retractions);
         let (change, mut plan) = self.plan(write)?;
         let limits = self.limits.admit(&change, &plan, &self.records)?;
         limits.check_lifetime(&mut self.engine, &change, &plan, lifetime.after(self.now))?;
@@ -377,6 +378,7 @@ impl StateMachine {
         let theories: Vec<_> = put.chain(change.delete.iter().cloned()).collect();
         let (changes_theories, facts) = (!theories.is_empty(), ChangedFacts::of(&change));
         let (transaction, mut delta) = limits.attempt(&mut self.engine, change, &mut plan)?;
+        required.check(transaction.engine())?;
         let changes_facts = facts.add_to(&mut delta, &transaction, plan.retractions.cancelled());
         let is_new = changes_theories || changes_facts || !plan.rescheduled.is_empty();
         let verdicts_changed = if is_new { delta.verdicts_changed() } else { 0 };
@@ -441,6 +443,7 @@ impl StateMachine {
             false => !self.engine.has_predicate(it),
         });
         let lifetime = write.lifetime.after(self.now);
+        let required = write.conditions.retractions.clone();
         let (change, mut plan) = self.plan(write)?;
         let (limits, in_use) =
             (self.limits.admit(&change, &plan, &self.records)?, memory::in_use());
@@ -449,6 +452,7 @@ impl StateMachine {
         let mut warnings = mem::take(&mut plan.warnings);
         let outcome = tried.and_then(|(transaction, _)| {
             let (engine, loaded) = (transaction.engine(), plan.loaded_names());
+            required.check(engine)?;
             let mut judged = asked.iter().filter(|_| is_strict);
             refuse_any(Vec::from_iter(judged.find_map(|it| engine.unknown_signature(it))))?;
             warnings.extend(unknown_predicates(engine, &asked));

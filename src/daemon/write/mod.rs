@@ -27,6 +27,7 @@ mod queue;
 mod records;
 mod recovery;
 mod request;
+mod required;
 mod schedule;
 mod shared;
 mod staging;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::records::SourceRecords;
 use super::recovery::read_stored;
+use super::required::RequiredRetractions;
 use super::warnings::unretractable_match;
 use crate::daemon::{Error, Reason};
 use crate::engine::Reader;
@@ -41,6 +42,15 @@ pub(crate) struct Write {
 }
 
 impl Write {
+    /// Makes the write fail if a fact that it retracts would stay in force.
+    pub fn require_retractions(&mut self) {
+        self.conditions.retractions = RequiredRetractions {
+            facts: self.retract.clone(),
+            patterns: self.retract_matching.clone(),
+            asserted: self.assert.iter().cloned().collect(),
+        };
+    }
+
     pub(super) fn has_patterns(&self) -> bool {
         !(self.retract_matching.is_empty() && self.delete_imports.is_empty())
     }
@@ -205,6 +215,8 @@ pub(crate) struct Conditions {
     pub theories: Vec<(String, u64)>,
     pub proved: Vec<Literal>,
     pub not_proved: Vec<Literal>,
+    /// Unlike the other conditions, this one is about the state after the write.
+    pub retractions: RequiredRetractions,
 }
 
 impl Conditions {

@@ -39,6 +39,7 @@ pub(crate) struct Edit {
     pub if_revision: Option<u64>,
     pub if_proved: Vec<String>,
     pub if_not_proved: Vec<String>,
+    pub require_retracted: bool,
 }
 
 impl Edit {
@@ -54,6 +55,7 @@ impl Edit {
     /// Whether a daemon of file format 1 would silently ignore a part of this edit.
     pub(super) fn needs_history(&self) -> bool {
         self.starts_at.or(self.expires_at).is_some()
+            || self.require_retracted
             || !(self.retract_matching.is_empty()
                 && self.delete_imports.is_empty()
                 && self.note.is_empty()
@@ -76,6 +78,7 @@ impl From<Edit> for proto::ApplyRequest {
             delete_theories: edit.delete,
             delete_imports: edit.delete_imports,
             if_revision: edit.if_revision,
+            require_retracted: edit.require_retracted,
             if_theories: Vec::new(),
             if_proved: literals(&edit.if_proved),
             if_not_proved: literals(&edit.if_not_proved),

@@ -245,7 +245,7 @@ impl Call {
         assert.extend(each("assert_facts", &request.assert_facts, fact)?);
         warn_of_facts("assert_facts", 0, &request.assert_facts, &mut warnings);
         warn_of_facts("retract_facts", 0, &request.retract_facts, &mut warnings);
-        Ok(Write {
+        let mut write = Write {
             warnings: warnings.into_vec(),
             assert,
             retract: each("retract_facts", &request.retract_facts, fact)?,
@@ -267,8 +267,13 @@ impl Call {
                     .collect(),
                 proved: each("if_proved", &request.if_proved, ground)?,
                 not_proved: each("if_not_proved", &request.if_not_proved, ground)?,
+                ..Conditions::default()
             },
-        })
+        };
+        if request.require_retracted {
+            write.require_retractions();
+        }
+        Ok(write)
     }
 
     /// Adds `more` to the facts read so far.

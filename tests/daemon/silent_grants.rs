@@ -1,0 +1,82 @@
+//! Mistakes in facts that would lift a denial get a warning, or refuse the write on request.
+
+use crate::support::proto::{ApplyRequest, Commit, WhatIfRequest};
+use crate::support::runner::{Run, command, finish};
+use crate::support::{Daemon, literals};
+
+fn codes(commit: Commit) -> Vec<String> {
+    commit.warnings.iter().map(|it| format!("{}:{} {}", it.source, it.line, it.code)).collect()
+}
+
+#[tokio::test]
+async fn a_number_that_can_never_stop_a_subject_is_warned_of() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    let policy = "(normally (and (request-subject user ?u) (suspended ?u)) (not permit))";
+    assert_eq!(codes(client.put("policy", policy).await.unwrap()), [""; 0]);
+    assert_eq!(codes(client.assert(&["(suspended \"42\")"]).await.unwrap()), [""; 0]);
+    assert_eq!(codes(client.assert(&["(suspended 42)"]).await.unwrap()), ["policy:1 sort-clash"]);
+}
+
+#[tokio::test]
+async fn a_clash_comes_and_goes_with_the_declaration_of_another_source() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    client.put("rules", "(normally (and (due ?day) (< ?day 31/12/2015)) old)").await.unwrap();
+    let declared = client.put("sorts", "(predicate due ((day date)))").await.unwrap();
+    assert_eq!(codes(declared), ["rules:1 sort-clash"]);
+    assert_eq!(client.theory("rules").await.unwrap().warnings.len(), 1);
+    client.delete("sorts").await.unwrap();
+    assert_eq!(client.theory("rules").await.unwrap().warnings, []);
+}
+
+#[tokio::test]
+async fn a_window_that_a_premise_ignores_is_warned_of_while_the_fact_holds() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    client.put("policy", "(normally (member ?u) (reads ?u))").await.unwrap();
+    let ended = ["(during (member old) 0 1577836800000)"];
+    assert_eq!(codes(client.assert(&ended).await.unwrap()), ["policy:1 ignored-window"]);
+    assert_eq!(codes(client.assert(&["(member new)"]).await.unwrap()), [""; 0]);
+    assert_eq!(client.theory("policy").await.unwrap().warnings.len(), 1);
+    client.retract(&ended).await.unwrap();
+    assert_eq!(client.theory("policy").await.unwrap().warnings, []);
+}
+
+#[tokio::test]
+async fn a_required_retraction_is_refused_if_the_fact_would_stay() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    let call = |arguments: &[&str]| -> Run {
+        let mut command = command(daemon.directory(), arguments);
+        command.args(["--server", daemon.address()]);
+        finish(command)
+    };
+    std::fs::write(daemon.directory().join("admins.csv"), "name\nann\n").unwrap();
+    assert_eq!(call(&["import", "admins.csv", "--into", "admin"]).code, Some(0));
+    client.put("policy", "(normally owners (owner ?u) (admin ?u))").await.unwrap();
+    let revision = client.assert(&["(admin bo)", "(owner cy)"]).await.unwrap().revision;
+
+    for (arguments, cause) in [
+        (["(admin bo)", "(admin ann)"], "admins.csv gives it"),
+        (["(admin bo)", "(admin cy)"], "the rule owners concludes it"),
+        (["--matching", "(admin _)"], "(admin ann) would stay"),
+    ] {
+        let run = call(&[&["retract", "--require"], &arguments[..]].concat());
+        assert!(run.code != Some(0) && run.stderr.contains(cause), "{run:?}");
+    }
+    let retracting = |facts| ApplyRequest {
+        retract_facts: literals(facts),
+        require_retracted: true,
+        ..Default::default()
+    };
+    let trial = WhatIfRequest { change: Some(retracting(&["(admin ann)"])), ..Default::default() };
+    assert!(client.rpc().what_if(trial).await.unwrap_err().message().contains("would stay"));
+    assert_eq!(client.revision().await, revision);
+
+    let replacing =
+        ApplyRequest { assert_facts: literals(&["(admin bo)"]), ..retracting(&["(admin bo)"]) };
+    client.apply(replacing).await.unwrap();
+    client.apply(retracting(&["(admin bo)", "(admin cy)", "(owner cy)"])).await.unwrap();
+    assert_eq!(client.conclusions().await, ["+D (admin ann)"]);
+}
