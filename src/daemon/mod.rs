@@ -8,12 +8,14 @@
 //! - `tenants` holds many databases, opens them on demand, and keeps a shared base in force in them.
 //! - `write` has the writer, its state machine and the `CommitLog` that makes commits durable.
 //! - `read` answers questions on snapshots, and serves watches.
+//! - `authzen` decides an AuthZEN request on a snapshot.
 //! - `ingest` turns the files of the watched folder into writes.
 //! - `cluster` implements `CommitLog` on NATS JetStream, so that several nodes share a database.
 //! - `memory` measures the process's memory, and refuses work that would not fit.
 //! - `config` has the settings of one database, and `clock` has its time, which never goes back.
 //! - `metrics` counts events, and `error` has the error that every request can return.
 
+pub(crate) mod authzen;
 mod clock;
 mod cluster;
 mod config;

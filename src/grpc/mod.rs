@@ -29,4 +29,4 @@ pub(crate) use schema::proto;
 pub(crate) use server::{
     BridgeClient, ConnectionLimits, GrpcBridge, Health, Limits, serve, serve_metrics,
 };
-pub(crate) use service::DecisionLog;
+pub(crate) use service::{AccessQuestion, DecisionLog};

@@ -24,6 +24,13 @@ impl Symbol {
         Self(compact_str::format_compact!("\u{2126}{text}"))
     }
 
+    /// Creates a symbol without normalising it. If the text is not in NFC, the symbol equals none
+    /// that a user can write.
+    #[cfg(feature = "daemon")]
+    pub(crate) fn verbatim(text: &str) -> Self {
+        Self(text.into())
+    }
+
     /// The symbol's text, without any quoting.
     pub fn as_str(&self) -> &str {
         &self.0

@@ -1,5 +1,8 @@
 //! AuthZEN's evaluations and metadata.
 
+mod faults;
+mod search;
+
 use serde_json::{Value, json};
 
 use crate::http::client::{Http, serving};
@@ -240,6 +243,9 @@ fn a_malformed_evaluation_is_refused_with_its_request_id() {
         "policy_decision_point": base,
         "access_evaluation_endpoint": format!("{base}{ONE}"),
         "access_evaluations_endpoint": format!("{base}{MANY}"),
+        "search_subject_endpoint": format!("{base}/access/v1/search/subject"),
+        "search_action_endpoint": format!("{base}/access/v1/search/action"),
+        "search_resource_endpoint": format!("{base}/access/v1/search/resource"),
     });
     assert_eq!(http.get("/.well-known/authzen-configuration").json(), expected);
 }

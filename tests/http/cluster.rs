@@ -39,8 +39,7 @@ async fn a_node_that_is_cut_off_is_unhealthy_and_permits_nothing_until_it_is_bac
         http.post(path, request).fails(503, "LOG_UNAVAILABLE", "try another node");
     }
     evaluation["evaluations"] = json!([{}]);
-    let denial = &http.exchange("/access/v1/evaluations", evaluation)["evaluations"][0];
-    assert!(denial["decision"] == false && denial["context"]["error"]["status"] == 503, "{denial}");
+    http.post("/access/v1/evaluations", evaluation).fails(503, "LOG_UNAVAILABLE", "another node");
     let (events, page) = (watch.finish().body, http.get("/"));
     assert!(events.contains("event: error") && events.contains("LOG_UNAVAILABLE"), "{events}");
     let retry = http.with("Accept", "text/event-stream").get("/v1/watch");

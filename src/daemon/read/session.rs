@@ -14,7 +14,7 @@ use crate::daemon::error::{Error, Reason};
 use crate::daemon::memory::Memory;
 use crate::engine::{DoubtSearch, DropWarnings, GoalEvaluator, SliceError, SliceLimits};
 use crate::store::Snapshot;
-use crate::theory::{Diagnostic, Severity, Signature};
+use crate::theory::{Diagnostic, Literal, Pattern, Severity, Signature};
 
 /// At most this many unknown predicates get a hint, because each is compared with every known name.
 const MOST_HINTS: usize = 20;
@@ -97,6 +97,23 @@ impl<'a> ReadSession<'a> {
         tier: ReadTier,
     ) -> Self {
         Self { resources, resolved, allowance, tier, drops: Cell::default() }
+    }
+
+    /// Runs `work` at the same revision and time, with another context and without the stored facts
+    /// that match the patterns.
+    pub fn with_facts<T>(
+        &self,
+        context: Vec<Literal>,
+        without: Vec<Pattern>,
+        work: impl FnOnce(&ReadSession<'_>) -> T,
+    ) -> T {
+        let resolved = self.resolved.with_facts(context, without);
+        work(&ReadSession::new(self.resources, &resolved, self.allowance, self.tier))
+    }
+
+    /// Whether a theory mentions the predicate.
+    pub fn is_mentioned(&self, signature: &Signature) -> Result<bool, Error> {
+        Ok(self.rulebook()?.rules().0.mentions(signature))
     }
 
     pub fn page_cache(&self) -> &PageCache {
@@ -211,6 +228,14 @@ impl<'a> ReadSession<'a> {
     pub fn context_drops(&self) -> Vec<Diagnostic> {
         let drops = self.drops.take();
         drops.with_doubts(&drops.by_context)
+    }
+
+    /// Whether the last question dropped an instance because of a value in the context.
+    pub fn has_context_drops(&self) -> bool {
+        let drops = self.drops.take();
+        let has_any = !drops.by_context.is_empty();
+        self.drops.set(drops);
+        has_any
     }
 
     /// In strict mode, refuses a question or a context that does not fit the theories.

@@ -6,7 +6,7 @@ use crate::daemon::error::{Error, Reason};
 use crate::engine::FactOverlay;
 use crate::present::time::text;
 use crate::store::{Snapshot, StoreError};
-use crate::theory::Literal;
+use crate::theory::{Literal, Pattern};
 
 /// The state that a read asks to see. The default is the present, with no context.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -27,6 +27,8 @@ pub(crate) struct ResolvedView {
     snapshot: Arc<Snapshot>,
     time: i64,
     context: Vec<Literal>,
+    /// The stored facts that match are treated as absent.
+    without: Vec<Pattern>,
     /// Whether the view is of the present, and a tick is due that the snapshot lacks.
     is_tick_late: bool,
 }
@@ -70,7 +72,12 @@ impl ResolvedView {
             (None, _) => now,
         };
         let is_tick_late = view.is_of_now() && head.next_tick.is_some_and(|due| due <= now);
-        Ok(Self { snapshot, time, context: view.context, is_tick_late })
+        Ok(Self { snapshot, time, context: view.context, without: Vec::new(), is_tick_late })
+    }
+
+    /// The same revision and time, with another context and without some stored facts.
+    pub fn with_facts(&self, context: Vec<Literal>, without: Vec<Pattern>) -> Self {
+        Self { snapshot: Arc::clone(&self.snapshot), context, without, ..*self }
     }
 
     pub fn snapshot(&self) -> &Arc<Snapshot> {
@@ -90,7 +97,7 @@ impl ResolvedView {
     }
 
     pub fn has_context(&self) -> bool {
-        !self.context.is_empty()
+        !(self.context.is_empty() && self.without.is_empty())
     }
 
     /// Whether a tick falls between the revision and the time of the view.
@@ -101,6 +108,7 @@ impl ResolvedView {
     pub fn overlay(&self) -> Result<FactOverlay, StoreError> {
         let mut overlay = FactOverlay {
             context: self.context.clone(),
+            without: self.without.clone(),
             time: Some(self.time),
             is_past_a_tick: self.is_past_a_tick(),
             ..FactOverlay::default()

@@ -23,7 +23,7 @@ use crate::engine::read::{Instance, positive_atom};
 use crate::engine::rule_index::{RuleIndex, is_existential, signature};
 use crate::syntax::Selection;
 use crate::theory::{
-    Atom, Diagnostic, Literal, Pattern, Rule, Signature, Symbol, Term, Theory, Verdict,
+    Atom, Diagnostic, Literal, Pattern, Rule, Signature, Symbol, Term, Theory, Unique, Verdict,
 };
 
 /// An engine that has held more facts retains too much memory to return to the pool.
@@ -260,6 +260,18 @@ impl<'a> GoalEvaluator<'a> {
         self.rule_index.is_on_demand(signature)
     }
 
+    /// The rules and `unique` statements that can affect the verdict on a literal, and the
+    /// constraints that the context could violate.
+    pub fn relevant_rules(
+        &self,
+        literal: &Literal,
+    ) -> Result<(Vec<&'a Rule>, Vec<&'a Unique>), SliceError> {
+        let goals = [literal, &literal.opposite()].map(Goal::of_literal);
+        let slice = self.build_slice(self.recompute(), goals, None)?;
+        let rules = slice.rules().map(|id| self.rule_index.rule(id));
+        Ok((rules.collect(), slice.uniques().map(|id| self.rule_index.unique(id)).collect()))
+    }
+
     /// The rule that `label` or `source#label` names.
     pub fn find_rule(&self, reference: &str) -> Result<&'a Rule, Diagnostic> {
         let (rule_index, normal) = (self.rule_index, Symbol::new(reference));
@@ -367,6 +379,7 @@ impl<'a> GoalEvaluator<'a> {
         }
         let FactOverlay { context, started, expired, is_past_a_tick, .. } = self.overlay;
         let facts = context.iter().chain(started).chain(expired).map(Signature::of);
+        let facts = facts.chain(self.overlay.without.iter().map(Signature::of_pattern));
         let timed = self.rule_index.timed().iter().take_while(|_| *is_past_a_tick).cloned();
         let mut reached = self.rule_index.dependents_of(facts.chain(timed));
         // A stored verdict does not show the ties and the dropped instances behind it.

@@ -38,12 +38,20 @@ pub(crate) trait StoredConclusions {
 pub(crate) struct FactOverlay {
     /// Facts that are treated as asserted. The question is refused if they violate a constraint.
     pub context: Vec<Literal>,
+    /// The facts that match these patterns are treated as absent, unless they are in the context.
+    pub without: Vec<Pattern>,
     /// The facts whose lifetimes have started, and those that have expired, by the question's time.
     pub started: Vec<Literal>,
     pub expired: BTreeSet<Literal>,
     /// The value of `(now)`, and whether a comparison with it may have changed since the revision.
     pub time: Option<i64>,
     pub is_past_a_tick: bool,
+}
+
+impl FactOverlay {
+    pub fn hides(&self, fact: &Literal) -> bool {
+        self.without.iter().any(|pattern| pattern.matches(fact))
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -119,6 +119,10 @@ impl Slice {
         self.slice_rules.rules.iter().copied()
     }
 
+    pub fn uniques(&self) -> impl Iterator<Item = StatementId> {
+        self.slice_rules.uniques.iter().copied()
+    }
+
     pub fn add_rule(&mut self, rule: StatementId) {
         self.slice_rules.rules.insert(rule);
     }

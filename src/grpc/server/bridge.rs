@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use http::header::AUTHORIZATION;
-use http::request::Parts;
+use http::request::{Builder, Parts};
 use http::{HeaderMap, HeaderName, Request, Response};
 use http_body::Frame;
 use http_body_util::StreamBody;
@@ -17,9 +17,10 @@ use tower::util::{BoxCloneSyncService, Oneshot};
 
 use super::guard::GuardLayer;
 use super::health::Health;
+use crate::daemon::authzen::Authorization;
 use crate::grpc::access::{Access, Caller, TENANT_HEADER};
 use crate::grpc::schema::{self, BytesCodec, RpcRequest, path_of, proto};
-use crate::grpc::service::{RequestIds, Rpc};
+use crate::grpc::service::{AccessQuestion, RequestIds, Rpc};
 
 pub(super) type GrpcService = BoxCloneSyncService<Request<Body>, Response<Body>, Infallible>;
 
@@ -113,6 +114,13 @@ impl BridgeClient {
         schema::decode(replies.message().await?.ok_or_else(|| Status::internal("no reply"))?)
     }
 
+    /// Answers an AuthZEN evaluation.
+    pub async fn authorize(&self, question: AccessQuestion) -> Result<Arc<Authorization>, Status> {
+        let request = Request::post(path_of(question.rpc())).extension(question);
+        let mut response = self.send(request, Body::empty()).await?;
+        response.extensions_mut().remove().ok_or_else(|| Status::internal("no reply"))
+    }
+
     /// Calls GetTheory, and joins the pieces of the text into one reply.
     pub async fn get_theory(
         &self,
@@ -143,21 +151,24 @@ impl BridgeClient {
             Err(refusal) => vec![Err(refusal)],
         };
         let body = Body::new(StreamBody::new(futures_util::stream::iter(frames)));
-        let request = Request::post(path_of(method)).extension(self.caller.clone()).body(body);
-        let mut request = request.map_err(|error| Status::internal(error.to_string()))?;
-        request.headers_mut().extend(self.headers.clone());
-        request.headers_mut().extend(self.ids.headers());
-        let Ok(response) = self.send(request).await;
-        if let Some(status) = Status::from_header_map(response.headers())
-            && status.code() != Code::Ok
-        {
-            return Err(status);
-        }
-        let (head, body) = response.into_parts();
+        let (head, body) = self.send(Request::post(path_of(method)), body).await?.into_parts();
         Ok(Streaming::new_response(BytesCodec, body, head.status, None, None))
     }
 
-    fn send(&self, request: Request<Body>) -> Oneshot<GrpcService, Request<Body>> {
+    /// Adds the caller's credentials to a request, and passes it to the service.
+    async fn send(&self, request: Builder, body: Body) -> Result<Response<Body>, Status> {
+        let request = request.extension(self.caller.clone()).body(body);
+        let mut request = request.map_err(|error| Status::internal(error.to_string()))?;
+        request.headers_mut().extend(self.headers.clone());
+        request.headers_mut().extend(self.ids.headers());
+        let Ok(response) = self.call_service(request).await;
+        match Status::from_header_map(response.headers()) {
+            Some(status) if status.code() != Code::Ok => Err(status),
+            _ => Ok(response),
+        }
+    }
+
+    fn call_service(&self, request: Request<Body>) -> Oneshot<GrpcService, Request<Body>> {
         self.bridge.0.service.clone().oneshot(request)
     }
 }

@@ -12,7 +12,7 @@ use tonic::{Code, Request, Response, Status, Streaming};
 
 use crate::daemon::{Error, Reason};
 use crate::grpc::schema::{BytesCodec, SERVICE_NAME};
-use crate::grpc::service::{Call, EncodedReplies, Handle, Handler, Rpc, Service};
+use crate::grpc::service::{AccessQuestion, Call, EncodedReplies, Handle, Handler, Rpc, Service};
 
 #[derive(Clone)]
 pub(super) struct Dispatcher {
@@ -33,7 +33,7 @@ impl tower::Service<http::Request<Body>> for Dispatcher {
         Poll::Ready(Ok(()))
     }
 
-    fn call(&mut self, request: http::Request<Body>) -> Self::Future {
+    fn call(&mut self, mut request: http::Request<Body>) -> Self::Future {
         let Some(rpc) = Rpc::at_path(request.uri().path()) else {
             return Box::pin(async { Ok(Status::unimplemented("").into_http()) });
         };
@@ -46,6 +46,9 @@ impl tower::Service<http::Request<Body>> for Dispatcher {
                 Ok(call) => call,
                 Err(error) => return Ok(Status::from(error).into_http()),
             };
+            if let Some(question) = request.extensions_mut().remove() {
+                return Ok(authorize(call, question).await);
+            }
             let response = match &rpc.handler {
                 Handler::OneRequest(handle) => {
                     grpc.server_streaming(BoundHandler { call, handle }, request).await
@@ -56,6 +59,19 @@ impl tower::Service<http::Request<Body>> for Dispatcher {
             };
             Ok(response)
         })
+    }
+}
+
+/// Answers the bridge's AuthZEN evaluation. The question and the answer are no messages of the API,
+/// so they travel as extensions, which only a caller in this process can set or read.
+async fn authorize(call: Call, question: AccessQuestion) -> http::Response<Body> {
+    match call.authorize(question).await {
+        Ok(answer) => {
+            let mut response = Status::ok("").into_http();
+            response.extensions_mut().insert(answer);
+            response
+        }
+        Err(error) => Status::from(error).into_http(),
     }
 }
 

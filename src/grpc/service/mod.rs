@@ -6,6 +6,7 @@
 //! | `rpcs` | The table that maps each RPC to its handler and to the right that it needs |
 //! | `writes`, `what_if` | Assert, Retract, PutTheory, DeleteTheory, Apply and Import; WhatIf |
 //! | `reads`, `select`, `explain` | Check, Query and GetStatus; Select; Explain |
+//! | `authorize` | AuthZEN evaluations, which have no RPC of their own |
 //! | `listings`, `history` | ListTheories, ListPredicates and ListInstances; History and Forget |
 //! | `streams` | Watch, GetTheory and Backup |
 //! | `views`, `paging`, `decisions` | What the reads share: views, pages and the decision log |
@@ -16,6 +17,7 @@
 //! A handler that reads must call `catch_up` first. On a node of a cluster, that call waits until
 //! the node has applied every write that another node has acknowledged.
 
+mod authorize;
 mod decisions;
 mod explain;
 mod history;
@@ -36,6 +38,7 @@ use std::sync::Arc;
 
 use super::access::{Caller, Right, tenant_in};
 use crate::daemon::{Database, Error, Lease, Reason, TenantName, Tenants, View};
+pub(crate) use authorize::AccessQuestion;
 use decisions::Decision;
 pub(crate) use decisions::DecisionLog;
 pub(super) use request_ids::RequestIds;

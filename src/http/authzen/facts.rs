@@ -1,98 +1,142 @@
-//! The parts of an AuthZEN request as facts.
+//! Reads the subject, the action, the resource and the context of an AuthZEN request.
 
-use prost::Message;
-
+use crate::daemon::authzen::{AccessRequest, Attribute, Element, RequestPart};
 use crate::grpc::json::{JsonError, JsonNode, Members, RawJson, member};
-use crate::grpc::proto::{self, term::Kind};
+use crate::theory::access::{REQUEST_ACTION, REQUEST_RESOURCE, REQUEST_SUBJECT};
+use crate::theory::{Literal, Number, Numeral, Symbol, Term};
 
-/// Each part, with the members that identify it.
-const PARTS: [(&str, &[&str]); 4] = [
-    ("subject", &["type", "id"]),
-    ("action", &["name"]),
-    ("resource", &["type", "id"]),
-    ("context", &[]),
+/// A part of a request that has an identity.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct EntityKind {
+    pub name: &'static str,
+    predicate: &'static str,
+    /// The members that identify an entity. A search leaves out the last.
+    pub keys: &'static [&'static str],
+}
+
+pub(super) const ENTITY_KINDS: [EntityKind; 3] = [
+    EntityKind { name: "subject", predicate: REQUEST_SUBJECT, keys: &["type", "id"] },
+    EntityKind { name: "action", predicate: REQUEST_ACTION, keys: &["name"] },
+    EntityKind { name: "resource", predicate: REQUEST_RESOURCE, keys: &["type", "id"] },
 ];
+const CONTEXT: &str = "context";
 const DEEPEST_NESTING: usize = 32;
 /// The size limit of one part's facts. Each fact repeats its path, so a small request could
 /// otherwise produce a very large context.
 const MAX_BYTES: usize = 1 << 20;
+/// What a fact counts towards [`MAX_BYTES`], besides its path and its value.
+const BYTES_PER_FACT: usize = 32;
 
-type Facts = Vec<proto::Literal>;
-
-/// The facts of each part that a request, or one evaluation of a batch, gives.
-#[derive(Default)]
-pub(super) struct RequestParts([Option<Facts>; 4]);
+/// The parts that a request, or one evaluation of a batch, gives.
+#[derive(Clone, Default)]
+pub(super) struct RequestParts(Vec<RequestPart>);
 
 impl RequestParts {
-    pub fn read(members: &Members<'_>) -> Result<Self, JsonError> {
-        let mut parts = Self::default();
-        for (facts, (part, keys)) in parts.0.iter_mut().zip(PARTS) {
-            // The standard says to ignore unknown members, but ignoring a misspelt part would
-            // silently use the batch's default instead.
-            if let Some((name, _)) =
-                members.iter().find(|it| it.0 != part && it.0.eq_ignore_ascii_case(part))
-            {
-                return Err(
-                    JsonError::new(format_args!("write `{part}`, in lower case")).under(name)
-                );
+    /// The identity of the `searched` entity lacks its last argument.
+    pub fn read(members: &Members<'_>, searched: Option<EntityKind>) -> Result<Self, JsonError> {
+        let mut parts = Vec::new();
+        for kind in ENTITY_KINDS {
+            let keys = &kind.keys[..kind.keys.len() - usize::from(searched == Some(kind))];
+            let entity = match member(members, kind.name) {
+                // An action search has no `action`.
+                _ if keys.is_empty() => Ok(Members::new()),
+                Some(value) => value.members(),
+                None => continue,
+            };
+            let part = entity.and_then(|it| read_entity(kind, keys, &it));
+            parts.push(part.map_err(|error| error.under(kind.name))?);
+        }
+        if let Some(context) = member(members, CONTEXT) {
+            let attributes = Attributes::read(context).map_err(|error| error.under(CONTEXT))?;
+            parts.push(RequestPart {
+                name: CONTEXT,
+                identity: None,
+                attributes: attributes.into(),
+            });
+        }
+        Ok(Self(parts))
+    }
+
+    /// Reads one evaluation of a batch. A part that it gives replaces the default as a whole.
+    pub fn read_over(members: &Members<'_>, defaults: &Self) -> Result<Self, JsonError> {
+        let mut parts = Self::read(members, None)?;
+        for default in &defaults.0 {
+            if parts.has(default.name) {
+                continue;
             }
-            let read = |value| read_part(part, keys, value).map_err(|error| error.under(part));
-            *facts = member(members, part).map(read).transpose()?;
+            // Unknown members are ignored, but ignoring this one would decide for another entity.
+            let misspelt = members.iter().find(|(name, value)| {
+                name.eq_ignore_ascii_case(default.name) && value.members().is_ok()
+            });
+            if let Some((name, _)) = misspelt {
+                let cause = format!("write `{}`, in lower case", default.name);
+                return Err(JsonError::new(cause).under(name));
+            }
+            parts.0.push(default.clone());
         }
         Ok(parts)
     }
 
-    /// The context of a question. A part that is given replaces its default as a whole.
-    pub fn into_context(self, defaults: &Self) -> Result<Facts, JsonError> {
-        let mut context = Vec::new();
-        for ((facts, default), (part, keys)) in self.0.into_iter().zip(&defaults.0).zip(PARTS) {
-            match facts.or_else(|| default.clone()) {
-                Some(facts) => context.extend(facts),
-                None if keys.is_empty() => {}
-                None => return Err(JsonError::new("it is missing").under(part)),
-            }
+    fn has(&self, name: &str) -> bool {
+        self.0.iter().any(|part| part.name == name)
+    }
+
+    pub fn into_request(self) -> Result<AccessRequest, JsonError> {
+        match ENTITY_KINDS.iter().find(|kind| !self.has(kind.name)) {
+            Some(kind) => Err(JsonError::new("it is missing").under(kind.name)),
+            None => Ok(AccessRequest(self.0)),
         }
-        Ok(context)
     }
 }
 
-fn symbol(text: impl Into<String>) -> proto::Term {
-    proto::Term { kind: Some(Kind::Symbol(text.into())) }
-}
-
-fn fact(predicate: String, arguments: Vec<proto::Term>) -> proto::Literal {
-    proto::Literal { predicate, arguments, ..Default::default() }
-}
-
-fn read_part(part: &'static str, keys: &[&str], value: RawJson<'_>) -> Result<Facts, JsonError> {
-    let (members, mut attributes) =
-        (value.members()?, Attributes { part, facts: Vec::new(), bytes: 0 });
-    if keys.is_empty() {
-        attributes.add_members(None, members, 0)?;
-        return Ok(attributes.facts);
-    }
+fn read_entity(
+    kind: EntityKind,
+    keys: &[&str],
+    members: &Members<'_>,
+) -> Result<RequestPart, JsonError> {
     let identify = |key: &&str| {
-        let text = member(&members, key)
-            .ok_or_else(|| JsonError::new("it is missing"))
-            .and_then(RawJson::text);
-        text.map(symbol).map_err(|error| error.under(key))
+        let value = member(members, key).ok_or_else(|| JsonError::new("it is missing"));
+        value.and_then(identifier).map_err(|error| error.under(key))
     };
     let arguments = keys.iter().map(identify).collect::<Result<_, _>>()?;
-    attributes.facts.push(fact(["request-", part].concat(), arguments));
-    if let Some(properties) = member(&members, "properties") {
-        let added = properties.members().and_then(|it| attributes.add_members(None, it, 0));
-        added.map_err(|error| error.under("properties"))?;
-    }
-    Ok(attributes.facts)
+    let identity =
+        Literal { predicate: Symbol::new(kind.predicate), arguments, ..Literal::default() };
+    let attributes = member(members, "properties").map(Attributes::read).transpose();
+    let attributes = attributes.map_err(|error| error.under("properties"))?.unwrap_or_default();
+    Ok(RequestPart { name: kind.name, identity: Some(identity), attributes: attributes.into() })
 }
 
+/// Refuses an id that normalisation would change, because it would get the rights of another id.
+fn identifier(value: RawJson<'_>) -> Result<Term, JsonError> {
+    let text = value.text()?;
+    let symbol = Symbol::new(&text);
+    if symbol.as_str() == text {
+        return Ok(Term::Symbol(symbol));
+    }
+    let [sent, normal] = [&*text, symbol.as_str()].map(|it| it.escape_default().to_string());
+    Err(JsonError::new(format_args!(
+        "Unicode normalisation changes \"{sent:.100}\" to \"{normal:.100}\", which may be another \
+         id; send the id in normalisation form C, or percent-encode it"
+    )))
+}
+
+/// Collects the scalars in the properties of one part.
+#[derive(Default)]
 struct Attributes {
-    part: &'static str,
-    facts: Facts,
+    found: Vec<Attribute>,
+    /// The array elements that enclose the current value.
+    elements: Vec<Element>,
+    arrays: usize,
     bytes: usize,
 }
 
 impl Attributes {
+    fn read(object: RawJson<'_>) -> Result<Vec<Attribute>, JsonError> {
+        let mut attributes = Self::default();
+        attributes.add_members(None, object.members()?, 0)?;
+        Ok(attributes.found)
+    }
+
     fn add_members(
         &mut self,
         path: Option<&str>,
@@ -117,20 +161,47 @@ impl Attributes {
             )));
         }
         match value.node()? {
+            JsonNode::Null => {}
+            JsonNode::Bool(value) => self.add_text(path, if value { "true" } else { "false" }),
+            JsonNode::Text(text) => self.add_text(path, &text),
+            JsonNode::Number(digits) => self.add_number(path, digits),
             JsonNode::Object(members) => self.add_members(Some(path), members, depth + 1)?,
             JsonNode::Array(elements) => {
-                for (at, element) in elements.into_iter().enumerate() {
-                    self.add(path, element, depth + 1).map_err(|error| error.at(at))?;
+                let array = self.arrays;
+                self.arrays += 1;
+                for (index, element) in elements.into_iter().enumerate() {
+                    self.elements.push(Element { array, path_length: path.len(), index });
+                    self.add(path, element, depth + 1).map_err(|error| error.at(index))?;
+                    self.elements.pop();
                 }
-            }
-            node => {
-                let Some(term) = node.term()? else { return Ok(()) };
-                let fact =
-                    fact("request-attribute".into(), vec![symbol(self.part), symbol(path), term]);
-                self.bytes += fact.encoded_len();
-                self.facts.push(fact);
             }
         }
         Ok(())
+    }
+
+    fn add_text(&mut self, path: &str, text: &str) {
+        let symbol = Symbol::new(text);
+        let is_exact = symbol.as_str() == text;
+        self.push(path, Term::Symbol(symbol), text, is_exact);
+    }
+
+    /// A whole number that is too large for an Integer becomes a Decimal. A number that no type
+    /// holds is rounded, so that it fails the request only if the decision depends on it.
+    fn add_number(&mut self, path: &str, digits: &str) {
+        let exact = Numeral::of(digits).and_then(|numeral| match numeral {
+            Numeral::Integer => {
+                numeral.read(digits).or_else(|| Numeral::Decimal.read(&format!("{digits}.")))
+            }
+            Numeral::Decimal | Numeral::Float => numeral.read(digits),
+        });
+        let largest = Number::Float(if digits.starts_with('-') { f64::MIN } else { f64::MAX });
+        let number = exact.or_else(|| Numeral::Float.read(digits)).unwrap_or(largest);
+        self.push(path, Term::Number(number), digits, exact.is_some());
+    }
+
+    fn push(&mut self, path: &str, value: Term, text: &str, is_exact: bool) {
+        self.bytes += BYTES_PER_FACT + path.len() + text.len();
+        let (original, elements) = ((!is_exact).then(|| text.into()), self.elements.clone());
+        self.found.push(Attribute { path: path.to_owned(), value, original, elements });
     }
 }
