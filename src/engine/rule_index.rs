@@ -193,11 +193,23 @@ impl RuleIndex {
                 if let Some((winner, loser)) =
                     resolve(&priority.winner).zip(resolve(&priority.loser))
                 {
-                    superiors.entry(loser).or_default().push((winner, (at, index)));
+                    for loser in self.with_same_label(loser) {
+                        let winners = self.with_same_label(winner).map(|it| (it, (at, index)));
+                        superiors.entry(loser).or_default().extend(winners);
+                    }
                 }
             }
         }
         superiors
+    }
+
+    /// Returns both a rule and its implied copy, given either of the two.
+    fn with_same_label(&self, (at, index): StatementId) -> impl Iterator<Item = StatementId> {
+        let rules = &self.theory(at).rules;
+        let is_alike = move |it: &u32| {
+            rules.get(*it as usize).is_some_and(|it| it.label == rules[index as usize].label)
+        };
+        (index.saturating_sub(1)..=index + 1).filter(is_alike).map(move |it| (at, it))
     }
 
     pub(super) fn options(&self) -> Options {
@@ -340,6 +352,8 @@ impl RuleIndex {
         seeds: impl IntoIterator<Item = Signature>,
     ) -> HashSet<Signature> {
         let mut reached: HashSet<_> = seeds.into_iter().collect();
+        // A fact for a duty is also a fact for a permission, which belongs to the dual predicate.
+        reached.extend(Vec::from_iter(reached.iter().filter_map(Signature::dual)));
         let mut open: Vec<_> = reached.iter().filter_map(|it| self.predicates.get(it)).collect();
         while let Some(predicate) = open.pop() {
             let new = predicate.dependants.iter().filter(|&it| reached.insert(it.clone()));

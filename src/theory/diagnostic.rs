@@ -111,6 +111,10 @@ pub(crate) struct Warnings(BTreeMap<Cow<'static, str>, (Vec<Diagnostic>, usize)>
 impl Warnings {
     pub fn push(&mut self, warning: Diagnostic) {
         let (kept, dropped) = self.0.entry(warning.code.clone()).or_default();
+        // A rule and its implied copy have the same faults.
+        if kept.contains(&warning) {
+            return;
+        }
         if kept.len() < MAX_PER_CODE { kept.push(warning) } else { *dropped += 1 }
     }
 

@@ -1,6 +1,6 @@
 //! The data model that the parsers produce and the engine consumes. Nothing here does I/O.
 //!
-//! - Values: [`term`], [`number`] and [`literal`].
+//! - Values: [`term`], [`number`], [`literal`] and [`modality`].
 //! - Statements: [`statements`] defines [`Theory`], which holds [`rule`]s with their [`premise`]s,
 //!   [`declaration`]s, [`restriction`]s, [`decision`]s and [`post`] steps.
 //! - Evaluation: [`expression`], [`comparison`], [`functions`] and [`accumulator`]. [`undefined`]
@@ -19,6 +19,7 @@ mod diagnostic;
 mod expression;
 mod functions;
 mod literal;
+mod modality;
 mod number;
 mod post;
 mod premise;
@@ -41,6 +42,7 @@ pub(crate) use expression::{Condition, Expression, SkolemTerm, Variable};
 pub(crate) use functions::{FunctionBudget, Operator, Sort};
 pub use literal::{Literal, Verdict, Window};
 pub(crate) use literal::{Pattern, PatternTerm};
+pub(crate) use modality::Modality;
 pub use number::Number;
 pub(crate) use number::{Magnitude, Numeral};
 pub(crate) use post::{Post, PostStep, SortKey};

@@ -52,6 +52,7 @@ impl Usage {
                 });
             }
         }
+        usage.in_statements.extend(tested.iter().filter_map(Signature::dual));
         usage.in_statements.extend(tested);
         let keyed = theory.uniques.iter().map(|it| (it.predicate.clone(), it.is_key.len()));
         usage.in_statements.extend(keyed.map(|(name, arity)| Signature { name, arity }));
@@ -128,7 +129,9 @@ impl Mentions {
     pub fn of(theory: &Theory) -> Self {
         let mut signatures = HashSet::new();
         let mut add = |name: &Symbol, arity| {
-            signatures.insert(Signature { name: name.clone(), arity });
+            let signature = Signature { name: name.clone(), arity };
+            signatures.extend(signature.dual());
+            signatures.insert(signature);
         };
         let mut add_atom = |atom: &Atom| add(&atom.predicate, atom.arity());
         for rule in &theory.rules {

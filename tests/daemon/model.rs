@@ -114,6 +114,7 @@ impl Run {
             Err(refused) => {
                 let (code, outcome) = match refused {
                     Refused::Invalid => (Code::InvalidArgument, "invalid"),
+                    Refused::Unsettled => (Code::ResourceExhausted, "unsettled"),
                     Refused::Violation => (Code::FailedPrecondition, "violation"),
                 };
                 assert_eq!(tried.unwrap_err().code(), code);

@@ -23,6 +23,11 @@ fn aggregates() {
 }
 
 #[test]
+fn recursive_aggregates() {
+    check_cases(include_str!("../cases/recursive-aggregates.txt"));
+}
+
+#[test]
 fn functions() {
     check_cases(include_str!("../cases/functions.txt"));
 }
@@ -30,6 +35,11 @@ fn functions() {
 #[test]
 fn expressions() {
     check_cases(include_str!("../cases/expressions.txt"));
+}
+
+#[test]
+fn norms() {
+    check_cases(include_str!("../cases/norms.txt"));
 }
 
 #[test]
@@ -99,6 +109,7 @@ fn rules_with_windows_and_odd_names_read_back() {
         include_str!("../cases/reading.txt"),
         include_str!("../cases/windows.txt"),
         include_str!("../cases/expressions.txt"),
+        include_str!("../cases/norms.txt"),
     ];
     let mut compared = 0;
     for case in files.into_iter().flat_map(cases).filter(|case| case.flags.is_empty()) {

@@ -137,6 +137,7 @@ fn take_step(
         (Err(refusal), expected) => match (refusal.kind, expected.err(), step.ending) {
             (RefusalKind::Invalid, Some(Refused::Invalid), _) => "invalid",
             (RefusalKind::Violation, Some(Refused::Violation), _) => "violation",
+            (RefusalKind::Exhausted, Some(Refused::Unsettled), _) => "unsettled",
             (RefusalKind::Exhausted, _, Ending::Starve(_)) => "exhausted",
             (_, expected, _) => return Err(format!("expected {expected:?}, but: {refusal}")),
         },
@@ -175,6 +176,7 @@ fn count_features(model: &Model, world: &World, tally: &mut Tally) {
             "winner",
             world.statements().any(|it| matches!(it.1, Statement::Unique(it) if has_winner(it))),
         ),
+        ("permission", concluded().flat_map(|it| &it.head).any(|it| it.implied().is_some())),
         ("nulls", values.any(|value| matches!(value, Value::Null(..)))),
     ] {
         *tally.entry(feature).or_default() += u64::from(present);

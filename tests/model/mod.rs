@@ -6,6 +6,7 @@ mod cliffs;
 mod clock;
 pub mod harness;
 mod large;
+mod loops;
 pub mod on_demand;
 pub mod properties;
 mod reported_faults;

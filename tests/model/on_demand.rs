@@ -65,7 +65,7 @@ impl<B: Backend> Backend for RandomlyOnDemand<B> {
         // A constraint may rule a choice out, so the choices shrink until one is empty.
         for share in [0.5, 0.3, 0.15, 0.0] {
             let chosen = names.iter().filter(|_| random.f64() < share);
-            let text = chosen.map(|it| format!("(on-demand {})\n", it.as_str())).collect();
+            let text = chosen.map(|it| format!("(on-demand {:?})\n", it.as_str())).collect();
             let texts = [texts, &[("on-demand".into(), text)]].concat();
             let declaring = self.with_texts(change, &texts);
             match self.on_demand.apply(declaring, Budget::UNLIMITED).map(|it| it.commit()) {
@@ -105,6 +105,11 @@ fn rivals_and_nulls_give_the_same_answers_on_demand() {
 #[test]
 fn nested_premises_and_aggregates_give_the_same_answers_on_demand() {
     check_on_demand::<Library>(&[Flavour::Nested, Flavour::Aggregates], 50);
+}
+
+#[test]
+fn norms_and_recursive_aggregates_give_the_same_answers_on_demand() {
+    check_on_demand::<Library>(&[Flavour::Norms, Flavour::SettlingLoops], 40);
 }
 
 fn put(name: &str, text: &str) -> Change {

@@ -96,7 +96,25 @@ fn histories_with_nested_premises_match_the_reference() {
 
 #[test]
 fn histories_with_aggregates_match_the_reference() {
-    assert_common(&check_histories(Flavour::Aggregates, 70), &["aggregate", "winner", "invalid"]);
+    assert_common(&check_histories(Flavour::Aggregates, 70), &["aggregate", "winner"]);
+}
+
+#[test]
+fn histories_with_norms_match_the_reference() {
+    assert_common(&check_histories(Flavour::Norms, 80), &["permission"]);
+}
+
+#[test]
+fn histories_with_recursive_aggregates_match_the_reference() {
+    let mut tally = Tally::new();
+    for seed in seeds(200) {
+        let (semantics, flavour) = (
+            Semantics::for_seed(seed / 3),
+            if seed % 3 == 0 { Flavour::SettlingLoops } else { Flavour::Loops },
+        );
+        check(seed, semantics, Generator::new(seed, flavour).history(30, semantics), &mut tally);
+    }
+    assert_common(&tally, &["commit", "drop", "aggregate", "unsettled"]);
 }
 
 fn generator(seed: u64) -> Generator {

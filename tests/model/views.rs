@@ -198,7 +198,7 @@ fn compare_pattern(
     let (name, arity, negated, leading) = wanted;
     let holes = (leading.len()..*arity).map(|at| format!(" ?x{at}"));
     let arguments: String = leading.iter().map(|it| format!(" {it}")).chain(holes).collect();
-    let text = format!("({}{name}{arguments})", if *negated { "~" } else { "" });
+    let text = format!("({}{name:?}{arguments})", if *negated { "~" } else { "" });
     let expected: Vec<_> =
         all.iter().filter(|it| shape(&it.0, leading.len()) == *wanted).cloned().collect();
     let found = reader.query(&text, context)?;
@@ -264,6 +264,16 @@ fn contexts_with_nested_premises_match_the_maintainer() {
 #[test]
 fn contexts_with_aggregates_match_the_maintainer() {
     check_in_library(Flavour::Aggregates, 60);
+}
+
+#[test]
+fn contexts_with_norms_match_the_maintainer() {
+    check_in_library(Flavour::Norms, 80);
+}
+
+#[test]
+fn contexts_with_recursive_aggregates_match_the_maintainer() {
+    assert_common(&check_contexts::<Library>(Flavour::SettlingLoops, 60), &["lost", "derived"]);
 }
 
 fn compare_on(text: &str, context: &[&str]) {

@@ -6,6 +6,14 @@ pub fn apply(operator: Operator, left: &Value, right: &Value) -> Option<Value> {
     if operator == Operator::JoinedLength {
         return Some(Value::Number(format!("{left}{right}").len() as i64));
     }
+    if operator == Operator::Choice {
+        let is_less = |one: &Value, other: &Value| {
+            (one.as_number().is_some() == other.as_number().is_some()).then(|| one < other)
+        };
+        let is_left = *left == Value::Number(0)
+            || is_less(left, right)? && is_less(right, &Value::Number(2))?;
+        return Some(if is_left { left } else { right }.clone());
+    }
     let (left, right) = (left.as_number()?, right.as_number()?);
     // The model's numbers are so small that a Float's quotient is never on the wrong side of a half.
     let quotient = || (right != 0).then(|| left as f64 / right as f64);
@@ -20,7 +28,9 @@ pub fn apply(operator: Operator, left: &Value, right: &Value) -> Option<Value> {
             let letters = "abc".get(left.try_into().ok()?..right.try_into().ok()?)?;
             return Some(Value::Symbol(letters.to_owned()));
         }
-        Operator::Divide | Operator::JoinedLength => unreachable!("the reference has no fractions"),
+        Operator::Divide | Operator::JoinedLength | Operator::Choice => {
+            unreachable!("{operator:?} gives no whole number here")
+        }
     }))
 }
 

@@ -6,8 +6,8 @@
 use fastrand::Rng;
 
 use super::syntax::{
-    Aggregate, Aggregation, Atom, Comparison, During, EXISTENTIAL, Kind, Literal, Operator,
-    Premise, Rule, Spelling, Term, Unique, Value, Variable, Window,
+    Atom, Comparison, During, EXISTENTIAL, Kind, Literal, Operator, Premise, Rule, Term, Unique,
+    Value, Variable, Window,
 };
 
 const WINDOWS: [Window; 3] = [(10, 20), (10, 30), (20, 20)];
@@ -32,11 +32,21 @@ pub enum Flavour {
     Nested,
     /// The last two together, with aggregates.
     Aggregates,
+    /// First-order, with obligations, prohibitions and permissions.
+    Norms,
+    /// Recursion through aggregates, on data for which the rounds always settle.
+    SettlingLoops,
+    /// Recursion through aggregates, on any data.
+    Loops,
 }
 
 impl Flavour {
     pub fn has_rivals(self) -> bool {
         matches!(self, Self::Rivals | Self::Aggregates)
+    }
+
+    pub fn has_loops(self) -> bool {
+        matches!(self, Self::SettlingLoops | Self::Loops)
     }
 
     fn has_nesting(self) -> bool {
@@ -87,10 +97,15 @@ impl Generator {
         let inputs = rng.usize(1..=2);
         let count = inputs + rng.usize(if first_order == 1 { 1..5 } else { 3..9 });
         let count = count + if flavour == Flavour::Aggregates { 2 } else { 0 };
-        let predicates = (0..count)
+        let mut predicates: Vec<_> = (0..count)
             .map(|index| (format!("p{index}"), [0, 1, 1, 1, 2, 2, 2, 3][rng.usize(..8)]))
             .map(|(name, arity)| (name, arity * usize::from(first_order)))
             .collect();
+        if flavour == Flavour::Norms {
+            let (action, arity) = predicates[inputs].clone();
+            predicates.truncate(inputs + 1);
+            predicates.extend(["must", "forbidden"].map(|it| (format!("({it} {action})"), arity)));
+        }
         let numbers = if mix.arithmetic > 0 { rng.i64(2..=3) } else { rng.i64(0..=1) };
         let symbols = if mix.arithmetic > 0 { rng.usize(0..=1) } else { rng.usize(2..=3) };
         let symbols = ["a", "b", "c"][..symbols].iter().map(|&name| Value::Symbol(name.into()));
@@ -124,6 +139,9 @@ impl Generator {
     }
 
     pub fn fact(&mut self) -> Literal {
+        if self.flavour.has_loops() {
+            return self.loop_fact();
+        }
         let among = if self.chance(88) { self.inputs } else { self.predicates.len() };
         let (mut predicate, mut arity) = self.predicates[self.rng.usize(..among)].clone();
         if self.flavour == Flavour::Existential && self.chance(25) {
@@ -167,25 +185,6 @@ impl Generator {
         let atom = self.bound_atom(input, &[], 0);
         let body = vec![Premise::Unless(atom.clone())];
         Rule { label: None, kind: Kind::Defeasible, body, heads: vec![atom] }
-    }
-
-    /// A rule that counts what may well depend on its own head.
-    pub fn reckless_count(&mut self) -> Rule {
-        let [row, head] = [(); 2].map(|()| self.rng.usize(self.inputs..self.predicates.len()));
-        let count = Aggregate {
-            result: COMPUTED,
-            operation: Aggregation::Count,
-            value: Term::Value(Value::Number(1)),
-            body: vec![Premise::Holds(self.bound_atom(row.max(head), &[], 0))],
-            spelling: Spelling::Agg,
-        };
-        let heads = vec![self.bound_atom(head, &[COMPUTED], 0)];
-        Rule {
-            label: None,
-            kind: Kind::Defeasible,
-            body: vec![Premise::Aggregate(count.into())],
-            heads,
-        }
     }
 
     pub fn constraint(&mut self, label: Option<String>) -> Rule {
@@ -369,10 +368,11 @@ impl Generator {
             Some(variable) if self.chance(75) => Term::Variable(variable),
             _ => number(self.rng.i64(0..=2)),
         });
-        match self.rng.u8(..if self.flavour.has_nesting() { 7 } else { 4 }) {
+        match self.rng.u8(..if self.flavour.has_nesting() { 8 } else { 4 }) {
             4 => apply(Operator::RoundedQuotient, first, second),
             5 => apply(Operator::JoinedLength, first, second),
             6 => apply(Operator::Letters, first, second),
+            7 => apply(Operator::Choice, first, second),
             // With a 3 about, subtracting and dividing by -1 would count for ever.
             0 if self.flavour.has_nesting() => {
                 apply(Operator::Rem, apply(Operator::Subtract, first, second), number(3))

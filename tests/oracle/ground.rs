@@ -129,7 +129,10 @@ fn instances_given(
             Kind::Constraint => vec![None],
             _ => rule.heads.iter().filter_map(|head| assignment.literal(head)).map(Some).collect(),
         };
-        instances.extend(heads.into_iter().map(|head| Instance { head, ..body.clone() }));
+        let implied: Vec<_> =
+            heads.iter().flatten().filter_map(Literal::implied).map(Some).collect();
+        instances
+            .extend(heads.into_iter().chain(implied).map(|head| Instance { head, ..body.clone() }));
     }
     instances
 }

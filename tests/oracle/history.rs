@@ -6,8 +6,8 @@ use std::fmt;
 use super::generate::{Flavour, Generator};
 use super::ground::{ground, instances_of};
 use super::print::source_text;
-use super::reference::{Semantics, check_aggregates, evaluate, priorities};
-use super::syntax::{Kind, Literal, Reference, Rule, Statement, Unique};
+use super::reference::{Semantics, evaluate, priorities};
+use super::syntax::{Kind, Literal, Reference, Rule, Statement, Unique, dual};
 
 const SPL_SOURCES: [&str; 3] = ["one.spl", "two.spl", "three.spl"];
 const VADALOG_SOURCE: &str = "chase.vada";
@@ -32,7 +32,8 @@ impl World {
             Statement::Fact(literal) => Some(literal),
             _ => None,
         });
-        given.chain(&self.asserted).cloned().collect()
+        let stated = given.chain(&self.asserted);
+        stated.flat_map(|fact| fact.implied().into_iter().chain([fact.clone()])).collect()
     }
 
     /// The world with the step in force, however the step ends.
@@ -123,6 +124,9 @@ impl Generator {
 
     /// A first step that loads a [`Generator::world`], and `length` more. Some must be refused.
     pub fn history(&mut self, length: usize, semantics: Semantics) -> Vec<Step> {
+        if self.flavour.has_loops() {
+            return self.loop_history(length);
+        }
         let mut world = self.world();
         let mut steps = vec![world.as_step()];
         for _ in 0..length {
@@ -130,7 +134,7 @@ impl Generator {
             let next = world.after(&step);
             let accepted = match next.rules().any(|(_, rule)| rule.kind == Kind::Constraint) {
                 true => evaluate(&next, semantics).is_ok(),
-                false => priorities(&next).is_ok() && check_aggregates(&next).is_ok(),
+                false => priorities(&next).is_ok(),
             };
             if accepted && step.ending == Ending::Commit {
                 world = next;
@@ -174,8 +178,6 @@ impl Generator {
         let crowded = world.rules().count() > self.rule_count() + 3;
         if self.flavour.has_rivals() && self.chance(6) {
             return self.add_unique(world, spl);
-        } else if self.flavour == Flavour::Aggregates && self.chance(3) {
-            return self.insert(world, spl, |g| Statement::Rule(g.reckless_count()));
         }
         match self.rng.u8(..40) {
             0 => drop(world.theories.remove(source)),
@@ -276,6 +278,7 @@ impl Generator {
             losers.retain(|(_, _, head)| {
                 head.predicate == winner.2.predicate
                     && (is_for_rivals || head.negated != winner.2.negated)
+                    || dual(&head.predicate).as_ref() == Some(&winner.2.predicate)
             });
         }
         let Some(loser) = self.pick(&losers) else { return };

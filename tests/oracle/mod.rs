@@ -8,6 +8,7 @@ mod functions;
 pub mod generate;
 pub mod ground;
 pub mod history;
+mod loops;
 mod nested;
 pub mod print;
 pub mod reference;

@@ -53,6 +53,7 @@ impl Display for Operator {
             Self::Divide | Self::RoundedQuotient => "/",
             Self::JoinedLength => "concat",
             Self::Letters => "substring abc",
+            Self::Choice => "if",
         })
     }
 }
@@ -74,6 +75,10 @@ impl Display for Term {
             Self::Value(value) => write!(out, "{value}"),
             Self::Variable(variable) => write!(out, "?x{variable}"),
             Self::Wildcard => write!(out, "_"),
+            Self::Apply(Operator::Choice, terms) => {
+                let [left, right] = &**terms;
+                write!(out, "(if (or (= {left} 0) (< {left} {right} 2)) {left} {right})")
+            }
             Self::Apply(operator, terms) => {
                 let call = format!("({operator} {} {})", terms[0], terms[1]);
                 match operator {
@@ -88,10 +93,16 @@ impl Display for Term {
 
 impl Display for Atom {
     fn fmt(&self, out: &mut Formatter<'_>) -> Result {
-        let sign = if self.negated { "~" } else { "" };
-        let plain = match self.arguments.as_slice() {
-            [] => format!("{sign}{}", self.predicate),
-            arguments => format!("({sign}{} {})", self.predicate, joined(arguments, " ")),
+        let call = |name: &str| match self.arguments.as_slice() {
+            [] => name.to_owned(),
+            arguments => format!("({name} {})", joined(arguments, " ")),
+        };
+        let plain = match (self.predicate.trim_matches(['(', ')']).split_once(' '), self.negated) {
+            (None, false) => call(&self.predicate),
+            (None, true) => call(&format!("~{}", self.predicate)),
+            (Some((modality, action)), false) => format!("({modality} {})", call(action)),
+            (Some(("must", action)), true) => format!("(may (not {}))", call(action)),
+            (Some((_, action)), true) => format!("(may {})", call(action)),
         };
         match self.window {
             None => write!(out, "{plain}"),

@@ -23,8 +23,10 @@ impl Semantics {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Refused {
-    /// An ambiguous label, a cycle of priorities, or a recursion through an aggregate.
+    /// An ambiguous label, or a cycle of priorities.
     Invalid,
+    /// A recursion through an aggregate whose rounds repeat for ever.
+    Unsettled,
     Violation,
 }
 
@@ -38,9 +40,8 @@ pub struct Model {
 
 pub fn evaluate(world: &World, semantics: Semantics) -> Result<Model, Refused> {
     let priorities = priorities(world)?;
-    check_aggregates(world)?;
+    let mut seen = evaluate_loops(world, semantics, &priorities)?;
     // Each round settles the aggregates of one more stratum.
-    let mut seen = Conclusions::new();
     loop {
         let (model, is_violated) = evaluate_given(world, semantics, &priorities, &seen);
         if model.conclusions == seen || world.rules().all(|(_, rule)| rule.aggregates().is_empty())
@@ -51,19 +52,48 @@ pub fn evaluate(world: &World, semantics: Semantics) -> Result<Model, Refused> {
     }
 }
 
-/// Refuses a predicate that depends on itself through an aggregate.
-pub fn check_aggregates(world: &World) -> Result<(), Refused> {
-    let (mut all, mut aggregated) = (BTreeSet::new(), Vec::new());
+/// Evaluates the recursions through aggregates as the language defines them: lowest first, and each
+/// in rounds that start from its facts. Returns no conclusions if there is no such recursion.
+fn evaluate_loops(
+    world: &World,
+    semantics: Semantics,
+    priorities: &BTreeSet<(usize, usize)>,
+) -> Result<Conclusions, Refused> {
+    let (mut reads, mut aggregated) = (BTreeSet::new(), BTreeSet::new());
     for (_, rule) in world.rules() {
         for head in rule.heads.iter().map(|head| &head.predicate) {
-            all.extend(rule.body.iter().flat_map(Premise::atoms).map(|it| (head, &it.predicate)));
+            reads.extend(rule.body.iter().flat_map(Premise::atoms).map(|it| (head, &it.predicate)));
             let rows = rule.aggregates().into_iter().flat_map(Premise::atoms);
             aggregated.extend(rows.map(|row| (&row.predicate, head)));
         }
     }
-    let has_loop =
-        !aggregated.is_empty() && !closure(&all).is_disjoint(&aggregated.into_iter().collect());
-    if has_loop { Err(Refused::Invalid) } else { Ok(()) }
+    let depends = if aggregated.is_empty() { BTreeSet::new() } else { closure(&reads) };
+    if depends.is_disjoint(&aggregated) {
+        return Ok(Conclusions::new());
+    }
+    let below = |head| {
+        BTreeSet::from_iter(depends.iter().filter(|it| it.0 == head).map(|it| it.1).chain([head]))
+    };
+    // The predicates of one recursion have the same set below them, and a higher one has a larger set.
+    let levels = BTreeSet::from_iter(reads.iter().map(|it| (below(it.0).len(), below(it.0))));
+    let mut seen: Conclusions =
+        world.facts().into_iter().map(|it| (it, Verdict::Definite)).collect();
+    for (_, predicates) in levels {
+        let mut rounds = BTreeSet::new();
+        loop {
+            let mut next = evaluate_given(world, semantics, priorities, &seen).0.conclusions;
+            next.retain(|it, _| predicates.contains(&it.predicate));
+            let above = seen.iter().filter(|it| !predicates.contains(&it.0.predicate));
+            next.extend(above.map(|(literal, verdict)| (literal.clone(), *verdict)));
+            if next == seen {
+                break;
+            } else if !rounds.insert(next.clone()) {
+                return Err(Refused::Unsettled);
+            }
+            seen = next;
+        }
+    }
+    Ok(seen)
 }
 
 /// The ends of every chain of pairs.

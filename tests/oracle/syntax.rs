@@ -55,6 +55,18 @@ impl Literal {
     pub fn opposite(&self) -> Self {
         Self { negated: !self.negated, ..self.clone() }
     }
+
+    /// The permission that an obligation or a prohibition implies.
+    pub fn implied(&self) -> Option<Self> {
+        let predicate = dual(&self.predicate).filter(|_| !self.negated)?;
+        Some(Self { predicate, ..self.opposite() })
+    }
+}
+
+/// Turns the predicate `(must p)` into `(forbidden p)`, and back.
+pub fn dual(predicate: &str) -> Option<String> {
+    let (modality, rest) = predicate.strip_prefix('(')?.split_once(' ')?;
+    Some(format!("({} {rest}", if modality == "must" { "forbidden" } else { "must" }))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,6 +84,8 @@ pub enum Operator {
     JoinedLength,
     /// `(substring abc A B)`
     Letters,
+    /// `(if (or (= A 0) (< A B 2)) A B)`
+    Choice,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -185,7 +185,8 @@ fn stated(
     }
     let chain: Vec<_> =
         std::iter::successors(Some(winner), |rule| below.get(rule).copied()).collect();
-    let first = chain.get(1).map(|&loser| PriorityEdge { winner, loser });
+    let first =
+        chain.get(1).map(|&loser| view.sources().written_priority(PriorityEdge { winner, loser }));
     let place = view.sources().iter().find_map(|(id, source)| {
         let index =
             view.statements().edges(id).iter().position(|edge| edge.is_some() && *edge == first)?;

@@ -12,7 +12,8 @@ use crate::engine::read::{
 /// Explains a literal that is proved or undecided.
 pub(super) fn explain(builder: &mut Builder<'_>, atom: AtomId, all_supports: bool) -> SearchResult {
     let (view, level) = (builder.view(), builder.view().model().level(atom));
-    let asserted = view.statements().is_asserted(atom).then_some(None);
+    let asserted =
+        view.giving_facts(atom).any(|it| view.statements().is_asserted(it)).then_some(None);
     // A fact is the shortest proof, so facts come before rules.
     for given in asserted.into_iter().chain(view.given_at(atom).map(Some)).take(if all_supports {
         usize::MAX

@@ -4,6 +4,7 @@ use std::mem;
 use std::time::Instant;
 
 use crate::engine::interface::Budget;
+use crate::engine::model::AtomId;
 use crate::engine::tuning::STEPS_PER_CLOCK_READING;
 use crate::theory::{FunctionBudget, Undefined};
 
@@ -20,6 +21,8 @@ pub enum WorkLimit {
     /// A single text value is too long.
     Text,
     Rounds,
+    /// A recursion through an aggregate does not settle. The atom is a result that kept changing.
+    Unsettled(Option<AtomId>),
     Time,
     Memory,
     Steps,
@@ -132,6 +135,11 @@ impl WorkMeter {
     pub fn add_bytes(&mut self, bytes: u64) -> Result<(), WorkLimit> {
         self.bytes += bytes;
         if self.bytes > self.max_bytes { Err(WorkLimit::Bytes(self.max_bytes)) } else { Ok(()) }
+    }
+
+    /// How many rounds a recursion through an aggregate may take beyond one for each of its groups.
+    pub fn spare_rounds(&self) -> u64 {
+        self.budget.rounds.div_ceil(1000)
     }
 
     pub fn begin_round(&mut self) {

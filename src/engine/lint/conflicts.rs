@@ -21,9 +21,10 @@ pub(super) fn lint_priorities(view: EngineView<'_>, id: SourceId, warnings: &mut
             let [winner, loser] = [edge.winner, edge.loser].map(|id| view.rule(id));
             // Between rivals a priority also counts as a link in a chain.
             let is_chained = has_keys && [winner, loser].iter().any(|it| is_keyed(view, it));
-            if !is_chained
-                && !winner.head.as_ref().zip(loser.head.as_ref()).is_some_and(can_conflict)
-            {
+            let heads =
+                |id| view.sources().with_implied(id).filter_map(|it| view.rule(it).head.as_ref());
+            let conflicts = |one| heads(edge.loser).any(|other| can_conflict((one, other)));
+            if !is_chained && !heads(edge.winner).any(conflicts) {
                 warnings.push(idle_priority(winner, loser).at("", priority.position));
             }
             continue;
@@ -45,6 +46,8 @@ pub(super) fn lint_defeaters(
     warnings: &mut Warnings,
 ) {
     let defeaters = rules.iter().map(|it| it.1).filter(|rule| rule.kind == RuleKind::Defeater);
+    // A defeater for a duty has two heads, and it is enough that one of them has a target.
+    let defeaters = defeaters.filter(|rule| !rule.has_modal_head());
     let defeaters = defeaters.filter_map(|rule| Some((rule, rule.head.as_ref()?)));
     let mut without_target: HashSet<_> =
         defeaters.clone().map(|(_, head)| signed_predicate(head, true)).collect();

@@ -1,24 +1,68 @@
 //! Maintains aggregates incrementally. Each group has an accumulator, so adding or removing a row
 //! does not read the rest of the group.
 
+use std::hash::{Hash, Hasher};
+
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::counter::SupportCounter;
 use super::finder::{LimitExceeded, MaintenanceContext};
-use crate::engine::model::{Contribution, Dictionary, Level, Terms, Value, Values, inexactness};
-use crate::engine::program::{Aggregator, ClauseId, ClauseKind, Program};
-use crate::theory::{Accumulator, Undefined};
+use crate::engine::model::{
+    AtomId, Contribution, Dictionary, Level, Relation, Terms, Value, Values, inexactness,
+};
+use crate::engine::program::{Aggregator, ClauseId, Program};
+use crate::theory::{Accumulator, Aggregation, Term, Undefined};
 
 /// Identifies a group: the aggregator, and the group's values without their spellings.
 type GroupKey = (ClauseId, SmallVec<[u64; 2]>);
 
-/// The result row that a group derives, and its level.
-type Conclusion = Option<(Values, Level)>;
+/// What a group derives.
+#[derive(Clone, Default)]
+pub struct Conclusion {
+    /// The group's values and the aggregate's value, with their level.
+    result: Option<(Values, Level)>,
+    /// The row for [`Aggregator::has_rows`], with its level.
+    has_rows: Option<Box<(Values, Level)>>,
+    /// Whether the group is undecided or lacks a value, and whether it has a negative summand.
+    flaws: [bool; 2],
+}
+
+impl Conclusion {
+    fn is_empty(&self) -> bool {
+        self.result.is_none() && self.has_rows.is_none() && self.flaws == [false; 2]
+    }
+
+    fn heads(&self, program: &Program, id: ClauseId) -> [Option<(Relation, &[Value], Level)>; 2] {
+        let result = Some(program.clause(id).head()).zip(self.result.as_ref());
+        let has_rows = aggregator(program, id).has_rows.zip(self.has_rows.as_deref());
+        [result, has_rows].map(|it| it.map(|(relation, (row, level))| (relation, &row[..], *level)))
+    }
+}
+
+impl Hash for Conclusion {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        for head in [self.result.as_ref(), self.has_rows.as_deref()] {
+            head.map(|(_, level)| *level as u8).hash(state);
+            head.iter().flat_map(|it| &it.0).for_each(|it| (it.key(), it.spelling()).hash(state));
+        }
+    }
+}
+
+/// A group whose conclusion has changed.
+pub struct ChangedGroup<'a> {
+    pub id: ClauseId,
+    pub key: &'a [u64],
+    /// The old conclusion and the new one.
+    pub conclusions: [&'a Conclusion; 2],
+    /// The group's latest result row, if it has had one.
+    pub result: Option<&'a [Value]>,
+}
 
 struct Group {
     proved: Accumulator,
     undecided: u64,
+    negative_summands: u64,
     /// Each spelling of the group's values, with the number of rows that use it.
     spellings: SmallVec<[(Values, u64); 1]>,
     conclusion: Conclusion,
@@ -28,6 +72,26 @@ struct Group {
 impl Group {
     fn is_empty(&self) -> bool {
         self.proved.rows() + self.undecided == 0
+    }
+
+    /// Returns what the current rows derive, and the error that leaves the group without a value.
+    fn conclude(
+        &self,
+        marks_rows: bool,
+        terms: &mut Dictionary,
+    ) -> (Conclusion, Option<Undefined>) {
+        let spelling = self.spellings.iter().map(|it| &it.0).min_by_key(|it| inexactness(it));
+        let Some(spelling) = spelling else { return (Conclusion::default(), None) };
+        let level = |is_sure| if is_sure { Level::Proved } else { Level::Undecided };
+        let value = self.proved.value();
+        let row = |value| spelling.iter().copied().chain([terms.intern(value)]).collect();
+        let conclusion = Conclusion {
+            result: value.as_ref().ok().map(row).map(|row| (row, level(self.undecided == 0))),
+            has_rows: marks_rows
+                .then(|| Box::new((spelling.clone(), level(self.proved.rows() > 0)))),
+            flaws: [self.undecided > 0 || value.is_err(), self.negative_summands > 0],
+        };
+        (conclusion, value.err().filter(|&it| it != Undefined::NoRows))
     }
 }
 
@@ -42,14 +106,17 @@ enum GroupEdit {
 pub struct Groups {
     all: HashMap<GroupKey, Group>,
     changed: HashMap<ClauseId, Vec<GroupKey>>,
+    /// For each aggregator, how many groups have each of [`Conclusion::flaws`].
+    flawed: HashMap<ClauseId, [u64; 2]>,
     undo_log: Vec<GroupEdit>,
 }
 
 fn aggregator(program: &Program, id: ClauseId) -> &Aggregator {
-    match program.clause(id).kind() {
-        ClauseKind::Aggregator(aggregator) => aggregator,
-        _ => unreachable!("only an aggregator has groups"),
-    }
+    program.clause(id).aggregator().expect("only an aggregator has groups")
+}
+
+fn key_of(id: ClauseId, aggregator: &Aggregator, row: &[Value]) -> GroupKey {
+    (id, row[..aggregator.aggregate.group.len()].iter().map(|value| value.key()).collect())
 }
 
 impl Groups {
@@ -76,8 +143,9 @@ impl Groups {
         self.all.entry(key).or_insert_with(|| Group {
             proved: Accumulator::new(aggregate),
             undecided: 0,
+            negative_summands: 0,
             spellings: SmallVec::new(),
-            conclusion: None,
+            conclusion: Conclusion::default(),
             is_changed: false,
         })
     }
@@ -92,12 +160,18 @@ impl Groups {
     ) -> (GroupKey, &mut Group) {
         let aggregator = aggregator(program, id);
         let spelling = &row[..aggregator.aggregate.group.len()];
-        let key: GroupKey = (id, spelling.iter().map(|value| value.key()).collect());
+        let key = key_of(id, aggregator, row);
         let (group, change) = (self.group(program, key.clone()), if is_added { 1 } else { -1 });
-        match (level, is_added) {
-            (Level::Undecided, _) => group.undecided = group.undecided.wrapping_add_signed(change),
-            (_, true) => group.proved.insert(&aggregator.value_of(row, terms)),
-            (_, false) => group.proved.remove(&aggregator.value_of(row, terms)),
+        if level == Level::Undecided {
+            group.undecided = group.undecided.wrapping_add_signed(change);
+        } else {
+            let value = aggregator.value_of(row, terms);
+            if aggregator.aggregate.operation == Aggregation::Sum
+                && value.as_ref().is_ok_and(|it| *it < Term::integer(0))
+            {
+                group.negative_summands = group.negative_summands.wrapping_add_signed(change);
+            }
+            if is_added { group.proved.insert(&value) } else { group.proved.remove(&value) }
         }
         match group.spellings.iter_mut().find(|it| *it.0 == *spelling) {
             Some((_, rows)) => *rows = rows.wrapping_add_signed(change),
@@ -107,55 +181,102 @@ impl Groups {
         (key, group)
     }
 
-    /// Recomputes the results of an aggregator's changed groups.
+    /// Recomputes the results of an aggregator's changed groups, and visits those that differ.
     pub fn conclude(
         &mut self,
         context: &mut MaintenanceContext<'_>,
         id: ClauseId,
         counter: &mut SupportCounter,
+        mut visit: impl FnMut(ChangedGroup<'_>),
     ) -> Result<(), LimitExceeded> {
-        let clause = context.program.clause(id);
+        let (rule, marks_rows) =
+            (context.program.clause(id).rule(), aggregator(context.program, id).has_rows.is_some());
         for key in self.changed.remove(&id).into_iter().flatten() {
             let group = self.group(context.program, key.clone());
             group.is_changed = false;
-            let level = if group.undecided > 0 { Level::Undecided } else { Level::Proved };
-            let spelling = group.spellings.iter().map(|it| &it.0).min_by_key(|it| inexactness(it));
-            let value = spelling.map(|spelling| (spelling, group.proved.value()));
-            let new: Conclusion = match &value {
-                Some((spelling, Ok(value))) => Some((
-                    spelling.iter().copied().chain([context.terms.intern(value)]).collect(),
-                    level,
-                )),
-                _ => None,
-            };
-            let error =
-                value.and_then(|(_, value)| value.err()).filter(|&it| it != Undefined::NoRows);
-            let old = std::mem::replace(&mut group.conclusion, new.clone());
-            if group.is_empty() {
+            let (new, error) = group.conclude(marks_rows, context.terms);
+            let is_empty = group.is_empty();
+            let old = self.replace_conclusion(context.program, &key, new.clone());
+            if is_empty {
                 self.all.remove(&key);
             }
-            self.undo_log.push(GroupEdit::Conclusion(key, old.clone()));
-            error.into_iter().try_for_each(|error| counter.note_drop(clause.rule(), error))?;
-            if let Some((head, level)) = old.as_ref().filter(|_| old != new) {
-                counter.shift(
-                    context,
-                    id,
-                    clause.head(),
-                    head,
-                    [Contribution::non_recursive(*level), Contribution::NONE],
-                )?;
-            }
-            if let Some((head, level)) = new.as_ref().filter(|_| old != new) {
-                counter.shift(
-                    context,
-                    id,
-                    clause.head(),
-                    head,
-                    [Contribution::NONE, Contribution::non_recursive(*level)],
-                )?;
+            self.undo_log.push(GroupEdit::Conclusion(key.clone(), old.clone()));
+            error.into_iter().try_for_each(|error| counter.note_drop(rule, error))?;
+            if (&old.result, &old.has_rows) != (&new.result, &new.has_rows) {
+                shift_conclusion(context, id, [&old, &new], counter)?;
+                let result = new.result.as_ref().or(old.result.as_ref()).map(|it| &it.0[..]);
+                visit(ChangedGroup { id, key: &key.1, conclusions: [&old, &new], result });
             }
         }
         Ok(())
+    }
+
+    fn replace_conclusion(
+        &mut self,
+        program: &Program,
+        key: &GroupKey,
+        new: Conclusion,
+    ) -> Conclusion {
+        let flaws = new.flaws;
+        let old = std::mem::replace(&mut self.group(program, key.clone()).conclusion, new);
+        if old.flaws != flaws {
+            let counts = self.flawed.entry(key.0).or_default();
+            for (count, (was, is)) in counts.iter_mut().zip(old.flaws.into_iter().zip(flaws)) {
+                *count = *count + u64::from(is) - u64::from(was);
+            }
+            if *counts == [0; 2] {
+                self.flawed.remove(&key.0);
+            }
+        }
+        old
+    }
+
+    /// Whether every group of an aggregator has a decided value and, if `must_grow`, no negative
+    /// summand.
+    pub fn are_regular(&self, id: ClauseId, must_grow: bool) -> bool {
+        self.flawed
+            .get(&id)
+            .is_none_or(|&[unsure, negative]| unsure == 0 && !(must_grow && negative > 0))
+    }
+
+    /// Withdraws the conclusion of a row's group until the next [`Groups::conclude`], and returns
+    /// whether there was one. A minimum or a maximum stays if it differs from the row's value.
+    pub fn withdraw(
+        &mut self,
+        context: &mut MaintenanceContext<'_>,
+        (id, row): (ClauseId, AtomId),
+        counter: &mut SupportCounter,
+    ) -> Result<bool, LimitExceeded> {
+        let (aggregator, row) = (aggregator(context.program, id), context.model.values(row));
+        let key = key_of(id, aggregator, row);
+        let Some(group) = self.all.get_mut(&key) else { return Ok(false) };
+        let Some((result, _)) = &group.conclusion.result else { return Ok(false) };
+        if matches!(aggregator.aggregate.operation, Aggregation::Minimum | Aggregation::Maximum)
+            && let Ok(value) = aggregator.value_of(row, &*context.terms)
+            && value != *context.terms.term(result[result.len() - 1])
+        {
+            return Ok(false);
+        }
+        if !std::mem::replace(&mut group.is_changed, true) {
+            self.changed.entry(id).or_default().push(key.clone());
+        }
+        let none = Conclusion::default();
+        let old = self.replace_conclusion(context.program, &key, none.clone());
+        self.undo_log.push(GroupEdit::Conclusion(key.clone(), old.clone()));
+        shift_conclusion(context, id, [&old, &none], counter).map(|()| true)
+    }
+
+    /// Returns the atoms that a row's group derives.
+    pub fn conclusions_of(
+        &self,
+        context: &MaintenanceContext<'_>,
+        id: ClauseId,
+        row: AtomId,
+    ) -> Vec<AtomId> {
+        let key = key_of(id, aggregator(context.program, id), context.model.values(row));
+        let heads = self.all.get(&key).map(|it| it.conclusion.heads(context.program, id));
+        let heads = heads.into_iter().flatten().flatten();
+        heads.filter_map(|(relation, values, _)| context.model.find(relation, values)).collect()
     }
 
     pub fn commit(&mut self) {
@@ -172,17 +293,35 @@ impl Groups {
                     self.edit(program, terms, id, (&row, level), !came)
                 }
                 GroupEdit::Conclusion(key, conclusion) => {
-                    let group = self.group(program, key.clone());
-                    group.conclusion = conclusion;
-                    (key, group)
+                    self.replace_conclusion(program, &key, conclusion);
+                    (key.clone(), self.group(program, key))
                 }
             };
             group.is_changed = false;
-            if group.is_empty() && group.conclusion.is_none() {
+            if group.is_empty() && group.conclusion.is_empty() {
                 self.all.remove(&key);
             }
         }
         self.changed.clear();
         self.commit();
     }
+}
+
+/// Moves a group's support from the atoms of its old conclusion to those of its new one.
+fn shift_conclusion(
+    context: &mut MaintenanceContext<'_>,
+    id: ClauseId,
+    conclusions: [&Conclusion; 2],
+    counter: &mut SupportCounter,
+) -> Result<(), LimitExceeded> {
+    let [old, new] = conclusions.map(|it| it.heads(context.program, id));
+    for (old, new) in old.into_iter().zip(new).filter(|(old, new)| old != new) {
+        for (head, is_added) in [(old, false), (new, true)] {
+            let Some((relation, values, level)) = head else { continue };
+            let mut contributions = [Contribution::non_recursive(level), Contribution::NONE];
+            contributions.rotate_left(usize::from(is_added));
+            counter.shift(context, id, relation, values, contributions)?;
+        }
+    }
+    Ok(())
 }

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::mem;
 use std::sync::mpsc::SyncSender;
 
+use hashbrown::HashMap;
+
 use super::finder::{Instance, LimitExceeded, MaintenanceContext};
 use super::worklist::Worklist;
 use crate::engine::collections::Id;
@@ -51,10 +53,33 @@ pub struct InstanceTotals {
     dropped: DroppedInstances,
 }
 
+/// The count changes that recursions through aggregates need to know about. A relation has an entry
+/// if a loop watches it and its counts have changed. For a member of a loop, the entry lists the
+/// atoms, each with whether it lost a support.
+#[derive(Default)]
+pub struct LoopTrace(HashMap<Relation, Vec<(AtomId, bool)>>);
+
+impl LoopTrace {
+    pub fn has(&self, relation: Relation) -> bool {
+        self.0.contains_key(&relation)
+    }
+
+    pub fn take(&mut self, relation: Relation) -> Vec<(AtomId, bool)> {
+        self.0.get_mut(&relation).map(mem::take).unwrap_or_default()
+    }
+
+    fn record(&mut self, program: &Program, relation: Relation, change: (AtomId, bool)) {
+        if let Some(is_member) = program.loops().membership(relation) {
+            self.0.entry(relation).or_default().extend(is_member.then_some(change));
+        }
+    }
+}
+
 /// Applies changes of support counts in batches, so that their lookups can be prefetched.
 #[derive(Default)]
 pub struct SupportCounter {
     worklist: Worklist,
+    loop_trace: LoopTrace,
     batch: Batch,
     hashes: Vec<u32>,
     totals: InstanceTotals,
@@ -82,6 +107,10 @@ impl SupportCounter {
         &mut self.worklist
     }
 
+    pub fn loop_trace(&mut self) -> &mut LoopTrace {
+        &mut self.loop_trace
+    }
+
     pub fn instances(&self) -> [u64; 2] {
         self.totals.instances
     }
@@ -93,7 +122,7 @@ impl SupportCounter {
     /// Discards the state of the current change, whether or not the change finished.
     pub fn reset(&mut self) {
         self.batch.clear();
-        (self.worklist, self.totals) = Default::default();
+        (self.worklist, self.loop_trace, self.totals) = Default::default();
     }
 
     /// Records an instance's old and new state. A state is the instance's contribution, and whether
@@ -266,6 +295,10 @@ impl SupportCounter {
         contributions: [Contribution; 2],
     ) -> Option<()> {
         model.recount(atom, spelling, rule_role, contributions)?;
+        if !program.loops().is_empty() {
+            let is_lost = contributions[1].level < contributions[0].level;
+            self.loop_trace.record(program, model.relation(atom), (atom, is_lost));
+        }
         if role.supports && (rule_role.is_some() || !is_settled(atom, program, model)) {
             self.worklist.add_literal(atom, program, model);
         }

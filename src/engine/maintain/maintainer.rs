@@ -6,12 +6,13 @@ use super::aggregates::Groups;
 use super::counter::{DroppedInstances, SupportCounter};
 use super::finder::{InstanceFinder, LimitExceeded, MaintenanceContext};
 use super::propagate::Propagator;
+use super::rounds::LoopStates;
 use super::timers::Timers;
 use super::{rederive, well_founded};
 use crate::engine::interface::{Mode, Options};
 use crate::engine::model::{AtomId, Contribution, Dictionary, Level, Model, Relation, Value};
 use crate::engine::program::{
-    Clause, ClauseId, ClauseKind, ClauseRole, DependencyKind, Program, Recursion,
+    Clause, ClauseId, ClauseKind, ClauseRole, DependencyKind, Program, Recursion, Stratum,
 };
 
 /// Keeps the model up to date by counting the supports of each atom.
@@ -31,6 +32,7 @@ pub struct Maintainer {
     finder: InstanceFinder,
     counter: SupportCounter,
     groups: Groups,
+    loops: LoopStates,
     timers: Timers,
     /// The number of instances of rules with variables when this change began.
     instances: u64,
@@ -44,6 +46,7 @@ impl Maintainer {
             finder,
             counter: SupportCounter::default(),
             groups: Groups::default(),
+            loops: LoopStates::default(),
             timers: Timers::default(),
             instances: 0,
         }
@@ -122,6 +125,7 @@ impl Maintainer {
         self.requeue_for_priorities(program, context.model);
         let going = program.changed_clauses()[1].iter().copied().chain(displaced);
         let going: Vec<_> = going.filter(|&id| self.finder.is_installed(id)).collect();
+        going.iter().for_each(|&id| self.note_edited(id, program));
         let mut propagator = self.propagator(context);
         going.into_iter().try_for_each(|id| propagator.toggle_clause(id))?;
         self.counter.flush(context)
@@ -137,6 +141,7 @@ impl Maintainer {
         let (program, mut conflicts) = (context.program, HashSet::new());
         for id in clauses {
             let clause = program.clause(id);
+            self.note_edited(id, program);
             // The new clause may beat a rule that has been winning, so its conflicts are reopened.
             if program.precedence().ever_wins(clause.rule())
                 && clause
@@ -155,15 +160,19 @@ impl Maintainer {
                 ClauseKind::Aggregator(_) | ClauseKind::Timer(_) | ClauseKind::Vacant => {}
             }
         }
-        let mut propagator = self.propagator(context);
-        while let Some(recursion) = propagator.next_stratum()? {
-            match recursion {
-                Recursion::None => settle_non_recursive(&mut propagator)?,
-                Recursion::Positive => rederive::settle(&mut propagator)?,
-                Recursion::ThroughNegation => well_founded::settle(&mut propagator)?,
-            }
+        let Self { finder, counter, groups, loops, timers, .. } = self;
+        let mut propagator = Propagator::new(context, finder, counter, groups, timers);
+        for aggregate_loop in program.loops().iter() {
+            settle_strata(&mut propagator, aggregate_loop.0)?;
+            loops.update(&mut propagator, aggregate_loop, settle_strata)?;
         }
-        Ok(())
+        settle_strata(&mut propagator, Stratum::HIGHEST)
+    }
+
+    fn note_edited(&mut self, id: ClauseId, program: &Program) {
+        if !program.loops().is_empty() {
+            self.loops.note_edited(program.clause(id).head());
+        }
     }
 
     fn propagator<'a, 'b>(
@@ -252,9 +261,22 @@ impl Maintainer {
             program,
             model.catalog_mut(),
         );
+        self.loops.end(is_kept, retired);
         self.timers.end(is_kept);
         self.counter.reset();
     }
+}
+
+/// Evaluates the worklist, lowest stratum first, up to and including the stratum `last`.
+fn settle_strata(propagator: &mut Propagator<'_, '_>, last: Stratum) -> Result<(), LimitExceeded> {
+    while let Some(recursion) = propagator.next_stratum(last)? {
+        match recursion {
+            Recursion::None => settle_non_recursive(propagator)?,
+            Recursion::Positive => rederive::settle(propagator)?,
+            Recursion::ThroughNegation => well_founded::settle(propagator)?,
+        }
+    }
+    Ok(())
 }
 
 /// Evaluates a stratum without recursion, where the counts are already final. Levels are lowered

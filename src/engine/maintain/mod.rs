@@ -7,6 +7,7 @@
 //!   [`pipeline`] runs those two steps on separate threads.
 //! - [`conflicts`] computes a level from the counts of a literal, its opposite and its rivals.
 //! - [`rederive`] evaluates positive recursion, and [`well_founded`] recursion through negation.
+//!   [`rounds`] evaluates recursion through aggregates.
 //! - [`aggregates`] and [`timers`] keep the state of aggregates and of comparisons with the clock.
 
 mod aggregates;
@@ -18,6 +19,7 @@ mod pipeline;
 mod plans;
 mod propagate;
 mod rederive;
+mod rounds;
 mod timers;
 mod well_founded;
 mod worklist;

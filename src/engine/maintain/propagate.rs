@@ -1,8 +1,8 @@
 //! Changes the level of an atom, or installs a clause, and updates the counts that depend on it.
 
-use super::aggregates::Groups;
+use super::aggregates::{ChangedGroup, Groups};
 use super::conflicts::{RivalBounds, add_rivals};
-use super::counter::SupportCounter;
+use super::counter::{LoopTrace, SupportCounter};
 use super::finder::{
     DeltaRows, Instance, InstanceFinder, LimitExceeded, MaintenanceContext, Visitor,
 };
@@ -51,6 +51,38 @@ impl<'a, 'b> Propagator<'a, 'b> {
         self.stratum
     }
 
+    pub fn groups(&self) -> &Groups {
+        self.groups
+    }
+
+    pub fn loop_trace(&mut self) -> &mut LoopTrace {
+        self.counter.loop_trace()
+    }
+
+    pub fn is_installed(&self, id: ClauseId) -> bool {
+        self.finder.is_installed(id)
+    }
+
+    /// Recomputes an aggregator's changed groups, and visits those whose conclusion differs.
+    pub fn conclude(
+        &mut self,
+        id: ClauseId,
+        visit: impl FnMut(ChangedGroup<'_>),
+    ) -> Result<(), LimitExceeded> {
+        self.groups.conclude(self.context, id, self.counter, visit)
+    }
+
+    /// Withdraws the conclusion of a row's group if it may rest on that row, and returns whether it
+    /// did so.
+    pub fn withdraw_result(&mut self, id: ClauseId, row: AtomId) -> Result<bool, LimitExceeded> {
+        self.groups.withdraw(self.context, (id, row), self.counter)
+    }
+
+    /// Returns the atoms that a row's group derives.
+    pub fn conclusions_of(&self, id: ClauseId, row: AtomId) -> Vec<AtomId> {
+        self.groups.conclusions_of(self.context, id, row)
+    }
+
     pub fn set_founded(&mut self, atom: AtomId, rank: i64, supports: usize) {
         self.context.model.set_founded(atom, rank, supports);
     }
@@ -87,18 +119,18 @@ impl<'a, 'b> Propagator<'a, 'b> {
         })
     }
 
-    /// Moves to the lowest stratum that has work, and evaluates the clauses queued for that
-    /// stratum.
-    pub fn next_stratum(&mut self) -> Result<Option<Recursion>, LimitExceeded> {
+    /// Moves to the lowest stratum that has work, unless it is above `last`, and evaluates the
+    /// clauses queued for that stratum.
+    pub fn next_stratum(&mut self, last: Stratum) -> Result<Option<Recursion>, LimitExceeded> {
         self.counter.flush(self.context)?;
-        let Some(stratum) = self.counter.worklist().lowest() else { return Ok(None) };
+        let Some(stratum) = self.counter.worklist().lowest().filter(|&it| it <= last) else {
+            return Ok(None);
+        };
         self.stratum = stratum;
         self.context.meter.begin_round();
         for id in self.counter.worklist().take_clauses(stratum) {
             match self.context.program.clause(id).kind() {
-                ClauseKind::Aggregator(_) => {
-                    self.groups.conclude(self.context, id, self.counter)?
-                }
+                ClauseKind::Aggregator(_) => self.conclude(id, |_| {})?,
                 ClauseKind::Template(_) => self.toggle_clause(id)?,
                 ClauseKind::Ground(..) | ClauseKind::Timer(_) | ClauseKind::Vacant => {
                     unreachable!("only templates and aggregators are queued")
@@ -297,7 +329,9 @@ impl<'a, 'b> Propagator<'a, 'b> {
                     self.timers.shift(self.context, self.counter, (id, literal), &row, is_added)?
                 }
                 ClauseKind::Aggregator(_) => {
-                    if self.groups.shift(self.context, id, row, level, is_added) {
+                    if self.groups.shift(self.context, id, row, level, is_added)
+                        && !program.loops().is_delayed(id)
+                    {
                         let stratum = program.stratum(program.clause(id).head());
                         self.counter.worklist().add_clause(stratum, id);
                     }

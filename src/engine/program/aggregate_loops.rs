@@ -5,7 +5,7 @@ use std::iter::successors;
 
 use hashbrown::HashMap;
 
-use super::clause::{Clause, ClauseKind};
+use super::clause::Clause;
 use super::rules::Program;
 use crate::engine::collections::{Components, Id};
 use crate::engine::model::{Catalog, PredicateId, PredicateKind, Relation, RuleId};
@@ -38,14 +38,19 @@ pub fn predicate_components(program: &Program, catalog: &Catalog) -> Components 
     Components::of(catalog.end() / 2, edges(program, catalog))
 }
 
-/// Returns a rule with a recursive aggregate, and the predicates on the path from the aggregate's
-/// result back to its input.
-pub fn aggregate_loop(program: &Program, catalog: &Catalog) -> Option<(RuleId, Vec<PredicateId>)> {
+/// Returns a rule that passes `is_wanted` and has a recursive aggregate, and the predicates on the
+/// path from the aggregate's result back to its input.
+pub fn aggregate_loop(
+    program: &Program,
+    catalog: &Catalog,
+    is_wanted: impl Fn(RuleId) -> bool,
+) -> Option<(RuleId, Vec<PredicateId>)> {
     let in_force = program
         .clause_index()
         .all_templates()
         .filter(|id| program.clauses_of(program.clause(*id).rule()).contains(id));
-    let is_aggregator = |clause: &&Clause| matches!(clause.kind(), ClauseKind::Aggregator(_));
+    let is_aggregator =
+        |clause: &&Clause| clause.aggregator().is_some() && is_wanted(clause.rule());
     let mut aggregators = in_force.map(|id| program.clause(id)).filter(is_aggregator).peekable();
     aggregators.peek()?;
     let components = predicate_components(program, catalog);

@@ -99,6 +99,10 @@ pub struct Aggregator {
     pub aggregate: Aggregate,
     /// The variable for each column of an input row. The group's variables come first.
     pub columns: Box<[Variable]>,
+    /// A second head, which lists the groups that have rows. It exists if an empty group has a value.
+    pub has_rows: Option<Relation>,
+    /// Whether the aggregate is in the body of another.
+    pub is_nested: bool,
 }
 
 impl Aggregator {
@@ -197,9 +201,18 @@ impl Clause {
         self.literals.iter().filter(|literal| literal.test != LiteralTest::Asked)
     }
 
-    /// Returns the relations of the body literals and of the head.
+    /// Returns the relations of the body literals and of the heads.
     pub fn relations(&self) -> impl Iterator<Item = Relation> {
-        self.literals.iter().map(|literal| literal.relation).chain([self.head])
+        let has_rows = self.aggregator().and_then(|it| it.has_rows);
+        self.literals.iter().map(|literal| literal.relation).chain([self.head]).chain(has_rows)
+    }
+
+    #[inline]
+    pub fn aggregator(&self) -> Option<&Aggregator> {
+        match &self.kind {
+            ClauseKind::Aggregator(aggregator) => Some(aggregator),
+            _ => None,
+        }
     }
 
     pub fn kind(&self) -> &ClauseKind {

@@ -7,18 +7,22 @@
 //! - [`compile`] turns a rule into [`clause`]s, by way of [`normalise`] and [`rewrite`].
 //! - [`rules`] holds the clauses, and [`clause_index`] finds them by premise or by head.
 //! - [`placement`] derives the dependency graph, and [`strata`] orders it.
-//! - [`precedence`] holds the priorities, and [`aggregate_loops`] detects recursive aggregates.
+//! - [`loops`] cuts the recursions through aggregates, and [`trends`] classifies them.
+//!   [`aggregate_loops`] describes such a recursion where it is refused.
+//! - [`precedence`] holds the priorities.
 
 mod aggregate_loops;
 mod clause;
 mod clause_index;
 mod compile;
+mod loops;
 mod normalise;
 mod placement;
 mod precedence;
 mod rewrite;
 mod rules;
 mod strata;
+mod trends;
 
 pub use aggregate_loops::{aggregate_loop, predicate_components, vertex};
 pub use clause::{
@@ -26,7 +30,9 @@ pub use clause::{
 };
 pub use clause_index::Trigger;
 pub use compile::Compiler;
+pub use loops::AggregateLoop;
 pub use placement::UniqueKeys;
 pub use precedence::PriorityEdge;
 pub use rules::Program;
 pub use strata::{Recursion, Stratum};
+pub use trends::LoopKind;

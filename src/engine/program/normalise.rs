@@ -72,11 +72,12 @@ pub struct Normaliser<'a> {
     terms: &'a mut Dictionary,
     operations: Vec<Operation>,
     aggregates_seen: usize,
+    is_in_aggregate: bool,
 }
 
 impl<'a> Normaliser<'a> {
     pub fn new(rewriter: Rewriter<'a>, terms: &'a mut Dictionary) -> Self {
-        Self { rewriter, terms, operations: Vec::new(), aggregates_seen: 0 }
+        Self { rewriter, terms, operations: Vec::new(), aggregates_seen: 0, is_in_aggregate: false }
     }
 
     pub fn finish(self) -> (Rewriter<'a>, Vec<Operation>) {
@@ -190,7 +191,9 @@ impl<'a> Normaliser<'a> {
         let ordinal = self.aggregates_seen;
         self.aggregates_seen += 1;
         let mut aggregate = Aggregate { body: [].into(), ..written.clone() };
+        let is_nested = std::mem::replace(&mut self.is_in_aggregate, true);
         let mut body = self.lower(&written.body, written.tuple.is_none());
+        self.is_in_aggregate = is_nested;
         let mut columns = written.group.to_vec();
         if let Some(tuple) = &written.tuple {
             let (registers, mut guards) = (self.rewriter.registers_mut(), Vec::new());
@@ -209,11 +212,14 @@ impl<'a> Normaliser<'a> {
             self.rewriter.relation([&written.group[..], &[written.result]].concat().into());
         let (mut parts, mut cases) =
             (Vec::new(), vec![vec![NestedGoal::literal(LiteralTest::Holds, result.clone())]]);
+        let mut has_rows = None;
         if let Some(value) =
             Accumulator::new(written).value().ok().filter(|_| written.group_is_given)
         {
-            let mut any_row = rows.clone();
-            any_row.columns[group..].fill_with(|| self.rewriter.registers_mut().add_variable());
+            // The aggregator derives this relation, so that in a recursion it lags behind the rows
+            // exactly as the results do.
+            let any_row = self.rewriter.relation(written.group.clone());
+            has_rows = Some(any_row.relation);
             let default =
                 Goal::Bind(written.result, Formula::Expression(Expression::Constant(value)));
             let mut empty =
@@ -228,7 +234,8 @@ impl<'a> Normaliser<'a> {
             }
             cases.push(empty);
         }
-        let aggregator = Aggregator { ordinal, aggregate, columns: rows.columns.clone() };
+        let aggregator =
+            Aggregator { ordinal, aggregate, columns: rows.columns.clone(), has_rows, is_nested };
         self.operations.push((
             ClauseKind::Aggregator(Box::new(aggregator)),
             rows.relation,

@@ -68,6 +68,7 @@ impl<'a> Placer<'a> {
             let may_beat = self.has_conflicts(clause) && self.precedence.ever_wins(clause.rule());
             targets.push((head, may_beat || self.is_keyed(head)));
         }
+        targets.extend(clause.aggregator().and_then(|it| Some((it.has_rows?, false))));
         if role.opposes() && self.strata.heads(head.opposite()) > 0 {
             targets.push((head.opposite(), true));
         }

@@ -11,9 +11,10 @@ use smallvec::SmallVec;
 use super::clause::{Clause, ClauseId, ClauseKind, ClausePlacement, DependencyKind};
 use super::clause_index::ClauseIndex;
 use super::compile::{Compiler, is_ground};
+use super::loops::{AggregateLoop, Loops, cut_loops};
 use super::placement::{Placer, UniqueKeys, keys_of};
 use super::precedence::{Precedence, PriorityEdge};
-use super::strata::{Strata, Stratum};
+use super::strata::{Dependency, Strata, Stratum};
 use crate::engine::collections::{List, Lists, Pool, push, reserve_bulk};
 use crate::engine::model::{Catalog, Model, Relation, RuleId, Value};
 use crate::theory::{Diagnostic, Rule};
@@ -29,6 +30,7 @@ struct UndoLog {
     placements: Vec<(ClauseId, ClausePlacement)>,
     priorities: Vec<(PriorityEdge, bool)>,
     keys: Option<UniqueKeys>,
+    loops: Option<Loops>,
     /// The numbers of rules and of ground rules before this change.
     totals: (u64, u64),
 }
@@ -52,6 +54,7 @@ pub struct Program {
     precedence: Precedence,
     keys: UniqueKeys,
     strata: Strata,
+    loops: Loops,
     /// Whether an edit may have merged or split components of the dependency graph.
     needs_strata: bool,
     totals: (u64, u64),
@@ -98,6 +101,16 @@ impl Program {
     #[inline]
     pub fn stratum(&self, relation: Relation) -> Stratum {
         self.strata.of(relation)
+    }
+
+    #[inline]
+    pub fn loops(&self) -> &Loops {
+        &self.loops
+    }
+
+    /// Whether this change has created a loop or altered its structure.
+    pub fn is_new_loop(&self, wanted: &AggregateLoop) -> bool {
+        self.undo_log.loops.as_ref().is_some_and(|old| old.iter().all(|it| it.1 != *wanted))
     }
 
     /// Whether a clause has this relation as its head.
@@ -316,6 +329,8 @@ impl Program {
     /// Restratifies if necessary, and sets the placement of new clauses. Returns the older clauses
     /// whose placement must change.
     pub fn stratify(&mut self, catalog: &Catalog) -> Vec<(ClauseId, ClausePlacement)> {
+        // `admit` knows nothing of the strata at which the rounds of loops end.
+        self.needs_strata |= !self.loops.is_empty() && self.has_changed();
         if !mem::take(&mut self.needs_strata) {
             return Vec::new();
         }
@@ -323,7 +338,9 @@ impl Program {
             self.all_clauses().flat_map(|(_, clause)| self.placer(catalog).dependencies(clause));
         let mut dependencies = Vec::with_capacity(self.clauses.in_use() * 2);
         dependencies.extend(all);
-        self.strata.rebuild(dependencies);
+        let loops = self.cut_loops(&mut dependencies, catalog);
+        let loops = Loops::new(loops, self.strata.rebuild(dependencies, catalog.end()));
+        self.undo_log.loops = Some(mem::replace(&mut self.loops, loops));
         for index in 0..self.undo_log.added.len() {
             let id = self.undo_log.added[index];
             let placement = self.placer(catalog).placement(&self.clauses[id]);
@@ -333,6 +350,19 @@ impl Program {
             self.all_clauses().take_while(|_| self.undo_log.added.len() < self.clauses.in_use());
         let placed = older.map(|(id, clause)| (id, self.placer(catalog).placement(clause)));
         placed.filter(|(id, placement)| self.clauses[*id].placement() != *placement).collect()
+    }
+
+    fn cut_loops(
+        &self,
+        dependencies: &mut Vec<Dependency>,
+        catalog: &Catalog,
+    ) -> Vec<AggregateLoop> {
+        if self.all_clauses().all(|(_, clause)| clause.aggregator().is_none()) {
+            return Vec::new();
+        }
+        let targets = |clause| self.placer(catalog).targets(clause).iter().map(|it| it.0).collect();
+        let clauses = self.all_clauses().map(|(id, clause)| (id, clause, targets(clause)));
+        cut_loops(&Vec::from_iter(clauses), dependencies, catalog.end())
     }
 
     /// Changes a clause's placement. The clause must not be installed during this call.
@@ -372,6 +402,7 @@ impl Program {
             self.compiled.edit(rule, |held| *held = clauses);
         }
         self.keys = undo_log.keys.unwrap_or_else(|| mem::take(&mut self.keys));
+        self.loops = undo_log.loops.unwrap_or_else(|| mem::take(&mut self.loops));
         (self.totals, self.needs_strata) = (undo_log.totals, false);
         self.forget(&undo_log.added, &undo_log.added_rules, model)
     }

@@ -18,6 +18,8 @@ pub enum Recursion {
 pub struct Stratum(u32);
 
 impl Stratum {
+    pub const HIGHEST: Self = Self(u32::MAX);
+
     fn new(depth: u32, recursion: Recursion) -> Self {
         Self(depth << 2 | recursion as u32)
     }
@@ -102,8 +104,9 @@ impl Strata {
         }
     }
 
-    /// Recomputes all strata from the dependency graph.
-    pub fn rebuild(&mut self, mut dependencies: Vec<Dependency>) {
+    /// Recomputes all strata from the dependency graph. The vertices from `relations` on stand for
+    /// no relation, and their strata are returned.
+    pub fn rebuild(&mut self, mut dependencies: Vec<Dependency>, relations: usize) -> Vec<Stratum> {
         let vertex = |relation: Relation| relation.index() as u32;
         let edges = dependencies.iter().map(|it| (vertex(it.from), vertex(it.to)));
         let end = edges.clone().map(|(from, to)| from.max(to) as usize + 1).max().unwrap_or(0);
@@ -123,10 +126,12 @@ impl Strata {
             }
             strata[component] = Stratum::new(depth, recursion);
         }
-        for relation in (0..self.vertices.len().max(end)).map(Relation::from_index) {
-            let stratum = (relation.index() < end).then(|| strata[number(relation)]);
+        let real_end = end.min(relations);
+        for relation in (0..self.vertices.len().max(real_end)).map(Relation::from_index) {
+            let stratum = (relation.index() < real_end).then(|| strata[number(relation)]);
             self.set(relation, stratum.unwrap_or_default());
         }
+        (relations..end).map(|index| strata[number(Relation::from_index(index))]).collect()
     }
 
     pub fn commit(&mut self) {

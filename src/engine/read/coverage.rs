@@ -32,7 +32,9 @@ impl Coverage {
             position,
             name,
         };
-        let rules = view.rules().filter(|it| it.2.head.is_some());
+        let rules = view
+            .rules()
+            .filter(|it| it.2.head.is_some() && view.sources().as_written(it.0) == it.0);
         let rules =
             rules.map(|(id, source, rule)| (id, unused(source, rule.origin.position, rule.name())));
         let priorities = view.sources().iter().flat_map(|(id, source)| {
@@ -89,7 +91,8 @@ fn winning_pairs(
     atom: AtomId,
     loser: RuleId,
 ) -> impl Iterator<Item = PriorityEdge> {
-    applicable(view, atom).map(move |winner| PriorityEdge { winner, loser })
+    applicable(view, atom)
+        .map(move |winner| view.sources().written_priority(PriorityEdge { winner, loser }))
 }
 
 fn applies(view: EngineView<'_>, id: RuleId) -> bool {

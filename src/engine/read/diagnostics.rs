@@ -8,9 +8,9 @@ use super::view::EngineView;
 use crate::engine::interface::{Budget, Refusal, RefusalKind};
 use crate::engine::join::WorkLimit;
 use crate::engine::maintain::{DroppedInstances, LimitExceeded, rivals};
-use crate::engine::model::{AtomId, Level, Relation, RuleId};
+use crate::engine::model::{AtomId, Level, Relation, RuleId, Terms};
 use crate::engine::program;
-use crate::syntax::premise_text;
+use crate::syntax::{Language, premise_text};
 use crate::theory::{Diagnostic, MAX_TEXT_BYTES, Position, Warnings};
 
 /// How many premises of a violating instance are shown.
@@ -99,6 +99,7 @@ pub fn exhaustion(
             "takes the daemon beyond its memory".to_owned(),
             "bound the rule with a guard, or raise --max-memory",
         ),
+        WorkLimit::Unsettled(result) => return unsettled(view, rule, result),
         WorkLimit::Capacity => {
             ("has more instances than one database holds".to_owned(), "split the data")
         }
@@ -113,9 +114,36 @@ pub fn exhaustion(
     }
 }
 
+/// The refusal for a recursion through an aggregate, with one of the results that kept changing.
+fn unsettled(view: EngineView<'_>, id: RuleId, result: Option<AtomId>) -> Refusal {
+    let (rule, program, model) = (view.rule(id), view.program(), view.model());
+    let example = result.and_then(|atom| {
+        let mut clauses = program.clauses_of(id).iter().map(|&it| program.clause(it));
+        let aggregate =
+            &clauses.find(|it| it.head() == model.relation(atom))?.aggregator()?.aggregate;
+        let values = aggregate.group.iter().chain([&aggregate.result]).zip(model.values(atom));
+        let texts = values.map(|(variable, &value)| {
+            let (name, term) =
+                (rule.variables[variable.index()].as_str(), view.terms().term(value));
+            format!("{name} = {:.60}", term.to_string())
+        });
+        Some(format!(", and last gave {}", Vec::from_iter(texts).join(", ")))
+    });
+    let message = format!(
+        "the rule {} does not settle: its aggregate depends on itself and keeps changing{}",
+        rule.name(),
+        example.unwrap_or_default()
+    );
+    let hint = "look for a cycle in the data; if the value only converges slowly, round it or raise --max-rounds";
+    let error = at_rule(view, id, Diagnostic::error("never-settles", message).with_hint(hint));
+    Refusal { kind: RefusalKind::Exhausted, diagnostics: vec![error] }
+}
+
+/// Refuses a recursive aggregate in gringo's language, where it has a meaning other than ours.
 pub fn aggregate_loop(view: EngineView<'_>) -> Option<Diagnostic> {
     let catalog = view.model().catalog();
-    let (id, path) = program::aggregate_loop(view.program(), catalog)?;
+    let is_gringo = |rule| Language::of(view.location(rule).0) == Some(Language::Gringo);
+    let (id, path) = program::aggregate_loop(view.program(), catalog, is_gringo)?;
     let mut names: Vec<_> = path
         .iter()
         .map(|&it| catalog.predicate(Relation::new(it, false)).name().as_str())

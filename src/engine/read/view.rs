@@ -102,10 +102,19 @@ impl<'a> EngineView<'a> {
 
     /// Returns the places where theories state an atom as a fact.
     pub fn given_at(self, atom: AtomId) -> impl Iterator<Item = (&'a Theory, Origin)> {
-        let sources = self.sources().iter().take_while(move |_| self.model.is_fact(atom));
-        sources.flat_map(move |(_, source)| {
-            source.facts_for(atom).map(|fact| (source.theory(), fact.origin))
+        self.giving_facts(atom).flat_map(move |fact| {
+            self.sources().iter().flat_map(move |(_, source)| {
+                source.facts_for(fact).map(|fact| (source.theory(), fact.origin))
+            })
         })
+    }
+
+    /// Returns the atom if it is a fact and, for a permission, also the duty that implies it.
+    pub fn giving_facts(self, atom: AtomId) -> impl Iterator<Item = AtomId> {
+        let is_fact = self.model.is_fact(atom);
+        let duty = (is_fact && self.model.relation(atom).is_negated())
+            .then(|| self.find(&self.literal(atom).implying_duty()?));
+        is_fact.then_some(atom).into_iter().chain(duty.flatten())
     }
 
     /// Returns the rules that have a clause which could support an atom, in written order.
@@ -143,7 +152,9 @@ impl<'a> EngineView<'a> {
                 let named = self.rules().filter(|(_, name, rule)| {
                     source.is_none_or(|it| it == *name) && rule.name() == label
                 });
-                found.extend(named.map(|(id, ..)| id));
+                found.extend(
+                    named.map(|(id, ..)| id).filter(|&id| self.sources().as_written(id) == id),
+                );
             }
             match found[..] {
                 [] => {}

@@ -8,7 +8,7 @@ use super::inputs::{FactOverlay, SliceError, StoredConclusions};
 use super::subprogram::Slice;
 use crate::engine::name_filter::NameFilter;
 use crate::engine::rule_index::RuleIndex;
-use crate::theory::{Literal, Signature, Term, Verdict};
+use crate::theory::{Literal, Modality, Signature, Term, Verdict};
 
 /// The minimum size estimate for a recomputed predicate, whose real size the store does not know.
 const DERIVED_SIZE: u64 = 1000;
@@ -60,10 +60,12 @@ impl<'a> BaseFacts<'a> {
     }
 
     pub fn is_recomputed(&self, signature: &Signature) -> bool {
-        self.rule_index.is_derived(signature)
-            && (!matches!(&self.recompute, Recompute::Only(reached) if !reached.contains(signature))
-                || self.rule_index.is_on_demand(signature)
-                || self.with_variants.may_contain(&signature.name))
+        // A stored permission may be implied by a duty, so only its sources show whether it is a fact.
+        Modality::split(&signature.name).is_some()
+            || self.rule_index.is_derived(signature)
+                && (!matches!(&self.recompute, Recompute::Only(reached) if !reached.contains(signature))
+                    || self.rule_index.is_on_demand(signature)
+                    || self.with_variants.may_contain(&signature.name))
     }
 
     /// Whether some fact of the slice has a null.

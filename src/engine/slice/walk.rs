@@ -154,24 +154,13 @@ impl<'a> Walk<'a> {
     }
 
     fn fill(&mut self, table: usize) -> Result<(), SliceError> {
-        let (goal, rule_index, stored) =
-            (self.tables[table].goal.clone(), self.rule_index, self.facts.stored);
-        let (pattern, is_recomputed) = (goal.pattern(), self.facts.is_recomputed(&goal.signature));
+        let (goal, rule_index) = (self.tables[table].goal.clone(), self.rule_index);
+        let is_recomputed = self.facts.is_recomputed(&goal.signature);
         self.spend(1)?;
-        stored.visit_matches(&pattern, &mut |literal, verdict| {
-            self.spend(1)?;
-            let row = row_of(&literal);
-            match self.facts.take(literal, verdict, is_recomputed, &mut self.slice)? {
-                true => self.add_row(table, row),
-                false => Ok(()),
-            }
-        })?;
-        for (fact, is_context) in self.facts.added_with_prefix(&goal).to_vec() {
-            self.spend(1)?;
-            if pattern.matches(fact) {
-                self.slice.add_fact((!is_context).then(|| fact.clone()), &[]);
-                self.add_row(table, row_of(fact))?;
-            }
+        self.add_stored_rows(table, &goal, is_recomputed)?;
+        if let Some(signature) = goal.signature.dual().filter(|_| goal.negated) {
+            // A fact for a duty is also a fact for the permission that the duty implies.
+            self.add_stored_rows(table, &Goal { signature, negated: false, ..goal.clone() }, true)?;
         }
         if !is_recomputed {
             return Ok(());
@@ -193,6 +182,32 @@ impl<'a> Walk<'a> {
                 }
             } else if rule.disabled.is_none() {
                 self.push(search);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds to a table the matches of a goal among the stored literals and the overlay's facts.
+    fn add_stored_rows(
+        &mut self,
+        table: usize,
+        goal: &Goal,
+        is_recomputed: bool,
+    ) -> Result<(), SliceError> {
+        let (pattern, stored) = (goal.pattern(), self.facts.stored);
+        stored.visit_matches(&pattern, &mut |literal, verdict| {
+            self.spend(1)?;
+            let row = row_of(&literal);
+            match self.facts.take(literal, verdict, is_recomputed, &mut self.slice)? {
+                true => self.add_row(table, row),
+                false => Ok(()),
+            }
+        })?;
+        for (fact, is_context) in self.facts.added_with_prefix(goal).to_vec() {
+            self.spend(1)?;
+            if pattern.matches(fact) {
+                self.slice.add_fact((!is_context).then(|| fact.clone()), &[]);
+                self.add_row(table, row_of(fact))?;
             }
         }
         Ok(())

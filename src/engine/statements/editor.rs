@@ -7,7 +7,7 @@ use crate::engine::model::{
     find,
 };
 use crate::engine::program::{Compiler, Program};
-use crate::theory::{Diagnostic, Literal, Rule};
+use crate::theory::{Diagnostic, Literal, Modality, Rule};
 
 pub struct StatementEditor<'a> {
     mode: Mode,
@@ -67,8 +67,22 @@ impl<'a> StatementEditor<'a> {
         encode_all(literals, self.model, self.terms)
     }
 
-    pub fn count_fact(&mut self, fact: (Relation, &[Value]), is_added: bool) -> AtomId {
+    /// Counts a fact. An obligation or a prohibition also counts as the permission that it implies.
+    pub fn count_fact(
+        &mut self,
+        fact @ (relation, values): (Relation, &[Value]),
+        is_added: bool,
+    ) -> AtomId {
         self.changed += 1;
+        let predicate = self.model.catalog().predicate(relation);
+        if let Some(dual) =
+            Modality::dual_predicate(predicate.name()).filter(|_| !relation.is_negated())
+        {
+            let (arity, is_windowed) = (predicate.arity(), predicate.is_windowed());
+            let permission =
+                Relation::new(self.model.catalog_mut().intern(&dual, arity, is_windowed), true);
+            self.maintainer.count_fact(self.program, self.model, (permission, values), is_added);
+        }
         self.maintainer.count_fact(self.program, self.model, fact, is_added)
     }
 

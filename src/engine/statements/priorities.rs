@@ -22,6 +22,14 @@ struct Resolution {
     edges: Vec<Option<PriorityEdge>>,
     /// The indexes of the priorities whose meaning depends on other sources.
     foreign: Vec<usize>,
+    /// The further edges of the rules that have an implied copy.
+    implied: Vec<PriorityEdge>,
+}
+
+impl Resolution {
+    fn all_edges(&self) -> impl Iterator<Item = &PriorityEdge> {
+        self.edges.iter().flatten().chain(&self.implied)
+    }
 }
 
 #[derive(Default)]
@@ -50,9 +58,9 @@ impl Priorities {
         let (mut before, mut after): (Vec<PriorityEdge>, Vec<PriorityEdge>) = Default::default();
         for id in affected {
             let new = resolve(id, sources, editor.errors());
-            after.extend(new.edges.iter().flatten());
+            after.extend(new.all_edges());
             let old = mem::replace(entry(&mut self.by_source, id), new);
-            before.extend(old.edges.iter().flatten());
+            before.extend(old.all_edges());
             self.undo_log.push((id, old));
         }
 
@@ -97,7 +105,10 @@ impl Priorities {
     ) -> Diagnostic {
         cycle.push(cycle[0]);
         let edges = cycle.windows(2).map(|pair| PriorityEdge { loser: pair[0], winner: pair[1] });
-        let mut culprits: Vec<_> = edges.filter(|edge| added.binary_search(edge).is_ok()).collect();
+        let mut culprits: Vec<_> = edges
+            .filter(|edge| added.binary_search(edge).is_ok())
+            .map(|it| sources.written_priority(it))
+            .collect();
         culprits.sort_unstable();
         let is_culprit = |edge: &Option<PriorityEdge>| {
             edge.is_some_and(|it| culprits.binary_search(&it).is_ok())
@@ -144,6 +155,12 @@ fn resolve(id: SourceId, sources: &Sources, errors: &mut Vec<Diagnostic>) -> Res
             }
             found.rule()
         });
+        if let Some((winner, loser)) = winner.zip(loser) {
+            let edges = sources.with_implied(winner).flat_map(|winner| {
+                sources.with_implied(loser).map(move |loser| PriorityEdge { winner, loser })
+            });
+            resolution.implied.extend(edges.skip(1));
+        }
         resolution
             .edges
             .push(winner.zip(loser).map(|(winner, loser)| PriorityEdge { winner, loser }));

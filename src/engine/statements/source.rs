@@ -122,6 +122,13 @@ impl Source {
         self.rules.get(index as usize).copied()
     }
 
+    /// Whether the rule at this index is the implied copy of the rule before it.
+    pub(super) fn is_implied(&self, index: u32) -> bool {
+        let pair =
+            index.checked_sub(1).and_then(|it| self.theory.rules.get(it as usize..=index as usize));
+        pair.is_some_and(|pair| pair[1].is_implied_by(&pair[0]))
+    }
+
     /// The statements that give an atom as a fact.
     pub fn facts_for(&self, atom: AtomId) -> impl Iterator<Item = &Fact> {
         let atom_of = |index: &u32| self.facts[*index as usize];
@@ -144,6 +151,7 @@ impl Source {
             for (index, rule) in (0..).zip(rules) {
                 rule.label
                     .iter()
+                    .filter(|_| !self.is_implied(index))
                     .for_each(|label| table.insert(hasher.hash_one(label) as u32, index));
             }
             (hasher, table)

@@ -10,7 +10,7 @@ use super::labels::{self, LabelMatch, resolve_label};
 use super::source::Source;
 use crate::engine::collections::{Id, Pool, entry, id, reserve_bulk};
 use crate::engine::model::RuleId;
-use crate::engine::program::UniqueKeys;
+use crate::engine::program::{PriorityEdge, UniqueKeys};
 use crate::theory::{Atom, Diagnostic, LabelReference, Rule, Theory};
 
 id! {
@@ -58,6 +58,25 @@ impl Sources {
         let holder =
             versions.find(|it| it.rule_at(index) == Some(id)).expect("a rule is in its place");
         (holder.theory(), &holder.theory().rules[index as usize])
+    }
+
+    /// Returns a rule in force and its implied copy, if it has one.
+    pub fn with_implied(&self, id: RuleId) -> impl Iterator<Item = RuleId> + Clone + use<> {
+        let (source, index) = self.places[id.index()].expect("a written rule has a place");
+        let source = &self.all[source];
+        [id].into_iter().chain(source.rule_at(index + 1).filter(|_| source.is_implied(index + 1)))
+    }
+
+    /// Returns the rule of which a rule in force is the implied copy, or else the rule itself.
+    pub fn as_written(&self, id: RuleId) -> RuleId {
+        let (source, index) = self.places[id.index()].expect("a written rule has a place");
+        let source = &self.all[source];
+        source.is_implied(index).then(|| source.rule_at(index - 1)).flatten().unwrap_or(id)
+    }
+
+    /// Returns the pair of rules that a `prefer` statement names for this priority.
+    pub fn written_priority(&self, PriorityEdge { winner, loser }: PriorityEdge) -> PriorityEdge {
+        PriorityEdge { winner: self.as_written(winner), loser: self.as_written(loser) }
     }
 
     /// Returns the rules that have the reference's label, in every source that the reference

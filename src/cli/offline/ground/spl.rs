@@ -1,6 +1,7 @@
 //! Prints the ground theory as SPL: the facts, a rule for each instance, and the relevant priorities.
 //!
-//! Two kinds of rules are printed as written. A rule with nested premises has no flat instances. A
+//! Three kinds of rules are printed as written. A rule with nested premises has no flat instances. A
+//! rule with a modal head shares its priorities with its implied copy. A
 //! labelled rule for a `unique` predicate would need a priority for every pair of instances. Every
 //! rule that priorities connect to one of these is printed as written too.
 
@@ -27,6 +28,7 @@ pub(super) fn print(engine: &Engine, uniques: &[Unique], out: &mut impl Write) -
     uniques.iter().try_for_each(|unique| writeln!(out, "{unique}"))?;
 
     let mut rules = engine.rules();
+    rules.dedup_by(|rule, previous| rule.1 == previous.1 && rule.2.is_implied_by(previous.2));
     let stems = label_stems(&rules);
     let label = |rule: RuleId, number: usize| Some(format!("{}_{number}", stems.get(&rule)?));
     let mut priorities = priorities(engine, &rules);
@@ -83,6 +85,7 @@ fn rules_as_written(
     let may_have_rivals = |head: &Atom| keyed.contains(&(&head.predicate, head.arity()));
     let stays = |rule: &Rule| {
         rule.body.iter().any(Premise::is_nested)
+            || rule.has_modal_head()
             || (rule.label.is_some() && rule.head.as_ref().is_some_and(may_have_rivals))
     };
     let mut pending: Vec<_> =
@@ -105,7 +108,8 @@ fn priorities(engine: &Engine, rules: &[(RuleId, &str, &Rule)]) -> Vec<[RuleId; 
     let places: HashMap<_, _> = rules.iter().enumerate().map(|(at, rule)| (rule.0, at)).collect();
     let mut pairs = Vec::new();
     for &(loser, ..) in rules {
-        pairs.extend(engine.superiors(loser).into_iter().map(|winner| [winner, loser]));
+        let winners = engine.superiors(loser).into_iter().filter(|it| places.contains_key(it));
+        pairs.extend(winners.map(|winner| [winner, loser]));
     }
     pairs.sort_unstable_by_key(|pair| pair.map(|rule| places[&rule]));
     pairs.dedup();

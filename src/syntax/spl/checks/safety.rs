@@ -45,7 +45,8 @@ impl SafetyChecker<'_> {
                 if let (true, Premise::Unless(atom)) = (written.is_not, &written.premise)
                     && are_denials.next() == Some(true)
                 {
-                    written.premise = Premise::Holds(Atom { negated: true, ..atom.clone() });
+                    written.premise =
+                        Premise::Holds(Atom { negated: !atom.negated, ..atom.clone() });
                     written.is_not = false;
                 }
             });

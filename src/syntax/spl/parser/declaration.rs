@@ -7,7 +7,7 @@ use super::term;
 use crate::syntax::report::{Parsed, Report};
 use crate::syntax::spl::lexer::{Form, Items};
 use crate::theory::{
-    Argument, ArgumentSort, ColumnNames, Declaration, Origin, Symbol, Theory, Unique,
+    Argument, ArgumentSort, ColumnNames, Declaration, Modality, Origin, Symbol, Theory, Unique,
 };
 
 /// Parses `(predicate NAME ((ARGUMENT SORT) …))`. The list of arguments is optional.
@@ -106,6 +106,9 @@ pub(super) fn parse_unique(
     });
     let is_key: Box<[bool]> = is_key.collect::<Parsed<_>>()?;
     let message = match (sign, window) {
+        _ if Modality::split(&predicate).is_some() => {
+            "obligations and permissions cannot be rivals"
+        }
         (Sign::Not | Sign::Tilde, _) => "only positive literals can be rivals",
         (_, Some(_)) => "`unique` takes no window, since it holds within each",
         _ if !is_key.contains(&false) => "`unique` needs at least one `_`, for the value",

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::definition::Definitions;
-use super::literal::{Bounds, LiteralForm, Sign, refuse_keyword};
+use super::literal::{Bounds, LiteralForm, refuse_keyword};
 use super::{term, time};
 use crate::syntax::report::{ErrorReported, Parsed, Report};
 use crate::syntax::spl::checks::RuleScope;
@@ -36,7 +36,7 @@ impl ExpressionParser<'_> {
         if let Some(bounds) = window {
             columns.extend(self.window(bounds, context)?);
         }
-        let (negated, windowed) = (sign != Sign::Positive, window.is_some());
+        let (negated, windowed) = (sign.is_negated(), window.is_some());
         Ok(Atom { predicate, columns: columns.into(), negated, windowed })
     }
 

@@ -4,7 +4,7 @@ use super::term::{self, WordKind};
 use super::time;
 use crate::syntax::report::{ErrorReported, Parsed, Report};
 use crate::syntax::spl::lexer::{Form, FormKind, Items, Keyword, StatementKind, comparison_name};
-use crate::theory::{Literal, Pattern, PatternTerm, Position, Symbol, Window};
+use crate::theory::{Literal, Modality, Pattern, PatternTerm, Position, Symbol, Window};
 
 /// The sign of a literal after double negations have cancelled.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -12,6 +12,14 @@ pub(super) enum Sign {
     Positive,
     Not,
     Tilde,
+    /// `not` around a permission, which is itself the negation of a modal predicate.
+    NotPermitted,
+}
+
+impl Sign {
+    pub fn is_negated(self) -> bool {
+        matches!(self, Self::Not | Self::Tilde)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -55,6 +63,7 @@ impl<'a> LiteralForm<'a> {
                     inner
                 }
                 _ if keyword.is_predicate_with(rest.count()) => break,
+                Keyword::Modal => return Self::modal(first, rest, nots % 2 == 1, window, report),
                 _ => return Err(refuse_keyword(keyword, first, rest, nots > 0, report)),
             };
             (first, rest) = split(inner, report)?;
@@ -67,6 +76,40 @@ impl<'a> LiteralForm<'a> {
         };
         let predicate = predicate(first, tildes, rest, report)?;
         Ok(Self { predicate, arguments: rest, sign, window })
+    }
+
+    /// Parses `(must L)`, `(may L)` or `(forbidden L)`. The window may stand inside or outside.
+    fn modal(
+        word: Form<'a>,
+        rest: Items<'a>,
+        is_in_not: bool,
+        window: Option<Bounds<'a>>,
+        report: &mut Report,
+    ) -> Parsed<Self> {
+        let action = Self::parse(only_literal(word, rest, report)?, report)?;
+        if Modality::split(&action.predicate).is_some() {
+            let message = format!("{word} takes a literal without a modality");
+            let hint = "conclude an ordinary literal from the inner one, and use that here";
+            return Err(report.refuse(word.position(), "unsupported", message, hint));
+        } else if window.is_some() && action.window.is_some() {
+            let hint = "keep one of the two `during`s";
+            return Err(report.refuse(
+                word.position(),
+                "window",
+                "a literal has only one window",
+                hint,
+            ));
+        }
+        let modality = if word.text() == "must" { Modality::Must } else { Modality::Forbidden };
+        let modality = if action.sign.is_negated() { modality.dual() } else { modality };
+        let sign = match (word.text() == "may", is_in_not) {
+            (false, false) => Sign::Positive,
+            (false, true) => Sign::Not,
+            (true, false) => Sign::Tilde,
+            (true, true) => Sign::NotPermitted,
+        };
+        let (predicate, window) = (modality.predicate(&action.predicate), window.or(action.window));
+        Ok(Self { predicate, arguments: action.arguments, sign, window })
     }
 
     pub fn into_fact(self, report: &mut Report) -> Parsed<Literal> {
@@ -83,7 +126,7 @@ impl<'a> LiteralForm<'a> {
                 return Err(report.refuse(whole.position(), "variable-in-fact", message, hint));
             }
         };
-        let negated = self.sign != Sign::Positive;
+        let negated = self.sign.is_negated();
         Ok(Literal { predicate: self.predicate, arguments, negated, window })
     }
 
@@ -102,7 +145,7 @@ impl<'a> LiteralForm<'a> {
             Some(Bounds::Whole(_)) => Some([PatternTerm::Wildcard, PatternTerm::Wildcard]),
             Some(Bounds::Pair([start, end])) => Some([bound(start)?, bound(end)?]),
         };
-        let negated = self.sign != Sign::Positive;
+        let negated = self.sign.is_negated();
         Ok(Pattern { predicate: self.predicate, arguments, negated, window })
     }
 }
@@ -274,9 +317,9 @@ pub(super) fn refuse_keyword(
             "a head or a fact is one literal, and `(test (one-of ?x a b))` tests for several values",
         ),
         Keyword::Modal => (
-            "unsupported",
-            "with one argument is a modal literal, which is not supported",
-            "use an ordinary predicate, such as `must-pay`",
+            "shape",
+            "cannot take `~`",
+            "the opposite of `(must p)` is `(may (not p))`, and that of `(may p)` is `(forbidden p)`",
         ),
         Keyword::Aggregate => (
             "unsupported",

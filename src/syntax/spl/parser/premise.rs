@@ -117,10 +117,11 @@ impl PremiseParser<'_> {
             }));
             return Ok(());
         }
-        let is_not = outline.sign == Sign::Not && self.negation == Negation::Absent;
+        let is_not = matches!(outline.sign, Sign::Not | Sign::NotPermitted)
+            && self.negation == Negation::Absent;
         let atom = self.expressions.atom(outline, ExpressionContext::PremiseArgument)?;
         let premise = match is_not {
-            true => Premise::Unless(Atom { negated: false, ..atom }),
+            true => Premise::Unless(Atom { negated: !atom.negated, ..atom }),
             false => Premise::Holds(atom),
         };
         body.push(ParsedPremise { is_not, ..ParsedPremise::new(premise, position) });

@@ -3,7 +3,7 @@
 use super::term;
 use crate::syntax::report::{Parsed, Report};
 use crate::syntax::spl::lexer::Form;
-use crate::theory::{Restriction, RestrictionKind, Theory};
+use crate::theory::{Modality, Restriction, RestrictionKind, Theory};
 
 /// Parses `(KEYWORD PREDICATE…)`. An `input` may end in `:optional`.
 pub(super) fn parse(
@@ -35,6 +35,14 @@ pub(super) fn parse(
         let (predicate, position) = (term::name(name, report)?, name.position());
         if kind.is_input() {
             theory.declared.push(predicate.clone());
+        }
+        if kind == RestrictionKind::Sealed {
+            let modal = [Modality::Must, Modality::Forbidden].map(|it| it.predicate(&predicate));
+            theory.restrictions.extend(modal.map(|predicate| Restriction {
+                predicate,
+                kind,
+                position,
+            }));
         }
         theory.restrictions.push(Restriction { predicate, kind, position });
     }

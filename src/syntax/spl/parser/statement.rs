@@ -10,7 +10,7 @@ use super::{decision, declaration, priority, restriction, scenario, term};
 use crate::syntax::ParseOptions;
 use crate::syntax::report::{ErrorReported, Parsed, Report};
 use crate::syntax::spl::lexer::{Form, FormKind, Items, Keyword, Lexer, StatementKind};
-use crate::theory::{Diagnostic, Fact, Origin, RestrictionKind, RuleKind, Symbol, Theory};
+use crate::theory::{Diagnostic, Fact, Origin, RestrictionKind, Rule, RuleKind, Symbol, Theory};
 
 /// Builds the theory of one source.
 ///
@@ -70,6 +70,7 @@ impl StatementParser {
     pub fn finish(mut self, name: &str) -> Result<Theory, Vec<Diagnostic>> {
         priority::resolve_labels(&mut self.theory, &mut self.report);
         self.meta_labels.warn_of_unknown_labels(&self.theory, &mut self.report);
+        add_implied_rules(&mut self.theory.rules);
         Ok(Theory { name: name.to_owned(), warnings: self.report.finish(name)?, ..self.theory })
     }
 
@@ -185,5 +186,16 @@ impl StatementParser {
             None => "a statement stands in parentheses, such as `(given (bird tweety))`".into(),
         };
         self.report.refuse(form.position(), "statement", format!("{form} is not a statement"), hint)
+    }
+}
+
+/// Follows each rule for an obligation or a prohibition with its copy for the implied permission.
+fn add_implied_rules(rules: &mut Vec<Rule>) {
+    if rules.iter().any(Rule::has_modal_head) {
+        let with_implied = |rule: Rule| {
+            let implied = rule.implied_rule();
+            [rule].into_iter().chain(implied)
+        };
+        *rules = std::mem::take(rules).into_iter().flat_map(with_implied).collect();
     }
 }

@@ -8,8 +8,8 @@ use crate::syntax::spl::lexer::{
 };
 use crate::syntax::spl::parser::WordKind;
 use crate::theory::{
-    Aggregate, Aggregation, Atom, Condition, Expression, Literal, Number, Pattern, PatternTerm,
-    Premise, Rule, RuleKind, Symbol, Term, Unique, Window,
+    Aggregate, Aggregation, Atom, Condition, Expression, Literal, Modality, Number, Pattern,
+    PatternTerm, Premise, Rule, RuleKind, Symbol, Term, Unique, Window,
 };
 
 /// Appends a literal. It prints what `Display` does, without the cost of a formatter.
@@ -105,8 +105,18 @@ impl<T> LiteralSyntax<'_, T> {
             }
             out.write_char(')')
         };
+        let (modal_word, predicate, not, tilde) = match Modality::split(predicate) {
+            Some((modality, action)) if not || tilde => {
+                (Some("may"), action, modality == Modality::Must, false)
+            }
+            Some((modality, action)) => (Some(modality.word()), action, false, false),
+            None => (None, predicate, not, tilde),
+        };
         let openings = [
             (window.is_some(), "(during "),
+            (modal_word.is_some(), "("),
+            (modal_word.is_some(), modal_word.unwrap_or_default()),
+            (modal_word.is_some(), " "),
             (not, "(not "),
             (!arguments.is_empty(), "("),
             (tilde, "~"),
@@ -123,7 +133,7 @@ impl<T> LiteralSyntax<'_, T> {
         if !arguments.is_empty() {
             close_with(out, arguments)?;
         }
-        if not {
+        for _ in 0..usize::from(not) + usize::from(modal_word.is_some()) {
             out.write_char(')')?;
         }
         window.map_or(Ok(()), |bounds| close_with(out, bounds))
