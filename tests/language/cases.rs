@@ -63,6 +63,11 @@ fn windows() {
 }
 
 #[test]
+fn sorts() {
+    check_cases(include_str!("../cases/sorts.txt"));
+}
+
+#[test]
 fn errors() {
     check_cases(include_str!("../cases/errors.txt"));
 }

@@ -44,8 +44,9 @@ impl<'a> BaseFacts<'a> {
         recompute: Recompute,
     ) -> Self {
         let context = overlay.context.iter().map(|it| (it, true));
-        let mut added: Vec<_> =
-            context.chain(overlay.started.iter().map(|it| (it, false))).collect();
+        let mut added: Vec<_> = context
+            .chain(overlay.started.iter().filter(|it| !overlay.hides(it)).map(|it| (it, false)))
+            .collect();
         added.sort();
         Self {
             rule_index,
@@ -106,7 +107,7 @@ impl<'a> BaseFacts<'a> {
         is_recomputed: bool,
         slice: &mut Slice,
     ) -> Result<bool, SliceError> {
-        if is_recomputed && verdict != Verdict::Definite {
+        if (is_recomputed && verdict != Verdict::Definite) || self.overlay.hides(&literal) {
             return Ok(false);
         } else if let Some(&is_in) = self.read.get(&literal) {
             return Ok(is_in);

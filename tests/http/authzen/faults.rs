@@ -150,7 +150,8 @@ fn a_long_number_fails_a_request_only_if_it_is_needed_and_inexact() {
 
 #[test]
 fn the_example_takes_thousands_of_groups_and_ignores_unknown_members() {
-    let daemon = serving("gateway.spl", include_str!("../../../examples/gateway.spl"), &["--strict"]);
+    let daemon =
+        serving("gateway.spl", include_str!("../../../examples/gateway.spl"), &["--strict"]);
     let groups: Value = (0..3000).map(|it| format!("cn=group-{it},dc=example,dc=com")).collect();
     let request = json!({
         "subject": { "type": "user", "id": "ann", "properties": { "groups": groups } },
