@@ -9,6 +9,7 @@
     allow(dead_code, reason = "the tests of the daemon use the rest of the shared code")
 )]
 
+mod decisions;
 mod explain;
 mod model;
 mod oracle;

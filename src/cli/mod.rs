@@ -3,12 +3,13 @@
 //! - `server` has the commands that open a database file, such as `serve`.
 //! - `offline` has the commands that load theory files themselves, such as `reason`.
 //! - `client` has the commands that call a daemon, such as `assert`.
-//! - `explain` works either offline or as a client.
+//! - `explain` and `decide` work either offline or as clients.
 //!
 //! The other files hold what several commands share: flags, progress bars and the printing of
 //! diagnostics and tables.
 
 mod client;
+mod decide;
 mod engine_flags;
 mod explain;
 mod failure;
@@ -42,6 +43,7 @@ enum Command {
     #[command(flatten)]
     Offline(offline::Command),
     Explain(Box<explain::Arguments>),
+    Decide(Box<decide::Arguments>),
     #[command(flatten)]
     Client(Box<client::Command>),
     /// Print a completion script for a shell
@@ -57,6 +59,7 @@ pub fn run() -> ExitCode {
         Command::Server(command) => command.run(),
         Command::Offline(command) => command.run(),
         Command::Explain(arguments) => arguments.run(),
+        Command::Decide(arguments) => arguments.run(),
         Command::Client(command) => command.run(),
         Command::Completions { shell } => print_completions(shell),
     };

@@ -52,3 +52,4 @@ pub(crate) use slice::{
     DoubtSearch, DropWarnings, EnginePool, FactOverlay, GoalEvaluator, InstancePartition,
     PartitionPremise, SliceError, SliceLimits, StoredConclusions,
 };
+pub(crate) use statements::Restrictions;

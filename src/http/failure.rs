@@ -31,6 +31,7 @@ pub(super) struct Failure {
 fn http_status(code: Code, reason: &str) -> StatusCode {
     match (code, reason) {
         (_, "TOO_LARGE") => StatusCode::PAYLOAD_TOO_LARGE,
+        (_, "INCONCLUSIVE") => StatusCode::UNPROCESSABLE_ENTITY,
         (_, TOO_SLOW) => StatusCode::REQUEST_TIMEOUT,
         (_, NOT_JSON) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
         (_, WRONG_METHOD) => StatusCode::METHOD_NOT_ALLOWED,

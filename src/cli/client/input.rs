@@ -13,7 +13,7 @@ pub(super) fn is_standard_stream(path: &Path) -> bool {
 }
 
 /// The text of a file, or of standard input for `-`.
-pub(super) fn read_text(path: &Path) -> Outcome<String> {
+pub(in crate::cli) fn read_text(path: &Path) -> Outcome<String> {
     read_decoded(path, syntax::decode)
 }
 

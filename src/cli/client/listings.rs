@@ -1,5 +1,5 @@
 //! The commands that describe a daemon and its contents: `ceteris theories`, `get-theory`,
-//! `predicates`, `instances` and `status`.
+//! `decisions`, `predicates`, `instances` and `status`.
 
 use std::io::{self, IsTerminal, Write};
 
@@ -39,6 +39,28 @@ fn write_theory(out: &mut Out, theory: &proto::Theory) -> io::Result<()> {
         .iter()
         .chain(&theory.warnings)
         .try_for_each(|note| writeln!(out, "  {}", Diagnostic::from(note.clone())))
+}
+
+/// List a daemon's decisions; as JSON, with the schemas of their documents
+#[derive(clap::Args)]
+pub(in crate::cli) struct Decisions {
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Decisions {
+    pub(super) fn run(self) -> Outcome {
+        let reply = self.connection.connect()?.call(&proto::ListDecisionsRequest::default())?;
+        let write = |out: &mut Out, it: &proto::Decision| {
+            writeln!(out, "{}: {}:{}", Printable(&it.name), Printable(&it.source), it.line)
+        };
+        self.output.print(
+            |out| reply.decisions.iter().try_for_each(|it| write(out, it)),
+            || json::to_json(&reply),
+        )
+    }
 }
 
 /// Print the text of a theory as it is in force

@@ -22,6 +22,7 @@ mod write_flags;
 mod writes;
 
 pub(super) use connection::ConnectionFlags;
+pub(super) use input::read_text;
 pub(super) use output::warn;
 pub(super) use questions::ViewFlags;
 
@@ -43,6 +44,7 @@ pub(super) enum Command {
     Log(log::Arguments),
     Theories(listings::Theories),
     GetTheory(listings::GetTheory),
+    Decisions(listings::Decisions),
     Predicates(listings::Predicates),
     Instances(listings::Instances),
     Status(listings::Status),
@@ -67,6 +69,7 @@ impl Command {
             Self::Log(arguments) => arguments.run(),
             Self::Theories(arguments) => arguments.run(),
             Self::GetTheory(arguments) => arguments.run(),
+            Self::Decisions(arguments) => arguments.run(),
             Self::Predicates(arguments) => arguments.run(),
             Self::Instances(arguments) => arguments.run(),
             Self::Status(arguments) => arguments.run(),

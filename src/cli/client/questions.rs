@@ -45,7 +45,7 @@ pub(in crate::cli) struct Check {
     /// Ground literals in SPL
     #[arg(required = true, value_name = "LITERAL")]
     literals: Vec<String>,
-    /// Exit with 4 unless all are proved, and no rule lacked a value under --given
+    /// Exit with 4 unless all are proved, and none depends on a tie or on a missing value
     #[arg(long)]
     require: bool,
     #[command(flatten)]
@@ -67,8 +67,8 @@ impl Check {
             || output::json_with_answers(&reply, &self.literals),
         );
         // The rule that had no value may be the one that would have denied.
-        let is_doubtful =
-            !view.context.is_empty() && warnings.iter().any(|it| it.code == "no-value");
+        let is_doubtful = reply.inconclusive
+            || !view.context.is_empty() && warnings.iter().any(|it| it.code == "no-value");
         // A closed output counts as success, which must not hide this answer.
         match self.require && (is_doubtful || !reply.answers.iter().all(|it| it.proved)) {
             true => Err(Failure::Reported(NOT_PROVED)),

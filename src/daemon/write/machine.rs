@@ -1,5 +1,6 @@
 //! The writer's state machine, whose state depends only on the writes and their times.
 
+use std::collections::BTreeSet;
 use std::mem;
 
 use super::limits::{WriteLimits, check_predicates, refuse_any, unknown_predicates};
@@ -13,7 +14,7 @@ use super::staging::{ChangedFacts, Proposal, Staging, delta_of};
 use crate::daemon::error::abridged;
 use crate::daemon::memory::{self, Memory, UnusedMemory};
 use crate::daemon::{Commit, Config, Error, Reason};
-use crate::engine::{Change, Engine, RefusalKind, StoredConclusions, Transaction};
+use crate::engine::{Change, Engine, RefusalKind, Restrictions, StoredConclusions, Transaction};
 use crate::store::{
     Batch, ClusterPosition, Delta, Head, Operation, Receipt, RevisionRecord, Snapshot, StoreError,
 };
@@ -474,6 +475,20 @@ impl StateMachine {
         self.staged.take(self.head)
     }
 
+    /// Applies `input` and `sealed` to the facts that start later, which the engine does not see yet.
+    fn check_future_facts(&self, write: &Write) -> Result<(), Error> {
+        let new = || write.assert.iter().take_while(|_| !write.lifetime.covers(self.now));
+        refuse_any(self.engine.restriction_errors(new()))?;
+        let put = Restrictions::of(write.put.iter().map(|it| &it.theory), &mut Vec::new());
+        if put.is_empty() {
+            return Ok(());
+        }
+        let retracted = BTreeSet::from_iter(&write.retract);
+        let mut future =
+            self.schedule.yet_to_start().filter(|it| !retracted.contains(it)).chain(new());
+        refuse_any(Vec::from_iter(future.find_map(|it| put.check_earlier_assertion(it))))
+    }
+
     /// Checks a write's conditions, and splits the write into the engine's change and a plan for
     /// the rest.
     fn plan(&self, write: Write) -> Result<(Change, WritePlan), Error> {
@@ -486,6 +501,7 @@ impl StateMachine {
         if self.limits.is_strict && !has_theories {
             refuse_any(self.engine.strict_errors(&write.assert, &[]))?;
         }
+        self.check_future_facts(&write)?;
         let unchecked = (self.limits.is_strict && has_theories).then(|| write.assert.clone());
         let (change, plan) = WritePlan::of(write, self.now, &self.schedule, &self.records);
         Ok((change, WritePlan { unchecked, ..plan }))

@@ -44,6 +44,11 @@ impl Schedule {
         self.lifetime(fact).starts_at.is_some()
     }
 
+    /// The facts that are not asserted yet, but will be.
+    pub fn yet_to_start(&self) -> impl Iterator<Item = &Literal> {
+        self.lifetimes.iter().filter(|it| it.1.starts_at.is_some()).map(|it| &**it.0)
+    }
+
     fn lifetime(&self, fact: &Literal) -> Lifetime {
         self.lifetimes.get(fact).copied().unwrap_or_default()
     }

@@ -4,6 +4,7 @@
 //! by the descriptors. [`reader`] parses JSON without rounding numbers. This file converts the engine's
 //! own values directly, for offline commands that print millions of them.
 
+mod decisions;
 mod reader;
 mod replies;
 mod requests;

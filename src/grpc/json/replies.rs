@@ -35,7 +35,7 @@ impl FieldStyle {
             (_, "hint" | "folder_problem" | "clock_problem") | ("Cluster", "problem") => {
                 Self::NullIfEmpty
             }
-            (_, "next_page_token" | "partial" | "in_context")
+            (_, "next_page_token" | "partial" | "in_context" | "inconclusive")
             | ("Literal", "window")
             | (
                 "CheckResponse" | "QueryResponse" | "SelectResponse" | "ExplainResponse",

@@ -7,6 +7,7 @@
 //! | `writes`, `what_if` | Assert, Retract, PutTheory, DeleteTheory, Apply and Import; WhatIf |
 //! | `reads`, `select`, `explain` | Check, Query and GetStatus; Select; Explain |
 //! | `authorize` | AuthZEN evaluations, which have no RPC of their own |
+//! | `decide` | Decide and ListDecisions |
 //! | `listings`, `history` | ListTheories, ListPredicates and ListInstances; History and Forget |
 //! | `streams` | Watch, GetTheory and Backup |
 //! | `views`, `paging`, `decisions` | What the reads share: views, pages and the decision log |
@@ -18,6 +19,7 @@
 //! the node has applied every write that another node has acknowledged.
 
 mod authorize;
+mod decide;
 mod decisions;
 mod explain;
 mod history;

@@ -52,9 +52,13 @@ fn answers(
     let snapshot = session.snapshot();
     let stored = |it: &Literal| Ok([snapshot.verdict(it)?, snapshot.verdict(&it.opposite())?]);
     let verdicts = match session.is_stored_for(Some(literals.iter().map(Signature::of)))? {
-        true => literals.iter().map(stored).collect::<Result<_, Error>>()?,
-        false => session.inquire(|inquiry| inquiry.verdicts(literals))?,
+        true => {
+            session.verify(literals.iter().map(Signature::of), |it| it.verdicts(literals))?;
+            literals.iter().map(stored).collect::<Result<_, Error>>()?
+        }
+        false => session.answer(|inquiry| inquiry.verdicts(literals))?,
     };
+    let inconclusive = !session.doubts().is_empty();
     let warnings = warnings(session, check_names, literals.iter().map(Signature::of))?;
     let logged = |&[own, opposite]: &[_; 2]| json!({ "verdict": json::verdict(own), "opposite": json::verdict(opposite) });
     decision.record(session, || verdicts.iter().map(logged).collect())?;
@@ -65,6 +69,7 @@ fn answers(
             .map(|&[own, opposite]| proto::Answer::new(own, opposite))
             .collect(),
         warnings,
+        inconclusive,
     })
 }
 
@@ -103,9 +108,14 @@ fn conclusions(
 ) -> Result<proto::QueryResponse, Error> {
     session.check_strictly(pattern.map(Signature::of_pattern).into_iter())?;
     let asked = || pattern.map(|it| [Signature::of_pattern(it)]);
+    let verify = || match request.page_token.is_empty() {
+        true => session.verify(asked().into_iter().flatten(), |it| it.conclusions(pattern)),
+        false => Ok(()),
+    };
     let (conclusions, next_page_token) = match is_latest {
         true if session.find_on_demand(asked().into_iter().flatten())?.is_none() => {
             session.require_tick(asked())?;
+            verify()?;
             let tokens = latest_tokens(pattern);
             let (page, next) = stored_page(
                 session.snapshot(),
@@ -119,13 +129,18 @@ fn conclusions(
             return Err(Error::new(Reason::PageExpired, message));
         }
         false if session.is_stored_for(asked())? => {
+            verify()?;
             let (page, next) =
                 stored_page(session.snapshot(), (pattern, request), cursor.bookmark().to_vec())?;
             (page, next.map(|it| cursor.token(session, &it)).unwrap_or_default())
         }
         _ => {
             let compute = || {
-                let mut all = session.inquire(|inquiry| inquiry.conclusions(pattern))?;
+                // A listing of everything is no answer to act on, so no doubt refuses it.
+                let mut all = match pattern {
+                    Some(_) => session.answer(|inquiry| inquiry.conclusions(pattern))?,
+                    None => session.inquire(|inquiry| inquiry.conclusions(None))?,
+                };
                 all.retain(|it| it.1.is_proved() || request.include_undecided);
                 Ok(all)
             };

@@ -29,6 +29,8 @@ static RPCS: LazyLock<Vec<Rpc>> = LazyLock::new(|| {
         // WhatIf stores nothing, but it can occupy the writer for as long as any write.
         Rpc::unary(WriteTheories, Call::what_if).bulk(),
         Rpc::unary(Decide, Call::check),
+        Rpc::unary(Decide, Call::decide),
+        Rpc::unary(Decide, Call::list_decisions),
         Rpc::unary(Read, Call::query),
         Rpc::unary(Read, Call::select),
         Rpc::streaming(Read, Call::watch),

@@ -1,7 +1,10 @@
 //! Serves the RPCs as JSON. The routes follow from the service's descriptors, so a new unary RPC
-//! needs no code here. [`watch`] serves Watch, and [`openapi`] describes all routes.
+//! needs no code here. [`watch`] serves Watch, [`decisions`] gives each decision a path, and
+//! [`openapi`] describes all routes.
 
+mod decisions;
 mod openapi;
+mod query;
 mod watch;
 
 use axum::Router;
@@ -24,9 +27,15 @@ use crate::grpc::{BridgeClient, GrpcBridge, proto, schema};
 const GET_THEORY: &str = "GetTheory";
 
 pub(super) fn routes() -> Router<HttpState> {
-    let describe = async || json_reply(openapi::document(post_routes()).to_string());
-    let fixed =
-        Router::new().route("/v1/watch", get(watch::events)).route("/openapi.json", get(describe));
+    let describe = async |client: BridgeClient| {
+        let mut document = openapi::document(post_routes());
+        decisions::describe(&client, &mut document).await;
+        json_reply(document.to_string())
+    };
+    let fixed = Router::new()
+        .route("/v1/watch", get(watch::events))
+        .route("/openapi.json", get(describe))
+        .route(decisions::ROUTE, post(decisions::decide));
     post_routes().into_iter().fold(fixed, |router, (path, rpc)| {
         router.route(&path, post(move |client, request| call(rpc, client, request)))
     })

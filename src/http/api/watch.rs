@@ -12,8 +12,6 @@ use bytes::Bytes;
 use futures_util::StreamExt;
 use http::header::ACCEPT;
 use http::{HeaderMap, StatusCode};
-use prost_reflect::Kind;
-use serde_json::{Value, json};
 use tokio::sync::{AcquireError, OwnedSemaphorePermit, Semaphore};
 use tonic::Status;
 
@@ -30,17 +28,8 @@ const RETRY_DELAY: Duration = Duration::from_secs(1);
 const LAST_EVENT_ID: &str = "last-event-id";
 
 fn read_request(query: &str, headers: &HeaderMap) -> Result<Bytes, Status> {
-    let (message, mut request) = (schema::descriptor_of::<proto::WatchRequest>(), json!({}));
-    for (name, text) in form_urlencoded::parse(query.as_bytes()) {
-        let field = json::find_field(&message, &name)?;
-        let flag = text.parse().ok().filter(|_| field.kind() == Kind::Bool).map(Value::Bool);
-        let value = flag.unwrap_or_else(|| text.into());
-        match &mut request[field.name()] {
-            Value::Array(values) => values.push(value),
-            slot @ Value::Null => *slot = if field.is_list() { json!([value]) } else { value },
-            _ => return Err(failure::invalid(&name, "it is given twice")),
-        }
-    }
+    let message = schema::descriptor_of::<proto::WatchRequest>();
+    let mut request = super::query::fields(&message, query)?;
     if let Some(id) = headers.get(LAST_EVENT_ID).filter(|id| !id.is_empty()) {
         let read = || {
             let (history_id, revision) = id.to_str().ok()?.split_once(':')?;

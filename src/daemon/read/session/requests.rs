@@ -33,10 +33,11 @@ impl ReadSession<'_> {
     /// is evaluated only if a doubt is stored for a predicate that it depends on.
     pub fn verify<T>(
         &self,
-        mut asked: impl Iterator<Item = Signature>,
+        asked: impl Iterator<Item = Signature>,
         question: impl FnOnce(&GoalEvaluator<'_>) -> Result<T, SliceError>,
     ) -> Result<(), Error> {
-        if !self.may_have_stored_doubts() {
+        let mut asked = asked.peekable();
+        if asked.peek().is_none() || !self.may_have_stored_doubts() {
             return Ok(());
         }
         let hiding = self.rulebook()?.rules().0.hiding_doubts(self.snapshot().doubtful());

@@ -1,0 +1,99 @@
+//! `ceteris decide`, against a daemon or on files.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use super::client::{ConnectionFlags, ViewFlags, read_text};
+use super::engine_flags::EngineFlags;
+use super::offline::Inputs;
+use super::{Failure, Outcome, render};
+use crate::daemon::Error;
+use crate::grpc::client::{ClientError, View};
+use crate::grpc::proto;
+use crate::sources::{NamedTable, Validation};
+use crate::theory::Literal;
+
+/// Evaluate a decision for a JSON document, and print the answer as JSON
+///
+/// Asks a daemon, or reads the theory files if there are any. The reasoning flags apply only to
+/// files, and the connection flags only to a daemon.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  ceteris decide quote order.json
+  ceteris decide quote order.json pricing.spl --reasons")]
+pub(super) struct Arguments {
+    /// The name of the decision
+    decision: String,
+    /// The input document, or - for standard input
+    #[arg(value_name = "INPUT.json", value_hint = clap::ValueHint::FilePath)]
+    input: PathBuf,
+    /// Theory files (.spl, .vada, .lp), tables named after their predicates, or folders of them
+    #[arg(value_name = "THEORY", value_hint = clap::ValueHint::AnyPath)]
+    files: Vec<PathBuf>,
+    /// A table whose rows are facts of PREDICATE; may be repeated
+    #[arg(long = "table", value_name = "PREDICATE=FILE")]
+    tables: Vec<NamedTable>,
+    /// Also list the rules that determined each output
+    #[arg(long)]
+    reasons: bool,
+    #[command(flatten)]
+    flags: EngineFlags,
+    #[command(flatten)]
+    view: ViewFlags,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Arguments {
+    pub fn run(self) -> Outcome {
+        let Self { decision, input, files, tables, reasons, flags, view, connection } = self;
+        if files.iter().chain([&input]).filter(|it| *it == Path::new("-")).count() > 1 {
+            return Err(Failure::new("standard input can be read only once"));
+        }
+        let (input, view) = (read_text(&input)?, view.view());
+        let reply = if files.is_empty() && tables.is_empty() {
+            connection.connect()?.call(&proto::DecideRequest {
+                decision,
+                input,
+                reasons,
+                context: view.context.iter().map(proto::Literal::from_text).collect(),
+                at_revision: view.at_revision,
+                at_time: view.at_time,
+                allow_stale: view.allow_stale,
+            })?
+        } else {
+            let inputs = Inputs { files, tables, at: view.at_time, flags };
+            from_files(&inputs, (&decision, &input), &view, reasons)?
+        };
+        Ok(io::stdout().write_all(reply.to_json_text(reasons).as_bytes())?)
+    }
+}
+
+/// Files have no revisions, so the reply has revision 0.
+fn from_files(
+    inputs: &Inputs,
+    (decision, input): (&str, &str),
+    view: &View,
+    with_reasons: bool,
+) -> Outcome<proto::DecideResponse> {
+    if view.at_revision.is_some() {
+        return Err(Failure::new("files have no history; --at-revision asks a daemon"));
+    }
+    let fact = |text: &String| {
+        text.parse::<Literal>().map_err(|error| Failure::new(format!("--given: {}", error.message)))
+    };
+    let context = view.context.iter().map(fact).collect::<Outcome<Vec<_>>>()?;
+    let loaded = inputs.load(Validation::Constraints)?;
+    let reader = loaded.engine.reader(inputs.flags.budget());
+    let decided = match with_reasons {
+        true => reader.decide_with_reasons(decision, input, &context),
+        false => reader.decide(decision, input, &context),
+    };
+    let decided = decided.map_err(|refusal| {
+        render::print_loaded(&refusal.diagnostics, loaded);
+        // The name of the cause is the one that a daemon would give.
+        let reason = ClientError::from(tonic::Status::from(Error::from(refusal))).reason;
+        Failure::new(format!("the decision has no answer [{}]", reason.unwrap_or_default()))
+    })?;
+    Ok(proto::DecideResponse::new(0, decided))
+}
