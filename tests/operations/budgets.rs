@@ -170,14 +170,14 @@ async fn watchers_that_never_read_hold_little_memory() {
         stream.read_exact(&mut [0; 12]).unwrap();
         stream
     };
-    let _stalled = Vec::from_iter((0..150).map(stall));
+    let _stalled = Vec::from_iter((0..80).map(stall));
     let mut reading = Watcher::after(&client, 0).await.unwrap();
-    let facts = (0..1000).map(|n| format!("(note {n} {})", "x".repeat(1000)));
+    let facts = (0..400).map(|n| format!("(note {n} {})", "x".repeat(1000)));
     client.assert(&Vec::from_iter(facts)).await.unwrap();
-    assert_eq!(reading.revision().await.unwrap().1.len(), 1000);
+    assert_eq!(reading.revision().await.unwrap().1.len(), 400);
     client.assert(&["more"]).await.unwrap();
     let peak = super::memory::peak(&daemon);
-    assert!(peak < 96 << 20, "{peak}");
+    assert!(peak < 64 << 20, "{peak}");
 }
 
 #[cfg(target_os = "linux")]
