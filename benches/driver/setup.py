@@ -17,6 +17,7 @@ TARGET = Path(os.environ.get("CARGO_TARGET_DIR") or BENCHES / "harness" / "targe
 CETERIS, DIGEST, ENGINE, PEERS, WIRE = (
     TARGET / "release" / name for name in ("ceteris", "digest", "engine", "peers", "wire")
 )
+DECIDE = TARGET / "release" / "decide"
 VENV = CACHE / "venv"
 CLINGO: list[Word] = [VENV / "bin" / "python", "-m", "clingo"]
 OPA_PREFIX = CACHE / "opa"
@@ -35,10 +36,18 @@ def build() -> None:
     prepare(cargo, "build", "--release", "--manifest-path", manifest, "--target-dir", TARGET)
 
 
-def install_clingo() -> None:
-    if not any(VENV.glob("lib/*/site-packages/clingo")):
+def install_module(module: str, requirement: str) -> None:
+    if not any(VENV.glob(f"lib/*/site-packages/{module}")):
         prepare(sys.executable, "-m", "venv", VENV)
-        prepare(VENV / "bin" / "python", "-m", "pip", "install", "--quiet", "clingo==5.8.*")
+        prepare(VENV / "bin" / "python", "-m", "pip", "install", "--quiet", requirement)
+
+
+def install_clingo() -> None:
+    install_module("clingo", "clingo==5.8.*")
+
+
+def install_zen() -> None:
+    install_module("zen", "zen-engine==2.1.*")
 
 
 def find_opa() -> str | None:

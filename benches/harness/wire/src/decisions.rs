@@ -18,6 +18,9 @@ use crate::load::CLIENTS;
 /// The questions that each client asks before the clock starts.
 const WARMING: usize = 50;
 
+/// The path to which questions go, and the JSON pointer to the decision in a reply.
+type Route = (&'static str, &'static str);
+
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Dialect {
     Ceteris,
@@ -41,8 +44,7 @@ impl Dialect {
         Ok(body.to_string().into())
     }
 
-    /// Where questions go, and where a reply has the decision.
-    fn path_and_pointer(self) -> (&'static str, &'static str) {
+    fn route(self) -> Route {
         match self {
             Self::Ceteris => ("/v1/check", "/answers/0/proved"),
             Self::Opa => ("/v1/data/documents/reads", "/result"),
@@ -53,21 +55,19 @@ impl Dialect {
 struct Client {
     sender: SendRequest<Full<Bytes>>,
     host: String,
-    dialect: Dialect,
 }
 
 impl Client {
-    async fn connect(port: u16, dialect: Dialect) -> Result<Self> {
+    async fn connect(port: u16) -> Result<Self> {
         let host = format!("127.0.0.1:{port}");
         let stream = TcpStream::connect(&host).await?;
         stream.set_nodelay(true)?;
         let (sender, connection) = http1::handshake(TokioIo::new(stream)).await?;
         tokio::spawn(connection);
-        Ok(Self { sender, host, dialect })
+        Ok(Self { sender, host })
     }
 
-    async fn decide(&mut self, body: Bytes) -> Result<(bool, Duration)> {
-        let (path, pointer) = self.dialect.path_and_pointer();
+    async fn decide(&mut self, (path, pointer): Route, body: Bytes) -> Result<(Value, Duration)> {
         let request = Request::post(path).header("host", &self.host);
         let request = request.header("content-type", "application/json").body(body.into())?;
         let start = Instant::now();
@@ -76,43 +76,62 @@ impl Client {
         let reply = reply.collect().await?.to_bytes();
         let latency = start.elapsed();
         ensure!(head.status.is_success(), "{}: {reply:?}", head.status);
-        let reply: Value = serde_json::from_slice(&reply)?;
-        let decision = reply.pointer(pointer).and_then(Value::as_bool);
+        let mut reply: Value = serde_json::from_slice(&reply)?;
+        let decision = reply.pointer_mut(pointer).map(Value::take);
         Ok((decision.with_context(|| format!("no decision in {reply}"))?, latency))
     }
 }
 
-/// Many clients share the questions, one a line. The conclusions are those answered with yes.
-pub async fn measure(port: u16, dialect: Dialect, questions: &str) -> Result<Value> {
-    let questions: Vec<_> = questions.lines().collect();
+/// Many clients share the requests. Returns the decisions in order, their rate and their p99.
+async fn post_all(port: u16, route: Route, bodies: Vec<Bytes>) -> Result<(Vec<Value>, f64, Value)> {
     let mut clients = Vec::new();
     for first in 0..CLIENTS {
-        let share = questions.iter().enumerate().skip(first).step_by(CLIENTS);
-        let share = share.map(|(number, question)| Ok((number, dialect.body(question)?)));
-        let share: Vec<_> = share.collect::<Result<_>>()?;
-        let mut client = Client::connect(port, dialect).await?;
+        let share = Vec::from_iter(bodies.iter().cloned().enumerate().skip(first).step_by(CLIENTS));
+        let mut client = Client::connect(port).await?;
         for (_, body) in share.iter().take(WARMING) {
-            client.decide(body.clone()).await?;
+            client.decide(route, body.clone()).await?;
         }
         clients.push(async move {
             let mut answers = Vec::new();
             for (number, body) in share {
-                answers.push((number, client.decide(body).await?));
+                answers.push((number, client.decide(route, body).await?));
             }
             anyhow::Ok(answers)
         });
     }
     let start = Instant::now();
     let shares = JoinSet::from_iter(clients).join_all().await;
-    let rate = questions.len() as f64 / start.elapsed().as_secs_f64();
+    let rate = bodies.len() as f64 / start.elapsed().as_secs_f64();
 
-    let (mut permitted, mut latencies) = (Digest::default(), Latencies::default());
+    let (mut decisions, mut latencies) = (vec![Value::Null; bodies.len()], Latencies::default());
     for answers in shares {
         for (number, (decision, latency)) in answers? {
-            permitted.add_change(number, questions[number], decision.into());
+            decisions[number] = decision;
             latencies.push(latency);
         }
     }
-    let p99 = &latencies.summary()["p99"];
+    Ok((decisions, rate, latencies.summary()["p99"].take()))
+}
+
+/// Asks the questions, one a line. The conclusions are those answered with yes.
+pub async fn measure(port: u16, dialect: Dialect, questions: &str) -> Result<Value> {
+    let bodies = questions.lines().map(|it| dialect.body(it)).collect::<Result<_>>()?;
+    let (decisions, rate, p99) = post_all(port, dialect.route(), bodies).await?;
+    let mut permitted = Digest::default();
+    for (number, (question, decision)) in questions.lines().zip(decisions).enumerate() {
+        let is_permitted = decision.as_bool().with_context(|| format!("{decision}: no boolean"))?;
+        permitted.add_change(number, question, is_permitted.into());
+    }
     Ok(json!({ "rate": rate, "p99": p99, "conclusions": permitted.summary() }))
+}
+
+/// Prices the orders, which are JSON documents, one a line.
+pub async fn price(port: u16, dialect: Dialect, orders: &str) -> Result<Value> {
+    let (route, before, after) = match dialect {
+        Dialect::Ceteris => (("/v1/decisions/order", "/output"), "", ""),
+        Dialect::Opa => (("/v1/data/orders/order", "/result"), r#"{"input":"#, "}"),
+    };
+    let bodies = orders.lines().map(|order| Bytes::from([before, order, after].concat()));
+    let (outputs, rate, _) = post_all(port, route, bodies.collect()).await?;
+    Ok(json!({ "rate": rate, "outputs": outputs }))
 }

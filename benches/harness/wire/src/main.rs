@@ -44,6 +44,8 @@ enum Command {
     Views { port: u16, grants: usize },
     /// Ask the server on this loopback port over HTTP who may read what, for each line of a file
     Decide { port: u16, dialect: decisions::Dialect, questions: PathBuf },
+    /// Have the server on this loopback port price each order of a file over HTTP
+    Documents { port: u16, dialect: decisions::Dialect, orders: PathBuf },
     /// Make conditional appends, one after another, through the NATS server on this loopback port
     Appends { port: u16 },
     /// Ask that server which leads a stream
@@ -98,6 +100,10 @@ fn main() -> Result<()> {
         Command::Decide { port, dialect, questions } => {
             let questions = fs::read_to_string(questions)?;
             clients()?.block_on(decisions::measure(port, dialect, &questions))?
+        }
+        Command::Documents { port, dialect, orders } => {
+            let orders = fs::read_to_string(orders)?;
+            clients()?.block_on(decisions::price(port, dialect, &orders))?
         }
         Command::Appends { port } => clients()?.block_on(broker::appends(port))?,
         Command::Leader { port, stream } => clients()?.block_on(broker::leader(port, &stream))?,
