@@ -69,6 +69,16 @@ points(V,O) :- assign(V,W), points(W,O).
 field(B,F,O) :- store(V,F,W), points(V,B), points(W,O).
 points(V,O) :- load(V,W,F), points(W,B), field(B,F,O).
 """
+PATHS_SPL = """\
+(given (offer t0 0))
+(normally shortest (agg ?d min-of ?o (offer ?town ?o)) (distance ?town ?d))
+(normally extend (and (distance ?from ?d) (road ?from ?to ?w)) (offer ?to (+ ?d ?w)))
+"""
+CONTROL_SPL = """\
+(always direct (owns ?x ?y ?s) (stake ?x ?x ?y ?s))
+(normally indirect (and (controls ?x ?via) (owns ?via ?y ?s) (!= ?x ?via)) (stake ?x ?via ?y ?s))
+(normally majority (and (agg ?t sum ?s (stake ?x _ ?y ?s)) (> ?t 0.5)) (controls ?x ?y))
+"""
 GRANTS_SPL = """\
 (normally granted (grant ?u ?d) (reads ?u ?d))
 (normally outside (and (network outside) (grant ?u ?d) (secret ?d)) (not (reads ?u ?d)))
@@ -152,6 +162,23 @@ def points_to(variables: int, random: Random) -> Iterator[Fact]:
             yield "store", own, field, y
 
 
+def paths(roads: int, random: Random) -> Iterator[Fact]:
+    """Four roads leave each town, for towns chosen at random."""
+    towns = max(roads // 4, 1)
+    for road in range(roads):
+        yield "road", f"t{road % towns}", f"t{random.randrange(towns)}", str(random.randint(1, 100))
+
+
+def control(holdings: int, random: Random) -> Iterator[Fact]:
+    """Each company has four owners among the hundred companies on either side of it on a ring."""
+    companies = max(holdings // 4, 201)
+    for company in range(companies):
+        cuts = [0, *sorted(random.sample(range(1, 100), 3)), 100]
+        offsets = random.sample([*range(-100, 0), *range(1, 101)], 4)
+        for offset, (low, high) in zip(offsets, itertools.pairwise(cuts), strict=True):
+            yield "owns", f"c{(company + offset) % companies}", f"c{company}", Money(high - low)
+
+
 def chain(length: int) -> Twins:
     yield "(given a0)", "a(0)."
     for i in range(length):
@@ -217,6 +244,8 @@ FIRST_ORDER = {
     "access": (access, ACCESS_SPL, ACCESS_LP),
     "reach": (reach, REACH_SPL, REACH_LP),
     "points-to": (points_to, POINTS_TO_SPL, POINTS_TO_LP),
+    "paths": (paths, PATHS_SPL, None),
+    "control": (control, CONTROL_SPL, None),
 }
 PROPOSITIONAL = {"chain": chain, "levels": levels, "teams": teams}
 
@@ -245,7 +274,8 @@ def write_first_order(name: str, size: int, folder: Path) -> None:
     rest = (text for text in literals if text not in updates)
     write_lines(folder / f"{name}.spl", spl_rules, (f"(given {text})" for text in literals))
     write_lines(folder / f"{name}.rest.spl", spl_rules, (f"(given {text})" for text in rest))
-    write_lines(folder / f"{name}.lp", lp_rules, map(clause, facts))
+    if lp_rules:
+        write_lines(folder / f"{name}.lp", lp_rules, map(clause, facts))
     write_lines(folder / f"{name}.updates", "", updates)
 
 

@@ -14,7 +14,7 @@ from .workload import Workload
 DIFFERENTIAL = "differential-dataflow"
 BYTES_A_CONCLUSION = 150
 # The workloads whose updates some measure times.
-UPDATED = ["access", "reach", "points-to", "totals"]
+UPDATED = ["access", "reach", "points-to", "totals", "paths", "control"]
 # The share of clingo's time to stay within, where it is not a tenth.
 TIME_TARGETS = {"pricing": 0.0667, "access": 0.0667, "reach": 0.0667, "points-to": 0.2}
 MOST_ATTEMPTS = 3
@@ -123,5 +123,13 @@ def group(bench: Bench, workload: Workload) -> Rows:
 
 
 def key(bench: Bench, workload: Workload) -> Rows:
+    return load_against_a_tenth(bench, workload, "≤ 12")
+
+
+def growth(bench: Bench, workload: Workload) -> Rows:
+    return load_against_a_tenth(bench, workload, "≤ 15")
+
+
+def load_against_a_tenth(bench: Bench, workload: Workload, target: str) -> Rows:
     small, large = (run_engine(bench, each)["load"] for each in (workload.times(0.1), workload))
-    yield Row("Engine, cold load", seconds, large, "a tenth of the size", small, "≤ 12")
+    yield Row("Engine, cold load", seconds, large, "a tenth of the size", small, target)
