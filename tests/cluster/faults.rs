@@ -13,9 +13,12 @@ use crate::cluster::checker::{Answer, Call, Kind, check};
 use crate::cluster::nats::Servers;
 use crate::cluster::nodes::{Cluster, asserting, now};
 use crate::support::{Client, Daemon, eventually, literal, literals, proto};
+use crate::tenants::with_tenants;
 
 const REGISTERS: usize = 3;
 const CLIENTS: u64 = 6;
+/// The revision that gives the registers their first values.
+const FIRST_REVISION: u64 = 2;
 /// A paused node never answers.
 const CALL_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -29,7 +32,9 @@ enum Fault {
     KillOtherServer,
 }
 
+/// The clients of one database.
 struct Run {
+    tenant: Option<&'static str>,
     nodes: Mutex<Vec<Client>>,
     calls: Mutex<Vec<Call>>,
     last_value: AtomicU64,
@@ -40,7 +45,7 @@ struct Run {
 
 impl Run {
     fn node(&self, index: usize) -> Client {
-        self.nodes.lock().unwrap()[index].clone()
+        Client { tenant: self.tenant, ..self.nodes.lock().unwrap()[index].clone() }
     }
 
     async fn read(&self, node: usize, register: usize) -> Option<Kind> {
@@ -126,7 +131,7 @@ fn number(literal: &proto::Literal, place: usize) -> u64 {
     }
 }
 
-async fn inflict(fault: Fault, cluster: &mut Cluster, run: &Run, random: &mut Rng) {
+async fn inflict(fault: Fault, cluster: &mut Cluster, runs: &[Arc<Run>], random: &mut Rng) {
     let (node, leader) = (random.usize(..3), cluster.servers.leader().await);
     let server = if matches!(fault, Fault::KillOtherServer) { (leader + 1) % 3 } else { leader };
     match fault {
@@ -136,66 +141,92 @@ async fn inflict(fault: Fault, cluster: &mut Cluster, run: &Run, random: &mut Rn
         Fault::KillLeader | Fault::KillOtherServer => cluster.servers.kill(server),
         Fault::PauseLeader => cluster.servers.signal(server, "STOP"),
     }
-    println!("{fault:?}: writes went on after {:.1?}", run.time_to_write((node + 1) % 3).await);
+    for run in runs {
+        println!("{fault:?}: writes went on after {:.1?}", run.time_to_write((node + 1) % 3).await);
+    }
     sleep(Duration::from_millis(random.u64(1000..5000))).await;
     match fault {
         Fault::KillNode => {
             cluster.nodes[node].launch();
             let client = cluster.nodes[node].client().await;
-            run.nodes.lock().unwrap()[node] = client;
+            runs.iter().for_each(|run| run.nodes.lock().unwrap()[node] = client.clone());
         }
         Fault::PauseNode => cluster.nodes[node].signal("CONT"),
         Fault::CutNode => cluster.proxies[node].restore(),
         Fault::KillLeader | Fault::KillOtherServer => cluster.servers.launch(server).await,
         Fault::PauseLeader => cluster.servers.signal(server, "CONT"),
     }
-    for node in 0..3 {
-        run.time_to_write(node).await;
+    for run in runs {
+        for node in 0..3 {
+            run.time_to_write(node).await;
+        }
     }
     sleep(Duration::from_millis(500)).await;
 }
 
-async fn run(faults: &[Fault], allow_stale: bool, random: &mut Rng) -> Result<(), String> {
+/// Runs clients on the default database and on each of `tenants` at once.
+async fn run(
+    faults: &[Fault],
+    tenants: &[&'static str],
+    allow_stale: bool,
+    random: &mut Rng,
+) -> Result<(), String> {
     let mut cluster = Cluster::on(Servers::start(3).await);
-    (0..3).for_each(|_| cluster.add(Daemon::new(&["--cluster-log-bytes", "100KiB"])).launch());
+    let flags = ["--cluster-log-bytes", "100KiB"];
+    let daemon = || if tenants.is_empty() { Daemon::new(&flags) } else { with_tenants(&flags) };
+    (0..3).for_each(|_| cluster.add(daemon()).launch());
     let clients: [Client; 3] = cluster.clients().await;
-    clients[0]
-        .put("rules", "(normally (value ?register ?value) (holds ?register ?value))")
-        .await
-        .unwrap();
-    let zeros = Vec::from_iter((0..REGISTERS).map(|register| format!("(value {register} 0)")));
-    let first = clients[0].assert(&zeros).await.unwrap().revision;
-    for client in &clients {
-        client.conclusions().await;
+    for name in tenants {
+        let request = proto::CreateTenantRequest { name: name.to_string() };
+        clients[0].rpc().create_tenant(request).await.unwrap();
     }
-    let run = Arc::new(Run {
-        nodes: Mutex::new(clients.into()),
-        calls: Mutex::default(),
-        last_value: AtomicU64::new(0),
-        is_over: AtomicBool::new(false),
-        allow_stale,
-    });
-    let mut tasks = JoinSet::new();
-    for client in 0..CLIENTS {
-        tasks.spawn(Arc::clone(&run).client(client as usize % 3, random.fork()));
+    let (mut runs, mut tasks) = (Vec::new(), JoinSet::new());
+    for tenant in tenants.iter().copied().map(Some).chain([None]) {
+        let run = Arc::new(Run {
+            tenant,
+            nodes: Mutex::new(clients.to_vec()),
+            calls: Mutex::default(),
+            last_value: AtomicU64::new(0),
+            is_over: AtomicBool::new(false),
+            allow_stale,
+        });
+        let rule = "(normally (value ?register ?value) (holds ?register ?value))";
+        run.node(0).put("rules", rule).await.unwrap();
+        let zeros = Vec::from_iter((0..REGISTERS).map(|register| format!("(value {register} 0)")));
+        assert_eq!(run.node(0).assert(&zeros).await.unwrap().revision, FIRST_REVISION);
+        for node in 0..3 {
+            run.node(node).conclusions().await;
+        }
+        runs.push(run);
+    }
+    for run in &runs {
+        let count = if tenants.is_empty() { CLIENTS } else { CLIENTS / 2 };
+        for client in 0..count {
+            tasks.spawn(Arc::clone(run).client(client as usize % 3, random.fork()));
+        }
     }
     for &fault in faults {
-        inflict(fault, &mut cluster, &run, random).await;
+        inflict(fault, &mut cluster, &runs, random).await;
     }
-    run.is_over.store(true, Ordering::Relaxed);
+    runs.iter().for_each(|run| run.is_over.store(true, Ordering::Relaxed));
     tasks.join_all().await;
-    let passing = async || run.node(0).query("(passing _)").await.is_empty();
-    eventually("the last fact has expired", passing).await;
-
-    let history = cluster.assert_equal_and_sound().await;
-    let writes = history.iter().filter(|it| it.revision > first).flat_map(|revision| {
-        let values = revision.asserted.iter().filter(|it| it.predicate == "value");
-        values.map(|it| (revision.revision, number(it, 0) as usize, number(it, 1)))
-    });
-    let (order, calls) = (Vec::from_iter(writes), run.calls.lock().unwrap());
-    println!("{} calls, {} writes made", calls.len(), order.len());
-    assert!(order.len() > 10 * faults.len());
-    check(&calls, &order)
+    let mut outcome = Ok(());
+    for run in runs {
+        let passing = async || run.node(0).query("(passing _)").await.is_empty();
+        eventually("the last fact has expired", passing).await;
+        let history = cluster.assert_equal(run.tenant).await;
+        let writes =
+            history.iter().filter(|it| it.revision > FIRST_REVISION).flat_map(|revision| {
+                let values = revision.asserted.iter().filter(|it| it.predicate == "value");
+                values.map(|it| (revision.revision, number(it, 0) as usize, number(it, 1)))
+            });
+        let (order, calls) = (Vec::from_iter(writes), run.calls.lock().unwrap());
+        println!("{:?}: {} calls, {} writes made", run.tenant, calls.len(), order.len());
+        assert!(order.len() > 10 * faults.len());
+        outcome = outcome.and(check(&calls, &order));
+    }
+    cluster.assert_sound(tenants);
+    outcome
 }
 
 /// `CETERIS_TEST_SEED` gives another order, other victims and other calls.
@@ -207,13 +238,13 @@ async fn the_history_is_linearizable_through_every_kind_of_fault() {
     let mut random = Rng::with_seed(seed);
     let mut faults = [KillNode, PauseNode, CutNode, KillLeader, PauseLeader, KillOtherServer];
     random.shuffle(&mut faults);
-    assert_eq!(run(&faults, false, &mut random).await, Ok(()), "seed {seed}");
+    assert_eq!(run(&faults, &["acme", "globex"], false, &mut random).await, Ok(()), "seed {seed}");
 }
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs nats-server"]
 async fn without_the_read_barrier_the_check_fails() {
     let faults = [Fault::CutNode, Fault::PauseNode];
-    let fault = run(&faults, true, &mut Rng::with_seed(0)).await.unwrap_err();
+    let fault = run(&faults, &[], true, &mut Rng::with_seed(0)).await.unwrap_err();
     assert!(fault.starts_with("a stale read"), "{fault}");
 }

@@ -12,3 +12,4 @@ pub mod nats;
 pub mod nodes;
 mod outages;
 pub mod proxy;
+mod tenants;

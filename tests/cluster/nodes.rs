@@ -56,20 +56,38 @@ impl Cluster {
 
     /// Compares all that the nodes show, and then stops each and recomputes its file. Returns the history.
     pub async fn assert_equal_and_sound(mut self) -> Vec<proto::Revision> {
+        let history = self.assert_equal(None).await;
+        self.assert_sound(&[]);
+        history
+    }
+
+    /// Compares all that the nodes show of one database, and returns its history.
+    pub async fn assert_equal(&self, tenant: Option<&'static str>) -> Vec<proto::Revision> {
         let mut contents = Vec::new();
         for node in &self.nodes {
-            let client = node.client().await;
+            let client = Client { tenant, ..node.client().await };
             wait_for_health(&client, ServingStatus::Serving).await;
+            if tenant.is_some() {
+                let is_fresh = async || is_proved(&client, "a", false).await.is_ok();
+                eventually("the tenant is in touch", is_fresh).await;
+            }
             let (conclusions, theories) = (client.conclusions().await, client.theories().await);
             let proto::GetStatusResponse { revision, history_id, .. } = client.status().await;
             contents.push((revision, history_id, conclusions, theories, history(&client).await));
         }
         contents.iter().for_each(|other| assert_eq!(other, &contents[0]));
+        contents.swap_remove(0).4
+    }
+
+    /// Stops each node, and recomputes its default database and these tenants.
+    pub fn assert_sound(&mut self, tenants: &[&str]) {
         for node in &mut self.nodes {
             assert!(node.terminate().success());
-            succeeds(ceteris().arg("verify").arg("--data").arg(node.data()).output().unwrap());
+            let file = |name| node.directory().join(format!("tenants/{name}/tenant.redb"));
+            for file in tenants.iter().map(file).chain([node.data()]) {
+                succeeds(ceteris().arg("verify").arg("--data").arg(file).output().unwrap());
+            }
         }
-        contents.swap_remove(0).4
     }
 }
 

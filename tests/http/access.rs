@@ -28,6 +28,11 @@ fn every_call_needs_its_token_before_its_body_is_read() {
         anonymous.fails(401, "NO_TOKEN", "");
         assert_eq!(anonymous.header("www-authenticate"), Some("Bearer"));
         without_body(http.showing("guess")).fails(401, "UNKNOWN_TOKEN", "");
+        if path.contains("-tenant") {
+            without_body(http.showing("reader")).fails(403, "NOT_ALLOWED", "lists tenants");
+            without_body(http.showing("writer")).fails(403, "NOT_ALLOWED", "lists tenants");
+            continue;
+        }
         match READS.split_whitespace().any(|read| read == path) {
             true => http.showing("reader").post(path, "?").fails(400, "INVALID_INPUT", ""),
             false => without_body(http.showing("reader")).fails(403, "READ_ONLY_TOKEN", ""),

@@ -74,7 +74,8 @@ async fn every_rpc_needs_a_token_and_only_reads_take_a_read_token() {
         assert_eq!(refusal(&channel, &path, None).await, Some(Code::Unauthenticated), "{path}");
         assert_eq!(with("unknown").await, Some(Code::Unauthenticated), "{path}");
         assert_eq!(with(READ).await, (!is_read).then_some(Code::PermissionDenied), "{path}");
-        assert_eq!(with(WRITE).await, None, "{path}");
+        let manages_tenants = path.contains("Tenant");
+        assert_eq!(with(WRITE).await, manages_tenants.then_some(Code::PermissionDenied), "{path}");
     }
     assert_eq!(refusal(&channel, "/grpc.health.v1.Health/Check", None).await, None);
     let future =

@@ -1,7 +1,9 @@
 //! A client that speaks in SPL text.
 
-use tonic::Status;
+use tonic::service::Interceptor;
+use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Channel, Endpoint};
+use tonic::{Request, Status};
 use tonic_types::StatusExt;
 
 use super::eventually;
@@ -37,17 +39,30 @@ pub fn reason(status: &Status) -> String {
 #[derive(Clone)]
 pub struct Client {
     pub channel: Channel,
+    pub tenant: Option<&'static str>,
+}
+
+#[derive(Clone)]
+pub struct TenantHeader(Option<&'static str>);
+
+impl Interceptor for TenantHeader {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
+        if let Some(tenant) = self.0 {
+            request.metadata_mut().insert("ceteris-tenant", tenant.parse().unwrap());
+        }
+        Ok(request)
+    }
 }
 
 impl Client {
     pub async fn connect(address: &str) -> Self {
         let endpoint = Endpoint::from_shared(format!("http://{address}")).unwrap();
-        Self { channel: endpoint.connect().await.unwrap() }
+        Self { channel: endpoint.connect().await.unwrap(), tenant: None }
     }
 
     /// The generated client, with its default limits.
-    pub fn rpc(&self) -> ReasonerClient<Channel> {
-        ReasonerClient::new(self.channel.clone())
+    pub fn rpc(&self) -> ReasonerClient<InterceptedService<Channel, TenantHeader>> {
+        ReasonerClient::with_interceptor(self.channel.clone(), TenantHeader(self.tenant))
     }
 
     pub async fn assert(&self, facts: &[impl AsRef<str>]) -> Result<Commit, Status> {

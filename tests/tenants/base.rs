@@ -11,11 +11,17 @@ use crate::support::{Daemon, eventually};
 
 const PLATFORM: &str = include_str!("../../examples/base/platform.spl");
 
-fn with_base(files: &[(&str, &str)], flags: &[&str]) -> Daemon {
-    let mut daemon = with_tenants(flags);
+/// Not yet launched, and set to serve tenants with these files as their base.
+pub fn with_files(files: &[(&str, &str)]) -> Daemon {
+    let mut daemon = with_tenants(&[]);
     fs::create_dir(daemon.folder()).unwrap();
     daemon.flags.extend(["--base".into(), daemon.folder().display().to_string()]);
     files.iter().for_each(|(name, text)| daemon.write_file(name, text));
+    daemon
+}
+
+fn with_base(files: &[(&str, &str)]) -> Daemon {
+    let mut daemon = with_files(files);
     daemon.launch();
     daemon
 }
@@ -27,7 +33,7 @@ fn files_in_error(tenant: &Http) -> u64 {
 #[test]
 fn a_tenant_can_extend_the_base_only_where_it_is_not_sealed() {
     let daemon =
-        with_base(&[("platform.spl", PLATFORM), ("owns.csv", "team,document\nops,plan\n")], &[]);
+        with_base(&[("platform.spl", PLATFORM), ("owns.csv", "team,document\nops,plan\n")]);
     let acme = Http::of(&daemon).create_tenant("acme");
     acme.assert_facts(&["(member ann ops)", "(guest bob)", "(guest mallory)"]);
     acme.put_theory("ours", "(normally guests (guest ?user) (allowed ?user plan))");
@@ -48,7 +54,7 @@ fn a_tenant_can_extend_the_base_only_where_it_is_not_sealed() {
 
 #[tokio::test]
 async fn a_change_reaches_watchers_and_idle_tenants() {
-    let mut daemon = with_base(&[("a.spl", "(given one)"), ("b.spl", "(given old)")], &[]);
+    let mut daemon = with_base(&[("a.spl", "(given one)"), ("b.spl", "(given old)")]);
     let http = Http::of(&daemon);
     let [watched, idle] = ["watched", "idle"].map(|name| http.create_tenant(name));
     let mut watch = watched.open("GET", "/v1/watch", b"");
@@ -71,7 +77,7 @@ async fn a_change_reaches_watchers_and_idle_tenants() {
 
 #[tokio::test]
 async fn a_tenant_that_a_change_breaks_keeps_its_whole_former_base() {
-    let mut daemon = with_base(&[("a.spl", "(given one)")], &[]);
+    let mut daemon = with_base(&[("a.spl", "(given one)")]);
     let http = Http::of(&daemon);
     http.create_tenant("acme").assert_facts(&["(member root)"]);
     http.create_tenant("globex");
@@ -104,7 +110,7 @@ async fn a_tenant_that_a_change_breaks_keeps_its_whole_former_base() {
 
 #[tokio::test]
 async fn a_file_that_is_wrong_in_itself_leaves_its_last_good_text_in_force() {
-    let mut daemon = with_base(&[("a.spl", "(given one)")], &[]);
+    let mut daemon = with_base(&[("a.spl", "(given one)")]);
     let acme = Http::of(&daemon).create_tenant("acme");
     daemon.write_file("a.spl", "(given two");
     eventually("the tenant shows the error", async || files_in_error(&acme) == 1).await;

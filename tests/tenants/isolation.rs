@@ -245,11 +245,10 @@ fn each_route_admits_exactly_the_tokens_that_the_table_says_and_shows_only_their
             let replies = DATABASES.map(|database| send(&http.in_tenant(database), &path, body));
             for (database, reply) in DATABASES.into_iter().zip(&replies) {
                 let place = format!("{path} with {:?} in {database:?}: {reply:?}", token.secret);
-                assert_eq!(
-                    !matches!(reply.status, 401 | 403),
-                    token.permits(needed, database),
-                    "{place}"
-                );
+                let is_admitted = !matches!(reply.status, 401 | 403);
+                // A route that makes several calls stops at the first, if the tenant is missing.
+                let is_missing = reply.status == 404 && database == "nobody" && token.scope == "*";
+                assert!(is_admitted == token.permits(needed, database) || is_missing, "{place}");
                 for owner in DATABASES.into_iter().filter(|it| reply.body.contains(&marker(it))) {
                     assert!(owner == database && token.reaches(owner), "{place}");
                     shown.insert(path.clone());

@@ -75,7 +75,12 @@ fn deleting_ends_the_watches_and_leaves_no_byte_even_after_a_crash() {
     let (http, folder) = (Http::of(&daemon), tenants_folder(&daemon));
     for name in ["acme", "globex"] {
         let tenant = http.create_tenant(name);
-        (0..3).for_each(|it| tenant.assert_facts(&[&format!("(secret-of-{name} {it})")]));
+        for fact in ["a", "b", "c"] {
+            tenant.call(
+                "apply",
+                json!({ "assert_facts": [fact], "note": format!("secret-of-{name}") }),
+            );
+        }
     }
     let watch = http.in_tenant("acme").open("GET", "/v1/watch", b"");
     assert!(mentions(&folder, "secret-of-acme"));

@@ -1,6 +1,6 @@
 //! Tenants, their base, and the tokens that are limited to some rights or tenants.
 
-mod base;
+pub mod base;
 mod isolation;
 mod jwt;
 mod lifecycle;
@@ -17,7 +17,7 @@ use crate::support::Daemon;
 use crate::support::runner::{Run, command, finish};
 
 /// Not yet launched, and set to serve tenants.
-fn with_tenants(flags: &[&str]) -> Daemon {
+pub fn with_tenants(flags: &[&str]) -> Daemon {
     let mut daemon = Daemon::new(flags);
     daemon.flags.extend(["--tenants".into(), tenants_folder(&daemon).display().to_string()]);
     daemon
@@ -36,7 +36,7 @@ fn give_file(daemon: &mut Daemon, flag: &str, text: &str) -> PathBuf {
 }
 
 /// Runs a client command in the daemon's directory. An empty token stands for none.
-fn cli(daemon: &Daemon, token: &str, arguments: &[&str]) -> Run {
+pub fn cli(daemon: &Daemon, token: &str, arguments: &[&str]) -> Run {
     let mut command = command(daemon.directory(), arguments);
     command.env("CETERIS_SERVER", daemon.address()).env("CETERIS_TOKEN", token);
     finish(command)
@@ -53,13 +53,13 @@ impl Http {
         self.in_tenant(name)
     }
 
-    fn tenant_names(&self) -> Vec<String> {
+    pub fn tenant_names(&self) -> Vec<String> {
         let tenants = self.call("list-tenants", json!({}));
         let name = |tenant: &Value| tenant["name"].as_str().unwrap().to_owned();
         tenants["tenants"].as_array().unwrap().iter().map(name).collect()
     }
 
-    fn assert_facts(&self, facts: &[&str]) {
+    pub fn assert_facts(&self, facts: &[&str]) {
         self.call("assert", json!({ "facts": facts }));
     }
 
@@ -67,7 +67,7 @@ impl Http {
         self.call("put-theory", json!({ "name": name, "text": text }));
     }
 
-    fn proves(&self, literal: &str) -> bool {
+    pub fn proves(&self, literal: &str) -> bool {
         self.call("check", json!({ "literals": [literal] }))["answers"][0]["proved"] == true
     }
 }

@@ -75,17 +75,17 @@ fn a_token_for_some_predicates_reaches_no_other() {
     assert!(import.stderr.contains("may not write facts of `admin`"), "{}", import.stderr);
     fs::write(daemon.directory().join("admin.csv"), "who\nbob\n").unwrap();
     fs::write(daemon.directory().join("facts.spl"), "(given (admin bob))").unwrap();
-    for file in ["admin.csv", "facts.spl"] {
-        let import = cli(&daemon, "importer", &["import", file]);
-        assert!(import.stderr.contains("NOT_ALLOWED"), "{file}: {}", import.stderr);
+    for file in [&["admin.csv", "--into=admin"][..], &["facts.spl"]] {
+        let import = cli(&daemon, "importer", &[&["import"], file].concat());
+        assert!(import.stderr.contains("NOT_ALLOWED"), "{file:?}: {}", import.stderr);
     }
     assert_eq!(admin.revision(), revision);
 
     fs::write(daemon.directory().join("member.csv"), "who\ncy\n\"di, jr\"\n").unwrap();
     for (token, command) in [
         ("members", &["assert", "(member bob)", "--note", "hired"][..]),
-        ("importer", &["import", "member.csv"]),
-        ("importer", &["import", "member.csv"]),
+        ("importer", &["import", "member.csv", "--into=member"]),
+        ("importer", &["import", "member.csv", "--into=member", "--replace"]),
         ("members", &["apply", "--retract-matching", "(member zed)"]),
     ] {
         let run = cli(&daemon, token, command);
@@ -106,7 +106,7 @@ fn a_token_does_no_more_than_its_words_allow() {
         "NOT_ALLOWED",
         "write-facts",
     );
-    let check = cli(&daemon, "gateway", &["check", "permit", "--context", "a"]);
+    let check = cli(&daemon, "gateway", &["check", "permit", "--given", "a"]);
     assert_eq!(check.code, Some(0), "{}", check.stderr);
     let request = json!({
         "subject": { "type": "user", "id": "ann" },

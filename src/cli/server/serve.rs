@@ -119,7 +119,7 @@ impl Arguments {
         let (origins, served) = (self.access.allow_origin.clone(), database.clone());
         let server = tokio::spawn(grpc::serve(
             listener,
-            (database.clone(), tenants),
+            (database.clone(), tenants.clone()),
             limits,
             access,
             health.clone(),
@@ -130,10 +130,17 @@ impl Arguments {
             (self.watch.clone().map(|path| self.watching(path)), self.serve_stored);
         let readiness =
             Readiness { database: &database, health: &health, address, folder, serves_stored };
+        let tenants_failure = async {
+            match &tenants {
+                Some(tenants) => tenants.failure().await,
+                None => std::future::pending().await,
+            }
+        };
         let running = tokio::select! {
             biased;
             () = database.reached(Phase::Stopping) => Ok(()),
             () = signal => Ok(()),
+            cause = tenants_failure => Err(Failure::new(format!("the list of tenants: {cause}"))),
             outcome = readiness.run() => outcome,
         };
         tracing::info!("stopping");
@@ -149,11 +156,6 @@ impl Arguments {
 
     async fn connect_to_cluster(&self, address: SocketAddr) -> Outcome<Option<Arc<Node>>> {
         let Some(options) = self.cluster.options(address) else { return Ok(None) };
-        if self.tenants.are_given() {
-            return Err(Failure::new(
-                "a cluster cannot serve tenants; leave out --tenants or --cluster",
-            ));
-        }
         let connected = tokio::task::spawn_blocking(|| Node::connect(options)).await;
         connected.map_err(Failure::new)?.map(Some).map_err(Failure::new)
     }
@@ -161,7 +163,8 @@ impl Arguments {
     fn watching(&self, path: PathBuf) -> (FolderOptions, Conventions) {
         let (max_file_bytes, rescan_interval) = (self.engine.max_file_bytes, self.rescan_interval);
         let options = FolderOptions { path, max_file_bytes, rescan_interval };
-        (options, self.engine.tables.conventions())
+        let conventions = self.engine.tables.conventions();
+        (options, Conventions { max_unpacked_bytes: Some(max_file_bytes), ..conventions })
     }
 
     async fn listen_for_metrics(&self) -> Outcome<Option<TcpListener>> {

@@ -39,10 +39,6 @@ pub(super) struct TenantFlags {
 }
 
 impl TenantFlags {
-    pub fn are_given(&self) -> bool {
-        self.tenants.is_some()
-    }
-
     /// Starts the tenants, if there are to be any. Their limits follow from those of `database` and
     /// from its `cache_bytes`. `watching` gives the options for following a folder.
     pub async fn start(
@@ -55,7 +51,7 @@ impl TenantFlags {
         let config = *database.config();
         let share = self.max_tenant_memory.unwrap_or(config.memory.most() / 4);
         let memory = config.memory.with_share(share);
-        let mut config = Config { memory, follows_folder: self.base.is_some(), ..config };
+        let mut config = Config { memory, ..config };
         config.budget.instances = config.budget.instances.min(memory.literals_in_share());
         let options = TenantOptions {
             folder: folder.clone(),

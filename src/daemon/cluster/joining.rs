@@ -1,7 +1,7 @@
 //! Compares a database file with the cluster's log, and then joins the cluster or refuses the file.
 
 use super::Membership;
-use super::nats::{Checkpoint, LogError};
+use super::nats::{Checkpoint, LogError, Role};
 use crate::daemon::write::{SharedState, StateMachine};
 use crate::store::{Batch, ClusterPosition, Digest, Head, Settings, StoreState};
 
@@ -20,11 +20,12 @@ pub(super) fn join(shared: &SharedState, membership: &Membership) -> Result<(), 
              If the log is lost, `ceteris detach` the most recent file, and seed a new log from it"
         ))
     };
-    let opened = membership.node().open(place.is_none());
+    let may_seed = place.is_none() && membership.node().role() != Role::Tenant;
+    let opened = membership.node().open(may_seed);
     let checkpoint = match (opened, place) {
         (Ok(Some(checkpoint)), _) => checkpoint,
-        (Ok(None), None) => seed(shared, membership)?,
-        (Ok(None), Some(_)) => return Err(lost("the log is empty".into())),
+        (Ok(None), _) if may_seed => seed(shared, membership)?,
+        (Ok(None), _) => return Err(lost("the log is empty".into())),
         (Err(LogError::Missing(what)), Some(_)) => return Err(lost(what)),
         (Err(error), _) => return Err(error),
     };

@@ -21,5 +21,5 @@ mod nats;
 mod nats_log;
 
 pub(crate) use membership::Membership;
-pub(crate) use nats::{Heartbeat, NatsOptions, Node};
+pub(crate) use nats::{Heartbeat, NatsOptions, Node, Role};
 pub(super) use nats_log::NatsLog;

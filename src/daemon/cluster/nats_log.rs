@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::Membership;
 use super::follower::{Follower, place_of};
-use super::nats::{AppendOutcome, EntryHeader, LogError, Node};
+use super::nats::{AppendOutcome, EntryHeader, LogError, Node, Role};
 use crate::daemon::write::{
     CommitError, CommitLog, Committed, JobSender, SharedState, StateMachine, WriterExit,
 };
@@ -71,7 +71,9 @@ impl CommitLog for NatsLog {
     }
 
     fn may_write_files(&self) -> bool {
-        self.membership.folder_term().is_some() && self.node.check_contact().is_ok()
+        // A tenant's files come from the base, which is the same on every node.
+        (self.membership.folder_term().is_some() || self.node.role() != Role::Own)
+            && self.node.check_contact().is_ok()
     }
 
     fn may_conflict(&self) -> bool {
@@ -174,6 +176,7 @@ impl NatsLog {
             || peers.own().sees_folder && self.membership.folder_term().is_none() && !is_read();
         let is_just_taken = |at: Instant| at.elapsed() < FOLDER_TAKEOVER_DELAY;
         self.shared.config().follows_folder
+            && self.node.role() == Role::Own
             && (!self.membership.has_folder() || can_do_better())
             && !self.follower.folder_taken_at().is_some_and(is_just_taken)
     }

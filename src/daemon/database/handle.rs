@@ -43,6 +43,8 @@ pub(crate) struct Database {
     pub(super) shared: Arc<SharedState>,
     resources: Arc<SharedResources>,
     membership: Option<Arc<Membership>>,
+    /// Why this handle refuses writes and fresh reads. See [`Database::only_stale`].
+    refusal: Option<Arc<Error>>,
     jobs: JobSender,
     folder_problem: watch::Sender<Option<String>>,
     pub(super) reads: Arc<ReadExecutor>,
@@ -86,6 +88,7 @@ impl Database {
             shared,
             resources,
             membership,
+            refusal: None,
             jobs,
             folder_problem: watch::Sender::new(None),
             writer_read_permit: Arc::new(Semaphore::new(1)),
@@ -104,6 +107,9 @@ impl Database {
     /// Every read calls this first. In a cluster it waits until this node has every write that any
     /// node has acknowledged, unless the caller accepts a stale answer.
     pub async fn catch_up(&self, allow_stale: bool) -> Result<(), Error> {
+        if !allow_stale {
+            self.check_refusal()?;
+        }
         match self.membership() {
             // A node that has never joined has none of the cluster's data, not even stale data.
             Some(membership) if !allow_stale || self.snapshot().state.head.place.is_none() => {
@@ -215,7 +221,17 @@ impl Database {
         Ok(oldest)
     }
 
+    /// A handle that serves only the reads that accept a stale answer.
+    pub(in crate::daemon) fn only_stale(&self, refusal: Error) -> Self {
+        Self { refusal: Some(Arc::new(refusal)), ..self.clone() }
+    }
+
+    fn check_refusal(&self) -> Result<(), Error> {
+        self.refusal.as_deref().cloned().map_or(Ok(()), Err)
+    }
+
     fn check_contact(&self) -> Result<(), Error> {
+        self.check_refusal()?;
         Ok(self.membership().map_or(Ok(()), |it| it.node().check_contact())?)
     }
 
@@ -304,6 +320,11 @@ impl Database {
     /// Lets no further commit begin. Reads continue.
     pub fn stop(&self) {
         self.shared.enter(Phase::Stopping);
+    }
+
+    /// Stops the database because it has become unusable.
+    pub(in crate::daemon) fn fail(&self, cause: String) {
+        self.shared.enter(Phase::Failed(cause));
     }
 
     /// Waits for the commit in progress, if there is one.

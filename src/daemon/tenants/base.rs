@@ -2,64 +2,131 @@
 //!
 //! A database of its own follows the base's folder like any watched folder. That database reads the
 //! tables, refuses files that are wrong in themselves, and keeps the last good texts over a restart.
-//! Each tenant stores a copy of those texts, so its file, history and backups are complete.
+//! In a cluster it is replicated, so all nodes offer their tenants the same texts.
 
 use std::collections::BTreeMap;
 use std::hash::{Hash, Hasher};
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::watch;
 use xxhash_rust::xxh3::Xxh3;
 
+use crate::daemon::cluster::Node;
 use crate::daemon::folder::{self, FolderOptions};
-use crate::daemon::write::{ChangedFile, FileChanges, NewContent, read_stored};
-use crate::daemon::{Config, Database, Error, FolderIngester, ParsedTheory, Phase, Reason};
+use crate::daemon::write::read_stored;
+use crate::daemon::{Config, Database, Error, FolderIngester, ParsedTheory, Phase, Reason, Write};
 use crate::store::{Snapshot, Store, StoreError, StoredSource};
 use crate::syntax::table::Conventions;
-use crate::theory::Diagnostic;
+use crate::theory::{Diagnostic, Literal, Symbol};
 
 const CACHE_BYTES: usize = 4 << 20;
+/// How long a starting node waits for the base before it serves anyway, and refuses tenants' calls.
+const LONGEST_WAIT_AT_START: Duration = Duration::from_secs(10);
+const RETRY_PAUSE: Duration = Duration::from_millis(50);
 
 pub(super) struct Base {
     pub database: Database,
-    versions: watch::Receiver<Arc<BaseVersion>>,
+    has_folder: bool,
+    /// The latest version, and the position in the cluster's log at which it was current.
+    versions: watch::Receiver<(u64, Arc<BaseVersion>)>,
+}
+
+/// In a cluster, this fact says that some node has read the base's folder at least once.
+fn was_read() -> Literal {
+    let predicate = Symbol::new("ceteris: base was read");
+    Literal { predicate, arguments: Vec::new(), negated: false, window: None }
+}
+
+fn position(snapshot: &Snapshot) -> u64 {
+    snapshot.state.head.place.map_or(0, |place| place.sequence)
+}
+
+/// Returns once the files that are there now have been read.
+async fn follow(
+    database: &Database,
+    (options, conventions): (FolderOptions, Conventions),
+) -> std::io::Result<()> {
+    let ingester = FolderIngester::new(database.clone(), conventions);
+    tokio::task::spawn_blocking(|| folder::follow(options, ingester)).await?
+}
+
+/// Follows the folder whenever the cluster gives that job to this node.
+async fn follow_in_turn(database: Database, folder: (FolderOptions, Conventions)) -> Option<()> {
+    let membership = database.membership()?;
+    membership.node().peers().set_sees_folder(true);
+    let mut terms = membership.folder_terms();
+    loop {
+        terms.wait_for(Option::is_some).await.ok()?;
+        let followed = follow(&database, folder.clone()).await;
+        followed.inspect_err(|error| tracing::error!("cannot follow the base: {error}")).ok()?;
+        let mark = || Write { assert: vec![was_read()], ..Write::default() };
+        while membership.folder_term().is_some() && database.write(mark()).await.is_err() {
+            tokio::time::sleep(RETRY_PAUSE).await;
+        }
+        terms.changed().await.ok()?;
+    }
 }
 
 impl Base {
-    /// Returns once the files that are there now have been read.
-    pub async fn follow(
+    pub async fn open(
         path: &Path,
         config: Config,
-        (options, conventions): (FolderOptions, Conventions),
+        folder: Option<(FolderOptions, Conventions)>,
+        node: Option<Arc<Node>>,
     ) -> Result<Self, StoreError> {
         // With a misspelt path, a new daemon would serve tenants that have no base.
-        std::fs::read_dir(&options.path).map_err(|error| {
-            StoreError::Other(format!("cannot read the base {}: {error}", options.path.display()))
-        })?;
-        let store = Store::open_or_create(path, config.settings(), CACHE_BYTES)?;
-        let database = Database::start(store, config, None)?;
-        let ingester = FolderIngester::new(database.clone(), conventions);
-        let followed = tokio::task::spawn_blocking(|| folder::follow(options, ingester)).await;
-        followed.map_err(std::io::Error::from)??;
-        database.reached(Phase::Ready).await;
-        if let Phase::Failed(cause) = database.phase() {
-            return Err(StoreError::Other(format!("cannot load the base: {cause}")));
+        if let Some((FolderOptions { path, .. }, _)) = &folder {
+            std::fs::read_dir(path).map_err(|error| {
+                StoreError::Other(format!("cannot read the base {}: {error}", path.display()))
+            })?;
         }
-        let mut snapshots = database.snapshots();
-        let first = Arc::clone(&snapshots.borrow_and_update());
-        let (sender, versions) = watch::channel(Arc::new(BaseVersion::of(&first)?));
-        tokio::spawn(async move {
-            while snapshots.changed().await.is_ok() {
-                let snapshot = Arc::clone(&snapshots.borrow_and_update());
-                match tokio::task::spawn_blocking(move || BaseVersion::of(&snapshot)).await {
-                    Ok(Ok(version)) => drop(sender.send_replace(Arc::new(version))),
-                    Ok(Err(error)) => tracing::error!("cannot read the base: {error}"),
-                    Err(error) => tracing::error!("cannot read the base: {error}"),
-                }
+        let (has_folder, in_cluster) = (folder.is_some(), node.is_some());
+        // No theory mentions the facts of the catalogue, so strict mode would refuse them.
+        let is_strict = config.is_strict && !in_cluster;
+        let config = Config { follows_folder: has_folder, is_strict, ..config };
+        let store = Store::open_or_create(path, config.settings(), CACHE_BYTES)?;
+        let database = Database::start(store, config, node)?;
+        match folder {
+            Some(folder) if in_cluster => {
+                drop(tokio::spawn(follow_in_turn(database.clone(), folder)))
             }
-        });
-        Ok(Self { database, versions })
+            Some(folder) => {
+                follow(&database, folder).await?;
+                database.reached(Phase::Ready).await;
+            }
+            None => {}
+        }
+        let base = Self { versions: BaseVersion::follow(&database)?, database, has_folder };
+        let ready = async {
+            while base.catch_up().await.is_err() && base.database.phase() < Phase::Stopping {
+                tokio::time::sleep(RETRY_PAUSE).await;
+            }
+        };
+        tokio::time::timeout(LONGEST_WAIT_AT_START, ready).await.ok();
+        match base.database.phase() {
+            Phase::Failed(cause) => {
+                Err(StoreError::Other(format!("cannot load the base: {cause}")))
+            }
+            _ => Ok(base),
+        }
+    }
+
+    /// In a cluster, waits until [`Base::current`] has all that any node had before this call.
+    pub async fn catch_up(&self) -> Result<(), Error> {
+        if self.database.membership().is_none() {
+            return Ok(());
+        }
+        self.database.catch_up(false).await?;
+        let snapshot = self.database.snapshot();
+        if self.has_folder && !snapshot.verdict(&was_read())?.is_proved() {
+            return Err(Error::log_unavailable("no node has read the base yet"));
+        }
+        let (wanted, mut versions) = (position(&snapshot), self.versions.clone());
+        drop(snapshot);
+        let reached = versions.wait_for(|(position, _)| *position >= wanted).await;
+        reached.map(drop).map_err(|_| Error::stopping())
     }
 
     /// Why changes of the base's folder no longer reach the tenants. The cause is only in the log,
@@ -71,7 +138,7 @@ impl Base {
     }
 
     pub fn current(&self) -> Arc<BaseVersion> {
-        Arc::clone(&self.versions.borrow())
+        Arc::clone(&self.versions.borrow().1)
     }
 }
 
@@ -79,94 +146,65 @@ impl Base {
 pub(super) struct BaseVersion {
     /// A hash of the names, texts and errors. It stays the same over a restart.
     pub id: u64,
-    files: BTreeMap<String, BaseFile>,
+    pub files: BTreeMap<String, BaseFile>,
 }
 
-struct BaseFile {
+pub(super) struct BaseFile {
     /// The last good text, if there has been one.
-    parsed: Option<ParsedTheory>,
+    pub parsed: Option<ParsedTheory>,
     /// Why the file's current text is not that one.
-    errors: Vec<Diagnostic>,
+    pub errors: Vec<Diagnostic>,
 }
 
 impl BaseVersion {
-    fn of(snapshot: &Snapshot) -> Result<Self, StoreError> {
-        let (mut files, mut hasher) = (BTreeMap::new(), Xxh3::new());
-        for source in snapshot.sources(&[])? {
-            let source = source?;
-            let text = source.version.map(|_| snapshot.text(&source)).transpose()?;
-            let StoredSource { name, errors, .. } = source;
-            (&name, &text, Vec::from_iter(errors.iter().map(ToString::to_string)))
-                .hash(&mut hasher);
-            let parse = |text: String| {
-                let theory = read_stored(&name, &text, snapshot.state.head.settings)
+    /// Publishes the version of each snapshot of the base's database.
+    fn follow(database: &Database) -> Result<watch::Receiver<(u64, Arc<Self>)>, StoreError> {
+        let (mut snapshots, database) = (database.snapshots(), database.clone());
+        let first = Arc::clone(&snapshots.borrow_and_update());
+        let (sender, versions) = watch::channel((position(&first), Self::of(&first, None)?));
+        tokio::spawn(async move {
+            while snapshots.changed().await.is_ok() {
+                let snapshot = Arc::clone(&snapshots.borrow_and_update());
+                let (position, former) = (position(&snapshot), Arc::clone(&sender.borrow().1));
+                let read = tokio::task::spawn_blocking(move || Self::of(&snapshot, Some(former)));
+                match read.await.unwrap_or_else(|error| Err(StoreError::Io(error.into()))) {
+                    Ok(version) => drop(sender.send_replace((position, version))),
+                    Err(error) => return database.fail(format!("cannot read the base: {error}")),
+                }
+            }
+        });
+        Ok(versions)
+    }
+
+    /// Returns `former` if the snapshot has the same version.
+    fn of(snapshot: &Snapshot, former: Option<Arc<Self>>) -> Result<Arc<Self>, StoreError> {
+        let sources: Vec<_> = snapshot.sources(&[])?.collect::<Result<_, _>>()?;
+        let mut hasher = Xxh3::new();
+        for StoredSource { name, version, errors, .. } in &sources {
+            let errors = Vec::from_iter(errors.iter().map(ToString::to_string));
+            (name, version.map(|it| it.digest), errors).hash(&mut hasher);
+        }
+        let id = hasher.finish();
+        if let Some(former) = former.filter(|former| former.id == id) {
+            return Ok(former);
+        }
+        let mut files = BTreeMap::new();
+        for source in sources {
+            let parse = |_| {
+                let text = snapshot.text(&source)?;
+                let theory = read_stored(&source.name, &text, snapshot.state.head.settings)
                     .map_err(|errors| Error::refusal(Reason::InvalidInput, errors))
                     .map_err(|error| StoreError::Other(error.message))?;
                 Ok::<_, StoreError>(ParsedTheory::new(theory, Arc::new(text)))
             };
-            let parsed = text.map(parse).transpose()?;
-            files.insert(name, BaseFile { parsed, errors });
+            let parsed = source.version.map(parse).transpose()?;
+            files.insert(source.name, BaseFile { parsed, errors: source.errors });
         }
-        Ok(Self { id: hasher.finish(), files })
+        Ok(Arc::new(Self { id, files }))
     }
 
     /// The errors of the files that have never had a good text. A new tenant would lack those files.
     pub fn missing(&self) -> impl Iterator<Item = Diagnostic> {
         self.files.values().filter(|it| it.parsed.is_none()).flat_map(|it| it.errors.clone())
     }
-
-    /// Puts this version in force in a tenant, as one revision. If the tenant refuses any part, the
-    /// tenant keeps all of its former base, and the result holds the reasons. This call blocks.
-    pub fn offer_to(&self, tenant: &Database) -> Result<Vec<Diagnostic>, Error> {
-        let commit = |changes: FileChanges| {
-            let is_empty = changes.readable.is_empty() && changes.broken.is_empty();
-            if is_empty || tenant.update_files(changes) { Ok(()) } else { Err(Error::stopping()) }
-        };
-        let readable = self.differences(&files_of(tenant)?);
-        commit(FileChanges { readable, is_atomic: true, ..FileChanges::default() })?;
-        let stored = files_of(tenant)?;
-        let refused = self.differences(&stored);
-        if !refused.is_empty() {
-            let first = refused.iter().find_map(|file| stored.get(&file.name));
-            return Ok(first.map(|source| source.errors.clone()).unwrap_or_default());
-        }
-        // The tenant also shows the errors that the base has in itself.
-        let snapshot = tenant.snapshot();
-        let mut broken = Vec::new();
-        for (name, file) in self.files.iter().filter(|(_, file)| !file.errors.is_empty()) {
-            if snapshot.source(name)?.is_none_or(|it| it.from_file && it.errors != file.errors) {
-                broken.push((name.clone(), file.errors.clone()));
-            }
-        }
-        drop(snapshot);
-        commit(FileChanges { broken, is_atomic: true, ..FileChanges::default() })?;
-        Ok(Vec::new())
-    }
-
-    /// The files that a tenant must put or remove to have this version.
-    fn differences(&self, stored: &BTreeMap<String, StoredSource>) -> Vec<ChangedFile> {
-        let mut changed = Vec::new();
-        for (name, BaseFile { parsed, errors }) in &self.files {
-            let Some(ParsedTheory { theory, text, digest }) = parsed else { continue };
-            // Putting the same text again clears errors that no longer apply.
-            let is_current = |it: &StoredSource| {
-                it.holds(*digest) && (it.errors.is_empty() || it.errors == *errors)
-            };
-            if !stored.get(name).is_some_and(is_current) {
-                let content = NewContent::Text(Arc::clone(text), Some(theory.clone().into()));
-                changed.push(ChangedFile { name: name.clone(), content });
-            }
-        }
-        let removed = stored.keys().filter(|name| !self.files.contains_key(*name));
-        changed.extend(
-            removed.map(|name| ChangedFile { name: name.clone(), content: NewContent::Removed }),
-        );
-        changed
-    }
-}
-
-/// The sources that a tenant has from the base.
-fn files_of(tenant: &Database) -> Result<BTreeMap<String, StoredSource>, StoreError> {
-    let sources: Vec<_> = tenant.snapshot().sources(&[])?.collect::<Result<_, _>>()?;
-    Ok(sources.into_iter().filter(|it| it.from_file).map(|it| (it.name.clone(), it)).collect())
 }

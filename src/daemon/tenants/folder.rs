@@ -5,7 +5,8 @@
 //! | --- | --- |
 //! | `NAME/tenant.redb` | The tenant's database, with its write-ahead log beside it |
 //! | `NAME/summary.json` | A [`Summary`], which exists only while the database is closed |
-//! | `.base/` | The database that follows the folder of `--base` |
+//! | `NAME/id` | In a cluster, the tenant's id in the catalogue and in the log |
+//! | `.base/` | The database that follows the folder of `--base`. In a cluster it also holds the catalogue. |
 //! | `.temporary/` | Tenants that are being created or deleted. Each start empties this folder. |
 //! | `.lock` | The file whose lock keeps a second daemon out |
 
@@ -23,6 +24,7 @@ use crate::daemon::Database;
 
 pub(super) const DATABASE: &str = "tenant.redb";
 const SUMMARY: &str = "summary.json";
+pub(super) const ID: &str = "id";
 const TEMPORARY: &str = ".temporary";
 
 /// What the daemon needs to know about a closed tenant. No answer depends on a summary, so it is
@@ -43,6 +45,12 @@ impl Summary {
         let (revision, next_tick) = (state.head.revision, state.head.next_tick);
         Self { revision, files_in_error: state.files_in_error, next_tick, base }
     }
+}
+
+pub(super) struct StoredTenant {
+    pub name: TenantName,
+    pub id: Option<String>,
+    pub summary: Option<Summary>,
 }
 
 pub(super) struct TenantFolder {
@@ -73,13 +81,14 @@ impl TenantFolder {
     }
 
     /// Finds every tenant without opening a database. Other files and folders are left alone.
-    pub fn scan(&self) -> io::Result<Vec<(TenantName, Option<Summary>)>> {
+    pub fn scan(&self) -> io::Result<Vec<StoredTenant>> {
         let entries: Vec<_> = fs::read_dir(&self.path)?.collect::<Result<_, _>>()?;
         let read = |entry: &fs::DirEntry| {
             let name = entry.file_name().to_str()?.parse().ok()?;
             let summary = fs::read(entry.path().join(SUMMARY)).ok();
             let summary = summary.and_then(|bytes| serde_json::from_slice(&bytes).ok());
-            self.database(&name).exists().then_some((name, summary))
+            let id = fs::read_to_string(entry.path().join(ID)).ok();
+            self.database(&name).exists().then_some(StoredTenant { name, id, summary })
         };
         Ok(entries.par_iter().filter_map(read).collect())
     }

@@ -7,8 +7,9 @@ use futures_util::future::join_all;
 use tokio::sync::{OwnedMutexGuard, OwnedSemaphorePermit, Semaphore};
 
 use super::base::Base;
+use super::locks::{lock, run_blocking};
 use super::registry::Tenants;
-use super::tenant::{OpenTenant, State, Tenant, lock, run_blocking};
+use super::tenant::{OpenTenant, State, Tenant};
 use crate::daemon::memory;
 
 /// How often both tasks look at the tenants. A single timer would miss a jump of the system clock.
@@ -17,7 +18,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 const URGENT_POLL_INTERVAL: Duration = Duration::from_millis(5);
 /// How many closed tenants are opened at once for a tick, and how many for a new base.
 const CONCURRENT_UPDATES: usize = 8;
-const PAUSE_AFTER_FAILED_UPDATE: Duration = Duration::from_secs(30);
+const PAUSE_AFTER_FAILED_UPDATE: Duration = Duration::from_secs(10);
 
 /// Only the tenant's state refers to a database that no call uses.
 fn is_unused(open: &Arc<OpenTenant>) -> bool {
@@ -96,7 +97,7 @@ impl Tenants {
                     (activity.is_open, activity.summary)
                 };
                 let lacks_base = |open: &Arc<OpenTenant>| {
-                    base.as_ref().is_some_and(|base| !open.was_offered(base))
+                    base.as_ref().is_some_and(|base| open.offers.is_due(base, &open.database))
                 };
                 let permits = match summary {
                     // An open tenant makes its own ticks, and its watchers wait for the new base.
@@ -122,7 +123,13 @@ impl Tenants {
     }
 
     async fn update(self: Arc<Self>, tenant: Arc<Tenant>, _permit: Option<OwnedSemaphorePermit>) {
-        let updated = async { self.up_to_date(&tenant).await?.database.current().await }.await;
+        let updated = async {
+            let open = self.opened(&tenant).await?;
+            self.update_base(&tenant, &open, true).await?;
+            open.database.catch_up(false).await?;
+            open.database.current().await
+        }
+        .await;
         let mut activity = lock(&tenant.activity);
         activity.is_being_updated = false;
         activity.no_update_before =

@@ -1,29 +1,35 @@
-//! The tenants of a daemon: their list, their creation and deletion, and the leases of their databases.
+//! The tenants of a daemon: their list, and the leases of their databases.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{self, ErrorKind};
+use std::io::ErrorKind;
 use std::ops::Bound;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use tempfile::TempDir;
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
 
 use super::base::Base;
-use super::folder::{DATABASE, Summary, TenantFolder};
+use super::folder::{StoredTenant, Summary, TenantFolder};
+use super::locks::{lock, run_blocking};
 use super::name::TenantName;
-use super::tenant::{Lease, OpenTenant, State, Tenant, lock, run_blocking};
+use super::tenant::{Lease, OpenTenant, State, Tenant};
+use crate::daemon::cluster::{Node, Role};
 use crate::daemon::database::resources::SharedResources;
 use crate::daemon::folder::FolderOptions;
 use crate::daemon::metrics::Metrics;
-use crate::daemon::{Config, Database, Error, Phase, Reason, memory};
-use crate::store::{self, Store, StoreError};
+use crate::daemon::{Config, Database, Error, Phase, Reason};
+use crate::store::{Store, StoreError};
 use crate::syntax::table::Conventions;
 
 /// How long a call waits for another tenant to be closed, when all open tenants are in use.
 const LONGEST_WAIT_FOR_ROOM: Duration = Duration::from_secs(10);
+
+/// How long a call waits for a tenant that was just opened to join its log, and how often it looks.
+const LONGEST_WAIT_FOR_LOG: Duration = Duration::from_secs(10);
+const LOG_POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 pub(crate) struct TenantOptions {
     pub folder: PathBuf,
@@ -42,8 +48,12 @@ pub(crate) struct Tenants {
     pub(super) options: TenantOptions,
     pub(super) folder: TenantFolder,
     pub(super) base: Option<Base>,
+    /// In a cluster, the node of the base's database, from which the tenants' nodes are made.
+    pub(super) node: Option<Arc<Node>>,
+    /// Held while a tenant's folder is made to agree with the cluster's catalogue.
+    pub(super) reconciling: Arc<tokio::sync::Mutex<()>>,
     metrics: Arc<Metrics>,
-    tenants: Mutex<BTreeMap<TenantName, Arc<Tenant>>>,
+    pub(super) tenants: Mutex<BTreeMap<TenantName, Arc<Tenant>>>,
     /// One permit for each database that may be open.
     pub(super) open_permits: Arc<Semaphore>,
     /// One permit for each tenant that watches may keep open.
@@ -55,15 +65,15 @@ pub(crate) struct Tenants {
     is_stopping: AtomicBool,
 }
 
-fn unknown(name: &TenantName) -> Error {
+pub(super) fn unknown(name: &TenantName) -> Error {
     Error::new(Reason::UnknownTenant, format_args!("there is no tenant `{name}`"))
 }
 
-fn exists(name: &TenantName) -> Error {
+pub(super) fn exists(name: &TenantName) -> Error {
     Error::new(Reason::TenantExists, format_args!("the tenant `{name}` exists already"))
 }
 
-fn failure(action: &str, name: &TenantName, cause: impl std::fmt::Display) -> Error {
+pub(super) fn failure(action: &str, name: &TenantName, cause: impl std::fmt::Display) -> Error {
     let error = Error::new(Reason::Internal, format_args!("cannot {action} `{name}`: {cause}"));
     tracing::error!("{error}");
     error
@@ -77,15 +87,30 @@ impl Tenants {
         default_database: &Database,
     ) -> Result<Arc<Self>, StoreError> {
         let folder = TenantFolder::open(&options.folder)?;
-        let found = folder.scan()?.into_iter();
-        let tenants = found.map(|(name, summary)| (name.clone(), Tenant::new(name, summary)));
-        let base = match options.base.clone() {
-            Some(base) => Some(Base::follow(&folder.base_database(), options.config, base).await?),
-            None => None,
+        let found = folder.scan()?;
+        let cluster = default_database.membership().map(|it| Arc::clone(it.node()));
+        if let Some(tenant) = found.iter().find(|it| it.id.is_some() != cluster.is_some()) {
+            let (name, is) = (&tenant.name, if cluster.is_some() { "is not" } else { "is" });
+            return Err(StoreError::Other(format!(
+                "the tenant `{name}` {is} that of a cluster; move tenants by backup and restore"
+            )));
+        }
+        let tenants = found.into_iter().map(|stored| (stored.name.clone(), Tenant::new(stored)));
+        let connect = move || {
+            let node = cluster.map(|node| node.scoped("catalogue", Role::Own));
+            node.transpose().map_err(Error::from)
+        };
+        let node = run_blocking(connect).await.map_err(|error| StoreError::Other(error.message))?;
+        let (path, base_folder) = (folder.base_database(), options.base.clone());
+        let base = match options.base.is_some() || node.is_some() {
+            true => Some(Base::open(&path, options.config, base_folder, node.clone()).await?),
+            false => None,
         };
         let tenants = Arc::new(Self {
             folder,
             base,
+            node,
+            reconciling: Arc::default(),
             metrics: default_database.shared_metrics(),
             tenants: Mutex::new(tenants.collect()),
             open_permits: Arc::new(Semaphore::new(options.max_open)),
@@ -97,6 +122,9 @@ impl Tenants {
         });
         tokio::spawn(Arc::clone(&tenants).close_unused());
         tokio::spawn(Arc::clone(&tenants).update_outdated());
+        if tenants.node.is_some() {
+            tokio::spawn(Arc::clone(&tenants).follow_catalogue());
+        }
         Ok(tenants)
     }
 
@@ -108,18 +136,20 @@ impl Tenants {
         self.matching(|tenant| lock(&tenant.activity).is_open)
     }
 
-    fn find(&self, name: &TenantName) -> Result<Arc<Tenant>, Error> {
+    pub(super) fn find(&self, name: &TenantName) -> Result<Arc<Tenant>, Error> {
         lock(&self.tenants).get(name).cloned().ok_or_else(|| unknown(name))
     }
 
     /// Up to `count` tenants after a name, in order. A summary is `None` if the tenant has not been
     /// opened since a crash.
     pub async fn list(
-        &self,
+        self: &Arc<Self>,
         after: Option<&TenantName>,
         count: usize,
         is_visible: impl Fn(&TenantName) -> bool,
-    ) -> Vec<(TenantName, Option<Summary>)> {
+    ) -> Result<Vec<(TenantName, Option<Summary>)>, Error> {
+        self.catch_up().await?;
+        self.reconcile_all().await?;
         let range = (after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded);
         let listed: Vec<_> = (lock(&self.tenants).range::<TenantName, _>(range))
             .filter(|(name, _)| is_visible(name))
@@ -134,7 +164,7 @@ impl Tenants {
             };
             summaries.push((tenant.name.clone(), summary));
         }
-        summaries
+        Ok(summaries)
     }
 
     /// The gauges of all tenants together, each with its name and its help text.
@@ -162,9 +192,32 @@ impl Tenants {
         name: &TenantName,
         is_watch: bool,
     ) -> Result<Lease, Error> {
-        let open = self.up_to_date(&self.find(name)?).await?;
+        let caught_up = self.catch_up().await;
+        let tenant = match &caught_up {
+            Ok(()) => self.reconciled(name).await?,
+            Err(error) => self.find(name).map_err(|_| error.clone())?,
+        };
+        let open = self.opened(&tenant).await?;
+        let updated = match caught_up {
+            Ok(()) => self.update_base(&tenant, &open, false).await,
+            cut_off => cut_off,
+        };
+        let database = match updated {
+            Ok(()) => open.database.clone(),
+            // The tenant may have been deleted, or may lack the current base.
+            Err(error) if error.reason == Reason::LogUnavailable => open.database.only_stale(error),
+            Err(error) => return Err(error),
+        };
         let _watch_permit = is_watch.then(|| self.watch_permit(&open)).transpose()?;
-        Ok(Lease { open, _watch_permit })
+        Ok(Lease { open, database, _watch_permit })
+    }
+
+    /// In a cluster, waits until this node has the current catalogue and base.
+    pub(super) async fn catch_up(&self) -> Result<(), Error> {
+        match &self.base {
+            Some(base) => base.catch_up().await,
+            None => Ok(()),
+        }
     }
 
     fn watch_permit(&self, open: &OpenTenant) -> Result<Arc<OwnedSemaphorePermit>, Error> {
@@ -181,31 +234,45 @@ impl Tenants {
         Ok(permit)
     }
 
-    /// Opens a tenant if it is closed or has failed, and offers it the current base.
-    pub(super) async fn up_to_date(
-        self: &Arc<Self>,
-        tenant: &Arc<Tenant>,
-    ) -> Result<Arc<OpenTenant>, Error> {
-        let open = self.opened(tenant).await?;
-        let database = &open.database;
+    /// Waits until an opened tenant can answer, and offers it the current base. With `may_retry`, a
+    /// base that the tenant has refused is offered again if the tenant has changed since.
+    pub(super) async fn update_base(
+        &self,
+        tenant: &Tenant,
+        open: &OpenTenant,
+        may_retry: bool,
+    ) -> Result<(), Error> {
+        let (database, started) = (&open.database, Instant::now());
         // Under new settings the stored conclusions may be wrong until the engine has been rebuilt.
         if database.snapshot().state.head.settings != database.config().settings() {
             database.reached(Phase::Ready).await;
         }
+        while let Some(membership) = database.membership()
+            && membership.node().check_contact().is_err()
+            && !membership.is_stranded()
+            && database.phase() < Phase::Stopping
+            && started.elapsed() < LONGEST_WAIT_FOR_LOG
+        {
+            tokio::time::sleep(LOG_POLL_INTERVAL).await;
+        }
         let updated = match &self.base {
             Some(base) => {
                 database.set_folder_problem(base.problem());
-                open.update_base(&tenant.name, || base.current()).await
+                open.offers.update(&tenant.name, database, base, may_retry).await
             }
             None => Ok(()),
         };
         match database.phase() {
             Phase::Failed(cause) => Err(failure("open", &tenant.name, cause)),
-            _ => updated.map(|()| open),
+            _ => updated,
         }
     }
 
-    async fn opened(self: &Arc<Self>, tenant: &Arc<Tenant>) -> Result<Arc<OpenTenant>, Error> {
+    /// Opens a tenant if it is closed or has failed.
+    pub(super) async fn opened(
+        self: &Arc<Self>,
+        tenant: &Arc<Tenant>,
+    ) -> Result<Arc<OpenTenant>, Error> {
         let (tenants, mut state) = (Arc::clone(self), Arc::clone(&tenant.state).lock_owned().await);
         match &*state {
             _ if self.is_stopping() => return Err(Error::stopping()),
@@ -230,7 +297,7 @@ impl Tenants {
                 // Without this check, a tenant whose file has gone would start again empty.
                 path.metadata()?;
                 tenants.folder.remove_summary(name)?;
-                tenants.open_database(&path)
+                tenants.open_database(&path, tenant.id.as_deref().map(|id| (id, Role::Tenant)))
             };
             let open = OpenTenant::new(open().map_err(|it| failure("open", name, it))?, permit);
             *state = State::Open(Arc::clone(&open));
@@ -240,7 +307,7 @@ impl Tenants {
         .await
     }
 
-    async fn open_permit(&self) -> Result<OwnedSemaphorePermit, Error> {
+    pub(super) async fn open_permit(&self) -> Result<OwnedSemaphorePermit, Error> {
         let _waiter = Arc::clone(&self.waiters);
         self.room_wanted.notify_one();
         let permit = Arc::clone(&self.open_permits).acquire_owned();
@@ -251,100 +318,57 @@ impl Tenants {
         permit.map_err(|_| Error::stopping())
     }
 
-    fn open_database(&self, path: &Path) -> Result<Database, StoreError> {
+    /// With an id and a role, the database joins that log of the cluster. This call blocks.
+    pub(super) fn open_database(
+        &self,
+        path: &Path,
+        log: Option<(&str, Role)>,
+    ) -> Result<Database, StoreError> {
         let TenantOptions { config, cache_bytes, .. } = self.options;
+        let config = Config { follows_folder: self.base.is_some(), ..config };
         let store = Store::open_or_create(path, config.settings(), cache_bytes)?;
-        if store.snapshot()?.state.head.place.is_some() {
+        let node = self.node.as_ref().zip(log).map(|(node, (id, role))| node.scoped(id, role));
+        let node = node.transpose().map_err(|error| StoreError::Other(error.to_string()))?;
+        if node.is_none() && store.snapshot()?.state.head.place.is_some() {
             let cause = "the file is that of a cluster's node; `ceteris detach` it";
             return Err(StoreError::Other(cause.into()));
         }
         let resources = SharedResources::with_metrics(&config, Arc::clone(&self.metrics));
-        Database::open(store, config, Arc::new(resources), None)
+        Database::open(store, config, Arc::new(resources), node)
     }
 
-    /// A file without a name, to receive a backup for [`Tenants::create`].
-    pub fn temporary_file(&self) -> io::Result<File> {
-        tempfile::tempfile_in(&self.options.folder)
+    /// Makes a prepared folder a tenant of this daemon. This call blocks.
+    pub(super) fn add(&self, prepared: TempDir, mut stored: StoredTenant) -> Result<(), Error> {
+        let name = stored.name.clone();
+        self.folder.move_in(prepared, &name).map_err(|error| match error.kind() {
+            ErrorKind::DirectoryNotEmpty | ErrorKind::AlreadyExists => exists(&name),
+            _ => failure("create", &name, error),
+        })?;
+        stored.summary.take_if(|summary| self.folder.write_summary(&name, *summary).is_err());
+        let synced = self.folder.sync();
+        lock(&self.tenants).insert(name.clone(), Tenant::new(stored));
+        synced.map_err(|error| failure("create", &name, error))
     }
 
-    /// Creates a tenant, empty or from a backup, and returns its revision. The tenant appears only
-    /// once the whole base is in force in it.
-    pub async fn create(
-        self: &Arc<Self>,
-        name: TenantName,
-        backup: Option<File>,
-    ) -> Result<u64, Error> {
-        if self.find(&name).is_ok() {
-            return Err(exists(&name));
-        }
-        let (tenants, permit) = (Arc::clone(self), self.open_permit().await?);
+    /// Closes a tenant, and removes its messages from the cluster's log and its files from this
+    /// daemon.
+    pub(super) async fn remove(self: &Arc<Self>, tenant: Arc<Tenant>) -> Result<(), Error> {
+        let (tenants, mut state) = (Arc::clone(self), Arc::clone(&tenant.state).lock_owned().await);
         run_blocking(move || {
-            let failed = |error| failure("create", &name, error);
-            let prepared = tenants.folder.temporary().map_err(failed)?;
-            let summary = tenants.prepare(&name, &prepared.path().join(DATABASE), backup)?;
-            drop(permit);
-            tenants.folder.move_in(prepared, &name).map_err(|error| match error.kind() {
-                ErrorKind::DirectoryNotEmpty | ErrorKind::AlreadyExists => exists(&name),
-                _ => failed(error),
-            })?;
-            let summary = tenants.folder.write_summary(&name, summary).map(|()| summary);
-            let synced = tenants.folder.sync();
-            let tenant = Tenant::new(name.clone(), summary.as_ref().ok().copied());
-            lock(&tenants.tenants).insert(name.clone(), tenant);
-            tracing::info!(tenant = %name, "created");
-            synced.and(summary).map(|summary| summary.revision).map_err(failed)
-        })
-        .await
-    }
-
-    /// Makes the database of a new tenant, and closes it again. This call blocks.
-    fn prepare(
-        &self,
-        name: &TenantName,
-        path: &Path,
-        backup: Option<File>,
-    ) -> Result<Summary, Error> {
-        let failed = |error| failure("create", name, error);
-        if let Some(backup) = backup {
-            store::restore(backup, path, i64::MAX).map_err(|error| match error {
-                StoreError::Io(_) => failed(error),
-                _ => Error::new(Reason::InvalidInput, format_args!("cannot restore: {error}")),
-            })?;
-        }
-        let database = self.open_database(path).map_err(failed)?;
-        // The engine corrects any conclusion that does not follow from a backup's facts and rules.
-        tokio::runtime::Handle::current().block_on(database.reached(Phase::Ready));
-        let base = self.base.as_ref().map(Base::current);
-        let refusals = base.as_ref().map_or(Ok(Vec::new()), |base| {
-            Ok::<_, Error>(base.missing().chain(base.offer_to(&database)?).collect())
-        });
-        let size = memory::estimate(database.snapshot().state.head.statistics, 0);
-        let phase = database.phase();
-        database.close().map_err(failed)?;
-        if let Phase::Failed(cause) = phase {
-            return Err(failure("create", name, cause));
-        }
-        self.options.config.memory.admit_growth(0, size)?;
-        match refusals? {
-            errors if errors.is_empty() => Ok(Summary::of(&database, base.map(|it| it.id))),
-            errors => Err(Error::refusal(Reason::BaseRefused, errors)),
-        }
-    }
-
-    /// Ends the tenant's calls, and removes its files.
-    pub async fn delete(self: &Arc<Self>, name: TenantName) -> Result<(), Error> {
-        let (tenants, tenant) = (Arc::clone(self), self.find(&name)?);
-        let mut state = Arc::clone(&tenant.state).lock_owned().await;
-        if matches!(*state, State::Deleted) {
-            return Err(unknown(&name));
-        }
-        run_blocking(move || {
-            let failed = |error| failure("delete", &name, error);
+            let name = &tenant.name;
+            let failed = |error| failure("delete", name, error);
+            if matches!(*state, State::Deleted) {
+                return Err(unknown(name));
+            }
             tenant.close(&mut state, &tenants.folder);
+            // Every node does this after it has stopped writing, so the last one leaves nothing.
+            if let Some((node, id)) = tenants.node.as_ref().zip(tenant.id.as_ref()) {
+                node.erase(id)?;
+            }
             // The list is locked during the rename, so that a new tenant of this name is listed later.
             let mut listed = lock(&tenants.tenants);
-            let removed = tenants.folder.move_out(&name).map_err(failed)?;
-            listed.remove(&name);
+            let removed = tenants.folder.move_out(name).map_err(failed)?;
+            listed.remove(name);
             *state = State::Deleted;
             drop((listed, state));
             tenants.folder.sync().and_then(|()| removed.close()).map_err(failed)?;
@@ -352,6 +376,17 @@ impl Tenants {
             Ok(())
         })
         .await
+    }
+
+    /// Returns the cause if this node can no longer follow the cluster's catalogue.
+    pub async fn failure(&self) -> String {
+        if let Some(base) = self.base.as_ref().filter(|_| self.node.is_some()) {
+            base.database.reached(Phase::Stopping).await;
+            if let Phase::Failed(cause) = base.database.phase() {
+                return cause;
+            }
+        }
+        std::future::pending().await
     }
 
     pub(super) fn is_stopping(&self) -> bool {

@@ -1,26 +1,22 @@
 //! One tenant, whose database is open only while it is in use.
 
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Instant;
 
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::base::BaseVersion;
-use super::folder::{Summary, TenantFolder};
+use super::folder::{StoredTenant, Summary, TenantFolder};
+use super::locks::lock;
 use super::name::TenantName;
-use crate::daemon::{Database, Error, Phase};
-use crate::theory::Printable;
+use super::offer::Offers;
+use crate::daemon::{Database, Phase};
+use crate::store::StoreError;
 
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Runs work that waits for the disk or for a writer. The work continues if the future is dropped.
-pub(super) async fn run_blocking<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T, Error> + Send + 'static,
-) -> Result<T, Error> {
-    tokio::task::spawn_blocking(work).await.map_err(|_| Error::request_failed())?
+/// Closes a tenant's database, and leaves its log if it is in a cluster.
+pub(super) fn close_database(database: &Database) -> Result<(), StoreError> {
+    let closed = database.close();
+    database.membership().inspect(|membership| membership.node().close());
+    closed
 }
 
 /// A tenant that exists.
@@ -31,6 +27,8 @@ pub(super) async fn run_blocking<T: Send + 'static>(
 /// 4. [`State::Deleted`] is final. A new tenant of the same name is another value.
 pub(super) struct Tenant {
     pub name: TenantName,
+    /// In a cluster, the id that tells this tenant from earlier ones of the same name.
+    pub id: Option<String>,
     /// The lock is held while the database is opened, closed or deleted.
     pub state: Arc<tokio::sync::Mutex<State>>,
     pub activity: Mutex<Activity>,
@@ -54,9 +52,9 @@ pub(super) struct Activity {
 }
 
 impl Tenant {
-    pub fn new(name: TenantName, summary: Option<Summary>) -> Arc<Self> {
+    pub fn new(StoredTenant { name, id, summary }: StoredTenant) -> Arc<Self> {
         let activity = Mutex::new(Activity { summary, ..Activity::default() });
-        Arc::new(Self { name, state: Arc::new(State::Closed.into()), activity })
+        Arc::new(Self { name, id, state: Arc::new(State::Closed.into()), activity })
     }
 
     /// The open database, unless it is being opened or closed at this moment.
@@ -74,7 +72,7 @@ impl Tenant {
         open.database.stop();
         open.database.finish_commit();
         let summary = open.summary();
-        let closed = open.database.close().and_then(|()| match has_failed {
+        let closed = close_database(&open.database).and_then(|()| match has_failed {
             true => Ok(None),
             false => Ok(folder.write_summary(&self.name, summary).map(|()| Some(summary))?),
         });
@@ -88,10 +86,7 @@ impl Tenant {
 
 pub(super) struct OpenTenant {
     pub database: Database,
-    /// The id of the version of the base that the tenant was last offered, or 0.
-    base: AtomicU64,
-    /// Held while a version of the base is offered.
-    offering: Arc<tokio::sync::Mutex<()>>,
+    pub offers: Offers,
     /// When the last call ended. `None` if only the maintenance task has used the tenant.
     pub last_used: Mutex<Option<Instant>>,
     /// The permit that the tenant's watches share.
@@ -101,55 +96,26 @@ pub(super) struct OpenTenant {
 
 impl OpenTenant {
     pub fn new(database: Database, permit: OwnedSemaphorePermit) -> Arc<Self> {
-        let (base, offering, last_used, watch_permit) = Default::default();
-        Arc::new(Self { database, base, offering, last_used, watch_permit, _permit: permit })
+        let (offers, last_used, watch_permit) = Default::default();
+        Arc::new(Self { database, offers, last_used, watch_permit, _permit: permit })
     }
 
     pub fn summary(&self) -> Summary {
-        Summary::of(&self.database, Some(self.base.load(Ordering::Acquire)).filter(|&id| id != 0))
-    }
-
-    pub fn was_offered(&self, base: &BaseVersion) -> bool {
-        self.base.load(Ordering::Acquire) == base.id
-    }
-
-    /// Returns once the tenant has accepted or refused the version that `current` gives.
-    pub async fn update_base(
-        self: &Arc<Self>,
-        name: &TenantName,
-        current: impl Fn() -> Arc<BaseVersion>,
-    ) -> Result<(), Error> {
-        if self.was_offered(&current()) {
-            return Ok(());
-        }
-        let offering = Arc::clone(&self.offering).lock_owned().await;
-        // The version is read after the wait, so that an older one never replaces a newer one.
-        let (open, name, base) = (Arc::clone(self), name.clone(), current());
-        run_blocking(move || {
-            if !open.was_offered(&base) {
-                if let Some(error) = base.offer_to(&open.database)?.first() {
-                    let error = error.to_string();
-                    tracing::error!(tenant = %name, "keeping the former base: {}", Printable(&error));
-                }
-                open.base.store(base.id, Ordering::Release);
-            }
-            drop(offering);
-            Ok(())
-        })
-        .await
+        Summary::of(&self.database, self.offers.last_version())
     }
 }
 
 /// Keeps a tenant's database open for one call, including a reply that is streamed.
 pub(crate) struct Lease {
     pub(super) open: Arc<OpenTenant>,
+    pub(super) database: Database,
     /// Only a watch has this permit. See [`Tenants::lease`](super::Tenants::lease).
     pub(super) _watch_permit: Option<Arc<OwnedSemaphorePermit>>,
 }
 
 impl Lease {
     pub fn database(&self) -> &Database {
-        &self.open.database
+        &self.database
     }
 }
 

@@ -46,9 +46,6 @@ pub(in crate::daemon) struct ChangedFile {
 pub(in crate::daemon) struct FileChanges {
     pub readable: Vec<ChangedFile>,
     pub broken: Vec<(String, Vec<Diagnostic>)>,
-    /// Whether to refuse all the readable files if one is refused. They then also replace all the
-    /// files that were refused before.
-    pub is_atomic: bool,
 }
 
 #[derive(Clone)]
@@ -68,7 +65,6 @@ pub(in crate::daemon) struct FileApplier {
     /// The revision at which the refused files were last refused all together.
     tried_at: Option<u64>,
     next_retry: Instant,
-    is_atomic: bool,
 }
 
 impl RefusedFile {
@@ -81,16 +77,11 @@ impl RefusedFile {
 
 impl FileApplier {
     pub fn new(options: ParseOptions) -> Self {
-        let (refused, next_retry) = (BTreeMap::new(), Instant::now());
-        Self { options, refused, tried_at: None, next_retry, is_atomic: false }
+        Self { options, refused: BTreeMap::new(), tried_at: None, next_retry: Instant::now() }
     }
 
     pub fn update(&mut self, machine: &mut StateMachine, changes: FileChanges) {
-        let FileChanges { mut readable, broken, is_atomic } = changes;
-        self.is_atomic = is_atomic;
-        if is_atomic {
-            self.refused.clear();
-        }
+        let FileChanges { mut readable, broken } = changes;
         for (name, errors) in broken {
             self.refused.remove(&name);
             machine.set_errors(&name, errors);
@@ -139,9 +130,6 @@ impl FileApplier {
         while let Some(mut group) = groups.pop() {
             match self.attempt(machine, &mut group) {
                 Ok(()) => {}
-                Err(error) if self.is_atomic => {
-                    group.into_iter().for_each(|it| self.keep_refused(machine, it, error.clone()));
-                }
                 Err(error) if group.len() > 1 => groups.extend(self.split(machine, group, &error)),
                 Err(error) => {
                     refused.extend(group.pop().map(|file| (file, error, machine.revision())))

@@ -35,6 +35,8 @@ pub(crate) struct Write {
     pub author: String,
     /// Identifies the connection of a caller that has no name, so that such callers take turns too.
     pub connection: u64,
+    /// Whether the write puts a tenant's base in force. Its theories then count as files.
+    pub is_from_base: bool,
     pub note: String,
     pub request_id: Option<RequestId>,
     /// The warnings from parsing the request.

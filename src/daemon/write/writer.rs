@@ -286,6 +286,9 @@ impl Writer {
         {
             return request.answer_again(receipt);
         }
+        if write.is_from_base {
+            return machine.apply(write, Requester::Folder);
+        }
         machine.check_names(&mut write)?;
         write.resolve_patterns(&stored)?;
         // Without a folder, clients may change theories that came from files. Nothing else could.

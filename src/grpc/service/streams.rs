@@ -4,13 +4,13 @@ use std::io::Read;
 use std::mem;
 use std::sync::Arc;
 
-use tokio::sync::{OwnedSemaphorePermit, mpsc};
+use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
+use super::Call;
 use super::paging::Page;
 use super::reads::{no_changes_on_demand, patterns};
-use super::{Call, MAX_COPIES};
 use crate::daemon::{
     Database, Error, Phase, ReadSession, Reason, SpoolQuota, Subscription, View, WatchStart,
 };
@@ -47,13 +47,6 @@ impl<T> ReplySender<T> {
 }
 
 impl Call {
-    fn acquire_copy_permit(&self) -> Result<OwnedSemaphorePermit, Error> {
-        self.shared.copy_permits.clone().try_acquire_owned().map_err(|_| {
-            let message = format!("{MAX_COPIES} backups or long texts are being sent; try again");
-            Error::new(Reason::TooManyCopies, message)
-        })
-    }
-
     /// Streams what `produce` sends, until it ends, the client leaves or the daemon stops.
     fn stream<T, F>(&self, produce: impl FnOnce(ReplySender<T>) -> F) -> Replies<T>
     where
@@ -157,7 +150,7 @@ impl Call {
                 Ok((source, text))
             })
             .await?;
-        let permit = (text.len() > PIECE_BYTES).then(|| self.acquire_copy_permit()).transpose()?;
+        let permit = (text.len() > PIECE_BYTES).then(|| self.database.admit_copy()).transpose()?;
         Ok(self.stream(async move |replies| {
             let _permit = permit;
             let (mut theory, mut rest) = (Some(proto::Theory::from(&source)), text.as_str());
@@ -177,7 +170,7 @@ impl Call {
         _: proto::BackupRequest,
     ) -> Result<Replies<proto::BackupResponse>, Error> {
         self.database.catch_up(false).await?;
-        let permit = self.acquire_copy_permit()?;
+        let permit = self.database.admit_copy()?;
         let (revision, mut copy, permit) = self
             .run_blocking(|call| {
                 let snapshot = call.database.snapshot();

@@ -51,7 +51,7 @@ impl Call {
             size => (size as usize).min(MAX_PAGE_SIZE),
         };
         let is_visible = |name: &TenantName| self.caller.require_tenant(name).is_ok();
-        let mut listed = self.shared.tenants()?.list(after.as_ref(), size + 1, is_visible).await;
+        let mut listed = self.shared.tenants()?.list(after.as_ref(), size + 1, is_visible).await?;
         let has_more = listed.len() > size;
         listed.truncate(size);
         let next_page_token = (listed.last().filter(|_| has_more))

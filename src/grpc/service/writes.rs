@@ -253,6 +253,7 @@ impl Call {
             lifetime,
             author: String::new(),
             connection: 0,
+            is_from_base: false,
             note: request.note,
             request_id,
             put,

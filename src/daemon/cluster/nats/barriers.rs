@@ -21,8 +21,10 @@ pub(super) struct Barriers(mpsc::UnboundedSender<oneshot::Sender<Result<u64>>>);
 impl Barriers {
     pub fn start(log: LogStream, feed: Arc<Feed>) -> Self {
         let (sender, mut requests) = mpsc::unbounded_channel::<oneshot::Sender<_>>();
+        // A tenant may be closed long before a sweep would be due, so it starts with one.
+        let first_count = if log.is_scoped() { BARRIERS_BETWEEN_SWEEPS - 1 } else { 0 };
         tokio::spawn(async move {
-            let (mut waiting, mut count) = (Vec::new(), 0);
+            let (mut waiting, mut count) = (Vec::new(), first_count);
             while requests.recv_many(&mut waiting, usize::MAX).await > 0 {
                 let outcome = with_retries(|| append(&log, &feed)).await;
                 // Requests that arrived meanwhile get the same error, instead of waiting for a

@@ -45,7 +45,7 @@ impl Feed {
     ) -> EntryQueue {
         self.progress.send_replace(FeedProgress { seen: after, last_entry: after, revision: 0 });
         let ((sender, queue), feed) = (mpsc::channel(MOST_QUEUED_ENTRIES), Arc::clone(self));
-        tokio::spawn(async move { feed.run(&log, pushes, &sender, &wake).await });
+        log.clone().spawn(async move { feed.run(&log, pushes, &sender, &wake).await });
         EntryQueue { queue, first: None }
     }
 

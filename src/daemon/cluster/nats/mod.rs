@@ -33,5 +33,5 @@ pub(crate) use connect::NatsOptions;
 pub(crate) use error::LogError;
 pub(crate) use feed::EntryQueue;
 pub(crate) use messages::{Checkpoint, Entry, EntryHeader, Postcondition};
-pub(crate) use node::{AppendOutcome, Node};
+pub(crate) use node::{AppendOutcome, Node, Role};
 pub(crate) use peers::Heartbeat;

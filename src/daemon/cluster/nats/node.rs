@@ -18,7 +18,8 @@ use super::feed::{EntryQueue, Feed};
 use super::messages::{self, Checkpoint, Entry, EntryHeader};
 use super::peers::Peers;
 use super::stream::{
-    ENTRY, HEARTBEAT, LogStream, PUSHED, RETRY_PAUSE, RETRY_TIMEOUT, with_retries,
+    BLOBS, CHECKPOINT, ENTRY, HEARTBEAT, LogStream, ORDERED, PUSHED, RETRY_PAUSE, RETRY_TIMEOUT,
+    with_retries,
 };
 use super::{NatsOptions, audit, checkpoints};
 use crate::store::{ClusterPosition, Digest, StoreState};
@@ -29,7 +30,24 @@ const LARGEST_INLINE_BYTES: usize = 64 << 10;
 /// How long a trim waits for nodes that would otherwise need the whole checkpoint.
 const LONGEST_WAIT_FOR_PEERS: Duration = Duration::from_secs(5);
 
+/// Tenants share a stream, whose size says nothing about one of them. An entry of a tenant therefore
+/// counts as this many bytes, and a small tenant gets a checkpoint after at most this many entries.
+const BYTES_A_TENANT_ENTRY: u64 = 1024;
+const MOST_TENANT_ENTRIES: u64 = 1000;
+
+/// Which database a node serves.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// The default database, or the catalogue of the tenants.
+    Own,
+    /// A tenant that this node is creating, and whose log it seeds.
+    NewTenant,
+    /// A tenant whose log must exist.
+    Tenant,
+}
+
 pub(crate) struct Node {
+    role: Role,
     options: NatsOptions,
     runtime: Handle,
     log: LogStream,
@@ -59,22 +77,55 @@ impl Node {
         let drive = move || runtime.block_on(std::future::pending::<()>());
         thread::Builder::new().name("cluster".into()).spawn(drive).map_err(fatal)?;
         let id = getrandom::u64().map_err(|error| LogError::Fatal(error.to_string()))?;
-        handle.clone().block_on(async {
-            let (log, feed) = (
-                LogStream::new(options.connect().await?, &options.name).await?,
-                Arc::<Feed>::default(),
-            );
-            Ok(Arc::new(Self {
-                barriers: Barriers::start(log.clone(), Arc::clone(&feed)),
-                contact: Connectivity::new(),
-                peers: Peers::new(id, options.node.clone()),
-                announced: OnceCell::new(),
-                runtime: handle,
-                options,
-                log,
-                feed,
-            }))
+        handle.block_on(async {
+            let log = LogStream::new(options.connect().await?, &options.name).await?;
+            Ok(Self::on(log, Role::Own, options, id))
         })
+    }
+
+    /// Must be called on the client's runtime.
+    fn on(log: LogStream, role: Role, options: NatsOptions, id: u64) -> Arc<Self> {
+        let feed = Arc::<Feed>::default();
+        Arc::new(Self {
+            role,
+            barriers: Barriers::start(log.clone(), Arc::clone(&feed)),
+            contact: Connectivity::new(),
+            peers: Peers::new(id, options.node.clone()),
+            announced: OnceCell::new(),
+            runtime: Handle::current(),
+            options,
+            log,
+            feed,
+        })
+    }
+
+    /// A node for one scope of the tenants' stream, which shares this node's connection and thread.
+    /// The caller must [close](Node::close) it.
+    pub fn scoped(&self, scope: &str, role: Role) -> Result<Arc<Self>> {
+        let id = getrandom::u64().map_err(|error| LogError::Fatal(error.to_string()))?;
+        self.runtime.block_on(async {
+            Ok(Self::on(self.log.scoped(scope).await?, role, self.options.clone(), id))
+        })
+    }
+
+    /// Removes every message of a scope. This node must have opened the tenants' stream.
+    pub fn erase(&self, scope: &str) -> Result<()> {
+        self.runtime.block_on(async {
+            let log = self.log.scoped(scope).await?;
+            for subject in [CHECKPOINT, ORDERED, BLOBS] {
+                with_retries(|| log.remove(subject)).await?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Stops following the log and sending heartbeats.
+    pub fn close(&self) {
+        self.log.close();
+    }
+
+    pub fn role(&self) -> Role {
+        self.role
     }
 
     pub fn cluster_name(&self) -> &str {
@@ -118,7 +169,7 @@ impl Node {
         self.peers.set_progress(place, revision);
         let start = || async {
             let (node, heartbeats) = (Arc::clone(self), self.log.subscribe(HEARTBEAT).await?);
-            tokio::spawn(async move {
+            self.log.spawn(async move {
                 let Self { log, peers, .. } = &*node;
                 tokio::join!(peers.send_heartbeats(log), peers.receive_heartbeats(heartbeats))
             });
@@ -145,7 +196,7 @@ impl Node {
         self.runtime.block_on(async {
             let pushes = self.log.subscribe(PUSHED).await?;
             let entries = self.feed.start((self.log.clone(), pushes), place.sequence, wake);
-            tokio::spawn(async move {
+            self.log.spawn(async move {
                 let Self { log, feed, contact, peers, .. } = &*node;
                 contact.probe(log, feed, peers, &history).await;
             });
@@ -277,6 +328,11 @@ impl Node {
     /// Whether the log has outgrown both its limit and its checkpoint. `known` may be out of date.
     pub fn is_checkpoint_due(&self, known: &Checkpoint) -> bool {
         let replica = known.blob.bytes;
+        if self.log.is_scoped() {
+            let entries = self.peers.own().revision.saturating_sub(known.outcome.revision);
+            let limit = self.options.log_bytes.min(MOST_TENANT_ENTRIES * BYTES_A_TENANT_ENTRY);
+            return entries * BYTES_A_TENANT_ENTRY > limit.max(replica);
+        }
         self.contact.stream_bytes().saturating_sub(replica) > self.options.log_bytes.max(replica)
     }
 

@@ -6,6 +6,9 @@
 //!
 //! The subjects of each stream contain a random id. If a log is lost and recreated under the same
 //! name, a node of the old log can neither write to the new one nor receive from it.
+//!
+//! All tenants share a second stream, and with it one Raft group. Each has a *scope* there: a token
+//! that follows the first token of every subject, as in `log.SCOPE.entry`.
 
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
@@ -19,6 +22,7 @@ use async_nats::jetstream::{self, Context, ErrorCode};
 use async_nats::{Client, Subscriber, header};
 use bytes::Bytes;
 use futures_util::TryStreamExt;
+use tokio_util::sync::CancellationToken;
 
 use super::error::{LogError, Result};
 use super::versions;
@@ -50,6 +54,10 @@ pub(super) struct LogStream {
     cluster: String,
     /// The subject prefix of the stream that this node opened first.
     prefix: Arc<OnceLock<String>>,
+    /// `None` in the stream of the default database.
+    scope: Option<Arc<str>>,
+    /// Cancelled when the node stops using this scope.
+    closed: CancellationToken,
 }
 
 pub(super) struct StoredMessage {
@@ -89,12 +97,16 @@ async fn with_timeout<T>(call: impl IntoFuture<Output = T>) -> Result<T> {
 }
 
 fn prefix_of(config: &Config) -> &str {
-    config.subjects.iter().find_map(|it| it.strip_suffix(CHECKPOINT)).unwrap_or_default()
+    config.subjects.iter().find_map(|it| it.strip_suffix(ORDERED)).unwrap_or_default()
 }
 
 impl LogStream {
     pub async fn new(client: Client, cluster: &str) -> Result<Self> {
-        let (context, stream_name) = (jetstream::new(client.clone()), format!("ceteris-{cluster}"));
+        Self::named(client, cluster, format!("ceteris-{cluster}")).await
+    }
+
+    async fn named(client: Client, cluster: &str, stream_name: String) -> Result<Self> {
+        let context = jetstream::new(client.clone());
         let stream = context.get_stream_no_info(&stream_name).await;
         let stream = stream.map_err(|error| LogError::Fatal(error.to_string()))?;
         Ok(Self {
@@ -104,7 +116,34 @@ impl LogStream {
             stream_name,
             cluster: cluster.into(),
             prefix: Arc::default(),
+            scope: None,
+            closed: CancellationToken::new(),
         })
+    }
+
+    /// A scope of the tenants' stream, on the same connection.
+    pub async fn scoped(&self, scope: &str) -> Result<Self> {
+        let stream_name = format!("ceteris_tenants-{}", self.cluster);
+        let stream = match self.scope {
+            Some(_) => self.clone(),
+            None => Self::named(self.client.clone(), &self.cluster, stream_name).await?,
+        };
+        Ok(Self { scope: Some(scope.into()), closed: CancellationToken::new(), ..stream })
+    }
+
+    pub fn is_scoped(&self) -> bool {
+        self.scope.is_some()
+    }
+
+    /// Runs a task until the log is closed.
+    pub fn spawn(&self, task: impl Future<Output: Send> + Send + 'static) {
+        let closed = self.closed.clone();
+        tokio::spawn(async move { drop(closed.run_until_cancelled(task).await) });
+    }
+
+    /// Ends the tasks, and makes every later request fail.
+    pub fn close(&self) {
+        self.closed.cancel();
     }
 
     fn prefix(&self) -> &str {
@@ -112,7 +151,12 @@ impl LogStream {
     }
 
     fn subject(&self, below: &str) -> String {
-        format!("{}{below}", self.prefix())
+        let prefix = self.prefix();
+        match (&self.scope, below.split_once('.')) {
+            (None, _) => format!("{prefix}{below}"),
+            (Some(scope), None) => format!("{prefix}{below}.{scope}"),
+            (Some(scope), Some((first, rest))) => format!("{prefix}{first}.{scope}.{rest}"),
+        }
     }
 
     /// Creates the stream if it is missing and `may_create` is set, and checks the stream's
@@ -125,9 +169,10 @@ impl LogStream {
             return Err(LogError::Fatal("the NATS server runs without JetStream".into()));
         }
         let most_replicas = if server.cluster.is_some() { usize::MAX } else { 1 };
+        let checkpoints = if self.is_scoped() { "checkpoint.*" } else { CHECKPOINT };
         let wanted = |prefix: &str| Config {
             name: name.clone(),
-            subjects: [ORDERED, CHECKPOINT, BLOBS].map(|it| [prefix, it].concat()).into(),
+            subjects: [ORDERED, checkpoints, BLOBS].map(|it| [prefix, it].concat()).into(),
             republish: Some(Republish {
                 source: [prefix, ORDERED].concat(),
                 destination: [prefix, PUSHED].concat(),
@@ -178,6 +223,7 @@ impl LogStream {
     /// later time.
     pub fn check_connection(&self) -> Result<()> {
         match self.client.connection_state() {
+            _ if self.closed.is_cancelled() => Err(LogError::Stopped),
             async_nats::connection::State::Connected => Ok(()),
             _ => Err(LogError::unreachable("there is no connection to NATS")),
         }
@@ -273,7 +319,11 @@ impl LogStream {
     /// Returns the matching subjects that have messages.
     pub async fn subjects(&self, subjects: &str) -> Result<Vec<String>> {
         let pages = with_timeout(self.stream.info_with_subjects(self.subject(subjects))).await?;
-        let below = |(subject, _): (String, _)| subject[self.prefix().len()..].to_owned();
+        let below = |(subject, _): (String, _)| {
+            let below = &subject[self.prefix().len()..];
+            let scope = self.scope.as_ref().map(|scope| format!(".{scope}"));
+            scope.map_or_else(|| below.to_owned(), |scope| below.replacen(&scope, "", 1))
+        };
         let all = pages.map_err(LogError::unreachable)?.map_ok(below).try_collect();
         with_timeout(all).await?.map_err(LogError::unreachable)
     }
