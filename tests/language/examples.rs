@@ -51,7 +51,8 @@ fn examples_load_together_without_changing_each_other() {
 #[test]
 fn every_example_has_scenarios_that_pass() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    for name in ["access.spl", "pricing.spl", "eligibility.spl", "shipping.spl", "contract.spl", ""] {
+    for name in ["access.spl", "pricing.spl", "eligibility.spl", "shipping.spl", "contract.spl", ""]
+    {
         let run = finish(command(root, &["test", &format!("examples/{name}")]));
         assert_eq!((&*run.stderr, run.code), ("", Some(0)), "{}", run.stdout);
     }

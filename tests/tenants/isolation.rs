@@ -38,7 +38,7 @@ const RPCS: &[(&str, Words, &str)] = &[
     ("WhatIf", THEORIES, r#"{"change": {"delete_theories": ["policy"]}}"#),
     ("Check", DECIDE, r#"{"literals": ["(secrett x)"], "check_names": true}"#),
     ("Decide", DECIDE, "{}"),
-    ("ListDecisions", READ, "{}"),
+    ("ListDecisions", DECIDE, "{}"),
     ("Suggest", READ, "{}"),
     ("Query", READ, "{}"),
     ("Select", READ, r#"{"body": "(secret ?x)"}"#),

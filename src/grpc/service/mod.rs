@@ -50,8 +50,6 @@ pub(super) use rpcs::{EncodedReplies, Handle, Handler, Rpc};
 /// moving it to a blocking thread would cost more.
 const MAX_INLINE_LITERALS: usize = 256;
 
-const MAX_COPIES: usize = 8;
-
 /// The state that all calls share.
 #[derive(Clone)]
 pub(super) struct Service {
@@ -62,7 +60,6 @@ pub(super) struct Service {
 struct SharedSettings {
     /// The size limit of one theory's text, and of one import.
     max_input_bytes: u64,
-    copy_permits: Arc<tokio::sync::Semaphore>,
     tenants: Option<Arc<Tenants>>,
     decisions: Option<DecisionLog>,
 }
@@ -81,15 +78,7 @@ impl Service {
         max_input_bytes: u64,
         decisions: Option<DecisionLog>,
     ) -> Self {
-        Self {
-            database,
-            shared: Arc::new(SharedSettings {
-                copy_permits: Arc::new(tokio::sync::Semaphore::new(MAX_COPIES)),
-                max_input_bytes,
-                tenants,
-                decisions,
-            }),
-        }
+        Self { database, shared: Arc::new(SharedSettings { max_input_bytes, tenants, decisions }) }
     }
 
     /// Determines the database that a request addresses and the caller who sent it. Handlers get

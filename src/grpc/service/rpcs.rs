@@ -21,8 +21,8 @@ static RPCS: LazyLock<Vec<Rpc>> = LazyLock::new(|| {
     vec![
         Rpc::unary(WriteFacts, Call::assert).bulk(),
         Rpc::unary(WriteFacts, Call::retract).bulk(),
-        Rpc::unary(Write, Call::put_theory).bulk(),
-        Rpc::unary(Write, Call::delete_theory),
+        Rpc::unary(WriteTheories, Call::put_theory).bulk(),
+        Rpc::unary(WriteTheories, Call::delete_theory),
         Rpc::unary(Write, Call::apply).bulk(),
         Rpc::uploading::<proto::ImportRequest, _>(Write, Call::import).bulk(),
         Rpc::unary(Admin, Call::forget),

@@ -11,7 +11,9 @@ const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, mil
 
 function call(address, options = {}, token = sessionStorage.getItem("token")) {
   const authorization = token ? { Authorization: `Bearer ${token}` } : {};
-  return fetch(address, { ...options, headers: { ...options.headers, ...authorization } });
+  const name = token && sessionStorage.getItem("tenant");
+  const tenant = name ? { "Ceteris-Tenant": name } : {};
+  return fetch(address, { ...options, headers: { ...options.headers, ...authorization, ...tenant } });
 }
 
 async function fetchPage() {
@@ -24,7 +26,7 @@ async function fetchPage() {
 async function loadWithToken() {
   try {
     const { status, page } = await fetchPage();
-    if (status === 401) sessionStorage.removeItem("token");
+    if (status === 401 || status === 403) sessionStorage.removeItem("token");
     document.title = page.title;
     document.body.replaceWith(page.body);
   } catch {
@@ -42,6 +44,7 @@ function offerSignIn(form) {
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     sessionStorage.setItem("token", byId("token").value.trim());
+    sessionStorage.setItem("tenant", byId("tenant").value);
     loadWithToken();
   });
 }
