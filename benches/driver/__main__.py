@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from . import cluster, decisions, offline, served, setup, table, trim
+from . import cluster, decisions, offline, served, setup, table, tenants, trim
 from .bench import Bench
 from .processes import Failure
 from .workload import USUAL, WITH_TWINS, Workload
@@ -33,6 +33,8 @@ MEASURES: dict[str, tuple[Callable[[Bench, Workload], table.Rows], list[str]]] =
     "decide": (decisions.decide, ["grants"]),
     "cluster": (cluster.cluster, ["pricing"]),
     "trim": (trim.trim, ["pricing"]),
+    "tenants": (tenants.many, ["pricing"]),
+    "fairness": (tenants.fairness, ["pricing"]),
     "churn": (served.churn, ["pricing"]),
     "scale": (offline.scale, ["pricing", "chain", "levels"]),
     "scale-update": (served.scale_update, ["pricing"]),
