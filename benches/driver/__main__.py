@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from . import cluster, decisions, offline, served, setup, table, tenants, trim
+from . import cluster, decisions, offline, orders, served, setup, table, tenants, trim
 from .bench import Bench
 from .processes import Failure
 from .workload import USUAL, WITH_TWINS, Workload
@@ -31,6 +31,7 @@ MEASURES: dict[str, tuple[Callable[[Bench, Workload], table.Rows], list[str]]] =
     "check": (served.check, ["pricing"]),
     "views": (served.views, ["pricing"]),
     "decide": (decisions.decide, ["grants"]),
+    "orders": (orders.orders, ["orders"]),
     "cluster": (cluster.cluster, ["pricing"]),
     "trim": (trim.trim, ["pricing"]),
     "tenants": (tenants.many, ["pricing"]),
@@ -85,7 +86,9 @@ def main() -> int:
         setup.build()
     if has_peers and "reason" in arguments.measures:
         setup.install_clingo()
-    if has_peers and "decide" in arguments.measures:
+    if has_peers and "orders" in arguments.measures:
+        setup.install_zen()
+    if has_peers and {"decide", "orders"} & set(arguments.measures):
         setup.install_opa()
     setup.CACHE.mkdir(exist_ok=True)
     # Not the system's temporary folder, which may be in memory, where a commit costs nothing.
