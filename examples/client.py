@@ -12,10 +12,9 @@ From the top of the repository:
 import sys
 from collections.abc import Iterator
 
+import grpc
 from ceteris.v1 import ceteris_pb2 as api
 from ceteris.v1.ceteris_pb2_grpc import ReasonerStub
-
-import grpc
 
 THEORY = """
 (normally birds-fly (bird ?x) (flies ?x))

@@ -14,7 +14,9 @@ use super::tables::TablePlanner;
 use crate::engine::{Budget, Change, Engine, Options};
 use crate::syntax::table::{Conventions, Schemas};
 use crate::syntax::{self, Language, ParseOptions};
-use crate::theory::{Diagnostic, Literal, Position, Post, Scenario, Symbol, Theory, Unique};
+use crate::theory::{
+    Decision, Diagnostic, Literal, Position, Post, Scenario, Symbol, Theory, Unique,
+};
 
 #[derive(Clone, Copy)]
 pub(crate) struct LoadOptions {
@@ -51,6 +53,7 @@ pub(crate) struct LoadedSources {
     /// What `@output` and `#show` select in all files together, as in [`Theory::shown`].
     pub shown: Option<Vec<(Symbol, Option<usize>)>>,
     pub uniques: Vec<Unique>,
+    pub decisions: Vec<Decision>,
     /// Each scenario, with the name of its file.
     pub scenarios: Vec<(String, Scenario)>,
 }
@@ -104,6 +107,7 @@ pub(crate) fn load(
         posts: Vec::new(),
         shown: None,
         uniques: Vec::new(),
+        decisions: Vec::new(),
         scenarios: Vec::new(),
     };
     let display_names: HashMap<_, _> = (set.theories.iter().chain(&set.tables))
@@ -165,6 +169,7 @@ impl Loader<'_> {
                 loaded.shown.get_or_insert_default().extend_from_slice(shown);
             }
             loaded.uniques.extend_from_slice(&theory.uniques);
+            loaded.decisions.extend_from_slice(&theory.decisions);
             loaded.schemas.add(name, &theory.declarations);
             loaded.posts.extend(theory.posts.drain(..).map(|it| (name.clone(), it)));
             loaded.scenarios.extend(theory.scenarios.drain(..).map(|it| (name.clone(), it)));

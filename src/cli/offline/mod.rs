@@ -1,9 +1,10 @@
 //! The commands that load theory files themselves, without a daemon.
 //!
-//! `reason`, `lint`, `test`, `fmt` and `ground` are one command each. `inputs` has the arguments that
-//! name their files, and `selection` decides which conclusions are printed.
+//! `reason`, `lint`, `test`, `fmt`, `ground` and `generate` are one command each. `inputs` has the
+//! arguments that name their files, and `selection` decides which conclusions are printed.
 
 mod fmt;
+mod generate;
 mod ground;
 mod inputs;
 mod lint;
@@ -28,6 +29,8 @@ pub(super) enum Command {
     Fmt(fmt::Arguments),
     /// Print the ground rules of theory files, without a daemon
     Ground(ground::Arguments),
+    /// Print typed helpers for the Python or TypeScript client, without a daemon
+    Generate(generate::Arguments),
 }
 
 impl Command {
@@ -38,6 +41,7 @@ impl Command {
             Self::Test(arguments) => arguments.run(),
             Self::Fmt(arguments) => arguments.run(),
             Self::Ground(arguments) => arguments.run(),
+            Self::Generate(arguments) => arguments.run(),
         }
     }
 }

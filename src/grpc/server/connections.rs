@@ -22,10 +22,11 @@ use tokio_util::sync::CancellationToken;
 use tonic::body::Body;
 use tower::ServiceExt;
 
-use super::ServeError;
 use super::bridge::GrpcService;
 use super::handshake::{Connection, HANDSHAKE_TIMEOUT};
 use super::slots::{Slot, Slots};
+
+pub(crate) type ServeError = Box<dyn std::error::Error + Send + Sync>;
 
 /// The pause after a failed accept. Without it, the loop would spin while no file descriptor is
 /// free.

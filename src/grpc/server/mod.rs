@@ -37,6 +37,7 @@ use crate::daemon::{Database, Phase, Tenants};
 use bridge::GrpcService;
 pub(crate) use bridge::{BridgeClient, GrpcBridge};
 pub(crate) use connections::ConnectionLimits;
+use connections::ServeError;
 use dispatch::{Dispatcher, rename_oversize};
 use guard::GuardLayer;
 pub(crate) use health::Health;
@@ -54,8 +55,6 @@ pub(crate) struct Limits {
     pub max_input_bytes: u64,
     pub connections: ConnectionLimits,
 }
-
-pub(crate) type ServeError = Box<dyn std::error::Error + Send + Sync>;
 
 /// tonic would treat every request as gRPC, even one that a web page can send without a CORS
 /// preflight.

@@ -66,6 +66,10 @@ impl Schemas {
         }
     }
 
+    pub fn declarations(&self) -> impl Iterator<Item = &Declaration> {
+        self.0.values().flatten().map(|known| &known.1)
+    }
+
     /// How a table of this predicate is read, unless declarations disagree.
     pub fn schema_for(&self, predicate: &Symbol) -> Result<TableSchema, Diagnostic> {
         let Some([(source, first), others @ ..]) = self.0.get(predicate).map(Vec::as_slice) else {
