@@ -49,7 +49,7 @@ pub(crate) use read::{Coverage, Instance};
 pub(crate) use rule_index::{IndexedTheory, RuleIndex};
 pub use slice::{Decided, Reader, Reason, Select, Table};
 pub(crate) use slice::{
-    DoubtSearch, DropWarnings, EnginePool, FactOverlay, GoalEvaluator, InstancePartition,
-    PartitionPremise, SliceError, SliceLimits, StoredConclusions,
+    DoubtSearch, DropWarnings, EnginePool, FactOverlay, GoalEvaluator, IndexKey, InstancePartition,
+    NextValue, PartitionPremise, RowIndex, SliceError, SliceLimits, StoredConclusions,
 };
 pub(crate) use statements::Restrictions;

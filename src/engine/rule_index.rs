@@ -77,6 +77,12 @@ struct PredicateEntry {
     constraints: Vec<StatementId>,
 }
 
+/// The constraints and the predicates that depend on one input.
+pub struct InputConstraints {
+    pub constraints: Vec<StatementId>,
+    pub dependents: HashSet<Signature>,
+}
+
 pub(crate) struct RuleIndex {
     options: Options,
     theories: Vec<Arc<IndexedTheory>>,
@@ -89,6 +95,7 @@ pub(crate) struct RuleIndex {
     timed: HashSet<Signature>,
     on_demand: OnDemand,
     requests: OnceLock<RequestIndex>,
+    input_constraints: OnceLock<Vec<InputConstraints>>,
 }
 
 pub fn signature(atom: &Atom) -> Signature {
@@ -110,6 +117,7 @@ impl RuleIndex {
             existential_heads: HashSet::new(),
             timed: HashSet::new(),
             requests: OnceLock::new(),
+            input_constraints: OnceLock::new(),
             on_demand: OnDemand::of(theories.iter().map(|it| &*it.theory)),
         };
         for (at, indexed) in (0..).zip(&theories) {
@@ -187,7 +195,11 @@ impl RuleIndex {
                 let rule_in = |source: u32, _: &Symbol| {
                     Some(rules[rules.binary_search_by_key(&source, |it| it.0).ok()?])
                 };
-                resolve_label(reference, at, &sources, rule_in).rule()
+                // An engine has accepted the theories, so an unqualified label is its own source's,
+                // or else only one source has it. The other sources need no search.
+                let holder = BTreeMap::from([(self.theory(rules[0].0).name(), rules[0].0)]);
+                let sources = if reference.source.is_none() { &holder } else { &sources };
+                resolve_label(reference, at, sources, rule_in).rule()
             };
             for (index, priority) in (0..).zip(&theory.priorities) {
                 if let Some((winner, loser)) =
@@ -313,6 +325,20 @@ impl RuleIndex {
 
     pub(super) fn constraints_on(&self, signature: &Signature) -> &[StatementId] {
         self.predicates.get(signature).map_or(&[], |it| &it.constraints)
+    }
+
+    /// Returns an entry for each input on which some constraint depends.
+    pub(super) fn input_constraints(&self) -> &[InputConstraints] {
+        self.input_constraints.get_or_init(|| {
+            let inputs = self.signatures().filter(|it| self.on_demand.is_input(&it.name));
+            let of_input = |input: &Signature| {
+                let dependents = self.dependents_of([input.clone()]);
+                let constraints =
+                    dependents.iter().flat_map(|it| self.constraints_on(it)).copied().collect();
+                InputConstraints { constraints, dependents }
+            };
+            inputs.map(of_input).filter(|it| !it.constraints.is_empty()).collect()
+        })
     }
 
     pub(super) fn superiors(&self, rule: StatementId) -> &[(StatementId, StatementId)] {

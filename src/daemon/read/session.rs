@@ -6,9 +6,11 @@ use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::index_cache::IndexCache;
 use super::page_cache::PageCache;
 use super::rulebook_cache::{CachedRulebook, RulebookCache};
 use super::schedule_cache::ScheduleCache;
+use super::stored::IndexedSnapshot;
 use super::view::ResolvedView;
 use crate::daemon::error::{Error, Reason};
 use crate::daemon::memory::Memory;
@@ -23,6 +25,7 @@ const MOST_HINTS: usize = 20;
 pub(super) struct ReadResources {
     rulebooks: RulebookCache,
     schedules: ScheduleCache,
+    indexes: IndexCache,
     page_cache: PageCache,
     memory: Memory,
     is_strict: bool,
@@ -34,6 +37,7 @@ impl ReadResources {
         Self {
             rulebooks: RulebookCache::default(),
             schedules: ScheduleCache::default(),
+            indexes: IndexCache::within(memory.share()),
             page_cache,
             memory,
             is_strict,
@@ -133,6 +137,10 @@ impl<'a> ReadSession<'a> {
         self.resolved.snapshot()
     }
 
+    fn stored(&self) -> IndexedSnapshot<'_> {
+        IndexedSnapshot { snapshot: self.snapshot(), indexes: &self.resources.indexes }
+    }
+
     pub fn time(&self) -> i64 {
         self.resolved.time()
     }
@@ -160,9 +168,9 @@ impl<'a> ReadSession<'a> {
             true => self.resources.schedules.load(self.snapshot())?,
             false => self.resources.schedules.get(self.snapshot()).ok_or_else(needs_permit)?,
         };
-        let rulebook = self.rulebook()?;
-        let is_due = |signature: &_| times.get(signature).is_some_and(|&due| due <= self.time());
-        Ok(asked.into_iter().any(|it| is_due(&it) || rulebook.rules().0.mentions(&it)))
+        let due = times.iter().filter(|(_, time)| **time <= self.time()).map(|it| it.0.clone());
+        let affected = self.rulebook()?.rules().0.affected_by_tick(due);
+        Ok(asked.into_iter().any(|signature| affected.contains(&signature)))
     }
 
     /// For work that needs the stored verdicts on the `asked` predicates. If a late tick can change
@@ -205,7 +213,8 @@ impl<'a> ReadSession<'a> {
             return Err(needs_permit());
         }
         let (rulebook, overlay) = (self.rulebook()?, self.resolved.overlay()?);
-        let inquiry = GoalEvaluator::new(rulebook.rules(), &**self.snapshot(), &overlay, limits);
+        let stored = self.stored();
+        let inquiry = GoalEvaluator::new(rulebook.rules(), &stored, &overlay, limits);
         let inquiry = request.into_iter().fold(inquiry, GoalEvaluator::for_request);
         let answer = question(&inquiry);
         if answer.is_ok() || self.tier == ReadTier::Full {

@@ -8,10 +8,10 @@ use super::view::EngineView;
 use crate::engine::interface::{Budget, Refusal, RefusalKind};
 use crate::engine::join::WorkLimit;
 use crate::engine::maintain::{DroppedInstances, LimitExceeded, rivals};
-use crate::engine::model::{AtomId, Level, Relation, RuleId, Terms};
+use crate::engine::model::{AtomId, Level, PredicateKind, Relation, RuleId, Terms};
 use crate::engine::program;
 use crate::syntax::{Language, premise_text};
-use crate::theory::{Diagnostic, MAX_TEXT_BYTES, Position, Warnings};
+use crate::theory::{Diagnostic, MAX_TEXT_BYTES, Modality, Position, Warnings};
 
 /// How many premises of a violating instance are shown.
 const PREMISES_SHOWN: usize = 16;
@@ -67,11 +67,29 @@ pub fn standing_violations(view: EngineView<'_>) -> Vec<Diagnostic> {
     warnings.into_vec()
 }
 
+/// Names the derived predicate with the most literals, and suggests not to store it.
+pub fn size_advice(view: EngineView<'_>) -> Option<String> {
+    let catalog = view.model().catalog();
+    let named = catalog.predicates().filter(|it| it.1.kind() == PredicateKind::Named);
+    let relations =
+        named.flat_map(|(id, _)| [false, true].map(|negated| Relation::new(id, negated)));
+    let derived = relations.filter(|&it| view.program().is_derived(it));
+    let sizes =
+        derived.filter_map(|it| Some((catalog.table(it)?.end(), catalog.predicate(it).name())));
+    let (_, name) =
+        sizes.max().filter(|it| it.0 > 0 && view.statements().on_demand().are_followed())?;
+    let name = Modality::split(name).map_or(name.as_str(), |it| it.1);
+    Some(format!(
+        "the largest predicate is `{name}`: `(on-demand {name})` computes it for each question instead of storing it"
+    ))
+}
+
 pub fn exhaustion(
     view: EngineView<'_>,
     LimitExceeded { limit, rule }: LimitExceeded,
     budget: Budget,
 ) -> Refusal {
+    let is_of_size = !matches!(limit, WorkLimit::Text | WorkLimit::Rounds);
     let (cause, hint) = match limit {
         WorkLimit::Literals => (
             format!("takes the change beyond {} new literals", budget.instances),
@@ -103,6 +121,10 @@ pub fn exhaustion(
         WorkLimit::Capacity => {
             ("has more instances than one database holds".to_owned(), "split the data")
         }
+    };
+    let hint = match size_advice(view).filter(|_| is_of_size) {
+        Some(advice) => format!("{advice}; or {hint}"),
+        None => hint.to_owned(),
     };
     let error = Diagnostic::error(
         "budget-exceeded",

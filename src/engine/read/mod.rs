@@ -37,4 +37,4 @@ pub use order::{in_order, write_in_order};
 pub use premise::{
     Evidence, PremiseCheck, RuleContext, SearchResult, SearchStop, is_absence_test, positive_atom,
 };
-pub use view::{EngineView, matches};
+pub use view::{EngineView, matches, visit_matches};

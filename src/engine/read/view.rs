@@ -1,5 +1,7 @@
 //! A read-only borrow of all the parts of an engine.
 
+use std::convert::Infallible;
+
 use crate::engine::collections::Id;
 use crate::engine::interface::{Mode, Options};
 use crate::engine::model::{AtomId, Dictionary, Level, Model, Relation, RuleId, decode, find};
@@ -174,21 +176,35 @@ impl<'a> EngineView<'a> {
 
 /// Returns the conclusions that match a pattern, sorted.
 pub fn matches(view: EngineView<'_>, pattern: &Pattern) -> Vec<(Literal, Verdict)> {
+    let mut found = Vec::new();
+    let Ok(()) = visit_matches::<Infallible>(view, pattern, &mut |literal, verdict| {
+        found.push((literal, verdict));
+        Ok(())
+    });
+    found.sort();
+    found
+}
+
+/// Visits the conclusions that match a pattern, in the model's order, until `visit` fails.
+pub fn visit_matches<E>(
+    view: EngineView<'_>,
+    pattern: &Pattern,
+    visit: &mut dyn FnMut(Literal, Verdict) -> Result<(), E>,
+) -> Result<(), E> {
     let known = pattern.arguments.iter().map(|argument| match argument {
         PatternTerm::Given(term) => view.terms().find(term).map(Some),
         _ => Some(None),
     });
-    let Some(mut known) = known.collect::<Option<Vec<_>>>() else { return Vec::new() };
-    let (model, mut found) = (view.model(), Vec::new());
+    let Some(mut known) = known.collect::<Option<Vec<_>>>() else { return Ok(()) };
+    let model = view.model();
     for predicate in model.catalog().named(&pattern.predicate, pattern.arguments.len()) {
         let relation = Relation::new(predicate, pattern.negated);
         known.resize(model.catalog().predicate(relation).width(), None);
         let atoms = model.matching(relation, &known).map(|it| (it, model.level(it).verdict()));
         let concluded = atoms.filter(|it| it.1 != Verdict::Unproved);
-        found.extend(
-            concluded.map(|it| (view.literal(it.0), it.1)).filter(|it| pattern.matches(&it.0)),
-        );
+        let mut found =
+            concluded.map(|it| (view.literal(it.0), it.1)).filter(|it| pattern.matches(&it.0));
+        found.try_for_each(|(literal, verdict)| visit(literal, verdict))?;
     }
-    found.sort();
-    found
+    Ok(())
 }

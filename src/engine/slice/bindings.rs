@@ -4,9 +4,7 @@
 //! Windows, aggregates and nulls stay unknown. Arithmetic also stays unknown, because its result
 //! depends on which premise supplies a number's spelling.
 
-use crate::theory::{
-    Atom, Comparison, Condition, Expression, Order, Premise, Rule, Term, Variable, compare,
-};
+use crate::theory::{Atom, Comparison, Expression, Premise, Rule, Term, Variable, compare};
 
 /// A recursive rule may build new or longer texts without end. Beyond these two limits, the walk
 /// treats a function's result as unknown.
@@ -20,7 +18,7 @@ pub type Row = Vec<Option<Term>>;
 pub struct PartialBindings(Row);
 
 /// Counts the calls of functions in one walk.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct CallCounter(u32);
 
 impl PartialBindings {
@@ -50,8 +48,17 @@ impl PartialBindings {
 
     /// Unifies an atom with a row, and returns the extended bindings if they match.
     pub fn fitting(&self, atom: &Atom, row: &[Option<Term>]) -> Option<Self> {
+        self.matching(atom, row.iter().map(Option::as_ref))
+    }
+
+    /// As [`PartialBindings::fitting`], for borrowed values.
+    pub fn matching<'t>(
+        &self,
+        atom: &Atom,
+        row: impl Iterator<Item = Option<&'t Term>>,
+    ) -> Option<Self> {
         let mut values = self.clone();
-        let mut known = atom.columns.iter().zip(row).filter_map(|it| Some((it.0, it.1.as_ref()?)));
+        let mut known = atom.columns.iter().zip(row).filter_map(|it| Some((it.0, it.1?)));
         known.all(|(column, value)| values.equate(column, value)).then_some(values)
     }
 
@@ -75,6 +82,15 @@ impl PartialBindings {
             Expression::Variable(variable) => self.get(*variable).is_some(),
             Expression::Apply(..) => self.is_computable(expression),
             Expression::Wildcard | Expression::Skolem(_) => false,
+        }
+    }
+
+    /// The value of a constant or of a known variable.
+    pub fn plain_value<'e>(&'e self, expression: &'e Expression) -> Option<&'e Term> {
+        match expression {
+            Expression::Constant(term) => Some(term),
+            Expression::Variable(variable) => self.get(*variable),
+            Expression::Apply(..) | Expression::Wildcard | Expression::Skolem(_) => None,
         }
     }
 
@@ -114,34 +130,39 @@ impl PartialBindings {
         }
     }
 
-    /// Applies a `bind`, and returns whether it may hold.
-    pub fn bind(&mut self, target: Variable, value: &Expression, calls: &mut CallCounter) -> bool {
-        self.evaluate(value, calls)
-            .is_none_or(|value| self.equate(&Expression::Variable(target), &value))
-    }
-
-    /// Applies a comparison, and returns whether it may hold. An equality can bind a variable.
-    pub fn compare(
-        &mut self,
-        comparison: Comparison,
-        order: Order,
-        sides: &[Expression; 2],
-        calls: &mut CallCounter,
-    ) -> bool {
-        match (sides.each_ref().map(|it| self.evaluate(it, calls)), comparison) {
-            ([Some(left), Some(right)], _) => {
-                compare(comparison, order, &left, &right).unwrap_or(true)
+    /// Applies a `bind`, a comparison or a `test`, and returns whether it holds, if that is known.
+    /// A `bind` or an equality can bind a variable.
+    pub fn apply_guard(&mut self, guard: &Premise, calls: &mut CallCounter) -> Option<bool> {
+        let can_be_equal = match guard {
+            Premise::Bind(target, value) => {
+                let value = self.evaluate(value, calls)?;
+                self.equate(&Expression::Variable(*target), &value)
             }
-            ([Some(left), None], Comparison::Equal) => self.equate(&sides[1], &left),
-            ([None, Some(right)], Comparison::Equal) => self.equate(&sides[0], &right),
-            _ => true,
-        }
-    }
-
-    /// Whether the condition of a `test` may hold.
-    pub fn may_hold(&self, condition: &Condition) -> bool {
-        !condition.operands.iter().all(|it| self.is_computable(it))
-            || condition.holds(&|it| self.value_of(it)).unwrap_or(true)
+            Premise::Compare(comparison, order, sides) => {
+                match (sides.each_ref().map(|it| self.evaluate(it, calls)), comparison) {
+                    ([Some(left), Some(right)], _) => {
+                        return compare(*comparison, *order, &left, &right).ok();
+                    }
+                    ([Some(left), None], Comparison::Equal) => self.equate(&sides[1], &left),
+                    ([None, Some(right)], Comparison::Equal) => self.equate(&sides[0], &right),
+                    _ => true,
+                }
+            }
+            Premise::Test(condition)
+                if condition.operands.iter().all(|it| self.is_computable(it)) =>
+            {
+                return condition.holds(&|it| self.value_of(it)).ok();
+            }
+            Premise::Test(_)
+            | Premise::Holds(_)
+            | Premise::Unless(_)
+            | Premise::UnlessOrDenied(_)
+            | Premise::Clock(_)
+            | Premise::Or(_)
+            | Premise::UnlessAll(_)
+            | Premise::Aggregate(_) => true,
+        };
+        (!can_be_equal).then_some(false)
     }
 
     /// Forgets the variables that neither the premises nor the head use, so that searches merge.

@@ -23,7 +23,8 @@ use crate::engine::read::{Instance, positive_atom};
 use crate::engine::rule_index::{RuleIndex, is_existential, signature};
 use crate::syntax::Selection;
 use crate::theory::{
-    Atom, Diagnostic, Literal, Pattern, Rule, Signature, Symbol, Term, Theory, Unique, Verdict,
+    Atom, Diagnostic, Literal, Pattern, PatternTerm, Rule, Signature, Symbol, Term, Theory, Unique,
+    Verdict,
 };
 
 /// An engine that has held more facts retains too much memory to return to the pool.
@@ -161,8 +162,10 @@ impl<'a> GoalEvaluator<'a> {
     pub fn verdicts(&self, literals: &[Literal]) -> Result<Vec<[Verdict; 2]>, SliceError> {
         self.check_inputs(literals.iter().map(Signature::of))?;
         let pairs: Vec<_> = literals.iter().map(|it| [it.clone(), it.opposite()]).collect();
-        let slice =
-            self.build_slice(self.recompute(), pairs.iter().flatten().map(Goal::of_literal), None)?;
+        let slice = self.build_slice_within(self.recompute(), u64::MAX, |walk| {
+            walk.stop_at_first_proofs();
+            pairs.iter().flatten().for_each(|it| walk.demand(Goal::of_literal(it)));
+        })?;
         self.in_pooled_engine(&slice, |engine| {
             self.note_doubts(engine, Question::Verdicts(literals))?;
             Ok(pairs
@@ -186,6 +189,7 @@ impl<'a> GoalEvaluator<'a> {
         all.extend(self.rule_index.signatures().cloned());
         let added = || self.overlay.context.iter().chain(&self.overlay.started);
         all.extend(added().map(Signature::of));
+        all.extend(added().filter_map(|it| Signature::of(it).dual()));
         let (mut patterns, mut facts) = (Vec::new(), BTreeSet::new());
         for signature in all {
             let both = [false, true].map(|sign| Goal::any(signature.clone(), sign).pattern());
@@ -210,10 +214,56 @@ impl<'a> GoalEvaluator<'a> {
         Ok(found)
     }
 
+    /// Returns the start of the sorted conclusions that match a pattern, and whether that is all of
+    /// them. The start has more than `count` proved conclusions, unless it is all.
+    pub fn first_conclusions(
+        &self,
+        pattern: &Pattern,
+        count: usize,
+    ) -> Result<(Vec<(Literal, Verdict)>, bool), SliceError> {
+        let goal = Goal::of_pattern(pattern);
+        let Some(column) = goal.arguments.iter().position(Option::is_none) else {
+            return Ok((self.conclusions(Some(pattern))?, true));
+        };
+        self.check_inputs([goal.signature.clone()].into_iter())?;
+        let mut values = Ok(None);
+        let slice = self.build_slice_within(self.recompute(), u64::MAX, |walk| {
+            walk.stop_at_first_proofs();
+            // Some rows will turn out to be defeated, so the walk looks for more than are needed.
+            values = walk.demand_first_values(&goal, column, count + count / 4 + 2);
+            if let Ok(None) = values {
+                walk.demand(goal.clone());
+            }
+        })?;
+        let Some(values) = values? else {
+            return Ok((self.matches_in(&slice, std::slice::from_ref(pattern))?, true));
+        };
+        let with_value = |value| {
+            let mut one = pattern.clone();
+            one.arguments[column] = PatternTerm::Given(value);
+            one
+        };
+        let mut found =
+            self.matches_in(&slice, &Vec::from_iter(values.into_iter().map(with_value)))?;
+        found.retain(|it| pattern.matches(&it.0));
+        match found.iter().filter(|it| it.1.is_proved()).count() > count {
+            true => Ok((found, false)),
+            false => Ok((self.conclusions(Some(pattern))?, true)),
+        }
+    }
+
     fn matches(&self, patterns: &[Pattern]) -> Result<Vec<(Literal, Verdict)>, SliceError> {
         let slice =
             self.build_slice(self.recompute(), patterns.iter().map(Goal::of_pattern), None)?;
-        self.in_pooled_engine(&slice, |engine| {
+        self.matches_in(&slice, patterns)
+    }
+
+    fn matches_in(
+        &self,
+        slice: &Slice,
+        patterns: &[Pattern],
+    ) -> Result<Vec<(Literal, Verdict)>, SliceError> {
+        self.in_pooled_engine(slice, |engine| {
             self.note_doubts(engine, Question::Conclusions(patterns))?;
             Ok(patterns.iter().flat_map(|it| engine.matches(it)).collect())
         })?
@@ -412,7 +462,7 @@ impl<'a> GoalEvaluator<'a> {
         query_rule: Option<&Rule>,
     ) -> Result<Slice, SliceError> {
         self.build_slice_within(recompute, u64::MAX, |walk| {
-            goals.into_iter().for_each(|goal| _ = walk.demand(goal));
+            goals.into_iter().for_each(|goal| walk.demand(goal));
             let query_rule = query_rule.into_iter().filter(|it| it.disabled.is_none());
             query_rule.for_each(|rule| walk.demand_body(rule, PartialBindings::unknown(rule)));
         })
@@ -483,8 +533,8 @@ impl<'a> GoalEvaluator<'a> {
         change.assert.extend_from_slice(&self.overlay.context);
         let transaction = engine.apply_unchecked(change, self.budget())?;
         let mut drops = DropWarnings { all: transaction.drops(), ..DropWarnings::default() };
-        if !self.overlay.context.is_empty()
-            && (transaction.engine().is_violated() || !drops.all.is_empty())
+        if transaction.engine().is_violated()
+            || !(self.overlay.context.is_empty() || drops.all.is_empty())
         {
             drops.by_context = self.check_context(slice)?;
         }

@@ -3,15 +3,14 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::goal::Goal;
+use super::bindings::Row;
+use super::goal::{Adornment, Goal};
 use super::inputs::{FactOverlay, SliceError, StoredConclusions};
+use super::lookups::StoredRow;
 use super::subprogram::Slice;
 use crate::engine::name_filter::NameFilter;
 use crate::engine::rule_index::RuleIndex;
 use crate::theory::{Literal, Modality, Signature, Term, Verdict};
-
-/// The minimum size estimate for a recomputed predicate, whose real size the store does not know.
-const DERIVED_SIZE: u64 = 1000;
 
 /// Which derived predicates are recomputed from their rules. The others keep their stored verdicts.
 pub enum Recompute {
@@ -23,17 +22,22 @@ pub enum Recompute {
     Explaining,
 }
 
+/// A fact of the overlay. The flag is true for a fact of the context.
+pub type AddedFact<'a> = (&'a Literal, bool);
+
 pub struct BaseFacts<'a> {
     rule_index: &'a RuleIndex,
     pub stored: &'a dyn StoredConclusions,
     pub overlay: &'a FactOverlay,
     pub recompute: Recompute,
-    /// The overlay's facts, sorted. The flag is true for a fact of the context.
-    added: Vec<(&'a Literal, bool)>,
+    /// The overlay's facts, sorted, and also grouped for the goals that this order does not serve.
+    added: Vec<AddedFact<'a>>,
+    added_groups: HashMap<Adornment, HashMap<Row, Vec<AddedFact<'a>>>>,
+    started_in_slice: HashSet<&'a Literal>,
     with_variants: NameFilter,
-    sizes: HashMap<Signature, u64>,
-    /// The stored literals read so far, and whether each is in the slice.
-    read: HashMap<Literal, bool>,
+    /// The literals whose sources were looked up, and whether each has any.
+    with_sources: HashMap<Literal, bool>,
+    has_stored_null: bool,
 }
 
 impl<'a> BaseFacts<'a> {
@@ -55,8 +59,10 @@ impl<'a> BaseFacts<'a> {
             recompute,
             added,
             with_variants: stored.names_with_variants(),
-            sizes: HashMap::new(),
-            read: HashMap::new(),
+            added_groups: HashMap::new(),
+            started_in_slice: HashSet::new(),
+            with_sources: HashMap::new(),
+            has_stored_null: false,
         }
     }
 
@@ -71,21 +77,44 @@ impl<'a> BaseFacts<'a> {
 
     /// Whether some fact of the slice has a null.
     pub fn has_null(&self) -> bool {
-        let facts = self.read.iter().filter_map(|(literal, is_in)| is_in.then_some(literal));
-        let mut terms = facts.chain(self.added.iter().map(|it| it.0)).flat_map(|it| &it.arguments);
-        terms.any(|it| matches!(it, Term::Null(_)))
+        self.has_stored_null || self.added.iter().any(|it| has_null(it.0))
     }
 
-    /// The overlay's facts that share a goal's leading arguments.
-    pub fn added_with_prefix(&self, goal: &Goal) -> &[(&'a Literal, bool)] {
-        let leading: Vec<_> = goal.arguments.iter().map_while(Clone::clone).collect();
-        let wanted = (&goal.signature.name, goal.signature.arity, goal.negated);
-        let order = |it: &Literal| {
-            let own = (&it.predicate, it.arguments.len(), it.negated);
-            own.cmp(&wanted).then_with(|| it.arguments[..leading.len()].cmp(&leading))
+    /// The overlay's facts that match a goal, each with whether it is of the context.
+    pub fn added_matching(&mut self, goal: &Goal) -> &[AddedFact<'a>] {
+        let leading = goal.arguments.iter().take_while(|it| it.is_some()).count();
+        let with_prefix = |length: usize| {
+            let wanted = (&goal.signature.name, goal.signature.arity, goal.negated);
+            let order = |it: &Literal| {
+                let own = (&it.predicate, it.arguments.len(), it.negated);
+                let prefix = goal.arguments[..length].iter().flatten();
+                own.cmp(&wanted).then_with(|| it.arguments[..length].iter().cmp(prefix))
+            };
+            let from = self.added.partition_point(|it| order(it.0).is_lt());
+            &self.added[from..self.added.partition_point(|it| order(it.0).is_le())]
         };
-        let from = self.added.partition_point(|it| order(it.0).is_lt());
-        &self.added[from..self.added.partition_point(|it| order(it.0).is_le())]
+        let run = with_prefix(leading);
+        if run.is_empty() || goal.arguments[leading..].iter().all(Option::is_none) {
+            return run;
+        }
+        let groups = self.added_groups.entry(goal.adornment()).or_insert_with_key(|adornment| {
+            let mut groups = HashMap::<_, Vec<_>>::new();
+            for &fact in with_prefix(0) {
+                groups
+                    .entry(adornment.key(fact.0.arguments.iter().map(Some)))
+                    .or_default()
+                    .push(fact);
+            }
+            groups
+        });
+        groups.get(&goal.arguments).map_or(&[], Vec::as_slice)
+    }
+
+    /// Adds a fact of the overlay to the slice. The engine gets the whole context in any case.
+    pub fn take_added(&mut self, (fact, is_context): AddedFact<'a>, slice: &mut Slice) {
+        if !is_context && self.started_in_slice.insert(fact) {
+            slice.add_fact(Some(fact.clone()), &[]);
+        }
     }
 
     /// Whether the slice must record where a stored fact comes from. The origin matters to
@@ -96,49 +125,64 @@ impl<'a> BaseFacts<'a> {
             || self.with_variants.may_contain(&fact.predicate)
             || self.added.binary_search_by(|it| it.0.cmp(fact)).is_ok()
             || self.overlay.expired.contains(fact)
+            || self.overlay.hides(fact)
     }
 
-    /// Adds a stored conclusion to the slice, unless it will be recomputed. Returns whether it was
-    /// added.
+    /// Adds a stored conclusion to the slice, unless it will be recomputed. Returns whether it is in
+    /// the slice.
     pub fn take(
         &mut self,
-        literal: Literal,
-        verdict: Verdict,
+        row: &StoredRow,
         is_recomputed: bool,
         slice: &mut Slice,
     ) -> Result<bool, SliceError> {
-        if (is_recomputed && verdict != Verdict::Definite) || self.overlay.hides(&literal) {
-            return Ok(false);
-        } else if let Some(&is_in) = self.read.get(&literal) {
+        if let Some(is_in) = row.is_in_slice.get() {
             return Ok(is_in);
         }
+        let StoredRow { literal, verdict, .. } = row;
         let mut is_in = true;
-        if !is_recomputed && self.rule_index.is_derived(&Signature::of(&literal)) {
-            slice.add_conclusion(literal.clone(), verdict);
-        } else if !is_recomputed && !self.needs_sources(&literal) {
-            slice.add_fact(Some(literal.clone()), &[]);
+        if is_recomputed {
+            is_in =
+                *verdict == Verdict::Definite && self.take_with_sources(literal, true, slice)?;
+        } else if self.rule_index.is_derived(&Signature::of(literal)) {
+            slice.add_conclusion(literal.clone(), *verdict);
+        } else if self.needs_sources(literal) {
+            is_in = self.take_with_sources(literal, false, slice)?;
         } else {
-            let statements = self.rule_index.statements_of(&literal);
-            let assertion = match !is_recomputed && statements.is_empty() {
-                _ if self.overlay.expired.contains(&literal) => None,
-                true => Some(literal.clone()),
-                false => self.stored.assertion(&literal)?,
-            };
-            is_in = assertion.is_some() || !statements.is_empty();
-            slice.add_fact(assertion, &statements);
+            slice.add_fact(Some(literal.clone()), &[]);
         }
-        self.read.insert(literal, is_in);
+        self.has_stored_null |= is_in && has_null(literal);
+        row.is_in_slice.set(Some(is_in));
         Ok(is_in)
     }
 
-    pub fn size(&mut self, signature: Signature) -> Result<u64, SliceError> {
-        if let Some(&size) = self.sizes.get(&signature) {
-            return Ok(size);
+    /// Adds the assertion and the statements that give a literal as a fact, and returns whether
+    /// there are any.
+    fn take_with_sources(
+        &mut self,
+        literal: &Literal,
+        is_recomputed: bool,
+        slice: &mut Slice,
+    ) -> Result<bool, SliceError> {
+        if let Some(&is_in) = self.with_sources.get(literal) {
+            return Ok(is_in);
         }
-        let added = self.added_with_prefix(&Goal::any(signature.clone(), false)).len() as u64;
-        let least = if self.is_recomputed(&signature) { DERIVED_SIZE } else { 0 };
-        let size = least.max(self.stored.size(&signature)? + added);
-        self.sizes.insert(signature, size);
-        Ok(size)
+        if self.overlay.hides(literal) {
+            return Ok(false);
+        }
+        let statements = self.rule_index.statements_of(literal);
+        let assertion = match !is_recomputed && statements.is_empty() {
+            _ if self.overlay.expired.contains(literal) => None,
+            true => Some(literal.clone()),
+            false => self.stored.assertion(literal)?,
+        };
+        let is_in = assertion.is_some() || !statements.is_empty();
+        slice.add_fact(assertion, &statements);
+        self.with_sources.insert(literal.clone(), is_in);
+        Ok(is_in)
     }
+}
+
+fn has_null(literal: &Literal) -> bool {
+    literal.arguments.iter().any(|it| matches!(it, Term::Null(_)))
 }

@@ -1,6 +1,8 @@
 //! A goal is a literal with some unknown arguments. A slice must give the right verdict for every
 //! match of its goals.
 
+use smallvec::SmallVec;
+
 use super::bindings::Row;
 use crate::theory::{Literal, Pattern, PatternTerm, Signature, Term};
 
@@ -9,6 +11,33 @@ pub struct Goal {
     pub signature: Signature,
     pub negated: bool,
     pub arguments: Row,
+}
+
+/// A predicate and a sign, and for each argument whether a goal knows it.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Adornment {
+    signature: Signature,
+    negated: bool,
+    is_known: SmallVec<[bool; 16]>,
+}
+
+impl Adornment {
+    /// Returns the goal of this adornment that these arguments match.
+    pub fn goal_for<'t>(&self, arguments: impl Iterator<Item = Option<&'t Term>>) -> Goal {
+        Goal {
+            signature: self.signature.clone(),
+            negated: self.negated,
+            arguments: self.key(arguments),
+        }
+    }
+
+    /// Keeps only the known arguments.
+    pub fn key<'t>(&self, arguments: impl Iterator<Item = Option<&'t Term>>) -> Row {
+        arguments
+            .zip(&self.is_known)
+            .map(|(term, &is_known)| term.filter(|_| is_known).cloned())
+            .collect()
+    }
 }
 
 pub fn row_of(literal: &Literal) -> Row {
@@ -40,6 +69,28 @@ impl Goal {
 
     pub fn any(signature: Signature, negated: bool) -> Self {
         Self { arguments: vec![None; signature.arity], signature, negated }
+    }
+
+    pub fn is_ground(&self) -> bool {
+        self.arguments.iter().all(Option::is_some)
+    }
+
+    pub fn is_unbound(&self) -> bool {
+        self.arguments.iter().all(Option::is_none)
+    }
+
+    pub fn opposite(&self) -> Self {
+        Self { negated: !self.negated, ..self.clone() }
+    }
+
+    /// The same goal without any known argument.
+    pub fn unbound(&self) -> Self {
+        Self::any(self.signature.clone(), self.negated)
+    }
+
+    pub fn adornment(&self) -> Adornment {
+        let is_known = self.arguments.iter().map(Option::is_some).collect();
+        Adornment { signature: self.signature.clone(), negated: self.negated, is_known }
     }
 
     pub fn pattern(&self) -> Pattern {

@@ -1,11 +1,21 @@
 //! The inputs of a question: the stored conclusions, the facts laid over them, and the limits.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
+use super::row_index::{IndexKey, RowIndex};
 use crate::engine::doubts::DoubtfulPredicates;
 use crate::engine::interface::{Budget, Refusal};
 use crate::engine::name_filter::NameFilter;
-use crate::theory::{Literal, Pattern, Signature, Verdict};
+use crate::theory::{Literal, Pattern, Signature, Term, Verdict};
+
+pub(crate) enum NextValue {
+    Found(Term),
+    /// The column has no further value.
+    End,
+    /// The values are not kept in order.
+    Unknown,
+}
 
 /// The conclusions of one revision.
 pub(crate) trait StoredConclusions {
@@ -15,6 +25,25 @@ pub(crate) trait StoredConclusions {
         pattern: &Pattern,
         visit: &mut dyn FnMut(Literal, Verdict) -> Result<(), SliceError>,
     ) -> Result<(), SliceError>;
+
+    /// Returns the least value above `after` in one column of the conclusions that match a pattern
+    /// without known arguments.
+    fn next_value(
+        &self,
+        _pattern: &Pattern,
+        _column: usize,
+        _after: Option<&Term>,
+    ) -> Result<NextValue, SliceError> {
+        Ok(NextValue::Unknown)
+    }
+
+    /// Returns an index that an earlier question has built, if it is valid for this revision.
+    fn cached_index(&self, _key: &IndexKey) -> Result<Option<Arc<RowIndex>>, SliceError> {
+        Ok(None)
+    }
+
+    /// Offers an index of this revision to later questions.
+    fn cache_index(&self, _key: &IndexKey, _index: &Arc<RowIndex>) {}
 
     /// The literal as it is spelled in its assertion, if there is one.
     fn assertion(&self, literal: &Literal) -> Result<Option<Literal>, SliceError>;

@@ -6,7 +6,10 @@
 //!
 //! - `evaluator`: [`GoalEvaluator`], the entry point, and its pool of engines.
 //! - `inputs`: the stored conclusions, the overlay and the limits that a caller provides.
-//! - `walk`: top-down search with tabling. `goal`, `search`, `bindings` and `facts` hold its state.
+//! - `walk`: top-down search with tabling. `tables`, `goal`, `search`, `bindings` and `steps` hold its
+//!   state.
+//! - `premise_choice`, `early_stop` and `first_page`: the ways in which the walk saves work.
+//! - `lookups`, `row_index` and `facts`: what the walk reads from the store and the overlay.
 //! - `subprogram`: the slice, and its translation to a change for an engine.
 //! - `partition`: splits the instances of a large rule into pages.
 //! - `decide`: evaluates a decision for an input document.
@@ -14,18 +17,26 @@
 
 mod bindings;
 mod decide;
+mod early_stop;
 mod evaluator;
 mod facts;
+mod first_page;
 mod goal;
 mod inputs;
+mod lookups;
 mod partition;
+mod premise_choice;
 mod reader;
+mod row_index;
 mod search;
+mod steps;
 mod subprogram;
+mod tables;
 mod walk;
 
 pub use decide::{Decided, Reason};
 pub(crate) use evaluator::{DoubtSearch, DropWarnings, EnginePool, GoalEvaluator};
-pub(crate) use inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions};
+pub(crate) use inputs::{FactOverlay, NextValue, SliceError, SliceLimits, StoredConclusions};
 pub(crate) use partition::{InstancePartition, PartitionPremise};
 pub use reader::{Reader, Select, Table};
+pub(crate) use row_index::{IndexKey, RowIndex};

@@ -9,6 +9,7 @@ use crate::engine::facade::Engine;
 use crate::engine::interface::{Budget, Refusal, RefusalKind};
 use crate::engine::model::{Relation, decode};
 use crate::engine::name_filter::NameFilter;
+use crate::engine::read;
 use crate::syntax::{ParseOptions, Selection};
 use crate::theory::{Diagnostic, Literal, Pattern, Signature, Symbol, Term, Verdict};
 
@@ -317,7 +318,7 @@ impl StoredConclusions for Engine {
         pattern: &Pattern,
         visit: &mut dyn FnMut(Literal, Verdict) -> Result<(), SliceError>,
     ) -> Result<(), SliceError> {
-        self.matches(pattern).into_iter().try_for_each(|(literal, verdict)| visit(literal, verdict))
+        read::visit_matches(self.view(), pattern, visit)
     }
 
     fn assertion(&self, literal: &Literal) -> Result<Option<Literal>, SliceError> {

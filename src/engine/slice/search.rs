@@ -1,12 +1,10 @@
-//! The state of a partly evaluated rule body, and the choice of its next premise.
+//! The state of a partly evaluated rule body.
 
 use std::hash::{Hash, Hasher};
 
-use super::bindings::{PartialBindings, Row};
-use super::facts::BaseFacts;
-use super::inputs::SliceError;
-use crate::engine::rule_index::{StatementId, signature};
-use crate::theory::{Atom, Premise};
+use super::bindings::{CallCounter, PartialBindings};
+use crate::engine::rule_index::StatementId;
+use crate::theory::{Atom, Expression, Literal, Premise, Term, Verdict};
 
 /// A reference that is compared and hashed by address.
 pub struct ByAddress<'a, T>(pub &'a T);
@@ -38,81 +36,77 @@ pub struct Search<'a> {
     pub values: PartialBindings,
     /// Whether the premises are taken in the given order, instead of cheapest first.
     pub is_ordered: bool,
+    /// The verdict that the premises so far certainly have. It stays unproved if no proof is wanted.
+    pub certainty: Verdict,
     /// If the search succeeds, `rule` is added to the slice and its head is added to `table`.
     pub rule: Option<StatementId>,
     pub table: Option<usize>,
 }
 
+/// Whether a match of this atom in the walk is also a match in the engine.
+pub fn is_exact(atom: &Atom) -> bool {
+    let is_plain = |column: &Expression| match column {
+        Expression::Constant(_) | Expression::Variable(_) | Expression::Wildcard => true,
+        Expression::Apply(..) | Expression::Skolem(_) => false,
+    };
+    !atom.windowed && atom.columns.iter().all(is_plain)
+}
+
+/// The verdict that a premise certainly has if it matches this stored literal.
+pub fn certainty(atom: &Atom, literal: &Literal, verdict: Verdict) -> Verdict {
+    if is_exact(atom) && literal.window.is_none() { verdict } else { Verdict::Unproved }
+}
+
 impl<'a> Search<'a> {
     pub fn through(premises: &'a [Premise], values: PartialBindings) -> Self {
         let premises = premises.iter().map(ByAddress).collect();
-        Self { premises, values, is_ordered: false, rule: None, table: None }
+        Self {
+            premises,
+            values,
+            is_ordered: false,
+            certainty: Verdict::Unproved,
+            rule: None,
+            table: None,
+        }
     }
 
     /// Continues the search with an answer to the premise that it was waiting for, if the answer
-    /// matches.
-    pub fn resumed(&self, atom: &Atom, row: &Row) -> Option<Self> {
-        let values = self.values.fitting(atom, row)?;
-        Some(Self { values, premises: self.premises.clone(), ..*self })
-    }
-
-    /// Chooses a premise that can be evaluated at once, or else the one with the fewest estimated
-    /// rows. Premises that cannot bind a variable come last.
-    pub fn next_premise(&self, facts: &mut BaseFacts<'_>) -> Result<Option<usize>, SliceError> {
-        let Search { premises, values, .. } = self;
-        let gives = |it: &ByAddress<'_, Premise>| match it.0 {
-            Premise::Holds(_) | Premise::Or(_) => true,
-            Premise::Unless(_)
-            | Premise::UnlessOrDenied(_)
-            | Premise::Bind(..)
-            | Premise::Compare(..)
-            | Premise::Test(_)
-            | Premise::Clock(_)
-            | Premise::UnlessAll(_)
-            | Premise::Aggregate(_) => false,
-        };
-        let is_test = |it: &ByAddress<'_, Premise>| values.can_evaluate(it.0);
-        if premises.is_empty() || self.is_ordered {
-            return Ok((!premises.is_empty()).then_some(0));
-        } else if let Some(test) = premises.iter().position(is_test) {
-            return Ok(Some(test));
-        } else if premises.iter().filter(|it| gives(it)).count() < 2 {
-            return Ok(premises.iter().position(gives).or(Some(0)));
-        }
-        let mut best = (f64::INFINITY, 0);
-        for (at, premise) in premises.iter().enumerate().filter(|it| gives(it.1)) {
-            let rows = self.estimate_rows(premise.0, facts)?.min(f64::MAX);
-            best = if rows < best.0 { (rows, at) } else { best };
-        }
-        Ok(Some(best.1))
-    }
-
-    /// Estimates a premise's rows, assuming that every known argument is equally selective.
-    fn estimate_rows(
+    /// matches. The answer certainly has the given verdict.
+    pub fn resumed<'t>(
         &self,
-        premise: &Premise,
-        facts: &mut BaseFacts<'_>,
-    ) -> Result<f64, SliceError> {
-        match premise {
-            Premise::Holds(atom) => {
-                let open =
-                    atom.columns[..atom.arity()].iter().filter(|it| !self.values.is_known(it));
-                let share = open.count() as f64 / atom.arity().max(1) as f64;
-                Ok((facts.size(signature(atom))? as f64).powf(share))
-            }
-            Premise::Or(cases) => cases.iter().try_fold(0.0, |sum, case| {
-                let least =
-                    |least: f64, it| Ok::<_, SliceError>(least.min(self.estimate_rows(it, facts)?));
-                Ok(sum + case.iter().try_fold(f64::INFINITY, least)?)
-            }),
-            Premise::Unless(_)
-            | Premise::UnlessOrDenied(_)
-            | Premise::Bind(..)
-            | Premise::Compare(..)
-            | Premise::Test(_)
-            | Premise::Clock(_)
-            | Premise::UnlessAll(_)
-            | Premise::Aggregate(_) => Ok(f64::INFINITY),
+        atom: &Atom,
+        row: impl Iterator<Item = Option<&'t Term>>,
+        verdict: Verdict,
+    ) -> Option<Self> {
+        let values = self.values.matching(atom, row)?;
+        let certainty = self.certainty.min(verdict);
+        Some(Self { values, certainty, premises: self.premises.clone(), ..*self })
+    }
+
+    /// Records whether a premise holds, if that is known. Returns whether the search can go on.
+    pub fn note(&mut self, holds: Option<bool>) -> bool {
+        if holds.is_none() {
+            self.certainty = Verdict::Unproved;
         }
+        holds != Some(false)
+    }
+
+    /// Evaluates and removes the guards whose operands are known. Returns whether all may hold.
+    pub fn pass_guards(&mut self, calls: &mut CallCounter) -> bool {
+        let mut at = 0;
+        while let Some(&ByAddress(premise)) = self.premises.get(at).filter(|_| !self.is_ordered) {
+            if premise.atom().is_some() || !self.values.can_evaluate(premise) {
+                at += 1;
+                continue;
+            }
+            self.premises.remove(at);
+            let holds = self.values.apply_guard(premise, calls);
+            if !self.note(holds) {
+                return false;
+            }
+            // The guard may have bound a variable that an earlier guard needs.
+            at = if holds.is_none() { 0 } else { at };
+        }
+        true
     }
 }

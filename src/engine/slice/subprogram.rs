@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::engine::interface::Change;
+use crate::engine::interface::{Change, Materialize};
 use crate::engine::rule_index::{RuleIndex, StatementId};
 use crate::theory::{
     Atom, DisabledReason, Expression, Literal, Origin, Premise, Rule, RuleKind, Symbol, Theory,
@@ -56,15 +56,17 @@ impl PartialTheories<'_> {
 }
 
 impl SliceRules {
-    /// Selects the rules, their priorities and their `unique` declarations. Superior rules outside
-    /// the slice are added as inert copies, because chains of priorities pass through them.
+    /// Selects the rules, their priorities and their `unique` declarations. Between rivals, chains
+    /// of priorities count too, so their superior rules outside the slice are added as inert copies.
     fn parts<'a>(&self, rule_index: &'a RuleIndex) -> PartialTheories<'a> {
         let (mut rules, mut priorities) = (self.rules.clone(), BTreeSet::new());
         let mut open = Vec::from_iter(rules.iter().copied());
         while let Some(rule) = open.pop() {
             for &(superior, priority) in rule_index.superiors(rule) {
-                priorities.insert(priority);
-                open.extend(rules.insert(superior).then_some(superior));
+                if !self.uniques.is_empty() || self.rules.contains(&superior) {
+                    priorities.insert(priority);
+                    open.extend(rules.insert(superior).then_some(superior));
+                }
             }
         }
         let mut parts = PartialTheories(rule_index, BTreeMap::new());
@@ -101,6 +103,7 @@ impl SliceRules {
         Change {
             put: self.theories(self.parts(rule_index), None),
             time: Some(i64::MIN),
+            materialize: Some(Materialize::Everything),
             ..Change::default()
         }
     }
@@ -153,7 +156,8 @@ impl Slice {
         given.sort_unstable();
         given.into_iter().for_each(|it| parts.of(it.0).facts.push(rule_index.fact(it).clone()));
         let put = self.slice_rules.theories(parts, query_rule);
-        Change { assert: self.asserted.clone(), put, ..Change::default() }
+        let materialize = Some(Materialize::Everything);
+        Change { assert: self.asserted.clone(), put, materialize, ..Change::default() }
     }
 
     /// Returns the change that loads the facts into a pooled engine. The theories' facts go into a

@@ -1,11 +1,12 @@
 //! Builds a slice by goal-directed search with tabling.
 //!
-//! Each goal has a table of every row that *may* be proved. The search assumes that absence tests
-//! succeed and that attacks fail, and adds the literals that they depend on as further goals. An
-//! engine that evaluates the slice therefore gets every match of every goal right. Its other
-//! conclusions may be wrong, because it sees only some of the facts.
+//! Each goal of a recomputed predicate has a table of every row that *may* be proved. The search
+//! assumes that absence tests succeed and that attacks fail, and adds the literals that they depend
+//! on as further goals. An engine that evaluates the slice therefore gets every match of every goal
+//! right. Its other conclusions may be wrong, because it sees only some of the facts.
 
 use std::collections::BTreeSet;
+use std::mem;
 
 use hashbrown::{HashMap, HashSet};
 
@@ -13,66 +14,74 @@ use super::bindings::{CallCounter, PartialBindings, Row};
 use super::facts::{BaseFacts, Recompute};
 use super::goal::{Goal, row_of};
 use super::inputs::{SliceError, SliceLimits};
-use super::search::{ByAddress, Search};
+use super::lookups::{Lookup, Lookups, StoredRow};
+use super::row_index::RowTest;
+use super::search::{ByAddress, Search, certainty, is_exact};
+use super::steps::Steps;
 use super::subprogram::Slice;
+use super::tables::{Proof, Tables, Task, TrialRecord};
 use crate::engine::explain::search_orders;
-use crate::engine::join::{WorkLimit, WorkMeter};
 use crate::engine::read::positive_atom;
 use crate::engine::rule_index::{RuleIndex, is_existential, signature};
-use crate::theory::{Atom, Premise, Rule, RuleKind, Signature};
+use crate::theory::{Atom, Literal, Premise, Rule, RuleKind, Signature, Verdict};
 
-struct AnswerTable<'a> {
-    goal: Goal,
-    rows: Vec<Row>,
-    seen: HashSet<Row>,
-    /// The suspended searches, which resume with each new row.
-    waiting: Vec<(&'a Atom, Search<'a>)>,
-}
+/// A search that may stop at its first proof reads this many stored rows at first, and then this
+/// many times as many as it has read.
+const FIRST_ROWS: usize = 16;
 
-enum Task<'a> {
-    Fill(usize),
-    Continue(Search<'a>),
-}
+/// When a table has this many rows, and again whenever they have doubled, the walk tries one goal for
+/// the opposites of all rows. The trial may take so many steps for each row.
+const FEWEST_ROWS_FOR_ONE_OPPOSITE: usize = 16;
+const TRIAL_STEPS_PER_OPPOSITE: usize = 4;
 
+/// The search for one slice. `premise_choice` and `early_stop` have further methods.
 pub struct Walk<'a> {
-    rule_index: &'a RuleIndex,
-    facts: BaseFacts<'a>,
-    meter: WorkMeter,
-    is_abandoned: &'a dyn Fn() -> bool,
-    tables: Vec<AnswerTable<'a>>,
-    by_goal: HashMap<Goal, usize>,
-    tasks: Vec<Task<'a>>,
-    searches: HashSet<Search<'a>>,
+    pub(super) rule_index: &'a RuleIndex,
+    pub(super) facts: BaseFacts<'a>,
+    pub(super) lookups: Lookups<'a>,
+    pub(super) tables: Tables<'a>,
+    pub(super) trials: HashMap<Goal, TrialRecord>,
+    pub(super) steps: Steps<'a>,
+    pub(super) stops_early: bool,
     calls: CallCounter,
-    slice: Slice,
 }
 
+/// Methods for the evaluator.
 impl<'a> Walk<'a> {
     pub fn new(rule_index: &'a RuleIndex, facts: BaseFacts<'a>, limits: SliceLimits<'a>) -> Self {
-        let mut meter = WorkMeter::start(limits.budget);
-        meter.allow(limits.steps);
         Self {
             rule_index,
+            lookups: Lookups::new(facts.stored),
             facts,
-            meter,
-            is_abandoned: limits.is_abandoned,
-            tables: Vec::new(),
-            by_goal: HashMap::new(),
-            tasks: Vec::new(),
-            searches: HashSet::new(),
+            tables: Tables::default(),
+            trials: HashMap::new(),
+            steps: Steps::new(limits),
+            stops_early: false,
             calls: CallCounter::default(),
-            slice: Slice::default(),
         }
     }
 
-    /// Adds a goal if it is new, and returns the index of its table.
-    pub fn demand(&mut self, goal: Goal) -> usize {
-        *self.by_goal.entry(goal).or_insert_with_key(|goal| {
-            let (rows, seen, waiting) = Default::default();
-            self.tasks.push(Task::Fill(self.tables.len()));
-            self.tables.push(AnswerTable { goal: goal.clone(), rows, seen, waiting });
-            self.tables.len() - 1
-        })
+    /// Lets the slice omit the further supports of a ground goal that already has its verdict.
+    pub fn stop_at_first_proofs(&mut self) {
+        self.stops_early = true;
+    }
+
+    /// Makes the slice give the right verdict for every match of a goal.
+    pub fn demand(&mut self, goal: Goal) {
+        if !self.facts.is_recomputed(&goal.signature) {
+            if self.tables.included.insert(goal.clone()) {
+                self.tables.tasks.push(Task::Include(goal));
+            }
+        } else if self.tables.find(&goal).or_else(|| self.find_subsuming(&goal)).is_none() {
+            self.tables.add_to_fill(goal);
+        }
+    }
+
+    /// Searches for a goal of a recomputed predicate now, and returns how many rows may be proved.
+    pub fn count_candidates(&mut self, goal: Goal) -> Result<usize, SliceError> {
+        let table = self.table(goal);
+        self.work()?;
+        Ok(self.tables.all[table].rows.len())
     }
 
     /// Adds the goals that the body of a question's own rule needs under these bindings.
@@ -80,16 +89,37 @@ impl<'a> Walk<'a> {
         self.push(Search::through(&rule.body, values));
     }
 
-    /// Adds the goals for the constraints that the context could violate.
+    /// Whether some goal or body that has been demanded reads one of these predicates.
+    fn reads_any(&self, predicates: &HashSet<Signature>) -> bool {
+        let mut is_read = self.tables.all.iter().any(|it| predicates.contains(&it.goal.signature));
+        for task in &self.tables.tasks {
+            match task {
+                Task::Include(goal) => is_read |= predicates.contains(&goal.signature),
+                Task::Continue(search) => search.premises.iter().for_each(|premise| {
+                    premise
+                        .0
+                        .for_each_atom(&mut |it| is_read |= predicates.contains(&signature(it)));
+                }),
+                Task::Fill(_) | Task::AddRow(..) | Task::Scan(..) => {}
+            }
+        }
+        is_read
+    }
+
+    /// Adds the goals for the constraints that the context could violate, and for those on an input
+    /// that the question depends on, which its absence could violate.
     pub fn demand_constraints(&mut self) -> Result<(), SliceError> {
         let (rule_index, context) = (self.rule_index, &self.facts.overlay.context);
         let reached = rule_index.dependents_of(context.iter().map(Signature::of));
-        let constraints: BTreeSet<_> =
+        let mut constraints: BTreeSet<_> =
             reached.iter().flat_map(|it| rule_index.constraints_on(it)).collect();
+        let on_inputs =
+            rule_index.input_constraints().iter().filter(|it| self.reads_any(&it.dependents));
+        constraints.extend(on_inputs.flat_map(|it| &it.constraints));
         for &id in constraints.into_iter().filter(|it| rule_index.rule(**it).disabled.is_none()) {
-            let (rule, mut entries, mut is_direct) = (rule_index.rule(id), Vec::new(), true);
+            let (rule, mut entries) = (rule_index.rule(id), Vec::new());
             // No write has checked a constraint on inputs, so its old instances count too.
-            is_direct &= rule_index.on_demand().cause_of_rule(rule).is_none();
+            let mut is_direct = rule_index.on_demand().cause_of_rule(rule).is_none();
             for premise in &rule.body {
                 match positive_atom(premise) {
                     Some(atom) if !rule_index.is_derived(&signature(atom)) => entries.push(atom),
@@ -101,7 +131,7 @@ impl<'a> Walk<'a> {
             // starts from those facts.
             let mut starts = Vec::from_iter((!is_direct).then(|| PartialBindings::unknown(rule)));
             for atom in entries.into_iter().filter(|_| is_direct) {
-                self.spend(context.len())?;
+                self.steps.spend(context.len())?;
                 let facts = context.iter().filter(|it| Signature::of(it) == signature(atom));
                 starts
                     .extend(facts.filter_map(|it| {
@@ -120,210 +150,347 @@ impl<'a> Walk<'a> {
         self.work()?;
         // The chase depends on how each null was invented, which the engine learns only by
         // inventing the null again.
-        if self.slice.rules().any(|it| is_existential(self.rule_index.rule(it)))
-            && self.facts.has_null()
+        let rule_index = self.rule_index;
+        if self.facts.has_null()
+            && self.tables.slice.rules().any(|it| is_existential(rule_index.rule(it)))
         {
-            self.rule_index
+            rule_index
                 .existential_heads()
                 .iter()
-                .for_each(|it| _ = self.demand(Goal::any(it.clone(), false)));
+                .for_each(|it| self.demand(Goal::any(it.clone(), false)));
             self.work()?;
         }
-        Ok((self.slice, self.meter.steps()))
+        Ok((self.tables.slice, self.steps.taken()))
     }
+}
 
+/// Methods that run the tasks.
+impl<'a> Walk<'a> {
     fn work(&mut self) -> Result<(), SliceError> {
-        while let Some(task) = self.tasks.pop() {
+        while let Some(task) = self.tables.tasks.pop() {
             match task {
+                Task::Include(goal) => self.include(&goal, None)?,
                 Task::Fill(table) => self.fill(table)?,
+                Task::AddRow(table, row) => self.add_row(table, row)?,
+                Task::Continue(search) | Task::Scan(search, ..) if self.is_needless(&search) => {}
                 Task::Continue(search) => self.advance(search)?,
+                Task::Scan(search, atom, skip) => self.scan(search, atom, skip)?,
             }
         }
         Ok(())
     }
 
-    fn spend(&mut self, steps: usize) -> Result<(), SliceError> {
-        if (self.is_abandoned)() {
-            return Err(SliceError::Abandoned);
+    /// Searches for a recomputed goal on separate tables, of which the first is the goal's. Returns
+    /// `None` if that takes more than `steps`. Trials do not nest, and add nothing to the slice.
+    pub(super) fn trial(
+        &mut self,
+        goal: &Goal,
+        steps: usize,
+    ) -> Result<Option<Tables<'a>>, SliceError> {
+        if self.steps.is_in_trial() {
+            return Ok(None);
         }
-        self.meter.spend(steps as u64).map_err(|limit| match limit {
-            WorkLimit::Time => SliceError::OutOfTime,
-            WorkLimit::Memory => SliceError::OutOfMemory,
-            _ => SliceError::TooManySteps,
+        let (tables, calls) = (mem::take(&mut self.tables), self.calls.clone());
+        self.steps.begin_trial(steps);
+        self.tables.add_to_fill(goal.clone());
+        let outcome = self.work();
+        self.steps.end_trial();
+        self.calls = calls;
+        let tried = mem::replace(&mut self.tables, tables);
+        match outcome {
+            Ok(()) => Ok(Some(tried)),
+            // If the question has used up its own steps too, this fails again.
+            Err(SliceError::TooManySteps) => self.steps.spend(0).map(|()| None),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// An explanation also shows the rules that fail, so its slice takes no shortcut.
+    fn is_explaining(&self) -> bool {
+        matches!(self.facts.recompute, Recompute::Explaining)
+    }
+
+    fn find_subsuming(&self, goal: &Goal) -> Option<usize> {
+        self.tables.find_subsuming(goal).filter(|_| !self.is_explaining())
+    }
+
+    /// Returns the table of a recomputed goal, and adds the table if it is new.
+    fn table(&mut self, goal: Goal) -> usize {
+        self.tables.find(&goal).unwrap_or_else(|| match self.find_subsuming(&goal) {
+            Some(general) => self.tables.add_subsumed(goal, general),
+            None => self.tables.add_to_fill(goal),
         })
     }
 
-    fn fill(&mut self, table: usize) -> Result<(), SliceError> {
-        let (goal, rule_index) = (self.tables[table].goal.clone(), self.rule_index);
-        let is_recomputed = self.facts.is_recomputed(&goal.signature);
-        self.spend(1)?;
-        self.add_stored_rows(table, &goal, is_recomputed)?;
+    /// Adds a stored row to the slice, and returns whether the row holds in the question's view.
+    fn take(&mut self, row: &StoredRow, is_recomputed: bool) -> Result<bool, SliceError> {
+        match self.steps.is_in_trial() {
+            true => Ok(!is_recomputed || row.verdict == Verdict::Definite),
+            false => self.facts.take(row, is_recomputed, &mut self.tables.slice),
+        }
+    }
+
+    /// Adds what the store and the overlay have for a goal to the slice. A recomputed goal has a
+    /// `table`, and gets only its facts.
+    fn include(&mut self, goal: &Goal, table: Option<usize>) -> Result<(), SliceError> {
+        let (stored, mut facts) =
+            (self.lookups.read(goal, usize::MAX, &mut self.steps)?, Vec::new());
+        for row in stored.rows.iter() {
+            facts.extend(self.take(row, table.is_some())?.then_some(&row.literal));
+        }
+        for added in self.facts.added_matching(goal).to_vec() {
+            self.steps.spend(1)?;
+            if !self.steps.is_in_trial() {
+                self.facts.take_added(added, &mut self.tables.slice);
+            }
+            facts.push(added.0);
+        }
+        let Some(table) = table else { return Ok(()) };
+        for fact in facts {
+            self.tables.tasks.push(Task::AddRow(table, row_of(fact)));
+            if fact.window.is_none() {
+                self.note_proof(table, Verdict::Definite)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn fill(&mut self, at: usize) -> Result<(), SliceError> {
+        let (goal, rule_index) = (self.tables.all[at].goal.clone(), self.rule_index);
+        let rules = rule_index.rules_for(&goal.signature, goal.negated, &goal.arguments);
+        let proof = self.wanted_proof(&goal, &rules);
+        self.tables.all[at].proof = proof;
+        self.include(&goal, Some(at))?;
         if let Some(signature) = goal.signature.dual().filter(|_| goal.negated) {
             // A fact for a duty is also a fact for the permission that the duty implies.
-            self.add_stored_rows(table, &Goal { signature, negated: false, ..goal.clone() }, true)?;
+            self.include(&Goal { signature, negated: false, ..goal.clone() }, Some(at))?;
         }
-        if !is_recomputed {
-            return Ok(());
-        }
-        for id in rule_index.rules_for(&goal.signature, goal.negated, &goal.arguments) {
+        for id in rules.into_iter().rev() {
             let rule = rule_index.rule(id);
-            self.spend(1)?;
+            self.steps.spend(1)?;
             let start = |head| PartialBindings::unknown(rule).fitting(head, &goal.arguments);
             let Some(values) = rule.head.as_ref().and_then(start) else { continue };
-            let table = (rule.kind != RuleKind::Defeater).then_some(table);
-            let search = Search { rule: Some(id), table, ..Search::through(&rule.body, values) };
-            if let Recompute::Explaining = self.facts.recompute {
-                self.slice.add_rule(id);
-                let is_open = table == Some(0) && goal.arguments.contains(&None);
+            let certainty = match (proof, rule.kind) {
+                (Proof::Wanted(_), RuleKind::Strict) => Verdict::Definite,
+                (Proof::Wanted(_), RuleKind::Defeasible) => Verdict::Defeasible,
+                _ => Verdict::Unproved,
+            };
+            let table = (rule.kind != RuleKind::Defeater).then_some(at);
+            let search =
+                Search { rule: Some(id), table, certainty, ..Search::through(&rule.body, values) };
+            if self.is_explaining() {
+                self.tables.slice.add_rule(id);
+                let is_open = table == Some(0) && !goal.is_ground();
                 let orders = search_orders(rule, is_open, &|atom| rule_index.has_template(atom));
                 for order in orders.into_iter().filter(|_| rule.disabled.is_none()) {
                     let premises = order.into_iter().map(ByAddress).collect();
                     self.push(Search { premises, is_ordered: true, ..search.clone() });
                 }
             } else if rule.disabled.is_none() {
-                self.push(search);
-            }
-        }
-        Ok(())
-    }
-
-    /// Adds to a table the matches of a goal among the stored literals and the overlay's facts.
-    fn add_stored_rows(
-        &mut self,
-        table: usize,
-        goal: &Goal,
-        is_recomputed: bool,
-    ) -> Result<(), SliceError> {
-        let (pattern, stored) = (goal.pattern(), self.facts.stored);
-        stored.visit_matches(&pattern, &mut |literal, verdict| {
-            self.spend(1)?;
-            let row = row_of(&literal);
-            match self.facts.take(literal, verdict, is_recomputed, &mut self.slice)? {
-                true => self.add_row(table, row),
-                false => Ok(()),
-            }
-        })?;
-        for (fact, is_context) in self.facts.added_with_prefix(goal).to_vec() {
-            self.spend(1)?;
-            if pattern.matches(fact) {
-                self.slice.add_fact((!is_context).then(|| fact.clone()), &[]);
-                self.add_row(table, row_of(fact))?;
+                // A table is filled once, so this search cannot be a repeat.
+                self.tables.tasks.push(Task::Continue(search));
             }
         }
         Ok(())
     }
 
     fn add_row(&mut self, at: usize, row: Row) -> Result<(), SliceError> {
-        let table = &mut self.tables[at];
-        if !table.seen.insert(row.clone()) {
-            return Ok(());
+        if self.tables.insert_row(at, &row) {
+            self.resume_waiting(at, &row)?;
+            self.demand_opponents(at, row)?;
         }
-        let resumed: Vec<_> =
-            table.waiting.iter().filter_map(|it| it.1.resumed(it.0, &row)).collect();
-        let tried = table.waiting.len();
-        table.rows.push(row.clone());
+        Ok(())
+    }
+
+    pub(super) fn resume_waiting(&mut self, at: usize, row: &Row) -> Result<(), SliceError> {
+        let table = &self.tables.all[at];
+        let resumed = Vec::from_iter(
+            table.waiting.iter().filter_map(|(atom, it)| table.resume(it, atom, row)),
+        );
+        self.steps.spend(table.waiting.len())?;
         resumed.into_iter().for_each(|search| self.push(search));
-        if self.facts.is_recomputed(&self.tables[at].goal.signature) {
-            self.demand_opponents(at, row);
-        }
-        self.spend(tried)
+        Ok(())
     }
 
     /// Adds goals for the opposite of a row and for its rivals.
-    fn demand_opponents(&mut self, table: usize, row: Row) {
-        let (Goal { signature, negated, arguments }, rule_index) =
-            (self.tables[table].goal.clone(), self.rule_index);
+    fn demand_opponents(&mut self, at: usize, row: Row) -> Result<(), SliceError> {
+        let (table, rule_index) = (&self.tables.all[at], self.rule_index);
+        let (signature, negated) = (table.goal.signature.clone(), table.goal.negated);
+        let (rows, has_all_opposites) = (table.rows.len(), table.has_all_opposites);
         for &id in rule_index.uniques(&signature).iter().filter(|_| !negated) {
             let columns = row.iter().zip(&rule_index.unique(id).is_key);
             let arguments =
                 columns.map(|(value, &is_key)| value.clone().filter(|_| is_key)).collect();
-            self.slice.add_unique(id);
+            self.tables.slice.add_unique(id);
             self.demand(Goal { signature: signature.clone(), negated, arguments });
         }
-        // If the opposite has no rules, one goal reads its facts for all rows at once.
-        let arguments = if rule_index.has_rules(&signature, !negated) { row } else { arguments };
-        self.demand(Goal { signature, negated: !negated, arguments });
+        if has_all_opposites {
+            return Ok(());
+        }
+        let has_rules = rule_index.has_rules(&signature, !negated);
+        let is_worth_a_trial =
+            rows >= FEWEST_ROWS_FOR_ONE_OPPOSITE && rows.is_power_of_two() && !self.is_explaining();
+        if !has_rules || is_worth_a_trial {
+            let all = self.tables.all[at].goal.opposite();
+            if !has_rules || self.trial(&all, rows * TRIAL_STEPS_PER_OPPOSITE)?.is_some() {
+                self.tables.all[at].has_all_opposites = true;
+                self.demand(all);
+                return Ok(());
+            }
+        }
+        self.demand(Goal { signature, negated: !negated, arguments: row });
+        Ok(())
     }
 
     fn head(&self, search: &Search<'a>) -> Option<&'a Atom> {
         self.rule_index.rule(search.table.and(search.rule)?).head.as_ref()
     }
 
+    /// Queues a search, unless an equal one has been queued before.
     fn push(&mut self, mut search: Search<'a>) {
-        let head = self.head(&search);
-        self.meter.count(1 + search.premises.len() / 4);
-        search.values.retain_used(search.premises.iter().map(|it| it.0), head);
-        if self.searches.insert(search.clone()) {
-            self.tasks.push(Task::Continue(search));
+        self.steps.count(1 + search.premises.len() / 4);
+        // The table merges the results of finished searches by itself.
+        if !search.premises.is_empty() {
+            let head = self.head(&search);
+            search.values.retain_used(search.premises.iter().map(|it| it.0), head);
+            if !self.tables.searches.insert(search.clone()) {
+                return;
+            }
         }
+        self.tables.tasks.push(Task::Continue(search));
     }
 
-    fn goal(&mut self, atom: &Atom, negated: bool, values: &PartialBindings) -> Goal {
-        Goal { signature: signature(atom), negated, arguments: values.row(atom, &mut self.calls) }
+    pub(super) fn goal(&mut self, atom: &Atom, values: &PartialBindings) -> Goal {
+        let arguments = values.row(atom, &mut self.calls);
+        Goal { signature: signature(atom), negated: atom.negated, arguments }
     }
 
     fn advance(&mut self, mut search: Search<'a>) -> Result<(), SliceError> {
-        while let Some(next) = search.next_premise(&mut self.facts)? {
-            self.spend(1 + search.premises.len() / 4)?;
-            match search.premises.remove(next).0 {
-                Premise::Holds(atom) => return self.wait_for(atom, search),
+        while let Some(next) = self.choose_premise(&search)? {
+            self.steps.spend(1 + search.premises.len() / 4)?;
+            let premise = search.premises.remove(next).0;
+            let holds = match premise {
+                Premise::Holds(atom) if self.facts.is_recomputed(&signature(atom)) => {
+                    return self.wait_for(atom, search);
+                }
+                Premise::Holds(atom) => return self.scan(search, atom, 0),
                 Premise::Unless(atom) => {
-                    let goal = self.goal(atom, atom.negated, &search.values);
+                    let goal = self.goal(atom, &search.values);
+                    search.certainty = search.certainty.min(Verdict::Defeasible);
+                    let is_absent = search.certainty.is_proved() && self.has_no_match(&goal)?;
                     self.demand(goal);
+                    is_absent.then_some(true)
                 }
                 Premise::UnlessOrDenied(atom) => {
-                    let goal = self.goal(atom, false, &search.values);
-                    self.demand(Goal { negated: true, ..goal.clone() });
+                    let goal = self.goal(atom, &search.values);
+                    self.demand(goal.opposite());
                     self.demand(goal);
+                    None
                 }
                 Premise::Or(cases) => {
-                    for case in cases {
+                    for case in cases.iter().rev() {
                         let mut branch = search.clone();
                         branch.premises.splice(..0, case.iter().map(ByAddress));
                         self.push(branch);
                     }
                     return Ok(());
                 }
-                Premise::UnlessAll(body) => self.push(Search::through(body, search.values.clone())),
+                Premise::UnlessAll(body) => {
+                    self.push(Search::through(body, search.values.clone()));
+                    None
+                }
                 Premise::Aggregate(it) => {
-                    self.push(Search::through(&it.body, search.values.clone()))
+                    self.push(Search::through(&it.body, search.values.clone()));
+                    None
                 }
-                Premise::Bind(target, value) => {
-                    if !search.values.bind(*target, value, &mut self.calls) {
-                        return Ok(());
-                    }
-                }
-                Premise::Compare(comparison, order, sides) => {
-                    if !search.values.compare(*comparison, *order, sides, &mut self.calls) {
-                        return Ok(());
-                    }
-                }
-                Premise::Test(condition) => {
-                    if !search.values.may_hold(condition) {
-                        return Ok(());
-                    }
+                Premise::Bind(..) | Premise::Compare(..) | Premise::Test(_) => {
+                    search.values.apply_guard(premise, &mut self.calls)
                 }
                 // Only the engine knows the time, so the walk assumes that the comparison holds.
-                Premise::Clock(_) => {}
+                Premise::Clock(_) => None,
+            };
+            if !search.note(holds) {
+                return Ok(());
             }
         }
-        search.rule.into_iter().for_each(|rule| self.slice.add_rule(rule));
+        search.rule.into_iter().for_each(|rule| self.tables.slice.add_rule(rule));
         let Some((table, head)) = search.table.zip(self.head(&search)) else { return Ok(()) };
-        let row = self.tables[table].goal.narrow(search.values.row(head, &mut self.calls));
-        row.map_or(Ok(()), |row| self.add_row(table, row))
+        let row = self.tables.all[table].goal.narrow(search.values.row(head, &mut self.calls));
+        let Some(row) = row else { return Ok(()) };
+        self.note_proof(table, search.certainty)?;
+        self.add_row(table, row)
     }
 
-    fn wait_for(&mut self, atom: &'a Atom, search: Search<'a>) -> Result<(), SliceError> {
-        let goal = self.goal(atom, atom.negated, &search.values);
-        let table = self.demand(goal);
-        for row in 0..self.tables[table].rows.len() {
-            self.spend(1)?;
-            search
-                .resumed(atom, &self.tables[table].rows[row])
-                .into_iter()
-                .for_each(|it| self.push(it));
+    fn has_no_match(&mut self, goal: &Goal) -> Result<bool, SliceError> {
+        Ok(!self.facts.is_recomputed(&goal.signature)
+            && self.facts.added_matching(goal).is_empty()
+            && self.lookups.read(goal, usize::MAX, &mut self.steps)?.rows.is_empty())
+    }
+
+    /// Continues a search with each present and future row of a recomputed premise.
+    fn wait_for(&mut self, atom: &'a Atom, mut search: Search<'a>) -> Result<(), SliceError> {
+        let goal = self.goal(atom, &search.values);
+        let at = self.table(goal);
+        search.note(is_exact(atom).then_some(true));
+        for row in 0..self.tables.all[at].rows.len() {
+            self.steps.spend(1)?;
+            let table = &self.tables.all[at];
+            table.resume(&search, atom, &table.rows[row]).into_iter().for_each(|it| self.push(it));
         }
-        self.tables[table].waiting.push((atom, search));
+        self.tables.all[at].waiting.push((atom, search));
         Ok(())
+    }
+
+    /// Continues a search with each match of a stored premise, after the first `skip`. A match that a
+    /// guard rejects stays out of the slice.
+    fn scan(&mut self, search: Search<'a>, atom: &'a Atom, skip: usize) -> Result<(), SliceError> {
+        let goal = self.goal(atom, &search.values);
+        let lookup = self.read_for(&search, (atom, &goal), skip)?;
+        if !lookup.is_complete {
+            self.tables.tasks.push(Task::Scan(search.clone(), atom, lookup.rows.len()));
+        }
+        let is_explaining = self.is_explaining();
+        if is_explaining {
+            self.demand(goal.clone());
+        }
+        let resume = |literal: &Literal, verdict, calls: &mut CallCounter| {
+            let verdict = certainty(atom, literal, verdict);
+            let mut next = search.resumed(atom, literal.arguments.iter().map(Some), verdict)?;
+            (is_explaining || next.pass_guards(calls)).then_some(next)
+        };
+        for row in lookup.rows[skip..].iter().rev() {
+            self.steps.spend(1)?;
+            if let Some(next) = resume(&row.literal, row.verdict, &mut self.calls)
+                && self.take(row, false)?
+            {
+                self.push(next);
+            }
+        }
+        for added in if skip == 0 { self.facts.added_matching(&goal).to_vec() } else { Vec::new() }
+        {
+            self.steps.spend(1)?;
+            let Some(next) = resume(added.0, Verdict::Definite, &mut self.calls) else { continue };
+            if !self.steps.is_in_trial() {
+                self.facts.take_added(added, &mut self.tables.slice);
+            }
+            self.push(next);
+        }
+        Ok(())
+    }
+
+    /// Reads the stored rows that a search should try next.
+    fn read_for(
+        &mut self,
+        search: &Search<'a>,
+        (atom, goal): (&Atom, &Goal),
+        skip: usize,
+    ) -> Result<Lookup, SliceError> {
+        let guards = search.premises.iter().map(|it| it.0).filter(|_| !self.is_explaining());
+        if let Some(test) = RowTest::find(atom, guards, &search.values) {
+            return self.lookups.read_passing(goal, &test, &mut self.steps);
+        }
+        let may_stop = matches!(self.proof_of(search), Proof::Wanted(_));
+        let most = if may_stop { skip.max(1).saturating_mul(FIRST_ROWS) } else { usize::MAX };
+        self.lookups.read(goal, most, &mut self.steps)
     }
 }

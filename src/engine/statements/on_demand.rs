@@ -151,6 +151,11 @@ impl OnDemandRules {
         predicates.cause(signature).is_some_and(|cause| !materialize.covers(cause))
     }
 
+    /// Whether the engine follows the `on-demand` statements, as the engine of a database does.
+    pub fn are_followed(&self) -> bool {
+        self.current.materialize == Materialize::Nothing
+    }
+
     pub fn omits_rule(&self, rule: RuleId) -> bool {
         self.current.unevaluated.contains(&rule)
     }

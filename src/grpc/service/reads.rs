@@ -16,6 +16,9 @@ use crate::theory::{Diagnostic, Literal, Pattern, Position, Signature, Verdict};
 
 /// The answers to this many literals take 800 kB.
 const MAX_CHECKS: usize = 100_000;
+/// A first page of at most this size is computed without the rest of the answer. A client that asks
+/// for larger pages probably reads them all.
+const MAX_SHORT_PAGE: u32 = 200;
 /// The limit is low because every pattern is matched against every change.
 pub(super) const MAX_PATTERNS: usize = 1000;
 
@@ -93,6 +96,38 @@ fn stored_page(
     Ok((page.items, None))
 }
 
+/// A page of conclusions that the store does not hold, and the token of the next page.
+fn computed_page(
+    session: &ReadSession<'_>,
+    (pattern, request): (Option<&Pattern>, &proto::QueryRequest),
+    cursor: &Cursor,
+) -> Result<(Vec<proto::Conclusion>, String), Error> {
+    let listed = |mut all: Vec<(Literal, Verdict)>| {
+        all.retain(|it| it.1.is_proved() || request.include_undecided);
+        all
+    };
+    let encode = |it: &(Literal, Verdict)| proto::Conclusion::new(&it.0, it.1);
+    let page = (session, request.page_size);
+    match pattern {
+        Some(pattern)
+            if !cursor.is_resumed() && (1..=MAX_SHORT_PAGE).contains(&request.page_size) =>
+        {
+            let count = request.page_size as usize;
+            match session.answer(|inquiry| inquiry.first_conclusions(pattern, count))? {
+                (all, true) => cursor.page(page, || Ok(listed(all)), encode),
+                (first, false) => Ok(cursor.first_page(page, listed(first).iter().map(encode))),
+            }
+        }
+        Some(_) => {
+            cursor.page(page, || session.answer(|it| it.conclusions(pattern)).map(listed), encode)
+        }
+        // A listing of everything is no answer to act on, so no doubt refuses it.
+        None => {
+            cursor.page(page, || session.inquire(|it| it.conclusions(None)).map(listed), encode)
+        }
+    }
+}
+
 /// The tokens of a query whose pages are each of the latest revision.
 fn latest_tokens(pattern: Option<&Pattern>) -> PageTokens {
     PageTokens::new(format!("Query {pattern:?}"))
@@ -134,19 +169,7 @@ fn conclusions(
                 stored_page(session.snapshot(), (pattern, request), cursor.bookmark().to_vec())?;
             (page, next.map(|it| cursor.token(session, &it)).unwrap_or_default())
         }
-        _ => {
-            let compute = || {
-                // A listing of everything is no answer to act on, so no doubt refuses it.
-                let mut all = match pattern {
-                    Some(_) => session.answer(|inquiry| inquiry.conclusions(pattern))?,
-                    None => session.inquire(|inquiry| inquiry.conclusions(None))?,
-                };
-                all.retain(|it| it.1.is_proved() || request.include_undecided);
-                Ok(all)
-            };
-            let encode = |it: &(Literal, Verdict)| proto::Conclusion::new(&it.0, it.1);
-            cursor.page((session, request.page_size), compute, encode)?
-        }
+        _ => computed_page(session, (pattern, request), cursor)?,
     };
     // A query without a pattern uses every fact of the context, so no fact deserves a warning.
     let are_wanted = request.check_names && request.page_token.is_empty() && pattern.is_some();

@@ -122,6 +122,18 @@ impl Cursor {
         Ok((page.items, token(next)))
     }
 
+    /// Returns the first page of an answer that goes on after `items`, and the token of the next page.
+    pub fn first_page<M: Message>(
+        &self,
+        (session, size): (&ReadSession<'_>, u32),
+        mut items: impl Iterator<Item = M>,
+    ) -> (Vec<M>, String) {
+        let mut page = Page::of_size(size);
+        items.try_for_each(|item| page.push(item)).ok();
+        let token = self.token(session, &(page.items.len() as u64).to_be_bytes());
+        (page.items, token)
+    }
+
     /// Returns a function that reports a forgotten revision as an expired page token, if the
     /// revision came from a token.
     pub fn error_mapper(&self) -> impl Fn(Error) -> Error + use<> {

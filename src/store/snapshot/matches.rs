@@ -2,11 +2,15 @@
 //! longest run of the pattern's bound arguments.
 
 use super::rewind::Scan;
+use crate::engine::NextValue;
 use crate::store::encoding::changes::VerdictChange;
 use crate::store::encoding::key::{self, KeyParts};
 use crate::store::tables::{PackedTable, index};
 use crate::store::{Result, StoreError};
 use crate::theory::{Literal, Pattern, PatternTerm, Term, Verdict};
+
+/// A symbol of at most this length is in its proper place among all keys of the index.
+const MAX_ORDERED_BYTES: usize = index::MAX_ARGUMENT_BYTES / 4;
 
 /// The packed tables of one revision.
 pub(super) trait ScanTables: Sync {
@@ -70,6 +74,42 @@ impl<'a> Matches<'a> {
             tables.open_scan(table, &[after, &[0]].concat(), &prefix)?
         };
         Ok(Self { tables, pattern, first, header_length, prefix, scan, bookmark: after.to_vec() })
+    }
+
+    /// Finds the least value above `after` that an argument has in a predicate's conclusions. The
+    /// `pattern` must have no given argument.
+    pub(super) fn next_value(
+        tables: &'a dyn ScanTables,
+        pattern: &Pattern,
+        column: usize,
+        after: Option<&Term>,
+    ) -> Result<NextValue> {
+        // The index orders long arguments by their hash.
+        let is_long =
+            |term: &Term| matches!(term, Term::Symbol(text) if text.len() > MAX_ORDERED_BYTES);
+        if column >= index::positions(pattern.arguments.len()) || after.is_some_and(is_long) {
+            return Ok(NextValue::Unknown);
+        }
+        let mut prefix = Vec::new();
+        key::put_signature(&mut prefix, &pattern.predicate, pattern.arguments.len());
+        prefix.push(pattern.negated.into());
+        let header_length = prefix.len();
+        prefix.extend((column > 0).then_some(column as u8));
+        let mut start = prefix.clone();
+        if let Some(term) = after {
+            key::put_term(&mut start, term);
+            // No window or further argument is a longer run of the greatest byte.
+            start.extend([u8::MAX; 17]);
+        }
+        let table = if column == 0 { PackedTable::Conclusions } else { PackedTable::ByArgument };
+        let (scan, bookmark) = (tables.open_scan(table, &start, &prefix)?, Vec::new());
+        let mut all =
+            Self { tables, pattern: None, first: column, header_length, prefix, scan, bookmark };
+        Ok(match all.next_match()?.map(|(mut literal, _)| literal.arguments.swap_remove(column)) {
+            Some(value) if is_long(&value) => NextValue::Unknown,
+            Some(value) => NextValue::Found(value),
+            None => NextValue::End,
+        })
     }
 
     pub fn next_match(&mut self) -> Result<Option<(Literal, Verdict)>> {

@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use redb::{ReadTransaction, TableHandle};
 
-use crate::engine::Engine;
+use crate::engine::{Engine, NextValue};
 use crate::store::backup::BackupWriter;
 use crate::store::backup::spool::Spool;
 use crate::store::draft::directory_of;
@@ -32,7 +32,7 @@ use crate::store::{
     ConclusionCounts, Delta, Digest, Lifetime, LogPosition, Receipt, Result, SpoolSpace,
     SpooledChanges, StoreError, StoreState, StoredSource,
 };
-use crate::theory::{Literal, Pattern, Signature, Verdict};
+use crate::theory::{Literal, Pattern, Signature, Term, Verdict};
 use matches::{Matches, ScanTables, bound_arguments};
 use rewind::{Rewind, Scan};
 
@@ -223,6 +223,16 @@ impl Snapshot {
         after: &[u8],
     ) -> Result<Matches<'a>> {
         Matches::new(self, pattern, after)
+    }
+
+    /// See [`Matches::next_value`].
+    pub fn next_value(
+        &self,
+        pattern: &Pattern,
+        column: usize,
+        after: Option<&Term>,
+    ) -> Result<NextValue> {
+        Matches::next_value(self, pattern, column, after)
     }
 
     /// Returns the matching facts that are asserted or scheduled. This method reads every fact that

@@ -40,7 +40,7 @@ impl ReadSession<'_> {
         if asked.peek().is_none() || !self.may_have_stored_doubts() {
             return Ok(());
         }
-        let hiding = self.rulebook()?.rules().0.hiding_doubts(self.snapshot().doubtful());
+        let hiding = self.rulebook()?.rules().0.hiding_doubts(self.stored().doubtful());
         if !asked.any(|it| hiding.contains(&it)) {
             return Ok(());
         }
@@ -56,7 +56,7 @@ impl ReadSession<'_> {
     }
 
     fn may_have_stored_doubts(&self) -> bool {
-        self.snapshot().doubtful().is_none_or(|it| !it.is_empty())
+        self.stored().doubtful().is_none_or(|it| !it.is_empty())
     }
 
     /// Whether an error says that even the whole budget is too small.
@@ -85,8 +85,8 @@ impl ReadSession<'_> {
     pub fn decide(&self, name: &str, input: &str, with_reasons: bool) -> Result<Decided, Error> {
         let (rulebook, mut overlay) = (self.rulebook()?, self.resolved.overlay()?);
         let request = rulebook.rules().0.read_request(name, input, &mut overlay.context)?;
-        let evaluator =
-            GoalEvaluator::new(rulebook.rules(), &**self.snapshot(), &overlay, self.allowance);
+        let stored = self.stored();
+        let evaluator = GoalEvaluator::new(rulebook.rules(), &stored, &overlay, self.allowance);
         Ok(evaluator.for_request(DoubtSearch::Find).decide(&request, with_reasons)?)
     }
 
