@@ -37,7 +37,11 @@ fn signature(atom: &Atom) -> Signature {
 impl Usage {
     pub fn of(theory: &Theory) -> Self {
         let (mut usage, mut tested) = (Self::default(), HashSet::new());
-        for rule in theory.rules.iter().take(MAX_HANDWRITTEN_RULES) {
+        let rules = || {
+            let outputs = theory.decisions.iter().flat_map(|it| it.rules());
+            theory.rules.iter().take(MAX_HANDWRITTEN_RULES).chain(outputs)
+        };
+        for rule in rules() {
             let (position, checks_case) =
                 (rule.origin.position, !theory.allows(rule, "letter-case"));
             usage.in_statements.extend(rule.head.as_ref().map(signature));
@@ -63,8 +67,7 @@ impl Usage {
             theory.declared.iter().filter(|it| !usage.declarations.contains_key(*it));
         usage.declared_without_arguments = declared_without_arguments.cloned().collect();
         let mut assumptions = Assumptions::default();
-        let outputs = theory.decisions.iter().flat_map(|it| it.rules());
-        for rule in theory.rules.iter().take(MAX_HANDWRITTEN_RULES).chain(outputs) {
+        for rule in rules() {
             assumptions.add((theory, rule), &|atom| usage.declaration_of(atom));
         }
         Self { assumptions, ..usage }
@@ -138,6 +141,8 @@ impl Mentions {
             rule.head.iter().for_each(&mut add_atom);
             rule.body.iter().for_each(|premise| premise.for_each_atom(&mut add_atom));
         }
+        let outputs = theory.decisions.iter().flat_map(|it| it.rules());
+        outputs.flat_map(|it| &it.body).for_each(|premise| premise.for_each_atom(&mut add_atom));
         let mut last = None;
         for fact in theory.facts.iter().map(|it| &it.literal) {
             let own = (&fact.predicate, fact.arguments.len());

@@ -19,9 +19,9 @@ pub(super) fn lint(
 ) {
     let catalog = view.model().catalog();
     let (mut seen, mut suspects) = (HashSet::new(), Vec::new());
-    for (rule, premise) in
-        rules.iter().flat_map(|&(_, rule)| rule.body.iter().map(move |it| (rule, it)))
-    {
+    let rules =
+        rules.iter().map(|it| it.1).chain(theory.decisions.iter().flat_map(|it| it.rules()));
+    for (rule, premise) in rules.flat_map(|rule| rule.body.iter().map(move |it| (rule, it))) {
         premise.for_each_atom(&mut |atom| {
             if seen.insert((&atom.predicate, atom.arity()))
                 && !is_named_given(view, &atom.predicate, atom.arity())
