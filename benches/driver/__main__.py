@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from . import cluster, decisions, offline, orders, served, setup, table, tenants, trim
+from . import cluster, decisions, drive, offline, orders, served, setup, table, tenants, trim
 from .bench import Bench
 from .processes import Failure
 from .workload import USUAL, WITH_TWINS, Workload
@@ -32,6 +32,7 @@ MEASURES: dict[str, tuple[Callable[[Bench, Workload], table.Rows], list[str]]] =
     "views": (served.views, ["pricing"]),
     "decide": (decisions.decide, ["grants"]),
     "orders": (orders.orders, ["orders"]),
+    "drive": (drive.drive, ["drive"]),
     "cluster": (cluster.cluster, ["pricing"]),
     "trim": (trim.trim, ["pricing"]),
     "tenants": (tenants.many, ["pricing"]),

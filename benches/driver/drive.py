@@ -1,0 +1,185 @@
+"""On-demand permissions of a shared drive, beside PostgreSQL's recursive queries."""
+
+import json
+import random
+import re
+import socket
+import statistics
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from . import drive_model
+from .bench import Bench
+from .postgres import find_programs, postgres
+from .processes import Failure, Server, server
+from .setup import CETERIS
+from .table import Row, Rows, memory, seconds
+from .workload import Workload
+
+CHECKS = 1000
+BATCH = 100
+LISTS = 9
+WRITES = 200
+FIRST_PAGE = 50
+FACTS_AT_ONCE = 10_000
+
+# An answer, and the seconds that it took.
+Timed = tuple[list[str], float]
+
+
+class Client:
+    """Speaks HTTP on a bare socket, because Python's client takes longer than a check does."""
+
+    def __init__(self, daemon: Server) -> None:
+        self.daemon = daemon
+        self.socket = socket.create_connection(("127.0.0.1", int(daemon.port)))
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.replies = self.socket.makefile("rb")
+
+    def call(self, route: str, request: object) -> tuple[bytes, float]:
+        """The body of the reply, and the seconds until its last byte."""
+        body = json.dumps(request).encode()
+        head = f"POST /v1/{route} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: application/json\r\n"
+        message = f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body
+        started = time.perf_counter()
+        self.socket.sendall(message)
+        head_of_reply = b"".join(iter(self.read_line, b"\r\n"))
+        length = re.search(rb"content-length: (\d+)", head_of_reply)
+        reply = self.replies.read(int(length[1])) if length else b""
+        taken = time.perf_counter() - started
+        if not length or b" 200 " not in head_of_reply[:16]:
+            raise Failure(f"{route}: {(head_of_reply + reply)[:1000]!r}")
+        return reply, taken
+
+    def read_line(self) -> bytes:
+        if not (line := self.replies.readline()):
+            raise Failure("the daemon closed the connection")
+        return line
+
+    def check(self, pairs: list[tuple[str, str]], context: list[str]) -> Timed:
+        literals = [f"(viewer {user} {document})" for user, document in pairs]
+        reply, taken = self.call("check", {"literals": literals, "context": context})
+        return ["t" if it.get("proved") else "f" for it in json.loads(reply)["answers"]], taken
+
+    def query(self, pattern: str, page_size: int | None = None) -> Timed:
+        """The values of the pattern's variable: one page of this size, or else all."""
+        values, total, token = list[str](), 0.0, ""
+        column = pattern.strip("()").split().index("?x")
+        while True:
+            request = {"pattern": pattern, "page_size": page_size or 100_000, "page_token": token}
+            reply, taken = self.call("query", request)
+            page, total = json.loads(reply), total + taken
+            texts = (it["literal"] for it in page.get("conclusions", []))
+            values += [text.strip("()").split()[column] for text in texts]
+            if page_size or not (token := page.get("next_page_token")):
+                return values, total
+
+
+@dataclass(frozen=True)
+class Questions:
+    checks: list[tuple[str, str]]
+    users: list[str]
+    documents: list[str]
+
+    @staticmethod
+    def about(facts: drive_model.Facts) -> "Questions":
+        choose = random.Random(2)
+        users = [row[0] for row in facts["account"]]
+        documents = [row[0] for row in facts["parent"] if row[0].startswith("d")]
+        checks = [(choose.choice(users), choose.choice(documents)) for _ in range(CHECKS)]
+        checks += [(user, document) for user, document in facts["blocked"][:10]]
+        return Questions(checks, choose.choices(users, k=LISTS), choose.choices(documents, k=LISTS))
+
+
+@contextmanager
+def loaded(bench: Bench, facts: drive_model.Facts) -> Iterator[Client]:
+    texts = [f"({name} {' '.join(row)})" for name, rows in facts.items() for row in rows]
+    with (
+        bench.folder() as home,
+        server(CETERIS, "serve", "--listen=127.0.0.1:0", f"--data={home}/data.redb") as daemon,
+    ):
+        client = Client(daemon)
+        client.call("put-theory", {"name": "drive", "text": drive_model.RULES})
+        for start in range(0, len(texts), FACTS_AT_ONCE):
+            client.call("assert", {"facts": texts[start : start + FACTS_AT_ONCE]})
+        yield client
+
+
+def checks(client: Client, questions: Questions, has_context: bool) -> list[Timed]:
+    def context(user: str) -> list[str]:
+        return [f"(member {user} visitors)"] if has_context else []
+
+    return [client.check([pair], context(pair[0])) for pair in questions.checks]
+
+
+def ask_postgres(facts: drive_model.Facts, questions: Questions) -> list[list[Timed]] | None:
+    """The checks, the lists for users and the lists for documents, if PostgreSQL is installed."""
+    if not (programs := find_programs()):
+        return None
+    copies = (
+        f"COPY {name} FROM STDIN;\n" + "".join("\t".join(row) + "\n" for row in rows) + "\\.\n"
+        for name, rows in facts.items()
+    )
+    statements = [
+        [f"EXECUTE may_view('{user}', '{document}')" for user, document in questions.checks],
+        [f"EXECUTE visible_to('{user}')" for user in questions.users],
+        [f"EXECUTE viewers_of('{document}')" for document in questions.documents],
+    ]
+    with postgres(programs) as database:
+        database.run(drive_model.SCHEMA + "".join(copies) + "VACUUM ANALYZE;")
+        return [database.timed(drive_model.QUERIES, each) for each in statements]
+
+
+def median(answers: list[Timed]) -> float:
+    return statistics.median(taken for _, taken in answers)
+
+
+def require_same(what: str, ours: list[Timed], expected: list[list[str]]) -> None:
+    if [answer for answer, _ in ours] != expected:
+        raise Failure(f"the answers differ: {what}")
+
+
+def drive(bench: Bench, workload: Workload) -> Rows:
+    facts, few_facts = (drive_model.generate(workload.factor / it) for it in (1, 100))
+    questions = Questions.about(facts)
+    with loaded(bench, few_facts) as client:
+        small = [checks(client, Questions.about(few_facts), it) for it in (False, True)]
+    with loaded(bench, facts) as client:
+        plain, with_context = (checks(client, questions, it) for it in (False, True))
+        resident = client.daemon.resident_bytes()
+        starts = range(0, CHECKS, BATCH)
+        batches = [client.check(questions.checks[at : at + BATCH], []) for at in starts]
+        visible = [client.query(f"(viewer {user} ?x)") for user in questions.users]
+        first = [client.query(f"(viewer {user} ?x)", FIRST_PAGE) for user in questions.users]
+        viewers = [client.query(f"(viewer ?x {document})") for document in questions.documents]
+        writes = [
+            [client.call("assert", {"facts": [fact.format(number)]})[1] for number in range(WRITES)]
+            for fact in ("(member new{} everyone)", "(note new{} unread)")
+        ]
+    require_same("with a context", with_context, [answer for answer, _ in plain])
+    require_same("batches", batches, [[it[0][0] for it in plain[at : at + BATCH]] for at in starts])
+    require_same("first pages", first, [answer[:FIRST_PAGE] for answer, _ in visible])
+    theirs: list[float | None] = [None] * 3
+    if answers := ask_postgres(facts, questions) if bench.has_peers else None:
+        for ours, expected in zip([plain, visible, viewers], answers, strict=True):
+            require_same("PostgreSQL", ours, [answer for answer, _ in expected])
+        theirs = [median(each) for each in answers]
+
+    yield Row("On demand, memory after the load", memory, resident, "the limit", 300e6, "≤ 1")
+    for name, ours, few in zip(["", " with a context"], [plain, with_context], small, strict=True):
+        measure = f"On demand, one check{name}"
+        yield Row(measure, seconds, median(ours), "PostgreSQL", theirs[0], "≤ 0.333")
+        yield Row(measure, seconds, median(ours), "a hundredth of the size", median(few), "≤ 3")
+    for measure, ours, against, figure, target in [
+        (f"{BATCH} checks in a batch", batches, "one check", median(plain), "≤ 30"),
+        ("all that one user sees", visible, "PostgreSQL", theirs[1], "≤ 1"),
+        ("all who see one document", viewers, "PostgreSQL", theirs[2], "≤ 1"),
+        (f"the first {FIRST_PAGE} that one user sees", first, "all", median(visible), "≤ 0.1"),
+    ]:
+        yield Row(f"On demand, {measure}", seconds, median(ours), against, figure, target)
+    joining, ordinary = map(statistics.median, writes)
+    yield Row(
+        "On demand, a user joins everyone", seconds, joining, "another write", ordinary, "≤ 2"
+    )
