@@ -1,6 +1,6 @@
 //! No tick, function, caller or watcher gets around the limits.
 
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 
 use tonic_health::pb::health_check_response::ServingStatus;
@@ -164,13 +164,7 @@ async fn watchers_examine_only_the_changes_that_their_patterns_can_match() {
 async fn watchers_that_never_read_hold_little_memory() {
     let daemon = Daemon::start(&["--max-memory", "128MiB"]);
     let client = daemon.client().await;
-    let stall = |_| {
-        let mut stream = TcpStream::connect(daemon.address()).unwrap();
-        write!(stream, "GET /v1/watch HTTP/1.1\r\nHost: {}\r\n\r\n", daemon.address()).unwrap();
-        stream.read_exact(&mut [0; 12]).unwrap();
-        stream
-    };
-    let _stalled = Vec::from_iter((0..80).map(stall));
+    let _stalled = stalled_watchers(&daemon, 80);
     let mut reading = Watcher::after(&client, 0).await.unwrap();
     let facts = (0..400).map(|n| format!("(note {n} {})", "x".repeat(1000)));
     client.assert(&Vec::from_iter(facts)).await.unwrap();
@@ -178,6 +172,38 @@ async fn watchers_that_never_read_hold_little_memory() {
     client.assert(&["more"]).await.unwrap();
     let peak = super::memory::peak(&daemon);
     assert!(peak < 64 << 20, "{peak}");
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn watchers_beyond_the_memory_for_long_literals_are_ended() {
+    let daemon = Daemon::start(&["--max-memory", "128MiB"]);
+    let client = daemon.client().await;
+    let mut stalled = stalled_watchers(&daemon, 200);
+    let facts = (0..10).map(|n| format!("(note {n} {})", "x".repeat(100_000)));
+    client.assert(&Vec::from_iter(facts)).await.unwrap();
+    // Each watcher gets either the last fact or the error.
+    let is_ended = |stream: &mut TcpStream| {
+        let mut lines = BufReader::new(stream).lines().map(Result::unwrap);
+        let last = lines.find(|it| it.contains("TOO_MANY_WATCHERS") || it.contains("(note 9 "));
+        last.unwrap().contains("TOO_MANY_WATCHERS")
+    };
+    let ended = stalled.iter_mut().map(is_ended).filter(|&it| it).count();
+    assert!((100..200).contains(&ended), "{ended}");
+    client.assert(&["more"]).await.unwrap();
+    let peak = super::memory::peak(&daemon);
+    assert!(peak < 128 << 20, "{peak}");
+}
+
+#[cfg(target_os = "linux")]
+fn stalled_watchers(daemon: &Daemon, count: usize) -> Vec<TcpStream> {
+    let stall = |_| {
+        let mut stream = TcpStream::connect(daemon.address()).unwrap();
+        write!(stream, "GET /v1/watch HTTP/1.1\r\nHost: {}\r\n\r\n", daemon.address()).unwrap();
+        stream.read_exact(&mut [0; 12]).unwrap();
+        stream
+    };
+    (0..count).map(stall).collect()
 }
 
 #[cfg(target_os = "linux")]

@@ -163,6 +163,11 @@ impl Database {
         Arc::clone(&self.resources.metrics)
     }
 
+    /// Reserves memory for a watcher's oversized messages, for as long as the result is kept.
+    pub fn reserve_for_watcher(&self, bytes: u64) -> Result<OwnedSemaphorePermit, Error> {
+        self.resources.reserve_for_watcher(bytes)
+    }
+
     /// Admits a backup or a long text, for as long as the result is kept.
     pub fn admit_copy(&self) -> Result<OwnedSemaphorePermit, Error> {
         self.resources.admit_copy()

@@ -20,6 +20,8 @@ pub(crate) struct SharedResources {
     copy_permits: Arc<Semaphore>,
     watcher_permits: Arc<Semaphore>,
     max_watchers: usize,
+    /// The memory for watchers whose messages exceed their even share, with a permit for each KiB.
+    watcher_memory: Arc<Semaphore>,
 }
 
 impl SharedResources {
@@ -37,6 +39,7 @@ impl SharedResources {
             copy_permits: Arc::new(Semaphore::new(MAX_COPIES)),
             watcher_permits: Arc::new(Semaphore::new(config.max_watchers)),
             max_watchers: config.max_watchers,
+            watcher_memory: Arc::new(Semaphore::new(kibibytes(config.memory.most() / 4) as usize)),
         }
     }
 
@@ -44,6 +47,14 @@ impl SharedResources {
         Arc::clone(&self.watcher_permits).try_acquire_owned().map_err(|_| {
             let limit = self.max_watchers;
             Error::new(Reason::TooManyWatchers, format_args!("all {limit} watchers are taken"))
+        })
+    }
+
+    pub(super) fn reserve_for_watcher(&self, bytes: u64) -> Result<OwnedSemaphorePermit, Error> {
+        Arc::clone(&self.watcher_memory).try_acquire_many_owned(kibibytes(bytes)).map_err(|_| {
+            let message = "too many watchers are receiving very long literals for --max-memory; \
+                resume the watch later";
+            Error::new(Reason::TooManyWatchers, message)
         })
     }
 
@@ -58,4 +69,9 @@ impl SharedResources {
     pub(super) fn watchers(&self) -> usize {
         self.max_watchers - self.watcher_permits.available_permits()
     }
+}
+
+fn kibibytes(bytes: u64) -> u32 {
+    // The cap keeps the count below a semaphore's maximum on a 32-bit system.
+    bytes.div_ceil(1024).min(1 << 28) as u32
 }

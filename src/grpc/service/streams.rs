@@ -4,7 +4,8 @@ use std::io::Read;
 use std::mem;
 use std::sync::Arc;
 
-use tokio::sync::mpsc;
+use prost::Message;
+use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
@@ -24,6 +25,8 @@ const PIECE_BYTES: usize = 256 << 10;
 /// A stalled watcher holds about 16 times the size of a message, in its several forms. All watchers
 /// together may hold an eighth of the memory.
 const MEMORY_PER_WATCH_BYTE: u64 = 16 * 8;
+/// A message that is one long literal has few other parts, so its forms take less than that.
+const MEMORY_PER_LONG_CHANGE_BYTE: usize = 8;
 const MIN_WATCH_MESSAGE_BYTES: usize = 2 << 10;
 
 pub(super) type Replies<T> = ReceiverStream<Result<T, Status>>;
@@ -225,12 +228,36 @@ impl OnDemandGuard {
     }
 }
 
-/// Returns an empty message for a watcher. The more watchers there are, the smaller the messages,
+/// The size of a watcher's messages. The more watchers there are, the smaller the messages,
 /// because each client that stops reading holds several of them in memory.
-fn watch_page(database: &Database) -> Page<proto::Change> {
+fn watch_message_bytes(database: &Database) -> usize {
     let share = database.config().memory.most() / database.watchers().max(1) as u64;
     let bytes = usize::try_from(share / MEMORY_PER_WATCH_BYTE).unwrap_or(usize::MAX);
-    Page::largest().within(bytes.max(MIN_WATCH_MESSAGE_BYTES))
+    bytes.max(MIN_WATCH_MESSAGE_BYTES)
+}
+
+fn watch_page(database: &Database) -> Page<proto::Change> {
+    Page::largest().within(watch_message_bytes(database))
+}
+
+/// The memory that a watcher has reserved for changes that do not fit its messages. The reservation
+/// lasts as long as the watch, because the connection's buffers do not shrink again.
+#[derive(Default)]
+struct LongChangeReservation {
+    longest_change: usize,
+    permits: Vec<OwnedSemaphorePermit>,
+}
+
+impl LongChangeReservation {
+    fn cover(&mut self, database: &Database, change: &proto::Change) -> Result<(), Error> {
+        let bytes = change.encoded_len();
+        if bytes > self.longest_change && bytes > watch_message_bytes(database) {
+            let growth = (bytes - self.longest_change) * MEMORY_PER_LONG_CHANGE_BYTE;
+            self.permits.push(database.reserve_for_watcher(growth as u64)?);
+            self.longest_change = bytes;
+        }
+        Ok(())
+    }
 }
 
 async fn forward(
@@ -239,6 +266,7 @@ async fn forward(
     database: &Database,
     replies: ReplySender<proto::WatchResponse>,
 ) -> Result<(), Error> {
+    let mut reservation = LongChangeReservation::default();
     loop {
         let update = subscription.next().await?;
         guard.check().await?;
@@ -252,6 +280,7 @@ async fn forward(
         let mut page = watch_page(database);
         for VerdictChange { literal, before, after } in update.changes() {
             let mut change = proto::Change::new(literal, *before, *after);
+            reservation.cover(database, &change)?;
             while let Err(refused) = page.push(change) {
                 let full = mem::replace(&mut page, watch_page(database));
                 replies.send_holding(spools, message(full, true)).await?;
