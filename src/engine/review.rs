@@ -3,7 +3,7 @@
 use super::facade::Engine;
 use super::interface::Refusal;
 use super::lint::{self, LiveWarnings, Vocabulary};
-use super::model::PredicateKind;
+use super::model::{PredicateKind, RuleId};
 use super::read::{self, Coverage};
 use crate::theory::{Diagnostic, Literal, Severity, Signature};
 
@@ -20,6 +20,15 @@ impl Engine {
 
     pub(crate) fn warnings_of(&self, findings: &LiveWarnings) -> Vec<Diagnostic> {
         findings.warnings(self.view())
+    }
+
+    /// Whether a rule takes part in a recursion through an aggregate.
+    pub(crate) fn is_in_aggregate_loop(&self, rule: RuleId) -> bool {
+        let program = self.view().program();
+        let mut heads = program.clauses_of(rule).iter().map(|&it| program.clause(it).head());
+        heads.any(|it| {
+            [it, it.opposite()].into_iter().any(|it| program.loops().membership(it) == Some(true))
+        })
     }
 
     /// A warning for each constraint that is violated now, by the clock or by restored facts.

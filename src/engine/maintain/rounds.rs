@@ -90,6 +90,34 @@ impl LoopStates {
     }
 }
 
+/// The length of the first [`Period`] in rounds, and the factor by which each next one is longer.
+const FIRST_PERIOD: u64 = 100;
+const PERIOD_GROWTH: u64 = 32;
+
+/// A run of consecutive rounds. Unless a change feeds on itself, it needs a new group for each round
+/// that it lasts. Counting afresh in each period leaves out the groups that have long settled.
+struct Period {
+    length: u64,
+    rounds: u64,
+    /// The hashes of the groups that have changed in these rounds.
+    groups: HashSet<u64>,
+}
+
+impl Period {
+    fn of(length: u64) -> Self {
+        Self { length, rounds: 0, groups: HashSet::new() }
+    }
+
+    /// Counts a round, and returns whether the rounds outnumber the groups by more than `spare`.
+    fn outlasts_its_groups(&mut self, spare: u64) -> bool {
+        self.rounds += 1;
+        if self.rounds == self.length {
+            *self = Self::of(self.length.saturating_mul(PERIOD_GROWTH));
+        }
+        self.rounds > spare.saturating_add(self.groups.len() as u64)
+    }
+}
+
 /// One update of one loop.
 struct Rounds<'r, 'a, 'b> {
     propagator: &'r mut Propagator<'a, 'b>,
@@ -177,7 +205,8 @@ impl Rounds<'_, '_, '_> {
     /// The rounds never settle if the results return to an earlier state. They are also taken not
     /// to settle if they go on for much longer than a change needs to pass through every group.
     fn iterate(&mut self, is_restart: bool) -> Result<(), LimitExceeded> {
-        let (mut state, mut states, mut groups) = (0, HashSet::<u64>::from([0]), HashSet::new());
+        let (mut state, mut states) = (0, HashSet::<u64>::from([0]));
+        let mut period = Period::of(FIRST_PERIOD);
         loop {
             if is_restart || self.of.kind != LoopKind::Computing {
                 self.take_changes();
@@ -185,7 +214,7 @@ impl Rounds<'_, '_, '_> {
             let (hasher, mut example) = (FixedState::default(), None::<(ClauseId, Values)>);
             self.conclude(&mut |ChangedGroup { id, key, conclusions, result }| {
                 conclusions.iter().for_each(|it| state ^= hasher.hash_one((id, key, it)));
-                groups.insert(hasher.hash_one((id, key)));
+                period.groups.insert(hasher.hash_one((id, key)));
                 if example.is_none() || result.is_some() {
                     example = Some((id, result.unwrap_or_default().into()));
                 }
@@ -195,9 +224,9 @@ impl Rounds<'_, '_, '_> {
                 return Ok(());
             };
             let clause = self.propagator.program().clause(id);
-            let allowed =
-                self.propagator.meter().spare_rounds().saturating_add(groups.len() as u64);
-            if !states.insert(state) || states.len() as u64 > allowed {
+            if !states.insert(state)
+                || period.outlasts_its_groups(self.propagator.meter().spare_rounds())
+            {
                 let model = self.propagator.model();
                 let atom =
                     (!result.is_empty()).then(|| model.find(clause.head(), &result)).flatten();

@@ -102,6 +102,10 @@ pub fn classify(clauses: &[&Clause]) -> (LoopKind, Vec<Relation>) {
     (kind, analysis.columns.into_keys().collect())
 }
 
+fn is_copy(goal: &Goal, [target, source]: [Variable; 2]) -> bool {
+    matches!(goal, Goal::Bind(to, Formula::Expression(Expression::Variable(from))) if (*to, *from) == (target, source))
+}
+
 #[derive(Default)]
 struct Analysis<'a> {
     clauses: &'a [&'a Clause],
@@ -183,6 +187,9 @@ impl Analysis<'_> {
                         .filter(is_test)
                         .for_each(|&it| self.test_equality(trend(it)));
                 }
+                // The compiler repeats a `bind` of one variable to another as an equality.
+                Goal::Compare(Comparison::Equal, _, sides)
+                    if goals.iter().any(|it| is_copy(it, *sides)) => {}
                 Goal::Compare(comparison, _, [left, right]) => {
                     let difference = trend(*left).and(trend(*right).reversed());
                     let safe = match comparison {
@@ -226,7 +233,7 @@ impl Analysis<'_> {
     /// Vadalog's contributors do. Such rows never merge.
     fn copies_results(&self, rows: Relation) -> bool {
         let deriving = |relation| self.clauses.iter().filter(move |it| it.head() == relation);
-        let is_copy = |clause: &Clause| match (clause.template(), clause.body_literals()) {
+        let copies_all = |clause: &Clause| match (clause.template(), clause.body_literals()) {
             (Some(template), &[only]) => {
                 template.body.goals().len() == 1
                     && template.columns(only).iter().all(|it| template.head.contains(it))
@@ -234,6 +241,6 @@ impl Analysis<'_> {
             }
             _ => false,
         };
-        deriving(rows).count() == 1 && deriving(rows).all(|it| is_copy(it))
+        deriving(rows).count() == 1 && deriving(rows).all(|it| copies_all(it))
     }
 }

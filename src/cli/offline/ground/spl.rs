@@ -1,9 +1,11 @@
 //! Prints the ground theory as SPL: the facts, a rule for each instance, and the relevant priorities.
 //!
-//! Three kinds of rules are printed as written. A rule with nested premises has no flat instances. A
-//! rule with a modal head shares its priorities with its implied copy. A
-//! labelled rule for a `unique` predicate would need a priority for every pair of instances. Every
-//! rule that priorities connect to one of these is printed as written too.
+//! These rules are printed as written, and so is every rule that priorities connect to one of them:
+//!
+//! - A rule with nested premises has no flat instances.
+//! - A rule in a recursion through an aggregate had other instances in earlier rounds.
+//! - A rule with a modal head shares its priorities with its implied copy.
+//! - A labelled rule for a `unique` predicate would need a priority for every pair of instances.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -32,7 +34,7 @@ pub(super) fn print(engine: &Engine, uniques: &[Unique], out: &mut impl Write) -
     let stems = label_stems(&rules);
     let label = |rule: RuleId, number: usize| Some(format!("{}_{number}", stems.get(&rule)?));
     let mut priorities = priorities(engine, &rules);
-    let as_written = rules_as_written(&rules, &priorities, uniques);
+    let as_written = rules_as_written(engine, &rules, &priorities, uniques);
     for (id, _, rule) in rules.iter().filter(|rule| as_written.contains(&rule.0)) {
         let names: Vec<_> = rule.variables.iter().map(|name| name.to_string()).collect();
         writeln!(out, "{}", syntax::rule_text(rule, &label(*id, 0).unwrap_or_default(), &names))?;
@@ -77,6 +79,7 @@ pub(super) fn print(engine: &Engine, uniques: &[Unique], out: &mut impl Write) -
 }
 
 fn rules_as_written(
+    engine: &Engine,
     rules: &[(RuleId, &str, &Rule)],
     priorities: &[[RuleId; 2]],
     uniques: &[Unique],
@@ -88,8 +91,11 @@ fn rules_as_written(
             || rule.has_modal_head()
             || (rule.label.is_some() && rule.head.as_ref().is_some_and(may_have_rivals))
     };
-    let mut pending: Vec<_> =
-        rules.iter().filter(|rule| stays(rule.2)).map(|rule| rule.0).collect();
+    let mut pending: Vec<_> = rules
+        .iter()
+        .filter(|rule| stays(rule.2) || engine.is_in_aggregate_loop(rule.0))
+        .map(|rule| rule.0)
+        .collect();
     let mut neighbours = HashMap::<RuleId, Vec<RuleId>>::new();
     for &[winner, loser] in priorities {
         neighbours.entry(winner).or_default().push(loser);
