@@ -67,7 +67,7 @@ const ROUTES: &[(&str, Words, &str)] = &[
     ("/openapi.json", PUBLIC, ""),
     ("/.well-known/authzen-configuration", PUBLIC, ""),
     ("/v1/watch", READ, ""),
-    ("/v1/decisions/{name}", DECIDE, "{}"),
+    ("/v1/decisions/{name}", DECIDE, r#"{"who": "ann"}"#),
     ("/access/v1/evaluation", DECIDE, ACCESS_REQUEST),
     ("/access/v1/evaluations", DECIDE, ACCESS_REQUEST),
     ("/access/v1/search/subject", READ, ACCESS_REQUEST),
@@ -163,7 +163,8 @@ fn populated() -> (Daemon, Vec<Token>) {
         };
         let policy = format!(
             "(predicate secret (({marker} symbol))) (given (secrets-{marker} x))
-             (normally knows (secret ?x) (known ?x)) (normally {marker} a b) (prefer {marker} knows)"
+             (normally knows (secret ?x) (known ?x)) (normally {marker} a b)
+             (decision verdict (input (who symbol)) (output ({marker} flag b)))"
         );
         client.put_theory("policy", &policy);
         let fact = format!("(secret {marker})");
@@ -238,7 +239,7 @@ fn each_route_admits_exactly_the_tokens_that_the_table_says_and_shows_only_their
     }
     let mut shown = BTreeSet::new();
     for (path, needed, body) in routes {
-        let path = path.replace(['{', '}'], "");
+        let path = path.replace("{name}", "verdict");
         for token in &tokens {
             let http =
                 if token.secret.is_empty() { http.clone() } else { http.showing(&token.secret) };
@@ -263,7 +264,14 @@ fn each_route_admits_exactly_the_tokens_that_the_table_says_and_shows_only_their
             }
         }
     }
-    for path in ["/v1/query", "/v1/history", "/v1/get-theory", "/predicate?name=secret&arity=1"] {
+    for path in [
+        "/openapi.json",
+        "/v1/decisions/verdict",
+        "/v1/query",
+        "/v1/history",
+        "/v1/get-theory",
+        "/predicate?name=secret&arity=1",
+    ] {
         assert!(shown.contains(path), "{path} never showed a marker, so it was not tested");
     }
 }

@@ -146,6 +146,8 @@ impl Base {
 pub(super) struct BaseVersion {
     /// A hash of the names, texts and errors. It stays the same over a restart.
     pub id: u64,
+    /// False in a cluster that has never had a base, whose database holds only the catalogue.
+    pub is_in_use: bool,
     pub files: BTreeMap<String, BaseFile>,
 }
 
@@ -179,7 +181,10 @@ impl BaseVersion {
     /// Returns `former` if the snapshot has the same version.
     fn of(snapshot: &Snapshot, former: Option<Arc<Self>>) -> Result<Arc<Self>, StoreError> {
         let sources: Vec<_> = snapshot.sources(&[])?.collect::<Result<_, _>>()?;
+        let is_in_use =
+            snapshot.state.head.place.is_none() || snapshot.verdict(&was_read())?.is_proved();
         let mut hasher = Xxh3::new();
+        is_in_use.hash(&mut hasher);
         for StoredSource { name, version, errors, .. } in &sources {
             let errors = Vec::from_iter(errors.iter().map(ToString::to_string));
             (name, version.map(|it| it.digest), errors).hash(&mut hasher);
@@ -200,7 +205,7 @@ impl BaseVersion {
             let parsed = source.version.map(parse).transpose()?;
             files.insert(source.name, BaseFile { parsed, errors: source.errors });
         }
-        Ok(Arc::new(Self { id, files }))
+        Ok(Arc::new(Self { id, is_in_use, files }))
     }
 
     /// The errors of the files that have never had a good text. A new tenant would lack those files.

@@ -170,7 +170,9 @@ impl Tenants {
 
     async fn seed(self: &Arc<Self>, name: &TenantName, path: &Path, id: &str) -> Result<(), Error> {
         let (tenants, path, id) = (Arc::clone(self), path.to_owned(), id.to_owned());
-        let open = move || Ok(tenants.open_database(&path, Some((&id, Role::NewTenant)))?);
+        let owner = name.clone();
+        let open =
+            move || Ok(tenants.open_database(&owner, &path, Some((&id, Role::NewTenant)))?);
         let database = run_blocking(open).await?;
         tokio::time::timeout(LONGEST_SEEDING, database.reached(Phase::Ready)).await.ok();
         let phase = database.phase();

@@ -66,7 +66,7 @@ impl Tenants {
                 _ => Error::new(Reason::InvalidInput, format_args!("cannot restore: {error}")),
             })?;
         }
-        let database = self.open_database(path, None).map_err(failed)?;
+        let database = self.open_database(name, path, None).map_err(failed)?;
         // The engine corrects any conclusion that does not follow from a backup's facts and rules.
         database.reached(Phase::Ready).await;
         let offered = async {

@@ -89,6 +89,9 @@ pub(super) async fn offer(tenant: &Database, base: &Base) -> Result<(u64, Option
         let stored = sources_of(tenant)?;
         base.catch_up().await?;
         let version = base.current();
+        if !version.is_in_use {
+            return Ok((version.id, None));
+        }
         let write = difference(&version, &stored);
         let put = write.put.iter().map(|parsed| parsed.theory.name().to_owned());
         let changed = Vec::from_iter(put.chain(write.delete.iter().cloned()));

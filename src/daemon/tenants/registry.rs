@@ -297,7 +297,11 @@ impl Tenants {
                 // Without this check, a tenant whose file has gone would start again empty.
                 path.metadata()?;
                 tenants.folder.remove_summary(name)?;
-                tenants.open_database(&path, tenant.id.as_deref().map(|id| (id, Role::Tenant)))
+                tenants.open_database(
+                    name,
+                    &path,
+                    tenant.id.as_deref().map(|id| (id, Role::Tenant)),
+                )
             };
             let open = OpenTenant::new(open().map_err(|it| failure("open", name, it))?, permit);
             *state = State::Open(Arc::clone(&open));
@@ -321,11 +325,15 @@ impl Tenants {
     /// With an id and a role, the database joins that log of the cluster. This call blocks.
     pub(super) fn open_database(
         &self,
+        name: &TenantName,
         path: &Path,
         log: Option<(&str, Role)>,
     ) -> Result<Database, StoreError> {
+        let _span = tracing::error_span!("tenant", %name).entered();
         let TenantOptions { config, cache_bytes, .. } = self.options;
-        let config = Config { follows_folder: self.base.is_some(), ..config };
+        let has_base = self.options.base.is_some()
+            || self.base.as_ref().is_some_and(|base| base.current().is_in_use);
+        let config = Config { follows_folder: has_base, ..config };
         let store = Store::open_or_create(path, config.settings(), cache_bytes)?;
         let node = self.node.as_ref().zip(log).map(|(node, (id, role))| node.scoped(id, role));
         let node = node.transpose().map_err(|error| StoreError::Other(error.to_string()))?;

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::{io, thread};
 
+use tracing::Span;
+
 use super::commit_log::CommitLog;
 use super::error::WriterExit;
 use super::queue::JobQueue;
@@ -14,7 +16,8 @@ use crate::store::StoreError;
 /// Only the pages of the stack that are touched cost memory.
 const STACK_BYTES: usize = 64 << 20;
 
-/// Starts the writer of a database. `open_log` runs in the background, so it may block.
+/// Starts the writer of a database. `open_log` runs in the background, so it may block. The
+/// writer logs within the caller's span, which names a tenant.
 pub(in crate::daemon) fn spawn_writer<L: CommitLog + 'static>(
     shared: &Arc<SharedState>,
     queue: JobQueue,
@@ -35,7 +38,8 @@ pub(in crate::daemon) fn spawn_writer<L: CommitLog + 'static>(
             Err(exit) => report(exit),
         }
     };
-    thread::Builder::new().name("writers".into()).spawn(supervise).map(drop)
+    let span = Span::current();
+    thread::Builder::new().name("writers".into()).spawn(move || span.in_scope(supervise)).map(drop)
 }
 
 /// Serves with one engine after another, until the writer ends. Each engine gets a new thread,
@@ -71,6 +75,8 @@ fn on_new_thread<T: Send>(
 ) -> Result<T, WriterExit> {
     thread::scope(|scope| {
         let builder = thread::Builder::new().name("writer".into()).stack_size(STACK_BYTES);
+        let span = Span::current();
+        let work = move || span.in_scope(work);
         let ended = builder.spawn_scoped(scope, work).map_err(StoreError::from)?.join();
         ended.unwrap_or_else(|_| Err(WriterExit::Failed("the writer panicked".into())))
     })
