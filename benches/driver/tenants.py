@@ -19,7 +19,7 @@ TENANTS = 5000
 SAMPLES = 200
 OPEN_FILES = 1024
 BASE = Path(__file__).parents[2] / "examples" / "base"
-FACTS = [f"(member user{n} team{n % 20})" for n in range(160)] + [
+FACTS = [f"(in-team user{n} team{n % 20})" for n in range(160)] + [
     f"(owns team{n % 20} document{n})" for n in range(40)
 ]
 CHECK = {"literals": ["(can-read user1 document1)"]}
@@ -115,7 +115,7 @@ def fairness(bench: Bench, _: Workload) -> Rows:
 
         def write(number: int) -> None:
             route = ["assert", "retract"][number % 2]
-            client.call("quick", route, {"facts": ["(member newcomer team1)"]})
+            client.call("quick", route, {"facts": ["(in-team newcomer team1)"]})
 
         def medians() -> list[float]:
             calls: list[Callable[[int], None]] = [write, lambda _: client.check("quick")]

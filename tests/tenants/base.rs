@@ -35,17 +35,17 @@ fn a_tenant_can_extend_the_base_only_where_it_is_not_sealed() {
     let daemon =
         with_base(&[("platform.spl", PLATFORM), ("owns.csv", "team,document\nops,plan\n")]);
     let acme = Http::of(&daemon).create_tenant("acme");
-    acme.assert_facts(&["(member ann ops)", "(guest bob)", "(guest mallory)"]);
+    acme.assert_facts(&["(in-team ann ops)", "(guest bob)", "(guest mallory)"]);
     acme.put_theory("ours", "(normally guests (guest ?user) (allowed ?user plan))");
     assert!(acme.proves("(can-read ann plan)") && acme.proves("(can-read bob plan)"));
-    assert!(!Http::of(&daemon).proves("(suspended mallory)"));
+    assert!(!Http::of(&daemon).proves("(banned mallory)"));
     for (route, request) in [
         ("put-theory", json!({ "name": "platform.spl", "text": "" })),
         ("delete-theory", json!({ "name": "platform.spl" })),
     ] {
         acme.post(&format!("/v1/{route}"), request).fails(400, "OWNED_BY_FILE", "platform.spl");
     }
-    for text in ["(given (can-read mallory plan))", "(always r (guest ?x) (not (suspended ?x)))"] {
+    for text in ["(given (can-read mallory plan))", "(always r (guest ?x) (not (banned ?x)))"] {
         let reply = acme.post("/v1/put-theory", json!({ "name": "ours", "text": text }));
         reply.fails(400, "INVALID_INPUT", "sealed");
     }

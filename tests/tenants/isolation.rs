@@ -59,7 +59,7 @@ const RPCS: &[(&str, Words, &str)] = &[
 
 const ACCESS_REQUEST: &str = r#"{"subject": {"type": "user", "id": "ann"},
     "action": {"name": "read"}, "resource": {"type": "doc", "id": "1"}}"#;
-const DRAFT: &str = r#"{"name": "draft", "text": "", "note": "", "revision": 0}"#;
+const DRAFT: &str = r#"{"name": "draft", "text": "(", "note": "", "revision": 0}"#;
 
 /// Every other route. A route without a body is a GET.
 const ROUTES: &[(&str, Words, &str)] = &[
@@ -84,8 +84,7 @@ const PAGES: &[(&str, Words, &str)] = &[
     ("/theory?name=policy", READ, ""),
     ("/edit?name=policy", READ, ""),
     ("/history", READ, ""),
-    // Saving a draft both reads and writes, and only `admin` allows both with one word.
-    ("/edit/save", ADMIN, DRAFT),
+    ("/edit/save", WRITE, DRAFT),
 ];
 
 const WORDS: [&str; 5] = ["decide", "read", "write-facts", "write-theories", "admin"];

@@ -81,6 +81,8 @@ fn a_token_for_some_predicates_reaches_no_other() {
     }
     assert_eq!(admin.revision(), revision);
 
+    admin.call("delete-theory", json!({ "name": "member:rules.csv" }));
+    let revision = admin.revision();
     fs::write(daemon.directory().join("member.csv"), "who\ncy\n\"di, jr\"\n").unwrap();
     for (token, command) in [
         ("members", &["assert", "(member bob)", "--note", "hired"][..]),
