@@ -11,7 +11,7 @@ use bytesize::ByteSize;
 use super::error::{Error, Reason};
 use crate::engine::{MemoryLimit, Statistics};
 use crate::theory::Diagnostic;
-pub(crate) use system::{available, economise, in_use, wait_for_freed_memory};
+pub(crate) use system::{available, avoid_huge_pages, economise, in_use, wait_for_freed_memory};
 
 /// The code of a refusal that was made before any work, so that trying again is cheap.
 pub(super) const NO_ROOM: &str = "memory-limit";

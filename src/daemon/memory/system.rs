@@ -66,12 +66,17 @@ fn number(text: &str, label: &str) -> Option<u64> {
     text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
 }
 
+/// With transparent huge pages, every thread that allocates takes at least 2 MiB.
+pub(crate) fn avoid_huge_pages() {
+    #[cfg(target_os = "linux")]
+    rustix::thread::disable_transparent_huge_pages(true).ok();
+}
+
 /// Prepares the process to stay within `most` bytes. A background thread returns freed memory to
 /// the system, even while the daemon is idle.
 pub(crate) fn economise(most: u64) -> io::Result<()> {
     if most < LEAST_FOR_HUGE_PAGES {
-        #[cfg(target_os = "linux")]
-        rustix::thread::disable_transparent_huge_pages(true).ok();
+        avoid_huge_pages();
     }
     let work = || {
         loop {

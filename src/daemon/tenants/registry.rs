@@ -20,7 +20,7 @@ use crate::daemon::cluster::{Node, Role};
 use crate::daemon::database::resources::SharedResources;
 use crate::daemon::folder::FolderOptions;
 use crate::daemon::metrics::Metrics;
-use crate::daemon::{Config, Database, Error, Phase, Reason};
+use crate::daemon::{Config, Database, Error, Phase, Reason, memory};
 use crate::store::{Store, StoreError};
 use crate::syntax::table::Conventions;
 
@@ -86,6 +86,8 @@ impl Tenants {
         options: TenantOptions,
         default_database: &Database,
     ) -> Result<Arc<Self>, StoreError> {
+        // Each open tenant has two threads.
+        memory::avoid_huge_pages();
         let folder = TenantFolder::open(&options.folder)?;
         let found = folder.scan()?;
         let cluster = default_database.membership().map(|it| Arc::clone(it.node()));
