@@ -300,7 +300,12 @@ impl Engine {
 
     /// Warnings about a source that depend on what else is in force.
     pub(crate) fn lint(&self, name: &str) -> Vec<Diagnostic> {
-        lint::lint(self.view(), name)
+        self.linter().lint(name)
+    }
+
+    /// As [`Engine::lint`], for many sources.
+    pub(crate) fn linter(&self) -> lint::Linter<'_> {
+        lint::Linter::new(self.view())
     }
 
     /// Every rule in force with its source, ordered by source and position.

@@ -195,11 +195,8 @@ impl RuleIndex {
                 let rule_in = |source: u32, _: &Symbol| {
                     Some(rules[rules.binary_search_by_key(&source, |it| it.0).ok()?])
                 };
-                // An engine has accepted the theories, so an unqualified label is its own source's,
-                // or else only one source has it. The other sources need no search.
-                let holder = BTreeMap::from([(self.theory(rules[0].0).name(), rules[0].0)]);
-                let sources = if reference.source.is_none() { &holder } else { &sources };
-                resolve_label(reference, at, sources, rule_in).rule()
+                // An engine has accepted the theories, so no reference to another source is ambiguous.
+                resolve_label(reference, at, &sources, |_| vec![rules[0].0], rule_in).rule()
             };
             for (index, priority) in (0..).zip(&theory.priorities) {
                 if let Some((winner, loser)) =
@@ -290,7 +287,10 @@ impl RuleIndex {
     }
 
     pub(super) fn is_derived(&self, signature: &Signature) -> bool {
-        self.has_rules(signature, false) || self.has_rules(signature, true)
+        // The fact of a duty derives a permission without any rule.
+        self.has_rules(signature, false)
+            || self.has_rules(signature, true)
+            || signature.dual().is_some()
     }
 
     /// Whether a rule with variables has a head like this atom.

@@ -67,7 +67,10 @@ pub(super) fn diagnose(
     let update_findings = || engine.update_findings(&mut findings, true);
     let ((mut all, ()), lints) = rayon::join(
         || rayon::join(|| transaction.warnings(), update_findings),
-        || Vec::from_iter(loaded.iter().flat_map(|name| engine.lint(name))),
+        || {
+            let mut linter = engine.linter();
+            Vec::from_iter(loaded.iter().flat_map(|name| linter.lint(name)))
+        },
     );
     all.extend(lints);
     for mut finding in engine.warnings_of(&findings) {

@@ -79,6 +79,10 @@ pub(crate) struct Assumptions {
 }
 
 impl Assumptions {
+    pub fn signatures(&self) -> impl Iterator<Item = &Signature> {
+        self.of_windows.keys().chain(self.of_sorts.keys())
+    }
+
     pub fn add<'d>(
         &mut self,
         (theory, rule): (&Theory, &Rule),

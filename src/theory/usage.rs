@@ -96,6 +96,20 @@ impl Usage {
         }
     }
 
+    /// The name of every predicate of which the theory expects something, possibly more than once.
+    pub fn names(&self) -> impl Iterator<Item = &Symbol> {
+        let signatures = self.in_statements.iter().chain(self.assumptions.signatures());
+        signatures
+            .map(|it| &it.name)
+            .chain(&self.declared_without_arguments)
+            .chain(self.declarations.keys())
+    }
+
+    /// About how many [`Usage::names`] there are.
+    pub fn size(&self) -> usize {
+        self.in_statements.len() + self.declared_without_arguments.len() + self.declarations.len()
+    }
+
     pub fn tested(&self) -> &[(Signature, Position)] {
         &self.tested
     }

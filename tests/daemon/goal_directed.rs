@@ -1,10 +1,11 @@
-//! A question costs what it touches. The tests count the steps that the daemon logs.
+//! A question or a theory costs what it touches. The tests count the steps that the daemon logs.
 
 use std::fmt::Write;
 
 use serde_json::Value;
 
-use crate::support::proto::{CheckRequest, QueryRequest, Verdict};
+use crate::daemon::writes::theory;
+use crate::support::proto::{ApplyRequest, CheckRequest, QueryRequest, Verdict};
 use crate::support::{Client, Daemon, literal, literals, tagged};
 
 struct Counted {
@@ -22,8 +23,12 @@ impl Counted {
 
     /// The steps of the last question.
     fn steps(&self) -> u64 {
+        self.steps_of("inquired")
+    }
+
+    fn steps_of(&self, event: &str) -> u64 {
         let log = self.daemon.log();
-        let line = log.lines().rfind(|line| line.contains("inquired")).unwrap();
+        let line = log.lines().rfind(|line| line.contains(event)).unwrap();
         serde_json::from_str::<Value>(line).unwrap()["steps"].as_u64().unwrap()
     }
 
@@ -185,4 +190,34 @@ async fn networks_prefixes_and_ranges_are_looked_up_in_an_index() {
     let request = QueryRequest { pattern, context, ..Default::default() };
     let reply = model.client.rpc().query(request).await.unwrap().into_inner();
     assert_eq!((reply.conclusions.len(), &*reply.warnings[0].code), (1, "no-value"));
+}
+
+#[tokio::test]
+async fn linting_a_theory_does_not_read_the_other_theories_or_their_ties() {
+    let mut steps = Vec::new();
+    for groups in [20, 160] {
+        let model = Counted::with("(normally shared (member ?u ?g) (allowed ?u))").await;
+        let group = |at| {
+            let members = (0..10).map(|it| format!("(given (member u{at}-{it} g{at}))"));
+            let rule = format!(
+                "(normally (member ?u g{at}) (not (allowed ?u))) (given (own{at} a))
+                (normally (own{at} ?x) (seen ?x))"
+            );
+            theory(&format!("g{at}"), &members.fold(rule, |text, it| text + &it))
+        };
+        let put_theories = (0..groups).map(group).collect();
+        model.client.apply(ApplyRequest { put_theories, ..Default::default() }).await.unwrap();
+        let all = model.steps_of("linted");
+        model
+            .client
+            .assert(&Vec::from_iter((0..groups).map(|at| format!("(member v g{at})"))))
+            .await
+            .unwrap();
+        model.client.put("unrelated", "(given p) (normally p q)").await.unwrap();
+        steps.push((all, model.steps_of("linted")));
+        let warnings = model.client.theory("g7").await.unwrap().warnings;
+        assert!(warnings.iter().any(|it| it.code == "tie"), "{warnings:?}");
+    }
+    // The one fact of the unrelated theory is looked up once in each source.
+    assert!(steps[1].0 <= 9 * steps[0].0 && steps[1].1 <= steps[0].1 + 140, "{steps:?}");
 }

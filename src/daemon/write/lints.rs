@@ -36,6 +36,31 @@ impl LintTracker {
         doubts
     }
 
+    /// Lints older theories again. A new theory may supply what a lint found missing, and a warning
+    /// must not outlive its cause.
+    pub fn refresh(
+        &self,
+        records: &mut SourceRecords,
+        revision: u64,
+        mut lint_again: impl FnMut(&str, &[Diagnostic]) -> Vec<Diagnostic>,
+    ) {
+        for name in records.linted_before(revision) {
+            records.amend(&name, |source| {
+                let (findings, former): (Vec<_>, Vec<_>) =
+                    source.lints.drain(..).partition(|it| self.shown.contains(it));
+                if !former.is_empty() {
+                    source.lints = abridged(lint_again(&name, &former));
+                }
+                source.lints.extend(findings);
+            });
+        }
+    }
+
+    /// The number of facts and atoms that the tracker has examined so far.
+    pub fn steps(&self) -> usize {
+        self.findings.steps()
+    }
+
     /// Copies the current findings to the records. `is_relinted` says that the records' lints were
     /// recomputed, and may have lost the findings.
     pub fn publish(&mut self, engine: &Engine, records: &mut SourceRecords, is_relinted: bool) {
@@ -60,17 +85,9 @@ impl LintTracker {
 /// Removes the findings of the previous run from the stored lints, because a new tracker starts
 /// empty.
 pub(super) fn drop_former_findings(engine: &Engine, records: &mut SourceRecords) {
+    let mut linter = engine.linter();
     for name in records.linted_before(u64::MAX) {
-        let lints = abridged(engine.lint(&name));
+        let lints = abridged(linter.lint(&name));
         records.amend(&name, |source| source.lints.retain(|it| lints.contains(it)));
-    }
-}
-
-/// Lints older theories again. A new theory may supply what a lint found missing, and a warning
-/// must not outlive its cause.
-pub(super) fn refresh_lints(engine: &Engine, records: &mut SourceRecords, revision: u64) {
-    for name in records.linted_before(revision) {
-        let lints = abridged(engine.lint(&name));
-        records.amend(&name, |source| source.lints = lints);
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::mem;
 
 use super::limits::{WriteLimits, check_predicates, refuse_any, unknown_predicates};
-use super::lints::{LintTracker, drop_former_findings, refresh_lints};
+use super::lints::{LintTracker, drop_former_findings};
 use super::plan::WritePlan;
 use super::records::SourceRecords;
 use super::recovery::{recompute, record_recovery_errors};
@@ -383,6 +383,7 @@ impl StateMachine {
         let changes_facts = facts.add_to(&mut delta, &transaction, plan.retractions.cancelled());
         let is_new = changes_theories || changes_facts || !plan.rescheduled.is_empty();
         let verdicts_changed = if is_new { delta.verdicts_changed() } else { 0 };
+        let tracked_before = self.lint_tracker.steps();
         let doubts =
             self.lint_tracker.doubts(transaction.engine(), changes_theories, &plan.loaded_names());
         if is_new {
@@ -400,11 +401,20 @@ impl StateMachine {
         }
         self.is_unprepared |= changes_theories;
         let from_file = requester == Requester::Folder;
-        let warnings = plan.record(&mut self.records, &self.engine, self.head.revision, from_file);
+        let mut linter = self.engine.linter();
+        let warnings =
+            plan.record(&mut self.records, |name| linter.lint(name), self.head.revision, from_file);
         let warnings = abridged(warnings.into_iter().chain(doubts));
         if changes_theories {
-            refresh_lints(&self.engine, &mut self.records, self.head.revision);
+            self.lint_tracker.refresh(&mut self.records, self.head.revision, |name, former| {
+                linter.lint_again(name, former)
+            });
+            tracing::debug!(
+                steps = linter.steps() + self.lint_tracker.steps() - tracked_before,
+                "linted"
+            );
         }
+        drop(linter);
         self.lint_tracker.publish(&self.engine, &mut self.records, changes_theories);
         self.stage_sources();
         let Head { revision, time, .. } = self.head;
@@ -457,7 +467,8 @@ impl StateMachine {
             let mut judged = asked.iter().filter(|_| is_strict);
             refuse_any(Vec::from_iter(judged.find_map(|it| engine.unknown_signature(it))))?;
             warnings.extend(unknown_predicates(engine, &asked));
-            warnings.extend(loaded.iter().flat_map(|name| engine.lint(name)));
+            let mut linter = engine.linter();
+            warnings.extend(loaded.iter().flat_map(|name| linter.lint(name)));
             warnings.extend(self.lint_tracker.doubts(engine, plan.changes_theories(), &loaded));
             Ok(inspect(&transaction, abridged(warnings)))
         });

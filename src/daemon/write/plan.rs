@@ -9,7 +9,7 @@ use super::schedule::{Rescheduled, Schedule};
 use super::warnings::Retractions;
 use super::{ParsedTheory, Write};
 use crate::daemon::error::abridged;
-use crate::engine::{Change, Engine};
+use crate::engine::Change;
 use crate::present::time;
 use crate::store::{Digest, Lifetime, SourceVersion, StoredSource};
 use crate::theory::{Diagnostic, Literal, Position};
@@ -99,19 +99,22 @@ impl WritePlan {
     pub fn record(
         self,
         records: &mut SourceRecords,
-        engine: &Engine,
+        mut lint: impl FnMut(&str) -> Vec<Diagnostic>,
         revision: u64,
         from_file: bool,
     ) -> Vec<Diagnostic> {
         let Self { loaded, unchanged, removed, mut warnings, .. } = self;
         removed.into_iter().for_each(|name| records.remove(name));
+        let written = warnings.len();
         for (name, text, digest) in loaded {
             let source = StoredSource {
                 from_file,
                 version: Some(SourceVersion { revision, digest }),
                 errors: Vec::new(),
-                warnings: abridged(warnings.iter().filter(|it| it.source == name).cloned()),
-                lints: abridged(engine.lint(&name)),
+                warnings: abridged(
+                    warnings[..written].iter().filter(|it| it.source == name).cloned(),
+                ),
+                lints: abridged(lint(&name)),
                 name,
             };
             warnings.extend_from_slice(&source.lints);

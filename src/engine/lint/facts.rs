@@ -1,5 +1,8 @@
 //! Warns about facts that probably do not match what the rules and declarations expect.
 
+use std::cell::{Cell, OnceCell};
+use std::rc::Rc;
+
 use hashbrown::HashMap;
 
 use super::names::{arguments, is_likely_typo, is_named_given};
@@ -11,7 +14,7 @@ use crate::engine::statements::Source;
 use crate::syntax::table;
 use crate::theory::{
     Assumption, Declaration, Diagnostic, Fact, IGNORED_WINDOW, Literal, Position, SORT_CLASH,
-    Severity, Signature, Term, TestedSymbol, Usage, Warnings,
+    Severity, Signature, Symbol, Term, TestedSymbol, Usage, Warnings,
 };
 
 /// Bounds the comparisons of names that one change spends on suggestions for unread predicates.
@@ -20,6 +23,8 @@ const MOST_COMPARISONS: usize = 1_000_000;
 const MOST_COMPARED: usize = 2_000;
 /// How many unknown predicates of one change get a hint. A hint compares every known name.
 const MOST_HINTED: usize = 100;
+/// After this many lookups in the constants of several sources, one index of them all is built.
+const LOOKUPS_BEFORE_MERGE: usize = 16;
 
 type SourceLocation<'a> = (&'a str, Position);
 
@@ -28,6 +33,9 @@ type SourceLocation<'a> = (&'a str, Position);
 pub(super) struct Expectation<'a> {
     declarations: Vec<(&'a str, &'a Declaration)>,
     constants: Vec<(&'a str, &'a HashMap<String, Vec<TestedSymbol>>)>,
+    /// For each symbol in lower case, the positions in `constants` of the sources that have it.
+    merged_constants: OnceCell<HashMap<&'a str, Vec<usize>>>,
+    lookups: Cell<usize>,
     assumptions: Vec<(&'a str, &'a Assumption)>,
     /// A similar predicate that a theory uses, if no theory uses this one.
     meant: Option<(Signature, SourceLocation<'a>)>,
@@ -88,14 +96,35 @@ impl<'a> Expectation<'a> {
         Some(Diagnostic::warning("unread-fact", message).at(source, *position).with_hint(hint))
     }
 
+    /// Returns the constants of those sources that may have this symbol in lower case.
+    fn constants_like(
+        &self,
+        lower: &str,
+    ) -> impl Iterator<Item = (&'a str, &'a HashMap<String, Vec<TestedSymbol>>)> {
+        self.lookups.set(self.lookups.get() + 1);
+        let is_merged = self.constants.len() > 1 && self.lookups.get() > LOOKUPS_BEFORE_MERGE;
+        let merge = || {
+            let mut merged = HashMap::<_, Vec<_>>::new();
+            for (at, &(_, all)) in self.constants.iter().enumerate() {
+                all.keys().for_each(|lower| merged.entry(lower.as_str()).or_default().push(at));
+            }
+            merged
+        };
+        let found =
+            is_merged.then(|| self.merged_constants.get_or_init(merge).get(lower)).flatten();
+        let all = 0..if is_merged { 0 } else { self.constants.len() };
+        found.into_iter().flatten().copied().chain(all).map(|at| self.constants[at])
+    }
+
     fn letter_case(&self, fact: &Literal) -> Option<Diagnostic> {
         fact.arguments.iter().enumerate().filter(|_| !self.constants.is_empty()).find_map(
             |(column, term)| {
                 let Term::Symbol(symbol) = term else { return None };
                 let is_lower = symbol.bytes().all(|it| it.is_ascii() && !it.is_ascii_uppercase());
                 let lower = (!is_lower).then(|| symbol.to_lowercase());
-                let mut alike = self.constants.iter().flat_map(|&(source, all)| {
-                    let alike = all.get(lower.as_deref().unwrap_or(symbol)).into_iter().flatten();
+                let lower = lower.as_deref().unwrap_or(symbol);
+                let mut alike = self.constants_like(lower).flat_map(|(source, all)| {
+                    let alike = all.get(lower).into_iter().flatten();
                     alike.filter(move |it| it.column == column).map(move |it| (source, it))
                 });
                 let (source, wanted) = alike.next().filter(|it| it.1.symbol != *symbol)?;
@@ -119,20 +148,76 @@ impl<'a> Expectation<'a> {
 
 pub(super) struct Expectations<'a> {
     view: EngineView<'a>,
+    known: HashMap<Signature, Rc<Expectation<'a>>>,
+    /// The sources that mention each name. It is built once searching all sources has cost as much.
+    by_name: Option<HashMap<&'a Symbol, Vec<&'a Source>>>,
+    sources_read: usize,
+    facts_read: usize,
     comparisons: usize,
 }
 
 impl<'a> Expectations<'a> {
     pub fn new(view: EngineView<'a>) -> Self {
-        Self { view, comparisons: 0 }
+        Self {
+            view,
+            known: HashMap::new(),
+            by_name: None,
+            sources_read: 0,
+            facts_read: 0,
+            comparisons: 0,
+        }
     }
 
-    pub fn of(&mut self, signature: &Signature) -> Expectation<'a> {
+    pub fn steps(&self) -> usize {
+        self.sources_read + self.facts_read + self.comparisons
+    }
+
+    /// Returns a superset of the sources that expect something of a predicate, in order.
+    fn sources_mentioning(&mut self, name: &Symbol) -> Vec<&'a Source> {
+        let all = self.view.sources().iter().map(|it| it.1);
+        if self.by_name.is_none()
+            && self.sources_read > all.clone().map(|it| it.usage().size()).sum()
+        {
+            let by_name = self.by_name.insert(HashMap::new());
+            for source in all.clone() {
+                for name in source.usage().names() {
+                    let known = by_name.entry(name).or_default();
+                    if !known.last().is_some_and(|&it| std::ptr::eq(it, source)) {
+                        known.push(source);
+                    }
+                }
+            }
+        }
+        let found = match &self.by_name {
+            Some(by_name) => by_name.get(name).cloned().unwrap_or_default(),
+            None => all.collect(),
+        };
+        self.sources_read += found.len();
+        found
+    }
+
+    pub fn of(&mut self, signature: &Signature) -> Rc<Expectation<'a>> {
+        if let Some(known) = self.known.get(signature) {
+            return Rc::clone(known);
+        }
+        // Generated theories may have a predicate for each fact, so the cache is bounded.
+        if self.known.len() >= MOST_COMPARED {
+            self.known.clear();
+        }
+        let expectation = Rc::new(self.collect(signature));
+        self.known.insert(signature.clone(), Rc::clone(&expectation));
+        expectation
+    }
+
+    fn collect(&mut self, signature: &Signature) -> Expectation<'a> {
         let catalog = self.view.model().catalog();
         let mut named = catalog.named(&signature.name, signature.arity);
         let is_expected =
             named.any(|it| catalog.predicate(Relation::new(it, false)).is_mentioned());
-        let sources = self.view.sources().iter().map(|(_, it)| (it.theory().name(), it.usage()));
+        let sources = self
+            .sources_mentioning(&signature.name)
+            .into_iter()
+            .map(|it| (it.theory().name(), it.usage()));
         let has_windows = catalog.find(&signature.name, signature.arity, true).is_some();
         let mut expectation = Expectation::of(signature, has_windows, sources);
         expectation.is_expected |= is_expected;
@@ -170,27 +255,23 @@ impl<'a> Expectations<'a> {
         items: impl Iterator<Item = (&'f Literal, T)>,
         mut visit: impl FnMut(&Expectation<'a>, &'f Literal, T),
     ) {
-        let mut known = HashMap::new();
         for (fact, item) in items {
-            // Generated theories may have a predicate for each fact, so the cache is bounded.
-            if known.len() >= MOST_COMPARED {
-                known.clear();
-            }
-            let entry = known.entry((&fact.predicate, fact.arguments.len()));
-            visit(entry.or_insert_with(|| self.of(&Signature::of(fact))), fact, item);
+            self.facts_read += 1;
+            visit(&self.of(&Signature::of(fact)), fact, item);
         }
     }
 }
 
 /// Checks the facts that a source states. Each warning points at its fact.
-pub(super) fn lint(view: EngineView<'_>, source: &Source, warnings: &mut Warnings) {
+pub(super) fn lint(expectations: &mut Expectations<'_>, source: &Source, warnings: &mut Warnings) {
+    let view = expectations.view;
     let facts = source.theory().facts.iter().map(|Fact { literal, origin }| (literal, origin));
     let mut propositions = 0;
     let typed = facts.filter(|(fact, _)| {
         propositions += usize::from(fact.arguments.is_empty());
         !fact.arguments.is_empty() || propositions <= MOST_COMPARED
     });
-    Expectations::new(view).for_each(typed, |expectation, fact, origin| {
+    expectations.for_each(typed, |expectation, fact, origin| {
         let Some(warning) = expectation.check(fact) else { return };
         // The rule's own lint has reported these.
         if [IGNORED_WINDOW, SORT_CLASH].contains(&&*warning.code)

@@ -3,14 +3,14 @@
 
 use std::collections::BTreeMap;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::facts::Expectations;
 use super::tie_tracker::TieTracker;
 use super::{names, premises, tables};
 use crate::engine::model::{PredicateKind, Relation};
 use crate::engine::read::EngineView;
-use crate::theory::{Diagnostic, Literal, Position, Signature, Warnings};
+use crate::theory::{Diagnostic, Literal, Position, Signature, Symbol, Warnings};
 
 /// How many suspect facts are kept for one statement, so that another can be shown when the first
 /// is retracted.
@@ -23,6 +23,7 @@ pub(crate) struct LiveWarnings {
     ties: TieTracker,
     suspect_facts: BTreeMap<(String, Position), BTreeMap<Literal, Diagnostic>>,
     sort_clashes: Vec<Diagnostic>,
+    facts_checked: usize,
 }
 
 fn signature(view: EngineView<'_>, relation: Relation) -> Signature {
@@ -34,8 +35,13 @@ impl LiveWarnings {
     pub(in crate::engine) fn of_all(view: EngineView<'_>) -> Self {
         let mut live = Self::default();
         live.ties.rescan(view);
-        live.rescan_facts(view);
+        live.rescan_facts(view, |_| true);
         live
+    }
+
+    /// The number of facts and atoms that have been examined so far.
+    pub fn steps(&self) -> usize {
+        self.facts_checked + self.ties.atoms_examined()
     }
 
     /// Updates the warnings for a change that is applied but not yet committed.
@@ -46,7 +52,13 @@ impl LiveWarnings {
 
     pub(in crate::engine) fn follow_facts(&mut self, view: EngineView<'_>, changes_theories: bool) {
         if changes_theories {
-            return self.rescan_facts(view);
+            // Only the theories that the change replaces can have changed what is expected.
+            let suspects = self.suspect_facts.values().flat_map(BTreeMap::keys);
+            let mut names: HashSet<Symbol> = suspects.map(|it| it.predicate.clone()).collect();
+            names.extend(
+                view.sources().changed_versions().flat_map(|it| it.usage().names()).cloned(),
+            );
+            self.rescan_facts(view, |name| names.contains(name));
         }
         let is_asserted =
             |fact: &Literal| view.find(fact).is_some_and(|it| view.statements().is_asserted(it));
@@ -71,11 +83,13 @@ impl LiveWarnings {
         });
     }
 
-    fn rescan_facts(&mut self, view: EngineView<'_>) {
+    /// Checks the asserted facts of the `is_affected` predicates, and of those that no theory reads.
+    fn rescan_facts(&mut self, view: EngineView<'_>, is_affected: impl Fn(&Symbol) -> bool) {
         self.suspect_facts.clear();
         self.sort_clashes = premises::clashes_across_sources(view);
         let (model, mut expectations) = (view.model(), Expectations::new(view));
         let named = model.catalog().predicates().filter(|it| it.1.kind() == PredicateKind::Named);
+        let named = named.filter(|it| is_affected(it.1.name()) || !it.1.is_mentioned());
         let named = named.take_while(|_| view.statements().has_asserted());
         for relation in named.flat_map(|(id, _)| [false, true].map(|it| Relation::new(id, it))) {
             let mut asserted =
@@ -96,6 +110,7 @@ impl LiveWarnings {
     }
 
     fn record_suspect(&mut self, warning: Option<Diagnostic>, fact: Literal) {
+        self.facts_checked += 1;
         let Some(warning) = warning else { return };
         let facts =
             self.suspect_facts.entry((warning.source.clone(), warning.position)).or_default();

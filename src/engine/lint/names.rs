@@ -8,13 +8,27 @@ use crate::engine::read::EngineView;
 use crate::syntax::{Language, datalog};
 use crate::theory::{Diagnostic, Rule, Signature, Symbol, Theory, Warnings};
 
-/// Bounds the number of suspects times the number of predicates. Only huge theories reach it.
+/// Bounds the number of suspects times the number of predicates. Only huge changes reach it.
 const MOST_COMPARISONS: usize = 2_000_000;
 
-pub(super) fn lint(
-    view: EngineView<'_>,
+/// What the lints of several sources share.
+#[derive(Default)]
+pub(super) struct KnownNames<'a> {
+    declared: Option<HashSet<&'a Symbol>>,
+    comparisons: usize,
+}
+
+impl KnownNames<'_> {
+    pub fn comparisons(&self) -> usize {
+        self.comparisons
+    }
+}
+
+pub(super) fn lint<'a>(
+    view: EngineView<'a>,
     theory: &Theory,
     rules: &[(RuleId, &Rule)],
+    known: &mut KnownNames<'a>,
     warnings: &mut Warnings,
 ) {
     let catalog = view.model().catalog();
@@ -36,8 +50,9 @@ pub(super) fn lint(
         return;
     }
 
-    let declared: HashSet<&Symbol> =
-        view.sources().iter().flat_map(|(_, source)| &source.theory().declared).collect();
+    let declared = known.declared.get_or_insert_with(|| {
+        view.sources().iter().flat_map(|(_, source)| &source.theory().declared).collect()
+    });
     suspects.retain(|(_, name, _)| !declared.contains(name));
     let is_vadalog = Language::of(theory.name()) == Some(Language::Vadalog);
     suspects.retain(|&(origin, name, arity)| {
@@ -46,7 +61,9 @@ pub(super) fn lint(
         let warning = warning.map(|it| it.at("", origin.position));
         warning.map(|it| warnings.push(it)).is_none()
     });
-    suspects.truncate(MOST_COMPARISONS.div_ceil(catalog.end() / 2 + declared.len()));
+    let names = (catalog.end() / 2 + declared.len()).max(1);
+    suspects.truncate(MOST_COMPARISONS.saturating_sub(known.comparisons).div_ceil(names));
+    known.comparisons += suspects.len() * names;
     for (origin, name, written) in suspects {
         let given = catalog.predicates().filter(|&(id, it)| {
             it.kind() == PredicateKind::Named

@@ -10,14 +10,24 @@ use crate::theory::{
 
 /// How many literals of one predicate are checked when a source is loaded.
 const MAX_CHECKED_LITERALS: usize = 10_000;
+/// Once a change has checked this many literals, its further predicates get only a small sample.
+const MAX_CHECKED_IN_ALL: usize = 1_000_000;
+const MIN_CHECKED_LITERALS: usize = 16;
 
 /// Checks a source's rules against its own declarations, and against the literals that theories
 /// give. [`LiveWarnings`](super::LiveWarnings) checks the asserted facts.
-pub(super) fn lint(view: EngineView<'_>, source: &Source, warnings: &mut Warnings) {
+pub(super) fn lint(
+    view: EngineView<'_>,
+    source: &Source,
+    checked: &mut usize,
+    warnings: &mut Warnings,
+) {
     let own = |atom: &Atom| source.usage().declaration_of(atom);
     sort_clashes(source.theory(), &own).into_iter().for_each(|it| warnings.push(it));
     for (signature, _) in source.usage().tested() {
-        broken_assumptions(view, source, signature).into_iter().for_each(|it| warnings.push(it));
+        broken_assumptions(view, source, signature, checked)
+            .into_iter()
+            .for_each(|it| warnings.push(it));
     }
 }
 
@@ -75,6 +85,7 @@ fn broken_assumptions(
     view: EngineView<'_>,
     source: &Source,
     signature: &Signature,
+    checked: &mut usize,
 ) -> Vec<Diagnostic> {
     let (model, name) = (view.model(), source.theory().name());
     let windowed = model.catalog().find(&signature.name, signature.arity, true);
@@ -86,7 +97,9 @@ fn broken_assumptions(
     }
     let predicates = model.catalog().named(&signature.name, signature.arity);
     for relation in predicates.flat_map(|id| [false, true].map(|it| Relation::new(id, it))) {
-        let atoms = model.atoms_of(relation).take(MAX_CHECKED_LITERALS);
+        let most =
+            if *checked < MAX_CHECKED_IN_ALL { MAX_CHECKED_LITERALS } else { MIN_CHECKED_LITERALS };
+        let atoms = model.atoms_of(relation).take(most).inspect(|_| *checked += 1);
         for literal in
             atoms.filter(|&it| !view.statements().is_asserted(it)).map(|it| view.literal(it))
         {

@@ -1,8 +1,9 @@
 //! Warns about recursion through negation: an absence test on something that depends on the rule's
 //! head.
 
-use std::cell::LazyCell;
+use std::cell::OnceCell;
 
+use crate::engine::collections::Components;
 use crate::engine::model::{PredicateId, Relation, RuleId};
 use crate::engine::program::{predicate_components, vertex};
 use crate::engine::read::EngineView;
@@ -13,17 +14,16 @@ pub(super) fn lint(
     view: EngineView<'_>,
     source: &str,
     rules: &[(RuleId, &Rule)],
+    components: &OnceCell<Components>,
     warnings: &mut Warnings,
 ) {
     // Answer set programs express choices this way on purpose.
     if Language::of(source) == Some(Language::Gringo) {
         return;
     }
-    let (catalog, components) = (
-        view.model().catalog(),
-        LazyCell::new(|| predicate_components(view.program(), view.model().catalog())),
-    );
+    let catalog = view.model().catalog();
     let component = |predicate: PredicateId| {
+        let components = components.get_or_init(|| predicate_components(view.program(), catalog));
         components.number(vertex(Relation::new(predicate, false), catalog))
     };
     for (_, rule) in rules.iter().filter(|(_, rule)| rule.disabled.is_none()) {

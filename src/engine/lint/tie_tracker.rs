@@ -27,19 +27,49 @@ pub(super) struct TieTracker {
     /// The pairs that have more instances than are tracked.
     truncated_pairs: BTreeSet<Pair>,
     has_untracked_pairs: bool,
+    atoms_examined: usize,
 }
 
 impl TieTracker {
     pub fn rescan(&mut self, view: EngineView<'_>) {
-        *self = Self::default();
+        *self = Self { atoms_examined: self.atoms_examined, ..Self::default() };
         self.rescan_atoms(view, view.model().literals());
+    }
+
+    pub fn atoms_examined(&self) -> usize {
+        self.atoms_examined
     }
 
     pub fn follow(&mut self, view: EngineView<'_>, changes_theories: bool) {
         let mut known = Vec::new();
-        if changes_theories {
-            known.extend(self.pairs.drain().filter_map(|(literal, _)| view.find(&literal)));
-            self.instances.clear();
+        if changes_theories && !self.instances.is_empty() {
+            // A tie between two unchanged rules ends only if the change touches its atoms, or ranks
+            // the rules. Between rivals, any priority can rank them as a link in a chain.
+            let program = view.program();
+            let ranked = HashSet::<_>::from_iter(
+                program.changed_priorities().flat_map(|it| [it.winner, it.loser]),
+            );
+            let is_global =
+                program.has_changed_keys() || (program.has_keys() && !ranked.is_empty());
+            let changed = HashSet::<_>::from_iter(
+                view.sources().changed_versions().flat_map(|it| it.rules()).map(|it| it.0),
+            );
+            let is_affected = |pair: &Pair| {
+                is_global
+                    || pair.iter().all(|it| ranked.contains(it))
+                    || pair.iter().any(|it| changed.contains(it))
+            };
+            for (_, heads) in self.instances.extract_if(.., |pair, _| is_affected(pair)) {
+                for head in heads.keys() {
+                    known.extend(view.find(head));
+                    if let Some(pairs) = self.pairs.get_mut(head) {
+                        pairs.retain(|pair| !is_affected(pair));
+                        if pairs.is_empty() {
+                            self.pairs.remove(head);
+                        }
+                    }
+                }
+            }
         }
         self.rescan_atoms(view, view.model().touched().map(|it| it.0).chain(known));
         if self.truncated_pairs.iter().any(|pair| !self.instances.contains_key(pair))
@@ -55,6 +85,7 @@ impl TieTracker {
             program.has_keys() && program.keys(model.relation(it), model.catalog()).next().is_some()
         };
         for atom in atoms.take_while(|_| view.may_have_conflicts()) {
+            self.atoms_examined += 1;
             let opposite = model.opposite(atom);
             if let Some(opposite) = opposite {
                 self.forget(view, &[atom, opposite], true);

@@ -107,10 +107,18 @@ pub fn warning(view: EngineView<'_>, rules: [RuleId; 2], heads: [&Literal; 2]) -
     Diagnostic::warning("tie", message).at(source, position).with_hint(hint)
 }
 
+/// For each relation that has been looked up, the rules that conclude it.
+pub(super) type Opponents = HashMap<Relation, Vec<RuleId>>;
+
 /// Warns about defeasible rules that have opposite heads and no priority, whatever the facts are.
-pub(super) fn lint_unranked(view: EngineView<'_>, source: &Source, warnings: &mut Warnings) {
+pub(super) fn lint_unranked(
+    view: EngineView<'_>,
+    source: &Source,
+    opponents: &mut Opponents,
+    warnings: &mut Warnings,
+) {
     let (catalog, precedence) = (view.model().catalog(), view.program().precedence());
-    let (mut opponents, mut pairs) = (HashMap::new(), 0);
+    let mut pairs = 0;
     let is_open = |id: RuleId, rule: &Rule| {
         rule.kind == RuleKind::Defeasible && rule.disabled.is_none() && !is_allowed(view, id)
     };

@@ -33,12 +33,13 @@ impl<R> LabelMatch<R> {
 
 /// Resolves a reference that is written in the source `own`.
 ///
-/// `sources` maps each source's name to the caller's identifier for that source, and `labelled`
-/// looks up a label in one source.
+/// `sources` maps each source's name to the caller's identifier for that source. `may_have` returns the
+/// sources that may have a label, in the order of their names, and `labelled` looks it up in one.
 pub fn resolve_label<S: Copy, R: Copy>(
     reference: &LabelReference,
     own: S,
     sources: &BTreeMap<impl Borrow<str> + Ord, S>,
+    may_have: impl Fn(&Symbol) -> Vec<S>,
     labelled: impl Fn(S, &Symbol) -> Option<R>,
 ) -> LabelMatch<R> {
     if reference.source.is_none()
@@ -46,7 +47,7 @@ pub fn resolve_label<S: Copy, R: Copy>(
     {
         return LabelMatch::Local(rule);
     }
-    match candidates(reference, sources, labelled)[..] {
+    match candidates(reference, sources, may_have, labelled)[..] {
         [] => LabelMatch::Missing,
         [rule] => LabelMatch::Global(rule),
         [first, second, ..] => LabelMatch::Ambiguous(first, second),
@@ -57,11 +58,12 @@ pub fn resolve_label<S: Copy, R: Copy>(
 pub(super) fn candidates<S: Copy, R>(
     reference: &LabelReference,
     sources: &BTreeMap<impl Borrow<str> + Ord, S>,
+    may_have: impl Fn(&Symbol) -> Vec<S>,
     labelled: impl Fn(S, &Symbol) -> Option<R>,
 ) -> Vec<R> {
     let rule_in = |&source: &S| labelled(source, &reference.label);
     let Some(name) = &reference.source else {
-        return sources.values().filter_map(rule_in).collect();
+        return may_have(&reference.label).iter().filter_map(rule_in).collect();
     };
     if let Some(source) = sources.get(name.as_str()) {
         return rule_in(source).into_iter().collect();
@@ -82,9 +84,13 @@ mod tests {
         let resolve = |own: usize, source: Option<&str>, label: &str| {
             let source = source.map(|it| Box::new(Symbol::new(it)));
             let reference = LabelReference { source, label: Symbol::new(label) };
-            resolve_label(&reference, own, &sources, |source, label| {
-                labels[source].contains(&label.as_str()).then_some(source)
-            })
+            resolve_label(
+                &reference,
+                own,
+                &sources,
+                |_| vec![0, 1, 2],
+                |source, label| labels[source].contains(&label.as_str()).then_some(source),
+            )
         };
         assert_eq!(resolve(1, None, "shared"), LabelMatch::Local(1));
         assert_eq!(resolve(2, None, "shared"), LabelMatch::Ambiguous(0, 1));

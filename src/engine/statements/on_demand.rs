@@ -196,8 +196,7 @@ impl OnDemandRules {
     }
 
     fn is_affected(&self, sources: &Sources) -> bool {
-        let versions = sources.replaced().flat_map(|(id, old)| [Some(sources.get(id)), old]);
-        versions.flatten().map(|source| source.theory()).any(|theory| {
+        sources.changed_versions().map(|source| source.theory()).any(|theory| {
             declarations(theory).next().is_some()
                 || theory.rules.iter().any(|it| self.predicates().cause_of_rule(it).is_some())
         })

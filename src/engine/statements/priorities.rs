@@ -3,6 +3,8 @@
 
 use std::mem;
 
+use hashbrown::HashSet;
+
 use super::editor::StatementEditor;
 use super::labels::LabelMatch;
 use super::source::Source;
@@ -51,8 +53,9 @@ impl Priorities {
         if affected.is_empty() {
             return;
         }
+        let replaced = HashSet::<_>::from_iter(affected.iter().copied());
         let others = sources.iter().filter(|(id, source)| {
-            !affected.contains(id) && self.is_affected(*id, source, sources)
+            !replaced.contains(id) && self.is_affected(*id, source, sources)
         });
         affected.extend(others.map(|(id, _)| id).collect::<Vec<_>>());
         let (mut before, mut after): (Vec<PriorityEdge>, Vec<PriorityEdge>) = Default::default();
@@ -85,8 +88,7 @@ impl Priorities {
 
     /// Whether a source refers to a label in the old or the new version of a replaced source.
     fn is_affected(&self, id: SourceId, source: &Source, sources: &Sources) -> bool {
-        let versions =
-            sources.replaced().flat_map(|(id, old)| [Some(sources.get(id)), old]).flatten();
+        let versions = sources.changed_versions();
         let is_theirs = |it: &LabelReference| {
             versions.clone().any(|source| source.labelled(&it.label).is_some())
         };

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::mem;
+use std::sync::OnceLock;
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
 use super::editor::StatementEditor;
 use super::labels::{self, LabelMatch, resolve_label};
@@ -11,7 +12,7 @@ use super::source::Source;
 use crate::engine::collections::{Id, Pool, entry, id, reserve_bulk};
 use crate::engine::model::RuleId;
 use crate::engine::program::{PriorityEdge, UniqueKeys};
-use crate::theory::{Atom, Diagnostic, LabelReference, Rule, Theory};
+use crate::theory::{Atom, Diagnostic, LabelReference, Rule, Symbol, Theory};
 
 id! {
     /// Identifies a source across all versions of its theory.
@@ -25,6 +26,14 @@ struct Replaced {
     old: Option<Source>,
 }
 
+/// Which sources have each label. A source with more rules than there are sources is cheaper to search than to index.
+#[derive(Default)]
+struct LabelDirectory {
+    /// Each source comes with its place in the order of names.
+    by_label: HashMap<Symbol, Vec<(usize, SourceId)>>,
+    unindexed: Vec<(usize, SourceId)>,
+}
+
 #[derive(Default)]
 pub struct Sources {
     all: Pool<SourceId, Source>,
@@ -32,6 +41,8 @@ pub struct Sources {
     /// For each rule, its source and its index among the rules of that source.
     places: Vec<Option<(SourceId, u32)>>,
     replaced: Vec<Replaced>,
+    /// The directory is built when a label is first looked up after a change of theories.
+    labels: OnceLock<LabelDirectory>,
 }
 
 impl Sources {
@@ -82,12 +93,35 @@ impl Sources {
     /// Returns the rules that have the reference's label, in every source that the reference
     /// allows.
     pub fn candidates(&self, reference: &LabelReference) -> Vec<RuleId> {
-        labels::candidates(reference, &self.by_name, |id, label| self.all[id].labelled(label))
+        let labelled = |id: SourceId, label: &Symbol| self.all[id].labelled(label);
+        labels::candidates(reference, &self.by_name, |label| self.may_have(label), labelled)
+    }
+
+    /// Returns a superset of the sources that have a label, in the order of their names.
+    fn may_have(&self, label: &Symbol) -> Vec<SourceId> {
+        let directory = self.labels.get_or_init(|| {
+            let mut directory = LabelDirectory::default();
+            for (place, (id, source)) in self.iter().enumerate() {
+                let rules = &source.theory().rules;
+                if rules.len() > self.by_name.len() {
+                    directory.unindexed.push((place, id));
+                    continue;
+                }
+                for label in rules.iter().filter_map(|rule| rule.label.clone()) {
+                    directory.by_label.entry(label).or_default().push((place, id));
+                }
+            }
+            directory
+        });
+        let indexed = directory.by_label.get(label).into_iter().flatten();
+        let found = BTreeMap::from_iter(indexed.chain(&directory.unindexed).copied());
+        found.into_values().collect()
     }
 
     /// Resolves a reference that is written in the source `own`.
     pub(super) fn resolve(&self, reference: &LabelReference, own: SourceId) -> LabelMatch<RuleId> {
-        resolve_label(reference, own, &self.by_name, |id, label| self.all[id].labelled(label))
+        let labelled = |id: SourceId, label: &Symbol| self.all[id].labelled(label);
+        resolve_label(reference, own, &self.by_name, |label| self.may_have(label), labelled)
     }
 
     /// `source#label`, or `source#@line:column`.
@@ -105,6 +139,11 @@ impl Sources {
     /// Whether this change has put or deleted a source.
     pub fn has_changed(&self) -> bool {
         !self.replaced.is_empty()
+    }
+
+    /// The old and the new version of each source that this change has put or deleted.
+    pub fn changed_versions(&self) -> impl Iterator<Item = &Source> + Clone {
+        self.replaced().flat_map(|(id, old)| [Some(self.get(id)), old]).flatten()
     }
 
     /// The sources that this change has put or deleted, each with its former version if it had one.
@@ -136,6 +175,7 @@ impl Sources {
         }
         self.admit_windows(editor);
         if !self.replaced.is_empty() {
+            self.labels.take();
             editor.program().set_keys(self.keys());
         }
     }
@@ -180,6 +220,9 @@ impl Sources {
     }
 
     pub(super) fn end(&mut self, is_kept: bool) {
+        if !is_kept && self.has_changed() {
+            self.labels.take();
+        }
         for Replaced { id, name, old } in mem::take(&mut self.replaced) {
             match old {
                 _ if is_kept => {}
