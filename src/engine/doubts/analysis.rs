@@ -292,14 +292,16 @@ impl<'a> Analysis<'a> {
                 tie_warning(view, [first.0, second.0], [&first.1, &second.1])
             }
             Cause::Undecided(atom) => {
-                let (rules, literal) = (view.supporting_rules(*atom), view.literal(*atom));
+                let (mut rules, literal) = (view.supporting_rules(*atom), view.literal(*atom));
+                // A rule without a position only reproduces a stored verdict.
+                rules.retain(|&it| view.location(it).1.line > 0);
                 let names: Vec<_> =
-                    rules.iter().map(|&it| format!("`{}`", view.rule(it).name())).collect();
+                    rules.iter().map(|&it| format!(" `{}`", view.rule(it).name())).collect();
                 let message = format!(
-                    "{:.200} is undecided, because its rules ({:.200}) rest on a cycle through a \
+                    "{:.200} is undecided, because its rules{:.200} rest on a cycle through a \
                      conflict or an absence",
                     literal.to_string(),
-                    names.join(", ")
+                    names.join(",")
                 );
                 let warning = Diagnostic::warning("undecided", message)
                     .with_hint("`explain` shows the cycle");

@@ -28,8 +28,9 @@ type Hiding = (Option<DoubtfulPredicates>, Arc<HashSet<Signature>>);
 pub(in crate::engine) struct RequestIndex {
     restrictions: Restrictions,
     required: BTreeMap<Symbol, RequiredInput>,
-    /// The heads of the rules that have an aggregate.
-    aggregating: HashSet<Signature>,
+    /// The outputs of decisions, and the heads of the rules that have an aggregate. Every other rule
+    /// passes an undecided verdict on.
+    hiding_undecided: HashSet<Signature>,
     /// The last result of [`RuleIndex::hiding_doubts`].
     hiding: Mutex<Option<Hiding>>,
 }
@@ -75,10 +76,13 @@ impl RequestIndex {
             }
         }
         let aggregating = index.rules().filter(|it| it.1.has_aggregate());
+        let aggregating = aggregating.filter_map(|it| it.1.head.as_ref().map(signature));
+        let outputs = index.decisions().flat_map(|it| &it.1.outputs);
+        let outputs = outputs.map(|it| Signature::of_pattern(&it.pattern()));
         Self {
             restrictions: Restrictions::of(index.theories(), &mut Vec::new()),
             required,
-            aggregating: aggregating.filter_map(|it| it.1.head.as_ref().map(signature)).collect(),
+            hiding_undecided: aggregating.chain(outputs).collect(),
             hiding: Mutex::default(),
         }
     }
@@ -151,10 +155,11 @@ impl RuleIndex {
                     let derived = self.signatures().filter(|it| self.is_derived(it));
                     derived.filter(move |it| names.may_contain(&it.name)).cloned()
                 };
-                // Every premise except an aggregate passes an undecided verdict on.
-                let mut hiding = self.dependents_of(named(undecided));
-                hiding.retain(|it| requests.aggregating.contains(it));
-                self.dependents_of(hiding.into_iter().chain(named(tied_or_dropped)))
+                // The undecided predicate itself is recomputed, so that a warning can name its rules.
+                let is_hidden = |it: &Signature| {
+                    !self.dependents_of([it.clone()]).is_disjoint(&requests.hiding_undecided)
+                };
+                self.dependents_of(named(undecided).filter(is_hidden).chain(named(tied_or_dropped)))
             }
         });
         *cache = Some((stored, Arc::clone(&found)));
