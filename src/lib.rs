@@ -31,7 +31,7 @@ mod store;
 #[doc(hidden)]
 pub use cli::run as run_command_line;
 pub use engine::{
-    Budget, Change, Decided, Engine, Mode, Options, Reader, Reason, Refusal, RefusalKind, Select,
+    Budget, Change, Decided, Engine, Mode, Options, Reader, Refusal, RefusalKind, Select,
     Statistics, Table, Transaction, Work, explain,
 };
 pub use syntax::{Negation, ParseOptions, parse};

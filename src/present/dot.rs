@@ -41,6 +41,12 @@ pub(crate) fn write(out: &mut impl Write, explanation: &Explanation) -> io::Resu
             let look = format!("arrowhead=tee, color=red3, fontcolor=red3, style={style}");
             writeln!(out, "  {id} -> n{at} [label={} {look}];", label(lines))?;
         }
+        for (nth, step) in node.preferred.iter().enumerate() {
+            let id = format!("p{at}_{nth}");
+            write_step(out, explanation, &id, step, "gray45")?;
+            let effect = label([words::preferred_effect(explanation, node, step)]);
+            writeln!(out, "  {id} -> n{at} [label={effect} arrowhead=tee, {FAILING}];")?;
+        }
     }
     // Keeps the literal in question at the top, even when the graph has a loop.
     writeln!(out, "  {{ rank=sink; n0; }}\n}}")
@@ -85,6 +91,9 @@ fn write_step(
             _ => String::new(),
         };
         finding.nodes.iter().try_for_each(|node| writeln!(out, "  n{node} -> {id} [{look}];"))?;
+        for node in &finding.unproved {
+            writeln!(out, "  n{node} -> {id} [label=\" is not proved\" {FAILING}];")?;
+        }
     }
     let look = format!("shape=note, style=solid, fontsize=10, color={colour}");
     writeln!(out, "  {id} [label={} {look}];", label(lines))

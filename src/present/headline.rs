@@ -1,12 +1,17 @@
 //! Builds the first line of an explanation, which gives the verdict and its main cause.
 
-use std::cmp::Reverse;
-
 use super::words;
-use crate::engine::explain::{Attack, Explanation, FindingKind, Node, Outcome, Rule};
+use crate::engine::explain::{Explanation, FindingKind, Node, Rule, Step};
 use crate::theory::Verdict;
 
-/// The verdict and what decided it, in one sentence.
+impl Explanation {
+    /// The verdict and what decided it, in one sentence.
+    pub fn headline(&self) -> String {
+        summary(self)
+    }
+}
+
+/// As [`Explanation::headline`].
 pub(crate) fn summary(explanation: &Explanation) -> String {
     let node = &explanation.nodes[0];
     headline(explanation)
@@ -17,84 +22,68 @@ pub(crate) fn summary(explanation: &Explanation) -> String {
 pub(crate) fn deciding_rule(explanation: &Explanation) -> Option<&Rule> {
     let node = Some(&explanation.nodes[0]).filter(|node| node.facts.is_empty())?;
     let step = match node.verdict {
-        Verdict::Unproved => &strongest_attack(node)?.step,
+        Verdict::Unproved => &node.deciding_attack()?.step,
         Verdict::Undecided => return None,
         _ => node.steps.first()?,
     };
     Some(&explanation.rules[step.rule])
 }
 
-fn strongest_attack(node: &Node) -> Option<&Attack> {
-    node.attacks.iter().min_by_key(|it| it.outcome != Outcome::Wins)
-}
-
 /// Returns `None` if the first line of the tree already says everything.
 pub(super) fn headline(explanation: &Explanation) -> Option<String> {
     let node = Some(&explanation.nodes[0]).filter(|it| !it.steps.is_empty())?;
+    let rule = |step: &Step| words::rule(&explanation.rules[step.rule]);
     let cause = match (node.verdict, node.facts.first()) {
         (_, Some(fact)) => format!("as a fact ({})", words::place(fact)),
-        (Verdict::Unproved, _) => format!("because {}", obstacle(explanation)),
+        (Verdict::Unproved, _) => format!("because {}", obstacle(explanation, node)?),
         (Verdict::Undecided, _) => {
-            let rule = words::rule(&explanation.rules[node.steps[0].rule]);
+            let rule = rule(explanation.undecided_step(node)?);
             format!("because {rule} hangs on a loop through conflict or absence")
         }
         _ => {
-            let beaten =
-                node.attacks.first().map(|it| words::rule(&explanation.rules[it.step.rule]));
-            let more = beaten.map(|rule| format!(", although {rule} speaks against it"));
-            let rule = words::rule(&explanation.rules[node.steps[0].rule]);
-            format!("by {rule}{}", more.unwrap_or_default())
+            let beaten = node.attacks.iter().min_by_key(|it| it.rival != Some(0));
+            let although =
+                beaten.map(|it| format!(", although {} speaks against it", rule(&it.step)));
+            let since = node.closest_step().and_then(|step| {
+                let cause = obstacle(explanation, node)?;
+                let cause = cause.strip_prefix(&format!("in {}, ", rule(step))).unwrap_or(&cause);
+                Some(format!("; {} is preferred, but {cause}", rule(step)))
+            });
+            let more: String = although.into_iter().chain(since).collect();
+            format!("by {}{more}", rule(&node.steps[0]))
         }
     };
     Some(format!("{} is {} {cause}", words::subject(node), words::verdict(node.verdict)))
 }
 
-/// The attack that keeps a literal from being proved.
-fn defeat(explanation: &Explanation, node: &Node) -> Option<String> {
-    let attack = strongest_attack(node)?;
-    let rule = words::rule(&explanation.rules[attack.step.rule]);
-    Some(format!("{rule} {}", words::outcome(explanation, node, attack)[0]))
-}
-
-/// Follows missing premises down to a missing fact, a defeat or a failed test. Where several rules
-/// fail, it follows the one that came closest to applying.
-fn obstacle(explanation: &Explanation) -> String {
-    let (mut at, mut seen) = (0, vec![false; explanation.nodes.len()]);
+/// Follows the deciding findings down to a missing fact, a defeat or a failed test.
+fn obstacle<'a>(explanation: &'a Explanation, mut node: &'a Node) -> Option<String> {
+    let (mut lead, mut seen) = (String::new(), vec![false; explanation.nodes.len()]);
+    seen[0] = true;
     loop {
-        let node = &explanation.nodes[at];
-        seen[at] = true;
-        let lead =
-            if at == 0 { String::new() } else { format!("{} is not proved: ", node.literal) };
-        if let Some(defeat) = defeat(explanation, node) {
-            return lead + &defeat;
+        if let Some(attack) = node.deciding_attack() {
+            let rule = words::rule(&explanation.rules[attack.step.rule]);
+            return Some(format!("{lead}{rule} {}", words::outcome(explanation, node, attack)[0]));
         }
-        let stops = node.steps.iter().filter_map(|it| Some((it, it.findings.first()?)));
-        let stop = stops.min_by_key(|(step, finding)| {
-            let is_overruled =
-                matches!(finding.kind, FindingKind::Contradicted | FindingKind::Outdone)
-                    || words::is_overruled_match(finding);
-            let is_idle = matches!(finding.kind, FindingKind::Defeater | FindingKind::Inert);
-            (
-                !is_overruled,
-                is_idle,
-                finding.kind == FindingKind::Circular,
-                Reverse(step.bindings.len()),
-            )
-        });
-        let Some((step, finding)) = stop else {
-            return format!(
-                "{} is {}",
-                node.literal,
-                if node.cut { "not proved" } else { "missing" }
-            );
-        };
+        let step = node.closest_step()?;
+        let finding = step.deciding_findings().next()?;
         let leads_on = words::is_overruled_match(finding)
-            || finding.kind == FindingKind::Missing && words::is_same_as_node(explanation, finding);
-        match finding.nodes.first().filter(|&&next| leads_on && !seen[next]) {
-            Some(&next) => at = next,
-            None => {
+            || matches!(finding.kind, FindingKind::Missing | FindingKind::Circular);
+        let next = finding.nodes.first().filter(|&&at| leads_on && !seen[at]);
+        match next.map(|&at| (at, &explanation.nodes[at])) {
+            Some((at, next))
+                if next.deciding_attack().is_some() || next.closest_step().is_some() =>
+            {
+                (node, seen[at]) = (next, true);
+                lead = format!("{} is not proved: ", words::subject(next));
+            }
+            Some((_, next)) if next.pattern.is_none() => {
+                let state = if next.cut { "not proved" } else { "missing" };
+                return Some(format!("{} is {state}", next.literal));
+            }
+            _ => {
                 let rule = words::rule(&explanation.rules[step.rule]);
-                return format!("{lead}in {rule}, {}", words::finding(finding));
+                return Some(format!("{lead}in {rule}, {}", words::finding(finding)));
             }
         }
     }

@@ -1,24 +1,36 @@
 //! Prints an explanation as an indented tree. Each literal is expanded once, and a deep branch
-//! continues at the left margin.
+//! continues at the left margin. The tree shows either everything or only the deciding path.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::io::{self, Write};
 use std::ops::Range;
 
 use super::headline::headline;
-use super::{time, words};
-use crate::engine::explain::{Explanation, Finding, FindingKind, Node, Step};
-use crate::theory::{Number, Printable, Term};
+use super::{time, words, write_wrapped};
+use crate::engine::explain::{Explanation, Finding, FindingKind, Node, Outcome, Step};
+use crate::theory::{Number, Term, Verdict};
 
 /// A literal at this depth starts a new tree at the left margin.
 const DEEPEST: usize = 14;
+
+/// The number of columns that each level of the tree adds to the margin.
+const INDENT: usize = 3;
+
+/// How much of an explanation the tree shows, and how wide it may be.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Layout {
+    /// Shows only the rules and premises that decide the verdict.
+    pub is_brief: bool,
+    /// The number of columns at which lines are wrapped.
+    pub width: Option<usize>,
+}
 
 /// What is printed at one place of the tree.
 enum Branch<'a> {
     /// The start of a sentence, up to "is", and the node whose verdict completes it.
     Literal(String, usize),
-    /// The lines that describe a rule, and its step.
-    Rule(Vec<String>, &'a Step),
+    /// The lines that describe a rule, and the findings of its step.
+    Rule(Vec<String>, &'a [Finding]),
     Finding(&'a Finding),
     Line(String),
 }
@@ -32,23 +44,38 @@ enum Shown {
 
 struct Tree<'a> {
     explanation: &'a Explanation,
+    layout: Layout,
+    /// Whether the brief layout has left something out.
+    is_abridged: bool,
     shown: Vec<Shown>,
     /// The nodes that start trees of their own.
     postponed: VecDeque<usize>,
 }
 
+/// Writes everything, without wrapping lines.
 pub(crate) fn write(out: &mut impl Write, explanation: &Explanation) -> io::Result<()> {
+    write_with(out, explanation, Layout::default())
+}
+
+pub(crate) fn write_with(
+    out: &mut impl Write,
+    explanation: &Explanation,
+    layout: Layout,
+) -> io::Result<()> {
     if let Some(line) = headline(explanation) {
-        writeln!(out, "{}\n", Printable(&line))?;
+        write_wrapped(out, &line, ["", ""], layout.width)?;
+        writeln!(out)?;
     }
-    let shown = vec![Shown::Never; explanation.nodes.len()];
-    let mut tree = Tree { explanation, shown, postponed: VecDeque::from([0]) };
+    let (shown, postponed) = (vec![Shown::Never; explanation.nodes.len()], VecDeque::from([0]));
+    let mut tree = Tree { explanation, layout, is_abridged: false, shown, postponed };
     while let Some(root) = tree.postponed.pop_front() {
         out.write_all(if root == 0 { b"" } else { b"\n" })?;
         tree.shown[root] = Shown::Never;
         tree.write_from(out, root)?;
     }
-    time_legend(explanation).try_for_each(|line| writeln!(out, "{line}"))
+    let hint = ["", "This is the deciding path. --full shows everything."].map(str::to_owned);
+    let mut footer = time_legend(explanation).chain(hint.into_iter().filter(|_| tree.is_abridged));
+    footer.try_for_each(|line| write_wrapped(out, &line, ["", ""], layout.width))
 }
 
 impl<'a> Tree<'a> {
@@ -59,10 +86,11 @@ impl<'a> Tree<'a> {
         while let Some((branch, margin, [first, below], depth)) = waiting.pop() {
             let (lines, children) = self.open(branch, depth);
             let inner = format!("{margin}{below}");
-            writeln!(out, "{margin}{first}{}", Printable(&lines[0]))?;
-            for line in &lines[1..] {
-                let stem = if children.is_empty() { ' ' } else { '│' };
-                writeln!(out, "{inner}{stem}  {}", Printable(line))?;
+            let detail = format!("{inner}{}  ", if children.is_empty() { ' ' } else { '│' });
+            let (top, wrapped) = (format!("{margin}{first}"), format!("{detail}  "));
+            for (nth, line) in lines.iter().enumerate() {
+                let margins = [if nth == 0 { &*top } else { &*detail }, &*wrapped];
+                write_wrapped(out, line, margins, self.layout.width)?;
             }
             for (from_last, child) in children.into_iter().rev().enumerate() {
                 let joint = if from_last == 0 { ["└─ ", "   "] } else { ["├─ ", "│  "] };
@@ -81,30 +109,73 @@ impl<'a> Tree<'a> {
         match branch {
             Branch::Line(line) => (vec![line], Vec::new()),
             Branch::Literal(lead, node) => self.open_node(&lead, node, depth),
-            Branch::Rule(lines, step) => {
-                (lines, step.findings.iter().map(Branch::Finding).collect())
+            Branch::Rule(lines, findings) => {
+                (lines, self.visible(findings, depth).into_iter().map(Branch::Finding).collect())
             }
-            Branch::Finding(finding) => self.open_finding(finding, depth),
+            Branch::Finding(finding) => {
+                let (lines, mut children) = self.open_finding(finding, depth);
+                let lead = words::unproved_lead(finding);
+                children.extend(finding.unproved.iter().map(|&node| self.literal(lead, node)));
+                (lines, children)
+            }
         }
+    }
+
+    /// Keeps all items, or in the brief layout those that are on the deciding path.
+    fn select<T>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+        mut is_deciding: impl FnMut(&T) -> bool,
+    ) -> Vec<T> {
+        let (kept, left_out): (Vec<_>, Vec<_>) =
+            items.into_iter().partition(|it| !self.layout.is_brief || is_deciding(it));
+        self.is_abridged |= !left_out.is_empty();
+        kept
+    }
+
+    /// The findings that a rule shows. Below the first rule, the deciding path omits the facts and
+    /// tests of a rule that also has premises with causes of their own.
+    fn visible(&mut self, findings: &'a [Finding], depth: usize) -> Vec<&'a Finding> {
+        let nodes = &self.explanation.nodes;
+        let has_causes = |it: &Finding| {
+            it.deciding
+                || it.kind == FindingKind::Total
+                || !it.unproved.is_empty()
+                || !it.kind.stops() && it.nodes.iter().any(|&at| words::has_reasons(&nodes[at]))
+        };
+        let is_first_rule = depth == 1 && !findings.iter().any(|it| it.deciding);
+        let shows_all = is_first_rule || !findings.iter().any(has_causes);
+        self.select(findings, |it| shows_all || has_causes(it))
     }
 
     fn open_finding(&mut self, finding: &Finding, depth: usize) -> (Vec<String>, Vec<Branch<'a>>) {
         use FindingKind::{Arithmetic, Circular, False, Holds, Missing, Total};
-        let is_plain = words::is_same_as_node(self.explanation, finding);
+        let (all, is_plain) =
+            (&self.explanation.nodes, words::is_same_as_node(self.explanation, finding));
         let (node, literal) = match (&finding.nodes[..], finding.kind) {
             (&[node], kind)
                 if is_plain || !matches!(kind, Missing | Circular | Total | Arithmetic | False) =>
             {
-                (node, &self.explanation.nodes[node].literal)
+                (node, words::subject(&all[node]))
             }
-            (nodes, _) => {
-                let children = nodes.iter().map(|&node| self.literal("", node));
+            (nodes, kind) => {
+                let is_contested = |it: &Node| {
+                    it.verdict == Verdict::Undecided
+                        || !it.attacks.is_empty()
+                        || !it.preferred.is_empty()
+                };
+                let shown = self.select(nodes.iter().copied(), |&at| match kind {
+                    Missing | Circular => at == nodes[0],
+                    Total | False => is_contested(&all[at]),
+                    _ => true,
+                });
+                let children = shown.into_iter().map(|node| self.literal("", node));
                 return (vec![words::finding(finding)], children.collect());
             }
         };
         let lead = match finding.kind {
             Holds => format!("{literal} is"),
-            Missing => format!("it needs {literal}, which is"),
+            Missing => format!("{} {literal}, which is", words::needs(finding)),
             Circular => format!("it goes in a circle through {literal}, which is"),
             _ => format!("{}: {literal} is", words::finding(finding)),
         };
@@ -118,7 +189,9 @@ impl<'a> Tree<'a> {
             let cut = node.cut.then(|| format!(" … {}", words::CUT));
             return (line(&cut.unwrap_or_default()), Vec::new());
         }
-        if self.shown[at] == Shown::Never && depth >= DEEPEST {
+        // The margin takes about a third of a wrapped line at most.
+        let deepest = self.layout.width.map_or(DEEPEST, |it| (it / 3 / INDENT).clamp(2, DEEPEST));
+        if self.shown[at] == Shown::Never && depth >= deepest {
             self.shown[at] = Shown::Below;
             self.postponed.push_back(at);
         }
@@ -132,30 +205,44 @@ impl<'a> Tree<'a> {
         }
     }
 
-    fn reasons(&self, node: &'a Node) -> Vec<Branch<'a>> {
+    fn reasons(&mut self, node: &'a Node) -> Vec<Branch<'a>> {
         let explanation = self.explanation;
         let fact = |origin| Branch::Line(format!("it is a fact ({})", words::place(origin)));
-        let steps = node
-            .steps
-            .iter()
-            .map(|step| self.rule(step, vec![words::effect(explanation, node, step).to_owned()]));
-        let attacks = node.attacks.iter().map(|attack| {
+        let mut branches: Vec<_> = node.facts.iter().map(fact).collect();
+        let is_closest = |step: &Step| step.deciding_findings().count() > 0;
+        let is_unproved = node.standing() == Verdict::Unproved;
+        for step in self.select(&node.steps, |it| !is_unproved || is_closest(it)) {
+            let effect = words::effect(explanation, node, step).to_owned();
+            branches.push(Branch::Rule(self.rule(step, vec![effect]), &step.findings));
+        }
+        let deciding = node.deciding_attack();
+        for attack in self.select(&node.attacks, |it| deciding.is_none_or(|own| own == *it)) {
             let mut lines = words::outcome(explanation, node, attack);
             let action =
                 attack.value.as_ref().map_or("attacks it".to_owned(), |it| format!("gives {it}"));
             lines[0] = format!("{action} and {}", lines[0]);
-            self.rule(&attack.step, lines)
-        });
-        let cut = node.cut.then(|| Branch::Line("… cut here: there is more".to_owned()));
-        node.facts.iter().map(fact).chain(steps).chain(attacks).chain(cut).collect()
+            let findings = self.select([&attack.step.findings[..]], |it| {
+                attack.outcome != Outcome::Beaten || it.is_empty()
+            });
+            let findings = findings.first().copied().unwrap_or_default();
+            branches.push(Branch::Rule(self.rule(&attack.step, lines), findings));
+        }
+        for step in self.select(&node.preferred, |it| is_closest(it)) {
+            let effect = words::preferred_effect(explanation, node, step);
+            branches.push(Branch::Rule(self.rule(step, vec![effect]), &step.findings));
+        }
+        branches.extend(node.cut.then(|| Branch::Line("… cut here: there is more".to_owned())));
+        branches
     }
 
-    fn rule(&self, step: &'a Step, mut lines: Vec<String>) -> Branch<'a> {
+    /// Completes the lines that describe a rule. The first of them says what the rule does.
+    fn rule(&self, step: &Step, mut lines: Vec<String>) -> Vec<String> {
         let rule = &self.explanation.rules[step.rule];
         lines[0] = format!("{} {}", words::rule(rule), lines[0]);
         lines.extend(words::description(rule));
-        lines.extend(words::bindings(step).map(|bindings| format!("with {bindings}")));
-        Branch::Rule(lines, step)
+        let bindings = words::bindings(step).filter(|_| !self.layout.is_brief);
+        lines.extend(bindings.map(|bindings| format!("with {bindings}")));
+        lines
     }
 }
 
@@ -171,6 +258,7 @@ fn time_legend(explanation: &Explanation) -> impl Iterator<Item = String> {
         let bounds = node.literal.window.iter().flat_map(|it| [it.start, it.end]);
         times.extend(bounds.filter(|&bound| (LIKELY_TIMES.start / 10..i64::MAX).contains(&bound)));
         let steps = node.steps.iter().chain(node.attacks.iter().map(|it| &it.step));
+        let steps = steps.chain(&node.preferred);
         for term in steps.flat_map(|it| &it.bindings).map(|it| &it.1).chain(&node.literal.arguments)
         {
             if let Term::Number(Number::Integer(value)) = term {

@@ -87,11 +87,6 @@ pub(super) fn bindings(step: &Step) -> Option<String> {
     (!step.bindings.is_empty()).then(|| pairs.collect::<Vec<_>>().join(", "))
 }
 
-/// Whether a premise depends on a literal that is undecided.
-pub(super) fn is_open(explanation: &Explanation, finding: &Finding) -> bool {
-    finding.nodes.iter().any(|&at| explanation.nodes[at].standing() == Verdict::Undecided)
-}
-
 /// Describes the effect of a supporting rule, such as "applies" or "is overruled".
 pub(super) fn effect(explanation: &Explanation, node: &Node, step: &Step) -> &'static str {
     match (step.findings.first().map(|finding| finding.kind), node.standing()) {
@@ -100,10 +95,25 @@ pub(super) fn effect(explanation: &Explanation, node: &Node, step: &Step) -> &'s
         _ if step.findings.iter().any(is_overruled_match) => "is overruled",
         (Some(kind), _) if kind.stops() => "does not apply",
         (_, Verdict::Unproved) => "is overruled",
-        _ if step.findings.iter().any(|it| is_open(explanation, it)) => "may apply",
+        _ if step.findings.iter().any(|it| explanation.is_open(it)) => "may apply",
         _ if node.potential.is_some() => "would apply",
         _ => "applies",
     }
+}
+
+/// Describes a rule that would have overruled a default.
+pub(super) fn preferred_effect(explanation: &Explanation, node: &Node, step: &Step) -> String {
+    format!("is preferred, but {}", effect(explanation, node, step))
+}
+
+/// The words that introduce one of a finding's `unproved` nodes.
+pub(super) fn unproved_lead(finding: &Finding) -> &'static str {
+    if finding.kind == FindingKind::Absent { "because " } else { "a row is left out, because " }
+}
+
+/// The words that introduce a missing premise.
+pub(super) fn needs(finding: &Finding) -> &'static str {
+    if finding.further { "it also needs" } else { "it needs" }
 }
 
 /// Describes the outcome of an attack. Further lines describe the relevant priorities.
@@ -131,15 +141,16 @@ pub(super) fn outcome(explanation: &Explanation, node: &Node, attack: &Attack) -
 }
 
 /// Describes a finding, without explaining its nodes.
-pub(super) fn finding(Finding { kind, text, detail, nodes }: &Finding) -> String {
+pub(super) fn finding(finding: &Finding) -> String {
+    let (Finding { kind, text, detail, nodes, .. }, needs) = (finding, needs(finding));
     let detail = detail.as_ref().map(|detail| format!(": {detail}")).unwrap_or_default();
     match kind {
         FindingKind::Absent if !nodes.is_empty() => format!("{text} is open"),
         FindingKind::Holds | FindingKind::Absent | FindingKind::Denied | FindingKind::True => {
             format!("{text} holds")
         }
-        FindingKind::Missing => format!("it needs {text}, which nothing proved matches"),
-        FindingKind::Circular => format!("it needs {text}, which is circular"),
+        FindingKind::Missing => format!("{needs} {text}, which nothing proved matches"),
+        FindingKind::Circular => format!("{needs} {text}, which is circular"),
         FindingKind::Present => format!("{text} fails"),
         FindingKind::False => format!("{text} is false{detail}"),
         FindingKind::Arithmetic => format!("{text} cannot be computed{detail}"),
@@ -156,7 +167,7 @@ pub(super) fn finding(Finding { kind, text, detail, nodes }: &Finding) -> String
 /// enough.
 pub(super) fn is_same_as_node(explanation: &Explanation, finding: &Finding) -> bool {
     let [node] = finding.nodes[..] else { return false };
-    let literal = &explanation.nodes[node].literal;
+    let Node { literal, pattern, .. } = &explanation.nodes[node];
     // A premise writes `(not (p a))` as `(~p a)`.
     let is_written_so = || match literal.negated {
         true => finding.text.replacen('~', "", 1) == literal.opposite().to_string(),
@@ -164,7 +175,9 @@ pub(super) fn is_same_as_node(explanation: &Explanation, finding: &Finding) -> b
     };
     match finding.kind {
         FindingKind::Holds => true,
-        FindingKind::Missing | FindingKind::Circular => is_written_so(),
+        FindingKind::Missing | FindingKind::Circular => {
+            pattern.as_ref().map_or_else(is_written_so, |it| *it == finding.text)
+        }
         _ => false,
     }
 }

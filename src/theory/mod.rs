@@ -2,7 +2,7 @@
 //!
 //! - Values: [`term`], [`number`], [`literal`] and [`modality`].
 //! - Statements: [`statements`] defines [`Theory`], which holds [`rule`]s with their [`premise`]s,
-//!   [`declaration`]s, [`restriction`]s, [`decision`]s and [`post`] steps.
+//!   [`notes`], [`declaration`]s, [`restriction`]s, [`decision`]s and [`post`] steps.
 //! - Evaluation: [`expression`], [`comparison`], [`functions`] and [`accumulator`]. [`undefined`]
 //!   lists the reasons why an evaluation can fail.
 //! - Reporting: [`diagnostic`], and the summaries in [`usage`] and [`assumption`] that the linter
@@ -20,6 +20,7 @@ mod expression;
 mod functions;
 mod literal;
 mod modality;
+mod notes;
 mod number;
 mod post;
 mod premise;
@@ -43,6 +44,7 @@ pub(crate) use functions::{FunctionBudget, Operator, Sort};
 pub use literal::{Literal, Verdict, Window};
 pub(crate) use literal::{Pattern, PatternTerm};
 pub(crate) use modality::Modality;
+pub(crate) use notes::{RuleNotes, Template};
 pub use number::Number;
 pub(crate) use number::{Magnitude, Numeral};
 pub(crate) use post::{Post, PostStep, SortKey};

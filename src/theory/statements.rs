@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 
 use super::{
     ColumnNames, Decision, Declaration, Diagnostic, FileBinding, Literal, Origin, Pattern,
-    Position, Post, Restriction, RestrictionKind, Rule, Symbol,
+    Position, Post, Restriction, RestrictionKind, Rule, RuleNotes, Symbol,
 };
 
 /// A rule as `prefer` names it: `label` or `source#label`.
@@ -62,8 +62,8 @@ pub struct Theory {
     pub(crate) priorities: Vec<Priority>,
     pub(crate) uniques: Vec<Unique>,
     pub(crate) claimants: Vec<Symbol>,
-    /// The `description` of each label that has one.
-    pub(crate) descriptions: HashMap<Symbol, String>,
+    /// By label, the texts that its `meta` gives.
+    pub(crate) notes: HashMap<Symbol, RuleNotes>,
     /// By label, the codes of the warnings that its `meta` allows.
     pub(crate) allowed: HashMap<Symbol, Vec<Symbol>>,
     pub(crate) scenarios: Vec<Scenario>,
@@ -91,6 +91,10 @@ impl Theory {
     /// The name of the source. Labels belong to it, and a theory of the same name replaces it.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    pub(crate) fn notes_of(&self, rule: &Rule) -> Option<&RuleNotes> {
+        self.notes.get(rule.label.as_ref()?)
     }
 
     /// Whether `(meta LABEL (allow CODE))` silences a warning about this rule.

@@ -58,7 +58,7 @@ fn http_takes_the_document_as_the_body() {
     let explained = http.post("/v1/decisions/quote?reasons=true", ORDER).json();
     let reasons = explained["reasons"].as_array().unwrap();
     let large = reasons.iter().find(|it| it["rule"] == "large").unwrap();
-    let fields = ["output", "text", "source"].map(|it| large[it].as_str().unwrap());
+    let fields = ["output", "text", "theory"].map(|it| large[it].as_str().unwrap());
     assert_eq!(fields, ["ships-free", "Orders above 100 ship free.", "t"]);
     let abroad = http.post("/v1/decisions/quote?reasons=true", ORDER.replace("DE", "FR")).json();
     assert!(

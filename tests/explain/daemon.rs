@@ -30,9 +30,13 @@ async fn an_explanation_follows_writes_and_survives_a_restart() {
 
     let revision = client.assert(&["(bird al)"]).await.unwrap().revision;
     let reply = ask(&client, about("(flies al)")).await.unwrap();
-    let Explanation { nodes, rules } = reply.explanation.as_ref().unwrap();
+    let Explanation { nodes, rules, reasons } = reply.explanation.as_ref().unwrap();
     assert_eq!((reply.revision, nodes[0].verdict()), (revision, Verdict::Defeasible));
     assert_eq!(rules[0].text, "(normally flight (bird ?x) (flies ?x))");
+    assert_eq!(
+        (&*reasons[0].text, &*reasons[0].theory, reasons[0].applies),
+        ("flight", "birds", true)
+    );
     assert_eq!(nodes[0].steps[0].bindings[0].variable, "?x");
     assert_eq!(nodes[0].steps[0].findings[0].nodes, [1]);
     assert_eq!(nodes[1].facts, [proto::explanation::Origin::default()]);
@@ -50,7 +54,7 @@ async fn places_claims_and_descriptions_are_those_of_the_latest_text() {
             "{margin}(claims {who} (normally r q p) (given q)) (meta r (description \"by {who}\"))"
         );
         client.put("t", &text).await.unwrap();
-        let Explanation { nodes, rules } = explain(&client, about("p")).await;
+        let Explanation { nodes, rules, .. } = explain(&client, about("p")).await;
         for origin in [rules[0].origin.as_ref().unwrap(), &nodes[1].facts[0]] {
             assert_eq!((origin.line as usize, origin.claimant()), (margin.len() + 1, who));
         }

@@ -40,13 +40,54 @@ fn the_first_line_has_the_verdict_and_what_decided_it() {
     assert!(file.explain("(due o3 5)", &[]).contains("fails: (void o3) is a fact (t.spl:7)"));
 }
 
+fn headline(theory: &str, literal: &str) -> String {
+    File::spl(theory).explain(literal, &[]).lines().next().unwrap().to_owned()
+}
+
+#[test]
+fn the_first_line_credits_no_rule_that_lost() {
+    let theory = "(normally net () ok) (normally gross () ~ok) (normally old () ok)
+                  (normally rich () ~ok) (normally ill () ok) (prefer ill rich old gross net)";
+    let expected = "ok is defeasibly proved by rule ill (t.spl:2), \
+                    although rule rich (t.spl:2) speaks against it";
+    assert_eq!(headline(theory, "ok"), expected);
+}
+
+#[test]
+fn the_first_line_blames_the_nearest_missing_fact() {
+    let theory = "(normally emergency (break-glass ?u ?f) (reads ?u ?f))
+        (normally granted (and (member ?u ?g) (grant ?g ?f)) (reads ?u ?f))
+        (normally inherited (and (reads ?u ?p) (inside ?f ?p)) (reads ?u ?f))
+        (always subgroups (and (member ?u ?g) (part-of ?g ?whole)) (member ?u ?whole))
+        (given (inside handbook company)) (given (grant staff company))
+        (given (part-of finance staff))";
+    let expected = "(reads gus handbook) is not proved because (member gus staff) is missing";
+    assert_eq!(headline(theory, "(reads gus handbook)"), expected);
+}
+
+#[test]
+fn the_first_line_follows_the_closest_case_of_an_or() {
+    let theory = "(normally r (or (and (a ?x) (b ?x)) (and (c ?x) (d ?x))) (ok ?x)) (given (c 1))";
+    assert_eq!(headline(theory, "(ok 1)"), "(ok 1) is not proved because (d 1) is missing");
+}
+
+#[test]
+fn the_first_line_of_an_undecided_literal_names_the_rule_in_doubt() {
+    let theory = "(normally for () p) (normally against odd ~p) (normally (unless odd) odd)";
+    assert!(headline(theory, "p").starts_with("p is undecided because rule against "));
+}
+
 #[test]
 fn a_pattern_without_a_match_shows_what_stops_each_rule() {
     let tree = "
 (due o3 ?x) is not proved
 └─ rule usual (t.spl:2) does not apply
    │  with ?o = o3
-   └─ it needs (priced o3 ?p), which nothing proved matches
+   └─ it needs (priced o3 ?p), which is not proved
+      └─ rule priced (t.spl:3) does not apply
+         │  with ?o = o3
+         ├─ it needs (line o3 ?p), which nothing proved matches
+         └─ (unless (void o3)) fails: (void o3) is a fact (t.spl:7)
 ";
     File::spl(&DUES.replace("(given (line o3 5))", "")).assert_tree(
         "(due o3 ?x)",

@@ -8,6 +8,8 @@ mod command;
 #[cfg(feature = "daemon")]
 mod daemon;
 #[cfg(feature = "daemon")]
+mod defaults;
+#[cfg(feature = "daemon")]
 mod dialects;
 #[cfg(feature = "daemon")]
 mod formats;
@@ -18,7 +20,11 @@ mod limits;
 #[cfg(feature = "daemon")]
 mod obstacles;
 #[cfg(feature = "daemon")]
+mod plain;
+#[cfg(feature = "daemon")]
 mod proofs;
 mod random;
+#[cfg(feature = "daemon")]
+mod terminal;
 #[cfg(feature = "daemon")]
 mod totals;

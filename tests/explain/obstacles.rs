@@ -8,7 +8,7 @@ fn a_literal_that_nothing_mentions_has_no_rule() {
 }
 
 #[test]
-fn the_first_missing_premise_is_followed_down() {
+fn each_missing_premise_is_followed_down() {
     let theory = "(normally top (and (a ?x) (b ?x) (c ?x)) (goal ?x))
                   (normally middle (~d ?x) (b ?x))
                   (given (a 1))";
@@ -16,11 +16,44 @@ fn the_first_missing_premise_is_followed_down() {
 (goal 1) is not proved
 └─ rule top (t.spl:1) does not apply
    │  with ?x = 1
-   └─ it needs (b 1), which is not proved
-      └─ rule middle (t.spl:2) does not apply
-         │  with ?x = 1
-         └─ it needs (not (d 1)), which is not proved: no fact or rule gives it";
+   ├─ it needs (b 1), which is not proved
+   │  └─ rule middle (t.spl:2) does not apply
+   │     │  with ?x = 1
+   │     └─ it needs (not (d 1)), which is not proved: no fact or rule gives it
+   └─ it also needs (c 1), which is not proved: no fact or rule gives it";
     assert_tree(theory, "(goal 1)", expected);
+}
+
+#[test]
+fn a_later_premise_is_reported_only_if_it_fails_whatever_the_missing_values_are() {
+    let theory = "(normally r (and (id ?p ?n) (valid ?n) (signed ?p) (age ?p ?a) (> ?a 17) (paid ?p)) (ok ?p))
+                  (normally (receipt ?p) (signed ?p)) (given (receipt al)) (given (age al 9))";
+    let expected = "
+(ok al) is not proved
+└─ rule r (t.spl:1) does not apply
+   │  with ?p = al, ?a = 9
+   ├─ it needs (id al ?n), which nothing proved matches
+   ├─ (> 9 17) is false
+   └─ it also needs (paid al), which is not proved: no fact or rule gives it";
+    assert_tree(theory, "(ok al)", expected);
+}
+
+#[test]
+fn a_premise_with_an_open_variable_is_followed_down() {
+    let theory = "(given (days s ann 100))
+                  (normally two-years (and (days ?s ?p ?n) (>= ?n 730)) (met ?s ?p))
+                  (normally a (met ?s _) (excludable ?s))";
+    let expected = "
+(excludable s) is not proved
+└─ rule a (t.spl:3) does not apply
+   │  with ?s = s
+   └─ it needs (met s _), which is not proved
+      └─ rule two-years (t.spl:2) does not apply
+         │  with ?s = s, ?p = ann, ?n = 100
+         └─ (>= 100 730) is false";
+    assert_tree(theory, "(excludable s)", expected);
+    let text = File::spl(theory).explain("(excludable s)", &[]);
+    assert!(text.lines().next().unwrap().ends_with("(>= 100 730) is false"), "{text}");
 }
 
 #[test]

@@ -95,6 +95,9 @@ impl Trial {
                 ("potential", node.potential.is_some()),
                 ("loop", node.in_loop),
                 ("cut", node.cut),
+                ("pattern", node.pattern.is_some()),
+                ("preferred", !node.preferred.is_empty()),
+                ("further", node.steps.iter().flat_map(|it| &it.findings).any(|it| it.further)),
                 ("null", has_null),
                 ("window", node.literal.window.is_some()),
             ];
@@ -109,7 +112,7 @@ impl Trial {
     fn finish(self, also: &str) {
         println!("{:?}", self.tally);
         let always = "Holds Absent Denied Missing Circular Present Defeater Contradicted \
-                      Beaten Wins Tie Undecided potential loop cut window";
+                      Beaten Wins Tie Undecided potential loop cut window further preferred";
         let count = |what| self.tally.get(what).copied().unwrap_or(0);
         if seeds(2).count() > 1 {
             for what in always.split_whitespace().chain(also.split_whitespace()) {
@@ -184,7 +187,7 @@ fn propositional_explanations_follow_the_definitions() {
 
 #[test]
 fn first_order_explanations_follow_the_definitions() {
-    check_flavour(Flavour::FirstOrder, 100, 14, "True False Arithmetic OtherHead");
+    check_flavour(Flavour::FirstOrder, 100, 14, "True False Arithmetic OtherHead pattern");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Aggregates, the rivals for a key, and `or`.
 
-use crate::explain::command::{File, assert_tree};
+use crate::explain::command::{File, assert_tree, below_headline};
 
 const CART: &str = "(given (item ann lamp 19.99))
 (given (item ann rug 45.00))
@@ -31,6 +31,34 @@ fn a_total_shows_its_rows() {
 fn a_wrong_total_is_answered_with_the_right_one() {
     let text = File::spl(CART).explain("(worth ann 3)", &[]);
     assert!(text.contains("is false: it gives 64.99, of 2 rows, not 3"), "{text}");
+}
+
+const ORDER: &str = "(unique (price ?i _))
+(normally list (listed ?i ?p) (price ?i ?p))
+(normally lines (and (ordered ?o ?i) (price ?i ?p)) (cost ?o ?i ?p))
+(normally direct (agg ?t sum ?p (and (ordered ?o ?i) (price ?i ?p))) (total ?o ?t))
+(normally indirect (agg ?t sum ?p (cost ?o _ ?p)) (bill ?o ?t))
+(normally free (and (order ?o) (agg ?t sum ?p (cost ?o _ ?p)) (> ?t 10)) (ships-free ?o))
+(given (order o)) (given (ordered o pen)) (given (ordered o ink)) (given (ordered other cap))
+(given (listed pen 2)) (given (listed ink 9)) (given (listed cap 1)) (given (listed cap 3))";
+
+#[test]
+fn a_total_names_the_tie_that_costs_it_a_row() {
+    let file = File::spl(&format!("{ORDER} (given (listed ink 10))"));
+    for literal in ["(total o 2)", "(bill o 2)", "(bill o 11)", "(ships-free o)"] {
+        let text = file.explain(literal, &[]);
+        assert!(text.contains("a row is left out, because (price ink 9) is not proved"), "{text}");
+        assert!(text.contains("ties with list") && !text.contains("cap"), "{text}");
+    }
+    let from_file = file.explain("(bill o 2)", &[]);
+    file.assert_tree("(bill o 2)", &[], below_headline(&from_file).trim_end());
+}
+
+#[test]
+fn a_value_that_loses_to_another_costs_no_row() {
+    let file = File::spl(&format!("{ORDER} (given (price ink 10))"));
+    let text = file.explain("(bill o 12)", &[]);
+    assert!(text.contains("of 2 rows") && !text.contains("left out"), "{text}");
 }
 
 #[test]

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use crate::engine::explain::Explanation;
 use crate::grpc::Wire;
 use crate::grpc::json::{to_json, to_text};
+use crate::grpc::proto::Reason;
 use crate::grpc::proto::explanation::{Node, Rule};
 
 /// `revision` is the daemon's, if one was asked.
@@ -22,5 +23,7 @@ pub(super) fn write(
     }
     let rules: Value =
         explanation.rules.iter().map(|it| to_json::<Rule>(&it.clone().encode())).collect();
-    writeln!(out, "],\"revision\":{},\"rules\":{rules}}}", json!(revision))
+    let reasons: Value =
+        explanation.reasons.iter().map(|it| to_json::<Reason>(&it.clone().encode())).collect();
+    writeln!(out, "],\"reasons\":{reasons},\"revision\":{},\"rules\":{rules}}}", json!(revision))
 }

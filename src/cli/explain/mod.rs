@@ -4,7 +4,7 @@ mod json;
 mod question;
 
 use std::collections::BTreeSet;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 
 use super::client::{ConnectionFlags, ViewFlags, warn};
@@ -15,7 +15,7 @@ use crate::engine::explain::{ExplainTarget, Explanation, Options};
 use crate::engine::{Budget, Engine};
 use crate::grpc::client::View;
 use crate::present::picture::Picture;
-use crate::present::{dot, tree};
+use crate::present::{dot, plain, tree};
 use crate::sources::{NamedTable, Validation};
 use crate::theory::{Literal, Signature};
 use question::Question;
@@ -28,6 +28,8 @@ const WORK_PER_LITERAL: u64 = 4096;
 enum Format {
     /// A tree for people
     Text,
+    /// Numbered sentences, for a reader who has not seen the rules
+    Plain,
     /// One JSON object
     Json,
     /// A graph for Graphviz
@@ -43,6 +45,7 @@ enum Format {
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   ceteris explain '(flies pingu)'
+  ceteris explain '(flies pingu)' birds.spl --format plain
   ceteris explain '(flies pingu)' birds.spl --format svg > why.svg")]
 pub(super) struct Arguments {
     /// A literal or a pattern in SPL, or a Datalog atom such as 'edge(a,b)'
@@ -56,6 +59,15 @@ pub(super) struct Arguments {
     /// Show every fact and rule instance that supports the literal, not only one
     #[arg(long)]
     all_supports: bool,
+    /// Show the whole tree, also on a terminal
+    #[arg(long)]
+    full: bool,
+    /// Show only the deciding path, also in a pipe
+    #[arg(long, conflicts_with_all = ["full", "all_supports"])]
+    brief: bool,
+    /// Wrap lines at this many columns [default: the width of the terminal]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(20..))]
+    width: Option<u16>,
     /// Explain at most this many literals, the nearest first
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..),
           default_value_t = Options::default().max_literals as u32)]
@@ -76,7 +88,7 @@ impl Arguments {
         let question = Question::read(&self.literal)?;
         let (all_supports, max_literals) = (self.all_supports, self.max_literals as usize);
         let mut options = Options { all_supports, max_literals, ..Options::default() };
-        let view = self.view.view();
+        let (layout, view) = (self.layout(), self.view.view());
         let (revision, explanation) = if self.files.is_empty() && self.tables.is_empty() {
             let reply =
                 self.connection.connect()?.explain(question.asked(), options, &view, warn)?;
@@ -96,12 +108,21 @@ impl Arguments {
         };
         let mut out = BufWriter::new(io::stdout().lock());
         match self.format {
-            Format::Text => tree::write(&mut out, &explanation)?,
+            Format::Text => tree::write_with(&mut out, &explanation, layout)?,
+            Format::Plain => plain::write(&mut out, &explanation, layout.width)?,
             Format::Json => json::write(&mut out, &explanation, revision)?,
             Format::Dot => dot::write(&mut out, &explanation)?,
             Format::Svg => write!(out, "{}", Picture::of_explanation(&explanation).to_file())?,
         }
         Ok(out.flush()?)
+    }
+
+    /// A terminal gets the deciding path, wrapped. A pipe gets everything, on whole lines.
+    fn layout(&self) -> tree::Layout {
+        let is_whole = self.full || self.all_supports || !io::stdout().is_terminal();
+        let terminal = terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| width.0);
+        let width = self.width.or(terminal).map(usize::from);
+        tree::Layout { is_brief: self.brief || !is_whole, width }
     }
 }
 

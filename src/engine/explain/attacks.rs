@@ -13,7 +13,7 @@ use super::printer::shortened;
 use crate::engine::maintain::{level_against_opposite, rivals, supporters};
 use crate::engine::model::{AtomId, Level, RuleId};
 use crate::engine::program::PriorityEdge;
-use crate::engine::read::{SearchResult, SearchStop, find_support};
+use crate::engine::read::{EngineView, SearchResult, SearchStop, find_support};
 use crate::syntax::Label;
 use crate::theory::Origin;
 
@@ -29,9 +29,19 @@ struct Attacker {
     is_rival: bool,
 }
 
-/// Adds the attacks on a literal. For an unproved literal, only the attacks that win or tie are
-/// added.
-pub(super) fn add_attacks(builder: &mut Builder<'_>, atom: AtomId) -> SearchResult {
+impl Attacker {
+    /// Whether `winner` beats `loser` in the conflict with this attacker. Between rivals, priorities
+    /// are transitive.
+    fn ranks_above(self, view: EngineView<'_>, winner: RuleId, loser: RuleId) -> bool {
+        match self.is_rival {
+            true => view.program().precedence().outranks(winner, loser),
+            false => view.program().precedence().prefers(winner, loser),
+        }
+    }
+}
+
+/// Returns the rules that attack a literal or may attack it, in written order.
+fn attackers(builder: &mut Builder<'_>, atom: AtomId) -> SearchResult<Vec<Attacker>> {
     let (view, program, model) = (builder.view(), builder.view().program(), builder.view().model());
     let mut attackers = Vec::new();
     if let Some(opposite) = model.opposite(atom) {
@@ -58,8 +68,44 @@ pub(super) fn add_attacks(builder: &mut Builder<'_>, atom: AtomId) -> SearchResu
     }
     builder.spend(attackers.len())?;
     attackers.sort_by_cached_key(|it| (it.is_rival, view.location(it.rule)));
+    Ok(attackers)
+}
+
+/// Sorts the rules for a proved literal so that those which decide come first. A deciding rule loses
+/// to no attacker, and beats one if there are any.
+pub(super) fn deciding_first(
+    builder: &mut Builder<'_>,
+    atom: AtomId,
+    rules: &mut [RuleId],
+) -> SearchResult {
+    let (view, model) = (builder.view(), builder.view().model());
     let own = supporters(atom, model);
-    for attacker in attackers {
+    if own.len() < 2 {
+        return Ok(());
+    }
+    let attackers = attackers(builder, atom)?;
+    let has_key = view.program().keys(model.relation(atom), model.catalog()).next().is_some();
+    // If a default and a preferred rule give the same value, the preferred rule decides.
+    let applying: Vec<_> = own.iter().filter(|it| has_key && it.1 == Level::Proved).collect();
+    builder.spend(own.len() * (2 * attackers.len() + applying.len()))?;
+    rules.sort_by_cached_key(|&rule| {
+        own.binary_search_by_key(&rule, |it| it.0).map(|_| {
+            (
+                attackers.iter().any(|it| it.ranks_above(view, it.rule, rule)),
+                !attackers.iter().any(|it| it.ranks_above(view, rule, it.rule)),
+                applying.iter().any(|it| view.program().precedence().outranks(it.0, rule)),
+            )
+        })
+    });
+    Ok(())
+}
+
+/// Adds the attacks on a literal. For an unproved literal, only the attacks that win or tie are
+/// added.
+pub(super) fn add_attacks(builder: &mut Builder<'_>, atom: AtomId) -> SearchResult {
+    let model = builder.view().model();
+    let own = supporters(atom, model);
+    for attacker in attackers(builder, atom)? {
         builder.spend(2 * own.len())?;
         let (outcome, defenders) = resolve_attack(builder, attacker, &own);
         if matches!(outcome, Outcome::Wins | Outcome::Tie) || model.level(atom) >= Level::Undecided
@@ -78,11 +124,7 @@ fn resolve_attack(
     attacker: Attacker,
     own: &[(RuleId, Level)],
 ) -> (Outcome, Vec<(RuleId, Level)>) {
-    let precedence = builder.view().program().precedence();
-    let is_above = |winner, loser| match attacker.is_rival {
-        true => precedence.outranks(winner, loser),
-        false => precedence.prefers(winner, loser),
-    };
+    let is_above = |winner, loser| attacker.ranks_above(builder.view(), winner, loser);
     let best = |is_wanted: &dyn Fn(RuleId) -> bool| {
         let wanted = || own.iter().copied().filter(|it| is_wanted(it.0));
         let level = wanted().map(|it| it.1).max();

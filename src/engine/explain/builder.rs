@@ -2,13 +2,19 @@
 
 use hashbrown::HashMap;
 
-use super::data::{Explanation, Finding, FindingKind, Node, Options, Origin, Outcome, Rule, Step};
+use super::data::{
+    Explanation, Finding, FindingKind, Node, Options, Origin, Outcome, Rule, Step, placeholder,
+};
+use super::deciding::{self, Failure};
+use super::heads::RulesByHead;
 use super::printer::{names, shortened};
+use super::reasons;
+use super::scope::{ExtraSearch, SliceScope};
 use crate::engine::collections::Components;
 use crate::engine::model::{AtomId, PredicateKind, RuleId};
-use crate::engine::read::{EngineView, RuleEvaluator, SearchResult, SearchStop};
+use crate::engine::read::{Bindings, EngineView, RuleEvaluator, SearchResult, SearchStop};
 use crate::syntax::rule_text;
-use crate::theory::{self, Literal, Term, Theory, Verdict};
+use crate::theory::{self, Literal, Pattern, PatternTerm, Premise, Symbol, Term, Theory, Verdict};
 
 /// The fixed size charged for each part of an explanation, in addition to its texts. It exceeds the
 /// part's overhead in the API's encoding.
@@ -18,6 +24,8 @@ const WORK_PER_STEP: u64 = 4;
 
 pub(super) struct Builder<'a> {
     evaluator: RuleEvaluator<'a>,
+    heads: RulesByHead<'a>,
+    scope: Option<SliceScope<'a>>,
     max_literals: usize,
     bytes_left: usize,
     explanation: Explanation,
@@ -25,22 +33,34 @@ pub(super) struct Builder<'a> {
     visited: usize,
     /// The index of each node, by its literal and by whether it explains the potential verdict.
     nodes: HashMap<(Literal, bool), usize>,
+    /// The index of each pattern's node, by [`pattern_key`], and the pattern of each such node.
+    pattern_nodes: HashMap<String, usize>,
+    patterns: HashMap<usize, Pattern>,
+    /// The index of each rule in the explanation, and the id of the rule at each index.
     rules: HashMap<RuleId, usize>,
+    rule_ids: Vec<RuleId>,
+    /// By the indexes of a node and of a rule that fails there.
+    failures: HashMap<(usize, usize), Failure>,
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(view: EngineView<'a>, literal: &Literal, options: Options) -> Self {
+    pub fn new(view: EngineView<'a>, options: Options, scope: Option<SliceScope<'a>>) -> Self {
         let mut builder = Self {
             evaluator: RuleEvaluator::new(view),
+            heads: RulesByHead::new(view, scope),
+            scope,
             max_literals: options.max_literals,
             bytes_left: options.max_bytes,
             explanation: Explanation::default(),
             visited: 0,
             nodes: HashMap::new(),
+            pattern_nodes: HashMap::new(),
+            patterns: HashMap::new(),
             rules: HashMap::new(),
+            rule_ids: Vec::new(),
+            failures: HashMap::new(),
         };
         builder.evaluator.meter().allow(options.max_work / WORK_PER_STEP);
-        builder.add_node(literal.clone(), None);
         builder
     }
 
@@ -50,6 +70,19 @@ impl<'a> Builder<'a> {
 
     pub fn evaluator(&mut self) -> &mut RuleEvaluator<'a> {
         &mut self.evaluator
+    }
+
+    pub fn heads(&self) -> &RulesByHead<'a> {
+        &self.heads
+    }
+
+    /// Fails if the engine may lack literals that an [`ExtraSearch`] would read.
+    pub fn allow_search(&mut self, premises: &[&Premise], start: &Bindings) -> SearchResult {
+        self.spend(premises.len())?;
+        let Some(scope) = self.scope else { return Ok(()) };
+        let premises = premises.iter().map(|&it| it.clone()).collect();
+        let search = ExtraSearch { premises, values: start.terms(self.evaluator.terms()) };
+        (scope.allows)(search).then_some(()).ok_or(SearchStop::LimitReached)
     }
 
     /// Advances to the next node. The flag tells whether that node is the root.
@@ -66,12 +99,25 @@ impl<'a> Builder<'a> {
     pub fn finish(mut self) -> Explanation {
         self.explanation.nodes[self.visited..].iter_mut().for_each(|node| node.cut = true);
         mark_loops(&mut self.explanation.nodes);
+        let failure = |node, rule| self.failures.get(&(node, rule)).copied().unwrap_or_default();
+        deciding::mark(&mut self.explanation.nodes, failure);
+        self.explanation.reasons = reasons::list(self.view(), &self.explanation, &self.rule_ids);
         self.explanation
     }
 
     /// The node that is being explained.
     pub fn node(&mut self) -> &mut Node {
         &mut self.explanation.nodes[self.visited - 1]
+    }
+
+    /// The pattern of the node that is being explained, if it has one.
+    pub fn pattern(&self) -> Option<Pattern> {
+        self.patterns.get(&(self.visited - 1)).cloned()
+    }
+
+    /// Records how a step of the current node failed.
+    pub fn record_failure(&mut self, step: &Step, failure: Failure) {
+        self.failures.insert((self.visited - 1, step.rule), failure);
     }
 
     pub fn spend(&mut self, steps: usize) -> SearchResult {
@@ -106,9 +152,24 @@ impl<'a> Builder<'a> {
         self.reserve(literal.to_string().len() + parts)
     }
 
-    fn add_node(&mut self, literal: Literal, potential: Option<Verdict>) -> usize {
+    /// Queues a node without charging the size limit, and returns its index.
+    pub fn add_node(&mut self, literal: Literal, potential: Option<Verdict>) -> usize {
+        self.nodes.insert((literal.clone(), potential.is_some()), self.explanation.nodes.len());
+        self.push_node(literal, potential)
+    }
+
+    /// As [`Builder::add_node`], for a pattern that nothing matches.
+    pub fn add_pattern(&mut self, pattern: Pattern) -> usize {
+        let index = self.push_node(placeholder(&pattern), None);
+        let node = &mut self.explanation.nodes[index];
+        (node.pattern, node.verdict) = (Some(pattern.to_string()), Verdict::Unproved);
+        self.pattern_nodes.insert(pattern_key(&pattern), index);
+        self.patterns.insert(index, pattern);
+        index
+    }
+
+    fn push_node(&mut self, literal: Literal, potential: Option<Verdict>) -> usize {
         let index = self.explanation.nodes.len();
-        self.nodes.insert((literal.clone(), potential.is_some()), index);
         self.explanation.nodes.push(Node {
             verdict: self.view().level(&literal).verdict(),
             literal,
@@ -117,6 +178,7 @@ impl<'a> Builder<'a> {
             facts: Vec::new(),
             steps: Vec::new(),
             attacks: Vec::new(),
+            preferred: Vec::new(),
             in_loop: false,
             cut: false,
         });
@@ -135,6 +197,17 @@ impl<'a> Builder<'a> {
         }
         self.reserve_literal(&key.0)?;
         Ok(self.add_node(key.0, potential))
+    }
+
+    /// As [`Builder::link_literal`], for a pattern that nothing matches.
+    pub fn link_pattern(&mut self, pattern: Pattern) -> SearchResult<usize> {
+        let key = pattern_key(&pattern);
+        if let Some(&index) = self.pattern_nodes.get(&key) {
+            return Ok(index);
+        }
+        self.reserve(pattern.to_string().len())?;
+        self.reserve_literal(&placeholder(&pattern))?;
+        Ok(self.add_pattern(pattern))
     }
 
     /// As [`Builder::link_literal`], for the atom of a literal or of its potential.
@@ -159,7 +232,8 @@ impl<'a> Builder<'a> {
         let (text, detail) = (shortened(text), detail.map(shortened));
         self.reserve(text.len() + detail.as_ref().map_or(0, String::len))?;
         let nodes = atoms.into_iter().map(|atom| self.link(atom)).collect::<SearchResult<_>>()?;
-        Ok(Finding { kind, text, detail, nodes })
+        let (unproved, premise, further, deciding) = Default::default();
+        Ok(Finding { kind, text, detail, nodes, unproved, premise, further, deciding })
     }
 
     /// Creates a step without findings.
@@ -178,11 +252,12 @@ impl<'a> Builder<'a> {
         let (theory, rule) = self.view().sources().rule(id);
         self.spend(16 * rule.body.len())?;
         let text = shortened(rule_text(rule, rule.label.as_deref().unwrap_or(""), &names(rule)));
-        let description = rule.label.as_ref().and_then(|label| theory.descriptions.get(label));
+        let description = theory.notes_of(rule).and_then(|it| it.description.as_ref());
         let (label, description) = (rule.name(), description.cloned().map(shortened));
         self.reserve(label.len() + text.len() + description.as_ref().map_or(0, String::len))?;
         let origin = self.origin(theory, rule.origin)?;
         self.rules.insert(id, self.explanation.rules.len());
+        self.rule_ids.push(id);
         self.explanation.rules.push(Rule { label, text, description, origin });
         Ok(self.explanation.rules.len() - 1)
     }
@@ -191,6 +266,17 @@ impl<'a> Builder<'a> {
     pub fn step_of(&mut self, id: RuleId) -> Option<usize> {
         let rule = *self.rules.get(&id)?;
         self.node().steps.iter().position(|step| step.rule == rule)
+    }
+
+    /// Whether a rule is among the node's attacks.
+    pub fn is_attacker(&mut self, id: RuleId) -> bool {
+        let rule = self.rules.get(&id).copied();
+        self.node().attacks.iter().any(|attack| Some(attack.step.rule) == rule)
+    }
+
+    pub fn has_otherwise(&self, id: RuleId) -> bool {
+        let (theory, rule) = self.view().sources().rule(id);
+        theory.notes_of(rule).is_some_and(|it| it.otherwise.is_some())
     }
 
     pub fn origin(&mut self, theory: &Theory, origin: theory::Origin) -> SearchResult<Origin> {
@@ -203,6 +289,21 @@ impl<'a> Builder<'a> {
             in_context: false,
         })
     }
+}
+
+/// A text that is equal for patterns that differ only in the names of their variables.
+fn pattern_key(pattern: &Pattern) -> String {
+    let (mut renamed, mut first_columns) = (pattern.clone(), HashMap::new());
+    let columns = renamed.arguments.iter_mut().chain(renamed.window.iter_mut().flatten());
+    for (at, column) in columns.enumerate() {
+        let first = match column {
+            PatternTerm::Given(_) => continue,
+            PatternTerm::Variable(name) => *first_columns.entry(name.clone()).or_insert(at),
+            PatternTerm::Wildcard => at,
+        };
+        *column = PatternTerm::Variable(Symbol::new(&first.to_string()));
+    }
+    renamed.to_string()
 }
 
 /// An upper bound on the encoded size of a term in the API.

@@ -10,6 +10,8 @@ pub struct Explanation {
     pub nodes: Vec<Node>,
     /// The rules that the steps use.
     pub rules: Vec<Rule>,
+    /// The rules that decided the verdict, in plain words. The nearest to the question come first.
+    pub reasons: Vec<Reason>,
 }
 
 impl Explanation {
@@ -17,20 +19,54 @@ impl Explanation {
     pub fn is_cut(&self) -> bool {
         self.nodes.iter().any(|node| node.cut)
     }
+
+    /// Whether a premise depends on a literal that is undecided.
+    pub(crate) fn is_open(&self, finding: &Finding) -> bool {
+        finding.nodes.iter().any(|&at| self.nodes[at].standing() == Verdict::Undecided)
+    }
+
+    /// The rule, for or against an undecided literal, whose undecided premise leaves it undecided.
+    pub(crate) fn undecided_step<'a>(&self, node: &'a Node) -> Option<&'a Step> {
+        let attacks = node.attacks.iter().filter(|it| it.outcome != Outcome::Beaten);
+        let parties = attacks.flat_map(|it| [Some(&it.step), it.rival.map(|at| &node.steps[at])]);
+        let mut steps = parties.flatten().chain(node.steps.first());
+        steps.find(|step| step.findings.iter().any(|it| self.is_open(it))).or(node.steps.first())
+    }
+}
+
+/// A rule that mattered to a verdict or to an output of a decision, as a sentence.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Reason {
+    /// In a decision, the name of the output. It is empty in an explanation.
+    pub output: String,
+    /// The rule's `says` or `otherwise` with the values put in, or else its description or label.
+    pub text: String,
+    /// The `source` in the rule's `meta`, such as a section of a law.
+    pub source: Option<String>,
+    /// Whether the rule applies. If not, it failed or is undecided.
+    pub applies: bool,
+    /// The rule's label.
+    pub rule: String,
+    /// The name of the theory that has the rule.
+    pub theory: String,
+    /// The position of the rule in that theory.
+    pub position: Position,
 }
 
 /// One literal, with the facts and rules that support or attack it.
 ///
 /// A literal that is proved or undecided follows from its first fact, or else from its first step.
 /// For a proved literal, following those steps and the steps that beat its attackers never leads
-/// back to the literal.
+/// back to the literal. If the literal has attackers, its first step is a rule that beats one of
+/// them and loses to none.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Node {
     /// The literal.
     pub literal: Literal,
-    /// The pattern in SPL, if the question was a pattern and nothing matches it. Only the first
-    /// node can have one. `literal` then has the names of the pattern's variables as symbols.
+    /// The pattern in SPL, if the node stands for a question or a premise that has variables and
+    /// that nothing matches. `literal` then has the names of the pattern's variables as symbols.
     pub pattern: Option<String>,
     /// The literal's verdict.
     pub verdict: Verdict,
@@ -46,6 +82,9 @@ pub struct Node {
     /// The rules for the literal's opposite or rivals that apply or may apply. An unproved literal
     /// lists only the attacks that win or tie.
     pub attacks: Vec<Attack>,
+    /// For a literal that a default proves, the rules that would have overruled the default. Each
+    /// step says what stops its rule.
+    pub preferred: Vec<Step>,
     /// Whether the literal is undecided and its explanation leads back to it.
     pub in_loop: bool,
     /// A limit was reached here, so facts, steps, findings or attacks may be missing.
@@ -56,6 +95,17 @@ impl Node {
     /// The verdict that this node explains.
     pub fn standing(&self) -> Verdict {
         self.potential.unwrap_or(self.verdict)
+    }
+
+    /// The attack that keeps an unproved literal from being proved.
+    pub(crate) fn deciding_attack(&self) -> Option<&Attack> {
+        let strongest = self.attacks.iter().min_by_key(|it| it.outcome != Outcome::Wins);
+        strongest.filter(|_| self.standing() == Verdict::Unproved)
+    }
+
+    /// The failed rule that comes closest to proving the literal, or to overruling its default.
+    pub(crate) fn closest_step(&self) -> Option<&Step> {
+        self.steps.iter().chain(&self.preferred).find(|it| it.deciding_findings().count() > 0)
     }
 }
 
@@ -96,9 +146,19 @@ pub struct Step {
     /// The variables that got a value, by the names that the rule gives them.
     pub bindings: Vec<(Symbol, Term)>,
     /// One finding for each premise, in order. An `or` contributes the findings of the case that is
-    /// met. A rule that does not apply has only the finding that stops it, or one for each case if
-    /// an `or` stops it.
+    /// met. A rule that does not apply has only the findings that stop it, and an `or` that stops it
+    /// has findings for each case.
     pub findings: Vec<Finding>,
+}
+
+impl Step {
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.findings.first().is_some_and(|it| it.kind.stops())
+    }
+
+    pub(crate) fn deciding_findings(&self) -> impl Iterator<Item = &Finding> {
+        self.findings.iter().filter(|it| it.deciding)
+    }
 }
 
 /// How a premise is met, or what stops a rule.
@@ -113,6 +173,17 @@ pub struct Finding {
     pub detail: Option<String>,
     /// The literals that the finding refers to, as indexes into [`Explanation::nodes`].
     pub nodes: Vec<usize>,
+    /// Further nodes, whose failure affects the premise. They are the overruled literals that keep
+    /// rows out of a total, or the literal of an absence test that holds.
+    pub unproved: Vec<usize>,
+    /// The index of the premise in the rule's body. It is `None` for a finding on the whole rule.
+    pub premise: Option<usize>,
+    /// The premise fails in addition to an earlier one. A later finding of a failed rule that is not
+    /// marked so begins another case of an `or`.
+    pub further: bool,
+    /// The finding stops the rule that comes closest to applying. Its first node, if it has one, is
+    /// the closest to being proved.
+    pub deciding: bool,
 }
 
 /// What a [`Finding`] says.
@@ -127,7 +198,8 @@ pub enum FindingKind {
     Denied,
     /// A comparison or a `bind` holds.
     True,
-    /// Nothing meets the premise. The nodes are its literal, or a few matches that rules fail to prove.
+    /// Nothing meets the premise. The nodes are its literal or pattern, and a few matches that
+    /// rules fail to prove.
     Missing,
     /// As `Missing`, but the missing premise in turn needs the literal that is being explained.
     Circular,

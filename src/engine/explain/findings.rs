@@ -4,13 +4,15 @@ use std::ops::ControlFlow;
 
 use super::builder::Builder;
 use super::data::{Finding, FindingKind, Step};
+use super::dropped_rows;
+use super::heads::{premise_pattern, unify_with_pattern};
 use super::printer::RulePrinter;
-use crate::engine::model::{AtomId, Level};
+use crate::engine::model::{AtomId, Level, Relation};
 use crate::engine::read::{
     Bindings, Evidence, PremiseCheck, RuleContext, SearchResult, SearchStop, SupportingInstance,
-    literal, positive_atom,
+    absent_atom, literal, positive_atom,
 };
-use crate::theory::{Accumulator, Aggregate, Atom, Expression, Premise};
+use crate::theory::{Accumulator, Aggregate, Aggregation, Atom, Expression, Premise};
 
 /// How many unproved matches of a missing premise are explained.
 const NEAR_MISSES: usize = 3;
@@ -28,7 +30,7 @@ pub(super) fn step(
     let outcome = add_met(
         builder,
         context,
-        &context.rule.body,
+        (&context.rule.body, None),
         (&support.bindings, &support.checks),
         &mut step.findings,
     );
@@ -36,22 +38,25 @@ pub(super) fn step(
     Ok(step)
 }
 
+/// Adds a finding for each premise. `outer` is the index of the `or` that has the premises as a case.
 fn add_met(
     builder: &mut Builder<'_>,
     context: RuleContext<'_>,
-    premises: &[Premise],
+    (premises, outer): (&[Premise], Option<usize>),
     (bindings, checks): (&Bindings, &[PremiseCheck]),
     findings: &mut Vec<Finding>,
 ) -> SearchResult {
     let printer = RulePrinter::new(context.rule, &bindings.terms(builder.evaluator().terms()));
-    for (premise, check) in premises.iter().zip(checks) {
+    for (at, (premise, check)) in premises.iter().zip(checks).enumerate() {
+        let (index, mut unproved) = (outer.or(Some(at)), Vec::new());
         let (kind, detail, atoms) = match (premise, &check.evidence) {
             (Premise::Or(cases), Evidence::Nested(Some((case, inner, parts)))) => {
-                add_met(builder, context, &cases[*case], (inner, parts), findings)?;
+                add_met(builder, context, (&cases[*case], index), (inner, parts), findings)?;
                 continue;
             }
             (Premise::Aggregate(aggregate), Evidence::Total(aggregate_value)) => {
                 let (rows, atoms) = rows(builder, context, aggregate, bindings)?;
+                unproved = dropped_rows::causes(builder, context, aggregate, bindings)?;
                 (FindingKind::Total, Some(format!("{aggregate_value}, of {rows}")), atoms)
             }
             (Premise::Holds(_), Evidence::Literal(atom)) => {
@@ -64,6 +69,9 @@ fn add_met(
                 let model = builder.view().model();
                 let mut atoms = literals(premise, check);
                 atoms.retain(|&atom| model.level(atom) == Level::Undecided);
+                if let Some(atom) = absent_atom(premise).filter(|_| check.level >= Level::Proved) {
+                    unproved.extend(link_absent(builder, context, atom, bindings)?);
+                }
                 (FindingKind::Absent, None, atoms)
             }
             (
@@ -73,9 +81,44 @@ fn add_met(
             // These premises have other evidence only when they are not met.
             (Premise::Holds(_) | Premise::Or(_) | Premise::Aggregate(_), _) => continue,
         };
-        findings.push(builder.finding(kind, printer.premise(premise), detail, atoms)?);
+        let finding = builder.finding(kind, printer.premise(premise), detail, atoms)?;
+        findings.push(Finding { unproved, premise: index, ..finding });
     }
     Ok(())
+}
+
+/// Links the literal of an absence test that holds, if a reader will want to know why it fails. That
+/// is so if the test selects a default for a `unique` predicate, or if a rule for the literal has an
+/// `otherwise`.
+fn link_absent(
+    builder: &mut Builder<'_>,
+    context: RuleContext<'_>,
+    atom: &Atom,
+    bindings: &Bindings,
+) -> SearchResult<Option<usize>> {
+    let (view, catalog) = (builder.view(), builder.view().model().catalog());
+    let Some(pattern) = premise_pattern(builder.evaluator(), context.rule, atom, bindings) else {
+        return Ok(None);
+    };
+    let exact = literal(builder.evaluator(), atom, bindings);
+    let mut rules = builder.heads().rules_for_atom(atom);
+    let stored = exact.as_ref().and_then(|it| view.find(it));
+    rules.extend(stored.into_iter().flat_map(|it| view.supporting_rules(it)));
+    builder.spend(rules.len())?;
+    let terms = builder.evaluator().terms();
+    rules.retain(|&id| unify_with_pattern(view.rule(id), &pattern, terms).is_some());
+    let is_default = context.rule.head.iter().any(|head| {
+        let mut relations =
+            catalog.named(&head.predicate, head.arity()).map(|it| Relation::new(it, head.negated));
+        relations.any(|it| view.program().keys(it, catalog).next().is_some())
+    });
+    if !rules.into_iter().any(|id| is_default || builder.has_otherwise(id)) {
+        return Ok(None);
+    }
+    match exact {
+        Some(literal) => builder.link_literal(literal, None).map(Some),
+        None => builder.link_pattern(pattern).map(Some),
+    }
 }
 
 /// Returns every literal in the evidence of a premise, including nested premises.
@@ -102,7 +145,8 @@ fn literals(premise: &Premise, check: &PremiseCheck) -> Vec<AtomId> {
 }
 
 /// Describes the number of an aggregate's rows, and returns the literals of the first few. Rows
-/// with an invalid value and undecided rows come first, because they explain the most.
+/// with an invalid value, undecided rows and the row that is the minimum or the maximum come first,
+/// because they explain the most.
 fn rows(
     builder: &mut Builder<'_>,
     context: RuleContext<'_>,
@@ -110,10 +154,16 @@ fn rows(
     bindings: &Bindings,
 ) -> SearchResult<(String, Vec<AtomId>)> {
     let (model, evaluator) = (builder.view().model(), builder.evaluator());
-    let rows = evaluator.rows(context, aggregate, bindings);
+    let mut rows = evaluator.rows(context, aggregate, bindings);
     let Some((aggregator, ..)) = evaluator.aggregator(context, aggregate) else {
         return Ok(Default::default());
     };
+    if matches!(aggregate.operation, Aggregation::Minimum | Aggregation::Maximum) {
+        let result = bindings.get(aggregate.result).map(|it| evaluator.term(it));
+        rows.sort_by_cached_key(|&row| {
+            aggregator.value_of(model.values(row), evaluator.terms()).ok() != result
+        });
+    }
     let (accumulator, is_undecided) =
         (Accumulator::new(aggregate), |row: &&AtomId| model.level(**row) == Level::Undecided);
     let faulty = rows.iter().find(|&&row| {
@@ -209,7 +259,7 @@ pub(super) fn obstacle(
         (_, Evidence::Undefined(cause)) => {
             builder.finding(FindingKind::Arithmetic, text, Some(cause.to_string()), None)
         }
-        (Premise::Holds(atom), _) => missing(builder, atom, bindings, text),
+        (Premise::Holds(atom), _) => missing(builder, context, atom, bindings, text),
         (Premise::Bind(..), Evidence::False(Some([value, held]))) => {
             let detail = format!("it gives {value}, not {held}");
             builder.finding(FindingKind::False, text, Some(detail), None)
@@ -235,6 +285,7 @@ pub(super) fn obstacle(
 
 fn missing(
     builder: &mut Builder<'_>,
+    context: RuleContext<'_>,
     atom: &Atom,
     bindings: &Bindings,
     text: String,
@@ -261,5 +312,11 @@ fn missing(
     let exact = exact.map(|literal| builder.link_literal(literal, None)).transpose()?;
     let mut finding = builder.finding(FindingKind::Missing, text, None, near)?;
     finding.nodes.splice(..0, exact);
+    if exact.is_none()
+        && builder.heads().is_derived(atom)
+        && let Some(pattern) = premise_pattern(builder.evaluator(), context.rule, atom, bindings)
+    {
+        finding.nodes.push(builder.link_pattern(pattern)?);
+    }
     Ok(finding)
 }

@@ -6,14 +6,12 @@
 
 use std::collections::VecDeque;
 
-use crate::engine::read::{is_absence_test, positive_atom};
+use crate::engine::read::positive_atom;
 use crate::theory::{Atom, Comparison, Expression, Order, Premise, Rule, Term};
 
-/// Returns every order in which an explanation may try a rule's premises. `is_open` means that the
-/// question is a pattern.
+/// Returns every order in which an explanation may try a rule's premises for a ground head.
 pub fn search_orders<'a>(
     rule: &'a Rule,
-    is_open: bool,
     is_derived: &dyn Fn(&Atom) -> bool,
 ) -> Vec<Vec<&'a Premise>> {
     // The wanted value of a computed column does not affect the order, so 0 is used.
@@ -28,7 +26,7 @@ pub fn search_orders<'a>(
     };
     let head_equations: Vec<_> = computed.map(equation).collect();
     let own = |head_equations: &[Premise]| {
-        let order = order(rule, head_equations, is_derived);
+        let order = order(rule, head_equations, |_| true, is_derived);
         let mut premises: Vec<_> = rule.body.iter().collect();
         let place = |it: &Premise| order.iter().position(|other| std::ptr::eq(*other, it));
         if !rule.variables.is_empty() {
@@ -38,21 +36,15 @@ pub fn search_orders<'a>(
     };
     let mut orders = vec![own(&[])];
     orders.extend((!head_equations.is_empty()).then(|| own(&head_equations)));
-    orders.extend(is_open.then(|| pattern_order(rule)));
     orders
 }
 
-/// The order for a head that is only partly known: as written, with the absence tests last.
-pub(super) fn pattern_order(rule: &Rule) -> Vec<&Premise> {
-    let mut premises: Vec<_> = rule.body.iter().collect();
-    premises.sort_by_key(|it| is_absence_test(it));
-    premises
-}
-
-/// The order for a ground head. The `head_equations` come as early as possible.
+/// Orders a rule's premises, with the `head_equations` as early as possible. `is_asked` tells which
+/// variables of the head have a value from the question.
 pub(super) fn order<'a>(
     rule: &'a Rule,
     head_equations: &'a [Premise],
+    is_asked: impl Fn(usize) -> bool,
     is_derived: impl Fn(&Atom) -> bool,
 ) -> Vec<&'a Premise> {
     if rule.variables.is_empty() {
@@ -61,7 +53,7 @@ pub(super) fn order<'a>(
     let nothing = vec![false; rule.variables.len()];
     let mut known =
         BoundVariables { given: nothing.clone(), asked: nothing.clone(), ever_bound: nothing };
-    rule.head.iter().flat_map(variables).for_each(|it| known.asked[it] = true);
+    rule.head.iter().flat_map(variables).for_each(|it| known.asked[it] = is_asked(it));
     rule.body.iter().flat_map(variables_bound_by).for_each(|it| known.ever_bound[it] = true);
     let (mut waiting, mut order) =
         (VecDeque::from_iter(head_equations.iter().chain(&rule.body)), Vec::new());

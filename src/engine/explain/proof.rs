@@ -1,10 +1,11 @@
 //! Explains a proved or undecided literal by the facts and instances that support it.
 
-use super::attacks::add_attacks;
+use super::attacks::{add_attacks, deciding_first};
 use super::builder::Builder;
 use super::data::Origin;
 use super::findings;
-use crate::engine::model::{AtomId, Level};
+use super::preferred::add_preferred;
+use crate::engine::model::{AtomId, Level, RuleId};
 use crate::engine::read::{
     RuleContext, SearchResult, SearchStop, SupportingInstance, find_support, for_each_support,
 };
@@ -26,11 +27,19 @@ pub(super) fn explain(builder: &mut Builder<'_>, atom: AtomId, all_supports: boo
         };
         builder.node().facts.push(origin);
     }
+    let mut winner = None;
     if !view.model().is_fact(atom) {
-        add_support(builder, atom, false, level)?;
+        let mut rules = view.supporting_rules(atom);
+        if level == Level::Proved {
+            deciding_first(builder, atom, &mut rules)?;
+        }
+        winner = Some(add_support(builder, atom, rules, (false, level))?);
     }
     if level < Level::Definite {
         add_attacks(builder, atom)?;
+    }
+    if let Some(winner) = winner.filter(|_| level == Level::Proved) {
+        add_preferred(builder, atom, winner)?;
     }
     if all_supports { add_other_supports(builder, atom, level.min(Level::Proved)) } else { Ok(()) }
 }
@@ -40,20 +49,21 @@ pub(super) fn explain_potential(builder: &mut Builder<'_>, atom: AtomId) -> Sear
     let (view, model) = (builder.view(), builder.view().model());
     let potential =
         view.layer(model.relation(atom), true).and_then(|it| model.find(it, model.values(atom)));
-    potential
-        .into_iter()
-        .try_for_each(|it| add_support(builder, it, true, model.level(it).min(Level::Proved)))
+    let Some(potential) = potential else { return Ok(()) };
+    let level = model.level(potential).min(Level::Proved);
+    add_support(builder, potential, view.supporting_rules(potential), (true, level)).map(drop)
 }
 
-/// Adds an instance that gives an atom its level. A well-founded instance is preferred.
+/// Adds an instance that gives an atom its level, and returns its rule. The first of `rules` that
+/// has a well-founded instance is preferred.
 fn add_support(
     builder: &mut Builder<'_>,
     atom: AtomId,
-    is_potential: bool,
-    level: Level,
-) -> SearchResult {
+    rules: Vec<RuleId>,
+    (is_potential, level): (bool, Level),
+) -> SearchResult<RuleId> {
     let mut best = None;
-    for id in builder.view().supporting_rules(atom) {
+    for id in rules {
         let context = builder.evaluator().context(id, is_potential, level);
         let found =
             find_support(builder.evaluator(), context, Some(atom))?.filter(|it| it.level >= level);
@@ -66,7 +76,7 @@ fn add_support(
     let (context, support) = best.ok_or(SearchStop::LimitReached)?;
     let step = findings::step(builder, context, &support)?;
     builder.node().steps.push(step);
-    Ok(())
+    Ok(context.id)
 }
 
 fn add_other_supports(builder: &mut Builder<'_>, atom: AtomId, least: Level) -> SearchResult {

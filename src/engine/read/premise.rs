@@ -125,7 +125,7 @@ pub fn positive_atom(premise: &Premise) -> Option<&Atom> {
 }
 
 /// Whether a premise is negation as failure, of one literal or of a conjunction.
-pub fn is_absence_test(premise: &Premise) -> bool {
+fn is_absence_test(premise: &Premise) -> bool {
     match premise {
         Premise::Unless(_) | Premise::UnlessOrDenied(_) | Premise::UnlessAll(_) => true,
         Premise::Holds(_)

@@ -26,6 +26,10 @@ impl PartialBindings {
         Self(vec![None; rule.variables.len()])
     }
 
+    pub fn of_values(values: &[Option<Term>]) -> Self {
+        Self(values.iter().map(|it| it.clone().filter(|it| !matches!(it, Term::Null(_)))).collect())
+    }
+
     pub fn with(mut self, known: impl Iterator<Item = (Variable, Term)>) -> Self {
         known.for_each(|(variable, value)| self.0[variable.index()] = Some(value));
         self

@@ -2,7 +2,7 @@
 
 use super::evaluator::GoalEvaluator;
 use super::inputs::SliceError;
-use crate::engine::explain::{self, ExplainTarget, Explanation};
+use crate::engine::explain::{self, ExplainTarget, Reason};
 use crate::engine::interface::{Refusal, RefusalKind};
 use crate::engine::rule_index::RuleIndex;
 use crate::syntax::document;
@@ -21,22 +21,6 @@ pub struct Decided {
     pub output: String,
     /// Why the outputs have their values, if that was asked.
     pub reasons: Vec<Reason>,
-}
-
-/// A rule that helped to determine an output of a decision.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Reason {
-    /// The name of the output.
-    pub output: String,
-    /// The rule's description, or else its label, or else the rule in SPL.
-    pub text: String,
-    /// The rule's label, or `@line:column` if it has none.
-    pub rule: String,
-    /// The name of the theory that has the rule.
-    pub source: String,
-    /// The position of the rule in that theory.
-    pub position: Position,
 }
 
 /// A decision whose input document has been accepted.
@@ -127,40 +111,15 @@ impl GoalEvaluator<'_> {
             let found = results.iter().take(MOST_RESULTS_EXPLAINED).cloned();
             let missing = results.is_empty().then(|| ExplainTarget::Pattern(output.pattern()));
             for target in found.map(ExplainTarget::Literal).chain(missing) {
-                add_reasons(
-                    output,
-                    &self.explain(&target, explain::Options::default())?,
-                    &mut reasons,
-                );
+                for reason in self.explain(&target, explain::Options::default())?.reasons {
+                    let reason = Reason { output: output.name.as_str().to_owned(), ..reason };
+                    reasons.extend((!reasons.contains(&reason)).then_some(reason));
+                }
             }
         }
         let rows = results
             .iter()
             .map(|all| all.iter().map(|it| &it.arguments[..]).collect::<Vec<&[Term]>>());
         Ok(Decided { output: document::write(decision.outputs.iter().zip(rows)), reasons })
-    }
-}
-
-/// Adds the rules that prove a literal of the explanation, and the rules that defeat one.
-fn add_reasons(output: &Output, explanation: &Explanation, reasons: &mut Vec<Reason>) {
-    // The first node is the conclusion of the output's own rule.
-    for node in explanation.nodes.iter().skip(1).filter(|it| it.facts.is_empty()) {
-        let deciding: Vec<_> = match node.verdict.is_proved() {
-            true => node.steps.iter().take(1).collect(),
-            false => node.attacks.iter().map(|it| &it.step).collect(),
-        };
-        for rule in deciding.into_iter().map(|it| &explanation.rules[it.rule]) {
-            let name = if rule.label.starts_with('@') { &rule.text } else { &rule.label };
-            let reason = Reason {
-                output: output.name.as_str().to_owned(),
-                text: rule.description.as_ref().unwrap_or(name).clone(),
-                rule: rule.label.clone(),
-                source: rule.origin.source.clone().unwrap_or_default(),
-                position: rule.origin.position,
-            };
-            if !reasons.contains(&reason) {
-                reasons.push(reason);
-            }
-        }
     }
 }

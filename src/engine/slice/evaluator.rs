@@ -15,7 +15,6 @@ use super::partition::{InstancePartition, PartitionPremise};
 use super::subprogram::{Slice, SliceRules, inert_copy, query_theory};
 use super::walk::Walk;
 use crate::engine::doubts::{Question, find_doubts};
-use crate::engine::explain::{self, Explanation};
 use crate::engine::facade::Engine;
 use crate::engine::interface::{Budget, Change, Mode, Refusal, RefusalKind};
 use crate::engine::join::WorkMeter;
@@ -76,10 +75,10 @@ pub(crate) enum DoubtSearch {
 /// 4. It applies the slice's facts and the context in a transaction, and reads the answer.
 /// 5. It drops the transaction, and returns a pooled engine to the pool.
 pub(crate) struct GoalEvaluator<'a> {
-    rule_index: &'a RuleIndex,
+    pub(super) rule_index: &'a RuleIndex,
     pool: &'a EnginePool,
     stored: &'a dyn StoredConclusions,
-    overlay: &'a FactOverlay,
+    pub(super) overlay: &'a FactOverlay,
     limits: SliceLimits<'a>,
     started: Instant,
     steps: Cell<u64>,
@@ -283,29 +282,6 @@ impl<'a> GoalEvaluator<'a> {
         Ok(rows)
     }
 
-    pub fn explain(
-        &self,
-        asked: &explain::ExplainTarget,
-        options: explain::Options,
-    ) -> Result<Explanation, SliceError> {
-        let goal = match asked {
-            explain::ExplainTarget::Literal(literal) => Goal::of_literal(literal),
-            explain::ExplainTarget::Pattern(pattern) => Goal::of_pattern(pattern),
-        };
-        let slice = self.build_slice(Recompute::Explaining, [goal], None)?;
-        // The engine holds only some of the rules. It must order premises as the walk did, which
-        // saw them all.
-        let is_derived = |atom: &Atom| self.rule_index.has_template(atom);
-        let mut explanation = self.in_new_engine(&slice, None, |engine| {
-            explain::explain(engine.view(), asked, options, Some(&is_derived))
-        })?;
-        let context = BTreeSet::from_iter(&self.overlay.context);
-        for node in explanation.nodes.iter_mut().filter(|it| context.contains(&it.literal)) {
-            node.facts.iter_mut().for_each(|fact| fact.in_context = fact.source.is_none());
-        }
-        Ok(explanation)
-    }
-
     pub fn is_on_demand(&self, signature: &Signature) -> bool {
         self.rule_index.is_on_demand(signature)
     }
@@ -468,7 +444,7 @@ impl<'a> GoalEvaluator<'a> {
         })
     }
 
-    fn build_slice_within<'w>(
+    pub(super) fn build_slice_within<'w>(
         &'w self,
         recompute: Recompute,
         steps: u64,
@@ -510,7 +486,7 @@ impl<'a> GoalEvaluator<'a> {
         Ok(answer)
     }
 
-    fn in_new_engine<T>(
+    pub(super) fn in_new_engine<T>(
         &self,
         slice: &Slice,
         query_rule: Option<&Rule>,

@@ -12,6 +12,7 @@
 //! - `lookups`, `row_index` and `facts`: what the walk reads from the store and the overlay.
 //! - `subprogram`: the slice, and its translation to a change for an engine.
 //! - `partition`: splits the instances of a large rule into pages.
+//! - `explanation`: explains a verdict, and enlarges the slice for what the explanation reads.
 //! - `decide`: evaluates a decision for an input document.
 //! - `reader`: the library's public interface, over an engine in memory.
 
@@ -19,6 +20,7 @@ mod bindings;
 mod decide;
 mod early_stop;
 mod evaluator;
+mod explanation;
 mod facts;
 mod first_page;
 mod goal;
@@ -34,7 +36,7 @@ mod subprogram;
 mod tables;
 mod walk;
 
-pub use decide::{Decided, Reason};
+pub use decide::Decided;
 pub(crate) use evaluator::{DoubtSearch, DropWarnings, EnginePool, GoalEvaluator};
 pub(crate) use inputs::{FactOverlay, NextValue, SliceError, SliceLimits, StoredConclusions};
 pub(crate) use partition::{InstancePartition, PartitionPremise};

@@ -73,13 +73,12 @@ impl SliceRules {
         for id in rules {
             let (rule, part) = (rule_index.rule(id), parts.of(id.0));
             part.rules.push(if self.rules.contains(&id) { rule.clone() } else { inert_copy(rule) });
-            let described = |label| rule_index.theory(id.0).descriptions.get_key_value(label);
-            let description = rule.label.as_ref().and_then(described);
+            let notes = rule_index.theory(id.0).notes_of(rule).cloned();
+            part.notes.extend(rule.label.clone().zip(notes));
             let allowed = |label| rule_index.theory(id.0).allowed.get_key_value(label);
             part.allowed.extend(
                 rule.label.as_ref().and_then(allowed).map(|it| (it.0.clone(), it.1.clone())),
             );
-            part.descriptions.extend(description.map(|it| (it.0.clone(), it.1.clone())));
         }
         for (at, index) in priorities {
             parts.of(at).priorities.push(rule_index.theory(at).priorities[index as usize].clone());

@@ -20,7 +20,7 @@ use super::search::{ByAddress, Search, certainty, is_exact};
 use super::steps::Steps;
 use super::subprogram::Slice;
 use super::tables::{Proof, Tables, Task, TrialRecord};
-use crate::engine::explain::search_orders;
+use crate::engine::explain::{ExtraSearch, search_orders};
 use crate::engine::read::positive_atom;
 use crate::engine::rule_index::{RuleIndex, is_existential, signature};
 use crate::theory::{Atom, Literal, Premise, Rule, RuleKind, Signature, Verdict};
@@ -87,6 +87,12 @@ impl<'a> Walk<'a> {
     /// Adds the goals that the body of a question's own rule needs under these bindings.
     pub fn demand_body(&mut self, rule: &'a Rule, values: PartialBindings) {
         self.push(Search::through(&rule.body, values));
+    }
+
+    /// Adds the goals that an explanation reads when it runs this search.
+    pub fn demand_extra(&mut self, search: &'a ExtraSearch) {
+        let values = PartialBindings::of_values(&search.values);
+        self.push(Search { is_ordered: true, ..Search::through(&search.premises, values) });
     }
 
     /// Whether some goal or body that has been demanded reads one of these predicates.
@@ -280,8 +286,7 @@ impl<'a> Walk<'a> {
                 Search { rule: Some(id), table, certainty, ..Search::through(&rule.body, values) };
             if self.is_explaining() {
                 self.tables.slice.add_rule(id);
-                let is_open = table == Some(0) && !goal.is_ground();
-                let orders = search_orders(rule, is_open, &|atom| rule_index.has_template(atom));
+                let orders = search_orders(rule, &|atom| rule_index.has_template(atom));
                 for order in orders.into_iter().filter(|_| rule.disabled.is_none()) {
                     let premises = order.into_iter().map(ByAddress).collect();
                     self.push(Search { premises, is_ordered: true, ..search.clone() });

@@ -448,13 +448,17 @@ fn joined(mut start: proto::Revision, rest: proto::Revision) -> proto::Revision 
     proto::Revision { partial: rest.partial, ..start }
 }
 
-fn has_valid_indexes(Explanation { nodes, rules }: &Explanation) -> bool {
+fn has_valid_indexes(Explanation { nodes, rules, .. }: &Explanation) -> bool {
     let step_fits = |step: &Step| {
-        let mut mentioned = step.findings.iter().flat_map(|finding| &finding.nodes);
+        let mut mentioned = step.findings.iter().flat_map(|it| it.nodes.iter().chain(&it.unproved));
         step.rule < rules.len() && mentioned.all(|&node| node < nodes.len())
     };
-    let node_fits = |Node { steps, attacks, .. }: &Node| {
-        steps.iter().chain(attacks.iter().map(|attack| &attack.step)).all(step_fits)
+    let node_fits = |Node { steps, attacks, preferred, .. }: &Node| {
+        steps
+            .iter()
+            .chain(preferred)
+            .chain(attacks.iter().map(|attack| &attack.step))
+            .all(step_fits)
             && attacks.iter().filter_map(|attack| attack.rival).all(|rival| rival < steps.len())
     };
     !nodes.is_empty() && nodes.iter().all(node_fits)

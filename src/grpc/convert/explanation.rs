@@ -2,7 +2,7 @@
 
 use super::literals;
 use crate::engine::explain::{
-    Attack, Explanation, Finding, FindingKind, Node, Origin, Outcome, Priority, Rule, Step,
+    Attack, Explanation, Finding, FindingKind, Node, Origin, Outcome, Priority, Reason, Rule, Step,
 };
 use crate::grpc::schema::proto::{self, explanation as wire};
 use crate::theory::{Literal, Position, Symbol, Term, Verdict};
@@ -77,11 +77,11 @@ macro_rules! scalars {
 }
 
 messages! {
-    Explanation = proto::Explanation { nodes rules }
-    Node = wire::Node { literal pattern verdict potential facts steps attacks in_loop cut }
+    Explanation = proto::Explanation { nodes rules reasons }
+    Node = wire::Node { literal pattern verdict potential facts steps attacks preferred in_loop cut }
     Rule = wire::Rule { label text description origin }
     Step = wire::Step { rule bindings findings }
-    Finding = wire::Finding { kind text detail nodes }
+    Finding = wire::Finding { kind text detail nodes unproved premise further deciding }
     Attack = wire::Attack { step outcome rival priority alternative value }
     Priority = wire::Priority { text origin }
 }
@@ -143,6 +143,20 @@ impl Wire<proto::Binding> for (Symbol, Term) {
 
     fn decode(wire: proto::Binding) -> Option<Self> {
         Some((Symbol::new(&wire.variable), literals::value(&wire.value?)?))
+    }
+}
+
+impl Wire<proto::Reason> for Reason {
+    fn encode(self) -> proto::Reason {
+        let Self { output, text, source, applies, rule, theory, position } = self;
+        let Position { line, column } = position;
+        proto::Reason { output, text, source, applies, rule, theory, line, column }
+    }
+
+    fn decode(wire: proto::Reason) -> Option<Self> {
+        let proto::Reason { output, text, source, applies, rule, theory, line, column } = wire;
+        let position = Position { line, column };
+        Some(Self { output, text, source, applies, rule, theory, position })
     }
 }
 

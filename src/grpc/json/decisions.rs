@@ -3,18 +3,13 @@
 use serde_json::Value;
 
 use super::to_json;
-use crate::engine::{Decided, Reason};
+use crate::engine::Decided;
+use crate::grpc::convert::explanation::Wire;
 use crate::grpc::schema::proto;
-
-impl From<Reason> for proto::Reason {
-    fn from(Reason { output, text, rule, source, position }: Reason) -> Self {
-        Self { output, text, rule, source, line: position.line, column: position.column }
-    }
-}
 
 impl proto::DecideResponse {
     pub(crate) fn new(revision: u64, Decided { output, reasons }: Decided) -> Self {
-        Self { revision, output, reasons: reasons.into_iter().map(Into::into).collect() }
+        Self { revision, output, reasons: reasons.encode() }
     }
 
     /// The reply of `/v1/decisions/NAME` and of `ceteris decide`. The output document is spliced in

@@ -19,6 +19,7 @@ enum Branch<'a> {
     Literal(usize),
     Support(&'a Node, &'a Step),
     Attack(&'a Node, &'a Attack),
+    Preferred(&'a Node, &'a Step),
 }
 
 /// A branch, with the CSS class and the end of the edge to its parent.
@@ -66,6 +67,10 @@ impl Picture {
                 }
                 Branch::Support(node, step) => support(explanation, node, step),
                 Branch::Attack(node, it) => attack(explanation, node, it),
+                Branch::Preferred(node, step) => {
+                    let effect = words::preferred_effect(explanation, node, step);
+                    rule(explanation, step, "rule idle", vec![(TextStyle::Label, effect, None)])
+                }
             };
             if row == last_row {
                 list_premises(explanation, &mut card, std::mem::take(&mut children));
@@ -136,14 +141,16 @@ fn literal<'a>(
         let class = if attack.outcome == Outcome::Beaten { "against beaten" } else { "against" };
         (Branch::Attack(node, attack), class, EdgeEnd::BarUp)
     });
-    (card, supports.chain(attacks).collect())
+    let preferred =
+        node.preferred.iter().map(|step| (Branch::Preferred(node, step), "idle", EdgeEnd::BarUp));
+    (card, supports.chain(attacks).chain(preferred).collect())
 }
 
 /// Returns the CSS class of a supporting rule. Only a rule that certainly applies gets `for`.
 fn support_class(explanation: &Explanation, node: &Node, step: &Step) -> &'static str {
     match node.standing() == Verdict::Unproved || step.findings.iter().any(|it| it.kind.stops()) {
         true => "idle",
-        false if step.findings.iter().any(|it| words::is_open(explanation, it)) => "open",
+        false if step.findings.iter().any(|it| explanation.is_open(it)) => "open",
         false => "for",
     }
 }
@@ -183,7 +190,7 @@ fn rule<'a>(
     for finding in described.by_ref().take(MOST_ITEMS) {
         let mark = match finding.kind.stops() {
             true => '✗',
-            false if words::is_open(explanation, finding) => '?',
+            false if explanation.is_open(finding) => '?',
             false => '✓',
         };
         card.add(TextStyle::Code, &format!("{mark} {}", words::finding(finding)), None);
@@ -197,6 +204,8 @@ fn rule<'a>(
             _ => ("premise", EdgeEnd::ArrowUp),
         };
         children.extend(finding.nodes.iter().map(|&node| (Branch::Literal(node), class, end)));
+        let unproved = finding.unproved.iter();
+        children.extend(unproved.map(|&node| (Branch::Literal(node), "idle", EdgeEnd::ArrowUp)));
     }
     (card, children)
 }

@@ -2,15 +2,16 @@
 
 /// Ends a check with a fault unless the condition holds.
 macro_rules! require {
-    ($condition:expr, $($fault:tt)*) => {
+    ($condition:expr, $($fault:tt)*) => {{
         let holds: bool = $condition;
         if !holds {
             return Err(format!($($fault)*));
         }
-    };
+    }};
 }
 
 mod attacks;
+mod headline;
 mod obstacles;
 mod paths;
 mod pinned;
@@ -48,7 +49,8 @@ pub fn check(
 ) -> Check {
     let nodes = &explanation.nodes[..];
     let literals: Vec<_> = nodes.iter().map(|node| to_model(&node.literal, snapshot)).collect();
-    let distinct: BTreeSet<_> = nodes.iter().map(|it| (&it.literal, it.potential)).collect();
+    let distinct: BTreeSet<_> =
+        nodes.iter().map(|it| (&it.literal, &it.pattern, it.potential)).collect();
     require!(distinct.len() == nodes.len(), "a literal is explained twice");
     let rules = explanation.rules.iter().map(|rule| identify(definitions, rule));
     let rules = rules.collect::<Check<_>>()?;
@@ -59,6 +61,7 @@ pub fn check(
     if all_supports && nodes[0].verdict != Verdict::Unproved && !nodes[0].cut {
         checker.all_supports()?;
     }
+    checker.headline(explanation)?;
     paths::check(explanation)
 }
 
@@ -84,6 +87,7 @@ impl Checker<'_> {
         node.facts.iter().try_for_each(|origin| self.fact(literal, origin))?;
         match node.standing() {
             _ if node.cut => Ok(()),
+            _ if node.pattern.is_some() => self.unmatched(node),
             Verdict::Unproved => self.why_not(node, literal),
             _ => self.why(node, literal),
         }
@@ -118,6 +122,7 @@ impl Checker<'_> {
             require!(node.attacks.is_empty(), "no attack matters to it");
             return Ok(());
         }
+        self.preferred(node, literal)?;
         self.attacks(node, literal)
     }
 

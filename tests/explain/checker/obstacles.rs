@@ -17,9 +17,8 @@ impl Checker<'_> {
         let mut applying = BTreeSet::new();
         for step in &node.steps {
             match &step.findings[..] {
-                [finding] if finding.kind.stops() => {
-                    let checked = self.stopped(step, finding, literal);
-                    checked.map_err(|fault| format!("{fault}: {step:?}"))?;
+                [finding, ..] if finding.kind.stops() => {
+                    self.stopped(step, Some(literal))?;
                     if finding.kind == FindingKind::Contradicted {
                         applying.insert(self.rules[step.rule]);
                     }
@@ -37,6 +36,29 @@ impl Checker<'_> {
         if is_overruled { self.attacks(node, literal) } else { Ok(()) }
     }
 
+    /// Checks the node of a pattern. The finding that leads to it has shown that nothing matches.
+    pub fn unmatched(&self, node: &Node) -> Check {
+        node.steps.iter().try_for_each(|step| self.stopped(step, None))
+    }
+
+    /// Checks the rules that would have overruled the rule of a proved literal.
+    pub fn preferred(&self, node: &Node, literal: &Literal) -> Check {
+        let (definitions, opposite) = (self.definitions, literal.opposite());
+        let threats = definitions.rules_for(&opposite, Role::Threat);
+        let is_default = literal.negated && node.verdict.is_proved();
+        for (index, (_, rule)) in definitions.rules.iter().enumerate() {
+            let is_wanted = is_default
+                && definitions.priorities.contains(&(index, self.rules[node.steps[0].rule]))
+                && rule.kind != Kind::Defeater
+                && !threats.contains_key(&index);
+            let is_listed = node.preferred.iter().any(|step| self.rules[step.rule] == index);
+            let fits = Pinned::free(index, (*rule).clone()).fits(&opposite, true);
+            require!(is_listed || !is_wanted || !fits, "the preferred {rule} is not listed");
+            require!(!is_listed || is_wanted || rule.heads.len() > 1, "{rule} is not preferred");
+        }
+        node.preferred.iter().try_for_each(|step| self.stopped(step, Some(&opposite)))
+    }
+
     fn lists_each_rule(&self, node: &Node, literal: &Literal) -> Check {
         for (index, (_, rule)) in self.definitions.rules.iter().enumerate() {
             let count = node.steps.iter().filter(|step| self.rules[step.rule] == index).count();
@@ -48,19 +70,21 @@ impl Checker<'_> {
         Ok(())
     }
 
-    fn stopped(&self, step: &Step, finding: &Finding, literal: &Literal) -> Check {
-        let (pinned, definitions) = (self.pin(step), self.definitions);
+    /// Checks a step that fails to conclude a literal, or with `None` any match of a pattern.
+    fn stopped(&self, step: &Step, literal: Option<&Literal>) -> Check {
+        let (pinned, definitions, finding) = (self.pin(step), self.definitions, &step.findings[0]);
         let rule = &pinned.rule;
-        require!(pinned.fits(literal, false), "with these values the head is another");
+        require!(literal.is_none_or(|it| pinned.fits(it, false)), "the head is another: {step:?}");
         let instances = || pinned.instances(&definitions.conceivable).into_iter();
         let applying =
             || instances().filter(|it| definitions.body(it, Role::Applicable) > Truth::No);
-        let concludes = || applying().filter(|it| it.head.as_ref() == Some(literal)).count();
+        let concludes =
+            || applying().filter(|it| literal.is_some() && it.head.as_ref() == literal).count();
         let is_body_met = || rule.body.iter().all(|premise| self.may_hold(&pinned, premise));
         let is_right = match (finding.kind, &finding.nodes[..]) {
             (FindingKind::Defeater, []) => rule.kind == Kind::Defeater,
             (FindingKind::Contradicted, &[at]) => {
-                let opposite = literal.opposite();
+                let opposite = literal.unwrap().opposite();
                 self.literals[at] == opposite
                     && definitions.is_definite(&opposite)
                     && concludes() > 0
@@ -68,14 +92,36 @@ impl Checker<'_> {
             (FindingKind::OtherHead, []) => {
                 applying().count() > 0 && (concludes() == 0 || rule.heads.len() > 1)
             }
+            (FindingKind::OtherHead, &[at]) => {
+                let is_overruled = self.standing(at) == Truth::No;
+                is_overruled && applying().any(|it| it.head.as_ref() == Some(&self.literals[at]))
+            }
             (FindingKind::Arithmetic, [])
                 if pinned.cannot_compute(&rule.heads[0].arguments) && is_body_met() =>
             {
                 true
             }
-            _ => (0..rule.body.len()).any(|at| self.is_first_obstacle(&pinned, at, finding)),
+            _ => return self.lists_each_obstacle(&pinned, step),
         };
-        require!(is_right, "that is not the first thing to stop {rule}");
+        require!(is_right && step.findings.len() == 1, "that does not stop {rule}: {step:?}");
+        Ok(())
+    }
+
+    /// Every finding must be a premise that fails, and every premise that has its values and fails
+    /// must have a finding. A premise with arithmetic may be left out.
+    fn lists_each_obstacle(&self, pinned: &Pinned, step: &Step) -> Check {
+        let body = &pinned.rule.body;
+        for (nth, finding) in step.findings.iter().enumerate() {
+            let is_right = body.iter().any(|premise| self.is_obstacle(pinned, premise, finding));
+            require!(is_right, "{finding:?} does not stop {}: {step:?}", pinned.rule);
+            require!(finding.further == (nth > 0), "{finding:?} is marked wrongly");
+        }
+        for premise in body {
+            let computes = terms(premise).iter().any(|it| matches!(it, Term::Apply(..)));
+            let fails = pinned.knows(&variables(premise)) && !self.may_hold(pinned, premise);
+            let is_listed = step.findings.iter().any(|it| pinned.is_worded(premise, &it.text));
+            require!(is_listed || computes || !fails, "{premise} fails too: {step:?}");
+        }
         Ok(())
     }
 
@@ -84,15 +130,10 @@ impl Checker<'_> {
         ways.iter().any(|way| self.definitions.body(way, Role::Applicable) > Truth::No)
     }
 
-    /// Whether the premise fails as the finding says, and none to its left that has its values does.
-    fn is_first_obstacle(&self, pinned: &Pinned, at: usize, finding: &Finding) -> bool {
+    /// Whether the premise fails as the finding says.
+    fn is_obstacle(&self, pinned: &Pinned, premise: &Premise, finding: &Finding) -> bool {
         use FindingKind::{Arithmetic, Circular, False, Missing, Present};
-        let (premise, earlier) = (&pinned.rule.body[at], &pinned.rule.body[..at]);
-        let fails = |it: &Premise| pinned.knows(&variables(it)) && !self.may_hold(pinned, it);
-        if !pinned.is_worded(premise, &finding.text)
-            || self.may_hold(pinned, premise)
-            || !pinned.is_datalog && earlier.iter().any(fails)
-        {
+        if !pinned.is_worded(premise, &finding.text) || self.may_hold(pinned, premise) {
             return false;
         }
         match (premise, finding.kind, &finding.nodes[..]) {
@@ -104,7 +145,14 @@ impl Checker<'_> {
                 false
             }
             (Premise::Holds(atom), Missing | Circular, nodes) => nodes.iter().all(|&at| {
-                self.standing(at) == Truth::No && pinned.matches(atom, &self.literals[at])
+                let literal = &self.literals[at];
+                let is_match = match self.nodes[at].pattern {
+                    Some(_) => {
+                        (&literal.predicate, literal.negated) == (&atom.predicate, atom.negated)
+                    }
+                    None => pinned.matches(atom, literal),
+                };
+                self.standing(at) == Truth::No && is_match
             }),
             (Premise::Unless(atom) | Premise::Not(atom), Present, &[at]) => {
                 self.nodes[at].verdict.is_proved() && pinned.matches(atom, &self.literals[at])

@@ -1,11 +1,11 @@
 //! Parses `(meta LABEL (KEY VALUE…)…)`, which attaches a description and other notes to a rule.
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
 use super::term::{self, lenient_name};
 use crate::syntax::report::Report;
 use crate::syntax::spl::lexer::{Form, Items};
-use crate::theory::{MAX_HANDWRITTEN_RULES, Origin, Position, Symbol, Theory};
+use crate::theory::{MAX_HANDWRITTEN_RULES, Origin, Position, Symbol, Template, Theory};
 
 /// The label and the position of each `meta` of a source.
 #[derive(Default)]
@@ -16,18 +16,52 @@ impl MetaLabels {
     pub fn parse(&mut self, mut rest: Items<'_>, origin: Origin, theory: &mut Theory) {
         let Some(label) = rest.next().and_then(lenient_name) else { return };
         for (key, values) in rest.filter_map(Form::call) {
-            if key == "description" {
-                let words: Vec<_> = values.filter_map(term::lenient_text).collect();
-                theory.descriptions.insert(label.clone(), words.join(" "));
-            } else if key == "allow" {
-                theory
-                    .allowed
-                    .entry(label.clone())
-                    .or_default()
-                    .extend(values.filter_map(lenient_name));
+            if key == "allow" {
+                let codes = values.filter_map(lenient_name);
+                theory.allowed.entry(label.clone()).or_default().extend(codes);
+                continue;
+            }
+            let text = || values.filter_map(term::lenient_text).collect::<Vec<_>>().join(" ");
+            let notes = theory.notes.entry(label.clone());
+            match key {
+                "description" => notes.or_default().description = Some(text()),
+                "says" => notes.or_default().says = Some(Template(text())),
+                "otherwise" => notes.or_default().otherwise = Some(Template(text())),
+                "source" => notes.or_default().source = Some(text()),
+                _ => {}
             }
         }
         self.0.push((label, origin.position));
+    }
+
+    /// Warns of each template with a placeholder that names no variable of its rule.
+    pub fn warn_of_unknown_placeholders(&self, theory: &Theory, report: &mut Report) {
+        const CODE: &str = "unknown-placeholder";
+        // A rule with several heads is several rules with one label, and needs only one warning.
+        let mut places: HashMap<_, _> = self.0.iter().map(|it| (&it.0, it.1)).collect();
+        for rule in theory.rules.iter().take_while(|_| !theory.notes.is_empty()) {
+            let Some((label, notes)) = rule.label.as_ref().zip(theory.notes_of(rule)) else {
+                continue;
+            };
+            let Some(position) = places.remove(label).filter(|_| !theory.allows(rule, CODE)) else {
+                continue;
+            };
+            let variables = rule.variables.iter().map(Symbol::as_str);
+            let known: Vec<_> = variables.filter(|it| it.starts_with('?')).collect();
+            for (key, template) in [("says", &notes.says), ("otherwise", &notes.otherwise)] {
+                let mut names = template.iter().flat_map(Template::placeholders);
+                let Some(name) = names.find(|it| !known.contains(it)) else { continue };
+                let message = format!(
+                    "`{key}` has the placeholder `{{{name:.100}}}`, but the rule `{:.100}` has no such variable",
+                    label.as_str()
+                );
+                let hint = match known.is_empty() {
+                    true => "the rule has no variables".to_owned(),
+                    false => format!("its variables are {:.300}", known.join(", ")),
+                };
+                report.warn(position, CODE, message, hint);
+            }
+        }
     }
 
     /// Warns of each `meta` whose label no rule has.

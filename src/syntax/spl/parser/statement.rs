@@ -70,6 +70,7 @@ impl StatementParser {
     pub fn finish(mut self, name: &str) -> Result<Theory, Vec<Diagnostic>> {
         priority::resolve_labels(&mut self.theory, &mut self.report);
         self.meta_labels.warn_of_unknown_labels(&self.theory, &mut self.report);
+        self.meta_labels.warn_of_unknown_placeholders(&self.theory, &mut self.report);
         add_implied_rules(&mut self.theory.rules);
         Ok(Theory { name: name.to_owned(), warnings: self.report.finish(name)?, ..self.theory })
     }
