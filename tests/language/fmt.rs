@@ -40,11 +40,11 @@ fn only_space_changes_and_a_second_run_changes_nothing() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let read = |name: &str| fs::read_to_string(root.join(name)).unwrap();
     let mut texts = Vec::from(
-        ["access", "pricing", "eligibility", "shipping"]
+        ["access", "pricing", "eligibility", "shipping", "contract", "loans"]
             .map(|it| read(&format!("examples/{it}.spl"))),
     );
     let examples = texts.len();
-    for name in ["reading", "logic", "aggregates", "functions", "windows"] {
+    for name in ["reading", "logic", "aggregates", "functions", "windows", "expressions", "norms"] {
         let text = read(&format!("tests/cases/{name}.txt"));
         let files = cases(&text).into_iter().flat_map(|case| case.files);
         texts.extend(files.filter(|it| it.0.ends_with(".spl")).map(|it| it.1));

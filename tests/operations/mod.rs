@@ -8,6 +8,7 @@ mod commands;
 mod crashes;
 mod folder;
 mod history;
+mod language;
 mod limits;
 #[cfg(target_os = "linux")]
 mod memory;

@@ -128,3 +128,17 @@ fn a_saved_error_is_no_empty_table() {
     assert!(run.code == Some(1) && run.stderr.contains("beside other fields"), "{run:?}");
     assert!(crate::tables::facts(&read(r#"{"orders": []}"#)).is_empty());
 }
+
+#[test]
+fn cells_of_a_decision_table() {
+    let theory = "(predicate policy ((row integer) (age test)))";
+    for (cell, hint) in [
+        (">18 years", "such as"),
+        ("18..65", "such as"),
+        ("\"1,500\"", "1500 or 1.5"),
+        ("31.01.2026", "2026-01-31"),
+    ] {
+        let table = format!("row,age\n1,\n2,>=18\n3,{cell}\n");
+        check(theory, "policy.csv", table, ":4:3", &["row 4", "`age`", "is not a test", hint]);
+    }
+}
