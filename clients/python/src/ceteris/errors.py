@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import cast
 
 import grpc
 from google.rpc import error_details_pb2, status_pb2
@@ -51,7 +52,8 @@ def decode_error(error: grpc.RpcError) -> CeterisError:
     code = error.code().name
     info = error_details_pb2.ErrorInfo(reason="NO_REPLY" if code in _TRANSPORT_FAILURES else code)
     refusal = pb.Refusal()
-    for key, value in error.trailing_metadata() or ():
+    # Both the blocking and the async errors give pairs, which the stubs do not say.
+    for key, value in cast(Iterable[tuple[str, str | bytes]], error.trailing_metadata() or ()):
         if key == "grpc-status-details-bin" and isinstance(value, bytes):
             for detail in status_pb2.Status.FromString(value).details:
                 # `Unpack` leaves a message of another type unchanged.
