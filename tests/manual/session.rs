@@ -53,17 +53,23 @@ struct Session {
     status: i32,
 }
 
+fn copy_folder(from: &Path, to: &Path) {
+    fs::create_dir(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let (source, copy) = (entry.path(), to.join(entry.file_name()));
+        if source.is_dir() {
+            copy_folder(&source, &copy)
+        } else {
+            _ = fs::copy(source, copy).unwrap()
+        }
+    }
+}
+
 impl Session {
     fn new() -> Self {
         let folder = TempDir::new().unwrap();
-        let copy = folder.path().join("examples");
-        fs::create_dir(&copy).unwrap();
-        for entry in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).unwrap() {
-            let path = entry.unwrap().path();
-            if path.is_file() {
-                fs::copy(&path, copy.join(path.file_name().unwrap())).unwrap();
-            }
-        }
+        let examples = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples");
+        copy_folder(&examples, &folder.path().join("examples"));
         Self { folder, daemon: None, status: 0 }
     }
 

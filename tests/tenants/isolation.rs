@@ -230,7 +230,6 @@ fn each_route_admits_exactly_the_tokens_that_the_table_says_and_shows_only_their
     let document = http.get("/openapi.json").json();
     let mut routes = [ROUTES, PAGES].concat();
     let paths = document["paths"].as_object().unwrap();
-    routes.retain(|row| paths.contains_key(row.0) || listed(ROUTES, row.0).is_none());
     for (path, item) in paths.iter().filter(|(path, _)| listed(ROUTES, path).is_none()) {
         let rpc = item["post"]["operationId"].as_str().and_then(|rpc| listed(RPCS, rpc));
         let (needed, body) = rpc.unwrap_or_else(|| panic!("add {path} to ROUTES"));
