@@ -70,7 +70,13 @@ fn replies_are_what_the_command_line_prints() {
         ("list-instances", json!({ "rule": "birds-fly" }), &["instances", "birds-fly"]),
     ];
     for (name, request, arguments) in cases {
-        assert_eq!(http.call(name, request.clone()), printed(&daemon, arguments), "{name}");
+        let mut reply = http.call(name, request.clone());
+        if name == "check" {
+            // `q` ties, and the command line prints that warning on standard error.
+            let warnings = reply.as_object_mut().unwrap().remove("warnings").unwrap();
+            assert_eq!(warnings[0]["code"], "tie");
+        }
+        assert_eq!(reply, printed(&daemon, arguments), "{name}");
     }
     let status = http.call("get-status", json!({}));
     for (name, value) in printed(&daemon, &["status"]).as_object().unwrap() {

@@ -54,11 +54,12 @@ fn a_strict_daemon_refuses_a_context_that_leaves_a_rule_without_a_value() {
         run(&daemon, &given("(risk \"9\")")).fails(1, "no-value");
         is_quiet(&daemon, &given("(risk 9)"));
     }
-    // What is stored is not the caller's fault.
+    // A stored value is not the caller's fault, but the answer depends on it. It can be explained.
     run(&daemon, &["assert", "(risk high)"]);
-    for command in ["check", "query", "select", "explain"] {
-        warns(&daemon, &[command, "(reads ann)", "--given", "(risk 1)"], "no-value");
+    for command in ["check", "query", "select"] {
+        run(&daemon, &[command, "(reads ann)", "--given", "(risk 1)"]).fails(1, "INCONCLUSIVE");
     }
+    warns(&daemon, &["explain", "(reads ann)", "--given", "(risk 1)"], "no-value");
 }
 
 #[test]
