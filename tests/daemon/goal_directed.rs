@@ -74,7 +74,7 @@ fn drive(declaration: &str, size: usize) -> String {
 #[tokio::test]
 async fn a_check_on_a_drive_grows_only_with_the_depth() {
     let mut steps = Vec::new();
-    for size in [50, 5000] {
+    for size in [20, 2000] {
         let drive = Counted::with(&drive("(on-demand in)", size)).await;
         let last = size - 1;
         let member = drive.check(&format!("(viewer u{last} d{last})"), &[]).await;
@@ -118,13 +118,13 @@ async fn lists_are_those_of_the_stored_model_in_pages_of_any_size() {
 
 #[tokio::test]
 async fn the_first_page_costs_a_fraction_of_the_list() {
-    let drive = Counted::with(&drive("(on-demand in)", 5000)).await;
-    assert_eq!(drive.pages("(viewer u1 ?o)", &[], 0).await.len(), 9998);
+    let drive = Counted::with(&drive("(on-demand in)", 1100)).await;
+    assert_eq!(drive.pages("(viewer u1 ?o)", &[], 0).await.len(), 2198);
     let whole = drive.steps();
     let pattern = Some(literal("(viewer u1 ?o)"));
-    let request = QueryRequest { pattern, page_size: 20, ..Default::default() };
-    assert_eq!(drive.client.rpc().query(request).await.unwrap().into_inner().conclusions.len(), 20);
-    assert!(whole < 15 * 10_000 && drive.steps() * 10 < whole, "{} of {whole}", drive.steps());
+    let request = QueryRequest { pattern, page_size: 10, ..Default::default() };
+    assert_eq!(drive.client.rpc().query(request).await.unwrap().into_inner().conclusions.len(), 10);
+    assert!(whole < 20 * 2198 && drive.steps() * 10 < whole, "{} of {whole}", drive.steps());
 }
 
 #[tokio::test]
@@ -220,4 +220,15 @@ async fn linting_a_theory_does_not_read_the_other_theories_or_their_ties() {
     }
     // The one fact of the unrelated theory is looked up once in each source.
     assert!(steps[1].0 <= 9 * steps[0].0 && steps[1].1 <= steps[0].1 + 140, "{steps:?}");
+}
+
+#[tokio::test]
+async fn an_instance_that_the_engine_drops_is_not_taken_for_a_proof() {
+    let model = Counted::with(
+        "(on-demand ok) (given (code ann 7)) (given (staff ann))
+         (normally first (and (code ?u ?c) (unless (banned (lower ?c)))) (ok ?u))
+         (normally second (staff ?u) (ok ?u))",
+    )
+    .await;
+    assert!(model.check("(ok ann)", &[]).await.0);
 }

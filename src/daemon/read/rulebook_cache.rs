@@ -66,12 +66,25 @@ impl RulebookCache {
         if let Some(rulebook) = self.find(is_seen) {
             return Ok(Some(rulebook));
         }
-        let sources = sources_in_force(snapshot)?;
+        // A new version nearly always has other theories, so listing them is left to `load`.
+        match snapshot.state.head.theories_revision {
+            Some(_) => Ok(None),
+            None => Ok(self.with_sources(snapshot, &sources_in_force(snapshot)?)),
+        }
+    }
+
+    /// Returns the cached rulebook that has exactly these sources of the snapshot.
+    fn with_sources(
+        &self,
+        snapshot: &Snapshot,
+        sources: &[StoredSource],
+    ) -> Option<Arc<CachedRulebook>> {
+        let head = &snapshot.state.head;
         let found = self.find(|it| {
-            (it.settings, it.theories.len()) == (settings, sources.len())
+            (it.settings, it.theories.len()) == (head.settings, sources.len())
                 && sources.iter().all(|source| it.theory(source).is_some())
         });
-        Ok(found.inspect(|it| it.seen_at.store(revision, Ordering::Relaxed)))
+        found.inspect(|it| it.seen_at.store(head.theories_version(), Ordering::Relaxed))
     }
 
     pub fn load(&self, snapshot: &Snapshot, memory: Memory) -> Result<Arc<CachedRulebook>, Error> {
@@ -82,8 +95,12 @@ impl RulebookCache {
         if let Some(rulebook) = self.get(snapshot)? {
             return Ok(rulebook);
         }
+        let sources = sources_in_force(snapshot)?;
+        if let Some(rulebook) = self.with_sources(snapshot, &sources) {
+            return Ok(rulebook);
+        }
         let (settings, mut theories) = (snapshot.state.head.settings, Vec::new());
-        for source in sources_in_force(snapshot)? {
+        for source in sources {
             let holder = self.find(|it| it.settings == settings && it.theory(&source).is_some());
             theories.push(match holder.as_ref().and_then(|it| it.theory(&source)) {
                 Some(parsed) => parsed.clone(),

@@ -17,7 +17,7 @@ use crate::engine::rule_index::signature;
 use crate::theory::{Expression, Pattern, RuleKind, Term};
 
 /// The whole answer is computed if that takes at most this many steps for each wanted row.
-const STEPS_PER_ROW: usize = 40;
+const STEPS_PER_ROW: usize = 20;
 /// The walk gives up on single values if fewer than one in so many matches.
 const VALUES_PER_ROW: usize = 16;
 

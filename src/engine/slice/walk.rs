@@ -382,7 +382,9 @@ impl<'a> Walk<'a> {
                 Premise::Unless(atom) => {
                     let goal = self.goal(atom, &search.values);
                     search.certainty = search.certainty.min(Verdict::Defeasible);
-                    let is_absent = search.certainty.is_proved() && self.has_no_match(&goal)?;
+                    let is_absent = search.certainty.is_proved()
+                        && is_exact(atom)
+                        && self.has_no_match(&goal)?;
                     self.demand(goal);
                     is_absent.then_some(true)
                 }
@@ -393,6 +395,8 @@ impl<'a> Walk<'a> {
                     None
                 }
                 Premise::Or(cases) => {
+                    // A case may leave a variable unbound that only the goal has given a value.
+                    search.certainty = Verdict::Unproved;
                     for case in cases.iter().rev() {
                         let mut branch = search.clone();
                         branch.premises.splice(..0, case.iter().map(ByAddress));
