@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::client::{ConnectionFlags, ViewFlags, read_text};
+use super::client::{ConnectionFlags, ViewFlags, read_text, reader_of};
 use super::engine_flags::EngineFlags;
 use super::offline::Inputs;
 use super::{Failure, Outcome, render};
@@ -52,11 +52,14 @@ impl Arguments {
         }
         let (input, view) = (read_text(&input)?, view.view());
         let reply = if files.is_empty() && tables.is_empty() {
-            connection.connect()?.call(&proto::DecideRequest {
+            let client = connection.connect()?;
+            client.check_without_support(&view)?;
+            client.call(&proto::DecideRequest {
                 decision,
                 input,
                 reasons,
                 context: view.context.iter().map(proto::Literal::from_text).collect(),
+                without: view.without.iter().map(proto::Literal::from_text).collect(),
                 at_revision: view.at_revision,
                 at_time: view.at_time,
                 allow_stale: view.allow_stale,
@@ -84,7 +87,7 @@ fn from_files(
     };
     let context = view.context.iter().map(fact).collect::<Outcome<Vec<_>>>()?;
     let loaded = inputs.load(Validation::Constraints)?;
-    let reader = loaded.engine.reader(inputs.flags.budget());
+    let reader = reader_of(&loaded.engine, inputs.flags.budget(), view)?;
     let decided = match with_reasons {
         true => reader.decide_with_reasons(decision, input, &context),
         false => reader.decide(decision, input, &context),

@@ -32,6 +32,7 @@ mod doubts;
 mod rule_index;
 
 mod facade;
+mod impact;
 mod review;
 
 mod slice;

@@ -18,8 +18,11 @@ pub fn large_facts(predicate: &str, count: usize) -> Vec<String> {
 }
 
 pub async fn text_of(client: &Client, name: &str) -> Result<String, tonic::Status> {
-    let mut pieces =
-        client.rpc().get_theory(GetTheoryRequest { name: name.into() }).await?.into_inner();
+    let mut pieces = client
+        .rpc()
+        .get_theory(GetTheoryRequest { name: name.into(), at_revision: None })
+        .await?
+        .into_inner();
     let first = pieces.message().await?.unwrap();
     assert_eq!(first.theory.unwrap().name, name);
     let mut text = first.text;

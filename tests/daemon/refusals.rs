@@ -140,7 +140,7 @@ async fn clients_that_do_not_read_cannot_pile_up_copies() {
     client.put("short", "(given p)").await.unwrap();
     let mut unread = Vec::new();
     for _ in 0..8 {
-        let request = GetTheoryRequest { name: "long".into() };
+        let request = GetTheoryRequest { name: "long".into(), at_revision: None };
         unread.push(daemon.client().await.rpc().get_theory(request).await.unwrap());
     }
     let status = client.rpc().backup(BackupRequest {}).await.unwrap_err();

@@ -279,6 +279,7 @@ async fn what_if_tries_a_new_version_of_a_file_and_leaves_no_trace() {
         }),
         patterns: literals(&["(flies ?x)"]),
         checks: literals(&["(not (flies pingu))"]),
+        ..Default::default()
     };
     let reply = client.rpc().what_if(request).await.unwrap().into_inner();
     assert_eq!(outcomes(&reply.changes), ["+d (flies pingu)"]);

@@ -63,11 +63,14 @@ impl Decisions {
     }
 }
 
-/// Print the text of a theory as it is in force
+/// Print the text of a theory as it is in force, or as it was
 #[derive(clap::Args)]
 pub(in crate::cli) struct GetTheory {
     /// The theory's name, as `ceteris theories` lists it
     name: String,
+    /// Print the text that was in force just after this revision
+    #[arg(long, value_name = "N")]
+    at_revision: Option<u64>,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -76,7 +79,7 @@ pub(in crate::cli) struct GetTheory {
 
 impl GetTheory {
     pub(super) fn run(self) -> Outcome {
-        let (theory, text) = self.connection.connect()?.theory(self.name)?;
+        let (theory, text) = self.connection.connect()?.theory(self.name, self.at_revision)?;
         self.output.print(
             |out| {
                 if !theory.errors.is_empty() {
@@ -95,7 +98,7 @@ impl GetTheory {
 }
 
 /// A file or a pipe gets the exact text. For a terminal, control characters are escaped.
-fn write_text(out: &mut Out, text: &str) -> io::Result<()> {
+pub(super) fn write_text(out: &mut Out, text: &str) -> io::Result<()> {
     if !out.get_ref().is_terminal() {
         return out.write_all(text.as_bytes());
     }

@@ -24,7 +24,7 @@ mod writes;
 pub(super) use connection::ConnectionFlags;
 pub(super) use input::read_text;
 pub(super) use output::warn;
-pub(super) use questions::ViewFlags;
+pub(super) use questions::{ViewFlags, reader_of};
 
 use super::Outcome;
 

@@ -7,7 +7,9 @@ use super::connection::ConnectionFlags;
 use super::output::{self, Output, RowFormat, spl, tag, warn};
 use super::tables;
 use crate::cli::{Failure, Outcome, time};
+use crate::engine::{Budget, Engine, Reader};
 use crate::grpc::client::View;
+use crate::theory::{Diagnostic, Pattern, Signature};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "View")]
@@ -15,6 +17,9 @@ pub(in crate::cli) struct ViewFlags {
     /// Answer as if this fact were asserted too; may be repeated
     #[arg(long, value_name = "FACT")]
     given: Vec<String>,
+    /// Answer as if the facts that match this pattern did not exist; may be repeated
+    #[arg(long, value_name = "PATTERN")]
+    without: Vec<String>,
     /// Answer as just after this revision, with its facts, its rules and its time
     #[arg(long, value_name = "N")]
     at_revision: Option<u64>,
@@ -28,9 +33,23 @@ pub(in crate::cli) struct ViewFlags {
 
 impl ViewFlags {
     pub fn view(self) -> View {
-        let Self { given: context, at_revision, at: at_time, stale: allow_stale } = self;
-        View { context, at_revision, at_time, allow_stale }
+        let Self { given: context, without, at_revision, at: at_time, stale: allow_stale } = self;
+        View { context, without, at_revision, at_time, allow_stale }
     }
+}
+
+/// Creates a reader of files that leaves out the facts of `--without`.
+pub(in crate::cli) fn reader_of<'a>(
+    engine: &'a Engine,
+    budget: Budget,
+    view: &View,
+) -> Outcome<Reader<'a>> {
+    view.without.iter().try_fold(engine.reader(budget), |reader, text| {
+        let invalid = |error: Diagnostic| Failure::new(format!("--without: {}", error.message));
+        let pattern: Pattern = text.parse().map_err(invalid)?;
+        warn(engine.hint(&Signature::of_pattern(&pattern)).as_slice());
+        reader.without(text).map_err(Failure::new)
+    })
 }
 
 /// The exit code of `--require` when a literal is not proved.

@@ -29,7 +29,7 @@ fn schemas(client: &Client, theories: &[proto::Theory]) -> Outcome<Schemas> {
         if is_table || !theory.from_file && imported_into(&theory.name).is_some() {
             continue;
         }
-        let (_, text) = client.theory(theory.name.clone())?;
+        let (_, text) = client.theory(theory.name.clone(), None)?;
         // The client does not know the daemon's `--negation`, and a text may need either setting.
         let read = |negation| TableStatements::of_stored(&theory.name, &text, negation);
         let statements = read(Negation::Absent).or_else(|_| read(Negation::Strong));
@@ -117,8 +117,9 @@ pub(super) fn add_to(
     for path in paths {
         let text = read_as_spl(path, &readings, conventions, &mut warnings)?;
         for name in (1..).map(|copy| theory_name(&predicate, path, copy)) {
-            let holds_other_rows =
-                !replaces && earlier.contains(&name) && client.theory(name.clone())?.1 != text;
+            let holds_other_rows = !replaces
+                && earlier.contains(&name)
+                && client.theory(name.clone(), None)?.1 != text;
             if holds_other_rows {
                 let message = format!("the rows of the earlier import {name} count too");
                 let warning = Diagnostic::warning("earlier-import", message);

@@ -6,11 +6,14 @@ use super::connection::ConnectionFlags;
 use super::output::{self, Out, Output};
 use super::write_flags::EditFlags;
 use crate::cli::{Failure, Outcome, progress};
-use crate::grpc::proto::{PredicateFlips, WhatIfResponse};
+use crate::grpc::proto::{Literal, PredicateFlips, WhatIfRequest, WhatIfResponse};
 use crate::theory::Printable;
 
 /// The exit code when a limit is exceeded. `check --require` uses the same code.
 const LIMIT_EXCEEDED: u8 = 4;
+
+const UNCOUNTED: &str = "the counts do not cover every request, so they cannot show that the limit holds; test the \
+    change with scenarios or --given, and pass --allow-uncounted to accept it";
 
 /// Show which verdicts a change would alter, without making it
 ///
@@ -26,6 +29,10 @@ pub(in crate::cli) struct Arguments {
     /// Also give the verdict that this literal would have; may be repeated
     #[arg(long = "check", value_name = "LITERAL")]
     checks: Vec<String>,
+    /// Compare the patterns and checks as if this fact were asserted too, both before and after
+    /// the change; may be repeated
+    #[arg(long, value_name = "FACT")]
+    given: Vec<String>,
     /// Count the changes for each predicate, with samples, and do not list them all
     #[arg(long)]
     summary: bool,
@@ -35,6 +42,10 @@ pub(in crate::cli) struct Arguments {
     /// Exit 4 if more than N of the matching literals would cease to be proved
     #[arg(long, value_name = "N")]
     max_lost: Option<u64>,
+    /// Let a limit pass even if the change can affect verdicts that depend on a request or are on
+    /// demand, which no limit counts
+    #[arg(long)]
+    allow_uncounted: bool,
     /// Exit 4 if the change has a warning
     #[arg(long)]
     deny_warnings: bool,
@@ -50,13 +61,33 @@ impl Arguments {
     pub(super) fn run(self) -> Outcome {
         let client = self.connection.connect()?;
         let edit = self.edit.read(&client)?;
-        let mut result =
-            progress::during("trying", || client.what_if(edit, &self.patterns, &self.checks))?;
-        let needs_counts = self.summary || self.max_gained.or(self.max_lost).is_some();
+        let has_limit = self.max_gained.or(self.max_lost).is_some();
+        let must_count_all = has_limit && !self.allow_uncounted;
+        if must_count_all {
+            client.require_without(
+                "to find what a limit cannot count",
+                "upgrade it, or pass --allow-uncounted",
+            )?;
+        }
+        let literals = |texts: &[String]| texts.iter().map(Literal::from_text).collect();
+        let question = WhatIfRequest {
+            change: None,
+            patterns: literals(&self.patterns),
+            checks: literals(&self.checks),
+            context: literals(&self.given),
+            allow_on_demand: has_limit,
+        };
+        let mut result = progress::during("trying", || client.what_if(edit, question))?;
+        let needs_counts = self.summary || has_limit;
         if needs_counts && result.summary.is_none() {
             return Err(Failure::new("this daemon is too old to count changes; upgrade it"));
         }
-        let violations = violations(&result, [self.max_gained, self.max_lost], self.deny_warnings);
+        let mut violations =
+            violations(&result, [self.max_gained, self.max_lost], self.deny_warnings);
+        if must_count_all && !result.uncounted.is_empty() {
+            violations.extend(result.uncounted.iter().map(|it| Printable(&it.message).to_string()));
+            violations.push(UNCOUNTED.to_owned());
+        }
         result.summary.take_if(|_| !self.summary);
         let as_json = || {
             let mut reply = output::json_with_answers(&result, &self.checks);
@@ -66,6 +97,10 @@ impl Arguments {
             reply
         };
         let printed = self.output.print(|out| write_result(out, &result, &self.checks), as_json);
+        let waived = result.uncounted.iter().filter(|_| !must_count_all);
+        for note in result.notes.iter().chain(waived) {
+            eprintln!("note: {}", Printable(&note.message));
+        }
         violations.iter().for_each(|violation| eprintln!("error: {violation}"));
         if violations.is_empty() { printed } else { Err(Failure::Reported(LIMIT_EXCEEDED)) }
     }

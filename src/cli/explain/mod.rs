@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 
-use super::client::{ConnectionFlags, ViewFlags, warn};
+use super::client::{ConnectionFlags, ViewFlags, reader_of, warn};
 use super::engine_flags::EngineFlags;
 use super::offline::Inputs;
 use super::{Failure, Outcome};
@@ -143,10 +143,12 @@ fn from_files(
     warn(&Vec::from_iter(
         given.iter().filter(|it| **it != asked.signature()).filter_map(|it| engine.hint(it)),
     ));
-    let explanation = match context.is_empty() && !engine.is_on_demand(&asked.signature()) {
+    let explanation = match context.is_empty()
+        && view.without.is_empty()
+        && !engine.is_on_demand(&asked.signature())
+    {
         true => engine.answer_why(asked, options),
-        false => engine
-            .reader(Budget::default())
+        false => reader_of(engine, Budget::default(), view)?
             .answer_why(asked, options, &context)
             .map_err(Failure::new)?,
     };

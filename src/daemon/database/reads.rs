@@ -41,7 +41,7 @@ impl Database {
         view: View,
         work: impl ReadWork<T>,
     ) -> Result<T, Error> {
-        let is_plain = view.context.is_empty() && view.at_time.is_none();
+        let is_plain = !view.changes_facts() && view.at_time.is_none();
         self.read(if is_plain { &[ReadTier::Lookup] } else { &[] }, view, work).await
     }
 
@@ -57,7 +57,7 @@ impl Database {
             Some(time) => self.snapshot().state.head.next_tick.is_some_and(|due| due <= time),
             None => self.tick_lateness().is_some(),
         };
-        let tiers: &[_] = match (view.context.is_empty(), is_past_a_tick) {
+        let tiers: &[_] = match (!view.changes_facts(), is_past_a_tick) {
             (true, false) => &[ReadTier::Inline, ReadTier::Brief],
             (true, true) => &[ReadTier::Inline, ReadTier::Lookup],
             (false, false) => &[ReadTier::Brief],

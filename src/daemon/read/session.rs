@@ -16,6 +16,7 @@ use crate::daemon::error::{Error, Reason};
 use crate::daemon::memory::Memory;
 use crate::engine::{DoubtSearch, DropWarnings, GoalEvaluator, SliceError, SliceLimits};
 use crate::store::Snapshot;
+use crate::theory::access::REQUEST_PREDICATES;
 use crate::theory::{Diagnostic, Literal, Pattern, Severity, Signature};
 
 /// At most this many unknown predicates get a hint, because each is compared with every known name.
@@ -254,7 +255,11 @@ impl<'a> ReadSession<'a> {
         }
         let (rulebook, context) = (self.rulebook()?, self.resolved.context());
         let book = rulebook.rules().0;
-        let signatures = BTreeSet::from_iter(asked.chain(context.iter().map(Signature::of)));
+        let removed = self.resolved.without().iter().map(Signature::of_pattern);
+        let removed =
+            removed.filter(|it| REQUEST_PREDICATES.iter().all(|own| own.predicate != it.name));
+        let signatures =
+            BTreeSet::from_iter(asked.chain(removed).chain(context.iter().map(Signature::of)));
         let problem = book.context_warnings(context).into_iter().find(|it| it.code == "misfit");
         let problem = problem.or_else(|| signatures.iter().find_map(|it| book.unknown(it, &[])));
         problem.map_or(Ok(()), |problem| Err(refusal(problem)))
@@ -268,7 +273,9 @@ impl<'a> ReadSession<'a> {
         // A context fact that the question asks about is not unused.
         let drops = self.drops.take();
         let (mut unseen, mut warnings) = (Vec::new(), drops.with_doubts(&drops.all));
-        for signature in asked.symmetric_difference(&given) {
+        let removed: BTreeSet<_> =
+            self.resolved.without().iter().map(Signature::of_pattern).collect();
+        for signature in BTreeSet::from_iter(asked.symmetric_difference(&given).chain(&removed)) {
             let is_stored = self.snapshot().counts(signature)? != Default::default();
             unseen.extend((!is_stored).then_some(signature));
         }

@@ -12,11 +12,18 @@ use crate::theory::{Literal, Pattern};
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct View {
     pub context: Vec<Literal>,
+    /// The stored facts that match are treated as absent.
+    pub without: Vec<Pattern>,
     pub at_revision: Option<u64>,
     pub at_time: Option<i64>,
 }
 
 impl View {
+    /// Whether the view adds or removes facts.
+    pub fn changes_facts(&self) -> bool {
+        !(self.context.is_empty() && self.without.is_empty())
+    }
+
     pub fn is_of_now(&self) -> bool {
         self.at_revision.is_none() && self.at_time.is_none()
     }
@@ -72,7 +79,7 @@ impl ResolvedView {
             (None, _) => now,
         };
         let is_tick_late = view.is_of_now() && head.next_tick.is_some_and(|due| due <= now);
-        Ok(Self { snapshot, time, context: view.context, without: Vec::new(), is_tick_late })
+        Ok(Self { snapshot, time, context: view.context, without: view.without, is_tick_late })
     }
 
     /// The same revision and time, with another context and without some stored facts.
@@ -94,6 +101,10 @@ impl ResolvedView {
 
     pub fn context(&self) -> &[Literal] {
         &self.context
+    }
+
+    pub fn without(&self) -> &[Pattern] {
+        &self.without
     }
 
     pub fn has_context(&self) -> bool {

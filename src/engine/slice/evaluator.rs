@@ -186,7 +186,8 @@ impl<'a> GoalEvaluator<'a> {
         }
         let mut all = BTreeSet::from_iter(self.stored.signatures()?);
         all.extend(self.rule_index.signatures().cloned());
-        let added = || self.overlay.context.iter().chain(&self.overlay.started);
+        let started = || self.overlay.started.iter().filter(|it| !self.overlay.hides(it));
+        let added = || self.overlay.context.iter().chain(started());
         all.extend(added().map(Signature::of));
         all.extend(added().filter_map(|it| Signature::of(it).dual()));
         let (mut patterns, mut facts) = (Vec::new(), BTreeSet::new());
@@ -199,9 +200,8 @@ impl<'a> GoalEvaluator<'a> {
             for pattern in both {
                 self.stored.visit_matches(&pattern, &mut |fact, _| {
                     let is_given = !self.rule_index.statements_of(&fact).is_empty();
-                    facts.extend(
-                        (is_given || !self.overlay.expired.contains(&fact)).then_some(fact),
-                    );
+                    let holds = is_given || !self.overlay.expired.contains(&fact);
+                    facts.extend((holds && !self.overlay.hides(&fact)).then_some(fact));
                     Ok(())
                 })?;
             }

@@ -37,6 +37,7 @@ pub struct Reader<'a> {
     pool: EnginePool,
     budget: Budget,
     time: Option<i64>,
+    without: Vec<Pattern>,
 }
 
 /// The question of [`Reader::select`]. Variables are named without the `?`.
@@ -78,7 +79,8 @@ pub struct Table {
 impl Engine {
     /// Creates a reader. The `budget` applies to each question separately.
     pub fn reader(&self, budget: Budget) -> Reader<'_> {
-        Reader { engine: self, pool: EnginePool::default(), budget, time: self.view().now() }
+        let (pool, time) = (EnginePool::default(), self.view().now());
+        Reader { engine: self, pool, budget, time, without: Vec::new() }
     }
 
     /// The verdict on exactly this literal, window included.
@@ -156,7 +158,8 @@ impl Reader<'_> {
         context: Vec<Literal>,
         question: impl FnOnce(GoalEvaluator<'_>) -> Result<T, SliceError>,
     ) -> Result<T, Refusal> {
-        let overlay = FactOverlay { context, time: self.time, ..FactOverlay::default() };
+        let (without, time) = (self.without.clone(), self.time);
+        let overlay = FactOverlay { context, without, time, ..FactOverlay::default() };
         let limits = SliceLimits {
             budget: self.budget,
             steps: self.budget.instances,
@@ -176,9 +179,46 @@ impl Reader<'_> {
         Self { time: Some(time), ..self }
     }
 
+    /// The value of `(now)`.
+    pub(crate) fn time(&self) -> Option<i64> {
+        self.time
+    }
+
+    /// Makes the reader answer as if the facts that match a pattern in SPL did not exist, whichever
+    /// source gives them. The context of a question is added afterwards.
+    ///
+    /// ```
+    /// use ceteris::{Budget, Change, Engine, Verdict};
+    ///
+    /// let text = "(given (suspended carol)) (normally (unless (suspended carol)) (reads carol))";
+    /// let mut change = Change::default();
+    /// change.put.push(ceteris::parse("policy", text, Default::default()).unwrap());
+    /// let mut engine = Engine::new(Default::default());
+    /// engine.apply(change, Budget::default()).unwrap().commit();
+    ///
+    /// let reader = engine.reader(Budget::default()).without("(suspended _)").unwrap();
+    /// let verdict = reader.verdict(&"(reads carol)".parse().unwrap(), &[]).unwrap();
+    /// assert_eq!(verdict, Verdict::Defeasible);
+    /// ```
+    pub fn without(mut self, pattern: &str) -> Result<Self, Refusal> {
+        self.without.push(pattern.parse().map_err(|error| invalid(vec![error]))?);
+        Ok(self)
+    }
+
+    /// Answers a question in a context, and refuses it if it lacks an input.
+    pub(crate) fn answer<T>(
+        &self,
+        context: &[Literal],
+        question: impl FnOnce(&GoalEvaluator<'_>) -> Result<T, SliceError>,
+    ) -> Result<T, Refusal> {
+        self.request(context, DoubtSearch::Skip, question)
+    }
+
     /// The verdicts on each literal and on its opposite, without a context.
     pub(crate) fn verdicts(&self, literals: &[Literal]) -> Result<Vec<[Verdict; 2]>, Refusal> {
-        if literals.iter().any(|it| self.engine.is_on_demand(&Signature::of(it))) {
+        if !self.without.is_empty()
+            || literals.iter().any(|it| self.engine.is_on_demand(&Signature::of(it)))
+        {
             return self.ask(&[], |it| it.verdicts(literals));
         }
         let stored = |it: &Literal| [it, &it.opposite()].map(|it| self.engine.stored_verdict(it));

@@ -31,6 +31,7 @@ pub use sources::{SourceId, Sources};
 use crate::engine::interface::Change;
 use crate::engine::model::AtomId;
 use crate::engine::program::PriorityEdge;
+use crate::theory::Theory;
 
 /// Everything that users have stated, from which the rest of the engine's state is derived.
 #[derive(Default)]
@@ -45,6 +46,13 @@ pub struct Statements {
 impl Statements {
     pub fn sources(&self) -> &Sources {
         &self.sources
+    }
+
+    /// The theories that this change has put or deleted, each with its former version if it had
+    /// one. A deleted theory is empty.
+    pub fn replaced_theories(&self) -> impl Iterator<Item = (&Theory, Option<&Theory>)> {
+        let versions = self.sources.replaced();
+        versions.map(|(id, old)| (self.sources.get(id).theory(), old.map(Source::theory)))
     }
 
     pub fn on_demand(&self) -> &OnDemandRules {

@@ -126,15 +126,13 @@ impl Client {
     pub fn what_if(
         &self,
         edit: Edit,
-        patterns: &[String],
-        checks: &[String],
+        question: proto::WhatIfRequest,
     ) -> Reply<proto::WhatIfResponse> {
         self.check_edit_support(&edit)?;
-        self.call(&proto::WhatIfRequest {
-            change: Some(edit.into()),
-            patterns: literals(patterns),
-            checks: literals(checks),
-        })
+        if !question.context.is_empty() {
+            self.require_without("to try a change in a context", "upgrade it")?;
+        }
+        self.call(&proto::WhatIfRequest { change: Some(edit.into()), ..question })
     }
 
     /// Returns the revision after which the history then starts.
@@ -151,6 +149,7 @@ impl Client {
         let request = proto::CheckRequest {
             literals: literals(asked),
             context: literals(&view.context),
+            without: literals(&view.without),
             at_revision: view.at_revision,
             at_time: view.at_time,
             allow_stale: view.allow_stale,
@@ -174,6 +173,7 @@ impl Client {
                 page_token,
                 include_undecided,
                 context: literals(&view.context),
+                without: literals(&view.without),
                 at_revision: view.at_revision,
                 at_time: view.at_time,
                 allow_stale: view.allow_stale,
@@ -195,10 +195,12 @@ impl Client {
         view: &View,
         warn: Warn,
     ) -> Reply<proto::SelectResponse> {
+        self.check_without_support(view)?;
         let mut request = proto::SelectRequest {
             page_size: u32::MAX,
             page_token: String::new(),
             context: literals(&view.context),
+            without: literals(&view.without),
             at_revision: view.at_revision,
             at_time: view.at_time,
             allow_stale: view.allow_stale,
@@ -233,6 +235,7 @@ impl Client {
                 ExplainTarget::Pattern(pattern) => proto::Literal::from_text(pattern.to_string()),
             }),
             context: literals(&view.context),
+            without: literals(&view.without),
             at_revision: view.at_revision,
             at_time: view.at_time,
             allow_stale: view.allow_stale,
@@ -313,10 +316,13 @@ impl Client {
         })
     }
 
-    /// Returns a theory's status and the text that is in force.
-    pub fn theory(&self, name: String) -> Reply<(proto::Theory, String)> {
+    /// Returns a theory's status and the text that is in force, now or at a revision.
+    pub fn theory(&self, name: String, at_revision: Option<u64>) -> Reply<(proto::Theory, String)> {
+        if at_revision.is_some() {
+            self.require_without("to show a former text", "upgrade it")?;
+        }
         let mut whole = proto::GetTheoryResponse::default();
-        for piece in self.stream(proto::GetTheoryRequest { name })? {
+        for piece in self.stream(proto::GetTheoryRequest { name, at_revision })? {
             whole.append(piece?);
         }
         Ok((required(whole.theory)?, whole.text))
@@ -394,9 +400,25 @@ impl Client {
         Ok(())
     }
 
+    /// Refuses a daemon that would ignore `without` and the fields that came with it.
+    pub fn require_without(&self, purpose: &str, remedy: &str) -> Reply<()> {
+        match self.supports(|status| status.has_without)? {
+            true => Ok(()),
+            false => Err(ClientError::setup(format!("this daemon is too old {purpose}; {remedy}"))),
+        }
+    }
+
+    pub fn check_without_support(&self, view: &View) -> Reply<()> {
+        match view.without.is_empty() {
+            true => Ok(()),
+            false => self.require_without("for --without", "upgrade it"),
+        }
+    }
+
     /// Refuses a view that an older daemon would ignore, because the daemon would then answer a
     /// different question.
     fn check_view_support(&self, view: &View) -> Reply<()> {
+        self.check_without_support(view)?;
         let is_plain = View { allow_stale: false, ..view.clone() } == View::default();
         if is_plain || self.supports(|status| status.has_views)? {
             return Ok(());

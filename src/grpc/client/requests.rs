@@ -15,6 +15,7 @@ const FRAMING_BYTES: usize = 8;
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct View {
     pub context: Vec<String>,
+    pub without: Vec<String>,
     pub at_revision: Option<u64>,
     pub at_time: Option<i64>,
     pub allow_stale: bool,

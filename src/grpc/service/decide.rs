@@ -24,7 +24,7 @@ impl Call {
         }
         self.database.catch_up(request.allow_stale).await?;
         check_count("input", request.input.as_bytes(), MAX_INPUT_BYTES)?;
-        let view = view(&request.context, request.at_revision, request.at_time)?;
+        let view = view(&request.context, &request.without, request.at_revision, request.at_time)?;
         let proto::DecideRequest { decision: name, input, reasons, .. } = request;
         // The documents are logged as text, so that their numbers keep their digits.
         let entry = self.decision("Decide", &view, || json!({ "decision": name, "input": input }));

@@ -32,6 +32,9 @@ impl DecisionLog {
             "question": question,
             "context": context,
         });
+        if !view.without.is_empty() {
+            line["without"] = view.without.iter().map(ToString::to_string).collect();
+        }
         if let Some(tenant) = call.tenant_name() {
             line["tenant"] = tenant.into();
         }

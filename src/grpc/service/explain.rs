@@ -38,7 +38,7 @@ impl Call {
     ) -> Result<proto::ExplainResponse, Error> {
         self.database.catch_up(request.allow_stale).await?;
         let asked = asked(&request.literal.unwrap_or_default())?;
-        let view = view(&request.context, request.at_revision, request.at_time)?;
+        let view = view(&request.context, &request.without, request.at_revision, request.at_time)?;
         let mut options = Options { all_supports: request.all_supports, ..Options::default() };
         if request.max_literals > 0 {
             options.max_literals = request.max_literals as usize;

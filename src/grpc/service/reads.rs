@@ -193,10 +193,12 @@ impl Call {
         request: proto::CheckRequest,
     ) -> Result<proto::CheckResponse, Error> {
         self.database.catch_up(request.allow_stale).await?;
-        let is_small = request.literals.len() + request.context.len() <= MAX_INLINE_LITERALS;
+        let is_small = request.literals.len() + request.context.len() + request.without.len()
+            <= MAX_INLINE_LITERALS;
         let check_names = request.check_names;
         let read = move |_: &Self| {
-            let view = view(&request.context, request.at_revision, request.at_time)?;
+            let view =
+                view(&request.context, &request.without, request.at_revision, request.at_time)?;
             Ok((checked_literals("literals", &request.literals)?, view))
         };
         let (literals, view) =
@@ -219,7 +221,7 @@ impl Call {
         self.database.catch_up(request.allow_stale).await?;
         let given = request.pattern.take().filter(|message| *message != proto::Literal::default());
         let pattern = given.map(|message| one("pattern", &message, pattern)).transpose()?;
-        let view = view(&request.context, request.at_revision, request.at_time)?;
+        let view = view(&request.context, &request.without, request.at_revision, request.at_time)?;
         let decision = self.decision("Query", &view, || {
             json!({ "pattern": pattern.as_ref().map(ToString::to_string), "include_undecided": request.include_undecided,
                     "page_size": request.page_size, "page_token": request.page_token })
@@ -273,6 +275,7 @@ impl Call {
             max_memory_bytes: self.database.config().memory.share(),
             file_format: FORMAT,
             has_views: true,
+            has_without: true,
             cluster: self.database.membership().map(cluster_status),
             version: env!("CARGO_PKG_VERSION").into(),
         })

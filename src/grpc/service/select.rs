@@ -43,8 +43,10 @@ impl Call {
         check_count("body", request.body.as_bytes(), MAX_BODY_BYTES)?;
         check_count("variables", &request.variables, MAX_NAMES)?;
         check_count("order_by", &request.order_by, MAX_NAMES)?;
-        let (parameters, view) =
-            (parameters(&request)?, view(&request.context, request.at_revision, request.at_time)?);
+        let (parameters, view) = (
+            parameters(&request)?,
+            view(&request.context, &request.without, request.at_revision, request.at_time)?,
+        );
         let proto::SelectRequest { body, variables, order_by, page_size, page_token, .. } = request;
         let decision = self.decision("Select", &view, || {
             let values: Value = parameters.iter().map(|it| (it.0.as_str(), json::term(&it.1))).collect();

@@ -139,13 +139,24 @@ impl Call {
 
     pub(super) async fn get_theory(
         self,
-        proto::GetTheoryRequest { name }: proto::GetTheoryRequest,
+        proto::GetTheoryRequest { name, at_revision }: proto::GetTheoryRequest,
     ) -> Result<Replies<proto::GetTheoryResponse>, Error> {
         self.database.catch_up(false).await?;
+        let snapshot = match at_revision {
+            None => self.database.snapshot(),
+            Some(_) => {
+                let view = View { at_revision, ..View::default() };
+                let work = |session: &ReadSession<'_>| Ok(Arc::clone(session.snapshot()));
+                self.database.read_stored_on_pool(view, work).await?
+            }
+        };
         let (source, text) = self
-            .run_blocking(move |call| {
-                let snapshot = call.database.snapshot();
-                let source = snapshot.source(&name)?.ok_or_else(|| {
+            .run_blocking(move |_| {
+                // A file that has never loaded was not in force at any revision.
+                let source = snapshot
+                    .source(&name)?
+                    .filter(|it| at_revision.is_none() || it.version.is_some());
+                let source = source.ok_or_else(|| {
                     let error = Diagnostic::error("unknown-theory", "there is no such theory");
                     Error::refusal(Reason::NotFound, [error.at(&name, Position::default())])
                 })?;

@@ -6,8 +6,9 @@ use prost::Message;
 
 use super::check_count;
 use super::paging::{Page, PageTokens};
+use super::reads::MAX_PATTERNS;
 use crate::daemon::{Error, ReadSession, Reason, View};
-use crate::grpc::literals::{each, fact};
+use crate::grpc::literals::{each, fact, pattern};
 use crate::grpc::proto;
 use crate::present::time::text;
 use crate::theory::{Diagnostic, Position, Signature};
@@ -30,12 +31,15 @@ pub(super) fn check_unit(field: &str, time: Option<i64>) -> Result<(), Error> {
 
 pub(super) fn view(
     context: &[proto::Literal],
+    without: &[proto::Literal],
     at_revision: Option<u64>,
     at_time: Option<i64>,
 ) -> Result<View, Error> {
     check_count("context", context, MAX_CONTEXT_FACTS)?;
     check_unit("at_time", at_time)?;
-    Ok(View { context: each("context", context, fact)?, at_revision, at_time })
+    check_count("without", without, MAX_PATTERNS)?;
+    let (context, without) = (each("context", context, fact)?, each("without", without, pattern)?);
+    Ok(View { context, without, at_revision, at_time })
 }
 
 /// The warnings about a question. Those about doubts, and about a rule that the context left without

@@ -1,12 +1,16 @@
 //! The WhatIf RPC, and the summary that counts its changes for each predicate.
 
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
 use prost::Message;
 
 use super::Call;
 use super::paging::Page;
 use super::reads::{checked_literals, no_changes_on_demand, patterns};
-use crate::daemon::{Error, is_selected};
-use crate::engine::Transaction;
+use super::views::view;
+use crate::daemon::{Error, ReadSession, Reason, View, is_selected};
+use crate::engine::{Budget, GoalEvaluator, SliceError, Transaction};
 use crate::grpc::proto;
 use crate::theory::{Diagnostic, Literal, Pattern, Signature, Verdict};
 
@@ -17,64 +21,154 @@ const MAX_BYTES: usize = 256 << 10;
 /// The most that one predicate's counts and framing can take.
 const COUNTS_BYTES: usize = 48;
 
+/// What a request asks about its change.
+struct Question {
+    patterns: Vec<Pattern>,
+    checks: Vec<Literal>,
+    context: Vec<Literal>,
+    allows_on_demand: bool,
+}
+
+/// The matches of a question's patterns in its context, with the change in force.
+struct Matches {
+    verdicts: BTreeMap<Literal, Verdict>,
+    time: Option<i64>,
+}
+
 impl Call {
     pub(super) async fn what_if(
         self,
-        request: proto::WhatIfRequest,
+        mut request: proto::WhatIfRequest,
     ) -> Result<proto::WhatIfResponse, Error> {
         self.database.catch_up(false).await?;
-        let proto::WhatIfRequest { change, patterns: selection, checks } = request;
-        let write = self.parse_write(change.unwrap_or_default()).await?;
-        let read =
-            move |_: &Self| Ok((patterns(&selection)?, checked_literals("checks", &checks)?));
-        let (patterns, checks) = self.run_blocking(read).await?;
+        let write = self.parse_write(request.change.take().unwrap_or_default()).await?;
+        let question = Arc::new(self.run_blocking(move |_| Question::read(&request)).await?);
+        let selected = question.patterns.iter().map(Signature::of_pattern);
         let asked =
-            patterns.iter().map(Signature::of_pattern).chain(checks.iter().map(Signature::of));
-        let (asked, budget) = (asked.collect(), self.database.config().budget);
-        let build_reply = move |transaction: &Transaction<'_>,
-                                warnings: Vec<Diagnostic>,
-                                revision| {
-            let engine = transaction.engine();
-            let mut selected = patterns.iter().map(Signature::of_pattern);
-            if let Some(signature) = selected.find(|it| engine.is_on_demand(it)) {
-                return Err(no_changes_on_demand(&signature));
-            }
-            let is_incomplete =
-                patterns.is_empty() && checks.is_empty() && !engine.on_demand_names().is_empty();
-            let omission = is_incomplete.then(|| {
-                let message =
-                    "the changes leave out the predicates that are on demand or depend on an input";
-                Diagnostic::warning("on-demand", message).with_hint("name their literals as checks")
-            });
-            let warnings = warnings.iter().chain(&omission).map(Into::into).collect();
-            let verdicts = engine.reader(budget).verdicts(&checks)?;
-            let answers = verdicts
-                .into_iter()
-                .map(|[own, opposite]| proto::Answer::new(own, opposite))
-                .collect();
-            Ok(proto::WhatIfResponse {
-                revision,
-                warnings,
-                answers,
-                ..effects(transaction, &patterns)
-            })
+            selected.chain(question.checks.iter().chain(&question.context).map(Signature::of));
+        let (shared, budget) = (Arc::clone(&question), self.database.config().budget);
+        let build_reply = move |transaction: &Transaction<'_>, warnings, revision| {
+            shared.answer(transaction, warnings, (revision, budget))
         };
-        self.database.what_if(write, asked, build_reply).await?
+        let (reply, after) = self.database.what_if(write, asked.collect(), build_reply).await??;
+        let Some(after) = after else { return Ok(reply) };
+
+        // The verdicts from before the change need no writer.
+        let (context, at_revision) = (question.context.clone(), Some(reply.revision));
+        let view = View { context, at_revision, at_time: after.time, ..View::default() };
+        let compare = move |session: &ReadSession<'_>| {
+            let before = session.inquire(|it| matches(it, &question.patterns))?;
+            let mut effects = Effects::new(&question.patterns, reply.clone());
+            for literal in BTreeSet::from_iter(before.keys().chain(after.verdicts.keys())) {
+                let [old, new] = [&before, &after.verdicts]
+                    .map(|it| it.get(literal).copied().unwrap_or(Verdict::Unproved));
+                if old != new {
+                    effects.add(literal, old, new);
+                }
+            }
+            Ok(effects.finish())
+        };
+        self.database.read_on_pool(view, compare).await
     }
 }
 
-fn effects(transaction: &Transaction<'_>, patterns: &[Pattern]) -> proto::WhatIfResponse {
-    let (mut response, mut page) = (proto::WhatIfResponse::default(), Page::largest());
-    let mut flips = SummaryBuilder::default();
-    transaction.for_each_change(|literal, before, after| {
-        response.verdicts_changed += 1;
-        if is_selected(patterns, literal) {
-            flips.add(literal, before, after);
-            response.truncated = response.truncated
-                || page.push(proto::Change::new(literal, before, after)).is_err();
+fn matches(
+    evaluator: &GoalEvaluator<'_>,
+    patterns: &[Pattern],
+) -> Result<BTreeMap<Literal, Verdict>, SliceError> {
+    let mut all = BTreeMap::new();
+    for pattern in patterns {
+        all.extend(evaluator.conclusions(Some(pattern))?);
+    }
+    Ok(all)
+}
+
+impl Question {
+    fn read(request: &proto::WhatIfRequest) -> Result<Self, Error> {
+        let context = view(&request.context, &[], None, None)?.context;
+        let mut patterns = patterns(&request.patterns)?;
+        let checks = checked_literals("checks", &request.checks)?;
+        if patterns.is_empty() && !context.is_empty() {
+            if checks.is_empty() {
+                let message = "a context needs a pattern or a check, which says what to compare";
+                return Err(Error::new(Reason::InvalidInput, message));
+            }
+            patterns = super::reads::patterns(&request.checks)?;
         }
-    });
-    proto::WhatIfResponse { changes: page.items, summary: Some(flips.finish()), ..response }
+        Ok(Self { patterns, checks, context, allows_on_demand: request.allow_on_demand })
+    }
+
+    /// Builds the reply. With a context, the reply still lacks its changes, and the matches from
+    /// which they follow are returned too.
+    fn answer(
+        &self,
+        transaction: &Transaction<'_>,
+        mut warnings: Vec<Diagnostic>,
+        (revision, budget): (u64, Budget),
+    ) -> Result<(proto::WhatIfResponse, Option<Matches>), Error> {
+        let Self { patterns, checks, context, allows_on_demand } = self;
+        let (engine, reader) = (transaction.engine(), transaction.engine().reader(budget));
+        let selected = Vec::from_iter(patterns.iter().map(Signature::of_pattern));
+        let on_demand = selected.iter().find(|it| engine.is_on_demand(it));
+        if let Some(signature) = on_demand.filter(|_| context.is_empty() && !allows_on_demand) {
+            return Err(no_changes_on_demand(signature));
+        }
+        if patterns.is_empty() && checks.is_empty() && !engine.on_demand_names().is_empty() {
+            let message =
+                "the changes leave out the predicates that are on demand or depend on an input";
+            let omission = Diagnostic::warning("on-demand", message);
+            warnings.push(omission.with_hint("name their literals as checks"));
+        }
+        let verdicts = match context.is_empty() {
+            true => reader.verdicts(checks)?,
+            false => reader.answer(context, |it| it.verdicts(checks))?,
+        };
+        let impact = transaction.impact(&selected);
+        let encode = |all: &[Diagnostic]| all.iter().map(Into::into).collect();
+        let reply = proto::WhatIfResponse {
+            revision,
+            warnings: encode(&warnings),
+            answers: verdicts.iter().map(|it| proto::Answer::new(it[0], it[1])).collect(),
+            uncounted: encode(&impact.uncounted),
+            notes: encode(&impact.notes),
+            ..Default::default()
+        };
+        if !context.is_empty() {
+            let verdicts = reader.answer(context, |it| matches(it, patterns))?;
+            return Ok((reply, Some(Matches { verdicts, time: reader.time() })));
+        }
+        let mut effects = Effects::new(patterns, reply);
+        transaction.for_each_change(|literal, before, after| effects.add(literal, before, after));
+        Ok((effects.finish(), None))
+    }
+}
+
+/// Adds the changes of verdict to a reply.
+struct Effects<'a> {
+    patterns: &'a [Pattern],
+    reply: proto::WhatIfResponse,
+    page: Page<proto::Change>,
+    flips: SummaryBuilder,
+}
+
+impl<'a> Effects<'a> {
+    fn new(patterns: &'a [Pattern], reply: proto::WhatIfResponse) -> Self {
+        Self { patterns, reply, page: Page::largest(), flips: SummaryBuilder::default() }
+    }
+
+    fn add(&mut self, literal: &Literal, before: Verdict, after: Verdict) {
+        self.reply.verdicts_changed += 1;
+        if is_selected(self.patterns, literal) {
+            self.flips.add(literal, before, after);
+            self.reply.truncated = self.reply.truncated
+                || self.page.push(proto::Change::new(literal, before, after)).is_err();
+        }
+    }
+
+    fn finish(self) -> proto::WhatIfResponse {
+        let (changes, summary) = (self.page.items, Some(self.flips.finish()));
+        proto::WhatIfResponse { changes, summary, ..self.reply }
+    }
 }
 
 #[derive(Default)]

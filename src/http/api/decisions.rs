@@ -79,6 +79,7 @@ pub(super) async fn describe(client: &BridgeClient, document: &mut Value) {
             "parameters": [
                 parameter("reasons", json!({ "type": "boolean" })),
                 parameter("context", json!({ "type": "array", "items": { "type": "string" } })),
+                parameter("without", json!({ "type": "array", "items": { "type": "string" } })),
                 parameter("at_revision", json!({ "type": "integer", "format": "int64" })),
                 parameter("at_time", json!({ "type": "integer", "format": "int64" })),
                 parameter("allow_stale", json!({ "type": "boolean" })),

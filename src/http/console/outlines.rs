@@ -47,7 +47,7 @@ pub(super) async fn read_theory(
     client: &BridgeClient,
     name: &str,
 ) -> Result<(proto::Theory, String), Status> {
-    let request = proto::GetTheoryRequest { name: name.into() };
+    let request = proto::GetTheoryRequest { name: name.into(), at_revision: None };
     let whole = client.get_theory(Ok(request.encode_to_vec().into())).await?;
     Ok((whole.theory.unwrap_or_default(), whole.text))
 }
