@@ -71,7 +71,7 @@ fn replies_are_what_the_command_line_prints() {
     ];
     for (name, request, arguments) in cases {
         let mut reply = http.call(name, request.clone());
-        if name == "check" {
+        if *name == "check" {
             // `q` ties, and the command line prints that warning on standard error.
             let warnings = reply.as_object_mut().unwrap().remove("warnings").unwrap();
             assert_eq!(warnings[0]["code"], "tie");
