@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::theory::{Diagnostic, Position, Warnings};
+use crate::theory::{Diagnostic, Position, Symbol, Warnings};
 
 /// Parsing stops after this many errors, because the text is probably in another language.
 const MAX_ERRORS: usize = 1000;
@@ -18,6 +18,9 @@ pub(crate) type Parsed<T> = Result<T, ErrorReported>;
 pub(crate) struct Report {
     pub errors: Vec<Diagnostic>,
     pub warnings: Warnings,
+    /// The variables that appear once in their rules. They become warnings only at the end, because a
+    /// template in a later `meta` may use them.
+    pub single_uses: Vec<(Position, Symbol)>,
 }
 
 impl Report {
@@ -47,7 +50,7 @@ impl Report {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.errors.is_empty() && self.warnings.is_empty()
+        self.errors.is_empty() && self.warnings.is_empty() && self.single_uses.is_empty()
     }
 
     pub fn is_full(&self) -> bool {
@@ -62,6 +65,11 @@ impl Report {
     /// The warnings, or the errors if there are any, in the order of the text.
     pub fn finish(mut self, source: &str) -> Result<Vec<Diagnostic>, Vec<Diagnostic>> {
         if self.errors.is_empty() {
+            for (position, name) in std::mem::take(&mut self.single_uses) {
+                let message = format!("`{}` is used only once", name.as_str());
+                let hint = "check its spelling, or write `_` if any value will do";
+                self.warn(position, "single-use", message, hint);
+            }
             return Ok(self.warnings.finish(source));
         }
         self.errors.sort_by_key(|error| error.position);

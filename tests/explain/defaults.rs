@@ -66,3 +66,13 @@ fn a_default_by_absence_says_why_the_literal_is_absent() {
             └─ (>= 99 100) is false";
     assert_tree(theory, "(rate al 0)", tree);
 }
+
+#[test]
+fn the_first_line_prefers_a_failed_test_to_a_missing_fact() {
+    let theory = format!(
+        "(normally war (and (household ?h) (veteran ?h)) (allowance ?h 900)) (prefer war full) {ALLOWANCE}"
+    );
+    let text = File::spl(&theory).explain("(allowance h 0)", &[]);
+    assert!(text.lines().next().unwrap().ends_with("(<= 501 500) is false"), "{text}");
+    assert!(text.contains("it needs (veteran h)"), "{text}");
+}

@@ -14,7 +14,10 @@ const AWKWARD: &str = "(claims \"a\\nb\" (normally \"r\\\"];x\" (q ?x) p))
 #[test]
 fn json_has_the_fields_of_the_api() {
     let answer = File::spl(TIE).json("p", &[]);
-    let holds = json!({"kind": "holds", "text": "(q 1.50)", "detail": null, "nodes": [1]});
+    let holds = json!({
+        "kind": "holds", "text": "(q 1.50)", "detail": null, "nodes": [1],
+        "unproved": [], "premise": 0, "further": false, "deciding": false,
+    });
     let step = json!({"rule": 0, "bindings": {"?x": {"decimal": "1.50"}}, "findings": [holds]});
     let attack = json!({
         "step": {"rule": 1, "bindings": {}, "findings": []},
@@ -27,7 +30,7 @@ fn json_has_the_fields_of_the_api() {
     let root = json!({
         "literal": "p", "pattern": null, "predicate": "p", "arguments": [], "negated": false,
         "verdict": "unproved", "potential": null, "in_loop": false, "cut": false,
-        "facts": [], "steps": [step], "attacks": [attack],
+        "facts": [], "steps": [step], "attacks": [attack], "preferred": [],
     });
     assert_eq!(answer["nodes"][0], root);
     let origin = json!({"source": "t.spl", "line": 3, "column": 12, "claimant": "al"});

@@ -90,13 +90,31 @@ fn a_value_is_never_read_as_a_placeholder_or_a_control_code() {
 
 #[test]
 fn an_unknown_placeholder_is_a_warning() {
-    let theory = "(given (n 1)) (normally r (n ?size) p)\n(meta r (says \"It is {?sise}.\"))";
-    let output = File::spl(theory).attempt("p", &PLAIN);
+    let theory =
+        "(given (n 1)) (normally r (n ?size) (p ?size))\n(meta r (says \"It is {?sise}.\"))";
+    let output = File::spl(theory).attempt("(p 1)", &PLAIN);
     let warnings = String::from_utf8(output.stderr).unwrap();
     for part in ["unknown-placeholder", "t.spl:2", "{?sise}", "?size"] {
         assert!(warnings.contains(part), "{warnings}");
     }
     assert_eq!(output.stdout, b"1. It is {?sise}.\n");
     let allowed = File::spl(&format!("{theory} (meta r (allow unknown-placeholder))"));
-    assert_eq!(allowed.attempt("p", &PLAIN).stderr, b"");
+    assert_eq!(allowed.attempt("(p 1)", &PLAIN).stderr, b"");
+}
+
+#[test]
+fn a_variable_that_a_template_shows_is_not_used_only_once() {
+    let theory = "(given (n 1 2)) (normally r (n ?shown ?idle) p) (meta r (says \"{?shown}\"))";
+    let warnings = String::from_utf8(File::spl(theory).attempt("p", &PLAIN).stderr).unwrap();
+    assert!(warnings.contains("`?idle` is used") && !warnings.contains("`?shown`"), "{warnings}");
+}
+
+#[test]
+fn a_household_is_told_of_the_general_rule_first() {
+    let file = File::spl(include_str!("../../examples/eligibility.spl"));
+    let expected = "\
+1. Your net income of 1296.00 is above the limit of 1255. [7 CFR 273.9(a)]
+2. The exception for a member of 60 or older does not apply. [7 CFR 273.9(a)]
+";
+    assert_eq!(file.explain("(eligible berg)", &PLAIN), expected);
 }

@@ -48,7 +48,7 @@ impl Distance {
     /// case at hand, however short it is.
     fn rank(&self) -> impl Ord + use<> {
         let is_unrelated = self.met == 0 && !self.is_blocked;
-        (self.is_futile, is_unrelated, self.failures, Reverse(self.met))
+        (self.is_futile, is_unrelated, self.failures, !self.is_blocked, Reverse(self.met))
     }
 }
 
@@ -126,7 +126,15 @@ fn closest_step(
         }
         (total, at, deciding)
     });
-    measured.min_by_key(|it| it.0.rank())
+    let mut measured: Vec<_> = measured.collect();
+    let closest = measured.iter().min_by_key(|it| it.0.rank())?;
+    // Of several rules that fail in the same way, the one with the fewest premises is the general case.
+    let texts = |(_, step, findings): &(_, usize, Vec<usize>)| {
+        Vec::from_iter(findings.iter().map(|&it| &steps[*step].findings[it].text))
+    };
+    let (failures, causes) = (closest.0.failures, texts(closest));
+    measured.retain(|it| it.0.failures == failures && texts(it) == causes);
+    measured.into_iter().min_by_key(|it| it.0.met)
 }
 
 /// Returns the distance of a finding, and moves the closest of its nodes to the front.

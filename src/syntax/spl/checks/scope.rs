@@ -163,9 +163,7 @@ impl RuleScope {
     pub fn warn_of_single_uses(&self, report: &mut Report) {
         for info in self.variables.iter().filter(|info| !info.used_again) {
             if let Some(position) = info.first_use.filter(|_| !info.name.starts_with("?_")) {
-                let message = format!("`{}` is used only once", info.name.as_str());
-                let hint = "check its spelling, or write `_` if any value will do";
-                report.warn(position, "single-use", message, hint);
+                report.single_uses.push((position, info.name.clone()));
             }
         }
     }

@@ -96,3 +96,13 @@ impl MetaLabels {
         }
     }
 }
+
+/// Withdraws the warning about a variable that appears once in its rule, if a template shows it.
+pub(super) fn count_placeholders_as_uses(theory: &Theory, report: &mut Report) {
+    report.single_uses.retain(|(position, name)| {
+        let earlier = theory.rules.partition_point(|rule| rule.origin.position <= *position);
+        let notes = theory.rules[..earlier].last().and_then(|rule| theory.notes_of(rule));
+        let templates = notes.into_iter().flat_map(|it| it.says.iter().chain(&it.otherwise));
+        !templates.flat_map(Template::placeholders).any(|it| it == name.as_str())
+    });
+}

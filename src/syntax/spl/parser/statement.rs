@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 
 use super::definition::{self, Definitions};
 use super::literal::{is_rule, parse_given, refuse_timed_rule};
-use super::meta::MetaLabels;
+use super::meta::{self, MetaLabels};
 use super::rule::RuleParser;
 use super::{decision, declaration, priority, restriction, scenario, term};
 use crate::syntax::ParseOptions;
@@ -71,6 +71,7 @@ impl StatementParser {
         priority::resolve_labels(&mut self.theory, &mut self.report);
         self.meta_labels.warn_of_unknown_labels(&self.theory, &mut self.report);
         self.meta_labels.warn_of_unknown_placeholders(&self.theory, &mut self.report);
+        meta::count_placeholders_as_uses(&self.theory, &mut self.report);
         add_implied_rules(&mut self.theory.rules);
         Ok(Theory { name: name.to_owned(), warnings: self.report.finish(name)?, ..self.theory })
     }
