@@ -2,7 +2,7 @@
 
 use std::io::{self, BufWriter, StdoutLock, Write};
 
-use prost::{Message, Name};
+use prost::Name;
 use serde_json::Value;
 
 use crate::cli::{Outcome, render};
@@ -71,7 +71,7 @@ impl Output {
 
     /// Prints pages as they come. In JSON their items are the array `key`, and `revision` is the
     /// last page's.
-    pub fn print_pages<T: Message + Name>(
+    pub fn print_pages<T: Name>(
         self,
         key: &str,
         pages: impl Iterator<Item = Result<Page<T>, ClientError>>,
@@ -156,7 +156,7 @@ pub(super) fn write_change(out: &mut impl Write, change: &Change) -> io::Result<
 }
 
 /// The JSON of a reply that has `answers`, each labelled with the literal that was asked.
-pub(super) fn json_with_answers(reply: &(impl Message + Name), asked: &[String]) -> Value {
+pub(super) fn json_with_answers(reply: &impl Name, asked: &[String]) -> Value {
     let mut reply = json::to_json(reply);
     json::label_answers(&mut reply, &Vec::from_iter(asked.iter().map(proto::Literal::from_text)));
     reply

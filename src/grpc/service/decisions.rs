@@ -9,9 +9,16 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use serde_json::{Value, json};
 
-use super::Call;
+use super::request_ids::RequestIds;
 use crate::daemon::{Error, ReadSession, Reason, View, system_time};
 use crate::grpc::json::to_text;
+
+/// Who asks a question.
+pub(super) struct Asker<'a> {
+    pub name: &'a str,
+    pub tenant: Option<&'a str>,
+    pub ids: &'a RequestIds,
+}
 
 #[derive(Clone)]
 pub(crate) struct DecisionLog(Arc<Mutex<File>>);
@@ -22,20 +29,26 @@ impl DecisionLog {
         Ok(Self(Arc::new(Mutex::new(file))))
     }
 
-    pub(super) fn begin(&self, rpc: &str, call: &Call, view: &View, question: Value) -> Decision {
+    pub(super) fn begin(
+        &self,
+        rpc: &str,
+        asker: Asker<'_>,
+        view: &View,
+        question: Value,
+    ) -> Decision {
         let context: Vec<_> = view.context.iter().map(ToString::to_string).collect();
         let mut line = json!({
             "rpc": rpc,
-            "caller": call.caller.name(),
-            "x_request_id": call.ids.x_request_id(),
-            "traceparent": call.ids.traceparent(),
+            "caller": asker.name,
+            "x_request_id": asker.ids.x_request_id(),
+            "traceparent": asker.ids.traceparent(),
             "question": question,
             "context": context,
         });
         if !view.without.is_empty() {
             line["without"] = view.without.iter().map(ToString::to_string).collect();
         }
-        if let Some(tenant) = call.tenant_name() {
+        if let Some(tenant) = asker.tenant {
             line["tenant"] = tenant.into();
         }
         Decision(Some((self.clone(), line)))

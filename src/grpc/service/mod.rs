@@ -41,8 +41,8 @@ use std::sync::Arc;
 use super::access::{Caller, Right, tenant_in};
 use crate::daemon::{Database, Error, Lease, Reason, TenantName, Tenants, View};
 pub(crate) use authorize::AccessQuestion;
-use decisions::Decision;
 pub(crate) use decisions::DecisionLog;
+use decisions::{Asker, Decision};
 pub(super) use request_ids::RequestIds;
 pub(super) use rpcs::{EncodedReplies, Handle, Handler, Rpc};
 
@@ -140,7 +140,8 @@ impl Call {
         question: impl FnOnce() -> serde_json::Value,
     ) -> Decision {
         let log = self.shared.decisions.as_ref();
-        log.map(|log| log.begin(rpc, self, view, question())).unwrap_or_default()
+        let asker = Asker { name: self.caller.name(), tenant: self.tenant_name(), ids: &self.ids };
+        log.map(|log| log.begin(rpc, asker, view, question())).unwrap_or_default()
     }
 
     /// Runs slow work on a blocking thread, where it delays no other request.

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::decisions::Decision;
 use super::paging::{Page, PageTokens};
-use super::views::{Cursor, view, warnings};
+use super::views::{Cursor, MAX_PATTERNS, view, warnings};
 use super::{Call, MAX_INLINE_LITERALS, check_count};
 use crate::daemon::Heartbeat;
 use crate::daemon::{Error, Membership, Phase, ReadSession, Reason, View, memory};
@@ -20,7 +20,6 @@ const MAX_CHECKS: usize = 100_000;
 /// for larger pages probably reads them all.
 const MAX_SHORT_PAGE: u32 = 200;
 /// The limit is low because every pattern is matched against every change.
-pub(super) const MAX_PATTERNS: usize = 1000;
 
 pub(super) fn checked_literals(
     field: &str,

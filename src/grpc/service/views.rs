@@ -6,7 +6,6 @@ use prost::Message;
 
 use super::check_count;
 use super::paging::{Page, PageTokens};
-use super::reads::MAX_PATTERNS;
 use crate::daemon::{Error, ReadSession, Reason, View};
 use crate::grpc::literals::{each, fact, pattern};
 use crate::grpc::proto;
@@ -14,6 +13,7 @@ use crate::present::time::text;
 use crate::theory::{Diagnostic, Position, Signature};
 
 const MAX_CONTEXT_FACTS: usize = 10_000;
+pub(super) const MAX_PATTERNS: usize = 1000;
 
 /// Read as seconds, these times are the years from 2001 to 2286.
 const LIKELY_SECONDS: Range<i64> = 1_000_000_000..10_000_000_000;

@@ -8,7 +8,7 @@ use prost::Message;
 use tonic::{Status, Streaming};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::reads::MAX_PATTERNS;
+use super::views::MAX_PATTERNS;
 use super::views::check_unit;
 use super::{Call, MAX_INLINE_LITERALS, check_count};
 use crate::daemon::{Conditions, Error, ParsedTheory, Reason, RequestId, Write};
