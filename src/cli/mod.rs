@@ -4,6 +4,7 @@
 //! - `offline` has the commands that load theory files themselves, such as `reason`.
 //! - `client` has the commands that call a daemon, such as `assert`.
 //! - `explain` and `decide` work either offline or as clients.
+//! - `prove` loads theory files and runs a solver.
 //!
 //! The other files hold what several commands share: flags, progress bars and the printing of
 //! diagnostics and tables.
@@ -15,6 +16,7 @@ mod explain;
 mod failure;
 mod offline;
 mod progress;
+mod prove;
 mod render;
 mod server;
 mod table_flags;
@@ -44,6 +46,7 @@ enum Command {
     Offline(offline::Command),
     Explain(Box<explain::Arguments>),
     Decide(Box<decide::Arguments>),
+    Prove(Box<prove::Arguments>),
     #[command(flatten)]
     Client(Box<client::Command>),
     /// Print a completion script for a shell
@@ -60,6 +63,7 @@ pub fn run() -> ExitCode {
         Command::Offline(command) => command.run(),
         Command::Explain(arguments) => arguments.run(),
         Command::Decide(arguments) => arguments.run(),
+        Command::Prove(arguments) => arguments.run(),
         Command::Client(command) => command.run(),
         Command::Completions { shell } => print_completions(shell),
     };

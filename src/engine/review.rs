@@ -1,13 +1,22 @@
 //! The methods of [`Engine`] that review a policy: lint warnings, unknown predicates and coverage.
 
 use super::facade::Engine;
-use super::interface::Refusal;
+use super::interface::{Options, Refusal};
 use super::lint::{self, LiveWarnings, Vocabulary};
 use super::model::{PredicateKind, RuleId};
 use super::read::{self, Coverage};
-use crate::theory::{Diagnostic, Literal, Severity, Signature};
+use crate::theory::{Diagnostic, Literal, Severity, Signature, Theory};
 
 impl Engine {
+    pub(crate) fn options(&self) -> Options {
+        self.view().options()
+    }
+
+    /// The theories in force, in the order of their names.
+    pub(crate) fn theories(&self) -> impl Iterator<Item = &Theory> {
+        self.view().sources().iter().map(|it| it.1.theory())
+    }
+
     /// Computes the lint findings from scratch, which reads every literal.
     pub(crate) fn findings(&self) -> LiveWarnings {
         LiveWarnings::of_all(self.view())

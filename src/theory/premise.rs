@@ -172,6 +172,42 @@ impl Premise {
         }
     }
 
+    /// Ranks the premise for the search for doubts, which takes the lowest rank next. Proofs take
+    /// the same order, so that they meet every doubt that the engine can meet. A variable may be
+    /// bound although a doubt hides its value.
+    pub fn search_rank(
+        &self,
+        is_bound: &impl Fn(Variable) -> bool,
+        has_value: &impl Fn(Variable) -> bool,
+    ) -> (u8, bool, usize) {
+        let all_are = |expression: &Expression, test: &dyn Fn(Variable) -> bool| {
+            let mut all = true;
+            expression.for_each_variable(&mut |it| all &= test(it));
+            all
+        };
+        let expressions = self.expressions();
+        let class = match self.dataflow() {
+            Dataflow::Assignment(..) | Dataflow::Filter(_) => {
+                if expressions.iter().all(|it| all_are(it, is_bound)) { 0 } else { 6 }
+            }
+            Dataflow::Match(_) => {
+                let waits = |it| matches!(it, &Expression::Apply(..)) && !all_are(it, is_bound);
+                if !expressions.iter().any(waits) {
+                    let is_open = |it: &&Expression| {
+                        matches!(it, Expression::Wildcard | Expression::Skolem(_)) || !all_are(it, has_value)
+                    };
+                    let open = expressions.iter().filter(is_open).count();
+                    return (1, open > 0 && open == expressions.len(), open);
+                }
+                4
+            }
+            Dataflow::Or(_) => 2,
+            Dataflow::Aggregate(_) => 3,
+            Dataflow::Absence(_) | Dataflow::UnlessAll(_) => 5,
+        };
+        (class, false, 0)
+    }
+
     /// Visits this premise and all premises nested in it, from left to right.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
         visit(self);

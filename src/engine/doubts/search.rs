@@ -127,30 +127,9 @@ impl Solution {
         Self { slots: self.slots.clone(), doubt: None, is_hypothetical }
     }
 
-    /// Ranks a premise, so that the search takes the lowest next.
     fn rank(&self, premise: &Premise) -> (u8, bool, usize) {
-        let expressions = premise.expressions();
-        let class = match premise {
-            Premise::Bind(..) | Premise::Compare(..) | Premise::Test(_) | Premise::Clock(_) => {
-                if expressions.iter().all(|it| self.is_ready(it)) {
-                    0
-                } else {
-                    6
-                }
-            }
-            Premise::Holds(_) => {
-                let waits = |it| matches!(it, &Expression::Apply(..)) && !self.is_ready(it);
-                if !expressions.iter().any(waits) {
-                    let open = expressions.iter().filter(|it| !self.is_known(it)).count();
-                    return (1, open > 0 && open == expressions.len(), open);
-                }
-                4
-            }
-            Premise::Or(_) => 2,
-            Premise::Aggregate(_) => 3,
-            Premise::Unless(_) | Premise::UnlessOrDenied(_) | Premise::UnlessAll(_) => 5,
-        };
-        (class, false, 0)
+        let is_bound = |it: Variable| self.slots[it.index()] != Slot::Unbound;
+        premise.search_rank(&is_bound, &|it| self.value(it).is_some())
     }
 }
 

@@ -214,7 +214,8 @@ fn number(sort: &ArgumentSort, text: &str) -> Option<Number> {
     }
 }
 
-fn scalar(sort: &ArgumentSort, text: &str) -> Option<Term> {
+/// Reads the JSON text of one scalar.
+pub(crate) fn scalar(sort: &ArgumentSort, text: &str) -> Option<Term> {
     let takes_booleans =
         matches!(sort, ArgumentSort::Boolean | ArgumentSort::OneOf(_) | ArgumentSort::Any);
     let term = match text.as_bytes() {

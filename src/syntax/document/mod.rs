@@ -8,6 +8,6 @@ mod input;
 mod output;
 mod schema;
 
-pub(crate) use input::read;
-pub(crate) use output::{result, write};
+pub(crate) use input::{read, scalar as read_scalar};
+pub(crate) use output::{result, scalar as write_scalar, write};
 pub(crate) use schema::{input_schema, output_schema};

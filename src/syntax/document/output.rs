@@ -5,7 +5,7 @@ use serde_json::Value;
 use crate::theory::{Number, Output, OutputKind, Term};
 
 /// A term as JSON text. A number keeps its exact digits, which a [`Value`] cannot hold.
-pub(super) fn scalar(term: &Term) -> String {
+pub(crate) fn scalar(term: &Term) -> String {
     match term {
         Term::Number(Number::Decimal(value)) => value.to_string(),
         Term::Number(number) => number.to_string(),

@@ -20,6 +20,17 @@ pub(in crate::theory) fn is_true(term: &Term) -> Truth {
     }
 }
 
+impl Term {
+    /// The value of a condition.
+    pub(crate) fn truth(is_true: bool) -> Self {
+        truth_value(is_true)
+    }
+
+    pub(crate) fn as_truth(&self) -> Truth {
+        is_true(self)
+    }
+}
+
 /// The empty symbol counts as null, because Vadalog reads an empty cell as a null.
 pub(super) fn is_null(operands: &[Term]) -> Truth {
     Ok(matches!(operands[0], Term::Null(_)) || operands[0] == Term::symbol(""))

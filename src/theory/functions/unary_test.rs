@@ -15,13 +15,19 @@ const UNREADABLE: Undefined =
 type Alternative = SmallVec<[(Comparison, Term); 2]>;
 
 /// A value fits if it passes one of the alternatives or, if the test is negated, none of them.
-pub(super) struct UnaryTest {
-    alternatives: SmallVec<[Alternative; 2]>,
-    is_negated: bool,
+pub(crate) struct UnaryTest {
+    pub alternatives: SmallVec<[Alternative; 2]>,
+    pub is_negated: bool,
 }
 
 pub(super) fn fits(operands: &[Term]) -> Result<bool, Undefined> {
     UnaryTest::read(&operands[1])?.admits(&operands[0])
+}
+
+impl Term {
+    pub(crate) fn as_unary_test(&self) -> Result<UnaryTest, Undefined> {
+        UnaryTest::read(self)
+    }
 }
 
 impl UnaryTest {
