@@ -29,6 +29,8 @@ mod manual;
 #[cfg(feature = "daemon")]
 mod operations;
 #[cfg(feature = "daemon")]
+mod prove;
+#[cfg(feature = "daemon")]
 mod support;
 #[cfg(feature = "daemon")]
 mod tables;

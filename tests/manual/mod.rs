@@ -10,8 +10,8 @@ use std::path::Path;
 
 use page::{Page, is_markdown};
 
-fn check_examples(uses_curl: bool) {
-    let pages = Page::all().into_iter().filter(|page| page.uses_curl() == uses_curl);
+fn check_examples(needs_other_programs: bool) {
+    let pages = Page::all().into_iter().filter(|page| page.needs_other_programs() == needs_other_programs);
     let pages: Vec<_> = pages.filter(|page| !page.steps.is_empty()).collect();
     assert!(!pages.is_empty());
     let differences: Vec<_> = pages.iter().flat_map(session::differences).collect();
@@ -24,8 +24,8 @@ fn the_examples_print_what_the_manual_shows() {
 }
 
 #[test]
-#[ignore = "needs curl 7.82 or later"]
-fn the_curl_examples_print_what_the_manual_shows() {
+#[ignore = "needs curl 7.82 or later, and z3"]
+fn the_examples_with_other_programs_print_what_the_manual_shows() {
     check_examples(true);
 }
 
