@@ -99,11 +99,24 @@ impl CheckResult {
                 ("refuted", Some(input), Some(describe(check, evidence)?), Vec::new())
             }
         };
-        Ok(Self { decision: decision.into(), check: check.into(), status, input, explanation, bounds })
+        Ok(Self {
+            decision: decision.into(),
+            check: check.into(),
+            status,
+            input,
+            explanation,
+            bounds,
+        })
     }
 
     fn print(&self, out: &mut impl Write) -> io::Result<()> {
-        writeln!(out, "{:<8} {} {}", self.status, Printable(&self.decision), Printable(&self.check))?;
+        writeln!(
+            out,
+            "{:<8} {} {}",
+            self.status,
+            Printable(&self.decision),
+            Printable(&self.check)
+        )?;
         let input = self.input.iter().map(|it| format!("input: {it}"));
         let bounds = self.bounds.iter().map(|it| format!("if {it}"));
         let explanation = self.explanation.iter().flat_map(|it| it.lines()).map(str::to_owned);
@@ -114,7 +127,9 @@ impl CheckResult {
 
 fn describe(check: &str, evidence: Evidence) -> Outcome<String> {
     Ok(match evidence {
-        Evidence::Inconclusive(errors) => Vec::from_iter(errors.iter().map(ToString::to_string)).join("\n"),
+        Evidence::Inconclusive(errors) => {
+            Vec::from_iter(errors.iter().map(ToString::to_string)).join("\n")
+        }
         Evidence::Possible(mut explanation) => {
             let mut text = Vec::new();
             explanation.nodes[0].literal.predicate = Symbol::new(check);
@@ -122,7 +137,8 @@ fn describe(check: &str, evidence: Evidence) -> Outcome<String> {
             String::from_utf8_lossy(&text).trim_end().to_owned()
         }
         Evidence::Different(answers) => {
-            let text = |it: Result<String, Refusal>| it.unwrap_or_else(|refusal| refusal.to_string());
+            let text =
+                |it: Result<String, Refusal>| it.unwrap_or_else(|refusal| refusal.to_string());
             let [old, new] = answers.map(text);
             format!("old: {old}\nnew: {new}")
         }
@@ -131,7 +147,8 @@ fn describe(check: &str, evidence: Evidence) -> Outcome<String> {
 
 /// Loads files, and returns their decisions.
 fn load(inputs: &Inputs) -> Outcome<Vec<Version<'static>>> {
-    let (engine, budget) = (&mut inputs.load(Validation::Constraints)?.engine, inputs.flags.budget());
+    let (engine, budget) =
+        (&mut inputs.load(Validation::Constraints)?.engine, inputs.flags.budget());
     prove::add_witnesses(engine, budget).map_err(Failure::new)?;
     Ok(Version::all(engine, budget).collect())
 }
@@ -160,11 +177,17 @@ impl Arguments {
             old_versions.retain(|it| it.decision.name == Symbol::new(name));
         }
         if versions.is_empty() {
-            return Err(Failure::new("these files have no `decision` statement, so there is nothing to prove"));
+            return Err(Failure::new(
+                "these files have no `decision` statement, so there is nothing to prove",
+            ));
         }
         let flags = Vec::from_iter(self.never_gains.iter().map(|it| Symbol::new(it)));
-        if let Some(flag) = flags.iter().find(|flag| !versions.iter().any(|it| has_flag(it, flag))) {
-            return Err(Failure::new(format!("--never-gains: no decision has a flag `{}`", flag.as_str())));
+        if let Some(flag) = flags.iter().find(|flag| !versions.iter().any(|it| has_flag(it, flag)))
+        {
+            return Err(Failure::new(format!(
+                "--never-gains: no decision has a flag `{}`",
+                flag.as_str()
+            )));
         }
 
         let (mut results, mut out) = (Vec::new(), io::stdout().lock());
@@ -177,9 +200,12 @@ impl Arguments {
             results.push(result);
             Ok(())
         };
-        let missing = |which: &str| Status::Unknown(format!("the {which} version has no such decision"));
+        let missing =
+            |which: &str| Status::Unknown(format!("the {which} version has no such decision"));
         for version in &versions {
-            let run = |check: Check<'_>| check.run(*version, &solver, self.max_items).map_err(Failure::new);
+            let run = |check: Check<'_>| {
+                check.run(*version, &solver, self.max_items).map_err(Failure::new)
+            };
             report(version, "conclusive", run(Check::Conclusive)?)?;
             for rule in &version.decision.impossible {
                 report(version, &rule.name(), run(Check::Impossible(rule))?)?;
@@ -238,14 +264,23 @@ impl WantFlags {
             super::render::print(&errors, |_| None);
             return Err(Failure::Reported(1));
         }
-        let (message, code) = match prove::nearest((version, &solver), input, &self.want, &self.vary) {
-            Ok(Some([input, output])) => {
-                return Ok(writeln!(io::stdout(), "{{\"input\":{input},\"output\":{output}}}")?);
-            }
-            Err(Stop::Error(message)) => return Err(Failure::new(message)),
-            Ok(None) => (format!("no change to these fields gives {}", self.want.join(" and ")), REFUTED),
-            Err(Stop::Unknown(reason)) => (format!("the nearest document is unknown: {reason}"), UNKNOWN),
-        };
+        let (message, code) =
+            match prove::nearest((version, &solver), input, &self.want, &self.vary) {
+                Ok(Some([input, output])) => {
+                    return Ok(writeln!(
+                        io::stdout(),
+                        "{{\"input\":{input},\"output\":{output}}}"
+                    )?);
+                }
+                Err(Stop::Error(message)) => return Err(Failure::new(message)),
+                Ok(None) => (
+                    format!("no change to these fields gives {}", self.want.join(" and ")),
+                    REFUTED,
+                ),
+                Err(Stop::Unknown(reason)) => {
+                    (format!("the nearest document is unknown: {reason}"), UNKNOWN)
+                }
+            };
         eprintln!("error: {}", Printable(&message));
         Err(Failure::Reported(code))
     }

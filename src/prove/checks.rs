@@ -11,8 +11,8 @@ use crate::engine::explain::Explanation;
 use crate::engine::{Budget, Change, Engine, Refusal, RefusalKind};
 use crate::syntax::document;
 use crate::theory::{
-    Atom, Decision, Diagnostic, Field, Literal, OutputKind, Presence, Rule, RuleKind, Shape, Symbol,
-    Term, Theory,
+    Atom, Decision, Diagnostic, Field, Literal, OutputKind, Presence, Rule, RuleKind, Shape,
+    Symbol, Term, Theory,
 };
 
 /// A check is unknown after the engine has rejected this many of the solver's documents.
@@ -69,7 +69,8 @@ pub(crate) fn add_witnesses(engine: &mut Engine, budget: Budget) -> Result<(), R
         for decision in &theory.decisions {
             witnesses.rules.extend(decision.impossible.iter().map(|rule| {
                 let predicate = witness(decision, rule).predicate;
-                let head = Some(Atom { predicate, columns: [].into(), negated: false, windowed: false });
+                let head =
+                    Some(Atom { predicate, columns: [].into(), negated: false, windowed: false });
                 let origin = Default::default();
                 Rule { label: None, kind: RuleKind::Defeasible, head, origin, ..rule.clone() }
             }));
@@ -91,14 +92,20 @@ fn have_same_documents(one: &[Field], other: &[Field]) -> bool {
     let is_required = |it: &Field| it.presence == Presence::Required;
     one.len() == other.len()
         && one.iter().zip(other).all(|(one, other)| {
-            one.name == other.name && is_required(one) == is_required(other) && are_alike(&one.shape, &other.shape)
+            one.name == other.name
+                && is_required(one) == is_required(other)
+                && are_alike(&one.shape, &other.shape)
         })
 }
 
 /// The condition under which `one` has a result that `other` lacks.
 fn has_more(encoding: &Encoding, one: &Results, other: &Results) -> Formula {
     let f = &encoding.formulas;
-    f.any(one.rows.iter().map(|(values, holds)| f.and_not(*holds, other.any(values, encoding, |it| *it))))
+    f.any(
+        one.rows
+            .iter()
+            .map(|(values, holds)| f.and_not(*holds, other.any(values, encoding, |it| *it))),
+    )
 }
 
 impl Version<'_> {
@@ -120,7 +127,12 @@ fn without_limits(refusal: Refusal) -> Result<Refusal, Stop> {
 
 impl Check<'_> {
     /// Checks a decision for all valid documents whose lists have at most `max_items` elements.
-    pub fn run(self, version: Version<'_>, solver: &Solver, max_items: usize) -> Result<Status, String> {
+    pub fn run(
+        self,
+        version: Version<'_>,
+        solver: &Solver,
+        max_items: usize,
+    ) -> Result<Status, String> {
         match self.search(version, solver, max_items) {
             Ok(status) => Ok(status),
             Err(Stop::Unknown(reason)) => Ok(Status::Unknown(reason)),
@@ -128,7 +140,12 @@ impl Check<'_> {
         }
     }
 
-    fn search(self, version: Version<'_>, solver: &Solver, max_items: usize) -> Result<Status, Stop> {
+    fn search(
+        self,
+        version: Version<'_>,
+        solver: &Solver,
+        max_items: usize,
+    ) -> Result<Status, Stop> {
         let fields = &version.decision.fields[..];
         if let Self::Equivalent(old) | Self::NeverGains(old, _) = self
             && !have_same_documents(fields, &old.decision.fields)
@@ -137,7 +154,9 @@ impl Check<'_> {
         }
         let documents = (fields, Documents::All { max_items });
         let (search, Goals { is_valid, likely, possible }) =
-            Search::new(solver, documents, |encoding, input| self.encode(version, encoding, input))?;
+            Search::new(solver, documents, |encoding, input| {
+                self.encode(version, encoding, input)
+            })?;
         let f = &search.encoding.formulas;
         let confirmed = |chosen: &_| {
             let input = search.text(chosen);
@@ -146,18 +165,25 @@ impl Check<'_> {
         let (mut allowed, mut rejected) = (f.and_not(is_valid, search.encoding.any_gap()), 0);
         for goal in [likely, possible] {
             while let Some(found) = search.find(f.and(goal, allowed), &[])? {
-                let chosen = if rejected == 0 { search.simplify(f.and(goal, allowed), found) } else { found };
+                let chosen = if rejected == 0 {
+                    search.simplify(f.and(goal, allowed), found)
+                } else {
+                    found
+                };
                 if let Some(status) = confirmed(&chosen)? {
                     return Ok(status);
                 }
-                (allowed, rejected) = (f.and_not(allowed, search.is_exactly(&chosen)), rejected + 1);
+                (allowed, rejected) =
+                    (f.and_not(allowed, search.is_exactly(&chosen)), rejected + 1);
                 if rejected == MOST_REJECTED {
                     let doubt = format!(
                         "documents such as {} have a tie or a dropped instance, and the proof \
                          cannot show that it never matters",
                         search.text(&chosen)
                     );
-                    return Err(Stop::Unknown(search.encoding.approximation.take().unwrap_or(doubt)));
+                    return Err(Stop::Unknown(
+                        search.encoding.approximation.take().unwrap_or(doubt),
+                    ));
                 }
             }
         }
@@ -183,7 +209,11 @@ impl Check<'_> {
                 return Goals { is_valid, likely: is_miscounted, possible: may_have_doubt };
             }
             Self::Impossible(rule) => {
-                return Goals { is_valid, likely: program.is_met(version.theory, rule), possible: FALSE };
+                return Goals {
+                    is_valid,
+                    likely: program.is_met(version.theory, rule),
+                    possible: FALSE,
+                };
             }
             Self::Equivalent(old) | Self::NeverGains(old, _) => old,
         };
@@ -212,7 +242,9 @@ impl Check<'_> {
         }
         let form = |kind| if kind == OutputKind::Optional { OutputKind::One } else { kind };
         let differences = pairs.map(|(output, results, earlier)| match earlier {
-            Some((own, earlier)) if (form(own.kind), &own.keys) == (form(output.kind), &output.keys) => {
+            Some((own, earlier))
+                if (form(own.kind), &own.keys) == (form(output.kind), &output.keys) =>
+            {
                 f.or(has_more(encoding, results, earlier), has_more(encoding, earlier, results))
             }
             _ => TRUE,
@@ -222,8 +254,12 @@ impl Check<'_> {
         let one_answers = f.not(f.and(fails, failed));
         let doubts = [after.may_have_doubt, before.may_have_doubt];
         let is_changed = f.and(one_answers, f.any([fails, failed, differs]));
-        let is_doubt_changed = f.or(f.and_not(doubts[0], doubts[1]), f.and_not(doubts[1], doubts[0]));
-        let likely = f.or(f.and_not(is_changed, f.any(doubts)), f.and_not(is_doubt_changed, f.or(fails, failed)));
+        let is_doubt_changed =
+            f.or(f.and_not(doubts[0], doubts[1]), f.and_not(doubts[1], doubts[0]));
+        let likely = f.or(
+            f.and_not(is_changed, f.any(doubts)),
+            f.and_not(is_doubt_changed, f.or(fails, failed)),
+        );
         Goals { is_valid, likely, possible: f.or(is_changed, f.and(one_answers, f.any(doubts))) }
     }
 
@@ -233,24 +269,32 @@ impl Check<'_> {
         let Ok(facts) = document::read(version.decision, input) else { return Ok(None) };
         match self {
             Self::Conclusive => {
-                let refusal = version.decide(input)?.err().filter(|it| it.kind == RefusalKind::Inconclusive);
+                let refusal =
+                    version.decide(input)?.err().filter(|it| it.kind == RefusalKind::Inconclusive);
                 Ok(refusal.map(|it| Evidence::Inconclusive(it.diagnostics)))
             }
             Self::Impossible(rule) => {
-                let (reader, witness) = (version.engine.reader(version.budget), witness(version.decision, rule));
+                let (reader, witness) =
+                    (version.engine.reader(version.budget), witness(version.decision, rule));
                 match reader.explain(&witness, Default::default(), &facts) {
                     Err(refusal) => without_limits(refusal).map(|_| None),
-                    Ok(it) => Ok(it.nodes[0].verdict.is_proved().then(|| Evidence::Possible(Box::new(it)))),
+                    Ok(it) => Ok(it.nodes[0]
+                        .verdict
+                        .is_proved()
+                        .then(|| Evidence::Possible(Box::new(it)))),
                 }
             }
             Self::Equivalent(old) | Self::NeverGains(old, _) => {
                 let answers = [old.decide(input)?, version.decide(input)?];
-                let [before, after] = answers.each_ref().map(|it| it.as_deref().ok().map(Json::read));
+                let [before, after] =
+                    answers.each_ref().map(|it| it.as_deref().ok().map(Json::read));
                 let is_set = |output: &Option<Json>, flag: &Symbol| {
                     output.as_ref().is_some_and(|it| it.has(flag, Some(&Term::symbol("true"))))
                 };
                 let differs = match self {
-                    Self::NeverGains(_, flags) => flags.iter().any(|it| is_set(&after, it) && !is_set(&before, it)),
+                    Self::NeverGains(_, flags) => {
+                        flags.iter().any(|it| is_set(&after, it) && !is_set(&before, it))
+                    }
                     _ => before != after,
                 };
                 Ok(differs.then_some(Evidence::Different(answers)))

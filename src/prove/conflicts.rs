@@ -107,7 +107,9 @@ impl Conflicts<'_> {
     fn is_beaten(&self, rule: RuleId, team: &Side) -> Formula {
         let superiors = self.engine.superiors(rule);
         self.encoding.spend(superiors.len());
-        self.encoding.formulas.any(superiors.iter().filter_map(|it| team.supporters.get(it).copied()))
+        self.encoding
+            .formulas
+            .any(superiors.iter().filter_map(|it| team.supporters.get(it).copied()))
     }
 
     /// Also returns the condition under which the literal ties with its opposite.
@@ -186,7 +188,8 @@ impl Conflicts<'_> {
             let is_top = |(rule, &applies): (&RuleId, &Formula)| {
                 encoding.spend(group.len());
                 let superiors = &outranking[rule];
-                let higher = group.iter().map(|it| if superiors.contains(&it.0) { it.1 } else { FALSE });
+                let higher =
+                    group.iter().map(|it| if superiors.contains(&it.0) { it.1 } else { FALSE });
                 f.and_not(applies, f.any(higher))
             };
             let counted = own.supporters.iter().filter(|it| !self.exempt.contains(it.0));

@@ -227,7 +227,11 @@ impl Encoding {
     }
 
     fn whole(&self, value: i64) -> Numeric {
-        Numeric { units: self.formulas.integer(value), scale: 0, bound: value.unsigned_abs().into() }
+        Numeric {
+            units: self.formulas.integer(value),
+            scale: 0,
+            bound: value.unsigned_abs().into(),
+        }
     }
 
     fn compute(&self, operator: Operator, numbers: &[Numeric]) -> Cases {

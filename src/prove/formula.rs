@@ -239,6 +239,7 @@ impl Formulas {
             };
         }
         // `get-value` needs at least one term.
-        script + &format!("(assert {})\n(check-sat)\n(get-value ({} 0))\n", name(&goal), names(asked))
+        script
+            + &format!("(assert {})\n(check-sat)\n(get-value ({} 0))\n", name(&goal), names(asked))
     }
 }

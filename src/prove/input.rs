@@ -63,9 +63,14 @@ struct Node {
 /// Which documents an [`Input`] stands for.
 #[derive(Clone, Copy)]
 pub(super) enum Documents<'a> {
-    All { max_items: usize },
+    All {
+        max_items: usize,
+    },
     /// A valid document, in which the fields with these predicates may change.
-    Near { text: &'a str, varied: &'a [Symbol] },
+    Near {
+        text: &'a str,
+        varied: &'a [Symbol],
+    },
 }
 
 #[derive(Default)]
@@ -124,13 +129,18 @@ impl Builder<'_> {
         let object = text.and_then(|it| serde_json::from_str(it).ok());
         let object: BTreeMap<String, &RawValue> = object.unwrap_or_default();
         let member = |field: &Field| {
-            let text = object.iter().find(|it| Symbol::new(it.0) == field.name).map(|it| it.1.get());
+            let text =
+                object.iter().find(|it| Symbol::new(it.0) == field.name).map(|it| it.1.get());
             let text = text.filter(|it| *it != "null");
             let is_present = match (self.documents, &field.presence, &field.shape) {
                 (Documents::Near { varied, .. }, presence, Shape::Scalar(_))
                     if varied.contains(&field.predicate) =>
                 {
-                    if *presence == Presence::Optional { self.switch(parent) } else { parent }
+                    if *presence == Presence::Optional {
+                        self.switch(parent)
+                    } else {
+                        parent
+                    }
                 }
                 (Documents::Near { .. }, ..) => text.map_or(FALSE, |_| parent),
                 // An absent list gives the same facts as an empty one.
@@ -142,7 +152,12 @@ impl Builder<'_> {
         fields.iter().map(member).collect()
     }
 
-    fn node(&mut self, (field, shape): (&Field, &Shape), is_present: Formula, text: Option<&str>) -> Node {
+    fn node(
+        &mut self,
+        (field, shape): (&Field, &Shape),
+        is_present: Formula,
+        text: Option<&str>,
+    ) -> Node {
         let content = match (shape, self.documents) {
             _ if is_present == FALSE => Content::List(Vec::new()),
             (Shape::Object(fields), _) => Content::Object(self.members(fields, is_present, text)),
@@ -206,8 +221,17 @@ impl Builder<'_> {
         // Each document then has one assignment, so that a search can exclude it.
         let is_zero = f.equal(variable, f.integer(0));
         self.input.domain.extend([is_valid, f.or(is_present, is_zero)]);
-        let (predicate, sort, text) = (field.predicate.clone(), sort.clone(), text.map(str::to_owned));
-        self.input.unknowns.push(Unknown { predicate, sort, variable, value, is_present, original, text });
+        let (predicate, sort, text) =
+            (field.predicate.clone(), sort.clone(), text.map(str::to_owned));
+        self.input.unknowns.push(Unknown {
+            predicate,
+            sort,
+            variable,
+            value,
+            is_present,
+            original,
+            text,
+        });
         Content::Unknown(self.input.unknowns.len() - 1)
     }
 
@@ -232,7 +256,11 @@ impl Builder<'_> {
             self.note_bound(field, "is written without an exponent");
         }
         if limit.is_some() {
-            let after = if is_integer { String::new() } else { format!(" before the point and {scale} after it") };
+            let after = if is_integer {
+                String::new()
+            } else {
+                format!(" before the point and {scale} after it")
+            };
             self.note_bound(field, &format!("has at most {digits} digits{after}"));
         }
         if is_integer && limit.is_none() {
@@ -259,7 +287,8 @@ impl Input {
         };
         let members = builder.members(fields, TRUE, text);
         if builder.input.switches.len() > MOST_VALUES {
-            let reason = format!("a document has more than {MOST_VALUES} values; lower --max-items");
+            let reason =
+                format!("a document has more than {MOST_VALUES} values; lower --max-items");
             return Err(Stop::Unknown(reason));
         }
         Ok(Self { members, ..builder.input })
@@ -267,7 +296,8 @@ impl Input {
 
     /// Limits the fields that the oversized results depend on. Returns whether any limit changed.
     pub fn narrow(&self, encoding: &Encoding, narrowing: &mut Narrowing) -> bool {
-        let (parts, before) = (encoding.formulas.parts(encoding.oversized.take()), narrowing.clone());
+        let (parts, before) =
+            (encoding.formulas.parts(encoding.oversized.take()), narrowing.clone());
         for unknown in self.unknowns.iter().filter(|it| parts.contains(&it.variable)) {
             let steps = before.get(&unknown.predicate).map_or(1, |it| LIMITS.len().min(it + 1));
             narrowing.insert(unknown.predicate.clone(), steps);
@@ -290,14 +320,21 @@ impl Input {
         while let Some((field, shape, node, parent, indexes)) = open.pop() {
             let mut add = |is_given, value: Option<Value>, unsupported| {
                 let arguments = indexes.iter().cloned().chain(value).collect();
-                facts.push(InputFact { predicate: field.predicate.clone(), arguments, is_given, unsupported });
+                facts.push(InputFact {
+                    predicate: field.predicate.clone(),
+                    arguments,
+                    is_given,
+                    unsupported,
+                });
             };
             if let Presence::Default(value) = &field.presence {
                 let is_default = encoding.formulas.and_not(parent, node.is_present);
                 add(is_default, Some(Value::Constant(value.clone())), None);
             }
             match (&node.content, shape) {
-                (Content::Fixed(term, _), _) => add(node.is_present, Some(Value::Constant(term.clone())), None),
+                (Content::Fixed(term, _), _) => {
+                    add(node.is_present, Some(Value::Constant(term.clone())), None)
+                }
                 (Content::Unknown(at), _) => {
                     let Unknown { value, sort, .. } = &self.unknowns[*at];
                     add(node.is_present, Some(value.clone()), unsupported_sort(sort));
@@ -311,7 +348,8 @@ impl Input {
                         add(node.is_present, None, None);
                     }
                     for (at, node) in (0..).zip(nodes) {
-                        let indexes = [&indexes[..], &[Value::Constant(Term::integer(at))]].concat();
+                        let indexes =
+                            [&indexes[..], &[Value::Constant(Term::integer(at))]].concat();
                         open.push((field, element, node, node.is_present, indexes));
                     }
                 }
@@ -328,7 +366,8 @@ impl Input {
         let is_off = |it: &&Formula| chosen[*it].sign() == Sign::NoSign;
         let off = self.switches.iter().filter(is_off).map(|&it| f.equal(it, f.integer(1)));
         let absent = off.chain([FALSE]).collect();
-        Printer { encoding, input: self, chosen, absent, others: Vec::new() }.object(fields, &self.members)
+        Printer { encoding, input: self, chosen, absent, others: Vec::new() }
+            .object(fields, &self.members)
     }
 }
 
@@ -367,7 +406,8 @@ impl Printer<'_> {
             }
             (Content::Object(nodes), Shape::Object(fields)) => Some(self.object(fields, nodes)),
             (Content::List(nodes), Shape::List(element)) => {
-                let elements = Vec::from_iter(nodes.iter().filter_map(|it| self.value(element, it)));
+                let elements =
+                    Vec::from_iter(nodes.iter().filter_map(|it| self.value(element, it)));
                 Some(format!("[{}]", elements.join(",")))
             }
             _ => None,
@@ -379,9 +419,9 @@ impl Printer<'_> {
         let small = i64::try_from(chosen).unwrap_or(-1);
         match &unknown.value {
             Value::Number(number) => decimal(chosen, number.scale),
-            Value::Choice(cases) => {
-                cases.get(small as usize).map_or_else(String::new, |it| document::write_scalar(&it.1))
-            }
+            Value::Choice(cases) => cases
+                .get(small as usize)
+                .map_or_else(String::new, |it| document::write_scalar(&it.1)),
             Value::Date(_) => {
                 let date = Span::new().try_days(small).and_then(|it| FIRST_DAY.checked_add(it));
                 quoted(&date.unwrap_or(FIRST_DAY).to_string())
@@ -391,10 +431,17 @@ impl Printer<'_> {
                 if let Some((symbol, _)) = symbols.iter().find(|it| *it.1 as i64 == small) {
                     return quoted(symbol);
                 }
-                let at = self.others.iter().position(|it| it == chosen).unwrap_or(self.others.len());
+                let at =
+                    self.others.iter().position(|it| it == chosen).unwrap_or(self.others.len());
                 self.others.extend((at == self.others.len()).then(|| chosen.clone()));
-                let names = (1..).map(|it| if it == 1 { "other".to_owned() } else { format!("other-{it}") });
-                quoted(&names.filter(|it| !symbols.contains_key(it.as_str())).nth(at).unwrap_or_default())
+                let names = (1..)
+                    .map(|it| if it == 1 { "other".to_owned() } else { format!("other-{it}") });
+                quoted(
+                    &names
+                        .filter(|it| !symbols.contains_key(it.as_str()))
+                        .nth(at)
+                        .unwrap_or_default(),
+                )
             }
         }
     }
@@ -404,6 +451,7 @@ impl Printer<'_> {
 fn decimal(units: &BigInt, scale: u32) -> String {
     let digits = format!("{:0>width$}", units.magnitude().to_string(), width = scale as usize + 1);
     let (whole, fraction) = digits.split_at(digits.len() - scale as usize);
-    let (sign, fraction) = (if units.sign() == Sign::Minus { "-" } else { "" }, fraction.trim_end_matches('0'));
+    let (sign, fraction) =
+        (if units.sign() == Sign::Minus { "-" } else { "" }, fraction.trim_end_matches('0'));
     format!("{sign}{whole}{}{fraction}", if fraction.is_empty() { "" } else { "." })
 }

@@ -44,7 +44,8 @@ impl<'a> InstanceSearch<'a> {
     /// Returns each instance with the arguments of its head.
     pub fn instances(&mut self) -> Vec<(Vec<Value>, Instance)> {
         let (rule, slots) = (self.rule, vec![None; self.rule.variables.len()]);
-        let start = Instance { slots, applies: TRUE, is_definite: TRUE, outer: TRUE, is_row: false };
+        let start =
+            Instance { slots, applies: TRUE, is_definite: TRUE, outer: TRUE, is_row: false };
         let mut found = Vec::new();
         for instance in self.solve(&rule.body, start) {
             match &rule.head {
@@ -182,7 +183,9 @@ impl<'a> InstanceSearch<'a> {
             Premise::UnlessAll(body) => {
                 let found = self.solve(body, self.nested(&instance, false));
                 let is_absent = f.not(f.any(found.iter().map(|it| it.applies)));
-                Vec::from_iter(self.provided(&Instance { is_definite: FALSE, ..instance }, is_absent))
+                Vec::from_iter(
+                    self.provided(&Instance { is_definite: FALSE, ..instance }, is_absent),
+                )
             }
             Premise::Aggregate(aggregate) => {
                 self.aggregate(aggregate, &Instance { is_definite: FALSE, ..instance })
@@ -193,7 +196,8 @@ impl<'a> InstanceSearch<'a> {
 
     fn filter(&mut self, instance: &Instance, cases: Cases, wanted: bool) -> Vec<Instance> {
         let (wanted, values) = (Value::Constant(Term::truth(wanted)), self.values(instance, cases));
-        let holds = self.encoding.formulas.any(values.iter().filter(|it| it.1 == wanted).map(|it| it.0));
+        let holds =
+            self.encoding.formulas.any(values.iter().filter(|it| it.1 == wanted).map(|it| it.0));
         Vec::from_iter(self.provided(instance, holds))
     }
 
@@ -258,7 +262,8 @@ impl<'a> InstanceSearch<'a> {
         let f = &encoding.formulas;
         for (key, instance) in self.arguments(atom, instance) {
             let matches = self.matches(atom, self.nested(&instance, false));
-            let is_denied = if or_denied { opposites.any(&key, encoding, |it| it.definite) } else { FALSE };
+            let is_denied =
+                if or_denied { opposites.any(&key, encoding, |it| it.definite) } else { FALSE };
             let is_met = f.or(is_denied, f.not(f.any(matches.iter().map(|it| it.applies))));
             let is_definite = f.and(instance.is_definite, is_denied);
             found.extend(self.provided(&Instance { is_definite, ..instance }, is_met));
@@ -344,7 +349,10 @@ fn total(encoding: &Encoding, aggregate: &Aggregate, mut rows: Cases) -> Cases {
         Aggregation::Sum => {
             let Ok(numbers) = numbers() else { return unsupported("a sum of Floats or symbols") };
             let terms = numbers.map(|(when, number)| encoding.choose(when, number, zero));
-            (TRUE, Value::Number(encoding.checked(terms.fold(zero, |sum, it| encoding.sum(sum, it)))))
+            (
+                TRUE,
+                Value::Number(encoding.checked(terms.fold(zero, |sum, it| encoding.sum(sum, it)))),
+            )
         }
         Aggregation::Minimum | Aggregation::Maximum => {
             let Ok(numbers) = numbers() else {
@@ -368,7 +376,11 @@ fn total(encoding: &Encoding, aggregate: &Aggregate, mut rows: Cases) -> Cases {
 
 /// The least or the greatest value as a choice of constants, if all values are constants. A table
 /// whose first matching row wins then needs no arithmetic.
-fn best_constant(encoding: &Encoding, values: &[(Formula, Value)], is_least: bool) -> Option<Value> {
+fn best_constant(
+    encoding: &Encoding,
+    values: &[(Formula, Value)],
+    is_least: bool,
+) -> Option<Value> {
     let constant = |(when, value): &(Formula, Value)| match value {
         Value::Constant(term) => Some((*when, term.clone())),
         _ => None,

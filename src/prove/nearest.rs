@@ -23,7 +23,9 @@ impl<'a> Want<'a> {
     fn read(decision: &'a Decision, text: &str) -> Result<Self, String> {
         let (name, value) = text.split_once('=').ok_or("--want takes FIELD=VALUE")?;
         let outputs = || decision.outputs.iter();
-        let Some((position, output)) = outputs().enumerate().find(|it| it.1.name == Symbol::new(name)) else {
+        let Some((position, output)) =
+            outputs().enumerate().find(|it| it.1.name == Symbol::new(name))
+        else {
             let known = Vec::from_iter(outputs().map(|it| it.name.as_str())).join(", ");
             return Err(format!("--want: `{name}` is not an output; the outputs are: {known}"));
         };
@@ -47,10 +49,14 @@ fn varied_fields(decision: &Decision, paths: &[String]) -> Result<Vec<Symbol>, S
     let scalars = || predicates.iter().filter(|it| it.sort.is_some()).map(|it| &it.field.predicate);
     let mut varied = Vec::from_iter(scalars().filter(|_| paths.is_empty()).cloned());
     for path in paths {
-        let (prefix, count) = (Symbol::new(&format!("{}.{path}.", decision.name.as_str())), varied.len());
-        varied.extend(scalars().filter(|it| format!("{}.", it.as_str()).starts_with(&*prefix)).cloned());
+        let (prefix, count) =
+            (Symbol::new(&format!("{}.{path}.", decision.name.as_str())), varied.len());
+        varied.extend(
+            scalars().filter(|it| format!("{}.", it.as_str()).starts_with(&*prefix)).cloned(),
+        );
         if varied.len() == count {
-            let known = Vec::from_iter(scalars().filter_map(|it| Some(it.split_once('.')?.1))).join(", ");
+            let known =
+                Vec::from_iter(scalars().filter_map(|it| Some(it.split_once('.')?.1))).join(", ");
             return Err(format!("--vary: `{path}` is not an input field; the fields are: {known}"));
         }
     }
@@ -65,7 +71,9 @@ fn change(encoding: &Encoding, unknown: &Unknown) -> (Formula, Option<Formula>) 
         f.not(f.and(unknown.is_present, encoding.equal(&unknown.value, it)))
     });
     let start = original.unwrap_or(Value::Constant(Term::integer(0)));
-    let distance = encoding.ordinals(&unknown.value, &start).map(|[new, old]| f.absolute(f.subtract(new, old)));
+    let distance = encoding
+        .ordinals(&unknown.value, &start)
+        .map(|[new, old]| f.absolute(f.subtract(new, old)));
     (is_changed, distance)
 }
 
@@ -79,7 +87,8 @@ pub(crate) fn nearest(
 ) -> Result<Option<[String; 2]>, Stop> {
     let decision = version.decision;
     let wants = wanted.iter().map(|it| Want::read(decision, it)).collect::<Result<Vec<_>, _>>();
-    let (wants, varied) = (wants.map_err(Stop::Error)?, varied_fields(decision, paths).map_err(Stop::Error)?);
+    let (wants, varied) =
+        (wants.map_err(Stop::Error)?, varied_fields(decision, paths).map_err(Stop::Error)?);
     let encode = |encoding: &Encoding, input: &Input| {
         let (f, mut program) = (&encoding.formulas, Program::new(encoding, version, input));
         let (is_violated, answer) = (program.is_violated(), program.answer());

@@ -29,7 +29,9 @@ impl Json {
 
     /// Whether an object's member is this value or, for a list, has it as an element.
     pub fn has(&self, key: &str, value: Option<&Term>) -> bool {
-        let (Self::Object(members), value) = (self, Self::Scalar(value.cloned())) else { return false };
+        let (Self::Object(members), value) = (self, Self::Scalar(value.cloned())) else {
+            return false;
+        };
         members.get(key).is_some_and(|member| match member {
             Self::List(elements) => elements.contains(&value),
             _ => *member == value,

@@ -97,7 +97,8 @@ impl<'a> Program<'a> {
             }
         }
         let dependents_of = |names: &HashSet<&Symbol>| {
-            let (mut found, mut open) = (HashSet::new(), Vec::from_iter(names.iter().copied().cloned()));
+            let (mut found, mut open) =
+                (HashSet::new(), Vec::from_iter(names.iter().copied().cloned()));
             while let Some(name) = open.pop() {
                 if found.insert(name.clone()) {
                     open.extend(dependents.get(&name).into_iter().flatten().copied().cloned());
@@ -142,7 +143,8 @@ impl<'a> Program<'a> {
 
     pub fn answer(&mut self) -> Answer {
         let (encoding, f) = (self.encoding, &self.encoding.formulas);
-        let mut answer = Answer { outputs: Vec::new(), is_miscounted: FALSE, may_have_doubt: FALSE };
+        let mut answer =
+            Answer { outputs: Vec::new(), is_miscounted: FALSE, may_have_doubt: FALSE };
         for output in &self.version.decision.outputs {
             let mut search = self.search(self.version.theory, &output.rule);
             let (mut results, mut seconds) = (Results::default(), Vec::new());
@@ -181,7 +183,13 @@ impl<'a> Program<'a> {
             self.encoding.note_gap(TRUE, "the scalable mode");
         }
         let (encoding, allows_drops) = (self.encoding, theory.allows(rule, "no-value"));
-        InstanceSearch { encoding, relations: &self.relations, rule, allows_drops, doubts: Vec::new() }
+        InstanceSearch {
+            encoding,
+            relations: &self.relations,
+            rule,
+            allows_drops,
+            doubts: Vec::new(),
+        }
     }
 
     fn relation(&mut self, predicate: &Signature) -> Relation {
@@ -218,11 +226,16 @@ impl<'a> Program<'a> {
     /// The engine's conclusions, unless they depend on a doubt. The rules must then be encoded, to
     /// learn which literals the doubt affects.
     fn fixed_relation(&self, predicate: &Signature) -> Option<Relation> {
-        let (reader, mut relation) = (self.version.engine.reader(self.version.budget), Relation::default());
+        let (Version { engine, budget, .. }, mut relation) = (self.version, Relation::default());
         for (literals, negated) in relation.literals.iter_mut().zip([false, true]) {
-            for (literal, verdict) in reader.certain_conclusions(&any_literal(predicate, negated))? {
+            for (literal, verdict) in
+                engine.certain_conclusions(&any_literal(predicate, negated), budget)?
+            {
                 let definite = truth(verdict == Verdict::Definite);
-                literals.push(self.arguments(literal), Verdicts { proved: TRUE, definite, counted: TRUE });
+                literals.push(
+                    self.arguments(literal),
+                    Verdicts { proved: TRUE, definite, counted: TRUE },
+                );
             }
         }
         Some(relation)
@@ -231,7 +244,8 @@ impl<'a> Program<'a> {
     fn derived_relation(&mut self, predicate: &Signature) -> Relation {
         let (encoding, engine) = (self.encoding, self.version.engine);
         let uniques = engine.theories().flat_map(|it| &it.uniques);
-        let own = uniques.filter(|it| it.predicate == predicate.name && it.is_key.len() == predicate.arity);
+        let own = uniques
+            .filter(|it| it.predicate == predicate.name && it.is_key.len() == predicate.arity);
         let mut keys = Vec::from_iter(own.map(|it| &*it.is_key));
         keys.sort_unstable();
         keys.dedup();
@@ -261,7 +275,11 @@ impl<'a> Program<'a> {
                     rule: Some(id),
                     supports: rule.kind != RuleKind::Defeater,
                     applies: instance.applies,
-                    is_definite: if rule.kind == RuleKind::Strict { instance.is_definite } else { FALSE },
+                    is_definite: if rule.kind == RuleKind::Strict {
+                        instance.is_definite
+                    } else {
+                        FALSE
+                    },
                 };
                 conflicts.claims[sign].push(arguments, claim);
             }

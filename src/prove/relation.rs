@@ -22,7 +22,8 @@ impl<T> Default for Table<T> {
 impl<T> Table<T> {
     pub fn push(&mut self, values: Vec<Value>, data: T) {
         for (column, value) in values.iter().enumerate() {
-            let constant = if let Value::Constant(term) = value { Some(term.clone()) } else { None };
+            let constant =
+                if let Value::Constant(term) = value { Some(term.clone()) } else { None };
             self.index.entry((column, constant)).or_default().push(self.rows.len());
         }
         self.rows.push((values, data));
@@ -52,7 +53,9 @@ impl<T> Table<T> {
         condition: impl Fn(&T) -> Formula,
     ) -> Formula {
         let (f, matching) = (&encoding.formulas, self.matching(key, encoding));
-        f.any(matching.into_iter().map(|(at, is_equal)| f.and(is_equal, condition(&self.rows[at].1))))
+        f.any(
+            matching.into_iter().map(|(at, is_equal)| f.and(is_equal, condition(&self.rows[at].1))),
+        )
     }
 }
 

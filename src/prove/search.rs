@@ -68,7 +68,9 @@ impl<'a> Search<'a> {
         let gaps = self.encoding.gaps.borrow().clone();
         let marks = Vec::from_iter(gaps.values().map(|&it| f.count_true([it])));
         let unknown = Vec::from_iter(marks.iter().copied().filter(|&it| f.constant(it).is_none()));
-        let Some(chosen) = self.find(f.and(among, self.encoding.any_gap()), &unknown)? else { return Ok(None) };
+        let Some(chosen) = self.find(f.and(among, self.encoding.any_gap()), &unknown)? else {
+            return Ok(None);
+        };
         let is_open = |mark: &Formula| chosen.get(mark).is_none_or(|it| *it != BigInt::ZERO);
         let reason = gaps.into_keys().zip(&marks).find(|it| is_open(it.1)).map(|it| it.0);
         Ok(Some((reason.unwrap_or_default(), chosen)))
@@ -119,7 +121,13 @@ impl<'a> Search<'a> {
             }))
         };
         const BILLION: i64 = 1_000_000_000;
-        let styles = [(0, 0, 200), (0, -200, 200), (0, -BILLION, BILLION), (2, -BILLION, BILLION), (6, -BILLION, BILLION)];
+        let styles = [
+            (0, 0, 200),
+            (0, -200, 200),
+            (0, -BILLION, BILLION),
+            (2, -BILLION, BILLION),
+            (6, -BILLION, BILLION),
+        ];
         for (places, least, most) in styles {
             if let Ok(Some(plainer)) = self.find(f.and(goal, plain(places, least, most)), &[]) {
                 best = plainer;

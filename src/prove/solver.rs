@@ -39,7 +39,8 @@ impl Solver {
             let path = env::var_os("PATH")?;
             env::split_paths(&path).map(|it| it.join(&file)).find(|it| it.is_file())
         };
-        let program = named.map(Path::to_owned).or_else(|| on_path("z3")).or_else(|| on_path("cvc5"));
+        let program =
+            named.map(Path::to_owned).or_else(|| on_path("z3")).or_else(|| on_path("cvc5"));
         let program = program.ok_or(
             "this command needs the solver z3 or cvc5, and neither is on the PATH; install one \
              with `apt install z3` or `brew install z3`, or name it with --solver",

@@ -9,7 +9,9 @@ use jiff::civil::Date;
 use num_bigint::BigInt;
 
 use super::formula::{FALSE, Formula, Formulas, TRUE, truth};
-use crate::theory::{ArgumentSort, Comparison, Magnitude, Number, Operator, Order, Symbol, Term, compare};
+use crate::theory::{
+    ArgumentSort, Comparison, Magnitude, Number, Operator, Order, Symbol, Term, compare,
+};
 
 /// The day with the number 0.
 pub(super) const FIRST_DAY: Date = Date::constant(2000, 1, 1);
@@ -121,7 +123,8 @@ impl Encoding {
                 let Magnitude { digits, exponent } = number.magnitude();
                 let scale = exponent.min(0).unsigned_abs();
                 let units = digits * power_of_ten(exponent.max(0).unsigned_abs());
-                let ceiling: BigInt = (units.magnitude() + power_of_ten(scale).magnitude() - 1_u8).into();
+                let ceiling: BigInt =
+                    (units.magnitude() + power_of_ten(scale).magnitude() - 1_u8).into();
                 let bound = u128::try_from(ceiling / power_of_ten(scale)).unwrap_or(u128::MAX);
                 Some(Numeric { units: self.formulas.integer(units), scale, bound })
             }

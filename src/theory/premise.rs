@@ -194,7 +194,8 @@ impl Premise {
                 let waits = |it| matches!(it, &Expression::Apply(..)) && !all_are(it, is_bound);
                 if !expressions.iter().any(waits) {
                     let is_open = |it: &&Expression| {
-                        matches!(it, Expression::Wildcard | Expression::Skolem(_)) || !all_are(it, has_value)
+                        matches!(it, Expression::Wildcard | Expression::Skolem(_))
+                            || !all_are(it, has_value)
                     };
                     let open = expressions.iter().filter(is_open).count();
                     return (1, open > 0 && open == expressions.len(), open);

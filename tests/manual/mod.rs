@@ -11,7 +11,8 @@ use std::path::Path;
 use page::{Page, is_markdown};
 
 fn check_examples(needs_other_programs: bool) {
-    let pages = Page::all().into_iter().filter(|page| page.needs_other_programs() == needs_other_programs);
+    let pages =
+        Page::all().into_iter().filter(|page| page.needs_other_programs() == needs_other_programs);
     let pages: Vec<_> = pages.filter(|page| !page.steps.is_empty()).collect();
     assert!(!pages.is_empty());
     let differences: Vec<_> = pages.iter().flat_map(session::differences).collect();

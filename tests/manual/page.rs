@@ -78,10 +78,9 @@ impl Page {
     }
 
     pub fn needs_other_programs(&self) -> bool {
-        let needs = |command: &str| ["curl ", "ceteris prove "].iter().any(|it| command.contains(it));
-        self.steps
-            .iter()
-            .any(|step| matches!(step, Step::Run { command, .. } if needs(command)))
+        let needs =
+            |command: &str| ["curl ", "ceteris prove "].iter().any(|it| command.contains(it));
+        self.steps.iter().any(|step| matches!(step, Step::Run { command, .. } if needs(command)))
     }
 
     /// The targets of the links to other files of the project, and to sections.

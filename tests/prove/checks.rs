@@ -39,12 +39,21 @@ fn without_a_solver_the_command_says_how_to_install_one() {
 fn a_solver_that_hangs_or_fails_proves_nothing() {
     use std::os::unix::fs::PermissionsExt;
     let text = "(decision d (input (x integer)) (output (y one ?x (and (d.x ?x) (> ?x 0)))))";
-    let scripts = [("exec sleep 60", 5), ("echo unknown", 5), ("echo '(error)'; echo unsat", 1), ("exit 3", 1)];
+    let scripts = [
+        ("exec sleep 60", 5),
+        ("echo unknown", 5),
+        ("echo '(error)'; echo unsat", 1),
+        ("exit 3", 1),
+    ];
     for (script, code) in scripts {
         let folder = folder_with(&[("p.spl", text), ("solver", &format!("#!/bin/sh\n{script}\n"))]);
-        std::fs::set_permissions(folder.path().join("solver"), PermissionsExt::from_mode(0o755)).unwrap();
+        std::fs::set_permissions(folder.path().join("solver"), PermissionsExt::from_mode(0o755))
+            .unwrap();
         let time = if script.contains("sleep") { "100ms" } else { "60s" };
-        let run = run_in(folder.path(), &["prove", "p.spl", "--solver", "./solver", "--solver-time", time]);
+        let run = run_in(
+            folder.path(),
+            &["prove", "p.spl", "--solver", "./solver", "--solver-time", time],
+        );
         assert_eq!(run.code, Some(code), "{script}: {run:?}");
     }
 }
@@ -56,7 +65,10 @@ fn gaps_and_overlaps_in_a_table_are_found() {
         let table = format!("cell,band\n<120,low\n[120..130),middle\n{high},high\n");
         results(&["p.spl", "bands.csv"], &[("p.spl", GRADES), ("bands.csv", &table)]).remove(0)
     };
-    assert_eq!(check(">=130"), json!({"decision": "grade", "check": "conclusive", "status": "proved"}));
+    assert_eq!(
+        check(">=130"),
+        json!({"decision": "grade", "check": "conclusive", "status": "proved"})
+    );
     let gap = check(">130");
     assert_eq!(gap["input"], json!({"score": 130}));
     assert!(gap["explanation"].as_str().unwrap().contains("no-result"), "{gap}");
@@ -79,7 +91,8 @@ fn a_table_of_500_rows_and_5_inputs_is_checked() {
         (rate ?r))";
     let ranges = ["<10", "[10..20)", "[20..30)", "[30..40)", ">=40"];
     let row = |at: usize| {
-        let (a, b, c) = (ranges[at % 5], ranges[at / 5 % 5], ["p", "q", "r", "s", "t"][at / 25 % 5]);
+        let (a, b, c) =
+            (ranges[at % 5], ranges[at / 5 % 5], ["p", "q", "r", "s", "t"][at / 25 % 5]);
         format!("{a},{b},{c},{},{},{at}\n", ["DE", "not(DE)"][at / 125 % 2], at >= 250)
     };
     let check = |rows: Vec<usize>| {
@@ -88,7 +101,10 @@ fn a_table_of_500_rows_and_5_inputs_is_checked() {
     };
     assert_eq!(check((0..500).collect())["status"], "proved");
     let gap = check((0..500).filter(|&it| it != 331).collect());
-    assert_eq!([&gap["input"]["c"], &gap["input"]["d"], &gap["input"]["e"]], [&json!("s"), &json!("DE"), &json!(true)]);
+    assert_eq!(
+        [&gap["input"]["c"], &gap["input"]["d"], &gap["input"]["e"]],
+        [&json!("s"), &json!("DE"), &json!(true)]
+    );
 }
 
 #[test]
@@ -104,10 +120,14 @@ fn two_versions_are_compared() {
     assert_eq!(compare(&loan("249999"), &narrowed)["status"], "proved");
     let raised = compare(&loan("999999999"), &narrowed);
     assert_eq!(raised["explanation"], "old: {\"approved\":false}\nnew: {\"approved\":true}");
-    assert_eq!(compare(&loan("250000").replace(":default false", ":default true"), &narrowed)["status"], "refuted");
+    assert_eq!(
+        compare(&loan("250000").replace(":default false", ":default true"), &narrowed)["status"],
+        "refuted"
+    );
     assert_eq!(compare(&loan("250000").replace("integer", "decimal"), &[])["status"], "unknown");
     let files = [("p.spl", &*loan("1"))];
-    let misspelt = run(&["prove", "p.spl", "--against", "p.spl", "--never-gains", "aproved"], &files);
+    let misspelt =
+        run(&["prove", "p.spl", "--against", "p.spl", "--never-gains", "aproved"], &files);
     assert!(misspelt.code == Some(1) && misspelt.stderr.contains("`aproved`"), "{misspelt:?}");
 }
 

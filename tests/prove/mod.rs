@@ -24,7 +24,8 @@ fn run(arguments: &[&str], files: &[(&str, &str)]) -> Run {
 /// The results of `prove --format json`, after checking that the exit status agrees with them.
 fn results(arguments: &[&str], files: &[(&str, &str)]) -> Vec<Value> {
     let run = run(&[&["prove", "--format", "json"], arguments].concat(), files);
-    let reply: Value = serde_json::from_str(&run.stdout).unwrap_or_else(|_| panic!("{files:?}\n{}", run.stderr));
+    let reply: Value =
+        serde_json::from_str(&run.stdout).unwrap_or_else(|_| panic!("{files:?}\n{}", run.stderr));
     let results = reply["results"].as_array().unwrap().clone();
     let has = |status: &str| results.iter().any(|it| it["status"] == status);
     let code = [("refuted", 4), ("unknown", 5)].iter().find(|it| has(it.0)).map_or(0, |it| it.1);

@@ -14,7 +14,8 @@ const LOAN: &str = "
 (prefer unnamed backed)";
 
 fn want(flags: &str) -> Run {
-    let files = [("p.spl", LOAN), ("in.json", r#"{"name": "Ann", "income": 100.50, "amount": 700}"#)];
+    let files =
+        [("p.spl", LOAN), ("in.json", r#"{"name": "Ann", "income": 100.50, "amount": 700}"#)];
     let arguments = ["decide", "loan", "in.json", "p.spl"].into_iter().chain(flags.split(' '));
     run(&Vec::from_iter(arguments), &files)
 }
@@ -29,7 +30,8 @@ fn the_fewest_fields_change_by_the_least() {
         ("--vary guarantor --vary amount", r#""income":100.50,"amount":700,"guarantor":true"#),
     ] {
         let run = want(&format!("--want approved=true {flags}"));
-        let expected = format!(r#"{{"input":{{"name":"Ann",{input}}},"output":{{"approved":true}}}}"#);
+        let expected =
+            format!(r#"{{"input":{{"name":"Ann",{input}}},"output":{{"approved":true}}}}"#);
         assert_eq!(run.stdout.trim(), expected, "{run:?}");
     }
     let unchanged = want("--want approved=false --vary amount --vary guarantor");

@@ -11,7 +11,15 @@ const DOMAIN: &str = "(never (and (d.x ?x) (or (< ?x -3) (> ?x 3))))
     (given (cell \"<0\" 1)) (given (cell \"[-1..2)\" 2)) (given (cell \"not(0,3)\" 3))";
 
 fn documents() -> Vec<Value> {
-    let lists = [json!([]), json!([1]), json!([2]), json!([1, 1]), json!([1, 2]), json!([2, 1]), json!([2, 2])];
+    let lists = [
+        json!([]),
+        json!([1]),
+        json!([2]),
+        json!([1, 1]),
+        json!([1, 2]),
+        json!([2, 1]),
+        json!([2, 2]),
+    ];
     let mut all = Vec::new();
     for x in -3..=3 {
         for k in [None, Some("a"), Some("b")] {
@@ -28,9 +36,22 @@ fn pick<'a>(rng: &mut Rng, options: &[&'a str]) -> &'a str {
 /// An expression in `?x`.
 fn expression(rng: &mut Rng) -> String {
     let forms = [
-        "?x", "?x", "(+ ?x N)", "(- N ?x)", "(* ?x N)", "(abs ?x)", "(min ?x N)", "(max ?x N)", "(div ?x 2)",
-        "(rem ?x 3)", "(round (* ?x 0.5))", "(round-half-up (/ ?x 2))", "(floor (/ ?x 3))",
-        "(ceil (* ?x 0.3))", "(* 10 (round (/ ?x 20) 1))", "(if (or (< ?x N) (= ?x 2)) 1 (- ?x))",
+        "?x",
+        "?x",
+        "(+ ?x N)",
+        "(- N ?x)",
+        "(* ?x N)",
+        "(abs ?x)",
+        "(min ?x N)",
+        "(max ?x N)",
+        "(div ?x 2)",
+        "(rem ?x 3)",
+        "(round (* ?x 0.5))",
+        "(round-half-up (/ ?x 2))",
+        "(floor (/ ?x 3))",
+        "(ceil (* ?x 0.3))",
+        "(* 10 (round (/ ?x 20) 1))",
+        "(if (or (< ?x N) (= ?x 2)) 1 (- ?x))",
     ];
     pick(rng, &forms).replace('N', &rng.i32(-2..=2).to_string())
 }
@@ -42,13 +63,21 @@ fn premise(rng: &mut Rng, level: usize, local: usize) -> String {
     let lower = format!("p{}", rng.usize(..level.max(1)));
     match rng.usize(..if level == 0 { 7 } else { 16 }) {
         0..=2 => format!("({comparison} {} {number})", expression(rng)),
-        3 => pick(rng, &["(d.k a)", "(d.k _)", "(unless (d.k b))", "(d.l _ ?x)", "(or (d.k b) (> ?x 1))"]).into(),
+        3 => pick(
+            rng,
+            &["(d.k a)", "(d.k _)", "(unless (d.k b))", "(d.l _ ?x)", "(or (d.k b) (> ?x 1))"],
+        )
+        .into(),
         4 => {
             let operation = pick(rng, &["sum", "count", "count-distinct", "min", "max"]);
             format!("(agg ?t{local} {operation} ?v (d.l _ ?v)) ({comparison} ?t{local} ?x)")
         }
         5 => format!("(cell ?c{local} {}) (test (fits ?x ?c{local}))", rng.u8(1..=3)),
-        6 => pick(rng, &["(unless (and (d.l _ ?w) (> ?w ?x)))", "(> ?x (if (= ?x 3) (/ 1 (- ?x 3)) 0))"]).into(),
+        6 => pick(
+            rng,
+            &["(unless (and (d.l _ ?w) (> ?w ?x)))", "(> ?x (if (= ?x 3) (/ 1 (- ?x 3)) 0))"],
+        )
+        .into(),
         7..=9 => format!("({lower} {number})"),
         10 => format!("({lower} ?x)"),
         11 => format!("(~{lower} _)"),
@@ -73,15 +102,23 @@ impl Generated {
         for level in 0..2 {
             let count = rng.usize(2..=4);
             for at in 0..count {
-                let kind = pick(rng, &["normally", "normally", "normally", "normally", "always", "except"]);
-                let body = Vec::from_iter((0..rng.usize(..=2)).map(|it| premise(rng, level, it))).join(" ");
-                let value = if rng.u8(..4) == 0 { expression(rng) } else { rng.u8(..2).to_string() };
+                let kind = pick(
+                    rng,
+                    &["normally", "normally", "normally", "normally", "always", "except"],
+                );
+                let body = Vec::from_iter((0..rng.usize(..=2)).map(|it| premise(rng, level, it)))
+                    .join(" ");
+                let value =
+                    if rng.u8(..4) == 0 { expression(rng) } else { rng.u8(..2).to_string() };
                 let head = format!("({}p{level} {value})", if rng.u8(..3) == 0 { "~" } else { "" });
                 statements.push(format!("({kind} r{level}-{at} (and (d.x ?x) {body}) {head})"));
                 for earlier in (0..at).filter(|_| rng.u8(..3) > 0) {
                     statements.push(format!("(prefer r{level}-{at} r{level}-{earlier})"));
                 }
-                statements.extend((rng.u8(..10) == 0).then(|| format!("(meta r{level}-{at} (allow tie no-value))")));
+                statements.extend(
+                    (rng.u8(..10) == 0)
+                        .then(|| format!("(meta r{level}-{at} (allow tie no-value))")),
+                );
             }
             statements.extend(rng.bool().then(|| format!("(unique (p{level} _))")));
         }
@@ -92,20 +129,30 @@ impl Generated {
         };
         let bodies = literals.into_iter().flat_map(&mut body).collect();
         let kind = pick(rng, &["one", "optional", "all", "all"]);
-        statements.push(format!("{DOMAIN} (decision d {INPUT} (output (v {kind} ?v (p1 ?v)) (f flag (p0 1)))"));
+        statements.push(format!(
+            "{DOMAIN} (decision d {INPUT} (output (v {kind} ?v (p1 ?v)) (f flag (p0 1)))"
+        ));
         Self { statements, bodies }
     }
 
     fn text(&self, keeps: impl Fn(usize, &str) -> bool) -> String {
-        let kept = self.statements.iter().enumerate().filter(|it| keeps(it.0, it.1)).map(|it| it.1.clone());
-        let impossible = self.bodies.iter().enumerate().map(|(at, body)| format!("(impossible i{at} {body})"));
+        let kept = self
+            .statements
+            .iter()
+            .enumerate()
+            .filter(|it| keeps(it.0, it.1))
+            .map(|it| it.1.clone());
+        let impossible =
+            self.bodies.iter().enumerate().map(|(at, body)| format!("(impossible i{at} {body})"));
         Vec::from_iter(kept.chain(impossible)).join("\n") + ")"
     }
 }
 
 fn engine(text: &str) -> Engine {
     let mut change = Change::default();
-    change.put.push(ceteris::parse("p", text, Default::default()).unwrap_or_else(|it| panic!("{text}\n{it:?}")));
+    change.put.push(
+        ceteris::parse("p", text, Default::default()).unwrap_or_else(|it| panic!("{text}\n{it:?}")),
+    );
     let mut engine = Engine::new(Default::default());
     engine.apply(change, Budget::default()).unwrap().commit();
     engine
@@ -126,11 +173,19 @@ fn answers(engine: &Engine) -> Vec<Option<Value>> {
 
 fn is_ever_met(engine: &Engine, body: &str) -> bool {
     let reader = engine.reader(Budget::default());
-    let candidates = documents().into_iter().filter(|it| body.starts_with(&format!("(and (d.x {})", it["x"])));
+    let candidates =
+        documents().into_iter().filter(|it| body.starts_with(&format!("(and (d.x {})", it["x"])));
     candidates.into_iter().any(|document| {
         let mut facts = vec![format!("(d.x {})", document["x"])];
         facts.extend(document["k"].as_str().map(|it| format!("(d.k {it})")));
-        facts.extend(document["l"].as_array().unwrap().iter().enumerate().map(|(at, it)| format!("(d.l {at} {it})")));
+        facts.extend(
+            document["l"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .enumerate()
+                .map(|(at, it)| format!("(d.l {at} {it})")),
+        );
         let facts = Vec::from_iter(facts.iter().map(|it| it.parse().unwrap()));
         !reader.select(&Select::new(body), &facts).unwrap().rows.is_empty()
     })
@@ -154,7 +209,10 @@ fn compare(seed: u64, has_priorities: bool) -> (String, Vec<(Value, &'static str
     let found = results(&["new.spl", "--against", "old.spl", "--max-items", "2"], &files);
     assert_eq!(found.len(), holds.len());
     let truths = holds.into_iter().map(|it| if it { "proved" } else { "refuted" });
-    (format!("seed {seed}, without statement {removed}:\n{new}"), found.into_iter().zip(truths).collect())
+    (
+        format!("seed {seed}, without statement {removed}:\n{new}"),
+        found.into_iter().zip(truths).collect(),
+    )
 }
 
 #[test]
@@ -168,8 +226,14 @@ fn proofs_agree_with_trying_every_document() {
             // Only the search for doubts is approximate.
             let may_be_unknown = found["check"] == "conclusive" || found["check"] == "equivalent";
             let is_right = found["status"] == truth;
-            assert!(is_right || (may_be_unknown && found["status"] == "unknown"), "{text}\n{found} is {truth}");
-            (decided, total) = (decided + usize::from(may_be_unknown && is_right), total + usize::from(may_be_unknown));
+            assert!(
+                is_right || (may_be_unknown && found["status"] == "unknown"),
+                "{text}\n{found} is {truth}"
+            );
+            (decided, total) = (
+                decided + usize::from(may_be_unknown && is_right),
+                total + usize::from(may_be_unknown),
+            );
         }
     }
     assert!(decided * 2 > total, "only {decided} of {total} checks had an answer");
@@ -180,6 +244,7 @@ fn proofs_agree_with_trying_every_document() {
 #[test]
 #[ignore = "needs z3 or cvc5"]
 fn the_comparison_catches_an_encoding_that_ignores_priorities() {
-    let is_false_proof = |(found, truth): &(Value, &str)| found["status"] == "proved" && *truth == "refuted";
+    let is_false_proof =
+        |(found, truth): &(Value, &str)| found["status"] == "proved" && *truth == "refuted";
     assert!((0..16).any(|seed| compare(seed, false).1.iter().any(is_false_proof)));
 }

@@ -14,9 +14,11 @@
 //! - `partition`: splits the instances of a large rule into pages.
 //! - `explanation`: explains a verdict, and enlarges the slice for what the explanation reads.
 //! - `decide`: evaluates a decision for an input document.
+//! - `certain`: reads the conclusions that depend on no doubt, for proofs.
 //! - `reader`: the library's public interface, over an engine in memory.
 
 mod bindings;
+mod certain;
 mod decide;
 mod early_stop;
 mod evaluator;
