@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::client::{ConnectionFlags, ViewFlags, read_text, reader_of};
 use super::engine_flags::EngineFlags;
 use super::offline::Inputs;
+use super::prove::WantFlags;
 use super::{Failure, Outcome, render};
 use crate::daemon::Error;
 use crate::grpc::client::{ClientError, View};
@@ -20,7 +21,8 @@ use crate::theory::Literal;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   ceteris decide quote order.json
-  ceteris decide quote order.json pricing.spl --reasons")]
+  ceteris decide quote order.json pricing.spl --reasons
+  ceteris decide quote order.json pricing.spl --want ships-free=true --vary lines.quantity")]
 pub(super) struct Arguments {
     /// The name of the decision
     decision: String,
@@ -37,6 +39,8 @@ pub(super) struct Arguments {
     #[arg(long)]
     reasons: bool,
     #[command(flatten)]
+    want: WantFlags,
+    #[command(flatten)]
     flags: EngineFlags,
     #[command(flatten)]
     view: ViewFlags,
@@ -46,11 +50,19 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Outcome {
-        let Self { decision, input, files, tables, reasons, flags, view, connection } = self;
+        let Self { decision, input, files, tables, reasons, want, flags, view, connection } = self;
         if files.iter().chain([&input]).filter(|it| *it == Path::new("-")).count() > 1 {
             return Err(Failure::new("standard input can be read only once"));
         }
         let (input, view) = (read_text(&input)?, view.view());
+        if want.is_set() {
+            if files.is_empty() || !view.context.is_empty() || view.at_revision.is_some() {
+                return Err(Failure::new(
+                    "--want needs theory files, and takes neither --given nor --at-revision",
+                ));
+            }
+            return want.run(&Inputs { files, tables, at: view.at_time, flags }, &decision, &input);
+        }
         let reply = if files.is_empty() && tables.is_empty() {
             let client = connection.connect()?;
             client.check_without_support(&view)?;
