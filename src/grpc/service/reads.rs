@@ -19,7 +19,6 @@ const MAX_CHECKS: usize = 100_000;
 /// A first page of at most this size is computed without the rest of the answer. A client that asks
 /// for larger pages probably reads them all.
 const MAX_SHORT_PAGE: u32 = 200;
-/// The limit is low because every pattern is matched against every change.
 
 pub(super) fn checked_literals(
     field: &str,

@@ -13,6 +13,7 @@ use crate::present::time::text;
 use crate::theory::{Diagnostic, Position, Signature};
 
 const MAX_CONTEXT_FACTS: usize = 10_000;
+/// The limit is low because every pattern is matched against every change.
 pub(super) const MAX_PATTERNS: usize = 1000;
 
 /// Read as seconds, these times are the years from 2001 to 2286.
