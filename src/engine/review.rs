@@ -40,6 +40,11 @@ impl Engine {
         })
     }
 
+    /// For a change that is too large, names the predicate to compute on demand.
+    pub(crate) fn size_advice(&self) -> Option<String> {
+        read::size_advice(self.view())
+    }
+
     /// A warning for each constraint that is violated now, by the clock or by restored facts.
     pub(crate) fn standing_violations(&self) -> Vec<Diagnostic> {
         read::standing_violations(self.view())

@@ -215,7 +215,7 @@ async fn linting_a_theory_does_not_read_the_other_theories_or_their_ties() {
             .unwrap();
         model.client.put("unrelated", "(given p) (normally p q)").await.unwrap();
         steps.push((all, model.steps_of("linted")));
-        let warnings = model.client.theory("g7").await.unwrap().warnings;
+        let warnings = model.client.theory("model").await.unwrap().warnings;
         assert!(warnings.iter().any(|it| it.code == "tie"), "{warnings:?}");
     }
     // The one fact of the unrelated theory is looked up once in each source.

@@ -135,7 +135,19 @@ impl WriteLimits {
             refuse_any(strict_errors(transaction.engine(), &facts, &plan.loaded_names()))?;
         }
         let delta = delta_of(&transaction, &plan.rescheduled)?;
-        self.memory.admit_commit(delta.verdicts_changed())?;
+        self.memory.admit_commit(delta.verdicts_changed()).map_err(|error| {
+            // Mere facts are no smaller on demand.
+            let is_derived = delta.verdicts_changed() > 2 * transaction.work().statements_changed;
+            let Some(advice) = is_derived.then(|| transaction.engine().size_advice()).flatten()
+            else {
+                return error;
+            };
+            let advise = |it: Diagnostic| Diagnostic {
+                hint: it.hint.map(|hint| format!("{advice}; or {hint}")),
+                ..it
+            };
+            Error::refusal(error.reason, error.diagnostics.into_iter().map(advise))
+        })?;
         plan.warnings.extend(transaction.warnings());
         plan.warnings.extend(plan.retractions.warnings(&transaction));
         plan.warnings.extend(super::warnings::withdrawn(plan.written_retractions, &transaction));
