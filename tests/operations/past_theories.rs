@@ -3,8 +3,8 @@
 use crate::operations::terminal::{run, save};
 use crate::support::Daemon;
 
-const FIRST: &str = "(given (cap 10))\n(given (floor 1))\n";
-const SECOND: &str = "(given (cap 20))\n(given (floor 1))\n";
+const FIRST: &str = "(given (cap 10))\n(given (least 1))\n";
+const SECOND: &str = "(given (cap 20))\n(given (least 1))\n";
 
 /// A daemon whose theory was put, replaced and deleted, in the revisions 1 to 3.
 fn with_history() -> Daemon {
@@ -32,10 +32,10 @@ fn the_log_shows_how_each_theory_changed() {
     let daemon = with_history();
     let log = run(&daemon, &["log", "--patch"]).text();
     for patch in [
-        "@@ -0,0 +1,2 @@\n+(given (cap 10))\n+(given (floor 1))\n",
+        "@@ -0,0 +1,2 @@\n+(given (cap 10))\n+(given (least 1))\n",
         "--- p.spl (revision 1)\n+++ p.spl (revision 2)\n@@ -1,2 +1,2 @@\n\
-         -(given (cap 10))\n+(given (cap 20))\n (given (floor 1))\n",
-        "@@ -1,2 +0,0 @@\n-(given (cap 20))\n-(given (floor 1))\n",
+         -(given (cap 10))\n+(given (cap 20))\n (given (least 1))\n",
+        "@@ -1,2 +0,0 @@\n-(given (cap 20))\n-(given (least 1))\n",
     ] {
         assert!(log.contains(patch), "{log}");
     }

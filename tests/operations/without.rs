@@ -26,7 +26,7 @@ fn every_read_leaves_out_the_facts_that_match() {
     assert_eq!(pardoned(&["check", "(reads carol)"]), "+d (reads carol)\n");
     assert_eq!(pardoned(&["query", "(reads _)"]), "+d (reads alice)\n+d (reads carol)\n");
     assert!(pardoned(&["select", "(reads ?u)"]).contains("carol"));
-    assert!(pardoned(&["explain", "(reads carol)"]).contains("+d (reads carol)"));
+    assert!(pardoned(&["explain", "(reads carol)"]).contains("(reads carol) is defeasibly proved"));
     let input = save(&daemon, "carol.json", r#"{"who": "carol"}"#);
     assert!(pardoned(&["decide", "entry", &input]).contains("true"));
     assert!(run(&daemon, &["decide", "entry", &input]).text().contains("false"));
@@ -34,7 +34,7 @@ fn every_read_leaves_out_the_facts_that_match() {
     let (files, away) = (save(&daemon, "p.spl", POLICY), ["--without", "(ip carol _)"]);
     let on_files = |command: &[&str]| run(&daemon, &[command, &[&files], &away].concat()).text();
     assert!(on_files(&["decide", "entry", &input]).contains("false"));
-    assert!(on_files(&["explain", "(reads carol)"]).contains("-d (reads carol)"));
+    assert!(on_files(&["explain", "(reads carol)"]).contains("(ip carol office) is missing"));
 }
 
 #[test]
