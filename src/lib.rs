@@ -34,7 +34,7 @@ mod store;
 pub use cli::run as run_command_line;
 pub use engine::{
     Budget, Change, Decided, Engine, Mode, Options, Reader, Refusal, RefusalKind, Select,
-    Statistics, Table, Transaction, Work, explain,
+    Statistics, Suggestion, Suggestions, Table, Transaction, Work, explain,
 };
 pub use syntax::{Negation, ParseOptions, parse};
 pub use theory::{

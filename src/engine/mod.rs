@@ -48,7 +48,7 @@ pub(crate) use model::RuleId;
 pub(crate) use name_filter::NameFilter;
 pub(crate) use read::{Coverage, Instance};
 pub(crate) use rule_index::{IndexedTheory, RuleIndex};
-pub use slice::{Decided, Reader, Select, Table};
+pub use slice::{Decided, Reader, Select, Suggestion, Suggestions, Table};
 pub(crate) use slice::{
     DoubtSearch, DropWarnings, EnginePool, FactOverlay, GoalEvaluator, IndexKey, InstancePartition,
     NextValue, PartitionPremise, RowIndex, SliceError, SliceLimits, StoredConclusions,

@@ -18,6 +18,7 @@ mod monitoring;
 mod outcomes;
 mod past_theories;
 mod starting;
+mod suggest;
 mod terminal;
 mod tls;
 mod watching;

@@ -14,6 +14,7 @@ mod output;
 mod put;
 mod questions;
 mod select;
+mod suggest;
 mod tables;
 mod tenant;
 mod watch;
@@ -39,6 +40,7 @@ pub(super) enum Command {
     Check(questions::Check),
     Query(questions::Query),
     Select(select::Arguments),
+    Suggest(Box<suggest::Arguments>),
     WhatIf(what_if::Arguments),
     Watch(watch::Arguments),
     Log(log::Arguments),
@@ -64,6 +66,7 @@ impl Command {
             Self::Check(arguments) => arguments.run(),
             Self::Query(arguments) => arguments.run(),
             Self::Select(arguments) => arguments.run(),
+            Self::Suggest(arguments) => arguments.run(),
             Self::WhatIf(arguments) => arguments.run(),
             Self::Watch(arguments) => arguments.run(),
             Self::Log(arguments) => arguments.run(),

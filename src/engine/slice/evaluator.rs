@@ -76,10 +76,10 @@ pub(crate) enum DoubtSearch {
 /// 5. It drops the transaction, and returns a pooled engine to the pool.
 pub(crate) struct GoalEvaluator<'a> {
     pub(super) rule_index: &'a RuleIndex,
-    pool: &'a EnginePool,
-    stored: &'a dyn StoredConclusions,
+    pub(super) pool: &'a EnginePool,
+    pub(super) stored: &'a dyn StoredConclusions,
     pub(super) overlay: &'a FactOverlay,
-    limits: SliceLimits<'a>,
+    pub(super) limits: SliceLimits<'a>,
     started: Instant,
     steps: Cell<u64>,
     drops: Cell<DropWarnings>,
@@ -398,7 +398,7 @@ impl<'a> GoalEvaluator<'a> {
         })
     }
 
-    fn recompute(&self) -> Recompute {
+    pub(super) fn recompute(&self) -> Recompute {
         // The store holds no potential literals, so they are recomputed.
         if self.rule_index.options().mode == Mode::Scalable {
             return Recompute::All;
@@ -431,7 +431,7 @@ impl<'a> GoalEvaluator<'a> {
         })
     }
 
-    fn build_slice(
+    pub(super) fn build_slice(
         &self,
         recompute: Recompute,
         goals: impl IntoIterator<Item = Goal>,
@@ -464,7 +464,7 @@ impl<'a> GoalEvaluator<'a> {
         Ok(slice)
     }
 
-    fn budget(&self) -> Budget {
+    pub(super) fn budget(&self) -> Budget {
         let budget = self.limits.budget;
         Budget { time: budget.time.saturating_sub(self.started.elapsed()), ..budget }
     }

@@ -63,7 +63,7 @@ pub(crate) trait StoredConclusions {
 }
 
 /// The differences between the state that a question assumes and the stored state.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct FactOverlay {
     /// Facts that are treated as asserted. The question is refused if they violate a constraint.
     pub context: Vec<Literal>,

@@ -15,6 +15,7 @@
 //! - `explanation`: explains a verdict, and enlarges the slice for what the explanation reads.
 //! - `decide`: evaluates a decision for an input document.
 //! - `certain`: reads the conclusions that depend on no doubt, for proofs.
+//! - `suggest`: finds the changes of facts that flip a literal.
 //! - `reader`: the library's public interface, over an engine in memory.
 
 mod bindings;
@@ -35,6 +36,7 @@ mod row_index;
 mod search;
 mod steps;
 mod subprogram;
+mod suggest;
 mod tables;
 mod walk;
 
@@ -44,3 +46,4 @@ pub(crate) use inputs::{FactOverlay, NextValue, SliceError, SliceLimits, StoredC
 pub(crate) use partition::{InstancePartition, PartitionPremise};
 pub use reader::{Reader, Select, Table};
 pub(crate) use row_index::{IndexKey, RowIndex};
+pub use suggest::{Suggestion, Suggestions};

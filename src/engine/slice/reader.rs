@@ -3,6 +3,7 @@
 use super::decide::Decided;
 use super::evaluator::{DoubtSearch, EnginePool, GoalEvaluator};
 use super::inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions};
+use super::suggest::Suggestions;
 use crate::engine::doubts::DoubtfulPredicates;
 use crate::engine::explain::{self, ExplainTarget, Explanation};
 use crate::engine::facade::Engine;
@@ -330,6 +331,20 @@ impl Reader<'_> {
             .chain(drops.with_doubts(&drops.all))
             .collect();
         Ok(Table { variables: selection.variables().to_vec(), rows, warnings })
+    }
+
+    /// Finds the smallest changes of facts that make an unproved literal proved, or a proved one
+    /// unproved, and that break no constraint. Only the facts of `predicates` change, or else those
+    /// of the predicates that no rule concludes. A `max_changes` of 0 means 3.
+    pub fn suggest(
+        &self,
+        literal: &Literal,
+        predicates: &[&str],
+        max_changes: usize,
+        context: &[Literal],
+    ) -> Result<Suggestions, Refusal> {
+        let predicates = Vec::from_iter(predicates.iter().map(|it| Symbol::new(it)));
+        self.ask(context, |it| it.suggest(literal, &predicates, max_changes))
     }
 
     /// As [`Engine::explain`].

@@ -8,6 +8,7 @@ pub(super) mod decoding;
 pub(super) mod explanation;
 pub(crate) mod literals;
 pub(super) mod status;
+mod suggestions;
 
 use super::schema::proto::{self, term::Kind};
 use crate::engine::Mode;

@@ -7,7 +7,7 @@
 //! | `writes`, `what_if` | Assert, Retract, PutTheory, DeleteTheory, Apply and Import; WhatIf |
 //! | `reads`, `select`, `explain` | Check, Query and GetStatus; Select; Explain |
 //! | `authorize` | AuthZEN evaluations, which have no RPC of their own |
-//! | `decide` | Decide and ListDecisions |
+//! | `decide`, `suggest` | Decide and ListDecisions; Suggest |
 //! | `listings`, `history` | ListTheories, ListPredicates and ListInstances; History and Forget |
 //! | `streams` | Watch, GetTheory and Backup |
 //! | `views`, `paging`, `decisions` | What the reads share: views, pages and the decision log |
@@ -30,6 +30,7 @@ mod request_ids;
 mod rpcs;
 mod select;
 mod streams;
+mod suggest;
 mod tenants;
 mod views;
 mod what_if;

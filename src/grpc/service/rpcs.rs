@@ -35,6 +35,7 @@ static RPCS: LazyLock<Vec<Rpc>> = LazyLock::new(|| {
         Rpc::unary(Read, Call::select),
         Rpc::streaming(Read, Call::watch),
         Rpc::unary(Read, Call::explain),
+        Rpc::unary(Read, Call::suggest),
         Rpc::unary(Read, Call::history),
         Rpc::unary(Read, Call::list_theories),
         Rpc::streaming(Read, Call::get_theory),

@@ -1,0 +1,313 @@
+//! Finds the smallest changes of facts that flip the verdict on a literal.
+//!
+//! The search goes breadth first through sets of edits. An engine judges each set. If the set is no
+//! solution, `edits` lists further edits, one of which every larger solution must contain. `values`
+//! supplies the arguments of a new fact that the rules leave open.
+
+mod edits;
+mod values;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use self::edits::{Direction, EditSearch, current_facts};
+use self::values::Values;
+use super::evaluator::{DoubtSearch, GoalEvaluator};
+use super::goal::Goal;
+use super::inputs::{FactOverlay, SliceError, SliceLimits};
+use crate::engine::interface::{Refusal, RefusalKind};
+use crate::engine::rule_index::StatementId;
+use crate::theory::{Atom, Diagnostic, Literal, Rule, RuleKind, Signature, Symbol};
+
+const DEFAULT_MAX_CHANGES: usize = 3;
+/// Every subset of a suggestion is verified, so the cost doubles with each change.
+const MOST_CHANGES: usize = 8;
+const MOST_SUGGESTIONS: usize = 50;
+/// The most sets of edits that one search tries.
+const MOST_TRIALS: usize = 2000;
+
+/// Facts to add and to remove, which together flip a literal.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Suggestion {
+    /// The facts to add.
+    pub add: BTreeSet<Literal>,
+    /// The facts to remove from every source that gives them.
+    pub remove: BTreeSet<Literal>,
+}
+
+/// The answer of [`Reader::suggest`](super::Reader::suggest).
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Suggestions {
+    /// The smallest come first.
+    pub suggestions: Vec<Suggestion>,
+    /// False if a limit cut the search short.
+    pub complete: bool,
+}
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+enum Edit {
+    Add(Literal),
+    Remove(Literal),
+}
+
+impl Edit {
+    fn fact(&self) -> &Literal {
+        let (Self::Add(fact) | Self::Remove(fact)) = self;
+        fact
+    }
+}
+
+type Edits = BTreeSet<Edit>;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Outcome {
+    Flipped,
+    Unchanged,
+    BreaksConstraint,
+    LacksInput,
+}
+
+struct Search<'a> {
+    base: &'a GoalEvaluator<'a>,
+    literal: &'a Literal,
+    was_proved: bool,
+    predicates: &'a [Symbol],
+    values: Values<'a>,
+    outcomes: BTreeMap<Edits, Outcome>,
+    /// For each constraint that was needed, whether it is violated without any edit.
+    standing: BTreeMap<StatementId, bool>,
+    steps_left: u64,
+    found: Vec<Edits>,
+    is_cut: bool,
+}
+
+impl GoalEvaluator<'_> {
+    /// Only the facts of `predicates` change, or else those of the predicates without rules.
+    pub fn suggest(
+        &self,
+        literal: &Literal,
+        predicates: &[Symbol],
+        max_changes: usize,
+    ) -> Result<Suggestions, SliceError> {
+        let mut errors = Vec::from_iter((max_changes > MOST_CHANGES).then(|| {
+            Diagnostic::error(
+                "too-many-changes",
+                format!("a suggestion has at most {MOST_CHANGES} changes"),
+            )
+        }));
+        for name in predicates {
+            if self.rule_index.signatures().all(|it| it.name != *name) {
+                let message = format!("no theory mentions `{:.100}`", name.as_str());
+                errors.push(Diagnostic::error("unknown-predicate", message));
+            }
+        }
+        Refusal::unless_empty(RefusalKind::Invalid, errors)?;
+        let asked = [Signature::of(literal)].into_iter();
+        self.rule_index.requests().check_inputs(asked, &self.overlay.context)?;
+        let mut search = Search {
+            base: self,
+            literal,
+            was_proved: self.verdicts(std::slice::from_ref(literal))?[0][0].is_proved(),
+            predicates,
+            values: Values::new(self, literal),
+            outcomes: BTreeMap::from([(Edits::new(), Outcome::Unchanged)]),
+            standing: BTreeMap::new(),
+            steps_left: self.limits.steps,
+            found: Vec::new(),
+            is_cut: false,
+        };
+        match search.run(if max_changes == 0 { DEFAULT_MAX_CHANGES } else { max_changes }) {
+            Err(
+                SliceError::TooManySteps
+                | SliceError::OutOfTime
+                | SliceError::Refused(Refusal { kind: RefusalKind::Exhausted, .. }),
+            ) => search.is_cut = true,
+            outcome => outcome?,
+        }
+        search.found.sort_by(|one, other| (one.len(), one).cmp(&(other.len(), other)));
+        let suggestions = search.found.iter().map(Suggestion::of).collect();
+        Ok(Suggestions { suggestions, complete: !search.is_cut })
+    }
+
+    /// Whether the body of a constraint is proved.
+    fn violates(&self, constraint: &Rule) -> Result<bool, SliceError> {
+        let predicate = Symbol::private("violated");
+        let marker = Literal { predicate: predicate.clone(), ..Literal::default() };
+        let head = Some(Atom { predicate, columns: [].into(), negated: false, windowed: false });
+        let rule = Rule { label: None, kind: RuleKind::Defeasible, head, ..constraint.clone() };
+        let slice = self.build_slice(self.recompute(), [], Some(&rule))?;
+        self.in_new_engine(&slice, Some(&rule), |it| it.stored_verdict(&marker).is_proved())
+    }
+}
+
+impl Suggestion {
+    fn of(edits: &Edits) -> Self {
+        let mut suggestion = Self::default();
+        for edit in edits {
+            match edit {
+                Edit::Add(fact) => suggestion.add.insert(fact.clone()),
+                Edit::Remove(fact) => suggestion.remove.insert(fact.clone()),
+            };
+        }
+        suggestion
+    }
+
+    /// The overlay that results from making these changes.
+    fn applied_to(&self, base: &FactOverlay) -> FactOverlay {
+        let mut overlay = base.clone();
+        overlay.context.retain(|it| !self.remove.contains(it));
+        overlay.context.extend(self.add.iter().cloned());
+        overlay.without.extend(self.remove.iter().map(|it| Goal::of_literal(it).pattern()));
+        overlay
+    }
+}
+
+impl Search<'_> {
+    fn run(&mut self, max_changes: usize) -> Result<(), SliceError> {
+        let (mut level, mut seen) = (vec![Edits::new()], BTreeSet::new());
+        for _ in 0..max_changes {
+            for smaller in std::mem::take(&mut level) {
+                for edit in self.next_edits(&smaller)? {
+                    let mut edits = smaller.clone();
+                    edits.insert(edit);
+                    if self.found.iter().any(|it| it.is_subset(&edits))
+                        || !seen.insert(edits.clone())
+                    {
+                        continue;
+                    } else if self.found.len() == MOST_SUGGESTIONS || seen.len() > MOST_TRIALS {
+                        return Err(SliceError::TooManySteps);
+                    } else if self.outcome(&edits)? != Outcome::Flipped {
+                        level.push(edits);
+                    } else if self.is_minimal(&edits)? {
+                        self.found.push(edits);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A search that was cut may have missed a smaller solution, so the subsets are tried.
+    fn is_minimal(&mut self, edits: &Edits) -> Result<bool, SliceError> {
+        for chosen in 1..(1_usize << edits.len()) - 1 {
+            let subset = edits.iter().enumerate().filter(|it| (chosen >> it.0) & 1 == 1);
+            if self.outcome(&subset.map(|it| it.1.clone()).collect())? == Outcome::Flipped {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Runs `work` with the edits in force, within what is left of the budget.
+    fn with_edits<T>(
+        &mut self,
+        edits: &Edits,
+        work: impl FnOnce(&GoalEvaluator<'_>) -> Result<T, SliceError>,
+    ) -> Result<T, SliceError> {
+        let base = self.base;
+        let overlay = Suggestion::of(edits).applied_to(base.overlay);
+        let limits = SliceLimits { budget: base.budget(), steps: self.steps_left, ..base.limits };
+        if limits.budget.time.is_zero() {
+            return Err(SliceError::OutOfTime);
+        } else if (limits.is_abandoned)() {
+            return Err(SliceError::Abandoned);
+        }
+        let evaluator =
+            GoalEvaluator::new((base.rule_index, base.pool), base.stored, &overlay, limits)
+                .for_request(DoubtSearch::Skip);
+        let answer = work(&evaluator);
+        self.steps_left = self.steps_left.saturating_sub(evaluator.steps());
+        answer
+    }
+
+    /// The constraints that the edits can affect.
+    fn constraints(&self, edits: &Edits) -> BTreeSet<StatementId> {
+        let rules = self.base.rule_index;
+        let reached = rules.dependents_of(edits.iter().map(|it| Signature::of(it.fact())));
+        let all = reached.iter().flat_map(|it| rules.constraints_on(it)).copied();
+        all.filter(|it| rules.rule(*it).disabled.is_none()).collect()
+    }
+
+    fn outcome(&mut self, edits: &Edits) -> Result<Outcome, SliceError> {
+        if let Some(&known) = self.outcomes.get(edits) {
+            return Ok(known);
+        }
+        let outcome = match self.judge(edits) {
+            Err(SliceError::Refused(Refusal { kind: RefusalKind::MissingInput, .. })) => {
+                Outcome::LacksInput
+            }
+            Err(SliceError::Refused(refusal)) if refusal.kind != RefusalKind::Exhausted => {
+                Outcome::BreaksConstraint
+            }
+            outcome => outcome?,
+        };
+        self.outcomes.insert(edits.clone(), outcome);
+        Ok(outcome)
+    }
+
+    fn judge(&mut self, edits: &Edits) -> Result<Outcome, SliceError> {
+        let (base, literal) = (self.base, std::slice::from_ref(self.literal));
+        if self.with_edits(edits, |it| it.verdicts(literal))?[0][0].is_proved() == self.was_proved {
+            return Ok(Outcome::Unchanged);
+        }
+        // The evaluator has checked the additions. Only a removal can still have broken a constraint.
+        let removals = edits.iter().filter(|it| matches!(it, Edit::Remove(_))).cloned().collect();
+        for id in self.constraints(&removals) {
+            let constraint = base.rule_index.rule(id);
+            let was_violated = match self.standing.get(&id) {
+                Some(&known) => known,
+                None => self.with_edits(&Edits::new(), |it| it.violates(constraint))?,
+            };
+            self.standing.insert(id, was_violated);
+            if !was_violated && self.with_edits(edits, |it| it.violates(constraint))? {
+                return Ok(Outcome::BreaksConstraint);
+            }
+        }
+        Ok(Outcome::Flipped)
+    }
+
+    /// Returns edits, one of which is in every solution that contains `edits`. The new facts that
+    /// the rules determine come before those with guessed values.
+    fn next_edits(&mut self, edits: &Edits) -> Result<Vec<Edit>, SliceError> {
+        let (base, outcome) = (self.base, self.outcome(edits)?);
+        let overlay = Suggestion::of(edits).applied_to(base.overlay);
+        let mut search = EditSearch::new(base, &overlay, self.predicates);
+        match outcome {
+            Outcome::Flipped | Outcome::Unchanged => {
+                let direction = if self.was_proved { Direction::Down } else { Direction::Up };
+                search.move_goal(Goal::of_literal(self.literal), direction);
+            }
+            Outcome::BreaksConstraint => {
+                self.constraints(edits).into_iter().for_each(|it| search.falsify(it));
+            }
+            Outcome::LacksInput => edits.iter().for_each(|it| {
+                search.move_goal(Goal::of_literal(it.fact()).unbound(), Direction::Up);
+            }),
+        }
+        let mut goals = search.finish(&mut self.steps_left)?;
+        goals.sort_by_key(|it| it.0.arguments.iter().filter(|it| it.is_none()).count());
+        let mut next = Vec::new();
+        for (goal, direction) in goals {
+            let facts = current_facts(base, &overlay, &goal, &mut self.steps_left)?;
+            if direction == Direction::Up {
+                let (all, is_cut) = self.values.instances(&goal, &mut self.steps_left)?;
+                self.is_cut |= is_cut;
+                next.extend(all.into_iter().filter(|it| !facts.contains(it)).map(Edit::Add));
+                continue;
+            }
+            // A pattern cannot select a fact without also selecting its copies with a window.
+            let windowed = facts.iter().filter(|it| it.window.is_some()).map(|it| &it.arguments);
+            let windowed = BTreeSet::from_iter(windowed);
+            self.is_cut |= !windowed.is_empty();
+            let plain = facts.iter().filter(|it| !windowed.contains(&it.arguments));
+            next.extend(plain.cloned().map(Edit::Remove));
+        }
+        let requests = base.rule_index.requests();
+        next.retain(|edit| {
+            let is_sealed = requests.check_context(std::slice::from_ref(edit.fact())).is_err();
+            !is_sealed && edits.iter().all(|it| it.fact() != edit.fact())
+        });
+        Ok(next)
+    }
+}
