@@ -131,7 +131,7 @@ fn a_saved_error_is_no_empty_table() {
 
 #[test]
 fn cells_of_a_decision_table() {
-    let theory = "(predicate policy ((row integer) (age test)))";
+    let theory = "(predicate order ((row integer) (age test)))";
     for (cell, hint) in [
         (">18 years", "such as"),
         ("18..65", "such as"),
@@ -139,6 +139,6 @@ fn cells_of_a_decision_table() {
         ("31.01.2026", "2026-01-31"),
     ] {
         let table = format!("row,age\n1,\n2,>=18\n3,{cell}\n");
-        check(theory, "policy.csv", table, ":4:3", &["row 4", "`age`", "is not a test", hint]);
+        check(theory, "o.csv", table, ":4:3", &["row 4", "`age`", "is not a test", hint]);
     }
 }
