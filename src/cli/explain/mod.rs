@@ -23,6 +23,8 @@ use question::Question;
 /// An offline explanation need not fit in a reply, so its limits grow with `--max-literals`.
 const BYTES_PER_LITERAL: usize = 4096;
 const WORK_PER_LITERAL: u64 = 4096;
+/// In fewer columns, the margin of the tree would leave no room for text.
+const LEAST_WIDTH: u16 = 20;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
@@ -66,7 +68,7 @@ pub(super) struct Arguments {
     #[arg(long, conflicts_with_all = ["full", "all_supports"])]
     brief: bool,
     /// Wrap lines at this many columns [default: the width of the terminal]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(20..))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(i64::from(LEAST_WIDTH)..))]
     width: Option<u16>,
     /// Explain at most this many literals, the nearest first
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..),
@@ -120,7 +122,8 @@ impl Arguments {
     /// A terminal gets the deciding path, wrapped. A pipe gets everything, on whole lines.
     fn layout(&self) -> tree::Layout {
         let is_whole = self.full || self.all_supports || !io::stdout().is_terminal();
-        let terminal = terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| width.0);
+        let terminal =
+            terminal_size::terminal_size_of(io::stdout()).map(|it| it.0.0.max(LEAST_WIDTH));
         let width = self.width.or(terminal).map(usize::from);
         tree::Layout { is_brief: self.brief || !is_whole, width }
     }

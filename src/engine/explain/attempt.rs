@@ -5,7 +5,8 @@
 use std::ptr;
 
 use super::builder::Builder;
-use super::premise_order::order;
+use super::deciding::Progress;
+use super::premise_order::{mentions, order};
 use crate::engine::model::{Level, Value};
 use crate::engine::read::{
     Bindings, Evidence, PremiseCheck, RuleContext, RuleEvaluator, SearchResult, SearchStop,
@@ -15,16 +16,6 @@ use crate::theory::{Dataflow, Expression, Premise, Variable};
 
 /// The most failed premises that are reported for one rule.
 const MOST_OBSTACLES: usize = 20;
-
-/// How close a rule comes to applying.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Progress {
-    /// The number of positive premises that are met.
-    pub met: usize,
-    /// The number of positive premises that were not tried, because they need a value from a
-    /// premise that fails.
-    pub untried: usize,
-}
 
 pub(super) struct Attempt<'p> {
     pub bindings: Bindings,
@@ -202,12 +193,6 @@ fn try_later_premise(
 
 fn is_positive(premise: &Premise) -> bool {
     matches!(premise.dataflow(), Dataflow::Match(_) | Dataflow::Or(_))
-}
-
-pub(super) fn mentions(premise: &Premise, is_wanted: impl Fn(Variable) -> bool) -> bool {
-    let mut found = false;
-    premise.for_each_variable(&mut |it| found |= is_wanted(it));
-    found
 }
 
 fn add_unbound(premise: &Premise, bindings: &Bindings, unknown: &mut Vec<Variable>) {

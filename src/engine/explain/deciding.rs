@@ -3,9 +3,18 @@
 
 use std::cmp::Reverse;
 
-use super::attempt::Progress;
 use super::data::{Finding, FindingKind, Node, Step};
 use crate::theory::Verdict;
+
+/// How close a rule comes to applying.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Progress {
+    /// The number of positive premises that are met.
+    pub met: usize,
+    /// The number of positive premises that were not tried, because they need a value from a
+    /// premise that fails.
+    pub untried: usize,
+}
 
 /// What the search learnt about a failed rule, beyond the findings of its step.
 #[derive(Clone, Copy, Default)]

@@ -7,7 +7,7 @@
 use std::collections::VecDeque;
 
 use crate::engine::read::positive_atom;
-use crate::theory::{Atom, Comparison, Expression, Order, Premise, Rule, Term};
+use crate::theory::{Atom, Comparison, Expression, Order, Premise, Rule, Term, Variable};
 
 /// Returns every order in which an explanation may try a rule's premises for a ground head.
 pub fn search_orders<'a>(
@@ -138,6 +138,13 @@ impl BoundVariables {
             }
         }
     }
+}
+
+/// Whether a premise has a variable of the wanted kind.
+pub(super) fn mentions(premise: &Premise, is_wanted: impl Fn(Variable) -> bool) -> bool {
+    let mut found = false;
+    premise.for_each_variable(&mut |it| found |= is_wanted(it));
+    found
 }
 
 /// The variables that are whole arguments.

@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::attempt::mentions;
 use super::data::{Explanation, Finding, Node, Outcome, Reason, Step};
+use super::premise_order::mentions;
 use super::printer::shortened;
 use crate::engine::model::RuleId;
 use crate::engine::read::EngineView;

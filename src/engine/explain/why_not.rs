@@ -3,11 +3,12 @@
 use std::ptr;
 
 use super::attacks::add_attacks;
-use super::attempt::{self, Attempt, mentions};
+use super::attempt::{self, Attempt};
 use super::builder::Builder;
 use super::data::{Finding, FindingKind, Step};
 use super::deciding::Failure;
 use super::heads::unify_with_pattern;
+use super::premise_order::mentions;
 use super::printer::RulePrinter;
 use super::{dropped_rows, findings};
 use crate::engine::maintain::{level_against_opposite, rivals, supporters};

@@ -70,12 +70,13 @@ impl GoalEvaluator<'_> {
     ) -> Result<Slice, SliceError> {
         let mut searches = Vec::from_iter(searches);
         searches.sort_by_key(|it| it.1);
-        self.build_slice_within(Recompute::Explaining, u64::MAX, |walk| {
+        let slice = self.build_slice_within(Recompute::Explaining, u64::MAX, |walk| {
             walk.demand(match asked {
                 ExplainTarget::Literal(literal) => Goal::of_literal(literal),
                 ExplainTarget::Pattern(pattern) => Goal::of_pattern(pattern),
             });
             searches.into_iter().for_each(|(search, _)| walk.demand_extra(search));
-        })
+        })?;
+        Ok(slice.with_priority_chains())
     }
 }

@@ -15,6 +15,8 @@ pub struct SliceRules {
     rules: BTreeSet<StatementId>,
     uniques: BTreeSet<StatementId>,
     proxies: BTreeSet<ProxyRule>,
+    /// Whether chains of priorities are needed even without a `unique`.
+    has_chains: bool,
 }
 
 #[derive(Default)]
@@ -63,7 +65,7 @@ impl SliceRules {
         let mut open = Vec::from_iter(rules.iter().copied());
         while let Some(rule) = open.pop() {
             for &(superior, priority) in rule_index.superiors(rule) {
-                if !self.uniques.is_empty() || self.rules.contains(&superior) {
+                if self.has_chains || !self.uniques.is_empty() || self.rules.contains(&superior) {
                     priorities.insert(priority);
                     open.extend(rules.insert(superior).then_some(superior));
                 }
@@ -123,6 +125,12 @@ impl Slice {
 
     pub fn uniques(&self) -> impl Iterator<Item = StatementId> {
         self.slice_rules.uniques.iter().copied()
+    }
+
+    /// An explanation needs whole chains of priorities, so that it suggests none that closes a cycle.
+    pub fn with_priority_chains(mut self) -> Self {
+        self.slice_rules.has_chains = true;
+        self
     }
 
     pub fn add_rule(&mut self, rule: StatementId) {

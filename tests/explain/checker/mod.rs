@@ -78,6 +78,9 @@ fn identify(definitions: &Definitions<'_>, cited: &ceteris::explain::Rule) -> Ch
 impl Checker<'_> {
     fn node(&self, at: usize) -> Check {
         let (node, literal) = (&self.nodes[at], &self.literals[at]);
+        if node.pattern.is_some() {
+            return if node.cut { Ok(()) } else { self.unmatched(node) };
+        }
         let verdict = self.definitions.verdict(literal);
         require!(node.verdict == verdict, "its verdict is {verdict:?}");
         if let Some(potential) = node.potential {
@@ -87,7 +90,6 @@ impl Checker<'_> {
         node.facts.iter().try_for_each(|origin| self.fact(literal, origin))?;
         match node.standing() {
             _ if node.cut => Ok(()),
-            _ if node.pattern.is_some() => self.unmatched(node),
             Verdict::Unproved => self.why_not(node, literal),
             _ => self.why(node, literal),
         }

@@ -108,7 +108,7 @@ impl Checker<'_> {
     }
 
     /// Every finding must be a premise that fails, and every premise that has its values and fails
-    /// must have a finding. A premise with arithmetic may be left out.
+    /// must have a finding. A premise that may have no value can be left out.
     fn lists_each_obstacle(&self, pinned: &Pinned, step: &Step) -> Check {
         let body = &pinned.rule.body;
         for (nth, finding) in step.findings.iter().enumerate() {
@@ -120,7 +120,8 @@ impl Checker<'_> {
             let computes = terms(premise).iter().any(|it| matches!(it, Term::Apply(..)));
             let fails = pinned.knows(&variables(premise)) && !self.may_hold(pinned, premise);
             let is_listed = step.findings.iter().any(|it| pinned.is_worded(premise, &it.text));
-            require!(is_listed || computes || !fails, "{premise} fails too: {step:?}");
+            let is_excused = || computes || pinned.orders_a_non_number(premise);
+            require!(is_listed || !fails || is_excused(), "{premise} fails too: {step:?}");
         }
         Ok(())
     }
