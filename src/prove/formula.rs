@@ -2,7 +2,6 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
-use std::fmt::Write;
 
 use hashbrown::HashMap;
 use num_bigint::{BigInt, Sign};
@@ -223,23 +222,38 @@ impl Formulas {
             Node::Integer(value) => value.to_string(),
             Node::Variable(_) | Node::Apply(..) => format!("f{}", formula.0),
         };
-        let names = |all: &[Formula]| Vec::from_iter(all.iter().map(name)).join(" ");
-        let mut script = "(set-option :produce-models true)\n(set-logic ALL)\n".to_owned();
+        let (mut declarations, mut bindings) = (String::new(), String::new());
+        let (mut logic, mut depth) = ("QF_LIA", 0);
         for part in &parts {
-            let own = name(part);
-            let _ = match &nodes[part.0] {
-                Node::Truth(_) | Node::Integer(_) => Ok(()),
-                Node::Variable(_) => writeln!(script, "(declare-const {own} Int)"),
-                Node::Apply(function, operands) => {
-                    let is_truth = matches!(*function, "not" | "and" | "or" | "=" | "<=");
-                    let (sort, operands) = (if is_truth { "Bool" } else { "Int" }, names(operands));
-                    let definition = format!("(= {own} ({function} {operands}))");
-                    writeln!(script, "(declare-const {own} {sort}) (assert {definition})")
+            match &nodes[part.0] {
+                Node::Truth(_) | Node::Integer(_) => {}
+                Node::Variable(_) => {
+                    declarations += &format!("(declare-const {} Int)\n", name(part))
                 }
-            };
+                // Solvers simplify `let` far better than they do a named constant for each part.
+                Node::Apply(function, operands) => {
+                    if *function == "*" && operands.iter().all(|&it| self.constant(it).is_none()) {
+                        logic = "QF_NIA";
+                    }
+                    let operands = Vec::from_iter(operands.iter().map(name)).join(" ");
+                    bindings += &format!("(let (({} ({function} {operands})))\n", name(part));
+                    depth += 1;
+                }
+            }
         }
-        // `get-value` needs at least one term.
-        script
-            + &format!("(assert {})\n(check-sat)\n(get-value ({} 0))\n", name(&goal), names(asked))
+        // The names that `let` binds end with the assertion, so each asked value gets a constant.
+        let (mut equations, mut answers) = (String::new(), String::new());
+        for (at, formula) in asked.iter().enumerate() {
+            declarations += &format!("(declare-const a{at} Int)\n");
+            equations += &format!(" (= a{at} {})", name(formula));
+            answers += &format!("a{at} ");
+        }
+        // The `true` and the `0` keep `and` and `get-value` valid if nothing is asked.
+        let (goal, closing) = (name(&goal), ")".repeat(depth));
+        format!(
+            "(set-option :produce-models true)\n(set-logic {logic})\n{declarations}\
+             (assert {bindings}(and true {goal}{equations}){closing})\n\
+             (check-sat)\n(get-value ({answers}0))\n"
+        )
     }
 }

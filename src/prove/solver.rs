@@ -99,7 +99,7 @@ impl Solver {
     }
 }
 
-/// Reads a reply such as `((f2 7) (f5 (- 1)))`.
+/// Reads a reply such as `((a0 7) (a1 (- 1)))`.
 fn read_values(reply: &str, asked: &[Formula]) -> Option<Assignment> {
     let is_separator = |it: char| it.is_whitespace() || it == '(' || it == ')';
     let mut words = reply.split(is_separator).filter(|it| !it.is_empty());
