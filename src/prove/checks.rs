@@ -11,8 +11,8 @@ use crate::engine::explain::Explanation;
 use crate::engine::{Budget, Change, Engine, Refusal, RefusalKind};
 use crate::syntax::document;
 use crate::theory::{
-    Atom, Decision, Diagnostic, Field, Literal, OutputKind, Presence, Rule, RuleKind, Shape,
-    Symbol, Term, Theory,
+    Atom, Decision, Diagnostic, Field, Literal, Origin, OutputKind, Presence, Rule, RuleKind,
+    Shape, Symbol, Term, Theory,
 };
 
 /// A check is unknown after the engine has rejected this many of the solver's documents.
@@ -71,7 +71,7 @@ pub(crate) fn add_witnesses(engine: &mut Engine, budget: Budget) -> Result<(), R
                 let predicate = witness(decision, rule).predicate;
                 let head =
                     Some(Atom { predicate, columns: [].into(), negated: false, windowed: false });
-                let origin = Default::default();
+                let origin = Origin { claimant: None, ..rule.origin };
                 Rule { label: None, kind: RuleKind::Defeasible, head, origin, ..rule.clone() }
             }));
         }

@@ -103,12 +103,9 @@ impl<'a> Search<'a> {
         Ok(Some(best))
     }
 
-    /// Looks briefly for a document that meets `goal` with fewer parts and plainer values.
-    pub fn simplify(&self, mut goal: Formula, found: Assignment) -> Assignment {
+    /// Looks briefly for a document that meets `goal` with plainer values and fewer parts.
+    pub fn simplify(&self, mut goal: Formula, mut best: Assignment) -> Assignment {
         let (f, time) = (&self.encoding.formulas, self.time.replace(SIMPLIFYING_TIME));
-        let size = self.input.switches.iter().fold(f.integer(0), |sum, &it| f.add(sum, it));
-        let smallest = (!self.input.switches.is_empty()).then(|| self.minimize(&mut goal, size));
-        let mut best = smallest.and_then(Result::ok).flatten().unwrap_or(found);
         let plain = |places: u32, least: i64, most: i64| {
             f.all(self.input.unknowns.iter().map(|it| match it.value {
                 Value::Number(number) => {
@@ -130,11 +127,13 @@ impl<'a> Search<'a> {
         ];
         for (places, least, most) in styles {
             if let Ok(Some(plainer)) = self.find(f.and(goal, plain(places, least, most)), &[]) {
-                best = plainer;
+                (goal, best) = (f.and(goal, plain(places, least, most)), plainer);
                 break;
             }
         }
+        let size = self.input.switches.iter().fold(f.integer(0), |sum, &it| f.add(sum, it));
+        let smallest = (!self.input.switches.is_empty()).then(|| self.minimize(&mut goal, size));
         self.time.set(time);
-        best
+        smallest.and_then(Result::ok).flatten().unwrap_or(best)
     }
 }

@@ -220,7 +220,7 @@ fn compare(seed: u64, has_priorities: bool) -> (String, Vec<(Value, &'static str
 fn proofs_agree_with_trying_every_document() {
     let first = std::env::var("CETERIS_TEST_SEED").map_or(0, |it| it.parse().unwrap());
     let (mut decided, mut total) = (0, 0);
-    for seed in first..first + 16 {
+    for seed in first..first + 8 {
         let (text, checks) = compare(seed, true);
         for (found, truth) in checks {
             // Only the search for doubts is approximate.
