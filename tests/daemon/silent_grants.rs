@@ -1,8 +1,8 @@
 //! Mistakes in facts that would lift a denial get a warning, or refuse the write on request.
 
-use crate::support::proto::{ApplyRequest, Commit, WhatIfRequest};
+use crate::support::proto::{ApplyRequest, CheckRequest, Commit, DecideRequest, WhatIfRequest};
 use crate::support::runner::{Run, command, finish};
-use crate::support::{Daemon, literals};
+use crate::support::{Daemon, literals, reason};
 
 fn codes(commit: Commit) -> Vec<String> {
     commit.warnings.iter().map(|it| format!("{}:{} {}", it.source, it.line, it.code)).collect()
@@ -79,4 +79,61 @@ async fn a_required_retraction_is_refused_if_the_fact_would_stay() {
     client.apply(replacing).await.unwrap();
     client.apply(retracting(&["(admin bo)", "(admin cy)", "(owner cy)"])).await.unwrap();
     assert_eq!(client.conclusions().await, ["+D (admin ann)"]);
+}
+
+#[tokio::test]
+async fn a_required_retraction_is_refused_if_a_window_of_the_fact_would_stay() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    client.assert(&["(member old)", "(during (member old) 1 2)"]).await.unwrap();
+    let retract_facts = literals(&["(member old)"]);
+    let request = ApplyRequest { retract_facts, require_retracted: true, ..Default::default() };
+    let refusal = client.apply(request).await.unwrap_err();
+    assert!(refusal.message().contains("(during (member old) 1 2) would stay"), "{refusal}");
+}
+
+#[tokio::test]
+async fn a_condition_that_rests_on_a_tie_or_a_missing_input_permits_no_write() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    let policy = "(unique (fee ?p _)) (input ip) (given (age bo 18))
+        (normally child (and (age ?p ?a) (<= ?a 18)) (fee ?p 50))
+        (normally adult (and (age ?p ?a) (>= ?a 18)) (fee ?p 200))
+        (normally (and (agg ?t sum ?f (fee _ ?f)) (< ?t 40)) cheap)
+        (normally (unless (ip bad)) inside)";
+    client.put("policy", policy).await.unwrap();
+    let pay_if = |condition| ApplyRequest {
+        assert_facts: literals(&["paid"]),
+        if_proved: literals(&[condition]),
+        ..Default::default()
+    };
+    for (condition, expected) in [("cheap", "INCONCLUSIVE"), ("inside", "MISSING_INPUT")] {
+        assert_eq!(reason(&client.apply(pay_if(condition)).await.unwrap_err()), expected);
+    }
+    // The tie has no bearing on this condition.
+    client.apply(pay_if("(age bo 18)")).await.unwrap();
+
+    let (literals, context) = (literals(&["inside"]), literals(&["(not (ip x))"]));
+    let negated =
+        client.rpc().check(CheckRequest { literals, context, ..Default::default() }).await;
+    assert_eq!(reason(&negated.unwrap_err()), "MISSING_INPUT");
+}
+
+#[tokio::test]
+async fn a_kelvin_sign_in_a_document_is_not_a_k() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    let policy = "(decision d (input (user symbol)) (output (ok flag (d.user Kate))))";
+    client.put("policy", policy).await.unwrap();
+    let decide = async |user: &str| {
+        let input = format!(r#"{{"user": "{user}"}}"#);
+        client
+            .rpc()
+            .decide(DecideRequest { decision: "d".into(), input, ..Default::default() })
+            .await
+    };
+    for disguised in ["\u{212a}ate", r"\u212Aate"] {
+        assert_eq!(reason(&decide(disguised).await.unwrap_err()), "INVALID_INPUT");
+    }
+    assert!(decide(r"\u004Bate").await.unwrap().into_inner().output.contains("true"));
 }

@@ -156,3 +156,12 @@ fn a_mistake_in_the_access_file_names_its_line_and_no_secret() {
         assert!(stderr.contains(cause) && !stderr.contains("hunter2"), "{entry}: {stderr}");
     }
 }
+
+#[test]
+fn a_token_that_only_decides_cannot_hide_facts() {
+    let daemon = start(TOKENS);
+    let gateway = Http::of(&daemon).showing("gateway");
+    let check = json!({ "literals": ["permit"], "without": ["(banned _)"] });
+    gateway.post("/v1/check", &check).fails(403, "NOT_ALLOWED", "token");
+    gateway.post("/v1/decisions/d?without=banned", &json!({})).fails(403, "NOT_ALLOWED", "token");
+}

@@ -13,7 +13,7 @@ use crate::store::{
     AcceptedWrite, Commit, Digest, Lifetime, Receipt, Settings, Snapshot, StoredSource,
 };
 use crate::syntax::{ParseOptions, table};
-use crate::theory::{Diagnostic, Literal, Pattern, Position, Symbol, Theory};
+use crate::theory::{Diagnostic, Literal, Pattern, Position, Severity, Symbol, Theory};
 
 /// A write with more facts than this gets a commit of its own.
 const MOST_FACTS_IN_SMALL_WRITE: usize = 1000;
@@ -261,6 +261,15 @@ impl Conditions {
                 note(&format!("if_not_proved[{index}]"), format!("{literal} is proved"));
             }
         }
-        if unmet.is_empty() { Ok(()) } else { Err(Error::refusal(Reason::ConditionUnmet, unmet)) }
+        if !unmet.is_empty() {
+            return Err(Error::refusal(Reason::ConditionUnmet, unmet));
+        }
+        // A condition that is met only because of a tie or a dropped denial must not permit a write.
+        // An undecided literal meets `if_not_proved` by definition.
+        let of_not_proved = reader.doubts_of_all(&self.not_proved)?.into_iter();
+        let mut doubts = reader.doubts_of_all(&self.proved)?;
+        doubts.extend(of_not_proved.filter(|doubt| doubt.code != "undecided"));
+        doubts.iter_mut().for_each(|doubt| doubt.severity = Severity::Error);
+        if doubts.is_empty() { Ok(()) } else { Err(Error::refusal(Reason::Inconclusive, doubts)) }
     }
 }

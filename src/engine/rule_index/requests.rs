@@ -105,8 +105,8 @@ impl RequestIndex {
             let direct = asked.iter().filter(|it| it.name == *name).map(|it| it.arity);
             let mut arities = read.map(|it| it.0).chain(direct).peekable();
             arities.peek()?;
-            // A fact with another number of arguments would meet no premise.
-            let given = || context.iter().filter(|it| it.predicate == *name);
+            // A negated fact, or one with another number of arguments, gives the input no value.
+            let given = || context.iter().filter(|it| it.predicate == *name && !it.negated);
             if arities.any(|arity| given().any(|it| it.arguments.len() == arity)) {
                 return None;
             }

@@ -226,6 +226,21 @@ impl Reader<'_> {
         Ok(literals.iter().map(stored).collect())
     }
 
+    /// The doubts that the verdicts on these literals depend on without a context. Refuses a literal
+    /// that depends on a required input.
+    pub(crate) fn doubts_of_all(&self, literals: &[Literal]) -> Result<Vec<Diagnostic>, Refusal> {
+        let is_stored = |it: &Literal| !self.engine.is_on_demand(&Signature::of(it));
+        if literals.is_empty()
+            || (literals.iter().all(is_stored) && self.engine.doubtful_predicates().is_empty())
+        {
+            return Ok(Vec::new());
+        }
+        self.request(&[], DoubtSearch::Find, |it| {
+            it.verdicts(literals)?;
+            Ok(it.take_drops().doubts)
+        })
+    }
+
     /// As [`Engine::verdict`].
     pub fn verdict(&self, literal: &Literal, context: &[Literal]) -> Result<Verdict, Refusal> {
         Ok(self

@@ -19,7 +19,7 @@ impl Call {
         self,
         request: proto::DecideRequest,
     ) -> Result<proto::DecideResponse, Error> {
-        if request.reasons {
+        if request.reasons || !request.without.is_empty() {
             self.caller.require(Right::Read)?;
         }
         self.database.catch_up(request.allow_stale).await?;

@@ -9,6 +9,7 @@ use super::{Call, MAX_INLINE_LITERALS, check_count};
 use crate::daemon::Heartbeat;
 use crate::daemon::{Error, Membership, Phase, ReadSession, Reason, View, memory};
 use crate::grpc::Wire;
+use crate::grpc::access::Right;
 use crate::grpc::literals::{each, ground, one, pattern};
 use crate::grpc::{json, proto};
 use crate::store::{FORMAT, Head, Snapshot};
@@ -190,6 +191,10 @@ impl Call {
         self,
         request: proto::CheckRequest,
     ) -> Result<proto::CheckResponse, Error> {
+        // Hiding facts can lift a denial, and reveals that the facts exist.
+        if !request.without.is_empty() {
+            self.caller.require(Right::Read)?;
+        }
         self.database.catch_up(request.allow_stale).await?;
         let is_small = request.literals.len() + request.context.len() + request.without.len()
             <= MAX_INLINE_LITERALS;

@@ -139,6 +139,13 @@ impl DocumentReader {
     fn value(&mut self, field: &Field, shape: &Shape, text: &str) {
         match shape {
             Shape::Scalar(sort) => match scalar(sort, text) {
+                Some(Term::Symbol(normal)) if is_disguised_ascii(text, &normal) => self.refuse(
+                    "wrong-sort",
+                    format_args!(
+                        "has a look-alike character that would make it {:.100?}",
+                        normal.as_str()
+                    ),
+                ),
                 Some(value) => self.add_fact(field, Some(value)),
                 None => self.refuse_sort(text, Expected(sort)),
             },
@@ -185,6 +192,15 @@ fn string(text: &str) -> Option<Symbol> {
         true => serde_json::from_str::<String>(text).ok().map(|it| Symbol::new(&it)),
         false => text.get(1..text.len() - 1).map(Symbol::new),
     }
+}
+
+/// Whether normalisation has made ASCII of a JSON string that was not, as it makes `K` of the Kelvin
+/// sign. Such an id would get the rights of another.
+fn is_disguised_ascii(text: &str, normal: &Symbol) -> bool {
+    let may_have_changed = !text.is_ascii() || text.contains("\\u");
+    normal.is_ascii()
+        && may_have_changed
+        && serde_json::from_str::<String>(text).is_ok_and(|sent| !sent.is_ascii())
 }
 
 /// Reads a JSON number without rounding, unless the sort asks for a Float.
