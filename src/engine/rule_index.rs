@@ -1,6 +1,7 @@
 //! Indexes the statements of a set of theories for top-down search, from a rule's head to its
 //! premises.
 
+mod request_analysis;
 mod requests;
 
 use std::collections::BTreeMap;

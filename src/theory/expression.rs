@@ -5,7 +5,7 @@ use std::mem;
 use smallvec::SmallVec;
 
 use super::functions::{FunctionBudget, Implementation, charge, is_true, number, truth_value};
-use super::{Number, Operator, Term, Undefined};
+use super::{Number, Operator, Sort, Term, Undefined};
 
 /// An index into its rule's variables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -197,5 +197,21 @@ impl Condition {
     /// Visits every use of a variable, left to right.
     pub fn for_each_variable(&self, visit: &mut impl FnMut(Variable)) {
         self.operands.iter().for_each(|operand| operand.for_each_variable(visit));
+    }
+}
+
+impl Sort {
+    /// Checks an operand as far as its text shows its sort.
+    pub fn check_expression(self, operand: &Expression) -> Result<(), Undefined> {
+        match operand {
+            Expression::Constant(term) => self.check(term),
+            Expression::Apply(Operator::If, operands) => {
+                operands[1..].iter().try_for_each(|branch| self.check_expression(branch))
+            }
+            Expression::Apply(operator, _) => {
+                operator.result().map_or(Ok(()), |it| self.admits(it))
+            }
+            Expression::Variable(_) | Expression::Wildcard | Expression::Skolem(_) => Ok(()),
+        }
     }
 }

@@ -220,7 +220,7 @@ fn a_wide_explanation_opens_with_its_top_rules_which_list_their_premises() {
     let picture =
         |page: &str| page.split("<svg").nth(1).unwrap().split("</svg>").next().unwrap().to_owned();
     let width = |page: &str| between(&picture(page), " width=\"", '"')[0].parse::<u32>().unwrap();
-    for words in ["rule net-test", "loses to elderly", "(lives-in eva lind)", "a fact (e.spl:"] {
+    for words in ["rule elderly", "loses to elderly", "(lives-in eva lind)", "a fact (e.spl:"] {
         assert!(picture(&top).contains(words), "{words}: {top}");
     }
     let link = &between(&top, "id=\"whole\" href=\"", '"')[0];

@@ -20,6 +20,11 @@ impl Call {
         request: proto::HistoryRequest,
     ) -> Result<proto::HistoryResponse, Error> {
         self.database.catch_up(false).await?;
+        // The history should show an expiry that other reads already reflect. If the clock is stuck,
+        // the history must still answer, because it shows which write caused that.
+        if self.database.clock_problem().is_none() {
+            self.database.current().await.ok();
+        }
         let snapshot = self.database.snapshot();
         self.run_blocking(move |_| page(&snapshot, &request)).await
     }

@@ -2,7 +2,7 @@
 
 use super::unary_test::UnaryTest;
 use super::{arithmetic, calendar, logic, matching, operands, text};
-use crate::theory::{Expression, Operator, Term, TermKind, Undefined};
+use crate::theory::{Term, TermKind, Undefined};
 
 /// The type of a function's operand or result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,20 +62,6 @@ impl Sort {
     /// Further detail on why [`Sort::check`] refused a constant, if there is any.
     pub fn error_detail(self, term: &Term) -> Option<String> {
         (self == Self::Pattern).then(|| matching::pattern_error(term))?
-    }
-
-    /// Checks an operand as far as its text shows its sort.
-    pub fn check_expression(self, operand: &Expression) -> Result<(), Undefined> {
-        match operand {
-            Expression::Constant(term) => self.check(term),
-            Expression::Apply(Operator::If, operands) => {
-                operands[1..].iter().try_for_each(|branch| self.check_expression(branch))
-            }
-            Expression::Apply(operator, _) => {
-                operator.result().map_or(Ok(()), |it| self.admits(it))
-            }
-            Expression::Variable(_) | Expression::Wildcard | Expression::Skolem(_) => Ok(()),
-        }
     }
 
     /// Checks that a result of the sort `given` could be an operand of this sort.

@@ -1,8 +1,9 @@
-//! Parses Vadalog's `@bind`, `@mapping` and `@post`.
+//! Parses Vadalog's `@bind`, `@mapping`, `@param` and `@post`.
 
+use super::parameters::{Parameter, is_value};
 use super::statements::{Expected, Parser};
-use crate::syntax::datalog::ast::Statement;
-use crate::syntax::datalog::lexer::TokenKind;
+use crate::syntax::datalog::ast::{NodeKind, Statement};
+use crate::syntax::datalog::lexer::{Token, TokenKind};
 use crate::syntax::report::{Excerpt, Parsed};
 use crate::theory::{
     Argument, ArgumentSort, FileBinding, Position, Post, PostStep, SortKey, Symbol,
@@ -80,6 +81,45 @@ impl<'t> Parser<'t> {
             }
         }
         Ok(Statement::Bind(binding))
+    }
+
+    pub fn parameter_definition(&mut self) -> Parsed<Statement<'t>> {
+        const EXPECTED: Expected =
+            Expected::Directive(r#"a number or a short string, as in `@param("limit", 10).`"#);
+        self.advance();
+        self.expect("(", EXPECTED)?;
+        let name = self.expect_kind(TokenKind::String, EXPECTED)?;
+        self.expect(",", EXPECTED)?;
+        if self.ahead.kind == TokenKind::Number {
+            self.eat("-");
+        }
+        if !is_value(self.token) {
+            return Err(self.unexpected(EXPECTED));
+        }
+        let (value, bare_name) = (self.advance(), name.text.trim_matches('"'));
+        self.expect(")", EXPECTED)?;
+        if self.parameters.get(bare_name).is_some_and(|first| first.token.offset != value.offset) {
+            let message = format!("the parameter {} is defined twice", Excerpt(bare_name));
+            return Err(self.report.refuse(name.position, "syntax", message, "keep one `@param`"));
+        }
+        Ok(Statement::Parameter)
+    }
+
+    /// Parses `{name}` after a `$`, and returns the parameter's value.
+    pub fn parameter_use(&mut self, dollar: Token<'t>) -> Parsed<NodeKind<'t>> {
+        self.advance();
+        let name = self.advance();
+        self.expect("}", Expected::Closing("`}`"))?;
+        let Some(&Parameter { token, is_negative }) = self.parameters.get(name.text) else {
+            let message = format!("{name} is a parameter without a value");
+            let hint = r#"give it one, as in `@param("limit", 10).`"#;
+            return Err(self.report.refuse(dollar.position, "syntax", message, hint));
+        };
+        Ok(match token.kind {
+            TokenKind::Number => NodeKind::Number(self.number(token, is_negative)?),
+            TokenKind::String => NodeKind::String(self.string(token)?),
+            _ => NodeKind::Name(token.text),
+        })
     }
 
     pub fn mapping(&mut self) -> Parsed<Statement<'t>> {

@@ -3,6 +3,7 @@
 use rust_decimal::Decimal;
 
 use super::built_ins::plus;
+use super::parameters::insert_parameters;
 use super::statements::{Expected, Parser, comparison};
 use crate::syntax::datalog::ast::{Node, NodeKind};
 use crate::syntax::datalog::lexer::{Token, TokenKind};
@@ -154,7 +155,8 @@ impl<'t> Parser<'t> {
 
     pub fn string(&mut self, token: Token<'_>) -> Parsed<Symbol> {
         let inside = &token.text[1..token.text.len() - 1];
-        let expanded = (!self.parameters.is_empty()).then(|| self.insert_parameters(inside));
+        let expanded =
+            (!self.parameters.is_empty()).then(|| insert_parameters(&self.parameters, inside));
         let inside = expanded.as_deref().unwrap_or(inside);
         if !inside.contains('\\') {
             return Ok(Symbol::new(inside));

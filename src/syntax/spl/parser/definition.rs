@@ -8,37 +8,18 @@ use std::collections::VecDeque;
 
 use hashbrown::HashMap;
 
+use super::expansion::{
+    Definition, Definitions, Expansion, ExpansionError, MAX_DEPTH, MAX_SIZE, MAX_TOTAL_SIZE,
+};
 use super::expression::{ExpressionContext, ExpressionParser};
 use super::term::WordKind;
 use crate::syntax::ParseOptions;
 use crate::syntax::report::{ErrorReported, Parsed, Report};
 use crate::syntax::spl::checks::RuleScope;
 use crate::syntax::spl::lexer::{Form, Items, Keyword, Lexer, StatementKind};
-use crate::theory::{Expression, Operator, Sort, Symbol, Undefined};
-
-/// The most operators and operands in one expanded use. Each further definition can double the
-/// size of an expression.
-const MAX_SIZE: usize = 10_000;
-/// The most operators and operands that all uses in one source may add.
-const MAX_TOTAL_SIZE: usize = 10_000_000;
-/// The greatest depth of one expanded use. Evaluation recurses over an expression.
-const MAX_DEPTH: usize = 128;
+use crate::theory::{Expression, Operator, Sort, Symbol};
 
 const SHAPE: &str = "write `(define (NAME ?a …) EXPRESSION)`";
-
-struct Definition {
-    parameters: usize,
-    /// The expression, whose variables are the parameters in order. Uses of other definitions are
-    /// already expanded.
-    body: Expression,
-}
-
-/// The definitions of one source. The error of an invalid definition stands for each of its uses.
-#[derive(Default)]
-pub(super) struct Definitions {
-    by_name: HashMap<Symbol, Parsed<Definition>>,
-    total_size: usize,
-}
 
 /// The parts of a `define` statement.
 struct DefinitionForm<'a> {
@@ -67,14 +48,6 @@ impl Definitions {
         let mut definitions = Self::default();
         definitions.add_in_order(&forms, report);
         definitions
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.by_name.is_empty()
-    }
-
-    pub fn has(&self, name: &str) -> bool {
-        !self.is_empty() && self.by_name.contains_key(&Symbol::new(name))
     }
 
     /// Parses each definition after those that it uses, and refuses those that are circular.
@@ -217,45 +190,5 @@ impl ExpressionParser<'_> {
             };
             self.report.refuse(name.position(), code, message, hint)
         })
-    }
-}
-
-enum ExpansionError {
-    TooLarge,
-    Operand(Undefined),
-}
-
-/// Copies a definition's body with the arguments in place of the parameters.
-struct Expansion {
-    size: usize,
-    /// What is left of the source's total size.
-    room: usize,
-}
-
-impl Expansion {
-    /// Copies an operand of this sort. `arguments` is `None` inside an argument, whose variables
-    /// belong to the caller.
-    fn copy(
-        &mut self,
-        expression: &Expression,
-        arguments: Option<&[Expression]>,
-        sort: Sort,
-        depth: usize,
-    ) -> Result<Expression, ExpansionError> {
-        if let (Expression::Variable(parameter), Some(arguments)) = (expression, arguments) {
-            let argument = &arguments[parameter.index()];
-            sort.check_expression(argument).map_err(ExpansionError::Operand)?;
-            return self.copy(argument, None, sort, depth);
-        } else if self.size == MAX_SIZE.min(self.room) || depth == MAX_DEPTH {
-            return Err(ExpansionError::TooLarge);
-        }
-        self.size += 1;
-        let Expression::Apply(operator, operands) = expression else {
-            return Ok(expression.clone());
-        };
-        let copies = operands.iter().enumerate().map(|(index, operand)| {
-            self.copy(operand, arguments, operator.operand(index), depth + 1)
-        });
-        Ok(Expression::Apply(*operator, copies.collect::<Result<_, _>>()?))
     }
 }

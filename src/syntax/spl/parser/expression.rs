@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::definition::Definitions;
+use super::expansion::Definitions;
 use super::literal::{Bounds, LiteralForm, refuse_keyword};
 use super::{term, time};
 use crate::syntax::report::{ErrorReported, Parsed, Report};

@@ -6,7 +6,7 @@
 //! The parts of a rule are parsed by [`premise`], [`literal`], [`expression`],
 //! [`term`] and [`time`]. [`standalone`] parses a literal, pattern or term outside a theory.
 //!
-//! [`choice`] parses `if`, and [`definition`] expands the expressions that `define` names.
+//! [`choice`] parses `if`, [`definition`] parses `define`, and [`expansion`] inserts what it names.
 //!
 //! # Adding a statement
 //!
@@ -20,6 +20,7 @@ mod choice;
 mod decision;
 mod declaration;
 mod definition;
+mod expansion;
 mod expression;
 mod literal;
 mod meta;

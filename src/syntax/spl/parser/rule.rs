@@ -1,6 +1,6 @@
 //! Parses rules and constraints.
 
-use super::definition::Definitions;
+use super::expansion::Definitions;
 use super::expression::{ExpressionContext, ExpressionParser};
 use super::literal::{LiteralForm, refuse_reserved};
 use super::premise::PremiseParser;

@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use super::definition::Definitions;
+use super::expansion::Definitions;
 use super::statement::StatementParser;
 use crate::syntax::ParseOptions;
 use crate::syntax::report::Report;

@@ -2,7 +2,8 @@
 
 use hashbrown::HashMap;
 
-use super::definition::{self, Definitions};
+use super::definition;
+use super::expansion::Definitions;
 use super::literal::{is_rule, parse_given, refuse_timed_rule};
 use super::meta::{self, MetaLabels};
 use super::rule::RuleParser;
