@@ -163,5 +163,5 @@ fn a_token_that_only_decides_cannot_hide_facts() {
     let gateway = Http::of(&daemon).showing("gateway");
     let check = json!({ "literals": ["permit"], "without": ["(banned _)"] });
     gateway.post("/v1/check", &check).fails(403, "NOT_ALLOWED", "token");
-    gateway.post("/v1/decisions/d?without=banned", &json!({})).fails(403, "NOT_ALLOWED", "token");
+    gateway.post("/v1/decisions/d?without=banned", json!({})).fails(403, "NOT_ALLOWED", "token");
 }

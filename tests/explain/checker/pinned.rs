@@ -109,8 +109,7 @@ impl Pinned {
     pub fn orders_a_non_number(&self, premise: &Premise) -> bool {
         let is_number = |term: &Term| matches!(self.value(term), Some(Value::Number(_)));
         matches!(premise, Premise::Compare(comparison, left, right)
-            if !matches!(comparison, Comparison::Equal | Comparison::Unequal)
-                && !(is_number(left) && is_number(right)))
+            if !(matches!(comparison, Comparison::Equal | Comparison::Unequal) || is_number(left) && is_number(right)))
     }
 
     /// Whether a head could be the literal. Its arithmetic could give anything, except that with
