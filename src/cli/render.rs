@@ -10,7 +10,7 @@ use crate::sources::LoadedSources;
 use crate::theory::{Diagnostic, Position, Printable, Severity};
 
 /// Only this many diagnostics quote their source. Later ones are printed on one line each.
-const MOST_EXCERPTS: usize = 100;
+const MAX_EXCERPTS: usize = 100;
 /// How many characters of a line are shown on each side of the caret.
 const CONTEXT: usize = 70;
 
@@ -22,7 +22,7 @@ pub(super) fn print<'t>(diagnostics: &[Diagnostic], text_of: impl Fn(&str) -> Op
     let renderer = if in_colour { Renderer::styled() } else { Renderer::plain() };
     let renderer = renderer.term_width(4 * CONTEXT);
     for (index, diagnostic) in diagnostics.iter().enumerate() {
-        let text = text_of(&diagnostic.source).filter(|_| index < MOST_EXCERPTS);
+        let text = text_of(&diagnostic.source).filter(|_| index < MAX_EXCERPTS);
         let rendered = match text.and_then(|text| excerpt(text, diagnostic.position)) {
             Some(excerpt) => with_excerpt(diagnostic, excerpt, &renderer),
             None => format!("{diagnostic}\n"),

@@ -7,7 +7,7 @@ use crate::store::StoreError;
 use crate::theory::Diagnostic;
 
 /// A list that is stored or sent has at most this many diagnostics, plus one that counts the rest.
-const MOST_DIAGNOSTICS: usize = 100;
+const MAX_DIAGNOSTICS: usize = 100;
 const LONGEST_MESSAGE_BYTES: usize = 1000;
 
 /// The kinds of failure that a program may want to tell apart.
@@ -129,7 +129,7 @@ pub(crate) fn clip(text: &mut String, limit: usize) {
 /// Shortens a list of diagnostics, so that no input can make a record or a reply large.
 pub(super) fn abridged(diagnostics: impl IntoIterator<Item = Diagnostic>) -> Vec<Diagnostic> {
     let mut diagnostics = diagnostics.into_iter();
-    let mut kept: Vec<_> = diagnostics.by_ref().take(MOST_DIAGNOSTICS).collect();
+    let mut kept: Vec<_> = diagnostics.by_ref().take(MAX_DIAGNOSTICS).collect();
     if let Some(next) = diagnostics.next() {
         let message = format!("and {} more from here on", diagnostics.count() + 1);
         kept.push(Diagnostic { code: "omitted".into(), message, hint: None, ..next });

@@ -36,7 +36,7 @@ pub struct Engine {
     terms: Dictionary,
     maintainer: Maintainer,
     /// The size of the dictionary after its last garbage collection.
-    swept_to: usize,
+    terms_after_last_collection: usize,
     /// The index for goal-directed evaluation, which is built when a question first needs it.
     rule_index: OnceLock<RuleIndex>,
     /// The heads of the rules that have dropped an instance in any committed change.
@@ -55,7 +55,7 @@ impl Engine {
             model: Model::default(),
             terms: Dictionary::default(),
             maintainer: Maintainer::new(options),
-            swept_to: 0,
+            terms_after_last_collection: 0,
             rule_index: OnceLock::new(),
             dropped_heads: BTreeSet::new(),
             doubtful: OnceLock::new(),
@@ -169,12 +169,13 @@ impl Engine {
 
         // Garbage collection reads every row, so it waits until enough new terms justify the cost.
         let allowance = SPARE_IDS + (model.atoms_in_use() + program.ends()[0]) / 2;
-        if terms.in_use() > self.swept_to + allowance {
+        if terms.in_use() > self.terms_after_last_collection + allowance {
             terms.retain(model.catalog().all_values().chain(program.constants()));
             maintainer.forget_values();
-            self.swept_to = terms.in_use();
+            self.terms_after_last_collection = terms.in_use();
         }
-        self.swept_to = self.swept_to.min(model.atoms_in_use() * 4);
+        self.terms_after_last_collection =
+            self.terms_after_last_collection.min(model.atoms_in_use() * 4);
     }
 
     fn newly_dropped_heads(&self) -> impl Iterator<Item = Signature> {

@@ -11,7 +11,7 @@ use crate::theory::{Printable, Verdict};
 const WIDTH: usize = 44;
 /// Graphviz refuses very long strings.
 const LONGEST_LINE: usize = 300;
-const MOST_LINES: usize = 12;
+const MAX_LINES: usize = 12;
 
 const HEADER: &str = r#"digraph explanation {
   rankdir=BT; nodesep=0.3; ranksep=0.4;
@@ -103,7 +103,7 @@ fn write_step(
 fn label(lines: impl IntoIterator<Item = String>) -> String {
     let mut label = String::from("\"");
     for (nth, line) in lines.into_iter().enumerate() {
-        if nth == MOST_LINES {
+        if nth == MAX_LINES {
             label.push_str("…\\n");
             break;
         }

@@ -249,7 +249,7 @@ impl<'a> Tree<'a> {
 /// No type marks an Integer as a time, so the milliseconds of the years 2001 to 2099 count as
 /// times.
 const LIKELY_TIMES: Range<i64> = 978_307_200_000..4_102_444_800_000;
-const MOST_TIME_LINES: usize = 20;
+const MAX_TIME_LINES: usize = 20;
 
 /// A line for each bound of a window, and for each Integer that looks like a time.
 fn time_legend(explanation: &Explanation) -> impl Iterator<Item = String> {
@@ -268,6 +268,6 @@ fn time_legend(explanation: &Explanation) -> impl Iterator<Item = String> {
     }
     times
         .into_iter()
-        .take(MOST_TIME_LINES)
+        .take(MAX_TIME_LINES)
         .map(|it| format!("as a time, {it} is {}", time::text(it)))
 }

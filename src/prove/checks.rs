@@ -16,7 +16,7 @@ use crate::theory::{
 };
 
 /// A check is unknown after the engine has rejected this many of the solver's documents.
-const MOST_REJECTED: usize = 32;
+const MAX_REJECTED: usize = 32;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Check<'a> {
@@ -175,7 +175,7 @@ impl Check<'_> {
                 }
                 (allowed, rejected) =
                     (f.and_not(allowed, search.is_exactly(&chosen)), rejected + 1);
-                if rejected == MOST_REJECTED {
+                if rejected == MAX_REJECTED {
                     let doubt = format!(
                         "documents such as {} have a tie or a dropped instance, and the proof \
                          cannot show that it never matters",

@@ -18,7 +18,7 @@ use crate::theory::{ArgumentSort, Field, Presence, Shape, Symbol, Term};
 const LIMITS: [(u32, u32); 5] = [(18, 9), (15, 6), (12, 6), (9, 4), (6, 2)];
 /// The digits before and after the point that cover every Decimal.
 const WIDEST: (u32, u32) = (29, 28);
-const MOST_VALUES: usize = 10_000;
+const MAX_VALUES: usize = 10_000;
 
 /// For each field's predicate, the number of steps of [`LIMITS`] that it has taken.
 pub(super) type Narrowing = BTreeMap<Symbol, usize>;
@@ -165,7 +165,7 @@ impl Builder<'_> {
                 let plural = if max_items == 1 { "" } else { "s" };
                 self.note_bound(field, &format!("has at most {max_items} item{plural}"));
                 let (mut elements, mut previous) = (Vec::new(), is_present);
-                while elements.len() < max_items && self.input.switches.len() <= MOST_VALUES {
+                while elements.len() < max_items && self.input.switches.len() <= MAX_VALUES {
                     previous = self.switch(previous);
                     elements.push(self.node((field, element), previous, None));
                 }
@@ -286,9 +286,8 @@ impl Input {
             Documents::Near { text, .. } => Some(text.trim_start_matches('\u{feff}')),
         };
         let members = builder.members(fields, TRUE, text);
-        if builder.input.switches.len() > MOST_VALUES {
-            let reason =
-                format!("a document has more than {MOST_VALUES} values; lower --max-items");
+        if builder.input.switches.len() > MAX_VALUES {
+            let reason = format!("a document has more than {MAX_VALUES} values; lower --max-items");
             return Err(Stop::Unknown(reason));
         }
         Ok(Self { members, ..builder.input })

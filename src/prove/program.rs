@@ -17,7 +17,7 @@ use crate::theory::{
 };
 
 /// The longest chain of predicates that is encoded. It bounds the depth of the stack.
-const MOST_NESTED_PREDICATES: usize = 200;
+const MAX_NESTED_PREDICATES: usize = 200;
 
 /// One version of the theories and tables, with one of its decisions.
 #[derive(Clone, Copy)]
@@ -202,7 +202,7 @@ impl<'a> Program<'a> {
             "which is an input but not a field of the decision"
         } else if self.open.contains(predicate) {
             "which is recursive, and depends on the input or on a doubt"
-        } else if self.open.len() >= MOST_NESTED_PREDICATES {
+        } else if self.open.len() >= MAX_NESTED_PREDICATES {
             "which ends too long a chain of rules"
         } else if Modality::split(name).is_some() {
             "an obligation or a permission that depends on the input"

@@ -17,8 +17,8 @@ use crate::theory::{
 pub(super) const FIRST_DAY: Date = Date::constant(2000, 1, 1);
 
 /// These limits bound the time and the memory of one encoding.
-const MOST_STEPS: usize = 50_000_000;
-const MOST_FORMULAS: usize = 2_000_000;
+const MAX_STEPS: usize = 50_000_000;
+const MAX_FORMULAS: usize = 2_000_000;
 
 /// The number `units × 10^-scale`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -104,15 +104,15 @@ impl Encoding {
 
     /// Counts work. Returns `false`, and records a gap, once the encoding is too large.
     pub fn spend(&self, steps: usize) -> bool {
-        if self.steps.get() > MOST_STEPS {
+        if self.steps.get() > MAX_STEPS {
             return false;
         }
         self.steps.set(self.steps.get().saturating_add(steps));
-        if self.steps.get() > MOST_STEPS || self.formulas.count() > MOST_FORMULAS {
+        if self.steps.get() > MAX_STEPS || self.formulas.count() > MAX_FORMULAS {
             self.steps.set(usize::MAX);
             self.note_gap(TRUE, "more combinations of values than a proof can hold");
         }
-        self.steps.get() <= MOST_STEPS
+        self.steps.get() <= MAX_STEPS
     }
 
     /// The value as a number, if it is one.

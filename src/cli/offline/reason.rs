@@ -123,7 +123,7 @@ fn is_row(literal: &Literal, verdict: Verdict) -> bool {
 
 fn print_csv(loaded: &LoadedSources, selection: &Selection<'_>, only: Option<&Symbol>) -> Outcome {
     /// How many predicates an error lists.
-    const MOST_LISTED: usize = 12;
+    const MAX_LISTED: usize = 12;
     let (mut predicates, mut left_out) = (BTreeSet::new(), 0_u64);
     selection.for_each(|literal, verdict| match is_row(literal, verdict) {
         true => drop(predicates.insert((literal.predicate.clone(), literal.arguments.len()))),
@@ -132,7 +132,7 @@ fn print_csv(loaded: &LoadedSources, selection: &Selection<'_>, only: Option<&Sy
     if predicates.len() > 1 {
         let listed = predicates
             .iter()
-            .take(MOST_LISTED)
+            .take(MAX_LISTED)
             .map(|(name, arity)| format!("{}/{arity}", name.as_str()));
         let (count, listed) = (predicates.len(), listed.collect::<Vec<_>>().join(", "));
         return Err(Failure::new(format!(

@@ -41,7 +41,7 @@ pub(super) enum Command {
     ///
     /// No daemon may have the file open. The file is not changed.
     Verify(DataFlag),
-    /// Shrink a database's file, and rid it of all that is forgotten
+    /// Shrink a database's file, and erase the forgotten history from it
     ///
     /// No daemon may have the file open.
     Compact(DataFlag),

@@ -11,7 +11,7 @@ use crate::store::{LogPosition, Snapshot, StoreError, VerdictChange};
 use crate::theory::{Pattern, PatternTerm, Symbol, Term};
 
 /// Watchers that keep up read the same part at about the same time, so a few parts are enough.
-const MOST_PARTS: usize = 32;
+const MAX_PARTS: usize = 32;
 
 /// Some changes of one revision.
 pub(super) struct ChangePart {
@@ -86,7 +86,7 @@ impl ChangeCache {
         let Some(part) = snapshot.log_part(position)? else { return Ok(None) };
         self.work.inc_by(part.changes.len() as u64);
         let part = ChangePart::new(part.revision, part.changes, part.next);
-        if parts.len() == MOST_PARTS {
+        if parts.len() == MAX_PARTS {
             parts.pop_front();
         }
         parts.push_back((position, Arc::clone(&part)));

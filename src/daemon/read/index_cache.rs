@@ -8,7 +8,7 @@ use crate::theory::Signature;
 
 /// The cache's limits. A row takes about [`BYTES_PER_ROW`], and all rows together may take this
 /// fraction of the database's memory.
-const MOST_INDEXES: usize = 256;
+const MAX_INDEXES: usize = 256;
 const BYTES_PER_ROW: u64 = 200;
 const FRACTION_OF_MEMORY: u64 = 8;
 
@@ -92,7 +92,7 @@ impl IndexCache {
         }
         let mut evicted = Vec::from_iter(entries.extract_if(.., |it| it.key == entry.key));
         entries.push(entry);
-        while entries.len() > MOST_INDEXES
+        while entries.len() > MAX_INDEXES
             || entries.iter().map(|it| it.index.row_count()).sum::<usize>() > self.most_rows
         {
             evicted.push(entries.remove(0));

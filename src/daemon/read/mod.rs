@@ -5,7 +5,7 @@
 //! - `session` is what a read works with while it runs.
 //! - `stored` lets the engine's goal-directed evaluation read from a snapshot.
 //! - `instances` pages through the instances of a rule.
-//! - `rulebook_cache` keeps parsed theories, and `page_cache` keeps the rest of paged answers.
+//! - `rule_index_cache` keeps parsed theories, and `page_cache` keeps the rest of paged answers.
 //! - `index_cache` keeps the indexes for ranges, prefixes and networks.
 //! - `subscription` serves watches from the stored change log.
 //! - `spools` limits the disk space of copies that are being sent to clients.
@@ -15,7 +15,7 @@ mod executor;
 mod index_cache;
 mod instances;
 mod page_cache;
-mod rulebook_cache;
+mod rule_index_cache;
 mod schedule_cache;
 mod session;
 mod spools;

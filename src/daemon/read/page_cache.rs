@@ -4,8 +4,8 @@
 use std::collections::VecDeque;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-const MOST_BYTES: usize = 64 << 20;
-const MOST_ANSWERS: usize = 256;
+const MAX_BYTES: usize = 64 << 20;
+const MAX_ANSWERS: usize = 256;
 
 /// The encoded items of an answer, starting with the first item of the next page.
 #[derive(Default)]
@@ -42,7 +42,7 @@ pub(crate) struct PageCache {
 
 impl PageCache {
     pub(super) fn within(memory_bytes: u64) -> Self {
-        let most_bytes = (memory_bytes / 32).min(MOST_BYTES as u64) as usize;
+        let most_bytes = (memory_bytes / 32).min(MAX_BYTES as u64) as usize;
         Self { kept: Mutex::default(), most_bytes }
     }
 
@@ -77,7 +77,7 @@ impl PageCache {
     pub fn keep(&self, request: String, rest: CachedItems) {
         let mut kept = self.kept();
         kept.extend(rest.first().is_some().then_some((request, rest)));
-        while kept.len() > MOST_ANSWERS
+        while kept.len() > MAX_ANSWERS
             || kept.iter().map(|it| it.0.len() + it.1.size()).sum::<usize>() > self.most_bytes
         {
             kept.pop_front();

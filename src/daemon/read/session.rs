@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::index_cache::IndexCache;
 use super::page_cache::PageCache;
-use super::rulebook_cache::{CachedRulebook, RulebookCache};
+use super::rule_index_cache::{CachedRuleIndex, RuleIndexCache};
 use super::schedule_cache::ScheduleCache;
 use super::stored::IndexedSnapshot;
 use super::view::ResolvedView;
@@ -20,11 +20,11 @@ use crate::theory::access::REQUEST_PREDICATES;
 use crate::theory::{Diagnostic, Literal, Pattern, Severity, Signature};
 
 /// At most this many unknown predicates get a hint, because each is compared with every known name.
-const MOST_HINTS: usize = 20;
+const MAX_HINTS: usize = 20;
 
 /// The caches and settings that all reads of one database share.
 pub(super) struct ReadResources {
-    rulebooks: RulebookCache,
+    rule_indexes: RuleIndexCache,
     schedules: ScheduleCache,
     indexes: IndexCache,
     page_cache: PageCache,
@@ -36,7 +36,7 @@ impl ReadResources {
     pub fn new(memory: Memory, is_strict: bool) -> Self {
         let page_cache = PageCache::within(memory.share());
         Self {
-            rulebooks: RulebookCache::default(),
+            rule_indexes: RuleIndexCache::default(),
             schedules: ScheduleCache::default(),
             indexes: IndexCache::within(memory.share()),
             page_cache,
@@ -81,7 +81,7 @@ pub(crate) struct ReadSession<'a> {
     resolved: &'a ResolvedView,
     allowance: SliceLimits<'a>,
     tier: ReadTier,
-    /// The instances that the last inquiry dropped because an expression had no value.
+    /// The instances that the last evaluator dropped because an expression had no value.
     drops: Cell<DropWarnings>,
 }
 
@@ -118,18 +118,18 @@ impl<'a> ReadSession<'a> {
 
     /// Whether a theory mentions the predicate.
     pub fn is_mentioned(&self, signature: &Signature) -> Result<bool, Error> {
-        Ok(self.rulebook()?.rules().0.mentions(signature))
+        Ok(self.rule_index()?.rules().0.mentions(signature))
     }
 
     pub fn page_cache(&self) -> &PageCache {
         &self.resources.page_cache
     }
 
-    fn rulebook(&self) -> Result<Arc<CachedRulebook>, Error> {
-        let ReadResources { rulebooks, memory, .. } = self.resources;
+    fn rule_index(&self) -> Result<Arc<CachedRuleIndex>, Error> {
+        let ReadResources { rule_indexes, memory, .. } = self.resources;
         match !self.tier.may_fill_caches() {
-            true => rulebooks.get(self.snapshot())?.ok_or_else(needs_permit),
-            false => rulebooks.load(self.snapshot(), *memory),
+            true => rule_indexes.get(self.snapshot())?.ok_or_else(needs_permit),
+            false => rule_indexes.load(self.snapshot(), *memory),
         }
     }
 
@@ -170,7 +170,7 @@ impl<'a> ReadSession<'a> {
             false => self.resources.schedules.get(self.snapshot()).ok_or_else(needs_permit)?,
         };
         let due = times.iter().filter(|(_, time)| **time <= self.time()).map(|it| it.0.clone());
-        let affected = self.rulebook()?.rules().0.affected_by_tick(due);
+        let affected = self.rule_index()?.rules().0.affected_by_tick(due);
         Ok(asked.into_iter().any(|signature| affected.contains(&signature)))
     }
 
@@ -193,8 +193,8 @@ impl<'a> ReadSession<'a> {
         if suspects.peek().is_none() {
             return Ok(None);
         }
-        let rulebook = self.rulebook()?;
-        Ok(suspects.find(|it| rulebook.rules().0.is_on_demand(it)))
+        let rule_index = self.rule_index()?;
+        Ok(suspects.find(|it| rule_index.rules().0.is_on_demand(it)))
     }
 
     pub fn inquire<T>(
@@ -213,19 +213,19 @@ impl<'a> ReadSession<'a> {
         if !self.tier.may_reason() {
             return Err(needs_permit());
         }
-        let (rulebook, overlay) = (self.rulebook()?, self.resolved.overlay()?);
+        let (rule_index, overlay) = (self.rule_index()?, self.resolved.overlay()?);
         let stored = self.stored();
-        let inquiry = GoalEvaluator::new(rulebook.rules(), &stored, &overlay, limits);
-        let inquiry = request.into_iter().fold(inquiry, GoalEvaluator::for_request);
-        let answer = question(&inquiry);
+        let evaluator = GoalEvaluator::new(rule_index.rules(), &stored, &overlay, limits);
+        let evaluator = request.into_iter().fold(evaluator, GoalEvaluator::for_request);
+        let answer = question(&evaluator);
         if answer.is_ok() || self.tier == ReadTier::Full {
             tracing::debug!(
                 revision = self.snapshot().revision(),
-                steps = inquiry.steps(),
+                steps = evaluator.steps(),
                 "inquired"
             );
         }
-        let (answer, drops) = (answer?, inquiry.take_drops());
+        let (answer, drops) = (answer?, evaluator.take_drops());
         if let Some(problem) = drops.by_context.first().filter(|_| self.resources.is_strict) {
             return Err(refusal(problem.clone()));
         }
@@ -253,8 +253,8 @@ impl<'a> ReadSession<'a> {
         if !self.resources.is_strict {
             return Ok(());
         }
-        let (rulebook, context) = (self.rulebook()?, self.resolved.context());
-        let book = rulebook.rules().0;
+        let (rule_index, context) = (self.rule_index()?, self.resolved.context());
+        let book = rule_index.rules().0;
         let removed = self.resolved.without().iter().map(Signature::of_pattern);
         let removed =
             removed.filter(|it| REQUEST_PREDICATES.iter().all(|own| own.predicate != it.name));
@@ -282,12 +282,12 @@ impl<'a> ReadSession<'a> {
         if unseen.is_empty() && context.is_empty() {
             return Ok(warnings);
         }
-        let rulebook = match self.rulebook() {
+        let rule_index = match self.rule_index() {
             // An answer must not fail only because there is no memory to compute a hint.
             Err(_) if self.tier.may_fill_caches() => return Ok(warnings),
-            rulebook => rulebook?,
+            rule_index => rule_index?,
         };
-        let book = rulebook.rules().0;
+        let book = rule_index.rules().0;
         warnings.splice(..0, book.context_warnings(context));
         unseen.retain(|it| !book.mentions(it));
         if unseen.is_empty() {
@@ -297,7 +297,7 @@ impl<'a> ReadSession<'a> {
         }
         let mut known = self.snapshot().concluded_predicates()?;
         known.extend(self.resolved.overlay()?.started.iter().map(Signature::of));
-        let errors = unseen.iter().take(MOST_HINTS).filter_map(|it| book.unknown(it, &known));
+        let errors = unseen.iter().take(MAX_HINTS).filter_map(|it| book.unknown(it, &known));
         warnings.splice(..0, errors.map(|it| Diagnostic { severity: Severity::Warning, ..it }));
         Ok(warnings)
     }

@@ -13,7 +13,7 @@ use crate::theory::{Literal, Pattern};
 
 /// After this many revisions without a match, a watcher gets an empty update. The revision that it
 /// would resume from then stays within the retained log.
-const MOST_SILENT_REVISIONS: u64 = 1000;
+const MAX_SILENT_REVISIONS: u64 = 1000;
 
 /// Where a watch begins.
 pub(crate) enum WatchStart {
@@ -156,7 +156,7 @@ impl Subscription {
         let selected = self.cache.select(&part, &self.patterns);
         let partial = next.revision == revision;
         let is_due =
-            self.has_pending_update || revision >= self.reported_revision + MOST_SILENT_REVISIONS;
+            self.has_pending_update || revision >= self.reported_revision + MAX_SILENT_REVISIONS;
         if selected.is_empty() && (partial || !is_due) {
             return Ok(None);
         }

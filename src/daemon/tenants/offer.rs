@@ -16,7 +16,7 @@ use crate::theory::Printable;
 /// After a refusal, the next offer waits this many times as long as the refused one took.
 const BACKOFF_FACTOR: u32 = 4;
 /// An offer is made again if another node has changed the tenant's base meanwhile.
-const MOST_TRIES: usize = 10;
+const MAX_TRIES: usize = 10;
 
 /// The offers that one open tenant has had.
 #[derive(Default)]
@@ -82,7 +82,7 @@ impl Offers {
 /// Puts the current version in force as one revision, and returns its id. If the tenant refuses any
 /// part, it keeps all of its former base, and the result also holds the refusal.
 pub(super) async fn offer(tenant: &Database, base: &Base) -> Result<(u64, Option<Error>), Error> {
-    for _ in 0..MOST_TRIES {
+    for _ in 0..MAX_TRIES {
         // The tenant is read before the base, and the write is conditional on what was read. An
         // older version therefore never replaces a newer one that another node has put.
         tenant.catch_up(false).await?;

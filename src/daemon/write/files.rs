@@ -18,7 +18,7 @@ use crate::syntax::ParseOptions;
 use crate::theory::{Diagnostic, Printable, Theory};
 
 /// In a refused group up to this size, each file in turn is left out to find the one at fault.
-const MOST_FILES_TO_LEAVE_OUT: usize = 16;
+const MAX_FILES_TO_LEAVE_OUT: usize = 16;
 
 /// After a retry, the next waits this many times as long as it took, to leave time for other writes.
 const BACKOFF_FACTOR: u32 = 4;
@@ -161,7 +161,7 @@ impl FileApplier {
             groups.push(group);
             return groups;
         }
-        if group.len() <= MOST_FILES_TO_LEAVE_OUT && error.reason != Reason::BudgetExceeded {
+        if group.len() <= MAX_FILES_TO_LEAVE_OUT && error.reason != Reason::BudgetExceeded {
             for _ in 0..group.len() {
                 if self.attempt(machine, &mut group[1..]).is_ok() {
                     group.truncate(1);

@@ -160,7 +160,7 @@ pub(super) fn refuse_any(errors: Vec<Diagnostic>) -> Result<(), Error> {
 }
 
 /// At most this many unknown predicates get a hint, because each is compared with every known name.
-const MOST_COMPARED: usize = 20;
+const MAX_COMPARED: usize = 20;
 
 /// Returns warnings for the predicates in `asked` that no fact or theory mentions.
 pub(super) fn unknown_predicates(
@@ -168,7 +168,7 @@ pub(super) fn unknown_predicates(
     asked: &[Signature],
 ) -> impl Iterator<Item = Diagnostic> {
     let unseen = asked.iter().filter(|it| !engine.has_predicate(it));
-    unseen.take(MOST_COMPARED).filter_map(|it| engine.hint(it))
+    unseen.take(MAX_COMPARED).filter_map(|it| engine.hint(it))
 }
 
 /// Finds misspelt predicates in a write's patterns and conditions. A misspelt pattern revokes
@@ -193,6 +193,6 @@ pub(super) fn check_predicates(
     write.assert.iter().for_each(|fact| _ = unseen.remove(&Signature::of(fact)));
     write
         .warnings
-        .extend(unseen.iter().take(MOST_COMPARED).filter_map(|it| engine.misspelling_hint(it)));
+        .extend(unseen.iter().take(MAX_COMPARED).filter_map(|it| engine.misspelling_hint(it)));
     Ok(())
 }

@@ -16,7 +16,7 @@ use crate::syntax::{ParseOptions, table};
 use crate::theory::{Diagnostic, Literal, Pattern, Position, Severity, Symbol, Theory};
 
 /// A write with more facts than this gets a commit of its own.
-const MOST_FACTS_IN_SMALL_WRITE: usize = 1000;
+const MAX_FACTS_IN_SMALL_WRITE: usize = 1000;
 
 /// Adds and removes facts and theories, as one revision. Removals take effect before additions.
 #[derive(Clone, Default)]
@@ -74,7 +74,7 @@ impl Write {
             self.warnings.extend(unretractable_match(&pattern, &mut facts, latest)?);
             self.retract.append(&mut facts);
             // Patterns that overlap would otherwise multiply the facts.
-            if self.retract.len() > MOST_FACTS_IN_SMALL_WRITE {
+            if self.retract.len() > MAX_FACTS_IN_SMALL_WRITE {
                 self.retract.sort();
                 self.retract.dedup();
             }
@@ -128,7 +128,7 @@ impl Write {
 
     pub(super) fn is_large(&self) -> bool {
         !(self.put.is_empty() && self.delete.is_empty())
-            || self.assert.len() + self.retract.len() > MOST_FACTS_IN_SMALL_WRITE
+            || self.assert.len() + self.retract.len() > MAX_FACTS_IN_SMALL_WRITE
     }
 }
 

@@ -7,7 +7,7 @@ use crate::engine::{Engine, explain};
 use crate::theory::{Diagnostic, Literal, Pattern, PatternTerm};
 
 /// An error names at most this many facts, because each needs an explanation.
-const MOST_REPORTED: usize = 10;
+const MAX_REPORTED: usize = 10;
 
 /// The literals that must not be proved after a write. The default requires nothing.
 #[derive(Clone, Default)]
@@ -27,7 +27,7 @@ impl RequiredRetractions {
         let patterns = self.patterns.iter().cloned().chain(windowed);
         let matches = patterns.flat_map(|it| engine.matches(&it));
         let staying = facts.chain(matches.filter(|it| it.1.is_proved()).map(|it| it.0));
-        let staying = staying.filter(|it| !self.asserted.contains(it)).take(MOST_REPORTED);
+        let staying = staying.filter(|it| !self.asserted.contains(it)).take(MAX_REPORTED);
         let errors: Vec<_> = staying.map(|it| still_in_force(engine, &it)).collect();
         if errors.is_empty() { Ok(()) } else { Err(Error::refusal(Reason::ConditionUnmet, errors)) }
     }

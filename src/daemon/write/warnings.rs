@@ -8,7 +8,7 @@ use crate::syntax::{self, ParseOptions};
 use crate::theory::{Diagnostic, Literal, Pattern, Position, Verdict, Warnings};
 
 /// [`Warnings`] keeps this many warnings and only counts the rest, which then need no explanation.
-const MOST_EXPLAINED: usize = 10;
+const MAX_EXPLAINED: usize = 10;
 
 /// Returns the warnings that this literal would get as a fact in a file. They name no source.
 pub(crate) fn fact_warnings(text: &str) -> Vec<Diagnostic> {
@@ -61,7 +61,7 @@ impl Retractions {
         let mut warnings = Warnings::default();
         for (count, (_, fact)) in missed.enumerate() {
             let warning = Diagnostic::warning("not-asserted", format!("{fact} was not asserted"));
-            match count < MOST_EXPLAINED && transaction.engine().stored_verdict(fact).is_proved() {
+            match count < MAX_EXPLAINED && transaction.engine().stored_verdict(fact).is_proved() {
                 true => with_rule(warning, transaction.engine(), fact)
                     .into_iter()
                     .for_each(|it| warnings.push(it)),
@@ -108,10 +108,10 @@ pub(super) fn unretractable_match(
 ) -> Result<Option<Diagnostic>, StoreError> {
     /// The search gives up after this many other matches, which the pattern was probably not meant
     /// for.
-    const MOST_SKIPPED: usize = 1000;
+    const MAX_SKIPPED: usize = 1000;
     asserted.sort();
     let mut matches = latest.matches(Some(pattern), &[])?;
-    for _ in 0..asserted.len() + MOST_SKIPPED {
+    for _ in 0..asserted.len() + MAX_SKIPPED {
         let Some((literal, verdict)) = matches.next_match()? else { break };
         if verdict == Verdict::Definite && asserted.binary_search(&literal).is_err() {
             let message = format!(

@@ -18,7 +18,7 @@ use crate::theory::{
 };
 
 /// A reply names at most this many doubts.
-const MOST_REPORTED: usize = 10;
+const MAX_REPORTED: usize = 10;
 /// Comparing this many claims counts as one step.
 const CLAIMS_PER_STEP: usize = 16;
 
@@ -112,7 +112,7 @@ pub(in crate::engine) fn find_doubts(
         if !warnings.contains(&warning) {
             warnings.push(warning);
         }
-        if warnings.len() == MOST_REPORTED {
+        if warnings.len() == MAX_REPORTED {
             break;
         }
     }

@@ -15,7 +15,7 @@ use crate::engine::read::{
 use crate::theory::{Dataflow, Expression, Premise, Variable};
 
 /// The most failed premises that are reported for one rule.
-const MOST_OBSTACLES: usize = 20;
+const MAX_OBSTACLES: usize = 20;
 
 pub(super) struct Attempt<'p> {
     pub bindings: Bindings,
@@ -148,7 +148,7 @@ fn past_obstacle<'p>(
                 met.push(premise);
                 continue;
             }
-            Ok(Tried::Failed) if attempt.obstacles.len() < MOST_OBSTACLES => {
+            Ok(Tried::Failed) if attempt.obstacles.len() < MAX_OBSTACLES => {
                 attempt.obstacles.push(premise)
             }
             Ok(Tried::Undefined) => {}

@@ -12,9 +12,9 @@ use crate::engine::read::{
 };
 use crate::theory::{Aggregate, Atom, Expression, Premise, RuleKind};
 
-const MOST_CAUSES: usize = 10;
+const MAX_CAUSES: usize = 10;
 /// The most rules that may lie between an overruled literal and the row that needs it.
-const MOST_RULES_BETWEEN: usize = 3;
+const MAX_RULES_BETWEEN: usize = 3;
 
 /// Receives the values of a match that would exist, and the overruled literal that prevents it.
 type Visitor<'v, 'a, T> = &'v mut dyn FnMut(&mut Builder<'a>, T, AtomId) -> SearchResult;
@@ -30,10 +30,10 @@ pub(super) fn causes(
     if builder.view().may_have_conflicts() {
         // The search is optional, so the node is not marked as cut if it runs out of work.
         let _ = builder.share_work(64, |builder| {
-            let depth = MOST_RULES_BETWEEN;
+            let depth = MAX_RULES_BETWEEN;
             lost_solutions(builder, context, &aggregate.body, bindings, depth, &mut |_, _, it| {
                 causes.extend((!causes.contains(&it)).then_some(it));
-                if causes.len() < MOST_CAUSES { Ok(()) } else { Err(SearchStop::Done) }
+                if causes.len() < MAX_CAUSES { Ok(()) } else { Err(SearchStop::Done) }
             })
         });
     }

@@ -9,7 +9,7 @@ use crate::engine::model::RuleId;
 use crate::engine::read::EngineView;
 use crate::theory::{Dataflow, Premise, Rule, Template, Term, Verdict};
 
-const MOST_REASONS: usize = 20;
+const MAX_REASONS: usize = 20;
 
 /// Lists the reasons, the nearest to the question first. `rule_ids` has the id of each rule of the
 /// explanation.
@@ -26,12 +26,12 @@ pub(super) fn list(
         waiting: VecDeque::from([0]),
     };
     let mut is_seen = vec![false; explanation.nodes.len()];
-    while let Some(at) = list.waiting.pop_front().filter(|_| list.reasons.len() < MOST_REASONS) {
+    while let Some(at) = list.waiting.pop_front().filter(|_| list.reasons.len() < MAX_REASONS) {
         if !std::mem::replace(&mut is_seen[at], true) {
             list.add_node(&explanation.nodes[at]);
         }
     }
-    list.reasons.truncate(MOST_REASONS);
+    list.reasons.truncate(MAX_REASONS);
     list.reasons
 }
 

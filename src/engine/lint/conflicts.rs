@@ -11,7 +11,7 @@ use crate::theory::{
 };
 
 /// Bounds the suggestions for unknown labels, because each one scans all the source's rules.
-const MOST_GUESSES: usize = 10;
+const MAX_GUESSES: usize = 10;
 
 pub(super) fn lint_priorities(view: EngineView<'_>, id: SourceId, warnings: &mut Warnings) {
     let (source, mut unknown) = (view.sources().get(id), HashSet::new());
@@ -32,7 +32,7 @@ pub(super) fn lint_priorities(view: EngineView<'_>, id: SourceId, warnings: &mut
         for reference in [&priority.winner, &priority.loser] {
             if view.sources().candidates(reference).is_empty() && unknown.insert(reference) {
                 let rules =
-                    if unknown.len() <= MOST_GUESSES { &*source.theory().rules } else { &[] };
+                    if unknown.len() <= MAX_GUESSES { &*source.theory().rules } else { &[] };
                 warnings.push(unknown_label(reference, rules).at("", priority.position));
             }
         }

@@ -18,11 +18,11 @@ use crate::theory::{
 };
 
 /// Bounds the comparisons of names that one change spends on suggestions for unread predicates.
-const MOST_COMPARISONS: usize = 1_000_000;
+const MAX_COMPARISONS: usize = 1_000_000;
 /// How many predicates of one source are compared with one unread predicate.
-const MOST_COMPARED: usize = 2_000;
+const MAX_COMPARED: usize = 2_000;
 /// How many unknown predicates of one change get a hint. A hint compares every known name.
-const MOST_HINTED: usize = 100;
+const MAX_HINTED: usize = 100;
 /// After this many lookups in the constants of several sources, one index of them all is built.
 const LOOKUPS_BEFORE_MERGE: usize = 16;
 
@@ -201,7 +201,7 @@ impl<'a> Expectations<'a> {
             return Rc::clone(known);
         }
         // Generated theories may have a predicate for each fact, so the cache is bounded.
-        if self.known.len() >= MOST_COMPARED {
+        if self.known.len() >= MAX_COMPARED {
             self.known.clear();
         }
         let expectation = Rc::new(self.collect(signature));
@@ -221,7 +221,7 @@ impl<'a> Expectations<'a> {
         let has_windows = catalog.find(&signature.name, signature.arity, true).is_some();
         let mut expectation = Expectation::of(signature, has_windows, sources);
         expectation.is_expected |= is_expected;
-        if !expectation.is_expected && self.comparisons < MOST_COMPARISONS {
+        if !expectation.is_expected && self.comparisons < MAX_COMPARISONS {
             expectation.meant = self.nearest(signature);
         }
         expectation
@@ -236,7 +236,7 @@ impl<'a> Expectations<'a> {
             let tested = source.usage().tested().iter().map(|(it, at)| (&it.name, it.arity, *at));
             let declared = source.theory().declarations.iter();
             let declared = declared.map(|it| (&it.predicate, it.arguments.len(), it.position));
-            declared.chain(tested).take(MOST_COMPARED).map(|it| (it, source.theory().name()))
+            declared.chain(tested).take(MAX_COMPARED).map(|it| (it, source.theory().name()))
         });
         let alike = known.inspect(|_| self.comparisons += 1).filter(|&((other, count, _), _)| {
             // If `employee` has facts, `employees` is probably a separate predicate and not a typo.
@@ -269,7 +269,7 @@ pub(super) fn lint(expectations: &mut Expectations<'_>, source: &Source, warning
     let mut propositions = 0;
     let typed = facts.filter(|(fact, _)| {
         propositions += usize::from(fact.arguments.is_empty());
-        !fact.arguments.is_empty() || propositions <= MOST_COMPARED
+        !fact.arguments.is_empty() || propositions <= MAX_COMPARED
     });
     expectations.for_each(typed, |expectation, fact, origin| {
         let Some(warning) = expectation.check(fact) else { return };
@@ -327,7 +327,7 @@ pub(in crate::engine) fn strict_errors(
     Expectations::new(view).for_each(all, |expectation, fact, place| {
         let is_in_theory = place.is_some_and(|(source, _)| table::predicate_of(source).is_none());
         let error = expectation.misfit(fact).or_else(|| {
-            let is_hinted = verdicts.len() < MOST_HINTED;
+            let is_hinted = verdicts.len() < MAX_HINTED;
             let verdict = verdicts.entry((!is_in_theory).then(|| Signature::of(fact))?);
             let judge = |it: &Signature| match is_hinted {
                 true => vocabulary.unknown(it, &[]),

@@ -14,7 +14,7 @@ use crate::theory::{Diagnostic, Literal, Position, Signature, Symbol, Warnings};
 
 /// How many suspect facts are kept for one statement, so that another can be shown when the first
 /// is retracted.
-const MOST_SUSPECT_FACTS: usize = 100;
+const MAX_SUSPECT_FACTS: usize = 100;
 
 /// The warnings that last as long as their cause: ties, suspect asserted facts, built-in conditions
 /// that are also given as predicates, diverted tables, and clashes with another source's sorts.
@@ -115,7 +115,7 @@ impl LiveWarnings {
         let facts =
             self.suspect_facts.entry((warning.source.clone(), warning.position)).or_default();
         facts.insert(fact, warning);
-        if facts.len() > MOST_SUSPECT_FACTS {
+        if facts.len() > MAX_SUSPECT_FACTS {
             facts.pop_last();
         }
     }

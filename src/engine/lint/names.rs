@@ -9,7 +9,7 @@ use crate::syntax::{Language, datalog};
 use crate::theory::{Diagnostic, Rule, Signature, Symbol, Theory, Warnings};
 
 /// Bounds the number of suspects times the number of predicates. Only huge changes reach it.
-const MOST_COMPARISONS: usize = 2_000_000;
+const MAX_COMPARISONS: usize = 2_000_000;
 
 /// What the lints of several sources share.
 #[derive(Default)]
@@ -62,7 +62,7 @@ pub(super) fn lint<'a>(
         warning.map(|it| warnings.push(it)).is_none()
     });
     let names = (catalog.end() / 2 + declared.len()).max(1);
-    suspects.truncate(MOST_COMPARISONS.saturating_sub(known.comparisons).div_ceil(names));
+    suspects.truncate(MAX_COMPARISONS.saturating_sub(known.comparisons).div_ceil(names));
     known.comparisons += suspects.len() * names;
     for (origin, name, written) in suspects {
         let given = catalog.predicates().filter(|&(id, it)| {

@@ -12,8 +12,8 @@ use crate::theory::{Diagnostic, Literal};
 
 /// More ties are tracked than are shown, so that a full rescan is needed only after many have
 /// ended.
-const MOST_INSTANCES: usize = 500;
-const MOST_PAIRS: usize = 200;
+const MAX_INSTANCES: usize = 500;
+const MAX_PAIRS: usize = 200;
 const PAIRS_SHOWN: usize = 100;
 
 type Pair = [RuleId; 2];
@@ -130,8 +130,8 @@ impl TieTracker {
         let Some(sides) = tie else { return };
         let pair = sides.map(|it| it.0);
         match self.instances.get(&pair) {
-            None if self.instances.len() >= MOST_PAIRS => self.has_untracked_pairs = true,
-            Some(all) if all.len() >= MOST_INSTANCES => _ = self.truncated_pairs.insert(pair),
+            None if self.instances.len() >= MAX_PAIRS => self.has_untracked_pairs = true,
+            Some(all) if all.len() >= MAX_INSTANCES => _ = self.truncated_pairs.insert(pair),
             _ => {
                 let [first, second] = sides.map(|it| view.literal(it.1));
                 self.pairs.entry(first.clone()).or_default().push(pair);

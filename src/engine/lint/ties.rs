@@ -14,9 +14,9 @@ use crate::theory::{
 };
 
 /// Bounds the pairs of rules that one source's lint looks at.
-const MOST_PAIRS: usize = 200_000;
+const MAX_PAIRS: usize = 200_000;
 /// How many literals of a predicate are searched for ground rules.
-const MOST_HEADS: usize = 1_000;
+const MAX_HEADS: usize = 1_000;
 
 /// Two applicable rules with their heads, neither of which is proved. The rules are in written order.
 pub(super) type Tie = [(RuleId, AtomId); 2];
@@ -123,7 +123,7 @@ pub(super) fn lint_unranked(
         rule.kind == RuleKind::Defeasible && rule.disabled.is_none() && !is_allowed(view, id)
     };
     for (id, rule) in source.rules().take(MAX_HANDWRITTEN_RULES) {
-        let Some(head) = rule.head.as_ref().filter(|_| pairs < MOST_PAIRS) else { continue };
+        let Some(head) = rule.head.as_ref().filter(|_| pairs < MAX_PAIRS) else { continue };
         let Some(predicate) = catalog.find(&head.predicate, head.arity(), head.windowed) else {
             continue;
         };
@@ -158,7 +158,7 @@ fn concluding(view: EngineView<'_>, relation: Relation) -> Vec<RuleId> {
     let ground = view
         .model()
         .atoms_of(relation)
-        .take(MOST_HEADS)
+        .take(MAX_HEADS)
         .flat_map(|it| program.clause_index().ground_supports(it));
     let clauses = program
         .clause_index()
@@ -179,7 +179,7 @@ fn concluding(view: EngineView<'_>, relation: Relation) -> Vec<RuleId> {
 /// Whether two bodies probably never hold together: one needs a literal that the other excludes, or
 /// they compare differently with the same constant.
 fn look_exclusive(one: &Rule, other: &Rule) -> bool {
-    const MOST_PREMISES: usize = 32;
+    const MAX_PREMISES: usize = 32;
     let clash = |this: &Premise, that: &Premise| match (this, that) {
         (Premise::Compare(left, _, these), Premise::Compare(right, _, those)) => {
             left != right && matches!(&these[1], Expression::Constant(_)) && these[1] == those[1]
@@ -199,6 +199,6 @@ fn look_exclusive(one: &Rule, other: &Rule) -> bool {
                 }
         }),
     };
-    let mut premises = one.body.iter().take(MOST_PREMISES);
-    premises.any(|this| other.body.iter().take(MOST_PREMISES).any(|that| clash(this, that)))
+    let mut premises = one.body.iter().take(MAX_PREMISES);
+    premises.any(|this| other.body.iter().take(MAX_PREMISES).any(|that| clash(this, that)))
 }

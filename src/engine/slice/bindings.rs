@@ -8,7 +8,7 @@ use crate::theory::{Atom, Comparison, Expression, Premise, Rule, Term, Variable,
 
 /// A recursive rule may build new or longer texts without end. Beyond these two limits, the walk
 /// treats a function's result as unknown.
-const MOST_CALLS: u32 = 10_000;
+const MAX_CALLS: u32 = 10_000;
 const LONGEST_RESULT: usize = 1024;
 
 /// A literal's arguments, as far as they are known.
@@ -105,7 +105,7 @@ impl PartialBindings {
         if !matches!(expression, Expression::Apply(..)) {
             return expression.evaluate(&|it| self.value_of(it)).ok();
         }
-        calls.0 = Some(calls.0 + 1).filter(|&count| count <= MOST_CALLS)?;
+        calls.0 = Some(calls.0 + 1).filter(|&count| count <= MAX_CALLS)?;
         let result = expression.evaluate(&|it| self.value_of(it)).ok();
         result.filter(|it| !matches!(it, Term::Symbol(text) if text.len() > LONGEST_RESULT))
     }

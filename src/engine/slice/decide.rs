@@ -11,7 +11,7 @@ use crate::theory::{
 };
 
 /// Reasons are given for at most this many results of one output.
-const MOST_RESULTS_EXPLAINED: usize = 20;
+const MAX_RESULTS_EXPLAINED: usize = 20;
 
 /// The answer to a decision.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -108,7 +108,7 @@ impl GoalEvaluator<'_> {
 
         let mut reasons = Vec::new();
         for (output, results) in outputs().filter(|_| with_reasons) {
-            let found = results.iter().take(MOST_RESULTS_EXPLAINED).cloned();
+            let found = results.iter().take(MAX_RESULTS_EXPLAINED).cloned();
             let missing = results.is_empty().then(|| ExplainTarget::Pattern(output.pattern()));
             for target in found.map(ExplainTarget::Literal).chain(missing) {
                 for reason in self.explain(&target, explain::Options::default())?.reasons {

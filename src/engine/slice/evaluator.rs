@@ -27,7 +27,7 @@ use crate::theory::{
 };
 
 /// An engine that has held more facts retains too much memory to return to the pool.
-const MOST_POOLED_FACTS: usize = 2000;
+const MAX_POOLED_FACTS: usize = 2000;
 
 /// The warnings about instances that a question dropped because an expression had no value.
 #[derive(Default)]
@@ -474,13 +474,13 @@ impl<'a> GoalEvaluator<'a> {
         slice: &Slice,
         read: impl FnOnce(&Engine) -> T,
     ) -> Result<T, SliceError> {
-        let is_small = slice.facts() + self.overlay.context.len() <= MOST_POOLED_FACTS;
+        let is_small = slice.facts() + self.overlay.context.len() <= MAX_POOLED_FACTS;
         let idle =
             is_small.then(|| self.pool.take(slice.slice_rules(), self.rule_index, self.budget()));
         let Some(mut engine) = idle.flatten() else { return self.in_new_engine(slice, None, read) };
         let (answer, derived) =
             self.read(&mut engine, slice, slice.facts_change(self.rule_index), read)?;
-        if derived <= 10 * MOST_POOLED_FACTS as u64 {
+        if derived <= 10 * MAX_POOLED_FACTS as u64 {
             self.pool.put_back(slice.slice_rules(), engine);
         }
         Ok(answer)
@@ -554,9 +554,9 @@ impl From<SliceError> for Refusal {
     }
 }
 
-const MOST_RULE_SETS: usize = 64;
+const MAX_RULE_SETS: usize = 64;
 /// Rules may derive literals without end when the facts that stop them are absent.
-const MOST_LITERALS_WITHOUT_FACTS: u64 = 1000;
+const MAX_LITERALS_WITHOUT_FACTS: u64 = 1000;
 
 /// Idle engines that have the rules of a slice compiled, and hold no facts. A pool is valid for one
 /// [`RuleIndex`].
@@ -579,7 +579,7 @@ impl EnginePool {
         let idle = self.idle().get_mut(slice_rules).and_then(Vec::pop);
         idle.or_else(|| {
             let mut engine = Engine::new(rule_index.options());
-            let budget = Budget { instances: MOST_LITERALS_WITHOUT_FACTS, ..budget };
+            let budget = Budget { instances: MAX_LITERALS_WITHOUT_FACTS, ..budget };
             engine.apply_unchecked(slice_rules.change(rule_index), budget).ok()?.commit();
             Some(engine)
         })
@@ -590,7 +590,7 @@ impl EnginePool {
         if let Some(engines) = idle.get_mut(slice_rules) {
             return engines.push(engine);
         }
-        if idle.len() >= MOST_RULE_SETS {
+        if idle.len() >= MAX_RULE_SETS {
             idle.extract_if(|_, _| true).next();
         }
         idle.insert(slice_rules.clone(), vec![engine]);

@@ -18,7 +18,7 @@ use crate::engine::explain::{self, ExplainTarget, Explanation, ExtraSearch, Opti
 use crate::theory::Atom;
 
 /// After the slice has grown this often, the explanation is cut where it needs another search.
-const MOST_ENLARGEMENTS: usize = 12;
+const MAX_ENLARGEMENTS: usize = 12;
 
 /// The extra searches, each with the order in which it was first reported.
 type Searches = HashMap<ExtraSearch, usize>;
@@ -36,7 +36,7 @@ impl GoalEvaluator<'_> {
             let allows = |search: ExtraSearch| {
                 let mut searches = searches.borrow_mut();
                 let next = searches.len();
-                if enlargements < MOST_ENLARGEMENTS {
+                if enlargements < MAX_ENLARGEMENTS {
                     searches.entry(search).or_insert(next);
                     return true;
                 }

@@ -21,7 +21,7 @@ const FEWEST_LOOKUPS_FOR_SCAN: u64 = 4;
 /// have no match. This many such ranges are recorded, and one more for each lookup that they save.
 const FEWEST_LOOKUPS_FOR_RANGES: u64 = 32;
 /// A goal with at most this many matches needs no index.
-const MOST_ROWS_WITHOUT_INDEX: usize = 256;
+const MAX_ROWS_WITHOUT_INDEX: usize = 256;
 
 pub struct StoredRow {
     pub literal: Literal,
@@ -201,8 +201,8 @@ impl<'a> Lookups<'a> {
         let index = match known {
             Some(index) => index,
             None => {
-                let first = self.read(goal, MOST_ROWS_WITHOUT_INDEX, steps)?;
-                if first.rows.len() <= MOST_ROWS_WITHOUT_INDEX {
+                let first = self.read(goal, MAX_ROWS_WITHOUT_INDEX, steps)?;
+                if first.rows.len() <= MAX_ROWS_WITHOUT_INDEX {
                     return Ok(first);
                 }
                 let rows = read_rows(self.stored, (goal, usize::MAX), steps)?;

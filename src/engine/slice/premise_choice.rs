@@ -14,8 +14,8 @@ use crate::engine::rule_index::signature;
 use crate::theory::{Atom, Dataflow, Premise};
 
 /// The limits on the rows of a premise, which are tried in order.
-const ROW_LIMITS: [usize; 4] = [4, 32, 256, MOST_ROWS];
-const MOST_ROWS: usize = 2048;
+const ROW_LIMITS: [usize; 4] = [4, 32, 256, MAX_ROWS];
+const MAX_ROWS: usize = 2048;
 /// A trial may take this many steps for each row that the walk would otherwise follow.
 const TRIAL_STEPS_PER_ROW: usize = 24;
 /// A table may still grow, so it counts as having at least this many rows.
@@ -87,7 +87,7 @@ impl<'a> Walk<'a> {
         let signature = signature(atom);
         Ok(!atom.columns.iter().any(|it| values.is_known(it))
             && !self.facts.is_recomputed(&signature)
-            && self.lookups.size(&signature)? > MOST_ROWS as u64)
+            && self.lookups.size(&signature)? > MAX_ROWS as u64)
     }
 
     /// Returns the candidate with the fewest rows, if any has at most `limit`.

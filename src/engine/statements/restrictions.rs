@@ -10,7 +10,7 @@ use super::sources::{SourceId, Sources};
 use crate::theory::{Atom, Diagnostic, Literal, Position, RestrictionKind, Symbol, Theory};
 
 /// A change reports at most this many statements that break a restriction.
-const MOST_ERRORS: usize = 20;
+const MAX_ERRORS: usize = 20;
 
 /// Where a statement is written.
 type Place = (String, Position);
@@ -135,14 +135,14 @@ impl Restrictions {
         facts: impl Iterator<Item = &'a Literal>,
     ) -> Vec<Diagnostic> {
         let facts = facts.take_while(|_| !self.is_empty());
-        facts.filter_map(|it| self.fact_error(it, Author::Assertion)).take(MOST_ERRORS).collect()
+        facts.filter_map(|it| self.fact_error(it, Author::Assertion)).take(MAX_ERRORS).collect()
     }
 
     /// The errors for the facts that no request may give.
     pub fn check_context(&self, facts: &[Literal]) -> Vec<Diagnostic> {
         let facts = facts.iter().take_while(|_| !self.sealed.is_empty());
         let errors = facts.filter_map(|it| self.fact_error(it, Author::Context));
-        errors.map(|it| it.at("context", Position::default())).take(MOST_ERRORS).collect()
+        errors.map(|it| it.at("context", Position::default())).take(MAX_ERRORS).collect()
     }
 
     /// The error for a predicate that looks like a field of a decision, but is none.
@@ -204,7 +204,7 @@ impl Restrictions {
             let mut check = |it: &Atom| found.extend(self.field_error(&it.predicate, it.arity()));
             rule.body.iter().for_each(|premise| premise.for_each_atom(&mut check));
             errors.extend(found.into_iter().map(|it| it.at(&theory.name, rule.origin.position)));
-            if errors.len() >= MOST_ERRORS {
+            if errors.len() >= MAX_ERRORS {
                 return;
             }
         }
@@ -296,7 +296,7 @@ impl RestrictionState {
             self.current.check_rules(source.theory(), &mut found);
             self.current.check_priorities((id, sources), priorities, &mut found);
         }
-        errors.extend(found.into_iter().take(MOST_ERRORS));
+        errors.extend(found.into_iter().take(MAX_ERRORS));
     }
 
     pub fn end(&mut self, is_kept: bool) {

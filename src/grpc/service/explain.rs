@@ -5,7 +5,7 @@ use std::sync::Arc;
 use prost::Message;
 use serde_json::json;
 
-use super::decisions::Decision;
+use super::decision_log::PendingLogEntry;
 use super::views::{view, warnings};
 use super::{Call, MAX_INLINE_LITERALS};
 use crate::daemon::{Error, Phase, ReadSession, Reason, View};
@@ -91,7 +91,7 @@ impl Call {
 fn reply(
     (revision, time): (u64, Option<i64>),
     explanation: Explanation,
-    decision: &Decision,
+    decision: &PendingLogEntry,
 ) -> Result<proto::ExplainResponse, Error> {
     let first = &explanation.nodes[0];
     let literal = || first.pattern.clone().unwrap_or_else(|| first.literal.to_string());

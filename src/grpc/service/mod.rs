@@ -10,7 +10,7 @@
 //! | `decide`, `suggest` | Decide and ListDecisions; Suggest |
 //! | `listings`, `history` | ListTheories, ListPredicates and ListInstances; History and Forget |
 //! | `streams` | Watch, GetTheory and Backup |
-//! | `views`, `paging`, `decisions` | What the reads share: views, pages and the decision log |
+//! | `views`, `paging`, `decision_log` | What the reads share: views, pages and the decision log |
 //! | `tenants` | CreateTenant, DeleteTenant, ListTenants and RestoreTenant |
 //! | `write_access` | Checks each part of a write against the caller's token |
 //! | `request_ids` | The `X-Request-ID` and `traceparent` of a call |
@@ -20,7 +20,7 @@
 
 mod authorize;
 mod decide;
-mod decisions;
+mod decision_log;
 mod explain;
 mod history;
 mod listings;
@@ -42,8 +42,8 @@ use std::sync::Arc;
 use super::access::{Caller, Right, tenant_in};
 use crate::daemon::{Database, Error, Lease, Reason, TenantName, Tenants, View};
 pub(crate) use authorize::AccessQuestion;
-pub(crate) use decisions::DecisionLog;
-use decisions::{Asker, Decision};
+pub(crate) use decision_log::DecisionLog;
+use decision_log::{Asker, PendingLogEntry};
 pub(super) use request_ids::RequestIds;
 pub(super) use rpcs::{EncodedReplies, Handle, Handler, Rpc};
 
@@ -139,7 +139,7 @@ impl Call {
         rpc: &str,
         view: &View,
         question: impl FnOnce() -> serde_json::Value,
-    ) -> Decision {
+    ) -> PendingLogEntry {
         let log = self.shared.decisions.as_ref();
         let asker = Asker { name: self.caller.name(), tenant: self.tenant_name(), ids: &self.ids };
         log.map(|log| log.begin(rpc, asker, view, question())).unwrap_or_default()

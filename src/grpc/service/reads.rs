@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::decisions::Decision;
+use super::decision_log::PendingLogEntry;
 use super::paging::{Page, PageTokens};
 use super::views::{Cursor, MAX_PATTERNS, view, warnings};
 use super::{Call, MAX_INLINE_LITERALS, check_count};
@@ -48,7 +48,7 @@ fn answers(
     session: &ReadSession<'_>,
     literals: &[Literal],
     check_names: bool,
-    decision: &Decision,
+    decision: &PendingLogEntry,
 ) -> Result<proto::CheckResponse, Error> {
     session.check_strictly(literals.iter().map(Signature::of))?;
     let snapshot = session.snapshot();
@@ -138,7 +138,7 @@ fn conclusions(
     session: &ReadSession<'_>,
     (pattern, request): (Option<&Pattern>, &proto::QueryRequest),
     (cursor, is_latest): (&Cursor, bool),
-    decision: &Decision,
+    decision: &PendingLogEntry,
 ) -> Result<proto::QueryResponse, Error> {
     session.check_strictly(pattern.map(Signature::of_pattern).into_iter())?;
     let asked = || pattern.map(|it| [Signature::of_pattern(it)]);

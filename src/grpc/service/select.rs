@@ -3,7 +3,7 @@
 use prost::Message;
 use serde_json::{Value, json};
 
-use super::decisions::Decision;
+use super::decision_log::PendingLogEntry;
 use super::paging::MAX_ITEM_BYTES;
 use super::views::{Cursor, view, warnings};
 use super::{Call, MAX_INLINE_LITERALS, check_count};
@@ -79,7 +79,7 @@ fn page(
     selection: &Selection,
     (cursor, size): (&Cursor, u32),
     check_names: bool,
-    decision: &Decision,
+    decision: &PendingLogEntry,
 ) -> Result<proto::SelectResponse, Error> {
     session.check_strictly(selection.signatures().into_iter())?;
     let compute = || session.answer(|inquiry| inquiry.rows(selection));

@@ -9,9 +9,9 @@ use crate::present::{summary, words};
 use crate::theory::Verdict;
 
 /// A larger picture is unreadable, and the cost of the layout is quadratic in the number of cards.
-const MOST_CARDS: usize = 240;
+const MAX_CARDS: usize = 240;
 /// The most facts, and the most findings, that one card lists.
-const MOST_ITEMS: usize = 8;
+const MAX_ITEMS: usize = 8;
 const LEFT_OUT: &str = "… there is more";
 
 #[derive(Clone, Copy)]
@@ -76,7 +76,7 @@ impl Picture {
                 list_premises(explanation, &mut card, std::mem::take(&mut children));
             }
             let upper = picture.cards.len();
-            let room = MOST_CARDS - 1 - picture.edges.len();
+            let room = MAX_CARDS - 1 - picture.edges.len();
             if children.len() > room {
                 card.add(TextStyle::Prose, LEFT_OUT, None);
             }
@@ -91,13 +91,13 @@ impl Picture {
 }
 
 fn list_premises(explanation: &Explanation, card: &mut Card, premises: Vec<Child<'_>>) {
-    for (branch, ..) in premises.iter().take(MOST_ITEMS) {
+    for (branch, ..) in premises.iter().take(MAX_ITEMS) {
         let Branch::Literal(at) = *branch else { continue };
         let (node, subject) = (&explanation.nodes[at], words::subject(&explanation.nodes[at]));
         card.add(TextStyle::Premise, &subject, Some(Target::Literal(subject.clone())));
         card.add(TextStyle::Prose, &words::standing(node), own_line(node));
     }
-    if premises.len() > MOST_ITEMS {
+    if premises.len() > MAX_ITEMS {
         card.add(TextStyle::Prose, LEFT_OUT, None);
     }
 }
@@ -128,10 +128,10 @@ fn literal<'a>(
         card.add(TextStyle::Prose, "explained where it first stands", None);
         return (card, Vec::new());
     }
-    for fact in node.facts.iter().filter(|_| has_reasons).take(MOST_ITEMS) {
+    for fact in node.facts.iter().filter(|_| has_reasons).take(MAX_ITEMS) {
         card.add(TextStyle::Prose, &format!("a fact ({})", words::place(fact)), line_of(fact));
     }
-    if node.cut || node.facts.len() > MOST_ITEMS {
+    if node.cut || node.facts.len() > MAX_ITEMS {
         card.add(TextStyle::Prose, LEFT_OUT, None);
     }
     let supports = node.steps.iter().map(|step| {
@@ -187,7 +187,7 @@ fn rule<'a>(
     words::description(rule).iter().for_each(|text| card.add(TextStyle::Prose, text, None));
     words::bindings(step).iter().for_each(|text| card.add(TextStyle::Code, text, None));
     let mut described = step.findings.iter().filter(|it| !words::is_same_as_node(explanation, it));
-    for finding in described.by_ref().take(MOST_ITEMS) {
+    for finding in described.by_ref().take(MAX_ITEMS) {
         let mark = match finding.kind.stops() {
             true => '✗',
             false if explanation.is_open(finding) => '?',

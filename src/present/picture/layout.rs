@@ -14,7 +14,7 @@ const MARGIN: f64 = 16.0;
 /// The length of the vertical segment with which an edge meets a card.
 const STEM: f64 = 8.0;
 /// Minimising crossings takes cubic time in the number of edges, so larger graphs skip it.
-const MOST_EDGES_TO_UNTANGLE: usize = 32;
+const MAX_EDGES_TO_UNTANGLE: usize = 32;
 
 #[derive(Clone, Copy)]
 pub(super) struct Frame {
@@ -49,7 +49,7 @@ pub(super) fn arrange(sizes: &[(f64, f64)], edges: &[(usize, usize)]) -> Layout 
     // A tree that is listed row by row has no crossings.
     let is_tree = edges.iter().map(|edge| edge.1).eq(1..sizes.len());
     let mut waypoints = Waypoints::default();
-    graph.do_it(false, is_tree || edges.len() > MOST_EDGES_TO_UNTANGLE, false, &mut waypoints);
+    graph.do_it(false, is_tree || edges.len() > MAX_EDGES_TO_UNTANGLE, false, &mut waypoints);
 
     let rows = Vec::from_iter(handles.iter().map(|&handle| graph.dag.level(handle)));
     let mut heights = vec![0.0; graph.dag.num_levels()];

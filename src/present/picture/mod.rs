@@ -16,9 +16,9 @@ use layout::{Frame, Layout};
 /// The style sheet for a page that contains pictures. An SVG file embeds it.
 pub(crate) const STYLE: &str = include_str!("style.css");
 
-/// Lines wrap at `TEXT_WIDTH`, and one text takes at most `MOST_LINES`.
+/// Lines wrap at `TEXT_WIDTH`, and one text takes at most `MAX_LINES`.
 const TEXT_WIDTH: f64 = 280.0;
-const MOST_LINES: usize = 5;
+const MAX_LINES: usize = 5;
 /// Texts are truncated to this length before wrapping. It is more than those lines can show.
 const LONGEST_TEXT_BYTES: usize = 1000;
 const LINE_HEIGHT: f64 = 18.0;
@@ -153,7 +153,7 @@ fn wrap(text: &str, most_columns: usize) -> Vec<String> {
             lines.push(rest.to_owned());
             return lines;
         };
-        if lines.len() + 1 == MOST_LINES {
+        if lines.len() + 1 == MAX_LINES {
             lines.push(format!("{}…", &rest[..end]));
             return lines;
         }

@@ -9,12 +9,12 @@ use crate::syntax::{self, Label};
 use crate::theory::{LabelReference, Theory};
 
 /// A graph with more priorities is unreadable.
-const MOST_PRIORITIES: usize = 60;
+const MAX_PRIORITIES: usize = 60;
 
 impl Picture {
     /// `None` if there are no priorities, too many, or a cycle of them.
     pub fn of_priorities(theory: &Theory) -> Option<Self> {
-        if !(1..=MOST_PRIORITIES).contains(&theory.priorities.len()) {
+        if !(1..=MAX_PRIORITIES).contains(&theory.priorities.len()) {
             return None;
         }
         let (mut graph, mut nodes) = (DiGraph::<_, ()>::new(), HashMap::new());

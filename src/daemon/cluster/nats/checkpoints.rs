@@ -6,7 +6,7 @@ use super::messages::{self, Checkpoint};
 use super::stream::{CHECKPOINT, LogStream, ORDERED, RETRY_PAUSE, with_retries};
 
 /// Only a series of deposed leaders or competing checkpoints can use up this many tries.
-const MOST_TRIES: usize = 20;
+const MAX_TRIES: usize = 20;
 
 /// Returns the latest checkpoint, with the sequence number of its own message.
 pub(super) async fn latest(log: &LogStream) -> Result<Option<(u64, Checkpoint)>> {
@@ -18,7 +18,7 @@ pub(super) async fn latest(log: &LogStream) -> Result<Option<(u64, Checkpoint)>>
 /// one.
 pub(super) async fn publish(log: &LogStream, own: &Checkpoint) -> Result<Checkpoint> {
     let payload = messages::write(own, &[])?;
-    for _ in 0..MOST_TRIES {
+    for _ in 0..MAX_TRIES {
         let last = match latest(log).await? {
             Some((_, latest)) if latest.place.sequence >= own.place.sequence => {
                 if latest.blob != own.blob {

@@ -24,7 +24,7 @@ const RECONNECT_PAUSE: Duration = Duration::from_millis(100);
 const PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(1);
 
 /// This bounds the memory of a lagging node. The node fetches dropped messages later.
-const MOST_WAITING_MESSAGES: usize = 512;
+const MAX_WAITING_MESSAGES: usize = 512;
 
 #[derive(Clone)]
 pub(crate) struct NatsOptions {
@@ -85,7 +85,7 @@ impl NatsOptions {
             .ping_interval(PING_INTERVAL)
             .connection_timeout(CONNECT_TIMEOUT)
             .reconnect_delay_callback(move |tries| pauses.pause_before(tries))
-            .subscription_capacity(MOST_WAITING_MESSAGES)
+            .subscription_capacity(MAX_WAITING_MESSAGES)
             .require_tls(self.ca.is_some() || self.identity.is_some())
             .event_callback(move |event| {
                 outage.note(&event);

@@ -10,7 +10,7 @@ use super::error::Result;
 use super::messages::Entry;
 use super::stream::{LogStream, ORDERED, StoredMessage};
 
-const MOST_QUEUED_ENTRIES: usize = 256;
+const MAX_QUEUED_ENTRIES: usize = 256;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct FeedProgress {
@@ -44,7 +44,7 @@ impl Feed {
         wake: impl Fn() + Send + Sync + 'static,
     ) -> EntryQueue {
         self.progress.send_replace(FeedProgress { seen: after, last_entry: after, revision: 0 });
-        let ((sender, queue), feed) = (mpsc::channel(MOST_QUEUED_ENTRIES), Arc::clone(self));
+        let ((sender, queue), feed) = (mpsc::channel(MAX_QUEUED_ENTRIES), Arc::clone(self));
         log.clone().spawn(async move { feed.run(&log, pushes, &sender, &wake).await });
         EntryQueue { queue, first: None }
     }

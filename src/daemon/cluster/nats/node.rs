@@ -33,7 +33,7 @@ const LONGEST_WAIT_FOR_PEERS: Duration = Duration::from_secs(5);
 /// Tenants share a stream, whose size says nothing about one of them. An entry of a tenant therefore
 /// counts as this many bytes, and a small tenant gets a checkpoint after at most this many entries.
 const BYTES_A_TENANT_ENTRY: u64 = 1024;
-const MOST_TENANT_ENTRIES: u64 = 1000;
+const MAX_TENANT_ENTRIES: u64 = 1000;
 
 /// Which database a node serves.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -330,7 +330,7 @@ impl Node {
         let replica = known.blob.bytes;
         if self.log.is_scoped() {
             let entries = self.peers.own().revision.saturating_sub(known.outcome.revision);
-            let limit = self.options.log_bytes.min(MOST_TENANT_ENTRIES * BYTES_A_TENANT_ENTRY);
+            let limit = self.options.log_bytes.min(MAX_TENANT_ENTRIES * BYTES_A_TENANT_ENTRY);
             return entries * BYTES_A_TENANT_ENTRY > limit.max(replica);
         }
         self.contact.stream_bytes().saturating_sub(replica) > self.options.log_bytes.max(replica)

@@ -9,7 +9,7 @@ use crate::engine::{
 use crate::theory::{Decision, Diagnostic, Severity, Signature};
 
 /// A question whose answer is stored spends at most this many steps on looking for doubts.
-const MOST_VERIFICATION_STEPS: u64 = 100_000;
+const MAX_VERIFICATION_STEPS: u64 = 100_000;
 
 impl ReadSession<'_> {
     /// As [`ReadSession::inquire`], but refuses a question that lacks an input, and records the
@@ -40,11 +40,11 @@ impl ReadSession<'_> {
         if asked.peek().is_none() || !self.may_have_stored_doubts() {
             return Ok(());
         }
-        let hiding = self.rulebook()?.rules().0.hiding_doubts(self.stored().doubtful());
+        let hiding = self.rule_index()?.rules().0.hiding_doubts(self.stored().doubtful());
         if !asked.any(|it| hiding.contains(&it)) {
             return Ok(());
         }
-        let steps = self.allowance.steps.min(MOST_VERIFICATION_STEPS);
+        let steps = self.allowance.steps.min(MAX_VERIFICATION_STEPS);
         let limits = SliceLimits { steps, ..self.allowance };
         match self.evaluate(limits, Some(DoubtSearch::Find), question) {
             Err(error) if self.is_over_budget(&error) => {
@@ -83,10 +83,10 @@ impl ReadSession<'_> {
 
     /// Evaluates a decision for an input document.
     pub fn decide(&self, name: &str, input: &str, with_reasons: bool) -> Result<Decided, Error> {
-        let (rulebook, mut overlay) = (self.rulebook()?, self.resolved.overlay()?);
-        let request = rulebook.rules().0.read_request(name, input, &mut overlay.context)?;
+        let (rule_index, mut overlay) = (self.rule_index()?, self.resolved.overlay()?);
+        let request = rule_index.rules().0.read_request(name, input, &mut overlay.context)?;
         let stored = self.stored();
-        let evaluator = GoalEvaluator::new(rulebook.rules(), &stored, &overlay, self.allowance);
+        let evaluator = GoalEvaluator::new(rule_index.rules(), &stored, &overlay, self.allowance);
         Ok(evaluator.for_request(DoubtSearch::Find).decide(&request, with_reasons)?)
     }
 
@@ -95,7 +95,7 @@ impl ReadSession<'_> {
         &self,
         describe: impl Fn(&str, &Decision) -> T,
     ) -> Result<Vec<T>, Error> {
-        let rulebook = self.rulebook()?;
-        Ok(rulebook.rules().0.decisions().map(|it| describe(it.0.name(), it.1)).collect())
+        let rule_index = self.rule_index()?;
+        Ok(rule_index.rules().0.decisions().map(|it| describe(it.0.name(), it.1)).collect())
     }
 }

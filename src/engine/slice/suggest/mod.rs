@@ -20,10 +20,10 @@ use crate::theory::{Atom, Diagnostic, Literal, Rule, RuleKind, Signature, Symbol
 
 const DEFAULT_MAX_CHANGES: usize = 3;
 /// Every subset of a suggestion is verified, so the cost doubles with each change.
-const MOST_CHANGES: usize = 8;
-const MOST_SUGGESTIONS: usize = 50;
+const MAX_CHANGES: usize = 8;
+const MAX_SUGGESTIONS: usize = 50;
 /// The most sets of edits that one search tries.
-const MOST_TRIALS: usize = 2000;
+const MAX_TRIALS: usize = 2000;
 
 /// Facts to add and to remove, which together flip a literal.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -90,10 +90,10 @@ impl GoalEvaluator<'_> {
         predicates: &[Symbol],
         max_changes: usize,
     ) -> Result<Suggestions, SliceError> {
-        let mut errors = Vec::from_iter((max_changes > MOST_CHANGES).then(|| {
+        let mut errors = Vec::from_iter((max_changes > MAX_CHANGES).then(|| {
             Diagnostic::error(
                 "too-many-changes",
-                format!("a suggestion has at most {MOST_CHANGES} changes"),
+                format!("a suggestion has at most {MAX_CHANGES} changes"),
             )
         }));
         for name in predicates {
@@ -175,7 +175,7 @@ impl Search<'_> {
                         || !seen.insert(edits.clone())
                     {
                         continue;
-                    } else if self.found.len() == MOST_SUGGESTIONS || seen.len() > MOST_TRIALS {
+                    } else if self.found.len() == MAX_SUGGESTIONS || seen.len() > MAX_TRIALS {
                         return Err(SliceError::TooManySteps);
                     } else if self.outcome(&edits)? != Outcome::Flipped {
                         level.push(edits);

@@ -16,7 +16,7 @@ use crate::engine::slice::inputs::SliceError;
 use crate::theory::{Expression, Literal, Premise, Signature, Term};
 
 /// The most values of one column, and the most new facts for one goal.
-const MOST_VALUES: usize = 200;
+const MAX_VALUES: usize = 200;
 
 type Column = (Signature, usize);
 
@@ -51,9 +51,9 @@ impl<'a> Values<'a> {
             let longer = rows.iter().flat_map(|row: &Vec<Term>| {
                 values.iter().map(move |&it| Vec::from_iter(row.iter().chain([it]).cloned()))
             });
-            rows = longer.take(MOST_VALUES + 1).collect();
+            rows = longer.take(MAX_VALUES + 1).collect();
         }
-        let is_cut = rows.is_empty() || rows.len() > MOST_VALUES;
+        let is_cut = rows.is_empty() || rows.len() > MAX_VALUES;
         // No request or write can give a null.
         rows.retain(|row| !row.iter().any(|it| matches!(it, Term::Null(_))));
         let (predicate, negated) = (&goal.signature.name, goal.negated);
@@ -74,9 +74,9 @@ impl<'a> Values<'a> {
                 let read = self.base.stored.visit_matches(&pattern, &mut |mut literal, _| {
                     values.insert(literal.arguments.swap_remove(at));
                     spend(steps_left)?;
-                    if values.len() > MOST_VALUES { Err(SliceError::TooManySteps) } else { Ok(()) }
+                    if values.len() > MAX_VALUES { Err(SliceError::TooManySteps) } else { Ok(()) }
                 });
-                if values.len() > MOST_VALUES {
+                if values.len() > MAX_VALUES {
                     return Ok(values);
                 }
                 read?;

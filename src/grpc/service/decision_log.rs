@@ -35,7 +35,7 @@ impl DecisionLog {
         asker: Asker<'_>,
         view: &View,
         question: Value,
-    ) -> Decision {
+    ) -> PendingLogEntry {
         let context: Vec<_> = view.context.iter().map(ToString::to_string).collect();
         let mut line = json!({
             "rpc": rpc,
@@ -51,15 +51,15 @@ impl DecisionLog {
         if let Some(tenant) = asker.tenant {
             line["tenant"] = tenant.into();
         }
-        Decision(Some((self.clone(), line)))
+        PendingLogEntry(Some((self.clone(), line)))
     }
 }
 
 /// A question whose answer is to be logged, if there is a log.
 #[derive(Default)]
-pub(super) struct Decision(Option<(DecisionLog, Value)>);
+pub(super) struct PendingLogEntry(Option<(DecisionLog, Value)>);
 
-impl Decision {
+impl PendingLogEntry {
     pub fn record(
         &self,
         session: &ReadSession<'_>,

@@ -10,10 +10,10 @@ use crate::engine::{EnginePool, IndexedTheory, RuleIndex};
 use crate::store::{Digest, Settings, Snapshot, StoredSource};
 
 /// This is enough for the present rules and two earlier versions.
-const MOST_RULEBOOKS: usize = 3;
+const MAX_RULE_INDEXES: usize = 3;
 
 /// The parsed theories that are in force together at some revisions.
-pub(super) struct CachedRulebook {
+pub(super) struct CachedRuleIndex {
     settings: Settings,
     theories: Vec<(String, Digest, Arc<IndexedTheory>)>,
     /// One `theories_version` of these theories. A read of the same version need not
@@ -23,7 +23,7 @@ pub(super) struct CachedRulebook {
     pool: EnginePool,
 }
 
-impl CachedRulebook {
+impl CachedRuleIndex {
     pub fn rules(&self) -> (&RuleIndex, &EnginePool) {
         (&self.book, &self.pool)
     }
@@ -35,9 +35,9 @@ impl CachedRulebook {
 }
 
 #[derive(Default)]
-pub(super) struct RulebookCache {
+pub(super) struct RuleIndexCache {
     /// The most recently used entry comes last.
-    entries: Mutex<Vec<Arc<CachedRulebook>>>,
+    entries: Mutex<Vec<Arc<CachedRuleIndex>>>,
     /// This lock is held while parsing, so that a burst of questions parses each theory once.
     parsing: Mutex<()>,
 }
@@ -48,23 +48,23 @@ fn sources_in_force(snapshot: &Snapshot) -> Result<Vec<StoredSource>, Error> {
     Ok(sources)
 }
 
-impl RulebookCache {
-    fn find(&self, matches: impl Fn(&CachedRulebook) -> bool) -> Option<Arc<CachedRulebook>> {
+impl RuleIndexCache {
+    fn find(&self, matches: impl Fn(&CachedRuleIndex) -> bool) -> Option<Arc<CachedRuleIndex>> {
         let mut entries = self.entries.lock().unwrap_or_else(PoisonError::into_inner);
         let at = entries.iter().rposition(|it| matches(it))?;
         entries[at..].rotate_left(1);
         entries.last().cloned()
     }
 
-    /// Returns the snapshot's rulebook if it is cached.
-    pub fn get(&self, snapshot: &Snapshot) -> Result<Option<Arc<CachedRulebook>>, Error> {
+    /// Returns the snapshot's rule index if it is cached.
+    pub fn get(&self, snapshot: &Snapshot) -> Result<Option<Arc<CachedRuleIndex>>, Error> {
         let (revision, settings) =
             (snapshot.state.head.theories_version(), snapshot.state.head.settings);
-        let is_seen = |it: &CachedRulebook| {
+        let is_seen = |it: &CachedRuleIndex| {
             (it.seen_at.load(Ordering::Relaxed), it.settings) == (revision, settings)
         };
-        if let Some(rulebook) = self.find(is_seen) {
-            return Ok(Some(rulebook));
+        if let Some(rule_index) = self.find(is_seen) {
+            return Ok(Some(rule_index));
         }
         // A new version nearly always has other theories, so listing them is left to `load`.
         match snapshot.state.head.theories_revision {
@@ -73,12 +73,12 @@ impl RulebookCache {
         }
     }
 
-    /// Returns the cached rulebook that has exactly these sources of the snapshot.
+    /// Returns the cached rule index that has exactly these sources of the snapshot.
     fn with_sources(
         &self,
         snapshot: &Snapshot,
         sources: &[StoredSource],
-    ) -> Option<Arc<CachedRulebook>> {
+    ) -> Option<Arc<CachedRuleIndex>> {
         let head = &snapshot.state.head;
         let found = self.find(|it| {
             (it.settings, it.theories.len()) == (head.settings, sources.len())
@@ -87,17 +87,17 @@ impl RulebookCache {
         found.inspect(|it| it.seen_at.store(head.theories_version(), Ordering::Relaxed))
     }
 
-    pub fn load(&self, snapshot: &Snapshot, memory: Memory) -> Result<Arc<CachedRulebook>, Error> {
-        if let Some(rulebook) = self.get(snapshot)? {
-            return Ok(rulebook);
+    pub fn load(&self, snapshot: &Snapshot, memory: Memory) -> Result<Arc<CachedRuleIndex>, Error> {
+        if let Some(rule_index) = self.get(snapshot)? {
+            return Ok(rule_index);
         }
         let _parsing = self.parsing.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(rulebook) = self.get(snapshot)? {
-            return Ok(rulebook);
+        if let Some(rule_index) = self.get(snapshot)? {
+            return Ok(rule_index);
         }
         let sources = sources_in_force(snapshot)?;
-        if let Some(rulebook) = self.with_sources(snapshot, &sources) {
-            return Ok(rulebook);
+        if let Some(rule_index) = self.with_sources(snapshot, &sources) {
+            return Ok(rule_index);
         }
         let (settings, mut theories) = (snapshot.state.head.settings, Vec::new());
         for source in sources {
@@ -116,7 +116,7 @@ impl RulebookCache {
         let book =
             RuleIndex::new(settings.options, theories.iter().map(|it| it.2.clone()).collect());
         let seen_at = snapshot.state.head.theories_version().into();
-        let rulebook = Arc::new(CachedRulebook {
+        let rule_index = Arc::new(CachedRuleIndex {
             settings,
             theories,
             seen_at,
@@ -124,11 +124,11 @@ impl RulebookCache {
             pool: EnginePool::default(),
         });
         let mut entries = self.entries.lock().unwrap_or_else(PoisonError::into_inner);
-        entries.push(Arc::clone(&rulebook));
-        let oldest = (entries.len() > MOST_RULEBOOKS).then(|| entries.remove(0));
-        // The lock is released first, because freeing a large rulebook would delay other reads.
+        entries.push(Arc::clone(&rule_index));
+        let oldest = (entries.len() > MAX_RULE_INDEXES).then(|| entries.remove(0));
+        // The lock is released first, because freeing a large rule index would delay other reads.
         drop(entries);
         drop(oldest);
-        Ok(rulebook)
+        Ok(rule_index)
     }
 }
