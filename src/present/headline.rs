@@ -24,9 +24,15 @@ pub(crate) fn deciding_rule(explanation: &Explanation) -> Option<&Rule> {
     let step = match node.verdict {
         Verdict::Unproved => &node.deciding_attack()?.step,
         Verdict::Undecided => return None,
-        _ => node.steps.first()?,
+        _ => credited_step(node)?,
     };
     Some(&explanation.rules[step.rule])
+}
+
+/// The first step, unless only other steps beat the attackers. The first step must be well founded by
+/// the engine's ranks, and after updates those ranks can favour a rule that loses.
+fn credited_step(node: &Node) -> Option<&Step> {
+    node.steps.get(node.attacks.iter().filter_map(|attack| attack.rival).min().unwrap_or(0))
 }
 
 /// Returns `None` if the first line of the tree already says everything.
@@ -41,7 +47,7 @@ pub(super) fn headline(explanation: &Explanation) -> Option<String> {
             format!("because {rule} hangs on a loop through conflict or absence")
         }
         _ => {
-            let beaten = node.attacks.iter().min_by_key(|it| it.rival != Some(0));
+            let beaten = node.attacks.iter().min_by_key(|it| it.rival.unwrap_or(usize::MAX));
             let although =
                 beaten.map(|it| format!(", although {} speaks against it", rule(&it.step)));
             let since = node.closest_step().and_then(|step| {
@@ -50,7 +56,7 @@ pub(super) fn headline(explanation: &Explanation) -> Option<String> {
                 Some(format!("; {} is preferred, but {cause}", rule(step)))
             });
             let more: String = although.into_iter().chain(since).collect();
-            format!("by {}{more}", rule(&node.steps[0]))
+            format!("by {}{more}", rule(credited_step(node)?))
         }
     };
     Some(format!("{} is {} {cause}", words::subject(node), words::verdict(node.verdict)))

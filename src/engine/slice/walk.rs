@@ -126,6 +126,9 @@ impl<'a> Walk<'a> {
             let (rule, mut entries) = (rule_index.rule(id), Vec::new());
             // No write has checked a constraint on inputs, so its old instances count too.
             let mut is_direct = rule_index.on_demand().cause_of_rule(rule).is_none();
+            // Any other constraint is also evaluated without the context, to find the violations that
+            // are new. A first proof may rest on the context, so the slice needs the other proofs too.
+            self.stops_early &= !is_direct;
             for premise in &rule.body {
                 match positive_atom(premise) {
                     Some(atom) if !rule_index.is_derived(&signature(atom)) => entries.push(atom),
