@@ -1,7 +1,7 @@
 //! Decodes and parses one source.
 
 use crate::syntax::{self, MAX_NESTING, Negation, ParseOptions, table};
-use crate::theory::{Diagnostic, Theory};
+use crate::theory::{Diagnostic, FunctionBudget, Position, Theory};
 
 /// Where the text of a theory comes from, which decides what the theory may contain.
 #[derive(Clone, Copy)]
@@ -22,13 +22,35 @@ pub(crate) fn parse(
     origin: SourceOrigin,
 ) -> Result<Theory, Vec<Diagnostic>> {
     match origin {
-        SourceOrigin::File(options) => syntax::parse_with_bindings(name, text, options),
-        SourceOrigin::Request(options) => syntax::parse(name, text, options),
+        SourceOrigin::File(options) => {
+            within_budget(name, text, || syntax::parse_with_bindings(name, text, options))
+        }
+        SourceOrigin::Request(options) => {
+            within_budget(name, text, || syntax::parse(name, text, options))
+        }
         SourceOrigin::Stored(negation) => {
             let options = ParseOptions { negation, max_nesting: MAX_NESTING };
             syntax::parse_with_bindings(name, text, options)
         }
     }
+}
+
+/// Bounds the work of the constant expressions that a parser evaluates, which happens before the
+/// budget of a change applies.
+fn within_budget(
+    name: &str,
+    text: &str,
+    parse: impl FnOnce() -> Result<Theory, Vec<Diagnostic>>,
+) -> Result<Theory, Vec<Diagnostic>> {
+    const BASE_STEPS: u64 = 1 << 20;
+    let budget = FunctionBudget::enter(BASE_STEPS + text.len() as u64, None);
+    let parsed = parse();
+    if budget.is_exceeded() {
+        let error = Diagnostic::error("too-large", "the constant expressions take too much work");
+        let hint = "give the operands as facts, and compute the values in a rule";
+        return Err(vec![error.at(name, Position::default()).with_hint(hint)]);
+    }
+    parsed
 }
 
 /// Whether a file of this name is a table rather than a theory.

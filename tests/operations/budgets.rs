@@ -227,3 +227,16 @@ fn refused_json_bodies_take_little_memory() {
     let peak = super::memory::peak(&daemon);
     assert!(peak < 128 << 20, "{peak}");
 }
+
+#[tokio::test]
+async fn a_costly_constant_expression_is_refused_while_its_theory_is_parsed() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    let mut random = fastrand::Rng::with_seed(1);
+    let text = String::from_iter((0..100_000).map(|_| if random.bool() { 'a' } else { 'b' }));
+    let program = |pattern| format!(r#"p(rlike("{text}", "{pattern}"))."#);
+    client.put("cheap.vada", &program("c")).await.unwrap();
+    let refusal =
+        client.put("costly.vada", &program("[ab]*a[ab]{2000}c").repeat(4)).await.unwrap_err();
+    assert!(refusal.message().contains("constant expressions take too much work"), "{refusal}");
+}
