@@ -77,10 +77,19 @@ async fn the_log_stays_bounded_and_nodes_behind_it_come_back_by_the_checkpoint()
         client.assert(&fact).await.unwrap();
         client.retract(&fact).await.unwrap();
     }
-    eventually("the log is trimmed", async || cluster.servers.entries().await.len() < 100).await;
-    let checkpoints =
-        cluster.servers.messages().await.into_iter().filter(|it| it.1 == "checkpoint");
-    assert!(checkpoints.count() <= 2);
+    // How many entries stay depends on when the last checkpoint was made, since the log may grow
+    // as large as its checkpoint.
+    eventually("the log is within its bound", async || {
+        let messages = cluster.servers.messages().await;
+        let chunks = Vec::from_iter(messages.iter().filter(|it| it.1.starts_with("blob.")));
+        let has_one_checkpoint = messages.iter().filter(|it| it.1 == "checkpoint").count() == 1
+            && chunks.iter().all(|it| it.1 == chunks[0].1);
+        let checkpoint: u64 = chunks.iter().map(|it| it.2.len() as u64).sum();
+        let stream = cluster.servers.stream().await.cached_info().state.bytes;
+        has_one_checkpoint && stream.saturating_sub(checkpoint) <= checkpoint.max(20 << 10)
+    })
+    .await;
+    assert!(cluster.servers.entries().await.len() < 150, "the log was not trimmed");
 
     cluster.nodes[1].signal("CONT");
     cluster.nodes[2..].iter_mut().for_each(Daemon::launch);
