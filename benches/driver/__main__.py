@@ -38,6 +38,7 @@ MEASURES: dict[str, tuple[Callable[[Bench, Workload], table.Rows], list[str]]] =
     "tenants": (tenants.many, ["pricing"]),
     "fairness": (tenants.fairness, ["pricing"]),
     "churn": (served.churn, ["pricing"]),
+    "churn-time": (served.churn_time, ["pricing"]),
     "scale": (offline.scale, ["pricing", "chain", "levels"]),
     "scale-update": (served.scale_update, ["pricing"]),
 }

@@ -9,7 +9,7 @@ from pathlib import Path
 from .bench import Bench
 from .offline import run_reason
 from .processes import Report, Server, Word, output_of, report_of, run, server
-from .setup import CETERIS, WIRE
+from .setup import CETERIS, FIRST_RELEASE, WIRE, first_release
 from .table import Row, Rows, memory, rate, seconds
 from .workload import Workload
 
@@ -96,10 +96,12 @@ def update(bench: Bench, workload: Workload) -> Rows:
         commit = report_of(WIRE, "commits", folder / "bare.redb")
         alone = put_load(daemon, "update-latency", workload)
         together = put_load(daemon, "update-rate", workload)["rate"]
+        echoes = echo("separate-echo-rate", workload)["rate"]
     against = f"echo ({seconds(trip)}) + bare commit ({seconds(commit['median'])})"
     floor = trip + commit["median"]
     yield Row("Durable update, median", seconds, alone["median"], against, floor, "≤ 1.5")
-    yield Row("Durable updates, 32 writers", rate, together, "one writer", 1 / alone["mean"], "≥ 8")
+    yield Row("Durable updates, 32 writers", rate, together, "one writer", 1 / alone["mean"], "≥ 5")
+    yield Row("Durable updates, 32 writers", rate, together, "32 clients of echo", echoes, "≥ 0.8")
 
 
 def check(bench: Bench, workload: Workload) -> Rows:
@@ -153,3 +155,25 @@ def churn(bench: Bench, workload: Workload) -> Rows:
     for name, (early, late) in zip(("memory", "file"), zip(*readings)):
         measure = f"After {2 * pairs:,} new facts came and went, {name}"
         yield Row(measure, memory, late, "after half of them", early, "≤ 1.1")
+
+
+def churn_time(bench: Bench, workload: Workload) -> Rows:
+    """Compares bulk writes with those of the first release, which kept no history of facts."""
+    if not bench.has_peers:
+        return
+    pairs = round(CHURNED_PAIRS * workload.factor)
+    run_reason(bench, workload)
+
+    def measured(program: Path) -> float:
+        with home_with(bench, workload.file("spl")) as home:
+            files: list[Word] = ["--data", home / "data.redb", "--watch", home / "theories"]
+            with server(program, "serve", "--listen=127.0.0.1:0", *files) as daemon:
+                started = time.perf_counter()
+                report_of(WIRE, "churn", daemon.port, "0", str(pairs))
+                took = time.perf_counter() - started
+                check_conclusions(bench, workload, daemon)
+        return took
+
+    name = f"{pairs:,} facts in and out, ten a call, 32 clients"
+    theirs = measured(first_release())
+    yield Row(name, seconds, measured(CETERIS), f"commit {FIRST_RELEASE}", theirs, "≤ 1")

@@ -21,6 +21,7 @@ DECIDE = TARGET / "release" / "decide"
 VENV = CACHE / "venv"
 CLINGO: list[Word] = [VENV / "bin" / "python", "-m", "clingo"]
 OPA_PREFIX = CACHE / "opa"
+FIRST_RELEASE = "249d7db"
 
 
 def prepare(*command: Word) -> None:
@@ -31,9 +32,26 @@ def prepare(*command: Word) -> None:
         raise Failure(error) from error
 
 
+def build_release(manifest: Path, target: Path) -> None:
+    cargo = os.environ.get("CARGO", "cargo")
+    prepare(cargo, "build", "--release", "--manifest-path", manifest, "--target-dir", target)
+
+
 def build() -> None:
-    cargo, manifest = os.environ.get("CARGO", "cargo"), BENCHES / "harness" / "Cargo.toml"
-    prepare(cargo, "build", "--release", "--manifest-path", manifest, "--target-dir", TARGET)
+    build_release(BENCHES / "harness" / "Cargo.toml", TARGET)
+
+
+def first_release() -> Path:
+    """Builds the command of that commit from the git history, unless it has been built."""
+    source = CACHE / FIRST_RELEASE
+    program = source / "target" / "release" / "ceteris"
+    if not program.exists():
+        archive = source.with_suffix(".tar")
+        prepare("git", "-C", BENCHES.parent, "archive", "--output", archive, FIRST_RELEASE)
+        source.mkdir(exist_ok=True)
+        prepare("tar", "-xf", archive, "-C", source)
+        build_release(source / "Cargo.toml", source / "target")
+    return program
 
 
 def install_module(module: str, requirement: str) -> None:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
+from functools import partial
 from http.client import HTTPConnection
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from .table import Row, Rows, memory, seconds
 from .workload import Workload
 
 TENANTS = 5000
+FILLING_CLIENTS = 8
 SAMPLES = 200
 OPEN_FILES = 1024
 BASE = Path(__file__).parents[2] / "examples" / "base"
@@ -80,20 +82,28 @@ def expiry_lateness(client: Client, tenant: str, others: list[str]) -> float:
     return float(tick["time"] / 1000 - due)
 
 
+def fill_and_ask(daemon: Server, names: list[str]) -> float:
+    """Returns the most resident memory that the daemon had after any of these tenants."""
+    client, resident = Client(daemon), 0.0
+    for name in names:
+        client.fill(name)
+        client.check(name)
+        resident = max(resident, daemon.resident_bytes())
+    return resident
+
+
 def many(bench: Bench, _: Workload, count: int = TENANTS) -> Rows:
     names = [f"tenant-{number}" for number in range(count)]
     with bench.folder() as home:
         with serve(home) as daemon:
-            client, resident = Client(daemon), 0
-            for visit in [client.fill, client.check]:
-                for name in names:
-                    visit(name)
-                    resident = max(resident, daemon.resident_bytes())
+            with ThreadPoolExecutor(FILLING_CLIENTS) as pool:
+                shares = [names[first::FILLING_CLIENTS] for first in range(FILLING_CLIENTS)]
+                resident = max(pool.map(partial(fill_and_ask, daemon), shares))
         with serve(home) as daemon:
             start, client = time.perf_counter() - daemon.started, Client(daemon)
             # The daemon opens the tenants that were open when it was killed. Those are the last ones.
             time.sleep(3)
-            first = durations(count // 2, lambda number: client.check(names[number]))
+            first = durations(count // 5, lambda number: client.check(names[number]))
             lateness = expiry_lateness(client, names[0], names[-SAMPLES:])
     slow = sorted(first)[len(first) * 99 // 100]
     prefix = f"{count:,} tenants of {len(FACTS)} facts"

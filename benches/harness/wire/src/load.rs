@@ -34,11 +34,21 @@ pub async fn latency(port: u16, call: Call, facts: &[String]) -> Result<Value> {
     repeat(connect(port).await?, call, facts.to_vec()).await
 }
 
-/// The calls a second of many clients, each with facts of its own, spread over the servers.
-///
 /// Readers share a connection. With one each, the clients' system calls would set the pace, and hide
 /// the difference between two servers.
-pub async fn rate(ports: &[u16], call: Call, facts: &[String]) -> Result<Value> {
+#[derive(Clone, Copy)]
+pub enum Connections {
+    Shared,
+    OneEach,
+}
+
+/// The calls a second of many clients, each with facts of its own, spread over the servers.
+pub async fn rate(
+    ports: &[u16],
+    call: Call,
+    connections: Connections,
+    facts: &[String],
+) -> Result<Value> {
     ensure!(facts.len() >= CLIENTS, "there are fewer facts than clients");
     let (mut shared, mut clients) = (Vec::new(), Vec::new());
     for &port in ports {
@@ -46,9 +56,9 @@ pub async fn rate(ports: &[u16], call: Call, facts: &[String]) -> Result<Value> 
     }
     for (client, (port, shared)) in (0..CLIENTS).zip(shared.iter().cycle()) {
         let share = facts.iter().skip(client).step_by(CLIENTS).cloned().collect();
-        let channel = match call {
-            Call::Echo | Call::Check => shared.clone(),
-            Call::Update => connect(*port).await?,
+        let channel = match connections {
+            Connections::Shared => shared.clone(),
+            Connections::OneEach => connect(*port).await?,
         };
         clients.push(repeat(channel, call, share));
     }

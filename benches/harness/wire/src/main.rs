@@ -23,6 +23,7 @@ use report::Value;
 use tokio::runtime::Builder;
 
 use calls::Call;
+use load::Connections::{OneEach, Shared};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -62,6 +63,8 @@ enum Command {
 enum Load {
     EchoLatency,
     EchoRate,
+    /// As for updates, each client has its own connection.
+    SeparateEchoRate,
     UpdateLatency,
     UpdateRate,
     CheckLatency,
@@ -74,11 +77,12 @@ impl Load {
         let port = ports[0];
         match self {
             Self::EchoLatency => load::latency(port, Call::Echo, facts).await,
-            Self::EchoRate => load::rate(ports, Call::Echo, facts).await,
+            Self::EchoRate => load::rate(ports, Call::Echo, Shared, facts).await,
+            Self::SeparateEchoRate => load::rate(ports, Call::Echo, OneEach, facts).await,
             Self::UpdateLatency => load::latency(port, Call::Update, facts).await,
-            Self::UpdateRate => load::rate(ports, Call::Update, facts).await,
+            Self::UpdateRate => load::rate(ports, Call::Update, OneEach, facts).await,
             Self::CheckLatency => load::latency(port, Call::Check, facts).await,
-            Self::CheckRate => load::rate(ports, Call::Check, facts).await,
+            Self::CheckRate => load::rate(ports, Call::Check, Shared, facts).await,
             Self::CheckDuringWrites => load::check_during_writes(port, facts).await,
         }
     }
