@@ -95,10 +95,9 @@ def fill_and_ask(daemon: Server, names: list[str]) -> float:
 def many(bench: Bench, _: Workload, count: int = TENANTS) -> Rows:
     names = [f"tenant-{number}" for number in range(count)]
     with bench.folder() as home:
-        with serve(home) as daemon:
-            with ThreadPoolExecutor(FILLING_CLIENTS) as pool:
-                shares = [names[first::FILLING_CLIENTS] for first in range(FILLING_CLIENTS)]
-                resident = max(pool.map(partial(fill_and_ask, daemon), shares))
+        with serve(home) as daemon, ThreadPoolExecutor(FILLING_CLIENTS) as pool:
+            shares = [names[first::FILLING_CLIENTS] for first in range(FILLING_CLIENTS)]
+            resident = max(pool.map(partial(fill_and_ask, daemon), shares))
         with serve(home) as daemon:
             start, client = time.perf_counter() - daemon.started, Client(daemon)
             # The daemon opens the tenants that were open when it was killed. Those are the last ones.

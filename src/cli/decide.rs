@@ -1,7 +1,10 @@
 //! `ceteris decide`, against a daemon or on files.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+
+use serde_json::value::RawValue;
 
 use super::client::{ConnectionFlags, ViewFlags, read_text, reader_of};
 use super::engine_flags::EngineFlags;
@@ -9,19 +12,21 @@ use super::offline::Inputs;
 use super::prove::WantFlags;
 use super::{Failure, Outcome, render};
 use crate::daemon::Error;
+use crate::engine::explain::Reason;
 use crate::grpc::client::{ClientError, View};
-use crate::grpc::proto;
+use crate::grpc::{Wire, proto};
+use crate::present::plain;
 use crate::sources::{NamedTable, Validation};
 use crate::theory::Literal;
 
-/// Evaluate a decision for a JSON document, and print the answer as JSON
+/// Evaluate a decision for a JSON document, and print the answer
 ///
 /// Asks a daemon, or reads the theory files if there are any. The reasoning flags apply only to
 /// files, and the connection flags only to a daemon.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   ceteris decide quote order.json
-  ceteris decide quote order.json pricing.spl --reasons
+  ceteris decide quote order.json pricing.spl --format plain
   ceteris decide quote order.json pricing.spl --want ships-free=true --vary lines.quantity")]
 pub(super) struct Arguments {
     /// The name of the decision
@@ -38,6 +43,9 @@ pub(super) struct Arguments {
     /// Also list the rules that determined each output
     #[arg(long)]
     reasons: bool,
+    /// How to print the answer
+    #[arg(long, value_enum, default_value_t = Format::Json, conflicts_with = "want")]
+    format: Format,
     #[command(flatten)]
     want: WantFlags,
     #[command(flatten)]
@@ -48,9 +56,19 @@ pub(super) struct Arguments {
     connection: ConnectionFlags,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    /// The reply of the HTTP route
+    Json,
+    /// Each output, with its reasons as sentences
+    Plain,
+}
+
 impl Arguments {
     pub fn run(self) -> Outcome {
-        let Self { decision, input, files, tables, reasons, want, flags, view, connection } = self;
+        let Self { decision, input, files, tables, reasons, format, want, flags, view, connection } =
+            self;
+        let reasons = reasons || format == Format::Plain;
         if files.iter().chain([&input]).filter(|it| *it == Path::new("-")).count() > 1 {
             return Err(Failure::new("standard input can be read only once"));
         }
@@ -80,8 +98,21 @@ impl Arguments {
             let inputs = Inputs { files, tables, at: view.at_time, flags };
             from_files(&inputs, (&decision, &input), &view, reasons)?
         };
-        Ok(io::stdout().write_all(reply.to_json_text(reasons).as_bytes())?)
+        match format {
+            Format::Json => Ok(io::stdout().write_all(reply.to_json_text(reasons).as_bytes())?),
+            Format::Plain => Ok(write_plain(&mut io::stdout(), reply)?),
+        }
     }
+}
+
+fn write_plain(out: &mut impl Write, reply: proto::DecideResponse) -> io::Result<()> {
+    let outputs: BTreeMap<String, &RawValue> = serde_json::from_str(&reply.output)?;
+    let reasons = Vec::from_iter(reply.reasons.into_iter().filter_map(Reason::decode));
+    for (name, value) in outputs {
+        writeln!(out, "{name}: {value}")?;
+        plain::write_reasons(out, reasons.iter().filter(|it| it.output == name), None)?;
+    }
+    Ok(())
 }
 
 /// Files have no revisions, so the reply has revision 0.

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::{summary, write_wrapped};
-use crate::engine::explain::Explanation;
+use crate::engine::explain::{Explanation, Reason};
 
 pub(crate) fn write(
     out: &mut impl Write,
@@ -13,7 +13,15 @@ pub(crate) fn write(
     if explanation.reasons.is_empty() {
         return write_wrapped(out, &summary(explanation), ["", ""], width);
     }
-    for (number, reason) in (1..).zip(&explanation.reasons) {
+    write_reasons(out, &explanation.reasons, width)
+}
+
+pub(crate) fn write_reasons<'a>(
+    out: &mut impl Write,
+    reasons: impl IntoIterator<Item = &'a Reason>,
+    width: Option<usize>,
+) -> io::Result<()> {
+    for (number, reason) in (1..).zip(reasons) {
         let source = reason.source.as_ref().map(|it| format!(" [{it}]")).unwrap_or_default();
         let number = format!("{number}. ");
         let margins = [&*number, &" ".repeat(number.len())];
