@@ -45,24 +45,7 @@ impl Page {
         Self::new(title, html! { h1 { (title) } (components::failure(failure)) })
     }
 
-    pub fn sign_in(failure: &Failure) -> Self {
-        Self::new(
-            "Sign in",
-            html! {
-                form #sign-in .panel.padded.narrow {
-                    h1 { "Sign in" }
-                    p.muted { "This daemon needs a token. A read token lets you look and ask, and a write token lets you edit too. Only this tab keeps it." }
-                    @if failure.reason != "NO_TOKEN" { (components::failure(failure)) }
-                    label { "Token" input #token type="password" autocomplete="current-password" required autofocus; }
-                    label { "Tenant, if the token is for one" input #tenant autocapitalize="none" pattern="[a-z0-9\\-]{1,63}"; }
-                    button.primary { "Sign in" }
-                    noscript { p { "Signing in needs JavaScript." } }
-                }
-            },
-        )
-    }
-
-    pub fn into_document(self, current: NavSection, has_tokens: bool) -> Markup {
+    pub fn into_document(self, current: NavSection, session: Markup) -> Markup {
         html! {
             (DOCTYPE)
             html lang="en" {
@@ -72,7 +55,7 @@ impl Page {
                     title { (self.title) " · Ceteris" }
                     link rel="icon" href="/icon.svg";
                     link rel="stylesheet" href="/console.css";
-                    script src="/console.js" defer {}
+                    script type="module" src="/console.js" {}
                 }
                 body {
                     a.skip href="#main" { "Skip to the content" }
@@ -84,7 +67,7 @@ impl Page {
                             }
                         }
                         span #liveness role="status" {}
-                        @if has_tokens { button #sign-out type="button" { "Sign out" } }
+                        (session)
                     }
                     main #main tabindex="-1" data-watch=[self.watch] { (self.content) }
                 }

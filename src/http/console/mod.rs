@@ -1,4 +1,4 @@
-//! The web console. The daemon renders each page from the replies of RPCs, and one script keeps the
+//! The web console. The daemon renders each page from the replies of RPCs, and scripts keep the
 //! pages up to date.
 //!
 //! The pages are `predicates`, `table`, `ask`, `theories`, `editor` and `history`. Each takes a
@@ -10,6 +10,7 @@
 //! fetches the page again with the token.
 
 mod ask;
+mod assets;
 mod components;
 mod editor;
 mod history;
@@ -17,6 +18,7 @@ mod layout;
 mod outlines;
 mod predicates;
 mod request;
+mod session;
 mod table;
 mod theories;
 
@@ -24,37 +26,23 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::response::{Html, IntoResponse, Response};
-use axum::routing::{MethodRouter, get, post};
-use http::header::CONTENT_TYPE;
+use axum::routing::{MethodRouter, get};
 use tonic::Status;
 
 use super::{Failure, HttpState};
 use crate::daemon::Config;
 use crate::grpc::GrpcBridge;
-use crate::present::picture;
 use layout::{NavSection, Page};
 use request::{ConsoleState, PageRequest};
 
 pub(super) fn routes(bridge: GrpcBridge, config: &Config) -> Router<HttpState> {
-    let asset =
-        |kind: &'static str, text: String| get(async move || ([(CONTENT_TYPE, kind)], text));
-    let style = [include_str!("assets/console.css"), picture::STYLE].concat();
     Router::new()
         .route("/", page(NavSection::Predicates, predicates::page))
         .route("/predicate", page(NavSection::Predicates, table::page))
         .route("/ask", page(NavSection::Ask, ask::page))
-        .route("/theories", page(NavSection::Theories, theories::list_page))
-        .route("/theory", page(NavSection::Theories, theories::detail_page))
-        .route("/edit", page(NavSection::Theories, editor::page))
-        .route("/edit/preview", post(editor::preview))
-        .route("/edit/save", post(editor::save))
         .route("/history", page(NavSection::History, history::page))
-        .route("/console.css", asset("text/css; charset=utf-8", style))
-        .route(
-            "/console.js",
-            asset("text/javascript; charset=utf-8", include_str!("assets/console.js").into()),
-        )
-        .route("/icon.svg", asset("image/svg+xml", include_str!("assets/icon.svg").into()))
+        .merge(theories::routes())
+        .merge(assets::routes())
         .with_state(Arc::new(ConsoleState::new(bridge, config)))
 }
 
@@ -64,11 +52,12 @@ where
     F: Future<Output = Result<Page, Status>> + Send + 'static,
 {
     get(async move |page_request: PageRequest| -> Response {
-        let has_tokens = page_request.has_tokens();
-        let to_html = |page: Page| Html(page.into_document(section, has_tokens).into_string());
+        let controls = session::controls(&page_request);
+        let to_html = |page: Page| Html(page.into_document(section, controls).into_string());
         if let Err(refusal) = page_request.client.admit("GetStatus") {
             let failure = Failure::from(refusal);
-            return failure.with_body(to_html(Page::sign_in(&failure)));
+            return failure
+                .with_body(to_html(Page::new("Sign in", session::sign_in_form(&failure))));
         }
         match render(page_request).await.map_err(Failure::from) {
             Ok(page) => to_html(page).into_response(),

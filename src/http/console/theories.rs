@@ -2,13 +2,16 @@
 
 use std::sync::Arc;
 
+use axum::Router;
+use axum::routing::post;
 use maud::{Markup, html};
 use tonic::Status;
 
 use super::components::{self, count, count_with_noun, truncated, url};
-use super::layout::Page;
+use super::layout::{NavSection, Page};
 use super::outlines::{Outline, is_table};
-use super::request::PageRequest;
+use super::request::{ConsoleState, PageRequest};
+use super::{editor, page};
 use crate::grpc::proto;
 use crate::http::support::run_blocking;
 use crate::present::picture::Target;
@@ -17,6 +20,15 @@ use crate::theory::{Diagnostic, Printable};
 const THEORIES_PER_PAGE: usize = 200;
 const LINES_PER_PAGE: usize = 1000;
 const MAX_LINE_BYTES: usize = 2000;
+
+pub(super) fn routes() -> Router<Arc<ConsoleState>> {
+    Router::new()
+        .route("/theories", page(NavSection::Theories, list_page))
+        .route("/theory", page(NavSection::Theories, detail_page))
+        .route("/edit", page(NavSection::Theories, editor::page))
+        .route("/edit/preview", post(editor::preview))
+        .route("/edit/save", post(editor::save))
+}
 
 fn kind(theory: &proto::Theory) -> &'static str {
     match (theory.from_file, is_table(theory)) {
@@ -35,7 +47,7 @@ fn status_badges(theory: &proto::Theory) -> Markup {
     }
 }
 
-pub(super) async fn list_page(page_request: PageRequest) -> Result<Page, Status> {
+async fn list_page(page_request: PageRequest) -> Result<Page, Status> {
     let (theories, skip) =
         (page_request.theories().await?, page_request.number("skip")?.unwrap_or(0_usize));
     let next = Some(skip.saturating_add(THEORIES_PER_PAGE)).filter(|&next| next < theories.len());
@@ -75,7 +87,7 @@ fn line_url(name: &str, line: usize) -> String {
     format!("{}#L{line}", url("/theory", &[("name", name), ("line", &line.to_string())]))
 }
 
-pub(super) async fn detail_page(page_request: PageRequest) -> Result<Page, Status> {
+async fn detail_page(page_request: PageRequest) -> Result<Page, Status> {
     let (theory, text) = page_request.theory(page_request.text("name")).await?;
     let (text, line, seen) =
         (Arc::new(text), page_request.number("line")?.unwrap_or(0), page_request.number("seen")?);
