@@ -29,6 +29,10 @@ mod sources;
 #[cfg(feature = "daemon")]
 mod store;
 
+// A unit test shares a file with the integration tests, which call the library by this name.
+#[cfg(all(test, feature = "daemon"))]
+extern crate self as ceteris;
+
 #[cfg(feature = "daemon")]
 #[doc(hidden)]
 pub use cli::run as run_command_line;
