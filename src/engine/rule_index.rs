@@ -234,6 +234,20 @@ impl RuleIndex {
         self.on_demand.contains(signature)
     }
 
+    /// The on-demand predicates that rules conclude, in order, each with whether it depends on an
+    /// input. The outputs of decisions are left out.
+    #[cfg(feature = "daemon")]
+    pub fn on_demand_predicates(&self) -> Vec<(Signature, bool)> {
+        let outputs = self.theories().flat_map(|it| &it.decisions).flat_map(|it| &it.outputs);
+        let outputs: HashSet<_> = outputs.map(|it| it.pattern().predicate).collect();
+        let on_demand = self.signatures().filter(|it| self.is_on_demand(it) && self.is_derived(it));
+        let written = on_demand.filter(|it| !outputs.contains(&it.name));
+        let mut found =
+            Vec::from_iter(written.map(|it| (it.clone(), self.on_demand.depends_on_input(it))));
+        found.sort();
+        found
+    }
+
     pub(super) fn theories(&self) -> impl Iterator<Item = &Theory> {
         self.theories.iter().map(|it| &*it.theory)
     }

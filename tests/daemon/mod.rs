@@ -4,6 +4,7 @@ mod clock;
 mod compatibility;
 mod contexts;
 mod cost;
+mod fact_listing;
 mod goal_directed;
 mod large_reads;
 mod maintenance;

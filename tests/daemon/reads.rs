@@ -43,7 +43,7 @@ pub async fn predicates(client: &Client) -> Vec<String> {
         if page.next_page_token.is_empty() {
             return lines;
         }
-        request = ListPredicatesRequest { page_token: page.next_page_token };
+        request = ListPredicatesRequest { page_token: page.next_page_token, ..Default::default() };
     }
 }
 

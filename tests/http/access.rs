@@ -11,7 +11,7 @@ use crate::http::openapi;
 use crate::support::Daemon;
 
 const READS: &str = "/v1/check /v1/query /v1/select /v1/explain /v1/history /v1/list-theories \
-    /v1/get-theory /v1/list-predicates /v1/list-instances /v1/get-status \
+    /v1/get-theory /v1/list-predicates /v1/list-facts /v1/list-instances /v1/get-status \
     /access/v1/evaluation /access/v1/evaluations /access/v1/search/subject \
     /access/v1/search/resource /access/v1/search/action \
     /v1/decide /v1/list-decisions /v1/decisions/{name} /v1/suggest";

@@ -67,6 +67,7 @@ fn replies_are_what_the_command_line_prints() {
         ("list-theories", json!({}), &["theories"]),
         ("get-theory", json!({ "name": "birds.spl" }), &["get-theory", "birds.spl"]),
         ("list-predicates", json!({}), &["predicates"]),
+        ("list-facts", json!({}), &["facts"]),
         ("list-instances", json!({ "rule": "birds-fly" }), &["instances", "birds-fly"]),
     ];
     for (name, request, arguments) in cases {

@@ -16,7 +16,7 @@ const WRITE: &str = "writer-93ad41c2";
 const NEXT_WRITE: &str = "writer-0e77d8b5";
 
 /// The RPCs that the manual gives to a read token. Adding one here is a decision about security.
-const READS: &str = "Check Query Select Watch Explain History ListTheories GetTheory ListPredicates ListInstances GetStatus Backup Decide ListDecisions Suggest";
+const READS: &str = "Check Query Select Watch Explain History ListTheories GetTheory ListPredicates ListFacts ListInstances GetStatus Backup Decide ListDecisions Suggest";
 
 fn with_tokens(files: &[(&str, &str)]) -> Daemon {
     let mut daemon = Daemon::new(&[]);

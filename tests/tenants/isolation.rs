@@ -48,6 +48,7 @@ const RPCS: &[(&str, Words, &str)] = &[
     ("ListTheories", READ, "{}"),
     ("GetTheory", READ, r#"{"name": "policy"}"#),
     ("ListPredicates", READ, "{}"),
+    ("ListFacts", READ, "{}"),
     ("ListInstances", READ, r#"{"rule": "knows"}"#),
     ("GetStatus", READ, "{}"),
     ("Backup", BACKUP, "{}"),

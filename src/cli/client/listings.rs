@@ -1,5 +1,5 @@
 //! The commands that describe a daemon and its contents: `ceteris theories`, `get-theory`,
-//! `decisions`, `predicates`, `instances` and `status`.
+//! `decisions`, `predicates`, `facts`, `instances` and `status`.
 
 use std::io::{self, IsTerminal, Write};
 
@@ -8,7 +8,9 @@ use serde_json::Value;
 use super::connection::ConnectionFlags;
 use super::output::{Out, Output, tag};
 use crate::cli::Outcome;
+use crate::grpc::client::Page;
 use crate::grpc::{json, proto};
+use crate::present::time;
 use crate::theory::{Diagnostic, Printable, Term};
 
 /// List a daemon's theories and watched files, with their errors and warnings
@@ -108,6 +110,9 @@ pub(super) fn write_text(out: &mut Out, text: &str) -> io::Result<()> {
 /// List the predicates that have conclusions, with their arities and counts
 #[derive(clap::Args)]
 pub(in crate::cli) struct Predicates {
+    /// List the on-demand predicates instead, whose conclusions are not stored
+    #[arg(long)]
+    on_demand: bool,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -116,11 +121,18 @@ pub(in crate::cli) struct Predicates {
 
 impl Predicates {
     pub(super) fn run(self) -> Outcome {
-        self.output.print_pages(
-            "predicates",
-            self.connection.connect()?.predicates(),
-            write_predicate,
-        )
+        let client = self.connection.connect()?;
+        if !self.on_demand {
+            return self.output.print_pages("predicates", client.predicates(), write_predicate);
+        }
+        let request =
+            proto::ListPredicatesRequest { include_on_demand: true, ..Default::default() };
+        let proto::ListPredicatesResponse { revision, on_demand, .. } = client.call(&request)?;
+        let page = Page { revision: Some(revision), items: on_demand };
+        self.output.print_pages("on_demand", [Ok(page)].into_iter(), |out, it| {
+            let remark = if it.depends_on_input { ": depends on an input" } else { "" };
+            writeln!(out, "{}/{}{remark}", Term::symbol(&it.name), it.arity)
+        })
     }
 }
 
@@ -131,6 +143,40 @@ fn write_predicate(out: &mut Out, predicate: &proto::Predicate) -> io::Result<()
         out,
         "{name}/{arity}: {proved} proved, {proved_negated} negated, {undecided} undecided"
     )
+}
+
+/// List the asserted facts, with the times at which they start and expire
+#[derive(clap::Args)]
+pub(in crate::cli) struct Facts {
+    /// List only the facts that match one of these patterns
+    #[arg(value_name = "PATTERN")]
+    patterns: Vec<String>,
+    /// List only the facts that have not started yet
+    #[arg(long)]
+    scheduled: bool,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Facts {
+    pub(super) fn run(self) -> Outcome {
+        let request = proto::ListFactsRequest {
+            patterns: self.patterns.iter().map(proto::Literal::from_text).collect(),
+            only_scheduled: self.scheduled,
+            ..Default::default()
+        };
+        self.output.print_pages("facts", self.connection.connect()?.facts(request), write_fact)
+    }
+}
+
+fn write_fact(out: &mut Out, fact: &proto::AssertedFact) -> io::Result<()> {
+    write!(out, "{}", Printable(fact.literal.as_ref().map_or("", |it| &it.text)))?;
+    for (verb, bound) in [("starts", fact.starts_at), ("expires", fact.expires_at)] {
+        bound.map_or(Ok(()), |bound| write!(out, " ; {verb} {}", time::text(bound)))?;
+    }
+    writeln!(out)
 }
 
 /// List the current ground instances of a rule, with the verdict on each head

@@ -93,6 +93,11 @@ impl OnDemand {
         self.declared.get(name) == Some(&OnDemandCause::Input)
     }
 
+    #[cfg(feature = "daemon")]
+    pub fn depends_on_input(&self, signature: &Signature) -> bool {
+        self.cause(signature) == Some(OnDemandCause::Input)
+    }
+
     pub fn cause(&self, signature: &Signature) -> Option<OnDemandCause> {
         self.declared.get(&signature.name).max(self.dependent.get(signature)).copied()
     }

@@ -292,12 +292,22 @@ impl Client {
 
     pub fn predicates(&self) -> impl Iterator<Item = Reply<Page<proto::Predicate>>> {
         pages(|page_token| {
-            let request = proto::ListPredicatesRequest { page_token };
+            let request = proto::ListPredicatesRequest { page_token, include_on_demand: false };
             let reply = self.call(&request)?;
             Ok((
                 Page { revision: Some(reply.revision), items: reply.predicates },
                 reply.next_page_token,
             ))
+        })
+    }
+
+    pub fn facts(
+        &self,
+        request: proto::ListFactsRequest,
+    ) -> impl Iterator<Item = Reply<Page<proto::AssertedFact>>> {
+        pages(move |page_token| {
+            let reply = self.call(&proto::ListFactsRequest { page_token, ..request.clone() })?;
+            Ok((Page { revision: Some(reply.revision), items: reply.facts }, reply.next_page_token))
         })
     }
 

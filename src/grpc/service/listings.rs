@@ -39,7 +39,13 @@ impl Call {
     ) -> Result<proto::ListPredicatesResponse, Error> {
         self.database.catch_up(false).await?;
         let snapshot = self.database.current().await?;
-        self.run_blocking(move |_| predicates(&snapshot, &request.page_token)).await
+        let wants_on_demand = request.include_on_demand && request.page_token.is_empty();
+        let mut reply =
+            self.run_blocking(move |_| predicates(&snapshot, &request.page_token)).await?;
+        if wants_on_demand {
+            reply.on_demand = self.database.read_stored_on_pool(View::default(), on_demand).await?;
+        }
+        Ok(reply)
     }
 
     fn theories(&self, token: &str) -> Result<proto::ListTheoriesResponse, Error> {
@@ -127,7 +133,23 @@ fn predicates(snapshot: &Snapshot, token: &str) -> Result<proto::ListPredicatesR
         next_page_token.is_empty()
     })?;
     let revision = snapshot.revision();
-    Ok(proto::ListPredicatesResponse { revision, predicates: page.items, next_page_token })
+    Ok(proto::ListPredicatesResponse {
+        revision,
+        predicates: page.items,
+        next_page_token,
+        on_demand: Vec::new(),
+    })
+}
+
+fn on_demand(session: &ReadSession<'_>) -> Result<Vec<proto::OnDemandPredicate>, Error> {
+    let mut page = Page::largest();
+    for (Signature { name, arity }, depends_on_input) in session.on_demand_predicates()? {
+        let (name, arity) = (name.as_str().to_owned(), arity as u32);
+        if page.push(proto::OnDemandPredicate { name, arity, depends_on_input }).is_err() {
+            break;
+        }
+    }
+    Ok(page.items)
 }
 
 fn unknown_rule(error: Diagnostic) -> Error {

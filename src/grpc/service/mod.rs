@@ -8,7 +8,7 @@
 //! | `reads`, `select`, `explain` | Check, Query and GetStatus; Select; Explain |
 //! | `authorize` | AuthZEN evaluations, which have no RPC of their own |
 //! | `decide`, `suggest` | Decide and ListDecisions; Suggest |
-//! | `listings`, `history` | ListTheories, ListPredicates and ListInstances; History and Forget |
+//! | `listings`, `facts`, `history` | ListTheories, ListPredicates and ListInstances; ListFacts; History and Forget |
 //! | `streams` | Watch, GetTheory and Backup |
 //! | `views`, `paging`, `decision_log` | What the reads share: views, pages and the decision log |
 //! | `tenants` | CreateTenant, DeleteTenant, ListTenants and RestoreTenant |
@@ -22,6 +22,7 @@ mod authorize;
 mod decide;
 mod decision_log;
 mod explain;
+mod facts;
 mod history;
 mod listings;
 mod paging;

@@ -40,6 +40,7 @@ static RPCS: LazyLock<Vec<Rpc>> = LazyLock::new(|| {
         Rpc::unary(Read, Call::list_theories),
         Rpc::streaming(Read, Call::get_theory),
         Rpc::unary(Read, Call::list_predicates),
+        Rpc::unary(Read, Call::list_facts),
         Rpc::unary(Read, Call::list_instances),
         Rpc::unary(Read, Call::get_status),
         Rpc::streaming(Backup, Call::backup),

@@ -17,7 +17,7 @@ pub(super) async fn page(page_request: PageRequest) -> Result<Page, Status> {
         (page_request.status().await?, page_request.text("q").trim().to_lowercase());
     let (mut found, mut page_token) = (Vec::new(), String::new());
     loop {
-        let request = proto::ListPredicatesRequest { page_token };
+        let request = proto::ListPredicatesRequest { page_token, include_on_demand: false };
         let page = page_request.client.call(request).await?;
         found.extend(
             page.predicates.into_iter().filter(|it| it.name.to_lowercase().contains(&filter)),

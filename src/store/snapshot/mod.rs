@@ -1,9 +1,10 @@
 //! Reads one revision of the database.
 //!
 //! This file has the methods of [`Snapshot`] for literals, sources and copies, and [`history`] has
-//! those for earlier revisions, whose values [`rewind`] restores. [`matches`] answers patterns, and
-//! [`verify`] checks the tables.
+//! those for earlier revisions, whose values [`rewind`] restores. [`matches`] answers patterns,
+//! [`facts`] lists the asserted facts, and [`verify`] checks the tables.
 
+mod facts;
 mod history;
 mod matches;
 mod rewind;
@@ -33,7 +34,7 @@ use crate::store::{
     SpooledChanges, StoreError, StoreState, StoredSource,
 };
 use crate::theory::{Literal, Pattern, Signature, Term, Verdict};
-use matches::{Matches, ScanTables, bound_arguments};
+use matches::{Matches, ScanTables};
 use rewind::{Rewind, Scan};
 
 /// The tables as one checkpoint left them. All snapshots until the next checkpoint share them.
@@ -233,31 +234,6 @@ impl Snapshot {
         after: Option<&Term>,
     ) -> Result<NextValue> {
         Matches::next_value(self, pattern, column, after)
-    }
-
-    /// Returns the matching facts that are asserted or scheduled. This method reads every fact that
-    /// shares the pattern's leading arguments.
-    pub fn facts_matching(&self, pattern: &Pattern) -> Result<Vec<Literal>> {
-        let (mut prefix, mut facts) = (Vec::new(), Vec::new());
-        key::put_signature(&mut prefix, &pattern.predicate, pattern.arguments.len());
-        prefix.push(pattern.negated.into());
-        bound_arguments(pattern, 0).for_each(|term| key::put_term(&mut prefix, term));
-        for table in [PackedTable::Asserted, PackedTable::Lifetimes] {
-            let mut scan = self.scan_within(table, &prefix, &prefix)?;
-            while let Some((key, value)) =
-                scan.current().filter(|(key, _)| key.starts_with(&prefix))
-            {
-                let fact = if table == PackedTable::Asserted {
-                    Some(VerdictChange::read(key, value)?.literal)
-                } else {
-                    let (fact, lifetime) = Lifetime::read_entry(key, value)?;
-                    lifetime.starts_at.map(|_| fact)
-                };
-                facts.extend(fact.filter(|fact| pattern.matches(fact)));
-                scan.advance()?;
-            }
-        }
-        Ok(facts)
     }
 
     pub fn source(&self, name: &str) -> Result<Option<StoredSource>> {

@@ -4,7 +4,7 @@
 use super::{ReadSession, ReadTier};
 use crate::daemon::error::{Error, Reason};
 use crate::engine::{
-    Decided, DoubtSearch, GoalEvaluator, SliceError, SliceLimits, StoredConclusions,
+    Decided, DoubtSearch, GoalEvaluator, NameFilter, SliceError, SliceLimits, StoredConclusions,
 };
 use crate::theory::{Decision, Diagnostic, Severity, Signature};
 
@@ -88,6 +88,14 @@ impl ReadSession<'_> {
         let stored = self.stored();
         let evaluator = GoalEvaluator::new(rule_index.rules(), &stored, &overlay, self.allowance);
         Ok(evaluator.for_request(DoubtSearch::Find).decide(&request, with_reasons)?)
+    }
+
+    /// The on-demand predicates that rules conclude, each with whether it depends on an input.
+    pub fn on_demand_predicates(&self) -> Result<Vec<(Signature, bool)>, Error> {
+        if self.snapshot().state.head.on_demand == NameFilter::default() {
+            return Ok(Vec::new());
+        }
+        Ok(self.rule_index()?.rules().0.on_demand_predicates())
     }
 
     /// Describes each decision in force, given the name of its theory.
