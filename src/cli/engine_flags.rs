@@ -1,5 +1,8 @@
 //! The flags of every command that reads theories and reasons with them.
 
+use std::time::Duration;
+
+use super::progress;
 use super::table_flags::TableFlags;
 use crate::engine::{Budget, Mode, Options};
 use crate::syntax::{MAX_NESTING, Negation, ParseOptions};
@@ -33,10 +36,9 @@ pub(super) struct EngineFlags {
     #[arg(long, env = "CETERIS_MAX_ROUNDS", value_name = "N",
           default_value_t = Budget::default().rounds)]
     max_rounds: u64,
-    /// Refuse a change that is still being grounded after this long
-    #[arg(long, env = "CETERIS_MAX_TIME", value_name = "DURATION",
-          default_value_t = Budget::default().time.into())]
-    max_time: humantime::Duration,
+    /// Refuse a change that is still being grounded after this long [default: 18s in a daemon, and no limit without one]
+    #[arg(long, env = "CETERIS_MAX_TIME", value_name = "DURATION")]
+    max_time: Option<humantime::Duration>,
     /// Refuse text that nests deeper than this
     #[arg(long, env = "CETERIS_MAX_NESTING", value_name = "N",
           value_parser = clap::value_parser!(u64).range(4..=MAX_NESTING as u64),
@@ -63,12 +65,22 @@ impl EngineFlags {
         ParseOptions { negation, max_nesting: self.max_nesting as usize }
     }
 
+    /// The budget of an offline command. It keeps nobody else waiting, so its time is not limited
+    /// by default, and it shows its progress.
     pub fn budget(&self) -> Budget {
+        Budget { progress: Some(&progress::DERIVED), ..self.budget_with(Duration::MAX) }
+    }
+
+    pub fn daemon_budget(&self) -> Budget {
+        self.budget_with(Budget::default().time)
+    }
+
+    fn budget_with(&self, default_time: Duration) -> Budget {
         Budget {
             instances: self.max_instances,
             rounds: self.max_rounds,
-            time: self.max_time.into(),
-            memory: None,
+            time: self.max_time.map_or(default_time, Into::into),
+            ..Budget::UNLIMITED
         }
     }
 }

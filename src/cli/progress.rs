@@ -1,19 +1,37 @@
 //! Shows the progress of a long command, if standard error is a terminal.
 
 use std::cell::RefCell;
+use std::fmt::Write;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressState, ProgressStyle};
 
 use crate::sources::LoadProgress;
 
 const REDRAW: Duration = Duration::from_millis(120);
 
+/// The template for the time in which rules are evaluated.
+pub(super) const REASONING: &str = "reasoning{derived}";
+
+/// About how many literals the rules have derived in the current change.
+pub(super) static DERIVED: AtomicU64 = AtomicU64::new(0);
+
+fn write_derived(_: &ProgressState, out: &mut dyn Write) {
+    if let count @ 1.. = DERIVED.load(Ordering::Relaxed) {
+        let _ = write!(out, ": {} literals derived", HumanCount(count));
+    }
+}
+
 /// Draws a line from an `indicatif` template. The line is cleared when the bar is dropped.
 pub(super) fn show(template: &str) -> ProgressBar {
     let style = ProgressStyle::with_template(&format!("{{spinner}} {template} ({{elapsed}})"));
     let bar = ProgressBar::new_spinner()
-        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()))
+        .with_style(
+            style
+                .unwrap_or_else(|_| ProgressStyle::default_spinner())
+                .with_key("derived", write_derived),
+        )
         .with_finish(ProgressFinish::AndClear);
     if !bar.is_hidden() {
         bar.enable_steady_tick(REDRAW);
@@ -46,7 +64,7 @@ pub(super) fn of_load() -> impl Fn(LoadProgress) {
             LoadProgress::Parsing => *bar = show("reading"),
             LoadProgress::TableStarted(bytes) => *bar = of_table(bytes),
             LoadProgress::TableRead(bytes) => bar.set_position(bytes as u64),
-            LoadProgress::Reasoning => *bar = show("reasoning"),
+            LoadProgress::Reasoning => *bar = show(REASONING),
         }
     }
 }

@@ -12,11 +12,11 @@ use super::maintain::{LimitExceeded, Maintainer, MaintenanceContext};
 use super::model::{AtomId, Dictionary, Level, Model, Relation, RuleId};
 use super::name_filter::NameFilter;
 use super::program::Program;
-use super::read::{self, EngineView, Instance, in_order, write_in_order};
+use super::read::{self, EngineView, Instance, LineFormat, in_order, write_in_order};
 use super::rule_index::{IndexedTheory, RuleIndex, signature};
 use super::statements::{AssertionOutcome, StatementEditor, Statements};
 use super::tuning::SPARE_IDS;
-use crate::theory::{Diagnostic, Literal, Pattern, Rule, Signature, Verdict};
+use crate::theory::{Diagnostic, Literal, Pattern, Rule, Signature, Symbol, Verdict};
 
 /// Theories, asserted facts, and everything that follows from them.
 ///
@@ -238,17 +238,39 @@ impl Engine {
         });
     }
 
-    /// Formats the conclusions on several threads with `append`, and passes the text to `emit` in
-    /// order.
+    /// As [`Engine::for_each_conclusion`], for the names and arities that `is_wanted` accepts.
+    pub(crate) fn for_each_conclusion_of(
+        &self,
+        is_wanted: impl Fn(&Symbol, usize) -> bool,
+        mut visit: impl FnMut(&Literal, Verdict),
+    ) {
+        in_order(self.view(), self.conclusions_of(is_wanted), |literal, [level, _]| {
+            visit(literal, level.verdict())
+        });
+    }
+
+    /// Formats those conclusions on several threads, and passes the text to `emit` in order.
     pub(crate) fn write_conclusions(
         &self,
-        append: impl Fn(&Literal, Verdict, &mut String) + Sync,
+        is_wanted: impl Fn(&Symbol, usize) -> bool,
+        format: &impl LineFormat,
         emit: impl FnMut(&str),
     ) {
-        let append = |literal: &_, [level, _]: [Level; 2], text: &mut _| {
-            append(literal, level.verdict(), text)
-        };
-        write_in_order(self.view(), self.conclusions(), append, emit);
+        write_in_order(self.view(), self.conclusions_of(is_wanted), format, emit);
+    }
+
+    pub(crate) fn may_have_nulls(&self) -> bool {
+        self.terms.has_had_nulls()
+    }
+
+    fn conclusions_of(
+        &self,
+        is_wanted: impl Fn(&Symbol, usize) -> bool,
+    ) -> impl Iterator<Item = (AtomId, Level)> {
+        self.conclusions().filter(move |&(atom, _)| {
+            let predicate = self.model.catalog().predicate(self.model.relation(atom));
+            is_wanted(predicate.name(), predicate.arity())
+        })
     }
 
     fn conclusions(&self) -> impl Iterator<Item = (AtomId, Level)> {

@@ -1,5 +1,6 @@
 //! The plain data that callers pass to the engine and get back from it.
 
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use crate::theory::{Diagnostic, Literal, Theory};
@@ -139,6 +140,8 @@ pub struct Budget {
     /// Time spent reasoning.
     pub time: Duration,
     pub(crate) memory: Option<MemoryLimit>,
+    /// Where to publish the number of new literals, for a progress display.
+    pub(crate) progress: Option<&'static AtomicU64>,
 }
 
 /// The most memory that the process may use. The engine does no I/O, so the caller supplies the
@@ -151,8 +154,13 @@ pub(crate) struct MemoryLimit {
 
 impl Budget {
     /// No limit at all.
-    pub const UNLIMITED: Self =
-        Self { instances: u64::MAX, rounds: u64::MAX, time: Duration::MAX, memory: None };
+    pub const UNLIMITED: Self = Self {
+        instances: u64::MAX,
+        rounds: u64::MAX,
+        time: Duration::MAX,
+        memory: None,
+        progress: None,
+    };
 }
 
 impl Default for Budget {
@@ -161,7 +169,7 @@ impl Default for Budget {
             instances: 12_000_000,
             rounds: 1_500_000,
             time: Duration::from_secs(18),
-            memory: None,
+            ..Self::UNLIMITED
         }
     }
 }

@@ -46,7 +46,7 @@ pub(crate) use interface::{Materialize, MemoryLimit};
 pub(crate) use lint::LiveWarnings;
 pub(crate) use model::RuleId;
 pub(crate) use name_filter::NameFilter;
-pub(crate) use read::{Coverage, Instance};
+pub(crate) use read::{Coverage, Instance, LineFormat, is_out_of_time};
 pub(crate) use rule_index::{IndexedTheory, RuleIndex};
 pub use slice::{Decided, Reader, Select, Suggestion, Suggestions, Table};
 pub(crate) use slice::{

@@ -14,9 +14,7 @@ use super::tables::TablePlanner;
 use crate::engine::{Budget, Change, Engine, Options};
 use crate::syntax::table::{Conventions, Schemas};
 use crate::syntax::{self, Language, ParseOptions};
-use crate::theory::{
-    Decision, Diagnostic, Literal, Position, Post, Scenario, Symbol, Theory, Unique,
-};
+use crate::theory::{Decision, Diagnostic, Position, Post, Scenario, Symbol, Theory, Unique};
 
 #[derive(Clone, Copy)]
 pub(crate) struct LoadOptions {
@@ -59,10 +57,10 @@ pub(crate) struct LoadedSources {
 }
 
 impl LoadedSources {
-    /// Whether `@output` and `#show` select this literal for printing.
-    pub fn shows(&self, literal: &Literal) -> bool {
-        let selects = |(name, arity): &(Symbol, Option<usize>)| {
-            *name == literal.predicate && arity.is_none_or(|it| it == literal.arguments.len())
+    /// Whether `@output` and `#show` select this predicate for printing.
+    pub fn shows(&self, predicate: &Symbol, arity: usize) -> bool {
+        let selects = |shown: &(Symbol, Option<usize>)| {
+            shown.0 == *predicate && shown.1.is_none_or(|it| it == arity)
         };
         self.shown.as_ref().is_none_or(|shown| shown.iter().any(selects))
     }

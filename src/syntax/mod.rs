@@ -16,7 +16,7 @@ pub(crate) mod table;
 pub(crate) use decode::{decode, decode_table};
 pub(crate) use spl::{
     Label, Selection, check_fact, expression_text, format_spl, head_text, premise_text, rule_text,
-    write_literal,
+    write_literal, write_literal_with, write_term,
 };
 
 use crate::theory::{Diagnostic, FileBinding, Theory};

@@ -43,6 +43,7 @@ impl Inputs {
             return Ok(());
         }
         let change = Change { materialize: Some(Materialize::WithoutInputs), ..Change::default() };
+        let line = progress::show(progress::REASONING);
         let diagnostics = match loaded.engine.apply_unchecked(change, self.flags.budget()) {
             Err(refusal) => refusal.diagnostics,
             Ok(transaction) => {
@@ -51,6 +52,7 @@ impl Inputs {
                 warnings
             }
         };
+        drop(line);
         render::print_loaded(&diagnostics, loaded);
         if has_errors(&diagnostics) { Err(Failure::Reported(1)) } else { Ok(()) }
     }

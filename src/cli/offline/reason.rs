@@ -7,10 +7,11 @@ use super::inputs::Inputs;
 use super::selection::Selection;
 use crate::cli::tables::Export;
 use crate::cli::{Failure, Outcome, json, progress, render};
+use crate::engine::LineFormat;
 use crate::sources::{LoadedSources, Validation};
 use crate::syntax::datalog::AtomPrinter;
 use crate::syntax::{self, Language};
-use crate::theory::{Diagnostic, Literal, Severity, Symbol, Verdict};
+use crate::theory::{Diagnostic, Literal, Severity, Symbol, Term, Verdict};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
@@ -65,7 +66,9 @@ impl Arguments {
         let is_datalog = loaded.datalog_files().count() == loaded.theory_files.len().max(1);
         let _line = (!io::stdout().is_terminal()).then(|| progress::show("printing"));
         match self.format.unwrap_or(if is_datalog { Format::Datalog } else { Format::Spl }) {
-            Format::Spl => self.print_spl(selection)?,
+            Format::Spl => {
+                selection.write(io::stdout().lock(), &SplLines { with_unproved: self.all })?
+            }
             Format::Datalog => self.print_datalog(loaded, selection)?,
             Format::Json => self.print_json(selection)?,
             Format::Csv => print_csv(loaded, selection, only.as_ref())?,
@@ -73,36 +76,16 @@ impl Arguments {
         Ok(io::stdout().flush()?)
     }
 
-    fn print_spl(&self, selection: &Selection<'_>) -> io::Result<()> {
-        selection.write(io::stdout().lock(), |literal, verdict, out| {
-            let tags: &[&str] = match (verdict, self.all) {
-                (Verdict::Definite, _) => &["+D "],
-                (Verdict::Defeasible, false) => &["+d "],
-                (Verdict::Defeasible, true) => &["-D ", "+d "],
-                (Verdict::Undecided, false) => &["?d "],
-                (Verdict::Undecided, true) => &["-D ", "-d ", "?d "],
-                (Verdict::Unproved, _) => &["-D ", "-d "],
-            };
-            for tag in tags {
-                out.push_str(tag);
-                syntax::write_literal(literal, out);
-                out.push('\n');
-            }
-        })
-    }
-
     fn print_datalog(&self, loaded: &LoadedSources, selection: &Selection<'_>) -> io::Result<()> {
         let dialect = loaded.datalog_files().next().map_or(Language::Gringo, |first| first.0);
         let texts = loaded.datalog_files().map(|(_, source)| source.text.as_str());
         let mut printer = AtomPrinter::new(dialect, texts);
+        if !loaded.engine.may_have_nulls() {
+            return selection.write(io::stdout().lock(), &DatalogLines(printer));
+        }
+        // Nulls are numbered in the order in which they are printed.
         selection.write_in_order(io::stdout().lock(), |literal, verdict, out| {
-            out.push_str(match verdict {
-                Verdict::Definite | Verdict::Defeasible => "",
-                Verdict::Undecided => "?d ",
-                Verdict::Unproved => "-d ",
-            });
-            printer.write(literal, out);
-            out.push_str(".\n");
+            datalog_line(verdict, out, |out| printer.write(literal, out));
         })
     }
 
@@ -115,6 +98,66 @@ impl Arguments {
         })?;
         writeln!(io::stdout(), "\n]}}")
     }
+}
+
+struct SplLines {
+    /// Whether a literal gets a line for each of its tags, as `--all` asks.
+    with_unproved: bool,
+}
+
+impl LineFormat for SplLines {
+    fn write_line(
+        &self,
+        (literal, verdict): (&Literal, Verdict),
+        out: &mut String,
+        mut argument: impl FnMut(&Term, &mut String),
+    ) {
+        let tags: &[&str] = match (verdict, self.with_unproved) {
+            (Verdict::Definite, _) => &["+D "],
+            (Verdict::Defeasible, false) => &["+d "],
+            (Verdict::Defeasible, true) => &["-D ", "+d "],
+            (Verdict::Undecided, false) => &["?d "],
+            (Verdict::Undecided, true) => &["-D ", "-d ", "?d "],
+            (Verdict::Unproved, _) => &["-D ", "-d "],
+        };
+        for tag in tags {
+            out.push_str(tag);
+            syntax::write_literal_with(literal, out, &mut argument);
+            out.push('\n');
+        }
+    }
+
+    fn write_argument(&self, term: &Term, out: &mut String) {
+        syntax::write_term(term, out);
+    }
+}
+
+/// Atoms without nulls.
+struct DatalogLines(AtomPrinter);
+
+impl LineFormat for DatalogLines {
+    fn write_line(
+        &self,
+        (literal, verdict): (&Literal, Verdict),
+        out: &mut String,
+        argument: impl FnMut(&Term, &mut String),
+    ) {
+        datalog_line(verdict, out, |out| self.0.write_with(literal, out, argument));
+    }
+
+    fn write_argument(&self, term: &Term, out: &mut String) {
+        self.0.write_term(term, out);
+    }
+}
+
+fn datalog_line(verdict: Verdict, out: &mut String, write_atom: impl FnOnce(&mut String)) {
+    out.push_str(match verdict {
+        Verdict::Definite | Verdict::Defeasible => "",
+        Verdict::Undecided => "?d ",
+        Verdict::Unproved => "-d ",
+    });
+    write_atom(out);
+    out.push_str(".\n");
 }
 
 fn is_row(literal: &Literal, verdict: Verdict) -> bool {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use crate::cli::{Failure, Outcome, render};
+use crate::engine::LineFormat;
 use crate::sources::LoadedSources;
 use crate::theory::{Diagnostic, Literal, Symbol, Verdict};
 
@@ -49,14 +50,14 @@ impl<'a> Selection<'a> {
         Ok(selection)
     }
 
-    fn has(&self, literal: &Literal) -> bool {
-        self.only.map_or_else(|| self.loaded.shows(literal), |it| *it == literal.predicate)
+    fn has(&self, predicate: &Symbol, arity: usize) -> bool {
+        self.only.map_or_else(|| self.loaded.shows(predicate, arity), |it| it == predicate)
     }
 
     pub fn for_each(&self, mut visit: impl FnMut(&Literal, Verdict)) {
         let mut posted: BTreeMap<_, _> = self.posted.iter().map(|it| (*it.0, &it.1[..])).collect();
         let visit = |literal: &Literal, verdict: Verdict| {
-            if !self.has(literal) {
+            if !self.has(&literal.predicate, literal.arguments.len()) {
                 return;
             }
             match posted.get_mut(&literal.predicate).filter(|_| verdict.is_proved()) {
@@ -67,26 +68,24 @@ impl<'a> Selection<'a> {
         };
         match self.with_unproved {
             true => self.loaded.engine.for_each_literal(visit),
-            false => self.loaded.engine.for_each_conclusion(visit),
+            false => self
+                .loaded
+                .engine
+                .for_each_conclusion_of(|name, arity| self.has(name, arity), visit),
         }
     }
 
-    /// Writes the text that `append` produces for each literal. `append` may run on several threads.
-    pub fn write(
-        &self,
-        mut out: impl Write,
-        append: impl Fn(&Literal, Verdict, &mut String) + Sync,
-    ) -> io::Result<()> {
+    /// Writes a line for each literal, on several threads if possible.
+    pub fn write(&self, mut out: impl Write, format: &impl LineFormat) -> io::Result<()> {
         if self.with_unproved || !self.posted.is_empty() {
-            return self.write_in_order(out, append);
+            return self.write_in_order(out, |literal, verdict, out| {
+                format.write_line((literal, verdict), out, |it, out| format.write_argument(it, out))
+            });
         }
         let mut outcome = Ok(());
         self.loaded.engine.write_conclusions(
-            |literal, verdict, text| {
-                if self.has(literal) {
-                    append(literal, verdict, text);
-                }
-            },
+            |name, arity| self.has(name, arity),
+            format,
             |text| {
                 if outcome.is_ok() {
                     outcome = out.write_all(text.as_bytes());
@@ -96,7 +95,7 @@ impl<'a> Selection<'a> {
         outcome
     }
 
-    /// As [`Selection::write`], but calls `append` in order.
+    /// Writes the text that `append` produces for each literal, and calls `append` in order.
     pub fn write_in_order(
         &self,
         mut out: impl Write,

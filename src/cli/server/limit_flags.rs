@@ -104,7 +104,7 @@ impl LimitFlags {
         Config {
             options: engine.options(),
             parse_options: engine.parse_options(),
-            budget: engine.budget(),
+            budget: engine.daemon_budget(),
             memory: Memory::at_most(self.max_memory.unwrap_or_else(share)),
             max_spool_bytes: self.max_spool_bytes,
             retention: Retention {

@@ -2,7 +2,8 @@
 //! engine accepts.
 //!
 //! The text of a refused file is kept. The cause of the refusal may lie in another source, so the
-//! file is tried again after the database has changed.
+//! file is tried again after the database has changed. A file that ran out of time is also tried again
+//! after a pause, because the machine may have been busy.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -11,7 +12,8 @@ use std::time::{Duration, Instant};
 use super::machine::{Requester, StateMachine};
 use super::request::{ParsedTheory, Write};
 use crate::daemon::memory::NO_ROOM;
-use crate::daemon::{Error, Reason};
+use crate::daemon::{Config, Error, Reason};
+use crate::engine::is_out_of_time;
 use crate::sources::{self, SourceOrigin};
 use crate::store::SourceVersion;
 use crate::syntax::ParseOptions;
@@ -26,6 +28,10 @@ const BACKOFF_FACTOR: u32 = 4;
 /// How often to retry a file that did not fit in memory. Memory can become free without a new
 /// revision, and the memory of the last attempt needs time to be returned.
 const MEMORY_RETRY_INTERVAL: Duration = Duration::from_secs(2);
+
+/// The bounds of the pause before a file that ran out of time is tried again. Each attempt holds
+/// up other writes, so the pause doubles after each one.
+const TIMEOUT_PAUSES: [Duration; 2] = [Duration::from_secs(2), Duration::from_secs(3600)];
 
 /// The new content of a file's source.
 #[derive(Clone)]
@@ -52,15 +58,19 @@ pub(in crate::daemon) struct FileChanges {
 struct RefusedFile {
     file: ChangedFile,
     /// Set for a file that exceeded a budget, which is expensive to retry. It lists the sources that
-    /// the errors pointed at, with their versions. Only a change to one of them causes a retry.
+    /// the errors pointed at, with their versions. A change to one of them causes a retry.
     blamed_sources: Option<Vec<(String, Option<SourceVersion>)>>,
     lacks_memory: bool,
+    /// For a file that ran out of time: when it did, and the pause until its next attempt.
+    timeout: Option<(Instant, Duration)>,
 }
 
 /// Applies the changes of watched files, and retries the files that were refused.
 #[derive(Clone)]
 pub(in crate::daemon) struct FileApplier {
     options: ParseOptions,
+    /// The pause after a file has run out of time for the first time.
+    first_pause: Duration,
     refused: BTreeMap<String, RefusedFile>,
     /// The revision at which the refused files were last refused all together.
     tried_at: Option<u64>,
@@ -68,6 +78,10 @@ pub(in crate::daemon) struct FileApplier {
 }
 
 impl RefusedFile {
+    fn end_of_pause(&self) -> Option<Instant> {
+        self.timeout.and_then(|(since, pause)| since.checked_add(pause))
+    }
+
     fn should_retry(&self, machine: &StateMachine) -> bool {
         self.blamed_sources.as_ref().is_none_or(|sources| {
             sources.iter().any(|(name, version)| machine.records().version(name) != *version)
@@ -76,8 +90,15 @@ impl RefusedFile {
 }
 
 impl FileApplier {
-    pub fn new(options: ParseOptions) -> Self {
-        Self { options, refused: BTreeMap::new(), tried_at: None, next_retry: Instant::now() }
+    pub fn new(config: &Config) -> Self {
+        let first_pause = config.budget.time.saturating_mul(BACKOFF_FACTOR).max(TIMEOUT_PAUSES[0]);
+        Self {
+            options: config.parse_options,
+            first_pause,
+            refused: BTreeMap::new(),
+            tried_at: None,
+            next_retry: Instant::now(),
+        }
     }
 
     pub fn update(&mut self, machine: &mut StateMachine, changes: FileChanges) {
@@ -106,15 +127,33 @@ impl FileApplier {
         let is_due = has_changed && self.refused.values().any(|entry| entry.should_retry(machine));
         let lacks_memory = self.refused.values().any(|entry| entry.lacks_memory);
         let for_memory = || lacks_memory.then(|| self.next_retry + MEMORY_RETRY_INTERVAL);
-        is_due.then_some(self.next_retry).or_else(for_memory)
+        let for_time = self.refused.values().filter_map(RefusedFile::end_of_pause).min();
+        let times = [
+            is_due.then_some(self.next_retry),
+            for_memory(),
+            for_time.map(|it| it.max(self.next_retry)),
+        ];
+        times.into_iter().flatten().min()
     }
 
     pub fn retry(&mut self, machine: &mut StateMachine) {
         let started = Instant::now();
         self.tried_at = Some(machine.revision());
-        let due = self.refused.extract_if(.., |_, entry| entry.should_retry(machine));
-        let files = due.map(|(_, entry)| entry.file).collect();
+        let is_due = |_: &String, entry: &mut RefusedFile| {
+            entry.should_retry(machine) || entry.end_of_pause().is_some_and(|end| end <= started)
+        };
+        let (mut files, mut pauses) = (Vec::new(), Vec::new());
+        for (name, entry) in self.refused.extract_if(.., is_due) {
+            pauses.extend(entry.timeout.map(|(_, pause)| (name, pause)));
+            files.push(entry.file);
+        }
         self.apply_all(machine, files);
+        for (name, earlier) in pauses {
+            if let Some((_, pause)) = self.refused.get_mut(&name).and_then(|it| it.timeout.as_mut())
+            {
+                *pause = earlier.saturating_mul(2).min(TIMEOUT_PAUSES[1]).max(*pause);
+            }
+        }
         self.next_retry = Instant::now() + started.elapsed() * BACKOFF_FACTOR;
     }
 
@@ -199,6 +238,11 @@ impl FileApplier {
 
     fn keep_refused(&mut self, machine: &mut StateMachine, file: ChangedFile, error: Error) {
         let lacks_memory = is_out_of_memory(&error.diagnostics);
+        let timeout = error
+            .diagnostics
+            .iter()
+            .any(is_out_of_time)
+            .then(|| (Instant::now(), self.first_pause));
         let is_expensive =
             matches!(error.reason, Reason::BudgetExceeded | Reason::TooLarge) && !lacks_memory;
         let blamed_sources = is_expensive.then(|| {
@@ -206,12 +250,13 @@ impl FileApplier {
             blamed.map(|name| (name.clone(), machine.records().version(name))).collect()
         });
         let known = machine.records().get(&file.name).map_or(&[][..], |source| &source.errors);
-        // The figures in such a message differ at each attempt, and are not worth a commit.
+        // The figures of such a message differ at each attempt, and are not worth a commit.
         if known != error.diagnostics && !(lacks_memory && is_out_of_memory(known)) {
             log_errors(&file.name, &error.diagnostics);
             machine.set_errors(&file.name, error.diagnostics);
         }
-        self.refused.insert(file.name.clone(), RefusedFile { file, blamed_sources, lacks_memory });
+        self.refused
+            .insert(file.name.clone(), RefusedFile { file, blamed_sources, lacks_memory, timeout });
     }
 }
 

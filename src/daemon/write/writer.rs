@@ -78,7 +78,7 @@ fn is_due(time: Option<Instant>) -> bool {
 impl Writer {
     pub fn new(shared: Arc<SharedState>, queue: JobQueue, log: Box<dyn CommitLog>) -> Self {
         Self {
-            files: FileApplier::new(shared.config().parse_options),
+            files: FileApplier::new(shared.config()),
             shared,
             queue,
             log,

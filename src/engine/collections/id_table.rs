@@ -44,7 +44,7 @@ impl<I: Id> IdTable<I> {
 
     /// Probes from the hash's home position, and returns the first position that is empty or
     /// wanted.
-    #[inline]
+    #[inline(always)]
     fn seek(&self, hash: u32, mut is_wanted: impl FnMut(u64) -> bool) -> Option<usize> {
         let mut place = self.home(hash);
         loop {
@@ -56,7 +56,7 @@ impl<I: Id> IdTable<I> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, hash: u32, mut is_wanted: impl FnMut(I) -> bool) -> Option<I> {
         let id = |word: u64| I::from_index(word as u32 as usize - 1);
         let place = self.seek(hash, |word| hash_of(word) == hash && is_wanted(id(word)))?;

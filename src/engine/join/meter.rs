@@ -1,6 +1,7 @@
 //! Counts the work of a change or a query, and enforces its budget.
 
 use std::mem;
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use crate::engine::interface::Budget;
@@ -129,6 +130,9 @@ impl WorkMeter {
 
     pub fn add_literal(&mut self) -> Result<(), WorkLimit> {
         self.literals += 1;
+        if let Some(progress) = self.budget.progress {
+            progress.store(self.literals, Ordering::Relaxed);
+        }
         if self.literals > self.budget.instances { Err(WorkLimit::Literals) } else { Ok(()) }
     }
 

@@ -6,8 +6,8 @@ use std::hash::{Hash, Hasher};
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
+use super::context::{LimitExceeded, MaintenanceContext};
 use super::counter::SupportCounter;
-use super::finder::{LimitExceeded, MaintenanceContext};
 use crate::engine::model::{
     AtomId, Contribution, Dictionary, Level, Relation, Terms, Value, Values, inexactness,
 };

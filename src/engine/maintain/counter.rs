@@ -6,15 +6,15 @@ use std::sync::mpsc::SyncSender;
 
 use hashbrown::HashMap;
 
-use super::finder::{Instance, LimitExceeded, MaintenanceContext};
+use super::context::{Instance, LimitExceeded, MaintenanceContext};
 use super::worklist::Worklist;
 use crate::engine::collections::Id;
 use crate::engine::join::{WorkLimit, WorkMeter};
 use crate::engine::model::{
-    AtomId, Contribution, Level, Model, PredicateKind, Relation, RuleId, RuleRole, Value,
+    AtomId, Contribution, Level, Lookups, Model, PredicateKind, Relation, RuleId, RuleRole, Value,
 };
 use crate::engine::program::{
-    ClauseId, ClauseKind, ClauseRole, DependencyKind, Program, Recursion,
+    Clause, ClauseId, ClauseKind, ClauseRole, DependencyKind, Program, Recursion,
 };
 use crate::engine::tuning::{BATCH, MESSAGE_SIZE};
 use crate::theory::Undefined;
@@ -22,27 +22,76 @@ use crate::theory::Undefined;
 /// For each rule, the number of instances dropped for an evaluation error, and the first error.
 pub type DroppedInstances = BTreeMap<RuleId, (u64, Undefined)>;
 
-/// A change in the contribution of one instance.
+/// The same change in the contributions of consecutive instances of one clause.
 struct CountUpdate {
     clause: ClauseId,
-    /// The number of values in the instance's head.
-    width: u32,
+    relation: Relation,
+    instances: usize,
     contributions: [Contribution; 2],
 }
 
-/// The updates that have not been applied yet, and their heads in the same order.
+/// The updates that have not been applied yet, and the heads of their instances in the same order.
 #[derive(Default)]
 pub struct Batch {
-    shifts: Vec<CountUpdate>,
-    relations: Vec<Relation>,
+    updates: Vec<CountUpdate>,
     values: Vec<Value>,
+    instances: usize,
 }
 
 impl Batch {
     fn clear(&mut self) {
-        self.shifts.clear();
-        self.relations.clear();
+        self.updates.clear();
         self.values.clear();
+        self.instances = 0;
+    }
+
+    #[inline(always)]
+    fn push(
+        &mut self,
+        clause: ClauseId,
+        relation: Relation,
+        head: &[Value],
+        contributions: [Contribution; 2],
+    ) {
+        match self.updates.last_mut() {
+            Some(last)
+                if last.clause == clause
+                    && last.relation == relation
+                    && last.contributions == contributions =>
+            {
+                last.instances += 1
+            }
+            _ => self.updates.push(CountUpdate { clause, relation, instances: 1, contributions }),
+        }
+        head.iter().for_each(|&value| self.values.push(value));
+        self.instances += 1;
+    }
+}
+
+/// How a support counts for the atoms of one relation.
+#[derive(Clone, Copy)]
+pub struct SupportKind {
+    role: ClauseRole,
+    rule_role: Option<RuleRole>,
+    recursion: Recursion,
+}
+
+impl SupportKind {
+    pub fn of_fact(relation: Relation, program: &Program) -> Self {
+        Self {
+            role: ClauseRole::FACT,
+            rule_role: None,
+            recursion: program.stratum(relation).recursion(),
+        }
+    }
+
+    #[inline]
+    fn of_instance(clause: &Clause, relation: Relation, program: &Program) -> Self {
+        let (role, rule_role) = match relation {
+            Relation::CHASE_CUTS => (ClauseRole::AUXILIARY, None),
+            _ => (clause.role(), clause.rule_role()),
+        };
+        Self { role, rule_role, recursion: program.stratum(relation).recursion() }
     }
 }
 
@@ -81,7 +130,7 @@ pub struct SupportCounter {
     worklist: Worklist,
     loop_trace: LoopTrace,
     batch: Batch,
-    hashes: Vec<u32>,
+    lookups: Lookups,
     totals: InstanceTotals,
     /// The channel that receives the batches, if another thread applies them.
     sender: Option<SyncSender<Batch>>,
@@ -134,12 +183,24 @@ impl SupportCounter {
         instance: &Instance<'_>,
         states: [(Contribution, bool); 2],
     ) -> Result<(), LimitExceeded> {
+        self.record(instance, states)?;
+        self.flush_if_due(context)
+    }
+
+    /// As [`SupportCounter::note`], but the caller must call [`SupportCounter::flush_if_due`] soon.
+    #[inline(always)]
+    pub fn record(
+        &mut self,
+        instance: &Instance<'_>,
+        states: [(Contribution, bool); 2],
+    ) -> Result<(), LimitExceeded> {
         let ([(before, was_possible), (after, is_possible)], clause) = (states, instance.clause);
         if let Some(error) = instance.error {
             let is_new = before.level < Level::Undecided && after.level >= Level::Undecided;
             return if is_new { self.note_drop(clause.rule(), error) } else { Ok(()) };
         }
-        let is_cut = instance.head.contains(&Value::TOO_DEEP);
+        let is_cut =
+            instance.head.iter().fold(false, |is_cut, &it| is_cut | (it == Value::TOO_DEEP));
         if clause.role().is_counted && was_possible != is_possible {
             self.totals.instances[usize::from(was_possible)] += 1;
         }
@@ -157,9 +218,11 @@ impl SupportCounter {
             let rule = [Value::whole(clause.rule().index() as u32)];
             let contributions =
                 [before, after].map(|contribution| Contribution::non_recursive(contribution.level));
-            return self.shift(context, instance.id, Relation::CHASE_CUTS, &rule, contributions);
+            self.batch.push(instance.id, Relation::CHASE_CUTS, &rule, contributions);
+        } else {
+            self.batch.push(instance.id, clause.head(), instance.head, [before, after]);
         }
-        self.shift(context, instance.id, clause.head(), instance.head, [before, after])
+        Ok(())
     }
 
     pub fn note_drop(&mut self, rule: RuleId, error: Undefined) -> Result<(), LimitExceeded> {
@@ -180,25 +243,28 @@ impl SupportCounter {
         head: &[Value],
         contributions: [Contribution; 2],
     ) -> Result<(), LimitExceeded> {
-        let shift = CountUpdate { clause, width: head.len() as u32, contributions };
-        let Batch { shifts, relations, values } = &mut self.batch;
-        // A head without columns needs no lookup, so batching it would gain nothing.
-        if head.is_empty() && shifts.is_empty() && self.sender.is_none() {
-            let MaintenanceContext { program, model, meter, .. } = context;
-            let stop = |limit| LimitExceeded::at(program.clause(clause))(limit);
-            return self.apply((program, model, meter), &shift, (relation, head, 0)).map_err(stop);
-        }
-        shifts.push(shift);
-        relations.push(relation);
-        head.iter().for_each(|&value| values.push(value));
-        let full = if self.sender.is_some() { MESSAGE_SIZE } else { BATCH };
-        if shifts.len() < full { Ok(()) } else { self.flush(context) }
+        self.batch.push(clause, relation, head, contributions);
+        self.flush_if_due(context)
+    }
+
+    #[inline]
+    pub fn flush_if_due(
+        &mut self,
+        context: &mut MaintenanceContext<'_>,
+    ) -> Result<(), LimitExceeded> {
+        let Batch { instances, values, .. } = &self.batch;
+        let is_due = match self.sender {
+            Some(_) => *instances >= MESSAGE_SIZE,
+            // A head without columns needs no lookup, so batching it would gain nothing.
+            None => *instances >= BATCH || values.is_empty(),
+        };
+        if is_due { self.flush(context) } else { Ok(()) }
     }
 
     /// Applies the pending updates, or sends them to the thread that applies them.
     #[inline]
     pub fn flush(&mut self, context: &mut MaintenanceContext<'_>) -> Result<(), LimitExceeded> {
-        match self.batch.shifts.first() {
+        match self.batch.updates.first() {
             Some(first) => self.pass_on(context, first.clause),
             None => Ok(()),
         }
@@ -211,8 +277,7 @@ impl SupportCounter {
     ) -> Result<(), LimitExceeded> {
         let mut batch = mem::take(&mut self.batch);
         if let Some(sender) = &self.sender {
-            self.batch.shifts.reserve(batch.shifts.len());
-            self.batch.relations.reserve(batch.relations.len());
+            self.batch.updates.reserve(batch.updates.len());
             self.batch.values.reserve(batch.values.len());
             // The receiver hangs up only when it exceeds a limit, and its error takes precedence.
             let stop = |_| LimitExceeded::at(context.program.clause(clause))(WorkLimit::Capacity);
@@ -231,67 +296,55 @@ impl SupportCounter {
         model: &mut Model,
         meter: &mut WorkMeter,
     ) -> Result<(), LimitExceeded> {
-        let (mut hashes, mut values) = (mem::take(&mut self.hashes), &batch.values[..]);
-        for (shifts, relations) in batch.shifts.chunks(BATCH).zip(batch.relations.chunks(BATCH)) {
-            let heads = shifts.iter().scan(values, |rest, it| rest.split_off(..it.width as usize));
-            hashes.clear();
-            hashes.extend(heads.zip(relations).map(|(head, &relation)| model.hash(relation, head)));
-            model.prefetch(relations, &hashes, values);
-            for (shift, (&relation, &hash)) in shifts.iter().zip(relations.iter().zip(&hashes)) {
-                let head = values.split_off(..shift.width as usize).unwrap_or_default();
-                self.apply((program, model, meter), shift, (relation, head, hash))
-                    .map_err(|limit| LimitExceeded::at(program.clause(shift.clause))(limit))?;
+        let mut values = &batch.values[..];
+        for alike in batch.updates.chunk_by(|one, other| one.relation == other.relation) {
+            let (relation, mut left) =
+                (alike[0].relation, alike.iter().map(|it| it.instances).sum::<usize>());
+            let (width, mut next) = (model.catalog().predicate(relation).width(), BATCH);
+            for update in alike {
+                let clause = program.clause(update.clause);
+                let (kind, stop) = (
+                    SupportKind::of_instance(clause, relation, program),
+                    LimitExceeded::at(clause),
+                );
+                for _ in 0..update.instances {
+                    if next == BATCH {
+                        model.look_up(
+                            relation,
+                            &values[..left.min(BATCH) * width],
+                            &mut self.lookups,
+                        );
+                        (next, left) = (0, left.saturating_sub(BATCH));
+                    }
+                    let head;
+                    (head, values) = values.split_at(width);
+                    let (hash, row) = self.lookups.get(next);
+                    next += 1;
+                    let found =
+                        match (clause.kind(), row.and_then(|it| model.atom_in(relation, it, head)))
+                        {
+                            (_, Some(atom)) => (atom, None),
+                            (ClauseKind::Ground(atom, _), None) => (*atom, Some(head)),
+                            _ => intern_head((model, meter), clause, (relation, head, hash))
+                                .map_err(&stop)?,
+                        };
+                    self.count(program, model, found, kind, update.contributions)
+                        .ok_or_else(|| stop(WorkLimit::Capacity))?;
+                }
             }
         }
-        self.hashes = hashes;
         Ok(())
     }
 
-    #[inline]
-    fn apply(
-        &mut self,
-        (program, model, meter): (&Program, &mut Model, &mut WorkMeter),
-        shift: &CountUpdate,
-        (relation, head, hash): (Relation, &[Value], u32),
-    ) -> Result<(), WorkLimit> {
-        let clause = program.clause(shift.clause);
-        let (atom, is_new) = match *clause.kind() {
-            ClauseKind::Ground(atom, _) => (atom, false),
-            _ => model.intern_hashed(relation, head, hash),
-        };
-        if is_new {
-            meter.add_bytes(8 * head.len() as u64)?;
-            match model.catalog().predicate(relation).kind() {
-                PredicateKind::Named => meter.add_literal()?,
-                _ => meter.add_bytes(BYTES_OF_AN_ATOM)?,
-            }
-            let is_recursive = || {
-                clause
-                    .body_literals()
-                    .iter()
-                    .any(|literal| literal.dependency != DependencyKind::Lower)
-            };
-            if clause.template().is_some_and(|it| it.body.computes()) && is_recursive() {
-                meter.note_computation()?;
-            }
-        }
-        let (role, rule_role) = match relation {
-            Relation::CHASE_CUTS => (ClauseRole::AUXILIARY, None),
-            _ => (clause.role(), clause.rule_role()),
-        };
-        self.count(program, model, (atom, head), (role, rule_role), shift.contributions)
-            .ok_or(WorkLimit::Capacity)
-    }
-
-    /// Updates one atom's counts and queues the affected atoms. Returns `None` if the model is
-    /// full.
-    #[inline]
+    /// Updates one atom's counts and queues the affected atoms. `spelling` is as in
+    /// [`Model::recount`]. Returns `None` if the model is full.
+    #[inline(always)]
     pub fn count(
         &mut self,
         program: &Program,
         model: &mut Model,
-        (atom, spelling): (AtomId, &[Value]),
-        (role, rule_role): (ClauseRole, Option<RuleRole>),
+        (atom, spelling): (AtomId, Option<&[Value]>),
+        SupportKind { role, rule_role, recursion }: SupportKind,
         contributions: [Contribution; 2],
     ) -> Option<()> {
         model.recount(atom, spelling, rule_role, contributions)?;
@@ -299,7 +352,9 @@ impl SupportCounter {
             let is_lost = contributions[1].level < contributions[0].level;
             self.loop_trace.record(program, model.relation(atom), (atom, is_lost));
         }
-        if role.supports && (rule_role.is_some() || !is_settled(atom, program, model)) {
+        let needs_no_queueing = !model.is_split(atom)
+            && (model.is_queued(atom) || rule_role.is_none() && is_settled(atom, recursion, model));
+        if role.supports && !needs_no_queueing {
             self.worklist.add_literal(atom, program, model);
         }
         if role.opposes()
@@ -320,6 +375,31 @@ impl SupportCounter {
     }
 }
 
+/// Returns the atom of an instance's head, with the head's spelling unless the atom is new. A new
+/// atom counts against the budget.
+#[inline]
+fn intern_head<'h>(
+    (model, meter): (&mut Model, &mut WorkMeter),
+    clause: &Clause,
+    (relation, head, hash): (Relation, &'h [Value], u32),
+) -> Result<(AtomId, Option<&'h [Value]>), WorkLimit> {
+    let (atom, is_new) = model.intern_hashed(relation, head, hash);
+    if !is_new {
+        return Ok((atom, Some(head)));
+    }
+    meter.add_bytes(8 * head.len() as u64)?;
+    match model.catalog().predicate(relation).kind() {
+        PredicateKind::Named => meter.add_literal()?,
+        _ => meter.add_bytes(BYTES_OF_AN_ATOM)?,
+    }
+    let is_recursive =
+        || clause.body_literals().iter().any(|it| it.dependency != DependencyKind::Lower);
+    if clause.template().is_some_and(|it| it.body.computes()) && is_recursive() {
+        meter.note_computation()?;
+    }
+    Ok((atom, None))
+}
+
 /// The approximate size of an atom without its arguments. Users never see auxiliary atoms, so the
 /// budget counts them as bytes and not as literals.
 const BYTES_OF_AN_ATOM: u64 = 48;
@@ -327,13 +407,12 @@ const BYTES_OF_AN_ATOM: u64 = 48;
 /// Indexes keep a row's number in 31 bits.
 const MAX_ATOMS: usize = 1 << 31;
 
-/// Whether a literal without conflicts already has the level that its counts imply. Most
+/// Whether an unsplit literal without conflicts already has the level that its counts imply. Most
 /// derivations change no level, so this test keeps most heads off the worklist.
-#[inline]
-fn is_settled(atom: AtomId, program: &Program, model: &Model) -> bool {
+#[inline(always)]
+fn is_settled(atom: AtomId, recursion: Recursion, model: &Model) -> bool {
     model.level(atom) == model.support(atom)
-        && !model.is_split(atom)
-        && match program.stratum(model.relation(atom)).recursion() {
+        && match recursion {
             Recursion::None => true,
             Recursion::Positive => model.is_founded(atom),
             Recursion::ThroughNegation => false,

@@ -7,100 +7,15 @@ use std::mem;
 use hashbrown::HashSet;
 use smallvec::SmallVec;
 
+use super::additions::{DeltaPremise, NewInstances};
+use super::context::{Instance, LimitExceeded, MaintenanceContext, Seeds, premise_tag};
+use super::counter::SupportCounter;
 use super::plans::{JoinStart, Plans};
-
 use crate::engine::collections::{Id, entry, push};
-use crate::engine::join::{
-    Body, Join, JoinContext, LiteralTest, Plan, WorkLimit, WorkMeter, prefetch,
-};
-use crate::engine::model::{
-    AtomId, AtomTag, Catalog, Contribution, Dictionary, Level, Model, Relation, RuleId, Value,
-    Values,
-};
-use crate::engine::program::{
-    Clause, ClauseId, ClauseKind, DependencyKind, Program, Recursion, Trigger,
-};
+use crate::engine::join::{Join, LiteralTest, prefetch};
+use crate::engine::model::{AtomId, AtomTag, Catalog, Level, Model, Relation, Value, Values};
+use crate::engine::program::{ClauseId, ClauseKind, Program, Recursion, Trigger};
 use crate::engine::tuning::BATCH;
-use crate::theory::Undefined;
-
-/// The parts of the engine that maintenance reads and writes.
-pub struct MaintenanceContext<'a> {
-    pub program: &'a Program,
-    pub model: &'a mut Model,
-    pub terms: &'a mut Dictionary,
-    pub meter: &'a mut WorkMeter,
-}
-
-impl MaintenanceContext<'_> {
-    /// Advances a join to its next result, and charges any text that the join creates to the
-    /// budget.
-    #[inline]
-    fn advance(
-        &mut self,
-        join: &mut Join,
-        plan: &mut Plan,
-        body: &Body,
-    ) -> Result<bool, WorkLimit> {
-        let Self { model, terms, meter, .. } = self;
-        let text_bytes = terms.text_bytes();
-        let has_result =
-            join.advance(plan, &mut JoinContext { body, model, terms: *terms, meter })?;
-        meter.add_bytes(terms.text_bytes() - text_bytes).map(|()| has_result)
-    }
-}
-
-/// The error when maintenance exceeds a limit, with the rule that was being evaluated.
-#[derive(Clone, Copy, Debug)]
-pub struct LimitExceeded {
-    pub limit: WorkLimit,
-    pub rule: RuleId,
-}
-
-impl LimitExceeded {
-    pub fn at(clause: &Clause) -> impl Fn(WorkLimit) -> Self {
-        |limit| Self { limit, rule: clause.rule() }
-    }
-}
-
-/// An instance of a clause whose positive premises are all visible to joins.
-pub struct Instance<'a> {
-    pub id: ClauseId,
-    pub clause: &'a Clause,
-    /// The atom that matches each body literal, if there is one.
-    pub atoms: &'a [Option<AtomTag>],
-    pub head: &'a [Value],
-    /// The evaluation error for which the instance must be dropped, if any.
-    pub error: Option<Undefined>,
-}
-
-impl Instance<'_> {
-    /// Computes the instance's contribution from the given levels and ranks of its atoms.
-    #[inline]
-    pub fn contribution_with(
-        &self,
-        level: impl Fn(AtomTag) -> Level,
-        rank: impl Fn(AtomTag) -> i64,
-    ) -> (Contribution, bool) {
-        let level = |literal: usize| match self.atoms[literal] {
-            Some(tag) => level(tag),
-            None if self.clause.body_literals()[literal].test.is_positive() => Level::Definite,
-            None => Level::Unsupported,
-        };
-        self.clause.contribution(level, |literal| self.atoms[literal].map_or(0, &rank))
-    }
-
-    pub fn contribution(&self, model: &Model) -> (Contribution, bool) {
-        self.contribution_with(|tag| tag.level, |tag| model.rank(tag.atom))
-    }
-
-    /// Returns the atoms of the positive premises that have this kind of dependency.
-    pub fn premises(&self, dependency: DependencyKind) -> impl Iterator<Item = AtomId> {
-        let literals = self.clause.body_literals().iter().zip(self.atoms);
-        literals
-            .filter(move |(it, _)| it.test == LiteralTest::Holds && it.dependency == dependency)
-            .filter_map(|it| Some(it.1.as_ref()?.atom))
-    }
-}
 
 /// Atoms of one relation that have just become visible to joins: the delta of semi-naive
 /// evaluation. None is split or a variant when it is added. If one is split later, the join still
@@ -178,24 +93,18 @@ impl InstanceFinder {
         push(&mut self.toggled, id);
     }
 
-    /// Visits every instance of a clause.
+    /// Visits every instance of a clause, except those with an evaluation error.
     pub fn all(
         &mut self,
         context: &mut MaintenanceContext<'_>,
         id: ClauseId,
-        with_errors: bool,
         mut visit: impl Visitor,
     ) -> Result<(), LimitExceeded> {
         if matches!(context.program.clause(id).kind(), ClauseKind::Ground(..)) {
             return self.read(context, id, &mut visit);
         }
-        let outcome = self.run(
-            context,
-            (id, JoinStart::Nothing),
-            once((&[][..], None)),
-            with_errors,
-            &mut visit,
-        );
+        let outcome =
+            self.run(context, (id, JoinStart::Nothing), once((&[][..], None)), false, &mut visit);
         self.plans.remove(id, JoinStart::Nothing);
         outcome
     }
@@ -282,32 +191,62 @@ impl InstanceFinder {
         triggers.filter(|it| self.is_installed(it.clause)).collect()
     }
 
-    /// Visits each instance that matches a delta row at this body literal and at no earlier one, so
-    /// that semi-naive evaluation finds every new instance exactly once.
-    pub fn uses_of_all(
+    /// Counts every instance of a template as new.
+    pub fn add_all(
+        &mut self,
+        context: &mut MaintenanceContext<'_>,
+        id: ClauseId,
+        counter: &mut SupportCounter,
+    ) -> Result<(), LimitExceeded> {
+        let outcome = self.add(context, id, None, once((&[][..], None)), counter);
+        self.plans.remove(id, JoinStart::Nothing);
+        outcome
+    }
+
+    /// Counts as new each instance that matches a delta row at this body literal and at no earlier
+    /// one. No atom may have a rank above `top`.
+    pub fn add_uses(
         &mut self,
         context: &mut MaintenanceContext<'_>,
         Trigger { clause: id, literal }: Trigger,
-        seeds: &DeltaRows,
-        mut visit: impl Visitor,
+        (seeds, top): (&DeltaRows, i64),
+        counter: &mut SupportCounter,
     ) -> Result<(), LimitExceeded> {
-        let literals = context.program.clause(id).body_literals();
-        let (earlier, relation) =
-            (&literals[..literal as usize], literals[literal as usize].relation);
-        let mut visit_once = |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
-            let is_repeat = earlier.iter().zip(instance.atoms).any(|(literal, tag)| {
-                literal.relation == relation
-                    && tag.is_some_and(|tag| context.model.rank(tag.atom) > seeds.floor)
-            });
-            if is_repeat { Ok(()) } else { visit(context, instance) }
-        };
-        let DeltaRows { tags, values, width, .. } = seeds;
+        let DeltaRows { tags, values, width, floor } = seeds;
+        let delta = DeltaPremise { literal: literal as usize, floor: *floor, top };
         for first in (0..tags.len()).step_by(BATCH) {
             let batch = first..tags.len().min(first + BATCH);
             let batch = batch.map(|at| (&values[at * width..][..*width], Some(tags[at])));
-            self.run(context, (id, JoinStart::Literal(literal)), batch, true, &mut visit_once)?;
+            self.add(context, id, Some(delta), batch, counter)?;
         }
         Ok(())
+    }
+
+    fn add<'a>(
+        &mut self,
+        context: &mut MaintenanceContext<'_>,
+        id: ClauseId,
+        delta: Option<DeltaPremise>,
+        seeds: impl Seeds<'a>,
+        counter: &mut SupportCounter,
+    ) -> Result<(), LimitExceeded> {
+        let clause = context.program.clause(id);
+        let Some(template) = clause.template() else { return Ok(()) };
+        let start = delta.map_or(JoinStart::Nothing, |it| JoinStart::Literal(it.literal as u32));
+        let plan = self.plans.get(id, clause, template, start);
+        let mut instances = NewInstances::new(id, (clause, template), delta);
+        context.search(
+            (clause, &template.body),
+            (&mut self.join, plan),
+            seeds,
+            true,
+            |context, join, plan| {
+                let model = &*context.model;
+                let record = |join: &Join| instances.record(join, model, counter);
+                join.for_each_in_batch(plan, model, context.meter, record)?;
+                counter.flush_if_due(context)
+            },
+        )
     }
 
     /// Visits the instances that support an atom.
@@ -365,48 +304,37 @@ impl InstanceFinder {
         visit(context, &Instance { id, clause, atoms: &self.atoms, head, error: None })
     }
 
-    /// Runs the join once for each seed. A seed is the starting values, with their atom if they are
-    /// a row.
+    /// Visits the instances that a template has for each seed.
     #[inline]
     fn run<'a>(
         &mut self,
         context: &mut MaintenanceContext<'_>,
         (id, start): (ClauseId, JoinStart),
-        seeds: impl ExactSizeIterator<Item = (&'a [Value], Option<AtomTag>)> + Clone,
+        seeds: impl Seeds<'a>,
         with_errors: bool,
         visit: &mut impl Visitor,
     ) -> Result<(), LimitExceeded> {
         let clause = context.program.clause(id);
         let Some(template) = clause.template() else { return Ok(()) };
-        let (body, join, stop) = (&template.body, &mut self.join, LimitExceeded::at(clause));
         let plan = self.plans.get(id, clause, template, start);
-        let rows = seeds.clone().map(|(values, _)| values);
-        prefetch((body, plan.node(0)), plan.pattern(), rows, context.model.catalog());
         self.atoms.resize(clause.body_literals().len(), None);
         self.head.resize(template.head.len(), Value::NONE);
         let (atoms, head) = (&mut self.atoms[..], &mut self.head[..]);
-        for (values, pinned) in seeds {
-            context.meter.spend(1).map_err(&stop)?;
-            join.start(body, plan, values, pinned);
-            if with_errors && clause.role().reports_errors {
-                join.report_errors();
-            }
-            while context.advance(join, plan, body).map_err(&stop)? {
+        context.search(
+            (clause, &template.body),
+            (&mut self.join, plan),
+            seeds,
+            with_errors,
+            |context, join, _| {
                 for (atom, &literal) in atoms.iter_mut().zip(clause.body_literals()) {
-                    *atom = match literal.test.is_positive() {
-                        true => join.matched(literal.place as usize),
-                        false => context
-                            .model
-                            .find_tag(literal.relation, &join.values(template.columns(literal))),
-                    };
+                    *atom = premise_tag(join, template, literal, context.model);
                 }
                 for (value, &register) in head.iter_mut().zip(&template.head) {
                     *value = join.value(register);
                 }
-                visit(context, &Instance { id, clause, atoms, head, error: join.error() })?;
-            }
-        }
-        Ok(())
+                visit(context, &Instance { id, clause, atoms, head, error: join.error() })
+            },
+        )
     }
 
     /// Plans every join that an update could trigger, and builds the indexes for those plans.

@@ -3,8 +3,9 @@
 use hashbrown::HashSet;
 
 use super::aggregates::Groups;
-use super::counter::{DroppedInstances, SupportCounter};
-use super::finder::{InstanceFinder, LimitExceeded, MaintenanceContext};
+use super::context::{LimitExceeded, MaintenanceContext};
+use super::counter::{DroppedInstances, SupportCounter, SupportKind};
+use super::finder::InstanceFinder;
 use super::propagate::Propagator;
 use super::rounds::LoopStates;
 use super::timers::Timers;
@@ -12,7 +13,7 @@ use super::{rederive, well_founded};
 use crate::engine::interface::{Mode, Options};
 use crate::engine::model::{AtomId, Contribution, Dictionary, Level, Model, Relation, Value};
 use crate::engine::program::{
-    Clause, ClauseId, ClauseKind, ClauseRole, DependencyKind, Program, Recursion, Stratum,
+    Clause, ClauseId, ClauseKind, DependencyKind, Program, Recursion, Stratum,
 };
 
 /// Keeps the model up to date by counting the supports of each atom.
@@ -95,14 +96,14 @@ impl Maintainer {
         let potential =
             (self.mode == Mode::Scalable).then(|| model.catalog_mut().intern_potential(relation));
         let mut count = |relation| {
-            let (atom, _) = model.intern(relation, values);
+            let (atom, is_new) = model.intern(relation, values);
             model.count_fact(atom, is_added);
             // The counts cannot overflow: the statements would have exhausted memory first.
             self.counter.count(
                 program,
                 model,
-                (atom, values),
-                (ClauseRole::FACT, None),
+                (atom, (!is_new).then_some(values)),
+                SupportKind::of_fact(relation, program),
                 contributions,
             );
             atom

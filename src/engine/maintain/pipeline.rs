@@ -9,8 +9,8 @@ use std::{panic, thread};
 
 use smallvec::SmallVec;
 
+use super::context::{LimitExceeded, MaintenanceContext};
 use super::counter::SupportCounter;
-use super::finder::{LimitExceeded, MaintenanceContext};
 use crate::engine::model::{Model, PredicateId};
 use crate::engine::program::{Clause, DependencyKind};
 use crate::engine::tuning::{MAX_PENDING_MESSAGES, MIN_PARALLEL_ITEMS};

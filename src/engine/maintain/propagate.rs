@@ -2,10 +2,9 @@
 
 use super::aggregates::{ChangedGroup, Groups};
 use super::conflicts::{RivalBounds, add_rivals};
+use super::context::{Instance, LimitExceeded, MaintenanceContext};
 use super::counter::{LoopTrace, SupportCounter};
-use super::finder::{
-    DeltaRows, Instance, InstanceFinder, LimitExceeded, MaintenanceContext, Visitor,
-};
+use super::finder::{DeltaRows, InstanceFinder, Visitor};
 use super::pipeline::{self, ReadSet};
 use super::timers::Timers;
 use crate::engine::collections::Id;
@@ -109,13 +108,16 @@ impl<'a, 'b> Propagator<'a, 'b> {
         }
         let read_set = ReadSet::for_all(clause, model);
         pipeline::run(read_set, self.context, self.counter, |context, counter| {
+            if is_installing && clause.template().is_some() {
+                return self.finder.add_all(context, id, counter);
+            }
             let count = |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
                 let mut states =
                     [instance.contribution(context.model), (Contribution::NONE, false)];
                 states.rotate_left(usize::from(is_installing));
                 counter.note(context, instance, states)
             };
-            self.finder.all(context, id, is_installing, count)
+            self.finder.all(context, id, count)
         })
     }
 
@@ -251,23 +253,9 @@ impl<'a, 'b> Propagator<'a, 'b> {
         for trigger in triggers {
             let (clause, literal) =
                 (self.program().clause(trigger.clause), trigger.literal as usize);
-            let is_recursive_premise =
-                clause.body_literals()[literal].dependency == DependencyKind::Recursive;
             let read_set = ReadSet::of(clause, Some(literal), seeds.count(), self.model());
             pipeline::run(read_set, self.context, self.counter, |context, counter| {
-                let count = |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
-                    // When the new atom is a recursive premise, the highest rank is a safe bound
-                    // for every premise at its level or above. Using that bound saves reading their
-                    // ranks.
-                    let new = instance.atoms[literal].filter(|_| is_recursive_premise);
-                    let rank = |tag: AtomTag| match new {
-                        Some(new) if tag.level >= new.level => top,
-                        _ => context.model.rank(tag.atom),
-                    };
-                    let contribution = instance.contribution_with(|tag| tag.level, rank);
-                    counter.note(context, instance, [(Contribution::NONE, false), contribution])
-                };
-                self.finder.uses_of_all(context, trigger, &seeds, count)
+                self.finder.add_uses(context, trigger, (&seeds, top), counter)
             })?;
         }
         Ok(others)

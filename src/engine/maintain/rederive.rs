@@ -8,7 +8,7 @@
 use hashbrown::HashSet;
 use smallvec::SmallVec;
 
-use super::finder::{Instance, LimitExceeded, MaintenanceContext};
+use super::context::{Instance, LimitExceeded, MaintenanceContext};
 use super::propagate::Propagator;
 use crate::engine::join::WorkLimit;
 use crate::engine::model::{AtomId, Level, RankedLevel};

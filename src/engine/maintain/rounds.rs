@@ -20,7 +20,7 @@ use foldhash::fast::FixedState;
 use hashbrown::{HashMap, HashSet};
 
 use super::aggregates::ChangedGroup;
-use super::finder::{Instance, LimitExceeded, MaintenanceContext};
+use super::context::{Instance, LimitExceeded, MaintenanceContext};
 use super::propagate::Propagator;
 use crate::engine::join::WorkLimit;
 use crate::engine::model::{AtomId, Level, Relation, Values};

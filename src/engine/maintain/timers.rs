@@ -4,8 +4,8 @@
 use std::collections::BTreeSet;
 use std::ops::Bound;
 
+use super::context::{LimitExceeded, MaintenanceContext};
 use super::counter::SupportCounter;
-use super::finder::{LimitExceeded, MaintenanceContext};
 use crate::engine::collections::Id;
 use crate::engine::model::{AtomId, Contribution, Level, Value, Values};
 use crate::engine::program::{ClauseId, ClauseKind, Program, Timer};

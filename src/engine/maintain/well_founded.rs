@@ -14,7 +14,7 @@ use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::conflicts::is_surely_defeated;
-use super::finder::{Instance, LimitExceeded, MaintenanceContext};
+use super::context::{Instance, LimitExceeded, MaintenanceContext};
 use super::propagate::Propagator;
 use crate::engine::model::{AtomId, Level, Model};
 use crate::engine::program::DependencyKind;

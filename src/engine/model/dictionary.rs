@@ -39,6 +39,7 @@ pub struct Dictionary {
     hasher: RandomState,
     lineages: HashMap<TermId, Lineage>,
     text_bytes: u64,
+    has_had_nulls: bool,
 }
 
 impl Terms for Dictionary {
@@ -99,6 +100,7 @@ impl Dictionary {
             if let Term::Symbol(symbol) = term {
                 self.text_bytes += symbol.len() as u64;
             }
+            self.has_had_nulls |= matches!(term, Term::Null(_));
             let id = self.terms.add(Some(term.clone()));
             self.lookup.insert(hash, id);
             Value::of_interned(id, term)
@@ -119,9 +121,15 @@ impl Dictionary {
         terms.map(intern).collect()
     }
 
-    /// Prefetches an interned term.
-    pub fn prefetch(&self, value: Value) {
-        black_box(value.interned().map(|id| self.terms[id].is_some()));
+    /// Prefetches the interned terms among these values.
+    pub fn prefetch(&self, values: &[Value]) {
+        let ids = values.iter().filter_map(|value| value.interned());
+        black_box(ids.filter(|&id| self.terms[id].is_some()).count());
+    }
+
+    /// Whether a null was ever interned.
+    pub fn has_had_nulls(&self) -> bool {
+        self.has_had_nulls
     }
 
     /// Returns the total size of all symbols that were ever interned.

@@ -1,6 +1,6 @@
 //! Converts between the user's literals and the model's rows and atoms.
 
-use super::atoms::Model;
+use super::atoms::{Lookups, Model};
 use super::catalog::{Catalog, Relation};
 use super::dictionary::{Dictionary, Terms};
 use super::support::AtomId;
@@ -46,10 +46,14 @@ pub fn encode_all(
         (relation(literal), values)
     };
     let encoded: Vec<_> = literals.iter().map(encode).collect();
-    let hashed = encoded.iter().map(|(it, values)| (*it, model.hash(*it, values)));
-    let (relations, hashes): (Vec<_>, Vec<_>) = hashed.unzip();
-    let values = Vec::from_iter(encoded.iter().flat_map(|it| it.1.iter().copied()));
-    model.prefetch(&relations, &hashes, &values);
+    let mut lookups = Lookups::default();
+    for alike in
+        encoded.chunk_by(|one, other| one.0 == other.0).filter(|it| it.len() >= MIN_PREFETCH)
+    {
+        let mut values = Vec::with_capacity(alike.len() * alike[0].1.len());
+        alike.iter().flat_map(|it| &it.1).for_each(|&value| values.push(value));
+        model.look_up(alike[0].0, &values, &mut lookups);
+    }
     encoded
 }
 

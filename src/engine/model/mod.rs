@@ -17,7 +17,7 @@ mod support;
 mod table;
 mod value;
 
-pub use atoms::Model;
+pub use atoms::{Lookups, Model};
 pub use catalog::{Catalog, PredicateId, PredicateKind, Relation};
 pub use dictionary::{Dictionary, ScratchDictionary, Terms, invent};
 pub use index::{Bucket, Columns, Row};

@@ -10,7 +10,7 @@ use super::index::{Bucket, Columns, Index, Row};
 use super::support::{AtomId, Level};
 use super::value::Value;
 use crate::engine::collections::{Id, IdTable, Ids, cut, make_room};
-use crate::engine::tuning::{BATCH, FEW_ROWS};
+use crate::engine::tuning::{BATCH, CACHED_ROWS, FEW_ROWS};
 
 /// What a join needs to know about a row's atom. Storing it in the row saves a cache miss.
 #[derive(Clone, Copy)]
@@ -27,7 +27,7 @@ impl AtomTag {
         )
     }
 
-    #[inline]
+    #[inline(always)]
     fn unpack(cell: Value) -> Option<Self> {
         let bits = cell.bits();
         cell.is_some().then(|| Self {
@@ -52,7 +52,7 @@ struct Cells {
 }
 
 impl Cells {
-    #[inline]
+    #[inline(always)]
     fn get(&self, row: Row) -> (&[Value], Option<AtomTag>) {
         let (values, atom) =
             self.values[row.index() * (self.width + 1)..][..=self.width].split_at(self.width);
@@ -129,7 +129,7 @@ impl Table {
     }
 
     /// Returns a row's values, and its tag unless the row is free.
-    #[inline]
+    #[inline(always)]
     pub fn row(&self, row: Row) -> (&[Value], Option<AtomTag>) {
         self.cells.get(row)
     }
@@ -232,6 +232,14 @@ impl Table {
                 self.indexes = node.into();
             }
         }
+    }
+
+    /// Appends, for each hash, a row with that hash if there is one.
+    pub(super) fn likely_rows(&self, hashes: &[u32], rows: &mut Vec<Option<Row>>) {
+        if self.end() >= CACHED_ROWS {
+            self.lookup.prefetch_slots(hashes);
+        }
+        rows.extend(hashes.iter().map(|&hash| self.lookup.find(hash, |_| true)));
     }
 
     /// Prefetches the rows with these hashes, and returns their atoms.

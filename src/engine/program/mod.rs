@@ -26,7 +26,8 @@ mod trends;
 
 pub use aggregate_loops::{aggregate_loop, predicate_components, vertex};
 pub use clause::{
-    Aggregator, Clause, ClauseId, ClauseKind, ClauseRole, DependencyKind, Template, Timer,
+    Aggregator, BodyLiteral, Clause, ClauseId, ClauseKind, ClauseRole, DependencyKind, Template,
+    Timer,
 };
 pub use clause_index::Trigger;
 pub use compile::Compiler;

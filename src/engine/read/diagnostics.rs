@@ -84,6 +84,13 @@ pub fn size_advice(view: EngineView<'_>) -> Option<String> {
     ))
 }
 
+const TIME_HINT: &str = "join its premises on shared variables, or raise --max-time";
+
+/// Whether an error says that a change ran out of time, which a second attempt might not.
+pub fn is_out_of_time(error: &Diagnostic) -> bool {
+    error.hint.as_ref().is_some_and(|hint| hint.ends_with(TIME_HINT))
+}
+
 pub fn exhaustion(
     view: EngineView<'_>,
     LimitExceeded { limit, rule }: LimitExceeded,
@@ -109,10 +116,9 @@ pub fn exhaustion(
             format!("still computes new values after {} rounds of recursion", budget.rounds),
             "bound the rule with a guard, or raise --max-rounds",
         ),
-        WorkLimit::Time | WorkLimit::Steps => (
-            format!("is still being grounded after {:?}", budget.time),
-            "join its premises on shared variables, or raise --max-time",
-        ),
+        WorkLimit::Time | WorkLimit::Steps => {
+            (format!("is still being grounded after {:?}", budget.time), TIME_HINT)
+        }
         WorkLimit::Memory => (
             "takes the daemon beyond its memory".to_owned(),
             "bound the rule with a guard, or raise --max-memory",

@@ -8,6 +8,7 @@
 //! - `evaluator`, `solve`: [`RuleEvaluator`], which checks premises and enumerates their solutions.
 //! - `bindings`, `premise`: the inputs and results of that evaluator.
 //! - `instances`: the instances of a rule, and the supports of a literal.
+//! - `lines`: the text of many conclusions.
 //! - `diagnostics`: the errors and warnings that a change causes.
 //! - `coverage`: the rules and priorities that tests have not used.
 
@@ -16,6 +17,7 @@ mod coverage;
 mod diagnostics;
 mod evaluator;
 mod instances;
+mod lines;
 mod order;
 mod premise;
 mod solve;
@@ -24,7 +26,7 @@ mod view;
 pub use bindings::Bindings;
 pub(crate) use coverage::Coverage;
 pub use diagnostics::{
-    aggregate_loop, chase_cut, contradictions, drops, exhaustion, missing_time,
+    aggregate_loop, chase_cut, contradictions, drops, exhaustion, is_out_of_time, missing_time,
     restricted_assertions, size_advice, standing_violations, still_given, violation,
 };
 pub use evaluator::RuleEvaluator;
@@ -33,6 +35,7 @@ pub use instances::{
     SupportingInstance, find_support, for_each_instance, for_each_literal, for_each_support,
     head_equations, literal,
 };
+pub(crate) use lines::LineFormat;
 pub use order::{in_order, write_in_order};
 pub use premise::{
     Evidence, PremiseCheck, RuleContext, SearchResult, SearchStop, absent_atom, positive_atom,

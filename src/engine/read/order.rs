@@ -9,6 +9,7 @@ use std::mem;
 use hashbrown::HashMap;
 use rayon::prelude::*;
 
+use super::lines::{LineFormat, write_lines};
 use super::view::EngineView;
 use crate::engine::collections::{Id, push};
 use crate::engine::model::{AtomId, Level, Relation, Terms, Value, decode_into};
@@ -42,21 +43,20 @@ pub fn in_order(
     in_batches(&sorted(view, items), |items, run| decode(view, items, run), visit_all);
 }
 
-/// Formats the literals with `append` on several threads, and passes the texts to `emit` in order.
+/// Formats the literals on several threads, and passes the texts to `emit` in order.
 pub fn write_in_order(
     view: EngineView<'_>,
     items: impl Iterator<Item = Item>,
-    append: impl Fn(&Literal, [Level; 2], &mut String) + Sync,
+    format: &impl LineFormat,
     mut emit: impl FnMut(&str),
 ) {
-    let fill = |items: &[_], (text, decoded): &mut (String, Vec<Decoded>)| {
+    let fill = |items: &[Keyed<Item>], text: &mut String| {
         text.clear();
         for batch in items.chunks(BATCH) {
-            decode(view, batch, decoded);
-            decoded.iter().for_each(|(literal, levels)| append(literal, *levels, text));
+            write_lines(view, batch.iter().map(|it| it.1), format, text);
         }
     };
-    in_batches(&sorted(view, without_keys(items)), fill, |(text, _)| emit(text));
+    in_batches(&sorted(view, without_keys(items)), fill, |text| emit(text));
 }
 
 fn without_keys(items: impl Iterator<Item = Item>) -> Vec<Keyed<Item>> {
@@ -102,7 +102,7 @@ fn decode(view: EngineView<'_>, items: &[Keyed<Item>], decoded: &mut Vec<Decoded
         let atoms = items.iter().map(|&(_, (atom, _))| atom);
         let rows: Vec<_> = atoms.map(|it| (model.relation(it), model.values(it))).collect();
         let values: Vec<_> = rows.iter().filter_map(|row| row.1.last().copied()).collect();
-        values.into_iter().for_each(|value| terms.prefetch(value));
+        terms.prefetch(&values);
         for (row, (literal, _)) in rows.into_iter().zip(decoded) {
             decode_into(row, model.catalog(), terms, literal);
         }

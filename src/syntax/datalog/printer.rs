@@ -6,7 +6,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::lexer::{Lexer, TokenKind, is_identifier};
 use crate::syntax::Language;
-use crate::syntax::spl::write_quoted;
+use crate::syntax::spl::{write_quoted, write_term};
 use crate::theory::{Literal, Null, Symbol, Term, Window};
 
 /// Prints literals as atoms of one dialect, and numbers nulls in order of appearance.
@@ -47,6 +47,25 @@ impl AtomPrinter {
     /// Appends the atom, without a full stop. Negated and windowed literals, which only SPL can
     /// state, print as `-p(a)` and `during(p(a),start,end)`.
     pub fn write(&mut self, literal: &Literal, out: &mut String) {
+        for term in &literal.arguments {
+            if let Term::Null(null) = *term
+                && null != Null::INFIMUM
+                && null != Null::SUPREMUM
+            {
+                let next = self.nulls.len() + 1;
+                self.nulls.entry(null).or_insert(next);
+            }
+        }
+        self.write_with(literal, out, |term, out| self.write_term(term, out));
+    }
+
+    /// As [`AtomPrinter::write`], but calls `write_argument` to append each argument.
+    pub fn write_with(
+        &self,
+        literal: &Literal,
+        out: &mut String,
+        mut write_argument: impl FnMut(&Term, &mut String),
+    ) {
         let Literal { predicate, arguments, negated, window } = literal;
         out.push_str(if window.is_some() { "during(" } else { "" });
         out.push_str(if *negated { "-" } else { "" });
@@ -55,7 +74,7 @@ impl AtomPrinter {
         self.write_symbol(predicate, is_name || is_identifier(predicate), out);
         for (index, argument) in arguments.iter().enumerate() {
             out.push(if index == 0 { '(' } else { ',' });
-            self.write_term(argument, out);
+            write_argument(argument, out);
         }
         out.push_str(if arguments.is_empty() { "" } else { ")" });
         if let Some(Window { start, end }) = *window {
@@ -64,16 +83,14 @@ impl AtomPrinter {
         }
     }
 
-    fn write_term(&mut self, term: &Term, out: &mut String) {
+    /// Appends a term. A null must have been numbered by [`AtomPrinter::write`].
+    pub fn write_term(&self, term: &Term, out: &mut String) {
         // Writing to a `String` cannot fail.
         match term {
-            Term::Number(number) => drop(write!(out, "{number}")),
+            Term::Number(_) => write_term(term, out),
             Term::Null(Null::INFIMUM) => out.push_str("#inf"),
             Term::Null(Null::SUPREMUM) => out.push_str("#sup"),
-            Term::Null(null) => {
-                let next = self.nulls.len() + 1;
-                let _ = write!(out, "z{}", self.nulls.entry(*null).or_insert(next));
-            }
+            Term::Null(null) => drop(write!(out, "z{}", self.nulls[null])),
             Term::Symbol(symbol) => {
                 let is_exception = self.exceptions.contains(symbol);
                 let is_bare = match self.is_gringo {

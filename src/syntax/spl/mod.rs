@@ -22,5 +22,6 @@ pub(super) use parser::{MAX_PREMISES, parse, unescape};
 pub(super) use printer::write_quoted;
 pub(crate) use printer::{
     Label, expression_text, format_spl, head_text, premise_text, rule_text, write_literal,
+    write_literal_with, write_term,
 };
 pub(crate) use selection::Selection;

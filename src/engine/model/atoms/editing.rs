@@ -22,17 +22,22 @@ impl Model {
         self.catalog.reserve_bulk(atoms);
     }
 
-    #[inline]
+    #[inline(always)]
     fn edit(&mut self, atom: AtomId) -> &mut AtomState {
-        let state = &mut self.states[atom];
-        if !state.is(Flags::SAVED) {
-            push(&mut self.undo_log.states, (atom, *state));
-            if state.is(Flags::HAS_EXTRAS) {
-                self.undo_log.extras.push((atom, self.extras[&atom].clone()));
-            }
-            state.flags.insert(Flags::SAVED);
+        if !self.states[atom].is(Flags::SAVED) {
+            self.save(atom);
         }
-        state
+        &mut self.states[atom]
+    }
+
+    #[inline(never)]
+    fn save(&mut self, atom: AtomId) {
+        let state = &mut self.states[atom];
+        push(&mut self.undo_log.states, (atom, *state));
+        if state.is(Flags::HAS_EXTRAS) {
+            self.undo_log.extras.push((atom, self.extras[&atom].clone()));
+        }
+        state.flags.insert(Flags::SAVED);
     }
 
     fn extras(&mut self, atom: AtomId) -> &mut AtomExtras {
@@ -80,27 +85,29 @@ impl Model {
         (atom, true)
     }
 
-    /// Updates the counts for an instance or a fact whose contribution has changed. `values` is the
-    /// head in the instance's spelling. Without a rule role, the instance simply supports the atom.
-    /// Returns `None` if a count would overflow.
-    #[inline]
+    /// Updates the counts for an instance or a fact whose contribution has changed. `spelling` is
+    /// the head as the instance spells it, or `None` if the atom is not split and its row spells it
+    /// alike. Without a rule role, the instance simply supports the atom. Returns `None` if a count
+    /// would overflow.
+    #[inline(always)]
     pub fn recount(
         &mut self,
         atom: AtomId,
-        values: &[Value],
+        spelling: Option<&[Value]>,
         rule_role: Option<RuleRole>,
         [before, after]: [Contribution; 2],
     ) -> Option<()> {
         let supports = rule_role.is_none_or(RuleRole::supports);
-        if supports && let Some(variant) = self.variant_for(atom, values) {
+        if supports && let Some(variant) = spelling.and_then(|it| self.variant_for(atom, it)) {
             self.edit(variant).recount(before, after)?;
         }
         let state = self.edit(atom);
-        let is_first = state.counts == Counts::default();
-        if is_first && supports && !state.is(Flags::HAS_EXTRAS) {
-            state.sole_role = rule_role;
-        } else if state.sole_role != rule_role {
-            self.count_by_role(atom, rule_role, before.level, after.level)?;
+        if state.sole_role != rule_role {
+            if state.counts == Counts::default() && supports && !state.is(Flags::HAS_EXTRAS) {
+                state.sole_role = rule_role;
+            } else {
+                self.count_by_role(atom, rule_role, before.level, after.level)?;
+            }
         }
         if supports { self.states[atom].recount(before, after) } else { Some(()) }
     }

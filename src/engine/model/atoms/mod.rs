@@ -6,8 +6,7 @@
 //! the literal.
 
 mod editing;
-
-use std::hint::black_box;
+mod lookups;
 
 use bitflags::bitflags;
 use hashbrown::HashMap;
@@ -16,10 +15,10 @@ use smallvec::SmallVec;
 use super::catalog::{Catalog, PredicateKind, Relation};
 use super::index::{Bucket, Columns, Row};
 use super::support::{AtomId, Contribution, Counts, Level, RankedLevel, RuleRole};
-use super::table::{AtomTag, Table};
+use super::table::AtomTag;
 use super::value::{Value, inexactness};
 use crate::engine::collections::{Id, Pool};
-use crate::engine::tuning::{CACHED_ROWS, MIN_PREFETCH};
+pub use lookups::Lookups;
 
 bitflags! {
     #[derive(Clone, Copy, Default)]
@@ -60,6 +59,7 @@ impl AtomState {
     }
 
     /// Returns `None` if a count would overflow.
+    #[inline(always)]
     fn recount(&mut self, before: Contribution, after: Contribution) -> Option<()> {
         if self.level > Level::Unsupported {
             let [lost, won] =
@@ -237,6 +237,7 @@ impl Model {
     }
 
     /// Returns the highest level among the facts and instances that support the atom.
+    #[inline]
     pub fn support(&self, atom: AtomId) -> Level {
         self.states[atom].counts.best()
     }
@@ -246,10 +247,17 @@ impl Model {
     }
 
     /// Whether the atom is known to have a well-founded support.
+    #[inline]
     pub fn is_founded(&self, atom: AtomId) -> bool {
         self.states[atom].founded > 0 || self.is_fact(atom) && !self.is_split(atom)
     }
 
+    #[inline]
+    pub fn is_queued(&self, atom: AtomId) -> bool {
+        self.states[atom].is(Flags::QUEUED)
+    }
+
+    #[inline]
     pub fn is_fact(&self, atom: AtomId) -> bool {
         self.states[atom].is(Flags::FACT)
     }
@@ -270,12 +278,15 @@ impl Model {
         if state.is(Flags::VARIANT) { AtomId::from_index(state.place as usize) } else { atom }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn opposite(&self, atom: AtomId) -> Option<AtomId> {
         let state = &self.states[atom];
-        state
-            .is(Flags::OPPOSED)
-            .then(|| self.find(state.relation.opposite(), self.row_values(state)))?
+        if state.is(Flags::OPPOSED) { self.find_opposite(state) } else { None }
+    }
+
+    #[inline(never)]
+    fn find_opposite(&self, state: &AtomState) -> Option<AtomId> {
+        self.find(state.relation.opposite(), self.row_values(state))
     }
 
     /// Returns each rule role that has an instance for this literal, in order, with its highest
@@ -293,7 +304,7 @@ impl Model {
             .filter(|it| it.1 > Level::Unsupported)
     }
 
-    /// Returns the hash that [`Model::prefetch`] and [`Model::intern_hashed`] expect.
+    /// Returns the hash that [`Model::intern_hashed`] expects.
     #[inline]
     pub fn hash(&self, relation: Relation, values: &[Value]) -> u32 {
         self.catalog.table(relation).map_or(0, |table| table.hash(values))
@@ -352,53 +363,5 @@ impl Model {
             self.states[*atom].is(Flags::SAVED) && proved(*atom) > old
         });
         atoms
-    }
-}
-
-/// Prefetching reads memory early, so that cache misses overlap. It never changes a result.
-impl Model {
-    /// Prefetches for interning atoms with these hashes. `values` holds their rows one after
-    /// another.
-    pub fn prefetch(&self, relations: &[Relation], mut hashes: &[u32], mut values: &[Value]) {
-        for alike in relations.chunk_by(PartialEq::eq) {
-            let (relation, width) = (alike[0], self.catalog.predicate(alike[0]).width());
-            let hashes = hashes.split_off(..alike.len()).unwrap_or_default();
-            let values = values.split_off(..alike.len() * width).unwrap_or_default();
-            let Some(table) = self.large_table(relation, hashes.len()) else { continue };
-            let (known, ends) =
-                (table.prefetch(hashes), |it| self.level(it) as i64 ^ self.rank(it));
-            black_box(known.iter().fold(0, |sum, &atom| sum ^ ends(atom)));
-            // A new atom is also inserted into the indexes, and looked up in the opposite table.
-            if known.len() * 2 <= hashes.len() {
-                table.prefetch_indexes(values.chunks(width));
-                if let Some(opposites) = self.large_table(relation.opposite(), hashes.len()) {
-                    opposites.prefetch(hashes);
-                }
-            }
-        }
-    }
-
-    /// Prefetches the opposites of these atoms of one relation, for conflict resolution.
-    pub fn prefetch_opposites(&self, relation: Relation, atoms: &[AtomId]) {
-        let Some(table) = self.large_table(relation.opposite(), atoms.len()) else { return };
-        let opposed = atoms.iter().filter(|&&it| self.states[it].is(Flags::OPPOSED));
-        let hashes = Vec::from_iter(opposed.map(|&it| table.hash(self.values(it))));
-        black_box(table.prefetch(&hashes).into_iter().fold(0, |sum, it| sum ^ self.rank(it)));
-    }
-
-    /// Prefetches for removing these atoms, none of which may be a variant.
-    pub(super) fn prefetch_removals(&self, atoms: &[AtomId]) {
-        for alike in atoms.chunk_by(|&one, &other| self.relation(one) == self.relation(other)) {
-            if let Some(table) = self.large_table(self.relation(alike[0]), alike.len()) {
-                let row = |&atom: &AtomId| Row::from_index(self.states[atom].place as usize);
-                table.prefetch_removals(&Vec::from_iter(alike.iter().map(row)));
-            }
-        }
-    }
-
-    /// Returns a relation's table, if prefetching this many lookups in it is worthwhile.
-    fn large_table(&self, relation: Relation, lookups: usize) -> Option<&Table> {
-        let table = (lookups >= MIN_PREFETCH).then(|| self.catalog.table(relation))??;
-        (table.end() >= CACHED_ROWS).then_some(table)
     }
 }

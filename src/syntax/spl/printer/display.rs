@@ -2,6 +2,8 @@
 
 use std::fmt::{self, Display, Formatter, Write};
 
+use compact_str::ToCompactString;
+
 use crate::syntax::spl::lexer::{
     Keyword, StatementKind, aggregation_name, comparison_name, forbidden_character, is_invisible,
     is_plain_ascii, is_space,
@@ -16,6 +18,28 @@ use crate::theory::{
 pub(crate) fn write_literal(literal: &Literal, out: &mut String) {
     // Writing to a `String` cannot fail.
     let _ = literal_to(out, literal);
+}
+
+/// As [`write_literal`], but calls `argument` to append each argument.
+pub(crate) fn write_literal_with(
+    literal: &Literal,
+    out: &mut String,
+    mut argument: impl FnMut(&Term, &mut String),
+) {
+    let mut arguments = literal.arguments.iter();
+    let _ = literal_with(out, literal, |out, term| match arguments.next() {
+        Some(_) => {
+            argument(term, out);
+            Ok(())
+        }
+        // The bounds of a window follow the arguments.
+        None => term_to(out, term),
+    });
+}
+
+/// Appends a term. It prints what `Display` does, without the cost of a formatter.
+pub(crate) fn write_term(term: &Term, out: &mut String) {
+    let _ = term_to(out, term);
 }
 
 /// A premise in SPL. `variables` gives the text to print for each variable: its name or its value.
@@ -77,6 +101,7 @@ pub(crate) fn write_quoted(
 fn term_to(out: &mut impl Write, term: &Term) -> fmt::Result {
     match term {
         Term::Symbol(symbol) => name_to(out, symbol, false),
+        Term::Number(Number::Integer(whole)) => out.write_str(&whole.to_compact_string()),
         Term::Number(number) => write!(out, "{number}"),
         Term::Null(null) => write!(out, "_:{}", null.id()),
     }
@@ -95,10 +120,10 @@ impl<T> LiteralSyntax<'_, T> {
     fn write<W: Write>(
         &self,
         out: &mut W,
-        write_one: impl Fn(&mut W, &T) -> fmt::Result,
+        mut write_one: impl FnMut(&mut W, &T) -> fmt::Result,
     ) -> fmt::Result {
         let Self { predicate, arguments, window, not, tilde } = *self;
-        let close_with = |out: &mut W, items: &[T]| {
+        let mut close_with = |out: &mut W, items: &[T]| {
             for item in items {
                 out.write_char(' ')?;
                 write_one(out, item)?;
@@ -141,6 +166,14 @@ impl<T> LiteralSyntax<'_, T> {
 }
 
 fn literal_to(out: &mut impl Write, literal: &Literal) -> fmt::Result {
+    literal_with(out, literal, term_to)
+}
+
+fn literal_with<W: Write>(
+    out: &mut W,
+    literal: &Literal,
+    term_to: impl FnMut(&mut W, &Term) -> fmt::Result,
+) -> fmt::Result {
     let Literal { predicate, arguments, negated, window } = literal;
     let bounds = window.map(|window| [window.start, window.end].map(Window::bound_to_term));
     let window = bounds.as_ref().map(|bounds| &bounds[..]);

@@ -5,6 +5,7 @@ mod display;
 mod formatter;
 
 pub(crate) use display::{
-    Label, expression_text, head_text, premise_text, rule_text, write_literal, write_quoted,
+    Label, expression_text, head_text, premise_text, rule_text, write_literal, write_literal_with,
+    write_quoted, write_term,
 };
 pub(crate) use formatter::format_spl;
