@@ -6,7 +6,7 @@ use super::connection::ConnectionFlags;
 use super::output::{self, Out, Output};
 use super::write_flags::EditFlags;
 use crate::cli::{Failure, Outcome, progress};
-use crate::grpc::proto::{Literal, PredicateFlips, WhatIfRequest, WhatIfResponse};
+use crate::grpc::proto::{Literal, PredicateFlips, ScenarioReport, WhatIfRequest, WhatIfResponse};
 use crate::theory::Printable;
 
 /// The exit code when a limit is exceeded. `check --require` uses the same code.
@@ -46,6 +46,9 @@ pub(in crate::cli) struct Arguments {
     /// demand, which no limit counts
     #[arg(long)]
     allow_uncounted: bool,
+    /// Also run the scenarios of all theories, and exit 4 unless there are some and all pass
+    #[arg(long)]
+    scenarios: bool,
     /// Exit 4 if the change has a warning
     #[arg(long)]
     deny_warnings: bool,
@@ -76,6 +79,7 @@ impl Arguments {
             checks: literals(&self.checks),
             context: literals(&self.given),
             allow_on_demand: has_limit,
+            run_scenarios: self.scenarios,
         };
         let mut result = progress::during("trying", || client.what_if(edit, question))?;
         let needs_counts = self.summary || has_limit;
@@ -88,11 +92,17 @@ impl Arguments {
             violations.extend(result.uncounted.iter().map(|it| Printable(&it.message).to_string()));
             violations.push(UNCOUNTED.to_owned());
         }
+        if self.scenarios {
+            violations.extend(scenario_violation(result.scenarios.as_ref()));
+        }
         result.summary.take_if(|_| !self.summary);
         let as_json = || {
             let mut reply = output::json_with_answers(&result, &self.checks);
             if let Some(fields) = reply.as_object_mut().filter(|_| !self.summary) {
                 fields.remove("summary");
+            }
+            if let Some(fields) = reply.as_object_mut().filter(|_| !self.scenarios) {
+                fields.remove("scenarios");
             }
             reply
         };
@@ -126,6 +136,28 @@ fn violations(
     exceeded.chain(others.iter().filter(|it| it.0).map(|it| it.1.to_owned())).collect()
 }
 
+fn scenario_violation(report: Option<&ScenarioReport>) -> Option<String> {
+    let Some(ScenarioReport { passed, failed, problem, .. }) = report else {
+        return Some("this daemon is too old to run scenarios; upgrade it".into());
+    };
+    match (passed, failed) {
+        _ if !problem.is_empty() => {
+            Some(format!("the scenarios cannot be run: {}", Printable(problem)))
+        }
+        (0, 0) => Some("no theory has a scenario".into()),
+        (_, 0) => None,
+        _ => Some(format!("{failed} of {} scenarios failed", passed + failed)),
+    }
+}
+
+fn write_scenarios(out: &mut Out, report: &ScenarioReport) -> io::Result<()> {
+    for it in &report.failures {
+        writeln!(out, "FAIL {} ({}:{})", Printable(&it.name), Printable(&it.source), it.line)?;
+        it.explanation.lines().try_for_each(|line| writeln!(out, "     {}", Printable(line)))?;
+    }
+    writeln!(out, "{} passed, {} failed", report.passed, report.failed)
+}
+
 fn write_flips(out: &mut Out, flips: &PredicateFlips) -> io::Result<()> {
     let PredicateFlips { name, arity, negated, gained, lost, other, samples } = flips;
     let (sign, name) = (if *negated { "~" } else { "" }, Printable(name));
@@ -141,6 +173,7 @@ fn write_result(out: &mut Out, result: &WhatIfResponse, checks: &[String]) -> io
         None => result.changes.iter().try_for_each(|change| output::write_change(out, change))?,
     }
     output::write_answers(out, checks, &result.answers)?;
+    result.scenarios.iter().try_for_each(|report| write_scenarios(out, report))?;
     out.flush()?;
     eprintln!(
         "{} of revision {} would change",
