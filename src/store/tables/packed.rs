@@ -31,6 +31,30 @@ pub(crate) fn get<T>(
     read(entries.current().filter(|(found, _)| *found == key).map(|(_, value)| value))
 }
 
+/// Looks up keys in rising order, and reads each block only once.
+#[derive(Default)]
+pub(crate) struct RisingLookup {
+    /// The bound of the block that is being read.
+    bound: Option<Vec<u8>>,
+    entries: Entries<'static>,
+}
+
+impl RisingLookup {
+    /// `table` must be the same, and unchanged, in every call.
+    pub fn get(&mut self, table: &impl Readable, key: &[u8]) -> Result<Option<&[u8]>> {
+        if self.bound.as_deref().is_none_or(|bound| key > bound) {
+            (self.bound, self.entries) = match table.range(key..)?.next().transpose()? {
+                Some((bound, block)) => {
+                    (Some(bound.value().to_vec()), Entries::new(block.value().to_vec())?)
+                }
+                None => (Some(LAST_BOUND.to_vec()), Entries::default()),
+            };
+        }
+        self.entries.seek(key)?;
+        Ok(self.entries.current().filter(|(found, _)| *found == key).map(|(_, value)| value))
+    }
+}
+
 /// A cursor over the entries of a table.
 pub(crate) struct Scan {
     blocks: redb::OwnedRange<&'static [u8], &'static [u8]>,

@@ -13,7 +13,7 @@ use redb::WriteTransaction;
 use smallvec::SmallVec;
 
 use crate::store::encoding::block::{self, Block};
-use crate::store::tables::packed::{self, Scan};
+use crate::store::tables::packed::{self, RisingLookup, Scan};
 use crate::store::tables::{self, PackedTable, ReadOnlyTable, undo};
 use crate::store::{Delta, Result};
 
@@ -132,18 +132,20 @@ impl Overlay {
         for (table, edits) in PackedTable::ALL.into_iter().zip(&*self.tables) {
             let (mut stored, mut block) =
                 (transaction.open_table(table.definition())?, Block::default());
+            let (mut lookup, mut value) = (RisingLookup::default(), Vec::new());
             for entry in &edits.in_order {
                 let key = entry.key();
-                let old = packed::get(&stored, key, |old| Ok(old.map(<[u8]>::to_vec)))?;
+                let old = lookup.get(&stored, key)?;
                 let versions = locked(entry.value());
                 // No stored value is empty.
-                let mut value = old.clone().unwrap_or_default();
+                value.clear();
+                value.extend_from_slice(old.unwrap_or_default());
                 for EditVersion { stamp: (revision, _), edit, needs_undo } in &*versions {
                     if *needs_undo && table.has_past() {
                         undo.note(*revision, &value);
                     }
                     value.clear();
-                    if !table.combine(old.as_deref(), edit, &mut value)? {
+                    if !table.combine(old, edit, &mut value)? {
                         value.clear();
                     }
                 }
