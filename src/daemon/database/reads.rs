@@ -46,7 +46,7 @@ impl Database {
     }
 
     /// Like [`Database::read_on_pool`], for work that is usually tiny. It looks up stored verdicts
-    /// on the calling task, and needs no permit to reason briefly on the pool.
+    /// and evaluates simple checks on the calling task, and needs no permit to reason briefly on the pool.
     pub async fn read_inline_first<T: Send + 'static>(
         &self,
         view: View,
@@ -58,9 +58,8 @@ impl Database {
             None => self.tick_lateness().is_some(),
         };
         let tiers: &[_] = match (!view.changes_facts(), is_past_a_tick) {
-            (true, false) => &[ReadTier::Inline, ReadTier::Brief],
+            (_, false) => &[ReadTier::Inline, ReadTier::Brief],
             (true, true) => &[ReadTier::Inline, ReadTier::Lookup],
-            (false, false) => &[ReadTier::Brief],
             (false, true) => &[],
         };
         self.read(tiers, view, work).await

@@ -12,7 +12,8 @@ use crate::daemon::{Config, Error, Reason};
 use crate::engine::{Budget, SliceError, SliceLimits};
 use crate::theory::FunctionBudget;
 
-/// The budget of [`ReadTier::Brief`], in which a small read need not wait behind slow ones.
+/// The budget of [`ReadTier::Inline`] and [`ReadTier::Brief`], in which a small read need not wait
+/// behind slow ones.
 const BRIEF_STEPS: u64 = 1000;
 const BRIEF_TIME: Duration = Duration::from_millis(2);
 
@@ -90,7 +91,7 @@ impl ReadExecutor {
     ) -> Result<T, Error> {
         let is_abandoned = &FunctionBudget::is_abandoned;
         let mut limits = SliceLimits { budget: self.budget, steps: self.steps, is_abandoned };
-        if tier == ReadTier::Brief {
+        if matches!(tier, ReadTier::Inline | ReadTier::Brief) {
             limits.budget.time = limits.budget.time.min(BRIEF_TIME);
             limits.steps = limits.steps.min(BRIEF_STEPS);
         }

@@ -22,6 +22,10 @@ use crate::theory::{Diagnostic, Literal, Pattern, Severity, Signature};
 /// At most this many unknown predicates get a hint, because each is compared with every known name.
 const MAX_HINTS: usize = 20;
 
+/// The inline tier evaluates no question among more rules than this, because preparing a question
+/// may read them all.
+const MAX_INLINE_RULES: u64 = 1000;
+
 /// The caches and settings that all reads of one database share.
 pub(super) struct ReadResources {
     rule_indexes: RuleIndexCache,
@@ -50,7 +54,8 @@ impl ReadResources {
 /// with [`Reason::BudgetExceeded`], and starts again in a later tier.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum ReadTier {
-    /// On the task that received the request. The read only looks up stored verdicts.
+    /// On the task that received the request. The read looks up stored verdicts, or finds
+    /// verdicts by direct evaluation within a tiny budget.
     Inline,
     /// On the blocking pool. The read looks up stored verdicts, and may fill the caches.
     Lookup,
@@ -210,13 +215,18 @@ impl<'a> ReadSession<'a> {
         request: Option<DoubtSearch>,
         question: impl FnOnce(&GoalEvaluator<'_>) -> Result<T, SliceError>,
     ) -> Result<T, Error> {
-        if !self.tier.may_reason() {
+        // Past a tick, the overlay would have to read the whole schedule.
+        let is_inline = self.tier == ReadTier::Inline
+            && !self.resolved.is_past_a_tick()
+            && self.snapshot().state.head.statistics.rules <= MAX_INLINE_RULES;
+        if !(self.tier.may_reason() || is_inline && request.is_some()) {
             return Err(needs_permit());
         }
         let (rule_index, overlay) = (self.rule_index()?, self.resolved.overlay()?);
         let stored = self.stored();
         let evaluator = GoalEvaluator::new(rule_index.rules(), &stored, &overlay, limits);
         let evaluator = request.into_iter().fold(evaluator, GoalEvaluator::for_request);
+        let evaluator = if is_inline { evaluator.direct_only() } else { evaluator };
         let answer = question(&evaluator);
         if answer.is_ok() || self.tier == ReadTier::Full {
             tracing::debug!(

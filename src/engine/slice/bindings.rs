@@ -4,6 +4,8 @@
 //! Windows, aggregates and nulls stay unknown. Arithmetic also stays unknown, because its result
 //! depends on which premise supplies a number's spelling.
 
+use smallvec::{SmallVec, smallvec};
+
 use crate::theory::{Atom, Comparison, Expression, Premise, Rule, Term, Variable, compare};
 
 /// A recursive rule may build new or longer texts without end. Beyond these two limits, the walk
@@ -12,10 +14,10 @@ const MAX_CALLS: u32 = 10_000;
 const LONGEST_RESULT: usize = 1024;
 
 /// A literal's arguments, as far as they are known.
-pub type Row = Vec<Option<Term>>;
+pub type Row = SmallVec<[Option<Term>; 3]>;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct PartialBindings(Row);
+pub struct PartialBindings(SmallVec<[Option<Term>; 4]>);
 
 /// Counts the calls of functions in one walk.
 #[derive(Clone, Default)]
@@ -23,7 +25,7 @@ pub struct CallCounter(u32);
 
 impl PartialBindings {
     pub fn unknown(rule: &Rule) -> Self {
-        Self(vec![None; rule.variables.len()])
+        Self(smallvec![None; rule.variables.len()])
     }
 
     pub fn of_values(values: &[Option<Term>]) -> Self {
@@ -99,11 +101,10 @@ impl PartialBindings {
     }
 
     fn evaluate(&self, expression: &Expression, calls: &mut CallCounter) -> Option<Term> {
-        if !self.is_known(expression) {
-            return None;
-        }
         if !matches!(expression, Expression::Apply(..)) {
-            return expression.evaluate(&|it| self.value_of(it)).ok();
+            return self.plain_value(expression).cloned();
+        } else if !self.is_known(expression) {
+            return None;
         }
         calls.0 = Some(calls.0 + 1).filter(|&count| count <= MAX_CALLS)?;
         let result = expression.evaluate(&|it| self.value_of(it)).ok();
@@ -175,7 +176,7 @@ impl PartialBindings {
         premises: impl Iterator<Item = &'a Premise>,
         head: Option<&Atom>,
     ) {
-        let mut is_used = vec![false; self.0.len()];
+        let mut is_used: SmallVec<[bool; 16]> = smallvec![false; self.0.len()];
         let mut mark = |variable: Variable| is_used[variable.index()] = true;
         premises.for_each(|premise| premise.for_each_variable(&mut mark));
         head.iter().flat_map(|it| &it.columns).for_each(|it| it.for_each_variable(&mut mark));

@@ -1,7 +1,8 @@
 //! Reads the conclusions that a proof may treat as constants.
 
-use super::evaluator::{DoubtSearch, EnginePool, GoalEvaluator};
+use super::evaluator::{DoubtSearch, GoalEvaluator};
 use super::inputs::{FactOverlay, SliceLimits};
+use super::pool::EnginePool;
 use crate::engine::facade::Engine;
 use crate::engine::interface::Budget;
 use crate::theory::{Literal, Pattern, Signature, Verdict};

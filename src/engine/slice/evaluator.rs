@@ -2,61 +2,36 @@
 
 use std::cell::Cell;
 use std::collections::BTreeSet;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use hashbrown::HashMap;
-
 use super::bindings::PartialBindings;
+use super::constraints::is_constrained;
+use super::direct::DirectEvaluation;
+use super::drops::DropWarnings;
 use super::facts::{BaseFacts, Recompute};
 use super::goal::Goal;
 use super::inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions};
-use super::partition::{InstancePartition, PartitionPremise};
-use super::subprogram::{Slice, SliceRules, inert_copy, query_theory};
+use super::pool::EnginePool;
+use super::subprogram::Slice;
 use super::walk::Walk;
 use crate::engine::doubts::{Question, find_doubts};
 use crate::engine::facade::Engine;
 use crate::engine::interface::{Budget, Change, Mode, Refusal, RefusalKind};
 use crate::engine::join::WorkMeter;
-use crate::engine::read::{Instance, positive_atom};
-use crate::engine::rule_index::{RuleIndex, is_existential, signature};
+use crate::engine::rule_index::RuleIndex;
 use crate::syntax::Selection;
-use crate::theory::{
-    Atom, Diagnostic, Literal, Pattern, PatternTerm, Rule, Signature, Symbol, Term, Theory, Unique,
-    Verdict,
-};
+use crate::theory::{Diagnostic, Literal, Pattern, PatternTerm, Rule, Signature, Term, Verdict};
 
 /// An engine that has held more facts retains too much memory to return to the pool.
 const MAX_POOLED_FACTS: usize = 2000;
 
-/// The warnings about instances that a question dropped because an expression had no value.
-#[derive(Default)]
-pub(crate) struct DropWarnings {
-    pub all: Vec<Diagnostic>,
-    /// The warnings that asserting the question's context would cause.
-    pub by_context: Vec<Diagnostic>,
-    /// For a request, the ties, undecided literals and dropped instances that its answer depends on.
-    pub doubts: Vec<Diagnostic>,
-}
+/// A decision may take whole predicates if that costs at most this many steps and new literals, and
+/// so many more for each fact of its context.
+const WHOLE_STEPS: u64 = 200;
+const WHOLE_STEPS_PER_FACT: u64 = 20;
 
-impl DropWarnings {
-    /// Records that the search for doubts did not fit in the budget.
-    pub fn unverified(self) -> Self {
-        let message = "the answer may depend on a tie or a dropped instance, and finding out exceeds the budget";
-        let hint =
-            "resolve the `tie` and `no-value` warnings of the theories, or raise --max-read-steps";
-        Self { doubts: vec![Diagnostic::warning("unverified", message).with_hint(hint)], ..self }
-    }
-
-    /// Some warnings about dropped instances, followed by the doubts about other rules.
-    pub fn with_doubts(&self, drops: &[Diagnostic]) -> Vec<Diagnostic> {
-        let is_new = |doubt: &&Diagnostic| {
-            let place = (&doubt.code, &doubt.source, doubt.position);
-            drops.iter().all(|it| (&it.code, &it.source, it.position) != place)
-        };
-        drops.iter().chain(self.doubts.iter().filter(is_new)).cloned().collect()
-    }
-}
+/// An evaluator that may not build a slice does not start on more literals than this.
+const MAX_DIRECT_ONLY_LITERALS: usize = 8;
 
 /// Whether a request looks for the doubts that its answer depends on.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -70,10 +45,11 @@ pub(crate) enum DoubtSearch {
 /// A question passes through these steps:
 ///
 /// 1. The evaluator finds the predicates that depend on the overlay. Only those are recomputed.
-/// 2. A [`Walk`] searches from the question's goals down through the rules, and collects a [`Slice`].
-/// 3. The evaluator takes a pooled engine that has the slice's rules, or builds a new engine.
-/// 4. It applies the slice's facts and the context in a transaction, and reads the answer.
-/// 5. It drops the transaction, and returns a pooled engine to the pool.
+/// 2. For a verdict, it tries a [`DirectEvaluation`]. If that succeeds, the question is answered.
+/// 3. A [`Walk`] searches from the question's goals down through the rules, and collects a [`Slice`].
+/// 4. The evaluator takes a pooled engine that has the slice's rules, or builds a new engine.
+/// 5. It applies the slice's facts and the context in a transaction, and reads the answer.
+/// 6. It drops the transaction, and returns a pooled engine to the pool.
 pub(crate) struct GoalEvaluator<'a> {
     pub(super) rule_index: &'a RuleIndex,
     pub(super) pool: &'a EnginePool,
@@ -85,6 +61,7 @@ pub(crate) struct GoalEvaluator<'a> {
     drops: Cell<DropWarnings>,
     /// `None` unless the question is a request.
     request: Option<DoubtSearch>,
+    is_direct_only: bool,
 }
 
 impl<'a> GoalEvaluator<'a> {
@@ -104,12 +81,26 @@ impl<'a> GoalEvaluator<'a> {
             steps: Cell::new(0),
             drops: Cell::default(),
             request: None,
+            is_direct_only: false,
         }
     }
 
     /// Makes the questions requests, which are refused if they lack an input that they depend on.
     pub fn for_request(self, search: DoubtSearch) -> Self {
         Self { request: Some(search), ..self }
+    }
+
+    /// Limits the evaluator to work whose time is bounded by its steps: it compiles nothing and calls no
+    /// function. Any other question fails with [`SliceError::TooManySteps`].
+    pub fn direct_only(self) -> Self {
+        Self { is_direct_only: true, ..self }
+    }
+
+    fn check_context_sources(&self) -> Result<(), Refusal> {
+        match self.overlay.context.is_empty() {
+            true => Ok(()),
+            false => self.rule_index.requests().check_context(&self.overlay.context),
+        }
     }
 
     fn check_inputs(&self, asked: impl Iterator<Item = Signature>) -> Result<(), Refusal> {
@@ -138,16 +129,32 @@ impl<'a> GoalEvaluator<'a> {
     /// For each pattern, the sorted conclusions of a rule that belongs to the question.
     pub(super) fn results(&self, patterns: &[Pattern]) -> Result<Vec<Vec<Literal>>, SliceError> {
         self.check_inputs(patterns.iter().map(Signature::of_pattern))?;
-        let slice =
-            self.build_slice(self.recompute(), patterns.iter().map(Goal::of_pattern), None)?;
-        self.in_pooled_engine(&slice, |engine| {
+        let read = |engine: &Engine| {
             self.note_doubts(engine, Question::Rows(patterns))?;
             let proved = |it| engine.matches(it).into_iter().filter(|it| it.1.is_proved());
             Ok(patterns.iter().map(|it| proved(it).map(|it| it.0).collect()).collect())
-        })?
+        };
+        let most = WHOLE_STEPS + WHOLE_STEPS_PER_FACT * self.overlay.context.len() as u64;
+        let budget = self.budget();
+        let budget = Budget { instances: budget.instances.min(most), ..budget };
+        let from_whole = self
+            .build_slice_within(self.recompute(), most, |walk| {
+                patterns.iter().try_for_each(|it| walk.demand_whole(Signature::of_pattern(it)))
+            })
+            .and_then(|slice| self.in_pooled_engine_within(&slice, budget, read)?);
+        match from_whole {
+            Err(
+                SliceError::TooManySteps
+                | SliceError::Refused(Refusal { kind: RefusalKind::Exhausted, .. }),
+            ) => {
+                let goals = patterns.iter().map(Goal::of_pattern);
+                self.in_pooled_engine(&self.build_slice(self.recompute(), goals, None)?, read)?
+            }
+            outcome => outcome,
+        }
     }
 
-    /// The number of steps that building slices has taken so far.
+    /// The number of steps that direct evaluation and the building of slices have taken so far.
     pub fn steps(&self) -> u64 {
         self.steps.get()
     }
@@ -160,10 +167,52 @@ impl<'a> GoalEvaluator<'a> {
     /// The verdicts on each literal and on its opposite.
     pub fn verdicts(&self, literals: &[Literal]) -> Result<Vec<[Verdict; 2]>, SliceError> {
         self.check_inputs(literals.iter().map(Signature::of))?;
+        let before = self.steps();
+        let direct = self.direct_verdicts(literals)?;
+        let declined = literals.iter().zip(&direct).filter(|it| it.1.is_none());
+        let declined = Vec::from_iter(declined.map(|it| it.0.clone()));
+        let mut others = if declined.is_empty() && !literals.is_empty() {
+            self.drops.take();
+            Vec::new().into_iter()
+        } else {
+            let steps = self.limits.steps.saturating_sub(self.steps() - before);
+            self.verdicts_from_slice(&declined, steps)?.into_iter()
+        };
+        Ok(direct.into_iter().filter_map(|it| it.or_else(|| others.next())).collect())
+    }
+
+    /// The verdicts that need no slice. Only an engine checks constraints, and only an engine has the
+    /// potential literals of the scalable mode.
+    fn direct_verdicts(
+        &self,
+        literals: &[Literal],
+    ) -> Result<Vec<Option<[Verdict; 2]>>, SliceError> {
+        if self.rule_index.options().mode == Mode::Scalable
+            || self.is_direct_only && literals.len() > MAX_DIRECT_ONLY_LITERALS
+            || is_constrained(self.rule_index, literals, &self.overlay.context)
+        {
+            return Ok(vec![None; literals.len()]);
+        }
+        self.check_context_sources()?;
+        let facts = BaseFacts::new(self.rule_index, self.stored, self.overlay, self.recompute());
+        let limits = SliceLimits { budget: self.budget(), ..self.limits };
+        let mut direct =
+            DirectEvaluation::new(self.rule_index, facts, limits, !self.is_direct_only);
+        let verdicts = literals.iter().map(|it| direct.verdicts(it)).collect();
+        self.steps.set(self.steps() + direct.steps());
+        verdicts
+    }
+
+    fn verdicts_from_slice(
+        &self,
+        literals: &[Literal],
+        steps: u64,
+    ) -> Result<Vec<[Verdict; 2]>, SliceError> {
         let pairs: Vec<_> = literals.iter().map(|it| [it.clone(), it.opposite()]).collect();
-        let slice = self.build_slice_within(self.recompute(), u64::MAX, |walk| {
+        let slice = self.build_slice_within(self.recompute(), steps, |walk| {
             walk.stop_at_first_proofs();
             pairs.iter().flatten().for_each(|it| walk.demand(Goal::of_literal(it)));
+            Ok(())
         })?;
         self.in_pooled_engine(&slice, |engine| {
             self.note_doubts(engine, Question::Verdicts(literals))?;
@@ -225,16 +274,17 @@ impl<'a> GoalEvaluator<'a> {
             return Ok((self.conclusions(Some(pattern))?, true));
         };
         self.check_inputs([goal.signature.clone()].into_iter())?;
-        let mut values = Ok(None);
+        let mut values = None;
         let slice = self.build_slice_within(self.recompute(), u64::MAX, |walk| {
             walk.stop_at_first_proofs();
             // Some rows will turn out to be defeated, so the walk looks for more than are needed.
-            values = walk.demand_first_values(&goal, column, count + count / 4 + 2);
-            if let Ok(None) = values {
+            values = walk.demand_first_values(&goal, column, count + count / 4 + 2)?;
+            if values.is_none() {
                 walk.demand(goal.clone());
             }
+            Ok(())
         })?;
-        let Some(values) = values? else {
+        let Some(values) = values else {
             return Ok((self.matches_in(&slice, std::slice::from_ref(pattern))?, true));
         };
         let with_value = |value| {
@@ -286,118 +336,6 @@ impl<'a> GoalEvaluator<'a> {
         self.rule_index.is_on_demand(signature)
     }
 
-    /// The rules and `unique` statements that can affect the verdict on a literal, and the
-    /// constraints that the context could violate.
-    pub fn relevant_rules(
-        &self,
-        literal: &Literal,
-    ) -> Result<(Vec<&'a Rule>, Vec<&'a Unique>), SliceError> {
-        let goals = [literal, &literal.opposite()].map(Goal::of_literal);
-        let slice = self.build_slice(self.recompute(), goals, None)?;
-        let rules = slice.rules().map(|id| self.rule_index.rule(id));
-        Ok((rules.collect(), slice.uniques().map(|id| self.rule_index.unique(id)).collect()))
-    }
-
-    /// The rule that `label` or `source#label` names.
-    pub fn find_rule(&self, reference: &str) -> Result<&'a Rule, Diagnostic> {
-        let (rule_index, normal) = (self.rule_index, Symbol::new(reference));
-        let alike = |theory: &Theory| {
-            let rules = theory.rules.iter().filter(|rule| normal.ends_with(&rule.name()));
-            Theory {
-                name: theory.name.clone(),
-                rules: rules.map(inert_copy).collect(),
-                ..Theory::default()
-            }
-        };
-        let change = Change {
-            put: rule_index.theories().map(alike).collect(),
-            time: self.overlay.time,
-            ..Change::default()
-        };
-        let mut engine = Engine::new(rule_index.options());
-        let copies = engine.apply_unchecked(change, Budget::UNLIMITED);
-        let copies = copies.map_err(|mut refusal| refusal.diagnostics.swap_remove(0))?;
-        let (theory, found) =
-            copies.engine().view().sources().rule(copies.engine().find_rule(reference)?);
-        let mut rules =
-            rule_index.theories().filter(|it| it.name == theory.name).flat_map(|it| &it.rules);
-        let is_it = |it: &&Rule| {
-            it.origin == found.origin && (&it.body, &it.head) == (&found.body, &found.head)
-        };
-        Ok(rules.find(is_it).expect("an inert copy has the body and head of its rule"))
-    }
-
-    /// Chooses the premise by which to partition a rule's instances: the eligible one with the most
-    /// literals.
-    pub fn partition_premise(&self, rule: &Rule) -> Result<Option<PartitionPremise>, SliceError> {
-        let mut best = None;
-        for atom in rule.body.iter().filter(|_| rule.disabled.is_none()).filter_map(positive_atom) {
-            // An instance may depend on a potential literal, and potential literals are not stored.
-            let is_scalable = self.rule_index.options().mode == Mode::Scalable;
-            if self.rule_index.is_derived(&signature(atom))
-                && (is_scalable || self.rule_index.is_on_demand(&signature(atom)))
-            {
-                continue;
-            }
-            let size = self.stored.size(&signature(atom))?;
-            if best.as_ref().is_none_or(|(most, _)| size > *most) {
-                best = PartitionPremise::of(atom)
-                    .map(|partition_premise| (size, partition_premise))
-                    .or(best);
-            }
-        }
-        Ok(best.map(|it| it.1))
-    }
-
-    /// Visits a rule's instances, or one partition of them, after the first `skip`. The order is
-    /// stable until the next change. Building the slice may take at most `steps`.
-    pub fn for_each_instance<E>(
-        &self,
-        (rule, partition): (&Rule, Option<&InstancePartition<'_>>),
-        skip: usize,
-        steps: u64,
-        mut visit: impl FnMut(Instance<'_>) -> Result<(), E>,
-    ) -> Result<Result<(), E>, SliceError> {
-        // The head is renamed so that it cannot change the stored verdicts of the premises.
-        let head = rule.head.clone().map(|it| Atom { predicate: Symbol::private("head"), ..it });
-        let query_rule = Rule { label: None, head, ..rule.clone() };
-        let recompute = if is_existential(rule) { Recompute::All } else { self.recompute() };
-        let slice = self.build_slice_within(recompute, steps, |walk| match partition {
-            _ if query_rule.disabled.is_some() => {}
-            Some(partition) => {
-                partition.starts(&query_rule).for_each(|it| walk.demand_body(&query_rule, it))
-            }
-            None => walk.demand_body(&query_rule, PartialBindings::unknown(&query_rule)),
-        })?;
-        let own = query_theory(self.rule_index, Vec::new()).name;
-        let (skipped_at_once, mut to_skip) =
-            if partition.is_some() { (0, skip) } else { (skip, 0) };
-        self.in_new_engine(&slice, Some(&query_rule), |engine| {
-            let first = engine.view().rules().find(|it| it.1 == own);
-            first.into_iter().try_for_each(|(id, ..)| {
-                engine.for_each_instance(id, skipped_at_once, |instance| {
-                    if partition.is_some_and(|it| !it.holds(&instance)) {
-                        return Ok(());
-                    } else if to_skip > 0 {
-                        to_skip -= 1;
-                        return Ok(());
-                    }
-                    let Instance { values, head, premises, .. } = instance;
-                    let named = |(head, own): (_, &Atom)| Literal {
-                        predicate: own.predicate.clone(),
-                        ..head
-                    };
-                    visit(Instance {
-                        rule,
-                        values,
-                        head: head.zip(rule.head.as_ref()).map(named),
-                        premises,
-                    })
-                })
-            })
-        })
-    }
-
     pub(super) fn recompute(&self) -> Recompute {
         // The store holds no potential literals, so they are recomputed.
         if self.rule_index.options().mode == Mode::Scalable {
@@ -441,6 +379,7 @@ impl<'a> GoalEvaluator<'a> {
             goals.into_iter().for_each(|goal| walk.demand(goal));
             let query_rule = query_rule.into_iter().filter(|it| it.disabled.is_none());
             query_rule.for_each(|rule| walk.demand_body(rule, PartialBindings::unknown(rule)));
+            Ok(())
         })
     }
 
@@ -448,16 +387,17 @@ impl<'a> GoalEvaluator<'a> {
         &'w self,
         recompute: Recompute,
         steps: u64,
-        demand: impl FnOnce(&mut Walk<'w>),
+        demand: impl FnOnce(&mut Walk<'w>) -> Result<(), SliceError>,
     ) -> Result<Slice, SliceError> {
-        if !self.overlay.context.is_empty() {
-            self.rule_index.requests().check_context(&self.overlay.context)?;
+        if self.is_direct_only {
+            return Err(SliceError::TooManySteps);
         }
+        self.check_context_sources()?;
         let (budget, steps) = (self.budget(), steps.min(self.limits.steps));
         let facts = BaseFacts::new(self.rule_index, self.stored, self.overlay, recompute);
         let mut walk =
             Walk::new(self.rule_index, facts, SliceLimits { budget, steps, ..self.limits });
-        demand(&mut walk);
+        demand(&mut walk)?;
         walk.demand_constraints()?;
         let (slice, steps) = walk.finish()?;
         self.steps.set(self.steps.get() + steps);
@@ -474,12 +414,25 @@ impl<'a> GoalEvaluator<'a> {
         slice: &Slice,
         read: impl FnOnce(&Engine) -> T,
     ) -> Result<T, SliceError> {
+        self.in_pooled_engine_within(slice, self.budget(), read)
+    }
+
+    fn in_pooled_engine_within<T>(
+        &self,
+        slice: &Slice,
+        budget: Budget,
+        read: impl FnOnce(&Engine) -> T,
+    ) -> Result<T, SliceError> {
+        let budget = Budget { time: self.budget().time, ..budget };
         let is_small = slice.facts() + self.overlay.context.len() <= MAX_POOLED_FACTS;
-        let idle =
-            is_small.then(|| self.pool.take(slice.slice_rules(), self.rule_index, self.budget()));
-        let Some(mut engine) = idle.flatten() else { return self.in_new_engine(slice, None, read) };
-        let (answer, derived) =
-            self.read(&mut engine, slice, slice.facts_change(self.rule_index), read)?;
+        let idle = is_small.then(|| self.pool.take(slice.slice_rules(), self.rule_index, budget));
+        let Some(mut engine) = idle.flatten() else {
+            let mut engine = Engine::new(self.rule_index.options());
+            let change = slice.full_change(self.rule_index, None);
+            return Ok(self.read(&mut engine, slice, (change, budget), read)?.0);
+        };
+        let change = slice.facts_change(self.rule_index);
+        let (answer, derived) = self.read(&mut engine, slice, (change, budget), read)?;
         if derived <= 10 * MAX_POOLED_FACTS as u64 {
             self.pool.put_back(slice.slice_rules(), engine);
         }
@@ -493,7 +446,8 @@ impl<'a> GoalEvaluator<'a> {
         read: impl FnOnce(&Engine) -> T,
     ) -> Result<T, SliceError> {
         let mut engine = Engine::new(self.rule_index.options());
-        Ok(self.read(&mut engine, slice, slice.full_change(self.rule_index, query_rule), read)?.0)
+        let change = slice.full_change(self.rule_index, query_rule);
+        Ok(self.read(&mut engine, slice, (change, self.budget()), read)?.0)
     }
 
     /// Applies the change and the context, calls `read`, and rolls back. Also returns the number of
@@ -502,12 +456,12 @@ impl<'a> GoalEvaluator<'a> {
         &self,
         engine: &mut Engine,
         slice: &Slice,
-        mut change: Change,
+        (mut change, budget): (Change, Budget),
         read: impl FnOnce(&Engine) -> T,
     ) -> Result<(T, u64), SliceError> {
         change.time = self.overlay.time;
         change.assert.extend_from_slice(&self.overlay.context);
-        let transaction = engine.apply_unchecked(change, self.budget())?;
+        let transaction = engine.apply_unchecked(change, budget)?;
         let mut drops = DropWarnings { all: transaction.drops(), ..DropWarnings::default() };
         if transaction.engine().is_violated()
             || !(self.overlay.context.is_empty() || drops.all.is_empty())
@@ -551,48 +505,5 @@ impl From<SliceError> for Refusal {
         let diagnostic = Diagnostic::error("read-budget-exceeded", format!("the question {cause}"))
             .with_hint("give more of its arguments, or raise --max-read-steps or --max-read-time");
         Self { kind: RefusalKind::Exhausted, diagnostics: vec![diagnostic] }
-    }
-}
-
-const MAX_RULE_SETS: usize = 64;
-/// Rules may derive literals without end when the facts that stop them are absent.
-const MAX_LITERALS_WITHOUT_FACTS: u64 = 1000;
-
-/// Idle engines that have the rules of a slice compiled, and hold no facts. A pool is valid for one
-/// [`RuleIndex`].
-#[derive(Default)]
-pub(crate) struct EnginePool(Mutex<HashMap<SliceRules, Vec<Engine>>>);
-
-impl EnginePool {
-    fn idle(&self) -> MutexGuard<'_, HashMap<SliceRules, Vec<Engine>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Takes an idle engine or builds a new one. Returns `None` if the rules exceed the budget
-    /// without any facts.
-    pub(super) fn take(
-        &self,
-        slice_rules: &SliceRules,
-        rule_index: &RuleIndex,
-        budget: Budget,
-    ) -> Option<Engine> {
-        let idle = self.idle().get_mut(slice_rules).and_then(Vec::pop);
-        idle.or_else(|| {
-            let mut engine = Engine::new(rule_index.options());
-            let budget = Budget { instances: MAX_LITERALS_WITHOUT_FACTS, ..budget };
-            engine.apply_unchecked(slice_rules.change(rule_index), budget).ok()?.commit();
-            Some(engine)
-        })
-    }
-
-    pub(super) fn put_back(&self, slice_rules: &SliceRules, engine: Engine) {
-        let mut idle = self.idle();
-        if let Some(engines) = idle.get_mut(slice_rules) {
-            return engines.push(engine);
-        }
-        if idle.len() >= MAX_RULE_SETS {
-            idle.extract_if(|_, _| true).next();
-        }
-        idle.insert(slice_rules.clone(), vec![engine]);
     }
 }

@@ -76,6 +76,7 @@ impl GoalEvaluator<'_> {
                 ExplainTarget::Pattern(pattern) => Goal::of_pattern(pattern),
             });
             searches.into_iter().for_each(|(search, _)| walk.demand_extra(search));
+            Ok(())
         })?;
         Ok(slice.with_priority_chains())
     }

@@ -1,7 +1,8 @@
 //! A goal is a literal with some unknown arguments. A slice must give the right verdict for every
 //! match of its goals.
 
-use smallvec::SmallVec;
+use hashbrown::HashMap;
+use smallvec::{SmallVec, smallvec};
 
 use super::bindings::Row;
 use crate::theory::{Literal, Pattern, PatternTerm, Signature, Term};
@@ -68,7 +69,7 @@ impl Goal {
     }
 
     pub fn any(signature: Signature, negated: bool) -> Self {
-        Self { arguments: vec![None; signature.arity], signature, negated }
+        Self { arguments: smallvec![None; signature.arity], signature, negated }
     }
 
     pub fn is_ground(&self) -> bool {
@@ -111,5 +112,47 @@ impl Goal {
         known
             .all(|(own, wanted)| own.get_or_insert_with(|| wanted.clone()) == wanted)
             .then_some(row)
+    }
+}
+
+/// A value for each of some goals.
+pub struct GoalTable<T> {
+    by_goal: HashMap<Goal, T>,
+    /// For each sign of a predicate, the adornments of its goals that are not ground.
+    adornments: HashMap<(Signature, bool), Vec<Adornment>>,
+}
+
+impl<T> Default for GoalTable<T> {
+    fn default() -> Self {
+        Self { by_goal: HashMap::new(), adornments: HashMap::new() }
+    }
+}
+
+impl<T> GoalTable<T> {
+    pub fn get(&self, goal: &Goal) -> Option<&T> {
+        self.by_goal.get(goal)
+    }
+
+    /// The values of the goals that are more general than a ground goal.
+    pub fn subsuming(&self, goal: &Goal) -> impl Iterator<Item = &T> {
+        let adornments = self.adornments.get(&(goal.signature.clone(), goal.negated));
+        let general =
+            |it: &Adornment| self.get(&it.goal_for(goal.arguments.iter().map(Option::as_ref)));
+        adornments.filter(|_| goal.is_ground()).into_iter().flatten().filter_map(general)
+    }
+
+    pub fn insert(&mut self, goal: Goal, value: T) {
+        if !goal.is_ground() {
+            let known = self.adornments.entry((goal.signature.clone(), goal.negated)).or_default();
+            let adornment = goal.adornment();
+            if !known.contains(&adornment) {
+                known.push(adornment);
+            }
+        }
+        self.by_goal.insert(goal, value);
+    }
+
+    pub fn remove(&mut self, goal: &Goal) {
+        self.by_goal.remove(goal);
     }
 }

@@ -1,8 +1,9 @@
 //! The library's interface for questions with a context.
 
 use super::decide::Decided;
-use super::evaluator::{DoubtSearch, EnginePool, GoalEvaluator};
+use super::evaluator::{DoubtSearch, GoalEvaluator};
 use super::inputs::{FactOverlay, SliceError, SliceLimits, StoredConclusions};
+use super::pool::EnginePool;
 use super::suggest::Suggestions;
 use crate::engine::doubts::DoubtfulPredicates;
 use crate::engine::explain::{self, ExplainTarget, Explanation};

@@ -2,6 +2,8 @@
 
 use std::hash::{Hash, Hasher};
 
+use smallvec::SmallVec;
+
 use super::bindings::{CallCounter, PartialBindings};
 use crate::engine::rule_index::StatementId;
 use crate::theory::{Atom, Expression, Literal, Premise, Term, Verdict};
@@ -32,7 +34,7 @@ impl<T> Hash for ByAddress<'_, T> {
 /// The premises that remain to be evaluated, and the bindings so far.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Search<'a> {
-    pub premises: Vec<ByAddress<'a, Premise>>,
+    pub premises: SmallVec<[ByAddress<'a, Premise>; 4]>,
     pub values: PartialBindings,
     /// Whether the premises are taken in the given order, instead of cheapest first.
     pub is_ordered: bool,

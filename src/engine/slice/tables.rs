@@ -1,13 +1,13 @@
 //! The state of a search with tabling: the goals of recomputed predicates with their answers, and the
 //! work that remains.
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashSet;
 
 use super::bindings::Row;
-use super::goal::{Adornment, Goal};
+use super::goal::{Goal, GoalTable};
 use super::search::Search;
 use super::subprogram::Slice;
-use crate::theory::{Atom, Signature, Verdict};
+use crate::theory::{Atom, Verdict};
 
 /// Whether the search for a goal may end early.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -76,9 +76,7 @@ pub struct Tables<'a> {
     pub searches: HashSet<Search<'a>>,
     pub included: HashSet<Goal>,
     pub slice: Slice,
-    by_goal: HashMap<Goal, usize>,
-    /// For each sign of a predicate, the adornments of its tables that are not ground.
-    adornments: HashMap<(Signature, bool), Vec<Adornment>>,
+    by_goal: GoalTable<usize>,
 }
 
 impl Tables<'_> {
@@ -88,10 +86,7 @@ impl Tables<'_> {
 
     /// Finds a table whose goal is more general than a ground goal.
     pub fn find_subsuming(&self, goal: &Goal) -> Option<usize> {
-        let adornments = self.adornments.get(&(goal.signature.clone(), goal.negated));
-        let general =
-            |it: &Adornment| self.find(&it.goal_for(goal.arguments.iter().map(Option::as_ref)));
-        adornments.filter(|_| goal.is_ground())?.iter().find_map(general)
+        self.by_goal.subsuming(goal).next().copied()
     }
 
     fn add(&mut self, goal: Goal) -> usize {
@@ -113,13 +108,6 @@ impl Tables<'_> {
 
     /// Adds a table that the facts and rules of its goal will fill.
     pub fn add_to_fill(&mut self, goal: Goal) -> usize {
-        if !goal.is_ground() {
-            let known = self.adornments.entry((goal.signature.clone(), goal.negated)).or_default();
-            let adornment = goal.adornment();
-            if !known.contains(&adornment) {
-                known.push(adornment);
-            }
-        }
         self.tasks.push(Task::Fill(self.all.len()));
         self.add(goal)
     }

@@ -5,36 +5,30 @@
 //! on as further goals. An engine that evaluates the slice therefore gets every match of every goal
 //! right. Its other conclusions may be wrong, because it sees only some of the facts.
 
-use std::collections::BTreeSet;
 use std::mem;
 
 use hashbrown::{HashMap, HashSet};
 
 use super::bindings::{CallCounter, PartialBindings, Row};
 use super::facts::{BaseFacts, Recompute};
-use super::goal::{Goal, row_of};
+use super::goal::Goal;
 use super::inputs::{SliceError, SliceLimits};
-use super::lookups::{Lookup, Lookups, StoredRow};
-use super::row_index::RowTest;
-use super::search::{ByAddress, Search, certainty, is_exact};
+use super::lookups::Lookups;
+use super::search::{ByAddress, Search, is_exact};
 use super::steps::Steps;
 use super::subprogram::Slice;
 use super::tables::{Proof, Tables, Task, TrialRecord};
 use crate::engine::explain::{ExtraSearch, search_orders};
-use crate::engine::read::positive_atom;
 use crate::engine::rule_index::{RuleIndex, is_existential, signature};
-use crate::theory::{Atom, Literal, Premise, Rule, RuleKind, Signature, Verdict};
-
-/// A search that may stop at its first proof reads this many stored rows at first, and then this
-/// many times as many as it has read.
-const FIRST_ROWS: usize = 16;
+use crate::theory::{Atom, Premise, Rule, RuleKind, Signature, Verdict};
 
 /// When a table has this many rows, and again whenever they have doubled, the walk tries one goal for
 /// the opposites of all rows. The trial may take so many steps for each row.
 const FEWEST_ROWS_FOR_ONE_OPPOSITE: usize = 16;
 const TRIAL_STEPS_PER_OPPOSITE: usize = 4;
 
-/// The search for one slice. `premise_choice` and `early_stop` have further methods.
+/// The search for one slice. `stored_premises`, `premise_choice`, `early_stop`, `first_page`,
+/// `whole` and `constraints` have further methods.
 pub struct Walk<'a> {
     pub(super) rule_index: &'a RuleIndex,
     pub(super) facts: BaseFacts<'a>,
@@ -43,7 +37,9 @@ pub struct Walk<'a> {
     pub(super) trials: HashMap<Goal, TrialRecord>,
     pub(super) steps: Steps<'a>,
     pub(super) stops_early: bool,
-    calls: CallCounter,
+    pub(super) calls: CallCounter,
+    /// The predicates that the slice has as a whole.
+    pub(super) whole: HashSet<Signature>,
 }
 
 /// Methods for the evaluator.
@@ -58,6 +54,7 @@ impl<'a> Walk<'a> {
             steps: Steps::new(limits),
             stops_early: false,
             calls: CallCounter::default(),
+            whole: HashSet::new(),
         }
     }
 
@@ -95,65 +92,6 @@ impl<'a> Walk<'a> {
         self.push(Search { is_ordered: true, ..Search::through(&search.premises, values) });
     }
 
-    /// Whether some goal or body that has been demanded reads one of these predicates.
-    fn reads_any(&self, predicates: &HashSet<Signature>) -> bool {
-        let mut is_read = self.tables.all.iter().any(|it| predicates.contains(&it.goal.signature));
-        for task in &self.tables.tasks {
-            match task {
-                Task::Include(goal) => is_read |= predicates.contains(&goal.signature),
-                Task::Continue(search) => search.premises.iter().for_each(|premise| {
-                    premise
-                        .0
-                        .for_each_atom(&mut |it| is_read |= predicates.contains(&signature(it)));
-                }),
-                Task::Fill(_) | Task::AddRow(..) | Task::Scan(..) => {}
-            }
-        }
-        is_read
-    }
-
-    /// Adds the goals for the constraints that the context could violate, and for those on an input
-    /// that the question depends on, which its absence could violate.
-    pub fn demand_constraints(&mut self) -> Result<(), SliceError> {
-        let (rule_index, context) = (self.rule_index, &self.facts.overlay.context);
-        let reached = rule_index.dependents_of(context.iter().map(Signature::of));
-        let mut constraints: BTreeSet<_> =
-            reached.iter().flat_map(|it| rule_index.constraints_on(it)).collect();
-        let on_inputs =
-            rule_index.input_constraints().iter().filter(|it| self.reads_any(&it.dependents));
-        constraints.extend(on_inputs.flat_map(|it| &it.constraints));
-        for &id in constraints.into_iter().filter(|it| rule_index.rule(**it).disabled.is_none()) {
-            let (rule, mut entries) = (rule_index.rule(id), Vec::new());
-            // No write has checked a constraint on inputs, so its old instances count too.
-            let mut is_direct = rule_index.on_demand().cause_of_rule(rule).is_none();
-            // Any other constraint is also evaluated without the context, to find the violations that
-            // are new. A first proof may rest on the context, so the slice needs the other proofs too.
-            self.stops_early &= !is_direct;
-            for premise in &rule.body {
-                match positive_atom(premise) {
-                    Some(atom) if !rule_index.is_derived(&signature(atom)) => entries.push(atom),
-                    _ => premise
-                        .for_each_atom(&mut |it| is_direct &= !reached.contains(&signature(it))),
-                }
-            }
-            // If `is_direct`, every new instance has a context fact as a premise, so the search
-            // starts from those facts.
-            let mut starts = Vec::from_iter((!is_direct).then(|| PartialBindings::unknown(rule)));
-            for atom in entries.into_iter().filter(|_| is_direct) {
-                self.steps.spend(context.len())?;
-                let facts = context.iter().filter(|it| Signature::of(it) == signature(atom));
-                starts
-                    .extend(facts.filter_map(|it| {
-                        PartialBindings::unknown(rule).fitting(atom, &row_of(it))
-                    }));
-            }
-            for values in starts {
-                self.push(Search { rule: Some(id), ..Search::through(&rule.body, values) });
-            }
-        }
-        Ok(())
-    }
-
     /// Runs the search to its end, and returns the slice and the number of steps taken.
     pub fn finish(mut self) -> Result<(Slice, u64), SliceError> {
         self.work()?;
@@ -178,7 +116,7 @@ impl<'a> Walk<'a> {
     fn work(&mut self) -> Result<(), SliceError> {
         while let Some(task) = self.tables.tasks.pop() {
             match task {
-                Task::Include(goal) => self.include(&goal, None)?,
+                Task::Include(goal) => _ = self.take_matches(&goal, false)?,
                 Task::Fill(table) => self.fill(table)?,
                 Task::AddRow(table, row) => self.add_row(table, row)?,
                 Task::Continue(search) | Task::Scan(search, ..) if self.is_needless(&search) => {}
@@ -215,7 +153,7 @@ impl<'a> Walk<'a> {
     }
 
     /// An explanation also shows the rules that fail, so its slice takes no shortcut.
-    fn is_explaining(&self) -> bool {
+    pub(super) fn is_explaining(&self) -> bool {
         matches!(self.facts.recompute, Recompute::Explaining)
     }
 
@@ -231,48 +169,15 @@ impl<'a> Walk<'a> {
         })
     }
 
-    /// Adds a stored row to the slice, and returns whether the row holds in the question's view.
-    fn take(&mut self, row: &StoredRow, is_recomputed: bool) -> Result<bool, SliceError> {
-        match self.steps.is_in_trial() {
-            true => Ok(!is_recomputed || row.verdict == Verdict::Definite),
-            false => self.facts.take(row, is_recomputed, &mut self.tables.slice),
-        }
-    }
-
-    /// Adds what the store and the overlay have for a goal to the slice. A recomputed goal has a
-    /// `table`, and gets only its facts.
-    fn include(&mut self, goal: &Goal, table: Option<usize>) -> Result<(), SliceError> {
-        let (stored, mut facts) =
-            (self.lookups.read(goal, usize::MAX, &mut self.steps)?, Vec::new());
-        for row in stored.rows.iter() {
-            facts.extend(self.take(row, table.is_some())?.then_some(&row.literal));
-        }
-        for added in self.facts.added_matching(goal).to_vec() {
-            self.steps.spend(1)?;
-            if !self.steps.is_in_trial() {
-                self.facts.take_added(added, &mut self.tables.slice);
-            }
-            facts.push(added.0);
-        }
-        let Some(table) = table else { return Ok(()) };
-        for fact in facts {
-            self.tables.tasks.push(Task::AddRow(table, row_of(fact)));
-            if fact.window.is_none() {
-                self.note_proof(table, Verdict::Definite)?;
-            }
-        }
-        Ok(())
-    }
-
     fn fill(&mut self, at: usize) -> Result<(), SliceError> {
         let (goal, rule_index) = (self.tables.all[at].goal.clone(), self.rule_index);
         let rules = rule_index.rules_for(&goal.signature, goal.negated, &goal.arguments);
         let proof = self.wanted_proof(&goal, &rules);
         self.tables.all[at].proof = proof;
-        self.include(&goal, Some(at))?;
+        self.add_facts(&goal, at)?;
         if let Some(signature) = goal.signature.dual().filter(|_| goal.negated) {
             // A fact for a duty is also a fact for the permission that the duty implies.
-            self.include(&Goal { signature, negated: false, ..goal.clone() }, Some(at))?;
+            self.add_facts(&Goal { signature, negated: false, ..goal.clone() }, at)?;
         }
         for id in rules.into_iter().rev() {
             let rule = rule_index.rule(id);
@@ -355,7 +260,7 @@ impl<'a> Walk<'a> {
     }
 
     /// Queues a search, unless an equal one has been queued before.
-    fn push(&mut self, mut search: Search<'a>) {
+    pub(super) fn push(&mut self, mut search: Search<'a>) {
         self.steps.count(1 + search.premises.len() / 4);
         // The table merges the results of finished searches by itself.
         if !search.premises.is_empty() {
@@ -402,7 +307,7 @@ impl<'a> Walk<'a> {
                     search.certainty = Verdict::Unproved;
                     for case in cases.iter().rev() {
                         let mut branch = search.clone();
-                        branch.premises.splice(..0, case.iter().map(ByAddress));
+                        branch.premises.insert_many(0, case.iter().map(ByAddress));
                         self.push(branch);
                     }
                     return Ok(());
@@ -433,12 +338,6 @@ impl<'a> Walk<'a> {
         self.add_row(table, row)
     }
 
-    fn has_no_match(&mut self, goal: &Goal) -> Result<bool, SliceError> {
-        Ok(!self.facts.is_recomputed(&goal.signature)
-            && self.facts.added_matching(goal).is_empty()
-            && self.lookups.read(goal, usize::MAX, &mut self.steps)?.rows.is_empty())
-    }
-
     /// Continues a search with each present and future row of a recomputed premise.
     fn wait_for(&mut self, atom: &'a Atom, mut search: Search<'a>) -> Result<(), SliceError> {
         let goal = self.goal(atom, &search.values);
@@ -451,58 +350,5 @@ impl<'a> Walk<'a> {
         }
         self.tables.all[at].waiting.push((atom, search));
         Ok(())
-    }
-
-    /// Continues a search with each match of a stored premise, after the first `skip`. A match that a
-    /// guard rejects stays out of the slice.
-    fn scan(&mut self, search: Search<'a>, atom: &'a Atom, skip: usize) -> Result<(), SliceError> {
-        let goal = self.goal(atom, &search.values);
-        let lookup = self.read_for(&search, (atom, &goal), skip)?;
-        if !lookup.is_complete {
-            self.tables.tasks.push(Task::Scan(search.clone(), atom, lookup.rows.len()));
-        }
-        let is_explaining = self.is_explaining();
-        if is_explaining {
-            self.demand(goal.clone());
-        }
-        let resume = |literal: &Literal, verdict, calls: &mut CallCounter| {
-            let verdict = certainty(atom, literal, verdict);
-            let mut next = search.resumed(atom, literal.arguments.iter().map(Some), verdict)?;
-            (is_explaining || next.pass_guards(calls)).then_some(next)
-        };
-        for row in lookup.rows[skip..].iter().rev() {
-            self.steps.spend(1)?;
-            if let Some(next) = resume(&row.literal, row.verdict, &mut self.calls)
-                && self.take(row, false)?
-            {
-                self.push(next);
-            }
-        }
-        for added in if skip == 0 { self.facts.added_matching(&goal).to_vec() } else { Vec::new() }
-        {
-            self.steps.spend(1)?;
-            let Some(next) = resume(added.0, Verdict::Definite, &mut self.calls) else { continue };
-            if !self.steps.is_in_trial() {
-                self.facts.take_added(added, &mut self.tables.slice);
-            }
-            self.push(next);
-        }
-        Ok(())
-    }
-
-    /// Reads the stored rows that a search should try next.
-    fn read_for(
-        &mut self,
-        search: &Search<'a>,
-        (atom, goal): (&Atom, &Goal),
-        skip: usize,
-    ) -> Result<Lookup, SliceError> {
-        let guards = search.premises.iter().map(|it| it.0).filter(|_| !self.is_explaining());
-        if let Some(test) = RowTest::find(atom, guards, &search.values) {
-            return self.lookups.read_passing(goal, &test, &mut self.steps);
-        }
-        let may_stop = matches!(self.proof_of(search), Proof::Wanted(_));
-        let most = if may_stop { skip.max(1).saturating_mul(FIRST_ROWS) } else { usize::MAX };
-        self.lookups.read(goal, most, &mut self.steps)
     }
 }

@@ -21,7 +21,7 @@ use asserted::AssertedFacts;
 pub use asserted::AssertionOutcome;
 pub use editor::StatementEditor;
 pub use labels::resolve_label;
-pub use on_demand::{OnDemand, OnDemandRules};
+pub use on_demand::{OnDemand, OnDemandCause, OnDemandRules};
 use priorities::Priorities;
 use restrictions::RestrictionState;
 pub use restrictions::Restrictions;

@@ -1,0 +1,85 @@
+//! Adds the constraints that a question has to check to its slice.
+
+use std::collections::BTreeSet;
+
+use hashbrown::HashSet;
+
+use super::bindings::PartialBindings;
+use super::goal::row_of;
+use super::inputs::SliceError;
+use super::search::Search;
+use super::tables::Task;
+use super::walk::Walk;
+use crate::engine::read::positive_atom;
+use crate::engine::rule_index::{RuleIndex, signature};
+use crate::theory::{Literal, Signature};
+
+/// Whether a question about these literals has to check some constraint.
+pub fn is_constrained(index: &RuleIndex, asked: &[Literal], context: &[Literal]) -> bool {
+    let is_asked = |among: &HashSet<_>| asked.iter().any(|it| among.contains(&Signature::of(it)));
+    let reached = || index.dependents_of(context.iter().map(Signature::of));
+    index.input_constraints().iter().any(|it| is_asked(&it.dependents))
+        || reached().iter().any(|it| !index.constraints_on(it).is_empty())
+}
+
+impl Walk<'_> {
+    /// Whether some goal or body that has been demanded reads one of these predicates.
+    fn reads_any(&self, predicates: &HashSet<Signature>) -> bool {
+        let mut is_read = self.tables.all.iter().any(|it| predicates.contains(&it.goal.signature));
+        is_read |= self.whole.iter().any(|it| predicates.contains(it));
+        for task in &self.tables.tasks {
+            match task {
+                Task::Include(goal) => is_read |= predicates.contains(&goal.signature),
+                Task::Continue(search) => search.premises.iter().for_each(|premise| {
+                    premise
+                        .0
+                        .for_each_atom(&mut |it| is_read |= predicates.contains(&signature(it)));
+                }),
+                Task::Fill(_) | Task::AddRow(..) | Task::Scan(..) => {}
+            }
+        }
+        is_read
+    }
+
+    /// Adds the goals for the constraints that the context could violate, and for those on an input
+    /// that the question depends on, which its absence could violate.
+    pub fn demand_constraints(&mut self) -> Result<(), SliceError> {
+        let (rule_index, context) = (self.rule_index, &self.facts.overlay.context);
+        let reached = rule_index.dependents_of(context.iter().map(Signature::of));
+        let mut constraints: BTreeSet<_> =
+            reached.iter().flat_map(|it| rule_index.constraints_on(it)).collect();
+        let on_inputs =
+            rule_index.input_constraints().iter().filter(|it| self.reads_any(&it.dependents));
+        constraints.extend(on_inputs.flat_map(|it| &it.constraints));
+        for &id in constraints.into_iter().filter(|it| rule_index.rule(**it).disabled.is_none()) {
+            let (rule, mut entries) = (rule_index.rule(id), Vec::new());
+            // No write has checked a constraint on inputs, so its old instances count too.
+            let mut is_direct = rule_index.on_demand().cause_of_rule(rule).is_none();
+            // Any other constraint is also evaluated without the context, to find the violations that
+            // are new. A first proof may rest on the context, so the slice needs the other proofs too.
+            self.stops_early &= !is_direct;
+            for premise in &rule.body {
+                match positive_atom(premise) {
+                    Some(atom) if !rule_index.is_derived(&signature(atom)) => entries.push(atom),
+                    _ => premise
+                        .for_each_atom(&mut |it| is_direct &= !reached.contains(&signature(it))),
+                }
+            }
+            // If `is_direct`, every new instance has a context fact as a premise, so the search
+            // starts from those facts.
+            let mut starts = Vec::from_iter((!is_direct).then(|| PartialBindings::unknown(rule)));
+            for atom in entries.into_iter().filter(|_| is_direct) {
+                self.steps.spend(context.len())?;
+                let facts = context.iter().filter(|it| Signature::of(it) == signature(atom));
+                starts
+                    .extend(facts.filter_map(|it| {
+                        PartialBindings::unknown(rule).fitting(atom, &row_of(it))
+                    }));
+            }
+            for values in starts {
+                self.push(Search { rule: Some(id), ..Search::through(&rule.body, values) });
+            }
+        }
+        Ok(())
+    }
+}
