@@ -60,7 +60,7 @@ impl Metrics {
         );
         registry.register(
             "dropped_instances",
-            "Instances that writes dropped for want of a value",
+            "Instances that writes dropped because an expression had no value",
             dropped.clone(),
         );
         let help = "Changes that were decoded for watchers, or compared with their patterns";

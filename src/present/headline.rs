@@ -44,7 +44,7 @@ pub(super) fn headline(explanation: &Explanation) -> Option<String> {
         (Verdict::Unproved, _) => format!("because {}", obstacle(explanation, node)?),
         (Verdict::Undecided, _) => {
             let rule = rule(explanation.undecided_step(node)?);
-            format!("because {rule} hangs on a loop through conflict or absence")
+            format!("because {rule} depends on a cycle through conflict or absence")
         }
         _ => {
             let beaten = node.attacks.iter().min_by_key(|it| it.rival.unwrap_or(usize::MAX));

@@ -30,7 +30,7 @@ fn the_first_line_has_the_verdict_and_what_decided_it() {
         ),
         (
             "odd",
-            "odd is undecided because rule loop (t.spl:9) hangs on a loop through conflict or absence",
+            "odd is undecided because rule loop (t.spl:9) depends on a cycle through conflict or absence",
         ),
         ("(order o1)", "(order o1) is a fact (t.spl:5)"),
     ] {

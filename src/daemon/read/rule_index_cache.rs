@@ -19,13 +19,13 @@ pub(super) struct CachedRuleIndex {
     /// One `theories_version` of these theories. A read of the same version need not
     /// list the sources.
     seen_at: AtomicU64,
-    book: RuleIndex,
+    index: RuleIndex,
     pool: EnginePool,
 }
 
 impl CachedRuleIndex {
     pub fn rules(&self) -> (&RuleIndex, &EnginePool) {
-        (&self.book, &self.pool)
+        (&self.index, &self.pool)
     }
 
     fn theory(&self, source: &StoredSource) -> Option<&(String, Digest, Arc<IndexedTheory>)> {
@@ -113,14 +113,14 @@ impl RuleIndexCache {
                 }
             });
         }
-        let book =
+        let index =
             RuleIndex::new(settings.options, theories.iter().map(|it| it.2.clone()).collect());
         let seen_at = snapshot.state.head.theories_version().into();
         let rule_index = Arc::new(CachedRuleIndex {
             settings,
             theories,
             seen_at,
-            book,
+            index,
             pool: EnginePool::default(),
         });
         let mut entries = self.entries.lock().unwrap_or_else(PoisonError::into_inner);
