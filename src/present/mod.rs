@@ -2,6 +2,8 @@
 //!
 //! - `tree`, `dot`, `picture`: an explanation as indented text, as Graphviz source and as SVG.
 //! - `plain`: the reasons of an explanation as a list of sentences.
+//! - `priorities`: the priorities of a theory, for a list or for pictures.
+//! - `scenarios`: runs a scenario, and explains its failure as a tree.
 //! - `headline`: the one-sentence summary of an explanation.
 //! - `words`: the phrases that all the formats use.
 //! - `time`: parses and prints times.
@@ -10,6 +12,8 @@ pub(crate) mod dot;
 mod headline;
 pub(crate) mod picture;
 pub(crate) mod plain;
+pub(crate) mod priorities;
+pub(crate) mod scenarios;
 pub(crate) mod time;
 pub(crate) mod tree;
 pub(crate) mod words;

@@ -2,11 +2,13 @@
 //!
 //! - `handle` has [`Database`], through which every request reaches the database.
 //! - `resources` has the permits and metrics that several databases can share.
+//! - `scenarios` runs the theories' scenarios for a change that is being tried.
 //! - `gauges` renders the metrics, and adds the values that are read on demand.
 
 mod gauges;
 mod handle;
 pub(super) mod reads;
 pub(super) mod resources;
+mod scenarios;
 
 pub(crate) use handle::Database;

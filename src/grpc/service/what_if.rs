@@ -11,13 +11,17 @@ use super::reads::{checked_literals, no_changes_on_demand, patterns};
 use super::views::view;
 use crate::daemon::{Error, ReadSession, Reason, View, is_selected};
 use crate::engine::{Budget, GoalEvaluator, SliceError, Transaction};
+use crate::grpc::access::Right;
 use crate::grpc::proto;
+use crate::present::scenarios::ScenarioResult;
 use crate::theory::{Diagnostic, Literal, Pattern, Signature, Verdict};
 
 /// The number of samples of each kind of change, for each predicate.
 const MAX_SAMPLES: u64 = 3;
-/// The size limit of the predicates' counts. The samples have a separate limit of the same size.
+/// The size limit of the predicates' counts. The samples and the failed scenarios each have a
+/// separate limit of the same size.
 const MAX_BYTES: usize = 256 << 10;
+const MAX_EXPLANATION_BYTES: usize = 16 << 10;
 /// The most that one predicate's counts and framing can take.
 const COUNTS_BYTES: usize = 48;
 
@@ -42,6 +46,11 @@ impl Call {
     ) -> Result<proto::WhatIfResponse, Error> {
         self.database.catch_up(false).await?;
         let write = self.parse_write(request.change.take().unwrap_or_default()).await?;
+        if request.run_scenarios {
+            // The explanation of a failure quotes other theories.
+            self.caller.require(Right::Read)?;
+        }
+        let for_scenarios = request.run_scenarios.then(|| write.clone());
         let question = Arc::new(self.run_blocking(move |_| Question::read(&request)).await?);
         let selected = question.patterns.iter().map(Signature::of_pattern);
         let asked =
@@ -50,7 +59,15 @@ impl Call {
         let build_reply = move |transaction: &Transaction<'_>, warnings, revision| {
             shared.answer(transaction, warnings, (revision, budget))
         };
-        let (reply, after) = self.database.what_if(write, asked.collect(), build_reply).await??;
+        let (mut reply, after) =
+            self.database.what_if(write, asked.collect(), build_reply).await??;
+        if let Some(write) = for_scenarios {
+            let report = self.database.run_scenarios(write, reply.revision, scenario_report).await;
+            reply.scenarios = Some(report.unwrap_or_else(|error| proto::ScenarioReport {
+                problem: error.to_string(),
+                ..Default::default()
+            }));
+        }
         let Some(after) = after else { return Ok(reply) };
 
         // The verdicts from before the change need no writer.
@@ -69,6 +86,28 @@ impl Call {
             Ok(effects.finish())
         };
         self.database.read_on_pool(view, compare).await
+    }
+}
+
+fn scenario_report(results: &[ScenarioResult<'_>]) -> proto::ScenarioReport {
+    let failed = || results.iter().filter(|it| !it.failure.is_empty());
+    let failures = failed().map(|it| proto::ScenarioFailure {
+        name: it.scenario.name.as_str().into(),
+        source: it.source.into(),
+        line: it.scenario.position.line,
+        column: it.scenario.position.column,
+        explanation: it.failure[..it.failure.floor_char_boundary(MAX_EXPLANATION_BYTES)].into(),
+    });
+    let mut bytes = 0;
+    let failures = failures.take_while(|it| {
+        bytes += it.encoded_len();
+        bytes <= MAX_BYTES
+    });
+    proto::ScenarioReport {
+        passed: (results.len() - failed().count()) as u64,
+        failed: failed().count() as u64,
+        failures: failures.collect(),
+        problem: String::new(),
     }
 }
 

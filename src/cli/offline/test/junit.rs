@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use super::scenarios::ScenarioResult;
+use crate::present::scenarios::ScenarioResult;
 
 /// Text that is escaped for an XML element or attribute.
 struct Escaped<'a>(&'a str);

@@ -1,7 +1,6 @@
-//! `ceteris test`. `scenarios` runs one scenario, and `junit` writes the results as XML.
+//! `ceteris test`. `junit` writes the results as XML.
 
 mod junit;
-mod scenarios;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -10,9 +9,9 @@ use super::inputs::Inputs;
 use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome, render, time};
 use crate::engine::Coverage;
+use crate::present::scenarios::{self, ScenarioResult};
 use crate::sources::{NamedTable, Validation};
 use crate::theory::{Printable, Symbol};
-use scenarios::ScenarioResult;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Arguments {

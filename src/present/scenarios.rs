@@ -1,14 +1,14 @@
-//! Runs one scenario.
+//! Runs one scenario, and explains its failure.
 
 use std::io;
 
+use super::tree;
 use crate::engine::{Budget, Change, Coverage, Engine, Materialize, Refusal, explain};
-use crate::present::tree;
 use crate::theory::{
     Atom, Diagnostic, Fact, Literal, Origin, Rule, RuleKind, Scenario, Signature, Symbol, Theory,
 };
 
-pub(super) struct ScenarioResult<'a> {
+pub(crate) struct ScenarioResult<'a> {
     pub source: &'a str,
     pub scenario: &'a Scenario,
     /// The lines that explain the failure. The text is empty if the scenario passed.
@@ -54,7 +54,7 @@ fn check_inputs(engine: &Engine, theory: &Theory) -> Result<(), Refusal> {
 }
 
 /// Runs a scenario in a transaction that is never committed.
-pub(super) fn run<'a>(
+pub(crate) fn run<'a>(
     engine: &mut Engine,
     (source, scenario): (&'a str, &'a Scenario),
     budget: Budget,
