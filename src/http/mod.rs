@@ -32,6 +32,7 @@ use crate::daemon::Config;
 use crate::grpc::{GrpcBridge, refusal};
 use browsers::Browsers;
 pub(crate) use browsers::Origin;
+pub(crate) use console::ConsoleOptions;
 use failure::Failure;
 use support::HttpState;
 
@@ -41,13 +42,14 @@ pub(crate) fn router(
     address: SocketAddr,
     origins: Vec<Origin>,
     config: &Config,
+    console: ConsoleOptions,
 ) -> Router {
     let browsers = Arc::new(Browsers::new(&bridge, address, origins));
     Router::new()
         .route("/healthz", get(health))
         .merge(api::routes())
         .merge(authzen::routes())
-        .merge(console::routes(bridge.clone(), config))
+        .merge(console::routes(bridge.clone(), config, console))
         .fallback(unknown_path)
         .method_not_allowed_fallback(wrong_method)
         .layer(middleware::from_fn_with_state(Arc::clone(&browsers), browsers::check_origin))

@@ -117,6 +117,8 @@ impl Arguments {
             ));
         }
         let (origins, served) = (self.access.allow_origin.clone(), database.clone());
+        let (watch, base) = (self.watch.clone(), self.tenants.base.clone());
+        let console = http::ConsoleOptions { has_tenants: tenants.is_some(), watch, base };
         let server = tokio::spawn(grpc::serve(
             listener,
             (database.clone(), tenants.clone()),
@@ -124,7 +126,7 @@ impl Arguments {
             access,
             health.clone(),
             decisions,
-            move |entrance| http::router(entrance, address, origins, served.config()),
+            move |entrance| http::router(entrance, address, origins, served.config(), console),
         ));
         let (folder, serves_stored) =
             (self.watch.clone().map(|path| self.watching(path)), self.serve_stored);

@@ -22,7 +22,7 @@ pub(super) struct TenantFlags {
     tenants: Option<PathBuf>,
     /// Keep the theory files in this folder and its subfolders in force in every tenant
     #[arg(long, env = "CETERIS_BASE", value_name = "DIR", requires = "tenants")]
-    base: Option<PathBuf>,
+    pub base: Option<PathBuf>,
     /// Refuse a write that would take a tenant's estimated memory beyond this, such as 50MiB
     /// [default: a quarter of --max-memory]
     #[arg(long, env = "CETERIS_MAX_TENANT_MEMORY", value_name = "SIZE", value_parser = size,

@@ -13,8 +13,10 @@ macro_rules! files {
 
 /// JavaScript modules. A page loads `console.js`, which imports the others.
 const SCRIPTS: &[(&str, &str)] = files![
+    "code-area.js",
     "console.js",
     "editor.js",
+    "highlight.js",
     "live.js",
     "page.js",
     "pictures.js",

@@ -1,7 +1,7 @@
 //! The web console. The daemon renders each page from the replies of RPCs, and scripts keep the
 //! pages up to date.
 //!
-//! The pages are `predicates`, `table`, `ask`, `theories`, `editor` and `history`. Each takes a
+//! The pages are `predicates`, `table`, `ask`, `theories` and `history`. Each takes a
 //! `request::PageRequest` and returns a `layout::Page`, built from the shared `components`.
 //! `outlines` caches what the pages need from the parsed theories.
 //!
@@ -12,7 +12,7 @@
 mod ask;
 mod assets;
 mod components;
-mod editor;
+mod effects;
 mod history;
 mod layout;
 mod outlines;
@@ -33,9 +33,14 @@ use super::{Failure, HttpState};
 use crate::daemon::Config;
 use crate::grpc::GrpcBridge;
 use layout::{NavSection, Page};
+pub(crate) use request::ConsoleOptions;
 use request::{ConsoleState, PageRequest};
 
-pub(super) fn routes(bridge: GrpcBridge, config: &Config) -> Router<HttpState> {
+pub(super) fn routes(
+    bridge: GrpcBridge,
+    config: &Config,
+    options: ConsoleOptions,
+) -> Router<HttpState> {
     Router::new()
         .route("/", page(NavSection::Predicates, predicates::page))
         .route("/predicate", page(NavSection::Predicates, table::page))
@@ -43,7 +48,7 @@ pub(super) fn routes(bridge: GrpcBridge, config: &Config) -> Router<HttpState> {
         .route("/history", page(NavSection::History, history::page))
         .merge(theories::routes())
         .merge(assets::routes())
-        .with_state(Arc::new(ConsoleState::new(bridge, config)))
+        .with_state(Arc::new(ConsoleState::new(bridge, config, options)))
 }
 
 /// The route of a page. It checks the token first, and puts the content or the error in the layout.
@@ -56,8 +61,10 @@ where
         let to_html = |page: Page| Html(page.into_document(section, controls).into_string());
         if let Err(refusal) = page_request.client.admit("GetStatus") {
             let failure = Failure::from(refusal);
-            return failure
-                .with_body(to_html(Page::new("Sign in", session::sign_in_form(&failure))));
+            return failure.with_body(to_html(Page::new(
+                "Sign in",
+                session::sign_in_form(&page_request, &failure),
+            )));
         }
         match render(page_request).await.map_err(Failure::from) {
             Ok(page) => to_html(page).into_response(),

@@ -11,16 +11,21 @@ use crate::daemon::memory::Memory;
 use crate::grpc::{BridgeClient, proto};
 use crate::http::support::run_blocking;
 use crate::present::picture::Picture;
+use crate::present::priorities::{self, PriorityPair};
 use crate::syntax::table::{self, Schemas};
 use crate::syntax::{self, MAX_NESTING, ParseOptions};
 use crate::theory::Declaration;
 
-/// A theory's declarations, the number of its priorities, and their graph if it is small enough.
+/// The most groups of connected priorities that a page draws.
+const MAX_GRAPHS: usize = 40;
+
+/// A theory's declarations and priorities.
 #[derive(Default)]
 pub(super) struct Outline {
     declarations: Vec<Declaration>,
-    pub priorities: usize,
-    pub picture: Option<Picture>,
+    pub priorities: Vec<PriorityPair>,
+    /// The graphs of the groups that are small enough, each with its number of priorities.
+    pub graphs: Vec<(Picture, usize)>,
 }
 
 /// Holds the outline of the latest version of each theory that a page has needed.
@@ -42,12 +47,13 @@ pub(super) fn is_table(theory: &proto::Theory) -> bool {
     table::predicate_of(&theory.name).is_some() && (theory.from_file || theory.name.contains(':'))
 }
 
-/// Fetches a theory's status and the text that is in force.
+/// Fetches a theory's status and the text that is in force, at a revision or at present.
 pub(super) async fn read_theory(
     client: &BridgeClient,
     name: &str,
+    at_revision: Option<u64>,
 ) -> Result<(proto::Theory, String), Status> {
-    let request = proto::GetTheoryRequest { name: name.into(), at_revision: None };
+    let request = proto::GetTheoryRequest { name: name.into(), at_revision };
     let whole = client.get_theory(Ok(request.encode_to_vec().into())).await?;
     Ok((whole.theory.unwrap_or_default(), whole.text))
 }
@@ -79,9 +85,13 @@ impl OutlineCache {
         run_blocking(move || {
             memory.admit_text(&text)?;
             let theory = syntax::parse_with_bindings(&name, &text, options).unwrap_or_default();
-            let (priorities, picture) = (theory.priorities.len(), Picture::of_priorities(&theory));
+            let priorities = priorities::pairs(&theory);
+            let groups = priorities::components(&priorities).into_iter().take(MAX_GRAPHS);
+            let draw =
+                |it: Vec<&PriorityPair>| Some((Picture::of_priorities(&name, &it)?, it.len()));
+            let graphs = groups.filter_map(draw).collect();
             let outline =
-                Arc::new(Outline { declarations: theory.declarations, priorities, picture });
+                Arc::new(Outline { declarations: theory.declarations, priorities, graphs });
             entries.insert(name, CachedOutline { revision, outline: Some(Arc::clone(&outline)) });
             Ok(outline)
         })
@@ -111,7 +121,7 @@ impl OutlineCache {
         {
             return cached.outline.clone();
         }
-        let (theory, text) = read_theory(client, &listed.name).await.ok()?;
+        let (theory, text) = read_theory(client, &listed.name, None).await.ok()?;
         if Schemas::may_be_in(&text) {
             return self.get_or_parse(&theory, text.into()).await.ok();
         }

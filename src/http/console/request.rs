@@ -1,6 +1,7 @@
 //! A request for a page. The URL alone determines what a page shows, so every view can be linked to.
 
 use std::convert::Infallible;
+use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
 
@@ -14,15 +15,25 @@ use crate::grpc::{BridgeClient, GrpcBridge, proto};
 use crate::http::failure;
 use crate::syntax::table::Schemas;
 
+/// What the console needs to know about the daemon's flags.
+pub(crate) struct ConsoleOptions {
+    pub has_tenants: bool,
+    /// The watched folder.
+    pub watch: Option<PathBuf>,
+    /// The folder of the tenants' base.
+    pub base: Option<PathBuf>,
+}
+
 /// The state that all requests to the console share.
 pub(super) struct ConsoleState {
     bridge: GrpcBridge,
+    options: ConsoleOptions,
     outlines: OutlineCache,
 }
 
 impl ConsoleState {
-    pub fn new(bridge: GrpcBridge, config: &Config) -> Self {
-        Self { bridge, outlines: OutlineCache::new(config.parse_options, config.memory) }
+    pub fn new(bridge: GrpcBridge, config: &Config, options: ConsoleOptions) -> Self {
+        Self { bridge, options, outlines: OutlineCache::new(config.parse_options, config.memory) }
     }
 }
 
@@ -54,6 +65,10 @@ impl FromRequestParts<Arc<ConsoleState>> for PageRequest {
 }
 
 impl PageRequest {
+    pub fn options(&self) -> &ConsoleOptions {
+        &self.console.options
+    }
+
     pub fn has_tokens(&self) -> bool {
         self.console.bridge.has_tokens()
     }
@@ -87,7 +102,7 @@ impl PageRequest {
     }
 
     pub async fn theory(&self, name: &str) -> Result<(proto::Theory, String), Status> {
-        read_theory(&self.client, name).await
+        read_theory(&self.client, name, None).await
     }
 
     pub async fn outline(

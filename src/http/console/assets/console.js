@@ -1,12 +1,11 @@
 // The script that every page loads. It starts the others once the tab has signed in.
 
-import { runEditor } from "./editor.js";
-import { byId } from "./page.js";
+import { startTheories } from "./editor.js";
 import { openSession } from "./session.js";
 import { startViews } from "./views.js";
 
 openSession(() => {
-  if (byId("editor")) runEditor(byId("editor"));
+  startTheories();
   startViews();
   document.querySelector(".marked")?.scrollIntoView({ block: "center" });
 });
