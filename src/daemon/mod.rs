@@ -11,6 +11,7 @@
 //! - `authzen` decides an AuthZEN request on a snapshot.
 //! - `ingest` turns the files of the watched folder into writes.
 //! - `cluster` implements `CommitLog` on NATS JetStream, so that several nodes share a database.
+//! - `followers` reads the positions that PostgreSQL followers store.
 //! - `memory` measures the process's memory, and refuses work that would not fit.
 //! - `config` has the settings of one database, and `clock` has its time, which never goes back.
 //! - `metrics` counts events, and `error` has the error that every request can return.
@@ -21,6 +22,7 @@ mod cluster;
 mod config;
 mod database;
 mod error;
+mod followers;
 mod ingest;
 pub(crate) mod memory;
 mod metrics;
@@ -36,6 +38,7 @@ pub(crate) use cluster::{Heartbeat, Membership, NatsOptions, Node};
 pub(crate) use config::{Config, ReadLimits};
 pub(crate) use database::Database;
 pub(crate) use error::{Error, Reason, clip};
+pub(crate) use followers::FollowerRecord;
 pub(crate) use ingest::{FolderIngester, folder};
 pub(crate) use read::{
     InstanceCursor, ReadSession, SpoolQuota, Subscription, View, WatchStart, is_selected,

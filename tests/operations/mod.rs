@@ -14,12 +14,12 @@ mod limits;
 #[cfg(target_os = "linux")]
 mod memory;
 mod mistakes;
-mod monitoring;
+pub mod monitoring;
 mod outcomes;
 mod past_theories;
 mod starting;
 mod suggest;
-mod terminal;
-mod tls;
+pub mod terminal;
+pub mod tls;
 mod watching;
 mod without;

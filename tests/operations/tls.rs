@@ -7,7 +7,7 @@ use crate::operations::terminal::{Ran, command, finish, refuses_to_serve, run, s
 use crate::support::{Daemon, eventually};
 
 /// Saves `NAME.ca`, and the certificate `NAME.crt` that it signed for `host`, with `NAME.key`.
-fn certify(daemon: &Daemon, name: &str, host: &str) {
+pub fn certify(daemon: &Daemon, name: &str, host: &str) {
     let mut authority = CertificateParams::default();
     authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
     authority.distinguished_name.push(DnType::CommonName, name);

@@ -2,14 +2,16 @@
 
 use std::fmt;
 use std::path::Path;
+use std::sync::atomic::AtomicU64;
 
 use prometheus_client::encoding::text;
-use prometheus_client::metrics::gauge::ConstGauge;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
 use super::Database;
 use crate::daemon::metrics::Metrics;
-use crate::daemon::{Membership, Phase, memory};
+use crate::daemon::{FollowerRecord, Membership, Phase, memory};
 
 impl Database {
     /// Every metric in the OpenMetrics text format. `database` is the path of the daemon's file, and
@@ -66,6 +68,10 @@ impl Database {
         for &(name, help, value) in more {
             registry.register(name, help, ConstGauge::new(value));
         }
+        let followers = FollowerRecord::list(&self.snapshot()).map_err(|_| fmt::Error)?;
+        if !followers.is_empty() {
+            register_followers(registry.sub_registry_with_prefix("postgres"), &followers);
+        }
         if let Some(membership) = self.membership() {
             register_cluster(
                 registry.sub_registry_with_prefix("cluster"),
@@ -76,6 +82,21 @@ impl Database {
         let mut text = String::new();
         text::encode(&mut text, &registry).map(|()| text)
     }
+}
+
+fn register_followers(registry: &mut Registry, followers: &[FollowerRecord]) {
+    let (lag, stopped) = <(Family<_, Gauge<f64, AtomicU64>>, Family<_, Gauge>)>::default();
+    for follower in followers {
+        let label = [("follower", follower.name.clone())];
+        lag.get_or_create(&label).set(follower.lag() as f64 / 1000.0);
+        stopped.get_or_create(&label).set((!follower.problem.is_empty()).into());
+    }
+    registry.register(
+        "lag_seconds",
+        "The age of the latest state of PostgreSQL that is stored",
+        lag,
+    );
+    registry.register("problem", "1 while a follower reports why it cannot advance", stopped);
 }
 
 fn register_cluster(registry: &mut Registry, membership: &Membership, metrics: &Metrics) {
