@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::progress;
 use super::table_flags::TableFlags;
 use crate::engine::{Budget, Mode, Options};
+use crate::sources::{LoadOptions, Validation};
 use crate::syntax::{MAX_NESTING, Negation, ParseOptions};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -63,6 +64,19 @@ impl EngineFlags {
             NegationFlag::Strong => Negation::Strong,
         };
         ParseOptions { negation, max_nesting: self.max_nesting as usize }
+    }
+
+    /// How to load files at `time`, in milliseconds since the Unix epoch.
+    pub fn load_options(&self, time: i64, validation: Validation) -> LoadOptions {
+        LoadOptions {
+            engine: self.options(),
+            parse: self.parse_options(),
+            budget: self.budget(),
+            conventions: self.tables.conventions(),
+            max_file_bytes: self.max_file_bytes,
+            time,
+            validation,
+        }
     }
 
     /// The budget of an offline command. It keeps nobody else waiting, so its time is not limited

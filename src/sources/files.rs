@@ -1,19 +1,20 @@
 //! Finds and reads the files that a command line names.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::names::Namespace;
 use super::parse::is_table;
-use super::scan::{FolderEntry, scan};
+use super::scan::{FolderEntry, scan, would_be_listed};
 use super::stamp::unreadable;
-use crate::syntax::{self, Language};
+use crate::syntax::{self, Language, table};
 use crate::theory::{Diagnostic, Position, Symbol};
 
 pub(crate) const STANDARD_INPUT: &str = "-";
@@ -49,12 +50,14 @@ pub(crate) struct SourceFile {
     pub text: String,
     /// The hash of the text, if the text has been released.
     released: Option<u64>,
+    /// The text that an editor has for the file, which is read instead of the file.
+    unsaved: Option<Arc<str>>,
 }
 
 impl SourceFile {
     /// A file that is named by its path.
     pub(super) fn at(path: PathBuf) -> Self {
-        Self { name: display_name(&path), path, text: String::new(), released: None }
+        Self { name: display_name(&path), path, text: String::new(), released: None, unsaved: None }
     }
 
     /// The name under which diagnostics show the file to the user.
@@ -72,8 +75,11 @@ impl SourceFile {
     }
 
     pub(super) fn bytes(&self, max_bytes: u64) -> Result<Vec<u8>, Diagnostic> {
-        let bytes = read_bytes(&self.path, max_bytes.saturating_add(1))
-            .map_err(|error| unreadable_at(&self.name, format!("cannot be read: {error}")))?;
+        let bytes = match &self.unsaved {
+            Some(text) => text.as_bytes().to_vec(),
+            None => read_bytes(&self.path, max_bytes.saturating_add(1))
+                .map_err(|error| unreadable_at(&self.name, format!("cannot be read: {error}")))?,
+        };
         if bytes.len() as u64 > max_bytes {
             let message = format!("the file is over the limit of {max_bytes} bytes");
             return Err(Diagnostic::error("file-too-large", message)
@@ -86,7 +92,8 @@ impl SourceFile {
     /// Frees a long SPL text after parsing, provided that the file can be read again.
     pub(super) fn release_text(&mut self) {
         let is_spl = Language::of(&self.name) == Some(Language::Spl);
-        if is_spl && self.text.len() >= MIN_RELEASED_BYTES && self.path.is_file() {
+        let is_long = self.text.len() >= MIN_RELEASED_BYTES;
+        if is_spl && is_long && self.unsaved.is_none() && self.path.is_file() {
             self.released = Some(xxh3_64(std::mem::take(&mut self.text).as_bytes()));
         }
     }
@@ -138,13 +145,39 @@ impl SourceSet {
 
     /// The files of a folder, under the names and rules of a daemon that watches it.
     pub fn of_watched_folder(folder: &Path) -> Self {
+        Self::of_edited_folder(folder, &[])
+    }
+
+    /// The files that a watched folder would have if an editor saved each text at its path.
+    pub fn of_edited_folder(folder: &Path, unsaved: &[(&Path, &Arc<str>)]) -> Self {
         let mut set = Self { namespace: Namespace::WatchedFolder, ..Self::default() };
-        for name in set.list(folder) {
+        let mut names = BTreeSet::from_iter(set.list(folder));
+        let new_paths = unsaved.iter().map(|it| it.0).filter(|path| !path.exists());
+        let new_names = new_paths.filter_map(|path| path.strip_prefix(folder).ok()?.to_str());
+        names.extend(new_names.filter(|name| would_be_listed(name)).map(str::to_owned));
+        let texts: HashMap<_, _> = unsaved.iter().map(|it| (real_path(it.0), it.1)).collect();
+        for name in names {
             let file = SourceFile::at(folder.join(&name));
-            set.add(SourceFile { name, ..file });
+            let unsaved = texts.get(&real_path(&file.path)).map(|&text| Arc::clone(text));
+            set.add(SourceFile { name, unsaved, ..file });
         }
         set.require_a_file();
         set
+    }
+
+    /// One theory that an editor has, and that belongs to no folder.
+    pub fn of_edited_theory(path: &Path, text: &Arc<str>) -> Self {
+        let file = SourceFile { unsaved: Some(Arc::clone(text)), ..SourceFile::at(path.into()) };
+        Self { theories: vec![file], namespace: Namespace::WatchedFolder, ..Self::default() }
+    }
+
+    /// The path of each table and of each skipped file, with the predicate that it is named after.
+    pub fn files_named_after_predicates(&self) -> Vec<(PathBuf, Symbol)> {
+        let tables = self
+            .tables
+            .iter()
+            .filter_map(|it| Some((it.path.clone(), table::predicate_of(&it.name)?)));
+        tables.chain(self.skipped.iter().map(|(path, name)| (path.into(), name.clone()))).collect()
     }
 
     /// Returns the names of the files below a folder, and records what cannot be listed.
@@ -180,7 +213,7 @@ impl SourceSet {
 }
 
 /// A path that is equal for all the ways to name one file.
-pub(super) fn real_path(path: &Path) -> PathBuf {
+pub(crate) fn real_path(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| path.to_owned())
 }
 

@@ -24,11 +24,11 @@ mod tables;
 mod workbook;
 
 pub(crate) use checks::{Validation, has_errors, predicates_read, skipped_file, strict_errors};
-pub(crate) use files::{NamedTable, STANDARD_INPUT, SourceFile, SourceSet};
+pub(crate) use files::{NamedTable, STANDARD_INPUT, SourceFile, SourceSet, real_path};
 pub(crate) use loader::{LoadOptions, LoadProgress, LoadedSources, load};
 pub(crate) use names::{bind_target, resolve_bind_in_folder};
-pub(crate) use parse::{SourceOrigin, is_table, parse};
-pub(crate) use scan::{FolderEntry, FolderListing, may_hold_facts, scan};
+pub(crate) use parse::{SourceOrigin, is_table, outline, parse};
+pub(crate) use scan::{FolderEntry, FolderListing, may_hold_facts, scan, would_be_listed};
 pub(crate) use stamp::{FileStamp, unreadable};
 pub(crate) use table_file::TableFile;
 pub(crate) use tables::{TablePlan, TablePlanner, TableStatements};

@@ -1,6 +1,6 @@
 //! Decodes and parses one source.
 
-use crate::syntax::{self, MAX_NESTING, Negation, ParseOptions, table};
+use crate::syntax::{self, MAX_NESTING, Negation, Outline, ParseOptions, table};
 use crate::theory::{Diagnostic, FunctionBudget, Position, Theory};
 
 /// Where the text of a theory comes from, which decides what the theory may contain.
@@ -42,8 +42,7 @@ fn within_budget(
     text: &str,
     parse: impl FnOnce() -> Result<Theory, Vec<Diagnostic>>,
 ) -> Result<Theory, Vec<Diagnostic>> {
-    const BASE_STEPS: u64 = 1 << 20;
-    let budget = FunctionBudget::enter(BASE_STEPS + text.len() as u64, None);
+    let budget = enter_budget(text);
     let parsed = parse();
     if budget.is_exceeded() {
         let error = Diagnostic::error("too-large", "the constant expressions take too much work");
@@ -51,6 +50,17 @@ fn within_budget(
         return Err(vec![error.at(name, Position::default()).with_hint(hint)]);
     }
     parsed
+}
+
+/// Lists the names in a theory file, within the same budget as [`parse`].
+pub(crate) fn outline(name: &str, text: &str, options: ParseOptions) -> Outline {
+    let _budget = enter_budget(text);
+    syntax::outline(name, text, options)
+}
+
+fn enter_budget(text: &str) -> FunctionBudget {
+    const BASE_STEPS: u64 = 1 << 20;
+    FunctionBudget::enter(BASE_STEPS + text.len() as u64, None)
 }
 
 /// Whether a file of this name is a table rather than a theory.

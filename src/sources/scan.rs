@@ -75,6 +75,12 @@ fn is_source_name(name: &str) -> bool {
     !is_ignored(name) && (Language::of(name).is_some() || is_table(name))
 }
 
+/// Whether a scan lists a file that has this path below the scanned folder.
+pub(crate) fn would_be_listed(path: &str) -> bool {
+    let mut names = path.rsplit('/');
+    names.next().is_some_and(is_source_name) && !names.any(is_ignored)
+}
+
 /// Lists `root`. `known` has the names from earlier scans, because a broken link is reported only if
 /// it used to lead to sources.
 pub(crate) fn scan<T>(root: &Path, known: &BTreeMap<String, T>) -> io::Result<FolderListing> {

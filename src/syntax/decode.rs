@@ -100,7 +100,7 @@ fn into_normalized(text: String) -> String {
 }
 
 /// The text without a byte-order mark, and with `\n` for every line end.
-pub(super) fn normalize_line_ends(text: &str) -> Cow<'_, str> {
+pub(crate) fn normalize_line_ends(text: &str) -> Cow<'_, str> {
     let text = text.trim_start_matches('\u{feff}');
     match memchr::memchr(b'\r', text.as_bytes()) {
         Some(_) => text.replace("\r\n", "\n").replace('\r', "\n").into(),

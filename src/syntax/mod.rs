@@ -3,17 +3,20 @@
 //! [`spl`] is the native language, [`datalog`] covers Vadalog and gringo, and [`table`] reads CSV
 //! and JSON. [`document`] reads and writes the documents of decisions.
 //! They share [`decode`] for encodings, [`report`] for diagnostics, and [`repeats`] for
-//! finding duplicates.
+//! finding duplicates. [`mod@outline`] has the names that a parser finds for an editor.
 
 pub(crate) mod datalog;
 mod decode;
 pub(crate) mod document;
+mod outline;
 mod repeats;
 mod report;
 mod spl;
 pub(crate) mod table;
 
-pub(crate) use decode::{decode, decode_table};
+pub(crate) use decode::{decode, decode_table, normalize_line_ends};
+pub(crate) use outline::{Mention, NameKind, Outline, Qualifier, Role};
+pub(crate) use spl::cursor;
 pub(crate) use spl::{
     Label, Selection, check_fact, expression_text, format_spl, head_text, premise_text, rule_text,
     write_literal, write_literal_with, write_term,
@@ -102,5 +105,28 @@ pub(crate) fn parse_with_bindings(
     match Language::of(name) {
         None | Some(Language::Spl) => spl::parse(name, &text, options),
         Some(dialect) => datalog::parse(name, &text, dialect, options),
+    }
+}
+
+/// Lists the names in a text whose line ends are `\n`. An error affects only its own statement.
+pub(crate) fn outline(name: &str, text: &str, options: ParseOptions) -> Outline {
+    match Language::of(name) {
+        None | Some(Language::Spl) => spl::outline(text, options),
+        Some(dialect) => datalog::outline(text, dialect, options),
+    }
+}
+
+/// How many bytes to mark for a diagnostic about the source `name`. `rest` is the part of the line
+/// from the diagnostic's position on.
+///
+/// The mark covers one word, string, token or cell, or the part of a list that is on this line.
+pub(crate) fn marked_length(name: &str, rest: &str) -> usize {
+    match Language::of(name) {
+        None if table::predicate_of(name).is_some() => {
+            rest.find([',', ';', '\t']).unwrap_or(rest.len())
+        }
+        None | Some(Language::Spl) if rest.starts_with(')') => 1,
+        None | Some(Language::Spl) => cursor::form_length(rest).unwrap_or(rest.trim_end().len()),
+        Some(dialect) => datalog::token_length(rest, dialect),
     }
 }

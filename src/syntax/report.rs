@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::outline::OutlineRecorder;
 use crate::theory::{Diagnostic, Position, Symbol, Warnings};
 
 /// Parsing stops after this many errors, because the text is probably in another language.
@@ -21,6 +22,8 @@ pub(crate) struct Report {
     /// The variables that appear once in their rules. They become warnings only at the end, because a
     /// template in a later `meta` may use them.
     pub single_uses: Vec<(Position, Symbol)>,
+    /// Present only if the caller wants the outline of the text.
+    pub recorder: Option<Box<OutlineRecorder>>,
 }
 
 impl Report {

@@ -4,6 +4,9 @@ use std::sync::LazyLock;
 
 use super::{Argument, ArgumentSort, Declaration, Position, Symbol, Term};
 
+/// The predicate whose verdict is the decision.
+pub(crate) const PERMIT: &str = "permit";
+
 pub(crate) const REQUEST_SUBJECT: &str = "request-subject";
 pub(crate) const REQUEST_ACTION: &str = "request-action";
 pub(crate) const REQUEST_RESOURCE: &str = "request-resource";

@@ -14,6 +14,14 @@ pub(crate) struct LabelReference {
     pub label: Symbol,
 }
 
+impl LabelReference {
+    /// Splits `source#label`, unless the whole name is a label of the source that refers to it.
+    pub fn qualified(name: &Symbol, is_own_label: impl Fn(&Symbol) -> bool) -> Option<Self> {
+        let (source, label) = name.rsplit_once('#').filter(|_| !is_own_label(name))?;
+        Some(Self { source: Some(Box::new(Symbol::new(source))), label: Symbol::new(label) })
+    }
+}
+
 /// One adjacent pair of labels in a `prefer`.
 #[derive(Clone, Debug)]
 pub(crate) struct Priority {

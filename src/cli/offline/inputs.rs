@@ -6,9 +6,7 @@ use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome, progress, render, time};
 use crate::daemon::system_time;
 use crate::engine::{Change, Materialize};
-use crate::sources::{
-    self, LoadOptions, LoadedSources, NamedTable, SourceSet, Validation, has_errors,
-};
+use crate::sources::{self, LoadedSources, NamedTable, SourceSet, Validation, has_errors};
 use crate::theory::Diagnostic;
 
 /// The arguments of a command that loads files.
@@ -63,15 +61,7 @@ impl Inputs {
         set: SourceSet,
         validation: Validation,
     ) -> (&'static mut LoadedSources, Vec<Diagnostic>) {
-        let options = LoadOptions {
-            engine: self.flags.options(),
-            parse: self.flags.parse_options(),
-            budget: self.flags.budget(),
-            conventions: self.flags.tables.conventions(),
-            max_file_bytes: self.flags.max_file_bytes,
-            time: self.at.unwrap_or_else(system_time),
-            validation,
-        };
+        let options = self.flags.load_options(self.at.unwrap_or_else(system_time), validation);
         let (loaded, diagnostics) = sources::load(set, options, &progress::of_load());
         (Box::leak(Box::new(loaded)), diagnostics)
     }

@@ -6,19 +6,21 @@
 //! 3. The [`checks`] resolve the variables of each rule and verify that the rule is safe.
 //! 4. The [`printer`] turns terms, literals and rules back into text.
 //!
-//! [`selection`] uses the parser to compile the body of a `Select` request into a rule.
+//! [`selection`] uses the parser to compile the body of a `Select` request into a rule, and
+//! [`cursor`] uses the lexer to tell an editor what may be written at a place.
 //!
 //! An error discards only its own statement, so one run reports all errors. The parser recurses only
 //! as deep as the lexer allows forms to nest.
 
 mod checks;
+pub(crate) mod cursor;
 mod lexer;
 mod parser;
 mod printer;
 mod selection;
 
 pub(crate) use parser::check_fact;
-pub(super) use parser::{MAX_PREMISES, parse, unescape};
+pub(super) use parser::{MAX_PREMISES, outline, parse, unescape};
 pub(super) use printer::write_quoted;
 pub(crate) use printer::{
     Label, expression_text, format_spl, head_text, premise_text, rule_text, write_literal,

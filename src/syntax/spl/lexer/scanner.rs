@@ -77,6 +77,11 @@ impl<'t> Lexer<'t> {
         &self.nodes
     }
 
+    /// The number of bytes that have been read.
+    pub fn offset(&self) -> usize {
+        self.cursor.offset
+    }
+
     pub fn skip_line(&mut self) {
         let rest = self.rest().as_bytes();
         self.cursor.offset += memchr::memchr2(b'\n', b'\r', rest).unwrap_or(rest.len());

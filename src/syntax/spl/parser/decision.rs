@@ -3,7 +3,8 @@
 use hashbrown::HashSet;
 
 use super::rule::RuleParser;
-use super::{declaration, term};
+use super::{declaration, mentions, term};
+use crate::syntax::outline::Role;
 use crate::syntax::report::{ErrorReported, Parsed, Report};
 use crate::syntax::spl::lexer::{Form, Items};
 use crate::theory::{
@@ -119,11 +120,12 @@ impl DecisionParser<'_> {
 
     fn field(&mut self, form: Form<'_>, parent: &str) -> Parsed<Field> {
         let mut items = form.items();
-        let (Some(name), Some(shape)) = (items.next(), items.next()) else {
+        let (Some(written), Some(shape)) = (items.next(), items.next()) else {
             return Err(self.refuse(form, "is not a field", FIELD));
         };
-        let (name, position) = (term::name(name, self.report)?, form.position());
+        let (name, position) = (term::name(written, self.report)?, form.position());
         let predicate = Symbol::new(&format!("{parent}.{}", name.as_str()));
+        mentions::field(written, &predicate, position, self.report);
         if !self.predicates.insert(predicate.clone()) {
             return Err(self.refuse_repeat(position, "the field", &predicate));
         }
@@ -196,6 +198,9 @@ impl DecisionParser<'_> {
                 }
                 Some(key) => keys.push(key),
             }
+        }
+        if let Some(list) = value.filter(|it| it.is_list()) {
+            mentions::variables(list, form, Role::OutputKey, self.report);
         }
         let predicate = Symbol::private(&format!("{}.{}", &*self.decision.name, &*name));
         let rule = self.rules.parse_query(form, body, (predicate, &variables), self.report)?;

@@ -3,7 +3,8 @@
 use hashbrown::HashSet;
 
 use super::literal::{LiteralForm, Sign};
-use super::term;
+use super::{mentions, term};
+use crate::syntax::outline::{NameKind, Role};
 use crate::syntax::report::{Parsed, Report};
 use crate::syntax::spl::lexer::{Form, Items};
 use crate::theory::{
@@ -17,7 +18,10 @@ pub(super) fn parse_predicate(
     theory: &mut Theory,
     report: &mut Report,
 ) {
-    let Some(predicate) = rest.next().and_then(term::lenient_name) else { return };
+    let Some(name) = rest.next() else { return };
+    let Some(predicate) = term::lenient_name(name) else { return };
+    mentions::name(name, NameKind::Predicate, Role::Declaration, report);
+    mentions::description(&predicate, rest, report);
     theory.declared.push(predicate.clone());
     if let Some(arguments) = rest.next().and_then(|list| arguments(list, report)) {
         theory.declarations.push(Declaration { predicate, arguments, position: origin.position });
@@ -78,6 +82,7 @@ pub(super) fn parse_columns(
         let hint = "write `(columns predicate name…)`";
         return Err(report.refuse(origin.position, "shape", "`columns` names no predicate", hint));
     }
+    rest.take(1).for_each(|name| mentions::name(name, NameKind::Predicate, Role::Use, report));
     theory.column_names.push(ColumnNames { predicate: names.remove(0), names });
     Ok(())
 }
@@ -93,7 +98,10 @@ pub(super) fn parse_unique(
     let Some([literal]) = rest.exactly() else {
         return Err(report.refuse(origin.position, "shape", "`unique` takes one literal", HINT));
     };
-    let LiteralForm { predicate, arguments, sign, window } = LiteralForm::parse(literal, report)?;
+    let LiteralForm { predicate, name, arguments, sign, window } =
+        LiteralForm::parse(literal, report)?;
+    mentions::literal(name, arguments, Role::Property, report);
+    mentions::variables(literal, literal, Role::Use, report);
     let mut names = HashSet::new();
     let is_key = arguments.map(|argument| {
         let problem = match argument.variable() {

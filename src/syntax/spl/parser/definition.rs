@@ -12,8 +12,10 @@ use super::expansion::{
     Definition, Definitions, Expansion, ExpansionError, MAX_DEPTH, MAX_SIZE, MAX_TOTAL_SIZE,
 };
 use super::expression::{ExpressionContext, ExpressionParser};
+use super::mentions;
 use super::term::WordKind;
 use crate::syntax::ParseOptions;
+use crate::syntax::outline::{NameKind, Role};
 use crate::syntax::report::{ErrorReported, Parsed, Report};
 use crate::syntax::spl::checks::RuleScope;
 use crate::syntax::spl::lexer::{Form, Items, Keyword, Lexer, StatementKind};
@@ -133,6 +135,9 @@ impl<'a> DefinitionForm<'a> {
             let message = "`define` takes a name with its parameters, and one expression";
             return Err(report.refuse(statement.position(), "shape", message, SHAPE));
         };
+        mentions::statement(statement.position(), report);
+        mentions::name(form.name, NameKind::Function, Role::Declaration, report);
+        mentions::variables(statement, statement, Role::Use, report);
         let name = form.name.text();
         if Operator::named(name).is_some()
             || Keyword::of(name).is_some()
@@ -163,6 +168,7 @@ pub(super) fn refuse_nested(form: Form<'_>, report: &mut Report) -> ErrorReporte
 impl ExpressionParser<'_> {
     /// Parses a use of a definition that [`Definitions::has`] found.
     pub fn expand(&mut self, name: Form<'_>, operands: Items<'_>) -> Parsed<Expression> {
+        mentions::name(name, NameKind::Function, Role::Use, self.report);
         let arguments = operands.map(|form| self.expression(form, ExpressionContext::Value));
         let arguments = arguments.collect::<Parsed<Vec<_>>>()?;
         let definition =

@@ -4,7 +4,8 @@ use std::ops::RangeInclusive;
 
 use super::expansion::Definitions;
 use super::literal::{Bounds, LiteralForm, refuse_keyword};
-use super::{term, time};
+use super::{mentions, term, time};
+use crate::syntax::outline::Role;
 use crate::syntax::report::{ErrorReported, Parsed, Report};
 use crate::syntax::spl::checks::RuleScope;
 use crate::syntax::spl::lexer::{Form, Items, Keyword};
@@ -28,7 +29,9 @@ pub(super) struct ExpressionParser<'r> {
 
 impl ExpressionParser<'_> {
     pub fn atom(&mut self, outline: LiteralForm<'_>, context: ExpressionContext) -> Parsed<Atom> {
-        let LiteralForm { predicate, arguments, sign, window } = outline;
+        let LiteralForm { predicate, name, arguments, sign, window } = outline;
+        let role = if context == ExpressionContext::HeadArgument { Role::Head } else { Role::Use };
+        mentions::literal(name, arguments, role, self.report);
         let mut columns = Vec::with_capacity(arguments.count() + window.map_or(0, |_| 2));
         for argument in arguments {
             columns.push(self.expression(argument, context)?);

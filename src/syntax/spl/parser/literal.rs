@@ -1,7 +1,8 @@
 //! Parses literals. Facts, patterns, premises and heads all start as a [`LiteralForm`].
 
 use super::term::{self, WordKind};
-use super::time;
+use super::{mentions, time};
+use crate::syntax::outline::Role;
 use crate::syntax::report::{ErrorReported, Parsed, Report};
 use crate::syntax::spl::lexer::{Form, FormKind, Items, Keyword, StatementKind, comparison_name};
 use crate::theory::{Literal, Modality, Pattern, PatternTerm, Position, Symbol, Window};
@@ -32,6 +33,8 @@ pub(super) enum Bounds<'a> {
 /// A literal whose predicate and sign are known, but whose arguments and window are not parsed yet.
 pub(super) struct LiteralForm<'a> {
     pub predicate: Symbol,
+    /// The word or string that names the predicate, inside any modality.
+    pub name: Form<'a>,
     pub arguments: Items<'a>,
     pub sign: Sign,
     pub window: Option<Bounds<'a>>,
@@ -75,7 +78,7 @@ impl<'a> LiteralForm<'a> {
             _ => Sign::Positive,
         };
         let predicate = predicate(first, tildes, rest, report)?;
-        Ok(Self { predicate, arguments: rest, sign, window })
+        Ok(Self { predicate, name: first, arguments: rest, sign, window })
     }
 
     /// Parses `(must L)`, `(may L)` or `(forbidden L)`. The window may stand inside or outside.
@@ -109,7 +112,7 @@ impl<'a> LiteralForm<'a> {
             (true, true) => Sign::NotPermitted,
         };
         let (predicate, window) = (modality.predicate(&action.predicate), window.or(action.window));
-        Ok(Self { predicate, arguments: action.arguments, sign, window })
+        Ok(Self { predicate, name: action.name, arguments: action.arguments, sign, window })
     }
 
     pub fn into_fact(self, report: &mut Report) -> Parsed<Literal> {
@@ -334,6 +337,7 @@ pub(super) fn refuse_keyword(
 pub(super) fn parse_given(
     mut rest: Items<'_>,
     position: Position,
+    role: Role,
     report: &mut Report,
 ) -> Parsed<Literal> {
     let outline = match rest.next() {
@@ -346,5 +350,6 @@ pub(super) fn parse_given(
             return Err(report.refuse(position, "shape", "`given` takes one fact", hint));
         }
     };
+    mentions::literal(outline.name, outline.arguments, role, report);
     outline.into_fact(report)
 }

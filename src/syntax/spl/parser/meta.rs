@@ -2,7 +2,9 @@
 
 use hashbrown::{HashMap, HashSet};
 
+use super::mentions;
 use super::term::{self, lenient_name};
+use crate::syntax::outline::{NameKind, Role};
 use crate::syntax::report::Report;
 use crate::syntax::spl::lexer::{Form, Items};
 use crate::theory::{MAX_HANDWRITTEN_RULES, Origin, Position, Symbol, Template, Theory};
@@ -13,13 +15,24 @@ pub(super) struct MetaLabels(Vec<(Symbol, Position)>);
 
 impl MetaLabels {
     /// Parses one `meta`. Unknown keys and malformed entries are ignored.
-    pub fn parse(&mut self, mut rest: Items<'_>, origin: Origin, theory: &mut Theory) {
-        let Some(label) = rest.next().and_then(lenient_name) else { return };
+    pub fn parse(
+        &mut self,
+        mut rest: Items<'_>,
+        origin: Origin,
+        theory: &mut Theory,
+        report: &mut Report,
+    ) {
+        let Some(written) = rest.next() else { return };
+        let Some(label) = lenient_name(written) else { return };
+        mentions::name(written, NameKind::Label, Role::Use, report);
         for (key, values) in rest.filter_map(Form::call) {
             if key == "allow" {
                 let codes = values.filter_map(lenient_name);
                 theory.allowed.entry(label.clone()).or_default().extend(codes);
                 continue;
+            }
+            if matches!(key, "says" | "otherwise") {
+                mentions::placeholders(values, report);
             }
             let text = || values.filter_map(term::lenient_text).collect::<Vec<_>>().join(" ");
             let notes = theory.notes.entry(label.clone());

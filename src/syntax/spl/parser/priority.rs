@@ -4,11 +4,13 @@ use std::cell::LazyCell;
 
 use hashbrown::HashSet;
 
+use super::mentions;
 use super::rule::parse_label;
+use crate::syntax::outline::{NameKind, Role};
 use crate::syntax::repeats::repeats;
 use crate::syntax::report::{Parsed, Report};
 use crate::syntax::spl::lexer::Items;
-use crate::theory::{LabelReference, Origin, Priority, Symbol, Theory};
+use crate::theory::{LabelReference, Origin, Priority, Theory};
 
 /// Parses `(prefer a b c)` into a priority for each adjacent pair of labels.
 pub(super) fn parse(
@@ -20,6 +22,7 @@ pub(super) fn parse(
     let position = origin.position;
     let mut previous = None;
     for label in labels {
+        mentions::name(label, NameKind::Label, Role::Priority, report);
         let loser = LabelReference { source: None, label: parse_label(label, report)? };
         if let Some(winner) = previous.replace(loser.clone()) {
             theory.priorities.push(Priority { winner, loser, position });
@@ -44,12 +47,8 @@ pub(super) fn resolve_labels(theory: &mut Theory, report: &mut Report) {
     }
     let labels = LazyCell::new(|| HashSet::<_>::from_iter(rules.iter().flat_map(|it| &it.label)));
     for reference in priorities.iter_mut().flat_map(|pair| [&mut pair.winner, &mut pair.loser]) {
-        if reference.label.as_bytes().contains(&b'#')
-            && !labels.contains(&reference.label)
-            && let Some((source, label)) = reference.label.rsplit_once('#')
-        {
-            let source = Some(Box::new(Symbol::new(source)));
-            *reference = LabelReference { source, label: Symbol::new(label) };
+        if let Some(it) = LabelReference::qualified(&reference.label, |it| labels.contains(it)) {
+            *reference = it;
         }
     }
 }

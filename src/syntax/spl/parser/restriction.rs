@@ -1,6 +1,7 @@
 //! Parses `input`, `sealed` and `on-demand`.
 
-use super::term;
+use super::{mentions, term};
+use crate::syntax::outline::{NameKind, Role};
 use crate::syntax::report::{Parsed, Report};
 use crate::syntax::spl::lexer::Form;
 use crate::theory::{Modality, Restriction, RestrictionKind, Theory};
@@ -33,6 +34,8 @@ pub(super) fn parse(
             return Err(report.refuse(name.position(), "shape", message, hint));
         }
         let (predicate, position) = (term::name(name, report)?, name.position());
+        let role = if kind.is_input() { Role::Input } else { Role::Property };
+        mentions::name(name, NameKind::Predicate, role, report);
         if kind.is_input() {
             theory.declared.push(predicate.clone());
         }

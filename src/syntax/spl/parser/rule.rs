@@ -4,8 +4,9 @@ use super::expansion::Definitions;
 use super::expression::{ExpressionContext, ExpressionParser};
 use super::literal::{LiteralForm, refuse_reserved};
 use super::premise::PremiseParser;
-use super::term;
+use super::{mentions, term};
 use crate::syntax::Negation;
+use crate::syntax::outline::Role;
 use crate::syntax::report::{Parsed, Report};
 use crate::syntax::spl::checks::{
     ParsedPremise, RuleScope, SafetyChecker, check_order, has_wildcard, separate_locals,
@@ -43,6 +44,8 @@ impl RuleParser {
         report: &mut Report,
     ) -> Parsed<Rule> {
         let (label, body, head) = parts(form, kind, report)?;
+        mentions::label(label, form, report);
+        mentions::variables(form, form, Role::Use, report);
         self.scope.enter(form);
         self.body.clear();
         // Each part is parsed even if an earlier one failed, so that all errors are reported.
@@ -69,6 +72,7 @@ impl RuleParser {
         (predicate, variables): (Symbol, &[Form<'_>]),
         report: &mut Report,
     ) -> Parsed<Rule> {
+        mentions::variables(form, form, Role::Use, report);
         self.scope.enter(form);
         self.body.clear();
         let expressions =

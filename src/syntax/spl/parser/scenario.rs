@@ -3,6 +3,7 @@
 use super::literal::parse_given;
 use super::rule::RuleParser;
 use super::{term, time};
+use crate::syntax::outline::Role;
 use crate::syntax::report::{Parsed, Report};
 use crate::syntax::spl::lexer::{Form, Items};
 use crate::theory::{Fact, Operator, Origin, RuleKind, Scenario, Term, Theory, Window};
@@ -42,9 +43,8 @@ fn parse_part(
     let (word, rest) = part.call().unwrap_or(("", Items::NONE));
     match (word.to_ascii_lowercase().as_str(), rest.exactly()) {
         ("given", _) => {
-            scenario
-                .facts
-                .push(Fact { literal: parse_given(rest, origin.position, report)?, origin });
+            let literal = parse_given(rest, origin.position, Role::Use, report)?;
+            scenario.facts.push(Fact { literal, origin });
         }
         ("expect", Some([_])) => {
             scenario.expectations.push(rules.parse(part, RuleKind::Constraint, origin, report)?);

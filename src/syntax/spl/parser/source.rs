@@ -7,7 +7,9 @@ use rayon::prelude::*;
 
 use super::expansion::Definitions;
 use super::statement::StatementParser;
+use super::{mentions, priority};
 use crate::syntax::ParseOptions;
+use crate::syntax::outline::{Outline, OutlineRecorder};
 use crate::syntax::report::Report;
 use crate::syntax::spl::lexer::starts_statement;
 use crate::theory::{Diagnostic, Theory};
@@ -39,6 +41,19 @@ pub(crate) fn parse(
     parser.theory.rules.shrink_to_fit();
     parser.theory.priorities.shrink_to_fit();
     parser.finish(name)
+}
+
+/// Parses a text on one thread, and returns its names instead of its statements.
+pub(crate) fn outline(text: &str, options: ParseOptions) -> Outline {
+    let recorder = Some(Box::new(OutlineRecorder::new(text)));
+    let mut report = Report { recorder, ..Report::default() };
+    let definitions = Definitions::collect(text, options, &mut report);
+    let mut parser = StatementParser::with_definitions(options, definitions, report);
+    parser.parse_text(text, 1);
+    let StatementParser { mut theory, mut report, .. } = parser;
+    priority::resolve_labels(&mut theory, &mut report);
+    let recorder = report.recorder.take().expect("the parser keeps the recorder");
+    Outline { notes: theory.notes, ..mentions::finish(*recorder, report) }
 }
 
 /// Parses batches of chunks on the thread pool, while this thread merges the previous batch.

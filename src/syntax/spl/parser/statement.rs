@@ -7,8 +7,9 @@ use super::expansion::Definitions;
 use super::literal::{is_rule, parse_given, refuse_timed_rule};
 use super::meta::{self, MetaLabels};
 use super::rule::RuleParser;
-use super::{decision, declaration, priority, restriction, scenario, term};
+use super::{decision, declaration, mentions, priority, restriction, scenario, term};
 use crate::syntax::ParseOptions;
+use crate::syntax::outline::Role;
 use crate::syntax::report::{ErrorReported, Parsed, Report};
 use crate::syntax::spl::lexer::{Form, FormKind, Items, Keyword, Lexer, StatementKind};
 use crate::theory::{Diagnostic, Fact, Origin, RestrictionKind, Rule, RuleKind, Symbol, Theory};
@@ -78,6 +79,7 @@ impl StatementParser {
     }
 
     fn statement(&mut self, form: Form<'_>, claimant: Option<u32>) {
+        mentions::statement(form.position(), &mut self.report);
         // The report has the error, and parsing continues with the next statement.
         let _: Parsed<()> =
             self.try_statement(form, Origin { position: form.position(), claimant });
@@ -99,7 +101,7 @@ impl StatementParser {
             |kind| rules.parse(form, kind, origin, report).map(|rule| theory.rules.push(rule));
         match statement {
             StatementKind::Given => {
-                let literal = parse_given(rest, origin.position, report)?;
+                let literal = parse_given(rest, origin.position, Role::Fact, report)?;
                 theory.facts.push(Fact { literal, origin });
             }
             StatementKind::Always => add_rule(RuleKind::Strict)?,
@@ -115,7 +117,7 @@ impl StatementParser {
             }
             // `Definitions::collect` has parsed the statement.
             StatementKind::Define => {}
-            StatementKind::Meta => meta_labels.parse(rest, origin, theory),
+            StatementKind::Meta => meta_labels.parse(rest, origin, theory, report),
             StatementKind::Scenario => scenario::parse(rest, origin, rules, theory, report)?,
             StatementKind::Input => {
                 restriction::parse(form, RestrictionKind::Input, theory, report)?

@@ -145,6 +145,6 @@ fn escape(text: &str) -> Option<(char, usize)> {
 }
 
 /// Parses a name as leniently as [`lenient_text`] does.
-pub(super) fn lenient_name(form: Form<'_>) -> Option<Symbol> {
+pub(crate) fn lenient_name(form: Form<'_>) -> Option<Symbol> {
     lenient_text(form).map(|text| Symbol::new(&text))
 }
