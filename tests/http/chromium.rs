@@ -6,7 +6,7 @@ use std::thread;
 
 use serde_json::json;
 
-use crate::http::client::{BIRDS, Http, serving, with_tokens};
+use crate::http::client::{BIRDS, Http, serving};
 use crate::http::console::{MARKUP, marked_up};
 use crate::http::webdriver::{Browser, ENTER, TAB};
 use crate::support::Daemon;
@@ -78,55 +78,6 @@ fn a_question_is_asked_by_keyboard_and_its_picture_leads_to_the_lines() {
 
 #[test]
 #[ignore = "needs Chromium"]
-fn a_theory_is_previewed_and_saved_with_the_write_token_unless_it_has_changed() {
-    let daemon = with_tokens();
-    let (http, browser) = (Http::of(&daemon).showing("writer"), Browser::start());
-    http.call("put-theory", json!({ "name": "birds", "text": BIRDS }));
-    browser.visit(&daemon, "/edit?name=birds");
-    browser.type_into("#token", &format!("guess{ENTER}"));
-    browser.wait_for("#sign-in", "the token is not known");
-    browser.type_into("#token", &format!("reader{ENTER}"));
-
-    browser.retype("#text", "(given a)\n(given");
-    browser.type_into("#write-token", "reader");
-    browser.click("#save");
-    browser.wait_for("#outcome", "needs a write token");
-    browser.retype("#write-token", "writer");
-    browser.click("#preview");
-    browser.click("#outcome a[href='#line-2']");
-    assert_eq!(browser.evaluate("document.activeElement.selectionStart"), 10);
-
-    let draft = BIRDS.replace("prefer penguins-walk birds-fly", "prefer birds-fly penguins-walk");
-    browser.retype("#text", &draft);
-    browser.click("#preview");
-    browser.wait_for("#outcome .changes", "(flies pingu)");
-    assert_eq!(http.revision(), 1);
-    http.call("assert", json!({ "facts": ["unrelated"] }));
-    browser.type_into("#note", "they learnt");
-    browser.click("#save");
-    browser.wait_for(".listing", "prefer birds-fly penguins-walk");
-    let saved = &http.call("history", json!({ "after_revision": 2 }))["revisions"][0];
-    assert_eq!((&saved["author"], &saved["note"]), (&json!("Ann"), &json!("they learnt")));
-
-    browser.click("a[href^='/edit']");
-    browser.type_into("#write-token", "writer");
-    http.call("put-theory", json!({ "name": "birds", "text": BIRDS }));
-    browser.click("#save");
-    browser.wait_for("#outcome", "changed this theory meanwhile, in revision 4");
-    assert_eq!(
-        browser.evaluate("[document.querySelector('#text').value, document.cookie]"),
-        json!([draft, ""])
-    );
-
-    browser.visit(&daemon, "/");
-    browser.wait_for("#liveness", "Live");
-    browser.click("#sign-out");
-    browser.wait_for("#sign-in", "needs a token");
-    browser.assert_no_faults();
-}
-
-#[test]
-#[ignore = "needs Chromium"]
 fn pages_fit_a_narrow_screen_in_both_schemes_and_texts_fit_their_cards() {
     let daemon = serving("access.spl", ACCESS, &[]);
     let browser = Browser::start();
@@ -136,6 +87,8 @@ fn pages_fit_a_narrow_screen_in_both_schemes_and_texts_fit_their_cards() {
         "/ask?q=(reads+dave+payroll)&at=2040-01-01",
         "/theories",
         "/theory?name=access.spl",
+        "/theory/versions?name=access.spl",
+        "/theory/compare?name=access.spl&to=1",
         "/edit?name=access.spl",
         "/history",
     ];

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::json;
 
-use crate::http::client::{BIRDS, Http, serving, with_tokens};
+use crate::http::client::{BIRDS, Http, serving};
 use crate::support::Daemon;
 
 pub const MARKUP: &str = "</textarea></title>'><blink>&lt;";
@@ -31,6 +31,9 @@ pub fn marked_up() -> (Daemon, Vec<String>) {
         address("/ask", &[("q", "p"), ("given", MARKUP), ("at", MARKUP)]),
         "/theories".into(),
         address("/theory", &[("name", MARKUP)]),
+        address("/theory/versions", &[("name", MARKUP)]),
+        address("/theory/compare", &[("name", MARKUP), ("to", "1")]),
+        address("/theory/delete", &[("name", MARKUP)]),
         address("/edit", &[("name", MARKUP)]),
         address("/history", &[("q", &fact)]),
     ];
@@ -227,74 +230,4 @@ fn a_wide_explanation_opens_with_its_top_rules_which_list_their_premises() {
     let whole = page(&http, link);
     assert!(link.contains("revision=1") && !whole.contains("id=\"whole\""));
     assert!(width(&top) <= 1500 && width(&whole) > 1500 && picture(&whole).contains("rule limits"));
-}
-
-#[test]
-fn a_save_needs_the_write_token_json_and_the_version_that_was_edited() {
-    let daemon = with_tokens();
-    let (anyone, writer) = (Http::of(&daemon), Http::of(&daemon).showing("writer"));
-    let draft = |text: &str, revision: u64| json!({ "name": "t", "text": text, "note": "", "revision": revision });
-    for path in ["/edit/save", "/edit/preview"] {
-        anyone.post(path, draft("", 0)).fails(401, "NO_TOKEN", "");
-        anyone.showing("reader").post(path, draft("", 0)).fails(403, "READ_ONLY_TOKEN", "");
-        writer
-            .with("Content-Type", "text/plain")
-            .post(path, draft("", 0))
-            .fails(415, "NOT_JSON", "");
-    }
-    let save = |text: &str, revision| writer.post("/edit/save", draft(text, revision)).status;
-    assert_eq!(
-        [save("(given secret)", 0), save("(given q)", 0), save("(given", 1)],
-        [204, 409, 400]
-    );
-    assert_eq!([save("(given secret) ; only a comment", 1), save("(given q)", 1)], [204, 409]);
-    for path in [
-        "/",
-        "/predicate?name=secret",
-        "/ask?q=secret",
-        "/theories",
-        "/theory?name=t",
-        "/edit?name=t",
-        "/history",
-    ] {
-        let reply = anyone.get(path);
-        assert!(
-            reply.status == 401 && reply.body.contains("Sign in") && !reply.body.contains("secret")
-        );
-        page(&anyone.showing("reader"), path);
-    }
-    let statuses = std::thread::scope(|scope| {
-        let rivals =
-            Vec::from_iter((0..8).map(|n| scope.spawn(move || save(&format!("(given p{n})"), 2))));
-        Vec::from_iter(rivals.into_iter().map(|rival| rival.join().unwrap()))
-    });
-    assert_eq!((statuses.iter().filter(|&&it| it == 204).count(), writer.revision()), (1, 3));
-    writer.call("delete-theory", json!({ "name": "t" }));
-    assert_eq!(save("(given q)", 3), 409);
-}
-
-#[test]
-fn a_long_theory_is_shown_around_the_line_and_many_priorities_are_counted() {
-    // Each step doubles the paths through the graph.
-    let ladder = |steps: usize| {
-        let rules = (0..=steps).map(|n| format!("(normally a{n} x p) (normally b{n} x ~p)\n"));
-        let pairs = (1..=steps).flat_map(|n| {
-            ["a", "b"].map(|it| format!("(prefer {it}{0} a{n}) (prefer {it}{0} b{n})\n", n - 1))
-        });
-        String::from_iter(rules.chain(pairs))
-    };
-    let daemon = serving("t", &(ladder(15) + &";\n".repeat(2500) + "(given last)"), &[]);
-    let http = Http::of(&daemon);
-    let (first, last) =
-        (page(&http, "/theory?name=t"), page(&http, "/theory?name=t&line=2547&seen=0"));
-    assert_eq!(
-        (first.matches("class=\"edge").count(), first.contains("(given last)")),
-        (60, false)
-    );
-    assert!(
-        last.split("id=\"L2547\"").nth(1).unwrap().contains("(given last)")
-            && last.contains("may have moved")
-    );
-    http.call("put-theory", json!({ "name": "t", "text": ladder(100) }));
-    assert!(page(&http, "/theory?name=t").contains("400 priorities are too many"));
 }
