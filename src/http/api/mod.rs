@@ -1,8 +1,9 @@
 //! Serves the RPCs as JSON. The routes follow from the service's descriptors, so a new unary RPC
 //! needs no code here. [`watch`] serves Watch, [`decisions`] gives each decision a path, and
-//! [`openapi`] describes all routes.
+//! [`openapi`] describes all routes. [`lists`] writes the two replies that are often long.
 
 mod decisions;
+mod lists;
 mod openapi;
 mod query;
 mod watch;
@@ -15,7 +16,6 @@ use bytes::Bytes;
 use http::HeaderValue;
 use http::header::CONTENT_TYPE;
 use prost_reflect::MethodDescriptor;
-use serde_json::Value;
 use tonic::Status;
 
 use super::support::{HttpState, run_by_size};
@@ -72,7 +72,7 @@ async fn call(
     let mut replies = client.call_encoded(rpc.name(), request.clone()).await?;
     let (request, reply) = (request?, replies.message().await?.unwrap_or_default());
     let bytes = request.len() + reply.len();
-    let render = move || Ok(json::to_text(&reply_json(&rpc, request, &reply)?) + "\n");
+    let render = move || Ok(reply_text(&rpc, request, reply)? + "\n");
     Ok(json_reply(run_by_size(bytes, render).await?))
 }
 
@@ -94,14 +94,17 @@ async fn read_request(
     run_by_size(bytes, move || Ok(json::encode_request(&message, RawJson::parse(&body)?)?)).await
 }
 
-fn reply_json(rpc: &MethodDescriptor, request: Bytes, reply: &[u8]) -> Result<Value, Status> {
-    let mut reply = json::decode_to_json(rpc.output(), reply).map_err(failure::internal)?;
+fn reply_text(rpc: &MethodDescriptor, request: Bytes, reply: Bytes) -> Result<String, Status> {
     let asked = match rpc.name() {
-        _ if reply["answers"].as_array().is_none_or(Vec::is_empty) => Vec::new(),
-        "Check" => schema::decode::<proto::CheckRequest>(request)?.literals,
+        "Query" => return Ok(lists::query_text(schema::decode(reply)?)),
+        "Check" => {
+            let asked = schema::decode::<proto::CheckRequest>(request)?.literals;
+            return Ok(lists::check_text(schema::decode(reply)?, &asked));
+        }
         "WhatIf" => schema::decode::<proto::WhatIfRequest>(request)?.checks,
         _ => Vec::new(),
     };
+    let mut reply = json::decode_to_json(rpc.output(), &reply).map_err(failure::internal)?;
     json::label_answers(&mut reply, &asked);
-    Ok(reply)
+    Ok(json::to_text(&reply))
 }
