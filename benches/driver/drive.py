@@ -22,6 +22,7 @@ CHECKS = 1000
 BATCH = 100
 LISTS = 9
 WRITES = 200
+SUGGESTIONS = 21
 FIRST_PAGE = 50
 FACTS_AT_ONCE = 10_000
 
@@ -62,6 +63,17 @@ class Client:
         literals = [f"(viewer {user} {document})" for user, document in pairs]
         reply, taken = self.call("check", {"literals": literals, "context": context})
         return ["t" if it.get("proved") else "f" for it in json.loads(reply)["answers"]], taken
+
+    def look_up(self, user: str) -> Timed:
+        """Checks one stored fact, which costs little more than the round trip."""
+        reply, taken = self.call("check", {"literals": [f"(account {user})"]})
+        return ["t" if json.loads(reply)["answers"][0]["proved"] else "f"], taken
+
+    def suggest(self, user: str, document: str) -> float:
+        reply, taken = self.call("suggest", {"literal": f"(viewer {user} {document})"})
+        if not json.loads(reply)["suggestions"]:
+            raise Failure(f"nothing is suggested for {user} and {document}")
+        return taken
 
     def query(self, pattern: str, page_size: int | None = None) -> Timed:
         """The values of the pattern's variable: one page of this size, or else all."""
@@ -115,7 +127,7 @@ def checks(client: Client, questions: Questions, has_context: bool) -> list[Time
 
 
 def ask_postgres(facts: drive_model.Facts, questions: Questions) -> list[list[Timed]] | None:
-    """The checks, the lists for users and the lists for documents, if PostgreSQL is installed."""
+    """The checks, the lists for users and for documents, and the lookups, if it is installed."""
     if not (programs := find_programs()):
         return None
     copies = (
@@ -126,6 +138,7 @@ def ask_postgres(facts: drive_model.Facts, questions: Questions) -> list[list[Ti
         [f"EXECUTE may_view('{user}', '{document}')" for user, document in questions.checks],
         [f"EXECUTE visible_to('{user}')" for user in questions.users],
         [f"EXECUTE viewers_of('{document}')" for document in questions.documents],
+        [f"EXECUTE has_account('{user}')" for user, _ in questions.checks],
     ]
     with postgres(programs) as database:
         database.run(drive_model.SCHEMA + "".join(copies) + "VACUUM ANALYZE;")
@@ -148,12 +161,14 @@ def drive(bench: Bench, workload: Workload) -> Rows:
         small = [checks(client, Questions.about(few_facts), it) for it in (False, True)]
     with loaded(bench, facts) as client:
         plain, with_context = (checks(client, questions, it) for it in (False, True))
+        lookups = [client.look_up(user) for user, _ in questions.checks]
         resident = client.daemon.resident_bytes()
         starts = range(0, CHECKS, BATCH)
         batches = [client.check(questions.checks[at : at + BATCH], []) for at in starts]
         visible = [client.query(f"(viewer {user} ?x)") for user in questions.users]
         first = [client.query(f"(viewer {user} ?x)", FIRST_PAGE) for user in questions.users]
         viewers = [client.query(f"(viewer ?x {document})") for document in questions.documents]
+        suggesting = [client.suggest(*pair) for pair in questions.checks[:SUGGESTIONS]]
         writes = [
             [client.call("assert", {"facts": [fact.format(number)]})[1] for number in range(WRITES)]
             for fact in ("(member new{} everyone)", "(note new{} unread)")
@@ -161,9 +176,9 @@ def drive(bench: Bench, workload: Workload) -> Rows:
     require_same("with a context", with_context, [answer for answer, _ in plain])
     require_same("batches", batches, [[it[0][0] for it in plain[at : at + BATCH]] for at in starts])
     require_same("first pages", first, [answer[:FIRST_PAGE] for answer, _ in visible])
-    theirs: list[float | None] = [None] * 3
+    theirs: list[float | None] = [None] * 4
     if answers := ask_postgres(facts, questions) if bench.has_peers else None:
-        for ours, expected in zip([plain, visible, viewers], answers, strict=True):
+        for ours, expected in zip([plain, visible, viewers, lookups], answers, strict=True):
             require_same("PostgreSQL", ours, [answer for answer, _ in expected])
         theirs = [median(each) for each in answers]
 
@@ -171,6 +186,9 @@ def drive(bench: Bench, workload: Workload) -> Rows:
     for name, ours, few in zip(["", " with a context"], [plain, with_context], small, strict=True):
         measure = f"On demand, one check{name}"
         yield Row(measure, seconds, median(ours), "PostgreSQL", theirs[0], "≤ 0.333")
+        own = median(ours) - median(lookups)
+        other = None if theirs[0] is None or theirs[3] is None else theirs[0] - theirs[3]
+        yield Row(f"{measure}, beyond a lookup", seconds, own, "PostgreSQL", other, "≤ 0.333")
         yield Row(measure, seconds, median(ours), "a hundredth of the size", median(few), "≤ 3")
     for measure, ours, against, figure, target in [
         (f"{BATCH} checks in a batch", batches, "one check", median(plain), "≤ 30"),
@@ -179,6 +197,10 @@ def drive(bench: Bench, workload: Workload) -> Rows:
         (f"the first {FIRST_PAGE} that one user sees", first, "all", median(visible), "≤ 0.1"),
     ]:
         yield Row(f"On demand, {measure}", seconds, median(ours), against, figure, target)
+    suggested = statistics.median(suggesting)
+    yield Row(
+        "On demand, the first suggestions", seconds, suggested, "one check", median(plain), "≤ 50"
+    )
     joining, ordinary = map(statistics.median, writes)
     yield Row(
         "On demand, a user joins everyone", seconds, joining, "another write", ordinary, "≤ 2"

@@ -40,6 +40,8 @@ GROUPS_OF_USER = """groups(g) AS (SELECT g FROM member WHERE u = $1
 # Only documents are blocked, so a block never interrupts a recursion.
 QUERIES = f"""
 SET jit = off;
+PREPARE has_account(text) AS SELECT EXISTS (SELECT FROM account WHERE u = $1);
+
 PREPARE may_view(text, text) AS WITH RECURSIVE {GROUPS_OF_USER},
     above(o) AS (SELECT $2 COLLATE "C" UNION SELECT p FROM parent JOIN above USING (o))
 SELECT NOT EXISTS (SELECT FROM blocked WHERE u = $1 AND o = $2) AND (
