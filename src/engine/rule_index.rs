@@ -1,6 +1,7 @@
 //! Indexes the statements of a set of theories for top-down search, from a rule's head to its
 //! premises.
 
+mod dependents;
 mod request_analysis;
 mod requests;
 
@@ -9,6 +10,7 @@ use std::sync::{Arc, OnceLock};
 
 use hashbrown::{HashMap, HashSet};
 
+use self::dependents::{Dependents, DependentsCache};
 use self::requests::RequestIndex;
 use crate::engine::interface::Options;
 use crate::engine::lint::{self, Vocabulary};
@@ -67,6 +69,12 @@ struct RulesByHead {
     has_template: [bool; 2],
 }
 
+impl RulesByHead {
+    fn is_empty(&self) -> bool {
+        self.open.is_empty() && self.ground.is_empty()
+    }
+}
+
 #[derive(Default)]
 struct PredicateEntry {
     heads: [RulesByHead; 2],
@@ -95,6 +103,9 @@ pub(crate) struct RuleIndex {
     /// The heads of the rules that read the clock.
     timed: HashSet<Signature>,
     on_demand: OnDemand,
+    /// The theories that have decisions.
+    with_decisions: Vec<u32>,
+    dependents: DependentsCache,
     requests: OnceLock<RequestIndex>,
     input_constraints: OnceLock<Vec<InputConstraints>>,
 }
@@ -117,6 +128,8 @@ impl RuleIndex {
             superiors: HashMap::new(),
             existential_heads: HashSet::new(),
             timed: HashSet::new(),
+            with_decisions: Vec::new(),
+            dependents: DependentsCache::default(),
             requests: OnceLock::new(),
             input_constraints: OnceLock::new(),
             on_demand: OnDemand::of(theories.iter().map(|it| &*it.theory)),
@@ -132,6 +145,7 @@ impl RuleIndex {
                     .uniques
                     .push((at, index));
             }
+            rule_index.with_decisions.extend((!indexed.theory.decisions.is_empty()).then_some(at));
             let signature = |index: &u32| Signature::of(indexed.literal(*index));
             for run in indexed.facts.chunk_by(|one, other| signature(one) == signature(other)) {
                 rule_index.entry(signature(&run[0])).fact_theories.push(at);
@@ -297,14 +311,12 @@ impl RuleIndex {
     }
 
     pub(super) fn has_rules(&self, signature: &Signature, negated: bool) -> bool {
-        let heads = self.predicates.get(signature).map(|it| &it.heads[usize::from(negated)]);
-        heads.is_some_and(|heads| !heads.open.is_empty() || !heads.ground.is_empty())
+        self.predicates.get(signature).is_some_and(|it| !it.heads[usize::from(negated)].is_empty())
     }
 
     pub(super) fn is_derived(&self, signature: &Signature) -> bool {
         // The fact of a duty derives a permission without any rule.
-        self.has_rules(signature, false)
-            || self.has_rules(signature, true)
+        self.predicates.get(signature).is_some_and(|it| !it.heads.iter().all(RulesByHead::is_empty))
             || signature.dual().is_some()
     }
 
@@ -326,6 +338,9 @@ impl RuleIndex {
         let Some(predicate) = self.predicates.get(signature) else { return Vec::new() };
         let RulesByHead { open, ground, .. } = &predicate.heads[usize::from(negated)];
         let mut rules = open.clone();
+        if ground.is_empty() {
+            return rules;
+        }
         match arguments.iter().cloned().collect::<Option<Vec<_>>>() {
             Some(arguments) => rules.extend(ground.get(&arguments).into_iter().flatten()),
             None => rules.extend(ground.values().flatten()),
@@ -385,6 +400,21 @@ impl RuleIndex {
     /// The predicates whose verdicts a tick can change, if it starts or expires facts of `due`.
     pub fn affected_by_tick(&self, due: impl Iterator<Item = Signature>) -> HashSet<Signature> {
         self.dependents_of(due.chain(self.timed.iter().cloned()))
+    }
+
+    /// As [`RuleIndex::dependents_of`], for the predicates of a context, and with their constraints.
+    /// The result may lack the predicates that no statement mentions.
+    pub(super) fn dependents(&self, seeds: impl Iterator<Item = Signature>) -> Dependents {
+        let is_known = |it: &Signature| self.predicates.contains_key(it);
+        let seeds = seeds.filter(|it| is_known(it) || it.dual().as_ref().is_some_and(is_known));
+        self.dependents.get_or_find(seeds.collect(), |seeds| {
+            let predicates = self.dependents_of(seeds.iter().cloned());
+            let constraints = predicates.iter().flat_map(|it| self.constraints_on(it)).copied();
+            Dependents {
+                constraints: Arc::new(constraints.collect()),
+                predicates: Arc::new(predicates),
+            }
+        })
     }
 
     /// These predicates, and all that depend on them.

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use serde_json::Value;
 
 use crate::daemon::writes::theory;
-use crate::support::proto::{ApplyRequest, CheckRequest, QueryRequest, Verdict};
+use crate::support::proto::{ApplyRequest, CheckRequest, DecideRequest, QueryRequest, Verdict};
 use crate::support::{Client, Daemon, literal, literals, tagged};
 
 struct Counted {
@@ -231,4 +231,42 @@ async fn an_instance_that_the_engine_drops_is_not_taken_for_a_proof() {
     )
     .await;
     assert!(model.check("(ok ann)", &[]).await.0);
+}
+
+#[tokio::test]
+async fn a_batch_of_checks_may_mix_simple_literals_and_others() {
+    let model = Counted::with(
+        "(on-demand ok) (given (staff ann)) (given (pay bob 7)) (given (staff cy)) (given (away cy))
+         (normally staff (staff ?u) (ok ?u)) (normally (and (pay ?u ?n) (> (* ?n 2) 10)) (ok ?u))
+         (normally away (away ?u) (not (ok ?u)))",
+    )
+    .await;
+    for (asked, proved, has_tie) in [
+        (["(ok bob)", "(ok ann)", "(ok dan)"], [true, true, false], false),
+        (["(ok ann)", "(ok cy)", "(ok bob)"], [true, false, true], true),
+    ] {
+        let request = CheckRequest { literals: literals(&asked), ..Default::default() };
+        let reply = model.client.rpc().check(request).await.unwrap().into_inner();
+        assert_eq!(Vec::from_iter(reply.answers.iter().map(|it| it.proved)), proved);
+        assert_eq!(reply.inconclusive, has_tie);
+    }
+}
+
+#[tokio::test]
+async fn a_decision_does_not_compute_all_that_its_input_leads_to() {
+    let mut text =
+        "(decision open (input (user symbol) (file symbol)) (output (allowed flag allowed)))
+        (normally (and (open.user ?u) (owns ?u ?f)) (visible ?f))
+        (normally (and (open.file ?f) (visible ?f)) allowed)"
+            .to_owned();
+    (0..2000).for_each(|at| writeln!(text, "(given (owns ann f{at}))").unwrap());
+    let daemon = Daemon::start(&["--max-read-steps=500"]);
+    let client = daemon.client().await;
+    client.put("model", &text).await.unwrap();
+    for (file, is_allowed) in [("f1999", true), ("other", false)] {
+        let input = format!(r#"{{"user": "ann", "file": "{file}"}}"#);
+        let request = DecideRequest { decision: "open".into(), input, ..Default::default() };
+        let reply = client.rpc().decide(request).await.unwrap().into_inner();
+        assert_eq!(reply.output, format!(r#"{{"allowed":{is_allowed}}}"#));
+    }
 }

@@ -4,6 +4,7 @@
 
 mod cliffs;
 mod clock;
+mod direct;
 pub mod harness;
 mod large;
 mod loops;

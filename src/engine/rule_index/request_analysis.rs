@@ -77,7 +77,8 @@ fn fallible(index: &RuleIndex) -> HashSet<Signature> {
 impl RuleIndex {
     /// Every decision in force, with its theory.
     pub fn decisions(&self) -> impl Iterator<Item = (&Theory, &Decision)> {
-        self.theories().flat_map(|theory| theory.decisions.iter().map(move |it| (theory, it)))
+        let theories = self.with_decisions.iter().map(|&at| self.theory(at));
+        theories.flat_map(|theory| theory.decisions.iter().map(move |it| (theory, it)))
     }
 
     pub(in crate::engine) fn requests(&self) -> &RequestIndex {

@@ -17,9 +17,10 @@ use crate::theory::{Literal, Signature};
 /// Whether a question about these literals has to check some constraint.
 pub fn is_constrained(index: &RuleIndex, asked: &[Literal], context: &[Literal]) -> bool {
     let is_asked = |among: &HashSet<_>| asked.iter().any(|it| among.contains(&Signature::of(it)));
-    let reached = || index.dependents_of(context.iter().map(Signature::of));
+
     index.input_constraints().iter().any(|it| is_asked(&it.dependents))
-        || reached().iter().any(|it| !index.constraints_on(it).is_empty())
+        || !(context.is_empty()
+            || index.dependents(context.iter().map(Signature::of)).constraints.is_empty())
 }
 
 impl Walk<'_> {
@@ -45,9 +46,9 @@ impl Walk<'_> {
     /// that the question depends on, which its absence could violate.
     pub fn demand_constraints(&mut self) -> Result<(), SliceError> {
         let (rule_index, context) = (self.rule_index, &self.facts.overlay.context);
-        let reached = rule_index.dependents_of(context.iter().map(Signature::of));
-        let mut constraints: BTreeSet<_> =
-            reached.iter().flat_map(|it| rule_index.constraints_on(it)).collect();
+        let dependents = rule_index.dependents(context.iter().map(Signature::of));
+        let (reached, mut constraints) =
+            (&dependents.predicates, BTreeSet::from_iter(&*dependents.constraints));
         let on_inputs =
             rule_index.input_constraints().iter().filter(|it| self.reads_any(&it.dependents));
         constraints.extend(on_inputs.flat_map(|it| &it.constraints));

@@ -345,28 +345,26 @@ impl<'a> GoalEvaluator<'a> {
         let facts = context.iter().chain(started).chain(expired).map(Signature::of);
         let facts = facts.chain(self.overlay.without.iter().map(Signature::of_pattern));
         let timed = self.rule_index.timed().iter().take_while(|_| *is_past_a_tick).cloned();
-        let mut reached = self.rule_index.dependents_of(facts.chain(timed));
+        let mut reached = vec![self.rule_index.dependents(facts.chain(timed)).predicates];
         // A stored verdict does not show the ties and the dropped instances behind it.
         if self.request == Some(DoubtSearch::Find) {
             let stored = self.stored.doubtful();
             if stored.is_none_or(|it| !it.is_empty()) {
-                reached.extend(self.rule_index.hiding_doubts(stored).iter().cloned());
+                reached.push(self.rule_index.hiding_doubts(stored));
             }
         }
         // The store does not record how a null was invented either.
         let existential_heads = self.rule_index.existential_heads();
         let with_variants = self.stored.names_with_variants();
         let is_stored = |it: &Signature| {
-            !(reached.contains(it)
+            !(reached.iter().any(|among| among.contains(it))
                 || self.rule_index.is_on_demand(it)
                 || with_variants.may_contain(&it.name))
         };
-        Recompute::Only(match existential_heads.iter().all(is_stored) {
-            true => reached,
-            false => self
-                .rule_index
-                .dependents_of(reached.into_iter().chain(existential_heads.iter().cloned())),
-        })
+        if !existential_heads.iter().all(is_stored) {
+            reached.push(self.rule_index.dependents(existential_heads.iter().cloned()).predicates);
+        }
+        Recompute::Only(reached)
     }
 
     pub(super) fn build_slice(

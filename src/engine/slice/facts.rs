@@ -1,6 +1,8 @@
 //! Supplies the inputs of a slice: the overlay's facts, and the stored literals that are not
 //! recomputed.
 
+use std::sync::Arc;
+
 use hashbrown::{HashMap, HashSet};
 
 use super::bindings::Row;
@@ -14,9 +16,9 @@ use crate::theory::{Literal, Modality, Signature, Term, Verdict};
 
 /// Which derived predicates are recomputed from their rules. The others keep their stored verdicts.
 pub enum Recompute {
-    /// These, the on-demand predicates, and those with alternative spellings, which the store does
-    /// not hold.
-    Only(HashSet<Signature>),
+    /// Those in any of these sets, the on-demand predicates, and those with alternative spellings,
+    /// which the store does not hold.
+    Only(Vec<Arc<HashSet<Signature>>>),
     All,
     /// All of them. The slice also includes the failing rules that an explanation shows.
     Explaining,
@@ -70,7 +72,7 @@ impl<'a> BaseFacts<'a> {
         // A stored permission may be implied by a duty, so only its sources show whether it is a fact.
         Modality::split(&signature.name).is_some()
             || self.rule_index.is_derived(signature)
-                && (!matches!(&self.recompute, Recompute::Only(reached) if !reached.contains(signature))
+                && (!matches!(&self.recompute, Recompute::Only(reached) if !reached.iter().any(|it| it.contains(signature)))
                     || self.rule_index.is_on_demand(signature)
                     || self.with_variants.may_contain(&signature.name))
     }
