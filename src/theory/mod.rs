@@ -40,7 +40,7 @@ pub(crate) use declaration::{Argument, ArgumentSort, ColumnNames, Declaration, F
 pub use diagnostic::{Diagnostic, Position, Severity};
 pub(crate) use diagnostic::{Printable, Warnings};
 pub(crate) use expression::{Condition, Expression, SkolemTerm, Variable};
-pub(crate) use functions::{FunctionBudget, Operator, Sort};
+pub(crate) use functions::{EPOCH, FunctionBudget, Operator, Sort, read_moment};
 pub use literal::{Literal, Verdict, Window};
 pub(crate) use literal::{Pattern, PatternTerm};
 pub(crate) use modality::Modality;

@@ -5,8 +5,9 @@
 
 use std::collections::BTreeMap;
 
+use super::theory_cache::TheoryCache;
 use crate::sources::{self, TableFile, TablePlan, TablePlanner, TableStatements, bind_target};
-use crate::store::{Digest, Snapshot, StoreError};
+use crate::store::{Snapshot, StoreError};
 use crate::syntax::Negation;
 use crate::syntax::table::{Conventions, TableSchema};
 use crate::theory::{Diagnostic, FileBinding, Theory};
@@ -23,8 +24,7 @@ struct WatchedTable {
 #[derive(Default)]
 pub(super) struct WatchedTables {
     files: BTreeMap<String, WatchedTable>,
-    /// The table statements of each source in force, with the digest of the text that they are from.
-    statements: BTreeMap<String, (Digest, TableStatements)>,
+    statements: TheoryCache<TableStatements>,
 }
 
 impl WatchedTables {
@@ -73,7 +73,7 @@ impl WatchedTables {
         &'a self,
         pending: &'a PendingStatements,
     ) -> BTreeMap<&'a String, &'a TableStatements> {
-        self.statements.iter().map(|(name, known)| (name, &known.1)).chain(pending).collect()
+        self.statements.iter().chain(pending).collect()
     }
 
     /// The name of a program that binds this table after the pending changes.
@@ -108,18 +108,8 @@ impl WatchedTables {
 
     /// Reads the table statements of the sources in force. Call this before `bound_by` and `outdated`.
     pub fn refresh(&mut self, snapshot: &Snapshot, negation: Negation) -> Result<(), StoreError> {
-        let mut known = std::mem::take(&mut self.statements);
-        for source in snapshot.sources(&[])? {
-            let source = source?;
-            let is_table = source.from_file && sources::is_table(&source.name);
-            let Some(version) = source.version.filter(|_| !is_table) else { continue };
-            let statements = match known.remove(&source.name) {
-                Some((digest, statements)) if digest == version.digest => statements,
-                _ => TableStatements::of_stored(&source.name, &snapshot.text(&source)?, negation)
-                    .unwrap_or_default(),
-            };
-            self.statements.insert(source.name, (version.digest, statements));
-        }
-        Ok(())
+        self.statements.refresh(snapshot, |name, text| {
+            TableStatements::of_stored(name, text, negation).unwrap_or_default()
+        })
     }
 }

@@ -14,7 +14,7 @@ use crate::theory::{Term, TermKind, Undefined, starts_with_date};
 
 type Value = Result<Term, Undefined>;
 
-const EPOCH: DateTime = jiff::civil::date(1970, 1, 1).at(0, 0, 0, 0);
+pub(crate) const EPOCH: DateTime = jiff::civil::date(1970, 1, 1).at(0, 0, 0, 0);
 
 thread_local! {
     static ZONES: SymbolCache<Option<TimeZone>> = SymbolCache::new(1 << 20);
@@ -112,16 +112,26 @@ pub(super) fn moment(operands: &[Term]) -> Value {
     const NO_TIME: Undefined =
         Undefined::Malformed("a date or an RFC 3339 time such as 2026-01-05T09:00:00Z");
     let (text, zone) = (date_text(&operands[0])?, zone(operands.get(1))?);
-    let pieces = Pieces::parse(text).map_err(|_| NO_TIME)?;
+    let moment = read_moment(text, |local| Some(offset_at(&zone, local)));
+    moment.map(Term::integer).ok_or(NO_TIME)
+}
+
+/// Reads a date or an RFC 3339 time as milliseconds since the epoch. `default_offset` is called if
+/// the text has no offset.
+pub(crate) fn read_moment(
+    text: &str,
+    default_offset: impl FnOnce(DateTime) -> Option<Offset>,
+) -> Option<i64> {
+    let pieces = Pieces::parse(text).ok()?;
     let local = pieces.date().to_datetime(pieces.time().unwrap_or(Time::midnight()));
     let offset = match pieces.to_numeric_offset() {
         Some(offset) => offset,
         // Ignoring a zone in brackets would silently give a wrong time.
-        None if pieces.time_zone_annotation().is_some() => return Err(NO_TIME),
-        None => offset_at(&zone, local),
+        None if pieces.time_zone_annotation().is_some() => return None,
+        None => default_offset(local)?,
     };
     let milliseconds = local.duration_since(EPOCH).as_nanos().div_euclid(1_000_000) as i64;
-    Ok(Term::integer(milliseconds - i64::from(offset.seconds()) * 1000))
+    Some(milliseconds - i64::from(offset.seconds()) * 1000)
 }
 
 /// A local time that is skipped or repeated gets the offset from before the transition.

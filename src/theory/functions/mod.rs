@@ -23,6 +23,7 @@ mod text;
 mod unary_test;
 mod work;
 
+pub(crate) use calendar::{EPOCH, read_moment};
 pub(super) use logic::{is_true, truth_value};
 pub(super) use operands::number;
 pub(crate) use sort::Sort;
