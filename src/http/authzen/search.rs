@@ -3,15 +3,17 @@
 
 use std::hash::Hash;
 
+use axum::Json;
 use axum::extract::Request;
 use http::StatusCode;
+use serde::Serialize;
 use serde_json::{Value, json};
 use tonic::Status;
 use xxhash_rust::xxh3::Xxh3;
 
-use super::evaluation::{Reply, error_context, optional, read_body};
-use super::facts::{EntityKind, RequestParts};
+use super::evaluation::{error_context, optional, read_body};
 use crate::daemon::authzen::AccessRequest;
+use crate::grpc::json::access_request::{EntityKind, RequestParts};
 use crate::grpc::json::{JsonError, JsonNode, RawJson};
 use crate::grpc::proto::{self, term::Kind};
 use crate::grpc::{AccessQuestion, BridgeClient, literals};
@@ -23,6 +25,23 @@ use crate::theory::{Literal, Term};
 const MAX_RESULTS: u32 = 1000;
 /// A page ends after about this many evaluations, even if it is not full.
 const MAX_CANDIDATES: usize = 10_000;
+
+/// The working group's interop suite compares results as text, so the members keep the order of the
+/// standard.
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Entity {
+    Typed { r#type: String, id: String },
+    Action { name: String },
+}
+
+#[derive(Serialize)]
+pub(super) struct SearchReply {
+    page: Value,
+    results: Vec<Entity>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    context: Option<Value>,
+}
 
 struct Search {
     kind: EntityKind,
@@ -105,9 +124,11 @@ impl Search {
         AccessQuestion { request, wants_reason: false }
     }
 
-    fn result(&self, id: String) -> Value {
-        let values = self.given_arguments().map(id_text).chain([id]);
-        self.kind.keys.iter().copied().zip(values).collect()
+    fn result(&self, id: String) -> Entity {
+        match self.given_arguments().next() {
+            Some(given) => Entity::Typed { r#type: id_text(given), id },
+            None => Entity::Action { name: id },
+        }
     }
 }
 
@@ -133,7 +154,11 @@ fn candidate_id(conclusion: &proto::Conclusion) -> Option<String> {
     arguments.last().map(id_text)
 }
 
-pub(super) async fn answer(client: BridgeClient, request: Request, kind: EntityKind) -> Reply {
+pub(super) async fn answer(
+    client: BridgeClient,
+    request: Request,
+    kind: EntityKind,
+) -> Result<Json<SearchReply>, Failure> {
     let body = read_body(&client, "Query", request).await?;
     let mut search = run_by_size(body.len(), move || Search::read(kind, &body)).await?;
     let wanted = if search.limit == 0 { MAX_RESULTS } else { search.limit.min(MAX_RESULTS) };
@@ -168,12 +193,8 @@ pub(super) async fn answer(client: BridgeClient, request: Request, kind: EntityK
         }
     }
     let page = json!({ "next_token": search.token(), "count": permitted.len() });
-    let results: Value = permitted.into_iter().map(|id| search.result(id)).collect();
-    let mut reply = json!({ "page": page, "results": results });
-    if let Some(context) = context {
-        reply["context"] = context;
-    }
-    Ok(axum::Json(reply))
+    let results = permitted.into_iter().map(|id| search.result(id)).collect();
+    Ok(Json(SearchReply { page, results, context }))
 }
 
 /// Whether an evaluation of this candidate would fail again. After any other failure the candidate
