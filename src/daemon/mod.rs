@@ -9,6 +9,7 @@
 //! - `write` has the writer, its state machine and the `CommitLog` that makes commits durable.
 //! - `read` answers questions on snapshots, and serves watches.
 //! - `authzen` decides an AuthZEN request on a snapshot.
+//! - `replay` compares the answers to recorded questions with and without a change.
 //! - `ingest` turns the files of the watched folder into writes.
 //! - `cluster` implements `CommitLog` on NATS JetStream, so that several nodes share a database.
 //! - `followers` reads the positions that PostgreSQL followers store.
@@ -27,6 +28,7 @@ mod ingest;
 pub(crate) mod memory;
 mod metrics;
 mod read;
+pub(crate) mod replay;
 mod tenants;
 #[cfg(test)]
 mod tests;
@@ -36,7 +38,7 @@ pub(crate) use crate::store::Commit;
 pub(crate) use clock::system_time;
 pub(crate) use cluster::{Heartbeat, Membership, NatsOptions, Node};
 pub(crate) use config::{Config, ReadLimits};
-pub(crate) use database::Database;
+pub(crate) use database::{Database, Trial};
 pub(crate) use error::{Error, Reason, clip};
 pub(crate) use followers::FollowerRecord;
 pub(crate) use ingest::{FolderIngester, folder};

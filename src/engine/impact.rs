@@ -13,7 +13,9 @@ use super::facade::Transaction;
 use super::read;
 use super::rule_index::signature;
 use crate::theory::access::REQUEST_PREDICATES;
-use crate::theory::{Diagnostic, Pattern, PatternTerm, Rule, Signature, Symbol, Theory, Warnings};
+use crate::theory::{
+    Diagnostic, Pattern, PatternTerm, Position, Rule, Signature, Symbol, Theory, Warnings,
+};
 
 /// The effects of a change that its changed verdicts leave out.
 #[derive(Default)]
@@ -24,7 +26,37 @@ pub(crate) struct Impact {
     pub notes: Vec<Diagnostic>,
 }
 
+/// The places of the rules that a change removes, and of those that it adds.
+#[derive(Default)]
+pub(crate) struct ChangedRules([BTreeSet<(String, Position)>; 2]);
+
+impl ChangedRules {
+    pub fn contains(&self, is_added: bool, source: &str, position: Position) -> bool {
+        self.0[usize::from(is_added)].contains(&(source.to_owned(), position))
+    }
+}
+
 impl Transaction<'_> {
+    pub(crate) fn changed_rules(&self) -> ChangedRules {
+        let (view, empty, mut changed) =
+            (self.engine().view(), Theory::default(), ChangedRules::default());
+        for (new, old) in view.statements().replaced_theories() {
+            let old = old.unwrap_or(&empty);
+            for (places, (theory, other)) in changed.0.iter_mut().zip([(old, new), (new, old)]) {
+                places.extend(
+                    rules_missing_from(other, theory)
+                        .map(|it| (theory.name.clone(), it.origin.position)),
+                );
+            }
+        }
+        changed
+    }
+
+    /// The value of `(now)` with the change in force.
+    pub(crate) fn time(&self) -> Option<i64> {
+        self.engine().view().now()
+    }
+
     /// Analyses the change for the `selected` predicates. If there are none, it does so for all
     /// predicates and decisions.
     pub(crate) fn impact(&self, selected: &[Signature]) -> Impact {
@@ -100,6 +132,16 @@ enum Unstored {
 fn rules(theory: &Theory) -> impl Iterator<Item = &Rule> {
     let outputs = theory.decisions.iter().flat_map(|it| &it.outputs);
     theory.rules.iter().chain(outputs.map(|it| &it.rule))
+}
+
+/// The rules that `theory` has and `other` lacks.
+fn rules_missing_from<'a>(other: &'a Theory, theory: &'a Theory) -> impl Iterator<Item = &'a Rule> {
+    let (mut kept, hasher) = (HashMap::<_, Vec<_>>::new(), foldhash::fast::RandomState::default());
+    rules(other).for_each(|it| kept.entry(hasher.hash_one(it.content())).or_default().push(it));
+    rules(theory).filter(move |rule| {
+        let mut alike = kept.get(&hasher.hash_one(rule.content())).into_iter().flatten();
+        !alike.any(|it| it.content() == rule.content())
+    })
 }
 
 fn premises(rule: &Rule) -> Vec<Signature> {
@@ -204,16 +246,9 @@ struct ChangedStatements<'a> {
 impl<'a> ChangedStatements<'a> {
     /// Adds the statements that `theory` has and `other` lacks.
     fn add_difference(&mut self, theory: &'a Theory, other: &'a Theory) {
-        let mut kept = HashMap::<_, Vec<_>>::new();
-        let hasher = foldhash::fast::RandomState::default();
-        let hash = |rule: &Rule| hasher.hash_one(rule.content());
-        rules(other).for_each(|it| kept.entry(hash(it)).or_default().push(it));
-        for rule in rules(theory) {
-            let mut alike = kept.get(&hash(rule)).into_iter().flatten();
-            if !alike.any(|it| it.content() == rule.content()) {
-                self.rules.push((theory, rule));
-                self.labels.extend(&rule.label);
-            }
+        for rule in rules_missing_from(other, theory) {
+            self.rules.push((theory, rule));
+            self.labels.extend(&rule.label);
         }
         let pairs = |theory: &'a Theory| theory.priorities.iter().map(|it| [&it.winner, &it.loser]);
         let kept: HashSet<_> = pairs(other).collect();

@@ -41,6 +41,7 @@ mod tests;
 
 pub(crate) use doubts::DoubtfulPredicates;
 pub use facade::{Engine, Transaction};
+pub(crate) use impact::ChangedRules;
 pub use interface::{Budget, Change, Mode, Options, Refusal, RefusalKind, Statistics, Work};
 pub(crate) use interface::{Materialize, MemoryLimit};
 pub(crate) use lint::LiveWarnings;
@@ -51,6 +52,7 @@ pub(crate) use rule_index::{IndexedTheory, RuleIndex};
 pub use slice::{Decided, Reader, Select, Suggestion, Suggestions, Table};
 pub(crate) use slice::{
     DoubtSearch, DropWarnings, EnginePool, FactOverlay, GoalEvaluator, IndexKey, InstancePartition,
-    NextValue, PartitionPremise, RowIndex, SliceError, SliceLimits, StoredConclusions,
+    NextValue, PartitionPremise, ProposedConclusions, RowIndex, SliceError, SliceLimits,
+    StoredConclusions,
 };
 pub(crate) use statements::Restrictions;

@@ -64,7 +64,7 @@ fn is_labelled(rule: &Rule) -> bool {
 }
 
 /// The rule's label, if it has one, and its place.
-pub(super) fn rule(rule: &Rule) -> String {
+pub(crate) fn rule(rule: &Rule) -> String {
     match is_labelled(rule) {
         true => format!("rule {} ({})", Label(&rule.label), place(&rule.origin)),
         false => format!("the rule at {}", place(&rule.origin)),

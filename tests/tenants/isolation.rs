@@ -36,6 +36,7 @@ const RPCS: &[(&str, Words, &str)] = &[
     ("Import", WRITE, "{}"),
     ("Forget", ADMIN, "{}"),
     ("WhatIf", THEORIES, r#"{"change": {"delete_theories": ["policy"]}}"#),
+    ("Replay", THEORIES, "{}"),
     ("Check", DECIDE, r#"{"literals": ["(secrett x)"], "check_names": true}"#),
     ("Decide", DECIDE, "{}"),
     ("ListDecisions", DECIDE, "{}"),

@@ -13,6 +13,7 @@ mod log;
 mod output;
 mod put;
 mod questions;
+mod replay;
 mod select;
 mod suggest;
 mod tables;

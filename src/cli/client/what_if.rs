@@ -1,19 +1,27 @@
 //! `ceteris what-if`.
 
 use std::io::{self, Write};
+use std::path::PathBuf;
 
 use super::connection::ConnectionFlags;
 use super::output::{self, Out, Output};
+use super::replay::{self, LogFile};
 use super::write_flags::EditFlags;
 use crate::cli::{Failure, Outcome, progress};
-use crate::grpc::proto::{Literal, PredicateFlips, ScenarioReport, WhatIfRequest, WhatIfResponse};
+use crate::grpc::json;
+use crate::grpc::proto::{
+    Literal, PredicateFlips, ReplayResponse, ScenarioReport, WhatIfRequest, WhatIfResponse,
+};
 use crate::theory::Printable;
 
 /// The exit code when a limit is exceeded. `check --require` uses the same code.
 const LIMIT_EXCEEDED: u8 = 4;
 
 const UNCOUNTED: &str = "the counts do not cover every request, so they cannot show that the limit holds; test the \
-    change with scenarios or --given, and pass --allow-uncounted to accept it";
+    change with --replay, or pass --allow-uncounted to accept it";
+
+const NEITHER: &str =
+    "some answers change without a gain or a loss; only --max-changed limits those";
 
 /// Show which verdicts a change would alter, without making it
 ///
@@ -21,6 +29,7 @@ const UNCOUNTED: &str = "the counts do not cover every request, so they cannot s
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  ceteris what-if --put access.spl=draft.spl\n  \
     ceteris what-if --put access.spl --summary --pattern '(reads _ _)' --max-gained 0\n  \
+    ceteris what-if --put access.spl --replay decisions.log --max-changed 0\n  \
     ceteris what-if --assert '(penguin tweety)' --check '(flies tweety)'")]
 pub(in crate::cli) struct Arguments {
     /// Show only the changes that match this pattern; may be repeated
@@ -36,14 +45,24 @@ pub(in crate::cli) struct Arguments {
     /// Count the changes for each predicate, with samples, and do not list them all
     #[arg(long)]
     summary: bool,
-    /// Exit 4 if more than N of the matching literals would become proved
+    /// Ask the questions of this decision log again, before and after the change, and count the
+    /// answers that differ
+    #[arg(long, value_name = "DECISION_LOG")]
+    replay: Option<PathBuf>,
+    /// Exit 4 if more than N of the matching literals would become proved, or more than N replayed
+    /// answers would gain a literal or a flag
     #[arg(long, value_name = "N")]
     max_gained: Option<u64>,
-    /// Exit 4 if more than N of the matching literals would cease to be proved
+    /// Exit 4 if more than N of the matching literals would cease to be proved, or more than N
+    /// replayed answers would lose a literal or a flag
     #[arg(long, value_name = "N")]
     max_lost: Option<u64>,
+    /// Exit 4 if more than N of the matching literals, or more than N replayed answers, would change
+    /// in any way
+    #[arg(long, value_name = "N")]
+    max_changed: Option<u64>,
     /// Let a limit pass even if the change can affect verdicts that depend on a request or are on
-    /// demand, which no limit counts
+    /// demand, which no limit counts, or if some answers of --replay cannot be compared
     #[arg(long)]
     allow_uncounted: bool,
     /// Also run the scenarios of all theories, and exit 4 unless there are some and all pass
@@ -62,9 +81,11 @@ pub(in crate::cli) struct Arguments {
 
 impl Arguments {
     pub(super) fn run(self) -> Outcome {
+        let log = self.replay.as_deref().map(LogFile::open).transpose()?;
         let client = self.connection.connect()?;
         let edit = self.edit.read(&client)?;
-        let has_limit = self.max_gained.or(self.max_lost).is_some();
+        let limits = [self.max_gained, self.max_lost, self.max_changed];
+        let has_limit = limits != [None; 3];
         let must_count_all = has_limit && !self.allow_uncounted;
         if must_count_all {
             client.require_without(
@@ -78,23 +99,39 @@ impl Arguments {
             patterns: literals(&self.patterns),
             checks: literals(&self.checks),
             context: literals(&self.given),
-            allow_on_demand: has_limit,
+            allow_on_demand: has_limit || log.is_some(),
             run_scenarios: self.scenarios,
         };
+        let log = log.map(|log| (log, edit.clone()));
         let mut result = progress::during("trying", || client.what_if(edit, question))?;
-        let needs_counts = self.summary || has_limit;
-        if needs_counts && result.summary.is_none() {
+        if (self.summary || has_limit) && result.summary.is_none() {
             return Err(Failure::new("this daemon is too old to count changes; upgrade it"));
         }
-        let mut violations =
-            violations(&result, [self.max_gained, self.max_lost], self.deny_warnings);
-        if must_count_all && !result.uncounted.is_empty() {
-            violations.extend(result.uncounted.iter().map(|it| Printable(&it.message).to_string()));
-            violations.push(UNCOUNTED.to_owned());
+        let replayed = log.map(|(log, edit)| log.replay(&client, edit)).transpose()?;
+
+        // A replay's limits are about answers, unless the command also selects verdicts.
+        let selects_verdicts =
+            replayed.is_none() || !(self.patterns.is_empty() && self.given.is_empty());
+        let mut violations = Vec::new();
+        if selects_verdicts {
+            violations.extend(exceeded(verdict_counts(&result), limits, ""));
+        }
+        if let Some(ReplayResponse { gained, lost, changed, .. }) = replayed {
+            violations.extend(exceeded([gained, lost, changed], limits, " in the replay"));
+        }
+        if self.deny_warnings && !result.warnings.is_empty() {
+            violations.push("the change has warnings".to_owned());
+        }
+        if has_limit && result.warnings.iter().any(|it| it.code == "unknown-predicate") {
+            violations.push("a limit guards nothing if its predicate is unknown".to_owned());
+        }
+        if must_count_all {
+            violations.extend(gaps(&result, replayed.as_ref()));
         }
         if self.scenarios {
             violations.extend(scenario_violation(result.scenarios.as_ref()));
         }
+
         result.summary.take_if(|_| !self.summary);
         let as_json = || {
             let mut reply = output::json_with_answers(&result, &self.checks);
@@ -104,36 +141,73 @@ impl Arguments {
             if let Some(fields) = reply.as_object_mut().filter(|_| !self.scenarios) {
                 fields.remove("scenarios");
             }
+            replayed.iter().for_each(|it| reply["replay"] = json::to_json(it));
             reply
         };
-        let printed = self.output.print(|out| write_result(out, &result, &self.checks), as_json);
-        let waived = result.uncounted.iter().filter(|_| !must_count_all);
-        for note in result.notes.iter().chain(waived) {
-            eprintln!("note: {}", Printable(&note.message));
+        let as_text = |out: &mut Out| {
+            write_result(out, &result, &self.checks, selects_verdicts)?;
+            replayed.iter().try_for_each(|it| replay::write_result(out, it))
+        };
+        let printed = self.output.print(as_text, as_json);
+        match &replayed {
+            Some(replayed) => {
+                let has_others = replayed.samples.iter().any(|it| !it.gained && !it.lost);
+                if has_limit && has_others && self.max_changed.is_none() {
+                    eprintln!("note: {NEITHER}");
+                }
+            }
+            None => {
+                let waived = result.uncounted.iter().filter(|_| !must_count_all);
+                for note in result.notes.iter().chain(waived) {
+                    eprintln!("note: {}", Printable(&note.message));
+                }
+            }
         }
         violations.iter().for_each(|violation| eprintln!("error: {violation}"));
         if violations.is_empty() { printed } else { Err(Failure::Reported(LIMIT_EXCEEDED)) }
     }
 }
 
-fn violations(
-    result: &WhatIfResponse,
-    limits: [Option<u64>; 2],
-    deny_warnings: bool,
-) -> Vec<String> {
-    let counts = result.summary.iter().flat_map(|it| [("gained", it.gained), ("lost", it.lost)]);
-    let exceeded = counts.zip(limits).filter_map(|((word, count), most)| {
-        most.filter(|&most| count > most)
-            .map(|most| format!("{count} {word}, but --max-{word} is {most}"))
-    });
-    let is_warned = deny_warnings && !result.warnings.is_empty();
-    let has_unknown_predicate =
-        limits != [None; 2] && result.warnings.iter().any(|it| it.code == "unknown-predicate");
-    let others = [
-        (is_warned, "the change has warnings"),
-        (has_unknown_predicate, "a limit guards nothing if its predicate is unknown"),
-    ];
-    exceeded.chain(others.iter().filter(|it| it.0).map(|it| it.1.to_owned())).collect()
+/// How many of the selected verdicts would be gained, be lost, and change in any way.
+fn verdict_counts(result: &WhatIfResponse) -> [u64; 3] {
+    let Some(summary) = &result.summary else { return [0; 3] };
+    let changed = match summary.truncated {
+        // The summary lacks some predicates, so only this upper bound is known.
+        true => result.verdicts_changed,
+        false => summary.predicates.iter().map(|it| it.gained + it.lost + it.other).sum(),
+    };
+    [summary.gained, summary.lost, changed]
+}
+
+fn exceeded(
+    counts: [u64; 3],
+    limits: [Option<u64>; 3],
+    place: &str,
+) -> impl Iterator<Item = String> {
+    let counts = ["gained", "lost", "changed"].into_iter().zip(counts);
+    counts.zip(limits).filter_map(move |((word, count), most)| {
+        let most = most.filter(|&most| count > most)?;
+        Some(format!("{count} {word}{place}, but --max-{word} is {most}"))
+    })
+}
+
+/// The reasons why the counts cannot show that a limit holds.
+fn gaps(result: &WhatIfResponse, replayed: Option<&ReplayResponse>) -> Vec<String> {
+    let gap = match replayed {
+        None if result.uncounted.is_empty() => return Vec::new(),
+        None => {
+            let causes = result.uncounted.iter().map(|it| Printable(&it.message).to_string());
+            return causes.chain([UNCOUNTED.to_owned()]).collect();
+        }
+        Some(it) if it.failed > 0 => "some answers could not be compared",
+        Some(it) if it.replayed == it.refused => {
+            "the log has no question that either version answers"
+        }
+        Some(_) => return Vec::new(),
+    };
+    vec![format!(
+        "{gap}, so the replay cannot show that the limit holds; pass --allow-uncounted to accept that"
+    )]
 }
 
 fn scenario_violation(report: Option<&ScenarioReport>) -> Option<String> {
@@ -165,12 +239,20 @@ fn write_flips(out: &mut Out, flips: &PredicateFlips) -> io::Result<()> {
     samples.iter().try_for_each(|it| write!(out, "  ").and_then(|()| output::write_change(out, it)))
 }
 
-fn write_result(out: &mut Out, result: &WhatIfResponse, checks: &[String]) -> io::Result<()> {
+fn write_result(
+    out: &mut Out,
+    result: &WhatIfResponse,
+    checks: &[String],
+    lists_changes: bool,
+) -> io::Result<()> {
     output::warn_of_reply(&result.warnings);
     let summary = result.summary.as_ref();
     match summary {
         Some(summary) => summary.predicates.iter().try_for_each(|flips| write_flips(out, flips))?,
-        None => result.changes.iter().try_for_each(|change| output::write_change(out, change))?,
+        None if lists_changes => {
+            result.changes.iter().try_for_each(|change| output::write_change(out, change))?
+        }
+        None => {}
     }
     output::write_answers(out, checks, &result.answers)?;
     result.scenarios.iter().try_for_each(|report| write_scenarios(out, report))?;
@@ -182,7 +264,7 @@ fn write_result(out: &mut Out, result: &WhatIfResponse, checks: &[String]) -> io
     );
     let (truncated, shown) = summary
         .map_or((result.truncated, result.changes.len()), |it| (it.truncated, it.predicates.len()));
-    if truncated {
+    if truncated && (lists_changes || summary.is_some()) {
         eprintln!("only the first {shown} fit in the reply; select with --pattern");
     }
     Ok(())

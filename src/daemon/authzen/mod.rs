@@ -11,6 +11,8 @@ mod arrays;
 mod request;
 mod uses;
 
+use std::collections::BTreeSet;
+
 pub(crate) use request::{AccessRequest, Attribute, Element, RequestPart};
 
 use super::error::{Error, Reason};
@@ -56,6 +58,7 @@ pub(crate) fn authorize(
     let verdicts = question.verdicts(&facts)?;
     if verdicts[0].is_proved() {
         question.confirm_spellings()?;
+        question.confirm_paths(&facts)?;
         question.confirm_arrays(&facts)?;
     }
     let target = ExplainTarget::Literal(permit.clone());
@@ -157,6 +160,31 @@ impl Question<'_> {
             let message = format!("the decision may depend on `{path:.100}`, but {cause}");
             let error = Diagnostic::error("altered-attribute", message);
             error.at(part, Position::default()).with_hint(hint)
+        });
+        Err(Error::refusal(Reason::InvalidInput, errors))
+    }
+
+    /// Refuses a permit that depends on a key such as `lines.p` being merged into a sibling `lines`.
+    /// The request must be permitted whichever of the two gives the path.
+    fn confirm_paths(&self, facts: &[&AttributeFact<'_>]) -> Result<(), Error> {
+        let (dotted, nested): (Vec<_>, Vec<_>) =
+            facts.iter().copied().partition(|it| it.attribute.is_intruding);
+        if dotted.is_empty() {
+            return Ok(());
+        }
+        let paths = BTreeSet::from_iter(dotted.iter().map(|it| (it.part, &it.attribute.path)));
+        let others = nested.iter().filter(|it| !paths.contains(&(it.part, &it.attribute.path)));
+        if self.permits(&nested)?
+            && self.permits(&Vec::from_iter(others.chain(&dotted).copied()))?
+        {
+            return Ok(());
+        }
+        let errors = paths.iter().map(|(part, path)| {
+            let message = format!(
+                "the decision may depend on `{path:.100}`, where a key with a dot is merged with a nested value"
+            );
+            let hint = "move the value into the nested object, or rename the key";
+            Diagnostic::error("ambiguous-path", message).at(part, Position::default()).with_hint(hint)
         });
         Err(Error::refusal(Reason::InvalidInput, errors))
     }

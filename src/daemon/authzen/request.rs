@@ -16,6 +16,8 @@ pub(crate) struct RequestPart {
     /// The fact that identifies the part. The context has none.
     pub identity: Option<Literal>,
     pub attributes: Arc<[Attribute]>,
+    /// The JSON text that the attributes were read from.
+    pub properties: Option<Arc<str>>,
 }
 
 /// One scalar among the properties of a part.
@@ -28,6 +30,8 @@ pub(crate) struct Attribute {
     pub original: Option<Box<str>>,
     /// The array elements that enclose the scalar, from the outermost to the innermost.
     pub elements: Vec<Element>,
+    /// Whether a key with a dot, such as `lines.p`, puts the scalar into a sibling, such as `lines`.
+    pub is_intruding: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -85,7 +89,7 @@ impl AccessRequest {
         };
         let mut facts = Vec::new();
         for (part, attribute) in self.attributes() {
-            let Attribute { path, value, original, elements } = attribute;
+            let Attribute { path, value, original, elements, .. } = attribute;
             let value = match (spelling, original) {
                 (Spelling::Verbatim, Some(original)) => text(original),
                 _ => value.clone(),

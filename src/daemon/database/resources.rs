@@ -8,7 +8,7 @@ use crate::daemon::metrics::Metrics;
 use crate::daemon::read::SpoolQuota;
 use crate::daemon::{Config, Error, Reason};
 
-/// How many backups and long theory texts may be in transit at once. Each is a copy on disk or in memory.
+/// How many backups, long theory texts and replays may be under way at once. Each is a copy on disk or in memory.
 const MAX_COPIES: usize = 8;
 
 /// Permits, disk space and metrics. Databases that are opened with the same value count against the
@@ -60,7 +60,8 @@ impl SharedResources {
 
     pub(super) fn admit_copy(&self) -> Result<OwnedSemaphorePermit, Error> {
         Arc::clone(&self.copy_permits).try_acquire_owned().map_err(|_| {
-            let message = format!("{MAX_COPIES} backups or long texts are being sent; try again");
+            let message =
+                format!("{MAX_COPIES} backups, long texts or replays are under way; try again");
             Error::new(Reason::TooManyCopies, message)
         })
     }

@@ -83,11 +83,20 @@ impl ReadExecutor {
         outcome.await.unwrap_or_else(|_| Err(Error::request_failed()))
     }
 
+    /// Runs `work` on this thread with the whole budget. The caller must hold a permit.
+    pub fn run_with_permit<T>(
+        &self,
+        resolved: &ResolvedView,
+        work: &impl Fn(&ReadSession<'_>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        self.run_here(ReadTier::Full, resolved, work)
+    }
+
     fn run_here<T>(
         &self,
         tier: ReadTier,
         resolved: &ResolvedView,
-        work: &impl ReadWork<T>,
+        work: &impl Fn(&ReadSession<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let is_abandoned = &FunctionBudget::is_abandoned;
         let mut limits = SliceLimits { budget: self.budget, steps: self.steps, is_abandoned };

@@ -8,6 +8,7 @@ use crate::daemon::memory::Memory;
 use crate::daemon::write::read_stored;
 use crate::engine::{EnginePool, IndexedTheory, RuleIndex};
 use crate::store::{Digest, Settings, Snapshot, StoredSource};
+use crate::theory::Theory;
 
 /// This is enough for the present rules and two earlier versions.
 const MAX_RULE_INDEXES: usize = 3;
@@ -24,6 +25,13 @@ pub(super) struct CachedRuleIndex {
 }
 
 impl CachedRuleIndex {
+    /// Indexes theories that no revision has.
+    pub fn uncached(settings: Settings, theories: Vec<Arc<Theory>>) -> Self {
+        let indexed = theories.into_iter().map(|it| Arc::new(IndexedTheory::new(it))).collect();
+        let (index, pool) = (RuleIndex::new(settings.options, indexed), EnginePool::default());
+        Self { settings, theories: Vec::new(), seen_at: AtomicU64::default(), index, pool }
+    }
+
     pub fn rules(&self) -> (&RuleIndex, &EnginePool) {
         (&self.index, &self.pool)
     }

@@ -14,7 +14,9 @@ use super::stored::IndexedSnapshot;
 use super::view::ResolvedView;
 use crate::daemon::error::{Error, Reason};
 use crate::daemon::memory::Memory;
-use crate::engine::{DoubtSearch, DropWarnings, GoalEvaluator, SliceError, SliceLimits};
+use crate::engine::{
+    DoubtSearch, DropWarnings, GoalEvaluator, SliceError, SliceLimits, StoredConclusions,
+};
 use crate::store::Snapshot;
 use crate::theory::access::REQUEST_PREDICATES;
 use crate::theory::{Diagnostic, Literal, Pattern, Severity, Signature};
@@ -131,6 +133,9 @@ impl<'a> ReadSession<'a> {
     }
 
     fn rule_index(&self) -> Result<Arc<CachedRuleIndex>, Error> {
+        if let Some(proposal) = self.resolved.proposal() {
+            return Ok(Arc::clone(&proposal.rule_index));
+        }
         let ReadResources { rule_indexes, memory, .. } = self.resources;
         match !self.tier.may_fill_caches() {
             true => rule_indexes.get(self.snapshot())?.ok_or_else(needs_permit),
@@ -143,8 +148,13 @@ impl<'a> ReadSession<'a> {
         self.resolved.snapshot()
     }
 
-    fn stored(&self) -> IndexedSnapshot<'_> {
-        IndexedSnapshot { snapshot: self.snapshot(), indexes: &self.resources.indexes }
+    fn stored(&self) -> Box<dyn StoredConclusions + '_> {
+        let stored =
+            IndexedSnapshot { snapshot: self.snapshot(), indexes: &self.resources.indexes };
+        match self.resolved.proposal() {
+            Some(proposal) => Box::new(proposal.conclusions.over(stored)),
+            None => Box::new(stored),
+        }
     }
 
     pub fn time(&self) -> i64 {
@@ -224,7 +234,7 @@ impl<'a> ReadSession<'a> {
         }
         let (rule_index, overlay) = (self.rule_index()?, self.resolved.overlay()?);
         let stored = self.stored();
-        let evaluator = GoalEvaluator::new(rule_index.rules(), &stored, &overlay, limits);
+        let evaluator = GoalEvaluator::new(rule_index.rules(), &*stored, &overlay, limits);
         let evaluator = request.into_iter().fold(evaluator, GoalEvaluator::for_request);
         let evaluator = if is_inline { evaluator.direct_only() } else { evaluator };
         let answer = question(&evaluator);

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::proposal::Proposal;
 use crate::daemon::error::{Error, Reason};
 use crate::engine::FactOverlay;
 use crate::present::time::text;
@@ -38,6 +39,7 @@ pub(crate) struct ResolvedView {
     without: Vec<Pattern>,
     /// Whether the view is of the present, and a tick is due that the snapshot lacks.
     is_tick_late: bool,
+    proposal: Option<Arc<Proposal>>,
 }
 
 fn unavailable(latest: &Snapshot, what: String) -> Error {
@@ -79,12 +81,33 @@ impl ResolvedView {
             (None, _) => now,
         };
         let is_tick_late = view.is_of_now() && head.next_tick.is_some_and(|due| due <= now);
-        Ok(Self { snapshot, time, context: view.context, without: view.without, is_tick_late })
+        Ok(Self {
+            snapshot,
+            time,
+            context: view.context,
+            without: view.without,
+            is_tick_late,
+            proposal: None,
+        })
     }
 
     /// The same revision and time, with another context and without some stored facts.
     pub fn with_facts(&self, context: Vec<Literal>, without: Vec<Pattern>) -> Self {
-        Self { snapshot: Arc::clone(&self.snapshot), context, without, ..*self }
+        let (snapshot, proposal) = (Arc::clone(&self.snapshot), self.proposal.clone());
+        Self { snapshot, context, without, proposal, ..*self }
+    }
+
+    /// The same view with a change in force, which must have been tried on its revision at its time.
+    /// The snapshot lacks the change, so every question in this view has to be evaluated.
+    pub fn with_proposal(&self, proposal: Arc<Proposal>) -> Self {
+        Self {
+            proposal: Some(proposal),
+            ..self.with_facts(self.context.clone(), self.without.clone())
+        }
+    }
+
+    pub fn proposal(&self) -> Option<&Proposal> {
+        self.proposal.as_deref()
     }
 
     pub fn snapshot(&self) -> &Arc<Snapshot> {

@@ -19,6 +19,7 @@
 //! - `explanation`: explains a verdict, and enlarges the slice for what the explanation reads.
 //! - `decide`: evaluates a decision for an input document.
 //! - `certain`: reads the conclusions that depend on no doubt, for proofs.
+//! - `proposed`: the conclusions that a change would give, laid over the stored ones.
 //! - `suggest`: finds the changes of facts that flip a literal.
 //! - `reader`: the library's public interface, over an engine in memory.
 
@@ -41,6 +42,7 @@ mod lookups;
 mod partition;
 mod pool;
 mod premise_choice;
+mod proposed;
 mod reader;
 mod row_index;
 mod search;
@@ -58,6 +60,7 @@ pub(crate) use evaluator::{DoubtSearch, GoalEvaluator};
 pub(crate) use inputs::{FactOverlay, NextValue, SliceError, SliceLimits, StoredConclusions};
 pub(crate) use partition::{InstancePartition, PartitionPremise};
 pub(crate) use pool::EnginePool;
+pub(crate) use proposed::ProposedConclusions;
 pub use reader::{Reader, Select, Table};
 pub(crate) use row_index::{IndexKey, RowIndex};
 pub use suggest::{Suggestion, Suggestions};

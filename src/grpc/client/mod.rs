@@ -5,6 +5,7 @@
 
 mod connection;
 mod error;
+mod replay;
 mod requests;
 mod tenants;
 
@@ -26,6 +27,7 @@ use connection::Connection;
 pub(crate) use connection::{ConnectOptions, TokenSource};
 pub(crate) use error::ClientError;
 use error::Reply;
+pub(crate) use replay::Log;
 pub(crate) use requests::{Edit, View};
 use requests::{Upload, literals};
 

@@ -22,7 +22,7 @@ pub(crate) struct View {
 }
 
 /// Any mix of writes, and the conditions for making them.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Edit {
     pub assert: Vec<String>,
     pub retract: Vec<String>,

@@ -3,7 +3,9 @@
 //! [`replies`] converts any message to JSON and [`requests`] converts JSON to any message, both guided
 //! by the descriptors. [`reader`] parses JSON without rounding numbers. This file converts the engine's
 //! own values directly, for offline commands that print millions of them.
+//! [`access_request`] reads and writes the requests of AuthZEN.
 
+pub(crate) mod access_request;
 mod decisions;
 mod reader;
 mod replies;
@@ -17,7 +19,7 @@ use serde_json::{Value, json};
 
 use super::schema::proto;
 use crate::theory::{Diagnostic, Literal, Number, Term, Verdict};
-pub(crate) use reader::{JsonError, JsonNode, Members, RawJson, member};
+pub(crate) use reader::{JsonError, JsonNode, Members, RawJson, member, syntax_cause};
 pub(crate) use replies::{
     FieldStyle, decode_to_json, enum_name, label_answers, object_values, to_json,
 };

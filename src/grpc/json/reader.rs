@@ -70,8 +70,10 @@ impl<'a> RawJson<'a> {
     pub fn parse(body: &'a [u8]) -> Result<Self, Status> {
         serde_json::from_slice(if body.is_empty() { b"{}" } else { body }).map_err(|error| {
             let [line, column] = [error.line(), error.column()].map(|it| it.max(1) as u32);
-            let error =
-                Diagnostic::error("invalid-json", format!("this is not JSON: {}", cause(&error)));
+            let error = Diagnostic::error(
+                "invalid-json",
+                format!("this is not JSON: {}", syntax_cause(&error)),
+            );
             Error::refusal(Reason::InvalidInput, [error.at("body", Position { line, column })])
                 .into()
         })
@@ -79,6 +81,10 @@ impl<'a> RawJson<'a> {
 
     pub fn to_raw(self) -> Box<RawValue> {
         self.0.to_owned()
+    }
+
+    pub fn as_str(self) -> &'a str {
+        self.0.get()
     }
 
     pub fn is_null(self) -> bool {
@@ -95,7 +101,7 @@ impl<'a> RawJson<'a> {
             Some(b'{') => serde_json::Deserializer::from_str(text).deserialize_map(Object),
             _ => Ok(JsonNode::Number(text)),
         };
-        node.map_err(|error| JsonError::new(cause(&error)))
+        node.map_err(|error| JsonError::new(syntax_cause(&error)))
     }
 
     pub fn unexpected(self, expected: &str) -> JsonError {
@@ -166,7 +172,7 @@ pub(crate) fn member<'a>(members: &Members<'a>, name: &str) -> Option<RawJson<'a
 }
 
 /// The message of a syntax error without its line and column.
-fn cause(error: &serde_json::Error) -> String {
+pub(crate) fn syntax_cause(error: &serde_json::Error) -> String {
     let text = error.to_string();
     text.rsplit_once(" at line ").map_or(&*text, |it| it.0).to_owned()
 }

@@ -54,7 +54,8 @@ impl Call {
                 true => json!({ "literal": "permit", "verdict": verdict }),
                 false => json!([{ "verdict": verdict, "opposite": opposite }]),
             };
-            self.decision(question.rpc(), &view, asked).record(session, logged)?;
+            let entry = self.decision(question.rpc(), &view, asked);
+            entry.with_access_request(&question.request).record(session, logged)?;
             Ok(Arc::new(answer))
         };
         match is_small {

@@ -10,8 +10,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use serde_json::{Value, json};
 
 use super::request_ids::RequestIds;
+use crate::daemon::authzen::AccessRequest;
 use crate::daemon::{Error, ReadSession, Reason, View, system_time};
-use crate::grpc::json::to_text;
+use crate::grpc::json::{access_request, to_text};
 
 /// Who asks a question.
 pub(super) struct Asker<'a> {
@@ -60,6 +61,14 @@ impl DecisionLog {
 pub(super) struct PendingLogEntry(Option<(DecisionLog, Value)>);
 
 impl PendingLogEntry {
+    /// Adds an AuthZEN request, of which the context's facts do not keep everything.
+    pub fn with_access_request(mut self, request: &AccessRequest) -> Self {
+        if let Some((_, line)) = &mut self.0 {
+            line["authzen"] = access_request::write(request).into();
+        }
+        self
+    }
+
     pub fn record(
         &self,
         session: &ReadSession<'_>,

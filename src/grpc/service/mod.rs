@@ -6,6 +6,7 @@
 //! | `rpcs` | The table that maps each RPC to its handler and to the right that it needs |
 //! | `writes`, `what_if` | Assert, Retract, PutTheory, DeleteTheory, Apply and Import; WhatIf |
 //! | `reads`, `select`, `explain` | Check, Query and GetStatus; Select; Explain |
+//! | `replay`, `log_line` | Replay, and the lines of the decision log that it reads |
 //! | `authorize` | AuthZEN evaluations, which have no RPC of their own |
 //! | `decide`, `suggest` | Decide and ListDecisions; Suggest |
 //! | `listings`, `facts`, `history` | ListTheories, ListPredicates and ListInstances; ListFacts; History and Forget |
@@ -25,8 +26,10 @@ mod explain;
 mod facts;
 mod history;
 mod listings;
+mod log_line;
 mod paging;
 mod reads;
+mod replay;
 mod request_ids;
 mod rpcs;
 mod select;

@@ -28,6 +28,7 @@ static RPCS: LazyLock<Vec<Rpc>> = LazyLock::new(|| {
         Rpc::unary(Admin, Call::forget),
         // WhatIf stores nothing, but it can occupy the writer for as long as any write.
         Rpc::unary(WriteTheories, Call::what_if).bulk(),
+        Rpc::uploading::<proto::ReplayRequest, _>(WriteTheories, Call::replay).bulk(),
         Rpc::unary(Decide, Call::check),
         Rpc::unary(Decide, Call::decide),
         Rpc::unary(Decide, Call::list_decisions),

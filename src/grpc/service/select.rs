@@ -18,7 +18,7 @@ const MAX_INLINE_BODY_BYTES: usize = 1 << 10;
 const MAX_NAMES: usize = 256;
 
 /// Reads the parameters, sorted by name.
-fn parameters(request: &proto::SelectRequest) -> Result<Vec<(Symbol, Term)>, Error> {
+pub(super) fn parameters(request: &proto::SelectRequest) -> Result<Vec<(Symbol, Term)>, Error> {
     let read = |(name, value): (&String, _)| {
         let cause = match literals::argument(value) {
             Ok(PatternTerm::Given(term)) => return Ok((Symbol::new(name), term)),

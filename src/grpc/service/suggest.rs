@@ -1,6 +1,7 @@
 //! The Suggest RPC.
 
 use prost::Message;
+use serde_json::{Value, json};
 
 use super::paging::MAX_ITEM_BYTES;
 use super::views::view;
@@ -23,6 +24,9 @@ impl Call {
         let view = view(&request.context, &request.without, request.at_revision, request.at_time)?;
         let predicates = Vec::from_iter(request.predicates.iter().map(|it| Symbol::new(it)));
         let max_changes = request.max_changes as usize;
+        let entry = self.decision("Suggest", &view, || {
+            json!({ "literal": literal.to_string(), "predicates": request.predicates, "max_changes": max_changes })
+        });
         let work = move |session: &ReadSession<'_>| {
             session.check_strictly([Signature::of(&literal)].into_iter())?;
             let found = session.inquire(|it| it.suggest(&literal, &predicates, max_changes))?;
@@ -32,6 +36,11 @@ impl Call {
                 reply.complete = false;
             }
             let warnings = session.warnings(vec![Signature::of(&literal)])?;
+            entry.record(session, || {
+                let texts = |facts: &[proto::Literal]| Value::from_iter(facts.iter().map(|it| &*it.text));
+                let logged = |it: &proto::Suggestion| json!({ "add": texts(&it.add), "remove": texts(&it.remove) });
+                json!({ "suggestions": Value::from_iter(reply.suggestions.iter().map(logged)), "complete": reply.complete })
+            })?;
             Ok(proto::SuggestResponse {
                 warnings: warnings.iter().map(Into::into).collect(),
                 ..reply

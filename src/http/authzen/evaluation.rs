@@ -8,8 +8,8 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use tonic::Status;
 
-use super::facts::RequestParts;
 use crate::daemon::authzen::AccessRequest;
+use crate::grpc::json::access_request::RequestParts;
 use crate::grpc::json::{JsonError, Members, RawJson, member};
 use crate::grpc::{AccessQuestion, BridgeClient};
 use crate::http::body;

@@ -1,8 +1,8 @@
-//! The OpenID AuthZEN 1.0 endpoints. [`facts`] reads a request, [`evaluation`] answers one request
-//! or a batch, and [`search`] evaluates a request for each candidate that the policy lists.
+//! The OpenID AuthZEN 1.0 endpoints. [`evaluation`] answers one request or a batch, and [`search`]
+//! evaluates a request for each candidate that the policy lists.
 
 mod evaluation;
-mod facts;
+
 mod search;
 
 use axum::extract::{Request, State};
@@ -11,7 +11,7 @@ use axum::{Json, Router};
 use serde_json::{Value, json};
 
 use super::support::HttpState;
-use facts::{ENTITY_KINDS, EntityKind};
+use crate::grpc::json::access_request::{ENTITY_KINDS, EntityKind};
 
 const EVALUATION: &str = "/access/v1/evaluation";
 const EVALUATIONS: &str = "/access/v1/evaluations";

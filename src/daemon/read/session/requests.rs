@@ -3,9 +3,7 @@
 
 use super::{ReadSession, ReadTier};
 use crate::daemon::error::{Error, Reason};
-use crate::engine::{
-    Decided, DoubtSearch, GoalEvaluator, NameFilter, SliceError, SliceLimits, StoredConclusions,
-};
+use crate::engine::{Decided, DoubtSearch, GoalEvaluator, NameFilter, SliceError, SliceLimits};
 use crate::theory::{Decision, Diagnostic, Severity, Signature};
 
 /// A question whose answer is stored spends at most this many steps on looking for doubts.
@@ -86,7 +84,7 @@ impl ReadSession<'_> {
         let (rule_index, mut overlay) = (self.rule_index()?, self.resolved.overlay()?);
         let request = rule_index.rules().0.read_request(name, input, &mut overlay.context)?;
         let stored = self.stored();
-        let evaluator = GoalEvaluator::new(rule_index.rules(), &stored, &overlay, self.allowance);
+        let evaluator = GoalEvaluator::new(rule_index.rules(), &*stored, &overlay, self.allowance);
         Ok(evaluator.for_request(DoubtSearch::Find).decide(&request, with_reasons)?)
     }
 

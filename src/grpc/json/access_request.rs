@@ -1,20 +1,24 @@
-//! Reads the subject, the action, the resource and the context of an AuthZEN request.
+//! Reads the subject, the action, the resource and the context of an AuthZEN request, and writes
+//! them for the decision log.
 
+use serde_json::json;
+
+use super::reader::{JsonError, JsonNode, Members, RawJson, member};
 use crate::daemon::authzen::{AccessRequest, Attribute, Element, RequestPart};
-use crate::grpc::json::{JsonError, JsonNode, Members, RawJson, member};
+
 use crate::theory::access::{REQUEST_ACTION, REQUEST_RESOURCE, REQUEST_SUBJECT};
 use crate::theory::{Literal, Number, Numeral, Symbol, Term};
 
 /// A part of a request that has an identity.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct EntityKind {
+pub(crate) struct EntityKind {
     pub name: &'static str,
     predicate: &'static str,
     /// The members that identify an entity. A search leaves out the last.
     pub keys: &'static [&'static str],
 }
 
-pub(super) const ENTITY_KINDS: [EntityKind; 3] = [
+pub(crate) const ENTITY_KINDS: [EntityKind; 3] = [
     EntityKind { name: "subject", predicate: REQUEST_SUBJECT, keys: &["type", "id"] },
     EntityKind { name: "action", predicate: REQUEST_ACTION, keys: &["name"] },
     EntityKind { name: "resource", predicate: REQUEST_RESOURCE, keys: &["type", "id"] },
@@ -29,7 +33,7 @@ const BYTES_PER_FACT: usize = 32;
 
 /// The parts that a request, or one evaluation of a batch, gives.
 #[derive(Clone, Default)]
-pub(super) struct RequestParts(Vec<RequestPart>);
+pub(crate) struct RequestParts(Vec<RequestPart>);
 
 impl RequestParts {
     /// The identity of the `searched` entity lacks its last argument.
@@ -52,6 +56,7 @@ impl RequestParts {
                 name: CONTEXT,
                 identity: None,
                 attributes: attributes.into(),
+                properties: Some(context.as_str().into()),
             });
         }
         Ok(Self(parts))
@@ -101,9 +106,33 @@ fn read_entity(
     let arguments = keys.iter().map(identify).collect::<Result<_, _>>()?;
     let identity =
         Literal { predicate: Symbol::new(kind.predicate), arguments, ..Literal::default() };
-    let attributes = member(members, "properties").map(Attributes::read).transpose();
+    let properties = member(members, "properties");
+    let attributes = properties.map(Attributes::read).transpose();
     let attributes = attributes.map_err(|error| error.under("properties"))?.unwrap_or_default();
-    Ok(RequestPart { name: kind.name, identity: Some(identity), attributes: attributes.into() })
+    let properties = properties.map(|it| it.as_str().into());
+    Ok(RequestPart {
+        name: kind.name,
+        identity: Some(identity),
+        attributes: attributes.into(),
+        properties,
+    })
+}
+
+/// Writes a request as JSON that reads back as the same request.
+pub(crate) fn write(request: &AccessRequest) -> String {
+    let write_part = |RequestPart { name, identity, properties, .. }: &RequestPart| {
+        let Some(kind) = ENTITY_KINDS.iter().find(|it| it.name == *name) else {
+            return format!(r#""{name}":{}"#, properties.as_deref().unwrap_or("{}"));
+        };
+        let ids = kind.keys.iter().zip(identity.iter().flat_map(|it| &it.arguments));
+        let ids = ids.map(|(key, id)| match id {
+            Term::Symbol(text) => format!(r#""{key}":{}"#, json!(text.as_str())),
+            other => format!(r#""{key}":{}"#, json!(other.to_string())),
+        });
+        let members = ids.chain(properties.iter().map(|it| format!(r#""properties":{it}"#)));
+        format!(r#""{name}":{{{}}}"#, Vec::from_iter(members).join(","))
+    };
+    format!("{{{}}}", Vec::from_iter(request.0.iter().map(write_part)).join(","))
 }
 
 /// Refuses an id that normalisation would change, because it would get the rights of another id.
@@ -128,6 +157,8 @@ struct Attributes {
     elements: Vec<Element>,
     arrays: usize,
     bytes: usize,
+    /// Whether a key that leads to the current value reaches into a sibling.
+    is_intruding: bool,
 }
 
 impl Attributes {
@@ -143,12 +174,19 @@ impl Attributes {
         members: Members<'_>,
         depth: usize,
     ) -> Result<(), JsonError> {
-        for (name, value) in members {
-            let joined = path.map(|path| [path, ".", &name].concat());
+        // The members are sorted, so the names that start with a name follow that name directly.
+        let (was_intruding, mut containers) = (self.is_intruding, Vec::<&str>::new());
+        for &(ref name, value) in &members {
+            while containers.pop_if(|it| !name.starts_with(*it)).is_some() {}
+            self.is_intruding =
+                was_intruding || containers.iter().any(|it| name[it.len()..].starts_with('.'));
+            containers.extend(value.as_str().starts_with(['{', '[']).then_some(&**name));
+            let joined = path.map(|path| [path, ".", name].concat());
             self.bytes += joined.as_ref().map_or(0, String::len);
-            self.add(joined.as_deref().unwrap_or(&name), value, depth)
-                .map_err(|it| it.under(&name))?;
+            self.add(joined.as_deref().unwrap_or(name), value, depth)
+                .map_err(|it| it.under(name))?;
         }
+        self.is_intruding = was_intruding;
         Ok(())
     }
 
@@ -202,6 +240,7 @@ impl Attributes {
     fn push(&mut self, path: &str, value: Term, text: &str, is_exact: bool) {
         self.bytes += BYTES_PER_FACT + path.len() + text.len();
         let (original, elements) = ((!is_exact).then(|| text.into()), self.elements.clone());
-        self.found.push(Attribute { path: path.to_owned(), value, original, elements });
+        let (path, is_intruding) = (path.to_owned(), self.is_intruding);
+        self.found.push(Attribute { path, value, original, elements, is_intruding });
     }
 }
