@@ -42,11 +42,15 @@ pub(super) async fn read(mut body: Body, limit: usize) -> Result<Vec<u8>, Status
 /// Requires the JSON content type, which a web page cannot send to another origin without a CORS
 /// preflight.
 pub(super) fn require_json(headers: &HeaderMap) -> Result<(), Status> {
+    require_type(headers, "application/json")
+}
+
+pub(super) fn require_type(headers: &HeaderMap, wanted: &str) -> Result<(), Status> {
     let content_type = headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
     let essence = content_type.and_then(|it| it.split(';').next()).unwrap_or_default();
-    if essence.trim().eq_ignore_ascii_case("application/json") {
+    if essence.trim().eq_ignore_ascii_case(wanted) {
         return Ok(());
     }
-    let message = "this call needs the header `Content-Type: application/json`";
+    let message = format!("this call needs the header `Content-Type: {wanted}`");
     Err(refusal(Code::InvalidArgument, NOT_JSON, message))
 }

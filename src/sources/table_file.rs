@@ -31,6 +31,13 @@ impl TableFile {
         Ok(Self::Text(text, warning))
     }
 
+    /// Chooses a workbook's sheet, for a caller whose conventions cannot hold the name.
+    pub fn select_sheet(&mut self, name: String) {
+        if let Self::Workbook(book) = self {
+            book.selected = Some(name);
+        }
+    }
+
     /// The text that diagnostics can quote, which a workbook does not have.
     pub fn text(&self) -> Option<&str> {
         match self {

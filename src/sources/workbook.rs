@@ -22,6 +22,8 @@ pub(crate) struct Workbook {
     bytes: Vec<u8>,
     is_ods: bool,
     max_bytes: u64,
+    /// The sheet to read if no other is named.
+    pub(super) selected: Option<String>,
 }
 
 impl Workbook {
@@ -30,14 +32,14 @@ impl Workbook {
         if size > max_bytes {
             Err(too_large(max_bytes))
         } else {
-            Ok(Self { bytes, is_ods, max_bytes })
+            Ok(Self { bytes, is_ods, max_bytes, selected: None })
         }
     }
 
-    /// Converts the sheet of this name, or else the first visible one.
+    /// Converts the sheet of this name, or else the selected or the first visible one.
     pub fn sheet(&self, name: Option<&str>) -> Result<SheetText, Diagnostic> {
         let mut sheets = self.open().map_err(damaged)?;
-        let name = choose_sheet(&sheets, name)?;
+        let name = choose_sheet(&sheets, name.or(self.selected.as_deref()))?;
         let mut text = SheetText::new(self.max_bytes);
         copy_cells(&mut sheets, &name, &mut text).map_err(damaged)?;
         if text.is_full() { Err(too_large(self.max_bytes)) } else { Ok(text) }

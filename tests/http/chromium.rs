@@ -54,9 +54,8 @@ fn a_question_is_asked_by_keyboard_and_its_picture_leads_to_the_lines() {
     browser.visit(&daemon, "/");
     browser.press(&format!("{}{ENTER}", TAB.repeat(4)));
     browser.wait_until("document.activeElement.name == 'q' && location.pathname == '/ask'");
-    browser.press(&format!(
-        "(flies tweety){TAB}{TAB}{ENTER}{TAB}(penguin tweety){TAB}2040-01-01{ENTER}"
-    ));
+    browser.press(&format!("(flies tweety){TAB}{TAB}{ENTER}{TAB}(penguin tweety)"));
+    browser.type_into("[name=revision]", ENTER);
     browser.wait_for("#summary", "penguins-walk (birds:2) wins over birds-fly");
     browser.wait_for("svg", "from the context");
     let link = browser.evaluate("location.href");
@@ -66,7 +65,7 @@ fn a_question_is_asked_by_keyboard_and_its_picture_leads_to_the_lines() {
         (".proved a[href^='/theory']", "(given (bird"),
     ] {
         browser.open(link.as_str().unwrap());
-        browser.click(&format!("svg {card} text"));
+        browser.click(&format!(".canvas {card} text"));
         browser.wait_for(".marked", line);
     }
     browser.wait_for("svg", "penguins-walk");
@@ -91,6 +90,9 @@ fn pages_fit_a_narrow_screen_in_both_schemes_and_texts_fit_their_cards() {
         "/theory/compare?name=access.spl&to=1",
         "/edit?name=access.spl",
         "/history",
+        "/fact?name=member&arity=2",
+        "/upload",
+        "/decisions",
     ];
     let overflowing = "[...document.querySelectorAll('.card text')].filter(text =>
         text.getBoundingClientRect().right > text.closest('.card').firstChild.getBoundingClientRect().right

@@ -36,6 +36,9 @@ pub fn marked_up() -> (Daemon, Vec<String>) {
         address("/theory/delete", &[("name", MARKUP)]),
         address("/edit", &[("name", MARKUP)]),
         address("/history", &[("q", &fact)]),
+        address("/revision", &[("number", "2")]),
+        address("/fact", &[("q", &fact)]),
+        address("/ask", &[("q", &literal), ("without", &fact), ("suggest", "yes")]),
     ];
     (daemon, paths)
 }
@@ -106,6 +109,10 @@ fn every_link_leads_to_a_page_of_the_daemon() {
         );
         for link in [between(&page, "href=\"", '"'), between(&page, "src=\"", '"')].concat() {
             assert!(link.starts_with(['/', '#']) && !link.starts_with("//"), "{link} is elsewhere");
+            // Suppositions can be combined without end, and each pinned link has a new time.
+            if path.contains("given=") || path.contains("without=") || path.contains("history=") {
+                continue;
+            }
             let link = link.split('#').next().unwrap().to_owned();
             waiting.extend((!link.is_empty() && seen.insert(link.clone())).then_some(link));
         }
@@ -122,7 +129,7 @@ fn an_empty_database_says_what_to_do_and_a_bad_address_what_is_wrong() {
     }
     for (path, status, words) in [
         ("/predicate?name=p&arity=99999999999", 400, "at most 1000 columns"),
-        ("/predicate?name=p&page=x", 400, "no such token"),
+        ("/predicate?name=p&page=x", 400, "whole number"),
         ("/history?before=-1", 400, "whole number"),
         ("/history?q=(p", 200, "notice error"),
         ("/theory?name=gone", 404, "no such theory"),
@@ -141,20 +148,55 @@ fn a_table_has_the_declared_names_and_each_row_once_and_each_cell_as_a_filter() 
     let odd = ["\"007\"", "7.50", "\"a b\"", "\" a\"", "\"\"", "\"?x\"", "\"_\"", "\"(\""];
     let values = (100..342).map(|it| it.to_string()).chain(odd.map(String::from));
     http.call("assert", json!({ "facts": Vec::from_iter(values.map(|it| format!("(n {it})"))) }));
-    let cell = "<td class=\"code\">";
-    let (cells, pages) = through_pages(&http, "/predicate?name=n&arity=1", cell);
+    let cell = "<td class=\"code";
+    let cells_of = |path: &str| {
+        let (cells, pages) = through_pages(&http, path, cell);
+        (Vec::from_iter(cells.iter().map(|it| it.split_once('>').unwrap().1.to_owned())), pages)
+    };
+    let (cells, pages) = cells_of("/predicate?name=n&arity=1");
     assert_eq!((BTreeSet::from_iter(&cells).len(), cells.len(), pages), (250, 250, 3));
     for shown in cells.iter().filter(|it| it.parse::<u32>().is_err()) {
-        let path = address(
-            "/predicate",
-            &[("name", "n"), ("arity", "1"), ("c1", &shown.replace("&quot;", "\""))],
-        );
-        assert_eq!(through_pages(&http, &path, cell).0, std::slice::from_ref(shown));
+        let path = address("/predicate", &[("name", "n"), ("arity", "1"), ("c1", shown)]);
+        assert_eq!(cells_of(&path).0, std::slice::from_ref(shown));
     }
-    let names = || between(&page(&http, "/predicate?name=n&arity=1"), "<label>", '<');
+    let names = || between(&page(&http, "/predicate?name=n&arity=1"), "<th><label>", '<');
     assert_eq!(names(), ["amount"]);
     http.call("put-theory", json!({ "name": "t", "text": "(predicate n ((price any)))" }));
     assert_eq!(names(), ["price"]);
+}
+
+#[test]
+fn a_page_has_the_total_and_leads_to_the_previous_one() {
+    let daemon = serving("t", "(on-demand m) (normally r (n ?x _) (m ?x))", &[]);
+    let http = Http::of(&daemon);
+    http.call(
+        "assert",
+        json!({ "facts": Vec::from_iter((0..1200).map(|it| format!("(n {it} a)"))) }),
+    );
+    let previous = |path: &str| between(&page(&http, path), "rel=\"prev\" href=\"", '"').pop();
+    for (query, words) in [
+        ("n&arity=2&page=2", "101 to 200 of 1,200 rows"),
+        ("n&arity=2&c2=a", "1 to 100 of more than 1,000 rows"),
+        ("n&arity=2&c2=a&count=yes", "1 to 100 of 1,200 rows"),
+        ("m&arity=1", "1 to 100 of more than 200 rows"),
+        ("m&arity=1&page=12", "1,101 to 1,200 of 1,200 rows"),
+    ] {
+        assert!(page(&http, &format!("/predicate?name={query}")).contains(words), "{query}");
+    }
+    let table = "/predicate?name=n&arity=2";
+    assert_eq!(previous(table), None);
+    assert_eq!(previous(&format!("{table}&page=2")).unwrap(), table);
+    assert_eq!(previous(&format!("{table}&page=99")).unwrap(), format!("{table}&page=12"));
+
+    (0..60).for_each(|it| drop(http.call("assert", json!({ "facts": [format!("(k {it})")] }))));
+    assert!(page(&http, "/history?before=38").contains("Revisions 13 to 37 of 62"));
+    for history in ["/history?", "/history?q=%28k+_%29&"] {
+        assert_eq!(
+            previous(&format!("{history}before=13")).unwrap(),
+            format!("{history}before=38")
+        );
+        assert_eq!(previous(&format!("{history}before=38")).unwrap(), history[..history.len() - 1]);
+    }
 }
 
 #[test]

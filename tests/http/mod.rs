@@ -1,6 +1,7 @@
 //! The real daemon over HTTP: JSON, events, AuthZEN, the guards against web pages, and the console.
 
 mod access;
+mod answers;
 mod authzen;
 mod browsers;
 mod calls;
@@ -10,6 +11,7 @@ mod cluster;
 mod console;
 mod editing;
 mod events;
+mod forms;
 mod openapi;
 mod refusals;
 mod theories;

@@ -215,6 +215,15 @@ impl Browser {
         }
     }
 
+    /// Works only in Chromium.
+    pub fn set_time_zone(&self, name: &str) {
+        let parameters = json!({ "timezoneId": name });
+        self.send(
+            "/goog/cdp/execute",
+            json!({ "cmd": "Emulation.setTimezoneOverride", "params": parameters }),
+        );
+    }
+
     /// No script has failed, and nothing has breached the security policy.
     pub fn assert_no_faults(&self) {
         if self.is_firefox {

@@ -3,7 +3,7 @@
 mod daemon;
 mod reading;
 mod refusals;
-mod workbooks;
+pub mod workbooks;
 mod writing;
 
 use crate::support::runner::{Run, command, finish, folder_with};

@@ -19,7 +19,7 @@ fn archive(entries: &[(String, String)]) -> Vec<u8> {
 }
 
 /// A cell is a number, `@` and a date's serial number, `#` and an error, text, or empty.
-fn xlsx(sheets: &[(&str, &[&[&str]])]) -> Vec<u8> {
+pub fn xlsx(sheets: &[(&str, &[&[&str]])]) -> Vec<u8> {
     let cell = |(place, text): (String, &str)| match text.chars().next() {
         None => String::new(),
         Some('@') => format!(r#"<c r="{place}" s="1"><v>{}</v></c>"#, &text[1..]),

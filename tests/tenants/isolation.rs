@@ -86,6 +86,16 @@ const PAGES: &[(&str, Words, &str)] = &[
     ("/theory?name=policy", READ, ""),
     ("/edit?name=policy", READ, ""),
     ("/history", READ, ""),
+    ("/revision?number=1", READ, ""),
+    ("/live", READ, ""),
+    ("/fact?name=secret&arity=1", READ, ""),
+    ("/upload", READ, ""),
+    ("/decisions", READ, ""),
+    ("/decision?name=verdict", READ, ""),
+    ("/fact/preview", THEORIES, "[]"),
+    ("/fact/save", WRITE, "[]"),
+    ("/upload/preview", WRITE, "[]"),
+    ("/upload/load", WRITE, "[]"),
     ("/edit/save", WRITE, DRAFT),
 ];
 

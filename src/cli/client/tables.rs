@@ -39,14 +39,9 @@ fn schemas(client: &Client, theories: &[proto::Theory]) -> Outcome<Schemas> {
     Ok(schemas)
 }
 
-/// The name for a file's theory. The second and later imports of one file name are numbered.
 fn theory_name(predicate: &str, path: &Path, copy: usize) -> String {
     let file = path.file_name().filter(|_| !input::is_standard_stream(path));
-    let mut file = file.map_or("stdin".into(), |name| name.to_string_lossy().replace(':', "-"));
-    if !sources::is_table(&file) {
-        file.push_str(".csv");
-    }
-    if copy > 1 { format!("{predicate}:{copy}/{file}") } else { format!("{predicate}:{file}") }
+    table::import_name(predicate, &file.map_or("stdin".into(), |it| it.to_string_lossy()), copy)
 }
 
 fn read_file(path: &Path, conventions: Conventions) -> Outcome<TableFile> {

@@ -20,8 +20,11 @@ const SCRIPTS: &[(&str, &str)] = files![
     "live.js",
     "page.js",
     "pictures.js",
+    "questions.js",
     "session.js",
+    "times.js",
     "views.js",
+    "writes.js",
 ];
 
 /// The parts of the style sheet, in order.

@@ -2,9 +2,10 @@
 
 use maud::{Markup, html};
 
-use crate::grpc::{Wire, json, proto};
+use super::times;
+use crate::grpc::{Wire, json, literals, proto};
 use crate::http::Failure;
-use crate::theory::{Diagnostic, Printable, Severity, Verdict};
+use crate::theory::{Diagnostic, Printable, Severity, Signature, Verdict};
 
 /// Values are truncated to this length, because one may take megabytes and a page shows many.
 const MAX_TEXT_BYTES: usize = 400;
@@ -43,21 +44,67 @@ pub(super) fn text_of(literal: &Option<proto::Literal>) -> &str {
     literal.as_ref().map_or("", |literal| &literal.text)
 }
 
+pub(super) fn fits_url(literal: &str) -> bool {
+    literal.len() <= MAX_LINKED_BYTES
+}
+
 /// The URL of a page about a literal, or `None` if the literal is too long for a URL.
 pub(super) fn literal_url(path: &str, literal: &str, revision: &str) -> Option<String> {
-    (literal.len() <= MAX_LINKED_BYTES)
-        .then(|| url(path, &[("q", literal), ("revision", revision)]))
+    fits_url(literal).then(|| url(path, &[("q", literal), ("revision", revision)]))
+}
+
+/// The URL of a page about one sign of a predicate.
+pub(super) fn predicate_url(path: &str, signature: &Signature, negated: bool) -> String {
+    let (arity, sign) = (signature.arity.to_string(), if negated { "yes" } else { "" });
+    url(path, &[("name", &signature.name), ("arity", &arity), ("negated", sign)])
+}
+
+pub(super) fn revision_url(revision: u64, pattern: &str) -> String {
+    url("/revision", &[("number", &revision.to_string()), ("q", pattern)])
+}
+
+/// The URL of a line in the text that a theory had at a revision.
+pub(super) fn line_url(theory: &str, line: u32, revision: u64) -> String {
+    format!("{}&revision={revision}&line={line}#L{line}", theory_url(theory))
 }
 
 pub(super) fn theory_url(name: &str) -> String {
     url("/theory", &[("name", name)])
 }
 
+/// A literal in SPL, with its window as dates.
+pub(super) fn dated_literal(message: &proto::Literal, link: Option<String>) -> Markup {
+    let timeless = || literals::replied(proto::Literal { window: None, ..message.clone() });
+    let text = message.window.and_then(|_| timeless()).map(|it| it.to_string());
+    html! {
+        span.literal {
+            a.code href=[link] { (truncated(text.as_ref().unwrap_or(&message.text))) }
+            (times::window(message.window))
+        }
+    }
+}
+
 pub(super) fn change(change: &proto::Change, link: Option<String>) -> Markup {
     html! {
         li.change {
             span.flip { (verdict(change.before)) span.muted aria-label="becomes" { "→" } (verdict(change.after)) }
-            a.code href=[link] { (truncated(text_of(&change.literal))) }
+            @if let Some(literal) = &change.literal { (dated_literal(literal, link)) }
+        }
+    }
+}
+
+/// Reports what keeps the database from following its files, its clock or its cluster.
+pub(super) fn problems(status: &proto::GetStatusResponse) -> Markup {
+    let cluster_problem = status.cluster.as_ref().map_or("", |it| &it.problem);
+    html! {
+        @if !status.folder_problem.is_empty() { div.notice.error { (status.folder_problem) } }
+        @if !status.clock_problem.is_empty() { div.notice.error { "The clock is stuck: " (status.clock_problem) } }
+        @if !cluster_problem.is_empty() { div.notice.error { "This node is cut off: " (cluster_problem) } }
+        @if status.files_in_error > 0 {
+            div.notice.error {
+                a href="/theories" { (count_with_noun(status.files_in_error, "file")) " in error" }
+                ". The last good version of each stays in force."
+            }
         }
     }
 }
@@ -67,7 +114,7 @@ pub(super) fn empty_state(title: &str, advice: Markup) -> Markup {
 }
 
 /// Renders a message, with the text between backticks as code.
-fn message_with_code(message: &str) -> Markup {
+pub(super) fn message_with_code(message: &str) -> Markup {
     html! {
         @if message.matches('`').count() % 2 == 1 {
             (Printable(message))

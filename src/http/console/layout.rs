@@ -2,20 +2,22 @@
 
 use maud::{DOCTYPE, Markup, html};
 
-use super::components::{self, url};
+use super::components;
 use crate::http::Failure;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum NavSection {
     Predicates,
     Ask,
+    Decisions,
     Theories,
     History,
 }
 
-const SECTIONS: [(NavSection, &str, &str); 4] = [
+const SECTIONS: [(NavSection, &str, &str); 5] = [
     (NavSection::Predicates, "/", "Predicates"),
     (NavSection::Ask, "/ask", "Ask"),
+    (NavSection::Decisions, "/decisions", "Decisions"),
     (NavSection::Theories, "/theories", "Theories"),
     (NavSection::History, "/history", "History"),
 ];
@@ -23,21 +25,17 @@ const SECTIONS: [(NavSection, &str, &str); 4] = [
 pub(super) struct Page {
     title: String,
     content: Markup,
-    /// The URL of a watch. When the watch reports a change, the script reloads the elements that are
-    /// marked `data-live`.
-    watch: Option<String>,
+    /// For a live page, the [version](super::live) of the database that it shows.
+    version: Option<String>,
 }
 
 impl Page {
     pub fn new(title: impl Into<String>, content: Markup) -> Self {
-        Self { title: title.into(), content, watch: None }
+        Self { title: title.into(), content, version: None }
     }
 
-    /// Makes the page refresh after a change that is later than `revision` and matches `pattern`. An
-    /// empty pattern matches every change.
-    pub fn live(self, revision: u64, pattern: &str) -> Self {
-        let parameters = [("after_revision", &*revision.to_string()), ("patterns", pattern)];
-        Self { watch: Some(url("/v1/watch", &parameters)), ..self }
+    pub fn live(self, version: String) -> Self {
+        Self { version: Some(version), ..self }
     }
 
     pub fn of_failure(failure: &Failure) -> Self {
@@ -69,7 +67,7 @@ impl Page {
                         span #liveness role="status" {}
                         (session)
                     }
-                    main #main tabindex="-1" data-watch=[self.watch] { (self.content) }
+                    main #main tabindex="-1" data-version=[self.version] { (self.content) }
                 }
             }
         }

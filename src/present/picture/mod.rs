@@ -1,8 +1,9 @@
 //! Draws graphs of cards as SVG. All user text passes through the template's escaping.
 //!
 //! `explanation` and `priorities` build a [`Picture`], `layout` positions its cards, and this file
-//! renders it.
+//! renders it. `column` draws an explanation for a phone.
 
+mod column;
 mod explanation;
 mod layout;
 mod priorities;
@@ -11,6 +12,7 @@ use maud::{Markup, PreEscaped, html};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::theory::Printable;
+pub(crate) use column::column;
 use layout::{Frame, Layout};
 
 /// The style sheet for a page that contains pictures. An SVG file embeds it.

@@ -6,11 +6,12 @@
 //! 3. [`rows`] converts cells to terms, using [`cell`], [`numbers`] and [`dates`].
 //!
 //! A daemon stores a table as [SPL](to_spl), so no later stage knows about tables. [`writer`]
-//! writes CSV.
+//! writes CSV, and [`field`] reads and writes the single values of a form.
 
 mod cell;
 mod dates;
 mod delimited;
+pub(crate) mod field;
 mod header;
 mod json;
 mod numbers;
@@ -42,6 +43,16 @@ pub(crate) fn predicate_of(name: &str) -> Option<Symbol> {
 pub(crate) fn imported_into(name: &str) -> Option<&str> {
     let (predicate, file) = name.rsplit_once(':')?;
     predicate_of(file).map(|_| predicate)
+}
+
+/// The name of the theory that holds an imported file. The second and later imports of one file name
+/// are numbered.
+pub(crate) fn import_name(predicate: &str, file: &str, copy: usize) -> String {
+    let mut file = file.replace(':', "-");
+    if predicate_of(&file).is_none() {
+        file.push_str(".csv");
+    }
+    if copy > 1 { format!("{predicate}:{copy}/{file}") } else { format!("{predicate}:{file}") }
 }
 
 pub(crate) enum TableText<'t> {

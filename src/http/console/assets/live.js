@@ -1,59 +1,72 @@
-// Keeps a live page up to date.
+// Keeps a live page up to date, and says so only for as long as the daemon confirms it.
 
 import { byId, showLiveness, sleep } from "./page.js";
-import { call, fetchPage } from "./session.js";
+import { call } from "./session.js";
 
-const PAUSE_BETWEEN_REFRESHES = 400;
-const PAUSE_AFTER_FAILURE = 2000;
+const PAUSE_BETWEEN_POLLS = 1000;
+// A daemon that takes longer to answer is reported, although the request goes on.
+const PATIENCE = 4000;
+const TIMEOUT = 45_000;
+// An on-demand predicate that reads the clock changes without a new version.
+const LONGEST_AGE = 30_000;
 
-// Waits for the first change of a watch and reads no further, so a large write costs no more than a small one.
-async function untilOutdated(watch) {
-  const leaving = new AbortController();
-  const leave = () => leaving.abort();
-  // A hidden tab closes its watch, because a browser's tabs share a few connections to each host.
-  document.addEventListener("visibilitychange", leave);
-  try {
-    const response = await call(watch, { signal: leaving.signal });
-    if (!response.ok) throw new Error(response.statusText);
-    showLiveness("Live");
-    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-    for (let text = ""; !text.includes('"changes":[{'); ) {
-      const { value, done } = await reader.read();
-      if (done) throw new Error("the watch has ended");
-      text = text.slice(-16) + value;
-    }
-  } catch (error) {
-    if (!leaving.signal.aborted) throw error;
-  } finally {
-    document.removeEventListener("visibilitychange", leave);
-    leave();
-  }
+// The markup that the daemon last sent for each live part. A part that stays the same keeps its selection.
+const received = new Map();
+
+function report(text) {
+  showLiveness(text);
+  byId("main").classList.toggle("stale", text !== "Live");
 }
 
-function replacePart(old, fresh) {
-  const rows = (part) => [...part.querySelectorAll("tbody tr, .timeline > li")];
-  const known = new Set(rows(old).map((row) => row.textContent));
-  rows(fresh).forEach((row) => row.classList.toggle("fresh", !known.has(row.textContent)));
+function replacePart(fresh) {
+  const [old, markup] = [byId(fresh.id), fresh.outerHTML];
+  if (!old || received.get(fresh.id)?.markup === markup) return;
+  const known = received.get(fresh.id).rows;
+  remember(fresh);
+  rowsOf(fresh).forEach((row) => row.classList.toggle("fresh", !known.has(row.textContent)));
   const focused = old.contains(document.activeElement) && document.activeElement.href;
   old.replaceWith(fresh);
   [...fresh.querySelectorAll("a")].find((link) => link.href === focused)?.focus({ preventScroll: true });
 }
 
-export async function follow(watch) {
-  for (;;) {
+const rowsOf = (part) => [...part.querySelectorAll("tbody tr, .timeline > li")];
+
+function remember(part) {
+  received.set(part.id, { markup: part.outerHTML, rows: new Set(rowsOf(part).map((row) => row.textContent)) });
+}
+
+// Returns the text of a reply, or nothing if the daemon has refused the request.
+async function read(address, whileWaiting) {
+  const warning = setTimeout(() => report(whileWaiting), PATIENCE);
+  try {
+    const response = await call(address, { signal: AbortSignal.timeout(TIMEOUT) });
+    if (response.status === 401) location.reload();
+    return response.ok ? await response.text() : undefined;
+  } finally {
+    clearTimeout(warning);
+  }
+}
+
+export async function follow(version) {
+  document.querySelectorAll("[data-live]").forEach(remember);
+  let refreshedAt = Date.now();
+  for (; ; await sleep(PAUSE_BETWEEN_POLLS)) {
+    if (document.hidden) {
+      showLiveness("Paused");
+      continue;
+    }
     try {
-      if (!document.hidden) await untilOutdated(watch);
-    } catch {
-      showLiveness("Reconnecting");
-      await sleep(PAUSE_AFTER_FAILURE);
+      const latest = await read("/live", "Not responding");
+      let isCurrent = latest === version && Date.now() - refreshedAt < LONGEST_AGE;
+      const markup = latest && !isCurrent && (await read(location.href, "Updating"));
+      if (markup) {
+        const page = new DOMParser().parseFromString(markup, "text/html");
+        page.querySelectorAll("[data-live]").forEach(replacePart);
+        [version, refreshedAt, isCurrent] = [page.getElementById("main").dataset.version, Date.now(), true];
+      }
+      report(isCurrent ? "Live" : "Out of date");
+    } catch (error) {
+      report(error.name === "TimeoutError" ? "Not responding" : "Reconnecting");
     }
-    while (document.hidden) await sleep(PAUSE_BETWEEN_REFRESHES);
-    const { status, page } = await fetchPage().catch(() => ({}));
-    if (status === 401) return location.reload();
-    if (status === 200) {
-      watch = page.getElementById("main").dataset.watch ?? watch;
-      for (const fresh of page.querySelectorAll("[data-live]")) replacePart(byId(fresh.id), fresh);
-    }
-    await sleep(PAUSE_BETWEEN_REFRESHES);
   }
 }

@@ -1,6 +1,7 @@
 // Fits pictures to the screen.
 
-const LEAST_SCALE = 0.6;
+// The smallest text of a picture then still has 10 px.
+const LEAST_SCALE = 0.88;
 
 // Shrinks a picture to fit, as long as it stays legible. A wider picture scrolls, and starts centred on its first card.
 function fit(canvas, leastScale = LEAST_SCALE) {
@@ -23,5 +24,5 @@ function offerZoom(canvas) {
 }
 
 export function fitPictures() {
-  for (const canvas of document.querySelectorAll(".canvas")) if (fit(canvas)) offerZoom(canvas);
+  for (const canvas of document.querySelectorAll(".canvas")) if (canvas.clientWidth && fit(canvas)) offerZoom(canvas);
 }

@@ -5,9 +5,10 @@ use tonic::Status;
 
 use super::file;
 use crate::grpc::proto;
-use crate::http::console::components::{self, count, count_with_noun, truncated};
+use crate::http::console::components::{self, count_with_noun, truncated};
 use crate::http::console::layout::Page;
 use crate::http::console::outlines::is_table;
+use crate::http::console::paging::{Paging, Total};
 use crate::http::console::request::PageRequest;
 
 const THEORIES_PER_PAGE: usize = 200;
@@ -31,15 +32,15 @@ pub(super) fn status_badges(theory: &proto::Theory) -> Markup {
 }
 
 pub(super) async fn page(page_request: PageRequest) -> Result<Page, Status> {
-    let revision = page_request.status().await?.revision;
-    let (theories, skip) =
-        (page_request.theories().await?, page_request.number("skip")?.unwrap_or(0_usize));
-    let end = skip.saturating_add(THEORIES_PER_PAGE).min(theories.len());
+    let (theories, paging) =
+        (page_request.theories().await?, Paging::read(&page_request, THEORIES_PER_PAGE)?);
+    let status = page_request.status().await?;
     let content = html! {
         div.heading {
             div { h1 { "Theories" } p.muted { "The texts that hold the rules." } }
             a.button.primary href="/edit" { "New theory" }
         }
+        div #problems data-live { (components::problems(&status)) }
         div #theories .panel data-live {
             @if theories.is_empty() {
                 (components::empty_state("There are no theories yet", html! {
@@ -50,7 +51,7 @@ pub(super) async fn page(page_request: PageRequest) -> Result<Page, Status> {
                     table {
                         thead { tr { th { "Name" } th { "Kind" } th { "State" } } }
                         tbody {
-                            @for theory in theories.iter().take(end).skip(skip) {
+                            @for theory in paging.of(&theories) {
                                 tr {
                                     td.code { a href=(components::theory_url(&theory.name)) { (truncated(&theory.name)) } }
                                     td { (kind(theory)) }
@@ -61,14 +62,8 @@ pub(super) async fn page(page_request: PageRequest) -> Result<Page, Status> {
                     }
                 }
             }
-            @if theories.len() > THEORIES_PER_PAGE {
-                div.foot {
-                    span.muted { (count(theories.len() as u64)) " theories" }
-                    @if skip > 0 { a.button rel="prev" href={ "/theories?skip=" (skip.saturating_sub(THEORIES_PER_PAGE)) } { "Previous" } }
-                    @if end < theories.len() { a.button rel="next" href={ "/theories?skip=" (end) } { "Next" } }
-                }
-            }
+            @if !theories.is_empty() { (paging.footer(&page_request, Total::Exactly(theories.len()), "source", "")) }
         }
     };
-    Ok(Page::new("Theories", content).live(revision, ""))
+    Ok(Page::new("Theories", content))
 }

@@ -27,12 +27,12 @@ use axum::Router;
 use axum::routing::post;
 
 use super::layout::NavSection::Theories;
-use super::page;
 use super::request::ConsoleState;
+use super::{live_page, page};
 
 pub(super) fn routes() -> Router<Arc<ConsoleState>> {
     Router::new()
-        .route("/theories", page(Theories, list::page))
+        .route("/theories", live_page(Theories, list::page))
         .route("/theory", page(Theories, detail::page))
         .route("/theory/versions", page(Theories, versions::list_page))
         .route("/theory/compare", page(Theories, versions::compare_page))

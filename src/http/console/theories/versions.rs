@@ -12,9 +12,9 @@ use crate::http::console::components::truncated;
 use crate::http::console::layout::Page;
 use crate::http::console::outlines::{is_table, read_theory};
 use crate::http::console::request::PageRequest;
+use crate::http::console::times;
 use crate::http::support::run_blocking;
 use crate::http::{Failure, failure};
-use crate::present::time;
 use crate::theory::Printable;
 
 const VERSIONS_PER_PAGE: usize = 20;
@@ -56,7 +56,7 @@ pub(super) async fn authorship(
     Ok(html! {
         @if let Some(entry) = entry(page_request, revision).await? {
             @if !entry.author.is_empty() { strong { (truncated(&entry.author)) } " · " }
-            time.muted { (time::text(entry.time)) }
+            span.muted { (times::local(entry.time)) }
             @if !entry.note.is_empty() { div.reason { @for line in entry.note.lines() { (Printable(line)) "\n" } } }
         } @else {
             span.muted { "The history no longer has the author." }
