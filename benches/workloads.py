@@ -14,6 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from random import Random
 
+from literature import SHAPES, as_spl
+
 UPDATES = 500
 QUESTIONS = 50_000
 
@@ -246,6 +248,7 @@ FIRST_ORDER = {
     "points-to": (points_to, POINTS_TO_SPL, POINTS_TO_LP),
     "paths": (paths, PATHS_SPL, None),
     "control": (control, CONTROL_SPL, None),
+    **{name: (facts, as_spl(rules), rules) for name, (facts, rules) in SHAPES.items()},
 }
 PROPOSITIONAL = {"chain": chain, "levels": levels, "teams": teams}
 

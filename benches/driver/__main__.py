@@ -11,14 +11,14 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from . import cluster, decisions, drive, offline, orders, served, setup, table, tenants, trim
+from . import bulk, cluster, decisions, drive, offline, orders, served, setup, table, tenants, trim
 from .bench import Bench
 from .processes import Failure
-from .workload import USUAL, WITH_TWINS, Workload
+from .workload import SHAPES, USUAL, WITH_TWINS, Workload
 
 # Each measure, and the workloads that it applies to.
 MEASURES: dict[str, tuple[Callable[[Bench, Workload], table.Rows], list[str]]] = {
-    "reason": (offline.reason, WITH_TWINS),
+    "reason": (offline.reason, SHAPES + WITH_TWINS),
     "engine-load": (offline.engine_load, ["access", "reach"]),
     "engine-update": (offline.engine_update, ["access", "reach", "totals"]),
     "engine-memory": (offline.engine_memory, ["access"]),
@@ -27,6 +27,8 @@ MEASURES: dict[str, tuple[Callable[[Bench, Workload], table.Rows], list[str]]] =
     "key": (offline.key, ["table", "rivals"]),
     "growth": (offline.growth, ["paths", "control"]),
     "daemon-load": (served.load, WITH_TWINS),
+    "import": (bulk.import_rows, ["pricing"]),
+    "deadlines": (bulk.deadlines, ["pricing"]),
     "update": (served.update, ["pricing"]),
     "check": (served.check, ["pricing"]),
     "views": (served.views, ["pricing"]),

@@ -9,7 +9,7 @@ from .bench import Bench
 from .processes import Report, Usage, Word, report_of, run
 from .setup import CETERIS, CLINGO, DIGEST, ENGINE, PEERS
 from .table import Row, Rows, memory, seconds
-from .workload import Workload
+from .workload import SHAPES, Workload
 
 DIFFERENTIAL = "differential-dataflow"
 BYTES_A_CONCLUSION = 150
@@ -17,6 +17,7 @@ BYTES_A_CONCLUSION = 150
 UPDATED = ["access", "reach", "points-to", "totals", "paths", "control"]
 # The share of clingo's time to stay within, where it is not a tenth.
 TIME_TARGETS = {"pricing": 0.0667, "access": 0.0667, "reach": 0.0667, "points-to": 0.2}
+TIME_TARGETS |= dict.fromkeys(SHAPES, 0.125)
 MOST_ATTEMPTS = 3
 PATIENCE_SECONDS = 20
 

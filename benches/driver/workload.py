@@ -10,11 +10,17 @@ from .processes import output_of
 from .setup import BENCHES, CACHE
 
 GENERATOR = BENCHES / "workloads.py"
+GENERATOR_SOURCES = [GENERATOR, BENCHES / "literature.py"]
 
-# The workloads that clingo can run too.
+# The workloads in the shapes of published programs, and the others that clingo can run too.
+SHAPES = ["edits", "alias", "ontology", "ledger"]
 WITH_TWINS = ["pricing", "access", "reach", "chain", "levels", "teams", "points-to"]
 # Each workload's usual size, and how many conclusions it then has, facts included.
 USUAL = {
+    "edits": (120_000, 1_569_626),
+    "alias": (8_000, 701_906),
+    "ontology": (210, 1_118_635),
+    "ledger": (1_000_000, 1_018_416),
     "pricing": (250_000, 916_800),
     "access": (200_000, 6_580_667),
     "reach": (2_000, 1_296_976),
@@ -62,7 +68,8 @@ class Workload:
         return Workload(self.name, self.factor * factor)
 
     def file(self, extension: str) -> Path:
-        version = hashlib.sha256(GENERATOR.read_bytes()).hexdigest()[:8]
+        sources = b"".join(path.read_bytes() for path in GENERATOR_SOURCES)
+        version = hashlib.sha256(sources).hexdigest()[:8]
         folder = CACHE / "workloads" / f"{self.name}-{self.size}-{version}"
         if not folder.exists():
             draft = folder.with_suffix(".draft")
