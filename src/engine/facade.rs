@@ -105,7 +105,7 @@ impl Engine {
         }
         let was_cut = read::chase_cut(self.view()).is_some();
         let Self { options, statements, program, model, terms, maintainer, .. } = self;
-        let mut editor = StatementEditor::new(options.mode, program, model, terms, maintainer);
+        let mut editor = StatementEditor::new(*options, program, model, terms, maintainer);
         let assertions = statements.edit(change, &mut editor);
         let (statements_changed, mut errors) = editor.finish();
         if errors.is_empty() && self.statements.has_new_restrictions() {

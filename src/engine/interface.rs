@@ -120,11 +120,15 @@ pub struct Options {
     pub mode: Mode,
     /// How many generations of nulls a recursive existential rule may create.
     pub chase_depth: u32,
+    /// Whether to compile rules for cheap updates, which is the default. Otherwise a large first
+    /// load takes less time and memory, and a later change may cost more than it affects. Verdicts
+    /// are the same, but each value of a `_` may then count as an instance of its own.
+    pub expects_updates: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { mode: Mode::default(), chase_depth: 16 }
+        Self { mode: Mode::default(), chase_depth: 16, expects_updates: true }
     }
 }
 

@@ -10,40 +10,12 @@ use smallvec::SmallVec;
 use super::additions::{DeltaPremise, NewInstances};
 use super::context::{Instance, LimitExceeded, MaintenanceContext, Seeds, premise_tag};
 use super::counter::SupportCounter;
+use super::delta::DeltaRows;
 use super::plans::{JoinStart, Plans};
 use crate::engine::collections::{Id, entry, push};
-use crate::engine::join::{Join, LiteralTest, prefetch};
-use crate::engine::model::{AtomId, AtomTag, Catalog, Level, Model, Relation, Value, Values};
+use crate::engine::join::{Join, prefetch};
+use crate::engine::model::{AtomId, AtomTag, Catalog, Level, Relation, Value, Values};
 use crate::engine::program::{ClauseId, ClauseKind, Program, Recursion, Trigger};
-use crate::engine::tuning::BATCH;
-
-/// Atoms of one relation that have just become visible to joins: the delta of semi-naive
-/// evaluation. None is split or a variant when it is added. If one is split later, the join still
-/// uses the copy stored here.
-pub struct DeltaRows {
-    tags: Vec<AtomTag>,
-    values: Vec<Value>,
-    width: usize,
-    /// Only the atoms in this delta have a rank above this one.
-    floor: i64,
-}
-
-impl DeltaRows {
-    pub fn of(relation: Relation, model: &Model) -> Self {
-        let (width, floor) = (model.catalog().predicate(relation).width(), model.highest_rank());
-        Self { tags: Vec::new(), values: Vec::new(), width, floor }
-    }
-
-    #[inline]
-    pub fn push(&mut self, atom: AtomId, model: &Model) {
-        self.tags.push(model.tag(atom));
-        model.values(atom).iter().for_each(|&value| self.values.push(value));
-    }
-
-    pub fn count(&self) -> usize {
-        self.tags.len()
-    }
-}
 
 /// A callback for each instance that is found.
 pub trait Visitor:
@@ -162,7 +134,7 @@ impl InstanceFinder {
         atoms: &[AtomId],
     ) {
         for Trigger { clause: id, literal } in
-            self.batch_triggers(model.relation(atoms[0]), program)
+            self.general_triggers(model.relation(atoms[0]), program)
         {
             let clause = program.clause(id);
             let Some(template) = clause.template() else { continue };
@@ -172,20 +144,9 @@ impl InstanceFinder {
         }
     }
 
-    /// Whether every template uses the relation only in positive premises without constants. New
-    /// rows of such a relation can be joined as one batch.
-    pub fn is_batchable(&self, relation: Relation, program: &Program) -> bool {
-        let is_plain = |Trigger { clause, literal }| {
-            program.clause(clause).body_literals()[literal as usize].test == LiteralTest::Holds
-                || !self.is_installed(clause)
-        };
-        let triggers = program.clause_index().triggers(relation);
-        triggers.is_none_or(|it| it.are_all_general() && it.general().all(is_plain))
-    }
-
     /// Returns the body literals of installed templates that read the relation and have no
     /// constant.
-    pub fn batch_triggers(&self, relation: Relation, program: &Program) -> SmallVec<[Trigger; 4]> {
+    fn general_triggers(&self, relation: Relation, program: &Program) -> SmallVec<[Trigger; 4]> {
         let triggers =
             program.clause_index().triggers(relation).into_iter().flat_map(|it| it.general());
         triggers.filter(|it| self.is_installed(it.clause)).collect()
@@ -204,22 +165,15 @@ impl InstanceFinder {
     }
 
     /// Counts as new each instance that matches a delta row at this body literal and at no earlier
-    /// one. No atom may have a rank above `top`.
+    /// one.
     pub fn add_uses(
         &mut self,
         context: &mut MaintenanceContext<'_>,
-        Trigger { clause: id, literal }: Trigger,
-        (seeds, top): (&DeltaRows, i64),
+        (id, premise): (ClauseId, DeltaPremise),
+        rows: &DeltaRows,
         counter: &mut SupportCounter,
     ) -> Result<(), LimitExceeded> {
-        let DeltaRows { tags, values, width, floor } = seeds;
-        let delta = DeltaPremise { literal: literal as usize, floor: *floor, top };
-        for first in (0..tags.len()).step_by(BATCH) {
-            let batch = first..tags.len().min(first + BATCH);
-            let batch = batch.map(|at| (&values[at * width..][..*width], Some(tags[at])));
-            self.add(context, id, Some(delta), batch, counter)?;
-        }
-        Ok(())
+        rows.batches().try_for_each(|batch| self.add(context, id, Some(premise), batch, counter))
     }
 
     fn add<'a>(

@@ -6,6 +6,7 @@
 //!   find the affected instances, and [`counter`] to update the support counts of their heads.
 //!   [`additions`] links those two steps for new instances, and [`pipeline`] runs them on separate
 //!   threads.
+//! - [`delta`] groups new atoms, so that they are joined together.
 //! - [`context`] has what all of these work on, and runs a join.
 //! - [`conflicts`] computes a level from the counts of a literal, its opposite and its rivals.
 //! - [`rederive`] evaluates positive recursion, and [`well_founded`] recursion through negation.
@@ -17,6 +18,7 @@ mod aggregates;
 mod conflicts;
 mod context;
 mod counter;
+mod delta;
 mod finder;
 mod maintainer;
 mod pipeline;

@@ -1,16 +1,20 @@
 //! Changes the level of an atom, or installs a clause, and updates the counts that depend on it.
 
+use super::additions::DeltaPremise;
 use super::aggregates::{ChangedGroup, Groups};
 use super::conflicts::{RivalBounds, add_rivals};
 use super::context::{Instance, LimitExceeded, MaintenanceContext};
 use super::counter::{LoopTrace, SupportCounter};
-use super::finder::{DeltaRows, InstanceFinder, Visitor};
+use super::delta::Delta;
+use super::finder::{InstanceFinder, Visitor};
 use super::pipeline::{self, ReadSet};
 use super::timers::Timers;
 use crate::engine::collections::Id;
 use crate::engine::join::{LiteralTest, WorkMeter};
 use crate::engine::model::{AtomId, AtomTag, Contribution, Level, Model, Relation, Values};
-use crate::engine::program::{ClauseId, ClauseKind, DependencyKind, Program, Recursion, Stratum};
+use crate::engine::program::{
+    ClauseId, ClauseKind, DependencyKind, Program, Recursion, Stratum, Trigger,
+};
 use crate::engine::tuning::{BATCH, MAX_BATCHED_ATOMS, MIN_BATCHED_ATOMS, MIN_PREFETCH};
 
 /// The operations that the algorithms for all three kinds of stratum share.
@@ -203,9 +207,10 @@ impl<'a, 'b> Propagator<'a, 'b> {
                 .take_while(|&&it| model.relation(it) == relation);
             let (mut run, others);
             (run, delta) = delta.split_at(count.count());
-            if run.len() >= MIN_BATCHED_ATOMS && self.finder.is_batchable(relation, self.program())
+            if run.len() >= MIN_BATCHED_ATOMS
+                && let Some(new) = Delta::new(relation, self.program(), |id| self.is_installed(id))
             {
-                others = self.raise_new_atoms(relation, run, bounds)?;
+                others = self.raise_new_atoms((relation, new), run, bounds)?;
                 run = &others;
             }
             for &atom in run {
@@ -222,12 +227,11 @@ impl<'a, 'b> Propagator<'a, 'b> {
     /// all new. Returns the remaining atoms, which must be raised one at a time.
     fn raise_new_atoms(
         &mut self,
-        relation: Relation,
+        (relation, mut delta): (Relation, Delta<'_>),
         atoms: &[AtomId],
         bounds: &RivalBounds,
     ) -> Result<Vec<AtomId>, LimitExceeded> {
-        let (mut seeds, mut others) = (DeltaRows::of(relation, self.model()), Vec::new());
-        let triggers = self.finder.batch_triggers(relation, self.program());
+        let (floor, mut others) = (self.model().highest_rank(), Vec::new());
         let is_ranked = self.stratum.recursion() == Recursion::Positive;
         for (at, &atom) in atoms.iter().enumerate() {
             if at % BATCH == 0 {
@@ -240,23 +244,28 @@ impl<'a, 'b> Propagator<'a, 'b> {
                 && !model.is_split(atom)
                 && model.literal_of(atom) == atom
                 && self.program().clause_index().ground_uses(atom).is_empty()
+                && delta.admits(atom, model, |id| self.is_installed(id))
             {
                 self.context.model.set_level(atom, level, is_ranked);
-                if !triggers.is_empty() {
-                    seeds.push(atom, self.model());
-                }
+                delta.push(atom, self.model());
             } else {
                 others.push(atom);
             }
         }
         let top = self.model().highest_rank();
-        for trigger in triggers {
-            let (clause, literal) =
-                (self.program().clause(trigger.clause), trigger.literal as usize);
-            let read_set = ReadSet::of(clause, Some(literal), seeds.count(), self.model());
-            pipeline::run(read_set, self.context, self.counter, |context, counter| {
-                self.finder.add_uses(context, trigger, (&seeds, top), counter)
-            })?;
+        for rows in delta.groups() {
+            for &Trigger { clause: id, literal } in rows.triggers() {
+                let premise = DeltaPremise { literal: literal as usize, floor, top };
+                let read_set = ReadSet::of(
+                    self.program().clause(id),
+                    Some(premise.literal),
+                    rows.count(),
+                    self.model(),
+                );
+                pipeline::run(read_set, self.context, self.counter, |context, counter| {
+                    self.finder.add_uses(context, (id, premise), rows, counter)
+                })?;
+            }
         }
         Ok(others)
     }

@@ -151,7 +151,7 @@ pub struct Triggers {
 
 impl Triggers {
     pub fn is_empty(&self) -> bool {
-        self.general.is_empty() && self.are_all_general()
+        self.general.is_empty() && self.by_column.is_empty() && self.operator.is_none()
     }
 
     /// Returns the triggers that have no constant.
@@ -159,8 +159,20 @@ impl Triggers {
         self.general.iter().copied()
     }
 
-    pub fn are_all_general(&self) -> bool {
-        self.by_column.is_empty() && self.operator.is_none()
+    /// Returns the triggers whose constant this row has, grouped by the constant's column and value.
+    #[inline]
+    pub fn with_constant_of(
+        &self,
+        row: &[Value],
+    ) -> impl Iterator<Item = ((usize, u64), &[Trigger])> {
+        self.by_column.iter().filter_map(|(&column, by_value)| {
+            let value = row[column].key();
+            Some(((column, value), &by_value.get(&value)?[..]))
+        })
+    }
+
+    pub fn has_constants(&self) -> bool {
+        !self.by_column.is_empty()
     }
 
     pub fn operator(&self) -> Option<ClauseId> {
@@ -201,8 +213,6 @@ impl Triggers {
 
     pub fn collect_for(&self, row: &[Value], found: &mut Vec<Trigger>) {
         found.extend_from_slice(&self.general);
-        for (&column, by_value) in &self.by_column {
-            found.extend(by_value.get(&row[column].key()).into_iter().flatten());
-        }
+        self.with_constant_of(row).for_each(|(_, triggers)| found.extend_from_slice(triggers));
     }
 }

@@ -6,7 +6,7 @@ use super::clause::{BodyLiteral, Clause, ClauseKind, ClauseRole, DependencyKind,
 use super::normalise::{MAX_FLAT_RULES, Normaliser};
 use super::rewrite::{FlatRule, Rewriter};
 use crate::engine::collections::Id;
-use crate::engine::interface::Mode;
+use crate::engine::interface::{Mode, Options};
 use crate::engine::join::{Body, Goal, LiteralTest, PremiseKind, Registers, Subgoal};
 use crate::engine::model::{
     Catalog, Dictionary, Level, Model, Relation, RuleId, Terms, Value, Values,
@@ -53,6 +53,7 @@ pub fn is_ground(rule: &Rule) -> bool {
 /// Compiles rules, interning their predicates, constants and ground atoms in the model.
 pub struct Compiler<'a> {
     mode: Mode,
+    expects_updates: bool,
     model: &'a mut Model,
     terms: &'a mut Dictionary,
     clauses: SmallVec<[Clause; 1]>,
@@ -62,8 +63,19 @@ pub struct Compiler<'a> {
 }
 
 impl<'a> Compiler<'a> {
-    pub fn new(mode: Mode, model: &'a mut Model, terms: &'a mut Dictionary) -> Self {
-        Self { mode, model, terms, clauses: SmallVec::new(), relations: Vec::new() }
+    pub fn new(
+        Options { mode, expects_updates, .. }: Options,
+        model: &'a mut Model,
+        terms: &'a mut Dictionary,
+    ) -> Self {
+        Self {
+            mode,
+            expects_updates,
+            model,
+            terms,
+            clauses: SmallVec::new(),
+            relations: Vec::new(),
+        }
     }
 
     /// Passes each clause of a rule to `add`. The catalog keeps their relations until they are
@@ -241,8 +253,8 @@ impl<'a> Compiler<'a> {
                 columns: [registers.add_constant(Value::whole(id.index() as u32))].into(),
             },
         };
-        let mut normaliser =
-            Normaliser::new(Rewriter::new(self.model.catalog_mut(), registers), self.terms);
+        let rewriter = Rewriter::new(self.model.catalog_mut(), registers, self.expects_updates);
+        let mut normaliser = Normaliser::new(rewriter, self.terms);
         normaliser.add_rule(&head, chunk.premises, further);
         let (rewriter, operations) = normaliser.finish();
         let (mut registers, flats, auxiliaries) = rewriter.finish();

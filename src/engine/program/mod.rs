@@ -29,7 +29,7 @@ pub use clause::{
     Aggregator, BodyLiteral, Clause, ClauseId, ClauseKind, ClauseRole, DependencyKind, Template,
     Timer,
 };
-pub use clause_index::Trigger;
+pub use clause_index::{Trigger, Triggers};
 pub use compile::Compiler;
 pub use loops::AggregateLoop;
 pub use placement::UniqueKeys;

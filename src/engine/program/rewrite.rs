@@ -23,11 +23,12 @@ pub struct Rewriter<'a> {
     registers: Registers,
     flats: Vec<FlatRule>,
     auxiliaries: Vec<Relation>,
+    expects_updates: bool,
 }
 
 impl<'a> Rewriter<'a> {
-    pub fn new(catalog: &'a mut Catalog, registers: Registers) -> Self {
-        Self { catalog, registers, flats: Vec::new(), auxiliaries: Vec::new() }
+    pub fn new(catalog: &'a mut Catalog, registers: Registers, expects_updates: bool) -> Self {
+        Self { catalog, registers, flats: Vec::new(), auxiliaries: Vec::new(), expects_updates }
     }
 
     pub fn catalog(&mut self) -> &mut Catalog {
@@ -77,10 +78,39 @@ impl<'a> Rewriter<'a> {
 
     /// Rewrites a rule and adds it.
     pub fn rewrite(&mut self, head: Subgoal, mut goals: Vec<Goal>) {
+        if !self.expects_updates {
+            self.name_wildcards_of_main_premise(&mut goals);
+        }
         self.project_literals(&mut goals);
         self.project_branches(&head, &mut goals);
         self.index_computed_keys(&mut goals);
         self.add(head, goals);
+    }
+
+    /// Saves the projection of a premise that binds the variables of all other positive premises.
+    /// Each of its rows then gives at most one instance, so a load stays linear. An update of
+    /// another premise, however, would meet all the rows that the projection merges.
+    fn name_wildcards_of_main_premise(&mut self, goals: &mut [Goal]) {
+        let is_wildcard = |it: &Variable| self.registers.is_wildcard(*it);
+        let is_main = |goal: &Goal| {
+            let Goal::Literal(LiteralTest::Holds, Subgoal { columns, .. }) = goal else {
+                return false;
+            };
+            let is_bound = |it: &Variable| {
+                is_wildcard(it) || self.registers.constant(*it).is_some() || columns.contains(it)
+            };
+            columns.iter().any(is_wildcard)
+                && goals.iter().filter_map(Goal::positive).all(|it| it.columns.iter().all(is_bound))
+        };
+        let Some(main) = goals.iter().position(is_main) else { return };
+        if let Goal::Literal(_, Subgoal { columns, .. }) = &mut goals[main] {
+            // Other flat rules may have copies of the premise, which must keep their wildcards.
+            for column in columns {
+                if self.registers.is_wildcard(*column) {
+                    *column = self.registers.add_variable();
+                }
+            }
+        }
     }
 
     /// Projects away wildcards, and the variables that occur only in an absence test.

@@ -1,6 +1,6 @@
 //! Passes added and removed statements to the program and the maintainer, and collects the errors.
 
-use crate::engine::interface::Mode;
+use crate::engine::interface::Options;
 use crate::engine::maintain::Maintainer;
 use crate::engine::model::{
     AtomId, Dictionary, Encoded, Model, PredicateId, Relation, RuleId, Value, Values, encode_all,
@@ -10,7 +10,7 @@ use crate::engine::program::{Compiler, Program};
 use crate::theory::{Diagnostic, Literal, Modality, Rule};
 
 pub struct StatementEditor<'a> {
-    mode: Mode,
+    options: Options,
     program: &'a mut Program,
     model: &'a mut Model,
     terms: &'a mut Dictionary,
@@ -21,13 +21,13 @@ pub struct StatementEditor<'a> {
 
 impl<'a> StatementEditor<'a> {
     pub fn new(
-        mode: Mode,
+        options: Options,
         program: &'a mut Program,
         model: &'a mut Model,
         terms: &'a mut Dictionary,
         maintainer: &'a mut Maintainer,
     ) -> Self {
-        Self { mode, program, model, terms, maintainer, changed: 0, errors: Vec::new() }
+        Self { options, program, model, terms, maintainer, changed: 0, errors: Vec::new() }
     }
 
     /// Returns the number of statements that were added or removed, and the errors found in them.
@@ -97,7 +97,7 @@ impl<'a> StatementEditor<'a> {
     pub fn add_rule(&mut self, source: &str, rule: &Rule) -> RuleId {
         self.changed += 1;
         let (id, outcome) =
-            self.program.add_rule(rule, &mut Compiler::new(self.mode, self.model, self.terms));
+            self.program.add_rule(rule, &mut Compiler::new(self.options, self.model, self.terms));
         self.errors.extend(outcome.err().map(|error| error.at(source, rule.origin.position)));
         id
     }
@@ -108,8 +108,11 @@ impl<'a> StatementEditor<'a> {
     }
 
     pub fn recompile(&mut self, source: &str, id: RuleId, rule: &Rule) {
-        let outcome =
-            self.program.recompile(id, rule, &mut Compiler::new(self.mode, self.model, self.terms));
+        let outcome = self.program.recompile(
+            id,
+            rule,
+            &mut Compiler::new(self.options, self.model, self.terms),
+        );
         self.errors.extend(outcome.err().map(|error| error.at(source, rule.origin.position)));
     }
 

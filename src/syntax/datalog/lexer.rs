@@ -50,6 +50,16 @@ impl Token<'_> {
     }
 }
 
+/// The bytes that belong to a word in every dialect.
+const IS_ASCII_WORD: &[bool; 256] = &{
+    let (mut table, mut byte) = ([false; 256], 0_u8);
+    while byte.is_ascii() {
+        table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'_';
+        byte += 1;
+    }
+    table
+};
+
 /// Whether gringo reads this text as a symbolic constant.
 pub(super) fn is_identifier(text: &str) -> bool {
     let token = Lexer::new(text, Language::Gringo).token();
@@ -90,6 +100,11 @@ impl<'t> Lexer<'t> {
     fn step_over(&mut self, text: &str) {
         self.offset += text.len();
         let Position { line, column } = &mut self.position;
+        // This test has no branches, so it reads many bytes at once.
+        if text.bytes().fold(true, |is_plain, byte| is_plain & byte.is_ascii() & (byte != b'\n')) {
+            *column = column.saturating_add(text.len().try_into().unwrap_or(u32::MAX));
+            return;
+        }
         for character in text.chars() {
             match character {
                 '\n' => (*line, *column) = (line.saturating_add(1), 1),
@@ -144,7 +159,10 @@ impl<'t> Lexer<'t> {
     }
 
     fn word(&self, rest: &str) -> usize {
-        rest.find(|character| !self.is_in_word(character)).unwrap_or(rest.len())
+        let ascii = rest.bytes().take_while(|&byte| IS_ASCII_WORD[usize::from(byte)]).count();
+        rest[ascii..]
+            .find(|character| !self.is_in_word(character))
+            .map_or(rest.len(), |at| ascii + at)
     }
 
     /// The length of the `:sqrt` in Vadalog's `math:sqrt(X)`, or 0.

@@ -17,8 +17,11 @@ impl Model {
 
     /// Reserves memory for this many more atoms, each of which may have its own predicate.
     pub fn reserve_bulk(&mut self, atoms: usize) {
-        self.states.reserve_bulk(atoms);
-        reserve_bulk(&mut self.undo_log.created, atoms);
+        // Conclusions follow the statements. Unused address space is free, and a copy is not.
+        let with_conclusions =
+            if atoms > self.end().max(SPARE_IDS * 16) { atoms * 8 } else { atoms };
+        self.states.reserve_bulk(with_conclusions);
+        reserve_bulk(&mut self.undo_log.created, with_conclusions);
         self.catalog.reserve_bulk(atoms);
     }
 
