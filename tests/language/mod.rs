@@ -8,4 +8,5 @@ mod fmt;
 mod fuzz;
 mod long_texts;
 mod nesting;
+mod printing;
 mod scenarios;

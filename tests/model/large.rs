@@ -234,3 +234,34 @@ fn a_join_on_another_thread_gives_what_small_ones_do() {
     together.put("tree", "");
     assert_eq!(together.statistics().ground_rules, 0);
 }
+
+/// The last premise has more rows than one batch holds, and their levels, spellings and absences vary.
+#[test]
+fn instances_counted_in_bulk_give_what_single_facts_do() {
+    let rules = "(always (sure ?k ?v) (has ?k ?v)) (normally (likely ?k ?v) (has ?k ?v))
+        (always (and (has ?k ?v) (key ?g ?k)) (has ?g ?v))
+        (normally (and (key ?g ?k) (has ?k ?v) (unless (barred ?v))) (open ?g ?v))
+        (always (and (key ?g ?k) (key ?k ?h)) (key ?g ?h))
+        (always (and (has a ?v) (has b ?v)) (has both ?v))
+        (always (and (has ?k ?v) (has both ?v) (key ?k a)) (has ring ?v))
+        (normally (and (has c ?v) (unless (open d ?v))) (closed ?v))";
+    let mut random = fastrand::Rng::with_seed(5);
+    let mut facts = Vec::from_iter(["a b", "b c", "c a", "d a"].map(|it| format!("(key {it})")));
+    for value in 0..1200 {
+        let (kind, key) = (["sure", "likely"][random.usize(..2)], ["a", "b"][random.usize(..2)]);
+        facts.push(format!("({kind} {key} {value})"));
+        facts.extend((value % 37 == 0).then(|| format!("(likely {key} {value}.0)")));
+        facts.extend((value % 11 == 0).then(|| format!("(barred {value})")));
+    }
+    let (mut together, mut singly) = (Scenario::new(false), Scenario::new(false));
+    together.assert(&facts);
+    together.put("t", rules);
+    singly.put("t", rules);
+    facts.iter().for_each(|fact| drop(singly.assert(&[fact])));
+    random.shuffle(&mut facts);
+    for gone in facts.chunks(500) {
+        together.snapshot().must_equal(&singly.snapshot(), "in bulk").unwrap();
+        assert_eq!(together.retract(gone).changes, singly.retract(gone).changes);
+    }
+    assert_eq!(together.statistics().conclusions, 0);
+}

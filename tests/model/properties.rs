@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use crate::model::harness::{Snapshot, Tally, check, load};
+use ceteris::{Budget, Engine, Mode, Options};
+
+use crate::model::harness::{Snapshot, Tally, change, check, load};
 use crate::oracle::generate::{Flavour, Generator};
 use crate::oracle::history::World;
 use crate::oracle::reference::{Model, Semantics, Verdict, evaluate};
@@ -191,4 +193,34 @@ fn shuffling_and_repeating_premises_and_statements_changes_nothing() {
             .map(|world| load(world, Semantics::for_seed(seed)).unwrap().conclusions);
         assert_eq!(original, reordered, "{seed}\n{}{}", world.as_step(), shuffled.as_step());
     }
+}
+
+/// The other tests compare an engine that expects updates with the reference.
+#[test]
+fn an_engine_that_expects_no_updates_concludes_the_same() {
+    use Flavour::{Aggregates, Existential, FirstOrder, Loops, Nested, Norms, Rivals};
+    let (mut tally, mut budget) = (Tally::new(), Budget::UNLIMITED);
+    (budget.instances, budget.rounds) = (20_000, 2000);
+    for flavour in [FirstOrder, Existential, Rivals, Nested, Aggregates, Norms, Loops] {
+        for seed in seeds(200) {
+            let semantics = Semantics::for_seed(seed);
+            let step = Generator::new(seed, flavour).world().as_step();
+            let [usual, other] = [true, false].map(|expects_updates| {
+                let mut options = Options::default();
+                options.mode = if semantics.scalable { Mode::Scalable } else { Mode::Standard };
+                options.expects_updates = expects_updates;
+                let mut engine = Engine::new(options);
+                let applied = engine.apply(change(&step, semantics).unwrap(), budget);
+                let work = applied.as_ref().map(|it| it.work().instances_visited).ok();
+                let conclusions = applied.map(|it| Snapshot::of(it.engine()).conclusions);
+                // `Debug` also shows how numbers are spelled.
+                (format!("{:?}", conclusions.map_err(|refusal| refusal.kind)), work)
+            });
+            assert_eq!(usual.0, other.0, "CETERIS_TEST_SEED={seed}, {semantics:?}\n{step}");
+            *tally
+                .entry(if usual.1 == other.1 { "same work" } else { "other work" })
+                .or_default() += 1;
+        }
+    }
+    assert_common(&tally, &["other work"]);
 }

@@ -199,3 +199,18 @@ async fn a_folder_that_is_swapped_by_link_or_by_rename_is_followed() {
     followed.wait_for_fact("edited").await;
     assert_eq!(followed.client.revision().await, 4);
 }
+
+/// No source changes here, so only the end of the pause can cause the second attempt.
+#[tokio::test]
+async fn a_file_that_ran_out_of_time_is_tried_again() {
+    let flags = [&EVENTS_ONLY[..], &["--max-time", "200ms"]].concat();
+    let followed = Followed::launch(Daemon::watching(&flags)).await;
+    let numbers: Vec<_> = (0..3000).map(|n| format!("(n {n})")).collect();
+    followed.client.assert(&numbers).await.unwrap();
+    let slow = "(given loaded) (normally (and (n ?a) (n ?b) (n ?c) (< (+ ?a ?b ?c) 0)) (odd ?a))";
+    followed.daemon.write_file("slow.spl", slow);
+    assert!(followed.error_of("slow.spl").await.contains("still being grounded after 200ms"));
+    followed.client.retract(&numbers).await.unwrap();
+    followed.wait_for_fact("loaded").await;
+    followed.wait_for_no_errors().await;
+}
