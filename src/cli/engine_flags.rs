@@ -50,12 +50,15 @@ pub(super) struct EngineFlags {
     pub max_file_bytes: u64,
     #[command(flatten)]
     pub tables: TableFlags,
+    /// As [`Options::expects_updates`]. The command decides this, not the user.
+    #[arg(skip = true)]
+    pub expects_updates: bool,
 }
 
 impl EngineFlags {
     pub fn options(&self) -> Options {
         let mode = if self.scalable { Mode::Scalable } else { Mode::Standard };
-        Options { mode, chase_depth: self.chase_depth }
+        Options { mode, chase_depth: self.chase_depth, expects_updates: self.expects_updates }
     }
 
     pub fn parse_options(&self) -> ParseOptions {

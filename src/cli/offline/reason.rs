@@ -45,7 +45,8 @@ pub(in crate::cli) struct Arguments {
 }
 
 impl Arguments {
-    pub(super) fn run(self) -> Outcome {
+    pub(super) fn run(mut self) -> Outcome {
+        self.inputs.flags.expects_updates = false;
         let validation = if self.strict { Validation::Strict } else { Validation::Constraints };
         let loaded = self.inputs.load(validation)?;
         let only = self.only.as_deref().map(Symbol::new);

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use super::context::{LimitExceeded, MaintenanceContext};
 use super::counter::SupportCounter;
+use crate::engine::collections::push;
 use crate::engine::model::{
     AtomId, Contribution, Dictionary, Level, Relation, Terms, Value, Values, inexactness,
 };
@@ -104,11 +105,13 @@ enum GroupEdit {
 /// The groups of all aggregates, with an undo log.
 #[derive(Default)]
 pub struct Groups {
-    all: HashMap<GroupKey, Group>,
+    /// A group is large, so the map's free slots and its growth would otherwise cost much memory.
+    all: HashMap<GroupKey, Box<Group>>,
     changed: HashMap<ClauseId, Vec<GroupKey>>,
     /// For each aggregator, how many groups have each of [`Conclusion::flaws`].
     flawed: HashMap<ClauseId, [u64; 2]>,
-    undo_log: Vec<GroupEdit>,
+    /// `None` if there was no group before this change, so that a rollback only has to drop them all.
+    undo_log: Option<Vec<GroupEdit>>,
 }
 
 fn aggregator(program: &Program, id: ClauseId) -> &Aggregator {
@@ -132,21 +135,29 @@ impl Groups {
     ) -> bool {
         let (key, group) = self.edit(context.program, context.terms, id, (&row, level), is_added);
         let is_new = !std::mem::replace(&mut group.is_changed, true);
-        self.undo_log.push(GroupEdit::Row(id, row, level, is_added));
+        self.log(|| GroupEdit::Row(id, row, level, is_added));
         let changed = self.changed.entry(id).or_default();
         changed.extend(is_new.then_some(key));
         is_new && changed.len() == 1
     }
 
+    fn log(&mut self, edit: impl FnOnce() -> GroupEdit) {
+        if let Some(undo_log) = &mut self.undo_log {
+            push(undo_log, edit());
+        }
+    }
+
     fn group(&mut self, program: &Program, key: GroupKey) -> &mut Group {
         let aggregate = &aggregator(program, key.0).aggregate;
-        self.all.entry(key).or_insert_with(|| Group {
-            proved: Accumulator::new(aggregate),
-            undecided: 0,
-            negative_summands: 0,
-            spellings: SmallVec::new(),
-            conclusion: Conclusion::default(),
-            is_changed: false,
+        self.all.entry(key).or_insert_with(|| {
+            Box::new(Group {
+                proved: Accumulator::new(aggregate),
+                undecided: 0,
+                negative_summands: 0,
+                spellings: SmallVec::new(),
+                conclusion: Conclusion::default(),
+                is_changed: false,
+            })
         })
     }
 
@@ -200,7 +211,7 @@ impl Groups {
             if is_empty {
                 self.all.remove(&key);
             }
-            self.undo_log.push(GroupEdit::Conclusion(key.clone(), old.clone()));
+            self.log(|| GroupEdit::Conclusion(key.clone(), old.clone()));
             error.into_iter().try_for_each(|error| counter.note_drop(rule, error))?;
             if (&old.result, &old.has_rows) != (&new.result, &new.has_rows) {
                 shift_conclusion(context, id, [&old, &new], counter)?;
@@ -262,7 +273,7 @@ impl Groups {
         }
         let none = Conclusion::default();
         let old = self.replace_conclusion(context.program, &key, none.clone());
-        self.undo_log.push(GroupEdit::Conclusion(key.clone(), old.clone()));
+        self.log(|| GroupEdit::Conclusion(key.clone(), old.clone()));
         shift_conclusion(context, id, [&old, &none], counter).map(|()| true)
     }
 
@@ -280,14 +291,18 @@ impl Groups {
     }
 
     pub fn commit(&mut self) {
-        self.undo_log = Vec::new();
+        self.undo_log = (!self.all.is_empty()).then(Vec::new);
         if self.all.len() * 8 < self.all.capacity() {
             self.all.shrink_to_fit();
         }
     }
 
     pub fn undo(&mut self, program: &Program, terms: &Dictionary) {
-        while let Some(edit) = self.undo_log.pop() {
+        let Some(undo_log) = self.undo_log.take() else {
+            *self = Self::default();
+            return;
+        };
+        for edit in undo_log.into_iter().rev() {
             let (key, group) = match edit {
                 GroupEdit::Row(id, row, level, came) => {
                     self.edit(program, terms, id, (&row, level), !came)

@@ -221,14 +221,21 @@ impl RelationRanks {
 
 struct TermRanks {
     interned: Vec<u32>,
+    /// For the natural numbers below its length, which are common and need no hashing.
+    natural: Vec<u32>,
     inline: HashMap<u64, u32>,
     bits: u32,
 }
 
 impl TermRanks {
-    fn of(view: EngineView<'_>, atoms: impl Iterator<Item = AtomId>) -> Self {
-        let mut ranks =
-            Self { interned: vec![0; view.terms().end()], inline: HashMap::new(), bits: 0 };
+    fn of(view: EngineView<'_>, atoms: impl ExactSizeIterator<Item = AtomId>) -> Self {
+        let natural = vec![0; atoms.len() / 4];
+        let mut ranks = Self {
+            interned: vec![0; view.terms().end()],
+            natural,
+            inline: HashMap::new(),
+            bits: 0,
+        };
         let mut distinct = Vec::new();
         for atom in atoms {
             for &value in view.model().values(atom) {
@@ -248,16 +255,23 @@ impl TermRanks {
         Self { bits: bits_for(distinct.len()), ..ranks }
     }
 
-    #[inline]
+    #[inline(always)]
     fn entry(&mut self, value: Value) -> &mut u32 {
         match value.interned() {
             Some(id) => &mut self.interned[id.index()],
+            None if value.key() < self.natural.len() as u64 => {
+                &mut self.natural[value.key() as usize]
+            }
             None => self.inline.entry(value.key()).or_default(),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn rank(&self, value: Value) -> u32 {
-        value.interned().map_or_else(|| self.inline[&value.key()], |id| self.interned[id.index()])
+        match value.interned() {
+            Some(id) => self.interned[id.index()],
+            None if value.key() < self.natural.len() as u64 => self.natural[value.key() as usize],
+            None => self.inline[&value.key()],
+        }
     }
 }

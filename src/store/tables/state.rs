@@ -263,7 +263,7 @@ impl Head {
         let negation = reader.choice(&[Negation::Absent, Negation::Strong])?;
         Ok(Self {
             settings: Settings {
-                options: Options { mode, chase_depth: reader.varint()? },
+                options: Options { mode, chase_depth: reader.varint()?, ..Options::default() },
                 negation,
             },
             revision: reader.varint()?,
