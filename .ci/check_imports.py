@@ -15,7 +15,7 @@ from pathlib import Path
 
 SOURCE = Path(__file__).parent.parent / "src"
 # As in docs/architecture.md: a folder may import from those after it.
-FOLDERS = "cli prove postgres http grpc daemon sources store present engine syntax theory"
+FOLDERS = "cli lsp  prove postgres http grpc daemon sources store present engine syntax theory"
 USE = re.compile(r"^(pub(?:\([^)]*\))? )?use ([^;]*);", re.MULTILINE)
 
 Module = tuple[str, ...]

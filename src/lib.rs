@@ -23,6 +23,8 @@ mod grpc;
 #[cfg(feature = "daemon")]
 mod http;
 #[cfg(feature = "daemon")]
+mod lsp;
+#[cfg(feature = "daemon")]
 mod prove;
 #[cfg(feature = "daemon")]
 mod sources;

@@ -25,6 +25,8 @@ mod http;
 #[cfg(feature = "daemon")]
 mod language;
 #[cfg(feature = "daemon")]
+mod lsp;
+#[cfg(feature = "daemon")]
 mod manual;
 #[cfg(feature = "daemon")]
 mod operations;

@@ -1,6 +1,6 @@
 //! The commands that load theory files themselves, without a daemon.
 //!
-//! `reason`, `lint`, `test`, `fmt`, `ground` and `generate` are one command each. `inputs` has the
+//! `reason`, `lint`, `test`, `fmt`, `ground`, `generate` and `lsp` are one command each. `inputs` has the
 //! arguments that name their files, and `selection` decides which conclusions are printed.
 
 mod fmt;
@@ -8,6 +8,7 @@ mod generate;
 mod ground;
 mod inputs;
 mod lint;
+mod lsp;
 mod reason;
 mod selection;
 mod test;
@@ -31,6 +32,8 @@ pub(super) enum Command {
     Ground(ground::Arguments),
     /// Print typed helpers for the Python or TypeScript client, without a daemon
     Generate(generate::Arguments),
+    /// Serve an editor as a language server, on standard input and output
+    Lsp(lsp::Arguments),
 }
 
 impl Command {
@@ -42,6 +45,7 @@ impl Command {
             Self::Fmt(arguments) => arguments.run(),
             Self::Ground(arguments) => arguments.run(),
             Self::Generate(arguments) => arguments.run(),
+            Self::Lsp(arguments) => arguments.run(),
         }
     }
 }

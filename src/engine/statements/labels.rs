@@ -54,6 +54,20 @@ pub fn resolve_label<S: Copy, R: Copy>(
     }
 }
 
+impl LabelReference {
+    /// The source of the one rule that this reference means, if it is written in the source `own`.
+    pub fn source_among<S: Copy>(
+        &self,
+        own: S,
+        sources: &BTreeMap<&str, S>,
+        has_label: impl Fn(S, &Symbol) -> bool,
+    ) -> Option<S> {
+        let all = |_: &Symbol| sources.values().copied().collect();
+        resolve_label(self, own, sources, all, |it, label| has_label(it, label).then_some(it))
+            .rule()
+    }
+}
+
 /// Returns the rules that have the reference's label, in every source that the reference allows.
 pub(super) fn candidates<S: Copy, R>(
     reference: &LabelReference,
