@@ -150,11 +150,16 @@ fn a_what_if_runs_the_scenarios_of_every_theory_without_the_asserted_facts() {
         std::fs::write(daemon.directory().join("draft.spl"), text).unwrap();
         cli(&daemon, "", &["what-if", "--put", "t=draft.spl", "--scenarios"])
     };
-    what_if(policy).fails(4, "no theory has a scenario");
+    let check_failure = |text: &str, words: &str| {
+        let run = what_if(text);
+        assert!(run.code == Some(4) && run.stderr.contains(words), "{run:?}");
+    };
+    check_failure(policy, "no theory has a scenario");
     http.call("put-theory", json!({ "name": "tests", "text": scenarios }));
-    assert_eq!(what_if(policy).text(), "2 passed, 0 failed\n");
+    let passed = what_if(policy);
+    assert_eq!((passed.code, &*passed.stdout), (Some(0), "2 passed, 0 failed\n"));
     let careless = policy.replace("not-own managers)", "managers not-own)");
-    what_if(&careless).fails(4, "1 of 2 scenarios failed");
+    check_failure(&careless, "1 of 2 scenarios failed");
     let preview = http.post("/edit/preview", draft(&careless, 1)).body;
     assert_has(
         &preview,
