@@ -111,7 +111,7 @@ impl Engine {
         if errors.is_empty() && self.statements.has_new_restrictions() {
             errors.extend(read::restricted_assertions(self.view()));
         }
-        if !self.program.changed_clauses()[0].is_empty() {
+        if !self.program.added_clauses().is_empty() {
             errors.extend(read::aggregate_loop(self.view()));
             errors.extend((!is_timed).then(|| read::missing_time(self.view())).flatten());
         }

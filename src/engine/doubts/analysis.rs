@@ -324,7 +324,7 @@ impl<'a> Analysis<'a> {
                 let known = known.collect::<Vec<_>>().join(", ");
                 let known = if known.is_empty() { known } else { format!(", where {known:.200},") };
                 let message = format!(
-                    "the rule {} drops {instance}{known} for want of a value: {undefined}",
+                    "the rule {} drops {instance}{known} because an expression has no value: {undefined}",
                     rule.name()
                 );
                 let hint = "correct the value, or guard the rule; if this is meant, add `(allow no-value)` to its `meta`";

@@ -333,8 +333,7 @@ fn shift_conclusion(
     for (old, new) in old.into_iter().zip(new).filter(|(old, new)| old != new) {
         for (head, is_added) in [(old, false), (new, true)] {
             let Some((relation, values, level)) = head else { continue };
-            let mut contributions = [Contribution::non_recursive(level), Contribution::NONE];
-            contributions.rotate_left(usize::from(is_added));
+            let contributions = Contribution::non_recursive(level).before_and_after(is_added);
             counter.shift(context, id, relation, values, contributions)?;
         }
     }

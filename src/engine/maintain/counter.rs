@@ -97,8 +97,10 @@ impl SupportKind {
 
 #[derive(Default)]
 pub struct InstanceTotals {
-    /// How many instances this change has made possible, and how many it has made impossible.
-    instances: [u64; 2],
+    /// How many instances this change has made possible.
+    added: u64,
+    /// How many instances this change has made impossible.
+    removed: u64,
     dropped: DroppedInstances,
 }
 
@@ -145,8 +147,9 @@ impl SupportCounter {
         self.totals
     }
 
-    pub fn add_totals(&mut self, InstanceTotals { instances, dropped }: InstanceTotals) {
-        self.totals.instances.iter_mut().zip(instances).for_each(|(sum, more)| *sum += more);
+    pub fn add_totals(&mut self, InstanceTotals { added, removed, dropped }: InstanceTotals) {
+        self.totals.added += added;
+        self.totals.removed += removed;
         for (rule, (count, error)) in dropped {
             self.totals.dropped.entry(rule).or_insert((0, error)).0 += count;
         }
@@ -160,8 +163,12 @@ impl SupportCounter {
         &mut self.loop_trace
     }
 
-    pub fn instances(&self) -> [u64; 2] {
-        self.totals.instances
+    pub fn added_instances(&self) -> u64 {
+        self.totals.added
+    }
+
+    pub fn removed_instances(&self) -> u64 {
+        self.totals.removed
     }
 
     pub fn dropped(&self) -> &DroppedInstances {
@@ -202,7 +209,8 @@ impl SupportCounter {
         let is_cut =
             instance.head.iter().fold(false, |is_cut, &it| is_cut | (it == Value::TOO_DEEP));
         if clause.role().is_counted && was_possible != is_possible {
-            self.totals.instances[usize::from(was_possible)] += 1;
+            self.totals.added += u64::from(is_possible);
+            self.totals.removed += u64::from(was_possible);
         }
         // In a recursion through negation, an unchanged contribution may now be circular, so the
         // head must be re-evaluated anyway.

@@ -55,12 +55,11 @@ impl Maintainer {
 
     /// Returns the number of instances of rules with variables whose positive premises could hold.
     pub fn instances(&self) -> u64 {
-        let [came, went] = self.counter.instances();
-        self.instances + came - went
+        self.instances + self.counter.added_instances() - self.counter.removed_instances()
     }
 
     pub fn instances_created(&self) -> u64 {
-        self.counter.instances()[0]
+        self.counter.added_instances()
     }
 
     pub fn dropped(&self) -> &DroppedInstances {
@@ -91,8 +90,7 @@ impl Maintainer {
         (relation, values): (Relation, &[Value]),
         is_added: bool,
     ) -> AtomId {
-        let mut contributions = [Contribution::non_recursive(Level::Definite), Contribution::NONE];
-        contributions.rotate_left(usize::from(is_added));
+        let contributions = Contribution::non_recursive(Level::Definite).before_and_after(is_added);
         let potential =
             (self.mode == Mode::Scalable).then(|| model.catalog_mut().intern_potential(relation));
         let mut count = |relation| {
@@ -124,11 +122,11 @@ impl Maintainer {
             self.counter.worklist().regroup(program, context.model);
         }
         self.requeue_for_priorities(program, context.model);
-        let going = program.changed_clauses()[1].iter().copied().chain(displaced);
-        let going: Vec<_> = going.filter(|&id| self.finder.is_installed(id)).collect();
-        going.iter().for_each(|&id| self.note_edited(id, program));
+        let removed = program.retired_clauses().iter().copied().chain(displaced);
+        let removed: Vec<_> = removed.filter(|&id| self.finder.is_installed(id)).collect();
+        removed.iter().for_each(|&id| self.note_edited(id, program));
         let mut propagator = self.propagator(context);
-        going.into_iter().try_for_each(|id| propagator.toggle_clause(id))?;
+        removed.into_iter().try_for_each(|id| propagator.toggle_clause(id))?;
         self.counter.flush(context)
     }
 
@@ -249,7 +247,7 @@ impl Maintainer {
 
     /// Commits the change or rolls it back. Call this before the program and the model do the same.
     pub fn end(&mut self, is_kept: bool, program: &Program, model: &mut Model, terms: &Dictionary) {
-        let [added, retired] = program.changed_clauses();
+        let (added, retired) = (program.added_clauses(), program.retired_clauses());
         if is_kept {
             self.instances = self.instances();
             self.groups.commit();

@@ -116,9 +116,9 @@ impl<'a, 'b> Propagator<'a, 'b> {
                 return self.finder.add_all(context, id, counter);
             }
             let count = |context: &mut MaintenanceContext<'_>, instance: &Instance<'_>| {
-                let mut states =
-                    [instance.contribution(context.model), (Contribution::NONE, false)];
-                states.rotate_left(usize::from(is_installing));
+                let (present, absent) =
+                    (instance.contribution(context.model), (Contribution::NONE, false));
+                let states = if is_installing { [absent, present] } else { [present, absent] };
                 counter.note(context, instance, states)
             };
             self.finder.all(context, id, count)

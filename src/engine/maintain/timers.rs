@@ -39,8 +39,7 @@ fn switch(
     row: &[Value],
     is_on: bool,
 ) -> Result<(), LimitExceeded> {
-    let mut contributions = [Contribution::non_recursive(Level::Definite), Contribution::NONE];
-    contributions.rotate_left(usize::from(is_on));
+    let contributions = Contribution::non_recursive(Level::Definite).before_and_after(is_on);
     counter.shift(context, id, context.program.clause(id).head(), row, contributions)
 }
 

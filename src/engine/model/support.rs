@@ -78,6 +78,11 @@ impl Contribution {
         Self { level, weakest_premise: RankedLevel::BEST }
     }
 
+    /// The contributions before and after this support is added, or else removed.
+    pub fn before_and_after(self, is_added: bool) -> [Self; 2] {
+        if is_added { [Self::NONE, self] } else { [self, Self::NONE] }
+    }
+
     /// Whether this is a well-founded support for a head of that level and rank.
     pub fn is_well_founded_for(self, level: Level, rank: i64) -> bool {
         self.level >= level && self.weakest_premise > RankedLevel::new(level, rank)

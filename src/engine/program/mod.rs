@@ -8,10 +8,9 @@
 //! - [`rules`] holds the clauses, and [`clause_index`] finds them by premise or by head.
 //! - [`placement`] derives the dependency graph, and [`strata`] orders it.
 //! - [`loops`] cuts the recursions through aggregates, and [`trends`] classifies them.
-//!   [`aggregate_loops`] describes such a recursion where it is refused.
+//! - [`predicate_graph`] finds the recursions between predicates, and describes one that is refused.
 //! - [`precedence`] holds the priorities.
 
-mod aggregate_loops;
 mod clause;
 mod clause_index;
 mod compile;
@@ -19,12 +18,12 @@ mod loops;
 mod normalise;
 mod placement;
 mod precedence;
+mod predicate_graph;
 mod rewrite;
 mod rules;
 mod strata;
 mod trends;
 
-pub use aggregate_loops::{aggregate_loop, predicate_components, vertex};
 pub use clause::{
     Aggregator, BodyLiteral, Clause, ClauseId, ClauseKind, ClauseRole, DependencyKind, Template,
     Timer,
@@ -34,6 +33,7 @@ pub use compile::Compiler;
 pub use loops::AggregateLoop;
 pub use placement::UniqueKeys;
 pub use precedence::PriorityEdge;
+pub use predicate_graph::{aggregate_loop, predicate_components, vertex};
 pub use rules::Program;
 pub use strata::{Recursion, Stratum};
 pub use trends::LoopKind;

@@ -173,9 +173,14 @@ impl Program {
         templates.flat_map(|template| template.body.initial()).copied()
     }
 
-    /// The clauses that this change has added, and those that it has retired.
-    pub fn changed_clauses(&self) -> [&[ClauseId]; 2] {
-        [&self.undo_log.added, &self.undo_log.retired]
+    /// The clauses that this change has added.
+    pub fn added_clauses(&self) -> &[ClauseId] {
+        &self.undo_log.added
+    }
+
+    /// The clauses that this change has retired.
+    pub fn retired_clauses(&self) -> &[ClauseId] {
+        &self.undo_log.retired
     }
 
     /// The rules that this change has added.

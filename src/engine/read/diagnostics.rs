@@ -238,8 +238,9 @@ pub fn drops(view: EngineView<'_>, dropped: &DroppedInstances) -> Vec<Diagnostic
     for (&id, &(count, cause)) in rules {
         let (name, instances) =
             (view.rule(id).name(), if count == 1 { "instance" } else { "instances" });
-        let message =
-            format!("the rule {name} drops {count} {instances} for want of a value: {cause}");
+        let message = format!(
+            "the rule {name} drops {count} {instances} because an expression has no value: {cause}"
+        );
         let hint = "`explain` shows such an instance; if they are expected, guard the rule";
         warnings.push(at_rule(view, id, Diagnostic::warning("no-value", message).with_hint(hint)));
     }

@@ -1,4 +1,4 @@
-//! Finds a predicate that depends on itself through an aggregate.
+//! The dependency graph of predicates: its components, and a cycle through an aggregate.
 
 use std::collections::VecDeque;
 use std::iter::successors;
