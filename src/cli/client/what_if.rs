@@ -109,6 +109,9 @@ impl Arguments {
         }
         let replayed = log.map(|(log, edit)| log.replay(&client, edit)).transpose()?;
 
+        // A replay covers the predicates that this warning says are left out.
+        result.warnings.retain(|it| replayed.is_none() || it.code != "on-demand");
+
         // A replay's limits are about answers, unless the command also selects verdicts.
         let selects_verdicts =
             replayed.is_none() || !(self.patterns.is_empty() && self.given.is_empty());

@@ -8,6 +8,7 @@ use super::question::Question;
 use crate::daemon::error::{Error, clip};
 use crate::daemon::read::{Proposal, ReadExecutor, ReadSession, ResolvedView};
 use crate::engine::explain::Rule;
+use crate::theory::Literal;
 
 /// Each text of a sample is cut to about this length.
 const MAX_TEXT_BYTES: usize = 500;
@@ -87,8 +88,10 @@ impl Versions {
         let row = differing(rows.each_ref()).next();
         let [before, after] = self.in_each(|session| question.grounds(session, row));
         let grounds = [before.ok()?, after.ok()?];
-        // A flag has no arguments, and matters more than the values that change with it.
-        let literal = differing(grounds.each_ref()).min_by_key(|it| !it.arguments.is_empty())?;
+        // A flag has no arguments, and matters more than the values that change with it. Of two
+        // values, the new one leads to a rule of the proposed theories.
+        let rank = |it: &&Literal| (!it.arguments.is_empty(), !grounds[1].contains_key(*it));
+        let literal = differing(grounds.each_ref()).min_by_key(rank)?;
         let explanations = self.in_each(|session| question.explain(session, literal));
         responsible_rule(&explanations.map(|it| it.ok().flatten()), &self.proposal)
     }
