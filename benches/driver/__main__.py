@@ -11,7 +11,20 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from . import bulk, cluster, decisions, drive, offline, orders, served, setup, table, tenants, trim
+from . import (
+    bulk,
+    cluster,
+    decisions,
+    drive,
+    offline,
+    orders,
+    served,
+    setup,
+    shipping,
+    table,
+    tenants,
+    trim,
+)
 from .bench import Bench
 from .processes import Failure
 from .workload import SHAPES, USUAL, WITH_TWINS, Workload
@@ -39,6 +52,8 @@ MEASURES: dict[str, tuple[Callable[[Bench, Workload], table.Rows], list[str]]] =
     "trim": (trim.trim, ["pricing"]),
     "tenants": (tenants.many, ["pricing"]),
     "fairness": (tenants.fairness, ["pricing"]),
+    "prove": (shipping.prove, ["table"]),
+    "replay": (shipping.replay, ["grants"]),
     "churn": (served.churn, ["pricing"]),
     "churn-time": (served.churn_time, ["pricing"]),
     "scale": (offline.scale, ["pricing", "chain", "levels"]),
