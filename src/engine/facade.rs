@@ -140,7 +140,8 @@ impl Engine {
         let mut context = MaintenanceContext { program, model, terms, meter };
         time.into_iter().try_for_each(|now| maintainer.set_time(&mut context, now))?;
         let is_evaluated = |&id: &_| !statements.on_demand().omits_rule(program.clause(id).rule());
-        maintainer.settle(&mut context, program.added_clauses().chain(ids()).filter(is_evaluated))
+        maintainer
+            .settle(&mut context, program.live_added_clauses().chain(ids()).filter(is_evaluated))
     }
 
     /// Commits the change or rolls it back, and frees whatever is no longer referenced.

@@ -90,7 +90,7 @@ impl Program {
 
     /// Returns a rule that this change has added and that reads the clock, if there is one.
     pub fn new_timer(&self) -> Option<RuleId> {
-        let mut clauses = self.added_clauses().map(|id| &self.clauses[id]);
+        let mut clauses = self.live_added_clauses().map(|id| &self.clauses[id]);
         clauses.find(|clause| matches!(clause.kind(), ClauseKind::Timer(_))).map(Clause::rule)
     }
 
@@ -189,7 +189,7 @@ impl Program {
     }
 
     /// The added clauses that have not been retired again.
-    pub fn added_clauses(&self) -> impl Iterator<Item = ClauseId> {
+    pub fn live_added_clauses(&self) -> impl Iterator<Item = ClauseId> {
         let retired: HashSet<_> = self.undo_log.retired.iter().copied().collect();
         self.undo_log.added.iter().copied().filter(move |id| !retired.contains(id))
     }
