@@ -136,9 +136,9 @@ fn lost_replies_overlaps_and_empty_texts_are_handled(browser: &Browser, daemon: 
     browser.wait_for(".backdrop", "(given ours)=======(given theirs)");
     browser.click("#save");
     browser.wait_for("#outcome", "still unresolved");
-    browser.click("#discard:not([hidden] *)");
-    browser.confirm();
     browser.reload();
+    browser.click("#discard");
+    browser.confirm();
     wait_for_editor(browser, &facts("theirs", "b1", "c"));
 
     save(browser, " \n");

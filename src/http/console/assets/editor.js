@@ -94,7 +94,7 @@ class Editor {
     this.#area.addEventListener("keydown", (event) => {
       if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) byId("preview").click();
     });
-    for (const type of ["input", "keyup", "click", "focus"]) this.#area.addEventListener(type, () => this.#showCursor());
+    for (const type of ["input", "selectionchange", "keyup", "click"]) this.#area.addEventListener(type, () => this.#showCursor());
     byId("name")?.addEventListener("input", () => this.#chooseGrammar());
     byId("outcome").addEventListener("click", (event) => this.#act(event));
     byId("discard").addEventListener("click", () => this.#discard());
