@@ -103,9 +103,18 @@ impl Conflicts<'_> {
         side
     }
 
+    /// The rules that are directly preferred to `rule`.
+    fn superiors(&self, rule: RuleId) -> Vec<RuleId> {
+        #[cfg(test)]
+        if let Some(wrong) = super::faults::superiors(self.engine, rule) {
+            return wrong;
+        }
+        self.engine.superiors(rule)
+    }
+
     /// Whether one of the `team` applies and is directly preferred to `rule`.
     fn is_beaten(&self, rule: RuleId, team: &Side) -> Formula {
-        let superiors = self.engine.superiors(rule);
+        let superiors = self.superiors(rule);
         self.encoding.spend(superiors.len());
         self.encoding
             .formulas
@@ -141,7 +150,7 @@ impl Conflicts<'_> {
             all.entry(rule).or_insert_with(|| {
                 let (mut found, mut open) = (HashSet::new(), vec![rule]);
                 while let Some(next) = open.pop().filter(|_| self.encoding.spend(1)) {
-                    let superiors = self.engine.superiors(next).into_iter();
+                    let superiors = self.superiors(next).into_iter();
                     open.extend(superiors.filter(|&it| found.insert(it)));
                 }
                 found

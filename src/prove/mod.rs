@@ -7,6 +7,9 @@
 //!
 //! A module imports only from those declared before it here.
 
+#[cfg(test)]
+mod faults;
+
 mod formula;
 mod solver;
 
@@ -27,6 +30,8 @@ mod search;
 
 mod checks;
 mod nearest;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use checks::{Check, Evidence, Status, add_witnesses};
 pub(crate) use nearest::nearest;

@@ -1,6 +1,7 @@
 //! `ceteris prove` and `ceteris decide --want`. The tests that need a solver are ignored.
 
 mod checks;
+mod generate;
 mod nearest;
 mod random;
 
