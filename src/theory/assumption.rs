@@ -14,6 +14,14 @@ pub(crate) const IGNORED_WINDOW: &str = "ignored-window";
 /// Bounds the cost of checking one fact.
 const MAX_PER_PREDICATE: usize = 16;
 
+/// An argument of a predicate that should hold only numbers, or only symbols.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct TypedColumn {
+    pub signature: Signature,
+    pub column: usize,
+    pub is_numeric: bool,
+}
+
 /// One premise, and one thing that it assumes.
 pub(crate) struct Assumption {
     position: Position,
@@ -81,6 +89,20 @@ pub(crate) struct Assumptions {
 impl Assumptions {
     pub fn signatures(&self) -> impl Iterator<Item = &Signature> {
         self.of_windows.keys().chain(self.of_sorts.keys())
+    }
+
+    /// The columns for which some join implies a sort.
+    pub fn typed_columns(&self) -> impl Iterator<Item = TypedColumn> {
+        self.of_sorts.iter().flat_map(|(signature, all)| {
+            all.iter().filter_map(|it| {
+                let (column, known) = it.implied.as_ref()?;
+                Some(TypedColumn {
+                    signature: signature.clone(),
+                    column: *column,
+                    is_numeric: known.is_numeric()?,
+                })
+            })
+        })
     }
 
     pub fn add<'d>(

@@ -41,6 +41,19 @@ impl ArgumentSort {
         Self::NAMES.iter().find(|it| it.0 == name).map(|it| it.1.clone())
     }
 
+    /// Whether all values are numbers, or all are symbols. `None` if there may be both.
+    pub fn is_numeric(&self) -> Option<bool> {
+        match self {
+            Self::Integer | Self::Decimal | Self::Float | Self::Number => Some(true),
+            Self::Symbol | Self::Date | Self::Boolean => Some(false),
+            Self::OneOf(members) => {
+                let numbers = members.iter().filter(|it| matches!(it, Term::Number(_))).count();
+                (numbers == 0 || numbers == members.len()).then_some(numbers > 0)
+            }
+            Self::Test | Self::Any => None,
+        }
+    }
+
     /// Whether a term has this sort. A number qualifies if the sort can represent its value
     /// exactly.
     pub fn admits(&self, term: &Term) -> bool {

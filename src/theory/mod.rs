@@ -33,7 +33,7 @@ mod undefined;
 mod usage;
 
 pub(crate) use accumulator::Accumulator;
-pub(crate) use assumption::{Assumption, IGNORED_WINDOW, SORT_CLASH};
+pub(crate) use assumption::{Assumption, IGNORED_WINDOW, SORT_CLASH, TypedColumn};
 pub(crate) use comparison::{Comparison, Order, compare};
 pub(crate) use decision::{Decision, Field, Output, OutputKind, Presence, Shape};
 pub(crate) use declaration::{Argument, ArgumentSort, ColumnNames, Declaration, FileBinding};

@@ -32,16 +32,7 @@ impl KnownSort {
 
     /// Whether all values are numbers, or all are symbols. `None` if there may be both.
     pub fn is_numeric(&self) -> Option<bool> {
-        use ArgumentSort::{Any, Boolean, Date, Decimal, Float, Integer, Number, OneOf, Test};
-        match &self.sort {
-            Integer | Decimal | Float | Number => Some(true),
-            ArgumentSort::Symbol | Date | Boolean => Some(false),
-            OneOf(members) => {
-                let numbers = members.iter().filter(|it| matches!(it, Term::Number(_))).count();
-                (numbers == 0 || numbers == members.len()).then_some(numbers > 0)
-            }
-            Test | Any => None,
-        }
+        self.sort.is_numeric()
     }
 
     fn can_be_ordered_with(&self, other: &Self) -> bool {

@@ -3,7 +3,7 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::access::REQUEST_PREDICATES;
-use super::assumption::Assumptions;
+use super::assumption::{Assumptions, TypedColumn};
 use super::{Atom, Declaration, Expression, Position, Signature, Symbol, Term, Theory};
 
 /// A source with more rules is generated, so the checks for typos look only at this many.
@@ -83,6 +83,17 @@ impl Usage {
 
     pub fn assumptions(&self) -> &Assumptions {
         &self.assumptions
+    }
+
+    /// The columns whose sort is declared or implied by a join, possibly more than once.
+    pub fn typed_columns(&self) -> impl Iterator<Item = TypedColumn> {
+        let declared = self.declarations.values().flatten().flat_map(|it| {
+            it.arguments.iter().enumerate().filter_map(|(column, argument)| {
+                let signature = Signature { name: it.predicate.clone(), arity: it.arguments.len() };
+                Some(TypedColumn { signature, column, is_numeric: argument.sort.is_numeric()? })
+            })
+        });
+        declared.chain(self.assumptions.typed_columns())
     }
 
     fn add_constants(&mut self, atom: &Atom, position: Position) {

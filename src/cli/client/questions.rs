@@ -9,7 +9,7 @@ use super::tables;
 use crate::cli::{Failure, Outcome, time};
 use crate::engine::{Budget, Engine, Reader};
 use crate::grpc::client::View;
-use crate::theory::{Diagnostic, Pattern, Signature};
+use crate::theory::{Diagnostic, Pattern, SORT_CLASH, Signature};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "View")]
@@ -64,7 +64,7 @@ pub(in crate::cli) struct Check {
     /// Ground literals in SPL
     #[arg(required = true, value_name = "LITERAL")]
     literals: Vec<String>,
-    /// Exit with 4 unless all are proved, and none depends on a tie or on a missing value
+    /// Exit with 4 unless all are proved, and none depends on a tie, a missing value or a mistyped fact
     #[arg(long)]
     require: bool,
     #[command(flatten)]
@@ -85,9 +85,12 @@ impl Check {
             |out| output::write_answers(out, &self.literals, &reply.answers),
             || output::json_with_answers(&reply, &self.literals),
         );
-        // The rule that had no value may be the one that would have denied.
+        // A rule that had no value, or that missed a mistyped fact, may be the one that would have denied.
         let is_doubtful = reply.inconclusive
-            || !view.context.is_empty() && warnings.iter().any(|it| it.code == "no-value");
+            || warnings.iter().any(|it| match &*it.code {
+                "no-value" => !view.context.is_empty(),
+                code => ["misfit", SORT_CLASH, "altered-text"].contains(&code),
+            });
         // A closed output counts as success, which must not hide this answer.
         match self.require && (is_doubtful || !reply.answers.iter().all(|it| it.proved)) {
             true => Err(Failure::Reported(NOT_PROVED)),

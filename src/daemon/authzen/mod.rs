@@ -105,11 +105,14 @@ impl Question<'_> {
     }
 
     /// The verdicts on `permit` and its opposite. A proved `permit` is an error if it depends on a
-    /// tie or on a rule without a value, because either might hide a denial.
+    /// doubt, such as a tie or a rule without a value, because that might hide a denial.
     fn verdicts(&self, facts: &[&AttributeFact<'_>]) -> Result<[Verdict; 2], Error> {
         self.with_facts(facts, |session| {
             session.check_strictly([Signature::of(self.permit)].into_iter())?;
             let verdicts = session.answer(|it| it.verdicts(std::slice::from_ref(self.permit)))?[0];
+            if verdicts[0].is_proved() {
+                session.verify_sorts(std::slice::from_ref(self.permit), &[verdicts], true)?;
+            }
             let reason = if session.has_context_drops() {
                 Reason::InvalidInput
             } else {

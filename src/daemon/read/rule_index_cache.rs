@@ -8,7 +8,7 @@ use crate::daemon::memory::Memory;
 use crate::daemon::write::read_stored;
 use crate::engine::{EnginePool, IndexedTheory, RuleIndex};
 use crate::store::{Digest, Settings, Snapshot, StoredSource};
-use crate::theory::Theory;
+use crate::theory::{Theory, TypedColumn};
 
 /// This is enough for the present rules and two earlier versions.
 const MAX_RULE_INDEXES: usize = 3;
@@ -22,6 +22,8 @@ pub(super) struct CachedRuleIndex {
     seen_at: AtomicU64,
     index: RuleIndex,
     pool: EnginePool,
+    /// The last revision that was searched for mistyped values, and the columns that may have some.
+    suspect_columns: Mutex<Option<(u64, Arc<[TypedColumn]>)>>,
 }
 
 impl CachedRuleIndex {
@@ -29,11 +31,28 @@ impl CachedRuleIndex {
     pub fn uncached(settings: Settings, theories: Vec<Arc<Theory>>) -> Self {
         let indexed = theories.into_iter().map(|it| Arc::new(IndexedTheory::new(it))).collect();
         let (index, pool) = (RuleIndex::new(settings.options, indexed), EnginePool::default());
-        Self { settings, theories: Vec::new(), seen_at: AtomicU64::default(), index, pool }
+        Self {
+            settings,
+            theories: Vec::new(),
+            seen_at: AtomicU64::default(),
+            index,
+            pool,
+            suspect_columns: Mutex::default(),
+        }
     }
 
     pub fn rules(&self) -> (&RuleIndex, &EnginePool) {
         (&self.index, &self.pool)
+    }
+
+    pub fn suspect_columns_at(&self, revision: u64) -> Option<Arc<[TypedColumn]>> {
+        let known = self.suspect_columns.lock().unwrap_or_else(PoisonError::into_inner);
+        known.as_ref().filter(|it| it.0 == revision).map(|it| Arc::clone(&it.1))
+    }
+
+    pub fn keep_suspect_columns(&self, revision: u64, columns: &Arc<[TypedColumn]>) {
+        let mut known = self.suspect_columns.lock().unwrap_or_else(PoisonError::into_inner);
+        *known = Some((revision, Arc::clone(columns)));
     }
 
     fn theory(&self, source: &StoredSource) -> Option<&(String, Digest, Arc<IndexedTheory>)> {
@@ -130,6 +149,7 @@ impl RuleIndexCache {
             seen_at,
             index,
             pool: EnginePool::default(),
+            suspect_columns: Mutex::default(),
         });
         let mut entries = self.entries.lock().unwrap_or_else(PoisonError::into_inner);
         entries.push(Arc::clone(&rule_index));

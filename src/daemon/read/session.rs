@@ -1,5 +1,6 @@
 //! The state of one read while it runs.
 
+mod mistyped;
 mod requests;
 
 use std::cell::Cell;

@@ -136,6 +136,7 @@ impl QuestionKind {
             Self::Check(literals) => {
                 session.check_strictly(literals.iter().map(Signature::of))?;
                 let verdicts = session.answer(|it| it.verdicts(literals))?;
+                session.verify_sorts(literals, &verdicts, true)?;
                 literals.iter().cloned().zip(verdicts.iter().map(|it| it[0])).collect()
             }
             Self::Query { pattern, include_undecided } => {

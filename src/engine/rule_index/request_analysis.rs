@@ -1,6 +1,6 @@
 //! Works out from the rules which inputs a request needs, and which stored verdicts may hide a doubt.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use hashbrown::HashSet;
@@ -10,7 +10,9 @@ use super::{RuleIndex, signature};
 use crate::engine::doubts::DoubtfulPredicates;
 use crate::engine::name_filter::NameFilter;
 use crate::engine::statements::Restrictions;
-use crate::theory::{Decision, Expression, Premise, RestrictionKind, Rule, Signature, Theory};
+use crate::theory::{
+    Decision, Expression, Premise, RestrictionKind, Rule, Signature, Theory, TypedColumn,
+};
 
 fn index_requests(index: &RuleIndex) -> RequestIndex {
     let mut required = BTreeMap::new();
@@ -31,7 +33,13 @@ fn index_requests(index: &RuleIndex) -> RequestIndex {
     let aggregating = aggregating.filter_map(|it| it.1.head.as_ref().map(signature));
     let outputs = index.decisions().flat_map(|it| &it.1.outputs);
     let outputs = outputs.map(|it| Signature::of_pattern(&it.pattern()));
+    let is_read_from_store = |TypedColumn { signature, .. }: &TypedColumn| {
+        !index.on_demand.is_input(&signature.name)
+            && index.predicates.get(signature).is_some_and(|it| !it.dependants.is_empty())
+    };
+    let typed = index.theories.iter().flat_map(|it| it.usage.typed_columns());
     RequestIndex {
+        typed_columns: BTreeSet::from_iter(typed.filter(is_read_from_store)).into_iter().collect(),
         restrictions: Restrictions::of(index.theories(), &mut Vec::new()),
         required,
         hiding_undecided: aggregating.chain(outputs).collect(),
@@ -83,6 +91,11 @@ impl RuleIndex {
 
     pub(in crate::engine) fn requests(&self) -> &RequestIndex {
         self.requests.get_or_init(|| index_requests(self))
+    }
+
+    /// The columns of stored predicates in which the rules expect only numbers, or only symbols.
+    pub fn typed_columns(&self) -> &[TypedColumn] {
+        &self.requests().typed_columns
     }
 
     /// The predicates whose stored verdicts may hide a doubt, so that a slice must recompute them.

@@ -8,7 +8,7 @@ use hashbrown::HashSet;
 use crate::engine::doubts::DoubtfulPredicates;
 use crate::engine::interface::{Refusal, RefusalKind};
 use crate::engine::statements::Restrictions;
-use crate::theory::{Diagnostic, Literal, Position, Signature, Symbol};
+use crate::theory::{Diagnostic, Literal, Position, Signature, Symbol, TypedColumn};
 
 /// An input that is not optional.
 pub(super) struct RequiredInput {
@@ -26,6 +26,7 @@ pub(in crate::engine) struct RequestIndex {
     /// The outputs of decisions, and the heads of the rules that have an aggregate. Every other rule
     /// passes an undecided verdict on.
     pub(super) hiding_undecided: HashSet<Signature>,
+    pub(super) typed_columns: Vec<TypedColumn>,
     /// The last result of `RuleIndex::hiding_doubts`.
     pub(super) hiding: Mutex<Option<Hiding>>,
 }

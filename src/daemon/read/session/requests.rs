@@ -9,6 +9,11 @@ use crate::theory::{Decision, Diagnostic, Severity, Signature};
 /// A question whose answer is stored spends at most this many steps on looking for doubts.
 const MAX_VERIFICATION_STEPS: u64 = 100_000;
 
+fn inconclusive(doubts: Vec<Diagnostic>) -> Error {
+    let errors = doubts.into_iter().map(|it| Diagnostic { severity: Severity::Error, ..it });
+    Error::refusal(Reason::Inconclusive, errors)
+}
+
 impl ReadSession<'_> {
     /// As [`ReadSession::inquire`], but refuses a question that lacks an input, and records the
     /// doubts that the answer depends on.
@@ -70,13 +75,9 @@ impl ReadSession<'_> {
         doubts
     }
 
-    fn refuse_doubts_if_strict(&self) -> Result<(), Error> {
+    pub(super) fn refuse_doubts_if_strict(&self) -> Result<(), Error> {
         let doubts = if self.resources.is_strict { self.doubts() } else { Vec::new() };
-        if doubts.is_empty() {
-            return Ok(());
-        }
-        let errors = doubts.into_iter().map(|it| Diagnostic { severity: Severity::Error, ..it });
-        Err(Error::refusal(Reason::Inconclusive, errors))
+        if doubts.is_empty() { Ok(()) } else { Err(inconclusive(doubts)) }
     }
 
     /// Evaluates a decision for an input document.
@@ -85,7 +86,12 @@ impl ReadSession<'_> {
         let request = rule_index.rules().0.read_request(name, input, &mut overlay.context)?;
         let stored = self.stored();
         let evaluator = GoalEvaluator::new(rule_index.rules(), &*stored, &overlay, self.allowance);
-        Ok(evaluator.for_request(DoubtSearch::Find).decide(&request, with_reasons)?)
+        let decided = evaluator.for_request(DoubtSearch::Find).decide(&request, with_reasons)?;
+        let values = overlay.context.iter().flat_map(|it| &it.arguments);
+        let doubts = self.mistyped_facts(values, &overlay.context, |evaluator| {
+            Ok(evaluator.decide(&request, false)?.output == decided.output)
+        })?;
+        if doubts.is_empty() { Ok(decided) } else { Err(inconclusive(doubts)) }
     }
 
     /// The on-demand predicates that rules conclude, each with whether it depends on an input.
