@@ -17,6 +17,7 @@ mod mistakes;
 pub mod monitoring;
 mod outcomes;
 mod past_theories;
+mod replay;
 mod starting;
 mod suggest;
 pub mod terminal;

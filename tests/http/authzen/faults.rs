@@ -174,3 +174,25 @@ fn a_tie_or_a_stored_value_that_hides_a_denial_does_not_permit() {
     evaluate(&daemon, "bo", "read", "{}").fails(422, "INCONCLUSIVE", "no-value");
     evaluate(&daemon, "cy", "read", "{}").fails(422, "INCONCLUSIVE", "tie");
 }
+
+#[test]
+fn a_key_with_a_dot_does_not_permit_by_joining_a_nested_value() {
+    let policy = "(normally (and (request-action edit) (request-attribute subject org.id acme)
+                                 (request-attribute subject org.role admin)) permit)
+                  (always (request-action read) permit)";
+    let daemon = serving("p", policy, &[]);
+    for merged in [
+        r#"{"org": {"id": "acme", "role": "viewer"}, "org.role": "admin"}"#,
+        r#"{"org": {"id": "acme", "role": "admin"}, "org.role": "viewer"}"#,
+        r#"{"org": [{"id": "acme"}], "org-x": {}, "org.role": "admin"}"#,
+    ] {
+        evaluate(&daemon, "ann", "edit", merged).fails(400, "INVALID_INPUT", "`org.role`");
+        assert!(decision(evaluate(&daemon, "ann", "read", merged)), "{merged}");
+    }
+    for plain in [
+        r#"{"org.id": "acme", "org.role": "admin", "org": "Acme"}"#,
+        r#"{"org": {"id": "acme", "role": "admin"}, "org.size": 3}"#,
+    ] {
+        assert!(decision(evaluate(&daemon, "ann", "edit", plain)), "{plain}");
+    }
+}

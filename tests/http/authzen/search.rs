@@ -44,6 +44,9 @@ fn a_search_returns_the_candidates_that_an_evaluation_permits() {
     let mut request = readable_by_ann();
     assert_eq!(ids(&http.exchange(&path("resource"), request.clone())), ["2", "4", "6", "8"]);
 
+    let text = http.post(&path("resource"), &request).body;
+    assert!(text.contains(r#"{"type":"record","id":"2"}"#), "{text}");
+
     // The id of the searched entity is ignored.
     request["resource"]["id"] = json!("2");
     let users = json!([{ "type": "user", "id": "ann" }, { "type": "user", "id": "bo" }]);
