@@ -17,6 +17,7 @@ mod formats;
 mod headlines;
 #[cfg(feature = "daemon")]
 mod limits;
+mod loops;
 #[cfg(feature = "daemon")]
 mod obstacles;
 #[cfg(feature = "daemon")]

@@ -3,6 +3,7 @@
 use serde_json::json;
 
 use crate::explain::command::File;
+use crate::http::client::{Http, serving};
 
 const AID: &str = r#"(normally aid (and (applies ?h) (low-income ?h)) (eligible ?h))
 (meta aid (description "Households with a low income get aid."))
@@ -117,4 +118,24 @@ fn a_household_is_told_of_the_general_rule_first() {
 2. The exception for a member of 60 or older does not apply. [7 CFR 273.9(a)]
 ";
     assert_eq!(file.explain("(eligible berg)", &PLAIN), expected);
+}
+
+#[test]
+fn the_reasons_are_in_a_reply_over_http() {
+    let daemon = serving("aid", AID, &[]);
+    let request = json!({ "literal": "(eligible cy)", "context": ["(resident cy)"] });
+    let reply = Http::of(&daemon).call("explain", request);
+    let reasons = reply["reasons"].as_array().unwrap();
+    let fields =
+        |it: &serde_json::Value| json!([it["rule"], it["applies"], it["source"], it["text"]]);
+    let expected = [
+        json!(["aid", true, null, "Households with a low income get aid."]),
+        json!([
+            "income-limit",
+            true,
+            "7 CFR 273.9(a)",
+            "The income of cy, 10, is within the limit of 1255."
+        ]),
+    ];
+    assert_eq!(Vec::from_iter(reasons.iter().map(fields)), expected);
 }

@@ -99,6 +99,7 @@ impl Trial {
                 ("preferred", !node.preferred.is_empty()),
                 ("further", node.steps.iter().flat_map(|it| &it.findings).any(|it| it.further)),
                 ("null", has_null),
+                ("permission", node.literal.to_string().starts_with("(may ")),
                 ("window", node.literal.window.is_some()),
             ];
             marks.into_iter().filter(|it| it.1).for_each(|(mark, _)| self.count(mark));
@@ -193,4 +194,9 @@ fn first_order_explanations_follow_the_definitions() {
 #[test]
 fn explanations_with_nulls_follow_the_definitions() {
     check_flavour(Flavour::Existential, 60, 8, "null OtherHead");
+}
+
+#[test]
+fn explanations_of_obligations_follow_the_definitions() {
+    check_flavour(Flavour::Norms, 60, 8, "permission");
 }

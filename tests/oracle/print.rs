@@ -7,13 +7,30 @@ use super::syntax::{
     Reference, Rule, Spelling, Statement, Term, Unique, Value,
 };
 
+/// Calls that an SPL source writes with a `define`: the start of the call, its replacement, and the
+/// definitions. The parameters are named like the rules' variables, which they must not capture.
+const DEFINED: [(&str, &str, &str); 2] = [
+    ("(div ", "(quotient ", "(define (quotient ?x1 ?x0) (div ?x1 ?x0))\n"),
+    (
+        "(substring abc ",
+        "(letters ",
+        "(define (letters ?x1 ?x0) (part ?x0 ?x1 abc))\n\
+         (define (part ?x1 ?x0 ?x2) (substring ?x2 ?x0 ?x1))\n",
+    ),
+];
+
 /// The text of a source, one statement a line, in the language that its name selects.
 pub fn source_text(name: &str, statements: &[Statement]) -> String {
-    let line = |statement: &Statement| match name.ends_with(".vada") {
-        true => vadalog_statement(statement) + "\n",
-        false => format!("{statement}\n"),
-    };
-    statements.iter().map(line).collect()
+    if name.ends_with(".vada") {
+        return statements.iter().map(|it| vadalog_statement(it) + "\n").collect();
+    }
+    let mut text: String = statements.iter().map(|it| format!("{it}\n")).collect();
+    for (call, defined, definitions) in DEFINED {
+        if text.contains(call) {
+            text = text.replace(call, defined) + definitions;
+        }
+    }
+    text
 }
 
 fn joined<T: Display>(items: impl IntoIterator<Item = T>, separator: &str) -> String {

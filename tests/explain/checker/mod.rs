@@ -75,6 +75,11 @@ fn identify(definitions: &Definitions<'_>, cited: &ceteris::explain::Rule) -> Ch
     Ok(definitions.rules.iter().position(|(_, rule)| std::ptr::eq(*rule, written)).unwrap())
 }
 
+/// A fact for a duty is also one for the permission that it implies.
+fn gives(fact: &Literal, literal: &Literal) -> bool {
+    fact == literal || fact.implied().as_ref() == Some(literal)
+}
+
 impl Checker<'_> {
     fn node(&self, at: usize) -> Check {
         let (node, literal) = (&self.nodes[at], &self.literals[at]);
@@ -97,9 +102,9 @@ impl Checker<'_> {
 
     fn fact(&self, literal: &Literal, origin: &Origin) -> Check {
         let is_stated = match origin.source {
-            None => self.definitions.world.asserted.contains(literal),
+            None => self.definitions.world.asserted.iter().any(|it| gives(it, literal)),
             Some(_) => {
-                self.definitions.statement(origin) == Some(&Statement::Fact(literal.clone()))
+                matches!(self.definitions.statement(origin), Some(Statement::Fact(it)) if gives(it, literal))
             }
         };
         require!(is_stated, "it is not stated at {origin:?}");
@@ -131,10 +136,11 @@ impl Checker<'_> {
     /// Checks that the first node leaves out no fact and no instance.
     fn all_supports(&self) -> Check {
         let (node, literal, world) = (&self.nodes[0], &self.literals[0], self.definitions.world);
-        let fact = Statement::Fact(literal.clone());
-        let sources = world.statements().filter(|(_, it)| **it == fact).map(|(name, _)| Some(name));
-        let stated: BTreeSet<_> =
-            sources.chain(world.asserted.contains(literal).then_some(None)).collect();
+        let is_fact = |it: &Statement| matches!(it, Statement::Fact(fact) if gives(fact, literal));
+        let sources = world.statements().filter(|(_, it)| is_fact(it)).map(|(name, _)| Some(name));
+        let stated: BTreeSet<_> = sources
+            .chain(world.asserted.iter().any(|it| gives(it, literal)).then_some(None))
+            .collect();
         let listed: BTreeSet<_> = node.facts.iter().map(|it| it.source.as_deref()).collect();
         require!(listed == stated, "it is a fact in {stated:?}");
         let mut shown = Vec::new();

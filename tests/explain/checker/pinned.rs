@@ -125,7 +125,10 @@ impl Pinned {
         self.rule.heads.iter().any(|head| {
             let loose =
                 Atom { arguments: head.arguments.iter().map(loosen).collect(), ..head.clone() };
-            head.window.is_some() == literal.window.is_some() && self.matches(&loose, literal)
+            // A rule for a duty is also one for the permission that it implies.
+            let duty = literal.opposite().implied().map(|it| it.opposite());
+            head.window.is_some() == literal.window.is_some()
+                && [literal].into_iter().chain(&duty).any(|it| self.matches(&loose, it))
         })
     }
 
