@@ -97,7 +97,7 @@ fn row(signature: &Signature, entry: &PredicateEntry, schemas: &Schemas) -> Mark
         tr {
             td.code { a href=(link(proved == 0 && proved_negated > 0)) { (truncated(name)) } span.muted { (truncated(&columns)) } }
             @if is_on_demand {
-                td.number.muted colspan="3" { @if depends_on_input { "depends on a request" } @else { "computed on demand" } }
+                td.remark.muted colspan="3" { @if depends_on_input { "depends on a request" } @else { "computed on demand" } }
             } @else {
                 @for (number, negated) in [(proved, Some(false)), (proved_negated, Some(true)), (undecided, None)] {
                     td.number.faint[number == 0] { a.plain href=[negated.filter(|_| number > 0).map(link)] { (count(number)) } }

@@ -11,8 +11,9 @@ pub(super) fn list<'a>(reasons: impl Iterator<Item = &'a proto::Reason>, revisio
     html! {
         ol.reasons {
             @for it in reasons {
-                li.applies[it.applies] {
-                    (Printable(&it.text))
+                li {
+                    // The text of a rule without sentences is only its label.
+                    @if it.text != it.rule { (Printable(&it.text)) } @else if it.applies { "This rule applies:" } @else { "This rule does not apply, or is undecided:" }
                     @if let Some(source) = &it.source { " " cite { (truncated(source)) } }
                     " " a.code href=(components::line_url(&it.theory, it.line, revision)) { (truncated(&it.rule)) }
                 }

@@ -2,6 +2,8 @@
 //!
 //! The column filters become a query pattern, so filtering uses the indexes.
 
+use std::collections::HashMap;
+
 use maud::{Markup, html};
 use tonic::Status;
 
@@ -234,9 +236,13 @@ impl Table<'_> {
             Err(status) => (Default::default(), Some(components::failure(&status.into()))),
         };
         let [asserted, scheduled] = facts;
+        // Literals are compared by value, because a row may spell a number differently than its fact.
+        let value = |it: &Option<proto::Literal>| it.clone().and_then(literals::replied);
+        let asserted: HashMap<_, _> =
+            asserted.facts.iter().map(|it| (value(&it.literal), it)).collect();
         let body = html! {
             @for it in &rows.conclusions {
-                @let fact = asserted.facts.iter().find(|fact| fact.literal == it.literal);
+                @let fact = asserted.get(&value(&it.literal)).copied();
                 (self.row(&it.literal, components::verdict(it.verdict), fact))
             }
             @for fact in &scheduled.facts {

@@ -50,8 +50,11 @@ pub(super) async fn try_change(
 }
 
 pub(super) fn trial(trial: &proto::WhatIfResponse) -> Markup {
+    let mut warnings = components::read_diagnostics(&trial.warnings);
+    // The effects name the on-demand predicates that this change can affect, which says more.
+    warnings.retain(|it| it.code != "on-demand");
     html! {
-        (components::diagnostics(&components::read_diagnostics(&trial.warnings), |_| None))
+        (components::diagnostics(&warnings, |_| None))
         (effects(trial))
     }
 }

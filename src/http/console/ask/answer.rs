@@ -21,7 +21,7 @@ use crate::theory::{Pattern, PatternTerm, Verdict};
 /// A picture with more literals is too wide to read. A truncated literal links to its own picture.
 const MAX_LITERALS: u32 = 40;
 /// A picture of this width fits the page with little scaling. A wider one opens with its top rows.
-const MAX_PICTURE_WIDTH: f64 = 1500.0;
+const MAX_PICTURE_WIDTH: f64 = 1350.0;
 
 async fn explain(
     page_request: &PageRequest,
@@ -94,7 +94,7 @@ pub(super) async fn render(
                 (reasons::pinned_link(&pinned.url("/ask", &[("q", question)]), revision))
                 a href=[components::literal_url("/history", &words::subject(&asked), "")] { "History" }
             }
-            @if !reasons.is_empty() { div.plain-words { h2 { "In plain words" } (reasons::list(reasons.iter(), revision)) } }
+            @if reasons.iter().any(|it| it.text != it.rule) { div.plain-words { h2 { "In plain words" } (reasons::list(reasons.iter(), revision)) } }
             (pictures)
         }
         div.variations { (facts) (suggestions) }

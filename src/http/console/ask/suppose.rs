@@ -16,9 +16,10 @@ pub(super) fn facts(explanation: &Explanation, question: &str, view: &View) -> M
     let is_missing =
         |it: &Node| it.verdict == Verdict::Unproved && it.pattern.is_none() && it.steps.is_empty();
     let nodes = explanation.nodes.iter().filter(|it| !it.facts.is_empty() || is_missing(it));
-    let mut rows = Vec::from_iter(nodes.map(|it| (it.facts.is_empty(), it.literal.to_string())));
-    rows.retain(|it| components::fits_url(&it.1));
-    rows.sort();
+    let mut rows =
+        Vec::from_iter(nodes.map(|it| (it.facts.is_empty(), proto::Literal::from(&it.literal))));
+    rows.retain(|it| components::fits_url(&it.1.text));
+    rows.sort_by(|one, other| (one.0, &one.1.text).cmp(&(other.0, &other.1.text)));
     html! {
         @if !rows.is_empty() {
             section #facts .panel {
@@ -27,11 +28,11 @@ pub(super) fn facts(explanation: &Explanation, question: &str, view: &View) -> M
                     @for (is_absent, fact) in &rows {
                         @if *is_absent {
                             li {
-                                span { span.code { (truncated(fact)) } " " span.muted { "is absent" } }
-                                a.present href=[view.clone().with_fact(fact).ask_url(question)] { "Suppose it holds" }
+                                span { (components::dated_literal(fact, None)) " " span.muted { "is absent" } }
+                                a.present href=[view.clone().with_fact(&fact.text).ask_url(question)] { "Suppose it holds" }
                             }
                         } @else {
-                            (stored_fact(fact, question, view.clone().without_fact(fact)))
+                            (stored_fact(fact, question, view.clone().without_fact(&fact.text)))
                         }
                     }
                 }
@@ -41,17 +42,17 @@ pub(super) fn facts(explanation: &Explanation, question: &str, view: &View) -> M
 }
 
 /// `view` already leaves the fact out.
-fn stored_fact(fact: &str, question: &str, view: View) -> Markup {
+fn stored_fact(fact: &proto::Literal, question: &str, view: View) -> Markup {
     html! {
         li {
-            span.code { (truncated(fact)) }
+            (components::dated_literal(fact, None))
             a.absent href=[view.ask_url(question)] { "Suppose it absent" }
             details {
                 summary { "different" }
                 form.search action="/ask" autocomplete="off" {
                     input type="hidden" name="q" value=(question);
                     (view.hidden_fields())
-                    input.code name="given" value=(fact) aria-label="The fact to suppose instead" required autocapitalize="off" spellcheck="false";
+                    input.code name="given" value=(fact.text) aria-label="The fact to suppose instead" required autocapitalize="off" spellcheck="false";
                     button { "Suppose" }
                 }
             }
