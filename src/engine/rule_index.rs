@@ -10,6 +10,7 @@ use std::sync::{Arc, OnceLock};
 
 use hashbrown::{HashMap, HashSet};
 
+pub use self::dependents::StatementId;
 use self::dependents::{Dependents, DependentsCache};
 use self::requests::RequestIndex;
 use crate::engine::interface::Options;
@@ -19,10 +20,6 @@ use crate::theory::{
     Atom, Diagnostic, Expression, Fact, LabelReference, Literal, Mentions, Premise, Restriction,
     RestrictionKind, Rule, Signature, Symbol, Term, Theory, Unique, Usage,
 };
-
-/// Identifies a statement by the index of its theory and its index among that theory's statements
-/// of the same kind.
-pub type StatementId = (u32, u32);
 
 /// A theory with an index of its facts. The rule indexes of several revisions can share it.
 pub(crate) struct IndexedTheory {

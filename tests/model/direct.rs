@@ -19,7 +19,7 @@ const BODIES: [&str; 12] = [
     "(and (H ?x ?z) (H ?z ?y))",
     "(and (L ?x ?z) (L ?z ?y))",
     "(and (L ?x ?y) (unless (L ?y ?x)))",
-    "(and (L ?x ?y) (unless (L ?z ?z)))",
+    "(and (L ?x ?y) (unless (L ?x a)))",
     "(and (L ?x ?y) (unless (L ?y _)))",
     "(and (L ?x a) (L ?y _) (!= ?x ?y))",
     "(and (L ?x ?y) (~L ?x _))",

@@ -6,8 +6,11 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use hashbrown::{HashMap, HashSet};
 
-use super::StatementId;
 use crate::theory::Signature;
+
+/// Identifies a statement by the index of its theory and its index among that theory's statements
+/// of the same kind.
+pub type StatementId = (u32, u32);
 
 /// The cache is emptied when it holds this many predicates, in addition to its largest entry.
 const MAX_CACHED_PREDICATES: usize = 50_000;
