@@ -1,5 +1,9 @@
 //! Mistakes in facts that would lift a denial get a warning, or refuse the write on request.
 
+use serde_json::json;
+
+use crate::http::client::Http;
+use crate::operations::terminal;
 use crate::support::proto::{ApplyRequest, CheckRequest, Commit, DecideRequest, WhatIfRequest};
 use crate::support::runner::{Run, command, finish};
 use crate::support::{Daemon, literals, reason};
@@ -136,4 +140,86 @@ async fn a_kelvin_sign_in_a_document_is_not_a_k() {
         assert_eq!(reason(&decide(disguised).await.unwrap_err()), "INVALID_INPUT");
     }
     assert!(decide(r"\u004Bate").await.unwrap().into_inner().output.contains("true"));
+}
+
+const SUSPENSIONS: &str = "(input user :optional) (sealed permit reads)
+(normally anyone (request-subject user _) permit)
+(normally ban (and (request-subject user ?u) (suspended ?u)) (not permit)) (prefer ban anyone)
+(normally (and (member ?u) (unless (suspended ?u))) (reads ?u))
+(normally (and (user ?u) (unless (suspended ?u))) enters)
+(decision door (input (badge integer)) (output (open flag (and (door.badge ?b) (unless (lost ?b))))))
+(given (member \"42\")) (given (member \"7\"))";
+
+#[test]
+fn a_stored_fact_of_the_wrong_type_puts_in_doubt_only_the_answers_that_it_would_change() {
+    let declarations = "(predicate suspended ((user symbol))) (predicate lost ((badge integer)))";
+    for declarations in [declarations, ""] {
+        let mut daemon = Daemon::start(&[]);
+        let policy = terminal::save(&daemon, "p.spl", &format!("{SUSPENSIONS} {declarations}"));
+        terminal::run(&daemon, &["put", &policy]).text();
+        terminal::run(&daemon, &["assert", "(suspended 42)", "(lost \"42\")"]).text();
+        let evaluate = |daemon: &Daemon, id: &str| {
+            let request = json!({"subject": {"type": "user", "id": id},
+                "action": {"name": "read"}, "resource": {"type": "doc", "id": "42"}});
+            Http::of(daemon).post("/access/v1/evaluation", request)
+        };
+        let (http, words) = (Http::of(&daemon), r#"as (suspended "42") it would change"#);
+        evaluate(&daemon, "42").fails(422, "INCONCLUSIVE", words);
+        assert_eq!(evaluate(&daemon, "7").json()["decision"], true);
+        let reply = http.call("check", json!({"literals": ["(reads \"42\")"]}));
+        assert!(reply["answers"][0]["proved"] == true && reply["inconclusive"] == true, "{reply}");
+        let required = |question: &[&str]| {
+            terminal::run(&daemon, &[&["check", "--require"], question].concat()).code
+        };
+        assert_eq!([required(&["(reads \"42\")"]), required(&["(reads \"7\")"])], [4, 0]);
+        assert_eq!(required(&["enters", "--given", "(user \"42\")"]), 4);
+        assert_eq!(required(&["(reads \"42\")", "--without", "(suspended _)"]), 0);
+        assert_eq!(required(&["(reads \"7\")", "--given", "(suspended 7)"]), 4);
+        if !declarations.is_empty() {
+            http.post("/v1/decisions/door", json!({"badge": 42})).fails(
+                422,
+                "INCONCLUSIVE",
+                "(lost 42)",
+            );
+        }
+        assert_eq!(
+            http.post("/v1/decisions/door", json!({"badge": 7})).json()["output"]["open"],
+            true
+        );
+
+        daemon.flags.push("--strict".into());
+        daemon.restart();
+        terminal::run(&daemon, &["check", "(reads \"42\")"]).fails(1, "INCONCLUSIVE");
+        terminal::run(
+            &daemon,
+            &["apply", "--retract", "(suspended 42)", "--assert", "(suspended \"42\")"],
+        )
+        .text();
+        assert_eq!(evaluate(&daemon, "42").json()["decision"], false);
+    }
+}
+
+#[test]
+fn a_kelvin_sign_in_a_check_is_warned_of() {
+    let mut daemon = Daemon::start(&[]);
+    let policy = terminal::save(
+        &daemon,
+        "p.spl",
+        "(given (admin Kate)) (normally (and (user ?u) (admin ?u)) ok)",
+    );
+    terminal::run(&daemon, &["put", &policy]).text();
+    for request in [
+        json!({"literals": ["(admin \u{212A}ate)"]}),
+        json!({"literals": [r#"(admin "\u{212a}ate")"#]}),
+        json!({"literals": ["ok"], "context": [{"predicate": "user", "arguments": ["\u{212A}ate"]}]}),
+    ] {
+        assert_eq!(Http::of(&daemon).call("check", request)["warnings"][0]["code"], "altered-text");
+    }
+    let accented = Http::of(&daemon).call("check", json!({"literals": ["(admin Ke\u{301}te)"]}));
+    assert!(accented["warnings"].is_null(), "{accented}");
+    let question = ["check", "--require", "(admin \u{212A}ate)"];
+    assert_eq!(terminal::run(&daemon, &question).code, 4);
+    daemon.flags.push("--strict".into());
+    daemon.restart();
+    terminal::run(&daemon, &question).fails(1, "U+212A");
 }

@@ -60,6 +60,36 @@ pub(in crate::grpc) fn warn_of_facts(
     }
 }
 
+/// Warns of the first character in a repeated field that normalisation turns into ASCII. An id with
+/// such a character gets the rights of another id.
+pub(in crate::grpc) fn disguised_ascii(
+    field: &str,
+    messages: &[proto::Literal],
+) -> Option<Diagnostic> {
+    messages.iter().enumerate().find_map(|(index, message)| {
+        let symbols = message.arguments.iter().filter_map(|it| match &it.kind {
+            Some(Kind::Symbol(text)) => Some(text),
+            _ => None,
+        });
+        let characters = symbols.chain([&message.text]).flat_map(|it| it.chars());
+        let escaped = message.text.split("\\u{").skip(1).filter_map(|rest| {
+            char::from_u32(u32::from_str_radix(rest.split_once('}')?.0, 16).ok()?)
+        });
+        let mut foreign = characters.chain(escaped).filter(|it| !it.is_ascii());
+        let (sent, normal) = foreign.find_map(|it| {
+            let normal = Symbol::new(it.encode_utf8(&mut [0; 4]));
+            normal.is_ascii().then_some((u32::from(it), normal))
+        })?;
+        let message = format!(
+            "Unicode normalisation changes U+{sent:04X} to `{}`, so the answer may be about another id",
+            normal.as_str()
+        );
+        let warning = Diagnostic::warning("altered-text", message)
+            .with_hint("send the text in normalisation form C, or percent-encode it");
+        Some(in_field(warning, &format!("{field}[{index}]")))
+    })
+}
+
 fn in_field(error: Diagnostic, field: &str) -> Diagnostic {
     Diagnostic { source: field.to_owned(), ..error }
 }

@@ -10,10 +10,10 @@ use crate::daemon::Heartbeat;
 use crate::daemon::{Error, Membership, Phase, ReadSession, Reason, View, memory};
 use crate::grpc::Wire;
 use crate::grpc::access::Right;
-use crate::grpc::literals::{each, ground, one, pattern};
+use crate::grpc::literals::{disguised_ascii, each, ground, one, pattern};
 use crate::grpc::{json, proto};
 use crate::store::{FORMAT, Head, Snapshot};
-use crate::theory::{Diagnostic, Literal, Pattern, Position, Signature, Verdict};
+use crate::theory::{Diagnostic, Literal, Pattern, Position, Severity, Signature, Verdict};
 
 /// The answers to this many literals take 800 kB.
 const MAX_CHECKS: usize = 100_000;
@@ -53,13 +53,14 @@ fn answers(
     session.check_strictly(literals.iter().map(Signature::of))?;
     let snapshot = session.snapshot();
     let stored = |it: &Literal| Ok([snapshot.verdict(it)?, snapshot.verdict(&it.opposite())?]);
-    let verdicts = match session.is_stored_for(Some(literals.iter().map(Signature::of)))? {
+    let verdicts: Vec<_> = match session.is_stored_for(Some(literals.iter().map(Signature::of)))? {
         true => {
             session.verify(literals.iter().map(Signature::of), |it| it.verdicts(literals))?;
             literals.iter().map(stored).collect::<Result<_, Error>>()?
         }
         false => session.answer(|inquiry| inquiry.verdicts(literals))?,
     };
+    session.verify_sorts(literals, &verdicts, check_names)?;
     let inconclusive = !session.doubts().is_empty();
     let warnings = warnings(session, check_names, literals.iter().map(Signature::of))?;
     let logged = |&[own, opposite]: &[_; 2]| json!({ "verdict": json::verdict(own), "opposite": json::verdict(opposite) });
@@ -202,19 +203,27 @@ impl Call {
         let read = move |_: &Self| {
             let view =
                 view(&request.context, &request.without, request.at_revision, request.at_time)?;
-            Ok((checked_literals("literals", &request.literals)?, view))
+            let fields = [("literals", &request.literals), ("context", &request.context)];
+            let disguised = fields.into_iter().find_map(|it| disguised_ascii(it.0, it.1));
+            Ok((checked_literals("literals", &request.literals)?, view, disguised))
         };
-        let (literals, view) =
+        let (literals, view, disguised) =
             if is_small { read(&self)? } else { self.run_blocking(read).await? };
+        if let Some(warning) = disguised.clone().filter(|_| self.database.config().is_strict) {
+            let error = Diagnostic { severity: Severity::Error, ..warning };
+            return Err(Error::refusal(Reason::InvalidInput, [error]));
+        }
         let texts =
             || json!({ "literals": Vec::from_iter(literals.iter().map(ToString::to_string)) });
         let decision = self.decision("Check", &view, texts);
         let work =
             move |session: &ReadSession<'_>| answers(session, &literals, check_names, &decision);
-        match is_small && !check_names {
+        let mut reply = match is_small && !check_names {
             true => self.database.read_inline_first(view, work).await,
             false => self.database.read_stored_on_pool(view, work).await,
-        }
+        }?;
+        reply.warnings.extend(disguised.as_ref().map(Into::into));
+        Ok(reply)
     }
 
     pub(super) async fn query(
