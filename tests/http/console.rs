@@ -97,7 +97,7 @@ fn every_link_leads_to_a_page_of_the_daemon() {
         let page = page(&http, &path);
         assert!(
             !(path.starts_with("/ask") || path.starts_with("/history"))
-                || !page.contains("notice error"),
+                || !page.contains("role=\"alert\""),
             "{path}: {page}"
         );
         assert!(

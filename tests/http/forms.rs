@@ -15,9 +15,9 @@ const SHOP: &str = r#"(predicate order ((id symbol) (quantity integer) (price de
 (decision quote
   (input (tier (one-of gold silver) :default silver) (ship-to (object (country symbol)) :optional)
     (lines (list (price decimal) (quantity integer))))
-  (output (total one ?t (sum ?t)) (is-gold flag (quote.tier gold)) (abroad all ?c (quote.ship-to.country ?c))))
+  (output (total one ?t (subtotal ?t)) (is-gold flag (quote.tier gold)) (abroad all ?c (quote.ship-to.country ?c))))
 (normally add-up
-  (agg ?t sum (* ?p ?q) (and (quote.lines.price ?i ?p) (quote.lines.quantity ?i ?q))) (sum ?t))
+  (agg ?t sum (* ?p ?q) (and (quote.lines.price ?i ?p) (quote.lines.quantity ?i ?q))) (subtotal ?t))
 (meta add-up (says "The lines add up to {?t}."))"#;
 
 fn asserted(http: &Http) -> Value {
@@ -45,12 +45,12 @@ fn a_fact_is_added_changed_and_removed(browser: &Browser) {
     browser.click("#preview");
     browser.type_into("#other-token", &format!("writer{ENTER}"));
     browser.wait_for("#result", "two is not a whole number");
-    browser.retype("[name=c2]", &format!("2{ENTER}"));
+    browser.retype("#write [name=c2]", &format!("2{ENTER}"));
     browser.wait_for("#result .gained", "(due \"007\" 39.80)");
     assert_eq!(http.revision(), 1);
     browser.click("#save");
     browser.click("#result .primary");
-    browser.wait_for("#rows", "expires Jan 1, 2100");
+    browser.wait_for("#rows .bound", "2100");
     assert_eq!(asserted(&http), json!([["(order \"007\" 2 19.90)", YEAR_2100]]));
     assert_eq!(
         http.call("history", json!({ "after_revision": 1 }))["revisions"][0]["note"],
@@ -58,7 +58,7 @@ fn a_fact_is_added_changed_and_removed(browser: &Browser) {
     );
 
     browser.click("#rows a[href^='/fact']");
-    browser.retype("[name=c2]", "3");
+    browser.retype("#write [name=c2]", "3");
     browser.click("#save");
     browser.click("#result .primary");
     browser.wait_for("#rows", "0073");
