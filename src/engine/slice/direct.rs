@@ -4,7 +4,8 @@
 //! truth values. It therefore *declines* a literal as soon as it meets anything that needs more: a
 //! tie, an undecided literal, an expression without a value, a cycle through several goals, a
 //! window, a duty, a `unique`, arithmetic, or a nested premise. It also declines a literal that takes
-//! many steps. The caller then builds a slice, so an answer from here never depends on a doubt.
+//! many steps, and, under a context, a rule that could drop an instance. The caller then builds a
+//! slice, so an answer from here never depends on a doubt.
 
 use std::ops::ControlFlow;
 use std::rc::Rc;
@@ -251,6 +252,9 @@ impl<'a> DirectEvaluation<'a> {
         self.spend(rules.len())?;
         rules.retain(|&it| index.rule(it).disabled.is_none());
         require(rules.iter().all(|&it| index.rule(it).head.as_ref().is_some_and(is_exact)))?;
+        // An engine applies a rule to the whole context, and warns about each value that does not fit.
+        let can_drop = |id: &StatementId| index.rule(*id).body.iter().any(can_lack_value);
+        require(self.facts.overlay.context.is_empty() || !rules.iter().any(can_drop))?;
         Ok(rules)
     }
 
@@ -464,10 +468,6 @@ impl DirectEvaluation<'_> {
         verdict: Verdict,
     ) -> Outcome<ControlFlow<()>> {
         require(premises.iter().all(|it| matches!(it, Premise::Unless(atom) if is_exact(atom))))?;
-        // An engine would apply this rule to the whole context, and warn about the values that do not fit.
-        require(
-            self.facts.overlay.context.is_empty() || !search.rule.body.iter().any(can_lack_value),
-        )?;
         for atom in premises.iter().filter_map(|it| it.atom()) {
             let goal = self.goal(atom, values);
             let has_match =
