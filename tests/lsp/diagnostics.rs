@@ -8,7 +8,7 @@ use super::editor::Editor;
 use crate::support::runner::{command, finish};
 
 const NONE: [&str; 0] = [];
-const READS_STAFF: &str = "(normally r (staff ?x) (admitted ?x))\n";
+const NEEDS_STAFF: &str = "(never vacant (unless (staff ann)))\n";
 
 #[test]
 fn all_errors_of_an_unsaved_text_are_marked_in_utf_16_columns() {
@@ -41,7 +41,7 @@ fn the_diagnostics_are_those_of_lint_for_the_folder() {
         &[("a.spl", tie), ("sub/b.spl", other), ("c.vada", "p(\"😀\") :- q(X), .")],
         &[("a.spl", declared), ("order.csv", "id,quantity\n😀,many\n")],
         &[("a.spl", "(never no-birds (bird _))"), ("b.spl", "(given (bird 😀))")],
-        &[("a.spl", READS_STAFF), ("staff.txt", "ann\n")],
+        &[("a.spl", "(normally r (staff ?x) (admitted ?x))"), ("staff.txt", "ann\n")],
     ];
     for files in folders {
         let mut editor = Editor::new(files);
@@ -69,15 +69,15 @@ fn the_diagnostics_are_those_of_lint_for_the_folder() {
 
 #[test]
 fn a_change_to_one_file_updates_the_diagnostics_of_the_others() {
-    let mut editor = Editor::new(&[("a b/rules é.spl", READS_STAFF), ("a b/other.spl", "")]);
+    let mut editor = Editor::new(&[("a b/rules é.spl", NEEDS_STAFF), ("a b/other.spl", "")]);
     editor.open("a b/other.spl");
-    let unknown_staff = editor.marks();
-    assert!(matches!(&unknown_staff[..], [it] if it.starts_with("a b/rules é.spl:1 ")));
+    let violation = ["a b/rules é.spl:1 (never vacant (unless (staff ann))) constraint-violated"];
+    assert_eq!(editor.marks(), violation);
 
     editor.set_text("a b/never-saved.spl", "(given (staff ann))");
     assert_eq!(editor.marks(), NONE);
     editor.close("a b/never-saved.spl");
-    assert_eq!(editor.marks(), unknown_staff);
+    assert_eq!(editor.marks(), violation);
 
     assert_eq!(editor.received[0]["method"], "client/registerCapability");
     fs::write(editor.folder().join("a b/staff.csv"), "name\nann\n").unwrap();
@@ -96,8 +96,8 @@ fn a_file_is_checked_with_the_outermost_folder_that_holds_a_theory() {
     let files = [
         ("package.json", "{\"not\": {\"a\": [\"table\""),
         ("policy/facts.spl", "(given (staff ann))"),
-        ("policy/deep/er/rules.spl", READS_STAFF),
-        ("split/rules/rules.spl", READS_STAFF),
+        ("policy/deep/er/rules.spl", NEEDS_STAFF),
+        ("split/rules/rules.spl", NEEDS_STAFF),
         ("split/data/staff.csv", "name\nann\n"),
     ];
     let mut editor = Editor::new(&files);

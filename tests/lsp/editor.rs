@@ -195,8 +195,8 @@ impl Editor {
             self.open(name);
         }
         let text = self.text(name);
-        let start = text.find(&place.replace('|', "")).expect(place);
-        let before = &text[..start + place.find('|').unwrap()];
+        let (left, right) = place.rsplit_once('|').unwrap();
+        let before = &text[..text.find(&[left, right].concat()).expect(place) + left.len()];
         let character = before.rsplit('\n').next().unwrap().encode_utf16().count();
         parameters["textDocument"] = json!({ "uri": self.uri(name) });
         parameters["position"] =

@@ -31,8 +31,8 @@ fn a_predicate_is_renamed_in_every_kind_of_statement() {
     let rules = r#"; pay
 (predicate NAME ((pay symbol)) (description "pay 😀")) (columns NAME pay) (sealed 😀 NAME)
 (on-demand "(must NAME)") (unique (NAME ?pay _))
-(given NAME) (given NAME pay) (given ("NAME" "😀")) (given (during (not (NAME a)) 1 2))
-(normally pay (and (~NAME ?x) (~"NAME" ?x) (or NAME (unless (and (NAME ?x) (NAME _)))))
+(given NAME) (given NAME pay) (given (NAME "😀")) (given (during (not (NAME a)) 1 2))
+(normally pay (and (~NAME ?x) (~~NAME ?x) (or NAME (unless (and (NAME ?x) (NAME _)))))
   (must (NAME ?x)))
 (claims pay :note (pay) (except (agg ?n count (NAME _)) (may (not (NAME ?n)))))
 (never (bind ?t (fold + ?x :from (NAME ?x) :initial 0))) (meta pay (says "pay"))"#;
@@ -40,6 +40,8 @@ fn a_predicate_is_renamed_in_every_kind_of_statement() {
         (decision d (input (pay symbol)) (output (pay flag (NAME _))) (impossible pay (NAME 1)))\r\n";
     check(&[("a.spl", rules), ("sub/b.spl", tests)], ("a.spl", "(given |NAME)"), "pay", "𝔰ettle");
     check(&[("a.spl", "(given (NAME 1)) (never (~NAME 2))")], ("a.spl", "|NAME"), "p", "\"a b\"");
+    let quoted = "(given (NAME 1)) (never (~NAME 2)) (sealed NAME)";
+    check(&[("a.spl", quoted)], ("a.spl", "|NAME"), "\"a \\u{62}\"", "plain");
 }
 
 #[test]
@@ -54,7 +56,7 @@ fn a_label_is_renamed_wherever_a_priority_resolves_to_it() {
     check(&files, ("b.spl", "a.spl#|NAME"), "r", "𝔯");
     let files =
         [("a.spl", "(normally NAME () p)"), ("b.spl", "(normally s () ~p) (prefer s NAME)")];
-    check(&files, ("a.spl", "|NAME"), "r", "first");
+    check(&files, ("a.spl", "normally |NAME"), "r", "first");
 }
 
 #[test]
