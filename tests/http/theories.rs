@@ -189,7 +189,7 @@ async fn only_a_watched_file_with_a_faulty_line_is_read() {
     for name in ["a.spl", "notes.txt", "../folder/notes.txt"] {
         assert_has(&file(name), &["notice error"], &["private", "good"]);
     }
-    assert_has(file("rows.csv").split("id=\"L3\"").nth(1).unwrap(), &["faulty", "surplus"], &[]);
+    assert_has(&file("rows.csv"), &["1,2,<mark>surplus</mark>"], &[]);
     daemon.write_file("a.spl", "(given good)\n(given (é ?x))\n");
     eventually("the error is shown", async || {
         file("a.spl").contains("(given (é <mark>?x</mark>))")

@@ -98,10 +98,12 @@ class Editor {
     byId("name")?.addEventListener("input", () => this.#chooseGrammar());
     byId("outcome").addEventListener("click", (event) => this.#act(event));
     byId("discard").addEventListener("click", () => this.#discard());
-    // Closing the tab loses a stored draft too. Following a link of the console does not.
+    // Closing the tab loses a stored draft too. Following a link of the console does not, and neither does the
+    // reload of a hidden page.
     addEventListener("beforeunload", (event) => {
-      const staysInTab = this.#isStored && document.activeElement.closest("a, .bar");
-      if (this.#hasChanges && !staysInTab) event.preventDefault();
+      const staysInTab = this.#isStored && (byId("main").hidden || document.activeElement.closest("a, .bar"));
+      // A browser lets a page ask only after the user has interacted with it.
+      if (this.#hasChanges && !staysInTab && navigator.userActivation.hasBeenActive) event.preventDefault();
     });
   }
 

@@ -189,7 +189,11 @@ function startPage(start) {
 // Calls `start` when the document holds the page that this tab may see.
 export function openSession(start) {
   // A page from the browser's back-forward cache may belong to another token, tenant or revision.
-  addEventListener("pageshow", (event) => event.persisted && location.reload());
+  addEventListener("pageshow", (event) => {
+    if (!event.persisted) return;
+    byId("main").hidden = true;
+    location.reload();
+  });
   const named = new URLSearchParams(location.search).get("tenant");
   if (named !== null) sessionStorage.setItem("tenant", encodeURIComponent(named));
   if (!byId("switch-tenant")) sessionStorage.removeItem("tenant");
