@@ -25,6 +25,8 @@ mod http;
 #[cfg(feature = "daemon")]
 mod lsp;
 #[cfg(feature = "daemon")]
+mod postgres;
+#[cfg(feature = "daemon")]
 mod prove;
 #[cfg(feature = "daemon")]
 mod sources;

@@ -31,6 +31,8 @@ mod manual;
 #[cfg(feature = "daemon")]
 mod operations;
 #[cfg(feature = "daemon")]
+mod postgres;
+#[cfg(feature = "daemon")]
 mod prove;
 #[cfg(feature = "daemon")]
 mod support;

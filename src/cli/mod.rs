@@ -4,6 +4,7 @@
 //! - `offline` has the commands that load theory files themselves, such as `reason`.
 //! - `client` has the commands that call a daemon, such as `assert`.
 //! - `explain` and `decide` work either offline or as clients.
+//! - `postgres` keeps a daemon and PostgreSQL in step.
 //! - `prove` loads theory files and runs a solver.
 //!
 //! The other files hold what several commands share: flags, progress bars and the printing of
@@ -15,6 +16,7 @@ mod engine_flags;
 mod explain;
 mod failure;
 mod offline;
+mod postgres;
 mod progress;
 mod prove;
 mod render;
@@ -49,6 +51,7 @@ enum Command {
     Prove(Box<prove::Arguments>),
     #[command(flatten)]
     Client(Box<client::Command>),
+    Postgres(Box<postgres::Arguments>),
     /// Print a completion script for a shell
     Completions {
         /// The shell to complete for
@@ -65,6 +68,7 @@ pub fn run() -> ExitCode {
         Command::Decide(arguments) => arguments.run(),
         Command::Prove(arguments) => arguments.run(),
         Command::Client(command) => command.run(),
+        Command::Postgres(arguments) => arguments.run(),
         Command::Completions { shell } => print_completions(shell),
     };
     outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)

@@ -10,6 +10,7 @@ use super::output::{Out, Output, tag};
 use crate::cli::Outcome;
 use crate::grpc::client::Page;
 use crate::grpc::{json, proto};
+use crate::postgres::Lsn;
 use crate::present::time;
 use crate::theory::{Diagnostic, Printable, Term};
 
@@ -247,10 +248,26 @@ impl Status {
                     Value::String(text) => writeln!(out, "{name:26} {}", Printable(text)),
                     _ => writeln!(out, "{name:26} {value}"),
                 })?;
+                status.postgres_followers.iter().try_for_each(|it| write_follower(out, it))?;
                 status.cluster.iter().try_for_each(|cluster| write_cluster(out, cluster))
             },
-            || fields.iter().cloned().chain([("cluster", all["cluster"].clone())]).collect(),
+            || {
+                fields
+                    .iter()
+                    .cloned()
+                    .chain(["cluster", "postgres_followers"].map(|name| (name, all[name].clone())))
+                    .collect()
+            },
         )
+    }
+}
+
+fn write_follower(out: &mut impl Write, follower: &proto::PostgresFollower) -> io::Result<()> {
+    let (name, lag) = (&follower.name, follower.lag_milliseconds as f64 / 1000.0);
+    let state = format!("{name}: position {}, lag {lag:.1} s", Lsn(follower.position));
+    match follower.problem.as_str() {
+        "" => writeln!(out, "{:26} {state}", "postgres_follower"),
+        problem => writeln!(out, "{:26} {state}, {}", "postgres_follower", Printable(problem)),
     }
 }
 

@@ -10,34 +10,10 @@ use super::output::warn;
 use crate::cli::tables::{self, Export};
 use crate::cli::{Failure, Outcome};
 use crate::grpc::client::{Client, Edit, View};
-use crate::grpc::{literals, proto};
-use crate::sources::{self, TableFile, TableStatements};
-use crate::syntax::Negation;
-use crate::syntax::table::{self, Conventions, Schemas, TableSchema, imported_into};
+use crate::grpc::literals;
+use crate::sources::{self, TableFile};
+use crate::syntax::table::{self, Conventions, TableSchema, imported_into};
 use crate::theory::{Diagnostic, Pattern, Position, Symbol};
-
-fn theories(client: &Client) -> Outcome<Vec<proto::Theory>> {
-    let pages = client.theories().collect::<Result<Vec<_>, _>>()?;
-    Ok(pages.into_iter().flat_map(|page| page.items).collect())
-}
-
-/// The declarations of the theories in force.
-fn schemas(client: &Client, theories: &[proto::Theory]) -> Outcome<Schemas> {
-    let mut schemas = Schemas::default();
-    for theory in theories {
-        let is_table = theory.from_file && sources::is_table(&theory.name);
-        if is_table || !theory.from_file && imported_into(&theory.name).is_some() {
-            continue;
-        }
-        let (_, text) = client.theory(theory.name.clone(), None)?;
-        // The client does not know the daemon's `--negation`, and a text may need either setting.
-        let read = |negation| TableStatements::of_stored(&theory.name, &text, negation);
-        let statements = read(Negation::Absent).or_else(|_| read(Negation::Strong));
-        let statements = statements.map_err(|errors| input::refuse(&errors, None))?;
-        schemas.add(&theory.name, &statements.declarations);
-    }
-    Ok(schemas)
-}
 
 fn theory_name(predicate: &str, path: &Path, copy: usize) -> String {
     let file = path.file_name().filter(|_| !input::is_standard_stream(path));
@@ -86,7 +62,7 @@ pub(super) fn read_as_theory(
             "a table's name says its predicate, as `order.csv` does; {name} does not"
         ))
     })?;
-    let reading = schemas(client, &theories(client)?)?.schema_for(&predicate);
+    let reading = client.schemas(&client.all_theories()?)?.schema_for(&predicate);
     let (readings, mut warnings) =
         ([reading.map_err(|it| input::refuse(&[it], None))?], Vec::new());
     let text = read_as_spl(path, &readings, conventions, &mut warnings)?;
@@ -102,8 +78,8 @@ pub(super) fn add_to(
     (paths, replaces): (&[PathBuf], bool),
     conventions: Conventions,
 ) -> Outcome<Vec<Diagnostic>> {
-    let (predicate, theories) = (Symbol::new(predicate), theories(client)?);
-    let reading = schemas(client, &theories)?.schema_for(&predicate);
+    let (predicate, theories) = (Symbol::new(predicate), client.all_theories()?);
+    let reading = client.schemas(&theories)?.schema_for(&predicate);
     let readings = [reading.map_err(|error| input::refuse(&[error], None))?];
     let earlier =
         theories.iter().filter(|it| !it.from_file && imported_into(&it.name) == Some(&*predicate));
@@ -138,7 +114,7 @@ pub(super) fn export(client: &Client, pattern: Option<String>, view: View) -> Ou
     let Pattern { predicate, arguments, .. } =
         text.parse().map_err(|error| input::refuse(&[error], Some(&text)))?;
     let mut export =
-        Export::start(&schemas(client, &theories(client)?)?, &predicate, arguments.len())?;
+        Export::start(&client.schemas(&client.all_theories()?)?, &predicate, arguments.len())?;
     for page in client.query(Some(text), false, view, warn) {
         for found in page?.items {
             let literal = found.literal.and_then(literals::replied);

@@ -17,7 +17,7 @@ enum Format {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Logging")]
-pub(super) struct LogFlags {
+pub(in crate::cli) struct LogFlags {
     /// How to write the log
     #[arg(long, env = "CETERIS_LOG_FORMAT", value_name = "FORMAT", default_value = "text")]
     log_format: Format,

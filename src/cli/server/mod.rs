@@ -20,6 +20,7 @@ use std::path::PathBuf;
 
 use super::Outcome;
 use data_flag::DataFlag;
+pub(super) use logging::LogFlags;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {

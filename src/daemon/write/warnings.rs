@@ -5,7 +5,7 @@ use hashbrown::HashSet;
 use crate::engine::{Change, Engine, Transaction, explain};
 use crate::store::{Snapshot, StoreError};
 use crate::syntax::{self, ParseOptions};
-use crate::theory::{Diagnostic, Literal, Pattern, Position, Verdict, Warnings};
+use crate::theory::{Diagnostic, Literal, Numeral, Pattern, Position, Verdict, Warnings};
 
 /// [`Warnings`] keeps this many warnings and only counts the rest, which then need no explanation.
 const MAX_EXPLAINED: usize = 10;
@@ -13,10 +13,8 @@ const MAX_EXPLAINED: usize = 10;
 /// Returns the warnings that this literal would get as a fact in a file. They name no source.
 pub(crate) fn fact_warnings(text: &str) -> Vec<Diagnostic> {
     // Only leading zeros cause a warning, so most facts need not be parsed a second time.
-    let starts_with_zero = |bytes: &[u8]| {
-        !bytes[0].is_ascii_alphanumeric() && bytes[1] == b'0' && bytes[2].is_ascii_digit()
-    };
-    if !text.as_bytes().windows(3).any(starts_with_zero) {
+    let ends_word = |it: char| !(it.is_ascii_alphanumeric() || matches!(it, '+' | '-' | '.'));
+    if !text.split(ends_word).any(Numeral::has_leading_zeros) {
         return Vec::new();
     }
     let theory = syntax::parse("", &format!("(given\n{text}\n)"), ParseOptions::default());

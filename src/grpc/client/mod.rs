@@ -7,6 +7,7 @@ mod connection;
 mod error;
 mod replay;
 mod requests;
+mod schemas;
 mod tenants;
 
 use std::sync::Arc;

@@ -7,7 +7,7 @@ use super::paging::{Page, PageTokens};
 use super::views::{Cursor, MAX_PATTERNS, view, warnings};
 use super::{Call, MAX_INLINE_LITERALS, check_count};
 use crate::daemon::Heartbeat;
-use crate::daemon::{Error, Membership, Phase, ReadSession, Reason, View, memory};
+use crate::daemon::{Error, FollowerRecord, Membership, Phase, ReadSession, Reason, View, memory};
 use crate::grpc::Wire;
 use crate::grpc::access::Right;
 use crate::grpc::literals::{disguised_ascii, each, ground, one, pattern};
@@ -260,7 +260,8 @@ impl Call {
         // The phase is read before the snapshot, so that a ready engine is reported with the
         // revision that it made.
         let engine_ready = self.database.phase() == Phase::Ready;
-        let state = self.database.snapshot().state;
+        let snapshot = self.database.snapshot();
+        let (state, followers) = (snapshot.state, FollowerRecord::list(&snapshot)?);
         let Head { revision, settings, statistics, .. } = state.head;
         Ok(proto::GetStatusResponse {
             revision,
@@ -288,10 +289,17 @@ impl Call {
             file_format: FORMAT,
             has_views: true,
             has_without: true,
+            postgres_followers: followers.into_iter().map(follower_status).collect(),
             cluster: self.database.membership().map(cluster_status),
             version: env!("CARGO_PKG_VERSION").into(),
         })
     }
+}
+
+fn follower_status(record: FollowerRecord) -> proto::PostgresFollower {
+    let lag_milliseconds = record.lag();
+    let FollowerRecord { name, position, problem, .. } = record;
+    proto::PostgresFollower { name, position, lag_milliseconds, problem }
 }
 
 fn cluster_status(membership: &Membership) -> proto::Cluster {

@@ -21,6 +21,7 @@ mod sheet;
 mod writer;
 
 pub(crate) use header::Header;
+pub(crate) use numbers::fit as fit_number;
 pub(crate) use schemas::{Conventions, DateOrder, DecimalMark, Schemas, TableSchema};
 pub(crate) use sheet::{SheetCell, SheetText};
 pub(crate) use writer::CsvWriter;

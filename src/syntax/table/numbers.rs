@@ -74,7 +74,7 @@ pub(super) fn has_ambiguous_point(text: &str) -> bool {
 }
 
 /// Converts a number to the type of a sort, if its value fits.
-pub(super) fn fit(number: Number, sort: &ArgumentSort) -> Option<Number> {
+pub(crate) fn fit(number: Number, sort: &ArgumentSort) -> Option<Number> {
     let whole = || number.magnitude().as_i64().map(Number::Integer);
     match (sort, number) {
         (ArgumentSort::Integer, Number::Integer(_)) => Some(number),
