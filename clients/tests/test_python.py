@@ -58,6 +58,23 @@ def test_a_context_counts_for_one_question(client):
     assert [bool(it) for it in client.check_all([shop.reads("ann")])] == [False]
 
 
+def test_facts_can_be_left_out_and_suggested(client):
+    member = shop.member("ann", "staff")
+    client.assert_facts(member)
+    without = View(without=[shop.member("ann", ANY)])
+    assert client.check(shop.reads("ann")) and not client.check(shop.reads("ann"), without)
+    [ending] = client.suggest(shop.reads("ann")).suggestions
+    [proving] = client.suggest(shop.reads("ann"), without, predicates=["member"]).suggestions
+    assert (ending.add, ending.remove, proving.add) == ([], [member], [member])
+
+
+def test_a_wait_ends_at_the_followers_position(client):
+    client.assert_facts(literal("postgres-follower", "default", 0x1_0000_00AB, 0, "stuck", ""))
+    client.wait_for_postgres("1/AB")
+    with pytest.raises(CeterisError, match="FOLLOWER_BEHIND.*stuck"):
+        client.wait_for_postgres("1/AC", within=0.01)
+
+
 def test_listings_go_through_every_page(client):
     client.assert_facts(*(shop.price(f"s{n}", n) for n in range(25)))
     assert len(list(client.query(shop.price(ANY, ANY), page_size=4))) == 25
@@ -153,6 +170,9 @@ def test_the_async_client(daemon, client):
             assert len((await anext(updates)).changes) == 2
             assert len([it async for it in other.query(shop.reads(ANY), page_size=1)]) == 2
             assert (await other.decide(shop.quote, {"lines": []})).output["total"] == 0
+            assert len((await other.suggest(shop.reads("a"))).suggestions) == 1
+            with pytest.raises(CeterisError, match="FOLLOWER_BEHIND.*unknown"):
+                await other.wait_for_postgres("0/1", within=0.01)
             with pytest.raises(CeterisError, match="CONDITION_UNMET"):
                 await other.apply(Write(if_revision=1))
 

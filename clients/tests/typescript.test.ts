@@ -54,6 +54,21 @@ test("a context counts for one question", async (context) => {
   assert.equal(await client.check(shop.reads("ann")), false);
 });
 
+test("facts can be left out and suggested", async (context) => {
+  const { client } = await serve(context);
+  const member = shop.member("ann", "staff");
+  await client.assert(member);
+  assert.equal(await client.check(shop.reads("ann"), { without: [shop.member("ann", ANY)] }), false);
+  assert.deepEqual((await client.suggest(shop.reads("ann"))).suggestions, [{ add: [], remove: [member] }]);
+});
+
+test("a wait ends at the follower's position", async (context) => {
+  const { client } = await serve(context);
+  await client.assert(literal("postgres-follower", "default", 0x1_0000_00ab, 0, "stuck", ""));
+  await client.waitForPostgres("1/AB");
+  await assert.rejects(client.waitForPostgres("1/AC", { within: 10 }), { reason: "FOLLOWER_BEHIND", message: /stuck/ });
+});
+
 test("listings go through every page", async (context) => {
   const { client } = await serve(context);
   await client.assert(...Array.from({ length: 25 }, (_, n) => shop.price(`s${n}`, n)));

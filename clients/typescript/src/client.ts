@@ -30,6 +30,8 @@ export interface Commit {
 /** The state that a question is answered in. Nothing of it is stored. */
 export interface View {
   readonly context?: readonly Literal[];
+  /** Patterns of the facts to leave out, whichever source gives them. */
+  readonly without?: readonly Literal[];
   readonly at_revision?: number;
   readonly at_time?: number;
   readonly allow_stale?: boolean;
@@ -60,6 +62,14 @@ export interface Outcome<Output> {
   readonly reasons?: readonly { text: string; rule: string; source: string | null }[];
 }
 
+/** The smallest suggestions come first. `complete` is false if a limit cut the search short. */
+export interface Suggestions<Fact = Literal<Value>> {
+  readonly revision: number;
+  readonly suggestions: readonly { add: readonly Fact[]; remove: readonly Fact[] }[];
+  readonly complete: boolean;
+  readonly warnings?: readonly Diagnostic[];
+}
+
 export interface Change {
   readonly literal: Literal<Value>;
   readonly before: Verdict;
@@ -84,6 +94,10 @@ export interface WatchOptions {
 interface Page {
   next_page_token?: string;
   warnings?: readonly Diagnostic[];
+}
+
+interface Status {
+  postgres_followers?: { name: string; position: number | bigint; problem: string | null }[];
 }
 
 interface WatchEvent extends Omit<Update, "changes"> {
@@ -167,12 +181,44 @@ export class Client {
   decide<Input, Output>(
     decision: Decision<Input, Output>,
     document: NoInfer<Input>,
-    options: Omit<View, "context"> & { readonly reasons?: boolean } = {},
+    options: Omit<View, "context" | "without"> & { readonly reasons?: boolean } = {},
   ): Promise<Outcome<Output>> {
     const given = Object.entries(options).filter(([, value]) => value !== undefined);
     const query = new URLSearchParams(given.map(([name, value]) => [name, String(value)]));
     const path = `/v1/decisions/${encodeURIComponent(decision.name)}`;
     return this.#connection.post(given.length > 0 ? `${path}?${query}` : path, document);
+  }
+
+  /** The smallest changes of facts that would prove a literal, or end its proof. */
+  async suggest(
+    literal: Literal,
+    options: View & { readonly predicates?: readonly string[]; readonly max_changes?: number } = {},
+  ): Promise<Suggestions> {
+    const request = { ...options, literal };
+    const reply = await this.#connection.post<Suggestions<RepliedLiteral>>("/v1/suggest", request);
+    const suggestions = reply.suggestions.map(({ add, remove }) => ({
+      add: add.map(decodeLiteral),
+      remove: remove.map(decodeLiteral),
+    }));
+    return { ...reply, suggestions };
+  }
+
+  /** Waits until the facts include what PostgreSQL committed before this log position. */
+  async waitForPostgres(position: string, { follower = "default", within = 30_000 } = {}): Promise<void> {
+    const [, high, low] = /^([\da-f]{1,8})\/([\da-f]{1,8})$/i.exec(position) ?? [];
+    if (!high || !low) throw new RangeError("a position is written as 16/B374D848");
+    const [wanted, started] = [BigInt(`0x${high}${low.padStart(8, "0")}`), performance.now()];
+    for (;;) {
+      const status = await this.#connection.post<Status>("/v1/get-status", {});
+      const found = status.postgres_followers?.find((it) => it.name === follower);
+      if (found && found.position >= wanted) return;
+      const waited = performance.now() - started;
+      if (waited >= within) {
+        const cause = found ? found.problem || "it is behind" : "it is unknown";
+        throw new CeterisError("FOLLOWER_BEHIND", `${follower} has not reached ${position}: ${cause}`);
+      }
+      await new Promise((resolve) => setTimeout(resolve, Math.min(waited / 4, 100)));
+    }
   }
 
   /**

@@ -12,7 +12,18 @@ from .async_client import AsyncClient
 from .client import Client
 from .connection import Options
 from .errors import CeterisError, Diagnostic
-from .messages import Answer, Change, Commit, Decision, Outcome, Update, View, Write
+from .messages import (
+    Answer,
+    Change,
+    Commit,
+    Decision,
+    Outcome,
+    Suggestion,
+    Suggestions,
+    Update,
+    View,
+    Write,
+)
 from .values import ANY, Argument, Literal, Null, Value, Variable, Window, literal
 
 __all__ = [
@@ -30,6 +41,8 @@ __all__ = [
     "Null",
     "Options",
     "Outcome",
+    "Suggestion",
+    "Suggestions",
     "Update",
     "Value",
     "Variable",

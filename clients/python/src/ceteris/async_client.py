@@ -9,7 +9,18 @@ import grpc
 from . import calls
 from .calls import SERVICE, Call, Page, Result
 from .connection import CHANNEL_OPTIONS, Nodes, Options, Retries
-from .messages import Answer, Commit, Decision, Input, Outcome, Output, Update, View, Write
+from .messages import (
+    Answer,
+    Commit,
+    Decision,
+    Input,
+    Outcome,
+    Output,
+    Suggestions,
+    Update,
+    View,
+    Write,
+)
 from .values import Argument, Literal, Value
 
 
@@ -81,6 +92,23 @@ class AsyncClient:
         reasons: bool = False,
     ) -> Outcome[Output]:
         return await self._call(calls.decide(decision, document, reasons, view))
+
+    async def suggest(
+        self,
+        literal: Literal,
+        view: View | None = None,
+        *,
+        predicates: Sequence[str] = (),
+        max_changes: int = 0,
+    ) -> Suggestions:
+        return await self._call(calls.suggest(literal, view, predicates, max_changes))
+
+    async def wait_for_postgres(
+        self, position: str, *, follower: str = "default", within: float = 30
+    ) -> None:
+        call = calls.postgres_pause(position, follower, within)
+        while (pause := await self._call(call)) is not None:
+            await asyncio.sleep(pause)
 
     async def watch(
         self, *patterns: Literal, initial: bool = False, after: Update | None = None

@@ -1,6 +1,7 @@
 """Builds requests and reads replies. The blocking and the async client add only the I/O."""
 
 import json
+import time
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,18 @@ from decimal import Decimal
 from typing import Any, Generic, TypeVar
 
 from .errors import CeterisError, decode_diagnostics
-from .messages import Answer, Change, Commit, Decision, Outcome, Update, View, Write
+from .messages import (
+    Answer,
+    Change,
+    Commit,
+    Decision,
+    Outcome,
+    Suggestion,
+    Suggestions,
+    Update,
+    View,
+    Write,
+)
 from .v1 import ceteris_pb2 as pb
 from .values import (
     Argument,
@@ -46,7 +58,9 @@ def _literals(literals: Iterable[Literal]) -> list[pb.Literal]:
 
 
 def _view_fields(view: View | None) -> dict[str, Any]:
-    return {} if view is None else {**vars(view), "context": _literals(view.context)}
+    if view is None:
+        return {}
+    return {**vars(view), "context": _literals(view.context), "without": _literals(view.without)}
 
 
 def _verdict(number: int) -> str:
@@ -165,6 +179,46 @@ def decide(
         decision=decision.name, input=text, reasons=reasons, **_view_fields(view)
     )
     return Call("Decide", request.SerializeToString(), read)
+
+
+def suggest(
+    literal: Literal, view: View | None, predicates: Sequence[str], max_changes: int
+) -> Call[Suggestions]:
+    def read(reply: bytes) -> Suggestions:
+        response = pb.SuggestResponse.FromString(reply)
+        found = [
+            Suggestion([*map(decode_literal, it.add)], [*map(decode_literal, it.remove)])
+            for it in response.suggestions
+        ]
+        warnings = decode_diagnostics(response.warnings)
+        return Suggestions(response.revision, found, response.complete, warnings)
+
+    request = pb.SuggestRequest(
+        literal=encode_literal(literal),
+        predicates=predicates,
+        max_changes=max_changes,
+        **_view_fields(view),
+    )
+    return Call("Suggest", request.SerializeToString(), read)
+
+
+def postgres_pause(position: str, follower: str, within: float) -> Call[float | None]:
+    """A call to repeat. It gives the seconds to pause, or `None` once the follower has arrived."""
+    high, low = position.split("/")
+    wanted, started = int(high, 16) << 32 | int(low, 16), time.monotonic()
+
+    def read(reply: bytes) -> float | None:
+        followers = pb.GetStatusResponse.FromString(reply).postgres_followers
+        found = next((it for it in followers if it.name == follower), None)
+        if found and found.position >= wanted:
+            return None
+        waited = time.monotonic() - started
+        if waited >= within:
+            cause = (found.problem or "it is behind") if found else "it is unknown"
+            raise CeterisError("FOLLOWER_BEHIND", f"{follower} has not reached {position}: {cause}")
+        return min(max(waited / 4, 0.001), 0.1)
+
+    return Call("GetStatus", b"", read)
 
 
 class WatchPosition:

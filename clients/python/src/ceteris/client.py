@@ -9,7 +9,18 @@ import grpc
 from . import calls
 from .calls import SERVICE, Call, Page, Result
 from .connection import CHANNEL_OPTIONS, Nodes, Options, Retries
-from .messages import Answer, Commit, Decision, Input, Outcome, Output, Update, View, Write
+from .messages import (
+    Answer,
+    Commit,
+    Decision,
+    Input,
+    Outcome,
+    Output,
+    Suggestions,
+    Update,
+    View,
+    Write,
+)
 from .values import Argument, Literal, Value
 
 
@@ -88,6 +99,25 @@ class Client:
         reasons: bool = False,
     ) -> Outcome[Output]:
         return self._call(calls.decide(decision, document, reasons, view))
+
+    def suggest(
+        self,
+        literal: Literal,
+        view: View | None = None,
+        *,
+        predicates: Sequence[str] = (),
+        max_changes: int = 0,
+    ) -> Suggestions:
+        """The smallest changes of facts that would prove a literal, or end its proof."""
+        return self._call(calls.suggest(literal, view, predicates, max_changes))
+
+    def wait_for_postgres(
+        self, position: str, *, follower: str = "default", within: float = 30
+    ) -> None:
+        """Waits until the facts include what PostgreSQL committed before this log position."""
+        call = calls.postgres_pause(position, follower, within)
+        while (pause := self._call(call)) is not None:
+            time.sleep(pause)
 
     def watch(
         self, *patterns: Literal, initial: bool = False, after: Update | None = None

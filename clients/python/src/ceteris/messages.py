@@ -43,6 +43,8 @@ class View:
     """The state that a question is answered in. Nothing of it is stored."""
 
     context: Sequence[Literal] = ()
+    without: Sequence[Literal] = ()
+    """Patterns of the facts to leave out, whichever source gives them."""
     at_revision: int | None = None
     at_time: int | None = None
     allow_stale: bool = False
@@ -77,6 +79,24 @@ class Outcome(Generic[Output]):
     revision: int
     output: Output
     reasons: Sequence[pb.Reason]
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """Changes of facts that together would flip a literal."""
+
+    add: Sequence[Literal]
+    remove: Sequence[Literal]
+
+
+@dataclass(frozen=True)
+class Suggestions:
+    """The smallest suggestions come first. `complete` is false if a limit cut the search short."""
+
+    revision: int
+    suggestions: Sequence[Suggestion]
+    complete: bool
+    warnings: tuple[Diagnostic, ...]
 
 
 @dataclass(frozen=True)
