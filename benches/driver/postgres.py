@@ -22,6 +22,8 @@ def find_programs() -> Path | None:
 class Postgres:
     def __init__(self, programs: Path, port: int) -> None:
         address = ["--host=127.0.0.1", f"--port={port}", "--username=postgres"]
+        self.url = f"postgresql://postgres@127.0.0.1:{port}/postgres"
+        self.pgbench: list[Word] = [programs / "pgbench", *address]
         self.psql: list[Word] = [programs / "psql", *address, "-XqAt", "--set=ON_ERROR_STOP=1"]
 
     def run(self, script: str) -> str:
@@ -43,7 +45,7 @@ class Postgres:
 
 
 @contextmanager
-def postgres(programs: Path) -> Iterator[Postgres]:
+def postgres(programs: Path, wal_level: str = "replica") -> Iterator[Postgres]:
     with tempfile.TemporaryDirectory() as home:
         # The server refuses to run as root.
         as_owner = ["runuser", "-u", "postgres", "--"] if os.geteuid() == 0 else []
@@ -53,7 +55,7 @@ def postgres(programs: Path) -> Iterator[Postgres]:
         output_of(*as_owner, programs / "initdb", data, "--username=postgres", "--auth=trust", "-N")
         control: list[Word] = [*as_owner, programs / "pg_ctl", data, f"--log={home}/log", "--wait"]
         settings = f"-p {port} -h 127.0.0.1 -k {home} -c work_mem=64MB -c random_page_cost=1.1"
-        output_of(*control, f"--options={settings}", "start")
+        output_of(*control, f"--options={settings} -c wal_level={wal_level}", "start")
         try:
             yield Postgres(programs, port)
         finally:
