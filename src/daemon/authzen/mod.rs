@@ -18,7 +18,7 @@ pub(crate) use request::{AccessRequest, Attribute, Element, RequestPart};
 use super::error::{Error, Reason};
 use super::read::ReadSession;
 use crate::engine::explain::{self, ExplainTarget, Explanation};
-use crate::theory::access::{REQUEST_ELEMENT, REQUEST_PREDICATES};
+use crate::theory::access::{PERMIT, REQUEST_ELEMENT, REQUEST_PREDICATES};
 use crate::theory::{
     Declaration, Diagnostic, Literal, Pattern, PatternTerm, Position, Severity, Signature, Symbol,
     Term, Verdict,
@@ -47,7 +47,7 @@ pub(crate) fn authorize(
     request: &AccessRequest,
     wants_reason: bool,
 ) -> Result<Authorization, Error> {
-    let permit = Literal { predicate: Symbol::new("permit"), ..Literal::default() };
+    let permit = Literal { predicate: Symbol::new(PERMIT), ..Literal::default() };
     // Most policies never read elements, and strict mode refuses facts that no theory mentions.
     let elements = Signature { name: Symbol::new(REQUEST_ELEMENT), arity: 5 };
     let has_elements = request.attributes().any(|it| !it.1.elements.is_empty())

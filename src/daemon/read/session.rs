@@ -275,14 +275,14 @@ impl<'a> ReadSession<'a> {
             return Ok(());
         }
         let (rule_index, context) = (self.rule_index()?, self.resolved.context());
-        let book = rule_index.rules().0;
+        let rules = rule_index.rules().0;
         let removed = self.resolved.without().iter().map(Signature::of_pattern);
         let removed =
             removed.filter(|it| REQUEST_PREDICATES.iter().all(|own| own.predicate != it.name));
         let signatures =
             BTreeSet::from_iter(asked.chain(removed).chain(context.iter().map(Signature::of)));
-        let problem = book.context_warnings(context).into_iter().find(|it| it.code == "misfit");
-        let problem = problem.or_else(|| signatures.iter().find_map(|it| book.unknown(it, &[])));
+        let problem = rules.context_warnings(context).into_iter().find(|it| it.code == "misfit");
+        let problem = problem.or_else(|| signatures.iter().find_map(|it| rules.unknown(it, &[])));
         problem.map_or(Ok(()), |problem| Err(refusal(problem)))
     }
 
@@ -308,9 +308,9 @@ impl<'a> ReadSession<'a> {
             Err(_) if self.tier.may_fill_caches() => return Ok(warnings),
             rule_index => rule_index?,
         };
-        let book = rule_index.rules().0;
-        warnings.splice(..0, book.context_warnings(context));
-        unseen.retain(|it| !book.mentions(it));
+        let rules = rule_index.rules().0;
+        warnings.splice(..0, rules.context_warnings(context));
+        unseen.retain(|it| !rules.mentions(it));
         if unseen.is_empty() {
             return Ok(warnings);
         } else if !self.tier.may_fill_caches() {
@@ -318,7 +318,7 @@ impl<'a> ReadSession<'a> {
         }
         let mut known = self.snapshot().concluded_predicates()?;
         known.extend(self.resolved.overlay()?.started.iter().map(Signature::of));
-        let errors = unseen.iter().take(MAX_HINTS).filter_map(|it| book.unknown(it, &known));
+        let errors = unseen.iter().take(MAX_HINTS).filter_map(|it| rules.unknown(it, &known));
         warnings.splice(..0, errors.map(|it| Diagnostic { severity: Severity::Warning, ..it }));
         Ok(warnings)
     }
