@@ -11,7 +11,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::rc::Rc;
 
-use lsp_types::{TextEdit, WorkspaceEdit};
+use lsp_types::{TextEdit, Uri, WorkspaceEdit};
 
 use super::index::{Cursor, Index, Occurrence, Owner, ParsedText};
 use super::workspace::{Scope, Workspace};
@@ -125,17 +125,28 @@ impl<'i> Rename<'i> {
         self.check_meaning(&edited, &name).map_err(refuse)?;
         self.check_rest_of_workspace(&name, workspace, scope).map_err(refuse)?;
 
-        // Two sources that are links to one file must not edit that file twice.
-        let mut by_file = HashMap::new();
-        for (source, edits) in edits {
-            let file = &self.index.theories[source];
-            let edits = (edits.into_iter()).map(|(span, new_text)| TextEdit {
-                range: file.parsed.text.range(&span),
-                new_text,
-            });
-            by_file.insert(real_path(&file.path), (file.uri.clone(), edits.collect()));
+        let changes = self.edits_by_file(&edits).map_err(refuse)?;
+        Ok(WorkspaceEdit { changes: Some(changes), ..WorkspaceEdit::default() })
+    }
+
+    /// Two sources may be links to one file. They must then need the same edits, which are sent once.
+    fn edits_by_file(&self, edits: &Edits<'_>) -> Result<HashMap<Uri, Vec<TextEdit>>, Refusal> {
+        let (mut changes, mut first_names) = (HashMap::new(), HashMap::new());
+        for file in self.index.theories.values() {
+            let name = file.name.as_str();
+            let first = *first_names.entry(real_path(&file.path)).or_insert(name);
+            if edits.get(first) != edits.get(name) {
+                return Err(format!("{first} and {name} are one file, and only one would change"));
+            }
+            if let Some(edits) = edits.get(name).filter(|_| first == name) {
+                let edits = edits.iter().map(|(span, new_text)| TextEdit {
+                    range: file.parsed.text.range(span),
+                    new_text: new_text.clone(),
+                });
+                changes.insert(file.uri.clone(), edits.collect::<Vec<_>>());
+            }
         }
-        Ok(WorkspaceEdit { changes: Some(by_file.into_values().collect()), ..Default::default() })
+        Ok(changes)
     }
 
     fn edits(&self, name: &Symbol, written: &str) -> Edits<'i> {

@@ -181,6 +181,15 @@ fn a_rename_is_refused_if_a_daemon_might_load_files_beside_the_folder() {
     }
 }
 
+#[test]
+fn a_file_that_is_loaded_under_two_names_is_edited_once() {
+    let mut editor = Editor::new(&[("a.spl", "(normally r () p)")]);
+    std::os::unix::fs::symlink("a.spl", editor.folder().join("link.spl")).unwrap();
+    let renamed = BTreeMap::from([("a.spl".to_owned(), "(normally r () q)".to_owned())]);
+    assert_eq!(editor.rename(("a.spl", "() |p"), "q"), Ok(renamed));
+    check_refusal(&mut editor, "normally |r", "s", "a.spl and link.spl are one file");
+}
+
 /// The engine is the judge here: a rename that missed a mention would change the conclusions, the
 /// warnings or the outcome of a scenario.
 #[test]
