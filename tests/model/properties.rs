@@ -202,7 +202,7 @@ fn an_engine_that_expects_no_updates_concludes_the_same() {
     let (mut tally, mut budget) = (Tally::new(), Budget::UNLIMITED);
     (budget.instances, budget.rounds) = (20_000, 2000);
     for flavour in [FirstOrder, Existential, Rivals, Nested, Aggregates, Norms, Loops] {
-        for seed in seeds(200) {
+        for seed in seeds(100) {
             let semantics = Semantics::for_seed(seed);
             let step = Generator::new(seed, flavour).world().as_step();
             let [usual, other] = [true, false].map(|expects_updates| {

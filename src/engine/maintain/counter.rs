@@ -233,6 +233,16 @@ impl SupportCounter {
         Ok(())
     }
 
+    /// Records one more new instance like the latest one, which must still be in the batch.
+    #[inline(always)]
+    pub fn repeat(&mut self, head: impl Iterator<Item = Value>, is_counted: bool) {
+        let Batch { updates, values, instances } = &mut self.batch;
+        updates.last_mut().expect("an instance was recorded").instances += 1;
+        *instances += 1;
+        values.extend(head);
+        self.totals.instances[0] += u64::from(is_counted);
+    }
+
     pub fn note_drop(&mut self, rule: RuleId, error: Undefined) -> Result<(), LimitExceeded> {
         self.totals.dropped.entry(rule).or_insert((0, error)).0 += 1;
         if error == Undefined::TooLong {

@@ -195,9 +195,7 @@ impl InstanceFinder {
             seeds,
             true,
             |context, join, plan| {
-                let model = &*context.model;
-                let record = |join: &Join| instances.record(join, model, counter);
-                join.for_each_in_batch(plan, model, context.meter, record)?;
+                instances.record_batch((join, plan), context.model, context.meter, counter)?;
                 counter.flush_if_due(context)
             },
         )
