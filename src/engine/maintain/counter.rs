@@ -240,7 +240,7 @@ impl SupportCounter {
         updates.last_mut().expect("an instance was recorded").instances += 1;
         *instances += 1;
         values.extend(head);
-        self.totals.instances[0] += u64::from(is_counted);
+        self.totals.added += u64::from(is_counted);
     }
 
     pub fn note_drop(&mut self, rule: RuleId, error: Undefined) -> Result<(), LimitExceeded> {
