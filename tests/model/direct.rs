@@ -119,3 +119,14 @@ fn a_chain_that_is_too_deep_for_the_stack_is_answered() {
     let engine = engine(text, &Vec::from_iter(links));
     assert_eq!(engine.verdict(&"(ends n0)".parse().unwrap()), Verdict::Defeasible);
 }
+
+#[test]
+fn a_literal_that_could_only_win_by_resting_on_itself_is_undecided() {
+    let text = "(on-demand p) (given e) (normally weak e p) (normally again p p)
+        (except against e ~p) (prefer again against) (normally (unless p) q)";
+    let engine = engine(text, &[]);
+    let reader = engine.reader(Budget::UNLIMITED);
+    for literal in ["p", "q"] {
+        assert_eq!(reader.verdict(&literal.parse().unwrap(), &[]).unwrap(), Verdict::Undecided);
+    }
+}

@@ -277,7 +277,7 @@ impl<'a> DirectEvaluation<'a> {
         // As in the walk, only a goal of symbols ends at its first proof.
         let may_stop = goal.arguments.iter().all(|it| matches!(it, Some(Term::Symbol(_))));
         let best = rules.iter().map(|&it| strongest(index.rule(it))).max();
-        let mut newest = self.resolve(goal, &mut candidates)?;
+        let (mut newest, mut is_recursive) = (self.resolve(goal, &mut candidates)?, false);
         while !rules.is_empty() {
             let (mut recursive, mut gained) = (Vec::new(), Answers::new());
             for &id in &rules {
@@ -293,9 +293,12 @@ impl<'a> DirectEvaluation<'a> {
                     gained.append(&mut self.resolve(goal, &mut candidates)?);
                 }
             }
+            is_recursive |= !recursive.is_empty();
             rules = if gained.is_empty() { Vec::new() } else { recursive };
             newest = gained;
         }
+        // A row that loses its conflict is undecided if it could win by a rule that rests on the row.
+        require(!is_recursive || candidates.all.iter().all(|it| it.verdict.is_proved()))?;
         let is_tied = |it: &Candidate| {
             it.opposite.as_ref().is_some_and(|opposite| it.claim.ties_with(opposite, index))
         };
