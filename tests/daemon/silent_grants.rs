@@ -143,6 +143,7 @@ async fn a_kelvin_sign_in_a_document_is_not_a_k() {
 }
 
 const SUSPENSIONS: &str = "(input user :optional) (sealed permit reads)
+(predicate request-action) (predicate request-resource)
 (normally anyone (request-subject user _) permit)
 (normally ban (and (request-subject user ?u) (suspended ?u)) (not permit)) (prefer ban anyone)
 (normally (and (member ?u) (unless (suspended ?u))) (reads ?u))
