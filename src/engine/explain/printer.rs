@@ -82,6 +82,9 @@ impl<'a> RulePrinter<'a> {
             }
             DisabledReason::ComputesWithTime(variable) => (variable, "is a time, not a number"),
         };
-        format!("{} {cause}", self.rule.variables[variable.index()].as_str())
+        // A slice also disables the rules that it holds only for their priorities, and those may have
+        // no variable. An explanation that reaches one is repeated on a larger slice.
+        let name = self.rule.variables.get(variable.index()).map_or("a variable", Symbol::as_str);
+        format!("{name} {cause}")
     }
 }
