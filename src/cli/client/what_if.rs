@@ -141,9 +141,6 @@ impl Arguments {
             if let Some(fields) = reply.as_object_mut().filter(|_| !self.summary) {
                 fields.remove("summary");
             }
-            if let Some(fields) = reply.as_object_mut().filter(|_| !self.scenarios) {
-                fields.remove("scenarios");
-            }
             replayed.iter().for_each(|it| reply["replay"] = json::to_json(it));
             reply
         };

@@ -37,6 +37,7 @@ impl FieldStyle {
             }
             (_, "next_page_token" | "partial" | "in_context" | "inconclusive")
             | ("Literal", "window")
+            | ("WhatIfResponse", "scenarios")
             | ("ListPredicatesResponse", "on_demand")
             | (
                 "CheckResponse" | "QueryResponse" | "SelectResponse" | "ExplainResponse",
