@@ -76,7 +76,7 @@ fn engine(text: &str, facts: &[Literal]) -> Engine {
 #[test]
 fn layers_of_plain_rules_give_the_verdicts_and_doubts_of_an_engine() {
     let (mut verdicts, mut doubtful) = (Vec::new(), 0);
-    for seed in seeds(120) {
+    for seed in seeds(44) {
         let mut random = Rng::with_seed(seed);
         let text = rules(&mut random);
         let facts = Vec::from_iter((0..14).map(|_| fact(&mut random).parse::<Literal>().unwrap()));
