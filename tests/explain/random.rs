@@ -198,5 +198,5 @@ fn explanations_with_nulls_follow_the_definitions() {
 
 #[test]
 fn explanations_of_obligations_follow_the_definitions() {
-    check_flavour(Flavour::Norms, 60, 8, "permission");
+    check_flavour(Flavour::Norms, 60, 12, "permission");
 }
