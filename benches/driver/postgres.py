@@ -23,7 +23,7 @@ class Postgres:
     def __init__(self, programs: Path, port: int) -> None:
         address = ["--host=127.0.0.1", f"--port={port}", "--username=postgres"]
         self.url = f"postgresql://postgres@127.0.0.1:{port}/postgres"
-        self.pgbench: list[Word] = [programs / "pgbench", *address]
+        self.pgbench: list[Word] = [programs / "pgbench", self.url]
         self.psql: list[Word] = [programs / "psql", *address, "-XqAt", "--set=ON_ERROR_STOP=1"]
 
     def run(self, script: str) -> str:
