@@ -34,9 +34,9 @@ pub(super) fn standings(
 }
 
 /// The keys that have different values in two maps.
-pub(super) fn differing<'a, K: Ord, V: PartialEq>(
-    [one, other]: [&'a BTreeMap<K, V>; 2],
-) -> impl Iterator<Item = &'a K> {
+pub(super) fn differing<K: Ord, V: PartialEq>(
+    [one, other]: [&BTreeMap<K, V>; 2],
+) -> impl Iterator<Item = &K> {
     let keys = BTreeSet::from_iter(one.keys().chain(other.keys()));
     keys.into_iter().filter(move |key| one.get(key) != other.get(key))
 }
