@@ -123,11 +123,9 @@ fn the_limits_apply_to_answers_and_to_selected_verdicts() {
 
     let dearer = POLICY.replace("(fee 10)", "(fee 11)");
     closes(gate(&dearer, &["--max-changed", "3"]), "4 changed in the replay");
-    let passed = gate(&dearer, &["--max-gained", "0"]);
-    assert!(
-        passed.code == 0 && passed.err.contains("only --max-changed limits those"),
-        "{passed:?}"
-    );
+    closes(gate(&dearer, &["--max-gained", "0"]), "only --max-changed limits those");
+    gate(&dearer, &["--max-gained", "0", "--max-changed", "4"]).text();
+    gate(&dearer, &["--max-gained", "0", "--allow-uncounted"]).text();
     let stored = ["what-if", "--assert", "(cap 1)", "--pattern", "(cap _)", "--max-changed", "0"];
     closes(run(&daemon, &stored), "1 changed, but --max-changed is 0");
 

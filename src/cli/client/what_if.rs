@@ -20,9 +20,6 @@ const LIMIT_EXCEEDED: u8 = 4;
 const UNCOUNTED: &str = "the counts do not cover every request, so they cannot show that the limit holds; test the \
     change with --replay, or pass --allow-uncounted to accept it";
 
-const NEITHER: &str =
-    "some answers change without a gain or a loss; only --max-changed limits those";
-
 /// Show which verdicts a change would alter, without making it
 ///
 /// Unlike `apply`, it may put or delete the theory of a watched file.
@@ -129,7 +126,7 @@ impl Arguments {
             violations.push("a limit guards nothing if its predicate is unknown".to_owned());
         }
         if must_count_all {
-            violations.extend(gaps(&result, replayed.as_ref()));
+            violations.extend(gaps(&result, replayed.as_ref(), self.max_changed.is_some()));
         }
         if self.scenarios {
             violations.extend(scenario_violation(result.scenarios.as_ref()));
@@ -149,18 +146,10 @@ impl Arguments {
             replayed.iter().try_for_each(|it| replay::write_result(out, it))
         };
         let printed = self.output.print(as_text, as_json);
-        match &replayed {
-            Some(replayed) => {
-                let has_others = replayed.samples.iter().any(|it| !it.gained && !it.lost);
-                if has_limit && has_others && self.max_changed.is_none() {
-                    eprintln!("note: {NEITHER}");
-                }
-            }
-            None => {
-                let waived = result.uncounted.iter().filter(|_| !must_count_all);
-                for note in result.notes.iter().chain(waived) {
-                    eprintln!("note: {}", Printable(&note.message));
-                }
+        if replayed.is_none() {
+            let waived = result.uncounted.iter().filter(|_| !must_count_all);
+            for note in result.notes.iter().chain(waived) {
+                eprintln!("note: {}", Printable(&note.message));
             }
         }
         violations.iter().for_each(|violation| eprintln!("error: {violation}"));
@@ -192,7 +181,11 @@ fn exceeded(
 }
 
 /// The reasons why the counts cannot show that a limit holds.
-fn gaps(result: &WhatIfResponse, replayed: Option<&ReplayResponse>) -> Vec<String> {
+fn gaps(
+    result: &WhatIfResponse,
+    replayed: Option<&ReplayResponse>,
+    limits_every_change: bool,
+) -> Vec<String> {
     let gap = match replayed {
         None if result.uncounted.is_empty() => return Vec::new(),
         None => {
@@ -202,6 +195,10 @@ fn gaps(result: &WhatIfResponse, replayed: Option<&ReplayResponse>) -> Vec<Strin
         Some(it) if it.failed > 0 => "some answers could not be compared",
         Some(it) if it.replayed == it.refused => {
             "the log has no question that either version answers"
+        }
+        // An outcome that goes from `rejected` to `approved` may be a gain that no flag shows.
+        Some(it) if !limits_every_change && it.samples.iter().any(|it| !it.gained && !it.lost) => {
+            "some answers change without a gain or a loss, and only --max-changed limits those"
         }
         Some(_) => return Vec::new(),
     };
