@@ -6,7 +6,7 @@ use bytes::{Buf, BufMut, Bytes};
 use prost::{Message, Name};
 use prost_reflect::{DescriptorPool, MessageDescriptor, MethodDescriptor};
 use tonic::Status;
-use tonic::codec::{Codec, DecodeBuf, Decoder, EncodeBuf, Encoder};
+use tonic::codec::{BufferSettings, Codec, DecodeBuf, Decoder, EncodeBuf, Encoder};
 
 #[allow(clippy::all, dead_code)]
 pub(crate) mod proto {
@@ -44,6 +44,11 @@ pub(super) fn path_of(method: &str) -> String {
     ["/", SERVICE_NAME, "/", method].concat()
 }
 
+/// The inverse of [`path_of`]. Returns `None` for a path of another service.
+pub(super) fn method_at(path: &str) -> Option<&str> {
+    path.strip_prefix('/')?.strip_prefix(SERVICE_NAME)?.strip_prefix('/')
+}
+
 /// Decodes a message, and reports a malformed one with the status that gRPC prescribes.
 pub(crate) fn decode<M: Message + Default>(bytes: Bytes) -> Result<M, Status> {
     M::decode(bytes).map_err(|error| Status::internal(error.to_string()))
@@ -53,6 +58,12 @@ pub(crate) fn decode<M: Message + Default>(bytes: Bytes) -> Result<M, Status> {
 /// functions once, instead of once for every RPC.
 #[derive(Clone, Copy)]
 pub(super) struct BytesCodec;
+
+/// Most messages are small, and tonic's default would allocate 8 KiB twice for each call. A buffer
+/// grows when it must.
+fn buffer_settings() -> BufferSettings {
+    BufferSettings::new(512, 32 << 10)
+}
 
 impl Codec for BytesCodec {
     type Encode = Bytes;
@@ -77,6 +88,10 @@ impl Encoder for BytesCodec {
         buffer.put_slice(&message);
         Ok(())
     }
+
+    fn buffer_settings(&self) -> BufferSettings {
+        buffer_settings()
+    }
 }
 
 impl Decoder for BytesCodec {
@@ -85,5 +100,9 @@ impl Decoder for BytesCodec {
 
     fn decode(&mut self, buffer: &mut DecodeBuf<'_>) -> Result<Option<Bytes>, Status> {
         Ok(Some(buffer.copy_to_bytes(buffer.remaining())))
+    }
+
+    fn buffer_settings(&self) -> BufferSettings {
+        buffer_settings()
     }
 }

@@ -40,14 +40,19 @@ const PAUSE_AFTER_WRITER_READ: u32 = 4;
 /// | [`Database::read_on_writer`], [`Database::what_if`] | The writer | Every write |
 #[derive(Clone)]
 pub(crate) struct Database {
-    pub(super) shared: Arc<SharedState>,
-    resources: Arc<SharedResources>,
-    membership: Option<Arc<Membership>>,
+    /// One pointer, because every call clones the handle several times.
+    pub(super) parts: Arc<Parts>,
     /// Why this handle refuses writes and fresh reads. See [`Database::only_stale`].
     refusal: Option<Arc<Error>>,
+}
+
+pub(super) struct Parts {
+    pub shared: Arc<SharedState>,
+    resources: Arc<SharedResources>,
+    membership: Option<Arc<Membership>>,
     jobs: JobSender,
     folder_problem: watch::Sender<Option<String>>,
-    pub(super) reads: Arc<ReadExecutor>,
+    pub reads: Arc<ReadExecutor>,
     changes: Arc<ChangeCache>,
     /// Only one read is queued for the writer at a time, so a write waits for at most one.
     writer_read_permit: Arc<Semaphore>,
@@ -82,26 +87,26 @@ impl Database {
             }
             None => spawn_writer(&shared, queue, || Ok(LocalLog::new(state)))?,
         }
-        Ok(Self {
+        let parts = Parts {
             changes: Arc::new(ChangeCache::new(shared.metrics().watch_work())),
             reads: Arc::new(ReadExecutor::new(&config, Arc::clone(&resources.read_permits))),
             shared,
             resources,
             membership,
-            refusal: None,
             jobs,
             folder_problem: watch::Sender::new(None),
             writer_read_permit: Arc::new(Semaphore::new(1)),
             throttle_permit: Arc::new(Semaphore::new(1)),
-        })
+        };
+        Ok(Self { parts: Arc::new(parts), refusal: None })
     }
 
     pub fn config(&self) -> &Config {
-        self.shared.config()
+        self.parts.shared.config()
     }
 
     pub fn membership(&self) -> Option<&Membership> {
-        self.membership.as_deref()
+        self.parts.membership.as_deref()
     }
 
     /// Every read calls this first. In a cluster it waits until this node has every write that any
@@ -113,7 +118,7 @@ impl Database {
         match self.membership() {
             // A node that has never joined has none of the cluster's data, not even stale data.
             Some(membership) if !allow_stale || self.snapshot().state.head.place.is_none() => {
-                membership.catch_up().await
+                Box::pin(membership.catch_up()).await
             }
             _ => Ok(()),
         }
@@ -129,52 +134,52 @@ impl Database {
     }
 
     pub fn spools(&self) -> &SpoolQuota {
-        &self.resources.spools
+        &self.parts.resources.spools
     }
 
     /// Returns the latest revision, which may hold expired facts. Keep the snapshot for one piece
     /// of work, and never while waiting for a client.
     pub fn snapshot(&self) -> Arc<Snapshot> {
-        self.shared.snapshot()
+        self.parts.shared.snapshot()
     }
 
     pub fn phase(&self) -> Phase {
-        self.shared.phases().borrow().clone()
+        self.parts.shared.phases().borrow().clone()
     }
 
     /// Waits until the daemon is in this phase or a later one.
     pub async fn reached(&self, phase: Phase) {
-        self.shared.phases().wait_for(|current| *current >= phase).await.ok();
+        self.parts.shared.phases().wait_for(|current| *current >= phase).await.ok();
     }
 
     pub fn folder_problem(&self) -> Option<String> {
-        self.folder_problem.borrow().clone()
+        self.parts.folder_problem.borrow().clone()
     }
 
     pub(in crate::daemon) fn set_folder_problem(&self, problem: Option<String>) {
-        self.folder_problem.send_replace(problem);
+        self.parts.folder_problem.send_replace(problem);
     }
 
     pub fn metrics(&self) -> &Metrics {
-        self.shared.metrics()
+        self.parts.shared.metrics()
     }
 
     pub(in crate::daemon) fn shared_metrics(&self) -> Arc<Metrics> {
-        Arc::clone(&self.resources.metrics)
+        Arc::clone(&self.parts.resources.metrics)
     }
 
     /// Reserves memory for a watcher's oversized messages, for as long as the result is kept.
     pub fn reserve_for_watcher(&self, bytes: u64) -> Result<OwnedSemaphorePermit, Error> {
-        self.resources.reserve_for_watcher(bytes)
+        self.parts.resources.reserve_for_watcher(bytes)
     }
 
     /// Admits a backup or a long text, for as long as the result is kept.
     pub fn admit_copy(&self) -> Result<OwnedSemaphorePermit, Error> {
-        self.resources.admit_copy()
+        self.parts.resources.admit_copy()
     }
 
     pub(in crate::daemon) fn snapshots(&self) -> watch::Receiver<Arc<Snapshot>> {
-        self.shared.snapshots()
+        self.parts.shared.snapshots()
     }
 
     /// Begins a watch. See [`Subscription::start`].
@@ -185,19 +190,19 @@ impl Database {
         start: WatchStart,
         history_id: &str,
     ) -> Result<Subscription, Error> {
-        let (permit, spools) = (self.resources.admit_watcher()?, self.spools());
-        let log = (self.snapshots(), Arc::clone(&self.changes));
+        let (permit, spools) = (self.parts.resources.admit_watcher()?, self.spools());
+        let log = (self.snapshots(), Arc::clone(&self.parts.changes));
         Subscription::start(permit, spools, log, snapshot, patterns, start, history_id)
     }
 
     pub fn watchers(&self) -> usize {
-        self.resources.watchers()
+        self.parts.resources.watchers()
     }
 
     /// Blocks until the files are committed or refused. Returns `false` if the writer did neither.
     pub(in crate::daemon) fn update_files(&self, changes: FileChanges) -> bool {
         let (done, is_done) = mpsc::channel();
-        self.jobs.send(Job::Files(changes, done)) && is_done.recv().is_ok()
+        self.parts.jobs.send(Job::Files(changes, done)) && is_done.recv().is_ok()
     }
 
     /// Returns once the write is durable. Dropping the future withdraws a write that is still
@@ -263,7 +268,7 @@ impl Database {
         &self,
         work: impl FnOnce(&Engine, u64) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
-        let permit = Arc::clone(&self.throttle_permit).acquire_owned().await;
+        let permit = Arc::clone(&self.parts.throttle_permit).acquire_owned().await;
         let runtime = tokio::runtime::Handle::current();
         self.read_on_writer(move |engine, revision| {
             let started = Instant::now();
@@ -286,7 +291,7 @@ impl Database {
         asked: Vec<Signature>,
         work: impl FnOnce(&Transaction<'_>, Vec<Diagnostic>, u64) -> T + Send + 'static,
     ) -> Result<T, Error> {
-        let shared = Arc::clone(&self.shared);
+        let shared = Arc::clone(&self.parts.shared);
         self.run_on_writer(move |machine| {
             machine.check_names(&mut write)?;
             write.resolve_patterns(&shared.snapshot())?;
@@ -303,7 +308,7 @@ impl Database {
         work: impl FnOnce(&mut StateMachine) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
         let (reply, outcome) = oneshot::channel();
-        let permit = Arc::clone(&self.writer_read_permit).acquire_owned().await;
+        let permit = Arc::clone(&self.parts.writer_read_permit).acquire_owned().await;
         self.enqueue(Job::Read(Box::new(move |machine| {
             let _permit = permit;
             if !reply.is_closed() {
@@ -316,31 +321,31 @@ impl Database {
     }
 
     fn enqueue(&self, job: Job) -> Result<(), Error> {
-        if self.shared.is_ending() {
+        if self.parts.shared.is_ending() {
             return Err(Error::stopping());
         }
-        self.jobs.try_send(job)
+        self.parts.jobs.try_send(job)
     }
 
     /// Lets no further commit begin. Reads continue.
     pub fn stop(&self) {
-        self.shared.enter(Phase::Stopping);
+        self.parts.shared.enter(Phase::Stopping);
     }
 
     /// Stops the database because it has become unusable.
     pub(in crate::daemon) fn fail(&self, cause: String) {
-        self.shared.enter(Phase::Failed(cause));
+        self.parts.shared.enter(Phase::Failed(cause));
     }
 
     /// Waits for the commit in progress, if there is one.
     pub fn finish_commit(&self) {
-        drop(self.shared.store());
+        drop(self.parts.shared.store());
     }
 
     /// Stops the database and closes its file. This does not wait for the engine, because
     /// uncommitted work is discarded anyway.
     pub fn close(&self) -> Result<(), StoreError> {
         self.stop();
-        self.shared.store().take().map_or(Ok(()), Store::close)
+        self.parts.shared.store().take().map_or(Ok(()), Store::close)
     }
 }

@@ -66,6 +66,8 @@ impl Database {
     }
 
     /// Tries `work` in each of `cheap_tiers`, and then in [`ReadTier::Full`].
+    ///
+    /// The futures of rare waits are boxed, because every read would otherwise copy their state.
     async fn read<T: Send + 'static>(
         &self,
         cheap_tiers: &[ReadTier],
@@ -74,18 +76,17 @@ impl Database {
     ) -> Result<T, Error> {
         let grace = self.tick_lateness().map(|lateness| TICK_GRACE_MILLISECONDS - lateness);
         if let Some(grace @ 1..) = grace.filter(|_| view.is_of_now()) {
-            tokio::time::timeout(Duration::from_millis(grace.cast_unsigned()), self.current())
-                .await
-                .ok();
+            let grace = Duration::from_millis(grace.cast_unsigned());
+            tokio::time::timeout(grace, Box::pin(self.current())).await.ok();
         }
         let work = Arc::new(work);
         for &tier in cheap_tiers.iter().chain(&[ReadTier::Full]) {
             // The view is resolved after the wait, because a snapshot keeps the file's pages from
             // being reused.
-            let permit = self.reads.acquire(tier).await?;
-            let resolved = ResolvedView::of(view.clone(), self.snapshot(), self.shared.now())?;
+            let permit = self.parts.reads.acquire(tier).await?;
+            let resolved = ResolvedView::of(view.clone(), self.snapshot(), self.parts.shared.now())?;
             let is_tick_late = resolved.is_tick_late();
-            match self.reads.run((tier, permit), resolved, &work).await {
+            match self.parts.reads.run((tier, permit), resolved, &work).await {
                 Err(error) if error.reason == Reason::BudgetExceeded && tier != ReadTier::Full => {}
                 Err(Error { reason: Reason::BudgetExceeded | Reason::ClockBehind, .. })
                     if is_tick_late =>
@@ -95,19 +96,19 @@ impl Database {
                 outcome => return outcome,
             }
         }
-        let latest = self.current().await?;
-        let permit = self.reads.acquire(ReadTier::Full).await?;
+        let latest = Box::pin(self.current()).await?;
+        let permit = self.parts.reads.acquire(ReadTier::Full).await?;
         // The request was open just before the next tick, so that time is a valid one to answer at.
         let before_tick = latest.state.head.next_tick.map_or(i64::MAX, |due| due - 1);
-        let resolved = ResolvedView::of(view, latest, self.shared.now().min(before_tick))?;
-        self.reads.run((ReadTier::Full, permit), resolved, &work).await
+        let resolved = ResolvedView::of(view, latest, self.parts.shared.now().min(before_tick))?;
+        self.parts.reads.run((ReadTier::Full, permit), resolved, &work).await
     }
 
     /// Returns the latest revision, after waiting for any tick that is due. Fails if the writer's
     /// next attempt at that tick fails.
     pub async fn current(&self) -> Result<Arc<Snapshot>, Error> {
-        let (mut snapshots, mut problems) = (self.snapshots(), self.shared.clock_problems());
-        let now = self.shared.now();
+        let (mut snapshots, mut problems) = (self.snapshots(), self.parts.shared.clock_problems());
+        let now = self.parts.shared.now();
         let ticked = async {
             let found =
                 snapshots.wait_for(|it| it.state.head.next_tick.is_none_or(|due| now < due)).await;
@@ -133,16 +134,16 @@ impl Database {
     /// For how many milliseconds a tick has been due, if one is.
     pub fn tick_lateness(&self) -> Option<i64> {
         let due = self.snapshot().state.head.next_tick?;
-        Some(self.shared.now().saturating_sub(due)).filter(|&lateness| lateness >= 0)
+        Some(self.parts.shared.now().saturating_sub(due)).filter(|&lateness| lateness >= 0)
     }
 
     /// Why the writer's latest attempt at the tick that is due failed, if it did.
     pub fn clock_problem(&self) -> Option<String> {
-        self.shared.clock_problems().borrow().clone()
+        self.parts.shared.clock_problems().borrow().clone()
     }
 
     /// Waits until the clock is stuck, or until it is not.
     pub async fn clock_becomes(&self, is_stuck: bool) {
-        self.shared.clock_problems().wait_for(|it| it.is_some() == is_stuck).await.ok();
+        self.parts.shared.clock_problems().wait_for(|it| it.is_some() == is_stuck).await.ok();
     }
 }

@@ -53,7 +53,7 @@ impl Database {
         revision: u64,
         report: fn(&[ScenarioResult<'_>]) -> T,
     ) -> Result<T, Error> {
-        let (config, now) = (*self.config(), self.shared.now());
+        let (config, now) = (*self.config(), self.parts.shared.now());
         let work = move |session: &ReadSession<'_>| {
             let started = Instant::now();
             let budget = || Budget {

@@ -74,7 +74,7 @@ impl Trial {
                 .proposed_conclusions((facts, retracted), snapshot.state.head.doubtful)?;
             let time = transaction.time();
             let view = View { at_revision: Some(revision), at_time: time, ..View::default() };
-            let current = ResolvedView::of(view, snapshot, database.shared.now())?;
+            let current = ResolvedView::of(view, snapshot, database.parts.shared.now())?;
             Ok::<_, Error>((
                 current,
                 conclusions,
@@ -99,7 +99,7 @@ impl Trial {
 
 impl Database {
     fn versions(&self, current: ResolvedView, proposal: &Arc<Proposal>) -> Versions {
-        Versions::new(Arc::clone(&self.reads), current, Arc::clone(proposal))
+        Versions::new(Arc::clone(&self.parts.reads), current, Arc::clone(proposal))
     }
 
     /// Runs `work` on the blocking pool, in turn with the reads that reason.
@@ -107,7 +107,7 @@ impl Database {
         &self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Error> {
-        let permit = self.reads.acquire(ReadTier::Full).await?;
+        let permit = self.parts.reads.acquire(ReadTier::Full).await?;
         let outcome = tokio::task::spawn_blocking(move || {
             let _permit = permit;
             work()

@@ -7,21 +7,17 @@ use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use futures_util::{StreamExt, TryFutureExt};
 use tonic::body::Body;
-use tonic::server::{Grpc, NamedService, ServerStreamingService, StreamingService};
+use tonic::server::{Grpc, ServerStreamingService, StreamingService};
 use tonic::{Code, Request, Response, Status, Streaming};
 
 use crate::daemon::{Error, Reason};
-use crate::grpc::schema::{BytesCodec, SERVICE_NAME};
+use crate::grpc::schema::BytesCodec;
 use crate::grpc::service::{AccessQuestion, Call, EncodedReplies, Handle, Handler, Rpc, Service};
 
 #[derive(Clone)]
 pub(super) struct Dispatcher {
     pub service: Service,
     pub max_message_bytes: usize,
-}
-
-impl NamedService for Dispatcher {
-    const NAME: &str = SERVICE_NAME;
 }
 
 impl tower::Service<http::Request<Body>> for Dispatcher {
@@ -40,21 +36,22 @@ impl tower::Service<http::Request<Body>> for Dispatcher {
         let call = self.service.begin_call(&request, rpc);
         let mut grpc = Grpc::new(BytesCodec)
             .max_decoding_message_size(rpc.request_limit(self.max_message_bytes));
-        // On the wire, a unary reply is the same as a stream of one message.
+        // On the wire, a unary reply is the same as a stream of one message. The futures of the rarer
+        // kinds of call are boxed, so that the others need not allocate and copy their state.
         Box::pin(async move {
             let call = match call.await {
                 Ok(call) => call,
                 Err(error) => return Ok(Status::from(error).into_http()),
             };
             if let Some(question) = request.extensions_mut().remove() {
-                return Ok(authorize(call, question).await);
+                return Ok(Box::pin(authorize(call, question)).await);
             }
             let response = match &rpc.handler {
                 Handler::OneRequest(handle) => {
                     grpc.server_streaming(BoundHandler { call, handle }, request).await
                 }
                 Handler::RequestStream(handle) => {
-                    grpc.streaming(BoundHandler { call, handle }, request).await
+                    Box::pin(grpc.streaming(BoundHandler { call, handle }, request)).await
                 }
             };
             Ok(response)

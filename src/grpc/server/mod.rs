@@ -19,19 +19,19 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::TryFutureExt;
-use futures_util::future::Either;
+use futures_util::future::BoxFuture;
 use http::header::{CONTENT_TYPE, ORIGIN};
 use http::{Request, Version};
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tonic::body::Body;
 use tonic::service::Routes;
-use tower::layer::layer_fn;
+
 use tower::util::MapResponseLayer;
-use tower::{ServiceBuilder, ServiceExt};
+use tower::{Service as _, ServiceBuilder};
 
 use super::access::Access;
-use super::schema::DESCRIPTORS;
+use super::schema::{DESCRIPTORS, method_at};
 use super::service::{DecisionLog, Service};
 use crate::daemon::{Database, Phase, Tenants};
 use bridge::GrpcService;
@@ -41,7 +41,7 @@ use connections::ServeError;
 use dispatch::{Dispatcher, rename_oversize};
 use guard::GuardLayer;
 pub(crate) use health::Health;
-use monitoring::Timed;
+use monitoring::TimedLayer;
 pub(crate) use monitoring::serve_metrics;
 
 /// How long calls in progress get to finish. A stream that is not read would never finish.
@@ -84,22 +84,27 @@ pub(crate) async fn serve(
             .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
     };
     let service = Dispatcher { service, max_message_bytes: limits.max_message_bytes };
-    let routes = Routes::new(service.clone())
-        .add_service(health.service())
+    let standard_services = Routes::new(health.service())
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?);
     let layers = ServiceBuilder::new()
-        .layer(layer_fn(|inner| Timed { inner, database: database.clone() }))
+        .layer(TimedLayer(database.clone()))
         .layer(GuardLayer::new(access.authenticator()))
         .layer(MapResponseLayer::new(rename_oversize));
-    let in_process = GrpcService::new(layers.service(GrpcService::new(service)));
+    let api = layers.service(service);
+    let in_process = GrpcService::new(api.clone());
     let bridge = GrpcBridge::new(in_process, &access, limits.max_message_bytes, health.clone());
-    let services = Arc::new((layers.service(GrpcService::new(routes.prepare())), http(bridge)));
-    let grpc_or_http = tower::service_fn(move |request| match is_grpc(&request) {
-        true => Either::Left(services.0.clone().oneshot(request)),
-        false => Either::Right(services.1.clone().oneshot(request).map_ok(|it| it.map(Body::new))),
+    let services = Arc::new((api, layers.service(standard_services.prepare()), http(bridge)));
+    let by_protocol = tower::service_fn(move |request| -> BoxFuture<'static, _> {
+        let (api, standard_services, http) = &*services;
+        // These services are always ready, so they can be called without being polled first.
+        match is_grpc(&request) {
+            true if method_at(request.uri().path()).is_some() => api.clone().call(request),
+            true => standard_services.clone().call(request),
+            false => Box::pin(http.clone().call(request).map_ok(|it| it.map(Body::new))),
+        }
     });
-    let (all, draining) = (GrpcService::new(grpc_or_http), CancellationToken::new());
+    let (all, draining) = (GrpcService::new(by_protocol), CancellationToken::new());
     let server =
         connections::serve(listener, limits.connections, access.tls(), all, draining.clone());
     let shutdown = async {

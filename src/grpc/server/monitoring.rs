@@ -14,7 +14,7 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 use tonic::body::Body;
-use tower::{Service, ServiceExt};
+use tower::{Layer, Service, ServiceExt};
 
 use super::bridge::GrpcService;
 use super::connections::{self, ConnectionLimits};
@@ -46,10 +46,20 @@ const CODES: [&str; 17] = [
 ];
 
 /// Notes each call's status and latency in the daemon's metrics.
+pub(super) struct TimedLayer(pub Database);
+
+impl<S> Layer<S> for TimedLayer {
+    type Service = Timed<S>;
+
+    fn layer(&self, inner: S) -> Timed<S> {
+        Timed { inner, database: self.0.clone() }
+    }
+}
+
 #[derive(Clone)]
 pub(super) struct Timed<S> {
-    pub inner: S,
-    pub database: Database,
+    inner: S,
+    database: Database,
 }
 
 impl<S, B> Service<Request<B>> for Timed<S>

@@ -103,7 +103,9 @@ impl Service {
         let tenant = tenant_in(request.headers());
         async move {
             if let Some(name) = tenant?.filter(|_| rpc.right != Right::ManageTenants) {
-                let lease = call.shared.tenants()?.lease(&name, rpc.name == "Watch").await?;
+                // Opening a tenant is a large future, which a call without a tenant should not copy.
+                let lease = call.shared.tenants()?.lease(&name, rpc.name == "Watch");
+                let lease = Box::pin(lease).await?;
                 call.database = lease.database().clone();
                 call.tenant = Some((name, Arc::new(lease)));
             }

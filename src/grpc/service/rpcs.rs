@@ -15,7 +15,7 @@ use crate::grpc::access::Right::{
     self, Admin, Backup, Decide, ManageTenants, Read, Write, WriteFacts, WriteTheories,
 };
 use crate::grpc::convert::decoding::reserve_memory;
-use crate::grpc::schema::{self, RpcRequest, SERVICE_NAME, proto};
+use crate::grpc::schema::{self, RpcRequest, proto};
 
 static RPCS: LazyLock<Vec<Rpc>> = LazyLock::new(|| {
     vec![
@@ -82,7 +82,7 @@ impl Rpc {
 
     /// The RPC that gRPC serves on a path such as `/ceteris.v1.Reasoner/Check`.
     pub fn at_path(path: &str) -> Option<&'static Self> {
-        Self::named(path.strip_prefix('/')?.strip_prefix(SERVICE_NAME)?.strip_prefix('/')?)
+        Self::named(schema::method_at(path)?)
     }
 
     /// The size limit of one request message, given the value of `--max-message-bytes`.
