@@ -17,8 +17,8 @@ use crate::engine::interface::Options;
 use crate::engine::lint::{self, Vocabulary};
 use crate::engine::statements::{OnDemand, resolve_label};
 use crate::theory::{
-    Atom, Diagnostic, Expression, Fact, LabelReference, Literal, Mentions, Premise, Restriction,
-    RestrictionKind, Rule, Signature, Symbol, Term, Theory, Unique, Usage,
+    ArgumentSort, Atom, Diagnostic, Expression, Fact, LabelReference, Literal, Mentions, Premise,
+    Restriction, RestrictionKind, Rule, Signature, Symbol, Term, Theory, Unique, Usage,
 };
 
 /// A theory with an index of its facts. The rule indexes of several revisions can share it.
@@ -302,6 +302,33 @@ impl RuleIndex {
         self.vocabulary().unknown(asked, others)
     }
 
+    /// As [`RuleIndex::unknown`], for any number of arguments. The predicate of a table is known.
+    pub(super) fn unknown_name(&self, name: &Symbol) -> Option<Diagnostic> {
+        let is_used = self.signatures().any(|it| it.name == *name);
+        if is_used { None } else { self.vocabulary().unknown_name(name, &[]) }
+    }
+
+    /// Whether the theories do not mention a predicate, but mention one that was probably meant.
+    pub(super) fn is_misspelt(&self, asked: &Signature) -> bool {
+        !(self.predicates.contains_key(asked) || self.mentions(asked))
+            && self.vocabulary().has_one_like(&asked.name, &[])
+    }
+
+    /// The members of each `one-of` that is declared for an argument.
+    pub(super) fn declared_values<'a>(
+        &'a self,
+        predicate: &'a Signature,
+        column: usize,
+    ) -> impl Iterator<Item = &'a Term> {
+        let all = self.theories.iter().flat_map(|it| it.usage.declarations(&predicate.name));
+        all.filter(|it| it.arguments.len() == predicate.arity).flat_map(move |it| {
+            match &it.arguments[column].sort {
+                ArgumentSort::OneOf(members) => &members[..],
+                _ => &[],
+            }
+        })
+    }
+
     /// Returns the warnings about arguments that asserting these facts would cause.
     pub fn context_warnings(&self, context: &[Literal]) -> Vec<Diagnostic> {
         lint::of_context(context, self.theories.iter().map(|it| (it.theory.name(), &it.usage)))
@@ -323,6 +350,12 @@ impl RuleIndex {
         heads.is_some_and(|it| {
             it[usize::from(atom.negated)].has_template[usize::from(atom.windowed)]
         })
+    }
+
+    /// Whether [`RuleIndex::rules_for`] depends on the arguments.
+    pub(super) fn has_ground_heads(&self, signature: &Signature, negated: bool) -> bool {
+        let heads = self.predicates.get(signature).map(|it| &it.heads[usize::from(negated)]);
+        heads.is_some_and(|it| !it.ground.is_empty())
     }
 
     /// Returns a sorted superset of the rules whose heads can match these arguments.

@@ -131,3 +131,22 @@ fn the_decision_log_has_each_document_as_it_was_sent() {
     assert_eq!(lines[0]["answer"], json!({ "output": QUOTED }));
     assert!(lines[1]["answer"]["inconclusive"].as_str().unwrap().contains("tie"));
 }
+
+#[test]
+fn a_decision_refuses_a_context_that_its_rules_would_miss() {
+    let gate = r#"(predicate banned ((user symbol)))
+        (decision gate (input (user symbol)) (output (ok flag ok)))
+        (normally (and (gate.user ?u) (unless (banned ?u))) ok)"#;
+    for flags in [&[][..], &["--strict"]] {
+        let daemon = serving("t", gate, flags);
+        let decide = |fact: &str| {
+            Http::of(&daemon)
+                .post(&format!("/v1/decisions/gate?context={fact}"), r#"{"user":"42"}"#)
+        };
+        assert_eq!(decide("(banned+%2242%22)").json()["output"]["ok"], false);
+        decide("(banned+42)").fails(400, "INVALID_INPUT", "does not fit");
+        decide("(baned+ann)").fails(400, "INVALID_INPUT", "no theory mentions `baned`");
+        decide("(banned+ann+today)").fails(400, "INVALID_INPUT", "banned");
+        assert_eq!(decide("(weather+fine)").status, if flags.is_empty() { 200 } else { 400 });
+    }
+}

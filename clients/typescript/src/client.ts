@@ -65,7 +65,8 @@ export interface Outcome<Output> {
 /** The smallest suggestions come first. `complete` is false if a limit cut the search short. */
 export interface Suggestions<Fact = Literal<Value>> {
   readonly revision: number;
-  readonly suggestions: readonly { add: readonly Fact[]; remove: readonly Fact[] }[];
+  /** `inconclusive` says that the new verdict would depend on a doubt, such as a tie. */
+  readonly suggestions: readonly { add: readonly Fact[]; remove: readonly Fact[]; inconclusive: boolean }[];
   readonly complete: boolean;
   readonly warnings?: readonly Diagnostic[];
 }
@@ -196,9 +197,10 @@ export class Client {
   ): Promise<Suggestions> {
     const request = { ...options, literal };
     const reply = await this.#connection.post<Suggestions<RepliedLiteral>>("/v1/suggest", request);
-    const suggestions = reply.suggestions.map(({ add, remove }) => ({
+    const suggestions = reply.suggestions.map(({ add, remove, inconclusive }) => ({
       add: add.map(decodeLiteral),
       remove: remove.map(decodeLiteral),
+      inconclusive,
     }));
     return { ...reply, suggestions };
   }

@@ -23,6 +23,12 @@ pub struct PartialBindings(SmallVec<[Option<Term>; 4]>);
 #[derive(Clone, Default)]
 pub struct CallCounter(u32);
 
+impl FromIterator<Option<Term>> for PartialBindings {
+    fn from_iter<I: IntoIterator<Item = Option<Term>>>(values: I) -> Self {
+        Self(values.into_iter().collect())
+    }
+}
+
 impl PartialBindings {
     pub fn unknown(rule: &Rule) -> Self {
         Self(smallvec![None; rule.variables.len()])
@@ -35,6 +41,11 @@ impl PartialBindings {
     pub fn with(mut self, known: impl Iterator<Item = (Variable, Term)>) -> Self {
         known.for_each(|(variable, value)| self.0[variable.index()] = Some(value));
         self
+    }
+
+    /// The value of each variable, in order.
+    pub fn iter(&self) -> impl Iterator<Item = Option<&Term>> {
+        self.0.iter().map(Option::as_ref)
     }
 
     fn get(&self, variable: Variable) -> Option<&Term> {

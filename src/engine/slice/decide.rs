@@ -1,5 +1,7 @@
 //! Evaluates a decision: the input document becomes a context, and the outputs become questions.
 
+use std::collections::BTreeSet;
+
 use super::evaluator::GoalEvaluator;
 use super::inputs::SliceError;
 use crate::engine::explain::{self, ExplainTarget, Reason};
@@ -7,11 +9,14 @@ use crate::engine::interface::{Refusal, RefusalKind};
 use crate::engine::rule_index::RuleIndex;
 use crate::syntax::document;
 use crate::theory::{
-    Decision, Diagnostic, Literal, Output, OutputKind, Position, Severity, Symbol, Term,
+    Decision, Diagnostic, Literal, Output, OutputKind, Position, SORT_CLASH, Severity, Signature,
+    Symbol, Term,
 };
 
 /// Reasons are given for at most this many results of one output.
 const MAX_RESULTS_EXPLAINED: usize = 20;
+/// At most this many unknown predicates of a context are compared with every known name.
+const MAX_UNKNOWN_COMPARED: usize = 20;
 
 /// The answer to a decision.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -56,11 +61,25 @@ impl RuleIndex {
             Diagnostic::error("input", message).at("context", Position::default())
         });
         Refusal::unless_empty(RefusalKind::Invalid, Vec::from_iter(fields))?;
+        Refusal::unless_empty(RefusalKind::Invalid, self.mistakes_in(context))?;
         let facts = document::read(decision, input);
         context.extend(
             facts.map_err(|diagnostics| Refusal { kind: RefusalKind::Invalid, diagnostics })?,
         );
         Ok(DecisionRequest { source: theory.name(), decision })
+    }
+
+    /// The errors for the facts of a context that rules would miss, although they were probably meant
+    /// for them. Such a fact may be a denial, and the answer to a decision has no warnings.
+    fn mistakes_in(&self, context: &[Literal]) -> Vec<Diagnostic> {
+        let mut errors = self.context_warnings(context);
+        errors.retain(|it| ["misfit", SORT_CLASH].contains(&&*it.code));
+        let signatures = BTreeSet::from_iter(context.iter().map(Signature::of));
+        let mut unknown =
+            signatures.iter().filter(|it| !self.mentions(it)).take(MAX_UNKNOWN_COMPARED);
+        let misspelt = unknown.find(|it| self.is_misspelt(it)).and_then(|it| self.unknown(it, &[]));
+        errors.extend(misspelt.map(|it| it.at("context", Position::default())));
+        errors.into_iter().map(|it| Diagnostic { severity: Severity::Error, ..it }).collect()
     }
 }
 

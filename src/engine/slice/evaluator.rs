@@ -1,12 +1,13 @@
 //! Answers questions by building a slice and evaluating it in a small engine.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
+use std::rc::Rc;
 use std::time::Instant;
 
 use super::bindings::PartialBindings;
 use super::constraints::is_constrained;
-use super::direct::DirectEvaluation;
+use super::direct::{DirectCache, DirectEvaluation};
 use super::drops::DropWarnings;
 use super::facts::{BaseFacts, Recompute};
 use super::goal::Goal;
@@ -16,14 +17,11 @@ use super::subprogram::Slice;
 use super::walk::Walk;
 use crate::engine::doubts::{Question, find_doubts};
 use crate::engine::facade::Engine;
-use crate::engine::interface::{Budget, Change, Mode, Refusal, RefusalKind};
+use crate::engine::interface::{Budget, Mode, Refusal, RefusalKind};
 use crate::engine::join::WorkMeter;
 use crate::engine::rule_index::RuleIndex;
 use crate::syntax::Selection;
-use crate::theory::{Diagnostic, Literal, Pattern, PatternTerm, Rule, Signature, Term, Verdict};
-
-/// An engine that has held more facts retains too much memory to return to the pool.
-const MAX_POOLED_FACTS: usize = 2000;
+use crate::theory::{Literal, Pattern, PatternTerm, Rule, Signature, Term, Verdict};
 
 /// A decision may take whole predicates if that costs at most this many steps and new literals, and
 /// so many more for each fact of its context.
@@ -58,10 +56,11 @@ pub(crate) struct GoalEvaluator<'a> {
     pub(super) limits: SliceLimits<'a>,
     started: Instant,
     steps: Cell<u64>,
-    drops: Cell<DropWarnings>,
+    pub(super) drops: Cell<DropWarnings>,
     /// `None` unless the question is a request.
     request: Option<DoubtSearch>,
     is_direct_only: bool,
+    direct_cache: Rc<RefCell<DirectCache>>,
 }
 
 impl<'a> GoalEvaluator<'a> {
@@ -82,7 +81,20 @@ impl<'a> GoalEvaluator<'a> {
             drops: Cell::default(),
             request: None,
             is_direct_only: false,
+            direct_cache: Rc::default(),
         }
+    }
+
+    /// An evaluator of the same revision under another overlay, which shares what this one has read.
+    pub(super) fn with_overlay<'b>(
+        &'b self,
+        overlay: &'b FactOverlay,
+        steps: u64,
+    ) -> GoalEvaluator<'b> {
+        let limits = SliceLimits { budget: self.budget(), steps, ..self.limits };
+        let evaluator =
+            GoalEvaluator::new((self.rule_index, self.pool), self.stored, overlay, limits);
+        GoalEvaluator { direct_cache: Rc::clone(&self.direct_cache), ..evaluator }
     }
 
     /// Makes the questions requests, which are refused if they lack an input that they depend on.
@@ -196,8 +208,9 @@ impl<'a> GoalEvaluator<'a> {
         self.check_context_sources()?;
         let facts = BaseFacts::new(self.rule_index, self.stored, self.overlay, self.recompute());
         let limits = SliceLimits { budget: self.budget(), ..self.limits };
+        let cache = &mut *self.direct_cache.borrow_mut();
         let mut direct =
-            DirectEvaluation::new(self.rule_index, facts, limits, !self.is_direct_only);
+            DirectEvaluation::new((self.rule_index, cache), facts, limits, !self.is_direct_only);
         let verdicts = literals.iter().map(|it| direct.verdicts(it)).collect();
         self.steps.set(self.steps() + direct.steps());
         verdicts
@@ -405,103 +418,5 @@ impl<'a> GoalEvaluator<'a> {
     pub(super) fn budget(&self) -> Budget {
         let budget = self.limits.budget;
         Budget { time: budget.time.saturating_sub(self.started.elapsed()), ..budget }
-    }
-
-    fn in_pooled_engine<T>(
-        &self,
-        slice: &Slice,
-        read: impl FnOnce(&Engine) -> T,
-    ) -> Result<T, SliceError> {
-        self.in_pooled_engine_within(slice, self.budget(), read)
-    }
-
-    fn in_pooled_engine_within<T>(
-        &self,
-        slice: &Slice,
-        budget: Budget,
-        read: impl FnOnce(&Engine) -> T,
-    ) -> Result<T, SliceError> {
-        let budget = Budget { time: self.budget().time, ..budget };
-        let is_small = slice.facts() + self.overlay.context.len() <= MAX_POOLED_FACTS;
-        let idle = is_small.then(|| self.pool.take(slice.slice_rules(), self.rule_index, budget));
-        let Some(mut engine) = idle.flatten() else {
-            let mut engine = Engine::new(self.rule_index.options());
-            let change = slice.full_change(self.rule_index, None);
-            return Ok(self.read(&mut engine, slice, (change, budget), read)?.0);
-        };
-        let change = slice.facts_change(self.rule_index);
-        let (answer, derived) = self.read(&mut engine, slice, (change, budget), read)?;
-        if derived <= 10 * MAX_POOLED_FACTS as u64 {
-            self.pool.put_back(slice.slice_rules(), engine);
-        }
-        Ok(answer)
-    }
-
-    pub(super) fn in_new_engine<T>(
-        &self,
-        slice: &Slice,
-        query_rule: Option<&Rule>,
-        read: impl FnOnce(&Engine) -> T,
-    ) -> Result<T, SliceError> {
-        let mut engine = Engine::new(self.rule_index.options());
-        let change = slice.full_change(self.rule_index, query_rule);
-        Ok(self.read(&mut engine, slice, (change, self.budget()), read)?.0)
-    }
-
-    /// Applies the change and the context, calls `read`, and rolls back. Also returns the number of
-    /// instances that the engine created.
-    fn read<T>(
-        &self,
-        engine: &mut Engine,
-        slice: &Slice,
-        (mut change, budget): (Change, Budget),
-        read: impl FnOnce(&Engine) -> T,
-    ) -> Result<(T, u64), SliceError> {
-        change.time = self.overlay.time;
-        change.assert.extend_from_slice(&self.overlay.context);
-        let transaction = engine.apply_unchecked(change, budget)?;
-        let mut drops = DropWarnings { all: transaction.drops(), ..DropWarnings::default() };
-        if transaction.engine().is_violated()
-            || !(self.overlay.context.is_empty() || drops.all.is_empty())
-        {
-            drops.by_context = self.check_context(slice)?;
-        }
-        self.drops.set(drops);
-        Ok((read(transaction.engine()), transaction.work().instances_created))
-    }
-
-    /// Checks the context as if it were a write: violations and dropped instances that exist
-    /// without the context do not count. No write has checked the constraints on inputs, so every
-    /// violation of those counts.
-    fn check_context(&self, slice: &Slice) -> Result<Vec<Diagnostic>, Refusal> {
-        let mut engine = Engine::new(self.rule_index.options());
-        let mut stored =
-            Change { time: self.overlay.time, ..slice.full_change(self.rule_index, None) };
-        let is_on_inputs = |rule: &Rule| {
-            rule.head.is_none() && self.rule_index.on_demand().cause_of_rule(rule).is_some()
-        };
-        let mut put = Vec::new();
-        for theory in stored.put.iter_mut().filter(|it| it.rules.iter().any(is_on_inputs)) {
-            put.push(theory.clone());
-            theory.rules.retain(|it| !is_on_inputs(it));
-        }
-        engine.apply_unchecked(stored, self.budget())?.commit();
-        let change = Change { assert: self.overlay.context.clone(), put, ..Change::default() };
-        engine.apply(change, self.budget()).map(|transaction| transaction.drops())
-    }
-}
-
-impl From<SliceError> for Refusal {
-    fn from(error: SliceError) -> Self {
-        let cause = match error {
-            SliceError::Refused(refusal) => return refusal,
-            SliceError::TooManySteps => "touches more literals than its budget allows",
-            SliceError::OutOfTime => "takes longer than its budget allows",
-            SliceError::OutOfMemory => "takes more memory than is left",
-            SliceError::Abandoned | SliceError::Unreadable(_) => "was broken off",
-        };
-        let diagnostic = Diagnostic::error("read-budget-exceeded", format!("the question {cause}"))
-            .with_hint("give more of its arguments, or raise --max-read-steps or --max-read-time");
-        Self { kind: RefusalKind::Exhausted, diagnostics: vec![diagnostic] }
     }
 }

@@ -132,19 +132,23 @@ impl<'a> BaseFacts<'a> {
 
     /// The verdict that a stored row has in the question's view. The row of a recomputed predicate
     /// counts only if it is a fact.
-    pub fn verdict_of(&self, row: &StoredRow, is_recomputed: bool) -> Result<Verdict, SliceError> {
-        let StoredRow { literal, verdict, .. } = row;
+    pub fn verdict_of(
+        &self,
+        literal: &Literal,
+        verdict: Verdict,
+        is_recomputed: bool,
+    ) -> Result<Verdict, SliceError> {
         let is_stated = || !self.rule_index.statements_of(literal).is_empty();
         let is_expired = self.overlay.expired.contains(literal);
         let holds = match is_recomputed {
             _ if self.overlay.hides(literal) => false,
             false => !is_expired || is_stated(),
             true => {
-                *verdict == Verdict::Definite
+                verdict == Verdict::Definite
                     && (is_stated() || !is_expired && self.stored.assertion(literal)?.is_some())
             }
         };
-        Ok(if holds { *verdict } else { Verdict::Unproved })
+        Ok(if holds { verdict } else { Verdict::Unproved })
     }
 
     /// Adds a stored conclusion to the slice, unless it will be recomputed. Returns whether it is in

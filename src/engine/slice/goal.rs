@@ -151,8 +151,4 @@ impl<T> GoalTable<T> {
         }
         self.by_goal.insert(goal, value);
     }
-
-    pub fn remove(&mut self, goal: &Goal) {
-        self.by_goal.remove(goal);
-    }
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::row_index::{IndexKey, RowIndex};
 use crate::engine::doubts::DoubtfulPredicates;
-use crate::engine::interface::{Budget, Refusal};
+use crate::engine::interface::{Budget, Refusal, RefusalKind};
 use crate::engine::name_filter::NameFilter;
-use crate::theory::{Literal, Pattern, Signature, Term, Verdict};
+use crate::theory::{Diagnostic, Literal, Pattern, Signature, Term, Verdict};
 
 pub(crate) enum NextValue {
     Found(Term),
@@ -106,5 +106,20 @@ pub(crate) enum SliceError {
 impl From<Refusal> for SliceError {
     fn from(refusal: Refusal) -> Self {
         Self::Refused(refusal)
+    }
+}
+
+impl From<SliceError> for Refusal {
+    fn from(error: SliceError) -> Self {
+        let cause = match error {
+            SliceError::Refused(refusal) => return refusal,
+            SliceError::TooManySteps => "touches more literals than its budget allows",
+            SliceError::OutOfTime => "takes longer than its budget allows",
+            SliceError::OutOfMemory => "takes more memory than is left",
+            SliceError::Abandoned | SliceError::Unreadable(_) => "was broken off",
+        };
+        let diagnostic = Diagnostic::error("read-budget-exceeded", format!("the question {cause}"))
+            .with_hint("give more of its arguments, or raise --max-read-steps or --max-read-time");
+        Self { kind: RefusalKind::Exhausted, diagnostics: vec![diagnostic] }
     }
 }

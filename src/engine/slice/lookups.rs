@@ -70,20 +70,32 @@ pub struct Lookups<'a> {
     nothing: Lookup,
 }
 
-/// Reads the first matches of a goal: all of them, or one more than `most`.
-fn read_rows(
+/// Visits the first matches of a goal: all of them, or one more than `most`.
+pub fn visit_first_rows(
     stored: &dyn StoredConclusions,
     (goal, most): (&Goal, usize),
     steps: &mut Steps<'_>,
-) -> Result<Vec<(Literal, Verdict)>, SliceError> {
-    let mut rows = Vec::new();
+    mut visit: impl FnMut(Literal, Verdict),
+) -> Result<(), SliceError> {
+    let mut count = 0;
     steps.spend(1)?;
     let outcome = stored.visit_matches(&goal.pattern(), &mut |literal, verdict| {
         steps.spend(1)?;
-        rows.push((literal, verdict));
-        if rows.len() > most { Err(SliceError::TooManySteps) } else { Ok(()) }
+        visit(literal, verdict);
+        count += 1;
+        if count > most { Err(SliceError::TooManySteps) } else { Ok(()) }
     });
-    if rows.len() > most { Ok(rows) } else { outcome.map(|()| rows) }
+    if count > most { Ok(()) } else { outcome }
+}
+
+fn read_rows(
+    stored: &dyn StoredConclusions,
+    wanted: (&Goal, usize),
+    steps: &mut Steps<'_>,
+) -> Result<Vec<(Literal, Verdict)>, SliceError> {
+    let mut rows = Vec::new();
+    visit_first_rows(stored, wanted, steps, |literal, verdict| rows.push((literal, verdict)))?;
+    Ok(rows)
 }
 
 impl<'a> Lookups<'a> {

@@ -5,9 +5,9 @@
 //! context has the same semantics as a write. Only a verdict that plain rules and priorities settle
 //! is found without a slice.
 //!
-//! - `evaluator`: [`GoalEvaluator`], the entry point. `pool` keeps its engines, and `drops` has the
-//!   warnings of an answer.
-//! - `direct` and `claims`: the evaluation without a slice.
+//! - `evaluator`: [`GoalEvaluator`], the entry point. `small_engine` evaluates its slices, `pool`
+//!   keeps those engines, and `drops` has the warnings of an answer.
+//! - `direct`: the evaluation without a slice.
 //! - `inputs`: the stored conclusions, the overlay and the limits that a caller provides.
 //! - `walk`: top-down search with tabling. `tables`, `goal`, `search`, `bindings` and `steps` hold its
 //!   state.
@@ -25,7 +25,7 @@
 
 mod bindings;
 mod certain;
-mod claims;
+
 mod constraints;
 mod decide;
 mod direct;
@@ -46,6 +46,7 @@ mod proposed;
 mod reader;
 mod row_index;
 mod search;
+mod small_engine;
 mod steps;
 mod stored_premises;
 mod subprogram;

@@ -8,6 +8,7 @@ impl proto::SuggestResponse {
         let encode = |it: &Suggestion| proto::Suggestion {
             add: it.add.iter().map(Into::into).collect(),
             remove: it.remove.iter().map(Into::into).collect(),
+            inconclusive: it.inconclusive,
         };
         let suggestions = found.suggestions.iter().map(encode).collect();
         Self { revision, suggestions, complete: found.complete, warnings: Vec::new() }

@@ -187,7 +187,9 @@ def suggest(
     def read(reply: bytes) -> Suggestions:
         response = pb.SuggestResponse.FromString(reply)
         found = [
-            Suggestion([*map(decode_literal, it.add)], [*map(decode_literal, it.remove)])
+            Suggestion(
+                [*map(decode_literal, it.add)], [*map(decode_literal, it.remove)], it.inconclusive
+            )
             for it in response.suggestions
         ]
         warnings = decode_diagnostics(response.warnings)

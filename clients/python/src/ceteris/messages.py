@@ -83,10 +83,14 @@ class Outcome(Generic[Output]):
 
 @dataclass(frozen=True)
 class Suggestion:
-    """Changes of facts that together would flip a literal."""
+    """Changes of facts that together would flip a literal.
+
+    `inconclusive` says that the new verdict would depend on a doubt, such as a tie.
+    """
 
     add: Sequence[Literal]
     remove: Sequence[Literal]
+    inconclusive: bool = False
 
 
 @dataclass(frozen=True)

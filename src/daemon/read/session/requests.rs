@@ -82,6 +82,7 @@ impl ReadSession<'_> {
 
     /// Evaluates a decision for an input document.
     pub fn decide(&self, name: &str, input: &str, with_reasons: bool) -> Result<Decided, Error> {
+        self.check_strictly(std::iter::empty())?;
         let (rule_index, mut overlay) = (self.rule_index()?, self.resolved.overlay()?);
         let request = rule_index.rules().0.read_request(name, input, &mut overlay.context)?;
         let stored = self.stored();

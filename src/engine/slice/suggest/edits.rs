@@ -68,6 +68,19 @@ pub fn current_facts(
     Ok(facts)
 }
 
+/// For each `unique` of a goal's predicate, the goal for all values of the same key.
+pub fn rival_goals<'a>(
+    base: &GoalEvaluator<'a>,
+    goal: &'a Goal,
+) -> impl Iterator<Item = Goal> + use<'a> {
+    let rules = base.rule_index;
+    rules.uniques(&goal.signature).iter().map(move |&id| {
+        let keys = goal.arguments.iter().zip(&rules.unique(id).is_key);
+        let arguments = keys.map(|(value, &is_key)| value.clone().filter(|_| is_key)).collect();
+        Goal { arguments, negated: false, ..goal.clone() }
+    })
+}
+
 pub struct EditSearch<'a> {
     base: &'a GoalEvaluator<'a>,
     overlay: &'a FactOverlay,
@@ -140,10 +153,7 @@ impl<'a> EditSearch<'a> {
             return;
         }
         self.move_goal(goal.opposite(), direction.reversed());
-        for &id in rules.uniques(&goal.signature) {
-            let keys = goal.arguments.iter().zip(&rules.unique(id).is_key);
-            let arguments = keys.map(|(value, &is_key)| value.clone().filter(|_| is_key)).collect();
-            let rivals = Goal { arguments, negated: false, ..goal.clone() };
+        for rivals in rival_goals(self.base, goal) {
             BOTH.into_iter().for_each(|it| self.move_goal(rivals.clone(), it));
         }
         for id in rules.rules_for(&goal.signature, goal.negated, &goal.arguments) {

@@ -9,14 +9,16 @@ mod values;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use self::edits::{Direction, EditSearch, current_facts};
+use hashbrown::{HashMap, HashSet};
+
+use self::edits::{Direction, EditSearch, current_facts, rival_goals};
 use self::values::Values;
 use super::evaluator::{DoubtSearch, GoalEvaluator};
 use super::goal::Goal;
-use super::inputs::{FactOverlay, SliceError, SliceLimits};
+use super::inputs::{FactOverlay, SliceError};
 use crate::engine::interface::{Refusal, RefusalKind};
 use crate::engine::rule_index::StatementId;
-use crate::theory::{Atom, Diagnostic, Literal, Rule, RuleKind, Signature, Symbol};
+use crate::theory::{Atom, Diagnostic, Literal, Rule, RuleKind, Signature, Symbol, Verdict};
 
 const DEFAULT_MAX_CHANGES: usize = 3;
 /// Every subset of a suggestion is verified, so the cost doubles with each change.
@@ -33,6 +35,8 @@ pub struct Suggestion {
     pub add: BTreeSet<Literal>,
     /// The facts to remove from every source that gives them.
     pub remove: BTreeSet<Literal>,
+    /// Whether the new verdict would be undecided, or depend on a tie or a dropped instance.
+    pub inconclusive: bool,
 }
 
 /// The answer of [`Reader::suggest`](super::Reader::suggest).
@@ -45,7 +49,7 @@ pub struct Suggestions {
     pub complete: bool,
 }
 
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Edit {
     Add(Literal),
     Remove(Literal),
@@ -62,9 +66,13 @@ type Edits = BTreeSet<Edit>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Outcome {
-    Flipped,
+    Flipped {
+        is_inconclusive: bool,
+    },
     Unchanged,
     BreaksConstraint,
+    /// A new fact contradicts another fact.
+    Contradicts,
     LacksInput,
 }
 
@@ -74,11 +82,13 @@ struct Search<'a> {
     was_proved: bool,
     predicates: &'a [Symbol],
     values: Values<'a>,
-    outcomes: BTreeMap<Edits, Outcome>,
+    outcomes: HashMap<Edits, Outcome>,
+    tried: HashSet<Edits>,
     /// For each constraint that was needed, whether it is violated without any edit.
     standing: BTreeMap<StatementId, bool>,
     steps_left: u64,
-    found: Vec<Edits>,
+    /// Each with whether it is inconclusive.
+    found: Vec<(Edits, bool)>,
     is_cut: bool,
 }
 
@@ -97,10 +107,7 @@ impl GoalEvaluator<'_> {
             )
         }));
         for name in predicates {
-            if self.rule_index.signatures().all(|it| it.name != *name) {
-                let message = format!("no theory mentions `{:.100}`", name.as_str());
-                errors.push(Diagnostic::error("unknown-predicate", message));
-            }
+            errors.extend(self.rule_index.unknown_name(name));
         }
         Refusal::unless_empty(RefusalKind::Invalid, errors)?;
         let asked = [Signature::of(literal)].into_iter();
@@ -111,7 +118,8 @@ impl GoalEvaluator<'_> {
             was_proved: self.verdicts(std::slice::from_ref(literal))?[0][0].is_proved(),
             predicates,
             values: Values::new(self, literal),
-            outcomes: BTreeMap::from([(Edits::new(), Outcome::Unchanged)]),
+            outcomes: HashMap::from([(Edits::new(), Outcome::Unchanged)]),
+            tried: HashSet::new(),
             standing: BTreeMap::new(),
             steps_left: self.limits.steps,
             found: Vec::new(),
@@ -125,8 +133,15 @@ impl GoalEvaluator<'_> {
             ) => search.is_cut = true,
             outcome => outcome?,
         }
-        search.found.sort_by(|one, other| (one.len(), one).cmp(&(other.len(), other)));
-        let suggestions = search.found.iter().map(Suggestion::of).collect();
+        search.found.sort_by_cached_key(|(edits, is_inconclusive)| {
+            (edits.len(), *is_inconclusive, edits.clone())
+        });
+        let suggestions = (search.found.iter())
+            .map(|(edits, inconclusive)| Suggestion {
+                inconclusive: *inconclusive,
+                ..Suggestion::of(edits)
+            })
+            .collect();
         Ok(Suggestions { suggestions, complete: !search.is_cut })
     }
 
@@ -165,22 +180,13 @@ impl Suggestion {
 
 impl Search<'_> {
     fn run(&mut self, max_changes: usize) -> Result<(), SliceError> {
-        let (mut level, mut seen) = (vec![Edits::new()], BTreeSet::new());
+        let mut level = vec![Edits::new()];
         for _ in 0..max_changes {
             for smaller in std::mem::take(&mut level) {
-                for edit in self.next_edits(&smaller)? {
-                    let mut edits = smaller.clone();
-                    edits.insert(edit);
-                    if self.found.iter().any(|it| it.is_subset(&edits))
-                        || !seen.insert(edits.clone())
-                    {
-                        continue;
-                    } else if self.found.len() == MAX_SUGGESTIONS || seen.len() > MAX_TRIALS {
-                        return Err(SliceError::TooManySteps);
-                    } else if self.outcome(&edits)? != Outcome::Flipped {
-                        level.push(edits);
-                    } else if self.is_minimal(&edits)? {
-                        self.found.push(edits);
+                let overlay = Suggestion::of(&smaller).applied_to(self.base.overlay);
+                for (goal, direction) in self.next_goals(&smaller, &overlay)? {
+                    for edit in self.edits_for((&goal, direction), &overlay)? {
+                        level.extend(self.try_with(&smaller, edit)?);
                     }
                 }
             }
@@ -188,11 +194,34 @@ impl Search<'_> {
         Ok(())
     }
 
+    /// Tries a set with one more edit. Returns the larger set if further edits may make it a solution.
+    fn try_with(&mut self, smaller: &Edits, edit: Edit) -> Result<Option<Edits>, SliceError> {
+        if smaller.iter().any(|it| it.fact() == edit.fact()) {
+            return Ok(None);
+        }
+        let mut edits = smaller.clone();
+        edits.insert(edit);
+        if self.found.iter().any(|it| it.0.is_subset(&edits)) || !self.tried.insert(edits.clone()) {
+            return Ok(None);
+        } else if self.found.len() == MAX_SUGGESTIONS || self.tried.len() > MAX_TRIALS {
+            return Err(SliceError::TooManySteps);
+        }
+        let Outcome::Flipped { is_inconclusive } = self.outcome(&edits)? else {
+            return Ok(Some(edits));
+        };
+        if self.is_minimal(&edits)? {
+            self.found.push((edits, is_inconclusive));
+        }
+        Ok(None)
+    }
+
     /// A search that was cut may have missed a smaller solution, so the subsets are tried.
     fn is_minimal(&mut self, edits: &Edits) -> Result<bool, SliceError> {
         for chosen in 1..(1_usize << edits.len()) - 1 {
             let subset = edits.iter().enumerate().filter(|it| (chosen >> it.0) & 1 == 1);
-            if self.outcome(&subset.map(|it| it.1.clone()).collect())? == Outcome::Flipped {
+            if let Outcome::Flipped { .. } =
+                self.outcome(&subset.map(|it| it.1.clone()).collect())?
+            {
                 return Ok(false);
             }
         }
@@ -207,15 +236,12 @@ impl Search<'_> {
     ) -> Result<T, SliceError> {
         let base = self.base;
         let overlay = Suggestion::of(edits).applied_to(base.overlay);
-        let limits = SliceLimits { budget: base.budget(), steps: self.steps_left, ..base.limits };
-        if limits.budget.time.is_zero() {
+        let evaluator = base.with_overlay(&overlay, self.steps_left).for_request(DoubtSearch::Find);
+        if evaluator.limits.budget.time.is_zero() {
             return Err(SliceError::OutOfTime);
-        } else if (limits.is_abandoned)() {
+        } else if (base.limits.is_abandoned)() {
             return Err(SliceError::Abandoned);
         }
-        let evaluator =
-            GoalEvaluator::new((base.rule_index, base.pool), base.stored, &overlay, limits)
-                .for_request(DoubtSearch::Skip);
         let answer = work(&evaluator);
         self.steps_left = self.steps_left.saturating_sub(evaluator.steps());
         answer
@@ -248,8 +274,12 @@ impl Search<'_> {
 
     fn judge(&mut self, edits: &Edits) -> Result<Outcome, SliceError> {
         let (base, literal) = (self.base, std::slice::from_ref(self.literal));
-        if self.with_edits(edits, |it| it.verdicts(literal))?[0][0].is_proved() == self.was_proved {
+        let (verdict, doubts) =
+            self.with_edits(edits, |it| Ok((it.verdicts(literal)?[0][0], it.take_drops().doubts)))?;
+        if verdict.is_proved() == self.was_proved {
             return Ok(Outcome::Unchanged);
+        } else if !self.contradicted_facts(edits)?.is_empty() {
+            return Ok(Outcome::Contradicts);
         }
         // The evaluator has checked the additions. Only a removal can still have broken a constraint.
         let removals = edits.iter().filter(|it| matches!(it, Edit::Remove(_))).cloned().collect();
@@ -264,22 +294,46 @@ impl Search<'_> {
                 return Ok(Outcome::BreaksConstraint);
             }
         }
-        Ok(Outcome::Flipped)
+        Ok(Outcome::Flipped {
+            is_inconclusive: verdict == Verdict::Undecided || !doubts.is_empty(),
+        })
     }
 
-    /// Returns edits, one of which is in every solution that contains `edits`. The new facts that
-    /// the rules determine come before those with guessed values.
-    fn next_edits(&mut self, edits: &Edits) -> Result<Vec<Edit>, SliceError> {
-        let (base, outcome) = (self.base, self.outcome(edits)?);
-        let overlay = Suggestion::of(edits).applied_to(base.overlay);
-        let mut search = EditSearch::new(base, &overlay, self.predicates);
+    /// The facts that are the opposite of a new fact, or give another value for its `unique` key.
+    fn contradicted_facts(&mut self, edits: &Edits) -> Result<Vec<Literal>, SliceError> {
+        let (base, suggestion) = (self.base, Suggestion::of(edits));
+        let (overlay, mut found) = (suggestion.applied_to(base.overlay), Vec::new());
+        for new in &suggestion.add {
+            let goal = Goal::of_literal(new);
+            let rivals = rival_goals(base, &goal).filter(|_| !new.negated);
+            for rival in rivals.chain([goal.opposite()]) {
+                let facts = current_facts(base, &overlay, &rival, &mut self.steps_left)?;
+                found.extend(facts.into_iter().filter(|it| it != new && it.window.is_none()));
+            }
+        }
+        Ok(found)
+    }
+
+    /// Returns goals, one of which has an edit that is in every solution that contains `edits`. The
+    /// goals that the rules determine come before those whose values must be guessed.
+    fn next_goals(
+        &mut self,
+        edits: &Edits,
+        overlay: &FactOverlay,
+    ) -> Result<Vec<(Goal, Direction)>, SliceError> {
+        let outcome = self.outcome(edits)?;
+        let mut search = EditSearch::new(self.base, overlay, self.predicates);
         match outcome {
-            Outcome::Flipped | Outcome::Unchanged => {
+            Outcome::Flipped { .. } | Outcome::Unchanged => {
                 let direction = if self.was_proved { Direction::Down } else { Direction::Up };
                 search.move_goal(Goal::of_literal(self.literal), direction);
             }
             Outcome::BreaksConstraint => {
                 self.constraints(edits).into_iter().for_each(|it| search.falsify(it));
+            }
+            Outcome::Contradicts => {
+                let facts = self.contradicted_facts(edits)?;
+                facts.iter().for_each(|it| search.move_goal(Goal::of_literal(it), Direction::Down));
             }
             Outcome::LacksInput => edits.iter().for_each(|it| {
                 search.move_goal(Goal::of_literal(it.fact()).unbound(), Direction::Up);
@@ -287,27 +341,31 @@ impl Search<'_> {
         }
         let mut goals = search.finish(&mut self.steps_left)?;
         goals.sort_by_key(|it| it.0.arguments.iter().filter(|it| it.is_none()).count());
-        let mut next = Vec::new();
-        for (goal, direction) in goals {
-            let facts = current_facts(base, &overlay, &goal, &mut self.steps_left)?;
-            if direction == Direction::Up {
-                let (all, is_cut) = self.values.instances(&goal, &mut self.steps_left)?;
-                self.is_cut |= is_cut;
-                next.extend(all.into_iter().filter(|it| !facts.contains(it)).map(Edit::Add));
-                continue;
-            }
+        Ok(goals)
+    }
+
+    /// The edits that add a match of a goal, or remove one.
+    fn edits_for(
+        &mut self,
+        (goal, direction): (&Goal, Direction),
+        overlay: &FactOverlay,
+    ) -> Result<Vec<Edit>, SliceError> {
+        let facts = current_facts(self.base, overlay, goal, &mut self.steps_left)?;
+        let mut edits: Vec<_> = if direction == Direction::Up {
+            let (all, is_cut) = self.values.instances(goal, &mut self.steps_left)?;
+            self.is_cut |= is_cut;
+            all.into_iter().filter(|it| !facts.contains(it)).map(Edit::Add).collect()
+        } else {
             // A pattern cannot select a fact without also selecting its copies with a window.
             let windowed = facts.iter().filter(|it| it.window.is_some()).map(|it| &it.arguments);
             let windowed = BTreeSet::from_iter(windowed);
             self.is_cut |= !windowed.is_empty();
             let plain = facts.iter().filter(|it| !windowed.contains(&it.arguments));
-            next.extend(plain.cloned().map(Edit::Remove));
-        }
-        let requests = base.rule_index.requests();
-        next.retain(|edit| {
-            let is_sealed = requests.check_context(std::slice::from_ref(edit.fact())).is_err();
-            !is_sealed && edits.iter().all(|it| it.fact() != edit.fact())
-        });
-        Ok(next)
+            plain.cloned().map(Edit::Remove).collect()
+        };
+        // The facts of a sealed predicate cannot change.
+        let requests = self.base.rule_index.requests();
+        edits.retain(|it| requests.check_context(std::slice::from_ref(it.fact())).is_ok());
+        Ok(edits)
     }
 }

@@ -1,8 +1,8 @@
 //! Chooses values for the arguments of a new fact that the rules leave open.
 //!
 //! Two columns are *linked* if a rule has the same variable in both. A column takes the values that
-//! its linked columns have in facts, in rules and in the question, and the constants with which
-//! rules compare them.
+//! its linked columns have in facts, in rules, in a `one-of` and in the question, and the constants
+//! with which rules compare them.
 
 use std::collections::BTreeSet;
 
@@ -66,6 +66,7 @@ impl<'a> Values<'a> {
         let (linked, mut values) = self.linked(column, steps_left)?;
         let overlay = self.base.overlay;
         for (predicate, at) in linked {
+            values.extend(self.base.rule_index.declared_values(&predicate, at).cloned());
             let added = overlay.context.iter().chain(&overlay.started).chain([self.question]);
             let added = added.filter(|it| Signature::of(it) == predicate);
             values.extend(added.map(|it| it.arguments[at].clone()));

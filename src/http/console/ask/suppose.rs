@@ -121,6 +121,7 @@ fn suggestion_list(reply: &proto::SuggestResponse, question: &str, view: &View) 
                         @for (verb, facts) in [("add", &it.add), ("remove", &it.remove)] {
                             @for fact in facts { span.change { span.verb { (verb) } " " span.code { (truncated(&fact.text)) } } }
                         }
+                        @if it.inconclusive { " " span.muted { "would be inconclusive" } }
                     }
                     a href=[trial_url(it)] { "Suppose this" }
                 }

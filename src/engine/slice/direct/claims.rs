@@ -16,10 +16,6 @@ pub struct Claim {
 }
 
 impl Claim {
-    pub fn is_empty(&self) -> bool {
-        !self.is_definite && self.rules.is_empty()
-    }
-
     /// Records that a rule applies, and that its instance has this verdict.
     pub fn add(&mut self, rule: StatementId, verdict: Verdict) {
         self.is_definite |= verdict == Verdict::Definite;
