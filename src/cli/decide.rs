@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::value::RawValue;
 
-use super::client::{ConnectionFlags, ViewFlags, read_text, reader_of};
+use super::client::{ConnectionFlags, ViewFlags, context_of, read_text, reader_of};
 use super::engine_flags::EngineFlags;
 use super::offline::Inputs;
 use super::prove::WantFlags;
@@ -17,7 +17,6 @@ use crate::grpc::client::{ClientError, View};
 use crate::grpc::{Wire, proto};
 use crate::present::plain;
 use crate::sources::{NamedTable, Validation};
-use crate::theory::Literal;
 
 /// Evaluate a decision for a JSON document, and print the answer
 ///
@@ -122,13 +121,7 @@ fn from_files(
     view: &View,
     with_reasons: bool,
 ) -> Outcome<proto::DecideResponse> {
-    if view.at_revision.is_some() {
-        return Err(Failure::new("files have no history; --at-revision asks a daemon"));
-    }
-    let fact = |text: &String| {
-        text.parse::<Literal>().map_err(|error| Failure::new(format!("--given: {}", error.message)))
-    };
-    let context = view.context.iter().map(fact).collect::<Outcome<Vec<_>>>()?;
+    let context = context_of(view)?;
     let loaded = inputs.load(Validation::Constraints)?;
     let reader = reader_of(&loaded.engine, inputs.flags.budget(), view)?;
     let decided = match with_reasons {

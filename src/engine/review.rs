@@ -57,6 +57,15 @@ impl Engine {
         findings.warnings(self.view())
     }
 
+    /// The warnings about arguments that asserting these facts would cause.
+    pub(crate) fn context_warnings(&self, context: &[Literal]) -> Vec<Diagnostic> {
+        let sources = self.view().sources().iter();
+        lint::of_context(
+            context,
+            Vec::from_iter(sources.map(|(_, it)| (it.theory().name(), it.usage()))).into_iter(),
+        )
+    }
+
     /// Why `--strict` refuses these facts, or those of these sources.
     pub(crate) fn strict_errors(&self, facts: &[Literal], sources: &[&str]) -> Vec<Diagnostic> {
         lint::strict_errors(self.view(), facts, sources)

@@ -1,10 +1,15 @@
 //! Parses and prints times in the forms that people use.
 
+use std::ops::Range;
+
 use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime};
 use jiff::tz::Offset;
 
-use crate::theory::{EPOCH, read_moment};
+use crate::theory::{Diagnostic, EPOCH, read_moment};
+
+/// Read as seconds, these times are the years from 2001 to 2286.
+const LIKELY_SECONDS: Range<i64> = 1_000_000_000..10_000_000_000;
 
 /// Parses RFC 3339, a date (meaning its start in UTC), or milliseconds since the Unix epoch.
 pub(crate) fn parse(text: &str) -> Result<i64, String> {
@@ -27,4 +32,14 @@ pub(crate) fn parse(text: &str) -> Result<i64, String> {
 pub(crate) fn text(time: i64) -> String {
     let utc = EPOCH.checked_add(SignedDuration::from_millis(time));
     utc.map_or_else(|_| time.to_string(), |utc| format!("{utc:.3}Z"))
+}
+
+/// The error for a time that is given in seconds. As milliseconds it would lie in 1970, so a grant for
+/// next year would hold at once, and a suspension would already be over.
+pub(crate) fn in_seconds(time: i64) -> Option<Diagnostic> {
+    LIKELY_SECONDS.contains(&time).then(|| {
+        let message = format!("times are in milliseconds, so {time} is {}", text(time));
+        let hint = format!("for {}, write {time}000", text(time * 1000));
+        Diagnostic::error("time-in-seconds", message).with_hint(hint)
+    })
 }

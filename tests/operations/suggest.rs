@@ -52,6 +52,68 @@ fn a_search_that_exceeds_the_budget_says_so() {
     assert_eq!(reply["complete"], false);
 }
 
+fn suggestions_for(literal: &str, theory: &str, flags: &[&str]) -> String {
+    let daemon = Daemon::start(&[]);
+    let file = save(&daemon, "p.spl", theory);
+    run(&daemon, &["put", &file]).text();
+    let [served, offline] = [&[][..], &[file.as_str()]]
+        .map(|source| run(&daemon, &[&["suggest", literal], source, flags].concat()).text());
+    assert_eq!(served, offline);
+    served
+}
+
+#[test]
+fn a_suggestion_that_works_through_a_doubt_is_marked_and_comes_later() {
+    let tie = "(given (user a)) (given (late a))
+        (normally r (and (user ?u) (unless (blocked ?u))) (ok ?u))
+        (normally s (late ?u) (blocked ?u)) (normally w (friend ?u) (not (blocked ?u)))";
+    assert_eq!(
+        suggestions_for("(ok a)", tie, &[]),
+        "remove (late a)\nadd (friend a) [inconclusive]\n"
+    );
+    let no_value = "(given (user a)) (given (risk a 900)) (given (risk b high))
+        (normally r (and (user ?u) (unless (risky ?u))) (ok ?u))
+        (normally s (and (user ?u) (agg ?t sum ?x (risk ?u ?x)) (> ?t 500)) (risky ?u))";
+    assert_eq!(
+        suggestions_for("(ok a)", no_value, &["--change", "risk", "--max-changes", "1"]),
+        "remove (risk a 900)\nadd (risk a high) [inconclusive]\n"
+    );
+}
+
+#[test]
+fn a_new_fact_replaces_the_facts_that_it_would_contradict() {
+    let theory = "(unique (age ?p _)) (given (age bob 15)) (given (not (insured bob)))
+        (normally (and (age ?p ?a) (>= ?a 18)) (adult ?p)) (normally (insured ?p) (covered ?p))";
+    assert_eq!(
+        suggestions_for("(adult bob)", theory, &[]),
+        "add (age bob 18), remove (age bob 15)\n"
+    );
+    assert_eq!(
+        suggestions_for("(covered bob)", theory, &[]),
+        "add (insured bob), remove (not (insured bob))\n"
+    );
+}
+
+#[test]
+fn declarations_supply_values_and_names() {
+    let theory = "(predicate tier ((who symbol) (level (one-of gold silver)))) (predicate spare)
+        (given (tier a silver)) (normally (and (tier ?u ?t) (!= ?t silver)) (ok ?u))";
+    let flags = ["--change", "tier", "--change", "spare"];
+    assert_eq!(suggestions_for("(ok a)", theory, &flags), "add (tier a gold)\n");
+}
+
+#[test]
+fn questions_about_files_report_a_time_in_seconds_and_a_mistyped_context() {
+    let daemon = Daemon::start(&[]);
+    let theory = "(predicate banned ((user symbol))) (normally (unless (banned _)) open)";
+    let file = save(&daemon, "p.spl", theory);
+    for verb in ["suggest", "explain"] {
+        let ask = |flags: &[&str]| run(&daemon, &[&[verb, "open", &file], flags].concat());
+        ask(&["--at", "1798761600"]).fails(1, "write 1798761600000");
+        assert!(ask(&["--given", "(banned 42)"]).err.contains("does not fit"), "{verb}");
+    }
+}
+
 const FACTS: [&str; 8] =
     ["(e a)", "(e b)", "(f a)", "(f b)", "(g a a)", "(g a b)", "(g b a)", "(g b b)"];
 

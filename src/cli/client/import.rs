@@ -26,7 +26,7 @@ pub(in crate::cli) struct Arguments {
     /// Read one bare literal a line instead, such as `(edge a b)`
     #[arg(long)]
     lines: bool,
-    /// Read tables (CSV, TSV, JSON or JSON lines) instead, whose rows are facts of this predicate
+    /// Read tables (CSV, TSV, JSON, JSON lines or workbooks) instead, whose rows are facts of this predicate
     #[arg(long, value_name = "PREDICATE", conflicts_with_all = ["lines", "starts", "expires"], value_parser = clap::builder::NonEmptyStringValueParser::new())]
     into: Option<String>,
     /// Take out the rows of earlier imports into the predicate

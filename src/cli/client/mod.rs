@@ -6,6 +6,7 @@
 
 mod backup;
 mod connection;
+mod gate;
 mod import;
 mod input;
 mod listings;
@@ -26,7 +27,7 @@ mod writes;
 pub(super) use connection::ConnectionFlags;
 pub(super) use input::read_text;
 pub(super) use output::warn;
-pub(super) use questions::{ViewFlags, reader_of};
+pub(super) use questions::{ViewFlags, context_of, reader_of, warn_of_context};
 
 use super::Outcome;
 

@@ -1,5 +1,6 @@
 //! `ceteris check` and `query`, and the flags that give any question its view.
 
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::mem;
 
@@ -9,7 +10,7 @@ use super::tables;
 use crate::cli::{Failure, Outcome, time};
 use crate::engine::{Budget, Engine, Reader};
 use crate::grpc::client::View;
-use crate::theory::{Diagnostic, Pattern, SORT_CLASH, Signature};
+use crate::theory::{Diagnostic, Literal, Pattern, SORT_CLASH, Signature};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "View")]
@@ -36,6 +37,23 @@ impl ViewFlags {
         let Self { given: context, without, at_revision, at: at_time, stale: allow_stale } = self;
         View { context, without, at_revision, at_time, allow_stale }
     }
+}
+
+/// Parses the context of a question about files.
+pub(in crate::cli) fn context_of(view: &View) -> Outcome<Vec<Literal>> {
+    if view.at_revision.is_some() {
+        return Err(Failure::new("files have no history; --at-revision asks a daemon"));
+    }
+    let invalid = |error: Diagnostic| Failure::new(format!("--given: {}", error.message));
+    view.context.iter().map(|text| text.parse().map_err(invalid)).collect()
+}
+
+/// Prints the warnings that a daemon would give about a context, for a question about `asked`.
+pub(in crate::cli) fn warn_of_context(engine: &Engine, context: &[Literal], asked: &Signature) {
+    let given = BTreeSet::from_iter(context.iter().map(Signature::of));
+    let mut warnings = engine.context_warnings(context);
+    warnings.extend(given.iter().filter(|it| *it != asked).filter_map(|it| engine.hint(it)));
+    warn(&warnings);
 }
 
 /// Creates a reader of files that leaves out the facts of `--without`.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::connection::ConnectionFlags;
 use super::output::{self, Output};
-use super::questions::{ViewFlags, reader_of};
+use super::questions::{ViewFlags, context_of, reader_of, warn_of_context};
 use crate::cli::engine_flags::EngineFlags;
 use crate::cli::offline::Inputs;
 use crate::cli::{Failure, Outcome};
@@ -70,18 +70,14 @@ impl Arguments {
                 at_time: view.at_time,
                 allow_stale: view.allow_stale,
             })?
-        } else if view.at_revision.is_some() {
-            return Err(Failure::new("files have no history; --at-revision asks a daemon"));
         } else {
-            let read = |text: &String| {
-                text.parse::<Literal>()
-                    .map_err(|it| Failure::new(format!("{text}: {}", it.message)))
-            };
-            let context = view.context.iter().map(read).collect::<Outcome<Vec<_>>>()?;
-            let (literal, inputs) =
-                (read(&literal)?, Inputs { files, tables, at: view.at_time, flags });
+            let context = context_of(&view)?;
+            let literal = (literal.parse::<Literal>())
+                .map_err(|it| Failure::new(format!("{literal}: {}", it.message)))?;
+            let inputs = Inputs { files, tables, at: view.at_time, flags };
             let engine = &inputs.load(Validation::Constraints)?.engine;
             output::warn(engine.hint(&Signature::of(&literal)).as_slice());
+            warn_of_context(engine, &context, &Signature::of(&literal));
             let predicates = Vec::from_iter(predicates.iter().map(String::as_str));
             let found = reader_of(engine, inputs.flags.budget(), &view)?
                 .suggest(&literal, &predicates, max_changes as usize, &context)
@@ -94,7 +90,8 @@ impl Arguments {
                 let edits = it.add.iter().map(|it| ("add", it));
                 let edits = edits.chain(it.remove.iter().map(|it| ("remove", it)));
                 let edits = edits.map(|(verb, fact)| format!("{verb} {}", Printable(&fact.text)));
-                writeln!(out, "{}", Vec::from_iter(edits).join(", "))?;
+                let mark = if it.inconclusive { " [inconclusive]" } else { "" };
+                writeln!(out, "{}{mark}", Vec::from_iter(edits).join(", "))?;
             }
             out.flush()?;
             if !reply.complete {

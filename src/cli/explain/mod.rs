@@ -3,11 +3,10 @@
 mod json;
 mod question;
 
-use std::collections::BTreeSet;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 
-use super::client::{ConnectionFlags, ViewFlags, reader_of, warn};
+use super::client::{ConnectionFlags, ViewFlags, context_of, reader_of, warn, warn_of_context};
 use super::engine_flags::EngineFlags;
 use super::offline::Inputs;
 use super::{Failure, Outcome};
@@ -17,7 +16,7 @@ use crate::grpc::client::View;
 use crate::present::picture::Picture;
 use crate::present::{dot, plain, tree};
 use crate::sources::{NamedTable, Validation};
-use crate::theory::{Literal, Signature};
+
 use question::Question;
 
 /// An offline explanation need not fit in a reply, so its limits grow with `--max-literals`.
@@ -135,17 +134,8 @@ fn from_files(
     options: Options,
     view: &View,
 ) -> Outcome<Explanation> {
-    if view.at_revision.is_some() {
-        return Err(Failure::new("files have no history; --at-revision asks a daemon"));
-    }
-    let fact = |text: &String| {
-        text.parse::<Literal>().map_err(|error| Failure::new(format!("--given: {}", error.message)))
-    };
-    let context = view.context.iter().map(fact).collect::<Outcome<Vec<_>>>()?;
-    let given = BTreeSet::from_iter(context.iter().map(Signature::of));
-    warn(&Vec::from_iter(
-        given.iter().filter(|it| **it != asked.signature()).filter_map(|it| engine.hint(it)),
-    ));
+    let context = context_of(view)?;
+    warn_of_context(engine, &context, &asked.signature());
     let explanation = match context.is_empty()
         && view.without.is_empty()
         && !engine.is_on_demand(&asked.signature())

@@ -6,8 +6,9 @@ use crate::cli::engine_flags::EngineFlags;
 use crate::cli::{Failure, Outcome, progress, render, time};
 use crate::daemon::system_time;
 use crate::engine::{Change, Materialize};
+use crate::present;
 use crate::sources::{self, LoadedSources, NamedTable, SourceSet, Validation, has_errors};
-use crate::theory::Diagnostic;
+use crate::theory::{Diagnostic, Position};
 
 /// The arguments of a command that loads files.
 #[derive(clap::Args)]
@@ -16,7 +17,7 @@ pub(in crate::cli) struct Inputs {
     /// for SPL on standard input
     #[arg(required_unless_present = "tables", value_name = "FILE", value_hint = clap::ValueHint::AnyPath)]
     pub files: Vec<PathBuf>,
-    /// A table (CSV, TSV, JSON or JSON lines) whose rows are facts of PREDICATE; may be repeated
+    /// A table (CSV, TSV, JSON, JSON lines or a workbook) whose rows are facts of PREDICATE; may be repeated
     #[arg(long = "table", value_name = "PREDICATE=FILE")]
     pub tables: Vec<NamedTable>,
     /// The time that `(now)` stands for: RFC 3339, a date, or milliseconds [default: the present]
@@ -62,7 +63,9 @@ impl Inputs {
         validation: Validation,
     ) -> (&'static mut LoadedSources, Vec<Diagnostic>) {
         let options = self.flags.load_options(self.at.unwrap_or_else(system_time), validation);
-        let (loaded, diagnostics) = sources::load(set, options, &progress::of_load());
+        let (loaded, mut diagnostics) = sources::load(set, options, &progress::of_load());
+        let in_seconds = self.at.and_then(present::time::in_seconds);
+        diagnostics.extend(in_seconds.map(|it| it.at("--at", Position::default())));
         (Box::leak(Box::new(loaded)), diagnostics)
     }
 }

@@ -50,7 +50,7 @@ pub(in crate::cli) struct Arguments {
     /// Serve Prometheus metrics at /metrics, and gRPC health, on this address without TLS or tokens
     #[arg(long, env = "CETERIS_METRICS_LISTEN", value_name = "ADDR")]
     metrics_listen: Option<String>,
-    /// Append a line of JSON to this file for each answer of check, query, select and explain
+    /// Append a line of JSON to this file for each answer to a question
     #[arg(long, env = "CETERIS_DECISION_LOG", value_name = "FILE")]
     decision_log: Option<PathBuf>,
     #[command(flatten)]

@@ -5,10 +5,12 @@
 
 mod connection;
 mod error;
+mod older_daemons;
 mod replay;
 mod requests;
 mod schemas;
 mod tenants;
+mod watch;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -31,6 +33,7 @@ use error::Reply;
 pub(crate) use replay::Log;
 pub(crate) use requests::{Edit, View};
 use requests::{Upload, literals};
+pub(crate) use watch::WatchEvent;
 
 /// The daemon sends fewer items if this many do not fit in a reply.
 const PAGE_SIZE: u32 = 10_000;
@@ -41,9 +44,6 @@ const RETRY_PAUSES: [Duration; 4] = [
     Duration::from_millis(600),
     Duration::from_secs(1),
 ];
-/// The pause before a watch reconnects starts at the first of these and doubles up to the second.
-const FIRST_WATCH_DELAY: Duration = Duration::from_millis(50);
-const MAX_WATCH_DELAY: Duration = Duration::from_secs(2);
 
 /// Receives the warnings about a question.
 pub(crate) type Warn = fn(&[Diagnostic]);
@@ -52,13 +52,6 @@ pub(crate) struct Page<T> {
     /// `None` for a listing whose reply has no revision.
     pub revision: Option<u64>,
     pub items: Vec<T>,
-}
-
-pub(crate) enum WatchEvent<'a> {
-    /// The next changes of a revision. The revision is complete once a message is not `partial`.
-    Message(&'a proto::WatchResponse),
-    /// The connection was lost. The daemon will send an incomplete revision again from its start.
-    Interrupted(&'a ClientError),
 }
 
 /// A client of one daemon or one cluster.
@@ -341,33 +334,6 @@ impl Client {
         Ok((required(whole.theory)?, whole.text))
     }
 
-    /// Passes each event to `handle`, and resumes after a lost connection. Returns the error of
-    /// `handle`, or else the error for which the watch could not be started or resumed.
-    pub fn watch<E>(
-        &self,
-        mut request: proto::WatchRequest,
-        mut handle: impl FnMut(WatchEvent) -> Result<(), E>,
-    ) -> Result<ClientError, E> {
-        // `None` until the daemon has accepted the watch once.
-        let mut delay = None;
-        loop {
-            let error = match self.stream(request.clone()) {
-                Ok(stream) => {
-                    let error = relay(stream, &mut request, &mut handle)?;
-                    if error.is_transient() {
-                        handle(WatchEvent::Interrupted(&error))?;
-                    }
-                    delay = Some(FIRST_WATCH_DELAY);
-                    error
-                }
-                Err(error) => error,
-            };
-            let Some(pause) = delay.filter(|_| error.is_transient()) else { return Ok(error) };
-            thread::sleep(pause);
-            delay = Some(MAX_WATCH_DELAY.min(pause * 2));
-        }
-    }
-
     /// Sends a write again if its reply is lost. The request id makes the repeat safe.
     fn retry_write(&self, send: impl Fn() -> Reply<Option<proto::Commit>>) -> Reply<proto::Commit> {
         let mut reply = send();
@@ -389,56 +355,6 @@ impl Client {
             }
         }
         required(reply.map_err(ClientError::for_write)?)
-    }
-
-    /// Whether the daemon's status shows a feature. A scoped token may lack the right to read the
-    /// status, but a daemon that has such tokens also has every feature that is asked about here.
-    fn supports(&self, has: impl FnOnce(proto::GetStatusResponse) -> bool) -> Reply<bool> {
-        match self.status() {
-            Err(error) if error.reason.as_deref() == Some("NOT_ALLOWED") => Ok(true),
-            status => status.map(has),
-        }
-    }
-
-    fn keeps_history(&self) -> Reply<bool> {
-        self.supports(|status| status.file_format >= 2)
-    }
-
-    fn check_edit_support(&self, edit: &Edit) -> Reply<()> {
-        if edit.needs_history() && !self.keeps_history()? {
-            return Err(ClientError::setup(
-                "this daemon is too old for times, patterns, notes, request ids and --replace; upgrade it",
-            ));
-        }
-        Ok(())
-    }
-
-    /// Refuses a daemon that would ignore `without` and the fields that came with it.
-    pub fn require_without(&self, purpose: &str, remedy: &str) -> Reply<()> {
-        match self.supports(|status| status.has_without)? {
-            true => Ok(()),
-            false => Err(ClientError::setup(format!("this daemon is too old {purpose}; {remedy}"))),
-        }
-    }
-
-    pub fn check_without_support(&self, view: &View) -> Reply<()> {
-        match view.without.is_empty() {
-            true => Ok(()),
-            false => self.require_without("for --without", "upgrade it"),
-        }
-    }
-
-    /// Refuses a view that an older daemon would ignore, because the daemon would then answer a
-    /// different question.
-    fn check_view_support(&self, view: &View) -> Reply<()> {
-        self.check_without_support(view)?;
-        let is_plain = View { allow_stale: false, ..view.clone() } == View::default();
-        if is_plain || self.supports(|status| status.has_views)? {
-            return Ok(());
-        }
-        Err(ClientError::setup(
-            "this daemon is too old for a context, a revision or a time; upgrade it",
-        ))
     }
 }
 
@@ -497,26 +413,4 @@ fn has_valid_indexes(Explanation { nodes, rules, .. }: &Explanation) -> bool {
             && attacks.iter().filter_map(|attack| attack.rival).all(|rival| rival < steps.len())
     };
     !nodes.is_empty() && nodes.iter().all(node_fits)
-}
-
-/// Passes on the messages of one stream, keeps `request` ready to resume it, and returns the error
-/// that ended it.
-fn relay<E>(
-    messages: impl Iterator<Item = Reply<proto::WatchResponse>>,
-    request: &mut proto::WatchRequest,
-    handle: &mut impl FnMut(WatchEvent) -> Result<(), E>,
-) -> Result<ClientError, E> {
-    for message in messages {
-        let message = match message {
-            Ok(message) => message,
-            Err(error) => return Ok(error),
-        };
-        handle(WatchEvent::Message(&message))?;
-        if !message.partial {
-            request.after_revision = Some(message.revision);
-            request.history_id = message.history_id;
-            request.send_initial = false;
-        }
-    }
-    Ok(ClientError::unreachable("the daemon ended the watch".into()))
 }

@@ -1,7 +1,5 @@
 //! Reads the view of a request, and keeps all pages of a listing on the same view.
 
-use std::ops::Range;
-
 use prost::Message;
 
 use super::check_count;
@@ -9,25 +7,16 @@ use super::paging::{Page, PageTokens};
 use crate::daemon::{Error, ReadSession, Reason, View};
 use crate::grpc::literals::{each, fact, pattern};
 use crate::grpc::proto;
-use crate::present::time::text;
-use crate::theory::{Diagnostic, Position, Signature};
+use crate::present::time;
+use crate::theory::{Position, Signature};
 
 const MAX_CONTEXT_FACTS: usize = 10_000;
 /// The limit is low because every pattern is matched against every change.
 pub(super) const MAX_PATTERNS: usize = 1000;
 
-/// Read as seconds, these times are the years from 2001 to 2286.
-const LIKELY_SECONDS: Range<i64> = 1_000_000_000..10_000_000_000;
-
-/// Refuses a time that is given in seconds. As milliseconds it would lie in 1970, so a grant for next
-/// year would hold at once, and a suspension would already be over.
 pub(super) fn check_unit(field: &str, time: Option<i64>) -> Result<(), Error> {
-    let Some(time) = time.filter(|it| LIKELY_SECONDS.contains(it)) else { return Ok(()) };
-    let message = format!("times are in milliseconds, so {time} is {}", text(time));
-    let error = Diagnostic::error("time-in-seconds", message)
-        .at(field, Position::default())
-        .with_hint(format!("for {}, write {time}000", text(time * 1000)));
-    Err(Error::refusal(Reason::InvalidInput, [error]))
+    let error = time.and_then(time::in_seconds).map(|it| it.at(field, Position::default()));
+    error.map_or(Ok(()), |error| Err(Error::refusal(Reason::InvalidInput, [error])))
 }
 
 pub(super) fn view(
