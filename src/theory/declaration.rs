@@ -108,9 +108,13 @@ pub(crate) struct Declaration {
 impl Declaration {
     /// The `misfit` warning, if a fact of this predicate contradicts the declaration.
     pub fn misfit(&self, fact: &Literal) -> Option<Diagnostic> {
+        let mut hint = "correct the fact, or its `predicate`";
         let cause = if self.arguments.len() == fact.arguments.len() {
             let mut pairs = self.arguments.iter().zip(&fact.arguments);
             let (Argument { name, sort }, term) = pairs.find(|(it, term)| !it.sort.admits(term))?;
+            if *sort == ArgumentSort::Date && *term == Term::symbol("") {
+                hint = "an empty value sorts before every date; test for it with `(!= ?day \"\")`";
+            }
             let (name, term) = (name.as_str(), term.to_string());
             format!("`{name}` is declared as {sort}, which {term:.60} is not")
         } else {
@@ -118,10 +122,7 @@ impl Declaration {
             format!("it is declared with {count} argument{}", if count == 1 { "" } else { "s" })
         };
         let message = format!("{:.200} does not fit: {cause}", fact.to_string());
-        Some(
-            Diagnostic::warning("misfit", message)
-                .with_hint("correct the fact, or its `predicate`"),
-        )
+        Some(Diagnostic::warning("misfit", message).with_hint(hint))
     }
 }
 

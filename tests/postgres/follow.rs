@@ -208,3 +208,24 @@ async fn no_change_is_skipped_in_silence() {
     assert_eq!(client.status().await.postgres_followers, []);
     assert_eq!(seats().await, ["2 gus b"]);
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn another_writer_cannot_lift_a_followed_ban() {
+    let (postgres, daemon) = (Postgres::start(), Daemon::start(&[]));
+    let client = daemon.client().await;
+    let theory = "(predicate banned ((who symbol))) (always (suspect ?u) (banned ?u))";
+    client.put("schema", theory).await.unwrap();
+    postgres.sql("CREATE TABLE bans (who text PRIMARY KEY); INSERT INTO bans VALUES ('ann')");
+    let follower = Job::running(&daemon, "follow", &postgres.url(), &["bans=banned"]).await;
+
+    // Neither other facts, nor what rules conclude from them, nor its own writes disturb the follower.
+    client.assert(&["(suspect cy)"]).await.unwrap();
+    commit(&postgres, &daemon, r"INSERT INTO bans VALUES (U&'jose\0301')");
+    follower.wait_for_log(r#"ADD CHECK ("who" IS NORMALIZED)"#).await;
+    let revision = client.retract(&["(banned ann)"]).await.unwrap().revision;
+    follower.wait_for_log(&format!("changed (banned ann) in revision {revision}")).await;
+    let is_restored = async || facts(&client, "(banned _)").await == ["ann", "cy", "jos\u{e9}"];
+    eventually("the ban is back", is_restored).await;
+    assert_eq!(follower.log().matches("another writer").count(), 1);
+}

@@ -50,6 +50,11 @@ async fn a_table_follows_its_predicate_and_recovers() {
     );
     client.retract(&odd).await.unwrap();
     wait_for_rows(&postgres, prices, "").await;
+    let earliest = [r#"(price old 1.0 "0000-01-01" true 1e0)"#];
+    client.assert(&earliest).await.unwrap();
+    wait_for_rows(&postgres, prices, "old|1.0|-infinity|t|1\n").await;
+    client.retract(&earliest).await.unwrap();
+    wait_for_rows(&postgres, prices, "").await;
 
     // A new process resumes, and leaves the unchanged rows alone.
     let version = "SELECT xmin FROM reads WHERE \"user\" = 'ann'";

@@ -6,11 +6,13 @@
 //!    from a [`snapshot`].
 //! 3. The [`session`] turns the stream's [`transactions`] into facts. It writes them together with
 //!    the new position, and only then acknowledges that position to PostgreSQL.
+//! 4. If one of the [`other_writers`] changes the facts, a new snapshot restores them.
 //!
 //! No change is skipped. If one cannot be written, the follower reports the cause, and takes new
 //! snapshots until one is accepted.
 
 mod mirror;
+mod other_writers;
 mod position;
 mod session;
 mod slot;
@@ -31,6 +33,7 @@ use super::mapping::{Declarations, Mapping, TableName};
 use super::retry::{self, Stage};
 use crate::grpc::client::Client;
 use mirror::Mirror;
+use other_writers::OtherWriters;
 use position::{Origin, Position};
 use session::{Progress, Session};
 use table::FollowedTable;
@@ -48,7 +51,7 @@ pub(crate) struct Follower {
 struct State {
     /// The position as this process last saw it, which lets it report a lost connection.
     position: Option<Position>,
-    /// Whether the stream has a change that cannot be written.
+    /// Whether the stream has a change that cannot be written, or the facts differ from the rows.
     needs_snapshot: bool,
 }
 
@@ -104,9 +107,11 @@ impl Follower {
         slot::ensure_publication(&mut sql, &slot, &mirrors)?;
         origin.definitions = slot::definitions(&mut sql, &slot, &mirrors)?;
 
-        let mut session = Session { ceteris, sql, slot, declarations, mirrors, origin, position };
+        let other_writers = OtherWriters::after(ceteris.status()?.revision);
+        let mut session =
+            Session { ceteris, sql, slot, declarations, mirrors, origin, position, other_writers };
         let obstacle = match state.needs_snapshot {
-            true => Some("the stream has a change that cannot be written"),
+            true => Some("the stream was interrupted by a problem"),
             false => session.try_resume(end_of_log.parse()?)?,
         };
         if let Some(reason) = obstacle {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::mirror::Mirror;
+use super::other_writers::OtherWriters;
 use super::position::{Origin, Point, Position, visit_facts};
 use super::slot;
 use super::snapshot::{self, SnapshotProgress};
@@ -17,7 +18,7 @@ use crate::postgres::mapping::{Declarations, every_literal};
 
 /// Waiting transactions share a revision until they have this many changes.
 const MAX_BATCH_CHANGES: usize = 10_000;
-/// How often the definitions are checked, and a position without changes may be stored.
+/// How often the definitions and other writers are checked, and a position without changes may be stored.
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 /// How often the position is stored while PostgreSQL is idle, so that the lag stays low.
 const HEARTBEAT: Duration = Duration::from_secs(10);
@@ -33,6 +34,7 @@ pub(super) struct Session<'a> {
     pub mirrors: Vec<Mirror>,
     pub origin: Origin,
     pub position: &'a mut Position,
+    pub other_writers: OtherWriters,
 }
 
 impl Session<'_> {
@@ -95,6 +97,7 @@ impl Session<'_> {
             }
         })?;
         let (revision, verdicts_changed) = (commit.revision, commit.verdicts_changed);
+        self.other_writers = OtherWriters::after(revision);
         tracing::info!(facts, revision, verdicts_changed, "stored the snapshot");
         Ok(())
     }
@@ -131,6 +134,7 @@ impl Session<'_> {
                 written = Instant::now();
             }
             if is_due {
+                self.other_writers.check(self.ceteris, &self.declarations.all)?;
                 checked = Instant::now();
             }
             if has_written || is_due {
@@ -163,7 +167,9 @@ impl Session<'_> {
 
     fn advance(&mut self, transactions: &[Transaction], point: Point) -> Result<()> {
         let at = (&self.origin, point);
-        self.position.advance(self.ceteris, merge(transactions), at, |_| {}).map(drop)
+        let commit = self.position.advance(self.ceteris, merge(transactions), at, |_| {})?;
+        self.other_writers.note_own(commit.revision);
+        Ok(())
     }
 
     fn check_definitions(&mut self) -> Result<()> {

@@ -1,7 +1,10 @@
 //! Matches a table's columns with a predicate's arguments, and refuses a table whose changes
 //! logical replication would not describe completely.
 
+use std::cell::Cell;
+
 use postgres_protocol::escape::escape_identifier;
+use unicode_normalization::is_nfc;
 
 use super::values::{self, ColumnKind};
 use crate::postgres::client::{Connection, Relation};
@@ -18,6 +21,8 @@ pub(super) struct Column {
     is_generated: bool,
     /// Whether the column is in the replica identity, which the stream sends for an old row.
     pub is_key: bool,
+    /// Whether the log has a warning that normalisation changes a value of this column.
+    is_reported: Cell<bool>,
 }
 
 pub(super) struct FollowedTable {
@@ -86,18 +91,26 @@ impl FollowedTable {
     /// Converts the value of one argument. `row` has the texts of all arguments, to name the row.
     pub fn term(&self, row: &[Option<&str>], argument: usize) -> Result<Term> {
         let (column, sort) = (&self.columns[argument], &self.declaration.arguments[argument].sort);
-        values::term(row[argument], column.kind, sort).ok_or_else(|| {
+        let (name, text) = (&self.name, row[argument].unwrap_or_default());
+        let place = || {
             let keys = self.columns.iter().zip(row).filter(|it| it.0.is_key);
             let keys =
                 keys.map(|(it, text)| format!("{} = {:.60}", it.name, text.unwrap_or("NULL")));
-            Error::refused(format!(
-                "in {}, the row with {} has {:.60} in the column `{}`, which does not fit {sort}; \
-                 correct the row or the declaration",
-                self.name,
-                Vec::from_iter(keys).join(", "),
-                row[argument].unwrap_or_default(),
-                column.name,
-            ))
+            let keys = Vec::from_iter(keys).join(", ");
+            format!("in {name}, the row with {keys} has {text:.60} in the column `{}`", column.name)
+        };
+        // Refusing the row would let anyone who can choose a name stop all later revocations.
+        if !text.is_ascii() && !is_nfc(text) && !column.is_reported.replace(true) {
+            tracing::warn!(
+                "{:?}, which is not in Unicode NFC, so it counts as the same value as its normal \
+                 form; to forbid such values, run: ALTER TABLE {name} ADD CHECK ({} IS NORMALIZED)",
+                place(),
+                escape_identifier(&column.name)
+            );
+        }
+        values::term(row[argument], column.kind, sort).ok_or_else(|| {
+            let remedy = "correct the row or the declaration";
+            Error::refused(format!("{}, which does not fit {sort}; {remedy}", place()))
         })
     }
 
@@ -123,6 +136,7 @@ fn read_columns(sql: &mut Connection, table: u32) -> Result<Vec<Column>> {
             kind: ColumnKind::of(&output),
             is_generated: is_generated == "t",
             is_key: is_key == "t",
+            is_reported: Cell::default(),
         })
     };
     rows.into_iter().map(column).collect()

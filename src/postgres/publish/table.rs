@@ -191,6 +191,13 @@ impl PublishedTable {
                 _ if !is_text && !sort.admits(term) => {
                     Err(refuse(&format!("`{}` is declared as {sort}", name.as_str())))
                 }
+                // PostgreSQL has no year 0. Its first day is how the follower writes `-infinity`.
+                Term::Symbol(text) if *sort == ArgumentSort::Date && text.starts_with("0000") => {
+                    match text.as_str() {
+                        "0000-01-01" => Ok(Some("-infinity".to_owned())),
+                        _ => Err(refuse("PostgreSQL has no year 0")),
+                    }
+                }
                 Term::Symbol(text) => Ok(Some(text.as_str().to_owned())),
                 Term::Number(number) if *sort == ArgumentSort::Integer => {
                     Ok(number.magnitude().as_i64().map(|it| it.to_string()))
