@@ -6,7 +6,7 @@ use hashbrown::HashSet;
 use crate::engine::model::{PredicateId, PredicateKind, Relation, RuleId};
 use crate::engine::read::EngineView;
 use crate::syntax::{Language, datalog};
-use crate::theory::{Diagnostic, Rule, Signature, Symbol, Theory, Warnings};
+use crate::theory::{Diagnostic, Modality, Rule, Signature, Symbol, Theory, Warnings};
 
 /// Bounds the number of suspects times the number of predicates. Only huge changes reach it.
 const MAX_COMPARISONS: usize = 2_000_000;
@@ -58,6 +58,7 @@ pub(super) fn lint<'a>(
     suspects.retain(|&(origin, name, arity)| {
         let warning = is_vadalog.then(|| mistaken_built_in(name, arity)).flatten();
         let warning = warning.or_else(|| mistaken_test(name, arity));
+        let warning = warning.or_else(|| mistaken_modality(view, name, arity));
         let warning = warning.map(|it| it.at("", origin.position));
         warning.map(|it| warnings.push(it)).is_none()
     });
@@ -129,6 +130,19 @@ fn mistaken_test(name: &str, arity: usize) -> Option<Diagnostic> {
     Some(Diagnostic::warning("not-a-test", message).with_hint(hint))
 }
 
+/// Recognises a premise `(forbidden (read ?u))` whose facts are written as `(forbidden read ann)`.
+fn mistaken_modality(view: EngineView<'_>, name: &str, arity: usize) -> Option<Diagnostic> {
+    let (modality, action) = Modality::split(name)?;
+    let word = modality.word();
+    (arity > 0 && is_named_given(view, &Symbol::new(word), arity + 1)).then(|| {
+        let message = format!(
+            "nothing gives `({word} ({action} …))`, but something gives the ordinary predicate `{word}`"
+        );
+        let hint = format!("put the action in its own parentheses: `({word} ({action} …))`");
+        Diagnostic::warning("near-miss", message).with_hint(hint)
+    })
+}
+
 fn near_miss((name, arity): (&str, usize), (other, other_arity): (&str, usize)) -> Diagnostic {
     let message = if name == other {
         let (written, known) = (arguments(arity), arguments(other_arity));
@@ -142,6 +156,8 @@ fn near_miss((name, arity): (&str, usize), (other, other_arity): (&str, usize)) 
 
 /// Shorter words that differ in a letter are usually different words.
 const SHORTEST_TYPO: usize = 5;
+/// Swapping two letters seldom gives another word.
+const SHORTEST_SWAP: usize = 4;
 
 /// Whether two names differ only in letter case, by an ending such as `ed`, or by one character
 /// that is added, dropped, changed or swapped with its neighbour. Names in a series, such as
@@ -164,21 +180,20 @@ pub(super) fn is_likely_typo(one: &str, other: &str) -> bool {
     if this.chars().flat_map(char::to_lowercase).eq(that.chars().flat_map(char::to_lowercase)) {
         return true;
     }
-    let is_one_edit = match (this.chars().count(), that.chars().count()) {
-        (0 | 1, 0 | 1) => true,
-        (2, 2) => this.chars().eq(that.chars().rev()),
-        _ => false,
+    let shortest = match (this.chars().count(), that.chars().count()) {
+        (0 | 1, 0 | 1) => SHORTEST_TYPO,
+        (2, 2) if this.chars().eq(that.chars().rev()) => SHORTEST_SWAP,
+        _ => return false,
     };
     let is_whole_part = !one[..start].ends_with(char::is_lowercase)
         && !one[one.len() - end..].starts_with(char::is_lowercase);
     // `payee` and `payer` are the two sides of a deal.
     let are_parties =
         end == 0 && one[..start].ends_with('e') && matches!([this, that], ["e", "r"] | ["r", "e"]);
-    is_one_edit
-        && !are_parties
+    !are_parties
         && !is_whole_part
         && !this.chars().chain(that.chars()).any(|it| it.is_numeric() || it.is_uppercase())
-        && one.len().max(other.len()) >= SHORTEST_TYPO
+        && one.len().max(other.len()) >= shortest
 }
 
 /// Recognises pairs such as `suspend` and `suspended`, `ban` and `banned`, `deny` and `denied`.

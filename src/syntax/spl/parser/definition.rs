@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::expansion::{
     Definition, Definitions, Expansion, ExpansionError, MAX_DEPTH, MAX_SIZE, MAX_TOTAL_SIZE,
@@ -19,8 +19,9 @@ use crate::syntax::outline::{NameKind, Role};
 use crate::syntax::report::{ErrorReported, Parsed, Report};
 use crate::syntax::spl::checks::RuleScope;
 use crate::syntax::spl::lexer::{Form, Items, Keyword, Lexer, StatementKind};
-use crate::theory::{Expression, Operator, Sort, Symbol};
+use crate::theory::{Expression, Operator, Premise, Sort, Symbol, Term, Theory};
 
+const NOT_CALLED: &str = "not-called";
 const SHAPE: &str = "write `(define (NAME ?a …) EXPRESSION)`";
 
 /// The parts of a `define` statement.
@@ -109,6 +110,50 @@ impl Definitions {
         let mut parser = ExpressionParser { scope: &mut scope, definitions: self, report };
         let body = parser.expression(form.body, ExpressionContext::Value)?;
         Ok(Definition { parameters: form.parameters.count(), body })
+    }
+
+    /// Warns where a rule has a defined name as a predicate that this source does not give, or as a
+    /// symbol in a comparison. Under `unless` or `!=`, such a premise always holds.
+    pub fn warn_of_names_not_called(&self, theory: &Theory, report: &mut Report) {
+        if self.is_empty() {
+            return;
+        }
+        let heads = theory.rules.iter().flat_map(|it| &it.head).map(|it| &it.predicate);
+        let facts = theory.facts.iter().map(|it| &it.literal.predicate);
+        let given: HashSet<_> = heads.chain(facts).chain(&theory.declared).collect();
+        let is_defined = |name: &Symbol, arity: usize| matches!(self.by_name.get(name), Some(Ok(it)) if it.parameters == arity);
+        for rule in theory.rules.iter().filter(|it| !theory.allows(it, NOT_CALLED)) {
+            let mut warn = |name: &str, kind: &str, hint: String| {
+                let message = format!("`{name}` is {kind} here, so its definition is not used");
+                report.warn(rule.origin.position, NOT_CALLED, message, hint);
+            };
+            let mut check = |premise: &Premise| {
+                if let Some(atom) = premise.atom().filter(|it| !given.contains(&it.predicate))
+                    && is_defined(&atom.predicate, atom.arity())
+                {
+                    let name = atom.predicate.as_str();
+                    warn(
+                        name,
+                        "a predicate",
+                        format!("compare its value, as in `(= ({name} …) true)`"),
+                    );
+                }
+                for operand in premise.expressions().iter().filter(|_| premise.atom().is_none()) {
+                    if let Expression::Constant(Term::Symbol(name)) = operand
+                        && is_defined(name, 0)
+                        && !self.yields(name, operand)
+                    {
+                        warn(name, "a symbol", format!("write `({})`", name.as_str()));
+                    }
+                }
+            };
+            rule.body.iter().for_each(|premise| premise.walk(&mut check));
+        }
+    }
+
+    /// Whether a use of this definition expands to this very expression.
+    fn yields(&self, name: &Symbol, expression: &Expression) -> bool {
+        matches!(self.by_name.get(name), Some(Ok(it)) if it.body == *expression)
     }
 }
 

@@ -26,7 +26,7 @@ pub(crate) const MAX_PREMISES: usize = 256;
 #[derive(Default)]
 pub(super) struct RuleParser {
     negation: Negation,
-    definitions: Definitions,
+    pub definitions: Definitions,
     scope: RuleScope,
     body: Vec<ParsedPremise>,
 }

@@ -74,6 +74,7 @@ impl StatementParser {
         self.meta_labels.warn_of_unknown_labels(&self.theory, &mut self.report);
         self.meta_labels.warn_of_unknown_placeholders(&self.theory, &mut self.report);
         meta::count_placeholders_as_uses(&self.theory, &mut self.report);
+        self.rules.definitions.warn_of_names_not_called(&self.theory, &mut self.report);
         add_implied_rules(&mut self.theory.rules);
         Ok(Theory { name: name.to_owned(), warnings: self.report.finish(name)?, ..self.theory })
     }
