@@ -139,3 +139,11 @@ fn the_reasons_are_in_a_reply_over_http() {
     ];
     assert_eq!(Vec::from_iter(reasons.iter().map(fields)), expected);
 }
+
+#[test]
+fn otherwise_is_not_said_if_one_of_the_values_that_it_shows_passes_its_test() {
+    let text = r#"(given (income a 10)) (given (age a 12))
+        (normally r (and (income ?u ?i) (< ?i 50) (age ?u ?a) (>= ?a 18)) (ok ?u))
+        (meta r (otherwise "Your income of {?i} is above the limit for age {?a}."))"#;
+    assert_eq!(File::spl(text).explain("(ok a)", &PLAIN), "1. Not met: r\n");
+}

@@ -152,21 +152,19 @@ impl ReasonList<'_> {
     }
 }
 
-/// Whether an `otherwise` is about the premise that failed. A sentence that shows a tested value
+/// Whether an `otherwise` is about the premises that failed. A sentence that shows a tested value
 /// reports that test, and would be false if the test holds and another premise stops the rule.
 fn describes_failure(template: &Template, rule: &Rule, step: &Step) -> bool {
-    let shown: Vec<_> = template.placeholders().collect();
-    let tests_shown_value = |premise: &Premise| {
+    let tests = |premise: &Premise, name: &str| {
         let mut found = false;
         premise.walk(&mut |inner| {
             found |= matches!(inner.dataflow(), Dataflow::Filter(_))
-                && mentions(inner, |it| shown.contains(&rule.variables[it.index()].as_str()));
+                && mentions(inner, |it| rule.variables[it.index()].as_str() == name);
         });
         found
     };
-    let mut failed = step.findings.iter().filter_map(|it: &Finding| rule.body.get(it.premise?));
-    match rule.body.iter().any(tests_shown_value) {
-        true => failed.any(tests_shown_value),
-        false => failed.next().is_some(),
-    }
+    let failed = || step.findings.iter().filter_map(|it: &Finding| rule.body.get(it.premise?));
+    let mut tested =
+        template.placeholders().filter(|name| rule.body.iter().any(|it| tests(it, name)));
+    failed().next().is_some() && tested.all(|name| failed().any(|it| tests(it, name)))
 }
