@@ -88,3 +88,12 @@ fn a_scenario_gives_inputs_and_gets_the_defaults() {
         assert!(code != Some(0) && output.contains(words), "{output}");
     }
 }
+
+#[test]
+fn only_the_sealing_theory_can_make_a_predicate_on_demand() {
+    let daemon = serving("policy", POLICY, &[]);
+    let (http, statement) = (Http::of(&daemon), "(on-demand can-read)");
+    let other = json!({ "name": "other", "text": statement });
+    http.post("/v1/put-theory", other).fails(400, "INVALID_INPUT", "cannot be `on-demand` here");
+    http.call("put-theory", json!({ "name": "policy", "text": format!("{POLICY} {statement}") }));
+}

@@ -212,6 +212,11 @@ impl Restrictions {
             let error = self.seal_error(&unique.predicate, author, "it cannot be `unique` here");
             errors.extend(error.map(|it| it.at(&theory.name, unique.origin.position)));
         }
+        // An on-demand predicate cannot be watched, and no constraint can read it.
+        for it in theory.restrictions.iter().filter(|it| it.kind == RestrictionKind::OnDemand) {
+            let error = self.seal_error(&it.predicate, author, "it cannot be `on-demand` here");
+            errors.extend(error.map(|error| error.at(&theory.name, it.position)));
+        }
     }
 
     fn check_priorities(
