@@ -154,11 +154,13 @@ impl Delta {
             |table, edits: &Block| if edits.is_empty() { Ok(()) } else { visit(table, edits) };
         visit(PackedTable::Lifetimes, &self.lifetimes)?;
         visit(PackedTable::Receipts, &self.receipts)?;
-        visit(PackedTable::Asserted, &self.retracted)?;
-        visit(PackedTable::Asserted, &self.asserted)?;
+        let mut facts = [&self.retracted, &self.asserted].into_iter();
         for edits in [&self.changes, &self.respelled] {
-            let derived =
-                DerivedEdits::concurrently_with(edits, || visit(PackedTable::Conclusions, edits))?;
+            // Sorting the index takes longer than writing the conclusions, so the facts fill that time.
+            let derived = DerivedEdits::concurrently_with(edits, || {
+                facts.try_for_each(|edits| visit(PackedTable::Asserted, edits))?;
+                visit(PackedTable::Conclusions, edits)
+            })?;
             visit(PackedTable::ByArgument, &derived.by_argument)?;
             visit(PackedTable::Predicates, &derived.counts)?;
         }

@@ -7,6 +7,7 @@ use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::editor::StatementEditor;
+use crate::engine::collections::Id;
 use crate::engine::model::{AtomId, Value, inexactness};
 use crate::engine::tuning::BATCH;
 use crate::theory::Literal;
@@ -38,6 +39,9 @@ pub struct AssertionOutcome {
 #[derive(Default)]
 pub struct AssertedFacts {
     facts: HashMap<AtomId, Spellings>,
+    /// By the index of an atom, whether it is in `facts`. A scan of many atoms would miss the CPU's
+    /// cache at each lookup in the map.
+    is_asserted: Vec<bool>,
     /// The undo log: each edited atom with its previous spellings, or `None` if it was not
     /// asserted.
     undo_log: Vec<(AtomId, Option<Box<Spellings>>)>,
@@ -49,7 +53,17 @@ impl AssertedFacts {
     }
 
     pub fn contains(&self, atom: AtomId) -> bool {
-        self.facts.contains_key(&atom)
+        self.is_asserted.get(atom.index()).is_some_and(|&it| it)
+    }
+
+    /// Records how an atom is asserted, or that it is not, and returns what was recorded before.
+    fn replace(&mut self, atom: AtomId, spellings: Option<Spellings>) -> Option<Spellings> {
+        self.is_asserted.resize(self.is_asserted.len().max(atom.index() + 1), false);
+        self.is_asserted[atom.index()] = spellings.is_some();
+        match spellings {
+            Some(spellings) => self.facts.insert(atom, spellings),
+            None => self.facts.remove(&atom),
+        }
     }
 
     pub fn spellings(&self, atom: AtomId) -> Option<&[u8]> {
@@ -66,6 +80,7 @@ impl AssertedFacts {
         if !retract.is_empty() {
             self.retract(retract, assert, editor, &mut assertions);
         }
+        self.facts.reserve(assert.len().saturating_sub(self.facts.len()));
         let mut respelled = HashMap::new();
         for (start, batch) in (0..).step_by(BATCH).zip(assert.chunks(BATCH)) {
             for (index, (relation, values)) in (start..).zip(editor.encode(&Vec::from_iter(batch)))
@@ -81,7 +96,7 @@ impl AssertedFacts {
                     self.remove(atom, editor);
                 }
                 let atom = editor.count_fact((relation, &values), true);
-                self.facts.insert(atom, spellings(&values));
+                self.replace(atom, Some(spellings(&values)));
                 self.undo_log.push((atom, None));
                 assertions.asserted.push(index);
             }
@@ -135,7 +150,7 @@ impl AssertedFacts {
     }
 
     fn remove(&mut self, atom: AtomId, editor: &mut StatementEditor<'_>) {
-        if let Some(held) = self.facts.remove(&atom) {
+        if let Some(held) = self.replace(atom, None) {
             editor.remove_fact(atom, &held);
             self.undo_log.push((atom, Some(Box::new(held))));
         }
@@ -145,10 +160,7 @@ impl AssertedFacts {
         for (atom, held) in
             std::mem::take(&mut self.undo_log).into_iter().rev().take_while(|_| !is_kept)
         {
-            match held {
-                Some(held) => self.facts.insert(atom, *held),
-                None => self.facts.remove(&atom),
-            };
+            self.replace(atom, held.map(|it| *it));
         }
         if self.facts.len() * 8 + 64 < self.facts.capacity() {
             self.facts.shrink_to_fit();

@@ -10,6 +10,10 @@ use std::ops::Range;
 use super::bytes::{Reader, put_sized, put_varint};
 use crate::store::Result;
 
+/// A small write makes a dozen blocks, which would each grow several times from nothing.
+const USUAL_BYTES: usize = 256;
+const USUAL_KEY_BYTES: usize = 64;
+
 pub(crate) fn common_prefix(one: &[u8], other: &[u8]) -> usize {
     one.iter().zip(other).take_while(|(one, other)| one == other).count()
 }
@@ -36,6 +40,10 @@ impl Block {
         let shared = common_prefix(key, &self.last_key);
         // An unsorted block would be stored in a table that lookups could not search.
         assert!(key.get(shared) > self.last_key.get(shared), "keys must come in rising order");
+        if self.bytes.capacity() == 0 {
+            self.bytes.reserve(USUAL_BYTES);
+            self.last_key.reserve(USUAL_KEY_BYTES);
+        }
         put_varint(&mut self.bytes, shared as u64);
         put_sized(&mut self.bytes, &key[shared..]);
         put_sized(&mut self.bytes, value);

@@ -49,7 +49,7 @@ impl<'a> Matches<'a> {
         pattern: Option<&'a Pattern>,
         after: &[u8],
     ) -> Result<Self> {
-        let (mut prefix, mut first, mut header_length) = (Vec::new(), 0, 0);
+        let (mut prefix, mut first, mut header_length) = (Vec::with_capacity(64), 0, 0);
         if let Some(pattern) = pattern {
             let arity = pattern.arguments.len();
             let choices = (0..index::positions(arity)).rev();

@@ -15,6 +15,8 @@ use crate::store::{Result, tables};
 
 /// Blocks are cut at about this many bytes. A lookup reads half a block on average.
 const BLOCK_BYTES: usize = 448;
+/// Undo entries are written far more often than they are read, and larger blocks take fewer inserts.
+const UNDO_BLOCK_BYTES: usize = 1920;
 
 /// The bound of the last block. Every key starts with a lower byte.
 const LAST_BOUND: &[u8] = &[0xff];
@@ -170,8 +172,10 @@ pub(crate) fn merge_observed(
     mut note: impl FnMut(&[u8], Option<&[u8]>),
 ) -> Result<u64> {
     let mut edits = Entries::new(edits.bytes())?;
-    let mut packer =
-        BlockWriter { table, full: Block::default(), open: Block::default(), written: 0 };
+    let block_bytes =
+        if matches!(kind, PackedTable::Undo) { UNDO_BLOCK_BYTES } else { BLOCK_BYTES };
+    let (full, open) = Default::default();
+    let mut packer = BlockWriter { table, block_bytes, full, open, written: 0 };
     let mut value = Vec::new();
     // A block that became too small is removed, and what is left of it joins the next.
     while let Some(first) = packer.leftover().or(edits.current().map(|(key, _)| key)) {
@@ -202,6 +206,7 @@ pub(crate) fn merge_observed(
 /// remainder can be joined to it.
 struct BlockWriter<'a, 'b> {
     table: &'a mut Table<'b>,
+    block_bytes: usize,
     full: Block,
     open: Block,
     written: u64,
@@ -221,7 +226,7 @@ impl BlockWriter<'_, '_> {
     }
 
     fn push(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
-        if self.open.bytes().len() >= BLOCK_BYTES {
+        if self.open.bytes().len() >= self.block_bytes {
             self.write_full()?;
             mem::swap(&mut self.full, &mut self.open);
         }
@@ -241,7 +246,7 @@ impl BlockWriter<'_, '_> {
 
     /// Writes the remaining entries that belong under `bound`.
     fn close(&mut self, bound: &[u8]) -> Result<()> {
-        if !self.full.is_empty() && self.open.bytes().len() < BLOCK_BYTES / 2 {
+        if !self.full.is_empty() && self.open.bytes().len() < self.block_bytes / 2 {
             block::for_each(self.open.bytes(), |key, value| {
                 self.full.push(key, value);
                 Ok(())
