@@ -45,6 +45,9 @@ pub const FAST_GROWTH_BYTES: std::ops::Range<usize> = 1 << 22..1 << 29;
 /// The smallest number of lookups that are prefetched together.
 pub const MIN_PREFETCH: usize = 3;
 
+/// How many groups of aggregates are prefetched together. Each takes several cache lines.
+pub const PREFETCHED_GROUPS: usize = 128;
+
 /// How many literals the decoding thread passes to the visiting thread at a time.
 pub const DECODED_TOGETHER: usize = 1 << 11;
 

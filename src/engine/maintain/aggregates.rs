@@ -1,7 +1,8 @@
 //! Maintains aggregates incrementally. Each group has an accumulator, so adding or removing a row
 //! does not read the rest of the group.
 
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::hint::black_box;
 
 use hashbrown::HashMap;
 use smallvec::SmallVec;
@@ -13,6 +14,7 @@ use crate::engine::model::{
     AtomId, Contribution, Dictionary, Level, Relation, Terms, Value, Values, inexactness,
 };
 use crate::engine::program::{Aggregator, ClauseId, Program};
+use crate::engine::tuning::{CACHED_ROWS, MIN_PREFETCH, PREFETCHED_GROUPS};
 use crate::theory::{Accumulator, Aggregation, Term, Undefined};
 
 /// Identifies a group: the aggregator, and the group's values without their spellings.
@@ -96,9 +98,15 @@ impl Group {
     }
 }
 
+struct RowChange {
+    id: ClauseId,
+    row: Values,
+    level: Level,
+    is_added: bool,
+}
+
 enum GroupEdit {
-    /// A row with its level, and whether the row was added or removed.
-    Row(ClauseId, Values, Level, bool),
+    Row(RowChange),
     Conclusion(GroupKey, Conclusion),
 }
 
@@ -107,6 +115,9 @@ enum GroupEdit {
 pub struct Groups {
     /// A group is large, so the map's free slots and its growth would otherwise cost much memory.
     all: HashMap<GroupKey, Box<Group>>,
+    /// The changes of rows that the groups do not reflect yet. A batch lets their cache misses overlap.
+    pending: Vec<RowChange>,
+    /// An aggregator has an entry from the first change of a row until it concludes.
     changed: HashMap<ClauseId, Vec<GroupKey>>,
     /// For each aggregator, how many groups have each of [`Conclusion::flaws`].
     flawed: HashMap<ClauseId, [u64; 2]>,
@@ -133,12 +144,43 @@ impl Groups {
         level: Level,
         is_added: bool,
     ) -> bool {
-        let (key, group) = self.edit(context.program, context.terms, id, (&row, level), is_added);
-        let is_new = !std::mem::replace(&mut group.is_changed, true);
-        self.log(|| GroupEdit::Row(id, row, level, is_added));
-        let changed = self.changed.entry(id).or_default();
-        changed.extend(is_new.then_some(key));
-        is_new && changed.len() == 1
+        let is_first = self.changed.try_insert(id, Vec::new()).is_ok();
+        self.pending.push(RowChange { id, row, level, is_added });
+        if self.pending.len() >= PREFETCHED_GROUPS {
+            self.flush(context.program, context.terms);
+        }
+        is_first
+    }
+
+    /// Applies the pending changes of rows to their groups.
+    fn flush(&mut self, program: &Program, terms: &Dictionary) {
+        let mut pending = std::mem::take(&mut self.pending);
+        self.prefetch(pending.iter().map(|it| key_of(it.id, aggregator(program, it.id), &it.row)));
+        for change in pending.drain(..) {
+            let RowChange { id, ref row, level, is_added } = change;
+            let (key, group) = self.edit(program, terms, id, (row, level), is_added);
+            let is_new = !std::mem::replace(&mut group.is_changed, true);
+            self.changed.entry(id).or_default().extend(is_new.then_some(key));
+            self.log(|| GroupEdit::Row(change));
+        }
+        self.pending = pending;
+    }
+
+    /// Reaching a group's values takes a chain of cache misses. Taking one step of every chain in a
+    /// short loop lets the misses overlap.
+    fn prefetch(&self, keys: impl ExactSizeIterator<Item = GroupKey>) {
+        if keys.len() < MIN_PREFETCH || self.all.len() < CACHED_ROWS {
+            return;
+        }
+        let hashes = Vec::from_iter(keys.map(|it| self.all.hasher().hash_one(it)));
+        let likely = |&hash: &u64| self.all.raw_entry().from_hash(hash, |_| true).map(|it| it.1);
+        let slots = Vec::from_iter(hashes.iter().filter_map(likely));
+        let groups = Vec::from_iter(slots.into_iter().map(|it| &**it));
+        let fields = |it: &&Group| {
+            it.proved.rows() + it.spellings.len() as u64 + u64::from(it.conclusion.flaws[0])
+        };
+        black_box(groups.iter().map(fields).sum::<u64>());
+        groups.iter().for_each(|it| it.proved.prefetch());
     }
 
     fn log(&mut self, edit: impl FnOnce() -> GroupEdit) {
@@ -202,14 +244,19 @@ impl Groups {
     ) -> Result<(), LimitExceeded> {
         let (rule, marks_rows) =
             (context.program.clause(id).rule(), aggregator(context.program, id).has_rows.is_some());
-        for key in self.changed.remove(&id).into_iter().flatten() {
+        self.flush(context.program, context.terms);
+        let keys = self.changed.remove(&id).unwrap_or_default();
+        for (at, key) in keys.iter().enumerate() {
+            if at % PREFETCHED_GROUPS == 0 {
+                self.prefetch(keys[at..].iter().take(PREFETCHED_GROUPS).cloned());
+            }
             let group = self.group(context.program, key.clone());
             group.is_changed = false;
             let (new, error) = group.conclude(marks_rows, context.terms);
             let is_empty = group.is_empty();
-            let old = self.replace_conclusion(context.program, &key, new.clone());
+            let old = self.replace_conclusion(context.program, key, new.clone());
             if is_empty {
-                self.all.remove(&key);
+                self.all.remove(key);
             }
             self.log(|| GroupEdit::Conclusion(key.clone(), old.clone()));
             error.into_iter().try_for_each(|error| counter.note_drop(rule, error))?;
@@ -258,6 +305,7 @@ impl Groups {
         (id, row): (ClauseId, AtomId),
         counter: &mut SupportCounter,
     ) -> Result<bool, LimitExceeded> {
+        self.flush(context.program, context.terms);
         let (aggregator, row) = (aggregator(context.program, id), context.model.values(row));
         let key = key_of(id, aggregator, row);
         let Some(group) = self.all.get_mut(&key) else { return Ok(false) };
@@ -290,7 +338,8 @@ impl Groups {
         heads.filter_map(|(relation, values, _)| context.model.find(relation, values)).collect()
     }
 
-    pub fn commit(&mut self) {
+    pub fn commit(&mut self, program: &Program, terms: &Dictionary) {
+        self.flush(program, terms);
         self.undo_log = (!self.all.is_empty()).then(Vec::new);
         if self.all.len() * 8 < self.all.capacity() {
             self.all.shrink_to_fit();
@@ -302,10 +351,11 @@ impl Groups {
             *self = Self::default();
             return;
         };
+        self.pending.clear();
         for edit in undo_log.into_iter().rev() {
             let (key, group) = match edit {
-                GroupEdit::Row(id, row, level, came) => {
-                    self.edit(program, terms, id, (&row, level), !came)
+                GroupEdit::Row(RowChange { id, row, level, is_added }) => {
+                    self.edit(program, terms, id, (&row, level), !is_added)
                 }
                 GroupEdit::Conclusion(key, conclusion) => {
                     self.replace_conclusion(program, &key, conclusion);
@@ -318,7 +368,7 @@ impl Groups {
             }
         }
         self.changed.clear();
-        self.commit();
+        self.commit(program, terms);
     }
 }
 

@@ -250,7 +250,7 @@ impl Maintainer {
         let (added, retired) = (program.added_clauses(), program.retired_clauses());
         if is_kept {
             self.instances = self.instances();
-            self.groups.commit();
+            self.groups.commit(program, terms);
         } else {
             self.groups.undo(program, terms);
         }

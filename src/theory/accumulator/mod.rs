@@ -82,6 +82,14 @@ impl Accumulator {
         self.change(row, false);
     }
 
+    /// Loads the stored values into the CPU's cache.
+    #[inline]
+    pub fn prefetch(&self) {
+        if let AggregateState::Sorted(terms) = &self.state {
+            std::hint::black_box(terms.ends().map(|(least, greatest)| least.rank ^ greatest.rank));
+        }
+    }
+
     /// The number of rows, including those without a usable value.
     pub fn rows(&self) -> u64 {
         self.rows
