@@ -105,8 +105,10 @@ impl Engine {
         }
         let was_cut = read::chase_cut(self.view()).is_some();
         let Self { options, statements, program, model, terms, maintainer, .. } = self;
-        let mut editor = StatementEditor::new(*options, program, model, terms, maintainer);
+        let mut editor =
+            StatementEditor::new(*options, program, model, terms, maintainer, budget.time);
         let assertions = statements.edit(change, &mut editor);
+        let is_cut = editor.is_cut();
         let (statements_changed, mut errors) = editor.finish();
         if errors.is_empty() && self.statements.has_new_restrictions() {
             errors.extend(read::restricted_assertions(self.view()));
@@ -118,7 +120,9 @@ impl Engine {
         let work = Work { statements_changed, ..Work::default() };
         let mut transaction =
             Transaction { engine: self, is_kept: false, assertions, work, was_cut };
-        if !errors.is_empty() {
+        if is_cut {
+            return Err(read::slow_compilation(budget));
+        } else if !errors.is_empty() {
             return Err(Refusal { kind: RefusalKind::Invalid, diagnostics: errors });
         }
         let (engine, mut meter) = (&mut *transaction.engine, WorkMeter::start(budget));

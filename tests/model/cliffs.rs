@@ -156,3 +156,17 @@ fn the_budget_counts_literals_and_its_figure_is_true() {
         .unwrap();
     assert_eq!(engine.verdict("some"), Verdict::Definite);
 }
+
+#[test]
+fn the_time_limit_stops_the_compilation_of_many_theories() {
+    let (mut engine, mut change) = (Scenario::new(false), ceteris::Change::default());
+    for at in 0..3 {
+        change.put.extend(putting(&format!("t{at}"), &format!("(given p{at})")).put);
+    }
+    let mut budget = Budget::UNLIMITED;
+    budget.time = std::time::Duration::ZERO;
+    let refusal = engine.apply(change, budget).unwrap_err();
+    assert!(refusal.to_string().contains("still being compiled"), "{refusal}");
+    assert_eq!(engine.verdict("p0"), Verdict::Unproved);
+    assert_eq!(engine.put("t0", "(given p0)").changes, ["p0: Unproved -> Definite"]);
+}

@@ -85,10 +85,17 @@ pub fn size_advice(view: EngineView<'_>) -> Option<String> {
 }
 
 const TIME_HINT: &str = "join its premises on shared variables, or raise --max-time";
+const COMPILATION_HINT: &str = "put fewer theories in one write, or raise --max-time";
 
 /// Whether an error says that a change ran out of time, which a second attempt might not.
 pub fn is_out_of_time(error: &Diagnostic) -> bool {
-    error.hint.as_ref().is_some_and(|hint| hint.ends_with(TIME_HINT))
+    error.hint.as_ref().is_some_and(|hint| hint.ends_with(TIME_HINT) || hint == COMPILATION_HINT)
+}
+
+pub fn slow_compilation(budget: Budget) -> Refusal {
+    let message = format!("the theories are still being compiled after {:?}", budget.time);
+    let error = Diagnostic::error("budget-exceeded", message).with_hint(COMPILATION_HINT);
+    Refusal { kind: RefusalKind::Exhausted, diagnostics: vec![error] }
 }
 
 pub fn exhaustion(

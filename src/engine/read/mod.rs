@@ -27,7 +27,8 @@ pub use bindings::Bindings;
 pub(crate) use coverage::Coverage;
 pub use diagnostics::{
     aggregate_loop, chase_cut, contradictions, drops, exhaustion, is_out_of_time, missing_time,
-    restricted_assertions, size_advice, standing_violations, still_given, violation,
+    restricted_assertions, size_advice, slow_compilation, standing_violations, still_given,
+    violation,
 };
 pub use evaluator::RuleEvaluator;
 pub(crate) use instances::Instance;

@@ -1,5 +1,7 @@
 //! Passes added and removed statements to the program and the maintainer, and collects the errors.
 
+use std::time::{Duration, Instant};
+
 use crate::engine::interface::Options;
 use crate::engine::maintain::Maintainer;
 use crate::engine::model::{
@@ -17,6 +19,8 @@ pub struct StatementEditor<'a> {
     maintainer: &'a mut Maintainer,
     changed: u64,
     errors: Vec<Diagnostic>,
+    deadline: Option<Instant>,
+    is_cut: bool,
 }
 
 impl<'a> StatementEditor<'a> {
@@ -26,8 +30,31 @@ impl<'a> StatementEditor<'a> {
         model: &'a mut Model,
         terms: &'a mut Dictionary,
         maintainer: &'a mut Maintainer,
+        time: Duration,
     ) -> Self {
-        Self { options, program, model, terms, maintainer, changed: 0, errors: Vec::new() }
+        let (deadline, errors) = (Instant::now().checked_add(time), Vec::new());
+        Self {
+            options,
+            program,
+            model,
+            terms,
+            maintainer,
+            changed: 0,
+            errors,
+            deadline,
+            is_cut: false,
+        }
+    }
+
+    /// Whether there is time for another theory. If not, the change must be refused.
+    pub fn has_time_left(&mut self) -> bool {
+        self.is_cut |= self.deadline.is_some_and(|deadline| Instant::now() > deadline);
+        !self.is_cut
+    }
+
+    /// Whether some theories were left out for lack of time.
+    pub fn is_cut(&self) -> bool {
+        self.is_cut
     }
 
     /// Returns the number of statements that were added or removed, and the errors found in them.

@@ -162,6 +162,9 @@ impl Sources {
         let mut wanted: BTreeMap<_, _> = delete.into_iter().map(|name| (name, None)).collect();
         wanted.extend(put.into_iter().map(|theory| (theory.name.clone(), Some(theory))));
         for (name, theory) in wanted {
+            if !(self.replaced.is_empty() || editor.has_time_left()) {
+                break;
+            }
             let known = self.by_name.remove(&name);
             if known.is_none() && theory.is_none() {
                 continue;
