@@ -84,7 +84,8 @@ impl Database {
             // The view is resolved after the wait, because a snapshot keeps the file's pages from
             // being reused.
             let permit = self.parts.reads.acquire(tier).await?;
-            let resolved = ResolvedView::of(view.clone(), self.snapshot(), self.parts.shared.now())?;
+            let resolved =
+                ResolvedView::of(view.clone(), self.snapshot(), self.parts.shared.now())?;
             let is_tick_late = resolved.is_tick_late();
             match self.parts.reads.run((tier, permit), resolved, &work).await {
                 Err(error) if error.reason == Reason::BudgetExceeded && tier != ReadTier::Full => {}
