@@ -344,6 +344,11 @@ impl RuleIndex {
             || signature.dual().is_some()
     }
 
+    /// Whether a theory or a table gives facts of the predicate.
+    pub(super) fn has_facts(&self, signature: &Signature) -> bool {
+        self.predicates.get(signature).is_some_and(|it| !it.fact_theories.is_empty())
+    }
+
     /// Whether a rule with variables has a head like this atom.
     pub(super) fn has_template(&self, atom: &Atom) -> bool {
         let heads = self.predicates.get(&signature(atom)).map(|it| &it.heads);

@@ -95,6 +95,37 @@ fn a_new_fact_replaces_the_facts_that_it_would_contradict() {
 }
 
 #[test]
+fn a_value_that_another_premise_matches_is_found_among_many() {
+    let others = String::from_iter((0..300).map(|it| format!("(given (shared old{it} g{it}))")));
+    let rules = "(given (member ann team)) (given (part-of team unit))
+        (normally (member ?u ?g) (in ?u ?g)) (normally (and (in ?u ?g) (part-of ?g ?h)) (in ?u ?h))
+        (normally (and (shared ?d ?g) (in ?u ?g)) (reads ?u ?d))";
+    for declaration in ["", "(on-demand in)"] {
+        let theory = format!("{declaration} {rules} {others}");
+        let found = suggestions_for(
+            "(reads ann plan)",
+            &theory,
+            &["--change", "shared", "--max-changes", "1"],
+        );
+        assert_eq!(found, "add (shared plan team)\nadd (shared plan unit)\n");
+    }
+}
+
+#[test]
+fn a_predicate_with_facts_and_rules_is_named_if_it_is_left_alone() {
+    let daemon = Daemon::start(&[]);
+    let file = save(&daemon, "p.spl", &format!("{POLICY} (given (member cy staff))"));
+    run(&daemon, &["put", &file]).text();
+    for source in [&[][..], &[file.as_str()]] {
+        let warnings = |flags: &[&str]| {
+            run(&daemon, &[&["suggest", "(reads gus handbook)"], source, flags].concat()).err
+        };
+        assert!(warnings(&[]).contains("give --change member"));
+        assert!(!warnings(&["--change", "in"]).contains("--change member"));
+    }
+}
+
+#[test]
 fn declarations_supply_values_and_names() {
     let theory = "(predicate tier ((who symbol) (level (one-of gold silver)))) (predicate spare)
         (given (tier a silver)) (normally (and (tier ?u ?t) (!= ?t silver)) (ok ?u))";

@@ -206,14 +206,18 @@ impl<'a> GoalEvaluator<'a> {
             return Ok(vec![None; literals.len()]);
         }
         self.check_context_sources()?;
+        self.directly(|direct| literals.iter().map(|it| direct.verdicts(it)).collect())
+    }
+
+    pub(super) fn directly<T>(&self, work: impl FnOnce(&mut DirectEvaluation<'_>) -> T) -> T {
         let facts = BaseFacts::new(self.rule_index, self.stored, self.overlay, self.recompute());
         let limits = SliceLimits { budget: self.budget(), ..self.limits };
         let cache = &mut *self.direct_cache.borrow_mut();
         let mut direct =
             DirectEvaluation::new((self.rule_index, cache), facts, limits, !self.is_direct_only);
-        let verdicts = literals.iter().map(|it| direct.verdicts(it)).collect();
+        let answer = work(&mut direct);
         self.steps.set(self.steps() + direct.steps());
-        verdicts
+        answer
     }
 
     fn verdicts_from_slice(

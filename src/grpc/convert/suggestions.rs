@@ -11,6 +11,7 @@ impl proto::SuggestResponse {
             inconclusive: it.inconclusive,
         };
         let suggestions = found.suggestions.iter().map(encode).collect();
-        Self { revision, suggestions, complete: found.complete, warnings: Vec::new() }
+        let warnings = found.warnings.iter().map(Into::into).collect();
+        Self { revision, suggestions, complete: found.complete, warnings }
     }
 }

@@ -41,10 +41,8 @@ impl Call {
                 let logged = |it: &proto::Suggestion| json!({ "add": texts(&it.add), "remove": texts(&it.remove) });
                 json!({ "suggestions": Value::from_iter(reply.suggestions.iter().map(logged)), "complete": reply.complete })
             })?;
-            Ok(proto::SuggestResponse {
-                warnings: warnings.iter().map(Into::into).collect(),
-                ..reply
-            })
+            reply.warnings.extend(warnings.iter().map(Into::into));
+            Ok(reply)
         };
         self.database.read_on_pool(view, work).await
     }

@@ -129,6 +129,14 @@ impl Dictionary {
         goal.arguments.into_iter().take_while(|&it| it != PADDING).map(|it| self.term(it))
     }
 
+    /// Returns `None` if the goal has too many arguments.
+    pub fn encode(&mut self, goal: &TermGoal) -> Option<Goal> {
+        let relation = self.relation(&goal.signature, goal.negated)?;
+        let values =
+            goal.arguments.iter().map(|it| it.as_ref().map_or(UNKNOWN, |it| self.value(it)));
+        Some(Goal { relation, arguments: row(values) })
+    }
+
     pub fn decode(&self, goal: &Goal) -> TermGoal {
         TermGoal {
             signature: self.signature(goal.relation).clone(),

@@ -182,11 +182,7 @@ impl DirectEvaluation<'_> {
     }
 
     fn is_present(&mut self, atom: &AtomPlan, values: Bindings) -> Outcome<bool> {
-        let goal = atom.goal(&values);
-        let (rows, are_all) = match self.traits(goal).is_recomputed {
-            true => (self.answers(goal)?, true),
-            false => self.given(goal, FEW_ROWS)?,
-        };
+        let (rows, are_all) = self.rows(atom.goal(&values), FEW_ROWS)?;
         let has_match = rows.iter().any(|it| atom.unify(&it.0, values).is_some());
         require(are_all || has_match).map(|()| has_match)
     }

@@ -26,8 +26,9 @@ use self::claims::Claim;
 use self::dictionary::{Adornment, Dictionary, Goal, Relation, Row};
 use self::given::Lookup;
 use self::plan::RulePlan;
-use super::bindings::CallCounter;
+use super::bindings::{CallCounter, Row as TermRow};
 use super::facts::BaseFacts;
+use super::goal::Goal as TermGoal;
 use super::inputs::{SliceError, SliceLimits};
 use super::steps::Steps;
 use crate::engine::rule_index::{RuleIndex, StatementId};
@@ -197,6 +198,20 @@ impl<'a> DirectEvaluation<'a> {
         }
     }
 
+    /// Some proved matches of a goal, if they are cheap to find, and otherwise none.
+    pub fn some_matches(&mut self, wanted: &TermGoal) -> Result<Vec<TermRow>, SliceError> {
+        let Some(goal) = self.cache.dictionary.encode(wanted) else { return Ok(Vec::new()) };
+        self.last_step = self.steps() + self.spare_steps.min(MAX_STEPS);
+        let decode = |this: &Self, &(arguments, _): &Answer| {
+            this.cache.dictionary.decode(&Goal { arguments, ..goal }).arguments
+        };
+        match self.rows(goal, MAX_ROWS) {
+            Ok((rows, _)) => Ok(rows.iter().map(|it| decode(self, it)).collect()),
+            Err(Stop::Declined) => Ok(Vec::new()),
+            Err(Stop::Failed(error)) => Err(error),
+        }
+    }
+
     fn spend(&mut self, steps: usize) -> Outcome<()> {
         if steps > 0 {
             self.steps.spend(steps)?;
@@ -230,11 +245,15 @@ impl<'a> DirectEvaluation<'a> {
     }
 
     fn verdict(&mut self, goal: Goal) -> Outcome<Verdict> {
-        let rows = match self.traits(goal).is_recomputed {
-            true => self.answers(goal)?,
-            false => self.given(goal, FEW_ROWS)?.0,
-        };
-        Ok(rows.first().map_or(Verdict::Unproved, |it| it.1))
+        Ok(self.rows(goal, FEW_ROWS)?.0.first().map_or(Verdict::Unproved, |it| it.1))
+    }
+
+    /// The proved rows of a goal, and whether those are all. `most` applies only to stored rows.
+    fn rows(&mut self, goal: Goal, most: usize) -> Outcome<(Answers, bool)> {
+        match self.traits(goal).is_recomputed {
+            true => Ok((self.answers(goal)?, true)),
+            false => self.given(goal, most),
+        }
     }
 
     /// The proved rows of a recomputed goal.

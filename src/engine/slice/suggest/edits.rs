@@ -6,10 +6,10 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
 use crate::engine::rule_index::{StatementId, signature};
-use crate::engine::slice::bindings::{CallCounter, PartialBindings};
+use crate::engine::slice::bindings::{CallCounter, PartialBindings, Row};
 use crate::engine::slice::evaluator::GoalEvaluator;
 use crate::engine::slice::goal::{Goal, row_of};
 use crate::engine::slice::inputs::{FactOverlay, SliceError};
@@ -88,6 +88,9 @@ pub struct EditSearch<'a> {
     tasks: VecDeque<Task<'a>>,
     seen: HashSet<(Goal, Direction)>,
     calls: CallCounter,
+    /// The new facts that would join with a conclusion that already holds.
+    joining: Vec<Goal>,
+    matches: HashMap<Goal, Vec<Row>>,
 }
 
 impl<'a> EditSearch<'a> {
@@ -96,8 +99,8 @@ impl<'a> EditSearch<'a> {
         overlay: &'a FactOverlay,
         predicates: &'a [Symbol],
     ) -> Self {
-        let (tasks, seen, calls) = Default::default();
-        Self { base, overlay, predicates, tasks, seen, calls }
+        let (tasks, seen, calls, joining, matches) = Default::default();
+        Self { base, overlay, predicates, tasks, seen, calls, joining, matches }
     }
 
     pub fn move_goal(&mut self, goal: Goal, direction: Direction) {
@@ -115,8 +118,13 @@ impl<'a> EditSearch<'a> {
         self.tasks.push_back(Task::Body(body.iter().collect(), values, direction));
     }
 
-    /// Returns the goals whose facts may change: `Up` to add one, and `Down` to remove one.
-    pub fn finish(mut self, steps_left: &mut u64) -> Result<Vec<(Goal, Direction)>, SliceError> {
+    /// Returns the goals whose facts may change: `Up` to add one, and `Down` to remove one. The
+    /// predicates of the other goals are added to `fixed`.
+    pub fn finish(
+        mut self,
+        fixed: &mut BTreeSet<Signature>,
+        steps_left: &mut u64,
+    ) -> Result<Vec<(Goal, Direction)>, SliceError> {
         let mut changeable = Vec::new();
         while let Some(task) = self.tasks.pop_front() {
             spend(steps_left)?;
@@ -126,14 +134,17 @@ impl<'a> EditSearch<'a> {
             match task {
                 Task::Goal(goal, direction) => {
                     self.expand_goal(&goal, direction);
-                    changeable
-                        .extend(self.can_change(&goal.signature).then_some((goal, direction)));
+                    match self.can_change(&goal.signature) {
+                        true => changeable.push((goal, direction)),
+                        false => _ = fixed.insert(goal.signature),
+                    }
                 }
                 Task::Body(body, values, direction) => {
                     self.expand_body(body, values, direction, steps_left)?;
                 }
             }
         }
+        changeable.extend(self.joining.into_iter().map(|it| (it, Direction::Up)));
         Ok(changeable)
     }
 
@@ -202,7 +213,38 @@ impl<'a> EditSearch<'a> {
             let extended = values.fitting(atom, &row_of(&fact));
             self.tasks.extend(extended.map(|it| Task::Body(body.clone(), it, direction)));
         }
+        if direction == Direction::Up && !goal.is_ground() && self.can_change(&goal.signature) {
+            self.add_joining_facts(atom, (&body, &values), steps_left)?;
+        }
         self.move_goal(goal, direction);
+        Ok(())
+    }
+
+    /// Fills the open arguments of a new fact from what the rule's other premises already match. On
+    /// large data, guessing would seldom hit those values.
+    fn add_joining_facts(
+        &mut self,
+        new: &Atom,
+        (others, values): (&[&Premise], &PartialBindings),
+        steps_left: &mut u64,
+    ) -> Result<(), SliceError> {
+        for premise in others {
+            let Premise::Holds(other) = premise else { continue };
+            let goal = self.goal(other, values);
+            if goal.is_ground() || goal.is_unbound() {
+                continue;
+            } else if !self.matches.contains_key(&goal) {
+                let evaluator = self.base.with_overlay(self.overlay, *steps_left);
+                self.matches.insert(goal.clone(), evaluator.directly(|it| it.some_matches(&goal))?);
+                *steps_left = steps_left.saturating_sub(evaluator.steps());
+            }
+            for values in self.matches[&goal].iter().filter_map(|it| values.fitting(other, it)) {
+                spend(steps_left)?;
+                let arguments = values.row(new, &mut self.calls);
+                let fact = Goal { signature: signature(new), negated: new.negated, arguments };
+                self.joining.extend(fact.is_ground().then_some(fact));
+            }
+        }
         Ok(())
     }
 

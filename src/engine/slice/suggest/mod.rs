@@ -47,6 +47,8 @@ pub struct Suggestions {
     pub suggestions: Vec<Suggestion>,
     /// False if a limit cut the search short.
     pub complete: bool,
+    /// Names each predicate that has facts, but was left alone because rules conclude it too.
+    pub warnings: Vec<Diagnostic>,
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -90,6 +92,8 @@ struct Search<'a> {
     /// Each with whether it is inconclusive.
     found: Vec<(Edits, bool)>,
     is_cut: bool,
+    /// The predicates that matter to the literal, but whose facts may not change.
+    fixed: BTreeSet<Signature>,
 }
 
 impl GoalEvaluator<'_> {
@@ -124,6 +128,7 @@ impl GoalEvaluator<'_> {
             steps_left: self.limits.steps,
             found: Vec::new(),
             is_cut: false,
+            fixed: BTreeSet::new(),
         };
         match search.run(if max_changes == 0 { DEFAULT_MAX_CHANGES } else { max_changes }) {
             Err(
@@ -142,7 +147,26 @@ impl GoalEvaluator<'_> {
                 ..Suggestion::of(edits)
             })
             .collect();
-        Ok(Suggestions { suggestions, complete: !search.is_cut })
+        let fixed = search.fixed.iter().filter(|_| predicates.is_empty());
+        let warnings = fixed.filter_map(|it| self.warning_of_fixed_facts(it)).collect();
+        Ok(Suggestions { suggestions, complete: !search.is_cut, warnings })
+    }
+
+    /// A predicate such as `member` often has both facts and rules, and its facts are then the ones
+    /// that a user expects to change. Only the facts of theories and tables are cheap to detect.
+    fn warning_of_fixed_facts(&self, predicate: &Signature) -> Option<Diagnostic> {
+        let (rules, name) = (self.rule_index, predicate.name.as_str());
+        let is_sealed = rules
+            .requests()
+            .check_context(&[Literal { predicate: predicate.name.clone(), ..Literal::default() }])
+            .is_err();
+        (rules.has_facts(predicate) && !is_sealed).then(|| {
+            let message = format!(
+                "no suggestion changes the facts of `{name}`, because rules conclude it too"
+            );
+            Diagnostic::warning("not-changed", message)
+                .with_hint(format!("to allow that, give --change {name}"))
+        })
     }
 
     /// Whether the body of a constraint is proved.
@@ -339,7 +363,7 @@ impl Search<'_> {
                 search.move_goal(Goal::of_literal(it.fact()).unbound(), Direction::Up);
             }),
         }
-        let mut goals = search.finish(&mut self.steps_left)?;
+        let mut goals = search.finish(&mut self.fixed, &mut self.steps_left)?;
         goals.sort_by_key(|it| it.0.arguments.iter().filter(|it| it.is_none()).count());
         Ok(goals)
     }
