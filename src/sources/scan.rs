@@ -1,6 +1,6 @@
 //! Lists the theory files and tables below a folder, without opening any of them.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::fs::{self, DirEntry};
 use std::io;
 use std::ops::Bound;
@@ -37,12 +37,16 @@ pub(crate) struct FolderListing {
 }
 
 impl FolderListing {
-    /// The files that are not loaded but may hold facts, each with the predicate that it is named
-    /// after. A file beside a source of the same name is left out, as it is probably a copy.
-    pub fn skipped_files(&self) -> BTreeMap<String, Symbol> {
-        let sources: HashSet<_> = self.entries.keys().map(|name| stem(name)).collect();
-        let skipped = self.other_files.iter().filter(|name| !sources.contains(stem(name)));
-        skipped.map(|name| (name.clone(), Symbol::new(stem(name)))).collect()
+    /// The files that are not loaded but may hold facts, each with a predicate that it may be named
+    /// after. A file beside a table of the same name is left out, as it is probably a copy.
+    pub fn skipped_files(&self) -> BTreeSet<(String, Symbol)> {
+        let tables: HashSet<_> =
+            self.entries.keys().filter(|name| is_table(name)).map(|name| stem(name)).collect();
+        let skipped = self.other_files.iter().filter(|name| !tables.contains(stem(name)));
+        let with_predicates = |name: &String| {
+            [stem(name), &stem(name).to_lowercase()].map(|it| (name.clone(), Symbol::new(it)))
+        };
+        skipped.flat_map(with_predicates).collect()
     }
 
     /// Whether `name` lies in a subfolder that could not be listed. Such a file may still exist.

@@ -251,6 +251,22 @@ async fn a_skipped_file_is_reported_once_a_rule_reads_its_predicate() {
     eventually("the report is gone", async || client.theory("banned.txt").await.is_none()).await;
 }
 
+#[test]
+fn a_list_of_denials_under_a_slightly_wrong_name_is_warned_of() {
+    let rule = "(predicate banned ((user symbol))) (given (user bo))
+        (normally (and (user ?u) (unless (banned ?u))) (in ?u))";
+    for (theory, list, warning) in [
+        ("banned.spl", "banned.txt", "warning[skipped-file]"),
+        ("a.spl", "Banned.txt", "warning[skipped-file]"),
+        ("a.spl", "banned (1).csv", "did you mean `banned`?"),
+        ("a.spl", "Banned.csv", "did you mean `banned`?"),
+    ] {
+        let daemon = watching(&[(theory, rule), (list, "user\nbo\n")]);
+        let linted = finish(crate::support::runner::command(&daemon.folder(), &["lint", "."]));
+        assert!(linted.stderr.contains(warning), "{list}: {linted:?}");
+    }
+}
+
 #[tokio::test]
 async fn the_last_day_of_the_calendar_is_a_time() {
     let daemon = watching(&[]);

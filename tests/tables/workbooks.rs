@@ -18,10 +18,13 @@ fn archive(entries: &[(String, String)]) -> Vec<u8> {
     zip.finish().unwrap().into_inner()
 }
 
-/// A cell is a number, `@` and a date's serial number, `#` and an error, text, or empty.
+/// A cell is a number, `@` and a date's serial number, `#` and an error, `^` to merge it with the cell
+/// above, `=` and a formula without a saved result, `~` for a formula that gave no text, text, or empty.
 pub fn xlsx(sheets: &[(&str, &[&[&str]])]) -> Vec<u8> {
     let cell = |(place, text): (String, &str)| match text.chars().next() {
-        None => String::new(),
+        None | Some('^') => String::new(),
+        Some('=') => format!(r#"<c r="{place}"><f>{}</f><v></v></c>"#, &text[1..]),
+        Some('~') => format!(r#"<c r="{place}" t="str"><f>""</f><v/></c>"#),
         Some('@') => format!(r#"<c r="{place}" s="1"><v>{}</v></c>"#, &text[1..]),
         Some('#') => format!(r#"<c r="{place}" t="e"><v>{text}</v></c>"#),
         Some('1'..='9') => format!(r#"<c r="{place}"><v>{text}</v></c>"#),
@@ -35,8 +38,16 @@ pub fn xlsx(sheets: &[(&str, &[&[&str]])]) -> Vec<u8> {
             let cells: String = places.zip(cells.iter().copied()).map(cell).collect();
             format!(r#"<row r="{number}">{cells}</row>"#)
         };
+        let mut merges = String::new();
+        for (number, cells) in (1..).zip(*rows) {
+            for (letter, _) in ('A'..).zip(*cells).filter(|it| *it.1 == "^") {
+                merges += &format!(r#"<mergeCell ref="{letter}{}:{letter}{number}"/>"#, number - 1);
+            }
+        }
         let rows: String = (1..).zip(*rows).map(row).collect();
-        let sheet = format!("<worksheet><sheetData>{rows}</sheetData></worksheet>");
+        let sheet = format!(
+            "<worksheet><sheetData>{rows}</sheetData><mergeCells>{merges}</mergeCells></worksheet>"
+        );
         entries.push((format!("xl/worksheets/sheet{id}.xml"), sheet));
         names += &format!(r#"<sheet name="{name}" sheetId="{id}" r:id="r{id}"/>"#);
         links += &format!(
@@ -132,6 +143,42 @@ fn the_first_sheet_is_read_unless_another_is_named() {
 fn an_error_value_refuses_the_table_with_its_cell() {
     let run = reason("", "o.xlsx", xlsx(&[("S", &[&["user"], &["a\nb"], &["#N/A"]])]), &[]);
     assert!(run.stderr.starts_with("o.xlsx:3:1: error[cell]: row 3, column `user`"), "{run:?}");
+}
+
+fn ods_rows(rows: &[&[&str]]) -> Vec<u8> {
+    let row = |cells: &&[&str]| format!("<table:table-row>{}</table:table-row>", cells.concat());
+    ods(&String::from_iter(rows.iter().map(row)))
+}
+
+#[test]
+fn a_merged_cell_gives_its_value_to_each_of_its_rows() {
+    let expected = ["gold a", "gold b", "iron c", "tin c"];
+    let rows: &[&[&str]] =
+        &[&["tier", "kind"], &["gold", "a"], &["^", "b"], &["iron", "c"], &["tin", "^"]];
+    assert_eq!(facts(&reason("", "o.xlsx", xlsx(&[("S", rows)]), &[])), expected);
+
+    let [tier, kind, a, b, iron, tin] = ["tier", "kind", "a", "b", "iron", "tin"].map(ods_text);
+    let [gold, c] = ["gold", "c"].map(|it| {
+        ods_text(it).replace("office:value", r#"table:number-rows-spanned="2" office:value"#)
+    });
+    let covered = "<table:covered-table-cell/>";
+    let book =
+        ods_rows(&[&[&tier, &kind], &[&gold, &a], &[covered, &b], &[&iron, &c], &[&tin, covered]]);
+    assert_eq!(facts(&reason("", "o.ods", book, &[])), expected);
+}
+
+#[test]
+fn a_formula_without_a_saved_result_is_not_taken_for_an_empty_cell() {
+    let unsaved = r#"<table:table-cell table:formula="of:=B1"/>"#;
+    for (name, book) in [
+        ("o.xlsx", xlsx(&[("S", &[&["user"], &["=B1"], &["eve"]])])),
+        ("o.ods", ods_rows(&[&[&ods_text("user")], &[unsaved], &[&ods_text("eve")]])),
+    ] {
+        let run = reason("", name, book, &[]);
+        assert!(run.stderr.starts_with(&format!("{name}:2:1: error[cell]")), "{run:?}");
+    }
+    let book = xlsx(&[("S", &[&["user", "note"], &["eve", "~"]])]);
+    assert_eq!(facts(&reason("", "o.xlsx", book, &[])), [r#"eve """#]);
 }
 
 #[test]

@@ -159,11 +159,18 @@ const SHORTEST_TYPO: usize = 5;
 /// Swapping two letters seldom gives another word.
 const SHORTEST_SWAP: usize = 4;
 
-/// Whether two names differ only in letter case, by an ending such as `ed`, or by one character
+/// Whether two names differ only in letter case, by an ending such as `ed`, by a further word, or by one character
 /// that is added, dropped, changed or swapped with its neighbour. Names in a series, such as
 /// `step1` and `step2` or `plan-a` and `plan-b`, are not typos.
 pub(super) fn is_likely_typo(one: &str, other: &str) -> bool {
     let shared = one.bytes().zip(other.bytes()).take_while(|(left, right)| left == right).count();
+    // The table of a file such as `banned (1).csv` or `banned copy.csv`.
+    if matches!(
+        [one, other].map(|it| it.as_bytes().get(shared)),
+        [None, Some(b' ')] | [Some(b' '), None]
+    ) {
+        return true;
+    }
     let start = one.floor_char_boundary(shared);
     // Generated names usually first differ at a digit, so nearly all of them return here.
     let is_at_digit = |name: &str| name.as_bytes().get(start).is_some_and(u8::is_ascii_digit);

@@ -233,8 +233,14 @@ impl<'a> FactBuilder<'a> {
             typed => typed,
         };
         let (Cell::Untyped(text) | Cell::Text(text) | Cell::Numeral(text)) = cell else {
-            let cause = "the cell holds an error value, such as #N/A or #DIV/0!".into();
-            return Err(("cell", cause, "correct its formula, or empty the cell"));
+            let cause =
+                "the cell holds an error value such as #N/A, or a formula with no saved result"
+                    .into();
+            return Err((
+                "cell",
+                cause,
+                "correct its formula and save the workbook, or empty the cell",
+            ));
         };
         let sort = &column.argument.sort;
         let mut amount = None;
@@ -477,10 +483,18 @@ fn test_term(text: &str) -> Result<Term, CellError> {
             "write a number as 1500 or 1.5, and a list with a space after each comma"
         }
         _ if is_local_date() => "write a date as 2026-01-31",
+        _ if is_informal_range(text) => r#"write a range as [1..5] or >=1, and a code as "1-5""#,
         _ if ArgumentSort::Test.admits(&term) => return Ok(term),
         _ => r#"write a test such as -, Gold, >=18, [1..5), "Low","Medium" or not("Low")"#,
     };
     Err(("cell", format!("{} is not a test", Excerpt(text)), hint))
+}
+
+/// Whether a text is like `1-5` or `18+`, which as a symbol would match no number.
+fn is_informal_range(text: &str) -> bool {
+    let is_number = |part: &str| Numeral::of(part.trim()).is_some();
+    text.strip_suffix('+').is_some_and(is_number)
+        || text.split_once(['-', '–']).is_some_and(|(from, to)| is_number(from) && is_number(to))
 }
 
 fn date_term(date: Option<Date>, text: &str) -> Result<Term, CellError> {

@@ -196,9 +196,9 @@ impl<S: FolderSink> FolderFollower<S> {
     /// Lists the files that are not loaded, if a rule reads the predicates that they are named after.
     fn add_skipped_files(&mut self, listing: &mut FolderListing) {
         let mut files = listing.skipped_files();
-        self.skipped = files.values().cloned().collect();
+        self.skipped = files.iter().map(|(_, predicate)| predicate.clone()).collect();
         self.skipped_but_read = self.sink.predicates_read(self.skipped.clone());
-        files.retain(|_, predicate| self.skipped_but_read.contains(predicate));
+        files.retain(|(_, predicate)| self.skipped_but_read.contains(predicate));
         listing
             .entries
             .extend(files.into_iter().map(|(name, it)| (name, FolderEntry::Skipped(it))));
