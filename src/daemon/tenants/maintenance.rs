@@ -125,7 +125,7 @@ impl Tenants {
     async fn update(self: Arc<Self>, tenant: Arc<Tenant>, _permit: Option<OwnedSemaphorePermit>) {
         let updated = async {
             let open = self.opened(&tenant).await?;
-            self.update_base(&tenant, &open, true).await?;
+            self.update_base(&tenant, &open).await?;
             open.database.catch_up(false).await?;
             open.database.current().await
         }

@@ -52,12 +52,8 @@ impl Offers {
         name: &TenantName,
         tenant: &Database,
         base: &Base,
-        may_retry: bool,
     ) -> Result<(), Error> {
-        let is_due = || match may_retry {
-            true => self.is_due(&base.current(), tenant),
-            false => self.last_version() != Some(base.current().id),
-        };
+        let is_due = || self.is_due(&base.current(), tenant);
         if !is_due() {
             return Ok(());
         }

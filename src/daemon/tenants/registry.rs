@@ -201,7 +201,7 @@ impl Tenants {
         };
         let open = self.opened(&tenant).await?;
         let updated = match caught_up {
-            Ok(()) => self.update_base(&tenant, &open, false).await,
+            Ok(()) => self.update_base(&tenant, &open).await,
             cut_off => cut_off,
         };
         let database = match updated {
@@ -236,13 +236,12 @@ impl Tenants {
         Ok(permit)
     }
 
-    /// Waits until an opened tenant can answer, and offers it the current base. With `may_retry`, a
-    /// base that the tenant has refused is offered again if the tenant has changed since.
+    /// Waits until an opened tenant can answer, and offers it the current base. A base
+    /// that the tenant has refused is offered again if the tenant has changed since.
     pub(super) async fn update_base(
         &self,
         tenant: &Tenant,
         open: &OpenTenant,
-        may_retry: bool,
     ) -> Result<(), Error> {
         let (database, started) = (&open.database, Instant::now());
         // Under new settings the stored conclusions may be wrong until the engine has been rebuilt.
@@ -260,7 +259,7 @@ impl Tenants {
         let updated = match &self.base {
             Some(base) => {
                 database.set_folder_problem(base.problem());
-                open.offers.update(&tenant.name, database, base, may_retry).await
+                open.offers.update(&tenant.name, database, base).await
             }
             None => Ok(()),
         };
