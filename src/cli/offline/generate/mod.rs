@@ -10,6 +10,8 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use hashbrown::HashSet;
+use unicode_ident::is_xid_start;
+use unicode_normalization::UnicodeNormalization;
 
 use super::inputs::Inputs;
 use crate::cli::Outcome;
@@ -83,7 +85,9 @@ impl Identifiers {
     }
 
     fn add(&mut self, name: &str, case: Case) -> String {
-        let words = name.split(|it: char| !it.is_alphabetic() && !it.is_ascii_digit());
+        // Python compares identifiers in NFKC, so `ﬁx` would replace the function `fix`.
+        let name: String = name.nfkc().collect();
+        let words = name.split(|it: char| !is_xid_start(it) && !it.is_ascii_digit());
         let mut identifier = String::new();
         for word in words.filter(|word| !word.is_empty()) {
             let (first, rest) = word.split_at(word.ceil_char_boundary(1));
@@ -93,7 +97,7 @@ impl Identifiers {
                 (Case::Camel | Case::Pascal, _) => first.to_uppercase() + rest,
             };
         }
-        if !identifier.starts_with(char::is_alphabetic) {
+        if !identifier.starts_with(is_xid_start) {
             identifier.insert(0, 'n');
         }
         while !self.taken.insert(identifier.clone()) {
@@ -112,4 +116,16 @@ fn quoted(text: &str) -> String {
 fn quoted_members(members: &[Term]) -> Option<Vec<String>> {
     let quote = |term: &Term| if let Term::Symbol(text) = term { Some(quoted(text)) } else { None };
     members.iter().map(quote).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn identifiers_differ_even_after_python_has_normalised_them() {
+        let mut identifiers = Identifiers::new("class");
+        let added = ["fix", "ﬁx", "Ⓐ", "class", "1st-ö"].map(|it| identifiers.add(it, Case::Snake));
+        assert_eq!(added, ["fix", "fix_", "A", "class_", "n1st_ö"]);
+    }
 }
