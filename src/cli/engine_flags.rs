@@ -101,3 +101,27 @@ impl EngineFlags {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::*;
+
+    #[derive(Parser)]
+    struct Command {
+        #[command(flatten)]
+        flags: EngineFlags,
+    }
+
+    fn time_limits(arguments: &[&str]) -> [Duration; 2] {
+        let flags = Command::parse_from([&["ceteris"], arguments].concat()).flags;
+        [flags.budget().time, flags.daemon_budget().time]
+    }
+
+    #[test]
+    fn only_a_daemon_has_a_time_limit_by_default() {
+        assert_eq!(time_limits(&[]), [Duration::MAX, Duration::from_secs(18)]);
+        assert_eq!(time_limits(&["--max-time", "3s"]), [Duration::from_secs(3); 2]);
+    }
+}

@@ -105,7 +105,9 @@ impl Arguments {
             let loaded = inputs.load(Validation::None)?;
             options.max_bytes += max_literals * BYTES_PER_LITERAL;
             options.max_work += max_literals as u64 * WORK_PER_LITERAL;
-            (None, from_files(&loaded.engine, &question.resolve_nulls(loaded)?, options, &view)?)
+            let (asked, limits) =
+                (question.resolve_nulls(loaded)?, (options, inputs.flags.budget()));
+            (None, from_files(&loaded.engine, &asked, limits, &view)?)
         };
         let mut out = BufWriter::new(io::stdout().lock());
         match self.format {
@@ -131,7 +133,7 @@ impl Arguments {
 fn from_files(
     engine: &Engine,
     asked: &ExplainTarget,
-    options: Options,
+    (options, budget): (Options, Budget),
     view: &View,
 ) -> Outcome<Explanation> {
     let context = context_of(view)?;
@@ -141,7 +143,7 @@ fn from_files(
         && !engine.is_on_demand(&asked.signature())
     {
         true => engine.answer_why(asked, options),
-        false => reader_of(engine, Budget::default(), view)?
+        false => reader_of(engine, budget, view)?
             .answer_why(asked, options, &context)
             .map_err(Failure::new)?,
     };
