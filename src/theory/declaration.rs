@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Diagnostic, Literal, Position, Sort, Symbol, Term};
+use super::{Diagnostic, Literal, Number, Position, Sort, Symbol, Term};
 
 /// The declared type of an argument.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -58,9 +58,11 @@ impl ArgumentSort {
     /// exactly.
     pub fn admits(&self, term: &Term) -> bool {
         match (self, term) {
-            (Self::Any, _) | (Self::Symbol, Term::Symbol(_)) | (Self::Number, Term::Number(_)) => {
-                true
-            }
+            (Self::Any, _)
+            | (Self::Symbol, Term::Symbol(_))
+            | (Self::Number, Term::Number(_))
+            | (Self::Integer, Term::Number(Number::Integer(_)))
+            | (Self::Decimal, Term::Number(Number::Decimal(_))) => true,
             (Self::Date, Term::Symbol(text)) => text.len() == 10 && Sort::Date.check(term).is_ok(),
             (Self::Boolean, Term::Symbol(text)) => matches!(text.as_str(), "true" | "false"),
             (Self::Test, _) => Sort::Test.check(term).is_ok(),

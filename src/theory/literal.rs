@@ -60,6 +60,16 @@ pub struct Literal {
 }
 
 impl Literal {
+    /// The `literals` whose predicate one of the `others` has. Only those can equal one of the others,
+    /// and a large write usually has none.
+    pub(crate) fn sharing_a_predicate<'a>(
+        literals: &'a [Self],
+        others: &'a [Self],
+    ) -> impl Iterator<Item = &'a Self> {
+        let predicates = hashbrown::HashSet::<_>::from_iter(others.iter().map(|it| &it.predicate));
+        literals.iter().filter(move |it| predicates.contains(&it.predicate))
+    }
+
     /// The same literal with the other sign.
     pub fn opposite(&self) -> Self {
         Self { negated: !self.negated, ..self.clone() }

@@ -37,7 +37,8 @@ impl Retractions {
             return Self::default();
         }
         // A write replaces a fact by retracting and asserting it, whether or not the fact exists.
-        let mut seen: HashSet<_> = change.assert.iter().collect();
+        let mut seen: HashSet<_> =
+            Literal::sharing_a_predicate(&change.assert, &change.retract).collect();
         let mut retractions = Self::default();
         for (place, fact) in change.retract.iter().enumerate().filter(|it| seen.insert(it.1)) {
             match is_yet_to_start(fact) {

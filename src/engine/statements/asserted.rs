@@ -129,7 +129,9 @@ impl AssertedFacts {
         assertions: &mut AssertionOutcome,
     ) {
         let mut again = HashMap::new();
-        for (relation, values) in editor.encode(&Vec::from_iter(assert)) {
+        for (relation, values) in
+            editor.encode(&Vec::from_iter(Literal::sharing_a_predicate(assert, retract)))
+        {
             let Some(atom) = editor.model().find(relation, &values) else { continue };
             let held = again.entry(atom).or_insert_with(|| spellings(&values));
             if is_more_exact(&values, held) {
