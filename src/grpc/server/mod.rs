@@ -26,7 +26,6 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tonic::body::Body;
 use tonic::service::Routes;
-
 use tower::util::MapResponseLayer;
 use tower::{Service as _, ServiceBuilder};
 
