@@ -1,10 +1,10 @@
 //! Writes the cells of a sheet as the spreadsheet shows them.
 
 use std::collections::{BTreeMap, HashMap};
+use std::error::Error;
 
 use calamine::{CellErrorType, Data, ExcelDateTime};
 
-use super::Fallible;
 use crate::syntax::table::{SheetCell, SheetText};
 
 /// The serial number of 9999-12-31, plus one.
@@ -12,6 +12,8 @@ const END_OF_CALENDAR: f64 = 2_958_466.0;
 
 /// The last row of a sheet in Excel and in LibreOffice.
 const LAST_ROW: u32 = (1 << 20) - 1;
+
+pub(super) type Fallible<T> = Result<T, Box<dyn Error>>;
 
 /// A row and a column, counted from 0.
 type CellPosition = (u32, u32);

@@ -10,13 +10,11 @@ use calamine::{DataRef, Ods, Reader, SheetType, SheetVisible, Sheets, Xlsx};
 
 use zip::ZipArchive;
 
-use self::cells::CellWriter;
+use self::cells::{CellWriter, Fallible};
 use crate::syntax::table::SheetText;
 use crate::theory::Diagnostic;
 
 const ODS_CONTENT: &str = "content.xml";
-
-type Fallible<T> = Result<T, Box<dyn Error>>;
 
 /// A workbook that is known to unpack within the size limit.
 pub(crate) struct Workbook {

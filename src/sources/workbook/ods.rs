@@ -4,8 +4,7 @@ use std::io::BufRead;
 
 use quick_xml::events::{BytesStart, Event};
 
-use super::Fallible;
-use super::cells::CellWriter;
+use super::cells::{CellWriter, Fallible};
 
 /// The memory that `calamine` takes for a cell of an `.ods` sheet, even an empty one.
 const BYTES_PER_ODS_CELL: u64 = 64;

@@ -3,17 +3,9 @@
 use std::rc::Rc;
 
 use super::dictionary::Goal;
-use super::{Answer, Answers, DirectEvaluation, MAX_ROWS, Outcome, require};
+use super::state::{Answer, Answers, DirectEvaluation, Lookup, MAX_ROWS, Outcome, require};
 use crate::engine::slice::lookups::visit_first_rows;
 use crate::theory::Verdict;
-
-/// The first stored matches of a goal, in the store's order.
-#[derive(Clone)]
-pub struct Lookup {
-    rows: Answers,
-    is_complete: bool,
-    has_window: bool,
-}
 
 impl DirectEvaluation<'_> {
     /// Returns all stored matches of a goal, or else more than `most` of them.
