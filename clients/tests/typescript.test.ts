@@ -59,7 +59,7 @@ test("facts can be left out and suggested", async (context) => {
   const member = shop.member("ann", "staff");
   await client.assert(member);
   assert.equal(await client.check(shop.reads("ann"), { without: [shop.member("ann", ANY)] }), false);
-  assert.deepEqual((await client.suggest(shop.reads("ann"))).suggestions, [{ add: [], remove: [member] }]);
+  assert.deepEqual((await client.suggest(shop.reads("ann"))).suggestions, [{ add: [], remove: [member], inconclusive: false }]);
 });
 
 test("a wait ends at the follower's position", async (context) => {

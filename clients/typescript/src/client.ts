@@ -66,7 +66,7 @@ export interface Outcome<Output> {
 export interface Suggestions<Fact = Literal<Value>> {
   readonly revision: number;
   /** `inconclusive` says that the new verdict would depend on a doubt, such as a tie. */
-  readonly suggestions: readonly { add: readonly Fact[]; remove: readonly Fact[]; inconclusive: boolean }[];
+  readonly suggestions: readonly { add: readonly Fact[]; remove: readonly Fact[]; inconclusive?: boolean }[];
   readonly complete: boolean;
   readonly warnings?: readonly Diagnostic[];
 }
@@ -197,7 +197,7 @@ export class Client {
   ): Promise<Suggestions> {
     const request = { ...options, literal };
     const reply = await this.#connection.post<Suggestions<RepliedLiteral>>("/v1/suggest", request);
-    const suggestions = reply.suggestions.map(({ add, remove, inconclusive }) => ({
+    const suggestions = reply.suggestions.map(({ add, remove, inconclusive = false }) => ({
       add: add.map(decodeLiteral),
       remove: remove.map(decodeLiteral),
       inconclusive,
