@@ -61,6 +61,9 @@ class Stream:
     def size(self) -> int:
         return int(self.info()["state"]["bytes"])
 
+    def messages(self) -> int:
+        return int(self.info()["state"]["messages"])
+
 
 def write(node: HTTPConnection, command: str) -> None:
     body = json.dumps({"facts": ["trim-probe"]})
@@ -87,12 +90,14 @@ def write_through_trim(broker: Server, members: list[Server]) -> list[float]:
         stream, commands = Stream(connection), itertools.cycle(COMMANDS)
         clients = [HTTPConnection("127.0.0.1", int(node.port)) for node in members]
         fill(stream, clients)
+        # The new checkpoint may be as large as the log was, so only the messages show the trim.
+        messages_before = stream.messages()
         durations: list[float] = []
         deadline, writes_after_trim = time.perf_counter() + PATIENCE_SECONDS, 0
         while time.perf_counter() < deadline:
             # A trim can delay the question about the size as much as it would delay a write.
             started = time.perf_counter()
-            writes_after_trim += stream.size() < LOG_BYTES / 2
+            writes_after_trim += stream.messages() < messages_before / 2
             write(clients[0], next(commands))
             durations.append(time.perf_counter() - started)
             if writes_after_trim == WRITES_AFTER_TRIM:
