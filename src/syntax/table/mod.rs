@@ -3,7 +3,7 @@
 //!
 //! 1. [`schemas`] decides which predicate and sorts a table has.
 //! 2. [`delimited`] or [`json`] finds the cells, and [`header`] matches columns with arguments.
-//! 3. [`rows`] converts cells to terms, using [`cell`], [`numbers`] and [`dates`].
+//! 3. [`rows`] converts cells to facts, using [`terms`], [`cell`], [`numbers`] and [`dates`].
 //!
 //! A daemon stores a table as [SPL](to_spl), so no later stage knows about tables. [`writer`]
 //! writes CSV, and [`field`] reads and writes the single values of a form.
@@ -18,6 +18,7 @@ mod numbers;
 mod rows;
 mod schemas;
 mod sheet;
+mod terms;
 mod writer;
 
 pub(crate) use header::Header;
