@@ -2,6 +2,7 @@
 //!
 //! [`Client`] makes the calls and returns the API's own messages. [`connection`] carries them and
 //! fails over between nodes, [`requests`] holds the argument types, and [`error`] says why a call failed.
+//! [`watch`] resumes a watch, and [`older_daemons`] refuses what an older daemon would ignore.
 
 mod connection;
 mod error;

@@ -9,7 +9,6 @@ use crate::postgres::mapping::every_literal;
 use crate::theory::{Declaration, Literal};
 
 /// Tracks which revisions are known to have left the followed facts alone.
-#[derive(Default)]
 pub(super) struct OtherWriters {
     /// No other writer has changed the facts up to this revision.
     checked: u64,
