@@ -2,19 +2,16 @@
 
 import json
 import random
-import re
-import socket
 import statistics
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from . import drive_model
 from .bench import Bench
+from .http_client import HttpClient, served
 from .postgres import find_programs, postgres
-from .processes import Failure, Server, server
-from .setup import CETERIS
+from .processes import Failure
 from .table import Row, Rows, memory, seconds
 from .workload import Workload
 
@@ -30,35 +27,7 @@ FACTS_AT_ONCE = 10_000
 Timed = tuple[list[str], float]
 
 
-class Client:
-    """Speaks HTTP on a bare socket, because Python's client takes longer than a check does."""
-
-    def __init__(self, daemon: Server) -> None:
-        self.daemon = daemon
-        self.socket = socket.create_connection(("127.0.0.1", int(daemon.port)))
-        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.replies = self.socket.makefile("rb")
-
-    def call(self, route: str, request: object) -> tuple[bytes, float]:
-        """The body of the reply, and the seconds until its last byte."""
-        body = json.dumps(request).encode()
-        head = f"POST /v1/{route} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: application/json\r\n"
-        message = f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body
-        started = time.perf_counter()
-        self.socket.sendall(message)
-        head_of_reply = b"".join(iter(self.read_line, b"\r\n"))
-        length = re.search(rb"content-length: (\d+)", head_of_reply)
-        reply = self.replies.read(int(length[1])) if length else b""
-        taken = time.perf_counter() - started
-        if not length or b" 200 " not in head_of_reply[:16]:
-            raise Failure(f"{route}: {(head_of_reply + reply)[:1000]!r}")
-        return reply, taken
-
-    def read_line(self) -> bytes:
-        if not (line := self.replies.readline()):
-            raise Failure("the daemon closed the connection")
-        return line
-
+class Client(HttpClient):
     def check(self, pairs: list[tuple[str, str]], context: list[str]) -> Timed:
         literals = [f"(viewer {user} {document})" for user, document in pairs]
         reply, taken = self.call("check", {"literals": literals, "context": context})
@@ -96,8 +65,8 @@ class Questions:
     documents: list[str]
 
     @staticmethod
-    def about(facts: drive_model.Facts) -> "Questions":
-        choose = random.Random(2)
+    def about(facts: drive_model.Facts, seed: int) -> "Questions":
+        choose = random.Random(seed)
         users = [row[0] for row in facts["account"]]
         documents = [row[0] for row in facts["parent"] if row[0].startswith("d")]
         checks = [(choose.choice(users), choose.choice(documents)) for _ in range(CHECKS)]
@@ -108,10 +77,7 @@ class Questions:
 @contextmanager
 def loaded(bench: Bench, facts: drive_model.Facts) -> Iterator[Client]:
     texts = [f"({name} {' '.join(row)})" for name, rows in facts.items() for row in rows]
-    with (
-        bench.folder() as home,
-        server(CETERIS, "serve", "--listen=127.0.0.1:0", f"--data={home}/data.redb") as daemon,
-    ):
+    with served(bench) as daemon:
         client = Client(daemon)
         client.call("put-theory", {"name": "drive", "text": drive_model.RULES})
         for start in range(0, len(texts), FACTS_AT_ONCE):
@@ -156,15 +122,17 @@ def require_same(what: str, ours: list[Timed], expected: list[list[str]]) -> Non
 
 def drive(bench: Bench, workload: Workload) -> Rows:
     facts, few_facts = (drive_model.generate(workload.factor / it) for it in (1, 100))
-    questions = Questions.about(facts)
+    # No timed check repeats an earlier one, because the daemon keeps the rows that it has read.
+    questions, in_context, in_batches = (Questions.about(facts, seed) for seed in (2, 3, 4))
     with loaded(bench, few_facts) as client:
-        small = [checks(client, Questions.about(few_facts), it) for it in (False, True)]
+        small = [checks(client, Questions.about(few_facts, 2 + it), it) for it in (False, True)]
     with loaded(bench, facts) as client:
-        plain, with_context = (checks(client, questions, it) for it in (False, True))
+        plain, with_context = checks(client, questions, False), checks(client, in_context, True)
         lookups = [client.look_up(user) for user, _ in questions.checks]
         resident = client.daemon.resident_bytes()
         starts = range(0, CHECKS, BATCH)
-        batches = [client.check(questions.checks[at : at + BATCH], []) for at in starts]
+        batches = [client.check(in_batches.checks[at : at + BATCH], []) for at in starts]
+        without_context, singly = (checks(client, it, False) for it in (in_context, in_batches))
         visible = [client.query(f"(viewer {user} ?x)") for user in questions.users]
         first = [client.query(f"(viewer {user} ?x)", FIRST_PAGE) for user in questions.users]
         viewers = [client.query(f"(viewer ?x {document})") for document in questions.documents]
@@ -173,8 +141,10 @@ def drive(bench: Bench, workload: Workload) -> Rows:
             [client.call("assert", {"facts": [fact.format(number)]})[1] for number in range(WRITES)]
             for fact in ("(member new{} everyone)", "(note new{} unread)")
         ]
-    require_same("with a context", with_context, [answer for answer, _ in plain])
-    require_same("batches", batches, [[it[0][0] for it in plain[at : at + BATCH]] for at in starts])
+    require_same("with a context", with_context, [answer for answer, _ in without_context])
+    require_same(
+        "batches", batches, [[it[0][0] for it in singly[at : at + BATCH]] for at in starts]
+    )
     require_same("first pages", first, [answer[:FIRST_PAGE] for answer, _ in visible])
     theirs: list[float | None] = [None] * 4
     if answers := ask_postgres(facts, questions) if bench.has_peers else None:

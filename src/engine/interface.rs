@@ -102,7 +102,7 @@ pub struct Work {
 }
 
 /// Which logic resolves conflicts.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Mode {
     /// DL(∂): only applicable rules attack.
@@ -113,7 +113,7 @@ pub enum Mode {
 }
 
 /// The settings that determine an engine's conclusions, in addition to its statements.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Options {
     /// Which logic resolves conflicts.

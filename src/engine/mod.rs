@@ -51,8 +51,8 @@ pub(crate) use read::{Coverage, Instance, LineFormat, is_out_of_time};
 pub(crate) use rule_index::{IndexedTheory, RuleIndex};
 pub use slice::{Decided, Reader, Select, Suggestion, Suggestions, Table};
 pub(crate) use slice::{
-    DoubtSearch, DropWarnings, EnginePool, FactOverlay, GoalEvaluator, IndexKey, InstancePartition,
-    NextValue, PartitionPremise, ProposedConclusions, RowIndex, SliceError, SliceLimits,
-    StoredConclusions,
+    DirectCache, DoubtSearch, DropWarnings, EnginePool, FactOverlay, GoalEvaluator, IndexKey,
+    InstancePartition, NextValue, PartitionPremise, ProposedConclusions, RowIndex, SliceError,
+    SliceLimits, StoredConclusions,
 };
 pub(crate) use statements::Restrictions;

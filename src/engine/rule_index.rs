@@ -50,6 +50,11 @@ impl IndexedTheory {
         Self { theory, facts, mentions, usage }
     }
 
+    #[cfg(feature = "daemon")]
+    pub fn rule_count(&self) -> u64 {
+        self.theory.rules.len() as u64
+    }
+
     fn literal(&self, index: u32) -> &Literal {
         &self.theory.facts[index as usize].literal
     }

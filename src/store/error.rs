@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use bytesize::ByteSize;
 
 /// The format that this release writes. It reads every earlier one.
-pub(crate) const FORMAT: u32 = 3;
+pub(crate) const FORMAT: u32 = 4;
 
 pub(crate) type Result<T, E = StoreError> = std::result::Result<T, E>;
 

@@ -60,6 +60,8 @@ use snapshot::CheckpointedTables;
 pub(crate) use snapshot::Snapshot;
 pub(crate) use tables::derived::ConclusionCounts;
 use tables::packed;
+pub(crate) use tables::rule_entries::RuleEntries;
+pub(crate) use tables::rule_keys::RuleKey;
 pub(crate) use tables::sources::{SourceEdit, SourceVersion, StoredSource};
 pub(crate) use tables::state::{ClusterPosition, Head, Settings, StoreState};
 use wal::WriteAheadLog;

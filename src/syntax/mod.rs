@@ -29,7 +29,7 @@ use crate::theory::{Diagnostic, FileBinding, Theory};
 pub(crate) const MAX_NESTING: usize = 256;
 
 /// What `(not L)` means as a premise.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Negation {
     /// `L` is not provable.

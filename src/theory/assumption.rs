@@ -2,13 +2,13 @@
 
 use hashbrown::HashMap;
 
+use super::diagnostic::SORT_CLASH;
 use super::sort_check::{ImpliedSort, KnownSort, check_sorts};
 use super::{
     Atom, Declaration, Diagnostic, Expression, Literal, Numeral, Position, Rule, Signature, Term,
     Theory,
 };
 
-pub(crate) const SORT_CLASH: &str = "sort-clash";
 pub(crate) const IGNORED_WINDOW: &str = "ignored-window";
 
 /// Bounds the cost of checking one fact.
@@ -88,7 +88,11 @@ pub(crate) struct Assumptions {
 
 impl Assumptions {
     pub fn signatures(&self) -> impl Iterator<Item = &Signature> {
-        self.of_windows.keys().chain(self.of_sorts.keys())
+        self.of_windows.keys().chain(self.signatures_with_sorts())
+    }
+
+    pub fn signatures_with_sorts(&self) -> impl Iterator<Item = &Signature> {
+        self.of_sorts.keys()
     }
 
     /// The columns for which some join implies a sort.

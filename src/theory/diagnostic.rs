@@ -42,6 +42,10 @@ pub struct Diagnostic {
     pub hint: Option<String>,
 }
 
+pub(crate) const SORT_CLASH: &str = "sort-clash";
+/// The codes which say that a value has the wrong sort, so that the rules may miss its fact.
+pub(crate) const WRONG_SORT: [&str; 2] = ["misfit", SORT_CLASH];
+
 impl Diagnostic {
     pub(crate) fn error(code: &'static str, message: impl Into<String>) -> Self {
         Self {

@@ -33,12 +33,12 @@ mod undefined;
 mod usage;
 
 pub(crate) use accumulator::Accumulator;
-pub(crate) use assumption::{Assumption, IGNORED_WINDOW, SORT_CLASH, TypedColumn};
+pub(crate) use assumption::{Assumption, IGNORED_WINDOW, TypedColumn};
 pub(crate) use comparison::{Comparison, Order, compare};
 pub(crate) use decision::{Decision, Field, Output, OutputKind, Presence, Shape};
 pub(crate) use declaration::{Argument, ArgumentSort, ColumnNames, Declaration, FileBinding};
 pub use diagnostic::{Diagnostic, Position, Severity};
-pub(crate) use diagnostic::{Printable, Warnings};
+pub(crate) use diagnostic::{Printable, SORT_CLASH, WRONG_SORT, Warnings};
 pub(crate) use expression::{Condition, Expression, SkolemTerm, Variable};
 pub(crate) use functions::{EPOCH, FunctionBudget, Operator, Sort, read_moment};
 pub use literal::{Literal, Verdict, Window};

@@ -116,6 +116,13 @@ impl Usage {
             .chain(self.declarations.keys())
     }
 
+    /// The predicates that are declared with arguments, or of which a premise expects a certain symbol
+    /// or sort. A name may come more than once.
+    pub fn names_with_expected_values(&self) -> impl Iterator<Item = &Symbol> {
+        let signatures = self.constants.keys().chain(self.assumptions.signatures_with_sorts());
+        signatures.map(|it| &it.name).chain(self.declarations.keys())
+    }
+
     /// About how many [`Usage::names`] there are.
     pub fn size(&self) -> usize {
         self.in_statements.len() + self.declared_without_arguments.len() + self.declarations.len()

@@ -270,3 +270,29 @@ async fn a_decision_does_not_compute_all_that_its_input_leads_to() {
         assert_eq!(reply.output, format!(r#"{{"allowed":{is_allowed}}}"#));
     }
 }
+
+#[tokio::test]
+async fn a_check_reuses_the_rows_of_earlier_checks_until_their_predicate_changes() {
+    let drive = Counted::with(&drive("(on-demand in)", 2000)).await;
+    let asked = "(viewer guest d1999)";
+    let (first, second) = (drive.check(asked, &[]).await, drive.check(asked, &[]).await);
+    assert!(!first.0 && !second.0 && second.1 < first.1, "{first:?} {second:?}");
+    drive.client.assert(&["(unrelated fact)"]).await.unwrap();
+    assert_eq!(drive.check(asked, &[]).await, second);
+
+    let shared = drive.client.assert(&["(shared f1999 outside)"]).await.unwrap().revision;
+    assert!(drive.check(asked, &[]).await.0);
+    drive.client.assert(&["(blocked guest d1999)"]).await.unwrap();
+    assert!(!drive.check(asked, &[]).await.0);
+    let literals = vec![literal(asked)];
+    let past = CheckRequest { literals, at_revision: Some(shared), ..Default::default() };
+    assert!(drive.client.rpc().check(past).await.unwrap().into_inner().answers[0].proved);
+    drive.client.retract(&["(blocked guest d1999)"]).await.unwrap();
+    assert!(drive.check(asked, &[]).await.0);
+
+    // The cache does not read a change this large.
+    let mut facts = Vec::from_iter((0..1000).map(|at| format!("(aside {at})")));
+    facts.push("(blocked guest f1999)".into());
+    drive.client.assert(&facts).await.unwrap();
+    assert!(!drive.check(asked, &[]).await.0);
+}

@@ -13,6 +13,7 @@ mod on_demand;
 mod reads;
 mod refusals;
 mod repair;
+mod rule_tables;
 mod silent_grants;
 mod storage;
 mod story;

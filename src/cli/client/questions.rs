@@ -10,7 +10,7 @@ use super::tables;
 use crate::cli::{Failure, Outcome, time};
 use crate::engine::{Budget, Engine, Reader};
 use crate::grpc::client::View;
-use crate::theory::{Diagnostic, Literal, Pattern, SORT_CLASH, Signature};
+use crate::theory::{Diagnostic, Literal, Pattern, Signature, WRONG_SORT};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "View")]
@@ -107,7 +107,7 @@ impl Check {
         let is_doubtful = reply.inconclusive
             || warnings.iter().any(|it| match &*it.code {
                 "no-value" => !view.context.is_empty(),
-                code => ["misfit", SORT_CLASH, "altered-text"].contains(&code),
+                code => code == "altered-text" || WRONG_SORT.contains(&code),
             });
         // A closed output counts as success, which must not hide this answer.
         match self.require && (is_doubtful || !reply.answers.iter().all(|it| it.proved)) {

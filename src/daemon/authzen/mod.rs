@@ -48,6 +48,7 @@ pub(crate) fn authorize(
     wants_reason: bool,
 ) -> Result<Authorization, Error> {
     let permit = Literal { predicate: Symbol::new(PERMIT), ..Literal::default() };
+    let session = &session.about([permit.predicate.clone()]);
     // Most policies never read elements, and strict mode refuses facts that no theory mentions.
     let elements = Signature { name: Symbol::new(REQUEST_ELEMENT), arity: 5 };
     let has_elements = request.attributes().any(|it| !it.1.elements.is_empty())

@@ -3,8 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::engine::{IndexKey, RowIndex};
-use crate::store::{LogPosition, Snapshot, StoreError};
-use crate::theory::Signature;
+use crate::store::{Snapshot, StoreError};
 
 /// The cache's limits. A row takes about [`BYTES_PER_ROW`], and all rows together may take this
 /// fraction of the database's memory.
@@ -30,22 +29,8 @@ pub(super) struct IndexCache {
 /// Whether the index's predicate is unchanged from the entry's last revision to the snapshot's.
 /// This gives up, and returns `false`, when reading the log would cost more than building the index again.
 fn is_unchanged(snapshot: &Snapshot, entry: &Entry) -> Result<bool, StoreError> {
-    let (mut position, mut changes_read) = (LogPosition::after(entry.revisions.1), 0);
-    if entry.revisions.1 < snapshot.state.oldest_resumable {
-        return Ok(false);
-    }
-    while let Some(part) =
-        snapshot.log_part(position)?.filter(|it| it.revision <= snapshot.revision())
-    {
-        changes_read += part.changes.len();
-        if changes_read > entry.index.row_count()
-            || part.changes.iter().any(|it| Signature::of(&it.literal) == *entry.key.signature())
-        {
-            return Ok(false);
-        }
-        position = part.next;
-    }
-    Ok(true)
+    let changed = snapshot.predicates_changed_after(entry.revisions.1, entry.index.row_count())?;
+    Ok(changed.is_some_and(|it| !it.contains(entry.key.signature())))
 }
 
 impl IndexCache {

@@ -7,11 +7,13 @@
 //! - `proposal` lets a read answer as if a change were in force.
 //! - `instances` pages through the instances of a rule.
 //! - `rule_index_cache` keeps parsed theories, and `page_cache` keeps the rest of paged answers.
-//! - `index_cache` keeps the indexes for ranges, prefixes and networks.
+//! - `index_cache` keeps the indexes for ranges, prefixes and networks, and `direct_caches` the
+//!   plans and rows of recent checks.
 //! - `subscription` serves watches from the stored change log.
 //! - `spools` limits the disk space of copies that are being sent to clients.
 
 mod change_cache;
+mod direct_caches;
 mod executor;
 mod index_cache;
 mod instances;

@@ -2,11 +2,13 @@
 
 mod mistyped;
 mod requests;
+mod theories;
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::direct_caches::DirectCaches;
 use super::index_cache::IndexCache;
 use super::page_cache::PageCache;
 use super::rule_index_cache::{CachedRuleIndex, RuleIndexCache};
@@ -20,7 +22,7 @@ use crate::engine::{
 };
 use crate::store::Snapshot;
 use crate::theory::access::REQUEST_PREDICATES;
-use crate::theory::{Diagnostic, Literal, Pattern, Severity, Signature};
+use crate::theory::{Diagnostic, Literal, Pattern, Severity, Signature, Symbol};
 
 /// At most this many unknown predicates get a hint, because each is compared with every known name.
 const MAX_HINTS: usize = 20;
@@ -34,6 +36,7 @@ pub(super) struct ReadResources {
     rule_indexes: RuleIndexCache,
     schedules: ScheduleCache,
     indexes: IndexCache,
+    direct_caches: DirectCaches,
     page_cache: PageCache,
     memory: Memory,
     is_strict: bool,
@@ -46,6 +49,7 @@ impl ReadResources {
             rule_indexes: RuleIndexCache::default(),
             schedules: ScheduleCache::default(),
             indexes: IndexCache::within(memory.share()),
+            direct_caches: DirectCaches::within(memory.share()),
             page_cache,
             memory,
             is_strict,
@@ -81,14 +85,18 @@ impl ReadTier {
 /// What the work of a read gets: a resolved view, a budget and the database's caches.
 ///
 /// 1. The executor creates the session on the thread where the read runs.
-/// 2. If [`ReadSession::is_stored_for`] holds, the work can look verdicts up in the snapshot.
+/// 2. [`ReadSession::about`] limits the session to the theories that the question can reach.
+/// 3. If [`ReadSession::is_stored_for`] holds, the work can look verdicts up in the snapshot.
 ///    Otherwise [`ReadSession::inquire`] evaluates the question, starting from its goal.
-/// 3. [`ReadSession::warnings`] reports what was probably a mistake in the question.
+/// 4. [`ReadSession::warnings`] reports what was probably a mistake in the question.
 pub(crate) struct ReadSession<'a> {
     resources: &'a ReadResources,
     resolved: &'a ResolvedView,
     allowance: SliceLimits<'a>,
     tier: ReadTier,
+    /// The predicates or the decision that the questions ask about. `None` allows any question.
+    asked: Option<BTreeSet<Symbol>>,
+    rule_index: OnceCell<Arc<CachedRuleIndex>>,
     /// The instances that the last evaluator dropped because an expression had no value.
     drops: Cell<DropWarnings>,
 }
@@ -109,7 +117,15 @@ impl<'a> ReadSession<'a> {
         allowance: SliceLimits<'a>,
         tier: ReadTier,
     ) -> Self {
-        Self { resources, resolved, allowance, tier, drops: Cell::default() }
+        let (asked, rule_index, drops) = Default::default();
+        Self { resources, resolved, allowance, tier, asked, rule_index, drops }
+    }
+
+    /// A session that loads only the theories that can affect these predicates, or the decision with
+    /// this name. It must not be asked about any other.
+    pub fn about(&self, asked: impl IntoIterator<Item = Symbol>) -> Self {
+        let session = Self::new(self.resources, self.resolved, self.allowance, self.tier);
+        Self { asked: Some(asked.into_iter().collect()), ..session }
     }
 
     /// Runs `work` at the same revision and time, with another context and without the stored facts
@@ -121,27 +137,17 @@ impl<'a> ReadSession<'a> {
         work: impl FnOnce(&ReadSession<'_>) -> T,
     ) -> T {
         let resolved = self.resolved.with_facts(context, without);
-        work(&ReadSession::new(self.resources, &resolved, self.allowance, self.tier))
+        let session = ReadSession::new(self.resources, &resolved, self.allowance, self.tier);
+        work(&ReadSession { asked: self.asked.clone(), ..session })
     }
 
     /// Whether a theory mentions the predicate.
     pub fn is_mentioned(&self, signature: &Signature) -> Result<bool, Error> {
-        Ok(self.rule_index()?.rules().0.mentions(signature))
+        Ok(self.theories_mentioning([signature])?.index().mentions(signature))
     }
 
     pub fn page_cache(&self) -> &PageCache {
         &self.resources.page_cache
-    }
-
-    fn rule_index(&self) -> Result<Arc<CachedRuleIndex>, Error> {
-        if let Some(proposal) = self.resolved.proposal() {
-            return Ok(Arc::clone(&proposal.rule_index));
-        }
-        let ReadResources { rule_indexes, memory, .. } = self.resources;
-        match !self.tier.may_fill_caches() {
-            true => rule_indexes.get(self.snapshot())?.ok_or_else(needs_permit),
-            false => rule_indexes.load(self.snapshot(), *memory),
-        }
     }
 
     /// The revision that the view starts from.
@@ -186,7 +192,7 @@ impl<'a> ReadSession<'a> {
             false => self.resources.schedules.get(self.snapshot()).ok_or_else(needs_permit)?,
         };
         let due = times.iter().filter(|(_, time)| **time <= self.time()).map(|it| it.0.clone());
-        let affected = self.rule_index()?.rules().0.affected_by_tick(due);
+        let affected = self.rule_index()?.index().affected_by_tick(due);
         Ok(asked.into_iter().any(|signature| affected.contains(&signature)))
     }
 
@@ -210,7 +216,7 @@ impl<'a> ReadSession<'a> {
             return Ok(None);
         }
         let rule_index = self.rule_index()?;
-        Ok(suspects.find(|it| rule_index.rules().0.is_on_demand(it)))
+        Ok(suspects.find(|it| rule_index.index().is_on_demand(it)))
     }
 
     pub fn inquire<T>(
@@ -233,12 +239,28 @@ impl<'a> ReadSession<'a> {
         if !(self.tier.may_reason() || is_inline && request.is_some()) {
             return Err(needs_permit());
         }
-        let (rule_index, overlay) = (self.rule_index()?, self.resolved.overlay()?);
+        let rule_index = &match request {
+            Some(_) => Arc::clone(self.rule_index()?),
+            None => self.theories_with_facts()?,
+        };
+        let overlay = self.resolved.overlay()?;
         let stored = self.stored();
         let evaluator = GoalEvaluator::new(rule_index.rules(), &*stored, &overlay, limits);
         let evaluator = request.into_iter().fold(evaluator, GoalEvaluator::for_request);
         let evaluator = if is_inline { evaluator.direct_only() } else { evaluator };
+        // A cache spells a number as it first met it, which would show in a suggestion.
+        let caches = request.map(|_| &self.resources.direct_caches);
+        if let Some(caches) = caches {
+            evaluator.replace_cache(caches.take(rule_index, self.snapshot())?);
+        }
         let answer = question(&evaluator);
+        if let Some(caches) = caches {
+            caches.put_back(
+                rule_index,
+                self.snapshot(),
+                evaluator.replace_cache(Default::default()),
+            );
+        }
         if answer.is_ok() || self.tier == ReadTier::Full {
             tracing::debug!(
                 revision = self.snapshot().revision(),
@@ -274,15 +296,20 @@ impl<'a> ReadSession<'a> {
         if !self.resources.is_strict {
             return Ok(());
         }
-        let (rule_index, context) = (self.rule_index()?, self.resolved.context());
-        let rules = rule_index.rules().0;
+        let context = self.resolved.context();
         let removed = self.resolved.without().iter().map(Signature::of_pattern);
         let removed =
             removed.filter(|it| REQUEST_PREDICATES.iter().all(|own| own.predicate != it.name));
         let signatures =
             BTreeSet::from_iter(asked.chain(removed).chain(context.iter().map(Signature::of)));
-        let problem = rules.context_warnings(context).into_iter().find(|it| it.code == "misfit");
-        let problem = problem.or_else(|| signatures.iter().find_map(|it| rules.unknown(it, &[])));
+        let theories = self.theories_mentioning(&signatures)?;
+        let rules = theories.index();
+        let mut problem =
+            rules.context_warnings(context).into_iter().find(|it| it.code == "misfit");
+        if let Some(unknown) = signatures.iter().find(|it| problem.is_none() && !rules.mentions(it))
+        {
+            problem = self.all_theories()?.index().unknown(unknown, &[]);
+        }
         problem.map_or(Ok(()), |problem| Err(refusal(problem)))
     }
 
@@ -293,7 +320,7 @@ impl<'a> ReadSession<'a> {
         let given: BTreeSet<_> = context.iter().map(Signature::of).collect();
         // A context fact that the question asks about is not unused.
         let drops = self.drops.take();
-        let (mut unseen, mut warnings) = (Vec::new(), drops.with_doubts(&drops.all));
+        let (mut unseen, warnings) = (Vec::new(), drops.with_doubts(&drops.all));
         let removed: BTreeSet<_> =
             self.resolved.without().iter().map(Signature::of_pattern).collect();
         for signature in BTreeSet::from_iter(asked.symmetric_difference(&given).chain(&removed)) {
@@ -303,23 +330,32 @@ impl<'a> ReadSession<'a> {
         if unseen.is_empty() && context.is_empty() {
             return Ok(warnings);
         }
-        let rule_index = match self.rule_index() {
+        match self.name_warnings(&given, unseen) {
             // An answer must not fail only because there is no memory to compute a hint.
-            Err(_) if self.tier.may_fill_caches() => return Ok(warnings),
-            rule_index => rule_index?,
-        };
-        let rules = rule_index.rules().0;
-        warnings.splice(..0, rules.context_warnings(context));
-        unseen.retain(|it| !rules.mentions(it));
+            Err(_) if self.tier.may_fill_caches() => Ok(warnings),
+            found => Ok([found?, warnings].concat()),
+        }
+    }
+
+    /// The warnings about the `unseen` predicates that no theory mentions, and about the facts of the
+    /// context, whose predicates are `given`.
+    fn name_warnings(
+        &self,
+        given: &BTreeSet<Signature>,
+        mut unseen: Vec<&Signature>,
+    ) -> Result<Vec<Diagnostic>, Error> {
+        let theories = self.theories_mentioning(given.iter().chain(unseen.iter().copied()))?;
+        let of_context = theories.index().context_warnings(self.resolved.context());
+        unseen.retain(|it| !theories.index().mentions(it));
         if unseen.is_empty() {
-            return Ok(warnings);
+            return Ok(of_context);
         } else if !self.tier.may_fill_caches() {
             return Err(needs_permit());
         }
-        let mut known = self.snapshot().concluded_predicates()?;
+        let (all, mut known) = (self.all_theories()?, self.snapshot().concluded_predicates()?);
         known.extend(self.resolved.overlay()?.started.iter().map(Signature::of));
-        let errors = unseen.iter().take(MAX_HINTS).filter_map(|it| rules.unknown(it, &known));
-        warnings.splice(..0, errors.map(|it| Diagnostic { severity: Severity::Warning, ..it }));
-        Ok(warnings)
+        let errors = unseen.iter().take(MAX_HINTS).filter_map(|it| all.index().unknown(it, &known));
+        let warnings = errors.map(|it| Diagnostic { severity: Severity::Warning, ..it });
+        Ok(warnings.chain(of_context).collect())
     }
 }

@@ -11,12 +11,12 @@ use super::{ParsedTheory, Write};
 use crate::daemon::error::abridged;
 use crate::engine::Change;
 use crate::present::time;
-use crate::store::{Digest, Lifetime, SourceVersion, StoredSource};
+use crate::store::{Digest, Lifetime, RuleEntries, SourceVersion, StoredSource};
 use crate::theory::{Diagnostic, Literal, Position};
 
 #[derive(Default)]
 pub(super) struct WritePlan {
-    pub loaded: Vec<(String, Arc<String>, Digest)>,
+    pub loaded: Vec<(String, Arc<String>, Digest, RuleEntries)>,
     /// The sources that are put with the text that they already have.
     pub unchanged: Vec<String>,
     pub removed: Vec<String>,
@@ -51,7 +51,7 @@ impl WritePlan {
                 plan.unchanged.push(name);
             } else {
                 plan.warnings.extend_from_slice(theory.warnings());
-                plan.loaded.push((name, text, digest));
+                plan.loaded.push((name, text, digest, RuleEntries::of(&theory)));
                 change.put.push(theory);
             }
         }
@@ -106,7 +106,7 @@ impl WritePlan {
         let Self { loaded, unchanged, removed, mut warnings, .. } = self;
         removed.into_iter().for_each(|name| records.remove(name));
         let written = warnings.len();
-        for (name, text, digest) in loaded {
+        for (name, text, digest, entries) in loaded {
             let source = StoredSource {
                 from_file,
                 version: Some(SourceVersion { revision, digest }),
@@ -118,7 +118,7 @@ impl WritePlan {
                 name,
             };
             warnings.extend_from_slice(&source.lints);
-            records.replace(source, text);
+            records.replace(source, (text, entries));
         }
         for name in unchanged {
             records.amend(&name, |source| {

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::store::{Snapshot, SourceEdit, SourceVersion, StoreError, StoredSource};
-use crate::theory::Printable;
+use crate::store::{RuleEntries, Snapshot, SourceEdit, SourceVersion, StoreError, StoredSource};
+use crate::theory::{Printable, Theory};
 
 pub(crate) struct SourceRecords {
     sources: BTreeMap<String, StoredSource>,
@@ -39,12 +39,22 @@ impl SourceRecords {
     }
 
     /// Records a new version of a source.
-    pub fn replace(&mut self, source: StoredSource, text: Arc<String>) {
+    pub fn replace(&mut self, source: StoredSource, contents: (Arc<String>, RuleEntries)) {
         let revision = source.version.map(|version| version.revision);
         tracing::info!(theory = %Printable(&source.name), revision, "loaded");
         source.all_warnings().for_each(|warning| tracing::warn!("{warning}"));
         self.sources.insert(source.name.clone(), source.clone());
-        self.staged.push(SourceEdit::Put(source, Some(text)));
+        self.staged.push(SourceEdit::Put(source, Some(contents)));
+    }
+
+    /// Corrects the stored entries of a theory, which a migration or a repair has left out, or which
+    /// an earlier release has derived differently.
+    pub fn index(&mut self, theory: &Theory, stored: &Snapshot) -> Result<(), StoreError> {
+        let entries = RuleEntries::of(theory);
+        if !stored.has_rule_entries(theory.name(), &entries)? {
+            self.staged.push(SourceEdit::Index(theory.name().to_owned(), entries));
+        }
+        Ok(())
     }
 
     pub fn remove(&mut self, name: String) {

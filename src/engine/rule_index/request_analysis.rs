@@ -33,13 +33,10 @@ fn index_requests(index: &RuleIndex) -> RequestIndex {
     let aggregating = aggregating.filter_map(|it| it.1.head.as_ref().map(signature));
     let outputs = index.decisions().flat_map(|it| &it.1.outputs);
     let outputs = outputs.map(|it| Signature::of_pattern(&it.pattern()));
-    let is_read_from_store = |TypedColumn { signature, .. }: &TypedColumn| {
-        !index.on_demand.is_input(&signature.name)
-            && index.predicates.get(signature).is_some_and(|it| !it.dependants.is_empty())
-    };
+    let is_stored = |it: &TypedColumn| !index.on_demand.is_input(&it.signature.name);
     let typed = index.theories.iter().flat_map(|it| it.usage.typed_columns());
     RequestIndex {
-        typed_columns: BTreeSet::from_iter(typed.filter(is_read_from_store)).into_iter().collect(),
+        typed_columns: BTreeSet::from_iter(typed.filter(is_stored)).into_iter().collect(),
         restrictions: Restrictions::of(index.theories(), &mut Vec::new()),
         required,
         hiding_undecided: aggregating.chain(outputs).collect(),

@@ -9,8 +9,8 @@ use crate::engine::interface::{Refusal, RefusalKind};
 use crate::engine::rule_index::RuleIndex;
 use crate::syntax::document;
 use crate::theory::{
-    Decision, Diagnostic, Literal, Output, OutputKind, Position, SORT_CLASH, Severity, Signature,
-    Symbol, Term,
+    Decision, Diagnostic, Literal, Output, OutputKind, Position, Severity, Signature, Symbol, Term,
+    WRONG_SORT,
 };
 
 /// Reasons are given for at most this many results of one output.
@@ -73,7 +73,7 @@ impl RuleIndex {
     /// for them. Such a fact may be a denial, and the answer to a decision has no warnings.
     fn mistakes_in(&self, context: &[Literal]) -> Vec<Diagnostic> {
         let mut errors = self.context_warnings(context);
-        errors.retain(|it| ["misfit", SORT_CLASH].contains(&&*it.code));
+        errors.retain(|it| WRONG_SORT.contains(&&*it.code));
         let signatures = BTreeSet::from_iter(context.iter().map(Signature::of));
         let mut unknown =
             signatures.iter().filter(|it| !self.mentions(it)).take(MAX_UNKNOWN_COMPARED);

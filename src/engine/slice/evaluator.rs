@@ -97,6 +97,11 @@ impl<'a> GoalEvaluator<'a> {
         GoalEvaluator { direct_cache: Rc::clone(&self.direct_cache), ..evaluator }
     }
 
+    /// Exchanges the evaluator's cache, so that a caller can keep it for later questions.
+    pub fn replace_cache(&self, cache: DirectCache) -> DirectCache {
+        self.direct_cache.replace(cache)
+    }
+
     /// Makes the questions requests, which are refused if they lack an input that they depend on.
     pub fn for_request(self, search: DoubtSearch) -> Self {
         Self { request: Some(search), ..self }

@@ -56,6 +56,7 @@ mod walk;
 mod whole;
 
 pub use decide::Decided;
+pub(crate) use direct::DirectCache;
 pub(crate) use drops::DropWarnings;
 pub(crate) use evaluator::{DoubtSearch, GoalEvaluator};
 pub(crate) use inputs::{FactOverlay, NextValue, SliceError, SliceLimits, StoredConclusions};

@@ -8,6 +8,7 @@ use crate::daemon::{Error, ReadSession, Reason, View};
 use crate::grpc::access::Right;
 use crate::grpc::proto;
 use crate::syntax::document;
+use crate::theory::Symbol;
 
 /// Each value of a document becomes a fact, which takes about a hundred times its two bytes.
 const MAX_INPUT_BYTES: usize = 1 << 20;
@@ -29,6 +30,7 @@ impl Call {
         // The documents are logged as text, so that their numbers keep their digits.
         let entry = self.decision("Decide", &view, || json!({ "decision": name, "input": input }));
         let work = move |session: &ReadSession<'_>| {
+            let session = &session.about([Symbol::new(&name)]);
             let decided = match session.decide(&name, &input, reasons) {
                 Err(error) if error.reason == Reason::Inconclusive => {
                     entry.record(session, || json!({ "inconclusive": error.message }))?;

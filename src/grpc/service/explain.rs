@@ -56,6 +56,7 @@ impl Call {
         let shared = Arc::clone(&question);
         let work = move |session: &ReadSession<'_>| {
             let ((asked, decision), revision) = (&*shared, session.snapshot().revision());
+            let session = &session.about([asked.signature().name]);
             session.check_strictly([asked.signature()].into_iter())?;
             let explanation = session.inquire(|inquiry| inquiry.explain(asked, options))?;
             let warnings = warnings(session, request.check_names, [asked.signature()])?;

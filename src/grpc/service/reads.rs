@@ -50,6 +50,7 @@ fn answers(
     check_names: bool,
     decision: &PendingLogEntry,
 ) -> Result<proto::CheckResponse, Error> {
+    let session = &session.about(literals.iter().map(|it| it.predicate.clone()));
     session.check_strictly(literals.iter().map(Signature::of))?;
     let snapshot = session.snapshot();
     let stored = |it: &Literal| Ok([snapshot.verdict(it)?, snapshot.verdict(&it.opposite())?]);
@@ -141,6 +142,8 @@ fn conclusions(
     (cursor, is_latest): (&Cursor, bool),
     decision: &PendingLogEntry,
 ) -> Result<proto::QueryResponse, Error> {
+    let limited = pattern.map(|it| session.about([it.predicate.clone()]));
+    let session = limited.as_ref().unwrap_or(session);
     session.check_strictly(pattern.map(Signature::of_pattern).into_iter())?;
     let asked = || pattern.map(|it| [Signature::of_pattern(it)]);
     let verify = || match request.page_token.is_empty() {

@@ -81,6 +81,7 @@ fn page(
     check_names: bool,
     decision: &PendingLogEntry,
 ) -> Result<proto::SelectResponse, Error> {
+    let session = &session.about(selection.signatures().into_iter().map(|it| it.name));
     session.check_strictly(selection.signatures().into_iter())?;
     let compute = || session.answer(|inquiry| inquiry.rows(selection));
     let encode = |row: &Vec<Term>| proto::Row { values: row.iter().map(Into::into).collect() };

@@ -233,7 +233,9 @@ impl OnDemandGuard {
             return Ok(());
         }
         let watched = self.watched.clone();
-        let find = move |session: &ReadSession<'_>| session.find_on_demand(watched.clone());
+        let find = move |session: &ReadSession<'_>| {
+            session.about(watched.iter().map(|it| it.name.clone())).find_on_demand(watched.clone())
+        };
         let found = self.database.read_stored_on_pool(View::default(), find).await?;
         found.map_or(Ok(()), |it| Err(no_changes_on_demand(&it)))
     }

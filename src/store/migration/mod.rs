@@ -3,6 +3,7 @@
 //! - Format 2 added tables. The records of format 1 stay readable.
 //! - Format 3 shortened long arguments in the index, and moved the write-ahead log from the
 //!   [`trailer`] into a file of its own.
+//! - Format 4 added the tables `rules` and `priorities`.
 
 pub(super) mod trailer;
 
@@ -13,7 +14,7 @@ use super::encoding::key::KeyParts;
 use super::encoding::sorter::Sorter;
 use super::tables::state::{FORMAT_KEY, format_of};
 use super::tables::{self, PackedTable, index, packed, undo};
-use super::{FORMAT, Result};
+use super::{FORMAT, Result, RuleEntries, StoredSource};
 
 /// The edits of the index are applied whenever they reach this size, which limits their memory.
 const MAX_PENDING_BYTES: usize = 16 << 20;
@@ -39,7 +40,22 @@ pub(super) fn migrate_tables(transaction: &WriteTransaction) -> Result<()> {
         shorten_index(transaction)?;
         shorten_undo_of_index(transaction)?;
     }
+    if format < 4 {
+        mark_theories_as_unindexed(transaction)?;
+    }
     transaction.open_table(tables::META)?.insert(FORMAT_KEY, &FORMAT.to_be_bytes()[..])?;
+    Ok(())
+}
+
+/// The daemon parses the theories when it starts, and then writes their real entries.
+fn mark_theories_as_unindexed(transaction: &WriteTransaction) -> Result<()> {
+    for entry in transaction.open_table(tables::SOURCES)?.iter()? {
+        let (name, record) = entry?;
+        let source = StoredSource::read(name.value(), record.value())?;
+        if source.version.is_some() {
+            RuleEntries::unindexed().store(transaction, &source.name)?;
+        }
+    }
     Ok(())
 }
 

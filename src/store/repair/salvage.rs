@@ -13,8 +13,8 @@ use crate::store::file::catch_corruption;
 use crate::store::tables::state::format_of;
 use crate::store::tables::{self, Definition, packed, texts};
 use crate::store::{
-    Delta, Digest, FactList, Lifetime, Result, SourceEdit, StoreError, StoreState, StoredSource,
-    VerdictChange,
+    Delta, Digest, FactList, Lifetime, Result, RuleEntries, SourceEdit, StoreError, StoreState,
+    StoredSource, VerdictChange,
 };
 use crate::theory::Verdict;
 
@@ -86,7 +86,10 @@ impl Salvage<'_> {
         let mut edits = Vec::new();
         for source in sources.into_values() {
             match catch_corruption(|| self.text(&source)) {
-                Ok(text) => edits.push(SourceEdit::Put(source, Some(Arc::new(text)))),
+                Ok(text) => edits.push(SourceEdit::Put(
+                    source,
+                    Some((Arc::new(text), RuleEntries::unindexed())),
+                )),
                 Err(_) => self.damage.lost_theories.push(source.name),
             }
         }

@@ -1,5 +1,7 @@
 //! The methods of [`Snapshot`] that read the history: earlier revisions, and what each one changed.
 
+use std::collections::BTreeSet;
+
 use redb::ReadableTable;
 
 use super::rewind::Rewind;
@@ -10,7 +12,7 @@ use crate::store::{
     FactRole, Head, Lifetime, LogPosition, Result, RevisionRecord, Snapshot, StoreError,
     VerdictChange, tables,
 };
-use crate::theory::Literal;
+use crate::theory::{Literal, Signature};
 
 impl Snapshot {
     /// The database just after `revision`, with its literals, lifetimes, sources and head. `None` if
@@ -50,7 +52,7 @@ impl Snapshot {
         state.head = head;
         let mut view =
             Self::new(state, self.checkpointed.clone(), self.memtable.clone(), self.path.clone());
-        view.latest = latest;
+        (view.latest, view.latest_theories_version) = (latest, self.latest_theories_version);
         if head.revision < latest {
             let was_empty = head.revision <= state.empty_until;
             view.overlay = self.memtable.overlay_at(head.revision);
@@ -75,6 +77,32 @@ impl Snapshot {
             changes: VerdictChange::read_block(block.value())?,
             next: next.unwrap_or(LogPosition::after(revision)),
         }))
+    }
+
+    /// The predicates whose verdicts have changed since an earlier revision. `None` if the change log
+    /// no longer shows that, or if more than `most` changes would have to be read.
+    pub fn predicates_changed_after(
+        &self,
+        revision: u64,
+        most: usize,
+    ) -> Result<Option<BTreeSet<Signature>>> {
+        let (mut position, mut changed, mut count) =
+            (LogPosition::after(revision), BTreeSet::new(), 0);
+        if revision == self.revision() {
+            return Ok(Some(changed));
+        } else if revision < self.state.oldest_resumable {
+            return Ok(None);
+        }
+        while let Some(part) = self.log_part(position)?.filter(|it| it.revision <= self.revision())
+        {
+            count += part.changes.len();
+            if count > most {
+                return Ok(None);
+            }
+            changed.extend(part.changes.iter().map(|it| Signature::of(&it.literal)));
+            position = part.next;
+        }
+        Ok(Some(changed))
     }
 
     /// Returns a revision's record, or `None` for a revision of format 1 or one that is not kept.

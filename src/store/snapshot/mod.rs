@@ -2,12 +2,14 @@
 //!
 //! This file has the methods of [`Snapshot`] for literals, sources and copies, and [`history`] has
 //! those for earlier revisions, whose values [`rewind`] restores. [`matches`] answers patterns,
-//! [`facts`] lists the asserted facts, and [`verify`] checks the tables.
+//! [`facts`] lists the asserted facts, [`rules`] finds the theories that a question needs, and
+//! [`verify`] checks the tables.
 
 mod facts;
 mod history;
 mod matches;
 mod rewind;
+mod rules;
 mod verify;
 
 use std::io::{BufReader, Write};
@@ -66,6 +68,7 @@ pub(crate) struct Snapshot {
     memtable: Memtable,
     overlay: Overlay,
     latest: u64,
+    latest_theories_version: u64,
     /// Set if this is a view of an earlier revision.
     rewind: Option<Rewind>,
     /// The database file. Spools go beside it.
@@ -80,7 +83,17 @@ impl Snapshot {
         path: Arc<Path>,
     ) -> Self {
         let (overlay, latest) = (memtable.overlay.clone(), state.head.revision);
-        Self { state, checkpointed, memtable, overlay, latest, rewind: None, path }
+        let latest_theories_version = state.head.theories_version();
+        Self {
+            state,
+            checkpointed,
+            memtable,
+            overlay,
+            latest,
+            latest_theories_version,
+            rewind: None,
+            path,
+        }
     }
 
     fn packed(&self, table: PackedTable) -> (PackedTable, &ReadOnlyTable) {

@@ -5,6 +5,7 @@
 //! - [`derived`]: the index and the counts, which follow from the conclusions.
 //! - [`index`]: the keys of that index.
 //! - [`sources`] and [`texts`]: theories and their texts.
+//! - [`rule_keys`] and [`rule_entries`]: which theories a question needs.
 //! - [`undo`] and [`replaced`]: the earlier values of keys, and the earlier versions of sources.
 //! - [`state`]: the record that describes the whole database.
 
@@ -12,6 +13,8 @@ pub(super) mod derived;
 pub(super) mod index;
 pub(super) mod packed;
 pub(super) mod replaced;
+pub(super) mod rule_entries;
+pub(super) mod rule_keys;
 pub(super) mod sources;
 pub(super) mod state;
 pub(super) mod texts;
@@ -45,9 +48,11 @@ pub(super) const REVISIONS: Definition = Definition::new("revisions");
 pub(super) const UNDO: Definition = Definition::new("undo");
 pub(super) const REPLACED: Definition = Definition::new("replaced");
 pub(super) const RECEIPTS: Definition = Definition::new("receipts");
+pub(super) const RULES: Definition = Definition::new("rules");
+pub(super) const PRIORITIES: Definition = Definition::new("priorities");
 
 /// A backup identifies a table by its index in this list.
-pub(super) const ALL: [Definition; 14] = [
+pub(super) const ALL: [Definition; 16] = [
     META,
     SOURCES,
     TEXTS,
@@ -62,6 +67,8 @@ pub(super) const ALL: [Definition; 14] = [
     UNDO,
     REPLACED,
     RECEIPTS,
+    RULES,
+    PRIORITIES,
 ];
 
 /// The tables that describe earlier revisions.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use redb::{ReadableTable, WriteTransaction};
 
 use super::replaced::{self, ReplacedSource};
+use super::rule_entries::RuleEntries;
 use crate::store::encoding::bytes::{Reader, put_diagnostics, put_varint, read_diagnostics};
 use crate::store::tables::{self, texts};
 use crate::store::{Digest, Result, StoreState};
@@ -31,8 +32,10 @@ pub(crate) struct SourceVersion {
 }
 
 pub(crate) enum SourceEdit {
-    /// Stores a source, with the text of its version if that text is new.
-    Put(StoredSource, Option<Arc<String>>),
+    /// Stores a source, with the text and the entries of its version if that version is new.
+    Put(StoredSource, Option<(Arc<String>, RuleEntries)>),
+    /// Corrects the entries of a source whose text stays the same.
+    Index(String, RuleEntries),
     Remove(String),
 }
 
@@ -101,15 +104,16 @@ impl SourceEdit {
         revision: u64,
         state: &mut StoreState,
     ) -> Result<(u64, u64)> {
+        let (name, new, contents) = match self {
+            Self::Put(source, contents) => {
+                (&source.name, Some(source), contents.as_ref().map(|it| (it.0.as_str(), &it.1)))
+            }
+            Self::Index(name, entries) => return Ok((entries.store(transaction, name)?, 0)),
+            Self::Remove(name) => (name, None, Some(("", &RuleEntries::default()))),
+        };
         let mut sources = transaction.open_table(tables::SOURCES)?;
         let mut texts = transaction.open_table(tables::TEXTS)?;
         let mut replaced = transaction.open_table(tables::REPLACED)?;
-        let (name, new, text) = match self {
-            Self::Put(source, text) => {
-                (&source.name, Some(source), text.as_ref().map(|it| it.as_str()))
-            }
-            Self::Remove(name) => (name, None, Some("")),
-        };
         let old = sources
             .get(name.as_bytes())?
             .map(|old| StoredSource::read(name.as_bytes(), old.value()))
@@ -121,6 +125,13 @@ impl SourceEdit {
             (state.files_in_error + in_error(new)).saturating_sub(in_error(old.as_ref()));
         let (mut written, mut bytes) = (1, 0);
         let old = old.filter(|old| old.version.is_some());
+        match (new.and_then(|it| it.version), contents) {
+            (Some(_), Some((_, entries))) => written += entries.store(transaction, name)?,
+            (None, _) if old.is_some() => {
+                written += RuleEntries::default().store(transaction, name)?
+            }
+            _ => {}
+        }
         if old.as_ref().and_then(|it| it.version) != new.and_then(|it| it.version) {
             // The past needs no diagnostics, and they may quote facts that are to be forgotten.
             let bare = |StoredSource { from_file, version, .. }| StoredSource {
@@ -136,7 +147,7 @@ impl SourceEdit {
             )?;
             written += 1;
         }
-        if let Some(text) = text {
+        if let Some((text, _)) = contents {
             written += texts::put(&mut texts, name, text, |digest, chunk| {
                 bytes += chunk.len() as u64;
                 replaced::keep_chunk(&mut replaced, name, revision, digest, chunk)

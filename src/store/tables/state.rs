@@ -25,7 +25,7 @@ const HAS_TIED_OR_DROPPED: u8 = 32;
 const HAS_UNDECIDED: u8 = 64;
 
 /// The settings that determine the conclusions, together with the sources.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Settings {
     pub options: Options,
     pub negation: Negation,

@@ -73,11 +73,11 @@ fn another_program_s_redb_file_is_foreign() {
 fn a_newer_format_is_named() {
     let disk = Disk::default();
     file::initialise(disk.clone(), |transaction| {
-        transaction.open_table(tables::META)?.insert(FORMAT_KEY, &[0, 0, 0, 4][..])?;
+        transaction.open_table(tables::META)?.insert(FORMAT_KEY, &[0, 0, 0, 5][..])?;
         Ok(())
     })
     .unwrap();
-    assert!(matches!(refusal(disk.bytes()), StoreError::Newer(4)));
+    assert!(matches!(refusal(disk.bytes()), StoreError::Newer(5)));
 }
 
 #[test]

@@ -9,9 +9,10 @@ use std::sync::Arc;
 
 use super::{ReadSession, needs_permit};
 use crate::daemon::error::Error;
+use crate::daemon::read::rule_index_cache::CachedRuleIndex;
 use crate::engine::{GoalEvaluator, NextValue, SliceError, StoredConclusions};
 use crate::theory::{
-    Diagnostic, Literal, Numeral, Pattern, PatternTerm, SORT_CLASH, Term, TypedColumn, Verdict,
+    Diagnostic, Literal, Numeral, Pattern, PatternTerm, Term, TypedColumn, Verdict, WRONG_SORT,
 };
 
 /// A read without a permit examines at most this many columns. Each takes two seeks.
@@ -92,20 +93,18 @@ impl ReadSession<'_> {
         let may_have_twin =
             |it: &&Term| !matches!(it, Term::Symbol(text) if Numeral::of(text).is_none());
         let mut values = values.filter(may_have_twin).peekable();
-        if values.peek().is_none() {
-            return Ok(Vec::new());
-        }
-        let columns = self.suspect_columns()?;
-        if columns.is_empty() {
+        if values.peek().is_none() || self.suspect_columns(self.rule_index()?)?.is_empty() {
             return Ok(Vec::new());
         } else if !self.tier.may_fill_caches() {
             return Err(needs_permit());
         }
-        let (rule_index, stored) = (self.rule_index()?, self.stored());
+        // Any theory that reads a fact may explain what is wrong with it.
+        let (rule_index, stored) = (self.all_theories()?, self.stored());
+        let columns = self.suspect_columns(&rule_index)?;
         let (mut overlay, mut warnings) = (self.resolved.overlay()?, Vec::new());
         for (fact, corrected) in twins(&*stored, &columns, &values.collect())? {
-            let found = rule_index.rules().0.context_warnings(std::slice::from_ref(&fact));
-            let warning = found.into_iter().find(|it| ["misfit", SORT_CLASH].contains(&&*it.code));
+            let found = rule_index.index().context_warnings(std::slice::from_ref(&fact));
+            let warning = found.into_iter().find(|it| WRONG_SORT.contains(&&*it.code));
             let is_absent = overlay.hides(&fact) || overlay.expired.contains(&fact);
             let Some(warning) = warning.filter(|_| !is_absent) else { continue };
             let message = format!(
@@ -134,12 +133,12 @@ impl ReadSession<'_> {
     }
 
     /// The columns that may have a mistyped value at this revision. There are usually none.
-    fn suspect_columns(&self) -> Result<Arc<[TypedColumn]>, Error> {
-        let (rule_index, revision) = (self.rule_index()?, self.snapshot().revision());
+    fn suspect_columns(&self, rule_index: &CachedRuleIndex) -> Result<Arc<[TypedColumn]>, Error> {
+        let revision = self.snapshot().revision();
         if let Some(known) = rule_index.suspect_columns_at(revision) {
             return Ok(known);
         }
-        let (typed, stored) = (rule_index.rules().0.typed_columns(), self.stored());
+        let (typed, stored) = (rule_index.index().typed_columns(), self.stored());
         if typed.len() > MAX_BRIEF_COLUMNS && !self.tier.may_fill_caches() {
             return Err(needs_permit());
         }

@@ -43,7 +43,7 @@ impl ReadSession<'_> {
         if asked.peek().is_none() || !self.may_have_stored_doubts() {
             return Ok(());
         }
-        let hiding = self.rule_index()?.rules().0.hiding_doubts(self.stored().doubtful());
+        let hiding = self.rule_index()?.index().hiding_doubts(self.stored().doubtful());
         if !asked.any(|it| hiding.contains(&it)) {
             return Ok(());
         }
@@ -83,8 +83,9 @@ impl ReadSession<'_> {
     /// Evaluates a decision for an input document.
     pub fn decide(&self, name: &str, input: &str, with_reasons: bool) -> Result<Decided, Error> {
         self.check_strictly(std::iter::empty())?;
-        let (rule_index, mut overlay) = (self.rule_index()?, self.resolved.overlay()?);
-        let request = rule_index.rules().0.read_request(name, input, &mut overlay.context)?;
+        let (rule_index, mut overlay) =
+            (self.theories_to_decide(name, with_reasons)?, self.resolved.overlay()?);
+        let request = rule_index.index().read_request(name, input, &mut overlay.context)?;
         let stored = self.stored();
         let evaluator = GoalEvaluator::new(rule_index.rules(), &*stored, &overlay, self.allowance);
         let decided = evaluator.for_request(DoubtSearch::Find).decide(&request, with_reasons)?;
@@ -100,7 +101,7 @@ impl ReadSession<'_> {
         if self.snapshot().state.head.on_demand == NameFilter::default() {
             return Ok(Vec::new());
         }
-        Ok(self.rule_index()?.rules().0.on_demand_predicates())
+        Ok(self.rule_index()?.index().on_demand_predicates())
     }
 
     /// Describes each decision in force, given the name of its theory.
@@ -109,6 +110,6 @@ impl ReadSession<'_> {
         describe: impl Fn(&str, &Decision) -> T,
     ) -> Result<Vec<T>, Error> {
         let rule_index = self.rule_index()?;
-        Ok(rule_index.rules().0.decisions().map(|it| describe(it.0.name(), it.1)).collect())
+        Ok(rule_index.index().decisions().map(|it| describe(it.0.name(), it.1)).collect())
     }
 }

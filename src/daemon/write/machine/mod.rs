@@ -103,6 +103,11 @@ impl StateMachine {
             dropped: 0,
         };
         machine.set_time(now);
+        // Without this, reads would take each revision for a new version of the theories.
+        machine.head.theories_revision.get_or_insert(stored.revision);
+        for theory in machine.engine.theories() {
+            machine.records.index(theory, snapshot)?;
+        }
         let verdicts_changed = difference.verdicts_changed();
         if verdicts_changed > 0 || has_new_settings || !problems.left_out.is_empty() {
             let theories = problems.left_out.keys().cloned().collect();

@@ -1,4 +1,4 @@
-//! Numbers the terms and the predicates of one question, so that goals are small, and cheap to copy
+//! Numbers the terms and the predicates that questions meet, so that goals are small, and cheap to copy
 //! and to hash.
 
 use hashbrown::HashMap;
@@ -30,7 +30,7 @@ pub fn row(values: impl Iterator<Item = Value>) -> Row {
 pub struct Relation(u32);
 
 impl Relation {
-    /// The relations of a question have small, consecutive indexes.
+    /// The relations of a dictionary have small, consecutive indexes.
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -71,6 +71,22 @@ impl Goal {
         self.arguments.map(|it| it != UNKNOWN)
     }
 
+    /// The columns that are known.
+    pub fn known_columns(&self) -> impl Iterator<Item = usize> {
+        (0..MAX_ARITY).filter(|&at| ![UNKNOWN, PADDING].contains(&self.arguments[at]))
+    }
+
+    /// The same goal with only one known argument.
+    pub fn only(self, column: usize) -> Self {
+        let mut general = self.unbound();
+        general.arguments[column] = self.arguments[column];
+        general
+    }
+
+    pub fn matches(&self, row: &Row) -> bool {
+        self.arguments.iter().zip(row).all(|(&own, &other)| own == UNKNOWN || own == other)
+    }
+
     /// Forgets the arguments that the adornment does not know.
     pub fn keeping(self, adornment: Adornment) -> Self {
         let kept = |at: usize| if adornment[at] { self.arguments[at] } else { UNKNOWN };
@@ -84,16 +100,22 @@ pub struct Dictionary {
     values: HashMap<Term, Value>,
     signatures: Vec<Signature>,
     predicates: HashMap<Signature, u32>,
+    bytes: usize,
+}
+
+/// The approximate size of a term or a predicate, which is held in a list and in a map.
+fn bytes_of(name: &str) -> usize {
+    100 + 2 * name.len()
 }
 
 impl Dictionary {
-    pub fn reserve(&mut self, terms: usize) {
-        self.terms.reserve(terms);
-        self.values.reserve(terms);
+    pub fn bytes(&self) -> usize {
+        self.bytes
     }
 
     pub fn value(&mut self, term: &Term) -> Value {
         *self.values.entry_ref(term).or_insert_with(|| {
+            self.bytes += bytes_of(if let Term::Symbol(text) = term { text } else { "" });
             self.terms.push(term.clone());
             self.terms.len() as Value
         })
@@ -110,10 +132,17 @@ impl Dictionary {
             return None;
         }
         let predicate = *self.predicates.entry_ref(signature).or_insert_with(|| {
+            self.bytes += bytes_of(&signature.name);
             self.signatures.push(signature.clone());
             self.signatures.len() as u32 - 1
         });
         Some(Relation(2 * predicate + u32::from(negated)))
+    }
+
+    /// Both signs of a predicate, if it has a number.
+    pub fn known_relations(&self, signature: &Signature) -> impl Iterator<Item = Relation> + use<> {
+        let predicate = self.predicates.get(signature).copied();
+        predicate.into_iter().flat_map(|it| [Relation(2 * it), Relation(2 * it + 1)])
     }
 
     pub fn signature(&self, relation: Relation) -> &Signature {

@@ -1,17 +1,15 @@
 //! Evaluates goals: applies their rules in rounds, and resolves the conflicts of their rows.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
+use super::cache::{Answer, Answers, DirectCache, Rules};
 use super::claims::Claim;
 use super::dictionary::{Goal, Row};
 use super::plan::RulePlan;
-use super::state::{
-    Answer, Answers, DirectCache, DirectEvaluation, FEW_ROWS, MAX_ROWS, MAX_STEPS, Outcome, Rules,
-    Stop, require,
-};
+use super::state::{DirectEvaluation, FEW_ROWS, MAX_ROWS, MAX_STEPS, Outcome, Stop, require};
 use crate::engine::slice::bindings::Row as TermRow;
 use crate::engine::slice::goal::Goal as TermGoal;
 use crate::engine::slice::inputs::SliceError;
@@ -116,7 +114,7 @@ impl DirectEvaluation<'_> {
         self.tables.insert(goal, None);
         let rows = self.evaluate(goal).map(|rows| self.share(rows));
         match &rows {
-            Ok(rows) => self.tables.insert(goal, Some(Rc::clone(rows))),
+            Ok(rows) => self.tables.insert(goal, Some(Arc::clone(rows))),
             Err(_) => self.tables.remove(&goal),
         };
         rows
@@ -147,13 +145,13 @@ impl DirectEvaluation<'_> {
         self.spend(ids.len())?;
         let DirectCache { dictionary, plans, .. } = &mut *self.cache;
         let plan = |id| {
-            let new = || RulePlan::of(id, index.rule(id), dictionary).map(Rc::new);
+            let new = || RulePlan::of(id, index.rule(id), dictionary).map(Arc::new);
             plans.entry(id).or_insert_with(new).clone()
         };
         let enabled = ids.into_iter().filter(|&it| index.rule(it).disabled.is_none());
         let rules: Rules = enabled.map(plan).collect::<Option<_>>().ok_or(Stop::Declined)?;
         if !index.has_ground_heads(&wanted.signature, wanted.negated) {
-            self.cache.rules.insert(goal.relation, Rc::clone(&rules));
+            self.cache.rules.insert(goal.relation, Arc::clone(&rules));
         }
         Ok(rules)
     }

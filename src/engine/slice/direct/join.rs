@@ -4,11 +4,10 @@ use std::ops::ControlFlow;
 
 use smallvec::SmallVec;
 
+use super::cache::Answer;
 use super::dictionary::{Goal, UNKNOWN};
 use super::plan::{AtomPlan, Bindings, NO_BINDINGS, Positions, PremisePlan, RulePlan};
-use super::state::{
-    Answer, DirectEvaluation, FEW_ROWS, MAX_ROWS, MAX_STEPS, Outcome, Stop, require,
-};
+use super::state::{DirectEvaluation, FEW_ROWS, MAX_ROWS, MAX_STEPS, Outcome, Stop, require};
 use crate::engine::slice::bindings::PartialBindings;
 use crate::theory::{Expression, Premise, Verdict};
 

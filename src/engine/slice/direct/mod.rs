@@ -9,8 +9,9 @@
 //!
 //! `goals` evaluates goals, and `claims` resolves their conflicts. `join` applies one rule, and `given`
 //! reads the stored rows. They share one `state`, and work on the numbers of a `dictionary`, to which
-//! `plan` translates the rules.
+//! `plan` translates the rules. The `cache` keeps the plans and the stored rows for later questions.
 
+mod cache;
 mod claims;
 mod dictionary;
 mod given;
@@ -19,4 +20,5 @@ mod join;
 mod plan;
 mod state;
 
-pub use state::{DirectCache, DirectEvaluation};
+pub(crate) use cache::DirectCache;
+pub use state::DirectEvaluation;

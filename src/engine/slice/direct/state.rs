@@ -1,18 +1,16 @@
 //! The state of a direct evaluation, and its limits.
 
-use std::rc::Rc;
-
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::dictionary::{Adornment, Dictionary, Goal, Relation, Row};
-use super::plan::RulePlan;
-use crate::engine::rule_index::{RuleIndex, StatementId};
+use super::cache::{Answers, DirectCache};
+use super::dictionary::{Adornment, Goal, Relation, Row};
+use crate::engine::rule_index::RuleIndex;
 use crate::engine::slice::bindings::CallCounter;
 use crate::engine::slice::facts::BaseFacts;
 use crate::engine::slice::inputs::{SliceError, SliceLimits};
 use crate::engine::slice::steps::Steps;
-use crate::theory::{Modality, Verdict};
+use crate::theory::Modality;
 
 /// The most steps for one literal.
 pub const MAX_STEPS: u64 = 800;
@@ -20,7 +18,7 @@ pub const MAX_STEPS: u64 = 800;
 pub const FEW_ROWS: usize = 8;
 pub const MAX_ROWS: usize = 256;
 /// The tables start with room for this many entries, which is enough for most checks.
-const USUAL_GOALS: usize = 56;
+const USUAL_GOALS: usize = 28;
 
 pub enum Stop {
     Declined,
@@ -37,30 +35,6 @@ pub type Outcome<T> = Result<T, Stop>;
 
 pub fn require(is_simple: bool) -> Outcome<()> {
     if is_simple { Ok(()) } else { Err(Stop::Declined) }
-}
-
-/// A row with its verdict.
-pub type Answer = (Row, Verdict);
-pub type Answers = Rc<[Answer]>;
-pub type Rules = Rc<[Rc<RulePlan>]>;
-
-/// The first stored matches of a goal, in the store's order.
-#[derive(Clone)]
-pub struct Lookup {
-    pub(super) rows: Answers,
-    pub(super) is_complete: bool,
-    pub(super) has_window: bool,
-}
-
-/// What direct evaluation learns about one revision. It does not depend on the overlay, so the
-/// trials of a search can share it.
-#[derive(Default)]
-pub struct DirectCache {
-    pub(super) dictionary: Dictionary,
-    pub(super) lookups: HashMap<Goal, Lookup>,
-    pub(super) plans: HashMap<StatementId, Option<Rc<RulePlan>>>,
-    /// The rules of the relations whose goals all have the same ones.
-    pub(super) rules: HashMap<Relation, Rules>,
 }
 
 /// How a relation is treated under the present overlay.
@@ -88,6 +62,8 @@ pub struct DirectEvaluation<'a> {
     pub(super) tables: HashMap<Goal, Option<Answers>>,
     /// The adornments of the goals in `tables` that are not ground.
     pub(super) adornments: HashMap<Relation, SmallVec<[Adornment; 2]>>,
+    /// The arguments of each relation's last lookup in the store.
+    pub(super) last_lookups: HashMap<Relation, Row>,
     pub(super) no_answers: Answers,
     pub(super) tried: HashSet<Goal>,
     pub(super) is_in_trial: bool,
@@ -105,8 +81,6 @@ impl<'a> DirectEvaluation<'a> {
         limits: SliceLimits<'a>,
         may_call_functions: bool,
     ) -> Self {
-        cache.dictionary.reserve(USUAL_GOALS);
-        cache.lookups.reserve(USUAL_GOALS);
         Self {
             rule_index,
             facts,
@@ -115,9 +89,10 @@ impl<'a> DirectEvaluation<'a> {
             may_call_functions,
             calls: CallCounter::default(),
             traits: Vec::new(),
-            tables: HashMap::with_capacity(USUAL_GOALS / 2),
+            tables: HashMap::with_capacity(USUAL_GOALS),
             adornments: HashMap::new(),
-            no_answers: Rc::default(),
+            last_lookups: HashMap::new(),
+            no_answers: Answers::default(),
             tried: HashSet::new(),
             is_in_trial: false,
             last_step: 0,
