@@ -143,6 +143,32 @@ async fn a_sort_that_another_theory_expects_reveals_a_mistyped_ban() {
     assert!(check(&client, &["(reads \"42\")"], &["(asking \"42\")"]).await.inconclusive);
 }
 
+#[tokio::test]
+async fn a_chain_of_priorities_may_pass_through_a_theory_about_something_else() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    let rates =
+        "(unique (rate _)) (normally usual asking (rate 0)) (normally loyal asking (rate 5))";
+    client.put("rates", rates).await.unwrap();
+    client.put("aside", "(normally middle sunny warm)").await.unwrap();
+    client.put("ranks", "(prefer loyal middle usual)").await.unwrap();
+    let reply = check(&client, &["(rate 5)"], &["asking"]).await;
+    assert!(reply.answers[0].proved && !reply.inconclusive, "{reply:?}");
+}
+
+#[tokio::test]
+async fn a_context_is_compared_with_theories_that_the_question_does_not_need() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    client.put("a", "(normally (role ?r) known)").await.unwrap();
+    client.put("b", "(normally (role admin) audited)").await.unwrap();
+    let warnings = check(&client, &["known"], &["(role Admin)"]).await.warnings;
+    assert_eq!(
+        Vec::from_iter(warnings.iter().map(|it| (&*it.code, &*it.source))),
+        [("letter-case", "b")]
+    );
+}
+
 const PREDICATES: usize = 8;
 const CONSTANTS: [&str; 2] = ["a", "b"];
 
