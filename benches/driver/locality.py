@@ -11,7 +11,7 @@ from .processes import Failure
 from .table import Row, Rows, seconds
 from .workload import Workload
 
-REPEATS = 15
+REPEATS = 21
 
 
 def put_all(client: HttpClient, texts: list[str]) -> float:
@@ -54,6 +54,11 @@ def apply_theories(client: HttpClient, count: int) -> float:
     return put_all(client, small_theories(count))
 
 
+def write_beside_theories(client: HttpClient, count: int) -> float:
+    put_all(client, [*small_theories(count), "(normally (note ?x) (noted ?x))"])
+    return median_of(lambda at: client.call("assert", {"facts": [f"(note {at})"]})[1])
+
+
 def read_after_change(client: HttpClient, count: int) -> float:
     texts = small_theories(count)
     put_all(client, texts)
@@ -63,6 +68,25 @@ def read_after_change(client: HttpClient, count: int) -> float:
         return check(client, "(reads0 u0)", "(asking u0)")
 
     return median_of(change_and_read)
+
+
+def put_decisions(client: HttpClient, count: int) -> None:
+    text = """(decision door{0} (input (user symbol)) (output (open flag open{0})))
+        (normally (and (door{0}.user ?u) (member ?u g{0}) (unless closed)) open{0})"""
+    put_all(client, [text.format(at) for at in range(count)])
+
+
+def decide_among_decisions(client: HttpClient, count: int) -> float:
+    put_decisions(client, count)
+    # After this call, the daemon answers from its index of all theories.
+    client.call("list-decisions", {})
+    request = {"decision": "door7", "input": '{"user": "ann"}', "context": ["closed"]}
+    return median_of(lambda _: client.call("decide", request)[1])
+
+
+def put_beside_decisions(client: HttpClient, count: int) -> float:
+    put_decisions(client, count)
+    return median_of(lambda at: put(client, f"new{at}", f"(normally (p{at} ?x) (q{at} ?x))"))
 
 
 def read_of_total(client: HttpClient, spellings: int) -> float:
@@ -117,8 +141,11 @@ def write_beside_watchers(client: HttpClient, watchers: int) -> float:
 # The work, what grows, the two sizes, and how much slower the work may be at the larger one.
 CASES: list[tuple[str, Callable[[HttpClient, int], float], str, int, int, float]] = [
     ("Putting one rule", put_beside_groups, "groups with rules", 50, 400, 3),
+    ("Putting one rule", put_beside_decisions, "decisions", 500, 5000, 15),
+    ("One Decide", decide_among_decisions, "decisions", 500, 5000, 3),
     ("One Apply", apply_theories, "small theories", 500, 5000, 15),
     ("The first read after a change", read_after_change, "theories", 500, 5000, 3),
+    ("Asserting one fact", write_beside_theories, "theories", 500, 5000, 3),
     ("A read over a total", read_of_total, "spellings of another number", 1, 2, 3),
     ("`matches`", match_patterns, "stored patterns", 1000, 1100, 3),
     ("`in-network`", match_networks, "stored networks", 1000, 100_000, 3),

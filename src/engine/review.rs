@@ -59,11 +59,7 @@ impl Engine {
 
     /// The warnings about arguments that asserting these facts would cause.
     pub(crate) fn context_warnings(&self, context: &[Literal]) -> Vec<Diagnostic> {
-        let sources = self.view().sources().iter();
-        lint::of_context(
-            context,
-            Vec::from_iter(sources.map(|(_, it)| (it.theory().name(), it.usage()))).into_iter(),
-        )
+        self.rule_index().context_warnings(context)
     }
 
     /// Why `--strict` refuses these facts, or those of these sources.

@@ -2,6 +2,7 @@
 //! premises.
 
 mod dependents;
+mod names;
 mod request_analysis;
 mod requests;
 
@@ -14,11 +15,10 @@ pub use self::dependents::StatementId;
 use self::dependents::{Dependents, DependentsCache};
 use self::requests::RequestIndex;
 use crate::engine::interface::Options;
-use crate::engine::lint::{self, Vocabulary};
 use crate::engine::statements::{OnDemand, resolve_label};
 use crate::theory::{
-    ArgumentSort, Atom, Diagnostic, Expression, Fact, LabelReference, Literal, Mentions, Premise,
-    Restriction, RestrictionKind, Rule, Signature, Symbol, Term, Theory, Unique, Usage,
+    Atom, Expression, Fact, LabelReference, Literal, Mentions, Premise, Restriction,
+    RestrictionKind, Rule, Signature, Symbol, Term, Theory, Unique, Usage,
 };
 
 /// A theory with an index of its facts. The rule indexes of several revisions can share it.
@@ -88,10 +88,11 @@ struct PredicateEntry {
     constraints: Vec<StatementId>,
 }
 
-/// The constraints and the predicates that depend on one input.
-pub struct InputConstraints {
-    pub constraints: Vec<StatementId>,
-    pub dependents: HashSet<Signature>,
+/// Lets a question check its names and its facts without reading every theory.
+struct NameIndex {
+    mentions: Mentions,
+    /// For each name, the theories that can cause or prevent a warning about a fact without a window.
+    expecting: HashMap<Symbol, Vec<u32>>,
 }
 
 pub(crate) struct RuleIndex {
@@ -105,11 +106,12 @@ pub(crate) struct RuleIndex {
     /// The heads of the rules that read the clock.
     timed: HashSet<Signature>,
     on_demand: OnDemand,
-    /// The theories that have decisions.
-    with_decisions: Vec<u32>,
+    decisions: HashMap<Symbol, StatementId>,
     dependents: DependentsCache,
     requests: OnceLock<RequestIndex>,
-    input_constraints: OnceLock<Vec<InputConstraints>>,
+    names: OnceLock<NameIndex>,
+    /// For each predicate, the constraints that depend on an input on which the predicate depends.
+    input_constraints: OnceLock<HashMap<Signature, Vec<Arc<[StatementId]>>>>,
 }
 
 pub fn signature(atom: &Atom) -> Signature {
@@ -122,7 +124,8 @@ pub fn is_existential(rule: &Rule) -> bool {
 
 impl RuleIndex {
     /// Builds the index. An engine must accept these theories together.
-    pub fn new(options: Options, theories: Vec<Arc<IndexedTheory>>) -> Self {
+    pub fn new(options: Options, mut theories: Vec<Arc<IndexedTheory>>) -> Self {
+        theories.sort_by(|one, other| one.theory.name.cmp(&other.theory.name));
         let mut rule_index = Self {
             options,
             theories: theories.clone(),
@@ -130,7 +133,8 @@ impl RuleIndex {
             superiors: HashMap::new(),
             existential_heads: HashSet::new(),
             timed: HashSet::new(),
-            with_decisions: Vec::new(),
+            decisions: HashMap::new(),
+            names: OnceLock::new(),
             dependents: DependentsCache::default(),
             requests: OnceLock::new(),
             input_constraints: OnceLock::new(),
@@ -147,7 +151,10 @@ impl RuleIndex {
                     .uniques
                     .push((at, index));
             }
-            rule_index.with_decisions.extend((!indexed.theory.decisions.is_empty()).then_some(at));
+            let decisions = indexed.theory.decisions.iter().zip(0..);
+            rule_index
+                .decisions
+                .extend(decisions.map(|(it, index)| (it.name.clone(), (at, index))));
             let signature = |index: &u32| Signature::of(indexed.literal(*index));
             for run in indexed.facts.chunk_by(|one, other| signature(one) == signature(other)) {
                 rule_index.entry(signature(&run[0])).fact_theories.push(at);
@@ -268,6 +275,10 @@ impl RuleIndex {
         self.theories.iter().map(|it| &*it.theory)
     }
 
+    pub(super) fn has_theory(&self, name: &str) -> bool {
+        self.theories.binary_search_by(|it| it.theory.name().cmp(name)).is_ok()
+    }
+
     pub(super) fn theory(&self, at: u32) -> &Theory {
         &self.theories[at as usize].theory
     }
@@ -292,51 +303,6 @@ impl RuleIndex {
     /// Every predicate that a statement mentions.
     pub(super) fn signatures(&self) -> impl Iterator<Item = &Signature> {
         self.predicates.keys()
-    }
-
-    fn vocabulary(&self) -> Vocabulary<'_> {
-        Vocabulary::new(self.theories.iter().map(|it| (it.theory.name(), &it.mentions)), |it| it)
-    }
-
-    pub fn mentions(&self, asked: &Signature) -> bool {
-        self.vocabulary().has(asked)
-    }
-
-    /// The error for a predicate that no theory mentions, unless it is among the `others`.
-    pub fn unknown(&self, asked: &Signature, others: &[Signature]) -> Option<Diagnostic> {
-        self.vocabulary().unknown(asked, others)
-    }
-
-    /// As [`RuleIndex::unknown`], for any number of arguments. The predicate of a table is known.
-    pub(super) fn unknown_name(&self, name: &Symbol) -> Option<Diagnostic> {
-        let is_used = self.signatures().any(|it| it.name == *name);
-        if is_used { None } else { self.vocabulary().unknown_name(name, &[]) }
-    }
-
-    /// Whether the theories do not mention a predicate, but mention one that was probably meant.
-    pub(super) fn is_misspelt(&self, asked: &Signature) -> bool {
-        !(self.predicates.contains_key(asked) || self.mentions(asked))
-            && self.vocabulary().has_one_like(&asked.name, &[])
-    }
-
-    /// The members of each `one-of` that is declared for an argument.
-    pub(super) fn declared_values<'a>(
-        &'a self,
-        predicate: &'a Signature,
-        column: usize,
-    ) -> impl Iterator<Item = &'a Term> {
-        let all = self.theories.iter().flat_map(|it| it.usage.declarations(&predicate.name));
-        all.filter(|it| it.arguments.len() == predicate.arity).flat_map(move |it| {
-            match &it.arguments[column].sort {
-                ArgumentSort::OneOf(members) => &members[..],
-                _ => &[],
-            }
-        })
-    }
-
-    /// Returns the warnings about arguments that asserting these facts would cause.
-    pub fn context_warnings(&self, context: &[Literal]) -> Vec<Diagnostic> {
-        lint::of_context(context, self.theories.iter().map(|it| (it.theory.name(), &it.usage)))
     }
 
     pub(super) fn has_rules(&self, signature: &Signature, negated: bool) -> bool {
@@ -397,18 +363,24 @@ impl RuleIndex {
         self.predicates.get(signature).map_or(&[], |it| &it.constraints)
     }
 
-    /// Returns an entry for each input on which some constraint depends.
-    pub(super) fn input_constraints(&self) -> &[InputConstraints] {
-        self.input_constraints.get_or_init(|| {
-            let inputs = self.signatures().filter(|it| self.on_demand.is_input(&it.name));
-            let of_input = |input: &Signature| {
+    /// The constraints that depend on an input on which this predicate depends too.
+    pub(super) fn input_constraints(
+        &self,
+        predicate: &Signature,
+    ) -> impl Iterator<Item = &StatementId> + use<'_> {
+        let all = self.input_constraints.get_or_init(|| {
+            let mut all = HashMap::<_, Vec<_>>::new();
+            for input in self.signatures().filter(|it| self.on_demand.is_input(&it.name)) {
                 let dependents = self.dependents_of([input.clone()]);
-                let constraints =
-                    dependents.iter().flat_map(|it| self.constraints_on(it)).copied().collect();
-                InputConstraints { constraints, dependents }
-            };
-            inputs.map(of_input).filter(|it| !it.constraints.is_empty()).collect()
-        })
+                let constraints = dependents.iter().flat_map(|it| self.constraints_on(it)).copied();
+                let constraints = Arc::<[_]>::from_iter(constraints);
+                for dependent in dependents.into_iter().filter(|_| !constraints.is_empty()) {
+                    all.entry(dependent).or_default().push(Arc::clone(&constraints));
+                }
+            }
+            all
+        });
+        all.get(predicate).into_iter().flatten().flat_map(|it| &**it)
     }
 
     pub(super) fn superiors(&self, rule: StatementId) -> &[(StatementId, StatementId)] {

@@ -223,6 +223,27 @@ async fn linting_a_theory_does_not_read_the_other_theories_or_their_ties() {
 }
 
 #[tokio::test]
+async fn a_declaration_or_a_fact_is_compared_only_with_the_theories_that_use_it() {
+    let mut steps = Vec::new();
+    for count in [20, 160] {
+        let model = Counted::with("(predicate due ((day date)))").await;
+        let text = |at| {
+            format!("(predicate own{at} ((day date))) (normally (and (due ?d) (own{at} ?d)) p{at})")
+        };
+        let put_theories = (0..count).map(|at| theory(&format!("t{at}"), &text(at))).collect();
+        model.client.apply(ApplyRequest { put_theories, ..Default::default() }).await.unwrap();
+        model.client.put("other", "(predicate own3 ((day date)))").await.unwrap();
+        let declared = model.steps_of("linted");
+        // The first few writes read every theory, until an index of the theories is worth building.
+        for day in 10..20 {
+            model.client.assert(&[format!("(own7 2026-01-{day})")]).await.unwrap();
+        }
+        steps.push([declared, model.steps_of("linted")]);
+    }
+    assert!(steps[0] == steps[1] && !steps[0].contains(&0), "{steps:?}");
+}
+
+#[tokio::test]
 async fn an_instance_that_the_engine_drops_is_not_taken_for_a_proof() {
     let model = Counted::with(
         "(on-demand ok) (given (code ann 7)) (given (staff ann))

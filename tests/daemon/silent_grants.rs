@@ -224,3 +224,25 @@ fn a_kelvin_sign_in_a_check_is_warned_of() {
     daemon.restart();
     terminal::run(&daemon, &question).fails(1, "U+212A");
 }
+
+#[tokio::test]
+async fn many_mistyped_facts_do_not_hide_the_one_that_matters() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    let policy = "(predicate suspended ((user symbol))) (predicate login ((user symbol) (n integer)))
+        (normally (and (user ?u) (unless (suspended ?u))) (can ?u)) (normally (login ?u _) (seen ?u))";
+    client.put("policy", policy).await.unwrap();
+    client.assert(&Vec::from_iter((0..100).map(|at| format!("(login 42 {at})")))).await.unwrap();
+    client.assert(&["(user \"42\")", "(suspended 42)"]).await.unwrap();
+    let doubts = async || {
+        let request = CheckRequest { literals: literals(&["(can \"42\")"]), ..Default::default() };
+        let reply = client.rpc().check(request).await.unwrap().into_inner();
+        assert!(reply.inconclusive, "{reply:?}");
+        reply.warnings
+    };
+    let found = doubts().await;
+    assert!(found.len() == 1 && found[0].message.contains("(suspended 42)"), "{found:?}");
+    // The answer now depends on the logins, although correcting them does not change it.
+    client.put("more", "(normally (and (seen ?u) never-given) (can ?u))").await.unwrap();
+    assert!(doubts().await[0].message.ends_with("it may change the answer"));
+}

@@ -149,8 +149,6 @@ impl<'a> Expectation<'a> {
 pub(super) struct Expectations<'a> {
     view: EngineView<'a>,
     known: HashMap<Signature, Rc<Expectation<'a>>>,
-    /// The sources that mention each name. It is built once searching all sources has cost as much.
-    by_name: Option<HashMap<&'a Symbol, Vec<&'a Source>>>,
     sources_read: usize,
     facts_read: usize,
     comparisons: usize,
@@ -158,42 +156,11 @@ pub(super) struct Expectations<'a> {
 
 impl<'a> Expectations<'a> {
     pub fn new(view: EngineView<'a>) -> Self {
-        Self {
-            view,
-            known: HashMap::new(),
-            by_name: None,
-            sources_read: 0,
-            facts_read: 0,
-            comparisons: 0,
-        }
+        Self { view, known: HashMap::new(), sources_read: 0, facts_read: 0, comparisons: 0 }
     }
 
     pub fn steps(&self) -> usize {
         self.sources_read + self.facts_read + self.comparisons
-    }
-
-    /// Returns a superset of the sources that expect something of a predicate, in order.
-    fn sources_mentioning(&mut self, name: &Symbol) -> Vec<&'a Source> {
-        let all = self.view.sources().iter().map(|it| it.1);
-        if self.by_name.is_none()
-            && self.sources_read > all.clone().map(|it| it.usage().size()).sum()
-        {
-            let by_name = self.by_name.insert(HashMap::new());
-            for source in all.clone() {
-                for name in source.usage().names() {
-                    let known = by_name.entry(name).or_default();
-                    if !known.last().is_some_and(|&it| std::ptr::eq(it, source)) {
-                        known.push(source);
-                    }
-                }
-            }
-        }
-        let found = match &self.by_name {
-            Some(by_name) => by_name.get(name).cloned().unwrap_or_default(),
-            None => all.collect(),
-        };
-        self.sources_read += found.len();
-        found
     }
 
     pub fn of(&mut self, signature: &Signature) -> Rc<Expectation<'a>> {
@@ -214,10 +181,9 @@ impl<'a> Expectations<'a> {
         let mut named = catalog.named(&signature.name, signature.arity);
         let is_expected =
             named.any(|it| catalog.predicate(Relation::new(it, false)).is_mentioned());
-        let sources = self
-            .sources_mentioning(&signature.name)
-            .into_iter()
-            .map(|it| (it.theory().name(), it.usage()));
+        let sources = self.view.sources().using(&signature.name);
+        self.sources_read += sources.len();
+        let sources = sources.into_iter().map(|it| (it.theory().name(), it.usage()));
         let has_windows = catalog.find(&signature.name, signature.arity, true).is_some();
         let mut expectation = Expectation::of(signature, has_windows, sources);
         expectation.is_expected |= is_expected;
@@ -298,12 +264,13 @@ pub(super) fn lint(expectations: &mut Expectations<'_>, source: &Source, warning
 /// case.
 pub(in crate::engine) fn of_context<'a>(
     context: &[Literal],
-    sources: impl Iterator<Item = (&'a str, &'a Usage)> + Clone,
+    sources_for: impl Fn(&Symbol) -> Vec<(&'a str, &'a Usage)>,
 ) -> Vec<Diagnostic> {
     let (mut known, mut warnings) = (HashMap::new(), Warnings::default());
     for fact in context {
         let entry = known.entry(Signature::of(fact));
-        let expectation = entry.or_insert_with_key(|it| Expectation::of(it, true, sources.clone()));
+        let expectation = entry
+            .or_insert_with_key(|it| Expectation::of(it, true, sources_for(&it.name).into_iter()));
         expectation.check(fact).into_iter().for_each(|it| warnings.push(it));
     }
     warnings.into_vec()

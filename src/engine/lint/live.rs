@@ -10,7 +10,8 @@ use super::tie_tracker::TieTracker;
 use super::{names, premises, tables};
 use crate::engine::model::{PredicateKind, Relation};
 use crate::engine::read::EngineView;
-use crate::theory::{Diagnostic, Literal, Position, Signature, Symbol, Warnings};
+use crate::engine::statements::Source;
+use crate::theory::{Diagnostic, Literal, Position, Signature, Symbol, Theory, Warnings};
 
 /// How many suspect facts are kept for one statement, so that another can be shown when the first
 /// is retracted.
@@ -23,7 +24,7 @@ pub(crate) struct LiveWarnings {
     ties: TieTracker,
     suspect_facts: BTreeMap<(String, Position), BTreeMap<Literal, Diagnostic>>,
     sort_clashes: Vec<Diagnostic>,
-    facts_checked: usize,
+    checked: usize,
 }
 
 fn signature(view: EngineView<'_>, relation: Relation) -> Signature {
@@ -36,12 +37,14 @@ impl LiveWarnings {
         let mut live = Self::default();
         live.ties.rescan(view);
         live.rescan_facts(view, |_| true);
+        let sources = view.sources().iter().map(|it| it.1);
+        live.sort_clashes = premises::clashes_across_sources(view, sources, &mut live.checked);
         live
     }
 
-    /// The number of facts and atoms that have been examined so far.
+    /// The number of facts, rules, sources and atoms that have been examined so far.
     pub fn steps(&self) -> usize {
-        self.facts_checked + self.ties.atoms_examined()
+        self.checked + self.ties.atoms_examined()
     }
 
     /// Updates the warnings for a change that is applied but not yet committed.
@@ -59,6 +62,7 @@ impl LiveWarnings {
                 view.sources().changed_versions().flat_map(|it| it.usage().names()).cloned(),
             );
             self.rescan_facts(view, |name| names.contains(name));
+            self.follow_sort_clashes(view);
         }
         let is_asserted =
             |fact: &Literal| view.find(fact).is_some_and(|it| view.statements().is_asserted(it));
@@ -73,6 +77,7 @@ impl LiveWarnings {
                     .for_each(|fact| self.record_suspect(expectation.check(&fact), fact));
             }
         }
+        self.checked += expectations.steps();
         // Only a statement's first fact is shown, so later facts are removed when they become
         // first.
         self.suspect_facts.retain(|_, facts| {
@@ -83,10 +88,28 @@ impl LiveWarnings {
         });
     }
 
+    /// Checks the replaced theories again, and those that use a predicate which one of them declares.
+    fn follow_sort_clashes(&mut self, view: EngineView<'_>) {
+        let changed = || view.sources().changed_versions().map(Source::theory);
+        let declared: HashSet<_> =
+            changed().flat_map(|it| &it.declarations).map(|it| &it.predicate).collect();
+        let mut affected: HashSet<_> = changed().map(Theory::name).collect();
+        let all = view.sources().iter().map(|it| it.1).take_while(|_| !declared.is_empty());
+        let users = all.filter(|it| it.usage().names().any(|name| declared.contains(name)));
+        affected.extend(users.map(|it| it.theory().name()));
+        self.sort_clashes.retain(|it| !affected.contains(&*it.source));
+        let sources = affected.iter().filter_map(|it| view.sources().find(it));
+        let sources = sources.map(|id| view.sources().get(id));
+        self.sort_clashes.extend(premises::clashes_across_sources(
+            view,
+            sources,
+            &mut self.checked,
+        ));
+    }
+
     /// Checks the asserted facts of the `is_affected` predicates, and of those that no theory reads.
     fn rescan_facts(&mut self, view: EngineView<'_>, is_affected: impl Fn(&Symbol) -> bool) {
         self.suspect_facts.clear();
-        self.sort_clashes = premises::clashes_across_sources(view);
         let (model, mut expectations) = (view.model(), Expectations::new(view));
         let named = model.catalog().predicates().filter(|it| it.1.kind() == PredicateKind::Named);
         let named = named.filter(|it| is_affected(it.1.name()) || !it.1.is_mentioned());
@@ -110,7 +133,7 @@ impl LiveWarnings {
     }
 
     fn record_suspect(&mut self, warning: Option<Diagnostic>, fact: Literal) {
-        self.facts_checked += 1;
+        self.checked += 1;
         let Some(warning) = warning else { return };
         let facts =
             self.suspect_facts.entry((warning.source.clone(), warning.position)).or_default();

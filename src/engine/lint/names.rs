@@ -215,7 +215,7 @@ fn is_inflection(stem: &str, word: &str) -> bool {
 
 /// Warns about Vadalog's built-in conditions that another source or a fact gives as a predicate.
 pub(super) fn shadowed_built_ins(view: EngineView<'_>) -> Vec<Diagnostic> {
-    let theories = view.sources().iter().map(|(_, source)| source.theory());
+    let theories = view.sources().with_built_ins_or_bindings();
     let all = theories.flat_map(|theory| theory.built_ins.iter().map(move |it| (theory, it)));
     all.filter(|(_, (it, _))| is_named_given(view, &it.name, it.arity))
         .map(|(theory, (Signature { name, .. }, position))| {

@@ -1,5 +1,7 @@
 //! Warns about premises that do not fit the declared sorts, or the facts that they match.
 
+use hashbrown::HashMap;
+
 use crate::engine::model::Relation;
 use crate::engine::read::EngineView;
 use crate::engine::statements::Source;
@@ -33,17 +35,29 @@ pub(super) fn lint(
 
 /// The clashes that show only with the declarations of other sources. They come and go with those
 /// sources, so they are not among a source's own warnings.
-pub(super) fn clashes_across_sources(view: EngineView<'_>) -> Vec<Diagnostic> {
-    let sources = || view.sources().iter().map(|(_, source)| source);
-    let declaring: Vec<_> = sources().filter(|it| !it.theory().declarations.is_empty()).collect();
+pub(super) fn clashes_across_sources<'a>(
+    view: EngineView<'a>,
+    sources: impl Iterator<Item = &'a Source>,
+    steps: &mut usize,
+) -> Vec<Diagnostic> {
+    let mut declaring = HashMap::<_, Vec<_>>::new();
+    for (_, source) in view.sources().iter() {
+        for it in &source.theory().declarations {
+            declaring.entry(&it.predicate).or_default().push(source);
+        }
+    }
     let mut found = Vec::new();
-    for source in sources() {
-        if declaring.iter().all(|it| it.theory().name() == source.theory().name()) {
+    for source in sources {
+        let is_other = |it: &&Source| !std::ptr::eq(*it, source);
+        let has_other = |name| declaring.get(name).is_some_and(|all| all.iter().any(is_other));
+        if declaring.is_empty() || !source.usage().names().any(has_other) {
             continue;
         }
+        *steps += source.theory().rules.len();
         let own = |atom: &Atom| source.usage().declaration_of(atom);
         let any = |atom: &Atom| {
-            own(atom).or_else(|| declaring.iter().find_map(|it| it.usage().declaration_of(atom)))
+            let others = || declaring.get(&atom.predicate).into_iter().flatten();
+            own(atom).or_else(|| others().find_map(|it| it.usage().declaration_of(atom)))
         };
         let mut clashes = sort_clashes(source.theory(), &any);
         if !clashes.is_empty() {

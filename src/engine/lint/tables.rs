@@ -44,7 +44,8 @@ fn misplaced(
 /// after, and a rule tests the latter. Without the warning, a list of denials could silently be
 /// empty.
 pub(super) fn diverted(view: EngineView<'_>) -> Vec<Diagnostic> {
-    let bindings = || theories(view).flat_map(|it| it.bindings.iter().map(move |own| (it, own)));
+    let theories = || view.sources().with_built_ins_or_bindings();
+    let bindings = || theories().flat_map(|it| it.bindings.iter().map(move |own| (it, own)));
     let check = |(program, binding): (&Theory, &FileBinding)| {
         let name = table::predicate_of(&binding.path).filter(|it| *it != binding.predicate)?;
         let reader = view.sources().iter().map(|it| it.1).find(|source| {

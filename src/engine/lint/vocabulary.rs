@@ -21,6 +21,15 @@ impl<'a> Vocabulary<'a> {
         Self(written.map(|(_, theory)| mentions(theory)).collect())
     }
 
+    pub fn of(mentions: &'a Mentions) -> Self {
+        Self(vec![mentions])
+    }
+
+    pub fn union(&self) -> Mentions {
+        let declared = self.0.iter().flat_map(|it| &it.declared).cloned().collect();
+        Mentions { signatures: self.signatures().cloned().collect(), declared }
+    }
+
     pub fn in_force(view: EngineView<'a>) -> Self {
         let sources = view.sources().iter().map(|(_, it)| (it.theory().name(), it));
         Self::new(sources, |it| it.mentions())

@@ -1,11 +1,12 @@
 //! Works out from the rules which inputs a request needs, and which stored verdicts may hide a doubt.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
-use super::requests::{RequestIndex, RequiredInput};
+use super::dependents::Dependents;
+use super::requests::RequestIndex;
 use super::{RuleIndex, signature};
 use crate::engine::doubts::DoubtfulPredicates;
 use crate::engine::name_filter::NameFilter;
@@ -15,18 +16,17 @@ use crate::theory::{
 };
 
 fn index_requests(index: &RuleIndex) -> RequestIndex {
-    let mut required = BTreeMap::new();
+    let (mut required, mut inputs_of) = (HashMap::new(), HashMap::<_, Vec<_>>::new());
     for theory in index.theories() {
         for it in theory.restrictions.iter().filter(|it| it.kind == RestrictionKind::Input) {
-            let place = (theory.name.clone(), it.position);
             required
                 .entry(it.predicate.clone())
-                .or_insert(RequiredInput { place, dependents: Vec::new() });
+                .or_insert_with(|| (theory.name.clone(), it.position));
         }
     }
-    for read in index.signatures().take_while(|_| !required.is_empty()).collect::<Vec<_>>() {
-        if let Some(input) = required.get_mut(&read.name) {
-            input.dependents.push((read.arity, index.dependents_of([read.clone()])));
+    for input in index.signatures().filter(|it| required.contains_key(&it.name)) {
+        for dependent in index.dependents_of([input.clone()]) {
+            inputs_of.entry(dependent).or_default().push(input.clone());
         }
     }
     let aggregating = index.rules().filter(|it| it.1.has_aggregate());
@@ -39,6 +39,7 @@ fn index_requests(index: &RuleIndex) -> RequestIndex {
         typed_columns: BTreeSet::from_iter(typed.filter(is_stored)).into_iter().collect(),
         restrictions: Restrictions::of(index.theories(), &mut Vec::new()),
         required,
+        inputs_of,
         hiding_undecided: aggregating.chain(outputs).collect(),
         hiding: Mutex::default(),
     }
@@ -82,8 +83,20 @@ fn fallible(index: &RuleIndex) -> HashSet<Signature> {
 impl RuleIndex {
     /// Every decision in force, with its theory.
     pub fn decisions(&self) -> impl Iterator<Item = (&Theory, &Decision)> {
-        let theories = self.with_decisions.iter().map(|&at| self.theory(at));
-        theories.flat_map(|theory| theory.decisions.iter().map(move |it| (theory, it)))
+        self.theories().flat_map(|theory| theory.decisions.iter().map(move |it| (theory, it)))
+    }
+
+    pub fn decision(&self, name: &str) -> Option<(&Theory, &Decision)> {
+        let &(at, index) = self.decisions.get(name)?;
+        Some((self.theory(at), &self.theory(at).decisions[index as usize]))
+    }
+
+    /// Whether the literals of a predicate can change the verdicts on the `asked` predicates, or
+    /// break a constraint.
+    pub fn can_affect(&self, predicate: &Signature, asked: &[Signature]) -> bool {
+        let Dependents { predicates, constraints } =
+            self.dependents([predicate.clone()].into_iter());
+        !constraints.is_empty() || asked.iter().any(|it| it == predicate || predicates.contains(it))
     }
 
     pub(in crate::engine) fn requests(&self) -> &RequestIndex {

@@ -16,30 +16,26 @@ use crate::theory::{Literal, Signature};
 
 /// Whether a question about these literals has to check some constraint.
 pub fn is_constrained(index: &RuleIndex, asked: &[Literal], context: &[Literal]) -> bool {
-    let is_asked = |among: &HashSet<_>| asked.iter().any(|it| among.contains(&Signature::of(it)));
-
-    index.input_constraints().iter().any(|it| is_asked(&it.dependents))
+    asked.iter().any(|it| index.input_constraints(&Signature::of(it)).next().is_some())
         || !(context.is_empty()
             || index.dependents(context.iter().map(Signature::of)).constraints.is_empty())
 }
 
 impl Walk<'_> {
-    /// Whether some goal or body that has been demanded reads one of these predicates.
-    fn reads_any(&self, predicates: &HashSet<Signature>) -> bool {
-        let mut is_read = self.tables.all.iter().any(|it| predicates.contains(&it.goal.signature));
-        is_read |= self.whole.iter().any(|it| predicates.contains(it));
+    /// The predicates of the goals and the bodies that have been demanded.
+    fn predicates_read(&self) -> HashSet<Signature> {
+        let goals = self.tables.all.iter().map(|it| &it.goal.signature);
+        let mut read = HashSet::from_iter(goals.chain(&self.whole).cloned());
         for task in &self.tables.tasks {
             match task {
-                Task::Include(goal) => is_read |= predicates.contains(&goal.signature),
+                Task::Include(goal) => _ = read.insert(goal.signature.clone()),
                 Task::Continue(search) => search.premises.iter().for_each(|premise| {
-                    premise
-                        .0
-                        .for_each_atom(&mut |it| is_read |= predicates.contains(&signature(it)));
+                    premise.0.for_each_atom(&mut |it| _ = read.insert(signature(it)));
                 }),
                 Task::Fill(_) | Task::AddRow(..) | Task::Scan(..) => {}
             }
         }
-        is_read
+        read
     }
 
     /// Adds the goals for the constraints that the context could violate, and for those on an input
@@ -49,9 +45,11 @@ impl Walk<'_> {
         let dependents = rule_index.dependents(context.iter().map(Signature::of));
         let (reached, mut constraints) =
             (&dependents.predicates, BTreeSet::from_iter(&*dependents.constraints));
-        let on_inputs =
-            rule_index.input_constraints().iter().filter(|it| self.reads_any(&it.dependents));
-        constraints.extend(on_inputs.flat_map(|it| &it.constraints));
+        if rule_index.on_demand().has_inputs() {
+            constraints.extend(
+                self.predicates_read().iter().flat_map(|it| rule_index.input_constraints(it)),
+            );
+        }
         for &id in constraints.into_iter().filter(|it| rule_index.rule(**it).disabled.is_none()) {
             let (rule, mut entries) = (rule_index.rule(id), Vec::new());
             // No write has checked a constraint on inputs, so its old instances count too.

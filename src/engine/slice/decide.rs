@@ -34,6 +34,12 @@ pub(crate) struct DecisionRequest<'a> {
     decision: &'a Decision,
 }
 
+impl DecisionRequest<'_> {
+    pub fn outputs(&self) -> impl Iterator<Item = Signature> {
+        self.decision.outputs.iter().map(|it| Signature::of_pattern(&it.pattern()))
+    }
+}
+
 impl RuleIndex {
     /// Finds a decision, checks the input document, and appends the document's facts to `context`.
     pub fn read_request(
@@ -43,7 +49,7 @@ impl RuleIndex {
         context: &mut Vec<Literal>,
     ) -> Result<DecisionRequest<'_>, Refusal> {
         let name = Symbol::new(name);
-        let Some((theory, decision)) = self.decisions().find(|it| it.1.name == name) else {
+        let Some((theory, decision)) = self.decision(&name) else {
             let known: Vec<_> = self.decisions().take(20).map(|it| it.1.name.as_str()).collect();
             let hint = match known.is_empty() {
                 true => "no theory in force has a `decision` statement".to_owned(),

@@ -34,7 +34,7 @@ pub fn inert_copy(rule: &Rule) -> Rule {
 /// A name that no theory has.
 fn unused_name(rule_index: &RuleIndex, wanted: &str) -> String {
     let mut name = wanted.to_owned();
-    while rule_index.theories().any(|theory| theory.name == name) {
+    while rule_index.has_theory(&name) {
         name.push('\'');
     }
     name

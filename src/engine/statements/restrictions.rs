@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::mem;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::priorities::Priorities;
 use super::sources::{SourceId, Sources};
@@ -263,7 +263,8 @@ impl Restrictions {
     }
 }
 
-/// The restrictions in force, and those before the current change if it has replaced a theory.
+/// The restrictions in force, and those before the current change if it has replaced a theory that
+/// has any.
 #[derive(Default)]
 pub struct RestrictionState {
     current: Restrictions,
@@ -291,14 +292,21 @@ impl RestrictionState {
             return;
         }
         let mut found = Vec::new();
-        let new = Restrictions::of(sources.iter().map(|it| it.1.theory()), &mut found);
-        self.former = Some(mem::replace(&mut self.current, new));
-        let has_grown = self.has_grown();
+        let restricts = |it: &Theory| !(it.restrictions.is_empty() && it.decisions.is_empty());
+        let is_new = sources.changed_versions().any(|it| restricts(it.theory()));
+        if is_new {
+            let new = Restrictions::of(sources.iter().map(|it| it.1.theory()), &mut found);
+            self.former = Some(mem::replace(&mut self.current, new));
+        }
+        let (has_grown, replaced) =
+            (self.has_grown(), HashSet::<_>::from_iter(sources.replaced().map(|it| it.0)));
         for (id, source) in sources.iter().take_while(|_| !self.current.is_empty()) {
-            if has_grown || sources.replaced().any(|it| it.0 == id) {
+            if has_grown || replaced.contains(&id) {
                 self.current.check_facts(source.theory(), &mut found);
             }
-            self.current.check_rules(source.theory(), &mut found);
+            if is_new || replaced.contains(&id) {
+                self.current.check_rules(source.theory(), &mut found);
+            }
             self.current.check_priorities((id, sources), priorities, &mut found);
         }
         errors.extend(found.into_iter().take(MAX_ERRORS));

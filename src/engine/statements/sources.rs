@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::mem;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use hashbrown::{HashMap, HashSet};
 
@@ -34,6 +35,17 @@ struct LabelDirectory {
     unindexed: Vec<(usize, SourceId)>,
 }
 
+/// Indexes of the sources. Each is built when it is first needed after a change of theories.
+#[derive(Default)]
+struct Directories {
+    labels: OnceLock<LabelDirectory>,
+    /// The sources that use each predicate name. This index is built only once searching all sources
+    /// has cost as much, which `searched` counts.
+    users: OnceLock<HashMap<Symbol, Vec<SourceId>>>,
+    searched: AtomicUsize,
+    with_built_ins_or_bindings: OnceLock<Vec<SourceId>>,
+}
+
 #[derive(Default)]
 pub struct Sources {
     all: Pool<SourceId, Source>,
@@ -41,8 +53,7 @@ pub struct Sources {
     /// For each rule, its source and its index among the rules of that source.
     places: Vec<Option<(SourceId, u32)>>,
     replaced: Vec<Replaced>,
-    /// The directory is built when a label is first looked up after a change of theories.
-    labels: OnceLock<LabelDirectory>,
+    directories: Directories,
 }
 
 impl Sources {
@@ -57,6 +68,39 @@ impl Sources {
     /// Iterates over the sources in the order of their names.
     pub fn iter(&self) -> impl Iterator<Item = (SourceId, &Source)> + Clone {
         self.by_name.values().map(|&id| (id, &self.all[id]))
+    }
+
+    /// Returns a superset of the sources that expect something of a predicate, in the order of their
+    /// names.
+    pub fn using(&self, name: &Symbol) -> Vec<&Source> {
+        let Directories { users, searched, .. } = &self.directories;
+        let all = self.iter().map(|it| it.1);
+        if users.get().is_none()
+            && searched.fetch_add(self.by_name.len(), Ordering::Relaxed)
+                <= all.clone().map(|it| it.usage().size()).sum()
+        {
+            return all.collect();
+        }
+        let users = users.get_or_init(|| {
+            let mut users = HashMap::<_, Vec<_>>::new();
+            for (id, source) in self.iter() {
+                for name in source.usage().names() {
+                    let known = users.entry_ref(name).or_default();
+                    known.extend((known.last() != Some(&id)).then_some(id));
+                }
+            }
+            users
+        });
+        users.get(name).into_iter().flatten().map(|&id| self.get(id)).collect()
+    }
+
+    /// The few theories that the warnings about Vadalog's built-in conditions and `@bind` have to read.
+    pub fn with_built_ins_or_bindings(&self) -> impl Iterator<Item = &Theory> {
+        let found = self.directories.with_built_ins_or_bindings.get_or_init(|| {
+            let has_any = |it: &Theory| !(it.built_ins.is_empty() && it.bindings.is_empty());
+            self.iter().filter(|it| has_any(it.1.theory())).map(|it| it.0).collect()
+        });
+        found.iter().map(|&id| self.get(id).theory())
     }
 
     /// Returns a written rule and its theory. A rule that the current change has removed is still
@@ -99,7 +143,7 @@ impl Sources {
 
     /// Returns a superset of the sources that have a label, in the order of their names.
     fn may_have(&self, label: &Symbol) -> Vec<SourceId> {
-        let directory = self.labels.get_or_init(|| {
+        let directory = self.directories.labels.get_or_init(|| {
             let mut directory = LabelDirectory::default();
             for (place, (id, source)) in self.iter().enumerate() {
                 let rules = &source.theory().rules;
@@ -178,7 +222,7 @@ impl Sources {
         }
         self.admit_windows(editor);
         if !self.replaced.is_empty() {
-            self.labels.take();
+            self.directories = Directories::default();
             editor.program().set_keys(self.keys());
         }
     }
@@ -224,7 +268,7 @@ impl Sources {
 
     pub(super) fn end(&mut self, is_kept: bool) {
         if !is_kept && self.has_changed() {
-            self.labels.take();
+            self.directories = Directories::default();
         }
         for Replaced { id, name, old } in mem::take(&mut self.replaced) {
             match old {

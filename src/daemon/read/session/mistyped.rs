@@ -12,7 +12,8 @@ use crate::daemon::error::Error;
 use crate::daemon::read::rule_index_cache::CachedRuleIndex;
 use crate::engine::{GoalEvaluator, NextValue, SliceError, StoredConclusions};
 use crate::theory::{
-    Diagnostic, Literal, Numeral, Pattern, PatternTerm, Term, TypedColumn, Verdict, WRONG_SORT,
+    Diagnostic, Literal, Numeral, Pattern, PatternTerm, Signature, Term, TypedColumn, Verdict,
+    WRONG_SORT,
 };
 
 /// A read without a permit examines at most this many columns. Each takes two seeks.
@@ -69,10 +70,18 @@ impl ReadSession<'_> {
         let is_thorough = is_thorough || self.resources.is_strict || !context.is_empty();
         let values = literals.iter().chain(context).flat_map(|it| &it.arguments);
         let values = values.filter(|it| is_thorough || matches!(it, Term::Symbol(_)));
-        let doubts = self.mistyped_facts(values, context, |evaluator| {
-            let corrected = evaluator.verdicts(literals)?;
-            Ok(corrected.iter().zip(verdicts).all(|it| it.0[0].is_proved() == it.1[0].is_proved()))
-        })?;
+        let doubts = self.mistyped_facts(
+            literals.iter().map(Signature::of),
+            values,
+            context,
+            |evaluator| {
+                let corrected = evaluator.verdicts(literals)?;
+                Ok(corrected
+                    .iter()
+                    .zip(verdicts)
+                    .all(|it| it.0[0].is_proved() == it.1[0].is_proved()))
+            },
+        )?;
         if doubts.is_empty() {
             return Ok(());
         }
@@ -86,6 +95,7 @@ impl ReadSession<'_> {
     /// whether the answer `is_same`. If it is not, returns a warning for each of those facts.
     pub(super) fn mistyped_facts<'v>(
         &self,
+        asked: impl Iterator<Item = Signature>,
         values: impl Iterator<Item = &'v Term>,
         context: &[Literal],
         is_same: impl FnOnce(&GoalEvaluator<'_>) -> Result<bool, SliceError>,
@@ -100,15 +110,20 @@ impl ReadSession<'_> {
         }
         // Any theory that reads a fact may explain what is wrong with it.
         let (rule_index, stored) = (self.all_theories()?, self.stored());
-        let columns = self.suspect_columns(&rule_index)?;
+        let (asked, mut columns) =
+            (Vec::from_iter(asked), self.suspect_columns(&rule_index)?.to_vec());
+        columns.retain(|it| rule_index.index().can_affect(&it.signature, &asked));
+        let twins = twins(&*stored, &columns, &values.collect())?;
+        let are_all = twins.len() < MAX_CORRECTED;
+        let effect = if are_all { "would" } else { "may" };
         let (mut overlay, mut warnings) = (self.resolved.overlay()?, Vec::new());
-        for (fact, corrected) in twins(&*stored, &columns, &values.collect())? {
+        for (fact, corrected) in twins {
             let found = rule_index.index().context_warnings(std::slice::from_ref(&fact));
             let warning = found.into_iter().find(|it| WRONG_SORT.contains(&&*it.code));
             let is_absent = overlay.hides(&fact) || overlay.expired.contains(&fact);
             let Some(warning) = warning.filter(|_| !is_absent) else { continue };
             let message = format!(
-                "{}; as {:.200} it would change the answer",
+                "{}; as {:.200} it {effect} change the answer",
                 warning.message,
                 corrected.to_string()
             );
@@ -119,7 +134,8 @@ impl ReadSession<'_> {
             // Unlike a fact of the context, a started fact may be of a sealed predicate.
             overlay.started.push(corrected);
         }
-        if warnings.is_empty() {
+        // One of the facts that were left out may be the one that matters.
+        if warnings.is_empty() || !are_all {
             return Ok(warnings);
         } else if !self.tier.may_reason() {
             return Err(needs_permit());

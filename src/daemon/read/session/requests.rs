@@ -90,9 +90,10 @@ impl ReadSession<'_> {
         let evaluator = GoalEvaluator::new(rule_index.rules(), &*stored, &overlay, self.allowance);
         let decided = evaluator.for_request(DoubtSearch::Find).decide(&request, with_reasons)?;
         let values = overlay.context.iter().flat_map(|it| &it.arguments);
-        let doubts = self.mistyped_facts(values, &overlay.context, |evaluator| {
-            Ok(evaluator.decide(&request, false)?.output == decided.output)
-        })?;
+        let doubts =
+            self.mistyped_facts(request.outputs(), values, &overlay.context, |evaluator| {
+                Ok(evaluator.decide(&request, false)?.output == decided.output)
+            })?;
         if doubts.is_empty() { Ok(decided) } else { Err(inconclusive(doubts)) }
     }
 

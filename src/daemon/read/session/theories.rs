@@ -42,7 +42,7 @@ impl ReadSession<'_> {
     ) -> Result<Arc<CachedRuleIndex>, Error> {
         let given = Vec::from_iter(self.resolved.context().iter().map(Signature::of));
         let theories = self.load(|| self.checking(&given, self.scope(with_reasons)?))?;
-        let is_known = theories.index().decisions().any(|it| *it.1.name == *name)
+        let is_known = theories.index().decision(name).is_some()
             && given.iter().all(|it| theories.index().mentions(it));
         if is_known { Ok(theories) } else { self.all_theories() }
     }

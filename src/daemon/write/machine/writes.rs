@@ -91,11 +91,11 @@ impl StateMachine {
             self.lint_tracker.refresh(&mut self.records, self.head.revision, |name, former| {
                 linter.lint_again(name, former)
             });
-            tracing::debug!(
-                steps = linter.steps() + self.lint_tracker.steps() - tracked_before,
-                "linted"
-            );
         }
+        tracing::debug!(
+            steps = linter.steps() + self.lint_tracker.steps() - tracked_before,
+            "linted"
+        );
         drop(linter);
         self.lint_tracker.publish(&self.engine, &mut self.records, changes_theories);
         self.stage_sources();
