@@ -169,6 +169,15 @@ async fn a_context_is_compared_with_theories_that_the_question_does_not_need() {
     );
 }
 
+#[tokio::test]
+async fn a_question_without_predicates_still_checks_its_context() {
+    let daemon = Daemon::start(&[]);
+    let client = daemon.client().await;
+    client.put("limits", "(never (and (age ?n) (< ?n 0)))").await.unwrap();
+    let request = CheckRequest { context: literals(&["(age -1)"]), ..Default::default() };
+    assert_eq!(client.rpc().check(request).await.unwrap_err().code(), Code::FailedPrecondition);
+}
+
 const PREDICATES: usize = 8;
 const CONSTANTS: [&str; 2] = ["a", "b"];
 

@@ -27,6 +27,7 @@ const MAX_VERSIONS: usize = 3;
 const MAX_STEPS: u64 = 10_000;
 /// An index counts as this many more steps, because its pool of engines takes memory.
 const STEPS_PER_INDEX: u64 = 100;
+const BYTES_PER_STEP: u64 = 100;
 
 /// The predicates whose theories a read needs.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -43,10 +44,16 @@ pub(super) struct Scope {
 }
 
 impl Scope {
+    /// The cache keeps the scope, so long names count as steps too.
+    fn steps(&self) -> u64 {
+        let names = self.evaluated.iter().chain(&self.given).chain(&self.checked);
+        names.map(|it| it.len() as u64 / BYTES_PER_STEP).sum()
+    }
+
     fn keys(&self) -> Vec<RuleKey> {
         let mut keys = Vec::from_iter(self.evaluated.iter().map(|it| RuleKey::head(it)));
-        keys.extend((!keys.is_empty()).then(RuleKey::constraints));
         keys.extend(self.given.iter().flat_map(|it| [RuleKey::head(it), RuleKey::facts(it)]));
+        keys.extend((!keys.is_empty()).then(RuleKey::constraints));
         keys.extend(self.checked.iter().flat_map(|it| RuleKey::warnings(it)));
         keys
     }
@@ -209,7 +216,9 @@ impl RuleIndexCache {
             return Ok(index);
         }
         let id = version_of(snapshot);
-        let spent = lock(&self.versions).iter().find(|it| it.id == id).map_or(0, |it| it.steps);
+        let mut work = Work { steps: scope.map_or(0, Scope::steps), parsed: 0 };
+        let spent = lock(&self.versions).iter().find(|it| it.id == id).map_or(0, |it| it.steps)
+            + work.steps;
         let left = (MAX_STEPS + snapshot.state.head.statistics.rules).saturating_sub(spent);
         let reached = scope
             .map(|it| snapshot.reach_theories(it.keys(), it.needs_all_facts, left))
@@ -219,7 +228,7 @@ impl RuleIndexCache {
             Some(names) => names.iter().filter_map(|it| snapshot.source(it).transpose()).collect(),
             None => snapshot.sources(&[])?.collect(),
         };
-        let mut work = Work { steps: reached.steps, parsed: 0 };
+        work.steps += reached.steps;
         let index = shared.index((snapshot, memory), &sources?, &mut work)?;
         tracing::debug!(steps = work.steps, parsed = work.parsed, "loaded rules");
         self.keep(id, scope.filter(|_| reached.names.is_some()), &index, work.steps);

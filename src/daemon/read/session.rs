@@ -255,11 +255,8 @@ impl<'a> ReadSession<'a> {
         }
         let answer = question(&evaluator);
         if let Some(caches) = caches {
-            caches.put_back(
-                rule_index,
-                self.snapshot(),
-                evaluator.replace_cache(Default::default()),
-            );
+            let cache = evaluator.replace_cache(Default::default());
+            caches.put_back(rule_index, self.snapshot(), cache);
         }
         if answer.is_ok() || self.tier == ReadTier::Full {
             tracing::debug!(

@@ -70,18 +70,11 @@ impl ReadSession<'_> {
         let is_thorough = is_thorough || self.resources.is_strict || !context.is_empty();
         let values = literals.iter().chain(context).flat_map(|it| &it.arguments);
         let values = values.filter(|it| is_thorough || matches!(it, Term::Symbol(_)));
-        let doubts = self.mistyped_facts(
-            literals.iter().map(Signature::of),
-            values,
-            context,
-            |evaluator| {
-                let corrected = evaluator.verdicts(literals)?;
-                Ok(corrected
-                    .iter()
-                    .zip(verdicts)
-                    .all(|it| it.0[0].is_proved() == it.1[0].is_proved()))
-            },
-        )?;
+        let asked = literals.iter().map(Signature::of);
+        let doubts = self.mistyped_facts(asked, values, context, |evaluator| {
+            let corrected = evaluator.verdicts(literals)?;
+            Ok(corrected.iter().zip(verdicts).all(|it| it.0[0].is_proved() == it.1[0].is_proved()))
+        })?;
         if doubts.is_empty() {
             return Ok(());
         }
