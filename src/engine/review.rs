@@ -59,7 +59,8 @@ impl Engine {
 
     /// The warnings about arguments that asserting these facts would cause.
     pub(crate) fn context_warnings(&self, context: &[Literal]) -> Vec<Diagnostic> {
-        self.rule_index().context_warnings(context)
+        // Indexing the rules reads every theory.
+        if context.is_empty() { Vec::new() } else { self.rule_index().context_warnings(context) }
     }
 
     /// Why `--strict` refuses these facts, or those of these sources.

@@ -340,6 +340,33 @@ async fn a_name_that_nothing_mentions_gets_a_hint() {
 }
 
 #[tokio::test]
+async fn a_read_that_outgrows_its_first_small_budget_is_logged_once() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("decisions.jsonl");
+    let daemon = Daemon::start(&["--decision-log", path.to_str().unwrap()]);
+    let policy = format!(
+        "(decision door (input (user symbol)) (output (open flag open))) (given (text {}))
+         (normally yes (and (door.user _) (text ?t)) (seen ?t))
+         (normally no (and (door.user _) (text ?t)) (not (seen ?t))) (prefer no yes)
+         (normally (and (seen ?t) (text ?t) (test (starts-with (upper ?t) A))) long) (normally (unless long) open)",
+        "a".repeat(60_000)
+    );
+    let client = daemon.client().await;
+    client.put("policy", &policy).await.unwrap();
+    // The first read loads the rules, and therefore starts with the whole budget. In the second, the
+    // search exceeds the small budget in `upper`, which the engine then does not need.
+    for _ in 0..2 {
+        let (decision, input) = ("door".into(), r#"{"user": "ann"}"#.into());
+        let request = proto::DecideRequest { decision, input, ..Default::default() };
+        assert_eq!(
+            client.rpc().decide(request).await.unwrap().into_inner().output,
+            r#"{"open":true}"#
+        );
+    }
+    assert_eq!(std::fs::read_to_string(&path).unwrap().lines().count(), 2);
+}
+
+#[tokio::test]
 async fn a_logged_decision_can_be_asked_again() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("decisions.jsonl");

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::views::view;
-use super::{Call, check_count};
+use super::{Call, MAX_INLINE_LITERALS, check_count};
 use crate::daemon::{Error, ReadSession, Reason, View};
 use crate::grpc::access::Right;
 use crate::grpc::proto;
@@ -12,6 +12,8 @@ use crate::theory::Symbol;
 
 /// Each value of a document becomes a fact, which takes about a hundred times its two bytes.
 const MAX_INPUT_BYTES: usize = 1 << 20;
+/// A decision on a document of at most this size is first tried without a read permit.
+const MAX_BRIEF_INPUT_BYTES: usize = 4 << 10;
 /// A gRPC client accepts replies of 4 MiB by default.
 const MAX_OUTPUT_BYTES: usize = 3 << 20;
 
@@ -27,6 +29,9 @@ impl Call {
         check_count("input", request.input.as_bytes(), MAX_INPUT_BYTES)?;
         let view = view(&request.context, &request.without, request.at_revision, request.at_time)?;
         let proto::DecideRequest { decision: name, input, reasons, .. } = request;
+        let is_small = !reasons
+            && input.len() <= MAX_BRIEF_INPUT_BYTES
+            && view.context.len() + view.without.len() <= MAX_INLINE_LITERALS;
         // The documents are logged as text, so that their numbers keep their digits.
         let entry = self.decision("Decide", &view, || json!({ "decision": name, "input": input }));
         let work = move |session: &ReadSession<'_>| {
@@ -42,7 +47,10 @@ impl Call {
             entry.record(session, || json!({ "output": decided.output }))?;
             Ok(proto::DecideResponse::new(session.snapshot().revision(), decided))
         };
-        self.database.read_on_pool(view, work).await
+        match is_small {
+            true => self.database.read_inline_first(view, work).await,
+            false => self.database.read_on_pool(view, work).await,
+        }
     }
 
     pub(super) async fn list_decisions(

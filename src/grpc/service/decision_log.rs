@@ -12,7 +12,9 @@ use serde_json::{Value, json};
 use super::request_ids::RequestIds;
 use crate::daemon::authzen::AccessRequest;
 use crate::daemon::{Error, ReadSession, Reason, View, system_time};
+use crate::engine::SliceError;
 use crate::grpc::json::{access_request, to_text};
+use crate::theory::FunctionBudget;
 
 /// Who asks a question.
 pub(super) struct Asker<'a> {
@@ -84,6 +86,10 @@ impl PendingLogEntry {
         answer: impl FnOnce() -> Value,
     ) -> Result<(), Error> {
         let Some((DecisionLog(file), line)) = &self.0 else { return Ok(()) };
+        // The read is about to be refused or to start again, so this answer is never given.
+        if FunctionBudget::is_exceeded_here() {
+            return Err(SliceError::TooManySteps.into());
+        }
         let mut line = line.clone();
         (line["revision"], line["at_time"]) = (revision.into(), time.into());
         (line["time"], line["answer"]) = (system_time().into(), answer());

@@ -72,6 +72,11 @@ impl FunctionBudget {
 
     /// Whether a function exceeded a limit. If so, no result of the work may be used.
     pub fn is_exceeded(&self) -> bool {
+        Self::is_exceeded_here()
+    }
+
+    /// As [`FunctionBudget::is_exceeded`], for the innermost budget of this thread.
+    pub fn is_exceeded_here() -> bool {
         IS_INTERRUPTED.get() || STEPS.get() > LIMITS.get().last_step
     }
 

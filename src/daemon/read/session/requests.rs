@@ -1,7 +1,7 @@
 //! Answers the questions on which a caller may act: Check, Query, Select and Decide. These check
 //! their inputs, and find the doubts that their answers depend on.
 
-use super::{ReadSession, ReadTier};
+use super::{ReadSession, ReadTier, needs_permit};
 use crate::daemon::error::{Error, Reason};
 use crate::engine::{Decided, DoubtSearch, GoalEvaluator, NameFilter, SliceError, SliceLimits};
 use crate::theory::{Decision, Diagnostic, Severity, Signature};
@@ -82,6 +82,9 @@ impl ReadSession<'_> {
 
     /// Evaluates a decision for an input document.
     pub fn decide(&self, name: &str, input: &str, with_reasons: bool) -> Result<Decided, Error> {
+        if !self.tier.may_reason() {
+            return Err(needs_permit());
+        }
         self.check_strictly(std::iter::empty())?;
         let (rule_index, mut overlay) =
             (self.theories_to_decide(name, with_reasons)?, self.resolved.overlay()?);
