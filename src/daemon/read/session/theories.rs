@@ -1,7 +1,7 @@
 //! Decides which theories each part of a read needs.
 //!
-//! The cache may return more theories than were asked for, so no answer and no warning may depend on
-//! the others.
+//! The cache may return more theories than were asked for, so no verdict, doubt or refusal may depend
+//! on the others.
 
 use std::sync::Arc;
 
