@@ -22,11 +22,10 @@ use crate::theory::{Diagnostic, Pattern, Position, Signature};
 /// The size of the pieces of a text or a backup.
 const PIECE_BYTES: usize = 256 << 10;
 
-/// A stalled watcher holds about 16 times the size of a message, in its several forms. All watchers
-/// together may hold an eighth of the memory.
-const MEMORY_PER_WATCH_BYTE: u64 = 16 * 8;
-/// A message that is one long literal has few other parts, so its forms take less than that.
-const MEMORY_PER_LONG_CHANGE_BYTE: usize = 8;
+/// A stalled watcher holds about this many times the size of a message, in its several forms.
+const MEMORY_PER_MESSAGE_BYTE: usize = 16;
+/// All watchers together may hold an eighth of the memory.
+const MEMORY_PER_WATCH_BYTE: u64 = MEMORY_PER_MESSAGE_BYTE as u64 * 8;
 const MIN_WATCH_MESSAGE_BYTES: usize = 2 << 10;
 
 pub(super) type Replies<T> = ReceiverStream<Result<T, Status>>;
@@ -265,7 +264,7 @@ impl LongChangeReservation {
     fn cover(&mut self, database: &Database, change: &proto::Change) -> Result<(), Error> {
         let bytes = change.encoded_len();
         if bytes > self.longest_change && bytes > watch_message_bytes(database) {
-            let growth = (bytes - self.longest_change) * MEMORY_PER_LONG_CHANGE_BYTE;
+            let growth = (bytes - self.longest_change) * MEMORY_PER_MESSAGE_BYTE;
             self.permits.push(database.reserve_for_watcher(growth as u64)?);
             self.longest_change = bytes;
         }
