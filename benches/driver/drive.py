@@ -122,7 +122,7 @@ def require_same(what: str, ours: list[Timed], expected: list[list[str]]) -> Non
 
 def drive(bench: Bench, workload: Workload) -> Rows:
     facts, few_facts = (drive_model.generate(workload.factor / it) for it in (1, 100))
-    # No timed check repeats an earlier one, because the daemon keeps the rows that it has read.
+    # Each measure has its own random checks, because the daemon keeps the rows that it has read.
     questions, in_context, in_batches = (Questions.about(facts, seed) for seed in (2, 3, 4))
     with loaded(bench, few_facts) as client:
         small = [checks(client, Questions.about(few_facts, 2 + it), it) for it in (False, True)]

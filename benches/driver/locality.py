@@ -1,4 +1,4 @@
-"""Does the same small work beside little and beside much that the work does not touch."""
+"""Times one small call in a small and in a large database, of which the call needs little."""
 
 import json
 import statistics

@@ -59,8 +59,10 @@ impl Engine {
 
     /// The warnings about arguments that asserting these facts would cause.
     pub(crate) fn context_warnings(&self, context: &[Literal]) -> Vec<Diagnostic> {
-        // Indexing the rules reads every theory.
-        if context.is_empty() { Vec::new() } else { self.rule_index().context_warnings(context) }
+        lint::of_context(context, |name| {
+            let sources = self.view().sources().using(name).into_iter();
+            sources.map(|it| (it.theory().name(), it.usage())).collect()
+        })
     }
 
     /// Why `--strict` refuses these facts, or those of these sources.

@@ -88,6 +88,9 @@ struct PredicateEntry {
     constraints: Vec<StatementId>,
 }
 
+/// For each predicate that depends on an input with constraints, the constraints of each such input.
+type InputConstraints = HashMap<Signature, Vec<Arc<[StatementId]>>>;
+
 /// Lets a question check its names and its facts without reading every theory.
 struct NameIndex {
     mentions: Mentions,
@@ -110,8 +113,7 @@ pub(crate) struct RuleIndex {
     dependents: DependentsCache,
     requests: OnceLock<RequestIndex>,
     names: OnceLock<NameIndex>,
-    /// For each predicate, the constraints that depend on an input on which the predicate depends.
-    input_constraints: OnceLock<HashMap<Signature, Vec<Arc<[StatementId]>>>>,
+    input_constraints: OnceLock<InputConstraints>,
 }
 
 pub fn signature(atom: &Atom) -> Signature {
@@ -363,13 +365,9 @@ impl RuleIndex {
         self.predicates.get(signature).map_or(&[], |it| &it.constraints)
     }
 
-    /// The constraints that depend on an input on which this predicate depends too.
-    pub(super) fn input_constraints(
-        &self,
-        predicate: &Signature,
-    ) -> impl Iterator<Item = &StatementId> + use<'_> {
-        let all = self.input_constraints.get_or_init(|| {
-            let mut all = HashMap::<_, Vec<_>>::new();
+    pub(super) fn input_constraints(&self) -> &InputConstraints {
+        self.input_constraints.get_or_init(|| {
+            let mut all = InputConstraints::new();
             for input in self.signatures().filter(|it| self.on_demand.is_input(&it.name)) {
                 let dependents = self.dependents_of([input.clone()]);
                 let constraints = dependents.iter().flat_map(|it| self.constraints_on(it)).copied();
@@ -379,8 +377,7 @@ impl RuleIndex {
                 }
             }
             all
-        });
-        all.get(predicate).into_iter().flatten().flat_map(|it| &**it)
+        })
     }
 
     pub(super) fn superiors(&self, rule: StatementId) -> &[(StatementId, StatementId)] {

@@ -42,9 +42,9 @@ fn within_budget(
     text: &str,
     parse: impl FnOnce() -> Result<Theory, Vec<Diagnostic>>,
 ) -> Result<Theory, Vec<Diagnostic>> {
-    let budget = enter_budget(text);
+    let _budget = enter_budget(text);
     let parsed = parse();
-    if budget.is_exceeded() {
+    if FunctionBudget::is_exceeded() {
         let error = Diagnostic::error("too-large", "the constant expressions take too much work");
         let hint = "give the operands as facts, and compute the values in a rule";
         return Err(vec![error.at(name, Position::default()).with_hint(hint)]);

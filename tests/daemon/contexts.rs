@@ -31,7 +31,7 @@ fn to_proto(literals: &[Literal]) -> Vec<proto::Literal> {
     literals.iter().map(|it| literal(&it.to_string())).collect()
 }
 
-fn verdict_of(verdict: proto::Verdict) -> Verdict {
+pub fn verdict_of(verdict: proto::Verdict) -> Verdict {
     match verdict {
         proto::Verdict::Definite => Verdict::Definite,
         proto::Verdict::Defeasible => Verdict::Defeasible,

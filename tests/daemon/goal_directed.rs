@@ -230,8 +230,7 @@ async fn a_declaration_or_a_fact_is_compared_only_with_the_theories_that_use_it(
         let text = |at| {
             format!("(predicate own{at} ((day date))) (normally (and (due ?d) (own{at} ?d)) p{at})")
         };
-        let put_theories = (0..count).map(|at| theory(&format!("t{at}"), &text(at))).collect();
-        model.client.apply(ApplyRequest { put_theories, ..Default::default() }).await.unwrap();
+        model.client.put_numbered((0..count).map(text)).await.unwrap();
         model.client.put("other", "(predicate own3 ((day date)))").await.unwrap();
         let declared = model.steps_of("linted");
         // The first few writes read every theory, until an index of the theories is worth building.

@@ -7,6 +7,7 @@ use fastrand::Rng;
 use serde_json::Value;
 use tonic::Code;
 
+use crate::daemon::contexts::verdict_of;
 use crate::daemon::maintenance::run;
 use crate::daemon::writes::theory;
 use crate::oracle::seeds;
@@ -51,8 +52,7 @@ async fn the_first_read_after_a_change_or_a_start_does_not_grow_with_the_other_t
                  (normally (and (door{at}.user ?u) (member ?u g{at})) open{at})"
             )
         };
-        let put_theories = (0..count).map(|at| theory(&format!("t{at}"), &text(at))).collect();
-        client.apply(ApplyRequest { put_theories, ..Default::default() }).await.unwrap();
+        client.put_numbered((0..count).map(text)).await.unwrap();
         client.put("prices", "(given (price tea 3))").await.unwrap();
         client.assert(&["(member ann g7)"]).await.unwrap();
         let reads = async |client: &Client| {
@@ -85,8 +85,7 @@ async fn many_different_questions_end_in_one_index_of_all_theories() {
     let daemon = Daemon::start(&LOGGED);
     let client = daemon.client().await;
     let text = |at| format!("(normally (asking ?u) (reads{at} ?u))");
-    let put_theories = (0..300).map(|at| theory(&format!("t{at}"), &text(at))).collect();
-    client.apply(ApplyRequest { put_theories, ..Default::default() }).await.unwrap();
+    client.put_numbered((0..300).map(text)).await.unwrap();
     for at in 0..300 {
         let (literals, context) =
             (literals(&[format!("(reads{at} a)")]), literals(&["(asking a)"]));
@@ -258,9 +257,8 @@ async fn scattered_statements_give_the_answers_of_the_library() {
                 Err(status) if status.code() == Code::FailedPrecondition => None,
                 Err(status) => panic!("{status}"),
             };
-            let [found_text, expected] =
-                [found.map(|it| format!("{it:?}")), expected.ok().map(|it| format!("{it:?}"))];
-            assert_eq!(found_text, expected, "seed {seed}: {asked} in {given:?} of {theories:#?}");
+            let message = format!("seed {seed}: {asked} in {given:?}");
+            assert_eq!(found.map(verdict_of), expected.ok(), "{message} of {theories:#?}");
             if found.is_some() {
                 let (literal, context) = (Some(literal(&asked)), request.context);
                 let request = ExplainRequest { literal, context, ..Default::default() };
@@ -269,7 +267,7 @@ async fn scattered_statements_give_the_answers_of_the_library() {
                 let (found, expected) = (found.explanation.unwrap().nodes, expected.unwrap().nodes);
                 let found = found.iter().flat_map(|it| &it.facts).map(|it| &it.source);
                 let expected = expected.iter().flat_map(|it| &it.facts).map(|it| &it.source);
-                assert_eq!(Vec::from_iter(found), Vec::from_iter(expected), "seed {seed}: {asked}");
+                assert_eq!(Vec::from_iter(found), Vec::from_iter(expected), "{message}");
             }
             outcomes[found.map_or(0, |it| 1 + usize::from(it == Verdict::Unproved))] += 1;
         }

@@ -80,6 +80,16 @@ impl Client {
         Ok(self.rpc().put_theory(request).await?.into_inner().commit.unwrap())
     }
 
+    /// Puts the theories `t0`, `t1` and so on in one write.
+    pub async fn put_numbered(
+        &self,
+        texts: impl Iterator<Item = String>,
+    ) -> Result<Commit, Status> {
+        let theory = |(at, text)| proto::PutTheoryRequest { name: format!("t{at}"), text };
+        let put_theories = texts.enumerate().map(theory).collect();
+        self.apply(proto::ApplyRequest { put_theories, ..Default::default() }).await
+    }
+
     pub async fn delete(&self, name: &str) -> Result<Commit, Status> {
         let request = proto::DeleteTheoryRequest { name: name.into() };
         Ok(self.rpc().delete_theory(request).await?.into_inner().commit.unwrap())

@@ -253,11 +253,11 @@ impl Database {
     ) -> Result<T, Error> {
         let time = self.config().budget.time;
         self.run_on_writer(move |machine| {
-            let functions = FunctionBudget::enter(u64::MAX, Instant::now().checked_add(time));
+            let _functions = FunctionBudget::enter(u64::MAX, Instant::now().checked_add(time));
             // The work cannot change the engine, so its panic need not stop the database.
             let work = panic::AssertUnwindSafe(|| work(machine.engine(), machine.revision()));
             let answer = panic::catch_unwind(work).unwrap_or_else(|_| Err(Error::request_failed()));
-            if functions.is_exceeded() { Err(SliceError::OutOfTime.into()) } else { answer }
+            if FunctionBudget::is_exceeded() { Err(SliceError::OutOfTime.into()) } else { answer }
         })
         .await
     }

@@ -107,7 +107,7 @@ impl ReadExecutor {
         let deadline = Instant::now().checked_add(limits.budget.time);
         let functions = FunctionBudget::enter(limits.steps, deadline);
         let answer = work(&ReadSession::new(&self.resources, resolved, limits, tier));
-        match functions.is_exceeded() {
+        match FunctionBudget::is_exceeded() {
             true if functions.steps() > limits.steps => Err(SliceError::TooManySteps.into()),
             true => Err(SliceError::OutOfTime.into()),
             false => answer,

@@ -122,8 +122,8 @@ type TheoryId = (String, Digest, Settings);
 struct Shared {
     theories: HashMap<TheoryId, Weak<IndexedTheory>>,
     indexes: HashMap<(Settings, Vec<TheoryId>), Weak<CachedRuleIndex>>,
-    /// The number of entries at which those that nothing holds are removed.
-    sweep_at: usize,
+    /// When `theories` has more entries than this, the unused ones are removed.
+    removal_threshold: usize,
 }
 
 /// The work of loading one index, for the log.
@@ -170,16 +170,16 @@ impl Shared {
         let index = Arc::new(CachedRuleIndex::new(settings, theories));
         work.steps += STEPS_PER_INDEX;
         self.indexes.insert(key, Arc::downgrade(&index));
-        self.sweep();
+        self.remove_unused();
         Ok(index)
     }
 
     /// The key of an index lists its theories, so a few unused keys may already be large.
-    fn sweep(&mut self) {
+    fn remove_unused(&mut self) {
         self.indexes.retain(|_, it| it.strong_count() > 0);
-        if self.theories.len() > self.sweep_at {
+        if self.theories.len() > self.removal_threshold {
             self.theories.retain(|_, it| it.strong_count() > 0);
-            self.sweep_at = 2 * self.theories.len();
+            self.removal_threshold = 2 * self.theories.len();
         }
     }
 }

@@ -16,7 +16,7 @@ use crate::theory::{Literal, Signature};
 
 /// Whether a question about these literals has to check some constraint.
 pub fn is_constrained(index: &RuleIndex, asked: &[Literal], context: &[Literal]) -> bool {
-    asked.iter().any(|it| index.input_constraints(&Signature::of(it)).next().is_some())
+    asked.iter().any(|it| index.input_constraints().contains_key(&Signature::of(it)))
         || !(context.is_empty()
             || index.dependents(context.iter().map(Signature::of)).constraints.is_empty())
 }
@@ -45,10 +45,11 @@ impl Walk<'_> {
         let dependents = rule_index.dependents(context.iter().map(Signature::of));
         let (reached, mut constraints) =
             (&dependents.predicates, BTreeSet::from_iter(&*dependents.constraints));
-        if rule_index.on_demand().has_inputs() {
-            constraints.extend(
-                self.predicates_read().iter().flat_map(|it| rule_index.input_constraints(it)),
-            );
+        let on_inputs = rule_index.input_constraints();
+        if !on_inputs.is_empty() {
+            let read = self.predicates_read();
+            let lists = read.iter().filter_map(|it| on_inputs.get(it)).flatten();
+            constraints.extend(lists.flat_map(|it| &**it));
         }
         for &id in constraints.into_iter().filter(|it| rule_index.rule(**it).disabled.is_none()) {
             let (rule, mut entries) = (rule_index.rule(id), Vec::new());

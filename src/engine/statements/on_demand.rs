@@ -32,7 +32,6 @@ pub struct OnDemand {
     /// The heads of the rules that depend on those names.
     dependent: HashMap<Signature, OnDemandCause>,
     names: NameFilter,
-    has_inputs: bool,
 }
 
 fn declarations(theory: &Theory) -> impl Iterator<Item = (&Symbol, OnDemandCause)> {
@@ -46,7 +45,6 @@ impl OnDemand {
         for (name, cause) in theories.clone().flat_map(declarations) {
             let known = on_demand.declared.entry(name.clone()).or_insert(cause);
             *known = cause.max(*known);
-            on_demand.has_inputs |= cause == OnDemandCause::Input;
         }
         if on_demand.is_empty() {
             return on_demand;
@@ -79,7 +77,7 @@ impl OnDemand {
     }
 
     pub fn has_inputs(&self) -> bool {
-        self.has_inputs
+        self.declared.values().any(|&it| it == OnDemandCause::Input)
     }
 
     /// The names of the on-demand predicates.

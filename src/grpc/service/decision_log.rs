@@ -87,7 +87,7 @@ impl PendingLogEntry {
     ) -> Result<(), Error> {
         let Some((DecisionLog(file), line)) = &self.0 else { return Ok(()) };
         // The read is about to be refused or to start again, so this answer is never given.
-        if FunctionBudget::is_exceeded_here() {
+        if FunctionBudget::is_exceeded() {
             return Err(SliceError::TooManySteps.into());
         }
         let mut line = line.clone();

@@ -32,10 +32,14 @@ impl Snapshot {
             return Ok(ReachedTheories::default());
         }
         let tables = [&self.table(RULES)?, &self.table(PRIORITIES)?];
+        let mut has_unindexed = false;
+        RuleKey::new(KeyKind::Unindexed, "")
+            .visit_entries(tables[0], |_, _| has_unindexed = true)?;
+        if has_unindexed {
+            return Ok(ReachedTheories::default());
+        }
         let (mut names, mut steps, mut seen) = (BTreeSet::new(), 0, HashSet::new());
-        RuleKey::new(KeyKind::Unindexed, "").visit_entries(tables[0], |_, _| steps += 1)?;
-        let is_indexed = steps == 0;
-        while is_indexed && steps <= max_steps {
+        while steps <= max_steps {
             let Some(key) = open.pop() else {
                 return Ok(ReachedTheories { names: Some(names), steps });
             };

@@ -31,6 +31,9 @@ pub(crate) struct RuleEntries(BTreeMap<RuleKey, BTreeSet<RuleKey>>);
 
 impl RuleEntries {
     pub fn of(theory: &Theory) -> Self {
+        if theory.rules.len() > MAX_ENTRIES {
+            return Self::unindexed();
+        }
         let runs =
             theory.facts.chunk_by(|one, other| one.literal.predicate == other.literal.predicate);
         let mut entries = Self::default();
@@ -39,9 +42,6 @@ impl RuleEntries {
             if entries.0.len() > MAX_ENTRIES {
                 return Self::unindexed();
             }
-        }
-        if theory.rules.len() > MAX_ENTRIES {
-            return Self::unindexed();
         }
         entries.add_rules(theory);
         entries.add_expectations(theory);
@@ -83,9 +83,7 @@ impl RuleEntries {
             usage.typed_columns()
         {
             let detail = format!("{arity} {column} {is_numeric} {}", name.as_str());
-            if let Some(key) = RuleKey::head(&name).head_as(KeyKind::Sort) {
-                self.add(key.with_detail(&detail), []);
-            }
+            self.add(RuleKey::sort(&name).with_detail(&detail), []);
         }
         for name in usage.names_with_expected_values() {
             self.add(RuleKey::new(KeyKind::Expectation, name), []);

@@ -55,10 +55,19 @@ impl RuleKey {
 
     /// An obligation and a prohibition affect each other, so both have the key of their action.
     pub fn head(predicate: &str) -> Self {
-        Self::new(KeyKind::Head, Modality::split(predicate).map_or(predicate, |it| it.1))
+        Self::of_action(KeyKind::Head, predicate)
     }
 
-    /// The fact of a duty derives a permission, so it counts as a rule.
+    /// The name is that of [`RuleKey::head`], from which a search derives this key.
+    pub(super) fn sort(predicate: &str) -> Self {
+        Self::of_action(KeyKind::Sort, predicate)
+    }
+
+    fn of_action(kind: KeyKind, predicate: &str) -> Self {
+        Self::new(kind, Modality::split(predicate).map_or(predicate, |it| it.1))
+    }
+
+    /// A fact that is an obligation or a prohibition derives a permission, so it counts as a rule.
     pub fn facts(predicate: &str) -> Self {
         match Modality::split(predicate) {
             Some(_) => Self::head(predicate),

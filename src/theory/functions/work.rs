@@ -70,13 +70,9 @@ impl FunctionBudget {
         STEPS.get() - self.steps_before
     }
 
-    /// Whether a function exceeded a limit. If so, no result of the work may be used.
-    pub fn is_exceeded(&self) -> bool {
-        Self::is_exceeded_here()
-    }
-
-    /// As [`FunctionBudget::is_exceeded`], for the innermost budget of this thread.
-    pub fn is_exceeded_here() -> bool {
+    /// Whether a function exceeded a limit of this thread's innermost budget. If so, no result of the
+    /// work may be used.
+    pub fn is_exceeded() -> bool {
         IS_INTERRUPTED.get() || STEPS.get() > LIMITS.get().last_step
     }
 

@@ -26,12 +26,13 @@ impl ReadSession<'_> {
         self.load(|| self.scope(true))
     }
 
-    /// The theories that know these predicates, or expect something of the context's facts of them.
+    /// The theories that decide whether these predicates are known, and whether their facts in the
+    /// context deserve a warning.
     pub(super) fn theories_mentioning<'s>(
         &self,
         signatures: impl IntoIterator<Item = &'s Signature>,
     ) -> Result<Arc<CachedRuleIndex>, Error> {
-        self.load(|| self.checking(signatures, Scope::default()))
+        self.load(|| self.with_checked(signatures, Scope::default()))
     }
 
     /// The error for an unknown decision or an unknown predicate compares the names in all theories.
@@ -41,7 +42,7 @@ impl ReadSession<'_> {
         with_reasons: bool,
     ) -> Result<Arc<CachedRuleIndex>, Error> {
         let given = Vec::from_iter(self.resolved.context().iter().map(Signature::of));
-        let theories = self.load(|| self.checking(&given, self.scope(with_reasons)?))?;
+        let theories = self.load(|| self.with_checked(&given, self.scope(with_reasons)?))?;
         let is_known = theories.index().decision(name).is_some()
             && given.iter().all(|it| theories.index().mentions(it));
         if is_known { Ok(theories) } else { self.all_theories() }
@@ -65,7 +66,7 @@ impl ReadSession<'_> {
     }
 
     /// A fact with a window may deserve a warning from any theory that reads its predicate.
-    fn checking<'s>(
+    fn with_checked<'s>(
         &self,
         signatures: impl IntoIterator<Item = &'s Signature>,
         scope: Scope,

@@ -78,9 +78,7 @@ impl Goal {
 
     /// The same goal with only one known argument.
     pub fn only(self, column: usize) -> Self {
-        let mut general = self.unbound();
-        general.arguments[column] = self.arguments[column];
-        general
+        self.keeping(std::array::from_fn(|at| at == column || self.arguments[at] == PADDING))
     }
 
     pub fn matches(&self, row: &Row) -> bool {
